@@ -1,0 +1,142 @@
+//! The command line: its verbs, and the options and values that several of them share. Each
+//! verb's own options stand in its module.
+
+use std::num::NonZeroUsize;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand};
+use sortedfind::internal::{Charset, Delimiter, Field, MIN_MEMORY, Reading, default_threads};
+
+use crate::{bench, build, explain, generate, info, merge, query, range, verify};
+
+const EXAMPLES: &str = "\
+Examples:
+  sortedfind build ids.txt ids.bin
+  sortedfind query ids.bin 12345
+  zcat events.csv.gz | sortedfind query -k user_id ids.bin
+
+Exit status: 0 if something was selected or the command worked, 1 if nothing was, 2 on an error.";
+
+/// Build a sorted file from a list of keys, and look keys up in two or three page reads
+#[derive(Parser)]
+#[command(name = "sortedfind", version, max_term_width = 100, after_help = EXAMPLES)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Make a sorted file from text lists of keys
+    Build(build::Args),
+    /// Print the keys that are in a file, or filter a stream through it
+    Query(query::Args),
+    /// Print a file's keys in order, all or some
+    Range(range::Args),
+    /// Make the union, intersection or difference of files
+    Merge(merge::Args),
+    /// Describe a file
+    Info(info::Args),
+    /// Check every byte of some files
+    Verify(verify::Args),
+    /// Draw one lookup, probe by probe
+    Explain(explain::Args),
+    /// Compare what the search algorithms cost
+    Bench(bench::Args),
+    /// Print a synthetic list of keys
+    Generate(generate::Args),
+    /// Print a completion script for a shell
+    #[command(after_help = "Examples:\n  source <(sortedfind completions bash)")]
+    Completions {
+        /// The shell to write for
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading text")]
+pub struct TextArgs {
+    /// Take keys from this column: a number from 1, or a name in the header
+    #[arg(short = 'k', long, value_name = "N|NAME")]
+    field: Option<Field>,
+    /// What parts the columns: a character, `tab`, or `space` for runs of spaces [default: detected]
+    #[arg(short, long, value_name = "C")]
+    delimiter: Option<Delimiter>,
+    /// The first row is a header
+    #[arg(long, overrides_with = "no_header")]
+    header: bool,
+    /// No row is a header or title
+    #[arg(long)]
+    no_header: bool,
+    /// The text's encoding, such as latin1 or shift_jis [default: UTF-8, or UTF-16 if marked]
+    #[arg(long, value_name = "LABEL")]
+    encoding: Option<Charset>,
+}
+
+impl TextArgs {
+    pub fn reading(&self) -> anyhow::Result<Reading> {
+        if let (Some(Field::Name(name)), true) = (&self.field, self.no_header) {
+            anyhow::bail!("--field {name} needs a header; with --no-header, give --field a number");
+        }
+        Ok(Reading {
+            field: self.field.clone(),
+            delimiter: self.delimiter,
+            header: (self.header || self.no_header).then_some(self.header),
+            charset: self.encoding,
+        })
+    }
+}
+
+#[derive(Args)]
+pub struct Threads {
+    /// Threads to use [default: one for each core, up to 16]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+}
+
+impl Threads {
+    pub fn count(&self) -> usize {
+        self.threads.map_or_else(default_threads, |threads| threads.get().min(256))
+    }
+}
+
+/// A parser for one of a library enum's values, by name.
+pub fn one_of<T: Copy + Send + Sync>(
+    all: &'static [T],
+    name: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(all.iter().map(|&value| name(value))).try_map(move |given| {
+        all.iter().copied().find(|&value| name(value).eq_ignore_ascii_case(&given)).ok_or("unknown")
+    })
+}
+
+/// A number that may end in K, M, G or T, each `unit` times the one before.
+fn scaled(text: &str, unit: u64) -> Option<u64> {
+    let power = "KMGT".chars().position(|suffix| text.ends_with(suffix)).map_or(0, |at| at + 1);
+    let digits = text[..text.len() - power.min(1)].replace('_', "");
+    let factor = unit.pow(power as u32);
+    match digits.parse::<u64>() {
+        Ok(whole) => whole.checked_mul(factor),
+        Err(_) => {
+            let value = digits.parse::<f64>().ok()? * factor as f64;
+            (1.0..1e18).contains(&value).then(|| value.round() as u64)
+        }
+    }
+}
+
+pub fn count(text: &str) -> Result<u64, &'static str> {
+    scaled(&text.to_ascii_uppercase(), 1000).ok_or("expected a count such as 5000 or 50M")
+}
+
+pub fn positive_count(text: &str) -> Result<u64, &'static str> {
+    count(text).and_then(|count| if count > 0 { Ok(count) } else { Err("expected 1 or more") })
+}
+
+pub fn memory(text: &str) -> Result<usize, &'static str> {
+    let text = text.to_ascii_uppercase();
+    let bytes = scaled(text.trim_end_matches("IB").trim_end_matches('B'), 1024);
+    let bytes = bytes.and_then(|bytes| usize::try_from(bytes).ok());
+    bytes
+        .filter(|&bytes| bytes >= MIN_MEMORY)
+        .ok_or("expected a size such as 64M or 2G, and 1M at least")
+}

@@ -1,0 +1,124 @@
+//! Parsing a build's inputs on all threads, into the sorter.
+
+use std::sync::{Arc, Mutex};
+
+use anyhow::{Result, bail};
+use sortedfind::KeyType;
+use sortedfind::internal::{Bad, Chunk, Feed, Format, Rows, Sorter, lock, quoted, unordered};
+
+use super::lists::{Lists, Origin};
+use crate::output::{Unit, progress};
+
+/// What the inputs held.
+#[derive(Default)]
+pub struct Tally {
+    pub keys: u64,
+    pub comments: u64,
+    pub skipped: u64,
+    pub first_skipped: Option<Remark>,
+    pub first_padded: Option<Remark>,
+}
+
+/// Something said of a line. The earliest is the least.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct Remark {
+    place: (usize, u64),
+    pub text: String,
+}
+
+#[derive(Default)]
+struct Worker {
+    chunk: Chunk,
+    origin: Option<Arc<Origin>>,
+    rows: Rows,
+    /// One for each type met: the build's own, and perhaps the wider one.
+    feeds: Vec<(KeyType, Feed)>,
+}
+
+pub fn load(
+    lists: &mut Lists<'_>,
+    sorter: &Sorter,
+    skip_invalid: bool,
+    quiet: bool,
+) -> Result<Tally> {
+    let bar = progress("reading", lists.total_bytes, Unit::Bytes, quiet);
+    let (watch, tally) = (Arc::clone(&lists.watch), Mutex::default());
+    let mut workers: Vec<Worker> = (0..sorter.threads).map(|_| Worker::default()).collect();
+    unordered(
+        &mut workers,
+        |worker| {
+            worker.origin = lists.next(&mut worker.chunk)?;
+            bar.set_position(lists.watch.bytes());
+            Ok(worker.origin.is_some())
+        },
+        |worker, _| worker.take_chunk(sorter, skip_invalid, &tally).inspect_err(|_| watch.cancel()),
+    )?;
+    let mut feeds = workers.into_iter().flat_map(|worker| worker.feeds);
+    feeds.try_for_each(|(_, mut feed)| sorter.flush(&mut feed))?;
+    Ok(std::mem::take(&mut *lock(&tally)))
+}
+
+impl Worker {
+    fn take_chunk(
+        &mut self,
+        sorter: &Sorter,
+        skip_invalid: bool,
+        tally: &Mutex<Tally>,
+    ) -> Result<bool> {
+        let Self { chunk, origin: Some(origin), rows, feeds } = self else { return Ok(false) };
+        let (text, format) = (chunk.text(), origin.format.parse(chunk.text(), rows));
+        let remark = |start: u32, what: String| {
+            let line = chunk.line + chunk.lines_between(0, start);
+            Remark {
+                place: (origin.order, line),
+                text: format!("{}: line {line}: {what}", origin.name),
+            }
+        };
+        if let Some(bad) =
+            rows.bad.iter().find(|bad| !skip_invalid || format.blames_type(text, bad))
+        {
+            bail!(
+                "{}{}",
+                remark(bad.span.start, format.describe(text, bad)).text,
+                ways_out(&format, chunk, bad)
+            );
+        }
+        {
+            let tally = &mut *lock(tally);
+            tally.keys += rows.keys.len() as u64;
+            tally.comments += rows.comments;
+            tally.skipped += rows.bad.len() as u64;
+            let is_earlier = |first: &Option<Remark>| {
+                first.as_ref().is_none_or(|first| (origin.order, chunk.line) < first.place)
+            };
+            if let Some(bad) = rows.bad.first().filter(|_| is_earlier(&tally.first_skipped)) {
+                tally.first_skipped = Some(remark(bad.span.start, format.describe(text, bad)));
+            }
+            if let Some(span) = rows.padded.as_ref().filter(|_| is_earlier(&tally.first_padded)) {
+                let cell = format.cell(Rows::line(text, span)).unwrap_or_default();
+                tally.first_padded = Some(remark(span.start, quoted(cell)));
+            }
+        }
+        let key_type = format.domain.key_type;
+        let at = feeds.iter().position(|(other, _)| *other == key_type).unwrap_or_else(|| {
+            feeds.push((key_type, Feed::new(key_type)));
+            feeds.len() - 1
+        });
+        sorter.add_all(&mut feeds[at].1, &rows.keys)?;
+        Ok(true)
+    }
+}
+
+fn ways_out(format: &Format, chunk: &Chunk, bad: &Bad) -> String {
+    let mut ways = vec!["fix the line".to_owned()];
+    if chunk.line == 1 && bad.span.start == 0 {
+        ways.push("pass --header if it is one".to_owned());
+    }
+    if let Some(key_type) = format.better_type(chunk.text(), bad) {
+        ways.push(format!("pass --type {key_type} if it is a key"));
+    }
+    if !format.blames_type(chunk.text(), bad) {
+        ways.push("leave such lines out with --skip-invalid".to_owned());
+    }
+    format!("\n  To go on, {}.", ways.join(", or "))
+}

@@ -1,0 +1,120 @@
+//! The options that choose a search and report what it cost.
+
+use std::fs::File;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use clap::{Args, ValueEnum};
+use serde_json::json;
+use sortedfind::internal::{self, Map, PAGE, Reader, Usage};
+use sortedfind::{Algorithm, Cost, Strategy};
+
+use crate::output::{counted, note, tell};
+use crate::{args, files};
+
+#[derive(Args)]
+#[command(next_help_heading = "Cost")]
+pub struct CostArgs {
+    /// The search to use
+    #[arg(long, value_name = "NAME", default_value = "adaptive")]
+    #[arg(value_parser = args::one_of(Algorithm::ALL, Algorithm::name))]
+    algorithm: Algorithm,
+    /// Search as published: over the whole file, one key a probe, with no guide
+    #[arg(long)]
+    plain: bool,
+    /// First evict the file from the page cache
+    #[arg(long)]
+    pub cold: bool,
+    /// Report accesses, pages and faults on standard error
+    #[arg(long, value_name = "FORMAT", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "text")]
+    stats: Option<Style>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Style {
+    Text,
+    Json,
+}
+
+impl CostArgs {
+    pub fn strategy(&self) -> Strategy {
+        if self.plain { Strategy::Plain(self.algorithm) } else { Strategy::Guided(self.algorithm) }
+    }
+
+    pub fn is_counted(&self) -> bool {
+        self.stats.is_some()
+    }
+
+    /// Opens the file, and returns the kernel's counts from just before.
+    pub fn open(&self, path: &Path) -> Result<(Reader, Usage)> {
+        if self.cold {
+            // A file that is not ours gets its error, and is left in the cache.
+            drop(files::open(path)?);
+            evict(&File::open(path).with_context(|| path.display().to_string())?, path)?;
+        }
+        let before = Usage::now();
+        Ok((files::open(path)?, before))
+    }
+
+    pub fn report(&self, cost: Cost, usage: Usage) {
+        let each = |total: u64| total as f64 / cost.lookups.max(1) as f64;
+        match self.stats {
+            None => {}
+            Some(Style::Json) => tell(json!({
+                "lookups": cost.lookups,
+                "found": cost.found,
+                "accesses": cost.accesses,
+                "iterations": cost.iterations,
+                "pages_touched": cost.pages_touched,
+                "pages_max": cost.pages_max,
+                "pages_distinct": cost.pages_distinct,
+                "major_faults": usage.major_faults,
+                "minor_faults": usage.minor_faults,
+                "bytes_read": usage.bytes_read,
+            })),
+            Some(Style::Text) => {
+                tell(format_args!("lookups        {} ({} found)", cost.lookups, cost.found));
+                tell(format_args!(
+                    "accesses       {} ({:.2} a lookup)",
+                    cost.accesses,
+                    each(cost.accesses)
+                ));
+                tell(format_args!(
+                    "iterations     {} ({:.2} a lookup)",
+                    cost.iterations,
+                    each(cost.iterations)
+                ));
+                tell(format_args!(
+                    "pages touched  {} ({:.2} a lookup, at most {}; {} distinct)",
+                    cost.pages_touched,
+                    each(cost.pages_touched),
+                    cost.pages_max,
+                    cost.pages_distinct
+                ));
+                tell(format_args!("kernel         {}", describe_usage(usage)));
+            }
+        }
+    }
+}
+
+pub fn describe_usage(usage: Usage) -> String {
+    let Usage { major_faults, minor_faults, bytes_read } = usage;
+    format!("{bytes_read} bytes read, {major_faults} major and {minor_faults} minor faults")
+}
+
+/// Evicts a file that this process has not mapped, and warns if some of it stays.
+pub fn evict(file: &File, path: &Path) -> Result<()> {
+    internal::evict(file);
+    let resident = Map::new(file).and_then(|map| map.resident_bytes());
+    let pages = resident.with_context(|| path.display().to_string())? / PAGE as u64;
+    if pages > 0 {
+        note!(
+            "{}: warning: {} seem to have stayed in memory, so this may not be a cold run \
+             (the file is in use, on a memory file system, or not yours)",
+            path.display(),
+            counted(pages, "page")
+        );
+    }
+    Ok(())
+}

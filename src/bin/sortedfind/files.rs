@@ -1,0 +1,45 @@
+//! Opening and naming sortedfind files for a command.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use anyhow::{Result, anyhow, bail};
+use sortedfind::internal::{self, Header, MAX_WIDTH, PAGE, Raw, Reader};
+
+use crate::output::counted;
+
+/// Makes a read of these files that the system cannot serve end in a message, not a bus error.
+pub fn guard(paths: &[impl AsRef<Path>]) {
+    let names: Vec<String> = paths.iter().map(|path| path.as_ref().display().to_string()).collect();
+    internal::exit_on_bus_error(format!(
+        "sortedfind: {}: the file was cut short while in use, or the disk failed to read it; \
+         replace a file with `build`, `merge` or `mv`, never in place\n",
+        names.join(" or ")
+    ));
+}
+
+pub fn open(path: &Path) -> Result<Reader> {
+    guard(&[path]);
+    Ok(Reader::open(path)?)
+}
+
+/// Reads an argument as a key of the file's type.
+pub fn key<'s>(reader: &Reader, text: &OsStr, scratch: &'s mut [u8; MAX_WIDTH]) -> Result<Raw<'s>> {
+    let (domain, text) = (reader.domain(), text.as_bytes());
+    let refusal = || anyhow!("{}: {}", reader.path().display(), domain.refusal(text));
+    domain.parse(text, scratch).ok_or_else(refusal)
+}
+
+pub fn check_output(path: &Path) -> Result<()> {
+    if path.as_os_str() == "-" {
+        bail!("the output must be a file, and comes last; `-` stands only for standard input");
+    }
+    Ok(())
+}
+
+/// What a new file holds, for a summary.
+pub fn contents(header: &Header) -> String {
+    let keys = counted(header.count, &format!("{} key", header.encoding.domain(header.count)));
+    format!("{keys}, {}", indicatif::HumanBytes(header.pages() * PAGE as u64))
+}

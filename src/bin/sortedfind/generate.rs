@@ -1,0 +1,51 @@
+//! `sortedfind generate`: a synthetic list, as text.
+
+use anyhow::{Result, ensure};
+use sortedfind::KeyType;
+use sortedfind::internal::Raw;
+
+use crate::args;
+use crate::output::Stdout;
+use crate::synthetic::{Kind, as_double};
+
+const EXAMPLES: &str = "\
+Examples:
+  sortedfind generate bursty -n 1M | sortedfind build - bursty.bin
+  sortedfind generate paretian -n 10 --type f64 --seed 7";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// How the keys are spread
+    kind: Kind,
+    /// How many keys; K, M and G are powers of 1000
+    #[arg(short = 'n', long, value_name = "N", value_parser = args::count)]
+    count: u64,
+    /// The same seed gives the same list
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// Integers, or the same divided by 1024 as doubles
+    #[arg(short = 't', long = "type", value_name = "TYPE", default_value = "u64")]
+    #[arg(value_parser = args::one_of(&[KeyType::U64, KeyType::F64], KeyType::name))]
+    key_type: KeyType,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let (mut stdout, mut out, mut made) = (Stdout::open()?, Vec::new(), 0);
+    for key in args.kind.keys(args.count, args.seed) {
+        if args.key_type == KeyType::F64 {
+            // Whole values get an exponent, so that `build` takes the list for doubles.
+            let value = as_double(key);
+            let text = if value.fract() == 0.0 { format!("{value:e}") } else { value.to_string() };
+            out.extend_from_slice(text.as_bytes());
+        } else {
+            Raw::Number(key).print(KeyType::U64, &mut out);
+        }
+        out.push(b'\n');
+        stdout.write_if_full(&mut out)?;
+        made += 1;
+    }
+    stdout.write(&out)?;
+    ensure!(made == args.count, "the keys outgrow 64 bits after {made}; ask for fewer");
+    Ok(())
+}

@@ -1,0 +1,46 @@
+//! `sortedfind info`: what a file's header says.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde_json::{Value, json};
+use sortedfind::internal::{PAGE, VERSION};
+
+use crate::{files, output};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  sortedfind info ids.bin --json | jq .keys")]
+pub struct Args {
+    /// A file made by `build` or `merge`
+    file: PathBuf,
+    /// Print one JSON object. Its min and max are strings, so that no digit is lost
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let reader = files::open(&args.file)?;
+    let header = reader.header();
+    let [min, max] =
+        reader.ends().map_or([None, None], |ends| ends.map(|key| Some(key.to_string())));
+    let facts = json!({
+        "type": header.encoding.key_type.name(),
+        "keys": header.count,
+        "min": min,
+        "max": max,
+        "key_bytes": header.encoding.width,
+        "bytes": header.pages() * PAGE as u64,
+        "pages": header.pages(),
+        "guide_pages": header.guide_pages,
+        "format_version": VERSION,
+    });
+    if args.json {
+        return output::print(format!("{facts}\n"));
+    }
+    let line = |(name, value): (&String, &Value)| match value {
+        Value::String(text) => format!("{name:<15} {text}\n"),
+        Value::Null => format!("{name:<15} none\n"),
+        number => format!("{name:<15} {number}\n"),
+    };
+    output::print(facts.as_object().into_iter().flatten().map(line).collect::<String>())
+}

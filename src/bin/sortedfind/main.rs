@@ -1,0 +1,70 @@
+//! The `sortedfind` command: arguments in, one module for each verb, an exit status out.
+
+mod args;
+mod bench;
+mod build;
+mod cost;
+mod explain;
+mod files;
+mod generate;
+mod info;
+#[cfg(test)]
+mod manual;
+mod merge;
+mod output;
+mod query;
+mod range;
+mod synthetic;
+mod verify;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser};
+
+use crate::args::{Cli, Command};
+use crate::output::{ClosedPipe, note};
+
+fn main() -> ExitCode {
+    sortedfind::internal::ignore_file_size_signal();
+    match run() {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::from(1),
+        Err(error) if error.is::<ClosedPipe>() => ExitCode::SUCCESS,
+        Err(error) => {
+            match error.downcast_ref() {
+                Some(sortedfind::Error::WouldOverwrite { .. }) => {
+                    note!("{error}; the output comes last, and --force replaces it anyway");
+                }
+                _ => note!("{error:#}"),
+            }
+            ExitCode::from(2)
+        }
+    }
+}
+
+/// Returns whether something was selected, or the command simply worked.
+fn run() -> Result<bool> {
+    let command = match Cli::try_parse() {
+        Ok(cli) => cli.command,
+        Err(usage) if usage.use_stderr() => usage.exit(),
+        Err(help) => return help.print().map(|()| true).map_err(output::failure),
+    };
+    match command {
+        Command::Query(args) => return query::run(&args),
+        Command::Range(args) => return range::run(&args),
+        Command::Explain(args) => return explain::run(&args),
+        Command::Build(args) => build::run(&args)?,
+        Command::Merge(args) => merge::run(&args)?,
+        Command::Info(args) => info::run(&args)?,
+        Command::Verify(args) => verify::run(&args)?,
+        Command::Bench(args) => bench::run(&args)?,
+        Command::Generate(args) => generate::run(&args)?,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "sortedfind", &mut script);
+            output::print(script)?;
+        }
+    }
+    Ok(true)
+}

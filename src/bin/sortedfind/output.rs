@@ -1,0 +1,114 @@
+//! Standard output for results, and standard error for everything else.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, IsTerminal, Write};
+use std::os::fd::AsFd;
+
+use anyhow::{Result, anyhow};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+/// The reader of standard output has gone. That ends a command quietly.
+#[derive(Debug, thiserror::Error)]
+#[error("standard output is closed")]
+pub struct ClosedPipe;
+
+pub fn failure(error: io::Error) -> anyhow::Error {
+    match error.kind() {
+        io::ErrorKind::BrokenPipe => ClosedPipe.into(),
+        _ => anyhow!("cannot write to standard output: {error}"),
+    }
+}
+
+/// Standard output with no buffer: callers write in batches, and each is out when `write` returns.
+pub struct Stdout(File);
+
+impl Stdout {
+    /// The size at which a batch is worth writing.
+    pub const BATCH: usize = 64 << 10;
+
+    pub fn open() -> Result<Self> {
+        Ok(Self(io::stdout().as_fd().try_clone_to_owned().map_err(failure)?.into()))
+    }
+
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.0.write_all(bytes).map_err(failure)
+    }
+
+    /// Writes and empties `batch`, if it has grown large enough.
+    #[inline]
+    pub fn write_if_full(&mut self, batch: &mut Vec<u8>) -> Result<()> {
+        if batch.len() >= Self::BATCH {
+            self.write(batch)?;
+            batch.clear();
+        }
+        Ok(())
+    }
+}
+
+pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
+    Stdout::open()?.write(text.as_ref())
+}
+
+/// Writes a line to standard error. If that fails there is nowhere left to say so.
+pub fn tell(line: impl Display) {
+    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+/// Writes a line to standard error, under the program's name.
+macro_rules! note {
+    ($($format:tt)+) => {
+        $crate::output::tell(format_args!("sortedfind: {}", format_args!($($format)+)))
+    };
+}
+pub(crate) use note;
+
+pub fn wants_colour() -> bool {
+    io::stdout().is_terminal()
+        && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+        && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
+}
+
+/// A count and its noun: `1 key`, `2 keys`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// Lines of cells in columns. Those that `is_left` picks are aligned left, and the others right.
+pub fn columns(rows: &[Vec<String>], is_left: impl Fn(usize) -> bool) -> Vec<String> {
+    let width = |at: usize| rows.iter().filter_map(|row| Some(row.get(at)?.chars().count())).max();
+    let widths: Vec<usize> = (0..).map_while(width).collect();
+    let cell = |(at, (text, &width)): (usize, (&String, &usize))| match is_left(at) {
+        true => format!("{text:<width$}"),
+        false => format!("{text:>width$}"),
+    };
+    let line =
+        |row: &Vec<String>| row.iter().zip(&widths).enumerate().map(cell).collect::<Vec<_>>();
+    rows.iter().map(|row| line(row).join("  ")).collect()
+}
+
+/// What a progress bar counts.
+#[derive(Clone, Copy)]
+pub enum Unit {
+    Bytes,
+    Items(&'static str),
+}
+
+/// A progress bar, which shows on a terminal only and is gone once dropped.
+pub fn progress(verb: &str, total: Option<u64>, unit: Unit, quiet: bool) -> ProgressBar {
+    if quiet || !io::stderr().is_terminal() {
+        return ProgressBar::hidden();
+    }
+    let amount = match unit {
+        Unit::Bytes => "{bytes}, {bytes_per_sec}".to_owned(),
+        Unit::Items(noun) => format!("{{human_pos}} {noun}, {{per_sec:0}}"),
+    };
+    let (bar, template) = match total {
+        Some(total) => {
+            (ProgressBar::new(total), format!("{verb} [{{wide_bar}}] {amount}, {{eta}} left"))
+        }
+        None => (ProgressBar::no_length(), format!("{verb} {amount}, {{elapsed}} so far")),
+    };
+    let style = ProgressStyle::with_template(&template).expect("the template is valid");
+    bar.with_style(style.progress_chars("=> ")).with_finish(ProgressFinish::AndClear)
+}

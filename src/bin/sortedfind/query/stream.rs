@@ -1,0 +1,193 @@
+//! Filtering a stream: chunks are answered on all threads, and written in the input's order.
+
+use std::io::{IsTerminal, stdin};
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use anyhow::{Result, bail};
+use sortedfind::internal::{Charset, Delimiter, Input, Layout, Meter, Raw, Reader, ordered};
+
+use super::Args;
+use super::batch::{Batch, Question, Show, Tally, end_line};
+use crate::output::{Stdout, counted, note};
+
+/// The most output that is held back until a key shows that the stream is being read rightly.
+const MOST_HELD: usize = 8 << 20;
+
+pub fn filter(
+    args: &Args,
+    reader: &Reader,
+    path: &Path,
+    stdout: &mut Stdout,
+) -> Result<(Tally, Meter)> {
+    let (reading, watch) = (args.text.reading()?, Arc::default());
+    if args.limit() == 0 {
+        return Ok(Default::default());
+    }
+    if path.as_os_str() == "-" && stdin().is_terminal() {
+        note!("reading keys from the terminal, one a line; Ctrl-D ends");
+    }
+    let mut input = Input::open(path, &reading, &watch)?;
+    let layout = input.settle(&reading, reader.domain(), false)?;
+    let question = args.question(reader, layout.format);
+    let mut sink = Sink {
+        args,
+        question: &question,
+        layout: &layout,
+        name: input.name.clone(),
+        charset: input.charset,
+        stdout,
+        held: header(&question, &layout),
+        tally: Tally::default(),
+        first_bad: None,
+    };
+    // A chunk's share of the limit depends on all the chunks before it.
+    let threads = if args.limit() == u64::MAX { args.threads.count() } else { 1 };
+    let mut jobs: Vec<_> = (0..threads).map(|_| (Batch::default(), Ok(Tally::default()))).collect();
+    let limit = AtomicU64::new(args.limit());
+    ordered(
+        &mut jobs,
+        |(batch, _)| Ok(input.next(&layout.format, &mut batch.chunk)?),
+        |(batch, outcome)| {
+            layout.format.parse(batch.chunk.text(), &mut batch.rows);
+            *outcome = batch.answer(&question, limit.load(Relaxed));
+        },
+        |(batch, outcome)| {
+            let tally = std::mem::replace(outcome, Ok(Tally::default()));
+            let more = tally.and_then(|tally| sink.take(batch, tally));
+            limit.store(args.limit() - sink.tally.selected, Relaxed);
+            if !matches!(more, Ok(true)) {
+                watch.cancel();
+            }
+            more
+        },
+    )?;
+    let mut meter = Meter::default();
+    jobs.iter().for_each(|(batch, _)| meter.absorb(&batch.meter));
+    Ok((sink.finish()?, meter))
+}
+
+/// The header row as it is passed through, if the output has the input's columns.
+fn header(question: &Question<'_>, layout: &Layout) -> Vec<u8> {
+    let shown = layout.header.as_ref().filter(|_| question.prints && question.show == Show::Line);
+    let Some((text, line)) = shown else { return Vec::new() };
+    let mut out = if question.numbered { format!("{line}:").into_bytes() } else { Vec::new() };
+    out.extend_from_slice(text);
+    end_line(&mut out);
+    out
+}
+
+struct Sink<'a> {
+    args: &'a Args,
+    question: &'a Question<'a>,
+    layout: &'a Layout,
+    name: String,
+    charset: Charset,
+    stdout: &'a mut Stdout,
+    held: Vec<u8>,
+    tally: Tally,
+    /// The line number and description of the first row with no key.
+    first_bad: Option<(u64, String)>,
+}
+
+impl Sink<'_> {
+    /// Writes a chunk's answers. Returns whether more are wanted.
+    fn take(&mut self, batch: &Batch, tally: Tally) -> Result<bool> {
+        if self.tally.keys == 0 && tally.keys > 0 {
+            self.note_presumed();
+        }
+        self.tally.add(tally);
+        if let Some(bad) =
+            batch.rows.bad.first().filter(|_| tally.bad > 0 && self.first_bad.is_none())
+        {
+            let line = batch.chunk.line + batch.chunk.lines_between(0, bad.span.start);
+            self.first_bad = Some((line, self.layout.format.describe(batch.chunk.text(), bad)));
+        }
+        if self.tally.keys == 0 && self.held.len() < MOST_HELD {
+            self.held.extend_from_slice(&batch.out);
+        } else {
+            self.release()?;
+            self.write(&batch.out)?;
+        }
+        if let Some((line, problem)) = self.first_bad.as_ref().filter(|_| self.args.strict) {
+            bail!(
+                "{}: line {line}: {problem}; without --strict such a line counts as absent",
+                self.name
+            );
+        }
+        let is_known = self.tally.selected >= self.args.limit()
+            || self.args.quiet && self.args.all && !self.tally.all_present();
+        Ok(!is_known || self.tally.keys == 0)
+    }
+
+    fn write(&mut self, text: &[u8]) -> Result<()> {
+        self.args.write(self.stdout, &self.charset.restore(text))
+    }
+
+    fn release(&mut self) -> Result<()> {
+        let held = std::mem::take(&mut self.held);
+        self.write(&held)
+    }
+
+    fn note_presumed(&self) {
+        for (line, text) in &self.layout.presumed {
+            note!(
+                "{}: line {line}: {text} is taken for a title or header, and not looked up \
+                 (--header or --no-header settles it)",
+                self.name
+            );
+        }
+    }
+
+    /// Fails if the stream as a whole shows that it was misread.
+    fn finish(mut self) -> Result<Tally> {
+        let (name, domain) = (&self.name, self.layout.format.domain);
+        let presumed =
+            self.layout.presumed.first().map(|(line, text)| (*line, format!("{text} is not one")));
+        if let Some((line, problem)) =
+            self.first_bad.clone().or(presumed).filter(|_| self.tally.keys == 0)
+        {
+            bail!(
+                "{name}: no line has a {domain} key, as {} needs; check --field and --delimiter\n  \
+                 line {line}: {problem}",
+                self.args.file.display()
+            );
+        }
+        if let Some((delimiter, columns)) = &self.layout.overlooked
+            && self.tally.found == 0
+            && self.tally.keys > 1
+            && !matches!(delimiter, Delimiter::Spaces | &Delimiter::COLON)
+            && !may_hold(self.question.reader, *delimiter)?
+        {
+            bail!(
+                "{name}: no whole line was found, and there are several columns: {columns}; choose \
+                 one with --field"
+            );
+        }
+        if let Some((line, problem)) = &self.first_bad {
+            let lines = counted(self.tally.bad, "line");
+            note!(
+                "{name}: warning: {lines} with no key counted as absent; the first is line {line}: {problem}"
+            );
+        }
+        self.release()?;
+        Ok(self.tally)
+    }
+}
+
+/// Whether a text file's own keys may have this delimiter in them, to judge by a few.
+fn may_hold(reader: &Reader, delimiter: Delimiter) -> Result<bool> {
+    const LOOKS: u64 = 16;
+    if reader.count() == 0 {
+        return Ok(true);
+    }
+    for look in 0..LOOKS {
+        if let Raw::Bytes(key) = reader.key_at(reader.count() * look / LOOKS)?
+            && delimiter.fields(key).count() > 1
+        {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}

@@ -1,0 +1,80 @@
+//! `sortedfind range`: a file's keys in order.
+
+use std::ffi::OsString;
+use std::ops::Bound;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use sortedfind::internal::MAX_WIDTH;
+
+use crate::output::Stdout;
+use crate::{args, files};
+
+const EXAMPLES: &str = "\
+Examples:
+  sortedfind range ids.bin --from 1000 --to 1999
+  sortedfind range hashes.bin --prefix 5baa6
+  sortedfind range ids.bin --skip 1000000 --limit 10";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A file made by `build` or `merge`
+    file: PathBuf,
+    /// Start at this key, or the next above it
+    #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
+    from: Option<OsString>,
+    /// End at this key, or the next below it
+    #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
+    to: Option<OsString>,
+    /// Only text, hex or uuid keys that begin so
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    prefix: Option<OsString>,
+    /// Pass over the first N of them
+    #[arg(long, value_name = "N", value_parser = args::count)]
+    skip: Option<u64>,
+    /// Stop after N keys
+    #[arg(long, value_name = "N", value_parser = args::count)]
+    limit: Option<u64>,
+    /// Print only how many there are
+    #[arg(short, long)]
+    count: bool,
+}
+
+pub fn run(args: &Args) -> Result<bool> {
+    let reader = files::open(&args.file)?;
+    let [mut low, mut high] = [[0; MAX_WIDTH]; 2];
+    let bound = |text: &Option<OsString>, scratch| match text {
+        Some(text) => files::key(&reader, text, scratch).map(Bound::Included),
+        None => Ok(Bound::Unbounded),
+    };
+    let mut span = reader.positions(bound(&args.from, &mut low)?, bound(&args.to, &mut high)?)?;
+    if let Some(prefix) = &args.prefix {
+        let prefixed = reader.prefixed(prefix.as_bytes()).context("--prefix")?;
+        span = span.start.max(prefixed.start)..span.end.min(prefixed.end);
+    }
+    let start = span.start.saturating_add(args.skip.unwrap_or(0));
+    let count = span.end.saturating_sub(start).min(args.limit.unwrap_or(u64::MAX));
+
+    let (mut stdout, mut out) = (Stdout::open()?, Vec::new());
+    if args.count {
+        out = format!("{count}\n").into_bytes();
+    } else {
+        let mut scan = reader.scan(start..start + count);
+        let encoding = scan.encoding();
+        while !scan.left.is_empty() {
+            for slot in scan.take(usize::MAX)?.chunks_exact(encoding.width) {
+                encoding.load(slot).print(encoding.key_type, &mut out);
+                out.push(b'\n');
+            }
+            if out.len() >= Stdout::BATCH {
+                reader.ensure_unchanged()?;
+            }
+            stdout.write_if_full(&mut out)?;
+        }
+    }
+    reader.ensure_unchanged()?;
+    stdout.write(&out)?;
+    Ok(count > 0)
+}

@@ -1,0 +1,52 @@
+//! `sortedfind verify`: every byte of every file.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use sortedfind::internal::{PAGE, Reader};
+
+use crate::files;
+use crate::output::{self, ClosedPipe, Unit, note, progress};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  sortedfind verify *.bin")]
+pub struct Args {
+    /// Files made by `build` or `merge`
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Print nothing but errors
+    #[arg(short, long)]
+    quiet: bool,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    files::guard(&args.files);
+    let mut failures = 0;
+    for path in &args.files {
+        match check(path, args.quiet) {
+            Ok(_) if args.quiet => {}
+            Ok(contents) => match output::print(format!("{}: ok, {contents}\n", path.display())) {
+                // The exit status is still owed when nobody is reading.
+                Err(error) if error.is::<ClosedPipe>() => {}
+                printed => printed?,
+            },
+            Err(error) if args.files.len() == 1 => return Err(error),
+            Err(error) => {
+                note!("{error}");
+                failures += 1;
+            }
+        }
+    }
+    if failures > 0 {
+        bail!("{failures} of {} files failed", args.files.len());
+    }
+    Ok(())
+}
+
+fn check(path: &Path, quiet: bool) -> Result<String> {
+    let reader = Reader::open(path)?;
+    let bytes = |pages: u64| pages * PAGE as u64;
+    let bar = progress("checking", Some(bytes(reader.header().pages())), Unit::Bytes, quiet);
+    reader.verify(&|pages| bar.set_position(bytes(pages)))?;
+    Ok(files::contents(reader.header()))
+}

@@ -1,0 +1,115 @@
+//! The library's one error type.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::key::KeyType;
+
+/// The result of every fallible call in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call gave no answer. A failure is never reported as "absent".
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The operating system refused an operation.
+    #[error("{}: cannot {action}: {cause}", path.display())]
+    #[non_exhaustive]
+    Io {
+        /// The file or folder concerned.
+        path: PathBuf,
+        /// What was being done, as a verb.
+        action: &'static str,
+        /// The system's error.
+        cause: io::Error,
+    },
+    /// The file does not begin as a sortedfind file does.
+    #[error(
+        "{0}: not a sortedfind file; if it is a list of keys, make one with `sortedfind build {0} OUTPUT`",
+        path.display()
+    )]
+    #[non_exhaustive]
+    NotAnIndex {
+        /// The file.
+        path: PathBuf,
+    },
+    /// The file is cut short, fails a checksum or contradicts itself.
+    #[error("{}: damaged at page {page}: {reason}; restore the file or build it again", path.display())]
+    #[non_exhaustive]
+    Damaged {
+        /// The file.
+        path: PathBuf,
+        /// The first page found bad. The header is page 0.
+        page: u64,
+        /// What is wrong there.
+        reason: String,
+    },
+    /// The file is sound, but a later release wrote it.
+    #[error("{}: uses {needs}, which this release cannot read; upgrade sortedfind", path.display())]
+    #[non_exhaustive]
+    NeedsUpgrade {
+        /// The file.
+        path: PathBuf,
+        /// The format version or feature that is unknown here.
+        needs: String,
+    },
+    /// A value is not a key of the file's type.
+    #[error("{text} is not a valid {key_type} key: {reason}")]
+    #[non_exhaustive]
+    InvalidKey {
+        /// The value, quoted, shortened and escaped for display.
+        text: String,
+        /// The type that it had to be.
+        key_type: KeyType,
+        /// Why it is not.
+        reason: String,
+    },
+    /// Files to be merged hold different kinds of key.
+    #[error(
+        "{}: holds {found} keys, but {} holds {expected} keys; only files of one type merge",
+        path.display(), other.display()
+    )]
+    #[non_exhaustive]
+    TypeMismatch {
+        /// The file that differs.
+        path: PathBuf,
+        /// Its kind of key.
+        found: String,
+        /// The file that it differs from.
+        other: PathBuf,
+        /// That file's kind of key.
+        expected: String,
+    },
+    /// The output path holds something other than a sortedfind file, and was left alone.
+    #[error("{}: exists and is not a sortedfind file, so it was not replaced", path.display())]
+    #[non_exhaustive]
+    WouldOverwrite {
+        /// The output path.
+        path: PathBuf,
+    },
+}
+
+impl Error {
+    /// For `map_err`: says which file an I/O error is about.
+    pub(crate) fn io(path: &Path, action: &'static str) -> impl FnOnce(io::Error) -> Self {
+        move |cause| Self::Io { path: path.to_owned(), action, cause }
+    }
+
+    pub(crate) fn damaged(path: &Path, page: u64, reason: impl Into<String>) -> Self {
+        Self::Damaged { path: path.to_owned(), page, reason: reason.into() }
+    }
+}
+
+/// Text from a user's file, made safe and short enough for a message.
+pub fn quoted(text: &[u8]) -> String {
+    const MOST_CHARS: usize = 72;
+    let mut pieces = text.utf8_chunks().flat_map(|chunk| {
+        let valid = chunk.valid().chars().map(|c| match c {
+            '"' | '\'' | '\\' => c.to_string(),
+            _ => c.escape_debug().to_string(),
+        });
+        valid.chain(chunk.invalid().iter().map(|byte| format!("\\x{byte:02x}")))
+    });
+    let shown: String = pieces.by_ref().take(MOST_CHARS).collect();
+    format!("`{shown}{}`", if pieces.next().is_some() { "..." } else { "" })
+}

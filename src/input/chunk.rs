@@ -1,0 +1,155 @@
+//! Text in pieces that end where a record does, so that threads can parse them apart.
+
+use std::io::{self, Read};
+
+use super::record::{Delimiter, count_lines};
+use super::source::Bytes;
+
+/// The bytes asked for in one read: few enough to stay in the processor's cache while parsed.
+const READ: usize = 256 << 10;
+const MAX_RECORD: usize = 16 << 20;
+
+/// Whole records. The buffer is kept from one chunk to the next.
+#[derive(Debug, Default)]
+pub struct Chunk {
+    buffer: Vec<u8>,
+    length: usize,
+    /// The number of its first line, counted from 1.
+    pub line: u64,
+}
+
+impl Chunk {
+    pub fn new(text: Vec<u8>) -> Self {
+        Self { length: text.len(), buffer: text, line: 1 }
+    }
+
+    #[inline]
+    pub fn text(&self) -> &[u8] {
+        &self.buffer[..self.length]
+    }
+
+    /// The line ends between two offsets.
+    pub fn lines_between(&self, start: u32, end: u32) -> u64 {
+        count_lines(&self.text()[start as usize..end as usize])
+    }
+
+    fn room(&mut self, bytes: usize) -> &mut [u8] {
+        if self.buffer.len() < self.length + bytes {
+            self.buffer.resize(self.length + bytes, 0);
+        }
+        &mut self.buffer[self.length..][..bytes]
+    }
+}
+
+pub struct Chunker {
+    /// Gone once it has ended, which closes the file.
+    bytes: Option<Bytes>,
+    /// Text read and not yet handed out.
+    ahead: Chunk,
+    /// Lines end in CR alone, so a CR at the end of a read need not wait for an LF.
+    returns_only: bool,
+}
+
+impl Chunker {
+    pub fn new(bytes: Bytes) -> Self {
+        Self { bytes: Some(bytes), ahead: Chunk::new(Vec::new()), returns_only: false }
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.bytes.is_none()
+    }
+
+    /// The number of the line that reading has reached.
+    pub fn line(&self) -> u64 {
+        self.ahead.line + count_lines(self.ahead.text())
+    }
+
+    /// The whole lines that have been read ahead.
+    pub fn sample(&self) -> &[u8] {
+        &self.ahead.text()[..self.whole(Delimiter::None)]
+    }
+
+    /// Reads ahead until there is another whole line, or the end.
+    pub fn extend_sample(&mut self) -> io::Result<()> {
+        let known = self.sample().len();
+        while !self.has_ended() && self.whole(Delimiter::None) == known {
+            self.read_line_end(known)?;
+        }
+        Ok(())
+    }
+
+    /// Drops the start of the sample.
+    pub fn skip(&mut self, bytes: usize) {
+        self.ahead.line += count_lines(&self.ahead.text()[..bytes]);
+        self.ahead.buffer.copy_within(bytes..self.ahead.length, 0);
+        self.ahead.length -= bytes;
+    }
+
+    /// Fills `chunk` with the records at hand, and waits only if there is none. Returns false at
+    /// the end.
+    pub fn next(&mut self, delimiter: Delimiter, chunk: &mut Chunk) -> io::Result<bool> {
+        // Reading goes on in the caller's buffer, which is in its own core's cache.
+        chunk.length = 0;
+        chunk.room(self.ahead.length).copy_from_slice(self.ahead.text());
+        (chunk.length, chunk.line) = (self.ahead.length, self.ahead.line);
+        std::mem::swap(chunk, &mut self.ahead);
+        let mut whole = self.whole(delimiter);
+        while whole == 0 && !self.has_ended() {
+            self.read_line_end(0)?;
+            whole = self.whole(delimiter);
+        }
+        std::mem::swap(chunk, &mut self.ahead);
+        let rest = &chunk.text()[whole..];
+        self.ahead.length = 0;
+        self.ahead.room(rest.len()).copy_from_slice(rest);
+        (self.ahead.length, chunk.length) = (rest.len(), whole);
+        self.ahead.line += count_lines(chunk.text());
+        Ok(whole > 0)
+    }
+
+    fn whole(&self, delimiter: Delimiter) -> usize {
+        match self.ahead.text() {
+            text if self.has_ended() => text.len(),
+            [text @ .., b'\r'] if !self.returns_only => delimiter.whole_records(text),
+            text => delimiter.whole_records(text),
+        }
+    }
+
+    /// Reads until something comes that may end the record which begins at `start`.
+    fn read_line_end(&mut self, start: usize) -> io::Result<()> {
+        while let Some(bytes) = &mut self.bytes {
+            let record = &self.ahead.text()[start..];
+            let after_return = record.ends_with(b"\r");
+            let allowed = (MAX_RECORD + 1 + usize::from(after_return)).saturating_sub(record.len());
+            if allowed == 0 {
+                let mut message = "the line or record is over 16 MiB".to_owned();
+                message += match count_lines(record) {
+                    0 => "; keys must be one to a line",
+                    _ => "; is a quote left open?",
+                };
+                self.ahead.length = start;
+                return Err(io::Error::other(message));
+            }
+            let room = self.ahead.room(allowed.min(READ));
+            let count = bytes.read(room)?;
+            let ends_line = after_return || memchr::memchr2(b'\n', b'\r', &room[..count]).is_some();
+            self.ahead.length += count;
+            if count == 0 {
+                self.bytes = None;
+                self.ahead.buffer.truncate(self.ahead.length);
+                self.ahead.buffer.shrink_to_fit();
+            } else if ends_line {
+                self.judge_line_ends();
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn judge_line_ends(&mut self) {
+        let text = self.ahead.text();
+        let has_inner_return = || memchr::memchr(b'\r', &text[..text.len() - 1]).is_some();
+        self.returns_only = memchr::memchr(b'\n', text).is_none()
+            && (self.returns_only || self.ahead.line == 1 && has_inner_return());
+    }
+}

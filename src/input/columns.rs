@@ -1,0 +1,236 @@
+//! Finding the delimiter, and the column that holds the keys.
+
+use super::record::Delimiter;
+use super::table::{Row, Table, show_columns};
+use super::{Field, PREAMBLE_ROWS, Reading};
+use crate::error::quoted;
+use crate::key::parse::{bare, trim};
+use crate::key::{Domain, KeyType};
+
+/// Delimiters that seldom stand inside a value, from the surest down.
+const STRONG: [Delimiter; 4] =
+    [Delimiter::TAB, Delimiter::Byte(b';'), Delimiter::Byte(b'|'), Delimiter::Byte(b',')];
+/// Delimiters that often do.
+const WEAK: [Delimiter; 2] = [Delimiter::Spaces, Delimiter::COLON];
+
+pub fn all_delimiters() -> impl Iterator<Item = Delimiter> {
+    STRONG.into_iter().chain(WEAK)
+}
+
+/// Where the keys are.
+#[derive(Debug)]
+pub struct Column<'a> {
+    pub delimiter: Delimiter,
+    /// Counted from 0.
+    pub index: usize,
+    /// The row that names it, if it was asked for by name.
+    pub header: Option<Row<'a>>,
+}
+
+/// Finds the column that `reading` asks for. `known` is the keys' type, if it is settled.
+pub fn locate<'a>(
+    sample: &'a [u8],
+    reading: &Reading,
+    known: Option<Domain>,
+) -> Result<Column<'a>, String> {
+    match &reading.field {
+        None => Ok(Column { delimiter: Delimiter::None, index: 0, header: None }),
+        Some(Field::Number(number)) => {
+            let index = number.get() - 1;
+            let delimiter =
+                reading.delimiter.map_or_else(|| choose(sample, 0, index, known), Ok)?;
+            Ok(Column { delimiter, index, header: None })
+        }
+        Some(Field::Name(name)) => {
+            let mut column = find_name(sample, name, reading.delimiter)?;
+            // Some files join the header with one delimiter and the rows with another.
+            if let (Some(header), None) = (&column.header, reading.delimiter) {
+                let rows = Table::new(column.delimiter, sample, header.span.end, true);
+                if header.fields > 1 && !rows.rows.is_empty() && !rows.is_most(rows.having(0)) {
+                    column.delimiter = choose(sample, header.span.end, column.index, known)?;
+                }
+            }
+            Ok(column)
+        }
+    }
+}
+
+/// The delimiter of the rows from `start` on. Both the rows' shape and the cells' type have a
+/// say, and where they disagree over numbers the user must decide.
+fn choose(
+    sample: &[u8],
+    start: usize,
+    column: usize,
+    known: Option<Domain>,
+) -> Result<Delimiter, String> {
+    let table = |delimiter| Table::new(delimiter, sample, start, true);
+    let lines = table(Delimiter::None);
+    // The colons of an IPv6 address or a URL do not part columns.
+    let colons_are_inner = lines.typed(0, known).is_some_and(|(_, count)| lines.is_most(count))
+        || memchr::memmem::find(sample, b"://").is_some();
+    let tables: Vec<Table<'_>> = all_delimiters().map(table).collect();
+    // Reversed, because of equals `max_by_key` takes the last.
+    let candidates = || tables.iter().rev();
+
+    let by_shape = candidates()
+        .filter(|table| STRONG.contains(&table.delimiter) && table.is_most(table.having(column)))
+        .max_by_key(|table| table.agreeing());
+    let by_type = candidates()
+        .filter(|table| {
+            table.delimiter != Delimiter::COLON
+                || lines.typed(0, known).is_none()
+                || !colons_are_inner
+        })
+        .filter_map(|table| Some((table, table.typed(column, known)?)))
+        .max_by_key(|(table, (_, count))| (*count, table.having(column) > 0));
+    match (by_shape, by_type) {
+        (Some(shaped), Some((typed, (key_type, count)))) => {
+            if shaped.typed(column, known).is_some_and(|(_, own)| 2 * own > count) {
+                Ok(shaped.delimiter)
+            } else if !matches!(key_type, KeyType::U64 | KeyType::I64 | KeyType::F64) {
+                // Addresses and digests do not turn up by accident.
+                Ok(typed.delimiter)
+            } else if shaped.delimiter == Delimiter::TAB || !typed.is_most(count) {
+                Ok(shaped.delimiter)
+            } else {
+                let (one, other) = (shaped.delimiter, typed.delimiter);
+                let row = quoted(shaped.rows[shaped.rows.len() / 2].text);
+                Err(format!(
+                    "the columns of {row} could be parted by {one} or by {other}; say which with --delimiter"
+                ))
+            }
+        }
+        (Some(table), None) | (None, Some((table, _))) => Ok(table.delimiter),
+        (None, None) => {
+            let usable =
+                |table: &&Table<'_>| table.delimiter != Delimiter::COLON || !colons_are_inner;
+            let best = candidates().filter(usable).max_by_key(|table| table.having(column));
+            Ok(match best {
+                Some(table) if column == 0 && !table.is_nearly_all(table.having(0)) => {
+                    if STRONG.contains(&table.delimiter) && table.having(0) > 0 {
+                        table.delimiter
+                    } else {
+                        Delimiter::None
+                    }
+                }
+                Some(table) if table.having(column) > 0 => table.delimiter,
+                // No row has the column. The likeliest delimiter makes the best message.
+                _ => tables
+                    .iter()
+                    .find(|table| table.having(0) > 0)
+                    .map_or(Delimiter::Spaces, |table| table.delimiter),
+            })
+        }
+    }
+}
+
+fn find_name<'a>(
+    sample: &'a [u8],
+    name: &str,
+    given: Option<Delimiter>,
+) -> Result<Column<'a>, String> {
+    let delimiters: Vec<Delimiter> = match given {
+        Some(delimiter) => vec![delimiter],
+        None => STRONG.into_iter().chain([Delimiter::None]).chain(WEAK).collect(),
+    };
+    let lower = name.trim().to_lowercase();
+    let mut found: Vec<(usize, Column<'a>, usize)> = Vec::new();
+    for &delimiter in &delimiters {
+        let table = Table::new(delimiter, sample, 0, false);
+        let mut rows_left = PREAMBLE_ROWS;
+        for row in table.rows {
+            // A header may be written as a comment: `# id,name`.
+            let commented = trim(row.text).strip_prefix(b"#").filter(|_| !name.starts_with('#'));
+            let text = commented.unwrap_or(row.text);
+            let names =
+                || delimiter.fields(text).map(|field| bare(field, KeyType::Text)).enumerate();
+            let mut matches: Vec<usize> = names()
+                .filter(|(_, field)| **field == *name.as_bytes())
+                .map(|(at, _)| at)
+                .collect();
+            if matches.is_empty() {
+                let same = |field: &[u8]| String::from_utf8_lossy(field).to_lowercase() == lower;
+                matches.extend(names().filter(|(_, field)| same(field)).map(|(at, _)| at));
+            }
+            if let Some(&index) = matches.first() {
+                let fields = names().count();
+                let below = Table::new(delimiter, sample, row.span.end, true);
+                let alike = below.rows.iter().filter(|other| other.fields == fields).count();
+                // A word in a title is no header: the rows under a header have its shape.
+                let fits = below.rows.is_empty() || below.is_most(alike);
+                let is_strong = !WEAK.contains(&delimiter) || given.is_some();
+                let has_strong = text.iter().any(|&byte| STRONG.contains(&Delimiter::Byte(byte)));
+                if is_strong || !has_strong && (fits || commented.is_none()) {
+                    let is_line = fields == 1 && given.is_none();
+                    let delimiter = if is_line { Delimiter::None } else { delimiter };
+                    let merit = [is_strong, commented.is_none(), fits]
+                        .iter()
+                        .fold(0, |sum, &plus| 2 * sum + usize::from(plus));
+                    found.push((
+                        merit,
+                        Column { delimiter, index, header: Some(Row { fields, ..row }) },
+                        matches.len(),
+                    ));
+                }
+            }
+            rows_left -= usize::from(commented.is_none());
+            if rows_left == 0 {
+                break;
+            }
+        }
+    }
+    let name = quoted(name.as_bytes());
+    match found.into_iter().rev().max_by_key(|(merit, ..)| *merit) {
+        Some((_, column, 1)) => Ok(column),
+        Some((_, _, count)) => {
+            Err(format!("{count} columns are named {name}; give --field a number"))
+        }
+        None => {
+            let tables =
+                delimiters.into_iter().map(|delimiter| Table::new(delimiter, sample, 0, true));
+            let tables: Vec<_> = tables.filter(|table| !table.rows.is_empty()).collect();
+            let shown = tables.iter().find_map(|table| {
+                let row = table.rows.iter().take(PREAMBLE_ROWS).find(|row| row.fields > 1)?;
+                Some(show_columns(table.delimiter, row.text))
+            });
+            let shown =
+                shown.or_else(|| Some(show_columns(Delimiter::None, tables.first()?.rows[0].text)));
+            let shown = shown.map_or("it has only comments".to_owned(), |shown| {
+                format!("the columns are {shown}")
+            });
+            Err(format!(
+                "no column is named {name}; {shown}; give --field one of them, by name or number"
+            ))
+        }
+    }
+}
+
+/// If lines that would be read as text look like a table, its delimiter and a view of its columns.
+pub fn overlooked(sample: &[u8], given: Option<Delimiter>) -> Option<(Delimiter, String)> {
+    let is_table = |table: &Table<'_>| {
+        let has_typed_column = || {
+            let columns = table.rows.iter().map(|row| row.fields).max().unwrap_or(0).min(32);
+            (0..columns).any(|column| table.typed(column, None).is_some())
+        };
+        // A header or title may lack the delimiter.
+        2 * table.having(0) >= table.rows.len().max(1)
+            && match table.delimiter {
+                delimiter if delimiter == Delimiter::TAB || Some(delimiter) == given => true,
+                Delimiter::COLON if memchr::memmem::find(sample, b"://").is_some() => false,
+                Delimiter::COLON | Delimiter::Spaces => {
+                    table.is_most(table.having(0)) && has_typed_column()
+                }
+                _ => {
+                    table.is_nearly_all(table.agreeing())
+                        || table.is_most(table.having(0)) && has_typed_column()
+                }
+            }
+    };
+    let mut tables = given
+        .into_iter()
+        .chain(all_delimiters())
+        .map(|delimiter| Table::new(delimiter, sample, 0, true));
+    let table = tables.find(is_table)?;
+    let row = table.rows.iter().find(|row| row.fields > 1)?;
+    Some((table.delimiter, show_columns(table.delimiter, row.text)))
+}

@@ -1,0 +1,146 @@
+//! What a sample of cells looks like: keys of which type, or words.
+
+use std::collections::BTreeMap;
+
+use crate::key::parse::{bare, float, integer_digits, without_0x};
+use crate::key::{Domain, KeyType, MAX_DIGEST};
+
+/// Digits in the digests of MD5, SHA-1 and the SHA-2 family.
+const DIGEST_LENGTHS: [usize; 6] = [32, 40, 56, 64, 96, 128];
+
+/// How many cells have each look. A cell may have several.
+#[derive(Debug, Default)]
+pub struct Votes {
+    pub cells: usize,
+    /// Lists that begin with words, which may be a header.
+    headers: usize,
+    integers: usize,
+    negative: bool,
+    above_i64: bool,
+    /// Integers as a spreadsheet rounds them.
+    rounded: usize,
+    fractions: usize,
+    addresses: usize,
+    ipv6: bool,
+    hyphenated: usize,
+    /// Hex strings by their length, and those of them that are no number.
+    hex: BTreeMap<usize, usize>,
+    lettered: usize,
+    prefixed: usize,
+}
+
+impl Votes {
+    /// Counts the first cells of one list.
+    pub fn count<'a>(&mut self, cells: impl Iterator<Item = &'a [u8]>, may_have_header: bool) {
+        for (at, cell) in cells.enumerate() {
+            self.headers += usize::from(at == 0 && may_have_header && is_wordy(cell));
+            self.cells += 1;
+            self.vote(&bare(cell, KeyType::U64));
+        }
+    }
+
+    fn vote(&mut self, cell: &[u8]) {
+        let is = |key_type: KeyType| Domain::from(key_type).accepts(cell);
+        let digits = without_0x(cell);
+        if !digits.is_empty() && digits.iter().all(u8::is_ascii_hexdigit) {
+            *self.hex.entry(digits.len()).or_default() += 1;
+            self.lettered += usize::from(!cell.iter().all(u8::is_ascii_digit));
+            self.prefixed += usize::from(digits.len() < cell.len());
+        }
+        if integer_digits(cell).is_some() {
+            self.integers += 1;
+            self.negative |= is(KeyType::I64) && !is(KeyType::U64);
+            self.above_i64 |= is(KeyType::U64) && !is(KeyType::I64);
+        } else if Domain::is_rounded(cell) && float(cell).is_none_or(|value| value.abs() >= 1e11) {
+            self.rounded += 1;
+        } else if float(cell).is_some() {
+            self.fractions += 1;
+        } else if is(KeyType::Ipv6) || Domain::is_cidr(cell) {
+            self.addresses += 1;
+            self.ipv6 |= cell.contains(&b':');
+        } else if is(KeyType::Uuid) && cell.len() > 32 {
+            self.hyphenated += 1;
+        }
+    }
+
+    /// The commonest length of the hex cells that are whole bytes.
+    pub fn digest_bytes(&self) -> Option<usize> {
+        let valid =
+            self.hex.iter().filter(|&(&digits, _)| digits % 2 == 0 && digits <= 2 * MAX_DIGEST);
+        valid.max_by_key(|&(_, count)| count).map(|(digits, _)| digits / 2)
+    }
+
+    /// The type that most cells have, and how many have it. `None` means that they are text.
+    pub fn winner(&self) -> Option<(Domain, usize)> {
+        let bare_uuids =
+            if self.hyphenated > 0 { self.hex.get(&32).copied().unwrap_or(0) } else { 0 };
+        let numbers = self.integers + self.rounded + self.fractions;
+        let address = if self.ipv6 { KeyType::Ipv6 } else { KeyType::Ipv4 };
+        let candidates = [
+            (KeyType::Uuid.into(), self.hyphenated + bare_uuids),
+            (Domain { key_type: KeyType::Hex, digest_bytes: self.digest_bytes() }, self.digests()),
+            (self.number_type().into(), numbers),
+            (address.into(), self.addresses),
+        ];
+        // A header is not held against the rest. A tie goes to the type if the list begins with it.
+        let judged = self.cells - self.headers;
+        let wins = |count: usize| 2 * count > judged || 2 * count == judged && self.headers == 0;
+        candidates.into_iter().find(|&(_, count)| count > 0 && wins(count))
+    }
+
+    /// The cells that are digests, and not integers or short codes that happen to be hex.
+    fn digests(&self) -> usize {
+        let Some((&length, &count)) = self.hex.iter().max_by_key(|&(_, count)| count) else {
+            return 0;
+        };
+        // Random hex of 8 digits is all decimal one time in 43; damaged integers are far rarer.
+        let is_hex = DIGEST_LENGTHS.contains(&length)
+            || 2 * self.prefixed > count
+            || length >= 8 && 2 * self.lettered > count;
+        match length {
+            _ if !is_hex || length % 2 == 1 || length > 2 * MAX_DIGEST => 0,
+            // Digests of several lengths are a fault to report, not a list of words.
+            16.. => self.hex.range(16..).map(|(_, count)| count).sum(),
+            _ => count,
+        }
+    }
+
+    fn number_type(&self) -> KeyType {
+        if self.fractions > 0 && self.fractions + self.rounded >= self.integers {
+            KeyType::F64
+        } else if self.negative && !self.above_i64 {
+            KeyType::I64
+        } else {
+            KeyType::U64
+        }
+    }
+}
+
+/// Whether a cell looks like a title or a column's name, and not like a damaged key.
+pub fn is_wordy(cell: &[u8]) -> bool {
+    let cell = bare(cell, KeyType::U64);
+    let text = String::from_utf8_lossy(&cell);
+    let is_letter = |c: char| c.is_alphabetic() || c == char::REPLACEMENT_CHARACTER;
+    let mut tokens =
+        text.split(|c: char| !is_letter(c) && !c.is_numeric()).filter(|token| !token.is_empty());
+    let Some(first) = tokens.next() else { return false };
+    // `id`, `x`, `V1` and `sha256` are words; `l2345` and `ID12345` are not.
+    let stem = first.trim_end_matches(|c: char| c.is_ascii_digit());
+    let (letters, digits) =
+        (stem.chars().filter(|&c| is_letter(c)).count(), first.len() - stem.len());
+    let inner_digits = stem.chars().count() - letters;
+    let is_word =
+        first.starts_with(is_letter) && digits + inner_digits <= if letters > 1 { 3 } else { 1 };
+    let is_cut_key = cell.iter().all(|byte| byte.is_ascii_hexdigit() || b":-{}/".contains(byte))
+        && (cell.len() > 5 || cell.contains(&b':'));
+    let has_long_number = !text.contains(char::is_whitespace)
+        && cell.iter().filter(|byte| byte.is_ascii_digit()).count() > 8;
+    is_word && !is_cut_key && !has_long_number && float(&cell).is_none()
+}
+
+/// Whether a line is a rule, as drawn under a title or a table's header.
+pub fn is_rule(line: &[u8]) -> bool {
+    line.len() > 1
+        && line.iter().all(|byte| b"-=+|:_* \t".contains(byte))
+        && line.iter().any(|byte| b"-=_*".contains(byte))
+}

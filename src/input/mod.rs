@@ -1,0 +1,162 @@
+//! Text to keys, for `build` and for `query`'s stream alike.
+//!
+//! An [`Input`] is unpacked, decoded, and sampled to settle its [`Layout`]. It then yields
+//! [`Chunk`]s, which any thread can parse into [`Rows`].
+
+mod chunk;
+mod columns;
+mod decode;
+mod detect;
+mod layout;
+mod record;
+mod rows;
+mod source;
+mod survey;
+mod table;
+#[cfg(test)]
+mod tests;
+
+use std::fs::File;
+use std::io;
+use std::num::NonZeroUsize;
+use std::os::fd::AsFd;
+use std::path::Path;
+use std::str::FromStr;
+use std::sync::Arc;
+
+pub use chunk::Chunk;
+pub use decode::Charset;
+pub use layout::Layout;
+pub use record::Delimiter;
+pub use rows::{Bad, Format, Rows};
+pub use source::Watch;
+pub use survey::Survey;
+
+use self::chunk::Chunker;
+use self::table::{SAMPLE_ROWS, Table};
+use crate::key::Domain;
+
+/// The most rows of titles and headers above the keys.
+const PREAMBLE_ROWS: usize = 20;
+/// A sample ends here even if it is short of rows.
+const SAMPLE_BYTES: usize = 4 << 20;
+
+/// An input that cannot be read as a list.
+#[derive(Debug, thiserror::Error)]
+#[error("{name}{}: {problem}", line.map_or(String::new(), |line| format!(": line {line}")))]
+pub struct InputError {
+    pub name: String,
+    pub line: Option<u64>,
+    pub problem: String,
+}
+
+/// A column, as the user names it.
+#[derive(Clone, Debug)]
+pub enum Field {
+    Number(NonZeroUsize),
+    Name(String),
+}
+
+impl FromStr for Field {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        if !text.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Ok(Self::Name(text.to_owned()));
+        }
+        text.parse().map(Self::Number).map_err(|_| "expected a name, or a number counted from 1")
+    }
+}
+
+/// What the user has said about the text. Whatever is left out is detected.
+#[derive(Clone, Debug, Default)]
+pub struct Reading {
+    pub field: Option<Field>,
+    pub delimiter: Option<Delimiter>,
+    pub header: Option<bool>,
+    pub charset: Option<Charset>,
+}
+
+pub struct Input {
+    /// What messages call it.
+    pub name: String,
+    pub charset: Charset,
+    chunker: Chunker,
+}
+
+impl Input {
+    /// Opens a file, or standard input for `-`.
+    pub fn open(path: &Path, reading: &Reading, watch: &Arc<Watch>) -> Result<Self, InputError> {
+        let (name, file) = match path.to_str() {
+            Some("-") => {
+                ("standard input".into(), io::stdin().as_fd().try_clone_to_owned().map(File::from))
+            }
+            _ => (path.display().to_string(), File::open(path)),
+        };
+        match file {
+            Ok(file) => Self::new(name, source::watched(file, watch), reading),
+            Err(error) => {
+                Err(InputError { name, line: None, problem: format!("cannot open: {error}") })
+            }
+        }
+    }
+
+    pub fn new(name: String, bytes: source::Bytes, reading: &Reading) -> Result<Self, InputError> {
+        match source::unpack(bytes) {
+            Ok((start, rest)) => {
+                let (text, charset) = decode::decode(start, rest, reading.charset);
+                Ok(Self { name, charset, chunker: Chunker::new(text) })
+            }
+            Err(error) => Err(InputError { name, line: None, problem: error.to_string() }),
+        }
+    }
+
+    pub fn error(&self, problem: String) -> InputError {
+        InputError { name: self.name.clone(), line: None, problem }
+    }
+
+    fn read_error(&self, error: io::Error) -> InputError {
+        InputError { line: Some(self.chunker.line()), ..self.error(error.to_string()) }
+    }
+
+    fn has_sampled(&self, rows: usize) -> bool {
+        let sample = self.chunker.sample();
+        self.chunker.has_ended()
+            || sample.len() >= SAMPLE_BYTES
+            || Table::new(Delimiter::None, sample, 0, true).rows.len() >= rows
+    }
+
+    /// Waits for a full sample, so that what is detected does not depend on a pipe's timing.
+    pub fn fill_sample(&mut self) -> Result<(), InputError> {
+        while !self.has_sampled(SAMPLE_ROWS) {
+            self.chunker.extend_sample().map_err(|error| self.read_error(error))?;
+        }
+        Ok(())
+    }
+
+    /// Settles the layout from as few rows as will do, since a pipe may be slow to give more, and
+    /// moves past any titles and header. `guessed` says that the type was detected.
+    pub fn settle(
+        &mut self,
+        reading: &Reading,
+        domain: Domain,
+        guessed: bool,
+    ) -> Result<Layout, InputError> {
+        loop {
+            let layout = Layout::new(self.chunker.sample(), reading, domain, guessed);
+            if layout.as_ref().is_ok_and(|layout| layout.is_sure)
+                || self.has_sampled(PREAMBLE_ROWS + 2)
+            {
+                let layout = layout.map_err(|problem| self.error(problem))?;
+                self.chunker.skip(layout.body);
+                return Ok(layout);
+            }
+            self.chunker.extend_sample().map_err(|error| self.read_error(error))?;
+        }
+    }
+
+    /// Fills `chunk` with the next records. Returns false at the end.
+    pub fn next(&mut self, format: &Format, chunk: &mut Chunk) -> Result<bool, InputError> {
+        self.chunker.next(format.delimiter, chunk).map_err(|error| self.read_error(error))
+    }
+}

@@ -1,0 +1,199 @@
+//! Cutting text into records, and records into fields.
+//!
+//! Quoting is CSV's. It is done here and not by a CSV crate because those let a stray quote
+//! swallow the rows after it, which would lose keys in silence. Here a quote opens a field only
+//! if one closes it, just before a delimiter or a line end.
+
+use std::fmt;
+use std::str::FromStr;
+
+use memchr::{memchr, memchr2, memchr3, memrchr2};
+
+use crate::key::parse::trim;
+
+/// What stands between fields.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Delimiter {
+    /// Nothing: each line is one field.
+    None,
+    Byte(u8),
+    /// Runs of spaces and tabs. Quotes hold within a line only.
+    Spaces,
+}
+
+/// Where a record ends, in the text that holds it.
+#[derive(Clone, Copy, Debug)]
+pub struct Record {
+    /// The offsets before and after its line end.
+    pub end: usize,
+    pub next: usize,
+    /// It has a quote that leaves the extent of its fields in doubt.
+    pub unclosed: bool,
+}
+
+enum Quote {
+    /// The field ends at this offset.
+    Closed(usize),
+    Stray,
+    /// The text ends before it shows which.
+    Open,
+}
+
+impl Delimiter {
+    pub const TAB: Self = Self::Byte(b'\t');
+    pub const COLON: Self = Self::Byte(b':');
+
+    /// The record at `start`, in text that ends at the end of a record.
+    #[inline]
+    pub fn record(self, text: &[u8], start: usize) -> Record {
+        self.scan(text, start, true).expect("whole text leaves no record open")
+    }
+
+    /// The length of the whole records that `text` begins with. More text may follow it.
+    pub fn whole_records(self, text: &[u8]) -> usize {
+        if !matches!(self, Self::Byte(_)) || memchr(b'"', text).is_none() {
+            return memrchr2(b'\n', b'\r', text).map_or(0, |end| end + 1);
+        }
+        let mut start = 0;
+        while let Some(record) = self.scan(text, start, false) {
+            start = record.next;
+        }
+        start
+    }
+
+    #[inline]
+    fn scan(self, text: &[u8], start: usize, is_whole: bool) -> Option<Record> {
+        let (mut at, mut unclosed) = (start, false);
+        loop {
+            let found = match self {
+                Self::Byte(_) => memchr3(b'\n', b'\r', b'"', &text[at..]),
+                _ => memchr2(b'\n', b'\r', &text[at..]),
+            };
+            let Some(found) = found else {
+                return is_whole.then_some(Record { end: text.len(), next: text.len(), unclosed });
+            };
+            at += found;
+            if text[at] != b'"' {
+                let next = at + if text[at..].starts_with(b"\r\n") { 2 } else { 1 };
+                return Some(Record { end: at, next, unclosed });
+            }
+            let before = text[start..at].iter().rfind(|&&byte| byte != b' ');
+            if before.is_some_and(|&byte| Self::Byte(byte) != self) {
+                at += 1;
+                continue;
+            }
+            match self.quote(text, at, is_whole) {
+                Quote::Closed(end) => at = end,
+                Quote::Open => return None,
+                Quote::Stray => {
+                    // Only comma and semicolon files are bound to quote by the rules.
+                    let field = &text[at..][..self.bare_length(&text[at..])];
+                    unclosed |= matches!(self, Self::Byte(b',' | b';'))
+                        && field.iter().filter(|&&byte| byte == b'"').count() % 2 == 1;
+                    at += field.len();
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn ends_field(self, byte: u8) -> bool {
+        matches!(byte, b'\n' | b'\r')
+            || self == Self::Byte(byte)
+            || self == Self::Spaces && matches!(byte, b' ' | b'\t')
+    }
+
+    /// The length of a field in which quotes mean nothing.
+    #[inline]
+    fn bare_length(self, text: &[u8]) -> usize {
+        match self {
+            Self::None => None,
+            Self::Byte(byte) => memchr3(byte, b'\n', b'\r', text),
+            Self::Spaces => memchr2(b' ', b'\t', text),
+        }
+        .unwrap_or(text.len())
+    }
+
+    /// What the quote at `open`, which begins a field, turns out to be.
+    fn quote(self, text: &[u8], open: usize, is_whole: bool) -> Quote {
+        let mut at = open + 1;
+        while let Some(found) = memchr(b'"', &text[at..]) {
+            at += found + 1;
+            if text.get(at) == Some(&b'"') {
+                at += 1;
+                continue;
+            }
+            at += text[at..]
+                .iter()
+                .take_while(|&&byte| byte == b' ' && !self.ends_field(byte))
+                .count();
+            return match text.get(at) {
+                None if !is_whole => Quote::Open,
+                Some(&byte) if !self.ends_field(byte) => Quote::Stray,
+                _ => Quote::Closed(at),
+            };
+        }
+        if is_whole { Quote::Stray } else { Quote::Open }
+    }
+
+    /// The fields of a record, with their quotes and spaces still on.
+    #[inline]
+    pub fn fields(self, record: &[u8]) -> impl Iterator<Item = &[u8]> {
+        let mut rest = Some(record);
+        std::iter::from_fn(move || {
+            let mut text = rest.take()?;
+            if self == Self::Spaces {
+                text = Some(text.trim_ascii_start()).filter(|text| !text.is_empty())?;
+            }
+            let first = text.iter().position(|&byte| byte != b' ');
+            let open = first.filter(|&at| text[at] == b'"' && self != Self::None);
+            let end = match open.map(|open| self.quote(text, open, true)) {
+                Some(Quote::Closed(end)) => end,
+                _ => self.bare_length(text),
+            };
+            rest = text.get(end + 1..);
+            Some(&text[..end])
+        })
+    }
+
+    /// Whether a record has nothing in any field.
+    pub fn is_blank(self, record: &[u8]) -> bool {
+        // Some DOS programs end a file with Ctrl-Z.
+        self.fields(record).all(|field| matches!(trim(field), b"" | b"\"\"" | b"\x1a"))
+    }
+}
+
+impl FromStr for Delimiter {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text.as_bytes() {
+            b" " | b"space" => Ok(Self::Spaces),
+            b"\\t" | b"tab" => Ok(Self::TAB),
+            &[byte] if !b"\"\r\n".contains(&byte) => Ok(Self::Byte(byte)),
+            _ => Err("expected one ASCII character other than a quote, or `tab` or `space`"),
+        }
+    }
+}
+
+impl fmt::Display for Delimiter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::None => f.write_str("nothing"),
+            Self::Spaces => f.write_str("spaces"),
+            Self::TAB => f.write_str("tabs"),
+            Self::Byte(byte) => write!(f, "`{}`", byte.escape_ascii()),
+        }
+    }
+}
+
+/// The line ends in `text`: LF, CRLF or CR.
+pub fn count_lines(text: &[u8]) -> u64 {
+    let mut count = memchr::memchr_iter(b'\n', text).count();
+    if memchr(b'\r', text).is_some() {
+        let pairs = text.iter().zip(&text[1..]);
+        let lone: u32 = pairs.map(|(&a, &b)| u32::from((a == b'\r') & (b != b'\n'))).sum();
+        count += lone as usize + usize::from(text.ends_with(b"\r"));
+    }
+    count as u64
+}

@@ -1,0 +1,269 @@
+//! A chunk's records to keys, and what to say of those that have none.
+
+use std::ops::Range;
+
+use super::columns::all_delimiters;
+use super::record::Delimiter;
+use super::table::{is_comment, show_columns};
+use crate::error::quoted;
+use crate::key::parse::{bare, float, integer_digits};
+use crate::key::{Domain, KeyList, KeyType, MAX_WIDTH, Raw, Scratch, rank_i64};
+use crate::sys;
+
+/// How to get the key out of a record.
+#[derive(Clone, Copy, Debug)]
+pub struct Format {
+    pub domain: Domain,
+    /// The type was detected, so a key that it would take only at a loss is not taken.
+    pub guessed: bool,
+    pub delimiter: Delimiter,
+    /// Counted from 0.
+    pub column: usize,
+    /// The header's number of fields. A longer row may have had its key pushed aside.
+    pub most_fields: Option<usize>,
+}
+
+/// The records of one chunk. Blank lines and comments are left out.
+#[derive(Debug, Default)]
+pub struct Rows {
+    pub keys: KeyList,
+    /// Each key's record in the chunk, line end included.
+    pub spans: Vec<Range<u32>>,
+    pub bad: Vec<Bad>,
+    pub comments: u64,
+    /// The first record whose integer has leading zeros.
+    pub padded: Option<Range<u32>>,
+}
+
+/// A record with no key.
+#[derive(Clone, Debug)]
+pub struct Bad {
+    pub span: Range<u32>,
+    /// The keys that come before it in the chunk.
+    pub after: usize,
+    fault: Fault,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Fault {
+    NotAKey,
+    Unclosed,
+    TooFewFields,
+    TooManyFields,
+    /// A valid key, of which the guessed type would lose something.
+    NeedsType,
+}
+
+impl Format {
+    /// Whole lines, each a key.
+    pub fn lines(domain: Domain) -> Self {
+        Self { domain, guessed: false, delimiter: Delimiter::None, column: 0, most_fields: None }
+    }
+
+    /// The key's field of a record.
+    #[inline]
+    pub fn cell<'a>(&self, record: &'a [u8]) -> Option<&'a [u8]> {
+        match self.delimiter {
+            Delimiter::None => Some(record),
+            delimiter => delimiter.fields(record).nth(self.column),
+        }
+    }
+
+    pub(super) fn has_key(&self, record: &[u8]) -> bool {
+        self.cell(record).is_some_and(|cell| self.domain.accepts(cell))
+    }
+
+    /// Replaces `rows` with those of `text`. If a guessed type proves too narrow for them, as
+    /// `u64` is for a negative key, the wider one is used. Returns the format that was.
+    pub fn parse(&self, text: &[u8], rows: &mut Rows) -> Self {
+        self.parse_as_is(text, rows);
+        let Some(wider) = self.domain.key_type.wider().filter(|_| self.guessed) else {
+            return *self;
+        };
+        let wider = Self { domain: wider.into(), ..*self };
+        if !rows.bad.iter().any(|bad| wider.has_key(bad.record(text))) {
+            return *self;
+        }
+        wider.parse_as_is(text, rows);
+        wider
+    }
+
+    fn parse_as_is(&self, text: &[u8], rows: &mut Rows) {
+        rows.keys.clear();
+        rows.spans.clear();
+        rows.bad.clear();
+        (rows.comments, rows.padded) = (0, None);
+        let key_type = self.domain.key_type;
+        let is_integer = matches!(key_type, KeyType::U64 | KeyType::I64);
+        let (mut start, mut scratch) = (0, [0; MAX_WIDTH]);
+        while start < text.len() {
+            if is_integer && self.delimiter == Delimiter::None {
+                start = plain_integers(text, start, key_type == KeyType::I64, rows);
+            }
+            let record = self.delimiter.record(text, start);
+            let (line, span) = (&text[start..record.end], start as u32..record.next as u32);
+            start = record.next;
+            // `#` cannot begin a key in the first field, so there the test waits for a failure.
+            let is_comment = || key_type != KeyType::Text && is_comment(line);
+            let key = match record.unclosed {
+                true => Err(Fault::Unclosed),
+                false => self.key(line, &mut scratch),
+            };
+            match key {
+                Ok((key, cell)) if self.column == 0 || !is_comment() => {
+                    if is_integer && rows.padded.is_none() && has_leading_zeros(cell) {
+                        rows.padded = Some(span.clone());
+                    }
+                    rows.keys.push(key);
+                    rows.spans.push(span);
+                }
+                Err(fault) if !is_comment() => {
+                    if !self.delimiter.is_blank(line) {
+                        rows.bad.push(Bad { span, after: rows.spans.len(), fault });
+                    }
+                }
+                _ => rows.comments += 1,
+            }
+        }
+    }
+
+    #[inline]
+    fn key<'a, 's>(
+        &self,
+        line: &'a [u8],
+        scratch: &'s mut Scratch,
+    ) -> Result<(Raw<'s>, &'a [u8]), Fault> {
+        let cell = self.cell(line).ok_or(Fault::TooFewFields)?;
+        let is_filled = |field| !Delimiter::None.is_blank(field);
+        if self
+            .most_fields
+            .is_some_and(|most| self.delimiter.fields(line).skip(most).any(is_filled))
+        {
+            return Err(Fault::TooManyFields);
+        }
+        let key = self.domain.parse(cell, scratch).ok_or(Fault::NotAKey)?;
+        let is_lossy = match self.domain.key_type {
+            KeyType::F64 if self.guessed => is_inexact_integer(cell),
+            KeyType::Ipv4 if self.guessed => cell.contains(&b':'),
+            _ => false,
+        };
+        if is_lossy { Err(Fault::NeedsType) } else { Ok((key, cell)) }
+    }
+
+    /// Whether a record is good and the guessed type is at fault, so that it must not be skipped.
+    pub fn blames_type(&self, text: &[u8], bad: &Bad) -> bool {
+        let other = match self.domain.key_type {
+            KeyType::I64 => Self { domain: KeyType::U64.into(), ..*self }.has_key(bad.record(text)),
+            _ => false,
+        };
+        self.guessed && (bad.fault == Fault::NeedsType || bad.fault == Fault::NotAKey && other)
+    }
+
+    /// What is wrong with a record, and any way out that is particular to it.
+    pub fn describe(&self, text: &[u8], bad: &Bad) -> String {
+        let (line, delimiter) = (bad.record(text), self.delimiter);
+        let (shown, columns) = (quoted(line), show_columns(delimiter, line));
+        let cell = self.cell(line).unwrap_or(line);
+        match bad.fault {
+            Fault::Unclosed => format!("{shown} has a quote that is never closed"),
+            Fault::TooFewFields => format!(
+                "{shown} has no field {}; parted by {delimiter}, its columns are {columns}",
+                self.column + 1
+            ),
+            Fault::TooManyFields => format!(
+                "{shown} has more fields than the header, so its columns may have shifted; \
+                 quote any field that holds a delimiter, or give --field a number"
+            ),
+            Fault::NeedsType => format!("{} has more digits than an f64 keeps", quoted(cell)),
+            Fault::NotAKey => format!("{}{}", self.domain.refusal(cell), self.hint(cell)),
+        }
+    }
+
+    fn hint(&self, cell: &[u8]) -> String {
+        if str::from_utf8(cell).is_err() || cell.contains(&0) {
+            return "; if the text is not UTF-8, name its encoding with --encoding".to_owned();
+        }
+        let is_one_value = Domain::is_rounded(cell) || Domain::from(KeyType::Ipv6).accepts(cell);
+        if self.delimiter != Delimiter::None || is_one_value {
+            return String::new();
+        }
+        let has_key =
+            |delimiter: &Delimiter| delimiter.fields(cell).any(|field| self.domain.accepts(field));
+        let is_text = self.domain.key_type == KeyType::Text;
+        match all_delimiters().find(has_key).filter(|_| !is_text) {
+            Some(delimiter) => {
+                format!(
+                    "; if these are columns ({}), choose one with --field",
+                    show_columns(delimiter, cell)
+                )
+            }
+            None => String::new(),
+        }
+    }
+
+    /// The type that would take a record's key where this one does not, if one should be offered.
+    pub fn better_type(&self, text: &[u8], bad: &Bad) -> Option<KeyType> {
+        let cell = self.cell(bad.record(text))?;
+        let offers: &[KeyType] = match self.domain.key_type {
+            _ if bad.fault == Fault::NeedsType => &[KeyType::F64],
+            _ if bad.fault != Fault::NotAKey
+                || Domain::is_cidr(cell)
+                || Domain::is_rounded(cell) =>
+            {
+                &[]
+            }
+            KeyType::I64 if integer_digits(cell).is_some() => &[KeyType::Text],
+            KeyType::U64 if integer_digits(cell).is_some() => &[KeyType::I64, KeyType::Text],
+            KeyType::U64 | KeyType::I64 if cell.len() >= 8 => {
+                &[KeyType::Hex, KeyType::F64, KeyType::Text]
+            }
+            KeyType::U64 | KeyType::I64 => &[KeyType::F64, KeyType::Text],
+            KeyType::Ipv4 => &[KeyType::Ipv6, KeyType::Text],
+            _ => &[KeyType::Text],
+        };
+        offers.iter().copied().find(|&offer| Domain::from(offer).accepts(cell))
+    }
+}
+
+impl Bad {
+    /// Its text, without the line end.
+    fn record<'a>(&self, text: &'a [u8]) -> &'a [u8] {
+        Rows::line(text, &self.span)
+    }
+}
+
+impl Rows {
+    /// The record at `span`, without its line end.
+    pub fn line<'a>(text: &'a [u8], span: &Range<u32>) -> &'a [u8] {
+        match &text[span.start as usize..span.end as usize] {
+            [line @ .., b'\r', b'\n'] | [line @ .., b'\r' | b'\n'] | line => line,
+        }
+    }
+}
+
+/// The fast path: takes the lines from `start` on that are nothing but an integer.
+fn plain_integers(text: &[u8], start: usize, signed: bool, rows: &mut Rows) -> usize {
+    let mut start = start as u32;
+    let (most, zero) = if signed { (i64::MAX as u64, rank_i64(0)) } else { (u64::MAX, 0) };
+    sys::scan_integers(text, start as usize, |value, next| {
+        if value <= most {
+            rows.keys.push(Raw::Number(value ^ zero));
+            rows.spans.push(std::mem::replace(&mut start, next as u32)..next as u32);
+        }
+        value <= most
+    })
+}
+
+fn has_leading_zeros(cell: &[u8]) -> bool {
+    matches!(integer_digits(&bare(cell, KeyType::U64)), Some((_, [b'0', _, ..])))
+}
+
+/// Whether a cell is a whole number that the nearest double does not print as.
+fn is_inexact_integer(cell: &[u8]) -> bool {
+    let cell = bare(cell, KeyType::F64);
+    let (Some((_, digits @ [_, ..])), Some(value)) = (integer_digits(&cell), float(&cell)) else {
+        return false;
+    };
+    let digits = &digits[digits.iter().take_while(|&&digit| digit == b'0').count()..];
+    digits.len() > 15 && format!("{:.0}", value.abs()).as_bytes() != digits
+}

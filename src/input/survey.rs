@@ -1,0 +1,66 @@
+//! Choosing a build's key type from the first rows of its inputs.
+
+use super::columns;
+use super::detect::Votes;
+use super::record::Delimiter;
+use super::table::{SAMPLE_ROWS, Table, is_comment};
+use super::{Input, InputError, Reading};
+use crate::key::parse::trim;
+use crate::key::{Domain, KeyType};
+
+#[derive(Debug)]
+pub struct Survey {
+    asked: Option<KeyType>,
+    votes: Votes,
+    /// Some `#` line is like a hashtag or a colour, and not like a remark.
+    has_tags: bool,
+}
+
+impl Survey {
+    pub fn new(asked: Option<KeyType>) -> Self {
+        Self { asked, votes: Votes::default(), has_tags: false }
+    }
+
+    /// Whether another input's rows could still change the choice.
+    pub fn wants_more(&self) -> bool {
+        matches!(self.asked, None | Some(KeyType::Hex)) && self.votes.cells < SAMPLE_ROWS / 2
+    }
+
+    pub fn add(&mut self, input: &mut Input, reading: &Reading) -> Result<(), InputError> {
+        input.fill_sample()?;
+        let sample = input.chunker.sample();
+        let lines = Table::new(Delimiter::None, sample, 0, false);
+        if lines.rows.is_empty() {
+            return Ok(());
+        }
+        let is_tag = |line: &[u8]| trim(line).get(1).is_some_and(|byte| !b" \t#".contains(byte));
+        self.has_tags |= lines.rows.iter().any(|row| is_comment(row.text) && is_tag(row.text));
+        let column = columns::locate(sample, reading, self.asked.map(Domain::from));
+        let column = column.map_err(|problem| input.error(problem))?;
+        let start = column.header.as_ref().map_or(0, |header| header.span.end);
+        let mut table = Table::new(column.delimiter, sample, start, true);
+        if column.header.is_none() && reading.header == Some(true) && !table.rows.is_empty() {
+            table.rows.remove(0);
+        }
+        let may_have_header = column.header.is_none() && reading.header.is_none();
+        self.votes.count(table.cells(column.index), may_have_header);
+        Ok(())
+    }
+
+    /// The choice. With no row to judge by it is `text`, in which any key can be asked for.
+    pub fn domain(&self) -> Domain {
+        match self.asked {
+            // If no row shows a length, the usual one serves to report them all as invalid.
+            Some(key_type @ KeyType::Hex) => {
+                Domain { key_type, digest_bytes: self.votes.digest_bytes().or(Some(20)) }
+            }
+            Some(key_type) => key_type.into(),
+            None => self.votes.winner().map_or(KeyType::Text.into(), |(domain, _)| domain),
+        }
+    }
+
+    /// Whether the inputs are nothing but remarks, as a feed is on a quiet day.
+    pub fn has_only_remarks(&self) -> bool {
+        self.asked.is_none() && self.votes.cells == 0 && !self.has_tags
+    }
+}

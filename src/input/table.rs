@@ -1,0 +1,110 @@
+//! The first rows of an input, as one delimiter would cut them.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::detect::Votes;
+use super::record::Delimiter;
+use crate::error::quoted;
+use crate::key::parse::{bare, trim};
+use crate::key::{Domain, KeyType};
+
+/// The rows that decisions are taken on.
+pub const SAMPLE_ROWS: usize = 1000;
+
+#[derive(Clone, Debug)]
+pub struct Row<'a> {
+    pub text: &'a [u8],
+    /// Its place in the sample, line end included.
+    pub span: Range<usize>,
+    pub fields: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Table<'a> {
+    pub delimiter: Delimiter,
+    pub rows: Vec<Row<'a>>,
+}
+
+pub fn is_comment(record: &[u8]) -> bool {
+    trim(record).starts_with(b"#")
+}
+
+impl<'a> Table<'a> {
+    /// The rows of `sample` from `start` on, but for blank ones and, if asked, comments.
+    pub fn new(
+        delimiter: Delimiter,
+        sample: &'a [u8],
+        mut start: usize,
+        skip_comments: bool,
+    ) -> Self {
+        let mut rows = Vec::new();
+        while start < sample.len() && rows.len() < SAMPLE_ROWS {
+            let record = delimiter.record(sample, start);
+            let text = &sample[start..record.end];
+            if !(delimiter.is_blank(text) || skip_comments && is_comment(text)) {
+                rows.push(Row {
+                    text,
+                    span: start..record.next,
+                    fields: delimiter.fields(text).count(),
+                });
+            }
+            start = record.next;
+        }
+        Self { delimiter, rows }
+    }
+
+    /// Each row's cell in a column, where it has one with something in it.
+    pub fn cells(&self, column: usize) -> impl Iterator<Item = &'a [u8]> {
+        let cells =
+            self.rows.iter().filter_map(move |row| self.delimiter.fields(row.text).nth(column));
+        cells.filter(|cell| !Delimiter::None.is_blank(cell))
+    }
+
+    /// The rows that have several fields, this column among them.
+    pub fn having(&self, column: usize) -> usize {
+        self.rows.iter().filter(|row| row.fields > column.max(1)).count()
+    }
+
+    /// The most rows that agree on a number of fields above one.
+    pub fn agreeing(&self) -> usize {
+        let mut counts = BTreeMap::<usize, usize>::new();
+        for row in self.rows.iter().filter(|row| row.fields > 1) {
+            *counts.entry(row.fields).or_default() += 1;
+        }
+        counts.into_values().max().unwrap_or(0)
+    }
+
+    pub fn is_most(&self, rows: usize) -> bool {
+        2 * rows > self.rows.len()
+    }
+
+    pub fn is_nearly_all(&self, rows: usize) -> bool {
+        rows > 0 && 10 * rows >= 9 * self.rows.len()
+    }
+
+    /// The type other than text that a column has, and how many cells have it. If the type is
+    /// `known`, one such cell is enough.
+    pub fn typed(&self, column: usize, known: Option<Domain>) -> Option<(KeyType, usize)> {
+        let Some(domain) = known else {
+            let mut votes = Votes::default();
+            votes.count(self.cells(column), true);
+            let (domain, count) = votes.winner().filter(|_| self.is_most(votes.cells))?;
+            return Some((domain.key_type, count));
+        };
+        let wider = domain.key_type.wider().map_or(domain, Domain::from);
+        let count =
+            self.cells(column).filter(|cell| domain.accepts(cell) || wider.accepts(cell)).count();
+        (count > 0 && domain.key_type != KeyType::Text).then_some((domain.key_type, count))
+    }
+}
+
+/// A row's fields, numbered, for a message.
+pub fn show_columns(delimiter: Delimiter, row: &[u8]) -> String {
+    const MOST: usize = 12;
+    let show = |(at, field): (usize, &[u8])| match at {
+        MOST => "...".to_owned(),
+        _ => format!("{} {}", at + 1, quoted(&bare(field, KeyType::Text))),
+    };
+    delimiter.fields(row).take(MOST + 1).enumerate().map(show).collect::<Vec<_>>().join(", ")
+}

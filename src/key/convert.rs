@@ -1,0 +1,128 @@
+//! Rust values as keys.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use super::parse::keep;
+use super::{Domain, Key, KeyType, Raw, Scratch, rank_f64, rank_i64};
+use crate::error::{Error, Result, quoted};
+
+/// A value that can stand for a key.
+///
+/// | Value | Stands for |
+/// |---|---|
+/// | `str`, `String` | a key of any type, read as the command reads it: spaces and quotes around it are dropped |
+/// | integers | a `u64` or `i64` key, if in range; an `f64` key, if exact |
+/// | `f64` | an `f64` key |
+/// | `IpAddr`, `Ipv4Addr`, `Ipv6Addr` | an `ipv4` or `ipv6` key |
+/// | `[u8]`, `[u8; N]`, `Vec<u8>` | the bytes of a `hex`, `uuid` or `ipv6` key; for `text`, as `str` |
+/// | [`Key`] | a key of its own type |
+///
+/// Any other pairing is [`Error::InvalidKey`], not "absent". The trait is sealed.
+pub trait AsKey: Encode {}
+
+impl<T: Encode + ?Sized> AsKey for T {}
+
+pub trait Encode {
+    #[doc(hidden)]
+    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>>;
+}
+
+#[cold]
+fn mismatch(domain: Domain, value: impl ToString, reason: &str) -> Error {
+    let text = quoted(value.to_string().as_bytes());
+    Error::InvalidKey { text, key_type: domain.key_type, reason: reason.to_owned() }
+}
+
+impl<T: Encode + ?Sized> Encode for &T {
+    #[inline]
+    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+        (**self).encode(domain, scratch)
+    }
+}
+
+impl Encode for str {
+    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+        domain.parse(self.as_bytes(), scratch).ok_or_else(|| domain.refusal(self.as_bytes()))
+    }
+}
+
+impl Encode for [u8] {
+    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+        if domain.key_type == KeyType::Text {
+            return domain.parse(self, scratch).ok_or_else(|| domain.refusal(self));
+        }
+        keep(self, scratch).filter(|bytes| domain.admits(bytes)).map(Raw::Bytes).ok_or_else(|| {
+            let reason = format!("{domain} keys are not strings of {} bytes", self.len());
+            mismatch(domain, Raw::Bytes(self).to_text(KeyType::Hex), &reason)
+        })
+    }
+}
+
+impl<const N: usize> Encode for [u8; N] {
+    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+        self.as_slice().encode(domain, scratch)
+    }
+}
+
+impl Encode for i128 {
+    #[inline]
+    fn encode<'s>(&self, domain: Domain, _: &'s mut Scratch) -> Result<Raw<'s>> {
+        let number = match domain.key_type {
+            KeyType::U64 => u64::try_from(*self).ok(),
+            KeyType::I64 => i64::try_from(*self).ok().map(rank_i64),
+            KeyType::F64 if *self as f64 as i128 == *self => rank_f64(*self as f64),
+            _ => None,
+        };
+        number
+            .map(Raw::Number)
+            .ok_or_else(|| mismatch(domain, self, "the type has no such integer"))
+    }
+}
+
+impl Encode for f64 {
+    fn encode<'s>(&self, domain: Domain, _: &'s mut Scratch) -> Result<Raw<'s>> {
+        let number = rank_f64(*self).filter(|_| domain.key_type == KeyType::F64);
+        number.map(Raw::Number).ok_or_else(|| mismatch(domain, self, "the type has no such double"))
+    }
+}
+
+impl Encode for IpAddr {
+    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+        match (self.to_canonical(), domain.key_type) {
+            (Self::V4(v4), KeyType::Ipv4) => Ok(Raw::Number(v4.to_bits().into())),
+            (Self::V4(v4), KeyType::Ipv6) => v4.to_ipv6_mapped().octets().encode(domain, scratch),
+            (Self::V6(v6), KeyType::Ipv6) => v6.octets().encode(domain, scratch),
+            _ => Err(mismatch(domain, self, "the type has no such address")),
+        }
+    }
+}
+
+impl Encode for Key {
+    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+        if self.key_type != domain.key_type {
+            return Err(mismatch(domain, self, &format!("its type is {}", self.key_type)));
+        }
+        match self.raw() {
+            Raw::Number(number) => Ok(Raw::Number(number)),
+            Raw::Bytes(bytes) => bytes.encode(domain, scratch),
+        }
+    }
+}
+
+/// Encodes each listed type as the value that the expression makes of it.
+macro_rules! encode_as {
+    ($($source:ty),+ => |$value:ident| $convert:expr) => {$(
+        impl Encode for $source {
+            #[inline]
+            fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+                let $value = self;
+                $convert.encode(domain, scratch)
+            }
+        }
+    )+};
+}
+
+encode_as!(u32, u64, usize, i32, i64 => |integer| *integer as i128);
+encode_as!(Ipv4Addr, Ipv6Addr => |address| IpAddr::from(*address));
+encode_as!(String => |text| text.as_str());
+encode_as!(Vec<u8> => |bytes| bytes.as_slice());

@@ -1,0 +1,99 @@
+//! The fixed-width form that keys have in a file.
+
+use byteorder::{BigEndian, ByteOrder};
+
+use super::parse::keep;
+use super::{Domain, KeyType, MAX_DIGEST, MAX_WIDTH, Raw, Scratch, rank_i64};
+
+/// A key type at one stored width. Stored keys order as their bytes do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Encoding {
+    pub key_type: KeyType,
+    pub width: usize,
+}
+
+impl Encoding {
+    /// The encoding of a file with no keys. [`Encoding::widen`] grows it to fit some.
+    pub(crate) fn narrowest(key_type: KeyType) -> Self {
+        let width = match key_type {
+            KeyType::U64 | KeyType::I64 | KeyType::Ipv4 => 4,
+            KeyType::F64 => 8,
+            KeyType::Uuid | KeyType::Ipv6 => 16,
+            KeyType::Hex | KeyType::Text => 1,
+        };
+        Self { key_type, width }
+    }
+
+    pub(crate) fn is_valid(self) -> bool {
+        match self.key_type {
+            KeyType::U64 | KeyType::I64 => matches!(self.width, 4 | 8),
+            KeyType::Hex => (1..=MAX_DIGEST).contains(&self.width),
+            KeyType::Text => (1..=MAX_WIDTH).contains(&self.width),
+            _ => self == Self::narrowest(self.key_type),
+        }
+    }
+
+    /// The valid keys of a file that holds `count` keys so encoded.
+    pub fn domain(self, count: u64) -> Domain {
+        let digests = self.key_type == KeyType::Hex && count > 0;
+        Domain { key_type: self.key_type, digest_bytes: digests.then_some(self.width) }
+    }
+
+    /// The raw number that a stored zero stands for.
+    #[inline]
+    pub(crate) fn bias(self) -> u64 {
+        if self.key_type == KeyType::I64 && self.width == 4 { rank_i64(i32::MIN.into()) } else { 0 }
+    }
+
+    /// Grows the width, if need be, so that `key` fits.
+    #[inline]
+    pub(crate) fn widen(&mut self, key: Raw<'_>) {
+        match key {
+            Raw::Number(number) if number.wrapping_sub(self.bias()) >> 32 != 0 => self.width = 8,
+            Raw::Number(_) => {}
+            Raw::Bytes(bytes) => self.width = self.width.max(bytes.len()),
+        }
+    }
+
+    /// Appends the stored form of a key that fits.
+    #[inline]
+    pub(crate) fn store(self, key: Raw<'_>, out: &mut Vec<u8>) {
+        match key {
+            Raw::Number(number) if self.width == 8 => out.extend(number.to_be_bytes()),
+            Raw::Number(number) => out.extend(((number - self.bias()) as u32).to_be_bytes()),
+            Raw::Bytes(bytes) => {
+                out.extend_from_slice(bytes);
+                out.resize(out.len() + self.width - bytes.len(), 0);
+            }
+        }
+    }
+
+    /// The key stored in `slot`, which is `width` bytes long.
+    #[inline]
+    pub fn load(self, slot: &[u8]) -> Raw<'_> {
+        match self.key_type {
+            KeyType::Text => Raw::Bytes(&slot[..memchr::memchr(0, slot).unwrap_or(slot.len())]),
+            KeyType::Hex | KeyType::Uuid | KeyType::Ipv6 => Raw::Bytes(slot),
+            _ if self.width == 8 => Raw::Number(BigEndian::read_u64(slot)),
+            _ => Raw::Number(u64::from(BigEndian::read_u32(slot)) + self.bias()),
+        }
+    }
+}
+
+impl<'a> Raw<'a> {
+    /// The same value as a key of type `to`, which is `from` or [wider](KeyType::wider). Order is
+    /// kept, for integers below 2^63.
+    #[inline]
+    pub(crate) fn promote(self, from: KeyType, to: KeyType, scratch: &'a mut Scratch) -> Self {
+        match (self, from, to) {
+            (Self::Number(number), KeyType::U64, KeyType::I64) => {
+                Self::Number(rank_i64(number as i64))
+            }
+            (Self::Number(number), KeyType::Ipv4, KeyType::Ipv6) => {
+                let octets = std::net::Ipv4Addr::from(number as u32).to_ipv6_mapped().octets();
+                Self::Bytes(keep(&octets, scratch).expect("an address fits"))
+            }
+            _ => self,
+        }
+    }
+}

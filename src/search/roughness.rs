@@ -1,0 +1,50 @@
+//! Measuring how well interpolation does on a stretch of pages.
+//!
+//! An estimate never falls as the key grows. So the first keys of the pages are enough to bound
+//! it for every key, present or absent.
+
+use std::ops::Range;
+
+use super::guided::reach;
+use super::shape::{Shape, with_shape};
+use crate::error::Result;
+use crate::format::Header;
+use crate::format::guide::Survey;
+use crate::key::MAX_WIDTH;
+
+/// The mean distance, in pages, from a lookup's first estimate to its key. `None` if some key
+/// would be out of the lookup's [`reach`].
+pub fn mean_error(
+    header: &Header,
+    pages: Range<u64>,
+    keys: &mut impl Survey,
+) -> Result<Option<f64>> {
+    with_shape!(header.encoding, |shape| measure(shape, header, pages, keys))
+}
+
+fn measure<S: Shape>(
+    shape: S,
+    header: &Header,
+    pages: Range<u64>,
+    keys: &mut impl Survey,
+) -> Result<Option<f64>> {
+    let (width, per_page) = (shape.width(), header.keys_per_page());
+    let [mut low, mut high, mut first] = [[0; MAX_WIDTH]; 3];
+    keys.first_key(pages.end, &mut high[..width])?;
+    keys.first_key(pages.start, &mut low[..width])?;
+    let ends = [shape.load(&low, 0), shape.load(&high, 0)];
+    let (bot, top) = (pages.start * per_page, header.count.min(pages.end * per_page + 1));
+    let mut total = 0;
+    for page in pages.start..=pages.end {
+        keys.first_key(page, &mut first[..width])?;
+        let [floor, estimate, roof] = reach(shape, ends, shape.load(&first, 0), bot, top);
+        // The keys just below this one are on the page before, and those just above on this one.
+        let (before, after) = (page.saturating_sub(1).max(pages.start), pages.end.min(page + 1));
+        if floor > before * per_page || roof < after * per_page {
+            return Ok(None);
+        }
+        total += estimate.abs_diff((page * per_page).min(top - 1));
+    }
+    let inner = (pages.end - pages.start - 1).max(1);
+    Ok(Some(total as f64 / (inner * per_page) as f64))
+}

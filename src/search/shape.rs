@@ -1,0 +1,193 @@
+//! How keys of each stored form are loaded, compared and interpolated. The searches are written
+//! once over [`Shape`], and compiled for each form.
+
+use std::cmp::Ordering;
+
+use byteorder::{BigEndian, ByteOrder};
+
+use crate::key::{Raw, unrank_f64};
+
+pub trait Shape: Copy {
+    type Key<'a>: Copy + Ord + Default;
+    /// The keys that one guided probe takes in: a power of two, and about a cache line.
+    const WINDOW: usize;
+    /// Windows start at multiples of this. It must not divide the number of keys in a page
+    /// unless it is 1, so that a page's last window reaches the fence.
+    const ALIGN: usize;
+
+    fn width(self) -> usize;
+    /// The key in slot `at` of `slots`.
+    fn load(self, slots: &[u8], at: usize) -> Self::Key<'_>;
+    /// A key to look for. It need not fit the stored width.
+    fn wanted(key: Raw<'_>) -> Self::Key<'_>;
+    /// `(key - low) / (high - low) * span`, rounded down. Where `key` is not between the two, or
+    /// the quotient has no value, the result means nothing: callers clamp it.
+    fn interpolate(low: Self::Key<'_>, key: Self::Key<'_>, high: Self::Key<'_>, span: u64) -> u64;
+}
+
+/// Runs `$body` with `$shape` bound to the [`Shape`] of an encoding.
+macro_rules! with_shape {
+    ($encoding:expr, |$shape:ident| $body:expr) => {{
+        use $crate::search::shape::{Bytes, Number};
+        let encoding: $crate::key::Encoding = $encoding;
+        if !encoding.key_type.is_number() {
+            let $shape = Bytes { width: encoding.width };
+            $body
+        } else if encoding.key_type == $crate::key::KeyType::F64 {
+            let $shape = Number::<8, true> { bias: 0 };
+            $body
+        } else if encoding.width == 8 {
+            let $shape = Number::<8, false> { bias: 0 };
+            $body
+        } else {
+            let $shape = Number::<4, false> { bias: encoding.bias() };
+            $body
+        }
+    }};
+}
+pub(crate) use with_shape;
+
+/// Differences are taken as integers, so that close keys near 2^64 stay apart.
+#[inline(always)]
+fn scale(low: u64, key: u64, high: u64, span: u64) -> u64 {
+    let (part, whole) = (key.saturating_sub(low), high.wrapping_sub(low));
+    (part as f64 * span as i64 as f64 / whole as f64) as i64 as u64
+}
+
+#[derive(Clone, Copy)]
+pub struct Number<const WIDTH: usize, const FLOAT: bool> {
+    pub bias: u64,
+}
+
+impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
+    type Key<'a> = u64;
+    const WINDOW: usize = 64 / WIDTH;
+    const ALIGN: usize = Self::WINDOW;
+
+    #[inline(always)]
+    fn width(self) -> usize {
+        WIDTH
+    }
+
+    #[inline(always)]
+    fn load(self, slots: &[u8], at: usize) -> u64 {
+        let slot = &slots.as_chunks::<WIDTH>().0[at];
+        match WIDTH {
+            8 => BigEndian::read_u64(slot),
+            _ => u64::from(BigEndian::read_u32(slot)) + self.bias,
+        }
+    }
+
+    #[inline(always)]
+    fn wanted(key: Raw<'_>) -> u64 {
+        match key {
+            Raw::Number(number) => number,
+            Raw::Bytes(_) => unreachable!("keys are read in the file's own domain"),
+        }
+    }
+
+    #[inline(always)]
+    fn interpolate(low: u64, key: u64, high: u64, span: u64) -> u64 {
+        if !FLOAT {
+            return scale(low, key, high, span);
+        }
+        // Halved, so that the difference of two finite doubles is finite.
+        let [low, key, high] = [low, key, high].map(|number| unrank_f64(number) / 2.0);
+        let (part, whole) = (key - low, high - low);
+        if !whole.is_finite() {
+            return span / 2;
+        }
+        // Multiplying first keeps evenly spaced keys exact, but may overflow.
+        let product = part * span as f64;
+        (if product.is_finite() { product / whole } else { part / whole * span as f64 }) as u64
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Bytes {
+    pub width: usize,
+}
+
+/// A byte string that compares as if zeros followed it without end.
+#[derive(Clone, Copy, Default)]
+pub struct Padded<'a>(&'a [u8]);
+
+impl Padded<'_> {
+    #[inline(always)]
+    fn word(self, at: usize) -> u64 {
+        let rest = self.0.get(at..).unwrap_or_default();
+        match (rest.first_chunk(), self.0.last_chunk()) {
+            (Some(word), _) => u64::from_be_bytes(*word),
+            _ if rest.is_empty() => 0,
+            (None, Some(last)) => u64::from_be_bytes(*last) << (64 - 8 * rest.len()),
+            (None, None) => rest.iter().rfold(0, |word, &byte| word >> 8 | u64::from(byte) << 56),
+        }
+    }
+
+    /// The offset of the first word in which the two differ, or of the end of both.
+    #[inline(always)]
+    fn parting(self, other: Self) -> usize {
+        let end = self.0.len().max(other.0.len());
+        let mut at = 0;
+        while self.word(at) == other.word(at) && at + 8 < end {
+            at += 8;
+        }
+        at
+    }
+}
+
+impl Ord for Padded<'_> {
+    #[inline(always)]
+    fn cmp(&self, other: &Self) -> Ordering {
+        let at = self.parting(*other);
+        self.word(at).cmp(&other.word(at))
+    }
+}
+
+impl PartialOrd for Padded<'_> {
+    #[inline(always)]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Padded<'_> {
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Padded<'_> {}
+
+impl Shape for Bytes {
+    type Key<'a> = Padded<'a>;
+    const WINDOW: usize = 2;
+    const ALIGN: usize = 1;
+
+    #[inline(always)]
+    fn width(self) -> usize {
+        self.width
+    }
+
+    #[inline(always)]
+    fn load(self, slots: &[u8], at: usize) -> Padded<'_> {
+        Padded(&slots[at * self.width..][..self.width])
+    }
+
+    #[inline(always)]
+    fn wanted(key: Raw<'_>) -> Padded<'_> {
+        match key {
+            Raw::Bytes(bytes) => Padded(bytes),
+            Raw::Number(_) => unreachable!("keys are read in the file's own domain"),
+        }
+    }
+
+    /// Interpolates on the eight bytes that follow the prefix which the bracket's ends share.
+    #[inline(always)]
+    fn interpolate(low: Padded<'_>, key: Padded<'_>, high: Padded<'_>, span: u64) -> u64 {
+        let word = low.parting(high);
+        let at = word + (low.word(word) ^ high.word(word)).leading_zeros() as usize / 8;
+        scale(low.word(at), key.word(at), high.word(at), span)
+    }
+}

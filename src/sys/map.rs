@@ -1,0 +1,75 @@
+//! A file mapped read-only, and advice to the kernel on how to read it.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+
+use memmap2::{Advice, Mmap};
+
+/// A mapping in which touching a page reads that page alone.
+#[derive(Debug)]
+pub struct Map(Mmap);
+
+impl Map {
+    pub fn new(file: &File) -> io::Result<Self> {
+        // SAFETY: sound as long as nobody changes the file in place, which `Index::open` states as
+        // its contract. This crate only ever replaces a file by renaming another over it.
+        let map = Self(unsafe { Mmap::map(file) }?);
+        map.advise(Advice::Random, 0..map.bytes().len());
+        Ok(map)
+    }
+
+    #[inline(always)]
+    pub fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// Starts reading these bytes, and does not wait for them.
+    pub fn will_need(&self, bytes: Range<usize>) {
+        // Linux cuts each request down to the device's read-ahead size, which may be this small.
+        const MOST: usize = 128 << 10;
+        for start in bytes.clone().step_by(MOST) {
+            self.advise(Advice::WillNeed, start..bytes.end.min(start + MOST));
+        }
+    }
+
+    /// Turns read-ahead on, for a pass over the whole file, or off again.
+    pub fn read_ahead(&self, on: bool) {
+        let all = 0..self.bytes().len();
+        self.advise(if on { Advice::Sequential } else { Advice::Random }, all.clone());
+        // What is read in huge pages costs fewer faults now, and fewer TLB misses ever after.
+        #[cfg(target_os = "linux")]
+        if super::NATIVE {
+            self.advise(if on { Advice::HugePage } else { Advice::NoHugePage }, all);
+        }
+    }
+
+    /// Takes these bytes out of the process's resident set. They stay in the page cache.
+    pub fn release(&self, bytes: Range<usize>) {
+        let advice = memmap2::UncheckedAdvice::DontNeed;
+        assert!(bytes.start <= bytes.end && bytes.end <= self.bytes().len());
+        // SAFETY: the range is inside the mapping, which is shared and read-only, so the next
+        // touch finds the same bytes again.
+        let _ = unsafe { self.0.unchecked_advise_range(advice, bytes.start, bytes.len()) };
+    }
+
+    /// How many of the file's bytes are in the page cache.
+    pub fn resident_bytes(&self) -> io::Result<u64> {
+        // SAFETY: `sysconf` takes no pointer.
+        let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+        let bytes = self.bytes();
+        let mut flags = vec![0u8; bytes.len().div_ceil(page)];
+        // SAFETY: the range is this mapping, and `flags` has a byte for each of its pages.
+        let status =
+            unsafe { libc::mincore(bytes.as_ptr() as _, bytes.len(), flags.as_mut_ptr().cast()) };
+        if status != 0 {
+            return Err(io::Error::last_os_error());
+        }
+        Ok(flags.iter().filter(|&flag| flag & 1 == 1).count() as u64 * page as u64)
+    }
+
+    /// Advice changes speed and never results, so a refusal is ignored.
+    fn advise(&self, advice: Advice, bytes: Range<usize>) {
+        let _ = self.0.advise_range(advice, bytes.start, bytes.len());
+    }
+}

@@ -1,0 +1,79 @@
+//! The process as a whole: its signals, and what the kernel has counted against it.
+
+use std::mem::zeroed;
+use std::ptr::null_mut;
+use std::sync::OnceLock;
+
+/// The kernel's counts for this process.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Usage {
+    pub major_faults: u64,
+    pub minor_faults: u64,
+    pub bytes_read: u64,
+}
+
+impl Usage {
+    pub fn now() -> Self {
+        // SAFETY: `rusage` is plain integers, so zeros are valid, and the pointer is to a live one.
+        let usage = unsafe {
+            let mut usage: libc::rusage = zeroed();
+            libc::getrusage(libc::RUSAGE_SELF, &mut usage);
+            usage
+        };
+        Self {
+            major_faults: usage.ru_majflt as u64,
+            minor_faults: usage.ru_minflt as u64,
+            bytes_read: usage.ru_inblock as u64 * 512,
+        }
+    }
+
+    /// What has been counted since `self` was taken.
+    pub fn elapsed(self) -> Self {
+        let now = Self::now();
+        Self {
+            major_faults: now.major_faults - self.major_faults,
+            minor_faults: now.minor_faults - self.minor_faults,
+            bytes_read: now.bytes_read - self.bytes_read,
+        }
+    }
+}
+
+/// Makes a bus error, which is how a mapped file that cannot be read shows, print `message` and
+/// exit with status 2. The first message given is the one kept.
+pub fn exit_on_bus_error(message: String) {
+    static MESSAGE: OnceLock<String> = OnceLock::new();
+
+    extern "C" fn handler(_signal: libc::c_int) {
+        let message = MESSAGE.get().map_or("", String::as_str);
+        // SAFETY: `write` and `_exit` may be called in a handler, and the text is never freed.
+        unsafe {
+            libc::write(libc::STDERR_FILENO, message.as_ptr().cast(), message.len());
+            libc::_exit(2);
+        }
+    }
+
+    MESSAGE.get_or_init(|| message);
+    // SAFETY: the handler has the right signature, and neither locks nor allocates.
+    unsafe { libc::signal(libc::SIGBUS, handler as *const () as libc::sighandler_t) };
+}
+
+/// Turns a write past `ulimit -f` from a fatal signal into an error.
+pub fn ignore_file_size_signal() {
+    // SAFETY: installs no code of ours.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+}
+
+/// Runs `work` while this thread holds back every signal that can be held.
+pub fn without_signals<T>(work: impl FnOnce() -> T) -> T {
+    // SAFETY: signal sets are plain integers, and each pointer is null or to a live set.
+    let before = unsafe {
+        let (mut all, mut before): (libc::sigset_t, libc::sigset_t) = (zeroed(), zeroed());
+        libc::sigfillset(&mut all);
+        libc::pthread_sigmask(libc::SIG_BLOCK, &all, &mut before);
+        before
+    };
+    let result = work();
+    // SAFETY: as above.
+    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &before, null_mut()) };
+    result
+}

@@ -77,10 +77,10 @@ impl Format {
     /// `u64` is for a negative key, the wider one is used. Returns the format that was.
     pub fn parse(&self, text: &[u8], rows: &mut Rows) -> Self {
         self.parse_as_is(text, rows);
-        let Some(wider) = self.domain.key_type.wider().filter(|_| self.guessed) else {
+        let Some(wider) = self.domain.wider().filter(|_| self.guessed) else {
             return *self;
         };
-        let wider = Self { domain: wider.into(), ..*self };
+        let wider = Self { domain: wider, ..*self };
         if !rows.bad.iter().any(|bad| wider.has_key(bad.record(text))) {
             return *self;
         }

@@ -92,7 +92,7 @@ impl<'a> Table<'a> {
             let (domain, count) = votes.winner().filter(|_| self.is_most(votes.cells))?;
             return Some((domain.key_type, count));
         };
-        let wider = domain.key_type.wider().map_or(domain, Domain::from);
+        let wider = domain.wider().unwrap_or(domain);
         let count =
             self.cells(column).filter(|cell| domain.accepts(cell) || wider.accepts(cell)).count();
         (count > 0 && domain.key_type != KeyType::Text).then_some((domain.key_type, count))

@@ -77,15 +77,6 @@ impl KeyType {
         }
     }
 
-    /// The type that a list becomes when it turns out to need more than this one.
-    pub(crate) fn wider(self) -> Option<Self> {
-        match self {
-            Self::U64 => Some(Self::I64),
-            Self::Ipv4 => Some(Self::Ipv6),
-            _ => None,
-        }
-    }
-
     /// Whether keys of this type are [`Raw::Number`].
     pub(crate) fn is_number(self) -> bool {
         matches!(self, Self::U64 | Self::I64 | Self::F64 | Self::Ipv4)
@@ -103,6 +94,17 @@ impl fmt::Display for KeyType {
 pub struct Domain {
     pub key_type: KeyType,
     pub digest_bytes: Option<usize>,
+}
+
+impl Domain {
+    /// What a list becomes when it turns out to need more than this type.
+    pub fn wider(self) -> Option<Self> {
+        match self.key_type {
+            KeyType::U64 => Some(KeyType::I64.into()),
+            KeyType::Ipv4 => Some(KeyType::Ipv6.into()),
+            _ => None,
+        }
+    }
 }
 
 impl From<KeyType> for Domain {

@@ -81,7 +81,7 @@ impl Encoding {
 }
 
 impl<'a> Raw<'a> {
-    /// The same value as a key of type `to`, which is `from` or [wider](KeyType::wider). Order is
+    /// The same value as a key of type `to`, which is `from` or [wider](Domain::wider). Order is
     /// kept, for integers below 2^63.
     #[inline]
     pub(crate) fn promote(self, from: KeyType, to: KeyType, scratch: &'a mut Scratch) -> Self {

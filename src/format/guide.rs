@@ -41,7 +41,9 @@ pub fn levels(header: &Header) -> Vec<Level> {
 
 impl Level {
     fn new(span: u64, start: usize, width: usize) -> Self {
-        let room = BODY - start;
+        // Nodes are padded so that a number lies at a multiple of its width, as in a data page.
+        let align = if matches!(width, 4 | 8) { width } else { 1 };
+        let room = (BODY - start) / align * align;
         let stride = if span <= (room / width + 1) as u64 {
             1
         } else {
@@ -50,6 +52,7 @@ impl Level {
         };
         let fan = span.div_ceil(stride) as usize;
         let size = (fan - 1) * width + if stride == 1 { 0 } else { LINK + fan.div_ceil(8) };
+        let size = size.next_multiple_of(align);
         Self { stride, fan, width, start, size, nodes_per_page: (room / size.max(1)) as u64 }
     }
 

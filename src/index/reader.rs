@@ -39,7 +39,7 @@ impl Reader {
     /// Reads an open file. `path` is for messages.
     pub fn new(file: File, path: &Path) -> Result<Self> {
         let pager = Pager::new(file, path)?;
-        Ok(Self { guide: Guide::new(pager.header, &pager.all()[0]), pager })
+        Ok(Self { guide: Guide::new(pager.header, pager.all()), pager })
     }
 
     pub fn path(&self) -> &Path {
@@ -92,7 +92,7 @@ impl Reader {
     ) -> Result<()> {
         places.resize(keys.len(), Place::default());
         with_shape!(self.header().encoding, |shape| {
-            self.search::<_, _, LANES>(shape, strategy, |at| keys.get(at), places, observer)
+            sys::with_simd(#[inline(always)] || self.search::<_, _, LANES>(shape, strategy, |at| keys.get(at), places, observer))
         })
     }
 

@@ -29,6 +29,9 @@ pub struct Probe {
 
 /// Lookups run side by side, so each report names the lane of the lookup that it is about.
 pub trait Observer {
+    /// Whether probes are worth describing to it.
+    const WATCHES: bool = true;
+
     fn probe(&mut self, _lane: usize, _probe: Probe) {}
     /// A round of the search loop began.
     fn round(&mut self) {}
@@ -42,7 +45,9 @@ pub trait Observer {
 
 pub struct Unobserved;
 
-impl Observer for Unobserved {}
+impl Observer for Unobserved {
+    const WATCHES: bool = false;
+}
 
 /// What some lookups cost, summed. The counts depend only on the file and the keys.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -1,14 +1,13 @@
 //! The search algorithms and the counting of their cost. No I/O happens here.
 
 mod cost;
-mod descend;
 pub mod guided;
 pub mod plain;
 pub mod roughness;
 pub mod shape;
 
 pub use cost::{Cost, Meter, Observer, Probe, Step, Unobserved};
-pub use descend::Guide;
+pub use guided::Guide;
 
 use crate::error::Result;
 use crate::format::Page;

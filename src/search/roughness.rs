@@ -32,12 +32,12 @@ fn measure<S: Shape>(
     let [mut low, mut high, mut first] = [[0; MAX_WIDTH]; 3];
     keys.first_key(pages.end, &mut high[..width])?;
     keys.first_key(pages.start, &mut low[..width])?;
-    let ends = [shape.load(&low, 0), shape.load(&high, 0)];
     let (bot, top) = (pages.start * per_page, header.count.min(pages.end * per_page + 1));
     let mut total = 0;
     for page in pages.start..=pages.end {
         keys.first_key(page, &mut first[..width])?;
-        let [floor, estimate, roof] = reach(shape, ends, shape.load(&first, 0), bot, top);
+        let keys = [&low, &first, &high].map(|key| shape.load(key, 0));
+        let [floor, estimate, roof] = reach(shape, keys, bot as f64, top as f64).map(|at| at as u64);
         // The keys just below this one are on the page before, and those just above on this one.
         let (before, after) = (page.saturating_sub(1).max(pages.start), pages.end.min(page + 1));
         if floor > before * per_page || roof < after * per_page {

@@ -2,10 +2,12 @@
 //! once over [`Shape`], and compiled for each form.
 
 use std::cmp::Ordering;
+use std::hint::select_unpredictable as select;
 
 use byteorder::{BigEndian, ByteOrder};
 
 use crate::key::{Raw, unrank_f64};
+use crate::sys;
 
 pub trait Shape: Copy {
     type Key<'a>: Copy + Ord + Default;
@@ -14,15 +16,45 @@ pub trait Shape: Copy {
     /// Windows start at multiples of this. It must not divide the number of keys in a page
     /// unless it is 1, so that a page's last window reaches the fence.
     const ALIGN: usize;
+    /// Whether keys are so cheap that a pass may as well visit the lookups that are done.
+    const VISITS_CLOSED: bool;
 
     fn width(self) -> usize;
     /// The key in slot `at` of `slots`.
     fn load(self, slots: &[u8], at: usize) -> Self::Key<'_>;
+    /// The bytes in one unit of address. Addressing numbers by slot leaves one bounds check a load.
+    const UNIT: usize;
+    /// The key at an address in the file.
+    fn fetch(self, file: &[u8], address: usize) -> Self::Key<'_>;
     /// A key to look for. It need not fit the stored width.
     fn wanted(key: Raw<'_>) -> Self::Key<'_>;
     /// `(key - low) / (high - low) * span`, rounded down. Where `key` is not between the two, or
     /// the quotient has no value, the result means nothing: callers clamp it.
     fn interpolate(low: Self::Key<'_>, key: Self::Key<'_>, high: Self::Key<'_>, span: u64) -> u64;
+    /// `(key - low) / (high - low)`. It never falls as `key`
+    /// grows, from below `low` to above `high`, if NaN is taken for zero.
+    fn fraction(low: Self::Key<'_>, key: Self::Key<'_>, high: Self::Key<'_>) -> f64;
+
+    #[inline(always)]
+    fn address(self, offset: usize) -> usize {
+        offset / Self::UNIT
+    }
+
+    #[inline(always)]
+    fn offset(self, address: usize) -> usize {
+        address * Self::UNIT
+    }
+
+    /// The distance between the addresses of neighbouring slots.
+    #[inline(always)]
+    fn step(self) -> usize {
+        self.width() / Self::UNIT
+    }
+
+    #[inline(always)]
+    fn prefetch(self, file: &[u8], address: usize) {
+        sys::prefetch(file, self.offset(address));
+    }
 }
 
 /// Runs `$body` with `$shape` bound to the [`Shape`] of an encoding.
@@ -54,6 +86,11 @@ fn scale(low: u64, key: u64, high: u64, span: u64) -> u64 {
     (part as f64 * span as i64 as f64 / whole as f64) as i64 as u64
 }
 
+#[inline(always)]
+fn ratio(low: u64, key: u64, high: u64) -> f64 {
+    select(key > low, key.wrapping_sub(low), 0) as f64 / high.wrapping_sub(low) as f64
+}
+
 #[derive(Clone, Copy)]
 pub struct Number<const WIDTH: usize, const FLOAT: bool> {
     pub bias: u64,
@@ -63,6 +100,22 @@ impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
     type Key<'a> = u64;
     const WINDOW: usize = 64 / WIDTH;
     const ALIGN: usize = Self::WINDOW;
+    const VISITS_CLOSED: bool = true;
+    const UNIT: usize = WIDTH;
+
+    #[inline(always)]
+    fn fetch(self, file: &[u8], address: usize) -> u64 {
+        self.load(file, address)
+    }
+
+    #[inline(always)]
+    fn fraction(low: u64, key: u64, high: u64) -> f64 {
+        if !FLOAT {
+            return ratio(low, key, high);
+        }
+        let value = |number: u64| unrank_f64(number).clamp(f64::MIN, f64::MAX) / 2.0;
+        (value(key) - value(low)) / (value(high) - value(low))
+    }
 
     #[inline(always)]
     fn width(self) -> usize {
@@ -164,6 +217,19 @@ impl Shape for Bytes {
     type Key<'a> = Padded<'a>;
     const WINDOW: usize = 2;
     const ALIGN: usize = 1;
+    const VISITS_CLOSED: bool = false;
+    const UNIT: usize = 1;
+
+    #[inline(always)]
+    fn fetch(self, file: &[u8], address: usize) -> Padded<'_> {
+        Padded(&file[address..][..self.width])
+    }
+
+    #[inline(always)]
+    fn fraction(low: Padded<'_>, key: Padded<'_>, high: Padded<'_>) -> f64 {
+        let [low, key, high] = words(low, key, high);
+        ratio(low, key, high)
+    }
 
     #[inline(always)]
     fn width(self) -> usize {
@@ -183,11 +249,19 @@ impl Shape for Bytes {
         }
     }
 
-    /// Interpolates on the eight bytes that follow the prefix which the bracket's ends share.
     #[inline(always)]
     fn interpolate(low: Padded<'_>, key: Padded<'_>, high: Padded<'_>, span: u64) -> u64 {
-        let word = low.parting(high);
-        let at = word + (low.word(word) ^ high.word(word)).leading_zeros() as usize / 8;
-        scale(low.word(at), key.word(at), high.word(at), span)
+        let [low, key, high] = words(low, key, high);
+        scale(low, key, high, span)
     }
+}
+
+/// Three keys as numbers: the eight bytes that follow the prefix which `low` and `high` share.
+#[inline(always)]
+fn words(low: Padded<'_>, key: Padded<'_>, high: Padded<'_>) -> [u64; 3] {
+    let word = low.parting(high);
+    let at = word + (low.word(word) ^ high.word(word)).leading_zeros() as usize / 8;
+    // A key beyond an end of the file may not have the prefix.
+    let key = if at == 0 { key } else { key.min(high).max(low) };
+    [low.word(at), key.word(at), high.word(at)]
 }

@@ -1,16 +1,38 @@
 //! Processor features, chosen at run time. Each has a portable way to the same result.
 
-/// Starts loading the cache line that holds `byte`.
+/// Starts loading the cache line that holds `bytes[offset]`. The offset may be out of bounds.
 #[inline(always)]
-pub fn prefetch(byte: &u8) {
+pub fn prefetch(bytes: &[u8], offset: usize) {
+    let address = bytes.as_ptr().wrapping_add(offset);
     #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has SSE, and a prefetch cannot fault.
+    // SAFETY: every x86-64 processor has SSE, and a prefetch neither reads nor faults.
     unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(byte).cast());
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = byte;
+    let _ = address;
+}
+
+/// Runs `work`, compiled for the widest SIMD that the processor has. It must be inlined here, with
+/// all that it calls, to gain anything.
+#[inline(always)]
+pub fn with_simd<T>(work: impl FnOnce() -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    if has_avx2() {
+        // SAFETY: the processor has the features that the function is compiled for.
+        return unsafe { avx2::run(work) };
+    }
+    work()
+}
+
+#[cfg(target_arch = "x86_64")]
+#[inline]
+fn has_avx2() -> bool {
+    super::NATIVE
+        && is_x86_feature_detected!("avx2")
+        && is_x86_feature_detected!("bmi1")
+        && is_x86_feature_detected!("bmi2")
+        && is_x86_feature_detected!("movbe")
 }
 
 /// Reads, from `start` on, lines that are only digits: a `u64` with no leading zero, then LF or
@@ -21,7 +43,7 @@ pub fn prefetch(byte: &u8) {
 #[inline]
 pub fn scan_integers(text: &[u8], start: usize, take: impl FnMut(u64, usize) -> bool) -> usize {
     #[cfg(target_arch = "x86_64")]
-    if super::NATIVE && is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi1") {
+    if has_avx2() {
         // SAFETY: the processor has the features that the function is compiled for.
         return unsafe { avx2::scan_integers(text, start, take) };
     }
@@ -32,6 +54,11 @@ pub fn scan_integers(text: &[u8], start: usize, take: impl FnMut(u64, usize) -> 
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use std::arch::x86_64::*;
+
+    #[target_feature(enable = "avx2,bmi1,bmi2,movbe")]
+    pub fn run<T>(work: impl FnOnce() -> T) -> T {
+        work()
+    }
 
     /// The 32 bytes from offset `n` are a mask that keeps the last `n` bytes of a vector.
     static KEEP_LAST: [[u8; 32]; 2] = [[0; 32], [0xff; 32]];

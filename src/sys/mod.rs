@@ -11,7 +11,7 @@ mod map;
 mod memory;
 mod process;
 
-pub use cpu::{prefetch, scan_integers};
+pub use cpu::{prefetch, scan_integers, with_simd};
 pub use file::{
     evict, link_unnamed, open_without_waiting, start_writeback, unnamed_file, wait_readable,
     widen_pipe,

@@ -148,6 +148,8 @@ impl<O> Bounded<O> {
 }
 
 impl<O: Observer> Observer for Bounded<O> {
+    const WATCHES: bool = O::WATCHES;
+
     fn probe(&mut self, lane: usize, probe: Probe) {
         self.inner.probe(lane, probe);
     }

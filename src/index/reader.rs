@@ -92,7 +92,10 @@ impl Reader {
     ) -> Result<()> {
         places.resize(keys.len(), Place::default());
         with_shape!(self.header().encoding, |shape| {
-            sys::with_simd(#[inline(always)] || self.search::<_, _, LANES>(shape, strategy, |at| keys.get(at), places, observer))
+            sys::with_simd(
+                #[inline(always)]
+                || self.search::<_, _, LANES>(shape, strategy, |at| keys.get(at), places, observer),
+            )
         })
     }
 

@@ -98,7 +98,8 @@ pub fn unpack(mut bytes: Bytes) -> io::Result<(Vec<u8>, Bytes)> {
                 Box::new(Unpacking("zstd", decoder))
             }
             _ => {
-                return refusal(&start).map_or(Ok((start, bytes)), |why| Err(io::Error::other(why)));
+                return refusal(&start)
+                    .map_or(Ok((start, bytes)), |why| Err(io::Error::other(why)));
             }
         };
     }

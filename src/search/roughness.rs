@@ -37,7 +37,8 @@ fn measure<S: Shape>(
     for page in pages.start..=pages.end {
         keys.first_key(page, &mut first[..width])?;
         let keys = [&low, &first, &high].map(|key| shape.load(key, 0));
-        let [floor, estimate, roof] = reach(shape, keys, bot as f64, top as f64).map(|at| at as u64);
+        let [floor, estimate, roof] =
+            reach(shape, keys, bot as f64, top as f64).map(|at| at as u64);
         // The keys just below this one are on the page before, and those just above on this one.
         let (before, after) = (page.saturating_sub(1).max(pages.start), pages.end.min(page + 1));
         if floor > before * per_page || roof < after * per_page {

@@ -1,13 +1,15 @@
 //! Processor features, chosen at run time. Each has a portable way to the same result.
 
 /// Starts loading the cache line that holds `bytes[offset]`. The offset may be out of bounds.
+///
+/// It goes to the second-level cache, which can wait for more lines at once than the first.
 #[inline(always)]
 pub fn prefetch(bytes: &[u8], offset: usize) {
     let address = bytes.as_ptr().wrapping_add(offset);
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has SSE, and a prefetch neither reads nor faults.
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;

@@ -43,7 +43,10 @@ impl<K: Copy + Default, const N: usize> Group<K, N> {
     /// The lane of a member, and the number of its slots that `passes` held for.
     #[inline(always)]
     pub fn outcome(&self, shape: impl Shape, member: usize) -> (usize, usize) {
-        (usize::from(self.lanes[member]) % N, (self.at[member] - self.starts[member]) / shape.step())
+        (
+            usize::from(self.lanes[member]) % N,
+            (self.at[member] - self.starts[member]) / shape.step(),
+        )
     }
 
     /// Moves each member past those of its `slots` slots that it `passes`. `is_cached` says that
@@ -81,12 +84,18 @@ impl<K: Copy + Default, const N: usize> Group<K, N> {
                 if N == 1 && pass % 3 == 0 {
                     // With no other lane to overlap, fetch all that three passes might read.
                     for eighth in 1..=8 {
-                        shape.prefetch(file, self.at[member] + (left * eighth / 8).saturating_sub(1) * step);
+                        shape.prefetch(
+                            file,
+                            self.at[member] + (left * eighth / 8).saturating_sub(1) * step,
+                        );
                     }
                 }
                 self.at[member] = probe(member, self.keys[member], self.at[member], half);
                 if N > 1 {
-                    shape.prefetch(file, self.at[member] + ((left - half) / 2).saturating_sub(1) * step);
+                    shape.prefetch(
+                        file,
+                        self.at[member] + ((left - half) / 2).saturating_sub(1) * step,
+                    );
                 }
             }
             (left, pass) = (left - half, pass + 1);

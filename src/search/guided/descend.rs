@@ -35,8 +35,11 @@ impl Guide {
         let level = &self.levels[depth];
         let child = level.child(level.node(&file[offset / PAGE], offset % PAGE), stretch);
         let place = child.map(|child| self.levels[depth + 1].place(child));
-        let in_guide = |page: u64| (self.header.first_guide_page()..self.header.pages()).contains(&page);
-        place.filter(|&(page, _)| in_guide(page)).map_or(0, |(page, offset)| page as usize * PAGE + offset)
+        let in_guide =
+            |page: u64| (self.header.first_guide_page()..self.header.pages()).contains(&page);
+        place
+            .filter(|&(page, _)| in_guide(page))
+            .map_or(0, |(page, offset)| page as usize * PAGE + offset)
     }
 }
 
@@ -61,15 +64,26 @@ impl<S: Shape, P: Pages, O: Observer, const N: usize> Lanes<'_, '_, S, P, O, N> 
             let watch = O::WATCHES.then_some(|Halving { member, slot, bot, top }| {
                 let lane = usize::from(members[member]);
                 let [first, end] = self.lanes[lane].pages;
-                let position = |stretch: usize| count.min(end.min(first + stretch as u64 * level.stride) * per_page);
-                let (page, seen) = ((shape.offset(starts[member]) / PAGE) as u64, position(slot + 1));
+                let position = |stretch: usize| {
+                    count.min(end.min(first + stretch as u64 * level.stride) * per_page)
+                };
+                let (page, seen) =
+                    ((shape.offset(starts[member]) / PAGE) as u64, position(slot + 1));
                 // The padding of a short node is no key.
                 if first + (slot as u64 + 1) * level.stride < end {
                     let (bot, top) = (position(bot), position(top));
-                    self.observer.probe(lane, Probe { step: Step::Guide, page, first: seen, last: seen, bot, top });
+                    self.observer.probe(
+                        lane,
+                        Probe { step: Step::Guide, page, first: seen, last: seen, bot, top },
+                    );
                 }
             });
-            here.bisect((shape, file), (level.fan - 1, depth == 0 || N > 1 && S::ALIGN > 1), |sample, key| sample <= key, watch);
+            here.bisect(
+                (shape, file),
+                (level.fan - 1, depth == 0 || N > 1 && S::ALIGN > 1),
+                |sample, key| sample <= key,
+                watch,
+            );
 
             let (level, mut descending) = (*level, 0);
             // The stretch that a member's key is in, and its first page.
@@ -91,7 +105,8 @@ impl<S: Shape, P: Pages, O: Observer, const N: usize> Lanes<'_, '_, S, P, O, N> 
                 rough = Queue { lanes: here.lanes, len: here.len };
                 break;
             }
-            let next_probe = guide.levels.get(depth + 1).map_or(0, |below| first_probe(below.fan - 1));
+            let next_probe =
+                guide.levels.get(depth + 1).map_or(0, |below| first_probe(below.fan - 1));
             for member in 0..here.len.min(N) {
                 let (at, stretch, start) = locate(member, &self.lanes);
                 let (Lane { mut pages, mut ends }, node) = (self.lanes[at], here.starts[member]);
@@ -106,7 +121,8 @@ impl<S: Shape, P: Pages, O: Observer, const N: usize> Lanes<'_, '_, S, P, O, N> 
                     _ => guide.below(self.pages.all(), depth, shape.offset(node), stretch),
                 };
                 if below == 0 {
-                    let keys = [shape.fetch(file, ends[0]), self.keys[at], shape.fetch(file, ends[1])];
+                    let keys =
+                        [shape.fetch(file, ends[0]), self.keys[at], shape.fetch(file, ends[1])];
                     self.even.set(even, at, keys, pages.map(|page| page * per_page));
                     even += 1;
                 } else {

@@ -15,6 +15,7 @@ use crate::search::{Algorithm, IBS_THETA, Observer, Pages, Place, Probe, Step};
 /// Interpolations that Adaptive Search makes before its halving rule applies. On even data they
 /// close in from one side, so the rule would fire although all is well, and cost a page.
 const FREE_INTERPOLATIONS: u32 = 4;
+const NEAR_LINES: usize = 4;
 const HALVING: f64 = f64::INFINITY;
 
 /// The brackets of the lanes that are on even data, packed.
@@ -97,14 +98,33 @@ impl<K: Copy + Ord + Default, const N: usize> Brackets<K, N> {
     pub fn new() -> Self {
         let (keys, zeros) = ([K::default(); N], [0.0; N]);
         Self {
-            len: 0, lanes: [0; N], key: keys, bot: zeros, top: zeros, low: keys, high: keys, floor: zeros,
-            roof: zeros, size_before: zeros, start: zeros, address: [0; N], first: keys, last: keys, kept: [keys; 2],
+            len: 0,
+            lanes: [0; N],
+            key: keys,
+            bot: zeros,
+            top: zeros,
+            low: keys,
+            high: keys,
+            floor: zeros,
+            roof: zeros,
+            size_before: zeros,
+            start: zeros,
+            address: [0; N],
+            first: keys,
+            last: keys,
+            kept: [keys; 2],
         }
     }
 
     /// Makes a lane member number `at`, on the pages that own some positions. The caller sets `len`.
     #[inline(always)]
-    pub fn set(&mut self, at: usize, lane: usize, [low, key, high]: [K; 3], [floor, roof]: [u64; 2]) {
+    pub fn set(
+        &mut self,
+        at: usize,
+        lane: usize,
+        [low, key, high]: [K; 3],
+        [floor, roof]: [u64; 2],
+    ) {
         let at = at % N;
         (self.lanes[at], self.low[at], self.key[at], self.high[at]) = (lane as u8, low, key, high);
         (self.floor[at], self.roof[at]) = (double(floor), double(roof));
@@ -127,7 +147,8 @@ impl<K: Copy + Ord + Default, const N: usize> Brackets<K, N> {
     fn begin<'a, S: Shape<Key<'a> = K>>(&mut self, shape: S, at: usize) {
         let keys = [self.low[at], self.key[at], self.high[at]];
         let [floor, estimate, roof] = reach(shape, keys, self.bot[at], self.top[at]);
-        (self.floor[at], self.roof[at]) = (at_least(floor, self.floor[at]), at_most(roof, self.roof[at]));
+        (self.floor[at], self.roof[at]) =
+            (at_least(floor, self.floor[at]), at_most(roof, self.roof[at]));
         self.aim(shape, at, estimate);
     }
 
@@ -139,7 +160,13 @@ impl<K: Copy + Ord + Default, const N: usize> Brackets<K, N> {
 
     /// Chooses the next probe by an algorithm's full rule, after `probes` of them.
     #[inline(always)]
-    fn choose<'a, S: Shape<Key<'a> = K>>(&mut self, shape: S, at: usize, algorithm: Algorithm, probes: u32) {
+    fn choose<'a, S: Shape<Key<'a> = K>>(
+        &mut self,
+        shape: S,
+        at: usize,
+        algorithm: Algorithm,
+        probes: u32,
+    ) {
         let ((bot, top), before) = (self.open(at), self.size_before[at]);
         let halve = match algorithm {
             Algorithm::Adaptive => probes >= FREE_INTERPOLATIONS && top - bot > before / 2.0,
@@ -160,9 +187,14 @@ impl<K: Copy + Ord + Default, const N: usize> Brackets<K, N> {
         let position = select(bot < top, position, self.start[at] + (S::WINDOW - 2) as f64);
         let index = quotient(position, per_page);
         let owned = index * per_page as f64;
-        let slot = if S::ALIGN == 1 { position - owned } else { quotient(position - owned, S::ALIGN) * S::ALIGN as f64 };
+        let slot = if S::ALIGN == 1 {
+            position - owned
+        } else {
+            quotient(position - owned, S::ALIGN) * S::ALIGN as f64
+        };
         let slot = at_most(slot, (per_page + 1 - S::WINDOW) as f64);
-        let address = (index + FIRST_DATA_PAGE as f64) * shape.address(PAGE) as f64 + slot * shape.step() as f64;
+        let address = (index + FIRST_DATA_PAGE as f64) * shape.address(PAGE) as f64
+            + slot * shape.step() as f64;
         (self.start[at], self.address[at]) = (owned + slot, whole(address) as usize);
         (self.kept[0][at], self.kept[1][at]) = (self.low[at], self.high[at]);
     }
@@ -171,10 +203,12 @@ impl<K: Copy + Ord + Default, const N: usize> Brackets<K, N> {
     /// other, which closes it. Doing this again changes nothing.
     #[inline(always)]
     fn narrow<S: Shape>(&mut self, at: usize) {
-        let (key, first, last, start) = (self.key[at], self.first[at], self.last[at], self.start[at]);
+        let (key, first, last, start) =
+            (self.key[at], self.first[at], self.last[at], self.start[at]);
         let (below, above) = (key < first, key > last);
         self.top[at] = at_most(self.top[at], select(above, f64::INFINITY, start));
-        self.bot[at] = at_least(self.bot[at], select(below & !above, 0.0, start + S::WINDOW as f64));
+        self.bot[at] =
+            at_least(self.bot[at], select(below & !above, 0.0, start + S::WINDOW as f64));
         self.low[at] = select(below, self.kept[0][at], last);
         self.high[at] = select(above, self.kept[1][at], first);
     }
@@ -209,7 +243,8 @@ impl<const N: usize> Members for Queue<N> {
 impl<S: Shape, P: Pages, O: Observer, const N: usize> Lanes<'_, '_, S, P, O, N> {
     #[inline(always)]
     pub(super) fn search_even(&mut self, algorithm: Algorithm, places: &mut [Place]) -> Result<()> {
-        let (shape, len, count) = (self.shape, self.even.len.min(N), double(self.guide.header.count));
+        let (shape, len, count) =
+            (self.shape, self.even.len.min(N), double(self.guide.header.count));
         let (all, mut probes, mut open) = (All::<N>(len), 0, len);
         let even = &mut self.even;
         for at in 0..len {
@@ -218,11 +253,18 @@ impl<S: Shape, P: Pages, O: Observer, const N: usize> Lanes<'_, '_, S, P, O, N> 
         }
         // While many brackets are open it is faster to visit them all than to pick those out.
         while algorithm == Algorithm::Adaptive
-            && (probes == 0 || probes + 1 < FREE_INTERPOLATIONS && S::VISITS_CLOSED && 4 * open > len)
+            && (probes == 0
+                || probes + 1 < FREE_INTERPOLATIONS && S::VISITS_CLOSED && 4 * open > len)
         {
             match probes {
-                0 => all.each(#[inline(always)] |at| self.even.begin(shape, at)),
-                _ => all.each(#[inline(always)] |at| self.even.interpolate(shape, at)),
+                0 => all.each(
+                    #[inline(always)]
+                    |at| self.even.begin(shape, at),
+                ),
+                _ => all.each(
+                    #[inline(always)]
+                    |at| self.even.interpolate(shape, at),
+                ),
             }
             self.read(&all, algorithm)?;
             open = 0;
@@ -235,7 +277,10 @@ impl<S: Shape, P: Pages, O: Observer, const N: usize> Lanes<'_, '_, S, P, O, N> 
             if queue.len == 0 {
                 break;
             }
-            queue.each(#[inline(always)] |at| self.even.choose(shape, at, algorithm, probes));
+            queue.each(
+                #[inline(always)]
+                |at| self.even.choose(shape, at, algorithm, probes),
+            );
             self.read(&queue, algorithm)?;
             probes += 1;
         }
@@ -255,29 +300,41 @@ impl<S: Shape, P: Pages, O: Observer, const N: usize> Lanes<'_, '_, S, P, O, N> 
             if S::ALIGN == 1 {
                 shape.prefetch(file, even.address[at] + last);
             }
+            // With no other lane to overlap, fetch the lines where the next probe may well go.
+            for lines in (1..=NEAR_LINES).filter(|_| N == 1) {
+                shape.prefetch(file, even.address[at] + shape.address(64 * lines));
+                shape.prefetch(file, even.address[at] - shape.address(64 * lines));
+            }
         });
         let page = |address: usize| (shape.offset(address) / PAGE) as u64;
         members.each(|at| self.fresh.note(self.pages, page(even.address[at])));
         self.fresh.check(self.pages)?;
-        members.each(#[inline(always)] |at| {
-            even.last[at] = shape.fetch(file, even.address[at] + last);
-            even.first[at] = shape.fetch(file, even.address[at]);
-        });
-        members.each(#[inline(always)] |at| {
-            let was_open = even.is_open(at);
-            even.narrow::<S>(at);
-            if O::WATCHES && was_open {
-                let halving = even.size_before[at] == HALVING;
-                if !halving || algorithm == Algorithm::Binary {
-                    self.observer.round();
+        members.each(
+            #[inline(always)]
+            |at| {
+                even.last[at] = shape.fetch(file, even.address[at] + last);
+                even.first[at] = shape.fetch(file, even.address[at]);
+            },
+        );
+        members.each(
+            #[inline(always)]
+            |at| {
+                let was_open = even.is_open(at);
+                even.narrow::<S>(at);
+                if O::WATCHES && was_open {
+                    let halving = even.size_before[at] == HALVING;
+                    if !halving || algorithm == Algorithm::Binary {
+                        self.observer.round();
+                    }
+                    let step = if halving { Step::Halving } else { Step::Interpolation };
+                    let (first, (bot, top)) = (whole(even.start[at]), even.open(at));
+                    let [bot, top] = [bot.min(top), top.max(bot)].map(whole);
+                    let (page, last) = (page(even.address[at]), first + S::WINDOW as u64 - 1);
+                    self.observer
+                        .probe(even.lanes[at].into(), Probe { step, page, first, last, bot, top });
                 }
-                let step = if halving { Step::Halving } else { Step::Interpolation };
-                let (first, (bot, top)) = (whole(even.start[at]), even.open(at));
-                let [bot, top] = [bot.min(top), top.max(bot)].map(whole);
-                let (page, last) = (page(even.address[at]), first + S::WINDOW as u64 - 1);
-                self.observer.probe(even.lanes[at].into(), Probe { step, page, first, last, bot, top });
-            }
-        });
+            },
+        );
         Ok(())
     }
 
@@ -294,9 +351,13 @@ impl<S: Shape, P: Pages, O: Observer, const N: usize> Lanes<'_, '_, S, P, O, N> 
             slot += half * usize::from(shape.load(window, middle % S::WINDOW) < key);
             // The first key is already held.
             if O::WATCHES && middle > 0 {
-                let (page, seen, bot) = ((offset / PAGE) as u64, start + middle as u64, start + slot as u64);
+                let (page, seen, bot) =
+                    ((offset / PAGE) as u64, start + middle as u64, start + slot as u64);
                 let top = bot + half as u64;
-                self.observer.probe(lane, Probe { step: Step::Finish, page, first: seen, last: seen, bot, top });
+                self.observer.probe(
+                    lane,
+                    Probe { step: Step::Finish, page, first: seen, last: seen, bot, top },
+                );
             }
             half /= 2;
         }

@@ -80,7 +80,17 @@ impl<'a, 'o, S: Shape, P: Pages, O: Observer, const N: usize> Lanes<'a, 'o, S, P
     pub fn new(shape: S, guide: &'a Guide, pages: &'a P, observer: &'o mut O) -> Self {
         let (keys, lanes) = ([S::Key::default(); N], [Lane::default(); N]);
         let groups = [Group::new(), Group::new()];
-        Self { shape, guide, pages, observer, keys, lanes, even: Brackets::new(), groups, fresh: Fresh::default() }
+        Self {
+            shape,
+            guide,
+            pages,
+            observer,
+            keys,
+            lanes,
+            even: Brackets::new(),
+            groups,
+            fresh: Fresh::default(),
+        }
     }
 
     /// Finds `key(i)` for each `places[i]`: at most `N` keys, in a file that is not empty.

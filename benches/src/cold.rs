@@ -37,8 +37,7 @@ pub fn run(data: &Data) -> Result<()> {
     })?;
     compare("2000 cold lookups", batch, "one fault at a time", each, Some(4.0));
     write_lines("few.txt", queries)?;
-    let stats =
-        shell("sortedfind query -c --cold --stats=json keys.bin < few.txt 2>&1")?;
+    let stats = shell("sortedfind query -c --cold --stats=json keys.bin < few.txt 2>&1")?;
     at_most(
         "pages read a key",
         field(&stats, "bytes_read")? / 4096.0 / field(&stats, "lookups")?,

@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 use anyhow::{Result, ensure};
 
 use crate::data::{Data, write_lines};
-use crate::harness::{at_most, compare, evict, field, median, seconds, shell, time_script};
+use crate::harness::{at_most, compare, evict, field, seconds, shell, time_script};
 
 fn read_csv(path: &str) -> String {
     format!("read_csv('{path}', header = false, auto_detect = false, columns = {{'k': 'UBIGINT'}})")
@@ -70,7 +70,7 @@ pub fn build(data: &Data) -> Result<()> {
     shell("sortedfind range keys.bin | cmp - expected.txt")?;
 
     let sort =
-        time_script(3, "rm -f out.txt", "sort -u -S 8G -T . keys.txt -o out.txt; sync out.txt")?;
+        time_script(1, "rm -f out.txt", "sort -u -S 8G -T . keys.txt -o out.txt; sync out.txt")?;
     shell(
         "sortedfind build -q out.txt out.bin; cmp out.bin keys.bin; cmp <(wc < out.txt) <(wc < expected.txt)",
     )?;
@@ -99,8 +99,10 @@ pub fn single(data: &Data) -> Result<()> {
     shell("sync")?;
 
     type Arguments = fn(u64) -> [String; 3];
-    let contenders: [(&str, &str, Arguments); 3] = [
-        ("sortedfind", "keys.bin", |key| ["query".into(), "keys.bin".into(), key.to_string()]),
+    let query: Arguments = |key| ["query".into(), "keys.bin".into(), key.to_string()];
+    let contenders: [(&str, &str, Arguments); 4] = [
+        ("sortedfind", "keys.bin", query),
+        ("./sortedfind-static", "keys.bin", query),
         ("look", "keys.look", |key| ["--".into(), format!("{key:020}"), "keys.look".into()]),
         ("sqlite3", "keys.sqlite", |key| {
             [
@@ -114,7 +116,7 @@ pub fn single(data: &Data) -> Result<()> {
     let programs = programs.into_iter().collect::<Result<Vec<String>>>()?;
     for (work, is_cold, runs) in [("one query, warm", false, 1001), ("one query, cold", true, 51)] {
         // The contenders take turns, so that the machine's moods fall on all alike.
-        let mut times = [const { Vec::new() }; 3];
+        let mut times = [const { Vec::new() }; 4];
         for (&key, &answer) in data.queries.iter().zip(&data.answers).take(runs) {
             for (at, (name, file, arguments)) in contenders.iter().enumerate() {
                 if is_cold {
@@ -130,11 +132,13 @@ pub fn single(data: &Data) -> Result<()> {
                 times[at].push(time);
             }
         }
-        let [ours, look, sqlite] =
-            times.map(|mut times| median(runs, || Ok(times.pop().unwrap_or_default())));
-        let ours = ours?;
-        compare(work, ours, "look", look?, Some(1.0));
-        compare(work, ours, "sqlite3", sqlite?, Some(1.0));
+        let [ours, linked_statically, look, sqlite] = times.map(|mut times| {
+            times.sort_by(f64::total_cmp);
+            times[runs / 2]
+        });
+        compare(work, ours, "look", look, Some(1.0));
+        compare(work, ours, "sqlite3", sqlite, Some(1.0));
+        compare("the same, static build", linked_statically, "look", look, Some(1.0));
     }
     shell("sortedfind build -q keys.txt keys.bin").map(drop)
 }

@@ -6,13 +6,13 @@ use std::io::BufWriter;
 use anyhow::{Result, ensure};
 use heed::byteorder::NativeEndian;
 use heed::types::{U64, Unit};
-use heed::{CommitOrAbort, IntegerComparator, EnvOpenOptions, PutFlags};
+use heed::{CommitOrAbort, EnvOpenOptions, IntegerComparator, PutFlags};
 use sortedfind::Index;
 
 use crate::data::Data;
 use crate::harness::{compare, median, seconds};
 
-const QUERIES: usize = 4_000_000;
+const QUERIES: usize = 2_000_000;
 
 /// The time of one lookup: the median of five passes, after one to warm up.
 fn time(data: &Data, contender: impl Fn(&[u64]) -> Result<Vec<bool>>) -> Result<f64> {
@@ -36,9 +36,6 @@ pub fn run(data: &Data) -> Result<()> {
     })?;
     compare("batch", batch, "slice::binary_search", slice, Some(15.0));
     compare("single contains", single, "slice::binary_search", slice, Some(2.0));
-    if std::env::var_os("QUICK").is_some() {
-        return Ok(());
-    }
     compare("batch", batch, "LMDB", lmdb(data)?, Some(25.0));
     compare("batch", batch, "fst", fst(data)?, Some(20.0));
     let megabytes = |path: &str| fs::metadata(path).map(|metadata| metadata.len() / 1_000_000);
@@ -53,11 +50,13 @@ fn lmdb(data: &Data) -> Result<f64> {
     fs::create_dir("lmdb")?;
     // SAFETY: the folder is new, and nothing else opens it.
     let env = unsafe { EnvOpenOptions::new().map_size(1 << 36).max_dbs(1).open("lmdb")? };
-    let db = env.create_databases_and_commit(env.write_txn()?, |opener, write| {
-        let options = opener.database_options().types::<U64<NativeEndian>, Unit>();
-        let db = options.key_comparator::<IntegerComparator>().name("keys").create(write);
-        db.map(CommitOrAbort::<_, ()>::Commit)
-    })?.unwrap_commit();
+    let db = env
+        .create_databases_and_commit(env.write_txn()?, |opener, write| {
+            let options = opener.database_options().types::<U64<NativeEndian>, Unit>();
+            let db = options.key_comparator::<IntegerComparator>().name("keys").create(write);
+            db.map(CommitOrAbort::<_, ()>::Commit)
+        })?
+        .unwrap_commit();
     let mut write = env.write_txn()?;
     data.keys
         .iter()

@@ -91,11 +91,13 @@ impl Reader {
         observer: &mut impl Observer,
     ) -> Result<()> {
         places.resize(keys.len(), Place::default());
-        with_shape!(self.header().encoding, |shape| {
-            sys::with_simd(
+        with_shape!(self.header().encoding, |shape| match keys.len() {
+            // Setting up all the lanes would take longer than the lookup.
+            1 => self.search::<_, _, 1>(shape, strategy, |_| keys.get(0), places, observer),
+            _ => sys::with_simd(
                 #[inline(always)]
                 || self.search::<_, _, LANES>(shape, strategy, |at| keys.get(at), places, observer),
-            )
+            ),
         })
     }
 

@@ -2,6 +2,7 @@
 
 mod cost;
 pub mod guided;
+mod padded;
 pub mod plain;
 pub mod roughness;
 pub mod shape;

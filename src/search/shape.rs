@@ -1,11 +1,11 @@
 //! How keys of each stored form are loaded, compared and interpolated. The searches are written
 //! once over [`Shape`], and compiled for each form.
 
-use std::cmp::Ordering;
 use std::hint::select_unpredictable as select;
 
 use byteorder::{BigEndian, ByteOrder};
 
+use super::padded::Padded;
 use crate::key::{Raw, unrank_f64};
 use crate::sys;
 
@@ -161,58 +161,6 @@ pub struct Bytes {
     pub width: usize,
 }
 
-/// A byte string that compares as if zeros followed it without end.
-#[derive(Clone, Copy, Default)]
-pub struct Padded<'a>(&'a [u8]);
-
-impl Padded<'_> {
-    #[inline(always)]
-    fn word(self, at: usize) -> u64 {
-        let rest = self.0.get(at..).unwrap_or_default();
-        match (rest.first_chunk(), self.0.last_chunk()) {
-            (Some(word), _) => u64::from_be_bytes(*word),
-            _ if rest.is_empty() => 0,
-            (None, Some(last)) => u64::from_be_bytes(*last) << (64 - 8 * rest.len()),
-            (None, None) => rest.iter().rfold(0, |word, &byte| word >> 8 | u64::from(byte) << 56),
-        }
-    }
-
-    /// The offset of the first word in which the two differ, or of the end of both.
-    #[inline(always)]
-    fn parting(self, other: Self) -> usize {
-        let end = self.0.len().max(other.0.len());
-        let mut at = 0;
-        while self.word(at) == other.word(at) && at + 8 < end {
-            at += 8;
-        }
-        at
-    }
-}
-
-impl Ord for Padded<'_> {
-    #[inline(always)]
-    fn cmp(&self, other: &Self) -> Ordering {
-        let at = self.parting(*other);
-        self.word(at).cmp(&other.word(at))
-    }
-}
-
-impl PartialOrd for Padded<'_> {
-    #[inline(always)]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Padded<'_> {
-    #[inline(always)]
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Padded<'_> {}
-
 impl Shape for Bytes {
     type Key<'a> = Padded<'a>;
     const WINDOW: usize = 2;
@@ -222,12 +170,12 @@ impl Shape for Bytes {
 
     #[inline(always)]
     fn fetch(self, file: &[u8], address: usize) -> Padded<'_> {
-        Padded(&file[address..][..self.width])
+        Padded::new(&file[address..][..self.width])
     }
 
     #[inline(always)]
     fn fraction(low: Padded<'_>, key: Padded<'_>, high: Padded<'_>) -> f64 {
-        let [low, key, high] = words(low, key, high);
+        let [low, key, high] = Padded::words(low, key, high);
         ratio(low, key, high)
     }
 
@@ -238,30 +186,20 @@ impl Shape for Bytes {
 
     #[inline(always)]
     fn load(self, slots: &[u8], at: usize) -> Padded<'_> {
-        Padded(&slots[at * self.width..][..self.width])
+        Padded::new(&slots[at * self.width..][..self.width])
     }
 
     #[inline(always)]
     fn wanted(key: Raw<'_>) -> Padded<'_> {
         match key {
-            Raw::Bytes(bytes) => Padded(bytes),
+            Raw::Bytes(bytes) => Padded::new(bytes),
             Raw::Number(_) => unreachable!("keys are read in the file's own domain"),
         }
     }
 
     #[inline(always)]
     fn interpolate(low: Padded<'_>, key: Padded<'_>, high: Padded<'_>, span: u64) -> u64 {
-        let [low, key, high] = words(low, key, high);
+        let [low, key, high] = Padded::words(low, key, high);
         scale(low, key, high, span)
     }
-}
-
-/// Three keys as numbers: the eight bytes that follow the prefix which `low` and `high` share.
-#[inline(always)]
-fn words(low: Padded<'_>, key: Padded<'_>, high: Padded<'_>) -> [u64; 3] {
-    let word = low.parting(high);
-    let at = word + (low.word(word) ^ high.word(word)).leading_zeros() as usize / 8;
-    // A key beyond an end of the file may not have the prefix.
-    let key = if at == 0 { key } else { key.min(high).max(low) };
-    [low.word(at), key.word(at), high.word(at)]
 }

@@ -24,6 +24,12 @@ pub fn with_simd<T>(work: impl FnOnce() -> T) -> T {
         // SAFETY: the processor has the features that the function is compiled for.
         return unsafe { avx2::run(work) };
     }
+    apart(work)
+}
+
+/// Keeps the work's stack frame out of the caller's, as the SIMD version does.
+#[inline(never)]
+fn apart<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 

@@ -53,7 +53,7 @@ pub enum Command {
     },
 }
 
-#[derive(Args)]
+#[derive(Args, Debug, Default)]
 #[command(next_help_heading = "Reading text")]
 pub struct TextArgs {
     /// Take keys from this column: a number from 1, or a name in the header
@@ -87,7 +87,7 @@ impl TextArgs {
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Debug, Default)]
 pub struct Threads {
     /// Threads to use [default: one for each core, up to 16]
     #[arg(long, value_name = "N")]

@@ -12,7 +12,7 @@ use sortedfind::{Algorithm, Cost, Strategy};
 use crate::output::{counted, note, tell};
 use crate::{args, files};
 
-#[derive(Args)]
+#[derive(Args, Debug, Default)]
 #[command(next_help_heading = "Cost")]
 pub struct CostArgs {
     /// The search to use
@@ -31,7 +31,7 @@ pub struct CostArgs {
     stats: Option<Style>,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, Debug, ValueEnum)]
 enum Style {
     Text,
     Json,

@@ -45,6 +45,9 @@ fn main() -> ExitCode {
 
 /// Returns whether something was selected, or the command simply worked.
 fn run() -> Result<bool> {
+    if let Some(args) = query::Args::without_flags(std::env::args_os()) {
+        return query::run(&args);
+    }
     let command = match Cli::try_parse() {
         Ok(cli) => cli.command,
         Err(usage) if usage.use_stderr() => usage.exit(),

@@ -3,6 +3,8 @@
 
 use clap::ValueEnum;
 use fastrand::Rng;
+// Not the system's: a seed must give the same list everywhere.
+use libm::{cos, exp, log, pow, round};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Kind {
@@ -45,19 +47,18 @@ impl Kind {
                 Self::Random => return Some(rng.u64(..)),
                 Self::Outlier => return Some(if at + 1 < count { at } else { 1 << 63 }),
                 Self::Lognormal => {
-                    let normal =
-                        (-2.0 * draw().ln()).sqrt() * (std::f64::consts::TAU * draw()).cos();
-                    return Some((1e13 * (2.0 * normal).exp()) as u64);
+                    let normal = (-2.0 * log(draw())).sqrt() * cos(std::f64::consts::TAU * draw());
+                    return Some((1e13 * exp(2.0 * normal)) as u64);
                 }
                 Self::FixedGap => unit,
                 Self::Increasing => rng.u64(1..=2 * (at + 1)),
                 Self::Stepwise => unit << (u128::from(at) * 10 / u128::from(count)),
-                Self::Bursty => draw().powf(-1.0 / 0.7).min(2f64.powi(48)).round() as u64,
+                Self::Bursty => round(pow(draw(), -1.0 / 0.7).min((1u64 << 48) as f64)) as u64,
                 Self::Paretian => {
                     // The next smallest of the draws still to come, so that none need be stored.
-                    above *= draw().powf(1.0 / (count - at) as f64);
-                    let exponent = 0.5f64.ln() / 0.2f64.ln() - 1.0;
-                    ((1e10 * f64::powf(above, exponent)) as u64).saturating_sub(last).max(1)
+                    above *= pow(draw(), 1.0 / (count - at) as f64);
+                    let exponent = log(0.5) / log(0.2) - 1.0;
+                    ((1e10 * pow(above, exponent)) as u64).saturating_sub(last).max(1)
                 }
             };
             last = last.checked_add(gap)?;

@@ -61,19 +61,27 @@ impl<K: Copy + Default, const N: usize> Group<K, N> {
     ) {
         let (len, step) = (self.len.min(N), shape.step());
         let mut ceilings = [slots + 1; N];
-        let mut probe = |member: usize, key: K, at: usize, half: usize| {
-            let up = passes(shape.fetch(file, at + (half - 1) * step), key);
-            if let Some(watch) = &mut watch {
-                let bot = (at - self.starts[member]) / step;
-                // An odd count leaves a slot in play whose value is already held.
-                if bot + half < ceilings[member] {
-                    ceilings[member] = if up { ceilings[member] } else { bot + half };
-                    let (slot, top) = (bot + half - 1, ceilings[member]);
-                    watch(Halving { member, slot, bot: if up { bot + half } else { bot }, top });
+        let mut probe = inlined(
+            #[inline(always)]
+            |member: usize, key: K, at: usize, half: usize| {
+                let up = passes(shape.fetch(file, at + (half - 1) * step), key);
+                if let Some(watch) = &mut watch {
+                    let bot = (at - self.starts[member]) / step;
+                    // An odd count leaves a slot in play whose value is already held.
+                    if bot + half < ceilings[member] {
+                        ceilings[member] = if up { ceilings[member] } else { bot + half };
+                        let (slot, top) = (bot + half - 1, ceilings[member]);
+                        watch(Halving {
+                            member,
+                            slot,
+                            bot: if up { bot + half } else { bot },
+                            top,
+                        });
+                    }
                 }
-            }
-            select(up, at + half * step, at)
-        };
+                select(up, at + half * step, at)
+            },
+        );
 
         let mut left = slots + 1;
         // Until the slots left share a cache line, each pass waits on memory.
@@ -116,6 +124,12 @@ impl<K: Copy + Default, const N: usize> Group<K, N> {
             self.at[member] = halves(left).fold(self.at[member], halve);
         }
     }
+}
+
+/// A closure can be marked for inlining only where it is an argument.
+#[inline(always)]
+fn inlined<F>(closure: F) -> F {
+    closure
 }
 
 /// How far each probe may move a lane that has `left` outcomes to choose from.

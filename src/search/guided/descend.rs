@@ -80,7 +80,7 @@ impl<S: Shape, P: Pages, O: Observer, const N: usize> Lanes<'_, '_, S, P, O, N> 
             });
             here.bisect(
                 (shape, file),
-                (level.fan - 1, depth == 0 || N > 1 && S::ALIGN > 1),
+                (level.fan - 1, depth == 0 || N > 1),
                 |sample, key| sample <= key,
                 watch,
             );

@@ -23,7 +23,7 @@ Examples:
   tail -f access.log | sortedfind query -k 1 blocked.bin
   sortedfind query --cold --stats ids.bin 12345";
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Debug, Default)]
 #[command(after_help = EXAMPLES)]
 #[command(group = clap::ArgGroup::new("ordered").conflicts_with("invert_match"))]
 pub struct Args {
@@ -78,6 +78,20 @@ pub struct Args {
 }
 
 impl Args {
+    /// `sortedfind query FILE KEY...` with no flag. Scripts start that in loops, and setting up
+    /// the full parser would take longer than the lookup.
+    pub fn without_flags(words: impl Iterator<Item = OsString>) -> Option<Self> {
+        let mut words = words.skip(1);
+        words.next().filter(|verb| verb == "query")?;
+        let (file, keys): (OsString, Vec<OsString>) = (words.next()?, words.collect());
+        let is_plain = |word: &OsString| word.as_bytes().first().is_some_and(|&byte| byte != b'-');
+        (is_plain(&file) && keys.iter().all(is_plain)).then(|| Self {
+            file: file.into(),
+            keys,
+            ..Self::default()
+        })
+    }
+
     fn question<'a>(&self, reader: &'a Reader, format: Format) -> Question<'a> {
         let show = match (self.rank, self.floor, self.ceil) {
             (true, ..) => Show::Rank,
@@ -143,4 +157,24 @@ fn answer_arguments(args: &Args, reader: &Reader, stdout: &mut Stdout) -> Result
         batch.answer(&args.question(reader, Format::lines(reader.domain())), args.limit())?;
     args.write(stdout, &batch.out)?;
     Ok((tally, batch.meter))
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::Args;
+    use crate::args::{Cli, Command};
+
+    #[test]
+    fn the_short_cut_reads_arguments_as_the_parser_does() {
+        let words = ["sortedfind", "query", "ids.bin", "5", "help"];
+        let Command::Query(parsed) = Cli::parse_from(words).command else { panic!("not a query") };
+        let short = Args::without_flags(words.iter().map(Into::into)).unwrap();
+        assert_eq!(format!("{short:?}"), format!("{parsed:?}"));
+        assert!(
+            Args::without_flags(["sortedfind", "query", "ids.bin", "-v"].iter().map(Into::into))
+                .is_none()
+        );
+    }
 }

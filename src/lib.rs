@@ -67,3 +67,7 @@ pub mod internal {
         scan_integers, wait_readable, widen_pipe,
     };
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct ReadmeExamples;

@@ -48,11 +48,18 @@ pub struct Chunker {
     ahead: Chunk,
     /// Lines end in CR alone, so a CR at the end of a read need not wait for an LF.
     returns_only: bool,
+    /// The last chunk ended in CR. Should an LF follow after all, it ends the same line.
+    after_return: bool,
 }
 
 impl Chunker {
     pub fn new(bytes: Bytes) -> Self {
-        Self { bytes: Some(bytes), ahead: Chunk::new(Vec::new()), returns_only: false }
+        Self {
+            bytes: Some(bytes),
+            ahead: Chunk::new(Vec::new()),
+            returns_only: false,
+            after_return: false,
+        }
     }
 
     pub fn has_ended(&self) -> bool {
@@ -103,7 +110,9 @@ impl Chunker {
         self.ahead.length = 0;
         self.ahead.room(rest.len()).copy_from_slice(rest);
         (self.ahead.length, chunk.length) = (rest.len(), whole);
-        self.ahead.line += count_lines(chunk.text());
+        chunk.line -= u64::from(self.after_return && chunk.text().starts_with(b"\n"));
+        self.after_return = chunk.text().ends_with(b"\r");
+        self.ahead.line = chunk.line + count_lines(chunk.text());
         Ok(whole > 0)
     }
 

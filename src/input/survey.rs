@@ -12,18 +12,20 @@ use crate::key::{Domain, KeyType};
 pub struct Survey {
     asked: Option<KeyType>,
     votes: Votes,
+    /// The rows seen, whether or not they have the keys' column.
+    rows: usize,
     /// Some `#` line is like a hashtag or a colour, and not like a remark.
     has_tags: bool,
 }
 
 impl Survey {
     pub fn new(asked: Option<KeyType>) -> Self {
-        Self { asked, votes: Votes::default(), has_tags: false }
+        Self { asked, votes: Votes::default(), rows: 0, has_tags: false }
     }
 
     /// Whether another input's rows could still change the choice.
     pub fn wants_more(&self) -> bool {
-        matches!(self.asked, None | Some(KeyType::Hex)) && self.votes.cells < SAMPLE_ROWS / 2
+        matches!(self.asked, None | Some(KeyType::Hex)) && self.rows < SAMPLE_ROWS / 2
     }
 
     pub fn add(&mut self, input: &mut Input, reading: &Reading) -> Result<(), InputError> {
@@ -42,6 +44,7 @@ impl Survey {
         if column.header.is_none() && reading.header == Some(true) && !table.rows.is_empty() {
             table.rows.remove(0);
         }
+        self.rows += table.rows.len();
         let may_have_header = column.header.is_none() && reading.header.is_none();
         self.votes.count(table.cells(column.index), may_have_header);
         Ok(())
@@ -61,6 +64,6 @@ impl Survey {
 
     /// Whether the inputs are nothing but remarks, as a feed is on a quiet day.
     pub fn has_only_remarks(&self) -> bool {
-        self.asked.is_none() && self.votes.cells == 0 && !self.has_tags
+        self.asked.is_none() && self.rows == 0 && !self.has_tags
     }
 }

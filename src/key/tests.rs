@@ -1,1 +1,133 @@
+//! For each type: text reads back as it was printed, and stored bytes order as values do.
 
+use std::net::{Ipv4Addr, Ipv6Addr};
+
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use super::*;
+
+fn read(key_type: KeyType, text: &str) -> Option<Key> {
+    Domain::from(key_type)
+        .parse(text.as_bytes(), &mut [0; MAX_WIDTH])
+        .map(|raw| Key::new(key_type, raw))
+}
+
+fn check<T: PartialOrd>(key_type: KeyType, values: [T; 2], spell: impl Fn(&T) -> String) {
+    let keys = values.each_ref().map(|value| read(key_type, &spell(value)).unwrap());
+    let mut encoding = Encoding::narrowest(key_type);
+    keys.iter().for_each(|key| encoding.widen(key.raw()));
+    let stored = keys.each_ref().map(|key| {
+        assert_eq!(read(key_type, &key.to_string()).as_ref(), Some(key));
+        let mut slot = Vec::new();
+        encoding.store(key.raw(), &mut slot);
+        assert_eq!((slot.len(), encoding.load(&slot)), (encoding.width, key.raw()));
+        slot
+    });
+    assert_eq!(Some(stored[0].cmp(&stored[1])), values[0].partial_cmp(&values[1]));
+    assert_eq!(keys[0].cmp(&keys[1]), stored[0].cmp(&stored[1]));
+}
+
+fn doubles() -> impl Strategy<Value = f64> {
+    use proptest::num::f64::*;
+    POSITIVE | NEGATIVE | NORMAL | SUBNORMAL | ZERO | INFINITE
+}
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn unsigned(values: [u64; 2], shift in 0..64) {
+        check(KeyType::U64, values.map(|value| value >> shift), u64::to_string);
+    }
+
+    #[test]
+    fn signed(values: [i64; 2], shift in 0..64) {
+        check(KeyType::I64, values.map(|value| value >> shift), i64::to_string);
+    }
+
+    #[test]
+    fn double(values in [doubles(), doubles()]) {
+        check(KeyType::F64, values, |value| format!("{value:e}"));
+    }
+
+    #[test]
+    fn digest(pairs in prop::collection::vec(any::<[u8; 2]>(), 1..=64)) {
+        let values = [0, 1].map(|side| pairs.iter().map(|pair| pair[side]).collect::<Vec<u8>>());
+        check(KeyType::Hex, values, |bytes| bytes.iter().map(|byte| format!("{byte:02X}")).collect());
+    }
+
+    #[test]
+    fn uuid(values: [u128; 2]) {
+        check(KeyType::Uuid, values, |value| format!("{{{value:032x}}}"));
+    }
+
+    #[test]
+    fn ipv4(values: [u32; 2]) {
+        check(KeyType::Ipv4, values.map(Ipv4Addr::from), Ipv4Addr::to_string);
+    }
+
+    #[test]
+    fn ipv6(values: [u128; 2], shift in 0..128) {
+        check(KeyType::Ipv6, values.map(|value| Ipv6Addr::from(value >> shift)), Ipv6Addr::to_string);
+    }
+
+    #[test]
+    fn text(values in ["[a-cé#]([a-c é,\"]{0,30}[a-cé])?", "[a-cé#]{1,30}"]) {
+        check(KeyType::Text, values, String::clone);
+    }
+
+    #[test]
+    fn any_text_key_reads_back_as_itself(text in "[a\" \u{a0}]{0,12}") {
+        if let Some(key) = read(KeyType::Text, &text) {
+            prop_assert_eq!(read(KeyType::Text, &key.to_string()), Some(key));
+        }
+    }
+}
+
+#[test]
+fn spellings_of_one_key_agree() {
+    let uuid = "123e4567-e89b-12d3-a456-426614174000";
+    let cases: [(KeyType, &str, &[&str]); 9] = [
+        (KeyType::U64, "42", &["+42", "0042", "42.0", " \"42\" ", "'42", "=\"42\"", "\u{a0}42"]),
+        (KeyType::U64, "9007199254740993", &["9007199254740993.00"]),
+        (KeyType::I64, "0", &["-0"]),
+        (KeyType::F64, "0", &["-0", "0e9"]),
+        (KeyType::F64, "-inf", &["-Infinity"]),
+        (KeyType::Hex, "0aff", &["0x0AFF"]),
+        (
+            KeyType::Uuid,
+            uuid,
+            &["{123E4567-E89B-12D3-A456-426614174000}", "123e4567e89b12d3a456426614174000"],
+        ),
+        (KeyType::Ipv4, "1.2.3.10", &["001.002.003.010", "::ffff:1.2.3.10"]),
+        (KeyType::Ipv6, "::ffff:1.2.3.10", &["1.2.3.010", "[::FFFF:102:30a]"]),
+    ];
+    for (key_type, canonical, spellings) in cases {
+        for spelling in spellings {
+            assert_eq!(read(key_type, spelling).unwrap().to_string(), canonical, "{spelling}");
+        }
+    }
+}
+
+#[test]
+fn a_refusal_says_why() {
+    let long = "x".repeat(256);
+    for (key_type, text, reason) in [
+        (KeyType::U64, "18446744073709551616", "out of range"),
+        (KeyType::U64, "-1", "negative"),
+        (KeyType::U64, "42.5", "whole number"),
+        (KeyType::I64, "1,25018E+18", "spreadsheet"),
+        (KeyType::F64, "nan", "NaN"),
+        (KeyType::F64, "1e999", "range"),
+        (KeyType::Hex, "abc", "3 digits"),
+        (KeyType::Ipv4, "1.2.3.256", "0 to 255"),
+        (KeyType::Ipv6, "2001:db8::/32", "CIDR"),
+        (KeyType::Text, "a\0b", "NUL"),
+        (KeyType::Text, &long, "256 bytes"),
+    ] {
+        assert_eq!(read(key_type, text), None, "{text}");
+        let message = Domain::from(key_type).refusal(text.as_bytes()).to_string();
+        assert!(message.contains(reason), "{message}");
+    }
+}

@@ -1,1 +1,98 @@
+//! Holds the COMMANDS section of `man/sortedfind.1` to the flags. To bring it up to date, run the
+//! tests with `UPDATE_MANUAL=1`.
 
+use clap::{Arg, Command, CommandFactory};
+
+use crate::args::Cli;
+
+const BEGIN: &str = ".\\\" Generated from the flags, down to the next comment.\n";
+const END: &str = ".\\\" End of the generated part.\n";
+
+fn escape(text: &str) -> String {
+    text.replace('\\', "\\e").replace('-', "\\-").replace('`', "\\(aq")
+}
+
+/// Each sentence on a line of its own, and no line longer than mandoc likes.
+fn paragraph(text: &str) -> String {
+    let mut out = String::new();
+    for sentence in escape(text.trim_end_matches('.')).split(". ") {
+        let mut line = String::new();
+        for word in format!("{sentence}.").split(' ') {
+            if line.len() + word.len() > 76 {
+                out += &format!("{}\n", std::mem::take(&mut line).trim_end());
+            }
+            line += &format!("{word} ");
+        }
+        out += &format!("{}\n", line.trim_end());
+    }
+    out
+}
+
+fn item(arg: &Arg) -> String {
+    let id = arg.get_id().as_str().to_uppercase();
+    let value = arg.get_value_names().map_or(id, |names| names[0].to_string());
+    let flags = [
+        arg.get_short().map(|short| format!("-{short}")),
+        arg.get_long().map(|long| format!("--{long}")),
+    ];
+    let flags: Vec<String> =
+        flags.iter().flatten().map(|flag| format!("\\fB{}\\fR", escape(flag))).collect();
+    let takes_value = arg.get_action().takes_values();
+    let value = match takes_value {
+        true if arg.is_require_equals_set() => format!("[=\\fI{value}\\fR]"),
+        true => format!(" \\fI{value}\\fR"),
+        false => String::new(),
+    };
+    let mut out = format!(".TP\n{}\n", (flags.join(", ") + &value).trim_start());
+    out += &paragraph(&arg.get_help().map(ToString::to_string).unwrap_or_default());
+    let choices = if takes_value { arg.get_possible_values() } else { Vec::new() };
+    if choices.iter().any(|choice| choice.get_help().is_some()) {
+        let describe = |choice: &clap::builder::PossibleValue| {
+            let help = choice.get_help().map(ToString::to_string).unwrap_or_default();
+            format!(".TP\n.B {}\n{}", escape(choice.get_name()), paragraph(&help))
+        };
+        out += &format!(".RS\n{}.RE\n", choices.iter().map(describe).collect::<String>());
+    } else if !choices.is_empty() {
+        let names: Vec<&str> = choices.iter().map(|choice| choice.get_name()).collect();
+        out += &paragraph(&format!("One of {}", names.join(", ")));
+    }
+    if let ([default], true) = (arg.get_default_values(), takes_value) {
+        out += &paragraph(&format!("The default is {}", default.display()));
+    }
+    out
+}
+
+fn section(command: &mut Command) -> String {
+    let usage = command.render_usage().to_string();
+    let mut out = format!(".SS {}\n", escape(usage.trim_start_matches("Usage: ")));
+    out += &paragraph(&command.get_about().map(ToString::to_string).unwrap_or_default());
+    out.extend(command.get_positionals().map(item));
+    out.extend(
+        command
+            .get_arguments()
+            .filter(|arg| !arg.is_positional() && arg.get_id() != "help")
+            .map(item),
+    );
+    let examples = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+    let examples: String =
+        examples.lines().skip(1).map(|line| escape(line.trim()) + "\n").collect();
+    out + &format!(".PP\nFor example:\n.RS\n.nf\n{examples}.fi\n.RE\n")
+}
+
+#[test]
+fn the_manual_is_current() {
+    let mut cli = Cli::command();
+    cli.build();
+    let commands = cli.get_subcommands_mut().filter(|command| command.get_name() != "help");
+    let generated: String = commands.map(section).collect();
+
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/man/sortedfind.1");
+    let manual = std::fs::read_to_string(path).unwrap();
+    let (head, tail) = (manual.split_once(BEGIN).unwrap().0, manual.split_once(END).unwrap().1);
+    let current = [head, BEGIN, &generated, END, tail].concat();
+    if std::env::var_os("UPDATE_MANUAL").is_some() {
+        std::fs::write(path, current).unwrap();
+    } else {
+        assert!(manual == current, "man/sortedfind.1 is out of date: run with UPDATE_MANUAL=1");
+    }
+}

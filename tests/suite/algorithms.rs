@@ -1,0 +1,103 @@
+//! `generate`, `bench` and `explain`.
+
+use crate::harness::{Folder, run};
+
+fn generate(arguments: &str) -> Vec<f64> {
+    run(&format!("sortedfind generate {arguments}"))
+        .exits(0)
+        .out
+        .lines()
+        .map(|line| line.parse().unwrap())
+        .collect()
+}
+
+#[test]
+fn every_kind_is_seeded_and_builds_as_either_type() {
+    for kind in [
+        "fixed-gap",
+        "increasing",
+        "stepwise",
+        "paretian",
+        "random",
+        "lognormal",
+        "bursty",
+        "outlier",
+    ] {
+        let list = |seed: u32| generate(&format!("{kind} -n 3000 --seed {seed}"));
+        assert_eq!(list(5), list(5));
+        assert_eq!(list(5) == list(6), kind == "outlier");
+        assert_eq!(list(5).is_sorted(), !["random", "lognormal"].contains(&kind));
+        for key_type in ["u64", "f64"] {
+            let script = format!(
+                "sortedfind generate {kind} -n 3K -t {key_type} | sortedfind build - k.bin"
+            );
+            run(&script).exits(0).says(&[&format!("3000 {key_type} keys")]);
+        }
+    }
+}
+
+#[test]
+fn the_paretian_list_is_as_the_paper_defines_it() {
+    let keys = generate("paretian -n 200000");
+    let ratio = keys[..160_000].iter().sum::<f64>() / keys[160_000..].iter().sum::<f64>();
+    assert!((0.9..1.1).contains(&ratio), "{ratio}");
+}
+
+#[test]
+fn bench_counts_each_search() {
+    let folder = Folder::after("sortedfind generate fixed-gap -n 65536 | sortedfind build - k.bin");
+    let report = folder
+        .run("sortedfind bench k.bin -n 500 --hits 100 --json --svg chart.svg")
+        .exits(0)
+        .json();
+    let searches = report["runs"][0]["searches"].as_array().unwrap();
+    let figure = |name: &str, field: &str| {
+        searches.iter().find(|search| search["search"] == name).unwrap()[field].as_f64().unwrap()
+    };
+    assert!((14.5..15.5).contains(&figure("binary", "accesses")));
+    // The two ends, and then the key itself.
+    assert_eq!(
+        [
+            figure("interpolation", "accesses"),
+            figure("adaptive", "accesses"),
+            figure("default", "pages")
+        ],
+        [3.0, 3.0, 2.0]
+    );
+    assert_eq!(
+        String::from_utf8(folder.read("chart.svg")).unwrap().matches("height='12'").count(),
+        10
+    );
+
+    let sliced = folder.run("sortedfind bench k.bin -n 100 --slices 4 --json").exits(0).json();
+    let runs = sliced["runs"].as_array().unwrap();
+    assert!(runs.len() == 4 && runs.iter().all(|run| run["keys"] == 16384 && run["found"] == 80));
+    assert!(folder.run("sortedfind bench k.bin -n 10 --cold").exits(0).out.contains("bytes read"));
+    folder.run("sortedfind bench k.bin --svg k.bin").fails(&["no chart"]);
+}
+
+#[test]
+fn bench_bounds_interpolation_and_says_so() {
+    let out = run("sortedfind generate outlier -n 200000 | sortedfind build - k.bin; sortedfind bench k.bin -n 40").exits(0).out;
+    assert!(out.contains("interpolation was bounded"), "{out}");
+}
+
+#[test]
+fn explain_traces_the_search_that_query_counts() {
+    let folder =
+        Folder::after("sortedfind generate bursty -n 600000 > list; sortedfind build list k.bin");
+    let key = folder.run("sed -n 400001p list").out;
+    for flags in ["", "--plain", "--algorithm ibs", "--algorithm binary --plain"] {
+        let stats =
+            folder.run(&format!("sortedfind query --stats=json {flags} k.bin {key}")).stats();
+        let trace = folder.run(&format!("sortedfind explain {flags} k.bin {key}")).exits(0).out;
+        let totals = format!(
+            "{} accesses, {} iterations, {} pages",
+            stats["accesses"], stats["iterations"], stats["pages_touched"]
+        );
+        assert!(trace.contains("found at position 400000") && trace.contains(&totals), "{trace}");
+        assert_eq!(trace.contains("  guide  "), !flags.contains("--plain"));
+        assert!(!trace.contains('\x1b'));
+    }
+    assert!(folder.run("sortedfind explain k.bin 0").exits(1).out.contains("absent"));
+}

@@ -1,0 +1,156 @@
+//! Page and access counts, which are the same on every machine.
+
+use proptest::prelude::*;
+use sortedfind::{Algorithm, AsKey, Index, KeyType, Strategy as Search};
+
+use crate::harness::{Folder, PAGE, bursty, random, seeded, wide};
+
+/// The mean and the most pages of the default lookup.
+fn pages(index: &Index, queries: &[impl AsKey]) -> (f64, u64) {
+    let cost = index.cost(Search::default(), queries).unwrap();
+    (cost.pages_touched as f64 / cost.lookups as f64, cost.pages_max)
+}
+
+fn hits_and_misses(keys: &[u64]) -> Vec<u64> {
+    keys.iter()
+        .step_by(37)
+        .flat_map(|&key| [key, key.wrapping_add(1)])
+        .chain([0, u64::MAX])
+        .collect()
+}
+
+#[test]
+fn even_keys_take_two_pages_and_no_guide_page() {
+    let (folder, keys) = (Folder::new(), random(2_000_000, 1));
+    let (mean, most) =
+        pages(&folder.build("keys.bin", KeyType::U64, &keys), &hits_and_misses(&keys));
+    assert!(mean < 2.1 && most <= 3, "{mean} {most}");
+    assert_eq!(folder.run("sortedfind info --json keys.bin").json()["guide_pages"], 0);
+}
+
+#[test]
+fn any_keys_take_three_pages_and_one_percent_of_space() {
+    let stepped = |period: u64| {
+        (0..2_000_000).map(|at| (at / period << 36) + at % period + (1 << 32)).collect()
+    };
+    for keys in [bursty(2_000_000, 2), stepped(300), stepped(510), stepped(1400)] {
+        let folder = Folder::new();
+        let (mean, most) =
+            pages(&folder.build("keys.bin", KeyType::U64, &keys), &hits_and_misses(&keys));
+        assert!(mean <= 3.05 && most <= 4, "{mean} {most}");
+        assert!(folder.read("keys.bin").len() as f64 <= 1.01 * 8.0 * keys.len() as f64);
+    }
+}
+
+#[test]
+fn keys_that_differ_only_at_the_end_need_no_scan() {
+    let (folder, keys) = (Folder::new(), bursty(100_000, 3));
+    let index = folder.build("keys.bin", KeyType::Text, keys.iter().map(|&key| wide(key, 100)));
+    let queries: Vec<String> =
+        hits_and_misses(&keys).into_iter().map(|key| wide(key, 100)).collect();
+    let (mean, most) = pages(&index, &queries);
+    assert!(mean <= 4.05 && most <= 5, "{mean} {most}");
+    for query in &queries {
+        assert!(index.cost(Search::default(), &[query]).unwrap().accesses <= 40);
+    }
+}
+
+#[test]
+fn a_lookup_costs_the_same_alone_and_in_a_batch() {
+    for keys in [random(600_000, 4), bursty(600_000, 4)] {
+        let (folder, queries) = (Folder::new(), hits_and_misses(&keys));
+        let index = folder.build("keys.bin", KeyType::U64, &keys);
+        let counts = |keys: &[u64]| {
+            let cost = index.cost(Search::default(), keys).unwrap();
+            [cost.accesses, cost.iterations, cost.pages_touched, cost.found]
+        };
+        let alone = queries
+            .chunks(1)
+            .map(counts)
+            .fold([0; 4], |sum, one| std::array::from_fn(|at| sum[at] + one[at]));
+        assert_eq!(counts(&queries), alone);
+    }
+}
+
+/// The count is true if the lookup fails when any page that it counted is damaged, and no other.
+#[test]
+fn the_pages_counted_are_the_pages_used() {
+    let (folder, keys) = (Folder::new(), bursty(5000, 5));
+    let key = wide(keys[3210], 255);
+    let index = folder.build("keys.bin", KeyType::Text, keys.iter().map(|&key| wide(key, 255)));
+    let sound = folder.read("keys.bin");
+    let is_needed = |page: &usize| {
+        let mut bytes = sound.clone();
+        bytes[page * PAGE + 100] ^= 1;
+        folder.write("damaged.bin", bytes);
+        Index::open(folder.path("damaged.bin")).and_then(|index| index.contains(&key)).is_err()
+    };
+    let needed = (0..sound.len() / PAGE).filter(is_needed).count() as u64;
+    assert_eq!(index.cost(Search::default(), &[&key]).unwrap().pages_touched, needed);
+    assert!(needed >= 3);
+}
+
+#[test]
+fn stats_are_the_last_line_and_the_same_on_any_number_of_threads() {
+    let folder =
+        Folder::after("seq 1 3 900000 | sortedfind build - keys.bin; (seq 200000; echo x) > asked");
+    let [one, four] = [1, 4].map(|threads| {
+        folder
+            .run(&format!("sortedfind query -c --stats=json --threads {threads} keys.bin < asked"))
+            .prints("66667\n")
+            .stats()
+    });
+    assert_eq!((&one["lookups"], &one["found"]), (&200_000.into(), &66667.into()));
+    for field in ["accesses", "iterations", "pages_touched", "pages_max", "pages_distinct"] {
+        assert!(one[field].as_u64().unwrap() > 0 && one[field] == four[field], "{field}");
+    }
+    for field in ["major_faults", "minor_faults", "bytes_read"] {
+        assert!(one[field].is_u64(), "{field}");
+    }
+    folder.run("sortedfind query --stats keys.bin 4").prints("4\n").says(&["pages touched  2 "]);
+}
+
+#[test]
+fn a_cold_lookup_reads_its_pages_and_no_more() {
+    let folder = Folder::new();
+    let keys = bursty(600_000, 6);
+    drop(folder.build("keys.bin", KeyType::U64, &keys));
+    for key in keys.iter().step_by(100_003) {
+        let outcome = folder.run(&format!("sortedfind query --cold --stats=json keys.bin {key}"));
+        // Where the file cannot be evicted, the warning is what is promised.
+        if !outcome.err.contains("stayed in memory") {
+            let pages = outcome.stats()["pages_touched"].as_u64().unwrap();
+            assert_eq!(outcome.stats()["bytes_read"], pages * PAGE as u64);
+        }
+        outcome.exits(0);
+    }
+}
+
+fn worst_plain_adaptive(keys: &[u64], queries: &[u64]) -> u64 {
+    let index = Folder::new().build("keys.bin", KeyType::U64, keys);
+    let accesses = |query| index.cost(Search::Plain(Algorithm::Adaptive), query).unwrap().accesses;
+    queries.chunks(1).map(accesses).max().unwrap()
+}
+
+fn bound(count: usize) -> u64 {
+    2 * u64::from(count.next_power_of_two().ilog2()) + 2
+}
+
+#[test]
+fn an_outlier_drives_plain_adaptive_to_its_bound() {
+    let keys: Vec<u64> = (0..(1 << 16) - 1).chain([u64::MAX]).collect();
+    let worst = worst_plain_adaptive(&keys, &keys);
+    assert!((bound(keys.len()) - 4..=bound(keys.len())).contains(&worst), "{worst}");
+}
+
+proptest! {
+    #![proptest_config(seeded(64))]
+
+    #[test]
+    fn plain_adaptive_never_passes_its_bound(draws in prop::collection::vec((any::<u64>(), 0..64u32), 1..600)) {
+        let keys: std::collections::BTreeSet<u64> = draws.iter().map(|(key, shift)| key >> shift).collect();
+        let keys = Vec::from_iter(keys);
+        let queries: Vec<u64> = keys.iter().flat_map(|&key| [key.wrapping_sub(1), key, key.wrapping_add(1)]).collect();
+        prop_assert!(worst_plain_adaptive(&keys, &queries) <= bound(keys.len()));
+    }
+}

@@ -1,0 +1,228 @@
+//! A damaged file gives the right answer or an error, and `verify` always finds the damage.
+
+use std::fs::OpenOptions;
+use std::os::unix::fs::FileExt;
+
+use sortedfind::{Algorithm, Error, Index, KeyType, Strategy};
+
+use crate::harness::{Folder, PAGE, bursty, lines, wide};
+
+struct Subject {
+    folder: Folder,
+    keys: Vec<String>,
+    /// The first key of each page and a middle one, each with an absent neighbour.
+    queries: Vec<String>,
+    ranks: Vec<Option<u64>>,
+    sound: Vec<u8>,
+}
+
+impl Subject {
+    /// About the smallest file that has a guide page.
+    fn new() -> Self {
+        let folder = Folder::new();
+        let numbers: Vec<u64> = (0..220).map(|at| 2 * at + (at / 29 << 40)).collect();
+        let keys: Vec<String> = numbers.iter().map(|&key| wide(key, 255)).collect();
+        let picked = (0..keys.len()).filter(|at| at % 15 == 0 || at % 45 == 7);
+        let (queries, ranks) = picked
+            .flat_map(|at| {
+                [(keys[at].clone(), Some(at as u64)), (wide(numbers[at] + 1, 255), None)]
+            })
+            .unzip();
+        drop(folder.build("keys.bin", KeyType::Text, &keys));
+        assert_eq!(folder.run("sortedfind info --json keys.bin").json()["guide_pages"], 1);
+        Self { sound: folder.read("keys.bin"), folder, keys, queries, ranks }
+    }
+
+    /// Checks the file as it now is. Returns the error with which it fails to open or verify.
+    fn judge(&self, what: &str, thoroughly: bool) -> Error {
+        let index = match Index::open(self.folder.path("keys.bin")) {
+            Ok(index) => index,
+            Err(error) => return error,
+        };
+        if let Ok(ranks) = index.rank_batch(&self.queries) {
+            assert_eq!(ranks, self.ranks, "{what}");
+        }
+        if thoroughly {
+            for (query, rank) in self.queries.iter().zip(&self.ranks) {
+                assert!(index.rank(query).map_or(true, |given| given == *rank), "{what}");
+            }
+            for &algorithm in Algorithm::ALL {
+                for strategy in [Strategy::Plain(algorithm), Strategy::Guided(algorithm)] {
+                    let found = index.cost(strategy, &self.queries).map(|cost| cost.found as usize);
+                    assert!(found.map_or(true, |found| found == self.ranks.len() / 2), "{what}");
+                }
+            }
+            if let Ok(keys) = index.iter().collect::<Result<Vec<_>, _>>() {
+                assert_eq!(lines(keys), lines(&self.keys), "{what}");
+            }
+        }
+        index.verify().expect_err(what)
+    }
+
+    fn patch(&self, offset: usize, bytes: &[u8]) {
+        let file = OpenOptions::new().write(true).open(self.folder.path("keys.bin")).unwrap();
+        file.write_all_at(bytes, offset as u64).unwrap();
+    }
+
+    /// Changes some bytes of a page, and gives it the checksum that `sortedfind.5` describes.
+    fn forge(&self, number: usize, offset: usize, bytes: &[u8]) {
+        let mut page = self.sound[number * PAGE..][..PAGE].to_vec();
+        page[offset..][..bytes.len()].copy_from_slice(bytes);
+        let count: u64 = if number == 15 { 220 } else { 0 };
+        let seal = match number {
+            0 => vec![0; 19],
+            _ => [&(number as u64).to_be_bytes()[..], &count.to_be_bytes(), &[8, 0, 255]].concat(),
+        };
+        let checksum = crc32c::crc32c(&[&page[..PAGE - 4], &seal].concat());
+        page[PAGE - 4..].copy_from_slice(&checksum.to_be_bytes());
+        self.patch(number * PAGE, &page);
+    }
+
+    /// Every command gives what it gave on the sound file, or exit status 2.
+    fn judge_commands(&self, bytes: &[u8]) {
+        self.folder.write("asked", lines(&self.queries));
+        let key = &self.queries[20];
+        for command in [
+            "query keys.bin < asked".to_owned(),
+            "query -v --plain keys.bin < asked".to_owned(),
+            "query --ceil keys.bin < asked".to_owned(),
+            format!("range keys.bin --from {key}"),
+            "info keys.bin".to_owned(),
+            format!("explain keys.bin {key}"),
+            "bench -n 20 keys.bin | cut -c -50; exit $PIPESTATUS".to_owned(),
+            "merge keys.bin keys.bin out.bin && cksum out.bin".to_owned(),
+            "merge --intersect keys.bin keys.bin out.bin && cksum out.bin".to_owned(),
+        ] {
+            let [sound, damaged] = [&self.sound[..], bytes].map(|bytes| {
+                self.folder.write("keys.bin", bytes);
+                self.folder.run(&format!("sortedfind {command}"))
+            });
+            match damaged.status {
+                2 => assert!(
+                    damaged.err.contains("keys.bin")
+                        && sound.exits(0).out.starts_with(&damaged.out)
+                ),
+                _ => drop(damaged.prints(&sound.out)),
+            }
+        }
+        self.folder.run("sortedfind verify keys.bin").fails(&["keys.bin"]);
+    }
+}
+
+#[test]
+fn every_byte_flipped() {
+    let subject = Subject::new();
+    for (offset, byte) in subject.sound.iter().enumerate() {
+        subject.patch(offset, &[byte ^ 1 << (offset % 8)]);
+        match subject.judge(&format!("byte {offset}"), offset % 499 == 0) {
+            Error::Damaged { page, .. } => assert_eq!(page as usize, offset / PAGE),
+            error => assert!(offset < 8, "{error}"),
+        }
+        subject.patch(offset, &[*byte]);
+    }
+}
+
+#[test]
+fn pages_cut_zeroed_and_swapped() {
+    let subject = Subject::new();
+    let pages = subject.sound.len() / PAGE;
+    for page in 0..pages {
+        let mut forms =
+            vec![subject.sound[..page * PAGE].to_vec(), subject.sound[..page * PAGE + 9].to_vec()];
+        forms.push(
+            [&subject.sound[..page * PAGE], &[0; PAGE], &subject.sound[(page + 1) * PAGE..]]
+                .concat(),
+        );
+        for other in (0..pages).filter(|&other| other != page) {
+            let mut bytes = subject.sound.clone();
+            bytes.as_chunks_mut::<PAGE>().0.swap(page, other);
+            forms.push(bytes);
+        }
+        for (form, bytes) in forms.iter().enumerate() {
+            subject.folder.write("keys.bin", bytes);
+            subject.judge(&format!("page {page}, form {form}"), true);
+            if [0, 1, 9, pages - 1].contains(&page) && [0, 2, 5].contains(&form) {
+                subject.judge_commands(bytes);
+            }
+        }
+    }
+    subject.judge_commands(&[&subject.sound[..], &[0; PAGE]].concat());
+}
+
+#[test]
+fn impossible_fields_under_a_valid_checksum() {
+    let subject = Subject::new();
+    let guide = subject.sound.len() / PAGE - 1;
+    // The fixed fields, the edges of the keys and the links in the header, and the guide's nodes.
+    let header = (8..70).chain((64..PAGE - 4).filter(|at| (at - 64 + 16) % 255 < 32));
+    let nodes = (0..PAGE - 4).filter(|at| (at + 16) % 255 < 18);
+    for (page, offset) in header.map(|at| (0, at)).chain(nodes.map(|at| (guide, at))) {
+        let old = subject.sound[page * PAGE + offset];
+        for new in [0, 0xff, old ^ 1, old.wrapping_sub(2)].into_iter().filter(|&new| new != old) {
+            subject.forge(page, offset, &[new]);
+            subject.judge(&format!("page {page}, byte {offset} as {new}"), true);
+        }
+        subject.forge(page, offset, &[old]);
+        Index::open(subject.folder.path("keys.bin")).unwrap().verify().unwrap();
+    }
+}
+
+#[test]
+fn verify_sees_through_a_valid_checksum_on_a_data_page() {
+    let subject = Subject::new();
+    for (page, offset, byte, reason) in [
+        (3, 255, b'9', "out of order"),
+        (3, 300, 0, "not of the file's type"),
+        (3, 15 * 255, b'0', "fence"),
+        (15, 4090, 1, "padding"),
+    ] {
+        subject.forge(page, offset, &[byte]);
+        subject.folder.run("sortedfind verify keys.bin").fails(&[&format!("page {page}:"), reason]);
+        subject.folder.write("keys.bin", &subject.sound);
+    }
+}
+
+#[test]
+fn a_later_format_says_upgrade() {
+    let subject = Subject::new();
+    for (offset, text) in [(11, "format version 2"), (15, "required features")] {
+        subject.forge(0, offset, &[2]);
+        let outcome = subject.folder.run("sortedfind query keys.bin a").fails(&["upgrade", text]);
+        assert!(!outcome.err.contains("damaged"));
+    }
+}
+
+#[test]
+fn a_page_from_another_build_fails_verify() {
+    let folder = Folder::new();
+    let (keys, mut others) = (bursty(2000, 1), bursty(2000, 1));
+    others.remove(700);
+    others.insert(900, others[899] + 1);
+    others.dedup();
+    others.resize(2000, u64::MAX);
+    drop((
+        folder.build("keys.bin", KeyType::U64, keys),
+        folder.build("other.bin", KeyType::U64, others),
+    ));
+    folder.run("dd if=other.bin of=keys.bin bs=4096 skip=2 seek=2 count=1 conv=notrunc").exits(0);
+    folder.run("sortedfind verify keys.bin").fails(&["damaged"]);
+}
+
+#[test]
+fn other_things_are_not_indexes() {
+    let folder = Folder::after(
+        "seq 5000 > ids.txt; : > empty; mkdir dir; mkfifo pipe; sortedfind build ids.txt good.bin",
+    );
+    for (name, text) in [
+        ("ids.txt", "sortedfind build"),
+        ("empty", "not a sortedfind"),
+        ("dir", "regular"),
+        ("pipe", "regular"),
+        ("none", "open"),
+    ] {
+        folder.run(&format!("sortedfind query {name} 5")).fails(&[name, text]);
+    }
+    folder
+        .run("sortedfind verify -q ids.txt good.bin empty")
+        .fails(&["ids.txt", "empty", "2 of 3"]);
+}

@@ -1,0 +1,98 @@
+//! The type is detected, and never guessed into a wrong answer.
+
+use crate::harness::{Folder, Outcome, run};
+
+fn build(list: &str, flags: &str) -> Outcome {
+    let folder = Folder::new();
+    folder.write("list", list.replace(' ', "\n").replace('_', " "));
+    folder.run(&format!(
+        "sortedfind build {flags} list k.bin && sortedfind range k.bin | tr '\\n' ' '"
+    ))
+}
+
+#[test]
+fn each_type_is_detected_and_named() {
+    let (zeros, uuid) = ("0".repeat(31), "123e4567-e89b-12d3-a456-426614174000");
+    for (list, name, keys) in [
+        ("10 9.0 +8", "u64", "8 9 10"),
+        ("4 -10", "i64", "-10 4"),
+        ("2.5 1e3 -inf 7", "f64", "-inf 2.5 7 1000"),
+        ("DEADBEEF 0x00c0ffee 12345678", "8-digit hex", "00c0ffee 12345678 deadbeef"),
+        (&format!("{zeros}2 {zeros}1"), "32-digit hex", &format!("{zeros}1 {zeros}2")),
+        (&format!("{{{uuid}}} {}", uuid.replace('-', "")), "uuid", uuid),
+        ("10.0.0.1 9.0.0.1", "ipv4", "9.0.0.1 10.0.0.1"),
+        ("10.0.0.1 2001:DB8::1 ::ffff:10.0.0.1", "ipv6", "::ffff:10.0.0.1 2001:db8::1"),
+        ("face cafe Beef", "text", "Beef cafe face"),
+        ("pear apple 42", "text", "42 apple pear"),
+        ("#rust word New_York", "text", "#rust New York word"),
+        ("#a #b", "text", "#a #b"),
+        ("http://a:80/x http://b:81/y", "text", "http://a:80/x http://b:81/y"),
+    ] {
+        build(list, "").prints(&format!("{keys} ")).says(&[&format!(" {name} key"), "detected"]);
+    }
+}
+
+#[test]
+fn odd_lines_are_errors_and_no_reason_to_fall_back() {
+    let [md5, sha1] = [32, 40].map(|digits| "a".repeat(digits));
+    for (list, texts) in [
+        ("1 2 three 4", &["line 3", "--type text"][..]),
+        ("1 2x", &["line 2"]),
+        ("l2345 2 3", &["line 1"]),
+        ("1 2 2.5", &["line 3", "--type f64"]),
+        ("1.25018E+18 1300000000000000123 1300000000000000777", &["line 1", "spreadsheet"]),
+        ("1.25018E+18 1.25019E+18", &["spreadsheet"]),
+        ("0.5 1.5 9007199254740993", &["line 3", "--type f64"]),
+        ("0.5 NaN 1.5", &["line 2", "NaN"]),
+        ("1 2 99999999999999999999", &["out of range", "--type text"]),
+        ("-1 18446744073709551615", &["line 2", "--type text"]),
+        ("10.0.0.0/8 192.168.0.0/16", &["line 1", "CIDR"]),
+        (&format!("{md5} {md5} {sha1}"), &["line 3", "40 digits"]),
+        (&format!("{} {md5} {md5}", &md5[1..]), &["line 1", "31 digits"]),
+    ] {
+        build(list, "").fails(texts);
+    }
+}
+
+#[test]
+fn a_late_line_widens_the_type_even_in_a_pipe() {
+    for (start, late, key_type) in [
+        ("seq 200000", "-5", "i64"),
+        ("seq 2147400000 2147600000", "-5", "i64"),
+        ("seq 0 49999 | awk '{print \"10.0.\" int($1/256) \".\" $1%256}'", "::1", "ipv6"),
+    ] {
+        let list = format!("({start}; echo {late}; {start})");
+        let script = format!(
+            "{list} | sortedfind build --skip-invalid --memory 1M - a.bin; {list} | sortedfind build -t {key_type} - b.bin; cmp a.bin b.bin"
+        );
+        run(&script).exits(0);
+    }
+    let conflict = "(echo 18446744073709551615; seq 200000; echo -5) | sortedfind build --skip-invalid - k.bin";
+    run(conflict).fails(&["18446744073709551615", "--type text"]);
+}
+
+#[test]
+fn leading_zeros_get_a_note() {
+    build("007 7 8", "").prints("7 8 ").says(&["line 1", "--type text"]);
+    build("007 7 8", "-t text").prints("007 7 8 ");
+}
+
+#[test]
+fn a_title_or_header_is_skipped_with_a_note() {
+    build("Export_2024-01-05 user-id ------- 3 1 2", "")
+        .prints("1 2 3 ")
+        .says(&["line 1", "line 2", "header"]);
+    build("sha256 1 2", "--no-header").fails(&["line 1"]);
+    build("2024 1 2", "--header").prints("1 2 ");
+    build("name bob ann", "").prints("ann bob name ");
+    build("name bob ann", "--header").prints("ann bob ");
+}
+
+#[test]
+fn several_inputs_are_judged_together() {
+    let lists =
+        "echo id > a; echo '# none' > b; printf 'id\\n2\\n1\\n' > c; printf 'ID\\n3\\n4\\n' > d";
+    run(&format!("{lists}; sortedfind build a b c d k.bin && sortedfind range k.bin"))
+        .prints("1\n2\n3\n4\n")
+        .says(&["u64"]);
+}

@@ -1,0 +1,140 @@
+//! Crashes, full disks, races, and files changed under a running command.
+
+use std::io::{BufRead, BufReader, Write};
+use std::process::Stdio;
+use std::time::Duration;
+
+use crate::harness::{Folder, Outcome, run};
+
+const SET_UP: &str = "seq 5 | sortedfind build - out.bin; cp out.bin old.bin
+    sortedfind generate random -n 300000 > list; sortedfind build list new.bin";
+const WRITERS: [&str; 2] = ["build --memory 1M list out.bin", "merge new.bin new.bin out.bin"];
+/// Elsewhere a signal can leave the hidden draft behind.
+const HAS_UNNAMED_FILES: bool = cfg!(all(target_os = "linux", not(sortedfind_portable)));
+
+#[test]
+fn a_signal_at_any_moment_leaves_the_old_file_or_the_new() {
+    let folder = Folder::after(SET_UP);
+    let (names, old, new) = (folder.names(), folder.read("old.bin"), folder.read("new.bin"));
+    for writer in WRITERS {
+        for (signal, delay) in
+            ["KILL", "INT"].into_iter().cycle().zip((0..12).map(|step| step * step))
+        {
+            folder.write("out.bin", &old);
+            let mut child = folder.command(&format!("exec sortedfind {writer}")).spawn().unwrap();
+            std::thread::sleep(Duration::from_millis(delay));
+            folder.run(&format!("kill -{signal} {}", child.id()));
+            child.wait().unwrap();
+            assert!([&old, &new].contains(&&folder.read("out.bin")));
+            // Only a kill between the last two system calls can leave anything: a whole file.
+            for extra in folder.names().iter().filter(|name| !names.contains(name)) {
+                assert!(
+                    !HAS_UNNAMED_FILES || signal == "KILL" && folder.read(extra) == new,
+                    "{extra}"
+                );
+                std::fs::remove_file(folder.path(extra)).unwrap();
+            }
+        }
+    }
+}
+
+#[test]
+fn a_failed_write_leaves_the_old_file_and_no_litter() {
+    let folder = Folder::after(SET_UP);
+    let names = folder.names();
+    for writer in WRITERS.into_iter().chain(["build list out.bin"]) {
+        for kilobytes in [0, 1, 700, 2100] {
+            folder
+                .run(&format!("ulimit -f {kilobytes}; sortedfind {writer}"))
+                .fails(&["cannot write"]);
+            assert_eq!(
+                (folder.read("out.bin"), folder.names()),
+                (folder.read("old.bin"), names.clone())
+            );
+        }
+    }
+}
+
+#[test]
+fn racing_builds_leave_one_of_their_files() {
+    let folder = Folder::after(SET_UP);
+    for _ in 0..5 {
+        let race = "rm out.bin; for n in 1 2 3 4; do seq ${n}000 | sortedfind build -q - out.bin || echo failed & done; wait";
+        folder.run(race).prints("");
+        let count =
+            folder.run("sortedfind verify -q out.bin && sortedfind range -c out.bin").exits(0).out;
+        assert!(["1000\n", "2000\n", "3000\n", "4000\n"].contains(&count.as_str()));
+    }
+    assert_eq!(folder.names(), ["list", "new.bin", "old.bin", "out.bin"]);
+}
+
+/// Asks a running filter for a key, runs `meanwhile`, and asks for another.
+fn interrupt_query(meanwhile: &str, second: &str) -> Outcome {
+    let folder = Folder::after(
+        "seq 100000 | sortedfind build - keys.bin; seq 2 100001 | sortedfind build - other.bin",
+    );
+    let mut child =
+        folder.command("exec sortedfind query keys.bin").stdin(Stdio::piped()).spawn().unwrap();
+    let (mut asked, mut answer) = (child.stdin.take().unwrap(), String::new());
+    writeln!(asked, "1").unwrap();
+    BufReader::new(child.stdout.as_mut().unwrap()).read_line(&mut answer).unwrap();
+    assert_eq!(answer, "1\n");
+    folder.run(meanwhile).exits(0);
+    writeln!(asked, "{second}").unwrap();
+    drop(asked);
+    Outcome::of(meanwhile, child.wait_with_output().unwrap())
+}
+
+#[test]
+fn a_running_query_survives_a_rebuild() {
+    interrupt_query("seq 3 | sortedfind build - keys.bin", "99999").prints("99999\n");
+}
+
+#[test]
+fn a_file_changed_in_place_is_an_error_and_never_absent() {
+    let shrink = |bytes: u32| format!("dd if=/dev/null of=keys.bin bs=1 seek={bytes}");
+    interrupt_query(&shrink(8192), "99999").fails(&["keys.bin", "cut short"]);
+    // Inside a page that has passed its check, where no signal tells of it.
+    interrupt_query(&shrink(4100), "900").fails(&["keys.bin", "cut short"]);
+    interrupt_query("cp other.bin keys.bin", "1").fails(&["keys.bin", "rewritten"]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_failed_write_to_standard_output_is_an_error() {
+    let folder = Folder::after("seq 5 | sortedfind build - k.bin");
+    for command in [
+        "query k.bin 1",
+        "query -c k.bin 1",
+        "query k.bin <<< 1",
+        "range k.bin",
+        "info k.bin",
+        "verify k.bin",
+        "explain k.bin 1",
+        "bench -n 1 k.bin",
+        "generate random -n 1",
+        "completions bash",
+        "--help",
+    ] {
+        folder.run(&format!("sortedfind {command} > /dev/full")).fails(&["standard output"]);
+    }
+}
+
+#[test]
+fn a_closed_pipe_is_quiet() {
+    let folder = Folder::after("seq 300000 | sortedfind build - k.bin");
+    for command in ["range k.bin", "query k.bin < <(yes 1)", "generate outlier -n 1G"] {
+        let outcome = folder
+            .run(&format!("sortedfind {command} | head -n 1 > /dev/null; exit $PIPESTATUS"))
+            .exits(0);
+        assert_eq!(outcome.err, "");
+    }
+    folder.run("seq 300001 | sortedfind query --all k.bin | true; exit ${PIPESTATUS[1]}").exits(1);
+}
+
+#[test]
+fn permissions_are_ordinary_or_the_old_file_s() {
+    let build = "seq 5 | sortedfind build - k.bin; ls -l k.bin | cut -c -10";
+    run(&format!("umask 022; {build}; chmod 600 k.bin; {build}"))
+        .prints("-rw-r--r--\n-rw-------\n");
+}

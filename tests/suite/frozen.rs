@@ -1,0 +1,40 @@
+//! Files of format version 1, which every release must read. Never make them again.
+
+use crate::harness::Folder;
+
+#[test]
+fn version_1_files_open_whole() {
+    let folder = Folder::new();
+    for name in [
+        "u64",
+        "u64-wide",
+        "i64",
+        "i64-wide",
+        "f64",
+        "hex",
+        "uuid",
+        "ipv4",
+        "ipv6",
+        "text",
+        "text-guided",
+        "empty",
+    ] {
+        let stem = format!("'{}/fixtures/v1/{name}'", env!("CARGO_MANIFEST_DIR"));
+        let key_type = name.split('-').next().unwrap().replace("empty", "text");
+        let script = format!(
+            "set -e; sortedfind verify -q {stem}.bin; sortedfind range {stem}.bin | cmp - {stem}.txt
+             sortedfind query --all {stem}.bin < {stem}.txt | cmp - {stem}.txt; sortedfind info --json {stem}.bin"
+        );
+        let facts = folder.run(&script).exits(0).json();
+        assert_eq!(
+            (&facts["type"], &facts["format_version"]),
+            (&key_type.as_str().into(), &1.into())
+        );
+        assert_eq!(facts["guide_pages"] != 0, name == "text-guided");
+        folder
+            .run(&format!(
+                "sortedfind build -t {key_type} {stem}.txt new.bin && cmp new.bin {stem}.bin"
+            ))
+            .exits(0);
+    }
+}

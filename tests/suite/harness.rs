@@ -1,0 +1,168 @@
+//! A scratch folder, in which shell scripts run with the command on their path.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use proptest::test_runner::{Config, RngSeed};
+use sortedfind::{AsKey, Builder, Index, KeyType};
+
+pub const PAGE: usize = 4096;
+
+pub struct Folder(tempfile::TempDir);
+
+#[derive(Debug)]
+pub struct Outcome {
+    script: String,
+    pub status: i32,
+    pub out: String,
+    pub err: String,
+}
+
+impl Folder {
+    pub fn new() -> Self {
+        // Beside the build, and not in /tmp, which may have no disk behind it.
+        Self(tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap())
+    }
+
+    /// A folder in which `script` has run.
+    pub fn after(script: &str) -> Self {
+        let folder = Self::new();
+        folder.run(script).exits(0);
+        folder
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        let entries = fs::read_dir(self.0.path()).unwrap();
+        let mut names: Vec<_> =
+            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
+    pub fn build(
+        &self,
+        name: &str,
+        key_type: KeyType,
+        keys: impl IntoIterator<Item = impl AsKey>,
+    ) -> Index {
+        let mut builder = Builder::new(self.path(name), key_type).unwrap();
+        keys.into_iter().for_each(|key| builder.insert(key).unwrap());
+        builder.finish().unwrap();
+        Index::open(self.path(name)).unwrap()
+    }
+
+    pub fn command(&self, script: &str) -> Command {
+        let programs = Path::new(env!("CARGO_BIN_EXE_sortedfind")).parent().unwrap();
+        let path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
+        let mut command = Command::new("bash");
+        command
+            .args(["-c", script])
+            .current_dir(self.0.path())
+            .env("PATH", path)
+            .env("LC_ALL", "C");
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    pub fn run(&self, script: &str) -> Outcome {
+        Outcome::of(script, self.command(script).output().unwrap())
+    }
+}
+
+/// Runs a script in a folder of its own.
+pub fn run(script: &str) -> Outcome {
+    Folder::new().run(script)
+}
+
+impl Outcome {
+    pub fn of(script: &str, output: std::process::Output) -> Self {
+        let [out, err] = [output.stdout, output.stderr]
+            .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        assert!(!err.contains("panicked"), "{script}\n{err}");
+        Self { script: script.to_owned(), status: output.status.code().unwrap_or(-1), out, err }
+    }
+
+    #[track_caller]
+    pub fn exits(self, status: i32) -> Self {
+        assert_eq!(self.status, status, "{}\n{}", self.script, self.err);
+        self
+    }
+
+    #[track_caller]
+    pub fn shows(self, out: &str) -> Self {
+        assert_eq!(self.out, out, "{}\n{}", self.script, self.err);
+        self
+    }
+
+    #[track_caller]
+    pub fn prints(self, out: &str) -> Self {
+        self.exits(0).shows(out)
+    }
+
+    #[track_caller]
+    pub fn says(self, texts: &[&str]) -> Self {
+        for text in texts {
+            assert!(self.err.contains(text), "{}\nno {text:?} in: {}", self.script, self.err);
+        }
+        self
+    }
+
+    /// Exit status 2, nothing printed, and a message with these texts in it.
+    #[track_caller]
+    pub fn fails(self, texts: &[&str]) -> Self {
+        self.exits(2).shows("").says(texts)
+    }
+
+    pub fn json(&self) -> serde_json::Value {
+        serde_json::from_str(&self.out).unwrap()
+    }
+
+    pub fn stats(&self) -> serde_json::Value {
+        serde_json::from_str(self.err.lines().last().unwrap()).unwrap()
+    }
+}
+
+pub fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+/// Sorted keys whose gaps are drawn from a Pareto distribution, which no interpolation can follow.
+pub fn bursty(count: usize, seed: u64) -> Vec<u64> {
+    let (mut rng, mut key) = (fastrand::Rng::with_seed(seed), 1 << 32);
+    let next = |_| {
+        key += (1.0 - rng.f64()).powf(-1.0 / 0.7).min(1e12) as u64;
+        key
+    };
+    (0..count).map(next).collect()
+}
+
+/// Sorted keys, drawn evenly.
+pub fn random(count: usize, seed: u64) -> Vec<u64> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let mut keys: Vec<u64> = (0..count).map(|_| rng.u64(..)).collect();
+    keys.sort_unstable();
+    keys
+}
+
+/// A number as a text key of `width` bytes that sorts as the number does. So wide a key gives a
+/// deep guide with few keys.
+pub fn wide(number: u64, width: usize) -> String {
+    format!("{number:/>width$}")
+}
+
+pub fn lines(keys: impl IntoIterator<Item = impl ToString>) -> String {
+    keys.into_iter().map(|key| key.to_string() + "\n").collect()
+}

@@ -1,0 +1,18 @@
+//! The integration tests: one binary, one module a topic.
+
+mod harness;
+
+mod algorithms;
+mod building;
+mod columns;
+mod cost;
+mod damage;
+mod detection;
+mod faults;
+mod frozen;
+mod model;
+mod ordered;
+mod querying;
+mod readme;
+mod saved_files;
+mod sets;

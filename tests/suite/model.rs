@@ -1,0 +1,183 @@
+//! Every strategy, on every stored form, against a sorted `Vec`.
+
+use proptest::prelude::*;
+use sortedfind::internal::{KeyList, MAX_WIDTH, Reader, Unobserved};
+use sortedfind::{Algorithm, KeyType, Strategy as Search};
+
+use crate::harness::{Folder, bursty, random, seeded, wide};
+
+/// Checks a file of `keys`, which are sorted, on each of `queries`.
+fn check<T: PartialOrd>(
+    key_type: KeyType,
+    keys: &[T],
+    queries: &[T],
+    spell: impl Fn(&T) -> String,
+) {
+    let folder = Folder::new();
+    let index = folder.build("keys.bin", key_type, keys.iter().rev().map(&spell));
+    index.verify().unwrap();
+    assert_eq!(index.len(), keys.len() as u64);
+    let model = |query: &T| {
+        let rank = keys.partition_point(|key| key < query);
+        (rank as u64, keys.get(rank) == Some(query))
+    };
+    let reader = Reader::open(&folder.path("keys.bin")).unwrap();
+    for &algorithm in Algorithm::ALL {
+        for search in [Search::Guided(algorithm), Search::Plain(algorithm)] {
+            // Plain interpolation may take linear time, so it gets a sample.
+            let step = if search == Search::Plain(Algorithm::Interpolation) {
+                1 + queries.len() * keys.len() / 2_000_000
+            } else {
+                1
+            };
+            let (mut list, mut places) = (KeyList::default(), Vec::new());
+            for query in queries.iter().step_by(step) {
+                list.push(
+                    reader.domain().parse(spell(query).as_bytes(), &mut [0; MAX_WIDTH]).unwrap(),
+                );
+            }
+            reader.find_all(search, &list, &mut places, &mut Unobserved).unwrap();
+            assert_eq!(places.len(), list.len());
+            for (query, place) in queries.iter().step_by(step).zip(places) {
+                assert_eq!(
+                    (place.rank, place.found),
+                    model(query),
+                    "{search:?}: {} of {}",
+                    spell(query),
+                    keys.len()
+                );
+            }
+        }
+    }
+    for query in queries {
+        let (rank, found) = model(query);
+        assert_eq!(index.rank(spell(query)).unwrap(), found.then_some(rank), "{}", spell(query));
+    }
+}
+
+/// Both ends of the number line, and the keys at page edges and some others, with their neighbours.
+fn around(keys: &[u64], per_page: usize) -> Vec<u64> {
+    let is_picked = |at: &usize| {
+        (at + 1) % per_page < 3 || at.is_multiple_of(1 + keys.len() / 500) || at + 2 >= keys.len()
+    };
+    let picked = (0..keys.len()).filter(is_picked).map(|at| keys[at]);
+    picked
+        .flat_map(|key| [key.wrapping_sub(1), key, key.wrapping_add(1)])
+        .chain([0, 1, u64::MAX])
+        .collect()
+}
+
+#[test]
+fn sizes_around_page_boundaries() {
+    for (per_page, gap) in [(510, 1 << 40), (1022, 3)] {
+        for count in
+            [0, 1, 2, 7, 8, 9, per_page - 1, per_page, per_page + 1, 2 * per_page, 2 * per_page + 1]
+        {
+            let keys: Vec<u64> = (1..=count as u64).map(|at| at * gap).collect();
+            check(KeyType::U64, &keys, &around(&keys, 1), u64::to_string);
+        }
+    }
+}
+
+#[test]
+fn sizes_around_the_largest_file_that_the_header_alone_can_guide() {
+    for count in [502 * 510, 502 * 510 + 1, 3 * 494 * 510 + 1] {
+        for mut keys in [bursty(count - 2, 1), random(count - 2, 2)] {
+            keys.insert(0, 0);
+            keys.push(u64::MAX);
+            check(KeyType::U64, &keys, &around(&keys, 510), u64::to_string);
+        }
+    }
+}
+
+#[test]
+fn guides_of_every_depth() {
+    // A page holds 15 keys of this width, the root 14 stretches, and any other node 17.
+    for count in [14 * 15, 14 * 15 + 1, 14 * 17 * 15, 14 * 17 * 15 + 1, 14 * 17 * 17 * 15 + 1] {
+        let keys = bursty(count, 3);
+        check(KeyType::Text, &keys, &around(&keys, 150), |&key| wide(key, 255));
+    }
+}
+
+#[test]
+fn rough_four_byte_keys() {
+    let mut keys: Vec<u64> =
+        random(1_200_000, 4).iter().map(|key| key >> 32 >> (key % 12)).collect();
+    keys.extend([0, u32::MAX.into()]);
+    keys.sort_unstable();
+    keys.dedup();
+    check(KeyType::U64, &keys, &around(&keys, 1022), u64::to_string);
+}
+
+#[test]
+fn the_highest_digest_is_not_taken_for_a_node_s_padding() {
+    let mut keys = bursty(20_001, 5);
+    keys.push(u64::MAX);
+    let spell = |key: &u64| format!("{}{key:016x}", "f".repeat(112));
+    check(KeyType::Hex, &keys, &around(&keys, 62), spell);
+    check(KeyType::Hex, &keys[..20_000], &around(&keys, 62), spell);
+}
+
+/// Sorted keys in clumps, with queries in and around them.
+fn clumped() -> impl Strategy<Value = (Vec<u64>, Vec<u64>)> {
+    let clump = (prop_oneof![Just(0), Just(u64::MAX - 40), any::<u64>()], 0..64u32, 0..1500u64);
+    prop::collection::vec(clump, 0..5).prop_map(|clumps| {
+        let spread = |&(start, shift, count): &(u64, u32, u64)| {
+            (0..count)
+                .map(move |at| start.saturating_add((at * at).saturating_mul(1 << (shift / 2))))
+        };
+        let mut keys: Vec<u64> = clumps.iter().flat_map(spread).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        let queries = around(&keys, 510);
+        (keys, queries)
+    })
+}
+
+fn check_mapped<T: PartialOrd>(
+    key_type: KeyType,
+    (keys, queries): &(Vec<u64>, Vec<u64>),
+    map: impl Fn(u64) -> T,
+    spell: impl Fn(&T) -> String,
+) {
+    let mut keys: Vec<T> = keys.iter().copied().map(&map).collect();
+    keys.sort_by(|a, b| a.partial_cmp(b).unwrap());
+    keys.dedup();
+    check(key_type, &keys, &queries.iter().copied().map(map).collect::<Vec<T>>(), spell);
+}
+
+proptest! {
+    #![proptest_config(seeded(24))]
+
+    #[test]
+    fn integers(data in clumped()) {
+        check_mapped(KeyType::U64, &data, |key| key, u64::to_string);
+        check_mapped(KeyType::I64, &data, |key| key as i64, i64::to_string);
+        // Stored in four bytes, and asked for keys that do not fit them.
+        let narrow = data.0.iter().map(|&key| key as i32 as u64).collect();
+        check_mapped(KeyType::I64, &(narrow, data.1), |key| key as i64, i64::to_string);
+    }
+
+    #[test]
+    fn doubles(data in clumped()) {
+        let double = |key: u64| match f64::from_bits(key) {
+            value if value.is_nan() => if key.is_multiple_of(2) { f64::INFINITY } else { f64::NEG_INFINITY },
+            value => value,
+        };
+        check_mapped(KeyType::F64, &data, double, |value| format!("{value:e}"));
+    }
+
+    #[test]
+    fn addresses_and_digests(data in clumped()) {
+        check_mapped(KeyType::Ipv4, &data, |key| std::net::Ipv4Addr::from(key as u32), ToString::to_string);
+        check_mapped(KeyType::Ipv6, &data, |key| std::net::Ipv6Addr::from(u128::from(key) << 7), ToString::to_string);
+        check_mapped(KeyType::Uuid, &data, |key| u128::from(key) << 64, |key| format!("{key:032x}"));
+        check_mapped(KeyType::Hex, &data, |key| key as u16, |key| format!("{key:04x}"));
+    }
+
+    #[test]
+    fn words(data in clumped(), prefix in 0..40usize) {
+        let word = |key: u64| if key == 1 { "!".to_owned() } else { format!("{}{key}", "w".repeat(prefix)) };
+        check_mapped(KeyType::Text, &data, word, String::clone);
+    }
+}

@@ -1,0 +1,141 @@
+//! `query` has grep's manners, and a misread stream is never "all absent".
+
+use std::io::{BufRead, BufReader, Write};
+use std::process::Stdio;
+
+use crate::harness::{Folder, lines, random};
+
+fn five() -> Folder {
+    Folder::after("seq 5 | sortedfind build - k.bin")
+}
+
+#[test]
+fn flags_do_what_grep_s_do() {
+    let (folder, keys) = (Folder::new(), random(3000, 1));
+    let mut rng = fastrand::Rng::with_seed(2);
+    folder.write("keys", lines(&keys));
+    let asked = lines((0..60_000).map(|_| rng.choice(&keys).unwrap() + rng.u64(..2)));
+    folder.write("asked", format!("{asked}7x\n{asked}{}", keys[0]));
+    folder.run("sortedfind build keys k.bin").exits(0);
+    for flags in [
+        "",
+        "-v",
+        "-c",
+        "-vc",
+        "-n",
+        "-vn",
+        "-m 3",
+        "-m 40000",
+        "-c -m 40000",
+        "-m 0",
+        "-q",
+        "--line-buffered",
+    ] {
+        let grep = folder.run(&format!("grep {flags} -Fxf keys asked"));
+        for source in ["--threads 3 --input asked", "< <(cat asked)"] {
+            folder
+                .run(&format!("sortedfind query {flags} k.bin {source}"))
+                .exits(grep.status)
+                .shows(&grep.out);
+        }
+    }
+}
+
+#[test]
+fn arguments_are_printed_as_given() {
+    let folder = five();
+    folder.run("sortedfind query k.bin 4 9 +02 4").prints("4\n+02\n4\n");
+    folder.run("sortedfind query -vn k.bin 4 9").prints("2:9\n");
+    folder.run("sortedfind query -c k.bin 9").exits(1).shows("0\n");
+    folder.run("sortedfind query k.bin 1 x2").fails(&["k.bin", "`x2`", "u64"]);
+    folder.run("sortedfind query k.bin -1").fails(&["negative"]);
+}
+
+#[test]
+fn all_asks_for_every_key() {
+    let folder = five();
+    folder.run("sortedfind query --all k.bin 1 5").prints("1\n5\n");
+    folder.run("sortedfind query --all -v k.bin 1 6").exits(1).shows("6\n");
+    folder.run("(seq 5; yes 6) | sortedfind query --all -q k.bin").exits(1);
+    folder.run("printf '1\\n2x\\n' | sortedfind query --all -q k.bin").exits(1);
+    folder.run("yes 1 | head -n 300000 | sortedfind query --all -q k.bin").prints("");
+}
+
+#[test]
+fn a_line_that_is_no_key_is_absent_with_one_warning() {
+    let folder = five();
+    let stream = "printf '1\\n\\n# note\\n2x\\n9\\n3x\\n2\\n' | sortedfind query";
+    let warned = folder
+        .run(&format!("{stream} k.bin"))
+        .prints("1\n2\n")
+        .says(&["2 lines", "line 4", "`2x`"]);
+    assert_eq!(warned.err.lines().count(), 1);
+    folder.run(&format!("{stream} -v k.bin")).prints("2x\n9\n3x\n");
+    folder.run(&format!("{stream} --strict k.bin")).exits(2).shows("1\n").says(&["line 4"]);
+    folder.run(&format!("{stream} --strict -m 1 k.bin")).prints("1\n");
+}
+
+#[test]
+fn a_stream_with_no_key_is_an_error_whatever_the_flags() {
+    let folder = five();
+    for flags in ["", "-v", "-c", "-vq", "-v -m 1", "--all"] {
+        folder
+            .run(&format!("echo ann | sortedfind query {flags} k.bin"))
+            .fails(&["no line has a u64 key"]);
+        folder
+            .run(&format!("yes 1,2 | head -n 99999 | sortedfind query {flags} k.bin"))
+            .fails(&["--field"]);
+        folder
+            .run(&format!("printf 'ann,1\\nbob,2\\n' | sortedfind query -k 1 {flags} k.bin"))
+            .fails(&["`ann"]);
+    }
+    folder.run("printf '\\n\\n' | sortedfind query k.bin").exits(1);
+}
+
+#[test]
+fn a_table_put_to_a_text_file_is_not_all_absent() {
+    let folder = Folder::after("printf 'ann\\nbob\\n' | sortedfind build - k.bin");
+    folder.run("printf 'ann,x\\nbob,y\\n' | sortedfind query k.bin").fails(&["--field"]);
+    folder.run("printf 'cy 1\\ndi 2\\n' | sortedfind query k.bin").exits(1);
+}
+
+#[test]
+fn each_line_of_a_slow_pipe_is_answered_before_the_next() {
+    let folder = five();
+    for (flags, line) in
+        [("", "3\n"), ("-k 2", "a,3\r\n"), ("-v --threads 4", "7\n"), ("-k 2", "\"a\nb\",3\n")]
+    {
+        let mut child = folder
+            .command(&format!("sortedfind query {flags} k.bin"))
+            .stdin(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let (mut asked, mut answers) =
+            (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()));
+        for _ in 0..3 {
+            asked.write_all(line.as_bytes()).unwrap();
+            let mut answer = String::new();
+            while answer.len() < line.len() {
+                assert!(answers.read_line(&mut answer).unwrap() > 0);
+            }
+            assert_eq!(answer, line);
+        }
+        drop(asked);
+        assert!(child.wait().unwrap().success());
+    }
+}
+
+#[test]
+fn an_early_end_does_not_wait_for_the_pipe() {
+    let folder = five();
+    for (flags, status) in [("-q", 0), ("-m 1", 0), ("--strict --threads 4", 2)] {
+        let mut child = folder
+            .command(&format!("sortedfind query {flags} k.bin"))
+            .stdin(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let mut still_open = child.stdin.take().unwrap();
+        still_open.write_all(b"1\n2x\n").unwrap();
+        assert_eq!(child.wait().unwrap().code(), Some(status));
+    }
+}

@@ -1,0 +1,46 @@
+//! The README's examples run, and print what it shows.
+
+use crate::harness::Folder;
+
+const README: &str = include_str!("../../README.md");
+
+fn folder() -> Folder {
+    Folder::after(&format!("ln -s '{}/fixtures' fixtures", env!("CARGO_MANIFEST_DIR")))
+}
+
+#[test]
+fn the_first_command_line_works() {
+    let line = README.lines().find(|line| line.starts_with("cargo build --release && ")).unwrap();
+    let script = line
+        .replace("cargo build --release && ", "")
+        .replace("target/release/", "")
+        .replace("target/", "");
+    folder().run(&script).prints("12345\n").says(&["pages touched  2 "]);
+}
+
+#[test]
+fn each_console_example_prints_what_is_shown() {
+    let (folder, mut commands) = (folder(), 0);
+    for block in README.split("```console").skip(1).map(|rest| rest.split("```").next().unwrap()) {
+        for example in block.split("\n$ ").skip(1) {
+            let (command, shown) = example.split_once('\n').unwrap_or((example, ""));
+            let outcome = folder.run(&format!("exec 2>&1; {command}")).exits(0);
+            assert_eq!(outcome.out.trim_end(), shown.trim_end(), "{command}");
+            commands += 1;
+        }
+    }
+    assert!(commands >= 8);
+}
+
+#[test]
+fn completions_name_the_flags() {
+    for shell in ["bash", "zsh", "fish"] {
+        assert!(
+            folder()
+                .run(&format!("sortedfind completions {shell}"))
+                .exits(0)
+                .out
+                .contains("skip-invalid")
+        );
+    }
+}

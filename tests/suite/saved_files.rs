@@ -1,0 +1,123 @@
+//! A list as people really save it reads as the clean list does, or is refused by name.
+
+use std::io::Write;
+
+use crate::harness::{Folder, run};
+
+const CLEAN: &str = "70\n12345\n3\n";
+
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+fn zstd(bytes: &[u8]) -> Vec<u8> {
+    zstd::encode_all(bytes, 1).unwrap()
+}
+
+fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(unit).collect()
+}
+
+#[test]
+fn ordinary_variants_give_the_clean_result() {
+    let marked = format!("\u{feff}{}", CLEAN.replace('\n', "\r\n"));
+    let texts = [
+        &marked,
+        "70\r12345\r3\r",
+        "70\n12345\r3\r\n",
+        "70\n12345\n3",
+        "\n70\n \n12345\n\n3\n\n",
+        " 70\t\n\"12345\"\n'3'\n",
+        "# list\n70\n  # more\n12345\n3\n",
+        "IDs for May\n\nid\n70\n12345\n3\n",
+        "70\n\u{feff}12345\n3\u{a0}\n\x1a",
+    ];
+    let mut variants: Vec<Vec<u8>> = texts.iter().map(|text| text.as_bytes().to_vec()).collect();
+    for unit in [u16::to_le_bytes, u16::to_be_bytes] {
+        variants.extend([utf16(&marked, unit), utf16(CLEAN, unit), gzip(&utf16(&marked, unit))]);
+    }
+    for pack in [gzip, zstd] {
+        variants.extend([pack(CLEAN.as_bytes()), [pack(b"70\n123"), pack(b"45\n3\n")].concat()]);
+    }
+    let folder = Folder::new();
+    folder.write("clean", CLEAN);
+    folder.run("sortedfind build clean clean.bin").exits(0);
+    for (at, variant) in variants.iter().enumerate() {
+        folder.write(&format!("v{at}"), variant);
+        folder.run(&format!("sortedfind build v{at} k.bin && cmp k.bin clean.bin")).exits(0);
+        folder
+            .run(&format!("cat v{at} | sortedfind query --all --strict -c clean.bin"))
+            .prints("3\n");
+    }
+    folder.run("sortedfind build v* k.bin && cmp k.bin clean.bin").exits(0);
+}
+
+#[test]
+fn a_cut_archive_is_an_error() {
+    let (folder, list) =
+        (Folder::after("seq 5 | sortedfind build - k.bin"), crate::harness::lines(0..100_000));
+    for (packed, name) in [(gzip(list.as_bytes()), "gzip"), (zstd(list.as_bytes()), "zstd")] {
+        for length in [6, packed.len() / 2, packed.len() - 1] {
+            folder.write("cut", &packed[..length]);
+            folder.run("sortedfind build --skip-invalid cut out.bin").fails(&["cut", name]);
+            folder.run("sortedfind query -c k.bin < cut").fails(&[name]);
+        }
+    }
+}
+
+#[test]
+fn other_containers_are_refused_by_name() {
+    let folder = Folder::after(
+        "seq 5 | sortedfind build - index; seq 5 > list; tar cf tar list; gzip < tar > tgz",
+    );
+    folder.write("zip", b"PK\x03\x04\x14\0ids.txt");
+    folder.write("xlsx", b"PK\x03\x04\x14\0[Content_Types].xml");
+    folder.write("xz", b"\xfd7zXZ\0\0");
+    folder.write("bz", b"BZh91AY&SY");
+    folder.write("u32", b"\xff\xfe\0\x001\0\0\0");
+    for (file, name) in [
+        ("zip", "zip archive"),
+        ("xlsx", "workbook"),
+        ("xz", "xz archive"),
+        ("bz", "bzip2"),
+        ("u32", "UTF-32"),
+        ("tar", "tar archive"),
+        ("tgz", "tar archive"),
+        ("index", "sortedfind range"),
+    ] {
+        folder.run(&format!("sortedfind build -t text --skip-invalid {file} k.bin")).fails(&[name]);
+    }
+}
+
+#[test]
+fn a_legacy_encoding_must_be_named() {
+    let folder = Folder::new();
+    folder.write("latin", b"tea\ncaf\xe9\n");
+    folder.run("sortedfind build latin k.bin").fails(&["line 2", "caf\\xe9", "--encoding"]);
+    folder
+        .run("sortedfind build --encoding latin-1 latin k.bin && sortedfind query k.bin café")
+        .prints("café\n");
+    folder.run("sortedfind query --encoding cp1252 k.bin < latin | cmp - latin").exits(0);
+    folder.run("sortedfind build --encoding klingon latin k.bin").fails(&["latin1"]);
+
+    folder.write("wide", utf16("\u{feff}café\n", u16::to_be_bytes));
+    folder.run("sortedfind query k.bin < wide").prints("café\n");
+    folder.write(
+        "broken",
+        [&utf16("\u{feff}a\nb\n", u16::to_le_bytes)[..], &[0, 0xd8, b'c', 0]].concat(),
+    );
+    folder.run("sortedfind build broken k.bin").fails(&["line 3", "UTF-16LE"]);
+}
+
+#[test]
+fn an_endless_line_is_refused() {
+    let endless = "(seq 3; tr '\\0' 7 < /dev/zero)";
+    run(&format!("{endless} | sortedfind build --skip-invalid - k.bin"))
+        .fails(&["line 4", "16 MiB"]);
+    run(&format!("seq 9 9 | sortedfind build - k.bin; {endless} | sortedfind query k.bin"))
+        .fails(&["line 4", "16 MiB"]);
+    run("(echo 1,a; echo '2,\"b'; yes 3,c) | sortedfind build -k 1 - k.bin")
+        .fails(&["line 2", "quote"]);
+}

@@ -1,0 +1,94 @@
+//! `merge`, against `BTreeSet`.
+
+use std::collections::BTreeSet;
+
+use proptest::prelude::*;
+use sortedfind::{BuildOptions, KeyType, Operation, merge};
+
+use crate::harness::{Folder, PAGE, seeded};
+
+/// Every operation must give the bytes that a build of the model's keys gives.
+fn check(key_type: KeyType, sets: &[BTreeSet<u32>], spell: impl Fn(&u32) -> String) {
+    let folder = Folder::new();
+    let build =
+        |name: &str, set: &BTreeSet<u32>| folder.build(name, key_type, set.iter().map(&spell));
+    let inputs: Vec<_> =
+        sets.iter().enumerate().map(|(at, set)| build(&at.to_string(), set)).collect();
+    for operation in [Operation::Union, Operation::Intersect, Operation::Subtract] {
+        let expected = sets[1..].iter().fold(sets[0].clone(), |kept, set| match operation {
+            Operation::Union => &kept | set,
+            Operation::Intersect => &kept & set,
+            _ => &kept - set,
+        });
+        let count =
+            merge(operation, &inputs, folder.path("merged"), &BuildOptions::default().threads(3))
+                .unwrap();
+        assert_eq!(count, build("expected", &expected).len());
+        assert!(folder.read("merged") == folder.read("expected"), "{operation:?} of {key_type}");
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(24))]
+
+    #[test]
+    fn small_sets_of_mixed_widths(sets in prop::collection::vec(prop_oneof![
+        Just(BTreeSet::new()), prop::collection::btree_set(0..12u32, 0..12), prop::collection::btree_set(0..3000u32, 0..2500),
+    ], 1..6)) {
+        check(KeyType::U64, &sets, |&key| (u64::from(key) << 29).to_string());
+        check(KeyType::I64, &sets, |&key| ((4 - i64::from(key)) << 29).to_string());
+        check(KeyType::Text, &sets, |&key| format!("{key}{}", "x".repeat(key as usize % 23)));
+        check(KeyType::Hex, &sets, |key| format!("{key:040x}"));
+    }
+}
+
+#[test]
+fn sets_that_take_many_rounds() {
+    let sets = [(0..400_000).step_by(2), (100_000..500_000).step_by(3), (0..90_000).step_by(1)]
+        .map(Iterator::collect);
+    check(KeyType::U64, &sets, |&key| (u64::from(key) << 20).to_string());
+}
+
+#[test]
+fn the_output_may_be_an_input() {
+    let folder = Folder::after(
+        "seq 3 | sortedfind build - a; seq 3 5 | sortedfind build - b; seq 2 4 | sortedfind build - c; sortedfind build - none",
+    );
+    folder
+        .run("sortedfind merge a b none a && sortedfind range a")
+        .prints("1\n2\n3\n4\n5\n")
+        .says(&["5 u64 keys"]);
+    folder.run("sortedfind merge --subtract a c a && sortedfind range a").prints("1\n5\n");
+    folder.run("sortedfind merge --intersect a b a && sortedfind range a").prints("5\n");
+}
+
+#[test]
+fn a_forgotten_output_does_not_cost_an_input() {
+    let folder = Folder::after("seq 3 | sortedfind build - a; seq 5 | sortedfind build - b");
+    folder.run("sortedfind merge a b").fails(&["--force"]);
+    folder.run("sortedfind range -c b; sortedfind merge a new && cmp a new").prints("5\n");
+}
+
+#[test]
+fn different_types_do_not_merge() {
+    let folder = Folder::after(
+        "seq 3 | sortedfind build - n; echo 1.2.3.4 | sortedfind build - ip
+        echo aa | sortedfind build -t hex - h1; echo aabb | sortedfind build -t hex - h2",
+    );
+    folder.run("sortedfind merge n ip out").fails(&["ip: holds ipv4", "n holds u64"]);
+    folder.run("sortedfind merge --subtract h1 h2 out").fails(&["4-digit hex", "2-digit hex"]);
+    assert_eq!(folder.names(), ["h1", "h2", "ip", "n"]);
+}
+
+#[test]
+fn a_small_intersection_needs_only_its_own_pages() {
+    let folder = Folder::after(
+        "seq 1000000 | sortedfind build - big; printf '%s\\n' 0 7 999999 | sortedfind build - few",
+    );
+    let mut bytes = folder.read("big");
+    bytes[3 * PAGE..970 * PAGE].fill(0);
+    folder.write("big", bytes);
+    folder
+        .run("sortedfind merge --intersect big few out && sortedfind range out")
+        .prints("7\n999999\n");
+}

@@ -8,6 +8,9 @@ use crate::key::{Domain, KeyType, MAX_DIGEST};
 /// Digits in the digests of MD5, SHA-1 and the SHA-2 family.
 const DIGEST_LENGTHS: [usize; 6] = [32, 40, 56, 64, 96, 128];
 
+/// What exports put in the place of a value. These are no headers.
+const MISSING: [&str; 7] = ["n/a", "na", "null", "none", "nil", "undefined", "\\N"];
+
 /// How many cells have each look. A cell may have several.
 #[derive(Debug, Default)]
 pub struct Votes {
@@ -53,7 +56,7 @@ impl Votes {
             self.above_i64 |= is(KeyType::U64) && !is(KeyType::I64);
         } else if Domain::is_rounded(cell) && float(cell).is_none_or(|value| value.abs() >= 1e11) {
             self.rounded += 1;
-        } else if float(cell).is_some() {
+        } else if float(cell).is_some() || Domain::is_grouped(cell) {
             self.fractions += 1;
         } else if is(KeyType::Ipv6) || Domain::is_cidr(cell) {
             self.addresses += 1;
@@ -135,7 +138,8 @@ pub fn is_wordy(cell: &[u8]) -> bool {
         && (cell.len() > 5 || cell.contains(&b':'));
     let has_long_number = !text.contains(char::is_whitespace)
         && cell.iter().filter(|byte| byte.is_ascii_digit()).count() > 8;
-    is_word && !is_cut_key && !has_long_number && float(&cell).is_none()
+    let is_missing = MISSING.iter().any(|word| text.eq_ignore_ascii_case(word));
+    is_word && !is_missing && !is_cut_key && !has_long_number && float(&cell).is_none()
 }
 
 /// Whether a line is a rule, as drawn under a title or a table's header.

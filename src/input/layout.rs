@@ -54,16 +54,10 @@ impl Layout {
             None => 0,
         };
         let may_presume = !is_text && reading.header != Some(false);
-        let is_preamble = |row: &&Row<'_>| {
-            may_presume && (is_rule(row.text) || !is_named && is_title(&format, row.text))
-        };
-        let above =
-            above + table.rows[above..].iter().take(PREAMBLE_ROWS).take_while(is_preamble).count();
-        let (mut preamble, mut rows) = table.rows.split_at(above);
-        if !is_named && rows.first().is_some_and(|row| is_preamble(&row)) {
-            // So many lines of words are no preamble.
-            (preamble, rows) = table.rows.split_at(usize::from(reading.header == Some(true)));
-        }
+        let (preamble, rows) = table.rows.split_at(match may_presume {
+            true => preamble_length(&format, &table, above, is_named),
+            false => above,
+        });
 
         let header = column.header.as_ref().or(preamble.iter().rfind(|row| !is_rule(row.text)));
         let line = |row: &Row<'_>| 1 + count_lines(&sample[..row.span.start]);
@@ -88,10 +82,39 @@ impl Layout {
     }
 }
 
-/// Whether a row above the keys is words. If it lacks the key's column, its first cell decides.
+/// How many rows stand above the keys, given that the first `known` do.
+fn preamble_length(format: &Format, table: &Table<'_>, known: usize, is_named: bool) -> usize {
+    let filled = |row: &Row<'_>| format.delimiter.fields(row.text).filter(is_filled).count();
+    let columns =
+        table.rows.iter().find(|row| format.has_key(row.text)).map_or(0, |row| row.fields);
+    // Under a row that names the columns, words are a bad value and no second header.
+    let is_header = |row: &Row<'_>| {
+        format.delimiter != Delimiter::Spaces && row.fields == columns && filled(row) > 1
+    };
+    let mut has_header = is_named || table.rows[..known].iter().any(is_header);
+    let above = table.rows[known..].iter().take_while(|row| {
+        is_rule(row.text)
+            || !has_header && is_title(format, row.text) && {
+                has_header = is_header(row);
+                true
+            }
+    });
+    // Very many lines of words are no preamble.
+    known + Some(above.count()).filter(|&count| count <= PREAMBLE_ROWS).unwrap_or(0)
+}
+
+fn is_filled(cell: &&[u8]) -> bool {
+    !Delimiter::None.is_blank(cell)
+}
+
+/// Whether a row above the keys is words.
 fn is_title(format: &Format, row: &[u8]) -> bool {
-    let filled = |cell: &&[u8]| !Delimiter::None.is_blank(cell);
-    let cell =
-        format.cell(row).filter(filled).or_else(|| format.delimiter.fields(row).find(filled));
-    !format.has_key(row) && cell.is_some_and(is_wordy)
+    let mut cells = format.delimiter.fields(row).filter(is_filled);
+    match format.cell(row) {
+        _ if format.has_key(row) => false,
+        Some(cell) if is_filled(&cell) => is_wordy(cell),
+        // A column may have no name, as pandas leaves its index.
+        Some(_) => cells.all(is_wordy),
+        None => cells.next().is_some_and(is_wordy),
+    }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::columns::all_delimiters;
 use super::record::Delimiter;
-use super::table::{is_comment, show_columns};
+use super::table::{is_comment, is_tag, show_columns};
 use crate::error::quoted;
 use crate::key::parse::{bare, float, integer_digits};
 use crate::key::{Domain, KeyList, KeyType, MAX_WIDTH, Raw, Scratch, rank_i64};
@@ -105,12 +105,14 @@ impl Format {
             start = record.next;
             // `#` cannot begin a key in the first field, so there the test waits for a failure.
             let is_comment = || key_type != KeyType::Text && is_comment(line);
+            // `#rust,17` has a key in its second field, and dropping the row would lose it.
+            let is_row = || self.delimiter != Delimiter::Spaces && is_tag(line);
             let key = match record.unclosed {
                 true => Err(Fault::Unclosed),
                 false => self.key(line, &mut scratch),
             };
             match key {
-                Ok((key, cell)) if self.column == 0 || !is_comment() => {
+                Ok((key, cell)) if self.column == 0 || !is_comment() || is_row() => {
                     if is_integer && rows.padded.is_none() && has_leading_zeros(cell) {
                         rows.padded = Some(span.clone());
                     }

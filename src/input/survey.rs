@@ -3,9 +3,8 @@
 use super::columns;
 use super::detect::Votes;
 use super::record::Delimiter;
-use super::table::{SAMPLE_ROWS, Table, is_comment};
+use super::table::{SAMPLE_ROWS, Table, is_comment, is_tag};
 use super::{Input, InputError, Reading};
-use crate::key::parse::trim;
 use crate::key::{Domain, KeyType};
 
 #[derive(Debug)]
@@ -35,7 +34,7 @@ impl Survey {
         if lines.rows.is_empty() {
             return Ok(());
         }
-        let is_tag = |line: &[u8]| trim(line).get(1).is_some_and(|byte| !b" \t#".contains(byte));
+
         self.has_tags |= lines.rows.iter().any(|row| is_comment(row.text) && is_tag(row.text));
         let column = columns::locate(sample, reading, self.asked.map(Domain::from));
         let column = column.map_err(|problem| input.error(problem))?;

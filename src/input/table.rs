@@ -30,6 +30,11 @@ pub fn is_comment(record: &[u8]) -> bool {
     trim(record).starts_with(b"#")
 }
 
+/// Whether a comment could as well be a hashtag or a colour: a word follows its `#` directly.
+pub fn is_tag(comment: &[u8]) -> bool {
+    trim(comment).get(1).is_some_and(|byte| !b" \t#".contains(byte))
+}
+
 impl<'a> Table<'a> {
     /// The rows of `sample` from `start` on, but for blank ones and, if asked, comments.
     pub fn new(

@@ -33,6 +33,9 @@ impl Domain {
             KeyType::U64 | KeyType::I64 if Self::is_rounded(text) => {
                 "it looks like spreadsheet rounding, which loses digits; export the column again as text"
             }
+            KeyType::U64 | KeyType::I64 | KeyType::F64 if Self::is_grouped(text) => {
+                "a number must have no decimal comma or thousands separator"
+            }
             KeyType::U64 if is(KeyType::I64) => "it is negative",
             KeyType::U64 | KeyType::I64 if integer_digits(text).is_some() => "it is out of range",
             KeyType::U64 | KeyType::I64 => "expected a whole number, in digits alone",
@@ -66,6 +69,15 @@ impl Domain {
                 && suffix.iter().all(|&b| b.is_ascii_digit() || b == b'.')
                 && Self::from(KeyType::Ipv6).accepts(&text[..slash])
         })
+    }
+
+    /// Whether `text` is a number written with commas, as `1,5` or `1,234.5` or `1.234,5`.
+    pub fn is_grouped(text: &[u8]) -> bool {
+        let text = text.strip_prefix(b"-").unwrap_or(text);
+        let groups: Vec<&[u8]> = text.split(|byte| b",.".contains(byte)).collect();
+        text.contains(&b',')
+            && groups.iter().all(|group| !group.is_empty() && group.iter().all(u8::is_ascii_digit))
+            && groups[1..groups.len() - 1].iter().all(|group| group.len() == 3)
     }
 
     /// Whether `text` is what a spreadsheet makes of a long integer: `1.25018E+18`, or the same

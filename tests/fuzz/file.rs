@@ -10,7 +10,8 @@ use sortedfind::{Algorithm, Index, Key, Strategy};
 const PAGE: usize = 4096;
 
 static FILES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
-    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../fixtures/v1")).unwrap();
+    let folder =
+        std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../fixtures/v1")).unwrap();
     let mut paths: Vec<_> = folder.map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|extension| extension == "bin"));
     paths.sort();
@@ -29,7 +30,11 @@ fn mend(file: &mut [u8]) {
     };
     for (number, page) in (1u64..).zip(pages) {
         let count = if number == data_pages { count } else { 0 };
-        seal(page, &[&number.to_be_bytes()[..], &count.to_be_bytes(), &[header[40]], &header[36..38]].concat());
+        seal(
+            page,
+            &[&number.to_be_bytes()[..], &count.to_be_bytes(), &[header[40]], &header[36..38]]
+                .concat(),
+        );
         if number <= data_pages {
             digest = crc32c::crc32c_append(digest, &page[PAGE - 4..]);
         }
@@ -47,7 +52,10 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         let offset = match page % 4 {
             0 => usize::from(low) % 96,
             1 => usize::from(u16::from_be_bytes([high, low])) % PAGE,
-            _ => usize::from(page / 4) % pages * PAGE + usize::from(u16::from_be_bytes([high, low])) % PAGE,
+            _ => {
+                usize::from(page / 4) % pages * PAGE
+                    + usize::from(u16::from_be_bytes([high, low])) % PAGE
+            }
         };
         bytes[offset] = byte;
     }

@@ -15,7 +15,8 @@ fn read(choice: [u8; 2], text: &[u8]) -> Result<(), InputError> {
         charset: ["latin1", "shift_jis"].get(two / 16).map(|label| label.parse().unwrap()),
     };
     let asked = KeyType::ALL.get(two % 16).copied();
-    let mut input = Input::new("text".into(), Box::new(std::io::Cursor::new(text.to_vec())), &reading)?;
+    let mut input =
+        Input::new("text".into(), Box::new(std::io::Cursor::new(text.to_vec())), &reading)?;
     let mut survey = Survey::new(asked);
     survey.add(&mut input, &reading)?;
     let layout = input.settle(&reading, survey.domain(), asked.is_none())?;

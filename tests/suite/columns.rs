@@ -46,7 +46,9 @@ fn delimiters_inside_values_do_not_mislead() {
 
 #[test]
 fn an_ambiguous_table_is_refused_with_the_cause() {
-    keys("1,5;2,5\n3,5;4,5\n", "-k 1").fails(&["--delimiter"]);
+    keys("1,5;2,5\n3,5;4,5\n", "-k 1").fails(&["decimal comma"]);
+    keys("1,a;b\n3,c;d\n", "-k 1").fails(&["--delimiter"]);
+    keys("1,2\n3,4\n", "").fails(&["--field"]);
     keys("12 Main St,x\n14 Main St,y\n", "-k 1").fails(&["--delimiter"]);
     keys("12 Main St,x\n", "-k 1 -d ,").prints("12 Main St\n");
     keys("id,id\n1,2\n", "-k id").fails(&["2 columns", "number"]);
@@ -91,4 +93,20 @@ fn a_header_is_passed_through_and_never_selected() {
     filter("3\n2\n9\n", "--header -c").prints("1\n");
     filter("id\n2\n", "--no-header").prints("2\n").says(&["1 line"]);
     filter("name,id\nann,2\n", "-k id --rank").prints("2\t1\n");
+}
+
+#[test]
+fn a_bad_first_row_is_not_a_second_header() {
+    for bad in ["ann,n/a", "ann,", "ann,unknown"] {
+        let table = format!("Report\nname,id\n{bad}\nbob,2\ncy,3\ndi,4\n");
+        keys(&table, "-k 2").fails(&["line 3"]);
+        filter(&table, "-k 2").prints("name,id\nbob,2\ncy,3\ndi,4\n");
+    }
+    keys("id\nNULL\n1\n2\n", "").fails(&["line 2"]);
+    keys(",name\n0,ann\n1,bob\n", "-k 1").prints("0\n1\n");
+}
+
+#[test]
+fn a_hashtag_does_not_make_a_row_a_comment() {
+    keys("tag,id\n# note,9\n#rust,1\ngo,2\n", "-k id").prints("1\n2\n");
 }

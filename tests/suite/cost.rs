@@ -31,7 +31,7 @@ fn even_keys_take_two_pages_and_no_guide_page() {
 #[test]
 fn any_keys_take_three_pages_and_one_percent_of_space() {
     let stepped = |period: u64| {
-        (0..2_000_000).map(|at| (at / period << 36) + at % period + (1 << 32)).collect()
+        (0..2_000_000).map(|at| ((at / period) << 36) + at % period + (1 << 32)).collect()
     };
     for keys in [bursty(2_000_000, 2), stepped(300), stepped(510), stepped(1400)] {
         let folder = Folder::new();

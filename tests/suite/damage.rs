@@ -20,7 +20,7 @@ impl Subject {
     /// About the smallest file that has a guide page.
     fn new() -> Self {
         let folder = Folder::new();
-        let numbers: Vec<u64> = (0..220).map(|at| 2 * at + (at / 29 << 40)).collect();
+        let numbers: Vec<u64> = (0..220).map(|at| 2 * at + ((at / 29) << 40)).collect();
         let keys: Vec<String> = numbers.iter().map(|&key| wide(key, 255)).collect();
         let picked = (0..keys.len()).filter(|at| at % 15 == 0 || at % 45 == 7);
         let (queries, ranks) = picked

@@ -120,5 +120,5 @@ fn ways_out(format: &Format, chunk: &Chunk, bad: &Bad) -> String {
     if !format.blames_type(chunk.text(), bad) {
         ways.push("leave such lines out with --skip-invalid".to_owned());
     }
-    format!("\n  To go on, {}.", ways.join(", or "))
+    format!(". To go on, {}", ways.join(", or "))
 }

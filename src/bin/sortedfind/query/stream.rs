@@ -149,8 +149,8 @@ impl Sink<'_> {
             self.first_bad.clone().or(presumed).filter(|_| self.tally.keys == 0)
         {
             bail!(
-                "{name}: no line has a {domain} key, as {} needs; check --field and --delimiter\n  \
-                 line {line}: {problem}",
+                "{name}: no line has a {domain} key, as {} needs; check --field and --delimiter. \
+                 At line {line}: {problem}",
                 self.args.file.display()
             );
         }

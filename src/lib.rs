@@ -56,7 +56,7 @@ pub mod internal {
     #[cfg(feature = "cli")]
     pub use crate::input::{
         Bad, Charset, Chunk, Delimiter, Field, Format, Input, InputError, Layout, Reading, Rows,
-        Survey, Watch,
+        Survey, Watch, all_delimiters,
     };
     pub use crate::key::parse::bare;
     pub use crate::key::{Domain, KeyList, MAX_WIDTH, Raw};

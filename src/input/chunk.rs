@@ -28,6 +28,11 @@ impl Chunk {
         &self.buffer[..self.length]
     }
 
+    /// The number of the line that begins at an offset.
+    pub fn line_at(&self, start: u32) -> u64 {
+        self.line + self.lines_between(0, start)
+    }
+
     /// The line ends between two offsets.
     pub fn lines_between(&self, start: u32, end: u32) -> u64 {
         count_lines(&self.text()[start as usize..end as usize])

@@ -46,7 +46,7 @@ pub fn locate<'a>(
             // Some files join the header with one delimiter and the rows with another.
             if let (Some(header), None) = (&column.header, reading.delimiter) {
                 let rows = Table::new(column.delimiter, sample, header.span.end, true);
-                if header.fields > 1 && !rows.rows.is_empty() && !rows.is_most(rows.having(0)) {
+                if header.fields > 1 && 4 * rows.having(0) < rows.rows.len() {
                     column.delimiter = choose(sample, header.span.end, column.index, known)?;
                 }
             }
@@ -93,14 +93,14 @@ fn choose(
             } else if shaped.delimiter == Delimiter::TAB || !typed.is_most(count) {
                 Ok(shaped.delimiter)
             } else {
-                let (one, other) = (shaped.delimiter, typed.delimiter);
-                let row = quoted(shaped.rows[shaped.rows.len() / 2].text);
-                Err(format!(
-                    "the columns of {row} could be parted by {one} or by {other}; say which with --delimiter"
-                ))
+                Err(ambiguity(shaped, typed))
             }
         }
-        (Some(table), None) | (None, Some((table, _))) => Ok(table.delimiter),
+        (Some(shaped), None) => match tables.iter().find(|other| is_rival(shaped, other, column)) {
+            Some(rival) => Err(ambiguity(shaped, rival)),
+            None => Ok(shaped.delimiter),
+        },
+        (None, Some((typed, _))) => Ok(typed.delimiter),
         (None, None) => {
             let usable =
                 |table: &&Table<'_>| table.delimiter != Delimiter::COLON || !colons_are_inner;
@@ -122,6 +122,30 @@ fn choose(
             })
         }
     }
+}
+
+/// Whether `other` cuts a column of text as believably as `chosen` does, and differently.
+fn is_rival(chosen: &Table<'_>, other: &Table<'_>, column: usize) -> bool {
+    let Delimiter::Byte(byte) = chosen.delimiter else { return false };
+    let fits = match other.delimiter {
+        _ if chosen.delimiter == Delimiter::TAB => false,
+        // A log, in which the chosen delimiter is only punctuation.
+        Delimiter::Spaces => other.rows.iter().all(|row| {
+            row.fields > 3 && row.text.windows(2).all(|pair| pair[0] != byte || pair[1] == b' ')
+        }),
+        delimiter => STRONG.contains(&delimiter) && other.agreeing() >= chosen.agreeing(),
+    };
+    fits && other.cells(column).next().is_some()
+        && other.cells(column).all(|cell| !cell.contains(&byte))
+        && !other.cells(column).map(trim).eq(chosen.cells(column).map(trim))
+}
+
+fn ambiguity(one: &Table<'_>, other: &Table<'_>) -> String {
+    let (row, one, other) =
+        (quoted(one.rows[one.rows.len() / 2].text), one.delimiter, other.delimiter);
+    format!(
+        "the columns of {row} could be parted by {one} or by {other}; say which with --delimiter"
+    )
 }
 
 fn find_name<'a>(

@@ -61,13 +61,13 @@ pub fn decode(mut start: Vec<u8>, rest: Bytes, declared: Option<Charset>) -> (By
     (Box::new(decoding), Charset(encoding))
 }
 
-/// UTF-16 with no mark shows as a zero beside most bytes. It must have a line end too, which
+/// UTF-16 with no mark shows as a zero beside every byte. It must have a line end too, which
 /// tells it from one-character keys with NULs between them.
 fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     let units = start.as_chunks::<2>().0;
     let fits = |value: fn([u8; 2]) -> u16| {
         let values = || units.iter().map(|&unit| value(unit));
-        2 * values().filter(|value| (1..256).contains(value)).count() > units.len()
+        values().all(|value| (1..256).contains(&value))
             && values().any(|value| value == 10 || value == 13)
     };
     [(UTF_16LE, fits(u16::from_le_bytes)), (UTF_16BE, fits(u16::from_be_bytes))]
@@ -107,6 +107,14 @@ impl Read for Decoding {
             (self.state, read, written) =
                 self.decoder.decode_to_utf8_without_replacement(bytes, text, self.ended);
             text.truncate(written);
+            // No character, but CRLF in 8-bit text, which `>>` may have appended to a UTF-16 file.
+            let is_wide = self.decoder.encoding() == UTF_16LE;
+            if let Some(at) =
+                is_wide.then(|| memchr::memmem::find(text, "\u{a0d}".as_bytes())).flatten()
+            {
+                text.truncate(at);
+                self.state = DecoderResult::Malformed(2, 0);
+            }
             self.decoded.set_position(0);
             self.bytes.consume(read);
         }

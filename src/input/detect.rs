@@ -48,7 +48,7 @@ impl Votes {
         if !digits.is_empty() && digits.iter().all(u8::is_ascii_hexdigit) {
             *self.hex.entry(digits.len()).or_default() += 1;
             self.lettered += usize::from(!cell.iter().all(u8::is_ascii_digit));
-            self.prefixed += usize::from(digits.len() < cell.len());
+            self.prefixed += usize::from(digits.len() + 2 == cell.len());
         }
         if integer_digits(cell).is_some() {
             self.integers += 1;

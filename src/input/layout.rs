@@ -56,7 +56,16 @@ impl Layout {
         let may_presume = !is_text && reading.header != Some(false);
         let (preamble, rows) = table.rows.split_at(match may_presume {
             true => preamble_length(&format, &table, above, is_named),
-            false => above,
+            // Even in a text list, a rule that lacks the keys' column is no row.
+            false => {
+                let is_bare_rule = |row: &Row<'_>| {
+                    above > 0
+                        && row.fields == 1
+                        && delimiter != Delimiter::None
+                        && is_rule(row.text)
+                };
+                above + usize::from(table.rows.get(above).is_some_and(is_bare_rule))
+            }
         });
 
         let header = column.header.as_ref().or(preamble.iter().rfind(|row| !is_rule(row.text)));
@@ -112,6 +121,8 @@ fn is_title(format: &Format, row: &[u8]) -> bool {
     let mut cells = format.delimiter.fields(row).filter(is_filled);
     match format.cell(row) {
         _ if format.has_key(row) => false,
+        // A line of a log has words too, but seldom nothing else.
+        _ if format.delimiter == Delimiter::Spaces => cells.all(is_wordy),
         Some(cell) if is_filled(&cell) => is_wordy(cell),
         // A column may have no name, as pandas leaves its index.
         Some(_) => cells.all(is_wordy),

@@ -25,6 +25,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 pub use chunk::Chunk;
+pub use columns::all_delimiters;
 pub use decode::Charset;
 pub use layout::Layout;
 pub use record::Delimiter;

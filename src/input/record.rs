@@ -29,6 +29,7 @@ pub struct Record {
     pub next: usize,
     /// It has a quote that leaves the extent of its fields in doubt.
     pub unclosed: bool,
+    pub has_quotes: bool,
 }
 
 enum Quote {
@@ -65,17 +66,23 @@ impl Delimiter {
     fn scan(self, text: &[u8], start: usize, is_whole: bool) -> Option<Record> {
         let (mut at, mut unclosed) = (start, false);
         loop {
+            let has_quotes = at > start;
             let found = match self {
                 Self::Byte(_) => memchr3(b'\n', b'\r', b'"', &text[at..]),
                 _ => memchr2(b'\n', b'\r', &text[at..]),
             };
             let Some(found) = found else {
-                return is_whole.then_some(Record { end: text.len(), next: text.len(), unclosed });
+                return is_whole.then_some(Record {
+                    end: text.len(),
+                    next: text.len(),
+                    unclosed,
+                    has_quotes,
+                });
             };
             at += found;
             if text[at] != b'"' {
                 let next = at + if text[at..].starts_with(b"\r\n") { 2 } else { 1 };
-                return Some(Record { end: at, next, unclosed });
+                return Some(Record { end: at, next, unclosed, has_quotes });
             }
             let before = text[start..at].iter().rfind(|&&byte| byte != b' ');
             if before.is_some_and(|&byte| Self::Byte(byte) != self) {
@@ -86,14 +93,27 @@ impl Delimiter {
                 Quote::Closed(end) => at = end,
                 Quote::Open => return None,
                 Quote::Stray => {
-                    // Only comma and semicolon files are bound to quote by the rules.
                     let field = &text[at..][..self.bare_length(&text[at..])];
-                    unclosed |= matches!(self, Self::Byte(b',' | b';'))
+                    unclosed |= self.is_csv()
                         && field.iter().filter(|&&byte| byte == b'"').count() % 2 == 1;
                     at += field.len();
                 }
             }
         }
+    }
+
+    /// Only comma and semicolon files are bound to quote by the rules.
+    fn is_csv(self) -> bool {
+        matches!(self, Self::Byte(b',' | b';'))
+    }
+
+    /// Whether a record has several lines, which would be rows alike if quotes meant nothing.
+    pub fn may_be_rows(self, record: &[u8]) -> bool {
+        let (Self::Byte(byte), false) = (self, self.is_csv()) else { return false };
+        let mut counts =
+            record.split(|&end| end == b'\n').map(|line| memchr::memchr_iter(byte, line).count());
+        let (first, second) = (counts.next(), counts.next());
+        first > Some(0) && first == second && counts.all(|count| Some(count) == first)
     }
 
     #[inline]

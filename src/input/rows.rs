@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::columns::all_delimiters;
 use super::record::Delimiter;
-use super::table::{is_comment, is_tag, show_columns};
+use super::table::{is_comment, is_tagged_row, show_columns};
 use crate::error::quoted;
 use crate::key::parse::{bare, float, integer_digits};
 use crate::key::{Domain, KeyList, KeyType, MAX_WIDTH, Raw, Scratch, rank_i64};
@@ -33,6 +33,8 @@ pub struct Rows {
     pub comments: u64,
     /// The first record whose integer has leading zeros.
     pub padded: Option<Range<u32>>,
+    /// The start of the first record that may be several rows, joined by two stray quotes.
+    pub joined: Option<u32>,
 }
 
 /// A record with no key.
@@ -92,7 +94,7 @@ impl Format {
         rows.keys.clear();
         rows.spans.clear();
         rows.bad.clear();
-        (rows.comments, rows.padded) = (0, None);
+        (rows.comments, rows.padded, rows.joined) = (0, None, None);
         let key_type = self.domain.key_type;
         let is_integer = matches!(key_type, KeyType::U64 | KeyType::I64);
         let (mut start, mut scratch) = (0, [0; MAX_WIDTH]);
@@ -103,29 +105,38 @@ impl Format {
             let record = self.delimiter.record(text, start);
             let (line, span) = (&text[start..record.end], start as u32..record.next as u32);
             start = record.next;
-            // `#` cannot begin a key in the first field, so there the test waits for a failure.
-            let is_comment = || key_type != KeyType::Text && is_comment(line);
-            // `#rust,17` has a key in its second field, and dropping the row would lose it.
-            let is_row = || self.delimiter != Delimiter::Spaces && is_tag(line);
+            if record.has_quotes && rows.joined.is_none() && self.delimiter.may_be_rows(line) {
+                rows.joined = Some(span.start);
+            }
             let key = match record.unclosed {
                 true => Err(Fault::Unclosed),
                 false => self.key(line, &mut scratch),
             };
             match key {
-                Ok((key, cell)) if self.column == 0 || !is_comment() || is_row() => {
+                Ok((key, cell)) if self.column == 0 || !self.is_remark(line, None) => {
                     if is_integer && rows.padded.is_none() && has_leading_zeros(cell) {
                         rows.padded = Some(span.clone());
                     }
                     rows.keys.push(key);
                     rows.spans.push(span);
                 }
-                Err(fault) if !is_comment() => {
+                Err(fault) if !self.is_remark(line, Some(fault)) => {
                     if !self.delimiter.is_blank(line) {
                         rows.bad.push(Bad { span, after: rows.spans.len(), fault });
                     }
                 }
                 _ => rows.comments += 1,
             }
+        }
+    }
+
+    /// Whether a record, with or without a fault, is a comment. `#` begins a text key like any
+    /// other, and dropping a row such as `#rust,17` would lose the key in its second field.
+    fn is_remark(&self, line: &[u8], fault: Option<Fault>) -> bool {
+        match (self.domain.key_type, fault) {
+            (KeyType::Text, _) => fault == Some(Fault::TooFewFields) && is_comment(line),
+            (_, None) => is_comment(line) && !is_tagged_row(self.delimiter, line),
+            (_, Some(_)) => is_comment(line),
         }
     }
 
@@ -167,6 +178,9 @@ impl Format {
         let (shown, columns) = (quoted(line), show_columns(delimiter, line));
         let cell = self.cell(line).unwrap_or(line);
         match bad.fault {
+            _ if line.starts_with(b"(") && (line.ends_with(b" rows)") || line == b"(1 row)") => {
+                format!("{shown} is a table's footer; export the rows alone, as `psql --csv` does")
+            }
             Fault::Unclosed => format!("{shown} has a quote that is never closed"),
             Fault::TooFewFields => format!(
                 "{shown} has no field {}; parted by {delimiter}, its columns are {columns}",
@@ -235,6 +249,10 @@ impl Bad {
 }
 
 impl Rows {
+    /// What to say of [`Rows::joined`].
+    pub const JOINED: &str = "a quoted field spans lines that each look like a row, and they were \
+        read as one; if quotes are ordinary characters here, remove them with `tr -d '\"'`";
+
     /// The record at `span`, without its line end.
     pub fn line<'a>(text: &'a [u8], span: &Range<u32>) -> &'a [u8] {
         match &text[span.start as usize..span.end as usize] {

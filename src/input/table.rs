@@ -35,6 +35,13 @@ pub fn is_tag(comment: &[u8]) -> bool {
     trim(comment).get(1).is_some_and(|byte| !b" \t#".contains(byte))
 }
 
+/// Whether a comment could as well be a row whose first value is a tag, as in `#rust,17`.
+pub fn is_tagged_row(delimiter: Delimiter, comment: &[u8]) -> bool {
+    matches!(delimiter, Delimiter::Byte(_))
+        && is_tag(comment)
+        && delimiter.fields(comment).count() > 1
+}
+
 impl<'a> Table<'a> {
     /// The rows of `sample` from `start` on, but for blank ones and, if asked, comments.
     pub fn new(
@@ -47,7 +54,8 @@ impl<'a> Table<'a> {
         while start < sample.len() && rows.len() < SAMPLE_ROWS {
             let record = delimiter.record(sample, start);
             let text = &sample[start..record.end];
-            if !(delimiter.is_blank(text) || skip_comments && is_comment(text)) {
+            let is_skipped = skip_comments && is_comment(text) && !is_tagged_row(delimiter, text);
+            if !is_skipped && !delimiter.is_blank(text) {
                 rows.push(Row {
                     text,
                     span: start..record.next,

@@ -30,7 +30,7 @@ fn rows_of(
     let (mut chunk, mut rows, mut all) = (Chunk::default(), Rows::default(), Vec::new());
     while input.next(&format, &mut chunk).unwrap() {
         format.parse(chunk.text(), &mut rows);
-        let line = |start| chunk.line + chunk.lines_between(0, start);
+        let line = |start| chunk.line_at(start);
         let keys = rows.keys.iter().zip(&rows.spans);
         all.extend(keys.map(|(key, span)| (line(span.start), Some(key.to_text(key_type)))));
         all.extend(rows.bad.iter().map(|bad| (line(bad.span.start), None)));

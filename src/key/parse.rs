@@ -158,7 +158,8 @@ pub fn float(text: &[u8]) -> Option<f64> {
 
 pub fn without_0x(text: &[u8]) -> &[u8] {
     match text {
-        [b'0', b'x' | b'X', digits @ ..] => digits,
+        // `sha256sum` puts a backslash first if the file's name has one.
+        [b'0', b'x' | b'X', digits @ ..] | [b'\\', digits @ ..] => digits,
         _ => text,
     }
 }

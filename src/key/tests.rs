@@ -94,7 +94,7 @@ fn spellings_of_one_key_agree() {
         (KeyType::I64, "0", &["-0"]),
         (KeyType::F64, "0", &["-0", "0e9"]),
         (KeyType::F64, "-inf", &["-Infinity"]),
-        (KeyType::Hex, "0aff", &["0x0AFF"]),
+        (KeyType::Hex, "0aff", &["0x0AFF", "\\0aff"]),
         (
             KeyType::Uuid,
             uuid,

@@ -129,3 +129,9 @@ fn a_builder_refuses_values_of_another_type_and_leaves_nothing_if_dropped() {
     drop(builder);
     assert!(folder.names().is_empty());
 }
+
+#[test]
+fn options_may_stand_between_the_paths() {
+    run("seq 3 > a; sortedfind build a -t text a -q k.bin && sortedfind query k.bin 02 2")
+        .prints("2\n");
+}

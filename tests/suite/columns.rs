@@ -110,3 +110,37 @@ fn a_bad_first_row_is_not_a_second_header() {
 fn a_hashtag_does_not_make_a_row_a_comment() {
     keys("tag,id\n# note,9\n#rust,1\ngo,2\n", "-k id").prints("1\n2\n");
 }
+
+#[test]
+fn a_table_of_nothing_but_tags_is_read() {
+    keys("order,id\n#1001,2\n#1002,1\n", "-k id").prints("1\n2\n").says(&["u64"]);
+    filter("order,id\n#1001,2\n#N/A,9\n", "-k id -v").prints("order,id\n#N/A,9\n");
+    keys("#TYPE Process\n1,ann\n2,bob\n", "-k 2").prints("ann\nbob\n");
+}
+
+#[test]
+fn a_text_column_that_could_be_cut_two_ways_is_refused() {
+    keys("ann,admin|dev\nbob,ops|dev\n", "-k 1").fails(&["--delimiter"]);
+    keys("ann GET /a (X11; Linux)\nbob GET /b (X11; BSD)\n", "-k 1").fails(&["--delimiter"]);
+    keys("ann;a,b\nbob;c,d\n", "-k 1").prints("ann\nbob\n");
+}
+
+#[test]
+fn quotes_that_may_join_rows_of_a_tsv_get_a_warning() {
+    let table = "1\t\"hello\n2\tplain\n3\t6 ft 2\"\n4\tz\n";
+    keys(table, "-q -k 1").prints("1\n4\n").says(&["warning", "line 1", "spans lines"]);
+    filter(table, "-c -k 1").prints("2\n").says(&["spans lines"]);
+    assert_eq!(filter("1\t\"two\nlines\"\n", "-c -k 1").prints("1\n").err, "");
+}
+
+#[test]
+fn the_first_lines_of_a_log_are_no_header() {
+    filter("Dec 1 a b\nDec 1 from 3\n", "-k 4").prints("Dec 1 from 3\n").says(&["1 line"]);
+}
+
+#[test]
+fn a_drawn_table_is_read_down_to_its_footer() {
+    let table = " id | email\n----+-------\n  2 | a@b.c\n  1 | d@e.f\n(2 rows)\n";
+    keys(table, "-k email").fails(&["line 5", "footer"]);
+    keys(table, "-k id --skip-invalid").prints("1\n2\n");
+}

@@ -38,3 +38,17 @@ fn version_1_files_open_whole() {
             .exits(0);
     }
 }
+
+/// Numbers need megabytes of keys before they have guide pages, so those files are frozen as their
+/// checksums: while a build gives the same bytes, reading it is reading a version 1 file.
+#[test]
+fn large_version_1_files_keep_their_bytes() {
+    for (unit, checksum) in [(1u64, 2742395910u32), (1 << 20, 2368175491)] {
+        let (folder, key) = (Folder::new(), |at: u64| (at / 7000 * 1_000_000 + at) * unit);
+        let index = folder.build("k.bin", sortedfind::KeyType::U64, (0..3_000_000).map(key));
+        assert_ne!(folder.run("sortedfind info --json k.bin").json()["guide_pages"], 0);
+        folder.run("cksum < k.bin | cut -d ' ' -f 1").prints(&format!("{checksum}\n"));
+        index.verify().unwrap();
+        assert!((0..3_000_000).step_by(997).all(|at| index.rank(key(at)).unwrap() == Some(at)));
+    }
+}

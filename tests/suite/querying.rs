@@ -81,7 +81,7 @@ fn a_stream_with_no_key_is_an_error_whatever_the_flags() {
     for flags in ["", "-v", "-c", "-vq", "-v -m 1", "--all"] {
         folder
             .run(&format!("echo ann | sortedfind query {flags} k.bin"))
-            .fails(&["no line has a u64 key"]);
+            .fails(&["no line has a key of type u64"]);
         folder
             .run(&format!("yes 1,2 | head -n 99999 | sortedfind query {flags} k.bin"))
             .fails(&["--field"]);
@@ -96,6 +96,13 @@ fn a_stream_with_no_key_is_an_error_whatever_the_flags() {
 fn a_table_put_to_a_text_file_is_not_all_absent() {
     let folder = Folder::after("printf 'ann\\nbob\\n' | sortedfind build - k.bin");
     folder.run("printf 'ann,x\\nbob,y\\n' | sortedfind query k.bin").fails(&["--field"]);
+    folder.run("printf 'ann,x\\nbob,y\\n' | sortedfind query -v k.bin").fails(&["--field"]);
+    folder.run("echo ann:secret | sortedfind query k.bin").exits(1).says(&["`ann`", "`:`"]);
+    folder
+        .run("echo 10:00,123 bob | sortedfind query -k 2 k.bin")
+        .exits(1)
+        .says(&["`bob`", "spaces"]);
+    folder.run("touch list; sortedfind query k.bin list").exits(1).says(&["--input list"]);
     folder.run("printf 'cy 1\\ndi 2\\n' | sortedfind query k.bin").exits(1);
 }
 

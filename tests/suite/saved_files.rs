@@ -121,3 +121,13 @@ fn an_endless_line_is_refused() {
     run("(echo 1,a; echo '2,\"b'; yes 3,c) | sortedfind build -k 1 - k.bin")
         .fails(&["line 2", "quote"]);
 }
+
+#[test]
+fn a_mix_of_8_bit_text_and_utf16_is_refused() {
+    let (folder, wide) = (Folder::new(), utf16("\u{feff}a@b.c\r\n", u16::to_le_bytes));
+    folder.write("appended", [&wide[..], b"d@e.f\r\ng@h.i\r\n"].concat());
+    folder.write("prepended", [b"d@e.f\n", &wide[..]].concat());
+    for list in ["appended", "prepended"] {
+        folder.run(&format!("sortedfind build {list} k.bin")).fails(&["--encoding"]);
+    }
+}

@@ -63,10 +63,14 @@ fn the_output_may_be_an_input() {
 }
 
 #[test]
-fn a_forgotten_output_does_not_cost_an_input() {
+fn the_summary_says_when_other_keys_were_replaced() {
     let folder = Folder::after("seq 3 | sortedfind build - a; seq 5 | sortedfind build - b");
-    folder.run("sortedfind merge a b").fails(&["--force"]);
-    folder.run("sortedfind range -c b; sortedfind merge a new && cmp a new").prints("5\n");
+    folder
+        .run("sortedfind merge a --intersect a b && cmp a b")
+        .exits(0)
+        .says(&["in place of 5 keys"]);
+    assert!(!folder.run("sortedfind merge a b b").exits(0).err.contains("in place"));
+    folder.run("sortedfind merge a").fails(&["OUTPUT"]);
 }
 
 #[test]

@@ -68,7 +68,7 @@ pub struct TextArgs {
     /// No row is a header or title
     #[arg(long)]
     no_header: bool,
-    /// The text's encoding, such as latin1 or shift_jis [default: UTF-8, or UTF-16 if marked]
+    /// The text's encoding, such as latin1 or shift_jis [default: UTF-8, or UTF-16 if detected]
     #[arg(long, value_name = "LABEL")]
     encoding: Option<Charset>,
 }

@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail};
 use sortedfind::internal::{self, Header, MAX_WIDTH, PAGE, Raw, Reader};
@@ -31,11 +31,16 @@ pub fn key<'s>(reader: &Reader, text: &OsStr, scratch: &'s mut [u8; MAX_WIDTH]) 
     domain.parse(text, scratch).ok_or_else(refusal)
 }
 
-pub fn check_output(path: &Path) -> Result<()> {
-    if path.as_os_str() == "-" {
-        bail!("the output must be a file, and comes last; `-` stands only for standard input");
+/// Parts the inputs from the output. They are one list to the parser, so that options may stand
+/// between them.
+pub fn split_output(paths: &[PathBuf]) -> Result<(&[PathBuf], &Path)> {
+    match paths.split_last() {
+        Some((output, _)) if output.as_os_str() == "-" => {
+            bail!("the output must be a file, and comes last; `-` stands only for standard input")
+        }
+        Some((output, inputs)) if !inputs.is_empty() => Ok((inputs, output)),
+        _ => bail!("expected at least two paths: the inputs, and then the OUTPUT file"),
     }
-    Ok(())
 }
 
 /// What a new file holds, for a summary.

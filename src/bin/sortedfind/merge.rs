@@ -8,7 +8,7 @@ use sortedfind::{BuildOptions, Operation};
 
 use crate::args::Threads;
 use crate::files;
-use crate::output::{Unit, note, progress};
+use crate::output::{Unit, counted, note, progress};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -17,13 +17,12 @@ Examples:
   sortedfind merge --intersect ours.bin theirs.bin both.bin";
 
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, override_usage = "sortedfind merge [OPTIONS] <FILE>... <OUTPUT>")]
 pub struct Args {
-    /// Files of one key type
-    #[arg(required = true, value_name = "FILE")]
-    inputs: Vec<PathBuf>,
-    /// The file to make, with the keys that are in any FILE. It may be one of them
-    output: PathBuf,
+    /// Files of one key type, and then the output, which may be one of them. By default it gets
+    /// the keys that are in any FILE
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
     /// Keep only the keys that are in every FILE
     #[arg(long, conflicts_with = "subtract")]
     intersect: bool,
@@ -32,7 +31,7 @@ pub struct Args {
     subtract: bool,
     #[command(flatten)]
     threads: Threads,
-    /// Replace OUTPUT even if it is not a sortedfind file, or if there is only one FILE
+    /// Replace OUTPUT even if it is not a sortedfind file
     #[arg(long)]
     force: bool,
     /// Show no progress or summary
@@ -41,21 +40,12 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    files::check_output(&args.output)?;
-    files::guard(&args.inputs);
-    let readers =
-        args.inputs.iter().map(|path| Reader::open(path)).collect::<Result<Vec<_>, _>>()?;
-    if let [input] = &args.inputs[..]
-        && !args.force
-        && Reader::open(&args.output).is_ok_and(|old| old.count() > 0)
-        && input.canonicalize().ok() != args.output.canonicalize().ok()
-    {
-        let (input, output) = (input.display(), args.output.display());
-        anyhow::bail!(
-            "{output}: with one input, its keys would be lost under a copy of {input}; the output \
-             comes last, after every input, and --force copies anyway"
-        );
-    }
+    let (paths, output) = files::split_output(&args.paths)?;
+    files::guard(paths);
+    let readers = paths.iter().map(|path| Reader::open(path)).collect::<Result<Vec<_>, _>>()?;
+    let is_input = paths.iter().any(|path| path.canonicalize().ok() == output.canonicalize().ok());
+    // `merge day*.bin` takes the last day for the output, so the summary says what it held.
+    let displaced = Reader::open(output).map_or(0, |old| if is_input { 0 } else { old.count() });
     let (operation, total) = match (args.intersect, args.subtract) {
         (true, _) => (Operation::Intersect, None),
         (_, true) => (Operation::Subtract, None),
@@ -64,11 +54,16 @@ pub fn run(args: &Args) -> Result<()> {
     let options = BuildOptions::default().threads(args.threads.count()).force(args.force);
     let bar = progress("merging", total, Unit::Items("keys"), args.quiet);
     let inputs: Vec<&Reader> = readers.iter().collect();
-    let header =
-        combine(operation, &inputs, (&args.output, &options), &|keys| bar.set_position(keys))?;
+    let header = combine(operation, &inputs, (output, &options), &|keys| bar.set_position(keys))?;
     drop(bar);
     if !args.quiet {
-        note!("{}: {}", args.output.display(), files::contents(&header));
+        let replaced = format!(" (in place of {}, which were no input)", counted(displaced, "key"));
+        note!(
+            "{}: {}{}",
+            output.display(),
+            files::contents(&header),
+            if displaced > 0 { &replaced } else { "" }
+        );
     }
     Ok(())
 }

@@ -5,7 +5,8 @@ use std::ops::Bound;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use sortedfind::KeyType;
 use sortedfind::internal::MAX_WIDTH;
 
 use crate::output::Stdout;
@@ -51,6 +52,11 @@ pub fn run(args: &Args) -> Result<bool> {
     };
     let mut span = reader.positions(bound(&args.from, &mut low)?, bound(&args.to, &mut high)?)?;
     if let Some(prefix) = &args.prefix {
+        let key_type = reader.domain().key_type;
+        ensure!(
+            matches!(key_type, KeyType::Text | KeyType::Hex | KeyType::Uuid),
+            "--prefix is for text, hex and uuid keys; for {key_type} keys use --from and --to"
+        );
         let prefixed = reader.prefixed(prefix.as_bytes()).context("--prefix")?;
         span = span.start.max(prefixed.start)..span.end.min(prefixed.end);
     }

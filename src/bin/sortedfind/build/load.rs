@@ -17,10 +17,10 @@ pub struct Tally {
     pub skipped: u64,
     pub first_skipped: Option<Remark>,
     pub first_padded: Option<Remark>,
+    pub first_joined: Option<Remark>,
 }
 
-/// Something said of a line. The earliest is the least.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+/// Something said of a line, with the input's order and the line's number.
 pub struct Remark {
     place: (usize, u64),
     pub text: String,
@@ -68,7 +68,7 @@ impl Worker {
         let Self { chunk, origin: Some(origin), rows, feeds } = self else { return Ok(false) };
         let (text, format) = (chunk.text(), origin.format.parse(chunk.text(), rows));
         let remark = |start: u32, what: String| {
-            let line = chunk.line + chunk.lines_between(0, start);
+            let line = chunk.line_at(start);
             Remark {
                 place: (origin.order, line),
                 text: format!("{}: line {line}: {what}", origin.name),
@@ -93,6 +93,9 @@ impl Worker {
             };
             if let Some(bad) = rows.bad.first().filter(|_| is_earlier(&tally.first_skipped)) {
                 tally.first_skipped = Some(remark(bad.span.start, format.describe(text, bad)));
+            }
+            if let Some(start) = rows.joined.filter(|_| is_earlier(&tally.first_joined)) {
+                tally.first_joined = Some(remark(start, Rows::JOINED.to_owned()));
             }
             if let Some(span) = rows.padded.as_ref().filter(|_| is_earlier(&tally.first_padded)) {
                 let cell = format.cell(Rows::line(text, span)).unwrap_or_default();

@@ -3,7 +3,7 @@
 mod lists;
 mod load;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail};
 use sortedfind::internal::{Draft, Header, Sorter};
@@ -22,13 +22,12 @@ Examples:
   sha256sum *.jpg | sortedfind build -k 1 - seen.bin";
 
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, override_usage = "sortedfind build [OPTIONS] <INPUT>... <OUTPUT>")]
 pub struct Args {
-    /// Text lists, plain, gzip or zstd; `-` is standard input
-    #[arg(required = true, value_name = "INPUT")]
-    inputs: Vec<PathBuf>,
-    /// The file to make. It is replaced atomically
-    output: PathBuf,
+    /// The inputs: text lists, plain, gzip or zstd; `-` is standard input. Then the output, which
+    /// is replaced atomically
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
     /// The keys' type [default: detected]
     #[arg(short = 't', long = "type", value_name = "TYPE", ignore_case = true)]
     #[arg(value_parser = args::one_of(KeyType::ALL, KeyType::name))]
@@ -55,14 +54,14 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    files::check_output(&args.output)?;
-    let draft = Draft::new(&args.output, args.force)?;
+    let (inputs, output) = files::split_output(&args.paths)?;
+    let draft = Draft::new(output, args.force)?;
     let mut options = BuildOptions::default().memory(args.memory).threads(args.threads.count());
     if let Some(folder) = &args.temp_dir {
         options = options.temp_dir(folder);
     }
     let sorter = Sorter::new(&options, draft.folder())?;
-    let mut lists = Lists::open(&args.inputs, args.text.reading()?, args.key_type)?;
+    let mut lists = Lists::open(inputs, args.text.reading()?, args.key_type)?;
     let tally = load::load(&mut lists, &sorter, args.skip_invalid, args.quiet)?;
     if tally.keys == 0 {
         refuse_if_misread(&lists, &tally)?;
@@ -77,7 +76,7 @@ pub fn run(args: &Args) -> Result<()> {
     })?;
     draft.publish()?;
     drop(bar);
-    summarise(args, &lists, &tally, &header);
+    summarise(args, output, &lists, &tally, &header);
     Ok(())
 }
 
@@ -89,20 +88,23 @@ fn refuse_if_misread(lists: &Lists<'_>, tally: &Tally) -> Result<()> {
     }
     if let Some(presumed) = lists.presumed.first() {
         bail!(
-            "{presumed} is not a {key_type} key, and none follows it; check --field and --type, or pass --header if the list is empty"
+            "{presumed} is no {key_type} key, and none follows it; check --field and --type, or pass --header if the list is empty"
         );
     }
     Ok(())
 }
 
-fn summarise(args: &Args, lists: &Lists<'_>, tally: &Tally, header: &Header) {
-    let output = args.output.display();
+fn summarise(args: &Args, output: &Path, lists: &Lists<'_>, tally: &Tally, header: &Header) {
+    let output = output.display();
     if let Some(first) = &tally.first_skipped {
         note!(
             "warning: {} skipped as invalid; the first is {}",
             counted(tally.skipped, "line"),
             first.text
         );
+    }
+    if let Some(joined) = &tally.first_joined {
+        note!("warning: {}", joined.text);
     }
     if header.count == 0 {
         note!("{output}: warning: the list is empty, so every key will be absent");

@@ -1,6 +1,7 @@
 //! `sortedfind query`: which of these keys are in the file?
 
 mod batch;
+mod misread;
 mod stream;
 
 use std::ffi::OsString;
@@ -29,7 +30,7 @@ Examples:
 pub struct Args {
     /// A file made by `build` or `merge`
     file: PathBuf,
-    /// Keys to look up. With none, the lines of standard input are filtered
+    /// Keys to look up; put `--` before one such as `-inf`. With none, the lines of standard input are filtered
     #[arg(value_name = "KEY", allow_negative_numbers = true)]
     #[arg(conflicts_with_all = ["input", "field", "delimiter", "header", "encoding"])]
     keys: Vec<OsString>,
@@ -147,7 +148,10 @@ pub fn run(args: &Args) -> Result<bool> {
 fn answer_arguments(args: &Args, reader: &Reader, stdout: &mut Stdout) -> Result<(Tally, Meter)> {
     let (mut batch, mut text) = (Batch::default(), Vec::new());
     for key in &args.keys {
-        batch.rows.keys.push(files::key(reader, key, &mut [0; MAX_WIDTH])?);
+        let mut scratch = [0; MAX_WIDTH];
+        batch.rows.keys.push(
+            files::key(reader, key, &mut scratch).inspect_err(|_| misread::note_if_file(key))?,
+        );
         let start = text.len() as u32;
         text.extend(key.as_bytes().iter().filter(|byte| !b"\r\n".contains(byte)).chain(b"\n"));
         batch.rows.spans.push(start..text.len() as u32);
@@ -155,6 +159,9 @@ fn answer_arguments(args: &Args, reader: &Reader, stdout: &mut Stdout) -> Result
     batch.chunk = Chunk::new(text);
     let tally =
         batch.answer(&args.question(reader, Format::lines(reader.domain())), args.limit())?;
+    if tally.found == 0 && reader.domain().key_type == sortedfind::KeyType::Text && !args.quiet {
+        misread::note_if_file(&args.keys[0]);
+    }
     args.write(stdout, &batch.out)?;
     Ok((tally, batch.meter))
 }

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use anyhow::{Result, bail};
-use sortedfind::internal::{Charset, Delimiter, Input, Layout, Meter, Raw, Reader, ordered};
+use sortedfind::internal::{Charset, Input, Layout, Meter, Reader, Rows, ordered};
 
-use super::Args;
 use super::batch::{Batch, Question, Show, Tally, end_line};
+use super::{Args, misread};
 use crate::output::{Stdout, counted, note};
 
 /// The most output that is held back until a key shows that the stream is being read rightly.
@@ -41,6 +41,9 @@ pub fn filter(
         held: header(&question, &layout),
         tally: Tally::default(),
         first_bad: None,
+        table: misread::overlooked_table(reader, &layout)?,
+        first_rows: Vec::new(),
+        has_warned: false,
     };
     // A chunk's share of the limit depends on all the chunks before it.
     let threads = if args.limit() == u64::MAX { args.threads.count() } else { 1 };
@@ -89,6 +92,10 @@ struct Sink<'a> {
     tally: Tally,
     /// The line number and description of the first row with no key.
     first_bad: Option<(u64, String)>,
+    /// The columns, if lines that are looked up whole form a table.
+    table: Option<&'a str>,
+    first_rows: Vec<Vec<u8>>,
+    has_warned: bool,
 }
 
 impl Sink<'_> {
@@ -98,13 +105,20 @@ impl Sink<'_> {
             self.note_presumed();
         }
         self.tally.add(tally);
+        let wanted = batch.rows.spans.iter().take(misread::ROWS - self.first_rows.len());
+        self.first_rows
+            .extend(wanted.map(|span| misread::excerpt(Rows::line(batch.chunk.text(), span))));
+        if let Some(start) = batch.rows.joined.filter(|_| !self.has_warned) {
+            note!("{}: warning: line {}: {}", self.name, batch.chunk.line_at(start), Rows::JOINED);
+            self.has_warned = true;
+        }
         if let Some(bad) =
             batch.rows.bad.first().filter(|_| tally.bad > 0 && self.first_bad.is_none())
         {
-            let line = batch.chunk.line + batch.chunk.lines_between(0, bad.span.start);
+            let line = batch.chunk.line_at(bad.span.start);
             self.first_bad = Some((line, self.layout.format.describe(batch.chunk.text(), bad)));
         }
-        if self.tally.keys == 0 && self.held.len() < MOST_HELD {
+        if self.is_in_doubt() && self.held.len() < MOST_HELD {
             self.held.extend_from_slice(&batch.out);
         } else {
             self.release()?;
@@ -118,7 +132,12 @@ impl Sink<'_> {
         }
         let is_known = self.tally.selected >= self.args.limit()
             || self.args.quiet && self.args.all && !self.tally.all_present();
-        Ok(!is_known || self.tally.keys == 0)
+        Ok(!is_known || self.is_in_doubt())
+    }
+
+    /// Whether it would be an error if the stream ended here.
+    fn is_in_doubt(&self) -> bool {
+        self.tally.keys == 0 || self.table.is_some() && self.tally.found == 0
     }
 
     fn write(&mut self, text: &[u8]) -> Result<()> {
@@ -149,21 +168,20 @@ impl Sink<'_> {
             self.first_bad.clone().or(presumed).filter(|_| self.tally.keys == 0)
         {
             bail!(
-                "{name}: no line has a {domain} key, as {} needs; check --field and --delimiter. \
+                "{name}: no line has a key of type {domain}, as {} needs; check --field and --delimiter. \
                  At line {line}: {problem}",
                 self.args.file.display()
             );
         }
-        if let Some((delimiter, columns)) = &self.layout.overlooked
-            && self.tally.found == 0
-            && self.tally.keys > 1
-            && !matches!(delimiter, Delimiter::Spaces | &Delimiter::COLON)
-            && !may_hold(self.question.reader, *delimiter)?
-        {
+        if let Some(columns) = self.table.filter(|_| self.tally.found == 0 && self.tally.keys > 1) {
             bail!(
-                "{name}: no whole line was found, and there are several columns: {columns}; choose \
-                 one with --field"
+                "{name}: no whole line was found, and there are several columns: {columns}; choose one with --field"
             );
+        }
+        if self.tally.found == 0
+            && let Some(advice) = misread::better_column(self.question.reader, &self.first_rows)?
+        {
+            note!("{name}: warning: nothing was found, but {advice}");
         }
         if let Some((line, problem)) = &self.first_bad {
             let lines = counted(self.tally.bad, "line");
@@ -174,20 +192,4 @@ impl Sink<'_> {
         self.release()?;
         Ok(self.tally)
     }
-}
-
-/// Whether a text file's own keys may have this delimiter in them, to judge by a few.
-fn may_hold(reader: &Reader, delimiter: Delimiter) -> Result<bool> {
-    const LOOKS: u64 = 16;
-    if reader.count() == 0 {
-        return Ok(true);
-    }
-    for look in 0..LOOKS {
-        if let Raw::Bytes(key) = reader.key_at(reader.count() * look / LOOKS)?
-            && delimiter.fields(key).count() > 1
-        {
-            return Ok(true);
-        }
-    }
-    Ok(false)
 }

@@ -1,0 +1,64 @@
+//! Signs that "absent" comes from asking the wrong thing. Any line is a valid `text` key, so for
+//! that type no parser can tell.
+
+use std::ffi::OsStr;
+use std::path::Path;
+
+use anyhow::Result;
+use sortedfind::KeyType;
+use sortedfind::internal::{Delimiter, Layout, MAX_WIDTH, Raw, Reader, all_delimiters, quoted};
+
+use crate::output::note;
+
+/// The rows of a stream, and the keys of a file, that are judged by.
+pub const ROWS: usize = 16;
+const FIELDS: usize = 16;
+
+/// `grep`'s habit is to name the file to filter.
+pub fn note_if_file(key: &OsStr) {
+    if key == "-" || Path::new(key).is_file() {
+        note!("{0} is taken as a key; to filter that file, pass --input {0}", key.display());
+    }
+}
+
+/// The columns of lines that are looked up whole, if no key seems to hold their delimiter.
+pub fn overlooked_table<'a>(reader: &Reader, layout: &'a Layout) -> Result<Option<&'a str>> {
+    let Some((delimiter, columns)) = &layout.overlooked else { return Ok(None) };
+    if reader.count() == 0 || matches!(*delimiter, Delimiter::Spaces | Delimiter::COLON) {
+        return Ok(None);
+    }
+    for look in 0..ROWS as u64 {
+        if let Raw::Bytes(key) = reader.key_at(reader.count() * look / ROWS as u64)?
+            && delimiter.fields(key).count() > 1
+        {
+            return Ok(None);
+        }
+    }
+    Ok(Some(columns))
+}
+
+/// As much of a row as [`better_column`] can use.
+pub fn excerpt(row: &[u8]) -> Vec<u8> {
+    row[..row.len().min(FIELDS * MAX_WIDTH)].to_vec()
+}
+
+/// Advice, if some way to cut these rows gives a text key that the file holds.
+pub fn better_column(reader: &Reader, rows: &[Vec<u8>]) -> Result<Option<String>> {
+    let (domain, mut scratch) = (reader.domain(), [0; MAX_WIDTH]);
+    for row in rows.iter().filter(|_| domain.key_type == KeyType::Text) {
+        for delimiter in all_delimiters().filter(|delimiter| delimiter.fields(row).count() > 1) {
+            for (number, field) in (1..=FIELDS).zip(delimiter.fields(row)) {
+                if let Some(key) = domain.parse(field, &mut scratch)
+                    && reader.find(key)?.found
+                {
+                    return Ok(Some(format!(
+                        "{} is a key, in field {number} if columns are parted by {delimiter}; \
+                         check --field and --delimiter",
+                        quoted(field)
+                    )));
+                }
+            }
+        }
+    }
+    Ok(None)
+}

@@ -180,3 +180,38 @@ impl Pages for Pager {
             .try_for_each(|&page| self.check_page(page))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Builder, KeyType};
+
+    /// A file of 2,937 data pages, in a memory that holds `room` pages.
+    fn pager(room: u64) -> Pager {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let mut builder = Builder::new(file.path(), KeyType::U64).unwrap();
+        (0..2937 * 1022).for_each(|key| builder.insert(key).unwrap());
+        builder.finish().unwrap();
+        let pager = Pager::new(File::open(file.path()).unwrap(), file.path()).unwrap();
+        pager.room.set(room).unwrap();
+        pager
+    }
+
+    /// The pages that count as checked after a batch has asked for some.
+    fn after(pager: &Pager, pages: Range<u64>) -> usize {
+        pager.check(&mut pages.collect::<Vec<u64>>()).unwrap();
+        (1..pager.header.pages()).filter(|&page| pager.is_checked(page)).count()
+    }
+
+    #[test]
+    fn batches_sweep_the_file_once_they_have_touched_an_eighth() {
+        let pager = pager(u64::MAX);
+        assert_eq!([after(&pager, 1..301), after(&pager, 301..401)], [300, 2937]);
+    }
+
+    #[test]
+    fn a_file_too_big_for_memory_is_never_swept() {
+        let pager = pager(1000);
+        assert_eq!([after(&pager, 1..901), after(&pager, 901..1101)], [900, 200]);
+    }
+}

@@ -2,16 +2,16 @@
 
 use super::record::Delimiter;
 use super::table::{Row, Table, show_columns};
-use super::{Field, PREAMBLE_ROWS, Reading};
+use super::{Field, Reading, names};
 use crate::error::quoted;
-use crate::key::parse::{bare, trim};
+use crate::key::parse::trim;
 use crate::key::{Domain, KeyType};
 
 /// Delimiters that seldom stand inside a value, from the surest down.
-const STRONG: [Delimiter; 4] =
+pub const STRONG: [Delimiter; 4] =
     [Delimiter::TAB, Delimiter::Byte(b';'), Delimiter::Byte(b'|'), Delimiter::Byte(b',')];
 /// Delimiters that often do.
-const WEAK: [Delimiter; 2] = [Delimiter::Spaces, Delimiter::COLON];
+pub const WEAK: [Delimiter; 2] = [Delimiter::Spaces, Delimiter::COLON];
 
 pub fn all_delimiters() -> impl Iterator<Item = Delimiter> {
     STRONG.into_iter().chain(WEAK)
@@ -42,7 +42,7 @@ pub fn locate<'a>(
             Ok(Column { delimiter, index, header: None })
         }
         Some(Field::Name(name)) => {
-            let mut column = find_name(sample, name, reading.delimiter)?;
+            let mut column = names::find(sample, name, reading.delimiter)?;
             // Some files join the header with one delimiter and the rows with another.
             if let (Some(header), None) = (&column.header, reading.delimiter) {
                 let rows = Table::new(column.delimiter, sample, header.span.end, true);
@@ -146,87 +146,6 @@ fn ambiguity(one: &Table<'_>, other: &Table<'_>) -> String {
     format!(
         "the columns of {row} could be parted by {one} or by {other}; say which with --delimiter"
     )
-}
-
-fn find_name<'a>(
-    sample: &'a [u8],
-    name: &str,
-    given: Option<Delimiter>,
-) -> Result<Column<'a>, String> {
-    let delimiters: Vec<Delimiter> = match given {
-        Some(delimiter) => vec![delimiter],
-        None => STRONG.into_iter().chain([Delimiter::None]).chain(WEAK).collect(),
-    };
-    let lower = name.trim().to_lowercase();
-    let mut found: Vec<(usize, Column<'a>, usize)> = Vec::new();
-    for &delimiter in &delimiters {
-        let table = Table::new(delimiter, sample, 0, false);
-        let mut rows_left = PREAMBLE_ROWS;
-        for row in table.rows {
-            // A header may be written as a comment: `# id,name`.
-            let commented = trim(row.text).strip_prefix(b"#").filter(|_| !name.starts_with('#'));
-            let text = commented.unwrap_or(row.text);
-            let names =
-                || delimiter.fields(text).map(|field| bare(field, KeyType::Text)).enumerate();
-            let mut matches: Vec<usize> = names()
-                .filter(|(_, field)| **field == *name.as_bytes())
-                .map(|(at, _)| at)
-                .collect();
-            if matches.is_empty() {
-                let same = |field: &[u8]| String::from_utf8_lossy(field).to_lowercase() == lower;
-                matches.extend(names().filter(|(_, field)| same(field)).map(|(at, _)| at));
-            }
-            if let Some(&index) = matches.first() {
-                let fields = names().count();
-                let below = Table::new(delimiter, sample, row.span.end, true);
-                let alike = below.rows.iter().filter(|other| other.fields == fields).count();
-                // A word in a title is no header: the rows under a header have its shape.
-                let fits = below.rows.is_empty() || below.is_most(alike);
-                let is_strong = !WEAK.contains(&delimiter) || given.is_some();
-                let has_strong = text.iter().any(|&byte| STRONG.contains(&Delimiter::Byte(byte)));
-                if is_strong || !has_strong && (fits || commented.is_none()) {
-                    let is_line = fields == 1 && given.is_none();
-                    let delimiter = if is_line { Delimiter::None } else { delimiter };
-                    let merit = [is_strong, commented.is_none(), fits]
-                        .iter()
-                        .fold(0, |sum, &plus| 2 * sum + usize::from(plus));
-                    found.push((
-                        merit,
-                        Column { delimiter, index, header: Some(Row { fields, ..row }) },
-                        matches.len(),
-                    ));
-                }
-            }
-            rows_left -= usize::from(commented.is_none());
-            if rows_left == 0 {
-                break;
-            }
-        }
-    }
-    let name = quoted(name.as_bytes());
-    match found.into_iter().rev().max_by_key(|(merit, ..)| *merit) {
-        Some((_, column, 1)) => Ok(column),
-        Some((_, _, count)) => {
-            Err(format!("{count} columns are named {name}; give --field a number"))
-        }
-        None => {
-            let tables =
-                delimiters.into_iter().map(|delimiter| Table::new(delimiter, sample, 0, true));
-            let tables: Vec<_> = tables.filter(|table| !table.rows.is_empty()).collect();
-            let shown = tables.iter().find_map(|table| {
-                let row = table.rows.iter().take(PREAMBLE_ROWS).find(|row| row.fields > 1)?;
-                Some(show_columns(table.delimiter, row.text))
-            });
-            let shown =
-                shown.or_else(|| Some(show_columns(Delimiter::None, tables.first()?.rows[0].text)));
-            let shown = shown.map_or("it has only comments".to_owned(), |shown| {
-                format!("the columns are {shown}")
-            });
-            Err(format!(
-                "no column is named {name}; {shown}; give --field one of them, by name or number"
-            ))
-        }
-    }
 }
 
 /// If lines that would be read as text look like a table, its delimiter and a view of its columns.

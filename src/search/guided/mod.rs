@@ -11,15 +11,16 @@
 //! or its two neighbours are. If the guide misled, the lookup is done again without it.
 
 mod bisect;
+mod brackets;
 mod descend;
 mod even;
 mod rough;
 
+pub use brackets::reach;
 pub use descend::Guide;
-pub use even::reach;
 
 use self::bisect::Group;
-use self::even::Brackets;
+use self::brackets::Brackets;
 use super::shape::Shape;
 use super::{Algorithm, Observer, Pages, Place, plain};
 use crate::error::Result;

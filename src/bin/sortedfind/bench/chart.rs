@@ -6,7 +6,7 @@ use super::measure::{Experiment, SEARCHES, Totals};
 const COLOURS: [&str; SEARCHES.len()] = ["#999999", "#e69f00", "#cc79a7", "#0072b2", "#009e73"];
 const LABELS: f64 = 120.0;
 const PANEL: f64 = 340.0;
-const LONGEST_BAR: f64 = 270.0;
+const LONGEST_BAR: f64 = 255.0;
 const ROW: f64 = 15.0;
 const TOP: f64 = 36.0;
 

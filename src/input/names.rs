@@ -1,0 +1,112 @@
+//! Finding a column by its name, among titles and comments that may have the same word in them.
+
+use super::PREAMBLE_ROWS;
+use super::columns::{Column, STRONG, WEAK};
+use super::record::Delimiter;
+use super::table::{Row, Table, show_columns};
+use crate::error::quoted;
+use crate::key::KeyType;
+use crate::key::parse::{bare, trim};
+
+/// How likely a row that has the name is to be the header. Earlier fields count for more.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Merit {
+    has_sure_delimiter: bool,
+    is_no_comment: bool,
+    /// Most rows below it have as many fields.
+    fits: bool,
+}
+
+struct Candidate<'a> {
+    merit: Merit,
+    column: Column<'a>,
+    /// How many of its fields have the name.
+    namesakes: usize,
+}
+
+pub fn find<'a>(
+    sample: &'a [u8],
+    name: &str,
+    given: Option<Delimiter>,
+) -> Result<Column<'a>, String> {
+    let delimiters: Vec<Delimiter> = match given {
+        Some(delimiter) => vec![delimiter],
+        None => STRONG.into_iter().chain([Delimiter::None]).chain(WEAK).collect(),
+    };
+    let mut candidates = Vec::new();
+    for &delimiter in &delimiters {
+        let mut rows_left = PREAMBLE_ROWS;
+        for row in Table::new(delimiter, sample, 0, false).rows {
+            rows_left -= usize::from(uncommented(row.text, name).is_none());
+            candidates.extend(consider(sample, row, name, delimiter, given.is_some()));
+            if rows_left == 0 {
+                break;
+            }
+        }
+    }
+    let name = quoted(name.as_bytes());
+    // Reversed, because of equals `max_by_key` takes the last.
+    match candidates.into_iter().rev().max_by_key(|candidate| candidate.merit) {
+        Some(Candidate { column, namesakes: 1, .. }) => Ok(column),
+        Some(Candidate { namesakes, .. }) => {
+            Err(format!("{namesakes} columns are named {name}; give --field a number"))
+        }
+        None => Err(format!(
+            "no column is named {name}; {}; give --field one of them, by name or number",
+            what_there_is(sample, &delimiters)
+        )),
+    }
+}
+
+/// A header may be written as a comment: `# id,name`.
+fn uncommented<'a>(row: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    trim(row).strip_prefix(b"#").filter(|_| !name.starts_with('#'))
+}
+
+fn consider<'a>(
+    sample: &'a [u8],
+    row: Row<'a>,
+    name: &str,
+    delimiter: Delimiter,
+    is_given: bool,
+) -> Option<Candidate<'a>> {
+    let comment = uncommented(row.text, name);
+    let text = comment.unwrap_or(row.text);
+    let named = |is_it: &dyn Fn(&str) -> bool| -> Vec<usize> {
+        let is_named = |field| is_it(&String::from_utf8_lossy(&bare(field, KeyType::Text)));
+        delimiter
+            .fields(text)
+            .enumerate()
+            .filter_map(|(at, field)| is_named(field).then_some(at))
+            .collect()
+    };
+    let (mut matches, lower) = (named(&|field| field == name), name.trim().to_lowercase());
+    if matches.is_empty() {
+        matches = named(&|field| field.to_lowercase() == lower);
+    }
+    let (index, fields) = (*matches.first()?, delimiter.fields(text).count());
+
+    let below = Table::new(delimiter, sample, row.span.end, true);
+    let alike = below.rows.iter().filter(|other| other.fields == fields).count();
+    let merit = Merit {
+        has_sure_delimiter: is_given || !WEAK.contains(&delimiter),
+        is_no_comment: comment.is_none(),
+        fits: below.rows.is_empty() || below.is_most(alike),
+    };
+    let has_other = text.iter().any(|&byte| STRONG.contains(&Delimiter::Byte(byte)));
+    let is_believable =
+        merit.has_sure_delimiter || !has_other && (merit.fits || merit.is_no_comment);
+    let delimiter = if fields == 1 && !is_given { Delimiter::None } else { delimiter };
+    let column = Column { delimiter, index, header: Some(Row { fields, ..row }) };
+    is_believable.then_some(Candidate { merit, column, namesakes: matches.len() })
+}
+
+fn what_there_is(sample: &[u8], delimiters: &[Delimiter]) -> String {
+    let first_row = |delimiter: Delimiter, least_fields: usize| {
+        let mut rows = Table::new(delimiter, sample, 0, true).rows.into_iter().take(PREAMBLE_ROWS);
+        let row = rows.find(|row| row.fields >= least_fields)?;
+        Some(format!("the columns are {}", show_columns(delimiter, row.text)))
+    };
+    let shown = delimiters.iter().find_map(|&delimiter| first_row(delimiter, 2));
+    shown.or_else(|| first_row(Delimiter::None, 1)).unwrap_or("it has only comments".to_owned())
+}

@@ -11,6 +11,7 @@ use crate::parallel;
 
 /// The most bytes in a round: few enough to sort inside the processor's cache.
 const ROUND_BYTES: usize = 1 << 20;
+const LEAST_QUOTA: usize = 16;
 
 /// Keys in increasing order, with no repeats.
 pub trait Source: Send {
@@ -66,6 +67,63 @@ impl<S: Source> Cursor<S> {
     }
 }
 
+/// The sources, and the cutting of them into rounds.
+struct Rounds<S> {
+    /// The sources that rounds have reached, and the others, with the lowest first key last. If
+    /// the input was sorted, few are active at a time and each can give a round much more.
+    active: Vec<Cursor<S>>,
+    waiting: Vec<Cursor<S>>,
+    /// The keys in a round, and in a source's buffer.
+    round_keys: usize,
+    capacity: usize,
+}
+
+impl<S: Source> Rounds<S> {
+    /// The most keys that one source may give to a round.
+    fn quota(&self) -> usize {
+        (self.round_keys / self.active.len().max(1)).clamp(LEAST_QUOTA, self.capacity / 2)
+    }
+
+    /// The highest key that keeps each active source within its quota, unless all are near their end.
+    fn bound(&mut self) -> Result<Option<Vec<u8>>> {
+        self.active.retain(|cursor| cursor.left() > 0 || !cursor.drained);
+        let quota = self.quota();
+        for cursor in
+            self.active.iter_mut().filter(|cursor| cursor.left() < quota && !cursor.drained)
+        {
+            cursor.refill(self.capacity)?;
+        }
+        let full = self.active.iter().filter(|cursor| cursor.left() >= quota);
+        Ok(full
+            .map(|cursor| cursor.buffer.slot(cursor.taken + quota - 1))
+            .min()
+            .map(<[u8]>::to_vec))
+    }
+
+    /// Fills `round`. It is left empty at the end.
+    fn next(&mut self, round: &mut Records) -> Result<()> {
+        let bound = loop {
+            let bound = self.bound()?;
+            let staying = match &bound {
+                Some(bound) => {
+                    self.waiting.partition_point(|cursor| cursor.buffer.slot(0) > &bound[..])
+                }
+                None => self.waiting.len().saturating_sub(1),
+            };
+            if staying == self.waiting.len() {
+                break bound;
+            }
+            self.active.extend(self.waiting.drain(staying..));
+        };
+        let quota = self.quota();
+        round.bytes.clear();
+        for cursor in &mut self.active {
+            round.bytes.extend_from_slice(cursor.take(bound.as_deref(), quota));
+        }
+        Ok(())
+    }
+}
+
 /// Gives `sink` the union of `sources`, in order, a block at a time. The sources' buffers take
 /// about `memory` bytes together, and each thread takes a few rounds' worth.
 pub fn union(
@@ -74,33 +132,24 @@ pub fn union(
     (memory, threads): (usize, usize),
     mut sink: impl FnMut(&Records) -> Result<()> + Send,
 ) -> Result<()> {
-    let keys_each = |bytes: usize| bytes / sources.len().max(1) / encoding.width;
-    let quota = keys_each(ROUND_BYTES.min(memory / threads / 2)).max(16);
-    let capacity = keys_each(memory).min((256 << 10) / encoding.width).max(2 * quota);
+    let round_keys = ROUND_BYTES.min(memory / threads / 2) / encoding.width;
+    let capacity =
+        ((memory / sources.len().max(1)).min(ROUND_BYTES) / encoding.width).max(2 * LEAST_QUOTA);
     let few_runs = sources.len() <= 4;
-    let cursor =
-        |source| Cursor { source, buffer: Records::new(encoding), taken: 0, drained: false };
-    let mut cursors: Vec<_> = sources.map(cursor).collect();
+    let mut waiting = Vec::new();
+    for source in sources {
+        let mut cursor =
+            Cursor { source, buffer: Records::new(encoding), taken: 0, drained: false };
+        cursor.refill(LEAST_QUOTA)?;
+        waiting.extend((cursor.left() > 0).then_some(cursor));
+    }
+    waiting.sort_by(|one, other| other.buffer.slot(0).cmp(one.buffer.slot(0)));
+    let mut rounds = Rounds { active: Vec::new(), waiting, round_keys, capacity };
     let mut states: Vec<_> =
         (0..threads).map(|_| (Records::new(encoding), Workspace::default())).collect();
     parallel::ordered(
         &mut states,
-        |(round, _)| {
-            for cursor in
-                cursors.iter_mut().filter(|cursor| cursor.left() < quota && !cursor.drained)
-            {
-                cursor.refill(capacity)?;
-            }
-            cursors.retain(|cursor| cursor.left() > 0);
-            let full = cursors.iter().filter(|cursor| cursor.left() >= quota);
-            let bound = full.map(|cursor| cursor.buffer.slot(cursor.taken + quota - 1)).min();
-            let bound = bound.map(<[u8]>::to_vec);
-            round.bytes.clear();
-            for cursor in &mut cursors {
-                round.bytes.extend_from_slice(cursor.take(bound.as_deref(), quota));
-            }
-            Ok(!cursors.is_empty())
-        },
+        |(round, _)| rounds.next(round).map(|()| !round.is_empty()),
         |(round, workspace)| workspace.sort(round, few_runs),
         |(round, _)| sink(round).map(|()| true),
     )

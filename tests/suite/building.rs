@@ -24,6 +24,7 @@ fn the_same_keys_give_the_same_bytes() {
             "sortedfind build --threads 1 --memory 1M list b.bin",
             "sort -r list list | sortedfind build --threads 5 --memory 12M - b.bin",
             "sortedfind range a.bin | sortedfind build - b.bin",
+            "(sortedfind range a.bin; head -n 9 list) | sortedfind build --memory 1M - b.bin",
             "split -l 40000 list part; sortedfind build part* b.bin",
         ] {
             folder.run(&format!("rm -f b.bin; {other} && cmp a.bin b.bin")).exits(0);

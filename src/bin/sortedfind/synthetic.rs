@@ -53,7 +53,7 @@ impl Kind {
                 Self::FixedGap => unit,
                 Self::Increasing => rng.u64(1..=2 * (at + 1)),
                 Self::Stepwise => unit << (u128::from(at) * 10 / u128::from(count)),
-                Self::Bursty => round(pow(draw(), -1.0 / 0.7).min((1u64 << 48) as f64)) as u64,
+                Self::Bursty => round(exp(log(draw()) / -0.7).min((1u64 << 48) as f64)) as u64,
                 Self::Paretian => {
                     // The next smallest of the draws still to come, so that none need be stored.
                     above *= pow(draw(), 1.0 / (count - at) as f64);

@@ -1,6 +1,6 @@
 //! Sorting one block of records in memory, and dropping its repeats.
 
-use crate::key::{Raw, Records};
+use crate::key::{self, Raw, Records};
 
 /// A wide record is sorted as one word: five of its bytes, above its index in the block.
 const INDEX_BITS: u32 = 24;
@@ -75,11 +75,7 @@ fn emit_sorted(block: &Records, words: &mut [u64], mut depth: usize, out: &mut V
         return out.extend_from_slice(first);
     }
     for word in words.iter_mut() {
-        let rest = &slot(*word)[depth..];
-        let leading = match rest.first_chunk() {
-            Some(bytes) => u64::from_be_bytes(*bytes),
-            None => rest.iter().rfold(0, |word, &byte| word >> 8 | u64::from(byte) << 56),
-        };
+        let leading = key::word(slot(*word), depth);
         *word = leading & !INDEX_MASK | *word & INDEX_MASK;
     }
     words.sort_unstable();

@@ -2,7 +2,7 @@
 
 use super::columns::{self, Column};
 use super::detect::{is_rule, is_wordy};
-use super::record::{Delimiter, count_lines};
+use super::record::{Delimiter, count_lines, is_filled};
 use super::rows::Format;
 use super::table::{Row, Table, is_comment};
 use super::{PREAMBLE_ROWS, Reading};
@@ -110,10 +110,6 @@ fn preamble_length(format: &Format, table: &Table<'_>, known: usize, is_named: b
     });
     // Very many lines of words are no preamble.
     known + Some(above.count()).filter(|&count| count <= PREAMBLE_ROWS).unwrap_or(0)
-}
-
-fn is_filled(cell: &&[u8]) -> bool {
-    !Delimiter::None.is_blank(cell)
 }
 
 /// Whether a row above the keys is words.

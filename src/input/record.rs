@@ -207,6 +207,11 @@ impl fmt::Display for Delimiter {
     }
 }
 
+/// Whether a cell has anything in it. The double reference suits `filter`.
+pub fn is_filled(cell: &&[u8]) -> bool {
+    !Delimiter::None.is_blank(cell)
+}
+
 /// The line ends in `text`: LF, CRLF or CR.
 pub fn count_lines(text: &[u8]) -> u64 {
     let mut count = memchr::memchr_iter(b'\n', text).count();

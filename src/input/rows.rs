@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::fault::{Bad, Fault};
-use super::record::Delimiter;
+use super::record::{Delimiter, is_filled};
 use super::table::{is_comment, is_tagged_row};
 use crate::key::parse::{bare, float, integer_digits};
 use crate::key::{Domain, KeyList, KeyType, MAX_WIDTH, Raw, Scratch, rank_i64};
@@ -127,11 +127,9 @@ impl Format {
         scratch: &'s mut Scratch,
     ) -> Result<(Raw<'s>, &'a [u8]), Fault> {
         let cell = self.cell(line).ok_or(Fault::TooFewFields)?;
-        let is_filled = |field| !Delimiter::None.is_blank(field);
-        if self
-            .most_fields
-            .is_some_and(|most| self.delimiter.fields(line).skip(most).any(is_filled))
-        {
+        if self.most_fields.is_some_and(|most| {
+            self.delimiter.fields(line).skip(most).any(|field| is_filled(&field))
+        }) {
             return Err(Fault::TooManyFields);
         }
         let key = self.domain.parse(cell, scratch).ok_or(Fault::NotAKey)?;

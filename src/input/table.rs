@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::detect::Votes;
-use super::record::Delimiter;
+use super::record::{Delimiter, is_filled};
 use crate::error::quoted;
 use crate::key::parse::{bare, trim};
 use crate::key::{Domain, KeyType};
@@ -71,7 +71,7 @@ impl<'a> Table<'a> {
     pub fn cells(&self, column: usize) -> impl Iterator<Item = &'a [u8]> {
         let cells =
             self.rows.iter().filter_map(move |row| self.delimiter.fields(row.text).nth(column));
-        cells.filter(|cell| !Delimiter::None.is_blank(cell))
+        cells.filter(is_filled)
     }
 
     /// The rows that have several fields, this column among them.

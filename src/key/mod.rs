@@ -20,7 +20,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 pub use convert::AsKey;
 pub use list::KeyList;
 pub use records::Records;
-pub use stored::Encoding;
+pub use stored::{Encoding, word};
 
 /// The longest key, in bytes.
 pub const MAX_WIDTH: usize = 255;

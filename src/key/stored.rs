@@ -97,3 +97,18 @@ impl<'a> Raw<'a> {
         }
     }
 }
+
+/// The eight bytes from `at` on, as a number that orders as they do. Zeros stand for any missing.
+#[inline(always)]
+pub fn word(bytes: &[u8], at: usize) -> u64 {
+    let rest = bytes.get(at..).unwrap_or_default();
+    match rest.first_chunk() {
+        Some(word) => u64::from_be_bytes(*word),
+        None => short_word(rest),
+    }
+}
+
+#[inline(never)]
+fn short_word(bytes: &[u8]) -> u64 {
+    bytes.iter().rfold(0, |word, &byte| word >> 8 | u64::from(byte) << 56)
+}

@@ -2,6 +2,8 @@
 
 use std::cmp::Ordering;
 
+use crate::key::word;
+
 /// A byte string that compares as if zeros followed it without end, so that a text key equals
 /// its padded slot.
 #[derive(Clone, Copy, Default)]
@@ -9,21 +11,6 @@ pub struct Padded<'a> {
     /// The first eight bytes, which settle nearly every comparison of digests.
     head: u64,
     bytes: &'a [u8],
-}
-
-/// The eight bytes from `at` on.
-#[inline(always)]
-fn word(bytes: &[u8], at: usize) -> u64 {
-    let rest = bytes.get(at..).unwrap_or_default();
-    match rest.first_chunk() {
-        Some(word) => u64::from_be_bytes(*word),
-        None => short_word(rest),
-    }
-}
-
-#[inline(never)]
-fn short_word(bytes: &[u8]) -> u64 {
-    bytes.iter().rfold(0, |word, &byte| word >> 8 | u64::from(byte) << 56)
 }
 
 impl<'a> Padded<'a> {

@@ -43,9 +43,10 @@ pub fn run(args: &Args) -> Result<()> {
     let (paths, output) = files::split_output(&args.paths)?;
     files::guard(paths);
     let readers = paths.iter().map(|path| Reader::open(path)).collect::<Result<Vec<_>, _>>()?;
-    let is_input = paths.iter().any(|path| path.canonicalize().ok() == output.canonicalize().ok());
+    let target = output.canonicalize().ok();
+    let is_input = paths.iter().any(|path| path.canonicalize().ok() == target);
     // `merge day*.bin` takes the last day for the output, so the summary says what it held.
-    let displaced = Reader::open(output).map_or(0, |old| if is_input { 0 } else { old.count() });
+    let displaced = if is_input { 0 } else { Reader::open(output).map_or(0, |old| old.count()) };
     let (operation, total) = match (args.intersect, args.subtract) {
         (true, _) => (Operation::Intersect, None),
         (_, true) => (Operation::Subtract, None),

@@ -141,6 +141,14 @@ impl Header {
         self.first_guide_page() + self.guide_pages
     }
 
+    /// Whether a page that has passed its checksum ends as its place requires. Seals do not tell
+    /// data pages from guide pages, and another build may have had a guide page here.
+    pub fn has_fence(&self, number: u64, page: &Page) -> bool {
+        let width = self.encoding.width;
+        let (last, fence) = page[(keys_per_page(width) - 1) * width..].split_at(width);
+        !(FIRST_DATA_PAGE..self.first_guide_page() - 1).contains(&number) || last < &fence[..width]
+    }
+
     /// The seal of a data or guide page.
     pub fn seal(&self, page: u64) -> Seal {
         let last = page + 1 == self.first_guide_page();

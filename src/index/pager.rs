@@ -84,6 +84,9 @@ impl Pager {
         if !self.header.seal(page).holds(&self.all()[page as usize]) {
             return Err(self.damaged(page, "the checksum does not match"));
         }
+        if !self.header.has_fence(page, &self.all()[page as usize]) {
+            return Err(self.damaged(page, "the fence is not above the keys"));
+        }
         self.checked[(page / 64) as usize].fetch_or(1 << (page % 64), Relaxed);
         Ok(())
     }
@@ -178,6 +181,11 @@ impl Pages for Pager {
             .iter()
             .filter(|&&page| !self.is_checked(page))
             .try_for_each(|&page| self.check_page(page))
+    }
+
+    #[cold]
+    fn misfit(&self, page: u64) -> Error {
+        self.damaged(page, "its fence does not begin the next page, as if two builds were mixed")
     }
 }
 

@@ -4,13 +4,14 @@ mod cost;
 pub mod guided;
 mod padded;
 pub mod plain;
+mod proof;
 pub mod roughness;
 pub mod shape;
 
 pub use cost::{Cost, Meter, Observer, Probe, Step, Unobserved};
 pub use guided::Guide;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::Page;
 
 /// A rule for choosing the next probe.
@@ -79,6 +80,8 @@ pub trait Pages {
     fn is_checked(&self, page: u64) -> bool;
     /// Fetches these pages, together if that is faster, and checks them.
     fn check(&self, pages: &mut [u64]) -> Result<()>;
+    /// The error for a page that is sound by itself, and does not go with its neighbours.
+    fn misfit(&self, page: u64) -> Error;
 
     #[inline]
     fn checked(&self, page: u64) -> Result<&Page> {

@@ -6,7 +6,7 @@
 use std::cmp::Ordering;
 
 use super::shape::Shape;
-use super::{Algorithm, IBS_THETA, Observer, Pages, Place, Probe, Step};
+use super::{Algorithm, IBS_THETA, Observer, Pages, Place, Probe, Step, proof};
 use crate::error::Result;
 use crate::format::{FIRST_DATA_PAGE, keys_per_page};
 
@@ -52,7 +52,7 @@ pub fn search<'a, S: Shape>(
             Algorithm::Interpolation => {
                 bracket.interpolate()?;
                 if bracket.is_open() && bracket.observer.give_up(rounds) {
-                    break;
+                    return Ok(Place::default());
                 }
             }
             Algorithm::Ibs => {
@@ -63,7 +63,11 @@ pub fn search<'a, S: Shape>(
             }
         }
     }
-    Ok(Place { rank: bracket.top as u64, found: bracket.found })
+    let (rank, found) = (bracket.top as u64, bracket.found);
+    if found || count == 0 || proof::is_absent((shape, pages, count), key, rank)? {
+        return Ok(Place { rank, found });
+    }
+    Err(pages.misfit(proof::witness(shape, rank)))
 }
 
 /// `A[bot] < key <= A[top]`, with `low` and `high` the values there. Before they are read, the

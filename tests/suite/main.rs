@@ -12,6 +12,7 @@ mod faults;
 mod frozen;
 mod model;
 mod ordered;
+mod pieced;
 mod querying;
 mod readme;
 mod saved_files;

@@ -156,6 +156,6 @@ impl<S: Shape, P: Pages, O: Observer, const N: usize> Lanes<'_, '_, S, P, O, N> 
         }
         let seen = shape.load(window, slot % S::WINDOW);
         let place = Place { rank: start + slot as u64 + u64::from(seen < key), found: seen == key };
-        self.prove(lane, place, [even.floor[at], even.roof[at]].map(whole))
+        self.prove(lane, place, (slot > 0) & (key < seen))
     }
 }

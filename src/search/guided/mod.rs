@@ -7,8 +7,8 @@
 //! overlap. The passes are short loops with no branch that depends on the keys, which lets the
 //! processor work on many lanes at once. A single lookup is the same code with one lane.
 //!
-//! The guide is only advice. An answer stands when checked data pages prove it: the key is there,
-//! or its two neighbours are. If the guide misled, the lookup is done again without it.
+//! The guide is only advice. An answer stands when one checked data page proves it: the key is
+//! there, or its two neighbours are. If the guide misled, the lookup is done again without it.
 
 mod bisect;
 mod brackets;
@@ -22,7 +22,7 @@ pub use descend::Guide;
 use self::bisect::Group;
 use self::brackets::Brackets;
 use super::shape::Shape;
-use super::{Algorithm, Observer, Pages, Place, plain};
+use super::{Algorithm, Observer, Pages, Place, plain, proof};
 use crate::error::Result;
 use crate::format::keys_per_page;
 
@@ -122,18 +122,19 @@ impl<'a, 'o, S: Shape, P: Pages, O: Observer, const N: usize> Lanes<'a, 'o, S, P
         keys_per_page(self.shape.width()) as u64
     }
 
-    /// The place that a search of the pages owning `floor..roof` came to, if they prove it. They
-    /// do not if the key lies beyond them, on a side where the file goes on.
+    /// The place that a lane came to, once a page proves it. `is_between` says that the lane has
+    /// seen both of the key's neighbours on one page.
     #[inline(always)]
-    fn prove(&mut self, lane: usize, place: Place, [floor, roof]: [u64; 2]) -> Result<Place> {
-        let (Place { rank, found }, count) = (place, self.guide.header.count);
-        if rank.wrapping_sub(floor + 1) >= roof - floor {
-            std::hint::cold_path();
-            if rank <= floor && rank > 0 && !found || rank > roof && rank < count {
-                return self.without_guide(lane);
-            }
+    fn prove(&mut self, lane: usize, place: Place, is_between: bool) -> Result<Place> {
+        if place.found | is_between {
+            return Ok(place);
         }
-        Ok(Place { rank: rank.min(count), found })
+        let count = self.guide.header.count;
+        let rank = place.rank.min(count);
+        match proof::is_absent((self.shape, self.pages, count), self.keys[lane], rank)? {
+            true => Ok(Place { rank, found: false }),
+            false => self.without_guide(lane),
+        }
     }
 
     #[cold]

@@ -49,7 +49,7 @@ impl<S: Shape, P: Pages, O: Observer, const N: usize> Lanes<'_, '_, S, P, O, N> 
             places[lane] = self.prove(
                 lane,
                 Place { rank: floor + slot as u64, found },
-                [floor, floor + per_page],
+                (1..slots).contains(&slot),
             )?;
         }
         Ok(())

@@ -1,0 +1,74 @@
+//! A file pieced from two builds, as an interrupted `rsync --inplace` leaves it. Every page is
+//! sound by itself. Each answer must be true of one of the builds, or an error.
+
+use sortedfind::{Algorithm, Index, KeyType, Strategy};
+
+use crate::harness::{Folder, PAGE, wide};
+
+type Spell = fn(u64) -> String;
+
+/// Calls `judge` with each file that has the first pages of one build and the rest of the other.
+fn each_splice(judge: impl Fn(&Folder, &Index, [&Index; 2], &[String])) {
+    let kinds: [(KeyType, u64, Spell); 3] = [
+        (KeyType::U64, 2041, |key| (key << 33).to_string()),
+        (KeyType::Hex, 311, |key| format!("{key:0128x}")),
+        (KeyType::Text, 241, |key| wide(key + ((key / 290) << 40), 255)),
+    ];
+    for (key_type, count, spell) in kinds {
+        for shift in [1, 2, 9] {
+            let folder = Folder::new();
+            let [old, new] = [("old", 0), ("new", shift)].map(|(name, shift)| {
+                folder.build(name, key_type, (1..=count).map(|at| spell(10 * (at + shift))))
+            });
+            let asked: Vec<String> = (0..2 * count + 24).map(|at| spell(5 * at)).collect();
+            for [head, tail] in [["old", "new"], ["new", "old"]] {
+                let (head, tail) = (folder.read(head), folder.read(tail));
+                for cut in (PAGE..head.len().min(tail.len())).step_by(PAGE) {
+                    folder.write("mixed", [&head[..cut], &tail[cut..]].concat());
+                    if let Ok(mixed) = Index::open(folder.path("mixed")) {
+                        judge(&folder, &mixed, [&old, &new], &asked);
+                    }
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn every_lookup_is_true_of_one_build() {
+    each_splice(|_, mixed, builds, asked| {
+        let mut answered = 0;
+        for key in asked {
+            let answers = |index: &Index| Some((index.rank(key).ok()?, index.floor(key).ok()?));
+            if let Some(given) = answers(mixed) {
+                assert!(builds.iter().any(|build| answers(build).unwrap() == given), "{key}");
+                answered += 1;
+            }
+            if let Ok(given) = mixed.ceil(key) {
+                assert!(builds.iter().any(|build| build.ceil(key).unwrap() == given), "{key}");
+            }
+            if builds.iter().all(|build| build.contains(key).unwrap()) {
+                assert!(mixed.contains_batch(&[key, key]).map_or(true, |found| found[0]), "{key}");
+                for &algorithm in Algorithm::ALL {
+                    for strategy in [Strategy::Plain(algorithm), Strategy::Guided(algorithm)] {
+                        let cost = mixed.cost(strategy, &[key]);
+                        assert!(cost.map_or(true, |cost| cost.found == 1), "{strategy:?} {key}");
+                    }
+                }
+            }
+        }
+        assert!(answered > asked.len() / 2);
+    });
+}
+
+#[test]
+fn another_build_s_guide_page_is_not_taken_for_keys() {
+    let (folder, key) = (Folder::new(), |at: u64| wide(at + ((at / 29) << 40), 255));
+    drop(folder.build("old", KeyType::Text, (0..220).map(key)));
+    drop(folder.build("new", KeyType::Text, (0..260).map(key)));
+    folder.run("dd if=old of=new bs=4096 skip=16 seek=16 count=1 conv=notrunc").exits(0);
+    let mixed = Index::open(folder.path("new")).unwrap();
+    let answers: Vec<_> = (0..260).map(|at| mixed.rank(key(at)).map(|rank| (rank, at))).collect();
+    assert!(answers.iter().any(Result::is_err));
+    assert!(answers.into_iter().flatten().all(|(rank, at)| rank == Some(at)));
+}

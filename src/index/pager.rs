@@ -91,6 +91,17 @@ impl Pager {
         Ok(())
     }
 
+    /// Checks that a data page other than the first begins with the fence of the one before.
+    pub fn check_seam(&self, page: u64) -> Result<()> {
+        let width = self.header.encoding.width;
+        let fence = &self.checked(page - 1)?[self.header.keys_per_page() as usize * width..];
+        if fence[..width] == self.checked(page)?[..width] {
+            Ok(())
+        } else {
+            Err(self.misfit(page - 1))
+        }
+    }
+
     /// Starts reading these pages, as far as the file has them.
     pub fn will_need(&self, pages: Range<u64>) {
         self.map.will_need(self.bytes_of(pages));

@@ -172,6 +172,20 @@ impl Reader {
             Bound::Excluded(key) => self.find(key)?.rank,
             Bound::Unbounded => self.count(),
         };
+        // The two lookups may have been answered by pages of different builds.
+        let per_page = self.header().keys_per_page();
+        if let (
+            Bound::Included(low) | Bound::Excluded(low),
+            Bound::Included(high) | Bound::Excluded(high),
+        ) = (from, to)
+            && low < high
+            && start > end
+        {
+            return Err(self.pager.misfit(FIRST_DATA_PAGE + end / per_page));
+        }
+        if start % per_page == 0 && (1..self.count()).contains(&start) {
+            self.pager.check_seam(FIRST_DATA_PAGE + start / per_page)?;
+        }
         Ok(start..end.max(start))
     }
 

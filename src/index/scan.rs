@@ -1,10 +1,13 @@
 //! Reading keys in order, with read-ahead that grows as the scan goes on.
+//!
+//! A scan checks that its pages belong together: each must begin with the fence of the one before,
+//! and all of them must add up to the header's digest.
 
 use std::ops::Range;
 
 use super::pager::{BLOCK, Pager};
 use crate::error::Result;
-use crate::format::FIRST_DATA_PAGE;
+use crate::format::{self, FIRST_DATA_PAGE, Page};
 use crate::key::Encoding;
 use crate::search::Pages;
 
@@ -16,11 +19,15 @@ pub struct Scan<'a> {
     /// The pages asked for and not yet released.
     held: Range<u64>,
     ahead: u64,
+    /// The page last read, or the header's number.
+    current: u64,
+    /// The digest of the pages so far, unless some were passed over.
+    digest: Option<u32>,
 }
 
 impl<'a> Scan<'a> {
     pub(super) fn new(pager: &'a Pager, left: Range<u64>) -> Self {
-        Self { pager, left, held: 0..0, ahead: 1 }
+        Self { pager, left, held: 0..0, ahead: 1, current: 0, digest: Some(0) }
     }
 
     pub fn encoding(&self) -> Encoding {
@@ -39,9 +46,29 @@ impl<'a> Scan<'a> {
             self.look_ahead(page, FIRST_DATA_PAGE + self.left.end.div_ceil(per_page));
         }
         let count = (per_page - slot).min(self.left.end - self.left.start).min(most as u64);
-        let slots = &self.pager.checked(page)?[slot as usize * width..][..count as usize * width];
+        let bytes = self.pager.checked(page)?;
+        if page != self.current {
+            self.enter(page, bytes)?;
+        }
         self.left.start += count;
-        Ok(slots)
+        Ok(&bytes[slot as usize * width..][..count as usize * width])
+    }
+
+    fn enter(&mut self, number: u64, page: &Page) -> Result<()> {
+        let (header, follows) = (&self.pager.header, number == self.current + 1);
+        if follows && number > FIRST_DATA_PAGE {
+            self.pager.check_seam(number)?;
+        }
+        self.digest = self.digest.filter(|_| follows).map(|sum| format::extend_digest(sum, page));
+        self.current = number;
+        if number + 1 == header.first_guide_page()
+            && self.digest.is_some_and(|digest| digest != header.digest)
+        {
+            return Err(self
+                .pager
+                .damaged(0, "the data pages are not the ones that it was built with"));
+        }
+        Ok(())
     }
 
     fn look_ahead(&mut self, page: u64, end: u64) {

@@ -13,12 +13,9 @@ impl Reader {
     /// Fails at the first bad page. `progress` hears how many pages are done.
     pub fn verify(&self, progress: &dyn Fn(u64)) -> Result<()> {
         let (pager, header) = (&self.pager, self.header());
-        let digest = self.verify_data(progress)?;
+        self.verify_data(progress)?;
         pager.will_need(header.first_guide_page()..header.pages());
         (header.first_guide_page()..header.pages()).try_for_each(|page| pager.check_page(page))?;
-        if digest != header.digest {
-            return Err(pager.damaged(0, "the data pages are not the ones that it was built with"));
-        }
         let mut comparison = Comparison { pager, first_wrong: None };
         let (root, guide_pages) = guide::lay_out(header, &mut comparison)?;
         let (min, max) = match header.count.checked_sub(1) {
@@ -34,10 +31,9 @@ impl Reader {
         self.ensure_unchanged()
     }
 
-    /// Returns the digest of the data pages.
-    fn verify_data(&self, progress: &dyn Fn(u64)) -> Result<u32> {
+    fn verify_data(&self, progress: &dyn Fn(u64)) -> Result<()> {
         let (pager, header, domain) = (&self.pager, self.header(), self.domain());
-        let (encoding, mut digest) = (header.encoding, 0);
+        let encoding = header.encoding;
         let mut needed = crate::key::Encoding::narrowest(encoding.key_type);
         let mut scan = self.scan(0..header.count);
         let mut previous: Option<Raw<'_>> = None;
@@ -63,13 +59,13 @@ impl Reader {
             if expected[..format::BODY] != page[..format::BODY] {
                 return Err(pager.damaged(number, "the fence or the padding is wrong"));
             }
-            digest = format::extend_digest(digest, page);
+
             progress(number);
         }
         if needed != encoding {
             return Err(pager.damaged(0, "the key width is not the narrowest that fits"));
         }
-        Ok(digest)
+        Ok(())
     }
 }
 

@@ -76,6 +76,11 @@ impl Subject {
         let checksum = crc32c::crc32c(&[&page[..PAGE - 4], &seal].concat());
         page[PAGE - 4..].copy_from_slice(&checksum.to_be_bytes());
         self.patch(number * PAGE, &page);
+        if (1..=15).contains(&number) {
+            let pages = self.folder.read("keys.bin");
+            let checksums = pages.chunks(PAGE).skip(1).take(15).map(|page| &page[PAGE - 4..]);
+            self.forge(0, 32, &checksums.fold(0, crc32c::crc32c_append).to_be_bytes());
+        }
     }
 
     /// Every command gives what it gave on the sound file, or exit status 2.

@@ -1,7 +1,7 @@
 //! A file pieced from two builds, as an interrupted `rsync --inplace` leaves it. Every page is
 //! sound by itself. Each answer must be true of one of the builds, or an error.
 
-use sortedfind::{Algorithm, Index, KeyType, Strategy};
+use sortedfind::{Algorithm, BuildOptions, Error, Index, KeyType, Operation, Strategy, merge};
 
 use crate::harness::{Folder, PAGE, wide};
 
@@ -71,4 +71,47 @@ fn another_build_s_guide_page_is_not_taken_for_keys() {
     let answers: Vec<_> = (0..260).map(|at| mixed.rank(key(at)).map(|rank| (rank, at))).collect();
     assert!(answers.iter().any(Result::is_err));
     assert!(answers.into_iter().flatten().all(|(rank, at)| rank == Some(at)));
+}
+
+#[test]
+fn a_range_loses_no_key_of_both_builds() {
+    each_splice(|_, mixed, builds, asked| {
+        for bounds in asked.windows(6) {
+            let keys = |index: &Index| -> Result<Vec<_>, Error> {
+                index.range(bounds[0].clone()..=bounds[5].clone())?.collect()
+            };
+            let [old, new] = builds.map(|build| keys(build).unwrap());
+            let in_both = old.iter().filter(|key| new.contains(key));
+            assert!(
+                keys(mixed).map_or(true, |given| in_both.clone().all(|key| given.contains(key)))
+            );
+        }
+    });
+}
+
+#[test]
+fn a_whole_scan_fails_and_nothing_is_merged() {
+    each_splice(|folder, mixed, [old, _], _| {
+        let Err(Error::Damaged { .. }) = mixed.verify() else { panic!("it passed") };
+        if let Ok(keys) = mixed.iter().collect::<Result<Vec<_>, _>>() {
+            // Only the guide is another build's.
+            assert!(keys.len() as u64 == old.len() && keys.is_sorted());
+            return;
+        }
+        for operation in [Operation::Union, Operation::Intersect, Operation::Subtract] {
+            let merged =
+                merge(operation, [mixed, old], folder.path("out"), &BuildOptions::default());
+            assert!(matches!(merged, Err(Error::Damaged { .. })) && !folder.path("out").exists());
+        }
+    });
+}
+
+#[test]
+fn pages_whose_fences_agree_are_told_apart_by_the_digest() {
+    let folder = Folder::after(
+        "seq 2 2 9000 | sortedfind build - old; seq 2 2 9000 | sed s/^3000$/3001/ | sortedfind build - new
+         dd if=old of=new bs=4096 skip=2 seek=2 count=1 conv=notrunc",
+    );
+    folder.run("sortedfind range new > /dev/null").fails(&["new: damaged", "built with"]);
+    folder.run("sortedfind merge new old out").fails(&["new: damaged"]);
 }

@@ -1,11 +1,9 @@
 //! Set operations between files.
 
-use std::path::Path;
-
+use super::BuildOptions;
 use super::publish::Draft;
 use super::union::{Source, union};
 use super::writer::Writer;
-use super::{BuildOptions, MIN_MEMORY};
 use crate::error::{Error, Result};
 use crate::format::Header;
 use crate::index::Reader;
@@ -28,15 +26,15 @@ pub enum Operation {
     Subtract,
 }
 
-/// Merges `inputs` into the file at `path`. `progress` hears how many keys are written.
+/// Merges `inputs` into `draft`, and publishes it. `progress` hears how many keys are written.
 pub fn combine(
     operation: Operation,
     inputs: &[&Reader],
-    (path, options): (&Path, &BuildOptions),
+    (draft, options): (Draft, &BuildOptions),
     progress: &(dyn Fn(u64) + Sync),
 ) -> Result<Header> {
     let key_type = common_type(inputs)?;
-    let draft = Draft::new(path, options.force)?;
+    let path = draft.output().1;
     let temp_dir = options.temp_dir.as_deref().unwrap_or(draft.folder());
     let writer = |encoding| Writer::new(draft.output().0, path, encoding, temp_dir);
     let mut inputs = inputs.to_vec();
@@ -49,7 +47,7 @@ pub fn combine(
         };
         let mut writer = writer(encoding);
         let scans = inputs.iter().map(|input| input.scan(0..input.count()));
-        let budget = (options.memory.clamp(MIN_MEMORY, 32 << 20) / 2, options.thread_count());
+        let budget = (options.memory_bytes().min(32 << 20) / 2, options.thread_count());
         union(scans, encoding, budget, |block| writer.push(block).map(progress))?;
         writer.finish()?
     } else {

@@ -1,10 +1,12 @@
 //! Making files: sort, spill, merge, write, publish.
 
+mod access;
 mod combine;
 mod publish;
 mod sort;
 mod sorter;
 mod spill;
+mod target;
 mod union;
 mod writer;
 
@@ -17,7 +19,7 @@ pub use sorter::{Feed, Sorter};
 use crate::error::Result;
 use crate::index::Index;
 use crate::key::{AsKey, Domain, KeyType, MAX_WIDTH, Raw};
-use crate::parallel;
+use crate::{parallel, sys};
 
 /// The least memory that a build plans with.
 pub const MIN_MEMORY: usize = 1 << 20;
@@ -29,26 +31,20 @@ const MAX_THREADS: usize = 256;
 /// ```
 /// let options = sortedfind::BuildOptions::default().memory(64 << 20).threads(2);
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct BuildOptions {
-    memory: usize,
+    memory: Option<usize>,
     threads: usize,
     temp_dir: Option<PathBuf>,
     force: bool,
 }
 
-impl Default for BuildOptions {
-    fn default() -> Self {
-        Self { memory: 1 << 30, threads: 0, temp_dir: None, force: false }
-    }
-}
-
 impl BuildOptions {
-    /// The bytes to sort in: 1 GiB by default, and at least 1 MiB. More keys than fit are spilled
-    /// to a temporary file.
+    /// The bytes to sort in, and at least 1 MiB. More keys than fit are spilled to a temporary
+    /// file. The default is 1 GiB, or less under a container's limit or `ulimit`.
     pub fn memory(self, bytes: usize) -> Self {
-        Self { memory: bytes, ..self }
+        Self { memory: Some(bytes), ..self }
     }
 
     /// The threads to use. The default, 0, is one for each core, up to 16.
@@ -65,6 +61,12 @@ impl BuildOptions {
     /// is [`Error::WouldOverwrite`](crate::Error::WouldOverwrite).
     pub fn force(self, force: bool) -> Self {
         Self { force, ..self }
+    }
+
+    fn memory_bytes(&self) -> usize {
+        self.memory
+            .unwrap_or_else(|| sys::memory_to_plan_with().min(1 << 30) as usize)
+            .max(MIN_MEMORY)
     }
 
     fn thread_count(&self) -> usize {
@@ -141,6 +143,10 @@ impl Builder {
 /// The result has the bytes that a [`Builder`] gives for the same keys. `output` is replaced
 /// atomically and may be one of the inputs, which is how keys are added to a file or removed.
 ///
+/// Such merges take turns, between threads and between processes. If another writer has replaced
+/// that input since it was opened, the file that it left is read in its place, so that no key is
+/// lost. (Not so if the old file is the only input, or the new one is an input too.)
+///
 /// ```
 /// use sortedfind::{BuildOptions, Builder, Index, KeyType, Operation, merge};
 ///
@@ -162,6 +168,14 @@ pub fn merge<'a>(
     output: impl AsRef<Path>,
     options: &BuildOptions,
 ) -> Result<u64> {
-    let readers: Vec<_> = inputs.into_iter().map(|index| &index.reader).collect();
-    combine(operation, &readers, (output.as_ref(), options), &|_| {}).map(|header| header.count)
+    let mut readers: Vec<_> = inputs.into_iter().map(|index| &index.reader).collect();
+    let mut draft = Draft::new(output.as_ref(), options.force)?;
+    let own: Vec<usize> =
+        (0..readers.len()).filter(|&at| draft.replaces(readers[at].origin())).collect();
+    let current;
+    if let ([at], 2..) = (&own[..], readers.len()) {
+        current = draft.open(output.as_ref())?;
+        readers[*at] = &current;
+    }
+    combine(operation, &readers, (draft, options), &|_| {}).map(|header| header.count)
 }

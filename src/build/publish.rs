@@ -1,15 +1,17 @@
 //! Putting a new file in an old one's place, so that a crash at any moment leaves one of the two
 //! whole.
 
-use std::fs::{self, File, Permissions};
-use std::io::{self, ErrorKind, Read};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
-use std::path::{Path, PathBuf};
+use std::fs::{File, OpenOptions};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
 
 use tempfile::TempPath;
 
+use super::access::Access;
+use super::target::Target;
 use crate::error::{Error, Result};
-use crate::format::has_magic;
+use crate::index::Reader;
 use crate::sys;
 
 /// A file being written. Dropping it leaves no trace.
@@ -18,56 +20,89 @@ pub struct Draft {
     file: File,
     /// Only where the system has no unnamed files.
     temporary_name: Option<TempPath>,
-    /// The path as the caller gave it, and where its symbolic links lead.
-    path: PathBuf,
-    target: PathBuf,
-    force: bool,
+    target: Target,
+    /// What the file has been given of the old one's permissions.
+    access: Option<Access>,
+    /// The old file, once this writer has its turn.
+    turn: Option<File>,
 }
 
 impl Draft {
     /// Fails now, before any work is done, if `path` may not or cannot be replaced.
     pub fn new(path: &Path, force: bool) -> Result<Self> {
-        let target = follow_links(path).map_err(Error::io(path, "create"))?;
-        replaceable(path, force)?;
-        let (file, temporary_name) = match sys::unnamed_file(folder_of(&target)) {
+        let target = Target::new(path, force)?;
+        let (file, temporary_name) = match sys::unnamed_file(target.folder()) {
             Some(file) => (file, None),
             None => {
-                let open = |name: &Path| File::create_new(name);
-                let named = hidden_name().make_in(folder_of(&target), open);
+                let mode = if target.path.exists() { 0o600 } else { 0o666 };
+                let mut options = OpenOptions::new();
+                options.read(true).write(true).create_new(true).mode(mode);
+                let named = hidden_name().make_in(target.folder(), |name| options.open(name));
                 let (file, name) = named.map_err(Error::io(path, "create"))?.into_parts();
                 (file, Some(name))
             }
         };
-        let draft = Self { file, temporary_name, path: path.to_owned(), target, force };
+        let mut draft = Self { file, temporary_name, target, access: None, turn: None };
         draft.inherit()?;
         Ok(draft)
     }
 
     pub fn folder(&self) -> &Path {
-        folder_of(&self.target)
+        self.target.folder()
     }
 
     /// The file to write, and its name for messages.
     pub fn output(&self) -> (&File, &Path) {
-        (&self.file, &self.path)
+        (&self.file, &self.target.name)
     }
 
-    /// Takes the old file's permissions, so that a private list stays private.
-    fn inherit(&self) -> Result<()> {
-        let Ok(old) = fs::metadata(&self.target) else { return Ok(()) };
-        // Only root may give a file away, and only a group's members may give it the group.
-        let _ = fchown(&self.file, Some(old.uid()), Some(old.gid()))
-            .or_else(|_| fchown(&self.file, None, Some(old.gid())));
-        let changed = self.file.set_permissions(Permissions::from_mode(old.mode() & 0o777));
-        changed.map_err(Error::io(&self.path, "set permissions"))
+    /// Whether `path` names the file that this draft is to replace.
+    pub fn replaces(&self, path: &Path) -> bool {
+        self.target.is_at(path)
+    }
+
+    /// Opens a file to merge. If it is the one to be replaced, this first waits for any other
+    /// writer of it, and the next one waits for this draft.
+    pub fn open(&mut self, path: &Path) -> Result<Reader> {
+        // Should the file appear between the two looks, it would be read out of turn.
+        let reader = Reader::open(path)?;
+        if !self.replaces(path) {
+            return Ok(reader);
+        }
+        self.take_turn();
+        Reader::open(path)
+    }
+
+    fn take_turn(&mut self) {
+        self.turn = self.turn.take().or_else(|| self.target.take_turn());
+    }
+
+    /// Takes the old file's permissions, so that a private list stays private. Returns whether
+    /// they differ from those that it took before.
+    fn inherit(&mut self) -> Result<bool> {
+        let now = Access::of(&self.target.path).filter(|now| self.access.as_ref() != Some(now));
+        let Some(now) = now else { return Ok(false) };
+        now.give_to(&self.file).map_err(Error::io(&self.target.name, "set permissions"))?;
+        self.access = Some(now);
+        Ok(true)
     }
 
     /// Syncs the file, gives it its name, and syncs the folder.
     pub fn publish(mut self) -> Result<()> {
-        self.file.sync_all().map_err(Error::io(&self.path, "write"))?;
-        // Something else may have taken the path during a long build.
-        replaceable(&self.path, self.force)?;
-        sys::without_signals(|| self.rename()).map_err(Error::io(&self.path, "replace"))?;
+        // During a long build, or the sync, the path may have been taken or its mode changed.
+        loop {
+            self.file.sync_all().map_err(Error::io(&self.target.name, "write"))?;
+            self.take_turn();
+            self.target.ensure_replaceable()?;
+            if !self.inherit()? {
+                match sys::without_signals(|| self.rename()) {
+                    Err(error)
+                        if error.kind() == ErrorKind::AlreadyExists
+                            && self.target.path.exists() => {}
+                    renamed => break renamed.map_err(Error::io(&self.target.name, "replace"))?,
+                }
+            }
+        }
         match File::open(self.folder()).and_then(|folder| folder.sync_all()) {
             // A folder may be closed to reading, and some file systems cannot sync one.
             Err(error)
@@ -82,19 +117,19 @@ impl Draft {
         }
     }
 
+    /// Fails with `AlreadyExists` if a file has appeared whose writers it has not waited for.
     fn rename(&mut self) -> io::Result<()> {
+        let (path, is_new) = (&self.target.path, self.access.is_none() && self.turn.is_none());
         let name = match self.temporary_name.take() {
             Some(name) => name,
-            None => match sys::link_unnamed(&self.file, &self.target) {
+            None if is_new => return sys::link_unnamed(&self.file, path),
+            None => {
                 // A link cannot replace a file, so it takes a second name for a moment.
-                Err(error) if error.kind() == ErrorKind::AlreadyExists => {
-                    let link = |name: &Path| sys::link_unnamed(&self.file, name);
-                    hidden_name().make_in(self.folder(), link)?.into_temp_path()
-                }
-                linked => return linked,
-            },
+                let link = |name: &Path| sys::link_unnamed(&self.file, name);
+                hidden_name().make_in(self.folder(), link)?.into_temp_path()
+            }
         };
-        name.persist(&self.target).map_err(|failure| failure.error)
+        name.persist(path).map_err(|failure| failure.error)
     }
 }
 
@@ -102,37 +137,4 @@ fn hidden_name() -> tempfile::Builder<'static, 'static> {
     let mut builder = tempfile::Builder::new();
     builder.prefix(".sortedfind-");
     builder
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// Unlike `canonicalize`, it also follows a link to a file that does not exist yet.
-fn follow_links(path: &Path) -> io::Result<PathBuf> {
-    let mut path = path.to_owned();
-    for _ in 0..40 {
-        match fs::read_link(&path) {
-            Ok(target) => path = folder_of(&path).join(target),
-            Err(_) => return Ok(path),
-        }
-    }
-    Err(io::Error::other("too many levels of symbolic links"))
-}
-
-fn replaceable(path: &Path, force: bool) -> Result<()> {
-    let old = match fs::metadata(path) {
-        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
-        old => old.map_err(Error::io(path, "create"))?,
-    };
-    if !old.is_file() {
-        return Err(Error::io(path, "replace")(io::Error::other("not a regular file")));
-    }
-    if force || old.len() == 0 {
-        return Ok(());
-    }
-    let mut start = Vec::new();
-    let read = File::open(path).and_then(|file| file.take(16).read_to_end(&mut start));
-    read.map_err(Error::io(path, "read"))?;
-    if has_magic(&start) { Ok(()) } else { Err(Error::WouldOverwrite { path: path.to_owned() }) }
 }

@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use super::BuildOptions;
 use super::sort::Workspace;
 use super::spill::Spill;
 use super::union::{Source, union};
 use super::writer::Writer;
-use super::{BuildOptions, MIN_MEMORY};
 use crate::error::{Error, Result, quoted};
 use crate::format::Header;
 use crate::key::{Encoding, Key, KeyList, KeyType, MAX_WIDTH, Raw, Records};
@@ -22,6 +22,7 @@ const LEAST_READ: usize = 8 << 10;
 
 #[derive(Debug)]
 pub struct Sorter {
+    pub memory: usize,
     pub threads: usize,
     run_bytes: usize,
     /// The bytes for merging: what the feeds had while they were filling.
@@ -64,19 +65,30 @@ impl Feed {
 impl Sorter {
     /// `folder` takes the temporary files, unless the options name another.
     pub fn new(options: &BuildOptions, folder: &Path) -> Result<Self> {
-        let memory = options.memory.max(MIN_MEMORY);
+        let memory = options.memory_bytes();
         let threads = options.thread_count().min(memory / (2 << 20)).max(1);
         // Sorting a run takes its block and a copy, and a word for each key.
         let run_bytes = (memory / threads / 8).min(8 << 20);
         let working = (4 * run_bytes * threads).max(memory / 4);
-        let temp_dir = options.temp_dir.as_deref().unwrap_or(folder).to_owned();
+        // The program may change directory before the first spill.
+        let temp_dir = options.temp_dir.as_deref().unwrap_or(folder);
+        let temp_dir = std::path::absolute(temp_dir).unwrap_or_else(|_| temp_dir.to_owned());
         let spill = Spill::new(&temp_dir);
         if options.temp_dir.is_some() {
             // Better to fail now than when memory is full.
             spill.file()?;
         }
         let free = AtomicUsize::new(memory - working - memory / 8);
-        Ok(Self { threads, run_bytes, working, free, runs: Mutex::default(), temp_dir, spill })
+        Ok(Self {
+            memory,
+            threads,
+            run_bytes,
+            working,
+            free,
+            runs: Mutex::default(),
+            temp_dir,
+            spill,
+        })
     }
 
     /// The keys that a run may have. Sorting needs a word for each, however narrow they are.

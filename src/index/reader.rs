@@ -3,7 +3,7 @@
 
 use std::fs::File;
 use std::ops::{Bound, Range};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::pager::Pager;
 use super::scan::Scan;
@@ -29,6 +29,7 @@ pub enum Side {
 pub struct Reader {
     pub(super) pager: Pager,
     guide: Guide,
+    origin: PathBuf,
 }
 
 impl Reader {
@@ -39,7 +40,13 @@ impl Reader {
     /// Reads an open file. `path` is for messages.
     pub fn new(file: File, path: &Path) -> Result<Self> {
         let pager = Pager::new(file, path)?;
-        Ok(Self { guide: Guide::new(pager.header, pager.all()), pager })
+        let origin = std::path::absolute(path).unwrap_or_default();
+        Ok(Self { guide: Guide::new(pager.header, pager.all()), pager, origin })
+    }
+
+    /// The path that it was opened by, made absolute at that time.
+    pub(crate) fn origin(&self) -> &Path {
+        &self.origin
     }
 
     pub fn path(&self) -> &Path {

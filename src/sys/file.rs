@@ -1,9 +1,9 @@
 //! File calls that the standard library lacks.
 
-use std::fs::{File, OpenOptions};
+use std::fs::{File, Metadata, OpenOptions};
 use std::io;
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
 
 #[cfg(not(all(target_os = "linux", not(sortedfind_portable))))]
@@ -13,7 +13,15 @@ pub use linux::*;
 
 /// Opens a file to read. Unlike `File::open`, it does not hang on a named pipe with no writer.
 pub fn open_without_waiting(path: &Path) -> io::Result<File> {
-    OpenOptions::new().read(true).custom_flags(libc::O_NONBLOCK).open(path)
+    match OpenOptions::new().read(true).custom_flags(libc::O_NONBLOCK).open(path) {
+        // A file server holds a lease on the file, and has now been asked to give it up.
+        Err(error) if error.kind() == io::ErrorKind::WouldBlock => File::open(path),
+        opened => opened,
+    }
+}
+
+pub fn is_same_file(one: &Metadata, other: &Metadata) -> bool {
+    (one.dev(), one.ino()) == (other.dev(), other.ino())
 }
 
 /// Waits until a read would not block, or the time is up. Returns whether it was the former.
@@ -25,34 +33,7 @@ pub fn wait_readable(file: &File, milliseconds: i32) -> bool {
 
 #[cfg(all(target_os = "linux", not(sortedfind_portable)))]
 mod linux {
-    use std::ffi::CString;
-    use std::os::unix::ffi::OsStrExt;
-
     use super::*;
-
-    fn proc_path(file: &File) -> String {
-        format!("/proc/self/fd/{}", file.as_raw_fd())
-    }
-
-    /// A file in `folder` that vanishes unless [`link_unnamed`] names it, if the system has such.
-    pub fn unnamed_file(folder: &Path) -> Option<File> {
-        let mut options = OpenOptions::new();
-        let file =
-            options.read(true).write(true).custom_flags(libc::O_TMPFILE).open(folder).ok()?;
-        Path::new(&proc_path(&file)).exists().then_some(file)
-    }
-
-    /// Gives an unnamed file its name. Fails if the name is taken.
-    pub fn link_unnamed(file: &File, name: &Path) -> io::Result<()> {
-        let (from, to) =
-            (CString::new(proc_path(file))?, CString::new(name.as_os_str().as_bytes())?);
-        let (here, follow) = (libc::AT_FDCWD, libc::AT_SYMLINK_FOLLOW);
-        // SAFETY: both pointers are to NUL-terminated strings that outlive the call.
-        match unsafe { libc::linkat(here, from.as_ptr(), here, to.as_ptr(), follow) } {
-            0 => Ok(()),
-            _ => Err(io::Error::last_os_error()),
-        }
-    }
 
     /// Starts sending written bytes to the disk, so that the final sync has little left to do.
     /// That sync reports any failure.
@@ -80,14 +61,6 @@ mod linux {
 #[cfg(not(all(target_os = "linux", not(sortedfind_portable))))]
 mod fallback {
     use super::*;
-
-    pub fn unnamed_file(_folder: &Path) -> Option<File> {
-        None
-    }
-
-    pub fn link_unnamed(_file: &File, _name: &Path) -> io::Result<()> {
-        Err(io::ErrorKind::Unsupported.into())
-    }
 
     pub fn start_writeback(_file: &File, _offset: u64, _length: usize) {}
 

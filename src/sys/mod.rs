@@ -10,15 +10,16 @@ mod file;
 mod map;
 mod memory;
 mod process;
+mod replace;
 
 pub use cpu::{prefetch, scan_integers, with_simd};
 pub use file::{
-    evict, link_unnamed, open_without_waiting, start_writeback, unnamed_file, wait_readable,
-    widen_pipe,
+    evict, is_same_file, open_without_waiting, start_writeback, wait_readable, widen_pipe,
 };
 pub use map::Map;
-pub use memory::{available_memory, zeroed_words};
+pub use memory::{available_memory, memory_to_plan_with, zeroed_words};
 pub use process::{Usage, exit_on_bus_error, ignore_file_size_signal, without_signals};
+pub use replace::{link_unnamed, lock_alone, read_acl, rename_obstacle, unnamed_file, write_acl};
 
 /// Whether to use what only Linux, or only some processors, can do.
 const NATIVE: bool = !cfg!(sortedfind_portable);

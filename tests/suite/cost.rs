@@ -120,7 +120,10 @@ fn a_cold_lookup_reads_its_pages_and_no_more() {
         // Where the file cannot be evicted, the warning is what is promised.
         if !outcome.err.contains("stayed in memory") {
             let pages = outcome.stats()["pages_touched"].as_u64().unwrap();
-            assert_eq!(outcome.stats()["bytes_read"], pages * PAGE as u64);
+            // Where the system's pages are larger than the file's, it reads whole ones.
+            let (read, unit) =
+                (outcome.stats()["bytes_read"].as_u64().unwrap(), rustix::param::page_size());
+            assert!((pages * PAGE as u64..=pages * unit as u64).contains(&read), "{read}");
         }
         outcome.exits(0);
     }

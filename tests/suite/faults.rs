@@ -4,13 +4,13 @@ use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 use std::time::Duration;
 
-use crate::harness::{Folder, Outcome, run};
+use crate::harness::{Folder, Outcome};
 
 const SET_UP: &str = "seq 5 | sortedfind build - out.bin; cp out.bin old.bin
     sortedfind generate random -n 300000 > list; sortedfind build list new.bin";
 const WRITERS: [&str; 2] = ["build --memory 1M list out.bin", "merge new.bin new.bin out.bin"];
 /// Elsewhere a signal can leave the hidden draft behind.
-const HAS_UNNAMED_FILES: bool = cfg!(all(target_os = "linux", not(sortedfind_portable)));
+const HAS_UNNAMED_FILES: bool = crate::harness::IS_LINUX;
 
 #[test]
 fn a_signal_at_any_moment_leaves_the_old_file_or_the_new() {
@@ -130,11 +130,4 @@ fn a_closed_pipe_is_quiet() {
         assert_eq!(outcome.err, "");
     }
     folder.run("seq 300001 | sortedfind query --all k.bin | true; exit ${PIPESTATUS[1]}").exits(1);
-}
-
-#[test]
-fn permissions_are_ordinary_or_the_old_file_s() {
-    let build = "seq 5 | sortedfind build - k.bin; ls -l k.bin | cut -c -10";
-    run(&format!("umask 022; {build}; chmod 600 k.bin; {build}"))
-        .prints("-rw-r--r--\n-rw-------\n");
 }

@@ -8,6 +8,8 @@ use proptest::test_runner::{Config, RngSeed};
 use sortedfind::{AsKey, Builder, Index, KeyType};
 
 pub const PAGE: usize = 4096;
+/// Whether the calls that only Linux has are in use.
+pub const IS_LINUX: bool = cfg!(all(target_os = "linux", not(sortedfind_portable)));
 
 pub struct Folder(tempfile::TempDir);
 

@@ -15,5 +15,6 @@ mod ordered;
 mod pieced;
 mod querying;
 mod readme;
+mod replacing;
 mod saved_files;
 mod sets;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use sortedfind::internal::{Reader, combine};
+use sortedfind::internal::{Draft, Reader, combine};
 use sortedfind::{BuildOptions, Operation};
 
 use crate::args::Threads;
@@ -42,9 +42,9 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<()> {
     let (paths, output) = files::split_output(&args.paths)?;
     files::guard(paths);
-    let readers = paths.iter().map(|path| Reader::open(path)).collect::<Result<Vec<_>, _>>()?;
-    let target = output.canonicalize().ok();
-    let is_input = paths.iter().any(|path| path.canonicalize().ok() == target);
+    let mut draft = Draft::new(output, args.force)?;
+    let readers = paths.iter().map(|path| draft.open(path)).collect::<Result<Vec<_>, _>>()?;
+    let is_input = paths.iter().any(|path| draft.replaces(path));
     // `merge day*.bin` takes the last day for the output, so the summary says what it held.
     let displaced = if is_input { 0 } else { Reader::open(output).map_or(0, |old| old.count()) };
     let (operation, total) = match (args.intersect, args.subtract) {
@@ -52,10 +52,10 @@ pub fn run(args: &Args) -> Result<()> {
         (_, true) => (Operation::Subtract, None),
         _ => (Operation::Union, Some(readers.iter().map(Reader::count).sum())),
     };
-    let options = BuildOptions::default().threads(args.threads.count()).force(args.force);
+    let options = BuildOptions::default().threads(args.threads.count());
     let bar = progress("merging", total, Unit::Items("keys"), args.quiet);
     let inputs: Vec<&Reader> = readers.iter().collect();
-    let header = combine(operation, &inputs, (output, &options), &|keys| bar.set_position(keys))?;
+    let header = combine(operation, &inputs, (draft, &options), &|keys| bar.set_position(keys))?;
     drop(bar);
     if !args.quiet {
         let replaced = format!(" (in place of {}, which were no input)", counted(displaced, "key"));

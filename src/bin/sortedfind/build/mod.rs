@@ -35,9 +35,10 @@ pub struct Args {
     /// Leave out lines that are not keys, and count them
     #[arg(long)]
     skip_invalid: bool,
-    /// Memory to sort in; what does not fit goes to a temporary file
-    #[arg(long, value_name = "SIZE", default_value = "1G", value_parser = args::memory)]
-    memory: usize,
+    /// Memory to sort in; what does not fit goes to a temporary file [default: 1G, or less under a
+    /// container's limit or ulimit]
+    #[arg(long, value_name = "SIZE", value_parser = args::memory)]
+    memory: Option<usize>,
     /// Where the temporary file goes [default: the output's folder]
     #[arg(long, value_name = "DIR")]
     temp_dir: Option<PathBuf>,
@@ -56,7 +57,10 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<()> {
     let (inputs, output) = files::split_output(&args.paths)?;
     let draft = Draft::new(output, args.force)?;
-    let mut options = BuildOptions::default().memory(args.memory).threads(args.threads.count());
+    let mut options = BuildOptions::default().threads(args.threads.count());
+    if let Some(bytes) = args.memory {
+        options = options.memory(bytes);
+    }
     if let Some(folder) = &args.temp_dir {
         options = options.temp_dir(folder);
     }

@@ -1,0 +1,147 @@
+//! The calls that put one file in another's place: unnamed files, locks and access control lists.
+
+use std::fs::{self, File, Metadata};
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+#[cfg(not(all(target_os = "linux", not(sortedfind_portable))))]
+pub use fallback::*;
+#[cfg(all(target_os = "linux", not(sortedfind_portable)))]
+pub use linux::*;
+
+/// Why nothing can be renamed over the file `old` at `path`, if that can be told beforehand.
+pub fn rename_obstacle(path: &Path, old: &Metadata, folder: &Path) -> Option<&'static str> {
+    const STICKY: u32 = 0o1000;
+    let (user, parent) = (rustix::process::geteuid().as_raw(), fs::metadata(folder).ok()?);
+    if parent.mode() & STICKY != 0 && ![0, old.uid(), parent.uid()].contains(&user) {
+        return Some("it is another user's file, in a folder where only its owner may replace it");
+    }
+    pinning(path)
+}
+
+#[cfg(all(target_os = "linux", not(sortedfind_portable)))]
+mod linux {
+    use std::fs::OpenOptions;
+    use std::os::fd::AsRawFd;
+    use std::os::unix::fs::OpenOptionsExt;
+    use std::time::Duration;
+
+    use rustix::fs::{AtFlags, CWD, StatxAttributes, StatxFlags, XattrFlags};
+    use rustix::io::Errno;
+
+    use super::*;
+
+    const ACL: &str = "system.posix_acl_access";
+
+    fn proc_path(file: &File) -> String {
+        format!("/proc/self/fd/{}", file.as_raw_fd())
+    }
+
+    /// A file in `folder` that vanishes unless [`link_unnamed`] names it, if the system has such.
+    pub fn unnamed_file(folder: &Path) -> Option<File> {
+        let mut options = OpenOptions::new();
+        let file =
+            options.read(true).write(true).custom_flags(libc::O_TMPFILE).open(folder).ok()?;
+        Path::new(&proc_path(&file)).exists().then_some(file)
+    }
+
+    /// Gives an unnamed file its name. Fails if the name is taken.
+    pub fn link_unnamed(file: &File, name: &Path) -> io::Result<()> {
+        Ok(rustix::fs::linkat(CWD, proc_path(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
+    }
+
+    pub(super) fn pinning(path: &Path) -> Option<&'static str> {
+        let status = rustix::fs::statx(CWD, path, AtFlags::empty(), StatxFlags::empty()).ok()?;
+        let has = |attributes| status.stx_attributes.intersects(attributes);
+        if has(StatxAttributes::MOUNT_ROOT) {
+            return Some("it is mounted here by itself; mount its folder instead");
+        }
+        has(StatxAttributes::IMMUTABLE | StatxAttributes::APPEND)
+            .then_some("it is marked immutable or append-only")
+    }
+
+    /// Waits until this open file is the only one that holds the writers' lock.
+    ///
+    /// `flock` would deadlock a script that runs `flock FILE sortedfind merge`, and an exclusive
+    /// record lock needs the right to write. So each writer takes a shared lock on one byte, and
+    /// goes on only if it then finds no other.
+    pub fn lock_alone(file: &File) -> io::Result<()> {
+        let call = |command: libc::c_int, kind: libc::c_int| {
+            // SAFETY: `flock` is plain integers, so zeros are valid.
+            let mut lock: libc::flock = unsafe { std::mem::zeroed() };
+            (lock.l_type, lock.l_start, lock.l_len) = (kind as _, libc::off_t::MAX - 1, 1);
+            // SAFETY: these commands take a pointer to a `flock`, and this one is live.
+            match unsafe { libc::fcntl(file.as_raw_fd(), command, &mut lock) } {
+                -1 => Err(io::Error::last_os_error()),
+                _ => Ok(lock),
+            }
+        };
+        // A lock on more than that byte is some other program's.
+        let is_taken = || {
+            let other = call(libc::F_OFD_GETLK, libc::F_WRLCK)?;
+            io::Result::Ok(libc::c_int::from(other.l_type) != libc::F_UNLCK && other.l_len == 1)
+        };
+        loop {
+            if !is_taken()? {
+                call(libc::F_OFD_SETLK, libc::F_RDLCK)?;
+                if !is_taken()? {
+                    return Ok(());
+                }
+                call(libc::F_OFD_SETLK, libc::F_UNLCK)?;
+            }
+            // Of uneven length, so that two that met do not meet again.
+            let chance = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ());
+            std::thread::sleep(Duration::from_micros(1000 + chance % 20_000));
+        }
+    }
+
+    /// A file's access control list, if it has more than its mode says.
+    pub fn read_acl(path: &Path) -> io::Result<Option<Vec<u8>>> {
+        let mut acl = vec![0; 64 << 10];
+        match rustix::fs::getxattr(path, ACL, &mut acl[..]) {
+            Ok(length) => Ok(Some(acl[..length].to_vec())),
+            Err(Errno::NODATA | Errno::OPNOTSUPP) => Ok(None),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    pub fn write_acl(file: &File, acl: Option<&[u8]>) -> io::Result<()> {
+        match acl {
+            Some(acl) => Ok(rustix::fs::fsetxattr(file, ACL, acl, XattrFlags::empty())?),
+            None => match rustix::fs::fremovexattr(file, ACL) {
+                Err(Errno::NODATA | Errno::OPNOTSUPP) => Ok(()),
+                removed => Ok(removed?),
+            },
+        }
+    }
+}
+
+#[cfg(not(all(target_os = "linux", not(sortedfind_portable))))]
+mod fallback {
+    use super::*;
+
+    pub fn unnamed_file(_folder: &Path) -> Option<File> {
+        None
+    }
+
+    pub fn link_unnamed(_file: &File, _name: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub(super) fn pinning(_path: &Path) -> Option<&'static str> {
+        None
+    }
+
+    pub fn lock_alone(file: &File) -> io::Result<()> {
+        file.lock()
+    }
+
+    pub fn read_acl(_path: &Path) -> io::Result<Option<Vec<u8>>> {
+        Ok(None)
+    }
+
+    pub fn write_acl(_file: &File, _acl: Option<&[u8]>) -> io::Result<()> {
+        Ok(())
+    }
+}

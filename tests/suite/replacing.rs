@@ -1,0 +1,159 @@
+//! Taking an old file's place: whose turn it is, who may read the result, and what is refused
+//! before the work.
+
+use std::process::Stdio;
+
+use sortedfind::{BuildOptions, Builder, Index, KeyType, Operation, merge};
+
+use crate::harness::{Folder, IS_LINUX, Outcome, lines, run};
+
+#[test]
+fn merges_into_one_file_keep_each_other_s_keys() {
+    let folder = Folder::after("seq 100 400000 | sortedfind build - all.bin; ln -s all.bin link");
+    let script = "for n in 1 2 3 4 5 6; do echo $n | sortedfind build - $n; done
+        for n in 1 2 3; do sortedfind merge all.bin $n all.bin & sortedfind merge $((n + 3)) ./all.bin link & done
+        wait; rm ?; sortedfind range all.bin --to 99";
+    folder.run(script).prints(&lines(1..=6));
+    assert_eq!(folder.names(), ["all.bin", "link"]);
+}
+
+#[test]
+fn the_library_s_merges_take_turns_too() {
+    let folder = Folder::new();
+    let (path, options) = (folder.path("all"), BuildOptions::default());
+    let old = folder.build("all", KeyType::U64, 100..50_000);
+    std::thread::scope(|scope| {
+        for key in 0..4 {
+            let (new, old, path, options) =
+                (folder.build(&key.to_string(), KeyType::U64, [key]), &old, &path, &options);
+            scope.spawn(move || merge(Operation::Union, [old, &new], path, options).unwrap());
+        }
+    });
+    assert_eq!(Index::open(&path).unwrap().len(), 49_904);
+    // An old file that is held on purpose is read as it is.
+    let new = folder.build("all", KeyType::U64, [7]);
+    assert_eq!(merge(Operation::Union, [&old, &new], &path, &options).unwrap(), 49_901);
+    assert_eq!(merge(Operation::Union, [&old], &path, &options).unwrap(), 49_900);
+}
+
+#[test]
+fn a_stopped_writer_holds_up_no_reader_and_a_killed_one_no_writer() {
+    let script = "seq 3000000 | sortedfind build - all; echo 0 | sortedfind build - new
+        sortedfind merge all new all & sleep 0.03; kill -STOP $!
+        timeout 20 sortedfind query all 5; kill -KILL $!
+        timeout 60 sortedfind merge all new all && sortedfind query all 0";
+    run(script).prints("5\n0\n");
+}
+
+#[test]
+fn a_script_s_own_flock_is_no_deadlock() {
+    if IS_LINUX {
+        run("seq 3 | sortedfind build - a; timeout 60 flock a sortedfind merge a a a").exits(0);
+    }
+}
+
+#[test]
+fn permissions_are_ordinary_or_the_old_file_s() {
+    let build = "seq 5 | sortedfind build - k.bin; ls -l k.bin | cut -c -10";
+    run(&format!("umask 022; {build}; chmod 600 k.bin; {build}"))
+        .prints("-rw-r--r--\n-rw-------\n");
+}
+
+#[test]
+fn a_mode_set_during_the_build_is_kept() {
+    // A pipe holds less than this, so the build has begun when `seq` ends.
+    run("umask 022; seq 5 | sortedfind build - k; (seq 400000; chmod 600 k) | sortedfind build - k; ls -l k | cut -c -10")
+        .prints("-rw-------\n");
+}
+
+#[test]
+#[cfg(all(target_os = "linux", not(sortedfind_portable)))]
+fn an_access_control_list_is_kept_and_none_is_gained() {
+    use rustix::fs::{XattrFlags, getxattr, setxattr};
+    // The owner may read and write, user 4242 may read, and the group and others nothing.
+    let entries = [(1u16, 6u16, !0u32), (2, 4, 4242), (4, 0, !0), (16, 4, !0), (32, 0, !0)];
+    let entries = entries.map(|(tag, may, id)| {
+        [&tag.to_le_bytes()[..], &may.to_le_bytes(), &id.to_le_bytes()].concat()
+    });
+    let acl = [&[2, 0, 0, 0], &entries.concat()[..]].concat();
+    let folder = Folder::after("mkdir d; seq 3 | sortedfind build - k; cp k d/k; chmod 640 d/k");
+    for (name, kind) in [("k", "system.posix_acl_access"), ("d", "system.posix_acl_default")] {
+        setxattr(folder.path(name), kind, &acl, XattrFlags::empty())
+            .expect("the file system has ACLs");
+    }
+    folder.run("seq 4 | sortedfind build - k && sortedfind merge k d/k").exits(0);
+    let acl_of = |name| {
+        let mut bytes = [0; 99];
+        getxattr(folder.path(name), "system.posix_acl_access", &mut bytes)
+            .map(|length| bytes[..length].to_vec())
+            .ok()
+    };
+    assert_eq!([acl_of("k"), acl_of("d/k")], [Some(acl), None]);
+}
+
+/// Runs a build whose input never ends.
+fn refused_at_once(folder: &Folder, script: &str) -> Outcome {
+    let mut child = folder.command(script).stdin(Stdio::piped()).spawn().unwrap();
+    let _still_open = child.stdin.take();
+    Outcome::of(script, child.wait_with_output().unwrap())
+}
+
+#[test]
+fn an_output_that_cannot_be_written_is_refused_before_the_work() {
+    let folder = Folder::after("ln -s new/ link");
+    for output in ["new/", "new/.", "link", "new/k", &"k".repeat(300)] {
+        refused_at_once(&folder, &format!("timeout 60 sortedfind build - {output}"))
+            .fails(&[output]);
+    }
+    if cfg!(target_os = "linux") {
+        refused_at_once(
+            &folder,
+            "exec 3> gone; rm gone; timeout 60 sortedfind build - /dev/stdout >&3",
+        )
+        .fails(&["deleted"]);
+    }
+    assert_eq!(folder.names(), ["link"]);
+    folder.run("seq 3 | sortedfind build - /dev/stdout > k; sortedfind range -c k").prints("3\n");
+}
+
+#[test]
+fn another_user_s_file_in_a_sticky_folder_is_refused_before_the_work() {
+    // Only root can be two users.
+    if IS_LINUX && rustix::process::geteuid().is_root() {
+        let script =
+            "d=$(mktemp -d); trap 'rm -r $d' EXIT; chmod 1777 $d; cp $(which sortedfind) $d; cd $d
+            seq 3 | sortedfind build - k; chmod 666 k
+            timeout 60 setpriv --reuid 4242 --regid 4242 --clear-groups ./sortedfind build - k";
+        refused_at_once(&Folder::new(), script).fails(&["another user's"]);
+    }
+}
+
+/// The directory belongs to the whole process, so the test runs itself again in one of its own.
+#[test]
+fn a_builder_keeps_its_paths_when_the_program_changes_directory() {
+    const NAME: &str = "replacing::a_builder_keeps_its_paths_when_the_program_changes_directory";
+    if std::env::var_os("MAY_CHANGE_DIRECTORY").is_none() {
+        let tests = std::env::current_exe().unwrap();
+        let script = format!(
+            "mkdir other spill; MAY_CHANGE_DIRECTORY=1 '{}' --exact {NAME} >&2 && ls other && sortedfind range -c k",
+            tests.display()
+        );
+        run(&script).prints("300000\n");
+        return;
+    }
+    let options = BuildOptions::default().memory(0).temp_dir("spill");
+    let mut builder = Builder::with_options("k", KeyType::Text, &options).unwrap();
+    std::env::set_current_dir("other").unwrap();
+    (0..300_000).for_each(|key| builder.insert(format!("{key:x>99}")).unwrap());
+    builder.finish().unwrap();
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_file_under_a_lease_is_waited_for() {
+    // F_SETLEASE with F_WRLCK. The holder gives the lease up when it is signalled.
+    let script = r#"seq 3 | sortedfind build - k; mkfifo held
+        perl -e 'open F, "+<k"; $SIG{IO} = sub { select undef, undef, undef, 0.2; exit }; fcntl F, 1024, 1 or die; open H, ">held"; close H; sleep 60' &
+        timeout 60 cat held && sortedfind query k 2"#;
+    run(script).prints("2\n");
+}

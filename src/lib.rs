@@ -56,15 +56,15 @@ pub mod internal {
     #[cfg(feature = "cli")]
     pub use crate::input::{
         Bad, Charset, Chunk, Delimiter, Field, Format, Input, InputError, Layout, Reading, Rows,
-        Survey, Watch, all_delimiters,
+        Survey, Watch, all_delimiters, offset_after,
     };
     pub use crate::key::parse::bare;
     pub use crate::key::{Domain, KeyList, MAX_WIDTH, Raw};
     pub use crate::parallel::{default_threads, lock, ordered, unordered};
     pub use crate::search::{Meter, Observer, Place, Probe, Step, Unobserved};
     pub use crate::sys::{
-        Map, Usage, evict, exit_on_bus_error, ignore_file_size_signal, open_without_waiting,
-        scan_integers, wait_readable, widen_pipe,
+        ExitWhenFull, Map, Usage, evict, exit_on_bus_error, ignore_file_size_signal,
+        open_without_waiting, scan_integers, wait_readable, widen_pipe,
     };
 }
 

@@ -1,9 +1,12 @@
 //! Text in pieces that end where a record does, so that threads can parse them apart.
 
 use std::io::{self, Read};
+use std::ops::Range;
+use std::sync::Arc;
 
+use super::original;
 use super::record::{Delimiter, count_lines};
-use super::source::Bytes;
+use super::source::{Bytes, Watch};
 
 /// The bytes asked for in one read: few enough to stay in the processor's cache while parsed.
 const READ: usize = 256 << 10;
@@ -16,16 +19,35 @@ pub struct Chunk {
     length: usize,
     /// The number of its first line, counted from 1.
     pub line: u64,
+    /// The bytes that it was decoded from, unless they were Unicode.
+    pub original: Option<Vec<u8>>,
+    /// Where it begins in the input, once that is unpacked.
+    pub offset: u64,
 }
 
 impl Chunk {
     pub fn new(text: Vec<u8>) -> Self {
-        Self { length: text.len(), buffer: text, line: 1 }
+        Self { length: text.len(), buffer: text, line: 1, ..Self::default() }
     }
 
     #[inline]
     pub fn text(&self) -> &[u8] {
         &self.buffer[..self.length]
+    }
+
+    /// Gives the input's own bytes for spans of whole lines, which must be asked for in order.
+    #[inline]
+    pub fn originals<'a>(&'a self) -> impl FnMut(&Range<u32>) -> &'a [u8] {
+        let (text, mut done, mut rest) = (self.text(), 0, self.original.as_deref());
+        move |span| {
+            let (start, end) = (span.start as usize, span.end as usize);
+            let Some(rest) = &mut rest else { return &text[start..end] };
+            let from = &rest[original::length_of(&text[done..start], rest)..];
+            let lines;
+            (lines, *rest) = from.split_at(original::length_of(&text[start..end], from));
+            done = end;
+            lines
+        }
     }
 
     /// The number of the line that begins at an offset.
@@ -55,11 +77,13 @@ pub struct Chunker {
     returns_only: bool,
     /// The last chunk ended in CR. Should an LF follow after all, it ends the same line.
     after_return: bool,
+    watch: Arc<Watch>,
 }
 
 impl Chunker {
-    pub fn new(bytes: Bytes) -> Self {
+    pub fn new(bytes: Bytes, watch: Arc<Watch>) -> Self {
         Self {
+            watch,
             bytes: Some(bytes),
             ahead: Chunk::new(Vec::new()),
             returns_only: false,
@@ -85,7 +109,7 @@ impl Chunker {
     pub fn extend_sample(&mut self) -> io::Result<()> {
         let known = self.sample().len();
         while !self.has_ended() && self.whole(Delimiter::None) == known {
-            self.read_line_end(known)?;
+            self.read_line_end(known, false)?;
         }
         Ok(())
     }
@@ -107,9 +131,16 @@ impl Chunker {
         std::mem::swap(chunk, &mut self.ahead);
         let mut whole = self.whole(delimiter);
         while whole == 0 && !self.has_ended() {
-            self.read_line_end(0)?;
-            whole = self.whole(delimiter);
+            // If there is a whole line, only an open quote keeps it from being a record.
+            let lines = self.whole(Delimiter::None);
+            self.watch.set_open_quote((lines > 0).then_some(self.ahead.line));
+            let may_be_stray = lines > 0 && !delimiter.is_csv();
+            whole = match self.read_line_end(0, may_be_stray)? {
+                true => self.whole(delimiter),
+                false => lines,
+            };
         }
+        self.watch.set_open_quote(None);
         std::mem::swap(chunk, &mut self.ahead);
         let rest = &chunk.text()[whole..];
         self.ahead.length = 0;
@@ -129,12 +160,16 @@ impl Chunker {
         }
     }
 
-    /// Reads until something comes that may end the record which begins at `start`.
-    fn read_line_end(&mut self, start: usize) -> io::Result<()> {
+    /// Reads until something comes that may end the record which begins at `start`. If the record
+    /// grows too long first, that is an error, or false if it `may_be_stray`.
+    fn read_line_end(&mut self, start: usize, may_be_stray: bool) -> io::Result<bool> {
         while let Some(bytes) = &mut self.bytes {
             let record = &self.ahead.text()[start..];
             let after_return = record.ends_with(b"\r");
             let allowed = (MAX_RECORD + 1 + usize::from(after_return)).saturating_sub(record.len());
+            if allowed == 0 && may_be_stray {
+                return Ok(false);
+            }
             if allowed == 0 {
                 let mut message = "the line or record is over 16 MiB".to_owned();
                 message += match count_lines(record) {
@@ -157,7 +192,7 @@ impl Chunker {
                 break;
             }
         }
-        Ok(())
+        Ok(true)
     }
 
     fn judge_line_ends(&mut self) {

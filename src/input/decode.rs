@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
+use super::original::Tape;
 use super::source::{Bytes, rejoin};
 
 /// A character encoding.
@@ -32,8 +33,12 @@ impl FromStr for Charset {
 }
 
 impl Charset {
-    /// Turns decoded text back into what was read. UTF-16 stays UTF-8.
-    pub fn restore(self, text: &[u8]) -> Cow<'_, [u8]> {
+    pub fn is_utf16(self) -> bool {
+        self.0 == UTF_16LE || self.0 == UTF_16BE
+    }
+
+    /// Encodes text that is to stand among the input's lines. UTF-16 stays UTF-8.
+    pub fn encode(self, text: &[u8]) -> Cow<'_, [u8]> {
         if self.0.output_encoding() == UTF_8 {
             return text.into();
         }
@@ -41,16 +46,31 @@ impl Charset {
     }
 }
 
+pub struct Decoded {
+    pub text: Bytes,
+    pub charset: Charset,
+    /// The length of the byte-order mark that was dropped.
+    pub mark: usize,
+    /// The bytes read, unless they are Unicode.
+    pub tape: Option<Tape>,
+}
+
 /// Decodes a stream that begins with `start`. A byte-order mark outranks `declared`.
-pub fn decode(mut start: Vec<u8>, rest: Bytes, declared: Option<Charset>) -> (Bytes, Charset) {
+pub fn decode(mut start: Vec<u8>, rest: Bytes, declared: Option<Charset>) -> Decoded {
     let (encoding, mark) = Encoding::for_bom(&start).unwrap_or_else(|| {
         (declared.map(|charset| charset.0).or_else(|| unmarked_utf16(&start)).unwrap_or(UTF_8), 0)
     });
     start.drain(..mark);
     let bytes = if mark > 0 && start.is_empty() { rest } else { rejoin(start, rest) };
+    let charset = Charset(encoding);
     if encoding == UTF_8 {
-        return (bytes, Charset(UTF_8));
+        return Decoded { text: bytes, charset, mark, tape: None };
     }
+    let tape = (!charset.is_utf16()).then(Tape::default);
+    let bytes = match &tape {
+        Some(tape) => tape.record(bytes),
+        None => bytes,
+    };
     let decoding = Decoding {
         bytes: BufReader::with_capacity(128 << 10, bytes),
         decoder: encoding.new_decoder_without_bom_handling(),
@@ -58,7 +78,7 @@ pub fn decode(mut start: Vec<u8>, rest: Bytes, declared: Option<Charset>) -> (By
         state: DecoderResult::OutputFull,
         ended: false,
     };
-    (Box::new(decoding), Charset(encoding))
+    Decoded { text: Box::new(decoding), charset, mark, tape }
 }
 
 /// UTF-16 with no mark shows as a zero beside every byte. It must have a line end too, which

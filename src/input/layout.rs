@@ -1,5 +1,8 @@
 //! How one input is laid out: the column of its keys, and what stands above them.
 
+use std::ops::Range;
+
+use super::chunk::Chunk;
 use super::columns::{self, Column};
 use super::detect::{is_rule, is_wordy};
 use super::record::{Delimiter, count_lines, is_filled};
@@ -12,8 +15,9 @@ use crate::key::{Domain, KeyType};
 #[derive(Debug)]
 pub struct Layout {
     pub format: Format,
-    /// The header row, with its line end, and its line number.
-    pub header: Option<(Vec<u8>, u64)>,
+    /// All that stands above the keys, and the header row's place in it.
+    pub preamble: Chunk,
+    pub header: Option<Range<u32>>,
     /// The line number and shown text of each row that was taken for a title or header unasked.
     pub presumed: Vec<(u64, String)>,
     /// For lines that are read whole as text but look like a table, how it would be cut.
@@ -80,7 +84,8 @@ impl Layout {
         let is_settled = reading.field.is_none() || reading.delimiter.is_some() || is_named;
         Ok(Self {
             format,
-            header: header.map(|row| (sample[row.span.clone()].to_vec(), line(row))),
+            preamble: Chunk::default(),
+            header: header.map(|row| row.span.start as u32..row.span.end as u32),
             presumed: presumed.map(|row| (line(row), quoted(row.text))).collect(),
             overlooked: (is_text && reading.field.is_none())
                 .then(|| columns::overlooked(sample, reading.delimiter))

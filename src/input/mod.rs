@@ -10,6 +10,7 @@ mod detect;
 mod fault;
 mod layout;
 mod names;
+mod original;
 mod record;
 mod rows;
 mod source;
@@ -17,6 +18,7 @@ mod survey;
 mod table;
 #[cfg(test)]
 mod tests;
+mod unpack;
 
 use std::fs::File;
 use std::io;
@@ -37,6 +39,7 @@ pub use source::Watch;
 pub use survey::Survey;
 
 use self::chunk::Chunker;
+use self::original::Tape;
 use self::table::{SAMPLE_ROWS, Table};
 use crate::key::Domain;
 
@@ -79,13 +82,19 @@ pub struct Reading {
     pub delimiter: Option<Delimiter>,
     pub header: Option<bool>,
     pub charset: Option<Charset>,
+    /// The memory that the user has allowed.
+    pub memory: Option<usize>,
 }
 
 pub struct Input {
     /// What messages call it.
     pub name: String,
     pub charset: Charset,
+    pub is_packed: bool,
     chunker: Chunker,
+    tape: Option<Tape>,
+    /// The bytes whose text has been handed out, as they were before decoding.
+    offset: u64,
 }
 
 impl Input {
@@ -98,21 +107,42 @@ impl Input {
             _ => (path.display().to_string(), File::open(path)),
         };
         match file {
-            Ok(file) => Self::new(name, source::watched(file, watch), reading),
+            Ok(file) => Self::new(&name, source::watched(&name, file, watch), reading, watch),
             Err(error) => {
                 Err(InputError { name, line: None, problem: format!("cannot open: {error}") })
             }
         }
     }
 
-    pub fn new(name: String, bytes: source::Bytes, reading: &Reading) -> Result<Self, InputError> {
-        match source::unpack(bytes) {
-            Ok((start, rest)) => {
-                let (text, charset) = decode::decode(start, rest, reading.charset);
-                Ok(Self { name, charset, chunker: Chunker::new(text) })
-            }
-            Err(error) => Err(InputError { name, line: None, problem: error.to_string() }),
+    pub fn new(
+        name: &str,
+        bytes: source::Bytes,
+        reading: &Reading,
+        watch: &Arc<Watch>,
+    ) -> Result<Self, InputError> {
+        let name = name.to_owned();
+        let unpack::Unpacked { start, rest, is_packed, window } = match unpack::unpack(bytes) {
+            Ok(unpacked) => unpacked,
+            Err(error) => return Err(InputError { name, line: None, problem: error.to_string() }),
+        };
+        if reading.memory.is_some_and(|memory| window > memory as u64) {
+            (watch.tell)(&format!(
+                "{name}: warning: the zstd archive's window of {} MiB is more than --memory allows, and \
+                 comes on top of it; to need less, compress it again without --long",
+                window >> 20
+            ));
         }
+        let decode::Decoded { text, charset, mark, tape } =
+            decode::decode(start, rest, reading.charset);
+        let chunker = Chunker::new(text, Arc::clone(watch));
+        Ok(Self { name, charset, is_packed, chunker, tape, offset: mark as u64 })
+    }
+
+    /// Notes where the next text came from.
+    fn trace(&mut self, chunk: &mut Chunk) {
+        chunk.original = self.tape.as_ref().map(|tape| tape.take(chunk.text()));
+        chunk.offset = self.offset;
+        self.offset = offset_after(chunk, chunk.text().len() as u32, self.charset);
     }
 
     pub fn error(&self, problem: String) -> InputError {
@@ -151,7 +181,9 @@ impl Input {
             if layout.as_ref().is_ok_and(|layout| layout.is_sure)
                 || self.has_sampled(PREAMBLE_ROWS + 2)
             {
-                let layout = layout.map_err(|problem| self.error(problem))?;
+                let mut layout = layout.map_err(|problem| self.error(problem))?;
+                layout.preamble = Chunk::new(self.chunker.sample()[..layout.body].to_vec());
+                self.trace(&mut layout.preamble);
                 self.chunker.skip(layout.body);
                 return Ok(layout);
             }
@@ -161,6 +193,20 @@ impl Input {
 
     /// Fills `chunk` with the next records. Returns false at the end.
     pub fn next(&mut self, format: &Format, chunk: &mut Chunk) -> Result<bool, InputError> {
-        self.chunker.next(format.delimiter, chunk).map_err(|error| self.read_error(error))
+        let more =
+            self.chunker.next(format.delimiter, chunk).map_err(|error| self.read_error(error))?;
+        self.trace(chunk);
+        Ok(more)
     }
+}
+
+/// The input's offset just after the lines of `chunk` that end at `end`.
+pub fn offset_after(chunk: &Chunk, end: u32, charset: Charset) -> u64 {
+    let lines = chunk.originals()(&(0..end));
+    if !charset.is_utf16() {
+        return chunk.offset + lines.len() as u64;
+    }
+    // A character takes two bytes in UTF-16, or four if it takes four in UTF-8.
+    let units = |&byte: &u8| u64::from(byte & 0xc0 != 0x80) + u64::from(byte >= 0xf0);
+    chunk.offset + 2 * lines.iter().map(units).sum::<u64>()
 }

@@ -103,7 +103,7 @@ impl Delimiter {
     }
 
     /// Only comma and semicolon files are bound to quote by the rules.
-    fn is_csv(self) -> bool {
+    pub fn is_csv(self) -> bool {
         matches!(self, Self::Byte(b',' | b';'))
     }
 

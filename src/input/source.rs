@@ -1,23 +1,47 @@
-//! Bytes from a file or a pipe, with compression undone.
+//! Bytes from a file or a pipe.
 
 use std::fs::File;
-use std::io::{self, BufReader, Cursor, ErrorKind, Read};
+use std::io::{self, Cursor, ErrorKind, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use crate::format::has_magic;
 use crate::sys;
 
 pub type Bytes = Box<dyn Read + Send>;
 
+/// How long one wait for a pipe lasts, and how many of them make a stall.
+const WAIT_MILLISECONDS: i32 = 20;
+const STALL_WAITS: u32 = 25;
+
 /// Lets other threads follow the reading, and end it.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Watch {
     bytes: AtomicU64,
     cancelled: AtomicBool,
+    /// The line of a row that waits for its closing quote, or 0.
+    open_quote: AtomicU64,
+    has_told_of_quote: AtomicBool,
+    pub tell: fn(&str),
 }
 
 impl Watch {
+    pub fn new(tell: fn(&str)) -> Arc<Self> {
+        let (bytes, cancelled, open_quote, has_told_of_quote) = Default::default();
+        Arc::new(Self { bytes, cancelled, open_quote, has_told_of_quote, tell })
+    }
+
+    pub fn set_open_quote(&self, line: Option<u64>) {
+        self.open_quote.store(line.unwrap_or(0), Relaxed);
+    }
+
+    fn explain_stall(&self, name: &str) {
+        let line = self.open_quote.load(Relaxed);
+        if line > 0 && !self.has_told_of_quote.swap(true, Relaxed) {
+            (self.tell)(&format!(
+                "{name}: line {line}: the row is waiting for its closing quote, and later rows wait with it"
+            ));
+        }
+    }
     /// The bytes read so far, before decompression.
     pub fn bytes(&self) -> u64 {
         self.bytes.load(Relaxed)
@@ -30,6 +54,7 @@ impl Watch {
 }
 
 struct Watched {
+    name: String,
     file: File,
     may_block: bool,
     watch: Arc<Watch>,
@@ -37,8 +62,13 @@ struct Watched {
 
 impl Read for Watched {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        let mut waits = 0;
         while !self.watch.cancelled.load(Relaxed) {
-            if self.may_block && !sys::wait_readable(&self.file, 20) {
+            if self.may_block && !sys::wait_readable(&self.file, WAIT_MILLISECONDS) {
+                waits = (waits + 1) % STALL_WAITS;
+                if waits == 0 {
+                    self.watch.explain_stall(&self.name);
+                }
                 continue;
             }
             match self.file.read(into) {
@@ -54,12 +84,12 @@ impl Read for Watched {
     }
 }
 
-pub fn watched(file: File, watch: &Arc<Watch>) -> Bytes {
+pub fn watched(name: &str, file: File, watch: &Arc<Watch>) -> Bytes {
     let may_block = !file.metadata().is_ok_and(|metadata| metadata.is_file());
     if may_block {
         sys::widen_pipe(&file);
     }
-    Box::new(Watched { file, may_block, watch: Arc::clone(watch) })
+    Box::new(Watched { name: name.to_owned(), file, may_block, watch: Arc::clone(watch) })
 }
 
 /// The first bytes of a stream, which are enough to tell any magic number. It stops at a line
@@ -80,75 +110,4 @@ pub fn peek(bytes: &mut Bytes) -> io::Result<Vec<u8>> {
 pub fn rejoin(start: Vec<u8>, rest: Bytes) -> Bytes {
     // A terminal gives its end of input once, and would be waited on if it were read again.
     if start.is_empty() { Box::new(io::empty()) } else { Box::new(Cursor::new(start).chain(rest)) }
-}
-
-/// Undoes gzip and zstd, and refuses other containers by name. Returns the first bytes too.
-pub fn unpack(mut bytes: Bytes) -> io::Result<(Vec<u8>, Bytes)> {
-    for _ in 0..4 {
-        let start = peek(&mut bytes)?;
-        bytes = match start[..] {
-            [0x1f, 0x8b, ..] => {
-                let packed = BufReader::with_capacity(128 << 10, rejoin(start, bytes));
-                Box::new(Unpacking("gzip", flate2::bufread::MultiGzDecoder::new(packed)))
-            }
-            // The second is a skippable frame, with which parallel compressors begin.
-            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
-                let mut decoder = zstd::Decoder::new(rejoin(start, bytes))?;
-                decoder.window_log_max(if usize::BITS == 64 { 31 } else { 30 })?;
-                Box::new(Unpacking("zstd", decoder))
-            }
-            _ => {
-                return refusal(&start)
-                    .map_or(Ok((start, bytes)), |why| Err(io::Error::other(why)));
-            }
-        };
-    }
-    Err(io::Error::other("it is compressed too many times over; unpack it first"))
-}
-
-fn refusal(start: &[u8]) -> Option<String> {
-    const UNPACK: &str = "unpack it, or pipe the list in";
-    const EXPORT: &str = "export the keys as CSV or text";
-    let has = |text: &[u8]| memchr::memmem::find(start, text).is_some();
-    let is_workbook = || has(b"[Content_Types].xml") || has(b"xl/") || has(b"opendocument");
-    let (what, way_out) = match start {
-        _ if has_magic(start) => ("a sortedfind file", "`sortedfind range` prints its keys"),
-        [b'P', b'K', 3, 4, ..] if is_workbook() => {
-            ("a workbook (xlsx or ods, a zip archive)", EXPORT)
-        }
-        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => ("a zip archive", UNPACK),
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => ("an Excel workbook (xls)", EXPORT),
-        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => ("an xz archive", UNPACK),
-        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] | [b'B', b'Z', b'h', _, 0x17, ..] => {
-            ("a bzip2 archive", UNPACK)
-        }
-        [b'7', b'z', 0xbc, 0xaf, ..] => ("a 7z archive", UNPACK),
-        [b'R', b'a', b'r', b'!', 0x1a, ..] => ("a RAR archive", UNPACK),
-        [0x04, 0x22, 0x4d, 0x18, ..] => ("an lz4 archive", UNPACK),
-        [b'P', b'A', b'R', b'1', 0x15, ..] => ("a Parquet file", EXPORT),
-        _ if start.starts_with(b"SQLite format 3\0") => ("an SQLite database", EXPORT),
-        _ if start.get(257..262) == Some(b"ustar") && start.contains(&0) => {
-            ("a tar archive", UNPACK)
-        }
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
-            ("UTF-32", "convert it with `iconv -f utf-32 -t utf-8`")
-        }
-        _ => return None,
-    };
-    Some(format!("it is {what}, not a text list; {way_out}"))
-}
-
-/// Names the format in a decompressor's errors.
-struct Unpacking<R>(&'static str, R);
-
-impl<R: Read> Read for Unpacking<R> {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.1.read(into).map_err(|error| match error.raw_os_error() {
-            Some(_) => error,
-            None => io::Error::other(format!(
-                "the {} archive is cut off or damaged ({error}); fetch it again",
-                self.0
-            )),
-        })
-    }
 }

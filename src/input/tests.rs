@@ -25,7 +25,7 @@ fn rows_of(
     key_type: KeyType,
 ) -> Vec<(u64, Option<String>)> {
     let bytes = Box::new(Trickle(io::Cursor::new(text.to_vec()), step));
-    let mut input = Input::new("text".into(), bytes, reading).unwrap();
+    let mut input = Input::new("text", bytes, reading, &Watch::new(|_| {})).unwrap();
     let format = input.settle(reading, key_type.into(), false).unwrap().format;
     let (mut chunk, mut rows, mut all) = (Chunk::default(), Rows::default(), Vec::new());
     while input.next(&format, &mut chunk).unwrap() {
@@ -50,7 +50,7 @@ fn any_size_of_read_gives_the_same_rows() {
             field,
             delimiter: Some(Delimiter::Byte(b',')),
             header: Some(false),
-            charset: None,
+            ..Reading::default()
         };
         let whole = rows_of(text.as_bytes(), usize::MAX, &reading, KeyType::U64);
         for step in [1, 2, 7] {

@@ -18,7 +18,9 @@ pub use file::{
 };
 pub use map::Map;
 pub use memory::{available_memory, memory_to_plan_with, zeroed_words};
-pub use process::{Usage, exit_on_bus_error, ignore_file_size_signal, without_signals};
+pub use process::{
+    ExitWhenFull, Usage, exit_on_bus_error, ignore_file_size_signal, without_signals,
+};
 pub use replace::{link_unnamed, lock_alone, read_acl, rename_obstacle, unnamed_file, write_acl};
 
 /// Whether to use what only Linux, or only some processors, can do.

@@ -1,5 +1,6 @@
 //! The process as a whole: its signals, and what the kernel has counted against it.
 
+use std::alloc::{GlobalAlloc, Layout, System};
 use std::mem::zeroed;
 use std::ptr::null_mut;
 use std::sync::OnceLock;
@@ -38,18 +39,57 @@ impl Usage {
     }
 }
 
+/// Prints `message` and exits with status 2. It neither locks nor allocates.
+fn exit_at_once(message: &str) -> ! {
+    // SAFETY: the pointer and length are a live string's, and both calls may be made anywhere.
+    unsafe {
+        libc::write(libc::STDERR_FILENO, message.as_ptr().cast(), message.len());
+        libc::_exit(2)
+    }
+}
+
+/// The system's allocator, except that a failure ends in advice and exit status 2, not an abort.
+pub struct ExitWhenFull;
+
+fn granted(memory: *mut u8) -> *mut u8 {
+    if memory.is_null() {
+        exit_at_once(
+            "sortedfind: out of memory; pass a smaller --memory or fewer --threads, or raise the limit (ulimit -v)\n",
+        );
+    }
+    memory
+}
+
+// SAFETY: every call goes to the system's allocator unchanged, so its caller's promises carry over.
+unsafe impl GlobalAlloc for ExitWhenFull {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: as above.
+        granted(unsafe { System.alloc(layout) })
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: as above.
+        granted(unsafe { System.alloc_zeroed(layout) })
+    }
+
+    unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        // SAFETY: as above.
+        granted(unsafe { System.realloc(memory, layout, size) })
+    }
+
+    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
+        // SAFETY: as above.
+        unsafe { System.dealloc(memory, layout) }
+    }
+}
+
 /// Makes a bus error, which is how a mapped file that cannot be read shows, print `message` and
 /// exit with status 2. The first message given is the one kept.
 pub fn exit_on_bus_error(message: String) {
     static MESSAGE: OnceLock<String> = OnceLock::new();
 
     extern "C" fn handler(_signal: libc::c_int) {
-        let message = MESSAGE.get().map_or("", String::as_str);
-        // SAFETY: `write` and `_exit` may be called in a handler, and the text is never freed.
-        unsafe {
-            libc::write(libc::STDERR_FILENO, message.as_ptr().cast(), message.len());
-            libc::_exit(2);
-        }
+        exit_at_once(MESSAGE.get().map_or("", String::as_str));
     }
 
     MESSAGE.get_or_init(|| message);

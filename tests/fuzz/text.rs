@@ -13,10 +13,11 @@ fn read(choice: [u8; 2], text: &[u8]) -> Result<(), InputError> {
         delimiter: [",", " "].get(one / 5 % 6).map(|delimiter| delimiter.parse().unwrap()),
         header: [true, false].get(one / 30 % 4).copied(),
         charset: ["latin1", "shift_jis"].get(two / 16).map(|label| label.parse().unwrap()),
+        memory: None,
     };
     let asked = KeyType::ALL.get(two % 16).copied();
     let mut input =
-        Input::new("text".into(), Box::new(std::io::Cursor::new(text.to_vec())), &reading)?;
+Input::new("text", Box::new(std::io::Cursor::new(text.to_vec())), &reading, &sortedfind::internal::Watch::new(|_| {}))?;
     let mut survey = Survey::new(asked);
     survey.add(&mut input, &reading)?;
     let layout = input.settle(&reading, survey.domain(), asked.is_none())?;

@@ -84,6 +84,13 @@ fn a_stray_quote_swallows_no_row() {
 }
 
 #[test]
+fn a_stray_quote_among_tabs_is_harmless_at_any_length() {
+    let table = format!("1\t\"a\n{}3\tc\"\n", format!("2\t{}\n", "b".repeat(997)).repeat(18_000));
+    keys(&table, "-k 1").prints("1\n2\n3\n");
+    filter(&table, "-c -k 1").prints("18002\n");
+}
+
+#[test]
 fn a_header_is_passed_through_and_never_selected() {
     filter("name,id\nann,9\n", "-k id").exits(1).shows("name,id\n");
     filter("name,id\n", "-k id").exits(1).shows("name,id\n");

@@ -56,6 +56,35 @@ fn a_failed_write_leaves_the_old_file_and_no_litter() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_build_fits_the_address_space_or_says_that_it_does_not() {
+    let folder = Folder::after("sortedfind generate random -n 14M > list");
+    let build = |flags| {
+        folder.run(&format!("ulimit -v 110000; sortedfind build {flags} --threads 1 list k"))
+    };
+    build("--memory 1G").fails(&["out of memory", "--memory"]);
+    assert!(!folder.path("k").exists());
+    build("").exits(0);
+}
+
+#[test]
+fn a_zstd_window_beyond_the_budget_is_told_of() {
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder.window_log(28).unwrap();
+    encoder.write_all(b"1\n2\n").unwrap();
+    encoder.flush().unwrap();
+    let folder = Folder::new();
+    folder.write("long", encoder.finish().unwrap());
+    folder.run("sortedfind build -q --memory 64M long k").exits(0).says(&["warning", "256 MiB"]);
+    assert_eq!(folder.run("sortedfind build -q --memory 300M long k").exits(0).err, "");
+    if cfg!(target_os = "linux") {
+        folder
+            .run("ulimit -v 200000; sortedfind query k < long")
+            .fails(&["out of memory", "--long"]);
+    }
+}
+
+#[test]
 fn racing_builds_leave_one_of_their_files() {
     let folder = Folder::after(SET_UP);
     for _ in 0..5 {

@@ -168,3 +168,7 @@ pub fn wide(number: u64, width: usize) -> String {
 pub fn lines(keys: impl IntoIterator<Item = impl ToString>) -> String {
     keys.into_iter().map(|key| key.to_string() + "\n").collect()
 }
+
+pub fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(unit).collect()
+}

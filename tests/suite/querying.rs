@@ -28,6 +28,9 @@ fn flags_do_what_grep_s_do() {
         "-m 40000",
         "-c -m 40000",
         "-m 0",
+        "-m -1",
+        "-v -v -m 1 -m 2",
+        "--silent",
         "-q",
         "--line-buffered",
     ] {

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use crate::harness::{Folder, run};
+use crate::harness::{Folder, run, utf16};
 
 const CLEAN: &str = "70\n12345\n3\n";
 
@@ -14,10 +14,6 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
 
 fn zstd(bytes: &[u8]) -> Vec<u8> {
     zstd::encode_all(bytes, 1).unwrap()
-}
-
-fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
-    text.encode_utf16().flat_map(unit).collect()
 }
 
 #[test]
@@ -41,6 +37,7 @@ fn ordinary_variants_give_the_clean_result() {
     for pack in [gzip, zstd] {
         variants.extend([pack(CLEAN.as_bytes()), [pack(b"70\n123"), pack(b"45\n3\n")].concat()]);
     }
+    variants.push([gzip(b"70\n"), vec![0; 9], gzip(b"12345\n3\n"), vec![0; 200_000]].concat());
     let folder = Folder::new();
     folder.write("clean", CLEAN);
     folder.run("sortedfind build clean clean.bin").exits(0);

@@ -20,6 +20,7 @@ Exit status: 0 if something was selected or the command worked, 1 if nothing was
 /// Build a sorted file from a list of keys, and look keys up in two or three page reads
 #[derive(Parser)]
 #[command(name = "sortedfind", version, max_term_width = 100, after_help = EXAMPLES)]
+#[command(args_override_self = true)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -83,6 +84,7 @@ impl TextArgs {
             delimiter: self.delimiter,
             header: (self.header || self.no_header).then_some(self.header),
             charset: self.encoding,
+            memory: None,
         })
     }
 }

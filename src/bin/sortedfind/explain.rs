@@ -82,7 +82,7 @@ pub fn run(args: &Args) -> Result<bool> {
     lines.push(totals(cost));
     lines.extend(args.cost.cold.then(|| format!("kernel: {}", describe_usage(usage))));
     reader.ensure_unchanged()?;
-    output::print(lines.join("\n") + "\n")?;
+    output::print_if_read(lines.join("\n") + "\n")?;
     args.cost.report(cost, usage);
     Ok(place.found)
 }

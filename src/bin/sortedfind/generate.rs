@@ -4,9 +4,8 @@ use anyhow::{Result, ensure};
 use sortedfind::KeyType;
 use sortedfind::internal::Raw;
 
-use crate::args;
-use crate::output::Stdout;
 use crate::synthetic::{Kind, as_double};
+use crate::{args, output};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -31,7 +30,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let (mut stdout, mut out, mut made) = (Stdout::open()?, Vec::new(), 0);
+    let (mut out, mut made) = (Vec::new(), 0);
     for key in args.kind.keys(args.count, args.seed) {
         if args.key_type == KeyType::F64 {
             // Whole values get an exponent, so that `build` takes the list for doubles.
@@ -42,10 +41,10 @@ pub fn run(args: &Args) -> Result<()> {
             Raw::Number(key).print(KeyType::U64, &mut out);
         }
         out.push(b'\n');
-        stdout.write_if_full(&mut out)?;
+        output::print_if_full(&mut out)?;
         made += 1;
     }
-    stdout.write(&out)?;
+    output::print(&out)?;
     ensure!(made == args.count, "the keys outgrow 64 bits after {made}; ask for fewer");
     Ok(())
 }

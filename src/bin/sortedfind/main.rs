@@ -17,6 +17,7 @@ mod range;
 mod synthetic;
 mod verify;
 
+use std::io::{IsTerminal, stdout};
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -24,6 +25,9 @@ use clap::{CommandFactory, Parser};
 
 use crate::args::{Cli, Command};
 use crate::output::{ClosedPipe, note};
+
+#[global_allocator]
+static ALLOCATOR: sortedfind::internal::ExitWhenFull = sortedfind::internal::ExitWhenFull;
 
 fn main() -> ExitCode {
     sortedfind::internal::ignore_file_size_signal();
@@ -51,7 +55,9 @@ fn run() -> Result<bool> {
     let command = match Cli::try_parse() {
         Ok(cli) => cli.command,
         Err(usage) if usage.use_stderr() => usage.exit(),
-        Err(help) => return help.print().map(|()| true).map_err(output::failure),
+        // On a terminal the parser adds colour.
+        Err(help) if stdout().is_terminal() => return Ok(help.print().map(|()| true)?),
+        Err(help) => return output::print(help.to_string()).map(|()| true),
     };
     match command {
         Command::Query(args) => return query::run(&args),

@@ -1,58 +1,61 @@
 //! Standard output for results, and standard error for everything else.
 
 use std::fmt::Display;
-use std::fs::File;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
 
 use anyhow::{Result, anyhow};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::io::Errno;
 
 /// The reader of standard output has gone. That ends a command quietly.
 #[derive(Debug, thiserror::Error)]
 #[error("standard output is closed")]
 pub struct ClosedPipe;
 
-pub fn failure(error: io::Error) -> anyhow::Error {
-    match error.kind() {
-        io::ErrorKind::BrokenPipe => ClosedPipe.into(),
-        _ => anyhow!("cannot write to standard output: {error}"),
-    }
-}
+/// The size at which a batch of output is worth writing.
+pub const BATCH: usize = 64 << 10;
 
-/// Standard output with no buffer: callers write in batches, and each is out when `write` returns.
-pub struct Stdout(File);
-
-impl Stdout {
-    /// The size at which a batch is worth writing.
-    pub const BATCH: usize = 64 << 10;
-
-    pub fn open() -> Result<Self> {
-        Ok(Self(io::stdout().as_fd().try_clone_to_owned().map_err(failure)?.into()))
-    }
-
-    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.0.write_all(bytes).map_err(failure)
-    }
-
-    /// Writes and empties `batch`, if it has grown large enough.
-    #[inline]
-    pub fn write_if_full(&mut self, batch: &mut Vec<u8>) -> Result<()> {
-        if batch.len() >= Self::BATCH {
-            self.write(batch)?;
-            batch.clear();
+/// Writes all of `bytes`. Another program may have left the stream non-blocking, so it waits.
+fn write_all(stream: impl AsFd, mut bytes: &[u8]) -> rustix::io::Result<()> {
+    while !bytes.is_empty() {
+        match rustix::io::write(&stream, bytes) {
+            Ok(count) => bytes = &bytes[count..],
+            Err(Errno::INTR) => {}
+            Err(Errno::AGAIN) => _ = poll(&mut [PollFd::new(&stream, PollFlags::OUT)], None),
+            Err(error) => return Err(error),
         }
-        Ok(())
     }
+    Ok(())
 }
 
+/// Writes to standard output with no buffer: callers write in batches, and each is out at once.
 pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
-    Stdout::open()?.write(text.as_ref())
+    write_all(rustix::stdio::stdout(), text.as_ref()).map_err(|error| match error {
+        Errno::PIPE => ClosedPipe.into(),
+        _ => anyhow!("cannot write to standard output: {error}"),
+    })
+}
+
+/// Prints for a command whose exit status is still owed when nobody is reading.
+pub fn print_if_read(text: impl AsRef<[u8]>) -> Result<()> {
+    print(text).or_else(|error| if error.is::<ClosedPipe>() { Ok(()) } else { Err(error) })
+}
+
+/// Prints and empties `batch`, if it has grown large enough.
+#[inline]
+pub fn print_if_full(batch: &mut Vec<u8>) -> Result<()> {
+    if batch.len() >= BATCH {
+        print(&batch)?;
+        batch.clear();
+    }
+    Ok(())
 }
 
 /// Writes a line to standard error. If that fails there is nowhere left to say so.
 pub fn tell(line: impl Display) {
-    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+    let _ = write_all(rustix::stdio::stderr(), format!("{line}\n").as_bytes());
 }
 
 /// Writes a line to standard error, under the program's name.

@@ -9,8 +9,7 @@ use anyhow::{Context, Result, ensure};
 use sortedfind::KeyType;
 use sortedfind::internal::MAX_WIDTH;
 
-use crate::output::Stdout;
-use crate::{args, files};
+use crate::{args, files, output};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -63,7 +62,7 @@ pub fn run(args: &Args) -> Result<bool> {
     let start = span.start.saturating_add(args.skip.unwrap_or(0));
     let count = span.end.saturating_sub(start).min(args.limit.unwrap_or(u64::MAX));
 
-    let (mut stdout, mut out) = (Stdout::open()?, Vec::new());
+    let mut out = Vec::new();
     if args.count {
         out = format!("{count}\n").into_bytes();
     } else {
@@ -74,13 +73,13 @@ pub fn run(args: &Args) -> Result<bool> {
                 encoding.load(slot).print(encoding.key_type, &mut out);
                 out.push(b'\n');
             }
-            if out.len() >= Stdout::BATCH {
+            if out.len() >= output::BATCH {
                 reader.ensure_unchanged()?;
             }
-            stdout.write_if_full(&mut out)?;
+            output::print_if_full(&mut out)?;
         }
     }
     reader.ensure_unchanged()?;
-    stdout.write(&out)?;
+    output::print_if_read(&out)?;
     Ok(count > 0)
 }

@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use sortedfind::internal::{PAGE, Reader};
 
 use crate::files;
-use crate::output::{self, ClosedPipe, Unit, note, progress};
+use crate::output::{self, Unit, note, progress};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  sortedfind verify *.bin")]
@@ -25,11 +25,7 @@ pub fn run(args: &Args) -> Result<()> {
     for path in &args.files {
         match check(path, args.quiet) {
             Ok(_) if args.quiet => {}
-            Ok(contents) => match output::print(format!("{}: ok, {contents}\n", path.display())) {
-                // The exit status is still owed when nobody is reading.
-                Err(error) if error.is::<ClosedPipe>() => {}
-                printed => printed?,
-            },
+            Ok(contents) => output::print_if_read(format!("{}: ok, {contents}\n", path.display()))?,
             Err(error) if args.files.len() == 1 => return Err(error),
             Err(error) => {
                 note!("{error}");

@@ -10,6 +10,8 @@ use anyhow::{Result, bail};
 use sortedfind::KeyType;
 use sortedfind::internal::{Chunk, Delimiter, Domain, Format, Input, Reading, Survey, Watch};
 
+use crate::output::note;
+
 pub struct Lists<'a> {
     pub domain: Domain,
     pub watch: Arc<Watch>,
@@ -50,7 +52,7 @@ impl<'a> Lists<'a> {
         if paths.iter().filter(|path| path.as_os_str() == "-").count() > 1 {
             bail!("standard input can be read only once, so `-` can be given only once");
         }
-        let (watch, mut unopened) = (Arc::default(), paths.iter());
+        let (watch, mut unopened) = (Watch::new(|text| note!("{text}")), paths.iter());
         let (mut survey, mut surveyed) = (Survey::new(asked), VecDeque::new());
         while survey.wants_more()
             && let Some(path) = unopened.next()

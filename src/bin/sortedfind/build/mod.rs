@@ -65,7 +65,9 @@ pub fn run(args: &Args) -> Result<()> {
         options = options.temp_dir(folder);
     }
     let sorter = Sorter::new(&options, draft.folder())?;
-    let mut lists = Lists::open(inputs, args.text.reading()?, args.key_type)?;
+    let mut reading = args.text.reading()?;
+    reading.memory = Some(sorter.memory);
+    let mut lists = Lists::open(inputs, reading, args.key_type)?;
     let tally = load::load(&mut lists, &sorter, args.skip_invalid, args.quiet)?;
     if tally.keys == 0 {
         refuse_if_misread(&lists, &tally)?;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use anyhow::Result;
 use sortedfind::Strategy;
 use sortedfind::internal::{
-    Chunk, Format, KeyList, Meter, Place, Reader, Rows, Side, Unobserved, bare,
+    Charset, Chunk, Format, KeyList, Meter, Place, Reader, Rows, Side, Unobserved, bare,
 };
 
 /// What is printed for a selected row.
@@ -27,6 +27,7 @@ pub struct Question<'a> {
     pub invert: bool,
     pub numbered: bool,
     pub strict: bool,
+    pub charset: Charset,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -96,6 +97,11 @@ impl Batch {
         })
     }
 
+    /// Where the last selected row ends in the chunk.
+    pub fn selected_end(&self) -> Option<u32> {
+        self.picks.last().map(|pick| pick.span.end)
+    }
+
     fn select(&mut self, question: &Question<'_>) {
         let (rows, count) = (&self.rows, question.reader.count());
         let usable =
@@ -122,6 +128,7 @@ impl Batch {
     fn render(&mut self, question: &Question<'_>) -> Result<()> {
         let (text, out) = (self.chunk.text(), &mut self.out);
         let (mut line, mut counted_to) = (self.chunk.line, 0);
+        let mut original = self.chunk.originals();
         for Pick { span, key } in &self.picks {
             if question.numbered {
                 line += self.chunk.lines_between(counted_to, span.start);
@@ -130,7 +137,7 @@ impl Batch {
                 out.push(b':');
             }
             if question.show == Show::Line {
-                out.extend_from_slice(&text[span.start as usize..span.end as usize]);
+                out.extend_from_slice(original(span));
             } else {
                 let record = Rows::line(text, span);
                 render_ordered(
@@ -141,6 +148,9 @@ impl Batch {
                     out,
                 )?;
             }
+        }
+        if question.show != Show::Line && self.chunk.original.is_some() {
+            *out = question.charset.encode(out).into_owned();
         }
         end_line(out);
         Ok(())

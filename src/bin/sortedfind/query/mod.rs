@@ -14,8 +14,7 @@ use sortedfind::internal::{Chunk, Format, MAX_WIDTH, Meter, Reader, Side};
 use self::batch::{Batch, Question, Show, Tally};
 use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
-use crate::files;
-use crate::output::{ClosedPipe, Stdout};
+use crate::{files, output};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -41,14 +40,14 @@ pub struct Args {
     #[arg(short, long)]
     count: bool,
     /// Print nothing, and stop once the exit status is known
-    #[arg(short, long)]
+    #[arg(short, long, alias = "silent")]
     quiet: bool,
     /// Put its line number before each line
     #[arg(short = 'n', long)]
     line_number: bool,
-    /// Stop after N selected lines
-    #[arg(short, long, value_name = "N", conflicts_with = "all")]
-    max_count: Option<u64>,
+    /// Stop after N selected lines; -1 is no limit
+    #[arg(short, long, value_name = "N", conflicts_with = "all", allow_negative_numbers = true)]
+    max_count: Option<i128>,
     /// Accepted as in grep. Output is always flushed before waiting for input
     #[arg(long)]
     line_buffered: bool,
@@ -110,42 +109,43 @@ impl Args {
             invert: self.invert_match,
             numbered: self.line_number,
             strict: self.strict,
+            charset: Default::default(),
         }
     }
 
     /// The most lines to select.
     fn limit(&self) -> u64 {
-        let limit = self.max_count.unwrap_or(u64::MAX);
+        let limit = self.max_count.and_then(|most| most.try_into().ok()).unwrap_or(u64::MAX);
         if self.quiet && !self.all { limit.min(1) } else { limit }
     }
 
-    /// Writes results. With `--all` the exit status is still owed when nobody is reading.
-    fn write(&self, stdout: &mut Stdout, bytes: &[u8]) -> Result<()> {
-        stdout
-            .write(bytes)
-            .or_else(|error| if self.all && error.is::<ClosedPipe>() { Ok(()) } else { Err(error) })
+    /// Prints results. A closed pipe ends the command only if it is sure to exit with 0.
+    fn print(&self, bytes: &[u8], so_far: &Tally) -> Result<()> {
+        if self.all || so_far.selected == 0 {
+            output::print_if_read(bytes)
+        } else {
+            output::print(bytes)
+        }
     }
 }
 
 pub fn run(args: &Args) -> Result<bool> {
     let (reader, before) = args.cost.open(&args.file)?;
-    let mut stdout = Stdout::open()?;
     let (tally, meter) = if args.keys.is_empty() {
-        let path = args.input.as_deref().unwrap_or(Path::new("-"));
-        stream::filter(args, &reader, path, &mut stdout)?
+        stream::filter(args, &reader, args.input.as_deref().unwrap_or(Path::new("-")))?
     } else {
-        answer_arguments(args, &reader, &mut stdout)?
+        answer_arguments(args, &reader)?
     };
     let usage = before.elapsed();
     if args.count && !args.quiet {
-        args.write(&mut stdout, format!("{}\n", tally.selected).as_bytes())?;
+        output::print_if_read(format!("{}\n", tally.selected))?;
     }
     args.cost.report(meter.cost(), usage);
     Ok(if args.all { tally.all_present() } else { tally.selected > 0 })
 }
 
 /// The arguments are answered as the lines of a stream are, once all are known to be keys.
-fn answer_arguments(args: &Args, reader: &Reader, stdout: &mut Stdout) -> Result<(Tally, Meter)> {
+fn answer_arguments(args: &Args, reader: &Reader) -> Result<(Tally, Meter)> {
     let (mut batch, mut text) = (Batch::default(), Vec::new());
     for key in &args.keys {
         let mut scratch = [0; MAX_WIDTH];
@@ -162,7 +162,7 @@ fn answer_arguments(args: &Args, reader: &Reader, stdout: &mut Stdout) -> Result
     if tally.found == 0 && reader.domain().key_type == sortedfind::KeyType::Text && !args.quiet {
         misread::note_if_file(&args.keys[0]);
     }
-    args.write(stdout, &batch.out)?;
+    output::print_if_read(&batch.out)?;
     Ok((tally, batch.meter))
 }
 

@@ -2,42 +2,44 @@
 
 use std::io::{IsTerminal, stdin};
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use anyhow::{Result, bail};
-use sortedfind::internal::{Charset, Input, Layout, Meter, Reader, Rows, ordered};
+use rustix::fs::{FileType, SeekFrom, fstat, seek, stat};
+use sortedfind::internal::{Input, Layout, Meter, Reader, Rows, Watch, offset_after, ordered};
 
 use super::batch::{Batch, Question, Show, Tally, end_line};
 use super::{Args, misread};
-use crate::output::{Stdout, counted, note};
+use crate::output::{counted, note};
 
 /// The most output that is held back until a key shows that the stream is being read rightly.
 const MOST_HELD: usize = 8 << 20;
 
-pub fn filter(
-    args: &Args,
-    reader: &Reader,
-    path: &Path,
-    stdout: &mut Stdout,
-) -> Result<(Tally, Meter)> {
-    let (reading, watch) = (args.text.reading()?, Arc::default());
+pub fn filter(args: &Args, reader: &Reader, path: &Path) -> Result<(Tally, Meter)> {
+    let (reading, watch) = (args.text.reading()?, Watch::new(|text| note!("{text}")));
     if args.limit() == 0 {
         return Ok(Default::default());
     }
-    if path.as_os_str() == "-" && stdin().is_terminal() {
+    let is_stdin = path.as_os_str() == "-";
+    if !args.quiet && !args.count && args.limit() > 1 && is_standard_output(path) {
+        let name = if is_stdin { Path::new("standard input") } else { path };
+        bail!("{}: the input is also the output; write to another file", name.display());
+    }
+    // Where the next reader of a file on standard input is to go on is counted from here.
+    let rewinds = is_stdin && args.max_count.is_some() && !args.quiet;
+    let start = rewinds.then(|| rustix::fs::tell(stdin()).ok()).flatten();
+    if is_stdin && stdin().is_terminal() {
         note!("reading keys from the terminal, one a line; Ctrl-D ends");
     }
     let mut input = Input::open(path, &reading, &watch)?;
     let layout = input.settle(&reading, reader.domain(), false)?;
-    let question = args.question(reader, layout.format);
+    let question = Question { charset: input.charset, ..args.question(reader, layout.format) };
     let mut sink = Sink {
         args,
         question: &question,
         layout: &layout,
         name: input.name.clone(),
-        charset: input.charset,
-        stdout,
+        stopped_at: None,
         held: header(&question, &layout),
         tally: Tally::default(),
         first_bad: None,
@@ -66,15 +68,27 @@ pub fn filter(
             more
         },
     )?;
+    if let (Some(start), Some(offset), false) = (start, sink.stopped_at, input.is_packed) {
+        seek(stdin(), SeekFrom::Start(start + offset))?;
+    }
     let mut meter = Meter::default();
     jobs.iter().for_each(|(batch, _)| meter.absorb(&batch.meter));
     Ok((sink.finish()?, meter))
 }
 
+/// Whether `path` is the regular file that output goes to, so that it would never end.
+fn is_standard_output(path: &Path) -> bool {
+    let input = if path.as_os_str() == "-" { fstat(stdin()) } else { stat(path) };
+    let (Ok(input), Ok(output)) = (input, fstat(rustix::stdio::stdout())) else { return false };
+    (input.st_dev, input.st_ino) == (output.st_dev, output.st_ino)
+        && FileType::from_raw_mode(input.st_mode).is_file()
+}
+
 /// The header row as it is passed through, if the output has the input's columns.
 fn header(question: &Question<'_>, layout: &Layout) -> Vec<u8> {
     let shown = layout.header.as_ref().filter(|_| question.prints && question.show == Show::Line);
-    let Some((text, line)) = shown else { return Vec::new() };
+    let Some(span) = shown else { return Vec::new() };
+    let (text, line) = (layout.preamble.originals()(span), layout.preamble.line_at(span.start));
     let mut out = if question.numbered { format!("{line}:").into_bytes() } else { Vec::new() };
     out.extend_from_slice(text);
     end_line(&mut out);
@@ -86,8 +100,8 @@ struct Sink<'a> {
     question: &'a Question<'a>,
     layout: &'a Layout,
     name: String,
-    charset: Charset,
-    stdout: &'a mut Stdout,
+    /// The input's offset after the last selected line, once the limit is reached.
+    stopped_at: Option<u64>,
     held: Vec<u8>,
     tally: Tally,
     /// The line number and description of the first row with no key.
@@ -105,6 +119,10 @@ impl Sink<'_> {
             self.note_presumed();
         }
         self.tally.add(tally);
+        if let Some(end) = batch.selected_end().filter(|_| self.tally.selected == self.args.limit())
+        {
+            self.stopped_at = Some(offset_after(&batch.chunk, end, self.question.charset));
+        }
         let wanted = batch.rows.spans.iter().take(misread::ROWS - self.first_rows.len());
         self.first_rows
             .extend(wanted.map(|span| misread::excerpt(Rows::line(batch.chunk.text(), span))));
@@ -141,7 +159,7 @@ impl Sink<'_> {
     }
 
     fn write(&mut self, text: &[u8]) -> Result<()> {
-        self.args.write(self.stdout, &self.charset.restore(text))
+        self.args.print(text, &self.tally)
     }
 
     fn release(&mut self) -> Result<()> {

@@ -1,0 +1,111 @@
+//! The standard streams as other programs leave them, and as the next program finds them.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::process::Stdio;
+
+use crate::harness::{Folder, lines, utf16};
+
+fn five() -> Folder {
+    Folder::after("seq 5 | sortedfind build - k.bin")
+}
+
+#[test]
+fn selected_lines_are_the_input_s_own_bytes() {
+    let folder = five();
+    // Each of these decodes to a character that its encoding writes in another way, or not at all.
+    for (label, odd) in [
+        ("euc-jp", &b"\x8f\xab\xb1"[..]),
+        ("gbk", b"\x81\x30\x8a\x31"),
+        ("big5", b"\x9d\xf2"),
+        ("shift_jis", b"\xf0\x40\x87\x90"),
+    ] {
+        let row = |id: u32| [format!("{id},\"a\r\n").as_bytes(), odd, b"\"\r\n"].concat();
+        let header = [b"id,", odd, b"\n"].concat();
+        let table =
+            |ids: Vec<u32>| [header.clone(), ids.into_iter().flat_map(row).collect()].concat();
+        let ids = || (0..60_000).map(|at| at % 9);
+        folder.write("all", table(ids().collect()));
+        folder.write("kept", table(ids().filter(|id| (1..=5).contains(id)).collect()));
+        folder
+            .run(&format!("sortedfind query -k id --encoding {label} k.bin < all | cmp - kept"))
+            .exits(0);
+    }
+}
+
+#[test]
+fn the_output_may_not_feed_the_input() {
+    let folder = five();
+    for source in ["< in", "--input in"] {
+        folder
+            .run(&format!("seq 3 > in; sortedfind query k.bin {source} >> in"))
+            .fails(&["also the output"]);
+        folder
+            .run(&format!("sortedfind query -c k.bin {source} >> in; cat in"))
+            .prints("1\n2\n3\n3\n");
+    }
+    folder.run("sortedfind query k.bin < /dev/null > /dev/null").exits(1);
+}
+
+#[test]
+fn a_limit_leaves_the_rest_of_a_file_to_the_next_reader() {
+    let folder = five();
+    let head = format!("id,é\n{}2,é\n3,é\r\n", "9,é\n".repeat(100_000));
+    let forms: [(&str, fn(&str) -> Vec<u8>, &[u8]); 4] = [
+        ("", |text| text.into(), b""),
+        ("", |text| text.into(), b"\xef\xbb\xbf"),
+        ("", |text| utf16(&text.replace('é', "é🦀"), u16::to_le_bytes), b"\xff\xfe"),
+        ("--encoding latin1", |text| text.chars().map(|c| c as u8).collect(), b""),
+    ];
+    for (flag, encode, mark) in forms {
+        folder.write("rest", encode("7,é\n4,é\n"));
+        folder.write("all", [b"read first\n", mark, &encode(&head), &folder.read("rest")].concat());
+        let script =
+            format!("{{ read; sortedfind query {flag} -ck id -m 2 k.bin; cmp - rest; }} < all");
+        folder.run(&script).prints("2\n");
+    }
+    folder.run("seq 9 > all; { sortedfind query -m 6 k.bin; cat; } < all").prints(&lines(1..=5));
+}
+
+#[test]
+fn a_reader_that_has_gone_does_not_change_a_failure() {
+    let folder = five();
+    for command in [
+        "query -c k.bin 9",
+        "query -k id k.bin <<< $'id\\n9'",
+        "range -c --from 9 k.bin",
+        "explain k.bin 9",
+    ] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let status = folder.command(&format!("sortedfind {command}")).stdout(writer).status();
+        assert_eq!(status.unwrap().code(), Some(1), "{command}");
+    }
+}
+
+#[test]
+fn a_non_blocking_output_is_waited_for() {
+    let (folder, (mut reader, writer)) = (five(), std::io::pipe().unwrap());
+    rustix::fs::fcntl_setfl(&writer, rustix::fs::OFlags::NONBLOCK).unwrap();
+    let script = "yes 3 | head -n 900000 | sortedfind query k.bin";
+    let mut child = folder.command(script).stdout(writer).spawn().unwrap();
+    std::thread::sleep(std::time::Duration::from_millis(200));
+    assert_eq!(reader.read_to_end(&mut Vec::new()).unwrap(), 1_800_000);
+    assert!(child.wait().unwrap().success());
+}
+
+#[test]
+fn a_row_that_waits_for_its_quote_says_so_once() {
+    let folder = five();
+    let mut child =
+        folder.command("sortedfind query -k 1 k.bin").stdin(Stdio::piped()).spawn().unwrap();
+    let (mut asked, mut said) =
+        (child.stdin.take().unwrap(), BufReader::new(child.stderr.take().unwrap()));
+    asked.write_all(b"1\ta\n2\t\"b\n3\tc\n").unwrap();
+    let mut note = String::new();
+    said.read_line(&mut note).unwrap();
+    assert!(note.contains("line 2") && note.contains("closing quote"), "{note}");
+    std::thread::sleep(std::time::Duration::from_millis(700));
+    drop(asked);
+    assert_eq!(said.read_line(&mut note).unwrap(), 0);
+    assert_eq!(child.wait_with_output().unwrap().stdout, b"1\ta\n2\t\"b\n3\tc\n");
+}

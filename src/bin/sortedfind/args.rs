@@ -1,58 +1,10 @@
-//! The command line: its verbs, and the options and values that several of them share. Each
-//! verb's own options stand in its module.
+//! The options and values that several verbs share.
 
 use std::num::NonZeroUsize;
 
+use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand};
 use sortedfind::internal::{Charset, Delimiter, Field, MIN_MEMORY, Reading, default_threads};
-
-use crate::{bench, build, explain, generate, info, merge, query, range, verify};
-
-const EXAMPLES: &str = "\
-Examples:
-  sortedfind build ids.txt ids.bin
-  sortedfind query ids.bin 12345
-  zcat events.csv.gz | sortedfind query -k user_id ids.bin
-
-Exit status: 0 if something was selected or the command worked, 1 if nothing was, 2 on an error.";
-
-/// Build a sorted file from a list of keys, and look keys up in two or three page reads
-#[derive(Parser)]
-#[command(name = "sortedfind", version, max_term_width = 100, after_help = EXAMPLES)]
-#[command(args_override_self = true)]
-pub struct Cli {
-    #[command(subcommand)]
-    pub command: Command,
-}
-
-#[derive(Subcommand)]
-pub enum Command {
-    /// Make a sorted file from text lists of keys
-    Build(build::Args),
-    /// Print the keys that are in a file, or filter a stream through it
-    Query(query::Args),
-    /// Print a file's keys in order, all or some
-    Range(range::Args),
-    /// Make the union, intersection or difference of files
-    Merge(merge::Args),
-    /// Describe a file
-    Info(info::Args),
-    /// Check every byte of some files
-    Verify(verify::Args),
-    /// Draw one lookup, probe by probe
-    Explain(explain::Args),
-    /// Compare what the search algorithms cost
-    Bench(bench::Args),
-    /// Print a synthetic list of keys
-    Generate(generate::Args),
-    /// Print a completion script for a shell
-    #[command(after_help = "Examples:\n  source <(sortedfind completions bash)")]
-    Completions {
-        /// The shell to write for
-        shell: clap_complete::Shell,
-    },
-}
 
 #[derive(Args, Debug, Default)]
 #[command(next_help_heading = "Reading text")]

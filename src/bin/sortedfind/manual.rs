@@ -3,7 +3,7 @@
 
 use clap::{Arg, Command, CommandFactory};
 
-use crate::args::Cli;
+use crate::commands::Cli;
 
 const BEGIN: &str = ".\\\" Generated from the flags, down to the next comment.\n";
 const END: &str = ".\\\" End of the generated part.\n";

@@ -165,23 +165,3 @@ fn answer_arguments(args: &Args, reader: &Reader) -> Result<(Tally, Meter)> {
     output::print_if_read(&batch.out)?;
     Ok((tally, batch.meter))
 }
-
-#[cfg(test)]
-mod tests {
-    use clap::Parser;
-
-    use super::Args;
-    use crate::args::{Cli, Command};
-
-    #[test]
-    fn the_short_cut_reads_arguments_as_the_parser_does() {
-        let words = ["sortedfind", "query", "ids.bin", "5", "help"];
-        let Command::Query(parsed) = Cli::parse_from(words).command else { panic!("not a query") };
-        let short = Args::without_flags(words.iter().map(Into::into)).unwrap();
-        assert_eq!(format!("{short:?}"), format!("{parsed:?}"));
-        assert!(
-            Args::without_flags(["sortedfind", "query", "ids.bin", "-v"].iter().map(Into::into))
-                .is_none()
-        );
-    }
-}

@@ -1,0 +1,103 @@
+//! The verbs. Each has a module, with its own options in it.
+
+mod bench;
+mod build;
+mod explain;
+mod generate;
+mod info;
+mod merge;
+mod query;
+mod range;
+mod verify;
+
+use std::io::{IsTerminal, stdout};
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::output;
+
+const EXAMPLES: &str = "\
+Examples:
+  sortedfind build ids.txt ids.bin
+  sortedfind query ids.bin 12345
+  zcat events.csv.gz | sortedfind query -k user_id ids.bin
+
+Exit status: 0 if something was selected or the command worked, 1 if nothing was, 2 on an error.";
+
+/// Build a sorted file from a list of keys, and look keys up in two or three page reads
+#[derive(Parser)]
+#[command(name = "sortedfind", version, max_term_width = 100, after_help = EXAMPLES)]
+#[command(args_override_self = true)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Make a sorted file from text lists of keys
+    Build(build::Args),
+    /// Print the keys that are in a file, or filter a stream through it
+    Query(query::Args),
+    /// Print a file's keys in order, all or some
+    Range(range::Args),
+    /// Make the union, intersection or difference of files
+    Merge(merge::Args),
+    /// Describe a file
+    Info(info::Args),
+    /// Check every byte of some files
+    Verify(verify::Args),
+    /// Draw one lookup, probe by probe
+    Explain(explain::Args),
+    /// Compare what the search algorithms cost
+    Bench(bench::Args),
+    /// Print a synthetic list of keys
+    Generate(generate::Args),
+    /// Print a completion script for a shell
+    #[command(after_help = "Examples:\n  source <(sortedfind completions bash)")]
+    Completions {
+        /// The shell to write for
+        shell: clap_complete::Shell,
+    },
+}
+
+/// Returns whether something was selected, or the command simply worked.
+pub fn run() -> Result<bool> {
+    if let Some(args) = query::Args::without_flags(std::env::args_os()) {
+        return query::run(&args);
+    }
+    let command = match Cli::try_parse() {
+        Ok(cli) => cli.command,
+        Err(usage) if usage.use_stderr() => usage.exit(),
+        // On a terminal the parser adds colour.
+        Err(help) if stdout().is_terminal() => return Ok(help.print().map(|()| true)?),
+        Err(help) => return output::print(help.to_string()).map(|()| true),
+    };
+    match command {
+        Command::Query(args) => return query::run(&args),
+        Command::Range(args) => return range::run(&args),
+        Command::Explain(args) => return explain::run(&args),
+        Command::Build(args) => build::run(&args)?,
+        Command::Merge(args) => merge::run(&args)?,
+        Command::Info(args) => info::run(&args)?,
+        Command::Verify(args) => verify::run(&args)?,
+        Command::Bench(args) => bench::run(&args)?,
+        Command::Generate(args) => generate::run(&args)?,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "sortedfind", &mut script);
+            output::print(script)?;
+        }
+    }
+    Ok(true)
+}
+
+#[test]
+fn the_short_cut_reads_arguments_as_the_parser_does() {
+    let words = ["sortedfind", "query", "ids.bin", "5", "help"];
+    let Command::Query(parsed) = Cli::parse_from(words).command else { panic!("not a query") };
+    let short = |words: &[&str]| query::Args::without_flags(words.iter().map(Into::into));
+    assert_eq!(format!("{:?}", short(&words).unwrap()), format!("{parsed:?}"));
+    assert!(short(&["sortedfind", "query", "ids.bin", "-v"]).is_none());
+}

@@ -35,6 +35,7 @@ mod index;
 #[cfg(feature = "cli")]
 mod input;
 mod key;
+mod key_type;
 mod parallel;
 mod search;
 mod sys;
@@ -59,7 +60,7 @@ pub mod internal {
         Survey, Watch, all_delimiters, offset_after,
     };
     pub use crate::key::parse::bare;
-    pub use crate::key::{Domain, KeyList, MAX_WIDTH, Raw};
+    pub use crate::key::{KeyList, MAX_WIDTH, Raw, Schema};
     pub use crate::parallel::{default_threads, lock, ordered, unordered};
     pub use crate::search::{Meter, Observer, Place, Probe, Step, Unobserved};
     pub use crate::sys::{

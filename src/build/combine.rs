@@ -82,13 +82,13 @@ pub fn combine(
 /// by, so such a file goes with any type.
 fn common_type(inputs: &[&Reader]) -> Result<KeyType> {
     let mut typed: Vec<&Reader> = inputs.to_vec();
-    typed.retain(|input| input.count() > 0 || input.domain().key_type != KeyType::Text);
+    typed.retain(|input| input.count() > 0 || input.schema().key_type != KeyType::Text);
     // An empty `hex` file has no digest length, so it must not be the one compared with.
     typed.sort_by_key(|input| input.count() == 0);
     let Some((first, others)) = typed.split_first() else { return Ok(KeyType::Text) };
-    let expected = first.domain();
+    let expected = first.schema();
     for other in others {
-        let found = other.domain();
+        let found = other.schema();
         if found.key_type != expected.key_type || other.count() > 0 && found != expected {
             return Err(Error::TypeMismatch {
                 path: other.path().to_owned(),

@@ -18,7 +18,7 @@ pub use sorter::{Feed, Sorter};
 
 use crate::error::Result;
 use crate::index::Index;
-use crate::key::{AsKey, Domain, KeyType, MAX_WIDTH, Raw};
+use crate::key::{AsKey, KeyType, MAX_WIDTH, Raw, Schema};
 use crate::{parallel, sys};
 
 /// The least memory that a build plans with.
@@ -97,7 +97,7 @@ pub struct Builder {
     draft: Draft,
     sorter: Sorter,
     feed: Feed,
-    domain: Domain,
+    schema: Schema,
 }
 
 impl Builder {
@@ -114,7 +114,7 @@ impl Builder {
     ) -> Result<Self> {
         let draft = Draft::new(path.as_ref(), options.force)?;
         let sorter = Sorter::new(options, draft.folder())?;
-        Ok(Self { draft, sorter, feed: Feed::new(key_type), domain: key_type.into() })
+        Ok(Self { draft, sorter, feed: Feed::new(key_type), schema: key_type.into() })
     }
 
     /// Adds a key. The first `hex` key sets the length of them all.
@@ -122,9 +122,9 @@ impl Builder {
     /// After an error that key is not in the builder, and every earlier one still is.
     pub fn insert(&mut self, key: impl AsKey) -> Result<()> {
         let mut scratch = [0; MAX_WIDTH];
-        let key = key.encode(self.domain, &mut scratch)?;
-        if let (KeyType::Hex, Raw::Bytes(digest)) = (self.domain.key_type, key) {
-            self.domain.digest_bytes = Some(digest.len());
+        let key = key.encode(self.schema, &mut scratch)?;
+        if let (KeyType::Hex, Raw::Bytes(digest)) = (self.schema.key_type, key) {
+            self.schema.digest_bytes = Some(digest.len());
         }
         self.sorter.add(&mut self.feed, key)
     }
@@ -133,7 +133,7 @@ impl Builder {
     pub fn finish(mut self) -> Result<u64> {
         self.sorter.flush(&mut self.feed)?;
         drop(self.feed);
-        let header = self.sorter.write(self.domain.key_type, self.draft.output(), &|_| {})?;
+        let header = self.sorter.write(self.schema.key_type, self.draft.output(), &|_| {})?;
         self.draft.publish().map(|()| header.count)
     }
 }

@@ -46,7 +46,7 @@ impl Index {
 
     /// The type of the keys.
     pub fn key_type(&self) -> KeyType {
-        self.reader.domain().key_type
+        self.reader.schema().key_type
     }
 
     /// The number of keys.
@@ -72,7 +72,7 @@ impl Index {
 
     /// The position of `key`, counted from 0, if the file holds it.
     pub fn rank(&self, key: impl AsKey) -> Result<Option<u64>> {
-        let place = self.reader.find(key.encode(self.reader.domain(), &mut [0; MAX_WIDTH])?)?;
+        let place = self.reader.find(key.encode(self.reader.schema(), &mut [0; MAX_WIDTH])?)?;
         Ok(place.found.then_some(place.rank))
     }
 
@@ -149,7 +149,7 @@ impl Index {
 
     fn nearest(&self, side: Side, key: impl AsKey) -> Result<Option<Key>> {
         let mut scratch = [0; MAX_WIDTH];
-        let key = key.encode(self.reader.domain(), &mut scratch)?;
+        let key = key.encode(self.reader.schema(), &mut scratch)?;
         let nearest = self.reader.nearest(side, key, self.reader.find(key)?)?;
         Ok(nearest.map(|key| Key::new(self.key_type(), key)))
     }
@@ -160,8 +160,8 @@ impl Index {
         scratch: &'s mut Scratch,
     ) -> Result<Bound<Raw<'s>>> {
         Ok(match bound {
-            Bound::Included(key) => Bound::Included(key.encode(self.reader.domain(), scratch)?),
-            Bound::Excluded(key) => Bound::Excluded(key.encode(self.reader.domain(), scratch)?),
+            Bound::Included(key) => Bound::Included(key.encode(self.reader.schema(), scratch)?),
+            Bound::Excluded(key) => Bound::Excluded(key.encode(self.reader.schema(), scratch)?),
             Bound::Unbounded => Bound::Unbounded,
         })
     }
@@ -173,13 +173,13 @@ impl Index {
         observer: &mut impl Observer,
         answer: impl Fn(Place) -> T,
     ) -> Result<Vec<T>> {
-        let (domain, mut scratch) = (self.reader.domain(), [0; MAX_WIDTH]);
+        let (schema, mut scratch) = (self.reader.schema(), [0; MAX_WIDTH]);
         let (mut list, mut places) = (KeyList::default(), Vec::new());
         let mut answers = Vec::with_capacity(keys.len());
         for keys in keys.chunks(BATCH) {
             list.clear();
             for key in keys {
-                list.push(key.encode(domain, &mut scratch)?);
+                list.push(key.encode(schema, &mut scratch)?);
             }
             self.reader.find_all(strategy, &list, &mut places, observer)?;
             answers.extend(places.iter().map(|&place| answer(place)));

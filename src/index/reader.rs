@@ -9,8 +9,8 @@ use super::pager::Pager;
 use super::scan::Scan;
 use crate::error::{Error, Result};
 use crate::format::{FIRST_DATA_PAGE, Header};
-use crate::key::{Domain, Key, KeyList, Raw};
-use crate::search::guided::Lanes;
+use crate::key::{Key, KeyList, Raw, Schema};
+use crate::search::lanes::Lanes;
 use crate::search::shape::{Shape, with_shape};
 use crate::search::{Guide, Observer, Pages, Place, Strategy, Unobserved, plain};
 use crate::sys;
@@ -62,8 +62,8 @@ impl Reader {
     }
 
     #[inline]
-    pub fn domain(&self) -> Domain {
-        self.header().encoding.domain(self.count())
+    pub fn schema(&self) -> Schema {
+        self.header().encoding.schema(self.count())
     }
 
     /// Fails if the file was changed in place, which voids every answer since it was opened.
@@ -198,7 +198,7 @@ impl Reader {
 
     /// The positions of the keys that are spelled with this prefix.
     pub fn prefixed(&self, prefix: &[u8]) -> Result<Range<u64>> {
-        let [low, high] = self.domain().prefix_bounds(prefix)?;
+        let [low, high] = self.schema().prefix_bounds(prefix)?;
         self.positions(Bound::Included(Raw::Bytes(&low)), Bound::Included(Raw::Bytes(&high)))
     }
 

@@ -32,7 +32,7 @@ impl Reader {
     }
 
     fn verify_data(&self, progress: &dyn Fn(u64)) -> Result<()> {
-        let (pager, header, domain) = (&self.pager, self.header(), self.domain());
+        let (pager, header, schema) = (&self.pager, self.header(), self.schema());
         let encoding = header.encoding;
         let mut needed = crate::key::Encoding::narrowest(encoding.key_type);
         let mut scan = self.scan(0..header.count);
@@ -42,7 +42,7 @@ impl Reader {
             pager.check_page(number)?;
             for slot in slots.chunks_exact(encoding.width) {
                 let key = encoding.load(slot);
-                if !domain.is_canonical(key, slot) {
+                if !schema.is_canonical(key, slot) {
                     return Err(pager.damaged(number, "a key is not of the file's type"));
                 }
                 if previous.replace(key) >= Some(key) {

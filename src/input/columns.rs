@@ -5,7 +5,7 @@ use super::table::{Row, Table, show_columns};
 use super::{Field, Reading, names};
 use crate::error::quoted;
 use crate::key::parse::trim;
-use crate::key::{Domain, KeyType};
+use crate::key::{KeyType, Schema};
 
 /// Delimiters that seldom stand inside a value, from the surest down.
 pub const STRONG: [Delimiter; 4] =
@@ -31,7 +31,7 @@ pub struct Column<'a> {
 pub fn locate<'a>(
     sample: &'a [u8],
     reading: &Reading,
-    known: Option<Domain>,
+    known: Option<Schema>,
 ) -> Result<Column<'a>, String> {
     match &reading.field {
         None => Ok(Column { delimiter: Delimiter::None, index: 0, header: None }),
@@ -61,7 +61,7 @@ fn choose(
     sample: &[u8],
     start: usize,
     column: usize,
-    known: Option<Domain>,
+    known: Option<Schema>,
 ) -> Result<Delimiter, String> {
     let table = |delimiter| Table::new(delimiter, sample, start, true);
     let lines = table(Delimiter::None);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::key::parse::{bare, float, integer_digits, without_0x};
-use crate::key::{Domain, KeyType, MAX_DIGEST};
+use crate::key::{KeyType, MAX_DIGEST, Schema};
 
 /// Digits in the digests of MD5, SHA-1 and the SHA-2 family.
 const DIGEST_LENGTHS: [usize; 6] = [32, 40, 56, 64, 96, 128];
@@ -43,7 +43,7 @@ impl Votes {
     }
 
     fn vote(&mut self, cell: &[u8]) {
-        let is = |key_type: KeyType| Domain::from(key_type).accepts(cell);
+        let is = |key_type: KeyType| Schema::from(key_type).accepts(cell);
         let digits = without_0x(cell);
         if !digits.is_empty() && digits.iter().all(u8::is_ascii_hexdigit) {
             *self.hex.entry(digits.len()).or_default() += 1;
@@ -54,11 +54,11 @@ impl Votes {
             self.integers += 1;
             self.negative |= is(KeyType::I64) && !is(KeyType::U64);
             self.above_i64 |= is(KeyType::U64) && !is(KeyType::I64);
-        } else if Domain::is_rounded(cell) && float(cell).is_none_or(|value| value.abs() >= 1e11) {
+        } else if Schema::is_rounded(cell) && float(cell).is_none_or(|value| value.abs() >= 1e11) {
             self.rounded += 1;
-        } else if float(cell).is_some() || Domain::is_grouped(cell) {
+        } else if float(cell).is_some() || Schema::is_grouped(cell) {
             self.fractions += 1;
-        } else if is(KeyType::Ipv6) || Domain::is_cidr(cell) {
+        } else if is(KeyType::Ipv6) || Schema::is_cidr(cell) {
             self.addresses += 1;
             self.ipv6 |= cell.contains(&b':');
         } else if is(KeyType::Uuid) && cell.len() > 32 {
@@ -74,14 +74,14 @@ impl Votes {
     }
 
     /// The type that most cells have, and how many have it. `None` means that they are text.
-    pub fn winner(&self) -> Option<(Domain, usize)> {
+    pub fn winner(&self) -> Option<(Schema, usize)> {
         let bare_uuids =
             if self.hyphenated > 0 { self.hex.get(&32).copied().unwrap_or(0) } else { 0 };
         let numbers = self.integers + self.rounded + self.fractions;
         let address = if self.ipv6 { KeyType::Ipv6 } else { KeyType::Ipv4 };
         let candidates = [
             (KeyType::Uuid.into(), self.hyphenated + bare_uuids),
-            (Domain { key_type: KeyType::Hex, digest_bytes: self.digest_bytes() }, self.digests()),
+            (Schema { key_type: KeyType::Hex, digest_bytes: self.digest_bytes() }, self.digests()),
             (self.number_type().into(), numbers),
             (address.into(), self.addresses),
         ];

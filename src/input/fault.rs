@@ -8,7 +8,7 @@ use super::rows::{Format, Rows};
 use super::table::show_columns;
 use crate::error::quoted;
 use crate::key::parse::integer_digits;
-use crate::key::{Domain, KeyType};
+use crate::key::{KeyType, Schema};
 
 /// A record with no key.
 #[derive(Clone, Debug)]
@@ -32,8 +32,8 @@ pub(super) enum Fault {
 impl Format {
     /// Whether a record is good and the guessed type is at fault, so that it must not be skipped.
     pub fn blames_type(&self, text: &[u8], bad: &Bad) -> bool {
-        let other = match self.domain.key_type {
-            KeyType::I64 => Self { domain: KeyType::U64.into(), ..*self }.has_key(bad.record(text)),
+        let other = match self.schema.key_type {
+            KeyType::I64 => Self { schema: KeyType::U64.into(), ..*self }.has_key(bad.record(text)),
             _ => false,
         };
         self.guessed && (bad.fault == Fault::NeedsType || bad.fault == Fault::NotAKey && other)
@@ -58,7 +58,7 @@ impl Format {
                  quote any field that holds a delimiter, or give --field a number"
             ),
             Fault::NeedsType => format!("{} has more digits than an f64 keeps", quoted(cell)),
-            Fault::NotAKey => format!("{}{}", self.domain.refusal(cell), self.hint(cell)),
+            Fault::NotAKey => format!("{}{}", self.schema.refusal(cell), self.hint(cell)),
         }
     }
 
@@ -66,13 +66,13 @@ impl Format {
         if str::from_utf8(cell).is_err() || cell.contains(&0) {
             return "; if the text is not UTF-8, name its encoding with --encoding".to_owned();
         }
-        let is_one_value = Domain::is_rounded(cell) || Domain::from(KeyType::Ipv6).accepts(cell);
+        let is_one_value = Schema::is_rounded(cell) || Schema::from(KeyType::Ipv6).accepts(cell);
         if self.delimiter != Delimiter::None || is_one_value {
             return String::new();
         }
         let has_key =
-            |delimiter: &Delimiter| delimiter.fields(cell).any(|field| self.domain.accepts(field));
-        let is_text = self.domain.key_type == KeyType::Text;
+            |delimiter: &Delimiter| delimiter.fields(cell).any(|field| self.schema.accepts(field));
+        let is_text = self.schema.key_type == KeyType::Text;
         match all_delimiters().find(has_key).filter(|_| !is_text) {
             Some(delimiter) => {
                 format!(
@@ -87,11 +87,11 @@ impl Format {
     /// The type that would take a record's key where this one does not, if one should be offered.
     pub fn better_type(&self, text: &[u8], bad: &Bad) -> Option<KeyType> {
         let cell = self.cell(bad.record(text))?;
-        let offers: &[KeyType] = match self.domain.key_type {
+        let offers: &[KeyType] = match self.schema.key_type {
             _ if bad.fault == Fault::NeedsType => &[KeyType::F64],
             _ if bad.fault != Fault::NotAKey
-                || Domain::is_cidr(cell)
-                || Domain::is_rounded(cell) =>
+                || Schema::is_cidr(cell)
+                || Schema::is_rounded(cell) =>
             {
                 &[]
             }
@@ -104,7 +104,7 @@ impl Format {
             KeyType::Ipv4 => &[KeyType::Ipv6, KeyType::Text],
             _ => &[KeyType::Text],
         };
-        offers.iter().copied().find(|&offer| Domain::from(offer).accepts(cell))
+        offers.iter().copied().find(|&offer| Schema::from(offer).accepts(cell))
     }
 }
 

@@ -10,7 +10,7 @@ use super::rows::Format;
 use super::table::{Row, Table, is_comment};
 use super::{PREAMBLE_ROWS, Reading};
 use crate::error::quoted;
-use crate::key::{Domain, KeyType};
+use crate::key::{KeyType, Schema};
 
 #[derive(Debug)]
 pub struct Layout {
@@ -33,21 +33,21 @@ impl Layout {
     pub(super) fn new(
         sample: &[u8],
         reading: &Reading,
-        domain: Domain,
+        schema: Schema,
         guessed: bool,
     ) -> Result<Self, String> {
-        let is_text = domain.key_type == KeyType::Text;
+        let is_text = schema.key_type == KeyType::Text;
         let column = match Table::new(Delimiter::None, sample, 0, false).rows.is_empty() {
             true => Column { delimiter: Delimiter::None, index: 0, header: None },
             // Where the type was guessed, the delimiter is chosen as it was for the guess.
-            false => columns::locate(sample, reading, Some(domain).filter(|_| !guessed))?,
+            false => columns::locate(sample, reading, Some(schema).filter(|_| !guessed))?,
         };
         let Column { delimiter, index, .. } = column;
         let is_named = column.header.is_some();
         let most_fields = column.header.as_ref().map(|header| header.fields);
         let most_fields =
             most_fields.filter(|_| matches!(delimiter, Delimiter::Byte(_)) && index > 0);
-        let format = Format { domain, guessed, delimiter, column: index, most_fields };
+        let format = Format { schema, guessed, delimiter, column: index, most_fields };
 
         let table = Table::new(delimiter, sample, 0, !is_text);
         let above = match &column.header {

@@ -41,7 +41,7 @@ pub use survey::Survey;
 use self::chunk::Chunker;
 use self::original::Tape;
 use self::table::{SAMPLE_ROWS, Table};
-use crate::key::Domain;
+use crate::key::Schema;
 
 /// The most rows of titles and headers above the keys.
 const PREAMBLE_ROWS: usize = 20;
@@ -173,11 +173,11 @@ impl Input {
     pub fn settle(
         &mut self,
         reading: &Reading,
-        domain: Domain,
+        schema: Schema,
         guessed: bool,
     ) -> Result<Layout, InputError> {
         loop {
-            let layout = Layout::new(self.chunker.sample(), reading, domain, guessed);
+            let layout = Layout::new(self.chunker.sample(), reading, schema, guessed);
             if layout.as_ref().is_ok_and(|layout| layout.is_sure)
                 || self.has_sampled(PREAMBLE_ROWS + 2)
             {

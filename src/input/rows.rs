@@ -6,13 +6,13 @@ use super::fault::{Bad, Fault};
 use super::record::{Delimiter, is_filled};
 use super::table::{is_comment, is_tagged_row};
 use crate::key::parse::{bare, float, integer_digits};
-use crate::key::{Domain, KeyList, KeyType, MAX_WIDTH, Raw, Scratch, rank_i64};
+use crate::key::{KeyList, KeyType, MAX_WIDTH, Raw, Schema, Scratch, rank_i64};
 use crate::sys;
 
 /// How to get the key out of a record.
 #[derive(Clone, Copy, Debug)]
 pub struct Format {
-    pub domain: Domain,
+    pub schema: Schema,
     /// The type was detected, so a key that it would take only at a loss is not taken.
     pub guessed: bool,
     pub delimiter: Delimiter,
@@ -38,8 +38,8 @@ pub struct Rows {
 
 impl Format {
     /// Whole lines, each a key.
-    pub fn lines(domain: Domain) -> Self {
-        Self { domain, guessed: false, delimiter: Delimiter::None, column: 0, most_fields: None }
+    pub fn lines(schema: Schema) -> Self {
+        Self { schema, guessed: false, delimiter: Delimiter::None, column: 0, most_fields: None }
     }
 
     /// The key's field of a record.
@@ -52,17 +52,17 @@ impl Format {
     }
 
     pub(super) fn has_key(&self, record: &[u8]) -> bool {
-        self.cell(record).is_some_and(|cell| self.domain.accepts(cell))
+        self.cell(record).is_some_and(|cell| self.schema.accepts(cell))
     }
 
     /// Replaces `rows` with those of `text`. If a guessed type proves too narrow for them, as
     /// `u64` is for a negative key, the wider one is used. Returns the format that was.
     pub fn parse(&self, text: &[u8], rows: &mut Rows) -> Self {
         self.parse_as_is(text, rows);
-        let Some(wider) = self.domain.wider().filter(|_| self.guessed) else {
+        let Some(wider) = self.schema.wider().filter(|_| self.guessed) else {
             return *self;
         };
-        let wider = Self { domain: wider, ..*self };
+        let wider = Self { schema: wider, ..*self };
         if !rows.bad.iter().any(|bad| wider.has_key(bad.record(text))) {
             return *self;
         }
@@ -75,7 +75,7 @@ impl Format {
         rows.spans.clear();
         rows.bad.clear();
         (rows.comments, rows.padded, rows.joined) = (0, None, None);
-        let key_type = self.domain.key_type;
+        let key_type = self.schema.key_type;
         let is_integer = matches!(key_type, KeyType::U64 | KeyType::I64);
         let (mut start, mut scratch) = (0, [0; MAX_WIDTH]);
         while start < text.len() {
@@ -113,7 +113,7 @@ impl Format {
     /// Whether a record, with or without a fault, is a comment. `#` begins a text key like any
     /// other, and dropping a row such as `#rust,17` would lose the key in its second field.
     fn is_remark(&self, line: &[u8], fault: Option<Fault>) -> bool {
-        match (self.domain.key_type, fault) {
+        match (self.schema.key_type, fault) {
             (KeyType::Text, _) => fault == Some(Fault::TooFewFields) && is_comment(line),
             (_, None) => is_comment(line) && !is_tagged_row(self.delimiter, line),
             (_, Some(_)) => is_comment(line),
@@ -132,8 +132,8 @@ impl Format {
         }) {
             return Err(Fault::TooManyFields);
         }
-        let key = self.domain.parse(cell, scratch).ok_or(Fault::NotAKey)?;
-        let is_lossy = match self.domain.key_type {
+        let key = self.schema.parse(cell, scratch).ok_or(Fault::NotAKey)?;
+        let is_lossy = match self.schema.key_type {
             KeyType::F64 if self.guessed => is_inexact_integer(cell),
             KeyType::Ipv4 if self.guessed => cell.contains(&b':'),
             _ => false,

@@ -5,7 +5,7 @@ use super::detect::Votes;
 use super::record::Delimiter;
 use super::table::{SAMPLE_ROWS, Table, is_comment, is_tag};
 use super::{Input, InputError, Reading};
-use crate::key::{Domain, KeyType};
+use crate::key::{KeyType, Schema};
 
 #[derive(Debug)]
 pub struct Survey {
@@ -36,7 +36,7 @@ impl Survey {
         }
 
         self.has_tags |= lines.rows.iter().any(|row| is_comment(row.text) && is_tag(row.text));
-        let column = columns::locate(sample, reading, self.asked.map(Domain::from));
+        let column = columns::locate(sample, reading, self.asked.map(Schema::from));
         let column = column.map_err(|problem| input.error(problem))?;
         let start = column.header.as_ref().map_or(0, |header| header.span.end);
         let mut table = Table::new(column.delimiter, sample, start, true);
@@ -50,14 +50,14 @@ impl Survey {
     }
 
     /// The choice. With no row to judge by it is `text`, in which any key can be asked for.
-    pub fn domain(&self) -> Domain {
+    pub fn schema(&self) -> Schema {
         match self.asked {
             // If no row shows a length, the usual one serves to report them all as invalid.
             Some(key_type @ KeyType::Hex) => {
-                Domain { key_type, digest_bytes: self.votes.digest_bytes().or(Some(20)) }
+                Schema { key_type, digest_bytes: self.votes.digest_bytes().or(Some(20)) }
             }
             Some(key_type) => key_type.into(),
-            None => self.votes.winner().map_or(KeyType::Text.into(), |(domain, _)| domain),
+            None => self.votes.winner().map_or(KeyType::Text.into(), |(schema, _)| schema),
         }
     }
 

@@ -7,7 +7,7 @@ use super::detect::Votes;
 use super::record::{Delimiter, is_filled};
 use crate::error::quoted;
 use crate::key::parse::{bare, trim};
-use crate::key::{Domain, KeyType};
+use crate::key::{KeyType, Schema};
 
 /// The rows that decisions are taken on.
 pub const SAMPLE_ROWS: usize = 1000;
@@ -98,17 +98,17 @@ impl<'a> Table<'a> {
 
     /// The type other than text that a column has, and how many cells have it. If the type is
     /// `known`, one such cell is enough.
-    pub fn typed(&self, column: usize, known: Option<Domain>) -> Option<(KeyType, usize)> {
-        let Some(domain) = known else {
+    pub fn typed(&self, column: usize, known: Option<Schema>) -> Option<(KeyType, usize)> {
+        let Some(schema) = known else {
             let mut votes = Votes::default();
             votes.count(self.cells(column), true);
-            let (domain, count) = votes.winner().filter(|_| self.is_most(votes.cells))?;
-            return Some((domain.key_type, count));
+            let (schema, count) = votes.winner().filter(|_| self.is_most(votes.cells))?;
+            return Some((schema.key_type, count));
         };
-        let wider = domain.wider().unwrap_or(domain);
+        let wider = schema.wider().unwrap_or(schema);
         let count =
-            self.cells(column).filter(|cell| domain.accepts(cell) || wider.accepts(cell)).count();
-        (count > 0 && domain.key_type != KeyType::Text).then_some((domain.key_type, count))
+            self.cells(column).filter(|cell| schema.accepts(cell) || wider.accepts(cell)).count();
+        (count > 0 && schema.key_type != KeyType::Text).then_some((schema.key_type, count))
     }
 }
 

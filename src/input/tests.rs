@@ -98,7 +98,7 @@ fn the_fast_path_reads_integers_as_the_general_parser_does() {
     let reading = Reading { header: Some(false), ..Reading::default() };
     for (key_type, end) in [(KeyType::U64, "\n"), (KeyType::U64, "\r\n"), (KeyType::I64, "\n")] {
         let general = |line: &String| {
-            Domain::from(key_type)
+            Schema::from(key_type)
                 .parse(line.as_bytes(), &mut [0; MAX_WIDTH])
                 .map(|key| key.to_text(key_type))
         };

@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::parse::keep;
-use super::{Domain, Key, KeyType, Raw, Scratch, rank_f64, rank_i64};
+use super::{Key, KeyType, Raw, Schema, Scratch, rank_f64, rank_i64};
 use crate::error::{Error, Result, quoted};
 
 /// A value that can stand for a key.
@@ -24,50 +24,50 @@ impl<T: Encode + ?Sized> AsKey for T {}
 
 pub trait Encode {
     #[doc(hidden)]
-    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>>;
+    fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Raw<'s>>;
 }
 
 #[cold]
-fn mismatch(domain: Domain, value: impl ToString, reason: &str) -> Error {
+fn mismatch(schema: Schema, value: impl ToString, reason: &str) -> Error {
     let text = quoted(value.to_string().as_bytes());
-    Error::InvalidKey { text, key_type: domain.key_type, reason: reason.to_owned() }
+    Error::InvalidKey { text, key_type: schema.key_type, reason: reason.to_owned() }
 }
 
 impl<T: Encode + ?Sized> Encode for &T {
     #[inline]
-    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
-        (**self).encode(domain, scratch)
+    fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+        (**self).encode(schema, scratch)
     }
 }
 
 impl Encode for str {
-    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
-        domain.parse(self.as_bytes(), scratch).ok_or_else(|| domain.refusal(self.as_bytes()))
+    fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+        schema.parse(self.as_bytes(), scratch).ok_or_else(|| schema.refusal(self.as_bytes()))
     }
 }
 
 impl Encode for [u8] {
-    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
-        if domain.key_type == KeyType::Text {
-            return domain.parse(self, scratch).ok_or_else(|| domain.refusal(self));
+    fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+        if schema.key_type == KeyType::Text {
+            return schema.parse(self, scratch).ok_or_else(|| schema.refusal(self));
         }
-        keep(self, scratch).filter(|bytes| domain.admits(bytes)).map(Raw::Bytes).ok_or_else(|| {
-            let reason = format!("{domain} keys are not strings of {} bytes", self.len());
-            mismatch(domain, Raw::Bytes(self).to_text(KeyType::Hex), &reason)
+        keep(self, scratch).filter(|bytes| schema.admits(bytes)).map(Raw::Bytes).ok_or_else(|| {
+            let reason = format!("{schema} keys are not strings of {} bytes", self.len());
+            mismatch(schema, Raw::Bytes(self).to_text(KeyType::Hex), &reason)
         })
     }
 }
 
 impl<const N: usize> Encode for [u8; N] {
-    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
-        self.as_slice().encode(domain, scratch)
+    fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+        self.as_slice().encode(schema, scratch)
     }
 }
 
 impl Encode for i128 {
     #[inline]
-    fn encode<'s>(&self, domain: Domain, _: &'s mut Scratch) -> Result<Raw<'s>> {
-        let number = match domain.key_type {
+    fn encode<'s>(&self, schema: Schema, _: &'s mut Scratch) -> Result<Raw<'s>> {
+        let number = match schema.key_type {
             KeyType::U64 => u64::try_from(*self).ok(),
             KeyType::I64 => i64::try_from(*self).ok().map(rank_i64),
             KeyType::F64 if *self as f64 as i128 == *self => rank_f64(*self as f64),
@@ -75,36 +75,36 @@ impl Encode for i128 {
         };
         number
             .map(Raw::Number)
-            .ok_or_else(|| mismatch(domain, self, "the type has no such integer"))
+            .ok_or_else(|| mismatch(schema, self, "the type has no such integer"))
     }
 }
 
 impl Encode for f64 {
-    fn encode<'s>(&self, domain: Domain, _: &'s mut Scratch) -> Result<Raw<'s>> {
-        let number = rank_f64(*self).filter(|_| domain.key_type == KeyType::F64);
-        number.map(Raw::Number).ok_or_else(|| mismatch(domain, self, "the type has no such double"))
+    fn encode<'s>(&self, schema: Schema, _: &'s mut Scratch) -> Result<Raw<'s>> {
+        let number = rank_f64(*self).filter(|_| schema.key_type == KeyType::F64);
+        number.map(Raw::Number).ok_or_else(|| mismatch(schema, self, "the type has no such double"))
     }
 }
 
 impl Encode for IpAddr {
-    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
-        match (self.to_canonical(), domain.key_type) {
+    fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+        match (self.to_canonical(), schema.key_type) {
             (Self::V4(v4), KeyType::Ipv4) => Ok(Raw::Number(v4.to_bits().into())),
-            (Self::V4(v4), KeyType::Ipv6) => v4.to_ipv6_mapped().octets().encode(domain, scratch),
-            (Self::V6(v6), KeyType::Ipv6) => v6.octets().encode(domain, scratch),
-            _ => Err(mismatch(domain, self, "the type has no such address")),
+            (Self::V4(v4), KeyType::Ipv6) => v4.to_ipv6_mapped().octets().encode(schema, scratch),
+            (Self::V6(v6), KeyType::Ipv6) => v6.octets().encode(schema, scratch),
+            _ => Err(mismatch(schema, self, "the type has no such address")),
         }
     }
 }
 
 impl Encode for Key {
-    fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
-        if self.key_type != domain.key_type {
-            return Err(mismatch(domain, self, &format!("its type is {}", self.key_type)));
+    fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+        if self.key_type != schema.key_type {
+            return Err(mismatch(schema, self, &format!("its type is {}", self.key_type)));
         }
         match self.raw() {
             Raw::Number(number) => Ok(Raw::Number(number)),
-            Raw::Bytes(bytes) => bytes.encode(domain, scratch),
+            Raw::Bytes(bytes) => bytes.encode(schema, scratch),
         }
     }
 }
@@ -114,9 +114,9 @@ macro_rules! encode_as {
     ($($source:ty),+ => |$value:ident| $convert:expr) => {$(
         impl Encode for $source {
             #[inline]
-            fn encode<'s>(&self, domain: Domain, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+            fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
                 let $value = self;
-                $convert.encode(domain, scratch)
+                $convert.encode(schema, scratch)
             }
         }
     )+};

@@ -1,16 +1,16 @@
 //! Why a text is not a key, and which type would take it.
 
 use super::parse::{bare, float, integer_digits, without_0x};
-use super::{Domain, KeyType, MAX_DIGEST, MAX_WIDTH};
+use super::{KeyType, MAX_DIGEST, MAX_WIDTH, Schema};
 use crate::error::{Error, quoted};
 
-impl Domain {
+impl Schema {
     /// Whether `text` is a key.
     pub fn accepts(self, text: &[u8]) -> bool {
         self.parse(text, &mut [0; MAX_WIDTH]).is_some()
     }
 
-    /// The error for a text that [`Domain::parse`] refused.
+    /// The error for a text that [`Schema::parse`] refused.
     pub fn refusal(self, text: &[u8]) -> Error {
         let reason = self.reason(&bare(text, self.key_type));
         Error::InvalidKey { text: quoted(text), key_type: self.key_type, reason }
@@ -18,7 +18,7 @@ impl Domain {
 
     /// Why a text, bare of spaces and quotes, is not a key.
     pub(crate) fn reason(self, text: &[u8]) -> String {
-        let is = |key_type: KeyType| Domain::from(key_type).accepts(text);
+        let is = |key_type: KeyType| Schema::from(key_type).accepts(text);
         match self.key_type {
             _ if text.is_empty() => "it is empty",
             KeyType::Text if text.len() > MAX_WIDTH => {

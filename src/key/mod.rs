@@ -22,81 +22,22 @@ pub use list::KeyList;
 pub use records::Records;
 pub use stored::{Encoding, word};
 
+pub use crate::key_type::KeyType;
+
 /// The longest key, in bytes.
 pub const MAX_WIDTH: usize = 255;
 /// The longest digest, in bytes.
 pub const MAX_DIGEST: usize = 64;
 const SIGN: u64 = 1 << 63;
 
-/// What a file's keys are. It decides how they are read, ordered and printed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum KeyType {
-    /// Integers from 0 to 2^64 - 1.
-    U64,
-    /// Integers from -2^63 to 2^63 - 1.
-    I64,
-    /// Doubles, infinities included. `-0` is `0`, and NaN is refused.
-    F64,
-    /// Digests of one length, up to 64 bytes.
-    Hex,
-    /// UUIDs.
-    Uuid,
-    /// IPv4 addresses.
-    Ipv4,
-    /// IPv6 addresses, and IPv4 addresses as `::ffff:a.b.c.d`.
-    Ipv6,
-    /// One line of UTF-8, up to 255 bytes, compared bytewise.
-    Text,
-}
-
-impl KeyType {
-    /// Every type.
-    pub const ALL: &'static [Self] = &[
-        Self::U64,
-        Self::I64,
-        Self::F64,
-        Self::Hex,
-        Self::Uuid,
-        Self::Ipv4,
-        Self::Ipv6,
-        Self::Text,
-    ];
-
-    /// The name that the command's `--type` takes.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::U64 => "u64",
-            Self::I64 => "i64",
-            Self::F64 => "f64",
-            Self::Hex => "hex",
-            Self::Uuid => "uuid",
-            Self::Ipv4 => "ipv4",
-            Self::Ipv6 => "ipv6",
-            Self::Text => "text",
-        }
-    }
-
-    /// Whether keys of this type are [`Raw::Number`].
-    pub(crate) fn is_number(self) -> bool {
-        matches!(self, Self::U64 | Self::I64 | Self::F64 | Self::Ipv4)
-    }
-}
-
-impl fmt::Display for KeyType {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
 /// The set of valid keys: a type and, for digests, their length once it is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Domain {
+pub struct Schema {
     pub key_type: KeyType,
     pub digest_bytes: Option<usize>,
 }
 
-impl Domain {
+impl Schema {
     /// What a list becomes when it turns out to need more than this type.
     pub fn wider(self) -> Option<Self> {
         match self.key_type {
@@ -107,13 +48,13 @@ impl Domain {
     }
 }
 
-impl From<KeyType> for Domain {
+impl From<KeyType> for Schema {
     fn from(key_type: KeyType) -> Self {
         Self { key_type, digest_bytes: None }
     }
 }
 
-impl fmt::Display for Domain {
+impl fmt::Display for Schema {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.digest_bytes {
             Some(bytes) => write!(f, "{}-digit {}", 2 * bytes, self.key_type),

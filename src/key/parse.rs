@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use super::{Domain, KeyType, MAX_DIGEST, MAX_WIDTH, Raw, Scratch, rank_f64, rank_i64, unrank_f64};
+use super::{KeyType, MAX_DIGEST, MAX_WIDTH, Raw, Schema, Scratch, rank_f64, rank_i64, unrank_f64};
 
-impl Domain {
+impl Schema {
     /// Reads a key, whatever spaces or quotes stand around it.
     #[inline]
     pub fn parse<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Option<Raw<'s>> {

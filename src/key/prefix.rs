@@ -1,10 +1,10 @@
 //! A prefix as a pair of bounds.
 
 use super::parse::{trim, without_0x};
-use super::{Domain, KeyType, MAX_WIDTH};
+use super::{KeyType, MAX_WIDTH, Schema};
 use crate::error::{Error, Result, quoted};
 
-impl Domain {
+impl Schema {
     /// Two byte strings between which lie exactly the keys that are spelled with `prefix`.
     pub(crate) fn prefix_bounds(self, prefix: &[u8]) -> Result<[Vec<u8>; 2]> {
         let refuse = |reason: &str| Error::InvalidKey {

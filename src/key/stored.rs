@@ -3,7 +3,7 @@
 use byteorder::{BigEndian, ByteOrder};
 
 use super::parse::keep;
-use super::{Domain, KeyType, MAX_DIGEST, MAX_WIDTH, Raw, Scratch, rank_i64};
+use super::{KeyType, MAX_DIGEST, MAX_WIDTH, Raw, Schema, Scratch, rank_i64};
 
 /// A key type at one stored width. Stored keys order as their bytes do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,9 +34,9 @@ impl Encoding {
     }
 
     /// The valid keys of a file that holds `count` keys so encoded.
-    pub fn domain(self, count: u64) -> Domain {
+    pub fn schema(self, count: u64) -> Schema {
         let digests = self.key_type == KeyType::Hex && count > 0;
-        Domain { key_type: self.key_type, digest_bytes: digests.then_some(self.width) }
+        Schema { key_type: self.key_type, digest_bytes: digests.then_some(self.width) }
     }
 
     /// The raw number that a stored zero stands for.
@@ -81,7 +81,7 @@ impl Encoding {
 }
 
 impl<'a> Raw<'a> {
-    /// The same value as a key of type `to`, which is `from` or [wider](Domain::wider). Order is
+    /// The same value as a key of type `to`, which is `from` or [wider](Schema::wider). Order is
     /// kept, for integers below 2^63.
     #[inline]
     pub(crate) fn promote(self, from: KeyType, to: KeyType, scratch: &'a mut Scratch) -> Self {

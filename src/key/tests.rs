@@ -8,7 +8,7 @@ use proptest::test_runner::{Config, RngSeed};
 use super::*;
 
 fn read(key_type: KeyType, text: &str) -> Option<Key> {
-    Domain::from(key_type)
+    Schema::from(key_type)
         .parse(text.as_bytes(), &mut [0; MAX_WIDTH])
         .map(|raw| Key::new(key_type, raw))
 }
@@ -127,7 +127,7 @@ fn a_refusal_says_why() {
         (KeyType::Text, &long, "256 bytes"),
     ] {
         assert_eq!(read(key_type, text), None, "{text}");
-        let message = Domain::from(key_type).refusal(text.as_bytes()).to_string();
+        let message = Schema::from(key_type).refusal(text.as_bytes()).to_string();
         assert!(message.contains(reason), "{message}");
     }
 }

@@ -1,7 +1,7 @@
 //! The search algorithms and the counting of their cost. No I/O happens here.
 
 mod cost;
-pub mod guided;
+pub mod lanes;
 mod padded;
 pub mod plain;
 mod proof;
@@ -9,7 +9,7 @@ pub mod roughness;
 pub mod shape;
 
 pub use cost::{Cost, Meter, Observer, Probe, Step, Unobserved};
-pub use guided::Guide;
+pub use lanes::Guide;
 
 use crate::error::{Error, Result};
 use crate::format::Page;

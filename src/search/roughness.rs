@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::guided::reach;
+use super::lanes::reach;
 use super::shape::{Shape, with_shape};
 use crate::error::Result;
 use crate::format::Header;

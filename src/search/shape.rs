@@ -135,7 +135,7 @@ impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
     fn wanted(key: Raw<'_>) -> u64 {
         match key {
             Raw::Number(number) => number,
-            Raw::Bytes(_) => unreachable!("keys are read in the file's own domain"),
+            Raw::Bytes(_) => unreachable!("keys are read in the file's own schema"),
         }
     }
 
@@ -193,7 +193,7 @@ impl Shape for Bytes {
     fn wanted(key: Raw<'_>) -> Padded<'_> {
         match key {
             Raw::Bytes(bytes) => Padded::new(bytes),
-            Raw::Number(_) => unreachable!("keys are read in the file's own domain"),
+            Raw::Number(_) => unreachable!("keys are read in the file's own schema"),
         }
     }
 

@@ -20,13 +20,13 @@ fn read(choice: [u8; 2], text: &[u8]) -> Result<(), InputError> {
 Input::new("text", Box::new(std::io::Cursor::new(text.to_vec())), &reading, &sortedfind::internal::Watch::new(|_| {}))?;
     let mut survey = Survey::new(asked);
     survey.add(&mut input, &reading)?;
-    let layout = input.settle(&reading, survey.domain(), asked.is_none())?;
+    let layout = input.settle(&reading, survey.schema(), asked.is_none())?;
     let (mut chunk, mut rows) = (Chunk::default(), Rows::default());
     while input.next(&layout.format, &mut chunk)? {
         let format = layout.format.parse(chunk.text(), &mut rows);
         for key in rows.keys.iter() {
-            let printed = key.to_text(format.domain.key_type);
-            assert_eq!(format.domain.parse(printed.as_bytes(), &mut [0; MAX_WIDTH]), Some(key));
+            let printed = key.to_text(format.schema.key_type);
+            assert_eq!(format.schema.parse(printed.as_bytes(), &mut [0; MAX_WIDTH]), Some(key));
         }
         for bad in rows.bad.iter().take(5) {
             assert!(!format.describe(chunk.text(), bad).contains(char::is_control));

@@ -33,7 +33,7 @@ fn check<T: PartialOrd>(
             let (mut list, mut places) = (KeyList::default(), Vec::new());
             for query in queries.iter().step_by(step) {
                 list.push(
-                    reader.domain().parse(spell(query).as_bytes(), &mut [0; MAX_WIDTH]).unwrap(),
+                    reader.schema().parse(spell(query).as_bytes(), &mut [0; MAX_WIDTH]).unwrap(),
                 );
             }
             reader.find_all(search, &list, &mut places, &mut Unobserved).unwrap();

@@ -26,9 +26,9 @@ pub fn open(path: &Path) -> Result<Reader> {
 
 /// Reads an argument as a key of the file's type.
 pub fn key<'s>(reader: &Reader, text: &OsStr, scratch: &'s mut [u8; MAX_WIDTH]) -> Result<Raw<'s>> {
-    let (domain, text) = (reader.domain(), text.as_bytes());
-    let refusal = || anyhow!("{}: {}", reader.path().display(), domain.refusal(text));
-    domain.parse(text, scratch).ok_or_else(refusal)
+    let (schema, text) = (reader.schema(), text.as_bytes());
+    let refusal = || anyhow!("{}: {}", reader.path().display(), schema.refusal(text));
+    schema.parse(text, scratch).ok_or_else(refusal)
 }
 
 /// Parts the inputs from the output. They are one list to the parser, so that options may stand
@@ -45,6 +45,6 @@ pub fn split_output(paths: &[PathBuf]) -> Result<(&[PathBuf], &Path)> {
 
 /// What a new file holds, for a summary.
 pub fn contents(header: &Header) -> String {
-    let keys = counted(header.count, &format!("{} key", header.encoding.domain(header.count)));
+    let keys = counted(header.count, &format!("{} key", header.encoding.schema(header.count)));
     format!("{keys}, {}", indicatif::HumanBytes(header.pages() * PAGE as u64))
 }

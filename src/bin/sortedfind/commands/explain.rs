@@ -65,7 +65,7 @@ pub fn run(args: &Args) -> Result<bool> {
     reader.find_all(args.cost.strategy(), &keys, &mut places, &mut trace)?;
     let (usage, place, cost) = (before.elapsed(), places[0], trace.meter.cost());
 
-    let key = keys.get(0).to_text(reader.domain().key_type);
+    let key = keys.get(0).to_text(reader.schema().key_type);
     let (algorithm, manner) = match args.cost.strategy() {
         Strategy::Plain(algorithm) => (algorithm, "as published"),
         Strategy::Guided(algorithm) => (algorithm, "from the guide"),
@@ -104,7 +104,7 @@ fn table(reader: &Reader, probes: &[(u64, Probe)], key: &str, rank: u64) -> Resu
     for (number, probe) in probes {
         let (step, position) = (step_name(probe.step), deciding_position(probe));
         let seen = match position < reader.count() {
-            true => shorten(&reader.key_at(position)?.to_text(reader.domain().key_type), key),
+            true => shorten(&reader.key_at(position)?.to_text(reader.schema().key_type), key),
             false => "(past the end)".to_owned(),
         };
         let left = probe.top.saturating_sub(probe.bot);

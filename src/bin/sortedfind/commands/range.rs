@@ -51,7 +51,7 @@ pub fn run(args: &Args) -> Result<bool> {
     };
     let mut span = reader.positions(bound(&args.from, &mut low)?, bound(&args.to, &mut high)?)?;
     if let Some(prefix) = &args.prefix {
-        let key_type = reader.domain().key_type;
+        let key_type = reader.schema().key_type;
         ensure!(
             matches!(key_type, KeyType::Text | KeyType::Hex | KeyType::Uuid),
             "--prefix is for text, hex and uuid keys; for {key_type} keys use --from and --to"

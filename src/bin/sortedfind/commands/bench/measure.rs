@@ -81,7 +81,7 @@ impl Experiment {
                 places[*at] != expected[*at] && counted.given_up.binary_search(at).is_err()
             };
             if let Some(at) = (0..places.len()).find(differs) {
-                let key = keys.get(at).to_text(reader.domain().key_type);
+                let key = keys.get(at).to_text(reader.schema().key_type);
                 bail!(
                     "{name} and binary search disagree on {key}; run `sortedfind verify` on the file"
                 );

@@ -33,7 +33,7 @@ impl Subject {
     /// The keys at these positions, as a file of their own.
     pub fn slice(&self, mut positions: Range<u64>) -> Result<Self> {
         let reader = self.reader()?;
-        Self::temporary(reader.domain().key_type, |add| {
+        Self::temporary(reader.schema().key_type, |add| {
             let mut scan = reader.scan(positions.clone());
             let encoding = scan.encoding();
             positions.try_for_each(|_| add(encoding.load(scan.take(1)?)))

@@ -8,12 +8,12 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 use sortedfind::KeyType;
-use sortedfind::internal::{Chunk, Delimiter, Domain, Format, Input, Reading, Survey, Watch};
+use sortedfind::internal::{Chunk, Delimiter, Format, Input, Reading, Schema, Survey, Watch};
 
 use crate::output::note;
 
 pub struct Lists<'a> {
-    pub domain: Domain,
+    pub schema: Schema,
     pub watch: Arc<Watch>,
     /// The bytes in all the inputs, if they are all files.
     pub total_bytes: Option<u64>,
@@ -66,7 +66,7 @@ impl<'a> Lists<'a> {
             surveyed.clear();
         }
         Ok(Self {
-            domain: survey.domain(),
+            schema: survey.schema(),
             watch,
             total_bytes,
             presumed: Vec::new(),
@@ -101,7 +101,7 @@ impl<'a> Lists<'a> {
 
     fn start(&mut self, mut input: Input) -> Result<()> {
         input.fill_sample()?;
-        let layout = input.settle(&self.reading, self.domain, self.guessed)?;
+        let layout = input.settle(&self.reading, self.schema, self.guessed)?;
         let (name, format) = (input.name.clone(), layout.format);
         if let Some((_, columns)) = layout.overlooked.filter(|_| self.guessed) {
             bail!(

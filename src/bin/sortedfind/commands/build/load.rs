@@ -102,7 +102,7 @@ impl Worker {
                 tally.first_padded = Some(remark(span.start, quoted(cell)));
             }
         }
-        let key_type = format.domain.key_type;
+        let key_type = format.schema.key_type;
         let at = feeds.iter().position(|(other, _)| *other == key_type).unwrap_or_else(|| {
             feeds.push((key_type, Feed::new(key_type)));
             feeds.len() - 1

@@ -75,7 +75,7 @@ pub fn run(args: &Args) -> Result<()> {
 
     let bar = progress("writing", Some(tally.keys), Unit::Items("keys"), args.quiet);
     let written =
-        sorter.write(lists.domain.key_type, draft.output(), &|keys| bar.set_position(keys));
+        sorter.write(lists.schema.key_type, draft.output(), &|keys| bar.set_position(keys));
     let header = written.map_err(|error| match error {
         Error::InvalidKey { .. } => anyhow!("{error}; pass --type text to keep them all"),
         error => error.into(),
@@ -88,7 +88,7 @@ pub fn run(args: &Args) -> Result<()> {
 
 /// A list with no keys is empty only if it has no rows at all.
 fn refuse_if_misread(lists: &Lists<'_>, tally: &Tally) -> Result<()> {
-    let key_type = lists.domain.key_type;
+    let key_type = lists.schema.key_type;
     if let Some(first) = &tally.first_skipped {
         bail!("{}; no line is a key, so check --field and --type", first.text);
     }

@@ -164,7 +164,7 @@ fn render_ordered(
     places: &[Place],
     out: &mut Vec<u8>,
 ) -> Result<()> {
-    let key_type = question.format.domain.key_type;
+    let key_type = question.format.schema.key_type;
     out.extend_from_slice(&bare(question.format.cell(record).unwrap_or(record), key_type));
     out.push(b'\t');
     if let Show::Nearest(side) = question.show {

@@ -44,11 +44,11 @@ pub fn excerpt(row: &[u8]) -> Vec<u8> {
 
 /// Advice, if some way to cut these rows gives a text key that the file holds.
 pub fn better_column(reader: &Reader, rows: &[Vec<u8>]) -> Result<Option<String>> {
-    let (domain, mut scratch) = (reader.domain(), [0; MAX_WIDTH]);
-    for row in rows.iter().filter(|_| domain.key_type == KeyType::Text) {
+    let (schema, mut scratch) = (reader.schema(), [0; MAX_WIDTH]);
+    for row in rows.iter().filter(|_| schema.key_type == KeyType::Text) {
         for delimiter in all_delimiters().filter(|delimiter| delimiter.fields(row).count() > 1) {
             for (number, field) in (1..=FIELDS).zip(delimiter.fields(row)) {
-                if let Some(key) = domain.parse(field, &mut scratch)
+                if let Some(key) = schema.parse(field, &mut scratch)
                     && reader.find(key)?.found
                 {
                     return Ok(Some(format!(

@@ -158,8 +158,8 @@ fn answer_arguments(args: &Args, reader: &Reader) -> Result<(Tally, Meter)> {
     }
     batch.chunk = Chunk::new(text);
     let tally =
-        batch.answer(&args.question(reader, Format::lines(reader.domain())), args.limit())?;
-    if tally.found == 0 && reader.domain().key_type == sortedfind::KeyType::Text && !args.quiet {
+        batch.answer(&args.question(reader, Format::lines(reader.schema())), args.limit())?;
+    if tally.found == 0 && reader.schema().key_type == sortedfind::KeyType::Text && !args.quiet {
         misread::note_if_file(&args.keys[0]);
     }
     output::print_if_read(&batch.out)?;

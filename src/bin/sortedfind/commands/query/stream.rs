@@ -32,7 +32,7 @@ pub fn filter(args: &Args, reader: &Reader, path: &Path) -> Result<(Tally, Meter
         note!("reading keys from the terminal, one a line; Ctrl-D ends");
     }
     let mut input = Input::open(path, &reading, &watch)?;
-    let layout = input.settle(&reading, reader.domain(), false)?;
+    let layout = input.settle(&reading, reader.schema(), false)?;
     let question = Question { charset: input.charset, ..args.question(reader, layout.format) };
     let mut sink = Sink {
         args,
@@ -179,14 +179,14 @@ impl Sink<'_> {
 
     /// Fails if the stream as a whole shows that it was misread.
     fn finish(mut self) -> Result<Tally> {
-        let (name, domain) = (&self.name, self.layout.format.domain);
+        let (name, schema) = (&self.name, self.layout.format.schema);
         let presumed =
             self.layout.presumed.first().map(|(line, text)| (*line, format!("{text} is not one")));
         if let Some((line, problem)) =
             self.first_bad.clone().or(presumed).filter(|_| self.tally.keys == 0)
         {
             bail!(
-                "{name}: no line has a key of type {domain}, as {} needs; check --field and --delimiter. \
+                "{name}: no line has a key of type {schema}, as {} needs; check --field and --delimiter. \
                  At line {line}: {problem}",
                 self.args.file.display()
             );

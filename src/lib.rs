@@ -31,11 +31,14 @@
 mod build;
 mod error;
 mod format;
+#[path = "index/file.rs"]
 mod index;
 #[cfg(feature = "cli")]
+#[path = "bin/sortedfind/input/mod.rs"]
 mod input;
 mod key;
 mod key_type;
+#[path = "bin/sortedfind/pipeline.rs"]
 mod parallel;
 mod search;
 mod sys;

@@ -5,6 +5,7 @@
 
 mod convert;
 mod diagnose;
+#[path = "batch.rs"]
 mod list;
 pub(crate) mod parse;
 mod prefix;

@@ -9,6 +9,7 @@ mod cpu;
 mod file;
 mod map;
 mod memory;
+#[path = "../bin/sortedfind/system.rs"]
 mod process;
 mod replace;
 

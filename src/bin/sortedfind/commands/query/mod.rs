@@ -1,6 +1,8 @@
 //! `sortedfind query`: which of these keys are in the file?
 
+#[path = "answer.rs"]
 mod batch;
+#[path = "../../survey/misread.rs"]
 mod misread;
 mod stream;
 

@@ -4,19 +4,27 @@
 //! [`Chunk`]s, which any thread can parse into [`Rows`].
 
 mod chunk;
+#[path = "../survey/columns.rs"]
 mod columns;
 mod decode;
+#[path = "../survey/detect.rs"]
 mod detect;
+#[path = "../survey/advice.rs"]
 mod fault;
+#[path = "../survey/layout.rs"]
 mod layout;
+#[path = "../survey/names.rs"]
 mod names;
 mod original;
 mod record;
 mod rows;
 mod source;
+#[path = "../survey/poll.rs"]
 mod survey;
+#[path = "../survey/table.rs"]
 mod table;
 #[cfg(test)]
+#[path = "../survey/tests.rs"]
 mod tests;
 mod unpack;
 

@@ -87,6 +87,13 @@ pub enum Error {
         /// The output path.
         path: PathBuf,
     },
+    /// What was asked means nothing for these keys or this file.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Unsupported {
+        /// Why not.
+        reason: String,
+    },
 }
 
 impl Error {
@@ -95,21 +102,22 @@ impl Error {
         move |cause| Self::Io { path: path.to_owned(), action, cause }
     }
 
+    pub(crate) fn invalid(text: &[u8], key_type: KeyType, reason: impl Into<String>) -> Self {
+        Self::InvalidKey { text: excerpt(text), key_type, reason: reason.into() }
+    }
+
+    pub(crate) fn unsupported(reason: impl Into<String>) -> Self {
+        Self::Unsupported { reason: reason.into() }
+    }
+
     pub(crate) fn damaged(path: &Path, page: u64, reason: impl Into<String>) -> Self {
         Self::Damaged { path: path.to_owned(), page, reason: reason.into() }
     }
 }
 
-/// Text from a user's file, made safe and short enough for a message.
-pub fn quoted(text: &[u8]) -> String {
-    const MOST_CHARS: usize = 72;
-    let mut pieces = text.utf8_chunks().flat_map(|chunk| {
-        let valid = chunk.valid().chars().map(|c| match c {
-            '"' | '\'' | '\\' => c.to_string(),
-            _ => c.escape_debug().to_string(),
-        });
-        valid.chain(chunk.invalid().iter().map(|byte| format!("\\x{byte:02x}")))
-    });
-    let shown: String = pieces.by_ref().take(MOST_CHARS).collect();
-    format!("`{shown}{}`", if pieces.next().is_some() { "..." } else { "" })
+/// The start of a caller's text, made safe for a message.
+pub(crate) fn excerpt(text: &[u8]) -> String {
+    let text = String::from_utf8_lossy(text);
+    let (start, rest) = text.split_at(text.floor_char_boundary(72));
+    format!("`{}{}`", start.escape_debug(), if rest.is_empty() { "" } else { "..." })
 }

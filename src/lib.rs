@@ -23,6 +23,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! For bulk work, parse keys into a [`Batch`]. Any number of threads can [add](Builder::add)
+//! batches to one builder, and a [`Searcher`] looks them up with no allocation.
+//!
 //! A file must not be changed in place while it is open: see [`Index::open`].
 //!
 //! The default `cli` feature builds the `sortedfind` command. A library user can turn it off with
@@ -31,46 +34,18 @@
 mod build;
 mod error;
 mod format;
-#[path = "index/file.rs"]
 mod index;
-#[cfg(feature = "cli")]
-#[path = "bin/sortedfind/input/mod.rs"]
-mod input;
 mod key;
 mod key_type;
-#[path = "bin/sortedfind/pipeline.rs"]
-mod parallel;
 mod search;
 mod sys;
 
-pub use build::{BuildOptions, Builder, Operation, merge};
+pub use build::{BuildOptions, Builder, Draft, Operation, merge};
 pub use error::{Error, Result};
-pub use index::{Index, Keys};
-pub use key::{AsKey, Key, KeyType};
-pub use search::{Algorithm, Cost, Strategy};
-
-/// What the `sortedfind` command needs beyond the API. It is no part of the API, and may change
-/// in any release.
-#[doc(hidden)]
-pub mod internal {
-    pub use crate::build::{Draft, Feed, MIN_MEMORY, Sorter, combine};
-    pub use crate::error::quoted;
-    pub use crate::format::{Header, PAGE, VERSION};
-    pub use crate::index::{Reader, Side};
-    #[cfg(feature = "cli")]
-    pub use crate::input::{
-        Bad, Charset, Chunk, Delimiter, Field, Format, Input, InputError, Layout, Reading, Rows,
-        Survey, Watch, all_delimiters, offset_after,
-    };
-    pub use crate::key::parse::bare;
-    pub use crate::key::{KeyList, MAX_WIDTH, Raw, Schema};
-    pub use crate::parallel::{default_threads, lock, ordered, unordered};
-    pub use crate::search::{Meter, Observer, Place, Probe, Step, Unobserved};
-    pub use crate::sys::{
-        ExitWhenFull, Map, Usage, evict, exit_on_bus_error, ignore_file_size_signal,
-        open_without_waiting, scan_integers, wait_readable, widen_pipe,
-    };
-}
+pub use index::{Answers, Index, Info, Keys, Probe, Searcher, Trace};
+pub use key::{AsKey, Batch, Key, Schema};
+pub use key_type::KeyType;
+pub use search::{Algorithm, Cost, Step, Strategy};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

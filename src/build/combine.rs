@@ -1,15 +1,15 @@
 //! Set operations between files.
 
-use super::BuildOptions;
-use super::publish::Draft;
+use super::options::BuildOptions;
+use super::publish::Output;
+use super::relay::relay;
 use super::union::{Source, union};
 use super::writer::Writer;
 use crate::error::{Error, Result};
 use crate::format::Header;
 use crate::index::Reader;
-use crate::key::{Encoding, KeyList, KeyType, Records};
-use crate::parallel;
-use crate::search::{Place, Strategy, Unobserved};
+use crate::key::{Batch, Encoding, KeyType, Records};
+use crate::search::Place;
 
 /// The keys that an intersection or subtraction looks up at a time.
 const BATCH: usize = 8192;
@@ -30,8 +30,8 @@ pub enum Operation {
 pub fn combine(
     operation: Operation,
     inputs: &[&Reader],
-    (draft, options): (Draft, &BuildOptions),
-    progress: &(dyn Fn(u64) + Sync),
+    (draft, options): (Output, &BuildOptions),
+    progress: &dyn Fn(u64),
 ) -> Result<Header> {
     let key_type = common_type(inputs)?;
     let path = draft.output().1;
@@ -108,11 +108,10 @@ struct Selection<'a> {
     keep_found: bool,
 }
 
-struct Batch {
+struct Job {
     block: Records,
-    keys: KeyList,
+    keys: Batch,
     places: Vec<Place>,
-    outcome: Result<()>,
 }
 
 impl Selection<'_> {
@@ -121,50 +120,44 @@ impl Selection<'_> {
         &self,
         encoding: Encoding,
         threads: usize,
-        mut sink: impl FnMut(&Records) -> Result<()> + Send,
+        mut sink: impl FnMut(&Records) -> Result<()>,
     ) -> Result<Encoding> {
         let mut scan = self.inputs[0].scan(0..u64::MAX);
         let mut needed = Encoding::narrowest(encoding.key_type);
-        let new_batch = |_| Batch {
-            block: Records::new(scan.encoding()),
-            keys: KeyList::default(),
-            places: Vec::new(),
-            outcome: Ok(()),
-        };
-        let mut batches: Vec<Batch> = (0..threads).map(new_batch).collect();
+        let (block, keys) = (Records::new(scan.encoding()), Batch::new(encoding.key_type));
+        let new_job = |_| Job { block: block.clone(), keys: keys.clone(), places: Vec::new() };
         let mut kept = Records::new(encoding);
-        parallel::ordered(
-            &mut batches,
-            |batch| {
-                batch.block.bytes.clear();
-                scan.read(BATCH, &mut batch.block).map(|()| !batch.block.is_empty())
+        relay(
+            (0..threads).map(new_job).collect(),
+            |job| {
+                job.block.bytes.clear();
+                scan.read(BATCH, &mut job.block).map(|()| !job.block.is_empty())
             },
-            |batch| batch.outcome = self.sift(batch),
-            |batch| {
-                std::mem::replace(&mut batch.outcome, Ok(()))?;
+            |job| self.sift(job),
+            |job| {
                 kept.bytes.clear();
-                for key in batch.keys.iter() {
+                for key in job.keys.iter() {
                     needed.widen(key);
                     encoding.store(key, &mut kept.bytes);
                 }
-                sink(&kept).map(|()| true)
+                sink(&kept)
             },
         )?;
         Ok(needed)
     }
 
-    fn sift(&self, batch: &mut Batch) -> Result<()> {
-        let Batch { block, keys, places, .. } = batch;
+    fn sift(&self, Job { block, keys, places }: &mut Job) -> Result<()> {
         keys.clear();
-        (0..block.len()).for_each(|at| keys.push(block.key(at)));
+        (0..block.len()).for_each(|at| keys.push_raw(block.key(at)));
         // An empty file may be of another type, and cannot be searched for these keys.
         for other in self.inputs[1..].iter().filter(|other| other.count() > 0) {
-            other.find_all(Strategy::default(), keys, places, &mut Unobserved)?;
-            let mut kept = KeyList::default();
+            places.resize(keys.len(), Place::default());
+            other.find_all(keys, places)?;
+            let mut kept = Batch::new(keys.schema());
             let answers = keys.iter().zip(places.iter());
             answers
                 .filter(|(_, place)| place.found == self.keep_found)
-                .for_each(|(key, _)| kept.push(key));
+                .for_each(|(key, _)| kept.push_raw(key));
             *keys = kept;
         }
         Ok(())

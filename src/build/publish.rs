@@ -11,12 +11,11 @@ use tempfile::TempPath;
 use super::access::Access;
 use super::target::Target;
 use crate::error::{Error, Result};
-use crate::index::Reader;
 use crate::sys;
 
 /// A file being written. Dropping it leaves no trace.
 #[derive(Debug)]
-pub struct Draft {
+pub struct Output {
     file: File,
     /// Only where the system has no unnamed files.
     temporary_name: Option<TempPath>,
@@ -27,7 +26,7 @@ pub struct Draft {
     turn: Option<File>,
 }
 
-impl Draft {
+impl Output {
     /// Fails now, before any work is done, if `path` may not or cannot be replaced.
     pub fn new(path: &Path, force: bool) -> Result<Self> {
         let target = Target::new(path, force)?;
@@ -61,19 +60,8 @@ impl Draft {
         self.target.is_at(path)
     }
 
-    /// Opens a file to merge. If it is the one to be replaced, this first waits for any other
-    /// writer of it, and the next one waits for this draft.
-    pub fn open(&mut self, path: &Path) -> Result<Reader> {
-        // Should the file appear between the two looks, it would be read out of turn.
-        let reader = Reader::open(path)?;
-        if !self.replaces(path) {
-            return Ok(reader);
-        }
-        self.take_turn();
-        Reader::open(path)
-    }
-
-    fn take_turn(&mut self) {
+    /// Waits for any other writer of the old file, and makes the next one wait.
+    pub fn take_turn(&mut self) {
         self.turn = self.turn.take().or_else(|| self.target.take_turn());
     }
 

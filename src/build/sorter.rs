@@ -4,26 +4,26 @@
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::BuildOptions;
+use super::options::BuildOptions;
 use super::sort::Workspace;
 use super::spill::Spill;
 use super::union::{Source, union};
 use super::writer::Writer;
-use crate::error::{Error, Result, quoted};
+use crate::error::{Error, Result};
 use crate::format::Header;
-use crate::key::{Encoding, Key, KeyList, KeyType, MAX_WIDTH, Raw, Records};
-use crate::parallel::lock;
+use crate::key::{Batch, Encoding, KeyType, Raw, Records};
 
 /// The least that is read from a spilled run at a time. It limits how many merge at once.
 const LEAST_READ: usize = 8 << 10;
 
 #[derive(Debug)]
 pub struct Sorter {
-    pub memory: usize,
-    pub threads: usize,
+    threads: usize,
+    /// Feeds that no thread is using.
+    feeds: Mutex<Vec<Feed>>,
     run_bytes: usize,
     /// The bytes for merging: what the feeds had while they were filling.
     working: usize,
@@ -62,11 +62,16 @@ impl Feed {
     }
 }
 
+/// A panic in another thread is passed on when that thread is joined, not here.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 impl Sorter {
     /// `folder` takes the temporary files, unless the options name another.
     pub fn new(options: &BuildOptions, folder: &Path) -> Result<Self> {
         let memory = options.memory_bytes();
-        let threads = options.thread_count().min(memory / (2 << 20)).max(1);
+        let threads = options.thread_count();
         // Sorting a run takes its block and a copy, and a word for each key.
         let run_bytes = (memory / threads / 8).min(8 << 20);
         let working = (4 * run_bytes * threads).max(memory / 4);
@@ -80,8 +85,8 @@ impl Sorter {
         }
         let free = AtomicUsize::new(memory - working - memory / 8);
         Ok(Self {
-            memory,
             threads,
+            feeds: Mutex::default(),
             run_bytes,
             working,
             free,
@@ -117,8 +122,19 @@ impl Sorter {
         Ok(())
     }
 
-    /// Adds keys of the feed's type.
-    pub fn add_all(&self, feed: &mut Feed, keys: &KeyList) -> Result<()> {
+    /// Adds keys through a feed that is free, or a new one.
+    pub fn add_batch(&self, keys: &Batch) -> Result<()> {
+        let key_type = keys.schema().key_type;
+        let mut feeds = lock(&self.feeds);
+        let free = feeds.iter().rposition(|feed| feed.block.encoding.key_type == key_type);
+        let mut feed = free.map_or_else(|| Feed::new(key_type), |at| feeds.swap_remove(at));
+        drop(feeds);
+        let added = self.add_all(&mut feed, keys);
+        lock(&self.feeds).push(feed);
+        added
+    }
+
+    fn add_all(&self, feed: &mut Feed, keys: &Batch) -> Result<()> {
         let mut numbers = keys.numbers();
         if numbers.is_empty() {
             return keys.iter().try_for_each(|key| self.add(feed, key));
@@ -138,7 +154,7 @@ impl Sorter {
     }
 
     /// Turns what the feed holds into a run.
-    pub fn flush(&self, feed: &mut Feed) -> Result<()> {
+    fn flush(&self, feed: &mut Feed) -> Result<()> {
         let block = &mut feed.block;
         if block.is_empty() {
             return Ok(());
@@ -156,14 +172,17 @@ impl Sorter {
         Ok(())
     }
 
-    /// Writes the file, once every feed is flushed. `key_type` is the feeds' type, and the file's
+    /// Writes the file, with the keys of a `last` feed too. That feed's type is the file's
     /// unless some feeds had the wider one. `progress` hears how many keys are written.
     pub fn write(
         self,
-        key_type: KeyType,
+        last: Feed,
         (file, path): (&File, &Path),
-        progress: &(dyn Fn(u64) + Sync),
+        progress: &dyn Fn(u64),
     ) -> Result<Header> {
+        let (key_type, feeds) =
+            (last.block.encoding.key_type, std::mem::take(&mut *lock(&self.feeds)));
+        feeds.into_iter().chain([last]).try_for_each(|mut feed| self.flush(&mut feed))?;
         let mut runs = std::mem::take(&mut *lock(&self.runs));
         let encoding = common_encoding(key_type, &runs)?;
         let fan_in = (self.working / 2 / LEAST_READ.max(32 * encoding.width)).max(2);
@@ -188,7 +207,7 @@ impl Sorter {
         &self,
         runs: &[Run],
         encoding: Encoding,
-        sink: impl FnMut(&Records) -> Result<()> + Send,
+        sink: impl FnMut(&Records) -> Result<()>,
     ) -> Result<()> {
         let sources = runs.iter().map(|run| RunReader { run, spill: &self.spill, done: 0 });
         union(sources, encoding, (self.working / 2, self.threads), sink)
@@ -206,13 +225,14 @@ fn common_encoding(key_type: KeyType, runs: &[Run]) -> Result<Encoding> {
             continue;
         }
         if matches!(ends.key(1), Raw::Number(number) if number > i64::MAX as u64) {
-            return Err(Error::InvalidKey {
-                text: quoted(Key::new(encoding.key_type, ends.key(1)).to_string().as_bytes()),
+            let reason = "it is out of range, yet the list has negative keys too";
+            return Err(Error::invalid(
+                ends.key(1).to_text(encoding.key_type).as_bytes(),
                 key_type,
-                reason: "it is out of range, yet the list has negative keys too".to_owned(),
-            });
+                reason,
+            ));
         }
-        common.widen(ends.key(1).promote(encoding.key_type, key_type, &mut [0; MAX_WIDTH]));
+        common.widen(ends.key(1).promote(encoding.key_type, key_type, &mut Vec::new()));
     }
     Ok(common)
 }

@@ -3,18 +3,18 @@
 //! Each round takes from every source all its keys up to one bound. Rounds cannot overlap, so
 //! threads sort them independently, and their results in order are the union.
 
+use super::relay::relay;
 use super::sort::Workspace;
 use crate::error::Result;
 use crate::index::Scan;
 use crate::key::{Encoding, Records};
-use crate::parallel;
 
 /// The most bytes in a round: few enough to sort inside the processor's cache.
 const ROUND_BYTES: usize = 1 << 20;
 const LEAST_QUOTA: usize = 16;
 
 /// Keys in increasing order, with no repeats.
-pub trait Source: Send {
+pub trait Source {
     /// Appends the next `count` keys, or all that are left.
     fn read(&mut self, count: usize, into: &mut Records) -> Result<()>;
 }
@@ -130,7 +130,7 @@ pub fn union(
     sources: impl ExactSizeIterator<Item = impl Source>,
     encoding: Encoding,
     (memory, threads): (usize, usize),
-    mut sink: impl FnMut(&Records) -> Result<()> + Send,
+    mut sink: impl FnMut(&Records) -> Result<()>,
 ) -> Result<()> {
     let round_keys = ROUND_BYTES.min(memory / threads / 2) / encoding.width;
     let capacity =
@@ -145,12 +145,13 @@ pub fn union(
     }
     waiting.sort_by(|one, other| other.buffer.slot(0).cmp(one.buffer.slot(0)));
     let mut rounds = Rounds { active: Vec::new(), waiting, round_keys, capacity };
-    let mut states: Vec<_> =
-        (0..threads).map(|_| (Records::new(encoding), Workspace::default())).collect();
-    parallel::ordered(
-        &mut states,
+    relay(
+        (0..threads).map(|_| (Records::new(encoding), Workspace::default())).collect(),
         |(round, _)| rounds.next(round).map(|()| !round.is_empty()),
-        |(round, workspace)| workspace.sort(round, few_runs),
-        |(round, _)| sink(round).map(|()| true),
+        |(round, workspace)| {
+            workspace.sort(round, few_runs);
+            Ok(())
+        },
+        |(round, _)| sink(round),
     )
 }

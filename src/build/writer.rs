@@ -114,7 +114,7 @@ impl Survey for Writer<'_> {
     }
 
     fn is_rough(&mut self, stretch: &Stretch) -> Result<bool> {
-        let error = roughness::mean_error(&self.header.clone(), stretch.pages.clone(), self)?;
+        let error = roughness::mean_error(&self.header.section(), stretch.pages.clone(), self)?;
         Ok(error.is_none_or(|pages| pages > MOST_MEAN_ERROR))
     }
 

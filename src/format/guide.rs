@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::{BODY, Header, PAGE, Page};
+use super::{BODY, Header, PAGE, Page, Section};
 use crate::error::Result;
 
 const LINK: usize = 8;
@@ -27,23 +27,23 @@ pub struct Level {
     nodes_per_page: u64,
 }
 
-/// The levels of a file's guide, from the root down. An empty file has none.
-pub fn levels(header: &Header) -> Vec<Level> {
+/// The levels of a section's guide, from the root down. An empty section has none.
+pub fn levels(section: &Section) -> Vec<Level> {
     let mut levels = Vec::new();
-    let (mut span, mut start) = (header.data_pages(), header.ends().end);
+    let (mut span, mut room) = (section.page_count(), section.ends().end..section.root.end);
     while span > 1 || span == 1 && levels.is_empty() {
-        let level = Level::new(span, start, header.encoding.width);
+        let level = Level::new(span, room, section.encoding.width);
         levels.push(level);
-        (span, start) = (level.stride, 0);
+        (span, room) = (level.stride, 0..BODY);
     }
     levels
 }
 
 impl Level {
-    fn new(span: u64, start: usize, width: usize) -> Self {
+    fn new(span: u64, room: Range<usize>, width: usize) -> Self {
         // Nodes are padded so that a number lies at a multiple of its width, as in a data page.
         let align = if matches!(width, 4 | 8) { width } else { 1 };
-        let room = (BODY - start) / align * align;
+        let (start, room) = (room.start, room.len() / align * align);
         let stride = if span <= (room / width + 1) as u64 {
             1
         } else {
@@ -108,7 +108,7 @@ pub trait Survey {
 
 /// Makes the guide, level by level. Returns the root node and the number of guide pages.
 pub fn lay_out(header: &Header, survey: &mut impl Survey) -> Result<(Vec<u8>, u64)> {
-    let levels = levels(header);
+    let levels = levels(&header.section());
     let mut root = Vec::new();
     let mut next_page = header.first_guide_page();
     let mut spans: Vec<Range<u64>> = std::iter::once(0..header.data_pages()).collect();

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::{FIRST_DATA_PAGE, PAGE, Page, Seal, keys_per_page};
+use super::{BODY, FIRST_DATA_PAGE, PAGE, Page, Seal, Section, keys_per_page};
 use crate::error::{Error, Result};
 use crate::key::{Encoding, KeyType};
 
@@ -120,9 +120,14 @@ impl Header {
         page
     }
 
-    /// Where the smallest and the largest key lie in the header page, side by side.
-    pub fn ends(&self) -> Range<usize> {
-        after(&AT_RESERVED, 2 * self.encoding.width)
+    pub fn section(&self) -> Section {
+        Section {
+            encoding: self.encoding,
+            count: self.count,
+            first_page: FIRST_DATA_PAGE,
+            per_page: self.keys_per_page(),
+            root: AT_RESERVED.end..BODY,
+        }
     }
 
     pub fn keys_per_page(&self) -> u64 {

@@ -4,10 +4,12 @@
 
 pub mod guide;
 mod header;
+mod section;
 
 use byteorder::{BigEndian, ByteOrder};
 
 pub use header::{Header, VERSION, has_magic};
+pub use section::Section;
 
 use crate::key::Encoding;
 
@@ -20,10 +22,8 @@ pub const FIRST_DATA_PAGE: u64 = 1;
 
 pub type Page = [u8; PAGE];
 
-/// The keys that a data page owns. One more slot follows them: the fence, a copy of the next
-/// page's first key. It lets a single page prove any answer, "absent" included.
-#[inline(always)]
-pub const fn keys_per_page(width: usize) -> usize {
+/// The keys that a data page owns, beside its fence.
+const fn keys_per_page(width: usize) -> usize {
     BODY / width - 1
 }
 

@@ -1,21 +1,16 @@
-//! The open file: lookups, batches, ranges and verification.
-
-mod keys;
-mod pager;
-mod reader;
-mod scan;
-mod verify;
+//! The public face of an open file.
 
 use std::ops::{Bound, RangeBounds};
 use std::path::Path;
 
-pub use keys::Keys;
-pub use reader::{Reader, Side};
-pub use scan::Scan;
-
+use super::info::Info;
+use super::keys::Keys;
+use super::reader::{Reader, Side};
+use super::searcher::{Answers, Searcher};
 use crate::error::Result;
-use crate::key::{AsKey, Key, KeyList, KeyType, MAX_WIDTH, Raw, Scratch};
-use crate::search::{Cost, Meter, Observer, Place, Strategy, Unobserved};
+use crate::format::PAGE;
+use crate::key::{AsKey, Batch, Key, KeyType, Raw, Schema};
+use crate::search::{Cost, Strategy};
 
 /// The keys of a batch that are held in raw form at a time.
 const BATCH: usize = 4096;
@@ -49,6 +44,16 @@ impl Index {
         self.reader.schema().key_type
     }
 
+    /// What its keys are, in full.
+    pub fn schema(&self) -> Schema {
+        self.reader.schema()
+    }
+
+    /// What its header says.
+    pub fn info(&self) -> Info {
+        Info::new(self.reader.header())
+    }
+
     /// The number of keys.
     pub fn len(&self) -> u64 {
         self.reader.count()
@@ -67,25 +72,51 @@ impl Index {
     /// Whether the file holds each of `keys`. The lookups overlap their waits for memory and for
     /// the disk, so this is several times as fast as a loop over [`contains`](Self::contains).
     pub fn contains_batch(&self, keys: &[impl AsKey]) -> Result<Vec<bool>> {
-        self.batch(Strategy::default(), keys, &mut Unobserved, |place| place.found)
+        let mut found = Vec::with_capacity(keys.len());
+        self.in_batches(&mut self.searcher(), keys, |answers| {
+            found.extend(answers.found());
+            Ok(())
+        })?;
+        Ok(found)
+    }
+
+    /// Starts to look up [`Batch`]es.
+    pub fn searcher(&self) -> Searcher<'_> {
+        Searcher::new(&self.reader)
     }
 
     /// The position of `key`, counted from 0, if the file holds it.
     pub fn rank(&self, key: impl AsKey) -> Result<Option<u64>> {
-        let place = self.reader.find(key.encode(self.reader.schema(), &mut [0; MAX_WIDTH])?)?;
-        Ok(place.found.then_some(place.rank))
+        let place = self.reader.find(key.encode(self.reader.schema(), &mut Vec::new())?)?;
+        Ok(place.found.then(|| self.reader.rank(place)))
     }
 
     /// [`rank`](Self::rank) for many keys, at the speed of [`contains_batch`](Self::contains_batch).
     pub fn rank_batch(&self, keys: &[impl AsKey]) -> Result<Vec<Option<u64>>> {
-        let rank = |place: Place| place.found.then_some(place.rank);
-        self.batch(Strategy::default(), keys, &mut Unobserved, rank)
+        let mut ranks = Vec::with_capacity(keys.len());
+        self.in_batches(&mut self.searcher(), keys, |answers| {
+            for (at, found) in answers.found().enumerate() {
+                ranks.push(found.then(|| answers.rank(at)).transpose()?);
+            }
+            Ok(())
+        })?;
+        Ok(ranks)
     }
 
     /// The key at a position, counted from 0.
     pub fn get(&self, position: u64) -> Result<Option<Key>> {
-        let key = (position < self.len()).then(|| self.reader.key_at(position)).transpose()?;
-        Ok(key.map(|key| Key::new(self.key_type(), key)))
+        (position < self.len()).then(|| self.reader.key_at(position)).transpose()
+    }
+
+    /// The smallest and the largest key.
+    ///
+    /// ```
+    /// let ends = sortedfind::Index::open("fixtures/v1/u64.bin")?.ends()?;
+    /// assert!(ends.is_some_and(|[smallest, largest]| smallest < largest));
+    /// # Ok::<(), sortedfind::Error>(())
+    /// ```
+    pub fn ends(&self) -> Result<Option<[Key; 2]>> {
+        Ok(self.reader.ends())
     }
 
     /// The largest stored key that is not above `key`.
@@ -100,7 +131,7 @@ impl Index {
 
     /// Every key, in order.
     pub fn iter(&self) -> Keys<'_> {
-        Keys::new(self.reader.scan(0..self.len()))
+        Keys::new(&self.reader, 0..self.len())
     }
 
     /// The keys between two bounds, in order. Bounds the wrong way round select nothing.
@@ -113,16 +144,16 @@ impl Index {
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     pub fn range<K: AsKey>(&self, bounds: impl RangeBounds<K>) -> Result<Keys<'_>> {
-        let [mut low, mut high] = [[0; MAX_WIDTH]; 2];
+        let [mut low, mut high] = [Vec::new(), Vec::new()];
         let from = self.bound(bounds.start_bound(), &mut low)?;
         let to = self.bound(bounds.end_bound(), &mut high)?;
-        Ok(Keys::new(self.reader.scan(self.reader.positions(from, to)?)))
+        Ok(Keys::new(&self.reader, self.reader.positions(from, to)?))
     }
 
     /// The `text`, `hex` or `uuid` keys that are spelled with this prefix, in order. Hex digits
     /// may be odd in number.
     pub fn prefix(&self, prefix: &str) -> Result<Keys<'_>> {
-        Ok(Keys::new(self.reader.scan(self.reader.prefixed(prefix.as_bytes())?)))
+        self.iter().with_prefix(prefix.as_bytes())
     }
 
     /// Looks up `keys` with some strategy, and counts what that costs.
@@ -137,27 +168,50 @@ impl Index {
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     pub fn cost(&self, strategy: Strategy, keys: &[impl AsKey]) -> Result<Cost> {
-        let mut meter = Meter::default();
-        self.batch(strategy, keys, &mut meter, drop)?;
-        Ok(meter.cost())
+        let mut searcher = self.searcher().strategy(strategy).counted(true);
+        self.in_batches(&mut searcher, keys, |_| Ok(()))?;
+        Ok(searcher.cost())
     }
 
     /// Checks every byte: checksums, order, guide and counts. An error names the first bad page.
     pub fn verify(&self) -> Result<()> {
-        self.reader.verify(&|_| {})
+        self.verify_with(drop)
+    }
+
+    /// As [`verify`](Self::verify). `progress` hears how many bytes are done.
+    ///
+    /// ```
+    /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
+    /// index.verify_with(|done| println!("{done} of {} bytes", index.info().bytes))?;
+    /// # Ok::<(), sortedfind::Error>(())
+    /// ```
+    pub fn verify_with(&self, progress: impl Fn(u64)) -> Result<()> {
+        self.reader.verify(&|pages| progress(pages * PAGE as u64))
+    }
+
+    /// Fails if the file was cut short or rewritten in place since it was opened, which voids every
+    /// answer since then. It costs a system call, so ask once for a batch of answers.
+    ///
+    /// ```
+    /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
+    /// let found = index.contains_batch(&[49, 50])?;
+    /// index.ensure_unchanged()?;
+    /// # Ok::<(), sortedfind::Error>(())
+    /// ```
+    pub fn ensure_unchanged(&self) -> Result<()> {
+        self.reader.ensure_unchanged()
     }
 
     fn nearest(&self, side: Side, key: impl AsKey) -> Result<Option<Key>> {
-        let mut scratch = [0; MAX_WIDTH];
+        let mut scratch = Vec::new();
         let key = key.encode(self.reader.schema(), &mut scratch)?;
-        let nearest = self.reader.nearest(side, key, self.reader.find(key)?)?;
-        Ok(nearest.map(|key| Key::new(self.key_type(), key)))
+        self.reader.nearest(side, key, self.reader.find(key)?)
     }
 
     fn bound<'s>(
         &self,
         bound: Bound<&impl AsKey>,
-        scratch: &'s mut Scratch,
+        scratch: &'s mut Vec<u8>,
     ) -> Result<Bound<Raw<'s>>> {
         Ok(match bound {
             Bound::Included(key) => Bound::Included(key.encode(self.reader.schema(), scratch)?),
@@ -166,25 +220,18 @@ impl Index {
         })
     }
 
-    fn batch<T>(
+    fn in_batches(
         &self,
-        strategy: Strategy,
+        searcher: &mut Searcher<'_>,
         keys: &[impl AsKey],
-        observer: &mut impl Observer,
-        answer: impl Fn(Place) -> T,
-    ) -> Result<Vec<T>> {
-        let (schema, mut scratch) = (self.reader.schema(), [0; MAX_WIDTH]);
-        let (mut list, mut places) = (KeyList::default(), Vec::new());
-        let mut answers = Vec::with_capacity(keys.len());
-        for keys in keys.chunks(BATCH) {
-            list.clear();
-            for key in keys {
-                list.push(key.encode(schema, &mut scratch)?);
-            }
-            self.reader.find_all(strategy, &list, &mut places, observer)?;
-            answers.extend(places.iter().map(|&place| answer(place)));
-        }
-        Ok(answers)
+        mut take: impl FnMut(Answers<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let mut batch = Batch::new(self.schema());
+        keys.chunks(BATCH).try_for_each(|keys| {
+            batch.clear();
+            keys.iter().try_for_each(|key| batch.push(key))?;
+            take(searcher.find(&batch)?)
+        })
     }
 }
 

@@ -168,12 +168,12 @@ fn identity(map: &Map) -> [u8; 4] {
 }
 
 impl Pages for Pager {
-    #[inline(always)]
+    #[inline]
     fn all(&self) -> &[Page] {
         self.map.bytes().as_chunks().0
     }
 
-    #[inline(always)]
+    #[inline]
     fn is_checked(&self, page: u64) -> bool {
         self.checked[(page / 64) as usize].load(Relaxed) >> (page % 64) & 1 == 1
     }

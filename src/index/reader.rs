@@ -1,22 +1,16 @@
-//! An open file, in terms of raw keys and positions. [`Index`](super::Index) and the command are
-//! both built on it.
+//! An open file, in terms of raw keys and positions.
 
-use std::fs::File;
 use std::ops::{Bound, Range};
 use std::path::{Path, PathBuf};
 
 use super::pager::Pager;
 use super::scan::Scan;
 use crate::error::{Error, Result};
-use crate::format::{FIRST_DATA_PAGE, Header};
-use crate::key::{Key, KeyList, Raw, Schema};
-use crate::search::lanes::Lanes;
+use crate::format::{FIRST_DATA_PAGE, Header, Section};
+use crate::key::{Batch, Key, Raw, Schema};
 use crate::search::shape::{Shape, with_shape};
-use crate::search::{Guide, Observer, Pages, Place, Strategy, Unobserved, plain};
+use crate::search::{Guide, Observer, Pages, Place, Strategy, Table, guided, lanes, plain};
 use crate::sys;
-
-/// The lookups that a batch runs side by side.
-const LANES: usize = 128;
 
 /// Which neighbour of an absent key is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,20 +22,18 @@ pub enum Side {
 #[derive(Debug)]
 pub struct Reader {
     pub(super) pager: Pager,
+    section: Section,
     guide: Guide,
     origin: PathBuf,
 }
 
 impl Reader {
     pub fn open(path: &Path) -> Result<Self> {
-        Self::new(sys::open_without_waiting(path).map_err(Error::io(path, "open"))?, path)
-    }
-
-    /// Reads an open file. `path` is for messages.
-    pub fn new(file: File, path: &Path) -> Result<Self> {
-        let pager = Pager::new(file, path)?;
-        let origin = std::path::absolute(path).unwrap_or_default();
-        Ok(Self { guide: Guide::new(pager.header, pager.all()), pager, origin })
+        let pager =
+            Pager::new(sys::open_without_waiting(path).map_err(Error::io(path, "open"))?, path)?;
+        let (header, section) = (pager.header, pager.header.section());
+        let guide = Guide::new(&section, header.first_guide_page()..header.pages(), pager.all());
+        Ok(Self { pager, section, guide, origin: std::path::absolute(path).unwrap_or_default() })
     }
 
     /// The path that it was opened by, made absolute at that time.
@@ -74,109 +66,99 @@ impl Reader {
     /// The smallest and the largest key, from the header.
     pub fn ends(&self) -> Option<[Key; 2]> {
         let encoding = self.header().encoding;
-        let (min, max) = self.pager.all()[0][self.header().ends()].split_at(encoding.width);
+        let (min, max) = self.pager.all()[0][self.section.ends()].split_at(encoding.width);
         (self.count() > 0)
             .then(|| [min, max].map(|end| Key::new(encoding.key_type, encoding.load(end))))
     }
 
     /// The default lookup of one key.
-    #[inline]
     pub fn find(&self, key: Raw<'_>) -> Result<Place> {
-        let mut place = [Place::default()];
-        with_shape!(self.header().encoding, |shape| {
-            self.search::<_, _, 1>(shape, Strategy::default(), |_| key, &mut place, &mut Unobserved)
-        })?;
-        Ok(place[0])
+        self.search(Strategy::default(), key, &mut Observer::default())
     }
 
-    /// Looks up many keys together, and replaces `places` with their answers.
-    pub fn find_all(
+    pub fn search(
         &self,
         strategy: Strategy,
-        keys: &KeyList,
-        places: &mut Vec<Place>,
-        observer: &mut impl Observer,
-    ) -> Result<()> {
-        places.resize(keys.len(), Place::default());
-        with_shape!(self.header().encoding, |shape| match keys.len() {
-            // Setting up all the lanes would take longer than the lookup.
-            1 => self.search::<_, _, 1>(shape, strategy, |_| keys.get(0), places, observer),
-            _ => sys::with_simd(
-                #[inline(always)]
-                || self.search::<_, _, LANES>(shape, strategy, |at| keys.get(at), places, observer),
-            ),
+        key: Raw<'_>,
+        observer: &mut Observer<'_>,
+    ) -> Result<Place> {
+        let place = with_shape!(self.section.encoding, |shape| {
+            let (table, key) = (&self.table(shape), shape.wanted(key));
+            match strategy {
+                Strategy::Guided(algorithm) if self.count() > 0 => {
+                    guided::search(algorithm, (table, &self.guide), key, observer)
+                }
+                Strategy::Guided(algorithm) | Strategy::Plain(algorithm) => {
+                    plain::search(algorithm, table, key, observer)
+                }
+            }
+        })?;
+        observer.finish(place.found);
+        Ok(place)
+    }
+
+    /// The default lookup of many keys together.
+    pub fn find_all(&self, keys: &Batch, places: &mut [Place]) -> Result<()> {
+        if self.count() == 0 {
+            places.fill(Place::new(FIRST_DATA_PAGE, 0, false));
+            return Ok(());
+        }
+        with_shape!(self.section.encoding, |shape| {
+            lanes::search(
+                (&self.table(shape), &self.guide),
+                |at| shape.wanted(keys.raw(at)),
+                places,
+            )
         })
     }
 
-    #[inline(always)]
-    fn search<'a, S: Shape, O: Observer, const N: usize>(
-        &'a self,
-        shape: S,
-        strategy: Strategy,
-        key: impl Fn(usize) -> Raw<'a>,
-        places: &mut [Place],
-        observer: &mut O,
-    ) -> Result<()> {
-        match strategy {
-            Strategy::Guided(algorithm) if self.count() > 0 => {
-                let mut lanes = Lanes::<_, _, _, N>::new(shape, &self.guide, &self.pager, observer);
-                for (group, places) in places.chunks_mut(N).enumerate() {
-                    lanes.search(algorithm, |at| S::wanted(key(group * N + at)), places)?;
-                }
-            }
-            Strategy::Guided(algorithm) | Strategy::Plain(algorithm) => {
-                let file = (shape, &self.pager, self.count());
-                for (at, place) in places.iter_mut().enumerate() {
-                    *place = plain::search(algorithm, file, S::wanted(key(at)), 0, observer)?;
-                    observer.finish(0, place.found);
-                }
-            }
-        }
-        Ok(())
+    fn table<S>(&self, shape: S) -> Table<'_, S, Pager> {
+        Table { shape, pages: &self.pager, section: &self.section }
+    }
+
+    /// The number of stored keys below a place.
+    pub fn rank(&self, place: Place) -> u64 {
+        place.rank(&self.section)
     }
 
     /// The key at a position below [`Reader::count`].
-    pub fn key_at(&self, position: u64) -> Result<Raw<'_>> {
-        self.key_from(position / self.header().keys_per_page(), position)
+    pub fn key_at(&self, position: u64) -> Result<Key> {
+        let (page, slot) = self.section.locate(position);
+        self.key_in(page, slot)
     }
 
-    /// The key at `position`, from the data page `index` that owns it or has it as its fence.
-    fn key_from(&self, index: u64, position: u64) -> Result<Raw<'_>> {
-        let (page, encoding) = (FIRST_DATA_PAGE + index, self.header().encoding);
-        let slot = (position - index * self.header().keys_per_page()) as usize;
-        Ok(encoding.load(&self.pager.checked(page)?[slot * encoding.width..][..encoding.width]))
+    fn key_in(&self, page: u64, slot: usize) -> Result<Key> {
+        let encoding = self.section.encoding;
+        let slot = &self.pager.checked(page)?[slot * encoding.width..][..encoding.width];
+        Ok(Key::new(encoding.key_type, encoding.load(slot)))
     }
 
-    /// The stored key nearest to `key` on one side, given its place. It comes from the page that
-    /// proved the place, so it costs no other.
-    pub fn nearest<'a>(
-        &'a self,
-        side: Side,
-        key: Raw<'a>,
-        place: Place,
-    ) -> Result<Option<Raw<'a>>> {
+    /// The stored key nearest to `key` on one side. It comes from the page that proved the key's
+    /// place, so it costs no other.
+    pub fn nearest(&self, side: Side, key: Raw<'_>, place: Place) -> Result<Option<Key>> {
         if place.found {
-            return Ok(Some(key));
+            return Ok(Some(Key::new(self.schema().key_type, key)));
         }
-        let position = match side {
-            Side::Floor => place.rank.checked_sub(1),
-            Side::Ceil => Some(place.rank).filter(|&rank| rank < self.count()),
+        let slot = match side {
+            Side::Floor => place.slot.checked_sub(1),
+            Side::Ceil => Some(place.slot).filter(|_| self.rank(place) < self.count()),
         };
-        let index = place.rank.saturating_sub(1) / self.header().keys_per_page();
-        position.map(|position| self.key_from(index, position)).transpose()
+        slot.map(|slot| self.key_in(place.page, slot as usize)).transpose()
     }
 
     /// The positions of the keys between two bounds. It costs a lookup for each bound.
     pub fn positions(&self, from: Bound<Raw<'_>>, to: Bound<Raw<'_>>) -> Result<Range<u64>> {
-        let past = |key| self.find(key).map(|place| place.rank + u64::from(place.found));
+        let rank = |key, is_past: bool| {
+            self.find(key).map(|place| self.rank(place) + u64::from(is_past && place.found))
+        };
         let start = match from {
-            Bound::Included(key) => self.find(key)?.rank,
-            Bound::Excluded(key) => past(key)?,
+            Bound::Included(key) => rank(key, false)?,
+            Bound::Excluded(key) => rank(key, true)?,
             Bound::Unbounded => 0,
         };
         let end = match to {
-            Bound::Included(key) => past(key)?,
-            Bound::Excluded(key) => self.find(key)?.rank,
+            Bound::Included(key) => rank(key, true)?,
+            Bound::Excluded(key) => rank(key, false)?,
             Bound::Unbounded => self.count(),
         };
         // The two lookups may have been answered by pages of different builds.

@@ -1,8 +1,8 @@
 //! Checking every byte of a file. Beyond checksums and order, the guide and the header are made
 //! again from the data pages, and must come out the same.
 
-use super::Reader;
 use super::pager::Pager;
+use super::reader::Reader;
 use crate::error::Result;
 use crate::format::guide::{self, Stretch, Survey};
 use crate::format::{self, FIRST_DATA_PAGE, Header, Page};
@@ -80,7 +80,7 @@ impl Survey for Comparison<'_> {
         let header = &self.pager.header;
         let slots = match page < header.data_pages() {
             true => &self.pager.checked(FIRST_DATA_PAGE + page)?[..],
-            false => &self.pager.all()[0][header.ends()][key.len()..],
+            false => &self.pager.all()[0][header.section().ends()][key.len()..],
         };
         key.copy_from_slice(&slots[..key.len()]);
         Ok(())
@@ -90,7 +90,8 @@ impl Survey for Comparison<'_> {
         let (header, (number, offset)) = (self.pager.header, stretch.level.place(stretch.node));
         let Some(page) = self.pager.all().get(number as usize) else { return Ok(false) };
         let marked = stretch.level.child(stretch.level.node(page, offset), stretch.index).is_some();
-        Ok(marked || roughness::mean_error(&header, stretch.pages.clone(), self)?.is_none())
+        Ok(marked
+            || roughness::mean_error(&header.section(), stretch.pages.clone(), self)?.is_none())
     }
 
     fn emit(&mut self, number: u64, page: &Page) -> Result<()> {

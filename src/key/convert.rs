@@ -2,9 +2,11 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use super::parse::keep;
-use super::{Key, KeyType, Raw, Schema, Scratch, rank_f64, rank_i64};
-use crate::error::{Error, Result, quoted};
+use super::owned::Key;
+use super::raw::{Raw, Scratch, keep, rank_f64, rank_i64};
+use super::schema::Schema;
+use crate::error::{Error, Result};
+use crate::key_type::KeyType;
 
 /// A value that can stand for a key.
 ///
@@ -29,8 +31,7 @@ pub trait Encode {
 
 #[cold]
 fn mismatch(schema: Schema, value: impl ToString, reason: &str) -> Error {
-    let text = quoted(value.to_string().as_bytes());
-    Error::InvalidKey { text, key_type: schema.key_type, reason: reason.to_owned() }
+    Error::invalid(value.to_string().as_bytes(), schema.key_type, reason)
 }
 
 impl<T: Encode + ?Sized> Encode for &T {
@@ -42,16 +43,16 @@ impl<T: Encode + ?Sized> Encode for &T {
 
 impl Encode for str {
     fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
-        schema.parse(self.as_bytes(), scratch).ok_or_else(|| schema.refusal(self.as_bytes()))
+        schema.demand(self.as_bytes(), scratch)
     }
 }
 
 impl Encode for [u8] {
     fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Raw<'s>> {
         if schema.key_type == KeyType::Text {
-            return schema.parse(self, scratch).ok_or_else(|| schema.refusal(self));
+            return schema.demand(self, scratch);
         }
-        keep(self, scratch).filter(|bytes| schema.admits(bytes)).map(Raw::Bytes).ok_or_else(|| {
+        schema.admits(self).then(|| Raw::Bytes(keep(self, scratch))).ok_or_else(|| {
             let reason = format!("{schema} keys are not strings of {} bytes", self.len());
             mismatch(schema, Raw::Bytes(self).to_text(KeyType::Hex), &reason)
         })

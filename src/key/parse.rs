@@ -3,12 +3,24 @@
 use std::borrow::Cow;
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use super::{KeyType, MAX_DIGEST, MAX_WIDTH, Raw, Schema, Scratch, rank_f64, rank_i64, unrank_f64};
+use super::raw::{MAX_DIGEST, MAX_WIDTH, Raw, Scratch, keep, rank_f64, rank_i64, unrank_f64};
+use super::schema::Schema;
+use crate::key_type::KeyType;
 
 impl Schema {
-    /// Reads a key, whatever spaces or quotes stand around it.
+    /// Whether `text` spells a key.
+    pub fn accepts(self, text: &[u8]) -> bool {
+        self.read(text, &mut Scratch::new()).is_some()
+    }
+
+    /// `text` without the spaces and quotes around it, which are no part of a key.
     #[inline]
-    pub fn parse<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Option<Raw<'s>> {
+    pub fn trim(self, text: &[u8]) -> Cow<'_, [u8]> {
+        bare(text, self.key_type)
+    }
+
+    #[inline]
+    pub(crate) fn read<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Option<Raw<'s>> {
         let text = bare(text, self.key_type);
         let bytes = match self.key_type {
             KeyType::U64 => return u64::try_from(integer(&text)?).ok().map(Raw::Number),
@@ -22,12 +34,12 @@ impl Schema {
             KeyType::Uuid => keep(&uuid(&text)?, scratch),
             KeyType::Hex => {
                 let digits = without_0x(&text);
-                let bytes = scratch.get_mut(..digits.len() / 2)?;
-                decode_hex(digits, bytes)?;
-                Some(&*bytes)
+                scratch.resize(digits.len().min(2 * MAX_DIGEST) / 2, 0);
+                decode_hex(digits, scratch)?;
+                scratch
             }
             KeyType::Text => keep(&text, scratch),
-        }?;
+        };
         self.admits(bytes).then_some(Raw::Bytes(bytes))
     }
 
@@ -61,12 +73,6 @@ impl Schema {
     }
 }
 
-pub(super) fn keep<'s>(bytes: &[u8], scratch: &'s mut Scratch) -> Option<&'s [u8]> {
-    let kept = scratch.get_mut(..bytes.len())?;
-    kept.copy_from_slice(bytes);
-    Some(kept)
-}
-
 /// `text` without the spaces around it. No-break and zero-width spaces count, and so does the
 /// byte-order mark that `cat` leaves in the middle of a stream.
 #[inline]
@@ -92,7 +98,7 @@ pub fn trim(mut text: &[u8]) -> &[u8] {
 /// stored text key always reads back as itself. Single quotes, and the `="0042"` and `'0042` with
 /// which spreadsheets keep digits, belong to a text key.
 #[inline]
-pub fn bare(text: &[u8], key_type: KeyType) -> Cow<'_, [u8]> {
+fn bare(text: &[u8], key_type: KeyType) -> Cow<'_, [u8]> {
     let is_text = key_type == KeyType::Text;
     match trim(text) {
         [b'\'', inner @ .., b'\''] | [b'\'', inner @ ..] | [b'=', b'"', inner @ .., b'"']

@@ -1,17 +1,15 @@
 //! A prefix as a pair of bounds.
 
 use super::parse::{trim, without_0x};
-use super::{KeyType, MAX_WIDTH, Schema};
-use crate::error::{Error, Result, quoted};
+use super::raw::MAX_WIDTH;
+use super::schema::Schema;
+use crate::error::{Error, Result};
+use crate::key_type::KeyType;
 
 impl Schema {
     /// Two byte strings between which lie exactly the keys that are spelled with `prefix`.
     pub(crate) fn prefix_bounds(self, prefix: &[u8]) -> Result<[Vec<u8>; 2]> {
-        let refuse = |reason: &str| Error::InvalidKey {
-            text: quoted(prefix),
-            key_type: self.key_type,
-            reason: reason.to_owned(),
-        };
+        let refuse = |reason: &str| Error::invalid(prefix, self.key_type, reason);
         let (low, mut high, longest) = match self.key_type {
             KeyType::Text if prefix.contains(&0) => return Err(refuse("it holds a NUL byte")),
             KeyType::Text => (prefix.to_vec(), prefix.to_vec(), MAX_WIDTH),

@@ -3,7 +3,8 @@
 use std::io::Write;
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use super::{KeyType, Raw, unrank_f64, unrank_i64};
+use super::raw::{Raw, unrank_f64, unrank_i64};
+use crate::key_type::KeyType;
 
 impl Raw<'_> {
     /// Appends the key's canonical spelling.

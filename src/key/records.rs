@@ -1,6 +1,7 @@
 //! Keys in stored form, end to end: what is sorted, spilled, merged and written.
 
-use super::{Encoding, MAX_WIDTH, Raw};
+use super::raw::{Raw, Scratch};
+use super::stored::Encoding;
 
 #[derive(Clone, Debug)]
 pub struct Records {
@@ -35,7 +36,7 @@ impl Records {
         if from == self.encoding {
             return self.bytes.extend_from_slice(slots);
         }
-        let mut scratch = [0; MAX_WIDTH];
+        let mut scratch = Scratch::new();
         for slot in slots.chunks_exact(from.width) {
             let key = from.load(slot).promote(from.key_type, self.encoding.key_type, &mut scratch);
             self.encoding.store(key, &mut self.bytes);

@@ -2,8 +2,9 @@
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::parse::keep;
-use super::{KeyType, MAX_DIGEST, MAX_WIDTH, Raw, Schema, Scratch, rank_i64};
+use super::raw::{MAX_DIGEST, MAX_WIDTH, Raw, Scratch, keep, rank_i64};
+use super::schema::Schema;
+use crate::key_type::KeyType;
 
 /// A key type at one stored width. Stored keys order as their bytes do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,7 +82,7 @@ impl Encoding {
 }
 
 impl<'a> Raw<'a> {
-    /// The same value as a key of type `to`, which is `from` or [wider](Schema::wider). Order is
+    /// The same value as a key of type `to`, which is `from` or holds all that it does. Order is
     /// kept, for integers below 2^63.
     #[inline]
     pub(crate) fn promote(self, from: KeyType, to: KeyType, scratch: &'a mut Scratch) -> Self {
@@ -91,7 +92,7 @@ impl<'a> Raw<'a> {
             }
             (Self::Number(number), KeyType::Ipv4, KeyType::Ipv6) => {
                 let octets = std::net::Ipv4Addr::from(number as u32).to_ipv6_mapped().octets();
-                Self::Bytes(keep(&octets, scratch).expect("an address fits"))
+                Self::Bytes(keep(&octets, scratch))
             }
             _ => self,
         }
@@ -99,7 +100,7 @@ impl<'a> Raw<'a> {
 }
 
 /// The eight bytes from `at` on, as a number that orders as they do. Zeros stand for any missing.
-#[inline(always)]
+#[inline]
 pub fn word(bytes: &[u8], at: usize) -> u64 {
     let rest = bytes.get(at..).unwrap_or_default();
     match rest.first_chunk() {

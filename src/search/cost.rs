@@ -1,52 +1,92 @@
-//! Watching a search. The searches report to an [`Observer`]; with [`Unobserved`] the reports
-//! compile to nothing, so the search that is counted is the one that always runs.
+//! Watching a search, and adding up what it costs.
+
+use std::ops::Range;
 
 /// Why a probe went where it did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Step {
     /// A sample key in the header or a guide page.
     Guide,
     /// The file's first or last key, with which a plain search starts.
     End,
+    /// Where the key would be if the keys were evenly spaced.
     Interpolation,
+    /// The middle of what is left.
     Halving,
     /// A key inside the cache line that holds the answer.
     Finish,
 }
 
 /// One read of a key, or of the two keys at the ends of a cache line.
-#[derive(Clone, Copy, Debug)]
-pub struct Probe {
+#[derive(Clone, Debug)]
+pub struct Read<'a> {
     pub step: Step,
     pub page: u64,
-    /// The positions of the keys read, which are equal if it was one key.
-    pub first: u64,
-    pub last: u64,
-    /// The positions still in question afterwards are `bot..top`.
-    pub bot: u64,
-    pub top: u64,
+    pub accesses: u64,
+    /// The key that moved the bracket, as it is stored, and its position.
+    pub seen: &'a [u8],
+    pub position: u64,
+    /// The positions still in question afterwards.
+    pub left: Range<u64>,
 }
 
-/// Lookups run side by side, so each report names the lane of the lookup that it is about.
-pub trait Observer {
-    /// Whether probes are worth describing to it.
-    const WATCHES: bool = true;
-
-    fn probe(&mut self, _lane: usize, _probe: Probe) {}
-    /// A round of the search loop began.
-    fn round(&mut self) {}
-    fn finish(&mut self, _lane: usize, _found: bool) {}
-    /// Whether plain interpolation, which can take linear time, is to give up this lookup. Its
-    /// answer then means nothing.
-    fn give_up(&mut self, _rounds: u64) -> bool {
-        false
+impl<'a> Read<'a> {
+    pub fn one(step: Step, page: u64, seen: &'a [u8], position: u64, left: Range<u64>) -> Self {
+        Self { step, page, accesses: 1, seen, position, left }
     }
 }
 
-pub struct Unobserved;
+/// Whoever wants to hear of a search. By default that is nobody.
+#[derive(Default)]
+pub struct Observer<'o> {
+    pub meter: Option<&'o mut Meter>,
+    pub trace: Option<&'o mut dyn FnMut(Read<'_>)>,
+    /// The rounds after which plain interpolation, which can take linear time, is cut short.
+    pub round_limit: Option<u64>,
+}
 
-impl Observer for Unobserved {
-    const WATCHES: bool = false;
+impl Observer<'_> {
+    #[inline]
+    pub fn read<'a>(&mut self, describe: impl FnOnce() -> Read<'a>) {
+        if self.meter.is_some() || self.trace.is_some() {
+            self.report(describe());
+        }
+    }
+
+    fn report(&mut self, read: Read<'_>) {
+        self.count(|cost| cost.accesses += read.accesses);
+        self.touch(read.page);
+        if let Some(trace) = &mut self.trace {
+            trace(read);
+        }
+    }
+
+    /// The lookup needs this page.
+    pub fn touch(&mut self, page: u64) {
+        if let Some(meter) = self.meter.as_mut().filter(|meter| meter.pages.last() != Some(&page)) {
+            meter.pages.push(page);
+        }
+    }
+
+    #[inline]
+    pub fn count(&mut self, add: impl FnOnce(&mut Cost)) {
+        if let Some(meter) = &mut self.meter {
+            add(&mut meter.cost);
+        }
+    }
+
+    /// A round of the search loop began.
+    #[inline]
+    pub fn round(&mut self) {
+        self.count(|cost| cost.iterations += 1);
+    }
+
+    pub fn finish(&mut self, found: bool) {
+        if let Some(meter) = &mut self.meter {
+            meter.finish(found);
+        }
+    }
 }
 
 /// What some lookups cost, summed. The counts depend only on the file and the keys.
@@ -67,14 +107,17 @@ pub struct Cost {
     pub pages_max: u64,
     /// Distinct pages over all the lookups.
     pub pages_distinct: u64,
+    /// Lookups that reached a [round limit](crate::Searcher::round_limit). If there are any, the
+    /// other counts are too low.
+    pub cut_short: u64,
 }
 
-/// The observer that adds up a [`Cost`].
+/// Adds up a [`Cost`].
 #[derive(Debug, Default)]
 pub struct Meter {
     cost: Cost,
-    /// The pages of each lookup under way.
-    lanes: Vec<Vec<u64>>,
+    /// The pages of the lookup under way.
+    pages: Vec<u64>,
     /// One bit for each page that any lookup touched.
     seen: Vec<u64>,
 }
@@ -85,6 +128,24 @@ impl Meter {
         Cost { pages_distinct, ..self.cost }
     }
 
+    fn finish(&mut self, found: bool) {
+        self.pages.push(0); // No lookup can do without the header.
+        self.pages.sort_unstable();
+        self.pages.dedup();
+        self.cost.lookups += 1;
+        self.cost.found += u64::from(found);
+        self.cost.pages_touched += self.pages.len() as u64;
+        self.cost.pages_max = self.cost.pages_max.max(self.pages.len() as u64);
+        while let Some(page) = self.pages.pop() {
+            self.mark((page / 64) as usize, 1 << (page % 64));
+        }
+    }
+
+    fn mark(&mut self, word: usize, bits: u64) {
+        self.seen.resize(self.seen.len().max(word + 1), 0);
+        self.seen[word] |= bits;
+    }
+
     /// Adds the lookups of another meter.
     pub fn absorb(&mut self, other: &Self) {
         self.cost.lookups += other.cost.lookups;
@@ -93,44 +154,7 @@ impl Meter {
         self.cost.iterations += other.cost.iterations;
         self.cost.pages_touched += other.cost.pages_touched;
         self.cost.pages_max = self.cost.pages_max.max(other.cost.pages_max);
-        for (at, word) in other.seen.iter().enumerate() {
-            *entry(&mut self.seen, at) |= word;
-        }
-    }
-}
-
-fn entry<T: Default>(list: &mut Vec<T>, at: usize) -> &mut T {
-    if list.len() <= at {
-        list.resize_with(at + 1, T::default);
-    }
-    &mut list[at]
-}
-
-impl Observer for Meter {
-    #[inline]
-    fn probe(&mut self, lane: usize, probe: Probe) {
-        self.cost.accesses += if probe.first == probe.last { 1 } else { 2 };
-        let pages = entry(&mut self.lanes, lane);
-        if pages.last() != Some(&probe.page) {
-            pages.push(probe.page);
-        }
-    }
-
-    fn round(&mut self) {
-        self.cost.iterations += 1;
-    }
-
-    fn finish(&mut self, lane: usize, found: bool) {
-        let pages = entry(&mut self.lanes, lane);
-        pages.push(0); // No lookup can do without the header.
-        pages.sort_unstable();
-        pages.dedup();
-        self.cost.lookups += 1;
-        self.cost.found += u64::from(found);
-        self.cost.pages_touched += pages.len() as u64;
-        self.cost.pages_max = self.cost.pages_max.max(pages.len() as u64);
-        for page in pages.drain(..) {
-            *entry(&mut self.seen, (page / 64) as usize) |= 1 << (page % 64);
-        }
+        self.cost.cut_short += other.cost.cut_short;
+        other.seen.iter().enumerate().for_each(|(word, &bits)| self.mark(word, bits));
     }
 }

@@ -14,13 +14,13 @@ pub struct Padded<'a> {
 }
 
 impl<'a> Padded<'a> {
-    #[inline(always)]
+    #[inline]
     pub fn new(bytes: &'a [u8]) -> Self {
         Self { head: word(bytes, 0), bytes }
     }
 
     /// Two numbers that compare as the two keys do.
-    #[inline(always)]
+    #[inline]
     fn deciding(self, other: Self) -> (u64, u64) {
         if self.head != other.head {
             return (self.head, other.head);
@@ -29,7 +29,7 @@ impl<'a> Padded<'a> {
     }
 
     /// Three keys as numbers: the eight bytes that follow the prefix which `low` and `high` share.
-    #[inline(always)]
+    #[inline]
     pub fn words(low: Self, key: Self, high: Self) -> [u64; 3] {
         // Heads this far apart have bits enough to interpolate on.
         if high.head.wrapping_sub(low.head) >> 16 != 0 {
@@ -59,7 +59,7 @@ fn parting(one: &[u8], other: &[u8]) -> usize {
 }
 
 impl Ord for Padded<'_> {
-    #[inline(always)]
+    #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
         let (own, other) = self.deciding(*other);
         own.cmp(&other)
@@ -68,30 +68,30 @@ impl Ord for Padded<'_> {
 
 /// The operators are spelled out because the provided ones are not always inlined.
 impl PartialOrd for Padded<'_> {
-    #[inline(always)]
+    #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 
-    #[inline(always)]
+    #[inline]
     fn lt(&self, other: &Self) -> bool {
         let (own, other) = self.deciding(*other);
         own < other
     }
 
-    #[inline(always)]
+    #[inline]
     fn gt(&self, other: &Self) -> bool {
         other.lt(self)
     }
 
-    #[inline(always)]
+    #[inline]
     fn le(&self, other: &Self) -> bool {
         !other.lt(self)
     }
 }
 
 impl PartialEq for Padded<'_> {
-    #[inline(always)]
+    #[inline]
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }

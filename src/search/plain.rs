@@ -5,30 +5,27 @@
 
 use std::cmp::Ordering;
 
+use super::cost::{Observer, Read, Step};
 use super::shape::Shape;
-use super::{Algorithm, IBS_THETA, Observer, Pages, Place, Probe, Step, proof};
+use super::strategy::{Algorithm, IBS_THETA};
+use super::table::{Pages, Place, Table};
 use crate::error::Result;
-use crate::format::{FIRST_DATA_PAGE, keys_per_page};
 
-/// Finds `key` among the `count` keys of a file, and reports as lane `lane`.
 pub fn search<'a, S: Shape>(
     algorithm: Algorithm,
-    (shape, pages, count): (S, &'a impl Pages, u64),
+    table: &Table<'a, S, impl Pages>,
     key: S::Key<'a>,
-    lane: usize,
-    observer: &mut impl Observer,
+    observer: &mut Observer<'_>,
 ) -> Result<Place> {
-    let (low, high) = (key, key);
+    let count = table.section.count;
     let mut bracket = Bracket {
-        shape,
-        pages,
+        table,
         observer,
-        lane,
         key,
         bot: -1,
         top: count as i64,
-        low,
-        high,
+        low: key,
+        high: key,
         found: false,
     };
     // Interpolation needs the values at both ends. Binary search does not.
@@ -51,8 +48,11 @@ pub fn search<'a, S: Shape>(
             Algorithm::Binary => bracket.halve()?,
             Algorithm::Interpolation => {
                 bracket.interpolate()?;
-                if bracket.is_open() && bracket.observer.give_up(rounds) {
-                    return Ok(Place::default());
+                if bracket.is_open()
+                    && bracket.observer.round_limit.is_some_and(|limit| rounds >= limit)
+                {
+                    observer.count(|cost| cost.cut_short += 1);
+                    return search(Algorithm::Binary, table, key, &mut Observer::default());
                 }
             }
             Algorithm::Ibs => {
@@ -64,19 +64,18 @@ pub fn search<'a, S: Shape>(
         }
     }
     let (rank, found) = (bracket.top as u64, bracket.found);
-    if found || count == 0 || proof::is_absent((shape, pages, count), key, rank)? {
-        return Ok(Place { rank, found });
+    if found || count == 0 {
+        let (page, slot) = table.section.locate(rank);
+        return Ok(Place::new(page, slot, found));
     }
-    Err(pages.misfit(proof::witness(shape, rank)))
+    table.prove_absent(key, rank)?.ok_or_else(|| table.pages.misfit(table.witness(rank)))
 }
 
 /// `A[bot] < key <= A[top]`, with `low` and `high` the values there. Before they are read, the
 /// ends lie one place outside the file.
-struct Bracket<'a, 'o, S: Shape, P, O> {
-    shape: S,
-    pages: &'a P,
-    observer: &'o mut O,
-    lane: usize,
+struct Bracket<'a, 't, 'o, S: Shape, P> {
+    table: &'t Table<'a, S, P>,
+    observer: &'t mut Observer<'o>,
     key: S::Key<'a>,
     bot: i64,
     top: i64,
@@ -85,7 +84,7 @@ struct Bracket<'a, 'o, S: Shape, P, O> {
     found: bool,
 }
 
-impl<S: Shape, P: Pages, O: Observer> Bracket<'_, '_, S, P, O> {
+impl<S: Shape, P: Pages> Bracket<'_, '_, '_, S, P> {
     fn size(&self) -> u64 {
         (self.top - self.bot) as u64
     }
@@ -110,17 +109,16 @@ impl<S: Shape, P: Pages, O: Observer> Bracket<'_, '_, S, P, O> {
             return Ok(());
         }
         let at = at.clamp(self.bot + 1, self.top - 1);
-        let (position, per_page) = (at as u64, keys_per_page(self.shape.width()) as u64);
-        let page = FIRST_DATA_PAGE + position / per_page;
-        let seen = self.shape.load(self.pages.checked(page)?, (position % per_page) as usize);
+        let (page, slot) = self.table.section.locate(at as u64);
+        let slots = self.table.pages.checked(page)?;
+        let seen = self.table.shape.load(slots, slot);
         match seen.cmp(&self.key) {
             Ordering::Less => (self.bot, self.low) = (at, seen),
             Ordering::Greater => (self.top, self.high) = (at, seen),
             Ordering::Equal => (self.bot, self.top, self.found) = (at - 1, at, true),
         }
-        let (bot, top) = ((self.bot + 1) as u64, self.top as u64);
-        self.observer
-            .probe(self.lane, Probe { step, page, first: position, last: position, bot, top });
+        let left = (self.bot + 1) as u64..self.top as u64;
+        self.observer.read(|| Read::one(step, page, self.table.slot(slots, slot), at as u64, left));
         Ok(())
     }
 }

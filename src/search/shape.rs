@@ -27,7 +27,7 @@ pub trait Shape: Copy {
     /// The key at an address in the file.
     fn fetch(self, file: &[u8], address: usize) -> Self::Key<'_>;
     /// A key to look for. It need not fit the stored width.
-    fn wanted(key: Raw<'_>) -> Self::Key<'_>;
+    fn wanted(self, key: Raw<'_>) -> Self::Key<'_>;
     /// `(key - low) / (high - low) * span`, rounded down. Where `key` is not between the two, or
     /// the quotient has no value, the result means nothing: callers clamp it.
     fn interpolate(low: Self::Key<'_>, key: Self::Key<'_>, high: Self::Key<'_>, span: u64) -> u64;
@@ -35,23 +35,23 @@ pub trait Shape: Copy {
     /// grows, from below `low` to above `high`, if NaN is taken for zero.
     fn fraction(low: Self::Key<'_>, key: Self::Key<'_>, high: Self::Key<'_>) -> f64;
 
-    #[inline(always)]
+    #[inline]
     fn address(self, offset: usize) -> usize {
         offset / Self::UNIT
     }
 
-    #[inline(always)]
+    #[inline]
     fn offset(self, address: usize) -> usize {
         address * Self::UNIT
     }
 
     /// The distance between the addresses of neighbouring slots.
-    #[inline(always)]
+    #[inline]
     fn step(self) -> usize {
         self.width() / Self::UNIT
     }
 
-    #[inline(always)]
+    #[inline]
     fn prefetch(self, file: &[u8], address: usize) {
         sys::prefetch(file, self.offset(address));
     }
@@ -80,13 +80,13 @@ macro_rules! with_shape {
 pub(crate) use with_shape;
 
 /// Differences are taken as integers, so that close keys near 2^64 stay apart.
-#[inline(always)]
+#[inline]
 fn scale(low: u64, key: u64, high: u64, span: u64) -> u64 {
     let (part, whole) = (key.saturating_sub(low), high.wrapping_sub(low));
     (part as f64 * span as i64 as f64 / whole as f64) as i64 as u64
 }
 
-#[inline(always)]
+#[inline]
 fn ratio(low: u64, key: u64, high: u64) -> f64 {
     select(key > low, key.wrapping_sub(low), 0) as f64 / high.wrapping_sub(low) as f64
 }
@@ -103,12 +103,12 @@ impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
     const VISITS_CLOSED: bool = true;
     const UNIT: usize = WIDTH;
 
-    #[inline(always)]
+    #[inline]
     fn fetch(self, file: &[u8], address: usize) -> u64 {
         self.load(file, address)
     }
 
-    #[inline(always)]
+    #[inline]
     fn fraction(low: u64, key: u64, high: u64) -> f64 {
         if !FLOAT {
             return ratio(low, key, high);
@@ -117,12 +117,12 @@ impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
         (value(key) - value(low)) / (value(high) - value(low))
     }
 
-    #[inline(always)]
+    #[inline]
     fn width(self) -> usize {
         WIDTH
     }
 
-    #[inline(always)]
+    #[inline]
     fn load(self, slots: &[u8], at: usize) -> u64 {
         let slot = &slots.as_chunks::<WIDTH>().0[at];
         match WIDTH {
@@ -131,15 +131,15 @@ impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
         }
     }
 
-    #[inline(always)]
-    fn wanted(key: Raw<'_>) -> u64 {
+    #[inline]
+    fn wanted(self, key: Raw<'_>) -> u64 {
         match key {
             Raw::Number(number) => number,
             Raw::Bytes(_) => unreachable!("keys are read in the file's own schema"),
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn interpolate(low: u64, key: u64, high: u64, span: u64) -> u64 {
         if !FLOAT {
             return scale(low, key, high, span);
@@ -168,36 +168,36 @@ impl Shape for Bytes {
     const VISITS_CLOSED: bool = false;
     const UNIT: usize = 1;
 
-    #[inline(always)]
+    #[inline]
     fn fetch(self, file: &[u8], address: usize) -> Padded<'_> {
         Padded::new(&file[address..][..self.width])
     }
 
-    #[inline(always)]
+    #[inline]
     fn fraction(low: Padded<'_>, key: Padded<'_>, high: Padded<'_>) -> f64 {
         let [low, key, high] = Padded::words(low, key, high);
         ratio(low, key, high)
     }
 
-    #[inline(always)]
+    #[inline]
     fn width(self) -> usize {
         self.width
     }
 
-    #[inline(always)]
+    #[inline]
     fn load(self, slots: &[u8], at: usize) -> Padded<'_> {
         Padded::new(&slots[at * self.width..][..self.width])
     }
 
-    #[inline(always)]
-    fn wanted(key: Raw<'_>) -> Padded<'_> {
+    #[inline]
+    fn wanted(self, key: Raw<'_>) -> Padded<'_> {
         match key {
             Raw::Bytes(bytes) => Padded::new(bytes),
             Raw::Number(_) => unreachable!("keys are read in the file's own schema"),
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn interpolate(low: Padded<'_>, key: Padded<'_>, high: Padded<'_>, span: u64) -> u64 {
         let [low, key, high] = Padded::words(low, key, high);
         scale(low, key, high, span)

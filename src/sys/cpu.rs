@@ -1,9 +1,11 @@
 //! Processor features, chosen at run time. Each has a portable way to the same result.
 
+use std::ops::Range;
+
 /// Starts loading the cache line that holds `bytes[offset]`. The offset may be out of bounds.
 ///
 /// It goes to the second-level cache, which can wait for more lines at once than the first.
-#[inline(always)]
+#[inline]
 pub fn prefetch(bytes: &[u8], offset: usize) {
     let address = bytes.as_ptr().wrapping_add(offset);
     #[cfg(target_arch = "x86_64")]
@@ -17,7 +19,7 @@ pub fn prefetch(bytes: &[u8], offset: usize) {
 
 /// Runs `work`, compiled for the widest SIMD that the processor has. It must be inlined here, with
 /// all that it calls, to gain anything.
-#[inline(always)]
+#[inline]
 pub fn with_simd<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
@@ -43,25 +45,23 @@ fn has_avx2() -> bool {
         && is_x86_feature_detected!("movbe")
 }
 
-/// Reads, from `start` on, lines that are only digits: a `u64` with no leading zero, then LF or
-/// CRLF. `take` gets each value with the offset after its line, and may refuse it.
-///
-/// Returns the offset of the first line not taken. It may stop at any line, and without AVX2 it
-/// takes none: the caller's general parser does the rest.
+/// Gives `take` the `u64` at each span, until one is not bare digits with no leading zero, or
+/// `take` refuses. It may stop at any span, and without AVX2 it reads none.
 #[inline]
-pub fn scan_integers(text: &[u8], start: usize, take: impl FnMut(u64, usize) -> bool) -> usize {
+pub fn read_decimals(text: &[u8], spans: &[Range<u32>], take: impl FnMut(u64) -> Option<()>) {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
         // SAFETY: the processor has the features that the function is compiled for.
-        return unsafe { avx2::scan_integers(text, start, take) };
+        unsafe { avx2::read_decimals(text, spans, take) };
+        return;
     }
-    let _ = (text, take);
-    start
+    let _ = (text, spans, take);
 }
 
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use std::arch::x86_64::*;
+    use std::ops::Range;
 
     #[target_feature(enable = "avx2,bmi1,bmi2,movbe")]
     pub fn run<T>(work: impl FnOnce() -> T) -> T {
@@ -78,42 +78,21 @@ mod avx2 {
         unsafe { _mm256_loadu_si256(bytes[..32].as_ptr().cast()) }
     }
 
-    #[target_feature(enable = "avx2,bmi1")]
-    pub fn scan_integers(
+    #[target_feature(enable = "avx2")]
+    pub fn read_decimals(
         text: &[u8],
-        mut start: usize,
-        mut take: impl FnMut(u64, usize) -> bool,
-    ) -> usize {
-        // Digits are loaded by their end, so there must be a vector's worth of text before it.
-        if start < 32 {
-            return start;
-        }
-        let mut block = start;
-        while let Some(bytes) = text.get(block..block + 64) {
-            let feeds = |half: &[u8]| {
-                let equal = _mm256_cmpeq_epi8(load(half), _mm256_set1_epi8(b'\n' as i8));
-                u64::from(_mm256_movemask_epi8(equal) as u32)
-            };
-            let mut ends = feeds(bytes) | feeds(&bytes[32..]) << 32;
-            if ends == 0 {
-                break;
+        spans: &[Range<u32>],
+        mut take: impl FnMut(u64) -> Option<()>,
+    ) -> Option<()> {
+        for span in spans {
+            // Digits are loaded by their end, so there must be a vector's worth of text before it.
+            let (bytes, length) = (text[..span.end as usize].last_chunk::<32>()?, span.len());
+            if !(1..=20).contains(&length) || bytes[32 - length] == b'0' && length > 1 {
+                return None;
             }
-            while ends != 0 {
-                let feed = block + ends.trailing_zeros() as usize;
-                ends &= ends - 1;
-                let end = feed - usize::from(text[feed - 1] == b'\r');
-                let length = end.wrapping_sub(start);
-                if !(1..=20).contains(&length) || text[start] == b'0' && length > 1 {
-                    return start;
-                }
-                match value(&text[end - 32..end], length) {
-                    Some(value) if take(value, feed + 1) => start = feed + 1,
-                    _ => return start,
-                }
-            }
-            block += 64;
+            take(value(bytes, length)?)?;
         }
-        start
+        Some(())
     }
 
     /// The number in the last `length` of 32 bytes, if they are digits and it fits.

@@ -19,7 +19,7 @@ impl Map {
         Ok(map)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn bytes(&self) -> &[u8] {
         &self.0
     }
@@ -51,21 +51,6 @@ impl Map {
         // SAFETY: the range is inside the mapping, which is shared and read-only, so the next
         // touch finds the same bytes again.
         let _ = unsafe { self.0.unchecked_advise_range(advice, bytes.start, bytes.len()) };
-    }
-
-    /// How many of the file's bytes are in the page cache.
-    pub fn resident_bytes(&self) -> io::Result<u64> {
-        // SAFETY: `sysconf` takes no pointer.
-        let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
-        let bytes = self.bytes();
-        let mut flags = vec![0u8; bytes.len().div_ceil(page)];
-        // SAFETY: the range is this mapping, and `flags` has a byte for each of its pages.
-        let status =
-            unsafe { libc::mincore(bytes.as_ptr() as _, bytes.len(), flags.as_mut_ptr().cast()) };
-        if status != 0 {
-            return Err(io::Error::last_os_error());
-        }
-        Ok(flags.iter().filter(|&flag| flag & 1 == 1).count() as u64 * page as u64)
     }
 
     /// Advice changes speed and never results, so a refusal is ignored.

@@ -145,3 +145,18 @@ mod fallback {
         Ok(())
     }
 }
+
+/// Runs `work` while this thread holds back every signal that can be held.
+pub fn without_signals<T>(work: impl FnOnce() -> T) -> T {
+    // SAFETY: signal sets are plain integers, and each pointer is null or to a live set.
+    let before = unsafe {
+        let (mut all, mut before): (libc::sigset_t, libc::sigset_t) = std::mem::zeroed();
+        libc::sigfillset(&mut all);
+        libc::pthread_sigmask(libc::SIG_BLOCK, &all, &mut before);
+        before
+    };
+    let result = work();
+    // SAFETY: as above.
+    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &before, std::ptr::null_mut()) };
+    result
+}

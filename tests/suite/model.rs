@@ -1,8 +1,7 @@
 //! Every strategy, on every stored form, against a sorted `Vec`.
 
 use proptest::prelude::*;
-use sortedfind::internal::{KeyList, MAX_WIDTH, Reader, Unobserved};
-use sortedfind::{Algorithm, KeyType, Strategy as Search};
+use sortedfind::{Algorithm, Batch, KeyType, Strategy as Search};
 
 use crate::harness::{Folder, bursty, random, seeded, wide};
 
@@ -21,7 +20,6 @@ fn check<T: PartialOrd>(
         let rank = keys.partition_point(|key| key < query);
         (rank as u64, keys.get(rank) == Some(query))
     };
-    let reader = Reader::open(&folder.path("keys.bin")).unwrap();
     for &algorithm in Algorithm::ALL {
         for search in [Search::Guided(algorithm), Search::Plain(algorithm)] {
             // Plain interpolation may take linear time, so it gets a sample.
@@ -30,17 +28,16 @@ fn check<T: PartialOrd>(
             } else {
                 1
             };
-            let (mut list, mut places) = (KeyList::default(), Vec::new());
-            for query in queries.iter().step_by(step) {
-                list.push(
-                    reader.schema().parse(spell(query).as_bytes(), &mut [0; MAX_WIDTH]).unwrap(),
-                );
-            }
-            reader.find_all(search, &list, &mut places, &mut Unobserved).unwrap();
-            assert_eq!(places.len(), list.len());
-            for (query, place) in queries.iter().step_by(step).zip(places) {
+            let (mut batch, mut searcher) =
+                (Batch::new(index.schema()), index.searcher().strategy(search));
+            queries.iter().step_by(step).for_each(|query| batch.push(spell(query)).unwrap());
+            let answers = searcher.find(&batch).unwrap();
+            assert_eq!(answers.found().len(), batch.len());
+            for (query, (at, found)) in
+                queries.iter().step_by(step).zip(answers.found().enumerate())
+            {
                 assert_eq!(
-                    (place.rank, place.found),
+                    (answers.rank(at).unwrap(), found),
                     model(query),
                     "{search:?}: {} of {}",
                     spell(query),

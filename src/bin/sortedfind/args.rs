@@ -4,7 +4,10 @@ use std::num::NonZeroUsize;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use sortedfind::internal::{Charset, Delimiter, Field, MIN_MEMORY, Reading, default_threads};
+
+use crate::input::{Charset, Delimiter};
+use crate::pipeline::default_threads;
+use crate::survey::{Field, Reading};
 
 #[derive(Args, Debug, Default)]
 #[command(next_help_heading = "Reading text")]
@@ -36,7 +39,6 @@ impl TextArgs {
             delimiter: self.delimiter,
             header: (self.header || self.no_header).then_some(self.header),
             charset: self.encoding,
-            memory: None,
         })
     }
 }
@@ -91,6 +93,6 @@ pub fn memory(text: &str) -> Result<usize, &'static str> {
     let bytes = scaled(text.trim_end_matches("IB").trim_end_matches('B'), 1024);
     let bytes = bytes.and_then(|bytes| usize::try_from(bytes).ok());
     bytes
-        .filter(|&bytes| bytes >= MIN_MEMORY)
+        .filter(|&bytes| bytes >= 1 << 20)
         .ok_or("expected a size such as 64M or 2G, and 1M at least")
 }

@@ -6,10 +6,10 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use clap::{Args, ValueEnum};
 use serde_json::json;
-use sortedfind::internal::{self, Map, PAGE, Reader, Usage};
-use sortedfind::{Algorithm, Cost, Strategy};
+use sortedfind::{Algorithm, Cost, Index, Searcher, Strategy};
 
 use crate::output::{counted, note, tell};
+use crate::system::{self, Usage};
 use crate::{args, files};
 
 #[derive(Args, Debug, Default)]
@@ -42,12 +42,12 @@ impl CostArgs {
         if self.plain { Strategy::Plain(self.algorithm) } else { Strategy::Guided(self.algorithm) }
     }
 
-    pub fn is_counted(&self) -> bool {
-        self.stats.is_some()
+    pub fn searcher<'a>(&self, index: &'a Index) -> Searcher<'a> {
+        index.searcher().strategy(self.strategy()).counted(self.stats.is_some())
     }
 
     /// Opens the file, and returns the kernel's counts from just before.
-    pub fn open(&self, path: &Path) -> Result<(Reader, Usage)> {
+    pub fn open(&self, path: &Path) -> Result<(Index, Usage)> {
         if self.cold {
             // A file that is not ours gets its error, and is left in the cache.
             drop(files::open(path)?);
@@ -105,9 +105,7 @@ pub fn describe_usage(usage: Usage) -> String {
 
 /// Evicts a file that this process has not mapped, and warns if some of it stays.
 pub fn evict(file: &File, path: &Path) -> Result<()> {
-    internal::evict(file);
-    let resident = Map::new(file).and_then(|map| map.resident_bytes());
-    let pages = resident.with_context(|| path.display().to_string())? / PAGE as u64;
+    let pages = system::evict(file).with_context(|| path.display().to_string())? / 4096;
     if pages > 0 {
         note!(
             "{}: warning: {} seem to have stayed in memory, so this may not be a cold run \

@@ -5,30 +5,31 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail};
-use sortedfind::internal::{self, Header, MAX_WIDTH, PAGE, Raw, Reader};
+use sortedfind::{Index, Info, Key};
 
 use crate::output::counted;
+use crate::survey::advice;
+use crate::system;
 
 /// Makes a read of these files that the system cannot serve end in a message, not a bus error.
 pub fn guard(paths: &[impl AsRef<Path>]) {
     let names: Vec<String> = paths.iter().map(|path| path.as_ref().display().to_string()).collect();
-    internal::exit_on_bus_error(format!(
+    system::exit_on_bus_error(format!(
         "sortedfind: {}: the file was cut short while in use, or the disk failed to read it; \
          replace a file with `build`, `merge` or `mv`, never in place\n",
         names.join(" or ")
     ));
 }
 
-pub fn open(path: &Path) -> Result<Reader> {
+pub fn open(path: &Path) -> Result<Index> {
     guard(&[path]);
-    Ok(Reader::open(path)?)
+    Ok(Index::open(path)?)
 }
 
-/// Reads an argument as a key of the file's type.
-pub fn key<'s>(reader: &Reader, text: &OsStr, scratch: &'s mut [u8; MAX_WIDTH]) -> Result<Raw<'s>> {
-    let (schema, text) = (reader.schema(), text.as_bytes());
-    let refusal = || anyhow!("{}: {}", reader.path().display(), schema.refusal(text));
-    schema.parse(text, scratch).ok_or_else(refusal)
+/// Reads an argument as a key for the file at `path`.
+pub fn key(index: &Index, path: &Path, text: &OsStr) -> Result<Key> {
+    let (schema, text) = (index.schema(), text.as_bytes());
+    schema.parse(text).map_err(|_| anyhow!("{}: {}", path.display(), advice::refusal(schema, text)))
 }
 
 /// Parts the inputs from the output. They are one list to the parser, so that options may stand
@@ -44,7 +45,7 @@ pub fn split_output(paths: &[PathBuf]) -> Result<(&[PathBuf], &Path)> {
 }
 
 /// What a new file holds, for a summary.
-pub fn contents(header: &Header) -> String {
-    let keys = counted(header.count, &format!("{} key", header.encoding.schema(header.count)));
-    format!("{keys}, {}", indicatif::HumanBytes(header.pages() * PAGE as u64))
+pub fn contents(info: &Info) -> String {
+    let keys = counted(info.keys, &format!("{} key", info.schema));
+    format!("{keys}, {}", indicatif::HumanBytes(info.bytes))
 }

@@ -4,20 +4,24 @@ mod args;
 mod commands;
 mod cost;
 mod files;
+mod input;
 #[cfg(test)]
 mod manual;
 mod output;
+mod pipeline;
+mod survey;
 mod synthetic;
+mod system;
 
 use std::process::ExitCode;
 
 use crate::output::{ClosedPipe, note};
 
 #[global_allocator]
-static ALLOCATOR: sortedfind::internal::ExitWhenFull = sortedfind::internal::ExitWhenFull;
+static ALLOCATOR: system::ExitWhenFull = system::ExitWhenFull;
 
 fn main() -> ExitCode {
-    sortedfind::internal::ignore_file_size_signal();
+    system::ignore_file_size_signal();
     match commands::run() {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::from(1),

@@ -115,3 +115,17 @@ pub fn progress(verb: &str, total: Option<u64>, unit: Unit, quiet: bool) -> Prog
     let style = ProgressStyle::with_template(&template).expect("the template is valid");
     bar.with_style(style.progress_chars("=> ")).with_finish(ProgressFinish::AndClear)
 }
+
+/// Text from a user's file, made safe and short enough for a message.
+pub fn quoted(text: &[u8]) -> String {
+    const MOST_CHARS: usize = 72;
+    let mut pieces = text.utf8_chunks().flat_map(|chunk| {
+        let valid = chunk.valid().chars().map(|c| match c {
+            '"' | '\'' | '\\' => c.to_string(),
+            _ => c.escape_debug().to_string(),
+        });
+        valid.chain(chunk.invalid().iter().map(|byte| format!("\\x{byte:02x}")))
+    });
+    let shown: String = pieces.by_ref().take(MOST_CHARS).collect();
+    format!("`{shown}{}`", if pieces.next().is_some() { "..." } else { "" })
+}

@@ -1,9 +1,15 @@
-//! The process as a whole: its signals, and what the kernel has counted against it.
+//! The process as a whole: its signals, its pipes, and what the kernel has counted against it. All
+//! of the command's unsafe code is here.
+
+#![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::fs::File;
+use std::io;
 use std::mem::zeroed;
-use std::ptr::null_mut;
 use std::sync::OnceLock;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 /// The kernel's counts for this process.
 #[derive(Clone, Copy, Debug, Default)]
@@ -103,17 +109,29 @@ pub fn ignore_file_size_signal() {
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 }
 
-/// Runs `work` while this thread holds back every signal that can be held.
-pub fn without_signals<T>(work: impl FnOnce() -> T) -> T {
-    // SAFETY: signal sets are plain integers, and each pointer is null or to a live set.
-    let before = unsafe {
-        let (mut all, mut before): (libc::sigset_t, libc::sigset_t) = (zeroed(), zeroed());
-        libc::sigfillset(&mut all);
-        libc::pthread_sigmask(libc::SIG_BLOCK, &all, &mut before);
-        before
-    };
-    let result = work();
-    // SAFETY: as above.
-    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &before, null_mut()) };
-    result
+/// Waits until a read would not block, or the time is up. Returns whether it was the former.
+pub fn wait_readable(file: &File, milliseconds: i32) -> bool {
+    let most = Timespec { tv_sec: 0, tv_nsec: i64::from(milliseconds) * 1_000_000 };
+    poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&most)) != Ok(0)
+}
+
+/// If the file is a pipe, lets it hold more, so that each read brings a fuller batch.
+pub fn widen_pipe(_file: &File) {
+    #[cfg(all(target_os = "linux", not(sortedfind_portable)))]
+    let _ = rustix::pipe::fcntl_setpipe_size(_file, 1 << 20);
+}
+
+/// Asks the kernel to drop a file from the page cache, and returns how many of its bytes stay.
+pub fn evict(file: &File) -> io::Result<u64> {
+    // Dirty pages cannot be dropped.
+    #[cfg(all(target_os = "linux", not(sortedfind_portable)))]
+    let _ = (file.sync_data(), rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed));
+    let (map, page) =
+        (memmap2::MmapOptions::new().map_raw_read_only(file)?, rustix::param::page_size());
+    let mut flags = vec![0u8; map.len().div_ceil(page)];
+    // SAFETY: the range is the mapping, and `flags` has a byte for each of its pages.
+    match unsafe { libc::mincore(map.as_ptr() as _, map.len(), flags.as_mut_ptr().cast()) } {
+        0 => Ok((flags.iter().filter(|&flag| flag & 1 == 1).count() * page) as u64),
+        _ => Err(io::Error::last_os_error()),
+    }
 }

@@ -4,8 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use sortedfind::internal::{KeyList, MAX_WIDTH, Meter, Observer, Probe, Reader, Step};
-use sortedfind::{Cost, Strategy};
+use sortedfind::{Cost, Probe, Strategy, Trace};
 
 use crate::cost::{CostArgs, describe_usage};
 use crate::files;
@@ -32,59 +31,31 @@ pub struct Args {
     cost: CostArgs,
 }
 
-/// Counts like a [`Meter`], and keeps the first and last probes with their numbers.
-#[derive(Default)]
-struct Trace {
-    meter: Meter,
-    probes: Vec<(u64, Probe)>,
-}
-
-impl Observer for Trace {
-    fn probe(&mut self, lane: usize, probe: Probe) {
-        self.meter.probe(lane, probe);
-        let number = self.probes.last().map_or(1, |(number, _)| number + 1);
-        if self.probes.len() == 2 * SHOWN {
-            self.probes.remove(SHOWN);
-        }
-        self.probes.push((number, probe));
-    }
-
-    fn round(&mut self) {
-        self.meter.round();
-    }
-
-    fn finish(&mut self, lane: usize, found: bool) {
-        self.meter.finish(lane, found);
-    }
-}
-
 pub fn run(args: &Args) -> Result<bool> {
-    let (reader, before) = args.cost.open(&args.file)?;
-    let (mut keys, mut places, mut trace) = (KeyList::default(), Vec::new(), Trace::default());
-    keys.push(files::key(&reader, &args.key, &mut [0; MAX_WIDTH])?);
-    reader.find_all(args.cost.strategy(), &keys, &mut places, &mut trace)?;
-    let (usage, place, cost) = (before.elapsed(), places[0], trace.meter.cost());
+    let (index, before) = args.cost.open(&args.file)?;
+    let mut searcher = args.cost.searcher(&index).counted(true);
+    let trace = searcher.trace(files::key(&index, &args.file, &args.key)?, SHOWN)?;
+    let (usage, cost, key) = (before.elapsed(), searcher.cost(), &trace.key);
 
-    let key = keys.get(0).to_text(reader.schema().key_type);
     let (algorithm, manner) = match args.cost.strategy() {
         Strategy::Plain(algorithm) => (algorithm, "as published"),
         Strategy::Guided(algorithm) => (algorithm, "from the guide"),
         _ => unreachable!("the options make no other strategy"),
     };
-    let file = format!("{} ({})", args.file.display(), files::contents(reader.header()));
+    let file = format!("{} ({})", args.file.display(), files::contents(&index.info()));
     let mut lines =
         vec![format!("{key} in {file}"), format!("{} search, {manner}\n", algorithm.name())];
-    lines.extend(table(&reader, &trace.probes, &key, place.rank)?);
-    lines.push(match place.found {
-        true => format!("found at position {}", place.rank),
-        false => format!("absent: it would be at position {}", place.rank),
+    lines.extend(table(&trace));
+    lines.push(match trace.found {
+        true => format!("found at position {}", trace.position),
+        false => format!("absent: it would be at position {}", trace.position),
     });
     lines.push(totals(cost));
     lines.extend(args.cost.cold.then(|| format!("kernel: {}", describe_usage(usage))));
-    reader.ensure_unchanged()?;
+    index.ensure_unchanged()?;
     output::print_if_read(lines.join("\n") + "\n")?;
     args.cost.report(cost, usage);
-    Ok(place.found)
+    Ok(trace.found)
 }
 
 fn totals(cost: Cost) -> String {
@@ -95,23 +66,23 @@ fn totals(cost: Cost) -> String {
     format!("{accesses}, {rounds}, {pages} (the header included)")
 }
 
-fn table(reader: &Reader, probes: &[(u64, Probe)], key: &str, rank: u64) -> Result<Vec<String>> {
+fn table(trace: &Trace) -> Vec<String> {
+    let (probes, key) = (&trace.probes, trace.key.to_string());
     if probes.is_empty() {
-        return Ok(Vec::new());
+        return Vec::new();
     }
     let mut rows =
         vec![["#", "step", "position", "page", "key seen", "left"].map(String::from).to_vec()];
-    for (number, probe) in probes {
-        let (step, position) = (step_name(probe.step), deciding_position(probe));
-        let seen = match position < reader.count() {
-            true => shorten(&reader.key_at(position)?.to_text(reader.schema().key_type), key),
-            false => "(past the end)".to_owned(),
+    for probe in probes {
+        let seen = match &probe.key {
+            Some(seen) => shorten(&seen.to_string(), &key),
+            None => "(past the end)".to_owned(),
         };
-        let left = probe.top.saturating_sub(probe.bot);
+        let left = probe.left.end.saturating_sub(probe.left.start);
         rows.push(vec![
-            number.to_string(),
-            step.into(),
-            position.to_string(),
+            probe.number.to_string(),
+            format!("{:?}", probe.step).to_lowercase(),
+            probe.position.to_string(),
             probe.page.to_string(),
             seen,
             left.to_string(),
@@ -121,12 +92,13 @@ fn table(reader: &Reader, probes: &[(u64, Probe)], key: &str, rank: u64) -> Resu
     let room =
         terminal_size::terminal_size_of(std::io::stdout()).map_or(100, |(width, _)| width.0.into());
     let half = (usize::saturating_sub(room, text[0].len() + 3) / 2).clamp(4, 24);
-    let strip = Strip { rank, count: reader.count(), half, coloured: output::wants_colour() };
+    let strip =
+        Strip { rank: trace.position, count: trace.among, half, coloured: output::wants_colour() };
 
     let mut lines =
         vec![format!("{}  {:^2$}", text[0], "bracket", 2 * half + 1).trim_end().to_owned()];
     let mut expected = 1;
-    for ((number, probe), text) in probes.iter().zip(&text[1..]) {
+    for (probe @ Probe { number, .. }, text) in probes.iter().zip(&text[1..]) {
         lines.extend(
             (*number > expected)
                 .then(|| format!("... {} not shown", counted(number - expected, "probe"))),
@@ -138,28 +110,13 @@ fn table(reader: &Reader, probes: &[(u64, Probe)], key: &str, rank: u64) -> Resu
         "\n`=` is the bracket left and `*` the probe, on a log scale around the answer `|`."
             .to_owned(),
     );
-    if probes.iter().any(|(_, probe)| probe.first != probe.last) {
+    if probes.iter().any(|probe| probe.accesses > 1) {
         lines.push(
             "An interpolation or halving reads both ends of a few keys; one is shown.".to_owned(),
         );
     }
     lines.push(String::new());
-    Ok(lines)
-}
-
-fn step_name(step: Step) -> &'static str {
-    match step {
-        Step::Guide => "guide",
-        Step::End => "end",
-        Step::Interpolation => "interpolation",
-        Step::Halving => "halving",
-        Step::Finish => "finish",
-    }
-}
-
-/// Of the two keys that a probe may read, the one that moved the bracket.
-fn deciding_position(probe: &Probe) -> u64 {
-    if probe.bot > probe.last { probe.last } else { probe.first }
+    lines
 }
 
 /// A long key, cut down to where it parts from the wanted one.
@@ -196,11 +153,11 @@ impl Strip {
 
     fn draw(&self, probe: &Probe) -> String {
         let file = self.cell(0)..=self.cell(self.count - 1).max(self.half);
-        let bracket = self.cell(probe.bot)..=self.cell(probe.top.saturating_sub(1));
+        let bracket = self.cell(probe.left.start)..=self.cell(probe.left.end.saturating_sub(1));
         let mark = |at: usize| match at {
-            _ if at == self.cell(deciding_position(probe)) => ('*', "1;33"),
+            _ if at == self.cell(probe.position) => ('*', "1;33"),
             _ if at == self.half => ('|', "1"),
-            _ if probe.bot < probe.top && bracket.contains(&at) => ('=', "36"),
+            _ if !probe.left.is_empty() && bracket.contains(&at) => ('=', "36"),
             _ if file.contains(&at) => ('.', "2"),
             _ => (' ', "0"),
         };

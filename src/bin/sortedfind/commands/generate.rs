@@ -2,7 +2,6 @@
 
 use anyhow::{Result, ensure};
 use sortedfind::KeyType;
-use sortedfind::internal::Raw;
 
 use crate::synthetic::{Kind, as_double};
 use crate::{args, output};
@@ -38,7 +37,7 @@ pub fn run(args: &Args) -> Result<()> {
             let text = if value.fract() == 0.0 { format!("{value:e}") } else { value.to_string() };
             out.extend_from_slice(text.as_bytes());
         } else {
-            Raw::Number(key).print(KeyType::U64, &mut out);
+            out.extend_from_slice(itoa::Buffer::new().format(key).as_bytes());
         }
         out.push(b'\n');
         output::print_if_full(&mut out)?;

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use serde_json::{Value, json};
-use sortedfind::internal::{PAGE, VERSION};
 
 use crate::{files, output};
 
@@ -19,20 +18,19 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let reader = files::open(&args.file)?;
-    let header = reader.header();
-    let [min, max] =
-        reader.ends().map_or([None, None], |ends| ends.map(|key| Some(key.to_string())));
+    let index = files::open(&args.file)?;
+    let (info, ends) = (index.info(), index.ends()?);
+    let [min, max] = ends.map_or([None, None], |ends| ends.map(|key| Some(key.to_string())));
     let facts = json!({
-        "type": header.encoding.key_type.name(),
-        "keys": header.count,
+        "type": info.schema.key_type().name(),
+        "keys": info.keys,
         "min": min,
         "max": max,
-        "key_bytes": header.encoding.width,
-        "bytes": header.pages() * PAGE as u64,
-        "pages": header.pages(),
-        "guide_pages": header.guide_pages,
-        "format_version": VERSION,
+        "key_bytes": info.key_bytes,
+        "bytes": info.bytes,
+        "pages": info.pages,
+        "guide_pages": info.guide_pages,
+        "format_version": info.format_version,
     });
     if args.json {
         return output::print(format!("{facts}\n"));

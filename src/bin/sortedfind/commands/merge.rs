@@ -3,8 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use sortedfind::internal::{Draft, Reader, combine};
-use sortedfind::{BuildOptions, Operation};
+use sortedfind::{BuildOptions, Draft, Index, Operation};
 
 use crate::args::Threads;
 use crate::files;
@@ -42,27 +41,26 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<()> {
     let (paths, output) = files::split_output(&args.paths)?;
     files::guard(paths);
-    let mut draft = Draft::new(output, args.force)?;
-    let readers = paths.iter().map(|path| draft.open(path)).collect::<Result<Vec<_>, _>>()?;
-    let is_input = paths.iter().any(|path| draft.replaces(path));
+    let options = BuildOptions::default().threads(args.threads.count()).force(args.force);
+    let mut draft = Draft::new(output, &options)?;
+    let inputs = paths.iter().map(|path| draft.open(path)).collect::<Result<Vec<_>, _>>()?;
+    let is_input = paths.iter().any(|path| path.canonicalize().ok() == output.canonicalize().ok());
     // `merge day*.bin` takes the last day for the output, so the summary says what it held.
-    let displaced = if is_input { 0 } else { Reader::open(output).map_or(0, |old| old.count()) };
+    let displaced = if is_input { 0 } else { Index::open(output).map_or(0, |old| old.len()) };
     let (operation, total) = match (args.intersect, args.subtract) {
         (true, _) => (Operation::Intersect, None),
         (_, true) => (Operation::Subtract, None),
-        _ => (Operation::Union, Some(readers.iter().map(Reader::count).sum())),
+        _ => (Operation::Union, Some(inputs.iter().map(Index::len).sum())),
     };
-    let options = BuildOptions::default().threads(args.threads.count());
     let bar = progress("merging", total, Unit::Items("keys"), args.quiet);
-    let inputs: Vec<&Reader> = readers.iter().collect();
-    let header = combine(operation, &inputs, (draft, &options), &|keys| bar.set_position(keys))?;
+    let info = draft.merge(operation, &inputs, |keys| bar.set_position(keys))?;
     drop(bar);
     if !args.quiet {
         let replaced = format!(" (in place of {}, which were no input)", counted(displaced, "key"));
         note!(
             "{}: {}{}",
             output.display(),
-            files::contents(&header),
+            files::contents(&info),
             if displaced > 0 { &replaced } else { "" }
         );
     }

@@ -7,7 +7,6 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use sortedfind::KeyType;
-use sortedfind::internal::MAX_WIDTH;
 
 use crate::{args, files, output};
 
@@ -43,43 +42,37 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<bool> {
-    let reader = files::open(&args.file)?;
-    let [mut low, mut high] = [[0; MAX_WIDTH]; 2];
-    let bound = |text: &Option<OsString>, scratch| match text {
-        Some(text) => files::key(&reader, text, scratch).map(Bound::Included),
+    let index = files::open(&args.file)?;
+    let bound = |text: &Option<OsString>| match text {
+        Some(text) => files::key(&index, &args.file, text).map(Bound::Included),
         None => Ok(Bound::Unbounded),
     };
-    let mut span = reader.positions(bound(&args.from, &mut low)?, bound(&args.to, &mut high)?)?;
+    let mut keys = index.range((bound(&args.from)?, bound(&args.to)?))?;
     if let Some(prefix) = &args.prefix {
-        let key_type = reader.schema().key_type;
+        let key_type = index.key_type();
         ensure!(
             matches!(key_type, KeyType::Text | KeyType::Hex | KeyType::Uuid),
             "--prefix is for text, hex and uuid keys; for {key_type} keys use --from and --to"
         );
-        let prefixed = reader.prefixed(prefix.as_bytes()).context("--prefix")?;
-        span = span.start.max(prefixed.start)..span.end.min(prefixed.end);
+        keys = keys.with_prefix(prefix.as_bytes()).context("--prefix")?;
     }
-    let start = span.start.saturating_add(args.skip.unwrap_or(0));
-    let count = span.end.saturating_sub(start).min(args.limit.unwrap_or(u64::MAX));
+    let skip = args.skip.unwrap_or(0);
+    let count = keys.remaining().saturating_sub(skip).min(args.limit.unwrap_or(u64::MAX));
 
     let mut out = Vec::new();
     if args.count {
         out = format!("{count}\n").into_bytes();
     } else {
-        let mut scan = reader.scan(start..start + count);
-        let encoding = scan.encoding();
-        while !scan.left.is_empty() {
-            for slot in scan.take(usize::MAX)?.chunks_exact(encoding.width) {
-                encoding.load(slot).print(encoding.key_type, &mut out);
-                out.push(b'\n');
-            }
+        for key in keys.skip(skip as usize).take(count as usize) {
+            key?.print(&mut out);
+            out.push(b'\n');
             if out.len() >= output::BATCH {
-                reader.ensure_unchanged()?;
+                index.ensure_unchanged()?;
+                output::print_if_full(&mut out)?;
             }
-            output::print_if_full(&mut out)?;
         }
     }
-    reader.ensure_unchanged()?;
+    index.ensure_unchanged()?;
     output::print_if_read(&out)?;
     Ok(count > 0)
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use sortedfind::internal::{PAGE, Reader};
+use sortedfind::Index;
 
 use crate::files;
 use crate::output::{self, Unit, note, progress};
@@ -40,9 +40,8 @@ pub fn run(args: &Args) -> Result<()> {
 }
 
 fn check(path: &Path, quiet: bool) -> Result<String> {
-    let reader = Reader::open(path)?;
-    let bytes = |pages: u64| pages * PAGE as u64;
-    let bar = progress("checking", Some(bytes(reader.header().pages())), Unit::Bytes, quiet);
-    reader.verify(&|pages| bar.set_position(bytes(pages)))?;
-    Ok(files::contents(reader.header()))
+    let index = Index::open(path)?;
+    let bar = progress("checking", Some(index.info().bytes), Unit::Bytes, quiet);
+    index.verify_with(|bytes| bar.set_position(bytes))?;
+    Ok(files::contents(&index.info()))
 }

@@ -8,7 +8,7 @@ use std::io::{self, Read};
 use std::sync::{Arc, Mutex};
 
 use super::source::Bytes;
-use crate::parallel::lock;
+use crate::pipeline::lock;
 
 /// Bytes that have gone to the decoder, and whose text has not been handed out yet.
 #[derive(Clone, Default)]

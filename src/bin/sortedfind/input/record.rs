@@ -9,7 +9,7 @@ use std::str::FromStr;
 
 use memchr::{memchr, memchr2, memchr3, memrchr2};
 
-use crate::key::parse::trim;
+use super::cell::{is_filled, is_tag};
 
 /// What stands between fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -178,8 +178,12 @@ impl Delimiter {
 
     /// Whether a record has nothing in any field.
     pub fn is_blank(self, record: &[u8]) -> bool {
-        // Some DOS programs end a file with Ctrl-Z.
-        self.fields(record).all(|field| matches!(trim(field), b"" | b"\"\"" | b"\x1a"))
+        !self.fields(record).any(is_filled)
+    }
+
+    /// Whether a comment could as well be a row whose first value is a tag, as in `#rust,17`.
+    pub fn is_tagged_row(self, comment: &[u8]) -> bool {
+        matches!(self, Self::Byte(_)) && is_tag(comment) && self.fields(comment).count() > 1
     }
 }
 
@@ -205,11 +209,6 @@ impl fmt::Display for Delimiter {
             Self::Byte(byte) => write!(f, "`{}`", byte.escape_ascii()),
         }
     }
-}
-
-/// Whether a cell has anything in it. The double reference suits `filter`.
-pub fn is_filled(cell: &&[u8]) -> bool {
-    !Delimiter::None.is_blank(cell)
 }
 
 /// The line ends in `text`: LF, CRLF or CR.

@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use super::fault::{Bad, Fault};
-use super::record::{Delimiter, is_filled};
-use super::table::{is_comment, is_tagged_row};
-use crate::key::parse::{bare, float, integer_digits};
-use crate::key::{KeyList, KeyType, MAX_WIDTH, Raw, Schema, Scratch, rank_i64};
-use crate::sys;
+use sortedfind::{Batch, KeyType, Schema};
+
+use super::cell::{bare, double, is_comment, is_filled, whole_digits};
+use super::lines;
+use super::record::Delimiter;
 
 /// How to get the key out of a record.
 #[derive(Clone, Copy, Debug)]
@@ -22,10 +21,45 @@ pub struct Format {
     pub most_fields: Option<usize>,
 }
 
+/// A record with no key.
+#[derive(Clone, Debug)]
+pub struct Bad {
+    pub span: Range<u32>,
+    /// The keys that come before it in the chunk.
+    pub after: usize,
+    pub fault: Fault,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    NotAKey,
+    Unclosed,
+    TooFewFields,
+    TooManyFields,
+    /// A valid key, of which the guessed type would lose something.
+    NeedsType,
+}
+
+impl Bad {
+    /// Its text, without the line end.
+    pub fn record<'a>(&self, text: &'a [u8]) -> &'a [u8] {
+        Rows::line(text, &self.span)
+    }
+}
+
+/// What a list becomes when it turns out to need more than its type.
+pub fn wider(schema: Schema) -> Option<Schema> {
+    match schema.key_type() {
+        KeyType::U64 => Some(KeyType::I64.into()),
+        KeyType::Ipv4 => Some(KeyType::Ipv6.into()),
+        _ => None,
+    }
+}
+
 /// The records of one chunk. Blank lines and comments are left out.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Rows {
-    pub keys: KeyList,
+    pub keys: Batch,
     /// Each key's record in the chunk, line end included.
     pub spans: Vec<Range<u32>>,
     pub bad: Vec<Bad>,
@@ -34,6 +68,16 @@ pub struct Rows {
     pub padded: Option<Range<u32>>,
     /// The start of the first record that may be several rows, joined by two stray quotes.
     pub joined: Option<u32>,
+    /// The chunk's lines, and the cell of each that may be a plainly spelled key.
+    lines: Vec<Range<u32>>,
+    cells: Vec<Range<u32>>,
+}
+
+impl Default for Rows {
+    fn default() -> Self {
+        let (spans, bad, comments, padded, joined, lines, cells) = Default::default();
+        Self { keys: Batch::new(KeyType::Text), spans, bad, comments, padded, joined, lines, cells }
+    }
 }
 
 impl Format {
@@ -51,7 +95,7 @@ impl Format {
         }
     }
 
-    pub(super) fn has_key(&self, record: &[u8]) -> bool {
+    pub fn has_key(&self, record: &[u8]) -> bool {
         self.cell(record).is_some_and(|cell| self.schema.accepts(cell))
     }
 
@@ -59,7 +103,7 @@ impl Format {
     /// `u64` is for a negative key, the wider one is used. Returns the format that was.
     pub fn parse(&self, text: &[u8], rows: &mut Rows) -> Self {
         self.parse_as_is(text, rows);
-        let Some(wider) = self.schema.wider().filter(|_| self.guessed) else {
+        let Some(wider) = wider(self.schema).filter(|_| self.guessed) else {
             return *self;
         };
         let wider = Self { schema: wider, ..*self };
@@ -71,41 +115,56 @@ impl Format {
     }
 
     fn parse_as_is(&self, text: &[u8], rows: &mut Rows) {
+        if rows.keys.schema() != self.schema {
+            rows.keys = Batch::new(self.schema);
+        }
         rows.keys.clear();
         rows.spans.clear();
         rows.bad.clear();
         (rows.comments, rows.padded, rows.joined) = (0, None, None);
-        let key_type = self.schema.key_type;
-        let is_integer = matches!(key_type, KeyType::U64 | KeyType::I64);
-        let (mut start, mut scratch) = (0, [0; MAX_WIDTH]);
-        while start < text.len() {
-            if is_integer && self.delimiter == Delimiter::None {
-                start = plain_integers(text, start, key_type == KeyType::I64, rows);
+        let (mut next, mut done) = (0, 0);
+        if self.delimiter == Delimiter::None {
+            lines::split(text, &mut rows.lines, &mut rows.cells);
+            while next < rows.lines.len() {
+                let plain = next + rows.keys.parse_plain(text, &rows.cells[next..]);
+                rows.spans.extend_from_slice(&rows.lines[next..plain]);
+                if let Some(Range { start, end }) = rows.lines.get(plain).cloned() {
+                    self.parse_records(&text[..end as usize], start as usize, rows);
+                }
+                next = plain + 1;
             }
+            done = rows.lines.last().map_or(0, |line| line.end as usize);
+        }
+        self.parse_records(text, done, rows);
+    }
+
+    /// The general way, for the records from `start` on.
+    fn parse_records(&self, text: &[u8], mut start: usize, rows: &mut Rows) {
+        let is_integer = matches!(self.schema.key_type(), KeyType::U64 | KeyType::I64);
+        while start < text.len() {
             let record = self.delimiter.record(text, start);
             let (line, span) = (&text[start..record.end], start as u32..record.next as u32);
             start = record.next;
             if record.has_quotes && rows.joined.is_none() && self.delimiter.may_be_rows(line) {
                 rows.joined = Some(span.start);
             }
-            let key = match record.unclosed {
-                true => Err(Fault::Unclosed),
-                false => self.key(line, &mut scratch),
-            };
-            match key {
-                Ok((key, cell)) if self.column == 0 || !self.is_remark(line, None) => {
+            let cell = if record.unclosed { Err(Fault::Unclosed) } else { self.checked_cell(line) };
+            let fault = match cell {
+                Ok(_) if self.column > 0 && self.is_remark(line, None) => Fault::NotAKey,
+                Ok(cell) if rows.keys.parse(cell) => {
                     if is_integer && rows.padded.is_none() && has_leading_zeros(cell) {
                         rows.padded = Some(span.clone());
                     }
-                    rows.keys.push(key);
                     rows.spans.push(span);
+                    continue;
                 }
-                Err(fault) if !self.is_remark(line, Some(fault)) => {
-                    if !self.delimiter.is_blank(line) {
-                        rows.bad.push(Bad { span, after: rows.spans.len(), fault });
-                    }
-                }
-                _ => rows.comments += 1,
+                Ok(_) => Fault::NotAKey,
+                Err(fault) => fault,
+            };
+            if self.is_remark(line, Some(fault)) {
+                rows.comments += 1;
+            } else if !self.delimiter.is_blank(line) {
+                rows.bad.push(Bad { span, after: rows.spans.len(), fault });
             }
         }
     }
@@ -113,32 +172,28 @@ impl Format {
     /// Whether a record, with or without a fault, is a comment. `#` begins a text key like any
     /// other, and dropping a row such as `#rust,17` would lose the key in its second field.
     fn is_remark(&self, line: &[u8], fault: Option<Fault>) -> bool {
-        match (self.schema.key_type, fault) {
+        match (self.schema.key_type(), fault) {
             (KeyType::Text, _) => fault == Some(Fault::TooFewFields) && is_comment(line),
-            (_, None) => is_comment(line) && !is_tagged_row(self.delimiter, line),
+            (_, None) => is_comment(line) && !self.delimiter.is_tagged_row(line),
             (_, Some(_)) => is_comment(line),
         }
     }
 
     #[inline]
-    fn key<'a, 's>(
-        &self,
-        line: &'a [u8],
-        scratch: &'s mut Scratch,
-    ) -> Result<(Raw<'s>, &'a [u8]), Fault> {
+    fn checked_cell<'a>(&self, line: &'a [u8]) -> Result<&'a [u8], Fault> {
         let cell = self.cell(line).ok_or(Fault::TooFewFields)?;
-        if self.most_fields.is_some_and(|most| {
-            self.delimiter.fields(line).skip(most).any(|field| is_filled(&field))
-        }) {
+        if self
+            .most_fields
+            .is_some_and(|most| self.delimiter.fields(line).skip(most).any(is_filled))
+        {
             return Err(Fault::TooManyFields);
         }
-        let key = self.schema.parse(cell, scratch).ok_or(Fault::NotAKey)?;
-        let is_lossy = match self.schema.key_type {
+        let is_lossy = match self.schema.key_type() {
             KeyType::F64 if self.guessed => is_inexact_integer(cell),
             KeyType::Ipv4 if self.guessed => cell.contains(&b':'),
             _ => false,
         };
-        if is_lossy { Err(Fault::NeedsType) } else { Ok((key, cell)) }
+        if is_lossy && self.schema.accepts(cell) { Err(Fault::NeedsType) } else { Ok(cell) }
     }
 }
 
@@ -155,27 +210,14 @@ impl Rows {
     }
 }
 
-/// The fast path: takes the lines from `start` on that are nothing but an integer.
-fn plain_integers(text: &[u8], start: usize, signed: bool, rows: &mut Rows) -> usize {
-    let mut start = start as u32;
-    let (most, zero) = if signed { (i64::MAX as u64, rank_i64(0)) } else { (u64::MAX, 0) };
-    sys::scan_integers(text, start as usize, |value, next| {
-        if value <= most {
-            rows.keys.push(Raw::Number(value ^ zero));
-            rows.spans.push(std::mem::replace(&mut start, next as u32)..next as u32);
-        }
-        value <= most
-    })
-}
-
 fn has_leading_zeros(cell: &[u8]) -> bool {
-    matches!(integer_digits(&bare(cell, KeyType::U64)), Some((_, [b'0', _, ..])))
+    matches!(whole_digits(&bare(cell, KeyType::U64)), Some([b'0', _, ..]))
 }
 
 /// Whether a cell is a whole number that the nearest double does not print as.
 fn is_inexact_integer(cell: &[u8]) -> bool {
     let cell = bare(cell, KeyType::F64);
-    let (Some((_, digits @ [_, ..])), Some(value)) = (integer_digits(&cell), float(&cell)) else {
+    let (Some(digits), Some(value)) = (whole_digits(&cell), double(&cell)) else {
         return false;
     };
     let digits = &digits[digits.iter().take_while(|&&digit| digit == b'0').count()..];

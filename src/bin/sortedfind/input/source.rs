@@ -5,7 +5,8 @@ use std::io::{self, Cursor, ErrorKind, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use crate::sys;
+use crate::output::note;
+use crate::system;
 
 pub type Bytes = Box<dyn Read + Send>;
 
@@ -14,22 +15,16 @@ const WAIT_MILLISECONDS: i32 = 20;
 const STALL_WAITS: u32 = 25;
 
 /// Lets other threads follow the reading, and end it.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Watch {
     bytes: AtomicU64,
     cancelled: AtomicBool,
     /// The line of a row that waits for its closing quote, or 0.
     open_quote: AtomicU64,
     has_told_of_quote: AtomicBool,
-    pub tell: fn(&str),
 }
 
 impl Watch {
-    pub fn new(tell: fn(&str)) -> Arc<Self> {
-        let (bytes, cancelled, open_quote, has_told_of_quote) = Default::default();
-        Arc::new(Self { bytes, cancelled, open_quote, has_told_of_quote, tell })
-    }
-
     pub fn set_open_quote(&self, line: Option<u64>) {
         self.open_quote.store(line.unwrap_or(0), Relaxed);
     }
@@ -37,9 +32,9 @@ impl Watch {
     fn explain_stall(&self, name: &str) {
         let line = self.open_quote.load(Relaxed);
         if line > 0 && !self.has_told_of_quote.swap(true, Relaxed) {
-            (self.tell)(&format!(
+            note!(
                 "{name}: line {line}: the row is waiting for its closing quote, and later rows wait with it"
-            ));
+            );
         }
     }
     /// The bytes read so far, before decompression.
@@ -64,7 +59,7 @@ impl Read for Watched {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         let mut waits = 0;
         while !self.watch.cancelled.load(Relaxed) {
-            if self.may_block && !sys::wait_readable(&self.file, WAIT_MILLISECONDS) {
+            if self.may_block && !system::wait_readable(&self.file, WAIT_MILLISECONDS) {
                 waits = (waits + 1) % STALL_WAITS;
                 if waits == 0 {
                     self.watch.explain_stall(&self.name);
@@ -87,7 +82,7 @@ impl Read for Watched {
 pub fn watched(name: &str, file: File, watch: &Arc<Watch>) -> Bytes {
     let may_block = !file.metadata().is_ok_and(|metadata| metadata.is_file());
     if may_block {
-        sys::widen_pipe(&file);
+        system::widen_pipe(&file);
     }
     Box::new(Watched { name: name.to_owned(), file, may_block, watch: Arc::clone(watch) })
 }

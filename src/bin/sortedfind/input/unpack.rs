@@ -5,7 +5,6 @@ use std::io::{self, BufRead, BufReader, Read};
 use flate2::bufread::GzDecoder;
 
 use super::source::{Bytes, peek, rejoin};
-use crate::format::has_magic;
 
 pub struct Unpacked {
     /// The first bytes, and those that follow them.
@@ -92,7 +91,9 @@ fn refusal(start: &[u8]) -> Option<String> {
     let has = |text: &[u8]| memchr::memmem::find(start, text).is_some();
     let is_workbook = || has(b"[Content_Types].xml") || has(b"xl/") || has(b"opendocument");
     let (what, way_out) = match start {
-        _ if has_magic(start) => ("a sortedfind file", "`sortedfind range` prints its keys"),
+        _ if start.starts_with(b"\x89SFIND\r\n") => {
+            ("a sortedfind file", "`sortedfind range` prints its keys")
+        }
         [b'P', b'K', 3, 4, ..] if is_workbook() => {
             ("a workbook (xlsx or ods, a zip archive)", EXPORT)
         }

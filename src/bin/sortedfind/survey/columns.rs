@@ -1,31 +1,12 @@
 //! Finding the delimiter, and the column that holds the keys.
 
-use super::record::Delimiter;
-use super::table::{Row, Table, show_columns};
-use super::{Field, Reading, names};
-use crate::error::quoted;
-use crate::key::parse::trim;
-use crate::key::{KeyType, Schema};
+use sortedfind::{KeyType, Schema};
 
-/// Delimiters that seldom stand inside a value, from the surest down.
-pub const STRONG: [Delimiter; 4] =
-    [Delimiter::TAB, Delimiter::Byte(b';'), Delimiter::Byte(b'|'), Delimiter::Byte(b',')];
-/// Delimiters that often do.
-pub const WEAK: [Delimiter; 2] = [Delimiter::Spaces, Delimiter::COLON];
-
-pub fn all_delimiters() -> impl Iterator<Item = Delimiter> {
-    STRONG.into_iter().chain(WEAK)
-}
-
-/// Where the keys are.
-#[derive(Debug)]
-pub struct Column<'a> {
-    pub delimiter: Delimiter,
-    /// Counted from 0.
-    pub index: usize,
-    /// The row that names it, if it was asked for by name.
-    pub header: Option<Row<'a>>,
-}
+use super::names;
+use super::reading::{Field, Reading};
+use super::table::{Column, STRONG, Table, all_delimiters, show_columns};
+use crate::input::Delimiter;
+use crate::output::quoted;
 
 /// Finds the column that `reading` asks for. `known` is the keys' type, if it is settled.
 pub fn locate<'a>(
@@ -137,7 +118,10 @@ fn is_rival(chosen: &Table<'_>, other: &Table<'_>, column: usize) -> bool {
     };
     fits && other.cells(column).next().is_some()
         && other.cells(column).all(|cell| !cell.contains(&byte))
-        && !other.cells(column).map(trim).eq(chosen.cells(column).map(trim))
+        && !other
+            .cells(column)
+            .map(<[u8]>::trim_ascii)
+            .eq(chosen.cells(column).map(<[u8]>::trim_ascii))
 }
 
 fn ambiguity(one: &Table<'_>, other: &Table<'_>) -> String {

@@ -2,8 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use crate::key::parse::{bare, float, integer_digits, without_0x};
-use crate::key::{KeyType, MAX_DIGEST, Schema};
+use sortedfind::{KeyType, Schema};
+
+use crate::input::cell::{bare, double, whole_digits};
+
+/// The longest digest, in bytes.
+const MAX_DIGEST: usize = 64;
 
 /// Digits in the digests of MD5, SHA-1 and the SHA-2 family.
 const DIGEST_LENGTHS: [usize; 6] = [32, 40, 56, 64, 96, 128];
@@ -44,21 +48,23 @@ impl Votes {
 
     fn vote(&mut self, cell: &[u8]) {
         let is = |key_type: KeyType| Schema::from(key_type).accepts(cell);
-        let digits = without_0x(cell);
+        let digits = match cell {
+            [b'0', b'x' | b'X', digits @ ..] | [b'\\', digits @ ..] | digits => digits,
+        };
         if !digits.is_empty() && digits.iter().all(u8::is_ascii_hexdigit) {
             *self.hex.entry(digits.len()).or_default() += 1;
             self.lettered += usize::from(!cell.iter().all(u8::is_ascii_digit));
             self.prefixed += usize::from(digits.len() + 2 == cell.len());
         }
-        if integer_digits(cell).is_some() {
+        if whole_digits(cell).is_some() {
             self.integers += 1;
             self.negative |= is(KeyType::I64) && !is(KeyType::U64);
             self.above_i64 |= is(KeyType::U64) && !is(KeyType::I64);
-        } else if Schema::is_rounded(cell) && float(cell).is_none_or(|value| value.abs() >= 1e11) {
+        } else if is_rounded(cell) && double(cell).is_none_or(|value| value.abs() >= 1e11) {
             self.rounded += 1;
-        } else if float(cell).is_some() || Schema::is_grouped(cell) {
+        } else if double(cell).is_some() || is_grouped(cell) {
             self.fractions += 1;
-        } else if is(KeyType::Ipv6) || Schema::is_cidr(cell) {
+        } else if is(KeyType::Ipv6) || is_cidr(cell) {
             self.addresses += 1;
             self.ipv6 |= cell.contains(&b':');
         } else if is(KeyType::Uuid) && cell.len() > 32 {
@@ -66,11 +72,13 @@ impl Votes {
         }
     }
 
-    /// The commonest length of the hex cells that are whole bytes.
-    pub fn digest_bytes(&self) -> Option<usize> {
+    /// Digests of the commonest length that is whole bytes. If no cell shows one, the usual length
+    /// serves to report them all as invalid.
+    pub fn digest_schema(&self) -> Schema {
         let valid =
             self.hex.iter().filter(|&(&digits, _)| digits % 2 == 0 && digits <= 2 * MAX_DIGEST);
-        valid.max_by_key(|&(_, count)| count).map(|(digits, _)| digits / 2)
+        let commonest = valid.max_by_key(|&(_, count)| count);
+        Schema::from(KeyType::Hex).with_digest_bytes(commonest.map_or(20, |(digits, _)| digits / 2))
     }
 
     /// The type that most cells have, and how many have it. `None` means that they are text.
@@ -81,7 +89,7 @@ impl Votes {
         let address = if self.ipv6 { KeyType::Ipv6 } else { KeyType::Ipv4 };
         let candidates = [
             (KeyType::Uuid.into(), self.hyphenated + bare_uuids),
-            (Schema { key_type: KeyType::Hex, digest_bytes: self.digest_bytes() }, self.digests()),
+            (self.digest_schema(), self.digests()),
             (self.number_type().into(), numbers),
             (address.into(), self.addresses),
         ];
@@ -139,7 +147,7 @@ pub fn is_wordy(cell: &[u8]) -> bool {
     let has_long_number = !text.contains(char::is_whitespace)
         && cell.iter().filter(|byte| byte.is_ascii_digit()).count() > 8;
     let is_missing = MISSING.iter().any(|word| text.eq_ignore_ascii_case(word));
-    is_word && !is_missing && !is_cut_key && !has_long_number && float(&cell).is_none()
+    is_word && !is_missing && !is_cut_key && !has_long_number && double(&cell).is_none()
 }
 
 /// Whether a line is a rule, as drawn under a title or a table's header.
@@ -147,4 +155,31 @@ pub fn is_rule(line: &[u8]) -> bool {
     line.len() > 1
         && line.iter().all(|byte| b"-=+|:_* \t".contains(byte))
         && line.iter().any(|byte| b"-=_*".contains(byte))
+}
+
+/// Whether `text` is an address with a prefix length or mask.
+pub fn is_cidr(text: &[u8]) -> bool {
+    memchr::memchr(b'/', text).is_some_and(|slash| {
+        let suffix = &text[slash + 1..];
+        !suffix.is_empty()
+            && suffix.iter().all(|&b| b.is_ascii_digit() || b == b'.')
+            && Schema::from(KeyType::Ipv6).accepts(&text[..slash])
+    })
+}
+
+/// Whether `text` is a number written with commas, as `1,5` or `1,234.5` or `1.234,5`.
+pub fn is_grouped(text: &[u8]) -> bool {
+    let text = text.strip_prefix(b"-").unwrap_or(text);
+    let groups: Vec<&[u8]> = text.split(|byte| b",.".contains(byte)).collect();
+    text.contains(&b',')
+        && groups.iter().all(|group| !group.is_empty() && group.iter().all(u8::is_ascii_digit))
+        && groups[1..groups.len() - 1].iter().all(|group| group.len() == 3)
+}
+
+/// Whether `text` is what a spreadsheet makes of a long integer: `1.25018E+18`, or the same
+/// with a decimal comma.
+pub fn is_rounded(text: &[u8]) -> bool {
+    let pointed: Vec<u8> = text.iter().map(|&b| if b == b',' { b'.' } else { b }).collect();
+    text.windows(2).any(|pair| pair.eq_ignore_ascii_case(b"e+"))
+        && double(&pointed).is_some_and(|value| (1e5..1e20).contains(&value.abs()))
 }

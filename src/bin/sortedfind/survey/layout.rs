@@ -2,15 +2,16 @@
 
 use std::ops::Range;
 
-use super::chunk::Chunk;
-use super::columns::{self, Column};
+use anyhow::{Result, anyhow};
+use sortedfind::{KeyType, Schema};
+
+use super::columns;
 use super::detect::{is_rule, is_wordy};
-use super::record::{Delimiter, count_lines, is_filled};
-use super::rows::Format;
-use super::table::{Row, Table, is_comment};
-use super::{PREAMBLE_ROWS, Reading};
-use crate::error::quoted;
-use crate::key::{KeyType, Schema};
+use super::reading::Reading;
+use super::table::{Column, PREAMBLE_ROWS, Row, Table, fill_sample, has_sampled};
+use crate::input::cell::{is_comment, is_filled};
+use crate::input::{Chunk, Delimiter, Format, Input, count_lines};
+use crate::output::quoted;
 
 #[derive(Debug)]
 pub struct Layout {
@@ -23,20 +24,49 @@ pub struct Layout {
     /// For lines that are read whole as text but look like a table, how it would be cut.
     pub overlooked: Option<(Delimiter, String)>,
     /// Where the keys begin in the sample.
-    pub(super) body: usize,
+    body: usize,
     /// Whether the sample was enough to judge by.
-    pub(super) is_sure: bool,
+    is_sure: bool,
 }
 
 impl Layout {
-    /// `guessed` says that the type was detected, and was not asked for.
-    pub(super) fn new(
+    /// Settles the layout of a list, and moves past any titles and header. `guessed` says that the
+    /// type was detected, and was not asked for.
+    pub fn of_list(
+        input: &mut Input,
+        reading: &Reading,
+        schema: Schema,
+        guessed: bool,
+    ) -> Result<Self> {
+        fill_sample(input)?;
+        Self::settle(input, reading, schema, guessed)
+    }
+
+    /// The same for a stream, from as few rows as will do, since a pipe may be slow to give more.
+    pub fn of_stream(input: &mut Input, reading: &Reading, schema: Schema) -> Result<Self> {
+        Self::settle(input, reading, schema, false)
+    }
+
+    fn settle(input: &mut Input, reading: &Reading, schema: Schema, guessed: bool) -> Result<Self> {
+        loop {
+            let layout = Self::new(input.sample(), reading, schema, guessed);
+            if layout.as_ref().is_ok_and(|layout| layout.is_sure)
+                || has_sampled(input, PREAMBLE_ROWS + 2)
+            {
+                let layout = layout.map_err(|problem| anyhow!("{}: {problem}", input.name))?;
+                return Ok(Self { preamble: input.skip(layout.body), ..layout });
+            }
+            input.extend_sample()?;
+        }
+    }
+
+    fn new(
         sample: &[u8],
         reading: &Reading,
         schema: Schema,
         guessed: bool,
     ) -> Result<Self, String> {
-        let is_text = schema.key_type == KeyType::Text;
+        let is_text = schema.key_type() == KeyType::Text;
         let column = match Table::new(Delimiter::None, sample, 0, false).rows.is_empty() {
             true => Column { delimiter: Delimiter::None, index: 0, header: None },
             // Where the type was guessed, the delimiter is chosen as it was for the guess.
@@ -98,7 +128,8 @@ impl Layout {
 
 /// How many rows stand above the keys, given that the first `known` do.
 fn preamble_length(format: &Format, table: &Table<'_>, known: usize, is_named: bool) -> usize {
-    let filled = |row: &Row<'_>| format.delimiter.fields(row.text).filter(is_filled).count();
+    let filled =
+        |row: &Row<'_>| format.delimiter.fields(row.text).filter(|cell| is_filled(cell)).count();
     let columns =
         table.rows.iter().find(|row| format.has_key(row.text)).map_or(0, |row| row.fields);
     // Under a row that names the columns, words are a bad value and no second header.
@@ -119,12 +150,12 @@ fn preamble_length(format: &Format, table: &Table<'_>, known: usize, is_named: b
 
 /// Whether a row above the keys is words.
 fn is_title(format: &Format, row: &[u8]) -> bool {
-    let mut cells = format.delimiter.fields(row).filter(is_filled);
+    let mut cells = format.delimiter.fields(row).filter(|cell| is_filled(cell));
     match format.cell(row) {
         _ if format.has_key(row) => false,
         // A line of a log has words too, but seldom nothing else.
         _ if format.delimiter == Delimiter::Spaces => cells.all(is_wordy),
-        Some(cell) if is_filled(&cell) => is_wordy(cell),
+        Some(cell) if is_filled(cell) => is_wordy(cell),
         // A column may have no name, as pandas leaves its index.
         Some(_) => cells.all(is_wordy),
         None => cells.next().is_some_and(is_wordy),

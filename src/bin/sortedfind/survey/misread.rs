@@ -5,10 +5,12 @@ use std::ffi::OsStr;
 use std::path::Path;
 
 use anyhow::Result;
-use sortedfind::KeyType;
-use sortedfind::internal::{Delimiter, Layout, MAX_WIDTH, Raw, Reader, all_delimiters, quoted};
+use sortedfind::{Index, Key, KeyType};
 
-use crate::output::note;
+use super::layout::Layout;
+use super::table::all_delimiters;
+use crate::input::Delimiter;
+use crate::output::{note, quoted};
 
 /// The rows of a stream, and the keys of a file, that are judged by.
 pub const ROWS: usize = 16;
@@ -22,13 +24,14 @@ pub fn note_if_file(key: &OsStr) {
 }
 
 /// The columns of lines that are looked up whole, if no key seems to hold their delimiter.
-pub fn overlooked_table<'a>(reader: &Reader, layout: &'a Layout) -> Result<Option<&'a str>> {
+pub fn overlooked_table<'a>(index: &Index, layout: &'a Layout) -> Result<Option<&'a str>> {
     let Some((delimiter, columns)) = &layout.overlooked else { return Ok(None) };
-    if reader.count() == 0 || matches!(*delimiter, Delimiter::Spaces | Delimiter::COLON) {
+    if index.len() == 0 || matches!(*delimiter, Delimiter::Spaces | Delimiter::COLON) {
         return Ok(None);
     }
     for look in 0..ROWS as u64 {
-        if let Raw::Bytes(key) = reader.key_at(reader.count() * look / ROWS as u64)?
+        if let Some(key) =
+            index.get(index.len() * look / ROWS as u64)?.as_ref().and_then(Key::as_bytes)
             && delimiter.fields(key).count() > 1
         {
             return Ok(None);
@@ -39,18 +42,15 @@ pub fn overlooked_table<'a>(reader: &Reader, layout: &'a Layout) -> Result<Optio
 
 /// As much of a row as [`better_column`] can use.
 pub fn excerpt(row: &[u8]) -> Vec<u8> {
-    row[..row.len().min(FIELDS * MAX_WIDTH)].to_vec()
+    row[..row.len().min(4096)].to_vec()
 }
 
 /// Advice, if some way to cut these rows gives a text key that the file holds.
-pub fn better_column(reader: &Reader, rows: &[Vec<u8>]) -> Result<Option<String>> {
-    let (schema, mut scratch) = (reader.schema(), [0; MAX_WIDTH]);
-    for row in rows.iter().filter(|_| schema.key_type == KeyType::Text) {
+pub fn better_column(index: &Index, rows: &[Vec<u8>]) -> Result<Option<String>> {
+    for row in rows.iter().filter(|_| index.key_type() == KeyType::Text) {
         for delimiter in all_delimiters().filter(|delimiter| delimiter.fields(row).count() > 1) {
             for (number, field) in (1..=FIELDS).zip(delimiter.fields(row)) {
-                if let Some(key) = schema.parse(field, &mut scratch)
-                    && reader.find(key)?.found
-                {
+                if index.schema().accepts(field) && index.contains(field)? {
                     return Ok(Some(format!(
                         "{} is a key, in field {number} if columns are parted by {delimiter}; \
                          check --field and --delimiter",

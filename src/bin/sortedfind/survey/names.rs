@@ -1,12 +1,11 @@
 //! Finding a column by its name, among titles and comments that may have the same word in them.
 
-use super::PREAMBLE_ROWS;
-use super::columns::{Column, STRONG, WEAK};
-use super::record::Delimiter;
-use super::table::{Row, Table, show_columns};
-use crate::error::quoted;
-use crate::key::KeyType;
-use crate::key::parse::{bare, trim};
+use sortedfind::KeyType;
+
+use super::table::{Column, PREAMBLE_ROWS, Row, STRONG, Table, WEAK, show_columns};
+use crate::input::Delimiter;
+use crate::input::cell::{after_blanks, bare};
+use crate::output::quoted;
 
 /// How likely a row that has the name is to be the header. Earlier fields count for more.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -60,7 +59,7 @@ pub fn find<'a>(
 
 /// A header may be written as a comment: `# id,name`.
 fn uncommented<'a>(row: &'a [u8], name: &str) -> Option<&'a [u8]> {
-    trim(row).strip_prefix(b"#").filter(|_| !name.starts_with('#'))
+    after_blanks(row).strip_prefix(b"#").filter(|_| !name.starts_with('#'))
 }
 
 fn consider<'a>(

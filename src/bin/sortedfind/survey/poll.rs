@@ -1,14 +1,17 @@
 //! Choosing a build's key type from the first rows of its inputs.
 
+use anyhow::{Result, anyhow};
+use sortedfind::{KeyType, Schema};
+
 use super::columns;
 use super::detect::Votes;
-use super::record::Delimiter;
-use super::table::{SAMPLE_ROWS, Table, is_comment, is_tag};
-use super::{Input, InputError, Reading};
-use crate::key::{KeyType, Schema};
+use super::reading::Reading;
+use super::table::{SAMPLE_ROWS, Table, fill_sample};
+use crate::input::cell::{is_comment, is_tag};
+use crate::input::{Delimiter, Input};
 
 #[derive(Debug)]
-pub struct Survey {
+pub struct Poll {
     asked: Option<KeyType>,
     votes: Votes,
     /// The rows seen, whether or not they have the keys' column.
@@ -17,7 +20,7 @@ pub struct Survey {
     has_tags: bool,
 }
 
-impl Survey {
+impl Poll {
     pub fn new(asked: Option<KeyType>) -> Self {
         Self { asked, votes: Votes::default(), rows: 0, has_tags: false }
     }
@@ -27,9 +30,9 @@ impl Survey {
         matches!(self.asked, None | Some(KeyType::Hex)) && self.rows < SAMPLE_ROWS / 2
     }
 
-    pub fn add(&mut self, input: &mut Input, reading: &Reading) -> Result<(), InputError> {
-        input.fill_sample()?;
-        let sample = input.chunker.sample();
+    pub fn add(&mut self, input: &mut Input, reading: &Reading) -> Result<()> {
+        fill_sample(input)?;
+        let sample = input.sample();
         let lines = Table::new(Delimiter::None, sample, 0, false);
         if lines.rows.is_empty() {
             return Ok(());
@@ -37,7 +40,7 @@ impl Survey {
 
         self.has_tags |= lines.rows.iter().any(|row| is_comment(row.text) && is_tag(row.text));
         let column = columns::locate(sample, reading, self.asked.map(Schema::from));
-        let column = column.map_err(|problem| input.error(problem))?;
+        let column = column.map_err(|problem| anyhow!("{}: {problem}", input.name))?;
         let start = column.header.as_ref().map_or(0, |header| header.span.end);
         let mut table = Table::new(column.delimiter, sample, start, true);
         if column.header.is_none() && reading.header == Some(true) && !table.rows.is_empty() {
@@ -52,10 +55,7 @@ impl Survey {
     /// The choice. With no row to judge by it is `text`, in which any key can be asked for.
     pub fn schema(&self) -> Schema {
         match self.asked {
-            // If no row shows a length, the usual one serves to report them all as invalid.
-            Some(key_type @ KeyType::Hex) => {
-                Schema { key_type, digest_bytes: self.votes.digest_bytes().or(Some(20)) }
-            }
+            Some(KeyType::Hex) => self.votes.digest_schema(),
             Some(key_type) => key_type.into(),
             None => self.votes.winner().map_or(KeyType::Text.into(), |(schema, _)| schema),
         }

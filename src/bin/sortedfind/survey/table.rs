@@ -3,14 +3,34 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use anyhow::Result;
+use sortedfind::{KeyType, Schema};
+
 use super::detect::Votes;
-use super::record::{Delimiter, is_filled};
-use crate::error::quoted;
-use crate::key::parse::{bare, trim};
-use crate::key::{KeyType, Schema};
+use crate::input::cell::{bare, is_comment, is_filled};
+use crate::input::{Delimiter, Input, wider};
+use crate::output::quoted;
 
 /// The rows that decisions are taken on.
 pub const SAMPLE_ROWS: usize = 1000;
+/// The most rows of titles and headers above the keys.
+pub const PREAMBLE_ROWS: usize = 20;
+/// A sample ends here even if it is short of rows.
+const SAMPLE_BYTES: usize = 4 << 20;
+
+pub fn has_sampled(input: &Input, rows: usize) -> bool {
+    input.has_ended()
+        || input.sample().len() >= SAMPLE_BYTES
+        || Table::new(Delimiter::None, input.sample(), 0, true).rows.len() >= rows
+}
+
+/// Waits for a full sample, so that what is detected does not depend on a pipe's timing.
+pub fn fill_sample(input: &mut Input) -> Result<()> {
+    while !has_sampled(input, SAMPLE_ROWS) {
+        input.extend_sample()?;
+    }
+    Ok(())
+}
 
 #[derive(Clone, Debug)]
 pub struct Row<'a> {
@@ -26,20 +46,24 @@ pub struct Table<'a> {
     pub rows: Vec<Row<'a>>,
 }
 
-pub fn is_comment(record: &[u8]) -> bool {
-    trim(record).starts_with(b"#")
+/// Delimiters that seldom stand inside a value, from the surest down.
+pub const STRONG: [Delimiter; 4] =
+    [Delimiter::TAB, Delimiter::Byte(b';'), Delimiter::Byte(b'|'), Delimiter::Byte(b',')];
+/// Delimiters that often do.
+pub const WEAK: [Delimiter; 2] = [Delimiter::Spaces, Delimiter::COLON];
+
+pub fn all_delimiters() -> impl Iterator<Item = Delimiter> {
+    STRONG.into_iter().chain(WEAK)
 }
 
-/// Whether a comment could as well be a hashtag or a colour: a word follows its `#` directly.
-pub fn is_tag(comment: &[u8]) -> bool {
-    trim(comment).get(1).is_some_and(|byte| !b" \t#".contains(byte))
-}
-
-/// Whether a comment could as well be a row whose first value is a tag, as in `#rust,17`.
-pub fn is_tagged_row(delimiter: Delimiter, comment: &[u8]) -> bool {
-    matches!(delimiter, Delimiter::Byte(_))
-        && is_tag(comment)
-        && delimiter.fields(comment).count() > 1
+/// Where the keys are.
+#[derive(Debug)]
+pub struct Column<'a> {
+    pub delimiter: Delimiter,
+    /// Counted from 0.
+    pub index: usize,
+    /// The row that names it, if it was asked for by name.
+    pub header: Option<Row<'a>>,
 }
 
 impl<'a> Table<'a> {
@@ -54,7 +78,7 @@ impl<'a> Table<'a> {
         while start < sample.len() && rows.len() < SAMPLE_ROWS {
             let record = delimiter.record(sample, start);
             let text = &sample[start..record.end];
-            let is_skipped = skip_comments && is_comment(text) && !is_tagged_row(delimiter, text);
+            let is_skipped = skip_comments && is_comment(text) && !delimiter.is_tagged_row(text);
             if !is_skipped && !delimiter.is_blank(text) {
                 rows.push(Row {
                     text,
@@ -71,7 +95,7 @@ impl<'a> Table<'a> {
     pub fn cells(&self, column: usize) -> impl Iterator<Item = &'a [u8]> {
         let cells =
             self.rows.iter().filter_map(move |row| self.delimiter.fields(row.text).nth(column));
-        cells.filter(is_filled)
+        cells.filter(|cell| is_filled(cell))
     }
 
     /// The rows that have several fields, this column among them.
@@ -103,12 +127,12 @@ impl<'a> Table<'a> {
             let mut votes = Votes::default();
             votes.count(self.cells(column), true);
             let (schema, count) = votes.winner().filter(|_| self.is_most(votes.cells))?;
-            return Some((schema.key_type, count));
+            return Some((schema.key_type(), count));
         };
-        let wider = schema.wider().unwrap_or(schema);
+        let wider = wider(schema).unwrap_or(schema);
         let count =
             self.cells(column).filter(|cell| schema.accepts(cell) || wider.accepts(cell)).count();
-        (count > 0 && schema.key_type != KeyType::Text).then_some((schema.key_type, count))
+        (count > 0 && schema.key_type() != KeyType::Text).then_some((schema.key_type(), count))
     }
 }
 

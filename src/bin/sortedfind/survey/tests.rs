@@ -3,9 +3,10 @@
 use std::io::{self, Read};
 
 use fastrand::Rng;
+use sortedfind::{KeyType, Schema};
 
-use super::*;
-use crate::key::{KeyType, MAX_WIDTH};
+use super::{Layout, Reading};
+use crate::input::{Chunk, Delimiter, Input, Rows};
 
 /// Gives at most so many bytes a read.
 struct Trickle(io::Cursor<Vec<u8>>, usize);
@@ -25,14 +26,14 @@ fn rows_of(
     key_type: KeyType,
 ) -> Vec<(u64, Option<String>)> {
     let bytes = Box::new(Trickle(io::Cursor::new(text.to_vec()), step));
-    let mut input = Input::new("text", bytes, reading, &Watch::new(|_| {})).unwrap();
-    let format = input.settle(reading, key_type.into(), false).unwrap().format;
+    let mut input = Input::new("text", bytes, None, &Default::default()).unwrap();
+    let format = Layout::of_stream(&mut input, reading, key_type.into()).unwrap().format;
     let (mut chunk, mut rows, mut all) = (Chunk::default(), Rows::default(), Vec::new());
-    while input.next(&format, &mut chunk).unwrap() {
+    while input.next(format.delimiter, &mut chunk).unwrap() {
         format.parse(chunk.text(), &mut rows);
         let line = |start| chunk.line_at(start);
-        let keys = rows.keys.iter().zip(&rows.spans);
-        all.extend(keys.map(|(key, span)| (line(span.start), Some(key.to_text(key_type)))));
+        let keys = (0..).map_while(|at| rows.keys.get(at)).zip(&rows.spans);
+        all.extend(keys.map(|(key, span)| (line(span.start), Some(key.to_string()))));
         all.extend(rows.bad.iter().map(|bad| (line(bad.span.start), None)));
     }
     all.sort();
@@ -98,9 +99,7 @@ fn the_fast_path_reads_integers_as_the_general_parser_does() {
     let reading = Reading { header: Some(false), ..Reading::default() };
     for (key_type, end) in [(KeyType::U64, "\n"), (KeyType::U64, "\r\n"), (KeyType::I64, "\n")] {
         let general = |line: &String| {
-            Schema::from(key_type)
-                .parse(line.as_bytes(), &mut [0; MAX_WIDTH])
-                .map(|key| key.to_text(key_type))
+            Schema::from(key_type).parse(line.as_bytes()).ok().map(|key| key.to_string())
         };
         let expected: Vec<_> = (1..).zip(lines.iter().map(general)).collect();
         assert_eq!(rows_of(lines.join(end).as_bytes(), usize::MAX, &reading, key_type), expected);

@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use fastrand::Rng;
 use indicatif::ProgressBar;
-use sortedfind::internal::{KeyList, Meter, Observer, Place, Probe, Unobserved, Usage};
-use sortedfind::{Algorithm, Strategy};
+use sortedfind::{Algorithm, Answers, Batch, Strategy};
 
 use super::subject::{Subject, draw_query};
+use crate::system::Usage;
 
 /// Binary search comes first, and the others are checked against it.
 pub const SEARCHES: [(&str, Strategy); 5] = [
@@ -70,103 +70,64 @@ impl Experiment {
     pub fn run(&mut self, subject: &Subject, plan: &Plan, bar: &ProgressBar) -> Result<()> {
         let keys = self.draw_queries(subject, plan)?;
         self.round_limit = (ROUND_BUDGET / plan.queries).clamp(LEAST_ROUNDS, MOST_ROUNDS);
-        let mut expected: Option<Vec<Place>> = None;
+        let mut expected: Option<Vec<(bool, u64)>> = None;
         for ((name, strategy), totals) in SEARCHES.into_iter().zip(&mut self.totals) {
-            let (mut places, mut counted) =
-                (Vec::new(), Bounded::new(Meter::default(), self.round_limit));
-            let mut reader = subject.reader()?;
-            reader.find_all(strategy, &keys, &mut places, &mut counted)?;
+            let mut index = subject.index()?;
+            let mut counted =
+                index.searcher().strategy(strategy).round_limit(self.round_limit).counted(true);
+            let (places, cost) = (places(counted.find(&keys)?)?, counted.cost());
             let expected = expected.get_or_insert_with(|| places.clone());
-            let differs = |at: &usize| {
-                places[*at] != expected[*at] && counted.given_up.binary_search(at).is_err()
-            };
-            if let Some(at) = (0..places.len()).find(differs) {
-                let key = keys.get(at).to_text(reader.schema().key_type);
+            if let Some(key) =
+                (0..places.len()).find(|&at| places[at] != expected[at]).and_then(|at| keys.get(at))
+            {
                 bail!(
                     "{name} and binary search disagree on {key}; run `sortedfind verify` on the file"
                 );
             }
 
-            // Time is taken on a second pass, with the counting compiled out.
+            // Time is taken on a second pass, with no counting.
             if plan.cold {
-                drop(reader);
+                drop(index);
                 subject.evict()?;
-                reader = subject.reader()?;
+                index = subject.index()?;
             }
+            let mut timed = index.searcher().strategy(strategy).round_limit(self.round_limit);
             let (before, start) = (Usage::now(), Instant::now());
-            reader.find_all(
-                strategy,
-                &keys,
-                &mut places,
-                &mut Bounded::new(Unobserved, self.round_limit),
-            )?;
+            timed.find(&keys)?;
             totals.time += start.elapsed();
 
-            let (usage, cost) = (before.elapsed(), counted.inner.cost());
+            let usage = before.elapsed();
             totals.major_faults += usage.major_faults;
             totals.bytes_read += usage.bytes_read;
             totals.accesses += cost.accesses;
             totals.iterations += cost.iterations;
             totals.pages += cost.pages_touched;
             totals.pages_max = totals.pages_max.max(cost.pages_max);
-            totals.bounded += counted.given_up.len() as u64;
+            totals.bounded += cost.cut_short;
             bar.inc(1);
         }
         self.instances += 1;
         self.queries += plan.queries;
-        self.found += expected.iter().flatten().filter(|place| place.found).count() as u64;
+        self.found += expected.iter().flatten().filter(|(found, _)| *found).count() as u64;
         Ok(())
     }
 
-    fn draw_queries(&mut self, subject: &Subject, plan: &Plan) -> Result<KeyList> {
+    fn draw_queries(&mut self, subject: &Subject, plan: &Plan) -> Result<Batch> {
         // Not the seed itself, which also made the synthetic keys.
-        let (reader, mut rng) = (subject.reader()?, Rng::with_seed(!plan.seed));
-        self.keys = self.keys.max(reader.count());
+        let (index, mut rng) = (subject.index()?, Rng::with_seed(!plan.seed));
+        self.keys = self.keys.max(index.len());
         let (mut keys, mut hits_left) =
-            (KeyList::default(), (plan.hits * plan.queries as f64).round() as u64);
+            (Batch::new(index.schema()), (plan.hits * plan.queries as f64).round() as u64);
         for left in (1..=plan.queries).rev() {
             let hit = rng.u64(..left) < hits_left;
             hits_left -= u64::from(hit);
-            draw_query(&reader, !hit, &mut rng, &mut keys)?;
+            draw_query(&index, !hit, &mut rng, &mut keys)?;
         }
         Ok(keys)
     }
 }
 
-/// An observer that stops a lookup after some rounds, and remembers which it stopped.
-struct Bounded<O> {
-    inner: O,
-    limit: u64,
-    finished: usize,
-    given_up: Vec<usize>,
-}
-
-impl<O> Bounded<O> {
-    fn new(inner: O, limit: u64) -> Self {
-        Self { inner, limit, finished: 0, given_up: Vec::new() }
-    }
-}
-
-impl<O: Observer> Observer for Bounded<O> {
-    const WATCHES: bool = O::WATCHES;
-
-    fn probe(&mut self, lane: usize, probe: Probe) {
-        self.inner.probe(lane, probe);
-    }
-
-    fn round(&mut self) {
-        self.inner.round();
-    }
-
-    fn finish(&mut self, lane: usize, found: bool) {
-        self.finished += 1;
-        self.inner.finish(lane, found);
-    }
-
-    fn give_up(&mut self, rounds: u64) -> bool {
-        if rounds >= self.limit {
-            self.given_up.push(self.finished);
-        }
-        rounds >= self.limit
-    }
+/// Whether each key was found, and its rank.
+fn places(answers: Answers<'_>) -> Result<Vec<(bool, u64)>> {
+    answers.found().enumerate().map(|(at, found)| Ok((found, answers.rank(at)?))).collect()
 }

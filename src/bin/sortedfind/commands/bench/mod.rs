@@ -98,7 +98,7 @@ fn check_chart_path(path: &Path) -> Result<()> {
 }
 
 fn on_file(path: &Path, slices: Option<u64>, plan: &Plan) -> Result<Vec<Experiment>> {
-    let (count, parts) = (files::open(path)?.count(), slices.unwrap_or(1));
+    let (count, parts) = (files::open(path)?.len(), slices.unwrap_or(1));
     let name = path.file_name().unwrap_or_default().display();
     ensure!(count >= parts, "{}: has {count} keys, which are too few to search", path.display());
     let bar = progress(

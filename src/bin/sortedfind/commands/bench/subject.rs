@@ -1,13 +1,14 @@
 //! A file to measure on, and the queries to put to it.
 
 use std::fs::File;
+use std::net::{IpAddr, Ipv4Addr};
 use std::ops::Range;
+use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use fastrand::Rng;
-use sortedfind::internal::{Feed, KeyList, Raw, Reader, Sorter};
-use sortedfind::{BuildOptions, KeyType};
+use sortedfind::{Batch, BuildOptions, Builder, Draft, Index, Key, KeyType, Schema};
 
 use crate::cost;
 use crate::synthetic::{Kind, as_double};
@@ -25,37 +26,33 @@ impl Subject {
     }
 
     pub fn synthetic(kind: Kind, count: u64, seed: u64) -> Result<Self> {
-        Self::temporary(KeyType::F64, |add| {
-            kind.keys(count, seed).filter_map(|key| Raw::double(as_double(key))).try_for_each(add)
+        Self::temporary(KeyType::F64.into(), |builder| {
+            kind.keys(count, seed).try_for_each(|key| builder.insert(as_double(key)))
         })
     }
 
     /// The keys at these positions, as a file of their own.
-    pub fn slice(&self, mut positions: Range<u64>) -> Result<Self> {
-        let reader = self.reader()?;
-        Self::temporary(reader.schema().key_type, |add| {
-            let mut scan = reader.scan(positions.clone());
-            let encoding = scan.encoding();
-            positions.try_for_each(|_| add(encoding.load(scan.take(1)?)))
-        })
+    pub fn slice(&self, positions: Range<u64>) -> Result<Self> {
+        let index = self.index()?;
+        let mut keys = index.iter().take(positions.end as usize).skip(positions.start as usize);
+        Self::temporary(index.schema(), |builder| keys.try_for_each(|key| builder.insert(key?)))
     }
 
+    /// The file loses its name at once, so that an interrupted run leaves nothing behind.
     fn temporary(
-        key_type: KeyType,
-        fill: impl FnOnce(&mut dyn FnMut(Raw<'_>) -> sortedfind::Result<()>) -> sortedfind::Result<()>,
+        schema: Schema,
+        fill: impl FnOnce(&mut Builder) -> sortedfind::Result<()>,
     ) -> Result<Self> {
-        let path = std::env::temp_dir();
-        let file = tempfile::tempfile_in(&path).context("cannot make a temporary file")?;
-        let (sorter, mut feed) =
-            (Sorter::new(&BuildOptions::default(), &path)?, Feed::new(key_type));
-        fill(&mut |key| sorter.add(&mut feed, key))?;
-        sorter.flush(&mut feed)?;
-        sorter.write(key_type, (&file, &path), &|_| {})?;
-        Ok(Self { file, path })
+        let named = tempfile::NamedTempFile::new().context("cannot make a temporary file")?;
+        let mut builder = Draft::new(&named, &BuildOptions::default())?.build(schema)?;
+        fill(&mut builder)?;
+        builder.finish()?;
+        let file = File::open(&named)?;
+        Ok(Self { path: format!("/dev/fd/{}", file.as_raw_fd()).into(), file })
     }
 
-    pub fn reader(&self) -> Result<Reader> {
-        Ok(Reader::new(self.file.try_clone()?, &self.path)?)
+    pub fn index(&self) -> Result<Index> {
+        Ok(Index::open(&self.path)?)
     }
 
     pub fn evict(&self) -> Result<()> {
@@ -65,28 +62,46 @@ impl Subject {
 
 /// Adds a query to `keys`: a stored key or, if `miss`, a value just beside one. So misses are
 /// spread as the keys are, and do not all fall into the widest gaps.
-pub fn draw_query(reader: &Reader, miss: bool, rng: &mut Rng, keys: &mut KeyList) -> Result<()> {
+pub fn draw_query(index: &Index, miss: bool, rng: &mut Rng, keys: &mut Batch) -> Result<()> {
     const TRIES: u32 = 32;
-    let count = reader.count();
     for _ in 0..if miss { TRIES } else { 0 } {
-        let at = rng.u64(..count);
-        let next = (at + 1 < count).then(|| reader.key_at(at + 1)).transpose()?;
-        match (reader.key_at(at)?, next) {
-            (Raw::Number(low), Some(Raw::Number(high))) if high.saturating_sub(low) > 1 => {
-                keys.push(Raw::Number(rng.u64(low + 1..high)));
-                return Ok(());
+        let at = rng.u64(..index.len());
+        let (key, next) = (index.get(at)?, index.get(at + 1)?);
+        if let Some([stem @ .., _]) = key.as_ref().and_then(Key::as_bytes) {
+            let changed = [stem, &[rng.u8(b'!'..=b'~')]].concat();
+            if index.contains(&changed).is_ok_and(|is_held| !is_held) {
+                return Ok(keys.push(changed)?);
             }
-            (Raw::Bytes([stem @ .., _]), _) => {
-                let changed = [stem, &[rng.u8(b'!'..=b'~')]].concat();
-                if !reader.find(Raw::Bytes(&changed))?.found {
-                    keys.push(Raw::Bytes(&changed));
-                    return Ok(());
-                }
-            }
-            _ => {}
+        } else if let [Some(low), Some(high)] = [key, next].map(|key| ordinal(&key?))
+            && high - low > 1
+            && push_ordinal(low + 1 + i128::from(rng.u64(..(high - low - 1) as u64)), keys).is_ok()
+        {
+            return Ok(());
         }
     }
     // Where the keys leave no gaps there are no such misses, and the report's count shows it.
-    keys.push(reader.key_at(rng.u64(..count))?);
-    Ok(())
+    Ok(keys.push(index.get(rng.u64(..index.len()))?.context("the file is empty")?)?)
+}
+
+/// A number's place among all those of its type.
+fn ordinal(key: &Key) -> Option<i128> {
+    let double = |value: f64| i128::from(value.abs().to_bits()) * value.signum() as i128;
+    match key.as_ip() {
+        Some(IpAddr::V4(address)) => Some(address.to_bits().into()),
+        _ => key
+            .as_u64()
+            .map(i128::from)
+            .or(key.as_i64().map(i128::from))
+            .or(key.as_f64().map(double)),
+    }
+}
+
+fn push_ordinal(ordinal: i128, keys: &mut Batch) -> sortedfind::Result<()> {
+    match keys.schema().key_type() {
+        KeyType::Ipv4 => keys.push(Ipv4Addr::from(ordinal as u32)),
+        KeyType::F64 => {
+            keys.push(f64::from_bits(ordinal.unsigned_abs() as u64).copysign(ordinal as f64))
+        }
+        _ => keys.push(ordinal),
+    }
 }

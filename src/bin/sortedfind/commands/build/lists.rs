@@ -7,10 +7,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
-use sortedfind::KeyType;
-use sortedfind::internal::{Chunk, Delimiter, Format, Input, Reading, Schema, Survey, Watch};
+use sortedfind::{KeyType, Schema};
 
+use crate::input::{Chunk, Delimiter, Format, Input, Watch};
 use crate::output::note;
+use crate::survey::{Layout, Poll, Reading};
 
 pub struct Lists<'a> {
     pub schema: Schema,
@@ -22,6 +23,7 @@ pub struct Lists<'a> {
     pub detected_delimiter: Option<Delimiter>,
     reading: Reading,
     guessed: bool,
+    memory: usize,
     current: Option<(Input, Arc<Origin>)>,
     /// Inputs that were opened to choose the type, and then the others.
     surveyed: VecDeque<Input>,
@@ -38,7 +40,12 @@ pub struct Origin {
 }
 
 impl<'a> Lists<'a> {
-    pub fn open(paths: &'a [PathBuf], reading: Reading, asked: Option<KeyType>) -> Result<Self> {
+    pub fn open(
+        paths: &'a [PathBuf],
+        reading: Reading,
+        asked: Option<KeyType>,
+        memory: usize,
+    ) -> Result<Self> {
         let mut total_bytes = Some(0);
         for path in paths {
             // A missing input is reported before hours are spent on the others.
@@ -52,12 +59,12 @@ impl<'a> Lists<'a> {
         if paths.iter().filter(|path| path.as_os_str() == "-").count() > 1 {
             bail!("standard input can be read only once, so `-` can be given only once");
         }
-        let (watch, mut unopened) = (Watch::new(|text| note!("{text}")), paths.iter());
-        let (mut survey, mut surveyed) = (Survey::new(asked), VecDeque::new());
+        let (watch, mut unopened) = (Arc::default(), paths.iter());
+        let (mut survey, mut surveyed) = (Poll::new(asked), VecDeque::new());
         while survey.wants_more()
             && let Some(path) = unopened.next()
         {
-            let mut input = Input::open(path, &reading, &watch)?;
+            let mut input = Input::open(path, reading.charset, &watch)?;
             survey.add(&mut input, &reading)?;
             surveyed.push_back(input);
         }
@@ -73,6 +80,7 @@ impl<'a> Lists<'a> {
             detected_delimiter: None,
             reading,
             guessed: asked.is_none(),
+            memory,
             current: None,
             surveyed,
             unopened,
@@ -84,14 +92,14 @@ impl<'a> Lists<'a> {
     pub fn next(&mut self, chunk: &mut Chunk) -> Result<Option<Arc<Origin>>> {
         loop {
             if let Some((input, origin)) = &mut self.current
-                && input.next(&origin.format, chunk)?
+                && input.next(origin.format.delimiter, chunk)?
             {
                 return Ok(Some(Arc::clone(origin)));
             }
             let input = match self.surveyed.pop_front() {
                 Some(input) => input,
                 None => match self.unopened.next() {
-                    Some(path) => Input::open(path, &self.reading, &self.watch)?,
+                    Some(path) => Input::open(path, self.reading.charset, &self.watch)?,
                     None => return Ok(None),
                 },
             };
@@ -100,8 +108,15 @@ impl<'a> Lists<'a> {
     }
 
     fn start(&mut self, mut input: Input) -> Result<()> {
-        input.fill_sample()?;
-        let layout = input.settle(&self.reading, self.schema, self.guessed)?;
+        if input.window > self.memory as u64 {
+            note!(
+                "{}: warning: the zstd archive's window of {} MiB is more than --memory allows, and \
+                 comes on top of it; to need less, compress it again without --long",
+                input.name,
+                input.window >> 20
+            );
+        }
+        let layout = Layout::of_list(&mut input, &self.reading, self.schema, self.guessed)?;
         let (name, format) = (input.name.clone(), layout.format);
         if let Some((_, columns)) = layout.overlooked.filter(|_| self.guessed) {
             bail!(

@@ -3,11 +3,13 @@
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Result, bail};
-use sortedfind::KeyType;
-use sortedfind::internal::{Bad, Chunk, Feed, Format, Rows, Sorter, lock, quoted, unordered};
+use sortedfind::Builder;
 
 use super::lists::{Lists, Origin};
-use crate::output::{Unit, progress};
+use crate::input::{Bad, Chunk, Format, Rows};
+use crate::output::{Unit, progress, quoted};
+use crate::pipeline::{lock, unordered};
+use crate::survey::advice::{better_type, blames_type, describe};
 
 /// What the inputs held.
 #[derive(Default)]
@@ -31,19 +33,18 @@ struct Worker {
     chunk: Chunk,
     origin: Option<Arc<Origin>>,
     rows: Rows,
-    /// One for each type met: the build's own, and perhaps the wider one.
-    feeds: Vec<(KeyType, Feed)>,
 }
 
 pub fn load(
     lists: &mut Lists<'_>,
-    sorter: &Sorter,
+    builder: &Builder,
+    threads: usize,
     skip_invalid: bool,
     quiet: bool,
 ) -> Result<Tally> {
     let bar = progress("reading", lists.total_bytes, Unit::Bytes, quiet);
     let (watch, tally) = (Arc::clone(&lists.watch), Mutex::default());
-    let mut workers: Vec<Worker> = (0..sorter.threads).map(|_| Worker::default()).collect();
+    let mut workers: Vec<Worker> = (0..threads).map(|_| Worker::default()).collect();
     unordered(
         &mut workers,
         |worker| {
@@ -51,21 +52,21 @@ pub fn load(
             bar.set_position(lists.watch.bytes());
             Ok(worker.origin.is_some())
         },
-        |worker, _| worker.take_chunk(sorter, skip_invalid, &tally).inspect_err(|_| watch.cancel()),
+        |worker, _| {
+            worker.take_chunk(builder, skip_invalid, &tally).inspect_err(|_| watch.cancel())
+        },
     )?;
-    let mut feeds = workers.into_iter().flat_map(|worker| worker.feeds);
-    feeds.try_for_each(|(_, mut feed)| sorter.flush(&mut feed))?;
     Ok(std::mem::take(&mut *lock(&tally)))
 }
 
 impl Worker {
     fn take_chunk(
         &mut self,
-        sorter: &Sorter,
+        builder: &Builder,
         skip_invalid: bool,
         tally: &Mutex<Tally>,
     ) -> Result<bool> {
-        let Self { chunk, origin: Some(origin), rows, feeds } = self else { return Ok(false) };
+        let Self { chunk, origin: Some(origin), rows } = self else { return Ok(false) };
         let (text, format) = (chunk.text(), origin.format.parse(chunk.text(), rows));
         let remark = |start: u32, what: String| {
             let line = chunk.line_at(start);
@@ -75,11 +76,11 @@ impl Worker {
             }
         };
         if let Some(bad) =
-            rows.bad.iter().find(|bad| !skip_invalid || format.blames_type(text, bad))
+            rows.bad.iter().find(|bad| !skip_invalid || blames_type(&format, text, bad))
         {
             bail!(
                 "{}{}",
-                remark(bad.span.start, format.describe(text, bad)).text,
+                remark(bad.span.start, describe(&format, text, bad)).text,
                 ways_out(&format, chunk, bad)
             );
         }
@@ -92,7 +93,7 @@ impl Worker {
                 first.as_ref().is_none_or(|first| (origin.order, chunk.line) < first.place)
             };
             if let Some(bad) = rows.bad.first().filter(|_| is_earlier(&tally.first_skipped)) {
-                tally.first_skipped = Some(remark(bad.span.start, format.describe(text, bad)));
+                tally.first_skipped = Some(remark(bad.span.start, describe(&format, text, bad)));
             }
             if let Some(start) = rows.joined.filter(|_| is_earlier(&tally.first_joined)) {
                 tally.first_joined = Some(remark(start, Rows::JOINED.to_owned()));
@@ -102,12 +103,7 @@ impl Worker {
                 tally.first_padded = Some(remark(span.start, quoted(cell)));
             }
         }
-        let key_type = format.schema.key_type;
-        let at = feeds.iter().position(|(other, _)| *other == key_type).unwrap_or_else(|| {
-            feeds.push((key_type, Feed::new(key_type)));
-            feeds.len() - 1
-        });
-        sorter.add_all(&mut feeds[at].1, &rows.keys)?;
+        builder.add(&rows.keys)?;
         Ok(true)
     }
 }
@@ -117,10 +113,10 @@ fn ways_out(format: &Format, chunk: &Chunk, bad: &Bad) -> String {
     if chunk.line == 1 && bad.span.start == 0 {
         ways.push("pass --header if it is one".to_owned());
     }
-    if let Some(key_type) = format.better_type(chunk.text(), bad) {
+    if let Some(key_type) = better_type(format, chunk.text(), bad) {
         ways.push(format!("pass --type {key_type} if it is a key"));
     }
-    if !format.blames_type(chunk.text(), bad) {
+    if !blames_type(format, chunk.text(), bad) {
         ways.push("leave such lines out with --skip-invalid".to_owned());
     }
     format!(". To go on, {}", ways.join(", or "))

@@ -6,8 +6,7 @@ mod load;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail};
-use sortedfind::internal::{Draft, Header, Sorter};
-use sortedfind::{BuildOptions, Error, KeyType};
+use sortedfind::{BuildOptions, Draft, Error, Info, KeyType};
 
 use self::lists::Lists;
 use self::load::Tally;
@@ -56,39 +55,36 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let (inputs, output) = files::split_output(&args.paths)?;
-    let draft = Draft::new(output, args.force)?;
-    let mut options = BuildOptions::default().threads(args.threads.count());
+    let mut options = BuildOptions::default().threads(args.threads.count()).force(args.force);
     if let Some(bytes) = args.memory {
         options = options.memory(bytes);
     }
     if let Some(folder) = &args.temp_dir {
         options = options.temp_dir(folder);
     }
-    let sorter = Sorter::new(&options, draft.folder())?;
-    let mut reading = args.text.reading()?;
-    reading.memory = Some(sorter.memory);
-    let mut lists = Lists::open(inputs, reading, args.key_type)?;
-    let tally = load::load(&mut lists, &sorter, args.skip_invalid, args.quiet)?;
+    let draft = Draft::new(output, &options)?;
+    let mut lists =
+        Lists::open(inputs, args.text.reading()?, args.key_type, options.memory_bytes())?;
+    let builder = draft.build(lists.schema)?;
+    let tally =
+        load::load(&mut lists, &builder, options.thread_count(), args.skip_invalid, args.quiet)?;
     if tally.keys == 0 {
         refuse_if_misread(&lists, &tally)?;
     }
 
     let bar = progress("writing", Some(tally.keys), Unit::Items("keys"), args.quiet);
-    let written =
-        sorter.write(lists.schema.key_type, draft.output(), &|keys| bar.set_position(keys));
-    let header = written.map_err(|error| match error {
+    let info = builder.finish_with(|keys| bar.set_position(keys)).map_err(|error| match error {
         Error::InvalidKey { .. } => anyhow!("{error}; pass --type text to keep them all"),
         error => error.into(),
     })?;
-    draft.publish()?;
     drop(bar);
-    summarise(args, output, &lists, &tally, &header);
+    summarise(args, output, &lists, &tally, &info);
     Ok(())
 }
 
 /// A list with no keys is empty only if it has no rows at all.
 fn refuse_if_misread(lists: &Lists<'_>, tally: &Tally) -> Result<()> {
-    let key_type = lists.schema.key_type;
+    let key_type = lists.schema.key_type();
     if let Some(first) = &tally.first_skipped {
         bail!("{}; no line is a key, so check --field and --type", first.text);
     }
@@ -100,7 +96,7 @@ fn refuse_if_misread(lists: &Lists<'_>, tally: &Tally) -> Result<()> {
     Ok(())
 }
 
-fn summarise(args: &Args, output: &Path, lists: &Lists<'_>, tally: &Tally, header: &Header) {
+fn summarise(args: &Args, output: &Path, lists: &Lists<'_>, tally: &Tally, info: &Info) {
     let output = output.display();
     if let Some(first) = &tally.first_skipped {
         note!(
@@ -112,7 +108,7 @@ fn summarise(args: &Args, output: &Path, lists: &Lists<'_>, tally: &Tally, heade
     if let Some(joined) = &tally.first_joined {
         note!("warning: {}", joined.text);
     }
-    if header.count == 0 {
+    if info.keys == 0 {
         note!("{output}: warning: the list is empty, so every key will be absent");
     }
     if args.quiet {
@@ -128,16 +124,16 @@ fn summarise(args: &Args, output: &Path, lists: &Lists<'_>, tally: &Tally, heade
         );
     }
     let mut remarks = Vec::new();
-    if args.key_type.is_none() && header.count > 0 {
+    if args.key_type.is_none() && info.keys > 0 {
         remarks.push("type detected".to_owned());
     }
     if let Some(delimiter) = lists.detected_delimiter {
         remarks.push(format!("columns parted by {delimiter}"));
     }
-    for (count, noun) in [(tally.keys - header.count, "repeat"), (tally.comments, "comment")] {
+    for (count, noun) in [(tally.keys - info.keys, "repeat"), (tally.comments, "comment")] {
         remarks.extend((count > 0).then(|| format!("{} dropped", counted(count, noun))));
     }
     let remarks =
         if remarks.is_empty() { String::new() } else { format!(" ({})", remarks.join("; ")) };
-    note!("{output}: {}{remarks}", files::contents(header));
+    note!("{output}: {}{remarks}", files::contents(info));
 }

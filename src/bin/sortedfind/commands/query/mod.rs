@@ -1,9 +1,8 @@
 //! `sortedfind query`: which of these keys are in the file?
 
-#[path = "answer.rs"]
-mod batch;
-#[path = "../../survey/misread.rs"]
-mod misread;
+mod answer;
+mod question;
+mod sink;
 mod stream;
 
 use std::ffi::OsString;
@@ -11,11 +10,15 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use sortedfind::internal::{Chunk, Format, MAX_WIDTH, Meter, Reader, Side};
+use sortedfind::{Batch, Cost, Index, KeyType};
 
-use self::batch::{Batch, Question, Show, Tally};
+use self::answer::Desk;
+use self::question::{Question, Show, Tally};
+use self::stream::Stream;
 use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
+use crate::input::{Charset, Chunk, Format};
+use crate::survey::misread;
 use crate::{files, output};
 
 const EXAMPLES: &str = "\
@@ -94,76 +97,64 @@ impl Args {
         })
     }
 
-    fn question<'a>(&self, reader: &'a Reader, format: Format) -> Question<'a> {
+    fn question<'a>(&'a self, index: &'a Index) -> Question<'a> {
         let show = match (self.rank, self.floor, self.ceil) {
             (true, ..) => Show::Rank,
-            (_, true, _) => Show::Nearest(Side::Floor),
-            (.., true) => Show::Nearest(Side::Ceil),
+            (_, true, _) => Show::Floor,
+            (.., true) => Show::Ceil,
             _ => Show::Line,
         };
+        let limit = self.max_count.and_then(|most| most.try_into().ok()).unwrap_or(u64::MAX);
         Question {
-            reader,
-            format,
-            strategy: self.cost.strategy(),
-            is_counted: self.cost.is_counted(),
+            index,
+            cost: &self.cost,
             show,
             prints: !self.quiet && !self.count,
             invert: self.invert_match,
             numbered: self.line_number,
             strict: self.strict,
-            charset: Default::default(),
-        }
-    }
-
-    /// The most lines to select.
-    fn limit(&self) -> u64 {
-        let limit = self.max_count.and_then(|most| most.try_into().ok()).unwrap_or(u64::MAX);
-        if self.quiet && !self.all { limit.min(1) } else { limit }
-    }
-
-    /// Prints results. A closed pipe ends the command only if it is sure to exit with 0.
-    fn print(&self, bytes: &[u8], so_far: &Tally) -> Result<()> {
-        if self.all || so_far.selected == 0 {
-            output::print_if_read(bytes)
-        } else {
-            output::print(bytes)
+            all: self.all,
+            quiet: self.quiet,
+            limit: if self.quiet && !self.all { limit.min(1) } else { limit },
         }
     }
 }
 
 pub fn run(args: &Args) -> Result<bool> {
-    let (reader, before) = args.cost.open(&args.file)?;
-    let (tally, meter) = if args.keys.is_empty() {
-        stream::filter(args, &reader, args.input.as_deref().unwrap_or(Path::new("-")))?
+    let (index, before) = args.cost.open(&args.file)?;
+    let question = args.question(&index);
+    let (tally, cost) = if args.keys.is_empty() {
+        let path = args.input.as_deref().unwrap_or(Path::new("-"));
+        let (reading, threads) = (args.text.reading()?, args.threads.count());
+        Stream { path, file: &args.file, reading, threads }.filter(&question)?
     } else {
-        answer_arguments(args, &reader)?
+        answer_arguments(args, &question)?
     };
     let usage = before.elapsed();
     if args.count && !args.quiet {
         output::print_if_read(format!("{}\n", tally.selected))?;
     }
-    args.cost.report(meter.cost(), usage);
+    args.cost.report(cost, usage);
     Ok(if args.all { tally.all_present() } else { tally.selected > 0 })
 }
 
 /// The arguments are answered as the lines of a stream are, once all are known to be keys.
-fn answer_arguments(args: &Args, reader: &Reader) -> Result<(Tally, Meter)> {
-    let (mut batch, mut text) = (Batch::default(), Vec::new());
+fn answer_arguments(args: &Args, question: &Question<'_>) -> Result<(Tally, Cost)> {
+    let (index, format) = (question.index, Format::lines(question.index.schema()));
+    let (mut desk, mut text) = (Desk::new(question, &format, Charset::default()), Vec::new());
+    desk.rows.keys = Batch::new(index.schema());
     for key in &args.keys {
-        let mut scratch = [0; MAX_WIDTH];
-        batch.rows.keys.push(
-            files::key(reader, key, &mut scratch).inspect_err(|_| misread::note_if_file(key))?,
-        );
+        let parsed = files::key(index, &args.file, key).inspect_err(|_| misread::note_if_file(key));
+        desk.rows.keys.push(parsed?)?;
         let start = text.len() as u32;
         text.extend(key.as_bytes().iter().filter(|byte| !b"\r\n".contains(byte)).chain(b"\n"));
-        batch.rows.spans.push(start..text.len() as u32);
+        desk.rows.spans.push(start..text.len() as u32);
     }
-    batch.chunk = Chunk::new(text);
-    let tally =
-        batch.answer(&args.question(reader, Format::lines(reader.schema())), args.limit())?;
-    if tally.found == 0 && reader.schema().key_type == sortedfind::KeyType::Text && !args.quiet {
+    desk.chunk = Chunk::new(text);
+    let tally = desk.answer(question.limit)?;
+    if tally.found == 0 && index.key_type() == KeyType::Text && !args.quiet {
         misread::note_if_file(&args.keys[0]);
     }
-    output::print_if_read(&batch.out)?;
-    Ok((tally, batch.meter))
+    output::print_if_read(&desk.out)?;
+    Ok((tally, desk.searcher.cost()))
 }

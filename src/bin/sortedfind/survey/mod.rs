@@ -1,0 +1,20 @@
+//! Every guess about a list, and the advice that follows from one.
+//!
+//! Guesses are made once, from the first rows. A [`Poll`] chooses the key type, and a [`Layout`]
+//! says where the keys of one input are. Its `format` is the plain value that the reading follows.
+
+pub mod advice;
+mod columns;
+mod detect;
+mod layout;
+pub mod misread;
+mod names;
+mod poll;
+mod reading;
+mod table;
+#[cfg(test)]
+mod tests;
+
+pub use layout::Layout;
+pub use poll::Poll;
+pub use reading::{Field, Reading};

@@ -1,0 +1,64 @@
+//! What a build or a merge may use.
+
+use std::path::PathBuf;
+
+use crate::sys;
+
+/// The least memory that a build plans with.
+const MIN_MEMORY: usize = 1 << 20;
+const MAX_THREADS: usize = 256;
+
+/// The resources that a [`Builder`](crate::Builder) or a [`merge`](crate::merge) may use. None of them changes
+/// the bytes of the file.
+///
+/// ```
+/// let options = sortedfind::BuildOptions::default().memory(64 << 20).threads(2);
+/// assert_eq!((options.memory_bytes(), options.thread_count()), (64 << 20, 2));
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct BuildOptions {
+    memory: Option<usize>,
+    threads: usize,
+    pub(super) temp_dir: Option<PathBuf>,
+    pub(super) force: bool,
+}
+
+impl BuildOptions {
+    /// The bytes to sort in, and at least 1 MiB. More keys than fit are spilled to a temporary
+    /// file. The default is 1 GiB, or less under a container's limit or `ulimit`.
+    pub fn memory(self, bytes: usize) -> Self {
+        Self { memory: Some(bytes), ..self }
+    }
+
+    /// The threads to use. The default, 0, is one for each core, up to 16.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// Where to spill. The default is the output's folder.
+    pub fn temp_dir(self, folder: impl Into<PathBuf>) -> Self {
+        Self { temp_dir: Some(folder.into()), ..self }
+    }
+
+    /// Whether to replace an output that is neither empty nor a sortedfind file. By default that
+    /// is [`Error::WouldOverwrite`](crate::Error::WouldOverwrite).
+    pub fn force(self, force: bool) -> Self {
+        Self { force, ..self }
+    }
+
+    /// The memory that a build will plan with.
+    pub fn memory_bytes(&self) -> usize {
+        self.memory
+            .unwrap_or_else(|| sys::memory_to_plan_with().min(1 << 30) as usize)
+            .max(MIN_MEMORY)
+    }
+
+    /// The threads that a build will use, and that may [add](crate::Builder::add) to it at once
+    /// within its memory.
+    pub fn thread_count(&self) -> usize {
+        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get().min(16));
+        let asked = if self.threads == 0 { cores() } else { self.threads };
+        asked.min(MAX_THREADS).min(self.memory_bytes() / (2 * MIN_MEMORY)).max(1)
+    }
+}

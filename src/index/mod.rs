@@ -1,0 +1,19 @@
+//! The open file: lookups, batches, ranges and verification.
+
+mod file;
+mod info;
+mod keys;
+mod pager;
+mod reader;
+mod scan;
+mod searcher;
+mod trace;
+mod verify;
+
+pub use file::Index;
+pub use info::Info;
+pub use keys::Keys;
+pub use reader::Reader;
+pub use scan::Scan;
+pub use searcher::{Answers, Searcher};
+pub use trace::{Probe, Trace};

@@ -1,0 +1,132 @@
+//! Looking up parsed batches, by any strategy, with or without counting.
+
+use super::reader::{Reader, Side};
+use crate::error::{Error, Result};
+use crate::key::{Batch, Key};
+use crate::search::{Cost, Meter, Observer, Place, Strategy};
+
+/// One thread's way to look up many keys in an [`Index`](crate::Index). It keeps its buffers from
+/// batch to batch.
+///
+/// ```
+/// use sortedfind::{Batch, Index};
+///
+/// let index = Index::open("fixtures/v1/u64.bin")?;
+/// let mut batch = Batch::new(index.schema());
+/// batch.push(49)?;
+/// batch.push("50")?;
+///
+/// let mut searcher = index.searcher().counted(true);
+/// let answers = searcher.find(&batch)?;
+/// assert!(answers.found().eq([true, false]));
+/// assert_eq!(answers.floor(1)?.and_then(|key| key.as_u64()), Some(49));
+/// assert_eq!(searcher.cost().pages_touched, 4);
+/// # Ok::<(), sortedfind::Error>(())
+/// ```
+#[derive(Debug)]
+#[must_use]
+pub struct Searcher<'a> {
+    pub(super) reader: &'a Reader,
+    pub(super) strategy: Strategy,
+    pub(super) meter: Option<Meter>,
+    pub(super) round_limit: Option<u64>,
+    places: Vec<Place>,
+}
+
+impl<'a> Searcher<'a> {
+    pub(crate) fn new(reader: &'a Reader) -> Self {
+        Self {
+            reader,
+            strategy: Strategy::default(),
+            meter: None,
+            round_limit: None,
+            places: Vec::new(),
+        }
+    }
+
+    /// The search to use. Every one gives the same answers, and the default is the fastest.
+    pub fn strategy(self, strategy: Strategy) -> Self {
+        Self { strategy, ..self }
+    }
+
+    /// Whether to add up a [`cost`](Self::cost). Counting makes lookups several times slower.
+    pub fn counted(self, is_counted: bool) -> Self {
+        Self { meter: is_counted.then(Meter::default), ..self }
+    }
+
+    /// Bounds plain interpolation, which can take linear time. After this many rounds a lookup is
+    /// finished by binary search, which is not counted.
+    pub fn round_limit(self, rounds: u64) -> Self {
+        Self { round_limit: Some(rounds), ..self }
+    }
+
+    /// Looks up every key of a batch, which must have the file's [schema](crate::Index::schema).
+    pub fn find<'s>(&'s mut self, keys: &'s Batch) -> Result<Answers<'s>> {
+        let (reader, held) = (self.reader, self.reader.schema());
+        if keys.schema() != held {
+            return Err(Error::unsupported(format!(
+                "the batch has {} keys, and the file {held} keys",
+                keys.schema()
+            )));
+        }
+        self.places.resize(keys.len(), Place::default());
+        // Setting up the lanes would take longer than one lookup.
+        let is_batched = self.strategy == Strategy::default() && keys.len() > 1;
+        if is_batched {
+            reader.find_all(keys, &mut self.places)?;
+        }
+        // Counting is the one-key search's job. It reads the pages that the batch has just read.
+        if !is_batched || self.meter.is_some() {
+            let mut observer =
+                Observer { meter: self.meter.as_mut(), trace: None, round_limit: self.round_limit };
+            for (key, place) in keys.iter().zip(&mut self.places) {
+                *place = reader.search(self.strategy, key, &mut observer)?;
+            }
+        }
+        Ok(Answers { reader, keys, places: &self.places })
+    }
+
+    /// What its lookups have cost so far. It is all zeros unless they are [`counted`](Self::counted).
+    pub fn cost(&self) -> Cost {
+        self.meter.as_ref().map(Meter::cost).unwrap_or_default()
+    }
+
+    /// Adds another searcher's cost to this one's. A page that both have used is one distinct page.
+    pub fn absorb(&mut self, other: &Self) {
+        if let (Some(own), Some(other)) = (&mut self.meter, &other.meter) {
+            own.absorb(other);
+        }
+    }
+}
+
+/// What a [`Searcher`] found for a batch. Its methods take a key's place in that batch, and panic
+/// if there is no such key.
+#[derive(Clone, Copy, Debug)]
+pub struct Answers<'a> {
+    reader: &'a Reader,
+    keys: &'a Batch,
+    places: &'a [Place],
+}
+
+impl<'a> Answers<'a> {
+    /// Whether the file holds each key, in order.
+    #[inline]
+    pub fn found(&self) -> impl ExactSizeIterator<Item = bool> + 'a {
+        self.places.iter().map(|place| place.found)
+    }
+
+    /// The number of stored keys below a key. If it was found, that is its position.
+    pub fn rank(&self, at: usize) -> Result<u64> {
+        Ok(self.reader.rank(self.places[at]))
+    }
+
+    /// The largest stored key that is not above a key.
+    pub fn floor(&self, at: usize) -> Result<Option<Key>> {
+        self.reader.nearest(Side::Floor, self.keys.raw(at), self.places[at])
+    }
+
+    /// The smallest stored key that is not below a key.
+    pub fn ceil(&self, at: usize) -> Result<Option<Key>> {
+        self.reader.nearest(Side::Ceil, self.keys.raw(at), self.places[at])
+    }
+}

@@ -1,0 +1,126 @@
+//! The batched lookup must be the one-key lookup: the same answers, from the same pages.
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use super::shape::{Shape, with_shape};
+use super::{Algorithm, Guide, Meter, Observer, Pages, Place, Table, guided, lanes};
+use crate::error::{Error, Result};
+use crate::format::{Header, Page};
+use crate::key::{Batch, Raw};
+use crate::{Builder, KeyType};
+
+/// A file in memory, which notes the pages that are asked for.
+struct Noting(Vec<Page>, RefCell<BTreeSet<u64>>);
+
+impl Pages for Noting {
+    fn all(&self) -> &[Page] {
+        &self.0
+    }
+
+    fn is_checked(&self, page: u64) -> bool {
+        self.1.borrow().contains(&page)
+    }
+
+    fn check(&self, pages: &mut [u64]) -> Result<()> {
+        self.1.borrow_mut().extend(pages.iter());
+        Ok(())
+    }
+
+    fn misfit(&self, page: u64) -> Error {
+        panic!("page {page} is sound")
+    }
+}
+
+fn compare<'a, S: Shape>(table: &Table<'a, S, Noting>, guide: &Guide, keys: &[Raw<'a>]) {
+    let pages_used = || table.pages.1.replace([0].into());
+    // Alone, each key's pages show. Together, the lanes have other company.
+    for keys in keys.chunks(1).chain(keys.chunks(200)) {
+        let mut meter = Meter::default();
+        let mut observer = Observer { meter: Some(&mut meter), ..Observer::default() };
+        pages_used();
+        let one = |&key| {
+            let place = guided::search(
+                Algorithm::Adaptive,
+                (table, guide),
+                table.shape.wanted(key),
+                &mut observer,
+            );
+            observer.finish(false);
+            place.unwrap()
+        };
+        let expected = (keys.iter().map(one).collect::<Vec<_>>(), pages_used());
+        assert_eq!(meter.cost().pages_distinct, expected.1.len() as u64);
+        let mut places = vec![Place::default(); keys.len()];
+        lanes::search((table, guide), |at| table.shape.wanted(keys[at]), &mut places).unwrap();
+        assert_eq!((places, pages_used()), expected, "{keys:?}");
+    }
+}
+
+fn check(key_type: KeyType, numbers: &[u64], spell: impl Fn(u64) -> String) {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let mut builder = Builder::new(&file, key_type).unwrap();
+    numbers.iter().for_each(|&number| builder.insert(spell(number)).unwrap());
+    builder.finish().unwrap();
+    let bytes = std::fs::read(&file).unwrap();
+    let header = Header::read(&bytes, file.path()).unwrap();
+    let (pages, section) =
+        (Noting(bytes.as_chunks().0.to_vec(), RefCell::default()), header.section());
+    let guide = Guide::new(&section, header.first_guide_page()..header.pages(), pages.all());
+
+    let (mut list, per_page) = (Batch::new(key_type), section.per_page as usize);
+    let picked = numbers.iter().step_by(1 + numbers.len() / 300);
+    let edges = numbers.iter().step_by(per_page * (1 + numbers.len() / per_page / 100));
+    for number in picked
+        .chain(edges)
+        .flat_map(|&key| [key.saturating_sub(1), key, key + 1])
+        .chain([0, 1 << 62])
+    {
+        list.push(spell(number)).unwrap();
+    }
+    let keys: Vec<Raw<'_>> = list.iter().collect();
+    with_shape!(section.encoding, |shape| compare(
+        &Table { shape, pages: &pages, section: &section },
+        &guide,
+        &keys
+    ));
+}
+
+/// Increasing numbers, in zones whose gaps are even or wild.
+fn zones(most: usize) -> impl Strategy<Value = Vec<u64>> {
+    (prop::collection::vec((1..most, 1..12u32, any::<bool>()), 1..5), any::<u64>()).prop_map(
+        |(zones, seed)| {
+            let (mut rng, mut key) = (fastrand::Rng::with_seed(seed), 0);
+            let gaps = zones
+                .into_iter()
+                .flat_map(|(count, bits, is_wild)| std::iter::repeat_n((bits, is_wild), count));
+            gaps.map(|(bits, is_wild)| {
+                key += rng.u64(1..=1 << bits)
+                    + if is_wild { 1_000_000 / rng.u64(1..1_000_000) } else { 0 };
+                key
+            })
+            .collect()
+        },
+    )
+}
+
+proptest! {
+    #![proptest_config(Config { cases: 8, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn lanes_equal_the_one_key_search_on_numbers(numbers in zones(400_000)) {
+        check(KeyType::U64, &numbers, |key| key.to_string());
+        check(KeyType::I64, &numbers, |key| (key as i64 - (1 << 40)).to_string());
+        check(KeyType::F64, &numbers[..numbers.len().div_ceil(9)], |key| (key as f64 / 8.0).to_string());
+    }
+
+    #[test]
+    fn lanes_equal_the_one_key_search_on_wide_keys(numbers in zones(20_000)) {
+        check(KeyType::Hex, &numbers, |key| format!("{key:016x}{:0112x}", key % 1000));
+        check(KeyType::Ipv6, &numbers, |key| std::net::Ipv6Addr::from(u128::from(key) << 58).to_string());
+        check(KeyType::Text, &numbers, |key| format!("{key:/>90}"));
+    }
+}

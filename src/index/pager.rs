@@ -38,6 +38,8 @@ pub struct Pager {
     room: OnceLock<u64>,
     sweeping: AtomicBool,
     swept: AtomicU64,
+    /// The pages that the sweep has found sound.
+    sound: AtomicU64,
 }
 
 impl Pager {
@@ -60,6 +62,7 @@ impl Pager {
             room: OnceLock::new(),
             sweeping: AtomicBool::new(false),
             swept: AtomicU64::new(0),
+            sound: AtomicU64::new(0),
         };
         pager.checked[0].store(1, Relaxed);
         Ok(pager)
@@ -152,10 +155,12 @@ impl Pager {
             if start >= pages {
                 return;
             }
-            for page in (start..pages.min(start + BLOCK)).filter(|&page| !self.is_checked(page)) {
-                // A damaged page stays unchecked, and fails the lookups that need it.
-                let _ = self.check_page(page);
-            }
+            // A damaged page stays unchecked, and fails the lookups that need it.
+            let is_sound = |&page: &u64| self.is_checked(page) || self.check_page(page).is_ok();
+            self.sound.fetch_add(
+                (start..pages.min(start + BLOCK)).filter(is_sound).count() as u64,
+                Relaxed,
+            );
             if start + BLOCK >= pages {
                 self.map.read_ahead(false);
             }
@@ -176,6 +181,11 @@ impl Pages for Pager {
     #[inline]
     fn is_checked(&self, page: u64) -> bool {
         self.checked[(page / 64) as usize].load(Relaxed) >> (page % 64) & 1 == 1
+    }
+
+    #[inline]
+    fn is_all_checked(&self) -> bool {
+        self.sound.load(Relaxed) == self.all().len() as u64
     }
 
     #[inline(never)]

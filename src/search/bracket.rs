@@ -134,15 +134,14 @@ impl Window {
         let slots = &table.pages.checked(self.page)?[start * shape.width()..];
         let position = |slot| table.section.position(self.page, start + slot);
         let is_line = self.step == Step::Finish;
-        for sixteenth in (1..16).filter(|_| !is_line) {
-            sys::prefetch(slots, self.slots.len() * shape.width() * sixteenth / 16);
-        }
         // The ends of a cache line have been read already.
         let searched = self.slots.len() - usize::from(is_line);
+        let is_below = |slot: usize| shape.load(slots, slot) < key;
         let below = halve(
+            (slots, shape.width()),
             searched,
-            |slot| shape.load(slots, slot) < key,
-            |slot, left| {
+            is_below,
+            observer.is_watching().then_some(|slot, left: Range<usize>| {
                 observer.count(|cost| cost.iterations += u64::from(!is_line));
                 if !is_line || slot > 0 {
                     let most = if is_line { u64::MAX } else { table.section.count };
@@ -152,7 +151,7 @@ impl Window {
                         Read::one(self.step, self.page, table.slot(slots, slot), seen, bot..top)
                     });
                 }
-            },
+            }),
         );
         let slot = below.min(self.slots.len() - 1);
         let seen = shape.load(slots, slot);

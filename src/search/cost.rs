@@ -48,8 +48,12 @@ pub struct Observer<'o> {
 
 impl Observer<'_> {
     #[inline]
+    pub fn is_watching(&self) -> bool {
+        self.meter.is_some() || self.trace.is_some()
+    }
+    #[inline]
     pub fn read<'a>(&mut self, describe: impl FnOnce() -> Read<'a>) {
-        if self.meter.is_some() || self.trace.is_some() {
+        if self.is_watching() {
             self.report(describe());
         }
     }

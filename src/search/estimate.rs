@@ -28,12 +28,12 @@ pub fn quotient(whole: f64, divisor: f64) -> f64 {
 }
 
 /// The larger of the two, or `least` if `value` is NaN.
-#[inline]
+#[inline(always)] // Inlined later, these two become masked stores in a batch, which are slow.
 pub fn at_least(value: f64, least: f64) -> f64 {
     if value > least { value } else { least }
 }
 
-#[inline]
+#[inline(always)]
 pub fn at_most(value: f64, most: f64) -> f64 {
     if value < most { value } else { most }
 }

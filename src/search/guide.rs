@@ -83,15 +83,21 @@ impl Guide {
             let position = |stretch| section.count.min(start(stretch) * section.per_page);
             // The padding of a short node is no key.
             let is_sample = |slot: usize| start(slot + 1) < pages.end;
-            let passes = |slot| is_sample(slot) && shape.load(samples, slot) <= key;
-            let stretch = halve(level.fan - 1, passes, |slot, left| {
-                if is_sample(slot) {
-                    let (seen, left) =
-                        (table.slot(samples, slot), position(left.start)..position(left.end));
-                    observer
-                        .read(|| Read::one(Step::Guide, number, seen, position(slot + 1), left));
-                }
-            });
+            let passes = |slot| is_sample(slot) & (shape.load(samples, slot) <= key);
+            let stretch = halve(
+                (samples, shape.width()),
+                level.fan - 1,
+                passes,
+                observer.is_watching().then_some(|slot, left: Range<usize>| {
+                    if is_sample(slot) {
+                        let (seen, left) =
+                            (table.slot(samples, slot), position(left.start)..position(left.end));
+                        observer.read(|| {
+                            Read::one(Step::Guide, number, seen, position(slot + 1), left)
+                        });
+                    }
+                }),
+            );
             if stretch > 0 {
                 ends[0] = shape.load(samples, stretch - 1);
             }

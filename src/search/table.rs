@@ -9,6 +9,10 @@ pub trait Pages {
     /// Every page. One may be read only when it is checked; the header always is.
     fn all(&self) -> &[Page];
     fn is_checked(&self, page: u64) -> bool;
+    /// Whether there is no need to ask of any page.
+    fn is_all_checked(&self) -> bool {
+        false
+    }
     /// Fetches these pages, together if that is faster, and checks them.
     fn check(&self, pages: &mut [u64]) -> Result<()>;
     /// The error for a page that is sound by itself, and does not go with its neighbours.

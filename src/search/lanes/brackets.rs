@@ -10,11 +10,25 @@ use crate::search::strategy::FREE_INTERPOLATIONS;
 
 const HALVING: f64 = f64::INFINITY;
 
-/// The brackets of the lanes that are on even data, packed.
-pub struct Brackets<K, const N: usize> {
+/// A section's measures. A pass takes them by value, so that they stay in registers.
+#[derive(Clone, Copy)]
+pub struct Grid<S> {
+    shape: S,
     count: f64,
     per_page: f64,
     first_page: f64,
+}
+
+impl<S> Grid<S> {
+    pub fn new(shape: S, section: &Section) -> Self {
+        let [count, per_page, first_page] =
+            [section.count, section.per_page, section.first_page].map(double);
+        Self { shape, count, per_page, first_page }
+    }
+}
+
+/// The brackets of the lanes that are on even data, packed.
+pub struct Brackets<K, const N: usize> {
     pub len: usize,
     pub lanes: [u8; N],
     pub key: [K; N],
@@ -39,12 +53,9 @@ pub struct Brackets<K, const N: usize> {
 }
 
 impl<K: Copy + Ord + Default, const N: usize> Brackets<K, N> {
-    pub fn new(section: &Section) -> Self {
+    pub fn new() -> Self {
         let (keys, zeros) = ([K::default(); N], [0.0; N]);
         Self {
-            count: double(section.count),
-            per_page: double(section.per_page),
-            first_page: double(section.first_page),
             len: 0,
             lanes: [0; N],
             key: keys,
@@ -91,35 +102,35 @@ impl<K: Copy + Ord + Default, const N: usize> Brackets<K, N> {
 
     /// Opens a bracket over its pages, aims the first probe, and holds the others within its reach.
     #[inline(always)]
-    pub fn begin<'a, S: Shape<Key<'a> = K>>(&mut self, shape: S, at: usize) {
+    pub fn begin<'a, S: Shape<Key<'a> = K>>(&mut self, grid: Grid<S>, at: usize) {
         let keys = [self.low[at], self.key[at], self.high[at]];
-        (self.bot[at], self.top[at]) = (self.floor[at], at_most(self.roof[at] + 1.0, self.count));
-        let [floor, estimate, roof] = reach::<S>(keys, self.bot[at], self.top[at], self.per_page);
+        (self.bot[at], self.top[at]) = (self.floor[at], at_most(self.roof[at] + 1.0, grid.count));
+        let [floor, estimate, roof] = reach::<S>(keys, self.bot[at], self.top[at], grid.per_page);
         (self.floor[at], self.roof[at]) =
             (at_least(floor, self.floor[at]), at_most(roof, self.roof[at]));
-        self.aim(shape, at, estimate);
+        self.aim(grid, at, estimate);
     }
 
     #[inline(always)]
-    pub fn interpolate<'a, S: Shape<Key<'a> = K>>(&mut self, shape: S, at: usize) {
+    pub fn interpolate<'a, S: Shape<Key<'a> = K>>(&mut self, grid: Grid<S>, at: usize) {
         let keys = [self.low[at], self.key[at], self.high[at]];
-        self.aim(shape, at, estimate::<S>(keys, self.bot[at], self.top[at]));
+        self.aim(grid, at, estimate::<S>(keys, self.bot[at], self.top[at]));
     }
 
     /// Aims the next probe by the full rule, after `probes` of them.
     #[inline(always)]
-    pub fn choose<'a, S: Shape<Key<'a> = K>>(&mut self, shape: S, at: usize, probes: u32) {
+    pub fn choose<'a, S: Shape<Key<'a> = K>>(&mut self, grid: Grid<S>, at: usize, probes: u32) {
         let (bot, top) = self.open(at);
         let halve = probes >= FREE_INTERPOLATIONS && top - bot > self.size_before[at] / 2.0;
         self.size_before[at] = if halve { HALVING } else { top - bot };
-        if halve { self.aim(shape, at, (bot + top) / 2.0) } else { self.interpolate(shape, at) }
+        if halve { self.aim(grid, at, (bot + top) / 2.0) } else { self.interpolate(grid, at) }
     }
 
     /// Picks the window that holds the open position nearest to `wish`. A closed bracket keeps
     /// the window that it has.
     #[inline(always)]
-    fn aim<S: Shape>(&mut self, shape: S, at: usize, wish: f64) {
-        let ((bot, top), per_page) = (self.open(at), self.per_page);
+    fn aim<S: Shape>(&mut self, grid: Grid<S>, at: usize, wish: f64) {
+        let ((bot, top), per_page) = (self.open(at), grid.per_page);
         let position = round(at_most(at_least(wish, bot), at_most(top, self.roof[at]) - 1.0));
         let position = select(bot < top, position, self.start[at] + (S::WINDOW - 2) as f64);
         let index = quotient(position, per_page);
@@ -130,15 +141,15 @@ impl<K: Copy + Ord + Default, const N: usize> Brackets<K, N> {
             quotient(position - owned, S::ALIGN as f64) * S::ALIGN as f64
         };
         let slot = at_most(slot, per_page + 1.0 - S::WINDOW as f64);
-        let address =
-            (index + self.first_page) * shape.address(PAGE) as f64 + slot * shape.step() as f64;
+        let address = (index + grid.first_page) * grid.shape.address(PAGE) as f64
+            + slot * grid.shape.step() as f64;
         (self.start[at], self.address[at]) = (owned + slot, whole(address) as usize);
         (self.kept[0][at], self.kept[1][at]) = (self.low[at], self.high[at]);
     }
 
     /// Narrows a bracket by its window's ends. A key inside the window moves both sides past each
     /// other, which closes it. Doing this again changes nothing.
-    #[inline]
+    #[inline(always)]
     pub fn narrow<S: Shape>(&mut self, at: usize) {
         let (key, first, last, start) =
             (self.key[at], self.first[at], self.last[at], self.start[at]);

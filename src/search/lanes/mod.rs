@@ -6,7 +6,7 @@
 //! overlap. The passes are short loops with no branch that depends on the keys, which lets the
 //! processor work on many lanes at once.
 //!
-//! A pass is compiled for AVX2 only if it is inlined into [`sys::with_simd`]. That is what every
+//! A pass is compiled for AVX2 only if it is inlined into [`sys::with_simd`]. That is what each
 //! `inline(always)` here is for.
 
 mod bisect;

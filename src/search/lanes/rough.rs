@@ -30,8 +30,10 @@ impl<S: Shape, P: Pages> Lanes<'_, '_, S, P> {
             let (lane, slot) = self.groups[0].outcome(shape, member);
             let found =
                 slot < slots && shape.fetch(file, self.groups[0].at[member]) == self.keys[lane];
-            let place = Place::new(section.first_page + self.lanes[lane].pages[0], slot, found);
-            places[lane] = self.prove(lane, place, (1..slots).contains(&slot))?;
+            places[lane] = Place::new(section.first_page + self.lanes[lane].pages[0], slot, found);
+            if !(1..slots).contains(&slot) && !found {
+                self.settle(lane, &mut places[lane])?;
+            }
         }
         Ok(())
     }

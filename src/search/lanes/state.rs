@@ -64,18 +64,15 @@ impl<'a, 't, S: Shape, P: Pages> Lanes<'a, 't, S, P> {
     #[inline]
     pub fn new(table: &'t Table<'a, S, P>, guide: &'t Guide) -> Self {
         let (keys, lanes) = ([S::Key::default(); LANES], [Lane::default(); LANES]);
-        let (even, groups) = (Brackets::new(table.section), [Group::new(), Group::new()]);
+        let (even, groups) = (Brackets::new(), [Group::new(), Group::new()]);
         Self { table, guide, keys, lanes, even, groups, fresh: Fresh::default() }
     }
 
-    /// The place that a lane came to, once a page proves it. `is_between` says that the lane has
-    /// seen both of the key's neighbours on one page.
-    #[inline]
-    pub fn prove(&self, lane: usize, place: Place, is_between: bool) -> Result<Place> {
-        if place.found | is_between {
-            return Ok(place);
-        }
-        guided::settle(self.table, self.keys[lane], place, &mut Observer::default())
+    /// Finds proof for the place of a key that fell outside the slots which its lane searched.
+    #[cold]
+    pub fn settle(&self, lane: usize, place: &mut Place) -> Result<()> {
+        *place = guided::settle(self.table, self.keys[lane], *place, &mut Observer::default())?;
+        Ok(())
     }
 }
 

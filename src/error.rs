@@ -87,6 +87,15 @@ pub enum Error {
         /// The output path.
         path: PathBuf,
     },
+    /// A key was given two different values, and no [`Duplicates`](crate::Duplicates) rule.
+    #[error("{key} has two different values, {} and {}", values[0], values[1])]
+    #[non_exhaustive]
+    Duplicate {
+        /// The key, as it prints.
+        key: String,
+        /// The values, quoted, shortened and escaped for display.
+        values: [String; 2],
+    },
     /// What was asked means nothing for these keys or this file.
     #[error("{reason}")]
     #[non_exhaustive]

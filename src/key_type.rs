@@ -12,7 +12,7 @@ pub enum KeyType {
     I64,
     /// Doubles, infinities included. `-0` is `0`, and NaN is refused.
     F64,
-    /// Digests of one length, up to 64 bytes.
+    /// Digests of up to 64 bytes. Those of 16, 20, 32, 48 and 64 may share a file.
     Hex,
     /// UUIDs.
     Uuid,
@@ -20,8 +20,12 @@ pub enum KeyType {
     Ipv4,
     /// IPv6 addresses, and IPv4 addresses as `::ffff:a.b.c.d`.
     Ipv6,
-    /// One line of UTF-8, up to 255 bytes, compared bytewise.
+    /// One line of UTF-8, up to 2,000 bytes, compared bytewise.
     Text,
+    /// Up to 2,000 bytes with no NUL or LF, exactly as they are.
+    Bytes,
+    /// Host names, in lower-case ASCII. One that begins with a dot covers every name under it too.
+    Domain,
 }
 
 impl KeyType {
@@ -35,6 +39,8 @@ impl KeyType {
         Self::Ipv4,
         Self::Ipv6,
         Self::Text,
+        Self::Bytes,
+        Self::Domain,
     ];
 
     /// The name that the command's `--type` takes.
@@ -48,7 +54,18 @@ impl KeyType {
             Self::Ipv4 => "ipv4",
             Self::Ipv6 => "ipv6",
             Self::Text => "text",
+            Self::Bytes => "bytes",
+            Self::Domain => "domain",
         }
+    }
+
+    /// Whether keys of this type have any length, and are padded with zeros when stored.
+    pub(crate) fn is_string(self) -> bool {
+        matches!(self, Self::Text | Self::Bytes | Self::Domain)
+    }
+
+    pub(crate) fn is_address(self) -> bool {
+        matches!(self, Self::Ipv4 | Self::Ipv6)
     }
 
     /// Whether keys of this type are held as numbers.

@@ -40,10 +40,10 @@ mod key_type;
 mod search;
 mod sys;
 
-pub use build::{BuildOptions, Builder, Draft, Operation, merge};
+pub use build::{BuildOptions, Builder, Draft, Duplicates, Operation, merge};
 pub use error::{Error, Result};
-pub use index::{Answers, Index, Info, Keys, Probe, Searcher, Trace};
-pub use key::{AsKey, Batch, Key, Schema};
+pub use index::{Answers, Index, Info, Keys, Probe, Search, Searcher, Trace};
+pub use key::{AsKey, Batch, Key, Schema, Values};
 pub use key_type::KeyType;
 pub use search::{Algorithm, Cost, Step, Strategy};
 

@@ -1,13 +1,17 @@
 //! A file from keys in any order.
 
 use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::entry::Entry;
 
 use super::options::BuildOptions;
 use super::publish::Output;
+use super::resolve::Rules;
 use super::sorter::{Feed, Sorter};
 use crate::error::{Error, Result};
 use crate::index::Info;
-use crate::key::{AsKey, Batch, KeyType, Raw, Schema};
+use crate::key::{AsKey, Batch, KeyType, Raw, Schema, values};
 
 /// Makes a file from keys in any order, repeats and all, in bounded memory.
 ///
@@ -30,7 +34,9 @@ use crate::key::{AsKey, Batch, KeyType, Raw, Schema};
 #[must_use = "nothing is written until `finish` is called"]
 pub struct Builder {
     output: Output,
-    scratch: Vec<u8>,
+    scratch: [Vec<u8>; 2],
+    /// The inserts and batches so far, by which duplicates are ordered.
+    added: AtomicU64,
     sorter: Sorter,
     feed: Feed,
     schema: Schema,
@@ -48,29 +54,65 @@ impl Builder {
         key_type: KeyType,
         options: &BuildOptions,
     ) -> Result<Self> {
-        Self::start(Output::new(path.as_ref(), options.force)?, key_type.into(), options)
+        Self::start(
+            Output::new(path.as_ref(), options.force)?,
+            key_type.into(),
+            options,
+            Rules::default(),
+        )
     }
 
-    pub(super) fn start(output: Output, schema: Schema, options: &BuildOptions) -> Result<Self> {
-        let (sorter, feed) = (Sorter::new(options, output.folder())?, Feed::new(schema.key_type));
-        Ok(Self { output, scratch: Vec::new(), sorter, feed, schema })
+    pub(super) fn start(
+        output: Output,
+        schema: Schema,
+        options: &BuildOptions,
+        rules: Rules,
+    ) -> Result<Self> {
+        schema.ensure_storable()?;
+        if values::join(&rules.names, &mut Vec::new())? > values::MOST_COLUMNS {
+            return Err(Error::unsupported(format!(
+                "a file has at most {} columns of values",
+                values::MOST_COLUMNS
+            )));
+        }
+        let (sorter, (scratch, added)) =
+            (Sorter::new(options, &output, rules)?, Default::default());
+        Ok(Self { output, scratch, added, feed: sorter.feed(schema), sorter, schema })
     }
 
-    /// Adds a key. The first `hex` key sets the length of them all.
+    /// Adds a key. The first `hex` key sets the length of them all, or the [lengths](KeyType::Hex)
+    /// that mix.
     ///
     /// After an error that key is not in the builder, and every earlier one still is.
     pub fn insert(&mut self, key: impl AsKey) -> Result<()> {
-        let key = key.encode(self.schema, &mut self.scratch)?;
-        if let (KeyType::Hex, Raw::Bytes(digest)) = (self.schema.key_type, key) {
-            self.schema.digest_bytes = Some(digest.len());
+        self.insert_with(key, [""; 0])
+    }
+
+    /// Adds a key to a file [with values](crate::Draft::values). Each value is UTF-8 with no NUL, of
+    /// up to 64 KiB.
+    pub fn insert_with(
+        &mut self,
+        key: impl AsKey,
+        values: impl IntoIterator<Item = impl AsRef<[u8]>>,
+    ) -> Result<()> {
+        let [scratch, value] = &mut self.scratch;
+        let key = key.encode(self.schema, scratch)?;
+        value.clear();
+        if values::join(values, value)? != self.sorter.rules.names.len() {
+            return Err(wrong_columns(&self.sorter));
         }
-        self.sorter.add(&mut self.feed, key)
+        if let (0, Raw::Bytes(digest)) = (self.schema.lengths, key.first) {
+            self.schema = self.schema.with_digest_bytes(digest.len());
+        }
+        let added = self.added.get_mut();
+        *added += 1;
+        self.sorter.add(&mut self.feed, Entry { key, order: u128::from(*added - 1) << 32, value })
     }
 
     /// Adds a batch of keys. Several threads may do so at once.
     ///
     /// The batch must have the builder's schema, or widen it: `i64` keys make a `u64` file `i64`,
-    /// and `ipv6` keys make an `ipv4` file `ipv6`.
+    /// `ipv6` keys make an `ipv4` file `ipv6`, and a schema with ranges makes it a file of ranges.
     ///
     /// ```
     /// use sortedfind::{Batch, Builder, KeyType};
@@ -90,19 +132,26 @@ impl Builder {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn add(&self, keys: &Batch) -> Result<()> {
+        self.add_numbered(self.added.fetch_add(1, Relaxed), keys)
+    }
+
+    /// As [`add`](Self::add), for threads whose batches have an order that they may not arrive in.
+    /// To [`Duplicates`](crate::Duplicates), the batch with the lower number came first.
+    pub fn add_numbered(&self, number: u64, keys: &Batch) -> Result<()> {
         let (own, given) = (self.schema, keys.schema());
-        match (own.key_type, given.key_type, own.digest_bytes) {
-            (KeyType::Hex, _, None) => {
-                Err(Error::unsupported("batches of hex keys need a schema with their length"))
-            }
-            (KeyType::U64, KeyType::I64, _) | (KeyType::Ipv4, KeyType::Ipv6, _) => {
-                self.sorter.add_batch(keys)
-            }
-            _ if own == given => self.sorter.add_batch(keys),
-            _ => Err(Error::unsupported(format!(
-                "the batch has {given} keys, and the builder {own} keys"
-            ))),
+        if own.key_type == KeyType::Hex && (own.lengths == 0 || given.lengths == 0) {
+            return Err(Error::unsupported(
+                "batches of hex keys, and their builder, need a schema with their length",
+            ));
         }
+        given.ensure_storable()?;
+        own.joined(given).ok_or_else(|| {
+            Error::unsupported(format!("the batch has {given} keys, and the builder {own} keys"))
+        })?;
+        if !keys.has_columns(self.sorter.rules.names.len()) {
+            return Err(wrong_columns(&self.sorter));
+        }
+        self.sorter.add_batch(keys, number)
     }
 
     /// Writes the file, syncs it and puts it in place. Returns the number of distinct keys.
@@ -113,7 +162,14 @@ impl Builder {
     /// As [`finish`](Self::finish), and tells all about the file. `progress` hears how many keys
     /// are written.
     pub fn finish_with(self, progress: impl Fn(u64)) -> Result<Info> {
-        let header = self.sorter.write(self.feed, self.output.output(), &progress)?;
+        let header = self.sorter.write(self.feed, &self.output, &progress)?;
         self.output.publish().map(|()| Info::new(&header))
     }
+}
+
+fn wrong_columns(sorter: &Sorter) -> Error {
+    Error::unsupported(format!(
+        "every key of this file must have {} values",
+        sorter.rules.names.len()
+    ))
 }

@@ -1,165 +1,326 @@
 //! Set operations between files.
 
+use super::entry::Entry;
 use super::options::BuildOptions;
+use super::overlap::{self, Walk};
 use super::publish::Output;
+use super::records::Cut;
 use super::relay::relay;
-use super::union::{Source, union};
+use super::resolve::{Duplicates, Rules};
+use super::sorter::{Feed, Sorter};
+use super::union::{Budget, union};
 use super::writer::Writer;
 use crate::error::{Error, Result};
 use crate::format::Header;
-use crate::index::Reader;
-use crate::key::{Batch, Encoding, KeyType, Records};
+use crate::index::{Reader, Workspace};
+use crate::key::{Batch, KeyType, Raw, Schema, domain};
 use crate::search::Place;
 
-/// The keys that an intersection or subtraction looks up at a time.
+/// The keys that are read, and looked up, at a time.
 const BATCH: usize = 8192;
+const BATCH_VALUE_BYTES: usize = 1 << 20;
+/// The keys come sorted, so more memory than this would save little.
+const MOST_MEMORY: usize = 256 << 20;
 
-/// Which keys a [`merge`](crate::merge) keeps.
+/// Which keys a [`merge`](crate::merge) keeps. Ranges and covering domains go by the keys that they
+/// hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Operation {
     /// The keys that are in any input.
     Union,
-    /// The keys that are in every input.
+    /// The keys that are in every input, with the first one's values.
     Intersect,
-    /// The keys of the first input that are in no other.
+    /// The keys of the first input that are in no other, with their values.
     Subtract,
 }
 
-/// Merges `inputs` into `draft`, and publishes it. `progress` hears how many keys are written.
+/// Writes the merge of `inputs`. `progress` hears how many keys are written.
 pub fn combine(
-    operation: Operation,
+    (operation, duplicates): (Operation, Duplicates),
     inputs: &[&Reader],
-    (draft, options): (Output, &BuildOptions),
+    (output, options): (&Output, &BuildOptions),
     progress: &dyn Fn(u64),
 ) -> Result<Header> {
-    let key_type = common_type(inputs)?;
-    let path = draft.output().1;
-    let temp_dir = options.temp_dir.as_deref().unwrap_or(draft.folder());
-    let writer = |encoding| Writer::new(draft.output().0, path, encoding, temp_dir);
-    let mut inputs = inputs.to_vec();
-    let header = if operation == Operation::Union || inputs.is_empty() {
-        inputs.retain(|input| input.count() > 0);
-        let widths = inputs.iter().map(|input| input.header().encoding.width);
-        let encoding = Encoding {
-            key_type,
-            width: widths.fold(Encoding::narrowest(key_type).width, usize::max),
-        };
-        let mut writer = writer(encoding);
-        let scans = inputs.iter().map(|input| input.scan(0..input.count()));
-        let budget = (options.memory_bytes().min(32 << 20) / 2, options.thread_count());
-        union(scans, encoding, budget, |block| writer.push(block).map(progress))?;
-        writer.finish()?
-    } else {
-        if operation == Operation::Intersect {
-            inputs.sort_by_key(|input| input.count());
-        }
-        let selection =
-            Selection { inputs: &inputs, keep_found: operation == Operation::Intersect };
-        let mut encoding = match inputs[0].count() {
-            0 => Encoding::narrowest(key_type),
-            _ => inputs[0].header().encoding,
-        };
-        // The width must be known before a page is written. It is nearly always the first
-        // input's; if the keys that were kept fit a narrower one, they are written again.
-        loop {
-            let mut writer = writer(encoding);
-            let sink = |block: &Records| writer.push(block).map(progress);
-            let needed = selection.run(encoding, options.thread_count(), sink)?;
-            if needed == encoding {
-                break writer.finish()?;
-            }
-            draft.output().0.set_len(0).map_err(Error::io(path, "write"))?;
-            encoding = needed;
-        }
+    let (schema, names) = (common_schema(operation, inputs)?, value_names(operation, inputs)?);
+    let options = options.clone().memory(options.memory_bytes().min(MOST_MEMORY));
+    let mut filled: Vec<&Reader> =
+        inputs.iter().copied().filter(|input| input.count() > 0).collect();
+    if inputs
+        .iter()
+        .take(match operation {
+            Operation::Union => 0,
+            Operation::Subtract => 1,
+            _ => inputs.len(),
+        })
+        .any(|input| input.count() == 0)
+    {
+        filled.clear();
+    }
+    let is_simple = |input: &&Reader| {
+        !input.header().is_sectioned && input.schema() == schema && schema.key_type != KeyType::Text
     };
-    inputs.iter().try_for_each(|input| input.ensure_unchanged())?;
-    draft.publish()?;
-    Ok(header)
+    let header = if operation == Operation::Union
+        && !filled.is_empty()
+        && names.is_empty()
+        && filled.iter().all(is_simple)
+    {
+        unite_simple(&filled, (output, &options), progress)?
+    } else {
+        let sorter = Sorter::new(&options, output, Rules { names, duplicates, is_merge: true })?;
+        let last = match operation {
+            Operation::Intersect | Operation::Subtract
+                if schema.has_ranges
+                    || filled.iter().any(|input| input.schema().key_type != schema.key_type) =>
+            {
+                feed_overlaps(operation, &filled, schema, &sorter)?
+            }
+            _ => feed_keys(operation, &filled, &sorter, options.thread_count())
+                .map(|()| sorter.feed(schema))?,
+        };
+        sorter.write(last, output, progress)?
+    };
+    inputs.iter().try_for_each(|input| input.ensure_unchanged()).map(|()| header)
 }
 
-/// The type that all inputs have. An empty list is stored as `text` for want of a key to judge
-/// by, so such a file goes with any type.
-fn common_type(inputs: &[&Reader]) -> Result<KeyType> {
-    let mut typed: Vec<&Reader> = inputs.to_vec();
-    typed.retain(|input| input.count() > 0 || input.schema().key_type != KeyType::Text);
+/// An empty list is stored as `text` for want of a key to judge by, so such a file goes with any.
+fn typed<'a>(inputs: &[&'a Reader]) -> Vec<&'a Reader> {
+    inputs
+        .iter()
+        .copied()
+        .filter(|input| input.count() > 0 || input.schema().key_type != KeyType::Text)
+        .collect()
+}
+
+fn common_schema(operation: Operation, inputs: &[&Reader]) -> Result<Schema> {
+    let mut typed = typed(inputs);
     // An empty `hex` file has no digest length, so it must not be the one compared with.
     typed.sort_by_key(|input| input.count() == 0);
-    let Some((first, others)) = typed.split_first() else { return Ok(KeyType::Text) };
-    let expected = first.schema();
-    for other in others {
-        let found = other.schema();
-        if found.key_type != expected.key_type || other.count() > 0 && found != expected {
-            return Err(Error::TypeMismatch {
-                path: other.path().to_owned(),
-                found: found.to_string(),
-                other: first.path().to_owned(),
-                expected: expected.to_string(),
-            });
-        }
-    }
-    Ok(expected.key_type)
+    let Some(first) = typed.first() else { return Ok(KeyType::Text.into()) };
+    typed.iter().try_fold(first.schema(), |common, other| {
+        let (expected, found) = (first.schema(), other.schema());
+        let may_meet = operation == Operation::Union
+            || found.lengths == 0
+            || found.lengths & expected.lengths != 0;
+        let is_kin = found.key_type == expected.key_type || found.key_type.is_address();
+        common.joined(found).filter(|_| may_meet && is_kin).ok_or_else(|| Error::TypeMismatch {
+            path: other.path().to_owned(),
+            found: found.to_string(),
+            other: first.path().to_owned(),
+            expected: expected.to_string(),
+        })
+    })
 }
 
-/// The keys of the first input that are found in all the others, or in none. They are looked up,
-/// so the cost follows the first input's size, however large the others are.
-struct Selection<'a> {
-    inputs: &'a [&'a Reader],
-    keep_found: bool,
+/// The result's columns of values. In a union, each takes the first name that it has in any input.
+fn value_names(operation: Operation, inputs: &[&Reader]) -> Result<Vec<String>> {
+    let sources = if operation == Operation::Union {
+        typed(inputs)
+    } else {
+        inputs.iter().copied().take(1).collect()
+    };
+    let Some((first, others)) = sources.split_first() else { return Ok(Vec::new()) };
+    let mut names = first.value_names()?;
+    for other in others {
+        let theirs = other.value_names()?;
+        if theirs.len() != names.len() {
+            let (own, path, count, other) =
+                (names.len(), first.path().display(), theirs.len(), other.path().display());
+            return Err(Error::unsupported(format!(
+                "a union needs as many columns of values in every file, but {path} has {own} and {other} has {count}"
+            )));
+        }
+        names
+            .iter_mut()
+            .zip(theirs)
+            .filter(|(name, _)| name.is_empty())
+            .for_each(|(name, theirs)| *name = theirs);
+    }
+    Ok(names)
+}
+
+/// Files in the simple layout are runs already, and go straight into pages.
+fn unite_simple(
+    inputs: &[&Reader],
+    (output, options): (&Output, &BuildOptions),
+    progress: &dyn Fn(u64),
+) -> Result<Header> {
+    let scans: Vec<_> =
+        inputs.iter().flat_map(|input| input.parts()).map(|part| part.scan(0)).collect();
+    let encodings = scans.iter().map(|scan| scan.section.encoding);
+    let encoding = encodings.max_by_key(|encoding| encoding.width).expect("there is an input");
+    let mut writer = Writer::new(
+        output,
+        inputs[0].schema(),
+        false,
+        options.temp_dir.as_deref().unwrap_or(output.folder()),
+    )?;
+    let budget = Budget {
+        memory: options.memory_bytes().min(32 << 20) / 2,
+        threads: options.thread_count(),
+        width: encoding.width,
+    };
+    writer.begin(encoding);
+    union(scans.into_iter(), Cut::keys(encoding), budget, |block| {
+        writer.push_keys(block).map(|()| progress(writer.count()))
+    })?;
+    writer.end()?;
+    writer.finish()
+}
+
+fn feed_overlaps(
+    operation: Operation,
+    inputs: &[&Reader],
+    schema: Schema,
+    sorter: &Sorter,
+) -> Result<Feed> {
+    // The result is IPv6 only if some of it is, so that the same ranges give the same bytes.
+    let mut feed = sorter.feed(overlap::schema_of(schema, false));
+    let Some((first, others)) = inputs.split_first() else { return Ok(feed) };
+    for is_wide in [false, true] {
+        let (mut batch, mut source) =
+            (Batch::new(overlap::schema_of(schema, is_wide)), Walk::new(first, is_wide)?);
+        let mut others =
+            others.iter().map(|other| Walk::new(other, is_wide)).collect::<Result<Vec<_>>>()?;
+        while let Some(piece) = source.next()? {
+            let value = first.values(piece.value_slot)?;
+            overlap::cut(
+                [piece.first, piece.last],
+                &mut others,
+                operation == Operation::Intersect,
+                &mut |ends| {
+                    let room = &mut [0; 16];
+                    let key = overlap::span(ends, is_wide, room);
+                    if !is_wide {
+                        return sorter.add(&mut feed, Entry { key, order: 0, value: &value.0 });
+                    }
+                    batch.clear();
+                    batch.push_with(key, &value.0);
+                    sorter.add_batch(&batch, 0)
+                },
+            )?;
+        }
+    }
+    Ok(feed)
 }
 
 struct Job {
-    block: Records,
     keys: Batch,
+    kept: Batch,
+    number: u64,
+    /// The input that the keys are from.
+    source: usize,
     places: Vec<Place>,
+    workspace: Workspace,
 }
 
-impl Selection<'_> {
-    /// Gives `sink` the keys in `encoding`, and returns the narrowest one that they fit.
-    fn run(
-        &self,
-        encoding: Encoding,
-        threads: usize,
-        mut sink: impl FnMut(&Records) -> Result<()>,
-    ) -> Result<Encoding> {
-        let mut scan = self.inputs[0].scan(0..u64::MAX);
-        let mut needed = Encoding::narrowest(encoding.key_type);
-        let (block, keys) = (Records::new(scan.encoding()), Batch::new(encoding.key_type));
-        let new_job = |_| Job { block: block.clone(), keys: keys.clone(), places: Vec::new() };
-        let mut kept = Records::new(encoding);
-        relay(
-            (0..threads).map(new_job).collect(),
-            |job| {
-                job.block.bytes.clear();
-                scan.read(BATCH, &mut job.block).map(|()| !job.block.is_empty())
-            },
-            |job| self.sift(job),
-            |job| {
-                kept.bytes.clear();
-                for key in job.keys.iter() {
-                    needed.widen(key);
-                    encoding.store(key, &mut kept.bytes);
-                }
-                sink(&kept)
-            },
-        )?;
-        Ok(needed)
-    }
-
-    fn sift(&self, Job { block, keys, places }: &mut Job) -> Result<()> {
-        keys.clear();
-        (0..block.len()).for_each(|at| keys.push_raw(block.key(at)));
-        // An empty file may be of another type, and cannot be searched for these keys.
-        for other in self.inputs[1..].iter().filter(|other| other.count() > 0) {
-            places.resize(keys.len(), Place::default());
-            other.find_all(keys, places)?;
-            let mut kept = Batch::new(keys.schema());
-            let answers = keys.iter().zip(places.iter());
-            answers
-                .filter(|(_, place)| place.found == self.keep_found)
-                .for_each(|(key, _)| kept.push_raw(key));
-            *keys = kept;
+/// Reads the keys of some inputs, and looks them up in the others. So the cost of an intersection
+/// follows its smallest input, and that of a subtraction its first, however large the others are.
+fn feed_keys(
+    operation: Operation,
+    inputs: &[&Reader],
+    sorter: &Sorter,
+    threads: usize,
+) -> Result<()> {
+    let has_covering = |input: &&Reader| input.header().extras.covering != 0;
+    let sources: Vec<usize> = match operation {
+        Operation::Intersect if !inputs.iter().any(has_covering) => {
+            (0..inputs.len()).min_by_key(|&at| inputs[at].count()).into_iter().collect()
         }
-        Ok(())
+        Operation::Subtract => (0..inputs.len().min(1)).collect(),
+        _ => (0..inputs.len()).collect(),
+    };
+    if operation == Operation::Subtract && inputs.first().is_some_and(has_covering) {
+        ensure_no_cut(inputs[0], &inputs[1..])?;
     }
+    let mut scans = sources
+        .iter()
+        .flat_map(|&at| inputs[at].parts().map(move |part| (at, part.scan(0))))
+        .peekable();
+    let (mut number, keys) = (0, Batch::new(KeyType::Text));
+    let new_job = |_| Job {
+        keys: keys.clone(),
+        kept: keys.clone(),
+        number: 0,
+        source: 0,
+        places: Vec::new(),
+        workspace: Workspace::default(),
+    };
+    let next = |job: &mut Job| {
+        let Some((source, scan)) = scans.peek_mut() else { return Ok(false) };
+        let (reader, mut bytes) = (inputs[*source], 0);
+        if job.keys.schema() != reader.schema() {
+            (job.keys, job.kept) = (Batch::new(reader.schema()), Batch::new(reader.schema()));
+        }
+        job.keys.clear();
+        number += 1;
+        (job.source, job.number) = (*source, number);
+        while job.keys.len() < BATCH
+            && bytes < BATCH_VALUE_BYTES
+            && let Some(stored) = scan.next()?
+        {
+            let slot =
+                if *source == 0 || operation == Operation::Union { stored.value_slot } else { &[] };
+            let value = reader.values(slot)?;
+            job.keys.push_with(stored.key, &value.0);
+            bytes += value.0.len();
+        }
+        scans.next_if(|(_, scan)| scan.left.is_empty());
+        Ok(true)
+    };
+    let work = |job: &mut Job| {
+        for at in (0..inputs.len()).filter(|_| operation != Operation::Union) {
+            sift(job, (at, inputs[at]), operation == Operation::Intersect)?;
+        }
+        sorter.add_batch(&job.keys, job.number)
+    };
+    relay((0..threads).map(new_job).collect(), next, work, |_| Ok(()))
+}
+
+/// Keeps the keys that another input holds, or those that it does not. The first gives them values.
+fn sift(job: &mut Job, (number, other): (usize, &Reader), keeps_held: bool) -> Result<()> {
+    let Job { keys, kept, places, workspace, source, .. } = job;
+    if number == *source {
+        return Ok(());
+    }
+    other.find_all(keys, places, workspace)?;
+    kept.clear();
+    for (at, &place) in places.iter().enumerate().filter(|(_, place)| place.found == keeps_held) {
+        match other.holder(place)?.filter(|_| number == 0) {
+            Some(holder) => kept.push_with(keys.span(at), &other.values(holder.value_slot)?.0),
+            None => kept.push_with(keys.span(at), keys.value(at)),
+        }
+    }
+    std::mem::swap(keys, kept);
+    Ok(())
+}
+
+/// Fails if a name is to be taken out of a covering domain that stays.
+fn ensure_no_cut(first: &Reader, others: &[&Reader]) -> Result<()> {
+    let (covering, mut room, mut holders) =
+        (first.header().extras.covering, Vec::new(), Vec::new());
+    for (other, mut scan) in
+        others.iter().flat_map(|other| other.parts().map(move |part| (other, part.scan(0))))
+    {
+        while let Some(Raw::Bytes(name)) = scan.next()?.map(|stored| stored.key.first) {
+            domain::each_holder(name, covering, &mut room, |holder| holders.push(holder.to_vec()));
+            for holder in holders.drain(..).filter(|holder| holder != name) {
+                let Some(wider) = first.holder(first.find(Raw::Bytes(&holder).into())?)? else {
+                    continue;
+                };
+                let held =
+                    others.iter().map(|other| other.find(wider.key)).collect::<Result<Vec<_>>>()?;
+                if !held.iter().any(|place| place.found) {
+                    return Err(Error::unsupported(format!(
+                        "{} of {} cannot be cut out of {} of {}, which covers it; a file cannot hold an exception",
+                        other.key(Raw::Bytes(name)),
+                        other.path().display(),
+                        first.key(wider.key),
+                        first.path().display()
+                    )));
+                }
+            }
+        }
+    }
+    Ok(())
 }

@@ -6,6 +6,7 @@ use super::builder::Builder;
 use super::combine::{Operation, combine};
 use super::options::BuildOptions;
 use super::publish::Output;
+use super::resolve::{Duplicates, Rules};
 use crate::error::Result;
 use crate::index::{Index, Info};
 use crate::key::Schema;
@@ -33,17 +34,57 @@ use crate::key::Schema;
 pub struct Draft {
     output: Output,
     options: BuildOptions,
+    rules: Rules,
 }
 
 impl Draft {
     /// Fails if the path may not or cannot be replaced.
     pub fn new(path: impl AsRef<Path>, options: &BuildOptions) -> Result<Self> {
-        Ok(Self { output: Output::new(path.as_ref(), options.force)?, options: options.clone() })
+        Ok(Self {
+            output: Output::new(path.as_ref(), options.force)?,
+            options: options.clone(),
+            rules: Rules::default(),
+        })
+    }
+
+    /// Makes a [build](Self::build) store values beside each key: one for each of these names, which
+    /// may be empty. A merge takes its columns from its inputs.
+    ///
+    /// ```
+    /// use sortedfind::{BuildOptions, Draft, Duplicates, Index, KeyType, Schema};
+    ///
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("networks.bin");
+    /// let draft = Draft::new(&path, &BuildOptions::default())?;
+    /// let draft = draft.values(["owner"]).duplicates(Duplicates::Last);
+    /// let mut builder = draft.build(Schema::from(KeyType::Ipv4).with_ranges())?;
+    /// builder.insert_with("10.1.0.0/16", ["office"])?;
+    /// builder.insert_with("10.0.0.0"..="10.255.255.255", ["company"])?;
+    /// builder.finish()?;
+    ///
+    /// let index = Index::open(&path)?;
+    /// assert_eq!(index.value_names()?, ["owner"]);
+    /// assert!(index.values("10.1.2.3")?.unwrap().iter().eq(["office"]));
+    /// assert!(index.values("10.2.0.0")?.unwrap().iter().eq(["company"]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[must_use]
+    pub fn values(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.rules.names = names.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Says which value a key keeps if it is given several. Where the ranges of a build overlap the
+    /// narrowest wins, so there only those of one size are duplicates.
+    #[must_use]
+    pub fn duplicates(mut self, rule: Duplicates) -> Self {
+        self.rules.duplicates = rule;
+        self
     }
 
     /// Starts to build the file from keys.
     pub fn build(self, schema: impl Into<Schema>) -> Result<Builder> {
-        Builder::start(self.output, schema.into(), &self.options)
+        Builder::start(self.output, schema.into(), &self.options, self.rules)
     }
 
     /// Opens a file to merge. If it is the one to be replaced, this first waits for any other
@@ -67,8 +108,13 @@ impl Draft {
         progress: impl Fn(u64),
     ) -> Result<Info> {
         let readers: Vec<_> = inputs.into_iter().map(|index| &index.reader).collect();
-        combine(operation, &readers, (self.output, &self.options), &progress)
-            .map(|header| Info::new(&header))
+        let header = combine(
+            (operation, self.rules.duplicates),
+            &readers,
+            (&self.output, &self.options),
+            &progress,
+        )?;
+        self.output.publish().map(|()| Info::new(&header))
     }
 }
 

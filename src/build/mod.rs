@@ -2,11 +2,20 @@
 
 mod access;
 mod builder;
+mod classes;
 mod combine;
 mod draft;
+mod entry;
+mod guides;
 mod options;
+mod overlap;
+mod pages;
+mod pool;
 mod publish;
+mod records;
 mod relay;
+mod resolve;
+mod run;
 mod sort;
 mod sorter;
 mod spill;
@@ -18,3 +27,4 @@ pub use builder::Builder;
 pub use combine::Operation;
 pub use draft::{Draft, merge};
 pub use options::BuildOptions;
+pub use resolve::Duplicates;

@@ -1,64 +1,66 @@
-//! The external sort. Each thread fills a [`Feed`], which sorts its keys into runs of a few
-//! megabytes. Runs stay in memory while the budget allows, and are spilled after that. Their
-//! union is the file.
+//! The external sort. Each thread fills a [`Feed`], which sorts its entries into runs of a few
+//! megabytes. Runs stay in memory while the budget allows, and are spilled after that. The union of
+//! a bin's runs is a section of the file.
 
-use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use super::entry::{BINS, Entry, Form};
 use super::options::BuildOptions;
+use super::publish::Output;
+use super::records::{Cut, Records};
+use super::resolve::{Duplicates, Resolver, Rules};
+use super::run::{Home, Needs, Run};
 use super::sort::Workspace;
 use super::spill::Spill;
-use super::union::{Source, union};
+use super::union::{Budget, Source, union};
 use super::writer::Writer;
 use crate::error::{Error, Result};
-use crate::format::Header;
-use crate::key::{Batch, Encoding, KeyType, Raw, Records};
+use crate::format::{Header, value};
+use crate::key::{Batch, Encoding, KeyType, Schema};
 
 /// The least that is read from a spilled run at a time. It limits how many merge at once.
 const LEAST_READ: usize = 8 << 10;
+/// Sorting needs a word for each record, however narrow they are.
+const WORD: usize = 8;
 
 #[derive(Debug)]
 pub struct Sorter {
+    pub rules: Rules,
     threads: usize,
-    /// Feeds that no thread is using.
-    feeds: Mutex<Vec<Feed>>,
     run_bytes: usize,
     /// The bytes for merging: what the feeds had while they were filling.
     working: usize,
     /// The bytes still free for runs that stay in memory.
     free: AtomicUsize,
+    /// Feeds that no thread is using.
+    feeds: Mutex<Vec<Feed>>,
     runs: Mutex<Vec<Run>>,
     temp_dir: PathBuf,
     spill: Spill,
 }
 
-#[derive(Debug)]
-struct Run {
-    encoding: Encoding,
-    count: u64,
-    /// The smallest and the largest key.
-    ends: Records,
-    home: Home,
-}
-
-#[derive(Debug)]
-enum Home {
-    Memory(Vec<u8>),
-    Spill { offset: u64 },
-}
-
 /// One thread's way into a [`Sorter`].
 #[derive(Debug)]
 pub struct Feed {
-    block: Records,
+    form: Form,
+    bins: Vec<Option<(Records, Needs)>>,
+    /// The bytes that it is counted as holding.
+    weight: usize,
     workspace: Workspace,
 }
 
 impl Feed {
-    pub fn new(key_type: KeyType) -> Self {
-        Self { block: Records::new(Encoding::narrowest(key_type)), workspace: Workspace::default() }
+    #[inline]
+    fn bin(&mut self, bin: usize) -> &mut (Records, Needs) {
+        self.bins[bin].get_or_insert_with(|| {
+            let cut = self.form.cut(bin);
+            (
+                Records::new(cut),
+                Needs { encoding: Encoding::narrowest(cut.encoding.key_type), longest_value: 0 },
+            )
+        })
     }
 }
 
@@ -68,194 +70,222 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Sorter {
-    /// `folder` takes the temporary files, unless the options name another.
-    pub fn new(options: &BuildOptions, folder: &Path) -> Result<Self> {
-        let memory = options.memory_bytes();
-        let threads = options.thread_count();
+    pub fn new(options: &BuildOptions, output: &Output, rules: Rules) -> Result<Self> {
+        let (memory, threads) = (options.memory_bytes(), options.thread_count());
         // Sorting a run takes its block and a copy, and a word for each key.
         let run_bytes = (memory / threads / 8).min(8 << 20);
         let working = (4 * run_bytes * threads).max(memory / 4);
         // The program may change directory before the first spill.
-        let temp_dir = options.temp_dir.as_deref().unwrap_or(folder);
+        let temp_dir = options.temp_dir.as_deref().unwrap_or(output.folder());
         let temp_dir = std::path::absolute(temp_dir).unwrap_or_else(|_| temp_dir.to_owned());
         let spill = Spill::new(&temp_dir);
         if options.temp_dir.is_some() {
             // Better to fail now than when memory is full.
             spill.file()?;
         }
-        let free = AtomicUsize::new(memory - working - memory / 8);
-        Ok(Self {
-            threads,
-            feeds: Mutex::default(),
-            run_bytes,
-            working,
-            free,
-            runs: Mutex::default(),
-            temp_dir,
-            spill,
-        })
+        let (free, (feeds, runs)) =
+            (AtomicUsize::new(memory - working - memory / 8), Default::default());
+        Ok(Self { rules, threads, run_bytes, working, free, feeds, runs, temp_dir, spill })
     }
 
-    /// The keys that a run may have. Sorting needs a word for each, however narrow they are.
-    fn run_keys(&self, encoding: Encoding) -> usize {
-        self.run_bytes / encoding.width.max(8)
+    pub fn feed(&self, schema: Schema) -> Feed {
+        let has_values = !self.rules.names.is_empty();
+        let form = Form {
+            schema,
+            has_values,
+            has_order: has_values && self.rules.duplicates != Duplicates::Refuse,
+        };
+        Feed { form, bins: vec![None; BINS], weight: 0, workspace: Workspace::default() }
     }
 
-    /// Makes the feed's block fit keys of this encoding, with room for one at least.
     #[inline]
-    fn make_room(&self, feed: &mut Feed, encoding: Encoding) -> Result<()> {
-        if feed.block.bytes.len() / feed.block.encoding.width >= self.run_keys(encoding) {
+    pub fn add(&self, feed: &mut Feed, entry: Entry<'_>) -> Result<()> {
+        if feed.weight >= self.run_bytes {
             self.flush(feed)?;
         }
-        if encoding != feed.block.encoding {
-            feed.block.recode(encoding);
+        let (form, key) = (feed.form, entry.key);
+        let (records, needs) = feed.bin(form.bin(key.first));
+        needs.encoding.widen(key.first);
+        if let Some(last) = key.last {
+            needs.encoding.widen(key.first.sibling(last, &mut [0; 16]));
         }
+        needs.longest_value = needs.longest_value.max(entry.value.len());
+        let before = records.bytes.len();
+        form.encode(entry, records);
+        feed.weight +=
+            (records.bytes.len() - before).max(WORD) + if form.has_values { WORD } else { 0 };
         Ok(())
     }
 
-    #[inline]
-    pub fn add(&self, feed: &mut Feed, key: Raw<'_>) -> Result<()> {
-        let mut encoding = feed.block.encoding;
-        encoding.widen(key);
-        self.make_room(feed, encoding)?;
-        encoding.store(key, &mut feed.block.bytes);
-        Ok(())
-    }
-
-    /// Adds keys through a feed that is free, or a new one.
-    pub fn add_batch(&self, keys: &Batch) -> Result<()> {
-        let key_type = keys.schema().key_type;
+    /// Adds a batch through a feed that is free, or a new one. `number` is its place in the input.
+    pub fn add_batch(&self, keys: &Batch, number: u64) -> Result<()> {
         let mut feeds = lock(&self.feeds);
-        let free = feeds.iter().rposition(|feed| feed.block.encoding.key_type == key_type);
-        let mut feed = free.map_or_else(|| Feed::new(key_type), |at| feeds.swap_remove(at));
+        let free = feeds.iter().rposition(|feed| feed.form.schema == keys.schema());
+        let mut feed = free.map_or_else(|| self.feed(keys.schema()), |at| feeds.swap_remove(at));
         drop(feeds);
-        let added = self.add_all(&mut feed, keys);
+        let added = match keys.numbers() {
+            numbers @ [_, ..] if feed.form.is_keys() => self.add_numbers(&mut feed, numbers),
+            _ => (0..keys.len()).try_for_each(|at| {
+                let order = u128::from(number) << 32 | at as u128;
+                self.add(&mut feed, Entry { key: keys.span(at), order, value: keys.value(at) })
+            }),
+        };
         lock(&self.feeds).push(feed);
         added
     }
 
-    fn add_all(&self, feed: &mut Feed, keys: &Batch) -> Result<()> {
-        let mut numbers = keys.numbers();
-        if numbers.is_empty() {
-            return keys.iter().try_for_each(|key| self.add(feed, key));
-        }
-        let mut encoding = feed.block.encoding;
-        if encoding.width < 8 {
-            numbers.iter().for_each(|&number| encoding.widen(Raw::Number(number)));
-        }
-        while !numbers.is_empty() {
-            self.make_room(feed, encoding)?;
-            let room = self.run_keys(encoding) - feed.block.len();
-            let (now, later) = numbers.split_at(room.min(numbers.len()));
-            feed.block.extend_numbers(now);
-            numbers = later;
+    fn add_numbers(&self, feed: &mut Feed, numbers: &[u64]) -> Result<()> {
+        for numbers in numbers.chunks(1024) {
+            if feed.weight + WORD * numbers.len() > self.run_bytes {
+                self.flush(feed)?;
+            }
+            feed.bin(0).0.append_numbers(numbers);
+            feed.weight += WORD * numbers.len();
         }
         Ok(())
     }
 
-    /// Turns what the feed holds into a run.
+    /// Turns what the feed holds into runs.
     fn flush(&self, feed: &mut Feed) -> Result<()> {
-        let block = &mut feed.block;
-        if block.is_empty() {
-            return Ok(());
+        for (bin, held) in feed.bins.iter_mut().enumerate() {
+            let Some((block, needs)) = held.as_mut().filter(|(block, _)| !block.is_empty()) else {
+                *held = None;
+                continue;
+            };
+            feed.workspace.sort(block, false, true);
+            let sorted = &feed.workspace.sorted;
+            let reserve = |free: usize| free.checked_sub(sorted.bytes.len());
+            let home = match self.free.fetch_update(Relaxed, Relaxed, reserve) {
+                Ok(_) => Home::Memory(sorted.bytes.clone()),
+                Err(_) => Home::Spill { offset: self.spill.append(&sorted.bytes)? },
+            };
+            if bin == 0 && sorted.cut.encoding.key_type.is_number() && feed.form.is_keys() {
+                needs.encoding = sorted.cut.encoding;
+            }
+            let (count, length) = (sorted.len() as u64, sorted.bytes.len() as u64);
+            lock(&self.runs).push(Run {
+                form: feed.form,
+                bin,
+                cut: sorted.cut,
+                count,
+                length,
+                needs: *needs,
+                home,
+            });
+            block.recycle();
         }
-        feed.workspace.sort(block, false);
-        let reserve = |free: usize| free.checked_sub(block.bytes.len());
-        let home = match self.free.fetch_update(Relaxed, Relaxed, reserve) {
-            Ok(_) => Home::Memory(block.bytes.clone()),
-            Err(_) => Home::Spill { offset: self.spill.append(&block.bytes)? },
-        };
-        let (encoding, count) = (block.encoding, block.len());
-        let ends = Records { encoding, bytes: [block.slot(0), block.slot(count - 1)].concat() };
-        lock(&self.runs).push(Run { encoding, count: count as u64, ends, home });
-        block.bytes.clear();
+        feed.weight = 0;
         Ok(())
     }
 
-    /// Writes the file, with the keys of a `last` feed too. That feed's type is the file's
-    /// unless some feeds had the wider one. `progress` hears how many keys are written.
-    pub fn write(
-        self,
-        last: Feed,
-        (file, path): (&File, &Path),
-        progress: &dyn Fn(u64),
-    ) -> Result<Header> {
-        let (key_type, feeds) =
-            (last.block.encoding.key_type, std::mem::take(&mut *lock(&self.feeds)));
+    /// Makes runs of all that is held, with a `last` feed, and in the one form that takes them all.
+    fn gather(&self, last: Feed) -> Result<(Form, Vec<Run>)> {
+        let (mut form, feeds) = (last.form, std::mem::take(&mut *lock(&self.feeds)));
         feeds.into_iter().chain([last]).try_for_each(|mut feed| self.flush(&mut feed))?;
         let mut runs = std::mem::take(&mut *lock(&self.runs));
-        let encoding = common_encoding(key_type, &runs)?;
-        let fan_in = (self.working / 2 / LEAST_READ.max(32 * encoding.width)).max(2);
+        for run in &runs {
+            let refusal = || {
+                Error::unsupported(format!(
+                    "{} keys and {} keys cannot share a file",
+                    form.schema, run.form.schema
+                ))
+            };
+            form.schema = form.schema.joined(run.form.schema).ok_or_else(refusal)?;
+        }
+        // What was sorted before the list turned out to need a wider schema is sorted again.
+        let kind = |form: Form| (form.schema.key_type, form.schema.has_ranges);
+        let (mut feed, mut scratch) = (self.feed(form.schema), Vec::new());
+        for run in runs.extract_if(.., |run| kind(run.form) != kind(form)) {
+            let mut records = Records::new(run.cut);
+            run.reader(&self.spill).read(run.length as usize, &mut records)?;
+            for entry in run.form.decode(&records) {
+                let key = entry.key.promote(run.form.schema, form.schema, &mut scratch)?;
+                self.add(&mut feed, Entry { key, ..entry })?;
+            }
+            self.free.fetch_add(
+                if let Home::Memory(bytes) = run.home { bytes.len() } else { 0 },
+                Relaxed,
+            );
+        }
+        self.flush(&mut feed)?;
+        runs.append(&mut lock(&self.runs));
+        Ok((form, runs))
+    }
+
+    /// Writes the file, with the entries of a `last` feed too. `progress` hears how many keys are
+    /// written.
+    pub fn write(self, last: Feed, output: &Output, progress: &dyn Fn(u64)) -> Result<Header> {
+        let (form, mut runs) = self.gather(last)?;
+        let mut bins = Vec::new();
+        for bin in 0..BINS {
+            let own: Vec<Run> = runs.extract_if(.., |run| run.bin == bin).collect();
+            if let Some(needs) = own.iter().map(|run| run.needs).reduce(Needs::with) {
+                let cut = if form.is_keys() && form.schema.key_type.is_number() {
+                    Cut::keys(needs.encoding)
+                } else {
+                    form.cut(bin)
+                };
+                bins.push((self.reduce(own, cut, needs)?, cut, needs));
+            }
+        }
+        // A file that has no need of sections is one that every release can read.
+        let is_unknown = form.schema == KeyType::Text.into() && bins.is_empty();
+        let is_sectioned =
+            bins.len() > 1 || !form.is_keys() || form.schema.key_type.is_string() && !is_unknown;
+        let mut longest = bins.iter().map(|(.., needs)| needs.longest_value).max().unwrap_or(0);
+        loop {
+            let mut writer = Writer::new(output, form.schema, is_sectioned, &self.temp_dir)?;
+            writer.expect_values(&self.rules.names, longest)?;
+            for (runs, cut, needs) in &bins {
+                let mut resolver = Resolver::new(form, &self.rules, cut.encoding);
+                writer.begin(needs.encoding);
+                self.merge(runs, *cut, |block| {
+                    resolver.take(block, &mut writer).map(|()| progress(writer.count()))
+                })?;
+                resolver.finish(&mut writer)?;
+                writer.end()?;
+            }
+            // If the longest values were all replaced, the same contents must give the same bytes.
+            if value::slot_width(writer.longest_value()) == value::slot_width(longest) {
+                return writer.finish();
+            }
+            longest = writer.longest_value();
+        }
+    }
+
+    /// Merges some of a bin's runs, until the rest can be merged at once.
+    fn reduce(&self, mut runs: Vec<Run>, cut: Cut, needs: Needs) -> Result<Vec<Run>> {
+        let least_read = LEAST_READ.max(32 * typical_width(&runs)).max(needs.longest_value);
+        let fan_in = (self.working / 2 / least_read).max(2);
         while runs.len() > fan_in {
             let group: Vec<Run> = runs.drain(..fan_in.min(runs.len() - fan_in + 1)).collect();
-            let offset = self.spill.length();
-            self.merge(&group, encoding, |block| self.spill.append(&block.bytes).map(drop))?;
-            let count = (self.spill.length() - offset) / encoding.width as u64;
-            runs.push(Run {
-                encoding,
-                count,
-                ends: Records::new(encoding),
-                home: Home::Spill { offset },
-            });
+            let (offset, mut count) = (self.spill.length(), 0);
+            self.merge(&group, cut, |block| {
+                count += block.len() as u64;
+                self.spill.append(&block.bytes).map(drop)
+            })?;
+            let (length, home) = (self.spill.length() - offset, Home::Spill { offset });
+            runs.push(Run { cut, count, length, needs, home, ..group[0] });
         }
-        let mut writer = Writer::new(file, path, encoding, &self.temp_dir);
-        self.merge(&runs, encoding, |block| writer.push(block).map(progress))?;
-        writer.finish()
+        Ok(runs)
     }
 
     fn merge(
         &self,
         runs: &[Run],
-        encoding: Encoding,
+        cut: Cut,
         sink: impl FnMut(&Records) -> Result<()>,
     ) -> Result<()> {
-        let sources = runs.iter().map(|run| RunReader { run, spill: &self.spill, done: 0 });
-        union(sources, encoding, (self.working / 2, self.threads), sink)
+        let budget = Budget {
+            memory: self.working / 2,
+            threads: self.threads,
+            width: cut.width.unwrap_or(typical_width(runs)),
+        };
+        union(runs.iter().map(|run| run.reader(&self.spill)), cut, budget, sink)
     }
 }
 
-/// The narrowest encoding that fits every run.
-fn common_encoding(key_type: KeyType, runs: &[Run]) -> Result<Encoding> {
-    let mut types = runs.iter().map(|run| run.encoding.key_type);
-    let key_type = types.find(|&other| other != key_type).unwrap_or(key_type);
-    let mut common = Encoding::narrowest(key_type);
-    for Run { encoding, ends, .. } in runs {
-        if encoding.key_type == key_type {
-            common.width = common.width.max(encoding.width);
-            continue;
-        }
-        if matches!(ends.key(1), Raw::Number(number) if number > i64::MAX as u64) {
-            let reason = "it is out of range, yet the list has negative keys too";
-            return Err(Error::invalid(
-                ends.key(1).to_text(encoding.key_type).as_bytes(),
-                key_type,
-                reason,
-            ));
-        }
-        common.widen(ends.key(1).promote(encoding.key_type, key_type, &mut Vec::new()));
-    }
-    Ok(common)
-}
-
-struct RunReader<'a> {
-    run: &'a Run,
-    spill: &'a Spill,
-    done: u64,
-}
-
-impl Source for RunReader<'_> {
-    fn read(&mut self, count: usize, into: &mut Records) -> Result<()> {
-        let (encoding, count) = (self.run.encoding, (self.run.count - self.done).min(count as u64));
-        let (start, length) = (self.done * encoding.width as u64, count as usize * encoding.width);
-        self.done += count;
-        match &self.run.home {
-            Home::Memory(bytes) => into.extend(encoding, &bytes[start as usize..][..length]),
-            Home::Spill { offset } => {
-                let mut bytes = vec![0; length];
-                self.spill.read(offset + start, &mut bytes)?;
-                into.extend(encoding, &bytes);
-            }
-        }
-        Ok(())
-    }
+fn typical_width(runs: &[Run]) -> usize {
+    (runs.iter().map(|run| run.length).sum::<u64>() / runs.iter().map(|run| run.count).sum::<u64>())
+        as usize
 }

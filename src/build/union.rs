@@ -3,30 +3,40 @@
 //! Each round takes from every source all its keys up to one bound. Rounds cannot overlap, so
 //! threads sort them independently, and their results in order are the union.
 
+use super::records::{Cut, Records};
 use super::relay::relay;
 use super::sort::Workspace;
 use crate::error::Result;
 use crate::index::Scan;
-use crate::key::{Encoding, Records};
 
 /// The most bytes in a round: few enough to sort inside the processor's cache.
 const ROUND_BYTES: usize = 1 << 20;
 const LEAST_QUOTA: usize = 16;
 
-/// Keys in increasing order, with no repeats.
+/// Records in increasing order, with no repeats.
 pub trait Source {
-    /// Appends the next `count` keys, or all that are left.
-    fn read(&mut self, count: usize, into: &mut Records) -> Result<()>;
+    /// Appends about `bytes` of them, and one at least. Returns whether any are left.
+    fn read(&mut self, bytes: usize, into: &mut Records) -> Result<bool>;
 }
 
 impl Source for Scan<'_> {
-    fn read(&mut self, count: usize, into: &mut Records) -> Result<()> {
-        let goal = into.len() + count;
+    fn read(&mut self, bytes: usize, into: &mut Records) -> Result<bool> {
+        let goal = into.len() + (bytes / into.cut.encoding.width).max(1);
         while into.len() < goal && !self.left.is_empty() {
-            into.extend(self.encoding(), self.take(goal - into.len())?);
+            let (page, slots) = self.take(goal - into.len())?;
+            into.append_keys(self.section.encoding, self.section.keys(page, slots));
         }
-        Ok(())
+        Ok(!self.left.is_empty())
     }
+}
+
+#[derive(Clone, Copy)]
+pub struct Budget {
+    /// The bytes for all the sources' buffers. Each thread takes a few rounds' worth besides.
+    pub memory: usize,
+    pub threads: usize,
+    /// The bytes in a typical record.
+    pub width: usize,
 }
 
 struct Cursor<S> {
@@ -42,12 +52,14 @@ impl<S: Source> Cursor<S> {
         self.buffer.len() - self.taken
     }
 
+    /// Fills the buffer to `capacity` bytes, unless it is half full.
     fn refill(&mut self, capacity: usize) -> Result<()> {
-        self.buffer.bytes.drain(..self.taken * self.buffer.encoding.width);
-        self.taken = 0;
-        self.buffer.bytes.reserve_exact((capacity - self.left()) * self.buffer.encoding.width);
-        self.source.read(capacity - self.left(), &mut self.buffer)?;
-        self.drained = self.left() < capacity;
+        let held = self.buffer.bytes.len() - self.buffer.offset(self.taken);
+        if !self.drained && 2 * held <= capacity {
+            self.buffer.remove_first(std::mem::take(&mut self.taken));
+            self.buffer.bytes.reserve_exact(capacity - held);
+            self.drained = !self.source.read(capacity - held, &mut self.buffer)?;
+        }
         Ok(())
     }
 
@@ -62,8 +74,7 @@ impl<S: Source> Cursor<S> {
                 high = middle;
             }
         }
-        let width = self.buffer.encoding.width;
-        &self.buffer.bytes[std::mem::replace(&mut self.taken, low) * width..low * width]
+        self.buffer.span(std::mem::replace(&mut self.taken, low)..low)
     }
 }
 
@@ -73,9 +84,10 @@ struct Rounds<S> {
     /// the input was sorted, few are active at a time and each can give a round much more.
     active: Vec<Cursor<S>>,
     waiting: Vec<Cursor<S>>,
-    /// The keys in a round, and in a source's buffer.
+    /// The records in a round and in a source's buffer, if they have the typical width.
     round_keys: usize,
     capacity: usize,
+    width: usize,
 }
 
 impl<S: Source> Rounds<S> {
@@ -88,14 +100,12 @@ impl<S: Source> Rounds<S> {
     fn bound(&mut self) -> Result<Option<Vec<u8>>> {
         self.active.retain(|cursor| cursor.left() > 0 || !cursor.drained);
         let quota = self.quota();
-        for cursor in
-            self.active.iter_mut().filter(|cursor| cursor.left() < quota && !cursor.drained)
-        {
-            cursor.refill(self.capacity)?;
+        for cursor in self.active.iter_mut().filter(|cursor| cursor.left() < quota) {
+            cursor.refill(self.capacity * self.width)?;
         }
-        let full = self.active.iter().filter(|cursor| cursor.left() >= quota);
+        let full = self.active.iter().filter(|cursor| cursor.left() >= quota || !cursor.drained);
         Ok(full
-            .map(|cursor| cursor.buffer.slot(cursor.taken + quota - 1))
+            .map(|cursor| cursor.buffer.slot(cursor.taken + quota.min(cursor.left()) - 1))
             .min()
             .map(<[u8]>::to_vec))
     }
@@ -116,42 +126,39 @@ impl<S: Source> Rounds<S> {
             self.active.extend(self.waiting.drain(staying..));
         };
         let quota = self.quota();
-        round.bytes.clear();
+        round.clear();
         for cursor in &mut self.active {
-            round.bytes.extend_from_slice(cursor.take(bound.as_deref(), quota));
+            round.append(cursor.take(bound.as_deref(), quota));
         }
         Ok(())
     }
 }
 
-/// Gives `sink` the union of `sources`, in order, a block at a time. The sources' buffers take
-/// about `memory` bytes together, and each thread takes a few rounds' worth.
+/// Gives `sink` the union of `sources`, in order, a block at a time.
 pub fn union(
     sources: impl ExactSizeIterator<Item = impl Source>,
-    encoding: Encoding,
-    (memory, threads): (usize, usize),
+    cut: Cut,
+    Budget { memory, threads, width }: Budget,
     mut sink: impl FnMut(&Records) -> Result<()>,
 ) -> Result<()> {
-    let round_keys = ROUND_BYTES.min(memory / threads / 2) / encoding.width;
-    let capacity =
-        ((memory / sources.len().max(1)).min(ROUND_BYTES) / encoding.width).max(2 * LEAST_QUOTA);
+    let round_keys = ROUND_BYTES.min(memory / threads / 2) / width;
+    let capacity = ((memory / sources.len().max(1)).min(ROUND_BYTES) / width).max(2 * LEAST_QUOTA);
     let few_runs = sources.len() <= 4;
     let mut waiting = Vec::new();
     for source in sources {
-        let mut cursor =
-            Cursor { source, buffer: Records::new(encoding), taken: 0, drained: false };
-        cursor.refill(LEAST_QUOTA)?;
+        let mut cursor = Cursor { source, buffer: Records::new(cut), taken: 0, drained: false };
+        cursor.refill(LEAST_QUOTA * width)?;
         waiting.extend((cursor.left() > 0).then_some(cursor));
     }
     waiting.sort_by(|one, other| other.buffer.slot(0).cmp(one.buffer.slot(0)));
-    let mut rounds = Rounds { active: Vec::new(), waiting, round_keys, capacity };
+    let mut rounds = Rounds { active: Vec::new(), waiting, round_keys, capacity, width };
     relay(
-        (0..threads).map(|_| (Records::new(encoding), Workspace::default())).collect(),
+        (0..threads).map(|_| (Records::new(cut), Workspace::default())).collect(),
         |(round, _)| rounds.next(round).map(|()| !round.is_empty()),
         |(round, workspace)| {
-            workspace.sort(round, few_runs);
+            workspace.sort(round, few_runs, false);
             Ok(())
         },
-        |(round, _)| sink(round),
+        |(_, workspace)| sink(&workspace.sorted),
     )
 }

@@ -1,167 +1,146 @@
-//! Sorted keys to pages: the data pages as they come, then the guide, and the header last.
+//! Sorted keys to a file: each section's data pages as they come, then the values and the guides,
+//! and the header last.
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use super::spill::Spill;
-use crate::error::{Error, Result};
-use crate::format::guide::{self, Stretch, Survey};
-use crate::format::{self, FIRST_DATA_PAGE, Header, PAGE, Page};
-use crate::key::{Encoding, Records};
-use crate::search::roughness;
-use crate::sys;
-
-/// The pages in one write. Aligned writes of 2 MiB let the kernel cache the file in huge pages.
-const WRITE_PAGES: usize = 512;
-/// A stretch is rough if the first estimate misses by more than this many pages on average.
-const MOST_MEAN_ERROR: f64 = 0.6;
+use super::guides::Guides;
+use super::pages::PageFile;
+use super::pool::Pool;
+use super::publish::Output;
+use super::records::{Cut, Records};
+use crate::error::Result;
+use crate::format::{Extras, Header, Seal, Section, value};
+use crate::key::{Encoding, KeyType, Schema, Span, domain, values};
 
 pub struct Writer<'a> {
-    file: &'a File,
-    path: &'a Path,
+    out: PageFile<'a>,
     header: Header,
-    /// Keys that wait for their page to fill, or for its fence.
-    pending: Vec<u8>,
-    /// Pages not yet written, and the number of the first of them.
-    pages: Vec<Page>,
-    written: u64,
-    first_keys: FirstKeys,
+    /// Keys that wait for their page to fill, or for its fence, and their payloads.
+    keys: Records,
+    payloads: Vec<u8>,
+    guides: Guides,
+    pool: Pool,
+    longest_value: usize,
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(file: &'a File, path: &'a Path, encoding: Encoding, temp_dir: &Path) -> Self {
-        let mut pages = Vec::with_capacity(WRITE_PAGES);
-        pages.resize(FIRST_DATA_PAGE as usize, [0; PAGE]);
-        // Until the count is known, no page may be taken for the last.
-        let header = Header { encoding, count: u64::MAX, guide_pages: 0, digest: 0 };
-        let first_keys = FirstKeys { spill: Spill::new(temp_dir), window: Vec::new(), start: 0 };
-        Self { file, path, header, pending: Vec::new(), pages, written: 0, first_keys }
+    pub fn new(
+        output: &'a Output,
+        schema: Schema,
+        is_sectioned: bool,
+        temp_dir: &Path,
+    ) -> Result<Self> {
+        Ok(Self {
+            out: PageFile::new(output, is_sectioned)?,
+            header: Header::new(schema, is_sectioned, Extras::default()),
+            keys: Records::new(Cut::keys(Encoding::narrowest(schema.key_type))),
+            payloads: Vec::new(),
+            guides: Guides::new(temp_dir),
+            pool: Pool::new(temp_dir),
+            longest_value: 0,
+        })
     }
 
-    fn next_page(&self) -> u64 {
-        self.written + self.pages.len() as u64
-    }
-
-    fn count(&self) -> u64 {
-        let paged = (self.next_page() - FIRST_DATA_PAGE) * self.header.keys_per_page();
-        paged + (self.pending.len() / self.header.encoding.width) as u64
-    }
-
-    /// Takes the next keys, in the file's encoding. Returns how many it has had in all.
-    pub fn push(&mut self, block: &Records) -> Result<u64> {
-        let width = self.header.encoding.width;
-        let full = self.header.keys_per_page() as usize * width;
-        let (mut pending, mut rest) = (std::mem::take(&mut self.pending), &block.bytes[..]);
-        while pending.len() + rest.len() > full {
-            let keys;
-            (keys, rest) = rest.split_at(full - pending.len());
-            if pending.is_empty() {
-                self.data_page(keys, &rest[..width])?;
-            } else {
-                pending.extend_from_slice(keys);
-                self.data_page(&pending, &rest[..width])?;
-                pending.clear();
-            }
+    /// Gives every key values in these columns, if there are any, of at most `longest` bytes joined.
+    pub fn expect_values(&mut self, names: &[String], longest: usize) -> Result<()> {
+        if !names.is_empty() {
+            let (extras, mut joined) = (&mut self.header.extras, Vec::new());
+            extras.columns = values::join(names, &mut joined)?;
+            (extras.value_width, extras.names) =
+                (value::slot_width(longest), self.pool.store(&joined)?);
         }
-        pending.extend_from_slice(rest);
-        self.pending = pending;
-        Ok(self.count())
+        Ok(())
     }
 
-    fn data_page(&mut self, keys: &[u8], fence: &[u8]) -> Result<()> {
-        let mut page = [0; PAGE];
-        format::fill_data_page(&mut page, keys, fence);
-        self.header.seal(self.next_page()).apply(&mut page);
-        self.header.digest = format::extend_digest(self.header.digest, &page);
-        self.first_keys.push(&keys[..fence.len()])?;
-        self.emit(self.next_page(), &page)
+    pub fn longest_value(&self) -> usize {
+        self.longest_value
     }
 
-    fn flush(&mut self) -> Result<()> {
-        let (bytes, offset) = (self.pages.as_flattened(), self.written * PAGE as u64);
-        self.file.write_all_at(bytes, offset).map_err(Error::io(self.path, "write"))?;
-        sys::start_writeback(self.file, offset, bytes.len());
-        self.written = self.next_page();
-        self.pages.clear();
+    /// The keys that it has had.
+    pub fn count(&self) -> u64 {
+        self.header.count() + self.keys.len() as u64
+    }
+
+    /// Starts a section, which must be given a key.
+    pub fn begin(&mut self, encoding: Encoding) {
+        self.header.add_section(encoding, 1);
+        self.section().count = 0;
+        self.keys.cut = Cut::keys(encoding);
+    }
+
+    fn section(&mut self) -> &mut Section {
+        self.header.sections.last_mut().expect("a section has begun")
+    }
+
+    /// Takes the next keys of a section with no payloads.
+    pub fn push_keys(&mut self, block: &Records) -> Result<()> {
+        self.keys.append_keys(block.cut.encoding, &block.bytes);
+        self.write_pages(false)
+    }
+
+    #[inline]
+    pub fn push(&mut self, key: Span<'_>, value: &[u8]) -> Result<()> {
+        let (encoding, extras) = (self.keys.cut.encoding, &mut self.header.extras);
+        encoding.store(key.first, &mut self.keys.bytes);
+        if self.header.schema.has_ranges {
+            encoding.store(key.first.sibling(key.end(), &mut [0; 16]), &mut self.payloads);
+            extras.covered.add(key.first.ordinal(), key.end());
+        }
+        self.payloads.extend_from_slice(&self.pool.store(value)?[..extras.value_width]);
+        self.longest_value = self.longest_value.max(value.len());
+        if self.keys.bytes.len() > 64 << 10 { self.write_pages(false) } else { Ok(()) }
+    }
+
+    pub fn end(&mut self) -> Result<()> {
+        self.write_pages(true)
+    }
+
+    /// Writes the pages whose fence is known, or if the section `is_over`, all of them.
+    fn write_pages(&mut self, is_over: bool) -> Result<()> {
+        let (section, count, mut done) = (self.section().clone(), self.keys.len(), 0);
+        let (per_page, payload) = (section.per_page as usize, section.payload_width());
+        while count - done > per_page || is_over && done < count {
+            let (end, fenced) = (count.min(done + per_page), count.min(done + per_page + 1));
+            let seal = Seal::simple(
+                self.out.next_page(),
+                section.encoding,
+                if end == count { section.count + count as u64 } else { 0 },
+            );
+            self.out.push(seal, |page| {
+                section.fill(
+                    page,
+                    self.keys.span(done..fenced),
+                    &self.payloads[done * payload..fenced * payload],
+                );
+                Ok(())
+            })?;
+            self.guides.note(
+                &self.header,
+                [self.keys.slot(done), self.keys.slot(end - 1)],
+                end == count,
+            )?;
+            for at in (done..end).filter(|_| section.encoding.key_type == KeyType::Domain) {
+                self.header.extras.covering |= domain::covering_bit(self.keys.slot(at));
+            }
+            done = end;
+        }
+        self.section().count += done as u64;
+        self.keys.remove_first(done);
+        self.payloads.drain(..done * payload);
         Ok(())
     }
 
     /// Completes the file. It is not synced.
     pub fn finish(mut self) -> Result<Header> {
-        self.header.count = self.count();
-        let (last, width) = (std::mem::take(&mut self.pending), self.header.encoding.width);
-        let max = &last[last.len().saturating_sub(width)..];
-        let mut min = max.to_vec();
-        if !last.is_empty() {
-            self.data_page(&last, max)?;
-            self.first_keys.push(max)?;
-            self.first_keys.rewind()?;
-            self.first_key(0, &mut min)?;
+        if !self.header.is_sectioned {
+            self.header.digest = self.out.digest;
+            if self.header.sections.is_empty() {
+                self.header.add_section(self.keys.cut.encoding, 0);
+            }
         }
-        let root;
-        (root, self.header.guide_pages) = guide::lay_out(&self.header.clone(), &mut self)?;
-        self.flush()?;
-        let page = self.header.write(&min, max, &root);
-        self.file.write_all_at(&page, 0).map_err(Error::io(self.path, "write"))?;
+        self.header.extras.value_pages = self.out.push_tape(&mut self.pool.tape)?;
+        let roots = self.guides.finish(&mut self.header, &mut self.out)?;
+        self.out.finish(&mut self.header, &roots)?;
         Ok(self.header)
-    }
-}
-
-impl Survey for Writer<'_> {
-    fn first_key(&mut self, page: u64, key: &mut [u8]) -> Result<()> {
-        self.first_keys.get(page, key)
-    }
-
-    fn is_rough(&mut self, stretch: &Stretch) -> Result<bool> {
-        let error = roughness::mean_error(&self.header.section(), stretch.pages.clone(), self)?;
-        Ok(error.is_none_or(|pages| pages > MOST_MEAN_ERROR))
-    }
-
-    fn emit(&mut self, _number: u64, page: &Page) -> Result<()> {
-        self.pages.push(*page);
-        if self.pages.len() == WRITE_PAGES { self.flush() } else { Ok(()) }
-    }
-}
-
-/// The first key of each data page, from which the guide is made. For a large file they are
-/// spilled, and read back through a window.
-struct FirstKeys {
-    spill: Spill,
-    window: Vec<u8>,
-    /// The window's offset among all the keys' bytes.
-    start: u64,
-}
-
-impl FirstKeys {
-    const WINDOW: usize = 64 << 10;
-
-    fn push(&mut self, key: &[u8]) -> Result<()> {
-        self.window.extend_from_slice(key);
-        if self.window.len() > Self::WINDOW { self.spill_window() } else { Ok(()) }
-    }
-
-    fn spill_window(&mut self) -> Result<()> {
-        self.spill.append(&self.window)?;
-        self.window.clear();
-        Ok(())
-    }
-
-    /// Ends the pushing and begins the reading.
-    fn rewind(&mut self) -> Result<()> {
-        if self.spill.length() > 0 { self.spill_window() } else { Ok(()) }
-    }
-
-    fn get(&mut self, index: u64, key: &mut [u8]) -> Result<()> {
-        let offset = index * key.len() as u64;
-        if offset < self.start || offset + key.len() as u64 > self.start + self.window.len() as u64
-        {
-            self.start = offset.saturating_sub(Self::WINDOW as u64 / 4);
-            self.window
-                .resize((self.spill.length() - self.start).min(Self::WINDOW as u64) as usize, 0);
-            self.spill.read(self.start, &mut self.window)?;
-        }
-        key.copy_from_slice(&self.window[(offset - self.start) as usize..][..key.len()]);
-        Ok(())
     }
 }

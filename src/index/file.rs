@@ -5,11 +5,12 @@ use std::path::Path;
 
 use super::info::Info;
 use super::keys::Keys;
-use super::reader::{Reader, Side};
+use super::order::Side;
+use super::reader::Reader;
 use super::searcher::{Answers, Searcher};
 use crate::error::Result;
 use crate::format::PAGE;
-use crate::key::{AsKey, Batch, Key, KeyType, Raw, Schema};
+use crate::key::{AsKey, Batch, Key, KeyType, Schema, Values};
 use crate::search::{Cost, Strategy};
 
 /// The keys of a batch that are held in raw form at a time.
@@ -64,9 +65,21 @@ impl Index {
         self.len() == 0
     }
 
-    /// Whether the file holds `key`.
+    /// Whether the file holds `key`: as it is, in a range, or under a domain that covers it. A range
+    /// is held if all of it is.
     pub fn contains(&self, key: impl AsKey) -> Result<bool> {
-        self.rank(key).map(|rank| rank.is_some())
+        Ok(self.reader.find(key.encode(self.schema(), &mut Vec::new())?)?.found)
+    }
+
+    /// The values of `key`, if the file holds it. [`Draft::values`](crate::Draft::values) has an example.
+    pub fn values(&self, key: impl AsKey) -> Result<Option<Values<'_>>> {
+        let place = self.reader.find(key.encode(self.schema(), &mut Vec::new())?)?;
+        self.reader.holder(place)?.map(|holder| self.reader.values(holder.value_slot)).transpose()
+    }
+
+    /// The name of each column of values. It is empty for a column that was given none.
+    pub fn value_names(&self) -> Result<Vec<String>> {
+        self.reader.value_names()
     }
 
     /// Whether the file holds each of `keys`. The lookups overlap their waits for memory and for
@@ -85,10 +98,15 @@ impl Index {
         Searcher::new(&self.reader)
     }
 
-    /// The position of `key`, counted from 0, if the file holds it.
+    /// The position of `key`, counted from 0, if the file holds it. In a file of ranges a key has
+    /// none, and this is an error.
     pub fn rank(&self, key: impl AsKey) -> Result<Option<u64>> {
-        let place = self.reader.find(key.encode(self.reader.schema(), &mut Vec::new())?)?;
-        Ok(place.found.then(|| self.reader.rank(place)))
+        let mut scratch = Vec::new();
+        let key = key.encode(self.schema(), &mut scratch)?;
+        let place = self.reader.find(key)?;
+        (place.found || self.schema().has_ranges)
+            .then(|| self.reader.rank(key.first, place))
+            .transpose()
     }
 
     /// [`rank`](Self::rank) for many keys, at the speed of [`contains_batch`](Self::contains_batch).
@@ -105,7 +123,7 @@ impl Index {
 
     /// The key at a position, counted from 0.
     pub fn get(&self, position: u64) -> Result<Option<Key>> {
-        (position < self.len()).then(|| self.reader.key_at(position)).transpose()
+        self.iter().nth(position.try_into().unwrap_or(usize::MAX)).transpose()
     }
 
     /// The smallest and the largest key.
@@ -116,7 +134,7 @@ impl Index {
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     pub fn ends(&self) -> Result<Option<[Key; 2]>> {
-        Ok(self.reader.ends())
+        self.reader.ends()
     }
 
     /// The largest stored key that is not above `key`.
@@ -131,10 +149,11 @@ impl Index {
 
     /// Every key, in order.
     pub fn iter(&self) -> Keys<'_> {
-        Keys::new(&self.reader, 0..self.len())
+        Keys::all(&self.reader)
     }
 
-    /// The keys between two bounds, in order. Bounds the wrong way round select nothing.
+    /// The keys between two bounds, in order. Bounds the wrong way round select nothing. Stored
+    /// ranges are cut to fit.
     ///
     /// ```
     /// # let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
@@ -144,14 +163,25 @@ impl Index {
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     pub fn range<K: AsKey>(&self, bounds: impl RangeBounds<K>) -> Result<Keys<'_>> {
-        let [mut low, mut high] = [Vec::new(), Vec::new()];
-        let from = self.bound(bounds.start_bound(), &mut low)?;
-        let to = self.bound(bounds.end_bound(), &mut high)?;
-        Ok(Keys::new(&self.reader, self.reader.positions(from, to)?))
+        // Of a bound that is a range itself, all is included or all is excluded.
+        let end = |bound: Bound<&K>, is_upper: bool| {
+            let end = |key: &K, is_last: bool| {
+                let [first, last] =
+                    self.reader.key(key.encode(self.schema(), &mut Vec::new())?).ends();
+                Result::<Key>::Ok(if is_last { last } else { first })
+            };
+            Result::<Bound<Key>>::Ok(match bound {
+                Bound::Included(key) => Bound::Included(end(key, is_upper)?),
+                Bound::Excluded(key) => Bound::Excluded(end(key, !is_upper)?),
+                Bound::Unbounded => Bound::Unbounded,
+            })
+        };
+        let (from, to) = (end(bounds.start_bound(), false)?, end(bounds.end_bound(), true)?);
+        self.iter().between(from.as_ref().map(Key::raw), to.as_ref().map(Key::raw))
     }
 
-    /// The `text`, `hex` or `uuid` keys that are spelled with this prefix, in order. Hex digits
-    /// may be odd in number.
+    /// The keys that are spelled with this prefix, in order, unless they are numbers or addresses.
+    /// Hex digits may be odd in number.
     pub fn prefix(&self, prefix: &str) -> Result<Keys<'_>> {
         self.iter().with_prefix(prefix.as_bytes())
     }
@@ -206,18 +236,6 @@ impl Index {
         let mut scratch = Vec::new();
         let key = key.encode(self.reader.schema(), &mut scratch)?;
         self.reader.nearest(side, key, self.reader.find(key)?)
-    }
-
-    fn bound<'s>(
-        &self,
-        bound: Bound<&impl AsKey>,
-        scratch: &'s mut Vec<u8>,
-    ) -> Result<Bound<Raw<'s>>> {
-        Ok(match bound {
-            Bound::Included(key) => Bound::Included(key.encode(self.reader.schema(), scratch)?),
-            Bound::Excluded(key) => Bound::Excluded(key.encode(self.reader.schema(), scratch)?),
-            Bound::Unbounded => Bound::Unbounded,
-        })
     }
 
     fn in_batches(

@@ -15,7 +15,7 @@ use crate::key::Schema;
 pub struct Info {
     /// What its keys are.
     pub schema: Schema,
-    /// How many there are.
+    /// How many there are. A range counts as one.
     pub keys: u64,
     /// The bytes in which the widest is stored.
     pub key_bytes: usize,
@@ -27,18 +27,24 @@ pub struct Info {
     pub guide_pages: u64,
     /// The version of its format.
     pub format_version: u32,
+    /// The columns of values beside each key.
+    pub value_columns: usize,
+    /// For a file of ranges, the sum of their sizes, in decimal. It can pass what a `u128` holds.
+    pub covered: Option<String>,
 }
 
 impl Info {
     pub(crate) fn new(header: &Header) -> Self {
         Self {
-            schema: header.encoding.schema(header.count),
-            keys: header.count,
-            key_bytes: header.encoding.width,
+            schema: header.schema,
+            keys: header.count(),
+            key_bytes: header.widths()[0],
             bytes: header.pages() * PAGE as u64,
             pages: header.pages(),
             guide_pages: header.guide_pages,
             format_version: VERSION,
+            value_columns: header.extras.columns,
+            covered: header.schema.has_ranges.then(|| header.extras.covered.to_string()),
         }
     }
 }

@@ -53,7 +53,6 @@ impl Pager {
         let header = Header::read(map.bytes(), path)?;
         let pager = Self {
             path: path.to_owned(),
-            header,
             file,
             identity: identity(&map),
             map,
@@ -63,6 +62,7 @@ impl Pager {
             sweeping: AtomicBool::new(false),
             swept: AtomicU64::new(0),
             sound: AtomicU64::new(0),
+            header,
         };
         pager.checked[0].store(1, Relaxed);
         Ok(pager)
@@ -95,10 +95,15 @@ impl Pager {
     }
 
     /// Checks that a data page other than the first begins with the fence of the one before.
+    /// With sections, the seals have shown that.
     pub fn check_seam(&self, page: u64) -> Result<()> {
-        let width = self.header.encoding.width;
-        let fence = &self.checked(page - 1)?[self.header.keys_per_page() as usize * width..];
-        if fence[..width] == self.checked(page)?[..width] {
+        let ([section], false) = (&self.header.sections[..], self.header.is_sectioned) else {
+            return Ok(());
+        };
+        let fence = section.per_page as usize;
+        if section.keys(self.checked(page - 1)?, fence..fence + 1)
+            == section.keys(self.checked(page)?, 0..1)
+        {
             Ok(())
         } else {
             Err(self.misfit(page - 1))

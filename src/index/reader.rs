@@ -1,29 +1,26 @@
-//! An open file, in terms of raw keys and positions.
+//! An open file: its sections, which of them a key belongs to, and its values.
 
-use std::ops::{Bound, Range};
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 use super::pager::Pager;
-use super::scan::Scan;
+use super::part::{Part, Plan};
 use crate::error::{Error, Result};
-use crate::format::{FIRST_DATA_PAGE, Header, Section};
-use crate::key::{Batch, Key, Raw, Schema};
-use crate::search::shape::{Shape, with_shape};
-use crate::search::{Guide, Observer, Pages, Place, Strategy, Table, guided, lanes, plain};
+use crate::format::Header;
+use crate::format::value::{self, Value};
+use crate::key::{Key, Raw, Schema, Span, Values};
+use crate::search::Pages;
 use crate::sys;
 
-/// Which neighbour of an absent key is wanted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Side {
-    Floor,
-    Ceil,
-}
+/// The section of a key that no section could hold.
+pub const NOWHERE: u8 = u8::MAX;
 
 #[derive(Debug)]
 pub struct Reader {
     pub(super) pager: Pager,
-    section: Section,
-    guide: Guide,
+    plans: Vec<Plan>,
+    /// The section for a string of each length. A number is taken for one of length 0.
+    routes: Vec<u8>,
     origin: PathBuf,
 }
 
@@ -31,13 +28,19 @@ impl Reader {
     pub fn open(path: &Path) -> Result<Self> {
         let pager =
             Pager::new(sys::open_without_waiting(path).map_err(Error::io(path, "open"))?, path)?;
-        let (header, section) = (pager.header, pager.header.section());
-        let guide = Guide::new(&section, header.first_guide_page()..header.pages(), pager.all());
-        Ok(Self { pager, section, guide, origin: std::path::absolute(path).unwrap_or_default() })
+        let (sections, mut routes) = (&pager.header.sections, vec![NOWHERE]);
+        for (number, section) in (0..NOWHERE).zip(sections) {
+            let (key_type, width) = (section.encoding.key_type, section.encoding.width);
+            let length = if key_type.is_number() { 0 } else { width };
+            routes.resize(length + 1, if key_type.is_string() { number } else { NOWHERE });
+            routes[length] = number;
+        }
+        let plans = sections.iter().map(|section| Plan::new(&pager, section)).collect();
+        Ok(Self { pager, plans, routes, origin: std::path::absolute(path).unwrap_or_default() })
     }
 
     /// The path that it was opened by, made absolute at that time.
-    pub(crate) fn origin(&self) -> &Path {
+    pub fn origin(&self) -> &Path {
         &self.origin
     }
 
@@ -45,17 +48,18 @@ impl Reader {
         &self.pager.path
     }
 
+    #[inline]
     pub fn header(&self) -> &Header {
         &self.pager.header
     }
 
     pub fn count(&self) -> u64 {
-        self.header().count
+        self.header().count()
     }
 
     #[inline]
     pub fn schema(&self) -> Schema {
-        self.header().encoding.schema(self.count())
+        self.header().schema
     }
 
     /// Fails if the file was changed in place, which voids every answer since it was opened.
@@ -63,129 +67,76 @@ impl Reader {
         self.pager.ensure_unchanged()
     }
 
-    /// The smallest and the largest key, from the header.
-    pub fn ends(&self) -> Option<[Key; 2]> {
-        let encoding = self.header().encoding;
-        let (min, max) = self.pager.all()[0][self.section.ends()].split_at(encoding.width);
-        (self.count() > 0)
-            .then(|| [min, max].map(|end| Key::new(encoding.key_type, encoding.load(end))))
+    /// The one section that could hold a key.
+    #[inline]
+    pub(super) fn route(&self, key: Raw<'_>) -> u8 {
+        let length = if let Raw::Bytes(bytes) = key { bytes.len() } else { 0 };
+        self.routes.get(length).copied().unwrap_or(NOWHERE)
     }
 
-    /// The default lookup of one key.
-    pub fn find(&self, key: Raw<'_>) -> Result<Place> {
-        self.search(Strategy::default(), key, &mut Observer::default())
+    #[inline]
+    pub(super) fn part(&self, number: u8) -> Option<Part<'_>> {
+        let (section, plan) = self
+            .header()
+            .sections
+            .get(usize::from(number))
+            .zip(self.plans.get(usize::from(number)))?;
+        Some(Part { pager: &self.pager, section, plan })
     }
 
-    pub fn search(
-        &self,
-        strategy: Strategy,
-        key: Raw<'_>,
-        observer: &mut Observer<'_>,
-    ) -> Result<Place> {
-        let place = with_shape!(self.section.encoding, |shape| {
-            let (table, key) = (&self.table(shape), shape.wanted(key));
-            match strategy {
-                Strategy::Guided(algorithm) if self.count() > 0 => {
-                    guided::search(algorithm, (table, &self.guide), key, observer)
-                }
-                Strategy::Guided(algorithm) | Strategy::Plain(algorithm) => {
-                    plain::search(algorithm, table, key, observer)
-                }
+    pub fn parts(&self) -> impl Iterator<Item = Part<'_>> {
+        (0..NOWHERE).map_while(|number| self.part(number))
+    }
+
+    pub fn key<'a>(&self, key: impl Into<Span<'a>>) -> Key {
+        Key::new(self.schema().key_type, key)
+    }
+
+    /// The value pages that a slot needs.
+    pub(super) fn value_pages(&self, slot: &[u8]) -> impl Iterator<Item = u64> {
+        let place = if let Some(Value::Pooled(place)) = value::read(slot) { place } else { 0..0 };
+        let header = self.header();
+        value::pieces(place)
+            .map(|(page, _)| header.first_value_page() + page)
+            .take_while(|&page| page < header.guide().start)
+    }
+
+    /// The values that a slot stands for.
+    #[inline]
+    pub fn values<'a>(&'a self, slot: &'a [u8]) -> Result<Values<'a>> {
+        match value::read(slot) {
+            Some(Value::Inline(bytes)) => Ok(Values(bytes.into())),
+            None if slot.is_empty() => Ok(Values(slot.into())),
+            Some(Value::Pooled(place)) => self.pooled(place).map(Values),
+            None => Err(self.pager.damaged(0, "a value is wider than the header allows")),
+        }
+    }
+
+    fn pooled(&self, place: std::ops::Range<u64>) -> Result<Cow<'_, [u8]>> {
+        let mut value = Cow::Borrowed(&[][..]);
+        for (page, bytes) in value::pieces(place) {
+            if page >= self.header().extras.value_pages {
+                return Err(self.pager.damaged(0, "a value lies outside the value pages"));
             }
-        })?;
-        observer.finish(place.found);
-        Ok(place)
-    }
-
-    /// The default lookup of many keys together.
-    pub fn find_all(&self, keys: &Batch, places: &mut [Place]) -> Result<()> {
-        if self.count() == 0 {
-            places.fill(Place::new(FIRST_DATA_PAGE, 0, false));
-            return Ok(());
+            let piece = &self.pager.checked(self.header().first_value_page() + page)?[bytes];
+            if value.is_empty() {
+                value = piece.into()
+            } else {
+                value.to_mut().extend_from_slice(piece)
+            }
         }
-        with_shape!(self.section.encoding, |shape| {
-            lanes::search(
-                (&self.table(shape), &self.guide),
-                |at| shape.wanted(keys.raw(at)),
-                places,
-            )
-        })
+        Ok(value)
     }
 
-    fn table<S>(&self, shape: S) -> Table<'_, S, Pager> {
-        Table { shape, pages: &self.pager, section: &self.section }
-    }
-
-    /// The number of stored keys below a place.
-    pub fn rank(&self, place: Place) -> u64 {
-        place.rank(&self.section)
-    }
-
-    /// The key at a position below [`Reader::count`].
-    pub fn key_at(&self, position: u64) -> Result<Key> {
-        let (page, slot) = self.section.locate(position);
-        self.key_in(page, slot)
-    }
-
-    fn key_in(&self, page: u64, slot: usize) -> Result<Key> {
-        let encoding = self.section.encoding;
-        let slot = &self.pager.checked(page)?[slot * encoding.width..][..encoding.width];
-        Ok(Key::new(encoding.key_type, encoding.load(slot)))
-    }
-
-    /// The stored key nearest to `key` on one side. It comes from the page that proved the key's
-    /// place, so it costs no other.
-    pub fn nearest(&self, side: Side, key: Raw<'_>, place: Place) -> Result<Option<Key>> {
-        if place.found {
-            return Ok(Some(Key::new(self.schema().key_type, key)));
-        }
-        let slot = match side {
-            Side::Floor => place.slot.checked_sub(1),
-            Side::Ceil => Some(place.slot).filter(|_| self.rank(place) < self.count()),
-        };
-        slot.map(|slot| self.key_in(place.page, slot as usize)).transpose()
-    }
-
-    /// The positions of the keys between two bounds. It costs a lookup for each bound.
-    pub fn positions(&self, from: Bound<Raw<'_>>, to: Bound<Raw<'_>>) -> Result<Range<u64>> {
-        let rank = |key, is_past: bool| {
-            self.find(key).map(|place| self.rank(place) + u64::from(is_past && place.found))
-        };
-        let start = match from {
-            Bound::Included(key) => rank(key, false)?,
-            Bound::Excluded(key) => rank(key, true)?,
-            Bound::Unbounded => 0,
-        };
-        let end = match to {
-            Bound::Included(key) => rank(key, true)?,
-            Bound::Excluded(key) => rank(key, false)?,
-            Bound::Unbounded => self.count(),
-        };
-        // The two lookups may have been answered by pages of different builds.
-        let per_page = self.header().keys_per_page();
-        if let (
-            Bound::Included(low) | Bound::Excluded(low),
-            Bound::Included(high) | Bound::Excluded(high),
-        ) = (from, to)
-            && low < high
-            && start > end
-        {
-            return Err(self.pager.misfit(FIRST_DATA_PAGE + end / per_page));
-        }
-        if start % per_page == 0 && (1..self.count()).contains(&start) {
-            self.pager.check_seam(FIRST_DATA_PAGE + start / per_page)?;
-        }
-        Ok(start..end.max(start))
-    }
-
-    /// The positions of the keys that are spelled with this prefix.
-    pub fn prefixed(&self, prefix: &[u8]) -> Result<Range<u64>> {
-        let [low, high] = self.schema().prefix_bounds(prefix)?;
-        self.positions(Bound::Included(Raw::Bytes(&low)), Bound::Included(Raw::Bytes(&high)))
-    }
-
-    /// Reads the keys at these positions in order, as far as the file has them.
-    pub fn scan(&self, positions: Range<u64>) -> Scan<'_> {
-        Scan::new(&self.pager, positions.start..positions.end.min(self.count()))
+    /// The names of its columns of values.
+    pub fn value_names(&self) -> Result<Vec<String>> {
+        let extras = &self.header().extras;
+        Ok(self
+            .values(&extras.names)?
+            .iter()
+            .chain(std::iter::repeat(""))
+            .take(extras.columns)
+            .map(String::from)
+            .collect())
     }
 }

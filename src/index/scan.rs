@@ -1,19 +1,19 @@
 //! Reading keys in order, with read-ahead that grows as the scan goes on.
 //!
-//! A scan checks that its pages belong together: each must begin with the fence of the one before,
-//! and all of them must add up to the header's digest.
+//! In the simple layout a scan checks that its pages belong together: each must begin with the fence
+//! of the one before, and all of them must add up to the header's digest.
 
 use std::ops::Range;
 
 use super::pager::{BLOCK, Pager};
 use crate::error::Result;
-use crate::format::{self, FIRST_DATA_PAGE, Page};
-use crate::key::Encoding;
+use crate::format::{self, FIRST_DATA_PAGE, Page, Section, Stored};
 use crate::search::Pages;
 
 #[derive(Clone, Debug)]
 pub struct Scan<'a> {
     pager: &'a Pager,
+    pub section: &'a Section,
     /// The positions not yet read.
     pub left: Range<u64>,
     /// The pages asked for and not yet released.
@@ -21,53 +21,57 @@ pub struct Scan<'a> {
     ahead: u64,
     /// The page last read, or the header's number.
     current: u64,
+    /// The positions that it owns.
+    owned: Range<u64>,
     /// The digest of the pages so far, unless some were passed over.
     digest: Option<u32>,
 }
 
 impl<'a> Scan<'a> {
-    pub(super) fn new(pager: &'a Pager, left: Range<u64>) -> Self {
-        Self { pager, left, held: 0..0, ahead: 1, current: 0, digest: Some(0) }
+    pub(super) fn new(pager: &'a Pager, section: &'a Section, left: Range<u64>) -> Self {
+        let digest = (!pager.header.is_sectioned).then_some(0);
+        Self { pager, section, left, held: 0..0, ahead: 1, current: 0, owned: 0..0, digest }
     }
 
-    pub fn encoding(&self) -> Encoding {
-        self.pager.header.encoding
-    }
-
-    /// The next keys in stored form: at most `most`, and from one page. Empty at the end.
-    pub fn take(&mut self, most: usize) -> Result<&'a [u8]> {
+    /// The next slots: at most `most`, and from one page. There are none at the end.
+    #[inline]
+    pub fn take(&mut self, most: usize) -> Result<(&'a Page, Range<usize>)> {
         if self.left.is_empty() {
-            return Ok(&[]);
+            return Ok((&self.pager.all()[0], 0..0));
         }
-        let (per_page, width) = (self.pager.header.keys_per_page(), self.encoding().width);
-        let (page, slot) =
-            (FIRST_DATA_PAGE + self.left.start / per_page, self.left.start % per_page);
-        if page + self.ahead / 2 >= self.held.end {
-            self.look_ahead(page, FIRST_DATA_PAGE + self.left.end.div_ceil(per_page));
+        if !self.owned.contains(&self.left.start) {
+            self.enter(self.section.locate(self.left.start).0)?;
         }
-        let count = (per_page - slot).min(self.left.end - self.left.start).min(most as u64);
-        let bytes = self.pager.checked(page)?;
-        if page != self.current {
-            self.enter(page, bytes)?;
-        }
+        let count = (self.owned.end.min(self.left.end) - self.left.start).min(most as u64);
+        let slot = (self.left.start - self.owned.start) as usize;
         self.left.start += count;
-        Ok(&bytes[slot as usize * width..][..count as usize * width])
+        Ok((&self.pager.all()[self.current as usize], slot..slot + count as usize))
     }
 
-    fn enter(&mut self, number: u64, page: &Page) -> Result<()> {
-        let (header, follows) = (&self.pager.header, number == self.current + 1);
+    #[inline]
+    pub fn next(&mut self) -> Result<Option<Stored<'a>>> {
+        let (page, mut slots) = self.take(1)?;
+        Ok(slots.next().map(|slot| self.section.stored(page, slot)))
+    }
+
+    fn enter(&mut self, number: u64) -> Result<()> {
+        if number + self.ahead / 2 >= self.held.end {
+            self.look_ahead(number, self.section.locate(self.left.end - 1).0 + 1);
+        }
+        let (page, follows) = (self.pager.checked(number)?, number == self.current + 1);
         if follows && number > FIRST_DATA_PAGE {
             self.pager.check_seam(number)?;
         }
         self.digest = self.digest.filter(|_| follows).map(|sum| format::extend_digest(sum, page));
-        self.current = number;
-        if number + 1 == header.first_guide_page()
-            && self.digest.is_some_and(|digest| digest != header.digest)
+        if number + 1 == self.section.end_page()
+            && self.digest.is_some_and(|digest| digest != self.pager.header.digest)
         {
             return Err(self
                 .pager
                 .damaged(0, "the data pages are not the ones that it was built with"));
         }
+        (self.current, self.owned) =
+            (number, self.section.position(number, 0)..self.section.position(number + 1, 0));
         Ok(())
     }
 

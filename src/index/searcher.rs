@@ -1,9 +1,11 @@
 //! Looking up parsed batches, by any strategy, with or without counting.
 
-use super::reader::{Reader, Side};
+use super::lookup::{AHEAD, Workspace};
+use super::order::Side;
+use super::reader::Reader;
 use crate::error::{Error, Result};
-use crate::key::{Batch, Key};
-use crate::search::{Cost, Meter, Observer, Place, Strategy};
+use crate::key::{Batch, Key, Values};
+use crate::search::{Cost, Meter, Observer, Pages, Place, Strategy};
 
 /// One thread's way to look up many keys in an [`Index`](crate::Index). It keeps its buffers from
 /// batch to batch.
@@ -30,7 +32,9 @@ pub struct Searcher<'a> {
     pub(super) strategy: Strategy,
     pub(super) meter: Option<Meter>,
     pub(super) round_limit: Option<u64>,
+    pub(super) wants_values: bool,
     places: Vec<Place>,
+    workspace: Workspace,
 }
 
 impl<'a> Searcher<'a> {
@@ -40,7 +44,9 @@ impl<'a> Searcher<'a> {
             strategy: Strategy::default(),
             meter: None,
             round_limit: None,
+            wants_values: false,
             places: Vec::new(),
+            workspace: Workspace::default(),
         }
     }
 
@@ -54,6 +60,12 @@ impl<'a> Searcher<'a> {
         Self { meter: is_counted.then(Meter::default), ..self }
     }
 
+    /// Whether [`Answers::values`] will be asked for. Their pages are then fetched together, and
+    /// counted in the cost.
+    pub fn with_values(self, wants_values: bool) -> Self {
+        Self { wants_values, ..self }
+    }
+
     /// Bounds plain interpolation, which can take linear time. After this many rounds a lookup is
     /// finished by binary search, which is not counted.
     pub fn round_limit(self, rounds: u64) -> Self {
@@ -63,25 +75,43 @@ impl<'a> Searcher<'a> {
     /// Looks up every key of a batch, which must have the file's [schema](crate::Index::schema).
     pub fn find<'s>(&'s mut self, keys: &'s Batch) -> Result<Answers<'s>> {
         let (reader, held) = (self.reader, self.reader.schema());
-        if keys.schema() != held {
+        let kind =
+            |schema: crate::key::Schema| (schema.key_type, schema.ignores_case, schema.has_ranges);
+        if kind(keys.schema()) != kind(held) {
             return Err(Error::unsupported(format!(
                 "the batch has {} keys, and the file {held} keys",
                 keys.schema()
             )));
         }
-        self.places.resize(keys.len(), Place::default());
-        // Setting up the lanes would take longer than one lookup.
-        let is_batched = self.strategy == Strategy::default() && keys.len() > 1;
+        let is_batched = self.strategy == Strategy::default();
         if is_batched {
-            reader.find_all(keys, &mut self.places)?;
+            reader.find_all(keys, &mut self.places, &mut self.workspace)?;
         }
         // Counting is the one-key search's job. It reads the pages that the batch has just read.
         if !is_batched || self.meter.is_some() {
             let mut observer =
                 Observer { meter: self.meter.as_mut(), trace: None, round_limit: self.round_limit };
-            for (key, place) in keys.iter().zip(&mut self.places) {
-                *place = reader.search(self.strategy, key, &mut observer)?;
+            self.places.resize(keys.len(), Place::default());
+            for (at, place) in self.places.iter_mut().enumerate() {
+                *place = reader.search(self.strategy, keys.span(at), &mut observer)?;
+                finish(reader, *place, self.wants_values, &mut observer)?;
             }
+        }
+        if self.wants_values
+            && reader.header().extras.value_pages > 0
+            && !reader.pager.is_all_checked()
+        {
+            let mut pages = Vec::new();
+            for &place in &self.places {
+                pages.extend(
+                    reader
+                        .holder(place)?
+                        .iter()
+                        .flat_map(|holder| reader.value_pages(holder.value_slot)),
+                );
+            }
+            pages.retain(|&page| !reader.pager.is_checked(page));
+            reader.pager.check(&mut pages)?;
         }
         Ok(Answers { reader, keys, places: &self.places })
     }
@@ -97,6 +127,20 @@ impl<'a> Searcher<'a> {
             own.absorb(other);
         }
     }
+}
+
+/// Ends the counting of one lookup.
+pub(super) fn finish(
+    reader: &Reader,
+    place: Place,
+    wants_values: bool,
+    observer: &mut Observer<'_>,
+) -> Result<()> {
+    if let Some(holder) = reader.holder(place)?.filter(|_| wants_values) {
+        reader.value_pages(holder.value_slot).for_each(|page| observer.touch(page));
+    }
+    observer.finish(place.found);
+    Ok(())
 }
 
 /// What a [`Searcher`] found for a batch. Its methods take a key's place in that batch, and panic
@@ -115,18 +159,34 @@ impl<'a> Answers<'a> {
         self.places.iter().map(|place| place.found)
     }
 
-    /// The number of stored keys below a key. If it was found, that is its position.
+    /// The number of stored keys below a key. If it was found, that is its position. In a file of
+    /// ranges this is an error.
     pub fn rank(&self, at: usize) -> Result<u64> {
-        Ok(self.reader.rank(self.places[at]))
+        self.reader.rank(self.keys.raw(at), self.places[at])
+    }
+
+    /// A key's values, if it was found. It is fastest to ask in order.
+    #[inline]
+    pub fn values(&self, at: usize) -> Result<Option<Values<'a>>> {
+        let later = &self.places[self.places.len().min(at + AHEAD)..];
+        later
+            .iter()
+            .take(3)
+            .filter(|place| place.found)
+            .for_each(|place| self.reader.fetch_payload(Some(place)));
+        self.reader
+            .holder(self.places[at])?
+            .map(|holder| self.reader.values(holder.value_slot))
+            .transpose()
     }
 
     /// The largest stored key that is not above a key.
     pub fn floor(&self, at: usize) -> Result<Option<Key>> {
-        self.reader.nearest(Side::Floor, self.keys.raw(at), self.places[at])
+        self.reader.nearest(Side::Floor, self.keys.span(at), self.places[at])
     }
 
     /// The smallest stored key that is not below a key.
     pub fn ceil(&self, at: usize) -> Result<Option<Key>> {
-        self.reader.nearest(Side::Ceil, self.keys.raw(at), self.places[at])
+        self.reader.nearest(Side::Ceil, self.keys.span(at), self.places[at])
     }
 }

@@ -3,15 +3,26 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::searcher::Searcher;
+use super::searcher::{Searcher, finish};
 use crate::error::Result;
 use crate::key::{AsKey, Key};
 use crate::search::{Observer, Read, Step};
 
-/// A search as it happened. [`Searcher::trace`] has an example.
+/// A lookup as it happened. [`Searcher::trace`] has an example.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Trace {
+    /// The stored key that is the wanted one, or the range or covering domain that holds it.
+    pub holder: Option<Key>,
+    /// Its searches. There is one for each domain that could cover the key, until one is found;
+    /// and none if the file has no key of that length or kind.
+    pub searches: Vec<Search>,
+}
+
+/// A search of one sorted array. A file may have several, for keys of different lengths.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Search {
     /// The key searched for.
     pub key: Key,
     /// Whether it is there.
@@ -38,7 +49,7 @@ pub struct Probe {
     pub accesses: u64,
     /// The position of the key that narrowed the search.
     pub position: u64,
-    /// That key, unless the position is past the last one.
+    /// That key, or as much of it as a guide holds, unless the position is past the last one.
     pub key: Option<Key>,
     /// The positions still in question afterwards.
     pub left: Range<u64>,
@@ -51,36 +62,47 @@ impl Searcher<'_> {
     /// ```
     /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
     /// let trace = index.searcher().trace(144, 50)?;
-    /// assert!(trace.found);
-    /// assert!(trace.probes.iter().any(|probe| probe.step == sortedfind::Step::Interpolation));
+    /// assert!(trace.holder.is_some());
+    /// assert!(trace.searches[0].probes.iter().any(|probe| probe.step == sortedfind::Step::Interpolation));
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     pub fn trace(&mut self, key: impl AsKey, shown: usize) -> Result<Trace> {
-        let (reader, mut scratch) = (self.reader, Vec::new());
-        let (key, encoding) =
-            (key.encode(reader.schema(), &mut scratch)?, reader.header().encoding);
-        let (mut probes, mut number) = (VecDeque::new(), 0);
-        let mut keep = |Read { step, page, accesses, seen, position, left }: Read<'_>| {
-            number += 1;
-            let key = (position < reader.count())
-                .then(|| Key::new(encoding.key_type, encoding.load(seen)));
-            probes.push_back(Probe { number, step, page, accesses, position, key, left });
-            if probes.len() > shown.saturating_mul(2) {
-                probes.remove(shown);
-            }
-        };
-        let mut observer = Observer {
-            meter: self.meter.as_mut(),
-            trace: Some(&mut keep),
-            round_limit: self.round_limit,
-        };
-        let place = reader.search(self.strategy, key, &mut observer)?;
-        Ok(Trace {
-            key: Key::new(encoding.key_type, key),
-            found: place.found,
-            position: reader.rank(place),
-            among: reader.count(),
-            probes: probes.into(),
-        })
+        let (reader, strategy, mut scratch, mut searches) =
+            (self.reader, self.strategy, Vec::new(), Vec::new());
+        let mut observer =
+            Observer { meter: self.meter.as_mut(), trace: None, round_limit: self.round_limit };
+        let place = reader.lookup(
+            key.encode(reader.schema(), &mut scratch)?,
+            &mut observer,
+            |part, key, observer| {
+                let (section, mut probes, mut number) = (part.section, VecDeque::new(), 0);
+                let mut keep = |Read { step, page, accesses, seen, position, left }: Read<'_>| {
+                    number += 1;
+                    let key =
+                        (position < section.count).then(|| reader.key(section.encoding.load(seen)));
+                    probes.push_back(Probe { number, step, page, accesses, position, key, left });
+                    if probes.len() > shown.saturating_mul(2) {
+                        probes.remove(shown);
+                    }
+                };
+                let (meter, round_limit) = (observer.meter.as_deref_mut(), observer.round_limit);
+                let place = part.search(
+                    strategy,
+                    key,
+                    &mut Observer { meter, trace: Some(&mut keep), round_limit },
+                )?;
+                let (key, position) = (reader.key(key), place.rank(section));
+                searches.push(Search {
+                    key,
+                    found: place.found,
+                    position,
+                    among: section.count,
+                    probes: probes.into(),
+                });
+                Ok(place)
+            },
+        )?;
+        finish(reader, place, self.wants_values, &mut observer)?;
+        Ok(Trace { holder: reader.holder(place)?.map(|holder| reader.key(holder.key)), searches })
     }
 }

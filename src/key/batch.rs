@@ -3,10 +3,13 @@
 use std::ops::Range;
 
 use super::convert::AsKey;
+use super::fast::{self, Packed};
 use super::owned::Key;
-use super::raw::{Raw, Scratch};
+use super::raw::{Raw, Scratch, Span};
 use super::schema::Schema;
-use crate::error::Result;
+use super::values;
+use crate::error::{Error, Result};
+use crate::key_type::KeyType;
 
 /// Keys of one [`Schema`], in the order that they were added, ready to
 /// [look up](crate::Searcher::find) or to [build from](crate::Builder::add). A batch that is
@@ -24,35 +27,57 @@ use crate::error::Result;
 #[derive(Clone, Debug)]
 pub struct Batch {
     schema: Schema,
-    keys: Packed,
+    store: Store,
+    /// The values, and the number of columns that they have.
+    values: Vec<u8>,
+    value_spans: Vec<Range<usize>>,
+    columns: usize,
     scratch: Scratch,
 }
 
-/// All numbers, or all byte strings.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Packed {
-    pub numbers: Vec<u64>,
-    bytes: Vec<u8>,
-    ends: Vec<usize>,
+struct Store {
+    keys: Packed,
+    /// The keys are addresses of both families, so an IPv4 one is held as four bytes.
+    is_mixed: bool,
+    /// The number and the last key of each that is a range.
+    lasts: Vec<(usize, u128)>,
 }
 
-impl Packed {
+impl Store {
     #[inline]
-    fn push(&mut self, key: Raw<'_>) {
-        match key {
-            Raw::Number(number) => self.numbers.push(number),
-            Raw::Bytes(bytes) => {
-                self.bytes.extend_from_slice(bytes);
-                self.ends.push(self.bytes.len());
-            }
+    fn len(&self) -> usize {
+        self.keys.numbers.len() + self.keys.ends.len()
+    }
+
+    #[inline]
+    fn push(&mut self, Span { first, last }: Span<'_>) {
+        if let Some(last) = last {
+            self.lasts.push((self.len(), last));
         }
+        let Packed { numbers, bytes, ends } = &mut self.keys;
+        match first {
+            Raw::Number(number) if !self.is_mixed => return numbers.push(number),
+            Raw::Number(address) => bytes.extend((address as u32).to_be_bytes()),
+            Raw::Bytes(key) => bytes.extend_from_slice(key),
+        }
+        ends.push(bytes.len());
     }
 }
 
 impl Batch {
     /// An empty batch. To search a file, give it that file's [schema](crate::Index::schema).
     pub fn new(schema: impl Into<Schema>) -> Self {
-        Self { schema: schema.into(), keys: Packed::default(), scratch: Scratch::new() }
+        let (schema, (values, value_spans, scratch)) = (schema.into(), Default::default());
+        let is_mixed = schema.key_type == KeyType::Ipv6 && schema.has_ranges;
+        Self {
+            schema,
+            store: Store { is_mixed, ..Store::default() },
+            values,
+            value_spans,
+            columns: 0,
+            scratch,
+        }
     }
 
     /// What its keys are.
@@ -62,7 +87,7 @@ impl Batch {
 
     /// The number of keys.
     pub fn len(&self) -> usize {
-        self.keys.numbers.len() + self.keys.ends.len()
+        self.store.len()
     }
 
     /// Whether there are no keys.
@@ -72,28 +97,72 @@ impl Batch {
 
     /// Removes the keys, and keeps the memory.
     pub fn clear(&mut self) {
-        self.keys.numbers.clear();
-        self.keys.bytes.clear();
-        self.keys.ends.clear();
+        self.truncate(0);
+    }
+
+    /// Keeps only the first `count` keys.
+    pub fn truncate(&mut self, count: usize) {
+        let Store { keys: Packed { numbers, bytes, ends }, lasts, .. } = &mut self.store;
+        numbers.truncate(count);
+        ends.truncate(count);
+        bytes.truncate(ends.last().map_or(0, |&end| end));
+        lasts.truncate(lasts.partition_point(|&(at, _)| at < count));
+        self.value_spans.truncate(count);
+        self.values.truncate(self.value_spans.last().map_or(0, |span| span.end));
     }
 
     /// Adds a key, or says why the value is none.
     #[inline]
     pub fn push(&mut self, key: impl AsKey) -> Result<()> {
-        key.encode(self.schema, &mut self.scratch).map(|key| self.keys.push(key))
+        key.encode(self.schema, &mut self.scratch).map(|key| self.store.push(key))
     }
 
     /// Adds the key that `text` spells, and returns whether there is one. A refusal is cheap, since
     /// it has no reason; [`Schema::parse`] gives that.
     #[inline]
     pub fn parse(&mut self, text: &[u8]) -> bool {
-        self.schema.read(text, &mut self.scratch).map(|key| self.keys.push(key)).is_some()
+        self.schema.read(text, &mut self.scratch).map(|key| self.store.push(key)).is_some()
+    }
+
+    /// Adds the range between two keys, and returns whether there is one. Here a decimal integer is
+    /// an address too, as in GeoIP tables.
+    ///
+    /// ```
+    /// use sortedfind::{Batch, KeyType, Schema};
+    ///
+    /// let mut batch = Batch::new(Schema::from(KeyType::Ipv4).with_ranges());
+    /// assert!(batch.parse_range(b"16777216", b"1.0.0.255") && !batch.parse_range(b"9", b"5"));
+    /// assert_eq!(batch.get(0).unwrap().to_string(), "1.0.0.0-1.0.0.255");
+    /// ```
+    pub fn parse_range(&mut self, first: &[u8], last: &[u8]) -> bool {
+        self.schema
+            .read_range([first, last], &mut self.scratch)
+            .map(|key| self.store.push(key))
+            .is_some()
+    }
+
+    /// Gives these values to the keys that have none yet, for a file [with values](crate::Draft::values).
+    /// Each is UTF-8 with no NUL, of up to 64 KiB. After an error those keys still have none.
+    #[inline]
+    pub fn attach(&mut self, values: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<()> {
+        let start = self.value_spans.last().map_or(0, |span| span.end);
+        self.values.truncate(start);
+        let columns = values::join(values, &mut self.values)?;
+        if columns != self.columns && !self.value_spans.is_empty() {
+            return Err(Error::unsupported(format!(
+                "{columns} values were given, and other keys have {}",
+                self.columns
+            )));
+        }
+        self.columns = columns;
+        self.value_spans.resize(self.len(), start..self.values.len());
+        Ok(())
     }
 
     /// Adds the keys at some spans of `text`, several times as fast as [`parse`](Self::parse) would.
     ///
-    /// It takes only plain spellings, with no spaces, quotes, signs or leading zeros, and may stop
-    /// at any span. It returns how many it took: give the next to `parse`, and go on.
+    /// It takes only plain spellings, with no spaces or quotes around them and no integer padded with
+    /// zeros, and may stop at any span. It returns how many it took: give the next to `parse`, and go on.
     ///
     /// ```
     /// # let mut batch = sortedfind::Batch::new(sortedfind::KeyType::U64);
@@ -111,36 +180,68 @@ impl Batch {
     /// It may, if a span is not within `text`.
     pub fn parse_plain(&mut self, text: &[u8], spans: &[Range<u32>]) -> usize {
         let before = self.len();
-        super::plain::read(self.schema, text, spans, &mut self.keys.numbers);
+        fast::read(self.schema, text, spans, &mut self.store.keys);
         self.len() - before
     }
 
     /// The key that was added as number `at`, counted from 0.
     pub fn get(&self, at: usize) -> Option<Key> {
-        (at < self.len()).then(|| Key::new(self.schema.key_type, self.raw(at)))
+        (at < self.len()).then(|| Key::new(self.schema.key_type, self.span(at)))
     }
 
-    pub(crate) fn push_raw(&mut self, key: Raw<'_>) {
-        self.keys.push(key);
+    #[inline]
+    pub(crate) fn push_span(&mut self, key: Span<'_>) {
+        self.store.push(key);
+    }
+
+    /// Adds a key with its values, joined.
+    #[inline]
+    pub(crate) fn push_with(&mut self, key: Span<'_>, value: &[u8]) {
+        if !value.is_empty() {
+            let start = self.values.len();
+            self.value_spans.resize(self.len(), start..start);
+            self.values.extend_from_slice(value);
+            self.value_spans.push(start..self.values.len());
+        }
+        self.store.push(key);
     }
 
     #[inline]
     pub(crate) fn raw(&self, at: usize) -> Raw<'_> {
-        let Packed { numbers, bytes, ends } = &self.keys;
-        match numbers.get(at) {
-            Some(&number) => Raw::Number(number),
-            None => {
-                Raw::Bytes(&bytes[at.checked_sub(1).map_or(0, |before| ends[before])..ends[at]])
+        let Packed { numbers, bytes, ends } = &self.store.keys;
+        if let Some(&number) = numbers.get(at) {
+            return Raw::Number(number);
+        }
+        match bytes[at.checked_sub(1).map_or(0, |before| ends[before])..ends[at]] {
+            [a, b, c, d] if self.store.is_mixed => {
+                Raw::Number(u32::from_be_bytes([a, b, c, d]).into())
             }
+            ref key => Raw::Bytes(key),
         }
     }
 
-    pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = Raw<'_>> {
-        (0..self.len()).map(|at| self.raw(at))
+    #[inline]
+    pub(crate) fn span(&self, at: usize) -> Span<'_> {
+        let range = self.store.lasts.binary_search_by_key(&at, |&(at, _)| at);
+        Span { first: self.raw(at), last: range.ok().map(|range| self.store.lasts[range].1) }
+    }
+
+    /// A key's values, joined.
+    #[inline]
+    pub(crate) fn value(&self, at: usize) -> &[u8] {
+        self.value_spans.get(at).map_or(&[], |span| &self.values[span.clone()])
+    }
+
+    /// Whether every key has so many values.
+    pub(crate) fn has_columns(&self, columns: usize) -> bool {
+        match self.value_spans.len() {
+            0 => columns == 0 || self.is_empty(),
+            count => count == self.len() && columns == self.columns,
+        }
     }
 
     /// The keys, if they are numbers; otherwise nothing.
     pub(crate) fn numbers(&self) -> &[u64] {
-        &self.keys.numbers
+        &self.store.keys.numbers
     }
 }

@@ -1,8 +1,9 @@
 //! Why a text is not a key.
 
+use super::address;
 use super::owned::Key;
 use super::parse::{float, integer_digits, without_0x};
-use super::raw::{MAX_DIGEST, MAX_WIDTH, Raw, Scratch};
+use super::raw::{MAX_DIGEST, MAX_WIDTH, Scratch, Span};
 use super::schema::Schema;
 use crate::error::{Error, Result};
 use crate::key_type::KeyType;
@@ -14,7 +15,7 @@ impl Schema {
     }
 
     #[inline]
-    pub(super) fn demand<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Result<Raw<'s>> {
+    pub(super) fn demand<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Result<Span<'s>> {
         let refusal = || Error::invalid(text, self.key_type, self.reason(&self.trim(text)));
         self.read(text, scratch).ok_or_else(refusal)
     }
@@ -24,12 +25,30 @@ impl Schema {
         let is = |key_type: KeyType| Schema::from(key_type).accepts(text);
         match self.key_type {
             _ if text.is_empty() => "it is empty",
-            KeyType::Text if text.len() > MAX_WIDTH => {
+            key_type if key_type.is_string() && text.len() > MAX_WIDTH => {
                 return format!("it has {} bytes, and the most is {MAX_WIDTH}", text.len());
             }
-            KeyType::Text if text.contains(&0) => "it holds a NUL byte",
+            KeyType::Text | KeyType::Bytes if text.contains(&0) => "it holds a NUL byte",
             KeyType::Text if str::from_utf8(text).is_err() => "it is not UTF-8",
-            KeyType::Text => "it holds a line break",
+            KeyType::Text if !text.iter().any(|byte| b"\r\n".contains(byte)) => "it is too long once its case is folded",
+            KeyType::Text | KeyType::Bytes => "it holds a line break",
+            KeyType::Domain if is(KeyType::Ipv6) || is(KeyType::F64) => "an address or a number is no host name",
+            KeyType::Domain if text.starts_with(b"@@") || text.iter().any(|byte| b"|^$*".contains(byte)) => {
+                "of adblock rules and wildcards, only ||example.com^ and *.example.com name hosts alone"
+            }
+            KeyType::Domain if Self { is_for_queries: true, ..self }.accepts(text) => {
+                "it is a URL or an address, and listing its host would cover more than it does"
+            }
+            KeyType::Domain => "expected a host name such as example.com",
+            key_type if key_type.is_address() && let Some([first, last]) = address::ends(text) => match first.bits > last.bits {
+                _ if !self.has_ranges => "it is a CIDR block or a range, and these are single addresses",
+                true => "it ends before it starts",
+                false if first.is_dotted != last.is_dotted => "one end is IPv4 and the other IPv6",
+                false => "it is an IPv6 range",
+            },
+            key_type if key_type.is_address() && text.contains(&b'/') => {
+                "expected an address, and then a prefix length of at most 32 (128 for IPv6) or a netmask"
+            }
             KeyType::U64 if is(KeyType::I64) => "it is negative",
             KeyType::U64 | KeyType::I64 if integer_digits(text).is_some() => "it is out of range",
             KeyType::U64 | KeyType::I64 => "expected a whole number, in digits alone",
@@ -46,10 +65,10 @@ impl Schema {
 
     fn hex_reason(self, digits: &[u8]) -> String {
         let found = digits.len();
-        match self.digest_bytes {
+        match self.lengths {
             _ if !digits.iter().all(u8::is_ascii_hexdigit) => "expected hex digits".to_owned(),
-            Some(bytes) => format!("it has {found} digits, and the other keys have {}", 2 * bytes),
-            None => {
+            1.. => format!("it has {found} digits, and the other keys have {}", self.digits()),
+            0 => {
                 format!("it has {found} digits; expected an even number up to {}", 2 * MAX_DIGEST)
             }
         }

@@ -3,27 +3,31 @@
 //! Everything above this module sees a key as [`Raw`]: a number or a byte string whose plain order
 //! is the order of the values. That is what lets one search and one sort serve every type.
 
+mod address;
 mod batch;
 mod convert;
 mod diagnose;
+pub mod domain;
+mod fast;
 mod owned;
 mod parse;
-mod plain;
 mod prefix;
 mod print;
 mod raw;
-mod records;
 mod schema;
 mod stored;
 #[cfg(test)]
 mod tests;
+mod trim;
+pub mod values;
 
 pub use batch::Batch;
 pub use convert::AsKey;
 pub use owned::Key;
-pub use raw::{MAX_WIDTH, Raw, unrank_f64};
-pub use records::Records;
+pub use raw::{MAX_WIDTH, Raw, Span, unrank_f64};
 pub use schema::Schema;
+pub(crate) use schema::length_bit;
 pub use stored::{Encoding, word};
+pub use values::Values;
 
 pub use crate::key_type::KeyType;

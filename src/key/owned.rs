@@ -3,32 +3,57 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use super::raw::{Raw, unrank_f64, unrank_i64};
+use super::raw::{Raw, Span, unrank_f64, unrank_i64};
 use crate::key_type::KeyType;
 
 /// A key read from a file. It prints as the command prints it, and keys of one type compare by
-/// value.
+/// value. From a file of ranges it is a range, whose value is its first key's, and which prints as
+/// `FIRST-LAST`.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Key {
     pub(super) key_type: KeyType,
     number: u64,
     bytes: Box<[u8]>,
+    last: Option<Box<u128>>,
 }
 
 impl Key {
     #[inline]
-    pub(crate) fn new(key_type: KeyType, raw: Raw<'_>) -> Self {
-        match raw {
-            Raw::Number(number) => Self { key_type, number, bytes: Box::default() },
-            Raw::Bytes(bytes) => Self { key_type, number: 0, bytes: bytes.into() },
+    pub(crate) fn new<'a>(key_type: KeyType, key: impl Into<Span<'a>>) -> Self {
+        let Span { first, last } = key.into();
+        let last = last.map(Box::new);
+        match first {
+            Raw::Number(number) => {
+                let key_type = if key_type == KeyType::Ipv6 { KeyType::Ipv4 } else { key_type };
+                Self { key_type, number, bytes: Box::default(), last }
+            }
+            Raw::Bytes(bytes) => Self { key_type, number: 0, bytes: bytes.into(), last },
         }
+    }
+
+    pub(crate) fn span(&self) -> Span<'_> {
+        Span { first: self.raw(), last: self.last.as_deref().copied() }
+    }
+
+    /// The first and the last key of a range. A single key is both.
+    ///
+    /// ```
+    /// let blocks = sortedfind::Schema::from(sortedfind::KeyType::Ipv4).with_ranges();
+    /// assert_eq!(blocks.parse(b"10.0.0.0/8")?.ends()[1].to_string(), "10.255.255.255");
+    /// # Ok::<(), sortedfind::Error>(())
+    /// ```
+    pub fn ends(&self) -> [Self; 2] {
+        let (first, room) = (self.raw(), &mut [0; 16]);
+        let last = self.last.as_deref().map_or(first, |&last| first.sibling(last, room));
+        [first, last].map(|end| Self::new(self.key_type, end))
     }
 
     pub(crate) fn raw(&self) -> Raw<'_> {
         self.as_bytes().map_or(Raw::Number(self.number), Raw::Bytes)
     }
 
-    /// Appends the key as it displays, several times as fast as formatting would.
+    /// Appends the key as it displays, several times as fast as formatting would. A `bytes` key
+    /// keeps the bytes that are not UTF-8.
     ///
     /// ```
     /// let mut line = b"host ".to_vec();
@@ -39,6 +64,10 @@ impl Key {
     #[inline]
     pub fn print(&self, out: &mut Vec<u8>) {
         self.raw().print(self.key_type, out);
+        if let Some(&last) = self.last.as_deref() {
+            out.push(b'-');
+            self.raw().sibling(last, &mut [0; 16]).print(self.key_type, out);
+        }
     }
 
     /// The value of a `u64` key.
@@ -65,7 +94,7 @@ impl Key {
         }
     }
 
-    /// The bytes of a `hex`, `uuid`, `ipv6` or `text` key.
+    /// The bytes of a `hex`, `uuid`, `ipv6`, `text`, `bytes` or `domain` key.
     pub fn as_bytes(&self) -> Option<&[u8]> {
         (!self.key_type.is_number()).then_some(&self.bytes)
     }
@@ -73,7 +102,9 @@ impl Key {
 
 impl fmt::Display for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.raw().to_text(self.key_type))
+        let mut text = Vec::new();
+        self.print(&mut text);
+        f.pad(&String::from_utf8_lossy(&text))
     }
 }
 

@@ -1,10 +1,12 @@
 //! Text to keys. A failure carries no reason, so that it is cheap: `diagnose` finds one on demand.
 
 use std::borrow::Cow;
-use std::net::{Ipv4Addr, Ipv6Addr};
 
-use super::raw::{MAX_DIGEST, MAX_WIDTH, Raw, Scratch, keep, rank_f64, rank_i64, unrank_f64};
-use super::schema::Schema;
+use super::address::{self, Address};
+use super::domain;
+use super::raw::{MAX_DIGEST, MAX_WIDTH, Raw, Scratch, Span, keep, rank_f64, rank_i64, unrank_f64};
+use super::schema::{Schema, length_bit};
+use super::trim::bare;
 use crate::key_type::KeyType;
 
 impl Schema {
@@ -20,114 +22,109 @@ impl Schema {
     }
 
     #[inline]
-    pub(crate) fn read<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Option<Raw<'s>> {
-        let text = bare(text, self.key_type);
-        let bytes = match self.key_type {
-            KeyType::U64 => return u64::try_from(integer(&text)?).ok().map(Raw::Number),
-            KeyType::I64 => return Some(Raw::Number(rank_i64(integer(&text)?.try_into().ok()?))),
-            KeyType::F64 => return rank_f64(float(&text)?).map(Raw::Number),
-            KeyType::Ipv4 => {
-                let address = ipv4(&text).or_else(|| ipv6(&text)?.to_ipv4_mapped())?;
-                return Some(Raw::Number(address.to_bits().into()));
+    pub(crate) fn read<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Option<Span<'s>> {
+        let (text, number) = (bare(text, self.key_type), |number: u64| Raw::Number(number).into());
+        match self.key_type {
+            KeyType::U64 => return integer(&text)?.try_into().ok().map(number),
+            KeyType::I64 => return Some(number(rank_i64(integer(&text)?.try_into().ok()?))),
+            KeyType::F64 => return rank_f64(float(&text)?).map(number),
+            KeyType::Ipv4 | KeyType::Ipv6 => {
+                let ends = |text: &[u8]| match Address::parse(text) {
+                    None if self.has_ranges => address::ends(text),
+                    single => single.map(|single| [single; 2]),
+                };
+                return address::span(
+                    self,
+                    ends(&text).or_else(|| ends(&refanged(&text)?))?,
+                    scratch,
+                );
             }
-            KeyType::Ipv6 => keep(&ipv6(&text)?.octets(), scratch),
-            KeyType::Uuid => keep(&uuid(&text)?, scratch),
+            KeyType::Domain => {
+                domain::read(self, &text, scratch)
+                    .or_else(|| domain::read(self, &refanged(&text)?, scratch))?;
+                return (scratch.len() <= MAX_WIDTH).then_some(Raw::Bytes(scratch).into());
+            }
+            KeyType::Uuid => _ = keep(&uuid(&text)?, scratch),
             KeyType::Hex => {
-                let digits = without_0x(&text);
-                scratch.resize(digits.len().min(2 * MAX_DIGEST) / 2, 0);
-                decode_hex(digits, scratch)?;
-                scratch
+                hex(without_0x(&text), scratch).or_else(|| hex(&ungrouped(&text)?, scratch))?
             }
-            KeyType::Text => keep(&text, scratch),
-        };
-        self.admits(bytes).then_some(Raw::Bytes(bytes))
+            KeyType::Text | KeyType::Bytes if text.len() > 3 * MAX_WIDTH => return None,
+            KeyType::Text if self.ignores_case => fold(&text, scratch)?,
+            KeyType::Text | KeyType::Bytes => _ = keep(&text, scratch),
+        }
+        self.admits(scratch).then_some(Raw::Bytes(scratch).into())
+    }
+
+    /// Reads a range from its two ends.
+    pub(crate) fn read_range<'s>(
+        self,
+        ends: [&[u8]; 2],
+        scratch: &'s mut Scratch,
+    ) -> Option<Span<'s>> {
+        if !self.has_ranges {
+            return None;
+        }
+        if self.key_type.is_address() {
+            let [first, last] = ends.map(|end| Address::parse_end(&self.trim(end), self.key_type));
+            return address::span(self, [first?, last?], scratch);
+        }
+        let last = self.read(ends[1], scratch)?.first.ordinal();
+        let first = self.read(ends[0], scratch)?.first;
+        (first.ordinal() <= last && self.ensure_storable().is_ok()).then(|| Span::new(first, last))
     }
 
     /// Whether `bytes` are the raw form of a key.
     #[inline]
     pub(crate) fn admits(self, bytes: &[u8]) -> bool {
+        let has_length = (1..=MAX_WIDTH).contains(&bytes.len());
         match self.key_type {
             KeyType::Uuid | KeyType::Ipv6 => bytes.len() == 16,
-            KeyType::Hex => match self.digest_bytes {
-                Some(length) => bytes.len() == length,
-                None => (1..=MAX_DIGEST).contains(&bytes.len()),
-            },
+            KeyType::Hex => {
+                length_bit(bytes.len()) & if self.lengths == 0 { !0 } else { self.lengths } != 0
+            }
             KeyType::Text => {
-                (1..=MAX_WIDTH).contains(&bytes.len())
+                has_length
                     && memchr::memchr3(0, b'\n', b'\r', bytes).is_none()
                     && str::from_utf8(bytes).is_ok()
             }
+            KeyType::Bytes => has_length && memchr::memchr2(0, b'\n', bytes).is_none(),
+            KeyType::Domain => domain::is_name(bytes.strip_prefix(b".").unwrap_or(bytes)),
             KeyType::U64 | KeyType::I64 | KeyType::F64 | KeyType::Ipv4 => false,
         }
     }
 
     /// Whether `slot`, which loads as `key`, is something that a build could have stored.
     pub(crate) fn is_canonical(self, key: Raw<'_>, slot: &[u8]) -> bool {
-        match (key, self.key_type) {
-            (Raw::Number(number), KeyType::F64) => rank_f64(unrank_f64(number)) == Some(number),
-            (Raw::Bytes(bytes), KeyType::Text) => {
-                self.admits(bytes) && slot[bytes.len()..].iter().all(|&byte| byte == 0)
+        match key {
+            Raw::Number(number) => {
+                self.key_type != KeyType::F64 || rank_f64(unrank_f64(number)) == Some(number)
             }
-            _ => true,
+            Raw::Bytes(bytes) => {
+                let is_folded =
+                    |mut folded: Scratch| fold(bytes, &mut folded).is_some() && folded == bytes;
+                self.admits(bytes)
+                    && slot[bytes.len()..].iter().all(|&byte| byte == 0)
+                    && (!self.ignores_case || is_folded(Scratch::new()))
+            }
         }
     }
 }
 
-/// `text` without the spaces around it. No-break and zero-width spaces count, and so does the
-/// byte-order mark that `cat` leaves in the middle of a stream.
-#[inline]
-pub fn trim(mut text: &[u8]) -> &[u8] {
-    const INVISIBLE: [&str; 3] = ["\u{a0}", "\u{200b}", "\u{feff}"];
-    loop {
-        text = text.trim_ascii();
-        if text.first().is_none_or(u8::is_ascii) && text.last().is_none_or(u8::is_ascii) {
-            return text;
-        }
-        let shorter = INVISIBLE
-            .iter()
-            .map(|space| space.as_bytes())
-            .find_map(|space| text.strip_prefix(space).or_else(|| text.strip_suffix(space)));
-        match shorter {
-            Some(rest) => text = rest,
-            None => return text,
-        }
+/// Unicode simple case folding.
+pub fn fold(text: &[u8], folded: &mut Scratch) -> Option<()> {
+    folded.clear();
+    for letter in str::from_utf8(text).ok()?.chars() {
+        let other =
+            unicode_case_mapping::case_folded(letter).and_then(|other| char::from_u32(other.get()));
+        folded.extend_from_slice(other.unwrap_or(letter).encode_utf8(&mut [0; 4]).as_bytes());
     }
+    Some(())
 }
 
-/// `text` without the spaces and quotes around it. Taking them off twice changes nothing, so a
-/// stored text key always reads back as itself. Single quotes, and the `="0042"` and `'0042` with
-/// which spreadsheets keep digits, belong to a text key.
-#[inline]
-fn bare(text: &[u8], key_type: KeyType) -> Cow<'_, [u8]> {
-    let is_text = key_type == KeyType::Text;
-    match trim(text) {
-        [b'\'', inner @ .., b'\''] | [b'\'', inner @ ..] | [b'=', b'"', inner @ .., b'"']
-            if !is_text =>
-        {
-            trim(inner).into()
-        }
-        [b'"', inner @ .., b'"'] if !inner.contains(&b'"') => trim(inner).into(),
-        text @ [b'"', .., b'"'] => match unescape(&text[1..text.len() - 1]) {
-            // Each level of quoting doubles the quotes, so the recursion is shallow.
-            Some(inner) => bare(&inner, key_type).into_owned().into(),
-            None => text.into(),
-        },
-        text => text.into(),
-    }
-}
-
-/// Makes doubled quotes single. One that is not doubled, as in `"a" or "b"`, shows that the outer
-/// two were not a pair.
-fn unescape(inner: &[u8]) -> Option<Vec<u8>> {
-    let mut plain = Vec::with_capacity(inner.len());
-    let mut bytes = inner.iter();
-    while let Some(&byte) = bytes.next() {
-        if byte == b'"' && bytes.next() != Some(&b'"') {
-            return None;
-        }
-        plain.push(byte);
-    }
-    Some(plain)
+/// `text` with a dot for each `[.]`, by which reports keep an address from being clicked.
+fn refanged(text: &[u8]) -> Option<Vec<u8>> {
+    memchr::memchr(b'[', text)?;
+    Some(str::from_utf8(text).ok()?.replace("[.]", ".").into_bytes())
 }
 
 /// The sign and digits of a whole number of any size: `42`, `+42`, `-0042`, `42.0`.
@@ -170,6 +167,20 @@ pub fn without_0x(text: &[u8]) -> &[u8] {
     }
 }
 
+/// The digits of groups that all have two or all four, with the same mark between each.
+fn ungrouped(text: &[u8]) -> Option<Vec<u8>> {
+    let size =
+        text.iter().position(|byte| b":-.".contains(byte)).filter(|size| matches!(size, 2 | 4))?;
+    let groups = text.split(|&byte| byte == text[size]);
+    groups.clone().all(|group| group.len() == size).then(|| groups.flatten().copied().collect())
+}
+
+#[inline]
+fn hex(digits: &[u8], bytes: &mut Scratch) -> Option<()> {
+    bytes.resize(digits.len().min(2 * MAX_DIGEST) / 2, 0);
+    decode_hex(digits, bytes)
+}
+
 #[inline]
 fn decode_hex(digits: &[u8], bytes: &mut [u8]) -> Option<()> {
     if digits.len() != 2 * bytes.len() {
@@ -194,31 +205,4 @@ fn uuid(text: &[u8]) -> Option<[u8; 16]> {
         decode_hex(text, &mut bytes)?;
     }
     Some(bytes)
-}
-
-/// Four decimal octets. The standard parser refuses `010`, which padded lists write for ten.
-fn ipv4(text: &[u8]) -> Option<Ipv4Addr> {
-    let mut parts = text.split(|&b| b == b'.');
-    let mut octets = [0; 4];
-    for octet in &mut octets {
-        let digits = parts.next()?;
-        if !(1..=3).contains(&digits.len()) || !digits.iter().all(u8::is_ascii_digit) {
-            return None;
-        }
-        let value = digits.iter().fold(0u16, |sum, digit| sum * 10 + u16::from(digit - b'0'));
-        *octet = value.try_into().ok()?;
-    }
-    parts.next().is_none().then(|| octets.into())
-}
-
-fn ipv6(text: &[u8]) -> Option<Ipv6Addr> {
-    let Some(text) = text.contains(&b':').then_some(text) else {
-        return Some(ipv4(text)?.to_ipv6_mapped());
-    };
-    let text = str::from_utf8(text).ok()?;
-    let text = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text);
-    text.parse().ok().or_else(|| {
-        let (head, padded) = text.rsplit_once(':')?;
-        format!("{head}:{}", ipv4(padded.as_bytes())?).parse().ok()
-    })
 }

@@ -19,7 +19,9 @@ impl Raw<'_> {
                 value if value == 0.0 || (1e-5..1e16).contains(&value.abs()) => show(value, out),
                 value => show(format_args!("{value:e}"), out),
             },
-            (Self::Number(number), KeyType::Ipv4) => show(Ipv4Addr::from(number as u32), out),
+            (Self::Number(number), KeyType::Ipv4 | KeyType::Ipv6) => {
+                show(Ipv4Addr::from(number as u32), out)
+            }
             (Self::Number(number), _) => out.extend_from_slice(digits.format(number).as_bytes()),
             (Self::Bytes(bytes), KeyType::Hex) => hex(bytes, out),
             (Self::Bytes(bytes), KeyType::Uuid) => {

@@ -1,16 +1,62 @@
 //! A key in the form that orders as its value does.
 
 /// The longest key, in bytes.
-pub const MAX_WIDTH: usize = 255;
+pub const MAX_WIDTH: usize = 2000;
 /// The longest digest, in bytes.
 pub const MAX_DIGEST: usize = 64;
 const SIGN: u64 = 1 << 63;
 
-/// A key in order-preserving form.
+/// A key in order-preserving form. Among ranges, an IPv4 address is always a number and an IPv6
+/// address always bytes, so IPv4 comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Raw<'a> {
     Number(u64),
     Bytes(&'a [u8]),
+}
+
+impl Raw<'_> {
+    /// An integer's or an address's place among those of its kind.
+    #[inline]
+    pub fn ordinal(self) -> u128 {
+        match self {
+            Self::Number(number) => number.into(),
+            Self::Bytes(bytes) => bytes.try_into().map_or(0, u128::from_be_bytes),
+        }
+    }
+
+    /// The key of the same kind that has another ordinal.
+    #[inline]
+    pub fn sibling(self, ordinal: u128, room: &mut [u8; 16]) -> Raw<'_> {
+        *room = ordinal.to_be_bytes();
+        if matches!(self, Self::Number(_)) { Raw::Number(ordinal as u64) } else { Raw::Bytes(room) }
+    }
+}
+
+/// A key, or a range of them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span<'a> {
+    pub first: Raw<'a>,
+    /// The [ordinal](Raw::ordinal) of its last key, if that is not the first.
+    pub last: Option<u128>,
+}
+
+impl<'a> Span<'a> {
+    #[inline]
+    pub fn new(first: Raw<'a>, last: u128) -> Self {
+        Self { first, last: (last != first.ordinal()).then_some(last) }
+    }
+
+    #[inline]
+    pub fn end(self) -> u128 {
+        self.last.unwrap_or_else(|| self.first.ordinal())
+    }
+}
+
+impl<'a> From<Raw<'a>> for Span<'a> {
+    #[inline]
+    fn from(first: Raw<'a>) -> Self {
+        Self { first, last: None }
+    }
 }
 
 /// Room for the bytes of one key while it is being read.

@@ -2,16 +2,35 @@
 
 use std::fmt;
 
+use crate::error::{Error, Result};
 use crate::key_type::KeyType;
+
+/// The lengths of MD5, SHA-1, SHA-256, SHA-384 and SHA-512. Any other odd one out in a list is
+/// probably a cut-off digest.
+const MIXING_LENGTHS: u64 =
+    length_bit(16) | length_bit(20) | length_bit(32) | length_bit(48) | length_bit(64);
+
+pub(crate) const fn length_bit(bytes: usize) -> u64 {
+    if matches!(bytes, 1..=64) { 1 << (bytes - 1) } else { 0 }
+}
 
 /// The keys that a file can hold: a [`KeyType`], and what else is settled about them.
 ///
 /// ```
 /// use sortedfind::{KeyType, Schema};
 ///
-/// let md5 = Schema::from(KeyType::Hex).with_digest_bytes(16);
-/// assert!(md5.accepts(b"D41D8CD98F00B204E9800998ECF8427E") && !md5.accepts(b"d41d"));
-/// assert_eq!(md5.to_string(), "32-digit hex");
+/// let macs = Schema::from(KeyType::Hex).with_digest_bytes(6);
+/// assert!(macs.accepts(b"00:00:5E:00:53:01") && !macs.accepts(b"d41d"));
+/// assert_eq!(macs.to_string(), "12-digit hex");
+///
+/// let names = Schema::from(KeyType::Text).ignoring_case();
+/// assert_eq!(names.parse("Émile".as_bytes())?.to_string(), "émile");
+///
+/// let hosts = Schema::from(KeyType::Domain).with_subdomains();
+/// assert_eq!(hosts.parse(b"Example.com")?.to_string(), ".example.com");
+///
+/// let blocks = Schema::from(KeyType::Ipv4).with_ranges();
+/// assert_eq!(blocks.parse(b"192.0.2.0/30")?.to_string(), "192.0.2.0-192.0.2.3");
 ///
 /// let integers = Schema::from(KeyType::U64);
 /// assert_eq!(*integers.trim(b" \"007\" "), *b"007");
@@ -21,7 +40,14 @@ use crate::key_type::KeyType;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Schema {
     pub(crate) key_type: KeyType,
-    pub(crate) digest_bytes: Option<usize>,
+    /// A [bit](length_bit) for each length that a `hex` key may have. With none, it may have any.
+    pub(crate) lengths: u64,
+    pub(crate) ignores_case: bool,
+    pub(crate) has_ranges: bool,
+    /// Every `domain` key is read as covering.
+    pub(crate) covers: bool,
+    /// It is a file's schema, so a URL or an e-mail address stands for its host.
+    pub(crate) is_for_queries: bool,
 }
 
 impl Schema {
@@ -30,24 +56,95 @@ impl Schema {
         self.key_type
     }
 
-    /// Allows only `hex` keys of this length. It changes no other type.
+    /// Allows only `hex` keys of this length, and of the [lengths](KeyType::Hex) that mix with it.
     #[must_use]
     pub fn with_digest_bytes(self, bytes: usize) -> Self {
-        Self { digest_bytes: (self.key_type == KeyType::Hex).then_some(bytes), ..self }
+        let bit = if self.key_type == KeyType::Hex { length_bit(bytes) } else { 0 };
+        Self { lengths: if bit & MIXING_LENGTHS == 0 { bit } else { MIXING_LENGTHS }, ..self }
+    }
+
+    /// Stores and looks up `text` keys in Unicode simple case folding. It changes no other type.
+    #[must_use]
+    pub fn ignoring_case(self) -> Self {
+        Self { ignores_case: self.key_type == KeyType::Text, ..self }
+    }
+
+    /// Whether `text` keys are folded.
+    pub fn ignores_case(self) -> bool {
+        self.ignores_case
+    }
+
+    /// Makes every `domain` key cover the names under it. It changes no other type.
+    #[must_use]
+    pub fn with_subdomains(self) -> Self {
+        Self { covers: self.key_type == KeyType::Domain, ..self }
+    }
+
+    /// Makes it a set of ranges of addresses or integers, in which a single key is a range of one.
+    /// Addresses may then be written `192.0.2.0/24` or `192.0.2.5-192.0.2.9`, and any range as a
+    /// `RangeInclusive`. No other type can be built with ranges.
+    #[must_use]
+    pub fn with_ranges(self) -> Self {
+        Self { has_ranges: true, ..self }
+    }
+
+    /// Whether it is a set of ranges.
+    pub fn has_ranges(self) -> bool {
+        self.has_ranges
+    }
+
+    pub(crate) fn ensure_storable(self) -> Result<()> {
+        if self.has_ranges
+            && !self.key_type.is_address()
+            && !matches!(self.key_type, KeyType::U64 | KeyType::I64)
+        {
+            return Err(Error::unsupported(format!(
+                "only addresses and integers have ranges, and these keys are {}",
+                self.key_type
+            )));
+        }
+        Ok(())
+    }
+
+    /// The schema of a file that takes the keys of both, if there can be one.
+    pub(crate) fn joined(self, other: Self) -> Option<Self> {
+        let key_type = match (self.key_type.min(other.key_type), self.key_type.max(other.key_type))
+        {
+            (KeyType::U64, wider @ KeyType::I64) | (KeyType::Ipv4, wider @ KeyType::Ipv6) => wider,
+            (one, other) => Some(one).filter(|_| one == other)?,
+        };
+        let lengths = self.lengths | other.lengths;
+        let do_mix = lengths.count_ones() <= 1 || lengths & !MIXING_LENGTHS == 0;
+        let has_ranges = self.has_ranges || other.has_ranges;
+        (do_mix && self.ignores_case == other.ignores_case).then_some(Self {
+            key_type,
+            lengths,
+            has_ranges,
+            ..self
+        })
+    }
+
+    /// The lengths of its `hex` keys in digits, as `32, 40 or 64`.
+    pub(crate) fn digits(self) -> String {
+        let held = (1..=64).filter(|&bytes| self.lengths & length_bit(bytes) != 0);
+        let all = held.map(|bytes| (2 * bytes).to_string()).collect::<Vec<_>>().join(", ");
+        all.rsplit_once(", ").map_or(all.clone(), |(most, last)| format!("{most} or {last}"))
     }
 }
 
 impl From<KeyType> for Schema {
     fn from(key_type: KeyType) -> Self {
-        Self { key_type, digest_bytes: None }
+        let [ignores_case, has_ranges, covers, is_for_queries] = [false; 4];
+        Self { key_type, lengths: 0, ignores_case, has_ranges, covers, is_for_queries }
     }
 }
 
 impl fmt::Display for Schema {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.digest_bytes {
-            Some(bytes) => write!(f, "{}-digit {}", 2 * bytes, self.key_type),
-            None => self.key_type.fmt(f),
+        match self.lengths {
+            0 if self.ignores_case => write!(f, "case-folded {}", self.key_type),
+            0 => self.key_type.fmt(f),
+            _ => write!(f, "{}-digit {}", self.digits(), self.key_type),
         }
     }
 }

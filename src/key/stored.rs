@@ -2,8 +2,10 @@
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::raw::{MAX_DIGEST, MAX_WIDTH, Raw, Scratch, keep, rank_i64};
+use super::address::{self, Address};
+use super::raw::{MAX_DIGEST, MAX_WIDTH, Raw, Scratch, Span, rank_i64};
 use super::schema::Schema;
+use crate::error::{Error, Result};
 use crate::key_type::KeyType;
 
 /// A key type at one stored width. Stored keys order as their bytes do.
@@ -20,7 +22,7 @@ impl Encoding {
             KeyType::U64 | KeyType::I64 | KeyType::Ipv4 => 4,
             KeyType::F64 => 8,
             KeyType::Uuid | KeyType::Ipv6 => 16,
-            KeyType::Hex | KeyType::Text => 1,
+            KeyType::Hex | KeyType::Text | KeyType::Bytes | KeyType::Domain => 1,
         };
         Self { key_type, width }
     }
@@ -29,15 +31,11 @@ impl Encoding {
         match self.key_type {
             KeyType::U64 | KeyType::I64 => matches!(self.width, 4 | 8),
             KeyType::Hex => (1..=MAX_DIGEST).contains(&self.width),
-            KeyType::Text => (1..=MAX_WIDTH).contains(&self.width),
+            KeyType::Text | KeyType::Bytes | KeyType::Domain => {
+                (1..=MAX_WIDTH).contains(&self.width)
+            }
             _ => self == Self::narrowest(self.key_type),
         }
-    }
-
-    /// The valid keys of a file that holds `count` keys so encoded.
-    pub fn schema(self, count: u64) -> Schema {
-        let digests = self.key_type == KeyType::Hex && count > 0;
-        Schema { key_type: self.key_type, digest_bytes: digests.then_some(self.width) }
     }
 
     /// The raw number that a stored zero stands for.
@@ -73,7 +71,9 @@ impl Encoding {
     #[inline]
     pub fn load(self, slot: &[u8]) -> Raw<'_> {
         match self.key_type {
-            KeyType::Text => Raw::Bytes(&slot[..memchr::memchr(0, slot).unwrap_or(slot.len())]),
+            KeyType::Text | KeyType::Bytes | KeyType::Domain => {
+                Raw::Bytes(&slot[..memchr::memchr(0, slot).unwrap_or(slot.len())])
+            }
             KeyType::Hex | KeyType::Uuid | KeyType::Ipv6 => Raw::Bytes(slot),
             _ if self.width == 8 => Raw::Number(BigEndian::read_u64(slot)),
             _ => Raw::Number(u64::from(BigEndian::read_u32(slot)) + self.bias()),
@@ -81,21 +81,32 @@ impl Encoding {
     }
 }
 
-impl<'a> Raw<'a> {
-    /// The same value as a key of type `to`, which is `from` or holds all that it does. Order is
-    /// kept, for integers below 2^63.
+impl<'a> Span<'a> {
+    /// The same keys under the schema `to`, which [takes](Schema::joined) those of `from`.
     #[inline]
-    pub(crate) fn promote(self, from: KeyType, to: KeyType, scratch: &'a mut Scratch) -> Self {
-        match (self, from, to) {
-            (Self::Number(number), KeyType::U64, KeyType::I64) => {
-                Self::Number(rank_i64(number as i64))
+    pub(crate) fn promote(
+        self,
+        from: Schema,
+        to: Schema,
+        scratch: &'a mut Scratch,
+    ) -> Result<Self> {
+        let ends = || [self.first.ordinal(), self.end()];
+        let ends = match (self.first, from.key_type, to.key_type) {
+            (_, KeyType::U64, KeyType::I64) => {
+                let [first, last] =
+                    ends().map(|end| i64::try_from(end).map(rank_i64).map_err(|_| end));
+                let reason = "it is out of range, yet the list has negative keys too";
+                let last = last.map_err(|end| {
+                    Error::invalid(end.to_string().as_bytes(), to.key_type, reason)
+                })?;
+                return Ok(Self::new(Raw::Number(first.unwrap_or(last)), last.into()));
             }
-            (Self::Number(number), KeyType::Ipv4, KeyType::Ipv6) => {
-                let octets = std::net::Ipv4Addr::from(number as u32).to_ipv6_mapped().octets();
-                Self::Bytes(keep(&octets, scratch))
-            }
-            _ => self,
-        }
+            (Raw::Number(_), _, KeyType::Ipv6) => ends().map(|end| Address::dotted(end as u32)),
+            (Raw::Bytes(_), _, KeyType::Ipv4 | KeyType::Ipv6) => ends().map(Address::wide),
+            _ => return Ok(self),
+        };
+        address::span(to, ends, scratch)
+            .ok_or_else(|| Error::unsupported("an IPv6 address has no IPv4 form"))
     }
 }
 

@@ -110,7 +110,7 @@ fn spellings_of_one_key_agree() {
 
 #[test]
 fn a_refusal_says_why() {
-    let long = "x".repeat(256);
+    let long = "x".repeat(2001);
     for (key_type, text, reason) in [
         (KeyType::U64, "18446744073709551616", "out of range"),
         (KeyType::U64, "-1", "negative"),
@@ -121,7 +121,7 @@ fn a_refusal_says_why() {
         (KeyType::Ipv4, "1.2.3.256", "0 to 255"),
         (KeyType::Ipv6, "2001:db8::/32", "address"),
         (KeyType::Text, "a\0b", "NUL"),
-        (KeyType::Text, &long, "256 bytes"),
+        (KeyType::Text, &long, "2001 bytes"),
     ] {
         assert_eq!(read(key_type, text), None, "{text}");
         let message = Schema::from(key_type).parse(text.as_bytes()).unwrap_err().to_string();

@@ -70,7 +70,9 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         };
         let (page, slot) = section
             .locate(whole(round(wish)).max(open.start).min(open.end.min(self.owned.end) - 1));
-        let first = (slot / S::ALIGN * S::ALIGN).min(section.per_page as usize + 1 - S::WINDOW);
+        let first = (slot / S::ALIGN * S::ALIGN)
+            .saturating_sub(S::LEAD)
+            .min(section.per_page as usize + 1 - S::WINDOW);
         Window { page, slots: first..first + S::WINDOW, step: Step::Finish }
     }
 

@@ -1,70 +1,32 @@
-//! Down the guide, from the header to the stretch of pages that holds a key.
+//! The two kinds of guide. Either leads from the header to the pages that hold a key.
 
-use std::ops::Range;
-
-use super::cost::{Observer, Read, Step};
-use super::halve::halve;
+use super::cost::Observer;
+use super::samples::Samples;
+use super::separators::Separators;
 use super::shape::Shape;
-use super::table::{Pages, Table};
+use super::table::{Pages, Stretch, Table};
 use crate::error::Result;
-use crate::format::guide::{self, Level};
-use crate::format::{PAGE, Page, Section};
+use crate::format::{Header, Page, Section};
 
-/// A section's guide, as far as it is known from the header.
 #[derive(Debug)]
-pub struct Guide {
-    pub(super) levels: Vec<Level>,
-    /// The file's guide pages.
-    pages: Range<u64>,
-    /// The node below each of the root's stretches, worked out once.
-    below_root: Vec<usize>,
-}
-
-/// Where the guide leads.
-pub struct Stretch<K> {
-    /// Counted from the section's first page.
-    pub pages: Range<u64>,
-    /// The keys at its two ends, unless it is one page on which interpolation is known to fail.
-    pub ends: Option<[K; 2]>,
+pub enum Guide {
+    Samples(Samples),
+    Separators(Separators),
 }
 
 impl Guide {
-    pub fn new(section: &Section, pages: Range<u64>, file: &[Page]) -> Self {
-        let mut guide = Self { levels: guide::levels(section), pages, below_root: Vec::new() };
-        if let Some(root) = guide.levels.first() {
-            let below = |stretch| guide.follow(file, 0, root.place(0).1, stretch);
-            guide.below_root = (0..root.fan).map(below).collect();
+    /// It reads only the header page.
+    pub fn new(header: &Header, section: &Section, file: &[Page]) -> Self {
+        match header.has_separators() {
+            true => {
+                Self::Separators(Separators::new(&file[0][section.root.clone()], header.guide()))
+            }
+            false => Self::Samples(Samples::new(section, header.guide(), file)),
         }
-        guide
     }
 
-    /// The file offset of the node below a stretch of the node at `offset`, or 0 if it has none.
+    /// Unless `marks_rough`, the stretch always has its ends.
     #[inline]
-    pub(super) fn below(
-        &self,
-        file: &[Page],
-        depth: usize,
-        offset: usize,
-        stretch: usize,
-    ) -> usize {
-        if depth == 0 {
-            self.below_root[stretch]
-        } else {
-            self.follow(file, depth, offset, stretch)
-        }
-    }
-
-    /// A link that leads outside the guide is ignored: the guide is only advice.
-    fn follow(&self, file: &[Page], depth: usize, offset: usize, stretch: usize) -> usize {
-        let level = &self.levels[depth];
-        let child = level.child(level.node(&file[offset / PAGE], offset % PAGE), stretch);
-        let place = child.map(|child| self.levels[depth + 1].place(child));
-        let place = place.filter(|(page, _)| self.pages.contains(page));
-        place.map_or(0, |(page, offset)| page as usize * PAGE + offset)
-    }
-
-    /// `marks_rough` asks that a single page which was reached through a guide page come back
-    /// with no ends.
     pub fn descend<'a, S: Shape>(
         &self,
         table: &Table<'a, S, impl Pages>,
@@ -72,47 +34,16 @@ impl Guide {
         marks_rough: bool,
         observer: &mut Observer<'_>,
     ) -> Result<Stretch<S::Key<'a>>> {
-        let Table { shape, section, .. } = *table;
-        let mut ends = [0, 1].map(|end| shape.load(&table.pages.all()[0][section.ends()], end));
-        let (mut pages, mut node) = (0..section.page_count(), self.levels[0].place(0).1);
-        for (depth, level) in self.levels.iter().enumerate() {
-            let number = (node / PAGE) as u64;
-            let samples = level.node(table.pages.checked(number)?, node % PAGE);
-            observer.touch(number);
-            let start = |stretch: usize| pages.end.min(pages.start + stretch as u64 * level.stride);
-            let position = |stretch| section.count.min(start(stretch) * section.per_page);
-            // The padding of a short node is no key.
-            let is_sample = |slot: usize| start(slot + 1) < pages.end;
-            let passes = |slot| is_sample(slot) & (shape.load(samples, slot) <= key);
-            let stretch = halve(
-                (samples, shape.width()),
-                level.fan - 1,
-                passes,
-                observer.is_watching().then_some(|slot, left: Range<usize>| {
-                    if is_sample(slot) {
-                        let (seen, left) =
-                            (table.slot(samples, slot), position(left.start)..position(left.end));
-                        observer.read(|| {
-                            Read::one(Step::Guide, number, seen, position(slot + 1), left)
-                        });
-                    }
-                }),
-            );
-            if stretch > 0 {
-                ends[0] = shape.load(samples, stretch - 1);
+        let tree = match self {
+            Self::Samples(samples) => {
+                return samples.descend(table, key, marks_rough && S::HALVES_ROUGH, observer);
             }
-            if is_sample(stretch) {
-                ends[1] = shape.load(samples, stretch);
-            }
-            pages = start(stretch)..start(stretch + 1);
-            if marks_rough && depth > 0 && level.stride == 1 {
-                return Ok(Stretch { pages, ends: None });
-            }
-            node = self.below(table.pages.all(), depth, node, stretch);
-            if node == 0 {
-                break;
-            }
-        }
-        Ok(Stretch { pages, ends: Some(ends) })
+            Self::Separators(tree) => tree,
+        };
+        let index = tree.descend((table.pages, table.section), S::bytes(key), observer)?;
+        let page = table.pages.checked(table.section.first_page + index)?;
+        let ends = || [0, table.section.per_page as usize].map(|slot| table.shape.load(page, slot));
+        observer.touch(table.section.first_page + index);
+        Ok(Stretch { pages: index..index + 1, ends: (!marks_rough).then(ends) })
     }
 }

@@ -13,6 +13,8 @@ pub mod lanes;
 mod padded;
 pub mod plain;
 pub mod roughness;
+mod samples;
+mod separators;
 pub mod shape;
 mod strategy;
 mod table;

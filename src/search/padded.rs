@@ -10,7 +10,7 @@ use crate::key::word;
 pub struct Padded<'a> {
     /// The first eight bytes, which settle nearly every comparison of digests.
     head: u64,
-    bytes: &'a [u8],
+    pub bytes: &'a [u8],
 }
 
 impl<'a> Padded<'a> {

@@ -9,8 +9,10 @@ use super::estimate::reach;
 use super::shape::{Shape, with_shape};
 use crate::error::Result;
 use crate::format::Section;
-use crate::format::guide::Survey;
-use crate::key::MAX_WIDTH;
+use crate::format::samples::Survey;
+
+/// No section with a guide of samples has wider keys.
+const MAX_WIDTH: usize = 255;
 
 /// The mean distance, in pages, from a lookup's first estimate to its key. `None` if some key
 /// would be out of the lookup's [`reach`].

@@ -6,7 +6,7 @@ use std::hint::select_unpredictable as select;
 use byteorder::{BigEndian, ByteOrder};
 
 use super::padded::Padded;
-use crate::key::{Raw, unrank_f64};
+use crate::key::{Raw, unrank_f64, word};
 use crate::sys;
 
 pub trait Shape: Copy {
@@ -16,6 +16,10 @@ pub trait Shape: Copy {
     /// Windows start at multiples of this. It must not divide the number of keys in a page
     /// unless it is 1, so that a page's last window reaches the fence.
     const ALIGN: usize;
+    /// The keys of a window that come before the one aimed at, if windows are not aligned.
+    const LEAD: usize = 0;
+    /// Whether a page that the builder has found rough is halved, and not interpolated in.
+    const HALVES_ROUGH: bool = true;
     /// Whether keys are so cheap that a pass may as well visit the lookups that are done.
     const VISITS_CLOSED: bool;
 
@@ -34,6 +38,11 @@ pub trait Shape: Copy {
     /// `(key - low) / (high - low)`. It never falls as `key`
     /// grows, from below `low` to above `high`, if NaN is taken for zero.
     fn fraction(low: Self::Key<'_>, key: Self::Key<'_>, high: Self::Key<'_>) -> f64;
+
+    /// A key's bytes, if it is a string.
+    fn bytes<'a>(_key: Self::Key<'a>) -> &'a [u8] {
+        &[]
+    }
 
     #[inline]
     fn address(self, offset: usize) -> usize {
@@ -156,6 +165,53 @@ impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
     }
 }
 
+/// Digests by their first eight bytes, which are searched as fast as numbers. "Absent" is then
+/// exact, and "found" must be confirmed from the whole key.
+#[derive(Clone, Copy)]
+pub struct Heads {
+    pub width: usize,
+}
+
+impl Shape for Heads {
+    type Key<'a> = u64;
+    const WINDOW: usize = 4;
+    const ALIGN: usize = 1;
+    const LEAD: usize = 1;
+    // Digests stray from an estimate by chance alone, and are even within any page.
+    const HALVES_ROUGH: bool = false;
+    const VISITS_CLOSED: bool = true;
+    const UNIT: usize = 1;
+
+    #[inline]
+    fn width(self) -> usize {
+        self.width
+    }
+
+    #[inline]
+    fn load(self, slots: &[u8], at: usize) -> u64 {
+        self.fetch(slots, at * self.width)
+    }
+
+    #[inline]
+    fn fetch(self, file: &[u8], address: usize) -> u64 {
+        BigEndian::read_u64(&file[address..address + 8])
+    }
+
+    #[inline]
+    fn wanted(self, key: Raw<'_>) -> u64 {
+        word(Bytes::bytes(Bytes { width: self.width }.wanted(key)), 0)
+    }
+
+    fn interpolate(low: u64, key: u64, high: u64, span: u64) -> u64 {
+        scale(low, key, high, span)
+    }
+
+    #[inline]
+    fn fraction(low: u64, key: u64, high: u64) -> f64 {
+        ratio(low, key, high)
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Bytes {
     pub width: usize,
@@ -171,6 +227,11 @@ impl Shape for Bytes {
     #[inline]
     fn fetch(self, file: &[u8], address: usize) -> Padded<'_> {
         Padded::new(&file[address..][..self.width])
+    }
+
+    #[inline]
+    fn bytes<'a>(key: Self::Key<'a>) -> &'a [u8] {
+        key.bytes
     }
 
     #[inline]

@@ -34,12 +34,22 @@ pub struct Place {
     pub page: u64,
     pub slot: u32,
     pub found: bool,
+    /// Which of the file's sections, for whoever has several. A search leaves it at 0.
+    pub section: u8,
+}
+
+/// Where a guide leads.
+pub struct Stretch<K> {
+    /// Counted from the section's first page.
+    pub pages: std::ops::Range<u64>,
+    /// The keys at its two ends, unless it is one page on which interpolation is known to fail.
+    pub ends: Option<[K; 2]>,
 }
 
 impl Place {
     #[inline]
     pub fn new(page: u64, slot: usize, found: bool) -> Self {
-        Self { page, slot: slot as u32, found }
+        Self { page, slot: slot as u32, found, section: 0 }
     }
 
     /// The number of the section's keys that are below the key.

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::shape::{Shape, with_shape};
+use super::shape::{Bytes, Heads, Shape, with_shape};
 use super::{Algorithm, Guide, Meter, Observer, Pages, Place, Table, guided, lanes};
 use crate::error::{Error, Result};
 use crate::format::{Header, Page};
@@ -36,6 +36,11 @@ impl Pages for Noting {
 }
 
 fn compare<'a, S: Shape>(table: &Table<'a, S, Noting>, guide: &Guide, keys: &[Raw<'a>]) {
+    let strings = Table {
+        shape: Bytes { width: table.shape.width() },
+        pages: table.pages,
+        section: table.section,
+    };
     let pages_used = || table.pages.1.replace([0].into());
     // Alone, each key's pages show. Together, the lanes have other company.
     for keys in keys.chunks(1).chain(keys.chunks(200)) {
@@ -55,7 +60,18 @@ fn compare<'a, S: Shape>(table: &Table<'a, S, Noting>, guide: &Guide, keys: &[Ra
         let expected = (keys.iter().map(one).collect::<Vec<_>>(), pages_used());
         assert_eq!(meter.cost().pages_distinct, expected.1.len() as u64);
         let mut places = vec![Place::default(); keys.len()];
-        lanes::search((table, guide), |at| table.shape.wanted(keys[at]), &mut places).unwrap();
+        match guide {
+            Guide::Samples(samples) => lanes::search(
+                (table, samples),
+                |at| table.shape.wanted(keys[at]),
+                &mut places,
+                |_, _| Ok(()),
+            ),
+            Guide::Separators(tree) => {
+                lanes::strings::search((&strings, tree), |at| keys[at], &mut places)
+            }
+        }
+        .unwrap();
         assert_eq!((places, pages_used()), expected, "{keys:?}");
     }
 }
@@ -67,11 +83,8 @@ fn check(key_type: KeyType, numbers: &[u64], spell: impl Fn(u64) -> String) {
     builder.finish().unwrap();
     let bytes = std::fs::read(&file).unwrap();
     let header = Header::read(&bytes, file.path()).unwrap();
-    let (pages, section) =
-        (Noting(bytes.as_chunks().0.to_vec(), RefCell::default()), header.section());
-    let guide = Guide::new(&section, header.first_guide_page()..header.pages(), pages.all());
-
-    let (mut list, per_page) = (Batch::new(key_type), section.per_page as usize);
+    let pages = Noting(bytes.as_chunks().0.to_vec(), RefCell::default());
+    let (mut list, per_page) = (Batch::new(key_type), header.sections[0].per_page as usize);
     let picked = numbers.iter().step_by(1 + numbers.len() / 300);
     let edges = numbers.iter().step_by(per_page * (1 + numbers.len() / per_page / 100));
     for number in picked
@@ -81,12 +94,20 @@ fn check(key_type: KeyType, numbers: &[u64], spell: impl Fn(u64) -> String) {
     {
         list.push(spell(number)).unwrap();
     }
-    let keys: Vec<Raw<'_>> = list.iter().collect();
-    with_shape!(section.encoding, |shape| compare(
-        &Table { shape, pages: &pages, section: &section },
-        &guide,
-        &keys
-    ));
+    for section in &header.sections {
+        let (guide, width, pages) =
+            (Guide::new(&header, section, pages.all()), section.encoding.width, &pages);
+        let fits = |key: &Raw<'_>| !matches!(key, Raw::Bytes(bytes) if bytes.len() > width);
+        let keys: Vec<Raw<'_>> = (0..list.len()).map(|at| list.raw(at)).filter(fits).collect();
+        with_shape!(section.encoding, |shape| compare(
+            &Table { shape, pages, section },
+            &guide,
+            &keys
+        ));
+        if key_type == KeyType::Hex {
+            compare(&Table { shape: Heads { width }, pages, section }, &guide, &keys);
+        }
+    }
 }
 
 /// Increasing numbers, in zones whose gaps are even or wild.
@@ -122,5 +143,7 @@ proptest! {
         check(KeyType::Hex, &numbers, |key| format!("{key:016x}{:0112x}", key % 1000));
         check(KeyType::Ipv6, &numbers, |key| std::net::Ipv6Addr::from(u128::from(key) << 58).to_string());
         check(KeyType::Text, &numbers, |key| format!("{key:/>90}"));
+        check(KeyType::Text, &numbers, |key| format!("{}{key:x}", "w".repeat((key % 7 * 6) as usize)));
+        check(KeyType::Text, &numbers[..numbers.len().div_ceil(9)], |key| format!("{:->1500}{key:/>400}", key / 3000));
     }
 }

@@ -5,19 +5,32 @@
 
 #![allow(unsafe_code)]
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
 mod cpu;
 mod file;
 mod map;
 mod memory;
 mod replace;
 
-pub use cpu::{prefetch, read_decimals, with_simd};
+pub use cpu::{prefetch, read_ascii, read_decimals, read_dotted, read_hex, with_simd};
 pub use file::{is_same_file, open_without_waiting, start_writeback};
 pub use map::Map;
 pub use memory::{available_memory, memory_to_plan_with, zeroed_words};
 pub use replace::{
     link_unnamed, lock_alone, read_acl, rename_obstacle, unnamed_file, without_signals, write_acl,
 };
+
+/// Which ASCII strings to read, and how.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Letters {
+    /// Any with no control character, and no space or quote at either end.
+    Printable,
+    /// The same, in lower case.
+    Folded,
+    /// Labels of letters, digits, `-` and `_` that end in a letter, in lower case.
+    Host,
+}
 
 /// Whether to use what only Linux, or only some processors, can do.
 const NATIVE: bool = !cfg!(sortedfind_portable);

@@ -75,7 +75,7 @@ fn a_lookup_costs_the_same_alone_and_in_a_batch() {
 /// The count is true if the lookup fails when any page that it counted is damaged, and no other.
 #[test]
 fn the_pages_counted_are_the_pages_used() {
-    let (folder, keys) = (Folder::new(), bursty(5000, 5));
+    let (folder, keys) = (Folder::new(), bursty(15_000, 5));
     let key = wide(keys[3210], 255);
     let index = folder.build("keys.bin", KeyType::Text, keys.iter().map(|&key| wide(key, 255)));
     let sound = folder.read("keys.bin");

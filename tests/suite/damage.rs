@@ -17,7 +17,7 @@ struct Subject {
 }
 
 impl Subject {
-    /// About the smallest file that has a guide page.
+    /// About the smallest file of the simple layout that has a guide page. Release 1.0.0 built it.
     fn new() -> Self {
         let folder = Folder::new();
         let numbers: Vec<u64> = (0..220).map(|at| 2 * at + ((at / 29) << 40)).collect();
@@ -28,7 +28,7 @@ impl Subject {
                 [(keys[at].clone(), Some(at as u64)), (wide(numbers[at] + 1, 255), None)]
             })
             .unzip();
-        drop(folder.build("keys.bin", KeyType::Text, &keys));
+        folder.write("keys.bin", include_bytes!("../../fixtures/damage/simple-text.bin"));
         assert_eq!(folder.run("sortedfind info --json keys.bin").json()["guide_pages"], 1);
         Self { sound: folder.read("keys.bin"), folder, keys, queries, ranks }
     }
@@ -190,7 +190,7 @@ fn verify_sees_through_a_valid_checksum_on_a_data_page() {
 #[test]
 fn a_later_format_says_upgrade() {
     let subject = Subject::new();
-    for (offset, text) in [(11, "format version 2"), (15, "required features")] {
+    for (offset, text) in [(11, "format version 2"), (12, "required features")] {
         subject.forge(0, offset, &[2]);
         let outcome = subject.folder.run("sortedfind query keys.bin a").fails(&["upgrade", text]);
         assert!(!outcome.err.contains("damaged"));

@@ -31,11 +31,12 @@ fn version_1_files_open_whole() {
             (&key_type.as_str().into(), &1.into())
         );
         assert_eq!(facts["guide_pages"] != 0, name == "text-guided");
-        folder
-            .run(&format!(
-                "sortedfind build -t {key_type} {stem}.txt new.bin && cmp new.bin {stem}.bin"
-            ))
-            .exits(0);
+        // Text is now built with sections, and a merge brings an old file to that layout.
+        let old = if name.starts_with("text") { "merged.bin" } else { &format!("{stem}.bin") };
+        let script = format!(
+            "sortedfind merge {stem}.bin merged.bin; sortedfind build -t {key_type} {stem}.txt new.bin"
+        );
+        folder.run(&format!("{script} && cmp new.bin {old}")).exits(0);
     }
 }
 

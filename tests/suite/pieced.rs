@@ -1,18 +1,17 @@
-//! A file pieced from two builds, as an interrupted `rsync --inplace` leaves it. Every page is
+//! A file of the simple layout pieced from two builds, as an interrupted `rsync --inplace` leaves it. Every page is
 //! sound by itself. Each answer must be true of one of the builds, or an error.
 
 use sortedfind::{Algorithm, BuildOptions, Error, Index, KeyType, Operation, Strategy, merge};
 
-use crate::harness::{Folder, PAGE, wide};
+use crate::harness::{Folder, PAGE};
 
 type Spell = fn(u64) -> String;
 
 /// Calls `judge` with each file that has the first pages of one build and the rest of the other.
 fn each_splice(judge: impl Fn(&Folder, &Index, [&Index; 2], &[String])) {
-    let kinds: [(KeyType, u64, Spell); 3] = [
+    let kinds: [(KeyType, u64, Spell); 2] = [
         (KeyType::U64, 2041, |key| (key << 33).to_string()),
         (KeyType::Hex, 311, |key| format!("{key:0128x}")),
-        (KeyType::Text, 241, |key| wide(key + ((key / 290) << 40), 255)),
     ];
     for (key_type, count, spell) in kinds {
         for shift in [1, 2, 9] {
@@ -63,12 +62,13 @@ fn every_lookup_is_true_of_one_build() {
 
 #[test]
 fn another_build_s_guide_page_is_not_taken_for_keys() {
-    let (folder, key) = (Folder::new(), |at: u64| wide(at + ((at / 29) << 40), 255));
-    drop(folder.build("old", KeyType::Text, (0..220).map(key)));
-    drop(folder.build("new", KeyType::Text, (0..260).map(key)));
-    folder.run("dd if=old of=new bs=4096 skip=16 seek=16 count=1 conv=notrunc").exits(0);
+    let (folder, key) = (Folder::new(), |at: u64| format!("{:0128x}", at + ((at / 290) << 40)));
+    assert_eq!(folder.build("old", KeyType::Hex, (0..62 * 70).map(key)).info().guide_pages, 1);
+    drop(folder.build("new", KeyType::Hex, (0..62 * 73).map(key)));
+    folder.run("dd if=old of=new bs=4096 skip=71 seek=71 count=1 conv=notrunc").exits(0);
     let mixed = Index::open(folder.path("new")).unwrap();
-    let answers: Vec<_> = (0..260).map(|at| mixed.rank(key(at)).map(|rank| (rank, at))).collect();
+    let answers: Vec<_> =
+        (0..62 * 73).map(|at| mixed.rank(key(at)).map(|rank| (rank, at))).collect();
     assert!(answers.iter().any(Result::is_err));
     assert!(answers.into_iter().flatten().all(|(rank, at)| rank == Some(at)));
 }

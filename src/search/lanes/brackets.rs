@@ -132,11 +132,12 @@ impl<K: Copy + Ord + Default, const N: usize> Brackets<K, N> {
     fn aim<S: Shape>(&mut self, grid: Grid<S>, at: usize, wish: f64) {
         let ((bot, top), per_page) = (self.open(at), grid.per_page);
         let position = round(at_most(at_least(wish, bot), at_most(top, self.roof[at]) - 1.0));
-        let position = select(bot < top, position, self.start[at] + (S::WINDOW - 2) as f64);
+        let kept = if S::ALIGN == 1 { S::LEAD } else { S::WINDOW - 2 };
+        let position = select(bot < top, position, self.start[at] + kept as f64);
         let index = quotient(position, per_page);
         let owned = index * per_page;
         let slot = if S::ALIGN == 1 {
-            position - owned
+            at_least(position - owned - S::LEAD as f64, 0.0)
         } else {
             quotient(position - owned, S::ALIGN as f64) * S::ALIGN as f64
         };

@@ -15,19 +15,22 @@ mod descend;
 mod even;
 mod rough;
 mod state;
+pub mod strings;
 
 use self::state::{LANES, Lanes};
-use super::guide::Guide;
+use super::samples::Samples;
 use super::shape::Shape;
 use super::table::{Pages, Place, Table};
 use crate::error::Result;
 use crate::sys;
 
-/// Finds `key(i)` for each `places[i]`, in a section that is not empty.
+/// Finds `key(i)` for each `places[i]`, in a section that is not empty. `review` gets each
+/// group's places and the number of its first, while their pages are still in the cache.
 pub fn search<'a, S: Shape>(
-    (table, guide): (&Table<'a, S, impl Pages>, &Guide),
+    (table, guide): (&Table<'a, S, impl Pages>, &Samples),
     key: impl Fn(usize) -> S::Key<'a>,
     places: &mut [Place],
+    mut review: impl FnMut(usize, &mut [Place]) -> Result<()>,
 ) -> Result<()> {
     sys::with_simd(
         #[inline(always)]
@@ -40,6 +43,7 @@ pub fn search<'a, S: Shape>(
                 let rough = lanes.descend(places.len())?;
                 lanes.search_rough(&rough, places)?;
                 lanes.search_even(places)?;
+                review(group * LANES, places)?;
             }
             Ok(())
         },

@@ -4,8 +4,8 @@ use super::bisect::Group;
 use super::brackets::Brackets;
 use crate::error::Result;
 use crate::search::cost::Observer;
-use crate::search::guide::Guide;
 use crate::search::guided;
+use crate::search::samples::Samples;
 use crate::search::shape::Shape;
 use crate::search::table::{Pages, Place, Table};
 
@@ -51,7 +51,7 @@ impl Fresh {
 
 pub struct Lanes<'a, 't, S: Shape, P> {
     pub table: &'t Table<'a, S, P>,
-    pub guide: &'t Guide,
+    pub guide: &'t Samples,
     pub keys: [S::Key<'a>; LANES],
     pub lanes: [Lane; LANES],
     pub even: Brackets<S::Key<'a>, LANES>,
@@ -62,7 +62,7 @@ pub struct Lanes<'a, 't, S: Shape, P> {
 
 impl<'a, 't, S: Shape, P: Pages> Lanes<'a, 't, S, P> {
     #[inline]
-    pub fn new(table: &'t Table<'a, S, P>, guide: &'t Guide) -> Self {
+    pub fn new(table: &'t Table<'a, S, P>, guide: &'t Samples) -> Self {
         let (keys, lanes) = ([S::Key::default(); LANES], [Lane::default(); LANES]);
         let (even, groups) = (Brackets::new(), [Group::new(), Group::new()]);
         Self { table, guide, keys, lanes, even, groups, fresh: Fresh::default() }

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use sortedfind::{Cost, Probe, Strategy, Trace};
+use sortedfind::{Cost, Probe, Search, Strategy};
 
 use crate::cost::{CostArgs, describe_usage};
 use crate::files;
@@ -34,8 +34,9 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<bool> {
     let (index, before) = args.cost.open(&args.file)?;
     let mut searcher = args.cost.searcher(&index).counted(true);
-    let trace = searcher.trace(files::key(&index, &args.file, &args.key)?, SHOWN)?;
-    let (usage, cost, key) = (before.elapsed(), searcher.cost(), &trace.key);
+    let key = files::key(&index, &args.file, &args.key)?;
+    let trace = searcher.trace(&key, SHOWN)?;
+    let (usage, cost) = (before.elapsed(), searcher.cost());
 
     let (algorithm, manner) = match args.cost.strategy() {
         Strategy::Plain(algorithm) => (algorithm, "as published"),
@@ -45,17 +46,37 @@ pub fn run(args: &Args) -> Result<bool> {
     let file = format!("{} ({})", args.file.display(), files::contents(&index.info()));
     let mut lines =
         vec![format!("{key} in {file}"), format!("{} search, {manner}\n", algorithm.name())];
-    lines.extend(table(&trace));
-    lines.push(match trace.found {
-        true => format!("found at position {}", trace.position),
-        false => format!("absent: it would be at position {}", trace.position),
+    for search in &trace.searches {
+        let is_whole = search.among == index.len() && search.key == key;
+        if !is_whole {
+            lines.push(format!(
+                "{} among the {} of its section",
+                search.key,
+                counted(search.among, "key")
+            ));
+        }
+        lines.extend(table(search));
+        lines.push(match search.found {
+            true => format!("found at position {}", search.position),
+            false if index.schema().has_ranges() => {
+                format!("{} start below it", counted(search.position, "range"))
+            }
+            false => format!("absent: it would be at position {}", search.position),
+        });
+    }
+    lines.extend(match &trace.holder {
+        Some(holder) => (*holder != key).then(|| format!("held by {holder}")),
+        None if trace.searches.is_empty() => {
+            Some("absent: the header shows no key of its length or kind".to_owned())
+        }
+        None => index.schema().has_ranges().then(|| "absent: no range holds it".to_owned()),
     });
     lines.push(totals(cost));
     lines.extend(args.cost.cold.then(|| format!("kernel: {}", describe_usage(usage))));
     index.ensure_unchanged()?;
     output::print_if_read(lines.join("\n") + "\n")?;
     args.cost.report(cost, usage);
-    Ok(trace.found)
+    Ok(trace.holder.is_some())
 }
 
 fn totals(cost: Cost) -> String {
@@ -66,7 +87,7 @@ fn totals(cost: Cost) -> String {
     format!("{accesses}, {rounds}, {pages} (the header included)")
 }
 
-fn table(trace: &Trace) -> Vec<String> {
+fn table(trace: &Search) -> Vec<String> {
     let (probes, key) = (&trace.probes, trace.key.to_string());
     if probes.is_empty() {
         return Vec::new();

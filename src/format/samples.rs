@@ -1,4 +1,4 @@
-//! The guide: a tree of sample keys that has branches only where the data is rough.
+//! The guide of a section of numbers or digests: a tree of sample keys that has branches only where the data is rough.
 //!
 //! A node cuts a run of data pages into stretches of equal length, and holds the first key of each
 //! but the first. A stretch marked rough has a node of its own one level down. All nodes of a
@@ -8,10 +8,16 @@ use std::ops::Range;
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::{BODY, Header, PAGE, Page, Section};
+use super::page::{BODY, PAGE, Page};
+use super::section::Section;
 use crate::error::Result;
 
 const LINK: usize = 8;
+
+/// The least of the header page that will do for a section's two ends and its root.
+pub fn least_room(width: usize) -> usize {
+    (5 * width + 2 * LINK).next_multiple_of(8)
+}
 
 /// The shape of the nodes at one depth.
 #[derive(Clone, Copy, Debug)]
@@ -99,19 +105,27 @@ pub struct Stretch {
 /// `verify` reads and compares.
 pub trait Survey {
     /// Copies the first key of a data page, counted from 0, into `key`. One page past the last,
-    /// it is the file's largest key.
+    /// it is the section's largest key.
     fn first_key(&mut self, page: u64, key: &mut [u8]) -> Result<()>;
     fn is_rough(&mut self, stretch: &Stretch) -> Result<bool>;
-    /// Takes the sealed guide pages, in order.
-    fn emit(&mut self, number: u64, page: &Page) -> Result<()>;
+    /// Takes the guide pages, in order and with no checksum.
+    fn emit(&mut self, number: u64, page: &mut Page) -> Result<()>;
 }
 
-/// Makes the guide, level by level. Returns the root node and the number of guide pages.
-pub fn lay_out(header: &Header, survey: &mut impl Survey) -> Result<(Vec<u8>, u64)> {
-    let levels = levels(&header.section());
-    let mut root = Vec::new();
-    let mut next_page = header.first_guide_page();
-    let mut spans: Vec<Range<u64>> = std::iter::once(0..header.data_pages()).collect();
+/// Makes a guide, level by level, from page `next_page` on. Returns the section's part of the
+/// header page, and the page after the last.
+pub fn lay_out(
+    section: &Section,
+    mut next_page: u64,
+    survey: &mut impl Survey,
+) -> Result<(Vec<u8>, u64)> {
+    let (levels, mut root) = (levels(section), vec![0; section.ends().len()]);
+    let (min, max) = root.split_at_mut(section.encoding.width);
+    if section.count > 0 {
+        survey.first_key(0, min)?;
+        survey.first_key(section.page_count(), max)?;
+    }
+    let mut spans: Vec<Range<u64>> = std::iter::once(0..section.page_count()).collect();
     for (depth, level) in levels.iter().enumerate() {
         let groups = spans.chunks(level.nodes_per_page as usize);
         let first_page = if depth == 0 { 0 } else { next_page };
@@ -125,15 +139,14 @@ pub fn lay_out(header: &Header, survey: &mut impl Survey) -> Result<(Vec<u8>, u6
                 fill_node(bytes, *level, node, span, first_child, &mut rough, survey)?;
             }
             if depth == 0 {
-                root = level.node(&page, level.start).to_vec();
+                root.extend_from_slice(level.node(&page, level.start));
             } else {
-                header.seal(number).apply(&mut page);
-                survey.emit(number, &page)?;
+                survey.emit(number, &mut page)?;
             }
         }
         spans = rough;
     }
-    Ok((root, next_page - header.first_guide_page()))
+    Ok((root, next_page))
 }
 
 /// Writes one node, and appends its rough stretches to those of the level so far.

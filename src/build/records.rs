@@ -1,0 +1,150 @@
+//! Byte strings that begin with a stored key, end to end: what is sorted, spilled and merged.
+
+use std::ops::Range;
+
+use crate::key::Encoding;
+
+/// The bytes before a record of varying length, which hold that length.
+pub const PREFIX: usize = 4;
+
+/// How the records of one block are cut.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Cut {
+    pub encoding: Encoding,
+    /// The bytes in a record, unless that varies.
+    pub width: Option<usize>,
+}
+
+impl Cut {
+    pub fn keys(encoding: Encoding) -> Self {
+        Self { encoding, width: Some(encoding.width) }
+    }
+
+    pub fn is_keys(self) -> bool {
+        self == Self::keys(self.encoding)
+    }
+
+    /// The length of the record that `bytes` begin with, prefix and all, if they show it.
+    #[inline]
+    pub fn length(self, bytes: &[u8]) -> Option<usize> {
+        self.width.or_else(|| Some(PREFIX + u32::from_ne_bytes(*bytes.first_chunk()?) as usize))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Records {
+    pub cut: Cut,
+    pub bytes: Vec<u8>,
+    /// Where each record ends, if their length varies.
+    ends: Vec<usize>,
+}
+
+impl Records {
+    pub fn new(cut: Cut) -> Self {
+        Self { cut, bytes: Vec::new(), ends: Vec::new() }
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.cut.width.map_or(self.ends.len(), |width| self.bytes.len() / width)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.bytes.is_empty()
+    }
+
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.ends.clear();
+    }
+
+    /// Empties it, and gives back the memory that it was not using.
+    pub fn recycle(&mut self) {
+        self.bytes.shrink_to(2 * self.bytes.len());
+        self.ends.shrink_to(2 * self.ends.len());
+        self.clear();
+    }
+
+    /// Where a record begins.
+    #[inline]
+    pub fn offset(&self, at: usize) -> usize {
+        match self.cut.width {
+            Some(width) => at * width,
+            None => at.checked_sub(1).map_or(0, |before| self.ends[before]),
+        }
+    }
+
+    /// Some records, with their prefixes.
+    #[inline]
+    pub fn span(&self, records: Range<usize>) -> &[u8] {
+        &self.bytes[self.offset(records.start)..self.offset(records.end)]
+    }
+
+    #[inline]
+    pub fn slot(&self, at: usize) -> &[u8] {
+        &self.span(at..at + 1)[if self.cut.width.is_some() { 0 } else { PREFIX }..]
+    }
+
+    /// Appends the record that `write` appends.
+    #[inline]
+    pub fn push(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
+        if self.cut.width.is_some() {
+            return write(&mut self.bytes);
+        }
+        self.bytes.extend([0; PREFIX]);
+        let start = self.bytes.len();
+        write(&mut self.bytes);
+        let length = (self.bytes.len() - start) as u32;
+        self.bytes[start - PREFIX..start].copy_from_slice(&length.to_ne_bytes());
+        self.ends.push(self.bytes.len());
+    }
+
+    /// Appends the whole records that `bytes` begin with, and returns their length.
+    #[inline]
+    pub fn append(&mut self, bytes: &[u8]) -> usize {
+        let mut whole = if self.cut.width.is_some() { bytes.len() } else { 0 };
+        while let Some(end) = self
+            .cut
+            .length(&bytes[whole..])
+            .map(|length| whole + length)
+            .filter(|&end| end <= bytes.len())
+        {
+            self.ends.push(self.bytes.len() + end);
+            whole = end;
+        }
+        self.bytes.extend_from_slice(&bytes[..whole]);
+        whole
+    }
+
+    /// Appends keys that are stored in another width, and fit this one.
+    pub fn append_keys(&mut self, from: Encoding, slots: &[u8]) {
+        let own = self.cut.encoding;
+        if from == own {
+            self.bytes.extend_from_slice(slots);
+        } else if own.key_type.is_number() {
+            slots
+                .chunks_exact(from.width)
+                .for_each(|slot| own.store(from.load(slot), &mut self.bytes));
+        } else {
+            slots
+                .chunks_exact(from.width)
+                .for_each(|slot| self.bytes.extend_from_slice(&slot[..own.width]));
+        }
+    }
+
+    /// Appends numbers that fit.
+    pub fn append_numbers(&mut self, numbers: &[u64]) {
+        let bias = self.cut.encoding.bias();
+        match self.cut.encoding.width {
+            8 => self.bytes.extend(numbers.iter().flat_map(|number| number.to_be_bytes())),
+            _ => self.bytes.extend(numbers.iter().flat_map(|n| ((n - bias) as u32).to_be_bytes())),
+        }
+    }
+
+    pub fn remove_first(&mut self, count: usize) {
+        let length = self.offset(count);
+        self.bytes.drain(..length);
+        self.ends.drain(..count.min(self.ends.len()));
+        self.ends.iter_mut().for_each(|end| *end -= length);
+    }
+}

@@ -1,0 +1,176 @@
+//! Sorted entries to the keys of a file: one value for each key, and ranges that do not overlap.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry as Slot;
+
+use super::entry::{Entry, Form};
+use super::records::Records;
+use super::writer::Writer;
+use crate::error::{Error, Result};
+use crate::key::{Encoding, Key, Raw, Span, values};
+
+/// What to do with a key that is given two different values.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Duplicates {
+    /// Fail with [`Error::Duplicate`].
+    #[default]
+    Refuse,
+    /// Keep the one that came first.
+    First,
+    /// Keep the one that came last.
+    Last,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Rules {
+    /// A name, which may be empty, for each column of values.
+    pub names: Vec<String>,
+    pub duplicates: Duplicates,
+    /// In a build the narrowest of some ranges wins. In a merge, any that overlap are duplicates.
+    pub is_merge: bool,
+}
+
+/// The last key of a range that has begun, and its value.
+type Open = (u128, Vec<u8>);
+
+pub struct Resolver<'a> {
+    form: Form,
+    rules: &'a Rules,
+    encoding: Encoding,
+    /// The key that waits for any repeats, as it is stored, or nothing.
+    key: Vec<u8>,
+    /// The range that waits for any that join it. Either has this value.
+    range: Option<[u128; 2]>,
+    value: Vec<u8>,
+    /// The ranges that have begun, by size and order. The first has the say until it ends.
+    open: BTreeMap<(u128, u128), Open>,
+    /// The first key that they have not been given yet.
+    next: u128,
+}
+
+impl<'a> Resolver<'a> {
+    /// For one bin, whose records have keys in this encoding.
+    pub fn new(form: Form, rules: &'a Rules, encoding: Encoding) -> Self {
+        Self {
+            form,
+            rules,
+            encoding,
+            key: Vec::new(),
+            range: None,
+            value: Vec::new(),
+            open: BTreeMap::new(),
+            next: 0,
+        }
+    }
+
+    pub fn take(&mut self, block: &Records, writer: &mut Writer<'_>) -> Result<()> {
+        if self.form.is_keys() {
+            return writer.push_keys(block);
+        }
+        self.form.decode(block).try_for_each(|entry| {
+            match (self.form.schema.has_ranges, self.form.has_values) {
+                (false, _) => self.take_key(entry, writer),
+                (true, false) => {
+                    self.join([entry.key.first.ordinal(), entry.key.end()], &[], writer)
+                }
+                (true, true) => self.take_range(entry, writer),
+            }
+        })
+    }
+
+    pub fn finish(mut self, writer: &mut Writer<'_>) -> Result<()> {
+        self.sweep_through(u128::MAX, writer)?;
+        self.release(writer)
+    }
+
+    fn release(&mut self, writer: &mut Writer<'_>) -> Result<()> {
+        if let Some([first, last]) = self.range.take() {
+            let kind =
+                if self.encoding.key_type.is_number() { Raw::Number(0) } else { Raw::Bytes(&[]) };
+            writer.push(Span::new(kind.sibling(first, &mut [0; 16]), last), &self.value)?;
+        } else if !self.key.is_empty() {
+            writer.push(self.encoding.load(&self.key).into(), &self.value)?;
+            self.key.clear();
+        }
+        Ok(())
+    }
+
+    fn take_key(&mut self, entry: Entry<'_>, writer: &mut Writer<'_>) -> Result<()> {
+        if self.key.is_empty() || self.encoding.load(&self.key) != entry.key.first {
+            self.release(writer)?;
+            self.encoding.store(entry.key.first, &mut self.key);
+        } else if self.rules.duplicates == Duplicates::Refuse && self.value != entry.value {
+            return Err(duplicate(self.encoding, entry, &self.value));
+        } else if self.rules.duplicates != Duplicates::Last {
+            return Ok(());
+        }
+        entry.value.clone_into(&mut self.value);
+        Ok(())
+    }
+
+    fn take_range(&mut self, entry: Entry<'_>, writer: &mut Writer<'_>) -> Result<()> {
+        let (first, last) = (entry.key.first.ordinal(), entry.key.end());
+        if first > self.next {
+            self.sweep_through(first - 1, writer)?;
+            self.next = first;
+        }
+        let size = if self.rules.is_merge { 0 } else { last - first };
+        let order =
+            if self.rules.duplicates == Duplicates::Last { !entry.order } else { entry.order };
+        // Entries have no order where duplicates are refused, so there those of one size meet.
+        match self.open.entry((size, order)) {
+            Slot::Occupied(mut other) if other.get().0 >= first => {
+                let (end, value) = other.get_mut();
+                *end = last.max(*end);
+                if value != entry.value {
+                    return Err(duplicate(self.encoding, entry, value));
+                }
+            }
+            slot => _ = slot.insert_entry((last, entry.value.to_vec())),
+        }
+        Ok(())
+    }
+
+    /// Gives each key up to `limit` the value of the open range that has the say.
+    fn sweep_through(&mut self, limit: u128, writer: &mut Writer<'_>) -> Result<()> {
+        while let Some((priority, (last, value))) = self.open.pop_first() {
+            if last < self.next {
+                continue;
+            }
+            let end = last.min(limit);
+            self.join([self.next, end], &value, writer)?;
+            self.open.extend((last > end).then_some((priority, (last, value))));
+            if end == limit {
+                break;
+            }
+            self.next = end + 1;
+        }
+        Ok(())
+    }
+
+    /// Takes a range that starts no lower than any before it.
+    fn join(
+        &mut self,
+        [first, last]: [u128; 2],
+        value: &[u8],
+        writer: &mut Writer<'_>,
+    ) -> Result<()> {
+        match &mut self.range {
+            Some([_, end]) if first.saturating_sub(1) <= *end && self.value == value => {
+                *end = last.max(*end)
+            }
+            _ => {
+                self.release(writer)?;
+                self.range = Some([first, last]);
+                value.clone_into(&mut self.value);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn duplicate(encoding: Encoding, entry: Entry<'_>, other: &[u8]) -> Error {
+    let key = Key::new(encoding.key_type, entry.key.first).to_string().escape_debug().to_string();
+    Error::Duplicate { key, values: [other, entry.value].map(values::shown) }
+}

@@ -1,0 +1,193 @@
+//! Whether a file holds a key: by itself, in a range, or under a covering domain.
+//!
+//! The place of a key that is held is that of the stored key which holds it.
+
+use super::part::Part;
+use super::reader::{NOWHERE, Reader};
+use crate::error::Result;
+use crate::format::{PAGE, Stored};
+use crate::key::{Batch, Raw, Span, domain};
+use crate::search::{Observer, Pages, Place, Strategy};
+use crate::sys;
+
+/// How many keys ahead a pass over some places fetches their payloads.
+pub const AHEAD: usize = 24;
+
+const ABSENT: Place = Place { page: 0, slot: 0, found: false, section: NOWHERE };
+
+/// Buffers that a thread keeps from batch to batch.
+#[derive(Debug, Default)]
+pub struct Workspace {
+    /// The keys of each section, and their places.
+    members: Vec<Vec<usize>>,
+    places: Vec<Place>,
+    /// The domains that would hold the keys, the key of each, and their places.
+    holders: Option<(Batch, Vec<usize>, Vec<Place>)>,
+}
+
+impl Reader {
+    /// The default lookup of one key.
+    pub fn find(&self, key: Span<'_>) -> Result<Place> {
+        self.search(Strategy::default(), key, &mut Observer::default())
+    }
+
+    pub fn search(
+        &self,
+        strategy: Strategy,
+        key: Span<'_>,
+        observer: &mut Observer<'_>,
+    ) -> Result<Place> {
+        self.lookup(key, observer, |part, key, observer| part.search(strategy, key, observer))
+    }
+
+    /// Looks a key up by as many searches as it takes, which is one but for covering domains.
+    pub(super) fn lookup(
+        &self,
+        key: Span<'_>,
+        observer: &mut Observer<'_>,
+        mut search: impl FnMut(Part<'_>, Raw<'_>, &mut Observer<'_>) -> Result<Place>,
+    ) -> Result<Place> {
+        let mut search = |key: Raw<'_>| match self.part(self.route(key)) {
+            Some(part) => {
+                search(part, key, observer).map(|place| Place { section: self.route(key), ..place })
+            }
+            None => Ok(ABSENT),
+        };
+        if let (Raw::Bytes(name), covering @ 1..) = (key.first, self.header().extras.covering) {
+            let mut place = Ok(ABSENT);
+            domain::each_holder(name, covering, &mut Vec::new(), |holder| {
+                if matches!(place, Ok(Place { found: false, .. })) {
+                    place = search(Raw::Bytes(holder));
+                }
+            });
+            return place;
+        }
+        let mut place = search(key.first)?;
+        if self.schema().has_ranges {
+            self.fit_to_range(key, &mut place, observer)?;
+        }
+        Ok(place)
+    }
+
+    /// The default lookup of many keys together.
+    pub fn find_all(
+        &self,
+        keys: &Batch,
+        places: &mut Vec<Place>,
+        workspace: &mut Workspace,
+    ) -> Result<()> {
+        let covering = self.header().extras.covering;
+        if covering == 0 {
+            self.find_exactly(keys, places, workspace)?;
+            for at in (0..keys.len()).filter(|_| self.schema().has_ranges) {
+                self.fetch_payload(places.get(at + AHEAD));
+                self.fit_to_range(keys.span(at), &mut places[at], &mut Observer::default())?;
+            }
+            return Ok(());
+        }
+        let (mut holders, mut owners, mut held) = workspace
+            .holders
+            .take()
+            .unwrap_or_else(|| (Batch::new(keys.schema()), Vec::new(), Vec::new()));
+        let mut room = Vec::new();
+        holders.clear();
+        for at in 0..keys.len() {
+            let Raw::Bytes(name) = keys.raw(at) else { continue };
+            domain::each_holder(name, covering, &mut room, |holder| {
+                holders.push_span(Raw::Bytes(holder).into())
+            });
+            owners.resize(holders.len(), at);
+        }
+        self.find_exactly(&holders, &mut held, workspace)?;
+        places.clear();
+        places.resize(keys.len(), ABSENT);
+        // Backwards, so that the narrowest has the last word.
+        owners
+            .drain(..)
+            .zip(&held)
+            .rev()
+            .filter(|(_, place)| place.found)
+            .for_each(|(at, place)| places[at] = *place);
+        workspace.holders = Some((holders, owners, held));
+        Ok(())
+    }
+
+    fn find_exactly(
+        &self,
+        keys: &Batch,
+        places: &mut Vec<Place>,
+        workspace: &mut Workspace,
+    ) -> Result<()> {
+        places.resize(keys.len(), ABSENT);
+        if let (Some(part), [_, ..]) = (self.part(self.route(Raw::Number(0))), keys.numbers()) {
+            return part.find_all(|at| Raw::Number(keys.numbers()[at]), places);
+        }
+        let Workspace { members, places: found, .. } = workspace;
+        members.resize_with(self.header().sections.len(), Vec::new);
+        members.iter_mut().for_each(Vec::clear);
+        for (at, place) in places.iter_mut().enumerate() {
+            match members.get_mut(usize::from(self.route(keys.raw(at)))) {
+                Some(members) => members.push(at),
+                None => *place = ABSENT,
+            }
+        }
+        for (section, (part, members)) in (0..).zip(self.parts().zip(members)) {
+            found.resize(members.len(), ABSENT);
+            part.find_all(|member| keys.raw(members[member]), found)?;
+            members
+                .iter()
+                .zip(found.iter())
+                .for_each(|(&at, &place)| places[at] = Place { section, ..place });
+        }
+        Ok(())
+    }
+
+    /// Turns the place of a key's first among the starts of the ranges into the answer. The range
+    /// that starts below it is on the same page.
+    #[inline]
+    fn fit_to_range(
+        &self,
+        key: Span<'_>,
+        place: &mut Place,
+        observer: &mut Observer<'_>,
+    ) -> Result<()> {
+        let (Some(part), Some(slot)) =
+            (self.part(place.section), place.slot.checked_sub(u32::from(!place.found)))
+        else {
+            return Ok(());
+        };
+        let mut end = part.stored(place.page, slot as usize)?.key.end();
+        if key.last.is_some() && (key.first.ordinal()..key.end()).contains(&end) {
+            // Ranges that touch are apart if their values differ.
+            let mut scan = part.scan(part.section.position(place.page, slot as usize) + 1);
+            while let Some(next) = (end < key.end()).then(|| scan.next()).transpose()?.flatten()
+                && next.key.first.ordinal() == end + 1
+            {
+                observer.touch(part.section.locate(scan.left.start - 1).0);
+                end = next.key.end();
+            }
+        }
+        (place.slot, place.found) = (slot, key.end() <= end);
+        Ok(())
+    }
+
+    /// Starts to load the payload at a place, or just before it.
+    #[inline]
+    pub(super) fn fetch_payload(&self, place: Option<&Place>) {
+        if let Some((place, part)) =
+            place.and_then(|place| Some((place, self.part(place.section)?)))
+        {
+            let offset = part
+                .section
+                .payload_offset(place.slot.saturating_sub(u32::from(!place.found)) as usize);
+            sys::prefetch(self.pager.all().as_flattened(), place.page as usize * PAGE + offset);
+        }
+    }
+
+    /// The stored key that holds a key, given its place.
+    #[inline]
+    pub fn holder(&self, place: Place) -> Result<Option<Stored<'_>>> {
+        let part = self.part(place.section).filter(|_| place.found);
+        part.map(|part| part.stored(place.page, place.slot as usize)).transpose()
+    }
+}

@@ -1,0 +1,85 @@
+//! Host names. A stored one is lower-case ASCII with no last dot, and begins with a dot if it
+//! covers the names under it.
+
+use super::raw::Scratch;
+use super::schema::Schema;
+
+pub(super) fn read(schema: Schema, text: &[u8], name: &mut Scratch) -> Option<()> {
+    let (covers, host) = match text {
+        [b'|', b'|', host @ .., b'^'] | [b'*', b'.', host @ ..] | [b'.', host @ ..] => (true, host),
+        _ if schema.is_for_queries => (schema.covers, host_of(text)?),
+        _ => (schema.covers, text),
+    };
+    name.clear();
+    name.push(b'.');
+    match host.is_ascii() {
+        true => name.extend(host.iter().map(u8::to_ascii_lowercase)),
+        false => {
+            name.extend(idna::domain_to_ascii_cow(host, idna::AsciiDenyList::EMPTY).ok()?.bytes())
+        }
+    }
+    name.pop_if(|last| *last == b'.');
+    is_name(name.get(1..)?).then(|| drop(name.drain(..usize::from(!covers))))
+}
+
+/// Whether this is a name in stored form, less any first dot. An address or a number is none.
+pub(super) fn is_name(name: &[u8]) -> bool {
+    let is_allowed = |byte: &u8| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_');
+    let mut labels = name.split(|&byte| byte == b'.');
+    let is_number = || str::from_utf8(name).is_ok_and(|name| name.parse::<f64>().is_ok());
+    labels.clone().all(|label| !label.is_empty() && label.iter().all(is_allowed))
+        && labels.next_back().is_some_and(|last| last.iter().any(u8::is_ascii_lowercase))
+        && !(name.last().is_some_and(u8::is_ascii_digit) && is_number())
+}
+
+/// The host of a URL, of `host:port` or of an e-mail address. Any other text is its own host.
+fn host_of(text: &[u8]) -> Option<&[u8]> {
+    let text = match text {
+        [named @ .., b'>'] => memchr::memrchr(b'<', named).map_or(text, |open| &named[open + 1..]),
+        _ => text,
+    };
+    let scheme =
+        text.iter().take_while(|byte| byte.is_ascii_alphanumeric() || b"+-".contains(byte)).count();
+    let url = text[scheme..].strip_prefix(b"://").or(text.strip_prefix(b"//"));
+    let rest = url.unwrap_or(text);
+    let mut authority = rest.split(|byte| b"/?#\\".contains(byte)).next()?;
+    if url.is_none() && !authority.contains(&b'.') {
+        // There is no host before the path, so it is no path but part of a mailbox's name.
+        authority = rest;
+    }
+    let start = memchr::memrchr(b'@', authority).map_or(0, |at| at + 1);
+    // Several columns must not pass for one address.
+    if authority[..start].iter().any(|byte| b" \t,;|".contains(byte)) {
+        return None;
+    }
+    let mut parts = authority[start..].splitn(2, |&byte| byte == b':');
+    parts.next().filter(|_| parts.all(|port| port.iter().all(u8::is_ascii_digit)))
+}
+
+/// The bit that stands for a stored name's number of labels, if it covers. Bit 127 is for 128 or more.
+pub fn covering_bit(name: &[u8]) -> u128 {
+    if name.starts_with(b".") {
+        1 << (memchr::memchr_iter(b'.', name).count() - 1).min(127)
+    } else {
+        0
+    }
+}
+
+/// Gives `visit` each stored name that would hold `name`, narrowest first. `covering` has the
+/// [bits](covering_bit) of the entries that there are.
+#[inline]
+pub fn each_holder(name: &[u8], covering: u128, room: &mut Vec<u8>, mut visit: impl FnMut(&[u8])) {
+    room.clear();
+    if !name.starts_with(b".") {
+        visit(name);
+        room.push(b'.');
+    }
+    room.extend_from_slice(name);
+    let mut labels = room.iter().filter(|&&byte| byte == b'.').count();
+    for dot in (0..room.len()).filter(|&at| room[at] == b'.') {
+        labels -= 1;
+        if covering >> labels.min(127) & 1 == 1 {
+            visit(&room[dot..]);
+        }
+    }
+}

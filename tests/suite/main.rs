@@ -20,3 +20,4 @@ mod replacing;
 mod saved_files;
 mod sets;
 mod streams;
+mod wide;

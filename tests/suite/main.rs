@@ -15,6 +15,7 @@ mod ordered;
 mod pieced;
 mod promises;
 mod querying;
+mod ranges;
 mod readme;
 mod replacing;
 mod saved_files;

@@ -1,0 +1,220 @@
+//! Ranges and values, against a model that holds every key by itself.
+
+use std::collections::BTreeMap;
+use std::net::{Ipv4Addr, Ipv6Addr};
+
+use proptest::prelude::*;
+use sortedfind::{
+    Batch, BuildOptions, Draft, Duplicates, Error, Index, Key, KeyType, Operation, Schema,
+};
+
+use crate::harness::{Folder, seeded};
+
+/// The model's keys are 0 to `TOP`. Its lower half is the bottom of the real key space, and its
+/// upper half the top.
+const TOP: u32 = 79;
+const VALUES: [&str; 4] = ["", "a", "8 bytes!", "a value that needs a page"];
+
+type Row = (u32, u32, usize);
+type Model = BTreeMap<u32, usize>;
+
+fn spell(key_type: KeyType, point: u32) -> String {
+    let at = |least: u128, most: u128| {
+        if point <= TOP / 2 { least + u128::from(point) } else { most - u128::from(TOP - point) }
+    };
+    match key_type {
+        KeyType::U64 => at(0, u64::MAX.into()).to_string(),
+        KeyType::I64 => (at(0, u64::MAX.into()) as i128 + i128::from(i64::MIN)).to_string(),
+        KeyType::Ipv4 => Ipv4Addr::from(at(0, u32::MAX.into()) as u32).to_string(),
+        _ => Ipv6Addr::from(at(0, u128::MAX)).to_string(),
+    }
+}
+
+/// Ranges that stay in one half.
+fn rows() -> impl Strategy<Value = Vec<Row>> {
+    let row = (0..=TOP, prop_oneof![0..3u32, 0..40u32], 0..VALUES.len());
+    let within = |(first, size, value): Row| {
+        (
+            first,
+            (first + size).min(if first <= TOP / 2 { TOP / 2 - 1 } else { TOP }).max(first),
+            value,
+        )
+    };
+    prop::collection::vec(row.prop_map(within), 0..12)
+}
+
+/// The narrowest range wins. `None` if two of one size disagree and there is no rule.
+fn model(rows: &[Row], rule: Duplicates) -> Option<Model> {
+    let clash =
+        |a: &Row, b: &Row| a.1 - a.0 == b.1 - b.0 && a.0.max(b.0) <= a.1.min(b.1) && a.2 != b.2;
+    if rule == Duplicates::Refuse && rows.iter().any(|a| rows.iter().any(|b| clash(a, b))) {
+        return None;
+    }
+    let mut rows = rows.to_vec();
+    if rule != Duplicates::Last {
+        rows.reverse();
+    }
+    rows.sort_by_key(|row| std::cmp::Reverse(row.1 - row.0));
+    Some(
+        rows.iter()
+            .flat_map(|&(first, last, value)| (first..=last).map(move |key| (key, value)))
+            .collect(),
+    )
+}
+
+fn build(
+    folder: &Folder,
+    name: &str,
+    key_type: KeyType,
+    rows: &[Row],
+    rule: Duplicates,
+) -> Result<Index, Error> {
+    let draft =
+        Draft::new(folder.path(name), &BuildOptions::default())?.values(["tag"]).duplicates(rule);
+    let mut builder = draft.build(Schema::from(key_type).with_ranges())?;
+    for &(first, last, value) in rows {
+        builder.insert_with(spell(key_type, first)..=spell(key_type, last), [VALUES[value]])?;
+    }
+    builder.finish().and_then(|_| Index::open(folder.path(name)))
+}
+
+fn check(folder: &Folder, name: &str, key_type: KeyType, model: &Model) {
+    let index = Index::open(folder.path(name)).unwrap();
+    index.verify().unwrap();
+    assert_eq!(index.info().covered, Some(model.len().to_string()));
+    let (spell, mut batch, mut searcher) =
+        (|point: u32| spell(key_type, point), Batch::new(index.schema()), index.searcher());
+    (0..=TOP).for_each(|point| batch.push(spell(point)).unwrap());
+    let answers = searcher.find(&batch).unwrap();
+    for point in 0..=TOP {
+        let (text, at) = (|key: Option<Key>| key.map(|key| key.to_string()), point as usize);
+        let expected = model.get(&point).map(|&value| VALUES[value].to_owned());
+        for values in [index.values(spell(point)), answers.values(at)] {
+            assert_eq!(values.unwrap().map(|values| values.iter().collect()), expected, "{point}");
+        }
+        assert_eq!(
+            text(answers.floor(at).unwrap()),
+            model.range(..=point).next_back().map(|(&key, _)| spell(key))
+        );
+        assert_eq!(
+            text(index.ceil(spell(point)).unwrap()),
+            model.range(point..).next().map(|(&key, _)| spell(key))
+        );
+        let end = (point + 5).min(if point <= TOP / 2 { TOP / 2 } else { TOP });
+        let held = model.range(point..=end).count();
+        assert_eq!(
+            index.contains(spell(point)..=spell(end)).unwrap(),
+            held == (point..=end).count()
+        );
+        let ends =
+            index.range(spell(point)..=spell(end)).unwrap().flat_map(|range| range.unwrap().ends());
+        let ends: Vec<u32> = ends
+            .map(|key| (point..=end).find(|&near| spell(near) == key.to_string()).unwrap())
+            .collect();
+        assert_eq!(ends.chunks(2).map(|ends| (ends[0]..=ends[1]).count()).sum::<usize>(), held);
+    }
+    let singles: Vec<Row> = model.iter().map(|(&key, &value)| (key, key, value)).collect();
+    build(folder, "singly", index.key_type(), &singles, Duplicates::Refuse).unwrap();
+    assert!(folder.read(name) == folder.read("singly"));
+}
+
+proptest! {
+    #![proptest_config(seeded(96))]
+
+    #[test]
+    fn builds_and_merges_agree_with_the_model(lists in [rows(), rows()], kind in 0..4usize, rule in 0..3usize) {
+        let key_type = [KeyType::U64, KeyType::I64, KeyType::Ipv4, KeyType::Ipv6][kind];
+        let (folder, rule) = (Folder::new(), [Duplicates::Refuse, Duplicates::First, Duplicates::Last][rule]);
+        let mut built = Vec::new();
+        for (name, rows) in ["one", "two"].into_iter().zip(&lists) {
+            match (build(&folder, name, key_type, rows, rule), model(rows, rule)) {
+                (Ok(index), Some(model)) => {
+                    check(&folder, name, key_type, &model);
+                    built.push((index, model));
+                }
+                (Err(Error::Duplicate { .. }), None) => return Ok(()),
+                other => panic!("{other:?}"),
+            }
+        }
+        let [(one, first), (two, second)] = &built[..] else { unreachable!() };
+        for operation in [Operation::Union, Operation::Intersect, Operation::Subtract] {
+            let mut expected = first.clone();
+            expected.retain(|key, _| operation == Operation::Union || second.contains_key(key) == (operation == Operation::Intersect));
+            let is_news = |(key, _): &(u32, usize)| operation == Operation::Union && (rule == Duplicates::Last || !first.contains_key(key));
+            expected.extend(second.clone().into_iter().filter(is_news));
+            let draft = Draft::new(folder.path("out"), &BuildOptions::default()).unwrap().duplicates(rule);
+            let clashes = first.iter().any(|(key, value)| second.get(key).is_some_and(|other| other != value));
+            match draft.merge(operation, [one, two], drop) {
+                Ok(info) if info.keys == 0 => prop_assert!(expected.is_empty()),
+                Ok(_) => check(&folder, "out", key_type, &expected),
+                Err(error) => assert!(matches!(error, Error::Duplicate { .. })),
+            }
+            prop_assert_eq!(!folder.path("out").exists(), clashes && rule == Duplicates::Refuse && operation == Operation::Union);
+            let _ = std::fs::remove_file(folder.path("out"));
+        }
+    }
+}
+
+#[test]
+fn a_range_and_a_short_value_cost_the_pages_of_a_key() {
+    let (folder, keys) = (Folder::new(), crate::harness::random(150_000, 1));
+    for (length, most) in [(8, 2.1), (1000, 3.1)] {
+        let draft = Draft::new(folder.path("k"), &BuildOptions::default().memory(4 << 20))
+            .unwrap()
+            .values([""]);
+        let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges()).unwrap();
+        let (value, keys) = (
+            |key: u64| format!("{:>length$}", key % 99_999_999),
+            &keys[..keys.len() / (1 + length / 100)],
+        );
+        keys.iter()
+            .rev()
+            .for_each(|&key| builder.insert_with(key..=key + 99, [value(key)]).unwrap());
+        builder.finish().unwrap();
+        let index = Index::open(folder.path("k")).unwrap();
+        let (mut batch, mut searcher) =
+            (Batch::new(index.schema()), index.searcher().counted(true).with_values(true));
+        keys.iter().for_each(|key| batch.push(key + key % 100).unwrap());
+        let answers = searcher.find(&batch).unwrap();
+        assert!(
+            keys.iter().enumerate().all(|(at, &key)| answers
+                .values(at)
+                .unwrap()
+                .unwrap()
+                .iter()
+                .eq([value(key)]))
+        );
+        let mean = searcher.cost().pages_touched as f64 / keys.len() as f64;
+        assert!((most - 0.1..most).contains(&mean), "{mean}");
+    }
+}
+
+#[test]
+fn values_of_any_length_give_the_same_bytes_in_any_memory() {
+    let folder = Folder::new();
+    let value =
+        |key: u64| "é".repeat(if key.is_multiple_of(700) { 32 << 10 } else { key as usize % 60 });
+    for (name, memory) in [("a", 1 << 20), ("b", 1 << 30)] {
+        let draft = Draft::new(folder.path(name), &BuildOptions::default().memory(memory)).unwrap();
+        let mut builder =
+            draft.values(["one", "two"]).duplicates(Duplicates::Last).build(KeyType::Text).unwrap();
+        for (round, key) in
+            (0..2).flat_map(|round| (0..40_000).map(move |key| (round, key * 7919 % 40_000)))
+        {
+            builder
+                .insert_with(format!("k{key}"), [value(key + 1 - round), key.to_string()])
+                .unwrap();
+        }
+        assert!(
+            builder.insert_with("k", ["x".repeat(65_537), String::new()]).is_err()
+                && builder.insert("k").is_err()
+        );
+        builder.finish().unwrap();
+    }
+    assert!(folder.read("a") == folder.read("b"));
+    let index = Index::open(folder.path("a")).unwrap();
+    index.verify().unwrap();
+    assert!((0..40_000).all(|key| {
+        index.values(format!("k{key}")).unwrap().unwrap().iter().eq([value(key), key.to_string()])
+    }));
+}

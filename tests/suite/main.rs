@@ -7,6 +7,7 @@ mod building;
 mod columns;
 mod cost;
 mod damage;
+mod damaged_sections;
 mod detection;
 mod faults;
 mod frozen;

@@ -84,9 +84,79 @@ proptest! {
 }
 
 #[test]
+fn plain_keys_read_as_the_general_parser_reads_them() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut cell = |_| {
+        let mut text = match rng.usize(..4) {
+            0 => (0..4)
+                .map(|_| format!("{:01$}", rng.u16(..280) >> rng.u8(..8), rng.usize(..4)))
+                .collect::<Vec<_>>()
+                .join("."),
+            1 => (0..[32, 40, 41, 64, 128, 130][rng.usize(..6)])
+                .map(|_| char::from(rng.choice(*b"0123456789abcdefABCDEF").unwrap()))
+                .collect(),
+            2 => (0..rng.usize(..70))
+                .map(|_| char::from(rng.choice(*b"abcXYZ09_-.").unwrap()))
+                .collect(),
+            _ => "w".repeat(rng.usize(1995..2005)),
+        }
+        .into_bytes();
+        if let Some(byte) = text.get_mut(rng.usize(..120)) {
+            *byte = rng.choice(*b" \"'./:@G`g[{\r\0\x7f\xe9").unwrap();
+        }
+        text
+    };
+    let (mut text, mut spans) = (Vec::new(), Vec::new());
+    for cell in (0..6000).map(&mut cell) {
+        spans.push(text.len() as u32..(text.len() + cell.len()) as u32);
+        text.extend(cell);
+    }
+    let types = KeyType::ALL.iter().map(|&key_type| Schema::from(key_type).with_digest_bytes(20));
+    for schema in types.chain([
+        Schema::from(KeyType::Text).ignoring_case(),
+        Schema::from(KeyType::Ipv6).with_ranges(),
+    ]) {
+        let (mut batch, mut taken) = (Batch::new(schema), 0);
+        for span in spans.chunks(1) {
+            if batch.parse_plain(&text, span) == 1 {
+                assert_eq!(
+                    batch.get(taken),
+                    schema.parse(&text[span[0].start as usize..span[0].end as usize]).ok()
+                );
+                taken += 1;
+            }
+        }
+        let is_slow =
+            matches!(schema.key_type, KeyType::U64 | KeyType::I64 | KeyType::F64 | KeyType::Uuid);
+        assert!(
+            taken > 300 || is_slow || cfg!(sortedfind_portable) || !cfg!(target_arch = "x86_64"),
+            "{schema}"
+        );
+    }
+}
+
+/// Files that fold case were built with this very table, so it must never change.
+#[test]
+fn case_folding_is_unicode_16_s() {
+    let mut folded = Vec::new();
+    super::parse::fold(('\0'..=char::MAX).collect::<String>().as_bytes(), &mut folded).unwrap();
+    assert_eq!((unicode_case_mapping::UNICODE_VERSION, crc32c::crc32c(&folded)), ((16, 0, 0), 1664062653));
+}
+
+#[test]
 fn spellings_of_one_key_agree() {
     let uuid = "123e4567-e89b-12d3-a456-426614174000";
-    let cases: [(KeyType, &str, &[&str]); 9] = [
+    let cases: [(KeyType, &str, &[&str]); 11] = [
+        (
+            KeyType::Hex,
+            "00005e0053af",
+            &["00:00:5E:00:53:AF", "00-00-5e-00-53-af", "0000.5e00.53af"],
+        ),
+        (
+            KeyType::Domain,
+            "xn--bcher-kva.example",
+            &["Bücher.example.", "BÜCHER[.]example", "'xn--bcher-kva。example'"],
+        ),
         (KeyType::U64, "42", &["+42", "0042", "42.0", " \"42\" ", "'42", "=\"42\"", "\u{a0}42"]),
         (KeyType::U64, "9007199254740993", &["9007199254740993.00"]),
         (KeyType::I64, "0", &["-0"]),
@@ -98,7 +168,7 @@ fn spellings_of_one_key_agree() {
             uuid,
             &["{123E4567-E89B-12D3-A456-426614174000}", "123e4567e89b12d3a456426614174000"],
         ),
-        (KeyType::Ipv4, "1.2.3.10", &["001.002.003.010", "::ffff:1.2.3.10"]),
+        (KeyType::Ipv4, "1.2.3.10", &["001.002.003.010", "::ffff:1.2.3.10", "1.2[.]3[.]10"]),
         (KeyType::Ipv6, "::ffff:1.2.3.10", &["1.2.3.010", "[::FFFF:102:30a]"]),
     ];
     for (key_type, canonical, spellings) in cases {
@@ -118,6 +188,14 @@ fn a_refusal_says_why() {
         (KeyType::F64, "nan", "NaN"),
         (KeyType::F64, "1e999", "range"),
         (KeyType::Hex, "abc", "3 digits"),
+        (KeyType::Hex, "00:5e-01", "hex digits"),
+        (KeyType::Hex, "00:5e01", "hex digits"),
+        (KeyType::Domain, "192.0.2.1", "an address"),
+        (KeyType::Domain, "1e5", "a number"),
+        (KeyType::Domain, "a..example", "host name"),
+        (KeyType::Domain, "||a.example^$third-party", "adblock"),
+        (KeyType::Domain, "a.*.example", "wildcards"),
+        (KeyType::Domain, "https://a.example/x", "URL"),
         (KeyType::Ipv4, "1.2.3.256", "0 to 255"),
         (KeyType::Ipv6, "2001:db8::/32", "address"),
         (KeyType::Text, "a\0b", "NUL"),

@@ -148,6 +148,12 @@ fn the_first_lines_of_a_log_are_no_header() {
 #[test]
 fn a_drawn_table_is_read_down_to_its_footer() {
     let table = " id | email\n----+-------\n  2 | a@b.c\n  1 | d@e.f\n(2 rows)\n";
-    keys(table, "-k email").fails(&["line 5", "footer"]);
-    keys(table, "-k id --skip-invalid").prints("1\n2\n");
+    keys(table, "-k email").prints("a@b.c\nd@e.f\n");
+    keys(table, "-k id").prints("1\n2\n");
+    keys(table, "-k 2").fails(&["line 2"]);
+    filter(table, "-vc -k id").exits(1).shows("0\n");
+    keys(" name\n------\n ann\n(1 row)\n", "--header").prints("ann\n");
+    let boxed = "+----+-----+\n| id | who |\n+----+-----+\n|  2 | ann |\n|  1 | bob |\n+----+-----+\n2 rows in set (0.00 sec)\n";
+    keys(boxed, "-k id").prints("1\n2\n");
+    keys(boxed, "-k who").prints("ann\nbob\n");
 }

@@ -46,7 +46,7 @@ fn odd_lines_are_errors_and_no_reason_to_fall_back() {
         ("0.5 NaN 1.5", &["line 2", "NaN"]),
         ("1 2 99999999999999999999", &["out of range", "--type text"]),
         ("-1 18446744073709551615", &["line 2", "--type text"]),
-        ("10.0.0.0/8 192.168.0.0/16", &["line 1", "CIDR"]),
+        ("10.0.0.0/33 192.168.0.0/16", &["line 1", "prefix length"]),
         (&format!("{md5} {sha1} {}", &sha1[4..]), &["line 3", "36 digits"]),
         (&format!("{} {md5} {md5}", &md5[1..]), &["line 1", "31 digits"]),
     ] {

@@ -122,6 +122,12 @@ impl Outcome {
         self
     }
 
+    #[track_caller]
+    pub fn never_says(self, text: &str) -> Self {
+        assert!(!self.err.contains(text), "{}\n{text:?} in: {}", self.script, self.err);
+        self
+    }
+
     /// Exit status 2, nothing printed, and a message with these texts in it.
     #[track_caller]
     pub fn fails(self, texts: &[&str]) -> Self {
@@ -171,4 +177,21 @@ pub fn lines(keys: impl IntoIterator<Item = impl ToString>) -> String {
 
 pub fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(unit).collect()
+}
+
+/// Builds from a list, and prints the file's keys and any values.
+pub fn listed(list: impl AsRef<[u8]>, flags: &str) -> Outcome {
+    let folder = Folder::new();
+    folder.write("list", list);
+    let value = if flags.contains("--value") { "--value" } else { "" };
+    folder.run(&format!("sortedfind build {flags} list k && sortedfind range {value} k"))
+}
+
+/// Builds from a list with the first flags, and filters a stream through it with the second.
+pub fn filtered((list, built): (&str, &str), stream: impl AsRef<[u8]>, flags: &str) -> Outcome {
+    let folder = Folder::new();
+    folder.write("list", list);
+    folder.write("stream", stream);
+    folder.run(&format!("sortedfind build {built} list k")).exits(0);
+    folder.run(&format!("sortedfind query {flags} k < stream"))
 }

@@ -52,6 +52,30 @@ fn ordinary_variants_give_the_clean_result() {
 }
 
 #[test]
+fn every_kind_of_list_gives_the_same_file_however_it_is_saved() {
+    for (list, flags) in [
+        ("# mine\nann # why\nBob\n", "--comments -i"),
+        ("; feed\n192.0.2.0/24 ; ref\n192.0.2[.]9\n", "-t ipv4"),
+        ("127.0.0.1 localhost\n0.0.0.0 a.example bücher.example\n||c.example^\n", "-t domain"),
+        ("00:00:5E:00:53:01\n00:00:5e:00:53:af\n", ""),
+        (" id | who\n----+----\n  1 | ann\n(1 row)\n", "-k id --value who"),
+        ("#fields\ta\tb\n1\t2\n", "-k a -k b"),
+        ("{\"id\":\"é\"}\n{\"id\":[\"b\"]}\n", "-k id"),
+        ("[\n{\"id\":1},\n{\"id\":2}\n]\n", "-k id"),
+    ] {
+        let (folder, marked) = (Folder::new(), format!("\u{feff}{}", list.replace('\n', "\r\n")));
+        folder.write("clean", list);
+        let spaced = format!("\n{}", list.replace('\n', "\n\n"));
+        for variant in
+            [utf16(&marked, u16::to_le_bytes), gzip(list.as_bytes()), marked.into(), spaced.into()]
+        {
+            folder.write("saved", variant);
+            folder.run(&format!("sortedfind build {flags} clean a && sortedfind build {flags} saved b && cmp a b")).exits(0);
+        }
+    }
+}
+
+#[test]
 fn a_cut_archive_is_an_error() {
     let (folder, list) =
         (Folder::after("seq 5 | sortedfind build - k.bin"), crate::harness::lines(0..100_000));

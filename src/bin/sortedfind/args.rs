@@ -2,19 +2,23 @@
 
 use std::num::NonZeroUsize;
 
+use anyhow::{Result, bail};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::input::{Charset, Delimiter};
+use sortedfind::Duplicates;
+
+use crate::input::{Charset, Delimiter, Picked};
 use crate::pipeline::default_threads;
 use crate::survey::{Field, Reading};
 
 #[derive(Args, Debug, Default)]
 #[command(next_help_heading = "Reading text")]
 pub struct TextArgs {
-    /// Take keys from this column: a number from 1, or a name in the header
+    /// Take keys from this column: a number from 1, a name in the header, or a JSON member such as
+    /// user.id. Given again, the fields are one text key
     #[arg(short = 'k', long, value_name = "N|NAME")]
-    field: Option<Field>,
+    field: Vec<Field>,
     /// What parts the columns: a character, `tab`, or `space` for runs of spaces [default: detected]
     #[arg(short, long, value_name = "C")]
     delimiter: Option<Delimiter>,
@@ -24,18 +28,34 @@ pub struct TextArgs {
     /// No row is a header or title
     #[arg(long)]
     no_header: bool,
+    /// Drop lines that begin with #, ;, // or !, and the rest of a line from a blank and # or ;
+    #[arg(long)]
+    comments: bool,
+    /// A double quote is an ordinary character, and holds no field together
+    #[arg(long)]
+    no_quotes: bool,
     /// The text's encoding, such as latin1 or shift_jis [default: UTF-8, or UTF-16 if detected]
     #[arg(long, value_name = "LABEL")]
     encoding: Option<Charset>,
 }
 
 impl TextArgs {
-    pub fn reading(&self) -> anyhow::Result<Reading> {
-        if let (Some(Field::Name(name)), true) = (&self.field, self.no_header) {
-            anyhow::bail!("--field {name} needs a header; with --no-header, give --field a number");
+    /// `end` and `values` are the fields that a build reads beside the key's.
+    pub fn reading(&self, end: Option<Field>, values: Vec<Field>) -> Result<Reading> {
+        let mut fields = Picked { key: self.field.clone(), end, values };
+        if fields.key.is_empty() && fields.all().next().is_some() {
+            fields.key.push(Field::Number(NonZeroUsize::MIN));
+        }
+        if let Some(Field::Name(name)) =
+            fields.all().find(|field| self.no_header && matches!(field, Field::Name(_)))
+        {
+            bail!("--field {name} needs a header; with --no-header, give --field a number");
         }
         Ok(Reading {
-            field: self.field.clone(),
+            fields,
+            drops_comments: self.comments,
+            keeps_comments: false,
+            no_quotes: self.no_quotes,
             delimiter: self.delimiter,
             header: (self.header || self.no_header).then_some(self.header),
             charset: self.encoding,
@@ -54,6 +74,14 @@ impl Threads {
     pub fn count(&self) -> usize {
         self.threads.map_or_else(default_threads, |threads| threads.get().min(256))
     }
+}
+
+#[derive(Args, Debug, Default)]
+pub struct DuplicatesArg {
+    /// Which value a repeated key keeps, in input order [default: two different values are an error]
+    #[arg(long, value_name = "WHICH")]
+    #[arg(value_parser = one_of(&[Duplicates::First, Duplicates::Last], |rule| if rule == Duplicates::First { "first" } else { "last" }))]
+    pub duplicates: Option<Duplicates>,
 }
 
 /// A parser for one of a library enum's values, by name.

@@ -46,6 +46,11 @@ pub fn split_output(paths: &[PathBuf]) -> Result<(&[PathBuf], &Path)> {
 
 /// What a new file holds, for a summary.
 pub fn contents(info: &Info) -> String {
-    let keys = counted(info.keys, &format!("{} key", info.schema));
-    format!("{keys}, {}", indicatif::HumanBytes(info.bytes))
+    let noun = if info.schema.has_ranges() { "range" } else { "key" };
+    let keys = counted(info.keys, &format!("{} {noun}", info.schema));
+    format!(
+        "{keys}{}, {}",
+        if info.value_columns > 0 { " with values" } else { "" },
+        indicatif::HumanBytes(info.bytes)
+    )
 }

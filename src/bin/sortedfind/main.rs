@@ -12,6 +12,7 @@ mod pipeline;
 mod survey;
 mod synthetic;
 mod system;
+mod values;
 
 use std::process::ExitCode;
 
@@ -30,6 +31,9 @@ fn main() -> ExitCode {
             match error.downcast_ref() {
                 Some(sortedfind::Error::WouldOverwrite { .. }) => {
                     note!("{error}; the output comes last, and --force replaces it anyway");
+                }
+                Some(sortedfind::Error::Duplicate { .. }) => {
+                    note!("{error}; keep one with --duplicates first or --duplicates last");
                 }
                 _ => note!("{error:#}"),
             }

@@ -5,14 +5,14 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use crate::{files, output};
+use crate::{files, output, values};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  sortedfind info ids.bin --json | jq .keys")]
 pub struct Args {
     /// A file made by `build` or `merge`
     file: PathBuf,
-    /// Print one JSON object. Its min and max are strings, so that no digit is lost
+    /// Print one JSON object. Its min, max and covered are strings, so that no digit is lost
     #[arg(long)]
     json: bool,
 }
@@ -21,7 +21,7 @@ pub fn run(args: &Args) -> Result<()> {
     let index = files::open(&args.file)?;
     let (info, ends) = (index.info(), index.ends()?);
     let [min, max] = ends.map_or([None, None], |ends| ends.map(|key| Some(key.to_string())));
-    let facts = json!({
+    let mut facts = json!({
         "type": info.schema.key_type().name(),
         "keys": info.keys,
         "min": min,
@@ -32,6 +32,15 @@ pub fn run(args: &Args) -> Result<()> {
         "guide_pages": info.guide_pages,
         "format_version": info.format_version,
     });
+    if let Some(covered) = info.covered {
+        facts["covered"] = covered.into();
+    }
+    if info.value_columns > 0 {
+        facts["values"] = values::names(&index, &args.file)?.into();
+    }
+    if info.schema.ignores_case() {
+        facts["ignore_case"] = true.into();
+    }
     if args.json {
         return output::print(format!("{facts}\n"));
     }

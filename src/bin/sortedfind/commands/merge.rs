@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use sortedfind::{BuildOptions, Draft, Index, Operation};
 
-use crate::args::Threads;
+use crate::args::{DuplicatesArg, Threads};
 use crate::files;
 use crate::output::{Unit, counted, note, progress};
 
@@ -23,11 +23,13 @@ pub struct Args {
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Keep only the keys that are in every FILE
-    #[arg(long, conflicts_with = "subtract")]
+    #[arg(long, conflicts_with_all = ["subtract", "duplicates"])]
     intersect: bool,
     /// Keep only the keys of the first FILE that are in no other
-    #[arg(long)]
+    #[arg(long, conflicts_with = "duplicates")]
     subtract: bool,
+    #[command(flatten)]
+    rule: DuplicatesArg,
     #[command(flatten)]
     threads: Threads,
     /// Replace OUTPUT even if it is not a sortedfind file
@@ -42,7 +44,8 @@ pub fn run(args: &Args) -> Result<()> {
     let (paths, output) = files::split_output(&args.paths)?;
     files::guard(paths);
     let options = BuildOptions::default().threads(args.threads.count()).force(args.force);
-    let mut draft = Draft::new(output, &options)?;
+    let mut draft =
+        Draft::new(output, &options)?.duplicates(args.rule.duplicates.unwrap_or_default());
     let inputs = paths.iter().map(|path| draft.open(path)).collect::<Result<Vec<_>, _>>()?;
     let is_input = paths.iter().any(|path| path.canonicalize().ok() == output.canonicalize().ok());
     // `merge day*.bin` takes the last day for the output, so the summary says what it held.

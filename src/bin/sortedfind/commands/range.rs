@@ -1,13 +1,17 @@
 //! `sortedfind range`: a file's keys in order.
 
 use std::ffi::OsString;
+use std::io::Write;
+use std::net::IpAddr;
 use std::ops::Bound;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use sortedfind::KeyType;
+use ipnet::{IpNet, IpSubnets, Ipv4Subnets, Ipv6Subnets};
+use sortedfind::{Index, Key, KeyType, Keys};
 
+use crate::values::{self, Style};
 use crate::{args, files, output};
 
 const EXAMPLES: &str = "\
@@ -27,18 +31,21 @@ pub struct Args {
     /// End at this key, or the next below it
     #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
     to: Option<OsString>,
-    /// Only text, hex or uuid keys that begin so
+    /// Only keys that begin so; not for numbers or addresses
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     prefix: Option<OsString>,
     /// Pass over the first N of them
     #[arg(long, value_name = "N", value_parser = args::count)]
     skip: Option<u64>,
-    /// Stop after N keys
+    /// Stop after N lines
     #[arg(long, value_name = "N", value_parser = args::count)]
     limit: Option<u64>,
     /// Print only how many there are
     #[arg(short, long)]
     count: bool,
+    /// Print each key's values after it
+    #[arg(long)]
+    value: bool,
 }
 
 pub fn run(args: &Args) -> Result<bool> {
@@ -51,28 +58,108 @@ pub fn run(args: &Args) -> Result<bool> {
     if let Some(prefix) = &args.prefix {
         let key_type = index.key_type();
         ensure!(
-            matches!(key_type, KeyType::Text | KeyType::Hex | KeyType::Uuid),
-            "--prefix is for text, hex and uuid keys; for {key_type} keys use --from and --to"
+            !matches!(
+                key_type,
+                KeyType::U64 | KeyType::I64 | KeyType::F64 | KeyType::Ipv4 | KeyType::Ipv6
+            ),
+            "--prefix is for text, hex and uuid keys, bytes and domains; for {key_type} keys use --from and --to"
         );
         keys = keys.with_prefix(prefix.as_bytes()).context("--prefix")?;
     }
-    let skip = args.skip.unwrap_or(0);
-    let count = keys.remaining().saturating_sub(skip).min(args.limit.unwrap_or(u64::MAX));
-
-    let mut out = Vec::new();
-    if args.count {
-        out = format!("{count}\n").into_bytes();
+    if args.value {
+        values::names(&index, &args.file)?;
+    }
+    let (skip, limit) = (args.skip.unwrap_or(0), args.limit.unwrap_or(u64::MAX));
+    let mut printer = Printer { index: &index, args, out: Vec::new(), skip: 0, lines: 0 };
+    if index.schema().has_ranges() && matches!(index.key_type(), KeyType::Ipv4 | KeyType::Ipv6) {
+        // A range is one line or several, so they can only be counted one by one.
+        printer.skip = skip;
+        printer.blocks(keys, limit)?;
+    } else if args.count {
+        printer.lines = keys.remaining().saturating_sub(skip).min(limit);
     } else {
-        for key in keys.skip(skip as usize).take(count as usize) {
-            key?.print(&mut out);
-            out.push(b'\n');
-            if out.len() >= output::BATCH {
-                index.ensure_unchanged()?;
-                output::print_if_full(&mut out)?;
-            }
-        }
+        printer.keys(keys, skip, limit)?;
     }
     index.ensure_unchanged()?;
-    output::print_if_read(&out)?;
-    Ok(count > 0)
+    output::print_if_read(if args.count {
+        format!("{}\n", printer.lines).into_bytes()
+    } else {
+        printer.out
+    })?;
+    Ok(printer.lines > 0)
+}
+
+struct Printer<'a> {
+    index: &'a Index,
+    args: &'a Args,
+    out: Vec<u8>,
+    skip: u64,
+    lines: u64,
+}
+
+impl Printer<'_> {
+    fn keys(&mut self, mut keys: Keys<'_>, mut skip: u64, limit: u64) -> Result<()> {
+        let has_ranges = self.index.schema().has_ranges();
+        while self.lines < limit
+            && let Some(key) = keys.nth(std::mem::take(&mut skip) as usize)
+        {
+            if has_ranges {
+                let [first, last] = key?.ends();
+                write!(self.out, "{first}\t{last}")?;
+            } else {
+                key?.print(&mut self.out);
+            }
+            self.end_line(&keys)?;
+        }
+        Ok(())
+    }
+
+    fn blocks(&mut self, mut keys: Keys<'_>, limit: u64) -> Result<()> {
+        while self.lines < limit
+            && let Some(range) = keys.next()
+        {
+            for block in fewest_blocks(&range?) {
+                if self.skip > 0 {
+                    self.skip -= 1;
+                } else if self.lines < limit && self.args.count {
+                    self.lines += 1;
+                } else if self.lines < limit {
+                    if block.prefix_len() == block.max_prefix_len() {
+                        write!(self.out, "{}", block.addr())?
+                    } else {
+                        write!(self.out, "{block}")?
+                    }
+                    self.end_line(&keys)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn end_line(&mut self, keys: &Keys<'_>) -> Result<()> {
+        if self.args.value {
+            Style::TABS.append(keys.values()?.iter(), &mut self.out);
+        }
+        self.out.push(b'\n');
+        self.lines += 1;
+        if self.out.len() >= output::BATCH {
+            self.index.ensure_unchanged()?;
+            output::print_if_full(&mut self.out)?;
+        }
+        Ok(())
+    }
+}
+
+fn fewest_blocks(range: &Key) -> impl Iterator<Item = IpNet> + use<> {
+    let blocks: Option<IpSubnets> = match range.ends().map(|end| end.as_ip()) {
+        [Some(IpAddr::V4(first)), Some(IpAddr::V4(last))] => {
+            Some(Ipv4Subnets::new(first, last, 0).into())
+        }
+        [Some(IpAddr::V6(first)), Some(IpAddr::V6(last))] => {
+            Some(Ipv6Subnets::new(first, last, 0).into())
+        }
+        _ => None,
+    };
+    blocks.into_iter().flatten()
 }

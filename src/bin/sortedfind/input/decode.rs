@@ -56,7 +56,12 @@ pub struct Decoded {
 }
 
 /// Decodes a stream that begins with `start`. A byte-order mark outranks `declared`.
-pub fn decode(mut start: Vec<u8>, rest: Bytes, declared: Option<Charset>) -> Decoded {
+pub fn decode(
+    mut start: Vec<u8>,
+    rest: Bytes,
+    declared: Option<Charset>,
+    keeps_original: bool,
+) -> Decoded {
     let (encoding, mark) = Encoding::for_bom(&start).unwrap_or_else(|| {
         (declared.map(|charset| charset.0).or_else(|| unmarked_utf16(&start)).unwrap_or(UTF_8), 0)
     });
@@ -66,7 +71,7 @@ pub fn decode(mut start: Vec<u8>, rest: Bytes, declared: Option<Charset>) -> Dec
     if encoding == UTF_8 {
         return Decoded { text: bytes, charset, mark, tape: None };
     }
-    let tape = (!charset.is_utf16()).then(Tape::default);
+    let tape = (keeps_original && !charset.is_utf16()).then(Tape::default);
     let bytes = match &tape {
         Some(tape) => tape.record(bytes),
         None => bytes,

@@ -3,20 +3,30 @@
 //! An [`Input`] is unpacked and decoded, and yields [`Chunk`]s. Any thread can parse one into
 //! [`Rows`] by a [`Format`], which the [`survey`](crate::survey) has settled.
 
+pub mod array;
 pub mod cell;
 mod chunk;
+pub mod comments;
 mod decode;
+mod delimiter;
+mod fault;
+mod format;
+pub mod json;
 mod lines;
 mod open;
 mod original;
+mod parse;
 mod record;
 mod rows;
 mod source;
 mod unpack;
 
-pub use chunk::Chunk;
+pub use chunk::{Chunk, Ends};
 pub use decode::Charset;
-pub use open::{Input, offset_after};
-pub use record::{Delimiter, count_lines};
-pub use rows::{Bad, Fault, Format, Rows, wider};
+pub use delimiter::Delimiter;
+pub use fault::Fault;
+pub use format::{Cells, Format, Picked, Source, wider};
+pub use open::{Input, Opening, offset_after};
+pub use record::Splitter;
+pub use rows::{Bad, Rows, Sign};
 pub use source::Watch;

@@ -8,12 +8,24 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
 
-use super::chunk::{Chunk, Chunker};
+use super::array;
+use super::chunk::{Chunk, Chunker, Ends};
 use super::decode::{Charset, Decoded, decode};
 use super::original::Tape;
-use super::record::Delimiter;
-use super::source::{Bytes, Watch, watched};
+use super::record::Splitter;
+use super::source::{Bytes, Watch, rejoin, watched};
 use super::unpack::{Unpacked, unpack};
+
+/// How bytes are to be taken for lines.
+#[derive(Clone, Copy, Default)]
+pub struct Opening {
+    pub charset: Option<Charset>,
+    /// Nothing is decoded.
+    pub is_raw: bool,
+    pub ends: Ends,
+    /// If the text is one JSON array, its elements are the records.
+    pub may_be_array: bool,
+}
 
 pub struct Input {
     /// What messages call it.
@@ -30,7 +42,7 @@ pub struct Input {
 
 impl Input {
     /// Opens a file, or standard input for `-`.
-    pub fn open(path: &Path, charset: Option<Charset>, watch: &Arc<Watch>) -> Result<Self> {
+    pub fn open(path: &Path, opening: Opening, watch: &Arc<Watch>) -> Result<Self> {
         let (name, file) = match path.to_str() {
             Some("-") => {
                 ("standard input".into(), io::stdin().as_fd().try_clone_to_owned().map(File::from))
@@ -38,25 +50,39 @@ impl Input {
             _ => (path.display().to_string(), File::open(path)),
         };
         let file = file.with_context(|| format!("{name}: cannot open"))?;
-        Self::new(&name, watched(&name, file, watch), charset, watch)
+        Self::new(&name, watched(&name, file, watch), opening, watch)
     }
 
-    pub fn new(
-        name: &str,
-        bytes: Bytes,
-        charset: Option<Charset>,
-        watch: &Arc<Watch>,
-    ) -> Result<Self> {
+    pub fn new(name: &str, bytes: Bytes, opening: Opening, watch: &Arc<Watch>) -> Result<Self> {
         let name = name.to_owned();
         let Unpacked { start, rest, is_packed, window } = unpack(bytes).context(name.clone())?;
-        let Decoded { text, charset, mark, tape } = decode(start, rest, charset);
-        let chunker = Chunker::new(text, Arc::clone(watch));
+        let Decoded { mut text, charset, mark, tape } = match opening.is_raw {
+            true => Decoded {
+                text: rejoin(start, rest),
+                charset: Charset::default(),
+                mark: 0,
+                tape: None,
+            },
+            // Only a stream's lines are printed, and it is never an array.
+            false => decode(start, rest, opening.charset, !opening.may_be_array),
+        };
+        let mut ends = opening.ends;
+        if opening.may_be_array {
+            let is_array;
+            (text, is_array) = array::elements_if_one(text);
+            ends = if is_array { Ends::Elements } else { ends };
+        }
+        let chunker = Chunker::new(text, ends, Arc::clone(watch));
         Ok(Self { name, charset, is_packed, window, chunker, tape, offset: mark as u64 })
     }
 
     /// The whole lines that have been read ahead.
     pub fn sample(&self) -> &[u8] {
         self.chunker.sample()
+    }
+
+    pub fn ends(&self) -> Ends {
+        self.chunker.ends
     }
 
     pub fn has_ended(&self) -> bool {
@@ -71,14 +97,15 @@ impl Input {
     /// Takes the start of the sample, which is not to be parsed.
     pub fn skip(&mut self, bytes: usize) -> Chunk {
         let mut skipped = Chunk::new(self.sample()[..bytes].to_vec());
+        skipped.ends = self.ends();
         self.trace(&mut skipped);
         self.chunker.skip(bytes);
         skipped
     }
 
     /// Fills `chunk` with the next records. Returns false at the end.
-    pub fn next(&mut self, delimiter: Delimiter, chunk: &mut Chunk) -> Result<bool> {
-        let more = self.chunker.next(delimiter, chunk).map_err(|error| self.failure(&error))?;
+    pub fn next(&mut self, splitter: Splitter, chunk: &mut Chunk) -> Result<bool> {
+        let more = self.chunker.next(splitter, chunk).map_err(|error| self.failure(&error))?;
         self.trace(chunk);
         Ok(more)
     }

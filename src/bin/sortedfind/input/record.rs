@@ -4,21 +4,24 @@
 //! swallow the rows after it, which would lose keys in silence. Here a quote opens a field only
 //! if one closes it, just before a delimiter or a line end.
 
-use std::fmt;
-use std::str::FromStr;
-
 use memchr::{memchr, memchr2, memchr3, memrchr2};
 
 use super::cell::{is_filled, is_tag};
+use super::delimiter::Delimiter;
 
-/// What stands between fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Delimiter {
-    /// Nothing: each line is one field.
-    None,
-    Byte(u8),
-    /// Runs of spaces and tabs. Quotes hold within a line only.
-    Spaces,
+pub struct Splitter {
+    pub delimiter: Delimiter,
+    /// Whether a field may be quoted.
+    pub quotes: bool,
+    /// Whether a CR with no LF after it ends a record.
+    pub returns: bool,
+}
+
+impl From<Delimiter> for Splitter {
+    fn from(delimiter: Delimiter) -> Self {
+        Self { delimiter, quotes: true, returns: true }
+    }
 }
 
 /// Where a record ends, in the text that holds it.
@@ -40,9 +43,21 @@ enum Quote {
     Open,
 }
 
-impl Delimiter {
-    pub const TAB: Self = Self::Byte(b'\t');
-    pub const COLON: Self = Self::Byte(b':');
+impl Splitter {
+    pub fn with(self, delimiter: Delimiter) -> Self {
+        Self { delimiter, ..self }
+    }
+
+    /// Whether a quote can carry a record over a line end.
+    #[inline]
+    fn spans_lines(self) -> bool {
+        self.quotes && matches!(self.delimiter, Delimiter::Byte(_))
+    }
+
+    #[inline]
+    fn other_end(self) -> u8 {
+        if self.returns { b'\r' } else { b'\n' }
+    }
 
     /// The record at `start`, in text that ends at the end of a record.
     #[inline]
@@ -52,8 +67,8 @@ impl Delimiter {
 
     /// The length of the whole records that `text` begins with. More text may follow it.
     pub fn whole_records(self, text: &[u8]) -> usize {
-        if !matches!(self, Self::Byte(_)) || memchr(b'"', text).is_none() {
-            return memrchr2(b'\n', b'\r', text).map_or(0, |end| end + 1);
+        if !self.spans_lines() || memchr(b'"', text).is_none() {
+            return memrchr2(b'\n', self.other_end(), text).map_or(0, |end| end + 1);
         }
         let mut start = 0;
         while let Some(record) = self.scan(text, start, false) {
@@ -67,9 +82,9 @@ impl Delimiter {
         let (mut at, mut unclosed) = (start, false);
         loop {
             let has_quotes = at > start;
-            let found = match self {
-                Self::Byte(_) => memchr3(b'\n', b'\r', b'"', &text[at..]),
-                _ => memchr2(b'\n', b'\r', &text[at..]),
+            let found = match self.spans_lines() {
+                true => memchr3(b'\n', self.other_end(), b'"', &text[at..]),
+                false => memchr2(b'\n', self.other_end(), &text[at..]),
             };
             let Some(found) = found else {
                 return is_whole.then_some(Record {
@@ -82,10 +97,11 @@ impl Delimiter {
             at += found;
             if text[at] != b'"' {
                 let next = at + if text[at..].starts_with(b"\r\n") { 2 } else { 1 };
-                return Some(Record { end: at, next, unclosed, has_quotes });
+                let end = at - usize::from(text[start..at].ends_with(b"\r"));
+                return Some(Record { end, next, unclosed, has_quotes });
             }
             let before = text[start..at].iter().rfind(|&&byte| byte != b' ');
-            if before.is_some_and(|&byte| Self::Byte(byte) != self) {
+            if before.is_some_and(|&byte| Delimiter::Byte(byte) != self.delimiter) {
                 at += 1;
                 continue;
             }
@@ -94,7 +110,7 @@ impl Delimiter {
                 Quote::Open => return None,
                 Quote::Stray => {
                     let field = &text[at..][..self.bare_length(&text[at..])];
-                    unclosed |= self.is_csv()
+                    unclosed |= self.delimiter.is_csv()
                         && field.iter().filter(|&&byte| byte == b'"').count() % 2 == 1;
                     at += field.len();
                 }
@@ -102,14 +118,11 @@ impl Delimiter {
         }
     }
 
-    /// Only comma and semicolon files are bound to quote by the rules.
-    pub fn is_csv(self) -> bool {
-        matches!(self, Self::Byte(b',' | b';'))
-    }
-
     /// Whether a record has several lines, which would be rows alike if quotes meant nothing.
     pub fn may_be_rows(self, record: &[u8]) -> bool {
-        let (Self::Byte(byte), false) = (self, self.is_csv()) else { return false };
+        let (Delimiter::Byte(byte), false) = (self.delimiter, self.delimiter.is_csv()) else {
+            return false;
+        };
         let mut counts =
             record.split(|&end| end == b'\n').map(|line| memchr::memchr_iter(byte, line).count());
         let (first, second) = (counts.next(), counts.next());
@@ -119,17 +132,17 @@ impl Delimiter {
     #[inline]
     fn ends_field(self, byte: u8) -> bool {
         matches!(byte, b'\n' | b'\r')
-            || self == Self::Byte(byte)
-            || self == Self::Spaces && matches!(byte, b' ' | b'\t')
+            || self.delimiter == Delimiter::Byte(byte)
+            || self.delimiter == Delimiter::Spaces && matches!(byte, b' ' | b'\t')
     }
 
     /// The length of a field in which quotes mean nothing.
     #[inline]
     fn bare_length(self, text: &[u8]) -> usize {
-        match self {
-            Self::None => None,
-            Self::Byte(byte) => memchr3(byte, b'\n', b'\r', text),
-            Self::Spaces => memchr2(b' ', b'\t', text),
+        match self.delimiter {
+            Delimiter::None => None,
+            Delimiter::Byte(byte) => memchr3(byte, b'\n', self.other_end(), text),
+            Delimiter::Spaces => memchr2(b' ', b'\t', text),
         }
         .unwrap_or(text.len())
     }
@@ -162,11 +175,12 @@ impl Delimiter {
         let mut rest = Some(record);
         std::iter::from_fn(move || {
             let mut text = rest.take()?;
-            if self == Self::Spaces {
+            if self.delimiter == Delimiter::Spaces {
                 text = Some(text.trim_ascii_start()).filter(|text| !text.is_empty())?;
             }
             let first = text.iter().position(|&byte| byte != b' ');
-            let open = first.filter(|&at| text[at] == b'"' && self != Self::None);
+            let open = first
+                .filter(|&at| text[at] == b'"' && self.quotes && self.delimiter != Delimiter::None);
             let end = match open.map(|open| self.quote(text, open, true)) {
                 Some(Quote::Closed(end)) => end,
                 _ => self.bare_length(text),
@@ -183,41 +197,8 @@ impl Delimiter {
 
     /// Whether a comment could as well be a row whose first value is a tag, as in `#rust,17`.
     pub fn is_tagged_row(self, comment: &[u8]) -> bool {
-        matches!(self, Self::Byte(_)) && is_tag(comment) && self.fields(comment).count() > 1
+        matches!(self.delimiter, Delimiter::Byte(_))
+            && is_tag(comment)
+            && self.fields(comment).count() > 1
     }
-}
-
-impl FromStr for Delimiter {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        match text.as_bytes() {
-            b" " | b"space" => Ok(Self::Spaces),
-            b"\\t" | b"tab" => Ok(Self::TAB),
-            &[byte] if !b"\"\r\n".contains(&byte) => Ok(Self::Byte(byte)),
-            _ => Err("expected one ASCII character other than a quote, or `tab` or `space`"),
-        }
-    }
-}
-
-impl fmt::Display for Delimiter {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            Self::None => f.write_str("nothing"),
-            Self::Spaces => f.write_str("spaces"),
-            Self::TAB => f.write_str("tabs"),
-            Self::Byte(byte) => write!(f, "`{}`", byte.escape_ascii()),
-        }
-    }
-}
-
-/// The line ends in `text`: LF, CRLF or CR.
-pub fn count_lines(text: &[u8]) -> u64 {
-    let mut count = memchr::memchr_iter(b'\n', text).count();
-    if memchr(b'\r', text).is_some() {
-        let pairs = text.iter().zip(&text[1..]);
-        let lone: u32 = pairs.map(|(&a, &b)| u32::from((a == b'\r') & (b != b'\n'))).sum();
-        count += lone as usize + usize::from(text.ends_with(b"\r"));
-    }
-    count as u64
 }

@@ -1,20 +1,19 @@
-//! Records that have no key: what is wrong with one, and what would take it.
+//! Records that have no key, or an odd one: what is wrong, and what would mend it.
 
-use sortedfind::{Error, KeyType, Schema};
+use sortedfind::{Batch, Error, KeyType, Schema};
 
-use super::detect::{is_cidr, is_grouped, is_rounded};
+use super::detect::{is_grouped, is_range, is_rounded, shows_key};
 use super::table::{all_delimiters, show_columns};
-use crate::input::cell::whole_digits;
-use crate::input::{Bad, Delimiter, Fault, Format};
+use crate::input::cell::{is_footer, is_typed, whole_digits};
+use crate::input::comments::{is_remark, split_trailing};
+use crate::input::{Cells, Delimiter, Fault, Format, Sign, Source, json};
 use crate::output::quoted;
 
 /// Why a cell is not a key.
 pub fn refusal(schema: Schema, cell: &[u8]) -> String {
     let (key_type, bare) = (schema.key_type(), schema.trim(cell));
-    let reason = match (key_type, schema.parse(cell)) {
-        _ if key_type != KeyType::Text && is_cidr(&bare) => {
-            "it is a CIDR block, and dropping the suffix would lose addresses; list them one by one".into()
-        }
+    let is_address = matches!(key_type, KeyType::Ipv4 | KeyType::Ipv6);
+    let reason = match (key_type, if is_address && !schema.with_ranges().accepts(cell) { schema.with_ranges() } else { schema }.parse(cell)) {
         (KeyType::U64 | KeyType::I64, _) if is_rounded(&bare) => {
             "it looks like spreadsheet rounding, which loses digits; export the column again as text".into()
         }
@@ -27,74 +26,169 @@ pub fn refusal(schema: Schema, cell: &[u8]) -> String {
     format!("{} is not a valid {key_type} key: {reason}", quoted(cell))
 }
 
+/// The cell of a record that is no key, or else its first key's.
+fn culprit(format: &Format, record: &[u8]) -> (Vec<u8>, Cells) {
+    let mut cells = Cells::default();
+    let _ = format.pick(record, &mut cells);
+    let cell = cells.keys().find(|cell| !format.schema.accepts(cell)).or(cells.keys().next());
+    (cell.unwrap_or(record).to_vec(), cells)
+}
+
 /// Whether a record is good and the guessed type is at fault, so that it must not be skipped.
-pub fn blames_type(format: &Format, text: &[u8], bad: &Bad) -> bool {
-    let other = match format.schema.key_type() {
-        KeyType::I64 => Format { schema: KeyType::U64.into(), ..*format }.has_key(bad.record(text)),
-        _ => false,
+pub fn blames_type(format: &Format, record: &[u8], fault: Fault) -> bool {
+    let unsigned = if format.schema.has_ranges() {
+        Schema::from(KeyType::U64).with_ranges()
+    } else {
+        KeyType::U64.into()
     };
-    format.guessed && (bad.fault == Fault::NeedsType || bad.fault == Fault::NotAKey && other)
+    let is_unsigned = || {
+        format.schema.key_type() == KeyType::I64
+            && format.with_schema(unsigned).fault(record).is_none()
+    };
+    format.guessed && (fault == Fault::NeedsType || is_unsigned())
 }
 
 /// What is wrong with a record, and any way out that is particular to it.
-pub fn describe(format: &Format, text: &[u8], bad: &Bad) -> String {
-    let (line, delimiter) = (bad.record(text), format.delimiter);
-    let (shown, columns) = (quoted(line), show_columns(delimiter, line));
-    let cell = format.cell(line).unwrap_or(line);
-    match bad.fault {
-        _ if line.starts_with(b"(") && (line.ends_with(b" rows)") || line == b"(1 row)") => {
-            format!("{shown} is a table's footer; export the rows alone, as `psql --csv` does")
-        }
-        Fault::Unclosed => format!("{shown} has a quote that is never closed"),
-        Fault::TooFewFields => format!(
-            "{shown} has no field {}; parted by {delimiter}, its columns are {columns}",
-            format.column + 1
+pub fn describe(format: &Format, record: &[u8], fault: Fault) -> String {
+    let (shown, (cell, cells)) = (quoted(record), culprit(format, record));
+    match fault {
+        _ if is_footer(record) => format!(
+            "{shown} is a table's footer; pass --header, or give --field a name, and it is left out"
+        ),
+        Fault::Unclosed => format!(
+            "{shown} has a quote that is never closed; if quotes are ordinary characters here, pass --no-quotes"
+        ),
+        Fault::NoField(column) => format!(
+            "{shown} has no field {}; parted by {}, its columns are {}",
+            column + 1,
+            format.splitter.delimiter,
+            show_columns(format.splitter, record)
         ),
         Fault::TooManyFields => format!(
             "{shown} has more fields than the header, so its columns may have shifted; \
-                 quote any field that holds a delimiter, or give --field a number"
+             quote any field that holds a delimiter, or give --field a number"
         ),
-        Fault::NeedsType => format!("{} has more digits than an f64 keeps", quoted(cell)),
-        Fault::NotAKey => format!("{}{}", refusal(format.schema, cell), hint(format, cell)),
+        Fault::EmptyPart => {
+            format!("{shown} has nothing in the first or the last field of its key")
+        }
+        Fault::NeedsType => format!("{} has more digits than an f64 keeps", quoted(&cell)),
+        Fault::ErrorCell => format!("{} is a spreadsheet's error value", quoted(&cell)),
+        Fault::NotAKey => format!("{}{}", refusal(format.schema, &cell), hint(format, &cell)),
+        Fault::NotARange => {
+            let (end, mut batch) = (cells.end().unwrap_or_default(), Batch::new(format.schema));
+            match [&cell[..], end].into_iter().find(|one| !batch.parse_range(one, one)) {
+                Some(one) => refusal(format.schema, one),
+                None if batch.parse_range(end, &cell) => {
+                    format!("the range ends at {}, before its start {}", quoted(end), quoted(&cell))
+                }
+                None => {
+                    format!("{} and {} are not of one address family", quoted(&cell), quoted(end))
+                }
+            }
+        }
+        Fault::BadValue => Batch::new(format.schema)
+            .attach(cells.values())
+            .map_or_else(|error| error.to_string(), |()| shown),
+        Fault::NoMember | Fault::NotScalar => {
+            let wanted = if let Source::Json(picked) = &format.source {
+                picked.key.iter().chain(&picked.end).cloned().collect()
+            } else {
+                Vec::new()
+            };
+            let members =
+                Some(json::members(record).join(", ")).filter(|members| !members.is_empty());
+            let members = members.map(|members| {
+                format!("; give --field one of its members, which are {}", members.escape_debug())
+            });
+            let place = if wanted.is_empty() {
+                String::new()
+            } else {
+                format!(" at {}", quoted(wanted.join(", ").as_bytes()))
+            };
+            format!("{shown} has no string or number{place}{}", members.unwrap_or_default())
+        }
+        Fault::Broken => format!("{shown} is not valid JSON"),
+        Fault::TooDeep => {
+            format!("{shown} is JSON that is nested more than {} deep", json::MOST_DEPTH)
+        }
     }
 }
 
 fn hint(format: &Format, cell: &[u8]) -> String {
-    if str::from_utf8(cell).is_err() || cell.contains(&0) {
+    let (schema, is_text) = (format.schema, format.schema.key_type() == KeyType::Text);
+    if schema.key_type() != KeyType::Bytes && (str::from_utf8(cell).is_err() || cell.contains(&0)) {
         return "; if the text is not UTF-8, name its encoding with --encoding".to_owned();
     }
-    let is_one_value = is_rounded(cell) || Schema::from(KeyType::Ipv6).accepts(cell);
-    if format.delimiter != Delimiter::None || is_one_value {
+    let is_one_value =
+        is_rounded(cell) || is_range(cell) || Schema::from(KeyType::Ipv6).accepts(cell);
+    if !matches!(format.source, Source::Line)
+        || is_one_value
+        || is_text
+        || !is_typed(schema.key_type())
+    {
         return String::new();
     }
-    let has_key =
-        |delimiter: &Delimiter| delimiter.fields(cell).any(|field| format.schema.accepts(field));
-    let is_text = format.schema.key_type() == KeyType::Text;
-    match all_delimiters().find(has_key).filter(|_| !is_text) {
-        Some(delimiter) => {
-            format!(
-                "; if these are columns ({}), choose one with --field",
-                show_columns(delimiter, cell)
-            )
-        }
+    let splitters = all_delimiters().map(|delimiter| format.splitter.with(delimiter));
+    let mut splitters = splitters.filter(|splitter| {
+        schema.key_type() != KeyType::Domain
+            || splitter.delimiter != Delimiter::Byte(b'|')
+            || !cell.contains(&b'^')
+    });
+    match splitters.find(|splitter| splitter.fields(cell).any(|field| shows_key(schema, field))) {
+        Some(splitter) => format!(
+            "; if these are columns ({}), choose one with --field",
+            show_columns(splitter, cell)
+        ),
         None => String::new(),
     }
 }
 
 /// The type that would take a record's key where this one does not, if one should be offered.
-pub fn better_type(format: &Format, text: &[u8], bad: &Bad) -> Option<KeyType> {
-    let cell = format.cell(bad.record(text))?;
+pub fn better_type(format: &Format, record: &[u8], fault: Fault) -> Option<KeyType> {
+    let (cell, _) = culprit(format, record);
     let offers: &[KeyType] = match format.schema.key_type() {
-        _ if bad.fault == Fault::NeedsType => &[KeyType::F64],
-        _ if bad.fault != Fault::NotAKey || is_cidr(cell) || is_rounded(cell) => &[],
-        KeyType::I64 if whole_digits(cell).is_some() => &[KeyType::Text],
-        KeyType::U64 if whole_digits(cell).is_some() => &[KeyType::I64, KeyType::Text],
+        _ if fault == Fault::NeedsType => &[KeyType::F64],
+        KeyType::Ipv4 if fault == Fault::NotAKey && is_range(&cell) => &[KeyType::Ipv6],
+        _ if fault != Fault::NotAKey || is_range(&cell) || is_rounded(&cell) => &[],
+        KeyType::I64 if whole_digits(&cell).is_some() => &[KeyType::Text],
+        KeyType::U64 if whole_digits(&cell).is_some() => &[KeyType::I64, KeyType::Text],
         KeyType::U64 | KeyType::I64 if cell.len() >= 8 => {
             &[KeyType::Hex, KeyType::F64, KeyType::Text]
         }
         KeyType::U64 | KeyType::I64 => &[KeyType::F64, KeyType::Text],
         KeyType::Ipv4 => &[KeyType::Ipv6, KeyType::Text],
+        KeyType::Text => &[KeyType::Bytes],
+        KeyType::Domain => &[],
         _ => &[KeyType::Text],
     };
-    offers.iter().copied().find(|&offer| Schema::from(offer).accepts(cell))
+    offers.iter().copied().find(|&offer| Schema::from(offer).with_ranges().accepts(&cell))
+}
+
+/// What to say of a record that was read in spite of a sign.
+pub fn explain_sign(format: &Format, record: &[u8], sign: Sign) -> String {
+    let (cell, _) = culprit(format, record);
+    let (shown, key) =
+        (quoted(&cell), format.schema.parse(&cell).map(|key| key.to_string()).unwrap_or_default());
+    match sign {
+        Sign::Joined => {
+            "a quoted field spans lines that each look like a row, and they were read as one; \
+                         if quotes are ordinary characters here, pass --no-quotes"
+                .to_owned()
+        }
+        Sign::Comment if is_remark(record) => {
+            format!("{}, which --comments would drop", quoted(record))
+        }
+        Sign::Comment => format!(
+            "{shown}, which --comments would read as {}",
+            quoted(split_trailing(record).0.trim_ascii())
+        ),
+        Sign::Padded => {
+            let side =
+                if format.schema.key_type() == KeyType::F64 { "trailing" } else { "leading" };
+            format!(
+                "{shown} has {side} zeros, so it equals {key}; --type text would keep the two apart"
+            )
+        }
+        Sign::Masked => format!("{shown} has host bits, which were masked: it stands for {key}"),
+    }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use sortedfind::{KeyType, Schema};
 
-use crate::input::cell::{bare, double, whole_digits};
+use crate::input::cell::{bare, double, has_error_value, whole_digits};
 
 /// The longest digest, in bytes.
 const MAX_DIGEST: usize = 64;
@@ -28,7 +28,11 @@ pub struct Votes {
     rounded: usize,
     fractions: usize,
     addresses: usize,
+    ranges: usize,
     ipv6: bool,
+    /// Hex strings in groups, by their digits, that are too long or lettered to be a row of numbers.
+    grouped: BTreeMap<usize, usize>,
+    surely_grouped: usize,
     hyphenated: usize,
     /// Hex strings by their length, and those of them that are no number.
     hex: BTreeMap<usize, usize>,
@@ -39,7 +43,7 @@ pub struct Votes {
 impl Votes {
     /// Counts the first cells of one list.
     pub fn count<'a>(&mut self, cells: impl Iterator<Item = &'a [u8]>, may_have_header: bool) {
-        for (at, cell) in cells.enumerate() {
+        for (at, cell) in cells.filter(|cell| !has_error_value(cell)).enumerate() {
             self.headers += usize::from(at == 0 && may_have_header && is_wordy(cell));
             self.cells += 1;
             self.vote(&bare(cell, KeyType::U64));
@@ -56,6 +60,11 @@ impl Votes {
             self.lettered += usize::from(!cell.iter().all(u8::is_ascii_digit));
             self.prefixed += usize::from(digits.len() + 2 == cell.len());
         }
+        if let Some(digits) = grouped_digits(cell) {
+            *self.grouped.entry(digits).or_default() += 1;
+            self.surely_grouped +=
+                usize::from(digits >= 12 || cell.iter().any(u8::is_ascii_alphabetic));
+        }
         if whole_digits(cell).is_some() {
             self.integers += 1;
             self.negative |= is(KeyType::I64) && !is(KeyType::U64);
@@ -64,8 +73,9 @@ impl Votes {
             self.rounded += 1;
         } else if double(cell).is_some() || is_grouped(cell) {
             self.fractions += 1;
-        } else if is(KeyType::Ipv6) || is_cidr(cell) {
+        } else if (is(KeyType::Ipv6) || is_range(cell)) && !is_defanged(cell) {
             self.addresses += 1;
+            self.ranges += usize::from(is_range(cell));
             self.ipv6 |= cell.contains(&b':');
         } else if is(KeyType::Uuid) && cell.len() > 32 {
             self.hyphenated += 1;
@@ -75,10 +85,21 @@ impl Votes {
     /// Digests of the commonest length that is whole bytes. If no cell shows one, the usual length
     /// serves to report them all as invalid.
     pub fn digest_schema(&self) -> Schema {
-        let valid =
-            self.hex.iter().filter(|&(&digits, _)| digits % 2 == 0 && digits <= 2 * MAX_DIGEST);
+        let valid = self
+            .hex
+            .iter()
+            .chain(&self.grouped)
+            .filter(|&(&digits, _)| digits % 2 == 0 && digits <= 2 * MAX_DIGEST);
         let commonest = valid.max_by_key(|&(_, count)| count);
         Schema::from(KeyType::Hex).with_digest_bytes(commonest.map_or(20, |(digits, _)| digits / 2))
+    }
+
+    pub fn are_grouped_hex(&self) -> bool {
+        2 * self.surely_grouped > self.cells - self.headers
+    }
+
+    pub fn are_ranges(&self) -> bool {
+        2 * self.ranges > self.cells
     }
 
     /// The type that most cells have, and how many have it. `None` means that they are text.
@@ -147,23 +168,38 @@ pub fn is_wordy(cell: &[u8]) -> bool {
     let has_long_number = !text.contains(char::is_whitespace)
         && cell.iter().filter(|byte| byte.is_ascii_digit()).count() > 8;
     let is_missing = MISSING.iter().any(|word| text.eq_ignore_ascii_case(word));
-    is_word && !is_missing && !is_cut_key && !has_long_number && double(&cell).is_none()
+    is_word
+        && !has_error_value(&cell)
+        && !is_missing
+        && !is_cut_key
+        && !has_long_number
+        && double(&cell).is_none()
 }
 
-/// Whether a line is a rule, as drawn under a title or a table's header.
-pub fn is_rule(line: &[u8]) -> bool {
-    line.len() > 1
-        && line.iter().all(|byte| b"-=+|:_* \t".contains(byte))
-        && line.iter().any(|byte| b"-=_*".contains(byte))
+/// Whether a cell is a key that shows its column to be the right one. Any word is a host name.
+pub fn shows_key(schema: Schema, cell: &[u8]) -> bool {
+    schema.accepts(cell) && (schema.key_type() != KeyType::Domain || cell.contains(&b'.'))
 }
 
-/// Whether `text` is an address with a prefix length or mask.
-pub fn is_cidr(text: &[u8]) -> bool {
-    memchr::memchr(b'/', text).is_some_and(|slash| {
-        let suffix = &text[slash + 1..];
-        !suffix.is_empty()
-            && suffix.iter().all(|&b| b.is_ascii_digit() || b == b'.')
-            && Schema::from(KeyType::Ipv6).accepts(&text[..slash])
+pub fn is_defanged(cell: &[u8]) -> bool {
+    memchr::memmem::find(cell, b"[.]").is_some()
+}
+
+/// The digits in a cell that is hex in groups, as a MAC address is.
+pub fn grouped_digits(cell: &[u8]) -> Option<usize> {
+    let digits = cell.iter().filter(|byte| byte.is_ascii_hexdigit()).count();
+    (cell.iter().any(|byte| b":-.".contains(byte)) && Schema::from(KeyType::Hex).accepts(cell))
+        .then_some(digits)
+}
+
+/// Whether `text` is meant as a block or a range of addresses, be it valid or not.
+pub fn is_range(text: &[u8]) -> bool {
+    let is_address = |text: &[u8]| Schema::from(KeyType::Ipv6).accepts(text);
+    memchr::memchr2(b'/', b'-', text).is_some_and(|at| {
+        let rest = &text[at + 1..];
+        let is_prefix =
+            || !rest.is_empty() && rest.iter().all(|&byte| byte.is_ascii_digit() || byte == b'.');
+        is_address(&text[..at]) && if text[at] == b'/' { is_prefix() } else { is_address(rest) }
     })
 }
 

@@ -5,11 +5,12 @@ use std::ffi::OsStr;
 use std::path::Path;
 
 use anyhow::Result;
-use sortedfind::{Index, Key, KeyType};
+use sortedfind::{Index, Key};
 
 use super::layout::Layout;
 use super::table::all_delimiters;
-use crate::input::Delimiter;
+use crate::input::cell::is_typed;
+use crate::input::{Delimiter, Splitter};
 use crate::output::{note, quoted};
 
 /// The rows of a stream, and the keys of a file, that are judged by.
@@ -32,7 +33,7 @@ pub fn overlooked_table<'a>(index: &Index, layout: &'a Layout) -> Result<Option<
     for look in 0..ROWS as u64 {
         if let Some(key) =
             index.get(index.len() * look / ROWS as u64)?.as_ref().and_then(Key::as_bytes)
-            && delimiter.fields(key).count() > 1
+            && Splitter::from(*delimiter).fields(key).count() > 1
         {
             return Ok(None);
         }
@@ -47,9 +48,11 @@ pub fn excerpt(row: &[u8]) -> Vec<u8> {
 
 /// Advice, if some way to cut these rows gives a text key that the file holds.
 pub fn better_column(index: &Index, rows: &[Vec<u8>]) -> Result<Option<String>> {
-    for row in rows.iter().filter(|_| index.key_type() == KeyType::Text) {
-        for delimiter in all_delimiters().filter(|delimiter| delimiter.fields(row).count() > 1) {
-            for (number, field) in (1..=FIELDS).zip(delimiter.fields(row)) {
+    for row in rows.iter().filter(|_| !is_typed(index.key_type())) {
+        for delimiter in
+            all_delimiters().filter(|&delimiter| Splitter::from(delimiter).fields(row).count() > 1)
+        {
+            for (number, field) in (1..=FIELDS).zip(Splitter::from(delimiter).fields(row)) {
                 if index.schema().accepts(field) && index.contains(field)? {
                     return Ok(Some(format!(
                         "{} is a key, in field {number} if columns are parted by {delimiter}; \

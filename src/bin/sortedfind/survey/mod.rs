@@ -7,14 +7,17 @@ pub mod advice;
 mod columns;
 mod detect;
 mod layout;
+mod looks;
 pub mod misread;
 mod names;
 mod poll;
 mod reading;
+mod sample;
+mod source;
 mod table;
 #[cfg(test)]
 mod tests;
 
-pub use layout::Layout;
+pub use layout::{ARRAY_ADVICE, Layout};
 pub use poll::Poll;
 pub use reading::{Field, Reading};

@@ -2,9 +2,10 @@
 
 use sortedfind::KeyType;
 
-use super::table::{Column, PREAMBLE_ROWS, Row, STRONG, Table, WEAK, show_columns};
-use crate::input::Delimiter;
+use super::sample::{FIELDS_MARKS, PREAMBLE_ROWS, Sample};
+use super::table::{Column, Row, STRONG, Table, WEAK, show_columns};
 use crate::input::cell::{after_blanks, bare};
+use crate::input::{Delimiter, Splitter};
 use crate::output::quoted;
 
 /// How likely a row that has the name is to be the header. Earlier fields count for more.
@@ -24,7 +25,7 @@ struct Candidate<'a> {
 }
 
 pub fn find<'a>(
-    sample: &'a [u8],
+    sample: Sample<'a>,
     name: &str,
     given: Option<Delimiter>,
 ) -> Result<Column<'a>, String> {
@@ -43,27 +44,61 @@ pub fn find<'a>(
             }
         }
     }
-    let name = quoted(name.as_bytes());
     // Reversed, because of equals `max_by_key` takes the last.
     match candidates.into_iter().rev().max_by_key(|candidate| candidate.merit) {
         Some(Candidate { column, namesakes: 1, .. }) => Ok(column),
-        Some(Candidate { namesakes, .. }) => {
-            Err(format!("{namesakes} columns are named {name}; give --field a number"))
-        }
-        None => Err(format!(
-            "no column is named {name}; {}; give --field one of them, by name or number",
-            what_there_is(sample, &delimiters)
+        best => Err(refusal(
+            name,
+            best.map_or(0, |best| best.namesakes),
+            &what_there_is(sample, &delimiters),
         )),
     }
 }
 
+/// The column with a name, in a header that has been found.
+pub fn in_header(header: &Row<'_>, name: &str, splitter: Splitter) -> Result<usize, String> {
+    let text = uncommented(header.text, name).unwrap_or(header.text);
+    match named(splitter, text, name)[..] {
+        [index] => Ok(index),
+        ref all => Err(refusal(
+            name,
+            all.len(),
+            &format!("the columns are {}", show_columns(splitter, text)),
+        )),
+    }
+}
+
+fn refusal(name: &str, namesakes: usize, what_there_is: &str) -> String {
+    match (namesakes, quoted(name.as_bytes())) {
+        (0, name) => format!(
+            "no column is named {name}; {what_there_is}; give --field one of them, by name or number"
+        ),
+        (_, name) => format!("{namesakes} columns are named {name}; give --field a number"),
+    }
+}
+
+/// The fields that have a name exactly, or else in any letter case.
+fn named(splitter: Splitter, header: &[u8], name: &str) -> Vec<usize> {
+    let matching = |is_it: &dyn Fn(&str) -> bool| -> Vec<usize> {
+        let is_named = |field| is_it(&String::from_utf8_lossy(&bare(field, KeyType::Text)));
+        splitter
+            .fields(header)
+            .enumerate()
+            .filter_map(|(at, field)| is_named(field).then_some(at))
+            .collect()
+    };
+    let (exact, lower) = (matching(&|field| field == name), name.trim().to_lowercase());
+    if exact.is_empty() { matching(&|field| field.to_lowercase() == lower) } else { exact }
+}
+
 /// A header may be written as a comment: `# id,name`.
-fn uncommented<'a>(row: &'a [u8], name: &str) -> Option<&'a [u8]> {
-    after_blanks(row).strip_prefix(b"#").filter(|_| !name.starts_with('#'))
+pub fn uncommented<'a>(row: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    let marked = FIELDS_MARKS.iter().find_map(|mark| row.strip_prefix(*mark));
+    marked.or(after_blanks(row).strip_prefix(b"#")).filter(|_| !name.starts_with('#'))
 }
 
 fn consider<'a>(
-    sample: &'a [u8],
+    sample: Sample<'a>,
     row: Row<'a>,
     name: &str,
     delimiter: Delimiter,
@@ -71,25 +106,16 @@ fn consider<'a>(
 ) -> Option<Candidate<'a>> {
     let comment = uncommented(row.text, name);
     let text = comment.unwrap_or(row.text);
-    let named = |is_it: &dyn Fn(&str) -> bool| -> Vec<usize> {
-        let is_named = |field| is_it(&String::from_utf8_lossy(&bare(field, KeyType::Text)));
-        delimiter
-            .fields(text)
-            .enumerate()
-            .filter_map(|(at, field)| is_named(field).then_some(at))
-            .collect()
-    };
-    let (mut matches, lower) = (named(&|field| field == name), name.trim().to_lowercase());
-    if matches.is_empty() {
-        matches = named(&|field| field.to_lowercase() == lower);
-    }
-    let (index, fields) = (*matches.first()?, delimiter.fields(text).count());
+    let splitter = sample.splitter.with(delimiter);
+    let matches = named(splitter, text, name);
+    let (index, fields) = (*matches.first()?, splitter.fields(text).count());
 
     let below = Table::new(delimiter, sample, row.span.end, true);
     let alike = below.rows.iter().filter(|other| other.fields == fields).count();
     let merit = Merit {
         has_sure_delimiter: is_given || !WEAK.contains(&delimiter),
-        is_no_comment: comment.is_none(),
+        is_no_comment: comment.is_none()
+            || FIELDS_MARKS.iter().any(|mark| row.text.starts_with(mark)),
         fits: below.rows.is_empty() || below.is_most(alike),
     };
     let has_other = text.iter().any(|&byte| STRONG.contains(&Delimiter::Byte(byte)));
@@ -100,11 +126,16 @@ fn consider<'a>(
     is_believable.then_some(Candidate { merit, column, namesakes: matches.len() })
 }
 
-fn what_there_is(sample: &[u8], delimiters: &[Delimiter]) -> String {
+fn what_there_is(sample: Sample<'_>, delimiters: &[Delimiter]) -> String {
     let first_row = |delimiter: Delimiter, least_fields: usize| {
-        let mut rows = Table::new(delimiter, sample, 0, true).rows.into_iter().take(PREAMBLE_ROWS);
+        let marked = Table::new(delimiter, sample, 0, false).rows.into_iter().filter_map(|row| {
+            let text = FIELDS_MARKS.iter().find_map(|mark| row.text.strip_prefix(*mark))?;
+            Some(Row { text, ..row })
+        });
+        let mut rows =
+            marked.chain(Table::new(delimiter, sample, 0, true).rows).take(PREAMBLE_ROWS);
         let row = rows.find(|row| row.fields >= least_fields)?;
-        Some(format!("the columns are {}", show_columns(delimiter, row.text)))
+        Some(format!("the columns are {}", show_columns(sample.splitter.with(delimiter), row.text)))
     };
     let shown = delimiters.iter().find_map(|&delimiter| first_row(delimiter, 2));
     shown.or_else(|| first_row(Delimiter::None, 1)).unwrap_or("it has only comments".to_owned())

@@ -3,7 +3,11 @@
 use std::num::NonZeroUsize;
 use std::str::FromStr;
 
-use crate::input::{Charset, Delimiter};
+use anyhow::{Result, ensure};
+use sortedfind::KeyType;
+
+use crate::input::cell::is_typed;
+use crate::input::{Charset, Delimiter, Ends, Opening, Picked};
 
 /// A column, as the user names it.
 #[derive(Clone, Debug)]
@@ -26,8 +30,45 @@ impl FromStr for Field {
 /// Whatever is left out is detected.
 #[derive(Clone, Debug, Default)]
 pub struct Reading {
-    pub field: Option<Field>,
+    pub fields: Picked<Field>,
     pub delimiter: Option<Delimiter>,
     pub header: Option<bool>,
     pub charset: Option<Charset>,
+    pub drops_comments: bool,
+    pub keeps_comments: bool,
+    pub no_quotes: bool,
+}
+
+impl Reading {
+    /// The fields as JSON members, if they could be those.
+    pub fn members(&self) -> Option<Picked<String>> {
+        let name = |field: &Field| match field {
+            Field::Name(name) => Ok(name.clone()),
+            Field::Number(_) => Err(()),
+        };
+        self.fields.try_map(name).ok().filter(|_| self.delimiter.is_none())
+    }
+
+    /// How to open an input whose keys have this type, if that is known.
+    pub fn opening(&self, key_type: Option<KeyType>, is_list: bool) -> Result<Opening> {
+        let (is_raw, is_plain) =
+            (key_type == Some(KeyType::Bytes), key_type.is_some_and(|known| !is_typed(known)));
+        ensure!(
+            !is_raw || self.charset.is_none(),
+            "bytes keys are never decoded, so --encoding does not go with them"
+        );
+        if let (Some(key_type), 2.., false) = (key_type, self.fields.key.len(), is_plain) {
+            anyhow::bail!(
+                "several fields make one text key, and these keys are {key_type}; give --field once"
+            );
+        }
+        let may_be_array =
+            is_list && self.members().is_some() && !(is_plain && self.fields.key.is_empty());
+        Ok(Opening {
+            charset: self.charset,
+            is_raw,
+            ends: if is_raw { Ends::Feeds } else { Ends::Any },
+            may_be_array,
+        })
+    }
 }

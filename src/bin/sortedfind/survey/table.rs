@@ -3,34 +3,14 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use anyhow::Result;
 use sortedfind::{KeyType, Schema};
 
-use super::detect::Votes;
-use crate::input::cell::{bare, is_comment, is_filled};
-use crate::input::{Delimiter, Input, wider};
+use super::detect::{Votes, shows_key};
+use super::sample::{SAMPLE_ROWS, Sample};
+use crate::input::cell::{bare, is_comment, is_filled, is_typed};
+use crate::input::comments::is_remark;
+use crate::input::{Delimiter, Splitter, wider};
 use crate::output::quoted;
-
-/// The rows that decisions are taken on.
-pub const SAMPLE_ROWS: usize = 1000;
-/// The most rows of titles and headers above the keys.
-pub const PREAMBLE_ROWS: usize = 20;
-/// A sample ends here even if it is short of rows.
-const SAMPLE_BYTES: usize = 4 << 20;
-
-pub fn has_sampled(input: &Input, rows: usize) -> bool {
-    input.has_ended()
-        || input.sample().len() >= SAMPLE_BYTES
-        || Table::new(Delimiter::None, input.sample(), 0, true).rows.len() >= rows
-}
-
-/// Waits for a full sample, so that what is detected does not depend on a pipe's timing.
-pub fn fill_sample(input: &mut Input) -> Result<()> {
-    while !has_sampled(input, SAMPLE_ROWS) {
-        input.extend_sample()?;
-    }
-    Ok(())
-}
 
 #[derive(Clone, Debug)]
 pub struct Row<'a> {
@@ -43,6 +23,7 @@ pub struct Row<'a> {
 #[derive(Clone, Debug)]
 pub struct Table<'a> {
     pub delimiter: Delimiter,
+    pub splitter: Splitter,
     pub rows: Vec<Row<'a>>,
 }
 
@@ -56,7 +37,7 @@ pub fn all_delimiters() -> impl Iterator<Item = Delimiter> {
     STRONG.into_iter().chain(WEAK)
 }
 
-/// Where the keys are.
+/// Where one field is.
 #[derive(Debug)]
 pub struct Column<'a> {
     pub delimiter: Delimiter,
@@ -67,34 +48,43 @@ pub struct Column<'a> {
 }
 
 impl<'a> Table<'a> {
-    /// The rows of `sample` from `start` on, but for blank ones and, if asked, comments.
-    pub fn new(
-        delimiter: Delimiter,
+    /// The rows of `sample` from `start` on, but for blank ones and, if asked, comments and rules.
+    pub fn new(delimiter: Delimiter, sample: Sample<'a>, start: usize, skips_asides: bool) -> Self {
+        let splitter = sample.splitter.with(delimiter);
+        Self::keeping(splitter, sample.text, start, |text, above| {
+            !(splitter.is_blank(text) || skips_asides && sample.is_aside(splitter, text, above < 2))
+        })
+    }
+
+    /// The rows that `keep` picks, given how many it has picked so far.
+    pub fn keeping(
+        splitter: Splitter,
         sample: &'a [u8],
         mut start: usize,
-        skip_comments: bool,
+        keep: impl Fn(&[u8], usize) -> bool,
     ) -> Self {
-        let mut rows = Vec::new();
-        while start < sample.len() && rows.len() < SAMPLE_ROWS {
-            let record = delimiter.record(sample, start);
+        let (mut rows, mut remarks) = (Vec::new(), 0);
+        while start < sample.len() && rows.len() - remarks < SAMPLE_ROWS {
+            let record = splitter.record(sample, start);
             let text = &sample[start..record.end];
-            let is_skipped = skip_comments && is_comment(text) && !delimiter.is_tagged_row(text);
-            if !is_skipped && !delimiter.is_blank(text) {
+            if keep(text, rows.len()) {
+                // A VCF file may have thousands above its header.
+                remarks += usize::from(is_remark(text) && is_comment(text));
                 rows.push(Row {
                     text,
                     span: start..record.next,
-                    fields: delimiter.fields(text).count(),
+                    fields: splitter.fields(text).count(),
                 });
             }
             start = record.next;
         }
-        Self { delimiter, rows }
+        Self { delimiter: splitter.delimiter, splitter, rows }
     }
 
     /// Each row's cell in a column, where it has one with something in it.
     pub fn cells(&self, column: usize) -> impl Iterator<Item = &'a [u8]> {
         let cells =
-            self.rows.iter().filter_map(move |row| self.delimiter.fields(row.text).nth(column));
+            self.rows.iter().filter_map(move |row| self.splitter.fields(row.text).nth(column));
         cells.filter(|cell| is_filled(cell))
     }
 
@@ -129,19 +119,21 @@ impl<'a> Table<'a> {
             let (schema, count) = votes.winner().filter(|_| self.is_most(votes.cells))?;
             return Some((schema.key_type(), count));
         };
-        let wider = wider(schema).unwrap_or(schema);
-        let count =
-            self.cells(column).filter(|cell| schema.accepts(cell) || wider.accepts(cell)).count();
-        (count > 0 && schema.key_type() != KeyType::Text).then_some((schema.key_type(), count))
+        let wider = wider(schema).unwrap_or(schema).with_ranges();
+        let count = self
+            .cells(column)
+            .filter(|cell| shows_key(schema, cell) || shows_key(wider, cell))
+            .count();
+        (count > 0 && is_typed(schema.key_type())).then_some((schema.key_type(), count))
     }
 }
 
 /// A row's fields, numbered, for a message.
-pub fn show_columns(delimiter: Delimiter, row: &[u8]) -> String {
+pub fn show_columns(splitter: Splitter, row: &[u8]) -> String {
     const MOST: usize = 12;
     let show = |(at, field): (usize, &[u8])| match at {
         MOST => "...".to_owned(),
         _ => format!("{} {}", at + 1, quoted(&bare(field, KeyType::Text))),
     };
-    delimiter.fields(row).take(MOST + 1).enumerate().map(show).collect::<Vec<_>>().join(", ")
+    splitter.fields(row).take(MOST + 1).enumerate().map(show).collect::<Vec<_>>().join(", ")
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use fastrand::Rng;
 use indicatif::ProgressBar;
-use sortedfind::{Algorithm, Answers, Batch, Strategy};
+use sortedfind::{Algorithm, Answers, Batch, Key, Strategy};
 
 use super::subject::{Subject, draw_query};
 use crate::system::Usage;
@@ -70,7 +70,7 @@ impl Experiment {
     pub fn run(&mut self, subject: &Subject, plan: &Plan, bar: &ProgressBar) -> Result<()> {
         let keys = self.draw_queries(subject, plan)?;
         self.round_limit = (ROUND_BUDGET / plan.queries).clamp(LEAST_ROUNDS, MOST_ROUNDS);
-        let mut expected: Option<Vec<(bool, u64)>> = None;
+        let mut expected: Option<Vec<(bool, Option<Key>)>> = None;
         for ((name, strategy), totals) in SEARCHES.into_iter().zip(&mut self.totals) {
             let mut index = subject.index()?;
             let mut counted =
@@ -127,7 +127,7 @@ impl Experiment {
     }
 }
 
-/// Whether each key was found, and its rank.
-fn places(answers: Answers<'_>) -> Result<Vec<(bool, u64)>> {
-    answers.found().enumerate().map(|(at, found)| Ok((found, answers.rank(at)?))).collect()
+/// Whether each key was found, and its neighbour below.
+fn places(answers: Answers<'_>) -> Result<Vec<(bool, Option<Key>)>> {
+    answers.found().enumerate().map(|(at, found)| Ok((found, answers.floor(at)?))).collect()
 }

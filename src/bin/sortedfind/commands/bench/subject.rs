@@ -34,7 +34,7 @@ impl Subject {
     /// The keys at these positions, as a file of their own.
     pub fn slice(&self, positions: Range<u64>) -> Result<Self> {
         let index = self.index()?;
-        let mut keys = index.iter().take(positions.end as usize).skip(positions.start as usize);
+        let mut keys = index.iter().skip(positions.start as usize).take(positions.count());
         Self::temporary(index.schema(), |builder| keys.try_for_each(|key| builder.insert(key?)))
     }
 
@@ -66,21 +66,25 @@ pub fn draw_query(index: &Index, miss: bool, rng: &mut Rng, keys: &mut Batch) ->
     const TRIES: u32 = 32;
     for _ in 0..if miss { TRIES } else { 0 } {
         let at = rng.u64(..index.len());
-        let (key, next) = (index.get(at)?, index.get(at + 1)?);
+        let mut keys_from = index.iter().skip(at as usize);
+        let [key, next] = [keys_from.next().transpose()?, keys_from.next().transpose()?];
+        // The gap after a range begins at its end.
+        let key = key.map(|key| key.ends()).map(|[_, last]| last);
         if let Some([stem @ .., _]) = key.as_ref().and_then(Key::as_bytes) {
             let changed = [stem, &[rng.u8(b'!'..=b'~')]].concat();
             if index.contains(&changed).is_ok_and(|is_held| !is_held) {
                 return Ok(keys.push(changed)?);
             }
         } else if let [Some(low), Some(high)] = [key, next].map(|key| ordinal(&key?))
-            && high - low > 1
+            && (2..=u64::MAX.into()).contains(&(high - low))
             && push_ordinal(low + 1 + i128::from(rng.u64(..(high - low - 1) as u64)), keys).is_ok()
         {
             return Ok(());
         }
     }
     // Where the keys leave no gaps there are no such misses, and the report's count shows it.
-    Ok(keys.push(index.get(rng.u64(..index.len()))?.context("the file is empty")?)?)
+    let [_, key] = index.get(rng.u64(..index.len()))?.context("the file is empty")?.ends();
+    Ok(keys.push(key)?)
 }
 
 /// A number's place among all those of its type.
@@ -98,7 +102,7 @@ fn ordinal(key: &Key) -> Option<i128> {
 
 fn push_ordinal(ordinal: i128, keys: &mut Batch) -> sortedfind::Result<()> {
     match keys.schema().key_type() {
-        KeyType::Ipv4 => keys.push(Ipv4Addr::from(ordinal as u32)),
+        KeyType::Ipv4 | KeyType::Ipv6 => keys.push(Ipv4Addr::from(ordinal as u32)),
         KeyType::F64 => {
             keys.push(f64::from_bits(ordinal.unsigned_abs() as u64).copysign(ordinal as f64))
         }

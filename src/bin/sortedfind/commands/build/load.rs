@@ -1,31 +1,51 @@
-//! Parsing a build's inputs on all threads, into the sorter.
+//! Parsing a build's inputs on all threads, into the builder.
 
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Result, bail};
 use sortedfind::Builder;
 
 use super::lists::{Lists, Origin};
-use crate::input::{Bad, Chunk, Format, Rows};
-use crate::output::{Unit, progress, quoted};
+use crate::input::{Bad, Chunk, Fault, Format, Rows, Sign, Source};
+use crate::output::{Unit, progress};
 use crate::pipeline::{lock, unordered};
-use crate::survey::advice::{better_type, blames_type, describe};
+use crate::survey::advice::{better_type, blames_type, describe, explain_sign};
 
 /// What the inputs held.
 #[derive(Default)]
 pub struct Tally {
     pub keys: u64,
     pub comments: u64,
-    pub skipped: u64,
-    pub first_skipped: Option<Remark>,
-    pub first_padded: Option<Remark>,
-    pub first_joined: Option<Remark>,
+    pub skipped: Lines,
+    pub error_cells: Lines,
+    signs: [Lines; Sign::ALL.len()],
 }
 
-/// Something said of a line, with the input's order and the line's number.
-pub struct Remark {
-    place: (usize, u64),
-    pub text: String,
+impl Tally {
+    pub fn seen(&self, sign: Sign) -> &Lines {
+        &self.signs[sign as usize]
+    }
+}
+
+/// Lines of one kind, and what is said of the first, with the number of its chunk.
+#[derive(Default)]
+pub struct Lines {
+    pub count: u64,
+    first: Option<(u64, String)>,
+}
+
+impl Lines {
+    pub fn first(&self) -> Option<&str> {
+        self.first.as_ref().map(|(_, text)| text.as_str())
+    }
+
+    fn add(&mut self, count: u64, chunk: u64, describe: impl FnOnce() -> Option<String>) {
+        self.count += count;
+        if count > 0 && self.first.as_ref().is_none_or(|&(first, _)| chunk < first) {
+            self.first = describe().map(|text| (chunk, text));
+        }
+    }
 }
 
 #[derive(Default)]
@@ -52,71 +72,57 @@ pub fn load(
             bar.set_position(lists.watch.bytes());
             Ok(worker.origin.is_some())
         },
-        |worker, _| {
-            worker.take_chunk(builder, skip_invalid, &tally).inspect_err(|_| watch.cancel())
+        |worker, number| {
+            let parsed = worker.parse(number, skip_invalid, &tally);
+            let added = parsed.and_then(|()| Ok(builder.add_numbered(number, &worker.rows.keys)?));
+            added.map(|()| true).inspect_err(|_| watch.cancel())
         },
     )?;
     Ok(std::mem::take(&mut *lock(&tally)))
 }
 
 impl Worker {
-    fn take_chunk(
-        &mut self,
-        builder: &Builder,
-        skip_invalid: bool,
-        tally: &Mutex<Tally>,
-    ) -> Result<bool> {
-        let Self { chunk, origin: Some(origin), rows } = self else { return Ok(false) };
-        let (text, format) = (chunk.text(), origin.format.parse(chunk.text(), rows));
-        let remark = |start: u32, what: String| {
-            let line = chunk.line_at(start);
-            Remark {
-                place: (origin.order, line),
-                text: format!("{}: line {line}: {what}", origin.name),
-            }
+    fn parse(&mut self, number: u64, skip_invalid: bool, tally: &Mutex<Tally>) -> Result<()> {
+        let Self { chunk, origin: Some(origin), rows } = self else { return Ok(()) };
+        let format = &*origin.format.parse(chunk.text(), rows);
+        let record = |span: &Range<u32>| Rows::line(chunk.text(), span);
+        let at = |span: &Range<u32>, what: String| {
+            format!("{}: line {}: {what}", origin.name, chunk.line_at(span.start))
         };
-        if let Some(bad) =
-            rows.bad.iter().find(|bad| !skip_invalid || blames_type(&format, text, bad))
+        let fault = |bad: &Bad| at(&bad.span, describe(format, record(&bad.span), bad.fault));
+        let (error_cells, invalid): (Vec<&Bad>, Vec<&Bad>) =
+            rows.bad.iter().partition(|bad| bad.fault == Fault::ErrorCell);
+        if let Some(bad) = invalid
+            .iter()
+            .find(|bad| !skip_invalid || blames_type(format, record(&bad.span), bad.fault))
         {
-            bail!(
-                "{}{}",
-                remark(bad.span.start, describe(&format, text, bad)).text,
-                ways_out(&format, chunk, bad)
-            );
+            bail!("{}{}{}", fault(bad), origin.hint, ways_out(format, chunk, bad));
         }
-        {
-            let tally = &mut *lock(tally);
-            tally.keys += rows.keys.len() as u64;
-            tally.comments += rows.comments;
-            tally.skipped += rows.bad.len() as u64;
-            let is_earlier = |first: &Option<Remark>| {
-                first.as_ref().is_none_or(|first| (origin.order, chunk.line) < first.place)
-            };
-            if let Some(bad) = rows.bad.first().filter(|_| is_earlier(&tally.first_skipped)) {
-                tally.first_skipped = Some(remark(bad.span.start, describe(&format, text, bad)));
-            }
-            if let Some(start) = rows.joined.filter(|_| is_earlier(&tally.first_joined)) {
-                tally.first_joined = Some(remark(start, Rows::JOINED.to_owned()));
-            }
-            if let Some(span) = rows.padded.as_ref().filter(|_| is_earlier(&tally.first_padded)) {
-                let cell = format.cell(Rows::line(text, span)).unwrap_or_default();
-                tally.first_padded = Some(remark(span.start, quoted(cell)));
-            }
+        let tally = &mut *lock(tally);
+        tally.keys += rows.keys.len() as u64;
+        tally.comments += rows.comments.len() as u64;
+        for (lines, bad) in [(&mut tally.skipped, invalid), (&mut tally.error_cells, error_cells)] {
+            lines.add(bad.len() as u64, number, || bad.first().map(|bad| fault(bad)));
         }
-        builder.add(&rows.keys)?;
-        Ok(true)
+        for (lines, sign) in tally.signs.iter_mut().zip(Sign::ALL) {
+            let seen = rows.seen(sign);
+            lines.add(seen.count, number, || {
+                seen.first.as_ref().map(|span| at(span, explain_sign(format, record(span), sign)))
+            });
+        }
+        Ok(())
     }
 }
 
 fn ways_out(format: &Format, chunk: &Chunk, bad: &Bad) -> String {
-    let mut ways = vec!["fix the line".to_owned()];
-    if chunk.line == 1 && bad.span.start == 0 {
+    let (mut ways, record) = (vec!["fix the line".to_owned()], Rows::line(chunk.text(), &bad.span));
+    if chunk.line == 1 && bad.span.start == 0 && !matches!(format.source, Source::Json(_)) {
         ways.push("pass --header if it is one".to_owned());
     }
-    if let Some(key_type) = better_type(format, chunk.text(), bad) {
+    if let Some(key_type) = better_type(format, record, bad.fault) {
         ways.push(format!("pass --type {key_type} if it is a key"));
     }
-    if !blames_type(format, chunk.text(), bad) {
+    if !blames_type(format, record, bad.fault) {
         ways.push("leave such lines out with --skip-invalid".to_owned());
     }
     format!(". To go on, {}", ways.join(", or "))

@@ -2,6 +2,8 @@
 
 mod answer;
 mod question;
+mod render;
+mod select;
 mod sink;
 mod stream;
 
@@ -9,24 +11,30 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
-use sortedfind::{Batch, Cost, Index, KeyType};
+use anyhow::{Result, ensure};
+use sortedfind::{Cost, Index, KeyType};
 
 use self::answer::Desk;
 use self::question::{Question, Show, Tally};
+use self::render::Renderer;
 use self::stream::Stream;
 use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
+use crate::input::cell::is_typed;
 use crate::input::{Charset, Chunk, Format};
-use crate::survey::misread;
-use crate::{files, output};
+use crate::survey::{Reading, misread};
+use crate::{files, output, values};
 
 const EXAMPLES: &str = "\
 Examples:
   sortedfind query ids.bin 12345 67890
   sortedfind query -v seen.bin < candidates.txt
+  sortedfind query -k client --default unknown countries.bin < visits.csv
   tail -f access.log | sortedfind query -k 1 blocked.bin
   sortedfind query --cold --stats ids.bin 12345";
+
+const SELECTING: &str = "Selecting";
+const PRINTING: &str = "Printing";
 
 #[derive(clap::Args, Debug, Default)]
 #[command(after_help = EXAMPLES)]
@@ -36,46 +44,62 @@ pub struct Args {
     file: PathBuf,
     /// Keys to look up; put `--` before one such as `-inf`. With none, the lines of standard input are filtered
     #[arg(value_name = "KEY", allow_negative_numbers = true)]
-    #[arg(conflicts_with_all = ["input", "field", "delimiter", "header", "encoding"])]
+    #[arg(conflicts_with_all = ["input", "field", "delimiter", "header", "encoding", "comments", "keep_comments", "no_quotes"])]
     keys: Vec<OsString>,
-    /// Select the lines whose key is absent
-    #[arg(short = 'v', long)]
-    invert_match: bool,
-    /// Print only how many lines are selected
-    #[arg(short, long)]
-    count: bool,
-    /// Print nothing, and stop once the exit status is known
-    #[arg(short, long, alias = "silent")]
-    quiet: bool,
-    /// Put its line number before each line
-    #[arg(short = 'n', long)]
-    line_number: bool,
-    /// Stop after N selected lines; -1 is no limit
-    #[arg(short, long, value_name = "N", conflicts_with = "all", allow_negative_numbers = true)]
-    max_count: Option<i128>,
-    /// Accepted as in grep. Output is always flushed before waiting for input
-    #[arg(long)]
-    line_buffered: bool,
-    /// Exit with 0 only if every key is present
-    #[arg(long)]
-    all: bool,
     /// Filter this file in place of standard input
     #[arg(long, value_name = "PATH")]
     input: Option<PathBuf>,
-    /// Make a line that is not a key an error, where it is otherwise absent
-    #[arg(long)]
-    strict: bool,
     #[command(flatten)]
     threads: Threads,
+
+    /// Select the lines whose key is absent
+    #[arg(short = 'v', long, help_heading = SELECTING)]
+    invert_match: bool,
+    /// Accepted where the file ignores case already, as after `build -i`
+    #[arg(short, long, help_heading = SELECTING)]
+    ignore_case: bool,
+    /// Stop after N selected lines; -1 is no limit
+    #[arg(short, long, value_name = "N", conflicts_with = "all", allow_negative_numbers = true, help_heading = SELECTING)]
+    max_count: Option<i128>,
+    /// Exit with 0 only if every key is present
+    #[arg(long, help_heading = SELECTING)]
+    all: bool,
+    /// Make a line that is not a key an error, where it is otherwise absent
+    #[arg(long, help_heading = SELECTING)]
+    strict: bool,
+
+    /// Print only how many lines are selected
+    #[arg(short, long, help_heading = PRINTING)]
+    count: bool,
+    /// Print nothing, and stop once the exit status is known
+    #[arg(short, long, alias = "silent", help_heading = PRINTING)]
+    quiet: bool,
+    /// Put its line number before each line
+    #[arg(short = 'n', long, help_heading = PRINTING)]
+    line_number: bool,
+    /// Append the key's values to each selected line
+    #[arg(long, conflicts_with = "invert_match", help_heading = PRINTING)]
+    value: bool,
+    /// As --value, and print the other lines too, with TEXT for each value
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = PRINTING)]
+    #[arg(conflicts_with_all = ["invert_match", "ordered"])]
+    default: Option<String>,
+    /// Pass comment lines through, as a header is
+    #[arg(long, conflicts_with = "ordered", help_heading = PRINTING)]
+    keep_comments: bool,
     /// Print each key found, a tab, and its position from 0
-    #[arg(long, group = "ordered")]
+    #[arg(long, group = "ordered", help_heading = PRINTING)]
     rank: bool,
-    /// Print each key, a tab, and the largest stored key not above it
-    #[arg(long, group = "ordered")]
+    /// Print each key, a tab, and the largest key held that is not above it
+    #[arg(long, group = "ordered", help_heading = PRINTING)]
     floor: bool,
-    /// Print each key, a tab, and the smallest stored key not below it
-    #[arg(long, group = "ordered")]
+    /// Print each key, a tab, and the smallest key held that is not below it
+    #[arg(long, group = "ordered", help_heading = PRINTING)]
     ceil: bool,
+    /// Accepted as in grep. Output is always flushed before waiting for input
+    #[arg(long, help_heading = PRINTING)]
+    line_buffered: bool,
+
     #[command(flatten)]
     text: TextArgs,
     #[command(flatten)]
@@ -97,7 +121,17 @@ impl Args {
         })
     }
 
-    fn question<'a>(&'a self, index: &'a Index) -> Question<'a> {
+    fn question<'a>(&'a self, index: &'a Index) -> Result<Question<'a>> {
+        let (schema, file) = (index.schema(), self.file.display());
+        ensure!(
+            !self.rank || !schema.has_ranges(),
+            "{file}: holds ranges, so a key has no rank in it"
+        );
+        ensure!(
+            !self.ignore_case || is_typed(schema.key_type()) || schema.ignores_case(),
+            "{file}: tells letter cases apart; to ignore case, make it again as text with `sortedfind build -i`"
+        );
+        let wants_values = self.value || self.default.is_some();
         let show = match (self.rank, self.floor, self.ceil) {
             (true, ..) => Show::Rank,
             (_, true, _) => Show::Floor,
@@ -105,7 +139,10 @@ impl Args {
             _ => Show::Line,
         };
         let limit = self.max_count.and_then(|most| most.try_into().ok()).unwrap_or(u64::MAX);
-        Question {
+        Ok(Question {
+            keeps_comments: self.keep_comments,
+            value_names: if wants_values { values::names(index, &self.file)? } else { Vec::new() },
+            default: self.default.as_deref(),
             index,
             cost: &self.cost,
             show,
@@ -116,16 +153,18 @@ impl Args {
             all: self.all,
             quiet: self.quiet,
             limit: if self.quiet && !self.all { limit.min(1) } else { limit },
-        }
+        })
     }
 }
 
 pub fn run(args: &Args) -> Result<bool> {
     let (index, before) = args.cost.open(&args.file)?;
-    let question = args.question(&index);
+    let question = args.question(&index)?;
     let (tally, cost) = if args.keys.is_empty() {
         let path = args.input.as_deref().unwrap_or(Path::new("-"));
-        let (reading, threads) = (args.text.reading()?, args.threads.count());
+        let reading =
+            Reading { keeps_comments: args.keep_comments, ..args.text.reading(None, Vec::new())? };
+        let threads = args.threads.count();
         Stream { path, file: &args.file, reading, threads }.filter(&question)?
     } else {
         answer_arguments(args, &question)?
@@ -141,8 +180,9 @@ pub fn run(args: &Args) -> Result<bool> {
 /// The arguments are answered as the lines of a stream are, once all are known to be keys.
 fn answer_arguments(args: &Args, question: &Question<'_>) -> Result<(Tally, Cost)> {
     let (index, format) = (question.index, Format::lines(question.index.schema()));
-    let (mut desk, mut text) = (Desk::new(question, &format, Charset::default()), Vec::new());
-    desk.rows.keys = Batch::new(index.schema());
+    let renderer = Renderer::new(question, &format, Charset::default());
+    let (mut desk, mut text) = (Desk::new(&renderer), Vec::new());
+    desk.rows.reset(index.schema());
     for key in &args.keys {
         let parsed = files::key(index, &args.file, key).inspect_err(|_| misread::note_if_file(key));
         desk.rows.keys.push(parsed?)?;
@@ -152,7 +192,10 @@ fn answer_arguments(args: &Args, question: &Question<'_>) -> Result<(Tally, Cost
     }
     desk.chunk = Chunk::new(text);
     let tally = desk.answer(question.limit)?;
-    if tally.found == 0 && index.key_type() == KeyType::Text && !args.quiet {
+    if tally.found == 0
+        && matches!(index.key_type(), KeyType::Text | KeyType::Bytes | KeyType::Domain)
+        && !args.quiet
+    {
         misread::note_if_file(&args.keys[0]);
     }
     output::print_if_read(&desk.out)?;

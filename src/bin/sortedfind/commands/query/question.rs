@@ -28,6 +28,11 @@ pub struct Question<'a> {
     pub quiet: bool,
     /// The most lines to select.
     pub limit: u64,
+    pub keeps_comments: bool,
+    /// The names of the values to append. There are none unless they were asked for.
+    pub value_names: Vec<String>,
+    /// With this, lines that are not selected are printed too.
+    pub default: Option<&'a str>,
 }
 
 impl Question<'_> {

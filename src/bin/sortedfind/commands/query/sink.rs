@@ -3,13 +3,15 @@
 use std::path::Path;
 
 use anyhow::{Result, bail};
+use sortedfind::KeyType;
 
-use super::answer::{Desk, end_line};
-use super::question::{Question, Show, Tally};
-use crate::input::{Charset, Input, Rows, offset_after};
-use crate::output::{counted, note};
-use crate::survey::advice::describe;
-use crate::survey::{Layout, misread};
+use super::answer::Desk;
+use super::question::{Question, Tally};
+use super::render::Renderer;
+use crate::input::{Bad, Charset, Fault, Input, Rows, Sign, offset_after};
+use crate::output::{counted, note, quoted};
+use crate::survey::advice::{describe, explain_sign};
+use crate::survey::{ARRAY_ADVICE, Layout, misread};
 
 /// The most output that is held back until a key shows that the stream is being read rightly.
 const MOST_HELD: usize = 8 << 20;
@@ -23,6 +25,8 @@ pub struct Sink<'a> {
     pub stopped_at: Option<u64>,
     held: Vec<u8>,
     pub tally: Tally,
+    /// Some row has had a key that no other column would be likely to.
+    has_key: bool,
     /// The line number and description of the first row with no key.
     first_bad: Option<(u64, String)>,
     /// The columns, if lines that are looked up whole form a table.
@@ -32,56 +36,75 @@ pub struct Sink<'a> {
 }
 
 impl<'a> Sink<'a> {
-    pub fn new(question: &'a Question<'a>, input: &Input, layout: &'a Layout) -> Result<Self> {
+    pub fn new(renderer: &Renderer<'a>, input: &Input, layout: &'a Layout) -> Result<Self> {
+        let (stopped_at, tally, has_key, first_bad, first_rows, has_warned) = Default::default();
         Ok(Self {
-            question,
+            question: renderer.question,
             layout,
             name: input.name.clone(),
             charset: input.charset,
-            stopped_at: None,
-            held: header(question, layout),
-            tally: Tally::default(),
-            first_bad: None,
-            table: misread::overlooked_table(question.index, layout)?,
-            first_rows: Vec::new(),
-            has_warned: false,
+            held: renderer.preamble(&layout.preamble, layout.header.as_ref(), &layout.comments),
+            table: misread::overlooked_table(renderer.question.index, layout)?,
+            stopped_at,
+            tally,
+            has_key,
+            first_bad,
+            first_rows,
+            has_warned,
         })
     }
 
     /// Writes a chunk's answers. Returns whether more are wanted.
     pub fn take(&mut self, desk: &Desk<'_>, tally: Tally) -> Result<bool> {
-        if self.tally.keys == 0 && tally.keys > 0 {
-            self.note_presumed();
+        let (Desk { chunk, rows, .. }, format) = (desk, &self.layout.format);
+        if !self.has_key && (tally.found > 0 || shows_key(rows)) {
+            self.has_key = true;
+            self.tell_guesses();
         }
         self.tally.add(tally);
         if let Some(end) =
             desk.selected_end().filter(|_| self.tally.selected == self.question.limit)
         {
-            self.stopped_at = Some(offset_after(&desk.chunk, end, self.charset));
+            self.stopped_at = Some(offset_after(chunk, end, self.charset));
         }
-        let wanted = desk.rows.spans.iter().take(misread::ROWS - self.first_rows.len());
-        self.first_rows
-            .extend(wanted.map(|span| misread::excerpt(Rows::line(desk.chunk.text(), span))));
-        if let Some(start) = desk.rows.joined.filter(|_| !self.has_warned) {
-            note!("{}: warning: line {}: {}", self.name, desk.chunk.line_at(start), Rows::JOINED);
+        let wanted = rows
+            .spans
+            .iter()
+            .chain(rows.bad.iter().map(|bad| &bad.span))
+            .take(misread::ROWS - self.first_rows.len());
+        self.first_rows.extend(wanted.map(|span| misread::excerpt(Rows::line(chunk.text(), span))));
+        if let Some(span) = rows.seen(Sign::Joined).first.as_ref().filter(|_| !self.has_warned) {
+            let warning = explain_sign(format, Rows::line(chunk.text(), span), Sign::Joined);
+            note!("{}: warning: line {}: {warning}", self.name, chunk.line_at(span.start));
             self.has_warned = true;
         }
-        if let Some(bad) =
-            desk.rows.bad.first().filter(|_| tally.bad > 0 && self.first_bad.is_none())
+        let fault = |bad: &Bad| {
+            (
+                chunk.line_at(bad.span.start),
+                describe(format, Rows::line(chunk.text(), &bad.span), bad.fault),
+            )
+        };
+        let bad = &rows.bad[..tally.bad as usize];
+        // The line may well hold a key, so it must not count as absent.
+        if let Some((line, problem)) = bad.iter().find(|bad| bad.fault == Fault::TooDeep).map(fault)
         {
-            let line = desk.chunk.line_at(bad.span.start);
-            self.first_bad = Some((line, describe(&self.layout.format, desk.chunk.text(), bad)));
+            bail!(
+                "{}: line {line}: {problem}; take the member out first, as with `jq -c`",
+                self.name
+            );
         }
+        self.first_bad = self.first_bad.take().or_else(|| bad.first().map(fault));
         if self.is_in_doubt() && self.held.len() < MOST_HELD {
             self.held.extend_from_slice(&desk.out);
         } else {
             self.release()?;
-            self.write(&desk.out)?;
+            self.question.print(&desk.out, &self.tally)?;
         }
         if let Some((line, problem)) = self.first_bad.as_ref().filter(|_| self.question.strict) {
             bail!(
-                "{}: line {line}: {problem}; without --strict such a line counts as absent",
-                self.name
+                "{}: line {line}: {problem}{}; without --strict such a line counts as absent",
+                self.name,
+                self.layout.hint
             );
         }
         Ok(!self.question.is_answered(&self.tally) || self.is_in_doubt())
@@ -89,56 +112,63 @@ impl<'a> Sink<'a> {
 
     /// Whether it would be an error if the stream ended here.
     fn is_in_doubt(&self) -> bool {
-        self.tally.keys == 0 || self.table.is_some() && self.tally.found == 0
-    }
-
-    fn write(&mut self, text: &[u8]) -> Result<()> {
-        self.question.print(text, &self.tally)
+        !self.has_key || (self.table.is_some() || self.layout.may_be_array) && self.tally.found == 0
     }
 
     fn release(&mut self) -> Result<()> {
-        let held = std::mem::take(&mut self.held);
-        self.write(&held)
+        self.question.print(&std::mem::take(&mut self.held), &self.tally)
     }
 
-    fn note_presumed(&self) {
-        for (line, text) in &self.layout.presumed {
+    fn tell_guesses(&self) {
+        let (name, Layout { presumed, doubt, hint, .. }) = (&self.name, self.layout);
+        let warning = if presumed.len() > 1 { "warning: " } else { "" };
+        for (line, text) in presumed {
             note!(
-                "{}: line {line}: {text} is taken for a title or header, and not looked up \
-                 (--header or --no-header settles it)",
-                self.name
+                "{name}: {warning}line {line}: {text} is taken for a title or header, and not looked up (--header or --no-header settles it)"
             );
         }
+        doubt.iter().for_each(|doubt| note!("{name}: warning: {doubt}{hint}"));
     }
 
     /// Fails if the stream as a whole shows that it was misread.
     pub fn finish(mut self, file: &Path) -> Result<Tally> {
-        let (name, schema) = (&self.name, self.layout.format.schema);
+        let (name, schema, hint) = (&self.name, self.layout.format.schema, &self.layout.hint);
         let presumed =
             self.layout.presumed.first().map(|(line, text)| (*line, format!("{text} is not one")));
-        if let Some((line, problem)) =
-            self.first_bad.clone().or(presumed).filter(|_| self.tally.keys == 0)
-        {
+        let example = self
+            .first_bad
+            .clone()
+            .or(presumed)
+            .map(|(line, problem)| format!("At line {line}: {problem}"));
+        let dotless =
+            self.first_rows.first().map(|row| format!("No name has a dot, as in {}", quoted(row)));
+        if let Some(example) = example.or(dotless).filter(|_| !self.has_key) {
             bail!(
-                "{name}: no line has a key of type {schema}, as {} needs; check --field and --delimiter. \
-                 At line {line}: {problem}",
+                "{name}: no line has a key of type {schema}, as {} needs; check --field and --delimiter{hint}. {example}",
                 file.display()
             );
         }
-        if let Some(columns) = self.table.filter(|_| self.tally.found == 0 && self.tally.keys > 1) {
-            bail!(
-                "{name}: no whole line was found, and there are several columns: {columns}; choose one with --field"
-            );
-        }
-        if self.tally.found == 0
-            && let Some(advice) = misread::better_column(self.question.index, &self.first_rows)?
-        {
-            note!("{name}: warning: nothing was found, but {advice}");
+        if self.tally.found == 0 {
+            if self.layout.may_be_array {
+                bail!("{name}: no line was found, and {ARRAY_ADVICE}");
+            }
+            if let Some(columns) = self.table.filter(|_| self.tally.keys > 1) {
+                bail!(
+                    "{name}: no whole line was found, and there are several columns: {columns}; choose one with --field{hint}"
+                );
+            }
+            match misread::better_column(self.question.index, &self.first_rows)?
+                .filter(|_| hint.is_empty())
+            {
+                Some(advice) => note!("{name}: warning: nothing was found, but {advice}"),
+                None if !hint.is_empty() => note!("{name}: warning: nothing was found{hint}"),
+                None => {}
+            }
         }
         if let Some((line, problem)) = &self.first_bad {
             let lines = counted(self.tally.bad, "line");
             note!(
-                "{name}: warning: {lines} with no key counted as absent; the first is line {line}: {problem}"
+                "{name}: warning: {lines} with no key counted as absent; the first is line {line}: {problem}{hint}"
             );
         }
         self.release()?;
@@ -146,13 +176,11 @@ impl<'a> Sink<'a> {
     }
 }
 
-/// The header row as it is passed through, if the output has the input's columns.
-fn header(question: &Question<'_>, layout: &Layout) -> Vec<u8> {
-    let shown = layout.header.as_ref().filter(|_| question.prints && question.show == Show::Line);
-    let Some(span) = shown else { return Vec::new() };
-    let (text, line) = (layout.preamble.originals()(span), layout.preamble.line_at(span.start));
-    let mut out = if question.numbered { format!("{line}:").into_bytes() } else { Vec::new() };
-    out.extend_from_slice(text);
-    end_line(&mut out);
-    out
+/// Any word is a host name, so only one with a dot counts.
+fn shows_key(rows: &Rows) -> bool {
+    let mut keys = (0..).map_while(|at| rows.keys.get(at));
+    keys.any(|key| {
+        rows.keys.schema().key_type() != KeyType::Domain
+            || key.as_bytes().is_some_and(|name| name.contains(&b'.'))
+    })
 }

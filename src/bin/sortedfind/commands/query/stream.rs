@@ -11,6 +11,7 @@ use sortedfind::Cost;
 
 use super::answer::Desk;
 use super::question::{Question, Tally};
+use super::render::Renderer;
 use super::sink::Sink;
 use crate::input::{Input, Watch};
 use crate::output::note;
@@ -41,19 +42,23 @@ impl Stream<'_> {
         // Where the next reader of a file on standard input is to go on is counted from here.
         let start = (is_stdin && is_limited && !question.quiet).then(|| rustix::fs::tell(stdin()));
         let watch: Arc<Watch> = Arc::default();
-        let mut input = Input::open(self.path, self.reading.charset, &watch)?;
+        let mut input = Input::open(
+            self.path,
+            self.reading.opening(Some(question.index.key_type()), false)?,
+            &watch,
+        )?;
         let layout = Layout::of_stream(&mut input, &self.reading, question.index.schema())?;
-        let mut sink = Sink::new(question, &input, &layout)?;
+        let renderer = Renderer::new(question, &layout.format, input.charset);
+        let mut sink = Sink::new(&renderer, &input, &layout)?;
 
         // A chunk's share of the limit depends on all the chunks before it.
         let (threads, limit) =
             (if is_limited { 1 } else { self.threads }, AtomicU64::new(question.limit));
-        let new_job =
-            |_| (Desk::new(question, &layout.format, input.charset), Ok(Tally::default()));
+        let new_job = |_| (Desk::new(&renderer), Ok(Tally::default()));
         let mut jobs: Vec<_> = (0..threads).map(new_job).collect();
         ordered(
             &mut jobs,
-            |(desk, _)| input.next(layout.format.delimiter, &mut desk.chunk),
+            |(desk, _)| input.next(layout.format.splitter, &mut desk.chunk),
             |(desk, outcome)| {
                 layout.format.parse(desk.chunk.text(), &mut desk.rows);
                 *outcome = desk.answer(limit.load(Relaxed));

@@ -1,0 +1,24 @@
+//! Why a record has no key.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    NotAKey,
+    /// A valid key, of which the guessed type would lose something.
+    NeedsType,
+    /// A spreadsheet's error value.
+    ErrorCell,
+    Unclosed,
+    /// It lacks this field, counted from 0.
+    NoField(usize),
+    TooManyFields,
+    /// One of a key's several fields is empty.
+    EmptyPart,
+    NotARange,
+    BadValue,
+    /// JSON that lacks a member, or has `null` there.
+    NoMember,
+    /// A member that has members of its own.
+    NotScalar,
+    Broken,
+    TooDeep,
+}

@@ -5,6 +5,7 @@ mod harness;
 mod algorithms;
 mod building;
 mod columns;
+mod comments;
 mod cost;
 mod damage;
 mod damaged_sections;

@@ -10,6 +10,7 @@ mod cost;
 mod damage;
 mod damaged_sections;
 mod detection;
+mod domains;
 mod faults;
 mod frozen;
 mod model;

@@ -1,0 +1,78 @@
+//! Host names: as lists have them, as queries have them, and what covers what.
+
+use crate::harness::{Folder, filtered, listed};
+
+#[test]
+fn hosts_files_and_adblock_lists_are_read() {
+    let hosts = "# ads\n127.0.0.1 localhost\nfe80::1%lo0 localhost\n::1 ip6-loopback\n0.0.0.0 0.0.0.0\n\
+                 0.0.0.0 A.example b.example # two\n#0.0.0.0 off.example\n0.0.0.0\tc.example.#x\n";
+    listed(hosts, "-t domain").prints("a.example\nb.example\nc.example\n");
+    listed(hosts, "").fails(&["--type domain", "as `a.example`"]);
+    let rules =
+        "[Adblock Plus 2.0]\n! Title\n||ads.example^\n*.cdn.example\n_dmarc.example\n.zip\n";
+    listed(rules, "-t domain").prints(".ads.example\n.cdn.example\n.zip\n_dmarc.example\n");
+    for bad in [
+        "@@||a.example^",
+        "||a.example^$image",
+        "a.*.example",
+        "https://a.example/x",
+        "192.0.2.1",
+        "0.0.0.0 a,b",
+    ] {
+        listed(format!("{bad}\nok.example\n"), "-t domain").fails(&["line 1", "--skip-invalid"]);
+    }
+    listed("domain\na.example\nintranet\n", "-t domain")
+        .prints("a.example\nintranet\n")
+        .says(&["header"]);
+    listed("zip\nmov\n", "-t domain --subdomains").prints(".mov\n.zip\n");
+    listed("a.example\n", "--subdomains").fails(&["--type domain"]);
+}
+
+#[test]
+fn a_query_may_be_a_url_or_an_address() {
+    let list = ("*.ads.example\nplain.example\nbücher.example\n", "-t domain");
+    let held = "ads.example\nX.Y.ads.example.\nhttps://u:p@t.ads.example:8443/a?b@c\nplain.example:80\nplain.example/@me\n\
+                a/b@plain.example\nAnn <ann@xn--bcher-kva.example>\nhxxp://plain[.]example\n*.x.ads.example\n";
+    let absent = "badads.example\nwww.plain.example\nads.example.evil.test\nhttp://evil.test/plain.example\n\
+                  http://plain.example@evil.test\n.plain.example\n";
+    filtered(list, format!("{absent}{held}"), "").prints(held).never_says("warning");
+    filtered(list, format!("{held}{absent}"), "-v --plain").prints(absent);
+    filtered(list, "x.ads.example\nplain.example\n", "--rank")
+        .prints("x.ads.example\t0\nplain.example\t1\n");
+}
+
+#[test]
+fn words_with_no_dot_are_the_wrong_column() {
+    let list = ("a.example\n", "-t domain");
+    filtered(list, "ann,a.example\nbob,b.example\n", "-v -k 1").fails(&["--field", "dot"]);
+    filtered(list, "ann,x@a.example\nbob,y@b.example\n", "").fails(&["--field"]);
+    filtered(list, "who,host\nann,a.example\n", "-k 2").prints("who,host\nann,a.example\n");
+    listed("ann,a.example\nbob,b.example\n", "-q -t domain -k 1")
+        .exits(0)
+        .says(&["warning", "wrong column"]);
+}
+
+#[test]
+fn the_narrowest_entry_gives_the_value() {
+    let list =
+        (".a.example,wide\n.b.a.example,narrow\nb.a.example,exact\n", "-t domain -k 1 --value 2");
+    filtered(list, "b.a.example\nc.b.a.example\nc.a.example\n", "--value")
+        .prints("b.a.example\texact\nc.b.a.example\tnarrow\nc.a.example\twide\n");
+}
+
+#[test]
+fn set_operations_go_by_what_is_covered() {
+    let merged = |flag: &str, one: &str, other: &str| {
+        let build = |names: &str, file: &str| {
+            format!("printf '%s\\n' {names} | sortedfind build -q -t domain - {file}")
+        };
+        Folder::after(&format!("{}; {}", build(one, "one"), build(other, "other")))
+            .run(&format!("sortedfind merge {flag} one other out && sortedfind range out | xargs"))
+    };
+    merged("--intersect", ".a.test x.b.test c.test", "x.a.test .y.a.test .b.test .d.test")
+        .prints(".y.a.test x.a.test x.b.test\n");
+    merged("--subtract", ".x.a.test y.a.test .b.test", ".a.test z.a.test").prints(".b.test\n");
+    merged("--subtract", ".a.test", "x.a.test").fails(&["x.a.test of other", ".a.test of one"]);
+    merged("--subtract", ".a.test", "a.test").fails(&["cannot be cut"]);
+    merged("--subtract", ".a.test .x.a.test", ".x.a.test").fails(&["cannot be cut"]);
+}

@@ -24,4 +24,5 @@ mod replacing;
 mod saved_files;
 mod sets;
 mod streams;
+mod strings;
 mod wide;

@@ -1,0 +1,88 @@
+//! `bytes`, letter case, and the notes that point to a better type.
+
+use proptest::prelude::*;
+
+use crate::harness::{Folder, filtered, listed, seeded};
+
+fn text() -> impl Strategy<Value = Vec<u8>> {
+    let piece = prop::sample::select(vec![
+        &b"a"[..],
+        b"b",
+        b" ",
+        b"\"",
+        b"#",
+        b"\ra",
+        b"\xe9",
+        b"\xef\xbb\xbf",
+        b"\xff\xfe",
+        b"[",
+        b"-",
+        b"\x1a",
+    ]);
+    let line = prop::collection::vec(piece, 1..4)
+        .prop_map(|pieces| [&pieces.concat()[..], b"\n"].concat());
+    prop::collection::vec(line, 1..120).prop_map(|lines| lines.concat())
+}
+
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    #[test]
+    fn bytes_is_grep(list in text(), stream in text()) {
+        let folder = Folder::new();
+        folder.write("list", list);
+        folder.write("stream", stream);
+        folder.run("sortedfind build -t bytes list k && sortedfind range k | cmp - <(sort -u list)").exits(0);
+        for flags in ["-n", "-v", "-c"] {
+            folder.run(&format!("cmp <(sortedfind query {flags} k < stream) <(grep -a {flags} -Fxf list stream)")).exits(0);
+        }
+    }
+}
+
+#[test]
+fn bytes_has_limits_and_says_so() {
+    listed("a\r\n\r\n\n b\n", "-t bytes").prints(" b\na\n");
+    listed("a\nb\0\n", "-t bytes").fails(&["line 2", "NUL"]);
+    listed(format!("a\n{}\n", "x".repeat(2001)), "-t bytes").fails(&["line 2", "2001 bytes"]);
+    listed(b"caf\xc3\xa9\ncaf\xe9\n", "").fails(&["line 2", "--type bytes", "--encoding"]);
+    listed("a\n", "-t bytes -i").fails(&["--type text"]);
+    listed("a\n", "-t bytes --encoding latin1").fails(&["never decoded"]);
+    filtered(("ann\n", "-t bytes"), "ann,1\nbob,2\n", "").fails(&["--field"]);
+}
+
+#[test]
+fn case_is_ignored_where_the_file_says_so() {
+    let list = ("Ann@Example.com\nann@example.COM\nÉmile\nΣΟΦΟΣ\nStraße\n", "-i");
+    listed(list.0, list.1).prints("ann@example.com\nstraße\némile\nσοφοσ\n");
+    filtered(list, "ANN@example.com\néMILE\nemile\nσοφος\nSTRASSE\nSTRAẞE\n", "-i")
+        .prints("ANN@example.com\néMILE\nσοφος\nSTRAẞE\n");
+    filtered(("Ann\n", ""), "ann\n", "-i").fails(&["build -i"]);
+    filtered(("0xAB\n", ""), "ab\n", "-i").prints("ab\n");
+    let folder =
+        Folder::after("echo Ab | sortedfind build -i - folded; echo Ab | sortedfind build - exact");
+    folder.run("sortedfind range --prefix A folded && sortedfind info --json folded | grep -c ignore_case").prints("ab\n1\n");
+    folder.run("sortedfind merge folded exact out").fails(&["case-folded"]);
+}
+
+#[test]
+fn a_text_list_that_looks_like_something_gets_a_note() {
+    for (list, flag, key) in [
+        ("a.example\nB.example\n", "--type domain", "as `b.example`"),
+        ("Ann@example.com\nbob@example.org\n", "--ignore-case", "as `ann@example.com`"),
+        ("0a1F\nb2c3\n", "--type hex", "as `0a1f`"),
+        ("00-00-5E-00-53-01\n00-00-5e-00-53-af\n", "--type hex", "as `00005e005301`"),
+        ("192.0.2[.]1\n192[.]0[.]2[.]9\n", "--type ipv4", "as `192.0.2.1`"),
+    ] {
+        listed(list, "").exits(0).says(&["2 text keys", flag, key]);
+        listed(list, flag).exits(0).never_says(flag);
+        listed(list, "-q").exits(0).never_says(flag);
+    }
+    listed("face\ncafe\npear\n", "").exits(0).never_says("--");
+    listed("345.10\n401.9\n", "").exits(0).says(&["f64", "`345.10`", "--type text"]);
+}
+
+#[test]
+fn colons_between_pairs_are_hex_unless_they_could_be_columns() {
+    listed("00:00:5E:00:53:01\n00:00:5e:00:53:af\n", "").prints("00005e005301\n00005e0053af\n");
+    listed("10:20\n11:45\n", "").fails(&["--field"]);
+}

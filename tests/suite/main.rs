@@ -13,6 +13,7 @@ mod detection;
 mod domains;
 mod faults;
 mod frozen;
+mod json;
 mod model;
 mod ordered;
 mod pieced;

@@ -3,6 +3,7 @@
 mod harness;
 
 mod algorithms;
+mod blocks;
 mod building;
 mod columns;
 mod comments;

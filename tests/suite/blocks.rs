@@ -1,0 +1,132 @@
+//! Ranges and values, from the command line.
+
+use crate::harness::{Folder, filtered, lines, listed};
+
+#[test]
+fn ranges_print_as_the_fewest_blocks() {
+    let list = "192.0.2.128/25\n192.0.2.7/255.255.255.128\n192.0.2.9\n203.0.113.1 - 203.0.113.6\n";
+    listed(list, "")
+        .prints("192.0.2.0/24\n203.0.113.1\n203.0.113.2/31\n203.0.113.4/31\n203.0.113.6\n")
+        .says(&["line 2", "host bits"]);
+    listed("::/0\n0.0.0.0/0\n", "")
+        .prints("0.0.0.0/0\n::/0\n")
+        .says(&["340282366920938463463374607436063178752"])
+        .never_says("host bits");
+    listed("255.255.255.253-255.255.255.255\n", "").prints("255.255.255.253\n255.255.255.254/31\n");
+    listed("::ffff:0:0/96\n::ffff:1.2.3.0/120\n", "").prints("1.2.3.0/24\n::ffff:0.0.0.0/96\n");
+    let folder = Folder::after("printf '10.0.0.0/8\\n2001:db8::/32\\n' | sortedfind build - k");
+    folder
+        .run("sortedfind range k --from 10.0.0.1 --to 10.0.0.8 --skip 1 --limit 2")
+        .prints("10.0.0.2/31\n10.0.0.4/30\n");
+    folder.run("sortedfind range k -c --from 10.255.255.253").prints("3\n");
+    folder
+        .run("sortedfind query --floor k 11.0.0.0 ::1 2002::")
+        .prints("11.0.0.0\t10.255.255.255\n2002::\t2001:db8:ffff:ffff:ffff:ffff:ffff:ffff\n");
+    folder.run("sortedfind query --rank k 10.0.0.1").fails(&["no rank"]);
+    folder
+        .run("sortedfind explain k 10.1.1.1 | grep held; sortedfind bench -n 50 k > /dev/null")
+        .prints("held by 10.0.0.0-10.255.255.255\n");
+    let facts = folder.run("sortedfind info --json k").json();
+    assert_eq!(
+        [&facts["keys"], &facts["min"], &facts["covered"]].map(ToString::to_string),
+        ["2", "\"10.0.0.0\"", "\"79228162514264337593560727552\""]
+    );
+}
+
+#[test]
+fn a_late_block_makes_a_file_of_ranges() {
+    let singles = lines((0..70_000).map(|at| std::net::Ipv4Addr::from(0x0a00_0000 + 2 * at)));
+    for late in ["192.0.2.0/24\n", "::1\n10.0.0.1-10.0.0.3\n", "2001:db8::/32\n"] {
+        let folder = Folder::new();
+        folder.write("late", format!("{singles}{late}{singles}"));
+        folder.write("early", format!("{late}{singles}"));
+        folder.run("sortedfind build --memory 1M late a && sortedfind build early b && cmp a b && sortedfind query a 10.0.0.4 10.0.0.5").prints("10.0.0.4\n");
+    }
+}
+
+#[test]
+fn a_second_column_ends_the_range() {
+    listed("10,19\n20,29\n-5,-1\n", "-k 1 --end 2").prints("-5\t-1\n10\t29\n");
+    listed(
+        "lo,hi,cc\n16777216,16777471,AU\n1.0.1.0,1.0.1.1,CN\n",
+        "-t ipv4 -k lo --end hi --value cc",
+    )
+    .prints("1.0.0.0/24\tAU\n1.0.1.0/31\tCN\n");
+    listed("0,1\n281470698520576,281470698520577\n", "-t ipv6 -k 1 --end 2")
+        .prints("1.0.0.0/31\n::/127\n");
+    listed("a,b\n", "-k 1 --end 2").fails(&["only addresses and integers"]);
+}
+
+#[test]
+fn a_bad_row_is_a_clear_error_and_the_old_file_stays() {
+    let long = format!("1,x\n2,{}\n", "v".repeat(65_537));
+    for (list, flags, texts) in [
+        ("10.0.0.1\n10.0.0.9-10.0.0.5\n", "", &["line 2", "ends before"][..]),
+        ("1,2\n9,5\n", "-k 1 --end 2", &["line 2", "before its start"]),
+        ("10.0.0.0/8\n10.0.0.0/33\n", "", &["line 2", "prefix length"]),
+        ("10.0.0.0/255.0.255.0\n", "", &["line 1", "netmask"]),
+        ("10.0.0.1-2001:db8::1\n", "", &["line 1", "IPv6"]),
+        ("7,red\n7,blue\n", "-k 1 --value 2", &["7 has", "`red`", "`blue`", "--duplicates"]),
+        ("10.0.0.0/24,a\n10.0.0.0/24,b\n", "-k 1 --value 2", &["10.0.0.0 has", "--duplicates"]),
+        (&long, "-k 1 --value 2", &["line 2", "64 KiB"]),
+        ("1,x\n2\n", "-k 1 -d , --value 2", &["line 2", "no field 2"]),
+        ("1\n", "--duplicates last", &["--value"]),
+    ] {
+        let folder = Folder::after("seq 3 | sortedfind build - k");
+        folder.write("list", list);
+        folder.run(&format!("sortedfind build {flags} list k")).fails(texts);
+        folder.run("sortedfind range -c k").prints("3\n");
+    }
+}
+
+#[test]
+fn duplicates_go_by_input_order_on_any_threads() {
+    let list = lines((0..200_000).map(|at| format!("{},{at}", at % 3)));
+    listed(&list, "-k 1 --value 2 --duplicates first --threads 4").prints("0\t0\n1\t1\n2\t2\n");
+    listed(&list, "-k 1 --value 2 --duplicates last --threads 4 --memory 8M")
+        .prints("0\t199998\n1\t199999\n2\t199997\n");
+}
+
+#[test]
+fn values_follow_a_line_in_its_own_style() {
+    let list = ("id,name,\n1,\"Lee, \"\"A\"\"\",007\n2,,x\n", "-k id --value name --value 3");
+    filtered(list, "at,user\r\n9,1\r\n8,5\r\n7,x\r\n6,2", "-k user --default NA").prints(
+        "at,user,name,value2\r\n9,1,\"Lee, \"\"A\"\"\",007\r\n8,5,NA,NA\r\n7,x,NA,NA\r\n6,2,,x\n",
+    );
+    filtered(list, "5\n2\n", "--value").prints("2\t\tx\n");
+    filtered(list, "5\n2\n", "").prints("2\n");
+    filtered(list, "5\n2\n6\n1\n", "--default - -m 1").prints("5\t-\t-\n2\t\tx\n");
+    filtered(list, "5\n", "--default -").exits(1).shows("5\t-\t-\n");
+    filtered(list, "5\n2\n", "--default - -c").prints("1\n");
+    filtered(list, "5\n", "--floor --value").prints("5\t2\t\tx\n");
+    filtered(list, "{\"id\":[7,1]} \n{}\n", "-k id --default ''")
+        .prints("{\"id\":[7,1],\"name\":\"Lee, \\\"A\\\"\",\"value2\":\"007\"} \n{\"name\":\"\",\"value2\":\"\"}\n");
+    filtered(list, "1\n", "--value -v").fails(&["--value"]);
+    filtered(("1\n", ""), "1\n", "--value").fails(&["build --value"]);
+}
+
+#[test]
+fn merges_mix_single_keys_ranges_and_families() {
+    let folder = Folder::after(
+        "b() { f=$1; shift; printf '%s\\n' \"$@\" | sortedfind build -q $flags - $f; }
+         b block 192.0.2.0/29; b one 192.0.2.2; b six ::1 192.0.2.4 2001:db8::1; b both 192.0.2.0/29 2001:db8::/32; b wide 2001:db8::/32
+         flags='-k 1 --value 2'; b old 7,red 8,x; b new 7,blue; b nets 192.0.2.0/30,a; b net 192.0.2.1,b",
+    );
+    let merged = |arguments: &str, flag: &str| {
+        folder.run(&format!(
+            "sortedfind merge {arguments} out && sortedfind range {flag} out | xargs"
+        ))
+    };
+    merged("--subtract block one six", "")
+        .prints("192.0.2.0/31 192.0.2.3 192.0.2.5 192.0.2.6/31\n");
+    merged("--intersect six both", "").prints("192.0.2.4 2001:db8::1\n");
+    merged("one six", "").prints("::1 ::ffff:192.0.2.2 ::ffff:192.0.2.4 2001:db8::1\n");
+    merged("--subtract one six", "").prints("192.0.2.2\n");
+    folder.run("sortedfind merge --subtract both wide out && cmp out block && sortedfind merge block wide out && cmp out both").exits(0);
+    merged("old new", "").fails(&["`blue`", "`red`", "--duplicates"]);
+    merged("--duplicates last old new", "--value").prints("7 blue 8 x\n");
+    merged("--intersect old new", "--value").prints("7 red\n");
+    merged("net nets", "").fails(&["--duplicates"]);
+    merged("--duplicates first nets net", "--value").prints("192.0.2.0/30 a\n");
+    merged("nets block", "").fails(&["columns of values"]);
+}

@@ -4,7 +4,9 @@ use anyhow::{Result, ensure};
 use sortedfind::Index;
 
 use crate::data::{Data, write_lines};
-use crate::harness::{at_most, compare, evict, field, median, seconds, shell, show_time};
+use crate::harness::{
+    at_most, check_cold_count, compare, evict, field, median, seconds, shell, show_time,
+};
 
 const FEW: usize = 2000;
 
@@ -14,15 +16,7 @@ fn cold_time(runs: usize, work: impl Fn() -> Result<()>) -> Result<f64> {
 
 pub fn run(data: &Data) -> Result<()> {
     for key in &data.queries[..20] {
-        evict("keys.bin")?;
-        let report = shell(&format!(
-            "/usr/bin/time -qf %I sortedfind query -q --stats=json keys.bin {key} 2>&1 || true"
-        ))?;
-        let blocks: f64 = report.lines().last().unwrap_or_default().parse()?;
-        ensure!(
-            blocks / 8.0 == field(&report, "pages_touched")?,
-            "the kernel's count differs: {report}"
-        );
+        check_cold_count("keys.bin", &key.to_string())?;
     }
     println!("one cold query: the kernel read exactly pages_touched, 20 times of 20");
 

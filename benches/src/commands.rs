@@ -5,15 +5,13 @@ use std::process::{Command, Stdio};
 use anyhow::{Result, ensure};
 
 use crate::data::{Data, write_lines};
-use crate::harness::{at_most, compare, evict, field, seconds, shell, time_script};
+use crate::harness::{
+    at_most, bounded_build, compare, duckdb_build, duckdb_copy, evict, field, read_csv, seconds,
+    shell, time_script,
+};
 
-fn read_csv(path: &str) -> String {
-    format!("read_csv('{path}', header = false, auto_detect = false, columns = {{'k': 'UBIGINT'}})")
-}
-
-fn duckdb_build() -> String {
-    let select = format!("SELECT DISTINCT k FROM {} ORDER BY k", read_csv("keys.txt"));
-    format!("duckdb keys.duckdb \"CREATE TABLE keys AS {select}; CHECKPOINT\"")
+fn integers(path: &str) -> String {
+    read_csv(path, "'k': 'UBIGINT'")
 }
 
 /// Our time to filter `queries` through `file`, which must give `hits`.
@@ -30,10 +28,11 @@ pub fn time_build(list: &str, options: &str) -> Result<f64> {
 
 pub fn filter(data: &Data) -> Result<()> {
     let ours = time_filter("keys.bin", "queries.txt", "hits.txt")?;
-    shell(&format!("rm -f keys.duckdb; {}", duckdb_build()))?;
-    let join = format!("SELECT k FROM {} SEMI JOIN keys USING (k)", read_csv("queries.txt"));
-    let script =
-        format!("duckdb -readonly keys.duckdb \"COPY ({join}) TO 'out.txt' (HEADER false)\"");
+    shell(&format!("rm -f keys.duckdb; {}", duckdb_build(&integers("keys.txt"))))?;
+    let script = duckdb_copy(
+        &format!("SELECT k FROM {} SEMI JOIN keys USING (k)", integers("queries.txt")),
+        "out.txt",
+    );
     let duckdb = time_script(5, "rm -f out.txt", &script)?;
     // A join need not keep the order.
     shell("cmp <(sort out.txt) <(sort hits.txt)")?;
@@ -61,9 +60,6 @@ pub fn filter(data: &Data) -> Result<()> {
 pub fn build(data: &Data) -> Result<()> {
     let ours = time_build("keys.txt", "")?;
     let bounded = time_build("keys.txt", "--memory 64M")?;
-    let peak = shell(
-        "/usr/bin/time -f %M sortedfind build -q --memory 64M keys.txt out.bin 2>&1; cmp out.bin keys.bin",
-    )?;
     let disk =
         time_script(5, "rm -f out.bin", "dd if=keys.bin of=out.bin bs=2M conv=fsync status=none")?;
     write_lines("expected.txt", &data.keys)?;
@@ -74,7 +70,7 @@ pub fn build(data: &Data) -> Result<()> {
     shell(
         "sortedfind build -q out.txt out.bin; cmp out.bin keys.bin; cmp <(wc < out.txt) <(wc < expected.txt)",
     )?;
-    let duckdb = time_script(3, "rm -f keys.duckdb", &duckdb_build())?;
+    let duckdb = time_script(3, "rm -f keys.duckdb", &duckdb_build(&integers("keys.txt")))?;
     shell(
         "duckdb -readonly -csv -noheader keys.duckdb 'FROM keys' | tr -d '\\r' | cmp - expected.txt",
     )?;
@@ -83,8 +79,7 @@ pub fn build(data: &Data) -> Result<()> {
     compare("build", ours, "DuckDB", duckdb, Some(3.0));
     compare("build", ours, "dd of the result", disk, None);
     compare("build, --memory 64M", bounded, "the same in 1G", ours, Some(0.5));
-    at_most("peak resident set with --memory 64M, MiB", peak.parse::<f64>()? / 1024.0, 96.0);
-    Ok(())
+    bounded_build("keys.txt", "keys.bin")
 }
 
 pub fn single(data: &Data) -> Result<()> {

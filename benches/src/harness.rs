@@ -1,6 +1,7 @@
 //! Running, timing and reporting.
 
 use std::fs::File;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::process::Command;
 use std::time::Instant;
 
@@ -32,6 +33,86 @@ pub fn time_script(runs: usize, before: &str, script: &str) -> Result<f64> {
         shell(&format!("{before}\nsync"))?;
         Ok(seconds(|| shell(script))?.0)
     })
+}
+
+/// The median times of some scripts, which take turns, so that the machine's moods fall on all
+/// alike. `before` runs ahead of each, untimed.
+pub fn in_turns<const N: usize>(runs: usize, before: &str, scripts: [&str; N]) -> Result<[f64; N]> {
+    let mut times = [const { Vec::new() }; N];
+    for _ in 0..runs {
+        for (times, script) in times.iter_mut().zip(scripts) {
+            times.push(time_script(1, before, script)?);
+        }
+    }
+    Ok(times.map(|mut times| *times.select_nth_unstable_by(runs / 2, f64::total_cmp).1))
+}
+
+/// Builds under `--memory 64M`, which must give the bytes of `expected`, and reports the peak.
+pub fn bounded_build(arguments: &str, expected: &str) -> Result<()> {
+    let peak = shell(&format!(
+        "/usr/bin/time -f %M sortedfind build -q --memory 64M {arguments} out.bin 2>&1; cmp out.bin {expected}"
+    ))?;
+    at_most("peak resident set with --memory 64M, MiB", peak.parse::<f64>()? / 1024.0, 96.0);
+    Ok(())
+}
+
+pub fn size(path: &str) -> Result<f64> {
+    Ok(std::fs::metadata(path)?.len() as f64)
+}
+
+/// The mean and the most pages that a lookup touches, over the first million queries.
+pub fn page_counts(arguments: &str, queries: &str) -> Result<(f64, f64)> {
+    let stats = shell(&format!(
+        "sortedfind query -c --stats=json {arguments} < <(head -n 1000000 {queries}) 2>&1"
+    ))?;
+    Ok((field(&stats, "pages_touched")? / field(&stats, "lookups")?, field(&stats, "pages_max")?))
+}
+
+/// Fails unless the kernel reads, for one cold query, exactly the pages that are counted.
+pub fn check_cold_count(file: &str, key: &str) -> Result<()> {
+    evict(file)?;
+    let report = shell(&format!(
+        "/usr/bin/time -qf %I sortedfind query -q --stats=json {file} {key} 2>&1 || true"
+    ))?;
+    let blocks: f64 = report.lines().last().unwrap_or_default().parse()?;
+    ensure!(
+        blocks / 8.0 == field(&report, "pages_touched")?,
+        "the kernel's count differs: {report}"
+    );
+    Ok(())
+}
+
+/// A DuckDB table of a file with no header. `columns` are as `'k': 'UBIGINT'`.
+pub fn read_csv(path: &str, columns: &str) -> String {
+    format!("read_csv('{path}', header = false, auto_detect = false, columns = {{{columns}}})")
+}
+
+/// A script that writes what DuckDB selects from `keys.duckdb` to a file.
+pub fn duckdb_copy(select: &str, path: &str) -> String {
+    format!("duckdb -readonly keys.duckdb \"COPY ({select}) TO '{path}' (HEADER false)\"")
+}
+
+/// A script that loads the distinct rows of a list into `keys.duckdb`, in order.
+pub fn duckdb_build(table: &str) -> String {
+    format!(
+        "duckdb keys.duckdb \"CREATE TABLE keys AS SELECT DISTINCT * FROM {table} ORDER BY k; CHECKPOINT\""
+    )
+}
+
+/// Fails unless two scripts print the same lines to `out.txt`, in any order, and some at that.
+pub fn same_lines(one: &str, other: &str) -> Result<()> {
+    let digest = |script: &str| {
+        shell(script)?;
+        let hash = |line: &[u8]| BuildHasherDefault::<DefaultHasher>::default().hash_one(line);
+        let text = std::fs::read("out.txt")?;
+        anyhow::Ok((
+            text.len(),
+            text.split(|&byte| byte == b'\n').map(hash).fold(0, u64::wrapping_add),
+        ))
+    };
+    let ours = digest(one)?;
+    ensure!(ours.0 > 0 && ours == digest(other)?, "the answers differ:\n{one}\n{other}");
+    Ok(())
 }
 
 pub fn evict(path: &str) -> Result<()> {

@@ -4,8 +4,10 @@ mod cold;
 mod commands;
 mod data;
 mod harness;
+mod joins;
 mod lookups;
 mod sizes;
+mod types;
 
 use anyhow::{Context, Result, ensure};
 
@@ -14,28 +16,49 @@ use crate::data::Data;
 type Section = fn(&Data) -> Result<()>;
 
 /// Each runs on both lists.
-const SECTIONS: [(&str, Section); 9] = [
+const SECTIONS: [(&str, Section); 8] = [
     ("lookups", lookups::run),
     ("filter", commands::filter),
     ("build", commands::build),
     ("single", commands::single),
     ("cold", cold::run),
-    ("digests", sizes::digests),
     ("merge", commands::merge),
     ("pages", sizes::pages),
     ("scale", sizes::scale),
 ];
 
+type OwnSection = fn(usize) -> Result<()>;
+
+/// Each makes its own lists, of a fifth as many keys.
+const OWN_SECTIONS: [(&str, OwnSection); 5] = [
+    ("types", types::run),
+    ("wide-scale", types::scale),
+    ("values", joins::values),
+    ("blocks", joins::blocks),
+    ("geoip", joins::geoip),
+];
+
 fn main() -> Result<()> {
     let asked: Vec<String> = std::env::args().skip(1).collect();
     for name in &asked {
-        ensure!(SECTIONS.iter().any(|(known, _)| known == name), "there is no section {name}");
+        let mut known = SECTIONS
+            .iter()
+            .map(|(known, _)| known)
+            .chain(OWN_SECTIONS.iter().map(|(known, _)| known));
+        ensure!(known.any(|known| known == name), "there is no section {name}");
     }
-    let is_asked =
-        |name: &str| asked.iter().any(|asked| asked == name) || asked.is_empty() && name != "scale";
+    let is_asked = |name: &str| {
+        asked.iter().any(|asked| asked == name) || asked.is_empty() && !name.ends_with("scale")
+    };
     std::env::set_current_dir(std::env::var("DATA").context("start this with benches/run")?)?;
     let keys = std::env::var("KEYS").map_or(Ok(50_000_000), |keys| keys.parse())?;
-    for kind in ["random", "bursty"] {
+    for (name, section) in OWN_SECTIONS.iter().filter(|(name, _)| is_asked(name)) {
+        println!("\n## {name}: {} keys", keys / 5);
+        section(keys / 5).with_context(|| format!("section {name}"))?;
+    }
+    for kind in
+        ["random", "bursty"].into_iter().filter(|_| SECTIONS.iter().any(|(name, _)| is_asked(name)))
+    {
         let data = Data::prepare(kind, keys)?;
         for (name, section) in SECTIONS.iter().filter(|(name, _)| is_asked(name)) {
             println!("\n## {name}: {} {kind} keys", data.keys.len());

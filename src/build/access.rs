@@ -49,7 +49,7 @@ fn allowed(mode: u32, has_group: bool, has_acl: bool) -> u32 {
     match (has_group, has_acl) {
         (true, true) => mode,
         // Members of either group may have changed class, so both get what both had.
-        (false, true) => mode & 0o700 | (mode & mode >> 3 & 0o7) * 0o11,
+        (false, true) => (mode & 0o700) | ((mode & (mode >> 3) & 0o7) * 0o11),
         (_, false) => mode & 0o700,
     }
 }

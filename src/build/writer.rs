@@ -10,7 +10,7 @@ use super::publish::Output;
 use super::records::{Cut, Records};
 use crate::error::Result;
 use crate::format::{Extras, Header, Seal, Section, value};
-use crate::key::{Encoding, KeyType, Schema, Span, domain, values};
+use crate::key::{Encoding, KeyType, Schema, Span, domain, scan, values};
 
 pub struct Writer<'a> {
     out: PageFile<'a>,
@@ -123,6 +123,11 @@ impl<'a> Writer<'a> {
                 self.header.extras.covering |= domain::covering_bit(self.keys.slot(at));
             }
             done = end;
+        }
+        let Encoding { key_type, width } = section.encoding;
+        if self.header.is_sectioned && scan::has_irregular(key_type, self.keys.span(0..done), width)
+        {
+            self.header.note_irregular();
         }
         self.section().count += done as u64;
         self.keys.remove_first(done);

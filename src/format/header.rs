@@ -37,6 +37,7 @@ const AT_VALUE_PAGES: Range<usize> = after(&AT_COLUMNS, 8);
 const AT_NAMES: Range<usize> = after(&AT_VALUE_PAGES, value::WIDEST_SLOT);
 const AT_COVERING: Range<usize> = after(&AT_NAMES, 16);
 const AT_COVERED: Range<usize> = after(&AT_COVERING, 17);
+const AT_IRREGULAR: Range<usize> = after(&AT_COVERED, 1);
 /// Each section has its count, its key width, and the start and end of its root.
 const SECTION: usize = 8 + 2 + 2 + 2;
 
@@ -77,6 +78,8 @@ pub struct Extras {
     /// The [bits](crate::key::domain::covering_bit) of its covering domains.
     pub covering: u128,
     pub covered: Covered,
+    /// Some key is [irregular](crate::key::scan::has_irregular).
+    pub has_irregular: bool,
 }
 
 /// The sum of the sizes of some ranges. All of IPv6 is one more than a `u128` holds.
@@ -107,8 +110,14 @@ impl Header {
     /// The header of a file that has no section yet.
     pub fn new(schema: Schema, is_sectioned: bool, extras: Extras) -> Self {
         let is_for_queries = schema.key_type == KeyType::Domain;
-        let schema = Schema { lengths: 0, covers: false, is_for_queries, ..schema };
+        let schema =
+            Schema { lengths: 0, covers: false, is_for_queries, has_dotless: false, ..schema };
         Self { schema, sections: Vec::new(), is_sectioned, extras, guide_pages: 0, digest: 0 }
+    }
+
+    pub fn note_irregular(&mut self) {
+        self.extras.has_irregular = true;
+        self.schema.has_dotless = self.schema.key_type == KeyType::Domain;
     }
 
     /// Adds a section after the others.
@@ -174,9 +183,13 @@ impl Header {
                     carry: covered[0] != 0,
                     low: BigEndian::read_u128(&covered[1..]),
                 },
+                has_irregular: false,
             };
+            if number(AT_IRREGULAR) != 0 {
+                header.note_irregular();
+            }
             schema.ensure_storable().ok()?;
-            for at in (AT_COVERED.end..).step_by(SECTION).take(number(AT_SECTIONS) as usize) {
+            for at in (AT_IRREGULAR.end..).step_by(SECTION).take(number(AT_SECTIONS) as usize) {
                 let [width, start, end] =
                     [8, 10, 12].map(|field| number(at + field..at + field + 2) as usize);
                 let is_ipv4 = schema.has_ranges && key_type == KeyType::Ipv6 && width == 4;
@@ -251,7 +264,7 @@ impl Header {
     /// The part of the header page that the sections' roots may share.
     pub fn root_room(&self) -> Range<usize> {
         match self.is_sectioned {
-            true => (AT_COVERED.end + self.sections.len() * SECTION).next_multiple_of(8)..BODY,
+            true => (AT_IRREGULAR.end + self.sections.len() * SECTION).next_multiple_of(8)..BODY,
             false => SIMPLE_ROOT..BODY,
         }
     }
@@ -275,8 +288,15 @@ impl Header {
         put(AT_RECORD_WIDTH, self.widths()[1] as u128);
         put(AT_TYPE, type_code(self.schema.key_type).into());
         if self.is_sectioned {
-            let Extras { columns, value_width, value_pages, names, covering, covered } =
-                self.extras;
+            let Extras {
+                columns,
+                value_width,
+                value_pages,
+                names,
+                covering,
+                covered,
+                has_irregular,
+            } = self.extras;
             put(AT_SECTIONS, self.sections.len() as u128);
             put(AT_VALUE_WIDTH, value_width as u128);
             put(AT_COLUMNS, columns as u128);
@@ -284,7 +304,8 @@ impl Header {
             put(AT_COVERING, covering);
             put(AT_COVERED.start..AT_COVERED.start + 1, covered.carry.into());
             put(AT_COVERED.start + 1..AT_COVERED.end, covered.low);
-            for (at, section) in (AT_COVERED.end..).step_by(SECTION).zip(&self.sections) {
+            put(AT_IRREGULAR, has_irregular.into());
+            for (at, section) in (AT_IRREGULAR.end..).step_by(SECTION).zip(&self.sections) {
                 put(at..at + 8, section.count.into());
                 for (field, size) in
                     [(8, section.encoding.width), (10, section.root.start), (12, section.root.end)]

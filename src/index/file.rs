@@ -82,6 +82,17 @@ impl Index {
         self.reader.value_names()
     }
 
+    /// Whether some `text` key is several words, and so can never be found by a [scan](Batch::scan).
+    /// The header tells, except in a file from release 1.0, which is read through.
+    ///
+    /// ```
+    /// assert!(!sortedfind::Index::open("fixtures/v1/text-guided.bin")?.holds_phrases()?);
+    /// # Ok::<(), sortedfind::Error>(())
+    /// ```
+    pub fn holds_phrases(&self) -> Result<bool> {
+        self.reader.holds_phrases()
+    }
+
     /// Whether the file holds each of `keys`. The lookups overlap their waits for memory and for
     /// the disk, so this is several times as fast as a loop over [`contains`](Self::contains).
     pub fn contains_batch(&self, keys: &[impl AsKey]) -> Result<Vec<bool>> {

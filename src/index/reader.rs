@@ -8,7 +8,7 @@ use super::part::{Part, Plan};
 use crate::error::{Error, Result};
 use crate::format::Header;
 use crate::format::value::{self, Value};
-use crate::key::{Key, Raw, Schema, Span, Values};
+use crate::key::{Key, KeyType, Raw, Schema, Span, Values, scan};
 use crate::search::Pages;
 use crate::sys;
 
@@ -90,6 +90,21 @@ impl Reader {
 
     pub fn key<'a>(&self, key: impl Into<Span<'a>>) -> Key {
         Key::new(self.schema().key_type, key)
+    }
+
+    pub fn holds_phrases(&self) -> Result<bool> {
+        let (header, is_text) = (self.header(), self.schema().key_type == KeyType::Text);
+        let Some(part) = self.part(0).filter(|_| is_text && !header.is_sectioned) else {
+            return Ok(is_text && header.extras.has_irregular);
+        };
+        let (mut pages, width) = (part.scan(0), part.section.encoding.width);
+        while !pages.left.is_empty() {
+            let (page, slots) = pages.take(usize::MAX)?;
+            if scan::has_irregular(KeyType::Text, part.section.keys(page, slots), width) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// The value pages that a slot needs.

@@ -7,7 +7,7 @@ use super::reader::Reader;
 use crate::error::Result;
 use crate::format::samples::{self, Stretch, Survey};
 use crate::format::{self, BODY, Extras, FIRST_DATA_PAGE, Header, PAGE, Page, Section, Stored};
-use crate::key::{Encoding, KeyType, Raw, domain, values};
+use crate::key::{Encoding, KeyType, Raw, domain, scan, values};
 use crate::search::{Pages, roughness};
 
 impl Reader {
@@ -15,7 +15,12 @@ impl Reader {
     pub fn verify(&self, progress: &dyn Fn(u64)) -> Result<()> {
         let (pager, header) = (&self.pager, self.header());
         let mut made = Header {
-            extras: Extras { covering: 0, covered: Default::default(), ..header.extras },
+            extras: Extras {
+                covering: 0,
+                covered: Default::default(),
+                has_irregular: false,
+                ..header.extras
+            },
             ..header.clone()
         };
         if header.is_sectioned {
@@ -111,6 +116,8 @@ impl Reader {
             };
             let keys =
                 [section.keys(page, slots.clone()), section.keys(next, fence.clone())].concat();
+            extras.has_irregular |=
+                scan::has_irregular(section.encoding.key_type, &keys, section.encoding.width);
             let payloads = [section.payloads(page, slots), section.payloads(next, fence)].concat();
             let mut expected = [0; PAGE];
             section.fill(&mut expected, &keys, &payloads);

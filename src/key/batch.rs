@@ -33,6 +33,8 @@ pub struct Batch {
     value_spans: Vec<Range<usize>>,
     columns: usize,
     scratch: Scratch,
+    /// Room for a [scan](Self::scan)'s words and candidates.
+    pub(super) words: [Vec<Range<u32>>; 2],
 }
 
 #[derive(Clone, Debug, Default)]
@@ -68,7 +70,7 @@ impl Store {
 impl Batch {
     /// An empty batch. To search a file, give it that file's [schema](crate::Index::schema).
     pub fn new(schema: impl Into<Schema>) -> Self {
-        let (schema, (values, value_spans, scratch)) = (schema.into(), Default::default());
+        let (schema, (values, value_spans, scratch, words)) = (schema.into(), Default::default());
         let is_mixed = schema.key_type == KeyType::Ipv6 && schema.has_ranges;
         Self {
             schema,
@@ -77,6 +79,7 @@ impl Batch {
             value_spans,
             columns: 0,
             scratch,
+            words,
         }
     }
 
@@ -122,6 +125,11 @@ impl Batch {
     #[inline]
     pub fn parse(&mut self, text: &[u8]) -> bool {
         self.schema.read(text, &mut self.scratch).map(|key| self.store.push(key)).is_some()
+    }
+
+    /// As [`Schema::accepts`], with no allocation.
+    pub(super) fn accepts(&mut self, text: &[u8]) -> bool {
+        self.schema.read(text, &mut self.scratch).is_some()
     }
 
     /// Adds the range between two keys, and returns whether there is one. Here a decimal integer is

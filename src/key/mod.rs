@@ -14,6 +14,7 @@ mod parse;
 mod prefix;
 mod print;
 mod raw;
+pub mod scan;
 mod schema;
 mod stored;
 #[cfg(test)]

@@ -48,6 +48,8 @@ pub struct Schema {
     pub(crate) covers: bool,
     /// It is a file's schema, so a URL or an e-mail address stands for its host.
     pub(crate) is_for_queries: bool,
+    /// Its file holds a `domain` key with no dot, so a scan takes any word for a host name.
+    pub(crate) has_dotless: bool,
 }
 
 impl Schema {
@@ -134,8 +136,8 @@ impl Schema {
 
 impl From<KeyType> for Schema {
     fn from(key_type: KeyType) -> Self {
-        let [ignores_case, has_ranges, covers, is_for_queries] = [false; 4];
-        Self { key_type, lengths: 0, ignores_case, has_ranges, covers, is_for_queries }
+        let [ignores_case, has_ranges, covers, is_for_queries, has_dotless] = [false; 5];
+        Self { key_type, lengths: 0, ignores_case, has_ranges, covers, is_for_queries, has_dotless }
     }
 }
 

@@ -4,8 +4,9 @@ use std::arch::x86_64::*;
 use std::ops::Range;
 
 use super::Letters;
+use super::class::{Class, blocks};
 
-#[target_feature(enable = "avx2,bmi1,bmi2,movbe")]
+#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe")]
 pub fn run<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
@@ -82,6 +83,30 @@ fn within(bytes: __m256i, low: u8, high: u8) -> __m256i {
 #[target_feature(enable = "avx2")]
 fn bits(mask: __m256i) -> u32 {
     _mm256_movemask_epi8(mask) as u32
+}
+
+#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt")]
+pub fn classify<const N: usize>(text: &[u8], classes: [Class; N], mut take: impl FnMut([u64; N])) {
+    let mut rows = [splat(0); N];
+    for (rows, class) in rows.iter_mut().zip(&classes) {
+        *rows = load([class.rows; 2].as_flattened());
+    }
+    // A byte's bit in its row. A shuffle gives an empty row for a byte that is not ASCII.
+    let bit_of_high = _mm256_set1_epi64x(i64::from_le_bytes([1, 2, 4, 8, 16, 32, 64, 128]));
+    for block in blocks(text, &mut [0; 64]) {
+        let mut masks = [0; N];
+        for half in [0, 32] {
+            let bytes = load(&block[half..]);
+            let high = _mm256_and_si256(_mm256_srli_epi16::<4>(bytes), splat(15));
+            let bit = _mm256_shuffle_epi8(bit_of_high, high);
+            for at in 0..N {
+                let held = _mm256_and_si256(_mm256_shuffle_epi8(rows[at], bytes), bit);
+                let others = if classes[at].has_others { bits(bytes) } else { 0 };
+                masks[at] |= u64::from(bits(_mm256_cmpeq_epi8(held, bit)) | others) << half;
+            }
+        }
+        take(masks);
+    }
 }
 
 /// For each way to have one to three digits in four octets, the shuffle that puts each octet's

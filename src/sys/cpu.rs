@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::Letters;
 #[cfg(target_arch = "x86_64")]
 use super::avx2;
+use super::class::{Class, blocks};
 
 /// Starts loading the cache line that holds `bytes[offset]`. The offset may be out of bounds.
 ///
@@ -46,7 +47,20 @@ fn has_avx2() -> bool {
         && is_x86_feature_detected!("avx2")
         && is_x86_feature_detected!("bmi1")
         && is_x86_feature_detected!("bmi2")
+        && is_x86_feature_detected!("lzcnt")
         && is_x86_feature_detected!("movbe")
+}
+
+/// Gives `take` a mask for each class, for each 64 bytes of `text`. A bit is set where the byte is of
+/// that class. Zeros follow the text, and one of them at least is in a mask.
+#[inline]
+pub fn classify<const N: usize>(text: &[u8], classes: [Class; N], take: impl FnMut([u64; N])) {
+    #[cfg(target_arch = "x86_64")]
+    if has_avx2() {
+        // SAFETY: the processor has the features that the function is compiled for.
+        return unsafe { avx2::classify(text, classes, take) };
+    }
+    blocks(text, &mut [0; 64]).map(|block| classes.map(|class| class.mask(block))).for_each(take);
 }
 
 /// Defines functions that read the keys at some spans of a text, for as long as they are plainly

@@ -7,13 +7,15 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod class;
 mod cpu;
 mod file;
 mod map;
 mod memory;
 mod replace;
 
-pub use cpu::{prefetch, read_ascii, read_decimals, read_dotted, read_hex, with_simd};
+pub use class::Class;
+pub use cpu::{classify, prefetch, read_ascii, read_decimals, read_dotted, read_hex, with_simd};
 pub use file::{is_same_file, open_without_waiting, start_writeback};
 pub use map::Map;
 pub use memory::{available_memory, memory_to_plan_with, zeroed_words};

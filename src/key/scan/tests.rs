@@ -1,0 +1,126 @@
+//! The scan must find what the rules find when they are put to every word, and what users expect.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use super::rules::{Pattern, runs};
+use crate::key::{Batch, Key, KeyType, Schema};
+
+type Found = Vec<(Range<usize>, Key)>;
+
+/// The plain scanner.
+fn word_by_word(schema: Schema, text: &[u8]) -> Found {
+    let mut found = Found::new();
+    for pattern in Pattern::all_for(schema.key_type) {
+        for word in runs(text, |byte| pattern.letters().has(byte)) {
+            pattern.apply(schema, &text[word.clone()], &mut |part| {
+                let span = word.start + part.start..word.start + part.end;
+                found.extend(schema.parse(&text[span.clone()]).map(|key| (span, key)));
+            });
+        }
+    }
+    found.sort_by_key(|(span, _)| (span.start, Reverse(span.end)));
+    found
+}
+
+fn scanned(schema: Schema, text: &[u8]) -> Found {
+    let (mut batch, mut spans) = (Batch::new(schema), Vec::new());
+    batch.scan(text, &mut spans).unwrap();
+    assert_eq!(batch.len(), spans.len());
+    let spans = spans.iter().map(|span| span.start as usize..span.end as usize);
+    spans.zip((0..).map_while(|at| batch.get(at))).collect()
+}
+
+fn hex(bytes: usize) -> Schema {
+    Schema::from(KeyType::Hex).with_digest_bytes(bytes)
+}
+
+const MD5: &str = "d41d8cd98f00b204e9800998ecf8427e";
+const UUID: &str = "123e4567-e89b-12d3-a456-426614174000";
+
+#[test]
+fn the_sieve_loses_nothing_wherever_its_blocks_end() {
+    let keys = format!(
+        "192.0.2.1 1.2.3.4 010.200.255.000 2001:db8::1 ::ffff:c000:201 0:0:0:0:0:FFFF:1:2 1:2:3:4:5:6:1.2.3.4 \
+         1111:2222:3333:4444:5555:6666:7777:8888 {MD5} {UUID} 00:00:5e:00:53:01 0000.5e00.53af 00005e0053af \
+         ab-cd beef a.example Bücher.example 例 x.1a 18446744073709551615 7 0 ff com"
+    );
+    let pieces: Vec<&str> = keys.split(' ').chain([" ", " ", " ", "\n", ".", ":", "-"]).collect();
+    let dotless = Schema { has_dotless: true, ..KeyType::Domain.into() };
+    let types = KeyType::ALL.iter().filter(|&&key_type| !Pattern::all_for(key_type).is_empty());
+    let others = [hex(2), hex(6), hex(16), dotless, Schema::from(KeyType::Text).ignoring_case()];
+    let mut rng = fastrand::Rng::with_seed(1);
+    for schema in types.map(|&key_type| key_type.into()).chain(others) {
+        let mut total = 0;
+        for _ in 0..1500 {
+            let mut text = b" ".repeat(rng.usize(..64));
+            for _ in 0..rng.usize(..25) {
+                text.extend(rng.choice(&pieces).unwrap().bytes());
+                text.extend(
+                    rng.choice(b"      .:-_/@%+?!,\"x9\0\xff").filter(|_| rng.usize(..4) > 0),
+                );
+            }
+            let found = scanned(schema, &text);
+            assert_eq!(found, word_by_word(schema, &text), "{schema}: {}", text.escape_ascii());
+            total += found.len();
+        }
+        assert!(total > 200, "{schema}");
+    }
+}
+
+#[test]
+fn keys_in_running_text() {
+    let upper = MD5.to_uppercase();
+    let cases: [(Schema, String, String); 13] = [
+        (
+            KeyType::Ipv4.into(),
+            "ip=1.0.0.1, 1.0.0.2. 1.0.0.3:80 1.0.0.4.443 1.0.0.5/32 ::ffff:1.0.0.6 ...1.0.0.7.http \
+             从1.0.0.8到 a_1.0.0.9-1.0.0.10 1.0[.]0[.]11 ::FFFF:100:c [.]1.0.0.13[.]".into(),
+            "1.0.0.1 1.0.0.2 1.0.0.3 1.0.0.4 1.0.0.5 1.0.0.6 1.0.0.7 1.0.0.8 1.0.0.9 1.0.0.10 \
+             1.0[.]0[.]11 ::FFFF:100:c 1.0.0.13".into(),
+        ),
+        (KeyType::Ipv4.into(), "1192.0.2.1 v192.0.2.1 192.0.2.1a 1.3.6.1.4.1 32.0.1700.77 1.2.3 ::1".into(), "".into()),
+        (
+            KeyType::Ipv6.into(),
+            "[a::1]:443 a::2: 11 a::3%eth0 [IPv6:a::4] src:a::5 a::6.443 \"ip\":a::7. a::8:54321 \
+             0:0:0:0:0:0:0:9:8080 to:::a b::: ::ffff:1.0.0.1.80 64:ff9b::1.0.0.2".into(),
+            "a::1 a::2 a::3 a::4 a::5 a::6 a::7 a::8 0:0:0:0:0:0:0:9 ::a b:: 1.0.0.1 64:ff9b::1.0.0.2 1.0.0.2".into(),
+        ),
+        (
+            KeyType::Ipv6.into(),
+            "std::bad bad::thing 2015:10:05:03 00:00:5e:00:53:01 00:00:5e:ef:10:00:00:01 a::1x \
+             a::12345 ::ffff:1.2.3 1:2:3:4:5:6:7:8:9:a".into(),
+            "".into(),
+        ),
+        (KeyType::U64.into(), "id=1 /u/2/ user_3 4. -5 007 x.8 a9 9a 1.9 9.5 99999999999999999999".into(), "1 2 3 4 5 007 8".into()),
+        (KeyType::I64.into(), "-1 x=-2 a-3 4-5 --6".into(), "-1 -2 3 4 5 -6".into()),
+        (hex(16), format!("md5:{MD5} {upper}.dat 0x{MD5}:90 a{MD5} {MD5}g {MD5}00"), format!("{MD5} {upper} 0x{MD5}")),
+        (
+            hex(6),
+            "mac:00:00:5e:00:53:01. 10-00:00:5e:00:53:02 0000.5e00.5303 00:00:5e:00:53:01:02 00:00-5e:00:53:01".into(),
+            "00:00:5e:00:53:01 00:00:5e:00:53:02 0000.5e00.5303".into(),
+        ),
+        (KeyType::Uuid.into(), format!("req-{UUID}-2 {{{MD5}}} a{UUID} {UUID}0"), format!("{UUID} {MD5}")),
+        (
+            KeyType::Domain.into(),
+            "A.example. https://b.example:8/ j.doe+x@c.example u=%2F%2Fd.example “e.example” f[.]example \
+             g.example.443 wait...h.example Bücher.example 见i.example了 alone 1.2.3.4 5.0".into(),
+            "A.example b.example c.example d.example e.example f[.]example g.example h.example \
+             Bücher.example 见i.example了 i.example".into(),
+        ),
+        (Schema { has_dotless: true, ..KeyType::Domain.into() }, "root@nas 12 a.b".into(), "nas a.b".into()),
+        (KeyType::Text.into(), "a,b|(c) k=d@e.f. g:h/i?".into(), "a b c k d@e.f. d@e.f g:h/i? g:h/i g h i".into()),
+        (KeyType::Text.into(), "... é".into(), "... é".into()),
+    ];
+    for (schema, text, expected) in cases {
+        let found = scanned(schema, text.as_bytes());
+        let written: Vec<&str> = found.iter().map(|(span, _)| &text[span.clone()]).collect();
+        assert_eq!(written.join(" "), expected);
+        assert!(
+            written
+                .iter()
+                .zip(&found)
+                .all(|(text, (_, key))| schema.parse(text.as_bytes()).unwrap() == *key)
+        );
+    }
+}

@@ -3,6 +3,7 @@
 mod harness;
 
 mod algorithms;
+mod anywhere;
 mod blocks;
 mod building;
 mod columns;

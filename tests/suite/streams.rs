@@ -50,7 +50,8 @@ fn the_output_may_not_feed_the_input() {
 fn a_limit_leaves_the_rest_of_a_file_to_the_next_reader() {
     let folder = five();
     let head = format!("id,é\n{}2,é\n3,é\r\n", "9,é\n".repeat(100_000));
-    let forms: [(&str, fn(&str) -> Vec<u8>, &[u8]); 4] = [
+    type Encode = fn(&str) -> Vec<u8>;
+    let forms: [(&str, Encode, &[u8]); 4] = [
         ("", |text| text.into(), b""),
         ("", |text| text.into(), b"\xef\xbb\xbf"),
         ("", |text| utf16(&text.replace('é', "é🦀"), u16::to_le_bytes), b"\xff\xfe"),

@@ -40,6 +40,9 @@ pub struct TextArgs {
 }
 
 impl TextArgs {
+    pub fn has_field(&self) -> bool {
+        !self.field.is_empty()
+    }
     /// `end` and `values` are the fields that a build reads beside the key's.
     pub fn reading(&self, end: Option<Field>, values: Vec<Field>) -> Result<Reading> {
         let mut fields = Picked { key: self.field.clone(), end, values };
@@ -55,6 +58,7 @@ impl TextArgs {
             fields,
             drops_comments: self.comments,
             keeps_comments: false,
+            is_anywhere: false,
             no_quotes: self.no_quotes,
             delimiter: self.delimiter,
             header: (self.header || self.no_header).then_some(self.header),

@@ -3,7 +3,9 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
     NotAKey,
-    /// A valid key, of which the guessed type would lose something.
+    /// Keys were sought anywhere in it.
+    NoKey,
+    /// A valid key, of which the schema so far would lose something.
     NeedsType,
     /// A spreadsheet's error value.
     ErrorCell,

@@ -38,6 +38,8 @@ pub struct Format {
     pub comments: Comments,
     /// It may be a database client's table, whose rules and footer are no rows.
     pub is_drawn: bool,
+    /// Keys are sought within the line or field, and are not all of it.
+    pub is_anywhere: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -92,6 +94,8 @@ pub struct Cells {
     values: Vec<Range<usize>>,
     /// All of the record's fields, as spans of it.
     fields: Vec<Range<usize>>,
+    /// The spans of the keys that were sought anywhere.
+    pub(super) marks: Vec<Range<u32>>,
 }
 
 impl Cells {
@@ -155,6 +159,7 @@ impl Format {
             source: Source::Line,
             comments,
             is_drawn: false,
+            is_anywhere: false,
         }
     }
 
@@ -172,6 +177,14 @@ impl Format {
                 self.splitter.fields(record).nth(key[0])
             }
             _ => None,
+        }
+    }
+
+    /// Where that cell is in its record, or the one member that holds the key, as it is written.
+    pub fn field(&self, record: &[u8]) -> Option<Range<usize>> {
+        match &self.source {
+            Source::Json(Picked { key, .. }) if key.len() == 1 => json::member(record, &key[0]),
+            _ => self.cell(record).map(|cell| span_in(record, cell.trim_ascii())),
         }
     }
 
@@ -232,10 +245,7 @@ impl Format {
     ) -> Result<(), Fault> {
         let wanted =
             most.map_or_else(|| picked.all().max().map_or(0, |last| last + 1), |_| usize::MAX);
-        let span = |field: &[u8]| {
-            let start = field.as_ptr().addr() - record.as_ptr().addr();
-            start..start + field.len()
-        };
+        let span = |field: &[u8]| span_in(record, field);
         cells.fields.clear();
         cells.fields.extend(self.splitter.fields(record).take(wanted).map(span));
         let field = |cells: &Cells, column: usize| {
@@ -263,6 +273,12 @@ impl Format {
             false => Ok(()),
         }
     }
+}
+
+#[inline]
+fn span_in(whole: &[u8], part: &[u8]) -> Range<usize> {
+    let start = part.as_ptr().addr() - whole.as_ptr().addr();
+    start..start + part.len()
 }
 
 fn pick_members(record: &[u8], picked: &Picked<String>, cells: &mut Cells) -> Result<(), Fault> {

@@ -79,10 +79,35 @@ fn span(line: &[u8], start: usize) -> Result<Range<usize>, Fault> {
     if is_ended { Ok(start + first..end) } else { Err(Fault::Broken) }
 }
 
+/// The span of a member's value, quotes and all.
+#[inline]
+pub fn member(line: &[u8], path: &str) -> Option<Range<usize>> {
+    span(line, locate(line, path).ok()??).ok()
+}
+
+/// A value with its escapes undone, if it has any, and the offset that each byte and the end came from.
+pub fn unescape(value: &[u8]) -> Option<(Vec<u8>, Vec<u32>)> {
+    memchr::memchr(b'\\', value)?;
+    let (mut text, mut origins, mut at) = (Vec::new(), Vec::new(), 0);
+    while let Some(&byte) = value.get(at) {
+        // The longest is a pair of surrogates.
+        let escape = [2, 6, 12].into_iter().filter(|_| byte == b'\\').find_map(|length| {
+            let quoted = [b"\"", value.get(at..at + length)?, b"\""].concat();
+            text.extend_from_slice(parser(&quoted).next_str().ok()?.as_bytes());
+            Some(length)
+        });
+        text.extend(escape.is_none().then_some(byte));
+        origins.resize(text.len(), at as u32);
+        at += escape.unwrap_or(1);
+    }
+    origins.push(at as u32);
+    Some((text, origins))
+}
+
 /// The text of a member, if it is a number or a string with no escape.
 #[inline]
 pub fn plain_span(line: &[u8], path: &str) -> Option<Range<usize>> {
-    let Range { start, end } = span(line, locate(line, path).ok()??).ok()?;
+    let Range { start, end } = member(line, path)?;
     match &line[start..end] {
         [b'"', inner @ .., b'"'] if !inner.contains(&b'\\') => Some(start + 1..end - 1),
         [b'0'..=b'9', ..] => Some(start..end),

@@ -3,6 +3,7 @@
 //! An [`Input`] is unpacked and decoded, and yields [`Chunk`]s. Any thread can parse one into
 //! [`Rows`] by a [`Format`], which the [`survey`](crate::survey) has settled.
 
+mod anywhere;
 pub mod array;
 pub mod cell;
 mod chunk;

@@ -38,6 +38,7 @@ impl Format {
             .bad
             .iter()
             .take_while(|_| formats.len() > 1)
+            .filter(|bad| bad.fault != Fault::NoKey)
             .filter_map(need)
             .fold(0, |all, one| all | one);
         if needed == 0 {
@@ -49,6 +50,15 @@ impl Format {
 
     fn parse_as_is(&self, text: &[u8], rows: &mut Rows) {
         rows.reset(self.schema);
+        match self.is_anywhere {
+            true if self.scans_whole_chunks() => Self::scan_chunk(text, rows),
+            true => _ = self.parse_records(text, 0..text.len(), rows),
+            false => self.parse_lines(text, rows),
+        }
+    }
+
+    /// Plain lines are taken many at a time, and the others one by one.
+    fn parse_lines(&self, text: &[u8], rows: &mut Rows) {
         let mut lines = std::mem::take(&mut rows.lines);
         lines.split(text);
         lines.narrow(text, self);
@@ -97,7 +107,13 @@ impl Format {
             } {
                 Ok(()) => {
                     rows.has_groups |= rows.keys.len() > before + 1;
-                    if let Some(sign) = self.is_list.then(|| self.sign(line, rows)).flatten() {
+                    if self.is_anywhere {
+                        let marks = rows.cells.marks.iter();
+                        rows.marks.extend(
+                            marks.map(|mark| span.start + mark.start..span.start + mark.end),
+                        );
+                    } else if let Some(sign) = self.is_list.then(|| self.sign(line, rows)).flatten()
+                    {
                         rows.sight(sign, &span);
                     }
                     rows.spans.resize(rows.keys.len(), span);
@@ -116,10 +132,11 @@ impl Format {
     }
 
     pub fn is_blank(&self, record: &[u8]) -> bool {
-        if self.schema.key_type() == KeyType::Bytes {
-            record.is_empty()
-        } else {
-            self.splitter.is_blank(record)
+        match self.source {
+            // In a log that is a line like any other.
+            Source::Line if self.is_anywhere => false,
+            _ if self.schema.key_type() == KeyType::Bytes => record.is_empty(),
+            _ => self.splitter.is_blank(record),
         }
     }
 
@@ -140,6 +157,19 @@ impl Format {
     /// Adds a record's keys to `keys`. After a fault some of them may have been added.
     #[inline]
     fn take(&self, record: &[u8], cells: &mut Cells, keys: &mut Batch) -> Result<(), Fault> {
+        if self.is_anywhere {
+            self.scan_record(record, cells, keys)?;
+        } else {
+            self.take_cells(record, cells, keys)?;
+        }
+        if cells.values().len() > 0 {
+            keys.attach(cells.values()).map_err(|_| Fault::BadValue)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn take_cells(&self, record: &[u8], cells: &mut Cells, keys: &mut Batch) -> Result<(), Fault> {
         self.pick(record, cells)?;
         let (before, mut fault) = (keys.len(), None);
         for cell in cells.keys() {
@@ -163,14 +193,8 @@ impl Format {
                 _ => None,
             });
         }
-        match fault {
-            // A list must lose no key, but a line of a stream needs only one.
-            Some(fault) if self.is_list || keys.len() == before => Err(fault),
-            _ if cells.values().len() > 0 => {
-                keys.attach(cells.values()).map_err(|_| Fault::BadValue)
-            }
-            _ => Ok(()),
-        }
+        // A list must lose no key, but a line of a stream needs only one.
+        fault.filter(|_| self.is_list || keys.len() == before).map_or(Ok(()), Err)
     }
 
     /// What is odd about the record of a list whose keys have just been taken.

@@ -14,7 +14,9 @@ pub struct Rows {
     pub keys: Batch,
     /// Each key's record in the chunk, line end included.
     pub spans: Vec<Range<u32>>,
-    /// Some record has several keys.
+    /// Where each key is written, if they were sought anywhere.
+    pub marks: Vec<Range<u32>>,
+    /// Some record may have several keys.
     pub has_groups: bool,
     pub bad: Vec<Bad>,
     pub comments: Vec<Range<u32>>,
@@ -57,10 +59,11 @@ pub struct Sighting {
 
 impl Default for Rows {
     fn default() -> Self {
-        let (spans, has_groups, bad, comments, sightings, lines, cells) = Default::default();
+        let (spans, marks, has_groups, bad, comments, sightings, lines, cells) = Default::default();
         Self {
             keys: Batch::new(KeyType::Text),
             spans,
+            marks,
             has_groups,
             bad,
             comments,
@@ -78,6 +81,7 @@ impl Rows {
         }
         self.keys.clear();
         self.spans.clear();
+        self.marks.clear();
         self.bad.clear();
         self.comments.clear();
         (self.has_groups, self.sightings) = Default::default();

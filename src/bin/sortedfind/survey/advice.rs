@@ -74,6 +74,10 @@ pub fn describe(format: &Format, record: &[u8], fault: Fault) -> String {
         Fault::NeedsType => format!("{} has more digits than an f64 keeps", quoted(&cell)),
         Fault::ErrorCell => format!("{} is a spreadsheet's error value", quoted(&cell)),
         Fault::NotAKey => format!("{}{}", refusal(format.schema, &cell), hint(format, &cell)),
+        Fault::NoKey => {
+            let field = format.field(record).map_or(record, |field| &record[field]);
+            format!("no {} key stands in {}", format.schema.key_type(), quoted(field))
+        }
         Fault::NotARange => {
             let (end, mut batch) = (cells.end().unwrap_or_default(), Batch::new(format.schema));
             match [&cell[..], end].into_iter().find(|one| !batch.parse_range(one, one)) {
@@ -141,6 +145,13 @@ fn hint(format: &Format, cell: &[u8]) -> String {
         ),
         None => String::new(),
     }
+}
+
+/// A key that stands within some lines that are no keys themselves, for a message.
+pub fn key_within(format: &Format, text: &[u8]) -> Option<String> {
+    let (mut keys, mut marks) = (Batch::new(format.schema), Vec::new());
+    keys.scan(text, &mut marks).ok().filter(|()| !format.is_anywhere)?;
+    marks.first().map(|mark| quoted(&text[mark.start as usize..mark.end as usize]))
 }
 
 /// The type that would take a record's key where this one does not, if one should be offered.

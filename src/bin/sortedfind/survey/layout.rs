@@ -62,9 +62,11 @@ impl Layout {
     }
 
     fn settle(input: &mut Input, reading: &Reading, base: &Format) -> Result<Self> {
+        let base = &Format { is_anywhere: reading.is_anywhere, ..base.clone() };
         loop {
             let sample = Sample::new(input, reading);
             let may_be_array = !base.is_list
+                && !reading.is_running_text()
                 && reading.members().is_some()
                 && json::is_array(sample.text, input.has_ended());
             if may_be_array
@@ -98,13 +100,19 @@ impl Layout {
                 doubt: None,
             },
             // Where the type was guessed, the delimiter is chosen as it was for the guess.
-            false => source::locate(sample, reading, Some(base.schema).filter(|_| !base.guessed))?,
+            false => source::locate(
+                sample,
+                reading,
+                Some(base.schema).filter(|_| !base.guessed && !base.is_anywhere),
+            )?,
         };
-        let (is_typed, is_json) =
-            (is_typed(base.schema.key_type()), matches!(source, Source::Json(_)));
+        let (is_typed, is_json) = (has_typed_cells(base), matches!(source, Source::Json(_)));
+        let is_log = reading.is_running_text();
         let is_declared = !is_json && (named.is_some() || reading.header == Some(true));
-        let is_drawn =
-            !is_json && base.schema.key_type() != KeyType::Bytes && (is_typed || is_declared);
+        let is_drawn = !is_json
+            && !is_log
+            && base.schema.key_type() != KeyType::Bytes
+            && (is_typed || is_declared);
         let comments = comments(base, &source, sample, reading);
         let mut format = Format { source, splitter, comments, is_drawn, ..base.clone() };
 
@@ -171,17 +179,22 @@ impl Layout {
             comments,
             value_names: value_names(&format, header, reading),
             presumed: presumed.map(|row| (line(row), quoted(row.text))).collect(),
-            overlooked: (!is_typed && matches!(format.source, Source::Line))
+            overlooked: (!is_typed && !is_log && matches!(format.source, Source::Line))
                 .then(|| columns::overlooked(sample, reading.delimiter))
                 .flatten(),
             may_be_array: false,
             doubt: doubt.or_else(|| lacks_dots(&format, rows)),
-            hint: if is_json { String::new() } else { source::json_hint(sample) },
+            hint: if is_json || is_log { String::new() } else { source::json_hint(sample) },
             body,
             is_sure: rows.iter().any(|row| is_settled || shows_key(&format, row.text)),
             format,
         })
     }
+}
+
+/// Whether a cell that is not meant as a key can be told from one that is.
+fn has_typed_cells(format: &Format) -> bool {
+    is_typed(format.schema.key_type()) && !format.is_anywhere
 }
 
 /// Whether a text that may be a JSON array has gone far enough to be nothing else, as `[::1]` is.
@@ -192,13 +205,14 @@ fn starts_json(text: &[u8]) -> bool {
 
 fn comments(base: &Format, source: &Source, sample: Sample<'_>, reading: &Reading) -> Comments {
     let (key_type, is_asked) = (base.schema.key_type(), reading.drops_comments);
-    let (hash, others) = match is_typed(key_type) {
+    let (hash, others) = match has_typed_cells(base) {
         true => {
             (When::Untagged, if base.is_list || is_asked { When::Keyless } else { When::Never })
         }
         false if is_asked => (When::Always, When::Always),
         false if reading.keeps_comments => (When::Always, When::Never),
         false if key_type == KeyType::Bytes => (When::Never, When::Never),
+        false if reading.is_running_text() => (When::Never, When::Never),
         // `#` begins a text key like any other.
         false if matches!(source, Source::Json(_)) => (When::Keyless, When::Never),
         false => (When::Short, When::Never),
@@ -206,7 +220,7 @@ fn comments(base: &Format, source: &Source, sample: Sample<'_>, reading: &Readin
     Comments {
         hash: if sample.has_fields_mark { When::Always } else { hash },
         others,
-        trailing: matches!(source, Source::Line) && (is_asked || is_typed(key_type)),
+        trailing: matches!(source, Source::Line) && (is_asked || has_typed_cells(base)),
         are_watched: base.guessed
             && key_type == KeyType::Text
             && !is_asked
@@ -243,6 +257,7 @@ fn shows_key(format: &Format, row: &[u8]) -> bool {
 
 fn lacks_dots(format: &Format, rows: &[Row<'_>]) -> Option<String> {
     let is_column = format.is_list
+        && !format.is_anywhere
         && format.schema.key_type() == KeyType::Domain
         && matches!(format.source, Source::Columns(..));
     let cell = format.cell(

@@ -5,7 +5,7 @@ use std::ffi::OsStr;
 use std::path::Path;
 
 use anyhow::Result;
-use sortedfind::{Index, Key};
+use sortedfind::{Batch, Index, Key};
 
 use super::layout::Layout;
 use super::table::all_delimiters;
@@ -27,7 +27,7 @@ pub fn note_if_file(key: &OsStr) {
 /// The columns of lines that are looked up whole, if no key seems to hold their delimiter.
 pub fn overlooked_table<'a>(index: &Index, layout: &'a Layout) -> Result<Option<&'a str>> {
     let Some((delimiter, columns)) = &layout.overlooked else { return Ok(None) };
-    if index.len() == 0 || matches!(*delimiter, Delimiter::Spaces | Delimiter::COLON) {
+    if index.is_empty() || matches!(*delimiter, Delimiter::Spaces | Delimiter::COLON) {
         return Ok(None);
     }
     for look in 0..ROWS as u64 {
@@ -64,4 +64,16 @@ pub fn better_column(index: &Index, rows: &[Vec<u8>]) -> Result<Option<String>> 
         }
     }
     Ok(None)
+}
+
+/// Advice, if a text key that the file holds is a word in one of these rows.
+pub fn held_word(index: &Index, rows: &[Vec<u8>]) -> Result<Option<String>> {
+    let (mut words, mut searcher) = (Batch::new(index.schema()), index.searcher());
+    if is_typed(index.key_type()) || words.scan(&rows.join(&b'\n'), &mut Vec::new()).is_err() {
+        return Ok(None);
+    }
+    let held = searcher.find(&words)?.found().position(|found| found);
+    Ok(held.and_then(|at| words.get(at)).map(|word| {
+        format!("--anywhere would find {} within a line", quoted(word.to_string().as_bytes()))
+    }))
 }

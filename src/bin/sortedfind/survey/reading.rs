@@ -3,8 +3,8 @@
 use std::num::NonZeroUsize;
 use std::str::FromStr;
 
-use anyhow::{Result, ensure};
-use sortedfind::KeyType;
+use anyhow::{Context, Result, ensure};
+use sortedfind::{Batch, KeyType};
 
 use crate::input::cell::is_typed;
 use crate::input::{Charset, Delimiter, Ends, Opening, Picked};
@@ -37,6 +37,7 @@ pub struct Reading {
     pub drops_comments: bool,
     pub keeps_comments: bool,
     pub no_quotes: bool,
+    pub is_anywhere: bool,
 }
 
 impl Reading {
@@ -49,6 +50,11 @@ impl Reading {
         self.fields.try_map(name).ok().filter(|_| self.delimiter.is_none())
     }
 
+    /// Whether keys are sought in whole lines, so that there are no columns, titles or comments.
+    pub fn is_running_text(&self) -> bool {
+        self.is_anywhere && self.fields.key.is_empty()
+    }
+
     /// How to open an input whose keys have this type, if that is known.
     pub fn opening(&self, key_type: Option<KeyType>, is_list: bool) -> Result<Opening> {
         let (is_raw, is_plain) =
@@ -57,6 +63,9 @@ impl Reading {
             !is_raw || self.charset.is_none(),
             "bytes keys are never decoded, so --encoding does not go with them"
         );
+        if self.is_anywhere {
+            return self.opening_to_scan(key_type);
+        }
         if let (Some(key_type), 2.., false) = (key_type, self.fields.key.len(), is_plain) {
             anyhow::bail!(
                 "several fields make one text key, and these keys are {key_type}; give --field once"
@@ -70,5 +79,17 @@ impl Reading {
             ends: if is_raw { Ends::Feeds } else { Ends::Any },
             may_be_array,
         })
+    }
+
+    fn opening_to_scan(&self, key_type: Option<KeyType>) -> Result<Opening> {
+        let key_type = key_type.context("--anywhere needs --type, to say which keys to gather")?;
+        Batch::new(key_type).scan(b"", &mut Vec::new()).context("--anywhere")?;
+        ensure!(
+            self.fields.key.len() <= 1,
+            "--anywhere looks inside one field, so give --field once"
+        );
+        // A CR within a line of a log is no line end.
+        let ends = if self.is_running_text() { Ends::Either } else { Ends::Any };
+        Ok(Opening { charset: self.charset, ends, ..Opening::default() })
     }
 }

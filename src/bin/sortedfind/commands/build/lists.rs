@@ -75,6 +75,7 @@ impl<'a> Lists<'a> {
             (Arc::default(), paths.iter(), wish.reading.opening(wish.key_type, true)?);
         let (mut poll, mut surveyed) = (Poll::new(wish.key_type), VecDeque::new());
         while poll.wants_more()
+            && !wish.reading.is_anywhere
             && let Some(path) = unopened.next()
         {
             let mut input = Input::open(path, opening, &watch)?;
@@ -117,6 +118,10 @@ impl<'a> Lists<'a> {
         };
         // The first one's header names the values.
         lists.start_next().map(|_| lists)
+    }
+
+    pub fn has_field(&self) -> bool {
+        !self.wish.reading.fields.key.is_empty()
     }
 
     pub fn is_guessed(&self) -> bool {

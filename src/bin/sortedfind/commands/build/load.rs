@@ -10,7 +10,7 @@ use super::lists::{Lists, Origin};
 use crate::input::{Bad, Chunk, Fault, Format, Rows, Sign, Source};
 use crate::output::{Unit, progress};
 use crate::pipeline::{lock, unordered};
-use crate::survey::advice::{better_type, blames_type, describe, explain_sign};
+use crate::survey::advice::{better_type, blames_type, describe, explain_sign, key_within};
 
 /// What the inputs held.
 #[derive(Default)]
@@ -19,6 +19,8 @@ pub struct Tally {
     pub comments: u64,
     pub skipped: Lines,
     pub error_cells: Lines,
+    /// Lines in which keys were sought anywhere, and that have none.
+    pub keyless: Lines,
     signs: [Lines; Sign::ALL.len()],
 }
 
@@ -90,8 +92,12 @@ impl Worker {
             format!("{}: line {}: {what}", origin.name, chunk.line_at(span.start))
         };
         let fault = |bad: &Bad| at(&bad.span, describe(format, record(&bad.span), bad.fault));
-        let (error_cells, invalid): (Vec<&Bad>, Vec<&Bad>) =
-            rows.bad.iter().partition(|bad| bad.fault == Fault::ErrorCell);
+        let mut invalid: Vec<&Bad> = rows.bad.iter().collect();
+        let mut those =
+            |faults: &[Fault]| invalid.extract_if(.., |bad| faults.contains(&bad.fault)).collect();
+        let error_cells: Vec<&Bad> = those(&[Fault::ErrorCell]);
+        let keyless =
+            those(if format.is_anywhere { &[Fault::NoKey, Fault::NoMember] } else { &[] });
         if let Some(bad) = invalid
             .iter()
             .find(|bad| !skip_invalid || blames_type(format, record(&bad.span), bad.fault))
@@ -101,7 +107,11 @@ impl Worker {
         let tally = &mut *lock(tally);
         tally.keys += rows.keys.len() as u64;
         tally.comments += rows.comments.len() as u64;
-        for (lines, bad) in [(&mut tally.skipped, invalid), (&mut tally.error_cells, error_cells)] {
+        for (lines, bad) in [
+            (&mut tally.skipped, invalid),
+            (&mut tally.error_cells, error_cells),
+            (&mut tally.keyless, keyless),
+        ] {
             lines.add(bad.len() as u64, number, || bad.first().map(|bad| fault(bad)));
         }
         for (lines, sign) in tally.signs.iter_mut().zip(Sign::ALL) {
@@ -121,6 +131,11 @@ fn ways_out(format: &Format, chunk: &Chunk, bad: &Bad) -> String {
     }
     if let Some(key_type) = better_type(format, record, bad.fault) {
         ways.push(format!("pass --type {key_type} if it is a key"));
+    }
+    if let Some(key) = key_within(format, record)
+        .filter(|_| bad.fault == Fault::NotAKey && !format.guessed && record.contains(&b' '))
+    {
+        ways.push(format!("pass --anywhere to gather keys such as {key} from within the lines"));
     }
     if !blames_type(format, record, bad.fault) {
         ways.push("leave such lines out with --skip-invalid".to_owned());

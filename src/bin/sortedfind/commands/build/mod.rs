@@ -13,7 +13,7 @@ use self::lists::{Lists, Wish};
 use crate::args::{self, DuplicatesArg, TextArgs, Threads};
 use crate::files;
 use crate::output::{Unit, progress};
-use crate::survey::Field;
+use crate::survey::{Field, Reading};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -21,6 +21,7 @@ Examples:
   sortedfind build -k user_id january.csv.gz february.jsonl users.bin
   sortedfind build --type domain --subdomains blocked.txt blocked.bin
   sortedfind build -t ipv4 -k 1 --end 2 --value 3 geoip.csv countries.bin
+  sortedfind build --anywhere -t ipv4 report.txt seen-in-report.bin
   sha256sum *.jpg | sortedfind build -k 1 - seen.bin";
 
 #[derive(clap::Args)]
@@ -51,6 +52,9 @@ struct KeyArgs {
     #[arg(short = 't', long = "type", value_name = "TYPE", ignore_case = true)]
     #[arg(value_parser = args::one_of(KeyType::ALL, KeyType::name))]
     key_type: Option<KeyType>,
+    /// Gather every key that stands anywhere in the text, or in the column that -k names
+    #[arg(long, conflicts_with = "end")]
+    anywhere: bool,
     /// Store text in one letter case, so that every lookup ignores case
     #[arg(short, long)]
     ignore_case: bool,
@@ -93,8 +97,16 @@ impl Args {
     }
 
     fn wish(&self, memory: usize) -> Result<Wish> {
-        let KeyArgs { key_type, ignore_case, subdomains, ref end, ref value, ref rule, .. } =
-            self.keys;
+        let KeyArgs {
+            key_type,
+            anywhere,
+            ignore_case,
+            subdomains,
+            ref end,
+            ref value,
+            ref rule,
+            ..
+        } = self.keys;
         ensure!(
             !subdomains || key_type == Some(KeyType::Domain),
             "--subdomains is for host names, so it needs --type domain"
@@ -107,8 +119,15 @@ impl Args {
             rule.duplicates.is_none() || !value.is_empty(),
             "--duplicates chooses among values, so it needs --value; repeated keys are always dropped"
         );
+        ensure!(
+            !anywhere || value.is_empty() || self.text.has_field(),
+            "--value takes a column, so with --anywhere say by --field which column has the keys"
+        );
         Ok(Wish {
-            reading: self.text.reading(end.clone(), value.clone())?,
+            reading: Reading {
+                is_anywhere: anywhere,
+                ..self.text.reading(end.clone(), value.clone())?
+            },
             key_type,
             ignore_case,
             subdomains,

@@ -17,7 +17,11 @@ pub fn refuse_if_misread(lists: &Lists<'_>, tally: &Tally) -> Result<()> {
     let (key_type, hint) = (lists.schema.key_type(), &lists.hint);
     match (
         tally.keys,
-        tally.skipped.first().or(tally.error_cells.first()),
+        tally
+            .skipped
+            .first()
+            .or(tally.error_cells.first())
+            .or(tally.keyless.first().filter(|_| lists.has_field())),
         lists.presumed.iter().flatten().next(),
     ) {
         (0, Some(first), _) => {

@@ -1,6 +1,7 @@
 //! `sortedfind query`: which of these keys are in the file?
 
 mod answer;
+mod marks;
 mod question;
 mod render;
 mod select;
@@ -12,6 +13,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use clap::ColorChoice;
 use sortedfind::{Cost, Index, KeyType};
 
 use self::answer::Desk;
@@ -30,7 +32,7 @@ Examples:
   sortedfind query ids.bin 12345 67890
   sortedfind query -v seen.bin < candidates.txt
   sortedfind query -k client --default unknown countries.bin < visits.csv
-  tail -f access.log | sortedfind query -k 1 blocked.bin
+  tail -f auth.log | sortedfind query --anywhere blocked.bin
   sortedfind query --cold --stats ids.bin 12345";
 
 const SELECTING: &str = "Selecting";
@@ -44,7 +46,7 @@ pub struct Args {
     file: PathBuf,
     /// Keys to look up; put `--` before one such as `-inf`. With none, the lines of standard input are filtered
     #[arg(value_name = "KEY", allow_negative_numbers = true)]
-    #[arg(conflicts_with_all = ["input", "field", "delimiter", "header", "encoding", "comments", "keep_comments", "no_quotes"])]
+    #[arg(conflicts_with_all = ["input", "field", "delimiter", "header", "encoding", "comments", "keep_comments", "no_quotes", "anywhere", "only_matching"])]
     keys: Vec<OsString>,
     /// Filter this file in place of standard input
     #[arg(long, value_name = "PATH")]
@@ -52,6 +54,9 @@ pub struct Args {
     #[command(flatten)]
     threads: Threads,
 
+    /// Find keys anywhere in a line, or in the column that -k names, and select it if any is present
+    #[arg(long, help_heading = SELECTING)]
+    anywhere: bool,
     /// Select the lines whose key is absent
     #[arg(short = 'v', long, help_heading = SELECTING)]
     invert_match: bool,
@@ -77,6 +82,13 @@ pub struct Args {
     /// Put its line number before each line
     #[arg(short = 'n', long, help_heading = PRINTING)]
     line_number: bool,
+    /// As --anywhere, and print only the keys found, each on a line
+    #[arg(short, long, conflicts_with_all = ["invert_match", "ordered", "keep_comments"], help_heading = PRINTING)]
+    only_matching: bool,
+    /// Mark the keys found [default: auto with --anywhere, and else never]
+    #[arg(long, alias = "colour", value_name = "WHEN", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "auto", help_heading = PRINTING)]
+    color: Option<ColorChoice>,
     /// Append the key's values to each selected line
     #[arg(long, conflicts_with = "invert_match", help_heading = PRINTING)]
     value: bool,
@@ -121,6 +133,10 @@ impl Args {
         })
     }
 
+    fn is_anywhere(&self) -> bool {
+        self.anywhere || self.only_matching
+    }
+
     fn question<'a>(&'a self, index: &'a Index) -> Result<Question<'a>> {
         let (schema, file) = (index.schema(), self.file.display());
         ensure!(
@@ -136,7 +152,13 @@ impl Args {
             (true, ..) => Show::Rank,
             (_, true, _) => Show::Floor,
             (.., true) => Show::Ceil,
+            _ if self.only_matching => Show::Keys,
             _ => Show::Line,
+        };
+        let colours = match self.color {
+            Some(ColorChoice::Auto) => output::wants_colour(),
+            None => self.is_anywhere() && output::wants_colour(),
+            Some(choice) => choice == ColorChoice::Always,
         };
         let limit = self.max_count.and_then(|most| most.try_into().ok()).unwrap_or(u64::MAX);
         Ok(Question {
@@ -147,6 +169,7 @@ impl Args {
             cost: &self.cost,
             show,
             prints: !self.quiet && !self.count,
+            colours: colours && !self.invert_match,
             invert: self.invert_match,
             numbered: self.line_number,
             strict: self.strict,
@@ -162,8 +185,18 @@ pub fn run(args: &Args) -> Result<bool> {
     let question = args.question(&index)?;
     let (tally, cost) = if args.keys.is_empty() {
         let path = args.input.as_deref().unwrap_or(Path::new("-"));
-        let reading =
-            Reading { keeps_comments: args.keep_comments, ..args.text.reading(None, Vec::new())? };
+        let reading = Reading {
+            keeps_comments: args.keep_comments,
+            is_anywhere: args.is_anywhere(),
+            ..args.text.reading(None, Vec::new())?
+        };
+        if reading.is_anywhere && index.holds_phrases()? {
+            output::note!(
+                "{}: warning: some keys hold a blank or one of |,;\"'()[]{{}}<>=, which part words, so \
+         --anywhere cannot find those; -k finds them as a whole field",
+                args.file.display()
+            );
+        }
         let threads = args.threads.count();
         Stream { path, file: &args.file, reading, threads }.filter(&question)?
     } else {

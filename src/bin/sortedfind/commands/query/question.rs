@@ -10,9 +10,18 @@ use crate::output;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Show {
     Line,
+    /// Each key that was found in it.
+    Keys,
     Rank,
     Floor,
     Ceil,
+}
+
+impl Show {
+    /// Whether keys are selected, and not lines.
+    pub fn is_ordered(self) -> bool {
+        !matches!(self, Self::Line | Self::Keys)
+    }
 }
 
 pub struct Question<'a> {
@@ -20,6 +29,7 @@ pub struct Question<'a> {
     pub cost: &'a CostArgs,
     pub show: Show,
     pub prints: bool,
+    pub colours: bool,
     pub invert: bool,
     pub numbered: bool,
     pub strict: bool,
@@ -53,22 +63,22 @@ impl Question<'_> {
 
 #[derive(Clone, Copy, Default)]
 pub struct Tally {
-    pub keys: u64,
     pub found: u64,
+    pub absent: u64,
     pub selected: u64,
-    /// Rows with no key, up to where the limit was reached.
+    /// Rows that should have had a key and have none, up to where the limit was reached.
     pub bad: u64,
 }
 
 impl Tally {
     pub fn add(&mut self, other: Self) {
-        self.keys += other.keys;
+        self.absent += other.absent;
         self.found += other.found;
         self.selected += other.selected;
         self.bad += other.bad;
     }
 
     pub fn all_present(&self) -> bool {
-        self.found == self.keys && self.bad == 0
+        self.absent == 0 && self.bad == 0
     }
 }

@@ -4,8 +4,9 @@ use std::iter::repeat_n;
 use std::ops::Range;
 
 use anyhow::Result;
-use sortedfind::{Answers, Batch};
+use sortedfind::Answers;
 
+use super::marks::{self, Mark};
 use super::question::{Question, Show};
 use super::select::{Pick, nearest};
 use crate::input::{Charset, Chunk, Format, Rows};
@@ -54,33 +55,107 @@ impl<'a> Renderer<'a> {
     pub fn rows(
         &self,
         chunk: &Chunk,
-        (keys, answers): (&Batch, Answers<'_>),
+        (rows, answers, marks): (&Rows, Answers<'_>, &[Mark]),
         picks: &[Pick],
         out: &mut Vec<u8>,
     ) -> Result<()> {
-        let (question, columns) = (self.question, self.question.value_names.len());
+        let (question, text) = (self.question, chunk.text());
         let (mut line, mut counted_to, mut original) = (chunk.line, 0, chunk.originals());
-        for Pick { span, key } in picks {
+        let mut painted = Vec::new();
+        for pick @ Pick { span, key } in picks {
             if question.numbered {
                 line += chunk.lines_between(counted_to, span.start);
                 counted_to = span.start;
+            }
+            if question.show == Show::Keys {
+                self.keys((text, line), marks::within(marks, span), answers, out)?;
+                continue;
+            }
+            if question.numbered {
                 number(line, out);
             }
-            if question.show != Show::Line {
-                self.ordered(Rows::line(chunk.text(), span), (keys, answers), *key as usize, out)?;
-            } else if columns == 0 || *key == Pick::COMMENT {
-                out.extend_from_slice(original(span));
-            } else if *key >= Pick::KEYLESS {
-                self.line(
-                    original(span),
-                    repeat_n(question.default.unwrap_or_default(), columns),
+            if question.show.is_ordered() {
+                self.ordered(text, (rows, answers), *key as usize, out)?;
+                continue;
+            }
+            let mut bytes = original(span);
+            if question.colours && *key < Pick::KEYLESS {
+                self.paint(text, span, marks::within(marks, span), &mut painted);
+                bytes = &painted;
+            }
+            if question.value_names.is_empty() || *key == Pick::COMMENT {
+                out.extend_from_slice(bytes);
+            } else {
+                self.with_values(
+                    bytes,
+                    answers,
+                    (pick.key < Pick::KEYLESS).then_some(*key as usize),
                     out,
-                );
-            } else if let Some(values) = answers.values(*key as usize)? {
-                self.line(original(span), values.iter(), out);
+                )?;
             }
         }
         end_line(out);
+        Ok(())
+    }
+
+    /// A line with the values of a key that was found, or with the default.
+    #[inline]
+    fn with_values(
+        &self,
+        line: &[u8],
+        answers: Answers<'_>,
+        found: Option<usize>,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        let Question { default, ref value_names, .. } = *self.question;
+        match found.map(|at| answers.values(at)).transpose()?.flatten() {
+            Some(values) => self.line(line, values.iter(), out),
+            None => self.line(line, repeat_n(default.unwrap_or_default(), value_names.len()), out),
+        }
+        Ok(())
+    }
+
+    /// Replaces `painted` with a row whose keys are in colour.
+    fn paint(&self, text: &[u8], row: &Range<u32>, marks: &[Mark], painted: &mut Vec<u8>) {
+        let found = marks.iter().filter(|mark| mark.found.is_some()).map(|mark| mark.span.clone());
+        let field = self.format.field(Rows::line(text, row)).filter(|_| !self.format.is_anywhere);
+        let field = field.map(|field| row.start + field.start as u32..row.start + field.end as u32);
+        painted.clear();
+        marks::paint(text, row, found.chain(field), painted);
+        self.encode_from(0, painted);
+    }
+
+    /// The keys of one line, each on a line of its own.
+    fn keys(
+        &self,
+        (text, line): (&[u8], u64),
+        marks: &[Mark],
+        answers: Answers<'_>,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        let (question, mut key) = (self.question, Vec::new());
+        for Mark { span, found } in
+            marks.iter().filter(|mark| mark.found.is_some() || question.default.is_some())
+        {
+            if question.numbered {
+                number(line, out);
+            }
+            key.clear();
+            marks::paint(
+                text,
+                span,
+                found.filter(|_| question.colours).map(|_| span.clone()).into_iter(),
+                &mut key,
+            );
+            self.encode_from(0, &mut key);
+            key.push(b'\n');
+            self.with_values(
+                &key,
+                answers,
+                found.filter(|_| !question.value_names.is_empty()),
+                out,
+            )?;
+        }
         Ok(())
     }
 
@@ -100,15 +175,19 @@ impl<'a> Renderer<'a> {
     /// The key as it was asked, and its rank or neighbour.
     fn ordered(
         &self,
-        record: &[u8],
-        (keys, answers): (&Batch, Answers<'_>),
+        text: &[u8],
+        (rows, answers): (&Rows, Answers<'_>),
         at: usize,
         out: &mut Vec<u8>,
     ) -> Result<()> {
-        let (question, start, mut key) = (self.question, out.len(), keys.get(at));
-        match (self.format.cell(record).filter(|cell| self.format.schema.accepts(cell)), &key) {
-            (None, Some(key)) => key.print(out),
-            (cell, _) => out.extend_from_slice(&self.format.schema.trim(cell.unwrap_or(record))),
+        let (question, start, mut key) = (self.question, out.len(), rows.keys.get(at));
+        let cell = match rows.marks.get(at) {
+            Some(mark) => Some(Rows::line(text, mark)),
+            None => self.format.cell(Rows::line(text, &rows.spans[at])),
+        };
+        match cell.filter(|cell| self.format.schema.accepts(cell)) {
+            Some(cell) => out.extend_from_slice(&self.format.schema.trim(cell)),
+            None => key.iter().for_each(|key| key.print(out)),
         }
         out.push(b'\t');
         if question.show == Show::Rank {

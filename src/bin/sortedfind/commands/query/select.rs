@@ -45,7 +45,7 @@ pub fn select(
         (matches!(question.show, Show::Floor | Show::Ceil), question.default.is_some());
     // Every row is written and only some are kept: a branch here would be a coin toss.
     picks.resize(usable, Pick::default());
-    let mut kept = 0;
+    let (mut kept, keeps_all) = (0, prints_all || rows.has_groups && question.invert);
     for (key, (span, mut found)) in rows.spans[..usable].iter().zip(answers.found()).enumerate() {
         if is_ordered && !found {
             found = nearest(question.show, answers, key)?.is_some();
@@ -53,10 +53,10 @@ pub fn select(
         let is_selected = found != question.invert;
         picks[kept] =
             Pick { span: span.clone(), key: if is_selected { key as u32 } else { Pick::ABSENT } };
-        kept += usize::from(is_selected | prints_all | rows.has_groups);
+        kept += usize::from(is_selected | keeps_all);
     }
     picks.truncate(kept);
-    if rows.has_groups && question.show == Show::Line {
+    if rows.has_groups && !question.show.is_ordered() {
         // A row of several keys is present if any of them is.
         picks.dedup_by(|next, row| {
             let is_same = next.span == row.span;

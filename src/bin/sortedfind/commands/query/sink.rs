@@ -8,9 +8,9 @@ use sortedfind::KeyType;
 use super::answer::Desk;
 use super::question::{Question, Tally};
 use super::render::Renderer;
-use crate::input::{Bad, Charset, Fault, Input, Rows, Sign, offset_after};
+use crate::input::{Bad, Charset, Fault, Input, Rows, Sign, Source, offset_after};
 use crate::output::{counted, note, quoted};
-use crate::survey::advice::{describe, explain_sign};
+use crate::survey::advice::{describe, explain_sign, key_within};
 use crate::survey::{ARRAY_ADVICE, Layout, misread};
 
 /// The most output that is held back until a key shows that the stream is being read rightly.
@@ -27,8 +27,12 @@ pub struct Sink<'a> {
     pub tally: Tally,
     /// Some row has had a key that no other column would be likely to.
     has_key: bool,
-    /// The line number and description of the first row with no key.
+    /// The line number and description of the first row that lacks a key, and of the first in which
+    /// one was only sought.
     first_bad: Option<(u64, String)>,
+    first_keyless: Option<(u64, String)>,
+    /// A key that stands within a row, if no row is one.
+    key_within: Option<String>,
     /// The columns, if lines that are looked up whole form a table.
     table: Option<&'a str>,
     first_rows: Vec<Vec<u8>>,
@@ -37,7 +41,10 @@ pub struct Sink<'a> {
 
 impl<'a> Sink<'a> {
     pub fn new(renderer: &Renderer<'a>, input: &Input, layout: &'a Layout) -> Result<Self> {
-        let (stopped_at, tally, has_key, first_bad, first_rows, has_warned) = Default::default();
+        let (stopped_at, tally, first_bad, first_keyless, first_rows, has_warned) = Default::default();
+let key_within = key_within(&layout.format, layout.preamble.text());
+        // A log has no column that could be the wrong one.
+        let has_key = layout.format.is_anywhere && matches!(layout.format.source, Source::Line);
         Ok(Self {
             question: renderer.question,
             layout,
@@ -49,6 +56,8 @@ impl<'a> Sink<'a> {
             tally,
             has_key,
             first_bad,
+            first_keyless,
+            key_within,
             first_rows,
             has_warned,
         })
@@ -62,9 +71,10 @@ impl<'a> Sink<'a> {
             self.tell_guesses();
         }
         self.tally.add(tally);
-        if let Some(end) =
-            desk.selected_end().filter(|_| self.tally.selected == self.question.limit)
-        {
+        if !self.has_key && self.key_within.is_none() {
+            self.key_within = key_within(format, chunk.text());
+        }
+        if let Some(end) = desk.stop {
             self.stopped_at = Some(offset_after(chunk, end, self.charset));
         }
         let wanted = rows
@@ -84,7 +94,7 @@ impl<'a> Sink<'a> {
                 describe(format, Rows::line(chunk.text(), &bad.span), bad.fault),
             )
         };
-        let bad = &rows.bad[..tally.bad as usize];
+        let bad = desk.bad();
         // The line may well hold a key, so it must not count as absent.
         if let Some((line, problem)) = bad.iter().find(|bad| bad.fault == Fault::TooDeep).map(fault)
         {
@@ -93,14 +103,17 @@ impl<'a> Sink<'a> {
                 self.name
             );
         }
-        self.first_bad = self.first_bad.take().or_else(|| bad.first().map(fault));
+        for (first, is_keyless) in [(&mut self.first_bad, false), (&mut self.first_keyless, true)] {
+            let is_its = |bad: &&Bad| (bad.fault == Fault::NoKey) == is_keyless;
+            *first = first.take().or_else(|| bad.iter().find(is_its).map(fault));
+        }
         if self.is_in_doubt() && self.held.len() < MOST_HELD {
             self.held.extend_from_slice(&desk.out);
         } else {
             self.release()?;
             self.question.print(&desk.out, &self.tally)?;
         }
-        if let Some((line, problem)) = self.first_bad.as_ref().filter(|_| self.question.strict) {
+        if let Some((line, problem)) = self.first_without_key().filter(|_| self.question.strict) {
             bail!(
                 "{}: line {line}: {problem}{}; without --strict such a line counts as absent",
                 self.name,
@@ -108,6 +121,10 @@ impl<'a> Sink<'a> {
             );
         }
         Ok(!self.question.is_answered(&self.tally) || self.is_in_doubt())
+    }
+
+    fn first_without_key(&self) -> Option<&(u64, String)> {
+        self.first_bad.iter().chain(&self.first_keyless).min()
     }
 
     /// Whether it would be an error if the stream ended here.
@@ -136,30 +153,37 @@ impl<'a> Sink<'a> {
         let presumed =
             self.layout.presumed.first().map(|(line, text)| (*line, format!("{text} is not one")));
         let example = self
-            .first_bad
-            .clone()
+            .first_without_key()
+            .cloned()
             .or(presumed)
             .map(|(line, problem)| format!("At line {line}: {problem}"));
         let dotless =
             self.first_rows.first().map(|row| format!("No name has a dot, as in {}", quoted(row)));
         if let Some(example) = example.or(dotless).filter(|_| !self.has_key) {
+            let anywhere = self.key_within.iter().map(|key| {
+                format!("pass --anywhere to find keys such as {key} within the lines, or ")
+            });
+            let anywhere: String = anywhere.collect();
             bail!(
-                "{name}: no line has a key of type {schema}, as {} needs; check --field and --delimiter{hint}. {example}",
+                "{name}: no line has a key of type {schema}, as {} needs; {anywhere}check --field and --delimiter{hint}. {example}",
                 file.display()
             );
         }
-        if self.tally.found == 0 {
+        if self.tally.found == 0 && !self.layout.format.is_anywhere {
+            let word = misread::held_word(self.question.index, &self.first_rows)?;
             if self.layout.may_be_array {
                 bail!("{name}: no line was found, and {ARRAY_ADVICE}");
             }
-            if let Some(columns) = self.table.filter(|_| self.tally.keys > 1) {
+            if let Some(columns) = self.table.filter(|_| self.tally.absent > 1) {
+                let word = word.map(|word| format!("; or {word}")).unwrap_or_default();
                 bail!(
-                    "{name}: no whole line was found, and there are several columns: {columns}; choose one with --field{hint}"
+                    "{name}: no whole line was found, and there are several columns: {columns}; choose one with --field{hint}{word}"
                 );
             }
-            match misread::better_column(self.question.index, &self.first_rows)?
-                .filter(|_| hint.is_empty())
-            {
+            let column = misread::better_column(self.question.index, &self.first_rows)?;
+            let advice =
+                column.into_iter().chain(word).reduce(|one, other| format!("{one}; or {other}"));
+            match advice.filter(|_| hint.is_empty()) {
                 Some(advice) => note!("{name}: warning: nothing was found, but {advice}"),
                 None if !hint.is_empty() => note!("{name}: warning: nothing was found{hint}"),
                 None => {}

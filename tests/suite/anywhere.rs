@@ -1,0 +1,166 @@
+//! Keys anywhere in a line. What counts as a key there is tested beside the scanner.
+
+use std::io::{BufRead, BufReader, Write};
+use std::process::Stdio;
+
+use crate::harness::{Folder, filtered, lines, listed, run};
+
+const BLOCKS: (&str, &str) = ("192.0.2.0/24,lab\n2001:db8::/32,\"a, b\"\n", "-k 1 --value 2");
+const LOG: &str =
+    "# 192.0.2.1\n\nup\rto 10.0.0.1\n10.0.0.2 > [2001:db8::1]:80 > 192.0.2.010\r\nend 10.0.0.3";
+
+#[test]
+fn every_line_is_selected_or_not() {
+    let found = "# 192.0.2.1\n10.0.0.2 > [2001:db8::1]:80 > 192.0.2.010\r\n";
+    for (flags, out) in [
+        ("--anywhere", found),
+        ("--anywhere -vn", "2:\n3:up\rto 10.0.0.1\n5:end 10.0.0.3\n"),
+        ("-oc", "2\n"),
+        ("-on", "1:192.0.2.1\n4:2001:db8::1\n4:192.0.2.010\n"),
+        ("-o -m 1", "192.0.2.1\n"),
+        ("-o --comments --value", "2001:db8::1\ta, b\n192.0.2.010\tlab\n"),
+        (
+            "-o --header --default - -m 1",
+            "10.0.0.1\t-\n10.0.0.2\t-\n2001:db8::1\ta, b\n192.0.2.010\tlab\n",
+        ),
+        (
+            "--anywhere --default - -m 2",
+            "# 192.0.2.1\tlab\n\t-\nup\rto 10.0.0.1\t-\n10.0.0.2 > [2001:db8::1]:80 > 192.0.2.010\ta, b\r\n",
+        ),
+        ("--anywhere --ceil -m 2", "192.0.2.1\t192.0.2.1\n10.0.0.1\t192.0.2.0\n"),
+    ] {
+        assert_eq!(filtered(BLOCKS, LOG, flags).prints(out).err, "", "{flags}");
+    }
+    filtered(BLOCKS, b"\xe9 192.0.2.1\r\xff\r", "--anywhere -c").prints("1\n");
+    assert_eq!(filtered(BLOCKS, "no key\n", "--anywhere").exits(1).err, "");
+}
+
+#[test]
+fn strict_and_all_go_by_the_keys_seen() {
+    filtered(BLOCKS, LOG, "--anywhere --strict").exits(2).shows("# 192.0.2.1\n").says(&["line 2"]);
+    filtered(BLOCKS, "title\n192.0.2.1 192.0.2.2\n", "--anywhere -q --all").exits(0);
+    filtered(BLOCKS, "192.0.2.1 10.0.0.1\n", "--anywhere -q --all").exits(1);
+    // A word is present if any reading of it is.
+    filtered(("one\ntwo\n", ""), "one. one/two\n", "-o --all").prints("one\none\ntwo\n");
+    filtered(("one\none/two\n", ""), "one/two three\n", "-o --all").exits(1).shows("one/two\n");
+}
+
+#[test]
+fn inside_one_field() {
+    let table = "who,note\n192.0.2.1,none\nx,\"via 192.0.2.2, twice\"\n";
+    filtered(BLOCKS, table, "--anywhere -k note --value")
+        .prints("who,note,value\nx,\"via 192.0.2.2, twice\",lab\n");
+    filtered(BLOCKS, "192.0.2.1\tnone\n", "--anywhere -vk 2")
+        .fails(&["no line has a key", "`none`"]);
+    filtered(BLOCKS, table, "--anywhere -k 1 -k 2").fails(&["--field once"]);
+    let json = "{\"a\":\"192.0.2.1\",\"m\":\"x\\n192.0.2.2 \\ud83d\\ude00192.0.2.\\u0033\"}\n{\"m\":{\"at\":[\"192.0.2.4\"]}}\n";
+    filtered(BLOCKS, json, "-ok m").prints("192.0.2.2\n192.0.2.\\u0033\n192.0.2.4\n");
+}
+
+#[test]
+fn colour_marks_what_was_found() {
+    let marked = |stream: &str, flags: &str| {
+        filtered(("5\n", ""), stream, flags)
+            .exits(0)
+            .out
+            .replace("\x1b[1;31m", "<")
+            .replace("\x1b[m", ">")
+    };
+    assert_eq!(marked("5 6 x=5\n", "--anywhere --color=always"), "<5> 6 x=<5>\n");
+    assert_eq!(marked("5 6\n", "-o --colour=always"), "<5>\n");
+    assert_eq!(marked("6, 5\n", "-k 2 --color=always"), "6, <5>\n");
+    assert_eq!([marked("5\n", "--anywhere"), marked("5\n", "--color")], ["5\n"; 2]);
+}
+
+#[test]
+fn host_names_with_and_without_dots() {
+    let log = "mail for a@x.Ads.example\nzip it\nssh nas\nbadads.example ads.example.test\n";
+    filtered(("*.ads.example\n.zip\n", "-t domain"), log, "-o").prints("x.Ads.example\n");
+    filtered(("nas\n", "-t domain"), log, "-o").prints("nas\n");
+}
+
+#[test]
+fn what_cannot_be_found_is_said() {
+    let words = lines(0..20_000);
+    filtered((&(words.clone() + "a=b\n"), "-t text"), "a=b 7\n", "-o")
+        .prints("7\n")
+        .says(&["warning", "cannot find"]);
+    filtered((&words, "-t text"), "7\n", "-o").prints("7\n").never_says("warning");
+    let old = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/v1/text.bin");
+    run(&format!("sortedfind query -o '{old}'")).says(&["cannot find"]);
+    for key_type in ["f64", "bytes"] {
+        filtered(("1\n", &format!("-t {key_type}")), "1\n", "--anywhere")
+            .fails(&["--anywhere", key_type]);
+    }
+}
+
+#[test]
+fn lines_that_hold_keys_point_the_way() {
+    let log = "nothing here\n".repeat(40) + "peer 192.0.2.1:80 up\n";
+    filtered(BLOCKS, &log, "").fails(&["--anywhere", "`192.0.2.1`"]);
+    filtered(BLOCKS, "title 192.0.2.1:80\n", "").fails(&["--anywhere"]);
+filtered(BLOCKS, "no: key\n", "").fails(&["no line"]).never_says("--anywhere");
+    filtered(("bob\n", ""), "user=bob\n", "").exits(1).says(&["--anywhere would find `bob`"]);
+    listed("192.0.2.1\nalso 192.0.2.2:80\n", "-t ipv4").fails(&["line 2", "--anywhere"]);
+}
+
+#[test]
+fn a_build_gathers_keys() {
+    let report = "# From 192.0.2[.]9 and 198.51.100.7/24,\n\nnot 10.0.0.0/33 10.1.0.0/16x; all of 203.0.113.0/24.\n";
+    listed(report, "--anywhere -t ipv4")
+        .prints("10.0.0.0\n10.1.0.0\n192.0.2.9\n198.51.100.7\n203.0.113.0/24\n");
+    listed("[2001:db8::]/32 2001:db9::/32 64:ff9b::10.0.0.1", "--anywhere -t ipv6")
+        .prints("64:ff9b::a00:1\n2001:db8::\n2001:db9::/32\n");
+    listed(
+        "get hxxp://a[.]example/x/setup.exe?u=//b.example, c.example",
+        "--anywhere -t domain --subdomains",
+    )
+    .prints(".a.example\n.b.example\n.c.example\n");
+    let digests = ["0".repeat(32), "f".repeat(64)];
+    listed(format!("md5={} cafe {}.dat", digests[0], digests[1]), "--anywhere -t hex")
+        .prints(&lines(digests));
+    listed("x\tsee 1, 2\ny\tnone\n", "--anywhere -t u64 -k 2 --value 1").prints("1\tx\n2\tx\n");
+    listed("1\tnone\n", "--anywhere -t u64 -k 2").fails(&["--field"]);
+    listed("1\n", "--anywhere").fails(&["--type"]);
+}
+
+#[test]
+fn keys_are_found_across_chunks_and_in_long_lines() {
+    let folder = Folder::after("echo 192.0.2.1 | sortedfind build - k");
+    folder.write(
+        "log",
+        lines((0..60_000).map(|at| format!("{:>1$} 192.0.2.{2}", "", at % 67, at % 3))),
+    );
+    folder
+        .run("sortedfind query -oc k < log; dd bs=4093 status=none < log | sortedfind query -oc k")
+        .prints("20000\n20000\n");
+    // Were any rule quadratic, this would not end.
+    for (key_type, key) in [
+        ("ipv6", "::9"),
+        ("i64", "-9"),
+        ("hex", "99:99"),
+        ("uuid", &"9".repeat(32)),
+        ("domain", "é.example"),
+        ("text", "9"),
+    ] {
+        let long = [".", "1", ":", "1.", "1:", "a-", "ab:", "a.b@", "é", "例a", "[.]", "?"]
+            .map(|unit| unit.repeat(300_000 / unit.len()));
+        filtered((key, &format!("-t {key_type}")), lines(long) + key, "-o")
+            .prints(&format!("{key}\n"));
+    }
+}
+
+#[test]
+fn a_live_log_is_answered_at_once() {
+    let folder = Folder::after("echo 192.0.2.1 | sortedfind build - k");
+    let mut child =
+        folder.command("sortedfind query --anywhere -v k").stdin(Stdio::piped()).spawn().unwrap();
+    let (mut input, mut output) =
+        (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
+    for line in ["", "# no key", "from 10.0.0.1"] {
+        writeln!(input, "{line}").unwrap();
+        assert_eq!(output.next().unwrap().unwrap(), line);
+    }
+    drop(input);
+    assert!(child.wait().unwrap().success());
+}

@@ -113,11 +113,12 @@ impl<'a> Span<'a> {
 /// The eight bytes from `at` on, as a number that orders as they do. Zeros stand for any missing.
 #[inline]
 pub fn word(bytes: &[u8], at: usize) -> u64 {
-    let rest = bytes.get(at..).unwrap_or_default();
-    match rest.first_chunk() {
-        Some(word) => u64::from_be_bytes(*word),
-        None => short_word(rest),
-    }
+    let Some(last) = bytes.len().checked_sub(8) else {
+        return short_word(bytes.get(at..).unwrap_or_default());
+    };
+    // Near the end, the last eight are read and shifted, which needs no branch.
+    let start = at.min(last);
+    BigEndian::read_u64(&bytes[start..]).unbounded_shl(8 * (at - start) as u32)
 }
 
 #[inline(never)]

@@ -1,5 +1,6 @@
 //! Down a tree of separators, to the one page that holds a string.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -26,11 +27,15 @@ pub struct Separators {
 pub struct Branch {
     pub node: Node,
     /// The length of a prefix that all of them have, and the 16 bytes of each after it.
-    pub skipped: usize,
+    skipped: usize,
     pub heads: Vec<u128>,
 }
 
-pub fn head(bytes: &[u8], at: usize) -> u128 {
+/// A shorter shared prefix leaves enough of a head to tell keys apart, and is not worth checking.
+const LEAST_SKIP: usize = 8;
+
+#[inline]
+fn head(bytes: &[u8], at: usize) -> u128 {
     u128::from(word(bytes, at)) << 64 | u128::from(word(bytes, at + 8))
 }
 
@@ -39,16 +44,33 @@ impl Branch {
     fn new(bytes: &[u8]) -> Self {
         let node = Node::read(bytes).unwrap_or_default();
         let all = || (0..node.separators.len()).map(|at| node.separator(at));
-        let are_long = all().any(|separator| separator.len() > 16);
-        let skipped = all()
-            .filter(|_| are_long)
-            .map(|separator| shared(separator, node.separator(0)))
-            .min()
-            .unwrap_or(0);
+        let skipped = all().map(|separator| shared(separator, node.separator(0))).min();
+        let skipped = skipped.filter(|&length| length >= LEAST_SKIP).unwrap_or(0);
         // One more at the start lets a search read the head before any child.
         let heads =
             [0].into_iter().chain(all().map(|separator| head(separator, skipped))).collect();
         Self { node, skipped, heads }
+    }
+
+    /// What to compare with its heads.
+    #[inline]
+    pub fn head_of(&self, key: &[u8]) -> u128 {
+        if self.skipped == 0 {
+            return head(key, 0);
+        }
+        match key[..self.skipped.min(key.len())].cmp(&self.node.separator(0)[..self.skipped]) {
+            Ordering::Less => 0,
+            Ordering::Equal => head(key, self.skipped),
+            Ordering::Greater => u128::MAX,
+        }
+    }
+
+    /// The length of a prefix that the keys under a child are likely to share, if it is worth skipping.
+    #[inline]
+    pub fn shared_under(&self, child: usize) -> usize {
+        let next = self.heads.get(child + 1).map_or(!0, |next| next ^ self.heads[child]);
+        let length = self.skipped + next.leading_zeros() as usize / 8;
+        if length >= LEAST_SKIP { length } else { 0 }
     }
 }
 

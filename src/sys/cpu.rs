@@ -7,12 +7,12 @@ use super::Letters;
 use super::avx2;
 use super::class::{Class, blocks};
 
-/// Starts loading the cache line that holds `bytes[offset]`. The offset may be out of bounds.
+/// Starts loading the cache line that holds `items[at]`, which may be out of bounds.
 ///
 /// It goes to the second-level cache, which can wait for more lines at once than the first.
 #[inline]
-pub fn prefetch(bytes: &[u8], offset: usize) {
-    let address = bytes.as_ptr().wrapping_add(offset);
+pub fn prefetch<T>(items: &[T], at: usize) {
+    let address = items.as_ptr().wrapping_add(at);
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has SSE, and a prefetch neither reads nor faults.
     unsafe {

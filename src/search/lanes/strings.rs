@@ -1,22 +1,23 @@
 //! The lanes for a section of strings: down its separators, and then each page is halved.
+//!
+//! Both compare only 16 bytes of a key, its *head*, taken from where the keys in question begin to
+//! differ. Whole keys are compared once, at the end.
 
-use std::hint::select_unpredictable as select;
+use std::cmp::Ordering;
 
 use super::bisect::first_probe;
-use super::state::{Fresh, LANES};
+use super::state::{Fresh, LANES, Queue};
 use crate::error::Result;
 use crate::format::PAGE;
 use crate::key::{Raw, word};
+use crate::search::bracket::Window;
 use crate::search::cost::Observer;
 use crate::search::guided;
 use crate::search::halve::steps;
-use crate::search::separators::{Branch, Separators, head};
+use crate::search::separators::{Branch, Separators};
 use crate::search::shape::{Bytes, Shape};
 use crate::search::table::{Pages, Place, Table};
 use crate::sys;
-
-/// The bytes of a key that are compared with no branch.
-const START: usize = 32;
 
 /// Finds `key(i)` for each `places[i]`. No key may be wider than the section's.
 pub fn search<'a>(
@@ -24,188 +25,182 @@ pub fn search<'a>(
     key: impl Fn(usize) -> Raw<'a>,
     places: &mut [Place],
 ) -> Result<()> {
-    let (mut keys, mut fresh) = ([Key { bytes: &[], start: [0; START] }; LANES], Fresh::default());
-    for (group, places) in places.chunks_mut(LANES).enumerate() {
-        let keys = &mut keys[..places.len()];
-        for (lane, wanted) in keys.iter_mut().enumerate() {
-            *wanted = Key {
-                bytes: table.shape.wanted(key(group * LANES + lane)).bytes,
-                start: [0; START],
-            };
-            let length = wanted.bytes.len().min(START);
-            wanted.start[..length].copy_from_slice(&wanted.bytes[..length]);
-        }
-        descend(table, tree, keys, places, &mut fresh)?;
-        match table.shape.width {
-            ..=16 => halve_pages::<2>(table, keys, places)?,
-            17..=24 => halve_pages::<3>(table, keys, places)?,
-            _ => halve_pages::<4>(table, keys, places)?,
-        }
-    }
-    Ok(())
+    sys::with_simd(
+        #[inline(always)]
+        || {
+            let mut lanes =
+                Strings { table, keys: [&[]; LANES], skips: [0; LANES], fresh: Fresh::default() };
+            for (group, places) in places.chunks_mut(LANES).enumerate() {
+                for (lane, wanted) in lanes.keys[..places.len()].iter_mut().enumerate() {
+                    *wanted = table.shape.wanted(key(group * LANES + lane)).bytes;
+                }
+                lanes.descend(tree, places)?;
+                lanes.halve_pages(places)?;
+            }
+            Ok(())
+        },
+    )
 }
 
-#[derive(Clone, Copy)]
-struct Key<'a> {
-    bytes: &'a [u8],
-    /// Its first bytes, padded with zeros.
-    start: [u8; START],
+struct Strings<'a, 't, P> {
+    table: &'t Table<'a, Bytes, P>,
+    keys: [&'a [u8]; LANES],
+    /// Where each one's head begins, in its page.
+    skips: [usize; LANES],
+    fresh: Fresh,
 }
 
-impl Key<'_> {
-    /// What to compare with a node's heads.
-    #[inline]
-    fn head(&self, branch: &Branch) -> u128 {
-        if branch.skipped == 0 {
-            return head(&self.start, 0);
-        }
-        match self.bytes[..branch.skipped.min(self.bytes.len())]
-            .cmp(&branch.node.separator(0)[..branch.skipped])
-        {
-            std::cmp::Ordering::Less => 0,
-            std::cmp::Ordering::Equal if branch.skipped <= 16 => head(&self.start, branch.skipped),
-            std::cmp::Ordering::Equal => head(self.bytes, branch.skipped),
-            std::cmp::Ordering::Greater => u128::MAX,
-        }
-    }
-}
+impl<'a, P: Pages> Strings<'a, '_, P> {
+    /// Sets the page of each place.
+    #[inline(always)]
+    fn descend(&mut self, tree: &Separators, places: &mut [Place]) -> Result<()> {
+        let (&Table { pages, section, shape }, used) = (self.table, places.len().min(LANES));
+        let (mut branches, mut below) = ([tree.root(); LANES], [None; LANES]);
 
-/// Sets the page of each place, and starts to fetch its middle.
-fn descend(
-    &Table { pages, section, shape }: &Table<'_, Bytes, impl Pages>,
-    tree: &Separators,
-    keys: &[Key<'_>],
-    places: &mut [Place],
-    fresh: &mut Fresh,
-) -> Result<()> {
-    let (mut branches, mut below) = ([tree.root(); LANES], [None; LANES]);
-    places.fill(Place::default());
-    for height in (0..=tree.root().node.height).rev() {
-        for first in (0..keys.len()).step_by(BLOCK) {
-            let lane = |member: usize| (first + member).min(keys.len() - 1);
-            let children =
-                choose(std::array::from_fn(|member| (branches[lane(member)], &keys[lane(member)])));
-            for (lane, child) in (first..keys.len()).zip(children) {
-                let page = &mut places[lane].page;
-                *page = page.saturating_add(branches[lane].node.pages_before(child));
+        places.fill(Place::default());
+        for height in (0..=tree.root().node.height).rev() {
+            let children = choose(&branches[..used], &self.keys[..used]);
+            for (lane, place) in places[..used].iter_mut().enumerate() {
+                let (branch, child) = (branches[lane], children[lane]);
+                place.page = place.page.saturating_add(branch.node.pages_before(child));
                 if height > 0 {
-                    below[lane] = tree.page_of(branches[lane], child);
-                    below[lane].inspect(|&page| fresh.note(pages, page));
+                    below[lane] = tree.page_of(branch, child);
+                    below[lane].inspect(|&page| self.fresh.note(pages, page));
                 } else {
-                    *page = section.first_page + (*page).min(section.page_count() - 1);
-                    let middle = first_probe(section.per_page as usize + 1);
-                    fetch(
-                        pages.all().as_flattened(),
-                        *page as usize * PAGE + middle * shape.width,
-                        shape.width,
-                    );
-                    fresh.note(pages, *page);
+                    place.page = section.first_page + place.page.min(section.page_count() - 1);
+                    self.skips[lane] =
+                        branch.shared_under(child).min(shape.width.saturating_sub(16));
+
+                    self.fresh.note(pages, place.page);
                 }
             }
+            self.fresh.check(pages)?;
+            for (branch, page) in branches.iter_mut().zip(&below[..used]).filter(|_| height > 0) {
+                *branch = page.map_or(Ok(*branch), |page| tree.branch(pages, page))?;
+            }
         }
-        fresh.check(pages)?;
-        for (branch, page) in branches.iter_mut().zip(&below[..keys.len()]).filter(|_| height > 0) {
-            *branch = page.map_or(Ok(*branch), |page| tree.branch(pages, page))?;
-        }
+        Ok(())
     }
-    Ok(())
+
+    #[inline(always)]
+    fn halve_pages(&self, places: &mut [Place]) -> Result<()> {
+        let &Table { pages, section, shape: Bytes { width } } = self.table;
+        let (file, slots, used) =
+            (pages.all().as_flattened(), section.per_page as usize + 1, places.len().min(LANES));
+        // The head of so narrow a slot could reach into the next page.
+        if width < 4 {
+            return (0..used).try_for_each(|lane| self.compare_whole(lane, &mut places[lane]));
+        }
+        // In a slot of under 16 bytes the two words overlap, and under 8 they are cut short.
+        let (second, mask) = (width.clamp(8, 16) - 8, u64::MAX << (64 - 8 * width.min(8)));
+        let join =
+            |words: [u64; 2]| u128::from(words[0] & mask) << 64 | u128::from(words[1] & mask);
+        let head = |address: usize| {
+            let bytes = &file[address..address + second + 8];
+            join(
+                [bytes.first_chunk(), bytes.last_chunk()]
+                    .map(|word| word.map_or(0, |word| u64::from_be_bytes(*word))),
+            )
+        };
+        let (mut wanted, mut at) = ([0; LANES], [0; LANES]);
+        for lane in 0..used {
+            let (key, skip) = (self.keys[lane], self.skips[lane]);
+            (wanted[lane], at[lane]) = (
+                join([word(key, skip), word(key, skip + second)]),
+                places[lane].page as usize * PAGE + skip,
+            );
+        }
+        at[..used].iter().for_each(|at| fetch(file, at + first_probe(slots) * width));
+        let mut left = slots + 1;
+        for half in steps(left) {
+            left -= half;
+            let (probe, next) = ((half - 1) * width, (left / 2).saturating_sub(1) * width);
+            for lane in 0..used {
+                at[lane] += (half * width) & if_below(head(at[lane] + probe), wanted[lane]);
+                fetch(file, at[lane] + next);
+            }
+        }
+        // Heads that differ prove "absent", if nothing before them was passed over.
+        let mut unsure = Queue::all(used);
+        unsure.retain(|lane| {
+            let offset = at[lane] - places[lane].page as usize * PAGE;
+            let slot = (offset as u32 / width as u32) as usize;
+            let address = at[lane] - usize::from(slot == slots) * width;
+            places[lane].slot = slot as u32;
+            sys::prefetch(file, address - self.skips[lane] + width - 1);
+            (head(address) <= wanted[lane]) | (slot == 0) | (self.skips[lane] > 0)
+        });
+        for lane in unsure.iter() {
+            let (key, place) = (self.keys[lane], &mut places[lane]);
+            let (page, slot) = (&pages.all()[place.page as usize], place.slot as usize);
+            let order = |slot: usize| {
+                let (start, rest) = section.keys(page, slot..slot + 1).split_at(key.len());
+                start.cmp(key).then(rest.first().map_or(Ordering::Equal, |next| next.cmp(&0)))
+            };
+            match (slot < slots).then(|| order(slot)) {
+                Some(Ordering::Equal) => place.found = true,
+                Some(Ordering::Greater) if slot > 0 && order(slot - 1).is_lt() => {}
+                _ => self.compare_whole(lane, place)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Searches a lane's page as the lookup of one key does.
+    #[inline(never)]
+    fn compare_whole(&self, lane: usize, place: &mut Place) -> Result<()> {
+        let (table, observer) = (self.table, &mut Observer::default());
+        let key = table.shape.wanted(Raw::Bytes(self.keys[lane]));
+        let window = Window::page(table.section, place.page - table.section.first_page);
+        *place = match window.search(table, key, observer)? {
+            (place, true) => place,
+            (place, false) => guided::settle(table, key, place, observer)?,
+        };
+        Ok(())
+    }
 }
 
-/// The lanes that halve their nodes in step.
-const BLOCK: usize = 8;
-
 /// The child of each node that its key lies under.
-#[inline]
-fn choose(block: [(&Branch, &Key<'_>); BLOCK]) -> [usize; BLOCK] {
-    let wanted = block.map(|(branch, key)| key.head(branch));
-    let heads = block.map(|(branch, _)| &branch.heads[..]);
-    let mut children = [0; BLOCK];
-    for step in steps(heads.iter().map(|heads| heads.len()).max().unwrap_or(0)) {
-        for member in 0..BLOCK {
-            let (heads, child) = (heads[member], children[member]);
-            let middle = (child + step).min(heads.len() - 1);
-            children[member] = select(heads[middle] <= wanted[member], middle, child);
+#[inline(always)]
+fn choose(branches: &[&Branch], keys: &[&[u8]]) -> [usize; LANES] {
+    let (mut heads, mut wanted, mut children) = ([&[][..]; LANES], [0; LANES], [0; LANES]);
+    let (used, mut left) = (keys.len().min(LANES), 0);
+    for lane in 0..used {
+        (heads[lane], wanted[lane]) =
+            (&branches[lane].heads[..], branches[lane].head_of(keys[lane]));
+        left = left.max(heads[lane].len());
+    }
+    for half in steps(left) {
+        left -= half;
+        for lane in 0..used {
+            let (heads, child) = (heads[lane], children[lane]);
+            let middle = (child + half).min(heads.len() - 1);
+            children[lane] = middle - ((middle - child) & if_below(wanted[lane], heads[middle]));
+            sys::prefetch(heads, children[lane] + left / 2);
         }
     }
-    for (member, (branch, key)) in block.into_iter().enumerate() {
+    for lane in 0..used {
         // Equal heads leave it to the whole separators.
-        if heads[member][children[member]] == wanted[member] {
-            let ends = &branch.node.separators[..children[member]];
-            children[member] = ends.partition_point(|at| {
-                &branch.node.bytes[at.start as usize..at.end as usize] <= key.bytes
+        if heads[lane][children[lane]] == wanted[lane] {
+            let node = &branches[lane].node;
+            children[lane] = node.separators[..children[lane]].partition_point(|at| {
+                &node.bytes[at.start as usize..at.end as usize] <= keys[lane]
             });
         }
     }
     children
 }
 
+/// All ones if `one < other`, and else zero. It is the borrow of their difference, since a comparison
+/// of 128 bits compiles to a branch whatever hint it is given, and here that is a coin toss.
 #[inline]
-fn fetch(file: &[u8], address: usize, width: usize) {
-    sys::prefetch(file, address);
-    sys::prefetch(file, address + width - 1);
+fn if_below(one: u128, other: u128) -> usize {
+    let borrows = !one & other | !(one ^ other) & one.wrapping_sub(other);
+    (borrows.cast_signed() >> 127) as usize
 }
 
-/// Halves every lane's page. The start of a key is compared as `N` words, of which the last may
-/// overlap the one before, so that none reaches past its slot.
-fn halve_pages<'a, const N: usize>(
-    table: &Table<'a, Bytes, impl Pages>,
-    keys: &[Key<'a>],
-    places: &mut [Place],
-) -> Result<()> {
-    let (file, width, slots) =
-        (table.pages.all().as_flattened(), table.shape.width, table.section.per_page as usize + 1);
-    let reach = width.clamp(8, START);
-    // A slot of under eight bytes is the end of a word that begins before it.
-    let (before, mask) =
-        (reach.saturating_sub(width), u64::MAX >> (8 * reach.saturating_sub(width)));
-    let words = |bytes: &[u8]| -> [u64; N] {
-        let bytes = &bytes[..reach];
-        std::array::from_fn(|at| {
-            word(bytes, if at + 1 < N && 8 * at + 8 <= reach { 8 * at } else { reach - 8 })
-        })
-    };
-    let seen = |address: usize| words(&file[address - before..]).map(|word| word & mask);
-    let (mut wanted, mut at) = ([[0; N]; LANES], [0; LANES]);
-    for (lane, (key, place)) in keys.iter().zip(&*places).enumerate() {
-        (wanted[lane], at[lane]) =
-            (words(&key.start).map(|word| word >> (8 * before)), place.page as usize * PAGE);
-    }
-    let mut left = slots + 1;
-    for half in steps(left) {
-        left -= half;
-        for (key, (wanted, at)) in keys.iter().zip(wanted.iter().zip(&mut at)) {
-            let address = *at + (half - 1) * width;
-            let seen = seen(address);
-            let mut is_below =
-                (0..N).rfold(false, |borrow, at| seen[at].borrowing_sub(wanted[at], borrow).1);
-            if width > START && seen == *wanted {
-                is_below = &file[address..][..width] < key.bytes;
-            }
-            *at = select(is_below, address + width, *at);
-            fetch(file, *at + (left / 2).saturating_sub(1) * width, width);
-        }
-    }
-    for (lane, (key, place)) in keys.iter().zip(places).enumerate() {
-        let slot = ((at[lane] - place.page as usize * PAGE) as u32 / width as u32) as usize;
-        let mut found = slot < slots
-            && seen(at[lane])
-                .iter()
-                .zip(wanted[lane])
-                .fold(0, |odd, (one, other)| odd | one ^ other)
-                == 0;
-        if width > START && found {
-            found =
-                table.section.encoding.load(&file[at[lane]..][..width]) == Raw::Bytes(key.bytes);
-        }
-        *place = Place::new(place.page, slot, found);
-        if !(1..slots).contains(&slot) && !found {
-            *place = guided::settle(
-                table,
-                table.shape.wanted(Raw::Bytes(key.bytes)),
-                *place,
-                &mut Observer::default(),
-            )?;
-        }
-    }
-    Ok(())
+#[inline]
+fn fetch(file: &[u8], head: usize) {
+    sys::prefetch(file, head);
+    sys::prefetch(file, head + 15);
 }

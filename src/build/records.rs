@@ -82,7 +82,10 @@ impl Records {
 
     #[inline]
     pub fn slot(&self, at: usize) -> &[u8] {
-        &self.span(at..at + 1)[if self.cut.width.is_some() { 0 } else { PREFIX }..]
+        match self.cut.width {
+            Some(width) => &self.bytes[at * width..][..width],
+            None => &self.span(at..at + 1)[PREFIX..],
+        }
     }
 
     /// Appends the record that `write` appends.

@@ -68,25 +68,24 @@ impl Workspace {
 /// `depth` bytes. One that has fewer is taken to go on in zeros, which no value ends in.
 fn emit_sorted(block: &Records, words: &mut [u64], mut depth: usize, out: &mut Records) {
     let index = |word: u64| (word & INDEX_MASK) as usize;
-    let Some((&first, others)) = words.split_first() else { return };
-    let rest = |word: u64| block.slot(index(word)).get(depth..).unwrap_or_default();
-    let (mut shared, mut are_equal) = (rest(first), true);
-    for other in others.iter().map(|&other| rest(other)) {
-        if are_equal && other != shared || !other.starts_with(shared) {
-            (shared, are_equal) =
-                (&shared[..crate::format::separators::shared(shared, other)], false);
-            if shared.is_empty() {
-                break;
-            }
+    let Some(&first) = words.first() else { return };
+    let (record, first) = (|entry: u64| block.slot(index(entry)), index(first));
+    // The bytes that all share would waste the five that are sorted by.
+    loop {
+        let own = word(block.slot(first), depth);
+        let (differing, longest) = words.iter().fold((0, 0), |(differing, longest), &entry| {
+            (differing | word(record(entry), depth) ^ own, record(entry).len().max(longest))
+        });
+        depth += differing.leading_zeros() as usize / 8;
+        if differing != 0 {
+            break;
+        } else if depth >= longest {
+            out.append(block.span(first..first + 1));
+            return;
         }
     }
-    if are_equal {
-        out.append(block.span(index(first)..index(first) + 1));
-        return;
-    }
-    depth += shared.len();
     for entry in words.iter_mut() {
-        *entry = word(block.slot(index(*entry)), depth) & !INDEX_MASK | *entry & INDEX_MASK;
+        *entry = word(record(*entry), depth) & !INDEX_MASK | *entry & INDEX_MASK;
     }
     words.sort_unstable();
     for group in words.chunk_by_mut(|a, b| a >> INDEX_BITS == b >> INDEX_BITS) {

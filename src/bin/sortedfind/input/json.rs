@@ -66,7 +66,7 @@ pub fn locate(text: &[u8], path: &str) -> Result<Option<usize>, Fault> {
 }
 
 /// The span of the value at `start`. A number that the line's end may have cut off is no value.
-fn span(line: &[u8], start: usize) -> Result<Range<usize>, Fault> {
+pub(super) fn span(line: &[u8], start: usize) -> Result<Range<usize>, Fault> {
     let mut json = parser(&line[start..]);
     let (peek, first) = (json.peek()?, json.current_index());
     json.known_skip(peek)?;

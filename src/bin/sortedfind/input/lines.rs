@@ -11,7 +11,7 @@ use super::cell::is_typed;
 use super::comments::When;
 use super::delimiter::Delimiter;
 use super::format::{Format, Source};
-use super::json;
+use super::{flat, json};
 
 /// One bit for each byte of `block` that is among `bytes`.
 #[inline]
@@ -125,13 +125,14 @@ impl Lines {
                 _ => self.keep(|_, _, _| None),
             },
             Source::Json(picked) => {
-                let has_returns = memchr::memchr(b'\r', text).is_some();
+                let (has_returns, path) = (memchr::memchr(b'\r', text).is_some(), picked.only());
+                let is_flat =
+                    path.is_some_and(|path| !path.contains('.')) && !cfg!(sortedfind_portable);
                 self.keep(|_, _, line| {
-                    let bytes = &text[line.start as usize..line.end as usize];
-                    let span = json::plain_span(
-                        bytes,
-                        picked.only().filter(|_| !has_returns || !bytes.contains(&b'\r'))?,
-                    )?;
+                    let (rest, length) = (&text[line.start as usize..], line.len());
+                    let path = path.filter(|_| !has_returns || !rest[..length].contains(&b'\r'))?;
+                    let span = is_flat.then(|| flat::member(rest, length, path)).flatten();
+                    let span = span.or_else(|| json::plain_span(&rest[..length], path))?;
                     Some(line.start + span.start as u32..line.start + span.end as u32)
                 });
             }

@@ -11,6 +11,7 @@ pub mod comments;
 mod decode;
 mod delimiter;
 mod fault;
+mod flat;
 mod format;
 pub mod json;
 mod lines;

@@ -41,8 +41,9 @@ pub struct Sink<'a> {
 
 impl<'a> Sink<'a> {
     pub fn new(renderer: &Renderer<'a>, input: &Input, layout: &'a Layout) -> Result<Self> {
-        let (stopped_at, tally, first_bad, first_keyless, first_rows, has_warned) = Default::default();
-let key_within = key_within(&layout.format, layout.preamble.text());
+        let (stopped_at, tally, first_bad, first_keyless, first_rows, has_warned) =
+            Default::default();
+        let key_within = key_within(&layout.format, layout.preamble.text());
         // A log has no column that could be the wrong one.
         let has_key = layout.format.is_anywhere && matches!(layout.format.source, Source::Line);
         Ok(Self {

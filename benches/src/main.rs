@@ -5,6 +5,7 @@ mod commands;
 mod data;
 mod harness;
 mod joins;
+mod logs;
 mod lookups;
 mod sizes;
 mod types;
@@ -30,12 +31,14 @@ const SECTIONS: [(&str, Section); 8] = [
 type OwnSection = fn(usize) -> Result<()>;
 
 /// Each makes its own lists, of a fifth as many keys.
-const OWN_SECTIONS: [(&str, OwnSection); 5] = [
+const OWN_SECTIONS: [(&str, OwnSection); 7] = [
     ("types", types::run),
     ("wide-scale", types::scale),
     ("values", joins::values),
     ("blocks", joins::blocks),
     ("geoip", joins::geoip),
+    ("anywhere", logs::anywhere),
+    ("json", logs::json),
 ];
 
 fn main() -> Result<()> {

@@ -53,3 +53,39 @@ fn large_version_1_files_keep_their_bytes() {
         assert!((0..3_000_000).step_by(997).all(|at| index.rank(key(at)).unwrap() == Some(at)));
     }
 }
+
+/// A file of each kind that needs a feature bit: its name, the bits, and a key that it holds without
+/// listing it, or else one that it lists.
+const WITH_FEATURES: [(&str, u8, &str); 11] = [
+    ("text", 1, "two words"),
+    ("hex-mixed", 1, "CFCD208495D565EF66E7DFF9F98764DA"),
+    ("text-folded", 3, "ΣΊΣΥΦΟς"),
+    ("ipv4-ranges", 5, "255.255.255.255"),
+    ("ipv6-ranges", 5, "192.0.2.9"),
+    ("u64-ranges", 5, "18446744073709551614"),
+    ("i64-ranges", 5, "-2"),
+    ("u64-values", 9, "144"),
+    ("ipv4-ranges-values", 13, "10.0.77.9"),
+    ("bytes", 17, " padded "),
+    ("domain", 33, "https://x.ads.example.org/"),
+];
+
+#[test]
+fn files_with_features_open_whole() {
+    let folder = Folder::after(&format!("cp '{}'/fixtures/v1.1/* .", env!("CARGO_MANIFEST_DIR")));
+    for (name, features, key) in WITH_FEATURES {
+        // Release 1.0 says "upgrade" to any bit here.
+        assert_eq!(folder.read(&format!("{name}.bin"))[8..16], [0, 0, 0, 1, 0, 0, 0, features]);
+        let value = if name.ends_with("values") { "--value" } else { "" };
+        let script = format!(
+            "set -eo pipefail; sortedfind verify -q {name}.bin; sortedfind query -q {name}.bin -- '{key}'
+             sortedfind range {value} {name}.bin | cmp - {name}.txt
+             cut -f 1 {name}.txt | sortedfind query -q --all {name}.bin
+             sortedfind merge -q {name}.bin again.bin; cmp again.bin {name}.bin"
+        );
+        folder.run(&script).exits(0);
+    }
+    let facts = folder.run("sortedfind info --json ipv4-ranges-values.bin").json();
+    assert_eq!(facts["values"], serde_json::json!(["country", "network"]));
+    assert_ne!(folder.run("sortedfind info --json text.bin").json()["guide_pages"], 0);
+}

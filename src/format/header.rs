@@ -215,7 +215,7 @@ impl Header {
     }
 
     fn has_sound_sections(&self) -> bool {
-        let (Extras { columns, value_width, covering, .. }, key_type) =
+        let (Extras { columns, value_width, value_pages, names, covering, .. }, key_type) =
             (self.extras, self.schema.key_type);
         let is_sound = |section: &Section| {
             let (root, least) = (&section.root, samples::least_room(section.encoding.width));
@@ -229,6 +229,7 @@ impl Header {
                 may_have_several && one.encoding.width < next.encoding.width
             })
             && (columns > 0) == (value_width > 0)
+            && (columns > 0 || (value_pages, names) == Default::default())
             && columns <= values::MOST_COLUMNS
             && (covering == 0 || key_type == KeyType::Domain)
     }

@@ -103,6 +103,7 @@ impl Schema {
                 let is_folded =
                     |mut folded: Scratch| fold(bytes, &mut folded).is_some() && folded == bytes;
                 self.admits(bytes)
+                    && (self.key_type != KeyType::Text || *self.trim(bytes) == *bytes)
                     && slot[bytes.len()..].iter().all(|&byte| byte == 0)
                     && (!self.ignores_case || is_folded(Scratch::new()))
             }

@@ -93,7 +93,8 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         if self.key <= last {
             (self.left.end, self.high) = (self.left.end.min(start), first);
         }
-        if self.key >= first {
+        // In a forged page `first` may be above `last`, and one side must move all the same.
+        if self.key >= first.min(last) {
             (self.left.start, self.low) = (self.left.start.max(start + S::WINDOW as u64), last);
         }
         observer.read(|| {

@@ -178,6 +178,7 @@ fn verify_sees_through_a_valid_checksum_on_a_data_page() {
     for (page, offset, byte, reason) in [
         (3, 255, b'9', "out of order"),
         (3, 300, 0, "not of the file's type"),
+        (3, 255, b' ', "not of the file's type"),
         (3, 15 * 255, b'0', "fence"),
         (15, 4090, 1, "padding"),
     ] {
@@ -230,4 +231,24 @@ fn other_things_are_not_indexes() {
     folder
         .run("sortedfind verify -q ids.txt good.bin empty")
         .fails(&["ids.txt", "empty", "2 of 3"]);
+}
+
+/// Both ends of a probe's window may then rule the key out.
+#[test]
+fn keys_out_of_order_under_a_valid_checksum_do_not_hang_a_search() {
+    let (folder, mut bytes) =
+        (Folder::new(), include_bytes!("../../fixtures/v1/uuid.bin").to_vec());
+    let page = &mut bytes[PAGE..2 * PAGE];
+    page[0] = 0xff;
+    let seal = [&1u64.to_be_bytes()[..], &20u64.to_be_bytes(), &[5, 0, 16]].concat();
+    let checksum = crc32c::crc32c_append(crc32c::crc32c(&page[..PAGE - 4]), &seal);
+    page[PAGE - 4..].copy_from_slice(&checksum.to_be_bytes());
+    folder.write("k", bytes);
+    folder.write("keys", include_bytes!("../../fixtures/v1/uuid.txt"));
+    folder.run("sortedfind verify k").fails(&["damaged"]).never_says("checksum");
+    for algorithm in Algorithm::ALL.iter().map(|algorithm| algorithm.name()) {
+        let script =
+            format!("timeout 60 sortedfind query -c --stats --algorithm {algorithm} k < keys");
+        assert!(matches!(folder.run(&script).status, 0 | 2), "{algorithm}");
+    }
 }

@@ -106,8 +106,7 @@ fn impossible_fields_in_the_header() {
         {
             let mut bytes = own.bytes.clone();
             bytes[offset] ^= change;
-            let checksum = crc32c::crc32c_append(crc32c::crc32c(&bytes[..PAGE - 4]), &[0; 19]);
-            bytes[PAGE - 4..PAGE].copy_from_slice(&checksum.to_be_bytes());
+            reseal_header(&mut bytes);
             folder.write("k", bytes);
             if let Ok(index) = Index::open(folder.path("k")) {
                 let _ = (
@@ -120,4 +119,19 @@ fn impossible_fields_in_the_header() {
             }
         }
     }
+}
+
+#[test]
+fn a_file_with_no_values_names_no_columns() {
+    let (folder, mut bytes) =
+        (Folder::new(), include_bytes!("../../fixtures/v1.1/domain.bin").to_vec());
+    bytes[52] = 1;
+    reseal_header(&mut bytes);
+    folder.write("k", bytes);
+    assert!(matches!(Index::open(folder.path("k")), Err(Error::Damaged { page: 0, .. })));
+}
+
+fn reseal_header(bytes: &mut [u8]) {
+    let checksum = crc32c::crc32c_append(crc32c::crc32c(&bytes[..PAGE - 4]), &[0; 19]);
+    bytes[PAGE - 4..PAGE].copy_from_slice(&checksum.to_be_bytes());
 }

@@ -1,5 +1,6 @@
 //! Keys in running text. [`rules`] says what they are, and [`sieve`] finds the places to look.
 
+mod escapes;
 mod rules;
 mod sieve;
 #[cfg(test)]
@@ -82,6 +83,9 @@ impl Batch {
             sieve::words(pattern, schema, text, &mut words);
             words.drain(..).for_each(|word| apply(pattern, &word, &mut candidates));
         }
+        escapes::words_beside(Pattern::all_for(schema.key_type), text, |pattern, word| {
+            apply(pattern, &(word.start as u32..word.end as u32), &mut candidates)
+        });
         candidates.retain(|span| self.accepts(cut(text, span)));
         sieve::words(usual, schema, text, &mut words);
         if candidates.is_empty() {
@@ -101,6 +105,7 @@ impl Batch {
         } else {
             words.iter().for_each(|word| apply(usual, word, &mut candidates));
             candidates.sort_by_key(|span| (span.start, Reverse(span.end)));
+            candidates.dedup();
             self.take(text, &candidates, spans, Self::take_slowly(text));
         }
         words.clear();

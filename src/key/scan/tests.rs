@@ -10,16 +10,19 @@ type Found = Vec<(Range<usize>, Key)>;
 
 /// The plain scanner.
 fn word_by_word(schema: Schema, text: &[u8]) -> Found {
-    let mut found = Found::new();
-    for pattern in Pattern::all_for(schema.key_type) {
-        for word in runs(text, |byte| pattern.letters().has(byte)) {
-            pattern.apply(schema, &text[word.clone()], &mut |part| {
-                let span = word.start + part.start..word.start + part.end;
-                found.extend(schema.parse(&text[span.clone()]).map(|key| (span, key)));
-            });
-        }
+    let (mut found, patterns) = (Found::new(), Pattern::all_for(schema.key_type));
+    let mut take = |pattern: Pattern, word: Range<usize>| {
+        pattern.apply(schema, &text[word.clone()], &mut |part| {
+            let span = word.start + part.start..word.start + part.end;
+            found.extend(schema.parse(&text[span.clone()]).map(|key| (span, key)));
+        });
+    };
+    for &pattern in patterns {
+        runs(text, |byte| pattern.letters().has(byte)).for_each(|word| take(pattern, word));
     }
+    super::escapes::words_beside(patterns, text, take);
     found.sort_by_key(|(span, _)| (span.start, Reverse(span.end)));
+    found.dedup();
     found
 }
 
@@ -71,7 +74,16 @@ fn the_sieve_loses_nothing_wherever_its_blocks_end() {
 #[test]
 fn keys_in_running_text() {
     let upper = MD5.to_uppercase();
-    let cases: [(Schema, String, String); 13] = [
+    let cases: [(Schema, String, String); 18] = [
+(
+    KeyType::Ipv6.into(),
+    r"a\n1.0.0.1 %2F1.0.0.2%2F #0111.0.0.3 \u003c1.0.0.4 \u001b[1;31m1.0.0.5 \x221.0.0.6 \ta::7 %311.0.0.8 \\n1.0.0.9".into(),
+    "1.0.0.1 1.0.0.2 1.0.0.3 1.0.0.4 1.0.0.5 1.0.0.6 a::7".into(),
+),
+(hex(16), format!("%3D{MD5} \x1b[1m{MD5}\x1b[m %41{MD5}"), format!("{MD5} {MD5}")),
+(KeyType::Domain.into(), r"\na.example \\nas.example %2Fb.example".into(), "na.example a.example nas.example b.example".into()),
+(KeyType::Text.into(), r#"a\n \"b\""#.into(), r"a\n a \ b\ b".into()),
+(KeyType::U64.into(), "%2F1".into(), "".into()),
         (
             KeyType::Ipv4.into(),
             "ip=1.0.0.1, 1.0.0.2. 1.0.0.3:80 1.0.0.4.443 1.0.0.5/32 ::ffff:1.0.0.6 ...1.0.0.7.http \

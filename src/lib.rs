@@ -23,8 +23,12 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! For bulk work, parse keys into a [`Batch`]. Any number of threads can [add](Builder::add)
-//! batches to one builder, and a [`Searcher`] looks them up with no allocation.
+//! A [`Schema`] adds ranges, case folding or covering domains to a key type, and
+//! [`Draft::values`] stores values beside the keys.
+//!
+//! For bulk work, parse keys into a [`Batch`], or [scan](Batch::scan) a log for them. Any number of
+//! threads can [add](Builder::add) batches to one builder, and a [`Searcher`] looks them up with no
+//! allocation.
 //!
 //! A file must not be changed in place while it is open: see [`Index::open`].
 //!

@@ -99,7 +99,7 @@ fn lines_that_hold_keys_point_the_way() {
     let log = "nothing here\n".repeat(40) + "peer 192.0.2.1:80 up\n";
     filtered(BLOCKS, &log, "").fails(&["--anywhere", "`192.0.2.1`"]);
     filtered(BLOCKS, "title 192.0.2.1:80\n", "").fails(&["--anywhere"]);
-filtered(BLOCKS, "no: key\n", "").fails(&["no line"]).never_says("--anywhere");
+    filtered(BLOCKS, "no: key\n", "").fails(&["no line"]).never_says("--anywhere");
     filtered(("bob\n", ""), "user=bob\n", "").exits(1).says(&["--anywhere would find `bob`"]);
     listed("192.0.2.1\nalso 192.0.2.2:80\n", "-t ipv4").fails(&["line 2", "--anywhere"]);
 }
@@ -163,4 +163,23 @@ fn a_live_log_is_answered_at_once() {
     }
     drop(input);
     assert!(child.wait().unwrap().success());
+}
+
+#[test]
+fn the_path_of_a_url_is_not_gathered() {
+    let urls = "http://10.0.0.0/8.exe 10.1.0.0/31\nhttp://a.example:80/b.exe,ftp://me@c.example/d/e.zip f.example\n";
+    listed(urls, "--anywhere -t ipv4").prints("10.0.0.0\n10.1.0.0/31\n");
+    listed(urls, "--anywhere -t domain").prints("a.example\nc.example\nf.example\n");
+}
+
+#[test]
+fn keys_are_gathered_from_a_member_of_an_array() {
+    let array =
+        "[\n {\n  \"m\": \"to 10.0.0.1\",\n  \"n\": \"10.0.0.9\"\n },\n {\"m\": \"10.0.0.2\"}\n]\n";
+    listed(array, "--anywhere -t ipv4 -k m").prints("10.0.0.1\n10.0.0.2\n");
+}
+
+#[test]
+fn a_log_named_as_for_grep_is_pointed_to_input() {
+    filtered(BLOCKS, LOG, "-o k").fails(&["--input k"]);
 }

@@ -60,6 +60,14 @@ fn a_marked_comment_names_the_columns() {
 }
 
 #[test]
+fn a_later_header_may_not_move_the_columns() {
+    let log = |second: &str| format!("#Fields: day to from\n1 7 5\n#Fields: {second}\n2 5 7\n");
+    listed(log("date to from"), "-k from").prints("5\n7\n");
+    listed(log("day from to"), "-k from --skip-invalid").fails(&["line 3", "second header"]);
+    filtered(FIVE, log("day from to"), "-k from").exits(2).says(&["line 3", "second header"]);
+}
+
+#[test]
 fn a_spreadsheet_s_error_value_is_a_cell() {
     listed("#N/A\n1\n#REF!\n2\n", "-q").prints("1\n2\n").says(&["warning", "2 lines", "line 1"]);
     listed("n,id\n#DIV/0!,4\nx,#VALUE!\ny,5\n", "-k id").prints("4\n5\n").says(&["1 line"]);

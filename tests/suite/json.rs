@@ -122,3 +122,19 @@ fn json_past_the_limits_is_refused() {
     filtered(FIVE, nested(1_000_000), "-k id").fails(&["line 1", "nested"]);
     run("(echo -n '[\"'; tr '\\0' a < /dev/zero) | sortedfind build - k").fails(&["16 MiB"]);
 }
+
+#[test]
+fn objects_may_share_a_line() {
+    let lines = "{\"id\":1,\"v\":\"}{\"}\n{\"id\":2}{\"id\":3} {\"id\":4}\n";
+    listed(lines, "-k id").prints("1\n2\n3\n4\n");
+    filtered(("4\n", ""), lines, "-nk id").prints("2:{\"id\":2}{\"id\":3} {\"id\":4}\n");
+    listed(lines, "-k id --value v").fails(&["line 2", "several JSON objects"]);
+    listed(lines, "-k id --anywhere -t u64").fails(&["line 2", "several JSON objects"]);
+}
+
+#[test]
+fn a_value_that_repeats_a_member_s_name_gets_a_warning() {
+    let list = ("1,a\n", "--value 2");
+    filtered(list, "{\"id\":1,\"value\":5}\n", "-k id --value").exits(0).says(&["`value` already"]);
+    filtered(list, "{\"id\":1}\n", "-k id --value").exits(0).never_says("warning");
+}

@@ -86,3 +86,10 @@ fn colons_between_pairs_are_hex_unless_they_could_be_columns() {
     listed("00:00:5E:00:53:01\n00:00:5e:00:53:af\n", "").prints("00005e005301\n00005e0053af\n");
     listed("10:20\n11:45\n", "").fails(&["--field"]);
 }
+
+#[test]
+fn addresses_with_more_after_a_colon_get_a_note() {
+    let list = "ann@example.org:one\nbob@example.org:two\n";
+    listed(list, "").prints(list).says(&["-k 1 -d : for `ann@example.org`"]);
+    listed(list, "-k 1 -d :").prints("ann@example.org\nbob@example.org\n");
+}

@@ -59,7 +59,8 @@ pub fn run(args: &Args) -> Result<()> {
     let info = draft.merge(operation, &inputs, |keys| bar.set_position(keys))?;
     drop(bar);
     if !args.quiet {
-        let replaced = format!(" (in place of {}, which were no input)", counted(displaced, "key"));
+        let replaced =
+            format!(" (in place of {} of a file that was no input)", counted(displaced, "key"));
         note!(
             "{}: {}{}",
             output.display(),

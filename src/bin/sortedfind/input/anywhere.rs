@@ -50,6 +50,9 @@ impl Format {
             self.pick(record, cells)
                 .or_else(|fault| if fault == Fault::NotScalar { Ok(()) } else { Err(fault) })?;
         }
+        if matches!(self.source, Source::Json(_)) && json::objects(record).nth(1).is_some() {
+            return Err(Fault::SeveralObjects);
+        }
         let (field, before) = (self.field(record).ok_or(Fault::NoKey)?, keys.len());
         let unescaped = matches!(self.source, Source::Json(_))
             .then(|| json::unescape(&record[field.clone()]))
@@ -71,21 +74,17 @@ impl Format {
 
 /// Adds the keys that a text means to list, given the spans of all that a lookup would try.
 fn gather(text: &[u8], marks: &[Range<u32>], keys: &mut Batch) -> Result<(), Fault> {
-    let (schema, mut done, mut url_end) = (keys.schema(), 0, 0);
+    let (schema, mut done, mut is_in_path) = (keys.schema(), 0, false);
+    let is_address = matches!(schema.key_type(), KeyType::Ipv4 | KeyType::Ipv6);
     for Range { start, end } in marks.iter().map(|mark| mark.start as usize..mark.end as usize) {
-        let (before, key) = (&text[..start], &text[start..end]);
-        if schema.key_type() == KeyType::Domain {
-            // `setup.exe` in the path of a URL is no host.
-            if start < url_end && !before.ends_with(b"//") {
-                continue;
-            }
-            if start >= url_end && text[end..].starts_with(b"/") {
-                url_end = end
-                    + text[end..].iter().take_while(|byte| !b" \t,;\"'<>|".contains(byte)).count();
-            }
+        let (gap, key) = (&text[done.min(start)..start], &text[start..end]);
+        let is_url_s_host = gap.ends_with(b"//") || gap.ends_with(b"@");
+        if let Some(last) = gap.iter().rfind(|byte| b"/ \t,;\"'<>|".contains(byte)) {
+            is_in_path = *last == b'/' && !is_url_s_host;
         }
-        let is_address = matches!(schema.key_type(), KeyType::Ipv4 | KeyType::Ipv6);
-        match is_address.then(|| block(keys, key, &text[start..])).flatten() {
+        // `setup.exe` in the path of a URL is no host, and `/9` there is no prefix length.
+        match (is_address && !is_url_s_host).then(|| block(keys, key, &text[start..])).flatten() {
+            _ if is_in_path && schema.key_type() == KeyType::Domain => {}
             Some(_) if !schema.has_ranges() => return Err(Fault::NeedsType),
             // The end of `64:ff9b::192.0.2.1`.
             None if is_address && start < done => {}

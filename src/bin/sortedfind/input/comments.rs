@@ -4,6 +4,14 @@ use super::cell::{after_blanks, is_comment};
 use super::delimiter::Delimiter;
 use super::record::Splitter;
 
+/// How Zeek and W3C logs mark the comment that names their columns.
+pub const FIELDS_MARKS: [&[u8]; 2] = [b"#fields\t", b"#Fields: "];
+
+/// The names in such a comment.
+pub fn after_fields_mark(line: &[u8]) -> Option<&[u8]> {
+    FIELDS_MARKS.iter().find_map(|mark| line.strip_prefix(*mark))
+}
+
 /// When a line that begins with a comment's mark is one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum When {

@@ -22,5 +22,16 @@ pub enum Fault {
     /// A member that has members of its own.
     NotScalar,
     Broken,
+    /// A JSON line with more than one, where only one can be read.
+    SeveralObjects,
     TooDeep,
+    /// A second header, which has the columns in other places.
+    NewColumns,
+}
+
+impl Fault {
+    /// Whether keys may be lost unseen if reading goes on.
+    pub fn is_fatal(self) -> bool {
+        matches!(self, Self::TooDeep | Self::NewColumns)
+    }
 }

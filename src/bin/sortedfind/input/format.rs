@@ -5,7 +5,7 @@ use std::ops::Range;
 use sortedfind::{KeyType, Schema};
 
 use super::cell::{bare, is_filled};
-use super::comments::{Comments, split_trailing};
+use super::comments::{Comments, after_fields_mark, split_trailing};
 use super::delimiter::Delimiter;
 use super::fault::Fault;
 use super::json;
@@ -40,6 +40,9 @@ pub struct Format {
     pub is_drawn: bool,
     /// Keys are sought within the line or field, and are not all of it.
     pub is_anywhere: bool,
+    /// The names in a header that is a marked comment, if columns were found by them. A log may have
+    /// more such headers.
+    pub marked_header: Option<Vec<u8>>,
 }
 
 #[derive(Clone, Debug)]
@@ -160,6 +163,7 @@ impl Format {
             comments,
             is_drawn: false,
             is_anywhere: false,
+            marked_header: None,
         }
     }
 
@@ -186,6 +190,17 @@ impl Format {
             Source::Json(Picked { key, .. }) if key.len() == 1 => json::member(record, &key[0]),
             _ => self.cell(record).map(|cell| span_in(record, cell.trim_ascii())),
         }
+    }
+
+    /// Whether a comment is a later header, under which the columns that are read have other names.
+    pub(super) fn moves_columns(&self, comment: &[u8]) -> bool {
+        let (Some(own), Some(new), Source::Columns(picked, _)) =
+            (&self.marked_header, after_fields_mark(comment), &self.source)
+        else {
+            return false;
+        };
+        let name = |header, column| self.splitter.fields(header).nth(column);
+        picked.all().any(|&column| name(own, column) != name(new, column))
     }
 
     /// Replaces `cells` with those of a record.
@@ -283,16 +298,17 @@ fn span_in(whole: &[u8], part: &[u8]) -> Range<usize> {
 
 fn pick_members(record: &[u8], picked: &Picked<String>, cells: &mut Cells) -> Result<(), Fault> {
     let mut are_scalars = true;
-    for path in picked
-        .key
-        .iter()
-        .map(|path| Some(path.as_str()))
-        .chain(picked.key.is_empty().then_some(None))
-    {
-        json::each(record, path, picked.key.len() <= 1, &mut |text, is_scalar| {
-            are_scalars &= is_scalar;
-            cells.add_key(text);
-        })?;
+    for (number, object) in json::objects(record).enumerate() {
+        if number > 0 && picked.only().is_none() {
+            return Err(Fault::SeveralObjects);
+        }
+        let paths = picked.key.iter().map(|path| Some(path.as_str()));
+        for path in paths.chain(picked.key.is_empty().then_some(None)) {
+            json::each(object, path, picked.key.len() <= 1, &mut |text, is_scalar| {
+                are_scalars &= is_scalar;
+                cells.add_key(text);
+            })?;
+        }
     }
     if let Some(path) = &picked.end {
         json::each(record, Some(path), false, &mut |text, _| cells.end = Some(cells.keep(text)))?;

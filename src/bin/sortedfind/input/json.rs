@@ -1,8 +1,11 @@
 //! One member of a JSON line, found without building a tree.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use jiter::{Jiter, JiterError, JiterErrorType, JsonErrorType, Peek};
+
+use memchr::memmem::Finder;
 
 use super::fault::Fault;
 
@@ -142,6 +145,27 @@ pub fn each(
         peek => take(value, peek != Peek::Array && peek != Peek::Object),
     }
     Ok(())
+}
+
+/// Whether two objects may stand side by side in `text`, as when files with no last line end are joined.
+#[inline]
+pub fn may_have_seam(text: &[u8]) -> bool {
+    static SEAMS: LazyLock<[Finder<'static>; 2]> = LazyLock::new(|| ["}{", "} {"].map(Finder::new));
+    SEAMS.iter().any(|seam| seam.find(text).is_some())
+}
+
+/// A line's objects. Nearly every line is one.
+pub fn objects(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let (mut rest, has_seam) = (Some(line), may_have_seam(line));
+    std::iter::from_fn(move || {
+        let (text, mut json) = rest.take().map(|text| (text, parser(text)))?;
+        if !has_seam || json.next_skip().is_err() || !is_object(&text[json.current_index()..]) {
+            return Some(text);
+        }
+        let (object, others) = text.split_at(json.current_index());
+        rest = Some(others);
+        Some(object)
+    })
 }
 
 /// Whether a row begins as a JSON object does.

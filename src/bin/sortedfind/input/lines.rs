@@ -128,8 +128,10 @@ impl Lines {
                 let (has_returns, path) = (memchr::memchr(b'\r', text).is_some(), picked.only());
                 let is_flat =
                     path.is_some_and(|path| !path.contains('.')) && !cfg!(sortedfind_portable);
+                let has_seams = json::may_have_seam(text);
                 self.keep(|_, _, line| {
                     let (rest, length) = (&text[line.start as usize..], line.len());
+                    let path = path.filter(|_| !has_seams || !json::may_have_seam(&rest[..length]));
                     let path = path.filter(|_| !has_returns || !rest[..length].contains(&b'\r'))?;
                     let span = is_flat.then(|| flat::member(rest, length, path)).flatten();
                     let span = span.or_else(|| json::plain_span(&rest[..length], path))?;

@@ -93,7 +93,14 @@ impl Format {
                 rows.sight(Sign::Joined, &span);
             }
             if self.is_comment(line) {
-                rows.comments.push(span);
+                match self.moves_columns(line) {
+                    true => rows.bad.push(Bad {
+                        span,
+                        after: rows.keys.len(),
+                        fault: Fault::NewColumns,
+                    }),
+                    false => rows.comments.push(span),
+                }
                 continue;
             }
             if self.is_drawn && (is_rule(line) || is_footer(line)) {

@@ -6,7 +6,7 @@ use super::detect::{is_grouped, is_range, is_rounded, shows_key};
 use super::table::{all_delimiters, show_columns};
 use crate::input::cell::{is_footer, is_typed, whole_digits};
 use crate::input::comments::{is_remark, split_trailing};
-use crate::input::{Cells, Delimiter, Fault, Format, Sign, Source, json};
+use crate::input::{Cells, Delimiter, Fault, Format, Rows, Sign, Source, json};
 use crate::output::quoted;
 
 /// Why a cell is not a key.
@@ -112,9 +112,16 @@ pub fn describe(format: &Format, record: &[u8], fault: Fault) -> String {
             format!("{shown} has no string or number{place}{}", members.unwrap_or_default())
         }
         Fault::Broken => format!("{shown} is not valid JSON"),
-        Fault::TooDeep => {
-            format!("{shown} is JSON that is nested more than {} deep", json::MOST_DEPTH)
+        Fault::SeveralObjects => {
+            format!("{shown} has several JSON objects; `jq -c` gives each a line")
         }
+        Fault::TooDeep => format!(
+            "{shown} is JSON that is nested more than {} deep; take the member out first, as with `jq -c`",
+            json::MOST_DEPTH
+        ),
+        Fault::NewColumns => format!(
+            "{shown} is a second header, with the columns in other places; read each part of the log by itself"
+        ),
     }
 }
 
@@ -151,6 +158,11 @@ fn hint(format: &Format, cell: &[u8]) -> String {
 pub fn key_within(format: &Format, text: &[u8]) -> Option<String> {
     let (mut keys, mut marks) = (Batch::new(format.schema), Vec::new());
     keys.scan(text, &mut marks).ok().filter(|()| !format.is_anywhere)?;
+    if format.is_list {
+        let (gathering, mut rows) = (Format::lines(format.schema), Rows::default());
+        Format { is_list: true, is_anywhere: true, ..gathering }.parse(text, &mut rows);
+        return rows.keys.get(0).map(|key| quoted(key.to_string().as_bytes()));
+    }
     marks.first().map(|mark| quoted(&text[mark.start as usize..mark.end as usize]))
 }
 

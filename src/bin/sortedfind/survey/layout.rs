@@ -12,7 +12,7 @@ use super::source::{self, Located};
 use super::table::{Row, Table};
 use super::{columns, names};
 use crate::input::cell::{bare, is_comment, is_filled, is_footer, is_rule, is_typed};
-use crate::input::comments::{Comments, When};
+use crate::input::comments::{Comments, When, after_fields_mark};
 use crate::input::{Chunk, Delimiter, Ends, Format, Input, Source, json};
 use crate::output::quoted;
 
@@ -114,7 +114,10 @@ impl Layout {
             && base.schema.key_type() != KeyType::Bytes
             && (is_typed || is_declared);
         let comments = comments(base, &source, sample, reading);
-        let mut format = Format { source, splitter, comments, is_drawn, ..base.clone() };
+        let marked_header =
+            named.as_ref().and_then(|header| after_fields_mark(header.text)).map(<[u8]>::to_vec);
+        let mut format =
+            Format { source, splitter, comments, is_drawn, marked_header, ..base.clone() };
 
         let is_named =
             |row: &[u8]| named.as_ref().is_some_and(|header| std::ptr::eq(header.text, row));

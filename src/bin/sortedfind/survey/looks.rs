@@ -69,6 +69,11 @@ fn is_mail_address(cell: &[u8]) -> bool {
     host.is_some_and(|host| host.contains(&b'.') && Schema::from(KeyType::Domain).accepts(host))
 }
 
+/// The address in `ann@example.org:more`.
+fn login(cell: &[u8]) -> Option<&[u8]> {
+    Some(&cell[..memchr::memchr(b':', cell)?]).filter(|start| is_mail_address(start))
+}
+
 impl Look {
     /// The keys that a cell would give, if it has this look.
     fn keys(&self, cell: &[u8]) -> Option<Vec<Key>> {
@@ -82,6 +87,13 @@ impl Look {
 
 /// Advice, if most of these cells have one look. It has been tried on them, and shows what it gives.
 pub fn advice(cells: &[Vec<u8>], ignores_case: bool) -> Option<String> {
+    let logins: Vec<&[u8]> = cells.iter().filter_map(|cell| login(cell)).collect();
+    if 2 * logins.len() > cells.len() {
+        let first = quoted(logins[0]);
+        return Some(format!(
+            "it looks like e-mail addresses with more after a colon; pass -k 1 -d : for {first}"
+        ));
+    }
     let mut looks = LOOKS.iter().filter(|look| !(ignores_case && look.key_type == KeyType::Text));
     looks.find_map(|look| {
         let read: Vec<(&[u8], Vec<Key>)> =

@@ -2,9 +2,10 @@
 
 use sortedfind::KeyType;
 
-use super::sample::{FIELDS_MARKS, PREAMBLE_ROWS, Sample};
+use super::sample::{PREAMBLE_ROWS, Sample};
 use super::table::{Column, Row, STRONG, Table, WEAK, show_columns};
 use crate::input::cell::{after_blanks, bare};
+use crate::input::comments::after_fields_mark;
 use crate::input::{Delimiter, Splitter};
 use crate::output::quoted;
 
@@ -93,8 +94,9 @@ fn named(splitter: Splitter, header: &[u8], name: &str) -> Vec<usize> {
 
 /// A header may be written as a comment: `# id,name`.
 pub fn uncommented<'a>(row: &'a [u8], name: &str) -> Option<&'a [u8]> {
-    let marked = FIELDS_MARKS.iter().find_map(|mark| row.strip_prefix(*mark));
-    marked.or(after_blanks(row).strip_prefix(b"#")).filter(|_| !name.starts_with('#'))
+    after_fields_mark(row)
+        .or(after_blanks(row).strip_prefix(b"#"))
+        .filter(|_| !name.starts_with('#'))
 }
 
 fn consider<'a>(
@@ -114,8 +116,7 @@ fn consider<'a>(
     let alike = below.rows.iter().filter(|other| other.fields == fields).count();
     let merit = Merit {
         has_sure_delimiter: is_given || !WEAK.contains(&delimiter),
-        is_no_comment: comment.is_none()
-            || FIELDS_MARKS.iter().any(|mark| row.text.starts_with(mark)),
+        is_no_comment: comment.is_none() || after_fields_mark(row.text).is_some(),
         fits: below.rows.is_empty() || below.is_most(alike),
     };
     let has_other = text.iter().any(|&byte| STRONG.contains(&Delimiter::Byte(byte)));
@@ -129,7 +130,7 @@ fn consider<'a>(
 fn what_there_is(sample: Sample<'_>, delimiters: &[Delimiter]) -> String {
     let first_row = |delimiter: Delimiter, least_fields: usize| {
         let marked = Table::new(delimiter, sample, 0, false).rows.into_iter().filter_map(|row| {
-            let text = FIELDS_MARKS.iter().find_map(|mark| row.text.strip_prefix(*mark))?;
+            let text = after_fields_mark(row.text)?;
             Some(Row { text, ..row })
         });
         let mut rows =

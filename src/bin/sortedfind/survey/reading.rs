@@ -64,7 +64,7 @@ impl Reading {
             "bytes keys are never decoded, so --encoding does not go with them"
         );
         if self.is_anywhere {
-            return self.opening_to_scan(key_type);
+            return self.opening_to_scan(key_type, is_list);
         }
         if let (Some(key_type), 2.., false) = (key_type, self.fields.key.len(), is_plain) {
             anyhow::bail!(
@@ -81,7 +81,7 @@ impl Reading {
         })
     }
 
-    fn opening_to_scan(&self, key_type: Option<KeyType>) -> Result<Opening> {
+    fn opening_to_scan(&self, key_type: Option<KeyType>, is_list: bool) -> Result<Opening> {
         let key_type = key_type.context("--anywhere needs --type, to say which keys to gather")?;
         Batch::new(key_type).scan(b"", &mut Vec::new()).context("--anywhere")?;
         ensure!(
@@ -90,6 +90,7 @@ impl Reading {
         );
         // A CR within a line of a log is no line end.
         let ends = if self.is_running_text() { Ends::Either } else { Ends::Any };
-        Ok(Opening { charset: self.charset, ends, ..Opening::default() })
+        let may_be_array = is_list && self.members().is_some() && !self.is_running_text();
+        Ok(Opening { charset: self.charset, ends, may_be_array, is_raw: false })
     }
 }

@@ -5,7 +5,7 @@ use memchr::memmem;
 
 use super::reading::Reading;
 use crate::input::cell::{is_comment, is_footer, is_rule};
-use crate::input::comments::{Comments, Holds, When, is_remark};
+use crate::input::comments::{Comments, FIELDS_MARKS, Holds, When, is_remark};
 use crate::input::{Ends, Input, Splitter};
 
 pub const SAMPLE_ROWS: usize = 1000;
@@ -13,8 +13,6 @@ pub const SAMPLE_ROWS: usize = 1000;
 pub const PREAMBLE_ROWS: usize = 20;
 /// A sample ends here even if it is short of rows.
 const SAMPLE_BYTES: usize = 4 << 20;
-/// How Zeek and W3C logs mark the comment that names their columns.
-pub const FIELDS_MARKS: [&[u8]; 2] = [b"#fields\t", b"#Fields: "];
 
 #[derive(Clone, Copy, Debug)]
 pub struct Sample<'a> {

@@ -92,6 +92,10 @@ impl Worker {
             format!("{}: line {}: {what}", origin.name, chunk.line_at(span.start))
         };
         let fault = |bad: &Bad| at(&bad.span, describe(format, record(&bad.span), bad.fault));
+        // The rows after it would be misread, so it cannot be skipped.
+        if let Some(header) = rows.bad.iter().find(|bad| bad.fault == Fault::NewColumns) {
+            bail!(fault(header));
+        }
         let mut invalid: Vec<&Bad> = rows.bad.iter().collect();
         let mut those =
             |faults: &[Fault]| invalid.extract_if(.., |bad| faults.contains(&bad.fault)).collect();

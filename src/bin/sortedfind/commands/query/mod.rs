@@ -12,7 +12,7 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::ColorChoice;
 use sortedfind::{Cost, Index, KeyType};
 
@@ -46,7 +46,8 @@ pub struct Args {
     file: PathBuf,
     /// Keys to look up; put `--` before one such as `-inf`. With none, the lines of standard input are filtered
     #[arg(value_name = "KEY", allow_negative_numbers = true)]
-    #[arg(conflicts_with_all = ["input", "field", "delimiter", "header", "encoding", "comments", "keep_comments", "no_quotes", "anywhere", "only_matching"])]
+    #[arg(conflicts_with_all = ["input", "header", "encoding", "comments", "keep_comments"])]
+    #[arg(conflicts_with_all = ["delimiter", "no_quotes"])]
     keys: Vec<OsString>,
     /// Filter this file in place of standard input
     #[arg(long, value_name = "PATH")]
@@ -181,6 +182,14 @@ impl Args {
 }
 
 pub fn run(args: &Args) -> Result<bool> {
+    // `grep`'s habit is to name the file to filter.
+    if let Some(key) = args.keys.first().filter(|_| args.is_anywhere() || args.text.has_field()) {
+        bail!(
+            "--anywhere, -o and --field read a stream, and cannot be used with a KEY; \
+         to filter a file, pass --input {}",
+            key.display()
+        );
+    }
     let (index, before) = args.cost.open(&args.file)?;
     let question = args.question(&index)?;
     let (tally, cost) = if args.keys.is_empty() {
@@ -193,7 +202,7 @@ pub fn run(args: &Args) -> Result<bool> {
         if reading.is_anywhere && index.holds_phrases()? {
             output::note!(
                 "{}: warning: some keys hold a blank or one of |,;\"'()[]{{}}<>=, which part words, so \
-         --anywhere cannot find those; -k finds them as a whole field",
+                 --anywhere cannot find those; -k finds them as a whole field",
                 args.file.display()
             );
         }

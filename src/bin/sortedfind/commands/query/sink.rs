@@ -8,7 +8,7 @@ use sortedfind::KeyType;
 use super::answer::Desk;
 use super::question::{Question, Tally};
 use super::render::Renderer;
-use crate::input::{Bad, Charset, Fault, Input, Rows, Sign, Source, offset_after};
+use crate::input::{Bad, Charset, Fault, Input, Rows, Sign, Source, json, offset_after};
 use crate::output::{counted, note, quoted};
 use crate::survey::advice::{describe, explain_sign, key_within};
 use crate::survey::{ARRAY_ADVICE, Layout, misread};
@@ -67,14 +67,7 @@ impl<'a> Sink<'a> {
     /// Writes a chunk's answers. Returns whether more are wanted.
     pub fn take(&mut self, desk: &Desk<'_>, tally: Tally) -> Result<bool> {
         let (Desk { chunk, rows, .. }, format) = (desk, &self.layout.format);
-        if !self.has_key && (tally.found > 0 || shows_key(rows)) {
-            self.has_key = true;
-            self.tell_guesses();
-        }
         self.tally.add(tally);
-        if !self.has_key && self.key_within.is_none() {
-            self.key_within = key_within(format, chunk.text());
-        }
         if let Some(end) = desk.stop {
             self.stopped_at = Some(offset_after(chunk, end, self.charset));
         }
@@ -84,6 +77,13 @@ impl<'a> Sink<'a> {
             .chain(rows.bad.iter().map(|bad| &bad.span))
             .take(misread::ROWS - self.first_rows.len());
         self.first_rows.extend(wanted.map(|span| misread::excerpt(Rows::line(chunk.text(), span))));
+        if !self.has_key && (tally.found > 0 || shows_key(rows)) {
+            self.has_key = true;
+            self.tell_guesses();
+        }
+        if !self.has_key && self.key_within.is_none() {
+            self.key_within = key_within(format, chunk.text());
+        }
         if let Some(span) = rows.seen(Sign::Joined).first.as_ref().filter(|_| !self.has_warned) {
             let warning = explain_sign(format, Rows::line(chunk.text(), span), Sign::Joined);
             note!("{}: warning: line {}: {warning}", self.name, chunk.line_at(span.start));
@@ -96,13 +96,8 @@ impl<'a> Sink<'a> {
             )
         };
         let bad = desk.bad();
-        // The line may well hold a key, so it must not count as absent.
-        if let Some((line, problem)) = bad.iter().find(|bad| bad.fault == Fault::TooDeep).map(fault)
-        {
-            bail!(
-                "{}: line {line}: {problem}; take the member out first, as with `jq -c`",
-                self.name
-            );
+        if let Some((line, problem)) = bad.iter().find(|bad| bad.fault.is_fatal()).map(fault) {
+            bail!("{}: line {line}: {problem}", self.name);
         }
         for (first, is_keyless) in [(&mut self.first_bad, false), (&mut self.first_keyless, true)] {
             let is_its = |bad: &&Bad| (bad.fault == Fault::NoKey) == is_keyless;
@@ -146,6 +141,16 @@ impl<'a> Sink<'a> {
             );
         }
         doubt.iter().for_each(|doubt| note!("{name}: warning: {doubt}{hint}"));
+        let is_json = matches!(self.layout.format.source, Source::Json(_));
+        let rows = self.first_rows.iter().filter(|_| is_json);
+        let own: Vec<String> = rows.take(1).flat_map(|row| json::members(row)).collect();
+        for value in self.question.value_names.iter().filter(|value| own.contains(value)) {
+            note!(
+                "{name}: warning: the lines have a member {} already, and will have two; \
+         build the file with another name for that column",
+                quoted(value.as_bytes())
+            );
+        }
     }
 
     /// Fails if the stream as a whole shows that it was misread.

@@ -3,44 +3,99 @@
 
 #![no_main]
 
+use std::path::Path;
 use std::sync::LazyLock;
 
-use sortedfind::{Algorithm, Index, Key, Strategy};
+use sortedfind::{Algorithm, BuildOptions, Index, Key, Operation, Strategy};
 
 const PAGE: usize = 4096;
+const BODY: usize = PAGE - 4;
+const AT_DIGEST: std::ops::Range<usize> = 32..36;
+
+type Page = [u8; PAGE];
 
 static FILES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
-    let folder =
-        std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../fixtures/v1")).unwrap();
-    let mut paths: Vec<_> = folder.map(|entry| entry.unwrap().path()).collect();
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../fixtures");
+    let entries =
+        ["v1", "v1.1"].into_iter().flat_map(|name| fixtures.join(name).read_dir().unwrap());
+    let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|extension| extension == "bin"));
     paths.sort();
     paths.iter().map(|path| std::fs::read(path).unwrap()).collect()
 });
 
+fn seal(page: &mut Page, seal: &[u8]) -> [u8; 4] {
+    let checksum = crc32c::crc32c_append(crc32c::crc32c(&page[..BODY]), seal).to_be_bytes();
+    page[BODY..].copy_from_slice(&checksum);
+    checksum
+}
+
 /// Gives every page its checksum, and the header its digest, as `sortedfind.5` describes them.
 fn mend(file: &mut [u8]) {
     let (header, pages) = file.as_chunks_mut::<PAGE>().0.split_first_mut().unwrap();
-    let count = u64::from_be_bytes(header[16..24].try_into().unwrap());
-    let width = u16::from_be_bytes([header[36], header[37]]).clamp(1, 255);
-    let (data_pages, mut digest) = (count.div_ceil(4092 / u64::from(width) - 1), 0);
-    let seal = |page: &mut [u8; PAGE], seal: &[u8]| {
-        let checksum = crc32c::crc32c_append(crc32c::crc32c(&page[..PAGE - 4]), seal);
-        page[PAGE - 4..].copy_from_slice(&checksum.to_be_bytes());
-    };
-    for (number, page) in (1u64..).zip(pages) {
-        let count = if number == data_pages { count } else { 0 };
-        seal(
-            page,
-            &[&number.to_be_bytes()[..], &count.to_be_bytes(), &[header[40]], &header[36..38]]
-                .concat(),
-        );
-        if number <= data_pages {
-            digest = crc32c::crc32c_append(digest, &page[PAGE - 4..]);
+    let mut digest = 0;
+    if header[12..16] == [0; 4] {
+        let count = u64::from_be_bytes(header[16..24].try_into().unwrap());
+        let width = u16::from_be_bytes([header[36], header[37]]).clamp(1, 255);
+        let data_pages = count.div_ceil(BODY as u64 / u64::from(width) - 1);
+        for (number, page) in (1u64..).zip(pages) {
+            let count = if number == data_pages { count } else { 0 }.to_be_bytes();
+            let checksum = seal(
+                page,
+                &[&number.to_be_bytes()[..], &count, &[header[40]], &header[36..38]].concat(),
+            );
+            if number <= data_pages {
+                digest = crc32c::crc32c_append(digest, &checksum);
+            }
+        }
+    } else {
+        header[AT_DIGEST].fill(0);
+        for page in pages.iter_mut().chain([&mut *header]) {
+            digest = crc32c::crc32c_append(digest, &seal(page, &[]));
+        }
+        for (number, page) in (1u64..).zip(pages) {
+            seal(
+                page,
+                &[&number.to_be_bytes()[..], &[0; 4], &digest.to_be_bytes(), &[0; 3]].concat(),
+            );
         }
     }
-    header[32..36].copy_from_slice(&digest.to_be_bytes());
+    header[AT_DIGEST].copy_from_slice(&digest.to_be_bytes());
     seal(header, &[0; 19]);
+}
+
+fn exercise(index: &Index, merges: bool) {
+    let (is_sound, has_ranges) = (index.verify().is_ok(), index.schema().has_ranges());
+    let step = 1 + index.len() as usize / 24;
+    let keys: Vec<Key> = index.iter().step_by(step).map_while(Result::ok).collect();
+    for (at, key) in keys.iter().enumerate() {
+        let (rank, values) = (index.rank(key), index.values(key));
+        let _ = (
+            index.floor(key),
+            index.prefix(&key.to_string()),
+            index.range(key.clone()..).map(|mut keys| keys.next()),
+        );
+        assert!(!is_sound || values.unwrap().is_some(), "{key:?}");
+        assert!(!is_sound || has_ranges || rank.unwrap() == Some((step * at) as u64), "{key:?}");
+    }
+    let found = index.contains_batch(&keys);
+    assert!(!is_sound || !found.unwrap().contains(&false));
+    for &algorithm in Algorithm::ALL {
+        for strategy in [Strategy::Plain(algorithm), Strategy::Guided(algorithm)] {
+            let cost = index.cost(strategy, &keys);
+            assert!(!is_sound || cost.unwrap().found == keys.len() as u64);
+        }
+    }
+    let _ = (index.ends(), index.value_names(), index.holds_phrases());
+    let _ = keys.last().map(|key| index.searcher().trace(key, 9));
+    if merges {
+        let (output, options) =
+            (tempfile::NamedTempFile::new().unwrap(), BuildOptions::default().threads(1));
+        for operation in [Operation::Union, Operation::Intersect] {
+            let merged = sortedfind::merge(operation, [index, index], &output, &options);
+            assert!(!is_sound || merged.is_ok());
+        }
+    }
 }
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
@@ -48,32 +103,19 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut bytes = FILES[usize::from(choice) % FILES.len()].clone();
     let pages = bytes.len() / PAGE;
     for &[page, high, low, byte] in edits.as_chunks().0 {
+        let within = usize::from(u16::from_be_bytes([high, low])) % PAGE;
         // Half of the edits go to the header, and half of those to its fields.
         let offset = match page % 4 {
-            0 => usize::from(low) % 96,
-            1 => usize::from(u16::from_be_bytes([high, low])) % PAGE,
-            _ => {
-                usize::from(page / 4) % pages * PAGE
-                    + usize::from(u16::from_be_bytes([high, low])) % PAGE
-            }
+            0 => usize::from(low),
+            1 => within,
+            _ => usize::from(page / 4) % pages * PAGE + within,
         };
         bytes[offset] = byte;
     }
     mend(&mut bytes);
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
-
-    let Ok(index) = Index::open(&file) else { return };
-    let is_sound = index.verify().is_ok();
-    let keys: Vec<Key> = index.iter().step_by(23).map_while(Result::ok).collect();
-    for (at, key) in keys.iter().enumerate() {
-        let answers = (index.rank(key), index.floor(key), index.prefix(&key.to_string()));
-        assert!(!is_sound || answers.0.unwrap() == Some(23 * at as u64), "{key:?}");
-    }
-    for &algorithm in Algorithm::ALL {
-        for strategy in [Strategy::Plain(algorithm), Strategy::Guided(algorithm)] {
-            let cost = index.cost(strategy, &keys);
-            assert!(!is_sound || cost.unwrap().found == keys.len() as u64);
-        }
+    if let Ok(index) = Index::open(&file) {
+        exercise(&index, choice >= 192);
     }
 });

@@ -138,3 +138,8 @@ fn a_value_that_repeats_a_member_s_name_gets_a_warning() {
     filtered(list, "{\"id\":1,\"value\":5}\n", "-k id --value").exits(0).says(&["`value` already"]);
     filtered(list, "{\"id\":1}\n", "-k id --value").exits(0).never_says("warning");
 }
+
+#[test]
+fn a_list_of_json_lines_may_have_comments() {
+    listed("// exported today\n{\"m\":\"a\"}\n# end\n{\"m\":\"//b\"}\n", "-k m").prints("//b\na\n");
+}

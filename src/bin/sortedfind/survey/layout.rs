@@ -216,8 +216,10 @@ fn comments(base: &Format, source: &Source, sample: Sample<'_>, reading: &Readin
         false if reading.keeps_comments => (When::Always, When::Never),
         false if key_type == KeyType::Bytes => (When::Never, When::Never),
         false if reading.is_running_text() => (When::Never, When::Never),
+        false if matches!(source, Source::Json(_)) => {
+            (When::Keyless, if base.is_list { When::Keyless } else { When::Never })
+        }
         // `#` begins a text key like any other.
-        false if matches!(source, Source::Json(_)) => (When::Keyless, When::Never),
         false => (When::Short, When::Never),
     };
     Comments {

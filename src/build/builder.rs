@@ -4,7 +4,6 @@ use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::entry::Entry;
-
 use super::options::BuildOptions;
 use super::publish::Output;
 use super::resolve::Rules;

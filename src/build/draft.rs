@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::builder::Builder;
-use super::combine::{Operation, combine};
+use super::combine::combine;
+use super::operation::Operation;
 use super::options::BuildOptions;
 use super::publish::Output;
 use super::resolve::{Duplicates, Rules};

@@ -6,8 +6,9 @@ use sortedfind::{Batch, KeyType};
 
 use super::comments::Comments;
 use super::fault::Fault;
-use super::format::{Cells, Format, Source};
+use super::format::{Format, Source};
 use super::json;
+use super::pick::Cells;
 use super::rows::{Bad, Rows};
 
 fn scan(keys: &mut Batch, text: &[u8], marks: &mut Vec<Range<u32>>) {

@@ -9,7 +9,8 @@ use super::cell::{bare, double, has_error_value, is_footer, is_rule, is_typed, w
 use super::comments::{Holds, is_remark, split_trailing};
 use super::delimiter::Delimiter;
 use super::fault::Fault;
-use super::format::{Cells, Format, Source, wider};
+use super::format::{Format, Source, wider};
+use super::pick::Cells;
 use super::rows::{Bad, Rows, Sign};
 
 impl Format {

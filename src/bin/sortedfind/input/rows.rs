@@ -5,8 +5,8 @@ use std::ops::Range;
 use sortedfind::{Batch, KeyType, Schema};
 
 use super::fault::Fault;
-use super::format::Cells;
 use super::lines::Lines;
+use super::pick::Cells;
 
 /// The records of one chunk. Blank lines are left out.
 #[derive(Debug)]

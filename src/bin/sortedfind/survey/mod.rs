@@ -11,6 +11,7 @@ mod looks;
 pub mod misread;
 mod names;
 mod poll;
+mod preamble;
 mod reading;
 mod sample;
 mod source;

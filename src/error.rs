@@ -25,7 +25,8 @@ pub enum Error {
     },
     /// The file does not begin as a sortedfind file does.
     #[error(
-        "{0}: not a sortedfind file; if it is a list of keys, make one with `sortedfind build {0} OUTPUT`",
+        "{0}: not a sortedfind file; if it is a list of keys, make one with `sortedfind build \
+         {0} OUTPUT`",
         path.display()
     )]
     #[non_exhaustive]

@@ -68,11 +68,13 @@ pub fn build(data: &Data) -> Result<()> {
     let sort =
         time_script(1, "rm -f out.txt", "sort -u -S 8G -T . keys.txt -o out.txt; sync out.txt")?;
     shell(
-        "sortedfind build -q out.txt out.bin; cmp out.bin keys.bin; cmp <(wc < out.txt) <(wc < expected.txt)",
+        "sortedfind build -q out.txt out.bin; cmp out.bin keys.bin; \
+         cmp <(wc < out.txt) <(wc < expected.txt)",
     )?;
     let duckdb = time_script(3, "rm -f keys.duckdb", &duckdb_build(&integers("keys.txt")))?;
     shell(
-        "duckdb -readonly -csv -noheader keys.duckdb 'FROM keys' | tr -d '\\r' | cmp - expected.txt",
+        "duckdb -readonly -csv -noheader keys.duckdb 'FROM keys' | tr -d '\\r' | cmp - \
+         expected.txt",
     )?;
 
     compare("build", ours, "sort -u", sort, Some(8.0));

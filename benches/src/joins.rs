@@ -16,7 +16,8 @@ use crate::types::{address, integer, race_filters, seeded, write_lists};
 pub fn values(count: usize) -> Result<()> {
     write_lists(count, integer)?;
     shell(
-        "awk '{ print $0 \",v\" NR % 99991 }' list.txt > list.csv; sortedfind build -q -k 1 --value 2 list.csv list.bin",
+        "awk '{ print $0 \",v\" NR % 99991 }' list.txt > list.csv; \
+         sortedfind build -q -k 1 --value 2 list.csv list.bin",
     )?;
     shell(&format!(
         "rm -f keys.duckdb; {}",

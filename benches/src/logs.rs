@@ -8,10 +8,13 @@ use crate::harness::{compare, duckdb_build, in_turns, read_csv, same_lines, shel
 use crate::types::{Words, address, digest, integer, seeded, write_lists};
 
 const AGENTS: [&str; 5] = [
-    "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/120.0.0.0 Safari/537.36",
-    "Mozilla/5.0 (Macintosh; Intel Mac OS X 10_15_7) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/96.0.4664.110 Safari/537.36",
+    "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) \
+     Chrome/120.0.0.0 Safari/537.36",
+    "Mozilla/5.0 (Macintosh; Intel Mac OS X 10_15_7) AppleWebKit/537.36 (KHTML, like Gecko) \
+     Chrome/96.0.4664.110 Safari/537.36",
     "Mozilla/5.0 (X11; Linux x86_64; rv:121.0) Gecko/20100101 Firefox/121.0",
-    "Mozilla/5.0 (iPhone; CPU iPhone OS 17_1 like Mac OS X) AppleWebKit/605.1.15 (KHTML, like Gecko) Version/17.1 Mobile/15E148 Safari/604.1",
+    "Mozilla/5.0 (iPhone; CPU iPhone OS 17_1 like Mac OS X) AppleWebKit/605.1.15 (KHTML, like \
+     Gecko) Version/17.1 Mobile/15E148 Safari/604.1",
     "Mozilla/5.0 (compatible; Examplebot/2.1; +http://www.example.com/bot.html)",
 ];
 
@@ -21,7 +24,8 @@ fn request(words: &Words, rng: &mut Rng, [client, host, query]: [&str; 3]) -> St
     let time = format!("{:02}:{:02}:{:02}", rng.u8(..24), rng.u8(..60), rng.u8(..60));
     let (kind, size) = (["html", "png", "css", "js"][rng.usize(..4)], rng.u32(..200_000));
     format!(
-        "{client} - - [17/May/2026:{time} +0000] \"GET /{folder}/{file}.{kind}{query} HTTP/1.1\" 200 {size} \
+        "{client} - - [17/May/2026:{time} +0000] \"GET /{folder}/{file}.{kind}{query} HTTP/1.1\" \
+         200 {size} \
          \"https://{host}/{page}/\" \"{}\"",
         AGENTS[rng.usize(..AGENTS.len())]
     )
@@ -46,8 +50,12 @@ pub fn anywhere(count: usize) -> Result<()> {
     let mut write_log = |with_digests: bool| {
         let line = |_| {
             let [client, host, file] = [(); 3].map(|()| rng.usize(..50 * listed));
-            let query = if with_digests { format!("?sha1={}", digest(&mut seeded(file))) } else { String::new() };
-let (client, host) = (address(&mut seeded(client)), words.domain(&mut seeded(host)));
+            let query = if with_digests {
+                format!("?sha1={}", digest(&mut seeded(file)))
+            } else {
+                String::new()
+            };
+            let (client, host) = (address(&mut seeded(client)), words.domain(&mut seeded(host)));
             request(&words, &mut rng, [&client, &host, &query])
         };
         write_lines("stream.txt", (0..3 * listed).map(line))

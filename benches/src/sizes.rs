@@ -22,7 +22,8 @@ pub fn scale(data: &Data) -> Result<()> {
     let build = |count: usize| -> Result<(f64, f64)> {
         shell("rm -f big.bin; sync")?;
         let script = format!(
-            "sortedfind generate {kind} -n {count} | /usr/bin/time -f %M sortedfind build -q - big.bin 2>&1"
+            "sortedfind generate {kind} -n {count} | /usr/bin/time -f %M sortedfind build -q - \
+             big.bin 2>&1"
         );
         let (time, peak) = seconds(|| shell(&script))?;
         println!("{count} keys from a pipe: {}", show_time(time));

@@ -87,8 +87,8 @@ impl Builder {
         self.insert_with(key, [""; 0])
     }
 
-    /// Adds a key to a file [with values](crate::Draft::values). Each value is UTF-8 with no NUL, of
-    /// up to 64 KiB.
+    /// Adds a key to a file [with values](crate::Draft::values). Each value is UTF-8 with no NUL,
+    /// of up to 64 KiB.
     pub fn insert_with(
         &mut self,
         key: impl AsKey,

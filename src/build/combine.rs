@@ -111,7 +111,8 @@ fn value_names(operation: Operation, inputs: &[&Reader]) -> Result<Vec<String>> 
             let (own, path, count, other) =
                 (names.len(), first.path().display(), theirs.len(), other.path().display());
             return Err(Error::unsupported(format!(
-                "a union needs as many columns of values in every file, but {path} has {own} and {other} has {count}"
+                "a union needs as many columns of values in every file, but {path} has {own} and \
+                 {other} has {count}"
             )));
         }
         names

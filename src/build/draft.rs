@@ -48,8 +48,8 @@ impl Draft {
         })
     }
 
-    /// Makes a [build](Self::build) store values beside each key: one for each of these names, which
-    /// may be empty. A merge takes its columns from its inputs.
+    /// Makes a [build](Self::build) store values beside each key: one for each of these names,
+    /// which may be empty. A merge takes its columns from its inputs.
     ///
     /// ```
     /// use sortedfind::{BuildOptions, Draft, Duplicates, Index, KeyType, Schema};

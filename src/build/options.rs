@@ -8,8 +8,8 @@ use crate::sys;
 const MIN_MEMORY: usize = 1 << 20;
 const MAX_THREADS: usize = 256;
 
-/// The resources that a [`Builder`](crate::Builder) or a [`merge`](crate::merge) may use. None of them changes
-/// the bytes of the file.
+/// The resources that a [`Builder`](crate::Builder) or a [`merge`](crate::merge) may use. None of
+/// them changes the bytes of the file.
 ///
 /// ```
 /// let options = sortedfind::BuildOptions::default().memory(64 << 20).threads(2);

@@ -88,7 +88,8 @@ impl<'a> Walk<'a> {
     }
 }
 
-/// Gives `keep` the parts of a range that all of `others` hold or, unless `keeps_held`, that none does.
+/// Gives `keep` the parts of a range that all of `others` hold or, unless `keeps_held`, that none
+/// does.
 pub fn cut(
     [mut first, last]: [u128; 2],
     others: &mut [Walk<'_>],

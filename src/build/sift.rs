@@ -120,7 +120,8 @@ fn ensure_no_cut(first: &Reader, others: &[&Reader]) -> Result<()> {
                     others.iter().map(|other| other.find(wider.key)).collect::<Result<Vec<_>>>()?;
                 if !held.iter().any(|place| place.found) {
                     return Err(Error::unsupported(format!(
-                        "{} of {} cannot be cut out of {} of {}, which covers it; a file cannot hold an exception",
+                        "{} of {} cannot be cut out of {} of {}, which covers it; \
+                         a file cannot hold an exception",
                         other.key(Raw::Bytes(name)),
                         other.path().display(),
                         first.key(wider.key),

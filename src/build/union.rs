@@ -96,7 +96,8 @@ impl<S: Source> Rounds<S> {
         (self.round_keys / self.active.len().max(1)).clamp(LEAST_QUOTA, self.capacity / 2)
     }
 
-    /// The highest key that keeps each active source within its quota, unless all are near their end.
+    /// The highest key that keeps each active source within its quota, unless all are near their
+    /// end.
     fn bound(&mut self) -> Result<Option<Vec<u8>>> {
         self.active.retain(|cursor| cursor.left() > 0 || !cursor.drained);
         let quota = self.quota();

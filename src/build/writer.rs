@@ -41,7 +41,8 @@ impl<'a> Writer<'a> {
         })
     }
 
-    /// Gives every key values in these columns, if there are any, of at most `longest` bytes joined.
+    /// Gives every key values in these columns, if there are any, of at most `longest` bytes
+    /// joined.
     pub fn expect_values(&mut self, names: &[String], longest: usize) -> Result<()> {
         if !names.is_empty() {
             let (extras, mut joined) = (&mut self.header.extras, Vec::new());

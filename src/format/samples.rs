@@ -1,4 +1,5 @@
-//! The guide of a section of numbers or digests: a tree of sample keys that has branches only where the data is rough.
+//! The guide of a section of numbers or digests: a tree of sample keys that has branches only where
+//! the data is rough.
 //!
 //! A node cuts a run of data pages into stretches of equal length, and holds the first key of each
 //! but the first. A stretch marked rough has a node of its own one level down. All nodes of a

@@ -17,7 +17,8 @@ pub struct Section {
     /// Its part of the header page: the root of its guide, and before a root of samples, the
     /// smallest and the largest key.
     pub root: Range<usize>,
-    /// A key's payload is the last key of its range and then its value slot. Either may have no bytes.
+    /// A key's payload is the last key of its range and then its value slot. Either may have no
+    /// bytes.
     pub last_width: usize,
     pub value_width: usize,
 }

@@ -65,13 +65,14 @@ impl Index {
         self.len() == 0
     }
 
-    /// Whether the file holds `key`: as it is, in a range, or under a domain that covers it. A range
-    /// is held if all of it is.
+    /// Whether the file holds `key`: as it is, in a range, or under a domain that covers it. A
+    /// range is held if all of it is.
     pub fn contains(&self, key: impl AsKey) -> Result<bool> {
         Ok(self.reader.find(key.encode(self.schema(), &mut Vec::new())?)?.found)
     }
 
-    /// The values of `key`, if the file holds it. [`Draft::values`](crate::Draft::values) has an example.
+    /// The values of `key`, if the file holds it. [`Draft::values`](crate::Draft::values) has an
+    /// example.
     pub fn values(&self, key: impl AsKey) -> Result<Option<Values<'_>>> {
         let place = self.reader.find(key.encode(self.schema(), &mut Vec::new())?)?;
         self.reader.holder(place)?.map(|holder| self.reader.values(holder.value_slot)).transpose()
@@ -82,8 +83,9 @@ impl Index {
         self.reader.value_names()
     }
 
-    /// Whether some `text` key is several words, and so can never be found by a [scan](Batch::scan).
-    /// The header tells, except in a file from release 1.0, which is read through.
+    /// Whether some `text` key is several words, and so can never be found by a
+    /// [scan](Batch::scan). The header tells, except in a file from release 1.0, which is read
+    /// through.
     ///
     /// ```
     /// assert!(!sortedfind::Index::open("fixtures/v1/text-guided.bin")?.holds_phrases()?);
@@ -120,7 +122,8 @@ impl Index {
             .transpose()
     }
 
-    /// [`rank`](Self::rank) for many keys, at the speed of [`contains_batch`](Self::contains_batch).
+    /// [`rank`](Self::rank) for many keys, at the speed of
+    /// [`contains_batch`](Self::contains_batch).
     pub fn rank_batch(&self, keys: &[impl AsKey]) -> Result<Vec<Option<u64>>> {
         let mut ranks = Vec::with_capacity(keys.len());
         self.in_batches(&mut self.searcher(), keys, |answers| {

@@ -57,7 +57,8 @@ impl<'a> Keys<'a> {
         Ok(self)
     }
 
-    /// Those of these keys that are spelled with a prefix, as for [`Index::prefix`](crate::Index::prefix).
+    /// Those of these keys that are spelled with a prefix, as for
+    /// [`Index::prefix`](crate::Index::prefix).
     ///
     /// ```
     /// let index = sortedfind::Index::open("fixtures/v1/hex.bin")?;

@@ -167,11 +167,13 @@ impl Reader {
         Ok(start.min(section.count)..end.max(start).min(section.count))
     }
 
-    /// Moves the starts of some positions, one span for each section, past the `count` smallest keys.
+    /// Moves the starts of some positions, one span for each section, past the `count` smallest
+    /// keys.
     pub fn skip(&self, spans: &mut [Range<u64>], count: u64) -> Result<()> {
         let size = |span: &Range<u64>| span.end - span.start;
         let (mut doubt, mut left) = (spans.to_vec(), count);
-        // The cut in each section lies in its span of doubt. A key from the largest divides them all.
+        // The cut in each section lies in its span of doubt. A key from the largest divides them
+        // all.
         while left > 0 {
             let Some((widest, part)) =
                 self.parts().enumerate().max_by_key(|&(at, _)| size(&doubt[at]))

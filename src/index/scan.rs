@@ -1,7 +1,7 @@
 //! Reading keys in order, with read-ahead that grows as the scan goes on.
 //!
-//! In the simple layout a scan checks that its pages belong together: each must begin with the fence
-//! of the one before, and all of them must add up to the header's digest.
+//! In the simple layout a scan checks that its pages belong together: each must begin with the
+//! fence of the one before, and all of them must add up to the header's digest.
 
 use std::ops::Range;
 

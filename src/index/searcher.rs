@@ -116,7 +116,8 @@ impl<'a> Searcher<'a> {
         Ok(Answers { reader, keys, places: &self.places })
     }
 
-    /// What its lookups have cost so far. It is all zeros unless they are [`counted`](Self::counted).
+    /// What its lookups have cost so far. It is all zeros unless they are
+    /// [`counted`](Self::counted).
     pub fn cost(&self) -> Cost {
         self.meter.as_ref().map(Meter::cost).unwrap_or_default()
     }

@@ -149,8 +149,9 @@ impl Batch {
             .is_some()
     }
 
-    /// Gives these values to the keys that have none yet, for a file [with values](crate::Draft::values).
-    /// Each is UTF-8 with no NUL, of up to 64 KiB. After an error those keys still have none.
+    /// Gives these values to the keys that have none yet, for a file
+    /// [with values](crate::Draft::values). Each is UTF-8 with no NUL, of up to 64 KiB. After an
+    /// error those keys still have none.
     #[inline]
     pub fn attach(&mut self, values: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<()> {
         let start = self.value_spans.last().map_or(0, |span| span.end);
@@ -167,10 +168,12 @@ impl Batch {
         Ok(())
     }
 
-    /// Adds the keys at some spans of `text`, several times as fast as [`parse`](Self::parse) would.
+    /// Adds the keys at some spans of `text`, several times as fast as [`parse`](Self::parse)
+    /// would.
     ///
-    /// It takes only plain spellings, with no spaces or quotes around them and no integer padded with
-    /// zeros, and may stop at any span. It returns how many it took: give the next to `parse`, and go on.
+    /// It takes only plain spellings, with no spaces or quotes around them and no integer padded
+    /// with zeros, and may stop at any span. It returns how many it took: give the next to `parse`,
+    /// and go on.
     ///
     /// ```
     /// # let mut batch = sortedfind::Batch::new(sortedfind::KeyType::U64);

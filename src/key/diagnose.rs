@@ -1,6 +1,6 @@
 //! Why a text is not a key.
 
-use super::address;
+use super::address::{self, Address};
 use super::owned::Key;
 use super::parse::{float, integer_digits, without_0x};
 use super::raw::{MAX_DIGEST, MAX_WIDTH, Scratch, Span};
@@ -23,6 +23,7 @@ impl Schema {
     /// Why a text, bare of spaces and quotes, is not a key.
     fn reason(self, text: &[u8]) -> String {
         let is = |key_type: KeyType| Schema::from(key_type).accepts(text);
+        let has_any = |bytes: &[u8]| text.iter().any(|byte| bytes.contains(byte));
         match self.key_type {
             _ if text.is_empty() => "it is empty",
             key_type if key_type.is_string() && text.len() > MAX_WIDTH => {
@@ -30,24 +31,28 @@ impl Schema {
             }
             KeyType::Text | KeyType::Bytes if text.contains(&0) => "it holds a NUL byte",
             KeyType::Text if str::from_utf8(text).is_err() => "it is not UTF-8",
-            KeyType::Text if !text.iter().any(|byte| b"\r\n".contains(byte)) => "it is too long once its case is folded",
+            KeyType::Text if !has_any(b"\r\n") => "it is too long once its case is folded",
             KeyType::Text | KeyType::Bytes => "it holds a line break",
-            KeyType::Domain if is(KeyType::Ipv6) || is(KeyType::F64) => "an address or a number is no host name",
-            KeyType::Domain if text.starts_with(b"@@") || text.iter().any(|byte| b"|^$*".contains(byte)) => {
-                "of adblock rules and wildcards, only ||example.com^ and *.example.com name hosts alone"
+            KeyType::Domain if is(KeyType::Ipv6) || is(KeyType::F64) => {
+                "an address or a number is no host name"
+            }
+            KeyType::Domain if text.starts_with(b"@@") || has_any(b"|^$*") => {
+                "of adblock rules and wildcards, only ||example.com^ and *.example.com name \
+                 hosts alone"
             }
             KeyType::Domain if Self { is_for_queries: true, ..self }.accepts(text) => {
                 "it is a URL or an address, and listing its host would cover more than it does"
             }
             KeyType::Domain => "expected a host name such as example.com",
-            key_type if key_type.is_address() && let Some([first, last]) = address::ends(text) => match first.bits > last.bits {
-                _ if !self.has_ranges => "it is a CIDR block or a range, and these are single addresses",
-                true => "it ends before it starts",
-                false if first.is_dotted != last.is_dotted => "one end is IPv4 and the other IPv6",
-                false => "it is an IPv6 range",
-            },
+            key_type
+                if key_type.is_address()
+                    && let Some(ends) = address::ends(text) =>
+            {
+                self.range_reason(ends)
+            }
             key_type if key_type.is_address() && text.contains(&b'/') => {
-                "expected an address, and then a prefix length of at most 32 (128 for IPv6) or a netmask"
+                "expected an address, and then a prefix length of at most 32 (128 for IPv6) or a \
+                 netmask"
             }
             KeyType::U64 if is(KeyType::I64) => "it is negative",
             KeyType::U64 | KeyType::I64 if integer_digits(text).is_some() => "it is out of range",
@@ -61,6 +66,17 @@ impl Schema {
             KeyType::Ipv6 => "expected an IPv6 or IPv4 address, with no port or zone",
         }
         .to_owned()
+    }
+
+    fn range_reason(self, [first, last]: [Address; 2]) -> &'static str {
+        match first.bits > last.bits {
+            _ if !self.has_ranges => {
+                "it is a CIDR block or a range, and these are single addresses"
+            }
+            true => "it ends before it starts",
+            false if first.is_dotted != last.is_dotted => "one end is IPv4 and the other IPv6",
+            false => "it is an IPv6 range",
+        }
     }
 
     fn hex_reason(self, digits: &[u8]) -> String {

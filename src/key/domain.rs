@@ -56,7 +56,8 @@ fn host_of(text: &[u8]) -> Option<&[u8]> {
     parts.next().filter(|_| parts.all(|port| port.iter().all(u8::is_ascii_digit)))
 }
 
-/// The bit that stands for a stored name's number of labels, if it covers. Bit 127 is for 128 or more.
+/// The bit that stands for a stored name's number of labels, if it covers. Bit 127 is for 128 or
+/// more.
 pub fn covering_bit(name: &[u8]) -> u128 {
     if name.starts_with(b".") {
         1 << (memchr::memchr_iter(b'.', name).count() - 1).min(127)

@@ -126,7 +126,8 @@ impl Window {
         }
     }
 
-    /// The key's place, and whether these slots prove it: they hold the key, or both its neighbours.
+    /// The key's place, and whether these slots prove it: they hold the key, or both its
+    /// neighbours.
     pub fn search<'a, S: Shape>(
         &self,
         table: &Table<'a, S, impl Pages>,

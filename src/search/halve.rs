@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use crate::sys;
 
-/// How many of the first `slots` slots of `bytes` hold a key that `passes`. `seen` hears of each slot read, and of the
-/// answers still possible after it.
+/// How many of the first `slots` slots of `bytes` hold a key that `passes`. `seen` hears of each
+/// slot read, and of the answers still possible after it.
 ///
 /// The steps depend on `slots` alone, so that a batch can take them for all its keys together.
 #[inline]

@@ -65,7 +65,8 @@ impl Branch {
         }
     }
 
-    /// The length of a prefix that the keys under a child are likely to share, if it is worth skipping.
+    /// The length of a prefix that the keys under a child are likely to share, if it is worth
+    /// skipping.
     #[inline]
     pub fn shared_under(&self, child: usize) -> usize {
         let next = self.heads.get(child + 1).map_or(!0, |next| next ^ self.heads[child]);

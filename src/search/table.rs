@@ -79,7 +79,8 @@ impl<'a, S: Shape, P: Pages> Table<'a, S, P> {
         self.section.locate(rank.saturating_sub(1)).0
     }
 
-    /// The place of an absent key, if one page holds both of its neighbours, as far as there are any.
+    /// The place of an absent key, if one page holds both of its neighbours, as far as there are
+    /// any.
     ///
     /// Two pages will not do, although each has passed its check. In a file pieced from two builds
     /// they can be from different ones, and the keys that lay between them are then on neither.

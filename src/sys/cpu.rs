@@ -51,8 +51,8 @@ fn has_avx2() -> bool {
         && is_x86_feature_detected!("movbe")
 }
 
-/// Gives `take` a mask for each class, for each 64 bytes of `text`. A bit is set where the byte is of
-/// that class. Zeros follow the text, and one of them at least is in a mask.
+/// Gives `take` a mask for each class, for each 64 bytes of `text`. A bit is set where the byte is
+/// of that class. Zeros follow the text, and one of them at least is in a mask.
 #[inline]
 pub fn classify<const N: usize>(text: &[u8], classes: [Class; N], take: impl FnMut([u64; N])) {
     #[cfg(target_arch = "x86_64")]

@@ -5,7 +5,6 @@ use std::num::NonZeroUsize;
 use anyhow::{Result, bail};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-
 use sortedfind::Duplicates;
 
 use crate::input::{Charset, Delimiter, Picked};
@@ -19,7 +18,8 @@ pub struct TextArgs {
     /// user.id. Given again, the fields are one text key
     #[arg(short = 'k', long, value_name = "N|NAME")]
     field: Vec<Field>,
-    /// What parts the columns: a character, `tab`, or `space` for runs of spaces [default: detected]
+    /// What parts the columns: a character, `tab`, or `space` for runs of spaces
+    /// [default: detected]
     #[arg(short, long, value_name = "C")]
     delimiter: Option<Delimiter>,
     /// The first row is a header
@@ -82,10 +82,15 @@ impl Threads {
 
 #[derive(Args, Debug, Default)]
 pub struct DuplicatesArg {
-    /// Which value a repeated key keeps, in input order [default: two different values are an error]
+    /// Which value a repeated key keeps, in input order
+    /// [default: two different values are an error]
     #[arg(long, value_name = "WHICH")]
-    #[arg(value_parser = one_of(&[Duplicates::First, Duplicates::Last], |rule| if rule == Duplicates::First { "first" } else { "last" }))]
+    #[arg(value_parser = one_of(&[Duplicates::First, Duplicates::Last], rule_name))]
     pub duplicates: Option<Duplicates>,
+}
+
+fn rule_name(rule: Duplicates) -> &'static str {
+    if rule == Duplicates::First { "first" } else { "last" }
 }
 
 /// A parser for one of a library enum's values, by name.

@@ -60,7 +60,8 @@ pub struct ExitWhenFull;
 fn granted(memory: *mut u8) -> *mut u8 {
     if memory.is_null() {
         exit_at_once(
-            "sortedfind: out of memory; pass a smaller --memory or fewer --threads, or raise the limit (ulimit -v)\n",
+            "sortedfind: out of memory; pass a smaller --memory or fewer --threads, or raise the \
+             limit (ulimit -v)\n",
         );
     }
     memory

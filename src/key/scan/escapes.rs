@@ -1,5 +1,5 @@
-//! Escapes in a log, such as `\n`, `%2F` or a colour code. Their letters and digits would make a key
-//! that touches one look like part of a longer word.
+//! Escapes in a log, such as `\n`, `%2F` or a colour code. Their letters and digits would make a
+//! key that touches one look like part of a longer word.
 
 use std::ops::Range;
 
@@ -52,7 +52,8 @@ fn find(text: &[u8]) -> Vec<(Range<usize>, u8)> {
     found
 }
 
-/// Gives `visit` the words that run on into an escape which parts words, as they would be without it.
+/// Gives `visit` the words that run on into an escape which parts words, as they would be without
+/// it.
 pub fn words_beside(
     patterns: &[Pattern],
     text: &[u8],

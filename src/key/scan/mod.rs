@@ -113,7 +113,8 @@ impl Batch {
         self.words = [words, candidates];
     }
 
-    /// Adds the keys that are plainly spelled at some spans, and leaves each other span to `otherwise`.
+    /// Adds the keys that are plainly spelled at some spans, and leaves each other span to
+    /// `otherwise`.
     fn take(
         &mut self,
         text: &[u8],
@@ -140,8 +141,8 @@ fn cut<'a>(text: &'a [u8], span: &Range<u32>) -> &'a [u8] {
     &text[span.start as usize..span.end as usize]
 }
 
-/// Whether some of these stored keys, each `width` bytes wide, are such as a scan does not expect: a
-/// `text` key of several words, or a `domain` key with no dot.
+/// Whether some of these stored keys, each `width` bytes wide, are such as a scan does not expect:
+/// a `text` key of several words, or a `domain` key with no dot.
 pub fn has_irregular(key_type: KeyType, slots: &[u8], width: usize) -> bool {
     let mut any = 0;
     match key_type {

@@ -73,7 +73,8 @@ impl Pattern {
         }
     }
 
-    /// Offers the candidates in a word by their starts, and the longest first where those are equal.
+    /// Offers the candidates in a word by their starts, and the longest first where those are
+    /// equal.
     pub fn apply(self, schema: Schema, word: &[u8], offer: Offer<'_>) {
         match self {
             Self::Integer => integers(word, schema.key_type == KeyType::I64, offer),

@@ -74,55 +74,79 @@ fn the_sieve_loses_nothing_wherever_its_blocks_end() {
 #[test]
 fn keys_in_running_text() {
     let upper = MD5.to_uppercase();
-    let cases: [(Schema, String, String); 18] = [
-(
-    KeyType::Ipv6.into(),
-    r"a\n1.0.0.1 %2F1.0.0.2%2F #0111.0.0.3 \u003c1.0.0.4 \u001b[1;31m1.0.0.5 \x221.0.0.6 \ta::7 %311.0.0.8 \\n1.0.0.9".into(),
-    "1.0.0.1 1.0.0.2 1.0.0.3 1.0.0.4 1.0.0.5 1.0.0.6 a::7".into(),
-),
-(hex(16), format!("%3D{MD5} \x1b[1m{MD5}\x1b[m %41{MD5}"), format!("{MD5} {MD5}")),
-(KeyType::Domain.into(), r"\na.example \\nas.example %2Fb.example".into(), "na.example a.example nas.example b.example".into()),
-(KeyType::Text.into(), r#"a\n \"b\""#.into(), r"a\n a \ b\ b".into()),
-(KeyType::U64.into(), "%2F1".into(), "".into()),
+    let cases: [(Schema, &str, &str); 18] = [
+        (
+            KeyType::Ipv6.into(),
+            r"a\n1.0.0.1 %2F1.0.0.2%2F #0111.0.0.3 \u003c1.0.0.4 \u001b[1;31m1.0.0.5 \x221.0.0.6 \ta::7 %311.0.0.8 \\n1.0.0.9",
+            "1.0.0.1 1.0.0.2 1.0.0.3 1.0.0.4 1.0.0.5 1.0.0.6 a::7",
+        ),
+        (hex(16), &format!("%3D{MD5} \x1b[1m{MD5}\x1b[m %41{MD5}"), &format!("{MD5} {MD5}")),
+        (
+            KeyType::Domain.into(),
+            r"\na.example \\nas.example %2Fb.example",
+            "na.example a.example nas.example b.example",
+        ),
+        (KeyType::Text.into(), r#"a\n \"b\""#, r"a\n a \ b\ b"),
+        (KeyType::U64.into(), "%2F1", ""),
         (
             KeyType::Ipv4.into(),
             "ip=1.0.0.1, 1.0.0.2. 1.0.0.3:80 1.0.0.4.443 1.0.0.5/32 ::ffff:1.0.0.6 ...1.0.0.7.http \
-             从1.0.0.8到 a_1.0.0.9-1.0.0.10 1.0[.]0[.]11 ::FFFF:100:c [.]1.0.0.13[.]".into(),
+             从1.0.0.8到 a_1.0.0.9-1.0.0.10 1.0[.]0[.]11 ::FFFF:100:c [.]1.0.0.13[.]",
             "1.0.0.1 1.0.0.2 1.0.0.3 1.0.0.4 1.0.0.5 1.0.0.6 1.0.0.7 1.0.0.8 1.0.0.9 1.0.0.10 \
-             1.0[.]0[.]11 ::FFFF:100:c 1.0.0.13".into(),
+             1.0[.]0[.]11 ::FFFF:100:c 1.0.0.13",
         ),
-        (KeyType::Ipv4.into(), "1192.0.2.1 v192.0.2.1 192.0.2.1a 1.3.6.1.4.1 32.0.1700.77 1.2.3 ::1".into(), "".into()),
+        (
+            KeyType::Ipv4.into(),
+            "1192.0.2.1 v192.0.2.1 192.0.2.1a 1.3.6.1.4.1 32.0.1700.77 1.2.3 ::1",
+            "",
+        ),
         (
             KeyType::Ipv6.into(),
             "[a::1]:443 a::2: 11 a::3%eth0 [IPv6:a::4] src:a::5 a::6.443 \"ip\":a::7. a::8:54321 \
-             0:0:0:0:0:0:0:9:8080 to:::a b::: ::ffff:1.0.0.1.80 64:ff9b::1.0.0.2".into(),
-            "a::1 a::2 a::3 a::4 a::5 a::6 a::7 a::8 0:0:0:0:0:0:0:9 ::a b:: 1.0.0.1 64:ff9b::1.0.0.2 1.0.0.2".into(),
+             0:0:0:0:0:0:0:9:8080 to:::a b::: ::ffff:1.0.0.1.80 64:ff9b::1.0.0.2",
+            "a::1 a::2 a::3 a::4 a::5 a::6 a::7 a::8 0:0:0:0:0:0:0:9 ::a b:: 1.0.0.1 64:ff9b::1.0.0.2 1.0.0.2",
         ),
         (
             KeyType::Ipv6.into(),
             "std::bad bad::thing 2015:10:05:03 00:00:5e:00:53:01 00:00:5e:ef:10:00:00:01 a::1x \
-             a::12345 ::ffff:1.2.3 1:2:3:4:5:6:7:8:9:a".into(),
-            "".into(),
+             a::12345 ::ffff:1.2.3 1:2:3:4:5:6:7:8:9:a",
+            "",
         ),
-        (KeyType::U64.into(), "id=1 /u/2/ user_3 4. -5 007 x.8 a9 9a 1.9 9.5 99999999999999999999".into(), "1 2 3 4 5 007 8".into()),
-        (KeyType::I64.into(), "-1 x=-2 a-3 4-5 --6".into(), "-1 -2 3 4 5 -6".into()),
-        (hex(16), format!("md5:{MD5} {upper}.dat 0x{MD5}:90 a{MD5} {MD5}g {MD5}00"), format!("{MD5} {upper} 0x{MD5}")),
+        (
+            KeyType::U64.into(),
+            "id=1 /u/2/ user_3 4. -5 007 x.8 a9 9a 1.9 9.5 99999999999999999999",
+            "1 2 3 4 5 007 8",
+        ),
+        (KeyType::I64.into(), "-1 x=-2 a-3 4-5 --6", "-1 -2 3 4 5 -6"),
+        (
+            hex(16),
+            &format!("md5:{MD5} {upper}.dat 0x{MD5}:90 a{MD5} {MD5}g {MD5}00"),
+            &format!("{MD5} {upper} 0x{MD5}"),
+        ),
         (
             hex(6),
-            "mac:00:00:5e:00:53:01. 10-00:00:5e:00:53:02 0000.5e00.5303 00:00:5e:00:53:01:02 00:00-5e:00:53:01".into(),
-            "00:00:5e:00:53:01 00:00:5e:00:53:02 0000.5e00.5303".into(),
+            "mac:00:00:5e:00:53:01. 10-00:00:5e:00:53:02 0000.5e00.5303 00:00:5e:00:53:01:02 00:00-5e:00:53:01",
+            "00:00:5e:00:53:01 00:00:5e:00:53:02 0000.5e00.5303",
         ),
-        (KeyType::Uuid.into(), format!("req-{UUID}-2 {{{MD5}}} a{UUID} {UUID}0"), format!("{UUID} {MD5}")),
+        (
+            KeyType::Uuid.into(),
+            &format!("req-{UUID}-2 {{{MD5}}} a{UUID} {UUID}0"),
+            &format!("{UUID} {MD5}"),
+        ),
         (
             KeyType::Domain.into(),
             "A.example. https://b.example:8/ j.doe+x@c.example u=%2F%2Fd.example “e.example” f[.]example \
-             g.example.443 wait...h.example Bücher.example 见i.example了 alone 1.2.3.4 5.0".into(),
+             g.example.443 wait...h.example Bücher.example 见i.example了 alone 1.2.3.4 5.0",
             "A.example b.example c.example d.example e.example f[.]example g.example h.example \
-             Bücher.example 见i.example了 i.example".into(),
+             Bücher.example 见i.example了 i.example",
         ),
-        (Schema { has_dotless: true, ..KeyType::Domain.into() }, "root@nas 12 a.b".into(), "nas a.b".into()),
-        (KeyType::Text.into(), "a,b|(c) k=d@e.f. g:h/i?".into(), "a b c k d@e.f. d@e.f g:h/i? g:h/i g h i".into()),
-        (KeyType::Text.into(), "... é".into(), "... é".into()),
+        (Schema { has_dotless: true, ..KeyType::Domain.into() }, "root@nas 12 a.b", "nas a.b"),
+        (
+            KeyType::Text.into(),
+            "a,b|(c) k=d@e.f. g:h/i?",
+            "a b c k d@e.f. d@e.f g:h/i? g:h/i g h i",
+        ),
+        (KeyType::Text.into(), "... é", "... é"),
     ];
     for (schema, text, expected) in cases {
         let found = scanned(schema, text.as_bytes());

@@ -74,7 +74,8 @@ impl<K: Copy + Ord + Default, const N: usize> Brackets<K, N> {
         }
     }
 
-    /// Makes a lane member number `at`, on the pages that own some positions. The caller sets `len`.
+    /// Makes a lane member number `at`, on the pages that own some positions. The caller sets
+    /// `len`.
     #[inline]
     pub fn set(
         &mut self,

@@ -191,8 +191,9 @@ fn choose(branches: &[&Branch], keys: &[&[u8]]) -> [usize; LANES] {
     children
 }
 
-/// All ones if `one < other`, and else zero. It is the borrow of their difference, since a comparison
-/// of 128 bits compiles to a branch whatever hint it is given, and here that is a coin toss.
+/// All ones if `one < other`, and else zero. It is the borrow of their difference, since a
+/// comparison of 128 bits compiles to a branch whatever hint it is given, and here that is a coin
+/// toss.
 #[inline]
 fn if_below(one: u128, other: u128) -> usize {
     let borrows = !one & other | !(one ^ other) & one.wrapping_sub(other);

@@ -62,7 +62,8 @@ pub fn run(args: &Args) -> Result<bool> {
                 key_type,
                 KeyType::U64 | KeyType::I64 | KeyType::F64 | KeyType::Ipv4 | KeyType::Ipv6
             ),
-            "--prefix is for text, hex and uuid keys, bytes and domains; for {key_type} keys use --from and --to"
+            "--prefix is for text, hex and uuid keys, bytes and domains; \
+             for {key_type} keys use --from and --to"
         );
         keys = keys.with_prefix(prefix.as_bytes()).context("--prefix")?;
     }

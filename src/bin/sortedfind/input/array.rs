@@ -101,13 +101,15 @@ impl Read for Elements {
             match bytes.iter().take_while(|&&byte| self.scanner.take(byte, out)).count() {
                 0 if !bytes.is_empty() => {
                     return Err(io::Error::other(
-                        "more follows the JSON array; to read the lines as they are, pass --type text",
+                        "more follows the JSON array; to read the lines as they are, pass --type \
+                         text",
                     ));
                 }
                 0 if self.scanner.is_closed => return Ok(0),
                 0 => {
                     return Err(io::Error::other(
-                        "the JSON array is cut off; fetch it again, or pass --type text if it is none",
+                        "the JSON array is cut off; fetch it again, or pass --type text if it is \
+                         none",
                     ));
                 }
                 taken => self.text.consume(taken),

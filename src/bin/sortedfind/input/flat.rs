@@ -50,8 +50,8 @@ fn after(text: &[u8], at: usize, mark: u8) -> Option<usize> {
     (first == mark).then_some(at + 1 + usize::from(next == b' '))
 }
 
-/// The text of a member of the line that `text` begins with, and which is `length` bytes long. There
-/// is none if this way cannot tell.
+/// The text of a member of the line that `text` begins with, and which is `length` bytes long.
+/// There is none if this way cannot tell.
 #[inline]
 pub fn member(text: &[u8], length: usize, name: &str) -> Option<Range<usize>> {
     let mut at = after(text, 0, b'{')?;

@@ -23,8 +23,8 @@ pub struct Format {
     pub is_drawn: bool,
     /// Keys are sought within the line or field, and are not all of it.
     pub is_anywhere: bool,
-    /// The names in a header that is a marked comment, if columns were found by them. A log may have
-    /// more such headers.
+    /// The names in a header that is a marked comment, if columns were found by them. A log may
+    /// have more such headers.
     pub marked_header: Option<Vec<u8>>,
 }
 

@@ -88,7 +88,8 @@ pub fn member(line: &[u8], path: &str) -> Option<Range<usize>> {
     span(line, locate(line, path).ok()??).ok()
 }
 
-/// A value with its escapes undone, if it has any, and the offset that each byte and the end came from.
+/// A value with its escapes undone, if it has any, and the offset that each byte and the end came
+/// from.
 pub fn unescape(value: &[u8]) -> Option<(Vec<u8>, Vec<u32>)> {
     memchr::memchr(b'\\', value)?;
     let (mut text, mut origins, mut at) = (Vec::new(), Vec::new(), 0);
@@ -147,7 +148,8 @@ pub fn each(
     Ok(())
 }
 
-/// Whether two objects may stand side by side in `text`, as when files with no last line end are joined.
+/// Whether two objects may stand side by side in `text`, as when files with no last line end are
+/// joined.
 #[inline]
 pub fn may_have_seam(text: &[u8]) -> bool {
     static SEAMS: LazyLock<[Finder<'static>; 2]> = LazyLock::new(|| ["}{", "} {"].map(Finder::new));

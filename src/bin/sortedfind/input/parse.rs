@@ -14,9 +14,9 @@ use super::pick::Cells;
 use super::rows::{Bad, Rows, Sign};
 
 impl Format {
-    /// Replaces `rows` with those of `text`. If a list's schema proves too narrow for them, as `u64`
-    /// is for a negative key and single addresses are for a block, a wider one is used. Returns the
-    /// format that was.
+    /// Replaces `rows` with those of `text`. If a list's schema proves too narrow for them, as
+    /// `u64` is for a negative key and single addresses are for a block, a wider one is used.
+    /// Returns the format that was.
     pub fn parse(&self, text: &[u8], rows: &mut Rows) -> Cow<'_, Self> {
         self.parse_as_is(text, rows);
         if rows.bad.is_empty() || !self.is_list {

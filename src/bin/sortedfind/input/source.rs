@@ -33,7 +33,8 @@ impl Watch {
         let line = self.open_quote.load(Relaxed);
         if line > 0 && !self.has_told_of_quote.swap(true, Relaxed) {
             note!(
-                "{name}: line {line}: the row is waiting for its closing quote, and later rows wait with it"
+                "{name}: line {line}: the row is waiting for its closing quote, and later rows \
+                 wait with it"
             );
         }
     }

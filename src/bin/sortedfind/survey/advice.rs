@@ -13,9 +13,14 @@ use crate::output::quoted;
 pub fn refusal(schema: Schema, cell: &[u8]) -> String {
     let (key_type, bare) = (schema.key_type(), schema.trim(cell));
     let is_address = matches!(key_type, KeyType::Ipv4 | KeyType::Ipv6);
-    let reason = match (key_type, if is_address && !schema.with_ranges().accepts(cell) { schema.with_ranges() } else { schema }.parse(cell)) {
+    // A bad block is told what is wrong with it, and not only that it is a block.
+    let is_bad_anyway = is_address && !schema.with_ranges().accepts(cell);
+    let judge = if is_bad_anyway { schema.with_ranges() } else { schema };
+    let reason = match (key_type, judge.parse(cell)) {
         (KeyType::U64 | KeyType::I64, _) if is_rounded(&bare) => {
-            "it looks like spreadsheet rounding, which loses digits; export the column again as text".into()
+            "it looks like spreadsheet rounding, which loses digits; \
+             export the column again as text"
+                .into()
         }
         (KeyType::U64 | KeyType::I64 | KeyType::F64, _) if is_grouped(&bare) => {
             "a number must have no decimal comma or thousands separator".into()
@@ -56,7 +61,8 @@ pub fn describe(format: &Format, record: &[u8], fault: Fault) -> String {
             "{shown} is a table's footer; pass --header, or give --field a name, and it is left out"
         ),
         Fault::Unclosed => format!(
-            "{shown} has a quote that is never closed; if quotes are ordinary characters here, pass --no-quotes"
+            "{shown} has a quote that is never closed; if quotes are ordinary characters here, \
+             pass --no-quotes"
         ),
         Fault::NoField(column) => format!(
             "{shown} has no field {}; parted by {}, its columns are {}",
@@ -116,11 +122,13 @@ pub fn describe(format: &Format, record: &[u8], fault: Fault) -> String {
             format!("{shown} has several JSON objects; `jq -c` gives each a line")
         }
         Fault::TooDeep => format!(
-            "{shown} is JSON that is nested more than {} deep; take the member out first, as with `jq -c`",
+            "{shown} is JSON that is nested more than {} deep; \
+             take the member out first, as with `jq -c`",
             json::MOST_DEPTH
         ),
         Fault::NewColumns => format!(
-            "{shown} is a second header, with the columns in other places; read each part of the log by itself"
+            "{shown} is a second header, with the columns in other places; \
+             read each part of the log by itself"
         ),
     }
 }

@@ -124,7 +124,8 @@ pub fn colon_or_blanks(
     let [chosen, other] =
         [column.delimiter, rival].map(|delimiter| Table::new(delimiter, sample, 0, true));
     let fits = match chosen.typed(column.index, known) {
-        // Addresses and digests do not turn up by accident, and a file's type rules out what is not of it.
+        // Addresses and digests do not turn up by accident, and a file's type rules out what is not
+        // of it.
         Some((KeyType::U64 | KeyType::I64 | KeyType::F64, _)) => {
             known.is_none() || other.typed(column.index, known).is_some()
         }
@@ -135,7 +136,12 @@ pub fn colon_or_blanks(
     let (own, theirs) = pairs.find(|(own, theirs)| own.trim_ascii() != theirs.trim_ascii())?;
     (fits && other.is_nearly_all(other.having(column.index)) && !has_blank(theirs)).then(|| {
         let (own, theirs, taken) = (quoted(own), quoted(theirs), column.delimiter);
-        format!("columns are taken to be parted by {taken}, which gives the key {own}; pass {} for {theirs}, or {} to say that this is right", rival.flag(), taken.flag())
+        format!(
+            "columns are taken to be parted by {taken}, which gives the key {own}; \
+             pass {} for {theirs}, or {} to say that this is right",
+            rival.flag(),
+            taken.flag()
+        )
     })
 }
 

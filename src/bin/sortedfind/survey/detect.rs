@@ -30,7 +30,8 @@ pub struct Votes {
     addresses: usize,
     ranges: usize,
     ipv6: bool,
-    /// Hex strings in groups, by their digits, that are too long or lettered to be a row of numbers.
+    /// Hex strings in groups, by their digits, that are too long or lettered to be a row of
+    /// numbers.
     grouped: BTreeMap<usize, usize>,
     surely_grouped: usize,
     hyphenated: usize,

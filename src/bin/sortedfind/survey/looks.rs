@@ -85,7 +85,8 @@ impl Look {
     }
 }
 
-/// Advice, if most of these cells have one look. It has been tried on them, and shows what it gives.
+/// Advice, if most of these cells have one look. It has been tried on them, and shows what it
+/// gives.
 pub fn advice(cells: &[Vec<u8>], ignores_case: bool) -> Option<String> {
     let logins: Vec<&[u8]> = cells.iter().filter_map(|cell| login(cell)).collect();
     if 2 * logins.len() > cells.len() {

@@ -72,7 +72,8 @@ pub fn in_header(header: &Row<'_>, name: &str, splitter: Splitter) -> Result<usi
 fn refusal(name: &str, namesakes: usize, what_there_is: &str) -> String {
     match (namesakes, quoted(name.as_bytes())) {
         (0, name) => format!(
-            "no column is named {name}; {what_there_is}; give --field one of them, by name or number"
+            "no column is named {name}; {what_there_is}; give --field one of them, by name or \
+             number"
         ),
         (_, name) => format!("{namesakes} columns are named {name}; give --field a number"),
     }

@@ -67,6 +67,7 @@ pub fn first_object(sample: Sample<'_>) -> Option<&[u8]> {
 /// What to add to any error or warning about JSON that is not being read as such.
 pub fn json_hint(sample: Sample<'_>) -> String {
     let members = first_object(sample).map(json::members).unwrap_or_default();
+    let lines = || Table::new(Delimiter::None, sample, 0, true);
     match &members[..] {
         [first, ..] => {
             let shown: Vec<String> = members.iter().map(|path| quoted(path.as_bytes())).collect();
@@ -76,7 +77,7 @@ pub fn json_hint(sample: Sample<'_>) -> String {
                 first.escape_debug()
             )
         }
-        [] if matches!(Table::new(Delimiter::None, sample, 0, true).rows.first(), Some(row) if row.text.trim_ascii() == b"{") => {
+        [] if lines().rows.first().is_some_and(|row| row.text.trim_ascii() == b"{") => {
             "; this is JSON over several lines, and `jq -c` puts each object on one".to_owned()
         }
         [] => String::new(),

@@ -81,7 +81,8 @@ impl Experiment {
                 (0..places.len()).find(|&at| places[at] != expected[at]).and_then(|at| keys.get(at))
             {
                 bail!(
-                    "{name} and binary search disagree on {key}; run `sortedfind verify` on the file"
+                    "{name} and binary search disagree on {key}; \
+                     run `sortedfind verify` on the file"
                 );
             }
 

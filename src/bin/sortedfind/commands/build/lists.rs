@@ -152,7 +152,8 @@ impl<'a> Lists<'a> {
         let Some(mut input) = self.surveyed.pop_front() else { return Ok(false) };
         if input.window > self.wish.memory as u64 {
             note!(
-                "{}: warning: the zstd archive's window of {} MiB is more than --memory allows, and \
+                "{}: warning: the zstd archive's window of {} MiB is more than --memory allows, \
+                 and \
                  comes on top of it; to need less, compress it again without --long",
                 input.name,
                 input.window >> 20

@@ -117,7 +117,8 @@ impl Args {
         );
         ensure!(
             rule.duplicates.is_none() || !value.is_empty(),
-            "--duplicates chooses among values, so it needs --value; repeated keys are always dropped"
+            "--duplicates chooses among values, so it needs --value; \
+             repeated keys are always dropped"
         );
         ensure!(
             !anywhere || value.is_empty() || self.text.has_field(),

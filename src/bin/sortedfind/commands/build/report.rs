@@ -29,7 +29,8 @@ pub fn refuse_if_misread(lists: &Lists<'_>, tally: &Tally) -> Result<()> {
         }
         (0, _, Some(presumed)) => {
             bail!(
-                "{presumed} is no {key_type} key, and none follows it; check --field and --type, or pass --header if the list is empty{hint}"
+                "{presumed} is no {key_type} key, and none follows it; \
+                 check --field and --type, or pass --header if the list is empty{hint}"
             )
         }
         _ => Ok(()),
@@ -42,7 +43,8 @@ pub fn warn(output: &Path, lists: &Lists<'_>, tally: &Tally, info: &Info) {
     for rows in lists.presumed.iter().filter(|rows| rows.len() > 1) {
         let count = rows.len();
         note!(
-            "warning: {count} rows of words above the keys were skipped as titles or headers: {}; if they are keys, pass --type text{hint}",
+            "warning: {count} rows of words above the keys were skipped as titles or headers: \
+             {}; if they are keys, pass --type text{hint}",
             rows.join(", ")
         );
     }
@@ -67,7 +69,8 @@ pub fn warn(output: &Path, lists: &Lists<'_>, tally: &Tally, info: &Info) {
             .filter(|advice| advice.contains("--type"))
             .map(|advice| format!("; {advice}"));
         note!(
-            "warning: what looks like a comment was kept in the keys of {lines}; the first is {first}{}{hint}. \
+            "warning: what looks like a comment was kept in the keys of {lines}; \
+             the first is {first}{}{hint}. \
              Pass --comments to drop comments, or --type text if these are keys",
             better.unwrap_or_default()
         );

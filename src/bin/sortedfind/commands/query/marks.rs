@@ -14,7 +14,8 @@ pub struct Mark {
 }
 
 /// The keys of a chunk, without overlaps. Candidates that overlap, as a word and its parts do, are
-/// readings of one thing: it is absent only if they all are, and else the leftmost and longest count.
+/// readings of one thing: it is absent only if they all are, and else the leftmost and longest
+/// count.
 pub fn distinct(rows: &Rows, answers: Answers<'_>) -> Vec<Mark> {
     let mut marks: Vec<Mark> = Vec::new();
     let mut reach = 0;

@@ -44,7 +44,8 @@ const PRINTING: &str = "Printing";
 pub struct Args {
     /// A file made by `build` or `merge`
     file: PathBuf,
-    /// Keys to look up; put `--` before one such as `-inf`. With none, the lines of standard input are filtered
+    /// Keys to look up; put `--` before one such as `-inf`. With none, the lines of standard input
+    /// are filtered
     #[arg(value_name = "KEY", allow_negative_numbers = true)]
     #[arg(conflicts_with_all = ["input", "header", "encoding", "comments", "keep_comments"])]
     #[arg(conflicts_with_all = ["delimiter", "no_quotes"])]
@@ -55,7 +56,8 @@ pub struct Args {
     #[command(flatten)]
     threads: Threads,
 
-    /// Find keys anywhere in a line, or in the column that -k names, and select it if any is present
+    /// Find keys anywhere in a line, or in the column that -k names, and select it if any is
+    /// present
     #[arg(long, help_heading = SELECTING)]
     anywhere: bool,
     /// Select the lines whose key is absent
@@ -65,7 +67,8 @@ pub struct Args {
     #[arg(short, long, help_heading = SELECTING)]
     ignore_case: bool,
     /// Stop after N selected lines; -1 is no limit
-    #[arg(short, long, value_name = "N", conflicts_with = "all", allow_negative_numbers = true, help_heading = SELECTING)]
+    #[arg(short, long, value_name = "N", conflicts_with = "all", allow_negative_numbers = true)]
+    #[arg(help_heading = SELECTING)]
     max_count: Option<i128>,
     /// Exit with 0 only if every key is present
     #[arg(long, help_heading = SELECTING)]
@@ -84,7 +87,8 @@ pub struct Args {
     #[arg(short = 'n', long, help_heading = PRINTING)]
     line_number: bool,
     /// As --anywhere, and print only the keys found, each on a line
-    #[arg(short, long, conflicts_with_all = ["invert_match", "ordered", "keep_comments"], help_heading = PRINTING)]
+    #[arg(short, long, conflicts_with_all = ["invert_match", "ordered", "keep_comments"])]
+    #[arg(help_heading = PRINTING)]
     only_matching: bool,
     /// Mark the keys found [default: auto with --anywhere, and else never]
     #[arg(long, alias = "colour", value_name = "WHEN", num_args = 0..=1, require_equals = true)]
@@ -146,7 +150,8 @@ impl Args {
         );
         ensure!(
             !self.ignore_case || is_typed(schema.key_type()) || schema.ignores_case(),
-            "{file}: tells letter cases apart; to ignore case, make it again as text with `sortedfind build -i`"
+            "{file}: tells letter cases apart; to ignore case, make it again as text with \
+             `sortedfind build -i`"
         );
         let wants_values = self.value || self.default.is_some();
         let show = match (self.rank, self.floor, self.ceil) {

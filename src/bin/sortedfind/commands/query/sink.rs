@@ -137,7 +137,8 @@ impl<'a> Sink<'a> {
         let warning = if presumed.len() > 1 { "warning: " } else { "" };
         for (line, text) in presumed {
             note!(
-                "{name}: {warning}line {line}: {text} is taken for a title or header, and not looked up (--header or --no-header settles it)"
+                "{name}: {warning}line {line}: {text} is taken for a title or header, and not \
+                 looked up (--header or --no-header settles it)"
             );
         }
         doubt.iter().for_each(|doubt| note!("{name}: warning: {doubt}{hint}"));
@@ -171,7 +172,8 @@ impl<'a> Sink<'a> {
             });
             let anywhere: String = anywhere.collect();
             bail!(
-                "{name}: no line has a key of type {schema}, as {} needs; {anywhere}check --field and --delimiter{hint}. {example}",
+                "{name}: no line has a key of type {schema}, as {} needs; \
+                 {anywhere}check --field and --delimiter{hint}. {example}",
                 file.display()
             );
         }
@@ -183,7 +185,8 @@ impl<'a> Sink<'a> {
             if let Some(columns) = self.table.filter(|_| self.tally.absent > 1) {
                 let word = word.map(|word| format!("; or {word}")).unwrap_or_default();
                 bail!(
-                    "{name}: no whole line was found, and there are several columns: {columns}; choose one with --field{hint}{word}"
+                    "{name}: no whole line was found, and there are several columns: {columns}; \
+                     choose one with --field{hint}{word}"
                 );
             }
             let column = misread::better_column(self.question.index, &self.first_rows)?;
@@ -198,7 +201,8 @@ impl<'a> Sink<'a> {
         if let Some((line, problem)) = &self.first_bad {
             let lines = counted(self.tally.bad, "line");
             note!(
-                "{name}: warning: {lines} with no key counted as absent; the first is line {line}: {problem}{hint}"
+                "{name}: warning: {lines} with no key counted as absent; \
+                 the first is line {line}: {problem}{hint}"
             );
         }
         self.release()?;

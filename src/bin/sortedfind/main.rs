@@ -9,6 +9,9 @@ mod input;
 mod manual;
 mod output;
 mod pipeline;
+#[cfg(all(target_os = "linux", target_env = "gnu", not(target_feature = "crt-static")))]
+#[cfg(not(sortedfind_portable))]
+mod startup;
 mod survey;
 mod synthetic;
 mod system;

@@ -18,11 +18,13 @@ pub struct Samples {
     pages: Range<u64>,
     /// The node below each of the root's stretches, worked out once.
     below_root: Vec<usize>,
+    has_ranges: bool,
 }
 
 impl Samples {
     pub fn new(section: &Section, pages: Range<u64>, file: &[Page]) -> Self {
-        let mut guide = Self { levels: samples::levels(section), pages, below_root: Vec::new() };
+        let (levels, has_ranges) = (samples::levels(section), section.last_width > 0);
+        let mut guide = Self { levels, pages, below_root: Vec::new(), has_ranges };
         if let Some(root) = guide.levels.first() {
             let below = |stretch| guide.follow(file, 0, root.place(0).1, stretch);
             guide.below_root = (0..root.fan).map(below).collect();
@@ -42,6 +44,13 @@ impl Samples {
             (header[section.ends()].split_at(width), &header[section.ends().end..]);
         // The last stretch may be a single key.
         [min].into_iter().chain(root.chunks(width).take(samples.saturating_sub(1))).chain([max])
+    }
+
+    /// Whether the nodes at a depth name single pages on which interpolation would fail. The
+    /// builder has measured that of any below the root, and ranges start in clumps at every depth.
+    #[inline]
+    pub(super) fn names_rough_pages(&self, depth: usize) -> bool {
+        self.levels[depth].stride == 1 && (depth > 0 || self.has_ranges)
     }
 
     /// The file offset of the node below a stretch of the node at `offset`, or 0 if it has none.
@@ -69,8 +78,7 @@ impl Samples {
         place.map_or(0, |(page, offset)| page as usize * PAGE + offset)
     }
 
-    /// `marks_rough` asks that a single page which was reached through a guide page come back
-    /// with no ends.
+    /// `marks_rough` asks that a [rough page](Self::names_rough_pages) come back with no ends.
     pub fn descend<'a, S: Shape>(
         &self,
         table: &Table<'a, S, impl Pages>,
@@ -111,7 +119,7 @@ impl Samples {
                 ends[1] = shape.load(samples, stretch);
             }
             pages = start(stretch)..start(stretch + 1);
-            if marks_rough && depth > 0 && level.stride == 1 {
+            if marks_rough && self.names_rough_pages(depth) {
                 return Ok(Stretch { pages, ends: None });
             }
             node = self.below(table.pages.all(), depth, node, stretch);

@@ -37,7 +37,7 @@ impl<S: Shape, P: Pages> Lanes<'_, '_, S, P> {
                 }
                 (at, stretch, first + stretch as u64 * level.stride)
             };
-            if S::HALVES_ROUGH && level.stride == 1 && depth > 0 {
+            if S::HALVES_ROUGH && guide.names_rough_pages(depth) {
                 for member in 0..here.len.min(LANES) {
                     let (at, _, page) = locate(member, &self.lanes);
                     self.lanes[at].pages[0] = page;

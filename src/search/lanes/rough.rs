@@ -7,6 +7,9 @@ use crate::format::PAGE;
 use crate::search::shape::Shape;
 use crate::search::table::{Pages, Place, Table};
 
+/// A section this small stays in the processor's cache.
+const CACHED_PAGES: u64 = 64;
+
 impl<S: Shape, P: Pages> Lanes<'_, '_, S, P> {
     #[inline(always)]
     pub fn search_rough(&mut self, queue: &Queue, places: &mut [Place]) -> Result<()> {
@@ -25,13 +28,17 @@ impl<S: Shape, P: Pages> Lanes<'_, '_, S, P> {
         }
         group.len = queue.len;
         self.fresh.check(pages)?;
-        group.bisect((shape, file), (slots, false), |seen, key| seen < key);
+        let is_cached = section.page_count() <= CACHED_PAGES;
+        group.bisect((shape, file), (slots, is_cached), |seen, key| seen < key);
         for member in 0..queue.len.min(LANES) {
             let (lane, slot) = self.groups[0].outcome(shape, member);
-            let found =
-                slot < slots && shape.fetch(file, self.groups[0].at[member]) == self.keys[lane];
-            places[lane] = Place::new(section.first_page + self.lanes[lane].pages[0], slot, found);
-            if !(1..slots).contains(&slot) && !found {
+            let (index, at) = (self.lanes[lane].pages[0], self.groups[0].at[member]);
+            let last = at - usize::from(slot == slots) * shape.step();
+            let found = shape.fetch(file, last) == self.keys[lane];
+            // Below the first key of all and above the last, there is no neighbour to see.
+            let slot = slot.min((section.count - index * section.per_page) as usize);
+            places[lane] = Place::new(section.first_page + index, slot, found);
+            if !(found | ((slot > 0) | (index == 0)) & (slot < slots)) {
                 self.settle(lane, &mut places[lane])?;
             }
         }

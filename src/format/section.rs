@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use byteorder::{BigEndian, ByteOrder};
+
 use super::page::{BODY, Page};
 use crate::key::{Encoding, Span};
 
@@ -72,6 +74,22 @@ impl Section {
         Stored { key, value_slot }
     }
 
+    /// The [ordinal](crate::key::Raw::ordinal) of the last key of a slot's range.
+    #[inline(always)] // As a call it is a twentieth of a filter by blocks.
+    pub fn range_end(&self, page: &Page, slot: usize) -> u128 {
+        let last = &page[self.payload_offset(slot)..];
+        match self.last_width {
+            4 => (u64::from(BigEndian::read_u32(last)) + self.encoding.bias()).into(),
+            8 => BigEndian::read_u64(last).into(),
+            _ => BigEndian::read_u128(last),
+        }
+    }
+
+    #[inline]
+    pub fn value_offset(&self, slot: usize) -> usize {
+        self.payload_offset(slot) + self.last_width
+    }
+
     /// Fills the body of a zeroed data page. `keys` and `payloads` end with the fence's, or in the
     /// last page with the largest key's, which is then repeated in every slot left.
     pub fn fill(&self, page: &mut Page, keys: &[u8], payloads: &[u8]) {
@@ -90,6 +108,7 @@ impl Section {
     pub fn end_page(&self) -> u64 {
         self.first_page + self.page_count()
     }
+
     pub fn page_count(&self) -> u64 {
         self.count.div_ceil(self.per_page)
     }

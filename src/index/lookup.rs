@@ -5,13 +5,9 @@
 use super::part::Part;
 use super::reader::{NOWHERE, Reader};
 use crate::error::Result;
-use crate::format::{PAGE, Stored};
+use crate::format::Stored;
 use crate::key::{Batch, Raw, Span, domain};
 use crate::search::{Observer, Pages, Place, Strategy};
-use crate::sys;
-
-/// How many keys ahead a pass over some places fetches their payloads.
-pub const AHEAD: usize = 24;
 
 const ABSENT: Place = Place { page: 0, slot: 0, found: false, section: NOWHERE };
 
@@ -79,11 +75,11 @@ impl Reader {
         let covering = self.header().extras.covering;
         if covering == 0 {
             self.find_exactly(keys, places, workspace)?;
-            for at in (0..keys.len()).filter(|_| self.schema().has_ranges) {
-                self.fetch_payload(places.get(at + AHEAD));
-                self.fit_to_range(keys.span(at), &mut places[at], &mut Observer::default())?;
-            }
-            return Ok(());
+            return if self.schema().has_ranges {
+                self.fit_to_ranges(keys, places)
+            } else {
+                Ok(())
+            };
         }
         let (mut holders, mut owners, mut held) = workspace
             .holders
@@ -142,6 +138,25 @@ impl Reader {
         Ok(())
     }
 
+    fn fit_to_ranges(&self, keys: &Batch, places: &mut [Place]) -> Result<()> {
+        let (sections, pages) = (&self.header().sections, self.pager.all());
+        let (Some(section), false) =
+            (sections.first(), keys.has_spans() || keys.numbers().is_empty())
+        else {
+            return places.iter_mut().enumerate().try_for_each(|(at, place)| {
+                self.fit_to_range(keys.span(at), place, &mut Observer::default())
+            });
+        };
+        // Single numbers need no branch, so the waits for their payloads overlap.
+        for (place, &key) in places.iter_mut().zip(keys.numbers()) {
+            let has_start = place.found | (place.slot > 0);
+            place.slot = place.slot.saturating_sub((!place.found).into());
+            let end = section.range_end(&pages[place.page as usize], place.slot as usize);
+            place.found = has_start & (u128::from(key) <= end);
+        }
+        Ok(())
+    }
+
     /// Turns the place of a key's first among the starts of the ranges into the answer. The range
     /// that starts below it is on the same page.
     #[inline]
@@ -156,7 +171,7 @@ impl Reader {
         else {
             return Ok(());
         };
-        let mut end = part.stored(place.page, slot as usize)?.key.end();
+        let mut end = part.section.range_end(self.pager.checked(place.page)?, slot as usize);
         if key.last.is_some() && (key.first.ordinal()..key.end()).contains(&end) {
             // Ranges that touch are apart if their values differ.
             let mut scan = part.scan(part.section.position(place.page, slot as usize) + 1);
@@ -171,17 +186,25 @@ impl Reader {
         Ok(())
     }
 
-    /// Starts to load the payload at a place, or just before it.
+    /// The value slot of the stored key that holds a key, given its place.
     #[inline]
-    pub(super) fn fetch_payload(&self, place: Option<&Place>) {
-        if let Some((place, part)) =
-            place.and_then(|place| Some((place, self.part(place.section)?)))
-        {
-            let offset = part
-                .section
-                .payload_offset(place.slot.saturating_sub(u32::from(!place.found)) as usize);
-            sys::prefetch(self.pager.all().as_flattened(), place.page as usize * PAGE + offset);
+    pub fn value_slot(&self, place: &Place) -> Option<&[u8]> {
+        let section =
+            self.header().sections.get(usize::from(place.section)).filter(|_| place.found)?;
+        // The search has checked that page.
+        let page = &self.pager.all()[place.page as usize];
+        Some(&page[section.value_offset(place.slot as usize)..][..section.value_width])
+    }
+
+    /// Checks, all together, the value pages that the slots at some places point to.
+    pub(super) fn check_values(&self, places: &[Place]) -> Result<()> {
+        if self.header().extras.value_pages == 0 || self.pager.is_all_checked() {
+            return Ok(());
         }
+        let slots = places.iter().filter_map(|place| self.value_slot(place));
+        let mut pages: Vec<u64> = slots.flat_map(|slot| self.value_pages(slot)).collect();
+        pages.retain(|&page| !self.pager.is_checked(page));
+        self.pager.check(&mut pages)
     }
 
     /// The stored key that holds a key, given its place.

@@ -1,11 +1,15 @@
 //! Looking up parsed batches, by any strategy, with or without counting.
 
-use super::lookup::{AHEAD, Workspace};
+use super::lookup::Workspace;
 use super::order::Side;
 use super::reader::Reader;
 use crate::error::{Error, Result};
 use crate::key::{Batch, Key, Values};
-use crate::search::{Cost, Meter, Observer, Pages, Place, Strategy};
+use crate::search::{Cost, Meter, Observer, Place, Strategy};
+use crate::sys;
+
+/// How many keys ahead [`Answers::values`] starts to load their slots.
+const AHEAD: usize = 24;
 
 /// One thread's way to look up many keys in an [`Index`](crate::Index). It keeps its buffers from
 /// batch to batch.
@@ -97,21 +101,8 @@ impl<'a> Searcher<'a> {
                 finish(reader, *place, self.wants_values, &mut observer)?;
             }
         }
-        if self.wants_values
-            && reader.header().extras.value_pages > 0
-            && !reader.pager.is_all_checked()
-        {
-            let mut pages = Vec::new();
-            for &place in &self.places {
-                pages.extend(
-                    reader
-                        .holder(place)?
-                        .iter()
-                        .flat_map(|holder| reader.value_pages(holder.value_slot)),
-                );
-            }
-            pages.retain(|&page| !reader.pager.is_checked(page));
-            reader.pager.check(&mut pages)?;
+        if self.wants_values {
+            reader.check_values(&self.places)?;
         }
         Ok(Answers { reader, keys, places: &self.places })
     }
@@ -170,15 +161,11 @@ impl<'a> Answers<'a> {
     #[inline]
     pub fn values(&self, at: usize) -> Result<Option<Values<'a>>> {
         let later = &self.places[self.places.len().min(at + AHEAD)..];
-        later
-            .iter()
-            .take(3)
-            .filter(|place| place.found)
-            .for_each(|place| self.reader.fetch_payload(Some(place)));
-        self.reader
-            .holder(self.places[at])?
-            .map(|holder| self.reader.values(holder.value_slot))
-            .transpose()
+        // Three, since a filter asks only about the keys that were found.
+        for slot in later.iter().take(3).filter_map(|place| self.reader.value_slot(place)) {
+            sys::prefetch(slot, 0);
+        }
+        self.reader.value_slot(&self.places[at]).map(|slot| self.reader.values(slot)).transpose()
     }
 
     /// The largest stored key that is not above a key.

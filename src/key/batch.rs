@@ -237,6 +237,11 @@ impl Batch {
         Span { first: self.raw(at), last: range.ok().map(|range| self.store.lasts[range].1) }
     }
 
+    /// Whether some key is a range of several.
+    pub(crate) fn has_spans(&self) -> bool {
+        !self.store.lasts.is_empty()
+    }
+
     /// A key's values, joined.
     #[inline]
     pub(crate) fn value(&self, at: usize) -> &[u8] {

@@ -46,7 +46,7 @@ pub fn feed_keys(
         .flat_map(|&at| inputs[at].parts().map(move |part| (at, part.scan(0))))
         .peekable();
     let (mut number, keys) = (0, Batch::new(KeyType::Text));
-    let new_job = |_| Job {
+    let new_job = || Job {
         keys: keys.clone(),
         kept: keys.clone(),
         number: 0,
@@ -82,7 +82,7 @@ pub fn feed_keys(
         }
         sorter.add_batch(&job.keys, job.number)
     };
-    relay((0..threads).map(new_job).collect(), next, work, |_| Ok(()))
+    relay(threads, new_job, next, work, |_| Ok(()))
 }
 
 /// Keeps the keys that another input holds, or those that it does not. The first gives them values.

@@ -14,7 +14,7 @@ const ROUND_BYTES: usize = 1 << 20;
 const LEAST_QUOTA: usize = 16;
 
 /// Records in increasing order, with no repeats.
-pub trait Source {
+pub trait Source: Send {
     /// Appends about `bytes` of them, and one at least. Returns whether any are left.
     fn read(&mut self, bytes: usize, into: &mut Records) -> Result<bool>;
 }
@@ -154,7 +154,8 @@ pub fn union(
     waiting.sort_by(|one, other| other.buffer.slot(0).cmp(one.buffer.slot(0)));
     let mut rounds = Rounds { active: Vec::new(), waiting, round_keys, capacity, width };
     relay(
-        (0..threads).map(|_| (Records::new(cut), Workspace::default())).collect(),
+        threads,
+        || (Records::new(cut), Workspace::default()),
         |(round, _)| rounds.next(round).map(|()| !round.is_empty()),
         |(round, workspace)| {
             workspace.sort(round, few_runs, false);

@@ -1,4 +1,5 @@
-//! What programs and scripts were promised by release 1.0.0. Add to this file, and never change it.
+//! What programs and scripts were promised by releases 1.0.0 and 1.1.0. Add to this file, and never
+//! change it.
 
 use std::fmt::{Debug, Display};
 use std::hash::Hash;
@@ -213,4 +214,247 @@ fn every_json_field_keeps_its_name_and_kind() {
         "search",
         "accesses iterations pages pages_max nanoseconds major_faults bytes_read bounded",
     );
+}
+
+mod release_1_1 {
+    use std::borrow::Cow;
+    use std::fmt::{Debug, Display};
+    use std::hash::Hash;
+    use std::net::Ipv4Addr;
+    use std::ops::{Range, RangeInclusive};
+    use std::panic::{RefUnwindSafe, UnwindSafe};
+
+    use sortedfind::{
+        Algorithm, Answers, AsKey, Batch, BuildOptions, Builder, Cost, Draft, Duplicates, Error,
+        Index, Info, Key, KeyType, Keys, Operation, Probe, Result, Schema, Search, Searcher, Step,
+        Strategy, Trace, Values,
+    };
+
+    use crate::harness::Folder;
+
+    #[test]
+    fn the_types_keep_their_traits() {
+        fn shared<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + Debug>() {}
+        fn plain<T: Copy + Eq + Hash>() {}
+        fn copied<T: Copy>() {}
+        fn cloned<T: Clone>() {}
+        fn compared<T: Clone + Eq>() {}
+        fn schema<T: Display + From<KeyType>>() {}
+        fn key<T: AsKey>() {}
+        let _ = [
+            shared::<Answers<'_>>,
+            shared::<Batch>,
+            shared::<Draft>,
+            shared::<Duplicates>,
+            shared::<Info>,
+            shared::<Probe>,
+            shared::<Schema>,
+            shared::<Search>,
+            shared::<Searcher<'_>>,
+            shared::<Step>,
+            shared::<Trace>,
+            shared::<Values<'_>>,
+        ];
+        let _ = [plain::<Schema>, plain::<Duplicates>, schema::<Schema>];
+        let _ = [copied::<Answers<'_>>, copied::<Step>];
+        let _ = [cloned::<Batch>, cloned::<Trace>, cloned::<Search>, cloned::<Probe>];
+        let _ = [compared::<Info>, compared::<Values<'_>>, compared::<Step>];
+        let _ = [key::<RangeInclusive<u64>>, key::<RangeInclusive<&str>>];
+        let _ = [key::<RangeInclusive<Ipv4Addr>>, key::<RangeInclusive<Key>>];
+
+        assert!(KeyType::ALL[8..].starts_with(&[KeyType::Bytes, KeyType::Domain]));
+        assert!(KeyType::ALL[..10].is_sorted());
+        assert_eq!([KeyType::Bytes, KeyType::Domain].map(KeyType::name), ["bytes", "domain"]);
+        assert_eq!(Duplicates::default(), Duplicates::Refuse);
+        let _ = [Duplicates::First, Duplicates::Last];
+        let _ = [Step::Guide, Step::End, Step::Interpolation, Step::Halving, Step::Finish];
+    }
+
+    #[test]
+    fn schemas_and_batches_keep_their_functions() -> Result<()> {
+        let text: Schema = Schema::from(KeyType::Text).ignoring_case();
+        assert_eq!((text.key_type(), text.ignores_case()), (KeyType::Text, true));
+        let trimmed: Cow<'_, [u8]> = text.trim(b" \"Ab\" ");
+        assert_eq!(*trimmed, *b"Ab");
+        let mut printed: Vec<u8> = Vec::new();
+        let () = text.parse(b"Ab")?.print(&mut printed);
+        assert_eq!(printed, b"ab");
+        assert!(!Schema::from(KeyType::Hex).with_digest_bytes(2usize).accepts(b"ab"));
+        let covering: Key = Schema::from(KeyType::Domain).with_subdomains().parse(b"a.test")?;
+        assert_eq!(covering.to_string(), ".a.test");
+
+        let ranges: Schema = Schema::from(KeyType::U64).with_ranges();
+        let mut batch: Batch = Batch::new(ranges);
+        assert!(ranges.has_ranges() && batch.is_empty() && batch.schema() == ranges);
+        let () = batch.push(1..=2)?;
+        assert!(batch.parse(b"3") && batch.parse_range(b"4", b"6"));
+        let () = batch.attach(["value"])?;
+        let ends: [Key; 2] = batch.get(2usize).unwrap().ends();
+        assert_eq!(ends.map(|end| end.as_u64()), [Some(4), Some(6)]);
+        let () = batch.truncate(1usize);
+        assert_eq!(batch.len(), 1usize);
+        let () = batch.clear();
+
+        let mut batch = Batch::new(KeyType::U64);
+        let mut spans: Vec<Range<u32>> = Vec::new();
+        let () = batch.scan(b"id=7, id=80", &mut spans)?;
+        assert_eq!(spans, [3..4, 9..11]);
+        let taken: usize = batch.parse_plain(b"id=7, id=80", &spans);
+        assert_eq!(batch.len(), 2 + taken);
+        Ok(())
+    }
+
+    /// The keys 10, 20 and 30, whose value `name` is `a`, `b` and `b`.
+    fn named_numbers(folder: &Folder) -> Result<Info> {
+        let options = BuildOptions::default().memory(64 << 20).threads(2);
+        assert_eq!((options.memory_bytes(), options.thread_count()), (64usize << 20, 2usize));
+        let draft: Draft = Draft::new(folder.path("k"), &options)?;
+        let draft: Draft = draft.values(["name"]).duplicates(Duplicates::Last);
+        let mut builder: Builder = draft.build(KeyType::U64)?;
+        let () = builder.insert_with(10, ["a"])?;
+        let mut batch = Batch::new(KeyType::U64);
+        batch.push(20)?;
+        batch.push(30)?;
+        batch.attach([b"b"])?;
+        let () = builder.add(&batch)?;
+        let () = builder.add_numbered(9u64, &batch)?;
+        builder.finish_with(|_written: u64| {})
+    }
+
+    #[test]
+    fn drafts_and_indexes_keep_their_functions() -> Result<()> {
+        let folder = Folder::new();
+        let info: Info = named_numbers(&folder)?;
+        let Info { schema, keys, key_bytes, bytes, pages, guide_pages, .. } = info;
+        assert_eq!((schema.key_type(), keys, key_bytes), (KeyType::U64, 3u64, 4usize));
+        assert_eq!((bytes, guide_pages), (4096 * pages, 0u64));
+        assert_eq!((info.format_version, info.value_columns), (1u32, 1usize));
+        assert_eq!(info.covered, None::<String>);
+
+        let mut draft = Draft::new(folder.path("merged"), &BuildOptions::default())?;
+        let index: Index = draft.open(folder.path("k"))?;
+        let merged: Info = draft.merge(Operation::Union, [&index], |_written: u64| {})?;
+        assert_eq!((index.info(), index.schema().key_type()), (merged, KeyType::U64));
+        let () = index.verify_with(|_pages: u64| {})?;
+        let () = index.ensure_unchanged()?;
+        assert_eq!(index.value_names()?, vec![String::from("name")]);
+        assert!(!index.holds_phrases()?);
+        let ends: Option<[Key; 2]> = index.ends()?;
+        assert_eq!(ends.unwrap().map(|end| end.as_u64()), [Some(10), Some(30)]);
+        let values: Option<Values<'_>> = index.values(10)?;
+        assert_eq!(values.unwrap().iter().collect::<Vec<&str>>(), ["a"]);
+        let mut keys: Keys<'_> = index.iter();
+        keys.nth(1).transpose()?;
+        assert!(keys.values()?.iter().eq(["b"]));
+
+        let words = folder.build("words", KeyType::Text, ["ab", "ac", "b"]);
+        assert_eq!(words.iter().with_prefix(b"a")?.remaining(), 2);
+        Ok(())
+    }
+
+    #[test]
+    fn searchers_keep_their_functions() -> Result<()> {
+        let folder = Folder::new();
+        named_numbers(&folder)?;
+        let index = Index::open(folder.path("k"))?;
+        let searcher: Searcher<'_> = index.searcher().strategy(Strategy::Plain(Algorithm::Binary));
+        let mut searcher = searcher.counted(true).with_values(true).round_limit(99u64);
+        let mut batch = Batch::new(index.schema());
+        batch.push(20)?;
+        batch.push(25)?;
+        let answers: Answers<'_> = searcher.find(&batch)?;
+        assert_eq!(answers.found().len(), 2usize);
+        assert_eq!(answers.found().collect::<Vec<bool>>(), [true, false]);
+        assert_eq!(answers.rank(0usize)?, 1u64);
+        assert!(answers.values(0usize)?.unwrap().iter().eq(["b"]));
+        let neighbours: [Option<Key>; 2] = [answers.floor(1usize)?, answers.ceil(1usize)?];
+        assert_eq!(neighbours.map(|key| key.unwrap().as_u64()), [Some(20), Some(30)]);
+        let mut total = index.searcher().counted(true);
+        let () = total.absorb(&searcher);
+        let cost: Cost = total.cost();
+        assert_eq!((cost.lookups, cost.found), (2, 1));
+
+        let Trace { holder, searches, .. } = searcher.trace(20, 5usize)?;
+        let Search { key, found, position, among, probes, .. } = Vec::remove(&mut { searches }, 0);
+        assert_eq!((holder, found, position, among), (Some(key), true, 1u64, 3u64));
+        let Probe { number, step, page, accesses, position, key, left, .. } = probes[0].clone();
+        assert_eq!((number, step, accesses, position), (1u64, Step::Halving, 1u64, 1u64));
+        let _: (u64, Option<Key>, Range<u64>) = (page, key, left);
+        Ok(())
+    }
+
+    #[test]
+    fn errors_keep_their_fields() -> Result<()> {
+        let folder = Folder::new();
+        let draft = Draft::new(folder.path("k"), &BuildOptions::default())?;
+        let mut builder = draft.values([""]).build(KeyType::U64)?;
+        builder.insert_with(7, ["red"])?;
+        builder.insert_with(7, ["blue"])?;
+        let Err(Error::Duplicate { key, values, .. }) = builder.finish() else { panic!() };
+        let _: [String; 2] = values;
+        assert_eq!(key, String::from("7"));
+
+        let scanned = Batch::new(KeyType::F64).scan(b"", &mut Vec::new());
+        let Err(Error::Unsupported { reason, .. }) = scanned else { panic!() };
+        assert!(String::as_str(&reason).contains("f64"));
+        Ok(())
+    }
+
+    #[test]
+    fn every_flag_keeps_its_meaning() {
+        let folder = Folder::after(
+            r#"printf 'from,to,name\n1,5,low\n7,9,high\n' > ranges; printf '1,a\n1,b\n' > twice
+               printf '# note\n3 ; why\nid=8 id=6\n' > log; printf '"a,1\n' > quote"#,
+        );
+        for (command, out) in [
+            ("build -k from --end to --value name ranges r", ""),
+            ("range --value r", "1\t5\tlow\n7\t9\thigh\n"),
+            ("query --value r 2 6", "2\tlow\n"),
+            ("query --default - r 2 6", "2\tlow\n6\t-\n"),
+            ("query --anywhere r < log", "3 ; why\nid=8 id=6\n"),
+            ("query -o r < log && sortedfind query --only-matching r < log", "3\n8\n3\n8\n"),
+            ("query --comments --keep-comments r < log", "# note\n3 ; why\n"),
+            (
+                "query --color=always r 2 && sortedfind query --colour=never r 2",
+                "\x1b[1;31m2\x1b[m\n2\n",
+            ),
+            ("query --color r 2 && sortedfind query --color=auto r 2", "2\n2\n"),
+            ("query --silent r 2 && sortedfind query -m -1 -v -v r 6", "6\n"),
+            ("query --no-quotes -k 2 r < quote", "\"a,1\n"),
+            ("build --no-quotes -k 2 quote k && sortedfind range k", "1\n"),
+            ("build --anywhere -t u64 log k && sortedfind range k", "3\n6\n8\n"),
+            ("build --comments -t text log k && sortedfind range k", "3\nid=8 id=6\n"),
+            ("build -k 2 -k 1 twice k && sortedfind range k", "a\t1\nb\t1\n"),
+            ("query -k 2 -k 1 k <<< 1,b", "1,b\n"),
+            ("build --value 2 --duplicates first twice a && sortedfind range --value a", "1\ta\n"),
+            ("build --value 2 --duplicates last twice b && sortedfind range --value b", "1\tb\n"),
+            ("merge --duplicates first a b k && sortedfind range --value k", "1\ta\n"),
+            ("merge --duplicates last a b k && sortedfind range --value k", "1\tb\n"),
+            ("build -i - k <<< Ab && sortedfind query -i k AB", "AB\n"),
+            ("build --ignore-case - k <<< Ab && sortedfind query --ignore-case k aB", "aB\n"),
+            ("build -t bytes - k <<< ' \"a\"' && sortedfind range k", " \"a\"\n"),
+            ("build -t domain --subdomains - k <<< a.test && sortedfind range k", ".a.test\n"),
+            ("build -k a.b - k <<< '{\"a\":{\"b\":[4,5]}}' && sortedfind range k", "4\n5\n"),
+            ("build -k a.1 - k <<< '{\"a\":[4,5]}' && sortedfind range k", "5\n"),
+            ("build - k <<< '[4, 5]' && sortedfind range k", "4\n5\n"),
+            ("generate fixed -n 1 > /dev/null && sortedfind generate pareto -n 1 | wc -l", "1\n"),
+        ] {
+            folder.run(&format!("sortedfind {command}")).prints(out);
+        }
+        for kind in "fixed-gap increasing stepwise paretian random lognormal bursty".split(' ') {
+            folder.run(&format!("sortedfind generate {kind} -n 3 | wc -l")).prints("3\n");
+        }
+    }
+
+    #[test]
+    fn every_json_field_keeps_its_name_and_kind() {
+        let folder = Folder::after(
+            "printf 'net,owner\\n192.0.2.0/24,lab\\n' | sortedfind build -k net --value owner - nets
+             echo Ab | sortedfind build -i - folded",
+        );
+        let nets = folder.run("sortedfind info --json nets").json();
+        assert_eq!(nets["covered"], "256");
+        assert_eq!(nets["values"], serde_json::json!(["owner"]));
+        assert_eq!(folder.run("sortedfind info --json folded").json()["ignore_case"], true);
+    }
 }

@@ -1,16 +1,23 @@
 //! An output path that has been checked, and the two ways to fill it.
 
+use std::fs::Metadata;
+use std::io;
 use std::path::Path;
 
 use super::builder::Builder;
 use super::combine::combine;
 use super::operation::Operation;
 use super::options::BuildOptions;
-use super::publish::Output;
+use super::publish::{Outcome, Output};
 use super::resolve::{Duplicates, Rules};
-use crate::error::Result;
-use crate::index::{Index, Info};
+use crate::error::{Error, Result};
+use crate::index::{Index, Info, Reader};
 use crate::key::Schema;
+use crate::sys;
+
+/// A merge starts again only when another writer has finished, so this many can run at once with no
+/// locks. The limit is for a file that is forever replaced faster than it can be merged.
+const MOST_ATTEMPTS: usize = 100;
 
 /// The right to replace a path, for a program that wants to know of a refusal before it reads its
 /// input. [`Builder::new`] and [`merge`] are shorthands for its use. Dropping it leaves no trace.
@@ -36,6 +43,8 @@ pub struct Draft {
     output: Output,
     options: BuildOptions,
     rules: Rules,
+    /// The files that [`open`](Self::open) has found at the output's path.
+    opened: Vec<Metadata>,
 }
 
 impl Draft {
@@ -45,6 +54,7 @@ impl Draft {
             output: Output::new(path.as_ref(), options.force)?,
             options: options.clone(),
             rules: Rules::default(),
+            opened: Vec::new(),
         })
     }
 
@@ -89,7 +99,8 @@ impl Draft {
     }
 
     /// Opens a file to merge. If it is the one to be replaced, this first waits for any other
-    /// writer of it, and the next one waits for this draft.
+    /// writer of it, and the next one waits for this draft. Should the file be replaced even so,
+    /// [`merge`](Self::merge) reads the new one in its place.
     pub fn open(&mut self, path: impl AsRef<Path>) -> Result<Index> {
         // Should the file appear between the two looks, it would be read out of turn.
         let index = Index::open(&path)?;
@@ -97,25 +108,67 @@ impl Draft {
             return Ok(index);
         }
         self.output.take_turn();
-        Index::open(path)
+        let index = Index::open(path)?;
+        self.opened.push(index.reader.metadata()?);
+        Ok(index)
     }
 
     /// Writes the union, intersection or difference of some files, and puts it in place.
     /// `progress` hears how many keys are written.
+    ///
+    /// If an input is the file to be replaced, and another writer replaces it first, the merge
+    /// starts again with that writer's file. Get such an input from [`open`](Self::open): one from
+    /// [`Index::open`] that is out of date before this call is taken to be old on purpose.
     pub fn merge<'a>(
-        self,
+        mut self,
         operation: Operation,
         inputs: impl IntoIterator<Item = &'a Index>,
         progress: impl Fn(u64),
     ) -> Result<Info> {
-        let readers: Vec<_> = inputs.into_iter().map(|index| &index.reader).collect();
-        let header = combine(
-            (operation, self.rules.duplicates),
-            &readers,
-            (&self.output, &self.options),
-            &progress,
-        )?;
-        self.output.publish().map(|()| Info::new(&header))
+        let given: Vec<&Reader> = inputs.into_iter().map(|index| &index.reader).collect();
+        let own = self.own_inputs(&given)?;
+        if !own.is_empty() {
+            self.output.take_turn();
+        }
+        let mut replacement: Option<Reader> = None;
+        for _ in 0..MOST_ATTEMPTS {
+            let mut readers = given.clone();
+            let mut sources = Vec::new();
+            for &at in &own {
+                readers[at] = replacement.as_ref().unwrap_or(given[at]);
+                sources.push(readers[at].metadata()?);
+            }
+            let header = combine(
+                (operation, self.rules.duplicates),
+                &readers,
+                (&self.output, &self.options),
+                &progress,
+            )?;
+            if self.output.publish_over(&sources)? == Outcome::Published {
+                return Ok(Info::new(&header));
+            }
+            self.output = self.output.restart()?;
+            self.output.take_turn();
+            replacement = Some(Reader::open(&self.output.target().path)?);
+        }
+        let reason = "other programs kept replacing it during the merge, so nothing was merged";
+        Err(Error::io(&self.output.target().name, "replace")(io::Error::other(reason)))
+    }
+
+    /// The positions of the inputs that stand for whatever is at the output's path.
+    fn own_inputs(&self, inputs: &[&Reader]) -> Result<Vec<usize>> {
+        let mut own = Vec::new();
+        for (at, input) in inputs.iter().enumerate() {
+            if !self.output.replaces(input.origin()) {
+                continue;
+            }
+            let file = input.metadata()?;
+            let is_from_open = self.opened.iter().any(|opened| sys::is_same_file(opened, &file));
+            if is_from_open || !self.output.target().holds_other_than(&file) {
+                own.push(at);
+            }
+        }
+        Ok(own)
     }
 }
 
@@ -151,12 +204,22 @@ pub fn merge<'a>(
 ) -> Result<u64> {
     let mut inputs: Vec<&Index> = inputs.into_iter().collect();
     let mut draft = Draft::new(&output, options)?;
-    let is_own = |at: &usize| draft.output.replaces(inputs[*at].reader.origin());
-    let own: Vec<usize> = (0..inputs.len()).filter(is_own).collect();
+    let mut own = Vec::new();
+    let mut versions = Vec::new();
+    for (at, input) in inputs.iter().enumerate() {
+        if draft.output.replaces(input.reader.origin()) {
+            own.push(at);
+            versions.push(input.reader.metadata()?);
+        }
+    }
+    // Two versions of the output, or an old one by itself, are held on purpose.
+    let is_one_version = versions.windows(2).all(|pair| sys::is_same_file(&pair[0], &pair[1]));
     let current;
-    if let ([at], 2..) = (&own[..], inputs.len()) {
+    if is_one_version && !own.is_empty() && own.len() < inputs.len() {
         current = draft.open(output)?;
-        inputs[*at] = &current;
+        for at in own {
+            inputs[at] = &current;
+        }
     }
     draft.merge(operation, inputs, drop).map(|info| info.keys)
 }

@@ -1,5 +1,6 @@
 //! The path that a new file is to take: where it leads, and whether it may be replaced.
 
+use std::ffi::OsStr;
 use std::fs::{self, File, Metadata};
 use std::io::{self, ErrorKind, Read};
 use std::os::unix::ffi::OsStrExt;
@@ -42,9 +43,24 @@ impl Target {
         folder_of(&self.path)
     }
 
+    pub fn file_name(&self) -> &OsStr {
+        self.path.file_name().expect("a path that names a folder is refused")
+    }
+
     /// Whether `path` is a name for this target.
     pub fn is_at(&self, path: &Path) -> bool {
-        matches!((path.canonicalize(), self.path.canonicalize()), (Ok(one), Ok(other)) if one == other)
+        let (Ok(one), Ok(other)) = (path.canonicalize(), self.path.canonicalize()) else {
+            return false;
+        };
+        // A folder that is mounted twice has two canonical paths.
+        let is_same_folder =
+            fs::metadata(folder_of(&one)).is_ok_and(|folder| leads_to(folder_of(&other), &folder));
+        is_same_folder && one.file_name() == other.file_name()
+    }
+
+    /// Whether some file other than `old` is here.
+    pub fn holds_other_than(&self, old: &Metadata) -> bool {
+        fs::metadata(&self.path).is_ok_and(|now| !sys::is_same_file(old, &now))
     }
 
     pub fn ensure_replaceable(&self) -> Result<()> {
@@ -72,26 +88,31 @@ impl Target {
         }
     }
 
-    /// Waits until no other writer is at work on the file here, and keeps them off while the
-    /// result is open. The lock is on the old file itself, so none is left behind. There is
-    /// nothing to lock if there is no file, or none that can be read.
+    /// Waits for other writers of the file here, and makes later ones wait while the result is
+    /// open. The lock is on the old file itself, so none is left behind. There is nothing to lock
+    /// if there is no file, or none that can be read.
+    ///
+    /// A turn only saves work: where locks fail, publishing still keeps every writer's keys.
     pub fn take_turn(&self) -> Option<File> {
         loop {
             let file = sys::open_without_waiting(&self.path).ok()?;
-            sys::lock_alone(&file).ok()?;
-            // The writer that was waited for has put another file here.
-            if sys::is_same_file(&file.metadata().ok()?, &fs::metadata(&self.path).ok()?) {
+            let is_locked = sys::lock_alone(&file).is_ok();
+            // The writer that was waited for may have put another file here.
+            if !is_locked || !self.holds_other_than(&file.metadata().ok()?) {
                 return Some(file);
             }
         }
     }
 }
 
+fn leads_to(path: &Path, file: &Metadata) -> bool {
+    fs::metadata(path).is_ok_and(|found| sys::is_same_file(file, &found))
+}
+
 /// Whether `name`, which leads to `file`, is a link whose text `path` does not. A file that was
 /// replaced between two looks is not the same the second time either.
 fn is_nameless(file: &Metadata, name: &Path, path: &Path) -> bool {
-    let leads_to_it = |path| fs::metadata(path).is_ok_and(|found| sys::is_same_file(file, &found));
-    !leads_to_it(path) && leads_to_it(name) && (file.nlink() == 0 || !path.exists())
+    !leads_to(path, file) && leads_to(name, file) && (file.nlink() == 0 || !path.exists())
 }
 
 fn folder_of(path: &Path) -> &Path {

@@ -4,7 +4,7 @@
 //! One lookup faults in its own pages and no more. A batch asks for all the pages of a pass at
 //! once. Once batches have touched a good part of the file, the rest is read in one sweep.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
@@ -72,10 +72,14 @@ impl Pager {
         Error::damaged(&self.path, page, reason)
     }
 
+    pub fn metadata(&self) -> Result<Metadata> {
+        self.file.metadata().map_err(Error::io(&self.path, "read"))
+    }
+
     /// Fails if the file was cut or rewritten in place since it was opened. A page that passed
     /// its check is not checked again, and a cut inside a page reads as zeros with no signal.
     pub fn ensure_unchanged(&self) -> Result<()> {
-        let length = self.file.metadata().map_err(Error::io(&self.path, "read"))?.len();
+        let length = self.metadata()?.len();
         if length != self.map.bytes().len() as u64 || identity(&self.map) != self.identity {
             return Err(self.damaged(0, "the file was cut short or rewritten while in use"));
         }

@@ -1,6 +1,7 @@
 //! An open file: its sections, which of them a key belongs to, and its values.
 
 use std::borrow::Cow;
+use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 
 use super::pager::Pager;
@@ -46,6 +47,11 @@ impl Reader {
 
     pub fn path(&self) -> &Path {
         &self.pager.path
+    }
+
+    /// Of the file that is open, whatever its path leads to by now.
+    pub fn metadata(&self) -> Result<Metadata> {
+        self.pager.metadata()
     }
 
     #[inline]

@@ -61,11 +61,15 @@ mod linux {
             .then_some("it is marked immutable or append-only")
     }
 
-    /// Waits until this open file is the only one that holds the writers' lock.
+    /// Waits until this open file is the only one that is seen to hold the writers' lock.
     ///
     /// `flock` would deadlock a script that runs `flock FILE sortedfind merge`, and an exclusive
     /// record lock needs the right to write. So each writer takes a shared lock on one byte, and
     /// goes on only if it then finds no other.
+    ///
+    /// Another program's lock is never waited for, since that program may be waiting for this one.
+    /// Its write lock makes this fail. Its read lock can hide other writers, because the system
+    /// tells of one lock only. So success is no proof that the writer is alone.
     pub fn lock_alone(file: &File) -> io::Result<()> {
         let call = |command: libc::c_int, kind: libc::c_int| {
             // SAFETY: `flock` is plain integers, so zeros are valid.
@@ -119,6 +123,9 @@ mod linux {
 
 #[cfg(not(all(target_os = "linux", not(sortedfind_portable))))]
 mod fallback {
+    use std::fs::TryLockError;
+    use std::time::{Duration, Instant};
+
     use super::*;
 
     pub fn unnamed_file(_folder: &Path) -> Option<File> {
@@ -133,8 +140,18 @@ mod fallback {
         None
     }
 
+    /// Waits for the writers' lock, but not for long. Here it is a `flock`, and so its holder may
+    /// be a script that runs `flock FILE sortedfind merge` and is waiting for this process.
     pub fn lock_alone(file: &File) -> io::Result<()> {
-        file.lock()
+        let deadline = Instant::now() + Duration::from_secs(1);
+        loop {
+            match file.try_lock() {
+                Err(TryLockError::WouldBlock) if Instant::now() < deadline => {
+                    std::thread::sleep(Duration::from_millis(5));
+                }
+                outcome => return Ok(outcome?),
+            }
+        }
     }
 
     pub fn read_acl(_path: &Path) -> io::Result<Option<Vec<u8>>> {

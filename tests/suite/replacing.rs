@@ -1,9 +1,12 @@
 //! Taking an old file's place: whose turn it is, who may read the result, and what is refused
 //! before the work.
 
+use std::cell::Cell;
+use std::fs::{self, File};
 use std::process::Stdio;
 
-use sortedfind::{BuildOptions, Builder, Index, KeyType, Operation, merge};
+use rustix::fs::{FlockOperation, fcntl_lock, flock};
+use sortedfind::{BuildOptions, Builder, Draft, Index, KeyType, Operation, merge};
 
 use crate::harness::{Folder, IS_LINUX, Outcome, lines, run};
 
@@ -34,6 +37,10 @@ fn the_library_s_merges_take_turns_too() {
     let new = folder.build("all", KeyType::U64, [7]);
     assert_eq!(merge(Operation::Union, [&old, &new], &path, &options).unwrap(), 49_901);
     assert_eq!(merge(Operation::Union, [&old], &path, &options).unwrap(), 49_900);
+    // One that is only given twice is not.
+    folder.build("all", KeyType::U64, [8]);
+    let one = folder.build("one", KeyType::U64, [1]);
+    assert_eq!(merge(Operation::Union, [&old, &old, &one], &path, &options).unwrap(), 2);
 }
 
 #[test]
@@ -47,9 +54,82 @@ fn a_stopped_writer_holds_up_no_reader_and_a_killed_one_no_writer() {
 
 #[test]
 fn a_script_s_own_flock_is_no_deadlock() {
-    if IS_LINUX {
-        run("seq 3 | sortedfind build - a; timeout 60 flock a sortedfind merge a a a").exits(0);
+    run("seq 3 | sortedfind build - a; timeout 60 flock a sortedfind merge a a a").exits(0);
+}
+
+#[test]
+fn merges_keep_each_other_s_keys_under_another_program_s_lock() {
+    let folder = Folder::after("for n in 1 2 3; do echo $n | sortedfind build - $n; done");
+    let merges = "for n in 1 2 3; do timeout 60 sortedfind merge all $n all || echo failed & done
+        wait; sortedfind range all --to 99";
+    let locks: [fn(&File, FlockOperation) -> rustix::io::Result<()>; 2] =
+        [|file, kind| fcntl_lock(file, kind), |file, kind| flock(file, kind)];
+    for lock in locks {
+        for kind in [FlockOperation::LockShared, FlockOperation::LockExclusive] {
+            folder.run("seq 100 900000 | sortedfind build - all").exits(0);
+            let file = File::options().read(true).write(true).open(folder.path("all")).unwrap();
+            lock(&file, kind).unwrap();
+            folder.run(merges).prints("1\n2\n3\n");
+            assert_eq!(folder.names(), ["1", "2", "3", "all"]);
+        }
     }
+}
+
+/// A rename takes no turn, like any writer where locks fail.
+#[test]
+fn a_merge_starts_again_if_its_input_is_replaced_out_of_turn() {
+    for is_from_draft in [true, false] {
+        let folder = Folder::new();
+        let path = folder.path("all");
+        let old = folder.build("all", KeyType::U64, [1]);
+        let new = folder.build("new", KeyType::U64, [2]);
+        folder.build("other", KeyType::U64, [3]);
+        let mut draft = Draft::new(&path, &BuildOptions::default()).unwrap();
+        let old = if is_from_draft { draft.open(&path).unwrap() } else { old };
+        let is_replaced = Cell::new(false);
+        let replace_once = |_| {
+            if !is_replaced.replace(true) {
+                fs::rename(folder.path("other"), &path).unwrap();
+            }
+        };
+        draft.merge(Operation::Union, [&old, &new], replace_once).unwrap();
+        folder.run("sortedfind range all").prints("2\n3\n");
+        assert_eq!(folder.names(), ["all", "new"]);
+    }
+}
+
+#[test]
+fn a_merge_that_is_always_overtaken_fails_and_changes_nothing() {
+    let folder = Folder::new();
+    let path = folder.path("all");
+    let old = folder.build("all", KeyType::U64, [1]);
+    let new = folder.build("new", KeyType::U64, [2]);
+    let replace = |_| {
+        fs::copy(&path, folder.path("copy")).unwrap();
+        fs::rename(folder.path("copy"), &path).unwrap();
+    };
+    let draft = Draft::new(&path, &BuildOptions::default()).unwrap();
+    let error = draft.merge(Operation::Union, [&old, &new], replace).unwrap_err();
+    assert!(error.to_string().contains("kept replacing"), "{error}");
+    folder.run("sortedfind range all").prints("1\n");
+}
+
+fn staging_name(output: &str) -> String {
+    format!(".sortedfind-{:08x}", crc32c::crc32c(output.as_bytes()))
+}
+
+#[test]
+fn what_a_killed_writer_left_under_the_staging_name_stops_no_merge() {
+    let folder = Folder::after("echo 1 | sortedfind build - all; echo 2 | sortedfind build - new");
+    let merge = "timeout 60 sortedfind merge all new all && sortedfind range all";
+    let staged = staging_name("all");
+    folder.run(&format!("cp new {staged}; {merge}")).prints("1\n2\n");
+    assert_eq!(folder.names(), ["all", "new"]);
+    // A folder stands in for another user's file, which cannot be removed either.
+    folder
+        .run(&format!("mkdir {staged}; echo 3 | sortedfind build - new; {merge}"))
+        .prints("1\n2\n3\n");
+    assert_eq!(folder.names(), [&staged, "all", "new"]);
 }
 
 #[test]

@@ -1,10 +1,13 @@
 //! A scratch folder, in which shell scripts run with the command on their path.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use proptest::test_runner::{Config, RngSeed};
+use rustix::fs::{Mode, OFlags};
+use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 use sortedfind::{AsKey, Builder, Index, KeyType};
 
 pub const PAGE: usize = 4096;
@@ -81,6 +84,22 @@ impl Folder {
 
     pub fn run(&self, script: &str) -> Outcome {
         Outcome::of(script, self.command(script).output().unwrap())
+    }
+
+    /// Runs a script whose standard input and error are a terminal. It must write little there,
+    /// since that is read only at the end.
+    pub fn run_on_terminal(&self, script: &str) -> Outcome {
+        let screen = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap();
+        grantpt(&screen).unwrap();
+        unlockpt(&screen).unwrap();
+        let name = ptsname(&screen, Vec::new()).unwrap();
+        let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC;
+        let terminal = || rustix::fs::open(&name, flags, Mode::empty()).unwrap();
+        let mut output =
+            self.command(script).stdin(terminal()).stderr(terminal()).output().unwrap();
+        // On Linux a terminal that nobody has open ends in an error, after all that was written.
+        let _ = File::from(screen).read_to_end(&mut output.stderr);
+        Outcome::of(script, output)
     }
 }
 

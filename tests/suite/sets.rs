@@ -74,6 +74,26 @@ fn the_summary_says_when_other_keys_were_replaced() {
 }
 
 #[test]
+fn two_paths_to_subtract_or_intersect_warn_a_script_and_stop_a_person() {
+    for flag in ["--subtract", "--intersect"] {
+        let folder = Folder::after(
+            "seq 3 | sortedfind build - a; seq 3 5 | sortedfind build - b; cp b kept",
+        );
+        let merge = format!("sortedfind merge -q {flag} a b");
+        folder.run_on_terminal(&merge).fails(&[flag, "--force", "a b OUTPUT"]);
+        assert!(folder.read("b") == folder.read("kept"));
+        folder.run_on_terminal(&format!("{merge} out")).exits(0).never_says("warning");
+
+        folder.run_on_terminal(&format!("{merge} --force")).exits(0).says(&["warning"]);
+        assert!(folder.read("b") == folder.read("a"));
+
+        folder.run(&format!("cp kept b; {merge}")).exits(0).says(&["warning", "replaces b"]);
+        assert!(folder.read("b") == folder.read("a"));
+        folder.run_on_terminal("sortedfind merge -q a b").exits(0).never_says("warning");
+    }
+}
+
+#[test]
 fn different_types_do_not_merge() {
     let folder = Folder::after(
         "seq 3 | sortedfind build - n; echo 1.2.3.4 | sortedfind build - ip

@@ -1,8 +1,9 @@
 //! `sortedfind merge`: set operations between files.
 
-use std::path::PathBuf;
+use std::io::{IsTerminal, stderr, stdin};
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use sortedfind::{BuildOptions, Draft, Index, Operation};
 
 use crate::args::{DuplicatesArg, Threads};
@@ -32,7 +33,8 @@ pub struct Args {
     rule: DuplicatesArg,
     #[command(flatten)]
     threads: Threads,
-    /// Replace OUTPUT even if it is not a sortedfind file
+    /// Replace OUTPUT even if it is not a sortedfind file. On a terminal, --intersect and
+    /// --subtract need this to run with only one FILE, which they then just copy to OUTPUT
     #[arg(long)]
     force: bool,
     /// Show no progress or summary
@@ -42,6 +44,9 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let (paths, output) = files::split_output(&args.paths)?;
+    if let [input] = paths {
+        check_lone_input(args, input, output)?;
+    }
     files::guard(paths);
     let options = BuildOptions::default().threads(args.threads.count()).force(args.force);
     let mut draft =
@@ -68,5 +73,31 @@ pub fn run(args: &Args) -> Result<()> {
             if displaced > 0 { &replaced } else { "" }
         );
     }
+    Ok(())
+}
+
+/// `merge --subtract a b` reads as "a less b", but it copies `a` over `b`. Scripts may rely on
+/// that, so they get a warning, and only a person is stopped.
+fn check_lone_input(args: &Args, input: &Path, output: &Path) -> Result<()> {
+    let flag = if args.intersect {
+        "--intersect"
+    } else if args.subtract {
+        "--subtract"
+    } else {
+        return Ok(());
+    };
+    let input = input.display();
+    let output = output.display();
+    let meaning = format!(
+        "the last path is the output, so {flag} has only one input and replaces {output} with \
+         the keys of {input}"
+    );
+    let advice = format!("for two inputs, run `sortedfind merge {flag} {input} {output} OUTPUT`");
+    // A script that is started from a terminal often keeps one of the two.
+    let is_interactive = stdin().is_terminal() && stderr().is_terminal();
+    if is_interactive && !args.force {
+        bail!("nothing was written: {meaning}; add --force if that is meant; {advice}");
+    }
+    note!("warning: {meaning}; {advice}");
     Ok(())
 }

@@ -65,6 +65,8 @@ impl Target {
 
     pub fn ensure_replaceable(&self) -> Result<()> {
         let refuse = |reason: &str| Error::io(&self.name, "replace")(io::Error::other(reason));
+        // A stranger may have put a link here since the path was resolved.
+        follow_links(&self.path).map_err(Error::io(&self.name, "replace"))?;
         let old = match fs::metadata(&self.path) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
             old => old.map_err(Error::io(&self.name, "create"))?,
@@ -123,10 +125,32 @@ fn folder_of(path: &Path) -> &Path {
 fn follow_links(path: &Path) -> io::Result<PathBuf> {
     let mut path = path.to_owned();
     for _ in 0..40 {
-        match fs::read_link(&path) {
-            Ok(target) => path = folder_of(&path).join(target),
-            Err(_) => return Ok(path),
-        }
+        let link = match fs::symlink_metadata(&path) {
+            Ok(found) if found.is_symlink() => found,
+            _ => return Ok(path),
+        };
+        // Checked before it is read: in a shared folder, no stranger can swap a link that passes.
+        ensure_trusted(&path, &link)?;
+        path = folder_of(&path).join(fs::read_link(&path)?);
     }
     Err(io::Error::other("too many levels of symbolic links"))
+}
+
+/// Refuses a link that a stranger may have planted, to aim the output at a file of their choice.
+///
+/// This is Linux's `protected_symlinks` rule, which the kernel cannot apply to a link that is only
+/// read. It holds here on any system and whatever that setting is.
+fn ensure_trusted(path: &Path, link: &Metadata) -> io::Result<()> {
+    const STICKY_AND_WORLD_WRITABLE: u32 = 0o1002;
+    let folder = fs::metadata(folder_of(path))?;
+    let is_shared = folder.mode() & STICKY_AND_WORLD_WRITABLE == STICKY_AND_WORLD_WRITABLE;
+    let user = rustix::process::geteuid().as_raw();
+    if !is_shared || link.uid() == user || link.uid() == folder.uid() {
+        return Ok(());
+    }
+    let reason = format!(
+        "{} is another user's symbolic link in a shared folder, so it is not followed",
+        path.display()
+    );
+    Err(io::Error::new(ErrorKind::PermissionDenied, reason))
 }

@@ -208,6 +208,43 @@ fn another_user_s_file_in_a_sticky_folder_is_refused_before_the_work() {
     }
 }
 
+#[test]
+fn a_stranger_s_link_in_a_shared_folder_is_not_followed() {
+    // Only root can give a link away.
+    if !rustix::process::geteuid().is_root() {
+        return;
+    }
+    let folder = Folder::after(
+        "echo 1 | sortedfind build - old; mkdir -m 1777 shared; ln -s shared/to-old mine
+        ln -s ../old shared/to-old; ln -s ../absent shared/dangling; chown -h 4242 shared/*",
+    );
+    for link in ["shared/to-old", "shared/dangling", "mine"] {
+        for writer in ["build --force -", "merge old"] {
+            folder.run(&format!("sortedfind {writer} {link}")).fails(&["another user's symbolic"]);
+        }
+    }
+    // A pipe holds less than this, so the build has begun when `seq` ends.
+    let plant = "ln -s ../old shared/late; chown -h 4242 shared/late";
+    folder
+        .run(&format!("(seq 400000; {plant}) | sortedfind build - shared/late"))
+        .fails(&["another user's symbolic"]);
+    folder.run("sortedfind range old").prints("1\n");
+    assert_eq!(folder.names(), ["mine", "old", "shared"]);
+
+    let harmless = [
+        "chmod 777 shared",
+        "chmod 1775 shared",
+        "chmod 1777 shared; chown 4242 shared",
+        "chown -h 0 shared/dangling",
+    ];
+    for change in harmless {
+        let build = "echo 2 | sortedfind build - shared/dangling";
+        folder
+            .run(&format!("{change}; {build} && sortedfind range absent && rm absent"))
+            .prints("2\n");
+    }
+}
+
 /// The directory belongs to the whole process, so the test runs itself again in one of its own.
 #[test]
 fn a_builder_keeps_its_paths_when_the_program_changes_directory() {

@@ -7,6 +7,7 @@ mod combine;
 mod draft;
 mod entry;
 mod guides;
+mod open_ranges;
 mod operation;
 mod options;
 mod overlap;

@@ -1,9 +1,7 @@
 //! Sorted entries to the keys of a file: one value for each key, and ranges that do not overlap.
 
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry as Slot;
-
 use super::entry::{Entry, Form};
+use super::open_ranges::{OpenRange, OpenRanges, Priority};
 use super::records::Records;
 use super::writer::Writer;
 use crate::error::{Error, Result};
@@ -31,9 +29,6 @@ pub struct Rules {
     pub is_merge: bool,
 }
 
-/// The last key of a range that has begun, and its value.
-type Open = (u128, Vec<u8>);
-
 pub struct Resolver<'a> {
     form: Form,
     rules: &'a Rules,
@@ -44,14 +39,14 @@ pub struct Resolver<'a> {
     range: Option<[u128; 2]>,
     value: Vec<u8>,
     /// The ranges that have begun, by size and order. The first has the say until it ends.
-    open: BTreeMap<(u128, u128), Open>,
+    open: OpenRanges<'a>,
     /// The first key that they have not been given yet.
     next: u128,
 }
 
 impl<'a> Resolver<'a> {
     /// For one bin, whose records have keys in this encoding.
-    pub fn new(form: Form, rules: &'a Rules, encoding: Encoding) -> Self {
+    pub fn new(form: Form, rules: &'a Rules, encoding: Encoding, open: OpenRanges<'a>) -> Self {
         Self {
             form,
             rules,
@@ -59,7 +54,7 @@ impl<'a> Resolver<'a> {
             key: Vec::new(),
             range: None,
             value: Vec::new(),
-            open: BTreeMap::new(),
+            open,
             next: 0,
         }
     }
@@ -81,14 +76,21 @@ impl<'a> Resolver<'a> {
 
     pub fn finish(mut self, writer: &mut Writer<'_>) -> Result<()> {
         self.sweep_through(u128::MAX, writer)?;
+        // Ranges that are hidden up to the very last key may still contradict each other.
+        while self.pop_open()?.is_some() {}
         self.release(writer)
+    }
+
+    /// The key of this bin that has an ordinal.
+    fn key_at<'r>(&self, ordinal: u128, room: &'r mut [u8; 16]) -> Raw<'r> {
+        let kind =
+            if self.encoding.key_type.is_number() { Raw::Number(0) } else { Raw::Bytes(&[]) };
+        kind.sibling(ordinal, room)
     }
 
     fn release(&mut self, writer: &mut Writer<'_>) -> Result<()> {
         if let Some([first, last]) = self.range.take() {
-            let kind =
-                if self.encoding.key_type.is_number() { Raw::Number(0) } else { Raw::Bytes(&[]) };
-            writer.push(Span::new(kind.sibling(first, &mut [0; 16]), last), &self.value)?;
+            writer.push(Span::new(self.key_at(first, &mut [0; 16]), last), &self.value)?;
         } else if !self.key.is_empty() {
             writer.push(self.encoding.load(&self.key).into(), &self.value)?;
             self.key.clear();
@@ -101,7 +103,7 @@ impl<'a> Resolver<'a> {
             self.release(writer)?;
             self.encoding.store(entry.key.first, &mut self.key);
         } else if self.rules.duplicates == Duplicates::Refuse && self.value != entry.value {
-            return Err(duplicate(self.encoding, entry, &self.value));
+            return Err(duplicate(self.encoding, entry.key.first, [&self.value, entry.value]));
         } else if self.rules.duplicates != Duplicates::Last {
             return Ok(());
         }
@@ -118,29 +120,41 @@ impl<'a> Resolver<'a> {
         let size = if self.rules.is_merge { 0 } else { last - first };
         let order =
             if self.rules.duplicates == Duplicates::Last { !entry.order } else { entry.order };
-        // Entries have no order where duplicates are refused, so there those of one size meet.
-        match self.open.entry((size, order)) {
-            Slot::Occupied(mut other) if other.get().0 >= first => {
-                let (end, value) = other.get_mut();
-                *end = last.max(*end);
-                if value != entry.value {
-                    return Err(duplicate(self.encoding, entry, value));
-                }
+        let priority = Priority { size, order };
+        self.open.push(OpenRange { priority, first, last, value: entry.value.to_vec() })
+    }
+
+    /// Takes the open range that has the say, joined with any others of its priority. Entries have
+    /// no order where duplicates are refused, so there all those of one size meet here.
+    fn pop_open(&mut self) -> Result<Option<OpenRange>> {
+        let Some(mut range) = self.open.pop()? else { return Ok(None) };
+        while self.open.peek().is_some_and(|later| later.priority == range.priority) {
+            let later = self.open.pop()?.expect("it has just been seen");
+            if later.first > range.last {
+                debug_assert!(range.last < self.next, "the sweep has reached every open range");
+                range = later;
+            } else if later.value == range.value {
+                range.last = range.last.max(later.last);
+            } else {
+                let room = &mut [0; 16];
+                let key = self.key_at(later.first, room);
+                return Err(duplicate(self.encoding, key, [&range.value, &later.value]));
             }
-            slot => _ = slot.insert_entry((last, entry.value.to_vec())),
         }
-        Ok(())
+        Ok(Some(range))
     }
 
     /// Gives each key up to `limit` the value of the open range that has the say.
     fn sweep_through(&mut self, limit: u128, writer: &mut Writer<'_>) -> Result<()> {
-        while let Some((priority, (last, value))) = self.open.pop_first() {
-            if last < self.next {
+        while let Some(range) = self.pop_open()? {
+            if range.last < self.next {
                 continue;
             }
-            let end = last.min(limit);
-            self.join([self.next, end], &value, writer)?;
-            self.open.extend((last > end).then_some((priority, (last, value))));
+            let end = range.last.min(limit);
+            self.join([self.next, end], &range.value, writer)?;
+            if range.last > end {
+                self.open.push(range)?;
+            }
             if end == limit {
                 break;
             }
@@ -170,7 +184,7 @@ impl<'a> Resolver<'a> {
     }
 }
 
-fn duplicate(encoding: Encoding, entry: Entry<'_>, other: &[u8]) -> Error {
-    let key = Key::new(encoding.key_type, entry.key.first).to_string().escape_debug().to_string();
-    Error::Duplicate { key, values: [other, entry.value].map(values::shown) }
+fn duplicate(encoding: Encoding, key: Raw<'_>, both: [&[u8]; 2]) -> Error {
+    let key = Key::new(encoding.key_type, key).to_string().escape_debug().to_string();
+    Error::Duplicate { key, values: both.map(values::shown) }
 }

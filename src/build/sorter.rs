@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::entry::{BINS, Entry, Form};
+use super::open_ranges::OpenRanges;
 use super::options::BuildOptions;
 use super::publish::Output;
 use super::records::{Cut, Records};
@@ -237,7 +238,9 @@ impl Sorter {
             let mut writer = Writer::new(output, form.schema, is_sectioned, &self.temp_dir)?;
             writer.expect_values(&self.rules.names, longest)?;
             for (runs, cut, needs) in &bins {
-                let mut resolver = Resolver::new(form, &self.rules, cut.encoding);
+                // The merge's buffers take half of the working memory, and its threads some more.
+                let open = OpenRanges::new(self.working / 4, &self.temp_dir);
+                let mut resolver = Resolver::new(form, &self.rules, cut.encoding, open);
                 writer.begin(needs.encoding);
                 self.merge(runs, *cut, |block| {
                     resolver.take(block, &mut writer).map(|()| progress(writer.count()))

@@ -218,3 +218,62 @@ fn values_of_any_length_give_the_same_bytes_in_any_memory() {
         index.values(format!("k{key}")).unwrap().unwrap().iter().eq([value(key), key.to_string()])
     }));
 }
+
+const NESTED: &str = "seq 0 39999 | awk '{ print $1 \",\" 80000 - $1 \",value-\" $1 }' > list";
+const BUILD_RANGES: &str = "sortedfind build -k 1 --end 2 --value 3";
+
+#[test]
+fn deeply_nested_ranges_give_the_same_bytes_in_any_memory() {
+    let folder = Folder::after(NESTED);
+    for rule in ["", "--duplicates first", "--duplicates last"] {
+        for memory in ["1M", "1G"] {
+            folder.run(&format!("{BUILD_RANGES} {rule} --memory {memory} list {memory}")).exits(0);
+        }
+        assert!(folder.read("1M") == folder.read("1G"));
+        let index = Index::open(folder.path("1M")).unwrap();
+        for key in 0..=80_000u64 {
+            let narrowest = key.min(80_000 - key).min(39_999);
+            assert!(index.values(key).unwrap().unwrap().iter().eq([format!("value-{narrowest}")]));
+        }
+    }
+}
+
+/// The sort has made its own temporary file by the time that the folder goes, so only the open
+/// ranges can miss it.
+#[test]
+fn nested_ranges_beyond_the_memory_are_spilled() {
+    let build = |is_nested: bool| {
+        let folder = Folder::after("mkdir spill");
+        let options = BuildOptions::default().memory(1 << 20).temp_dir(folder.path("spill"));
+        let draft = Draft::new(folder.path("k"), &options).unwrap().values(["tag"]);
+        let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges()).unwrap();
+        for first in 0..2000u64 {
+            let last = if is_nested { 4000 - first } else { first };
+            builder.insert_with(first..=last, [first.to_string()]).unwrap();
+        }
+        std::fs::remove_dir(folder.path("spill")).unwrap();
+        builder.finish()
+    };
+    assert_eq!(build(false).unwrap(), 2000);
+    assert!(build(true).unwrap_err().to_string().contains("temporary file"));
+}
+
+#[test]
+fn hidden_ranges_that_contradict_each_other_are_refused_in_any_memory() {
+    // The two are of one size, and far enough apart in the list to be spilled apart.
+    let folder = Folder::after(&format!(
+        "{NESTED}; echo 1,900001,one >> list; echo 30000,930000,two >> list"
+    ));
+    for memory in ["1M", "1G"] {
+        folder
+            .run(&format!("{BUILD_RANGES} --memory {memory} list k"))
+            .fails(&["30000 has two different values, `one` and `two`"]);
+    }
+    // Here a narrower range hides them to the end of the key space.
+    let top = "ffff:ffff:ffff:ffff:ffff:ffff:ffff";
+    folder.write(
+        "list",
+        format!("{top}:0/112,one\n{top}:0/112,two\n{top}:0/113,a\n{top}:8000/113,b\n"),
+    );
+    folder.run("sortedfind build --value 2 list k").fails(&["`one` and `two`"]);
+}

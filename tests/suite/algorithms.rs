@@ -101,3 +101,20 @@ fn explain_traces_the_search_that_query_counts() {
     }
     assert!(folder.run("sortedfind explain k.bin 0").exits(1).out.contains("absent"));
 }
+
+#[test]
+fn an_algorithm_without_plain_says_that_the_guide_comes_first() {
+    let folder = Folder::after("seq 100000 | sortedfind build - k");
+    for verb in ["query", "explain"] {
+        let look_up = |flags: &str| {
+            folder.run(&format!("sortedfind {verb} --stats=json {flags} k 777")).exits(0)
+        };
+        for name in ["binary", "interpolation", "ibs"] {
+            let guided = look_up(&format!("--algorithm {name}")).says(&[name, "add --plain"]);
+            assert_eq!(guided.stats()["found"], 1);
+            look_up(&format!("--algorithm {name} --plain")).never_says("--plain");
+        }
+        look_up("--algorithm adaptive").never_says("--plain");
+        look_up("").never_says("--plain");
+    }
+}

@@ -15,7 +15,8 @@ use crate::{args, files};
 #[derive(Args, Debug, Default)]
 #[command(next_help_heading = "Cost")]
 pub struct CostArgs {
-    /// The search to use
+    /// The search to use. Without --plain, the file's guide first narrows the search, often to one
+    /// page, and this chooses only the probes after that
     #[arg(long, value_name = "NAME", default_value = "adaptive")]
     #[arg(value_parser = args::one_of(Algorithm::ALL, Algorithm::name))]
     algorithm: Algorithm,
@@ -48,6 +49,14 @@ impl CostArgs {
 
     /// Opens the file, and returns the kernel's counts from just before.
     pub fn open(&self, path: &Path) -> Result<(Index, Usage)> {
+        // Said before the work, so that `--stats=json` stays the last line.
+        if !self.plain && self.algorithm != Algorithm::default() {
+            note!(
+                "--algorithm {0} chooses only the last probes, after the file's guide has narrowed \
+                 the search; add --plain for {0} search over the whole file",
+                self.algorithm.name()
+            );
+        }
         if self.cold {
             // A file that is not ours gets its error, and is left in the cache.
             drop(files::open(path)?);

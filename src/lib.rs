@@ -1,4 +1,4 @@
-//! Sorted files of fixed-width keys, searched in two or three page reads.
+//! Sorted files of fixed-width keys, searched in a few page reads.
 //!
 //! A [`Builder`] turns keys in any order into a file. An [`Index`] maps that file and answers
 //! from it: is this key there, at which position, and what lies between these two? [`merge`]

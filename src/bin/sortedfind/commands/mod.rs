@@ -25,7 +25,7 @@ Examples:
 
 Exit status: 0 if something was selected or the command worked, 1 if nothing was, 2 on an error.";
 
-/// Build a sorted file from a list of keys, and look keys up in two or three page reads
+/// Build a sorted file from a list of keys, and look keys up in a few page reads
 #[derive(Parser)]
 #[command(name = "sortedfind", version, max_term_width = 100, after_help = EXAMPLES)]
 #[command(args_override_self = true)]

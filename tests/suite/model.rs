@@ -1,17 +1,19 @@
 //! Every strategy, on every stored form, against a sorted `Vec`.
 
+use std::collections::BTreeSet;
+
 use proptest::prelude::*;
-use sortedfind::{Algorithm, Batch, KeyType, Strategy as Search};
+use sortedfind::{Algorithm, Batch, Index, KeyType, Strategy as Search};
 
 use crate::harness::{Folder, bursty, random, seeded, wide};
 
-/// Checks a file of `keys`, which are sorted, on each of `queries`.
+/// Checks a file of `keys`, which are sorted, on each of `queries`, and returns it.
 fn check<T: PartialOrd>(
     key_type: KeyType,
     keys: &[T],
     queries: &[T],
     spell: impl Fn(&T) -> String,
-) {
+) -> Index {
     let folder = Folder::new();
     let index = folder.build("keys.bin", key_type, keys.iter().rev().map(&spell));
     index.verify().unwrap();
@@ -50,6 +52,7 @@ fn check<T: PartialOrd>(
         let (rank, found) = model(query);
         assert_eq!(index.rank(spell(query)).unwrap(), found.then_some(rank), "{}", spell(query));
     }
+    index
 }
 
 /// Both ends of the number line, and the keys at page edges and some others, with their neighbours.
@@ -87,13 +90,36 @@ fn sizes_around_the_largest_file_that_the_header_alone_can_guide() {
     }
 }
 
+/// Checks a file of `keys`, and returns the most guide pages that a lookup in it reads.
+fn checked_depth(key_type: KeyType, keys: &[u64], spell: impl Fn(&u64) -> String) -> usize {
+    let queries = around(keys, 620);
+    let index = check(key_type, keys, &queries, &spell);
+    // The guide is the end of the file.
+    let first_guide_page = index.info().pages - index.info().guide_pages;
+    let depth_of = |query: &u64| {
+        let trace = index.searcher().trace(spell(query), usize::MAX).unwrap();
+        let probes = trace.searches.iter().flat_map(|search| &search.probes);
+        let pages: BTreeSet<u64> = probes.map(|probe| probe.page).collect();
+        pages.range(first_guide_page..).count()
+    };
+    queries.iter().map(depth_of).max().unwrap()
+}
+
 #[test]
 fn guides_of_every_depth() {
-    // A page holds 15 keys of this width, the root 14 stretches, and any other node 17.
-    for count in [14 * 15, 14 * 15 + 1, 14 * 17 * 15, 14 * 17 * 15 + 1, 14 * 17 * 17 * 15 + 1] {
-        let keys = bursty(count, 3);
-        check(KeyType::Text, &keys, &around(&keys, 150), |&key| wide(key, 255));
-    }
+    // Samples. Wide digests give small nodes, and bursty ones need every level.
+    let digest = |key: &u64| format!("{key:0128x}");
+    let depths = [3000, 4000, 150_000, 250_000]
+        .map(|count| checked_depth(KeyType::Hex, &bursty(count, 3), digest));
+    assert_eq!(depths, [0, 1, 1, 2]);
+
+    // Separators. Neighbours that differ only at their ends need long ones, so a node holds few.
+    let text = |key: &u64| format!("{:020}{}", key / 4, wide(key % 4, 980));
+    let depths = [20, 100, 600, 1500, 4000].map(|count| {
+        let keys: Vec<u64> = (0..count).map(|at| 2 * at).collect();
+        checked_depth(KeyType::Text, &keys, text)
+    });
+    assert_eq!(depths, [0, 1, 2, 3, 4]);
 }
 
 #[test]

@@ -37,8 +37,8 @@ impl Schema {
                 "an address or a number is no host name"
             }
             KeyType::Domain if text.starts_with(b"@@") || has_any(b"|^$*") => {
-                "of adblock rules and wildcards, only ||example.com^ and *.example.com name \
-                 hosts alone"
+                "of adblock rules and wildcards, only *.example.com and ||example.com^, with no \
+                 option but $important or $all, name hosts alone"
             }
             KeyType::Domain if Self { is_for_queries: true, ..self }.accepts(text) => {
                 "it is a URL or an address, and listing its host would cover more than it does"

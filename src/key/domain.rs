@@ -6,7 +6,8 @@ use super::schema::Schema;
 
 pub(super) fn read(schema: Schema, text: &[u8], name: &mut Scratch) -> Option<()> {
     let (covers, host) = match text {
-        [b'|', b'|', host @ .., b'^'] | [b'*', b'.', host @ ..] | [b'.', host @ ..] => (true, host),
+        [b'|', b'|', rule @ ..] => (true, blocked_host(rule)?),
+        [b'*', b'.', host @ ..] | [b'.', host @ ..] => (true, host),
         _ if schema.is_for_queries => (schema.covers, host_of(text)?),
         _ => (schema.covers, text),
     };
@@ -20,6 +21,20 @@ pub(super) fn read(schema: Schema, text: &[u8], name: &mut Scratch) -> Option<()
     }
     name.pop_if(|last| *last == b'.');
     is_name(name.get(1..)?).then(|| drop(name.drain(..usize::from(!covers))))
+}
+
+/// The host of an adblock rule, given without its `||`, if the rule blocks all of that host.
+fn blocked_host(rule: &[u8]) -> Option<&[u8]> {
+    let caret = memchr::memchr(b'^', rule)?;
+    let is_for_whole_host = match &rule[caret + 1..] {
+        [] => true,
+        // Any other option narrows the rule to some requests, or changes what it does.
+        [b'$', options @ ..] => options
+            .split(|&byte| byte == b',')
+            .all(|option| option == b"important" || option == b"all"),
+        _ => false,
+    };
+    is_for_whole_host.then_some(&rule[..caret])
 }
 
 /// Whether this is a name in stored form, less any first dot. An address or a number is none.

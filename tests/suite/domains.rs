@@ -29,6 +29,24 @@ fn hosts_files_and_adblock_lists_are_read() {
 }
 
 #[test]
+fn only_some_options_leave_an_adblock_rule_for_the_whole_host() {
+    let rules = "||a.test^$important\n||b.test^$all\n||c.test^$all,important\n";
+    listed(rules, "-t domain").prints(".a.test\n.b.test\n.c.test\n");
+    listed("||a.test^$important,all\n", "-t domain").prints(".a.test\n");
+    for other in [
+        "||a.test^$important,third-party",
+        "||a.test^$badfilter,all",
+        "||a.test^$~all",
+        "||a.test^$",
+        "||a.test$important",
+        "||a.test/ads^$all",
+        "@@||a.test^$important",
+    ] {
+        listed(format!("ok.test\n{other}\n"), "-t domain").fails(&["line 2", "adblock"]);
+    }
+}
+
+#[test]
 fn a_query_may_be_a_url_or_an_address() {
     let list = ("*.ads.example\nplain.example\nbücher.example\n", "-t domain");
     let held = "ads.example\nX.Y.ads.example.\nhttps://u:p@t.ads.example:8443/a?b@c\nplain.example:80\nplain.example/@me\n\

@@ -85,6 +85,11 @@ pub fn span(
     })
 }
 
+/// Whether `text` is a dotted IPv4 address.
+pub fn is_ipv4(text: &[u8]) -> bool {
+    ipv4(text).is_some()
+}
+
 /// Up to three digits.
 fn small_number(digits: &[u8]) -> Option<u16> {
     let is_one = (1..=3).contains(&digits.len()) && digits.iter().all(u8::is_ascii_digit);

@@ -59,6 +59,7 @@ impl Schema {
             KeyType::U64 | KeyType::I64 => "expected a whole number, in digits alone",
             KeyType::F64 if float(text).is_some() => "NaN has no place in an order",
             KeyType::F64 => "expected a number such as 1.5 or 2e-3, within a double's range",
+            KeyType::Hex if address::is_ipv4(text) => "it is an IPv4 address",
             KeyType::Hex => return self.hex_reason(without_0x(text)),
             KeyType::Uuid => "expected 32 hex digits, alone or grouped 8-4-4-4-12",
             KeyType::Ipv4 if is(KeyType::Ipv6) => "it is an IPv6 address",

@@ -170,6 +170,10 @@ pub fn without_0x(text: &[u8]) -> &[u8] {
 
 /// The digits of groups that all have two or all four, with the same mark between each.
 fn ungrouped(text: &[u8]) -> Option<Vec<u8>> {
+    // `10.20.30.41` has that shape too.
+    if address::is_ipv4(text) {
+        return None;
+    }
     let size =
         text.iter().position(|byte| b":-.".contains(byte)).filter(|size| matches!(size, 2 | 4))?;
     let groups = text.split(|&byte| byte == text[size]);

@@ -193,6 +193,7 @@ fn a_refusal_says_why() {
         (KeyType::Hex, "abc", "3 digits"),
         (KeyType::Hex, "00:5e-01", "hex digits"),
         (KeyType::Hex, "00:5e01", "hex digits"),
+        (KeyType::Hex, "10.20.30.41", "IPv4 address"),
         (KeyType::Domain, "192.0.2.1", "an address"),
         (KeyType::Domain, "1e5", "a number"),
         (KeyType::Domain, "a..example", "host name"),

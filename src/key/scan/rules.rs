@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::key::address::Address;
+use crate::key::address::{self, Address};
 use crate::key::schema::Schema;
 use crate::key_type::KeyType;
 use crate::sys::Class;
@@ -85,7 +85,7 @@ impl Pattern {
             }
             Self::Digest => offer(0..word.len()),
             Self::Groups if schema.key_type == KeyType::Uuid => hyphenated(word, offer),
-            Self::Groups => groups(word, offer),
+            Self::Groups => groups_outside_addresses(word, offer),
             Self::Host => hosts(word, schema.has_dotless, offer),
             Self::Word => parts(word, offer),
         }
@@ -181,6 +181,23 @@ fn colons(word: &[u8], Range { mut start, mut end }: Range<usize>) -> Option<Ran
     // In `::ffff:192.0.2.1` the dotted address is the key.
     let is_mapped = Address::parse(address)?.bits >> 32 == 0xffff;
     (!is_mapped || !address.contains(&b'.')).then_some(start..end)
+}
+
+/// The runs of [`groups`], less those within an IPv4 address, such as the end of `192.168.10.20`.
+fn groups_outside_addresses(word: &[u8], offer: Offer<'_>) {
+    let mut addresses = Vec::new();
+    dotted(word, &mut |span| {
+        if address::is_ipv4(&word[span.clone()]) {
+            addresses.push(span);
+        }
+    });
+    groups(word, &mut |run| {
+        let earlier = addresses.partition_point(|address| address.end < run.end);
+        let is_within = addresses.get(earlier).is_some_and(|address| address.start <= run.start);
+        if !is_within {
+            offer(run);
+        }
+    });
 }
 
 /// The longest runs of hex groups of one size, with one mark between them.

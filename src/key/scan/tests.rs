@@ -160,3 +160,21 @@ fn keys_in_running_text() {
         );
     }
 }
+
+/// The keys in a text as they are written there, with a blank between each.
+fn written(schema: impl Into<Schema>, text: &str) -> String {
+    let found = scanned(schema.into(), text.as_bytes());
+    let keys: Vec<&str> = found.into_iter().map(|(span, _)| &text[span]).collect();
+    keys.join(" ")
+}
+
+#[test]
+fn an_ipv4_address_holds_no_hex_key() {
+    assert_eq!(written(hex(4), "10.20.30.41 10.20.30.42:80 10.20.30.43.443 1.10.20.30.44"), "");
+    assert_eq!(written(hex(3), "192.20.30.41 10.20.30.141 10.20.30"), "10.20.30");
+    assert_eq!(written(hex(2), "192.168.10.20 1.2.3.4-10.21"), "10.21");
+    let groups = "10.20.30.4a 10:20:30:41 10-20-30-41 1020.3041";
+    assert_eq!(written(hex(4), groups), groups);
+    let macs = "00.11.22.33.44.55 aa.bb.10.20.30.41";
+    assert_eq!(written(hex(6), macs), macs);
+}

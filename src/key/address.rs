@@ -51,16 +51,22 @@ pub fn ends(text: &[u8]) -> Option<[Address; 2]> {
     if text[at] == b'-' {
         return Some([first, Address::parse(rest)?]);
     }
-    let host_bits = match ipv4(rest).filter(|_| first.is_dotted).map(Ipv4Addr::to_bits) {
-        Some(mask) => {
-            Some(mask.trailing_zeros()).filter(|zeros| zeros + mask.leading_ones() == 32)?
-        }
-        None => {
-            (if first.is_dotted { 32u32 } else { 128 }).checked_sub(small_number(rest)?.into())?
-        }
+    let host_bits = if first.is_dotted {
+        ipv4_host_bits(rest)?
+    } else {
+        Ipv6Addr::BITS.checked_sub(small_number(rest)?.into())?
     };
     let hosts = u128::MAX.checked_shr(128 - host_bits).unwrap_or(0);
     Some([first.bits & !hosts, first.bits | hosts].map(|bits| Address { bits, ..first }))
+}
+
+/// The number of bits that an IPv4 prefix length or netmask leaves to the hosts.
+pub fn ipv4_host_bits(text: &[u8]) -> Option<u32> {
+    let Some(mask) = ipv4(text).map(Ipv4Addr::to_bits) else {
+        return Ipv4Addr::BITS.checked_sub(small_number(text)?.into());
+    };
+    let is_contiguous = mask.leading_ones() + mask.trailing_zeros() == Ipv4Addr::BITS;
+    is_contiguous.then_some(mask.trailing_zeros())
 }
 
 /// The key for the addresses from `first` to `last`, if the schema has one.

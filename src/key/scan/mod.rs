@@ -5,11 +5,13 @@ mod rules;
 mod sieve;
 #[cfg(test)]
 mod tests;
+mod versions;
 
 use std::cmp::Reverse;
 use std::ops::Range;
 
 use self::rules::{BETWEEN_WORDS, Pattern};
+use self::versions::is_version;
 use super::batch::Batch;
 use crate::error::{Error, Result};
 use crate::key_type::KeyType;
@@ -76,7 +78,10 @@ impl Batch {
             (self.schema(), std::mem::take(&mut self.words));
         let apply = |pattern: Pattern, word: &Range<u32>, candidates: &mut Vec<Range<u32>>| {
             pattern.apply(schema, cut(text, word), &mut |part| {
-                candidates.push(word.start + part.start as u32..word.start + part.end as u32)
+                let span = word.start as usize + part.start..word.start as usize + part.end;
+                if pattern != Pattern::Dotted || !is_version(text, span.clone()) {
+                    candidates.push(span.start as u32..span.end as u32);
+                }
             })
         };
         for &pattern in others {
@@ -88,6 +93,10 @@ impl Batch {
         });
         candidates.retain(|span| self.accepts(cut(text, span)));
         sieve::words(usual, schema, text, &mut words);
+        if usual == Pattern::Dotted {
+            // A word that is an address as it stands never reaches `apply`.
+            words.retain(|word| !is_version(text, word.start as usize..word.end as usize));
+        }
         if candidates.is_empty() {
             // Most words that pass the sieve are a key just as they stand, and need no rule.
             for stretch in words.split_inclusive(|word| !usual.stands_whole(cut(text, word))) {

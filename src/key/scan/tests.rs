@@ -14,6 +14,9 @@ fn word_by_word(schema: Schema, text: &[u8]) -> Found {
     let mut take = |pattern: Pattern, word: Range<usize>| {
         pattern.apply(schema, &text[word.clone()], &mut |part| {
             let span = word.start + part.start..word.start + part.end;
+            if pattern == Pattern::Dotted && super::is_version(text, span.clone()) {
+                return;
+            }
             found.extend(schema.parse(&text[span.clone()]).map(|key| (span, key)));
         });
     };
@@ -46,7 +49,8 @@ fn the_sieve_loses_nothing_wherever_its_blocks_end() {
     let keys = format!(
         "192.0.2.1 1.2.3.4 010.200.255.000 2001:db8::1 ::ffff:c000:201 0:0:0:0:0:FFFF:1:2 1:2:3:4:5:6:1.2.3.4 \
          1111:2222:3333:4444:5555:6666:7777:8888 {MD5} {UUID} 00:00:5e:00:53:01 0000.5e00.53af 00005e0053af \
-         ab-cd beef a.example Bücher.example 例 x.1a 18446744073709551615 7 0 ff com"
+         ab-cd beef a.example Bücher.example 例 x.1a 18446744073709551615 7 0 ff com \
+         Chrome/120.0.0.0 Edg%2F9.0.0.0 10.0.0.0 /8"
     );
     let pieces: Vec<&str> = keys.split(' ').chain([" ", " ", " ", "\n", ".", ":", "-"]).collect();
     let dotless = Schema { has_dotless: true, ..KeyType::Domain.into() };
@@ -177,4 +181,34 @@ fn an_ipv4_address_holds_no_hex_key() {
     assert_eq!(written(hex(4), groups), groups);
     let macs = "00.11.22.33.44.55 aa.bb.10.20.30.41";
     assert_eq!(written(hex(6), macs), macs);
+}
+
+#[test]
+fn a_browser_s_version_is_no_address() {
+    for key_type in [KeyType::Ipv4, KeyType::Ipv6] {
+        for version in [
+            "Mozilla/5.0 Chrome/120.0.0.0 Safari/537.36",
+            "Edg/120.0.0.0.",
+            "(Agent007/1.0.0.0)",
+            "Chrome/120.0.0.0/537.36",
+            "Chrome/120.0.0.0/33",
+            r"Chrome\/120.0.0.0",
+            "Chrome%2f120.0.0.0%20Safari",
+        ] {
+            assert_eq!(written(key_type, version), "", "{version}");
+        }
+        for (text, addresses) in [
+            ("HIER_DIRECT/192.0.2.1", "192.0.2.1"),
+            ("DIRECT/10.1.0.0", "10.1.0.0"),
+            ("route 10.0.0.0 up", "10.0.0.0"),
+            ("to /10.0.0.0:80", "10.0.0.0"),
+            ("http://10.0.0.0/", "10.0.0.0"),
+            (r"http:\/\/10.0.0.0", "10.0.0.0"),
+            ("net/10.0.0.0/8.", "10.0.0.0"),
+            ("net%2F10.0.0.0%2F8", "10.0.0.0"),
+            ("net/10.0.0.0/255.0.0.0", "10.0.0.0 255.0.0.0"),
+        ] {
+            assert_eq!(written(key_type, text), addresses, "{text}");
+        }
+    }
 }

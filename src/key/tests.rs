@@ -146,6 +146,24 @@ fn case_folding_is_unicode_16_s() {
     );
 }
 
+/// Files hold host names as these very tables map them, so they must never change. `Cargo.toml`
+/// pins the crates that have them.
+#[test]
+fn host_names_are_mapped_by_unicode_18() {
+    let schema = Schema::from(KeyType::Domain);
+    let mut scratch = Vec::new();
+    let mut checksum = 0;
+    for character in '\u{80}'..=char::MAX {
+        // A mark is valid only after a letter, and a right-to-left letter only after its like.
+        for label in [format!("a{character}"), format!("\u{5d0}{character}")] {
+            if schema.read(format!("{label}.test").as_bytes(), &mut scratch).is_some() {
+                checksum = crc32c::crc32c_append(checksum, &scratch);
+            }
+        }
+    }
+    assert_eq!(checksum, 2190180452);
+}
+
 #[test]
 fn spellings_of_one_key_agree() {
     let uuid = "123e4567-e89b-12d3-a456-426614174000";

@@ -3,6 +3,7 @@
 
 use super::raw::Scratch;
 use super::schema::Schema;
+use super::unescape::Unescaped;
 
 pub(super) fn read(schema: Schema, text: &[u8], name: &mut Scratch) -> Option<()> {
     let (covers, host) = match text {
@@ -11,16 +12,24 @@ pub(super) fn read(schema: Schema, text: &[u8], name: &mut Scratch) -> Option<()
         _ if schema.is_for_queries => (schema.covers, host_of(text)?),
         _ => (schema.covers, text),
     };
+    // An escape is never valid as it stands, so only a name that fails is searched for one.
+    store(host, name).or_else(|| store(&Unescaped::names(host)?.text, name))?;
+    if covers {
+        name.insert(0, b'.');
+    }
+    Some(())
+}
+
+/// Puts the stored form of `host` in `name`, if it is a host name.
+fn store(host: &[u8], name: &mut Scratch) -> Option<()> {
     name.clear();
-    name.push(b'.');
-    match host.is_ascii() {
-        true => name.extend(host.iter().map(u8::to_ascii_lowercase)),
-        false => {
-            name.extend(idna::domain_to_ascii_cow(host, idna::AsciiDenyList::EMPTY).ok()?.bytes())
-        }
+    if host.is_ascii() {
+        name.extend(host.iter().map(u8::to_ascii_lowercase));
+    } else {
+        name.extend(idna::domain_to_ascii_cow(host, idna::AsciiDenyList::EMPTY).ok()?.bytes());
     }
     name.pop_if(|last| *last == b'.');
-    is_name(name.get(1..)?).then(|| drop(name.drain(..usize::from(!covers))))
+    is_name(name).then_some(())
 }
 
 /// The host of an adblock rule, given without its `||`, if the rule blocks all of that host.

@@ -20,6 +20,7 @@ mod stored;
 #[cfg(test)]
 mod tests;
 mod trim;
+mod unescape;
 pub mod values;
 
 pub use batch::Batch;

@@ -7,6 +7,7 @@ use super::domain;
 use super::raw::{MAX_DIGEST, MAX_WIDTH, Raw, Scratch, Span, keep, rank_f64, rank_i64, unrank_f64};
 use super::schema::{Schema, length_bit};
 use super::trim::bare;
+use super::unescape::Unescaped;
 use crate::key_type::KeyType;
 
 impl Schema {
@@ -122,10 +123,11 @@ pub fn fold(text: &[u8], folded: &mut Scratch) -> Option<()> {
     Some(())
 }
 
-/// `text` with a dot for each `[.]`, by which reports keep an address from being clicked.
+/// `text` with a dot for each `[.]`, if it has any.
 fn refanged(text: &[u8]) -> Option<Vec<u8>> {
+    // Most text that is no key has no bracket, and this is the cheaper search.
     memchr::memchr(b'[', text)?;
-    Some(str::from_utf8(text).ok()?.replace("[.]", ".").into_bytes())
+    Some(Unescaped::dots(text)?.text)
 }
 
 /// The sign and digits of a whole number of any size: `42`, `+42`, `-0042`, `42.0`.

@@ -60,6 +60,15 @@ fn a_query_may_be_a_url_or_an_address() {
 }
 
 #[test]
+fn an_escaped_name_is_looked_up_and_gathered_whole() {
+    let log =
+        "GET http://not%2Devil.test/\nGET http://www%2Eevil.test/\nto evil.test\\x2dnot.example\n";
+    filtered(("*.evil.test\n", "-t domain"), log, "-on").prints("2:www%2Eevil.test\n");
+    listed(log, "--anywhere -t domain")
+        .prints("evil.test-not.example\nnot-evil.test\nwww.evil.test\n");
+}
+
+#[test]
 fn words_with_no_dot_are_the_wrong_column() {
     let list = ("a.example\n", "-t domain");
     filtered(list, "ann,a.example\nbob,b.example\n", "-v -k 1").fails(&["--field", "dot"]);

@@ -4,7 +4,8 @@
 use std::ops::Range;
 
 use super::rules::Pattern;
-use crate::sys::{self, Class};
+use crate::key::unescape::{self, each_position, is_name_byte};
+use crate::sys::Class;
 
 const STARTS: Class = Class::of(b"\\%#\x1b");
 const ESCAPE: u8 = 0x1b;
@@ -12,8 +13,7 @@ const ESCAPE: u8 = 0x1b;
 /// The ASCII character that an escape at the start of `text` stands for, and the escape's length.
 fn read(text: &[u8]) -> Option<(u8, usize)> {
     let number = |digits: Range<usize>, radix: u32| {
-        let digit = |code: u32, &byte: &u8| Some(code * radix + char::from(byte).to_digit(radix)?);
-        let code = text.get(digits.clone())?.iter().try_fold(0, digit)?;
+        let code = unescape::number(text.get(digits.clone())?, radix)?;
         (code < 0x80).then_some((code as u8, digits.end))
     };
     let (character, length) = match text {
@@ -37,19 +37,26 @@ fn read(text: &[u8]) -> Option<(u8, usize)> {
 
 /// Each escape, and the character that it stands for.
 fn find(text: &[u8]) -> Vec<(Range<usize>, u8)> {
-    let (mut found, mut offset, mut done) = (Vec::new(), 0, 0);
-    sys::classify(text, [STARTS], |[mut starts]| {
-        while starts != 0 {
-            let start = offset + starts.trailing_zeros() as usize;
-            starts &= starts - 1;
-            if let Some((character, length)) = read(&text[start..]).filter(|_| start >= done) {
-                done = start + length;
-                found.push((start..done, character));
-            }
+    let mut found = Vec::new();
+    let mut done = 0;
+    each_position(text, STARTS, |start| {
+        if start >= done
+            && let Some((character, length)) = read(&text[start..])
+        {
+            done = start + length;
+            found.push((start..done, character));
         }
-        offset += 64;
     });
     found
+}
+
+/// Whether an escape for this character parts the keys on either side of it.
+fn parts_keys(pattern: Pattern, character: u8) -> bool {
+    match pattern {
+        // Its words also take in the `@`, `+` and `%` around a name.
+        Pattern::Host => !is_name_byte(character),
+        _ => !pattern.letters().has(character),
+    }
 }
 
 /// Gives `visit` the words that run on into an escape which parts words, as they would be without
@@ -64,7 +71,8 @@ pub fn words_beside(
     for &pattern in patterns {
         let (letters, mut done) = (pattern.letters(), 0);
         let is_letter = |byte: &&u8| letters.has(**byte);
-        let mut escapes = all.iter().filter(|(_, character)| !letters.has(*character)).peekable();
+        let mut escapes =
+            all.iter().filter(|(_, character)| parts_keys(pattern, *character)).peekable();
         while let Some(&(Range { start, end }, _)) = escapes.next() {
             let next = escapes.peek().map_or(text.len(), |(next, _)| next.start);
             let before =

@@ -13,11 +13,10 @@ use std::ops::Range;
 use self::rules::{BETWEEN_WORDS, Pattern};
 use self::versions::is_version;
 use super::batch::Batch;
+use super::unescape::Unescaped;
 use crate::error::{Error, Result};
 use crate::key_type::KeyType;
 use crate::sys;
-
-const DEFANGED: &[u8] = b"[.]";
 
 impl Batch {
     /// Adds every key that stands in running text, such as a log, and appends its span to `spans`.
@@ -43,24 +42,13 @@ impl Batch {
         };
         i32::try_from(text.len())
             .map_err(|_| Error::unsupported("the text is too long to scan"))?;
-        let may_be_defanged = key_type.is_address() || key_type == KeyType::Domain;
-        let fangs: Vec<usize> = match may_be_defanged {
-            true => memchr::memmem::find_iter(text, DEFANGED).collect(),
-            false => Vec::new(),
-        };
-        if fangs.is_empty() {
+        let Some(unescaped) = unescape(key_type, text) else {
             self.scan_as_is(text, *usual, others, spans);
             return Ok(());
-        }
-        let (mut refanged, mut dots, before) = (Vec::new(), Vec::new(), spans.len());
-        for fang in fangs {
-            refanged.extend_from_slice(&text[refanged.len() + 2 * dots.len()..fang]);
-            dots.push(refanged.len() as u32);
-            refanged.push(b'.');
-        }
-        refanged.extend_from_slice(&text[refanged.len() + 2 * dots.len()..]);
-        self.scan_as_is(&refanged, *usual, others, spans);
-        let original = |at: u32| at + 2 * dots.partition_point(|&dot| dot < at) as u32;
+        };
+        let before = spans.len();
+        self.scan_as_is(&unescaped.text, *usual, others, spans);
+        let original = |place: u32| unescaped.original_place(place as usize) as u32;
         for span in &mut spans[before..] {
             *span = original(span.start)..original(span.end);
         }
@@ -142,6 +130,15 @@ impl Batch {
 
     fn take_slowly(text: &[u8]) -> impl FnMut(&mut Self, &Range<u32>, &mut Vec<Range<u32>>) {
         |batch, span, spans| spans.extend(batch.parse(cut(text, span)).then(|| span.clone()))
+    }
+}
+
+/// `text` with the escapes undone that may stand within a key of this type, if it has any.
+fn unescape(key_type: KeyType, text: &[u8]) -> Option<Unescaped> {
+    match key_type {
+        KeyType::Ipv4 | KeyType::Ipv6 => Unescaped::dots(text),
+        KeyType::Domain => Unescaped::names(text),
+        _ => None,
     }
 }
 

@@ -10,6 +10,17 @@ type Found = Vec<(Range<usize>, Key)>;
 
 /// The plain scanner.
 fn word_by_word(schema: Schema, text: &[u8]) -> Found {
+    let Some(unescaped) = super::unescape(schema.key_type, text) else {
+        return word_by_word_as_is(schema, text);
+    };
+    let mut found = word_by_word_as_is(schema, &unescaped.text);
+    for (span, _) in &mut found {
+        *span = unescaped.original_place(span.start)..unescaped.original_place(span.end);
+    }
+    found
+}
+
+fn word_by_word_as_is(schema: Schema, text: &[u8]) -> Found {
     let (mut found, patterns) = (Found::new(), Pattern::all_for(schema.key_type));
     let mut take = |pattern: Pattern, word: Range<usize>| {
         pattern.apply(schema, &text[word.clone()], &mut |part| {
@@ -50,7 +61,7 @@ fn the_sieve_loses_nothing_wherever_its_blocks_end() {
         "192.0.2.1 1.2.3.4 010.200.255.000 2001:db8::1 ::ffff:c000:201 0:0:0:0:0:FFFF:1:2 1:2:3:4:5:6:1.2.3.4 \
          1111:2222:3333:4444:5555:6666:7777:8888 {MD5} {UUID} 00:00:5e:00:53:01 0000.5e00.53af 00005e0053af \
          ab-cd beef a.example Bücher.example 例 x.1a 18446744073709551615 7 0 ff com \
-         Chrome/120.0.0.0 Edg%2F9.0.0.0 10.0.0.0 /8"
+         Chrome/120.0.0.0 Edg%2F9.0.0.0 10.0.0.0 /8 %2D \\x2e \\x40 [.]"
     );
     let pieces: Vec<&str> = keys.split(' ').chain([" ", " ", " ", "\n", ".", ":", "-"]).collect();
     let dotless = Schema { has_dotless: true, ..KeyType::Domain.into() };
@@ -210,5 +221,85 @@ fn a_browser_s_version_is_no_address() {
         ] {
             assert_eq!(written(key_type, text), addresses, "{text}");
         }
+    }
+}
+
+#[test]
+fn an_escape_within_a_name_is_part_of_it() {
+    let for_queries = Schema::from(KeyType::Domain);
+    for (spelling, name) in [
+        ("not%2Devil.test", "not-evil.test"),
+        (r"not\x2devil.test", "not-evil.test"),
+        (r"not\u002Devil.test", "not-evil.test"),
+        ("not%u002devil.test", "not-evil.test"),
+        ("not&#45;evil.test", "not-evil.test"),
+        ("%65vil%2etes%74", "evil.test"),
+        ("www&#x2E;evil[.]test", "www.evil.test"),
+        (r"evil.test\x2egood.example", "evil.test.good.example"),
+        ("b%C3%BCcher.example", "xn--bcher-kva.example"),
+        (r"b\xc3\xbccher.example", "xn--bcher-kva.example"),
+        (r"b\u00fccher.example", "xn--bcher-kva.example"),
+        (r"\ud835\udc1evil.test", "evil.test"),
+    ] {
+        let key = for_queries.parse(spelling.as_bytes()).unwrap();
+        assert_eq!(key.to_string(), name);
+        let text = format!("%41 http://{spelling}/");
+        let span = 11..11 + spelling.len();
+        assert_eq!(scanned(for_queries, text.as_bytes()), [(span, key)], "{spelling}");
+    }
+}
+
+#[test]
+fn an_escape_beside_a_name_is_no_part_of_it() {
+    for text in [
+        "u=http%3A%2F%2Fevil.test%2Fa%40b",
+        "ann%40evil.test",
+        r"ann\u0040evil.test",
+        "%E2%80%9Cevil.test%E2%80%9D",
+        r"\u201cevil.test\u201d",
+        r"\ud83d\ude00evil.test",
+        "&#34;evil.test&#34;",
+        "%FFevil.test%C3",
+    ] {
+        let found = written(KeyType::Domain, text);
+        assert!(found.split(' ').any(|name| name == "evil.test"), "{text}: {found}");
+    }
+    assert_eq!(written(KeyType::Domain, r"\\x64.example"), "x64.example");
+}
+
+#[test]
+fn escaping_the_characters_of_names_changes_no_key() {
+    let pieces = ["evil", ".test", "a", "7", ".", "-", "_", "ü", "例", "“", " ", "/", "@", "%2F"];
+    let keys = |text: &str| -> Vec<Key> {
+        scanned(KeyType::Domain.into(), text.as_bytes()).into_iter().map(|(_, key)| key).collect()
+    };
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut total = 0;
+    for _ in 0..3000 {
+        let mut plain = String::new();
+        let mut escaped = String::new();
+        for _ in 0..rng.usize(..20) {
+            let piece = rng.choice(pieces).unwrap();
+            plain += piece;
+            if piece.bytes().all(crate::key::unescape::is_name_byte) {
+                escaped.extend(piece.chars().map(|character| any_spelling(character, &mut rng)));
+            } else {
+                escaped += piece;
+            }
+        }
+        assert_eq!(keys(&escaped), keys(&plain), "{escaped}");
+        total += keys(&plain).len();
+    }
+    assert!(total > 1000, "{total}");
+}
+
+fn any_spelling(character: char, rng: &mut fastrand::Rng) -> String {
+    let plain = character.to_string();
+    match rng.usize(..8) {
+        0 => plain.bytes().map(|byte| format!("%{byte:02X}")).collect(),
+        1 => plain.bytes().map(|byte| format!(r"\x{byte:02x}")).collect(),
+        2 => plain.encode_utf16().map(|unit| format!(r"\u{unit:04x}")).collect(),
+        3 => format!("&#{};", u32::from(character)),
+        _ => plain,
     }
 }

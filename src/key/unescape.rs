@@ -1,0 +1,156 @@
+//! Undoing the escapes that stand within a key: the `[.]` by which reports keep a key from being
+//! clicked, and in a host name any escaped character, as in `not%2Devil.test`.
+//!
+//! The escapes that stand between keys are the business of `scan::escapes`.
+
+use std::ops::Range;
+
+use crate::sys::{self, Class};
+
+const DEFANGED_DOT: &[u8] = b"[.]";
+const ESCAPE_STARTS: Class = Class::of(b"[%\\&");
+
+/// A text with some escapes undone, and the way back to places in the original.
+pub struct Unescaped {
+    pub text: Vec<u8>,
+    /// Where each escape ends, in order.
+    ends: Vec<End>,
+}
+
+struct End {
+    in_original: usize,
+    in_unescaped: usize,
+}
+
+struct Escape {
+    span: Range<usize>,
+    character: char,
+}
+
+impl Unescaped {
+    /// `text` with a dot for each `[.]`, if it has any.
+    pub fn dots(text: &[u8]) -> Option<Self> {
+        let starts = memchr::memmem::find_iter(text, DEFANGED_DOT);
+        let escapes: Vec<Escape> = starts
+            .map(|start| Escape { span: start..start + DEFANGED_DOT.len(), character: '.' })
+            .collect();
+        Self::new(text, &escapes)
+    }
+
+    /// `text` with the escapes undone that may stand in a host name, if it has any.
+    pub fn names(text: &[u8]) -> Option<Self> {
+        let mut escapes = Vec::new();
+        let mut done = 0;
+        each_position(text, ESCAPE_STARTS, |start| {
+            if start < done {
+                return;
+            }
+            if text[start..].starts_with(br"\\") {
+                // The second backslash is itself escaped, and begins nothing.
+                done = start + 2;
+            } else if let Some((character, length)) = name_escape(&text[start..]) {
+                done = start + length;
+                escapes.push(Escape { span: start..done, character });
+            }
+        });
+        Self::new(text, &escapes)
+    }
+
+    fn new(original: &[u8], escapes: &[Escape]) -> Option<Self> {
+        if escapes.is_empty() {
+            return None;
+        }
+        let mut text = Vec::with_capacity(original.len());
+        let mut ends = Vec::with_capacity(escapes.len());
+        let mut copied = 0;
+        for escape in escapes {
+            text.extend_from_slice(&original[copied..escape.span.start]);
+            text.extend_from_slice(escape.character.encode_utf8(&mut [0; 4]).as_bytes());
+            ends.push(End { in_original: escape.span.end, in_unescaped: text.len() });
+            copied = escape.span.end;
+        }
+        text.extend_from_slice(&original[copied..]);
+        Some(Self { text, ends })
+    }
+
+    /// The place in the original of a place between two characters of the unescaped text.
+    pub fn original_place(&self, place: usize) -> usize {
+        let passed = self.ends.partition_point(|end| end.in_unescaped <= place);
+        match self.ends[..passed].last() {
+            Some(end) => end.in_original + (place - end.in_unescaped),
+            None => place,
+        }
+    }
+}
+
+/// Gives `visit` the position of each byte of a class, in order.
+pub fn each_position(text: &[u8], class: Class, mut visit: impl FnMut(usize)) {
+    let mut offset = 0;
+    sys::classify(text, [class], |[mut mask]| {
+        while mask != 0 {
+            visit(offset + mask.trailing_zeros() as usize);
+            mask &= mask - 1;
+        }
+        offset += 64;
+    });
+}
+
+/// Whether a host name may hold this byte as it is written. Which characters beyond ASCII it may
+/// hold is settled when the name is mapped.
+#[inline]
+pub fn is_name_byte(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b'_') || !byte.is_ascii()
+}
+
+/// The character of a name that an escape at the start of `text` stands for, and the escape's
+/// length.
+pub fn name_escape(text: &[u8]) -> Option<(char, usize)> {
+    let (character, length) = match text {
+        [b'[', b'.', b']', ..] => ('.', DEFANGED_DOT.len()),
+        [b'\\' | b'%', b'u', ..] => utf16_escapes(text, &text[..2])?,
+        [b'\\', b'x', ..] => utf8_escapes(text, br"\x")?,
+        [b'%', ..] => utf8_escapes(text, b"%")?,
+        [b'&', b'#', ..] => character_reference(text)?,
+        _ => return None,
+    };
+    let is_in_name = !character.is_ascii() || is_name_byte(character as u8);
+    is_in_name.then_some((character, length))
+}
+
+/// One character as its bytes, each a `prefix` and two hex digits: `%C3%BC`.
+fn utf8_escapes(text: &[u8], prefix: &[u8]) -> Option<(char, usize)> {
+    let width = prefix.len() + 2;
+    let mut bytes = [0; 4];
+    for (index, escape) in text.chunks_exact(width).take(bytes.len()).enumerate() {
+        bytes[index] = number(escape.strip_prefix(prefix)?, 16)? as u8;
+        if let Ok(complete) = str::from_utf8(&bytes[..=index]) {
+            return Some((complete.chars().next()?, (index + 1) * width));
+        }
+    }
+    None
+}
+
+/// One character as its UTF-16 units, each a `prefix` and four hex digits: `\u00fc`.
+fn utf16_escapes(text: &[u8], prefix: &[u8]) -> Option<(char, usize)> {
+    let width = prefix.len() + 4;
+    let unit = |escape: &[u8]| Some(number(escape.strip_prefix(prefix)?, 16)? as u16);
+    let character = char::decode_utf16(text.chunks_exact(width).map_while(unit)).next()?.ok()?;
+    Some((character, character.len_utf16() * width))
+}
+
+/// One character as HTML writes it: `&#45;` or `&#x2d;`.
+fn character_reference(text: &[u8]) -> Option<(char, usize)> {
+    const LONGEST: usize = "&#1114111;".len();
+    let semicolon = text.iter().take(LONGEST).position(|&byte| byte == b';')?;
+    let code = match text[..semicolon].strip_prefix(b"&#")? {
+        [b'x' | b'X', digits @ ..] => number(digits, 16)?,
+        digits => number(digits, 10)?,
+    };
+    Some((char::from_u32(code)?, semicolon + 1))
+}
+
+/// The value of a few digits. The standard parser would also take a sign.
+pub fn number(digits: &[u8], radix: u32) -> Option<u32> {
+    debug_assert!(digits.len() <= 7, "more digits could overflow");
+    digits.iter().try_fold(0, |sum, &digit| Some(sum * radix + char::from(digit).to_digit(radix)?))
+}

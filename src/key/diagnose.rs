@@ -24,6 +24,7 @@ impl Schema {
     fn reason(self, text: &[u8]) -> String {
         let is = |key_type: KeyType| Schema::from(key_type).accepts(text);
         let has_any = |bytes: &[u8]| text.iter().any(|byte| bytes.contains(byte));
+        let is_adblock_rule = text.starts_with(b"@@") || text.starts_with(b"|");
         match self.key_type {
             _ if text.is_empty() => "it is empty",
             key_type if key_type.is_string() && text.len() > MAX_WIDTH => {
@@ -36,7 +37,10 @@ impl Schema {
             KeyType::Domain if is(KeyType::Ipv6) || is(KeyType::F64) => {
                 "an address or a number is no host name"
             }
-            KeyType::Domain if text.starts_with(b"@@") || has_any(b"|^$*") => {
+            KeyType::Domain if self.is_for_queries && has_any(b"@:/<") && !is_adblock_rule => {
+                "it is not one URL, host:port or e-mail address that has a host name"
+            }
+            KeyType::Domain if is_adblock_rule || has_any(b"|^$*") => {
                 "of adblock rules and wildcards, only *.example.com and ||example.com^, with no \
                  option but $important or $all, name hosts alone"
             }

@@ -1,19 +1,22 @@
 //! Host names. A stored one is lower-case ASCII with no last dot, and begins with a dot if it
 //! covers the names under it.
 
+use std::borrow::Cow;
+
+use super::host::host_of;
 use super::raw::Scratch;
 use super::schema::Schema;
 use super::unescape::Unescaped;
 
 pub(super) fn read(schema: Schema, text: &[u8], name: &mut Scratch) -> Option<()> {
-    let (covers, host) = match text {
-        [b'|', b'|', rule @ ..] => (true, blocked_host(rule)?),
-        [b'*', b'.', host @ ..] | [b'.', host @ ..] => (true, host),
+    let (covers, host): (bool, Cow<'_, [u8]>) = match text {
+        [b'|', b'|', rule @ ..] => (true, blocked_host(rule)?.into()),
+        [b'*', b'.', host @ ..] | [b'.', host @ ..] => (true, host.into()),
         _ if schema.is_for_queries => (schema.covers, host_of(text)?),
-        _ => (schema.covers, text),
+        _ => (schema.covers, text.into()),
     };
     // An escape is never valid as it stands, so only a name that fails is searched for one.
-    store(host, name).or_else(|| store(&Unescaped::names(host)?.text, name))?;
+    store(&host, name).or_else(|| store(&Unescaped::names(&host)?.text, name))?;
     if covers {
         name.insert(0, b'.');
     }
@@ -54,30 +57,6 @@ pub(super) fn is_name(name: &[u8]) -> bool {
     labels.clone().all(|label| !label.is_empty() && label.iter().all(is_allowed))
         && labels.next_back().is_some_and(|last| last.iter().any(u8::is_ascii_lowercase))
         && !(name.last().is_some_and(u8::is_ascii_digit) && is_number())
-}
-
-/// The host of a URL, of `host:port` or of an e-mail address. Any other text is its own host.
-fn host_of(text: &[u8]) -> Option<&[u8]> {
-    let text = match text {
-        [named @ .., b'>'] => memchr::memrchr(b'<', named).map_or(text, |open| &named[open + 1..]),
-        _ => text,
-    };
-    let scheme =
-        text.iter().take_while(|byte| byte.is_ascii_alphanumeric() || b"+-".contains(byte)).count();
-    let url = text[scheme..].strip_prefix(b"://").or(text.strip_prefix(b"//"));
-    let rest = url.unwrap_or(text);
-    let mut authority = rest.split(|byte| b"/?#\\".contains(byte)).next()?;
-    if url.is_none() && !authority.contains(&b'.') {
-        // There is no host before the path, so it is no path but part of a mailbox's name.
-        authority = rest;
-    }
-    let start = memchr::memrchr(b'@', authority).map_or(0, |at| at + 1);
-    // Several columns must not pass for one address.
-    if authority[..start].iter().any(|byte| b" \t,;|".contains(byte)) {
-        return None;
-    }
-    let mut parts = authority[start..].splitn(2, |&byte| byte == b':');
-    parts.next().filter(|_| parts.all(|port| port.iter().all(u8::is_ascii_digit)))
 }
 
 /// The bit that stands for a stored name's number of labels, if it covers. Bit 127 is for 128 or

@@ -60,6 +60,16 @@ fn a_query_may_be_a_url_or_an_address() {
 }
 
 #[test]
+fn text_that_is_not_one_url_or_address_is_not_a_key() {
+    let list = ("evil.test\n", "-t domain");
+    let held = "http://evil.test/<a@good.example>\nEve <e@evil.test>\n";
+    filtered(list, format!("{held}A <a@good.example>, B <b@evil.test>\n"), "")
+        .prints(held)
+        .says(&["warning", "line 3", "not one URL"]);
+    filtered(list, "GET\thttp://evil.test/\nPUT\thttp://good.example/\n", "-v").fails(&["--field"]);
+}
+
+#[test]
 fn an_escaped_name_is_looked_up_and_gathered_whole() {
     let log =
         "GET http://not%2Devil.test/\nGET http://www%2Eevil.test/\nto evil.test\\x2dnot.example\n";

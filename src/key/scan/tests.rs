@@ -226,7 +226,7 @@ fn a_browser_s_version_is_no_address() {
 
 #[test]
 fn an_escape_within_a_name_is_part_of_it() {
-    let for_queries = Schema::from(KeyType::Domain);
+    let for_queries = Schema { is_for_queries: true, ..KeyType::Domain.into() };
     for (spelling, name) in [
         ("not%2Devil.test", "not-evil.test"),
         (r"not\x2devil.test", "not-evil.test"),

@@ -146,8 +146,8 @@ fn case_folding_is_unicode_16_s() {
     );
 }
 
-/// Files hold host names as these very tables map them, so they must never change. `Cargo.toml`
-/// pins the crates that have them.
+/// Files hold host names as these very tables map them, so they must never change. `Cargo.lock`
+/// chooses the crates that have them.
 #[test]
 fn host_names_are_mapped_by_unicode_18() {
     let schema = Schema::from(KeyType::Domain);

@@ -95,6 +95,19 @@ impl Schema {
         self.has_ranges
     }
 
+    /// Whether files of the two schemas can be [merged](crate::merge), values aside.
+    ///
+    /// ```
+    /// use sortedfind::{KeyType, Schema};
+    ///
+    /// let addresses = Schema::from(KeyType::Ipv4);
+    /// assert!(addresses.merges_with(Schema::from(KeyType::Ipv6).with_ranges()));
+    /// assert!(!addresses.merges_with(KeyType::Text.into()));
+    /// ```
+    pub fn merges_with(self, other: Self) -> bool {
+        self.joined(other).is_some()
+    }
+
     pub(crate) fn ensure_storable(self) -> Result<()> {
         if self.has_ranges
             && !self.key_type.is_address()

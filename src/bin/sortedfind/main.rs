@@ -17,6 +17,9 @@ mod synthetic;
 mod system;
 mod values;
 
+#[allow(dead_code, unused_imports)]
+mod text;
+
 use std::process::ExitCode;
 
 use crate::output::{ClosedPipe, note};

@@ -8,6 +8,7 @@ use std::fs::File;
 use std::io;
 use std::mem::zeroed;
 use std::sync::OnceLock;
+use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
@@ -111,8 +112,8 @@ pub fn ignore_file_size_signal() {
 }
 
 /// Waits until a read would not block, or the time is up. Returns whether it was the former.
-pub fn wait_readable(file: &File, milliseconds: i32) -> bool {
-    let most = Timespec { tv_sec: 0, tv_nsec: i64::from(milliseconds) * 1_000_000 };
+pub fn wait_readable(file: &File, most: Duration) -> bool {
+    let most = Timespec::try_from(most).expect("a wait is short");
     poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&most)) != Ok(0)
 }
 

@@ -60,7 +60,12 @@ impl Read for Watched {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         let mut waits = 0;
         while !self.watch.cancelled.load(Relaxed) {
-            if self.may_block && !system::wait_readable(&self.file, WAIT_MILLISECONDS) {
+            if self.may_block
+                && !system::wait_readable(
+                    &self.file,
+                    std::time::Duration::from_millis(WAIT_MILLISECONDS as u64),
+                )
+            {
                 waits = (waits + 1) % STALL_WAITS;
                 if waits == 0 {
                     self.watch.explain_stall(&self.name);

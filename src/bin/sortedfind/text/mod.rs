@@ -1,0 +1,25 @@
+//! Bytes to records. Nothing here knows what a key is, or guesses at a table.
+//!
+//! An [`Input`] is unpacked and decoded, and yields [`Chunk`]s of whole records. A [`Splitter`] says
+//! where records and fields end.
+
+pub mod cell;
+mod chunk;
+mod chunker;
+mod container;
+mod decode;
+mod delimiter;
+mod head;
+mod open;
+mod original;
+mod source;
+mod split;
+mod unpack;
+
+pub use chunk::{Chunk, LineEnds};
+pub use chunker::{Ahead, MOST_CHUNK_BYTES, MOST_RECORD_BYTES};
+pub use decode::Charset;
+pub use delimiter::Delimiter;
+pub use open::{Input, TextKind, TextOptions};
+pub use source::{Bytes, ReadMonitor};
+pub use split::{Record, Splitter};

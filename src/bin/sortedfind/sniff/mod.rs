@@ -1,0 +1,29 @@
+//! Every guess about an input: its key type, its delimiter, its header, and whether it is JSON.
+//!
+//! A [`Reading`] is what the flags have said. The rest is *sniffed* from the [`Sample`], which is
+//! the input's first rows, so that it depends on the bytes alone. The outcome is a [`Layout`], whose
+//! `dialect` the reader then follows. A [`List`] and a [`StreamReader`] are the two ways in.
+
+mod columns;
+mod detect;
+mod header;
+mod json_form;
+mod layout;
+mod list;
+mod locate;
+mod preamble;
+mod reading;
+mod sample;
+mod stream;
+mod table;
+mod votes;
+
+pub use detect::TypeDetector;
+pub use json_form::{JsonForm, show_paths};
+pub use layout::{Caution, Layout, Refusal, Structure};
+pub use list::List;
+pub use reading::{Field, Reading};
+pub use sample::{Excerpt, Sample};
+pub use stream::StreamReader;
+pub use table::{SampleTable, show_columns};
+pub use votes::{grouped_hex_digits, is_wordy, shows_key};

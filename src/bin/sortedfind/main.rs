@@ -18,6 +18,9 @@ mod system;
 mod values;
 
 #[allow(dead_code, unused_imports)]
+mod advice;
+
+#[allow(dead_code, unused_imports)]
 mod sniff;
 
 #[allow(dead_code, unused_imports)]

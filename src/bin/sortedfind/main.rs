@@ -7,6 +7,8 @@ mod files;
 mod input;
 #[cfg(test)]
 mod manual;
+#[cfg(test)]
+mod model;
 mod output;
 mod pipeline;
 #[cfg(all(target_os = "linux", target_env = "gnu", not(target_feature = "crt-static")))]

@@ -97,10 +97,14 @@ fn what_cannot_be_found_is_said() {
 #[test]
 fn lines_that_hold_keys_point_the_way() {
     let log = "nothing here\n".repeat(40) + "peer 192.0.2.1:80 up\n";
-    filtered(BLOCKS, &log, "").fails(&["--anywhere", "`192.0.2.1`"]);
+    filtered(BLOCKS, &log, "")
+        .fails(&["no line"])
+        .advises("--anywhere k < stream  # finds 192.0.2.1");
     filtered(BLOCKS, "title 192.0.2.1:80\n", "").fails(&["--anywhere"]);
     filtered(BLOCKS, "no: key\n", "").fails(&["no line"]).never_says("--anywhere");
-    filtered(("bob\n", ""), "user=bob\n", "").exits(1).says(&["--anywhere would find `bob`"]);
+    filtered(("bob\n", ""), "user=bob\n", "")
+        .exits(1)
+        .advises("--anywhere k < stream  # finds bob");
     listed("192.0.2.1\nalso 192.0.2.2:80\n", "-t ipv4").fails(&["line 2", "--anywhere"]);
 }
 

@@ -10,8 +10,13 @@ fn ranges_print_as_the_fewest_blocks() {
         .says(&["line 2", "host bits"]);
     listed("::/0\n0.0.0.0/0\n", "")
         .prints("0.0.0.0/0\n::/0\n")
-        .says(&["340282366920938463463374607436063178752"])
+        .says(&["1 of IPv4 and 1 of IPv6"])
         .never_says("host bits");
+    listed(r#"{"nets":["192.0.2.0/24","198.51.100.0\/24"]}"#, "-k nets")
+        .exits(0)
+        .never_says("host bits");
+    listed(r#"{"nets":["192.0.2.0/24","198.51.100.7\/24"]}"#, "-k nets")
+        .says(&["`198.51.100.7/24` has host bits"]);
     listed("255.255.255.253-255.255.255.255\n", "").prints("255.255.255.253\n255.255.255.254/31\n");
     listed("::ffff:0:0/96\n::ffff:1.2.3.0/120\n", "").prints("1.2.3.0/24\n::ffff:0.0.0.0/96\n");
     let folder = Folder::after("printf '10.0.0.0/8\\n2001:db8::/32\\n' | sortedfind build - k");

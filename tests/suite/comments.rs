@@ -84,7 +84,7 @@ fn a_doubtful_reading_gets_a_warning() {
     ]);
     listed("c1:101 0.3\nc2:5 0.1\n", "-q -k 1")
         .prints("c1:101\nc2:5\n")
-        .says(&["warning", "`c1`", "-d ':'"]);
+        .says(&["warning", "`c1`", "-d :"]);
     listed("1:101:A 0.3\n", "-q -k 1 -d space").prints("1:101:A\n").never_says("warning");
     listed("ann - [1/Jan:00:01] x\nbob - [1/Jan:00:02] y\n", "-k 1").exits(0).never_says("warning");
     listed("admin\nroot\n1\n2\n3\n4\n", "-q").exits(0).says(&["warning", "admin", "root"]);

@@ -7,7 +7,7 @@ fn hosts_files_and_adblock_lists_are_read() {
     let hosts = "# ads\n127.0.0.1 localhost\nfe80::1%lo0 localhost\n::1 ip6-loopback\n0.0.0.0 0.0.0.0\n\
                  0.0.0.0 A.example b.example # two\n#0.0.0.0 off.example\n0.0.0.0\tc.example.#x\n";
     listed(hosts, "-t domain").prints("a.example\nb.example\nc.example\n");
-    listed(hosts, "").fails(&["--type domain", "as `a.example`"]);
+    listed(hosts, "").fails(&["--field"]).advises("--type domain list k  # gives a.example");
     let rules =
         "[Adblock Plus 2.0]\n! Title\n||ads.example^\n*.cdn.example\n_dmarc.example\n.zip\n";
     listed(rules, "-t domain").prints(".ads.example\n.cdn.example\n.zip\n_dmarc.example\n");

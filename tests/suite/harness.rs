@@ -18,7 +18,7 @@ pub struct Folder(tempfile::TempDir);
 
 #[derive(Debug)]
 pub struct Outcome {
-    script: String,
+    pub script: String,
     pub status: i32,
     pub out: String,
     pub err: String,
@@ -82,8 +82,26 @@ impl Folder {
         command
     }
 
+    /// Runs a script. If that gives any advice, the advice must work.
     pub fn run(&self, script: &str) -> Outcome {
-        Outcome::of(script, self.command(script).output().unwrap())
+        let outcome = Outcome::of(script, self.command(script).output().unwrap());
+        if !outcome.try_lines().is_empty() {
+            self.follow_advice(&outcome);
+        }
+        outcome
+    }
+
+    /// Runs a script again in a copy of the folder, and each of its `try:` lines as it comes.
+    fn follow_advice(&self, outcome: &Outcome) {
+        let replay =
+            Self::after(&format!("cp -a '{}' folder; : > followed", self.0.path().display()));
+        let follower = include_str!("follow_advice.sh");
+        let script = format!("FOLLOWED=$PWD/followed; cd folder\n{follower}\n{}", outcome.script);
+        let replayed = Outcome::of(&script, replay.command(&script).output().unwrap());
+        let followed = String::from_utf8(replay.read("followed")).unwrap();
+        for line in outcome.try_lines() {
+            assert!(followed.lines().any(|done| done == line), "{line}\n{}", replayed.err);
+        }
     }
 
     /// Runs a script whose standard input and error are a terminal. It must write little there,
@@ -151,6 +169,18 @@ impl Outcome {
     #[track_caller]
     pub fn fails(self, texts: &[&str]) -> Self {
         self.exits(2).shows("").says(texts)
+    }
+
+    pub fn try_lines(&self) -> Vec<&str> {
+        self.err.lines().filter_map(|line| line.strip_prefix("  try: ")).collect()
+    }
+
+    /// The first `try:` line has this text in it.
+    #[track_caller]
+    pub fn advises(self, text: &str) -> Self {
+        let is_first = self.try_lines().first().is_some_and(|line| line.contains(text));
+        assert!(is_first, "{}\nno {text:?} first in: {}", self.script, self.err);
+        self
     }
 
     pub fn json(&self) -> serde_json::Value {

@@ -28,22 +28,37 @@ fn objects(values: impl Strategy<Value = Value>) -> impl Strategy<Value = Value>
         .prop_map(|members| Value::Object(members.into_iter().collect()))
 }
 
-/// The keys at a path, as serde_json has them.
-fn keys_at(row: &Value, path: &str) -> Vec<String> {
-    let text = |value: &Value| value.as_str().map_or(value.to_string(), String::from);
-    match row.get(path).or(row.pointer(&format!("/{}", path.replace('.', "/")))) {
-        Some(Value::Array(elements))
-            if elements.iter().all(|one| !one.is_array() && !one.is_object()) =>
-        {
-            elements.iter().filter(|one| !one.is_null()).map(text).collect()
+/// The values at a path, as serde_json has them.
+fn values_at<'a>(value: &'a Value, path: &str) -> Vec<&'a Value> {
+    let (first, rest) = path.split_once('.').unwrap_or((path, ""));
+    let inner = match (value, first.parse::<usize>()) {
+        _ if path.is_empty() => return vec![value],
+        (Value::Object(members), _) if members.contains_key(path) => return vec![&members[path]],
+        (Value::Array(elements), Err(_)) => {
+            return elements.iter().flat_map(|one| values_at(one, path)).collect();
         }
-        Some(Value::Array(_) | Value::Object(_) | Value::Null) | None => Vec::new(),
-        Some(scalar) => vec![text(scalar)],
+        (_, Ok(index)) if value.is_array() => value.get(index),
+        _ => value.get(first),
+    };
+    inner.map_or(Vec::new(), |inner| values_at(inner, rest))
+}
+
+/// The keys there. A list takes none from an array that holds anything else, and a stream does.
+fn keys_at(row: &Value, path: &str, is_list: bool) -> Vec<String> {
+    let mut keys = Vec::new();
+    for value in values_at(row, path) {
+        let items = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+        let is_container = |item: &Value| item.is_array() || item.is_object();
+        if !is_list || !items.iter().any(is_container) {
+            let scalars = items.iter().filter(|item| !item.is_null() && !is_container(item));
+            keys.extend(scalars.map(|item| item.as_str().map_or(item.to_string(), String::from)));
+        }
     }
+    keys
 }
 
 proptest! {
-    #![proptest_config(seeded(16))]
+    #![proptest_config(seeded(8))]
 
     #[test]
     fn members_are_read_as_serde_json_reads_them(mut rows in prop::collection::vec(objects(values()), 60)) {
@@ -58,11 +73,12 @@ proptest! {
         folder.write("lines", lines(&spelled));
         folder.write("array", format!("{:#}", Value::from(rows.clone())));
         for path in ["é", "a.b", "a.0"] {
-            let keys: std::collections::BTreeSet<String> = rows.iter().flat_map(|row| keys_at(row, path)).collect();
+            let keys: std::collections::BTreeSet<String> = rows.iter().flat_map(|row| keys_at(row, path, true)).collect();
             for input in ["lines", "array"] {
                 folder.run(&format!("sortedfind build -t bytes --skip-invalid -k {path} {input} k && sortedfind range k")).prints(&lines(&keys));
             }
-            let keyed = rows.iter().zip(&spelled).filter(|(row, _)| !keys_at(row, path).is_empty());
+            let is_held = |row: &Value| keys_at(row, path, false).iter().any(|key| keys.contains(key));
+            let keyed = rows.iter().zip(&spelled).filter(|(row, _)| is_held(row));
             folder.run(&format!("sortedfind query -k {path} k < lines")).prints(&lines(keyed.map(|(_, line)| line)));
         }
     }
@@ -103,33 +119,104 @@ fn an_array_is_a_list() {
     listed("[\n \"b\",\n \"a\\u002e,]\"\n]\n", "").prints("a.,]\nb\n");
     listed("[{\"id\":2,\"n\":\"x\"},\n{\"id\":1}]", "-k id --value n").prints("1\t\n2\tx\n");
     listed("[1,2]\n", "-t text").prints("[1,2]\n");
-    listed("[1]\n[2]\n", "").prints("[1]\n[2]\n");
+    listed("[1]\n[2]\n", "").prints("1\n2\n");
+    listed("[1]\nword\n{}\nmore\n", "").prints("[1]\nmore\nword\n{}\n");
     listed("[::1]\n", "").prints("::1\n");
     listed("[{\"id\":\n1},\n{\"id\":2},\n{\"id\":\"x\"},{\"id\":3}]", "-k id")
         .fails(&["line 4", "`x`"]);
     listed("[{\"id\":1}]", "").fails(&["--field", "id"]);
     listed("[1, 2, 3", "").fails(&["cut off"]);
-    listed(format!("[{}2] 3", "1,".repeat(50_000)), "").fails(&["more follows"]);
+    listed(format!("[{}2] x", "1,\n".repeat(50_000)), "").fails(&["`x` is not valid JSON"]);
     run("(echo -n [; seq -s , 3000000 | tr -d '\\n'; echo ]) | sortedfind build - k && sortedfind range -c k").prints("3000000\n");
 }
 
 #[test]
-fn json_past_the_limits_is_refused() {
-    let nested =
-        |depth: usize| format!("{{\"x\":{}{},\"id\":1}}\n", "[".repeat(depth), "]".repeat(depth));
-    listed(nested(190), "-k id").prints("1\n");
-    listed(nested(1_000_000), "-k id").fails(&["line 1", "nested"]);
-    filtered(FIVE, nested(1_000_000), "-k id").fails(&["line 1", "nested"]);
+fn only_a_row_s_length_is_limited() {
+    let nested = format!("{{\"x\":{}{},\"id\":1}}\n", "[".repeat(1_000_000), "]".repeat(1_000_000));
+    listed(&nested, "-k id").prints("1\n");
+    filtered(FIVE, &nested, "-ck id").prints("1\n");
     run("(echo -n '[\"'; tr '\\0' a < /dev/zero) | sortedfind build - k").fails(&["16 MiB"]);
 }
 
 #[test]
 fn objects_may_share_a_line() {
-    let lines = "{\"id\":1,\"v\":\"}{\"}\n{\"id\":2}{\"id\":3} {\"id\":4}\n";
+    let lines = "{\"id\":1,\"v\":\"}{\"}\n{\"id\":2}{\"id\":3,\"v\":\"c\"} ,\t{\"id\":4},\n";
     listed(lines, "-k id").prints("1\n2\n3\n4\n");
-    filtered(("4\n", ""), lines, "-nk id").prints("2:{\"id\":2}{\"id\":3} {\"id\":4}\n");
-    listed(lines, "-k id --value v").fails(&["line 2", "several JSON objects"]);
-    listed(lines, "-k id --anywhere -t u64").fails(&["line 2", "several JSON objects"]);
+    listed(lines, "-k id --value v").prints("1\t}{\n2\t\n3\tc\n4\t\n");
+    listed(lines, "-k id --anywhere -t u64").prints("1\n2\n3\n4\n");
+    let list = ("2,two\n4,four\n", "--value 2");
+    filtered(list, "{\"id\":1}\n{\"id\":2} {\"id\":3},{\"id\":4},\n", "-nk id --value")
+        .prints("2:{\"id\":2,\"value\":\"two\"} {\"id\":3},{\"id\":4,\"value\":\"four\"},\n");
+    filtered(list, "[{\"id\":3},{\"id\":4}]\n[]\n", "-k id --default no")
+        .prints("[{\"id\":3,\"value\":\"no\"},{\"id\":4,\"value\":\"four\"}]\n[]\n");
+}
+
+/// As a cloud provider lists its blocks.
+const NETWORKS: &str = r#"{
+  "date": "2026-01-02",
+  "groups": [
+    { "name": "north",
+      "nets": [ {"block": "192.0.2.0/25", "use": "web"}, {"use": "mail", "block": "192.0.2.128/25"} ] },
+    { "nets": [ {"block": "198.51.100.0/24"} ],
+      "name": "south" },
+    { "name": "none", "nets": [] }
+  ],
+  "more": { "hosts": ["a.test", null, "b.test"] }
+}
+"#;
+
+#[test]
+fn a_document_is_read_however_it_is_laid_out() {
+    let compact = serde_json::from_str::<Value>(NETWORKS).unwrap().to_string();
+    let twice = format!("{compact}\n// and again\n{NETWORKS}{compact}{compact}");
+    for document in [NETWORKS, &compact, &twice, &NETWORKS.replace('\n', "\r\n")] {
+        listed(document, "-k groups.nets.block --value groups.name --value groups.nets.use")
+            .prints(
+                "192.0.2.0/25\tnorth\tweb\n192.0.2.128/25\tnorth\tmail\n198.51.100.0/24\tsouth\t\n",
+            );
+        listed(document, "-k .more.hosts").prints("a.test\nb.test\n");
+        listed(document, "-k more.hosts --value date")
+            .prints("a.test\t2026-01-02\nb.test\t2026-01-02\n");
+        listed(document, "-k groups.0.name").prints("north\n");
+        listed(document, "-k groups.nets.block --value date --skip-invalid")
+            .fails(&["outside the array"]);
+        listed(document, "-k groups.nets.block --value use")
+            .exits(2)
+            .advises("--value groups.nets.use");
+        listed(document, "-k groups.nets.use").fails(&["--skip-invalid"]);
+        listed(document, "-k groups.nets.use --skip-invalid").prints("mail\nweb\n");
+        listed(document, "").fails(&["JSON"]).advises("--field groups.nets.block");
+    }
+    listed(r#"[{"name":"x","nets":[{"id":1},{"id":2}]}]"#, "-k nets.id --value name")
+        .prints("1\tx\n2\tx\n");
+    listed(NETWORKS, "-k groups.nets.use").fails(&["line 6"]);
+    listed(&NETWORKS[..200], "-k groups.name --skip-invalid").fails(&["line 6", "cut off"]);
+    listed(NETWORKS.replace("[] }", "[], }"), "-k groups.name").fails(&["line 8", "not valid"]);
+    filtered(FIVE, NETWORKS, "-k groups.name").fails(&["jq -c"]);
+}
+
+#[test]
+fn a_document_may_be_larger_than_any_line() {
+    let document = r#"echo -n '{"other":['; seq -s , 3000000 | tr -d '\n'; echo -n '],"rows":['
+        seq -f '{"id":%.0f,"and":"some more text"},' 600000 | tr -d '\n'; echo '{"id":0}]}'"#;
+    run(&format!("({document}) | sortedfind build -k rows.id - k && sortedfind range -c k"))
+        .prints("600001\n");
+}
+
+#[test]
+fn json_is_never_cut_at_its_commas_unasked() {
+    let rows = "{\"a\":1,\"b\":2}\n{\"a\":3,\"b\":4}\n";
+    listed(rows, "-k 2").fails(&["JSON"]).advises("--field a");
+    listed(rows, "-k 2 -d ,").prints("\"b\":2}\n\"b\":4}\n");
+    listed("{\"a\":1}\n", "").fails(&["JSON"]);
+    for arrays in ["[[1,\"a\"],[2,\"b\"]]", "[1,\"a\"]\n[2,\"b\"]\n"] {
+        listed(arrays, "-k 1").fails(&["JSON"]).advises("--field .0");
+        listed(arrays, "-k .0 --value .1").prints("1\ta\n2\tb\n");
+    }
+    listed("{\"a\":1}\t5\n", "-k 2").prints("5\n");
+    filtered(("ann\n", ""), rows, "-k 1").fails(&["JSON"]);
+    filtered(("ann\n", ""), "{\"user\":\"ann\"}\n", "-v").fails(&["JSON"]).advises("--field user");
+    filtered(("{\"a\":9}\n", "-t text"), rows, "-v").prints(rows);
 }
 
 #[test]

@@ -100,11 +100,11 @@ fn a_table_put_to_a_text_file_is_not_all_absent() {
     let folder = Folder::after("printf 'ann\\nbob\\n' | sortedfind build - k.bin");
     folder.run("printf 'ann,x\\nbob,y\\n' | sortedfind query k.bin").fails(&["--field"]);
     folder.run("printf 'ann,x\\nbob,y\\n' | sortedfind query -v k.bin").fails(&["--field"]);
-    folder.run("echo ann:secret | sortedfind query k.bin").exits(1).says(&["`ann`", "`:`"]);
+    folder.run("echo ann:secret | sortedfind query k.bin").exits(1).says(&["`ann`", "--field 1"]);
     folder
         .run("echo 10:00,123 bob | sortedfind query -k 2 k.bin")
         .exits(1)
-        .says(&["`bob`", "spaces"]);
+        .says(&["`bob`", "-d space"]);
     folder.run("touch list; sortedfind query k.bin list").exits(1).says(&["--input list"]);
     folder.run("printf 'cy 1\\ndi 2\\n' | sortedfind query k.bin").exits(1);
 }

@@ -67,11 +67,11 @@ fn case_is_ignored_where_the_file_says_so() {
 #[test]
 fn a_text_list_that_looks_like_something_gets_a_note() {
     for (list, flag, key) in [
-        ("a.example\nB.example\n", "--type domain", "as `b.example`"),
-        ("Ann@example.com\nbob@example.org\n", "--ignore-case", "as `ann@example.com`"),
-        ("0a1F\nb2c3\n", "--type hex", "as `0a1f`"),
-        ("00-00-5E-00-53-01\n00-00-5e-00-53-af\n", "--type hex", "as `00005e005301`"),
-        ("192.0.2[.]1\n192[.]0[.]2[.]9\n", "--type ipv4", "as `192.0.2.1`"),
+        ("a.example\nB.example\n", "--type domain", "gives b.example"),
+        ("Ann@example.com\nbob@example.org\n", "--ignore-case", "gives ann@example.com"),
+        ("0a1F\nb2c3\n", "--type hex", "gives 0a1f"),
+        ("00-00-5E-00-53-01\n00-00-5e-00-53-af\n", "--type hex", "gives 00005e005301"),
+        ("192.0.2[.]1\n192[.]0[.]2[.]9\n", "--type ipv4", "gives 192.0.2.1"),
     ] {
         listed(list, "").exits(0).says(&["2 text keys", flag, key]);
         listed(list, flag).exits(0).never_says(flag);
@@ -90,6 +90,6 @@ fn colons_between_pairs_are_hex_unless_they_could_be_columns() {
 #[test]
 fn addresses_with_more_after_a_colon_get_a_note() {
     let list = "ann@example.org:one\nbob@example.org:two\n";
-    listed(list, "").prints(list).says(&["-k 1 -d : for `ann@example.org`"]);
+    listed(list, "").prints(list).says(&["--field 1 list k  # gives ann@example.org"]);
     listed(list, "-k 1 -d :").prints("ann@example.org\nbob@example.org\n");
 }

@@ -2,14 +2,15 @@
 
 use std::num::NonZeroUsize;
 
-use anyhow::{Result, bail};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use regex::bytes::Regex;
 use sortedfind::Duplicates;
 
-use crate::input::{Charset, Delimiter, Picked};
 use crate::pipeline::default_threads;
-use crate::survey::{Field, Reading};
+use crate::rows::{Fields, Matcher};
+use crate::sniff::{Field, Reading};
+use crate::text::{Charset, Delimiter};
 
 #[derive(Args, Debug, Default)]
 #[command(next_help_heading = "Reading text")]
@@ -18,6 +19,10 @@ pub struct TextArgs {
     /// user.id. Given again, the fields are one text key
     #[arg(short = 'k', long, value_name = "N|NAME")]
     field: Vec<Field>,
+    /// Take as a key each match of this pattern in the line, or in the column that -k names. If it
+    /// has a group, the first group is the key
+    #[arg(long, value_name = "REGEX", allow_hyphen_values = true)]
+    extract: Option<Regex>,
     /// What parts the columns: a character, `tab`, or `space` for runs of spaces
     /// [default: detected]
     #[arg(short, long, value_name = "C")]
@@ -40,30 +45,23 @@ pub struct TextArgs {
 }
 
 impl TextArgs {
-    pub fn has_field(&self) -> bool {
-        !self.field.is_empty()
-    }
-    /// `end` and `values` are the fields that a build reads beside the key's.
-    pub fn reading(&self, end: Option<Field>, values: Vec<Field>) -> Result<Reading> {
-        let mut fields = Picked { key: self.field.clone(), end, values };
-        if fields.key.is_empty() && fields.all().next().is_some() {
-            fields.key.push(Field::Number(NonZeroUsize::MIN));
-        }
-        if let Some(Field::Name(name)) =
-            fields.all().find(|field| self.no_header && matches!(field, Field::Name(_)))
-        {
-            bail!("--field {name} needs a header; with --no-header, give --field a number");
-        }
-        Ok(Reading {
-            fields,
-            drops_comments: self.comments,
-            keeps_comments: false,
-            is_anywhere: false,
-            no_quotes: self.no_quotes,
+    /// The part of a reading that `build` and `query` have the same flags for.
+    pub fn reading(&self, is_anywhere: bool) -> Reading {
+        let matcher = match &self.extract {
+            Some(pattern) => Matcher::Extract(pattern.clone()),
+            None if is_anywhere => Matcher::Anywhere,
+            None => Matcher::Whole,
+        };
+        Reading {
+            matcher,
+            fields: Fields { key: self.field.clone(), ..Fields::default() },
             delimiter: self.delimiter,
             header: (self.header || self.no_header).then_some(self.header),
             charset: self.encoding,
-        })
+            drops_comments: self.comments,
+            no_quotes: self.no_quotes,
+            ..Reading::default()
+        }
     }
 }
 

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, bail};
 use sortedfind::{Index, Info, Key};
 
+use crate::advice::describe::refusal;
 use crate::output::counted;
-use crate::survey::advice;
 use crate::system;
 
 /// Makes a read of these files that the system cannot serve end in a message, not a bus error.
@@ -29,7 +29,7 @@ pub fn open(path: &Path) -> Result<Index> {
 /// Reads an argument as a key for the file at `path`.
 pub fn key(index: &Index, path: &Path, text: &OsStr) -> Result<Key> {
     let (schema, text) = (index.schema(), text.as_bytes());
-    schema.parse(text).map_err(|_| anyhow!("{}: {}", path.display(), advice::refusal(schema, text)))
+    schema.parse(text).map_err(|_| anyhow!("{}: {}", path.display(), refusal(schema, text)))
 }
 
 /// Parts the inputs from the output. They are one list to the parser, so that options may stand

@@ -1,38 +1,26 @@
 //! The `sortedfind` command: arguments in, an exit status out. It uses the library as anyone would.
 
+mod advice;
 mod args;
 mod commands;
 mod cost;
 mod files;
-mod input;
+mod json;
 #[cfg(test)]
 mod manual;
 #[cfg(test)]
 mod model;
 mod output;
 mod pipeline;
+mod rows;
+mod sniff;
 #[cfg(all(target_os = "linux", target_env = "gnu", not(target_feature = "crt-static")))]
 #[cfg(not(sortedfind_portable))]
 mod startup;
-mod survey;
 mod synthetic;
 mod system;
-mod values;
-
-#[allow(dead_code, unused_imports)]
-mod advice;
-
-#[allow(dead_code, unused_imports)]
-mod sniff;
-
-#[allow(dead_code, unused_imports)]
-mod rows;
-
-#[allow(dead_code, unused_imports)]
-mod json;
-
-#[allow(dead_code, unused_imports)]
 mod text;
+mod values;
 
 use std::process::ExitCode;
 

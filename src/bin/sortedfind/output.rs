@@ -3,11 +3,13 @@
 use std::fmt::Display;
 use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
+use std::sync::LazyLock;
 
 use anyhow::{Result, anyhow};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
+use sortedfind::Key;
 
 /// The reader of standard output has gone. That ends a command quietly.
 #[derive(Debug, thiserror::Error)]
@@ -66,8 +68,55 @@ macro_rules! note {
 }
 pub(crate) use note;
 
+/// Whether results go to a terminal.
+pub fn is_terminal() -> bool {
+    static IS_TERMINAL: LazyLock<bool> = LazyLock::new(|| io::stdout().is_terminal());
+    *IS_TERMINAL
+}
+
+/// Rewrites `out` from `start` on, so that a terminal shows all of it and obeys none. The escapes
+/// are JSON's, but for bytes that are not UTF-8. A tab stays, since it parts the fields of a key.
+pub fn escape_controls(out: &mut Vec<u8>, start: usize) {
+    if out[start..].iter().all(|byte| matches!(byte, b' '..=b'~')) {
+        return;
+    }
+    for chunk in out.split_off(start).utf8_chunks() {
+        for character in chunk.valid().chars() {
+            let shown = match character {
+                '\n' => "\\n".to_owned(),
+                '\r' => "\\r".to_owned(),
+                _ if character.is_control() && character != '\t' => {
+                    format!("\\u{:04x}", u32::from(character))
+                }
+                _ => character.to_string(),
+            };
+            out.extend_from_slice(shown.as_bytes());
+        }
+        out.extend(chunk.invalid().escape_ascii());
+    }
+}
+
+/// Appends a key from a file, which may have come from anyone.
+#[inline]
+pub fn push_key(key: &Key, out: &mut Vec<u8>) {
+    let start = out.len();
+    key.print(out);
+    if is_terminal() {
+        escape_controls(out, start);
+    }
+}
+
+/// Text that holds something from a file, as it is to be printed.
+pub fn for_output(text: &str) -> String {
+    let mut bytes = text.as_bytes().to_vec();
+    if is_terminal() {
+        escape_controls(&mut bytes, 0);
+    }
+    String::from_utf8(bytes).expect("escapes are ASCII")
+}
+
 pub fn wants_colour() -> bool {
-    io::stdout().is_terminal()
+    is_terminal()
         && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
         && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
 }

@@ -1,11 +1,13 @@
-//! Putting a key's values after a line.
+//! Writing a key's stored values, so that they read back as they went in.
 
 use std::path::Path;
 
 use anyhow::{Result, ensure};
 use sortedfind::Index;
 
-use crate::input::{Delimiter, Format, Source};
+use crate::output::{self, escape_controls};
+use crate::text::Delimiter;
+use crate::text::cell::trimmed;
 
 /// The names of a file's columns of values, which it must have.
 pub fn names(index: &Index, path: &Path) -> Result<Vec<String>> {
@@ -15,70 +17,135 @@ pub fn names(index: &Index, path: &Path) -> Result<Vec<String>> {
         "{}: holds no values; store some with `sortedfind build --value COLUMN`",
         path.display()
     );
-    for (number, name) in (1..).zip(&mut names).filter(|(_, name)| name.is_empty()) {
-        *name = if number == 1 { "value".to_owned() } else { format!("value{number}") };
+    for (number, name) in (1..).zip(&mut names) {
+        if name.is_empty() {
+            *name = if number == 1 { "value".to_owned() } else { format!("value{number}") };
+        }
     }
     Ok(names)
 }
 
-#[derive(Clone)]
-pub enum Style {
-    /// Each after this delimiter, quoted as in CSV where it must be.
-    Fields(u8),
-    /// As members of the line's object. Each name is written as `"name":`.
+/// Whether a spreadsheet would run a cell with this text, and not show it.
+#[inline]
+pub fn is_formula(value: &str) -> bool {
+    let is_number = || value.parse::<f64>().is_ok_and(f64::is_finite);
+    matches!(value.as_bytes(), [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', _, ..]) && !is_number()
+}
+
+enum Style {
+    /// Each value follows this delimiter, and is quoted as in CSV where it must be.
+    Fields(Delimiter),
+    /// They are members of an object. Each name is written as `"name":`.
     Members(Vec<String>),
 }
 
-impl Style {
-    pub const TABS: Self = Self::Fields(b'\t');
+pub struct ValueWriter {
+    style: Style,
+    is_for_terminal: bool,
+    escapes_formulas: bool,
+    /// The first value that was written as a formula.
+    pub first_formula: Option<String>,
+}
 
-    /// The way that suits a stream's own lines.
-    pub fn of(format: &Format, names: &[String]) -> Self {
-        match (&format.source, format.splitter.delimiter) {
-            (Source::Json(_), _) => Self::Members(
-                names.iter().map(|name| format!("{}:", serde_json::json!(name))).collect(),
-            ),
-            (_, Delimiter::Byte(byte)) => Self::Fields(byte),
-            (_, Delimiter::Spaces) => Self::Fields(b' '),
-            (_, Delimiter::None) => Self::TABS,
+impl ValueWriter {
+    /// For the fields of a table. Lines that have no delimiter get tabs.
+    pub fn fields(delimiter: Delimiter, escapes_formulas: bool) -> Self {
+        let delimiter = if delimiter == Delimiter::None { Delimiter::TAB } else { delimiter };
+        Self::new(Style::Fields(delimiter), escapes_formulas)
+    }
+
+    pub fn members(names: &[String]) -> Self {
+        let labels = names.iter().map(|name| format!("{}:", serde_json::json!(name)));
+        Self::new(Style::Members(labels.collect()), false)
+    }
+
+    fn new(style: Style, escapes_formulas: bool) -> Self {
+        Self {
+            style,
+            is_for_terminal: output::is_terminal(),
+            escapes_formulas,
+            first_formula: None,
         }
     }
 
-    /// Parts a line, with its line end, into what goes before the values and what goes after.
-    /// A broken JSON line has no place for them.
+    /// Appends values from a file to `out`, which ends with what goes before them.
     #[inline]
-    pub fn cut<'a>(&self, line: &'a [u8]) -> Option<(&'a [u8], &'a [u8])> {
-        let end = match (self, line) {
-            (Self::Members(_), _) => line.trim_ascii_end().strip_suffix(b"}")?.len(),
-            (_, [text @ .., b'\r', b'\n'] | [text @ .., b'\r' | b'\n'] | text) => text.len(),
-        };
-        Some(line.split_at(end))
+    pub fn append_stored<'a>(&mut self, values: impl Iterator<Item = &'a str>, out: &mut Vec<u8>) {
+        let mut values = values.enumerate().peekable();
+        while let Some((column, value)) = values.next() {
+            let start = self.begin(column, out);
+            let is_last = values.peek().is_none();
+            if matches!(self.style, Style::Members(_)) || !is_formula(value) {
+                // A reader would trim the blanks off a cell that is not quoted.
+                let has_outer_blanks =
+                    trimmed(value.as_bytes(), 0..value.len()).len() < value.len();
+                self.write(value, has_outer_blanks, is_last, out);
+            } else {
+                self.write_formula(value, is_last, out);
+            }
+            if self.is_for_terminal {
+                escape_controls(out, start);
+            }
+        }
     }
 
-    /// Appends values to `out`, which ends with what goes before them.
+    /// Appends the user's own text, once for each of `columns`.
+    pub fn append_default(&self, text: &str, columns: usize, out: &mut Vec<u8>) {
+        for column in 0..columns {
+            self.begin(column, out);
+            self.write(text, false, column + 1 == columns, out);
+        }
+    }
+
+    /// Writes what goes before a value, and returns where the value will begin.
     #[inline]
-    pub fn append<'a>(&self, values: impl Iterator<Item = &'a str>, out: &mut Vec<u8>) {
-        for (at, value) in values.enumerate() {
-            match self {
-                Self::Fields(delimiter) => {
-                    out.push(*delimiter);
-                    if value
-                        .bytes()
-                        .any(|byte| byte == *delimiter || matches!(byte, b'"' | b'\r' | b'\n'))
-                    {
-                        out.extend_from_slice(
-                            format!("\"{}\"", value.replace('"', "\"\"")).as_bytes(),
-                        );
-                    } else {
-                        out.extend_from_slice(value.as_bytes());
-                    }
+    fn begin(&self, column: usize, out: &mut Vec<u8>) -> usize {
+        match &self.style {
+            Style::Fields(Delimiter::Byte(byte)) => out.push(*byte),
+            Style::Fields(_) => out.push(b' '),
+            Style::Members(labels) => {
+                if !out.trim_ascii_end().ends_with(b"{") {
+                    out.push(b',');
                 }
-                Self::Members(names) => {
-                    out.extend((!out.trim_ascii_end().ends_with(b"{")).then_some(b','));
-                    out.extend_from_slice(names.get(at).map_or(b"\"\":", |name| name.as_bytes()));
-                    serde_json::to_writer(&mut *out, value).expect("a Vec takes every write");
-                }
+                let start = out.len();
+                // Only a forged file has more values than names.
+                out.extend_from_slice(labels.get(column).map_or(b"\"\":", String::as_bytes));
+                return start;
             }
+        }
+        out.len()
+    }
+
+    #[cold]
+    fn write_formula(&mut self, value: &str, is_last: bool, out: &mut Vec<u8>) {
+        let has_outer_blanks = value.trim().len() < value.len();
+        if self.escapes_formulas {
+            self.write(&format!("'{value}"), has_outer_blanks, is_last, out);
+        } else {
+            self.first_formula.get_or_insert_with(|| value.to_owned());
+            self.write(value, has_outer_blanks, is_last, out);
+        }
+    }
+
+    #[inline]
+    fn write(&self, value: &str, must_quote: bool, is_last: bool, out: &mut Vec<u8>) {
+        let has_any = |marks: [u8; 2]| {
+            value.bytes().any(|byte| marks.contains(&byte) || matches!(byte, b'"' | b'\r' | b'\n'))
+        };
+        let would_shift_columns = match self.style {
+            Style::Members(_) => {
+                return serde_json::to_writer(out, value).expect("a Vec takes every write");
+            }
+            Style::Fields(Delimiter::Byte(byte)) => has_any([byte, byte]),
+            // Between runs of spaces an empty value is no field, and the next would take its place.
+            Style::Fields(_) => has_any(*b" \t") || value.is_empty() && !is_last,
+        };
+        if must_quote || would_shift_columns {
+            out.push(b'"');
+            out.extend_from_slice(value.replace('"', "\"\"").as_bytes());
+            out.push(b'"');
+        } else {
+            out.extend_from_slice(value.as_bytes());
         }
     }
 }

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use sortedfind::{Cost, Probe, Search, Strategy};
+use sortedfind::{Cost, Key, Probe, Search, Strategy};
 
 use crate::cost::{CostArgs, describe_usage};
 use crate::files;
@@ -44,14 +44,16 @@ pub fn run(args: &Args) -> Result<bool> {
         _ => unreachable!("the options make no other strategy"),
     };
     let file = format!("{} ({})", args.file.display(), files::contents(&index.info()));
-    let mut lines =
-        vec![format!("{key} in {file}"), format!("{} search, {manner}\n", algorithm.name())];
+    let mut lines = vec![
+        format!("{} in {file}", shown(&key)),
+        format!("{} search, {manner}\n", algorithm.name()),
+    ];
     for search in &trace.searches {
         let is_whole = search.among == index.len() && search.key == key;
         if !is_whole {
             lines.push(format!(
                 "{} among the {} of its section",
-                search.key,
+                shown(&search.key),
                 counted(search.among, "key")
             ));
         }
@@ -65,7 +67,7 @@ pub fn run(args: &Args) -> Result<bool> {
         });
     }
     lines.extend(match &trace.holder {
-        Some(holder) => (*holder != key).then(|| format!("held by {holder}")),
+        Some(holder) => (*holder != key).then(|| format!("held by {}", shown(holder))),
         None if trace.searches.is_empty() => {
             Some("absent: the header shows no key of its length or kind".to_owned())
         }
@@ -77,6 +79,10 @@ pub fn run(args: &Args) -> Result<bool> {
     output::print_if_read(lines.join("\n") + "\n")?;
     args.cost.report(cost, usage);
     Ok(trace.holder.is_some())
+}
+
+fn shown(key: &Key) -> String {
+    output::for_output(&key.to_string())
 }
 
 fn totals(cost: Cost) -> String {

@@ -42,12 +42,12 @@ pub fn run(args: &Args) -> Result<()> {
         facts["ignore_case"] = true.into();
     }
     if args.json {
-        return output::print(format!("{facts}\n"));
+        return output::print(output::for_output(&facts.to_string()) + "\n");
     }
     let line = |(name, value): (&String, &Value)| match value {
-        Value::String(text) => format!("{name:<15} {text}\n"),
+        Value::String(text) => format!("{name:<15} {}\n", output::for_output(text)),
         Value::Null => format!("{name:<15} none\n"),
-        number => format!("{name:<15} {number}\n"),
+        number => format!("{name:<15} {}\n", output::for_output(&number.to_string())),
     };
     output::print(facts.as_object().into_iter().flatten().map(line).collect::<String>())
 }

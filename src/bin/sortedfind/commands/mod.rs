@@ -6,8 +6,10 @@ mod explain;
 mod generate;
 mod info;
 mod merge;
+mod message;
 mod query;
 mod range;
+mod try_line;
 mod verify;
 
 use std::io::{IsTerminal, stdout};

@@ -11,7 +11,8 @@ use anyhow::{Context, Result, ensure};
 use ipnet::{IpNet, IpSubnets, Ipv4Subnets, Ipv6Subnets};
 use sortedfind::{Index, Key, KeyType, Keys};
 
-use crate::values::{self, Style};
+use crate::text::Delimiter;
+use crate::values::{self, ValueWriter};
 use crate::{args, files, output};
 
 const EXAMPLES: &str = "\
@@ -71,7 +72,14 @@ pub fn run(args: &Args) -> Result<bool> {
         values::names(&index, &args.file)?;
     }
     let (skip, limit) = (args.skip.unwrap_or(0), args.limit.unwrap_or(u64::MAX));
-    let mut printer = Printer { index: &index, args, out: Vec::new(), skip: 0, lines: 0 };
+    let mut printer = Printer {
+        index: &index,
+        args,
+        values: ValueWriter::fields(Delimiter::TAB, false),
+        out: Vec::new(),
+        skip: 0,
+        lines: 0,
+    };
     if index.schema().has_ranges() && matches!(index.key_type(), KeyType::Ipv4 | KeyType::Ipv6) {
         // A range is one line or several, so they can only be counted one by one.
         printer.skip = skip;
@@ -93,6 +101,7 @@ pub fn run(args: &Args) -> Result<bool> {
 struct Printer<'a> {
     index: &'a Index,
     args: &'a Args,
+    values: ValueWriter,
     out: Vec<u8>,
     skip: u64,
     lines: u64,
@@ -108,7 +117,7 @@ impl Printer<'_> {
                 let [first, last] = key?.ends();
                 write!(self.out, "{first}\t{last}")?;
             } else {
-                key?.print(&mut self.out);
+                output::push_key(&key?, &mut self.out);
             }
             self.end_line(&keys)?;
         }
@@ -140,7 +149,7 @@ impl Printer<'_> {
     #[inline]
     fn end_line(&mut self, keys: &Keys<'_>) -> Result<()> {
         if self.args.value {
-            Style::TABS.append(keys.values()?.iter(), &mut self.out);
+            self.values.append_stored(keys.values()?.iter(), &mut self.out);
         }
         self.out.push(b'\n');
         self.lines += 1;

@@ -1,57 +1,71 @@
-//! Parsing a build's inputs on all threads, into the builder.
+//! Reading a build's inputs on all threads, into the builder.
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use sortedfind::Builder;
 
 use super::lists::{Lists, Origin};
-use crate::input::{Bad, Chunk, Fault, Format, Rows, Sign, Source};
+use crate::advice::Concern;
+use crate::advice::describe::{blames_type, describe};
+use crate::commands::message::{Message, Severity};
 use crate::output::{Unit, progress};
 use crate::pipeline::{lock, unordered};
-use crate::survey::advice::{better_type, blames_type, describe, explain_sign, key_within};
+use crate::rows::{BadRow, Dialect, Fault, LineKind, Rows, Sign, without_line_end};
+use crate::sniff::Reading;
+use crate::text::Chunk;
 
-/// What the inputs held.
+/// What the inputs held, beside their keys.
 #[derive(Default)]
-pub struct Tally {
+pub struct Findings {
     pub keys: u64,
     pub comments: u64,
-    pub skipped: Lines,
-    pub error_cells: Lines,
-    /// Lines in which keys were sought anywhere, and that have none.
-    pub keyless: Lines,
-    signs: [Lines; Sign::ALL.len()],
+    /// Bad rows that `--skip-invalid` has left out.
+    pub skipped: Occurrences,
+    pub error_cells: Occurrences,
+    /// Lines in which keys were sought, and that have none.
+    pub unmatched: Occurrences,
+    /// Lines on which an archive begins. The detail is its format.
+    pub archives: Occurrences,
+    signs: [Occurrences; Sign::ALL.len()],
 }
 
-impl Tally {
-    pub fn seen(&self, sign: Sign) -> &Lines {
+impl Findings {
+    pub fn of_sign(&self, sign: Sign) -> &Occurrences {
         &self.signs[sign as usize]
     }
 }
 
-/// Lines of one kind, and what is said of the first, with the number of its chunk.
+/// Lines of one kind.
 #[derive(Default)]
-pub struct Lines {
+pub struct Occurrences {
     pub count: u64,
-    first: Option<(u64, String)>,
+    pub first: Option<Occurrence>,
 }
 
-impl Lines {
-    pub fn first(&self) -> Option<&str> {
-        self.first.as_ref().map(|(_, text)| text.as_str())
-    }
+pub struct Occurrence {
+    pub origin: Arc<Origin>,
+    pub line: u64,
+    pub record: Vec<u8>,
+    /// What is wrong with a bad row, or the text that shows a sign.
+    pub detail: Vec<u8>,
+    chunk_number: u64,
+}
 
-    fn add(&mut self, count: u64, chunk: u64, describe: impl FnOnce() -> Option<String>) {
-        self.count += count;
-        if count > 0 && self.first.as_ref().is_none_or(|&(first, _)| chunk < first) {
-            self.first = describe().map(|text| (chunk, text));
+impl Occurrences {
+    /// Chunks come in any order, so `first` is asked for only if its chunk is the earliest so far.
+    fn add(&mut self, count: usize, chunk_number: u64, first: impl FnOnce() -> Occurrence) {
+        self.count += count as u64;
+        if count > 0 && self.first.as_ref().is_none_or(|known| chunk_number < known.chunk_number) {
+            self.first = Some(first());
         }
     }
 }
 
+/// One thread's buffers.
 #[derive(Default)]
-struct Worker {
+struct Loader {
     chunk: Chunk,
     origin: Option<Arc<Origin>>,
     rows: Rows,
@@ -59,90 +73,127 @@ struct Worker {
 
 pub fn load(
     lists: &mut Lists<'_>,
+    reading: &Reading,
     builder: &Builder,
     threads: usize,
-    skip_invalid: bool,
-    quiet: bool,
-) -> Result<Tally> {
-    let bar = progress("reading", lists.total_bytes, Unit::Bytes, quiet);
-    let (watch, tally) = (Arc::clone(&lists.watch), Mutex::default());
-    let mut workers: Vec<Worker> = (0..threads).map(|_| Worker::default()).collect();
+    is_quiet: bool,
+) -> Result<Findings> {
+    let bar = progress("reading", lists.total_bytes, Unit::Bytes, is_quiet);
+    let monitor = Arc::clone(&lists.monitor);
+    let findings = Mutex::default();
+    let mut loaders: Vec<Loader> = (0..threads).map(|_| Loader::default()).collect();
     unordered(
-        &mut workers,
-        |worker| {
-            worker.origin = lists.next(&mut worker.chunk)?;
-            bar.set_position(lists.watch.bytes());
-            Ok(worker.origin.is_some())
+        &mut loaders,
+        |loader| {
+            loader.origin = lists.next(&mut loader.chunk)?;
+            bar.set_position(monitor.bytes_read());
+            Ok(loader.origin.is_some())
         },
-        |worker, number| {
-            let parsed = worker.parse(number, skip_invalid, &tally);
-            let added = parsed.and_then(|()| Ok(builder.add_numbered(number, &worker.rows.keys)?));
-            added.map(|()| true).inspect_err(|_| watch.cancel())
+        |loader, chunk_number| {
+            let outcome = loader.add_chunk(chunk_number, reading, builder, &findings);
+            if outcome.is_err() {
+                // Another thread may be waiting on a quiet pipe.
+                monitor.cancel();
+            }
+            outcome.map(|()| true)
         },
     )?;
-    Ok(std::mem::take(&mut *lock(&tally)))
+    Ok(std::mem::take(&mut *lock(&findings)))
 }
 
-impl Worker {
-    fn parse(&mut self, number: u64, skip_invalid: bool, tally: &Mutex<Tally>) -> Result<()> {
-        let Self { chunk, origin: Some(origin), rows } = self else { return Ok(()) };
-        let format = &*origin.format.parse(chunk.text(), rows);
-        let record = |span: &Range<u32>| Rows::line(chunk.text(), span);
-        let at = |span: &Range<u32>, what: String| {
-            format!("{}: line {}: {what}", origin.name, chunk.line_at(span.start))
-        };
-        let fault = |bad: &Bad| at(&bad.span, describe(format, record(&bad.span), bad.fault));
-        // The rows after it would be misread, so it cannot be skipped.
-        if let Some(header) = rows.bad.iter().find(|bad| bad.fault == Fault::NewColumns) {
-            bail!(fault(header));
+impl Loader {
+    fn add_chunk(
+        &mut self,
+        number: u64,
+        reading: &Reading,
+        builder: &Builder,
+        findings: &Mutex<Findings>,
+    ) -> Result<()> {
+        let origin = self.origin.as_ref().expect("a chunk has been loaded");
+        let dialect = origin.layout.dialect.read(&self.chunk, &mut self.rows);
+        let read =
+            ReadChunk { origin, dialect: &dialect, chunk: &self.chunk, number, rows: &self.rows };
+        let archive = self.chunk.find_archive();
+        if let Some(bad) = self.rows.bad.iter().find(|bad| read.stops_build(bad, reading)) {
+            if let Some((line, format)) = archive {
+                Message::archive_within(&origin.name, line, format).tell();
+            }
+            return Err(read.error(bad, reading).into());
         }
-        let mut invalid: Vec<&Bad> = rows.bad.iter().collect();
-        let mut those =
-            |faults: &[Fault]| invalid.extract_if(.., |bad| faults.contains(&bad.fault)).collect();
-        let error_cells: Vec<&Bad> = those(&[Fault::ErrorCell]);
-        let keyless =
-            those(if format.is_anywhere { &[Fault::NoKey, Fault::NoMember] } else { &[] });
-        if let Some(bad) = invalid
-            .iter()
-            .find(|bad| !skip_invalid || blames_type(format, record(&bad.span), bad.fault))
-        {
-            bail!("{}{}{}", fault(bad), origin.hint, ways_out(format, chunk, bad));
+        read.count(archive, &mut lock(findings));
+        Ok(builder.add_numbered(number, &self.rows.keys)?)
+    }
+}
+
+/// A chunk, and what it was found to hold.
+struct ReadChunk<'a> {
+    origin: &'a Arc<Origin>,
+    dialect: &'a Dialect,
+    chunk: &'a Chunk,
+    number: u64,
+    rows: &'a Rows,
+}
+
+impl ReadChunk<'_> {
+    fn record(&self, span: &Range<u32>) -> &[u8] {
+        without_line_end(self.chunk.text(), span)
+    }
+
+    fn can_skip(&self, bad: &BadRow) -> bool {
+        !bad.fault.is_fatal() && !blames_type(self.dialect, self.record(&bad.span), bad.fault)
+    }
+
+    fn stops_build(&self, bad: &BadRow, reading: &Reading) -> bool {
+        match bad.fault {
+            Fault::NoMatch | Fault::ErrorCell => false,
+            _ => !reading.skips_invalid || !self.can_skip(bad),
         }
-        let tally = &mut *lock(tally);
-        tally.keys += rows.keys.len() as u64;
-        tally.comments += rows.comments.len() as u64;
-        for (lines, bad) in [
-            (&mut tally.skipped, invalid),
-            (&mut tally.error_cells, error_cells),
-            (&mut tally.keyless, keyless),
-        ] {
-            lines.add(bad.len() as u64, number, || bad.first().map(|bad| fault(bad)));
+    }
+
+    fn error(&self, bad: &BadRow, reading: &Reading) -> Message {
+        let record = self.record(&bad.span);
+        let line = self.chunk.line_at(bad.span.start);
+        let mut sentence = format!("line {line}: {}", describe(self.dialect, record, bad.fault));
+        if self.can_skip(bad) {
+            sentence += "; fix the line, or leave such lines out with --skip-invalid";
         }
-        for (lines, sign) in tally.signs.iter_mut().zip(Sign::ALL) {
-            let seen = rows.seen(sign);
-            lines.add(seen.count, number, || {
-                seen.first.as_ref().map(|span| at(span, explain_sign(format, record(span), sign)))
+        let concern = Concern::BadRow { record, fault: bad.fault };
+        Message::new(Severity::Error, &self.origin.name, sentence)
+            .advised(&self.origin.advisor(reading), &concern)
+    }
+
+    fn occurrence(&self, span: &Range<u32>, detail: Vec<u8>) -> Occurrence {
+        Occurrence {
+            origin: Arc::clone(self.origin),
+            line: self.chunk.line_at(span.start),
+            record: self.record(span).to_vec(),
+            detail,
+            chunk_number: self.number,
+        }
+    }
+
+    fn count(&self, archive: Option<(u64, &str)>, findings: &mut Findings) {
+        findings.keys += self.rows.keys.len() as u64;
+        findings.comments += self.rows.count(LineKind::Comment) as u64;
+        for bad in &self.rows.bad {
+            let occurrences = match bad.fault {
+                Fault::NoMatch => &mut findings.unmatched,
+                Fault::ErrorCell => &mut findings.error_cells,
+                _ => &mut findings.skipped,
+            };
+            let fault = || describe(self.dialect, self.record(&bad.span), bad.fault).into_bytes();
+            occurrences.add(1, self.number, || self.occurrence(&bad.span, fault()));
+        }
+        for sign in Sign::ALL {
+            let Some(seen) = self.rows.sighting(sign) else { continue };
+            let first = || self.occurrence(&seen.record, seen.example.clone());
+            findings.signs[sign as usize].add(seen.count as usize, self.number, first);
+        }
+        if let Some((line, format)) = archive {
+            findings.archives.add(1, self.number, || Occurrence {
+                line,
+                ..self.occurrence(&(0..0), format.into())
             });
         }
-        Ok(())
     }
-}
-
-fn ways_out(format: &Format, chunk: &Chunk, bad: &Bad) -> String {
-    let (mut ways, record) = (vec!["fix the line".to_owned()], Rows::line(chunk.text(), &bad.span));
-    if chunk.line == 1 && bad.span.start == 0 && !matches!(format.source, Source::Json(_)) {
-        ways.push("pass --header if it is one".to_owned());
-    }
-    if let Some(key_type) = better_type(format, record, bad.fault) {
-        ways.push(format!("pass --type {key_type} if it is a key"));
-    }
-    if let Some(key) = key_within(format, record)
-        .filter(|_| bad.fault == Fault::NotAKey && !format.guessed && record.contains(&b' '))
-    {
-        ways.push(format!("pass --anywhere to gather keys such as {key} from within the lines"));
-    }
-    if !blames_type(format, record, bad.fault) {
-        ways.push("leave such lines out with --skip-invalid".to_owned());
-    }
-    format!(". To go on, {}", ways.join(", or "))
 }

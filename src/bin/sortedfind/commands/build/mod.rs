@@ -3,17 +3,21 @@
 mod lists;
 mod load;
 mod report;
+mod summary;
 
 use std::path::PathBuf;
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use sortedfind::{BuildOptions, Draft, Error, KeyType};
 
-use self::lists::{Lists, Wish};
+use self::lists::Lists;
+use self::report::Report;
+use super::message::Message;
+use crate::advice::Target;
 use crate::args::{self, DuplicatesArg, TextArgs, Threads};
 use crate::files;
-use crate::output::{Unit, progress};
-use crate::survey::{Field, Reading};
+use crate::output::{Unit, counted, progress};
+use crate::sniff::{Field, Reading};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -22,6 +26,7 @@ Examples:
   sortedfind build --type domain --subdomains blocked.txt blocked.bin
   sortedfind build -t ipv4 -k 1 --end 2 --value 3 geoip.csv countries.bin
   sortedfind build --anywhere -t ipv4 report.txt seen-in-report.bin
+  sortedfind build --strict --extract '^deny (.+);' blocked.conf blocked.bin
   sha256sum *.jpg | sortedfind build -k 1 - seen.bin";
 
 #[derive(clap::Args)]
@@ -37,6 +42,9 @@ pub struct Args {
     /// Show no progress, summary or notes; warnings still show
     #[arg(short, long)]
     quiet: bool,
+    /// Make every warning an error, so that OUTPUT stays as it was
+    #[arg(long)]
+    strict: bool,
     #[command(flatten)]
     keys: KeyArgs,
     #[command(flatten)]
@@ -53,7 +61,7 @@ struct KeyArgs {
     #[arg(value_parser = args::one_of(KeyType::ALL, KeyType::name))]
     key_type: Option<KeyType>,
     /// Gather every key that stands anywhere in the text, or in the column that -k names
-    #[arg(long, conflicts_with = "end")]
+    #[arg(long, conflicts_with_all = ["end", "extract"])]
     anywhere: bool,
     /// Store text in one letter case, so that every lookup ignores case
     #[arg(short, long)]
@@ -91,78 +99,81 @@ struct ResourceArgs {
 impl Args {
     fn options(&self) -> BuildOptions {
         let ResourceArgs { memory, temp_dir, threads } = &self.resources;
-        let options = BuildOptions::default().threads(threads.count()).force(self.force);
-        let options = memory.iter().fold(options, |options, &bytes| options.memory(bytes));
-        temp_dir.iter().fold(options, BuildOptions::temp_dir)
+        let mut options = BuildOptions::default().threads(threads.count()).force(self.force);
+        if let Some(bytes) = *memory {
+            options = options.memory(bytes);
+        }
+        if let Some(folder) = temp_dir {
+            options = options.temp_dir(folder);
+        }
+        options
     }
 
-    fn wish(&self, memory: usize) -> Result<Wish> {
-        let KeyArgs {
-            key_type,
-            anywhere,
-            ignore_case,
-            subdomains,
-            ref end,
-            ref value,
-            ref rule,
-            ..
-        } = self.keys;
+    fn reading(&self) -> Result<Reading> {
+        let keys = &self.keys;
+        let mut reading = Reading {
+            key_type: keys.key_type,
+            ignores_case: keys.ignore_case,
+            has_subdomains: keys.subdomains,
+            skips_invalid: keys.skip_invalid,
+            ..self.text.reading(keys.anywhere)
+        };
         ensure!(
-            !subdomains || key_type == Some(KeyType::Domain),
-            "--subdomains is for host names, so it needs --type domain"
+            keys.rule.duplicates.is_none() || !keys.value.is_empty(),
+            "--duplicates chooses among values, so it needs --value; repeated keys are always dropped"
         );
         ensure!(
-            !ignore_case || key_type != Some(KeyType::Bytes),
-            "bytes keys are exact; to ignore case, use --type text"
+            !reading.is_running_text() || keys.value.is_empty(),
+            "--value takes a column, so with --anywhere or --extract say by --field which column \
+             has the keys"
         );
-        ensure!(
-            rule.duplicates.is_none() || !value.is_empty(),
-            "--duplicates chooses among values, so it needs --value; \
-             repeated keys are always dropped"
-        );
-        ensure!(
-            !anywhere || value.is_empty() || self.text.has_field(),
-            "--value takes a column, so with --anywhere say by --field which column has the keys"
-        );
-        Ok(Wish {
-            reading: Reading {
-                is_anywhere: anywhere,
-                ..self.text.reading(end.clone(), value.clone())?
-            },
-            key_type,
-            ignore_case,
-            subdomains,
-            memory,
-        })
+        reading.fields.end = keys.end.clone();
+        reading.fields.values = keys.value.clone();
+        if !reading.has_field() && reading.fields.all().next().is_some() {
+            reading.fields.key.push(Field::at_index(0));
+        }
+        reading.check_for_list()?;
+        Ok(reading)
     }
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let ((inputs, output), options) = (files::split_output(&args.paths)?, args.options());
-    let (wish, draft) = (args.wish(options.memory_bytes())?, Draft::new(output, &options)?);
-    let mut lists = Lists::open(inputs, wish)?;
-    let draft = draft
-        .values(lists.value_names.clone())
-        .duplicates(args.keys.rule.duplicates.unwrap_or_default());
-    let builder = draft.build(lists.schema)?;
-    let tally = load::load(
-        &mut lists,
-        &builder,
-        options.thread_count(),
-        args.keys.skip_invalid,
-        args.quiet,
-    )?;
-    report::refuse_if_misread(&lists, &tally)?;
+    let reading = args.reading()?;
+    build(args, &reading).map_err(|error| Message::from_refusal(error, &reading, Target::List))
+}
 
-    let bar = progress("writing", Some(tally.keys), Unit::Items("keys"), args.quiet);
+fn build(args: &Args, reading: &Reading) -> Result<()> {
+    let (inputs, output) = files::split_output(&args.paths)?;
+    let options = args.options();
+    let draft = Draft::new(output, &options)?;
+    let mut lists = Lists::open(inputs, reading, options.memory_bytes())?;
+    let value_names = lists.first.iter().flat_map(|first| first.layout.value_names.clone());
+    let duplicates = args.keys.rule.duplicates.unwrap_or_default();
+    let builder = draft.values(value_names).duplicates(duplicates).build(lists.schema)?;
+    let findings = load::load(&mut lists, reading, &builder, options.thread_count(), args.quiet)?;
+
+    let report = Report { reading, lists: &lists, findings: &findings, output };
+    report.refuse_if_misread()?;
+    let own_warnings = report.warnings();
+    let warnings: Vec<&Message> = own_warnings.iter().chain(&lists.warnings).collect();
+    warnings.iter().for_each(|warning| warning.tell());
+    if args.strict && !warnings.is_empty() {
+        let count = counted(warnings.len() as u64, "warning");
+        bail!(
+            "{}: not written, since --strict makes an error of the {count} above",
+            output.display()
+        );
+    }
+
+    let bar = progress("writing", Some(findings.keys), Unit::Items("keys"), args.quiet);
     let info = builder.finish_with(|keys| bar.set_position(keys)).map_err(|error| match error {
         Error::InvalidKey { .. } => anyhow!("{error}; pass --type text to keep them all"),
         error => error.into(),
     })?;
     drop(bar);
-    report::warn(output, &lists, &tally, &info);
     if !args.quiet {
-        report::summarise(output, &lists, &tally, &info);
+        lists.notes.iter().chain(&report.notes()).for_each(Message::tell);
+        summary::tell(&report, &info);
     }
     Ok(())
 }

@@ -1,115 +1,371 @@
-//! What a build says when it is done. A warning says that answers may be wrong, and a note names a
-//! flag that may serve better.
+//! What a build says of its inputs. A warning says that answers may be wrong, and a note that
+//! another reading may serve better.
 
 use std::path::Path;
 
-use anyhow::{Result, bail};
-use sortedfind::Info;
+use anyhow::Result;
+use sortedfind::{Index, KeyType, Schema};
 
-use super::lists::Lists;
-use super::load::Tally;
-use crate::files;
-use crate::input::Sign;
-use crate::output::{counted, note};
+use super::lists::{Lists, Origin};
+use super::load::{Findings, Occurrence};
+use crate::advice::{Concern, Trial};
+use crate::commands::message::{Message, Severity};
+use crate::output::{counted, quoted};
+use crate::rows::comments::{is_remark, without_trailing_comment};
+use crate::rows::{Fault, Matcher, Sign};
+use crate::sniff::Reading;
+use crate::text::Input;
 
-/// A list with no keys is empty only if it has no rows at all.
-pub fn refuse_if_misread(lists: &Lists<'_>, tally: &Tally) -> Result<()> {
-    let (key_type, hint) = (lists.schema.key_type(), &lists.hint);
-    match (
-        tally.keys,
-        tally
-            .skipped
-            .first()
-            .or(tally.error_cells.first())
-            .or(tally.keyless.first().filter(|_| lists.has_field())),
-        lists.presumed.iter().flatten().next(),
-    ) {
-        (0, Some(first), _) => {
-            bail!("{first}; no line is a key, so check --field and --type{hint}")
+pub fn window_warning(input: &Input, memory: usize) -> Option<Message> {
+    let sentence = format!(
+        "the zstd archive's window of {} MiB is more than --memory allows, and comes on top of it; \
+         to need less, compress it again without --long",
+        input.zstd_window >> 20
+    );
+    (input.zstd_window > memory as u64)
+        .then(|| Message::new(Severity::Warning, &input.name, sentence))
+}
+
+pub fn layout_warnings(origin: &Origin, reading: &Reading) -> Vec<Message> {
+    let mut warnings = Vec::new();
+    let advisor = origin.advisor(reading);
+    if let Some(caution) = &origin.layout.caution {
+        warnings.push(Message::of_caution(&origin.name, &origin.layout.dialect, caution, &advisor));
+    }
+    let presumed = &origin.layout.presumed;
+    if presumed.len() > 1 {
+        let lines: Vec<String> =
+            presumed.iter().map(|(line, text)| format!("line {line}: {}", quoted(text))).collect();
+        let sentence = format!(
+            "{} rows of words above the keys were skipped as titles or headers ({})",
+            presumed.len(),
+            lines.join(", ")
+        );
+        let concern = Concern::Doubt { record: b"", readings: vec![as_text(reading)] };
+        warnings.push(
+            Message::new(Severity::Warning, &origin.name, sentence).advised(&advisor, &concern),
+        );
+    }
+    warnings
+}
+
+pub fn header_note(origin: &Origin) -> Option<Message> {
+    let [(line, text)] = &origin.layout.presumed[..] else { return None };
+    let sentence = format!("line {line}: {} was skipped as a title or header", quoted(text));
+    Some(Message::new(Severity::Note, &origin.name, sentence))
+}
+
+fn as_text(reading: &Reading) -> Reading {
+    Reading { key_type: Some(KeyType::Text), has_subdomains: false, ..reading.clone() }
+}
+
+/// A build whose inputs have all been read.
+pub struct Report<'a> {
+    pub reading: &'a Reading,
+    pub lists: &'a Lists<'a>,
+    pub findings: &'a Findings,
+    pub output: &'a Path,
+}
+
+impl Report<'_> {
+    fn is_type_detected(&self) -> bool {
+        self.reading.known_type().is_none()
+    }
+
+    pub fn first_input(&self) -> &Origin {
+        self.lists.first.as_ref().expect("a build has an input")
+    }
+
+    /// A list with no keys is empty only if it has no rows at all.
+    pub fn refuse_if_misread(&self) -> Result<()> {
+        let findings = self.findings;
+        if findings.keys > 0 {
+            return Ok(());
         }
-        (0, _, Some(presumed)) => {
-            bail!(
-                "{presumed} is no {key_type} key, and none follows it; \
-                 check --field and --type, or pass --header if the list is empty{hint}"
+        let mut first_bad = findings.skipped.first.as_ref().or(findings.error_cells.first.as_ref());
+        if self.reading.has_field() {
+            first_bad = first_bad.or(findings.unmatched.first.as_ref());
+        }
+        let (origin, sentence) = if let Some(bad) = first_bad {
+            let fault = String::from_utf8_lossy(&bad.detail);
+            (
+                &*bad.origin,
+                format!(
+                    "no line is a key, so check --field and --type; line {}: {fault}",
+                    bad.line
+                ),
             )
-        }
-        _ => Ok(()),
-    }
-}
-
-pub fn warn(output: &Path, lists: &Lists<'_>, tally: &Tally, info: &Info) {
-    let hint = &lists.hint;
-    lists.doubts.iter().for_each(|doubt| note!("warning: {doubt}{hint}"));
-    for rows in lists.presumed.iter().filter(|rows| rows.len() > 1) {
-        let count = rows.len();
-        note!(
-            "warning: {count} rows of words above the keys were skipped as titles or headers: \
-             {}; if they are keys, pass --type text{hint}",
-            rows.join(", ")
-        );
-    }
-    for (lines, why) in
-        [(&tally.skipped, "as invalid"), (&tally.error_cells, "for a spreadsheet's error value")]
-    {
-        if let Some(first) = lines.first() {
-            note!(
-                "warning: {} skipped {why}; the first is {first}{hint}",
-                counted(lines.count, "line")
+        } else if let Matcher::Extract(pattern) = &self.reading.matcher {
+            (
+                self.first_input(),
+                format!("--extract {} matches no line", quoted(pattern.as_str().as_bytes())),
+            )
+        } else if let Some(origin) = &self.lists.first_with_titles {
+            let (line, text) = &origin.layout.presumed[0];
+            let sentence = format!(
+                "line {line}: {} is no {} key, and none follows it; check --field and --type, or \
+                 pass --header if the list is empty",
+                quoted(text),
+                self.lists.schema.key_type()
             );
+            (&**origin, sentence)
+        } else {
+            return Ok(());
+        };
+        let error = Message::new(Severity::Error, &origin.name, sentence);
+        Err(error.advised(&origin.advisor(self.reading), &Concern::NoKeys).into())
+    }
+
+    /// The warnings, but for those that each input's layout has had.
+    pub fn warnings(&self) -> Vec<Message> {
+        let mut warnings = Vec::new();
+        // The pattern that it offers drops comments too.
+        warnings.extend(self.buried_keys().or_else(|| self.kept_comments()));
+        warnings.extend(self.missing_end());
+        warnings.extend(self.wrong_family());
+        warnings.extend(self.dashed_ranges());
+        warnings.extend(self.joined_rows());
+        warnings.extend(self.skipped_lines());
+        if let Some(first) = &self.findings.archives.first {
+            warnings.push(Message::archive_within(
+                &first.origin.name,
+                first.line,
+                &String::from_utf8_lossy(&first.detail),
+            ));
         }
+        if self.findings.keys == 0 {
+            let sentence = "the list is empty, so every key will be absent";
+            warnings.push(Message::new(Severity::Warning, self.output.display(), sentence));
+        } else {
+            warnings.extend(self.changed_type());
+        }
+        warnings
     }
-    if let Some(first) = tally.seen(Sign::Joined).first() {
-        note!("warning: {first}");
+
+    pub fn notes(&self) -> Vec<Message> {
+        let mut notes = Vec::new();
+        notes.extend(self.padded_numbers());
+        notes.extend(self.host_bits());
+        // The warning on comments has offered that type already.
+        if self.findings.of_sign(Sign::KeptComment).first.is_none() {
+            notes.extend(self.better_than_text());
+        }
+        notes
     }
-    if let Some(first) = tally.seen(Sign::Comment).first() {
-        let lines = counted(tally.seen(Sign::Comment).count, "line");
-        let better = lists
-            .advice
-            .as_ref()
-            .filter(|advice| advice.contains("--type"))
-            .map(|advice| format!("; {advice}"));
-        note!(
-            "warning: what looks like a comment was kept in the keys of {lines}; \
-             the first is {first}{}{hint}. \
-             Pass --comments to drop comments, or --type text if these are keys",
-            better.unwrap_or_default()
+
+    /// A message about the first input, if some reading does better there.
+    fn if_advised(
+        &self,
+        severity: Severity,
+        concern: &Concern<'_>,
+        sentence: impl FnOnce(&Trial) -> String,
+    ) -> Option<Message> {
+        let origin = self.first_input();
+        let trials = origin.advisor(self.reading).advise(concern);
+        let message = Message::new(severity, &origin.name, sentence(trials.first()?));
+        Some(message.offering(self.reading, &trials))
+    }
+
+    /// A message about one line, with the readings that would settle the matter.
+    fn about(
+        &self,
+        severity: Severity,
+        first: &Occurrence,
+        sentence: String,
+        readings: Vec<Reading>,
+    ) -> Message {
+        let concern = Concern::Doubt { record: &first.record, readings };
+        Message::new(severity, &first.origin.name, sentence)
+            .advised(&first.origin.advisor(self.reading), &concern)
+    }
+
+    fn is_detected_text(&self) -> bool {
+        self.is_type_detected()
+            && self.lists.schema.key_type() == KeyType::Text
+            && self.findings.keys > 0
+    }
+
+    fn buried_keys(&self) -> Option<Message> {
+        if !self.is_detected_text() || self.reading.has_field() {
+            return None;
+        }
+        let sentence =
+            |trial: &Trial| format!("read as text, but its lines hold {}", kind_of_keys(trial));
+        self.if_advised(Severity::Warning, &Concern::BuriedKeys, sentence)
+    }
+
+    fn better_than_text(&self) -> Option<Message> {
+        if !self.is_detected_text() {
+            return None;
+        }
+        self.if_advised(Severity::Note, &Concern::ReadAsText, |trial| {
+            if trial.reading.fields != self.reading.fields {
+                "read as text, but one of its columns looks like e-mail addresses".to_owned()
+            } else {
+                format!(
+                    "read as text, which is found only as it is spelled, but it looks like {}",
+                    kind_of_keys(trial)
+                )
+            }
+        })
+    }
+
+    fn kept_comments(&self) -> Option<Message> {
+        let kept = self.findings.of_sign(Sign::KeptComment);
+        let first = kept.first.as_ref()?;
+        let advisor = first.origin.advisor(self.reading);
+        let mut readings = Vec::new();
+        if self.is_detected_text() {
+            let typed = advisor
+                .advise(&Concern::ReadAsText)
+                .into_iter()
+                .filter(|trial| trial.reading.key_type.is_some());
+            readings
+                .extend(typed.take(1).filter(|trial| trial.bad == 0).map(|trial| trial.reading));
+        }
+        readings.push(Reading { drops_comments: true, ..self.reading.clone() });
+        if self.is_detected_text() {
+            readings.push(as_text(self.reading));
+        }
+        let remedy = if is_remark(&first.record)
+            || without_trailing_comment(&first.record) == first.record
+        {
+            "drop".to_owned()
+        } else {
+            format!("read as {}", quoted(without_trailing_comment(&first.record).trim_ascii()))
+        };
+        let sentence = format!(
+            "keys were taken from what looks like a comment on {}; the first is line {}: {}, which \
+             --comments would {remedy}",
+            counted(kept.count, "line"),
+            first.line,
+            quoted(&first.record)
         );
+        Some(self.about(Severity::Warning, first, sentence, readings))
     }
-    if info.keys == 0 {
-        note!("{}: warning: the list is empty, so every key will be absent", output.display());
+
+    fn missing_end(&self) -> Option<Message> {
+        let is_address = matches!(self.lists.schema.key_type(), KeyType::Ipv4 | KeyType::Ipv6);
+        if !is_address || !self.reading.has_field() || self.reading.fields.end.is_some() {
+            return None;
+        }
+        let sentence =
+            "its rows look like ranges, but without --end only the first address of each is stored";
+        self.if_advised(Severity::Warning, &Concern::MissingEnd, |_| sentence.to_owned())
+    }
+
+    fn wrong_family(&self) -> Option<Message> {
+        if self.reading.key_type != Some(KeyType::Ipv6) || self.reading.fields.end.is_none() {
+            return None;
+        }
+        let sentence =
+            "its decimal numbers were read as IPv6 addresses, but all are small enough to be IPv4";
+        self.if_advised(Severity::Warning, &Concern::WrongFamily, |_| sentence.to_owned())
+    }
+
+    fn dashed_ranges(&self) -> Option<Message> {
+        let first = self.findings.of_sign(Sign::DashedRange).first.as_ref()?;
+        let sentence = format!(
+            "line {}: {} seems to hold a range, of which --anywhere takes only the two ends",
+            first.line,
+            quoted(&first.detail)
+        );
+        let warning = Message::new(Severity::Warning, &first.origin.name, sentence);
+        Some(warning.advised(
+            &first.origin.advisor(self.reading),
+            &Concern::DashedRange { record: &first.record },
+        ))
+    }
+
+    fn joined_rows(&self) -> Option<Message> {
+        let first = self.findings.of_sign(Sign::JoinedRows).first.as_ref()?;
+        let unquoted = Reading { no_quotes: true, ..self.reading.clone() };
+        Some(self.about(Severity::Warning, first, Message::joined_rows(first.line), vec![unquoted]))
+    }
+
+    fn skipped_lines(&self) -> Vec<Message> {
+        let mut warnings = Vec::new();
+        let Findings { skipped, error_cells, .. } = self.findings;
+        for (lines, why) in
+            [(skipped, "as invalid"), (error_cells, "for a spreadsheet's error value")]
+        {
+            let Some(first) = &lines.first else { continue };
+            let sentence = format!(
+                "{} skipped {why}; the first is line {}: {}",
+                counted(lines.count, "line"),
+                first.line,
+                String::from_utf8_lossy(&first.detail)
+            );
+            let mut warning = Message::new(Severity::Warning, &first.origin.name, sentence);
+            // The user has asked for a few bad rows to be skipped, but hardly for most.
+            if lines.count > self.findings.keys {
+                let fault =
+                    first.origin.layout.dialect.fault(&first.record).unwrap_or(Fault::NotAKey);
+                let concern = Concern::BadRow { record: &first.record, fault };
+                warning = warning.advised(&first.origin.advisor(self.reading), &concern);
+            }
+            warnings.push(warning);
+        }
+        warnings
+    }
+
+    /// A download that has returned an error page is a list of text, in place of a blocklist.
+    fn changed_type(&self) -> Option<Message> {
+        if !self.is_type_detected() {
+            return None;
+        }
+        let old = Index::open(self.output).ok()?;
+        let new = self.lists.schema;
+        // `-i` is the user's own word, and no part of what was detected.
+        let old_schema =
+            if new.ignores_case() { old.schema().ignoring_case() } else { old.schema() };
+        if old.is_empty() || old_schema.merges_with(new) {
+            return None;
+        }
+        let sentence = format!(
+            "it held {} keys, but the new list is detected as {new}; if that is right, say so with --type {}",
+            old.schema(),
+            new.key_type()
+        );
+        Some(Message::new(Severity::Warning, self.output.display(), sentence))
+    }
+
+    fn padded_numbers(&self) -> Option<Message> {
+        let first = self.findings.of_sign(Sign::PaddedNumber).first.as_ref()?;
+        if !self.is_type_detected() {
+            return None;
+        }
+        let key_type = self.lists.schema.key_type();
+        let side = if key_type == KeyType::F64 { "trailing" } else { "leading" };
+        let number = [key_type, KeyType::I64]
+            .iter()
+            .find_map(|&key_type| Schema::from(key_type).parse(&first.detail).ok())?;
+        let sentence = format!(
+            "line {}: {} has {side} zeros, so it is the same key as {number}",
+            first.line,
+            quoted(&first.detail)
+        );
+        Some(self.about(Severity::Note, first, sentence, vec![as_text(self.reading)]))
+    }
+
+    fn host_bits(&self) -> Option<Message> {
+        let first = self.findings.of_sign(Sign::HostBits).first.as_ref()?;
+        let block = Schema::from(KeyType::Ipv6).with_ranges().parse(&first.detail).ok()?;
+        let sentence = format!(
+            "line {}: {} has host bits, which were masked: it stands for {block}",
+            first.line,
+            quoted(&first.detail)
+        );
+        Some(Message::new(Severity::Note, &first.origin.name, sentence))
     }
 }
 
-pub fn summarise(output: &Path, lists: &Lists<'_>, tally: &Tally, info: &Info) {
-    for presumed in lists.presumed.iter().filter(|rows| rows.len() == 1).flatten() {
-        note!("{presumed} was skipped as a title or header");
+fn kind_of_keys(trial: &Trial) -> &'static str {
+    match trial.dialect.key_type() {
+        KeyType::Ipv4 | KeyType::Ipv6 => "addresses",
+        KeyType::Domain => "host names",
+        KeyType::Uuid => "UUIDs",
+        KeyType::Hex => "hex",
+        _ => "e-mail addresses",
     }
-    let padded = tally.seen(Sign::Padded).first().filter(|_| lists.is_guessed());
-    padded.into_iter().chain(tally.seen(Sign::Masked).first()).for_each(|first| note!("{first}"));
-    if lists.is_guessed() && (lists.advice.is_some() || !lists.hint.is_empty()) {
-        let advice = lists.advice.as_ref().map(|advice| format!(", but {advice}"));
-        note!(
-            "the list was read as {}{}{}",
-            info.schema.key_type(),
-            advice.unwrap_or_default(),
-            lists.hint
-        );
-    }
-    let mut remarks = Vec::new();
-    remarks.extend((lists.is_guessed() && info.keys > 0).then(|| "type detected".to_owned()));
-    remarks
-        .extend(lists.detected_delimiter.map(|delimiter| format!("columns parted by {delimiter}")));
-    let repeats = match &info.covered {
-        Some(covered) => {
-            remarks.push(format!("from {}, holding {covered} keys", counted(tally.keys, "row")));
-            0
-        }
-        None => tally.keys - info.keys,
-    };
-    for (count, noun) in [(repeats, "repeat"), (tally.comments + lists.comments, "comment")] {
-        remarks.extend((count > 0).then(|| format!("{} dropped", counted(count, noun))));
-    }
-    let remarks =
-        if remarks.is_empty() { String::new() } else { format!(" ({})", remarks.join("; ")) };
-    note!("{}: {}{remarks}", output.display(), files::contents(info));
 }

@@ -1,57 +1,55 @@
-//! Where the keys that were found stand in their lines.
+//! Where the keys that were looked up stand in their lines.
 
 use std::ops::Range;
 
 use sortedfind::Answers;
 
-use crate::input::Rows;
+const COLOUR_ON: &[u8] = b"\x1b[1;31m";
+const COLOUR_OFF: &[u8] = b"\x1b[m";
 
-/// A key that was sought anywhere.
 pub struct Mark {
     pub span: Range<u32>,
-    /// Its place in the batch, if it was found.
-    pub found: Option<usize>,
+    /// The key's number in its batch.
+    pub key: usize,
+    pub is_found: bool,
 }
 
-/// The keys of a chunk, without overlaps. Candidates that overlap, as a word and its parts do, are
-/// readings of one thing: it is absent only if they all are, and else the leftmost and longest
-/// count.
-pub fn distinct(rows: &Rows, answers: Answers<'_>) -> Vec<Mark> {
+/// The keys at some spans, without overlaps. Keys that overlap, as a word and its parts do, are
+/// readings of one thing: it is absent only if they all are, and else the leftmost and longest of
+/// those that are found count. The spans must be in order of their starts, the longest first.
+pub fn distinct(spans: &[Range<u32>], answers: Answers<'_>) -> Vec<Mark> {
     let mut marks: Vec<Mark> = Vec::new();
-    let mut reach = 0;
-    for (at, (span, is_found)) in rows.marks.iter().zip(answers.found()).enumerate() {
-        if span.start < reach && is_found {
-            marks.pop_if(|last| last.found.is_none());
+    let mut furthest_end = 0;
+    for (key, (span, is_found)) in spans.iter().zip(answers.found()).enumerate() {
+        let overlaps = span.start < furthest_end;
+        if overlaps && is_found {
+            marks.pop_if(|last| !last.is_found);
         }
         let is_clear = marks.last().is_none_or(|last| last.span.end <= span.start);
-        if span.start >= reach || is_found && is_clear {
-            marks.push(Mark { span: span.clone(), found: is_found.then_some(at) });
+        if !overlaps || is_found && is_clear {
+            marks.push(Mark { span: span.clone(), key, is_found });
         }
-        reach = reach.max(span.end);
+        furthest_end = furthest_end.max(span.end);
     }
     marks
 }
 
-/// Those of them that are in one row.
-pub fn within<'a>(marks: &'a [Mark], row: &Range<u32>) -> &'a [Mark] {
+/// Those of them that begin within a span.
+pub fn within<'a>(marks: &'a [Mark], span: &Range<u32>) -> &'a [Mark] {
     let before = |offset: u32| marks.partition_point(|mark| mark.span.start < offset);
-    &marks[before(row.start)..before(row.end)]
+    &marks[before(span.start)..before(span.end)]
 }
 
-/// Appends a span of `text`, with some parts of it in colour.
-pub fn paint(
-    text: &[u8],
-    span: &Range<u32>,
-    parts: impl Iterator<Item = Range<u32>>,
-    out: &mut Vec<u8>,
-) {
+/// Appends a span of `text`, with those of `marks` in colour that are within it and were found.
+pub fn paint(text: &[u8], span: Range<u32>, marks: &[Mark], out: &mut Vec<u8>) {
     let mut done = span.start as usize;
-    for Range { start, end } in parts {
-        let (before, part) = text[done..end as usize].split_at(start as usize - done);
-        [before, b"\x1b[1;31m", part, b"\x1b[m"]
-            .into_iter()
-            .for_each(|bytes| out.extend_from_slice(bytes));
-        done = end as usize;
+    for mark in within(marks, &span).iter().filter(|mark| mark.is_found && !mark.span.is_empty()) {
+        debug_assert!(mark.span.end <= span.end);
+        out.extend_from_slice(&text[done..mark.span.start as usize]);
+        out.extend_from_slice(COLOUR_ON);
+        out.extend_from_slice(&text[mark.span.start as usize..mark.span.end as usize]);
+        out.extend_from_slice(COLOUR_OFF);
+        done = mark.span.end as usize;
     }
     out.extend_from_slice(&text[done..span.end as usize]);
 }

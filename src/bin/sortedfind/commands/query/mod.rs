@@ -1,14 +1,16 @@
 //! `sortedfind query`: which of these keys are in the file?
 
-mod answer;
+mod leaks;
 mod marks;
-mod question;
 mod render;
+mod request;
 mod select;
 mod sink;
 mod stream;
+mod verdict;
+mod worker;
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -16,15 +18,18 @@ use anyhow::{Result, bail, ensure};
 use clap::ColorChoice;
 use sortedfind::{Cost, Index, KeyType};
 
-use self::answer::Desk;
-use self::question::{Question, Show, Tally};
-use self::render::Renderer;
+use self::request::{Request, Show, Tally};
 use self::stream::Stream;
+use self::worker::Worker;
+use super::message::Message;
+use crate::advice::Target;
 use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
-use crate::input::cell::is_typed;
-use crate::input::{Charset, Chunk, Format};
-use crate::survey::{Reading, misread};
+use crate::output::note;
+use crate::rows::{Dialect, Matcher, is_typed};
+use crate::sniff::Reading;
+use crate::text::Chunk;
+use crate::text::cell::trimmed;
 use crate::{files, output, values};
 
 const EXAMPLES: &str = "\
@@ -58,7 +63,7 @@ pub struct Args {
 
     /// Find keys anywhere in a line, or in the column that -k names, and select it if any is
     /// present
-    #[arg(long, help_heading = SELECTING)]
+    #[arg(long, conflicts_with = "extract", help_heading = SELECTING)]
     anywhere: bool,
     /// Select the lines whose key is absent
     #[arg(short = 'v', long, help_heading = SELECTING)]
@@ -86,11 +91,11 @@ pub struct Args {
     /// Put its line number before each line
     #[arg(short = 'n', long, help_heading = PRINTING)]
     line_number: bool,
-    /// As --anywhere, and print only the keys found, each on a line
+    /// Print only the keys found, each on a line. Without --extract, it implies --anywhere
     #[arg(short, long, conflicts_with_all = ["invert_match", "ordered", "keep_comments"])]
     #[arg(help_heading = PRINTING)]
     only_matching: bool,
-    /// Mark the keys found [default: auto with --anywhere, and else never]
+    /// Mark the keys found [default: auto with --anywhere or --extract, and else never]
     #[arg(long, alias = "colour", value_name = "WHEN", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "auto", help_heading = PRINTING)]
     color: Option<ColorChoice>,
@@ -101,6 +106,9 @@ pub struct Args {
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = PRINTING)]
     #[arg(conflicts_with_all = ["invert_match", "ordered"])]
     default: Option<String>,
+    /// Put ' before each value that a spreadsheet would run as a formula
+    #[arg(long, help_heading = PRINTING)]
+    escape_formulas: bool,
     /// Pass comment lines through, as a header is
     #[arg(long, conflicts_with = "ordered", help_heading = PRINTING)]
     keep_comments: bool,
@@ -128,22 +136,43 @@ impl Args {
     /// the full parser would take longer than the lookup.
     pub fn without_flags(words: impl Iterator<Item = OsString>) -> Option<Self> {
         let mut words = words.skip(1);
-        words.next().filter(|verb| verb == "query")?;
-        let (file, keys): (OsString, Vec<OsString>) = (words.next()?, words.collect());
-        let is_plain = |word: &OsString| word.as_bytes().first().is_some_and(|&byte| byte != b'-');
-        (is_plain(&file) && keys.iter().all(is_plain)).then(|| Self {
-            file: file.into(),
-            keys,
-            ..Self::default()
-        })
+        if words.next()? != "query" {
+            return None;
+        }
+        let file = words.next()?;
+        let keys: Vec<OsString> = words.collect();
+        let is_no_flag =
+            |word: &OsString| word.as_bytes().first().is_some_and(|&byte| byte != b'-');
+        if !is_no_flag(&file) || !keys.iter().all(is_no_flag) {
+            return None;
+        }
+        Some(Self { file: file.into(), keys, ..Self::default() })
     }
 
-    fn is_anywhere(&self) -> bool {
-        self.anywhere || self.only_matching
+    fn reading(&self) -> Reading {
+        Reading {
+            keeps_comments: self.keep_comments,
+            ..self.text.reading(self.anywhere || self.only_matching)
+        }
     }
 
-    fn question<'a>(&'a self, index: &'a Index) -> Result<Question<'a>> {
-        let (schema, file) = (index.schema(), self.file.display());
+    fn show(&self) -> Show {
+        if self.rank {
+            Show::Rank
+        } else if self.floor {
+            Show::Floor
+        } else if self.ceil {
+            Show::Ceil
+        } else if self.only_matching {
+            Show::Keys
+        } else {
+            Show::Line
+        }
+    }
+
+    fn request<'a>(&'a self, index: &'a Index, reading: &Reading) -> Result<Request<'a>> {
+        let schema = index.schema();
+        let file = self.file.display();
         ensure!(
             !self.rank || !schema.has_ranges(),
             "{file}: holds ranges, so a key has no rank in it"
@@ -154,97 +183,116 @@ impl Args {
              `sortedfind build -i`"
         );
         let wants_values = self.value || self.default.is_some();
-        let show = match (self.rank, self.floor, self.ceil) {
-            (true, ..) => Show::Rank,
-            (_, true, _) => Show::Floor,
-            (.., true) => Show::Ceil,
-            _ if self.only_matching => Show::Keys,
-            _ => Show::Line,
-        };
-        let colours = match self.color {
+        ensure!(
+            wants_values || !self.escape_formulas,
+            "--escape-formulas is for values, so it needs --value or --default"
+        );
+        let wants_colour = match self.color {
+            Some(ColorChoice::Always) => true,
+            Some(ColorChoice::Never) => false,
             Some(ColorChoice::Auto) => output::wants_colour(),
-            None => self.is_anywhere() && output::wants_colour(),
-            Some(choice) => choice == ColorChoice::Always,
+            None => reading.matcher.searches() && output::wants_colour(),
         };
-        let limit = self.max_count.and_then(|most| most.try_into().ok()).unwrap_or(u64::MAX);
-        Ok(Question {
+        // A negative count is no limit.
+        let mut limit = self.max_count.and_then(|most| most.try_into().ok()).unwrap_or(u64::MAX);
+        if self.quiet && !self.all {
+            limit = limit.min(1);
+        }
+        Ok(Request {
+            index,
+            cost: &self.cost,
+            show: self.show(),
+            prints: !self.quiet && !self.count,
+            has_colour: wants_colour && !self.invert_match,
+            is_inverted: self.invert_match,
+            has_line_numbers: self.line_number,
+            is_strict: self.strict,
+            needs_all: self.all,
+            is_quiet: self.quiet,
+            limit,
             keeps_comments: self.keep_comments,
             value_names: if wants_values { values::names(index, &self.file)? } else { Vec::new() },
             default: self.default.as_deref(),
-            index,
-            cost: &self.cost,
-            show,
-            prints: !self.quiet && !self.count,
-            colours: colours && !self.invert_match,
-            invert: self.invert_match,
-            numbered: self.line_number,
-            strict: self.strict,
-            all: self.all,
-            quiet: self.quiet,
-            limit: if self.quiet && !self.all { limit.min(1) } else { limit },
+            escapes_formulas: self.escape_formulas,
         })
     }
 }
 
 pub fn run(args: &Args) -> Result<bool> {
+    let reading = args.reading();
     // `grep`'s habit is to name the file to filter.
-    if let Some(key) = args.keys.first().filter(|_| args.is_anywhere() || args.text.has_field()) {
+    if let Some(key) = args.keys.first()
+        && (reading.matcher.searches() || reading.has_field())
+    {
         bail!(
-            "--anywhere, -o and --field read a stream, and cannot be used with a KEY; \
-         to filter a file, pass --input {}",
+            "--anywhere, -o, --extract and --field read a stream, and cannot be used with a KEY; \
+             to filter a file, pass --input {}",
             key.display()
         );
     }
-    let (index, before) = args.cost.open(&args.file)?;
-    let question = args.question(&index)?;
+    let (index, usage_before) = args.cost.open(&args.file)?;
+    let request = args.request(&index, &reading)?;
     let (tally, cost) = if args.keys.is_empty() {
-        let path = args.input.as_deref().unwrap_or(Path::new("-"));
-        let reading = Reading {
-            keeps_comments: args.keep_comments,
-            is_anywhere: args.is_anywhere(),
-            ..args.text.reading(None, Vec::new())?
-        };
-        if reading.is_anywhere && index.holds_phrases()? {
-            output::note!(
-                "{}: warning: some keys hold a blank or one of |,;\"'()[]{{}}<>=, which part words, so \
-                 --anywhere cannot find those; -k finds them as a whole field",
-                args.file.display()
-            );
-        }
-        let threads = args.threads.count();
-        Stream { path, file: &args.file, reading, threads }.filter(&question)?
+        filter_stream(args, &request, &reading)?
     } else {
-        answer_arguments(args, &question)?
+        answer_arguments(args, &request)?
     };
-    let usage = before.elapsed();
+    let usage = usage_before.elapsed();
     if args.count && !args.quiet {
         output::print_if_read(format!("{}\n", tally.selected))?;
     }
     args.cost.report(cost, usage);
-    Ok(if args.all { tally.all_present() } else { tally.selected > 0 })
+    Ok(if args.all { tally.are_all_present() } else { tally.selected > 0 })
+}
+
+fn filter_stream(args: &Args, request: &Request<'_>, reading: &Reading) -> Result<(Tally, Cost)> {
+    if reading.matcher == Matcher::Anywhere && request.index.holds_phrases()? {
+        note!(
+            "{}: warning: some keys hold a blank or one of |,;\"'()[]{{}}<>=, which part words, so \
+             --anywhere cannot find those; -k or --extract finds them whole",
+            args.file.display()
+        );
+    }
+    let path = args.input.as_deref().unwrap_or(Path::new("-"));
+    let stream = Stream { path, file: &args.file, reading, threads: args.threads.count() };
+    stream
+        .filter(request)
+        .map_err(|error| Message::from_refusal(error, reading, Target::Stream(request.index)))
 }
 
 /// The arguments are answered as the lines of a stream are, once all are known to be keys.
-fn answer_arguments(args: &Args, question: &Question<'_>) -> Result<(Tally, Cost)> {
-    let (index, format) = (question.index, Format::lines(question.index.schema()));
-    let renderer = Renderer::new(question, &format, Charset::default());
-    let (mut desk, mut text) = (Desk::new(&renderer), Vec::new());
-    desk.rows.reset(index.schema());
-    for key in &args.keys {
-        let parsed = files::key(index, &args.file, key).inspect_err(|_| misread::note_if_file(key));
-        desk.rows.keys.push(parsed?)?;
-        let start = text.len() as u32;
-        text.extend(key.as_bytes().iter().filter(|byte| !b"\r\n".contains(byte)).chain(b"\n"));
-        desk.rows.spans.push(start..text.len() as u32);
+fn answer_arguments(args: &Args, request: &Request<'_>) -> Result<(Tally, Cost)> {
+    let index = request.index;
+    let mut worker = Worker::new(request);
+    worker.rows.reset(index.schema());
+    let mut lines = Vec::new();
+    for argument in &args.keys {
+        let key =
+            files::key(index, &args.file, argument).inspect_err(|_| note_if_file(argument))?;
+        worker.rows.keys.push(key)?;
+        let start = lines.len();
+        lines.extend(argument.as_bytes().iter().filter(|byte| !b"\r\n".contains(byte)));
+        let mark = trimmed(&lines, start..lines.len());
+        lines.push(b'\n');
+        worker.rows.marks.push(mark.start as u32..mark.end as u32);
+        worker.rows.records.push(start as u32..lines.len() as u32);
     }
-    desk.chunk = Chunk::new(text);
-    let tally = desk.answer(question.limit)?;
-    if tally.found == 0
-        && matches!(index.key_type(), KeyType::Text | KeyType::Bytes | KeyType::Domain)
-        && !args.quiet
-    {
-        misread::note_if_file(&args.keys[0]);
+    worker.chunk = Chunk::new(lines);
+    let answered = worker.answer(&Dialect::lines(index.schema()), None, request.limit)?;
+    let could_be_a_path =
+        matches!(index.key_type(), KeyType::Text | KeyType::Bytes | KeyType::Domain);
+    if answered.tally.found == 0 && could_be_a_path && !args.quiet {
+        note_if_file(&args.keys[0]);
     }
-    output::print_if_read(&desk.out)?;
-    Ok((tally, desk.searcher.cost()))
+    output::print_if_read(&worker.out)?;
+    match answered.failure {
+        Some(failure) => Err(failure),
+        None => Ok((answered.tally, worker.searcher.cost())),
+    }
+}
+
+fn note_if_file(key: &OsStr) {
+    if key == "-" || Path::new(key).is_file() {
+        note!("{0} is taken as a key; to filter that file, pass --input {0}", key.display());
+    }
 }

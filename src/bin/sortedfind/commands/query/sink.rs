@@ -1,220 +1,326 @@
-//! The answers to a stream, in order. They are printed once it is clear that it is read rightly.
+//! The answers to a stream, in order.
+//!
+//! A wrong column must never read as "all absent", and `-v` must not pass a misread stream on. So
+//! the output is held back while the stream is *in doubt*: while it would be an error if the stream
+//! ended there. [`verdict`](super::verdict) has those errors.
 
-use std::path::Path;
+use std::mem;
+use std::ops::Range;
+use std::sync::Arc;
 
-use anyhow::{Result, bail};
-use sortedfind::KeyType;
+use anyhow::{Result, anyhow};
+use sortedfind::{Index, Key, KeyType};
 
-use super::answer::Desk;
-use super::question::{Question, Tally};
-use super::render::Renderer;
-use crate::input::{Bad, Charset, Fault, Input, Rows, Sign, Source, json, offset_after};
-use crate::output::{counted, note, quoted};
-use crate::survey::advice::{describe, explain_sign, key_within};
-use crate::survey::{ARRAY_ADVICE, Layout, misread};
+use super::render::Unprintable;
+use super::request::{Request, Tally};
+use super::worker::{Answered, Worker};
+use crate::advice::describe::describe;
+use crate::advice::{Advisor, Concern, Target};
+use crate::commands::message::{Message, Severity};
+use crate::json;
+use crate::output::quoted;
+use crate::rows::{BadRow, Fault, Rows, Sign, Source, without_line_end};
+use crate::sniff::{Layout, Reading, Structure};
+use crate::text::{Chunk, Splitter};
 
-/// The most output that is held back until a key shows that the stream is being read rightly.
-const MOST_HELD: usize = 8 << 20;
+/// The most output that is held back. If there is more, it is all printed.
+const MOST_HELD_BYTES: usize = 8 << 20;
+/// The keys of a file by which it is judged whether they have a table's delimiter.
+const PROBED_KEYS: u64 = 16;
 
-pub struct Sink<'a> {
-    question: &'a Question<'a>,
-    layout: &'a Layout,
-    name: String,
-    charset: Charset,
-    /// The input's offset after the last selected line, once the limit is reached.
-    pub stopped_at: Option<u64>,
-    held: Vec<u8>,
+/// A row that has no key.
+pub struct KeylessRow {
+    pub line: u64,
+    pub record: Vec<u8>,
+    pub fault: Fault,
+}
+
+/// What a stream has shown so far.
+pub struct Evidence {
+    pub layout: Arc<Layout>,
     pub tally: Tally,
     /// Some row has had a key that no other column would be likely to.
-    has_key: bool,
-    /// The line number and description of the first row that lacks a key, and of the first in which
-    /// one was only sought.
-    first_bad: Option<(u64, String)>,
-    first_keyless: Option<(u64, String)>,
-    /// A key that stands within a row, if no row is one.
-    key_within: Option<String>,
-    /// The columns, if lines that are looked up whole form a table.
-    table: Option<&'a str>,
-    first_rows: Vec<Vec<u8>>,
-    has_warned: bool,
+    pub has_key: bool,
+    /// The first row that had any key.
+    pub first_row: Option<Vec<u8>>,
+    /// The first row that lacks a key, and the first in which one was only sought.
+    pub first_bad: Option<KeylessRow>,
+    pub first_unmatched: Option<KeylessRow>,
+    /// What the lines seem to be, if they are looked up whole and the file's keys are not like that.
+    pub structure: Option<Structure>,
+    pub has_leak: bool,
+}
+
+pub struct Sink<'a> {
+    request: &'a Request<'a>,
+    reading: &'a Reading,
+    name: String,
+    pub evidence: Evidence,
+    /// The input's offset after the last selected line, once the limit is reached.
+    pub stopped_at: Option<u64>,
+    /// `None` once the output flows.
+    held: Option<Vec<u8>>,
+    /// Messages wait with the output, since an error would make them beside the point.
+    waiting: Vec<Message>,
+    has_told: Told,
+}
+
+/// The warnings that are given once at most.
+#[derive(Default)]
+struct Told {
+    archive: bool,
+    joined_rows: bool,
+    formula: bool,
 }
 
 impl<'a> Sink<'a> {
-    pub fn new(renderer: &Renderer<'a>, input: &Input, layout: &'a Layout) -> Result<Self> {
-        let (stopped_at, tally, first_bad, first_keyless, first_rows, has_warned) =
-            Default::default();
-        let key_within = key_within(&layout.format, layout.preamble.text());
-        // A log has no column that could be the wrong one.
-        let has_key = layout.format.is_anywhere && matches!(layout.format.source, Source::Line);
+    pub fn new(
+        request: &'a Request<'a>,
+        reading: &'a Reading,
+        name: &str,
+        layout: &Arc<Layout>,
+    ) -> Result<Self> {
+        let evidence = Evidence {
+            layout: Arc::clone(layout),
+            tally: Tally::default(),
+            has_key: false,
+            first_row: None,
+            first_bad: None,
+            first_unmatched: None,
+            structure: foreign_structure(request.index, layout)?,
+            has_leak: false,
+        };
         Ok(Self {
-            question: renderer.question,
-            layout,
-            name: input.name.clone(),
-            charset: input.charset,
-            held: renderer.preamble(&layout.preamble, layout.header.as_ref(), &layout.comments),
-            table: misread::overlooked_table(renderer.question.index, layout)?,
-            stopped_at,
-            tally,
-            has_key,
-            first_bad,
-            first_keyless,
-            key_within,
-            first_rows,
-            has_warned,
+            request,
+            reading,
+            name: name.to_owned(),
+            evidence,
+            stopped_at: None,
+            held: Some(Vec::new()),
+            waiting: Vec::new(),
+            has_told: Told::default(),
         })
     }
 
+    /// A live stream's layout is replaced once its sample is full.
+    pub fn set_layout(&mut self, layout: &Arc<Layout>) -> Result<()> {
+        if !Arc::ptr_eq(layout, &self.evidence.layout) {
+            self.evidence.structure = foreign_structure(self.request.index, layout)?;
+            self.evidence.layout = Arc::clone(layout);
+        }
+        Ok(())
+    }
+
+    fn advisor(&self) -> Advisor<'_> {
+        Advisor {
+            reading: self.reading,
+            target: Target::Stream(self.request.index),
+            excerpt: &self.evidence.layout.excerpt,
+        }
+    }
+
     /// Writes a chunk's answers. Returns whether more are wanted.
-    pub fn take(&mut self, desk: &Desk<'_>, tally: Tally) -> Result<bool> {
-        let (Desk { chunk, rows, .. }, format) = (desk, &self.layout.format);
-        self.tally.add(tally);
-        if let Some(end) = desk.stop {
-            self.stopped_at = Some(offset_after(chunk, end, self.charset));
+    pub fn take(&mut self, worker: &Worker<'_>, answered: Answered) -> Result<bool> {
+        let Worker { chunk, rows, out, .. } = worker;
+        self.evidence.tally.add(answered.tally);
+        if let (Some(offset), None) = (answered.limit_offset, self.stopped_at) {
+            self.stopped_at = Some(chunk.byte_offset_of(offset));
         }
-        let wanted = rows
-            .spans
-            .iter()
-            .chain(rows.bad.iter().map(|bad| &bad.span))
-            .take(misread::ROWS - self.first_rows.len());
-        self.first_rows.extend(wanted.map(|span| misread::excerpt(Rows::line(chunk.text(), span))));
-        if !self.has_key && (tally.found > 0 || shows_key(rows)) {
-            self.has_key = true;
-            self.tell_guesses();
+        self.note_rows(chunk, rows, answered.limit_offset.unwrap_or(u32::MAX));
+        self.note_joined_rows(chunk, rows);
+        if let Some(formula) = answered.formula {
+            self.note_formula(&formula);
         }
-        if !self.has_key && self.key_within.is_none() {
-            self.key_within = key_within(format, chunk.text());
-        }
-        if let Some(span) = rows.seen(Sign::Joined).first.as_ref().filter(|_| !self.has_warned) {
-            let warning = explain_sign(format, Rows::line(chunk.text(), span), Sign::Joined);
-            note!("{}: warning: line {}: {warning}", self.name, chunk.line_at(span.start));
-            self.has_warned = true;
-        }
-        let fault = |bad: &Bad| {
-            (
-                chunk.line_at(bad.span.start),
-                describe(format, Rows::line(chunk.text(), &bad.span), bad.fault),
-            )
-        };
-        let bad = desk.bad();
-        if let Some((line, problem)) = bad.iter().find(|bad| bad.fault.is_fatal()).map(fault) {
-            bail!("{}: line {line}: {problem}", self.name);
-        }
-        for (first, is_keyless) in [(&mut self.first_bad, false), (&mut self.first_keyless, true)] {
-            let is_its = |bad: &&Bad| (bad.fault == Fault::NoKey) == is_keyless;
-            *first = first.take().or_else(|| bad.iter().find(is_its).map(fault));
-        }
-        if self.is_in_doubt() && self.held.len() < MOST_HELD {
-            self.held.extend_from_slice(&desk.out);
-        } else {
-            self.release()?;
-            self.question.print(&desk.out, &self.tally)?;
-        }
-        if let Some((line, problem)) = self.first_without_key().filter(|_| self.question.strict) {
-            bail!(
-                "{}: line {line}: {problem}{}; without --strict such a line counts as absent",
-                self.name,
-                self.layout.hint
-            );
-        }
-        Ok(!self.question.is_answered(&self.tally) || self.is_in_doubt())
-    }
+        self.write(out)?;
 
-    fn first_without_key(&self) -> Option<&(u64, String)> {
-        self.first_bad.iter().chain(&self.first_keyless).min()
-    }
-
-    /// Whether it would be an error if the stream ended here.
-    fn is_in_doubt(&self) -> bool {
-        !self.has_key || (self.table.is_some() || self.layout.may_be_array) && self.tally.found == 0
-    }
-
-    fn release(&mut self) -> Result<()> {
-        self.question.print(&std::mem::take(&mut self.held), &self.tally)
-    }
-
-    fn tell_guesses(&self) {
-        let (name, Layout { presumed, doubt, hint, .. }) = (&self.name, self.layout);
-        let warning = if presumed.len() > 1 { "warning: " } else { "" };
-        for (line, text) in presumed {
-            note!(
-                "{name}: {warning}line {line}: {text} is taken for a title or header, and not \
-                 looked up (--header or --no-header settles it)"
-            );
-        }
-        doubt.iter().for_each(|doubt| note!("{name}: warning: {doubt}{hint}"));
-        let is_json = matches!(self.layout.format.source, Source::Json(_));
-        let rows = self.first_rows.iter().filter(|_| is_json);
-        let own: Vec<String> = rows.take(1).flat_map(|row| json::members(row)).collect();
-        for value in self.question.value_names.iter().filter(|value| own.contains(value)) {
-            note!(
-                "{name}: warning: the lines have a member {} already, and will have two; \
-         build the file with another name for that column",
-                quoted(value.as_bytes())
-            );
-        }
-    }
-
-    /// Fails if the stream as a whole shows that it was misread.
-    pub fn finish(mut self, file: &Path) -> Result<Tally> {
-        let (name, schema, hint) = (&self.name, self.layout.format.schema, &self.layout.hint);
-        let presumed =
-            self.layout.presumed.first().map(|(line, text)| (*line, format!("{text} is not one")));
-        let example = self
-            .first_without_key()
-            .cloned()
-            .or(presumed)
-            .map(|(line, problem)| format!("At line {line}: {problem}"));
-        let dotless =
-            self.first_rows.first().map(|row| format!("No name has a dot, as in {}", quoted(row)));
-        if let Some(example) = example.or(dotless).filter(|_| !self.has_key) {
-            let anywhere = self.key_within.iter().map(|key| {
-                format!("pass --anywhere to find keys such as {key} within the lines, or ")
+        if let Some(failure) = answered.failure {
+            return Err(if failure.is::<Unprintable>() {
+                anyhow!("{}: {failure}", self.name)
+            } else {
+                failure
             });
-            let anywhere: String = anywhere.collect();
-            bail!(
-                "{name}: no line has a key of type {schema}, as {} needs; \
-                 {anywhere}check --field and --delimiter{hint}. {example}",
-                file.display()
-            );
         }
-        if self.tally.found == 0 && !self.layout.format.is_anywhere {
-            let word = misread::held_word(self.question.index, &self.first_rows)?;
-            if self.layout.may_be_array {
-                bail!("{name}: no line was found, and {ARRAY_ADVICE}");
-            }
-            if let Some(columns) = self.table.filter(|_| self.tally.absent > 1) {
-                let word = word.map(|word| format!("; or {word}")).unwrap_or_default();
-                bail!(
-                    "{name}: no whole line was found, and there are several columns: {columns}; \
-                     choose one with --field{hint}{word}"
-                );
-            }
-            let column = misread::better_column(self.question.index, &self.first_rows)?;
-            let advice =
-                column.into_iter().chain(word).reduce(|one, other| format!("{one}; or {other}"));
-            match advice.filter(|_| hint.is_empty()) {
-                Some(advice) => note!("{name}: warning: nothing was found, but {advice}"),
-                None if !hint.is_empty() => note!("{name}: warning: nothing was found{hint}"),
-                None => {}
-            }
+        let wants_more = !self.request.is_answered(&self.evidence.tally) || self.is_in_doubt();
+        let is_limit_reached = answered.limit_offset.is_some() && !wants_more;
+        match answered.fatal_row {
+            Some(bad) if !is_limit_reached => Err(self.fatal_error(chunk, &bad).into()),
+            _ => Ok(wants_more),
         }
-        if let Some((line, problem)) = &self.first_bad {
-            let lines = counted(self.tally.bad, "line");
-            note!(
-                "{name}: warning: {lines} with no key counted as absent; \
-                 the first is line {line}: {problem}{hint}"
-            );
+    }
+
+    fn is_in_doubt(&self) -> bool {
+        let Evidence { layout, has_key, structure, tally, .. } = &self.evidence;
+        // Running text has no column that could be the wrong one.
+        let lacks_key = !has_key && !layout.dialect.is_running_text();
+        lacks_key || structure.is_some() && tally.found == 0
+    }
+
+    fn write(&mut self, out: &[u8]) -> Result<()> {
+        let is_in_doubt = self.is_in_doubt();
+        if let Some(held) = &mut self.held
+            && is_in_doubt
+            && held.len() + out.len() <= MOST_HELD_BYTES
+        {
+            held.extend_from_slice(out);
+            return Ok(());
         }
         self.release()?;
-        Ok(self.tally)
+        self.request.print(out, &self.evidence.tally)
+    }
+
+    /// Prints all that is held back.
+    pub fn release(&mut self) -> Result<()> {
+        self.waiting.drain(..).for_each(|message| message.tell());
+        self.request.print(&self.held.take().unwrap_or_default(), &self.evidence.tally)
+    }
+
+    /// Keeps the first row of each kind, of those that begin before `end`.
+    fn note_rows(&mut self, chunk: &Chunk, rows: &Rows, end: u32) {
+        let evidence = &mut self.evidence;
+        if let (Some(record), None) = (rows.records.first(), &evidence.first_row) {
+            evidence.first_row = Some(without_line_end(chunk.text(), record).to_vec());
+        }
+        for (first, is_unmatched) in
+            [(&mut evidence.first_bad, false), (&mut evidence.first_unmatched, true)]
+        {
+            let is_its_kind = |bad: &&BadRow| {
+                (bad.fault == Fault::NoMatch) == is_unmatched && bad.span.start < end
+            };
+            if first.is_none() {
+                *first = rows.bad.iter().find(is_its_kind).map(|bad| keyless_row(chunk, bad));
+            }
+        }
+        if !evidence.has_key && (evidence.tally.found > 0 || has_telling_key(rows)) {
+            evidence.has_key = true;
+            let guesses = self.guesses();
+            self.waiting.extend(guesses);
+        }
+    }
+
+    /// What there is to say of the layout, now that it has given a key.
+    fn guesses(&self) -> Vec<Message> {
+        let Evidence { layout, first_row, .. } = &self.evidence;
+        let mut messages = Vec::new();
+        let severity = if layout.presumed.len() > 1 { Severity::Warning } else { Severity::Note };
+        for (line, text) in &layout.presumed {
+            let sentence = format!(
+                "line {line}: {} is taken for a title or header, and not looked up (--header or \
+                 --no-header settles it)",
+                quoted(text)
+            );
+            messages.push(Message::new(severity, &self.name, sentence));
+        }
+        if let Some(caution) = &layout.caution {
+            messages.push(Message::of_caution(
+                &self.name,
+                &layout.dialect,
+                caution,
+                &self.advisor(),
+            ));
+        }
+        if layout.dialect.is_json() && self.request.has_values() {
+            let members = json::paths(first_row.as_deref().into_iter());
+            for name in self.request.value_names.iter().filter(|name| members.contains(name)) {
+                let sentence = format!(
+                    "the lines have a member {} already, and will have two; build the file with \
+                     another name for that column",
+                    quoted(name.as_bytes())
+                );
+                messages.push(Message::new(Severity::Warning, &self.name, sentence));
+            }
+        }
+        messages
+    }
+
+    pub fn note_archive(&mut self, line: u64, format: &str) {
+        if !mem::replace(&mut self.has_told.archive, true) {
+            Message::archive_within(&self.name, line, format).tell();
+        }
+    }
+
+    /// `-v` has passed this record, which holds a stored key.
+    pub fn note_leak(&mut self, chunk: &Chunk, span: &Range<u32>) {
+        let record = without_line_end(chunk.text(), span);
+        let line = chunk.line_at(span.start);
+        let sentence =
+            format!("line {line}: {} passes as absent, but it holds a stored key", quoted(record));
+        let warning = Message::new(Severity::Warning, &self.name, sentence);
+        self.waiting.push(warning.advised(&self.advisor(), &Concern::KeyWithin { record }));
+        self.evidence.has_leak = true;
+    }
+
+    fn note_joined_rows(&mut self, chunk: &Chunk, rows: &Rows) {
+        let Some(seen) = rows.sighting(Sign::JoinedRows) else { return };
+        if !mem::replace(&mut self.has_told.joined_rows, true) {
+            let sentence = Message::joined_rows(chunk.line_at(seen.record.start));
+            let readings = vec![Reading { no_quotes: true, ..self.reading.clone() }];
+            let concern = Concern::Doubt { record: &seen.example, readings };
+            Message::new(Severity::Warning, &self.name, sentence)
+                .advised(&self.advisor(), &concern)
+                .tell();
+        }
+    }
+
+    fn note_formula(&mut self, value: &str) {
+        let is_table = matches!(self.evidence.layout.dialect.source, Source::Columns(_))
+            && self.request.prints_lines();
+        if is_table && !mem::replace(&mut self.has_told.formula, true) {
+            let sentence = format!(
+                "a spreadsheet would run the value {} as a formula",
+                quoted(value.as_bytes())
+            );
+            self.waiting.push(
+                Message::new(Severity::Warning, &self.name, sentence)
+                    .offering_flag("escape-formulas"),
+            );
+        }
+    }
+
+    fn fatal_error(&self, chunk: &Chunk, bad: &BadRow) -> Message {
+        let KeylessRow { line, record, fault } = keyless_row(chunk, bad);
+        let mut sentence =
+            format!("line {line}: {}", describe(&self.evidence.layout.dialect, &record, fault));
+        if self.request.is_strict && !fault.is_fatal() {
+            sentence += "; without --strict such a line counts as absent";
+        }
+        let concern = Concern::BadRow { record: &record, fault };
+        Message::new(Severity::Error, &self.name, sentence).advised(&self.advisor(), &concern)
     }
 }
 
+fn keyless_row(chunk: &Chunk, bad: &BadRow) -> KeylessRow {
+    let record = without_line_end(chunk.text(), &bad.span).to_vec();
+    KeylessRow { line: chunk.line_at(bad.span.start), record, fault: bad.fault }
+}
+
 /// Any word is a host name, so only one with a dot counts.
-fn shows_key(rows: &Rows) -> bool {
-    let mut keys = (0..).map_while(|at| rows.keys.get(at));
-    keys.any(|key| {
-        rows.keys.schema().key_type() != KeyType::Domain
-            || key.as_bytes().is_some_and(|name| name.contains(&b'.'))
-    })
+fn has_telling_key(rows: &Rows) -> bool {
+    if rows.keys.schema().key_type() != KeyType::Domain {
+        return !rows.keys.is_empty();
+    }
+    let mut names = (0..).map_while(|at| rows.keys.get(at));
+    names.any(|name| name.as_bytes().is_some_and(|name| name.contains(&b'.')))
+}
+
+/// The table or JSON that a stream's lines seem to be, unless the file's keys are such lines too.
+fn foreign_structure(index: &Index, layout: &Layout) -> Result<Option<Structure>> {
+    let is_like_lines: &dyn Fn(&[u8]) -> bool = match layout.overlooked {
+        None => return Ok(None),
+        // Blanks and colons are in too many keys to be a sure sign of columns.
+        Some(Structure::Table { delimiter, .. }) if delimiter.is_weak() => return Ok(None),
+        Some(Structure::Table { delimiter, .. }) => {
+            &move |key| Splitter::from(delimiter).fields(key).nth(1).is_some()
+        }
+        Some(Structure::Json { .. }) => &json::is_json_line,
+    };
+    if index.is_empty() {
+        return Ok(None);
+    }
+    for probe in 0..PROBED_KEYS {
+        let key = index.get(index.len() * probe / PROBED_KEYS)?;
+        if key.as_ref().and_then(Key::as_bytes).is_some_and(is_like_lines) {
+            return Ok(None);
+        }
+    }
+    Ok(layout.overlooked.clone())
 }

@@ -1,0 +1,170 @@
+//! A note, warning or error about how an input is read, with the commands that would do better.
+//!
+//! ```text
+//! sortedfind: blocked.conf: warning: read as text, but its lines hold host names
+//!   try: sortedfind build --type domain --extract '^address=/(.+)/#$' blocked.conf blocked.bin  # gives ads.example
+//! ```
+
+use std::fmt;
+
+use super::try_line::{Flag, command_with, reading_flags, shell_word};
+use crate::advice::{Advisor, Concern, Target, Trial};
+use crate::output::{counted, note, quoted};
+use crate::rows::Dialect;
+use crate::sniff::{Caution, Reading, Refusal};
+
+/// The longest key that a `try:` line shows. One that was cut short could not be looked up.
+const MOST_EXAMPLE_BYTES: usize = 130;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Severity {
+    /// Another reading may serve better.
+    Note,
+    /// Answers may be wrong.
+    Warning,
+    Error,
+}
+
+#[derive(Debug)]
+pub struct Message {
+    severity: Severity,
+    /// The input or output that it is about.
+    name: String,
+    sentence: String,
+    try_lines: Vec<String>,
+}
+
+impl Message {
+    pub fn new(severity: Severity, name: impl ToString, sentence: impl Into<String>) -> Self {
+        Self { severity, name: name.to_string(), sentence: sentence.into(), try_lines: Vec::new() }
+    }
+
+    /// Adds what the advisor offers.
+    pub fn advised(self, advisor: &Advisor<'_>, concern: &Concern<'_>) -> Self {
+        self.offering(advisor.reading, &advisor.advise(concern))
+    }
+
+    /// Adds a line for each trial. `own` is the user's reading.
+    pub fn offering(mut self, own: &Reading, trials: &[Trial]) -> Self {
+        let own_flags = reading_flags(own);
+        for trial in trials {
+            let mut changed = reading_flags(&trial.reading);
+            changed.retain(|flag| !own_flags.contains(flag));
+            self.try_lines.push(format!("{}{}", command_with(&changed), outcome(trial)));
+        }
+        self
+    }
+
+    /// Adds a line with one more flag, which is no part of a reading.
+    pub fn offering_flag(mut self, name: &'static str) -> Self {
+        self.try_lines.push(command_with(&[Flag::switch(name, true)]));
+        self
+    }
+
+    pub fn tell(&self) {
+        note!("{self}");
+    }
+
+    /// Gives advice to an error that is a [`Refusal`], and passes any other on.
+    pub fn from_refusal(
+        error: anyhow::Error,
+        reading: &Reading,
+        target: Target<'_>,
+    ) -> anyhow::Error {
+        let refusal = match error.downcast::<Refusal>() {
+            Ok(refusal) => refusal,
+            Err(other) => return other,
+        };
+        let concern = match refusal.remedy {
+            Some(remedy) => Concern::Doubt { record: b"", readings: vec![*remedy] },
+            None => Concern::NoKeys,
+        };
+        let advisor = Advisor { reading, target, excerpt: &refusal.excerpt };
+        Self::new(Severity::Error, refusal.name, refusal.sentence)
+            .advised(&advisor, &concern)
+            .into()
+    }
+
+    /// The warning that an input's keys may have been cut wrongly.
+    pub fn of_caution(
+        name: &str,
+        dialect: &Dialect,
+        caution: &Caution,
+        advisor: &Advisor<'_>,
+    ) -> Self {
+        let (sentence, concern) = match caution {
+            Caution::RivalDelimiter { rival, own_key, rival_key } => {
+                let own = dialect.splitter.delimiter;
+                let sentence = format!(
+                    "columns are taken to be parted by {own}, which gives the key {}, but {rival} \
+                     would give {}",
+                    quoted(own_key),
+                    quoted(rival_key)
+                );
+                let with =
+                    |delimiter| Reading { delimiter: Some(delimiter), ..advisor.reading.clone() };
+                (sentence, Concern::Doubt { record: b"", readings: vec![with(*rival), with(own)] })
+            }
+            Caution::NoDots { example } => {
+                let sentence = format!(
+                    "no name has a dot, as in {}, so this may be the wrong column",
+                    quoted(example)
+                );
+                (sentence, Concern::NoKeys)
+            }
+        };
+        Self::new(Severity::Warning, name, sentence).advised(advisor, &concern)
+    }
+
+    /// The warning for an archive that `cat` has put among lines of text.
+    pub fn archive_within(name: &str, line: u64, format: &str) -> Self {
+        let sentence = format!(
+            "line {line}: a {format} archive begins in the middle of the text, and its keys are not \
+             read; unpack each file before joining them, as `zcat -f` does"
+        );
+        Self::new(Severity::Warning, name, sentence)
+    }
+
+    /// The sentence for a row that two stray quotes may have made of several.
+    pub fn joined_rows(line: u64) -> String {
+        format!(
+            "line {line}: a quoted field spans lines that each look like a row, and they were read as one"
+        )
+    }
+}
+
+/// A comment that says what a trial gave.
+fn outcome(trial: &Trial) -> String {
+    let mut remarks = Vec::new();
+    if trial.dialect.is_list() && trial.bad > 0 {
+        remarks.push(format!(
+            "skips {} of the first {}",
+            counted(trial.bad as u64, "row"),
+            trial.rows + trial.bad
+        ));
+    }
+    if let Some((key, is_found)) =
+        trial.example().filter(|(key, _)| key.len() <= MOST_EXAMPLE_BYTES)
+    {
+        let verb = if trial.dialect.is_list() {
+            "gives"
+        } else if is_found {
+            "finds"
+        } else {
+            "looks up"
+        };
+        // Not every shell takes `#` for a comment when it is pasted.
+        remarks.push(format!("{verb} {}", shell_word(&key)));
+    }
+    if remarks.is_empty() { String::new() } else { format!("  # {}", remarks.join(", and ")) }
+}
+
+impl fmt::Display for Message {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let label = if self.severity == Severity::Warning { "warning: " } else { "" };
+        write!(f, "{}: {label}{}", self.name, self.sentence)?;
+        self.try_lines.iter().try_for_each(|line| write!(f, "\n  try: {line}"))
+    }
+}
+
+impl std::error::Error for Message {}

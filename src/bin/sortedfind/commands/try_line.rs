@@ -1,0 +1,171 @@
+//! The command that is running, written out again with some flags changed, so that it can be pasted.
+
+use std::env;
+use std::ffi::{OsStr, OsString};
+use std::fs;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use clap::parser::ValueSource;
+use clap::{Arg, ArgMatches, CommandFactory};
+
+use super::Cli;
+use crate::rows::Matcher;
+use crate::sniff::{Field, Reading};
+
+/// One flag of a command line, and each time that it is given, with its value if it takes one.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Flag {
+    name: &'static str,
+    uses: Vec<Option<String>>,
+}
+
+impl Flag {
+    pub fn switch(name: &'static str, is_on: bool) -> Self {
+        Self { name, uses: if is_on { vec![None] } else { Vec::new() } }
+    }
+
+    fn with_values(name: &'static str, values: impl IntoIterator<Item = impl ToString>) -> Self {
+        Self { name, uses: values.into_iter().map(|value| Some(value.to_string())).collect() }
+    }
+}
+
+/// Every flag of a reading, given or not.
+pub fn reading_flags(reading: &Reading) -> Vec<Flag> {
+    let pattern = match &reading.matcher {
+        Matcher::Extract(pattern) => Some(pattern.as_str()),
+        _ => None,
+    };
+    vec![
+        Flag::with_values("type", reading.key_type),
+        Flag::switch("ignore-case", reading.ignores_case),
+        Flag::switch("subdomains", reading.has_subdomains),
+        Flag::switch("anywhere", reading.matcher == Matcher::Anywhere),
+        Flag::with_values("extract", pattern),
+        Flag::with_values("field", &reading.fields.key),
+        Flag::with_values("end", &reading.fields.end),
+        Flag::with_values("value", reading.fields.values.iter().map(Field::to_string)),
+        Flag::with_values("delimiter", reading.delimiter.map(|delimiter| delimiter.argument())),
+        Flag::switch("header", reading.header == Some(true)),
+        Flag::switch("no-header", reading.header == Some(false)),
+        Flag::switch("comments", reading.drops_comments),
+        Flag::switch("no-quotes", reading.no_quotes),
+        Flag::with_values("encoding", reading.charset),
+        Flag::switch("skip-invalid", reading.skips_invalid),
+    ]
+}
+
+/// This command with `changed` in place of the flags of the same names.
+pub fn command_with(changed: &[Flag]) -> String {
+    let mut cli = Cli::command();
+    cli.build();
+    let matches = cli.clone().get_matches();
+    let (verb, matches) = matches.subcommand().expect("a verb is running");
+    let command = cli.find_subcommand(verb).expect("the verb was parsed");
+
+    let mut words: Vec<OsString> = vec![program(), verb.into()];
+    let mut operands: Vec<OsString> = Vec::new();
+    for arg in command.get_arguments() {
+        let is_changed = changed.iter().any(|flag| arg.get_long() == Some(flag.name));
+        if is_changed
+            || matches.value_source(arg.get_id().as_str()) != Some(ValueSource::CommandLine)
+        {
+            continue;
+        }
+        if arg.is_positional() {
+            operands.extend(given_values(matches, arg).map(OsStr::to_owned));
+        } else {
+            push_given(matches, arg, &mut words);
+        }
+    }
+    for flag in changed {
+        // `-d ,` reads better than its long form.
+        let name =
+            if flag.name == "delimiter" { "-d".to_owned() } else { format!("--{}", flag.name) };
+        for value in &flag.uses {
+            push_flag(&name, value.as_deref().map(OsStr::new), false, &mut words);
+        }
+    }
+    let reads_stdin = match verb {
+        "query" => matches.get_raw("input").is_none_or(|mut paths| paths.any(|path| path == "-")),
+        _ => operands.iter().any(|operand| operand == "-"),
+    };
+    if operands.iter().any(|operand| operand.len() > 1 && operand.as_bytes().starts_with(b"-")) {
+        words.push("--".into());
+    }
+    words.extend(operands);
+
+    let mut quoted: Vec<String> = words.iter().map(|word| shell_word(word.as_bytes())).collect();
+    if reads_stdin && let Some(path) = stdin_path() {
+        quoted.extend(["<".to_owned(), shell_word(path.as_os_str().as_bytes())]);
+    }
+    quoted.join(" ")
+}
+
+fn given_values<'a>(
+    matches: &'a ArgMatches,
+    arg: &Arg,
+) -> impl Iterator<Item = &'a OsStr> + use<'a> {
+    matches.get_raw(arg.get_id().as_str()).into_iter().flatten()
+}
+
+fn push_given(matches: &ArgMatches, arg: &Arg, words: &mut Vec<OsString>) {
+    let name = match (arg.get_short(), arg.get_long()) {
+        (Some(short), _) => format!("-{short}"),
+        (None, long) => format!("--{}", long.expect("a flag has a name")),
+    };
+    if !arg.get_action().takes_values() {
+        return push_flag(&name, None, false, words);
+    }
+    for value in given_values(matches, arg) {
+        push_flag(&name, Some(value), arg.is_require_equals_set(), words);
+    }
+}
+
+fn push_flag(name: &str, value: Option<&OsStr>, needs_equals: bool, words: &mut Vec<OsString>) {
+    let mut word = OsString::from(name);
+    match value {
+        None => words.push(word),
+        // On its own, such a value would be taken for a flag.
+        Some(value) if needs_equals || value.as_bytes().starts_with(b"-") => {
+            word.push("=");
+            word.push(value);
+            words.push(word);
+        }
+        Some(value) => words.extend([word, value.to_owned()]),
+    }
+}
+
+/// The program's bare name if that leads to it, and else the path by which it was started.
+fn program() -> OsString {
+    let started_as = PathBuf::from(env::args_os().next().unwrap_or("sortedfind".into()));
+    let Some(name) = started_as.file_name() else { return started_as.into() };
+    let search_path = env::var_os("PATH").unwrap_or_default();
+    let first_found =
+        env::split_paths(&search_path).find_map(|folder| fs::canonicalize(folder.join(name)).ok());
+    let is_this_program =
+        first_found.is_some() && first_found == fs::canonicalize(&started_as).ok();
+    if is_this_program { name.to_owned() } else { started_as.into() }
+}
+
+/// The file that standard input comes from, where the system tells.
+fn stdin_path() -> Option<PathBuf> {
+    let path = fs::read_link("/proc/self/fd/0").ok().filter(|path| path.is_file())?;
+    let folder = env::current_dir().ok()?;
+    Some(path.strip_prefix(folder).map_or(path.clone(), Path::to_owned))
+}
+
+/// A word as a shell must be given it. It stays on one line, and holds no control character.
+pub fn shell_word(word: &[u8]) -> String {
+    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"%+,-./:=@_".contains(byte);
+    match str::from_utf8(word) {
+        // At the start of a word, zsh takes `=` for the name of a command.
+        Ok(text) if word.iter().all(is_plain) && !text.is_empty() && !text.starts_with('=') => {
+            text.to_owned()
+        }
+        Ok(text) if !text.contains(char::is_control) => {
+            format!("'{}'", text.replace('\'', r"'\''"))
+        }
+        _ => format!("$'{}'", word.escape_ascii()),
+    }
+}

@@ -16,6 +16,7 @@ mod domains;
 mod faults;
 mod frozen;
 mod json;
+mod laws;
 mod model;
 mod ordered;
 mod pieced;

@@ -1,0 +1,284 @@
+//! The laws of reading text, from the command line. The command's own tests hold its reader to a
+//! plain definition; laws 3 and 4 also have `json.rs` and `advice.rs`.
+
+use std::io::Write;
+use std::process::Stdio;
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use crate::harness::{Folder, Outcome, filtered, lines, listed, run, utf16};
+
+const FIVE: (&str, &str) = ("1\n2\n3\n4\n5\n", "");
+
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+/// Runs a script on a pipe that pauses at some places, for longer than the command will wait.
+fn with_pauses(folder: &Folder, script: &str, bytes: &[u8], cuts: &[usize]) -> Outcome {
+    let mut child = folder.command(script).stdin(Stdio::piped()).spawn().unwrap();
+    let mut pipe = child.stdin.take().unwrap();
+    let mut done = 0;
+    for &cut in cuts.iter().chain([&bytes.len()]) {
+        // The command may have ended.
+        let _ = pipe.write_all(&bytes[done..cut]);
+        std::thread::sleep(Duration::from_millis(if cut < bytes.len() { 90 } else { 0 }));
+        done = cut;
+    }
+    drop(pipe);
+    Outcome::of(script, child.wait_with_output().unwrap())
+}
+
+#[test]
+fn law_1_a_pause_changes_neither_output_nor_status() {
+    let folder = Folder::after("printf '1,a\\n3,c\\n' | sortedfind build --value 2 - k");
+    let table = "Report\nname,id\r\n\"a\nb\",1\r\n#7,x\r\nc,3\r\n";
+    let cut_archive = gzip(lines(0..400).as_bytes());
+    let cases: [(&str, &[u8]); 8] = [
+        ("-nk id --value", table.as_bytes()),
+        ("-vk 2", table.as_bytes()),
+        ("-k id --strict", &gzip(table.as_bytes())),
+        ("-k id", &utf16(table, u16::to_le_bytes)),
+        ("-n", b"1\r2\r3\r\n"),
+        ("--anywhere -n", b"10%\r50%\r1 done\n3 more\n"),
+        ("-k to.id -m 1", b"starting\n{\"to\":[{\"id\":2}]}\n{\"to\":[{\"id\":3}]}\n{\"to\":{}}\n"),
+        ("", &cut_archive[..cut_archive.len() - 20]),
+    ];
+    let mut rng = Rng::with_seed(1);
+    for (flags, bytes) in cases {
+        folder.write("stream", bytes);
+        let script = format!("sortedfind query {flags} k");
+        let whole = folder.run(&format!("{script} < stream"));
+        assert!(!whole.out.is_empty(), "{whole:?}");
+        for _ in 0..3 {
+            let mut cuts = [rng.usize(..bytes.len()), rng.usize(..bytes.len())];
+            cuts.sort();
+            with_pauses(&folder, &script, bytes, &cuts).exits(whole.status).shows(&whole.out);
+        }
+    }
+}
+
+#[test]
+fn law_1_an_early_answer_that_the_full_sample_belies_is_an_error() {
+    let folder = Folder::after("printf 'ann\\nbob\\n' | sortedfind build - k");
+    for rest in [12, 3000] {
+        // The rest waits for the first answer.
+        let script = format!(
+            "rm -f out; (echo ann,admin; until [ -s out ]; do sleep 0.05; done; yes bob said so | head -n {rest}) |
+             sortedfind query -k 1 k > out"
+        );
+        folder.run(&script).exits(2).says(&["--delimiter"]).advises("-d space");
+    }
+}
+
+#[test]
+fn law_1_comments_do_not_use_up_the_sample() {
+    for filler in ["# a line of a very long licence", "", "; so", "#old"] {
+        let above = format!("{filler}\n").repeat(200_000);
+        listed(format!("{above}3\n1\n"), "").prints("1\n3\n").says(&["u64"]);
+    }
+    let above = "# a line of a very long licence\n".repeat(200_000);
+    filtered(FIVE, format!("{above}name,id\nann,2\n"), "-k id").prints("name,id\nann,2\n");
+    listed(format!("{above}id=7\n"), r"--extract 'id=(\d+)'").prints("7\n").says(&["u64"]);
+}
+
+#[test]
+fn law_2_the_summary_accounts_for_every_line() {
+    let mut rng = Rng::with_seed(2);
+    let kinds = ["{}", "{}", "# note {}", "{}x", "", "#N/A"];
+    let chosen: Vec<usize> =
+        (0..100_000).map(|at| if at < 1000 { 0 } else { rng.usize(..kinds.len()) }).collect();
+    let list = lines(
+        chosen.iter().enumerate().map(|(at, &kind)| kinds[kind].replace("{}", &at.to_string())),
+    );
+    let count = |wanted: &[usize]| chosen.iter().filter(|kind| wanted.contains(kind)).count();
+    listed(format!("id\n{list}"), "--skip-invalid").exits(0).says(&[
+        "line 1: `id` was skipped as a title or header",
+        &format!(" {} u64 keys", count(&[0, 1])),
+        &format!(" {} comments dropped", count(&[2])),
+        &format!(" {} lines skipped as invalid", count(&[3])),
+        &format!(" {} lines skipped for a spreadsheet", count(&[5])),
+    ]);
+}
+
+#[test]
+fn law_2_a_line_is_the_same_with_or_without_its_end() {
+    for end in ["", "\n", "\r\n"] {
+        let log = format!("1 row was slow\n2 rows in set{end}");
+        filtered(FIVE, log, "-ck 1").prints("2\n");
+        let table = format!("id who\n-- ---\n1  ann\n2 rows selected.{end}");
+        filtered(FIVE, table, "-ck id").prints("1\n");
+    }
+}
+
+#[test]
+fn law_2_a_row_may_begin_with_a_hash() {
+    let rows = "#1001,5,3\n#1002,,6\n# checked, twice, today\n#short,9\n#1004,guest,8\n";
+    let table = format!("order,user,n\n{rows}");
+    filtered(FIVE, &table, "-vk user").prints("order,user,n\n#1002,,6\n#short,9\n#1004,guest,8\n");
+    filtered(FIVE, &table, "-vk user --comments").prints("order,user,n\n#short,9\n");
+    filtered(FIVE, "#1001 5 a\n#1002 9 b\n#see above\n", "-nk 2 -v").prints("2:#1002 9 b\n");
+    filtered(FIVE, "#name,id\nann,5\n", "-k 2").prints("ann,5\n").says(&["`#name,id`"]);
+    listed("a,1\n#b,-5\n", "-k 2").prints("-5\n1\n");
+}
+
+#[test]
+fn law_2_an_archive_within_text_is_told_of() {
+    let log = lines((0..500).map(|at| format!("line {at}")));
+    for (packed, name) in
+        [(gzip(log.as_bytes()), "gzip"), (zstd::encode_all(log.as_bytes(), 1).unwrap(), "zstd")]
+    {
+        let joined = [b"1\n2", &packed[..]].concat();
+        for flags in ["--anywhere", "", "--encoding latin1"] {
+            filtered(FIVE, &joined, &format!("-c {flags}")).says(&["warning", "line 2", name]);
+        }
+        listed(&joined, "-t u64").fails(&[name]);
+        listed(&joined, "-t u64 --anywhere --strict").fails(&[name]);
+    }
+}
+
+#[test]
+fn law_2_bgzip_needs_its_end_block() {
+    let block = |text: &str| {
+        let mut encoder =
+            flate2::GzBuilder::new().extra(*b"BC\x02\0\0\0").write(Vec::new(), Default::default());
+        encoder.write_all(text.as_bytes()).unwrap();
+        encoder.finish().unwrap()
+    };
+    listed([block("1\n"), block("2\n"), block("")].concat(), "").prints("1\n2\n");
+    listed([block("1\n"), block(""), block("2\n")].concat(), "").fails(&["cut off", "bgzip"]);
+}
+
+#[test]
+fn law_5_values_come_out_as_they_went_in() {
+    let mut rng = Rng::with_seed(5);
+    let pieces = ["a", "é", " ", "\t", "\"", ",", "\n", "\\", "'", "#", "\u{a0}", "{"];
+    let values: Vec<String> = (0..300)
+        .map(|_| (0..rng.usize(..5)).map(|_| rng.choice(pieces).unwrap()).collect())
+        .collect();
+    let rows = || values.iter().enumerate();
+    let as_json = lines(rows().map(|(id, value)| serde_json::json!({"id": id, "v": value})));
+    let folder = Folder::new();
+    folder.write("from.json", &as_json);
+    folder.write(
+        "from.csv",
+        lines(rows().map(|(id, value)| format!("{id},\"{}\"", value.replace('"', "\"\"")))),
+    );
+    folder.write("ids.json", lines(rows().map(|(id, _)| serde_json::json!({"id": id}))));
+    for build in [
+        "sortedfind build -k id --value v from.json k",
+        "(echo id,v; cat from.csv) | sortedfind build -k id --value v - k",
+        // What is printed reads back as the same values.
+        "(printf 'id\\tv\\n'; sortedfind range --value k) | sortedfind build -k id --value v - k",
+        "(echo 'id;n'; seq -f '%g;x' 0 299) | sortedfind query -k id --value k | sortedfind build -k id --value v - k",
+    ] {
+        folder
+            .run(&format!("{build} && sortedfind query -k id --value k < ids.json"))
+            .prints(&as_json);
+    }
+    listed("1, bare \n2, \"a\" or \"b\"\n", "--value 2")
+        .prints("1\tbare\n2\t\"\"\"a\"\" or \"\"b\"\"\"\n");
+}
+
+#[test]
+fn law_5_a_value_lands_under_its_own_header() {
+    let list = ("id,v,w\n1,,one\n", "-k id --value v --value w");
+    for field in ["id", "1"] {
+        let join = |table: &str, flags: &str| filtered(list, table, &format!("-k {field} {flags}"));
+        join("id,a,b\n1\n2,\"x,y\"\r\n", "--default -")
+            .prints("id,a,b,v,w\n1,,,,one\n2,\"x,y\",,-,-\r\n");
+        join("id,a\n1,x\n2,x,y\n1,x,\n", "--value")
+            .exits(2)
+            .shows("id,a,v,w\n1,x,,one\n")
+            .says(&["line 4", "more fields"]);
+    }
+    filtered(list, "a,id\nx,1\nx,y,1\n", "-k id --value").exits(2).says(&["line 3", "more fields"]);
+    filtered(list, "Report\n1,x,y\n", "-k 1 --value").prints("Report,v,w\n1,x,y,,one\n");
+    filtered(list, "x 1\n", "-k 2 --value").prints("x 1 \"\" one\n");
+}
+
+#[test]
+fn law_5_a_value_is_never_bent_to_fit_an_encoding() {
+    let folder =
+        Folder::after("printf '1,café\\n2,Łódź\\n3,¥\\n' | sortedfind build --value 2 - k");
+    let join = |rows: &str, label: &str| {
+        folder.run(&format!("set -o pipefail; printf '{rows}' | sortedfind query --encoding {label} -k 1 --value k | od -An -c | tr -d ' \\n'"))
+    };
+    join(r"1,\xe9\n", "latin1").prints(r"1,351,caf351\n");
+    join(r"1,a\n2,b\n1,c\n", "latin1").exits(2).shows(r"1,a,caf351\n").says(&[
+        "line 2",
+        "Łódź",
+        "windows-1252",
+    ]);
+    // This encoding would write a backslash for it.
+    join(r"3,a\n", "shift_jis").exits(2).says(&["¥"]);
+}
+
+#[test]
+fn law_5_a_terminal_shows_control_characters_and_obeys_none() {
+    let folder = Folder::after(
+        r"printf 'id,\033v\n\033]0;k,\302\233v\n' | sortedfind build -k 1 --header --value 2 - k",
+    );
+    for command in [
+        "range --value k",
+        "query --ceil --value k $'\\001'",
+        "info k",
+        "info --json k",
+        "explain k z",
+    ] {
+        let shown = folder.run_on_terminal(&format!(
+            "NO_COLOR=1 sortedfind {command} | cat > piped; NO_COLOR=1 sortedfind {command} >&2"
+        ));
+        assert!(!shown.err.contains(['\x1b', '\u{9b}']), "{shown:?}");
+    }
+    folder.run_on_terminal("sortedfind range --value k >&2").says(&["\\u001b]0;k\t\\u009bv"]);
+    folder.run("sortedfind range --value k").prints("\x1b]0;k\t\u{9b}v\n");
+}
+
+#[test]
+fn law_5_formulas_get_one_warning_or_a_quote() {
+    let list = ("id,v\n1,=1+1\n2,-5\n3,-\n4,@x\n5,\"\tx\"\n6,+1e3\n7,-inf\n", "-k id --value v");
+    let table = format!("id,n\n{}", lines((1..=7).map(|id| format!("{id},=n"))));
+    let warned = filtered(list, &table, "-k id --value").exits(0).advises("--escape-formulas");
+    assert_eq!(warned.err.matches("warning").count(), 1);
+    filtered(list, &table, "-k id --value --escape-formulas")
+        .prints(
+            "id,n,v\n1,=n,'=1+1\n2,=n,-5\n3,=n,-\n4,=n,'@x\n5,=n,\"'\tx\"\n6,=n,+1e3\n7,=n,'-inf\n",
+        )
+        .never_says("warning");
+    filtered(list, "id,n\n2,a\n9,b\n", "-k id --default =x")
+        .prints("id,n,v\n2,a,-5\n9,b,=x\n")
+        .never_says("warning");
+    filtered(list, "{\"id\":1}\n", "-k id --value").exits(0).never_says("warning");
+    filtered(list, "{\"id\":1}\n", "-k id --value --escape-formulas").fails(&["JSON"]);
+    filtered(list, &table, "-k id --escape-formulas").fails(&["--value"]);
+}
+
+#[test]
+fn a_long_line_is_searched_as_short_ones_are() {
+    let mut rng = Rng::with_seed(6);
+    let words = ["a", "b/c", "c", "a.", "x", "y:a", "b/c!"];
+    let text: Vec<&str> = (0..400_000).map(|_| rng.choice(words).unwrap()).collect();
+    let folder = Folder::after("printf 'a,1\\nb/c,2\\n' | sortedfind build --value 2 - k");
+    folder.write("long", format!("x\n{}\nx a\n", text.join(" ")));
+    folder.write("short", format!("x\n{}\nx a\n", text.join("\n")));
+    for flags in ["-o", "-o --default -", "-o --all", r"-o --extract '\S+'"] {
+        let short = folder.run(&format!("sortedfind query {flags} k < short"));
+        assert!(short.out.len() > 100_000);
+        let long = folder.run(&format!("sortedfind query {flags} k < long")).exits(short.status);
+        assert!(long.out == short.out, "{flags}");
+    }
+    folder.run("sortedfind query --anywhere -n k < long | cut -c 1").prints("2\n3\n");
+    let painted = |name: &str| {
+        folder
+            .run(&format!(
+                "sortedfind query --anywhere --color=always k < {name} | grep -o '31m' | wc -l"
+            ))
+            .out
+    };
+    assert_eq!(painted("long"), painted("short"));
+    run("echo 7 | sortedfind build - k; (yes 1 | head -n 999999 | tr '\\n' ' '; echo 7) | sortedfind query --anywhere -c k").prints("1\n");
+}

@@ -2,6 +2,7 @@
 
 mod harness;
 
+mod advice;
 mod algorithms;
 mod anywhere;
 mod blocks;
@@ -13,6 +14,7 @@ mod damage;
 mod damaged_sections;
 mod detection;
 mod domains;
+mod extract;
 mod faults;
 mod frozen;
 mod json;

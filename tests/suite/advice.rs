@@ -1,0 +1,207 @@
+//! Law 4: advice is a reading that was tried. The harness runs every `try:` line that any test sees.
+
+use fastrand::Rng;
+
+use crate::harness::{Folder, Outcome, filtered, lines, listed, run};
+
+/// Builds from a list, pastes the first advice, and prints the keys.
+fn advised(list: &str, flags: &str) -> Outcome {
+    let folder = Folder::new();
+    folder.write("list", list);
+    let first = folder.run(&format!("sortedfind build {flags} list k"));
+    let line = first
+        .try_lines()
+        .first()
+        .map(|line| line.to_string())
+        .unwrap_or_else(|| panic!("{first:?}"));
+    let pasted = folder.run(&format!("rm -f k; {line}\nsortedfind range k | xargs"));
+    Outcome { err: first.err, ..pasted.never_says("warning") }
+}
+
+#[test]
+fn the_rules_of_other_programs_get_a_pattern() {
+    for (list, keys) in [
+        (
+            "# from https://home.example/\nno-resolv\nserver=/a.test/\nserver=/b.example/\nserver=/c.test/\n",
+            "a.test b.example c.test",
+        ),
+        (
+            "address=/a.test/0.0.0.0\naddress=/a.test/::\naddress=/b.test/0.0.0.0\naddress=/b.test/::\n",
+            "a.test b.test",
+        ),
+        (
+            "server:\nlocal-zone: \"a.test.\" always_nxdomain\nlocal-zone: \"b.test.\" always_nxdomain\n",
+            "a.test b.test",
+        ),
+        ("$TTL 30\na.test CNAME .\n*.b.test CNAME .\nc.test CNAME .\n", ".b.test a.test c.test"),
+        ("deny 192.0.2.1;\n  deny 2001:db8::/32; # why\n", "192.0.2.1 2001:db8::/32"),
+        (
+            "add address=192.0.2.0/24 comment=one\nadd address=198.51.100.7 comment=two\n",
+            "192.0.2.0/24 198.51.100.7",
+        ),
+        (
+            "-A INPUT -s 192.0.2.0/24 -j DROP\n-A INPUT -s 198.51.100.7/32 -j DROP\n",
+            "192.0.2.0/24 198.51.100.7",
+        ),
+    ] {
+        advised(list, "-q").prints(&format!("{keys}\n"));
+    }
+}
+
+#[test]
+fn any_text_around_a_key_is_escaped_and_quoted() {
+    let mut rng = Rng::with_seed(4);
+    let pieces = [
+        "'",
+        "\"",
+        "$(touch ran)",
+        "`",
+        "\\",
+        "(",
+        "[",
+        "*",
+        "+",
+        "?",
+        "!",
+        "^",
+        "&",
+        "é",
+        "\x07",
+        "{",
+        "=",
+    ];
+    for _ in 0..12 {
+        let mut frame = || (0..3).map(|_| rng.choice(pieces).unwrap()).collect::<String>();
+        let (before, after) = (frame(), frame());
+        let list =
+            lines(["a.test", "b.example"].map(|host| format!("rule{before}={host}={after}x")));
+        advised(&list, "").prints("a.test b.example\n");
+    }
+}
+
+#[test]
+fn lists_that_are_meant_whole_get_no_warning() {
+    for list in [
+        "https://a.test/x y\nhttps://b.test/x y\n",
+        "ann@a.test\nbob@b.test\n",
+        "/var/log/a.log\n/var/log/b.log\n",
+        "room 1\nroom two\nthe hall\n",
+    ] {
+        listed(list, "--strict")
+            .prints(&lines(list.lines().collect::<std::collections::BTreeSet<_>>()));
+    }
+}
+
+#[test]
+fn the_likeliest_column_comes_first() {
+    advised("n,kind,address\n1,web,192.0.2.1\n2,web,192.0.2.2\n", "")
+        .prints("192.0.2.1 192.0.2.2\n")
+        .advises("--field address");
+    advised("x;ann@a.test\nx;bob@b.test\n", "").prints("ann@a.test bob@b.test\n");
+    advised("#fields\tts\thost\n1.5\t192.0.2.1\n2.5\t192.0.2.2\n", "-k nope")
+        .prints("192.0.2.1 192.0.2.2\n");
+    advised("1,a;b\n3,c;d\n", "-k 1").advises("-d ,").prints("1 3\n");
+    let many = listed("a,b,c,d,e\nf,g,h,i,j\n", "").exits(2);
+    assert_eq!(many.try_lines().len(), 3);
+}
+
+#[test]
+fn a_bad_row_far_down_is_tried_too() {
+    let list = lines(0..5000);
+    listed(format!("{list}2.5\n"), "").fails(&["line 5001"]).advises("--type f64");
+    listed(format!("{list}x\n"), "").fails(&["line 5001"]).advises("--type text");
+    listed(format!("{list}1.25018E+18\n"), "").fails(&["spreadsheet"]).never_says("try:");
+    let rules = lines((0..2000).map(|at| format!("deny 10.0.{}.{};", at / 250, at % 250)));
+    listed(format!("{rules}deny ::1;\n"), "").exits(2).advises("build --extract");
+}
+
+#[test]
+fn ranges_that_were_read_as_their_ends_get_a_warning() {
+    let table = "from,to\n192.0.2.0,192.0.2.255\n198.51.100.0,198.51.100.127\n";
+    advised(table, "-qk from")
+        .says(&["warning"])
+        .advises("--end to")
+        .prints("192.0.2.0/24 198.51.100.0/25\n");
+    advised("{\"a\":\"10.0.0.0\",\"z\":\"10.0.0.3\"}\n", "-qk a").prints("10.0.0.0/30\n");
+    let flows = "10.0.0.1,192.0.2.1\n10.0.0.2,192.0.2.1\n10.0.0.3,198.51.100.9\n";
+    listed(flows, "--strict -k 1").exits(0);
+    advised("16777216,16777471\n", "-q -t ipv6 -k 1 --end 2")
+        .says(&["warning"])
+        .prints("1.0.0.0/24\n");
+    advised("281470698520576,281470698520577\n", "-t ipv4 -k 1 --end 2").prints("1.0.0.0/31\n");
+    listed("0,281470681743359\n", "--strict -t ipv6 -k 1 --end 2").exits(0);
+    advised("A: 10.0.0.0 - 10.0.0.3 and 10.0.0.9\nsee 10.1.0.0/16\n", "-q --anywhere -t ipv4")
+        .says(&["warning", "line 1"])
+        .prints("10.0.0.0/30 10.0.0.9 10.1.0.0/16\n");
+}
+
+#[test]
+fn keys_gathered_from_comments_get_a_warning() {
+    for list in ["; by home.example\nzone a.test\n", "zone a.test # see home.example\n"] {
+        advised(list, "-q --anywhere -t domain").advises("--comments").prints("a.test\n");
+    }
+    listed("# a title\nzone a.test # why\n", "--strict --anywhere -t domain").prints("a.test\n");
+}
+
+#[test]
+fn a_stream_that_finds_nothing_is_shown_where_it_would() {
+    let list = ("192.0.2.1\n", "");
+    let flows = "src,dst\n10.0.0.1,192.0.2.1\n";
+    filtered(list, flows, "-k src")
+        .exits(1)
+        .says(&["warning"])
+        .advises("--field dst k < stream  # finds 192.0.2.1");
+    filtered(list, "{\"a\":\"10.0.0.1\",\"b\":[{\"c\":\"192.0.2.1\"}]}\n", "-k a")
+        .exits(1)
+        .advises("--field b.c");
+    assert_eq!(filtered(list, "src,dst\n10.0.0.1,10.0.0.2\n", "-k src").exits(1).err, "");
+}
+
+#[test]
+fn a_stored_key_that_slips_through_gets_a_warning() {
+    let list = ("a@x.test\nb@x.test\n", "-i");
+    for lines_above in [0, 100_000] {
+        let above = lines((0..lines_above).map(|at| format!("user{at}@x.test")));
+        filtered(list, format!("{above}Cy <c@x.test>\nBea <B@x.test>\n"), "-vc")
+            .prints(&format!("{}\n", lines_above + 2))
+            .says(&["warning", &format!("line {}", lines_above + 2)])
+            .advises("--anywhere");
+    }
+    assert_eq!(filtered(list, "Cy <c@x.test>\na@x.test\n", "-v").prints("Cy <c@x.test>\n").err, "");
+}
+
+#[test]
+fn advice_is_a_whole_command() {
+    let folder = Folder::new();
+    folder.write("-my list", "name,-$(touch ran) it's\nann,192.0.2.1\n");
+    folder
+        .run("sortedfind build --memory=64M -qtipv4 -- '-my list' $'new\\nline'")
+        .exits(2)
+        .advises(r"build -q -t ipv4 --memory 64M '--field=-$(touch ran) it'\''s' -- '-my list' $'new\nline'  #");
+    let started_by_path = "program=$(type -P sortedfind); echo 1,2 | PATH= $program build - k 2>&1 | grep -c \"try: $program build\"";
+    folder.run(started_by_path).prints("2\n");
+}
+
+#[test]
+fn strict_keeps_the_old_file_for_any_warning() {
+    let folder = Folder::after("echo 192.0.2.1 | sortedfind build - k");
+    for (list, flags) in [
+        ("<html>\n<body>Not found</body>\n</html>\n", ""),
+        ("404\n", ""),
+        ("# nothing today\n", ""),
+        ("192.0.2.2\n192.0.2.3\nx1.2\n", "--skip-invalid"),
+        ("two\nwords\n192.0.2.2\n192.0.2.3\n192.0.2.4\n", ""),
+    ] {
+        folder.write("list", list);
+        folder
+            .run(&format!("sortedfind build -q --strict {flags} list k"))
+            .fails(&["warning", "--strict"]);
+        folder.run("sortedfind range k").prints("192.0.2.1\n");
+    }
+    folder.run("echo ::/8 | sortedfind build --strict - k && echo word | sortedfind build --strict -t text - k").exits(0);
+    folder
+        .run("echo 7 | sortedfind build - k && sortedfind range k")
+        .prints("7\n")
+        .says(&["warning", "held text"]);
+    run(": | sortedfind build - k; echo 7 | sortedfind build --strict - k").exits(0);
+}

@@ -68,6 +68,7 @@ fn colour_marks_what_was_found() {
     };
     assert_eq!(marked("5 6 x=5\n", "--anywhere --color=always"), "<5> 6 x=<5>\n");
     assert_eq!(marked("5 6\n", "-o --colour=always"), "<5>\n");
+    assert_eq!(marked("{\"a\":[\"5\",6,5]}\n", "-k a --color=always"), "{\"a\":[<\"5\">,6,<5>]}\n");
     assert_eq!(marked("6, 5\n", "-k 2 --color=always"), "6, <5>\n");
     assert_eq!([marked("5\n", "--anywhere"), marked("5\n", "--color")], ["5\n"; 2]);
 }

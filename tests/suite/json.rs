@@ -208,7 +208,7 @@ fn json_is_never_cut_at_its_commas_unasked() {
     let rows = "{\"a\":1,\"b\":2}\n{\"a\":3,\"b\":4}\n";
     listed(rows, "-k 2").fails(&["JSON"]).advises("--field a");
     listed(rows, "-k 2 -d ,").prints("\"b\":2}\n\"b\":4}\n");
-    listed("{\"a\":1}\n", "").fails(&["JSON"]);
+    listed("started\n{\"a\":1}\n{\"a\":2}\n", "").fails(&["must name a member"]);
     for arrays in ["[[1,\"a\"],[2,\"b\"]]", "[1,\"a\"]\n[2,\"b\"]\n"] {
         listed(arrays, "-k 1").fails(&["JSON"]).advises("--field .0");
         listed(arrays, "-k .0 --value .1").prints("1\ta\n2\tb\n");

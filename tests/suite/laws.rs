@@ -122,6 +122,7 @@ fn law_2_a_row_may_begin_with_a_hash() {
     filtered(FIVE, &table, "-vk user --comments").prints("order,user,n\n#short,9\n");
     filtered(FIVE, "#1001 5 a\n#1002 9 b\n#see above\n", "-nk 2 -v").prints("2:#1002 9 b\n");
     filtered(FIVE, "#name,id\nann,5\n", "-k 2").prints("ann,5\n").says(&["`#name,id`"]);
+    filtered(("a.test\n", "-t domain"), "#rust,a.test\n", "-k 2").prints("#rust,a.test\n");
     listed("a,1\n#b,-5\n", "-k 2").prints("-5\n1\n");
 }
 

@@ -22,13 +22,21 @@ impl JsonForm {
                                     filtered by lines; make lines of it with `jq -c .`, or of an \
                                     array's elements with `jq -c '.[]'`";
 
+    /// The first values in the sample. The last may be cut off.
+    pub(super) fn values(self, sample: Sample<'_>) -> Vec<&[u8]> {
+        if self == Self::Document {
+            return vec![&sample.text[sample.first_row_start()..]];
+        }
+        let lines = SampleTable::new(sample, Delimiter::None).rows.into_iter().map(|row| row.text);
+        lines
+            .filter(|line| json::begins_object(line) || json::is_json_line(line))
+            .take(LISTED_LINES)
+            .collect()
+    }
+
     /// The first paths that lead to a string or a number in the sample.
     pub fn paths(self, sample: Sample<'_>) -> Vec<String> {
-        if self == Self::Document {
-            return json::paths([&sample.text[sample.first_row_start()..]].into_iter());
-        }
-        let lines = SampleTable::new(sample, Delimiter::None).rows;
-        json::paths(lines.iter().take(LISTED_LINES).map(|line| line.text))
+        json::paths(self.values(sample).into_iter())
     }
 
     /// The error for JSON in which no member, or a column's number, is asked for.

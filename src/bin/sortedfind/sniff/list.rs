@@ -121,7 +121,7 @@ fn member_paths(sample: Sample<'_>, reading: &Reading) -> Result<Option<Fields<P
     }
     let Some(form) = JsonForm::of(sample, are_members_named) else { return Ok(None) };
     let needs_member =
-        !reading.has_field() && json::holds_objects(&sample.text[sample.first_row_start()..]);
+        !reading.has_field() && form.values(sample).into_iter().any(json::holds_objects);
     if needs_member || paths.is_none() {
         return Err(form.ask_for_member(sample));
     }

@@ -51,7 +51,9 @@ impl<'a> Preamble<'a> {
         let mut commented_out = Vec::new();
         if can_presume && !is_declared && dialect.comments.row_width.is_some() {
             let is_words = |row: &&SampleRow<'_>| {
-                has_hash_mark(row.text) && filled_cells(dialect, row.text).all(is_wordy)
+                has_hash_mark(row.text)
+                    && dialect.fault(row.text).is_some()
+                    && filled_cells(dialect, row.text).all(is_wordy)
             };
             let count = table.rows.iter().take_while(is_words).count();
             commented_out.extend(table.rows.drain(..count));

@@ -34,6 +34,17 @@ pub fn distinct(spans: &[Range<u32>], answers: Answers<'_>) -> Vec<Mark> {
     marks
 }
 
+/// Widens the marks of whole JSON strings, which are coloured with their quotes as a table's cells are.
+pub fn take_in_quotes(text: &[u8], marks: &mut [Mark]) {
+    for Mark { span, .. } in marks.iter_mut().filter(|mark| !mark.span.is_empty()) {
+        if text[..span.start as usize].ends_with(b"\"")
+            && text[span.end as usize..].starts_with(b"\"")
+        {
+            *span = span.start - 1..span.end + 1;
+        }
+    }
+}
+
 /// Those of them that begin within a span.
 pub fn within<'a>(marks: &'a [Mark], span: &Range<u32>) -> &'a [Mark] {
     let before = |offset: u32| marks.partition_point(|mark| mark.span.start < offset);

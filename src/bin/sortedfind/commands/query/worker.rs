@@ -113,6 +113,9 @@ impl<'a> Worker<'a> {
                 // The keys that were kept from a long record have been printed.
                 marks.retain(|mark| mark.key >= rows.keys_after_thinning());
             }
+            if dialect.is_json() && !dialect.matcher.searches() {
+                marks::take_in_quotes(chunk.text(), &mut marks);
+            }
             let mut renderer = Renderer::new(request, dialect, header_width, chunk);
             answered.failure =
                 renderer.render(picks, rows, Lookups { answers, marks: &marks }, out).err();

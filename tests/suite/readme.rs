@@ -21,11 +21,13 @@ fn the_first_command_line_works() {
 #[test]
 fn each_console_example_prints_what_is_shown() {
     let (folder, mut commands) = (folder(), 0);
-    for block in README.split("```console").skip(1).map(|rest| rest.split("```").next().unwrap()) {
+    let pages = [README, include_str!("../../docs/input.md")].concat();
+    for block in pages.split("```console").skip(1).map(|rest| rest.split("```").next().unwrap()) {
         for example in block.split("\n$ ").skip(1) {
             let (command, shown) = example.split_once('\n').unwrap_or((example, ""));
-            let outcome = folder.run(&format!("exec 2>&1; {command}")).exits(0);
-            assert_eq!(outcome.out.trim_end(), shown.trim_end(), "{command}");
+            let outcome = folder.run(command);
+            assert_eq!((outcome.err + &outcome.out).trim_end(), shown.trim_end(), "{command}");
+            assert!(outcome.status == 0 || shown.contains("try: "), "{command}");
             commands += 1;
         }
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::page::{BODY, FIRST_DATA_PAGE, PAGE, Page, Seal, extend_digest, mark, type_code};
+use super::page::{BODY, FIRST_DATA_PAGE, PAGE, Page, Seal, extend_digest, mark};
 use super::section::Section;
 use super::{samples, value};
 use crate::error::{Error, Result};
@@ -45,9 +45,8 @@ const HAS_SECTIONS: u32 = 1;
 const FOLDS_CASE: u32 = 1 << 1;
 const HAS_RANGES: u32 = 1 << 2;
 const HAS_VALUES: u32 = 1 << 3;
-const HOLDS_BYTES: u32 = 1 << 4;
-const HOLDS_DOMAINS: u32 = 1 << 5;
-const KNOWN_FEATURES: u32 = (1 << 6) - 1;
+/// The other known features stand for key types, and are in the table of those.
+const LAYOUT_FEATURES: u32 = HAS_SECTIONS | FOLDS_CASE | HAS_RANGES | HAS_VALUES;
 
 /// The widest text key of the simple layout.
 const SIMPLE_TEXT: usize = 255;
@@ -109,7 +108,7 @@ impl fmt::Display for Covered {
 impl Header {
     /// The header of a file that has no section yet.
     pub fn new(schema: Schema, is_sectioned: bool, extras: Extras) -> Self {
-        let is_for_queries = schema.key_type == KeyType::Domain;
+        let is_for_queries = schema.key_type.is_host_name();
         let schema =
             Schema { lengths: 0, covers: false, is_for_queries, has_dotless: false, ..schema };
         Self { schema, sections: Vec::new(), is_sectioned, extras, guide_pages: 0, digest: 0 }
@@ -117,7 +116,7 @@ impl Header {
 
     pub fn note_irregular(&mut self) {
         self.extras.has_irregular = true;
-        self.schema.has_dotless = self.schema.key_type == KeyType::Domain;
+        self.schema.has_dotless = self.schema.key_type.is_host_name();
     }
 
     /// Adds a section after the others.
@@ -130,7 +129,7 @@ impl Header {
         );
         (section.count, section.root) = (count, SIMPLE_ROOT..BODY);
         self.sections.push(section);
-        if encoding.key_type == KeyType::Hex && count > 0 {
+        if encoding.key_type.is_digest() && count > 0 {
             self.schema.lengths |= length_bit(encoding.width);
         }
     }
@@ -152,8 +151,9 @@ impl Header {
             newer => return Err(upgrade(format!("format version {newer}"))),
         }
         let features = BigEndian::read_u32(&page[AT_FEATURES]);
-        if features & !KNOWN_FEATURES != 0 {
-            return Err(upgrade(format!("required features {:#x}", features & !KNOWN_FEATURES)));
+        let unknown_features = features & !(LAYOUT_FEATURES | KeyType::all_feature_bits());
+        if unknown_features != 0 {
+            return Err(upgrade(format!("required features {unknown_features:#x}")));
         }
         let header = Self::parse(page, features)
             .ok_or_else(|| damaged("the header's fields contradict each other"))?;
@@ -165,8 +165,7 @@ impl Header {
         let number = |at: Range<usize>| BigEndian::read_uint(&page[at.clone()], at.len());
         // No file has so many keys or pages, and sums of smaller numbers cannot overflow.
         let amount = |at: Range<usize>| Some(number(at)).filter(|&amount| amount < 1 << 55);
-        let key_type =
-            *KeyType::ALL.iter().find(|&&key_type| type_code(key_type) == page[AT_TYPE.start])?;
+        let key_type = KeyType::from_type_code(page[AT_TYPE.start])?;
         let mut schema = Schema { has_ranges: features & HAS_RANGES != 0, ..key_type.into() };
         schema = if features & FOLDS_CASE != 0 { schema.ignoring_case() } else { schema };
         let mut header = Self::new(schema, features != 0, Extras::default());
@@ -192,9 +191,11 @@ impl Header {
             for at in (AT_IRREGULAR.end..).step_by(SECTION).take(number(AT_SECTIONS) as usize) {
                 let [width, start, end] =
                     [8, 10, 12].map(|field| number(at + field..at + field + 2) as usize);
-                let is_ipv4 = schema.has_ranges && key_type == KeyType::Ipv6 && width == 4;
-                let encoding =
-                    Encoding { key_type: if is_ipv4 { KeyType::Ipv4 } else { key_type }, width };
+                let number_type = key_type.number_type();
+                let holds_numbers =
+                    schema.has_ranges && width == number_type.properties().max_width;
+                let key_type = if holds_numbers { number_type } else { key_type };
+                let encoding = Encoding { key_type, width };
                 header.add_section(
                     Some(encoding).filter(|encoding| encoding.is_valid())?,
                     amount(at..at + 8)?,
@@ -222,8 +223,7 @@ impl Header {
             let fits = self.has_separators() || root.len() >= least && root.start.is_multiple_of(8);
             section.count > 0 && root.start < root.end && root.end <= BODY && fits
         };
-        let may_have_several =
-            key_type.is_string() || matches!(key_type, KeyType::Hex | KeyType::Ipv6);
+        let may_have_several = key_type.may_have_several_widths();
         self.sections.iter().all(is_sound)
             && self.sections.is_sorted_by(|one, next| {
                 may_have_several && one.encoding.width < next.encoding.width
@@ -231,7 +231,7 @@ impl Header {
             && (columns > 0) == (value_width > 0)
             && (columns > 0 || (value_pages, names) == Default::default())
             && columns <= values::MOST_COLUMNS
-            && (covering == 0 || key_type == KeyType::Domain)
+            && (covering == 0 || key_type.is_host_name())
     }
 
     fn check_length(&self, found: u64, path: &Path) -> Result<()> {
@@ -251,8 +251,7 @@ impl Header {
             | bit(self.schema.ignores_case, FOLDS_CASE)
             | bit(self.schema.has_ranges, HAS_RANGES)
             | bit(self.extras.columns > 0, HAS_VALUES)
-            | bit(self.schema.key_type == KeyType::Bytes, HOLDS_BYTES)
-            | bit(self.schema.key_type == KeyType::Domain, HOLDS_DOMAINS)
+            | self.schema.key_type.properties().feature_bit
     }
 
     /// The widest key, and the widest key with its payload.
@@ -287,7 +286,7 @@ impl Header {
         put(AT_DIGEST, self.digest.into());
         put(AT_KEY_WIDTH, self.widths()[0] as u128);
         put(AT_RECORD_WIDTH, self.widths()[1] as u128);
-        put(AT_TYPE, type_code(self.schema.key_type).into());
+        put(AT_TYPE, self.schema.key_type.properties().type_code.into());
         if self.is_sectioned {
             let Extras {
                 columns,

@@ -2,7 +2,7 @@
 
 use byteorder::{BigEndian, ByteOrder};
 
-use crate::key::{Encoding, KeyType};
+use crate::key::Encoding;
 
 /// The size of a page, and the unit that cost is counted in.
 pub const PAGE: usize = 4096;
@@ -12,21 +12,6 @@ pub const BODY: usize = PAGE - 4;
 pub const FIRST_DATA_PAGE: u64 = 1;
 
 pub type Page = [u8; PAGE];
-
-pub fn type_code(key_type: KeyType) -> u8 {
-    match key_type {
-        KeyType::U64 => 1,
-        KeyType::I64 => 2,
-        KeyType::F64 => 3,
-        KeyType::Hex => 4,
-        KeyType::Uuid => 5,
-        KeyType::Ipv4 => 6,
-        KeyType::Ipv6 => 7,
-        KeyType::Text => 8,
-        KeyType::Bytes => 9,
-        KeyType::Domain => 10,
-    }
-}
 
 /// What a page's checksum covers beside the page itself. It ties the page to its place, and to
 /// the header fields that give its bytes their meaning.
@@ -41,7 +26,7 @@ impl Seal {
     pub fn simple(page: u64, encoding: Encoding, count: u64) -> Self {
         let mut seal = Self::sectioned(page, 0);
         BigEndian::write_u64(&mut seal.0[8..], count);
-        seal.0[16] = type_code(encoding.key_type);
+        seal.0[16] = encoding.key_type.properties().type_code;
         BigEndian::write_u16(&mut seal.0[17..], encoding.width as u16);
         seal
     }

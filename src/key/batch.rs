@@ -9,7 +9,6 @@ use super::raw::{Raw, Scratch, Span};
 use super::schema::Schema;
 use super::values;
 use crate::error::{Error, Result};
-use crate::key_type::KeyType;
 
 /// Keys of one [`Schema`], in the order that they were added, ready to
 /// [look up](crate::Searcher::find) or to [build from](crate::Builder::add). A batch that is
@@ -71,7 +70,7 @@ impl Batch {
     /// An empty batch. To search a file, give it that file's [schema](crate::Index::schema).
     pub fn new(schema: impl Into<Schema>) -> Self {
         let (schema, (values, value_spans, scratch, words)) = (schema.into(), Default::default());
-        let is_mixed = schema.key_type == KeyType::Ipv6 && schema.has_ranges;
+        let is_mixed = schema.key_type.has_number_subtype() && schema.has_ranges;
         Self {
             schema,
             store: Store { is_mixed, ..Store::default() },

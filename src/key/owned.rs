@@ -24,7 +24,7 @@ impl Key {
         let last = last.map(Box::new);
         match first {
             Raw::Number(number) => {
-                let key_type = if key_type == KeyType::Ipv6 { KeyType::Ipv4 } else { key_type };
+                let key_type = key_type.number_type();
                 Self { key_type, number, bytes: Box::default(), last }
             }
             Raw::Bytes(bytes) => Self { key_type, number: 0, bytes: bytes.into(), last },

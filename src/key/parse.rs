@@ -98,7 +98,7 @@ impl Schema {
     pub(crate) fn is_canonical(self, key: Raw<'_>, slot: &[u8]) -> bool {
         match key {
             Raw::Number(number) => {
-                self.key_type != KeyType::F64 || rank_f64(unrank_f64(number)) == Some(number)
+                !self.key_type.is_float() || rank_f64(unrank_f64(number)) == Some(number)
             }
             Raw::Bytes(bytes) => {
                 let is_folded =

@@ -1,9 +1,7 @@
 //! A key in the form that orders as its value does.
 
-/// The longest key, in bytes.
-pub const MAX_WIDTH: usize = 2000;
-/// The longest digest, in bytes.
-pub const MAX_DIGEST: usize = 64;
+pub use crate::key_type::{MAX_DIGEST, MAX_WIDTH};
+
 const SIGN: u64 = 1 << 63;
 
 /// A key in order-preserving form. Among ranges, an IPv4 address is always a number and an IPv6

@@ -61,14 +61,14 @@ impl Schema {
     /// Allows only `hex` keys of this length, and of the [lengths](KeyType::Hex) that mix with it.
     #[must_use]
     pub fn with_digest_bytes(self, bytes: usize) -> Self {
-        let bit = if self.key_type == KeyType::Hex { length_bit(bytes) } else { 0 };
+        let bit = if self.key_type.is_digest() { length_bit(bytes) } else { 0 };
         Self { lengths: if bit & MIXING_LENGTHS == 0 { bit } else { MIXING_LENGTHS }, ..self }
     }
 
     /// Stores and looks up `text` keys in Unicode simple case folding. It changes no other type.
     #[must_use]
     pub fn ignoring_case(self) -> Self {
-        Self { ignores_case: self.key_type == KeyType::Text, ..self }
+        Self { ignores_case: self.key_type.properties().can_ignore_case, ..self }
     }
 
     /// Whether `text` keys are folded.
@@ -79,7 +79,7 @@ impl Schema {
     /// Makes every `domain` key cover the names under it. It changes no other type.
     #[must_use]
     pub fn with_subdomains(self) -> Self {
-        Self { covers: self.key_type == KeyType::Domain, ..self }
+        Self { covers: self.key_type.is_host_name(), ..self }
     }
 
     /// Makes it a set of ranges of addresses or integers, in which a single key is a range of one.
@@ -109,10 +109,7 @@ impl Schema {
     }
 
     pub(crate) fn ensure_storable(self) -> Result<()> {
-        if self.has_ranges
-            && !self.key_type.is_address()
-            && !matches!(self.key_type, KeyType::U64 | KeyType::I64)
-        {
+        if self.has_ranges && !self.key_type.properties().can_have_ranges {
             return Err(Error::unsupported(format!(
                 "only addresses and integers have ranges, and these keys are {}",
                 self.key_type
@@ -123,11 +120,7 @@ impl Schema {
 
     /// The schema of a file that takes the keys of both, if there can be one.
     pub(crate) fn joined(self, other: Self) -> Option<Self> {
-        let key_type = match (self.key_type.min(other.key_type), self.key_type.max(other.key_type))
-        {
-            (KeyType::U64, wider @ KeyType::I64) | (KeyType::Ipv4, wider @ KeyType::Ipv6) => wider,
-            (one, other) => Some(one).filter(|_| one == other)?,
-        };
+        let key_type = self.key_type.joined(other.key_type)?;
         let lengths = self.lengths | other.lengths;
         let do_mix = lengths.count_ones() <= 1 || lengths & !MIXING_LENGTHS == 0;
         let has_ranges = self.has_ranges || other.has_ranges;

@@ -3,10 +3,10 @@
 use byteorder::{BigEndian, ByteOrder};
 
 use super::address::{self, Address};
-use super::raw::{MAX_DIGEST, MAX_WIDTH, Raw, Scratch, Span, rank_i64};
+use super::raw::{Raw, Scratch, Span, rank_i64};
 use super::schema::Schema;
 use crate::error::{Error, Result};
-use crate::key_type::KeyType;
+use crate::key_type::{HeldAs, KeyType, Properties};
 
 /// A key type at one stored width. Stored keys order as their bytes do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,30 +18,22 @@ pub struct Encoding {
 impl Encoding {
     /// The encoding of a file with no keys. [`Encoding::widen`] grows it to fit some.
     pub(crate) fn narrowest(key_type: KeyType) -> Self {
-        let width = match key_type {
-            KeyType::U64 | KeyType::I64 | KeyType::Ipv4 => 4,
-            KeyType::F64 => 8,
-            KeyType::Uuid | KeyType::Ipv6 => 16,
-            KeyType::Hex | KeyType::Text | KeyType::Bytes | KeyType::Domain => 1,
-        };
-        Self { key_type, width }
+        Self { key_type, width: key_type.properties().min_width }
     }
 
     pub(crate) fn is_valid(self) -> bool {
-        match self.key_type {
-            KeyType::U64 | KeyType::I64 => matches!(self.width, 4 | 8),
-            KeyType::Hex => (1..=MAX_DIGEST).contains(&self.width),
-            KeyType::Text | KeyType::Bytes | KeyType::Domain => {
-                (1..=MAX_WIDTH).contains(&self.width)
-            }
-            _ => self == Self::narrowest(self.key_type),
+        let Properties { min_width, max_width, .. } = *self.key_type.properties();
+        if self.key_type.is_number() {
+            self.width == min_width || self.width == max_width
+        } else {
+            (min_width..=max_width).contains(&self.width)
         }
     }
 
     /// The raw number that a stored zero stands for.
     #[inline]
     pub(crate) fn bias(self) -> u64 {
-        if self.key_type == KeyType::I64 && self.width == 4 { rank_i64(i32::MIN.into()) } else { 0 }
+        if self.key_type.is_signed() && self.width == 4 { rank_i64(i32::MIN.into()) } else { 0 }
     }
 
     /// Grows the width, if need be, so that `key` fits.
@@ -70,11 +62,9 @@ impl Encoding {
     /// The key stored in `slot`, which is `width` bytes long.
     #[inline]
     pub fn load(self, slot: &[u8]) -> Raw<'_> {
-        match self.key_type {
-            KeyType::Text | KeyType::Bytes | KeyType::Domain => {
-                Raw::Bytes(&slot[..memchr::memchr(0, slot).unwrap_or(slot.len())])
-            }
-            KeyType::Hex | KeyType::Uuid | KeyType::Ipv6 => Raw::Bytes(slot),
+        match self.key_type.properties().held_as {
+            HeldAs::String => Raw::Bytes(&slot[..memchr::memchr(0, slot).unwrap_or(slot.len())]),
+            HeldAs::Binary => Raw::Bytes(slot),
             _ if self.width == 8 => Raw::Number(BigEndian::read_u64(slot)),
             _ => Raw::Number(u64::from(BigEndian::read_u32(slot)) + self.bias()),
         }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::key_type::KeyType;
+use crate::key_type::{KeyType, Trimming};
 
 /// `text` without the spaces around it. No-break and zero-width spaces count, and so does the
 /// byte-order mark that `cat` leaves in the middle of a stream.
@@ -30,11 +30,11 @@ pub fn trim(mut text: &[u8]) -> &[u8] {
 /// which spreadsheets keep digits, belong to a text key.
 #[inline]
 pub fn bare(text: &[u8], key_type: KeyType) -> Cow<'_, [u8]> {
-    let is_text = key_type == KeyType::Text;
+    let trimming = key_type.properties().trimming;
     match trim(text) {
-        _ if key_type == KeyType::Bytes => text.into(),
+        _ if trimming == Trimming::Nothing => text.into(),
         [b'\'', inner @ .., b'\''] | [b'\'', inner @ ..] | [b'=', b'"', inner @ .., b'"']
-            if !is_text =>
+            if trimming == Trimming::SpacesAndAnyQuotes =>
         {
             trim(inner).into()
         }

@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
-use super::rules::Pattern;
 use crate::key::unescape::{self, each_position, is_name_byte};
+use crate::key_type::Pattern;
 use crate::sys::Class;
 
 const STARTS: Class = Class::of(b"\\%#\x1b");
@@ -54,7 +54,7 @@ fn find(text: &[u8]) -> Vec<(Range<usize>, u8)> {
 fn parts_keys(pattern: Pattern, character: u8) -> bool {
     match pattern {
         // Its words also take in the `@`, `+` and `%` around a name.
-        Pattern::Host => !is_name_byte(character),
+        Pattern::HostName => !is_name_byte(character),
         _ => !pattern.letters().has(character),
     }
 }

@@ -10,12 +10,12 @@ mod versions;
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use self::rules::{BETWEEN_WORDS, Pattern};
+use self::rules::BETWEEN_WORDS;
 use self::versions::is_version;
 use super::batch::Batch;
 use super::unescape::Unescaped;
 use crate::error::{Error, Result};
-use crate::key_type::KeyType;
+use crate::key_type::{KeyType, Pattern};
 use crate::sys;
 
 impl Batch {
@@ -35,7 +35,7 @@ impl Batch {
     /// ```
     pub fn scan(&mut self, text: &[u8], spans: &mut Vec<Range<u32>>) -> Result<()> {
         let key_type = self.schema().key_type;
-        let [usual, others @ ..] = Pattern::all_for(key_type) else {
+        let [usual, others @ ..] = key_type.properties().patterns else {
             return Err(Error::unsupported(format!(
                 "{key_type} keys cannot be told from the text around them"
             )));
@@ -67,7 +67,7 @@ impl Batch {
         let apply = |pattern: Pattern, word: &Range<u32>, candidates: &mut Vec<Range<u32>>| {
             pattern.apply(schema, cut(text, word), &mut |part| {
                 let span = word.start as usize + part.start..word.start as usize + part.end;
-                if pattern != Pattern::Dotted || !is_version(text, span.clone()) {
+                if pattern != Pattern::Ipv4 || !is_version(text, span.clone()) {
                     candidates.push(span.start as u32..span.end as u32);
                 }
             })
@@ -76,12 +76,12 @@ impl Batch {
             sieve::words(pattern, schema, text, &mut words);
             words.drain(..).for_each(|word| apply(pattern, &word, &mut candidates));
         }
-        escapes::words_beside(Pattern::all_for(schema.key_type), text, |pattern, word| {
+        escapes::words_beside(schema.key_type.properties().patterns, text, |pattern, word| {
             apply(pattern, &(word.start as u32..word.end as u32), &mut candidates)
         });
         candidates.retain(|span| self.accepts(cut(text, span)));
         sieve::words(usual, schema, text, &mut words);
-        if usual == Pattern::Dotted {
+        if usual == Pattern::Ipv4 {
             // A word that is an address as it stands never reaches `apply`.
             words.retain(|word| !is_version(text, word.start as usize..word.end as usize));
         }
@@ -135,9 +135,9 @@ impl Batch {
 
 /// `text` with the escapes undone that may stand within a key of this type, if it has any.
 fn unescape(key_type: KeyType, text: &[u8]) -> Option<Unescaped> {
-    match key_type {
-        KeyType::Ipv4 | KeyType::Ipv6 => Unescaped::dots(text),
-        KeyType::Domain => Unescaped::names(text),
+    match key_type.properties().patterns.first()? {
+        Pattern::Ipv4 => Unescaped::dots(text),
+        Pattern::HostName => Unescaped::names(text),
         _ => None,
     }
 }
@@ -152,8 +152,12 @@ fn cut<'a>(text: &'a [u8], span: &Range<u32>) -> &'a [u8] {
 pub fn has_irregular(key_type: KeyType, slots: &[u8], width: usize) -> bool {
     let mut any = 0;
     match key_type {
-        KeyType::Text => sys::classify(slots, [BETWEEN_WORDS], |[between]| any |= between),
-        KeyType::Domain => return slots.chunks(width).any(|name| !name.contains(&b'.')),
+        _ if key_type.is_scanned_by_word() => {
+            sys::classify(slots, [BETWEEN_WORDS], |[between]| any |= between)
+        }
+        _ if key_type.is_host_name() => {
+            return slots.chunks(width).any(|name| !name.contains(&b'.'));
+        }
         _ => {}
     }
     any != 0

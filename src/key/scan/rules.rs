@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use crate::key::address::{self, Address};
 use crate::key::schema::Schema;
-use crate::key_type::KeyType;
+use crate::key_type::Pattern;
 use crate::sys::Class;
 
 pub const DIGITS: &[u8] = b"0123456789";
@@ -22,40 +22,16 @@ const ALPHANUMERIC: Class = Class::of(DIGITS).with(LETTERS);
 
 type Offer<'a> = &'a mut dyn FnMut(Range<usize>);
 
-/// One way in which keys are written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pattern {
-    Integer,
-    Dotted,
-    Colons,
-    Digest,
-    Groups,
-    Host,
-    Word,
-}
-
 impl Pattern {
-    /// The usual one comes first. There is none for a type that running text does not show.
-    pub fn all_for(key_type: KeyType) -> &'static [Self] {
-        match key_type {
-            KeyType::U64 | KeyType::I64 => &[Self::Integer],
-            KeyType::Ipv4 | KeyType::Ipv6 => &[Self::Dotted, Self::Colons],
-            KeyType::Hex | KeyType::Uuid => &[Self::Digest, Self::Groups],
-            KeyType::Domain => &[Self::Host],
-            KeyType::Text => &[Self::Word],
-            KeyType::F64 | KeyType::Bytes => &[],
-        }
-    }
-
     /// The bytes that its words are made of.
     pub const fn letters(self) -> Class {
         match self {
             Self::Integer => ALPHANUMERIC.with(b".-"),
-            Self::Dotted => ALPHANUMERIC.with(b"."),
-            Self::Colons => ALPHANUMERIC.with(b".:"),
-            Self::Digest => ALPHANUMERIC,
-            Self::Groups => ALPHANUMERIC.with(GROUP_MARKS),
-            Self::Host => Class::NOT_ASCII.with(DIGITS).with(LETTERS).with(b".-_@+%"),
+            Self::Ipv4 => ALPHANUMERIC.with(b"."),
+            Self::Ipv6 | Self::MappedIpv4 => ALPHANUMERIC.with(b".:"),
+            Self::HexDigits => ALPHANUMERIC,
+            Self::HexGroups | Self::Uuid => ALPHANUMERIC.with(GROUP_MARKS),
+            Self::HostName => Class::NOT_ASCII.with(DIGITS).with(LETTERS).with(b".-_@+%"),
             Self::Word => BETWEEN_WORDS.with(b"\0").inverse(),
         }
     }
@@ -65,7 +41,7 @@ impl Pattern {
     pub fn stands_whole(self, word: &[u8]) -> bool {
         const PARTING: Class = Class::of(BETWEEN_PARTS);
         match (self, word) {
-            (Self::Host, [first, ..]) => *first != b'-',
+            (Self::HostName, [first, ..]) => *first != b'-',
             (Self::Word, [.., last]) => {
                 !CLOSING.contains(last) && !word.iter().any(|&byte| PARTING.has(byte))
             }
@@ -77,16 +53,16 @@ impl Pattern {
     /// equal.
     pub fn apply(self, schema: Schema, word: &[u8], offer: Offer<'_>) {
         match self {
-            Self::Integer => integers(word, schema.key_type == KeyType::I64, offer),
-            Self::Dotted => dotted(word, offer),
-            Self::Colons => {
+            Self::Integer => integers(word, schema.key_type.is_signed(), offer),
+            Self::Ipv4 => dotted(word, offer),
+            Self::Ipv6 | Self::MappedIpv4 => {
                 let runs = runs(word, |byte| HEX.has(byte) || byte == b':');
                 runs.filter_map(|run| colons(word, run)).for_each(offer);
             }
-            Self::Digest => offer(0..word.len()),
-            Self::Groups if schema.key_type == KeyType::Uuid => hyphenated(word, offer),
-            Self::Groups => groups_outside_addresses(word, offer),
-            Self::Host => hosts(word, schema.has_dotless, offer),
+            Self::HexDigits => offer(0..word.len()),
+            Self::Uuid => hyphenated(word, offer),
+            Self::HexGroups => groups_outside_addresses(word, offer),
+            Self::HostName => hosts(word, schema.has_dotless, offer),
             Self::Word => parts(word, offer),
         }
     }

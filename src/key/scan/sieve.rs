@@ -5,9 +5,9 @@
 
 use std::ops::Range;
 
-use super::rules::{DIGITS, GROUP_MARKS, HEX, LETTERS, Pattern};
+use super::rules::{DIGITS, GROUP_MARKS, HEX, LETTERS};
 use crate::key::schema::Schema;
-use crate::key_type::KeyType;
+use crate::key_type::Pattern;
 use crate::sys::{self, Class};
 
 const DOT: Class = Class::of(b".");
@@ -68,40 +68,40 @@ fn marked<const N: usize>(
 pub fn words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec<Range<u32>>) {
     let (job, letters) = ((text, words), pattern.letters());
     let [mut one, mut two, mut three, mut four] = [Trail::default(); 4];
-    let least_bytes = match (schema.key_type, schema.lengths) {
-        (KeyType::Uuid, _) => 16,
-        (_, lengths) => lengths.trailing_zeros() % 64 + 1,
+    let least_bytes = match schema.lengths {
+        0 => schema.key_type.properties().min_width,
+        lengths => lengths.trailing_zeros() as usize + 1,
     };
     match pattern {
         Pattern::Integer => marked(job, [letters, Class::of(DIGITS)], |[_, digits]| digits),
-        Pattern::Dotted => marked(job, [letters, DOT], move |[_, dots]| {
+        Pattern::Ipv4 => marked(job, [letters, DOT], move |[_, dots]| {
             let second = dots & one.step(dots).after_any(2..5);
             dots & two.step(second).after_any(2..5)
         }),
         // An IPv4 address is written with colons only after `ffff:`.
-        Pattern::Colons if schema.key_type == KeyType::Ipv4 => {
+        Pattern::MappedIpv4 => {
             marked(job, [letters, COLON, Class::of(b"fF")], move |[_, colons, effs]| {
                 colons & one.step(effs).after(1) & one.after(4)
             })
         }
         // Two colons together, or more in a row than a date and time have.
-        Pattern::Colons => marked(job, [letters, COLON], move |[_, colons]| {
+        Pattern::Ipv6 => marked(job, [letters, COLON], move |[_, colons]| {
             let second = colons & one.step(colons).after_any(2..6);
             let third = colons & two.step(second).after_any(2..6);
             colons & (one.after(1) | three.step(third).after_any(2..6))
         }),
-        Pattern::Digest if least_bytes < 6 => marked(job, [letters, HEX], |[_, hex]| hex),
+        Pattern::HexDigits if least_bytes < 6 => marked(job, [letters, HEX], |[_, hex]| hex),
         // Twelve digits.
-        Pattern::Digest => marked(job, [letters, HEX], move |[_, hex]| {
+        Pattern::HexDigits => marked(job, [letters, HEX], move |[_, hex]| {
             let twos = hex & one.step(hex).after(1);
             let fours = twos & two.step(twos).after(2);
             fours & three.step(fours).after(4) & three.after(8)
         }),
-        Pattern::Groups if least_bytes < 6 => {
+        Pattern::HexGroups | Pattern::Uuid if least_bytes < 6 => {
             marked(job, [letters, Class::of(GROUP_MARKS)], |[_, marks]| marks)
         }
         // Five groups of two digits, or three of four.
-        Pattern::Groups => {
+        Pattern::HexGroups | Pattern::Uuid => {
             marked(job, [letters, Class::of(GROUP_MARKS), HEX], move |[_, marks, hex]| {
                 let short = marks & one.step(hex).after(1) & one.after(2);
                 let (long, pairs) =
@@ -110,7 +110,7 @@ pub fn words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec<Rang
             })
         }
         // A letter somewhere after a dot.
-        Pattern::Host if !schema.has_dotless => {
+        Pattern::HostName if !schema.has_dotless => {
             let mut carry = false;
             marked(
                 job,
@@ -118,6 +118,6 @@ pub fn words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec<Rang
                 move |[word, dots, letters]| letters & !ripple(word, dots, &mut carry),
             )
         }
-        Pattern::Host | Pattern::Word => marked(job, [letters], |[word]| word),
+        Pattern::HostName | Pattern::Word => marked(job, [letters], |[word]| word),
     }
 }

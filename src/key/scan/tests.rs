@@ -3,8 +3,9 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use super::rules::{Pattern, runs};
+use super::rules::runs;
 use crate::key::{Batch, Key, KeyType, Schema};
+use crate::key_type::Pattern;
 
 type Found = Vec<(Range<usize>, Key)>;
 
@@ -21,11 +22,11 @@ fn word_by_word(schema: Schema, text: &[u8]) -> Found {
 }
 
 fn word_by_word_as_is(schema: Schema, text: &[u8]) -> Found {
-    let (mut found, patterns) = (Found::new(), Pattern::all_for(schema.key_type));
+    let (mut found, patterns) = (Found::new(), schema.key_type.properties().patterns);
     let mut take = |pattern: Pattern, word: Range<usize>| {
         pattern.apply(schema, &text[word.clone()], &mut |part| {
             let span = word.start + part.start..word.start + part.end;
-            if pattern == Pattern::Dotted && super::is_version(text, span.clone()) {
+            if pattern == Pattern::Ipv4 && super::is_version(text, span.clone()) {
                 return;
             }
             found.extend(schema.parse(&text[span.clone()]).map(|key| (span, key)));
@@ -65,7 +66,7 @@ fn the_sieve_loses_nothing_wherever_its_blocks_end() {
     );
     let pieces: Vec<&str> = keys.split(' ').chain([" ", " ", " ", "\n", ".", ":", "-"]).collect();
     let dotless = Schema { has_dotless: true, ..KeyType::Domain.into() };
-    let types = KeyType::ALL.iter().filter(|&&key_type| !Pattern::all_for(key_type).is_empty());
+    let types = KeyType::ALL.iter().filter(|&&key_type| !key_type.properties().patterns.is_empty());
     let others = [hex(2), hex(6), hex(16), dotless, Schema::from(KeyType::Text).ignoring_case()];
     let mut rng = fastrand::Rng::with_seed(1);
     for schema in types.map(|&key_type| key_type.into()).chain(others) {

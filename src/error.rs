@@ -1,4 +1,5 @@
-//! The library's one error type.
+//! The library's one error type. Each variant carries its evidence, and prints as a whole message
+//! that the command shows as it is.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -112,6 +113,7 @@ impl Error {
         move |cause| Self::Io { path: path.to_owned(), action, cause }
     }
 
+    /// Says that `text` is no key of this type.
     pub(crate) fn invalid(text: &[u8], key_type: KeyType, reason: impl Into<String>) -> Self {
         Self::InvalidKey { text: excerpt(text), key_type, reason: reason.into() }
     }
@@ -125,9 +127,12 @@ impl Error {
     }
 }
 
-/// The start of a caller's text, made safe for a message.
+/// The start of a caller's text, made safe for a message: in backquotes, with its control
+/// characters escaped, and with `...` if there was more.
 pub(crate) fn excerpt(text: &[u8]) -> String {
+    const MOST_BYTES: usize = 72;
     let text = String::from_utf8_lossy(text);
-    let (start, rest) = text.split_at(text.floor_char_boundary(72));
-    format!("`{}{}`", start.escape_debug(), if rest.is_empty() { "" } else { "..." })
+    let start = &text[..text.floor_char_boundary(MOST_BYTES)];
+    let ellipsis = if start.len() < text.len() { "..." } else { "" };
+    format!("`{}{ellipsis}`", start.escape_debug())
 }

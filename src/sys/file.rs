@@ -14,18 +14,20 @@ pub fn open_without_waiting(path: &Path) -> io::Result<File> {
     }
 }
 
+/// Whether two names or handles lead to one file.
 pub fn is_same_file(one: &Metadata, other: &Metadata) -> bool {
-    (one.dev(), one.ino()) == (other.dev(), other.ino())
+    one.dev() == other.dev() && one.ino() == other.ino()
 }
 
 /// Starts sending written bytes to the disk, so that the final sync has little left to do. That
 /// sync reports any failure.
+#[cfg_attr(not(target_os = "linux"), allow(unused_variables))]
 pub fn start_writeback(file: &File, offset: u64, length: usize) {
     #[cfg(target_os = "linux")]
     if super::NATIVE {
-        let (file, flags) = (std::os::fd::AsRawFd::as_raw_fd(file), libc::SYNC_FILE_RANGE_WRITE);
+        let descriptor = std::os::fd::AsRawFd::as_raw_fd(file);
+        let flags = libc::SYNC_FILE_RANGE_WRITE;
         // SAFETY: takes no pointer.
-        unsafe { libc::sync_file_range(file, offset as _, length as _, flags) };
+        unsafe { libc::sync_file_range(descriptor, offset as _, length as _, flags) };
     }
-    let _ = (file, offset, length);
 }

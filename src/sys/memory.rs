@@ -1,4 +1,8 @@
-//! Memory: how much the page cache could use, and allocation that costs no time.
+//! Memory: how much this process may count on, and zeroed memory that costs nothing until it is
+//! used.
+//!
+//! Three things bound it: the machine, the control group (cgroup) of a container, and `ulimit`. A
+//! bound that cannot be read, as on a system with no `/proc`, is passed over.
 
 use std::fs;
 use std::path::Path;
@@ -8,47 +12,81 @@ use rustix::process::{Resource, getrlimit};
 
 /// The bytes that can be cached without pushing anything out, within a container's limit.
 pub fn available_memory() -> u64 {
-    let machine = unused().unwrap_or_else(|| physical() / 2);
-    machine.min(cgroup_limit(Path::new("/")).unwrap_or(u64::MAX))
+    let on_machine = reported_available_memory().unwrap_or_else(|| physical_memory() / 2);
+    match cgroup_limit(Path::new("/")) {
+        Some(limit) => on_machine.min(limit),
+        None => on_machine,
+    }
 }
 
 /// The bytes that a build can take without being killed or refused: half of the machine's or the
 /// container's, and a quarter of what `ulimit` allows, since address space also goes to threads.
 pub fn memory_to_plan_with() -> u64 {
-    let ulimits = [Resource::As, Resource::Data].map(|resource| getrlimit(resource).current);
-    let real = [Some(physical()), cgroup_limit(Path::new("/"))];
-    let shares = ulimits.into_iter().flatten().map(|bytes| bytes / 4);
-    shares.chain(real.into_iter().flatten().map(|bytes| bytes / 2)).min().unwrap_or(u64::MAX)
+    let mut bytes = physical_memory() / 2;
+    if let Some(limit) = cgroup_limit(Path::new("/")) {
+        bytes = bytes.min(limit / 2);
+    }
+    for resource in [Resource::As, Resource::Data] {
+        if let Some(limit) = getrlimit(resource).current {
+            bytes = bytes.min(limit / 4);
+        }
+    }
+    bytes
 }
 
-fn unused() -> Option<u64> {
-    let table = fs::read_to_string("/proc/meminfo").ok().filter(|_| super::NATIVE)?;
-    let row = table.lines().find_map(|line| line.strip_prefix("MemAvailable:"))?;
-    Some(row.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
+/// Linux's estimate of the bytes that are free, or could be freed without swapping.
+fn reported_available_memory() -> Option<u64> {
+    if !super::NATIVE {
+        return None;
+    }
+    let meminfo = fs::read_to_string("/proc/meminfo").ok()?;
+    let amount = meminfo.lines().find_map(|line| line.strip_prefix("MemAvailable:"))?;
+    let kibibytes: u64 = amount.split_whitespace().next()?.parse().ok()?;
+    Some(kibibytes * 1024)
 }
 
-fn physical() -> u64 {
+fn physical_memory() -> u64 {
+    sysconf(libc::_SC_PHYS_PAGES) * sysconf(libc::_SC_PAGESIZE)
+}
+
+/// A number that the system knows by `name`, or 0 if it does not.
+fn sysconf(name: libc::c_int) -> u64 {
     // SAFETY: `sysconf` takes no pointer.
-    let ask = |name| unsafe { libc::sysconf(name) }.max(0) as u64;
-    ask(libc::_SC_PHYS_PAGES) * ask(libc::_SC_PAGESIZE)
+    let value = unsafe { libc::sysconf(name) };
+    u64::try_from(value).unwrap_or(0)
 }
 
 /// The lowest limit on this process's control group or any above it, in either cgroup version.
+/// `root` is `/`, except in tests.
 fn cgroup_limit(root: &Path) -> Option<u64> {
-    let groups = fs::read_to_string(root.join("proc/self/cgroup")).ok()?;
-    let limits = groups.lines().filter_map(|line| {
-        let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;
-        let names: &[&str] = match controllers {
-            "" => &["memory.max", "memory.high"],
-            _ if controllers.split(',').any(|name| name == "memory") => &["memory.limit_in_bytes"],
-            _ => return None,
-        };
-        let mount = root.join("sys/fs/cgroup").join(controllers);
-        let folders = Path::new(group).ancestors().map(|group| mount.join(group));
-        let files = folders.flat_map(|folder| names.iter().map(move |name| folder.join(name)));
-        files.filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok()).min()
-    });
-    limits.min()
+    let memberships = fs::read_to_string(root.join("proc/self/cgroup")).ok()?;
+    memberships.lines().filter_map(|membership| limit_in_hierarchy(root, membership)).min()
+}
+
+/// The lowest limit that one line of `/proc/self/cgroup` leads to. The line is
+/// `ID:CONTROLLERS:/GROUP`, and in version 2 it names no controller.
+fn limit_in_hierarchy(root: &Path, membership: &str) -> Option<u64> {
+    let (_id, rest) = membership.split_once(':')?;
+    let (controllers, group) = rest.split_once(":/")?;
+    let limit_files: &[&str] = if controllers.is_empty() {
+        &["memory.max", "memory.high"]
+    } else if controllers.split(',').any(|controller| controller == "memory") {
+        &["memory.limit_in_bytes"]
+    } else {
+        return None;
+    };
+    let mount = root.join("sys/fs/cgroup").join(controllers);
+    let mut limits = Vec::new();
+    for ancestor in Path::new(group).ancestors() {
+        let folder = mount.join(ancestor);
+        limits.extend(limit_files.iter().filter_map(|name| read_limit(&folder.join(name))));
+    }
+    limits.into_iter().min()
+}
+
+/// A file that is missing, or that says `max`, sets no limit.
+fn read_limit(file: &Path) -> Option<u64> {
+    fs::read_to_string(file).ok()?.trim().parse().ok()
 }
 
 /// Atomic zeros that the allocator need not have touched.

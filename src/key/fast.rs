@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::raw::{MAX_WIDTH, rank_i64};
 use super::schema::Schema;
 use crate::key_type::KeyType;
-use crate::sys::{self, Letters};
+use crate::sys::{self, AsciiKind};
 
 /// Keys end to end: all numbers, or all byte strings.
 #[derive(Clone, Debug, Default)]
@@ -23,7 +23,7 @@ pub fn read(
 ) {
     let mut take = |end: usize| {
         let is_one = end - ends.last().unwrap_or(&0) <= MAX_WIDTH;
-        is_one.then(|| ends.push(end))
+        is_one.then(|| ends.push(end)).is_some()
     };
     match schema.key_type {
         KeyType::U64 | KeyType::I64 => {
@@ -31,11 +31,11 @@ pub fn read(
             let (most, zero) =
                 if is_signed { (i64::MAX as u64, rank_i64(0)) } else { (u64::MAX, 0) };
             sys::read_decimals(text, spans, |value| {
-                (value <= most).then(|| numbers.push(value ^ zero))
+                (value <= most).then(|| numbers.push(value ^ zero)).is_some()
             });
         }
-        KeyType::Ipv4 => sys::read_dotted(text, spans, |address| numbers.push(address.into())),
-        KeyType::Ipv6 => sys::read_dotted(text, spans, |address| {
+        KeyType::Ipv4 => sys::read_ipv4(text, spans, |address| numbers.push(address.into())),
+        KeyType::Ipv6 => sys::read_ipv4(text, spans, |address| {
             let mapped = std::net::Ipv4Addr::from(address).to_ipv6_mapped().octets();
             if schema.has_ranges {
                 bytes.extend_from_slice(&mapped[12..])
@@ -46,11 +46,12 @@ pub fn read(
         }),
         KeyType::Hex => sys::read_hex(text, spans, schema.lengths, bytes, take),
         KeyType::Text | KeyType::Bytes => {
-            let letters = if schema.ignores_case { Letters::Folded } else { Letters::Printable };
+            let letters =
+                if schema.ignores_case { AsciiKind::Folded } else { AsciiKind::Printable };
             sys::read_ascii(text, spans, letters, bytes, take);
         }
         KeyType::Domain if !schema.covers => {
-            sys::read_ascii(text, spans, Letters::Host, bytes, &mut take)
+            sys::read_ascii(text, spans, AsciiKind::HostName, bytes, &mut take)
         }
         _ => {}
     }

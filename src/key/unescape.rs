@@ -5,10 +5,10 @@
 
 use std::ops::Range;
 
-use crate::sys::{self, Class};
+use crate::sys::{self, ByteSet};
 
 const DEFANGED_DOT: &[u8] = b"[.]";
-const ESCAPE_STARTS: Class = Class::of(b"[%\\&");
+const ESCAPE_STARTS: ByteSet = ByteSet::of(b"[%\\&");
 
 /// A text with some escapes undone, and the way back to places in the original.
 pub struct Unescaped {
@@ -41,7 +41,7 @@ impl Unescaped {
     pub fn names(text: &[u8]) -> Option<Self> {
         let mut escapes = Vec::new();
         let mut done = 0;
-        each_position(text, ESCAPE_STARTS, |start| {
+        sys::for_each_position(text, ESCAPE_STARTS, |start| {
             if start < done {
                 return;
             }
@@ -81,18 +81,6 @@ impl Unescaped {
             None => place,
         }
     }
-}
-
-/// Gives `visit` the position of each byte of a class, in order.
-pub fn each_position(text: &[u8], class: Class, mut visit: impl FnMut(usize)) {
-    let mut offset = 0;
-    sys::classify(text, [class], |[mut mask]| {
-        while mask != 0 {
-            visit(offset + mask.trailing_zeros() as usize);
-            mask &= mask - 1;
-        }
-        offset += 64;
-    });
 }
 
 /// Whether a host name may hold this byte as it is written. Which characters beyond ASCII it may

@@ -7,32 +7,25 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
-mod class;
+mod byte_set;
 mod cpu;
 mod file;
 mod map;
 mod memory;
 mod replace;
+mod text;
 
-pub use class::Class;
-pub use cpu::{classify, prefetch, read_ascii, read_decimals, read_dotted, read_hex, with_simd};
+pub use byte_set::{BLOCK_BYTES, ByteSet};
+pub use cpu::{prefetch, with_simd};
 pub use file::{is_same_file, open_without_waiting, start_writeback};
 pub use map::Map;
 pub use memory::{available_memory, memory_to_plan_with, zeroed_words};
 pub use replace::{
     link_unnamed, lock_alone, read_acl, rename_obstacle, unnamed_file, without_signals, write_acl,
 };
-
-/// Which ASCII strings to read, and how.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Letters {
-    /// Any with no control character, and no space or quote at either end.
-    Printable,
-    /// The same, in lower case.
-    Folded,
-    /// Labels of letters, digits, `-` and `_` that end in a letter, in lower case.
-    Host,
-}
+pub use text::{
+    AsciiKind, classify, for_each_position, read_ascii, read_decimals, read_hex, read_ipv4,
+};
 
 /// Whether to use what only Linux, or only some processors, can do.
 const NATIVE: bool = !cfg!(sortedfind_portable);

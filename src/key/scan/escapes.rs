@@ -3,11 +3,11 @@
 
 use std::ops::Range;
 
-use crate::key::unescape::{self, each_position, is_name_byte};
+use crate::key::unescape::{self, is_name_byte};
 use crate::key_type::Pattern;
-use crate::sys::Class;
+use crate::sys::ByteSet;
 
-const STARTS: Class = Class::of(b"\\%#\x1b");
+const STARTS: ByteSet = ByteSet::of(b"\\%#\x1b");
 const ESCAPE: u8 = 0x1b;
 
 /// The ASCII character that an escape at the start of `text` stands for, and the escape's length.
@@ -39,7 +39,7 @@ fn read(text: &[u8]) -> Option<(u8, usize)> {
 fn find(text: &[u8]) -> Vec<(Range<usize>, u8)> {
     let mut found = Vec::new();
     let mut done = 0;
-    each_position(text, STARTS, |start| {
+    crate::sys::for_each_position(text, STARTS, |start| {
         if start >= done
             && let Some((character, length)) = read(&text[start..])
         {
@@ -55,7 +55,7 @@ fn parts_keys(pattern: Pattern, character: u8) -> bool {
     match pattern {
         // Its words also take in the `@`, `+` and `%` around a name.
         Pattern::HostName => !is_name_byte(character),
-        _ => !pattern.letters().has(character),
+        _ => !pattern.letters().contains(character),
     }
 }
 
@@ -70,7 +70,7 @@ pub fn words_beside(
     let all = if patterns == [Pattern::Integer] { Vec::new() } else { find(text) };
     for &pattern in patterns {
         let (letters, mut done) = (pattern.letters(), 0);
-        let is_letter = |byte: &&u8| letters.has(**byte);
+        let is_letter = |byte: &&u8| letters.contains(**byte);
         let mut escapes =
             all.iter().filter(|(_, character)| parts_keys(pattern, *character)).peekable();
         while let Some(&(Range { start, end }, _)) = escapes.next() {
@@ -78,8 +78,9 @@ pub fn words_beside(
             let before =
                 start - text[done..start].iter().rev().take_while(is_letter).count()..start;
             done = end + text[end..next].iter().take_while(is_letter).count();
-            let runs_on = letters.has(text[end - 1]) || done == next && next < text.len();
-            for (word, is_hidden) in [(before, letters.has(text[start])), (end..done, runs_on)] {
+            let runs_on = letters.contains(text[end - 1]) || done == next && next < text.len();
+            for (word, is_hidden) in [(before, letters.contains(text[start])), (end..done, runs_on)]
+            {
                 if is_hidden && !word.is_empty() {
                     visit(pattern, word);
                 }

@@ -8,42 +8,42 @@ use std::ops::Range;
 use crate::key::address::{self, Address};
 use crate::key::schema::Schema;
 use crate::key_type::Pattern;
-use crate::sys::Class;
+use crate::sys::ByteSet;
 
 pub const DIGITS: &[u8] = b"0123456789";
 pub const LETTERS: &[u8] = b"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
-pub const HEX: Class = Class::of(DIGITS).with(b"abcdefABCDEF");
+pub const HEX: ByteSet = ByteSet::of(DIGITS).with(b"abcdefABCDEF");
 pub const GROUP_MARKS: &[u8] = b":-.";
 /// What parts the words that may be `text` keys.
-pub const BETWEEN_WORDS: Class = Class::of(b" \t\r\n\x0c|,;\"'()[]{}<>=");
+pub const BETWEEN_WORDS: ByteSet = ByteSet::of(b" \t\r\n\x0c|,;\"'()[]{}<>=");
 const BETWEEN_PARTS: &[u8] = b":/&?";
 const CLOSING: &[u8] = b".:!?";
-const ALPHANUMERIC: Class = Class::of(DIGITS).with(LETTERS);
+const ALPHANUMERIC: ByteSet = ByteSet::of(DIGITS).with(LETTERS);
 
 type Offer<'a> = &'a mut dyn FnMut(Range<usize>);
 
 impl Pattern {
     /// The bytes that its words are made of.
-    pub const fn letters(self) -> Class {
+    pub const fn letters(self) -> ByteSet {
         match self {
             Self::Integer => ALPHANUMERIC.with(b".-"),
             Self::Ipv4 => ALPHANUMERIC.with(b"."),
             Self::Ipv6 | Self::MappedIpv4 => ALPHANUMERIC.with(b".:"),
             Self::HexDigits => ALPHANUMERIC,
             Self::HexGroups | Self::Uuid => ALPHANUMERIC.with(GROUP_MARKS),
-            Self::HostName => Class::NOT_ASCII.with(DIGITS).with(LETTERS).with(b".-_@+%"),
-            Self::Word => BETWEEN_WORDS.with(b"\0").inverse(),
+            Self::HostName => ByteSet::NON_ASCII.with(DIGITS).with(LETTERS).with(b".-_@+%"),
+            Self::Word => BETWEEN_WORDS.with(b"\0").complement(),
         }
     }
 
     /// Whether a word that is a plainly spelled key has no other candidate in it.
     #[inline]
     pub fn stands_whole(self, word: &[u8]) -> bool {
-        const PARTING: Class = Class::of(BETWEEN_PARTS);
+        const PARTING: ByteSet = ByteSet::of(BETWEEN_PARTS);
         match (self, word) {
             (Self::HostName, [first, ..]) => *first != b'-',
             (Self::Word, [.., last]) => {
-                !CLOSING.contains(last) && !word.iter().any(|&byte| PARTING.has(byte))
+                !CLOSING.contains(last) && !word.iter().any(|&byte| PARTING.contains(byte))
             }
             _ => true,
         }
@@ -56,7 +56,7 @@ impl Pattern {
             Self::Integer => integers(word, schema.key_type.is_signed(), offer),
             Self::Ipv4 => dotted(word, offer),
             Self::Ipv6 | Self::MappedIpv4 => {
-                let runs = runs(word, |byte| HEX.has(byte) || byte == b':');
+                let runs = runs(word, |byte| HEX.contains(byte) || byte == b':');
                 runs.filter_map(|run| colons(word, run)).for_each(offer);
             }
             Self::HexDigits => offer(0..word.len()),
@@ -243,7 +243,7 @@ fn name_length(text: &[u8]) -> (usize, usize) {
     loop {
         let (size, is_gap) = match text[at..] {
             [] => return (at, 0),
-            [b'%', high, low, ..] if HEX.has(high) && HEX.has(low) => (3, true),
+            [b'%', high, low, ..] if HEX.contains(high) && HEX.contains(low) => (3, true),
             [b'%' | b'+', ..] | [b'.', b'.', ..] => (1, true),
             [..0x80, ..] => (1, false),
             ref rest => {

@@ -8,10 +8,10 @@ use std::ops::Range;
 use super::rules::{DIGITS, GROUP_MARKS, HEX, LETTERS};
 use crate::key::schema::Schema;
 use crate::key_type::Pattern;
-use crate::sys::{self, Class};
+use crate::sys::{self, ByteSet};
 
-const DOT: Class = Class::of(b".");
-const COLON: Class = Class::of(b":");
+const DOT: ByteSet = ByteSet::of(b".");
+const COLON: ByteSet = ByteSet::of(b":");
 
 /// The masks of one block and of the block before it.
 #[derive(Clone, Copy, Default)]
@@ -49,7 +49,7 @@ fn ripple(mask: u64, marks: u64, carry: &mut bool) -> u64 {
 #[inline]
 fn marked<const N: usize>(
     (text, words): (&[u8], &mut Vec<Range<u32>>),
-    classes: [Class; N],
+    classes: [ByteSet; N],
     mut sign: impl FnMut([u64; N]) -> u64,
 ) {
     let (mut offset, mut open, mut carry) = (0u32, 0, false);
@@ -73,14 +73,14 @@ pub fn words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec<Rang
         lengths => lengths.trailing_zeros() as usize + 1,
     };
     match pattern {
-        Pattern::Integer => marked(job, [letters, Class::of(DIGITS)], |[_, digits]| digits),
+        Pattern::Integer => marked(job, [letters, ByteSet::of(DIGITS)], |[_, digits]| digits),
         Pattern::Ipv4 => marked(job, [letters, DOT], move |[_, dots]| {
             let second = dots & one.step(dots).after_any(2..5);
             dots & two.step(second).after_any(2..5)
         }),
         // An IPv4 address is written with colons only after `ffff:`.
         Pattern::MappedIpv4 => {
-            marked(job, [letters, COLON, Class::of(b"fF")], move |[_, colons, effs]| {
+            marked(job, [letters, COLON, ByteSet::of(b"fF")], move |[_, colons, effs]| {
                 colons & one.step(effs).after(1) & one.after(4)
             })
         }
@@ -98,11 +98,11 @@ pub fn words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec<Rang
             fours & three.step(fours).after(4) & three.after(8)
         }),
         Pattern::HexGroups | Pattern::Uuid if least_bytes < 6 => {
-            marked(job, [letters, Class::of(GROUP_MARKS)], |[_, marks]| marks)
+            marked(job, [letters, ByteSet::of(GROUP_MARKS)], |[_, marks]| marks)
         }
         // Five groups of two digits, or three of four.
         Pattern::HexGroups | Pattern::Uuid => {
-            marked(job, [letters, Class::of(GROUP_MARKS), HEX], move |[_, marks, hex]| {
+            marked(job, [letters, ByteSet::of(GROUP_MARKS), HEX], move |[_, marks, hex]| {
                 let short = marks & one.step(hex).after(1) & one.after(2);
                 let (long, pairs) =
                     (short & one.after(3) & one.after(4), short & two.step(short).after(3));
@@ -114,7 +114,7 @@ pub fn words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec<Rang
             let mut carry = false;
             marked(
                 job,
-                [letters, DOT, Class::NOT_ASCII.with(LETTERS)],
+                [letters, DOT, ByteSet::NON_ASCII.with(LETTERS)],
                 move |[word, dots, letters]| letters & !ripple(word, dots, &mut carry),
             )
         }

@@ -33,7 +33,7 @@ fn word_by_word_as_is(schema: Schema, text: &[u8]) -> Found {
         });
     };
     for &pattern in patterns {
-        runs(text, |byte| pattern.letters().has(byte)).for_each(|word| take(pattern, word));
+        runs(text, |byte| pattern.letters().contains(byte)).for_each(|word| take(pattern, word));
     }
     super::escapes::words_beside(patterns, text, take);
     found.sort_by_key(|(span, _)| (span.start, Reverse(span.end)));

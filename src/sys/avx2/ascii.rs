@@ -1,0 +1,84 @@
+//! Checking ASCII strings and copying them, in lower case if asked, 32 bytes at a time.
+//!
+//! Whole vectors are loaded and copied, so the last one runs past the string's end. The bytes there
+//! are left out of the check, and cut off the copy afterwards.
+
+use std::arch::x86_64::*;
+use std::ops::Range;
+
+use super::vector::{
+    LOWER_CASE_BIT, VECTOR_BYTES, equal_to, load, splat, to_bytes, top_bits, within,
+};
+use crate::sys::AsciiKind;
+
+/// A vector, and the byte after it, which tells whether a dot at its end is doubled.
+const WINDOW_BYTES: usize = VECTOR_BYTES + 1;
+
+#[target_feature(enable = "avx2,bmi1,bmi2")]
+pub fn read_ascii(
+    text: &[u8],
+    spans: &[Range<u32>],
+    kind: AsciiKind,
+    out: &mut Vec<u8>,
+    mut take: impl FnMut(usize) -> bool,
+) {
+    // To keep the case, no bit is set in the capitals. That spares the loop a branch.
+    let case_bit = splat(if kind == AsciiKind::Printable { 0 } else { LOWER_CASE_BIT });
+    for span in spans {
+        let start = span.start as usize;
+        let end = span.end as usize;
+        if !has_plain_ends(&text[start..end], kind) {
+            return;
+        }
+        let end_in_out = out.len() + span.len();
+        for at in (start..end).step_by(VECTOR_BYTES) {
+            // A string that is too near the end of the text is left to the caller.
+            let Some(window) = text[at..].first_chunk::<WINDOW_BYTES>() else { return };
+            let bytes = load(window);
+            let capitals = within(bytes, b'A', b'Z');
+            let bytes = _mm256_or_si256(bytes, _mm256_and_si256(capitals, case_bit));
+            let allowed = if kind == AsciiKind::HostName {
+                host_name_bytes(bytes, load(&window[1..]))
+            } else {
+                top_bits(within(bytes, b' ', b'~'))
+            };
+            // `bzhi` keeps so many of the lowest bits.
+            let bytes_in_string = (end - at).min(VECTOR_BYTES) as u32;
+            if _bzhi_u32(!allowed, bytes_in_string) != 0 {
+                return;
+            }
+            out.extend_from_slice(&to_bytes(bytes));
+        }
+        debug_assert!(out.len() >= end_in_out);
+        out.truncate(end_in_out);
+        if !take(end_in_out) {
+            return;
+        }
+    }
+}
+
+/// Whether a string is not empty, and has nothing at either end that the general parser might take
+/// off or refuse.
+#[inline]
+fn has_plain_ends(string: &[u8], kind: AsciiKind) -> bool {
+    let Some(&first) = string.first() else { return false };
+    let last = string[string.len() - 1];
+    match kind {
+        AsciiKind::HostName => first != b'.' && last.is_ascii_alphabetic(),
+        // One comparison rules out control characters, the space and `"`, and `!` with them.
+        AsciiKind::Printable | AsciiKind::Folded => first > b'"' && last > b'"',
+    }
+}
+
+/// A bit for each of `bytes` that a host name in lower case may hold. `following` has the byte
+/// after each.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn host_name_bytes(bytes: __m256i, following: __m256i) -> u32 {
+    let single_dots = top_bits(equal_to(bytes, b'.')) & !top_bits(equal_to(following, b'.'));
+    top_bits(within(bytes, b'a', b'z'))
+        | top_bits(within(bytes, b'0', b'9'))
+        | top_bits(equal_to(bytes, b'-'))
+        | top_bits(equal_to(bytes, b'_'))
+        | single_dots
+}

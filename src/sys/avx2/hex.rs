@@ -1,0 +1,69 @@
+//! Reading hex digests, 32 digits at a time.
+//!
+//! If the digits are no multiple of 32, the last vector overlaps the one before it. So nothing
+//! outside the digest is loaded, and a digest needs 32 digits at least.
+
+use std::arch::x86_64::*;
+use std::ops::Range;
+
+use super::vector::{LOWER_CASE_BIT, VECTOR_BYTES, load, splat, to_bytes, top_bits, within};
+
+/// Two digits for each of the 64 bytes that a mask of lengths has bits for.
+const MOST_DIGITS: usize = 2 * u64::BITS as usize;
+
+#[target_feature(enable = "avx2")]
+pub fn read_hex(
+    text: &[u8],
+    spans: &[Range<u32>],
+    lengths: u64,
+    out: &mut Vec<u8>,
+    mut take: impl FnMut(usize) -> bool,
+) {
+    for span in spans {
+        let digits = &text[span.start as usize..span.end as usize];
+        if !is_wanted_length(digits.len(), lengths) {
+            return;
+        }
+        let digest_start = out.len();
+        let last_offset = digits.len() - VECTOR_BYTES;
+        for offset in (0..digits.len()).step_by(VECTOR_BYTES) {
+            let offset = offset.min(last_offset);
+            let Some(decoded) = decode(load(&digits[offset..])) else { return };
+            // Drops what an overlapping vector has decoded again.
+            out.truncate(digest_start + offset / 2);
+            out.extend_from_slice(&to_bytes(decoded)[..VECTOR_BYTES / 2]);
+        }
+        debug_assert_eq!(out.len(), digest_start + digits.len() / 2);
+        if !take(out.len()) {
+            return;
+        }
+    }
+}
+
+/// Whether so many digits fill a vector, and make `n` bytes for which bit `n - 1` of `lengths` is
+/// set.
+#[inline]
+fn is_wanted_length(digits: usize, lengths: u64) -> bool {
+    (VECTOR_BYTES..=MOST_DIGITS).contains(&digits)
+        && digits.is_multiple_of(2)
+        && (lengths >> (digits / 2 - 1)) & 1 == 1
+}
+
+/// A vector that begins with the 16 bytes that `digits` spell, if all are hex digits.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn decode(digits: __m256i) -> Option<__m256i> {
+    let letters = within(_mm256_or_si256(digits, splat(LOWER_CASE_BIT)), b'a', b'f');
+    let numerals = within(digits, b'0', b'9');
+    if top_bits(_mm256_or_si256(letters, numerals)) != u32::MAX {
+        return None;
+    }
+    // A numeral's value is its low nibble. A letter's is 9 more, as `a` and `A` end in 1.
+    let low_nibbles = _mm256_and_si256(digits, splat(15));
+    let values = _mm256_add_epi8(low_nibbles, _mm256_and_si256(letters, splat(9)));
+    // The first of each pair is weighted 16, and the second 1.
+    let pairs = _mm256_maddubs_epi16(values, _mm256_set1_epi16((1 << 8) | 16));
+    // Packing leaves eight bytes at the start of each half, and the permutation joins them.
+    let packed = _mm256_packus_epi16(pairs, pairs);
+    Some(_mm256_permute4x64_epi64::<0b10_00>(packed))
+}

@@ -26,6 +26,10 @@ impl Address {
         Self { bits, is_dotted: false }
     }
 
+    pub fn is_mapped(self) -> bool {
+        MAPPED.contains(&self.bits)
+    }
+
     pub fn parse(text: &[u8]) -> Option<Self> {
         match ipv4(text) {
             Some(address) => Some(Self::dotted(address.to_bits())),

@@ -33,7 +33,7 @@ pub struct Batch {
     columns: usize,
     scratch: Scratch,
     /// Room for a [scan](Self::scan)'s words and candidates.
-    pub(super) words: [Vec<Range<u32>>; 2],
+    pub(super) scan_buffers: super::scan::ScanBuffers,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -69,7 +69,8 @@ impl Store {
 impl Batch {
     /// An empty batch. To search a file, give it that file's [schema](crate::Index::schema).
     pub fn new(schema: impl Into<Schema>) -> Self {
-        let (schema, (values, value_spans, scratch, words)) = (schema.into(), Default::default());
+        let (schema, (values, value_spans, scratch, scan_buffers)) =
+            (schema.into(), Default::default());
         let is_mixed = schema.key_type.has_number_subtype() && schema.has_ranges;
         Self {
             schema,
@@ -78,7 +79,7 @@ impl Batch {
             value_spans,
             columns: 0,
             scratch,
-            words,
+            scan_buffers,
         }
     }
 

@@ -1,8 +1,9 @@
 //! Why a text is not a key.
 
 use super::address::{self, Address};
+use super::hex::without_0x;
 use super::owned::Key;
-use super::parse::{float, integer_digits, without_0x};
+use super::parse::{float, integer_digits};
 use super::raw::{MAX_DIGEST, MAX_WIDTH, Scratch, Span};
 use super::schema::Schema;
 use crate::error::{Error, Result};

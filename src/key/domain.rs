@@ -16,7 +16,7 @@ pub(super) fn read(schema: Schema, text: &[u8], name: &mut Scratch) -> Option<()
         _ => (schema.covers, text.into()),
     };
     // An escape is never valid as it stands, so only a name that fails is searched for one.
-    store(&host, name).or_else(|| store(&Unescaped::names(&host)?.text, name))?;
+    store(&host, name).or_else(|| store(&Unescaped::host_names(&host)?.text, name))?;
     if covers {
         name.insert(0, b'.');
     }

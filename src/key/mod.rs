@@ -9,6 +9,7 @@ mod convert;
 mod diagnose;
 pub mod domain;
 mod fast;
+mod hex;
 mod host;
 mod owned;
 mod parse;

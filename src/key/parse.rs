@@ -4,7 +4,8 @@ use std::borrow::Cow;
 
 use super::address::{self, Address};
 use super::domain;
-use super::raw::{MAX_DIGEST, MAX_WIDTH, Raw, Scratch, Span, keep, rank_f64, rank_i64, unrank_f64};
+use super::hex::{parse_digest, parse_uuid};
+use super::raw::{MAX_WIDTH, Raw, Scratch, Span, keep, rank_f64, rank_i64, unrank_f64};
 use super::schema::{Schema, length_bit};
 use super::trim::bare;
 use super::unescape::Unescaped;
@@ -45,9 +46,9 @@ impl Schema {
                     .or_else(|| domain::read(self, &refanged(&text)?, scratch))?;
                 return (scratch.len() <= MAX_WIDTH).then_some(Raw::Bytes(scratch).into());
             }
-            KeyType::Uuid => _ = keep(&uuid(&text)?, scratch),
+            KeyType::Uuid => _ = keep(&parse_uuid(&text)?, scratch),
             KeyType::Hex => {
-                hex(without_0x(&text), scratch).or_else(|| hex(&ungrouped(&text)?, scratch))?
+                parse_digest(&text, scratch)?;
             }
             KeyType::Text | KeyType::Bytes if text.len() > 3 * MAX_WIDTH => return None,
             KeyType::Text if self.ignores_case => fold(&text, scratch)?,
@@ -127,7 +128,7 @@ pub fn fold(text: &[u8], folded: &mut Scratch) -> Option<()> {
 fn refanged(text: &[u8]) -> Option<Vec<u8>> {
     // Most text that is no key has no bracket, and this is the cheaper search.
     memchr::memchr(b'[', text)?;
-    Some(Unescaped::dots(text)?.text)
+    Some(Unescaped::defanged_dots(text)?.text)
 }
 
 /// The sign and digits of a whole number of any size: `42`, `+42`, `-0042`, `42.0`.
@@ -160,56 +161,4 @@ fn integer(text: &[u8]) -> Option<i128> {
 pub fn float(text: &[u8]) -> Option<f64> {
     let value: f64 = str::from_utf8(text).ok()?.parse().ok()?;
     (!value.is_infinite() || !text.iter().any(u8::is_ascii_digit)).then_some(value)
-}
-
-pub fn without_0x(text: &[u8]) -> &[u8] {
-    match text {
-        // `sha256sum` puts a backslash first if the file's name has one.
-        [b'0', b'x' | b'X', digits @ ..] | [b'\\', digits @ ..] => digits,
-        _ => text,
-    }
-}
-
-/// The digits of groups that all have two or all four, with the same mark between each.
-fn ungrouped(text: &[u8]) -> Option<Vec<u8>> {
-    // `10.20.30.41` has that shape too.
-    if address::is_ipv4(text) {
-        return None;
-    }
-    let size =
-        text.iter().position(|byte| b":-.".contains(byte)).filter(|size| matches!(size, 2 | 4))?;
-    let groups = text.split(|&byte| byte == text[size]);
-    groups.clone().all(|group| group.len() == size).then(|| groups.flatten().copied().collect())
-}
-
-#[inline]
-fn hex(digits: &[u8], bytes: &mut Scratch) -> Option<()> {
-    bytes.resize(digits.len().min(2 * MAX_DIGEST) / 2, 0);
-    decode_hex(digits, bytes)
-}
-
-#[inline]
-fn decode_hex(digits: &[u8], bytes: &mut [u8]) -> Option<()> {
-    if digits.len() != 2 * bytes.len() {
-        return None;
-    }
-    faster_hex::hex_decode(digits, bytes).ok().map(drop)
-}
-
-fn uuid(text: &[u8]) -> Option<[u8; 16]> {
-    let text = match text {
-        [b'{', inner @ .., b'}'] => inner,
-        _ => text.strip_prefix(b"urn:uuid:").unwrap_or(text),
-    };
-    let mut bytes = [0; 16];
-    if text.len() == 36 && [8, 13, 18, 23].iter().all(|&at| text[at] == b'-') {
-        let mut digits = [0; 32];
-        for (group, range) in [0..8, 9..13, 14..18, 19..23, 24..36].into_iter().enumerate() {
-            digits[range.start - group..range.end - group].copy_from_slice(&text[range]);
-        }
-        decode_hex(&digits, &mut bytes)?;
-    } else {
-        decode_hex(text, &mut bytes)?;
-    }
-    Some(bytes)
 }

@@ -1,6 +1,7 @@
 //! A prefix as a pair of bounds.
 
-use super::parse::{fold, without_0x};
+use super::hex::without_0x;
+use super::parse::fold;
 use super::raw::MAX_WIDTH;
 use super::schema::Schema;
 use super::trim::trim;

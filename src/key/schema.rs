@@ -132,6 +132,15 @@ impl Schema {
         })
     }
 
+    /// The fewest bytes that the raw form of one of its digests or UUIDs may have.
+    pub(super) fn shortest_length(self) -> usize {
+        if self.lengths == 0 {
+            self.key_type.properties().min_width
+        } else {
+            self.lengths.trailing_zeros() as usize + 1
+        }
+    }
+
     /// The lengths of its `hex` keys in digits, as `32, 40 or 64`.
     pub(crate) fn digits(self) -> String {
         let held = (1..=64).filter(|&bytes| self.lengths & length_bit(bytes) != 0);

@@ -14,22 +14,31 @@ const ESCAPE_STARTS: ByteSet = ByteSet::of(b"[%\\&");
 pub struct Unescaped {
     pub text: Vec<u8>,
     /// Where each escape ends, in order.
-    ends: Vec<End>,
+    ends: Vec<EscapeEnd>,
 }
 
-struct End {
+/// The place just after an escape, in both texts.
+struct EscapeEnd {
     in_original: usize,
     in_unescaped: usize,
 }
 
+/// An escape, and where it is in the original.
 struct Escape {
     span: Range<usize>,
     character: char,
 }
 
+/// A character that an escape stands for.
+pub struct EscapedChar {
+    character: char,
+    /// The length of the escape, in bytes.
+    pub length: usize,
+}
+
 impl Unescaped {
     /// `text` with a dot for each `[.]`, if it has any.
-    pub fn dots(text: &[u8]) -> Option<Self> {
+    pub fn defanged_dots(text: &[u8]) -> Option<Self> {
         let starts = memchr::memmem::find_iter(text, DEFANGED_DOT);
         let escapes: Vec<Escape> = starts
             .map(|start| Escape { span: start..start + DEFANGED_DOT.len(), character: '.' })
@@ -38,8 +47,9 @@ impl Unescaped {
     }
 
     /// `text` with the escapes undone that may stand in a host name, if it has any.
-    pub fn names(text: &[u8]) -> Option<Self> {
+    pub fn host_names(text: &[u8]) -> Option<Self> {
         let mut escapes = Vec::new();
+        // What comes before this place is part of an escape that has been read.
         let mut done = 0;
         sys::for_each_position(text, ESCAPE_STARTS, |start| {
             if start < done {
@@ -48,7 +58,7 @@ impl Unescaped {
             if text[start..].starts_with(br"\\") {
                 // The second backslash is itself escaped, and begins nothing.
                 done = start + 2;
-            } else if let Some((character, length)) = name_escape(&text[start..]) {
+            } else if let Some(EscapedChar { character, length }) = name_escape(&text[start..]) {
                 done = start + length;
                 escapes.push(Escape { span: start..done, character });
             }
@@ -56,6 +66,7 @@ impl Unescaped {
         Self::new(text, &escapes)
     }
 
+    /// `original` with `escapes` undone, if there are any. They are in order, and do not overlap.
     fn new(original: &[u8], escapes: &[Escape]) -> Option<Self> {
         if escapes.is_empty() {
             return None;
@@ -64,9 +75,10 @@ impl Unescaped {
         let mut ends = Vec::with_capacity(escapes.len());
         let mut copied = 0;
         for escape in escapes {
+            debug_assert!(copied <= escape.span.start);
             text.extend_from_slice(&original[copied..escape.span.start]);
             text.extend_from_slice(escape.character.encode_utf8(&mut [0; 4]).as_bytes());
-            ends.push(End { in_original: escape.span.end, in_unescaped: text.len() });
+            ends.push(EscapeEnd { in_original: escape.span.end, in_unescaped: text.len() });
             copied = escape.span.end;
         }
         text.extend_from_slice(&original[copied..]);
@@ -75,6 +87,7 @@ impl Unescaped {
 
     /// The place in the original of a place between two characters of the unescaped text.
     pub fn original_place(&self, place: usize) -> usize {
+        debug_assert!(place <= self.text.len());
         let passed = self.ends.partition_point(|end| end.in_unescaped <= place);
         match self.ends[..passed].last() {
             Some(end) => end.in_original + (place - end.in_unescaped),
@@ -90,55 +103,56 @@ pub fn is_name_byte(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b'_') || !byte.is_ascii()
 }
 
-/// The character of a name that an escape at the start of `text` stands for, and the escape's
-/// length.
-pub fn name_escape(text: &[u8]) -> Option<(char, usize)> {
-    let (character, length) = match text {
-        [b'[', b'.', b']', ..] => ('.', DEFANGED_DOT.len()),
+/// The character of a name that an escape at the start of `text` stands for.
+pub fn name_escape(text: &[u8]) -> Option<EscapedChar> {
+    let escaped = match text {
+        [b'[', b'.', b']', ..] => EscapedChar { character: '.', length: DEFANGED_DOT.len() },
         [b'\\' | b'%', b'u', ..] => utf16_escapes(text, &text[..2])?,
         [b'\\', b'x', ..] => utf8_escapes(text, br"\x")?,
         [b'%', ..] => utf8_escapes(text, b"%")?,
         [b'&', b'#', ..] => character_reference(text)?,
         _ => return None,
     };
-    let is_in_name = !character.is_ascii() || is_name_byte(character as u8);
-    is_in_name.then_some((character, length))
+    let is_in_name = !escaped.character.is_ascii() || is_name_byte(escaped.character as u8);
+    is_in_name.then_some(escaped)
 }
 
 /// One character as its bytes, each a `prefix` and two hex digits: `%C3%BC`.
-fn utf8_escapes(text: &[u8], prefix: &[u8]) -> Option<(char, usize)> {
+fn utf8_escapes(text: &[u8], prefix: &[u8]) -> Option<EscapedChar> {
     let width = prefix.len() + 2;
     let mut bytes = [0; 4];
     for (index, escape) in text.chunks_exact(width).take(bytes.len()).enumerate() {
-        bytes[index] = number(escape.strip_prefix(prefix)?, 16)? as u8;
+        bytes[index] = parse_digits(escape.strip_prefix(prefix)?, 16)? as u8;
         if let Ok(complete) = str::from_utf8(&bytes[..=index]) {
-            return Some((complete.chars().next()?, (index + 1) * width));
+            let character = complete.chars().next()?;
+            return Some(EscapedChar { character, length: (index + 1) * width });
         }
     }
     None
 }
 
 /// One character as its UTF-16 units, each a `prefix` and four hex digits: `\u00fc`.
-fn utf16_escapes(text: &[u8], prefix: &[u8]) -> Option<(char, usize)> {
+fn utf16_escapes(text: &[u8], prefix: &[u8]) -> Option<EscapedChar> {
     let width = prefix.len() + 4;
-    let unit = |escape: &[u8]| Some(number(escape.strip_prefix(prefix)?, 16)? as u16);
-    let character = char::decode_utf16(text.chunks_exact(width).map_while(unit)).next()?.ok()?;
-    Some((character, character.len_utf16() * width))
+    let unit = |escape: &[u8]| Some(parse_digits(escape.strip_prefix(prefix)?, 16)? as u16);
+    let units = text.chunks_exact(width).map_while(unit);
+    let character = char::decode_utf16(units).next()?.ok()?;
+    Some(EscapedChar { character, length: character.len_utf16() * width })
 }
 
 /// One character as HTML writes it: `&#45;` or `&#x2d;`.
-fn character_reference(text: &[u8]) -> Option<(char, usize)> {
+fn character_reference(text: &[u8]) -> Option<EscapedChar> {
     const LONGEST: usize = "&#1114111;".len();
     let semicolon = text.iter().take(LONGEST).position(|&byte| byte == b';')?;
     let code = match text[..semicolon].strip_prefix(b"&#")? {
-        [b'x' | b'X', digits @ ..] => number(digits, 16)?,
-        digits => number(digits, 10)?,
+        [b'x' | b'X', digits @ ..] => parse_digits(digits, 16)?,
+        digits => parse_digits(digits, 10)?,
     };
-    Some((char::from_u32(code)?, semicolon + 1))
+    Some(EscapedChar { character: char::from_u32(code)?, length: semicolon + 1 })
 }
 
 /// The value of a few digits. The standard parser would also take a sign.
-pub fn number(digits: &[u8], radix: u32) -> Option<u32> {
+pub fn parse_digits(digits: &[u8], radix: u32) -> Option<u32> {
     debug_assert!(digits.len() <= 7, "more digits could overflow");
     digits.iter().try_fold(0, |sum, &digit| Some(sum * radix + char::from(digit).to_digit(radix)?))
 }

@@ -19,12 +19,16 @@ fn is_display_name(name: &[u8]) -> bool {
     let unquoted = without_quoted_strings(name);
     let has_address = has_any(&unquoted, b"<>@");
     let has_columns = has_any(unquoted.trim_ascii(), b"\t\r\n");
-    let is_url = |word: &[u8]| word.starts_with(b"/") && word.len() > 1 || has_scheme(word);
+    let is_url = |word: &[u8]| is_path(word) || has_scheme(word);
     let has_url = unquoted.split(u8::is_ascii_whitespace).any(is_url);
     // In `example.com/?q=<a@b.test>` the brackets are part of a URL.
     let last_word = unquoted.rsplit(u8::is_ascii_whitespace).next().unwrap_or_default();
     let runs_into_address = has_any(last_word, PATH_STARTS);
     !has_address && !has_columns && !has_url && !runs_into_address
+}
+
+fn is_path(word: &[u8]) -> bool {
+    word.starts_with(b"/") && word.len() > 1
 }
 
 fn has_scheme(word: &[u8]) -> bool {

@@ -49,11 +49,8 @@ fn without_port(text: &[u8]) -> Option<&[u8]> {
         end += text[end..].iter().take_while(|&&byte| is_name_byte(byte)).count();
         match &text[end..] {
             [] => return Some(text),
-            [b':', port @ ..] => return port.iter().all(u8::is_ascii_digit).then(|| &text[..end]),
-            rest => {
-                let (_, length) = name_escape(rest)?;
-                end += length;
-            }
+            [b':', port @ ..] if port.iter().all(u8::is_ascii_digit) => return Some(&text[..end]),
+            rest => end += name_escape(rest)?.length,
         }
     }
 }
@@ -93,6 +90,7 @@ fn is_login(text: &[u8]) -> bool {
     !is_several && !is_path && !is_query
 }
 
-fn has_any(text: &[u8], bytes: &[u8]) -> bool {
+/// Whether `text` holds one of `bytes`.
+pub(super) fn has_any(text: &[u8], bytes: &[u8]) -> bool {
     text.iter().any(|byte| bytes.contains(byte))
 }

@@ -9,6 +9,7 @@ use url::{Host, ParseError, Url};
 
 use super::SEPARATORS;
 
+/// What a text has for a host, when it is taken for a URL.
 pub enum UrlHost<'a> {
     Found(Cow<'a, [u8]>),
     /// The text begins as a URL with a host, but is not one URL, or the host is an address.
@@ -56,7 +57,8 @@ fn parse(text: &[u8]) -> Result<Url, ParseError> {
 /// Whether a text in which the standard finds `host` is rather a row of a table.
 ///
 /// The standard drops tabs and line breaks, and takes anything before an `@` for a login. So it
-/// makes one URL of `GET<tab>http://a.test`, `http://a.test<tab>200` and `http://a.test,ann@b.test`.
+/// makes one URL of `GET<tab>http://a.test`, `http://a.test<tab>200` and
+/// `http://a.test,ann@b.test`.
 fn is_several_columns(text: &[u8], host: &str) -> bool {
     let Some(separator) = text.iter().position(|byte| SEPARATORS.contains(byte)) else {
         return false;

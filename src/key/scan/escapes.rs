@@ -1,90 +1,137 @@
-//! Escapes in a log, such as `\n`, `%2F` or a colour code. Their letters and digits would make a
-//! key that touches one look like part of a longer word.
+//! Escapes that stand between the keys in a log, such as `\n`, `%2F` or a colour code.
+//!
+//! Their letters and digits make a key that touches one look like part of a longer word: in
+//! `\n192.0.2.1` the address seems to follow an `n`. This file finds the words that are hidden so,
+//! and the scan tries them beside the others. The escapes *within* a key are for `key::unescape`.
 
 use std::ops::Range;
 
-use crate::key::unescape::{self, is_name_byte};
+use super::rules::{count_leading, count_trailing};
+use crate::key::unescape::{is_name_byte, parse_digits};
 use crate::key_type::Pattern;
-use crate::sys::ByteSet;
+use crate::sys::{self, ByteSet};
 
-const STARTS: ByteSet = ByteSet::of(b"\\%#\x1b");
-const ESCAPE: u8 = 0x1b;
+/// The character that begins a terminal's colour code.
+const ESC: u8 = 0x1b;
+const ESCAPE_STARTS: ByteSet = ByteSet::of(&[b'\\', b'%', b'#', ESC]);
 
-/// The ASCII character that an escape at the start of `text` stands for, and the escape's length.
-fn read(text: &[u8]) -> Option<(u8, usize)> {
-    let number = |digits: Range<usize>, radix: u32| {
-        let code = unescape::number(text.get(digits.clone())?, radix)?;
-        (code < 0x80).then_some((code as u8, digits.end))
-    };
-    let (character, length) = match text {
-        [ESCAPE, ..] => (ESCAPE, 1),
-        [b'\\', b'n' | b'r' | b't', ..] => (b'\n', 2),
-        [b'\\', own @ (b'"' | b'\\' | b'/'), ..] => (*own, 2),
-        [b'\\', b'x', ..] => number(2..4, 16)?,
-        [b'\\', b'u', ..] => number(2..6, 16)?,
-        // The second is how rsyslog writes a control character.
-        [b'\\' | b'#', b'0', ..] => number(1..4, 8).filter(|&(code, _)| code < b' ')?,
-        [b'%', ..] => number(1..3, 16)?,
-        _ => return None,
-    };
-    let ([b'[', rest @ ..], ESCAPE) = (&text[length..], character) else {
-        return Some((character, length));
-    };
-    let arguments = rest.iter().take_while(|&&byte| byte.is_ascii_digit() || byte == b';').count();
-    let is_ended = rest.get(arguments).is_some_and(u8::is_ascii_alphabetic);
-    is_ended.then_some((b' ', length + arguments + 2))
+/// An escape for an ASCII character, and where it is in the text.
+struct AsciiEscape {
+    span: Range<usize>,
+    character: u8,
 }
 
-/// Each escape, and the character that it stands for.
-fn find(text: &[u8]) -> Vec<(Range<usize>, u8)> {
-    let mut found = Vec::new();
-    let mut done = 0;
-    crate::sys::for_each_position(text, STARTS, |start| {
-        if start >= done
-            && let Some((character, length)) = read(&text[start..])
-        {
-            done = start + length;
-            found.push((start..done, character));
+impl AsciiEscape {
+    /// The escape that begins at `start`, if one does. A whole colour code counts as one for a
+    /// space.
+    fn at(text: &[u8], start: usize) -> Option<Self> {
+        let escape = Self::single_at(text, start)?;
+        // The ESC of a colour code may be escaped itself, as in `\u001b[31m`.
+        let is_colour_code = escape.character == ESC && text[escape.span.end..].starts_with(b"[");
+        if !is_colour_code {
+            return Some(escape);
         }
-    });
-    found
-}
+        let arguments_start = escape.span.end + 1;
+        let is_in_arguments = |byte: u8| byte.is_ascii_digit() || byte == b';';
+        let command = arguments_start + count_leading(&text[arguments_start..], is_in_arguments);
+        let has_command = text.get(command).is_some_and(u8::is_ascii_alphabetic);
+        has_command.then_some(Self { span: start..command + 1, character: b' ' })
+    }
 
-/// Whether an escape for this character parts the keys on either side of it.
-fn parts_keys(pattern: Pattern, character: u8) -> bool {
-    match pattern {
-        // Its words also take in the `@`, `+` and `%` around a name.
-        Pattern::HostName => !is_name_byte(character),
-        _ => !pattern.letters().contains(character),
+    /// The escape for one character that begins at `start`.
+    fn single_at(text: &[u8], start: usize) -> Option<Self> {
+        let rest = &text[start..];
+        let escape = |character: u8, length: usize| Self { span: start..start + length, character };
+        let numeric = |digits: Range<usize>, radix: u32| {
+            let length = digits.end;
+            let code = parse_digits(rest.get(digits)?, radix)?;
+            if code < 0x80 { Some(escape(code as u8, length)) } else { None }
+        };
+        match *rest {
+            [ESC, ..] => Some(escape(ESC, 1)),
+            // Which blank it is makes no difference.
+            [b'\\', b'n' | b'r' | b't', ..] => Some(escape(b'\n', 2)),
+            [b'\\', character @ (b'"' | b'\\' | b'/'), ..] => Some(escape(character, 2)),
+            [b'\\', b'x', ..] => numeric(2..4, 16),
+            [b'\\', b'u', ..] => numeric(2..6, 16),
+            // A control character in octal: `\011`, or `#011` as rsyslog writes it.
+            [b'\\' | b'#', b'0', ..] => numeric(1..4, 8).filter(|escape| escape.character < b' '),
+            [b'%', ..] => numeric(1..3, 16),
+            _ => None,
+        }
+    }
+
+    /// Whether the keys on either side of it are two.
+    fn separates_keys(&self, pattern: Pattern) -> bool {
+        match pattern {
+            // Its words also take in the `@`, `+` and `%` around a name.
+            Pattern::HostName => !is_name_byte(self.character),
+            _ => !pattern.word_bytes().contains(self.character),
+        }
     }
 }
 
-/// Gives `visit` the words that run on into an escape which parts words, as they would be without
-/// it.
-pub fn words_beside(
+/// The escapes of `text`, in order. They do not overlap.
+fn find_escapes(text: &[u8]) -> Vec<AsciiEscape> {
+    let mut escapes = Vec::new();
+    let mut done = 0;
+    sys::for_each_position(text, ESCAPE_STARTS, |start| {
+        if start >= done
+            && let Some(escape) = AsciiEscape::at(text, start)
+        {
+            done = escape.span.end;
+            escapes.push(escape);
+        }
+    });
+    escapes
+}
+
+/// Gives `visit` each word that an escape hides from one of `patterns`, as it would be without the
+/// escape.
+pub fn for_each_hidden_word(
     patterns: &[Pattern],
     text: &[u8],
     mut visit: impl FnMut(Pattern, Range<usize>),
 ) {
     // Too many numbers follow a `%` or a `#` that is no escape.
-    let all = if patterns == [Pattern::Integer] { Vec::new() } else { find(text) };
+    if patterns == [Pattern::Integer] {
+        return;
+    }
+    let escapes = find_escapes(text);
     for &pattern in patterns {
-        let (letters, mut done) = (pattern.letters(), 0);
-        let is_letter = |byte: &&u8| letters.contains(**byte);
-        let mut escapes =
-            all.iter().filter(|(_, character)| parts_keys(pattern, *character)).peekable();
-        while let Some(&(Range { start, end }, _)) = escapes.next() {
-            let next = escapes.peek().map_or(text.len(), |(next, _)| next.start);
-            let before =
-                start - text[done..start].iter().rev().take_while(is_letter).count()..start;
-            done = end + text[end..next].iter().take_while(is_letter).count();
-            let runs_on = letters.contains(text[end - 1]) || done == next && next < text.len();
-            for (word, is_hidden) in [(before, letters.contains(text[start])), (end..done, runs_on)]
-            {
-                if is_hidden && !word.is_empty() {
-                    visit(pattern, word);
-                }
-            }
+        visit_words_beside(&escapes, pattern, text, |word| visit(pattern, word));
+    }
+}
+
+fn visit_words_beside(
+    escapes: &[AsciiEscape],
+    pattern: Pattern,
+    text: &[u8],
+    mut visit: impl FnMut(Range<usize>),
+) {
+    let word_bytes = pattern.word_bytes();
+    let is_word_byte = |byte: u8| word_bytes.contains(byte);
+    let mut separators = escapes.iter().filter(|escape| escape.separates_keys(pattern)).peekable();
+    // The end of the word after the previous escape. No word is visited twice.
+    let mut done = 0;
+    while let Some(escape) = separators.next() {
+        let Range { start, end } = escape.span;
+        debug_assert!(done <= start && start < end);
+
+        let word_before = start - count_trailing(&text[done..start], is_word_byte)..start;
+        let runs_into_escape = is_word_byte(text[start]);
+        if runs_into_escape && !word_before.is_empty() {
+            visit(word_before);
+        }
+
+        let next_start = separators.peek().map(|next| next.span.start);
+        let between = &text[end..next_start.unwrap_or(text.len())];
+        let word_after = end..end + count_leading(between, is_word_byte);
+        done = word_after.end;
+        let runs_out_of_escape = is_word_byte(text[end - 1]);
+        let reaches_next_escape = next_start == Some(word_after.end);
+        if (runs_out_of_escape || reaches_next_escape) && !word_after.is_empty() {
+            visit(word_after);
         }
     }
 }

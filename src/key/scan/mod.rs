@@ -1,22 +1,43 @@
-//! Keys in running text. [`rules`] says what they are, and [`sieve`] finds the places to look.
+//! Finding the keys in running text, such as a log.
+//!
+//! Each key type is written in one or two [patterns](Pattern). For each, the text is narrowed down
+//! in steps:
+//!
+//! 1. The [`prefilter`] finds the *words* that may hold a key, 64 bytes at a time, and [`escapes`]
+//!    adds those that an escape such as `\n` hides.
+//! 2. The pattern's [rule](rules) picks *candidates* in each word: `192.0.2.1` in `192.0.2.1.443`.
+//! 3. The type's parser keeps the candidates that are keys.
+//!
+//! Most words that pass the first step are a key just as they stand. So where it can, the scan
+//! gives the words straight to the fast parser, and applies the rule only to those that it refuses.
 
 mod escapes;
+mod irregular;
+mod masks;
+mod prefilter;
 mod rules;
-mod sieve;
 #[cfg(test)]
 mod tests;
 mod versions;
 
 use std::cmp::Reverse;
+use std::mem;
 use std::ops::Range;
 
-use self::rules::BETWEEN_WORDS;
+pub use self::irregular::has_irregular;
 use self::versions::is_version;
 use super::batch::Batch;
 use super::unescape::Unescaped;
 use crate::error::{Error, Result};
 use crate::key_type::{KeyType, Pattern};
-use crate::sys;
+
+/// The lists of spans that a scan works with. A batch keeps them for their memory, and they are
+/// empty between scans.
+#[derive(Clone, Debug, Default)]
+pub(super) struct ScanBuffers {
+    words: Vec<Range<u32>>,
+    candidates: Vec<Range<u32>>,
+}
 
 impl Batch {
     /// Adds every key that stands in running text, such as a log, and appends its span to `spans`.
@@ -35,130 +56,169 @@ impl Batch {
     /// ```
     pub fn scan(&mut self, text: &[u8], spans: &mut Vec<Range<u32>>) -> Result<()> {
         let key_type = self.schema().key_type;
-        let [usual, others @ ..] = key_type.properties().patterns else {
+        if key_type.properties().patterns.is_empty() {
             return Err(Error::unsupported(format!(
                 "{key_type} keys cannot be told from the text around them"
             )));
-        };
-        i32::try_from(text.len())
-            .map_err(|_| Error::unsupported("the text is too long to scan"))?;
+        }
+        if i32::try_from(text.len()).is_err() {
+            return Err(Error::unsupported("the text is too long to scan"));
+        }
         let Some(unescaped) = unescape(key_type, text) else {
-            self.scan_as_is(text, *usual, others, spans);
+            self.scan_as_is(text, spans);
             return Ok(());
         };
-        let before = spans.len();
-        self.scan_as_is(&unescaped.text, *usual, others, spans);
+        let first_new = spans.len();
+        self.scan_as_is(&unescaped.text, spans);
         let original = |place: u32| unescaped.original_place(place as usize) as u32;
-        for span in &mut spans[before..] {
+        for span in &mut spans[first_new..] {
             *span = original(span.start)..original(span.end);
         }
         Ok(())
     }
 
-    fn scan_as_is(
-        &mut self,
-        text: &[u8],
-        usual: Pattern,
-        others: &[Pattern],
-        spans: &mut Vec<Range<u32>>,
-    ) {
-        let (schema, [mut words, mut candidates]) =
-            (self.schema(), std::mem::take(&mut self.words));
-        let apply = |pattern: Pattern, word: &Range<u32>, candidates: &mut Vec<Range<u32>>| {
-            pattern.apply(schema, cut(text, word), &mut |part| {
-                let span = word.start as usize + part.start..word.start as usize + part.end;
-                if pattern != Pattern::Ipv4 || !is_version(text, span.clone()) {
-                    candidates.push(span.start as u32..span.end as u32);
-                }
-            })
-        };
-        for &pattern in others {
-            sieve::words(pattern, schema, text, &mut words);
-            words.drain(..).for_each(|word| apply(pattern, &word, &mut candidates));
-        }
-        escapes::words_beside(schema.key_type.properties().patterns, text, |pattern, word| {
-            apply(pattern, &(word.start as u32..word.end as u32), &mut candidates)
-        });
-        candidates.retain(|span| self.accepts(cut(text, span)));
-        sieve::words(usual, schema, text, &mut words);
-        if usual == Pattern::Ipv4 {
-            // A word that is an address as it stands never reaches `apply`.
-            words.retain(|word| !is_version(text, word.start as usize..word.end as usize));
-        }
-        if candidates.is_empty() {
-            // Most words that pass the sieve are a key just as they stand, and need no rule.
-            for stretch in words.split_inclusive(|word| !usual.stands_whole(cut(text, word))) {
-                let is_whole = |word: &&Range<u32>| usual.stands_whole(cut(text, word));
-                let odd = stretch.last().filter(|word| !is_whole(word));
-                let mut by_rule =
-                    |batch: &mut Self, word: &Range<u32>, spans: &mut Vec<Range<u32>>| {
-                        apply(usual, word, &mut candidates);
-                        batch.take(text, &candidates, spans, Self::take_slowly(text));
-                        candidates.clear();
-                    };
-                self.take(text, &stretch[..stretch.len() - odd.iter().len()], spans, &mut by_rule);
-                odd.into_iter().for_each(|word| by_rule(self, word, spans));
-            }
-        } else {
-            words.iter().for_each(|word| apply(usual, word, &mut candidates));
-            candidates.sort_by_key(|span| (span.start, Reverse(span.end)));
-            candidates.dedup();
-            self.take(text, &candidates, spans, Self::take_slowly(text));
-        }
-        words.clear();
-        candidates.clear();
-        self.words = [words, candidates];
-    }
-
-    /// Adds the keys that are plainly spelled at some spans, and leaves each other span to
-    /// `otherwise`.
-    fn take(
-        &mut self,
-        text: &[u8],
-        mut left: &[Range<u32>],
-        spans: &mut Vec<Range<u32>>,
-        mut otherwise: impl FnMut(&mut Self, &Range<u32>, &mut Vec<Range<u32>>),
-    ) {
-        while !left.is_empty() {
-            let (taken, rest) = left.split_at(self.parse_plain(text, left));
-            spans.extend_from_slice(taken);
-            let Some((next, rest)) = rest.split_first() else { return };
-            otherwise(self, next, spans);
-            left = rest;
-        }
-    }
-
-    fn take_slowly(text: &[u8]) -> impl FnMut(&mut Self, &Range<u32>, &mut Vec<Range<u32>>) {
-        |batch, span, spans| spans.extend(batch.parse(cut(text, span)).then(|| span.clone()))
+    /// Scans a text that has no escape within a key.
+    fn scan_as_is(&mut self, text: &[u8], spans: &mut Vec<Range<u32>>) {
+        let mut buffers = mem::take(&mut self.scan_buffers);
+        TextScan { text, batch: self, found: spans }.run(&mut buffers);
+        buffers.words.clear();
+        buffers.candidates.clear();
+        self.scan_buffers = buffers;
     }
 }
 
 /// `text` with the escapes undone that may stand within a key of this type, if it has any.
 fn unescape(key_type: KeyType, text: &[u8]) -> Option<Unescaped> {
     match key_type.properties().patterns.first()? {
-        Pattern::Ipv4 => Unescaped::dots(text),
-        Pattern::HostName => Unescaped::names(text),
+        Pattern::Ipv4 => Unescaped::defanged_dots(text),
+        Pattern::HostName => Unescaped::host_names(text),
         _ => None,
     }
 }
 
-#[inline]
-fn cut<'a>(text: &'a [u8], span: &Range<u32>) -> &'a [u8] {
-    &text[span.start as usize..span.end as usize]
+/// The scan of one text. Each key that it adds to `batch` has its span added to `found`.
+struct TextScan<'a> {
+    text: &'a [u8],
+    batch: &'a mut Batch,
+    found: &'a mut Vec<Range<u32>>,
 }
 
-/// Whether some of these stored keys, each `width` bytes wide, are such as a scan does not expect:
-/// a `text` key of several words, or a `domain` key with no dot.
-pub fn has_irregular(key_type: KeyType, slots: &[u8], width: usize) -> bool {
-    let mut any = 0;
-    match key_type {
-        _ if key_type.is_scanned_by_word() => {
-            sys::classify(slots, [BETWEEN_WORDS], |[between]| any |= between)
+impl<'a> TextScan<'a> {
+    fn run(&mut self, buffers: &mut ScanBuffers) {
+        let ScanBuffers { words, candidates } = buffers;
+        debug_assert!(words.is_empty() && candidates.is_empty());
+        let schema = self.batch.schema();
+        let usual = schema.key_type.properties().patterns[0];
+
+        self.find_unusual_keys(words, candidates);
+        prefilter::find_words(usual, schema, self.text, words);
+        if usual == Pattern::Ipv4 {
+            // A word that skips the rule would miss the test in `push_candidates`.
+            words.retain(|word| !is_version(self.text, word.start as usize..word.end as usize));
         }
-        _ if key_type.is_host_name() => {
-            return slots.chunks(width).any(|name| !name.contains(&b'.'));
+
+        if candidates.is_empty() {
+            // The words are in order, so their keys can be added as they come.
+            self.add_words(usual, words, candidates);
+        } else {
+            for word in words.iter() {
+                self.push_candidates(usual, word, candidates);
+            }
+            candidates.sort_by_key(|span| (span.start, Reverse(span.end)));
+            candidates.dedup();
+            self.add_candidates(candidates);
         }
-        _ => {}
     }
-    any != 0
+
+    /// Fills `keys` with the spans, in no order, of the keys that the words of the usual pattern do
+    /// not show: those in another pattern, and those that an escape hides. `words` is left empty.
+    fn find_unusual_keys(&mut self, words: &mut Vec<Range<u32>>, keys: &mut Vec<Range<u32>>) {
+        let schema = self.batch.schema();
+        let patterns = schema.key_type.properties().patterns;
+        for &pattern in &patterns[1..] {
+            prefilter::find_words(pattern, schema, self.text, words);
+            for word in words.drain(..) {
+                self.push_candidates(pattern, &word, keys);
+            }
+        }
+        escapes::for_each_hidden_word(patterns, self.text, |pattern, word| {
+            self.push_candidates(pattern, &(word.start as u32..word.end as u32), keys);
+        });
+        // A candidate that is no key must not cost the whole text its fast way.
+        keys.retain(|span| self.batch.accepts(self.text_at(span)));
+    }
+
+    /// Appends the candidates that a pattern's rule finds in a word, as spans of the text.
+    fn push_candidates(
+        &self,
+        pattern: Pattern,
+        word: &Range<u32>,
+        candidates: &mut Vec<Range<u32>>,
+    ) {
+        let word_start = word.start as usize;
+        pattern.offer_candidates(self.batch.schema(), self.text_at(word), &mut |part| {
+            debug_assert!(part.start <= part.end && part.end <= word.len());
+            let span = word_start + part.start..word_start + part.end;
+            let is_no_address = pattern == Pattern::Ipv4 && is_version(self.text, span.clone());
+            if !is_no_address {
+                candidates.push(span.start as u32..span.end as u32);
+            }
+        });
+    }
+
+    /// Adds the keys in `words`, and applies the rule only to those that need it. `buffer` is empty
+    /// before and after.
+    fn add_words(
+        &mut self,
+        pattern: Pattern,
+        mut words: &[Range<u32>],
+        buffer: &mut Vec<Range<u32>>,
+    ) {
+        loop {
+            let may_skip_rule = |word: &&Range<u32>| pattern.may_skip_rule(self.text_at(word));
+            let count = words.iter().take_while(may_skip_rule).count();
+            let (mut skipping, others) = words.split_at(count);
+            while let [refused, rest @ ..] = self.add_plain_keys(skipping) {
+                self.add_by_rule(pattern, refused, buffer);
+                skipping = rest;
+            }
+            let [needs_rule, rest @ ..] = others else { return };
+            self.add_by_rule(pattern, needs_rule, buffer);
+            words = rest;
+        }
+    }
+
+    fn add_by_rule(&mut self, pattern: Pattern, word: &Range<u32>, buffer: &mut Vec<Range<u32>>) {
+        debug_assert!(buffer.is_empty());
+        self.push_candidates(pattern, word, buffer);
+        self.add_candidates(buffer);
+        buffer.clear();
+    }
+
+    /// Adds those of `candidates` that are keys, however they are spelled.
+    fn add_candidates(&mut self, mut candidates: &[Range<u32>]) {
+        while let [refused, rest @ ..] = self.add_plain_keys(candidates) {
+            if self.batch.parse(self.text_at(refused)) {
+                self.found.push(refused.clone());
+            }
+            candidates = rest;
+        }
+    }
+
+    /// Adds keys for as long as the fast parser takes them, and returns the spans that are left.
+    #[inline]
+    fn add_plain_keys<'s>(&mut self, spans: &'s [Range<u32>]) -> &'s [Range<u32>] {
+        if spans.is_empty() {
+            return spans;
+        }
+        let count = self.batch.parse_plain(self.text, spans);
+        let (taken, left) = spans.split_at(count);
+        self.found.extend_from_slice(taken);
+        left
+    }
+
+    #[inline]
+    fn text_at(&self, span: &Range<u32>) -> &'a [u8] {
+        &self.text[span.start as usize..span.end as usize]
+    }
 }

@@ -24,7 +24,7 @@ fn word_by_word(schema: Schema, text: &[u8]) -> Found {
 fn word_by_word_as_is(schema: Schema, text: &[u8]) -> Found {
     let (mut found, patterns) = (Found::new(), schema.key_type.properties().patterns);
     let mut take = |pattern: Pattern, word: Range<usize>| {
-        pattern.apply(schema, &text[word.clone()], &mut |part| {
+        pattern.offer_candidates(schema, &text[word.clone()], &mut |part| {
             let span = word.start + part.start..word.start + part.end;
             if pattern == Pattern::Ipv4 && super::is_version(text, span.clone()) {
                 return;
@@ -33,9 +33,9 @@ fn word_by_word_as_is(schema: Schema, text: &[u8]) -> Found {
         });
     };
     for &pattern in patterns {
-        runs(text, |byte| pattern.letters().contains(byte)).for_each(|word| take(pattern, word));
+        runs(text, |byte| pattern.word_bytes().contains(byte)).for_each(|word| take(pattern, word));
     }
-    super::escapes::words_beside(patterns, text, take);
+    super::escapes::for_each_hidden_word(patterns, text, take);
     found.sort_by_key(|(span, _)| (span.start, Reverse(span.end)));
     found.dedup();
     found
@@ -57,7 +57,7 @@ const MD5: &str = "d41d8cd98f00b204e9800998ecf8427e";
 const UUID: &str = "123e4567-e89b-12d3-a456-426614174000";
 
 #[test]
-fn the_sieve_loses_nothing_wherever_its_blocks_end() {
+fn the_prefilter_loses_nothing_wherever_its_blocks_end() {
     let keys = format!(
         "192.0.2.1 1.2.3.4 010.200.255.000 2001:db8::1 ::ffff:c000:201 0:0:0:0:0:FFFF:1:2 1:2:3:4:5:6:1.2.3.4 \
          1111:2222:3333:4444:5555:6666:7777:8888 {MD5} {UUID} 00:00:5e:00:53:01 0000.5e00.53af 00005e0053af \

@@ -1,0 +1,154 @@
+//! The words that may hold a key, found without looking at each word.
+//!
+//! Each pattern has a feature that its keys cannot lack, such as three dots close together, and
+//! that a few operations on [masks](super::masks) can find in 64 bytes at once. Only the words with
+//! that feature go on to the [rules](super::rules). A filter may pass a word that has no key, but
+//! must never drop one that has.
+//!
+//! In each filter, a variable is a mask of the bytes that its name describes.
+
+use std::ops::Range;
+
+use super::masks::{Lookbehind, RunAdder, find_marked_words};
+use super::rules::{DIGITS, HEX_DIGITS, LETTERS};
+use crate::key::hex::GROUP_MARKS;
+use crate::key::schema::Schema;
+use crate::key_type::Pattern;
+use crate::sys::ByteSet;
+
+const DOT: ByteSet = ByteSet::of(b".");
+const COLON: ByteSet = ByteSet::of(b":");
+const GROUP_MARK: ByteSet = ByteSet::of(GROUP_MARKS);
+
+/// The distances from one dot to the next in an IPv4 address, with one to three digits between.
+const DOT_DISTANCES: Range<u32> = 2..5;
+/// The distances from one colon to the next in an IPv6 address, with one to four digits between.
+const COLON_DISTANCES: Range<u32> = 2..6;
+/// The stricter filters for hex digits rely on keys of so many bytes at least, as a MAC address
+/// has.
+const LONG_DIGEST_BYTES: usize = 6;
+
+/// Appends to `words` the spans of the words of `text` in which `pattern` may find a key, in order.
+pub fn find_words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec<Range<u32>>) {
+    let prefilter = Prefilter { text, word_bytes: pattern.word_bytes(), words };
+    let has_long_digests = schema.shortest_length() >= LONG_DIGEST_BYTES;
+    match pattern {
+        Pattern::Integer => prefilter.any_of(ByteSet::of(DIGITS)),
+        Pattern::Ipv4 => prefilter.three_close_dots(),
+        Pattern::Ipv6 => prefilter.double_or_four_close_colons(),
+        Pattern::MappedIpv4 => prefilter.colon_after_ffff(),
+        Pattern::HexDigits if has_long_digests => prefilter.twelve_hex_digits(),
+        Pattern::HexDigits => prefilter.any_of(HEX_DIGITS),
+        Pattern::HexGroups | Pattern::Uuid if has_long_digests => prefilter.several_hex_groups(),
+        Pattern::HexGroups | Pattern::Uuid => prefilter.any_of(GROUP_MARK),
+        Pattern::HostName if schema.has_dotless => prefilter.every_word(),
+        Pattern::HostName => prefilter.letter_after_dot(),
+        Pattern::Word => prefilter.every_word(),
+    }
+}
+
+/// One pass over a text. Each method appends to `words` those that have what it is named for.
+struct Prefilter<'a> {
+    text: &'a [u8],
+    word_bytes: ByteSet,
+    words: &'a mut Vec<Range<u32>>,
+}
+
+impl Prefilter<'_> {
+    fn every_word(self) {
+        find_marked_words(self.text, self.words, [self.word_bytes], |[word_bytes]| word_bytes);
+    }
+
+    fn any_of(self, set: ByteSet) {
+        find_marked_words(self.text, self.words, [self.word_bytes, set], |[_, members]| members);
+    }
+
+    fn three_close_dots(self) {
+        let mut recent_dots = Lookbehind::default();
+        let mut recent_second_dots = Lookbehind::default();
+        find_marked_words(self.text, self.words, [self.word_bytes, DOT], move |[_, dots]| {
+            recent_dots.advance(dots);
+            let second_dots = dots & recent_dots.after_any(DOT_DISTANCES);
+            recent_second_dots.advance(second_dots);
+            dots & recent_second_dots.after_any(DOT_DISTANCES)
+        });
+    }
+
+    /// An address without `::` has more colons in a row than a date and time have.
+    fn double_or_four_close_colons(self) {
+        let mut recent_colons = Lookbehind::default();
+        let mut recent_second_colons = Lookbehind::default();
+        let mut recent_third_colons = Lookbehind::default();
+        find_marked_words(self.text, self.words, [self.word_bytes, COLON], move |[_, colons]| {
+            recent_colons.advance(colons);
+            let second_colons = colons & recent_colons.after_any(COLON_DISTANCES);
+            recent_second_colons.advance(second_colons);
+            let third_colons = colons & recent_second_colons.after_any(COLON_DISTANCES);
+            recent_third_colons.advance(third_colons);
+            let fourth_colons = colons & recent_third_colons.after_any(COLON_DISTANCES);
+            let double_colons = colons & recent_colons.after(1);
+            double_colons | fourth_colons
+        });
+    }
+
+    /// An IPv4 address is written with colons only after `ffff:`. Its first and last `f` are
+    /// tested.
+    fn colon_after_ffff(self) {
+        let mut recent_fs = Lookbehind::default();
+        let sets = [self.word_bytes, COLON, ByteSet::of(b"fF")];
+        find_marked_words(self.text, self.words, sets, move |[_, colons, fs]| {
+            recent_fs.advance(fs);
+            colons & recent_fs.after(1) & recent_fs.after(4)
+        });
+    }
+
+    /// Finds the ends of two digits in a row, from those the ends of four, and then of twelve.
+    fn twelve_hex_digits(self) {
+        let mut recent_digits = Lookbehind::default();
+        let mut recent_twos = Lookbehind::default();
+        let mut recent_fours = Lookbehind::default();
+        let sets = [self.word_bytes, HEX_DIGITS];
+        find_marked_words(self.text, self.words, sets, move |[_, digits]| {
+            recent_digits.advance(digits);
+            let twos = digits & recent_digits.after(1);
+            recent_twos.advance(twos);
+            let fours = twos & recent_twos.after(2);
+            recent_fours.advance(fours);
+            fours & recent_fours.after(4) & recent_fours.after(8)
+        });
+    }
+
+    /// Four groups of two digits in a row, or two of four, with a mark after each.
+    fn several_hex_groups(self) {
+        let mut recent_digits = Lookbehind::default();
+        let mut recent_short = Lookbehind::default();
+        let mut recent_two_short = Lookbehind::default();
+        let mut recent_long = Lookbehind::default();
+        let sets = [self.word_bytes, GROUP_MARK, HEX_DIGITS];
+        find_marked_words(self.text, self.words, sets, move |[_, marks, digits]| {
+            // The marks that end a short group, of two digits, and a long one, of four.
+            recent_digits.advance(digits);
+            let short = marks & recent_digits.after(1) & recent_digits.after(2);
+            let long = short & recent_digits.after(3) & recent_digits.after(4);
+
+            // With its mark, a short group takes 3 bytes and a long one 5.
+            recent_short.advance(short);
+            let two_short = short & recent_short.after(3);
+            recent_two_short.advance(two_short);
+            let four_short = two_short & recent_two_short.after(6);
+            recent_long.advance(long);
+            let two_long = long & recent_long.after(5);
+            four_short | two_long
+        });
+    }
+
+    /// A letter anywhere after a dot in the same word.
+    fn letter_after_dot(self) {
+        let mut adder = RunAdder::default();
+        let sets = [self.word_bytes, DOT, ByteSet::NON_ASCII.with(LETTERS)];
+        find_marked_words(self.text, self.words, sets, move |[word_bytes, dots, letters]| {
+            // The sum clears each word's letters from its first dot on.
+            letters & !adder.add(word_bytes, dots)
+        });
+    }
+}

@@ -1,0 +1,80 @@
+//! The rules for hex digits that running text writes in groups: digests such as the MAC addresses
+//! `00:00:5e:00:53:01` and `0000.5e00.5301`, and UUIDs.
+
+use std::ops::Range;
+
+use super::decimal::offer_ipv4_addresses;
+use super::{Offer, runs};
+use crate::key::address;
+use crate::key::hex::{UUID_GROUPS, UUID_LENGTH};
+
+/// Offers the [chains of groups](offer_chains), less those within an IPv4 address, such as the end
+/// of `192.168.10.20`.
+pub fn offer_groups_outside_addresses(word: &[u8], offer: Offer<'_>) {
+    // They come in order, and do not overlap.
+    let mut addresses = Vec::new();
+    offer_ipv4_addresses(word, &mut |span| {
+        if address::is_ipv4(&word[span.clone()]) {
+            addresses.push(span);
+        }
+    });
+    offer_chains(word, &mut |chain| {
+        let earlier = addresses.partition_point(|address| address.end < chain.end);
+        let is_within = addresses.get(earlier).is_some_and(|address| address.start <= chain.start);
+        if !is_within {
+            offer(chain);
+        }
+    });
+}
+
+/// Offers each longest chain of two or more groups that have one length, and one mark between them.
+fn offer_chains(word: &[u8], offer: Offer<'_>) {
+    let mut groups = hex_groups(word).peekable();
+    let mut next_first = groups.next();
+    while let Some(first) = next_first {
+        let mut last = first.clone();
+        while let Some(next) = groups.next_if(|next| extends_chain(word, &first, &last, next)) {
+            last = next;
+        }
+        if last == first {
+            next_first = groups.next();
+        } else {
+            offer(first.start..last.end);
+            // Its last group may be the first of a chain with another mark.
+            next_first = Some(last);
+        }
+    }
+}
+
+/// The runs of letters and digits that are two or four hex digits.
+fn hex_groups(word: &[u8]) -> impl Iterator<Item = Range<usize>> {
+    runs(word, |byte| byte.is_ascii_alphanumeric()).filter(|run| {
+        matches!(run.len(), 2 | 4) && word[run.clone()].iter().all(u8::is_ascii_hexdigit)
+    })
+}
+
+/// Whether the group `next` goes on with the chain from `first` to `last`.
+fn extends_chain(
+    word: &[u8],
+    first: &Range<usize>,
+    last: &Range<usize>,
+    next: &Range<usize>,
+) -> bool {
+    debug_assert!(first.end <= last.end && last.end < next.start, "a mark follows each of the two");
+    let is_adjacent = next.start == last.end + 1;
+    let has_same_mark = word[last.end] == word[first.end];
+    is_adjacent && has_same_mark && next.len() == first.len()
+}
+
+/// Offers each span that has a UUID's length and first hyphen, and no letter or digit beside it.
+pub fn offer_uuids(word: &[u8], offer: Offer<'_>) {
+    for run in runs(word, |byte| byte.is_ascii_alphanumeric()) {
+        let span = run.start..run.start + UUID_LENGTH;
+        let Some(text) = word.get(span.clone()) else { return };
+        let has_first_hyphen = text[UUID_GROUPS[0].end] == b'-';
+        let runs_on = word.get(span.end).is_some_and(u8::is_ascii_alphanumeric);
+        if has_first_hyphen && !runs_on {
+            offer(span);
+        }
+    }
+}

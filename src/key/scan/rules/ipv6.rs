@@ -1,0 +1,111 @@
+//! The rule for IPv6 addresses in running text.
+//!
+//! It looks at each run of hex digits and colons. Logs put colons beside an address too, as in
+//! `src:2001:db8::1` and `2001:db8::1:54321`. So what stands at an end of the run and cannot be a
+//! group of the address is taken for a label or a port, and is left out with its colon.
+
+use std::ops::Range;
+
+use super::decimal::DottedNumbers;
+use super::{HEX_DIGITS, Offer, is_letter_at, runs};
+use crate::key::address::Address;
+
+/// The most groups in an address, and the most digits in a group.
+const GROUPS: usize = 8;
+const GROUP_DIGITS: usize = 4;
+/// No spelling of an address is longer.
+const LONGEST: usize = "[ffff:ffff:ffff:ffff:ffff:ffff:255.255.255.255]".len();
+
+pub fn offer_addresses(word: &[u8], offer: Offer<'_>) {
+    for run in runs(word, |byte| HEX_DIGITS.contains(byte) || byte == b':') {
+        if let Some(address) = address_in(word, run) {
+            offer(address);
+        }
+    }
+}
+
+/// The address in one run of hex digits and colons. It may end after the run, in an IPv4 address.
+fn address_in(word: &[u8], run: Range<usize>) -> Option<Range<usize>> {
+    let start = start_after_label(word, run.clone())?;
+    let end = end_before_port(word, run)?;
+    // A label and a port may leave nothing between them.
+    let text = word.get(start..end)?;
+    if is_hardware_address(text) {
+        return None;
+    }
+    let text = without_ninth_group(text);
+    if text.len() > LONGEST {
+        return None;
+    }
+    // In `::ffff:192.0.2.1` the dotted address is the key, and the rule for IPv4 finds it.
+    let is_dotted_ipv4 = Address::parse(text)?.is_mapped() && text.contains(&b'.');
+    if is_dotted_ipv4 { None } else { Some(start..start + text.len()) }
+}
+
+/// Where the address starts, if the run has a colon.
+fn start_after_label(word: &[u8], run: Range<usize>) -> Option<usize> {
+    let text = &word[run.clone()];
+    let first_colon = memchr::memchr(b':', text)?;
+    // Such as the `c` of `src:`, or the `4` of `1.2.3.4:`.
+    let continues_earlier_text = match word[..run.start] {
+        [.., b'0'..=b'9', b'.'] => true,
+        [.., before] => before.is_ascii_alphabetic(),
+        [] => false,
+    };
+    let has_label = continues_earlier_text
+        || first_colon > GROUP_DIGITS
+        || has_stray_colon(text.iter().copied());
+    Some(if has_label { run.start + first_colon + 1 } else { run.start })
+}
+
+/// Where the address ends, if the run has a colon and can be one.
+fn end_before_port(word: &[u8], run: Range<usize>) -> Option<usize> {
+    let text = &word[run.clone()];
+    let last_colon = run.start + memchr::memrchr(b':', text)?;
+    let last_group = last_colon + 1..run.end;
+
+    let numbers = DottedNumbers::at(word, last_group.start);
+    if let Some(ipv4) = numbers.ipv4_span(word) {
+        return Some(ipv4.end);
+    }
+    // Two numbers are a group and a port, as tcpdump writes them. More are a broken IPv4 address.
+    if numbers.count > 2 {
+        return None;
+    }
+    if is_letter_at(word, run.end) || last_group.len() > GROUP_DIGITS {
+        Some(last_colon)
+    } else if has_stray_colon(text.iter().rev().copied()) {
+        Some(run.end - 1)
+    } else {
+        Some(run.end)
+    }
+}
+
+/// Whether a run, read from one end inwards, begins with one colon and a digit, or with three
+/// colons. An address has two colons there, or none.
+fn has_stray_colon(mut from_end: impl Iterator<Item = u8>) -> bool {
+    if from_end.next() != Some(b':') {
+        return false;
+    }
+    match from_end.next() {
+        Some(b':') => from_end.next() == Some(b':'),
+        Some(_) => true,
+        None => false,
+    }
+}
+
+/// Eight groups of two digits would parse as an address, but are an EUI-64 or a fingerprint.
+fn is_hardware_address(text: &[u8]) -> bool {
+    groups(text).take(GROUPS).all(|group| group.len() == 2)
+}
+
+/// After a full address, a ninth group of decimal digits is a port.
+fn without_ninth_group(text: &[u8]) -> &[u8] {
+    let last_group = groups(text).next_back().unwrap_or_default();
+    let has_port = groups(text).count() == GROUPS + 1 && last_group.iter().all(u8::is_ascii_digit);
+    if has_port { &text[..text.len() - last_group.len() - 1] } else { text }
+}
+
+fn groups(text: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
+    text.split(|&byte| byte == b':')
+}

@@ -1,59 +1,77 @@
-//! Reading many keys that are spelled plainly. Whatever is not is left to the general parser.
+//! The fast parser: many keys in one call, with SIMD, for as long as they are spelled plainly.
+//!
+//! It stops at the first span that it is not sure of, and the caller gives that one to the general
+//! parser. So it may refuse any key, but must read those that it takes just as the general parser
+//! does. A seeded test holds the two equal.
 
+use std::net::Ipv4Addr;
 use std::ops::Range;
 
-use super::raw::{MAX_WIDTH, rank_i64};
+use super::packed::PackedKeys;
+use super::raw::rank_i64;
 use super::schema::Schema;
-use crate::key_type::KeyType;
+use crate::key_type::{KeyType, MAX_WIDTH};
 use crate::sys::{self, AsciiKind};
 
-/// Keys end to end: all numbers, or all byte strings.
-#[derive(Clone, Debug, Default)]
-pub struct Packed {
-    pub numbers: Vec<u64>,
-    pub bytes: Vec<u8>,
-    pub ends: Vec<usize>,
-}
-
-pub fn read(
-    schema: Schema,
-    text: &[u8],
-    spans: &[Range<u32>],
-    Packed { numbers, bytes, ends }: &mut Packed,
-) {
-    let mut take = |end: usize| {
-        let is_one = end - ends.last().unwrap_or(&0) <= MAX_WIDTH;
-        is_one.then(|| ends.push(end)).is_some()
-    };
+/// Appends to `keys` the keys at the first few `spans` of `text`, one for each.
+pub fn read(schema: Schema, text: &[u8], spans: &[Range<u32>], keys: &mut PackedKeys) {
     match schema.key_type {
-        KeyType::U64 | KeyType::I64 => {
-            let is_signed = schema.key_type == KeyType::I64;
-            let (most, zero) =
-                if is_signed { (i64::MAX as u64, rank_i64(0)) } else { (u64::MAX, 0) };
-            sys::read_decimals(text, spans, |value| {
-                (value <= most).then(|| numbers.push(value ^ zero)).is_some()
-            });
-        }
-        KeyType::Ipv4 => sys::read_ipv4(text, spans, |address| numbers.push(address.into())),
+        KeyType::U64 | KeyType::I64 => read_integers(schema, text, spans, &mut keys.numbers),
+        KeyType::Ipv4 => sys::read_ipv4(text, spans, |address| keys.numbers.push(address.into())),
+        // Only dotted addresses are plain. A set of ranges holds them apart from IPv6 ones.
         KeyType::Ipv6 => sys::read_ipv4(text, spans, |address| {
-            let mapped = std::net::Ipv4Addr::from(address).to_ipv6_mapped().octets();
+            let address = Ipv4Addr::from(address);
             if schema.has_ranges {
-                bytes.extend_from_slice(&mapped[12..])
+                keys.push_bytes(&address.octets());
             } else {
-                bytes.extend_from_slice(&mapped)
+                keys.push_bytes(&address.to_ipv6_mapped().octets());
             }
-            ends.push(bytes.len());
         }),
-        KeyType::Hex => sys::read_hex(text, spans, schema.lengths, bytes, take),
+        KeyType::Hex => {
+            let take = |end| end_key_at(end, &mut keys.ends);
+            sys::read_hex(text, spans, schema.lengths, &mut keys.bytes, take);
+        }
         KeyType::Text | KeyType::Bytes => {
-            let letters =
-                if schema.ignores_case { AsciiKind::Folded } else { AsciiKind::Printable };
-            sys::read_ascii(text, spans, letters, bytes, take);
+            let kind = if schema.ignores_case { AsciiKind::Folded } else { AsciiKind::Printable };
+            read_strings(kind, text, spans, keys);
         }
-        KeyType::Domain if !schema.covers => {
-            sys::read_ascii(text, spans, AsciiKind::HostName, bytes, &mut take)
-        }
+        KeyType::Domain if !schema.covers => read_strings(AsciiKind::HostName, text, spans, keys),
         _ => {}
     }
-    bytes.truncate(ends.last().map_or(0, |&end| end));
+    // A reader that stops within a key leaves its first bytes behind.
+    keys.drop_bytes_after_last_key();
+}
+
+/// A plain integer has no sign. So it is ranked by flipping the bits that are set in zero's rank,
+/// and one loop serves both types with no branch between them.
+#[inline]
+fn read_integers(schema: Schema, text: &[u8], spans: &[Range<u32>], numbers: &mut Vec<u64>) {
+    let is_signed = schema.key_type.is_signed();
+    let largest = if is_signed { i64::MAX.cast_unsigned() } else { u64::MAX };
+    let rank_of_zero = if is_signed { rank_i64(0) } else { 0 };
+    sys::read_decimals(text, spans, |value| {
+        let fits = value <= largest;
+        if fits {
+            numbers.push(value ^ rank_of_zero);
+        }
+        fits
+    });
+}
+
+#[inline]
+fn read_strings(kind: AsciiKind, text: &[u8], spans: &[Range<u32>], keys: &mut PackedKeys) {
+    let take = |end| end_key_at(end, &mut keys.ends);
+    sys::read_ascii(text, spans, kind, &mut keys.bytes, take);
+}
+
+/// Makes a key of the bytes between the last of `ends` and `end`, unless they are too many.
+#[inline]
+fn end_key_at(end: usize, ends: &mut Vec<usize>) -> bool {
+    let start = ends.last().copied().unwrap_or(0);
+    debug_assert!(start < end, "a reader gives no empty key");
+    let fits = end - start <= MAX_WIDTH;
+    if fits {
+        ends.push(end);
+    }
+    fits
 }

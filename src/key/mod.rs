@@ -12,6 +12,7 @@ mod fast;
 mod hex;
 mod host;
 mod owned;
+mod packed;
 mod parse;
 mod prefix;
 mod print;

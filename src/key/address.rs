@@ -1,126 +1,185 @@
-//! Addresses, and ranges of them.
+//! IP addresses and ranges of them: reading them from text, and making keys of them.
+//!
+//! Both families are read into one space of 128 bits, where `a.b.c.d` is its *mapped* form
+//! `::ffff:a.b.c.d`. Only [`AddressRange::to_key`] decides which family a key is of.
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::ops::RangeInclusive;
 
-use super::raw::{Raw, Scratch, Span, keep};
+use super::raw::{Raw, Scratch, Span, copy_to};
 use super::schema::Schema;
 use crate::key_type::KeyType;
 
 /// The IPv6 addresses that stand for IPv4 ones: `::ffff:0:0/96`.
 const MAPPED: RangeInclusive<u128> = 0xffff_0000_0000..=0xffff_ffff_ffff;
 
-/// An address as it was written. IPv4 is held in its mapped form.
+/// An address of either family.
 #[derive(Clone, Copy)]
 pub struct Address {
     pub bits: u128,
-    pub is_dotted: bool,
+    /// It was given as `a.b.c.d`, and not as the IPv6 address that has the same bits.
+    pub is_written_as_ipv4: bool,
 }
 
 impl Address {
-    pub fn dotted(bits: u32) -> Self {
-        Self { bits: MAPPED.start() | u128::from(bits), is_dotted: true }
+    pub fn from_ipv4(bits: u32) -> Self {
+        Self { bits: MAPPED.start() | u128::from(bits), is_written_as_ipv4: true }
     }
 
-    pub fn wide(bits: u128) -> Self {
-        Self { bits, is_dotted: false }
-    }
-
-    pub fn is_mapped(self) -> bool {
-        MAPPED.contains(&self.bits)
+    pub fn from_ipv6(bits: u128) -> Self {
+        Self { bits, is_written_as_ipv4: false }
     }
 
     pub fn parse(text: &[u8]) -> Option<Self> {
-        match ipv4(text) {
-            Some(address) => Some(Self::dotted(address.to_bits())),
-            None if text.contains(&b':') => ipv6(text).map(|address| Self::wide(address.to_bits())),
-            None => None,
+        if let Some(address) = parse_ipv4(text) {
+            return Some(Self::from_ipv4(address.to_bits()));
+        }
+        if !text.contains(&b':') {
+            return None;
+        }
+        Some(Self::from_ipv6(parse_ipv6(text)?.to_bits()))
+    }
+
+    /// An end of a range, which GeoIP tables write as a decimal integer. Such an integer is an
+    /// address of `key_type`'s own family.
+    pub fn parse_range_end(text: &[u8], key_type: KeyType) -> Option<Self> {
+        if let Some(address) = Self::parse(text) {
+            return Some(address);
+        }
+        let integer: u128 = str::from_utf8(text).ok()?.parse().ok()?;
+        if is_ipv4_only(key_type) {
+            Some(Self::from_ipv4(integer.try_into().ok()?))
+        } else {
+            Some(Self::from_ipv6(integer))
         }
     }
 
-    /// An end of a range, which GeoIP tables write as an integer.
-    pub fn parse_end(text: &[u8], key_type: KeyType) -> Option<Self> {
-        let integer = || str::from_utf8(text).ok()?.parse::<u128>().ok();
-        Self::parse(text).or_else(|| match key_type {
-            KeyType::Ipv4 => integer()?.try_into().ok().map(Self::dotted),
-            _ => integer().map(Self::wide),
-        })
+    /// Whether it stands for an IPv4 address, however it was written.
+    #[inline]
+    pub fn is_mapped(self) -> bool {
+        MAPPED.contains(&self.bits)
     }
 }
 
-/// The first and last address of a block or a dashed range, in whatever order they were written.
-pub fn ends(text: &[u8]) -> Option<[Address; 2]> {
-    let at = memchr::memchr2(b'/', b'-', text)?;
-    let (first, rest) = (Address::parse(text[..at].trim_ascii())?, text[at + 1..].trim_ascii());
-    if text[at] == b'-' {
-        return Some([first, Address::parse(rest)?]);
+/// The addresses from `first` to `last`, as they were written. The two may be in the wrong order,
+/// or of different families.
+#[derive(Clone, Copy)]
+pub struct AddressRange {
+    pub first: Address,
+    pub last: Address,
+}
+
+impl AddressRange {
+    #[inline]
+    pub fn single(address: Address) -> Self {
+        Self { first: address, last: address }
     }
-    let host_bits = if first.is_dotted {
-        ipv4_host_bits(rest)?
-    } else {
-        Ipv6Addr::BITS.checked_sub(small_number(rest)?.into())?
-    };
-    let hosts = u128::MAX.checked_shr(128 - host_bits).unwrap_or(0);
-    Some([first.bits & !hosts, first.bits | hosts].map(|bits| Address { bits, ..first }))
+
+    /// Reads `FIRST-LAST`, or a block as `ADDRESS/PREFIX_LENGTH` or `ADDRESS/NETMASK`.
+    pub fn parse(text: &[u8]) -> Option<Self> {
+        let mark = memchr::memchr2(b'/', b'-', text)?;
+        let first = Address::parse(text[..mark].trim_ascii())?;
+        let after_mark = text[mark + 1..].trim_ascii();
+        if text[mark] == b'-' {
+            return Some(Self { first, last: Address::parse(after_mark)? });
+        }
+        let host_bits = if first.is_written_as_ipv4 {
+            ipv4_host_bits(after_mark)?
+        } else {
+            let prefix_length = parse_short_decimal(after_mark)?;
+            Ipv6Addr::BITS.checked_sub(prefix_length.into())?
+        };
+        Some(Self::block_around(first, host_bits))
+    }
+
+    /// The addresses that differ from `address` in its lowest `host_bits` bits alone.
+    fn block_around(address: Address, host_bits: u32) -> Self {
+        debug_assert!(host_bits <= Ipv6Addr::BITS);
+        let host_mask = u128::MAX.unbounded_shr(Ipv6Addr::BITS - host_bits);
+        Self {
+            first: Address { bits: address.bits & !host_mask, ..address },
+            last: Address { bits: address.bits | host_mask, ..address },
+        }
+    }
+
+    /// The key for these addresses, if a schema of addresses has one.
+    #[inline]
+    pub fn to_key(self, schema: Schema, scratch: &mut Scratch) -> Option<Span<'_>> {
+        debug_assert!(schema.key_type.is_address());
+        let Self { first, last } = self;
+        if first.bits > last.bits {
+            return None;
+        }
+        let has_ipv4_end = first.is_written_as_ipv4 || last.is_written_as_ipv4;
+        // Written as IPv6, a range is IPv4 only if it is a proper part of the mapped block. So the
+        // `::/0` and `::ffff:0:0/96` of bogon lists hold no IPv4 address.
+        let is_whole_mapped_block = (first.bits..=last.bits) == MAPPED;
+        let is_ipv4 =
+            first.is_mapped() && last.is_mapped() && (has_ipv4_end || !is_whole_mapped_block);
+        let must_be_ipv4 = has_ipv4_end || is_ipv4_only(schema.key_type);
+        if must_be_ipv4 && !is_ipv4 {
+            return None;
+        }
+        let holds_ipv4_as_numbers = is_ipv4_only(schema.key_type) || schema.has_ranges;
+        if is_ipv4 && holds_ipv4_as_numbers {
+            let first = Raw::Number((first.bits as u32).into());
+            Some(Span::new(first, (last.bits as u32).into()))
+        } else {
+            let first = Raw::Bytes(copy_to(&first.bits.to_be_bytes(), scratch));
+            Some(Span::new(first, last.bits))
+        }
+    }
+}
+
+/// Whether a type of addresses lacks IPv6 ones, which no number can hold.
+#[inline]
+fn is_ipv4_only(key_type: KeyType) -> bool {
+    key_type.is_number()
 }
 
 /// The number of bits that an IPv4 prefix length or netmask leaves to the hosts.
 pub fn ipv4_host_bits(text: &[u8]) -> Option<u32> {
-    let Some(mask) = ipv4(text).map(Ipv4Addr::to_bits) else {
-        return Ipv4Addr::BITS.checked_sub(small_number(text)?.into());
+    let Some(netmask) = parse_ipv4(text).map(Ipv4Addr::to_bits) else {
+        let prefix_length = parse_short_decimal(text)?;
+        return Ipv4Addr::BITS.checked_sub(prefix_length.into());
     };
-    let is_contiguous = mask.leading_ones() + mask.trailing_zeros() == Ipv4Addr::BITS;
-    is_contiguous.then_some(mask.trailing_zeros())
-}
-
-/// The key for the addresses from `first` to `last`, if the schema has one.
-#[inline]
-pub fn span(
-    schema: Schema,
-    [first, last]: [Address; 2],
-    scratch: &mut Scratch,
-) -> Option<Span<'_>> {
-    // Written as IPv6, a range is IPv4 only if it is a proper part of the mapped block. So the
-    // `::/0` and `::ffff:0:0/96` of bogon lists hold no IPv4 address.
-    let (is_dotted, bits) = (first.is_dotted || last.is_dotted, first.bits..=last.bits);
-    let is_ipv4 = MAPPED.contains(&first.bits)
-        && MAPPED.contains(&last.bits)
-        && (is_dotted || bits != MAPPED);
-    if bits.is_empty() || !is_ipv4 && (is_dotted || schema.key_type == KeyType::Ipv4) {
-        return None;
-    }
-    Some(match is_ipv4 && (schema.key_type == KeyType::Ipv4 || schema.has_ranges) {
-        true => Span::new(Raw::Number((first.bits as u32).into()), (last.bits as u32).into()),
-        false => Span::new(Raw::Bytes(keep(&first.bits.to_be_bytes(), scratch)), last.bits),
-    })
+    let is_contiguous = netmask.leading_ones() + netmask.trailing_zeros() == Ipv4Addr::BITS;
+    is_contiguous.then_some(netmask.trailing_zeros())
 }
 
 /// Whether `text` is a dotted IPv4 address.
 pub fn is_ipv4(text: &[u8]) -> bool {
-    ipv4(text).is_some()
+    parse_ipv4(text).is_some()
 }
 
-/// Up to three digits.
-fn small_number(digits: &[u8]) -> Option<u16> {
-    let is_one = (1..=3).contains(&digits.len()) && digits.iter().all(u8::is_ascii_digit);
-    is_one.then(|| digits.iter().fold(0, |sum, digit| sum * 10 + u16::from(digit - b'0')))
+/// One to three digits.
+fn parse_short_decimal(digits: &[u8]) -> Option<u16> {
+    if !(1..=3).contains(&digits.len()) || !digits.iter().all(u8::is_ascii_digit) {
+        return None;
+    }
+    Some(digits.iter().fold(0, |sum, digit| sum * 10 + u16::from(digit - b'0')))
 }
 
 /// Four decimal octets. The standard parser refuses `010`, which padded lists write for ten.
-fn ipv4(text: &[u8]) -> Option<Ipv4Addr> {
-    let mut parts = text.split(|&b| b == b'.');
+fn parse_ipv4(text: &[u8]) -> Option<Ipv4Addr> {
+    let mut parts = text.split(|&byte| byte == b'.');
     let mut octets = [0; 4];
     for octet in &mut octets {
-        *octet = small_number(parts.next()?)?.try_into().ok()?;
+        *octet = parse_short_decimal(parts.next()?)?.try_into().ok()?;
     }
-    parts.next().is_none().then(|| octets.into())
+    let has_fifth_part = parts.next().is_some();
+    if has_fifth_part { None } else { Some(octets.into()) }
 }
 
-fn ipv6(text: &[u8]) -> Option<Ipv6Addr> {
+/// An IPv6 address, which may stand in square brackets.
+fn parse_ipv6(text: &[u8]) -> Option<Ipv6Addr> {
     let text = str::from_utf8(text).ok()?;
     let text = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text);
-    text.parse().ok().or_else(|| {
-        let (head, padded) = text.rsplit_once(':')?;
-        format!("{head}:{}", ipv4(padded.as_bytes())?).parse().ok()
-    })
+    if let Ok(address) = text.parse() {
+        return Some(address);
+    }
+    // It may end in an IPv4 address that is padded with zeros, as in `::ffff:1.2.3.010`.
+    let (groups, padded) = text.rsplit_once(':')?;
+    let unpadded = parse_ipv4(padded.as_bytes())?;
+    format!("{groups}:{unpadded}").parse().ok()
 }

@@ -110,7 +110,7 @@ impl Batch {
     /// assert_eq!(batch.get(0).unwrap().to_string(), "1.0.0.0-1.0.0.255");
     /// ```
     pub fn parse_range(&mut self, first: &[u8], last: &[u8]) -> bool {
-        let Some(range) = self.schema.read_range([first, last], &mut self.scratch) else {
+        let Some(range) = self.schema.read_range(first, last, &mut self.scratch) else {
             return false;
         };
         self.keys.push(range);

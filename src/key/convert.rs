@@ -1,11 +1,12 @@
-//! Rust values as keys.
+//! Rust values as keys: strings, numbers, addresses and ranges, each turned into the raw form of
+//! whatever schema it is used with, or refused with a reason.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::ops::RangeInclusive;
 
-use super::address::{self, Address};
+use super::address::{Address, AddressRange};
 use super::owned::Key;
-use super::raw::{Raw, Scratch, Span, keep, rank_f64, rank_i64};
+use super::raw::{Raw, Scratch, Span, copy_to, rank_f64, rank_i64};
 use super::schema::Schema;
 use crate::error::{Error, Result};
 use crate::key_type::KeyType;
@@ -27,11 +28,14 @@ pub trait AsKey: Encode {}
 
 impl<T: Encode + ?Sized> AsKey for T {}
 
+/// The work behind [`AsKey`]. It is not exported, which is what seals that trait.
 pub trait Encode {
+    /// The value as a key of `schema`. If that is held as bytes, they are in `scratch`.
     #[doc(hidden)]
     fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Span<'s>>;
 }
 
+/// The error for a value that is no key of `schema`.
 #[cold]
 fn mismatch(schema: Schema, value: impl ToString, reason: &str) -> Error {
     Error::invalid(value.to_string().as_bytes(), schema.key_type, reason)
@@ -46,22 +50,25 @@ impl<T: Encode + ?Sized> Encode for &T {
 
 impl Encode for str {
     fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Span<'s>> {
-        schema.demand(self.as_bytes(), scratch)
+        schema.read_or_explain(self.as_bytes(), scratch)
     }
 }
 
 impl Encode for [u8] {
     fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Span<'s>> {
         if schema.key_type.is_string() {
-            return schema.demand(self, scratch);
+            return schema.read_or_explain(self, scratch);
         }
-        if let (KeyType::Ipv6, Ok(octets)) = (schema.key_type, <[u8; 16]>::try_from(self)) {
+        if schema.key_type == KeyType::Ipv6
+            && let Ok(octets) = <[u8; 16]>::try_from(self)
+        {
             return IpAddr::from(octets).encode(schema, scratch);
         }
-        schema.admits(self).then(|| Raw::Bytes(keep(self, scratch)).into()).ok_or_else(|| {
+        if !schema.admits(self) {
             let reason = format!("{schema} keys are not strings of {} bytes", self.len());
-            mismatch(schema, Raw::Bytes(self).to_text(KeyType::Hex), &reason)
-        })
+            return Err(mismatch(schema, Raw::Bytes(self).to_text(KeyType::Hex), &reason));
+        }
+        Ok(Raw::Bytes(copy_to(self, scratch)).into())
     }
 }
 
@@ -77,72 +84,91 @@ impl Encode for i128 {
         let number = match schema.key_type {
             KeyType::U64 => u64::try_from(*self).ok(),
             KeyType::I64 => i64::try_from(*self).ok().map(rank_i64),
-            KeyType::F64 if *self as f64 as i128 == *self => rank_f64(*self as f64),
+            KeyType::F64 => exact_double(*self).and_then(rank_f64),
             _ => None,
         };
-        number
-            .map(|number| Raw::Number(number).into())
-            .ok_or_else(|| mismatch(schema, self, "the type has no such integer"))
+        match number {
+            Some(number) => Ok(Raw::Number(number).into()),
+            None => Err(mismatch(schema, self, "the type has no such integer")),
+        }
     }
+}
+
+/// `integer` as a double, unless it would be rounded.
+#[inline]
+fn exact_double(integer: i128) -> Option<f64> {
+    let double = integer as f64;
+    if double as i128 == integer { Some(double) } else { None }
 }
 
 impl Encode for f64 {
     fn encode<'s>(&self, schema: Schema, _: &'s mut Scratch) -> Result<Span<'s>> {
-        let number = rank_f64(*self).filter(|_| schema.key_type == KeyType::F64);
-        number
-            .map(|number| Raw::Number(number).into())
-            .ok_or_else(|| mismatch(schema, self, "the type has no such double"))
+        match rank_f64(*self) {
+            Some(number) if schema.key_type.is_float() => Ok(Raw::Number(number).into()),
+            _ => Err(mismatch(schema, self, "the type has no such double")),
+        }
     }
 }
 
 impl Encode for IpAddr {
     fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Span<'s>> {
-        let bits = match self {
-            Self::V4(v4) => v4.to_ipv6_mapped().to_bits(),
-            Self::V6(v6) => v6.to_bits(),
+        let address = match self {
+            Self::V4(v4) => Address::from_ipv4(v4.to_bits()),
+            Self::V6(v6) => Address::from_ipv6(v6.to_bits()),
         };
-        let key = address::span(schema, [Address::wide(bits); 2], scratch);
-        key.filter(|_| schema.key_type.is_address())
-            .ok_or_else(|| mismatch(schema, self, "the type has no such address"))
+        if schema.key_type.is_address()
+            && let Some(key) = AddressRange::single(address).to_key(schema, scratch)
+        {
+            return Ok(key);
+        }
+        Err(mismatch(schema, self, "the type has no such address"))
     }
 }
 
 impl Encode for Key {
     fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Span<'s>> {
-        let (key, is_address) = (self.span(), self.key_type.is_address() && schema.has_ranges);
-        match key.first {
-            _ if self.key_type != schema.key_type
-                && !(is_address && schema.key_type == KeyType::Ipv6) =>
-            {
-                Err(mismatch(schema, self, &format!("its type is {}", self.key_type)))
+        // A file of ranges of both families gives out its IPv4 ones as `ipv4` keys.
+        let is_of_subtype = schema.has_ranges && self.key_type == schema.key_type.number_type();
+        if self.key_type != schema.key_type && !is_of_subtype {
+            return Err(mismatch(schema, self, &format!("its type is {}", self.key_type)));
+        }
+        let Span { first, last } = self.span();
+        let is_range = last.is_some();
+        if is_range && !schema.has_ranges {
+            return Err(mismatch(schema, self, "it is a range"));
+        }
+        match first {
+            Raw::Number(number) => Ok(Span { first: Raw::Number(number), last }),
+            Raw::Bytes(bytes) if is_range => {
+                Ok(Span { first: Raw::Bytes(copy_to(bytes, scratch)), last })
             }
-            _ if key.last.is_some() && !schema.has_ranges => {
-                Err(mismatch(schema, self, "it is a range"))
-            }
-            Raw::Bytes(bytes) if key.last.is_none() => bytes.encode(schema, scratch),
-            Raw::Bytes(bytes) => {
-                Ok(Span { first: Raw::Bytes(keep(bytes, scratch)), last: key.last })
-            }
-            Raw::Number(number) => Ok(Span { first: Raw::Number(number), last: key.last }),
+            // The schema may fold its case, or lack its length, though the type is the same.
+            Raw::Bytes(bytes) => bytes.encode(schema, scratch),
         }
     }
 }
 
+/// The ends are printed and read again as a range, so that one parser decides what a range is.
 impl<K: Encode> Encode for RangeInclusive<K> {
     fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Span<'s>> {
-        let spell = |end: &K| {
-            end.encode(schema, &mut Scratch::new())
-                .map(|key| Key::new(schema.key_type, key).to_string())
-        };
-        let (first, last) = (spell(self.start())?, spell(self.end())?);
+        let first = canonical_spelling(self.start(), schema)?;
+        let last = canonical_spelling(self.end(), schema)?;
+        if let Some(range) = schema.read_range(first.as_bytes(), last.as_bytes(), scratch) {
+            return Ok(range);
+        }
         let reason =
             if schema.has_ranges { "its ends do not make a range" } else { "it is a range" };
-        let key = schema.read_range([first.as_bytes(), last.as_bytes()], scratch);
-        key.ok_or_else(|| mismatch(schema, format!("{first}..={last}"), reason))
+        Err(mismatch(schema, format!("{first}..={last}"), reason))
     }
 }
 
-/// Encodes each listed type as the value that the expression makes of it.
+fn canonical_spelling(value: &impl Encode, schema: Schema) -> Result<String> {
+    let mut scratch = Scratch::new();
+    let key = value.encode(schema, &mut scratch)?;
+    Ok(Key::new(schema.key_type, key).to_string())
+}
+
+/// Implements `Encode` for each listed type, by converting it to a type that has it already.
 macro_rules! encode_as {
     ($($source:ty),+ => |$value:ident| $convert:expr) => {$(
         impl Encode for $source {

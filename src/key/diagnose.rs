@@ -1,98 +1,152 @@
 //! Why a text is not a key.
+//!
+//! The parser only says no. Once it has, the functions here look at the text again and name the
+//! likeliest mistake. Each takes for granted that the text was refused, and has been trimmed.
 
-use super::address::{self, Address};
+use super::address::{self, AddressRange};
 use super::hex::without_0x;
+use super::host::has_any;
+use super::number::{WholeNumber, parse_float};
 use super::owned::Key;
-use super::parse::{float, integer_digits};
-use super::raw::{MAX_DIGEST, MAX_WIDTH, Scratch, Span};
+use super::raw::{Scratch, Span};
 use super::schema::Schema;
 use crate::error::{Error, Result};
-use crate::key_type::KeyType;
+use crate::key_type::{KeyType, MAX_DIGEST, MAX_WIDTH};
 
 impl Schema {
     /// The key that `text` spells, or why there is none.
     pub fn parse(self, text: &[u8]) -> Result<Key> {
-        self.demand(text, &mut Scratch::new()).map(|key| Key::new(self.key_type, key))
+        let mut scratch = Scratch::new();
+        let key = self.read_or_explain(text, &mut scratch)?;
+        Ok(Key::new(self.key_type, key))
     }
 
+    /// As [`read`](Self::read), with a reason for a refusal.
     #[inline]
-    pub(super) fn demand<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Result<Span<'s>> {
-        let refusal = || Error::invalid(text, self.key_type, self.reason(&self.trim(text)));
+    pub(super) fn read_or_explain<'s>(
+        self,
+        text: &[u8],
+        scratch: &'s mut Scratch,
+    ) -> Result<Span<'s>> {
+        let refusal = || Error::invalid(text, self.key_type, reason(self, &self.trim(text)));
         self.read(text, scratch).ok_or_else(refusal)
     }
+}
 
-    /// Why a text, bare of spaces and quotes, is not a key.
-    fn reason(self, text: &[u8]) -> String {
-        let is = |key_type: KeyType| Schema::from(key_type).accepts(text);
-        let has_any = |bytes: &[u8]| text.iter().any(|byte| bytes.contains(byte));
-        let is_adblock_rule = text.starts_with(b"@@") || text.starts_with(b"|");
-        match self.key_type {
-            _ if text.is_empty() => "it is empty",
-            key_type if key_type.is_string() && text.len() > MAX_WIDTH => {
-                return format!("it has {} bytes, and the most is {MAX_WIDTH}", text.len());
-            }
-            KeyType::Text | KeyType::Bytes if text.contains(&0) => "it holds a NUL byte",
-            KeyType::Text if str::from_utf8(text).is_err() => "it is not UTF-8",
-            KeyType::Text if !has_any(b"\r\n") => "it is too long once its case is folded",
-            KeyType::Text | KeyType::Bytes => "it holds a line break",
-            KeyType::Domain if is(KeyType::Ipv6) || is(KeyType::F64) => {
-                "an address or a number is no host name"
-            }
-            KeyType::Domain if self.is_for_queries && has_any(b"@:/<") && !is_adblock_rule => {
-                "it is not one URL, host:port or e-mail address that has a host name"
-            }
-            KeyType::Domain if is_adblock_rule || has_any(b"|^$*") => {
-                "of adblock rules and wildcards, only *.example.com and ||example.com^, with no \
-                 option but $important or $all, name hosts alone"
-            }
-            KeyType::Domain if Self { is_for_queries: true, ..self }.accepts(text) => {
-                "it is a URL or an address, and listing its host would cover more than it does"
-            }
-            KeyType::Domain => "expected a host name such as example.com",
-            key_type
-                if key_type.is_address()
-                    && let Some(ends) = address::ends(text) =>
-            {
-                self.range_reason(ends)
-            }
-            key_type if key_type.is_address() && text.contains(&b'/') => {
-                "expected an address, and then a prefix length of at most 32 (128 for IPv6) or a \
-                 netmask"
-            }
-            KeyType::U64 if is(KeyType::I64) => "it is negative",
-            KeyType::U64 | KeyType::I64 if integer_digits(text).is_some() => "it is out of range",
-            KeyType::U64 | KeyType::I64 => "expected a whole number, in digits alone",
-            KeyType::F64 if float(text).is_some() => "NaN has no place in an order",
-            KeyType::F64 => "expected a number such as 1.5 or 2e-3, within a double's range",
-            KeyType::Hex if address::is_ipv4(text) => "it is an IPv4 address",
-            KeyType::Hex => return self.hex_reason(without_0x(text)),
-            KeyType::Uuid => "expected 32 hex digits, alone or grouped 8-4-4-4-12",
-            KeyType::Ipv4 if is(KeyType::Ipv6) => "it is an IPv6 address",
-            KeyType::Ipv4 => "expected four numbers from 0 to 255, with dots between",
-            KeyType::Ipv6 => "expected an IPv6 or IPv4 address, with no port or zone",
-        }
-        .to_owned()
+fn reason(schema: Schema, text: &[u8]) -> String {
+    if text.is_empty() {
+        return "it is empty".into();
     }
-
-    fn range_reason(self, [first, last]: [Address; 2]) -> &'static str {
-        match first.bits > last.bits {
-            _ if !self.has_ranges => {
-                "it is a CIDR block or a range, and these are single addresses"
-            }
-            true => "it ends before it starts",
-            false if first.is_dotted != last.is_dotted => "one end is IPv4 and the other IPv6",
-            false => "it is an IPv6 range",
-        }
+    if schema.key_type.is_string() && text.len() > MAX_WIDTH {
+        return format!("it has {} bytes, and the most is {MAX_WIDTH}", text.len());
     }
+    match schema.key_type {
+        KeyType::U64 if is_key_of(KeyType::I64, text) => "it is negative".into(),
+        KeyType::U64 | KeyType::I64 => integer_reason(text).into(),
+        KeyType::F64 => float_reason(text).into(),
+        KeyType::Hex => digest_reason(schema, text),
+        KeyType::Uuid => "expected 32 hex digits, alone or grouped 8-4-4-4-12".into(),
+        KeyType::Ipv4 => range_reason(schema, text).unwrap_or_else(|| ipv4_reason(text)).into(),
+        KeyType::Ipv6 => range_reason(schema, text)
+            .unwrap_or("expected an IPv6 or IPv4 address, with no port or zone")
+            .into(),
+        KeyType::Text => text_reason(text).into(),
+        KeyType::Bytes => bytes_reason(text).into(),
+        KeyType::Domain => domain_reason(schema, text).into(),
+    }
+}
 
-    fn hex_reason(self, digits: &[u8]) -> String {
-        let found = digits.len();
-        match self.lengths {
-            _ if !digits.iter().all(u8::is_ascii_hexdigit) => "expected hex digits".to_owned(),
-            1.. => format!("it has {found} digits, and the other keys have {}", self.digits()),
-            0 => {
-                format!("it has {found} digits; expected an even number up to {}", 2 * MAX_DIGEST)
-            }
-        }
+fn is_key_of(key_type: KeyType, text: &[u8]) -> bool {
+    Schema::from(key_type).accepts(text)
+}
+
+fn integer_reason(text: &[u8]) -> &'static str {
+    if WholeNumber::parse(text).is_some() {
+        "it is out of range"
+    } else {
+        "expected a whole number, in digits alone"
+    }
+}
+
+fn float_reason(text: &[u8]) -> &'static str {
+    if parse_float(text).is_some() {
+        "NaN has no place in an order"
+    } else {
+        "expected a number such as 1.5 or 2e-3, within a double's range"
+    }
+}
+
+fn digest_reason(schema: Schema, text: &[u8]) -> String {
+    let digits = without_0x(text);
+    let count = digits.len();
+    if address::is_ipv4(text) {
+        "it is an IPv4 address".into()
+    } else if !digits.iter().all(u8::is_ascii_hexdigit) {
+        "expected hex digits".into()
+    } else if schema.lengths == 0 {
+        format!("it has {count} digits; expected an even number up to {}", 2 * MAX_DIGEST)
+    } else {
+        format!("it has {count} digits, and the other keys have {}", schema.lengths_in_digits())
+    }
+}
+
+/// The reason, if `text` was meant as a range of addresses.
+fn range_reason(schema: Schema, text: &[u8]) -> Option<&'static str> {
+    let Some(AddressRange { first, last }) = AddressRange::parse(text) else {
+        return text.contains(&b'/').then_some(
+            "expected an address, and then a prefix length of at most 32 (128 for IPv6) or a \
+             netmask",
+        );
+    };
+    Some(if !schema.has_ranges {
+        "it is a CIDR block or a range, and these are single addresses"
+    } else if first.bits > last.bits {
+        "it ends before it starts"
+    } else if first.is_written_as_ipv4 != last.is_written_as_ipv4 {
+        "one end is IPv4 and the other IPv6"
+    } else {
+        "it is an IPv6 range"
+    })
+}
+
+fn ipv4_reason(text: &[u8]) -> &'static str {
+    if is_key_of(KeyType::Ipv6, text) {
+        "it is an IPv6 address"
+    } else {
+        "expected four numbers from 0 to 255, with dots between"
+    }
+}
+
+fn text_reason(text: &[u8]) -> &'static str {
+    if text.contains(&0) {
+        "it holds a NUL byte"
+    } else if str::from_utf8(text).is_err() {
+        "it is not UTF-8"
+    } else if has_any(text, b"\r\n") {
+        "it holds a line break"
+    } else {
+        "it is too long once its case is folded"
+    }
+}
+
+fn bytes_reason(text: &[u8]) -> &'static str {
+    if text.contains(&0) { "it holds a NUL byte" } else { "it holds a line break" }
+}
+
+fn domain_reason(schema: Schema, text: &[u8]) -> &'static str {
+    let is_adblock_rule = text.starts_with(b"@@") || text.starts_with(b"|");
+    let is_like_url = has_any(text, b"@:/<") && !is_adblock_rule;
+    let for_queries = Schema { is_for_queries: true, ..schema };
+    if is_key_of(KeyType::Ipv6, text) || is_key_of(KeyType::F64, text) {
+        "an address or a number is no host name"
+    } else if schema.is_for_queries && is_like_url {
+        "it is not one URL, host:port or e-mail address that has a host name"
+    } else if is_adblock_rule || has_any(text, b"|^$*") {
+        "of adblock rules and wildcards, only *.example.com and ||example.com^, with no option but \
+         $important or $all, name hosts alone"
+    } else if for_queries.accepts(text) {
+        "it is a URL or an address, and listing its host would cover more than it does"
+    } else {
+        "expected a host name such as example.com"
     }
 }

@@ -1,21 +1,33 @@
-//! Key types: reading them from text, printing them, and their order-preserving forms.
+//! Keys: reading them from text, printing them, and the forms that they take on the way to a file.
 //!
-//! Everything above this module sees a key as [`Raw`]: a number or a byte string whose plain order
-//! is the order of the values. That is what lets one search and one sort serve every type.
+//! A key has four forms:
+//!
+//! | Form | Type | Made by |
+//! |---|---|---|
+//! | spelled | `&[u8]`, or a Rust value | the user; `print` gives the canonical spelling |
+//! | raw | [`Raw`], or a [`Span`] if it may be a range | `parse`, `fast` and `convert` |
+//! | stored | bytes of a fixed width | [`Encoding`] |
+//! | owned | [`Key`], or many in a [`Batch`] | copying the raw form |
+//!
+//! Everything above this module sees the raw form: a number or a byte string whose plain order is
+//! the order of the values. That is what lets one search and one sort serve every type.
 
 mod address;
 mod batch;
+mod canonical;
 mod convert;
 mod diagnose;
 pub mod domain;
 mod fast;
 mod hex;
 mod host;
+mod number;
 mod owned;
 mod packed;
 mod parse;
 mod prefix;
 mod print;
+mod promote;
 mod raw;
 pub mod scan;
 mod schema;
@@ -29,10 +41,10 @@ pub mod values;
 pub use batch::Batch;
 pub use convert::AsKey;
 pub use owned::Key;
-pub use raw::{MAX_WIDTH, Raw, Span, unrank_f64};
+pub use raw::{Raw, Span, unrank_f64};
 pub use schema::Schema;
 pub(crate) use schema::length_bit;
 pub use stored::{Encoding, word};
 pub use values::Values;
 
-pub use crate::key_type::KeyType;
+pub use crate::key_type::{KeyType, MAX_WIDTH};

@@ -1,4 +1,5 @@
-//! A key that the caller keeps.
+//! The owned form of a key, which the library hands to its caller: a copy of the raw form, with the
+//! type that says what it means.
 
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
@@ -12,8 +13,11 @@ use crate::key_type::KeyType;
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Key {
     pub(super) key_type: KeyType,
+    /// The raw form, if the type is held as a number; otherwise 0.
     number: u64,
+    /// The raw form, if the type is held as bytes; otherwise empty.
     bytes: Box<[u8]>,
+    /// The [ordinal](Raw::ordinal) of a range's last key. It is boxed to keep other keys small.
     last: Option<Box<u128>>,
 }
 
@@ -24,6 +28,7 @@ impl Key {
         let last = last.map(Box::new);
         match first {
             Raw::Number(number) => {
+                // An IPv4 range from a file of both families is an `ipv4` key.
                 let key_type = key_type.number_type();
                 Self { key_type, number, bytes: Box::default(), last }
             }
@@ -43,13 +48,18 @@ impl Key {
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     pub fn ends(&self) -> [Self; 2] {
-        let (first, room) = (self.raw(), &mut [0; 16]);
-        let last = self.last.as_deref().map_or(first, |&last| first.sibling(last, room));
-        [first, last].map(|end| Self::new(self.key_type, end))
+        let first = self.raw();
+        let mut buffer = [0; 16];
+        let last = match self.last.as_deref() {
+            Some(&ordinal) => first.sibling(ordinal, &mut buffer),
+            None => first,
+        };
+        [Self::new(self.key_type, first), Self::new(self.key_type, last)]
     }
 
+    /// The raw form of the key, or of a range's first key.
     pub(crate) fn raw(&self) -> Raw<'_> {
-        self.as_bytes().map_or(Raw::Number(self.number), Raw::Bytes)
+        if self.key_type.is_number() { Raw::Number(self.number) } else { Raw::Bytes(&self.bytes) }
     }
 
     /// Appends the key as it displays, several times as fast as formatting would. A `bytes` key
@@ -89,14 +99,17 @@ impl Key {
     pub fn as_ip(&self) -> Option<IpAddr> {
         match self.key_type {
             KeyType::Ipv4 => Some(Ipv4Addr::from(self.number as u32).into()),
-            KeyType::Ipv6 => Some(Ipv6Addr::from(<[u8; 16]>::try_from(&*self.bytes).ok()?).into()),
+            KeyType::Ipv6 => {
+                let octets = <[u8; 16]>::try_from(&*self.bytes).ok()?;
+                Some(Ipv6Addr::from(octets).into())
+            }
             _ => None,
         }
     }
 
     /// The bytes of a `hex`, `uuid`, `ipv6`, `text`, `bytes` or `domain` key.
     pub fn as_bytes(&self) -> Option<&[u8]> {
-        (!self.key_type.is_number()).then_some(&self.bytes)
+        if self.key_type.is_number() { None } else { Some(&self.bytes) }
     }
 }
 

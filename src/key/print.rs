@@ -1,41 +1,33 @@
-//! Keys to text, in a form that reads back as the same key.
+//! Keys to text. Each key has one *canonical* spelling, which reads back as the same key.
 
+use std::fmt::Display;
 use std::io::Write;
 use std::net::{Ipv4Addr, Ipv6Addr};
+use std::ops::Range;
 
 use super::raw::{Raw, unrank_f64, unrank_i64};
 use crate::key_type::KeyType;
+
+/// The magnitudes of the doubles that are printed with no exponent, beside zero.
+const WITHOUT_EXPONENT: Range<f64> = 1e-5..1e16;
 
 impl Raw<'_> {
     /// Appends the key's canonical spelling.
     #[inline]
     pub fn print(self, key_type: KeyType, out: &mut Vec<u8>) {
-        let mut digits = itoa::Buffer::new();
-        match (self, key_type) {
-            (Self::Number(number), KeyType::I64) => {
-                out.extend_from_slice(digits.format(unrank_i64(number)).as_bytes());
-            }
-            (Self::Number(number), KeyType::F64) => match unrank_f64(number) {
-                value if value == 0.0 || (1e-5..1e16).contains(&value.abs()) => show(value, out),
-                value => show(format_args!("{value:e}"), out),
+        match self {
+            Self::Number(number) => match key_type.number_type() {
+                KeyType::I64 => print_integer(unrank_i64(number), out),
+                KeyType::F64 => print_float(unrank_f64(number), out),
+                KeyType::Ipv4 => print_displayed(Ipv4Addr::from(number as u32), out),
+                _ => print_integer(number, out),
             },
-            (Self::Number(number), KeyType::Ipv4 | KeyType::Ipv6) => {
-                show(Ipv4Addr::from(number as u32), out)
-            }
-            (Self::Number(number), _) => out.extend_from_slice(digits.format(number).as_bytes()),
-            (Self::Bytes(bytes), KeyType::Hex) => hex(bytes, out),
-            (Self::Bytes(bytes), KeyType::Uuid) => {
-                for group in [0..4, 4..6, 6..8, 8..10] {
-                    hex(&bytes[group], out);
-                    out.push(b'-');
-                }
-                hex(&bytes[10..], out);
-            }
-            (Self::Bytes(bytes), KeyType::Ipv6) => {
-                let bits = bytes.iter().fold(0, |bits, &byte| bits << 8 | u128::from(byte));
-                show(Ipv6Addr::from(bits), out);
-            }
-            (Self::Bytes(bytes), _) => out.extend_from_slice(bytes),
+            Self::Bytes(bytes) => match key_type {
+                KeyType::Hex => print_hex(bytes, out),
+                KeyType::Uuid => print_uuid(bytes, out),
+                KeyType::Ipv6 => print_ipv6(bytes, out),
+                _ => out.extend_from_slice(bytes),
+            },
         }
     }
 
@@ -47,11 +39,38 @@ impl Raw<'_> {
     }
 }
 
-fn show(value: impl std::fmt::Display, out: &mut Vec<u8>) {
-    write!(out, "{value}").expect("a Vec takes every write");
+#[inline]
+fn print_integer(value: impl itoa::Integer, out: &mut Vec<u8>) {
+    out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
 }
 
-fn hex(bytes: &[u8], out: &mut Vec<u8>) {
+fn print_float(value: f64, out: &mut Vec<u8>) {
+    if value == 0.0 || WITHOUT_EXPONENT.contains(&value.abs()) {
+        print_displayed(value, out);
+    } else {
+        print_displayed(format_args!("{value:e}"), out);
+    }
+}
+
+fn print_hex(bytes: &[u8], out: &mut Vec<u8>) {
     let digit = |nibble: u8| b"0123456789abcdef"[usize::from(nibble)];
     out.extend(bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]));
+}
+
+fn print_uuid(bytes: &[u8], out: &mut Vec<u8>) {
+    debug_assert_eq!(bytes.len(), 16);
+    for group in [0..4, 4..6, 6..8, 8..10] {
+        print_hex(&bytes[group], out);
+        out.push(b'-');
+    }
+    print_hex(&bytes[10..], out);
+}
+
+fn print_ipv6(bytes: &[u8], out: &mut Vec<u8>) {
+    let bits = bytes.iter().fold(0, |bits, &byte| (bits << 8) | u128::from(byte));
+    print_displayed(Ipv6Addr::from(bits), out);
+}
+
+fn print_displayed(value: impl Display, out: &mut Vec<u8>) {
+    write!(out, "{value}").expect("a Vec takes every write");
 }

@@ -1,17 +1,22 @@
-//! Which texts are keys.
+//! A schema: a key type, and the settings that say which texts are keys of it and how they are
+//! held. Two schemas may [join](Schema::joined), so that one file takes the keys of both.
+//!
+//! The methods that read keys by a schema are in `parse`, `diagnose`, `canonical` and `prefix`.
 
 use std::fmt;
 
 use crate::error::{Error, Result};
-use crate::key_type::KeyType;
+use crate::key_type::{KeyType, MAX_DIGEST};
 
-/// The lengths of MD5, SHA-1, SHA-256, SHA-384 and SHA-512. Any other odd one out in a list is
-/// probably a cut-off digest.
+/// The digest lengths that may share a file: those of MD5, SHA-1, SHA-256, SHA-384 and SHA-512.
+/// Any other odd one out in a list is probably a cut-off digest.
 const MIXING_LENGTHS: u64 =
     length_bit(16) | length_bit(20) | length_bit(32) | length_bit(48) | length_bit(64);
 
+/// The bit that stands for a digest of so many bytes in a set of lengths, or 0 if no digest has
+/// that many.
 pub(crate) const fn length_bit(bytes: usize) -> u64 {
-    if matches!(bytes, 1..=64) { 1 << (bytes - 1) } else { 0 }
+    if matches!(bytes, 1..=MAX_DIGEST) { 1 << (bytes - 1) } else { 0 }
 }
 
 /// The keys that a file can hold: a [`KeyType`], and what else is settled about them.
@@ -42,9 +47,12 @@ pub struct Schema {
     pub(crate) key_type: KeyType,
     /// A [bit](length_bit) for each length that a `hex` key may have. With none, it may have any.
     pub(crate) lengths: u64,
+    /// Its `text` keys are held in Unicode simple case folding.
     pub(crate) ignores_case: bool,
+    /// Each key is a range. A caller may set this for any type, so a build
+    /// [checks](Self::ensure_storable).
     pub(crate) has_ranges: bool,
-    /// Every `domain` key is read as covering.
+    /// Every `domain` key is read as covering the names under it.
     pub(crate) covers: bool,
     /// It is a file's schema, so a URL or an e-mail address stands for its host.
     pub(crate) is_for_queries: bool,
@@ -62,7 +70,9 @@ impl Schema {
     #[must_use]
     pub fn with_digest_bytes(self, bytes: usize) -> Self {
         let bit = if self.key_type.is_digest() { length_bit(bytes) } else { 0 };
-        Self { lengths: if bit & MIXING_LENGTHS == 0 { bit } else { MIXING_LENGTHS }, ..self }
+        let mixes_with_others = bit & MIXING_LENGTHS != 0;
+        let lengths = if mixes_with_others { MIXING_LENGTHS } else { bit };
+        Self { lengths, ..self }
     }
 
     /// Stores and looks up `text` keys in Unicode simple case folding. It changes no other type.
@@ -108,6 +118,7 @@ impl Schema {
         self.joined(other).is_some()
     }
 
+    /// Fails if it asks for ranges of a type that has none.
     pub(crate) fn ensure_storable(self) -> Result<()> {
         if self.has_ranges && !self.key_type.properties().can_have_ranges {
             return Err(Error::unsupported(format!(
@@ -121,15 +132,16 @@ impl Schema {
     /// The schema of a file that takes the keys of both, if there can be one.
     pub(crate) fn joined(self, other: Self) -> Option<Self> {
         let key_type = self.key_type.joined(other.key_type)?;
+        if self.ignores_case != other.ignores_case {
+            return None;
+        }
         let lengths = self.lengths | other.lengths;
-        let do_mix = lengths.count_ones() <= 1 || lengths & !MIXING_LENGTHS == 0;
+        let may_share_a_file = lengths.count_ones() <= 1 || lengths & !MIXING_LENGTHS == 0;
+        if !may_share_a_file {
+            return None;
+        }
         let has_ranges = self.has_ranges || other.has_ranges;
-        (do_mix && self.ignores_case == other.ignores_case).then_some(Self {
-            key_type,
-            lengths,
-            has_ranges,
-            ..self
-        })
+        Some(Self { key_type, lengths, has_ranges, ..self })
     }
 
     /// The fewest bytes that the raw form of one of its digests or UUIDs may have.
@@ -142,26 +154,41 @@ impl Schema {
     }
 
     /// The lengths of its `hex` keys in digits, as `32, 40 or 64`.
-    pub(crate) fn digits(self) -> String {
-        let held = (1..=64).filter(|&bytes| self.lengths & length_bit(bytes) != 0);
-        let all = held.map(|bytes| (2 * bytes).to_string()).collect::<Vec<_>>().join(", ");
-        all.rsplit_once(", ").map_or(all.clone(), |(most, last)| format!("{most} or {last}"))
+    pub(super) fn lengths_in_digits(self) -> String {
+        let lengths: Vec<String> = (1..=MAX_DIGEST)
+            .filter(|&bytes| self.lengths & length_bit(bytes) != 0)
+            .map(|bytes| (2 * bytes).to_string())
+            .collect();
+        match &lengths[..] {
+            [] => String::new(),
+            [only] => only.clone(),
+            [others @ .., last] => format!("{} or {last}", others.join(", ")),
+        }
     }
 }
 
 impl From<KeyType> for Schema {
     fn from(key_type: KeyType) -> Self {
-        let [ignores_case, has_ranges, covers, is_for_queries, has_dotless] = [false; 5];
-        Self { key_type, lengths: 0, ignores_case, has_ranges, covers, is_for_queries, has_dotless }
+        Self {
+            key_type,
+            lengths: 0,
+            ignores_case: false,
+            has_ranges: false,
+            covers: false,
+            is_for_queries: false,
+            has_dotless: false,
+        }
     }
 }
 
 impl fmt::Display for Schema {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.lengths {
-            0 if self.ignores_case => write!(f, "case-folded {}", self.key_type),
-            0 => self.key_type.fmt(f),
-            _ => write!(f, "{}-digit {}", self.digits(), self.key_type),
+        if self.lengths != 0 {
+            write!(f, "{}-digit {}", self.lengths_in_digits(), self.key_type)
+        } else if self.ignores_case {
+            write!(f, "case-folded {}", self.key_type)
+        } else {
+            self.key_type.fmt(f)
         }
     }
 }

@@ -1,17 +1,18 @@
-//! The fixed-width form that keys have in a file.
+//! The stored form of a key: a slot of a fixed number of bytes, which order as the keys do.
+//!
+//! A number is big-endian, in 4 bytes if all the file's numbers fit and otherwise in 8. A string is
+//! padded with zeros, which it cannot hold itself. Other bytes fill their slot exactly.
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::address::{self, Address};
-use super::raw::{Raw, Scratch, Span, rank_i64};
-use super::schema::Schema;
-use crate::error::{Error, Result};
+use super::raw::{Raw, rank_i64};
 use crate::key_type::{HeldAs, KeyType, Properties};
 
-/// A key type at one stored width. Stored keys order as their bytes do.
+/// A key type at one stored width.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Encoding {
     pub key_type: KeyType,
+    /// The size of a slot, in bytes.
     pub width: usize,
 }
 
@@ -21,6 +22,7 @@ impl Encoding {
         Self { key_type, width: key_type.properties().min_width }
     }
 
+    /// Whether the type can be stored at this width.
     pub(crate) fn is_valid(self) -> bool {
         let Properties { min_width, max_width, .. } = *self.key_type.properties();
         if self.key_type.is_number() {
@@ -30,7 +32,8 @@ impl Encoding {
         }
     }
 
-    /// The raw number that a stored zero stands for.
+    /// The raw number that a stored zero stands for. Four bytes of a signed type begin at
+    /// `i32::MIN`, so that they hold the integers nearest to zero.
     #[inline]
     pub(crate) fn bias(self) -> u64 {
         if self.key_type.is_signed() && self.width == 4 { rank_i64(i32::MIN.into()) } else { 0 }
@@ -40,21 +43,30 @@ impl Encoding {
     #[inline]
     pub(crate) fn widen(&mut self, key: Raw<'_>) {
         match key {
-            Raw::Number(number) if number.wrapping_sub(self.bias()) >> 32 != 0 => self.width = 8,
-            Raw::Number(_) => {}
+            Raw::Number(number) => {
+                // A number below the bias wraps around, and so is too large as well.
+                if number.wrapping_sub(self.bias()) > u64::from(u32::MAX) {
+                    self.width = 8;
+                }
+            }
             Raw::Bytes(bytes) => self.width = self.width.max(bytes.len()),
         }
     }
 
-    /// Appends the stored form of a key that fits.
+    /// Appends the slot of a key that fits.
     #[inline]
     pub(crate) fn store(self, key: Raw<'_>, out: &mut Vec<u8>) {
         match key {
             Raw::Number(number) if self.width == 8 => out.extend(number.to_be_bytes()),
-            Raw::Number(number) => out.extend(((number - self.bias()) as u32).to_be_bytes()),
+            Raw::Number(number) => {
+                debug_assert_eq!(self.width, 4, "a number takes 4 or 8 bytes");
+                let narrow = (number - self.bias()) as u32;
+                out.extend(narrow.to_be_bytes());
+            }
             Raw::Bytes(bytes) => {
+                let slot_end = out.len() + self.width;
                 out.extend_from_slice(bytes);
-                out.resize(out.len() + self.width - bytes.len(), 0);
+                out.resize(slot_end, 0);
             }
         }
     }
@@ -63,55 +75,44 @@ impl Encoding {
     #[inline]
     pub fn load(self, slot: &[u8]) -> Raw<'_> {
         match self.key_type.properties().held_as {
-            HeldAs::String => Raw::Bytes(&slot[..memchr::memchr(0, slot).unwrap_or(slot.len())]),
+            HeldAs::String => {
+                let length = memchr::memchr(0, slot).unwrap_or(slot.len());
+                Raw::Bytes(&slot[..length])
+            }
             HeldAs::Binary => Raw::Bytes(slot),
-            _ if self.width == 8 => Raw::Number(BigEndian::read_u64(slot)),
-            _ => Raw::Number(u64::from(BigEndian::read_u32(slot)) + self.bias()),
+            HeldAs::Unsigned | HeldAs::Signed | HeldAs::Float => {
+                Raw::Number(self.load_number(slot))
+            }
         }
     }
-}
 
-impl<'a> Span<'a> {
-    /// The same keys under the schema `to`, which [takes](Schema::joined) those of `from`.
     #[inline]
-    pub(crate) fn promote(
-        self,
-        from: Schema,
-        to: Schema,
-        scratch: &'a mut Scratch,
-    ) -> Result<Self> {
-        let ends = || [self.first.ordinal(), self.end()];
-        let ends = match (self.first, from.key_type, to.key_type) {
-            (_, KeyType::U64, KeyType::I64) => {
-                let [first, last] =
-                    ends().map(|end| i64::try_from(end).map(rank_i64).map_err(|_| end));
-                let reason = "it is out of range, yet the list has negative keys too";
-                let last = last.map_err(|end| {
-                    Error::invalid(end.to_string().as_bytes(), to.key_type, reason)
-                })?;
-                return Ok(Self::new(Raw::Number(first.unwrap_or(last)), last.into()));
-            }
-            (Raw::Number(_), _, KeyType::Ipv6) => ends().map(|end| Address::dotted(end as u32)),
-            (Raw::Bytes(_), _, KeyType::Ipv4 | KeyType::Ipv6) => ends().map(Address::wide),
-            _ => return Ok(self),
-        };
-        address::span(to, ends, scratch)
-            .ok_or_else(|| Error::unsupported("an IPv6 address has no IPv4 form"))
+    fn load_number(self, slot: &[u8]) -> u64 {
+        debug_assert!(matches!(self.width, 4 | 8), "a number takes 4 or 8 bytes");
+        if self.width == 8 {
+            BigEndian::read_u64(slot)
+        } else {
+            u64::from(BigEndian::read_u32(slot)) + self.bias()
+        }
     }
 }
 
 /// The eight bytes from `at` on, as a number that orders as they do. Zeros stand for any missing.
 #[inline]
 pub fn word(bytes: &[u8], at: usize) -> u64 {
-    let Some(last) = bytes.len().checked_sub(8) else {
+    let Some(last_start) = bytes.len().checked_sub(8) else {
         return short_word(bytes.get(at..).unwrap_or_default());
     };
-    // Near the end, the last eight are read and shifted, which needs no branch.
-    let start = at.min(last);
-    BigEndian::read_u64(&bytes[start..]).unbounded_shl(8 * (at - start) as u32)
+    // Near the end, the last eight are read and those before `at` shifted out. That needs no
+    // branch.
+    let start = at.min(last_start);
+    let unwanted_bits = 8 * (at - start) as u32;
+    BigEndian::read_u64(&bytes[start..]).unbounded_shl(unwanted_bits)
 }
 
+/// Fewer than eight bytes, at the top of a number.
 #[inline(never)]
 fn short_word(bytes: &[u8]) -> u64 {
-    bytes.iter().rfold(0, |word, &byte| word >> 8 | u64::from(byte) << 56)
+    debug_assert!(bytes.len() < 8);
+    bytes.iter().rfold(0, |word, &byte| (word >> 8) | (u64::from(byte) << 56))
 }

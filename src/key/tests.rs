@@ -139,7 +139,8 @@ fn plain_keys_read_as_the_general_parser_reads_them() {
 #[test]
 fn case_folding_is_unicode_16_s() {
     let mut folded = Vec::new();
-    super::parse::fold(('\0'..=char::MAX).collect::<String>().as_bytes(), &mut folded).unwrap();
+    super::parse::fold_case(('\0'..=char::MAX).collect::<String>().as_bytes(), &mut folded)
+        .unwrap();
     assert_eq!(
         (unicode_case_mapping::UNICODE_VERSION, crc32c::crc32c(&folded)),
         ((16, 0, 0), 1664062653)

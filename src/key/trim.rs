@@ -1,63 +1,83 @@
-//! The spaces and quotes around a key, which are no part of it.
+//! Taking off the spaces and quotes around a key, which are no part of it.
 
 use std::borrow::Cow;
 
-use crate::key_type::{KeyType, Trimming};
+use crate::key_type::Trimming;
 
-/// `text` without the spaces around it. No-break and zero-width spaces count, and so does the
-/// byte-order mark that `cat` leaves in the middle of a stream.
+/// The no-break space, the zero-width space, and the byte-order mark that `cat` leaves in the
+/// middle of a stream.
+const UNICODE_SPACES: [&str; 3] = ["\u{a0}", "\u{200b}", "\u{feff}"];
+
+/// `text` without the spaces and quotes around it. It is copied only if doubled quotes must be made
+/// single.
 #[inline]
-pub fn trim(mut text: &[u8]) -> &[u8] {
-    const INVISIBLE: [&str; 3] = ["\u{a0}", "\u{200b}", "\u{feff}"];
+pub fn trim(text: &[u8], trimming: Trimming) -> Cow<'_, [u8]> {
+    if trimming == Trimming::Nothing {
+        return text.into();
+    }
+    let text = trim_spaces(text);
+    if trimming == Trimming::SpacesAndAnyQuotes
+        && let Some(inner) = within_spreadsheet_quotes(text)
+    {
+        return trim_spaces(inner).into();
+    }
+    let [b'"', inner @ .., b'"'] = text else {
+        return text.into();
+    };
+    if !inner.contains(&b'"') {
+        return trim_spaces(inner).into();
+    }
+    match undouble_quotes(inner) {
+        // Every level of quoting comes off, so that a stored text key reads back as itself. Each
+        // level doubles the quotes, so the recursion is shallow.
+        Some(unquoted) => trim(&unquoted, trimming).into_owned().into(),
+        None => text.into(),
+    }
+}
+
+/// `text` without the ASCII and [Unicode spaces](UNICODE_SPACES) around it.
+#[inline]
+pub fn trim_spaces(mut text: &[u8]) -> &[u8] {
     loop {
         text = text.trim_ascii();
-        if text.first().is_none_or(u8::is_ascii) && text.last().is_none_or(u8::is_ascii) {
+        let has_ascii_ends =
+            text.first().is_none_or(u8::is_ascii) && text.last().is_none_or(u8::is_ascii);
+        if has_ascii_ends {
             return text;
         }
-        let shorter = INVISIBLE
-            .iter()
-            .map(|space| space.as_bytes())
-            .find_map(|space| text.strip_prefix(space).or_else(|| text.strip_suffix(space)));
-        match shorter {
-            Some(rest) => text = rest,
+        match without_one_unicode_space(text) {
+            Some(shorter) => text = shorter,
             None => return text,
         }
     }
 }
 
-/// `text` without the spaces and quotes around it. Taking them off twice changes nothing, so a
-/// stored text key always reads back as itself. Single quotes, and the `="0042"` and `'0042` with
-/// which spreadsheets keep digits, belong to a text key.
+fn without_one_unicode_space(text: &[u8]) -> Option<&[u8]> {
+    let mut spaces = UNICODE_SPACES.iter().map(|space| space.as_bytes());
+    spaces.find_map(|space| text.strip_prefix(space).or_else(|| text.strip_suffix(space)))
+}
+
+/// The `0042` of `'0042'`, and of the `'0042` and `="0042"` with which spreadsheets keep digits.
 #[inline]
-pub fn bare(text: &[u8], key_type: KeyType) -> Cow<'_, [u8]> {
-    let trimming = key_type.properties().trimming;
-    match trim(text) {
-        _ if trimming == Trimming::Nothing => text.into(),
-        [b'\'', inner @ .., b'\''] | [b'\'', inner @ ..] | [b'=', b'"', inner @ .., b'"']
-            if trimming == Trimming::SpacesAndAnyQuotes =>
-        {
-            trim(inner).into()
+fn within_spreadsheet_quotes(text: &[u8]) -> Option<&[u8]> {
+    match text {
+        [b'\'', inner @ .., b'\''] | [b'\'', inner @ ..] | [b'=', b'"', inner @ .., b'"'] => {
+            Some(inner)
         }
-        [b'"', inner @ .., b'"'] if !inner.contains(&b'"') => trim(inner).into(),
-        text @ [b'"', .., b'"'] => match unescape(&text[1..text.len() - 1]) {
-            // Each level of quoting doubles the quotes, so the recursion is shallow.
-            Some(inner) => bare(&inner, key_type).into_owned().into(),
-            None => text.into(),
-        },
-        text => text.into(),
+        _ => None,
     }
 }
 
 /// Makes doubled quotes single. One that is not doubled, as in `"a" or "b"`, shows that the outer
 /// two were not a pair.
-fn unescape(inner: &[u8]) -> Option<Vec<u8>> {
-    let mut plain = Vec::with_capacity(inner.len());
+fn undouble_quotes(inner: &[u8]) -> Option<Vec<u8>> {
+    let mut unquoted = Vec::with_capacity(inner.len());
     let mut bytes = inner.iter();
     while let Some(&byte) = bytes.next() {
         if byte == b'"' && bytes.next() != Some(&b'"') {
             return None;
         }
-        plain.push(byte);
+        unquoted.push(byte);
     }
-    Some(plain)
+    Some(unquoted)
 }

@@ -1,0 +1,58 @@
+//! Moving a key to a wider schema, when a list or a merge turns out to need one.
+//!
+//! Most keys have the same raw form under both. Unsigned integers that join negative ones do not.
+//! Nor do IPv4 addresses beside IPv6 ones: they are 16 bytes in a set of single addresses, and
+//! numbers in a set of ranges.
+
+use super::address::{Address, AddressRange};
+use super::raw::{Raw, Scratch, Span, rank_i64};
+use super::schema::Schema;
+use crate::error::{Error, Result};
+
+impl<'a> Span<'a> {
+    /// The same keys under the schema `to`, which [takes](Schema::joined) those of `from`.
+    #[inline]
+    pub(crate) fn promote(
+        self,
+        from: Schema,
+        to: Schema,
+        scratch: &'a mut Scratch,
+    ) -> Result<Self> {
+        if to.key_type.is_signed() && !from.key_type.is_signed() {
+            self.into_signed(to)
+        } else if to.key_type.is_address() {
+            self.into_addresses_of(to, scratch)
+        } else {
+            Ok(self)
+        }
+    }
+
+    #[inline]
+    fn into_signed(self, to: Schema) -> Result<Self> {
+        let Ok(last) = i64::try_from(self.end()) else {
+            let reason = "it is out of range, yet the list has negative keys too";
+            return Err(Error::invalid(self.end().to_string().as_bytes(), to.key_type, reason));
+        };
+        // Only a forged file has a range whose last key fits and whose first does not.
+        let first = i64::try_from(self.first.ordinal()).unwrap_or(last);
+        Ok(Self::new(Raw::Number(rank_i64(first)), rank_i64(last).into()))
+    }
+
+    #[inline]
+    fn into_addresses_of(self, to: Schema, scratch: &'a mut Scratch) -> Result<Self> {
+        let range = match self.first {
+            Raw::Number(_) if to.key_type.is_number() => return Ok(self),
+            Raw::Number(first) => AddressRange {
+                first: Address::from_ipv4(first as u32),
+                last: Address::from_ipv4(self.end() as u32),
+            },
+            Raw::Bytes(_) => AddressRange {
+                first: Address::from_ipv6(self.first.ordinal()),
+                last: Address::from_ipv6(self.end()),
+            },
+        };
+        range
+            .to_key(to, scratch)
+            .ok_or_else(|| Error::unsupported("an IPv6 address has no IPv4 form"))
+    }
+}

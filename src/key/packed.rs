@@ -18,11 +18,11 @@ pub struct PackedKeys {
     /// then four bytes in `bytes`, so that all keep their order of arrival.
     has_both_families: bool,
     /// One for each key that is a range of several, in the keys' order.
-    range_ends: Vec<RangeEnd>,
+    range_ends: Vec<LastOfRange>,
 }
 
 #[derive(Clone, Debug)]
-struct RangeEnd {
+struct LastOfRange {
     /// Which key it belongs to.
     index: usize,
     /// The [ordinal](Raw::ordinal) of the range's last key.
@@ -54,7 +54,7 @@ impl PackedKeys {
     #[inline]
     pub fn push(&mut self, key: Span<'_>) {
         if let Some(last) = key.last {
-            self.range_ends.push(RangeEnd { index: self.len(), last });
+            self.range_ends.push(LastOfRange { index: self.len(), last });
         }
         match key.first {
             Raw::Number(address) if self.has_both_families => {

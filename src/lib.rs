@@ -41,6 +41,7 @@ mod format;
 mod index;
 mod key;
 mod key_type;
+mod pipeline;
 mod search;
 mod sys;
 

@@ -5,7 +5,7 @@ use super::operation::Operation;
 use super::options::BuildOptions;
 use super::overlap::{self, Walk};
 use super::publish::Output;
-use super::records::Cut;
+use super::records::{Cut, Records};
 use super::resolve::{Duplicates, Rules};
 use super::sift::feed_keys;
 use super::sorter::{Feed, Sorter};
@@ -146,9 +146,8 @@ fn unite_simple(
         width: encoding.width,
     };
     writer.begin(encoding);
-    union(scans.into_iter(), Cut::keys(encoding), budget, |block| {
-        writer.push_keys(block).map(|()| progress(writer.count()))
-    })?;
+    let write = |block: &Records| writer.push_keys(block).map(|()| writer.count());
+    union(scans.into_iter(), Cut::keys(encoding), budget, write, progress)?;
     writer.end()?;
     writer.finish()
 }

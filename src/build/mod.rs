@@ -15,7 +15,6 @@ mod pages;
 mod pool;
 mod publish;
 mod records;
-mod relay;
 mod resolve;
 mod run;
 mod sift;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::sys;
+use crate::{pipeline, sys};
 
 /// The least memory that a build plans with.
 const MIN_MEMORY: usize = 1 << 20;
@@ -57,8 +57,7 @@ impl BuildOptions {
     /// The threads that a build will use, and that may [add](crate::Builder::add) to it at once
     /// within its memory.
     pub fn thread_count(&self) -> usize {
-        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get().min(16));
-        let asked = if self.threads == 0 { cores() } else { self.threads };
+        let asked = if self.threads == 0 { pipeline::default_threads() } else { self.threads };
         asked.min(MAX_THREADS).min(self.memory_bytes() / (2 * MIN_MEMORY)).max(1)
     }
 }

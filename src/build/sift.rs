@@ -1,11 +1,11 @@
 //! Set operations on single keys, by looking those of some inputs up in the others.
 
 use super::operation::Operation;
-use super::relay::relay;
 use super::sorter::Sorter;
 use crate::error::{Error, Result};
 use crate::index::{Reader, Workspace};
 use crate::key::{Batch, KeyType, Raw, domain};
+use crate::pipeline;
 use crate::search::Place;
 
 /// The keys that are read, and looked up, at a time.
@@ -76,13 +76,14 @@ pub fn feed_keys(
         scans.next_if(|(_, scan)| scan.left.is_empty());
         Ok(true)
     };
-    let work = |job: &mut Job| {
+    let work = |job: &mut Job, _| {
         for at in (0..inputs.len()).filter(|_| operation != Operation::Union) {
             sift(job, (at, inputs[at]), operation == Operation::Intersect)?;
         }
-        sorter.add_batch(&job.keys, job.number)
+        sorter.add_batch(&job.keys, job.number).map(|()| true)
     };
-    relay(threads, new_job, next, work, |_| Ok(()))
+    let mut jobs: Vec<Job> = std::iter::repeat_with(new_job).take(threads).collect();
+    pipeline::unordered(&mut jobs, next, work)
 }
 
 /// Keeps the keys that another input holds, or those that it does not. The first gives them values.

@@ -3,8 +3,8 @@
 //! a bin's runs is a section of the file.
 
 use std::path::PathBuf;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::entry::{BINS, Entry, Form};
 use super::open_ranges::OpenRanges;
@@ -20,6 +20,7 @@ use super::writer::Writer;
 use crate::error::{Error, Result};
 use crate::format::{Header, value};
 use crate::key::{Batch, Encoding, KeyType, Schema};
+use crate::pipeline::lock;
 
 /// The least that is read from a spilled run at a time. It limits how many merge at once.
 const LEAST_READ: usize = 8 << 10;
@@ -63,11 +64,6 @@ impl Feed {
             )
         })
     }
-}
-
-/// A panic in another thread is passed on when that thread is joined, not here.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Sorter {
@@ -242,9 +238,9 @@ impl Sorter {
                 let open = OpenRanges::new(self.working / 4, &self.temp_dir);
                 let mut resolver = Resolver::new(form, &self.rules, cut.encoding, open);
                 writer.begin(needs.encoding);
-                self.merge(runs, *cut, |block| {
-                    resolver.take(block, &mut writer).map(|()| progress(writer.count()))
-                })?;
+                let write =
+                    |block: &Records| resolver.take(block, &mut writer).map(|()| writer.count());
+                self.merge(runs, *cut, write, progress)?;
                 resolver.finish(&mut writer)?;
                 writer.end()?;
             }
@@ -263,10 +259,11 @@ impl Sorter {
         while runs.len() > fan_in {
             let group: Vec<Run> = runs.drain(..fan_in.min(runs.len() - fan_in + 1)).collect();
             let (offset, mut count) = (self.spill.length(), 0);
-            self.merge(&group, cut, |block| {
+            let spill = |block: &Records| {
                 count += block.len() as u64;
-                self.spill.append(&block.bytes).map(drop)
-            })?;
+                self.spill.append(&block.bytes).map(|_| count)
+            };
+            self.merge(&group, cut, spill, &drop)?;
             let (length, home) = (self.spill.length() - offset, Home::Spill { offset });
             runs.push(Run { cut, count, length, needs, home, ..group[0] });
         }
@@ -277,14 +274,15 @@ impl Sorter {
         &self,
         runs: &[Run],
         cut: Cut,
-        sink: impl FnMut(&Records) -> Result<()>,
+        sink: impl FnMut(&Records) -> Result<u64> + Send,
+        progress: &dyn Fn(u64),
     ) -> Result<()> {
         let budget = Budget {
             memory: self.working / 2,
             threads: self.threads,
             width: cut.width.unwrap_or(typical_width(runs)),
         };
-        union(runs.iter().map(|run| run.reader(&self.spill)), cut, budget, sink)
+        union(runs.iter().map(|run| run.reader(&self.spill)), cut, budget, sink, progress)
     }
 }
 

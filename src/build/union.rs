@@ -3,11 +3,13 @@
 //! Each round takes from every source all its keys up to one bound. Rounds cannot overlap, so
 //! threads sort them independently, and their results in order are the union.
 
+use std::sync::mpsc;
+
 use super::records::{Cut, Records};
-use super::relay::relay;
 use super::sort::Workspace;
 use crate::error::Result;
 use crate::index::Scan;
+use crate::pipeline;
 
 /// The most bytes in a round: few enough to sort inside the processor's cache.
 const ROUND_BYTES: usize = 1 << 20;
@@ -135,12 +137,14 @@ impl<S: Source> Rounds<S> {
     }
 }
 
-/// Gives `sink` the union of `sources`, in order, a block at a time.
+/// Gives `sink` the union of `sources`, in order, a block at a time. `sink` returns a count of
+/// keys, which `progress` hears on the calling thread.
 pub fn union(
     sources: impl ExactSizeIterator<Item = impl Source>,
     cut: Cut,
     Budget { memory, threads, width }: Budget,
-    mut sink: impl FnMut(&Records) -> Result<()>,
+    mut sink: impl FnMut(&Records) -> Result<u64> + Send,
+    progress: &dyn Fn(u64),
 ) -> Result<()> {
     let round_keys = ROUND_BYTES.min(memory / threads / 2) / width;
     let capacity = ((memory / sources.len().max(1)).min(ROUND_BYTES) / width).max(2 * LEAST_QUOTA);
@@ -153,14 +157,20 @@ pub fn union(
     }
     waiting.sort_by(|one, other| other.buffer.slot(0).cmp(one.buffer.slot(0)));
     let mut rounds = Rounds { active: Vec::new(), waiting, round_keys, capacity, width };
-    relay(
-        threads,
-        || (Records::new(cut), Workspace::default()),
+    // One more, so that `threads` can sort while one is in the sink.
+    let workers = if threads == 1 { 1 } else { threads + 1 };
+    let mut states: Vec<_> =
+        (0..workers).map(|_| (Records::new(cut), Workspace::default())).collect();
+    let (count_sender, counts) = mpsc::channel();
+    pipeline::ordered_with_report(
+        &mut states,
         |(round, _)| rounds.next(round).map(|()| !round.is_empty()),
-        |(round, workspace)| {
-            workspace.sort(round, few_runs, false);
-            Ok(())
+        |(round, workspace)| workspace.sort(round, few_runs, false),
+        |(_, workspace)| {
+            let count = sink(&workspace.sorted)?;
+            count_sender.send(count).expect("the receiver outlives the threads");
+            Ok(true)
         },
-        |(_, workspace)| sink(&workspace.sorted),
+        || counts.try_iter().for_each(progress),
     )
 }

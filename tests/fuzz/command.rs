@@ -8,7 +8,7 @@ mod json;
 mod model;
 #[path = "../../src/bin/sortedfind/output.rs"]
 mod output;
-#[path = "../../src/bin/sortedfind/pipeline.rs"]
+#[path = "../../src/pipeline.rs"]
 mod pipeline;
 #[path = "../../src/bin/sortedfind/rows/mod.rs"]
 mod rows;

@@ -11,6 +11,7 @@ mod manual;
 #[cfg(test)]
 mod model;
 mod output;
+#[path = "../../pipeline.rs"]
 mod pipeline;
 mod rows;
 mod sniff;

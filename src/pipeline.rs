@@ -1,0 +1,388 @@
+//! Threads that take jobs from one source, and may hand in their results in the source's order.
+//!
+//! Each thread owns one *state*, which holds its buffers, and repeats three steps:
+//!
+//! ```text
+//! load    fill the state with the next job     one thread at a time
+//! work    do the job                           all threads at once
+//! sink    use the result                       one thread at a time, in the order of loading
+//! ```
+//!
+//! A job never changes threads, so its data stays in one core's cache. The source and the sink have
+//! separate locks, so results are still handed in while a load blocks on a pipe.
+//!
+//! The calling thread is one of the workers. If the system has no more threads to give, fewer do
+//! the work. A panic in any step stops them all, and is passed on to the caller.
+//!
+//! The library and the command each compile this file as a private module, so it may use only `std`.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::{panic, thread};
+
+/// More threads than this only queue for the source.
+const MOST_DEFAULT_THREADS: usize = 16;
+
+/// The threads to use when the caller names no number.
+pub fn default_threads() -> usize {
+    let cores = thread::available_parallelism().map_or(1, |cores| cores.get());
+    cores.min(MOST_DEFAULT_THREADS)
+}
+
+/// Locks a mutex. A panic in another thread is passed on when that thread is joined, not here.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Runs a thread for each of `states`, with no sink. `load` returns false when there are no more
+/// jobs. `work` is given the job's number, from 0, and returns false to stop early.
+///
+/// If several jobs fail or stop, the earliest decides the result, as it would on one thread.
+pub fn unordered<S: Send, E: Send>(
+    states: &mut [S],
+    load: impl FnMut(&mut S) -> Result<bool, E> + Send,
+    work: impl Fn(&mut S, u64) -> Result<bool, E> + Sync,
+) -> Result<(), E> {
+    run(states, load, work, || {})
+}
+
+/// As [`unordered`], but after its `work` each job goes to `sink`, in the order of loading. Once
+/// `sink` has returned false or an error, it is given no more.
+#[allow(dead_code, reason = "the command calls it, and the library does not")]
+pub fn ordered<S: Send, E: Send>(
+    states: &mut [S],
+    load: impl FnMut(&mut S) -> Result<bool, E> + Send,
+    work: impl Fn(&mut S) + Sync,
+    sink: impl FnMut(&mut S) -> Result<bool, E> + Send,
+) -> Result<(), E> {
+    ordered_with_report(states, load, work, sink, || {})
+}
+
+/// As [`ordered`], with a place for code that is not `Send`. The calling thread runs `report` after
+/// each of its own jobs, and once more when all the threads are done.
+pub fn ordered_with_report<S: Send, E: Send>(
+    states: &mut [S],
+    load: impl FnMut(&mut S) -> Result<bool, E> + Send,
+    work: impl Fn(&mut S) + Sync,
+    sink: impl FnMut(&mut S) -> Result<bool, E> + Send,
+    mut report: impl FnMut(),
+) -> Result<(), E> {
+    let turns = Turns::new();
+    let sink = Mutex::new(sink);
+    let work_and_sink = |state: &mut S, job: u64| {
+        // Unless it is handed on below, dropping the ticket closes the sink.
+        let mut ticket = Ticket { turns: &turns, next_job: None };
+        work(state);
+        if !turns.wait_for(job) {
+            return Ok(false);
+        }
+        let wants_more = lock(&sink)(state)?;
+        if wants_more {
+            ticket.next_job = Some(job + 1);
+        }
+        Ok(wants_more)
+    };
+    let result = run(states, load, work_and_sink, &mut report);
+    report();
+    result
+}
+
+/// Starts the threads, works beside them, and returns the result of the earliest job that stopped.
+fn run<S: Send, E: Send>(
+    states: &mut [S],
+    load: impl FnMut(&mut S) -> Result<bool, E> + Send,
+    work: impl Fn(&mut S, u64) -> Result<bool, E> + Sync,
+    after_own_job: impl FnMut(),
+) -> Result<(), E> {
+    let Some((own_state, other_states)) = states.split_first_mut() else { return Ok(()) };
+    let queue = JobQueue {
+        loader: Mutex::new(JobLoader { load, next_job: 0 }),
+        is_stopped: AtomicBool::new(false),
+    };
+    thread::scope(|scope| {
+        let mut threads = Vec::new();
+        for state in other_states {
+            let worker = || queue.serve(state, &work, || {});
+            if let Ok(thread) = thread::Builder::new().spawn_scoped(scope, worker) {
+                threads.push(thread);
+            }
+        }
+        let mut stops = vec![queue.serve(own_state, &work, after_own_job)];
+        for thread in threads {
+            stops.push(thread.join().unwrap_or_else(|payload| panic::resume_unwind(payload)));
+        }
+        let earliest = stops.into_iter().flatten().min_by_key(|stop| stop.job);
+        earliest.map_or(Ok(()), |stop| stop.result)
+    })
+}
+
+/// The jobs not yet loaded, which all the threads share.
+struct JobQueue<L> {
+    loader: Mutex<JobLoader<L>>,
+    /// Outside the mutex, so that it can be set while a load blocks.
+    is_stopped: AtomicBool,
+}
+
+struct JobLoader<L> {
+    load: L,
+    next_job: u64,
+}
+
+/// The job at which a thread stopped the run.
+struct StoppedJob<E> {
+    job: u64,
+    result: Result<(), E>,
+}
+
+impl<L> JobQueue<L> {
+    /// One thread's loop. It returns `None` if another thread stopped the run.
+    fn serve<S, E>(
+        &self,
+        state: &mut S,
+        work: &impl Fn(&mut S, u64) -> Result<bool, E>,
+        mut after_job: impl FnMut(),
+    ) -> Option<StoppedJob<E>>
+    where
+        L: FnMut(&mut S) -> Result<bool, E>,
+    {
+        let _stop_the_others = SetOnDrop(&self.is_stopped);
+        loop {
+            // The lock is poisoned if a load panicked. No later job would ever get its turn.
+            let mut loader = self.loader.lock().ok()?;
+            if self.is_stopped.load(Relaxed) {
+                return None;
+            }
+            let job = loader.next_job;
+            loader.next_job += 1;
+            let loaded = (loader.load)(state);
+            if !matches!(loaded, Ok(true)) {
+                // Set while the lock is held, so that nothing is loaded after the end or an error.
+                self.is_stopped.store(true, Relaxed);
+                return Some(StoppedJob { job, result: loaded.map(drop) });
+            }
+            drop(loader);
+
+            let worked = work(state, job);
+            if !matches!(worked, Ok(true)) {
+                return Some(StoppedJob { job, result: worked.map(drop) });
+            }
+            after_job();
+        }
+    }
+}
+
+/// Sets a flag however its scope is left, even by a panic.
+struct SetOnDrop<'a>(&'a AtomicBool);
+
+impl Drop for SetOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, Relaxed);
+    }
+}
+
+/// Lets jobs use the sink one at a time, by their numbers.
+struct Turns {
+    /// The job whose turn it is, or `None` once the sink is closed.
+    current_job: Mutex<Option<u64>>,
+    changed: Condvar,
+}
+
+impl Turns {
+    fn new() -> Self {
+        Self { current_job: Mutex::new(Some(0)), changed: Condvar::new() }
+    }
+
+    /// Waits for a job's turn. Returns false if the sink is closed first.
+    fn wait_for(&self, job: u64) -> bool {
+        let mut current_job = lock(&self.current_job);
+        while let Some(current) = *current_job {
+            debug_assert!(current <= job, "no job is passed over");
+            if current == job {
+                return true;
+            }
+            current_job = self.changed.wait(current_job).unwrap_or_else(PoisonError::into_inner);
+        }
+        false
+    }
+}
+
+/// A job's claim to a turn. It ends the turn when dropped, so that an error or a panic leaves no
+/// thread waiting.
+struct Ticket<'a> {
+    turns: &'a Turns,
+    /// The job to hand the turn to, or `None` to close the sink.
+    next_job: Option<u64>,
+}
+
+impl Drop for Ticket<'_> {
+    fn drop(&mut self) {
+        let mut current_job = lock(&self.turns.current_job);
+        let is_open = current_job.is_some();
+        if is_open {
+            *current_job = self.next_job;
+        }
+        self.turns.changed.notify_all();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::panic::{self, AssertUnwindSafe};
+    use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+    use std::sync::{Barrier, mpsc};
+    use std::thread;
+    use std::time::Duration;
+
+    use super::{ordered, ordered_with_report, unordered};
+
+    const THREAD_COUNTS: [usize; 3] = [1, 2, 7];
+    /// Only a test that would hang waits this long.
+    const PATIENCE: Duration = Duration::from_secs(60);
+
+    type Flow = Result<bool, u64>;
+
+    /// A source of the jobs below `end`. A state is its job's number.
+    fn count_to(end: u64) -> impl FnMut(&mut u64) -> Flow + Send {
+        let mut next = 0;
+        move |job| {
+            assert!(next <= end, "nothing is loaded after the end");
+            *job = next;
+            next += 1;
+            Ok(*job < end)
+        }
+    }
+
+    /// Runs 100 jobs, where `load` and `sink` have the last word on each. Returns the jobs that
+    /// reached the sink, and the result.
+    fn run_ordered(
+        threads: usize,
+        load: fn(u64) -> Flow,
+        sink: fn(u64) -> Flow,
+    ) -> (Vec<u64>, Result<(), u64>) {
+        let mut source = count_to(100);
+        let mut seen = Vec::new();
+        let result = ordered(
+            &mut vec![0; threads],
+            |job| Ok(source(job)? && load(*job)?),
+            |_| thread::yield_now(),
+            |job| {
+                seen.push(*job);
+                sink(*job)
+            },
+        );
+        (seen, result)
+    }
+
+    fn go_on(_: u64) -> Flow {
+        Ok(true)
+    }
+
+    fn fail_from<const FIRST: u64>(job: u64) -> Flow {
+        if job < FIRST { Ok(true) } else { Err(job) }
+    }
+
+    #[test]
+    fn jobs_reach_the_sink_in_order_up_to_the_first_error() {
+        for threads in THREAD_COUNTS {
+            let run = |load, sink| run_ordered(threads, load, sink);
+            assert_eq!(run(go_on, go_on), ((0..100).collect(), Ok(())));
+            assert_eq!(run(fail_from::<50>, go_on), ((0..50).collect(), Err(50)));
+            assert_eq!(run(fail_from::<51>, fail_from::<50>), ((0..=50).collect(), Err(50)));
+        }
+    }
+
+    #[test]
+    fn a_sink_that_stops_gets_no_more_and_hides_later_errors() {
+        for threads in THREAD_COUNTS {
+            let outcome = run_ordered(threads, fail_from::<51>, |job| Ok(job < 50));
+            assert_eq!(outcome, ((0..=50).collect(), Ok(())));
+        }
+    }
+
+    #[test]
+    fn of_jobs_that_fail_together_the_earliest_decides() {
+        let all_loaded = Barrier::new(4);
+        let result = unordered(&mut [0; 4], count_to(100), |state, job| {
+            assert_eq!(*state, job);
+            all_loaded.wait();
+            Err(job)
+        });
+        assert_eq!(result, Err(0));
+    }
+
+    #[test]
+    fn work_that_stops_ends_an_endless_source() {
+        for threads in THREAD_COUNTS {
+            let result =
+                unordered(&mut vec![0; threads], count_to(u64::MAX), |_, job| Ok(job != 9));
+            assert_eq!(result, Ok(()));
+        }
+    }
+
+    #[test]
+    fn a_result_is_handed_in_while_the_next_load_blocks() {
+        let load_has_begun = &Barrier::new(2);
+        let (handed_in, wait_for_sink) = mpsc::channel();
+        let mut source = count_to(1);
+        let load = move |job: &mut u64| {
+            let has_job = source(job)?;
+            if !has_job {
+                load_has_begun.wait();
+                wait_for_sink.recv_timeout(PATIENCE).expect("the sink runs meanwhile");
+            }
+            Ok(has_job)
+        };
+        let work = |_: &mut u64| {
+            load_has_begun.wait();
+        };
+        let sink = |_: &mut u64| -> Flow { Ok(handed_in.send(()).is_ok()) };
+        assert_eq!(ordered(&mut [0; 2], load, work, sink), Ok(()));
+    }
+
+    #[test]
+    fn the_last_report_follows_the_last_job() {
+        for threads in THREAD_COUNTS {
+            let done = AtomicU64::new(0);
+            let sink = |job: &mut u64| Ok(done.fetch_add(1, Relaxed) == *job);
+            let mut reported = 0;
+            let report = || reported = done.load(Relaxed);
+            ordered_with_report(&mut vec![0; threads], count_to(100), |_| {}, sink, report)
+                .unwrap();
+            assert_eq!(reported, 100);
+        }
+    }
+
+    /// Runs an endless source until one call of a step panics. Returns the message that the caller
+    /// gets.
+    fn panic_in(threads: usize, failing_step: &'static str) -> &'static str {
+        let calls = AtomicU64::new(0);
+        let enter = |step: &'static str| -> Flow {
+            if step == failing_step && calls.fetch_add(1, Relaxed) == 20 {
+                panic::resume_unwind(Box::new(step));
+            }
+            Ok(true)
+        };
+        let run = || {
+            ordered_with_report(
+                &mut vec![0; threads],
+                |_| enter("load"),
+                |_| _ = enter("work"),
+                |_| enter("sink"),
+                || _ = enter("report"),
+            )
+        };
+        let payload = panic::catch_unwind(AssertUnwindSafe(run)).unwrap_err();
+        *payload.downcast().unwrap()
+    }
+
+    #[test]
+    fn a_panic_reaches_the_caller_and_leaves_no_thread_waiting() {
+        for threads in THREAD_COUNTS {
+            for step in ["load", "work", "sink", "report"] {
+                let (sender, receiver) = mpsc::channel();
+                thread::spawn(move || sender.send(panic_in(threads, step)));
+                assert_eq!(receiver.recv_timeout(PATIENCE), Ok(step), "{threads} threads");
+            }
+        }
+    }
+}

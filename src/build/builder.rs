@@ -3,11 +3,11 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::entry::Entry;
+use super::item::SortItem;
 use super::options::BuildOptions;
 use super::publish::Output;
-use super::resolve::Rules;
-use super::sorter::{Feed, Sorter};
+use super::resolve::ValueRules;
+use super::sorter::{SortBuffer, Sorter};
 use crate::error::{Error, Result};
 use crate::index::Info;
 use crate::key::{AsKey, Batch, KeyType, Raw, Schema, values};
@@ -37,7 +37,7 @@ pub struct Builder {
     /// The inserts and batches so far, by which duplicates are ordered.
     added: AtomicU64,
     sorter: Sorter,
-    feed: Feed,
+    feed: SortBuffer,
     schema: Schema,
 }
 
@@ -57,7 +57,7 @@ impl Builder {
             Output::new(path.as_ref(), options.force)?,
             key_type.into(),
             options,
-            Rules::default(),
+            ValueRules::default(),
         )
     }
 
@@ -65,7 +65,7 @@ impl Builder {
         output: Output,
         schema: Schema,
         options: &BuildOptions,
-        rules: Rules,
+        rules: ValueRules,
     ) -> Result<Self> {
         schema.ensure_storable()?;
         if values::join(&rules.names, &mut Vec::new())? > values::MOST_COLUMNS {
@@ -105,7 +105,8 @@ impl Builder {
         }
         let added = self.added.get_mut();
         *added += 1;
-        self.sorter.add(&mut self.feed, Entry { key, order: u128::from(*added - 1) << 32, value })
+        self.sorter
+            .add(&mut self.feed, SortItem { key, order: u128::from(*added - 1) << 32, value })
     }
 
     /// Adds a batch of keys. Several threads may do so at once.

@@ -5,11 +5,11 @@ use std::io;
 use std::path::Path;
 
 use super::builder::Builder;
-use super::combine::combine;
+use super::merge::combine;
 use super::operation::Operation;
 use super::options::BuildOptions;
 use super::publish::{Outcome, Output};
-use super::resolve::{Duplicates, Rules};
+use super::resolve::{Duplicates, ValueRules};
 use crate::error::{Error, Result};
 use crate::index::{Index, Info, Reader};
 use crate::key::Schema;
@@ -42,7 +42,7 @@ const MOST_ATTEMPTS: usize = 100;
 pub struct Draft {
     output: Output,
     options: BuildOptions,
-    rules: Rules,
+    rules: ValueRules,
     /// The files that [`open`](Self::open) has found at the output's path.
     opened: Vec<Metadata>,
 }
@@ -53,7 +53,7 @@ impl Draft {
         Ok(Self {
             output: Output::new(path.as_ref(), options.force)?,
             options: options.clone(),
-            rules: Rules::default(),
+            rules: ValueRules::default(),
             opened: Vec::new(),
         })
     }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::pages::PageFile;
-use super::spill::Tape;
+use super::spill::SpillBuffer;
 use crate::error::Result;
 use crate::format::samples::{self, Stretch, Survey};
 use crate::format::separators::{self, Tree};
@@ -16,15 +16,15 @@ const MOST_MEAN_ERROR: f64 = 0.6;
 pub struct Guides {
     temp_dir: PathBuf,
     /// For each section with samples, the first key of each page and then the largest key.
-    first_keys: Vec<Tape>,
+    first_keys: Vec<SpillBuffer>,
     /// For each section with separators, its tree. Their full nodes share one tape.
     trees: Vec<Tree>,
-    nodes: Tape,
+    nodes: SpillBuffer,
     last_key: Vec<u8>,
 }
 
 /// Gives a node a page of the tape, and returns its number.
-fn shelve(nodes: &mut Tape) -> impl FnMut(&[u8]) -> Result<u64> {
+fn shelve(nodes: &mut SpillBuffer) -> impl FnMut(&[u8]) -> Result<u64> {
     |node| {
         let page = nodes.length() / BODY as u64;
         nodes.push(node).and_then(|()| nodes.pad(BODY)).map(|()| page)
@@ -38,7 +38,7 @@ impl Guides {
             temp_dir: temp_dir.to_owned(),
             first_keys,
             trees,
-            nodes: Tape::new(temp_dir),
+            nodes: SpillBuffer::new(temp_dir),
             last_key,
         }
     }
@@ -64,7 +64,7 @@ impl Guides {
                 Ok(())
             };
         }
-        self.first_keys.resize_with(number + 1, || Tape::new(&self.temp_dir));
+        self.first_keys.resize_with(number + 1, || SpillBuffer::new(&self.temp_dir));
         self.first_keys[number].push(first)?;
         self.first_keys[number].push(if is_final { last } else { &[] })
     }
@@ -76,13 +76,13 @@ impl Guides {
         if header.has_separators() {
             roots = self.fit_trees(&header.sections, room.len())?;
             place(&mut header.sections, room.start, roots.iter().map(Vec::len));
-            out.push_tape(&mut self.nodes)?;
+            out.push_buffer(&mut self.nodes)?;
         } else {
             if header.is_sectioned {
                 let shares = share(&header.sections, room.len());
                 place(&mut header.sections, room.start, shares);
             }
-            self.first_keys.resize_with(header.sections.len(), || Tape::new(&self.temp_dir));
+            self.first_keys.resize_with(header.sections.len(), || SpillBuffer::new(&self.temp_dir));
             for (section, keys) in header.sections.iter().zip(&mut self.first_keys) {
                 roots.push(
                     samples::lay_out(
@@ -139,7 +139,7 @@ fn place(sections: &mut [Section], mut start: usize, lengths: impl IntoIterator<
 
 struct Measuring<'a, 'f> {
     section: &'a Section,
-    keys: &'a mut Tape,
+    keys: &'a mut SpillBuffer,
     out: &'a mut PageFile<'f>,
 }
 

@@ -1,28 +1,28 @@
 //! Making files: sort, spill, merge, write, publish.
 
 mod access;
+mod block;
 mod builder;
 mod classes;
-mod combine;
 mod draft;
-mod entry;
 mod guides;
+mod item;
+mod merge;
+mod merge_keys;
+mod merge_ranges;
 mod open_ranges;
 mod operation;
 mod options;
-mod overlap;
 mod pages;
-mod pool;
 mod publish;
-mod records;
 mod resolve;
 mod run;
-mod sift;
 mod sort;
 mod sorter;
 mod spill;
 mod target;
 mod union;
+mod value_pool;
 mod writer;
 
 pub use builder::Builder;

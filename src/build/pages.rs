@@ -5,7 +5,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use super::publish::Output;
-use super::spill::Tape;
+use super::spill::SpillBuffer;
 use crate::error::{Error, Result};
 use crate::format::{self, BODY, FIRST_DATA_PAGE, Header, PAGE, Page, Seal};
 use crate::sys;
@@ -56,7 +56,7 @@ impl<'a> PageFile<'a> {
     }
 
     /// Adds pages whose bodies are the bytes of a tape, and returns how many.
-    pub fn push_tape(&mut self, tape: &mut Tape) -> Result<u64> {
+    pub fn push_buffer(&mut self, tape: &mut SpillBuffer) -> Result<u64> {
         tape.pad(BODY)?;
         for offset in (0..tape.length()).step_by(BODY) {
             self.push(Seal::HEADER, |page| tape.read(offset, &mut page[..BODY]))?;

@@ -1,8 +1,8 @@
 //! Sorted entries to the keys of a file: one value for each key, and ranges that do not overlap.
 
-use super::entry::{Entry, Form};
+use super::block::RecordBlock;
+use super::item::{RecordFormat, SortItem};
 use super::open_ranges::{OpenRange, OpenRanges, Priority};
-use super::records::Records;
 use super::writer::Writer;
 use crate::error::{Error, Result};
 use crate::key::{Encoding, Key, Raw, Span, values};
@@ -21,7 +21,7 @@ pub enum Duplicates {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Rules {
+pub struct ValueRules {
     /// A name, which may be empty, for each column of values.
     pub names: Vec<String>,
     pub duplicates: Duplicates,
@@ -30,8 +30,8 @@ pub struct Rules {
 }
 
 pub struct Resolver<'a> {
-    form: Form,
-    rules: &'a Rules,
+    format: RecordFormat,
+    rules: &'a ValueRules,
     encoding: Encoding,
     /// The key that waits for any repeats, as it is stored, or nothing.
     key: Vec<u8>,
@@ -46,9 +46,14 @@ pub struct Resolver<'a> {
 
 impl<'a> Resolver<'a> {
     /// For one bin, whose records have keys in this encoding.
-    pub fn new(form: Form, rules: &'a Rules, encoding: Encoding, open: OpenRanges<'a>) -> Self {
+    pub fn new(
+        format: RecordFormat,
+        rules: &'a ValueRules,
+        encoding: Encoding,
+        open: OpenRanges<'a>,
+    ) -> Self {
         Self {
-            form,
+            format,
             rules,
             encoding,
             key: Vec::new(),
@@ -59,12 +64,12 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    pub fn take(&mut self, block: &Records, writer: &mut Writer<'_>) -> Result<()> {
-        if self.form.is_keys() {
+    pub fn take(&mut self, block: &RecordBlock, writer: &mut Writer<'_>) -> Result<()> {
+        if self.format.is_keys() {
             return writer.push_keys(block);
         }
-        self.form.decode(block).try_for_each(|entry| {
-            match (self.form.schema.has_ranges, self.form.has_values) {
+        self.format.decode(block).try_for_each(|entry| {
+            match (self.format.schema.has_ranges, self.format.has_values) {
                 (false, _) => self.take_key(entry, writer),
                 (true, false) => {
                     self.join([entry.key.first.ordinal(), entry.key.end()], &[], writer)
@@ -98,7 +103,7 @@ impl<'a> Resolver<'a> {
         Ok(())
     }
 
-    fn take_key(&mut self, entry: Entry<'_>, writer: &mut Writer<'_>) -> Result<()> {
+    fn take_key(&mut self, entry: SortItem<'_>, writer: &mut Writer<'_>) -> Result<()> {
         if self.key.is_empty() || self.encoding.load(&self.key) != entry.key.first {
             self.release(writer)?;
             self.encoding.store(entry.key.first, &mut self.key);
@@ -111,7 +116,7 @@ impl<'a> Resolver<'a> {
         Ok(())
     }
 
-    fn take_range(&mut self, entry: Entry<'_>, writer: &mut Writer<'_>) -> Result<()> {
+    fn take_range(&mut self, entry: SortItem<'_>, writer: &mut Writer<'_>) -> Result<()> {
         let (first, last) = (entry.key.first.ordinal(), entry.key.end());
         if first > self.next {
             self.sweep_through(first - 1, writer)?;

@@ -1,6 +1,6 @@
 //! Sorting one block of records in memory, and dropping its repeats.
 
-use super::records::{Cut, Records};
+use super::block::{Framing, RecordBlock};
 use crate::key::{Encoding, KeyType, Raw, word};
 
 /// A wide record is sorted as one word: five of its bytes, above its index in the block.
@@ -10,29 +10,29 @@ const STEP: usize = 5;
 
 /// Memory that one thread reuses from block to block.
 #[derive(Debug)]
-pub struct Workspace {
+pub struct BlockSorter {
     words: Vec<u64>,
-    pub sorted: Records,
+    pub sorted: RecordBlock,
 }
 
-impl Default for Workspace {
+impl Default for BlockSorter {
     fn default() -> Self {
         Self {
             words: Vec::new(),
-            sorted: Records::new(Cut::keys(Encoding::narrowest(KeyType::U64))),
+            sorted: RecordBlock::new(Framing::keys(Encoding::narrowest(KeyType::U64))),
         }
     }
 }
 
-impl Workspace {
+impl BlockSorter {
     /// Sorts a block into `sorted`. `few_runs` says that it is a few sorted runs end to end, which
     /// merge faster than they sort. `narrows` lets bare numbers come out in the least width.
-    pub fn sort(&mut self, block: &Records, few_runs: bool, narrows: bool) {
-        let (Self { words, sorted }, encoding) = (self, block.cut.encoding);
+    pub fn sort(&mut self, block: &RecordBlock, few_runs: bool, narrows: bool) {
+        let (Self { words, sorted }, encoding) = (self, block.framing.encoding);
         words.clear();
         sorted.clear();
-        sorted.cut = block.cut;
-        if !block.cut.is_keys() || !encoding.key_type.is_number() {
+        sorted.framing = block.framing;
+        if !block.framing.is_keys() || !encoding.key_type.is_number() {
             assert!(block.len() as u64 <= INDEX_MASK, "blocks are far smaller than this");
             words.extend(0..block.len() as u64);
             sorted.bytes.reserve_exact(block.bytes.len());
@@ -58,7 +58,7 @@ impl Workspace {
                 .into_iter()
                 .chain(words.last())
                 .for_each(|&end| least.widen(Raw::Number(end)));
-            sorted.cut = Cut::keys(least);
+            sorted.framing = Framing::keys(least);
         }
         sorted.append_numbers(words);
     }
@@ -66,13 +66,13 @@ impl Workspace {
 
 /// Appends, in order and once each, the records that `words` index. They agree in their first
 /// `depth` bytes. One that has fewer is taken to go on in zeros, which no value ends in.
-fn emit_sorted(block: &Records, words: &mut [u64], mut depth: usize, out: &mut Records) {
+fn emit_sorted(block: &RecordBlock, words: &mut [u64], mut depth: usize, out: &mut RecordBlock) {
     let index = |word: u64| (word & INDEX_MASK) as usize;
     let Some(&first) = words.first() else { return };
-    let (record, first) = (|entry: u64| block.slot(index(entry)), index(first));
+    let (record, first) = (|entry: u64| block.record(index(entry)), index(first));
     // The bytes that all share would waste the five that are sorted by.
     loop {
-        let own = word(block.slot(first), depth);
+        let own = word(block.record(first), depth);
         let (differing, longest) = words.iter().fold((0, 0), |(differing, longest), &entry| {
             (differing | word(record(entry), depth) ^ own, record(entry).len().max(longest))
         });

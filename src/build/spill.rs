@@ -10,13 +10,13 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use crate::error::{Error, Result};
 
 #[derive(Debug)]
-pub struct Spill {
+pub struct SpillFile {
     folder: PathBuf,
     file: OnceLock<File>,
     length: AtomicU64,
 }
 
-impl Spill {
+impl SpillFile {
     /// The file is made when it is first needed.
     pub fn new(folder: &Path) -> Self {
         Self { folder: folder.to_owned(), file: OnceLock::new(), length: AtomicU64::new(0) }
@@ -51,19 +51,19 @@ impl Spill {
 /// Bytes that are written once and then read back, mostly in order. Beyond a small window they are
 /// spilled.
 #[derive(Debug)]
-pub struct Tape {
-    spill: Spill,
+pub struct SpillBuffer {
+    spill: SpillFile,
     window: Vec<u8>,
     /// The window's offset among all the bytes.
     start: u64,
     length: u64,
 }
 
-impl Tape {
+impl SpillBuffer {
     const WINDOW: usize = 128 << 10;
 
     pub fn new(folder: &Path) -> Self {
-        Self { spill: Spill::new(folder), window: Vec::new(), start: 0, length: 0 }
+        Self { spill: SpillFile::new(folder), window: Vec::new(), start: 0, length: 0 }
     }
 
     pub fn length(&self) -> u64 {

@@ -5,8 +5,8 @@
 
 use std::sync::mpsc;
 
-use super::records::{Cut, Records};
-use super::sort::Workspace;
+use super::block::{Framing, RecordBlock};
+use super::sort::BlockSorter;
 use crate::error::Result;
 use crate::index::Scan;
 use crate::pipeline;
@@ -16,14 +16,14 @@ const ROUND_BYTES: usize = 1 << 20;
 const LEAST_QUOTA: usize = 16;
 
 /// Records in increasing order, with no repeats.
-pub trait Source: Send {
+pub trait SortedInput: Send {
     /// Appends about `bytes` of them, and one at least. Returns whether any are left.
-    fn read(&mut self, bytes: usize, into: &mut Records) -> Result<bool>;
+    fn read(&mut self, bytes: usize, into: &mut RecordBlock) -> Result<bool>;
 }
 
-impl Source for Scan<'_> {
-    fn read(&mut self, bytes: usize, into: &mut Records) -> Result<bool> {
-        let goal = into.len() + (bytes / into.cut.encoding.width).max(1);
+impl SortedInput for Scan<'_> {
+    fn read(&mut self, bytes: usize, into: &mut RecordBlock) -> Result<bool> {
+        let goal = into.len() + (bytes / into.framing.encoding.width).max(1);
         while into.len() < goal && !self.left.is_empty() {
             let (page, slots) = self.take(goal - into.len())?;
             into.append_keys(self.section.encoding, self.section.keys(page, slots));
@@ -33,7 +33,7 @@ impl Source for Scan<'_> {
 }
 
 #[derive(Clone, Copy)]
-pub struct Budget {
+pub struct UnionBudget {
     /// The bytes for all the sources' buffers. Each thread takes a few rounds' worth besides.
     pub memory: usize,
     pub threads: usize,
@@ -43,13 +43,13 @@ pub struct Budget {
 
 struct Cursor<S> {
     source: S,
-    buffer: Records,
+    buffer: RecordBlock,
     /// The keys of the buffer that earlier rounds took.
     taken: usize,
     drained: bool,
 }
 
-impl<S: Source> Cursor<S> {
+impl<S: SortedInput> Cursor<S> {
     fn left(&self) -> usize {
         self.buffer.len() - self.taken
     }
@@ -70,7 +70,7 @@ impl<S: Source> Cursor<S> {
         let (mut low, mut high) = (self.taken, self.taken + most.min(self.left()));
         while low < high {
             let middle = low.midpoint(high);
-            if bound.is_none_or(|bound| self.buffer.slot(middle) <= bound) {
+            if bound.is_none_or(|bound| self.buffer.record(middle) <= bound) {
                 low = middle + 1;
             } else {
                 high = middle;
@@ -92,7 +92,7 @@ struct Rounds<S> {
     width: usize,
 }
 
-impl<S: Source> Rounds<S> {
+impl<S: SortedInput> Rounds<S> {
     /// The most keys that one source may give to a round.
     fn quota(&self) -> usize {
         (self.round_keys / self.active.len().max(1)).clamp(LEAST_QUOTA, self.capacity / 2)
@@ -108,18 +108,18 @@ impl<S: Source> Rounds<S> {
         }
         let full = self.active.iter().filter(|cursor| cursor.left() >= quota || !cursor.drained);
         Ok(full
-            .map(|cursor| cursor.buffer.slot(cursor.taken + quota.min(cursor.left()) - 1))
+            .map(|cursor| cursor.buffer.record(cursor.taken + quota.min(cursor.left()) - 1))
             .min()
             .map(<[u8]>::to_vec))
     }
 
     /// Fills `round`. It is left empty at the end.
-    fn next(&mut self, round: &mut Records) -> Result<()> {
+    fn next(&mut self, round: &mut RecordBlock) -> Result<()> {
         let bound = loop {
             let bound = self.bound()?;
             let staying = match &bound {
                 Some(bound) => {
-                    self.waiting.partition_point(|cursor| cursor.buffer.slot(0) > &bound[..])
+                    self.waiting.partition_point(|cursor| cursor.buffer.record(0) > &bound[..])
                 }
                 None => self.waiting.len().saturating_sub(1),
             };
@@ -140,10 +140,10 @@ impl<S: Source> Rounds<S> {
 /// Gives `sink` the union of `sources`, in order, a block at a time. `sink` returns a count of
 /// keys, which `progress` hears on the calling thread.
 pub fn union(
-    sources: impl ExactSizeIterator<Item = impl Source>,
-    cut: Cut,
-    Budget { memory, threads, width }: Budget,
-    mut sink: impl FnMut(&Records) -> Result<u64> + Send,
+    sources: impl ExactSizeIterator<Item = impl SortedInput>,
+    framing: Framing,
+    UnionBudget { memory, threads, width }: UnionBudget,
+    mut sink: impl FnMut(&RecordBlock) -> Result<u64> + Send,
     progress: &dyn Fn(u64),
 ) -> Result<()> {
     let round_keys = ROUND_BYTES.min(memory / threads / 2) / width;
@@ -151,16 +151,17 @@ pub fn union(
     let few_runs = sources.len() <= 4;
     let mut waiting = Vec::new();
     for source in sources {
-        let mut cursor = Cursor { source, buffer: Records::new(cut), taken: 0, drained: false };
+        let mut cursor =
+            Cursor { source, buffer: RecordBlock::new(framing), taken: 0, drained: false };
         cursor.refill(LEAST_QUOTA * width)?;
         waiting.extend((cursor.left() > 0).then_some(cursor));
     }
-    waiting.sort_by(|one, other| other.buffer.slot(0).cmp(one.buffer.slot(0)));
+    waiting.sort_by(|one, other| other.buffer.record(0).cmp(one.buffer.record(0)));
     let mut rounds = Rounds { active: Vec::new(), waiting, round_keys, capacity, width };
     // One more, so that `threads` can sort while one is in the sink.
     let workers = if threads == 1 { 1 } else { threads + 1 };
     let mut states: Vec<_> =
-        (0..workers).map(|_| (Records::new(cut), Workspace::default())).collect();
+        (0..workers).map(|_| (RecordBlock::new(framing), BlockSorter::default())).collect();
     let (count_sender, counts) = mpsc::channel();
     pipeline::ordered_with_report(
         &mut states,

@@ -3,11 +3,11 @@
 
 use std::path::Path;
 
+use super::block::{Framing, RecordBlock};
 use super::guides::Guides;
 use super::pages::PageFile;
-use super::pool::Pool;
 use super::publish::Output;
-use super::records::{Cut, Records};
+use super::value_pool::ValuePool;
 use crate::error::Result;
 use crate::format::{Extras, Header, Seal, Section, value};
 use crate::key::{Encoding, KeyType, Schema, Span, domain, scan, values};
@@ -16,10 +16,10 @@ pub struct Writer<'a> {
     out: PageFile<'a>,
     header: Header,
     /// Keys that wait for their page to fill, or for its fence, and their payloads.
-    keys: Records,
+    keys: RecordBlock,
     payloads: Vec<u8>,
     guides: Guides,
-    pool: Pool,
+    pool: ValuePool,
     longest_value: usize,
 }
 
@@ -33,10 +33,10 @@ impl<'a> Writer<'a> {
         Ok(Self {
             out: PageFile::new(output, is_sectioned)?,
             header: Header::new(schema, is_sectioned, Extras::default()),
-            keys: Records::new(Cut::keys(Encoding::narrowest(schema.key_type))),
+            keys: RecordBlock::new(Framing::keys(Encoding::narrowest(schema.key_type))),
             payloads: Vec::new(),
             guides: Guides::new(temp_dir),
-            pool: Pool::new(temp_dir),
+            pool: ValuePool::new(temp_dir),
             longest_value: 0,
         })
     }
@@ -66,7 +66,7 @@ impl<'a> Writer<'a> {
     pub fn begin(&mut self, encoding: Encoding) {
         self.header.add_section(encoding, 1);
         self.section().count = 0;
-        self.keys.cut = Cut::keys(encoding);
+        self.keys.framing = Framing::keys(encoding);
     }
 
     fn section(&mut self) -> &mut Section {
@@ -74,14 +74,14 @@ impl<'a> Writer<'a> {
     }
 
     /// Takes the next keys of a section with no payloads.
-    pub fn push_keys(&mut self, block: &Records) -> Result<()> {
-        self.keys.append_keys(block.cut.encoding, &block.bytes);
+    pub fn push_keys(&mut self, block: &RecordBlock) -> Result<()> {
+        self.keys.append_keys(block.framing.encoding, &block.bytes);
         self.write_pages(false)
     }
 
     #[inline]
     pub fn push(&mut self, key: Span<'_>, value: &[u8]) -> Result<()> {
-        let (encoding, extras) = (self.keys.cut.encoding, &mut self.header.extras);
+        let (encoding, extras) = (self.keys.framing.encoding, &mut self.header.extras);
         encoding.store(key.first, &mut self.keys.bytes);
         if self.header.schema.has_ranges {
             encoding.store(key.first.sibling(key.end(), &mut [0; 16]), &mut self.payloads);
@@ -117,11 +117,11 @@ impl<'a> Writer<'a> {
             })?;
             self.guides.note(
                 &self.header,
-                [self.keys.slot(done), self.keys.slot(end - 1)],
+                [self.keys.record(done), self.keys.record(end - 1)],
                 end == count,
             )?;
             for at in (done..end).filter(|_| section.encoding.key_type == KeyType::Domain) {
-                self.header.extras.covering |= domain::covering_bit(self.keys.slot(at));
+                self.header.extras.covering |= domain::covering_bit(self.keys.record(at));
             }
             done = end;
         }
@@ -141,10 +141,10 @@ impl<'a> Writer<'a> {
         if !self.header.is_sectioned {
             self.header.digest = self.out.digest;
             if self.header.sections.is_empty() {
-                self.header.add_section(self.keys.cut.encoding, 0);
+                self.header.add_section(self.keys.framing.encoding, 0);
             }
         }
-        self.header.extras.value_pages = self.out.push_tape(&mut self.pool.tape)?;
+        self.header.extras.value_pages = self.out.push_buffer(&mut self.pool.tape)?;
         let roots = self.guides.finish(&mut self.header, &mut self.out)?;
         self.out.finish(&mut self.header, &roots)?;
         Ok(self.header)

@@ -3,8 +3,8 @@
 //! Records are sorted apart by *bin*, and each bin becomes a section. A record is the key, the end
 //! of its range, its place in the input and its value, as far as the build has those.
 
+use super::block::{Framing, RecordBlock};
 use super::classes;
-use super::records::{Cut, Records};
 use crate::key::{Encoding, KeyType, Raw, Schema, Span};
 
 /// There is a bin for each length of digest, and one for numbers.
@@ -12,20 +12,20 @@ pub const BINS: usize = 65;
 const ORDER: usize = 12;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Entry<'a> {
+pub struct SortItem<'a> {
     pub key: Span<'a>,
     pub order: u128,
     pub value: &'a [u8],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Form {
+pub struct RecordFormat {
     pub schema: Schema,
     pub has_values: bool,
     pub has_order: bool,
 }
 
-impl Form {
+impl RecordFormat {
     pub fn is_keys(self) -> bool {
         !self.has_values && !self.schema.has_ranges
     }
@@ -42,7 +42,7 @@ impl Form {
     }
 
     /// The records of a bin. Their keys are as wide as any there can be.
-    pub fn cut(self, bin: usize) -> Cut {
+    pub fn framing(self, bin: usize) -> Framing {
         let encoding = match (self.schema.key_type, bin) {
             (key_type, _) if key_type.is_string() => {
                 Encoding { key_type, width: classes::LONGEST[bin] }
@@ -51,15 +51,15 @@ impl Form {
             (key_type, 0) => Encoding { key_type, width: 8 },
             (key_type, width) => Encoding { key_type, width },
         };
-        Cut {
+        Framing {
             encoding,
             width: (!self.has_values).then_some(encoding.width << u8::from(self.schema.has_ranges)),
         }
     }
 
     #[inline]
-    pub fn encode(self, Entry { key, order, value }: Entry<'_>, records: &mut Records) {
-        let encoding = records.cut.encoding;
+    pub fn encode(self, SortItem { key, order, value }: SortItem<'_>, records: &mut RecordBlock) {
+        let encoding = records.framing.encoding;
         records.push(|out| {
             encoding.store(key.first, out);
             if self.schema.has_ranges {
@@ -72,16 +72,16 @@ impl Form {
         });
     }
 
-    pub fn decode(self, records: &Records) -> impl Iterator<Item = Entry<'_>> {
-        let encoding = records.cut.encoding;
+    pub fn decode(self, records: &RecordBlock) -> impl Iterator<Item = SortItem<'_>> {
+        let encoding = records.framing.encoding;
         (0..records.len()).map(move |at| {
-            let (first, rest) = records.slot(at).split_at(encoding.width);
+            let (first, rest) = records.record(at).split_at(encoding.width);
             let (last, rest) =
                 rest.split_at(if self.schema.has_ranges { encoding.width } else { 0 });
             let (order, value) = rest.split_at(if self.has_order { ORDER } else { 0 });
             let last = (!last.is_empty() && last != first).then(|| encoding.load(last).ordinal());
             let order = order.iter().fold(0, |order, &byte| order << 8 | u128::from(byte));
-            Entry { key: Span { first: encoding.load(first), last }, order, value }
+            SortItem { key: Span { first: encoding.load(first), last }, order, value }
         })
     }
 }

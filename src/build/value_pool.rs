@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::spill::Tape;
+use super::spill::SpillBuffer;
 use crate::error::Result;
 use crate::format::BODY;
 use crate::format::value::{self, MOST_INLINE, Slot, Value};
@@ -13,14 +13,14 @@ use crate::format::value::{self, MOST_INLINE, Slot, Value};
 const REMEMBERED: usize = 16 << 10;
 const LONGEST_REMEMBERED: usize = 256;
 
-pub struct Pool {
-    pub tape: Tape,
+pub struct ValuePool {
+    pub tape: SpillBuffer,
     seen: HashMap<Box<[u8]>, Slot>,
 }
 
-impl Pool {
+impl ValuePool {
     pub fn new(temp_dir: &Path) -> Self {
-        Self { tape: Tape::new(temp_dir), seen: HashMap::new() }
+        Self { tape: SpillBuffer::new(temp_dir), seen: HashMap::new() }
     }
 
     /// The slot for a value.

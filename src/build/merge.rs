@@ -1,15 +1,15 @@
 //! A merge of files: what its result holds, and which of three ways makes it.
 
-use super::entry::Entry;
+use super::block::{Framing, RecordBlock};
+use super::item::SortItem;
+use super::merge_keys::feed_keys;
+use super::merge_ranges::{self, Walk};
 use super::operation::Operation;
 use super::options::BuildOptions;
-use super::overlap::{self, Walk};
 use super::publish::Output;
-use super::records::{Cut, Records};
-use super::resolve::{Duplicates, Rules};
-use super::sift::feed_keys;
-use super::sorter::{Feed, Sorter};
-use super::union::{Budget, union};
+use super::resolve::{Duplicates, ValueRules};
+use super::sorter::{SortBuffer, Sorter};
+use super::union::{UnionBudget, union};
 use super::writer::Writer;
 use crate::error::{Error, Result};
 use crate::format::Header;
@@ -51,7 +51,8 @@ pub fn combine(
     {
         unite_simple(&filled, (output, &options), progress)?
     } else {
-        let sorter = Sorter::new(&options, output, Rules { names, duplicates, is_merge: true })?;
+        let sorter =
+            Sorter::new(&options, output, ValueRules { names, duplicates, is_merge: true })?;
         let last = match operation {
             Operation::Intersect | Operation::Subtract
                 if schema.has_ranges
@@ -140,14 +141,14 @@ fn unite_simple(
         false,
         options.temp_dir.as_deref().unwrap_or(output.folder()),
     )?;
-    let budget = Budget {
+    let budget = UnionBudget {
         memory: options.memory_bytes().min(32 << 20) / 2,
         threads: options.thread_count(),
         width: encoding.width,
     };
     writer.begin(encoding);
-    let write = |block: &Records| writer.push_keys(block).map(|()| writer.count());
-    union(scans.into_iter(), Cut::keys(encoding), budget, write, progress)?;
+    let write = |block: &RecordBlock| writer.push_keys(block).map(|()| writer.count());
+    union(scans.into_iter(), Framing::keys(encoding), budget, write, progress)?;
     writer.end()?;
     writer.finish()
 }
@@ -157,26 +158,26 @@ fn feed_overlaps(
     inputs: &[&Reader],
     schema: Schema,
     sorter: &Sorter,
-) -> Result<Feed> {
+) -> Result<SortBuffer> {
     // The result is IPv6 only if some of it is, so that the same ranges give the same bytes.
-    let mut feed = sorter.feed(overlap::schema_of(schema, false));
+    let mut feed = sorter.feed(merge_ranges::schema_of(schema, false));
     let Some((first, others)) = inputs.split_first() else { return Ok(feed) };
     for is_wide in [false, true] {
         let (mut batch, mut source) =
-            (Batch::new(overlap::schema_of(schema, is_wide)), Walk::new(first, is_wide)?);
+            (Batch::new(merge_ranges::schema_of(schema, is_wide)), Walk::new(first, is_wide)?);
         let mut others =
             others.iter().map(|other| Walk::new(other, is_wide)).collect::<Result<Vec<_>>>()?;
         while let Some(piece) = source.next()? {
             let value = first.values(piece.value_slot)?;
-            overlap::cut(
+            merge_ranges::cut(
                 [piece.first, piece.last],
                 &mut others,
                 operation == Operation::Intersect,
                 &mut |ends| {
                     let room = &mut [0; 16];
-                    let key = overlap::span(ends, is_wide, room);
+                    let key = merge_ranges::span(ends, is_wide, room);
                     if !is_wide {
-                        return sorter.add(&mut feed, Entry { key, order: 0, value: &value.0 });
+                        return sorter.add(&mut feed, SortItem { key, order: 0, value: &value.0 });
                     }
                     batch.clear();
                     batch.push_with(key, &value.0);

@@ -9,13 +9,13 @@ pub const PREFIX: usize = 4;
 
 /// How the records of one block are cut.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Cut {
+pub struct Framing {
     pub encoding: Encoding,
     /// The bytes in a record, unless that varies.
     pub width: Option<usize>,
 }
 
-impl Cut {
+impl Framing {
     pub fn keys(encoding: Encoding) -> Self {
         Self { encoding, width: Some(encoding.width) }
     }
@@ -32,21 +32,21 @@ impl Cut {
 }
 
 #[derive(Clone, Debug)]
-pub struct Records {
-    pub cut: Cut,
+pub struct RecordBlock {
+    pub framing: Framing,
     pub bytes: Vec<u8>,
     /// Where each record ends, if their length varies.
     ends: Vec<usize>,
 }
 
-impl Records {
-    pub fn new(cut: Cut) -> Self {
-        Self { cut, bytes: Vec::new(), ends: Vec::new() }
+impl RecordBlock {
+    pub fn new(framing: Framing) -> Self {
+        Self { framing, bytes: Vec::new(), ends: Vec::new() }
     }
 
     #[inline]
     pub fn len(&self) -> usize {
-        self.cut.width.map_or(self.ends.len(), |width| self.bytes.len() / width)
+        self.framing.width.map_or(self.ends.len(), |width| self.bytes.len() / width)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -68,7 +68,7 @@ impl Records {
     /// Where a record begins.
     #[inline]
     pub fn offset(&self, at: usize) -> usize {
-        match self.cut.width {
+        match self.framing.width {
             Some(width) => at * width,
             None => at.checked_sub(1).map_or(0, |before| self.ends[before]),
         }
@@ -81,8 +81,8 @@ impl Records {
     }
 
     #[inline]
-    pub fn slot(&self, at: usize) -> &[u8] {
-        match self.cut.width {
+    pub fn record(&self, at: usize) -> &[u8] {
+        match self.framing.width {
             Some(width) => &self.bytes[at * width..][..width],
             None => &self.span(at..at + 1)[PREFIX..],
         }
@@ -91,7 +91,7 @@ impl Records {
     /// Appends the record that `write` appends.
     #[inline]
     pub fn push(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
-        if self.cut.width.is_some() {
+        if self.framing.width.is_some() {
             return write(&mut self.bytes);
         }
         self.bytes.extend([0; PREFIX]);
@@ -105,9 +105,9 @@ impl Records {
     /// Appends the whole records that `bytes` begin with, and returns their length.
     #[inline]
     pub fn append(&mut self, bytes: &[u8]) -> usize {
-        let mut whole = if self.cut.width.is_some() { bytes.len() } else { 0 };
+        let mut whole = if self.framing.width.is_some() { bytes.len() } else { 0 };
         while let Some(end) = self
-            .cut
+            .framing
             .length(&bytes[whole..])
             .map(|length| whole + length)
             .filter(|&end| end <= bytes.len())
@@ -121,7 +121,7 @@ impl Records {
 
     /// Appends keys that are stored in another width, and fit this one.
     pub fn append_keys(&mut self, from: Encoding, slots: &[u8]) {
-        let own = self.cut.encoding;
+        let own = self.framing.encoding;
         if from == own {
             self.bytes.extend_from_slice(slots);
         } else if own.key_type.is_number() {
@@ -137,8 +137,8 @@ impl Records {
 
     /// Appends numbers that fit.
     pub fn append_numbers(&mut self, numbers: &[u64]) {
-        let bias = self.cut.encoding.bias();
-        match self.cut.encoding.width {
+        let bias = self.framing.encoding.bias();
+        match self.framing.encoding.width {
             8 => self.bytes.extend(numbers.iter().flat_map(|number| number.to_be_bytes())),
             _ => self.bytes.extend(numbers.iter().flat_map(|n| ((n - bias) as u32).to_be_bytes())),
         }

@@ -1,41 +1,57 @@
-//! Byte strings that begin with a stored key, end to end: what is sorted, spilled and merged.
+//! Records end to end in one buffer: the unit that is sorted, spilled and merged.
+//!
+//! A *record* is a byte string that begins with a key in its stored form, so records are put in
+//! order by comparing their bytes. Those of one block either all have one width, or each follows a
+//! prefix that holds its length:
+//!
+//! ```text
+//! fixed width    | record | record | record |
+//! varying width  | length | record | length | record |
+//! ```
 
 use std::ops::Range;
 
 use crate::key::Encoding;
 
-/// The bytes before a record of varying length, which hold that length.
-pub const PREFIX: usize = 4;
+/// The bytes of a length prefix. It is in native byte order, since it never reaches a sorted file.
+pub const PREFIX_BYTES: usize = 4;
 
-/// How the records of one block are cut.
+/// How to tell where a record ends, and how its key is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Framing {
     pub encoding: Encoding,
-    /// The bytes in a record, unless that varies.
+    /// The bytes in a record, or `None` if each has a length prefix.
     pub width: Option<usize>,
 }
 
 impl Framing {
-    pub fn keys(encoding: Encoding) -> Self {
+    /// For records that are a key and nothing else.
+    pub fn bare_keys(encoding: Encoding) -> Self {
         Self { encoding, width: Some(encoding.width) }
     }
 
-    pub fn is_keys(self) -> bool {
-        self == Self::keys(self.encoding)
+    pub fn is_bare_keys(self) -> bool {
+        self.width == Some(self.encoding.width)
     }
 
-    /// The length of the record that `bytes` begin with, prefix and all, if they show it.
+    /// The length of the record that `bytes` begin with, including any prefix. `None` if they end
+    /// within the prefix.
     #[inline]
-    pub fn length(self, bytes: &[u8]) -> Option<usize> {
-        self.width.or_else(|| Some(PREFIX + u32::from_ne_bytes(*bytes.first_chunk()?) as usize))
+    pub fn first_length(self, bytes: &[u8]) -> Option<usize> {
+        if let Some(width) = self.width {
+            return Some(width);
+        }
+        let prefix: [u8; PREFIX_BYTES] = *bytes.first_chunk()?;
+        Some(PREFIX_BYTES + u32::from_ne_bytes(prefix) as usize)
     }
 }
 
+/// Whole records of one framing.
 #[derive(Clone, Debug)]
 pub struct RecordBlock {
     pub framing: Framing,
     pub bytes: Vec<u8>,
-    /// Where each record ends, if their length varies.
+    /// Where each record ends in `bytes`. It stays empty if the width is fixed.
     ends: Vec<usize>,
 }
 
@@ -44,9 +60,13 @@ impl RecordBlock {
         Self { framing, bytes: Vec::new(), ends: Vec::new() }
     }
 
+    /// The number of records.
     #[inline]
     pub fn len(&self) -> usize {
-        self.framing.width.map_or(self.ends.len(), |width| self.bytes.len() / width)
+        match self.framing.width {
+            Some(width) => self.bytes.len() / width,
+            None => self.ends.len(),
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -58,96 +78,116 @@ impl RecordBlock {
         self.ends.clear();
     }
 
-    /// Empties it, and gives back the memory that it was not using.
-    pub fn recycle(&mut self) {
+    /// Empties it, and keeps at most twice the memory that it was using.
+    pub fn clear_and_shrink(&mut self) {
         self.bytes.shrink_to(2 * self.bytes.len());
         self.ends.shrink_to(2 * self.ends.len());
         self.clear();
     }
 
-    /// Where a record begins.
+    /// Where a record, or its prefix, begins in `bytes`. For `len()` it is the end of the last.
     #[inline]
-    pub fn offset(&self, at: usize) -> usize {
+    pub fn offset(&self, index: usize) -> usize {
         match self.framing.width {
-            Some(width) => at * width,
-            None => at.checked_sub(1).map_or(0, |before| self.ends[before]),
+            Some(width) => index * width,
+            None if index == 0 => 0,
+            None => self.ends[index - 1],
         }
     }
 
-    /// Some records, with their prefixes.
+    /// Some records with their prefixes, as [`append`](Self::append) takes them.
     #[inline]
-    pub fn span(&self, records: Range<usize>) -> &[u8] {
+    pub fn framed(&self, records: Range<usize>) -> &[u8] {
         &self.bytes[self.offset(records.start)..self.offset(records.end)]
     }
 
+    /// One record, without its prefix.
     #[inline]
-    pub fn record(&self, at: usize) -> &[u8] {
+    pub fn record(&self, index: usize) -> &[u8] {
         match self.framing.width {
-            Some(width) => &self.bytes[at * width..][..width],
-            None => &self.span(at..at + 1)[PREFIX..],
+            Some(width) => &self.bytes[index * width..][..width],
+            None => &self.framed(index..index + 1)[PREFIX_BYTES..],
         }
     }
 
-    /// Appends the record that `write` appends.
+    /// Adds one record, whose bytes `write` appends.
     #[inline]
     pub fn push(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
-        if self.framing.width.is_some() {
-            return write(&mut self.bytes);
-        }
-        self.bytes.extend([0; PREFIX]);
         let start = self.bytes.len();
+        if let Some(width) = self.framing.width {
+            write(&mut self.bytes);
+            debug_assert_eq!(self.bytes.len() - start, width);
+            return;
+        }
+        self.bytes.extend([0; PREFIX_BYTES]);
         write(&mut self.bytes);
-        let length = (self.bytes.len() - start) as u32;
-        self.bytes[start - PREFIX..start].copy_from_slice(&length.to_ne_bytes());
+        let length = (self.bytes.len() - start - PREFIX_BYTES) as u32;
+        self.bytes[start..start + PREFIX_BYTES].copy_from_slice(&length.to_ne_bytes());
         self.ends.push(self.bytes.len());
     }
 
-    /// Appends the whole records that `bytes` begin with, and returns their length.
+    /// Appends records of the same framing, and returns the bytes taken. If the width varies,
+    /// `bytes` may end within a record, which is left out.
     #[inline]
     pub fn append(&mut self, bytes: &[u8]) -> usize {
-        let mut whole = if self.framing.width.is_some() { bytes.len() } else { 0 };
-        while let Some(end) = self
-            .framing
-            .length(&bytes[whole..])
-            .map(|length| whole + length)
-            .filter(|&end| end <= bytes.len())
+        if let Some(width) = self.framing.width {
+            debug_assert!(bytes.len().is_multiple_of(width));
+            self.bytes.extend_from_slice(bytes);
+            return bytes.len();
+        }
+        let mut taken = 0;
+        while let Some(length) = self.framing.first_length(&bytes[taken..])
+            && taken + length <= bytes.len()
         {
-            self.ends.push(self.bytes.len() + end);
-            whole = end;
+            taken += length;
+            self.ends.push(self.bytes.len() + taken);
         }
-        self.bytes.extend_from_slice(&bytes[..whole]);
-        whole
+        self.bytes.extend_from_slice(&bytes[..taken]);
+        taken
     }
 
-    /// Appends keys that are stored in another width, and fit this one.
-    pub fn append_keys(&mut self, from: Encoding, slots: &[u8]) {
-        let own = self.framing.encoding;
-        if from == own {
-            self.bytes.extend_from_slice(slots);
-        } else if own.key_type.is_number() {
-            slots
-                .chunks_exact(from.width)
-                .for_each(|slot| own.store(from.load(slot), &mut self.bytes));
+    /// Appends bare keys, which may be stored in another width if they fit this block's.
+    pub fn append_keys(&mut self, from: Encoding, keys: &[u8]) {
+        debug_assert!(self.framing.is_bare_keys());
+        let to = self.framing.encoding;
+        if from == to {
+            self.bytes.extend_from_slice(keys);
+        } else if to.key_type.is_number() {
+            for key in keys.chunks_exact(from.width) {
+                to.store(from.load(key), &mut self.bytes);
+            }
         } else {
-            slots
-                .chunks_exact(from.width)
-                .for_each(|slot| self.bytes.extend_from_slice(&slot[..own.width]));
+            // Strings are padded with zeros, so a narrower one only loses padding.
+            debug_assert!(to.width <= from.width);
+            for key in keys.chunks_exact(from.width) {
+                self.bytes.extend_from_slice(&key[..to.width]);
+            }
         }
     }
 
-    /// Appends numbers that fit.
+    /// Appends bare numbers that fit this block's width.
     pub fn append_numbers(&mut self, numbers: &[u64]) {
-        let bias = self.framing.encoding.bias();
-        match self.framing.encoding.width {
-            8 => self.bytes.extend(numbers.iter().flat_map(|number| number.to_be_bytes())),
-            _ => self.bytes.extend(numbers.iter().flat_map(|n| ((n - bias) as u32).to_be_bytes())),
+        debug_assert!(self.framing.is_bare_keys());
+        let encoding = self.framing.encoding;
+        if encoding.width == 8 {
+            self.bytes.extend(numbers.iter().flat_map(|number| number.to_be_bytes()));
+        } else {
+            debug_assert_eq!(encoding.width, 4);
+            let bias = encoding.bias();
+            let narrowed = numbers.iter().map(|number| (number - bias) as u32);
+            self.bytes.extend(narrowed.flat_map(u32::to_be_bytes));
         }
     }
 
+    /// Removes the first `count` records.
     pub fn remove_first(&mut self, count: usize) {
-        let length = self.offset(count);
-        self.bytes.drain(..length);
-        self.ends.drain(..count.min(self.ends.len()));
-        self.ends.iter_mut().for_each(|end| *end -= length);
+        let removed_bytes = self.offset(count);
+        self.bytes.drain(..removed_bytes);
+        if self.framing.width.is_none() {
+            self.ends.drain(..count);
+            for end in &mut self.ends {
+                *end -= removed_bytes;
+            }
+        }
     }
 }

@@ -1,39 +1,69 @@
-//! A key with all that goes with it, and the record that it is sorted as.
+//! A key with all that goes with it, and the record of bytes that it is sorted as.
 //!
-//! Records are sorted apart by *bin*, and each bin becomes a section. A record is the key, the end
-//! of its range, its place in the input and its value, as far as the build has those.
+//! ```text
+//! | key | last key of its range | order in the input | value |
+//! ```
+//!
+//! A build leaves out the fields that it has no use for. Numbers are big-endian and strings are
+//! padded with zeros, so comparing records as bytes orders them by each field in turn.
+//!
+//! Keys of different widths are sorted apart, in *bins*, and each bin becomes one section of the
+//! file. Numbers go in bin 0, strings in the bin of their length class, and other keys in the bin
+//! of their length.
 
 use super::block::{Framing, RecordBlock};
 use super::classes;
 use crate::key::{Encoding, KeyType, Raw, Schema, Span};
 
-/// There is a bin for each length of digest, and one for numbers.
-pub const BINS: usize = 65;
-const ORDER: usize = 12;
+pub const NUMBER_BIN: usize = 0;
+/// One for numbers, and one for each length of digest. There are fewer length classes than that.
+pub const BIN_COUNT: usize = 65;
+const _: () = assert!(classes::LONGEST.len() <= BIN_COUNT);
 
+/// An order is a batch's number in 8 bytes, above a position in that batch in 4.
+const ORDER_BYTES: usize = 12;
+
+/// One key or range on its way through the sort.
 #[derive(Clone, Copy, Debug)]
 pub struct SortItem<'a> {
     pub key: Span<'a>,
+    /// From [`input_order`]. It decides which of two duplicates came first.
     pub order: u128,
+    /// The values of all its columns, joined.
     pub value: &'a [u8],
 }
 
+/// A number that orders items by their batch, and then by their position in it.
+#[inline]
+pub fn input_order(batch: u64, position: usize) -> u128 {
+    (u128::from(batch) << 32) | position as u128
+}
+
+/// Which fields the records of a build have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RecordFormat {
     pub schema: Schema,
     pub has_values: bool,
+    /// Only with values, and only if a duplicate is to be kept by its order.
     pub has_order: bool,
 }
 
 impl RecordFormat {
-    pub fn is_keys(self) -> bool {
+    /// Whether a record is a key and nothing else.
+    pub fn is_bare_keys(self) -> bool {
         !self.has_values && !self.schema.has_ranges
+    }
+
+    /// Whether a record is a number and nothing else. Those are sorted as integers, and come out
+    /// in the least width that holds them.
+    pub fn is_bare_numbers(self) -> bool {
+        self.is_bare_keys() && self.schema.key_type.is_number()
     }
 
     #[inline]
     pub fn bin(self, key: Raw<'_>) -> usize {
         match key {
-            Raw::Number(_) => 0,
+            Raw::Number(_) => NUMBER_BIN,
             Raw::Bytes(bytes) if self.schema.key_type.is_string() => {
                 classes::OF_LENGTH[bytes.len()].into()
             }
@@ -41,46 +71,65 @@ impl RecordFormat {
         }
     }
 
-    /// The records of a bin. Their keys are as wide as any there can be.
+    /// The framing of a bin's records.
     pub fn framing(self, bin: usize) -> Framing {
-        let encoding = match (self.schema.key_type, bin) {
-            (key_type, _) if key_type.is_string() => {
-                Encoding { key_type, width: classes::LONGEST[bin] }
-            }
-            (KeyType::Ipv4 | KeyType::Ipv6, 0) => Encoding::narrowest(KeyType::Ipv4),
-            (key_type, 0) => Encoding { key_type, width: 8 },
-            (key_type, width) => Encoding { key_type, width },
+        let encoding = self.widest_encoding(bin);
+        let width = if self.has_values {
+            None
+        } else if self.schema.has_ranges {
+            Some(2 * encoding.width)
+        } else {
+            Some(encoding.width)
         };
-        Framing {
-            encoding,
-            width: (!self.has_values).then_some(encoding.width << u8::from(self.schema.has_ranges)),
+        Framing { encoding, width }
+    }
+
+    /// The encoding that fits any key of a bin.
+    fn widest_encoding(self, bin: usize) -> Encoding {
+        let key_type = self.schema.key_type;
+        if key_type.is_string() {
+            return Encoding { key_type, width: classes::LONGEST[bin] };
+        }
+        if bin != NUMBER_BIN {
+            return Encoding { key_type, width: bin };
+        }
+        match key_type {
+            // Among IPv6 ranges, the IPv4 ones are numbers.
+            KeyType::Ipv4 | KeyType::Ipv6 => Encoding::narrowest(KeyType::Ipv4),
+            _ => Encoding { key_type, width: size_of::<u64>() },
         }
     }
 
+    /// Appends an item's record to the block of its bin.
     #[inline]
-    pub fn encode(self, SortItem { key, order, value }: SortItem<'_>, records: &mut RecordBlock) {
-        let encoding = records.framing.encoding;
-        records.push(|out| {
+    pub fn encode(self, item: SortItem<'_>, block: &mut RecordBlock) {
+        let encoding = block.framing.encoding;
+        let key = item.key;
+        block.push(|out| {
             encoding.store(key.first, out);
             if self.schema.has_ranges {
                 encoding.store(key.first.sibling(key.end(), &mut [0; 16]), out);
             }
             if self.has_order {
-                out.extend_from_slice(&order.to_be_bytes()[16 - ORDER..]);
+                out.extend_from_slice(&item.order.to_be_bytes()[size_of::<u128>() - ORDER_BYTES..]);
             }
-            out.extend_from_slice(value);
+            out.extend_from_slice(item.value);
         });
     }
 
-    pub fn decode(self, records: &RecordBlock) -> impl Iterator<Item = SortItem<'_>> {
-        let encoding = records.framing.encoding;
-        (0..records.len()).map(move |at| {
-            let (first, rest) = records.record(at).split_at(encoding.width);
-            let (last, rest) =
-                rest.split_at(if self.schema.has_ranges { encoding.width } else { 0 });
-            let (order, value) = rest.split_at(if self.has_order { ORDER } else { 0 });
-            let last = (!last.is_empty() && last != first).then(|| encoding.load(last).ordinal());
-            let order = order.iter().fold(0, |order, &byte| order << 8 | u128::from(byte));
+    /// The items of a block. Their order is 0 if the records have none.
+    pub fn decode(self, block: &RecordBlock) -> impl Iterator<Item = SortItem<'_>> {
+        let encoding = block.framing.encoding;
+        let last_width = if self.schema.has_ranges { encoding.width } else { 0 };
+        let order_width = if self.has_order { ORDER_BYTES } else { 0 };
+        (0..block.len()).map(move |index| {
+            let (first, rest) = block.record(index).split_at(encoding.width);
+            let (last, rest) = rest.split_at(last_width);
+            let (order, value) = rest.split_at(order_width);
+
+            let is_range = !last.is_empty() && last != first;
+            let last = if is_range { Some(encoding.load(last).ordinal()) } else { None };
+            let order = order.iter().fold(0, |order, &byte| (order << 8) | u128::from(byte));
             SortItem { key: Span { first: encoding.load(first), last }, order, value }
         })
     }

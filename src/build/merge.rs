@@ -148,7 +148,7 @@ fn unite_simple(
     };
     writer.begin(encoding);
     let write = |block: &RecordBlock| writer.push_keys(block).map(|()| writer.count());
-    union(scans.into_iter(), Framing::keys(encoding), budget, write, progress)?;
+    union(scans.into_iter(), Framing::bare_keys(encoding), budget, write, progress)?;
     writer.end()?;
     writer.finish()
 }

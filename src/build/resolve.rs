@@ -65,7 +65,7 @@ impl<'a> Resolver<'a> {
     }
 
     pub fn take(&mut self, block: &RecordBlock, writer: &mut Writer<'_>) -> Result<()> {
-        if self.format.is_keys() {
+        if self.format.is_bare_keys() {
             return writer.push_keys(block);
         }
         self.format.decode(block).try_for_each(|entry| {

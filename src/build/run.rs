@@ -1,6 +1,6 @@
 //! A sorted run of one bin, in memory or spilled.
 
-use super::block::{Framing, PREFIX, RecordBlock};
+use super::block::{Framing, PREFIX_BYTES, RecordBlock};
 use super::item::RecordFormat;
 use super::spill::SpillFile;
 use super::union::SortedInput;
@@ -56,7 +56,7 @@ impl SortedInput for RunReader<'_> {
         let Run { framing, length: total, ref storage, .. } = *self.run;
         let mut wanted = match (framing.width, into.framing.width) {
             (Some(own), Some(theirs)) => (bytes / theirs).max(1) * own,
-            _ => bytes.max(PREFIX),
+            _ => bytes.max(PREFIX_BYTES),
         };
         let (start, mut buffer) = (self.done, Vec::new());
         while self.done == start && start < total {
@@ -74,7 +74,7 @@ impl SortedInput for RunReader<'_> {
                 into.append_keys(framing.encoding, bytes);
                 self.done += length as u64;
             }
-            wanted = framing.length(bytes).unwrap_or(wanted);
+            wanted = framing.first_length(bytes).unwrap_or(wanted);
         }
         Ok(self.done < total)
     }

@@ -19,7 +19,7 @@ impl Default for BlockSorter {
     fn default() -> Self {
         Self {
             words: Vec::new(),
-            sorted: RecordBlock::new(Framing::keys(Encoding::narrowest(KeyType::U64))),
+            sorted: RecordBlock::new(Framing::bare_keys(Encoding::narrowest(KeyType::U64))),
         }
     }
 }
@@ -32,7 +32,7 @@ impl BlockSorter {
         words.clear();
         sorted.clear();
         sorted.framing = block.framing;
-        if !block.framing.is_keys() || !encoding.key_type.is_number() {
+        if !block.framing.is_bare_keys() || !encoding.key_type.is_number() {
             assert!(block.len() as u64 <= INDEX_MASK, "blocks are far smaller than this");
             words.extend(0..block.len() as u64);
             sorted.bytes.reserve_exact(block.bytes.len());
@@ -58,7 +58,7 @@ impl BlockSorter {
                 .into_iter()
                 .chain(words.last())
                 .for_each(|&end| least.widen(Raw::Number(end)));
-            sorted.framing = Framing::keys(least);
+            sorted.framing = Framing::bare_keys(least);
         }
         sorted.append_numbers(words);
     }
@@ -80,7 +80,7 @@ fn emit_sorted(block: &RecordBlock, words: &mut [u64], mut depth: usize, out: &m
         if differing != 0 {
             break;
         } else if depth >= longest {
-            out.append(block.span(first..first + 1));
+            out.append(block.framed(first..first + 1));
             return;
         }
     }
@@ -90,7 +90,7 @@ fn emit_sorted(block: &RecordBlock, words: &mut [u64], mut depth: usize, out: &m
     words.sort_unstable();
     for group in words.chunk_by_mut(|a, b| a >> INDEX_BITS == b >> INDEX_BITS) {
         match *group {
-            [only] => _ = out.append(block.span(index(only)..index(only) + 1)),
+            [only] => _ = out.append(block.framed(index(only)..index(only) + 1)),
             _ => emit_sorted(block, group, depth + STEP, out),
         }
     }

@@ -7,7 +7,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::block::{Framing, RecordBlock};
-use super::item::{BINS, RecordFormat, SortItem};
+use super::item::{BIN_COUNT, RecordFormat, SortItem, input_order};
 use super::open_ranges::OpenRanges;
 use super::options::BuildOptions;
 use super::publish::Output;
@@ -95,7 +95,12 @@ impl Sorter {
             has_values,
             has_order: has_values && self.rules.duplicates != Duplicates::Refuse,
         };
-        SortBuffer { format, bins: vec![None; BINS], weight: 0, workspace: BlockSorter::default() }
+        SortBuffer {
+            format,
+            bins: vec![None; BIN_COUNT],
+            weight: 0,
+            workspace: BlockSorter::default(),
+        }
     }
 
     #[inline]
@@ -124,9 +129,9 @@ impl Sorter {
         let mut feed = free.map_or_else(|| self.feed(keys.schema()), |at| feeds.swap_remove(at));
         drop(feeds);
         let added = match keys.numbers() {
-            numbers @ [_, ..] if feed.format.is_keys() => self.add_numbers(&mut feed, numbers),
+            numbers @ [_, ..] if feed.format.is_bare_keys() => self.add_numbers(&mut feed, numbers),
             _ => (0..keys.len()).try_for_each(|at| {
-                let order = u128::from(number) << 32 | at as u128;
+                let order = input_order(number, at);
                 self.add(&mut feed, SortItem { key: keys.span(at), order, value: keys.value(at) })
             }),
         };
@@ -160,7 +165,10 @@ impl Sorter {
                 Ok(_) => RunStorage::Memory(sorted.bytes.clone()),
                 Err(_) => RunStorage::Spilled { offset: self.spill.append(&sorted.bytes)? },
             };
-            if bin == 0 && sorted.framing.encoding.key_type.is_number() && feed.format.is_keys() {
+            if bin == 0
+                && sorted.framing.encoding.key_type.is_number()
+                && feed.format.is_bare_keys()
+            {
                 slot_size.encoding = sorted.framing.encoding;
             }
             let (count, length) = (sorted.len() as u64, sorted.bytes.len() as u64);
@@ -173,7 +181,7 @@ impl Sorter {
                 slot_size: *slot_size,
                 storage,
             });
-            block.recycle();
+            block.clear_and_shrink();
         }
         feed.weight = 0;
         Ok(())
@@ -223,11 +231,11 @@ impl Sorter {
     ) -> Result<Header> {
         let (format, mut runs) = self.gather(last)?;
         let mut bins = Vec::new();
-        for bin in 0..BINS {
+        for bin in 0..BIN_COUNT {
             let own: Vec<Run> = runs.extract_if(.., |run| run.bin == bin).collect();
             if let Some(slot_size) = own.iter().map(|run| run.slot_size).reduce(SlotSize::with) {
-                let framing = if format.is_keys() && format.schema.key_type.is_number() {
-                    Framing::keys(slot_size.encoding)
+                let framing = if format.is_bare_numbers() {
+                    Framing::bare_keys(slot_size.encoding)
                 } else {
                     format.framing(bin)
                 };
@@ -237,7 +245,7 @@ impl Sorter {
         // A file that has no need of sections is one that every release can read.
         let is_unknown = format.schema == KeyType::Text.into() && bins.is_empty();
         let is_sectioned = bins.len() > 1
-            || !format.is_keys()
+            || !format.is_bare_keys()
             || format.schema.key_type.is_string() && !is_unknown;
         let mut longest =
             bins.iter().map(|(.., slot_size)| slot_size.longest_value).max().unwrap_or(0);

@@ -76,7 +76,7 @@ impl<S: SortedInput> Cursor<S> {
                 high = middle;
             }
         }
-        self.buffer.span(std::mem::replace(&mut self.taken, low)..low)
+        self.buffer.framed(std::mem::replace(&mut self.taken, low)..low)
     }
 }
 

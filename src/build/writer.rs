@@ -33,7 +33,7 @@ impl<'a> Writer<'a> {
         Ok(Self {
             out: PageFile::new(output, is_sectioned)?,
             header: Header::new(schema, is_sectioned, Extras::default()),
-            keys: RecordBlock::new(Framing::keys(Encoding::narrowest(schema.key_type))),
+            keys: RecordBlock::new(Framing::bare_keys(Encoding::narrowest(schema.key_type))),
             payloads: Vec::new(),
             guides: Guides::new(temp_dir),
             pool: ValuePool::new(temp_dir),
@@ -66,7 +66,7 @@ impl<'a> Writer<'a> {
     pub fn begin(&mut self, encoding: Encoding) {
         self.header.add_section(encoding, 1);
         self.section().count = 0;
-        self.keys.framing = Framing::keys(encoding);
+        self.keys.framing = Framing::bare_keys(encoding);
     }
 
     fn section(&mut self) -> &mut Section {
@@ -110,7 +110,7 @@ impl<'a> Writer<'a> {
             self.out.push(seal, |page| {
                 section.fill(
                     page,
-                    self.keys.span(done..fenced),
+                    self.keys.framed(done..fenced),
                     &self.payloads[done * payload..fenced * payload],
                 );
                 Ok(())
@@ -126,7 +126,8 @@ impl<'a> Writer<'a> {
             done = end;
         }
         let Encoding { key_type, width } = section.encoding;
-        if self.header.is_sectioned && scan::has_irregular(key_type, self.keys.span(0..done), width)
+        if self.header.is_sectioned
+            && scan::has_irregular(key_type, self.keys.framed(0..done), width)
         {
             self.header.note_irregular();
         }

@@ -144,7 +144,7 @@ fn unite_simple(
     let budget = UnionBudget {
         memory: options.memory_bytes().min(32 << 20) / 2,
         threads: options.thread_count(),
-        width: encoding.width,
+        record_bytes: encoding.width,
     };
     writer.begin(encoding);
     let write = |block: &RecordBlock| writer.push_keys(block).map(|()| writer.count());

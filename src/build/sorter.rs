@@ -95,12 +95,7 @@ impl Sorter {
             has_values,
             has_order: has_values && self.rules.duplicates != Duplicates::Refuse,
         };
-        SortBuffer {
-            format,
-            bins: vec![None; BIN_COUNT],
-            weight: 0,
-            workspace: BlockSorter::default(),
-        }
+        SortBuffer { format, bins: vec![None; BIN_COUNT], weight: 0, workspace: BlockSorter::new() }
     }
 
     #[inline]
@@ -158,8 +153,8 @@ impl Sorter {
                 *held = None;
                 continue;
             };
-            feed.workspace.sort(block, false, true);
-            let sorted = &feed.workspace.sorted;
+            feed.workspace.sort(block);
+            let sorted = feed.workspace.sorted();
             let reserve = |free: usize| free.checked_sub(sorted.bytes.len());
             let storage = match self.free.fetch_update(Relaxed, Relaxed, reserve) {
                 Ok(_) => RunStorage::Memory(sorted.bytes.clone()),
@@ -305,7 +300,7 @@ impl Sorter {
         let budget = UnionBudget {
             memory: self.working / 2,
             threads: self.threads,
-            width: framing.width.unwrap_or(typical_width(runs)),
+            record_bytes: framing.width.unwrap_or(typical_width(runs)),
         };
         union(runs.iter().map(|run| run.reader(&self.spill)), framing, budget, sink, progress)
     }

@@ -1,7 +1,17 @@
-//! The union of sorted sources, on several threads.
+//! The union of sorted inputs, on several threads.
 //!
-//! Each round takes from every source all its keys up to one bound. Rounds cannot overlap, so
-//! threads sort them independently, and their results in order are the union.
+//! The work is cut into *rounds*. A round takes from every input all its records up to one *bound*,
+//! so no two rounds overlap. Threads sort them independently, and their results in order are the
+//! union.
+//!
+//! ```text
+//! input A    1  4  6 | 9 12    | 20 ...
+//! input B    2  4    | 7  8 13 | 15 ...
+//! bound            6        13
+//! ```
+//!
+//! To keep a round small, each input has a *quota*, which is 3 above. The bound is the highest that
+//! keeps every input within it.
 
 use std::sync::mpsc;
 
@@ -21,9 +31,11 @@ pub trait SortedInput: Send {
     fn read(&mut self, bytes: usize, into: &mut RecordBlock) -> Result<bool>;
 }
 
+/// The bare keys of a file's section.
 impl SortedInput for Scan<'_> {
     fn read(&mut self, bytes: usize, into: &mut RecordBlock) -> Result<bool> {
-        let goal = into.len() + (bytes / into.framing.encoding.width).max(1);
+        let wanted = (bytes / into.framing.encoding.width).max(1);
+        let goal = into.len() + wanted;
         while into.len() < goal && !self.left.is_empty() {
             let (page, slots) = self.take(goal - into.len())?;
             into.append_keys(self.section.encoding, self.section.keys(page, slots));
@@ -32,42 +44,199 @@ impl SortedInput for Scan<'_> {
     }
 }
 
+/// What a union may use.
 #[derive(Clone, Copy)]
 pub struct UnionBudget {
-    /// The bytes for all the sources' buffers. Each thread takes a few rounds' worth besides.
+    /// The bytes for all the inputs' buffers. Each thread takes a few rounds' worth besides.
     pub memory: usize,
     pub threads: usize,
     /// The bytes in a typical record.
-    pub width: usize,
+    pub record_bytes: usize,
 }
 
-struct Cursor<S> {
-    source: S,
+/// Gives `sink` the union of `inputs`, in order, a block at a time.
+///
+/// `sink` runs on any of the threads, and returns how many keys it has written so far. `progress`
+/// hears each such count on the calling thread, because it is the user's code and need not be
+/// `Send`.
+pub fn union(
+    inputs: impl ExactSizeIterator<Item = impl SortedInput>,
+    framing: Framing,
+    budget: UnionBudget,
+    mut sink: impl FnMut(&RecordBlock) -> Result<u64> + Send,
+    progress: &dyn Fn(u64),
+) -> Result<()> {
+    let input_count = inputs.len();
+    let mut rounds = Rounds::new(inputs, framing, budget)?;
+
+    // One more, so that the budget's threads can all sort while one is in the sink.
+    let threads = if budget.threads == 1 { 1 } else { budget.threads + 1 };
+    let new_job = |_| RoundJob { round: RecordBlock::new(framing), sorter: BlockSorter::new() };
+    let mut jobs: Vec<RoundJob> = (0..threads).map(new_job).collect();
+
+    let (count_sender, counts) = mpsc::channel();
+    pipeline::ordered_with_report(
+        &mut jobs,
+        |job| rounds.next(&mut job.round),
+        |job| job.sorter.merge_runs(&job.round, input_count),
+        |job| {
+            let count = sink(job.sorter.sorted())?;
+            count_sender.send(count).expect("the receiver outlives the threads");
+            Ok(true)
+        },
+        || counts.try_iter().for_each(progress),
+    )
+}
+
+/// One thread's buffers.
+struct RoundJob {
+    round: RecordBlock,
+    sorter: BlockSorter,
+}
+
+/// The inputs, and the cutting of them into rounds.
+struct Rounds<I> {
+    /// The inputs whose first record a bound has reached. If the list was nearly sorted, few are
+    /// active at a time, and each can have a much larger quota.
+    active: Vec<BufferedInput<I>>,
+    /// The others, with the lowest first record last. None is empty.
+    waiting: Vec<BufferedInput<I>>,
+    /// How many typical records fit in a round, and in one input's buffer.
+    round_records: usize,
+    buffer_records: usize,
+    record_bytes: usize,
+}
+
+impl<I: SortedInput> Rounds<I> {
+    fn new(
+        inputs: impl ExactSizeIterator<Item = I>,
+        framing: Framing,
+        budget: UnionBudget,
+    ) -> Result<Self> {
+        let UnionBudget { memory, threads, record_bytes } = budget;
+        let round_bytes = (memory / threads / 2).min(ROUND_BYTES);
+        let buffer_bytes = (memory / inputs.len().max(1)).min(ROUND_BYTES);
+
+        let mut waiting = Vec::new();
+        for input in inputs {
+            let mut input = BufferedInput::new(input, framing);
+            input.refill(LEAST_QUOTA * record_bytes)?;
+            if input.buffered() > 0 {
+                waiting.push(input);
+            }
+        }
+        waiting.sort_by(|one, other| other.peek(0).cmp(one.peek(0)));
+        Ok(Self {
+            active: Vec::new(),
+            waiting,
+            round_records: round_bytes / record_bytes,
+            buffer_records: (buffer_bytes / record_bytes).max(2 * LEAST_QUOTA),
+            record_bytes,
+        })
+    }
+
+    /// Fills `round` with a sorted run from each active input. Returns false at the end.
+    fn next(&mut self, round: &mut RecordBlock) -> Result<bool> {
+        let mut bound = self.bound()?;
+        // More active inputs mean a smaller quota, and so a new bound.
+        while self.activate(bound.as_deref()) {
+            bound = self.bound()?;
+        }
+        let quota = self.quota();
+        round.clear();
+        for input in &mut self.active {
+            round.append(input.take_through(bound.as_deref(), quota));
+        }
+        Ok(!round.is_empty())
+    }
+
+    /// The most records that one input may give to a round.
+    fn quota(&self) -> usize {
+        let even_share = self.round_records / self.active.len().max(1);
+        even_share.clamp(LEAST_QUOTA, self.buffer_records / 2)
+    }
+
+    /// Refills the active inputs, and returns the highest bound that they all allow. `None` if the
+    /// round can take all that is left of them.
+    fn bound(&mut self) -> Result<Option<Vec<u8>>> {
+        self.active.retain(|input| input.buffered() > 0 || input.has_more);
+        let quota = self.quota();
+        for input in &mut self.active {
+            if input.buffered() < quota {
+                input.refill(self.buffer_records * self.record_bytes)?;
+            }
+        }
+        let lowest = self.active.iter().filter_map(|input| input.highest_bound(quota)).min();
+        Ok(lowest.map(<[u8]>::to_vec))
+    }
+
+    /// Activates the waiting inputs that `bound` reaches, or with no bound the lowest one. Returns
+    /// whether there were any.
+    fn activate(&mut self, bound: Option<&[u8]>) -> bool {
+        let still_waiting = match bound {
+            Some(bound) => self.waiting.partition_point(|input| input.peek(0) > bound),
+            None => self.waiting.len().saturating_sub(1),
+        };
+        let is_any_reached = still_waiting < self.waiting.len();
+        self.active.extend(self.waiting.drain(still_waiting..));
+        is_any_reached
+    }
+}
+
+/// An input, and the records that have been read ahead from it.
+struct BufferedInput<I> {
+    input: I,
     buffer: RecordBlock,
-    /// The keys of the buffer that earlier rounds took.
+    /// The records at the start of the buffer that earlier rounds took.
     taken: usize,
-    drained: bool,
+    /// Whether the input has records beyond the buffer.
+    has_more: bool,
 }
 
-impl<S: SortedInput> Cursor<S> {
-    fn left(&self) -> usize {
+impl<I: SortedInput> BufferedInput<I> {
+    fn new(input: I, framing: Framing) -> Self {
+        Self { input, buffer: RecordBlock::new(framing), taken: 0, has_more: true }
+    }
+
+    /// The records in the buffer that are not yet taken.
+    fn buffered(&self) -> usize {
         self.buffer.len() - self.taken
     }
 
-    /// Fills the buffer to `capacity` bytes, unless it is half full.
+    /// One of those, counted from 0.
+    fn peek(&self, ahead: usize) -> &[u8] {
+        self.buffer.record(self.taken + ahead)
+    }
+
+    /// Fills the buffer to `capacity` bytes, unless it is more than half full.
     fn refill(&mut self, capacity: usize) -> Result<()> {
         let held = self.buffer.bytes.len() - self.buffer.offset(self.taken);
-        if !self.drained && 2 * held <= capacity {
-            self.buffer.remove_first(std::mem::take(&mut self.taken));
+        if self.has_more && 2 * held <= capacity {
+            self.buffer.remove_first(self.taken);
+            self.taken = 0;
             self.buffer.bytes.reserve_exact(capacity - held);
-            self.drained = !self.source.read(capacity - held, &mut self.buffer)?;
+            self.has_more = self.input.read(capacity - held, &mut self.buffer)?;
         }
         Ok(())
     }
 
-    /// Takes the keys up to `bound`, which are among the next `most`.
-    fn take(&mut self, bound: Option<&[u8]>, most: usize) -> &[u8] {
-        let (mut low, mut high) = (self.taken, self.taken + most.min(self.left()));
+    /// The highest bound that takes no more than `quota` records, and none that is still unread.
+    /// `None` if any bound will do.
+    fn highest_bound(&self, quota: usize) -> Option<&[u8]> {
+        let buffered = self.buffered();
+        if buffered < quota && !self.has_more {
+            return None;
+        }
+        debug_assert!(buffered > 0, "an input that has more was refilled");
+        Some(self.peek(buffered.min(quota) - 1))
+    }
+
+    /// Takes the records up to and including `bound`, which are among the next `quota`.
+    fn take_through(&mut self, bound: Option<&[u8]>, quota: usize) -> &[u8] {
+        let start = self.taken;
+        // A binary search for the first record above the bound.
+        let mut low = start;
+        let mut high = start + self.buffered().min(quota);
         while low < high {
             let middle = low.midpoint(high);
             if bound.is_none_or(|bound| self.buffer.record(middle) <= bound) {
@@ -76,102 +245,7 @@ impl<S: SortedInput> Cursor<S> {
                 high = middle;
             }
         }
-        self.buffer.framed(std::mem::replace(&mut self.taken, low)..low)
+        self.taken = low;
+        self.buffer.framed(start..low)
     }
-}
-
-/// The sources, and the cutting of them into rounds.
-struct Rounds<S> {
-    /// The sources that rounds have reached, and the others, with the lowest first key last. If
-    /// the input was sorted, few are active at a time and each can give a round much more.
-    active: Vec<Cursor<S>>,
-    waiting: Vec<Cursor<S>>,
-    /// The records in a round and in a source's buffer, if they have the typical width.
-    round_keys: usize,
-    capacity: usize,
-    width: usize,
-}
-
-impl<S: SortedInput> Rounds<S> {
-    /// The most keys that one source may give to a round.
-    fn quota(&self) -> usize {
-        (self.round_keys / self.active.len().max(1)).clamp(LEAST_QUOTA, self.capacity / 2)
-    }
-
-    /// The highest key that keeps each active source within its quota, unless all are near their
-    /// end.
-    fn bound(&mut self) -> Result<Option<Vec<u8>>> {
-        self.active.retain(|cursor| cursor.left() > 0 || !cursor.drained);
-        let quota = self.quota();
-        for cursor in self.active.iter_mut().filter(|cursor| cursor.left() < quota) {
-            cursor.refill(self.capacity * self.width)?;
-        }
-        let full = self.active.iter().filter(|cursor| cursor.left() >= quota || !cursor.drained);
-        Ok(full
-            .map(|cursor| cursor.buffer.record(cursor.taken + quota.min(cursor.left()) - 1))
-            .min()
-            .map(<[u8]>::to_vec))
-    }
-
-    /// Fills `round`. It is left empty at the end.
-    fn next(&mut self, round: &mut RecordBlock) -> Result<()> {
-        let bound = loop {
-            let bound = self.bound()?;
-            let staying = match &bound {
-                Some(bound) => {
-                    self.waiting.partition_point(|cursor| cursor.buffer.record(0) > &bound[..])
-                }
-                None => self.waiting.len().saturating_sub(1),
-            };
-            if staying == self.waiting.len() {
-                break bound;
-            }
-            self.active.extend(self.waiting.drain(staying..));
-        };
-        let quota = self.quota();
-        round.clear();
-        for cursor in &mut self.active {
-            round.append(cursor.take(bound.as_deref(), quota));
-        }
-        Ok(())
-    }
-}
-
-/// Gives `sink` the union of `sources`, in order, a block at a time. `sink` returns a count of
-/// keys, which `progress` hears on the calling thread.
-pub fn union(
-    sources: impl ExactSizeIterator<Item = impl SortedInput>,
-    framing: Framing,
-    UnionBudget { memory, threads, width }: UnionBudget,
-    mut sink: impl FnMut(&RecordBlock) -> Result<u64> + Send,
-    progress: &dyn Fn(u64),
-) -> Result<()> {
-    let round_keys = ROUND_BYTES.min(memory / threads / 2) / width;
-    let capacity = ((memory / sources.len().max(1)).min(ROUND_BYTES) / width).max(2 * LEAST_QUOTA);
-    let few_runs = sources.len() <= 4;
-    let mut waiting = Vec::new();
-    for source in sources {
-        let mut cursor =
-            Cursor { source, buffer: RecordBlock::new(framing), taken: 0, drained: false };
-        cursor.refill(LEAST_QUOTA * width)?;
-        waiting.extend((cursor.left() > 0).then_some(cursor));
-    }
-    waiting.sort_by(|one, other| other.buffer.record(0).cmp(one.buffer.record(0)));
-    let mut rounds = Rounds { active: Vec::new(), waiting, round_keys, capacity, width };
-    // One more, so that `threads` can sort while one is in the sink.
-    let workers = if threads == 1 { 1 } else { threads + 1 };
-    let mut states: Vec<_> =
-        (0..workers).map(|_| (RecordBlock::new(framing), BlockSorter::default())).collect();
-    let (count_sender, counts) = mpsc::channel();
-    pipeline::ordered_with_report(
-        &mut states,
-        |(round, _)| rounds.next(round).map(|()| !round.is_empty()),
-        |(round, workspace)| workspace.sort(round, few_runs, false),
-        |(_, workspace)| {
-            let count = sink(&workspace.sorted)?;
-            count_sender.send(count).expect("the receiver outlives the threads");
-            Ok(true)
-        },
-        || counts.try_iter().for_each(progress),
-    )
 }

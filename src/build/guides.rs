@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::pages::PageFile;
-use super::spill::SpillBuffer;
+use super::spill_buffer::SpillBuffer;
 use crate::error::Result;
 use crate::format::samples::{self, Stretch, Survey};
 use crate::format::separators::{self, Tree};

@@ -5,7 +5,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use super::publish::Output;
-use super::spill::SpillBuffer;
+use super::spill_buffer::SpillBuffer;
 use crate::error::{Error, Result};
 use crate::format::{self, BODY, FIRST_DATA_PAGE, Header, PAGE, Page, Seal};
 use crate::sys;

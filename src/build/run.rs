@@ -1,36 +1,22 @@
-//! A sorted run of one bin, in memory or spilled.
+//! A *run*: records of one bin, sorted and without repeats, in memory or in the spill file.
 
 use super::block::{Framing, PREFIX_BYTES, RecordBlock};
 use super::item::RecordFormat;
-use super::spill::SpillFile;
+use super::spill_file::SpillFile;
 use super::union::SortedInput;
 use crate::error::Result;
 use crate::key::Encoding;
 
+/// It is never empty.
 #[derive(Debug)]
 pub struct Run {
     pub format: RecordFormat,
     pub bin: usize,
     pub framing: Framing,
-    pub count: u64,
-    pub length: u64,
+    pub record_count: u64,
+    pub byte_count: u64,
     pub slot_size: SlotSize,
     pub storage: RunStorage,
-}
-
-/// The room that some entries need in a file.
-#[derive(Clone, Copy, Debug)]
-pub struct SlotSize {
-    pub encoding: Encoding,
-    pub longest_value: usize,
-}
-
-impl SlotSize {
-    pub fn with(self, other: Self) -> Self {
-        let encoding =
-            if other.encoding.width > self.encoding.width { other.encoding } else { self.encoding };
-        Self { encoding, longest_value: self.longest_value.max(other.longest_value) }
-    }
 }
 
 #[derive(Debug)]
@@ -39,43 +25,78 @@ pub enum RunStorage {
     Spilled { offset: u64 },
 }
 
+/// The room that each of some items must be given in the finished file.
+#[derive(Clone, Copy, Debug)]
+pub struct SlotSize {
+    /// The narrowest that fits every key.
+    pub encoding: Encoding,
+    pub longest_value: usize,
+}
+
+impl SlotSize {
+    /// The size that fits the items of both.
+    pub fn max(self, other: Self) -> Self {
+        let is_other_wider = other.encoding.width > self.encoding.width;
+        Self {
+            encoding: if is_other_wider { other.encoding } else { self.encoding },
+            longest_value: self.longest_value.max(other.longest_value),
+        }
+    }
+}
+
 impl Run {
+    /// Reads its records from the start. Bare keys may be read into a block of another width.
     pub fn reader<'a>(&'a self, spill: &'a SpillFile) -> impl SortedInput {
-        RunReader { run: self, spill, done: 0 }
+        RunReader { run: self, spill, position: 0 }
     }
 }
 
 struct RunReader<'a> {
     run: &'a Run,
     spill: &'a SpillFile,
-    done: u64,
+    /// The offset in the run of the next record.
+    position: u64,
+}
+
+impl RunReader<'_> {
+    /// The next `wanted` bytes, or all that are left. Spilled ones are read into `buffer`.
+    fn peek<'b>(&'b self, wanted: usize, buffer: &'b mut Vec<u8>) -> Result<&'b [u8]> {
+        let left = self.run.byte_count - self.position;
+        let length = left.min(wanted as u64) as usize;
+        match &self.run.storage {
+            RunStorage::Memory(bytes) => Ok(&bytes[self.position as usize..][..length]),
+            RunStorage::Spilled { offset } => {
+                buffer.resize(length, 0);
+                self.spill.read(offset + self.position, buffer)?;
+                Ok(buffer)
+            }
+        }
+    }
 }
 
 impl SortedInput for RunReader<'_> {
     fn read(&mut self, bytes: usize, into: &mut RecordBlock) -> Result<bool> {
-        let Run { framing, length: total, ref storage, .. } = *self.run;
+        let framing = self.run.framing;
         let mut wanted = match (framing.width, into.framing.width) {
-            (Some(own), Some(theirs)) => (bytes / theirs).max(1) * own,
+            (Some(run_width), Some(block_width)) => (bytes / block_width).max(1) * run_width,
             _ => bytes.max(PREFIX_BYTES),
         };
-        let (start, mut buffer) = (self.done, Vec::new());
-        while self.done == start && start < total {
-            let length = (total - start).min(wanted as u64) as usize;
-            let bytes = match storage {
-                RunStorage::Memory(bytes) => &bytes[start as usize..][..length],
-                RunStorage::Spilled { offset } => {
-                    buffer.resize(length, 0);
-                    self.spill.read(offset + start, &mut buffer).map(|()| &buffer[..])?
-                }
-            };
-            if framing == into.framing {
-                self.done += into.append(bytes) as u64;
+        let mut buffer = Vec::new();
+        while self.position < self.run.byte_count {
+            let next = self.peek(wanted, &mut buffer)?;
+            let taken = if framing == into.framing {
+                into.append(next)
             } else {
-                into.append_keys(framing.encoding, bytes);
-                self.done += length as u64;
+                into.append_keys(framing.encoding, next);
+                next.len()
+            };
+            if taken > 0 {
+                self.position += taken as u64;
+                break;
             }
-            wanted = framing.first_length(bytes).unwrap_or(wanted);
+            // The next record is longer than what was asked for, so ask for just that record.
+            wanted = framing.first_length(next).expect("a whole prefix was read");
         }
-        Ok(self.done < total)
+        Ok(self.position < self.run.byte_count)
     }
 }

@@ -14,7 +14,7 @@ use super::publish::Output;
 use super::resolve::{Duplicates, Resolver, ValueRules};
 use super::run::{Run, RunStorage, SlotSize};
 use super::sort::BlockSorter;
-use super::spill::SpillFile;
+use super::spill_file::SpillFile;
 use super::union::{SortedInput, UnionBudget, union};
 use super::writer::Writer;
 use crate::error::{Error, Result};
@@ -171,8 +171,8 @@ impl Sorter {
                 format: feed.format,
                 bin,
                 framing: sorted.framing,
-                count,
-                length,
+                record_count: count,
+                byte_count: length,
                 slot_size: *slot_size,
                 storage,
             });
@@ -201,7 +201,7 @@ impl Sorter {
         let (mut feed, mut scratch) = (self.feed(format.schema), Vec::new());
         for run in runs.extract_if(.., |run| kind(run.format) != kind(format)) {
             let mut records = RecordBlock::new(run.framing);
-            run.reader(&self.spill).read(run.length as usize, &mut records)?;
+            run.reader(&self.spill).read(run.byte_count as usize, &mut records)?;
             for entry in run.format.decode(&records) {
                 let key = entry.key.promote(run.format.schema, format.schema, &mut scratch)?;
                 self.add(&mut feed, SortItem { key, ..entry })?;
@@ -228,7 +228,7 @@ impl Sorter {
         let mut bins = Vec::new();
         for bin in 0..BIN_COUNT {
             let own: Vec<Run> = runs.extract_if(.., |run| run.bin == bin).collect();
-            if let Some(slot_size) = own.iter().map(|run| run.slot_size).reduce(SlotSize::with) {
+            if let Some(slot_size) = own.iter().map(|run| run.slot_size).reduce(SlotSize::max) {
                 let framing = if format.is_bare_numbers() {
                     Framing::bare_keys(slot_size.encoding)
                 } else {
@@ -285,7 +285,14 @@ impl Sorter {
             };
             self.merge(&group, framing, spill, &drop)?;
             let (length, storage) = (self.spill.length() - offset, RunStorage::Spilled { offset });
-            runs.push(Run { framing, count, length, slot_size, storage, ..group[0] });
+            runs.push(Run {
+                framing,
+                record_count: count,
+                byte_count: length,
+                slot_size,
+                storage,
+                ..group[0]
+            });
         }
         Ok(runs)
     }
@@ -307,6 +314,6 @@ impl Sorter {
 }
 
 fn typical_width(runs: &[Run]) -> usize {
-    (runs.iter().map(|run| run.length).sum::<u64>() / runs.iter().map(|run| run.count).sum::<u64>())
-        as usize
+    (runs.iter().map(|run| run.byte_count).sum::<u64>()
+        / runs.iter().map(|run| run.record_count).sum::<u64>()) as usize
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::spill::SpillBuffer;
+use super::spill_buffer::SpillBuffer;
 use crate::error::Result;
 use crate::format::BODY;
 use crate::format::value::{self, MOST_INLINE, Slot, Value};

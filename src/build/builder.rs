@@ -7,7 +7,8 @@ use super::item::SortItem;
 use super::options::BuildOptions;
 use super::publish::Output;
 use super::resolve::ValueRules;
-use super::sorter::{SortBuffer, Sorter};
+use super::sort_buffer::SortBuffer;
+use super::sorter::Sorter;
 use crate::error::{Error, Result};
 use crate::index::Info;
 use crate::key::{AsKey, Batch, KeyType, Raw, Schema, values};
@@ -76,7 +77,7 @@ impl Builder {
         }
         let (sorter, (scratch, added)) =
             (Sorter::new(options, &output, rules)?, Default::default());
-        Ok(Self { output, scratch, added, feed: sorter.feed(schema), sorter, schema })
+        Ok(Self { output, scratch, added, feed: sorter.new_buffer(schema), sorter, schema })
     }
 
     /// Adds a key. The first `hex` key sets the length of them all, or the [lengths](KeyType::Hex)
@@ -97,7 +98,7 @@ impl Builder {
         let [scratch, value] = &mut self.scratch;
         let key = key.encode(self.schema, scratch)?;
         value.clear();
-        if values::join(values, value)? != self.sorter.rules.names.len() {
+        if values::join(values, value)? != self.sorter.value_columns() {
             return Err(wrong_columns(&self.sorter));
         }
         if let (0, Raw::Bytes(digest)) = (self.schema.lengths, key.first) {
@@ -148,7 +149,7 @@ impl Builder {
         own.joined(given).ok_or_else(|| {
             Error::unsupported(format!("the batch has {given} keys, and the builder {own} keys"))
         })?;
-        if !keys.has_columns(self.sorter.rules.names.len()) {
+        if !keys.has_columns(self.sorter.value_columns()) {
             return Err(wrong_columns(&self.sorter));
         }
         self.sorter.add_batch(keys, number)
@@ -170,6 +171,6 @@ impl Builder {
 fn wrong_columns(sorter: &Sorter) -> Error {
     Error::unsupported(format!(
         "every key of this file must have {} values",
-        sorter.rules.names.len()
+        sorter.value_columns()
     ))
 }

@@ -8,7 +8,8 @@ use super::operation::Operation;
 use super::options::BuildOptions;
 use super::publish::Output;
 use super::resolve::{Duplicates, ValueRules};
-use super::sorter::{SortBuffer, Sorter};
+use super::sort_buffer::SortBuffer;
+use super::sorter::Sorter;
 use super::union::{UnionBudget, union};
 use super::writer::Writer;
 use crate::error::{Error, Result};
@@ -61,7 +62,7 @@ pub fn combine(
                 feed_overlaps(operation, &filled, schema, &sorter)?
             }
             _ => feed_keys(operation, &filled, &sorter, options.thread_count())
-                .map(|()| sorter.feed(schema))?,
+                .map(|()| sorter.new_buffer(schema))?,
         };
         sorter.write(last, output, progress)?
     };
@@ -160,7 +161,7 @@ fn feed_overlaps(
     sorter: &Sorter,
 ) -> Result<SortBuffer> {
     // The result is IPv6 only if some of it is, so that the same ranges give the same bytes.
-    let mut feed = sorter.feed(merge_ranges::schema_of(schema, false));
+    let mut feed = sorter.new_buffer(merge_ranges::schema_of(schema, false));
     let Some((first, others)) = inputs.split_first() else { return Ok(feed) };
     for is_wide in [false, true] {
         let (mut batch, mut source) =

@@ -1,0 +1,109 @@
+//! The items that one thread has added to a build since its last flush.
+//!
+//! They are held as records, in one block for each *bin*: the keys that will share a section of the
+//! file. A flush sorts each block.
+
+use super::block::RecordBlock;
+use super::item::{BIN_COUNT, NUMBER_BIN, RecordFormat, SortItem};
+use super::run::SlotSize;
+use super::sort::BlockSorter;
+use crate::error::Result;
+use crate::key::Encoding;
+
+/// Sorting takes a word for each record, however narrow it is.
+pub const WORD_BYTES: usize = 8;
+
+#[derive(Debug)]
+pub struct SortBuffer {
+    format: RecordFormat,
+    /// By the bin's number. One that is not in use holds no memory.
+    bins: Vec<Option<BufferedBin>>,
+    weight: usize,
+    sorter: BlockSorter,
+}
+
+#[derive(Clone, Debug)]
+struct BufferedBin {
+    block: RecordBlock,
+    slot_size: SlotSize,
+}
+
+impl SortBuffer {
+    pub fn new(format: RecordFormat) -> Self {
+        Self { format, bins: vec![None; BIN_COUNT], weight: 0, sorter: BlockSorter::new() }
+    }
+
+    #[inline]
+    pub fn format(&self) -> RecordFormat {
+        self.format
+    }
+
+    /// The bytes that it is counted as holding.
+    #[inline]
+    pub fn weight(&self) -> usize {
+        self.weight
+    }
+
+    #[inline]
+    pub fn push(&mut self, item: SortItem<'_>) {
+        let format = self.format;
+        let key = item.key;
+        let BufferedBin { block, slot_size } = self.bin(format.bin(key.first));
+
+        slot_size.encoding.widen(key.first);
+        if let Some(last) = key.last {
+            slot_size.encoding.widen(key.first.sibling(last, &mut [0; 16]));
+        }
+        slot_size.longest_value = slot_size.longest_value.max(item.value.len());
+
+        let start = block.bytes.len();
+        format.encode(item, block);
+        let record_bytes = block.bytes.len() - start;
+        // With values, records vary in length, and the block notes where each ends.
+        let end_bytes = if format.has_values { WORD_BYTES } else { 0 };
+        self.weight += record_bytes.max(WORD_BYTES) + end_bytes;
+    }
+
+    /// The fast way in for numbers that have no range and no value. Their slot size is not known
+    /// until they are sorted.
+    pub fn push_numbers(&mut self, numbers: &[u64]) {
+        debug_assert!(self.format.is_bare_numbers());
+        self.bin(NUMBER_BIN).block.append_numbers(numbers);
+        self.weight += WORD_BYTES * numbers.len();
+    }
+
+    #[inline]
+    fn bin(&mut self, bin: usize) -> &mut BufferedBin {
+        self.bins[bin].get_or_insert_with(|| {
+            let framing = self.format.framing(bin);
+            let encoding = Encoding::narrowest(framing.encoding.key_type);
+            let slot_size = SlotSize { encoding, longest_value: 0 };
+            BufferedBin { block: RecordBlock::new(framing), slot_size }
+        })
+    }
+
+    /// Sorts each bin that has records, and gives `keep` its number, the sorted records and their
+    /// slot size. After an error, the bins not yet kept are still here.
+    pub fn flush(
+        &mut self,
+        mut keep: impl FnMut(usize, &RecordBlock, SlotSize) -> Result<()>,
+    ) -> Result<()> {
+        for (number, place) in self.bins.iter_mut().enumerate() {
+            let Some(bin) = place else { continue };
+            if bin.block.is_empty() {
+                // It has gone unused since the last flush, so its memory is given back.
+                *place = None;
+                continue;
+            }
+            self.sorter.sort(&bin.block);
+            let sorted = self.sorter.sorted();
+            if self.format.is_bare_numbers() {
+                bin.slot_size.encoding = sorted.framing.encoding;
+            }
+            keep(number, sorted, bin.slot_size)?;
+            bin.block.clear_and_shrink();
+        }
+        self.weight = 0;
+        Ok(())
+    }
+}

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::item::SortItem;
 use super::options::BuildOptions;
 use super::publish::Output;
-use super::resolve::ValueRules;
+use super::rules::ValueRules;
 use super::sort_buffer::SortBuffer;
 use super::sorter::Sorter;
 use crate::error::{Error, Result};

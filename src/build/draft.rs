@@ -9,7 +9,7 @@ use super::merge::combine;
 use super::operation::Operation;
 use super::options::BuildOptions;
 use super::publish::{Outcome, Output};
-use super::resolve::{Duplicates, ValueRules};
+use super::rules::{Duplicates, ValueRules};
 use crate::error::{Error, Result};
 use crate::index::{Index, Info, Reader};
 use crate::key::Schema;

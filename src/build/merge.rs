@@ -7,7 +7,7 @@ use super::merge_ranges::{self, Walk};
 use super::operation::Operation;
 use super::options::BuildOptions;
 use super::publish::Output;
-use super::resolve::{Duplicates, ValueRules};
+use super::rules::{Duplicates, Overlaps, ValueRules};
 use super::sort_buffer::SortBuffer;
 use super::sorter::Sorter;
 use super::union::{UnionBudget, union};
@@ -52,8 +52,11 @@ pub fn combine(
     {
         unite_simple(&filled, (output, &options), progress)?
     } else {
-        let sorter =
-            Sorter::new(&options, output, ValueRules { names, duplicates, is_merge: true })?;
+        let sorter = Sorter::new(
+            &options,
+            output,
+            ValueRules { names, duplicates, overlaps: Overlaps::AreDuplicates },
+        )?;
         let last = match operation {
             Operation::Intersect | Operation::Subtract
                 if schema.has_ranges

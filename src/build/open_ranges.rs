@@ -1,8 +1,9 @@
-//! The valued ranges that a sweep has entered and not yet left: a priority queue in bounded memory.
+//! A priority queue of ranges with values, in bounded memory.
 //!
-//! Any number of ranges may hold one key. They go into a heap, and a heap that outgrows its memory
-//! is written out as a sorted run. The first range of the queue is then the least of the heap's top
-//! and the runs' heads.
+//! A build goes through its ranges in order, and keeps here those that have begun, to know which
+//! one gives a key its value. Any number of ranges may hold one key. They go into a heap, and a
+//! heap that outgrows its memory is written out as a sorted run. The first range of the queue is
+//! then the least of the heap's top and the runs' heads.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -24,7 +25,7 @@ pub struct Priority {
     pub order: u128,
 }
 
-/// They sort by their fields, in this order.
+/// Ranges sort by their fields, in this order.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct OpenRange {
     pub priority: Priority,
@@ -97,6 +98,7 @@ fn pop_from(runs: &mut Vec<SortedFile>) -> io::Result<Option<OpenRange>> {
     Ok(Some(head))
 }
 
+/// Adds a run to some that are sorted by their heads, the least last.
 fn insert(runs: &mut Vec<SortedFile>, run: SortedFile) {
     let at = runs.partition_point(|other| other.head > run.head);
     runs.insert(at, run);
@@ -104,8 +106,9 @@ fn insert(runs: &mut Vec<SortedFile>, run: SortedFile) {
 
 pub struct OpenRanges<'a> {
     heap: BinaryHeap<Reverse<OpenRange>>,
-    /// The memory that the heap takes, and that it may.
+    /// The memory that the heap takes.
     weight: usize,
+    /// The weight above which the heap is written out.
     memory: usize,
     /// Sorted by their heads, the least last.
     runs: Vec<SortedFile>,
@@ -153,7 +156,7 @@ impl<'a> OpenRanges<'a> {
     fn spill(&mut self) -> io::Result<()> {
         let mut ranges = std::mem::take(&mut self.heap).into_vec();
         self.weight = 0;
-        // They are reversed, so the least ends up last.
+        // `Reverse` puts the least last, where `pop` takes it first.
         ranges.sort_unstable();
         let next = || Ok(ranges.pop().map(|Reverse(range)| range));
         insert(&mut self.runs, SortedFile::write(self.temp_dir, next)?);

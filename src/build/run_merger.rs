@@ -10,7 +10,8 @@ use super::block::{Framing, RecordBlock};
 use super::item::{BIN_COUNT, RecordFormat};
 use super::open_ranges::OpenRanges;
 use super::publish::Output;
-use super::resolve::{Resolver, ValueRules};
+use super::resolve::Resolver;
+use super::rules::ValueRules;
 use super::run::{Run, RunStorage, SlotSize};
 use super::spill_file::SpillFile;
 use super::union::{UnionBudget, union};
@@ -143,7 +144,7 @@ impl RunMerger<'_> {
             Resolver::new(self.format, self.rules, bin.framing.encoding, open_ranges);
         writer.begin(bin.slot_size.encoding);
         let resolve = |block: &RecordBlock| {
-            resolver.take(block, writer)?;
+            resolver.push(self.format, block, writer)?;
             Ok(writer.count())
         };
         self.merge(&bin.runs, bin.framing, resolve, progress)?;

@@ -15,7 +15,7 @@ use super::block::RecordBlock;
 use super::item::{RecordFormat, SortItem, input_order};
 use super::options::BuildOptions;
 use super::publish::Output;
-use super::resolve::{Duplicates, ValueRules};
+use super::rules::{Duplicates, ValueRules};
 use super::run::{Run, RunStorage};
 use super::run_merger::RunMerger;
 use super::sort_buffer::{SortBuffer, WORD_BYTES};

@@ -5,7 +5,7 @@ use std::io;
 use std::path::Path;
 
 use super::builder::Builder;
-use super::merge::combine;
+use super::merge::FileMerge;
 use super::operation::Operation;
 use super::options::BuildOptions;
 use super::publish::{Outcome, Output};
@@ -138,12 +138,14 @@ impl Draft {
                 readers[at] = replacement.as_ref().unwrap_or(given[at]);
                 sources.push(readers[at].metadata()?);
             }
-            let header = combine(
-                (operation, self.rules.duplicates),
-                &readers,
-                (&self.output, &self.options),
-                &progress,
-            )?;
+            let attempt = FileMerge {
+                operation,
+                duplicates: self.rules.duplicates,
+                output: &self.output,
+                options: &self.options,
+                progress: &progress,
+            };
+            let header = attempt.write(&readers)?;
             if self.output.publish_over(&sources)? == Outcome::Published {
                 return Ok(Info::new(&header));
             }

@@ -1,194 +1,195 @@
-//! A merge of files: what its result holds, and which of three ways makes it.
+//! A merge of files: what schema and columns its result has, and which of three ways makes it.
+//!
+//! | Inputs | Way |
+//! |---|---|
+//! | a union of files in the simple layout, of one schema | their pages are merged as they are |
+//! | an intersection or difference of ranges, or of IPv4 with IPv6 | `merge_ranges`, then the sort |
+//! | any other | `merge_keys`, then the sort |
 
 use super::block::{Framing, RecordBlock};
-use super::item::SortItem;
-use super::merge_keys::feed_keys;
-use super::merge_ranges::{self, Walk};
 use super::operation::Operation;
 use super::options::BuildOptions;
 use super::publish::Output;
 use super::rules::{Duplicates, Overlaps, ValueRules};
-use super::sort_buffer::SortBuffer;
 use super::sorter::Sorter;
 use super::union::{UnionBudget, union};
 use super::writer::Writer;
+use super::{merge_keys, merge_ranges};
 use crate::error::{Error, Result};
 use crate::format::Header;
 use crate::index::Reader;
-use crate::key::{Batch, KeyType, Schema};
+use crate::key::{KeyType, Schema};
 
 /// The keys come sorted, so more memory than this would save little.
 const MOST_MEMORY: usize = 256 << 20;
+/// A union that needs no sort takes memory only for its buffers.
+const MOST_SIMPLE_UNION_MEMORY: usize = 32 << 20;
 
-/// Writes the merge of `inputs`. `progress` hears how many keys are written.
-pub fn combine(
-    (operation, duplicates): (Operation, Duplicates),
-    inputs: &[&Reader],
-    (output, options): (&Output, &BuildOptions),
-    progress: &dyn Fn(u64),
-) -> Result<Header> {
-    let (schema, names) = (common_schema(operation, inputs)?, value_names(operation, inputs)?);
-    let options = options.clone().memory(options.memory_bytes().min(MOST_MEMORY));
-    let mut filled: Vec<&Reader> =
-        inputs.iter().copied().filter(|input| input.count() > 0).collect();
-    if inputs
-        .iter()
-        .take(match operation {
-            Operation::Union => 0,
-            Operation::Subtract => 1,
-            _ => inputs.len(),
-        })
-        .any(|input| input.count() == 0)
-    {
-        filled.clear();
-    }
-    let is_simple = |input: &&Reader| {
-        !input.header().is_sectioned && input.schema() == schema && schema.key_type != KeyType::Text
-    };
-    let header = if operation == Operation::Union
-        && !filled.is_empty()
-        && names.is_empty()
-        && filled.iter().all(is_simple)
-    {
-        unite_simple(&filled, (output, &options), progress)?
-    } else {
-        let sorter = Sorter::new(
-            &options,
-            output,
-            ValueRules { names, duplicates, overlaps: Overlaps::AreDuplicates },
-        )?;
-        let last = match operation {
-            Operation::Intersect | Operation::Subtract
-                if schema.has_ranges
-                    || filled.iter().any(|input| input.schema().key_type != schema.key_type) =>
-            {
-                feed_overlaps(operation, &filled, schema, &sorter)?
-            }
-            _ => feed_keys(operation, &filled, &sorter, options.thread_count())
-                .map(|()| sorter.new_buffer(schema))?,
+/// One attempt at a merge.
+pub struct FileMerge<'a> {
+    pub operation: Operation,
+    pub duplicates: Duplicates,
+    pub output: &'a Output,
+    pub options: &'a BuildOptions,
+    /// Hears how many keys are written.
+    pub progress: &'a dyn Fn(u64),
+}
+
+impl FileMerge<'_> {
+    /// Writes the result to the output, and does not publish it.
+    pub fn write(&self, inputs: &[&Reader]) -> Result<Header> {
+        let schema = common_schema(self.operation, inputs)?;
+        let names = value_names(self.operation, inputs)?;
+        let memory = self.options.memory_bytes().min(MOST_MEMORY);
+        let options = self.options.clone().memory(memory);
+
+        let to_read = inputs_to_read(self.operation, inputs);
+        let is_simple_union = self.operation == Operation::Union
+            && names.is_empty()
+            && !to_read.is_empty()
+            && to_read.iter().all(|input| is_sorted_run(input, schema));
+        let header = if is_simple_union {
+            self.write_simple_union(&to_read, &options)?
+        } else {
+            let overlaps = Overlaps::AreDuplicates;
+            let rules = ValueRules { names, duplicates: self.duplicates, overlaps };
+            self.write_through_sorter(&to_read, schema, rules, &options)?
         };
-        sorter.write(last, output, progress)?
+        for input in inputs {
+            input.ensure_unchanged()?;
+        }
+        Ok(header)
+    }
+
+    fn write_simple_union(&self, inputs: &[&Reader], options: &BuildOptions) -> Result<Header> {
+        let parts = inputs.iter().flat_map(|input| input.parts());
+        let scans: Vec<_> = parts.map(|part| part.scan(0)).collect();
+        let encodings = scans.iter().map(|scan| scan.section.encoding);
+        let widest = encodings.max_by_key(|encoding| encoding.width).expect("there is an input");
+        let budget = UnionBudget {
+            memory: options.memory_bytes().min(MOST_SIMPLE_UNION_MEMORY) / 2,
+            threads: options.thread_count(),
+            record_bytes: widest.width,
+        };
+
+        let temp_dir = options.temp_dir.as_deref().unwrap_or(self.output.folder());
+        let is_sectioned = false;
+        let mut writer = Writer::new(self.output, inputs[0].schema(), is_sectioned, temp_dir)?;
+        writer.begin(widest);
+        let write = |block: &RecordBlock| {
+            writer.push_keys(block)?;
+            Ok(writer.count())
+        };
+        union(scans.into_iter(), Framing::bare_keys(widest), budget, write, self.progress)?;
+        writer.end()?;
+        writer.finish()
+    }
+
+    fn write_through_sorter(
+        &self,
+        inputs: &[&Reader],
+        schema: Schema,
+        rules: ValueRules,
+        options: &BuildOptions,
+    ) -> Result<Header> {
+        let sorter = Sorter::new(options, self.output, rules)?;
+        let mixes_types = inputs.iter().any(|input| input.schema().key_type != schema.key_type);
+        let cuts_ranges = self.operation != Operation::Union && (schema.has_ranges || mixes_types);
+        let last_buffer = if cuts_ranges {
+            merge_ranges::add_result(self.operation, inputs, schema, &sorter)?
+        } else {
+            merge_keys::add_result(self.operation, inputs, &sorter, options.thread_count())?;
+            sorter.new_buffer(schema)
+        };
+        sorter.write(last_buffer, self.output, self.progress)
+    }
+}
+
+/// Whether a file's keys can go into a result of this schema just as they are stored. A simple
+/// `text` file cannot, since `text` is now written with sections.
+fn is_sorted_run(input: &Reader, schema: Schema) -> bool {
+    !input.header().is_sectioned && input.schema() == schema && schema.key_type != KeyType::Text
+}
+
+/// The inputs that have keys, or none if an empty input makes the result empty.
+fn inputs_to_read<'a>(operation: Operation, inputs: &[&'a Reader]) -> Vec<&'a Reader> {
+    let is_empty = |input: &&Reader| input.count() == 0;
+    let is_result_empty = match operation {
+        Operation::Union => false,
+        Operation::Intersect => inputs.iter().any(is_empty),
+        Operation::Subtract => inputs.first().is_some_and(is_empty),
     };
-    inputs.iter().try_for_each(|input| input.ensure_unchanged()).map(|()| header)
+    if is_result_empty {
+        return Vec::new();
+    }
+    inputs.iter().copied().filter(|input| !is_empty(input)).collect()
 }
 
-/// An empty list is stored as `text` for want of a key to judge by, so such a file goes with any.
-fn typed<'a>(inputs: &[&'a Reader]) -> Vec<&'a Reader> {
-    inputs
-        .iter()
-        .copied()
-        .filter(|input| input.count() > 0 || input.schema().key_type != KeyType::Text)
-        .collect()
+/// The inputs whose type counts. An empty list is stored as `text` for want of a key to judge by,
+/// so such a file goes with any.
+fn typed_inputs<'a>(inputs: &[&'a Reader]) -> Vec<&'a Reader> {
+    let is_typed = |input: &&Reader| input.count() > 0 || input.schema().key_type != KeyType::Text;
+    inputs.iter().copied().filter(is_typed).collect()
 }
 
+/// The schema that takes the keys of every input.
 fn common_schema(operation: Operation, inputs: &[&Reader]) -> Result<Schema> {
-    let mut typed = typed(inputs);
+    let mut typed = typed_inputs(inputs);
     // An empty `hex` file has no digest length, so it must not be the one compared with.
     typed.sort_by_key(|input| input.count() == 0);
     let Some(first) = typed.first() else { return Ok(KeyType::Text.into()) };
-    typed.iter().try_fold(first.schema(), |common, other| {
-        let (expected, found) = (first.schema(), other.schema());
-        let may_meet = operation == Operation::Union
-            || found.lengths == 0
-            || found.lengths & expected.lengths != 0;
-        let is_kin = found.key_type == expected.key_type || found.key_type.is_address();
-        common.joined(found).filter(|_| may_meet && is_kin).ok_or_else(|| Error::TypeMismatch {
-            path: other.path().to_owned(),
-            found: found.to_string(),
-            other: first.path().to_owned(),
-            expected: expected.to_string(),
-        })
-    })
+    let expected = first.schema();
+    let mut common = expected;
+    for other in &typed {
+        let found = other.schema();
+        match common.joined(found) {
+            Some(joined) if may_merge(operation, expected, found) => common = joined,
+            _ => {
+                return Err(Error::TypeMismatch {
+                    path: other.path().to_owned(),
+                    found: found.to_string(),
+                    other: first.path().to_owned(),
+                    expected: expected.to_string(),
+                });
+            }
+        }
+    }
+    Ok(common)
 }
 
-/// The result's columns of values. In a union, each takes the first name that it has in any input.
+/// A merge is stricter than a build. Of different types only addresses mix, and digests with no
+/// length in common, which could never match, may only be united.
+fn may_merge(operation: Operation, first: Schema, other: Schema) -> bool {
+    let types_mix = other.key_type == first.key_type || other.key_type.is_address();
+    let could_match = other.lengths == 0 || other.lengths & first.lengths != 0;
+    types_mix && (operation == Operation::Union || could_match)
+}
+
+/// The result's columns of values: those of the first input, unless it is a union. There each
+/// column takes the first name that it has in any input.
 fn value_names(operation: Operation, inputs: &[&Reader]) -> Result<Vec<String>> {
-    let sources = if operation == Operation::Union {
-        typed(inputs)
-    } else {
-        inputs.iter().copied().take(1).collect()
-    };
-    let Some((first, others)) = sources.split_first() else { return Ok(Vec::new()) };
+    if operation != Operation::Union {
+        return inputs.first().map_or(Ok(Vec::new()), |first| first.value_names());
+    }
+    let typed = typed_inputs(inputs);
+    let Some((first, others)) = typed.split_first() else { return Ok(Vec::new()) };
     let mut names = first.value_names()?;
     for other in others {
-        let theirs = other.value_names()?;
-        if theirs.len() != names.len() {
-            let (own, path, count, other) =
-                (names.len(), first.path().display(), theirs.len(), other.path().display());
+        let other_names = other.value_names()?;
+        if other_names.len() != names.len() {
             return Err(Error::unsupported(format!(
-                "a union needs as many columns of values in every file, but {path} has {own} and \
-                 {other} has {count}"
+                "a union needs as many columns of values in every file, but {} has {} and {} has {}",
+                first.path().display(),
+                names.len(),
+                other.path().display(),
+                other_names.len(),
             )));
         }
-        names
-            .iter_mut()
-            .zip(theirs)
-            .filter(|(name, _)| name.is_empty())
-            .for_each(|(name, theirs)| *name = theirs);
-    }
-    Ok(names)
-}
-
-/// Files in the simple layout are runs already, and go straight into pages.
-fn unite_simple(
-    inputs: &[&Reader],
-    (output, options): (&Output, &BuildOptions),
-    progress: &dyn Fn(u64),
-) -> Result<Header> {
-    let scans: Vec<_> =
-        inputs.iter().flat_map(|input| input.parts()).map(|part| part.scan(0)).collect();
-    let encodings = scans.iter().map(|scan| scan.section.encoding);
-    let encoding = encodings.max_by_key(|encoding| encoding.width).expect("there is an input");
-    let mut writer = Writer::new(
-        output,
-        inputs[0].schema(),
-        false,
-        options.temp_dir.as_deref().unwrap_or(output.folder()),
-    )?;
-    let budget = UnionBudget {
-        memory: options.memory_bytes().min(32 << 20) / 2,
-        threads: options.thread_count(),
-        record_bytes: encoding.width,
-    };
-    writer.begin(encoding);
-    let write = |block: &RecordBlock| writer.push_keys(block).map(|()| writer.count());
-    union(scans.into_iter(), Framing::bare_keys(encoding), budget, write, progress)?;
-    writer.end()?;
-    writer.finish()
-}
-
-fn feed_overlaps(
-    operation: Operation,
-    inputs: &[&Reader],
-    schema: Schema,
-    sorter: &Sorter,
-) -> Result<SortBuffer> {
-    // The result is IPv6 only if some of it is, so that the same ranges give the same bytes.
-    let mut feed = sorter.new_buffer(merge_ranges::schema_of(schema, false));
-    let Some((first, others)) = inputs.split_first() else { return Ok(feed) };
-    for is_wide in [false, true] {
-        let (mut batch, mut source) =
-            (Batch::new(merge_ranges::schema_of(schema, is_wide)), Walk::new(first, is_wide)?);
-        let mut others =
-            others.iter().map(|other| Walk::new(other, is_wide)).collect::<Result<Vec<_>>>()?;
-        while let Some(piece) = source.next()? {
-            let value = first.values(piece.value_slot)?;
-            merge_ranges::cut(
-                [piece.first, piece.last],
-                &mut others,
-                operation == Operation::Intersect,
-                &mut |ends| {
-                    let room = &mut [0; 16];
-                    let key = merge_ranges::span(ends, is_wide, room);
-                    if !is_wide {
-                        return sorter.add(&mut feed, SortItem { key, order: 0, value: &value.0 });
-                    }
-                    batch.clear();
-                    batch.push_with(key, &value.0);
-                    sorter.add_batch(&batch, 0)
-                },
-            )?;
+        for (name, other_name) in names.iter_mut().zip(other_names) {
+            if name.is_empty() {
+                *name = other_name;
+            }
         }
     }
-    Ok(feed)
+    Ok(names)
 }

@@ -1,136 +1,213 @@
-//! Set operations on single keys, by looking those of some inputs up in the others.
+//! A merge that keeps or drops each key whole, by looking the keys of some inputs up in the others.
+//!
+//! Only the inputs that the result must come from are read through. So the cost of an intersection
+//! follows its smallest input, and that of a subtraction its first, however large the others are. A
+//! union reads them all, and looks nothing up.
+//!
+//! A *covering domain*, such as `.example.com`, is a key that holds every name under it.
+
+use std::collections::VecDeque;
 
 use super::operation::Operation;
 use super::sorter::Sorter;
 use crate::error::{Error, Result};
-use crate::index::{Reader, Workspace};
-use crate::key::{Batch, KeyType, Raw, domain};
+use crate::index::{Reader, Scan, Workspace};
+use crate::key::{Batch, KeyType, Raw, Span, domain};
 use crate::pipeline;
 use crate::search::Place;
 
-/// The keys that are read, and looked up, at a time.
-const BATCH: usize = 8192;
+/// The most that is read, and looked up, at a time.
+const BATCH_KEYS: usize = 8192;
 const BATCH_VALUE_BYTES: usize = 1 << 20;
 
-struct Job {
-    keys: Batch,
-    kept: Batch,
-    number: u64,
-    /// The input that the keys are from.
-    source: usize,
-    places: Vec<Place>,
-    workspace: Workspace,
-}
-
-/// Reads the keys of some inputs, and looks them up in the others. So the cost of an intersection
-/// follows its smallest input, and that of a subtraction its first, however large the others are.
-pub fn feed_keys(
+/// Adds the result's keys to `sorter`.
+pub fn add_result(
     operation: Operation,
     inputs: &[&Reader],
     sorter: &Sorter,
     threads: usize,
 ) -> Result<()> {
-    let has_covering = |input: &&Reader| input.header().extras.covering != 0;
-    let sources: Vec<usize> = match operation {
-        Operation::Intersect if !inputs.iter().any(has_covering) => {
-            (0..inputs.len()).min_by_key(|&at| inputs[at].count()).into_iter().collect()
-        }
-        Operation::Subtract => (0..inputs.len().min(1)).collect(),
-        _ => (0..inputs.len()).collect(),
-    };
-    if operation == Operation::Subtract && inputs.first().is_some_and(has_covering) {
-        ensure_no_cut(inputs[0], &inputs[1..])?;
+    if operation == Operation::Subtract
+        && let Some((first, others)) = inputs.split_first()
+        && has_covering_domains(first)
+    {
+        ensure_no_exception(first, others)?;
     }
-    let mut scans = sources
-        .iter()
-        .flat_map(|&at| inputs[at].parts().map(move |part| (at, part.scan(0))))
-        .peekable();
-    let (mut number, keys) = (0, Batch::new(KeyType::Text));
-    let new_job = || Job {
-        keys: keys.clone(),
-        kept: keys.clone(),
-        number: 0,
-        source: 0,
-        places: Vec::new(),
-        workspace: Workspace::default(),
-    };
-    let next = |job: &mut Job| {
-        let Some((source, scan)) = scans.peek_mut() else { return Ok(false) };
-        let (reader, mut bytes) = (inputs[*source], 0);
+    let mut candidates = CandidateReader::new(operation, inputs);
+    let mut jobs: Vec<LookupJob> = (0..threads).map(|_| LookupJob::new()).collect();
+    pipeline::unordered(
+        &mut jobs,
+        |job| candidates.load(job),
+        |job, number| {
+            job.filter(operation, inputs)?;
+            // Jobs are numbered in the order of the inputs, which decides between duplicates.
+            sorter.add_batch(&job.keys, number)?;
+            Ok(true)
+        },
+    )
+}
+
+fn has_covering_domains(input: &Reader) -> bool {
+    input.header().extras.covering != 0
+}
+
+/// The positions of the inputs to read through. Every key of the result is stored in one of them.
+fn inputs_to_scan(operation: Operation, inputs: &[&Reader]) -> Vec<usize> {
+    let all = 0..inputs.len();
+    match operation {
+        Operation::Union => all.collect(),
+        // Of a covering domain and a name under it, the result has the name. Any input may store it.
+        Operation::Intersect if inputs.iter().copied().any(has_covering_domains) => all.collect(),
+        Operation::Intersect => {
+            let smallest = all.min_by_key(|&index| inputs[index].count());
+            smallest.into_iter().collect()
+        }
+        Operation::Subtract => all.take(1).collect(),
+    }
+}
+
+/// Reads the keys that may be in the result, a batch at a time.
+struct CandidateReader<'a> {
+    operation: Operation,
+    inputs: &'a [&'a Reader],
+    /// The sections that are still to be read, in order.
+    scans: VecDeque<InputScan<'a>>,
+}
+
+struct InputScan<'a> {
+    /// The position of its file among the inputs.
+    input: usize,
+    scan: Scan<'a>,
+}
+
+impl<'a> CandidateReader<'a> {
+    fn new(operation: Operation, inputs: &'a [&'a Reader]) -> Self {
+        let mut scans = VecDeque::new();
+        for input in inputs_to_scan(operation, inputs) {
+            for part in inputs[input].parts() {
+                scans.push_back(InputScan { input, scan: part.scan(0) });
+            }
+        }
+        Self { operation, inputs, scans }
+    }
+
+    /// Gives a job the next keys of one section. Returns false at the end.
+    fn load(&mut self, job: &mut LookupJob) -> Result<bool> {
+        let Some(InputScan { input, scan }) = self.scans.front_mut() else { return Ok(false) };
+        let reader = self.inputs[*input];
         if job.keys.schema() != reader.schema() {
-            (job.keys, job.kept) = (Batch::new(reader.schema()), Batch::new(reader.schema()));
+            job.keys = Batch::new(reader.schema());
+            job.kept = Batch::new(reader.schema());
         }
         job.keys.clear();
-        number += 1;
-        (job.source, job.number) = (*source, number);
-        while job.keys.len() < BATCH
-            && bytes < BATCH_VALUE_BYTES
-            && let Some(stored) = scan.next()?
-        {
-            let slot =
-                if *source == 0 || operation == Operation::Union { stored.value_slot } else { &[] };
-            let value = reader.values(slot)?;
-            job.keys.push_with(stored.key, &value.0);
-            bytes += value.0.len();
+        job.input = *input;
+
+        let gives_values = *input == 0 || self.operation == Operation::Union;
+        let mut value_bytes = 0;
+        while job.keys.len() < BATCH_KEYS && value_bytes < BATCH_VALUE_BYTES {
+            let Some(stored) = scan.next()? else { break };
+            let slot = if gives_values { stored.value_slot } else { &[] };
+            let values = reader.values(slot)?;
+            job.keys.push_with(stored.key, &values.0);
+            value_bytes += values.0.len();
         }
-        scans.next_if(|(_, scan)| scan.left.is_empty());
+        if scan.left.is_empty() {
+            self.scans.pop_front();
+        }
         Ok(true)
-    };
-    let work = |job: &mut Job, _| {
-        for at in (0..inputs.len()).filter(|_| operation != Operation::Union) {
-            sift(job, (at, inputs[at]), operation == Operation::Intersect)?;
-        }
-        sorter.add_batch(&job.keys, job.number).map(|()| true)
-    };
-    let mut jobs: Vec<Job> = std::iter::repeat_with(new_job).take(threads).collect();
-    pipeline::unordered(&mut jobs, next, work)
+    }
 }
 
-/// Keeps the keys that another input holds, or those that it does not. The first gives them values.
-fn sift(job: &mut Job, (number, other): (usize, &Reader), keeps_held: bool) -> Result<()> {
-    let Job { keys, kept, places, workspace, source, .. } = job;
-    if number == *source {
-        return Ok(());
-    }
-    other.find_all(keys, places, workspace)?;
-    kept.clear();
-    for (at, &place) in places.iter().enumerate().filter(|(_, place)| place.found == keeps_held) {
-        match other.holder(place)?.filter(|_| number == 0) {
-            Some(holder) => kept.push_with(keys.span(at), &other.values(holder.value_slot)?.0),
-            None => kept.push_with(keys.span(at), keys.value(at)),
-        }
-    }
-    std::mem::swap(keys, kept);
-    Ok(())
+/// One thread's batch of keys, and the memory for looking them up.
+struct LookupJob {
+    keys: Batch,
+    /// The position of the input that the keys are from.
+    input: usize,
+    /// Where the keys that pass a lookup are gathered, before they replace `keys`.
+    kept: Batch,
+    places: Vec<Place>,
+    workspace: Workspace,
 }
 
-/// Fails if a name is to be taken out of a covering domain that stays.
-fn ensure_no_cut(first: &Reader, others: &[&Reader]) -> Result<()> {
-    let (covering, mut room, mut holders) =
-        (first.header().extras.covering, Vec::new(), Vec::new());
-    for (other, mut scan) in
-        others.iter().flat_map(|other| other.parts().map(move |part| (other, part.scan(0))))
-    {
-        while let Some(Raw::Bytes(name)) = scan.next()?.map(|stored| stored.key.first) {
-            domain::each_holder(name, covering, &mut room, |holder| holders.push(holder.to_vec()));
-            for holder in holders.drain(..).filter(|holder| holder != name) {
-                let Some(wider) = first.holder(first.find(Raw::Bytes(&holder).into())?)? else {
+impl LookupJob {
+    fn new() -> Self {
+        // Each load sets the schema.
+        let keys = Batch::new(KeyType::Text);
+        let kept = keys.clone();
+        Self { keys, input: 0, kept, places: Vec::new(), workspace: Workspace::default() }
+    }
+
+    /// Drops the keys that are not in the result. Those found in the first input take its values.
+    fn filter(&mut self, operation: Operation, inputs: &[&Reader]) -> Result<()> {
+        let must_be_found = match operation {
+            Operation::Union => return Ok(()),
+            Operation::Intersect => true,
+            Operation::Subtract => false,
+        };
+        for (input, other) in inputs.iter().enumerate() {
+            if input == self.input {
+                continue;
+            }
+            other.find_all(&self.keys, &mut self.places, &mut self.workspace)?;
+            self.kept.clear();
+            for (index, &place) in self.places.iter().enumerate() {
+                if place.found != must_be_found {
                     continue;
-                };
-                let held =
-                    others.iter().map(|other| other.find(wider.key)).collect::<Result<Vec<_>>>()?;
-                if !held.iter().any(|place| place.found) {
-                    return Err(Error::unsupported(format!(
-                        "{} of {} cannot be cut out of {} of {}, which covers it; \
-                         a file cannot hold an exception",
-                        other.key(Raw::Bytes(name)),
-                        other.path().display(),
-                        first.key(wider.key),
-                        first.path().display()
-                    )));
+                }
+                let key = self.keys.span(index);
+                match other.holder(place)? {
+                    Some(holder) if input == 0 => {
+                        self.kept.push_with(key, &other.values(holder.value_slot)?.0);
+                    }
+                    _ => self.kept.push_with(key, self.keys.value(index)),
+                }
+            }
+            std::mem::swap(&mut self.keys, &mut self.kept);
+        }
+        Ok(())
+    }
+}
+
+/// Fails if subtracting `others` would take a name out of a covering domain that stays in `first`.
+/// A file has no way to say "all under this domain, except that".
+fn ensure_no_exception(first: &Reader, others: &[&Reader]) -> Result<()> {
+    let covering = first.header().extras.covering;
+    let mut room = Vec::new();
+    let mut parents = Vec::new();
+    for other in others {
+        for part in other.parts() {
+            let mut scan = part.scan(0);
+            while let Some(stored) = scan.next()? {
+                let Raw::Bytes(name) = stored.key.first else { break };
+                domain::each_holder(name, covering, &mut room, |holder| {
+                    if holder != name {
+                        parents.push(holder.to_vec());
+                    }
+                });
+                for parent in parents.drain(..) {
+                    let place = first.find(Raw::Bytes(&parent).into())?;
+                    let Some(wider) = first.holder(place)? else { continue };
+                    if !is_in_any(others, wider.key)? {
+                        return Err(Error::unsupported(format!(
+                            "{} of {} cannot be cut out of {} of {}, which covers it; \
+                             a file cannot hold an exception",
+                            other.key(Raw::Bytes(name)),
+                            other.path().display(),
+                            first.key(wider.key),
+                            first.path().display()
+                        )));
+                    }
                 }
             }
         }
     }
     Ok(())
+}
+
+fn is_in_any(files: &[&Reader], key: Span<'_>) -> Result<bool> {
+    let mut is_found = false;
+    for file in files {
+        is_found |= file.find(key)?.found;
+    }
+    Ok(is_found)
 }

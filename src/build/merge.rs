@@ -75,13 +75,13 @@ impl FileMerge<'_> {
         let temp_dir = options.temp_dir.as_deref().unwrap_or(self.output.folder());
         let is_sectioned = false;
         let mut writer = Writer::new(self.output, inputs[0].schema(), is_sectioned, temp_dir)?;
-        writer.begin(widest);
+        writer.begin_section(widest);
         let write = |block: &RecordBlock| {
             writer.push_keys(block)?;
             Ok(writer.count())
         };
         union(scans.into_iter(), Framing::bare_keys(widest), budget, write, self.progress)?;
-        writer.end()?;
+        writer.end_section()?;
         writer.finish()
     }
 

@@ -1,4 +1,9 @@
 //! The pages of a new file, written in order and in large blocks.
+//!
+//! Every page ends in a *seal*: a checksum that also ties it to its place. In the simple layout a
+//! page is sealed as it is added. In a file with sections the seal depends on the digest of the
+//! whole file, so each page first gets the checksum of its body alone, and a second pass over the
+//! file completes the seals. The header page is written last.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -10,89 +15,118 @@ use crate::error::{Error, Result};
 use crate::format::{self, BODY, FIRST_DATA_PAGE, Header, PAGE, Page, Seal};
 use crate::sys;
 
-/// The pages in one write. Aligned writes of 2 MiB let the kernel cache the file in huge pages.
-const BLOCK: usize = 512;
+/// Aligned writes of 2 MiB let the kernel cache the file in huge pages.
+const PAGES_PER_WRITE: usize = 512;
 
 pub struct PageFile<'a> {
     file: &'a File,
     path: &'a Path,
-    /// A page's seal in a file with sections needs the digest of them all, so there each is marked
-    /// as it is written, and sealed in a second pass.
-    seals_later: bool,
-    /// Pages not yet written, and the number of the first of them.
-    pages: Vec<Page>,
-    written: u64,
-    pub digest: u32,
+    is_sectioned: bool,
+    /// Pages that are not yet written, and the number of the first of them.
+    pending: Vec<Page>,
+    first_pending: u64,
+    digest: u32,
 }
 
 impl<'a> PageFile<'a> {
-    pub fn new(output: &'a Output, seals_later: bool) -> Result<Self> {
-        let ((file, path), mut pages) = (output.output(), Vec::with_capacity(BLOCK));
+    /// Starts the output afresh, even if it has been written before.
+    pub fn new(output: &'a Output, is_sectioned: bool) -> Result<Self> {
+        let (file, path) = output.output();
         if file.metadata().is_ok_and(|metadata| metadata.len() > 0) {
             file.set_len(0).map_err(Error::io(path, "write"))?;
         }
-        pages.resize(FIRST_DATA_PAGE as usize, [0; PAGE]);
-        Ok(Self { file, path, seals_later, pages, written: 0, digest: 0 })
+        // Zeros stand in for the header, so that the writes are aligned.
+        let mut pending = Vec::with_capacity(PAGES_PER_WRITE);
+        pending.resize(FIRST_DATA_PAGE as usize, [0; PAGE]);
+        Ok(Self { file, path, is_sectioned, pending, first_pending: 0, digest: 0 })
     }
 
+    /// The number that the next page will have.
     pub fn next_page(&self) -> u64 {
-        self.written + self.pages.len() as u64
+        self.first_pending + self.pending.len() as u64
     }
 
-    /// Adds a page, whose body `fill` writes over zeros. `simple` is its seal in the simple layout.
-    pub fn push(&mut self, simple: Seal, fill: impl FnOnce(&mut Page) -> Result<()>) -> Result<()> {
-        if self.pages.len() == BLOCK {
-            self.flush(!self.seals_later)?;
+    /// The digest of the pages so far.
+    pub fn digest(&self) -> u32 {
+        self.digest
+    }
+
+    /// Adds a page, whose body `fill` writes over zeros. Only the simple layout uses `simple_seal`.
+    pub fn push(
+        &mut self,
+        simple_seal: Seal,
+        fill: impl FnOnce(&mut Page) -> Result<()>,
+    ) -> Result<()> {
+        if self.pending.len() == PAGES_PER_WRITE {
+            self.flush()?;
         }
-        let page = self.pages.push_mut([0; PAGE]);
+        let page = self.pending.push_mut([0; PAGE]);
         fill(page)?;
-        if self.seals_later {
-            format::mark(page)
+        if self.is_sectioned {
+            format::mark(page);
         } else {
-            simple.apply(page)
+            simple_seal.apply(page);
         }
         self.digest = format::extend_digest(self.digest, page);
         Ok(())
     }
 
-    /// Adds pages whose bodies are the bytes of a tape, and returns how many.
-    pub fn push_buffer(&mut self, tape: &mut SpillBuffer) -> Result<u64> {
-        tape.pad(BODY)?;
-        for offset in (0..tape.length()).step_by(BODY) {
-            self.push(Seal::HEADER, |page| tape.read(offset, &mut page[..BODY]))?;
+    /// Adds pages whose bodies are the bytes of a buffer, and returns how many.
+    pub fn push_buffer(&mut self, buffer: &mut SpillBuffer) -> Result<u64> {
+        // Only a file with sections has such pages, so any simple seal will do.
+        debug_assert!(self.is_sectioned || buffer.length() == 0);
+        buffer.pad(BODY)?;
+        for offset in (0..buffer.length()).step_by(BODY) {
+            self.push(Seal::HEADER, |page| buffer.read(offset, &mut page[..BODY]))?;
         }
-        Ok(tape.length() / BODY as u64)
-    }
-
-    fn flush(&mut self, is_final: bool) -> Result<()> {
-        let (bytes, offset) = (self.pages.as_flattened(), self.written * PAGE as u64);
-        self.file.write_all_at(bytes, offset).map_err(Error::io(self.path, "write"))?;
-        if is_final {
-            sys::start_writeback(self.file, offset, bytes.len());
-        }
-        self.written = self.next_page();
-        self.pages.clear();
-        Ok(())
+        Ok(buffer.length() / BODY as u64)
     }
 
     /// Completes the file, given each section's part of the header page. It is not synced.
     pub fn finish(mut self, header: &mut Header, roots: &[Vec<u8>]) -> Result<()> {
-        self.flush(!self.seals_later)?;
-        if self.seals_later {
+        self.flush()?;
+        if self.is_sectioned {
             header.digest = Header::complete_digest(self.digest, header.write(roots));
-            let end = std::mem::take(&mut self.written);
-            while self.written < end {
-                self.pages.resize((end - self.written).min(BLOCK as u64) as usize, [0; PAGE]);
-                let read = self
-                    .file
-                    .read_exact_at(self.pages.as_flattened_mut(), self.written * PAGE as u64);
-                read.map_err(Error::io(self.path, "read back"))?;
-                (self.written..)
-                    .zip(&mut self.pages)
-                    .for_each(|(number, page)| header.seal(number).complete(page));
-                self.flush(true)?;
-            }
+            self.complete_seals(header)?;
         }
-        self.file.write_all_at(&header.write(roots), 0).map_err(Error::io(self.path, "write"))
+        self.write_at(0, &header.write(roots))
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let bytes = self.pending.as_flattened();
+        let offset = self.first_pending * PAGE as u64;
+        self.write_at(offset, bytes)?;
+        // Pages that the second pass will change are not worth sending to the disk yet.
+        if !self.is_sectioned {
+            sys::start_writeback(self.file, offset, bytes.len());
+        }
+        self.first_pending = self.next_page();
+        self.pending.clear();
+        Ok(())
+    }
+
+    /// The second pass: reads every page back, seals it, and writes it again.
+    fn complete_seals(&mut self, header: &Header) -> Result<()> {
+        debug_assert!(self.pending.is_empty());
+        let page_count = self.next_page();
+        let mut pages = std::mem::take(&mut self.pending);
+        for first in (0..page_count).step_by(PAGES_PER_WRITE) {
+            let offset = first * PAGE as u64;
+            let count = (page_count - first).min(PAGES_PER_WRITE as u64);
+            pages.resize(count as usize, [0; PAGE]);
+            let read = self.file.read_exact_at(pages.as_flattened_mut(), offset);
+            read.map_err(Error::io(self.path, "read back"))?;
+            for (number, page) in (first..).zip(&mut pages) {
+                header.seal(number).complete(page);
+            }
+            let bytes = pages.as_flattened();
+            self.write_at(offset, bytes)?;
+            sys::start_writeback(self.file, offset, bytes.len());
+        }
+        Ok(())
+    }
+
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.file.write_all_at(bytes, offset).map_err(Error::io(self.path, "write"))
     }
 }

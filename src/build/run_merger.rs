@@ -142,14 +142,14 @@ impl RunMerger<'_> {
         let open_ranges = OpenRanges::new(self.memory / 4, self.temp_dir);
         let mut resolver =
             Resolver::new(self.format, self.rules, bin.framing.encoding, open_ranges);
-        writer.begin(bin.slot_size.encoding);
+        writer.begin_section(bin.slot_size.encoding);
         let resolve = |block: &RecordBlock| {
             resolver.push(self.format, block, writer)?;
             Ok(writer.count())
         };
         self.merge(&bin.runs, bin.framing, resolve, progress)?;
         resolver.finish(writer)?;
-        writer.end()
+        writer.end_section()
     }
 
     /// The [`union`] of some runs.

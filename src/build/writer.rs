@@ -1,10 +1,20 @@
 //! Sorted keys to a file: each section's data pages as they come, then the values and the guides,
 //! and the header last.
+//!
+//! ```text
+//! new, expect_values
+//! for each section: begin_section, push or push_keys in order, end_section
+//! finish
+//! ```
+//!
+//! A data page ends with a *fence key*, which is a copy of the next page's first. So a page is not
+//! written until the key after it has come, or the section has ended.
 
+use std::ops::Range;
 use std::path::Path;
 
 use super::block::{Framing, RecordBlock};
-use super::guides::Guides;
+use super::guides::{Guides, PageKeys};
 use super::pages::PageFile;
 use super::publish::Output;
 use super::value_pool::ValuePool;
@@ -12,12 +22,17 @@ use crate::error::Result;
 use crate::format::{Extras, Header, Seal, Section, value};
 use crate::key::{Encoding, KeyType, Schema, Span, domain, scan, values};
 
+/// Keys that come one by one are gathered up to this many bytes before pages are made of them.
+const MOST_PENDING_BYTES: usize = 64 << 10;
+
 pub struct Writer<'a> {
     out: PageFile<'a>,
+    /// Its sections count only the keys that are in pages.
     header: Header,
-    /// Keys that wait for their page to fill, or for its fence, and their payloads.
-    keys: RecordBlock,
-    payloads: Vec<u8>,
+    /// The keys that are not yet in a page.
+    pending_keys: RecordBlock,
+    /// What is stored beside each of them: the end of its range and the slot for its value.
+    pending_payloads: Vec<u8>,
     guides: Guides,
     pool: ValuePool,
     longest_value: usize,
@@ -30,11 +45,12 @@ impl<'a> Writer<'a> {
         is_sectioned: bool,
         temp_dir: &Path,
     ) -> Result<Self> {
+        let empty_encoding = Encoding::narrowest(schema.key_type);
         Ok(Self {
             out: PageFile::new(output, is_sectioned)?,
             header: Header::new(schema, is_sectioned, Extras::default()),
-            keys: RecordBlock::new(Framing::bare_keys(Encoding::narrowest(schema.key_type))),
-            payloads: Vec::new(),
+            pending_keys: RecordBlock::new(Framing::bare_keys(empty_encoding)),
+            pending_payloads: Vec::new(),
             guides: Guides::new(temp_dir),
             pool: ValuePool::new(temp_dir),
             longest_value: 0,
@@ -44,108 +60,138 @@ impl<'a> Writer<'a> {
     /// Gives every key values in these columns, if there are any, of at most `longest` bytes
     /// joined.
     pub fn expect_values(&mut self, names: &[String], longest: usize) -> Result<()> {
-        if !names.is_empty() {
-            let (extras, mut joined) = (&mut self.header.extras, Vec::new());
-            extras.columns = values::join(names, &mut joined)?;
-            (extras.value_width, extras.names) =
-                (value::slot_width(longest), self.pool.store(&joined)?);
+        debug_assert!(self.header.sections.is_empty());
+        if names.is_empty() {
+            return Ok(());
         }
+        let mut joined_names = Vec::new();
+        let extras = &mut self.header.extras;
+        extras.columns = values::join(names, &mut joined_names)?;
+        extras.value_width = value::slot_width(longest);
+        extras.names = self.pool.store(&joined_names)?;
         Ok(())
     }
 
+    /// The length of the longest value that it has been given.
     pub fn longest_value(&self) -> usize {
         self.longest_value
     }
 
-    /// The keys that it has had.
+    /// The number of keys that it has been given.
     pub fn count(&self) -> u64 {
-        self.header.count() + self.keys.len() as u64
+        self.header.count() + self.pending_keys.len() as u64
     }
 
     /// Starts a section, which must be given a key.
-    pub fn begin(&mut self, encoding: Encoding) {
+    pub fn begin_section(&mut self, encoding: Encoding) {
+        debug_assert!(self.pending_keys.is_empty(), "the section before has ended");
+        // The header notes a digest's length only for a section that has keys, as this one will.
         self.header.add_section(encoding, 1);
         self.section().count = 0;
-        self.keys.framing = Framing::bare_keys(encoding);
+        self.pending_keys.framing = Framing::bare_keys(encoding);
     }
 
     fn section(&mut self) -> &mut Section {
         self.header.sections.last_mut().expect("a section has begun")
     }
 
-    /// Takes the next keys of a section with no payloads.
+    /// Takes the next keys of a file that has no ranges and no values.
     pub fn push_keys(&mut self, block: &RecordBlock) -> Result<()> {
-        self.keys.append_keys(block.framing.encoding, &block.bytes);
-        self.write_pages(false)
+        self.pending_keys.append_keys(block.framing.encoding, &block.bytes);
+        self.write_fenced_pages()
     }
 
+    /// Takes the next key or range, with its values joined.
     #[inline]
     pub fn push(&mut self, key: Span<'_>, value: &[u8]) -> Result<()> {
-        let (encoding, extras) = (self.keys.framing.encoding, &mut self.header.extras);
-        encoding.store(key.first, &mut self.keys.bytes);
+        let encoding = self.pending_keys.framing.encoding;
+        let extras = &mut self.header.extras;
+        encoding.store(key.first, &mut self.pending_keys.bytes);
         if self.header.schema.has_ranges {
-            encoding.store(key.first.sibling(key.end(), &mut [0; 16]), &mut self.payloads);
+            encoding.store(key.first.sibling(key.end(), &mut [0; 16]), &mut self.pending_payloads);
             extras.covered.add(key.first.ordinal(), key.end());
         }
-        self.payloads.extend_from_slice(&self.pool.store(value)?[..extras.value_width]);
+        let slot = self.pool.store(value)?;
+        self.pending_payloads.extend_from_slice(&slot[..extras.value_width]);
         self.longest_value = self.longest_value.max(value.len());
-        if self.keys.bytes.len() > 64 << 10 { self.write_pages(false) } else { Ok(()) }
-    }
-
-    pub fn end(&mut self) -> Result<()> {
-        self.write_pages(true)
-    }
-
-    /// Writes the pages whose fence is known, or if the section `is_over`, all of them.
-    fn write_pages(&mut self, is_over: bool) -> Result<()> {
-        let (section, count, mut done) = (self.section().clone(), self.keys.len(), 0);
-        let (per_page, payload) = (section.per_page as usize, section.payload_width());
-        while count - done > per_page || is_over && done < count {
-            let (end, fenced) = (count.min(done + per_page), count.min(done + per_page + 1));
-            let seal = Seal::simple(
-                self.out.next_page(),
-                section.encoding,
-                if end == count { section.count + count as u64 } else { 0 },
-            );
-            self.out.push(seal, |page| {
-                section.fill(
-                    page,
-                    self.keys.framed(done..fenced),
-                    &self.payloads[done * payload..fenced * payload],
-                );
-                Ok(())
-            })?;
-            self.guides.note(
-                &self.header,
-                [self.keys.record(done), self.keys.record(end - 1)],
-                end == count,
-            )?;
-            for at in (done..end).filter(|_| section.encoding.key_type == KeyType::Domain) {
-                self.header.extras.covering |= domain::covering_bit(self.keys.record(at));
-            }
-            done = end;
+        if self.pending_keys.bytes.len() > MOST_PENDING_BYTES {
+            self.write_fenced_pages()?;
         }
-        let Encoding { key_type, width } = section.encoding;
-        if self.header.is_sectioned
-            && scan::has_irregular(key_type, self.keys.framed(0..done), width)
-        {
+        Ok(())
+    }
+
+    pub fn end_section(&mut self) -> Result<()> {
+        self.write_pages(self.pending_keys.len())
+    }
+
+    /// Writes the full pages whose fence key has come. So one key at least stays pending.
+    fn write_fenced_pages(&mut self) -> Result<()> {
+        let per_page = self.section().per_page as usize;
+        let pages = self.pending_keys.len().saturating_sub(1) / per_page;
+        self.write_pages(pages * per_page)
+    }
+
+    /// Makes pages of the first `count` pending keys. If that is all of them, the section ends.
+    fn write_pages(&mut self, count: usize) -> Result<()> {
+        let section = self.section().clone();
+        let per_page = section.per_page as usize;
+        for start in (0..count).step_by(per_page) {
+            self.write_page(&section, start..count.min(start + per_page))?;
+        }
+        self.note_key_shapes(count);
+        self.section().count += count as u64;
+        self.pending_keys.remove_first(count);
+        self.pending_payloads.drain(..count * section.payload_width());
+        Ok(())
+    }
+
+    /// Writes the page that has these of the pending keys. `section` counts none of those yet.
+    fn write_page(&mut self, section: &Section, keys: Range<usize>) -> Result<()> {
+        let pending = &self.pending_keys;
+        let ends_section = keys.end == pending.len();
+        let with_fence = if ends_section { keys.clone() } else { keys.start..keys.end + 1 };
+        let width = section.payload_width();
+        let payloads = &self.pending_payloads[with_fence.start * width..with_fence.end * width];
+
+        // The last page's seal vouches for the number of keys.
+        let sealed_count = if ends_section { section.count + pending.len() as u64 } else { 0 };
+        let seal = Seal::simple(self.out.next_page(), section.encoding, sealed_count);
+        self.out.push(seal, |page| {
+            section.fill(page, pending.framed(with_fence), payloads);
+            Ok(())
+        })?;
+
+        let first = pending.record(keys.start);
+        let last = pending.record(keys.end - 1);
+        self.guides.note_page(&self.header, &PageKeys { first, last, ends_section })
+    }
+
+    /// Notes in the header what a lookup must know of the first `count` pending keys: how many
+    /// labels the covering domains have, and whether there are phrases or names with no dot.
+    fn note_key_shapes(&mut self, count: usize) {
+        let Encoding { key_type, width } = self.pending_keys.framing.encoding;
+        let keys = self.pending_keys.framed(0..count);
+        if key_type == KeyType::Domain {
+            for name in keys.chunks_exact(width) {
+                self.header.extras.covering |= domain::covering_bit(name);
+            }
+        }
+        if self.header.is_sectioned && scan::has_irregular(key_type, keys, width) {
             self.header.note_irregular();
         }
-        self.section().count += done as u64;
-        self.keys.remove_first(done);
-        self.payloads.drain(..done * payload);
-        Ok(())
     }
 
     /// Completes the file. It is not synced.
     pub fn finish(mut self) -> Result<Header> {
+        debug_assert!(self.pending_keys.is_empty(), "the last section has ended");
         if !self.header.is_sectioned {
-            self.header.digest = self.out.digest;
+            // The simple layout's digest is of the data pages alone, and it always has one section.
+            self.header.digest = self.out.digest();
             if self.header.sections.is_empty() {
-                self.header.add_section(self.keys.framing.encoding, 0);
+                self.header.add_section(self.pending_keys.framing.encoding, 0);
             }
         }
-        self.header.extras.value_pages = self.out.push_buffer(&mut self.pool.tape)?;
+        self.header.extras.value_pages = self.out.push_buffer(&mut self.pool.bytes)?;
         let roots = self.guides.finish(&mut self.header, &mut self.out)?;
         self.out.finish(&mut self.header, &roots)?;
         Ok(self.header)

@@ -1,9 +1,12 @@
-//! A file from keys in any order.
+//! The public way to make a file from keys in any order.
+//!
+//! A [`Builder`] checks each key or batch against its schema and columns, and passes it to the
+//! external sort. `finish` has the sorter write the file, and then puts that in place.
 
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::item::SortItem;
+use super::item::{SortItem, input_order};
 use super::options::BuildOptions;
 use super::publish::Output;
 use super::rules::ValueRules;
@@ -34,12 +37,15 @@ use crate::key::{AsKey, Batch, KeyType, Raw, Schema, values};
 #[must_use = "nothing is written until `finish` is called"]
 pub struct Builder {
     output: Output,
-    scratch: [Vec<u8>; 2],
+    schema: Schema,
+    sorter: Sorter,
+    /// Where single inserts go. Batches use the sorter's own buffers.
+    buffer: SortBuffer,
     /// The inserts and batches so far, by which duplicates are ordered.
     added: AtomicU64,
-    sorter: Sorter,
-    feed: SortBuffer,
-    schema: Schema,
+    /// Room for the key being inserted, and for its values.
+    key_scratch: Vec<u8>,
+    joined_values: Vec<u8>,
 }
 
 impl Builder {
@@ -54,12 +60,8 @@ impl Builder {
         key_type: KeyType,
         options: &BuildOptions,
     ) -> Result<Self> {
-        Self::start(
-            Output::new(path.as_ref(), options.force)?,
-            key_type.into(),
-            options,
-            ValueRules::default(),
-        )
+        let output = Output::new(path.as_ref(), options.force)?;
+        Self::start(output, key_type.into(), options, ValueRules::default())
     }
 
     pub(super) fn start(
@@ -69,15 +71,25 @@ impl Builder {
         rules: ValueRules,
     ) -> Result<Self> {
         schema.ensure_storable()?;
-        if values::join(&rules.names, &mut Vec::new())? > values::MOST_COLUMNS {
+        // The names are stored as values are, so joining them checks them too.
+        let columns = values::join(&rules.names, &mut Vec::new())?;
+        if columns > values::MOST_COLUMNS {
             return Err(Error::unsupported(format!(
                 "a file has at most {} columns of values",
                 values::MOST_COLUMNS
             )));
         }
-        let (sorter, (scratch, added)) =
-            (Sorter::new(options, &output, rules)?, Default::default());
-        Ok(Self { output, scratch, added, feed: sorter.new_buffer(schema), sorter, schema })
+        let sorter = Sorter::new(options, &output, rules)?;
+        let buffer = sorter.new_buffer(schema);
+        Ok(Self {
+            output,
+            schema,
+            sorter,
+            buffer,
+            added: AtomicU64::new(0),
+            key_scratch: Vec::new(),
+            joined_values: Vec::new(),
+        })
     }
 
     /// Adds a key. The first `hex` key sets the length of them all, or the [lengths](KeyType::Hex)
@@ -85,7 +97,8 @@ impl Builder {
     ///
     /// After an error that key is not in the builder, and every earlier one still is.
     pub fn insert(&mut self, key: impl AsKey) -> Result<()> {
-        self.insert_with(key, [""; 0])
+        let no_values: [&str; 0] = [];
+        self.insert_with(key, no_values)
     }
 
     /// Adds a key to a file [with values](crate::Draft::values). Each value is UTF-8 with no NUL,
@@ -95,19 +108,21 @@ impl Builder {
         key: impl AsKey,
         values: impl IntoIterator<Item = impl AsRef<[u8]>>,
     ) -> Result<()> {
-        let [scratch, value] = &mut self.scratch;
-        let key = key.encode(self.schema, scratch)?;
-        value.clear();
-        if values::join(values, value)? != self.sorter.value_columns() {
+        let key = key.encode(self.schema, &mut self.key_scratch)?;
+        self.joined_values.clear();
+        let columns = values::join(values, &mut self.joined_values)?;
+        if columns != self.sorter.value_columns() {
             return Err(wrong_columns(&self.sorter));
         }
-        if let (0, Raw::Bytes(digest)) = (self.schema.lengths, key.first) {
+        let has_no_digest_length = self.schema.lengths == 0;
+        if has_no_digest_length && let Raw::Bytes(digest) = key.first {
             self.schema = self.schema.with_digest_bytes(digest.len());
         }
+        // Each insert counts as a batch of one.
         let added = self.added.get_mut();
+        let order = input_order(*added, 0);
         *added += 1;
-        self.sorter
-            .add(&mut self.feed, SortItem { key, order: u128::from(*added - 1) << 32, value })
+        self.sorter.add(&mut self.buffer, SortItem { key, order, value: &self.joined_values })
     }
 
     /// Adds a batch of keys. Several threads may do so at once.
@@ -139,16 +154,19 @@ impl Builder {
     /// As [`add`](Self::add), for threads whose batches have an order that they may not arrive in.
     /// To [`Duplicates`](crate::Duplicates), the batch with the lower number came first.
     pub fn add_numbered(&self, number: u64, keys: &Batch) -> Result<()> {
-        let (own, given) = (self.schema, keys.schema());
+        let own = self.schema;
+        let given = keys.schema();
         if own.key_type == KeyType::Hex && (own.lengths == 0 || given.lengths == 0) {
             return Err(Error::unsupported(
                 "batches of hex keys, and their builder, need a schema with their length",
             ));
         }
         given.ensure_storable()?;
-        own.joined(given).ok_or_else(|| {
-            Error::unsupported(format!("the batch has {given} keys, and the builder {own} keys"))
-        })?;
+        if own.joined(given).is_none() {
+            return Err(Error::unsupported(format!(
+                "the batch has {given} keys, and the builder {own} keys"
+            )));
+        }
         if !keys.has_columns(self.sorter.value_columns()) {
             return Err(wrong_columns(&self.sorter));
         }
@@ -157,14 +175,15 @@ impl Builder {
 
     /// Writes the file, syncs it and puts it in place. Returns the number of distinct keys.
     pub fn finish(self) -> Result<u64> {
-        self.finish_with(drop).map(|info| info.keys)
+        self.finish_with(|_| {}).map(|info| info.keys)
     }
 
     /// As [`finish`](Self::finish), and tells all about the file. `progress` hears how many keys
     /// are written.
     pub fn finish_with(self, progress: impl Fn(u64)) -> Result<Info> {
-        let header = self.sorter.write(self.feed, &self.output, &progress)?;
-        self.output.publish().map(|()| Info::new(&header))
+        let header = self.sorter.write(self.buffer, &self.output, &progress)?;
+        self.output.publish()?;
+        Ok(Info::new(&header))
     }
 }
 

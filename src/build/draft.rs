@@ -1,4 +1,8 @@
-//! An output path that has been checked, and the two ways to fill it.
+//! An output path that has been checked, and the two ways to fill it: a build or a merge.
+//!
+//! A merge may replace one of its own inputs, and must not lose the keys that another writer adds
+//! to that file meanwhile. So such merges take turns, and one that finds the file replaced all the
+//! same throws its result away and starts again with the new file.
 
 use std::fs::Metadata;
 use std::io;
@@ -102,7 +106,8 @@ impl Draft {
     /// writer of it, and the next one waits for this draft. Should the file be replaced even so,
     /// [`merge`](Self::merge) reads the new one in its place.
     pub fn open(&mut self, path: impl AsRef<Path>) -> Result<Index> {
-        // Should the file appear between the two looks, it would be read out of turn.
+        // It is opened before the check. The other way round, a file that appeared in between
+        // would be read without waiting for its writers.
         let index = Index::open(&path)?;
         if !self.output.replaces(path.as_ref()) {
             return Ok(index);
@@ -126,17 +131,17 @@ impl Draft {
         progress: impl Fn(u64),
     ) -> Result<Info> {
         let given: Vec<&Reader> = inputs.into_iter().map(|index| &index.reader).collect();
-        let own = self.own_inputs(&given)?;
-        if !own.is_empty() {
+        let at_output = self.inputs_at_output(&given)?;
+        if !at_output.is_empty() {
             self.output.take_turn();
         }
         let mut replacement: Option<Reader> = None;
         for _ in 0..MOST_ATTEMPTS {
             let mut readers = given.clone();
-            let mut sources = Vec::new();
-            for &at in &own {
-                readers[at] = replacement.as_ref().unwrap_or(given[at]);
-                sources.push(readers[at].metadata()?);
+            let mut versions_read = Vec::new();
+            for &index in &at_output {
+                readers[index] = replacement.as_ref().unwrap_or(given[index]);
+                versions_read.push(readers[index].metadata()?);
             }
             let attempt = FileMerge {
                 operation,
@@ -146,7 +151,7 @@ impl Draft {
                 progress: &progress,
             };
             let header = attempt.write(&readers)?;
-            if self.output.publish_over(&sources)? == Outcome::Published {
+            if self.output.publish_over(&versions_read)? == Outcome::Published {
                 return Ok(Info::new(&header));
             }
             self.output = self.output.restart()?;
@@ -158,19 +163,19 @@ impl Draft {
     }
 
     /// The positions of the inputs that stand for whatever is at the output's path.
-    fn own_inputs(&self, inputs: &[&Reader]) -> Result<Vec<usize>> {
-        let mut own = Vec::new();
-        for (at, input) in inputs.iter().enumerate() {
+    fn inputs_at_output(&self, inputs: &[&Reader]) -> Result<Vec<usize>> {
+        let mut positions = Vec::new();
+        for (index, input) in inputs.iter().enumerate() {
             if !self.output.replaces(input.origin()) {
                 continue;
             }
             let file = input.metadata()?;
             let is_from_open = self.opened.iter().any(|opened| sys::is_same_file(opened, &file));
             if is_from_open || !self.output.target().holds_other_than(&file) {
-                own.push(at);
+                positions.push(index);
             }
         }
-        Ok(own)
+        Ok(positions)
     }
 }
 
@@ -206,22 +211,24 @@ pub fn merge<'a>(
 ) -> Result<u64> {
     let mut inputs: Vec<&Index> = inputs.into_iter().collect();
     let mut draft = Draft::new(&output, options)?;
-    let mut own = Vec::new();
+    // The inputs that were opened by the output's path, and which file each found there.
+    let mut at_output = Vec::new();
     let mut versions = Vec::new();
-    for (at, input) in inputs.iter().enumerate() {
+    for (index, input) in inputs.iter().enumerate() {
         if draft.output.replaces(input.reader.origin()) {
-            own.push(at);
+            at_output.push(index);
             versions.push(input.reader.metadata()?);
         }
     }
     // Two versions of the output, or an old one by itself, are held on purpose.
     let is_one_version = versions.windows(2).all(|pair| sys::is_same_file(&pair[0], &pair[1]));
+    let has_other_inputs = at_output.len() < inputs.len();
     let current;
-    if is_one_version && !own.is_empty() && own.len() < inputs.len() {
+    if !at_output.is_empty() && is_one_version && has_other_inputs {
         current = draft.open(output)?;
-        for at in own {
-            inputs[at] = &current;
+        for index in at_output {
+            inputs[index] = &current;
         }
     }
-    draft.merge(operation, inputs, drop).map(|info| info.keys)
+    draft.merge(operation, inputs, |_| {}).map(|info| info.keys)
 }

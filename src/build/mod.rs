@@ -1,4 +1,14 @@
-//! Making files: sort, spill, merge, write, publish.
+//! Making files, by an external sort in bounded memory. A key passes through these in turn:
+//!
+//! | Step | Modules |
+//! |---|---|
+//! | It is given to a build, or read by a merge | `builder`, `draft`, `merge`, `merge_keys`, `merge_ranges` |
+//! | It becomes a record of bytes | `item`, `block`, `classes` |
+//! | Records are sorted into runs, which may be spilled | `sorter`, `sort_buffer`, `sort`, `run`, `spill_file` |
+//! | The runs are merged | `run_merger`, `union` |
+//! | Duplicates and overlaps are settled | `rules`, `resolve`, `resolve_ranges`, `open_ranges` |
+//! | Pages are written | `writer`, `value_pool`, `guides`, `pages` |
+//! | The file replaces the old one | `publish`, `target`, `access` |
 
 mod access;
 mod block;

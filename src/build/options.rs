@@ -1,4 +1,4 @@
-//! What a build or a merge may use.
+//! The memory, threads and temporary folder that a build or a merge may use, and their defaults.
 
 use std::path::PathBuf;
 
@@ -6,6 +6,9 @@ use crate::{pipeline, sys};
 
 /// The least memory that a build plans with.
 const MIN_MEMORY: usize = 1 << 20;
+const MAX_DEFAULT_MEMORY: u64 = 1 << 30;
+/// With less than this for each, fewer threads are used.
+const MIN_MEMORY_PER_THREAD: usize = 2 << 20;
 const MAX_THREADS: usize = 256;
 
 /// The resources that a [`Builder`](crate::Builder) or a [`merge`](crate::merge) may use. None of
@@ -49,15 +52,15 @@ impl BuildOptions {
 
     /// The memory that a build will plan with.
     pub fn memory_bytes(&self) -> usize {
-        self.memory
-            .unwrap_or_else(|| sys::memory_to_plan_with().min(1 << 30) as usize)
-            .max(MIN_MEMORY)
+        let default = || sys::memory_to_plan_with().min(MAX_DEFAULT_MEMORY) as usize;
+        self.memory.unwrap_or_else(default).max(MIN_MEMORY)
     }
 
     /// The threads that a build will use, and that may [add](crate::Builder::add) to it at once
     /// within its memory.
     pub fn thread_count(&self) -> usize {
         let asked = if self.threads == 0 { pipeline::default_threads() } else { self.threads };
-        asked.min(MAX_THREADS).min(self.memory_bytes() / (2 * MIN_MEMORY)).max(1)
+        let affordable = self.memory_bytes() / MIN_MEMORY_PER_THREAD;
+        asked.min(affordable).clamp(1, MAX_THREADS)
     }
 }

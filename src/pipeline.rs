@@ -14,7 +14,7 @@
 //! The calling thread is one of the workers. If the system has no more threads to give, fewer do
 //! the work. A panic in any step stops them all, and is passed on to the caller.
 //!
-//! The library and the command each compile this file as a private module, so it may use only `std`.
+//! The library and the command each compile this file privately, so it may use only `std`.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};

@@ -3,7 +3,7 @@
 //! | Inputs | Way |
 //! |---|---|
 //! | a union of files in the simple layout, of one schema | their pages are merged as they are |
-//! | an intersection or difference of ranges, or of IPv4 with IPv6 | `merge_ranges`, then the sort |
+//! | an intersection or difference of ranges or mixed addresses | `merge_ranges`, then the sort |
 //! | any other | `merge_keys`, then the sort |
 
 use super::block::{Framing, RecordBlock};
@@ -178,7 +178,8 @@ fn value_names(operation: Operation, inputs: &[&Reader]) -> Result<Vec<String>> 
         let other_names = other.value_names()?;
         if other_names.len() != names.len() {
             return Err(Error::unsupported(format!(
-                "a union needs as many columns of values in every file, but {} has {} and {} has {}",
+                "a union needs as many columns of values in every file, but {} has {} and \
+                 {} has {}",
                 first.path().display(),
                 names.len(),
                 other.path().display(),

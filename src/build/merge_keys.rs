@@ -56,7 +56,7 @@ fn inputs_to_scan(operation: Operation, inputs: &[&Reader]) -> Vec<usize> {
     let all = 0..inputs.len();
     match operation {
         Operation::Union => all.collect(),
-        // Of a covering domain and a name under it, the result has the name. Any input may store it.
+        // Of a covering domain and a name under it, the name is kept. Any input may store it.
         Operation::Intersect if inputs.iter().copied().any(has_covering_domains) => all.collect(),
         Operation::Intersect => {
             let smallest = all.min_by_key(|&index| inputs[index].count());

@@ -2,9 +2,9 @@
 //!
 //! | Step | Modules |
 //! |---|---|
-//! | It is given to a build, or read by a merge | `builder`, `draft`, `merge`, `merge_keys`, `merge_ranges` |
+//! | It is given, or read from a file | `builder`, `draft`, `merge`, `merge_keys`, `merge_ranges` |
 //! | It becomes a record of bytes | `item`, `block`, `classes` |
-//! | Records are sorted into runs, which may be spilled | `sorter`, `sort_buffer`, `sort`, `run`, `spill_file` |
+//! | Records are sorted into runs | `sorter`, `sort_buffer`, `sort`, `run`, `spill_file` |
 //! | The runs are merged | `run_merger`, `union` |
 //! | Duplicates and overlaps are settled | `rules`, `resolve`, `resolve_ranges`, `open_ranges` |
 //! | Pages are written | `writer`, `value_pool`, `guides`, `pages` |

@@ -119,8 +119,8 @@ impl<'a> RangeSweep<'a> {
 
     /// Takes the first open range, joined with any others of its priority.
     ///
-    /// This is where duplicates are refused. Items then have no order, so all the ranges of one size
-    /// have one priority, and come out together in the order of their first keys.
+    /// This is where duplicates are refused. Items then have no order, so all the ranges of one
+    /// size have one priority, and come out together in the order of their first keys.
     fn pop_winner(&mut self) -> Result<Option<OpenRange>> {
         let Some(mut range) = self.open.pop()? else { return Ok(None) };
         while self.open.peek().is_some_and(|later| later.priority == range.priority) {

@@ -5,18 +5,18 @@ use super::scan::Scan;
 use crate::error::Result;
 use crate::format::{Section, Stored};
 use crate::key::{KeyType, Raw, word};
-use crate::search::shape::{Bytes, Heads, Shape, with_shape};
+use crate::search::shape::{ByteString, Heads, Shape, with_shape};
 use crate::search::{Guide, Observer, Pages, Place, Strategy, Table, guided, lanes, plain};
 
 /// What is worked out once for a section.
 #[derive(Debug)]
-pub struct Plan {
+pub struct SearchPlan {
     guide: Guide,
     /// The keys are so far apart that their first eight bytes nearly always tell them apart.
     has_distinct_heads: bool,
 }
 
-impl Plan {
+impl SearchPlan {
     pub fn new(pager: &Pager, section: &Section) -> Self {
         let (guide, width) =
             (Guide::new(&pager.header, section, pager.all()), section.encoding.width);
@@ -37,7 +37,7 @@ impl Plan {
 pub struct Part<'a> {
     pub(super) pager: &'a Pager,
     pub section: &'a Section,
-    pub(super) plan: &'a Plan,
+    pub(super) plan: &'a SearchPlan,
 }
 
 impl<'a> Part<'a> {
@@ -101,7 +101,7 @@ impl<'a> Part<'a> {
                 .enumerate()
                 .try_for_each(|(at, place)| self.find(key(at)).map(|found| *place = found)),
             Guide::Separators(tree) => {
-                lanes::strings::search((&self.table(Bytes { width }), tree), key, places)
+                lanes::strings::search((&self.table(ByteString { width }), tree), key, places)
             }
             Guide::Samples(samples) if self.plan.has_distinct_heads => {
                 let shape = Heads { width };
@@ -173,7 +173,7 @@ impl<'a> Part<'a> {
     /// Whether the guide leads to `page` for a key.
     pub(super) fn is_guided_to(self, key: Raw<'_>, page: u64) -> Result<bool> {
         let Guide::Separators(tree) = &self.plan.guide else { return Ok(true) };
-        let key = Bytes { width: self.section.encoding.width }.wanted(key).bytes;
+        let key = ByteString { width: self.section.encoding.width }.wanted(key).bytes;
         Ok(self.section.first_page
             + tree.descend((self.pager, self.section), key, &mut Observer::default())?
             == page)

@@ -5,7 +5,7 @@ use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 
 use super::pager::Pager;
-use super::part::{Part, Plan};
+use super::part::{Part, SearchPlan};
 use crate::error::{Error, Result};
 use crate::format::Header;
 use crate::format::value::{self, Value};
@@ -19,7 +19,7 @@ pub const NOWHERE: u8 = u8::MAX;
 #[derive(Debug)]
 pub struct Reader {
     pub(super) pager: Pager,
-    plans: Vec<Plan>,
+    plans: Vec<SearchPlan>,
     /// The section for a string of each length. A number is taken for one of length 0.
     routes: Vec<u8>,
     origin: PathBuf,
@@ -36,7 +36,7 @@ impl Reader {
             routes.resize(length + 1, if key_type.is_string() { number } else { NOWHERE });
             routes[length] = number;
         }
-        let plans = sections.iter().map(|section| Plan::new(&pager, section)).collect();
+        let plans = sections.iter().map(|section| SearchPlan::new(&pager, section)).collect();
         Ok(Self { pager, plans, routes, origin: std::path::absolute(path).unwrap_or_default() })
     }
 

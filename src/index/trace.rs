@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::searcher::{Searcher, finish};
 use crate::error::Result;
 use crate::key::{AsKey, Key};
-use crate::search::{Observer, Read, Step};
+use crate::search::{KeyRead, Observer, Step};
 
 /// A lookup as it happened. [`Searcher::trace`] has an example.
 #[derive(Clone, Debug)]
@@ -76,7 +76,9 @@ impl Searcher<'_> {
             &mut observer,
             |part, key, observer| {
                 let (section, mut probes, mut number) = (part.section, VecDeque::new(), 0);
-                let mut keep = |Read { step, page, accesses, seen, position, left }: Read<'_>| {
+                let mut keep = |KeyRead { step, page, accesses, seen, position, left }: KeyRead<
+                    '_,
+                >| {
                     number += 1;
                     let key =
                         (position < section.count).then(|| reader.key(section.encoding.load(seen)));

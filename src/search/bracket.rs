@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
-use super::cost::{Observer, Read, Step};
-use super::estimate::{double, estimate, reach, round, whole};
+use super::cost::{KeyRead, Observer, Step};
+use super::estimate::{estimate, reach, round, to_float, to_integer};
 use super::halve::halve;
 use super::shape::Shape;
 use super::table::{Pages, Place, Table};
@@ -42,9 +42,9 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
     /// measured that the key is there.
     pub fn keep_within_reach(&mut self) {
         let (keys, per_page) =
-            ([self.low, self.key, self.high], double(self.table.section.per_page));
+            ([self.low, self.key, self.high], to_float(self.table.section.per_page));
         let [floor, _, roof] =
-            reach::<S>(keys, double(self.left.start), double(self.left.end), per_page);
+            reach::<S>(keys, to_float(self.left.start), to_float(self.left.end), per_page);
         self.owned = self.owned.start.max(floor as u64)..self.owned.end.min(roof as u64);
     }
 
@@ -61,15 +61,15 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
     fn aim(&self, step: Step) -> Window {
         let (open, section) = (self.open(), self.table.section);
         let wish = match step {
-            Step::Halving => double(open.start + open.end) / 2.0,
+            Step::Halving => to_float(open.start + open.end) / 2.0,
             _ => estimate::<S>(
                 [self.low, self.key, self.high],
-                double(self.left.start),
-                double(self.left.end),
+                to_float(self.left.start),
+                to_float(self.left.end),
             ),
         };
         let (page, slot) = section
-            .locate(whole(round(wish)).max(open.start).min(open.end.min(self.owned.end) - 1));
+            .locate(to_integer(round(wish)).max(open.start).min(open.end.min(self.owned.end) - 1));
         let first = (slot / S::ALIGN * S::ALIGN)
             .saturating_sub(S::LEAD)
             .min(section.per_page as usize + 1 - S::WINDOW);
@@ -103,7 +103,7 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
             let slot = slots[usize::from(left.start >= start + S::WINDOW as u64)];
             let (seen, position) =
                 (self.table.slot(page, slot), section.position(window.page, slot));
-            Read { step, page: window.page, accesses: 2, seen, position, left }
+            KeyRead { step, page: window.page, accesses: 2, seen, position, left }
         });
         Ok(window)
     }
@@ -152,7 +152,7 @@ impl Window {
                     let [seen, bot, top] =
                         [slot, left.start, left.end].map(|slot| position(slot).min(most));
                     observer.read(|| {
-                        Read::one(self.step, self.page, table.slot(slots, slot), seen, bot..top)
+                        KeyRead::one(self.step, self.page, table.slot(slots, slot), seen, bot..top)
                     });
                 }
             }),

@@ -20,7 +20,7 @@ pub enum Step {
 
 /// One read of a key, or of the two keys at the ends of a cache line.
 #[derive(Clone, Debug)]
-pub struct Read<'a> {
+pub struct KeyRead<'a> {
     pub step: Step,
     pub page: u64,
     pub accesses: u64,
@@ -31,7 +31,7 @@ pub struct Read<'a> {
     pub left: Range<u64>,
 }
 
-impl<'a> Read<'a> {
+impl<'a> KeyRead<'a> {
     pub fn one(step: Step, page: u64, seen: &'a [u8], position: u64, left: Range<u64>) -> Self {
         Self { step, page, accesses: 1, seen, position, left }
     }
@@ -41,7 +41,7 @@ impl<'a> Read<'a> {
 #[derive(Default)]
 pub struct Observer<'o> {
     pub meter: Option<&'o mut Meter>,
-    pub trace: Option<&'o mut dyn FnMut(Read<'_>)>,
+    pub trace: Option<&'o mut dyn FnMut(KeyRead<'_>)>,
     /// The rounds after which plain interpolation, which can take linear time, is cut short.
     pub round_limit: Option<u64>,
 }
@@ -52,13 +52,13 @@ impl Observer<'_> {
         self.meter.is_some() || self.trace.is_some()
     }
     #[inline]
-    pub fn read<'a>(&mut self, describe: impl FnOnce() -> Read<'a>) {
+    pub fn read<'a>(&mut self, describe: impl FnOnce() -> KeyRead<'a>) {
         if self.is_watching() {
             self.report(describe());
         }
     }
 
-    fn report(&mut self, read: Read<'_>) {
+    fn report(&mut self, read: KeyRead<'_>) {
         self.count(|cost| cost.accesses += read.accesses);
         self.touch(read.page);
         if let Some(trace) = &mut self.trace {

@@ -7,12 +7,12 @@ use super::shape::Shape;
 const UNITS: f64 = (1u64 << 52) as f64;
 
 #[inline]
-pub fn double(whole: u64) -> f64 {
+pub fn to_float(whole: u64) -> f64 {
     f64::from_bits(whole | UNITS.to_bits()) - UNITS
 }
 
 #[inline]
-pub fn whole(value: f64) -> u64 {
+pub fn to_integer(value: f64) -> u64 {
     (value + UNITS).to_bits().wrapping_sub(UNITS.to_bits())
 }
 

@@ -4,7 +4,7 @@ use super::cost::Observer;
 use super::samples::Samples;
 use super::separators::Separators;
 use super::shape::Shape;
-use super::table::{Pages, Stretch, Table};
+use super::table::{FoundStretch, Pages, Table};
 use crate::error::Result;
 use crate::format::{Header, Page, Section};
 
@@ -33,7 +33,7 @@ impl Guide {
         key: S::Key<'a>,
         marks_rough: bool,
         observer: &mut Observer<'_>,
-    ) -> Result<Stretch<S::Key<'a>>> {
+    ) -> Result<FoundStretch<S::Key<'a>>> {
         let tree = match self {
             Self::Samples(samples) => {
                 return samples.descend(table, key, marks_rough && S::HALVES_ROUGH, observer);
@@ -44,6 +44,6 @@ impl Guide {
         let page = table.pages.checked(table.section.first_page + index)?;
         let ends = || [0, table.section.per_page as usize].map(|slot| table.shape.load(page, slot));
         observer.touch(table.section.first_page + index);
-        Ok(Stretch { pages: index..index + 1, ends: (!marks_rough).then(ends) })
+        Ok(FoundStretch { pages: index..index + 1, ends: (!marks_rough).then(ends) })
     }
 }

@@ -21,7 +21,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 
-pub use cost::{Cost, Meter, Observer, Read, Step};
+pub use cost::{Cost, KeyRead, Meter, Observer, Step};
 pub use guide::Guide;
 pub use strategy::{Algorithm, Strategy};
 pub use table::{Pages, Place, Table};

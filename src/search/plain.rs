@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-use super::cost::{Observer, Read, Step};
+use super::cost::{KeyRead, Observer, Step};
 use super::shape::Shape;
 use super::strategy::{Algorithm, IBS_THETA};
 use super::table::{Pages, Place, Table};
@@ -18,7 +18,7 @@ pub fn search<'a, S: Shape>(
     observer: &mut Observer<'_>,
 ) -> Result<Place> {
     let count = table.section.count;
-    let mut bracket = Bracket {
+    let mut bracket = PlainBracket {
         table,
         observer,
         key,
@@ -73,7 +73,7 @@ pub fn search<'a, S: Shape>(
 
 /// `A[bot] < key <= A[top]`, with `low` and `high` the values there. Before they are read, the
 /// ends lie one place outside the file.
-struct Bracket<'a, 't, 'o, S: Shape, P> {
+struct PlainBracket<'a, 't, 'o, S: Shape, P> {
     table: &'t Table<'a, S, P>,
     observer: &'t mut Observer<'o>,
     key: S::Key<'a>,
@@ -84,7 +84,7 @@ struct Bracket<'a, 't, 'o, S: Shape, P> {
     found: bool,
 }
 
-impl<S: Shape, P: Pages> Bracket<'_, '_, '_, S, P> {
+impl<S: Shape, P: Pages> PlainBracket<'_, '_, '_, S, P> {
     fn size(&self) -> u64 {
         (self.top - self.bot) as u64
     }
@@ -118,7 +118,8 @@ impl<S: Shape, P: Pages> Bracket<'_, '_, '_, S, P> {
             Ordering::Equal => (self.bot, self.top, self.found) = (at - 1, at, true),
         }
         let left = (self.bot + 1) as u64..self.top as u64;
-        self.observer.read(|| Read::one(step, page, self.table.slot(slots, slot), at as u64, left));
+        self.observer
+            .read(|| KeyRead::one(step, page, self.table.slot(slots, slot), at as u64, left));
         Ok(())
     }
 }

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::cost::{Observer, Read, Step};
+use super::cost::{KeyRead, Observer, Step};
 use super::halve::halve;
 use super::shape::Shape;
-use super::table::{Pages, Stretch, Table};
+use super::table::{FoundStretch, Pages, Table};
 use crate::error::Result;
 use crate::format::samples::{self, Level};
 use crate::format::{PAGE, Page, Section};
@@ -85,7 +85,7 @@ impl Samples {
         key: S::Key<'a>,
         marks_rough: bool,
         observer: &mut Observer<'_>,
-    ) -> Result<Stretch<S::Key<'a>>> {
+    ) -> Result<FoundStretch<S::Key<'a>>> {
         let Table { shape, section, .. } = *table;
         let mut ends = [0, 1].map(|end| shape.load(&table.pages.all()[0][section.ends()], end));
         let (mut pages, mut node) = (0..section.page_count(), self.levels[0].place(0).1);
@@ -107,7 +107,7 @@ impl Samples {
                         let (seen, left) =
                             (table.slot(samples, slot), position(left.start)..position(left.end));
                         observer.read(|| {
-                            Read::one(Step::Guide, number, seen, position(slot + 1), left)
+                            KeyRead::one(Step::Guide, number, seen, position(slot + 1), left)
                         });
                     }
                 }),
@@ -120,13 +120,13 @@ impl Samples {
             }
             pages = start(stretch)..start(stretch + 1);
             if marks_rough && self.names_rough_pages(depth) {
-                return Ok(Stretch { pages, ends: None });
+                return Ok(FoundStretch { pages, ends: None });
             }
             node = self.below(table.pages.all(), depth, node, stretch);
             if node == 0 {
                 break;
             }
         }
-        Ok(Stretch { pages, ends: Some(ends) })
+        Ok(FoundStretch { pages, ends: Some(ends) })
     }
 }

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::cost::{Observer, Read, Step};
+use super::cost::{KeyRead, Observer, Step};
 use super::halve::halve;
 use super::table::Pages;
 use crate::error::Result;
@@ -118,7 +118,7 @@ impl Separators {
             let watch = observer.is_watching().then_some(|at, left: Range<usize>| {
                 let left = position(left.start)..position(left.end);
                 observer.read(|| {
-                    Read::one(Step::Guide, number, node.separator(at), position(at + 1), left)
+                    KeyRead::one(Step::Guide, number, node.separator(at), position(at + 1), left)
                 });
             });
             let child =

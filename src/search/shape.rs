@@ -69,10 +69,10 @@ pub trait Shape: Copy {
 /// Runs `$body` with `$shape` bound to the [`Shape`] of an encoding.
 macro_rules! with_shape {
     ($encoding:expr, |$shape:ident| $body:expr) => {{
-        use $crate::search::shape::{Bytes, Number};
+        use $crate::search::shape::{ByteString, Number};
         let encoding: $crate::key::Encoding = $encoding;
         if !encoding.key_type.is_number() {
-            let $shape = Bytes { width: encoding.width };
+            let $shape = ByteString { width: encoding.width };
             $body
         } else if encoding.key_type == $crate::key::KeyType::F64 {
             let $shape = Number::<8, true> { bias: 0 };
@@ -199,7 +199,7 @@ impl Shape for Heads {
 
     #[inline]
     fn wanted(self, key: Raw<'_>) -> u64 {
-        word(Bytes::bytes(Bytes { width: self.width }.wanted(key)), 0)
+        word(ByteString::bytes(ByteString { width: self.width }.wanted(key)), 0)
     }
 
     fn interpolate(low: u64, key: u64, high: u64, span: u64) -> u64 {
@@ -213,11 +213,11 @@ impl Shape for Heads {
 }
 
 #[derive(Clone, Copy)]
-pub struct Bytes {
+pub struct ByteString {
     pub width: usize,
 }
 
-impl Shape for Bytes {
+impl Shape for ByteString {
     type Key<'a> = Padded<'a>;
     const WINDOW: usize = 2;
     const ALIGN: usize = 1;

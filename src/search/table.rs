@@ -39,7 +39,7 @@ pub struct Place {
 }
 
 /// Where a guide leads.
-pub struct Stretch<K> {
+pub struct FoundStretch<K> {
     /// Counted from the section's first page.
     pub pages: std::ops::Range<u64>,
     /// The keys at its two ends, unless it is one page on which interpolation is known to fail.

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::shape::{Bytes, Heads, Shape, with_shape};
+use super::shape::{ByteString, Heads, Shape, with_shape};
 use super::{Algorithm, Guide, Meter, Observer, Pages, Place, Table, guided, lanes};
 use crate::error::{Error, Result};
 use crate::format::{Header, Page};
@@ -37,7 +37,7 @@ impl Pages for Noting {
 
 fn compare<'a, S: Shape>(table: &Table<'a, S, Noting>, guide: &Guide, keys: &[Raw<'a>]) {
     let strings = Table {
-        shape: Bytes { width: table.shape.width() },
+        shape: ByteString { width: table.shape.width() },
         pages: table.pages,
         section: table.section,
     };

@@ -4,7 +4,9 @@
 use std::hint::select_unpredictable as select;
 
 use crate::format::{PAGE, Section};
-use crate::search::estimate::{at_least, at_most, double, estimate, quotient, reach, round, whole};
+use crate::search::estimate::{
+    at_least, at_most, estimate, quotient, reach, round, to_float, to_integer,
+};
 use crate::search::shape::Shape;
 use crate::search::strategy::FREE_INTERPOLATIONS;
 
@@ -22,7 +24,7 @@ pub struct Grid<S> {
 impl<S> Grid<S> {
     pub fn new(shape: S, section: &Section) -> Self {
         let [count, per_page, first_page] =
-            [section.count, section.per_page, section.first_page].map(double);
+            [section.count, section.per_page, section.first_page].map(to_float);
         Self { shape, count, per_page, first_page }
     }
 }
@@ -86,7 +88,7 @@ impl<K: Copy + Ord + Default, const N: usize> Brackets<K, N> {
     ) {
         let at = at % N;
         (self.lanes[at], self.low[at], self.key[at], self.high[at]) = (lane as u8, low, key, high);
-        (self.floor[at], self.roof[at]) = (double(floor), double(roof));
+        (self.floor[at], self.roof[at]) = (to_float(floor), to_float(roof));
     }
 
     /// The part of a bracket that may be probed.
@@ -145,7 +147,7 @@ impl<K: Copy + Ord + Default, const N: usize> Brackets<K, N> {
         let slot = at_most(slot, per_page + 1.0 - S::WINDOW as f64);
         let address = (index + grid.first_page) * grid.shape.address(PAGE) as f64
             + slot * grid.shape.step() as f64;
-        (self.start[at], self.address[at]) = (owned + slot, whole(address) as usize);
+        (self.start[at], self.address[at]) = (owned + slot, to_integer(address) as usize);
         (self.kept[0][at], self.kept[1][at]) = (self.low[at], self.high[at]);
     }
 

@@ -15,13 +15,13 @@ use crate::search::cost::Observer;
 use crate::search::guided;
 use crate::search::halve::steps;
 use crate::search::separators::{Branch, Separators};
-use crate::search::shape::{Bytes, Shape};
+use crate::search::shape::{ByteString, Shape};
 use crate::search::table::{Pages, Place, Table};
 use crate::sys;
 
 /// Finds `key(i)` for each `places[i]`. No key may be wider than the section's.
 pub fn search<'a>(
-    (table, tree): (&Table<'a, Bytes, impl Pages>, &Separators),
+    (table, tree): (&Table<'a, ByteString, impl Pages>, &Separators),
     key: impl Fn(usize) -> Raw<'a>,
     places: &mut [Place],
 ) -> Result<()> {
@@ -43,7 +43,7 @@ pub fn search<'a>(
 }
 
 struct Strings<'a, 't, P> {
-    table: &'t Table<'a, Bytes, P>,
+    table: &'t Table<'a, ByteString, P>,
     keys: [&'a [u8]; LANES],
     /// Where each one's head begins, in its page.
     skips: [usize; LANES],
@@ -84,7 +84,7 @@ impl<'a, P: Pages> Strings<'a, '_, P> {
 
     #[inline(always)]
     fn halve_pages(&self, places: &mut [Place]) -> Result<()> {
-        let &Table { pages, section, shape: Bytes { width } } = self.table;
+        let &Table { pages, section, shape: ByteString { width } } = self.table;
         let (file, slots, used) =
             (pages.all().as_flattened(), section.per_page as usize + 1, places.len().min(LANES));
         // The head of so narrow a slot could reach into the next page.

@@ -10,7 +10,6 @@ mod guide;
 pub mod guided;
 mod halve;
 pub mod lanes;
-mod padded;
 pub mod plain;
 pub mod roughness;
 mod samples;

@@ -1,0 +1,120 @@
+//! How stored keys are loaded, compared and interpolated.
+//!
+//! The searches are written once over the trait [`Shape`], and compiled for each of these:
+//!
+//! | Shape | Keys | Compared as |
+//! |---|---|---|
+//! | [`Number`] | integers, doubles and IPv4 addresses, in four or eight bytes | `u64` |
+//! | [`ByteString`] | any others | bytes |
+//! | [`Heads`] | digests whose first eight bytes nearly always differ | `u64`, by those bytes |
+
+mod byte_string;
+mod heads;
+mod number;
+mod padded;
+
+pub use byte_string::ByteString;
+pub use heads::Heads;
+pub use number::Number;
+
+use crate::key::Raw;
+use crate::sys;
+
+/// One stored form of keys.
+///
+/// A single lookup finds a key by its slot in a page. A batch finds it by its *address*: its offset
+/// in the file, counted in [`UNIT`](Self::UNIT)s.
+pub trait Shape: Copy {
+    /// A key as a search holds it.
+    type Key<'a>: Copy + Ord + Default;
+
+    /// The keys in a *window*, which is what one guided probe takes in: a power of two, and about a
+    /// cache line.
+    const WINDOW: usize;
+    /// Windows start at multiples of this. It must not divide the number of keys in a page unless
+    /// it is 1, so that a page's last window reaches the slot after them.
+    const ALIGN: usize;
+    /// The keys of a window that come before the one aimed at, if windows are not aligned.
+    const LEAD: usize = 0;
+    /// Whether a page whose keys the builder has found uneven is halved, and not interpolated in.
+    const HALVES_ROUGH: bool = true;
+    /// Whether keys are so cheap to compare that a batch may as well go on probing for the lookups
+    /// that are done, rather than pick out the others.
+    const VISITS_CLOSED: bool;
+    /// The bytes in one unit of address. For numbers it is a slot, which leaves a load with one
+    /// bounds check and not two.
+    const UNIT: usize;
+
+    /// The bytes in a slot.
+    fn width(self) -> usize;
+
+    /// The key in slot `at` of `slots`.
+    fn load(self, slots: &[u8], at: usize) -> Self::Key<'_>;
+
+    /// The key at an address in the file.
+    fn fetch(self, file: &[u8], address: usize) -> Self::Key<'_>;
+
+    /// A key to look for, in the form that `load` gives. It need not fit the stored width.
+    fn wanted(self, key: Raw<'_>) -> Self::Key<'_>;
+
+    /// `(key - low) / (high - low) * span`, rounded down, for the plain searches. Where `key` is
+    /// not between the two, or the quotient has no value, the result means nothing: callers clamp
+    /// it.
+    fn interpolate(low: Self::Key<'_>, key: Self::Key<'_>, high: Self::Key<'_>, span: u64) -> u64;
+
+    /// `(key - low) / (high - low)`, for the guided searches. It never falls as `key` grows, from
+    /// below `low` to above `high`, if NaN is taken for zero.
+    fn fraction(low: Self::Key<'_>, key: Self::Key<'_>, high: Self::Key<'_>) -> f64;
+
+    /// A key's bytes, if it is a string.
+    fn bytes<'a>(_key: Self::Key<'a>) -> &'a [u8] {
+        &[]
+    }
+
+    /// The address of the slot at a byte offset.
+    #[inline]
+    fn address(self, offset: usize) -> usize {
+        debug_assert!(offset.is_multiple_of(Self::UNIT));
+        offset / Self::UNIT
+    }
+
+    /// The byte offset of an address.
+    #[inline]
+    fn offset(self, address: usize) -> usize {
+        address * Self::UNIT
+    }
+
+    /// The distance between the addresses of neighbouring slots.
+    #[inline]
+    fn step(self) -> usize {
+        self.width() / Self::UNIT
+    }
+
+    #[inline]
+    fn prefetch(self, file: &[u8], address: usize) {
+        sys::prefetch(file, self.offset(address));
+    }
+}
+
+/// Runs `$body` with `$shape` bound to the [`Shape`] of an encoding. It is a macro because each
+/// shape is a type of its own, and a closure cannot be generic.
+macro_rules! with_shape {
+    ($encoding:expr, |$shape:ident| $body:expr) => {{
+        use $crate::search::shape::{ByteString, Number};
+        let encoding: $crate::key::Encoding = $encoding;
+        if !encoding.key_type.is_number() {
+            let $shape = ByteString { width: encoding.width };
+            $body
+        } else if encoding.key_type == $crate::key::KeyType::F64 {
+            let $shape = Number::<8, true> { bias: 0 };
+            $body
+        } else if encoding.width == 8 {
+            let $shape = Number::<8, false> { bias: 0 };
+            $body
+        } else {
+            let $shape = Number::<4, false> { bias: encoding.bias() };
+            $body
+        }
+    }};
+}
+pub(crate) use with_shape;

@@ -175,7 +175,7 @@ impl<'a> Part<'a> {
         let Guide::Separators(tree) = &self.plan.guide else { return Ok(true) };
         let key = ByteString { width: self.section.encoding.width }.wanted(key).bytes;
         Ok(self.section.first_page
-            + tree.descend((self.pager, self.section), key, &mut Observer::default())?
+            + tree.descend(self.pager, self.section, key, &mut Observer::default())?
             == page)
     }
 }

@@ -1,4 +1,8 @@
-//! The two kinds of guide. Either leads from the header to the pages that hold a key.
+//! A section's guide: a tree with its root in the header, which leads to the data pages on which a
+//! key should be.
+//!
+//! There are two kinds. Numbers and digests can be interpolated, so a few [`Samples`] of them will
+//! do. Strings cannot, so they have a B-tree of [`Separators`] that names every page.
 
 use super::cost::Observer;
 use super::samples::Samples;
@@ -15,35 +19,46 @@ pub enum Guide {
 }
 
 impl Guide {
-    /// It reads only the header page.
+    /// Of `file`, it reads only the header page.
     pub fn new(header: &Header, section: &Section, file: &[Page]) -> Self {
-        match header.has_separators() {
-            true => {
-                Self::Separators(Separators::new(&file[0][section.root.clone()], header.guide()))
-            }
-            false => Self::Samples(Samples::new(section, header.guide(), file)),
+        if header.has_separators() {
+            let root = &file[0][section.root.clone()];
+            Self::Separators(Separators::new(root, header.guide()))
+        } else {
+            Self::Samples(Samples::new(section, header.guide(), file))
         }
     }
 
-    /// Unless `marks_rough`, the stretch always has its ends.
+    /// The pages on which `key` should be, in a section that is not empty.
+    ///
+    /// `halves_rough` says that the caller will halve a page on which interpolation would fail.
+    /// Such a page then comes without the keys at its ends.
     #[inline]
     pub fn descend<'a, S: Shape>(
         &self,
         table: &Table<'a, S, impl Pages>,
         key: S::Key<'a>,
-        marks_rough: bool,
+        halves_rough: bool,
         observer: &mut Observer<'_>,
     ) -> Result<FoundStretch<S::Key<'a>>> {
-        let tree = match self {
+        match self {
             Self::Samples(samples) => {
-                return samples.descend(table, key, marks_rough && S::HALVES_ROUGH, observer);
+                samples.descend(table, key, halves_rough && S::HALVES_ROUGH, observer)
             }
-            Self::Separators(tree) => tree,
-        };
-        let index = tree.descend((table.pages, table.section), S::bytes(key), observer)?;
-        let page = table.pages.checked(table.section.first_page + index)?;
-        let ends = || [0, table.section.per_page as usize].map(|slot| table.shape.load(page, slot));
-        observer.touch(table.section.first_page + index);
-        Ok(FoundStretch { pages: index..index + 1, ends: (!marks_rough).then(ends) })
+            Self::Separators(tree) => {
+                let Table { shape, pages, section } = *table;
+                let index = tree.descend(pages, section, S::bytes(key), observer)?;
+                let number = section.first_page + index;
+                let page = pages.checked(number)?;
+                observer.touch(number);
+                // Every page of strings counts as rough.
+                let ends = if halves_rough {
+                    None
+                } else {
+                    Some([shape.load(page, 0), shape.load(page, section.per_page as usize)])
+                };
+                Ok(FoundStretch { pages: index..index + 1, ends })
+            }
+        }
     }
 }

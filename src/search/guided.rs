@@ -3,13 +3,14 @@
 //! The guide is only advice. An answer stands when one checked data page proves it: the key is
 //! there, or its two neighbours are. If the guide misled, the lookup is done again without it.
 
-use super::bracket::{Bracket, Window};
+use super::bracket::Bracket;
 use super::cost::{Observer, Step};
 use super::guide::Guide;
 use super::plain;
 use super::shape::Shape;
 use super::strategy::{Algorithm, FREE_INTERPOLATIONS, IBS_THETA};
 use super::table::{Pages, Place, Table};
+use super::window::Window;
 use crate::error::Result;
 
 /// Finds `key` in a section that is not empty.

@@ -1,9 +1,15 @@
 //! The search algorithms and the counting of their cost. No I/O happens here.
 //!
+//! A search works on one *section* of a file: a sorted array of keys of one width, cut into data
+//! pages. Each data page ends with a *fence*, a copy of the next page's first key, so that a single
+//! page can prove any answer. A section's *guide* is a small tree that leads from the header to the
+//! pages on which a key should be.
+//!
 //! Begin with [`guided`], the lookup that users get. [`plain`] has the algorithms as published, and
 //! [`lanes`] runs the guided lookup for many keys at once.
 
 mod bracket;
+mod branch;
 mod cost;
 mod estimate;
 mod guide;
@@ -19,6 +25,7 @@ mod strategy;
 mod table;
 #[cfg(test)]
 mod tests;
+mod window;
 
 pub use cost::{Cost, KeyRead, Meter, Observer, Step};
 pub use guide::Guide;

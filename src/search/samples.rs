@@ -1,49 +1,65 @@
-//! Down a guide of samples, from the header to the stretch of pages that holds a key.
+//! Down a guide of samples, from the header to the data pages on which a key should be.
+//!
+//! A node cuts a run of data pages into *stretches* of equal length, and holds the first key of
+//! each but the first: its *samples*. A stretch whose keys are too uneven to interpolate is *rough*,
+//! and has a node of its own one level down. The descent ends at a stretch that has none.
+//!
+//! The guide is only advice, and may be forged. Whatever it holds, the descent ends at some pages
+//! of the section, and the caller checks what it finds there.
 
 use std::ops::Range;
 
 use super::cost::{KeyRead, Observer, Step};
-use super::halve::halve;
+use super::halve::{SlotRun, halve};
 use super::shape::Shape;
 use super::table::{FoundStretch, Pages, Table};
 use crate::error::Result;
 use crate::format::samples::{self, Level};
 use crate::format::{PAGE, Page, Section};
 
+/// A node is named by its offset in the file. None is at the start of the header.
+const NO_NODE: usize = 0;
+
 /// A section's guide, as far as it is known from the header.
 #[derive(Debug)]
 pub struct Samples {
+    /// From the root down. An empty section has none.
     pub(super) levels: Vec<Level>,
-    /// The file's guide pages.
-    pages: Range<u64>,
+    guide_pages: Range<u64>,
     /// The node below each of the root's stretches, worked out once.
     below_root: Vec<usize>,
     has_ranges: bool,
 }
 
 impl Samples {
-    pub fn new(section: &Section, pages: Range<u64>, file: &[Page]) -> Self {
-        let (levels, has_ranges) = (samples::levels(section), section.last_width > 0);
-        let mut guide = Self { levels, pages, below_root: Vec::new(), has_ranges };
+    pub fn new(section: &Section, guide_pages: Range<u64>, file: &[Page]) -> Self {
+        let mut guide = Self {
+            levels: samples::levels(section),
+            guide_pages,
+            below_root: Vec::new(),
+            has_ranges: section.last_width > 0,
+        };
         if let Some(root) = guide.levels.first() {
-            let below = |stretch| guide.follow(file, 0, root.place(0).1, stretch);
+            let below = |stretch| guide.follow_link(file, 0, guide.root(), stretch);
             guide.below_root = (0..root.fan).map(below).collect();
         }
         guide
     }
 
-    /// The smallest key, the root's samples and the largest key.
+    /// Keys at about even distances through the section, in order: the smallest, the root's samples
+    /// and the largest.
     pub fn root_keys<'a>(
         &self,
         section: &Section,
         header: &'a Page,
     ) -> impl Iterator<Item = &'a [u8]> {
-        let (width, samples) =
-            (section.encoding.width, self.levels.first().map_or(0, |root| root.fan - 1));
-        let ((min, max), root) =
-            (header[section.ends()].split_at(width), &header[section.ends().end..]);
-        // The last stretch may be a single key.
-        [min].into_iter().chain(root.chunks(width).take(samples.saturating_sub(1))).chain([max])
+        let width = section.encoding.width;
+        let (smallest, largest) = header[section.ends()].split_at(width);
+        let sample_count = self.levels.first().map_or(0, |root| root.fan - 1);
+        // The last sample is left out, since the stretch after it may be a single key.
+        let samples = header[section.ends().end..].chunks(width);
+        let samples = samples.take(sample_count.saturating_sub(1));
+        [smallest].into_iter().chain(samples).chain([largest])
     }
 
     /// Whether the nodes at a depth name single pages on which interpolation would fail. The
@@ -53,80 +69,127 @@ impl Samples {
         self.levels[depth].stride == 1 && (depth > 0 || self.has_ranges)
     }
 
-    /// The file offset of the node below a stretch of the node at `offset`, or 0 if it has none.
+    /// The node below a stretch of another, or [`NO_NODE`].
     #[inline]
-    pub(super) fn below(
-        &self,
-        file: &[Page],
-        depth: usize,
-        offset: usize,
-        stretch: usize,
-    ) -> usize {
+    pub(super) fn below(&self, file: &[Page], depth: usize, node: usize, stretch: usize) -> usize {
+        debug_assert!(stretch < self.levels[depth].fan);
         if depth == 0 {
             self.below_root[stretch]
         } else {
-            self.follow(file, depth, offset, stretch)
+            self.follow_link(file, depth, node, stretch)
         }
     }
 
-    /// A link that leads outside the guide is ignored: the guide is only advice.
-    fn follow(&self, file: &[Page], depth: usize, offset: usize, stretch: usize) -> usize {
+    /// A link that leads outside the guide is ignored.
+    fn follow_link(&self, file: &[Page], depth: usize, node: usize, stretch: usize) -> usize {
         let level = &self.levels[depth];
-        let child = level.child(level.node(&file[offset / PAGE], offset % PAGE), stretch);
-        let place = child.map(|child| self.levels[depth + 1].place(child));
-        let place = place.filter(|(page, _)| self.pages.contains(page));
-        place.map_or(0, |(page, offset)| page as usize * PAGE + offset)
+        let bytes = level.node(&file[node / PAGE], node % PAGE);
+        let Some(child) = level.child(bytes, stretch) else {
+            return NO_NODE;
+        };
+        debug_assert!(depth + 1 < self.levels.len(), "the last level has no links");
+        let (page, offset) = self.levels[depth + 1].place(child);
+        if self.guide_pages.contains(&page) { page as usize * PAGE + offset } else { NO_NODE }
     }
 
-    /// `marks_rough` asks that a [rough page](Self::names_rough_pages) come back with no ends.
+    fn root(&self) -> usize {
+        let (page, offset) = self.levels[0].place(0);
+        debug_assert_eq!(page, 0, "the root is in the header");
+        offset
+    }
+
+    /// The stretch in which `key` should be, in a section that is not empty. With `halves_rough`, a
+    /// [rough page](Self::names_rough_pages) comes without the keys at its ends.
     pub fn descend<'a, S: Shape>(
         &self,
         table: &Table<'a, S, impl Pages>,
         key: S::Key<'a>,
-        marks_rough: bool,
+        halves_rough: bool,
         observer: &mut Observer<'_>,
     ) -> Result<FoundStretch<S::Key<'a>>> {
         let Table { shape, section, .. } = *table;
-        let mut ends = [0, 1].map(|end| shape.load(&table.pages.all()[0][section.ends()], end));
-        let (mut pages, mut node) = (0..section.page_count(), self.levels[0].place(0).1);
+        let file = table.pages.all();
+        let section_ends = &file[0][section.ends()];
+        let mut low = shape.load(section_ends, 0);
+        let mut high = shape.load(section_ends, 1);
+        let mut pages = 0..section.page_count();
+        let mut offset = self.root();
+
         for (depth, level) in self.levels.iter().enumerate() {
-            let number = (node / PAGE) as u64;
-            let samples = level.node(table.pages.checked(number)?, node % PAGE);
-            observer.touch(number);
-            let start = |stretch: usize| pages.end.min(pages.start + stretch as u64 * level.stride);
-            let position = |stretch| section.count.min(start(stretch) * section.per_page);
-            // The padding of a short node is no key.
-            let is_sample = |slot: usize| start(slot + 1) < pages.end;
-            let passes = |slot| is_sample(slot) & (shape.load(samples, slot) <= key);
-            let stretch = halve(
-                (samples, shape.width()),
-                level.fan - 1,
-                passes,
-                observer.is_watching().then_some(|slot, left: Range<usize>| {
-                    if is_sample(slot) {
-                        let (seen, left) =
-                            (table.slot(samples, slot), position(left.start)..position(left.end));
-                        observer.read(|| {
-                            KeyRead::one(Step::Guide, number, seen, position(slot + 1), left)
-                        });
-                    }
-                }),
-            );
+            let page = (offset / PAGE) as u64;
+            let samples = level.node(table.pages.checked(page)?, offset % PAGE);
+            observer.touch(page);
+            let node = SampleNode { level, page, samples, data_pages: pages };
+            let stretch = node.stretch_of(table, key, observer);
+
             if stretch > 0 {
-                ends[0] = shape.load(samples, stretch - 1);
+                low = shape.load(samples, stretch - 1);
             }
-            if is_sample(stretch) {
-                ends[1] = shape.load(samples, stretch);
+            if node.is_sample(stretch) {
+                high = shape.load(samples, stretch);
             }
-            pages = start(stretch)..start(stretch + 1);
-            if marks_rough && self.names_rough_pages(depth) {
+            pages = node.first_page(stretch)..node.first_page(stretch + 1);
+            debug_assert!(!pages.is_empty());
+
+            if halves_rough && self.names_rough_pages(depth) {
                 return Ok(FoundStretch { pages, ends: None });
             }
-            node = self.below(table.pages.all(), depth, node, stretch);
-            if node == 0 {
+            offset = self.below(file, depth, offset, stretch);
+            if offset == NO_NODE {
                 break;
             }
         }
-        Ok(FoundStretch { pages, ends: Some(ends) })
+        Ok(FoundStretch { pages, ends: Some([low, high]) })
+    }
+}
+
+/// A node that a descent has come to.
+struct SampleNode<'a, 'g> {
+    level: &'g Level,
+    /// The page that it is on.
+    page: u64,
+    /// Slot `i` holds the first key of stretch `i + 1`.
+    samples: &'a [u8],
+    /// The pages that it cuts into stretches, counted from the section's first.
+    data_pages: Range<u64>,
+}
+
+impl<'a> SampleNode<'a, '_> {
+    /// Where a stretch starts. Any after the node's last starts at the end of its pages.
+    #[inline]
+    fn first_page(&self, stretch: usize) -> u64 {
+        self.data_pages.end.min(self.data_pages.start + stretch as u64 * self.level.stride)
+    }
+
+    /// Whether a slot holds a sample, and not the padding of a node that has few stretches.
+    #[inline]
+    fn is_sample(&self, slot: usize) -> bool {
+        self.first_page(slot + 1) < self.data_pages.end
+    }
+
+    /// The stretch in which `key` should be: the number of samples that are not above it.
+    #[inline]
+    fn stretch_of<S: Shape>(
+        &self,
+        table: &Table<'a, S, impl Pages>,
+        key: S::Key<'a>,
+        observer: &mut Observer<'_>,
+    ) -> usize {
+        let Table { shape, section, .. } = *table;
+        let run = SlotRun { bytes: self.samples, width: shape.width(), count: self.level.fan - 1 };
+        // `&&` would be a branch. Padding can be loaded like any sample.
+        let passes = |slot| self.is_sample(slot) & (shape.load(self.samples, slot) <= key);
+
+        let position = |stretch| section.count.min(self.first_page(stretch) * section.per_page);
+        let is_watched = observer.is_watching();
+        let report = |slot, left: Range<usize>| {
+            if self.is_sample(slot) {
+                let seen = table.slot(self.samples, slot);
+                let left = position(left.start)..position(left.end);
+                observer
+                    .read(|| KeyRead::one(Step::Guide, self.page, seen, position(slot + 1), left));
+            }
+        };
+        halve(run, passes, is_watched.then_some(report))
     }
 }

@@ -1,132 +1,128 @@
-//! Down a tree of separators, to the one page that holds a string.
+//! Down the guide of a section of strings, to the one data page on which a key should be.
+//!
+//! That guide is a B-tree. Between each two children, a node holds a *separator*: a string that is
+//! above every key of the one child, and not above any key of the next. Nodes are stored packed,
+//! and each is unpacked when it is first needed, so one lookup reads only its own pages.
+//!
+//! The guide is only advice, and may be forged. Whatever it holds, the descent ends at some page
+//! of the section, and the caller checks what it finds there.
 
-use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use super::branch::Branch;
 use super::cost::{KeyRead, Observer, Step};
-use super::halve::halve;
+use super::halve::{SlotRun, halve};
 use super::table::Pages;
 use crate::error::Result;
 use crate::format::Section;
-use crate::format::separators::{Node, shared};
-use crate::key::word;
+use crate::format::separators::Node;
 
-/// A node is unpacked when it is first needed, so one lookup reads only its own pages.
 #[derive(Debug)]
 pub struct Separators {
-    root: Box<[u8]>,
-    unpacked_root: OnceLock<Branch>,
-    /// The file's guide pages, and the node on each.
-    pages: Range<u64>,
-    nodes: OnceLock<Box<[OnceLock<Box<Branch>>]>>,
-}
-
-/// A node, with what a batch compares in place of its separators.
-#[derive(Debug)]
-pub struct Branch {
-    pub node: Node,
-    /// The length of a prefix that all of them have, and the 16 bytes of each after it.
-    skipped: usize,
-    pub heads: Vec<u128>,
-}
-
-/// A shorter shared prefix leaves enough of a head to tell keys apart, and is not worth checking.
-const LEAST_SKIP: usize = 8;
-
-#[inline]
-fn head(bytes: &[u8], at: usize) -> u128 {
-    u128::from(word(bytes, at)) << 64 | u128::from(word(bytes, at + 8))
-}
-
-impl Branch {
-    /// A node that makes no sense leads to its first child: the guide is only advice.
-    fn new(bytes: &[u8]) -> Self {
-        let node = Node::read(bytes).unwrap_or_default();
-        let all = || (0..node.separators.len()).map(|at| node.separator(at));
-        let skipped = all().map(|separator| shared(separator, node.separator(0))).min();
-        let skipped = skipped.filter(|&length| length >= LEAST_SKIP).unwrap_or(0);
-        // One more at the start lets a search read the head before any child.
-        let heads =
-            [0].into_iter().chain(all().map(|separator| head(separator, skipped))).collect();
-        Self { node, skipped, heads }
-    }
-
-    /// What to compare with its heads.
-    #[inline]
-    pub fn head_of(&self, key: &[u8]) -> u128 {
-        if self.skipped == 0 {
-            return head(key, 0);
-        }
-        match key[..self.skipped.min(key.len())].cmp(&self.node.separator(0)[..self.skipped]) {
-            Ordering::Less => 0,
-            Ordering::Equal => head(key, self.skipped),
-            Ordering::Greater => u128::MAX,
-        }
-    }
-
-    /// The length of a prefix that the keys under a child are likely to share, if it is worth
-    /// skipping.
-    #[inline]
-    pub fn shared_under(&self, child: usize) -> usize {
-        let next = self.heads.get(child + 1).map_or(!0, |next| next ^ self.heads[child]);
-        let length = self.skipped + next.leading_zeros() as usize / 8;
-        if length >= LEAST_SKIP { length } else { 0 }
-    }
+    packed_root: Box<[u8]>,
+    root: OnceLock<Branch>,
+    guide_pages: Range<u64>,
+    /// The node on each guide page. The list too is made on first use, so that the time to open a
+    /// file does not grow with its size.
+    branches: OnceLock<Box<[OnceLock<Box<Branch>>]>>,
 }
 
 impl Separators {
-    pub fn new(root: &[u8], pages: Range<u64>) -> Self {
-        Self { root: root.into(), unpacked_root: OnceLock::new(), pages, nodes: OnceLock::new() }
+    pub fn new(packed_root: &[u8], guide_pages: Range<u64>) -> Self {
+        Self {
+            packed_root: packed_root.into(),
+            root: OnceLock::new(),
+            guide_pages,
+            branches: OnceLock::new(),
+        }
     }
 
     pub fn root(&self) -> &Branch {
-        self.unpacked_root.get_or_init(|| Branch::new(&self.root))
+        self.root.get_or_init(|| Branch::new(&self.packed_root))
     }
 
-    /// The guide page of a node's child, if it has one.
+    /// The guide page of a node's child. There is none if the child is a data page, or if its link
+    /// leads outside the guide.
     #[inline]
     pub fn page_of(&self, parent: &Branch, child: usize) -> Option<u64> {
-        let page = parent.node.children.get(child).map(|&(page, _)| self.pages.start + page);
-        page.filter(|page| self.pages.contains(page))
+        let &(index, _) = parent.node.children.get(child)?;
+        let page = self.guide_pages.start + index;
+        self.guide_pages.contains(&page).then_some(page)
     }
 
+    /// The node on a page that [`page_of`](Self::page_of) gave.
     #[inline]
     pub fn branch(&self, pages: &impl Pages, page: u64) -> Result<&Branch> {
+        debug_assert!(self.guide_pages.contains(&page));
         let bytes = pages.checked(page)?;
-        let nodes =
-            self.nodes.get_or_init(|| self.pages.clone().map(|_| OnceLock::new()).collect());
-        Ok(nodes[(page - self.pages.start) as usize].get_or_init(|| Box::new(Branch::new(bytes))))
+        let none_unpacked = || self.guide_pages.clone().map(|_| OnceLock::new()).collect();
+        let branches = self.branches.get_or_init(none_unpacked);
+        let branch = &branches[(page - self.guide_pages.start) as usize];
+        Ok(branch.get_or_init(|| Box::new(Branch::new(bytes))))
     }
 
-    /// The data page for `key`, counted from the section's first.
+    /// The data page for `key`, counted from the first of a section that is not empty.
     pub fn descend(
         &self,
-        (pages, section): (&impl Pages, &Section),
+        pages: &impl Pages,
+        section: &Section,
         key: &[u8],
         observer: &mut Observer<'_>,
     ) -> Result<u64> {
-        let (mut branch, mut number, mut under) = (self.root(), 0, 0..section.page_count());
-        for _ in 0..=branch.node.height {
-            let node = &branch.node;
-            let start = |child: usize| match child > node.separators.len() {
-                true => under.end,
-                false => under.end.min(under.start.saturating_add(node.pages_before(child))),
+        debug_assert!(section.count > 0);
+        let mut branch = self.root();
+        let mut page = 0;
+        let mut data_pages = 0..section.page_count();
+        // Counting the levels ends the descent even if forged links form a circle.
+        for _ in 0..=self.root().node.height {
+            observer.touch(page);
+            let node = SeparatorNode { node: &branch.node, page, data_pages };
+            let child = node.child_of(section, key, observer);
+            data_pages = node.first_page(child)..node.first_page(child + 1);
+            let Some(child_page) = self.page_of(branch, child) else {
+                break;
             };
-            let position = |child| section.count.min(start(child) * section.per_page);
-            observer.touch(number);
-            let watch = observer.is_watching().then_some(|at, left: Range<usize>| {
-                let left = position(left.start)..position(left.end);
-                observer.read(|| {
-                    KeyRead::one(Step::Guide, number, node.separator(at), position(at + 1), left)
-                });
-            });
-            let child =
-                halve((&[], 0), node.separators.len(), |at| node.separator(at) <= key, watch);
-            under = start(child)..start(child + 1);
-            let Some(page) = self.page_of(branch, child) else { break };
-            (branch, number) = (self.branch(pages, page)?, page);
+            page = child_page;
+            branch = self.branch(pages, page)?;
         }
-        Ok(under.start.min(section.page_count() - 1))
+        Ok(data_pages.start.min(section.page_count() - 1))
+    }
+}
+
+/// A node that a descent has come to.
+struct SeparatorNode<'a> {
+    node: &'a Node,
+    /// The page that it is on.
+    page: u64,
+    /// The pages under it, counted from the section's first.
+    data_pages: Range<u64>,
+}
+
+impl SeparatorNode<'_> {
+    /// The first data page under a child. For any after the last, it is the end of the node's pages.
+    #[inline]
+    fn first_page(&self, child: usize) -> u64 {
+        if child > self.node.separators.len() {
+            return self.data_pages.end;
+        }
+        let claimed = self.data_pages.start.saturating_add(self.node.pages_before(child));
+        claimed.min(self.data_pages.end)
+    }
+
+    /// The child under which `key` should be: the number of separators that are not above it.
+    #[inline]
+    fn child_of(&self, section: &Section, key: &[u8], observer: &mut Observer<'_>) -> usize {
+        let run = SlotRun::scattered(self.node.separators.len());
+        let passes = |slot| self.node.separator(slot) <= key;
+
+        let position = |child| section.count.min(self.first_page(child) * section.per_page);
+        let is_watched = observer.is_watching();
+        let report = |slot, left: Range<usize>| {
+            let seen = self.node.separator(slot);
+            let left = position(left.start)..position(left.end);
+            observer.read(|| KeyRead::one(Step::Guide, self.page, seen, position(slot + 1), left));
+        };
+        halve(run, passes, is_watched.then_some(report))
     }
 }

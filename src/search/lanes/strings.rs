@@ -10,13 +10,14 @@ use super::state::{Fresh, LANES, Queue};
 use crate::error::Result;
 use crate::format::PAGE;
 use crate::key::{Raw, word};
-use crate::search::bracket::Window;
+use crate::search::branch::Branch;
 use crate::search::cost::Observer;
 use crate::search::guided;
 use crate::search::halve::steps;
-use crate::search::separators::{Branch, Separators};
+use crate::search::separators::Separators;
 use crate::search::shape::{ByteString, Shape};
 use crate::search::table::{Pages, Place, Table};
+use crate::search::window::Window;
 use crate::sys;
 
 /// Finds `key(i)` for each `places[i]`. No key may be wider than the section's.

@@ -1,0 +1,105 @@
+//! The last step of a guided lookup: binary search of some neighbouring slots of one data page.
+//!
+//! The window is the cache line that interpolation has closed in on, or a whole page if the keys
+//! are too uneven for that. It was chosen on the guide's word, so the search also says whether the
+//! window proves its answer.
+
+use std::ops::Range;
+
+use super::cost::{KeyRead, Observer, Step};
+use super::halve::{SlotRun, halve};
+use super::shape::Shape;
+use super::table::{Pages, Place, Table};
+use crate::error::Result;
+use crate::format::Section;
+
+pub struct Window {
+    kind: WindowKind,
+    page: u64,
+    slots: Range<usize>,
+}
+
+#[derive(Clone, Copy)]
+enum WindowKind {
+    /// The probe that chose it has read its first and its last key.
+    CacheLine,
+    WholePage,
+}
+
+impl Window {
+    /// The slots whose ends a probe has just read.
+    #[inline]
+    pub fn cache_line(page: u64, slots: Range<usize>) -> Self {
+        Self { kind: WindowKind::CacheLine, page, slots }
+    }
+
+    /// All of a section's page number `index`, with its fence: the copy of the next page's first
+    /// key.
+    pub fn page(section: &Section, index: u64) -> Self {
+        debug_assert!(index < section.page_count());
+        Self {
+            kind: WindowKind::WholePage,
+            page: section.first_page + index,
+            slots: 0..section.per_page as usize + 1,
+        }
+    }
+
+    /// The key's place, and whether these slots prove it: they hold the key, or both its
+    /// neighbours.
+    pub fn search<'a, S: Shape>(
+        &self,
+        table: &Table<'a, S, impl Pages>,
+        key: S::Key<'a>,
+        observer: &mut Observer<'_>,
+    ) -> Result<(Place, bool)> {
+        debug_assert!(!self.slots.is_empty());
+        debug_assert!(self.slots.end as u64 <= table.section.per_page + 1);
+        let shape = table.shape;
+        // From here on, slots are counted from the window's first.
+        let bytes = &table.pages.checked(self.page)?[self.slots.start * shape.width()..];
+        let last_slot = self.slots.len() - 1;
+        let count = match self.kind {
+            WindowKind::CacheLine => last_slot,
+            WindowKind::WholePage => last_slot + 1,
+        };
+
+        let run = SlotRun { bytes, width: shape.width(), count };
+        let is_below = |slot| shape.load(bytes, slot) < key;
+        let is_watched = observer.is_watching();
+        let report = |slot, left| {
+            self.report(table.section, table.slot(bytes, slot), slot, left, observer);
+        };
+        let slot = halve(run, is_below, is_watched.then_some(report)).min(last_slot);
+
+        let seen = shape.load(bytes, slot);
+        let found = seen == key;
+        let is_past_window = seen < key;
+        let is_between_neighbours = slot > 0 && key < seen;
+        let slot_in_page = self.slots.start + slot + usize::from(is_past_window);
+        Ok((Place::new(self.page, slot_in_page, found), found || is_between_neighbours))
+    }
+
+    /// Tells the observer that the key `seen` was read from `slot`, and which slots are `left`.
+    fn report(
+        &self,
+        section: &Section,
+        seen: &[u8],
+        slot: usize,
+        left: Range<usize>,
+        observer: &mut Observer<'_>,
+    ) {
+        let (step, highest_position) = match self.kind {
+            // The probe has counted this key already.
+            WindowKind::CacheLine if slot == 0 => return,
+            WindowKind::CacheLine => (Step::Finish, u64::MAX),
+            WindowKind::WholePage => {
+                observer.round();
+                (Step::Halving, section.count)
+            }
+        };
+        let position =
+            |slot| section.position(self.page, self.slots.start + slot).min(highest_position);
+        let left = position(left.start)..position(left.end);
+        observer.read(|| KeyRead::one(step, self.page, seen, position(slot), left));
+    }
+}

@@ -1,4 +1,8 @@
 //! Watching a search, and adding up what it costs.
+//!
+//! Every search tells an [`Observer`] of the keys and pages that it reads. Usually nobody listens,
+//! and that costs a test for each read. A [`Meter`] adds the reads up into a [`Cost`], and a trace
+//! hears of them one by one.
 
 use std::ops::Range;
 
@@ -23,8 +27,9 @@ pub enum Step {
 pub struct KeyRead<'a> {
     pub step: Step,
     pub page: u64,
+    /// How many keys were read.
     pub accesses: u64,
-    /// The key that moved the bracket, as it is stored, and its position.
+    /// The key that narrowed the search, as it is stored, and its position.
     pub seen: &'a [u8],
     pub position: u64,
     /// The positions still in question afterwards.
@@ -32,6 +37,7 @@ pub struct KeyRead<'a> {
 }
 
 impl<'a> KeyRead<'a> {
+    /// The read of a single key.
     pub fn one(step: Step, page: u64, seen: &'a [u8], position: u64, left: Range<u64>) -> Self {
         Self { step, page, accesses: 1, seen, position, left }
     }
@@ -51,6 +57,8 @@ impl Observer<'_> {
     pub fn is_watching(&self) -> bool {
         self.meter.is_some() || self.trace.is_some()
     }
+
+    /// The search has read a key. `describe` is called only if someone is watching.
     #[inline]
     pub fn read<'a>(&mut self, describe: impl FnOnce() -> KeyRead<'a>) {
         if self.is_watching() {
@@ -68,11 +76,14 @@ impl Observer<'_> {
 
     /// The lookup needs this page.
     pub fn touch(&mut self, page: u64) {
-        if let Some(meter) = self.meter.as_mut().filter(|meter| meter.pages.last() != Some(&page)) {
+        if let Some(meter) = &mut self.meter
+            && meter.pages.last() != Some(&page)
+        {
             meter.pages.push(page);
         }
     }
 
+    /// Changes the counts, if they are being kept.
     #[inline]
     pub fn count(&mut self, add: impl FnOnce(&mut Cost)) {
         if let Some(meter) = &mut self.meter {
@@ -86,6 +97,7 @@ impl Observer<'_> {
         self.count(|cost| cost.iterations += 1);
     }
 
+    /// The lookup is over. What is read next belongs to another.
     pub fn finish(&mut self, found: bool) {
         if let Some(meter) = &mut self.meter {
             meter.finish(found);
@@ -120,15 +132,15 @@ pub struct Cost {
 #[derive(Debug, Default)]
 pub struct Meter {
     cost: Cost,
-    /// The pages of the lookup under way.
+    /// The pages of the lookup under way, with repeats.
     pages: Vec<u64>,
     /// One bit for each page that any lookup touched.
-    seen: Vec<u64>,
+    touched: Vec<u64>,
 }
 
 impl Meter {
     pub fn cost(&self) -> Cost {
-        let pages_distinct = self.seen.iter().map(|word| u64::from(word.count_ones())).sum();
+        let pages_distinct = self.touched.iter().map(|word| u64::from(word.count_ones())).sum();
         Cost { pages_distinct, ..self.cost }
     }
 
@@ -141,13 +153,15 @@ impl Meter {
         self.cost.pages_touched += self.pages.len() as u64;
         self.cost.pages_max = self.cost.pages_max.max(self.pages.len() as u64);
         while let Some(page) = self.pages.pop() {
-            self.mark((page / 64) as usize, 1 << (page % 64));
+            self.mark_touched((page / 64) as usize, 1 << (page % 64));
         }
     }
 
-    fn mark(&mut self, word: usize, bits: u64) {
-        self.seen.resize(self.seen.len().max(word + 1), 0);
-        self.seen[word] |= bits;
+    fn mark_touched(&mut self, word: usize, bits: u64) {
+        if word >= self.touched.len() {
+            self.touched.resize(word + 1, 0);
+        }
+        self.touched[word] |= bits;
     }
 
     /// Adds the lookups of another meter.
@@ -159,6 +173,8 @@ impl Meter {
         self.cost.pages_touched += other.cost.pages_touched;
         self.cost.pages_max = self.cost.pages_max.max(other.cost.pages_max);
         self.cost.cut_short += other.cost.cut_short;
-        other.seen.iter().enumerate().for_each(|(word, &bits)| self.mark(word, bits));
+        for (word, &bits) in other.touched.iter().enumerate() {
+            self.mark_touched(word, bits);
+        }
     }
 }

@@ -1,4 +1,7 @@
-//! The choice of search.
+//! The choice of search: by which rule it probes, and whether it starts from the file's guide.
+//!
+//! Every choice gives the same answers. All but the default are there to be measured against it. A
+//! search's *bracket* is the positions at which its key may still be.
 
 /// A rule for choosing the next probe.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

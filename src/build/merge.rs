@@ -62,8 +62,8 @@ impl FileMerge<'_> {
     }
 
     fn write_simple_union(&self, inputs: &[&Reader], options: &BuildOptions) -> Result<Header> {
-        let parts = inputs.iter().flat_map(|input| input.parts());
-        let scans: Vec<_> = parts.map(|part| part.scan(0)).collect();
+        let parts = inputs.iter().flat_map(|input| input.sections());
+        let scans: Vec<_> = parts.map(|section| section.scan(0)).collect();
         let encodings = scans.iter().map(|scan| scan.section.encoding);
         let widest = encodings.max_by_key(|encoding| encoding.width).expect("there is an input");
         let budget = UnionBudget {

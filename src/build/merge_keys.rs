@@ -11,7 +11,7 @@ use std::collections::VecDeque;
 use super::operation::Operation;
 use super::sorter::Sorter;
 use crate::error::{Error, Result};
-use crate::index::{Reader, Scan, Workspace};
+use crate::index::{LookupBuffers, Reader, Scan};
 use crate::key::{Batch, KeyType, Raw, Span, domain};
 use crate::pipeline;
 use crate::search::Place;
@@ -84,8 +84,8 @@ impl<'a> CandidateReader<'a> {
     fn new(operation: Operation, inputs: &'a [&'a Reader]) -> Self {
         let mut scans = VecDeque::new();
         for input in inputs_to_scan(operation, inputs) {
-            for part in inputs[input].parts() {
-                scans.push_back(InputScan { input, scan: part.scan(0) });
+            for section in inputs[input].sections() {
+                scans.push_back(InputScan { input, scan: section.scan(0) });
             }
         }
         Self { operation, inputs, scans }
@@ -126,7 +126,7 @@ struct LookupJob {
     /// Where the keys that pass a lookup are gathered, before they replace `keys`.
     kept: Batch,
     places: Vec<Place>,
-    workspace: Workspace,
+    workspace: LookupBuffers,
 }
 
 impl LookupJob {
@@ -134,7 +134,7 @@ impl LookupJob {
         // Each load sets the schema.
         let keys = Batch::new(KeyType::Text);
         let kept = keys.clone();
-        Self { keys, input: 0, kept, places: Vec::new(), workspace: Workspace::default() }
+        Self { keys, input: 0, kept, places: Vec::new(), workspace: LookupBuffers::default() }
     }
 
     /// Drops the keys that are not in the result. Those found in the first input take its values.
@@ -175,8 +175,8 @@ fn ensure_no_exception(first: &Reader, others: &[&Reader]) -> Result<()> {
     let mut room = Vec::new();
     let mut parents = Vec::new();
     for other in others {
-        for part in other.parts() {
-            let mut scan = part.scan(0);
+        for section in other.sections() {
+            let mut scan = section.scan(0);
             while let Some(stored) = scan.next()? {
                 let Raw::Bytes(name) = stored.key.first else { break };
                 domain::each_holder(name, covering, &mut room, |holder| {

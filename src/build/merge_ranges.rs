@@ -162,19 +162,19 @@ impl<'a> RangeCursor<'a> {
     /// Looks an ordinal up, and moves to the first range that could hold it or a higher one.
     fn seek(&mut self, ordinal: u128) -> Result<()> {
         let stored_family = if self.has_mapped_ipv4 { KeyFamily::Ipv6 } else { self.family };
-        let part = self.reader.parts().find(|part| {
-            part.section.count > 0 && KeyFamily::of(part.section.encoding) == stored_family
+        let part = self.reader.sections().find(|section| {
+            section.layout.count > 0 && KeyFamily::of(section.layout.encoding) == stored_family
         });
-        let Some(part) = part else { return Ok(()) };
+        let Some(section) = part else { return Ok(()) };
 
         let is_mapped = stored_family != self.family;
         let stored_ordinal = if is_mapped { MAPPED_IPV4 | ordinal } else { ordinal };
-        let (mut position, _) = part.rank(stored_family.key(stored_ordinal, &mut [0; 16]))?;
+        let (mut position, _) = section.rank(stored_family.key(stored_ordinal, &mut [0; 16]))?;
         if self.reader.schema().has_ranges {
             // The last range that starts below the key may hold it.
             position = position.saturating_sub(1);
         }
-        self.scan = Some(part.scan(position));
+        self.scan = Some(section.scan(position));
         self.advance()
     }
 

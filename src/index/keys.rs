@@ -29,7 +29,7 @@ pub struct Keys<'a> {
 impl<'a> Keys<'a> {
     pub(super) fn all(reader: &'a Reader) -> Self {
         let (scans, clip) =
-            (reader.parts().map(|part| part.scan(0)).collect(), [(false, 0), (true, u128::MAX)]);
+            (reader.sections().map(|part| part.scan(0)).collect(), [(false, 0), (true, u128::MAX)]);
         Self { reader, scans, heads: BinaryHeap::new(), stored: Vec::new(), clip, value_slot: &[] }
     }
 

@@ -2,8 +2,8 @@
 //!
 //! The place of a key that is held is that of the stored key which holds it.
 
-use super::part::Part;
 use super::reader::{NOWHERE, Reader};
+use super::section::SectionReader;
 use crate::error::Result;
 use crate::format::Stored;
 use crate::key::{Batch, Raw, Span, domain};
@@ -13,7 +13,7 @@ const ABSENT: Place = Place { page: 0, slot: 0, found: false, section: NOWHERE }
 
 /// Buffers that a thread keeps from batch to batch.
 #[derive(Debug, Default)]
-pub struct Workspace {
+pub struct LookupBuffers {
     /// The keys of each section, and their places.
     members: Vec<Vec<usize>>,
     places: Vec<Place>,
@@ -41,9 +41,9 @@ impl Reader {
         &self,
         key: Span<'_>,
         observer: &mut Observer<'_>,
-        mut search: impl FnMut(Part<'_>, Raw<'_>, &mut Observer<'_>) -> Result<Place>,
+        mut search: impl FnMut(SectionReader<'_>, Raw<'_>, &mut Observer<'_>) -> Result<Place>,
     ) -> Result<Place> {
-        let mut search = |key: Raw<'_>| match self.part(self.route(key)) {
+        let mut search = |key: Raw<'_>| match self.section(self.route(key)) {
             Some(part) => {
                 search(part, key, observer).map(|place| Place { section: self.route(key), ..place })
             }
@@ -70,7 +70,7 @@ impl Reader {
         &self,
         keys: &Batch,
         places: &mut Vec<Place>,
-        workspace: &mut Workspace,
+        workspace: &mut LookupBuffers,
     ) -> Result<()> {
         let covering = self.header().extras.covering;
         if covering == 0 {
@@ -112,13 +112,13 @@ impl Reader {
         &self,
         keys: &Batch,
         places: &mut Vec<Place>,
-        workspace: &mut Workspace,
+        workspace: &mut LookupBuffers,
     ) -> Result<()> {
         places.resize(keys.len(), ABSENT);
-        if let (Some(part), [_, ..]) = (self.part(self.route(Raw::Number(0))), keys.numbers()) {
+        if let (Some(part), [_, ..]) = (self.section(self.route(Raw::Number(0))), keys.numbers()) {
             return part.find_all(|at| Raw::Number(keys.numbers()[at]), places);
         }
-        let Workspace { members, places: found, .. } = workspace;
+        let LookupBuffers { members, places: found, .. } = workspace;
         members.resize_with(self.header().sections.len(), Vec::new);
         members.iter_mut().for_each(Vec::clear);
         for (at, place) in places.iter_mut().enumerate() {
@@ -127,7 +127,7 @@ impl Reader {
                 None => *place = ABSENT,
             }
         }
-        for (section, (part, members)) in (0..).zip(self.parts().zip(members)) {
+        for (section, (part, members)) in (0..).zip(self.sections().zip(members)) {
             found.resize(members.len(), ABSENT);
             part.find_all(|member| keys.raw(members[member]), found)?;
             members
@@ -167,18 +167,18 @@ impl Reader {
         observer: &mut Observer<'_>,
     ) -> Result<()> {
         let (Some(part), Some(slot)) =
-            (self.part(place.section), place.slot.checked_sub(u32::from(!place.found)))
+            (self.section(place.section), place.slot.checked_sub(u32::from(!place.found)))
         else {
             return Ok(());
         };
-        let mut end = part.section.range_end(self.pager.checked(place.page)?, slot as usize);
+        let mut end = part.layout.range_end(self.pager.checked(place.page)?, slot as usize);
         if key.last.is_some() && (key.first.ordinal()..key.end()).contains(&end) {
             // Ranges that touch are apart if their values differ.
-            let mut scan = part.scan(part.section.position(place.page, slot as usize) + 1);
+            let mut scan = part.scan(part.layout.position(place.page, slot as usize) + 1);
             while let Some(next) = (end < key.end()).then(|| scan.next()).transpose()?.flatten()
                 && next.key.first.ordinal() == end + 1
             {
-                observer.touch(part.section.locate(scan.left.start - 1).0);
+                observer.touch(part.layout.locate(scan.left.start - 1).0);
                 end = next.key.end();
             }
         }
@@ -210,7 +210,7 @@ impl Reader {
     /// The stored key that holds a key, given its place.
     #[inline]
     pub fn holder(&self, place: Place) -> Result<Option<Stored<'_>>> {
-        let part = self.part(place.section).filter(|_| place.found);
+        let part = self.section(place.section).filter(|_| place.found);
         part.map(|part| part.stored(place.page, place.slot as usize)).transpose()
     }
 }

@@ -2,8 +2,8 @@
 
 use std::ops::{Bound, Range};
 
-use super::part::Part;
 use super::reader::Reader;
+use super::section::SectionReader;
 use crate::error::{Error, Result};
 use crate::key::{Key, Raw, Span};
 use crate::search::{Pages, Place};
@@ -17,9 +17,9 @@ pub enum Side {
 
 impl Reader {
     /// The only section, if a place in it says all about a key's neighbours.
-    fn whole(&self, place: Place) -> Option<Part<'_>> {
+    fn whole(&self, place: Place) -> Option<SectionReader<'_>> {
         let header = self.header();
-        self.part(place.section)
+        self.section(place.section)
             .filter(|_| header.sections.len() == 1 && header.extras.covering == 0)
     }
 
@@ -32,10 +32,10 @@ impl Reader {
             )));
         }
         if let Some(part) = self.whole(place) {
-            return Ok(place.rank(part.section));
+            return Ok(place.rank(part.layout));
         }
         let key = self.holder(place)?.map_or(key, |holder| holder.key.first);
-        self.parts().map(|part| Ok(part.rank(key)?.0)).sum()
+        self.sections().map(|part| Ok(part.rank(key)?.0)).sum()
     }
 
     /// The key nearest to `key` on one side, of those that the file holds.
@@ -58,15 +58,15 @@ impl Reader {
             // From the page that proved the key's place, so that it costs no other.
             let slot = neighbour(
                 place.slot.into(),
-                part.section.count.saturating_sub(part.section.position(place.page, 0)),
+                part.layout.count.saturating_sub(part.layout.position(place.page, 0)),
             );
             return slot
                 .map(|slot| Ok(self.key(part.stored(place.page, slot as usize)?.key)))
                 .transpose();
         }
         let mut keys = Vec::new();
-        for part in self.parts() {
-            let position = neighbour(part.rank(key.first)?.0, part.section.count);
+        for part in self.sections() {
+            let position = neighbour(part.rank(key.first)?.0, part.layout.count);
             keys.extend(
                 position
                     .map(|position| part.at(position))
@@ -79,7 +79,7 @@ impl Reader {
     }
 
     fn nearest_in_range(&self, side: Side, key: Span<'_>) -> Result<Option<Key>> {
-        let (Some(part), [room, other]) = (self.part(self.route(key.first)), &mut [[0; 16]; 2])
+        let (Some(part), [room, other]) = (self.section(self.route(key.first)), &mut [[0; 16]; 2])
         else {
             return Ok(None);
         };
@@ -94,7 +94,7 @@ impl Reader {
         Ok(match side {
             _ if end >= Some(key.ordinal()) => Some(self.key(key)),
             Side::Floor => end.map(|end| self.key(key.sibling(end, other))),
-            Side::Ceil if started < part.section.count => {
+            Side::Ceil if started < part.layout.count => {
                 Some(self.key(part.at(started)?.key.first))
             }
             Side::Ceil => None,
@@ -104,15 +104,15 @@ impl Reader {
     /// The smallest and the largest key.
     pub fn ends(&self) -> Result<Option<[Key; 2]>> {
         let mut ends: Vec<Key> = Vec::new();
-        for part in self.parts().filter(|part| part.section.count > 0) {
+        for part in self.sections().filter(|part| part.layout.count > 0) {
             if self.header().is_sectioned {
-                for position in [0, part.section.count - 1] {
+                for position in [0, part.layout.count - 1] {
                     ends.extend(self.key(part.at(position)?.key).ends());
                 }
             } else {
                 let slots =
-                    self.pager.all()[0][part.section.ends()].chunks(part.section.encoding.width);
-                ends.extend(slots.map(|slot| self.key(part.section.encoding.load(slot))));
+                    self.pager.all()[0][part.layout.ends()].chunks(part.layout.encoding.width);
+                ends.extend(slots.map(|slot| self.key(part.layout.encoding.load(slot))));
             }
         }
         Ok(ends.iter().min().zip(ends.iter().max()).map(|(min, max)| [min.clone(), max.clone()]))
@@ -121,17 +121,17 @@ impl Reader {
     /// In each section, the positions of the keys between two bounds, or of the ranges that reach
     /// between them. It costs a lookup there for each bound.
     pub fn positions(&self, from: Bound<Raw<'_>>, to: Bound<Raw<'_>>) -> Result<Vec<Range<u64>>> {
-        self.parts().map(|part| self.positions_in(part, from, to)).collect()
+        self.sections().map(|part| self.positions_in(part, from, to)).collect()
     }
 
     fn positions_in(
         &self,
-        part: Part<'_>,
+        part: SectionReader<'_>,
         from: Bound<Raw<'_>>,
         to: Bound<Raw<'_>>,
     ) -> Result<Range<u64>> {
         let (section, past) =
-            (part.section, |key| part.rank(key).map(|(rank, found)| rank + u64::from(found)));
+            (part.layout, |key| part.rank(key).map(|(rank, found)| rank + u64::from(found)));
         let start = match from {
             Bound::Included(key) | Bound::Excluded(key) if self.schema().has_ranges => {
                 let (started, is_included) = (past(key)?, matches!(from, Bound::Included(_)));
@@ -176,7 +176,7 @@ impl Reader {
         // all.
         while left > 0 {
             let Some((widest, part)) =
-                self.parts().enumerate().max_by_key(|&(at, _)| size(&doubt[at]))
+                self.sections().enumerate().max_by_key(|&(at, _)| size(&doubt[at]))
             else {
                 break;
             };
@@ -186,13 +186,15 @@ impl Reader {
             }
             let middle = doubt[widest].start.midpoint(doubt[widest].end - 1);
             let pivot = part.at(middle)?.key.first;
-            let cut = |(at, (part, span)): (usize, (Part<'_>, &Range<u64>))| match at == widest {
+            let cut = |(at, (part, span)): (usize, (SectionReader<'_>, &Range<u64>))| match at
+                == widest
+            {
                 true => Ok(middle),
                 false if span.is_empty() => Ok(span.start),
                 false => part.rank(pivot).map(|(rank, _)| rank.clamp(span.start, span.end)),
             };
             let cuts =
-                self.parts().zip(&doubt).enumerate().map(cut).collect::<Result<Vec<u64>>>()?;
+                self.sections().zip(&doubt).enumerate().map(cut).collect::<Result<Vec<u64>>>()?;
             let below: u64 = cuts.iter().zip(&doubt).map(|(cut, span)| cut - span.start).sum();
             if below < left {
                 doubt.iter_mut().zip(cuts).for_each(|(span, cut)| span.start = cut);

@@ -5,7 +5,7 @@ use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 
 use super::pager::Pager;
-use super::part::{Part, SearchPlan};
+use super::section::{SearchPlan, SectionReader};
 use crate::error::{Error, Result};
 use crate::format::Header;
 use crate::format::value::{self, Value};
@@ -81,17 +81,17 @@ impl Reader {
     }
 
     #[inline]
-    pub(super) fn part(&self, number: u8) -> Option<Part<'_>> {
+    pub(super) fn section(&self, number: u8) -> Option<SectionReader<'_>> {
         let (section, plan) = self
             .header()
             .sections
             .get(usize::from(number))
             .zip(self.plans.get(usize::from(number)))?;
-        Some(Part { pager: &self.pager, section, plan })
+        Some(SectionReader { pager: &self.pager, layout: section, plan })
     }
 
-    pub fn parts(&self) -> impl Iterator<Item = Part<'_>> {
-        (0..NOWHERE).map_while(|number| self.part(number))
+    pub fn sections(&self) -> impl Iterator<Item = SectionReader<'_>> {
+        (0..NOWHERE).map_while(|number| self.section(number))
     }
 
     pub fn key<'a>(&self, key: impl Into<Span<'a>>) -> Key {
@@ -100,13 +100,13 @@ impl Reader {
 
     pub fn holds_phrases(&self) -> Result<bool> {
         let (header, is_text) = (self.header(), self.schema().key_type == KeyType::Text);
-        let Some(part) = self.part(0).filter(|_| is_text && !header.is_sectioned) else {
+        let Some(part) = self.section(0).filter(|_| is_text && !header.is_sectioned) else {
             return Ok(is_text && header.extras.has_irregular);
         };
-        let (mut pages, width) = (part.scan(0), part.section.encoding.width);
+        let (mut pages, width) = (part.scan(0), part.layout.encoding.width);
         while !pages.left.is_empty() {
             let (page, slots) = pages.take(usize::MAX)?;
-            if scan::has_irregular(KeyType::Text, part.section.keys(page, slots), width) {
+            if scan::has_irregular(KeyType::Text, part.layout.keys(page, slots), width) {
                 return Ok(true);
             }
         }

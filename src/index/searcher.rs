@@ -1,6 +1,6 @@
 //! Looking up parsed batches, by any strategy, with or without counting.
 
-use super::lookup::Workspace;
+use super::lookup::LookupBuffers;
 use super::order::Side;
 use super::reader::Reader;
 use crate::error::{Error, Result};
@@ -38,7 +38,7 @@ pub struct Searcher<'a> {
     pub(super) round_limit: Option<u64>,
     pub(super) wants_values: bool,
     places: Vec<Place>,
-    workspace: Workspace,
+    workspace: LookupBuffers,
 }
 
 impl<'a> Searcher<'a> {
@@ -50,7 +50,7 @@ impl<'a> Searcher<'a> {
             round_limit: None,
             wants_values: false,
             places: Vec::new(),
-            workspace: Workspace::default(),
+            workspace: LookupBuffers::default(),
         }
     }
 

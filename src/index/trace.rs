@@ -75,7 +75,7 @@ impl Searcher<'_> {
             key.encode(reader.schema(), &mut scratch)?,
             &mut observer,
             |part, key, observer| {
-                let (section, mut probes, mut number) = (part.section, VecDeque::new(), 0);
+                let (section, mut probes, mut number) = (part.layout, VecDeque::new(), 0);
                 let mut keep = |KeyRead { step, page, accesses, seen, position, left }: KeyRead<
                     '_,
                 >| {

@@ -2,8 +2,8 @@
 //! made again from the data pages, and must come out the same.
 
 use super::pager::{BLOCK, Pager};
-use super::part::Part;
 use super::reader::Reader;
+use super::section::SectionReader;
 use crate::error::Result;
 use crate::format::samples::{self, Stretch, Survey};
 use crate::format::{self, BODY, Extras, FIRST_DATA_PAGE, Header, PAGE, Page, Section, Stored};
@@ -26,7 +26,7 @@ impl Reader {
         if header.is_sectioned {
             made.digest = self.verify_checksums(progress)?;
         }
-        for (number, part) in (0..).zip(self.parts()) {
+        for (number, part) in (0..).zip(self.sections()) {
             self.verify_data(
                 number,
                 part,
@@ -77,11 +77,11 @@ impl Reader {
     fn verify_data(
         &self,
         which: u8,
-        part: Part<'_>,
+        part: SectionReader<'_>,
         extras: &mut Extras,
         progress: &dyn Fn(u64),
     ) -> Result<()> {
-        let (pager, section, mut scan) = (&self.pager, part.section, part.scan(0));
+        let (pager, section, mut scan) = (&self.pager, part.layout, part.scan(0));
         let (mut needed, mut previous) = (Encoding::narrowest(section.encoding.key_type), None);
         for number in section.first_page..section.end_page() {
             let (page, slots) = scan.take(usize::MAX)?;

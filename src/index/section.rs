@@ -34,15 +34,15 @@ impl SearchPlan {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Part<'a> {
+pub struct SectionReader<'a> {
     pub(super) pager: &'a Pager,
-    pub section: &'a Section,
+    pub layout: &'a Section,
     pub(super) plan: &'a SearchPlan,
 }
 
-impl<'a> Part<'a> {
+impl<'a> SectionReader<'a> {
     fn table<S>(self, shape: S) -> Table<'a, S, Pager> {
-        Table { shape, pages: self.pager, section: self.section }
+        Table { shape, pages: self.pager, section: self.layout }
     }
 
     pub fn search(
@@ -52,9 +52,9 @@ impl<'a> Part<'a> {
         observer: &mut Observer<'_>,
     ) -> Result<Place> {
         if let (Strategy::Guided(algorithm), true) =
-            (strategy, self.plan.has_distinct_heads && self.section.count > 0)
+            (strategy, self.plan.has_distinct_heads && self.layout.count > 0)
         {
-            let shape = Heads { width: self.section.encoding.width };
+            let shape = Heads { width: self.layout.encoding.width };
             let place = guided::search(
                 algorithm,
                 (&self.table(shape), &self.plan.guide),
@@ -65,10 +65,10 @@ impl<'a> Part<'a> {
                 return Ok(place);
             }
         }
-        with_shape!(self.section.encoding, |shape| {
+        with_shape!(self.layout.encoding, |shape| {
             let (table, key) = (&self.table(shape), shape.wanted(key));
             match strategy {
-                Strategy::Guided(algorithm) if self.section.count > 0 => {
+                Strategy::Guided(algorithm) if self.layout.count > 0 => {
                     guided::search(algorithm, (table, &self.plan.guide), key, observer)
                 }
                 Strategy::Guided(algorithm) | Strategy::Plain(algorithm) => {
@@ -85,7 +85,7 @@ impl<'a> Part<'a> {
     #[inline]
     fn holds_at(self, place: Place, key: Raw<'_>) -> bool {
         let slot = place.slot as usize;
-        Raw::Bytes(self.section.keys(&self.pager.all()[place.page as usize], slot..slot + 1)) == key
+        Raw::Bytes(self.layout.keys(&self.pager.all()[place.page as usize], slot..slot + 1)) == key
     }
 
     /// The default lookup of `key(i)` for each `places[i]`, together. Each must belong here.
@@ -93,10 +93,10 @@ impl<'a> Part<'a> {
     where
         'a: 'k,
     {
-        let width = self.section.encoding.width;
+        let width = self.layout.encoding.width;
         match &self.plan.guide {
             // Setting up the lanes would take longer than one lookup.
-            _ if places.len() <= 1 || self.section.count == 0 => places
+            _ if places.len() <= 1 || self.layout.count == 0 => places
                 .iter_mut()
                 .enumerate()
                 .try_for_each(|(at, place)| self.find(key(at)).map(|found| *place = found)),
@@ -112,7 +112,7 @@ impl<'a> Part<'a> {
                     |first, places| self.confirm(|at| key(first + at), places),
                 )
             }
-            Guide::Samples(samples) => with_shape!(self.section.encoding, |shape| {
+            Guide::Samples(samples) => with_shape!(self.layout.encoding, |shape| {
                 lanes::search(
                     (&self.table(shape), samples),
                     |at| shape.wanted(key(at)),
@@ -135,47 +135,47 @@ impl<'a> Part<'a> {
 
     /// How many of its keys are below a key from any section, and whether the next is that key.
     pub fn rank(self, key: Raw<'_>) -> Result<(u64, bool)> {
-        let encoding = self.section.encoding;
+        let encoding = self.layout.encoding;
         match (key, encoding.key_type.is_number()) {
             (Raw::Number(_), false) => Ok((0, false)),
-            (Raw::Bytes(_), true) => Ok((self.section.count, false)),
+            (Raw::Bytes(_), true) => Ok((self.layout.count, false)),
             // A search takes a digest for equal to itself with zeros added. The shorter is below.
             (Raw::Bytes(bytes), _)
                 if !encoding.key_type.is_string() && bytes.len() != encoding.width =>
             {
                 let place = self.find(key)?;
                 Ok((
-                    place.rank(self.section)
+                    place.rank(self.layout)
                         + u64::from(place.found && encoding.width < bytes.len()),
                     false,
                 ))
             }
-            _ => self.find(key).map(|place| (place.rank(self.section), place.found)),
+            _ => self.find(key).map(|place| (place.rank(self.layout), place.found)),
         }
     }
 
     #[inline]
     pub fn stored(self, page: u64, slot: usize) -> Result<Stored<'a>> {
-        Ok(self.section.stored(self.pager.checked(page)?, slot))
+        Ok(self.layout.stored(self.pager.checked(page)?, slot))
     }
 
     /// The key at a position that it has.
     pub fn at(self, position: u64) -> Result<Stored<'a>> {
-        let (page, slot) = self.section.locate(position);
+        let (page, slot) = self.layout.locate(position);
         self.stored(page, slot)
     }
 
     /// Reads its keys in order, from a position on.
     pub fn scan(self, from: u64) -> Scan<'a> {
-        Scan::new(self.pager, self.section, from..self.section.count)
+        Scan::new(self.pager, self.layout, from..self.layout.count)
     }
 
     /// Whether the guide leads to `page` for a key.
     pub(super) fn is_guided_to(self, key: Raw<'_>, page: u64) -> Result<bool> {
         let Guide::Separators(tree) = &self.plan.guide else { return Ok(true) };
-        let key = ByteString { width: self.section.encoding.width }.wanted(key).bytes;
-        Ok(self.section.first_page
-            + tree.descend(self.pager, self.section, key, &mut Observer::default())?
+        let key = ByteString { width: self.layout.encoding.width }.wanted(key).bytes;
+        Ok(self.layout.first_page
+            + tree.descend(self.pager, self.layout, key, &mut Observer::default())?
             == page)
     }
 }

@@ -1,5 +1,6 @@
 //! The open file: lookups, batches, ranges and verification.
 
+mod checked;
 mod file;
 mod info;
 mod keys;
@@ -10,6 +11,7 @@ mod reader;
 mod scan;
 mod searcher;
 mod section;
+mod sweep;
 mod trace;
 mod verify;
 

@@ -162,7 +162,7 @@ impl Reader {
             return Err(self.pager.misfit(section.locate(end).0));
         }
         if let ((page, 0), true) = (section.locate(start), (1..section.count).contains(&start)) {
-            self.pager.check_seam(page)?;
+            self.pager.check_follows(page)?;
         }
         Ok(start.min(section.count)..end.max(start).min(section.count))
     }

@@ -1,27 +1,29 @@
 //! The pages of an open file: each checked before its first use, and read in the way that suits
 //! the work seen so far.
 //!
-//! One lookup faults in its own pages and no more. A batch asks for all the pages of a pass at
-//! once. Once batches have touched a good part of the file, the rest is read in one sweep.
+//! - One lookup faults in its own pages and no more.
+//! - A batch asks the kernel for many pages at once, so that the reads overlap.
+//! - Once batches have fetched a good part of a file that fits in memory, the rest is read and
+//!   checked in one pass, the [`Sweep`].
 
 use std::fs::{File, Metadata};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::checked::CheckedPages;
+use super::sweep::{BLOCK, Sweep};
 use crate::error::{Error, Result};
-use crate::format::{Header, PAGE, Page};
+use crate::format::{FIRST_DATA_PAGE, Header, PAGE, Page};
 use crate::search::Pages;
 use crate::sys::{self, Map};
 
-/// A sweep starts when one page in this many has been fetched on its own. Waiting longer would
-/// cost a good part of the sweep's time again.
+/// A sweep starts when batches have fetched one page in this many. Waiting longer would cost a good
+/// part of the sweep's time again.
 const SWEEP_SHARE: u64 = 8;
-/// So few pages never start a sweep, however small the file.
+/// Fewer pages than this never start a sweep, however small the file.
 const SWEEP_LEAST: u64 = 256;
-/// The pages that a thread takes at a time in a sweep, or that a scan asks for ahead of itself.
-pub const BLOCK: u64 = 512;
 
 #[derive(Debug)]
 pub struct Pager {
@@ -30,19 +32,18 @@ pub struct Pager {
     file: File,
     map: Map,
     /// The header page's checksum when the file was opened.
-    identity: [u8; 4],
-    /// One bit a page. The allocator gives zeroed memory untouched, so its size costs no time.
-    checked: Box<[AtomicU64]>,
+    opened_checksum: [u8; 4],
+    checked: CheckedPages,
+    /// How many pages batches have fetched.
     fetched: AtomicU64,
-    /// The pages that memory can be expected to hold.
-    room: OnceLock<u64>,
-    sweeping: AtomicBool,
-    swept: AtomicU64,
-    /// The pages that the sweep has found sound.
-    sound: AtomicU64,
+    /// How many pages memory can be expected to hold. Finding out takes system calls, so it waits
+    /// until it matters.
+    memory_pages: OnceLock<u64>,
+    sweep: Sweep,
 }
 
 impl Pager {
+    /// Maps a file and checks its header.
     pub fn new(file: File, path: &Path) -> Result<Self> {
         let metadata = file.metadata().map_err(Error::io(path, "read"))?;
         if !metadata.is_file() {
@@ -51,21 +52,23 @@ impl Pager {
         }
         let map = Map::new(&file).map_err(Error::io(path, "map"))?;
         let header = Header::read(map.bytes(), path)?;
-        let pager = Self {
+        // So every page number that follows from the header is within the mapping.
+        debug_assert_eq!(header.pages() as usize * PAGE, map.bytes().len());
+        Ok(Self {
             path: path.to_owned(),
             file,
-            identity: identity(&map),
+            opened_checksum: header_checksum(&map),
             map,
-            checked: sys::zeroed_words(header.pages().div_ceil(64) as usize),
+            checked: CheckedPages::new(header.pages()),
             fetched: AtomicU64::new(0),
-            room: OnceLock::new(),
-            sweeping: AtomicBool::new(false),
-            swept: AtomicU64::new(0),
-            sound: AtomicU64::new(0),
+            memory_pages: OnceLock::new(),
+            sweep: Sweep::default(),
             header,
-        };
-        pager.checked[0].store(1, Relaxed);
-        Ok(pager)
+        })
+    }
+
+    pub fn header_page(&self) -> &Page {
+        &self.all()[0]
     }
 
     pub fn damaged(&self, page: u64, reason: &str) -> Error {
@@ -76,42 +79,49 @@ impl Pager {
         self.file.metadata().map_err(Error::io(&self.path, "read"))
     }
 
-    /// Fails if the file was cut or rewritten in place since it was opened. A page that passed
-    /// its check is not checked again, and a cut inside a page reads as zeros with no signal.
+    /// Fails if the file was cut or rewritten in place since it was opened. Nothing else would
+    /// tell: a page that passed its check is not checked again, and a cut inside a page reads as
+    /// zeros with no signal.
     pub fn ensure_unchanged(&self) -> Result<()> {
-        let length = self.metadata()?.len();
-        if length != self.map.bytes().len() as u64 || identity(&self.map) != self.identity {
-            return Err(self.damaged(0, "the file was cut short or rewritten while in use"));
-        }
-        Ok(())
-    }
-
-    /// Checks a page, even if it has passed before.
-    pub fn check_page(&self, page: u64) -> Result<()> {
-        if !self.header.seal(page).holds(&self.all()[page as usize]) {
-            return Err(self.damaged(page, "the checksum does not match"));
-        }
-        if !self.header.has_fence(page, &self.all()[page as usize]) {
-            return Err(self.damaged(page, "the fence is not above the keys"));
-        }
-        self.checked[(page / 64) as usize].fetch_or(1 << (page % 64), Relaxed);
-        Ok(())
-    }
-
-    /// Checks that a data page other than the first begins with the fence of the one before.
-    /// With sections, the seals have shown that.
-    pub fn check_seam(&self, page: u64) -> Result<()> {
-        let ([section], false) = (&self.header.sections[..], self.header.is_sectioned) else {
+        let is_same_length = self.metadata()?.len() == self.map.bytes().len() as u64;
+        // The length comes first, since reading the header of an emptied file raises `SIGBUS`.
+        if is_same_length && header_checksum(&self.map) == self.opened_checksum {
             return Ok(());
-        };
-        let fence = section.per_page as usize;
-        if section.keys(self.checked(page - 1)?, fence..fence + 1)
-            == section.keys(self.checked(page)?, 0..1)
-        {
-            Ok(())
-        } else {
-            Err(self.misfit(page - 1))
         }
+        Err(self.damaged(0, "the file was cut short or rewritten while in use"))
+    }
+
+    /// Checks a page other than the header, even if it has passed before.
+    pub fn check_page(&self, number: u64) -> Result<()> {
+        debug_assert!((FIRST_DATA_PAGE..self.header.pages()).contains(&number));
+        let page = &self.all()[number as usize];
+        if !self.header.seal(number).holds(page) {
+            return Err(self.damaged(number, "the checksum does not match"));
+        }
+        if !self.header.has_fence(number, page) {
+            return Err(self.damaged(number, "the fence is not above the keys"));
+        }
+        self.checked.insert(number);
+        Ok(())
+    }
+
+    /// Checks that a data page follows on from the one before it. That one ends with a *fence*,
+    /// which must be a copy of this page's first key.
+    pub fn check_follows(&self, page: u64) -> Result<()> {
+        debug_assert!(page > FIRST_DATA_PAGE);
+        if self.header.is_sectioned {
+            // Each checksum of such a file shows that its page is from this build.
+            return Ok(());
+        }
+        debug_assert_eq!(self.header.sections.len(), 1);
+        let section = &self.header.sections[0];
+        let fence_slot = section.per_page as usize;
+        let fence = section.keys(self.checked(page - 1)?, fence_slot..fence_slot + 1);
+        let first_key = section.keys(self.checked(page)?, 0..1);
+        if fence != first_key {
+            return Err(self.misfit(page - 1));
+        }
+        Ok(())
     }
 
     /// Starts reading these pages, as far as the file has them.
@@ -129,72 +139,55 @@ impl Pager {
         offset(pages.start)..offset(pages.end)
     }
 
-    fn room(&self) -> u64 {
-        *self.room.get_or_init(|| (sys::available_memory() / 4 * 3 / PAGE as u64).max(BLOCK))
+    fn memory_pages(&self) -> u64 {
+        *self.memory_pages.get_or_init(|| {
+            let bytes = sys::available_memory() / 4 * 3;
+            (bytes / PAGE as u64).max(BLOCK)
+        })
     }
 
     /// Counts pages about to be fetched for a batch, and changes course if they add up.
-    fn account(&self, pages: u64) {
+    fn count_fetched(&self, pages: u64) {
         let fetched = self.fetched.fetch_add(pages, Relaxed) + pages;
         if fetched < SWEEP_LEAST {
             return;
         }
-        if self.header.pages() <= self.room() {
-            if fetched >= self.header.pages() / SWEEP_SHARE {
-                self.sweep();
+        let file_pages = self.header.pages();
+        let fits_in_memory = file_pages <= self.memory_pages();
+        if fits_in_memory {
+            if fetched >= file_pages / SWEEP_SHARE {
+                // A damaged page stays unchecked, and fails the lookups that need it.
+                let check = |page| self.is_checked(page) || self.check_page(page).is_ok();
+                self.sweep.run(&self.map, file_pages, check);
             }
-        } else if fetched >= self.room() {
+        } else if fetched >= self.memory_pages() {
             // The kernel has been dropping pages. Forgetting them all makes batches ask for them
             // together again, where they would otherwise fault one by one.
             self.fetched.store(0, Relaxed);
-            for (at, word) in self.checked.iter().enumerate() {
-                word.store(u64::from(at == 0), Relaxed);
-            }
-        }
-    }
-
-    /// Reads and checks the whole file in order. Threads that arrive meanwhile share the work.
-    fn sweep(&self) {
-        if !self.sweeping.swap(true, Relaxed) {
-            self.map.read_ahead(true);
-        }
-        let pages = self.header.pages();
-        loop {
-            let start = self.swept.fetch_add(BLOCK, Relaxed);
-            if start >= pages {
-                return;
-            }
-            // A damaged page stays unchecked, and fails the lookups that need it.
-            let is_sound = |&page: &u64| self.is_checked(page) || self.check_page(page).is_ok();
-            self.sound.fetch_add(
-                (start..pages.min(start + BLOCK)).filter(is_sound).count() as u64,
-                Relaxed,
-            );
-            if start + BLOCK >= pages {
-                self.map.read_ahead(false);
-            }
+            self.checked.clear();
         }
     }
 }
 
-fn identity(map: &Map) -> [u8; 4] {
+fn header_checksum(map: &Map) -> [u8; 4] {
     *map.bytes()[..PAGE].last_chunk().expect("a page is longer than its checksum")
 }
 
 impl Pages for Pager {
     #[inline]
     fn all(&self) -> &[Page] {
-        self.map.bytes().as_chunks().0
+        let (pages, _) = self.map.bytes().as_chunks();
+        pages
     }
 
     #[inline]
     fn is_checked(&self, page: u64) -> bool {
-        self.checked[(page / 64) as usize].load(Relaxed) >> (page % 64) & 1 == 1
+        self.checked.contains(page)
     }
 
     #[inline]
     fn is_all_checked(&self) -> bool {
-        self.sound.load(Relaxed) == self.all().len() as u64
+        self.sweep.sound_pages() == self.all().len() as u64
     }
 
     #[inline(never)]
@@ -203,14 +196,22 @@ impl Pages for Pager {
             return self.check_page(page);
         }
         pages.sort_unstable();
-        self.account(pages.chunk_by(u64::eq).count() as u64);
-        for run in pages.chunk_by(|a, b| b - a <= 1).filter(|run| !self.is_checked(run[0])) {
-            self.will_need(run[0]..run[run.len() - 1] + 1);
+        let distinct = pages.chunk_by(u64::eq).count();
+        self.count_fetched(distinct as u64);
+        // That may have swept the file, and so checked these pages.
+        for neighbours in pages.chunk_by(|page, next| next - page <= 1) {
+            let first = neighbours[0];
+            let last = neighbours[neighbours.len() - 1];
+            if !self.is_checked(first) {
+                self.will_need(first..last + 1);
+            }
         }
-        pages
-            .iter()
-            .filter(|&&page| !self.is_checked(page))
-            .try_for_each(|&page| self.check_page(page))
+        for &page in pages.iter() {
+            if !self.is_checked(page) {
+                self.check_page(page)?;
+            }
+        }
+        Ok(())
     }
 
     #[cold]
@@ -224,14 +225,14 @@ mod tests {
     use super::*;
     use crate::{Builder, KeyType};
 
-    /// A file of 2,937 data pages, in a memory that holds `room` pages.
-    fn pager(room: u64) -> Pager {
+    /// A file of 2,937 data pages, in a memory that holds so many pages.
+    fn pager(memory_pages: u64) -> Pager {
         let file = tempfile::NamedTempFile::new().unwrap();
         let mut builder = Builder::new(file.path(), KeyType::U64).unwrap();
         (0..2937 * 1022).for_each(|key| builder.insert(key).unwrap());
         builder.finish().unwrap();
         let pager = Pager::new(File::open(file.path()).unwrap(), file.path()).unwrap();
-        pager.room.set(room).unwrap();
+        pager.memory_pages.set(memory_pages).unwrap();
         pager
     }
 

@@ -1,9 +1,10 @@
 //! Checking every byte of a file. Beyond checksums and order, the header and a guide of samples are
 //! made again from the data pages, and must come out the same.
 
-use super::pager::{BLOCK, Pager};
+use super::pager::Pager;
 use super::reader::Reader;
 use super::section::SectionReader;
+use super::sweep::BLOCK;
 use crate::error::Result;
 use crate::format::samples::{self, Stretch, Survey};
 use crate::format::{self, BODY, Extras, FIRST_DATA_PAGE, Header, PAGE, Page, Section, Stored};

@@ -1,0 +1,46 @@
+//! Which pages of an open file have passed their check: one bit a page, shared by all threads.
+//!
+//! The bits guard no other memory, since the file never changes. At worst two threads check the
+//! same page. So they need no lock, and no ordering stronger than `Relaxed`.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::sys;
+
+/// The header is page 0. It is checked when the file is opened, so its bit is always set.
+const HEADER_BIT: u64 = 1;
+
+#[derive(Debug)]
+pub struct CheckedPages {
+    /// The allocator gives zeroed memory untouched, so a large file takes no longer to open.
+    words: Box<[AtomicU64]>,
+}
+
+impl CheckedPages {
+    /// Only the header, of a file with so many pages.
+    pub fn new(pages: u64) -> Self {
+        debug_assert!(pages > 0);
+        let words = sys::zeroed_words(pages.div_ceil(64) as usize);
+        words[0].store(HEADER_BIT, Relaxed);
+        Self { words }
+    }
+
+    #[inline]
+    pub fn contains(&self, page: u64) -> bool {
+        let word = self.words[(page / 64) as usize].load(Relaxed);
+        (word >> (page % 64)) & 1 == 1
+    }
+
+    pub fn insert(&self, page: u64) {
+        self.words[(page / 64) as usize].fetch_or(1 << (page % 64), Relaxed);
+    }
+
+    /// Forgets every page but the header. Another thread may be using one that it has just seen
+    /// here, which is safe: that page did pass.
+    pub fn clear(&self) {
+        self.words[0].store(HEADER_BIT, Relaxed);
+        for word in &self.words[1..] {
+            word.store(0, Relaxed);
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! The *sweep*: one pass that reads and checks a whole file, in order.
+//!
+//! Reading in order is many times as fast as fetching pages here and there. So once batches have
+//! fetched a good part of a file, it pays to read the rest. The threads that come to need a page
+//! meanwhile join in, and each takes the next block of pages that no other has taken.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use crate::sys::Map;
+
+/// The pages that a thread takes at a time in a sweep. Scans and `verify` read ahead and release
+/// in such blocks too. It is the size of a huge page.
+pub const BLOCK: u64 = 512;
+
+#[derive(Debug, Default)]
+pub struct Sweep {
+    has_started: AtomicBool,
+    /// The first page that no thread has taken.
+    next_page: AtomicU64,
+    sound_pages: AtomicU64,
+}
+
+impl Sweep {
+    /// Starts the sweep of a mapping of so many pages, or joins it, and returns once every block is
+    /// taken. `check` says whether a page is sound.
+    pub fn run(&self, map: &Map, pages: u64, check: impl Fn(u64) -> bool) {
+        let is_first_thread = !self.has_started.swap(true, Relaxed);
+        if is_first_thread {
+            map.read_ahead(true);
+        }
+        loop {
+            let start = self.next_page.fetch_add(BLOCK, Relaxed);
+            if start >= pages {
+                return;
+            }
+            let end = pages.min(start + BLOCK);
+            let sound = (start..end).filter(|&page| check(page)).count();
+            self.sound_pages.fetch_add(sound as u64, Relaxed);
+            if end == pages {
+                map.read_ahead(false);
+            }
+        }
+    }
+
+    /// How many pages it has found sound so far. None is counted twice.
+    #[inline]
+    pub fn sound_pages(&self) -> u64 {
+        self.sound_pages.load(Relaxed)
+    }
+}

@@ -1,5 +1,6 @@
 //! The open file: lookups, batches, ranges and verification.
 
+mod batch_lookup;
 mod checked;
 mod file;
 mod info;
@@ -7,18 +8,20 @@ mod keys;
 mod lookup;
 mod order;
 mod pager;
+mod plan;
 mod reader;
 mod scan;
 mod searcher;
 mod section;
 mod sweep;
 mod trace;
+mod values;
 mod verify;
 
+pub use batch_lookup::LookupBuffers;
 pub use file::Index;
 pub use info::Info;
 pub use keys::Keys;
-pub use lookup::LookupBuffers;
 pub use reader::Reader;
 pub use scan::Scan;
 pub use searcher::{Answers, Searcher};

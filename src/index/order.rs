@@ -79,7 +79,8 @@ impl Reader {
     }
 
     fn nearest_in_range(&self, side: Side, key: Span<'_>) -> Result<Option<Key>> {
-        let (Some(part), [room, other]) = (self.section(self.route(key.first)), &mut [[0; 16]; 2])
+        let (Some(part), [room, other]) =
+            (self.section(self.section_for(key.first)), &mut [[0; 16]; 2])
         else {
             return Ok(None);
         };

@@ -1,43 +1,44 @@
-//! An open file: its sections, which of them a key belongs to, and its values.
+//! An open file, as the rest of the library sees it.
+//!
+//! A file's keys lie in *sections*: sorted arrays, each of one width. A key's length picks the one
+//! section that could hold it, so a lookup searches only that one. The modules beside this one add
+//! lookups, ranks, values and verification to the [`Reader`].
 
-use std::borrow::Cow;
 use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 
 use super::pager::Pager;
-use super::section::{SearchPlan, SectionReader};
+use super::plan::SearchPlan;
+use super::section::SectionReader;
 use crate::error::{Error, Result};
-use crate::format::Header;
-use crate::format::value::{self, Value};
-use crate::key::{Key, KeyType, Raw, Schema, Span, Values, scan};
-use crate::search::Pages;
+use crate::format::{Header, Section};
+use crate::key::{Key, KeyType, Raw, Schema, Span, scan};
 use crate::sys;
 
-/// The section of a key that no section could hold.
-pub const NOWHERE: u8 = u8::MAX;
+/// The number of the section for a key that none could hold.
+pub const NO_SECTION: u8 = u8::MAX;
 
 #[derive(Debug)]
 pub struct Reader {
     pub(super) pager: Pager,
+    /// One for each section.
     plans: Vec<SearchPlan>,
-    /// The section for a string of each length. A number is taken for one of length 0.
-    routes: Vec<u8>,
+    /// The number of the section for a key of each length. A number counts as of length 0.
+    section_by_length: Vec<u8>,
     origin: PathBuf,
 }
 
 impl Reader {
     pub fn open(path: &Path) -> Result<Self> {
-        let pager =
-            Pager::new(sys::open_without_waiting(path).map_err(Error::io(path, "open"))?, path)?;
-        let (sections, mut routes) = (&pager.header.sections, vec![NOWHERE]);
-        for (number, section) in (0..NOWHERE).zip(sections) {
-            let (key_type, width) = (section.encoding.key_type, section.encoding.width);
-            let length = if key_type.is_number() { 0 } else { width };
-            routes.resize(length + 1, if key_type.is_string() { number } else { NOWHERE });
-            routes[length] = number;
-        }
-        let plans = sections.iter().map(|section| SearchPlan::new(&pager, section)).collect();
-        Ok(Self { pager, plans, routes, origin: std::path::absolute(path).unwrap_or_default() })
+        let file = sys::open_without_waiting(path).map_err(Error::io(path, "open"))?;
+        let pager = Pager::new(file, path)?;
+        let sections = &pager.header.sections;
+        Ok(Self {
+            plans: sections.iter().map(|section| SearchPlan::new(&pager, section)).collect(),
+            section_by_length: section_by_length(sections),
+            origin: std::path::absolute(path).unwrap_or_default(),
+            pager,
+        })
     }
 
     /// The path that it was opened by, made absolute at that time.
@@ -45,6 +46,7 @@ impl Reader {
         &self.origin
     }
 
+    /// The path that it was opened by, for messages.
     pub fn path(&self) -> &Path {
         &self.pager.path
     }
@@ -59,6 +61,7 @@ impl Reader {
         &self.pager.header
     }
 
+    /// The number of keys. A range counts as one.
     pub fn count(&self) -> u64 {
         self.header().count()
     }
@@ -73,91 +76,69 @@ impl Reader {
         self.pager.ensure_unchanged()
     }
 
-    /// The one section that could hold a key.
+    /// The number of the one section that could hold a key, or [`NO_SECTION`].
     #[inline]
-    pub(super) fn route(&self, key: Raw<'_>) -> u8 {
-        let length = if let Raw::Bytes(bytes) = key { bytes.len() } else { 0 };
-        self.routes.get(length).copied().unwrap_or(NOWHERE)
+    pub(super) fn section_for(&self, key: Raw<'_>) -> u8 {
+        let length = match key {
+            Raw::Number(_) => 0,
+            Raw::Bytes(bytes) => bytes.len(),
+        };
+        self.section_by_length.get(length).copied().unwrap_or(NO_SECTION)
     }
 
     #[inline]
     pub(super) fn section(&self, number: u8) -> Option<SectionReader<'_>> {
-        let (section, plan) = self
-            .header()
-            .sections
-            .get(usize::from(number))
-            .zip(self.plans.get(usize::from(number)))?;
-        Some(SectionReader { pager: &self.pager, layout: section, plan })
+        let layout = self.header().sections.get(usize::from(number))?;
+        let plan = self.plans.get(usize::from(number))?;
+        Some(SectionReader { pager: &self.pager, layout, plan })
     }
 
+    /// Every section, from number 0 on.
     pub fn sections(&self) -> impl Iterator<Item = SectionReader<'_>> {
-        (0..NOWHERE).map_while(|number| self.section(number))
+        (0..NO_SECTION).map_while(|number| self.section(number))
     }
 
+    /// A key of this file's type, in the form that a caller can keep.
     pub fn key<'a>(&self, key: impl Into<Span<'a>>) -> Key {
         Key::new(self.schema().key_type, key)
     }
 
+    /// Whether some text key is several words.
     pub fn holds_phrases(&self) -> Result<bool> {
-        let (header, is_text) = (self.header(), self.schema().key_type == KeyType::Text);
-        let Some(part) = self.section(0).filter(|_| is_text && !header.is_sectioned) else {
-            return Ok(is_text && header.extras.has_irregular);
-        };
-        let (mut pages, width) = (part.scan(0), part.layout.encoding.width);
-        while !pages.left.is_empty() {
-            let (page, slots) = pages.take(usize::MAX)?;
-            if scan::has_irregular(KeyType::Text, part.layout.keys(page, slots), width) {
-                return Ok(true);
+        let is_text = self.schema().key_type == KeyType::Text;
+        if !is_text {
+            return Ok(false);
+        }
+        if self.header().is_sectioned {
+            return Ok(self.header().extras.has_irregular);
+        }
+        // The header of the simple layout does not say.
+        for section in self.sections() {
+            let width = section.layout.encoding.width;
+            let mut pages = section.scan(0);
+            while !pages.left.is_empty() {
+                let (page, slots) = pages.take(usize::MAX)?;
+                if scan::has_irregular(KeyType::Text, section.layout.keys(page, slots), width) {
+                    return Ok(true);
+                }
             }
         }
         Ok(false)
     }
+}
 
-    /// The value pages that a slot needs.
-    pub(super) fn value_pages(&self, slot: &[u8]) -> impl Iterator<Item = u64> {
-        let place = if let Some(Value::Pooled(place)) = value::read(slot) { place } else { 0..0 };
-        let header = self.header();
-        value::pieces(place)
-            .map(|(page, _)| header.first_value_page() + page)
-            .take_while(|&page| page < header.guide().start)
+/// A string belongs in the narrowest section that it fits, since strings are padded. Any other key
+/// needs a section of exactly its length.
+fn section_by_length(sections: &[Section]) -> Vec<u8> {
+    debug_assert!(sections.len() <= usize::from(NO_SECTION), "the header counts them in a byte");
+    let mut numbers = vec![NO_SECTION];
+    for (number, section) in (0..NO_SECTION).zip(sections) {
+        let key_type = section.encoding.key_type;
+        let length = if key_type.is_number() { 0 } else { section.encoding.width };
+        debug_assert!(numbers.len() <= length + 1, "sections are in order of width");
+        let for_shorter_keys = if key_type.is_string() { number } else { NO_SECTION };
+        numbers.resize(length + 1, for_shorter_keys);
+        numbers[length] = number;
     }
-
-    /// The values that a slot stands for.
-    #[inline]
-    pub fn values<'a>(&'a self, slot: &'a [u8]) -> Result<Values<'a>> {
-        match value::read(slot) {
-            Some(Value::Inline(bytes)) => Ok(Values(bytes.into())),
-            None if slot.is_empty() => Ok(Values(slot.into())),
-            Some(Value::Pooled(place)) => self.pooled(place).map(Values),
-            None => Err(self.pager.damaged(0, "a value is wider than the header allows")),
-        }
-    }
-
-    fn pooled(&self, place: std::ops::Range<u64>) -> Result<Cow<'_, [u8]>> {
-        let mut value = Cow::Borrowed(&[][..]);
-        for (page, bytes) in value::pieces(place) {
-            if page >= self.header().extras.value_pages {
-                return Err(self.pager.damaged(0, "a value lies outside the value pages"));
-            }
-            let piece = &self.pager.checked(self.header().first_value_page() + page)?[bytes];
-            if value.is_empty() {
-                value = piece.into()
-            } else {
-                value.to_mut().extend_from_slice(piece)
-            }
-        }
-        Ok(value)
-    }
-
-    /// The names of its columns of values.
-    pub fn value_names(&self) -> Result<Vec<String>> {
-        let extras = &self.header().extras;
-        Ok(self
-            .values(&extras.names)?
-            .iter()
-            .chain(std::iter::repeat(""))
-            .take(extras.columns)
-            .map(String::from)
-            .collect())
-    }
+    numbers
 }

@@ -1,6 +1,6 @@
 //! Looking up parsed batches, by any strategy, with or without counting.
 
-use super::lookup::LookupBuffers;
+use super::batch_lookup::LookupBuffers;
 use super::order::Side;
 use super::reader::Reader;
 use crate::error::{Error, Result};

@@ -1,0 +1,89 @@
+//! Reading the values that are stored beside the keys.
+//!
+//! Each key has a *value slot* on its own page. A short value lies in the slot itself. For a longer
+//! one the slot gives a range of bytes in the *pool*: the file's value pages, end to end.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::reader::Reader;
+use crate::error::Result;
+use crate::format::value::{self, Value};
+use crate::key::Values;
+use crate::search::{Pages, Place};
+
+impl Reader {
+    /// The value slot of the stored key at a place, if the search found one there.
+    #[inline]
+    pub fn value_slot(&self, place: &Place) -> Option<&[u8]> {
+        if !place.found {
+            return None;
+        }
+        let section = self.header().sections.get(usize::from(place.section))?;
+        debug_assert!((section.first_page..section.end_page()).contains(&place.page));
+        // The search has checked that page.
+        let page = &self.pager.all()[place.page as usize];
+        let offset = section.value_offset(place.slot as usize);
+        Some(&page[offset..][..section.value_width])
+    }
+
+    /// The values that a slot stands for. In a file without values, slots are empty.
+    #[inline]
+    pub fn values<'a>(&'a self, slot: &'a [u8]) -> Result<Values<'a>> {
+        match value::read(slot) {
+            Some(Value::Inline(bytes)) => Ok(Values(bytes.into())),
+            Some(Value::Pooled(range)) => self.read_pool(range).map(Values),
+            None if slot.is_empty() => Ok(Values(slot.into())),
+            None => Err(self.pager.damaged(0, "a value is wider than the header allows")),
+        }
+    }
+
+    /// Some bytes of the pool. They are copied only if they cross from one page to the next.
+    fn read_pool(&self, range: Range<u64>) -> Result<Cow<'_, [u8]>> {
+        let header = self.header();
+        let mut joined = Cow::Borrowed(&[][..]);
+        for (index, bytes) in value::pieces(range) {
+            if index >= header.extras.value_pages {
+                return Err(self.pager.damaged(0, "a value lies outside the value pages"));
+            }
+            let page = self.pager.checked(header.first_value_page() + index)?;
+            if joined.is_empty() {
+                joined = Cow::Borrowed(&page[bytes]);
+            } else {
+                joined.to_mut().extend_from_slice(&page[bytes]);
+            }
+        }
+        Ok(joined)
+    }
+
+    /// The value pages that a slot needs, as far as the file has them.
+    pub(super) fn value_pages(&self, slot: &[u8]) -> impl Iterator<Item = u64> {
+        let range = match value::read(slot) {
+            Some(Value::Pooled(range)) => range,
+            Some(Value::Inline(_)) | None => 0..0,
+        };
+        let first = self.header().first_value_page();
+        let end = first + self.header().extras.value_pages;
+        let pages = value::pieces(range).map(move |(index, _)| first + index);
+        pages.take_while(move |&page| page < end)
+    }
+
+    /// Fetches and checks, all together, the value pages of the keys found at some places.
+    pub(super) fn check_values(&self, places: &[Place]) -> Result<()> {
+        if self.header().extras.value_pages == 0 || self.pager.is_all_checked() {
+            return Ok(());
+        }
+        let slots = places.iter().filter_map(|place| self.value_slot(place));
+        let pages = slots.flat_map(|slot| self.value_pages(slot));
+        let mut unchecked: Vec<u64> = pages.filter(|&page| !self.pager.is_checked(page)).collect();
+        self.pager.check(&mut unchecked)
+    }
+
+    /// The name of each column of values. The header holds them as it would a key's values.
+    pub fn value_names(&self) -> Result<Vec<String>> {
+        let extras = &self.header().extras;
+        let mut names: Vec<String> = self.values(&extras.names)?.iter().map(String::from).collect();
+        names.resize(extras.columns, String::new());
+        Ok(names)
+    }
+}

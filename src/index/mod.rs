@@ -9,6 +9,7 @@ mod lookup;
 mod order;
 mod pager;
 mod plan;
+mod positions;
 mod reader;
 mod scan;
 mod searcher;

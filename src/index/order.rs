@@ -1,12 +1,14 @@
-//! The order of a file's keys over all its sections: ranks, neighbours and bounds.
-
-use std::ops::{Bound, Range};
+//! Where a key stands among those of a file: its rank, its neighbours, and the file's two ends.
+//!
+//! Each section is sorted by itself, and the keys of different sections interleave. So an answer
+//! takes a search in every section, unless there is only one. Then the [`Place`] that the lookup
+//! has given already tells all.
 
 use super::reader::Reader;
 use super::section::SectionReader;
 use crate::error::{Error, Result};
 use crate::key::{Key, Raw, Span};
-use crate::search::{Pages, Place};
+use crate::search::Place;
 
 /// Which neighbour of an absent key is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,15 +17,19 @@ pub enum Side {
     Ceil,
 }
 
-impl Reader {
-    /// The only section, if a place in it says all about a key's neighbours.
-    fn whole(&self, place: Place) -> Option<SectionReader<'_>> {
-        let header = self.header();
-        self.section(place.section)
-            .filter(|_| header.sections.len() == 1 && header.extras.covering == 0)
+impl Side {
+    /// The position of the neighbour among `count` keys, of which `rank` are below the absent one.
+    fn neighbour(self, rank: u64, count: u64) -> Option<u64> {
+        match self {
+            Self::Floor => rank.checked_sub(1),
+            Self::Ceil => (rank < count).then_some(rank),
+        }
     }
+}
 
-    /// The number of stored keys below a key, or below the one that holds it.
+impl Reader {
+    /// The number of stored keys below a key, or below the covering domain that holds it. `place`
+    /// is what its lookup gave.
     pub fn rank(&self, key: Raw<'_>, place: Place) -> Result<u64> {
         if self.schema().has_ranges {
             return Err(Error::unsupported(format!(
@@ -31,180 +37,122 @@ impl Reader {
                 self.path().display()
             )));
         }
-        if let Some(part) = self.whole(place) {
-            return Ok(place.rank(part.layout));
+        if let Some(section) = self.only_section(place) {
+            return Ok(place.rank(section.layout));
         }
-        let key = self.holder(place)?.map_or(key, |holder| holder.key.first);
-        self.sections().map(|part| Ok(part.rank(key)?.0)).sum()
+        let key = match self.holder(place)? {
+            Some(holder) => holder.key.first,
+            None => key,
+        };
+        self.sections().map(|section| section.count_below(key)).sum()
     }
 
-    /// The key nearest to `key` on one side, of those that the file holds.
+    /// The key nearest to `key` on one side, of those that the file holds. `place` is what its
+    /// lookup gave.
     pub fn nearest(&self, side: Side, key: Span<'_>, place: Place) -> Result<Option<Key>> {
         if self.schema().has_ranges {
-            return if place.found {
-                Ok(Some(self.key(key)))
-            } else {
-                self.nearest_in_range(side, key)
-            };
+            if place.found {
+                return Ok(Some(self.key(key)));
+            }
+            return self.nearest_in_ranges(side, key);
         }
         if let Some(holder) = self.holder(place)? {
             return Ok(Some(self.key(holder.key)));
         }
-        let neighbour = |rank: u64, count: u64| match side {
-            Side::Floor => rank.checked_sub(1),
-            Side::Ceil => Some(rank).filter(|&rank| rank < count),
-        };
-        if let Some(part) = self.whole(place) {
-            // From the page that proved the key's place, so that it costs no other.
-            let slot = neighbour(
-                place.slot.into(),
-                part.layout.count.saturating_sub(part.layout.position(place.page, 0)),
-            );
-            return slot
-                .map(|slot| Ok(self.key(part.stored(place.page, slot as usize)?.key)))
-                .transpose();
+        match self.only_section(place) {
+            Some(section) => self.nearest_on_page(side, section, place),
+            None => self.nearest_in_any_section(side, key.first),
         }
-        let mut keys = Vec::new();
-        for part in self.sections() {
-            let position = neighbour(part.rank(key.first)?.0, part.layout.count);
-            keys.extend(
-                position
-                    .map(|position| part.at(position))
-                    .transpose()?
-                    .map(|stored| stored.key.first),
-            );
-        }
-        Ok(if side == Side::Floor { keys.iter().max() } else { keys.iter().min() }
-            .map(|&key| self.key(key)))
-    }
-
-    fn nearest_in_range(&self, side: Side, key: Span<'_>) -> Result<Option<Key>> {
-        let (Some(part), [room, other]) =
-            (self.section(self.section_for(key.first)), &mut [[0; 16]; 2])
-        else {
-            return Ok(None);
-        };
-        let key = if side == Side::Floor { key.first } else { key.first.sibling(key.end(), room) };
-        let (rank, is_start) = part.rank(key)?;
-        let started = rank + u64::from(is_start);
-        let end = started
-            .checked_sub(1)
-            .map(|before| part.at(before))
-            .transpose()?
-            .map(|range| range.key.end());
-        Ok(match side {
-            _ if end >= Some(key.ordinal()) => Some(self.key(key)),
-            Side::Floor => end.map(|end| self.key(key.sibling(end, other))),
-            Side::Ceil if started < part.layout.count => {
-                Some(self.key(part.at(started)?.key.first))
-            }
-            Side::Ceil => None,
-        })
     }
 
     /// The smallest and the largest key.
     pub fn ends(&self) -> Result<Option<[Key; 2]>> {
-        let mut ends: Vec<Key> = Vec::new();
-        for part in self.sections().filter(|part| part.layout.count > 0) {
+        let mut candidates: Vec<Key> = Vec::new();
+        for section in self.sections().filter(|section| section.layout.count > 0) {
+            let layout = section.layout;
             if self.header().is_sectioned {
-                for position in [0, part.layout.count - 1] {
-                    ends.extend(self.key(part.at(position)?.key).ends());
+                for position in [0, layout.count - 1] {
+                    candidates.extend(self.key(section.at(position)?.key).ends());
                 }
             } else {
-                let slots =
-                    self.pager.all()[0][part.layout.ends()].chunks(part.layout.encoding.width);
-                ends.extend(slots.map(|slot| self.key(part.layout.encoding.load(slot))));
+                // In the simple layout the header has both, so no other page need be read.
+                for slot in self.pager.header_page()[layout.ends()].chunks(layout.encoding.width) {
+                    candidates.push(self.key(layout.encoding.load(slot)));
+                }
             }
         }
-        Ok(ends.iter().min().zip(ends.iter().max()).map(|(min, max)| [min.clone(), max.clone()]))
+        let smallest = candidates.iter().min().cloned();
+        let largest = candidates.into_iter().max();
+        Ok(smallest.zip(largest).map(<[Key; 2]>::from))
     }
 
-    /// In each section, the positions of the keys between two bounds, or of the ranges that reach
-    /// between them. It costs a lookup there for each bound.
-    pub fn positions(&self, from: Bound<Raw<'_>>, to: Bound<Raw<'_>>) -> Result<Vec<Range<u64>>> {
-        self.sections().map(|part| self.positions_in(part, from, to)).collect()
+    /// The section of a place, if that place says all about a key's neighbours. It does not if
+    /// there are other sections, or if it may be that of a covering domain.
+    fn only_section(&self, place: Place) -> Option<SectionReader<'_>> {
+        let header = self.header();
+        if header.sections.len() != 1 || header.extras.covering != 0 {
+            return None;
+        }
+        self.section(place.section)
     }
 
-    fn positions_in(
+    /// The page that proved a key absent holds both its neighbours, so no other is read.
+    fn nearest_on_page(
         &self,
-        part: SectionReader<'_>,
-        from: Bound<Raw<'_>>,
-        to: Bound<Raw<'_>>,
-    ) -> Result<Range<u64>> {
-        let (section, past) =
-            (part.layout, |key| part.rank(key).map(|(rank, found)| rank + u64::from(found)));
-        let start = match from {
-            Bound::Included(key) | Bound::Excluded(key) if self.schema().has_ranges => {
-                let (started, is_included) = (past(key)?, matches!(from, Bound::Included(_)));
-                let before = started.checked_sub(1).map(|before| part.at(before)).transpose()?;
-                let reaches = |range: Span<'_>| {
-                    range.end() > key.ordinal() || is_included && range.end() == key.ordinal()
-                };
-                let is_kin = matches!(key, Raw::Number(_)) == section.encoding.key_type.is_number();
-                started - u64::from(is_kin && before.is_some_and(|before| reaches(before.key)))
-            }
-            Bound::Included(key) => part.rank(key)?.0,
-            Bound::Excluded(key) => past(key)?,
-            Bound::Unbounded => 0,
+        side: Side,
+        section: SectionReader<'_>,
+        place: Place,
+    ) -> Result<Option<Key>> {
+        debug_assert!(!place.found);
+        let keys_before_page = section.layout.position(place.page, 0);
+        let keys_from_page_on = section.layout.count.saturating_sub(keys_before_page);
+        let Some(slot) = side.neighbour(place.slot.into(), keys_from_page_on) else {
+            return Ok(None);
         };
-        let end = match to {
-            Bound::Included(key) => past(key)?,
-            Bound::Excluded(key) => part.rank(key)?.0,
-            Bound::Unbounded => section.count,
-        };
-        // The two lookups may have been answered by pages of different builds.
-        if let (
-            Bound::Included(low) | Bound::Excluded(low),
-            Bound::Included(high) | Bound::Excluded(high),
-        ) = (from, to)
-            && low < high
-            && start > end
-        {
-            return Err(self.pager.misfit(section.locate(end).0));
-        }
-        if let ((page, 0), true) = (section.locate(start), (1..section.count).contains(&start)) {
-            self.pager.check_follows(page)?;
-        }
-        Ok(start.min(section.count)..end.max(start).min(section.count))
+        let neighbour = section.stored(place.page, slot as usize)?;
+        Ok(Some(self.key(neighbour.key)))
     }
 
-    /// Moves the starts of some positions, one span for each section, past the `count` smallest
-    /// keys.
-    pub fn skip(&self, spans: &mut [Range<u64>], count: u64) -> Result<()> {
-        let size = |span: &Range<u64>| span.end - span.start;
-        let (mut doubt, mut left) = (spans.to_vec(), count);
-        // The cut in each section lies in its span of doubt. A key from the largest divides them
-        // all.
-        while left > 0 {
-            let Some((widest, part)) =
-                self.sections().enumerate().max_by_key(|&(at, _)| size(&doubt[at]))
-            else {
-                break;
-            };
-            if doubt.iter().map(size).sum::<u64>() == size(&doubt[widest]) {
-                doubt[widest].start += left.min(size(&doubt[widest]));
-                break;
-            }
-            let middle = doubt[widest].start.midpoint(doubt[widest].end - 1);
-            let pivot = part.at(middle)?.key.first;
-            let cut = |(at, (part, span)): (usize, (SectionReader<'_>, &Range<u64>))| match at
-                == widest
-            {
-                true => Ok(middle),
-                false if span.is_empty() => Ok(span.start),
-                false => part.rank(pivot).map(|(rank, _)| rank.clamp(span.start, span.end)),
-            };
-            let cuts =
-                self.sections().zip(&doubt).enumerate().map(cut).collect::<Result<Vec<u64>>>()?;
-            let below: u64 = cuts.iter().zip(&doubt).map(|(cut, span)| cut - span.start).sum();
-            if below < left {
-                doubt.iter_mut().zip(cuts).for_each(|(span, cut)| span.start = cut);
-                (doubt[widest].start, left) = (middle + 1, left - below - 1);
-            } else {
-                doubt.iter_mut().zip(cuts).for_each(|(span, cut)| span.end = cut);
+    fn nearest_in_any_section(&self, side: Side, key: Raw<'_>) -> Result<Option<Key>> {
+        let mut neighbours = Vec::new();
+        for section in self.sections() {
+            let rank = section.count_below(key)?;
+            if let Some(position) = side.neighbour(rank, section.layout.count) {
+                neighbours.push(section.at(position)?.key.first);
             }
         }
-        spans.iter_mut().zip(doubt).for_each(|(span, doubt)| span.start = doubt.start);
-        Ok(())
+        let nearest = match side {
+            Side::Floor => neighbours.into_iter().max(),
+            Side::Ceil => neighbours.into_iter().min(),
+        };
+        Ok(nearest.map(|key| self.key(key)))
+    }
+
+    /// The nearest single key that some range holds. An address has neighbours only in its own
+    /// family, and a range that is not wholly held is measured from its end on that side.
+    fn nearest_in_ranges(&self, side: Side, key: Span<'_>) -> Result<Option<Key>> {
+        let Some(section) = self.section(self.section_for(key.first)) else {
+            return Ok(None);
+        };
+        let mut buffer = [0; 16];
+        let key = match side {
+            Side::Floor => key.first,
+            Side::Ceil => key.first.sibling(key.end(), &mut buffer),
+        };
+        // The ranges that start at or below the key. Only the last of them can hold it.
+        let started = section.count_up_to(key)?;
+        if started > 0 {
+            let end = section.at(started - 1)?.key.end();
+            if end >= key.ordinal() {
+                return Ok(Some(self.key(key)));
+            }
+            if side == Side::Floor {
+                return Ok(Some(self.key(key.sibling(end, &mut [0; 16]))));
+            }
+        }
+        if side == Side::Ceil && started < section.layout.count {
+            return Ok(Some(self.key(section.at(started)?.key.first)));
+        }
+        Ok(None)
     }
 }

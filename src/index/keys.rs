@@ -1,59 +1,95 @@
-//! The public iterator over keys.
+//! The public iterator over a file's keys.
+//!
+//! A file has one sorted *section* for each width of key. If there are several, they are merged:
+//! the next key of each waits in a heap, and the smallest is given.
+//!
+//! Apart from the reader itself, the iterator borrows nothing from the file. It holds positions and
+//! copies of keys.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
 use std::iter::FusedIterator;
 use std::ops::{Bound, Range};
 
+use super::clip::Clip;
 use super::reader::Reader;
-use super::scan::Scan;
-use crate::error::Result;
-use crate::format::Stored;
-use crate::key::{Key, Raw, Span, Values};
+use super::scan::PageCursor;
+use crate::error::{Error, Result};
+use crate::key::{Key, Raw, Values};
 
 /// Keys of an [`Index`](crate::Index), in order. `nth` and `skip` do not read through what they
 /// pass over. After an error it ends.
 #[derive(Clone, Debug)]
 pub struct Keys<'a> {
     reader: &'a Reader,
-    /// One for each section.
-    scans: Vec<Scan<'a>>,
-    /// If there are several, the next key of each, which its scan has passed already.
-    heads: BinaryHeap<Reverse<(Raw<'a>, usize)>>,
-    stored: Vec<Option<Stored<'a>>>,
-    /// Ranges are cut to lie between these, which say whether they are IPv6.
-    clip: [(bool, u128); 2],
-    value_slot: &'a [u8],
+    sections: Vec<SectionKeys>,
+    /// Either empty, or the next key of each section that has one. These have been read, and so are
+    /// no longer among their sections' unread positions.
+    waiting: BinaryHeap<Reverse<LocatedKey>>,
+    clip: Clip,
+    last_given: Option<KeyLocation>,
+}
+
+/// The keys that are still to be read from one section.
+#[derive(Clone, Debug)]
+struct SectionKeys {
+    number: u8,
+    unread: Range<u64>,
+    cursor: PageCursor,
+}
+
+/// It orders as its key does.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct LocatedKey {
+    key: Key,
+    location: KeyLocation,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct KeyLocation {
+    section: u8,
+    position: u64,
+}
+
+impl SectionKeys {
+    #[inline]
+    fn read(&mut self, reader: &Reader, clip: &Clip) -> Result<Option<LocatedKey>> {
+        if self.unread.is_empty() {
+            return Ok(None);
+        }
+        let layout = &reader.header().sections[usize::from(self.number)];
+        let (page, slot) = self.cursor.seek(&reader.pager, layout, &self.unread)?;
+        let location = KeyLocation { section: self.number, position: self.unread.start };
+        self.unread.start += 1;
+        let key = reader.key(clip.cut(layout.stored(page, slot).key, &mut [0; 16]));
+        Ok(Some(LocatedKey { key, location }))
+    }
 }
 
 impl<'a> Keys<'a> {
     pub(super) fn all(reader: &'a Reader) -> Self {
-        let (scans, clip) =
-            (reader.sections().map(|part| part.scan(0)).collect(), [(false, 0), (true, u128::MAX)]);
-        Self { reader, scans, heads: BinaryHeap::new(), stored: Vec::new(), clip, value_slot: &[] }
+        let mut sections = Vec::new();
+        for (number, section) in (0..).zip(reader.sections()) {
+            let cursor = PageCursor::new(&reader.pager);
+            sections.push(SectionKeys { number, unread: 0..section.layout.count, cursor });
+        }
+        Self { reader, sections, waiting: BinaryHeap::new(), clip: Clip::NONE, last_given: None }
     }
 
-    /// Those of them that lie between two bounds.
+    /// Those of these keys that lie between two bounds.
     pub(super) fn between(mut self, from: Bound<Raw<'_>>, to: Bound<Raw<'_>>) -> Result<Self> {
-        let (mut spans, bounded) = (self.put_back(), self.reader.positions(from, to)?);
-        for (span, bounded) in spans.iter_mut().zip(bounded) {
-            span.end = span.end.min(bounded.end);
-            span.start = span.start.max(bounded.start).min(span.end);
+        self.unread_waiting();
+        let bounded = self.reader.positions(from, to)?;
+        for (SectionKeys { unread, .. }, bounded) in self.sections.iter_mut().zip(bounded) {
+            unread.end = unread.end.min(bounded.end);
+            unread.start = unread.start.max(bounded.start).min(unread.end);
         }
-        let point = |key: Raw<'_>, step: i128| {
-            (matches!(key, Raw::Bytes(_)), key.ordinal().saturating_add_signed(step))
-        };
-        for ((end, bound), step) in self.clip.iter_mut().zip([from, to]).zip([1, -1]) {
-            match bound {
-                Bound::Included(key) => *end = point(key, 0),
-                Bound::Excluded(key) => *end = point(key, step),
-                Bound::Unbounded => {}
-            }
+        self.clip.set(from, to);
+        // One stored range can reach past both bounds, although no key lies between them.
+        if self.reader.schema().has_ranges && self.clip.is_empty() {
+            self.end();
         }
-        if self.reader.schema().has_ranges && self.clip[0] > self.clip[1] {
-            spans.fill(0..0);
-        }
-        self.resume(spans);
         Ok(self)
     }
 
@@ -72,60 +108,81 @@ impl<'a> Keys<'a> {
 
     /// How many keys are left. It reads nothing.
     pub fn remaining(&self) -> u64 {
-        self.scans.iter().map(|scan| scan.left.end - scan.left.start).sum::<u64>()
-            + self.heads.len() as u64
+        let unread = self.sections.iter().map(|section| section.unread.end - section.unread.start);
+        unread.sum::<u64>() + self.waiting.len() as u64
     }
 
     /// The values of the key that was returned last, in a file [with values](crate::Draft::values).
     pub fn values(&self) -> Result<Values<'a>> {
-        self.reader.values(self.value_slot)
-    }
-
-    /// The positions left in each section, the heads included.
-    fn put_back(&mut self) -> Vec<Range<u64>> {
-        self.heads.drain().for_each(|Reverse((_, at))| self.scans[at].left.start -= 1);
-        self.stored.clear();
-        self.scans.iter().map(|scan| scan.left.clone()).collect()
-    }
-
-    fn resume(&mut self, spans: Vec<Range<u64>>) {
-        self.scans.iter_mut().zip(spans).for_each(|(scan, span)| scan.left = span);
+        values_at(self.reader, self.last_given)
     }
 
     #[inline]
-    fn step(&mut self) -> Result<Option<Stored<'a>>> {
-        if let [only] = &mut self.scans[..] {
-            return only.next();
+    fn take_smallest(&mut self) -> Result<Option<LocatedKey>> {
+        let Self { reader, sections, waiting, clip, .. } = self;
+        if let [only] = sections.as_mut_slice() {
+            return only.read(reader, clip);
         }
-        for at in self.stored.len()..self.scans.len() {
-            self.stored.push(self.scans[at].next()?);
-            self.heads.extend(self.stored[at].map(|head| Reverse((head.key.first, at))));
+        if waiting.is_empty() {
+            for section in sections.iter_mut() {
+                waiting.extend(section.read(reader, clip)?.map(Reverse));
+            }
         }
-        let Some(mut least) = self.heads.peek_mut() else { return Ok(None) };
-        let Reverse((_, at)) = *least;
-        let next = self.scans[at].next()?;
-        match next {
-            Some(next) => *least = Reverse((next.key.first, at)),
-            None => drop(std::collections::binary_heap::PeekMut::pop(least)),
-        }
-        Ok(std::mem::replace(&mut self.stored[at], next))
+        let Some(mut smallest) = waiting.peek_mut() else {
+            return Ok(None);
+        };
+        // The next key of the same section takes its place in the heap.
+        let section = &mut sections[usize::from(smallest.0.location.section)];
+        let Reverse(taken) = match section.read(reader, clip)? {
+            Some(next) => std::mem::replace(&mut *smallest, Reverse(next)),
+            None => PeekMut::pop(smallest),
+        };
+        Ok(Some(taken))
     }
 
-    #[inline]
-    fn key(&self, Span { first, last }: Span<'_>) -> Key {
-        let Some(last) = last else { return self.reader.key(first) };
-        let is_wide = matches!(first, Raw::Bytes(_));
-        let [(_, start), (_, end)] =
-            [(is_wide, first.ordinal()).max(self.clip[0]), (is_wide, last).min(self.clip[1])];
-        self.reader.key(Span::new(first.sibling(start, &mut [0; 16]), end))
+    /// Gives the waiting keys back to their sections.
+    fn unread_waiting(&mut self) {
+        for Reverse(LocatedKey { location, .. }) in self.waiting.drain() {
+            let unread = &mut self.sections[usize::from(location.section)].unread;
+            debug_assert_eq!(location.position + 1, unread.start);
+            unread.start = location.position;
+        }
+    }
+
+    fn pass_over(&mut self, count: u64) -> Result<()> {
+        self.unread_waiting();
+        let mut positions: Vec<Range<u64>> =
+            self.sections.iter().map(|section| section.unread.clone()).collect();
+        self.reader.skip(&mut positions, count)?;
+        for (section, unread) in self.sections.iter_mut().zip(positions) {
+            section.unread = unread;
+        }
+        Ok(())
+    }
+
+    /// Leaves no keys.
+    fn end(&mut self) {
+        self.waiting.clear();
+        for section in &mut self.sections {
+            section.unread = 0..0;
+        }
     }
 
     #[cold]
-    fn fail<T>(&mut self, error: crate::Error) -> Option<Result<T>> {
-        self.heads.clear();
-        self.scans.iter_mut().for_each(|scan| scan.left = 0..0);
+    fn fail(&mut self, error: Error) -> Option<Result<Key>> {
+        self.end();
         Some(Err(error))
     }
+}
+
+/// The values of a key. Where there is no key, they are those of a file without values.
+fn values_at(reader: &Reader, location: Option<KeyLocation>) -> Result<Values<'_>> {
+    if let Some(location) = location
+        && let Some(section) = reader.section(location.section)
+    {
+        return reader.values(section.at(location.position)?.value_slot);
+    }
+    reader.values(&[])
 }
 
 impl Iterator for Keys<'_> {
@@ -133,21 +190,21 @@ impl Iterator for Keys<'_> {
 
     #[inline]
     fn next(&mut self) -> Option<Result<Key>> {
-        let stored = match self.step() {
-            Ok(stored) => stored?,
-            Err(error) => return self.fail(error),
-        };
-        self.value_slot = stored.value_slot;
-        Some(Ok(self.key(stored.key)))
+        match self.take_smallest() {
+            Ok(Some(LocatedKey { key, location })) => {
+                self.last_given = Some(location);
+                Some(Ok(key))
+            }
+            Ok(None) => None,
+            Err(error) => self.fail(error),
+        }
     }
 
     fn nth(&mut self, n: usize) -> Option<Result<Key>> {
-        if n > 0 {
-            let mut spans = self.put_back();
-            match self.reader.skip(&mut spans, n as u64) {
-                Ok(()) => self.resume(spans),
-                Err(error) => return self.fail(error),
-            }
+        if n > 0
+            && let Err(error) = self.pass_over(n as u64)
+        {
+            return self.fail(error);
         }
         self.next()
     }

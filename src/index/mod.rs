@@ -2,6 +2,7 @@
 
 mod batch_lookup;
 mod checked;
+mod clip;
 mod file;
 mod info;
 mod keys;

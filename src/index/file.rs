@@ -1,4 +1,7 @@
 //! The public face of an open file.
+//!
+//! Each method turns the caller's value into a key of the file's type, and hands it to the
+//! [`Reader`], which does the work.
 
 use std::ops::{Bound, RangeBounds};
 use std::path::Path;
@@ -10,11 +13,11 @@ use super::reader::Reader;
 use super::searcher::{Answers, Searcher};
 use crate::error::Result;
 use crate::format::PAGE;
-use crate::key::{AsKey, Batch, Key, KeyType, Schema, Values};
-use crate::search::{Cost, Strategy};
+use crate::key::{AsKey, Batch, Key, KeyType, Schema, Span, Values};
+use crate::search::{Cost, Place, Strategy};
 
-/// The keys of a batch that are held in raw form at a time.
-const BATCH: usize = 4096;
+/// How many of a slice of keys are encoded and looked up at a time.
+const BATCH_KEYS: usize = 4096;
 
 /// An open sortedfind file. It is `Send` and `Sync`: threads can share one, and take no lock.
 ///
@@ -68,14 +71,16 @@ impl Index {
     /// Whether the file holds `key`: as it is, in a range, or under a domain that covers it. A
     /// range is held if all of it is.
     pub fn contains(&self, key: impl AsKey) -> Result<bool> {
-        Ok(self.reader.find(key.encode(self.schema(), &mut Vec::new())?)?.found)
+        Ok(self.find(key)?.found)
     }
 
     /// The values of `key`, if the file holds it. [`Draft::values`](crate::Draft::values) has an
     /// example.
     pub fn values(&self, key: impl AsKey) -> Result<Option<Values<'_>>> {
-        let place = self.reader.find(key.encode(self.schema(), &mut Vec::new())?)?;
-        self.reader.holder(place)?.map(|holder| self.reader.values(holder.value_slot)).transpose()
+        let Some(holder) = self.reader.holder(self.find(key)?)? else {
+            return Ok(None);
+        };
+        self.reader.values(holder.value_slot).map(Some)
     }
 
     /// The name of each column of values. It is empty for a column that was given none.
@@ -114,12 +119,14 @@ impl Index {
     /// The position of `key`, counted from 0, if the file holds it. In a file of ranges a key has
     /// none, and this is an error.
     pub fn rank(&self, key: impl AsKey) -> Result<Option<u64>> {
-        let mut scratch = Vec::new();
-        let key = key.encode(self.schema(), &mut scratch)?;
-        let place = self.reader.find(key)?;
-        (place.found || self.schema().has_ranges)
-            .then(|| self.reader.rank(key.first, place))
-            .transpose()
+        self.with_encoded(key, |key| {
+            let place = self.reader.find(key)?;
+            // A file of ranges refuses an absent key too.
+            if !place.found && !self.schema().has_ranges {
+                return Ok(None);
+            }
+            self.reader.rank(key.first, place).map(Some)
+        })
     }
 
     /// [`rank`](Self::rank) for many keys, at the speed of
@@ -128,7 +135,8 @@ impl Index {
         let mut ranks = Vec::with_capacity(keys.len());
         self.in_batches(&mut self.searcher(), keys, |answers| {
             for (at, found) in answers.found().enumerate() {
-                ranks.push(found.then(|| answers.rank(at)).transpose()?);
+                let rank = if found { Some(answers.rank(at)?) } else { None };
+                ranks.push(rank);
             }
             Ok(())
         })?;
@@ -178,19 +186,16 @@ impl Index {
     /// ```
     pub fn range<K: AsKey>(&self, bounds: impl RangeBounds<K>) -> Result<Keys<'_>> {
         // Of a bound that is a range itself, all is included or all is excluded.
-        let end = |bound: Bound<&K>, is_upper: bool| {
-            let end = |key: &K, is_last: bool| {
-                let [first, last] =
-                    self.reader.key(key.encode(self.schema(), &mut Vec::new())?).ends();
-                Result::<Key>::Ok(if is_last { last } else { first })
-            };
-            Result::<Bound<Key>>::Ok(match bound {
-                Bound::Included(key) => Bound::Included(end(key, is_upper)?),
-                Bound::Excluded(key) => Bound::Excluded(end(key, !is_upper)?),
-                Bound::Unbounded => Bound::Unbounded,
-            })
+        let from = match bounds.start_bound() {
+            Bound::Included(key) => Bound::Included(self.first_of(key)?),
+            Bound::Excluded(key) => Bound::Excluded(self.last_of(key)?),
+            Bound::Unbounded => Bound::Unbounded,
         };
-        let (from, to) = (end(bounds.start_bound(), false)?, end(bounds.end_bound(), true)?);
+        let to = match bounds.end_bound() {
+            Bound::Included(key) => Bound::Included(self.last_of(key)?),
+            Bound::Excluded(key) => Bound::Excluded(self.first_of(key)?),
+            Bound::Unbounded => Bound::Unbounded,
+        };
         self.iter().between(from.as_ref().map(Key::raw), to.as_ref().map(Key::raw))
     }
 
@@ -219,7 +224,7 @@ impl Index {
 
     /// Checks every byte: checksums, order, guide and counts. An error names the first bad page.
     pub fn verify(&self) -> Result<()> {
-        self.verify_with(drop)
+        self.verify_with(|_| {})
     }
 
     /// As [`verify`](Self::verify). `progress` hears how many bytes are done.
@@ -246,12 +251,35 @@ impl Index {
         self.reader.ensure_unchanged()
     }
 
-    fn nearest(&self, side: Side, key: impl AsKey) -> Result<Option<Key>> {
-        let mut scratch = Vec::new();
-        let key = key.encode(self.reader.schema(), &mut scratch)?;
-        self.reader.nearest(side, key, self.reader.find(key)?)
+    /// Gives `work` the key that a value stands for in this file.
+    fn with_encoded<T>(
+        &self,
+        key: impl AsKey,
+        work: impl FnOnce(Span<'_>) -> Result<T>,
+    ) -> Result<T> {
+        work(key.encode(self.schema(), &mut Vec::new())?)
     }
 
+    fn find(&self, key: impl AsKey) -> Result<Place> {
+        self.with_encoded(key, |key| self.reader.find(key))
+    }
+
+    fn nearest(&self, side: Side, key: impl AsKey) -> Result<Option<Key>> {
+        self.with_encoded(key, |key| self.reader.nearest(side, key, self.reader.find(key)?))
+    }
+
+    /// The first key of a range, or a single key itself.
+    fn first_of(&self, key: impl AsKey) -> Result<Key> {
+        self.with_encoded(key, |key| Ok(self.reader.key(key.first)))
+    }
+
+    /// The last key of a range, or a single key itself.
+    fn last_of(&self, key: impl AsKey) -> Result<Key> {
+        let [_, last] = self.with_encoded(key, |key| Ok(self.reader.key(key).ends()))?;
+        Ok(last)
+    }
+
+    /// Looks up `keys` a batch at a time, and gives `take` the answers for each batch.
     fn in_batches(
         &self,
         searcher: &mut Searcher<'_>,
@@ -259,11 +287,14 @@ impl Index {
         mut take: impl FnMut(Answers<'_>) -> Result<()>,
     ) -> Result<()> {
         let mut batch = Batch::new(self.schema());
-        keys.chunks(BATCH).try_for_each(|keys| {
+        for keys in keys.chunks(BATCH_KEYS) {
             batch.clear();
-            keys.iter().try_for_each(|key| batch.push(key))?;
-            take(searcher.find(&batch)?)
-        })
+            for key in keys {
+                batch.push(key)?;
+            }
+            take(searcher.find(&batch)?)?;
+        }
+        Ok(())
     }
 }
 

@@ -1,4 +1,4 @@
-//! What a file's header says.
+//! The public summary of a file. All of it comes from the header, so it costs no read.
 
 use crate::format::{Header, PAGE, VERSION};
 use crate::key::Schema;
@@ -35,10 +35,11 @@ pub struct Info {
 
 impl Info {
     pub(crate) fn new(header: &Header) -> Self {
+        let [key_bytes, _] = header.widths();
         Self {
             schema: header.schema,
             keys: header.count(),
-            key_bytes: header.widths()[0],
+            key_bytes,
             bytes: header.pages() * PAGE as u64,
             pages: header.pages(),
             guide_pages: header.guide_pages,

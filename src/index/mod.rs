@@ -1,4 +1,12 @@
-//! The open file: lookups, batches, ranges and verification.
+//! The open file: lookups, batches, ranges and verification. From the top down:
+//!
+//! | Modules | Job |
+//! |---|---|
+//! | `file`, `searcher`, `trace`, `keys`, `info` | the public types |
+//! | `lookup`, `batch_lookup`, `order`, `positions`, `values`, `verify` | what a [`Reader`] can do |
+//! | `reader` | the file's sections, and which of them a key belongs in |
+//! | `section`, `plan`, `scan` | one section: searching it, and reading it in order |
+//! | `pager`, `sweep`, `checked` | fetching pages, and checking each before its first use |
 
 mod batch_lookup;
 mod checked;

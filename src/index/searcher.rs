@@ -1,15 +1,21 @@
-//! Looking up parsed batches, by any strategy, with or without counting.
+//! The public way to look up batches of parsed keys: by any strategy, with or without counting.
+//!
+//! A [`Searcher`] finds a place for each key, and keeps them. [`Answers`] lends those places out,
+//! and works out ranks, neighbours and values from them only when asked.
 
 use super::batch_lookup::LookupBuffers;
 use super::order::Side;
 use super::reader::Reader;
 use crate::error::{Error, Result};
-use crate::key::{Batch, Key, Values};
+use crate::key::{Batch, Key, Schema, Values};
 use crate::search::{Cost, Meter, Observer, Place, Strategy};
 use crate::sys;
 
 /// How many keys ahead [`Answers::values`] starts to load their slots.
-const AHEAD: usize = 24;
+const PREFETCH_DISTANCE: usize = 24;
+/// How many slots it starts to load each time. A filter asks only about the keys that were found,
+/// so one would leave gaps.
+const PREFETCH_SLOTS: usize = 3;
 
 /// One thread's way to look up many keys in an [`Index`](crate::Index). It keeps its buffers from
 /// batch to batch.
@@ -34,11 +40,13 @@ const AHEAD: usize = 24;
 pub struct Searcher<'a> {
     pub(super) reader: &'a Reader,
     pub(super) strategy: Strategy,
+    /// There is one if lookups are counted.
     pub(super) meter: Option<Meter>,
     pub(super) round_limit: Option<u64>,
     pub(super) wants_values: bool,
+    /// Those of the last batch.
     places: Vec<Place>,
-    workspace: LookupBuffers,
+    buffers: LookupBuffers,
 }
 
 impl<'a> Searcher<'a> {
@@ -50,7 +58,7 @@ impl<'a> Searcher<'a> {
             round_limit: None,
             wants_values: false,
             places: Vec::new(),
-            workspace: LookupBuffers::default(),
+            buffers: LookupBuffers::default(),
         }
     }
 
@@ -78,33 +86,35 @@ impl<'a> Searcher<'a> {
 
     /// Looks up every key of a batch, which must have the file's [schema](crate::Index::schema).
     pub fn find<'s>(&'s mut self, keys: &'s Batch) -> Result<Answers<'s>> {
-        let (reader, held) = (self.reader, self.reader.schema());
-        let kind =
-            |schema: crate::key::Schema| (schema.key_type, schema.ignores_case, schema.has_ranges);
-        if kind(keys.schema()) != kind(held) {
-            return Err(Error::unsupported(format!(
-                "the batch has {} keys, and the file {held} keys",
-                keys.schema()
-            )));
+        ensure_same_kind(keys.schema(), self.reader.schema())?;
+        // Only the default strategy has a batched form, and only the search for one key counts. To
+        // count the default, both run: the second reads the pages that the first has fetched.
+        let is_default = self.strategy == Strategy::default();
+        if is_default {
+            self.reader.find_all(keys, &mut self.places, &mut self.buffers)?;
         }
-        let is_batched = self.strategy == Strategy::default();
-        if is_batched {
-            reader.find_all(keys, &mut self.places, &mut self.workspace)?;
-        }
-        // Counting is the one-key search's job. It reads the pages that the batch has just read.
-        if !is_batched || self.meter.is_some() {
-            let mut observer =
-                Observer { meter: self.meter.as_mut(), trace: None, round_limit: self.round_limit };
-            self.places.resize(keys.len(), Place::default());
-            for (at, place) in self.places.iter_mut().enumerate() {
-                *place = reader.search(self.strategy, keys.span(at), &mut observer)?;
-                finish(reader, *place, self.wants_values, &mut observer)?;
-            }
+        if !is_default || self.meter.is_some() {
+            self.find_one_by_one(keys)?;
         }
         if self.wants_values {
-            reader.check_values(&self.places)?;
+            self.reader.check_values(&self.places)?;
         }
-        Ok(Answers { reader, keys, places: &self.places })
+        debug_assert_eq!(self.places.len(), keys.len());
+        Ok(Answers { reader: self.reader, keys, places: &self.places })
+    }
+
+    fn find_one_by_one(&mut self, keys: &Batch) -> Result<()> {
+        let mut observer =
+            Observer { meter: self.meter.as_mut(), trace: None, round_limit: self.round_limit };
+        self.places.resize(keys.len(), Place::default());
+        for (at, place) in self.places.iter_mut().enumerate() {
+            *place = self.reader.search(self.strategy, keys.span(at), &mut observer)?;
+            if self.wants_values {
+                self.reader.count_value_pages(place, &mut observer);
+            }
+            observer.finish(place.found);
+        }
+        Ok(())
     }
 
     /// What its lookups have cost so far. It is all zeros unless they are
@@ -121,17 +131,16 @@ impl<'a> Searcher<'a> {
     }
 }
 
-/// Ends the counting of one lookup.
-pub(super) fn finish(
-    reader: &Reader,
-    place: Place,
-    wants_values: bool,
-    observer: &mut Observer<'_>,
-) -> Result<()> {
-    if let Some(holder) = reader.holder(place)?.filter(|_| wants_values) {
-        reader.value_pages(holder.value_slot).for_each(|page| observer.touch(page));
+/// Fails unless a batch's keys have the form that a file stores. The two may differ in what they
+/// accept, such as the lengths of digests.
+fn ensure_same_kind(batch: Schema, file: Schema) -> Result<()> {
+    let is_same_kind = batch.key_type == file.key_type
+        && batch.ignores_case == file.ignores_case
+        && batch.has_ranges == file.has_ranges;
+    if !is_same_kind {
+        let reason = format!("the batch has {batch} keys, and the file {file} keys");
+        return Err(Error::unsupported(reason));
     }
-    observer.finish(place.found);
     Ok(())
 }
 
@@ -160,12 +169,16 @@ impl<'a> Answers<'a> {
     /// A key's values, if it was found. It is fastest to ask in order.
     #[inline]
     pub fn values(&self, at: usize) -> Result<Option<Values<'a>>> {
-        let later = &self.places[self.places.len().min(at + AHEAD)..];
-        // Three, since a filter asks only about the keys that were found.
-        for slot in later.iter().take(3).filter_map(|place| self.reader.value_slot(place)) {
-            sys::prefetch(slot, 0);
+        let later = &self.places[self.places.len().min(at + PREFETCH_DISTANCE)..];
+        for place in later.iter().take(PREFETCH_SLOTS) {
+            if let Some(slot) = self.reader.value_slot(place) {
+                sys::prefetch(slot, 0);
+            }
         }
-        self.reader.value_slot(&self.places[at]).map(|slot| self.reader.values(slot)).transpose()
+        let Some(slot) = self.reader.value_slot(&self.places[at]) else {
+            return Ok(None);
+        };
+        self.reader.values(slot).map(Some)
     }
 
     /// The largest stored key that is not above a key.

@@ -1,12 +1,16 @@
-//! One lookup, probe by probe.
+//! The record of one lookup, probe by probe, from which `sortedfind explain` draws it.
+//!
+//! The ordinary lookup is run, with an observer that copies each read into a [`Probe`].
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::searcher::{Searcher, finish};
+use super::reader::Reader;
+use super::searcher::Searcher;
+use super::section::SectionReader;
 use crate::error::Result;
-use crate::key::{AsKey, Key};
-use crate::search::{KeyRead, Observer, Step};
+use crate::key::{AsKey, Key, Raw};
+use crate::search::{KeyRead, Observer, Place, Step, Strategy};
 
 /// A lookup as it happened. [`Searcher::trace`] has an example.
 #[derive(Clone, Debug)]
@@ -67,44 +71,68 @@ impl Searcher<'_> {
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     pub fn trace(&mut self, key: impl AsKey, shown: usize) -> Result<Trace> {
-        let (reader, strategy, mut scratch, mut searches) =
-            (self.reader, self.strategy, Vec::new(), Vec::new());
+        let reader: &Reader = self.reader;
+        let mut scratch = Vec::new();
+        let key = key.encode(reader.schema(), &mut scratch)?;
+        let mut tracer = Tracer { reader, strategy: self.strategy, shown, searches: Vec::new() };
         let mut observer =
             Observer { meter: self.meter.as_mut(), trace: None, round_limit: self.round_limit };
-        let place = reader.lookup(
-            key.encode(reader.schema(), &mut scratch)?,
-            &mut observer,
-            |part, key, observer| {
-                let (section, mut probes, mut number) = (part.layout, VecDeque::new(), 0);
-                let mut keep = |KeyRead { step, page, accesses, seen, position, left }: KeyRead<
-                    '_,
-                >| {
-                    number += 1;
-                    let key =
-                        (position < section.count).then(|| reader.key(section.encoding.load(seen)));
-                    probes.push_back(Probe { number, step, page, accesses, position, key, left });
-                    if probes.len() > shown.saturating_mul(2) {
-                        probes.remove(shown);
-                    }
-                };
-                let (meter, round_limit) = (observer.meter.as_deref_mut(), observer.round_limit);
-                let place = part.search(
-                    strategy,
-                    key,
-                    &mut Observer { meter, trace: Some(&mut keep), round_limit },
-                )?;
-                let (key, position) = (reader.key(key), place.rank(section));
-                searches.push(Search {
-                    key,
-                    found: place.found,
-                    position,
-                    among: section.count,
-                    probes: probes.into(),
-                });
-                Ok(place)
-            },
-        )?;
-        finish(reader, place, self.wants_values, &mut observer)?;
-        Ok(Trace { holder: reader.holder(place)?.map(|holder| reader.key(holder.key)), searches })
+        let place = reader.lookup(key, &mut observer, |section, key, observer| {
+            tracer.search(section, key, observer)
+        })?;
+        if self.wants_values {
+            reader.count_value_pages(&place, &mut observer);
+        }
+        observer.finish(place.found);
+        let holder = reader.holder(place)?.map(|holder| reader.key(holder.key));
+        Ok(Trace { holder, searches: tracer.searches })
+    }
+}
+
+/// Runs the searches of one lookup, and records them.
+struct Tracer<'a> {
+    reader: &'a Reader,
+    strategy: Strategy,
+    /// How many probes to keep at each end of a search.
+    shown: usize,
+    searches: Vec<Search>,
+}
+
+impl Tracer<'_> {
+    fn search(
+        &mut self,
+        section: SectionReader<'_>,
+        key: Raw<'_>,
+        observer: &mut Observer<'_>,
+    ) -> Result<Place> {
+        let layout = section.layout;
+        let mut probes = VecDeque::new();
+        let mut number = 0;
+        let mut record = |read: KeyRead<'_>| {
+            let KeyRead { step, page, accesses, seen, position, left } = read;
+            let is_padding = position >= layout.count;
+            let key =
+                if is_padding { None } else { Some(self.reader.key(layout.encoding.load(seen))) };
+            number += 1;
+            probes.push_back(Probe { number, step, page, accesses, position, key, left });
+            // The first `shown` stay, and the oldest of the others makes way.
+            if probes.len() > self.shown.saturating_mul(2) {
+                probes.remove(self.shown);
+            }
+        };
+        let mut recording_observer = Observer {
+            meter: observer.meter.as_deref_mut(),
+            trace: Some(&mut record),
+            round_limit: observer.round_limit,
+        };
+        let place = section.search(self.strategy, key, &mut recording_observer)?;
+        self.searches.push(Search {
+            key: self.reader.key(key),
+            found: place.found,
+            position: place.rank(layout),
+            among: layout.count,
+            probes: probes.into(),
+        });
+        Ok(place)
     }
 }

@@ -10,7 +10,7 @@ use super::reader::Reader;
 use crate::error::Result;
 use crate::format::value::{self, Value};
 use crate::key::Values;
-use crate::search::{Pages, Place};
+use crate::search::{Observer, Pages, Place};
 
 impl Reader {
     /// The value slot of the stored key at a place, if the search found one there.
@@ -57,7 +57,7 @@ impl Reader {
     }
 
     /// The value pages that a slot needs, as far as the file has them.
-    pub(super) fn value_pages(&self, slot: &[u8]) -> impl Iterator<Item = u64> {
+    fn value_pages(&self, slot: &[u8]) -> impl Iterator<Item = u64> {
         let range = match value::read(slot) {
             Some(Value::Pooled(range)) => range,
             Some(Value::Inline(_)) | None => 0..0,
@@ -66,6 +66,15 @@ impl Reader {
         let end = first + self.header().extras.value_pages;
         let pages = value::pieces(range).map(move |(index, _)| first + index);
         pages.take_while(move |&page| page < end)
+    }
+
+    /// Adds to the cost of a lookup the value pages of the key that it found, if any.
+    pub(super) fn count_value_pages(&self, place: &Place, observer: &mut Observer<'_>) {
+        if let Some(slot) = self.value_slot(place) {
+            for page in self.value_pages(slot) {
+                observer.touch(page);
+            }
+        }
     }
 
     /// Fetches and checks, all together, the value pages of the keys found at some places.

@@ -130,7 +130,7 @@ impl Draft {
         inputs: impl IntoIterator<Item = &'a Index>,
         progress: impl Fn(u64),
     ) -> Result<Info> {
-        let given: Vec<&Reader> = inputs.into_iter().map(|index| &index.reader).collect();
+        let given: Vec<&Reader> = inputs.into_iter().map(|index| &*index.reader).collect();
         let at_output = self.inputs_at_output(&given)?;
         if !at_output.is_empty() {
             self.output.take_turn();

@@ -5,6 +5,7 @@
 
 use std::ops::{Bound, RangeBounds};
 use std::path::Path;
+use std::sync::Arc;
 
 use super::info::Info;
 use super::keys::Keys;
@@ -24,9 +25,19 @@ const BATCH_KEYS: usize = 4096;
 /// Each page is checked the first time that it is used, so damage gives an error and never a
 /// wrong answer. A value that cannot be a key of the file's type is an error too; [`AsKey`] says
 /// which can.
-#[derive(Debug)]
+///
+/// A clone is cheap. It is another handle on the same open file, which closes with the last of
+/// them.
+///
+/// ```
+/// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
+/// let clone = index.clone();
+/// assert!(std::thread::spawn(move || clone.contains(144)).join().unwrap()?);
+/// # Ok::<(), sortedfind::Error>(())
+/// ```
+#[derive(Clone, Debug)]
 pub struct Index {
-    pub(crate) reader: Reader,
+    pub(crate) reader: Arc<Reader>,
 }
 
 impl Index {
@@ -40,7 +51,8 @@ impl Index {
     /// [`merge`](crate::merge) and `mv` do; `cp` does not. The index then goes on answering from
     /// the file that it opened.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Reader::open(path.as_ref()).map(|reader| Self { reader })
+        let reader = Reader::open(path.as_ref())?;
+        Ok(Self { reader: Arc::new(reader) })
     }
 
     /// The type of the keys.

@@ -1,4 +1,4 @@
-//! Sorted files of fixed-width keys, searched in a few page reads.
+//! Sorted files of keys, searched in a few page reads.
 //!
 //! A [`Builder`] turns keys in any order into a file. An [`Index`] maps that file and answers
 //! from it: is this key there, at which position, and what lies between these two? [`merge`]
@@ -29,6 +29,10 @@
 //! For bulk work, parse keys into a [`Batch`], or [scan](Batch::scan) a log for them. Any number of
 //! threads can [add](Builder::add) batches to one builder, and a [`Searcher`] looks them up with no
 //! allocation.
+//!
+//! An [`Index`] is cheap to clone, and threads can share one. A [`Searcher`] or [`Keys`] borrows it;
+//! to keep one in a struct or move it to a thread, call [`Searcher::into_owned`] or
+//! [`Keys::into_owned`].
 //!
 //! A file must not be changed in place while it is open: see [`Index::open`].
 //!

@@ -123,7 +123,7 @@ impl Index {
         Ok(found)
     }
 
-    /// Starts to look up [`Batch`]es.
+    /// Starts to look up [`Batch`]es. [`Searcher::into_owned`] frees the searcher from this borrow.
     pub fn searcher(&self) -> Searcher<'_> {
         Searcher::new(&self.reader)
     }
@@ -181,7 +181,7 @@ impl Index {
         self.nearest(Side::Ceil, key)
     }
 
-    /// Every key, in order.
+    /// Every key, in order. [`Keys::into_owned`] frees the iterator from this borrow.
     pub fn iter(&self) -> Keys<'_> {
         Keys::all(&self.reader)
     }

@@ -4,16 +4,18 @@
 //! the next key of each waits in a heap, and the smallest is given.
 //!
 //! Apart from the reader itself, the iterator borrows nothing from the file. It holds positions and
-//! copies of keys.
+//! copies of keys, so that it can own the reader as well as borrow it.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::iter::FusedIterator;
 use std::ops::{Bound, Range};
+use std::sync::Arc;
 
 use super::clip::Clip;
-use super::reader::Reader;
+use super::reader::{Reader, ReaderHandle};
 use super::scan::PageCursor;
 use crate::error::{Error, Result};
 use crate::key::{Key, Raw, Values};
@@ -22,7 +24,7 @@ use crate::key::{Key, Raw, Values};
 /// pass over. After an error it ends.
 #[derive(Clone, Debug)]
 pub struct Keys<'a> {
-    reader: &'a Reader,
+    reader: ReaderHandle<'a>,
     sections: Vec<SectionKeys>,
     /// Either empty, or the next key of each section that has one. These have been read, and so are
     /// no longer among their sections' unread positions.
@@ -68,13 +70,19 @@ impl SectionKeys {
 }
 
 impl<'a> Keys<'a> {
-    pub(super) fn all(reader: &'a Reader) -> Self {
+    pub(super) fn all(reader: &'a Arc<Reader>) -> Self {
         let mut sections = Vec::new();
         for (number, section) in (0..).zip(reader.sections()) {
             let cursor = PageCursor::new(&reader.pager);
             sections.push(SectionKeys { number, unread: 0..section.layout.count, cursor });
         }
-        Self { reader, sections, waiting: BinaryHeap::new(), clip: Clip::NONE, last_given: None }
+        Self {
+            reader: Cow::Borrowed(reader),
+            sections,
+            waiting: BinaryHeap::new(),
+            clip: Clip::NONE,
+            last_given: None,
+        }
     }
 
     /// Those of these keys that lie between two bounds.
@@ -114,7 +122,37 @@ impl<'a> Keys<'a> {
 
     /// The values of the key that was returned last, in a file [with values](crate::Draft::values).
     pub fn values(&self) -> Result<Values<'a>> {
-        values_at(self.reader, self.last_given)
+        match &self.reader {
+            Cow::Borrowed(reader) => values_at(reader, self.last_given),
+            // The values may outlive this iterator, and with it the file.
+            Cow::Owned(reader) => {
+                let Values(joined) = values_at(reader, self.last_given)?;
+                Ok(Values(Cow::Owned(joined.into_owned())))
+            }
+        }
+    }
+
+    /// The same keys, with a share in the open file in place of a borrow of the
+    /// [`Index`](crate::Index). They can then be returned, kept in a struct, or moved to any thread.
+    /// From then on, [`values`](Self::values) gives copies.
+    ///
+    /// ```
+    /// use sortedfind::{Index, Keys, Result};
+    ///
+    /// fn small_ids(path: &str) -> Result<Keys<'static>> {
+    ///     Ok(Index::open(path)?.range(10..=1000)?.into_owned())
+    /// }
+    /// assert_eq!(small_ids("fixtures/v1/u64.bin")?.count(), 28);
+    /// # Ok::<(), sortedfind::Error>(())
+    /// ```
+    pub fn into_owned(self) -> Keys<'static> {
+        Keys {
+            reader: Cow::Owned(self.reader.into_owned()),
+            sections: self.sections,
+            waiting: self.waiting,
+            clip: self.clip,
+            last_given: self.last_given,
+        }
     }
 
     #[inline]

@@ -4,8 +4,10 @@
 //! section that could hold it, so a lookup searches only that one. The modules beside this one add
 //! lookups, ranks, values and verification to the [`Reader`].
 
+use std::borrow::Cow;
 use std::fs::Metadata;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::pager::Pager;
 use super::plan::SearchPlan;
@@ -17,6 +19,9 @@ use crate::sys;
 
 /// The number of the section for a key that none could hold.
 pub const NO_SECTION: u8 = u8::MAX;
+
+/// A reader that is borrowed from an [`Index`](crate::Index), or shared with it.
+pub type ReaderHandle<'a> = Cow<'a, Arc<Reader>>;
 
 #[derive(Debug)]
 pub struct Reader {

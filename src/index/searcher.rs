@@ -3,9 +3,12 @@
 //! A [`Searcher`] finds a place for each key, and keeps them. [`Answers`] lends those places out,
 //! and works out ranks, neighbours and values from them only when asked.
 
+use std::borrow::Cow;
+use std::sync::Arc;
+
 use super::batch_lookup::LookupBuffers;
 use super::order::Side;
-use super::reader::Reader;
+use super::reader::{Reader, ReaderHandle};
 use crate::error::{Error, Result};
 use crate::key::{Batch, Key, Schema, Values};
 use crate::search::{Cost, Meter, Observer, Place, Strategy};
@@ -38,7 +41,7 @@ const PREFETCH_SLOTS: usize = 3;
 #[derive(Debug)]
 #[must_use]
 pub struct Searcher<'a> {
-    pub(super) reader: &'a Reader,
+    pub(super) reader: ReaderHandle<'a>,
     pub(super) strategy: Strategy,
     /// There is one if lookups are counted.
     pub(super) meter: Option<Meter>,
@@ -50,15 +53,43 @@ pub struct Searcher<'a> {
 }
 
 impl<'a> Searcher<'a> {
-    pub(crate) fn new(reader: &'a Reader) -> Self {
+    pub(super) fn new(reader: &'a Arc<Reader>) -> Self {
         Self {
-            reader,
+            reader: Cow::Borrowed(reader),
             strategy: Strategy::default(),
             meter: None,
             round_limit: None,
             wants_values: false,
             places: Vec::new(),
             buffers: LookupBuffers::default(),
+        }
+    }
+
+    /// The same searcher, with a share in the open file in place of a borrow of the
+    /// [`Index`](crate::Index). It can then be kept in a struct, or moved to any thread.
+    ///
+    /// ```
+    /// use sortedfind::{Batch, Index, Searcher};
+    ///
+    /// let index = Index::open("fixtures/v1/u64.bin")?;
+    /// let mut batch = Batch::new(index.schema());
+    /// batch.push(49)?;
+    /// let mut searcher: Searcher<'static> = index.searcher().into_owned();
+    /// drop(index);
+    ///
+    /// let thread = std::thread::spawn(move || Ok(searcher.find(&batch)?.found().eq([true])));
+    /// assert!(thread.join().unwrap()?);
+    /// # Ok::<(), sortedfind::Error>(())
+    /// ```
+    pub fn into_owned(self) -> Searcher<'static> {
+        Searcher {
+            reader: Cow::Owned(self.reader.into_owned()),
+            strategy: self.strategy,
+            meter: self.meter,
+            round_limit: self.round_limit,
+            wants_values: self.wants_values,
+            places: self.places,
+            buffers: self.buffers,
         }
     }
 
@@ -100,7 +131,7 @@ impl<'a> Searcher<'a> {
             self.reader.check_values(&self.places)?;
         }
         debug_assert_eq!(self.places.len(), keys.len());
-        Ok(Answers { reader: self.reader, keys, places: &self.places })
+        Ok(Answers { reader: &self.reader, keys, places: &self.places })
     }
 
     fn find_one_by_one(&mut self, keys: &Batch) -> Result<()> {
@@ -124,7 +155,7 @@ impl<'a> Searcher<'a> {
     }
 
     /// Adds another searcher's cost to this one's. A page that both have used is one distinct page.
-    pub fn absorb(&mut self, other: &Self) {
+    pub fn absorb(&mut self, other: &Searcher<'_>) {
         if let (Some(own), Some(other)) = (&mut self.meter, &other.meter) {
             own.absorb(other);
         }

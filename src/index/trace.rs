@@ -71,7 +71,7 @@ impl Searcher<'_> {
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     pub fn trace(&mut self, key: impl AsKey, shown: usize) -> Result<Trace> {
-        let reader: &Reader = self.reader;
+        let reader: &Reader = &self.reader;
         let mut scratch = Vec::new();
         let key = key.encode(reader.schema(), &mut scratch)?;
         let mut tracer = Tracer { reader, strategy: self.strategy, shown, searches: Vec::new() };

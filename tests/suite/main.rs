@@ -19,6 +19,7 @@ mod faults;
 mod frozen;
 mod json;
 mod laws;
+mod library;
 mod model;
 mod ordered;
 mod pieced;

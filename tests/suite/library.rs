@@ -1,0 +1,151 @@
+//! The library as a long-lived program uses it: handles that own their file, and no sweep.
+
+use std::thread;
+
+use sortedfind::{
+    Algorithm, Batch, BuildOptions, Draft, Index, Key, KeyType, Keys, Result, Schema, Searcher,
+    Strategy, Values,
+};
+
+use crate::harness::Folder;
+
+/// Words of many lengths, so that the file has several sections. They are in order.
+fn words() -> Vec<String> {
+    (0..3000).map(|number| format!("{number:04}{}", "w".repeat(number % 7 * 20))).collect()
+}
+
+/// A file in which each word has itself for its value. Short values lie beside their keys, and long
+/// ones in value pages.
+fn words_with_values(folder: &Folder) -> Result<Index> {
+    let draft = Draft::new(folder.path("words"), &BuildOptions::default())?;
+    let mut builder = draft.values(["itself"]).build(KeyType::Text)?;
+    for word in words() {
+        builder.insert_with(&word, [&word])?;
+    }
+    builder.finish()?;
+    Index::open(folder.path("words"))
+}
+
+fn spelled(keys: impl Iterator<Item = Result<Key>>) -> Vec<String> {
+    keys.map(|key| key.unwrap().to_string()).collect()
+}
+
+#[test]
+fn a_clone_answers_from_the_file_that_was_opened() -> Result<()> {
+    let folder = Folder::new();
+    let index = folder.build("k", KeyType::U64, [1, 2]);
+    folder.build("k", KeyType::U64, [3]);
+    let clone = index.clone();
+    drop(index);
+    assert_eq!(clone.contains_batch(&[1, 2, 3])?, [true, true, false]);
+    Ok(())
+}
+
+#[test]
+fn an_owned_searcher_outlives_its_index_and_keeps_its_settings_and_cost() -> Result<()> {
+    let folder = Folder::new();
+    let index = words_with_values(&folder)?;
+    let word = words().swap_remove(1234);
+    let mut batch = Batch::new(index.schema());
+    batch.push(&word)?;
+    batch.push("none")?;
+    let new_searcher = || {
+        let searcher = index.searcher().strategy(Strategy::Plain(Algorithm::Interpolation));
+        searcher.round_limit(1).with_values(true).counted(true)
+    };
+    let mut borrowed = new_searcher();
+    borrowed.find(&batch)?;
+    borrowed.find(&batch)?;
+    let cost_of_two = borrowed.cost();
+
+    let mut searcher = new_searcher();
+    searcher.find(&batch)?;
+    let mut owned: Searcher<'static> = searcher.into_owned();
+    drop(index);
+    let thread = thread::spawn(move || {
+        let answers = owned.find(&batch).unwrap();
+        assert!(answers.found().eq([true, false]));
+        assert!(answers.values(0).unwrap().unwrap().iter().eq([&word]));
+        owned.cost()
+    });
+    assert_eq!(thread.join().unwrap(), cost_of_two);
+    Ok(())
+}
+
+#[test]
+fn an_owned_searcher_absorbs_the_cost_of_a_borrowed_one() -> Result<()> {
+    let index = Index::open("fixtures/v1/u64.bin")?;
+    let mut total: Searcher<'static> = index.searcher().counted(true).into_owned();
+    let mut borrowed = index.searcher().counted(true);
+    borrowed.trace(144, 0)?;
+    total.absorb(&borrowed);
+    assert_eq!(total.cost(), borrowed.cost());
+    Ok(())
+}
+
+#[test]
+fn owned_keys_go_on_from_where_the_borrowed_ones_were() -> Result<()> {
+    let folder = Folder::new();
+    let index = words_with_values(&folder)?;
+    let words = words();
+    let mut borrowed = index.range("1000".."2000")?;
+    borrowed.nth(9).transpose()?;
+    let mut owned: Keys<'static> = borrowed.into_owned();
+    drop(index);
+
+    assert_eq!(owned.remaining(), 990);
+    assert!(owned.values()?.iter().eq([&words[1009]]));
+    assert_eq!(spelled(owned.clone().with_prefix(b"101")?), words[1010..1020]);
+    let thread = thread::spawn(move || spelled(owned.by_ref().skip(90)));
+    assert_eq!(thread.join().unwrap(), words[1100..2000]);
+    Ok(())
+}
+
+#[test]
+fn owned_keys_still_cut_ranges_to_their_bounds() -> Result<()> {
+    let folder = Folder::new();
+    let draft = Draft::new(folder.path("k"), &BuildOptions::default())?;
+    let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges())?;
+    builder.insert(10..=20)?;
+    builder.insert(30..=40)?;
+    builder.finish()?;
+    let keys = Index::open(folder.path("k"))?.range(15..36)?.into_owned();
+    assert_eq!(spelled(keys), ["15-20", "30-35"]);
+    Ok(())
+}
+
+#[test]
+fn the_values_of_owned_keys_outlive_the_open_file() -> Result<()> {
+    let folder = Folder::new();
+    let mut keys = words_with_values(&folder)?.iter().into_owned();
+    let mut all: Vec<Values<'static>> = Vec::new();
+    while keys.next().transpose()?.is_some() {
+        all.push(keys.values()?);
+    }
+    drop(keys);
+    assert!(all.iter().flat_map(Values::iter).eq(&words()));
+    Ok(())
+}
+
+/// What compiled while these types could only borrow. It fails, if at all, by not compiling.
+#[test]
+fn borrowed_handles_keep_their_lifetimes() -> Result<()> {
+    fn first_values(index: &Index) -> Result<Values<'_>> {
+        let mut keys = index.iter();
+        keys.next().transpose()?;
+        keys.values()
+    }
+    fn shorter<'a>(keys: Keys<'static>, searcher: Searcher<'static>) -> (Keys<'a>, Searcher<'a>) {
+        (keys, searcher)
+    }
+    let _ = shorter;
+
+    let folder = Folder::new();
+    let index = words_with_values(&folder)?;
+    assert!(first_values(&index)?.iter().eq(["0000"]));
+    // An index may be moved while handles that will not be used again are still in scope.
+    let _keys = index.iter();
+    let _searcher = index.searcher();
+    drop(index);
+    Ok(())
+}

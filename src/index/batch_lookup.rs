@@ -35,6 +35,8 @@ struct PossibleHolders {
     /// For each of them, the number in the batch of the key that it would hold.
     held_keys: Vec<usize>,
     places: Vec<Place>,
+    /// Where each is spelled before it is added.
+    spelling: Vec<u8>,
 }
 
 impl Reader {
@@ -102,6 +104,7 @@ impl Reader {
             names: Batch::new(keys.schema()),
             held_keys: Vec::new(),
             places: Vec::new(),
+            spelling: Vec::new(),
         });
         holders.list(keys, self.header().extras.covering);
         self.find_all_exactly(&holders.names, &mut holders.places, &mut buffers.by_section)?;
@@ -150,12 +153,11 @@ impl PossibleHolders {
     fn list(&mut self, keys: &Batch, covering: u128) {
         self.names.clear();
         self.held_keys.clear();
-        let mut buffer = Vec::new();
         for at in 0..keys.len() {
             let Raw::Bytes(name) = keys.raw(at) else {
                 continue;
             };
-            domain::each_holder(name, covering, &mut buffer, |holder| {
+            domain::each_holder(name, covering, &mut self.spelling, |holder| {
                 self.names.push_span(Raw::Bytes(holder).into());
             });
             self.held_keys.resize(self.names.len(), at);

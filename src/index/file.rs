@@ -12,6 +12,7 @@ use super::keys::Keys;
 use super::order::Side;
 use super::reader::Reader;
 use super::searcher::{Answers, Searcher};
+use super::thread_buffers;
 use crate::error::Result;
 use crate::format::PAGE;
 use crate::key::{AsKey, Batch, Key, KeyType, Schema, Span, Values};
@@ -82,6 +83,19 @@ impl Index {
 
     /// Whether the file holds `key`: as it is, in a range, or under a domain that covers it. A
     /// range is held if all of it is.
+    ///
+    /// ```
+    /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
+    /// assert!(index.contains(144)? && index.contains("144")? && !index.contains(145)?);
+    /// # Ok::<(), sortedfind::Error>(())
+    /// ```
+    ///
+    /// # Allocation
+    ///
+    /// It allocates nothing, once the thread's buffer has grown to fit its keys and the guide pages
+    /// that they need have been read. The exceptions are an error, a `RangeInclusive`, and text
+    /// that must be rewritten to be read: escapes, doubled quotes, hex digits in groups, a host
+    /// name that is not ASCII, or an unusual URL or e-mail address.
     pub fn contains(&self, key: impl AsKey) -> Result<bool> {
         Ok(self.find(key)?.found)
     }
@@ -269,7 +283,7 @@ impl Index {
         key: impl AsKey,
         work: impl FnOnce(Span<'_>) -> Result<T>,
     ) -> Result<T> {
-        work(key.encode(self.schema(), &mut Vec::new())?)
+        thread_buffers::for_key(|buffer| work(key.encode(self.schema(), buffer)?))
     }
 
     fn find(&self, key: impl AsKey) -> Result<Place> {

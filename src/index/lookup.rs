@@ -10,6 +10,7 @@
 
 use super::reader::{NO_SECTION, Reader};
 use super::section::SectionReader;
+use super::thread_buffers;
 use crate::error::Result;
 use crate::format::Stored;
 use crate::key::{Raw, Span, domain};
@@ -110,11 +111,14 @@ fn find_narrowest_holder(
     mut find_exactly: impl FnMut(Raw<'_>) -> Result<Place>,
 ) -> Result<Place> {
     let mut outcome = Ok(ABSENT);
-    domain::each_holder(name, covering, &mut Vec::new(), |holder| {
+    let try_holder = |holder: &[u8]| {
         let is_still_absent = matches!(outcome, Ok(Place { found: false, .. }));
         if is_still_absent {
             outcome = find_exactly(Raw::Bytes(holder));
         }
+    };
+    thread_buffers::for_covering_domain(|buffer| {
+        domain::each_holder(name, covering, buffer, try_holder)
     });
     outcome
 }

@@ -24,6 +24,7 @@ mod scan;
 mod searcher;
 mod section;
 mod sweep;
+mod thread_buffers;
 mod trace;
 mod values;
 mod verify;

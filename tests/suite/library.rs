@@ -1,5 +1,7 @@
 //! The library as a long-lived program uses it: handles that own their file, and no sweep.
 
+use std::cell::OnceCell;
+use std::sync::mpsc::{self, Sender};
 use std::thread;
 
 use sortedfind::{
@@ -147,5 +149,31 @@ fn borrowed_handles_keep_their_lifetimes() -> Result<()> {
     let _keys = index.iter();
     let _searcher = index.searcher();
     drop(index);
+    Ok(())
+}
+
+#[test]
+fn a_destructor_can_look_a_key_up_as_its_thread_ends() -> Result<()> {
+    struct LastLookup(Index, Sender<Result<bool>>);
+    impl Drop for LastLookup {
+        fn drop(&mut self) {
+            self.1.send(self.0.contains("www.example.com")).unwrap();
+        }
+    }
+    thread_local! {
+        static BEFORE: OnceCell<LastLookup> = const { OnceCell::new() };
+        static AFTER: OnceCell<LastLookup> = const { OnceCell::new() };
+    }
+    let folder = Folder::new();
+    let index = folder.build("k", KeyType::Domain, [".example.com"]);
+    let (sender, answers) = mpsc::channel();
+    // In whichever order they are destroyed, one of the two outlasts the library's buffers.
+    let thread = thread::spawn(move || {
+        BEFORE.with(|cell| _ = cell.set(LastLookup(index.clone(), sender.clone())));
+        assert!(index.contains("example.com").unwrap());
+        AFTER.with(|cell| _ = cell.set(LastLookup(index, sender)));
+    });
+    thread.join().unwrap();
+    assert_eq!(answers.iter().collect::<Result<Vec<bool>>>()?, [true, true]);
     Ok(())
 }

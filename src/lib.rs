@@ -31,7 +31,7 @@
 //! allocation.
 //!
 //! [`Index::contains`] needs no allocation either, so it suits a server that looks up a key for each
-//! request.
+//! request. One that looks up batches should see [`Index::disable_sweep`].
 //!
 //! An [`Index`] is cheap to clone, and threads can share one. A [`Searcher`] or [`Keys`] borrows it;
 //! to keep one in a struct or move it to a thread, call [`Searcher::into_owned`] or

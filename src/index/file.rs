@@ -56,6 +56,26 @@ impl Index {
         Ok(Self { reader: Arc::new(reader) })
     }
 
+    /// Keeps batches from ever reading pages that they do not need.
+    ///
+    /// Once batches have fetched an eighth of a file that fits in memory, the next one *sweeps* it:
+    /// it reads and checks all the rest, in order. That is fastest for a large job, but a server
+    /// would see one request wait for the whole file. Without the sweep, each page is still checked
+    /// before its first use. Lookups of one key never start a sweep.
+    ///
+    /// It holds for the open file, and so for every clone and searcher, whenever that was made. A
+    /// sweep that is under way is finished.
+    ///
+    /// ```
+    /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
+    /// index.disable_sweep();
+    /// assert_eq!(index.contains_batch(&[49, 50])?, [true, false]);
+    /// # Ok::<(), sortedfind::Error>(())
+    /// ```
+    pub fn disable_sweep(&self) {
+        self.reader.pager.disable_sweep();
+    }
+
     /// The type of the keys.
     pub fn key_type(&self) -> KeyType {
         self.reader.schema().key_type

@@ -4,7 +4,7 @@
 //! - One lookup faults in its own pages and no more.
 //! - A batch asks the kernel for many pages at once, so that the reads overlap.
 //! - Once batches have fetched a good part of a file that fits in memory, the rest is read and
-//!   checked in one pass, the [`Sweep`].
+//!   checked in one pass, the [`Sweep`], unless that is disabled.
 
 use std::fs::{File, Metadata};
 use std::ops::Range;
@@ -65,6 +65,10 @@ impl Pager {
             sweep: Sweep::default(),
             header,
         })
+    }
+
+    pub fn disable_sweep(&self) {
+        self.sweep.disable();
     }
 
     pub fn header_page(&self) -> &Page {
@@ -246,6 +250,14 @@ mod tests {
     fn batches_sweep_the_file_once_they_have_touched_an_eighth() {
         let pager = pager(u64::MAX);
         assert_eq!([after(&pager, 1..301), after(&pager, 301..401)], [300, 2937]);
+    }
+
+    #[test]
+    fn with_the_sweep_disabled_only_the_pages_asked_for_are_checked() {
+        let pager = pager(u64::MAX);
+        pager.disable_sweep();
+        assert_eq!([after(&pager, 1..401), after(&pager, 401..2901)], [400, 2900]);
+        assert!(!pager.is_all_checked());
     }
 
     #[test]

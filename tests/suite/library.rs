@@ -1,15 +1,17 @@
 //! The library as a long-lived program uses it: handles that own their file, and no sweep.
 
 use std::cell::OnceCell;
+use std::fs::File;
+use std::os::unix::fs::FileExt;
 use std::sync::mpsc::{self, Sender};
 use std::thread;
 
 use sortedfind::{
-    Algorithm, Batch, BuildOptions, Draft, Index, Key, KeyType, Keys, Result, Schema, Searcher,
-    Strategy, Values,
+    Algorithm, Batch, BuildOptions, Draft, Error, Index, Key, KeyType, Keys, Result, Schema,
+    Searcher, Strategy, Values,
 };
 
-use crate::harness::Folder;
+use crate::harness::{Folder, PAGE};
 
 /// Words of many lengths, so that the file has several sections. They are in order.
 fn words() -> Vec<String> {
@@ -176,4 +178,44 @@ fn a_destructor_can_look_a_key_up_as_its_thread_ends() -> Result<()> {
     thread.join().unwrap();
     assert_eq!(answers.iter().collect::<Result<Vec<bool>>>()?, [true, true]);
     Ok(())
+}
+
+/// How many of a file's 1,000 data pages are still unchecked, after `look_up` has been given a key
+/// from each of the first 400.
+///
+/// A page is checked only once. So the unchecked ones are those in which a checksum that is spoiled
+/// afterwards is noticed.
+fn pages_left_unchecked(look_up: impl FnOnce(&Index, &[u64])) -> usize {
+    const KEYS_PER_PAGE: u64 = 1022;
+    let folder = Folder::new();
+    let index = folder.build("k", KeyType::U64, 0..1000 * KEYS_PER_PAGE);
+    assert_eq!(index.info().pages, 1001);
+    let keys: Vec<u64> = (0..1000).map(|page| page * KEYS_PER_PAGE + 500).collect();
+    look_up(&index, &keys[..400]);
+
+    let file = File::options().write(true).open(folder.path("k")).unwrap();
+    for page in 1..=1000 {
+        file.write_all_at(b"junk", (page + 1) * PAGE as u64 - 4).unwrap();
+    }
+    keys.iter().filter(|&key| matches!(index.contains(key), Err(Error::Damaged { .. }))).count()
+}
+
+#[test]
+fn batches_sweep_a_file_and_single_lookups_do_not() {
+    let in_a_batch = |index: &Index, keys: &[u64]| _ = index.contains_batch(keys).unwrap();
+    assert_eq!(pages_left_unchecked(in_a_batch), 0);
+    let one_by_one = |index: &Index, keys: &[u64]| {
+        assert!(keys.iter().all(|key| index.contains(key).unwrap()));
+    };
+    assert_eq!(pages_left_unchecked(one_by_one), 600);
+}
+
+#[test]
+fn without_the_sweep_each_page_is_checked_on_its_first_use() {
+    let unchecked = pages_left_unchecked(|index, keys| {
+        let earlier_clone = index.clone();
+        index.disable_sweep();
+        assert_eq!(earlier_clone.contains_batch(keys).unwrap(), [true; 400]);
+    });
+    assert_eq!(unchecked, 600);
 }

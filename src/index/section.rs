@@ -132,15 +132,17 @@ impl<'a> SectionReader<'a> {
         }
         let place = self.find(key)?;
         let below = place.rank(self.layout);
+        // A forged last page may have a key in its padding, where there is no position for it.
+        let is_match = place.found && below < self.layout.count;
         if let Raw::Bytes(digest) = key
             && !encoding.key_type.is_string()
             && digest.len() != encoding.width
         {
             // A search takes a digest for equal to itself with zeros added. The shorter is below.
-            let is_match_below = place.found && encoding.width < digest.len();
+            let is_match_below = is_match && encoding.width < digest.len();
             return Ok((below + u64::from(is_match_below), false));
         }
-        Ok((below, place.found))
+        Ok((below, is_match))
     }
 
     /// How many of its keys are below a key from any section.
@@ -152,7 +154,9 @@ impl<'a> SectionReader<'a> {
     /// How many of its keys are below a key from any section, or equal to it.
     pub fn count_up_to(self, key: Raw<'_>) -> Result<u64> {
         let (below, is_present) = self.rank(key)?;
-        Ok(below + u64::from(is_present))
+        let count = below + u64::from(is_present);
+        debug_assert!(count <= self.layout.count);
+        Ok(count)
     }
 
     /// What a slot of one of its pages holds.

@@ -1,4 +1,4 @@
-//! The library as a long-lived program uses it: handles that own their file, and no sweep.
+//! The library as a long-lived program uses it: handles that own their file, no sweep, and no panic.
 
 use std::cell::OnceCell;
 use std::fs::File;
@@ -218,4 +218,32 @@ fn without_the_sweep_each_page_is_checked_on_its_first_use() {
         assert_eq!(earlier_clone.contains_batch(keys).unwrap(), [true; 400]);
     });
     assert_eq!(unchecked, 600);
+}
+
+/// Counting that key as a range would put the range before it past the end of the file.
+#[test]
+fn a_key_forged_into_the_padding_of_a_full_last_page_is_no_range() -> Result<()> {
+    const RANGES_PER_PAGE: usize = 510;
+    const FORGED: u32 = 1_000_000;
+    let folder = Folder::new();
+    let draft = Draft::new(folder.path("k"), &BuildOptions::default())?;
+    let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges())?;
+    for number in 0..RANGES_PER_PAGE {
+        builder.insert(10 * number..=10 * number + 5)?;
+    }
+    assert_eq!(builder.finish_with(drop)?.pages, 2);
+
+    let mut bytes = folder.read("k");
+    let (header, page) = bytes.split_at_mut(PAGE);
+    page[4 * RANGES_PER_PAGE..][..4].copy_from_slice(&FORGED.to_be_bytes());
+    let digest = &header[32..36];
+    let sealed = [&page[..PAGE - 4], &1u64.to_be_bytes(), &[0; 4], digest, &[0; 3]].concat();
+    page[PAGE - 4..].copy_from_slice(&crc32c::crc32c(&sealed).to_be_bytes());
+    folder.write("forged", bytes);
+
+    let index = Index::open(folder.path("forged"))?;
+    assert_eq!(index.floor(FORGED)?.and_then(|key| key.as_u64()), Some(5095));
+    assert_eq!(index.range(FORGED..)?.remaining(), 0);
+    assert!(matches!(index.verify(), Err(Error::Damaged { page: 1, .. })));
+    Ok(())
 }

@@ -22,7 +22,7 @@ pub fn least_room(width: usize) -> usize {
 
 /// The shape of the nodes at one depth.
 #[derive(Clone, Copy, Debug)]
-pub struct Level {
+pub struct GuideLevel {
     /// Data pages in a stretch. At the last level it is 1, and nodes have no children.
     pub stride: u64,
     /// Stretches in a full node.
@@ -35,18 +35,18 @@ pub struct Level {
 }
 
 /// The levels of a section's guide, from the root down. An empty section has none.
-pub fn levels(section: &Section) -> Vec<Level> {
+pub fn levels(section: &Section) -> Vec<GuideLevel> {
     let mut levels = Vec::new();
     let (mut span, mut room) = (section.page_count(), section.ends().end..section.root.end);
     while span > 1 || span == 1 && levels.is_empty() {
-        let level = Level::new(span, room, section.encoding.width);
+        let level = GuideLevel::new(span, room, section.encoding.width);
         levels.push(level);
         (span, room) = (level.stride, 0..BODY);
     }
     levels
 }
 
-impl Level {
+impl GuideLevel {
     fn new(span: u64, room: Range<usize>, width: usize) -> Self {
         // Nodes are padded so that a number lies at a multiple of its width, as in a data page.
         let align = if matches!(width, 4 | 8) { width } else { 1 };
@@ -95,7 +95,7 @@ impl Level {
 
 /// One stretch of one node.
 pub struct Stretch {
-    pub level: Level,
+    pub level: GuideLevel,
     pub node: u64,
     pub index: usize,
     /// Its data pages, counted from 0.
@@ -153,7 +153,7 @@ pub fn lay_out(
 /// Writes one node, and appends its rough stretches to those of the level so far.
 fn fill_node(
     bytes: &mut [u8],
-    level: Level,
+    level: GuideLevel,
     node: u64,
     span: &Range<u64>,
     first_child: u64,

@@ -10,18 +10,18 @@ use crate::key::{Raw, Span};
 /// The lowest and the highest key that may be given. It means nothing but in a file of ranges.
 #[derive(Clone, Copy, Debug)]
 pub struct Clip {
-    lowest: RangeEnd,
-    highest: RangeEnd,
+    lowest: ClipPoint,
+    highest: ClipPoint,
 }
 
 /// An integer or an address, in the order of a file of ranges: IPv6 comes after all of IPv4.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct RangeEnd {
+struct ClipPoint {
     is_ipv6: bool,
     ordinal: u128,
 }
 
-impl RangeEnd {
+impl ClipPoint {
     /// The key that is `offset` places from another, as far as an ordinal goes.
     #[inline]
     fn beside(key: Raw<'_>, offset: i128) -> Self {
@@ -38,20 +38,20 @@ impl RangeEnd {
 impl Clip {
     /// The clip that cuts nothing.
     pub const NONE: Self = Self {
-        lowest: RangeEnd { is_ipv6: false, ordinal: 0 },
-        highest: RangeEnd { is_ipv6: true, ordinal: u128::MAX },
+        lowest: ClipPoint { is_ipv6: false, ordinal: 0 },
+        highest: ClipPoint { is_ipv6: true, ordinal: u128::MAX },
     };
 
     /// Moves each end for which a bound is given.
     pub fn set(&mut self, from: Bound<Raw<'_>>, to: Bound<Raw<'_>>) {
         match from {
-            Bound::Included(key) => self.lowest = RangeEnd::at(key),
-            Bound::Excluded(key) => self.lowest = RangeEnd::beside(key, 1),
+            Bound::Included(key) => self.lowest = ClipPoint::at(key),
+            Bound::Excluded(key) => self.lowest = ClipPoint::beside(key, 1),
             Bound::Unbounded => {}
         }
         match to {
-            Bound::Included(key) => self.highest = RangeEnd::at(key),
-            Bound::Excluded(key) => self.highest = RangeEnd::beside(key, -1),
+            Bound::Included(key) => self.highest = ClipPoint::at(key),
+            Bound::Excluded(key) => self.highest = ClipPoint::beside(key, -1),
             Bound::Unbounded => {}
         }
     }
@@ -67,8 +67,8 @@ impl Clip {
         let Some(last) = range.last else {
             return range;
         };
-        let first = RangeEnd::at(range.first);
-        let last = RangeEnd { ordinal: last, ..first };
+        let first = ClipPoint::at(range.first);
+        let last = ClipPoint { ordinal: last, ..first };
         let start = first.max(self.lowest).ordinal;
         let end = last.min(self.highest).ordinal;
         Span::new(range.first.sibling(start, buffer), end)

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::info::Info;
 use super::keys::Keys;
-use super::order::Side;
+use super::order::NeighbourSide;
 use super::reader::Reader;
 use super::searcher::{Answers, Searcher};
 use super::thread_buffers;
@@ -207,12 +207,12 @@ impl Index {
 
     /// The largest stored key that is not above `key`.
     pub fn floor(&self, key: impl AsKey) -> Result<Option<Key>> {
-        self.nearest(Side::Floor, key)
+        self.nearest(NeighbourSide::Floor, key)
     }
 
     /// The smallest stored key that is not below `key`.
     pub fn ceil(&self, key: impl AsKey) -> Result<Option<Key>> {
-        self.nearest(Side::Ceil, key)
+        self.nearest(NeighbourSide::Ceil, key)
     }
 
     /// Every key, in order. [`Keys::into_owned`] frees the iterator from this borrow.
@@ -310,7 +310,7 @@ impl Index {
         self.with_encoded(key, |key| self.reader.find(key))
     }
 
-    fn nearest(&self, side: Side, key: impl AsKey) -> Result<Option<Key>> {
+    fn nearest(&self, side: NeighbourSide, key: impl AsKey) -> Result<Option<Key>> {
         self.with_encoded(key, |key| self.reader.nearest(side, key, self.reader.find(key)?))
     }
 

@@ -12,12 +12,12 @@ use crate::search::Place;
 
 /// Which neighbour of an absent key is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Side {
+pub enum NeighbourSide {
     Floor,
     Ceil,
 }
 
-impl Side {
+impl NeighbourSide {
     /// The position of the neighbour among `count` keys, of which `rank` are below the absent one.
     fn neighbour(self, rank: u64, count: u64) -> Option<u64> {
         match self {
@@ -49,7 +49,7 @@ impl Reader {
 
     /// The key nearest to `key` on one side, of those that the file holds. `place` is what its
     /// lookup gave.
-    pub fn nearest(&self, side: Side, key: Span<'_>, place: Place) -> Result<Option<Key>> {
+    pub fn nearest(&self, side: NeighbourSide, key: Span<'_>, place: Place) -> Result<Option<Key>> {
         if self.schema().has_ranges {
             if place.found {
                 return Ok(Some(self.key(key)));
@@ -99,7 +99,7 @@ impl Reader {
     /// The page that proved a key absent holds both its neighbours, so no other is read.
     fn nearest_on_page(
         &self,
-        side: Side,
+        side: NeighbourSide,
         section: SectionReader<'_>,
         place: Place,
     ) -> Result<Option<Key>> {
@@ -113,7 +113,7 @@ impl Reader {
         Ok(Some(self.key(neighbour.key)))
     }
 
-    fn nearest_in_any_section(&self, side: Side, key: Raw<'_>) -> Result<Option<Key>> {
+    fn nearest_in_any_section(&self, side: NeighbourSide, key: Raw<'_>) -> Result<Option<Key>> {
         let mut neighbours = Vec::new();
         for section in self.sections() {
             let rank = section.count_below(key)?;
@@ -122,22 +122,22 @@ impl Reader {
             }
         }
         let nearest = match side {
-            Side::Floor => neighbours.into_iter().max(),
-            Side::Ceil => neighbours.into_iter().min(),
+            NeighbourSide::Floor => neighbours.into_iter().max(),
+            NeighbourSide::Ceil => neighbours.into_iter().min(),
         };
         Ok(nearest.map(|key| self.key(key)))
     }
 
     /// The nearest single key that some range holds. An address has neighbours only in its own
     /// family, and a range that is not wholly held is measured from its end on that side.
-    fn nearest_in_ranges(&self, side: Side, key: Span<'_>) -> Result<Option<Key>> {
+    fn nearest_in_ranges(&self, side: NeighbourSide, key: Span<'_>) -> Result<Option<Key>> {
         let Some(section) = self.section(self.section_for(key.first)) else {
             return Ok(None);
         };
         let mut buffer = [0; 16];
         let key = match side {
-            Side::Floor => key.first,
-            Side::Ceil => key.first.sibling(key.end(), &mut buffer),
+            NeighbourSide::Floor => key.first,
+            NeighbourSide::Ceil => key.first.sibling(key.end(), &mut buffer),
         };
         // The ranges that start at or below the key. Only the last of them can hold it.
         let started = section.count_up_to(key)?;
@@ -146,11 +146,11 @@ impl Reader {
             if end >= key.ordinal() {
                 return Ok(Some(self.key(key)));
             }
-            if side == Side::Floor {
+            if side == NeighbourSide::Floor {
                 return Ok(Some(self.key(key.sibling(end, &mut [0; 16]))));
             }
         }
-        if side == Side::Ceil && started < section.layout.count {
+        if side == NeighbourSide::Ceil && started < section.layout.count {
             return Ok(Some(self.key(section.at(started)?.key.first)));
         }
         Ok(None)

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::batch_lookup::LookupBuffers;
-use super::order::Side;
+use super::order::NeighbourSide;
 use super::reader::{Reader, ReaderHandle};
 use crate::error::{Error, Result};
 use crate::key::{Batch, Key, Schema, Values};
@@ -214,11 +214,11 @@ impl<'a> Answers<'a> {
 
     /// The largest stored key that is not above a key.
     pub fn floor(&self, at: usize) -> Result<Option<Key>> {
-        self.reader.nearest(Side::Floor, self.keys.span(at), self.places[at])
+        self.reader.nearest(NeighbourSide::Floor, self.keys.span(at), self.places[at])
     }
 
     /// The smallest stored key that is not below a key.
     pub fn ceil(&self, at: usize) -> Result<Option<Key>> {
-        self.reader.nearest(Side::Ceil, self.keys.span(at), self.places[at])
+        self.reader.nearest(NeighbourSide::Ceil, self.keys.span(at), self.places[at])
     }
 }

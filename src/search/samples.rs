@@ -14,7 +14,7 @@ use super::halve::{SlotRun, halve};
 use super::shape::Shape;
 use super::table::{FoundStretch, Pages, Table};
 use crate::error::Result;
-use crate::format::samples::{self, Level};
+use crate::format::samples::{self, GuideLevel};
 use crate::format::{PAGE, Page, Section};
 
 /// A node is named by its offset in the file. None is at the start of the header.
@@ -24,7 +24,7 @@ const NO_NODE: usize = 0;
 #[derive(Debug)]
 pub struct Samples {
     /// From the root down. An empty section has none.
-    pub(super) levels: Vec<Level>,
+    pub(super) levels: Vec<GuideLevel>,
     guide_pages: Range<u64>,
     /// The node below each of the root's stretches, worked out once.
     below_root: Vec<usize>,
@@ -145,7 +145,7 @@ impl Samples {
 
 /// A node that a descent has come to.
 struct SampleNode<'a, 'g> {
-    level: &'g Level,
+    level: &'g GuideLevel,
     /// The page that it is on.
     page: u64,
     /// Slot `i` holds the first key of stretch `i + 1`.

@@ -10,7 +10,7 @@ use crate::search::shape::Shape;
 const BLOCK: usize = 8;
 
 /// Some lanes, packed, so that a pass over them needs no indirection.
-pub struct Group<K, const N: usize> {
+pub struct LaneGroup<K, const N: usize> {
     pub len: usize,
     pub lanes: [u8; N],
     keys: [K; N],
@@ -19,7 +19,7 @@ pub struct Group<K, const N: usize> {
     pub at: [usize; N],
 }
 
-impl<K: Copy + Default, const N: usize> Group<K, N> {
+impl<K: Copy + Default, const N: usize> LaneGroup<K, N> {
     pub fn new() -> Self {
         Self { len: 0, lanes: [0; N], keys: [K::default(); N], starts: [0; N], at: [0; N] }
     }

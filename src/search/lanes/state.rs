@@ -1,6 +1,6 @@
 //! What the passes over the lanes share.
 
-use super::bisect::Group;
+use super::bisect::LaneGroup;
 use super::brackets::Brackets;
 use crate::error::Result;
 use crate::search::cost::Observer;
@@ -56,7 +56,7 @@ pub struct Lanes<'a, 't, S: Shape, P> {
     pub lanes: [Lane; LANES],
     pub even: Brackets<S::Key<'a>, LANES>,
     /// The lanes that are being bisected, and those that will be next.
-    pub groups: [Group<S::Key<'a>, LANES>; 2],
+    pub groups: [LaneGroup<S::Key<'a>, LANES>; 2],
     pub fresh: Fresh,
 }
 
@@ -64,7 +64,7 @@ impl<'a, 't, S: Shape, P: Pages> Lanes<'a, 't, S, P> {
     #[inline]
     pub fn new(table: &'t Table<'a, S, P>, guide: &'t Samples) -> Self {
         let (keys, lanes) = ([S::Key::default(); LANES], [Lane::default(); LANES]);
-        let (even, groups) = (Brackets::new(), [Group::new(), Group::new()]);
+        let (even, groups) = (Brackets::new(), [LaneGroup::new(), LaneGroup::new()]);
         Self { table, guide, keys, lanes, even, groups, fresh: Fresh::default() }
     }
 

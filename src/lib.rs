@@ -30,11 +30,11 @@
 //! threads can [add](Builder::add) batches to one builder, and a [`Searcher`] looks them up with no
 //! allocation.
 //!
-//! [`Index::contains`] needs no allocation either, so it suits a server that looks up a key for each
-//! request. One that looks up batches should see [`Index::disable_sweep`].
+//! [`Index::contains`] needs no allocation either, so it suits a server that looks up a key for
+//! each request. One that looks up batches should see [`Index::disable_sweep`].
 //!
-//! An [`Index`] is cheap to clone, and threads can share one. A [`Searcher`] or [`Keys`] borrows it;
-//! to keep one in a struct or move it to a thread, call [`Searcher::into_owned`] or
+//! An [`Index`] is cheap to clone, and threads can share one. A [`Searcher`] or [`Keys`] borrows
+//! it. To keep one in a struct or move it to a thread, call [`Searcher::into_owned`] or
 //! [`Keys::into_owned`].
 //!
 //! A file must not be changed in place while it is open: see [`Index::open`].

@@ -133,8 +133,8 @@ impl<'a> Keys<'a> {
     }
 
     /// The same keys, with a share in the open file in place of a borrow of the
-    /// [`Index`](crate::Index). They can then be returned, kept in a struct, or moved to any thread.
-    /// From then on, [`values`](Self::values) gives copies.
+    /// [`Index`](crate::Index). They can then be returned, kept in a struct, or moved to any
+    /// thread. From then on, [`values`](Self::values) gives copies.
     ///
     /// ```
     /// use sortedfind::{Index, Keys, Result};

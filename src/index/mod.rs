@@ -3,10 +3,11 @@
 //! | Modules | Job |
 //! |---|---|
 //! | `file`, `searcher`, `trace`, `keys`, `info` | the public types |
-//! | `lookup`, `batch_lookup`, `order`, `positions`, `values`, `verify` | what a [`Reader`] can do |
+//! | `lookup`, `batch_lookup`, `order`, `positions`, `values`, `verify` | the reader's work |
 //! | `reader` | the file's sections, and which of them a key belongs in |
 //! | `section`, `plan`, `scan` | one section: searching it, and reading it in order |
 //! | `pager`, `sweep`, `checked` | fetching pages, and checking each before its first use |
+//! | `clip`, `thread_buffers` | cutting ranges to bounds; memory for the lookup of one key |
 
 mod batch_lookup;
 mod checked;

@@ -67,7 +67,8 @@ impl Searcher<'_> {
     /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
     /// let trace = index.searcher().trace(144, 50)?;
     /// assert!(trace.holder.is_some());
-    /// assert!(trace.searches[0].probes.iter().any(|probe| probe.step == sortedfind::Step::Interpolation));
+    /// let probes = &trace.searches[0].probes;
+    /// assert!(probes.iter().any(|probe| probe.step == sortedfind::Step::Interpolation));
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     pub fn trace(&mut self, key: impl AsKey, shown: usize) -> Result<Trace> {

@@ -1,8 +1,8 @@
 //! Down a guide of samples, from the header to the data pages on which a key should be.
 //!
 //! A node cuts a run of data pages into *stretches* of equal length, and holds the first key of
-//! each but the first: its *samples*. A stretch whose keys are too uneven to interpolate is *rough*,
-//! and has a node of its own one level down. The descent ends at a stretch that has none.
+//! each but the first: its *samples*. A stretch whose keys are too uneven to interpolate is
+//! *rough*, and has a node of its own one level down. The descent ends at a stretch that has none.
 //!
 //! The guide is only advice, and may be forged. Whatever it holds, the descent ends at some pages
 //! of the section, and the caller checks what it finds there.

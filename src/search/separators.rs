@@ -100,7 +100,7 @@ struct SeparatorNode<'a> {
 }
 
 impl SeparatorNode<'_> {
-    /// The first data page under a child. For any after the last, it is the end of the node's pages.
+    /// The first data page under a child. Any after the last starts where the node's pages end.
     #[inline]
     fn first_page(&self, child: usize) -> u64 {
         if child > self.node.separators.len() {

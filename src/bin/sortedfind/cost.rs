@@ -29,11 +29,11 @@ pub struct CostArgs {
     /// Report accesses, pages and faults on standard error
     #[arg(long, value_name = "FORMAT", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "text")]
-    stats: Option<Style>,
+    stats: Option<StatsFormat>,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
-enum Style {
+enum StatsFormat {
     Text,
     Json,
 }
@@ -70,7 +70,7 @@ impl CostArgs {
         let each = |total: u64| total as f64 / cost.lookups.max(1) as f64;
         match self.stats {
             None => {}
-            Some(Style::Json) => tell(json!({
+            Some(StatsFormat::Json) => tell(json!({
                 "lookups": cost.lookups,
                 "found": cost.found,
                 "accesses": cost.accesses,
@@ -82,7 +82,7 @@ impl CostArgs {
                 "minor_faults": usage.minor_faults,
                 "bytes_read": usage.bytes_read,
             })),
-            Some(Style::Text) => {
+            Some(StatsFormat::Text) => {
                 tell(format_args!("lookups        {} ({} found)", cost.lookups, cost.found));
                 tell(format_args!(
                     "accesses       {} ({:.2} a lookup)",

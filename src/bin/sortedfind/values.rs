@@ -32,7 +32,7 @@ pub fn is_formula(value: &str) -> bool {
     matches!(value.as_bytes(), [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', _, ..]) && !is_number()
 }
 
-enum Style {
+enum ValueStyle {
     /// Each value follows this delimiter, and is quoted as in CSV where it must be.
     Fields(Delimiter),
     /// They are members of an object. Each name is written as `"name":`.
@@ -40,7 +40,7 @@ enum Style {
 }
 
 pub struct ValueWriter {
-    style: Style,
+    style: ValueStyle,
     is_for_terminal: bool,
     escapes_formulas: bool,
     /// The first value that was written as a formula.
@@ -51,15 +51,15 @@ impl ValueWriter {
     /// For the fields of a table. Lines that have no delimiter get tabs.
     pub fn fields(delimiter: Delimiter, escapes_formulas: bool) -> Self {
         let delimiter = if delimiter == Delimiter::None { Delimiter::TAB } else { delimiter };
-        Self::new(Style::Fields(delimiter), escapes_formulas)
+        Self::new(ValueStyle::Fields(delimiter), escapes_formulas)
     }
 
     pub fn members(names: &[String]) -> Self {
         let labels = names.iter().map(|name| format!("{}:", serde_json::json!(name)));
-        Self::new(Style::Members(labels.collect()), false)
+        Self::new(ValueStyle::Members(labels.collect()), false)
     }
 
-    fn new(style: Style, escapes_formulas: bool) -> Self {
+    fn new(style: ValueStyle, escapes_formulas: bool) -> Self {
         Self {
             style,
             is_for_terminal: output::is_terminal(),
@@ -75,7 +75,7 @@ impl ValueWriter {
         while let Some((column, value)) = values.next() {
             let start = self.begin(column, out);
             let is_last = values.peek().is_none();
-            if matches!(self.style, Style::Members(_)) || !is_formula(value) {
+            if matches!(self.style, ValueStyle::Members(_)) || !is_formula(value) {
                 // A reader would trim the blanks off a cell that is not quoted.
                 let has_outer_blanks =
                     trimmed(value.as_bytes(), 0..value.len()).len() < value.len();
@@ -101,9 +101,9 @@ impl ValueWriter {
     #[inline]
     fn begin(&self, column: usize, out: &mut Vec<u8>) -> usize {
         match &self.style {
-            Style::Fields(Delimiter::Byte(byte)) => out.push(*byte),
-            Style::Fields(_) => out.push(b' '),
-            Style::Members(labels) => {
+            ValueStyle::Fields(Delimiter::Byte(byte)) => out.push(*byte),
+            ValueStyle::Fields(_) => out.push(b' '),
+            ValueStyle::Members(labels) => {
                 if !out.trim_ascii_end().ends_with(b"{") {
                     out.push(b',');
                 }
@@ -133,12 +133,12 @@ impl ValueWriter {
             value.bytes().any(|byte| marks.contains(&byte) || matches!(byte, b'"' | b'\r' | b'\n'))
         };
         let would_shift_columns = match self.style {
-            Style::Members(_) => {
+            ValueStyle::Members(_) => {
                 return serde_json::to_writer(out, value).expect("a Vec takes every write");
             }
-            Style::Fields(Delimiter::Byte(byte)) => has_any([byte, byte]),
+            ValueStyle::Fields(Delimiter::Byte(byte)) => has_any([byte, byte]),
             // Between runs of spaces an empty value is no field, and the next would take its place.
-            Style::Fields(_) => has_any(*b" \t") || value.is_empty() && !is_last,
+            ValueStyle::Fields(_) => has_any(*b" \t") || value.is_empty() && !is_last,
         };
         if must_quote || would_shift_columns {
             out.push(b'"');

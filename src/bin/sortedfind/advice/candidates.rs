@@ -4,7 +4,7 @@
 use regex::bytes::Regex;
 use sortedfind::{KeyType, Schema};
 
-use super::Target;
+use super::Goal;
 use super::describe::faulty_key;
 use super::pattern::SharedText;
 use super::trial::{Trial, is_mail_address};
@@ -18,7 +18,7 @@ const MOST_COLUMNS: usize = 24;
 
 pub struct Candidates<'a> {
     reading: &'a Reading,
-    pub target: Target<'a>,
+    pub goal: Goal<'a>,
     sample: Sample<'a>,
     json_form: Option<JsonForm>,
     /// What the user's reading makes of the excerpt, unless it is refused.
@@ -28,20 +28,20 @@ pub struct Candidates<'a> {
 impl<'a> Candidates<'a> {
     pub fn new(
         reading: &'a Reading,
-        target: Target<'a>,
+        goal: Goal<'a>,
         excerpt: &'a Excerpt,
         own: Option<&'a Trial>,
     ) -> Self {
         let sample = Sample::new(&excerpt.text, LineEnds::Any, reading);
         let json_form = if reading.delimiter.is_none() { JsonForm::of(sample, true) } else { None };
-        Self { reading, target, sample, json_form, own }
+        Self { reading, goal, sample, json_form, own }
     }
 
     /// The keys' type, if the user has said it or a file has it.
     fn given_schema(&self) -> Option<Schema> {
-        match self.target {
-            Target::List => self.reading.key_type.map(Schema::from),
-            Target::Stream(index) => Some(index.schema()),
+        match self.goal {
+            Goal::List => self.reading.key_type.map(Schema::from),
+            Goal::Stream(index) => Some(index.schema()),
         }
     }
 
@@ -85,7 +85,7 @@ impl<'a> Candidates<'a> {
 
     /// The types that might take the key of a list's bad row too, the strictest first.
     pub fn types_for(&self, record: &[u8], fault: Fault) -> Vec<Reading> {
-        let (Target::List, Some(own)) = (self.target, self.own) else { return Vec::new() };
+        let (Goal::List, Some(own)) = (self.goal, self.own) else { return Vec::new() };
         let key = faulty_key(&own.dialect, record);
         let key_type = own.dialect.key_type();
         let types: &[KeyType] = match key_type {
@@ -125,7 +125,7 @@ impl<'a> Candidates<'a> {
             readings.push(Reading { charset: "windows-1252".parse().ok(), ..reading.clone() });
         }
         // In a list, a line with no blank is more likely a rule or a damaged key than a sentence.
-        if matches!(self.target, Target::Stream(_)) || record.contains(&b' ') {
+        if matches!(self.goal, Goal::Stream(_)) || record.contains(&b' ') {
             readings.push(self.anywhere());
         }
         readings.extend(self.values_beside_key());

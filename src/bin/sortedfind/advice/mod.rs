@@ -27,7 +27,7 @@ const MOST_OFFERED: usize = 3;
 
 /// What the input is read for.
 #[derive(Clone, Copy)]
-pub enum Target<'a> {
+pub enum Goal<'a> {
     List,
     /// A stream, to be filtered by this file.
     Stream(&'a Index),
@@ -68,12 +68,12 @@ pub enum Concern<'a> {
 
 pub struct Advisor<'a> {
     pub reading: &'a Reading,
-    pub target: Target<'a>,
+    pub goal: Goal<'a>,
     pub excerpt: &'a Excerpt,
 }
 
 /// Some readings to try.
-enum Group {
+enum CandidateGroup {
     /// They are in the order in which to offer them.
     Ordered(Vec<Reading>),
     /// What they give decides their order, and so many of them are offered at most.
@@ -86,21 +86,23 @@ impl Advisor<'_> {
     /// The readings that do better, the likeliest first.
     pub fn advise(&self, concern: &Concern<'_>) -> Vec<Trial> {
         let excerpt = self.excerpt_for(concern);
-        let own = Trial::run(self.reading, self.target, &excerpt);
-        let candidates = Candidates::new(self.reading, self.target, &excerpt, own.as_ref());
+        let own = Trial::run(self.reading, self.goal, &excerpt);
+        let candidates = Candidates::new(self.reading, self.goal, &excerpt, own.as_ref());
         let mut offered: Vec<Trial> = Vec::new();
         for group in groups(concern, &candidates) {
             let (readings, most) = match &group {
-                Group::LastResort(_) if !offered.is_empty() => continue,
-                Group::Ordered(readings) | Group::LastResort(readings) => (readings, MOST_OFFERED),
-                Group::Ranked(readings, most) => (readings, *most),
+                CandidateGroup::LastResort(_) if !offered.is_empty() => continue,
+                CandidateGroup::Ordered(readings) | CandidateGroup::LastResort(readings) => {
+                    (readings, MOST_OFFERED)
+                }
+                CandidateGroup::Ranked(readings, most) => (readings, *most),
             };
             let others = readings.iter().filter(|&reading| reading != self.reading);
-            let trials = others.filter_map(|reading| Trial::run(reading, self.target, &excerpt));
+            let trials = others.filter_map(|reading| Trial::run(reading, self.goal, &excerpt));
             let mut better: Vec<Trial> = trials
-                .filter(|trial| does_better(concern, trial, own.as_ref(), self.target))
+                .filter(|trial| does_better(concern, trial, own.as_ref(), self.goal))
                 .collect();
-            if matches!(group, Group::Ranked(..)) {
+            if matches!(group, CandidateGroup::Ranked(..)) {
                 better.sort_by_key(|trial| Reverse(trial.rank()));
                 if better.first().is_some_and(Trial::is_clean) {
                     // Only a member of JSON has a good reason to be in some rows alone.
@@ -133,7 +135,7 @@ impl Advisor<'_> {
         if record.is_empty() || self.excerpt.is_whole || lines.any(|line| line == record) {
             return self.excerpt.clone();
         }
-        let own = Trial::run(self.reading, self.target, self.excerpt);
+        let own = Trial::run(self.reading, self.goal, self.excerpt);
         let is_json_list =
             own.as_ref().is_some_and(|own| own.dialect.is_json() && own.dialect.is_list());
         let text = match own {
@@ -151,7 +153,7 @@ impl Advisor<'_> {
             return first.reading == second.reading;
         }
         // In a stream, `--anywhere` may find on later lines what a column does not.
-        let is_stream = matches!(self.target, Target::Stream(_));
+        let is_stream = matches!(self.goal, Goal::Stream(_));
         (!is_stream || first.reading.matcher == second.reading.matcher)
             && first.gives_same_keys(second)
     }
@@ -171,7 +173,7 @@ impl Advisor<'_> {
             plainer.push(Reading { key_type: None, ..trial.reading.clone() });
         }
         for reading in plainer {
-            if let Some(other) = Trial::run(&reading, self.target, excerpt)
+            if let Some(other) = Trial::run(&reading, self.goal, excerpt)
                 && other.gives_same_keys(&trial)
                 && other.dialect.key_type() == trial.dialect.key_type()
                 && !other.has_caution
@@ -184,7 +186,7 @@ impl Advisor<'_> {
     }
 }
 
-fn groups(concern: &Concern<'_>, candidates: &Candidates<'_>) -> Vec<Group> {
+fn groups(concern: &Concern<'_>, candidates: &Candidates<'_>) -> Vec<CandidateGroup> {
     match concern {
         Concern::NoKeys | Concern::NothingFound => other_places(candidates),
         // JSON is read as JSON or refused, so no other reading mends it.
@@ -195,48 +197,47 @@ fn groups(concern: &Concern<'_>, candidates: &Candidates<'_>) -> Vec<Group> {
             if !fault.is_fatal() && candidates.own.is_none_or(|own| own.bad > own.rows) {
                 groups = other_places(candidates);
             }
-            groups.push(Group::Ordered(candidates.small_changes(record)));
-            groups.push(Group::LastResort(candidates.types_for(record, *fault)));
-            groups.push(Group::Ordered(vec![candidates.with_header()]));
+            groups.push(CandidateGroup::Ordered(candidates.small_changes(record)));
+            groups.push(CandidateGroup::LastResort(candidates.types_for(record, *fault)));
+            groups.push(CandidateGroup::Ordered(vec![candidates.with_header()]));
             groups
         }
-        Concern::BuriedKeys => vec![Group::Ordered(candidates.patterns())],
+        Concern::BuriedKeys => vec![CandidateGroup::Ordered(candidates.patterns())],
         Concern::ReadAsText => {
-            vec![Group::Ordered([candidates.strict_types(), candidates.mail_columns()].concat())]
+            vec![CandidateGroup::Ordered(
+                [candidates.strict_types(), candidates.mail_columns()].concat(),
+            )]
         }
-        Concern::MissingEnd => vec![Group::Ordered(candidates.ends())],
-        Concern::WrongFamily => vec![Group::Ordered(vec![candidates.with_type(KeyType::Ipv4)])],
-        Concern::DashedRange { .. } => vec![Group::Ordered(candidates.ranges())],
-        Concern::KeyWithin { .. } => vec![Group::Ordered(vec![candidates.anywhere()])],
-        Concern::Doubt { readings, .. } => vec![Group::Ordered(readings.clone())],
+        Concern::MissingEnd => vec![CandidateGroup::Ordered(candidates.ends())],
+        Concern::WrongFamily => {
+            vec![CandidateGroup::Ordered(vec![candidates.with_type(KeyType::Ipv4)])]
+        }
+        Concern::DashedRange { .. } => vec![CandidateGroup::Ordered(candidates.ranges())],
+        Concern::KeyWithin { .. } => vec![CandidateGroup::Ordered(vec![candidates.anywhere()])],
+        Concern::Doubt { readings, .. } => vec![CandidateGroup::Ordered(readings.clone())],
     }
 }
 
 /// The readings that look for keys in another part of each record.
-fn other_places(candidates: &Candidates<'_>) -> Vec<Group> {
+fn other_places(candidates: &Candidates<'_>) -> Vec<CandidateGroup> {
     let fields = [candidates.members(), candidates.columns(&Delimiter::STRONG)].concat();
     let words = candidates.columns(&Delimiter::WEAK);
     let anywhere = candidates.anywhere();
-    if matches!(candidates.target, Target::Stream(_)) {
+    if matches!(candidates.goal, Goal::Stream(_)) {
         // The words of a log seldom keep to their columns.
         let whole_lines =
             vec![candidates.whole_lines(), anywhere.clone(), candidates.running_text()];
         return vec![
-            Group::Ranked(fields, 2),
-            Group::Ordered(whole_lines),
-            Group::Ranked(words, 1),
+            CandidateGroup::Ranked(fields, 2),
+            CandidateGroup::Ordered(whole_lines),
+            CandidateGroup::Ranked(words, 1),
         ];
     }
     let readings = [candidates.strict_types(), fields, candidates.patterns(), words].concat();
-    vec![Group::Ranked(readings, MOST_OFFERED), Group::LastResort(vec![anywhere])]
+    vec![CandidateGroup::Ranked(readings, MOST_OFFERED), CandidateGroup::LastResort(vec![anywhere])]
 }
 
-fn does_better(
-    concern: &Concern<'_>,
-    trial: &Trial,
-    own: Option<&Trial>,
-    target: Target<'_>,
-) -> bool {
+fn does_better(concern: &Concern<'_>, trial: &Trial, own: Option<&Trial>, goal: Goal<'_>) -> bool {
     let is_doubt = matches!(concern, Concern::Doubt { .. });
     if trial.rows == 0 || trial.has_fatal_row || !is_doubt && !trial.is_believable() {
         return false;
@@ -244,25 +245,25 @@ fn does_better(
     let own_rows = own.map_or(0, |own| own.rows);
     let own_bad = own.map_or(0, |own| own.bad);
     let reads_most = trial.rows > trial.bad + trial.unmatched;
-    match (concern, target) {
+    match (concern, goal) {
         (Concern::NothingFound | Concern::KeyWithin { .. }, _) => {
             trial.found() > own.map_or(0, Trial::found)
         }
-        (Concern::NoKeys, Target::Stream(_)) => trial.is_promising(),
+        (Concern::NoKeys, Goal::Stream(_)) => trial.is_promising(),
         // A member may well be in only some of a document's rows.
-        (Concern::NoKeys, Target::List) => {
+        (Concern::NoKeys, Goal::List) => {
             trial.rows >= trial.bad + trial.unmatched || trial.dialect.is_json()
         }
-        (Concern::BadRow { .. }, Target::Stream(_)) => {
+        (Concern::BadRow { .. }, Goal::Stream(_)) => {
             let reads_more = trial.rows > own_rows && trial.is_promising();
             let drops_bad_rows =
                 trial.rows == own_rows && trial.bad < own_bad && trial.unmatched == 0;
             reads_more || drops_bad_rows
         }
-        (Concern::BadRow { .. }, Target::List) if own_rows >= own_bad => {
+        (Concern::BadRow { .. }, Goal::List) if own_rows >= own_bad => {
             trial.bad == 0 && trial.unmatched == 0
         }
-        (Concern::BadRow { .. }, Target::List) => {
+        (Concern::BadRow { .. }, Goal::List) => {
             trial.rows > own_rows && (reads_most || trial.dialect.is_json())
         }
         (Concern::BuriedKeys, _) => reads_most,

@@ -21,7 +21,7 @@ const IPV6: &str = r"[[:xdigit:]:.]*[:.][[:xdigit:]:]+(?:/\d+|-[[:xdigit:]:.]+)?
 
 /// What all lines have on one side of their key.
 #[derive(Default)]
-struct Side {
+struct SharedSide {
     text: String,
     /// Whether that is all that they have there.
     is_all: bool,
@@ -29,15 +29,15 @@ struct Side {
 
 pub struct SharedText {
     pub key_type: KeyType,
-    before: Side,
-    after: Side,
+    before: SharedSide,
+    after: SharedSide,
 }
 
 impl SharedText {
     /// No text around the key, for a type that has a pattern.
     pub fn none(key_type: KeyType) -> Option<Self> {
         key_pattern(key_type)?;
-        Some(Self { key_type, before: Side::default(), after: Side::default() })
+        Some(Self { key_type, before: SharedSide::default(), after: SharedSide::default() })
     }
 
     /// `None` unless most lines have a key of this type, with some text around it. Where `ipv6` is
@@ -145,7 +145,7 @@ fn key_spans(line: &[u8], key_type: KeyType) -> Vec<Range<usize>> {
     spans
 }
 
-fn shared_start(texts: &[&str]) -> Side {
+fn shared_start(texts: &[&str]) -> SharedSide {
     let mut shared = texts[0];
     for text in texts {
         let mut pairs = shared.char_indices().zip(text.chars());
@@ -158,10 +158,10 @@ fn shared_start(texts: &[&str]) -> Side {
         let mark_end = shared.char_indices().nth(1).map_or(shared.len(), |(at, _)| at);
         shared = if shared.starts_with('.') { "" } else { &shared[..mark_end] };
     }
-    Side { text: shared.to_owned(), is_all }
+    SharedSide { text: shared.to_owned(), is_all }
 }
 
-fn shared_end(texts: &[&str]) -> Side {
+fn shared_end(texts: &[&str]) -> SharedSide {
     let mut shared = texts[0];
     for text in texts {
         let pairs = shared.chars().rev().zip(text.chars().rev());
@@ -174,7 +174,7 @@ fn shared_end(texts: &[&str]) -> Side {
         // A part of a word is a coincidence of the sample.
         shared = shared.trim_start_matches(char::is_alphanumeric);
     }
-    Side { text: shared.to_owned(), is_all }
+    SharedSide { text: shared.to_owned(), is_all }
 }
 
 /// The `regex` crate's own escaping would also hide `#`, `-` and `&`, which need none here.

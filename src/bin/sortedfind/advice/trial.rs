@@ -8,7 +8,7 @@ use std::sync::Arc;
 use ipnet::{Ipv4Subnets, Ipv6Subnets};
 use sortedfind::{Batch, Index, Key, KeyType, Schema};
 
-use super::Target;
+use super::Goal;
 use super::describe::blames_type;
 use crate::rows::{Dialect, Fault, Rows, Sign, without_line_end};
 use crate::sniff::{Excerpt, List, Reading, StreamReader, TypeDetector, grouped_hex_digits};
@@ -52,10 +52,10 @@ pub enum Likeness {
 
 impl Trial {
     /// `None` if the reading is refused.
-    pub fn run(reading: &Reading, target: Target<'_>, excerpt: &Excerpt) -> Option<Self> {
-        match target {
-            Target::List => Self::on_list(reading, excerpt),
-            Target::Stream(index) => Self::on_stream(reading, index, excerpt),
+    pub fn run(reading: &Reading, goal: Goal<'_>, excerpt: &Excerpt) -> Option<Self> {
+        match goal {
+            Goal::List => Self::on_list(reading, excerpt),
+            Goal::Stream(index) => Self::on_stream(reading, index, excerpt),
         }
     }
 

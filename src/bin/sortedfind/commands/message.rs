@@ -8,7 +8,7 @@
 use std::fmt;
 
 use super::try_line::{Flag, command_with, reading_flags, shell_word};
-use crate::advice::{Advisor, Concern, Target, Trial};
+use crate::advice::{Advisor, Concern, Goal, Trial};
 use crate::output::{counted, note, quoted};
 use crate::rows::Dialect;
 use crate::sniff::{Caution, Reading, Refusal};
@@ -66,11 +66,7 @@ impl Message {
     }
 
     /// Gives advice to an error that is a [`Refusal`], and passes any other on.
-    pub fn from_refusal(
-        error: anyhow::Error,
-        reading: &Reading,
-        target: Target<'_>,
-    ) -> anyhow::Error {
+    pub fn from_refusal(error: anyhow::Error, reading: &Reading, goal: Goal<'_>) -> anyhow::Error {
         let refusal = match error.downcast::<Refusal>() {
             Ok(refusal) => refusal,
             Err(other) => return other,
@@ -79,7 +75,7 @@ impl Message {
             Some(remedy) => Concern::Doubt { record: b"", readings: vec![*remedy] },
             None => Concern::NoKeys,
         };
-        let advisor = Advisor { reading, target, excerpt: &refusal.excerpt };
+        let advisor = Advisor { reading, goal, excerpt: &refusal.excerpt };
         Self::new(Severity::Error, refusal.name, refusal.sentence)
             .advised(&advisor, &concern)
             .into()

@@ -30,7 +30,7 @@ const READ_BYTES: usize = 256 << 10;
 const LONG_LINE_BYTES: usize = 1 << 20;
 
 /// A container of the document that is being read.
-enum Level {
+enum OpenContainer {
     /// An object on the key's path. `path` leads to it.
     Object { path: Vec<u8> },
     /// The array whose elements are records, each between `before` and `after`.
@@ -45,7 +45,7 @@ pub struct Records {
     /// The paths of any further parts of the key, of a range's end and of values.
     other_paths: Vec<Path>,
     /// The open containers, outermost first. There are none between two values.
-    levels: Vec<Level>,
+    open: Vec<OpenContainer>,
     /// Whether the innermost container has had a member or element, so that a comma is due.
     is_comma_due: bool,
     /// The wanted members of the document so far, and the line on which it began.
@@ -66,7 +66,7 @@ impl Records {
             output: RecordWriter { bytes: Vec::new(), taken: 0, line: 1, is_line_used: false },
             key_path,
             other_paths,
-            levels: Vec::new(),
+            open: Vec::new(),
             is_comma_due: false,
             members: Vec::new(),
             document_line: 0,
@@ -78,14 +78,14 @@ impl Records {
 
     /// Reads a line, a member or an element. Returns false at the end of the input.
     fn step(&mut self) -> io::Result<bool> {
-        let closer = match self.levels.last() {
+        let closer = match self.open.last() {
             None => return self.step_between_documents(),
-            Some(Level::Object { .. }) => b'}',
-            Some(Level::Rows { .. }) => b']',
+            Some(OpenContainer::Object { .. }) => b'}',
+            Some(OpenContainer::Rows { .. }) => b']',
         };
         let byte = self.input.next_in_document()?;
         if byte == closer {
-            self.close_level();
+            self.close_container();
             return Ok(true);
         }
         if mem::replace(&mut self.is_comma_due, true) {
@@ -95,16 +95,16 @@ impl Records {
             self.input.consume(1);
             self.input.next_in_document()?;
         }
-        match self.levels.last() {
-            Some(Level::Object { path }) => self.read_member(path.clone())?,
-            Some(Level::Rows { before, after }) => {
+        match self.open.last() {
+            Some(OpenContainer::Object { path }) => self.read_member(path.clone())?,
+            Some(OpenContainer::Rows { before, after }) => {
                 let record = self.output.begin_record(self.input.line);
                 let start = record.len();
                 record.extend_from_slice(before);
                 self.input.read_value(Some(record)).inspect_err(|_| record.truncate(start))?;
                 record.extend_from_slice(after);
             }
-            None => unreachable!("a level is open"),
+            None => unreachable!("a container is open"),
         }
         Ok(true)
     }
@@ -169,29 +169,29 @@ impl Records {
         self.members.clear();
         self.document_line = self.input.line;
         self.has_rows = text[0] == b'[';
-        let level = if !self.has_rows {
-            Level::Object { path: Vec::new() }
+        let container = if !self.has_rows {
+            OpenContainer::Object { path: Vec::new() }
         } else if self.other_paths.is_empty() || has_index {
-            Level::Rows { before: Vec::new(), after: b"" }
+            OpenContainer::Rows { before: Vec::new(), after: b"" }
         } else {
             // It must stay the first array on the key's path, so that all of an element is within it.
-            Level::Rows { before: b"[".to_vec(), after: b"]" }
+            OpenContainer::Rows { before: b"[".to_vec(), after: b"]" }
         };
-        self.open_level(level);
+        self.open_container(container);
         Ok(())
     }
 
-    fn open_level(&mut self, level: Level) {
+    fn open_container(&mut self, container: OpenContainer) {
         self.input.consume(1);
-        self.levels.push(level);
+        self.open.push(container);
         self.is_comma_due = false;
     }
 
-    fn close_level(&mut self) {
+    fn close_container(&mut self) {
         self.input.consume(1);
-        self.levels.pop();
+        self.open.pop();
         self.is_comma_due = true;
-        if self.levels.is_empty() && !self.has_rows {
+        if self.open.is_empty() && !self.has_rows {
             let record = self.output.begin_record(self.document_line);
             record.push(b'{');
             record.extend_from_slice(self.members.strip_suffix(b",").unwrap_or_default());
@@ -225,9 +225,14 @@ impl Records {
         match (self.input.next_in_document()?, key_rest) {
             (b'[', _) if are_elements_rows => {
                 self.has_rows = true;
-                self.open_level(Level::Rows { before: format!("{{{label}[").into(), after: b"]}" });
+                self.open_container(OpenContainer::Rows {
+                    before: format!("{{{label}[").into(),
+                    after: b"]}",
+                });
             }
-            (b'{', Some([_, ..])) if !is_wanted_whole => self.open_level(Level::Object { path }),
+            (b'{', Some([_, ..])) if !is_wanted_whole => {
+                self.open_container(OpenContainer::Object { path })
+            }
             _ => {
                 self.members.extend_from_slice(label.as_bytes());
                 self.input.read_value(Some(&mut self.members))?;

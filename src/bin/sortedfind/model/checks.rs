@@ -7,10 +7,10 @@ use anyhow::Result;
 use regex::bytes::Regex;
 use sortedfind::{Index, Key, KeyType, Schema};
 
-use super::lines::{self, Verdict};
-use super::tree::{self, Kind, Node};
+use super::lines::{self, KindAndKeys};
+use super::tree::{self, JsonKind, JsonNode};
 use crate::advice::describe::describe;
-use crate::advice::{Advisor, Concern, Target};
+use crate::advice::{Advisor, Concern, Goal};
 use crate::json::{Path, Records};
 use crate::rows::{Dialect, Fields, LineKind, Matcher, Purpose, Rows, Source, without_line_end};
 use crate::sniff::{Excerpt, Field, List, Reading, Refusal, StreamReader, TypeDetector};
@@ -106,7 +106,7 @@ enum Arrival {
 }
 
 /// Each record of an input: its line number, its text and its verdict.
-type Transcript = Vec<(u64, Vec<u8>, Verdict)>;
+type Transcript = Vec<(u64, Vec<u8>, KindAndKeys)>;
 
 /// Reads an input as a command would, and shows `inspect` each chunk. Returns the records that came
 /// before any error, and that error.
@@ -175,7 +175,7 @@ fn transcribe(
     (transcript, outcome)
 }
 
-fn verdicts(rows: &Rows) -> Vec<(std::ops::Range<u32>, Verdict)> {
+fn verdicts(rows: &Rows) -> Vec<(std::ops::Range<u32>, KindAndKeys)> {
     let verdict = |(span, kind): (std::ops::Range<u32>, LineKind)| {
         let first = rows.records.partition_point(|record| record.start < span.start);
         let own = (first..rows.records.len()).take_while(|&at| rows.records[at] == span);
@@ -328,9 +328,9 @@ pub fn a_document_gives_its_tree_s_keys(choice: Choice, document: &[u8]) -> usiz
     assert!(outcome.is_ok(), "{outcome:?}");
     // An outermost array is entered even where no path asks for that, and only then do its elements
     // count as outermost values. So such documents are defined only if they hold objects.
-    let is_object = |node: &Node<'_>| matches!(node.kind, Kind::Object(_));
-    let holds_objects = |node: &Node<'_>| match &node.kind {
-        Kind::Array(elements) => elements.iter().all(is_object),
+    let is_object = |node: &JsonNode<'_>| matches!(node.kind, JsonKind::Object(_));
+    let holds_objects = |node: &JsonNode<'_>| match &node.kind {
+        JsonKind::Array(elements) => elements.iter().all(is_object),
         _ => is_object(node),
     };
     if values.is_empty()
@@ -371,7 +371,7 @@ pub fn advice_was_tried(choice: Choice, bytes: &[u8]) -> usize {
         return 0;
     }
     let excerpt = Excerpt { text: bytes.to_vec(), is_whole: true };
-    let advisor = Advisor { reading: &reading, target: Target::List, excerpt: &excerpt };
+    let advisor = Advisor { reading: &reading, goal: Goal::List, excerpt: &excerpt };
     let record = bytes.split(|&byte| byte == b'\n').next().unwrap();
     let concern = match choice[5] % 5 {
         0 => Concern::NoKeys,

@@ -5,7 +5,7 @@ use std::ops::Range;
 use sortedfind::{Batch, Key, KeyType, Schema};
 
 use super::records::{PlainRecord, records};
-use super::tree::{self, Kind, Node, Reach, reach};
+use super::tree::{self, JsonKind, JsonNode, Reach, reach};
 use crate::json::Path;
 use crate::rows::comments::{CommentRule, after_fields_mark};
 use crate::rows::{
@@ -17,18 +17,18 @@ use crate::text::cell::{
 };
 
 /// A record's kind, where `None` is a bad row, and its keys.
-pub type Verdict = (Option<LineKind>, Vec<Key>);
+pub type KindAndKeys = (Option<LineKind>, Vec<Key>);
 
 /// Each record's place and verdict. There is no verdict on what this definition leaves open: JSON
 /// that is not valid, and the keys that a build gathers from prose.
-pub fn read(dialect: &Dialect, text: &[u8]) -> Vec<(Range<usize>, Option<Verdict>)> {
+pub fn read(dialect: &Dialect, text: &[u8]) -> Vec<(Range<usize>, Option<KindAndKeys>)> {
     records(dialect.splitter, text)
         .iter()
         .map(|record| (record.span.clone(), verdict(dialect, record)))
         .collect()
 }
 
-fn verdict(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<Verdict> {
+fn verdict(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<KindAndKeys> {
     let no_row = |kind| Some((Some(kind), Vec::new()));
     if let Some(&(_, kind)) =
         dialect.preamble.iter().find(|&&(start, _)| start == record.span.start as u64)
@@ -318,7 +318,7 @@ fn json_texts(
     let key_path = paths.key[0].as_bytes();
     let mut entries = Vec::new();
     for (at, root) in values.iter().enumerate() {
-        let is_container = matches!(root.kind, Kind::Array(_) | Kind::Object(_));
+        let is_container = matches!(root.kind, JsonKind::Array(_) | JsonKind::Object(_));
         if at == 0 || is_container || key_path.is_empty() {
             walk(dialect, paths, &mut vec![(root, key_path.len())], &mut entries);
         }
@@ -331,7 +331,7 @@ fn json_texts(
 fn walk<'t, 'a>(
     dialect: &Dialect,
     paths: &Fields<Path>,
-    scopes: &mut Vec<(&'t Node<'a>, usize)>,
+    scopes: &mut Vec<(&'t JsonNode<'a>, usize)>,
     entries: &mut Vec<Result<Texts, Lack>>,
 ) {
     let key_path = paths.key[0].as_bytes();
@@ -352,8 +352,8 @@ fn walk<'t, 'a>(
 fn member_texts(
     dialect: &Dialect,
     paths: &Fields<Path>,
-    scopes: &[(&Node<'_>, usize)],
-    key: &Node<'_>,
+    scopes: &[(&JsonNode<'_>, usize)],
+    key: &JsonNode<'_>,
 ) -> Result<Texts, Lack> {
     let key_path = paths.key[0].as_bytes();
     // Once an array has been entered, the outermost value is no longer a place for other members.
@@ -364,20 +364,20 @@ fn member_texts(
         };
         let (node, rest) = scopes.iter().rev().find_map(within).ok_or(Lack::Other)?;
         match reach(node, rest) {
-            Reach::Value(Node { kind: Kind::Null, .. }) | Reach::Nothing => Ok(None),
+            Reach::Value(JsonNode { kind: JsonKind::Null, .. }) | Reach::Nothing => Ok(None),
             Reach::Value(node) => Ok(Some(node)),
             Reach::Elements(..) => Err(Lack::Other),
         }
     };
-    let text = |node: &Node<'_>| match &node.kind {
-        Kind::Scalar(text) => text.clone(),
+    let text = |node: &JsonNode<'_>| match &node.kind {
+        JsonKind::Scalar(text) => text.clone(),
         _ => node.written.to_vec(),
     };
     let mut texts = Texts { is_joined: paths.key.len() > 1, ..Texts::default() };
-    let mut keys: Vec<&Node<'_>> = match &key.kind {
-        Kind::Null => return Err(Lack::Member),
-        Kind::Array(elements) if !texts.is_joined => {
-            elements.iter().filter(|element| !matches!(element.kind, Kind::Null)).collect()
+    let mut keys: Vec<&JsonNode<'_>> = match &key.kind {
+        JsonKind::Null => return Err(Lack::Member),
+        JsonKind::Array(elements) if !texts.is_joined => {
+            elements.iter().filter(|element| !matches!(element.kind, JsonKind::Null)).collect()
         }
         _ => vec![key],
     };
@@ -385,7 +385,7 @@ fn member_texts(
         keys.push(sibling(path)?.ok_or(Lack::Member)?);
     }
     for key in keys {
-        let is_container = !matches!(key.kind, Kind::Scalar(_)) && !dialect.matcher.searches();
+        let is_container = !matches!(key.kind, JsonKind::Scalar(_)) && !dialect.matcher.searches();
         texts.has_container |= is_container;
         if !is_container || texts.is_joined {
             texts.keys.push(text(key));

@@ -4,21 +4,21 @@ use serde_json::Value;
 
 const MOST_DEPTH: usize = 40;
 
-pub struct Node<'a> {
+pub struct JsonNode<'a> {
     pub written: &'a [u8],
-    pub kind: Kind<'a>,
+    pub kind: JsonKind<'a>,
 }
 
-pub enum Kind<'a> {
+pub enum JsonKind<'a> {
     Null,
     /// A string's text, or a number or truth value as it is written.
     Scalar(Vec<u8>),
-    Array(Vec<Node<'a>>),
-    Object(Vec<(Vec<u8>, Node<'a>)>),
+    Array(Vec<JsonNode<'a>>),
+    Object(Vec<(Vec<u8>, JsonNode<'a>)>),
 }
 
 /// The values of a text, between which there may be blanks and commas. `None` unless all is valid.
-pub fn parse(mut text: &[u8]) -> Option<Vec<Node<'_>>> {
+pub fn parse(mut text: &[u8]) -> Option<Vec<JsonNode<'_>>> {
     let mut values = Vec::new();
     loop {
         while take(&mut text, b',') {}
@@ -40,16 +40,17 @@ fn take(text: &mut &[u8], mark: u8) -> bool {
     text.strip_prefix(&[mark]).map(|rest| *text = rest).is_some()
 }
 
-fn value<'a>(text: &mut &'a [u8], depth: usize) -> Option<Node<'a>> {
+fn value<'a>(text: &mut &'a [u8], depth: usize) -> Option<JsonNode<'a>> {
     skip_blanks(text);
     let start = *text;
     let kind = if depth > MOST_DEPTH {
         return None;
     } else if take(text, b'[') {
-        Kind::Array(items(text, b']', |text| value(text, depth + 1))?)
+        JsonKind::Array(items(text, b']', |text| value(text, depth + 1))?)
     } else if take(text, b'{') {
-        Kind::Object(items(text, b'}', |text| {
-            let Node { written: [b'"', ..], kind: Kind::Scalar(name) } = value(text, depth + 1)?
+        JsonKind::Object(items(text, b'}', |text| {
+            let JsonNode { written: [b'"', ..], kind: JsonKind::Scalar(name) } =
+                value(text, depth + 1)?
             else {
                 return None;
             };
@@ -59,7 +60,7 @@ fn value<'a>(text: &mut &'a [u8], depth: usize) -> Option<Node<'a>> {
     } else {
         scalar(text)?
     };
-    Some(Node { written: &start[..start.len() - text.len()], kind })
+    Some(JsonNode { written: &start[..start.len() - text.len()], kind })
 }
 
 fn items<'a, T>(
@@ -77,33 +78,33 @@ fn items<'a, T>(
     Some(items)
 }
 
-fn scalar<'a>(text: &mut &'a [u8]) -> Option<Kind<'a>> {
+fn scalar<'a>(text: &mut &'a [u8]) -> Option<JsonKind<'a>> {
     let mut values = serde_json::Deserializer::from_slice(text).into_iter();
     let value: Value = values.next()?.ok()?;
     let written = text.split_off(..values.byte_offset())?;
     Some(match value {
-        Value::Null => Kind::Null,
-        Value::String(text) => Kind::Scalar(text.into_bytes()),
-        _ => Kind::Scalar(written.to_vec()),
+        Value::Null => JsonKind::Null,
+        Value::String(text) => JsonKind::Scalar(text.into_bytes()),
+        _ => JsonKind::Scalar(written.to_vec()),
     })
 }
 
 pub enum Reach<'t, 'a> {
-    Value(&'t Node<'a>),
+    Value(&'t JsonNode<'a>),
     /// These elements, in each of which so many of the path's last bytes are still to be followed.
-    Elements(&'t [Node<'a>], usize),
+    Elements(&'t [JsonNode<'a>], usize),
     Nothing,
 }
 
 /// How far a path leads without a choice of elements.
-pub fn reach<'t, 'a>(node: &'t Node<'a>, path: &[u8]) -> Reach<'t, 'a> {
+pub fn reach<'t, 'a>(node: &'t JsonNode<'a>, path: &[u8]) -> Reach<'t, 'a> {
     match &node.kind {
         _ if path.is_empty() => Reach::Value(node),
-        Kind::Object(members) => {
+        JsonKind::Object(members) => {
             if let Some((_, whole)) = members.iter().find(|(name, _)| name == path) {
                 return Reach::Value(whole);
             }
-            let through = |(name, inner): &'t (Vec<u8>, Node<'a>)| {
+            let through = |(name, inner): &'t (Vec<u8>, JsonNode<'a>)| {
                 let rest = path
                     .strip_prefix(&name[..])?
                     .strip_prefix(b".")
@@ -112,7 +113,7 @@ pub fn reach<'t, 'a>(node: &'t Node<'a>, path: &[u8]) -> Reach<'t, 'a> {
             };
             members.iter().find_map(through).unwrap_or(Reach::Nothing)
         }
-        Kind::Array(elements) => {
+        JsonKind::Array(elements) => {
             let first = path.split(|&byte| byte == b'.').next().unwrap();
             let rest = path.get(first.len() + 1..).unwrap_or_default();
             match String::from_utf8_lossy(first).parse::<usize>() {
@@ -122,18 +123,18 @@ pub fn reach<'t, 'a>(node: &'t Node<'a>, path: &[u8]) -> Reach<'t, 'a> {
                 Err(_) => Reach::Elements(elements, path.len()),
             }
         }
-        Kind::Null | Kind::Scalar(_) => Reach::Nothing,
+        JsonKind::Null | JsonKind::Scalar(_) => Reach::Nothing,
     }
 }
 
 /// Whether some object in it has two members that one path could name.
-pub fn has_ambiguous_names(node: &Node<'_>) -> bool {
+pub fn has_ambiguous_names(node: &JsonNode<'_>) -> bool {
     match &node.kind {
-        Kind::Array(elements) => elements.iter().any(has_ambiguous_names),
-        Kind::Object(members) => members.iter().enumerate().any(|(at, (name, inner))| {
+        JsonKind::Array(elements) => elements.iter().any(has_ambiguous_names),
+        JsonKind::Object(members) => members.iter().enumerate().any(|(at, (name, inner))| {
             let is_repeated = members[..at].iter().any(|(earlier, _)| earlier == name);
             name.is_empty() || name.contains(&b'.') || is_repeated || has_ambiguous_names(inner)
         }),
-        Kind::Null | Kind::Scalar(_) => false,
+        JsonKind::Null | JsonKind::Scalar(_) => false,
     }
 }

@@ -59,7 +59,7 @@ impl Comments {
         line: &[u8],
         as_row: impl FnOnce() -> AsRow,
     ) -> bool {
-        let Some(Mark { first_byte, .. }) = mark(line) else { return false };
+        let Some(CommentMark { first_byte, .. }) = mark(line) else { return false };
         if splitter.delimiter == Delimiter::Byte(first_byte) {
             // It is a row whose first cell is empty.
             return false;
@@ -81,18 +81,18 @@ impl Comments {
     }
 }
 
-struct Mark<'a> {
+struct CommentMark<'a> {
     first_byte: u8,
     /// What follows the mark.
     rest: &'a [u8],
 }
 
 #[inline]
-fn mark(line: &[u8]) -> Option<Mark<'_>> {
+fn mark(line: &[u8]) -> Option<CommentMark<'_>> {
     match after_blanks(line) {
         [b'#', ..] if has_error_value(line) => None,
         &[first_byte @ (b'#' | b';' | b'!'), ref rest @ ..]
-        | &[first_byte @ b'/', b'/', ref rest @ ..] => Some(Mark { first_byte, rest }),
+        | &[first_byte @ b'/', b'/', ref rest @ ..] => Some(CommentMark { first_byte, rest }),
         _ => None,
     }
 }
@@ -124,7 +124,7 @@ pub fn is_tagged_row(splitter: Splitter, line: &[u8]) -> bool {
 /// Whether a line reads as a remark, and not as a hashtag, a path or a password: its mark stands
 /// alone, is doubled, or has a blank somewhere after it.
 pub fn is_remark(line: &[u8]) -> bool {
-    let Some(Mark { first_byte, rest }) = mark(line) else { return false };
+    let Some(CommentMark { first_byte, rest }) = mark(line) else { return false };
     let is_doubled = rest.first() == Some(&first_byte) && first_byte != b'!';
     rest.is_empty() || is_doubled || rest.iter().any(|byte| b" \t".contains(byte))
 }

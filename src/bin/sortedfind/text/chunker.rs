@@ -23,7 +23,7 @@ pub const MOST_RECORD_BYTES: usize = 16 << 20;
 /// The longest record, its CRLF, and nothing more.
 const RECORD_WINDOW: usize = MOST_RECORD_BYTES + 2;
 
-enum Source {
+enum Upstream {
     Open(Bytes),
     Failed(io::Error),
     /// The stream is dropped, which closes the file.
@@ -43,7 +43,7 @@ pub enum Ahead {
 
 pub struct Chunker {
     pub line_ends: LineEnds,
-    source: Source,
+    source: Upstream,
     buffer: Vec<u8>,
     /// The part of the buffer that has been read, and not yet handed out.
     pending: Range<usize>,
@@ -55,7 +55,7 @@ pub struct Chunker {
 
 impl Chunker {
     pub fn new(text: Bytes, line_ends: LineEnds, monitor: Arc<ReadMonitor>) -> Self {
-        let source = Source::Open(text);
+        let source = Upstream::Open(text);
         Self {
             line_ends,
             source,
@@ -84,7 +84,7 @@ impl Chunker {
 
     /// Whether the text has been read to its true end.
     pub fn has_ended(&self) -> bool {
-        matches!(self.source, Source::Ended)
+        matches!(self.source, Upstream::Ended)
     }
 
     /// Takes a lone CR for a line end only if the text begins with several and no LF. In a log of
@@ -109,9 +109,9 @@ impl Chunker {
         self.buffer.truncate(self.pending.end);
         self.buffer.drain(..self.pending.start);
         let rest: Bytes = match self.source {
-            Source::Open(rest) => rest,
-            Source::Failed(error) => Box::new(FailedRead(Some(error))),
-            Source::Ended => Box::new(io::empty()),
+            Upstream::Open(rest) => rest,
+            Upstream::Failed(error) => Box::new(FailedRead(Some(error))),
+            Upstream::Ended => Box::new(io::empty()),
         };
         (self.buffer, rest)
     }
@@ -183,7 +183,7 @@ impl Chunker {
 
     /// The error that has ended the reading, if one has. It begins with its line's number.
     pub fn failure(&self) -> Option<io::Error> {
-        let Source::Failed(error) = &self.source else { return None };
+        let Upstream::Failed(error) = &self.source else { return None };
         let line = self.line + self.line_ends.count(self.pending());
         Some(io::Error::other(format!("line {line}: {error}")))
     }
@@ -238,14 +238,14 @@ impl Chunker {
 
     /// Adds up to `most` bytes to the pending text.
     fn read(&mut self, most: usize) -> Ahead {
-        let Source::Open(text) = &mut self.source else { return Ahead::Exhausted };
+        let Upstream::Open(text) = &mut self.source else { return Ahead::Exhausted };
         let end = self.pending.end;
         if self.buffer.len() < end + most {
             self.buffer.resize(end + most, 0);
         }
         match text.read(&mut self.buffer[end..end + most]) {
             Ok(0) => {
-                self.source = Source::Ended;
+                self.source = Upstream::Ended;
                 // A build may hold many short inputs open at once.
                 self.buffer.truncate(end);
                 self.buffer.shrink_to_fit();
@@ -255,7 +255,7 @@ impl Chunker {
                 return Ahead::More;
             }
             Err(error) if error.kind() == ErrorKind::WouldBlock => return Ahead::Paused,
-            Err(error) => self.source = Source::Failed(error),
+            Err(error) => self.source = Upstream::Failed(error),
         }
         Ahead::Exhausted
     }

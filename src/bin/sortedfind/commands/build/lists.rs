@@ -11,7 +11,7 @@ use anyhow::{Result, bail};
 use sortedfind::Schema;
 
 use super::report;
-use crate::advice::{Advisor, Target};
+use crate::advice::{Advisor, Goal};
 use crate::commands::message::Message;
 use crate::sniff::{Layout, List, Reading, TypeDetector};
 use crate::text::{Chunk, Input, ReadMonitor};
@@ -24,7 +24,7 @@ pub struct Origin {
 
 impl Origin {
     pub fn advisor<'a>(&'a self, reading: &'a Reading) -> Advisor<'a> {
-        Advisor { reading, target: Target::List, excerpt: &self.layout.excerpt }
+        Advisor { reading, goal: Goal::List, excerpt: &self.layout.excerpt }
     }
 }
 

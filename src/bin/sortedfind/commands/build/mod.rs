@@ -13,7 +13,7 @@ use sortedfind::{BuildOptions, Draft, Error, KeyType};
 use self::lists::Lists;
 use self::report::Report;
 use super::message::Message;
-use crate::advice::Target;
+use crate::advice::Goal;
 use crate::args::{self, DuplicatesArg, TextArgs, Threads};
 use crate::files;
 use crate::output::{Unit, counted, progress};
@@ -139,7 +139,7 @@ impl Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let reading = args.reading()?;
-    build(args, &reading).map_err(|error| Message::from_refusal(error, &reading, Target::List))
+    build(args, &reading).map_err(|error| Message::from_refusal(error, &reading, Goal::List))
 }
 
 fn build(args: &Args, reading: &Reading) -> Result<()> {

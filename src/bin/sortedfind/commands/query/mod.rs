@@ -22,7 +22,7 @@ use self::request::{Request, Show, Tally};
 use self::stream::Stream;
 use self::worker::Worker;
 use super::message::Message;
-use crate::advice::Target;
+use crate::advice::Goal;
 use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
 use crate::output::note;
@@ -257,7 +257,7 @@ fn filter_stream(args: &Args, request: &Request<'_>, reading: &Reading) -> Resul
     let stream = Stream { path, file: &args.file, reading, threads: args.threads.count() };
     stream
         .filter(request)
-        .map_err(|error| Message::from_refusal(error, reading, Target::Stream(request.index)))
+        .map_err(|error| Message::from_refusal(error, reading, Goal::Stream(request.index)))
 }
 
 /// The arguments are answered as the lines of a stream are, once all are known to be keys.

@@ -15,7 +15,7 @@ use super::render::Unprintable;
 use super::request::{Request, Tally};
 use super::worker::{Answered, Worker};
 use crate::advice::describe::describe;
-use crate::advice::{Advisor, Concern, Target};
+use crate::advice::{Advisor, Concern, Goal};
 use crate::commands::message::{Message, Severity};
 use crate::json;
 use crate::output::quoted;
@@ -114,7 +114,7 @@ impl<'a> Sink<'a> {
     fn advisor(&self) -> Advisor<'_> {
         Advisor {
             reading: self.reading,
-            target: Target::Stream(self.request.index),
+            goal: Goal::Stream(self.request.index),
             excerpt: &self.evidence.layout.excerpt,
         }
     }

@@ -33,10 +33,10 @@ pub struct Stream<'a> {
 struct Job<'a> {
     worker: Worker<'a>,
     layout: Arc<Layout>,
-    outcome: Option<Result<Outcome>>,
+    outcome: Option<Result<JobResult>>,
 }
 
-struct Outcome {
+struct JobResult {
     answered: Answered,
     /// The line on which an archive begins, and its format.
     archive: Option<(u64, &'static str)>,
@@ -44,16 +44,16 @@ struct Outcome {
 }
 
 impl Job<'_> {
-    fn answer(&mut self, limit: u64, leaks: &LeakWatch<'_>) -> Result<Outcome> {
+    fn answer(&mut self, limit: u64, leaks: &LeakWatch<'_>) -> Result<JobResult> {
         let Self { worker, layout, .. } = self;
         let answered = worker.read_and_answer(&layout.dialect, layout.header_width, limit)?;
         let leak = leaks.first_leak(&worker.chunk, &worker.picks)?;
-        Ok(Outcome { answered, archive: worker.chunk.find_archive(), leak })
+        Ok(JobResult { answered, archive: worker.chunk.find_archive(), leak })
     }
 
     /// Returns whether more chunks are wanted.
     fn hand_in(&mut self, sink: &mut Sink<'_>, leaks: &LeakWatch<'_>) -> Result<bool> {
-        let Outcome { answered, archive, leak } =
+        let JobResult { answered, archive, leak } =
             self.outcome.take().expect("it has been answered")?;
         sink.set_layout(&self.layout)?;
         if let Some((line, format)) = archive {

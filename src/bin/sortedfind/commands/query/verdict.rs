@@ -6,7 +6,7 @@ use sortedfind::Index;
 
 use super::sink::{Evidence, KeylessRow};
 use crate::advice::describe::describe;
-use crate::advice::{Advisor, Concern, Target};
+use crate::advice::{Advisor, Concern, Goal};
 use crate::commands::message::{Message, Severity};
 use crate::output::{counted, quoted};
 use crate::rows::Matcher;
@@ -25,7 +25,7 @@ impl Verdict<'_> {
     fn advisor(&self) -> Advisor<'_> {
         Advisor {
             reading: self.reading,
-            target: Target::Stream(self.index),
+            goal: Goal::Stream(self.index),
             excerpt: &self.evidence.layout.excerpt,
         }
     }

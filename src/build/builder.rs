@@ -156,7 +156,7 @@ impl Builder {
     pub fn add_numbered(&self, number: u64, keys: &Batch) -> Result<()> {
         let own = self.schema;
         let given = keys.schema();
-        if own.key_type == KeyType::Hex && (own.lengths == 0 || given.lengths == 0) {
+        if own.key_type.is_digest() && (own.lengths == 0 || given.lengths == 0) {
             return Err(Error::unsupported(
                 "batches of hex keys, and their builder, need a schema with their length",
             ));

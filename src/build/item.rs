@@ -13,7 +13,7 @@
 
 use super::block::{Framing, RecordBlock};
 use super::classes;
-use crate::key::{Encoding, KeyType, Raw, Schema, Span};
+use crate::key::{Encoding, Raw, Schema, Span};
 
 pub const NUMBER_BIN: usize = 0;
 /// One for numbers, and one for each length of digest. There are fewer length classes than that.
@@ -93,11 +93,9 @@ impl RecordFormat {
         if bin != NUMBER_BIN {
             return Encoding { key_type, width: bin };
         }
-        match key_type {
-            // Among IPv6 ranges, the IPv4 ones are numbers.
-            KeyType::Ipv4 | KeyType::Ipv6 => Encoding::narrowest(KeyType::Ipv4),
-            _ => Encoding { key_type, width: size_of::<u64>() },
-        }
+        // Among IPv6 ranges, the IPv4 ones are numbers.
+        let key_type = key_type.number_type();
+        Encoding { key_type, width: key_type.properties().max_width }
     }
 
     /// Appends an item's record to the block of its bin.

@@ -108,7 +108,7 @@ impl FileMerge<'_> {
 /// Whether a file's keys can go into a result of this schema just as they are stored. A simple
 /// `text` file cannot, since `text` is now written with sections.
 fn is_sorted_run(input: &Reader, schema: Schema) -> bool {
-    !input.header().is_sectioned && input.schema() == schema && schema.key_type != KeyType::Text
+    !input.header().is_sectioned && input.schema() == schema && !schema.key_type.is_string()
 }
 
 /// The inputs that have keys, or none if an empty input makes the result empty.
@@ -128,7 +128,8 @@ fn inputs_to_read<'a>(operation: Operation, inputs: &[&'a Reader]) -> Vec<&'a Re
 /// The inputs whose type counts. An empty list is stored as `text` for want of a key to judge by,
 /// so such a file goes with any.
 fn typed_inputs<'a>(inputs: &[&'a Reader]) -> Vec<&'a Reader> {
-    let is_typed = |input: &&Reader| input.count() > 0 || input.schema().key_type != KeyType::Text;
+    let is_typed =
+        |input: &&Reader| input.count() > 0 || input.schema().key_type != KeyType::OF_EMPTY_LIST;
     inputs.iter().copied().filter(is_typed).collect()
 }
 
@@ -137,7 +138,7 @@ fn common_schema(operation: Operation, inputs: &[&Reader]) -> Result<Schema> {
     let mut typed = typed_inputs(inputs);
     // An empty `hex` file has no digest length, so it must not be the one compared with.
     typed.sort_by_key(|input| input.count() == 0);
-    let Some(first) = typed.first() else { return Ok(KeyType::Text.into()) };
+    let Some(first) = typed.first() else { return Ok(KeyType::OF_EMPTY_LIST.into()) };
     let expected = first.schema();
     let mut common = expected;
     for other in &typed {

@@ -132,7 +132,7 @@ struct LookupJob {
 impl LookupJob {
     fn new() -> Self {
         // Each load sets the schema.
-        let keys = Batch::new(KeyType::Text);
+        let keys = Batch::new(KeyType::OF_EMPTY_LIST);
         let kept = keys.clone();
         Self { keys, input: 0, kept, places: Vec::new(), workspace: LookupBuffers::default() }
     }

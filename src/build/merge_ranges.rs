@@ -14,7 +14,7 @@ use super::sort_buffer::SortBuffer;
 use super::sorter::Sorter;
 use crate::error::Result;
 use crate::index::{Reader, Scan};
-use crate::key::{Batch, KeyType, Schema};
+use crate::key::{Batch, Schema};
 
 /// The ranges to step through before it is faster to look one up.
 const MOST_STEPS: usize = 32;
@@ -32,7 +32,7 @@ pub fn add_result(
     debug_assert_ne!(operation, Operation::Union);
     // The result is IPv6 only if some of it is, so that the same ranges give the same bytes. So the
     // sorter's last buffer is IPv4, and IPv6 ranges come in batches, which widen the schema.
-    let key_type = if schema.key_type == KeyType::Ipv6 { KeyType::Ipv4 } else { schema.key_type };
+    let key_type = schema.key_type.number_type();
     let mut buffer = sorter.new_buffer(Schema { key_type, ..schema });
     walk(operation, inputs, KeyFamily::Numbers, |range, value| {
         let mut room = [0; 16];
@@ -134,7 +134,8 @@ struct RangeCursor<'a> {
 impl<'a> RangeCursor<'a> {
     /// A cursor at the first range.
     fn new(reader: &'a Reader, family: KeyFamily) -> Result<Self> {
-        let has_mapped_ipv4 = reader.schema() == KeyType::Ipv6.into();
+        let has_mapped_ipv4 =
+            reader.schema().key_type.has_number_subtype() && !reader.schema().has_ranges;
         let mut cursor = Self { reader, family, has_mapped_ipv4, scan: None, current: None };
         cursor.seek(0)?;
         Ok(cursor)

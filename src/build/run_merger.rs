@@ -90,7 +90,7 @@ impl RunMerger<'_> {
     fn needs_sections(&self, bin_count: usize) -> bool {
         let schema = self.format.schema;
         // An empty list is stored as `text` for want of a key to judge by.
-        let is_untyped = schema == KeyType::Text.into() && bin_count == 0;
+        let is_untyped = schema == KeyType::OF_EMPTY_LIST.into() && bin_count == 0;
         let has_strings = schema.key_type.is_string() && !is_untyped;
         bin_count > 1 || !self.format.is_bare_keys() || has_strings
     }

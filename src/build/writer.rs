@@ -20,7 +20,7 @@ use super::publish::Output;
 use super::value_pool::ValuePool;
 use crate::error::Result;
 use crate::format::{Extras, Header, Seal, Section, value};
-use crate::key::{Encoding, KeyType, Schema, Span, domain, scan, values};
+use crate::key::{Encoding, Schema, Span, domain, scan, values};
 
 /// Keys that come one by one are gathered up to this many bytes before pages are made of them.
 const MOST_PENDING_BYTES: usize = 64 << 10;
@@ -171,7 +171,7 @@ impl<'a> Writer<'a> {
     fn note_key_shapes(&mut self, count: usize) {
         let Encoding { key_type, width } = self.pending_keys.framing.encoding;
         let keys = self.pending_keys.framed(0..count);
-        if key_type == KeyType::Domain {
+        if key_type.is_host_name() {
             for name in keys.chunks_exact(width) {
                 self.header.extras.covering |= domain::covering_bit(name);
             }

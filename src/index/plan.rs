@@ -2,7 +2,7 @@
 
 use super::pager::Pager;
 use crate::format::{Page, Section};
-use crate::key::{KeyType, word};
+use crate::key::word;
 use crate::search::{Guide, Pages};
 
 /// A digest's *head* is its first eight bytes. Heads are searched in place of whole digests if
@@ -26,8 +26,7 @@ impl SearchPlan {
 
 /// It judges by the guide's samples in the header. A wrong verdict costs only time.
 fn has_distinct_heads(section: &Section, guide: &Guide, header: &Page) -> bool {
-    let is_digest = matches!(section.encoding.key_type, KeyType::Hex | KeyType::Uuid);
-    if !is_digest || section.encoding.width < 8 {
+    if !section.encoding.key_type.properties().is_usually_random || section.encoding.width < 8 {
         return false;
     }
     let Guide::Samples(samples) = guide else {

@@ -14,7 +14,7 @@ use super::plan::SearchPlan;
 use super::section::SectionReader;
 use crate::error::{Error, Result};
 use crate::format::{Header, Section};
-use crate::key::{Key, KeyType, Raw, Schema, Span, scan};
+use crate::key::{Key, Raw, Schema, Span, scan};
 use crate::sys;
 
 /// The number of the section for a key that none could hold.
@@ -110,8 +110,8 @@ impl Reader {
 
     /// Whether some text key is several words.
     pub fn holds_phrases(&self) -> Result<bool> {
-        let is_text = self.schema().key_type == KeyType::Text;
-        if !is_text {
+        let key_type = self.schema().key_type;
+        if !key_type.is_scanned_by_word() {
             return Ok(false);
         }
         if self.header().is_sectioned {
@@ -123,7 +123,7 @@ impl Reader {
             let mut pages = section.scan(0);
             while !pages.left.is_empty() {
                 let (page, slots) = pages.take(usize::MAX)?;
-                if scan::has_irregular(KeyType::Text, section.layout.keys(page, slots), width) {
+                if scan::has_irregular(key_type, section.layout.keys(page, slots), width) {
                     return Ok(true);
                 }
             }

@@ -50,6 +50,9 @@ impl KeyType {
         all
     };
 
+    /// The type of a list that had no key to tell one by. Any key can be asked for in it.
+    pub(crate) const OF_EMPTY_LIST: Self = Self::Text;
+
     /// The name that the command's `--type` takes.
     pub fn name(self) -> &'static str {
         self.properties().name
@@ -189,4 +192,22 @@ fn a_type_is_read_from_its_name_and_from_nothing_else() {
         message.starts_with(r"`ip\n` is not a key type; expected one of u64, i64,"),
         "{message}"
     );
+}
+
+#[test]
+fn the_rows_agree_with_each_other() {
+    for (index, row) in TABLE.iter().enumerate() {
+        assert_eq!(row.key_type as usize, index, "{} is out of order", row.name);
+        assert!(1 <= row.min_width && row.min_width <= row.max_width, "{}", row.name);
+        assert!(row.max_width <= MAX_WIDTH, "{}", row.name);
+        assert!(row.number_subtype.is_none_or(KeyType::is_number), "{}", row.name);
+        if row.key_type.is_number() {
+            assert!(matches!([row.min_width, row.max_width], [4 | 8, 4 | 8]), "{}", row.name);
+        }
+        for earlier in &TABLE[..index] {
+            assert_ne!(row.name, earlier.name);
+            assert_ne!(row.type_code, earlier.type_code, "{}", row.name);
+            assert_eq!(row.feature_bit & earlier.feature_bit, 0, "{}", row.name);
+        }
+    }
 }

@@ -2,7 +2,8 @@
 //!
 //! Other code asks this table, and does not name types. So a new type needs a variant of
 //! [`KeyType`], a row here, a parser (`key/parse.rs`, and `key/diagnose.rs` to say why a text is
-//! refused) and a printer (`key/print.rs`).
+//! refused) and a printer (`key/print.rs`). The command compiles this file too, so it uses nothing
+//! but `KeyType`.
 
 use super::KeyType;
 
@@ -43,7 +44,6 @@ pub struct Properties {
     /// e-mail address stands for its host.
     pub is_host_name: bool,
     /// The keys are usually random bytes, so that their first few tell them apart.
-    #[expect(dead_code, reason = "the choice of a search still names these types itself")]
     pub is_usually_random: bool,
     pub can_have_ranges: bool,
     pub can_ignore_case: bool,
@@ -319,21 +319,3 @@ pub const TABLE: &[Properties] = &[
         patterns: &[Pattern::HostName],
     },
 ];
-
-#[test]
-fn the_rows_agree_with_each_other() {
-    for (index, row) in TABLE.iter().enumerate() {
-        assert_eq!(row.key_type as usize, index, "{} is out of order", row.name);
-        assert!(1 <= row.min_width && row.min_width <= row.max_width, "{}", row.name);
-        assert!(row.max_width <= MAX_WIDTH, "{}", row.name);
-        assert!(row.number_subtype.is_none_or(KeyType::is_number), "{}", row.name);
-        if row.key_type.is_number() {
-            assert!(matches!([row.min_width, row.max_width], [4 | 8, 4 | 8]), "{}", row.name);
-        }
-        for earlier in &TABLE[..index] {
-            assert_ne!(row.name, earlier.name);
-            assert_ne!(row.type_code, earlier.type_code, "{}", row.name);
-            assert_eq!(row.feature_bit & earlier.feature_bit, 0, "{}", row.name);
-        }
-    }
-}

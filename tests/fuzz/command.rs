@@ -4,6 +4,8 @@
 mod advice;
 #[path = "../../src/bin/sortedfind/json/mod.rs"]
 mod json;
+#[path = "../../src/bin/sortedfind/key_types.rs"]
+mod key_types;
 #[path = "../../src/bin/sortedfind/model/mod.rs"]
 mod model;
 #[path = "../../src/bin/sortedfind/output.rs"]

@@ -6,6 +6,7 @@ mod commands;
 mod cost;
 mod files;
 mod json;
+mod key_types;
 #[cfg(test)]
 mod manual;
 #[cfg(test)]

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::format::{BODY, Extras, PAGE, Page, Stored};
 use crate::index::reader::Reader;
 use crate::index::section::SectionReader;
-use crate::key::{Encoding, KeyType, Raw, Span, domain, scan};
+use crate::key::{Encoding, Raw, Span, domain, scan};
 use crate::search::shape::{ByteString, Shape};
 use crate::search::{Guide, Observer, Pages};
 
@@ -100,7 +100,7 @@ impl<'a> SectionCheck<'a> {
         if schema.has_ranges {
             self.narrowest.widen(key.first.sibling(key.end(), &mut [0; 16]));
             self.extras.covered.add(key.first.ordinal(), key.end());
-        } else if schema.key_type == KeyType::Domain
+        } else if schema.key_type.is_host_name()
             && let Raw::Bytes(name) = key.first
         {
             self.extras.covering |= domain::covering_bit(name);

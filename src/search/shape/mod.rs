@@ -105,7 +105,7 @@ macro_rules! with_shape {
         if !encoding.key_type.is_number() {
             let $shape = ByteString { width: encoding.width };
             $body
-        } else if encoding.key_type == $crate::key::KeyType::F64 {
+        } else if encoding.key_type.is_float() {
             let $shape = Number::<8, true> { bias: 0 };
             $body
         } else if encoding.width == 8 {

@@ -8,8 +8,9 @@ use super::Goal;
 use super::describe::faulty_key;
 use super::pattern::SharedText;
 use super::trial::{Trial, is_mail_address};
+use crate::key_types::TypeFacts;
 use crate::rows::comments::{after_fields_mark, without_trailing_comment};
-use crate::rows::{Fault, Fields, Matcher, Source, is_typed};
+use crate::rows::{Fault, Fields, Matcher, Source};
 use crate::sniff::{Excerpt, Field, JsonForm, Reading, Sample, SampleTable, is_wordy, shows_key};
 use crate::text::cell::{bare, is_address_range, is_filled, is_rounded, whole_digits};
 use crate::text::{Delimiter, LineEnds};
@@ -160,7 +161,7 @@ impl<'a> Candidates<'a> {
 
     /// Each column that might hold keys, if one of these delimiters makes a table of the lines.
     pub fn columns(&self, delimiters: &[Delimiter]) -> Vec<Reading> {
-        match self.given_schema().filter(|schema| is_typed(schema.key_type())) {
+        match self.given_schema().filter(|schema| schema.key_type().is_typed()) {
             Some(_) if self.reading.matcher.searches() => self.columns_with(delimiters, is_filled),
             Some(schema) => {
                 self.columns_with(delimiters, |cell| shows_key(schema.with_ranges(), cell))

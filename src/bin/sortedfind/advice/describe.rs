@@ -3,6 +3,7 @@
 use sortedfind::{Batch, Error, KeyType, Schema};
 
 use crate::json;
+use crate::key_types::TypeFacts;
 use crate::output::quoted;
 use crate::rows::{Dialect, Entry, Fault, Matcher, Source, for_each_match};
 use crate::sniff::{show_columns, show_paths};
@@ -13,20 +14,20 @@ pub fn refusal(schema: Schema, text: &[u8]) -> String {
     let key_type = schema.key_type();
     let bare = schema.trim(text);
     // A bad block is told what is wrong with it, and not only that it is a block.
-    let is_address = matches!(key_type, KeyType::Ipv4 | KeyType::Ipv6);
+    let is_address = key_type.is_address();
     let judge = if is_address && !schema.with_ranges().accepts(text) {
         schema.with_ranges()
     } else {
         schema
     };
-    let reason = match (key_type, judge.parse(text)) {
-        (KeyType::U64 | KeyType::I64, _) if is_rounded(&bare) => {
+    let reason = match judge.parse(text) {
+        _ if key_type.is_integer() && is_rounded(&bare) => {
             "it looks like spreadsheet rounding, which loses digits; export the column again as text".into()
         }
-        (KeyType::U64 | KeyType::I64 | KeyType::F64, _) if has_number_commas(&bare) => {
+        _ if key_type.is_numeric() && has_number_commas(&bare) => {
             "a number must have no decimal comma or thousands separator".into()
         }
-        (_, Err(Error::InvalidKey { reason, .. })) => reason,
+        Err(Error::InvalidKey { reason, .. }) => reason,
         _ => String::new(),
     };
     format!("{} is not a valid {key_type} key: {reason}", quoted(text))
@@ -118,7 +119,7 @@ pub fn too_many_fields(record: &[u8]) -> String {
 }
 
 fn needs_encoding(dialect: &Dialect, key: &[u8]) -> bool {
-    dialect.key_type() != KeyType::Bytes && (str::from_utf8(key).is_err() || key.contains(&0))
+    !dialect.key_type().is_exact() && (str::from_utf8(key).is_err() || key.contains(&0))
 }
 
 fn no_match(dialect: &Dialect, record: &[u8]) -> String {

@@ -10,6 +10,7 @@ use sortedfind::{Batch, Index, Key, KeyType, Schema};
 
 use super::Goal;
 use super::describe::blames_type;
+use crate::key_types::TypeFacts;
 use crate::rows::{Dialect, Fault, Rows, Sign, without_line_end};
 use crate::sniff::{Excerpt, List, Reading, StreamReader, TypeDetector, grouped_hex_digits};
 use crate::text::{Chunk, Input};
@@ -157,8 +158,8 @@ impl Trial {
         };
         match self.dialect.key_type() {
             _ if self.found() > 0 => true,
-            KeyType::Domain => self.are_most(|text| text.contains(&b'.')),
-            KeyType::Hex => self.are_most(is_like_hex),
+            key_type if key_type.is_host_name() => self.are_most(|text| text.contains(&b'.')),
+            key_type if key_type.is_digest() => self.are_most(is_like_hex),
             _ => true,
         }
     }
@@ -172,17 +173,20 @@ impl Trial {
     }
 
     pub fn likeness(&self) -> Likeness {
-        match self.dialect.key_type() {
+        let key_type = self.dialect.key_type();
+        if key_type.is_numeric() {
             // A number between blanks or colons is as likely a date or a count.
-            KeyType::U64 | KeyType::I64 | KeyType::F64
-                if self.dialect.splitter.delimiter.is_weak() =>
-            {
+            if self.dialect.splitter.delimiter.is_weak() {
                 Likeness::Words
+            } else {
+                Likeness::Numbers
             }
-            KeyType::U64 | KeyType::I64 | KeyType::F64 => Likeness::Numbers,
-            KeyType::Text | KeyType::Bytes if self.are_most(is_mail_or_host) => Likeness::Names,
-            KeyType::Text | KeyType::Bytes => Likeness::Words,
-            _ => Likeness::Typed,
+        } else if key_type.is_typed() {
+            Likeness::Typed
+        } else if self.are_most(is_mail_or_host) {
+            Likeness::Names
+        } else {
+            Likeness::Words
         }
     }
 

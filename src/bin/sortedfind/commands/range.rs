@@ -9,8 +9,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use ipnet::{IpNet, IpSubnets, Ipv4Subnets, Ipv6Subnets};
-use sortedfind::{Index, Key, KeyType, Keys};
+use sortedfind::{Index, Key, Keys};
 
+use crate::key_types::TypeFacts;
 use crate::text::Delimiter;
 use crate::values::{self, ValueWriter};
 use crate::{args, files, output};
@@ -59,10 +60,7 @@ pub fn run(args: &Args) -> Result<bool> {
     if let Some(prefix) = &args.prefix {
         let key_type = index.key_type();
         ensure!(
-            !matches!(
-                key_type,
-                KeyType::U64 | KeyType::I64 | KeyType::F64 | KeyType::Ipv4 | KeyType::Ipv6
-            ),
+            key_type.has_prefixes(),
             "--prefix is for text, hex and uuid keys, bytes and domains; \
              for {key_type} keys use --from and --to"
         );
@@ -80,7 +78,7 @@ pub fn run(args: &Args) -> Result<bool> {
         skip: 0,
         lines: 0,
     };
-    if index.schema().has_ranges() && matches!(index.key_type(), KeyType::Ipv4 | KeyType::Ipv6) {
+    if index.schema().has_ranges() && index.key_type().is_address() {
         // A range is one line or several, so they can only be counted one by one.
         printer.skip = skip;
         printer.blocks(keys, limit)?;

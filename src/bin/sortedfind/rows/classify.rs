@@ -7,9 +7,9 @@ use super::comments::{
 use super::dialect::{Decoration, Dialect, Matcher, Source};
 use super::fault::Fault;
 use super::keys::{FoundKeys, Sign};
+use crate::key_types::TypeFacts;
 use crate::text::cell::{is_footer, is_rule};
 use crate::text::{Delimiter, Record};
-use sortedfind::KeyType;
 
 /// Every record is exactly one of these.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,7 +92,7 @@ impl Dialect {
             // In a log it is a line like any other, which `-v` selects.
             return false;
         }
-        if self.key_type() == KeyType::Bytes {
+        if self.key_type().is_exact() {
             return line.is_empty();
         }
         self.splitter.is_blank(line)

@@ -6,6 +6,7 @@ use sortedfind::{KeyType, Schema};
 use super::classify::LineKind;
 use super::comments::Comments;
 use crate::json::Path;
+use crate::key_types::TypeFacts;
 use crate::text::{Delimiter, Splitter};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -123,11 +124,6 @@ pub enum Decoration {
     Always,
 }
 
-/// Whether a line that is not meant as a key of this type can be told from one that is.
-pub fn is_typed(key_type: KeyType) -> bool {
-    !matches!(key_type, KeyType::Text | KeyType::Bytes)
-}
-
 impl Dialect {
     /// Whole lines of a stream, each a key.
     pub fn lines(schema: Schema) -> Self {
@@ -170,6 +166,6 @@ impl Dialect {
 
     /// Whether a cell that is not meant as a key can be told from one that is.
     pub fn has_typed_cells(&self) -> bool {
-        is_typed(self.key_type()) && !self.matcher.searches()
+        self.key_type().is_typed() && !self.matcher.searches()
     }
 }

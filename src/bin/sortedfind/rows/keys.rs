@@ -7,10 +7,11 @@ use std::ops::Range;
 use memchr::memchr;
 use sortedfind::{Batch, Key, KeyType};
 
-use super::dialect::{Dialect, Matcher, is_typed};
+use super::dialect::{Dialect, Matcher};
 use super::fault::Fault;
 use super::pick::{Cell, Entry, Spelling};
 use super::result::{Rows, Sighting};
+use crate::key_types::TypeFacts;
 use crate::text::cell::{bare, double, has_error_value, trimmed, whole_digits};
 
 /// Something about a row that was read, which the user may want to hear of.
@@ -189,9 +190,10 @@ impl Dialect {
         found: &mut FoundKeys<'_>,
     ) -> Result<(), Fault> {
         let text = key_text(record, cell)?;
-        let span = match self.key_type() {
-            KeyType::Bytes => cell.span.clone(),
-            _ => trimmed(record, cell.span.clone()),
+        let span = if self.key_type().is_exact() {
+            cell.span.clone()
+        } else {
+            trimmed(record, cell.span.clone())
         };
         let Some(end) = end else { return self.take_key(&text, span, found) };
         if !found.rows.keys.parse_range(&text, &end.text(record)) {
@@ -235,7 +237,7 @@ impl Dialect {
 
     fn refusal(&self, text: &[u8], usual: Fault) -> Fault {
         let key_type = self.key_type();
-        if is_typed(key_type) && has_error_value(&bare(text, key_type)) {
+        if key_type.is_typed() && has_error_value(&bare(text, key_type)) {
             Fault::ErrorCell
         } else {
             usual
@@ -255,12 +257,8 @@ impl Dialect {
             return Ok(());
         }
         let key_type = self.key_type();
-        let is_lossy = match key_type {
-            KeyType::F64 => is_inexact_integer(text),
-            KeyType::Ipv4 => text.contains(&b':'),
-            _ => false,
-        };
-        if is_lossy && self.is_type_detected() {
+        let is_lossy = self.is_type_detected() && is_lossy(text, key_type);
+        if is_lossy {
             return Err(Fault::NeedsType);
         }
         if !found.has_seen(Sign::PaddedNumber) && is_padded(text, key_type) {
@@ -304,10 +302,10 @@ fn key_text<'a>(record: &'a [u8], cell: &Cell) -> Result<Cow<'a, [u8]>, Fault> {
 /// As in `007` or `345.10`, which may be codes and not the numbers `7` and `345.1`.
 fn is_padded(text: &[u8], key_type: KeyType) -> bool {
     match key_type {
-        KeyType::U64 | KeyType::I64 => {
+        _ if key_type.is_integer() => {
             matches!(whole_digits(&bare(text, key_type)), Some([b'0', _, ..]))
         }
-        KeyType::F64 => {
+        _ if key_type.is_float() => {
             let number = bare(text, key_type);
             let Some(point) = memchr(b'.', &number) else { return false };
             let fraction = &number[point + 1..];
@@ -315,6 +313,12 @@ fn is_padded(text: &[u8], key_type: KeyType) -> bool {
         }
         _ => false,
     }
+}
+
+/// Whether a key would lose its digits in this type, or its address family.
+fn is_lossy(text: &[u8], key_type: KeyType) -> bool {
+    let is_narrow_address = key_type.is_address() && key_type.wider().is_some();
+    key_type.is_float() && is_inexact_integer(text) || is_narrow_address && text.contains(&b':')
 }
 
 /// Whether a cell is a whole number that the nearest double does not print as.

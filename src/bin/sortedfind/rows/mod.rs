@@ -23,7 +23,7 @@ mod result;
 mod search;
 
 pub use classify::LineKind;
-pub use dialect::{Columns, Decoration, Dialect, Fields, Matcher, Purpose, Source, is_typed};
+pub use dialect::{Columns, Decoration, Dialect, Fields, Matcher, Purpose, Source};
 pub use fault::Fault;
 pub use keys::Sign;
 pub use pick::Entry;

@@ -4,12 +4,12 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use memchr::memchr_iter;
-use sortedfind::KeyType;
 
 use super::comments::without_trailing_comment;
 use super::dialect::{Columns, Dialect, Fields, Source};
 use super::fault::Fault;
 use crate::json::{self, Member, Path, Sibling};
+use crate::key_types::TypeFacts;
 use crate::text::cell::{is_address, is_filled, trimmed};
 
 /// The names that every hosts file has, and that no list means to hold.
@@ -188,7 +188,7 @@ impl Dialect {
 
     fn pick_line(&self, record: &[u8], entry: &mut Entry) {
         let line = self.key_cell(record).unwrap_or(record);
-        let may_be_hosts_file = self.key_type() == KeyType::Domain && !self.matcher.searches();
+        let may_be_hosts_file = self.key_type().is_host_name() && !self.matcher.searches();
         match may_be_hosts_file.then(|| hosts_file_names(line)).flatten() {
             Some(names) => {
                 let wanted =

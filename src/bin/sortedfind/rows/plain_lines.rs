@@ -12,8 +12,9 @@ use memchr::{memchr, memchr2};
 use wide::u8x16;
 
 use super::comments::CommentRule;
-use super::dialect::{Columns, Decoration, Dialect, Source, is_typed};
+use super::dialect::{Columns, Decoration, Dialect, Source};
 use crate::json::{self, Path};
+use crate::key_types::TypeFacts;
 use crate::text::cell::is_footer;
 use crate::text::{Chunk, Delimiter};
 
@@ -151,7 +152,7 @@ impl PlainLines {
     fn narrow_to_line(&mut self, text: &[u8], dialect: &Dialect) {
         // A line with a trailing comment is no plain key of a type, but it is one of text.
         let minds_trailing = dialect.comments.are_trailing_dropped || dialect.comments.are_watched;
-        if minds_trailing && !is_typed(dialect.key_type()) {
+        if minds_trailing && !dialect.key_type().is_typed() {
             self.unusual.fill(text, *b"#;");
             for cell in &mut self.cells {
                 if self.unusual.are_any_in(cell) {
@@ -242,7 +243,7 @@ impl PlainLines {
     /// Empties the cell of each line that could be a comment, a rule or a footer in spite of it.
     fn reject_marked_lines(&mut self, text: &[u8], dialect: &Dialect) {
         let has_decoration = dialect.decoration == Decoration::Always;
-        let is_whole_typed_line = dialect.source == Source::Line && is_typed(dialect.key_type());
+        let is_whole_typed_line = dialect.source == Source::Line && dialect.key_type().is_typed();
         let comments = dialect.comments;
         let has_comments = comments.are_watched
             || !matches!(comments.hash, CommentRule::Never | CommentRule::IfShort)

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::mem;
 use std::ops::Range;
 
-use sortedfind::{KeyType, Schema};
+use sortedfind::Schema;
 
 use super::classify::LineKind;
 use super::comments::Comments;
@@ -13,6 +13,7 @@ use super::fault::Fault;
 use super::keys::{FoundKeys, Thinner};
 use super::result::{BadRow, Rows, without_line_end};
 use super::search::scan;
+use crate::key_types::TypeFacts;
 use crate::text::Chunk;
 
 impl Dialect {
@@ -140,7 +141,7 @@ impl Dialect {
         if self.is_type_detected() {
             schemas.extend(with_wider_type(self.schema));
         }
-        let is_address = matches!(self.key_type(), KeyType::Ipv4 | KeyType::Ipv6);
+        let is_address = self.key_type().is_address();
         if self.is_list() && is_address && !self.schema.has_ranges() {
             let with_both = schemas.first().map(|wider| wider.with_ranges());
             schemas.push(self.schema.with_ranges());
@@ -170,11 +171,7 @@ impl Dialect {
 
 /// The schema that holds all the keys of this one's type and more, if there is such a type.
 pub fn with_wider_type(schema: Schema) -> Option<Schema> {
-    let wider = Schema::from(match schema.key_type() {
-        KeyType::U64 => KeyType::I64,
-        KeyType::Ipv4 => KeyType::Ipv6,
-        _ => return None,
-    });
+    let wider = Schema::from(schema.key_type().wider()?);
     Some(if schema.has_ranges() { wider.with_ranges() } else { wider })
 }
 

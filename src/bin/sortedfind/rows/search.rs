@@ -3,12 +3,13 @@
 use std::ops::Range;
 
 use regex::bytes::Regex;
-use sortedfind::{Batch, KeyType, Schema};
+use sortedfind::{Batch, Schema};
 
 use super::dialect::{Dialect, Matcher};
 use super::fault::Fault;
 use super::keys::{FoundKeys, Sign};
 use super::pick::Cell;
+use crate::key_types::TypeFacts;
 
 /// A very long text is scanned in windows of this size, so that its keys need not all be held.
 const WINDOW_BYTES: usize = 64 << 10;
@@ -65,9 +66,7 @@ impl Dialect {
         };
         match &self.matcher {
             Matcher::Extract(pattern) => self.extract(pattern, &haystack, found),
-            _ if self.is_list() && self.key_type() != KeyType::Text => {
-                self.gather(&haystack, found)
-            }
+            _ if self.is_list() && !self.key_type().is_words() => self.gather(&haystack, found),
             _ if found.thinner.is_some() && haystack.text.len() > WINDOW_BYTES => {
                 scan_in_windows(&haystack, found);
                 Ok(())
@@ -104,7 +103,7 @@ impl Dialect {
         scan(&mut found.rows.keys, text, &mut spans);
         found.rows.keys.truncate(keys_before);
 
-        let is_address = matches!(self.key_type(), KeyType::Ipv4 | KeyType::Ipv6);
+        let is_address = self.key_type().is_address();
         let mut previous_end = 0;
         let mut is_in_path = false;
         for span in spans {
@@ -121,7 +120,7 @@ impl Dialect {
             if let Some(&separator) = gap.iter().rfind(|byte| b"/ \t,;\"'<>|".contains(byte)) {
                 is_in_path = separator == b'/' && !is_url_s_host;
             }
-            if is_in_path && self.key_type() == KeyType::Domain {
+            if is_in_path && self.key_type().is_host_name() {
                 continue;
             }
             // After a URL's host, `/9` is a path and no prefix length.

@@ -9,6 +9,7 @@ use super::reading::Reading;
 use super::sample::SAMPLE_ROWS;
 use super::table::SampleTable;
 use super::votes::Votes;
+use crate::key_types::TypeFacts;
 use crate::rows::comments::{has_hash_mark, is_tag, trailing_comment, without_trailing_comment};
 use crate::rows::{Columns, Dialect, Entry, Fields, Matcher, Source, for_each_match};
 use crate::text::Delimiter;
@@ -40,10 +41,8 @@ impl<'a> TypeDetector<'a> {
     /// Whether another input's rows could still change the choice. A type that was asked for may
     /// leave the length of a digest open, or whether there are ranges.
     pub fn wants_more(&self) -> bool {
-        let is_open = matches!(
-            self.reading.known_type(),
-            None | Some(KeyType::Hex | KeyType::Ipv4 | KeyType::Ipv6)
-        );
+        let is_open =
+            self.reading.known_type().is_none_or(|known| known.is_digest() || known.is_address());
         is_open && self.reading.matcher != Matcher::Anywhere && self.rows < SAMPLE_ROWS / 2
     }
 
@@ -89,7 +88,7 @@ impl<'a> TypeDetector<'a> {
     /// The choice. With no row to judge by it is `text`, in which any key can be asked for.
     pub fn schema(&self) -> Schema {
         let mut schema = match (self.reading.known_type(), self.votes.winner()) {
-            (Some(KeyType::Hex), _) => self.votes.hex_schema(),
+            (Some(key_type), _) if key_type.is_digest() => self.votes.hex_schema(),
             (Some(key_type), _) => key_type.into(),
             (None, Some((schema, _))) => schema,
             // MAC addresses would otherwise be refused, as columns parted by colons.
@@ -98,7 +97,7 @@ impl<'a> TypeDetector<'a> {
             }
             (None, None) => KeyType::Text.into(),
         };
-        let is_address = matches!(schema.key_type(), KeyType::Ipv4 | KeyType::Ipv6);
+        let is_address = schema.key_type().is_address();
         let has_end = self.reading.fields.end.is_some() && !self.has_nothing_to_judge_by();
         if has_end || is_address && self.votes.are_most_ranges() {
             schema = schema.with_ranges();

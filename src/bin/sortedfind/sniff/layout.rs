@@ -10,8 +10,9 @@ use super::preamble::{Preamble, has_telling_key};
 use super::reading::Reading;
 use super::sample::{Excerpt, Sample};
 use super::table::{SampleRow, SampleTable};
+use crate::key_types::TypeFacts;
 use crate::rows::comments::{CommentRule, Comments, has_blank_after_hash};
-use crate::rows::{Dialect, Matcher, Purpose, Source, is_typed};
+use crate::rows::{Dialect, Matcher, Purpose, Source};
 use crate::text::cell::bare;
 use crate::text::{Delimiter, LineEnds};
 
@@ -94,7 +95,7 @@ impl Layout {
 
         let reads_lines_as_text = dialect.source == Source::Line
             && !dialect.matcher.searches()
-            && !is_typed(schema.key_type());
+            && !schema.key_type().is_typed();
         let line_of = |row: &SampleRow<'_>| 1 + LineEnds::Any.count(&sample.text[..row.span.start]);
         Self {
             header_width: preamble
@@ -137,7 +138,7 @@ fn comments(dialect: &Dialect, sample: Sample<'_>, reading: &Reading) -> Comment
         (UnlessTagged, Always)
     } else if reading.keeps_comments {
         (Always, Never)
-    } else if dialect.key_type() == KeyType::Bytes || dialect.is_running_text() {
+    } else if dialect.key_type().is_exact() || dialect.is_running_text() {
         (Never, Never)
     } else if dialect.is_json() {
         (IfKeyless, if is_list { IfKeyless } else { Never })
@@ -221,7 +222,7 @@ fn value_names(
 
 fn lack_of_dots(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<Caution> {
     let is_column_of_hosts = dialect.is_list()
-        && dialect.key_type() == KeyType::Domain
+        && dialect.key_type().is_host_name()
         && !dialect.matcher.searches()
         && matches!(dialect.source, Source::Columns(_));
     if !is_column_of_hosts || rows.iter().any(|row| has_telling_key(dialect, row.text)) {

@@ -9,7 +9,8 @@ use super::locate::{Located, json_paths, locate};
 use super::reading::Reading;
 use super::sample::{Excerpt, MOST_SAMPLE_BYTES, Sample, SampleMeter};
 use crate::json::{self, Path, Records};
-use crate::rows::{Fields, Purpose, Source, is_typed};
+use crate::key_types::TypeFacts;
+use crate::rows::{Fields, Purpose, Source};
 use crate::text::Input;
 
 /// An input whose sample has been read ahead. If it is JSON, it is being cut into records.
@@ -115,7 +116,7 @@ fn member_paths(sample: Sample<'_>, reading: &Reading) -> Result<Option<Fields<P
     let paths = json_paths(reading, sample.text);
     let are_members_named = reading.has_field() && paths.is_some();
     let asks_for_text =
-        reading.key_type.is_some_and(|key_type| !is_typed(key_type)) && !are_members_named;
+        reading.key_type.is_some_and(|key_type| !key_type.is_typed()) && !are_members_named;
     if reading.delimiter.is_some() || reading.is_running_text() || asks_for_text {
         return Ok(None);
     }

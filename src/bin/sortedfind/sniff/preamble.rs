@@ -3,12 +3,11 @@
 //! A header is there if the user says so, by `--header` or by a column's name. Without that, rows of
 //! words can be *presumed* to be titles and a header, but only above keys that words cannot be.
 
-use sortedfind::KeyType;
-
 use super::reading::Reading;
 use super::sample::PREAMBLE_ROWS;
 use super::table::{SampleRow, SampleTable};
 use super::votes::is_wordy;
+use crate::key_types::TypeFacts;
 use crate::rows::comments::has_hash_mark;
 use crate::rows::{Decoration, Dialect, LineKind};
 use crate::text::Delimiter;
@@ -44,7 +43,7 @@ impl<'a> Preamble<'a> {
             dialect.has_typed_cells() && !dialect.is_json() && reading.header != Some(false);
         let may_be_drawn = !dialect.is_json()
             && !dialect.is_running_text()
-            && dialect.key_type() != KeyType::Bytes
+            && !dialect.key_type().is_exact()
             && (dialect.has_typed_cells() || is_declared);
 
         // A header that is commented out has the rows' number of fields, and is no row all the same.
@@ -122,7 +121,7 @@ fn decoration(dialect: &Dialect, above: &[SampleRow<'_>], rows: &[SampleRow<'_>]
 /// with a dot does.
 pub fn has_telling_key(dialect: &Dialect, row: &[u8]) -> bool {
     let has_dot = || dialect.key_cell(row).unwrap_or(row).contains(&b'.');
-    dialect.fault(row).is_none() && (dialect.key_type() != KeyType::Domain || has_dot())
+    dialect.fault(row).is_none() && (!dialect.key_type().is_host_name() || has_dot())
 }
 
 fn filled_cells<'a>(dialect: &Dialect, row: &'a [u8]) -> impl Iterator<Item = &'a [u8]> + use<'a> {
@@ -174,8 +173,7 @@ fn is_title(dialect: &Dialect, row: &[u8]) -> bool {
         // A column may have no name, as pandas leaves its index.
         return cells.all(is_wordy);
     }
-    let is_url_or_rule = dialect.key_type() == KeyType::Domain
-        && key_cell.contains(&b'.')
-        && !key_cell.contains(&b' ');
+    let is_url_or_rule =
+        dialect.key_type().is_host_name() && key_cell.contains(&b'.') && !key_cell.contains(&b' ');
     !is_url_or_rule && is_wordy(key_cell)
 }

@@ -7,7 +7,8 @@ use std::str::FromStr;
 use anyhow::{Context, Result, bail, ensure};
 use sortedfind::{Batch, KeyType};
 
-use crate::rows::{Fields, Matcher, is_typed};
+use crate::key_types::TypeFacts;
+use crate::rows::{Fields, Matcher};
 use crate::text::{Charset, Delimiter, TextKind, TextOptions};
 
 /// A column or a member, as the user names it.
@@ -90,11 +91,11 @@ impl Reading {
     /// Fails if the flags of a build do not go together.
     pub fn check_for_list(&self) -> Result<()> {
         ensure!(
-            !self.has_subdomains || self.key_type == Some(KeyType::Domain),
+            !self.has_subdomains || self.key_type.is_some_and(KeyType::is_host_name),
             "--subdomains is for host names, so it needs --type domain"
         );
         ensure!(
-            !self.ignores_case || self.key_type != Some(KeyType::Bytes),
+            !self.ignores_case || !self.key_type.is_some_and(KeyType::is_exact),
             "bytes keys are exact; to ignore case, use --type text"
         );
         ensure!(
@@ -115,7 +116,7 @@ impl Reading {
     /// Fails if the flags do not go together, or not with keys of this type.
     pub fn check(&self, key_type: Option<KeyType>) -> Result<()> {
         ensure!(
-            key_type != Some(KeyType::Bytes) || self.charset.is_none(),
+            !key_type.is_some_and(KeyType::is_exact) || self.charset.is_none(),
             "bytes keys are never decoded, so --encoding does not go with them"
         );
         if self.header == Some(false)
@@ -131,7 +132,7 @@ impl Reading {
                 !self.matcher.searches(),
                 "--anywhere and --extract look inside one field, so give --field once"
             );
-            if let Some(key_type) = key_type.filter(|&key_type| is_typed(key_type)) {
+            if let Some(key_type) = key_type.filter(|&key_type| key_type.is_typed()) {
                 bail!(
                     "several fields make one text key, and these keys are {key_type}; give --field once"
                 );
@@ -142,7 +143,7 @@ impl Reading {
 
     /// How to open an input whose keys have this type, if that is known.
     pub fn text_options(&self, key_type: Option<KeyType>) -> TextOptions {
-        let kind = if key_type == Some(KeyType::Bytes) {
+        let kind = if key_type.is_some_and(KeyType::is_exact) {
             TextKind::Raw
         } else if self.is_running_text() {
             TextKind::Log

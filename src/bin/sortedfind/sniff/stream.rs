@@ -16,7 +16,8 @@ use super::layout::{Layout, Refusal, Structure};
 use super::locate::{Located, json_paths, locate};
 use super::reading::{Field, Reading};
 use super::sample::{Excerpt, MOST_SAMPLE_BYTES, PREAMBLE_ROWS, Sample, SampleMeter};
-use crate::rows::{Dialect, LineKind, Purpose, Rows, Source, is_typed};
+use crate::key_types::TypeFacts;
+use crate::rows::{Dialect, LineKind, Purpose, Rows, Source};
 use crate::text::{Chunk, Delimiter, Input, LineEnds, Splitter};
 
 /// How long a pipe is given to fill the sample, before its first rows are answered without that.
@@ -187,7 +188,7 @@ fn layout_of(
     let may_be_json = reading.delimiter.is_none() && !reading.is_running_text();
     let json_form = if may_be_json { JsonForm::of(sample, paths.is_some()) } else { None };
     // Lines of JSON may be keys of text, so there it is an error only if none is found.
-    let may_be_text = !reading.has_field() && !is_typed(schema.key_type());
+    let may_be_text = !reading.has_field() && !schema.key_type().is_typed();
     let located = match (json_form, paths) {
         (Some(JsonForm::Document), _) if !may_be_text => return Err(JsonForm::NOT_BY_LINES.into()),
         (Some(JsonForm::Lines), Some(paths)) => Located::whole(sample, Source::Json(paths)),

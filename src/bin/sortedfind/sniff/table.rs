@@ -7,9 +7,10 @@ use sortedfind::{KeyType, Schema};
 
 use super::sample::{SAMPLE_ROWS, Sample};
 use super::votes::{Votes, shows_key};
+use crate::key_types::TypeFacts;
 use crate::output::quoted;
 use crate::rows::comments::{has_hash_mark, is_remark};
-use crate::rows::{is_typed, with_wider_type};
+use crate::rows::with_wider_type;
 use crate::text::cell::{bare, is_filled};
 use crate::text::{Delimiter, Splitter};
 
@@ -38,7 +39,7 @@ pub struct ColumnType {
 impl ColumnType {
     /// Numbers turn up by accident, as addresses and digests do not.
     pub fn is_number(self) -> bool {
-        matches!(self.key_type, KeyType::U64 | KeyType::I64 | KeyType::F64)
+        self.key_type.is_numeric()
     }
 }
 
@@ -139,7 +140,7 @@ impl<'a> SampleTable<'a> {
                 .then_some(ColumnType { key_type: schema.key_type(), cells });
         };
         let key_type = schema.key_type();
-        if !is_typed(key_type) {
+        if !key_type.is_typed() {
             return None;
         }
         let widest = with_wider_type(schema).unwrap_or(schema).with_ranges();

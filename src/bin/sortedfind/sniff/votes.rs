@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use memchr::memmem;
 use sortedfind::{KeyType, Schema};
 
+use crate::key_types::TypeFacts;
 use crate::text::cell::{
     bare, double, has_error_value, has_number_commas, is_address, is_address_range, is_rounded,
     whole_digits,
@@ -195,7 +196,7 @@ fn begins_with_word(text: &str) -> bool {
 /// Whether a cell is a key that shows its column to be the right one. Any word is a host name, so
 /// only one with a dot does.
 pub fn shows_key(schema: Schema, cell: &[u8]) -> bool {
-    schema.accepts(cell) && (schema.key_type() != KeyType::Domain || cell.contains(&b'.'))
+    schema.accepts(cell) && (!schema.key_type().is_host_name() || cell.contains(&b'.'))
 }
 
 /// The digits in a cell that is hex in groups, as a MAC address is.

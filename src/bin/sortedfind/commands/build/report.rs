@@ -10,6 +10,7 @@ use super::lists::{Lists, Origin};
 use super::load::{Findings, Occurrence};
 use crate::advice::{Concern, Trial};
 use crate::commands::message::{Message, Severity};
+use crate::key_types::TypeFacts;
 use crate::output::{counted, quoted};
 use crate::rows::comments::{is_remark, without_trailing_comment};
 use crate::rows::{Fault, Matcher, Sign};
@@ -245,7 +246,7 @@ impl Report<'_> {
     }
 
     fn missing_end(&self) -> Option<Message> {
-        let is_address = matches!(self.lists.schema.key_type(), KeyType::Ipv4 | KeyType::Ipv6);
+        let is_address = self.lists.schema.key_type().is_address();
         if !is_address || !self.reading.has_field() || self.reading.fields.end.is_some() {
             return None;
         }
@@ -336,7 +337,7 @@ impl Report<'_> {
             return None;
         }
         let key_type = self.lists.schema.key_type();
-        let side = if key_type == KeyType::F64 { "trailing" } else { "leading" };
+        let side = if key_type.is_float() { "trailing" } else { "leading" };
         let number = [key_type, KeyType::I64]
             .iter()
             .find_map(|&key_type| Schema::from(key_type).parse(&first.detail).ok())?;

@@ -8,10 +8,11 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use anyhow::Result;
-use sortedfind::{Batch, Index, KeyType};
+use sortedfind::{Batch, Index};
 
 use super::request::Request;
 use super::select::{Pick, Role};
+use crate::key_types::TypeFacts;
 use crate::sniff::Reading;
 use crate::text::Chunk;
 
@@ -34,7 +35,7 @@ impl<'a> LeakWatch<'a> {
         let reads_whole_lines = !reading.has_field() && !reading.matcher.searches();
         let is_on = request.is_inverted
             && reads_whole_lines
-            && index.key_type() == KeyType::Text
+            && index.key_type().is_words()
             && !index.is_empty();
         Self { index, is_on: AtomicBool::new(is_on), holds_phrases: OnceLock::new() }
     }

@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 use clap::ColorChoice;
-use sortedfind::{Cost, Index, KeyType};
+use sortedfind::{Cost, Index};
 
 use self::request::{Request, Show, Tally};
 use self::stream::Stream;
@@ -25,8 +25,9 @@ use super::message::Message;
 use crate::advice::Goal;
 use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
+use crate::key_types::TypeFacts;
 use crate::output::note;
-use crate::rows::{Dialect, Matcher, is_typed};
+use crate::rows::{Dialect, Matcher};
 use crate::sniff::Reading;
 use crate::text::Chunk;
 use crate::text::cell::trimmed;
@@ -178,7 +179,7 @@ impl Args {
             "{file}: holds ranges, so a key has no rank in it"
         );
         ensure!(
-            !self.ignore_case || is_typed(schema.key_type()) || schema.ignores_case(),
+            !self.ignore_case || schema.key_type().is_typed() || schema.ignores_case(),
             "{file}: tells letter cases apart; to ignore case, make it again as text with \
              `sortedfind build -i`"
         );
@@ -279,8 +280,7 @@ fn answer_arguments(args: &Args, request: &Request<'_>) -> Result<(Tally, Cost)>
     }
     worker.chunk = Chunk::new(lines);
     let answered = worker.answer(&Dialect::lines(index.schema()), None, request.limit)?;
-    let could_be_a_path =
-        matches!(index.key_type(), KeyType::Text | KeyType::Bytes | KeyType::Domain);
+    let could_be_a_path = index.key_type().is_string();
     if answered.tally.found == 0 && could_be_a_path && !args.quiet {
         note_if_file(&args.keys[0]);
     }

@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
-use sortedfind::{Index, Key, KeyType};
+use sortedfind::{Index, Key};
 
 use super::render::Unprintable;
 use super::request::{Request, Tally};
@@ -18,6 +18,7 @@ use crate::advice::describe::describe;
 use crate::advice::{Advisor, Concern, Goal};
 use crate::commands::message::{Message, Severity};
 use crate::json;
+use crate::key_types::TypeFacts;
 use crate::output::quoted;
 use crate::rows::{BadRow, Fault, Rows, Sign, Source, without_line_end};
 use crate::sniff::{Layout, Reading, Structure};
@@ -295,7 +296,7 @@ fn keyless_row(chunk: &Chunk, bad: &BadRow) -> KeylessRow {
 
 /// Any word is a host name, so only one with a dot counts.
 fn has_telling_key(rows: &Rows) -> bool {
-    if rows.keys.schema().key_type() != KeyType::Domain {
+    if !rows.keys.schema().key_type().is_host_name() {
         return !rows.keys.is_empty();
     }
     let mut names = (0..).map_while(|at| rows.keys.get(at));

@@ -17,6 +17,8 @@ use super::split::Splitter;
 
 /// The bytes asked for in one read: few enough to stay in the processor's cache while parsed.
 const READ_BYTES: usize = 256 << 10;
+/// Reads start smaller, since a short input should not pay for clearing so large a buffer.
+const FIRST_READ_BYTES: usize = 4 << 10;
 /// A chunk that is longer than this is one record.
 pub const MOST_CHUNK_BYTES: usize = 2 * READ_BYTES;
 pub const MOST_RECORD_BYTES: usize = 16 << 20;
@@ -50,6 +52,8 @@ pub struct Chunker {
     /// The line number and the offset in the text at which that part begins.
     line: u64,
     text_offset: u64,
+    /// The most bytes to ask for. It grows each time that so many have come.
+    read_size: usize,
     monitor: Arc<ReadMonitor>,
 }
 
@@ -63,6 +67,7 @@ impl Chunker {
             pending: 0..0,
             line: 1,
             text_offset: 0,
+            read_size: FIRST_READ_BYTES,
             monitor,
         }
     }
@@ -228,7 +233,7 @@ impl Chunker {
             // The byte after a CR shows whether it is half of a CRLF.
             let awaits_feed = record.ends_with(b"\r");
             let known = self.pending.len();
-            let outcome = self.read(room.min(READ_BYTES));
+            let outcome = self.read(room);
             let has_line_end = memchr2(b'\n', b'\r', &self.pending()[known..]).is_some();
             if outcome != Ahead::More || awaits_feed || has_line_end {
                 return outcome;
@@ -239,6 +244,7 @@ impl Chunker {
     /// Adds up to `most` bytes to the pending text.
     fn read(&mut self, most: usize) -> Ahead {
         let Upstream::Open(text) = &mut self.source else { return Ahead::Exhausted };
+        let most = most.min(self.read_size);
         let end = self.pending.end;
         if self.buffer.len() < end + most {
             self.buffer.resize(end + most, 0);
@@ -252,6 +258,9 @@ impl Chunker {
             }
             Ok(count) => {
                 self.pending.end += count;
+                if count == self.read_size {
+                    self.read_size = READ_BYTES.min(4 * count);
+                }
                 return Ahead::More;
             }
             Err(error) if error.kind() == ErrorKind::WouldBlock => return Ahead::Paused,

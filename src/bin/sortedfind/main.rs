@@ -16,9 +16,6 @@ mod output;
 mod pipeline;
 mod rows;
 mod sniff;
-#[cfg(all(target_os = "linux", target_env = "gnu", not(target_feature = "crt-static")))]
-#[cfg(not(sortedfind_portable))]
-mod startup;
 mod synthetic;
 mod system;
 mod text;

@@ -1,5 +1,5 @@
 //! The process as a whole: its signals, its pipes, and what the kernel has counted against it. The
-//! command's unsafe code is here, but for two declarations in `startup.rs`.
+//! command's unsafe code is all here.
 
 #![allow(unsafe_code)]
 

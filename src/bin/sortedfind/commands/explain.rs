@@ -172,7 +172,7 @@ struct Strip {
 
 impl Strip {
     fn cell(&self, position: u64) -> usize {
-        let scale = |distance: u64| libm::log((distance + 1) as f64);
+        let scale = |distance: u64| ((distance + 1) as f64).ln();
         let share = scale(position.abs_diff(self.rank)) / scale(self.count);
         let cells = ((share * self.half as f64).ceil() as usize).min(self.half);
         if position < self.rank { self.half - cells } else { self.half + cells }

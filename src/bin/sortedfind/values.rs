@@ -32,6 +32,15 @@ pub fn is_formula(value: &str) -> bool {
     matches!(value.as_bytes(), [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', _, ..]) && !is_number()
 }
 
+/// Whether a value is of the usual kind, which no rule below would change.
+#[inline]
+fn is_plain(value: &str, delimiter: u8) -> bool {
+    let is_ordinary = |byte: u8| matches!(byte, b' '..=b'~') && byte != b'"' && byte != delimiter;
+    value.as_bytes().first().is_some_and(u8::is_ascii_alphanumeric)
+        && !value.ends_with(' ')
+        && value.bytes().all(is_ordinary)
+}
+
 enum ValueStyle {
     /// Each value follows this delimiter, and is quoted as in CSV where it must be.
     Fields(Delimiter),
@@ -41,6 +50,7 @@ enum ValueStyle {
 
 pub struct ValueWriter {
     style: ValueStyle,
+    columns: usize,
     is_for_terminal: bool,
     escapes_formulas: bool,
     /// The first value that was written as a formula.
@@ -49,19 +59,20 @@ pub struct ValueWriter {
 
 impl ValueWriter {
     /// For the fields of a table. Lines that have no delimiter get tabs.
-    pub fn fields(delimiter: Delimiter, escapes_formulas: bool) -> Self {
+    pub fn fields(delimiter: Delimiter, columns: usize, escapes_formulas: bool) -> Self {
         let delimiter = if delimiter == Delimiter::None { Delimiter::TAB } else { delimiter };
-        Self::new(ValueStyle::Fields(delimiter), escapes_formulas)
+        Self::new(ValueStyle::Fields(delimiter), columns, escapes_formulas)
     }
 
     pub fn members(names: &[String]) -> Self {
         let labels = names.iter().map(|name| format!("{}:", serde_json::json!(name)));
-        Self::new(ValueStyle::Members(labels.collect()), false)
+        Self::new(ValueStyle::Members(labels.collect()), names.len(), false)
     }
 
-    fn new(style: ValueStyle, escapes_formulas: bool) -> Self {
+    fn new(style: ValueStyle, columns: usize, escapes_formulas: bool) -> Self {
         Self {
             style,
+            columns,
             is_for_terminal: output::is_terminal(),
             escapes_formulas,
             first_formula: None,
@@ -71,10 +82,16 @@ impl ValueWriter {
     /// Appends values from a file to `out`, which ends with what goes before them.
     #[inline]
     pub fn append_stored<'a>(&mut self, values: impl Iterator<Item = &'a str>, out: &mut Vec<u8>) {
-        let mut values = values.enumerate().peekable();
-        while let Some((column, value)) = values.next() {
+        for (column, value) in values.enumerate() {
+            if let ValueStyle::Fields(Delimiter::Byte(delimiter)) = self.style
+                && is_plain(value, delimiter)
+            {
+                out.push(delimiter);
+                out.extend_from_slice(value.as_bytes());
+                continue;
+            }
             let start = self.begin(column, out);
-            let is_last = values.peek().is_none();
+            let is_last = column + 1 == self.columns;
             if matches!(self.style, ValueStyle::Members(_)) || !is_formula(value) {
                 // A reader would trim the blanks off a cell that is not quoted.
                 let has_outer_blanks =
@@ -89,11 +106,11 @@ impl ValueWriter {
         }
     }
 
-    /// Appends the user's own text, once for each of `columns`.
-    pub fn append_default(&self, text: &str, columns: usize, out: &mut Vec<u8>) {
-        for column in 0..columns {
+    /// Appends the user's own text, once for each column.
+    pub fn append_default(&self, text: &str, out: &mut Vec<u8>) {
+        for column in 0..self.columns {
             self.begin(column, out);
-            self.write(text, false, column + 1 == columns, out);
+            self.write(text, false, column + 1 == self.columns, out);
         }
     }
 

@@ -73,7 +73,7 @@ pub fn run(args: &Args) -> Result<bool> {
     let mut printer = Printer {
         index: &index,
         args,
-        values: ValueWriter::fields(Delimiter::TAB, false),
+        values: ValueWriter::fields(Delimiter::TAB, index.info().value_columns, false),
         out: Vec::new(),
         skip: 0,
         lines: 0,

@@ -100,7 +100,7 @@ fn follow<'p>(text: &[u8], start: usize, path: &'p [u8]) -> Result<Destination<'
     }
 }
 
-#[inline]
+#[inline(always)]
 fn follow_in_object<'p>(text: &[u8], start: usize, path: &'p [u8]) -> Result<Destination<'p>> {
     let mut nested = Destination::Nowhere;
     let outcome = find_whole_name(text, start, path, &mut nested);
@@ -114,7 +114,7 @@ fn follow_in_object<'p>(text: &[u8], start: usize, path: &'p [u8]) -> Result<Des
 
 /// Finds the member whose name is all of `path`. On the way it notes in `nested` where the path
 /// leads through a member whose name is its beginning.
-#[inline]
+#[inline(always)]
 fn find_whole_name<'p>(
     text: &[u8],
     start: usize,
@@ -349,10 +349,12 @@ pub fn objects(record: &[u8], objects: &mut Vec<Range<usize>>) {
 /// to a number or a string with no escape. Returns the span of its text, or `None` for other lines.
 #[inline]
 pub fn plain_member(line: &[u8], path: &Path) -> Option<Range<usize>> {
-    if line.first() != Some(&b'{') {
+    if line.first() != Some(&b'{') || path.as_bytes().is_empty() {
         return None;
     }
-    let Ok(Destination::Value(start)) = follow(line, 0, path.as_bytes()) else { return None };
+    let Ok(Destination::Value(start)) = follow_in_object(line, 0, path.as_bytes()) else {
+        return None;
+    };
     let span = match line[start] {
         b'"' => {
             let string = string_at(line, start).ok().filter(|string| !string.has_escapes)?;
@@ -364,5 +366,5 @@ pub fn plain_member(line: &[u8], path: &Path) -> Option<Range<usize>> {
         }
         _ => return None,
     };
-    (!may_hold_another(line, 1)).then_some(span)
+    (!may_hold_another(line, span.end)).then_some(span)
 }

@@ -114,6 +114,9 @@ impl Records {
             self.output.end_line();
             return Ok(false);
         }
+        if !self.is_in_long_line && self.pass_plain_lines() {
+            return Ok(true);
+        }
         let line_length = self.input.line_length()?;
         let is_long = line_length >= LONG_LINE_BYTES;
         if self.is_in_long_line {
@@ -131,6 +134,29 @@ impl Records {
         self.input.pass_over(line_length);
         self.is_in_long_line = is_long;
         Ok(true)
+    }
+
+    /// Passes on at once a run of lines that each begin with `{` and end with `}`, as does the next.
+    /// [`is_at_document`](Self::is_at_document) would pass each. Returns whether there is such a run.
+    fn pass_plain_lines(&mut self) -> bool {
+        let text = self.input.text();
+        let text = &text[..text.len().min(READ_BYTES)];
+        if text[0] != b'{' {
+            return false;
+        }
+        let mut run = None;
+        for (count, end) in (0..).zip(memchr2_iter(b'\n', b'\r', text)) {
+            if text.get(end - 1..end + 2) != Some(b"}\n{") {
+                break;
+            }
+            run = Some((count, end));
+        }
+        let Some((inner_line_ends, length)) = run else { return false };
+        self.output.begin_record(self.input.line).extend_from_slice(&text[..length]);
+        self.input.pass_over(length);
+        self.input.line += inner_line_ends;
+        self.output.line = self.input.line;
+        true
     }
 
     fn is_at_document(&mut self, line_length: usize) -> io::Result<bool> {
@@ -309,7 +335,7 @@ impl Lookahead {
         Ok(true)
     }
 
-    /// Moves on over text that has no line end.
+    /// Moves on over some text, and counts no line ends.
     fn pass_over(&mut self, count: usize) {
         self.at += count;
     }

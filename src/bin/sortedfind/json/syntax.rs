@@ -3,6 +3,8 @@
 //! The grammar is RFC 8259's, with two allowances for what programs really write. `NaN` and
 //! `Infinity` are numbers. And a string is only searched for its end, so an odd escape or a raw tab
 //! in it is no fault until the string itself is wanted. A line break in a string is always one.
+//!
+//! The small steps are always inlined: a line has a dozen tokens, and a call costs as much as one.
 
 use wide::u8x16;
 
@@ -43,7 +45,7 @@ pub fn expect(text: &[u8], at: usize, mark: u8) -> Result<usize> {
 
 /// The offset of the first byte from `at` on that stops a run, or the text's length. The two tests
 /// must agree: one takes 16 bytes at a time and sets the lanes that stop, the other takes one.
-#[inline]
+#[inline(always)]
 fn run_end(
     text: &[u8],
     mut at: usize,
@@ -71,7 +73,7 @@ pub struct StringToken {
     pub has_escapes: bool,
 }
 
-#[inline]
+#[inline(always)]
 pub fn string_at(text: &[u8], start: usize) -> Result<StringToken> {
     debug_assert_eq!(text[start], b'"');
     let stopping_lanes = |lanes: u8x16| {
@@ -102,7 +104,7 @@ fn is_word_byte(byte: u8) -> bool {
 }
 
 /// The end of the number or literal at `start`. If that is the text's end, it may have been cut.
-#[inline]
+#[inline(always)]
 pub fn word_end(text: &[u8], start: usize) -> Result<usize> {
     let stopping_lanes =
         |lanes: u8x16| !lanes.max(u8x16::splat(b'0')).min(u8x16::splat(b'9')).simd_eq(lanes);
@@ -142,17 +144,19 @@ fn is_number(word: &[u8]) -> bool {
 }
 
 /// The end of the value that begins just at `start`.
-#[inline]
+#[inline(always)]
 pub fn value_end(text: &[u8], start: usize) -> Result<usize> {
     match text[start] {
         b'"' => Ok(string_at(text, start)?.end),
-        b'{' | b'[' => {
-            let mut at = start;
-            Skipper::default().advance(text, &mut at)?;
-            Ok(at)
-        }
+        b'{' | b'[' => container_end(text, start),
         _ => word_end(text, start),
     }
+}
+
+fn container_end(text: &[u8], start: usize) -> Result<usize> {
+    let mut at = start;
+    Skipper::default().advance(text, &mut at)?;
+    Ok(at)
 }
 
 /// Passes over one value, which may come in pieces and be nested to any depth.
@@ -225,7 +229,7 @@ pub fn first_item(text: &[u8], start: usize) -> Result<Option<usize>> {
 }
 
 /// Where the member or element begins that follows the one which ends at `end`, if one does.
-#[inline]
+#[inline(always)]
 pub fn next_item(text: &[u8], end: usize, closer: u8) -> Result<Option<usize>> {
     match next_byte(text, end)? {
         (b',', at) => Ok(Some(next_byte(text, at + 1)?.1)),
@@ -249,7 +253,7 @@ pub struct MemberStart<'a> {
     pub value: usize,
 }
 
-#[inline]
+#[inline(always)]
 pub fn member_at(text: &[u8], start: usize) -> Result<MemberStart<'_>> {
     if text[start] != b'"' {
         return Err(SyntaxError::Invalid);

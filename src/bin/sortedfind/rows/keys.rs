@@ -300,8 +300,11 @@ fn key_text<'a>(record: &'a [u8], cell: &Cell) -> Result<Cow<'a, [u8]>, Fault> {
 }
 
 /// As in `007` or `345.10`, which may be codes and not the numbers `7` and `345.1`.
+#[inline]
 fn is_padded(text: &[u8], key_type: KeyType) -> bool {
     match key_type {
+        // This spares nearly every integer a closer look.
+        _ if key_type.is_integer() && matches!(text, [b'1'..=b'9', ..]) => false,
         _ if key_type.is_integer() => {
             matches!(whole_digits(&bare(text, key_type)), Some([b'0', _, ..]))
         }

@@ -55,10 +55,13 @@ impl<'a> Renderer<'a> {
         header_width: Option<usize>,
         chunk: &'a Chunk,
     ) -> Self {
+        let columns = request.value_names.len();
         let values = match request.show {
             Show::Line if dialect.is_json() => ValueWriter::members(&request.value_names),
-            Show::Line => ValueWriter::fields(dialect.splitter.delimiter, request.escapes_formulas),
-            _ => ValueWriter::fields(Delimiter::TAB, request.escapes_formulas),
+            Show::Line => {
+                ValueWriter::fields(dialect.splitter.delimiter, columns, request.escapes_formulas)
+            }
+            _ => ValueWriter::fields(Delimiter::TAB, columns, request.escapes_formulas),
         };
         Self {
             request,
@@ -235,10 +238,7 @@ impl<'a> Renderer<'a> {
     ) -> Result<()> {
         match key.map(|key| answers.values(key)).transpose()?.flatten() {
             Some(values) => self.values.append_stored(values.iter(), out),
-            None => {
-                let default = self.request.default.unwrap_or_default();
-                self.values.append_default(default, self.request.value_names.len(), out);
-            }
+            None => self.values.append_default(self.request.default.unwrap_or_default(), out),
         }
         Ok(())
     }

@@ -5,10 +5,9 @@
 
 use std::ops::Range;
 
-use crate::sys::{self, ByteSet};
-
 const DEFANGED_DOT: &[u8] = b"[.]";
-const ESCAPE_STARTS: ByteSet = ByteSet::of(b"[%\\&");
+/// The bytes that an escape in a host name may begin with.
+pub const NAME_ESCAPE_STARTS: &[u8] = b"[%\\&";
 
 /// A text with some escapes undone, and the way back to places in the original.
 pub struct Unescaped {
@@ -48,12 +47,20 @@ impl Unescaped {
 
     /// `text` with the escapes undone that may stand in a host name, if it has any.
     pub fn host_names(text: &[u8]) -> Option<Self> {
+        Self::host_names_at(
+            text,
+            (0..text.len()).filter(|&at| NAME_ESCAPE_STARTS.contains(&text[at])),
+        )
+    }
+
+    /// The same, given places in order that include each of [`NAME_ESCAPE_STARTS`].
+    pub fn host_names_at(text: &[u8], starts: impl Iterator<Item = usize>) -> Option<Self> {
         let mut escapes = Vec::new();
         // What comes before this place is part of an escape that has been read.
         let mut done = 0;
-        sys::for_each_position(text, ESCAPE_STARTS, |start| {
+        for start in starts {
             if start < done {
-                return;
+                continue;
             }
             if text[start..].starts_with(br"\\") {
                 // The second backslash is itself escaped, and begins nothing.
@@ -62,7 +69,7 @@ impl Unescaped {
                 done = start + length;
                 escapes.push(Escape { span: start..done, character });
             }
-        });
+        }
         Self::new(text, &escapes)
     }
 

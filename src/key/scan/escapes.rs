@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::rules::{count_leading, count_trailing};
-use crate::key::unescape::{is_name_byte, parse_digits};
+use crate::key::unescape::{NAME_ESCAPE_STARTS, is_name_byte, parse_digits};
 use crate::key_type::Pattern;
 use crate::sys::{self, ByteSet};
 
@@ -71,33 +71,43 @@ impl AsciiEscape {
     }
 }
 
+/// Replaces `starts` with the places at which an escape may begin. For host names they include those
+/// of the escapes within a name, so that one pass over the text serves both kinds.
+pub fn find_starts(patterns: &[Pattern], text: &[u8], starts: &mut Vec<usize>) {
+    starts.clear();
+    let bytes = match patterns {
+        // Too many numbers follow a `%` or a `#` that is no escape.
+        [Pattern::Integer] => return,
+        [Pattern::HostName] => const { ESCAPE_STARTS.with(NAME_ESCAPE_STARTS) },
+        _ => ESCAPE_STARTS,
+    };
+    sys::for_each_position(text, bytes, |start| starts.push(start));
+}
+
 /// The escapes of `text`, in order. They do not overlap.
-fn find_escapes(text: &[u8]) -> Vec<AsciiEscape> {
+fn find_escapes(text: &[u8], starts: &[usize]) -> Vec<AsciiEscape> {
     let mut escapes = Vec::new();
     let mut done = 0;
-    sys::for_each_position(text, ESCAPE_STARTS, |start| {
+    for &start in starts {
         if start >= done
             && let Some(escape) = AsciiEscape::at(text, start)
         {
             done = escape.span.end;
             escapes.push(escape);
         }
-    });
+    }
     escapes
 }
 
 /// Gives `visit` each word that an escape hides from one of `patterns`, as it would be without the
-/// escape.
+/// escape. `starts` are from [`find_starts`].
 pub fn for_each_hidden_word(
     patterns: &[Pattern],
     text: &[u8],
+    starts: &[usize],
     mut visit: impl FnMut(Pattern, Range<usize>),
 ) {
-    // Too many numbers follow a `%` or a `#` that is no escape.
-    if patterns == [Pattern::Integer] {
-        return;
-    }
-    let escapes = find_escapes(text);
+    let escapes = find_escapes(text, starts);
     for &pattern in patterns {
         visit_words_beside(&escapes, pattern, text, |word| visit(pattern, word));
     }

@@ -31,12 +31,14 @@ use super::unescape::Unescaped;
 use crate::error::{Error, Result};
 use crate::key_type::{KeyType, Pattern};
 
-/// The lists of spans that a scan works with. A batch keeps them for their memory, and they are
-/// empty between scans.
+/// The lists of spans that a scan works with. A batch keeps them for their memory, and their
+/// contents mean nothing between scans.
 #[derive(Clone, Debug, Default)]
 pub(super) struct ScanBuffers {
     words: Vec<Range<u32>>,
     candidates: Vec<Range<u32>>,
+    /// The places in the text at which an escape may begin.
+    escape_starts: Vec<usize>,
 }
 
 impl Batch {
@@ -64,11 +66,14 @@ impl Batch {
         if i32::try_from(text.len()).is_err() {
             return Err(Error::unsupported("the text is too long to scan"));
         }
-        let Some(unescaped) = unescape(key_type, text) else {
+        let patterns = key_type.properties().patterns;
+        escapes::find_starts(patterns, text, &mut self.scan_buffers.escape_starts);
+        let Some(unescaped) = unescape(key_type, text, &self.scan_buffers.escape_starts) else {
             self.scan_as_is(text, spans);
             return Ok(());
         };
         let first_new = spans.len();
+        escapes::find_starts(patterns, &unescaped.text, &mut self.scan_buffers.escape_starts);
         self.scan_as_is(&unescaped.text, spans);
         let original = |place: u32| unescaped.original_place(place as usize) as u32;
         for span in &mut spans[first_new..] {
@@ -77,7 +82,7 @@ impl Batch {
         Ok(())
     }
 
-    /// Scans a text that has no escape within a key.
+    /// Scans a text that has no escape within a key, and whose escape starts have been found.
     fn scan_as_is(&mut self, text: &[u8], spans: &mut Vec<Range<u32>>) {
         let mut buffers = mem::take(&mut self.scan_buffers);
         TextScan { text, batch: self, found: spans }.run(&mut buffers);
@@ -88,10 +93,10 @@ impl Batch {
 }
 
 /// `text` with the escapes undone that may stand within a key of this type, if it has any.
-fn unescape(key_type: KeyType, text: &[u8]) -> Option<Unescaped> {
+fn unescape(key_type: KeyType, text: &[u8], escape_starts: &[usize]) -> Option<Unescaped> {
     match key_type.properties().patterns.first()? {
         Pattern::Ipv4 => Unescaped::defanged_dots(text),
-        Pattern::HostName => Unescaped::host_names(text),
+        Pattern::HostName => Unescaped::host_names_at(text, escape_starts.iter().copied()),
         _ => None,
     }
 }
@@ -105,12 +110,12 @@ struct TextScan<'a> {
 
 impl<'a> TextScan<'a> {
     fn run(&mut self, buffers: &mut ScanBuffers) {
-        let ScanBuffers { words, candidates } = buffers;
+        let ScanBuffers { words, candidates, escape_starts } = buffers;
         debug_assert!(words.is_empty() && candidates.is_empty());
         let schema = self.batch.schema();
         let usual = schema.key_type.properties().patterns[0];
 
-        self.find_unusual_keys(words, candidates);
+        self.find_unusual_keys(escape_starts, words, candidates);
         prefilter::find_words(usual, schema, self.text, words);
         if usual == Pattern::Ipv4 {
             // A word that skips the rule would miss the test in `push_candidates`.
@@ -132,7 +137,12 @@ impl<'a> TextScan<'a> {
 
     /// Fills `keys` with the spans, in no order, of the keys that the words of the usual pattern do
     /// not show: those in another pattern, and those that an escape hides. `words` is left empty.
-    fn find_unusual_keys(&mut self, words: &mut Vec<Range<u32>>, keys: &mut Vec<Range<u32>>) {
+    fn find_unusual_keys(
+        &mut self,
+        escape_starts: &[usize],
+        words: &mut Vec<Range<u32>>,
+        keys: &mut Vec<Range<u32>>,
+    ) {
         let schema = self.batch.schema();
         let patterns = schema.key_type.properties().patterns;
         for &pattern in &patterns[1..] {
@@ -141,7 +151,7 @@ impl<'a> TextScan<'a> {
                 self.push_candidates(pattern, &word, keys);
             }
         }
-        escapes::for_each_hidden_word(patterns, self.text, |pattern, word| {
+        escapes::for_each_hidden_word(patterns, self.text, escape_starts, |pattern, word| {
             self.push_candidates(pattern, &(word.start as u32..word.end as u32), keys);
         });
         // A candidate that is no key must not cost the whole text its fast way.

@@ -11,7 +11,8 @@ type Found = Vec<(Range<usize>, Key)>;
 
 /// The plain scanner.
 fn word_by_word(schema: Schema, text: &[u8]) -> Found {
-    let Some(unescaped) = super::unescape(schema.key_type, text) else {
+    let everywhere: Vec<usize> = (0..text.len()).collect();
+    let Some(unescaped) = super::unescape(schema.key_type, text, &everywhere) else {
         return word_by_word_as_is(schema, text);
     };
     let mut found = word_by_word_as_is(schema, &unescaped.text);
@@ -35,7 +36,9 @@ fn word_by_word_as_is(schema: Schema, text: &[u8]) -> Found {
     for &pattern in patterns {
         runs(text, |byte| pattern.word_bytes().contains(byte)).for_each(|word| take(pattern, word));
     }
-    super::escapes::for_each_hidden_word(patterns, text, take);
+    let mut starts = Vec::new();
+    super::escapes::find_starts(patterns, text, &mut starts);
+    super::escapes::for_each_hidden_word(patterns, text, &starts, take);
     found.sort_by_key(|(span, _)| (span.start, Reverse(span.end)));
     found.dedup();
     found

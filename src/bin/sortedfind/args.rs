@@ -103,9 +103,11 @@ pub fn one_of<T: Copy + Send + Sync>(
 
 /// A number that may end in K, M, G or T, each `unit` times the one before.
 fn scaled(text: &str, unit: u64) -> Option<u64> {
-    let power = "KMGT".chars().position(|suffix| text.ends_with(suffix)).map_or(0, |at| at + 1);
-    let digits = text[..text.len() - power.min(1)].replace('_', "");
-    let factor = unit.pow(power as u32);
+    let (digits, factor) = match "KMGT".chars().position(|suffix| text.ends_with(suffix)) {
+        Some(suffix) => (&text[..text.len() - 1], unit.pow(suffix as u32 + 1)),
+        None => (text, 1),
+    };
+    let digits = digits.replace('_', "");
     match digits.parse::<u64>() {
         Ok(whole) => whole.checked_mul(factor),
         Err(_) => {

@@ -28,7 +28,8 @@ pub fn open(path: &Path) -> Result<Index> {
 
 /// Reads an argument as a key for the file at `path`.
 pub fn key(index: &Index, path: &Path, text: &OsStr) -> Result<Key> {
-    let (schema, text) = (index.schema(), text.as_bytes());
+    let schema = index.schema();
+    let text = text.as_bytes();
     schema.parse(text).map_err(|_| anyhow!("{}: {}", path.display(), refusal(schema, text)))
 }
 

@@ -10,7 +10,7 @@ mod table;
 
 use self::table::{HeldAs, Pattern, Prefixes, Properties, TABLE, Trimming};
 
-pub trait TypeFacts {
+pub trait TypeFacts: Copy {
     /// Whether a line that is not meant as a key can be told from one that is. Any line is text.
     fn is_typed(self) -> bool;
     /// Whether every byte of a line belongs to the key, so that nothing is decoded or trimmed.

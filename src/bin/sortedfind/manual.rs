@@ -38,10 +38,12 @@ fn item(arg: &Arg) -> String {
     let flags: Vec<String> =
         flags.iter().flatten().map(|flag| format!("\\fB{}\\fR", escape(flag))).collect();
     let takes_value = arg.get_action().takes_values();
-    let value = match takes_value {
-        true if arg.is_require_equals_set() => format!("[=\\fI{value}\\fR]"),
-        true => format!(" \\fI{value}\\fR"),
-        false => String::new(),
+    let value = if !takes_value {
+        String::new()
+    } else if arg.is_require_equals_set() {
+        format!("[=\\fI{value}\\fR]")
+    } else {
+        format!(" \\fI{value}\\fR")
     };
     let mut out = format!(".TP\n{}\n", (flags.join(", ") + &value).trim_start());
     out += &paragraph(&arg.get_help().map(ToString::to_string).unwrap_or_default());
@@ -56,7 +58,7 @@ fn item(arg: &Arg) -> String {
         let names: Vec<&str> = choices.iter().map(|choice| choice.get_name()).collect();
         out += &paragraph(&format!("One of {}", names.join(", ")));
     }
-    if let ([default], true) = (arg.get_default_values(), takes_value) {
+    if takes_value && let [default] = arg.get_default_values() {
         out += &paragraph(&format!("The default is {}", default.display()));
     }
     out
@@ -88,7 +90,8 @@ fn the_manual_is_current() {
 
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/man/sortedfind.1");
     let manual = std::fs::read_to_string(path).unwrap();
-    let (head, tail) = (manual.split_once(BEGIN).unwrap().0, manual.split_once(END).unwrap().1);
+    let (head, _) = manual.split_once(BEGIN).unwrap();
+    let (_, tail) = manual.split_once(END).unwrap();
     let current = [head, BEGIN, &generated, END, tail].concat();
     if std::env::var_os("UPDATE_MANUAL").is_some() {
         std::fs::write(path, current).unwrap();

@@ -128,15 +128,23 @@ pub fn counted(count: u64, noun: &str) -> String {
 
 /// Lines of cells in columns. Those that `is_left` picks are aligned left, and the others right.
 pub fn columns(rows: &[Vec<String>], is_left: impl Fn(usize) -> bool) -> Vec<String> {
-    let width = |at: usize| rows.iter().filter_map(|row| Some(row.get(at)?.chars().count())).max();
-    let widths: Vec<usize> = (0..).map_while(width).collect();
-    let cell = |(at, (text, &width)): (usize, (&String, &usize))| match is_left(at) {
-        true => format!("{text:<width$}"),
-        false => format!("{text:>width$}"),
-    };
-    let line =
-        |row: &Vec<String>| row.iter().zip(&widths).enumerate().map(cell).collect::<Vec<_>>();
-    rows.iter().map(|row| line(row).join("  ")).collect()
+    let width_of =
+        |column: usize| rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max();
+    let widths: Vec<usize> = (0..).map_while(width_of).collect();
+    let mut lines = Vec::new();
+    for row in rows {
+        let mut cells = Vec::new();
+        for (column, text) in row.iter().enumerate() {
+            let width = widths[column];
+            cells.push(if is_left(column) {
+                format!("{text:<width$}")
+            } else {
+                format!("{text:>width$}")
+            });
+        }
+        lines.push(cells.join("  "));
+    }
+    lines
 }
 
 /// What a progress bar counts.

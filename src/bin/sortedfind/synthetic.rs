@@ -37,7 +37,9 @@ impl Kind {
     /// its keys outgrow 64 bits, which takes billions of them.
     pub fn keys(self, count: u64, seed: u64) -> impl Iterator<Item = u64> {
         let mut rng = Rng::with_seed(seed);
-        let (mut last, unit) = (rng.u64(..1000), rng.u64(2..100));
+        let mut last = rng.u64(..1000);
+        // The gap of `FixedGap`, and the first of `Stepwise`.
+        let unit = rng.u64(2..100);
         // For `Paretian`: the share of the distribution that lies above the last key.
         let mut above = 1.0;
         (0..count).map_while(move |at| {
@@ -47,12 +49,14 @@ impl Kind {
                 Self::Random => return Some(rng.u64(..)),
                 Self::Outlier => return Some(if at + 1 < count { at } else { 1 << 63 }),
                 Self::Lognormal => {
+                    // The Box-Muller transform.
                     let normal = (-2.0 * log(draw())).sqrt() * cos(std::f64::consts::TAU * draw());
                     return Some((1e13 * exp(2.0 * normal)) as u64);
                 }
                 Self::FixedGap => unit,
                 Self::Increasing => rng.u64(1..=2 * (at + 1)),
                 Self::Stepwise => unit << (u128::from(at) * 10 / u128::from(count)),
+                // The inverse of the Pareto distribution, capped so that the keys stay in 64 bits.
                 Self::Bursty => round(exp(log(draw()) / -0.7).min((1u64 << 48) as f64)) as u64,
                 Self::Paretian => {
                     // The next smallest of the draws still to come, so that none need be stored.

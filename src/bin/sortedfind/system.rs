@@ -127,10 +127,15 @@ pub fn widen_pipe(_file: &File) {
 pub fn evict(file: &File) -> io::Result<u64> {
     // Dirty pages cannot be dropped.
     #[cfg(all(target_os = "linux", not(sortedfind_portable)))]
-    let _ = (file.sync_data(), rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed));
-    let (map, page) =
-        (memmap2::MmapOptions::new().map_raw_read_only(file)?, rustix::param::page_size());
+    {
+        // A failure shows in the count below.
+        let _ = file.sync_data();
+        let _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed);
+    }
+    let map = memmap2::MmapOptions::new().map_raw_read_only(file)?;
+    let page = rustix::param::page_size();
     let mut flags = vec![0u8; map.len().div_ceil(page)];
+    debug_assert!(flags.len() * page >= map.len());
     // SAFETY: the range is the mapping, and `flags` has a byte for each of its pages.
     match unsafe { libc::mincore(map.as_ptr() as _, map.len(), flags.as_mut_ptr().cast()) } {
         0 => Ok((flags.iter().filter(|&flag| flag & 1 == 1).count() * page) as u64),

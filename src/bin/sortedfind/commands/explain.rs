@@ -36,7 +36,8 @@ pub fn run(args: &Args) -> Result<bool> {
     let mut searcher = args.cost.searcher(&index).counted(true);
     let key = files::key(&index, &args.file, &args.key)?;
     let trace = searcher.trace(&key, SHOWN)?;
-    let (usage, cost) = (before.elapsed(), searcher.cost());
+    let usage = before.elapsed();
+    let cost = searcher.cost();
 
     let (algorithm, manner) = match args.cost.strategy() {
         Strategy::Plain(algorithm) => (algorithm, "as published"),
@@ -48,6 +49,7 @@ pub fn run(args: &Args) -> Result<bool> {
         format!("{} in {file}", shown(&key)),
         format!("{} search, {manner}\n", algorithm.name()),
     ];
+    let has_ranges = index.schema().has_ranges();
     for search in &trace.searches {
         let is_whole = search.among == index.len() && search.key == key;
         if !is_whole {
@@ -58,23 +60,27 @@ pub fn run(args: &Args) -> Result<bool> {
             ));
         }
         lines.extend(table(search));
-        lines.push(match search.found {
-            true => format!("found at position {}", search.position),
-            false if index.schema().has_ranges() => {
-                format!("{} start below it", counted(search.position, "range"))
-            }
-            false => format!("absent: it would be at position {}", search.position),
+        lines.push(if search.found {
+            format!("found at position {}", search.position)
+        } else if has_ranges {
+            format!("{} start below it", counted(search.position, "range"))
+        } else {
+            format!("absent: it would be at position {}", search.position)
         });
     }
-    lines.extend(match &trace.holder {
-        Some(holder) => (*holder != key).then(|| format!("held by {}", shown(holder))),
+    match &trace.holder {
+        Some(holder) if *holder != key => lines.push(format!("held by {}", shown(holder))),
+        Some(_) => {}
         None if trace.searches.is_empty() => {
-            Some("absent: the header shows no key of its length or kind".to_owned())
+            lines.push("absent: the header shows no key of its length or kind".to_owned())
         }
-        None => index.schema().has_ranges().then(|| "absent: no range holds it".to_owned()),
-    });
+        None if has_ranges => lines.push("absent: no range holds it".to_owned()),
+        None => {}
+    }
     lines.push(totals(cost));
-    lines.extend(args.cost.cold.then(|| format!("kernel: {}", describe_usage(usage))));
+    if args.cost.cold {
+        lines.push(format!("kernel: {}", describe_usage(usage)));
+    }
     index.ensure_unchanged()?;
     output::print_if_read(lines.join("\n") + "\n")?;
     args.cost.report(cost, usage);
@@ -88,13 +94,15 @@ fn shown(key: &Key) -> String {
 fn totals(cost: Cost) -> String {
     let accesses =
         format!("{} access{}", cost.accesses, if cost.accesses == 1 { "" } else { "es" });
-    let (rounds, pages) =
-        (counted(cost.iterations, "iteration"), counted(cost.pages_touched, "page"));
+    let rounds = counted(cost.iterations, "iteration");
+    let pages = counted(cost.pages_touched, "page");
     format!("{accesses}, {rounds}, {pages} (the header included)")
 }
 
+/// The probes of one search, a line each, with the bracket that each left drawn beside it.
 fn table(trace: &Search) -> Vec<String> {
-    let (probes, key) = (&trace.probes, trace.key.to_string());
+    let probes = &trace.probes;
+    let key = trace.key.to_string();
     if probes.is_empty() {
         return Vec::new();
     }
@@ -126,10 +134,9 @@ fn table(trace: &Search) -> Vec<String> {
         vec![format!("{}  {:^2$}", text[0], "bracket", 2 * half + 1).trim_end().to_owned()];
     let mut expected = 1;
     for (probe @ Probe { number, .. }, text) in probes.iter().zip(&text[1..]) {
-        lines.extend(
-            (*number > expected)
-                .then(|| format!("... {} not shown", counted(number - expected, "probe"))),
-        );
+        if *number > expected {
+            lines.push(format!("... {} not shown", counted(number - expected, "probe")));
+        }
         lines.push(format!("{text}  {}", strip.draw(probe)));
         expected = number + 1;
     }
@@ -164,8 +171,10 @@ fn shorten(seen: &str, wanted: &str) -> String {
 /// The file as a row of cells, with the answer in the middle. On an even scale the bracket would
 /// vanish after two probes, so each cell out from the middle is a fixed factor further away.
 struct Strip {
+    /// The position of the answer, among so many keys.
     rank: u64,
     count: u64,
+    /// The cells on each side of the middle one.
     half: usize,
     coloured: bool,
 }
@@ -181,6 +190,7 @@ impl Strip {
     fn draw(&self, probe: &Probe) -> String {
         let file = self.cell(0)..=self.cell(self.count - 1).max(self.half);
         let bracket = self.cell(probe.left.start)..=self.cell(probe.left.end.saturating_sub(1));
+        // A character, and the code of its colour.
         let mark = |at: usize| match at {
             _ if at == self.cell(probe.position) => ('*', "1;33"),
             _ if at == self.half => ('|', "1"),
@@ -188,9 +198,8 @@ impl Strip {
             _ if file.contains(&at) => ('.', "2"),
             _ => (' ', "0"),
         };
-        let paint = |(mark, colour): (char, &str)| match self.coloured {
-            true => format!("\x1b[{colour}m{mark}\x1b[0m"),
-            false => mark.to_string(),
+        let paint = |(mark, colour): (char, &str)| {
+            if self.coloured { format!("\x1b[{colour}m{mark}\x1b[0m") } else { mark.to_string() }
         };
         (0..=*file.end()).map(mark).map(paint).collect()
     }

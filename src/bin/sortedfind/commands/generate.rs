@@ -29,7 +29,8 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let (mut out, mut made) = (Vec::new(), 0);
+    let mut out = Vec::new();
+    let mut made = 0;
     for key in args.kind.keys(args.count, args.seed) {
         if args.key_type == KeyType::F64 {
             // Whole values get an exponent, so that `build` takes the list for doubles.

@@ -19,8 +19,11 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let index = files::open(&args.file)?;
-    let (info, ends) = (index.info(), index.ends()?);
-    let [min, max] = ends.map_or([None, None], |ends| ends.map(|key| Some(key.to_string())));
+    let info = index.info();
+    let [min, max] = match index.ends()? {
+        Some(ends) => ends.map(|key| Some(key.to_string())),
+        None => [None, None],
+    };
     let mut facts = json!({
         "type": info.schema.key_type().name(),
         "keys": info.keys,

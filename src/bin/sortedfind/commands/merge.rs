@@ -55,11 +55,15 @@ pub fn run(args: &Args) -> Result<()> {
     let is_input = paths.iter().any(|path| path.canonicalize().ok() == output.canonicalize().ok());
     // `merge day*.bin` takes the last day for the output, so the summary says what it held.
     let displaced = if is_input { 0 } else { Index::open(output).map_or(0, |old| old.len()) };
-    let (operation, total) = match (args.intersect, args.subtract) {
-        (true, _) => (Operation::Intersect, None),
-        (_, true) => (Operation::Subtract, None),
-        _ => (Operation::Union, Some(inputs.iter().map(Index::len).sum())),
+    let operation = if args.intersect {
+        Operation::Intersect
+    } else if args.subtract {
+        Operation::Subtract
+    } else {
+        Operation::Union
     };
+    // Only of a union is it known about how many keys it will write.
+    let total = (operation == Operation::Union).then(|| inputs.iter().map(Index::len).sum());
     let bar = progress("merging", total, Unit::Items("keys"), args.quiet);
     let info = draft.merge(operation, &inputs, |keys| bar.set_position(keys))?;
     drop(bar);

@@ -69,30 +69,23 @@ pub fn run(args: &Args) -> Result<bool> {
     if args.value {
         values::names(&index, &args.file)?;
     }
-    let (skip, limit) = (args.skip.unwrap_or(0), args.limit.unwrap_or(u64::MAX));
-    let mut printer = Printer {
-        index: &index,
-        args,
-        values: ValueWriter::fields(Delimiter::TAB, index.info().value_columns, false),
-        out: Vec::new(),
-        skip: 0,
-        lines: 0,
-    };
+    let skip = args.skip.unwrap_or(0);
+    let limit = args.limit.unwrap_or(u64::MAX);
+    let values = ValueWriter::fields(Delimiter::TAB, index.info().value_columns, false);
+    let mut printer = Printer { index: &index, args, values, out: Vec::new(), lines: 0 };
     if index.schema().has_ranges() && index.key_type().is_address() {
         // A range is one line or several, so they can only be counted one by one.
-        printer.skip = skip;
-        printer.blocks(keys, limit)?;
+        printer.blocks(keys, skip, limit)?;
     } else if args.count {
         printer.lines = keys.remaining().saturating_sub(skip).min(limit);
     } else {
         printer.keys(keys, skip, limit)?;
     }
     index.ensure_unchanged()?;
-    output::print_if_read(if args.count {
-        format!("{}\n", printer.lines).into_bytes()
-    } else {
-        printer.out
-    })?;
+    if args.count {
+        writeln!(printer.out, "{}", printer.lines)?;
+    }
+    output::print_if_read(printer.out)?;
     Ok(printer.lines > 0)
 }
 
@@ -100,17 +93,21 @@ struct Printer<'a> {
     index: &'a Index,
     args: &'a Args,
     values: ValueWriter,
+    /// The lines that wait to be printed, and the count of all so far.
     out: Vec<u8>,
-    skip: u64,
     lines: u64,
 }
 
 impl Printer<'_> {
-    fn keys(&mut self, mut keys: Keys<'_>, mut skip: u64, limit: u64) -> Result<()> {
+    /// Prints a line for each key, or for each range of integers.
+    fn keys(&mut self, mut keys: Keys<'_>, skip: u64, limit: u64) -> Result<()> {
         let has_ranges = self.index.schema().has_ranges();
+        // `nth` jumps, and reads none of the keys that it passes over.
+        let mut to_skip = skip as usize;
         while self.lines < limit
-            && let Some(key) = keys.nth(std::mem::take(&mut skip) as usize)
+            && let Some(key) = keys.nth(to_skip)
         {
+            to_skip = 0;
             if has_ranges {
                 let [first, last] = key?.ends();
                 write!(self.out, "{first}\t{last}")?;
@@ -122,28 +119,33 @@ impl Printer<'_> {
         Ok(())
     }
 
-    fn blocks(&mut self, mut keys: Keys<'_>, limit: u64) -> Result<()> {
+    /// Prints or counts a line for each block that some ranges of addresses are made of.
+    fn blocks(&mut self, mut ranges: Keys<'_>, mut to_skip: u64, limit: u64) -> Result<()> {
         while self.lines < limit
-            && let Some(range) = keys.next()
+            && let Some(range) = ranges.next()
         {
             for block in fewest_blocks(&range?) {
-                if self.skip > 0 {
-                    self.skip -= 1;
-                } else if self.lines < limit && self.args.count {
+                if to_skip > 0 {
+                    to_skip -= 1;
+                } else if self.lines == limit {
+                    break;
+                } else if self.args.count {
                     self.lines += 1;
-                } else if self.lines < limit {
-                    if block.prefix_len() == block.max_prefix_len() {
-                        write!(self.out, "{}", block.addr())?
+                } else {
+                    let is_one_address = block.prefix_len() == block.max_prefix_len();
+                    if is_one_address {
+                        write!(self.out, "{}", block.addr())?;
                     } else {
-                        write!(self.out, "{block}")?
+                        write!(self.out, "{block}")?;
                     }
-                    self.end_line(&keys)?;
+                    self.end_line(&ranges)?;
                 }
             }
         }
         Ok(())
     }
 
+    /// Ends a line with the values of the key that `keys` gave last.
     #[inline]
     fn end_line(&mut self, keys: &Keys<'_>) -> Result<()> {
         if self.args.value {

@@ -85,7 +85,9 @@ fn is_comment(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<bool> {
     // A list's key counts even if its type must be widened for it.
     let has_key = || {
         let mut schemas = vec![dialect.schema];
-        schemas.extend(with_wider_type(dialect.schema).filter(|_| dialect.is_type_detected()));
+        if dialect.is_type_detected() {
+            schemas.extend(with_wider_type(dialect.schema));
+        }
         if dialect.is_list() && matches!(dialect.key_type(), KeyType::Ipv4 | KeyType::Ipv6) {
             schemas.extend(schemas.clone().into_iter().map(Schema::with_ranges));
         }

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use fastrand::Rng;
 use indicatif::ProgressBar;
-use sortedfind::{Algorithm, Answers, Batch, Key, Strategy};
+use sortedfind::{Algorithm, Answers, Batch, Cost, Key, Strategy};
 
-use super::subject::{Subject, draw_query};
+use super::subject::{Subject, draw_hit, draw_miss};
 use crate::system::Usage;
 
 /// Binary search comes first, and the others are checked against it.
@@ -24,11 +24,14 @@ const ROUND_BUDGET: u64 = 100_000_000;
 const MOST_ROUNDS: u64 = 10_000;
 const LEAST_ROUNDS: u64 = 100;
 
-pub struct Plan {
+/// The queries to put to one file.
+pub struct Workload {
     pub queries: u64,
-    pub hits: f64,
+    /// The share of them that are present, from 0 to 1.
+    pub hit_share: f64,
     pub seed: u64,
-    pub cold: bool,
+    /// The file is evicted before each search is timed.
+    pub is_cold: bool,
 }
 
 /// One search's costs, summed over all queries.
@@ -43,6 +46,16 @@ pub struct Totals {
     pub bytes_read: u64,
     /// Lookups given up at the bound. If there are any, the other sums are too low.
     pub bounded: u64,
+}
+
+impl Totals {
+    fn add_cost(&mut self, cost: Cost) {
+        self.accesses += cost.accesses;
+        self.iterations += cost.iterations;
+        self.pages += cost.pages_touched;
+        self.pages_max = self.pages_max.max(cost.pages_max);
+        self.bounded += cost.cut_short;
+    }
 }
 
 /// The searches on one kind of data, over one or more instances of it.
@@ -63,72 +76,80 @@ impl Experiment {
     }
 
     /// A sum as a mean for one query.
-    pub fn each(&self, total: u64) -> f64 {
+    pub fn mean(&self, total: u64) -> f64 {
         total as f64 / self.queries as f64
     }
 
-    pub fn run(&mut self, subject: &Subject, plan: &Plan, bar: &ProgressBar) -> Result<()> {
-        let keys = self.draw_queries(subject, plan)?;
-        self.round_limit = (ROUND_BUDGET / plan.queries).clamp(LEAST_ROUNDS, MOST_ROUNDS);
-        let mut expected: Option<Vec<(bool, Option<Key>)>> = None;
+    /// Runs every search on one more instance of the data, and checks that they agree.
+    pub fn run(&mut self, subject: &Subject, workload: &Workload, bar: &ProgressBar) -> Result<()> {
+        let queries = self.draw_queries(subject, workload)?;
+        self.round_limit = (ROUND_BUDGET / workload.queries).clamp(LEAST_ROUNDS, MOST_ROUNDS);
+        let mut expected: Option<Vec<Answer>> = None;
         for ((name, strategy), totals) in SEARCHES.into_iter().zip(&mut self.totals) {
             let mut index = subject.index()?;
             let mut counted =
                 index.searcher().strategy(strategy).round_limit(self.round_limit).counted(true);
-            let (places, cost) = (places(counted.find(&keys)?)?, counted.cost());
-            let expected = expected.get_or_insert_with(|| places.clone());
-            if let Some(key) =
-                (0..places.len()).find(|&at| places[at] != expected[at]).and_then(|at| keys.get(at))
-            {
+            let answers = each_answer(counted.find(&queries)?)?;
+            totals.add_cost(counted.cost());
+            let expected = expected.get_or_insert_with(|| answers.clone());
+            let first_difference =
+                answers.iter().zip(&*expected).position(|(own, binary)| own != binary);
+            if let Some(key) = first_difference.and_then(|at| queries.get(at)) {
                 bail!(
-                    "{name} and binary search disagree on {key}; \
-                     run `sortedfind verify` on the file"
+                    "{name} and binary search disagree on {key}; run `sortedfind verify` on the file"
                 );
             }
 
             // Time is taken on a second pass, with no counting.
-            if plan.cold {
+            if workload.is_cold {
                 drop(index);
                 subject.evict()?;
                 index = subject.index()?;
             }
             let mut timed = index.searcher().strategy(strategy).round_limit(self.round_limit);
-            let (before, start) = (Usage::now(), Instant::now());
-            timed.find(&keys)?;
+            let usage_before = Usage::now();
+            let start = Instant::now();
+            timed.find(&queries)?;
             totals.time += start.elapsed();
-
-            let usage = before.elapsed();
+            let usage = usage_before.elapsed();
             totals.major_faults += usage.major_faults;
             totals.bytes_read += usage.bytes_read;
-            totals.accesses += cost.accesses;
-            totals.iterations += cost.iterations;
-            totals.pages += cost.pages_touched;
-            totals.pages_max = totals.pages_max.max(cost.pages_max);
-            totals.bounded += cost.cut_short;
             bar.inc(1);
         }
         self.instances += 1;
-        self.queries += plan.queries;
-        self.found += expected.iter().flatten().filter(|(found, _)| *found).count() as u64;
+        self.queries += workload.queries;
+        self.found += expected.iter().flatten().filter(|answer| answer.is_found).count() as u64;
         Ok(())
     }
 
-    fn draw_queries(&mut self, subject: &Subject, plan: &Plan) -> Result<Batch> {
-        // Not the seed itself, which also made the synthetic keys.
-        let (index, mut rng) = (subject.index()?, Rng::with_seed(!plan.seed));
+    fn draw_queries(&mut self, subject: &Subject, workload: &Workload) -> Result<Batch> {
+        let index = subject.index()?;
         self.keys = self.keys.max(index.len());
-        let (mut keys, mut hits_left) =
-            (Batch::new(index.schema()), (plan.hits * plan.queries as f64).round() as u64);
-        for left in (1..=plan.queries).rev() {
-            let hit = rng.u64(..left) < hits_left;
-            hits_left -= u64::from(hit);
-            draw_query(&index, !hit, &mut rng, &mut keys)?;
+        // Not the seed itself, which also made the synthetic keys.
+        let mut rng = Rng::with_seed(!workload.seed);
+        let mut queries = Batch::new(index.schema());
+        let mut hits_left = (workload.hit_share * workload.queries as f64).round() as u64;
+        for queries_left in (1..=workload.queries).rev() {
+            // Drawn so, the hits fall at random and still come to just their share.
+            if rng.u64(..queries_left) < hits_left {
+                hits_left -= 1;
+                draw_hit(&index, &mut rng, &mut queries)?;
+            } else {
+                draw_miss(&index, &mut rng, &mut queries)?;
+            }
         }
-        Ok(keys)
+        Ok(queries)
     }
 }
 
-/// Whether each key was found, and its neighbour below.
-fn places(answers: Answers<'_>) -> Result<Vec<(bool, Option<Key>)>> {
-    answers.found().enumerate().map(|(at, found)| Ok((found, answers.floor(at)?))).collect()
+/// What the searches must agree on for one query.
+#[derive(Clone, PartialEq)]
+struct Answer {
+    is_found: bool,
+    floor: Option<Key>,
+}
+
+fn each_answer(answers: Answers<'_>) -> Result<Vec<Answer>> {
+    let answer = |(at, is_found)| Ok(Answer { is_found, floor: answers.floor(at)? });
+    answers.found().enumerate().map(answer).collect()
 }

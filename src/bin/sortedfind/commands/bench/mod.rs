@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use self::measure::{Experiment, Plan};
+use self::measure::{Experiment, Workload};
 use self::subject::Subject;
 use crate::output::{self, Unit, progress};
 use crate::synthetic::Kind;
@@ -57,25 +57,26 @@ pub struct Args {
 }
 
 fn share(text: &str) -> Result<f64, &'static str> {
-    let number: Option<f64> = text.trim_end_matches('%').parse().ok();
-    let share = number
-        .map(|number| if text.ends_with('%') || number > 1.0 { number / 100.0 } else { number });
-    share.filter(|share| (0.0..=1.0).contains(share)).ok_or("expected a share such as 80% or 0.8")
+    const EXPECTED: &str = "expected a share such as 80% or 0.8";
+    let number: f64 = text.trim_end_matches('%').parse().map_err(|_| EXPECTED)?;
+    let is_percentage = text.ends_with('%') || number > 1.0;
+    let share = if is_percentage { number / 100.0 } else { number };
+    if (0.0..=1.0).contains(&share) { Ok(share) } else { Err(EXPECTED) }
 }
 
 pub fn run(args: &Args) -> Result<()> {
     if let Some(path) = &args.svg {
         check_chart_path(path)?;
     }
-    let plan = |queries: u64, instance: u64| Plan {
+    let workload = |queries: u64, instance: u64| Workload {
         queries: args.queries.unwrap_or(queries),
-        hits: args.hits,
+        hit_share: args.hits,
         seed: args.seed.wrapping_add(instance),
-        cold: args.cold,
+        is_cold: args.cold,
     };
     let experiments = match &args.file {
-        Some(path) => on_file(path, args.slices, &plan(10_000, 0))?,
-        None => on_paper(plan)?,
+        Some(path) => on_file(path, args.slices, &workload(10_000, 0))?,
+        None => on_paper(workload)?,
     };
     if let Some(path) = &args.svg {
         let written = fs::write(path, chart::draw(&experiments));
@@ -97,28 +98,33 @@ fn check_chart_path(path: &Path) -> Result<()> {
     Ok(())
 }
 
-fn on_file(path: &Path, slices: Option<u64>, plan: &Plan) -> Result<Vec<Experiment>> {
-    let (count, parts) = (files::open(path)?.len(), slices.unwrap_or(1));
-    let name = path.file_name().unwrap_or_default().display();
+fn on_file(path: &Path, slices: Option<u64>, workload: &Workload) -> Result<Vec<Experiment>> {
+    let count = files::open(path)?.len();
+    let parts = slices.unwrap_or(1);
     ensure!(count >= parts, "{}: has {count} keys, which are too few to search", path.display());
-    let bar = progress(
-        "searching",
-        Some(parts * measure::SEARCHES.len() as u64),
-        Unit::Items("runs"),
-        false,
-    );
+    let name = path.file_name().unwrap_or_default().display();
+    let runs = parts * measure::SEARCHES.len() as u64;
+    let bar = progress("searching", Some(runs), Unit::Items("runs"), false);
     let whole = Subject::open(path)?;
-    let edge = |part: u64| (u128::from(count) * u128::from(part) / u128::from(parts)) as u64;
-    let run_part = |part: u64| {
-        let slice = slices.map(|_| whole.slice(edge(part)..edge(part + 1))).transpose()?;
-        let label = slices.map_or(name.to_string(), |_| format!("{name}, slice {}", part + 1));
-        let mut experiment = Experiment::new(label);
-        experiment.run(slice.as_ref().unwrap_or(&whole), plan, &bar).map(|()| experiment)
-    };
-    (0..parts).map(run_part).collect()
+    if slices.is_none() {
+        let mut experiment = Experiment::new(name.to_string());
+        experiment.run(&whole, workload, &bar)?;
+        return Ok(vec![experiment]);
+    }
+    let first_position =
+        |part: u64| (u128::from(count) * u128::from(part) / u128::from(parts)) as u64;
+    let mut experiments = Vec::new();
+    for part in 0..parts {
+        let slice = whole.slice(first_position(part)..first_position(part + 1))?;
+        let mut experiment = Experiment::new(format!("{name}, slice {}", part + 1));
+        experiment.run(&slice, workload, &bar)?;
+        experiments.push(experiment);
+    }
+    Ok(experiments)
 }
 
-fn on_paper(plan: impl Fn(u64, u64) -> Plan) -> Result<Vec<Experiment>> {
+/// `workload` is given the usual number of queries, and the number of the instance.
+fn on_paper(workload: impl Fn(u64, u64) -> Workload) -> Result<Vec<Experiment>> {
     let runs = (KINDS.len() * SIZES.len() * measure::SEARCHES.len()) as u64 * INSTANCES;
     let bar = progress("searching", Some(runs), Unit::Items("runs"), false);
     let mut experiments = Vec::new();
@@ -126,8 +132,8 @@ fn on_paper(plan: impl Fn(u64, u64) -> Plan) -> Result<Vec<Experiment>> {
         for size in SIZES {
             let mut experiment = Experiment::new(kind.name());
             for instance in 0..INSTANCES {
-                let plan = plan(size / 1000, instance);
-                experiment.run(&Subject::synthetic(kind, size, plan.seed)?, &plan, &bar)?;
+                let workload = workload(size / 1000, instance);
+                experiment.run(&Subject::synthetic(kind, size, workload.seed)?, &workload, &bar)?;
             }
             experiments.push(experiment);
         }

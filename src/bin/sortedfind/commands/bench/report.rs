@@ -6,7 +6,7 @@ use super::measure::{Experiment, SEARCHES, Totals};
 use crate::output::{columns, counted};
 
 fn nanoseconds(experiment: &Experiment, totals: &Totals) -> f64 {
-    experiment.each(totals.time.as_nanos() as u64)
+    experiment.mean(totals.time.as_nanos() as u64)
 }
 
 pub fn table(experiments: &[Experiment], cold: bool) -> String {
@@ -20,12 +20,14 @@ pub fn table(experiments: &[Experiment], cold: bool) -> String {
 
 fn block(experiment: &Experiment, cold: bool) -> String {
     let mut heads = vec!["search", "accesses", "iterations", "pages", "max pages", "time, ns"];
-    heads.extend(cold.then_some(["faults", "bytes read"]).into_iter().flatten());
+    if cold {
+        heads.extend(["faults", "bytes read"]);
+    }
     let mut rows = vec![heads.into_iter().map(String::from).collect::<Vec<_>>()];
     let mut notes = String::new();
     for ((name, _), totals) in SEARCHES.iter().zip(&experiment.totals) {
         let sign = if totals.bounded > 0 { ">" } else { "" };
-        let mean = |total: u64| format!("{sign}{:.2}", experiment.each(total));
+        let mean = |total: u64| format!("{sign}{:.2}", experiment.mean(total));
         let mut row = vec![
             name.to_string(),
             mean(totals.accesses),
@@ -37,7 +39,7 @@ fn block(experiment: &Experiment, cold: bool) -> String {
         if cold {
             row.extend([
                 mean(totals.major_faults),
-                format!("{sign}{:.0}", experiment.each(totals.bytes_read)),
+                format!("{sign}{:.0}", experiment.mean(totals.bytes_read)),
             ]);
         }
         rows.push(row);
@@ -61,13 +63,13 @@ pub fn json(experiments: &[Experiment], cold: bool) -> String {
         let search = |((name, _), totals): (&(&str, _), &Totals)| {
             json!({
                 "search": name,
-                "accesses": experiment.each(totals.accesses),
-                "iterations": experiment.each(totals.iterations),
-                "pages": experiment.each(totals.pages),
+                "accesses": experiment.mean(totals.accesses),
+                "iterations": experiment.mean(totals.iterations),
+                "pages": experiment.mean(totals.pages),
                 "pages_max": totals.pages_max,
                 "nanoseconds": nanoseconds(experiment, totals),
-                "major_faults": cold.then(|| experiment.each(totals.major_faults)),
-                "bytes_read": cold.then(|| experiment.each(totals.bytes_read)),
+                "major_faults": cold.then(|| experiment.mean(totals.major_faults)),
+                "bytes_read": cold.then(|| experiment.mean(totals.bytes_read)),
                 "bounded": totals.bounded,
             })
         };

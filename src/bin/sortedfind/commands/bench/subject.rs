@@ -11,6 +11,7 @@ use fastrand::Rng;
 use sortedfind::{Batch, BuildOptions, Builder, Draft, Index, Key, KeyType, Schema};
 
 use crate::cost;
+use crate::key_types::TypeFacts;
 use crate::synthetic::{Kind, as_double};
 
 /// A file that is open but not mapped, so that it can be evicted.
@@ -60,52 +61,63 @@ impl Subject {
     }
 }
 
-/// Adds a query to `keys`: a stored key or, if `miss`, a value just beside one. So misses are
-/// spread as the keys are, and do not all fall into the widest gaps.
-pub fn draw_query(index: &Index, miss: bool, rng: &mut Rng, keys: &mut Batch) -> Result<()> {
+/// Adds a stored key to `queries`. Of a range it takes the last.
+pub fn draw_hit(index: &Index, rng: &mut Rng, queries: &mut Batch) -> Result<()> {
+    let [_, key] = index.get(rng.u64(..index.len()))?.context("the file is empty")?.ends();
+    Ok(queries.push(key)?)
+}
+
+/// Adds an absent key just beside a stored one. So misses are spread as the keys are, and do not all
+/// fall into the widest gaps.
+pub fn draw_miss(index: &Index, rng: &mut Rng, queries: &mut Batch) -> Result<()> {
     const TRIES: u32 = 32;
-    for _ in 0..if miss { TRIES } else { 0 } {
-        let at = rng.u64(..index.len());
-        let mut keys_from = index.iter().skip(at as usize);
-        let [key, next] = [keys_from.next().transpose()?, keys_from.next().transpose()?];
+    for _ in 0..TRIES {
+        let mut keys = index.iter().skip(rng.u64(..index.len()) as usize);
         // The gap after a range begins at its end.
-        let key = key.map(|key| key.ends()).map(|[_, last]| last);
-        if let Some([stem @ .., _]) = key.as_ref().and_then(Key::as_bytes) {
+        let [_, key] = keys.next().context("the file is empty")??.ends();
+        let next = keys.next().transpose()?;
+        if let Some([stem @ .., _]) = key.as_bytes() {
             let changed = [stem, &[rng.u8(b'!'..=b'~')]].concat();
             if index.contains(&changed).is_ok_and(|is_held| !is_held) {
-                return Ok(keys.push(changed)?);
+                return Ok(queries.push(changed)?);
             }
-        } else if let [Some(low), Some(high)] = [key, next].map(|key| ordinal(&key?))
-            && (2..=u64::MAX.into()).contains(&(high - low))
-            && push_ordinal(low + 1 + i128::from(rng.u64(..(high - low - 1) as u64)), keys).is_ok()
+        } else if let Some(between) = next.and_then(|next| draw_between(&key, &next, rng))
+            && push_ordinal(between, queries).is_ok()
         {
             return Ok(());
         }
     }
     // Where the keys leave no gaps there are no such misses, and the report's count shows it.
-    let [_, key] = index.get(rng.u64(..index.len()))?.context("the file is empty")?.ends();
-    Ok(keys.push(key)?)
+    draw_hit(index, rng, queries)
 }
 
-/// A number's place among all those of its type.
-fn ordinal(key: &Key) -> Option<i128> {
-    let double = |value: f64| i128::from(value.abs().to_bits()) * value.signum() as i128;
-    match key.as_ip() {
-        Some(IpAddr::V4(address)) => Some(address.to_bits().into()),
-        _ => key
-            .as_u64()
-            .map(i128::from)
-            .or(key.as_i64().map(i128::from))
-            .or(key.as_f64().map(double)),
+/// The ordinal of a number between two others, if there is one.
+fn draw_between(low: &Key, high: &Key, rng: &mut Rng) -> Option<i128> {
+    let low = ordinal(low)?;
+    let distance = u64::try_from(ordinal(high)? - low).ok()?;
+    if distance < 2 {
+        return None;
     }
+    Some(low + 1 + i128::from(rng.u64(..distance - 1)))
 }
 
-fn push_ordinal(ordinal: i128, keys: &mut Batch) -> sortedfind::Result<()> {
-    match keys.schema().key_type() {
-        KeyType::Ipv4 | KeyType::Ipv6 => keys.push(Ipv4Addr::from(ordinal as u32)),
-        KeyType::F64 => {
-            keys.push(f64::from_bits(ordinal.unsigned_abs() as u64).copysign(ordinal as f64))
-        }
-        _ => keys.push(ordinal),
+/// A number's place among all those of its type. Doubles of one sign are in the order of their bits.
+fn ordinal(key: &Key) -> Option<i128> {
+    if let Some(IpAddr::V4(address)) = key.as_ip() {
+        return Some(address.to_bits().into());
+    }
+    let of_double = |value: f64| i128::from(value.abs().to_bits()) * value.signum() as i128;
+    let of_integer = key.as_u64().map(i128::from).or(key.as_i64().map(i128::from));
+    of_integer.or(key.as_f64().map(of_double))
+}
+
+fn push_ordinal(ordinal: i128, queries: &mut Batch) -> sortedfind::Result<()> {
+    let key_type = queries.schema().key_type();
+    if key_type.is_address() {
+        queries.push(Ipv4Addr::from(ordinal as u32))
+    } else if key_type.is_float() {
+        queries.push(f64::from_bits(ordinal.unsigned_abs() as u64).copysign(ordinal as f64))
+    } else {
+        queries.push(ordinal)
     }
 }

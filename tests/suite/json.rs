@@ -179,7 +179,12 @@ fn a_document_is_read_however_it_is_laid_out() {
             .prints("a.test\t2026-01-02\nb.test\t2026-01-02\n");
         listed(document, "-k groups.0.name").prints("north\n");
         listed(document, "-k groups.nets.block --value date --skip-invalid")
-            .fails(&["outside the array"]);
+            .fails(&["outside the array"])
+            .never_says("nets.date");
+        listed(document, "-k groups.nets.block --value groups.nets.usr")
+            .exits(0)
+            .says(&["has a value at `groups.nets.usr`", "`groups.nets.use`"]);
+        listed(document, "-k groups.nets.block --value groups.nets.use").never_says("has a value");
         listed(document, "-k groups.nets.block --value use")
             .exits(2)
             .advises("--value groups.nets.use");

@@ -137,13 +137,16 @@ impl<'a> Candidates<'a> {
         Reading { header: self.reading.header.or(Some(true)), ..self.reading.clone() }
     }
 
-    /// The same members for values, but in the object that has the key.
+    /// The same members for values, but in the object that has the key, if they are there.
     fn values_beside_key(&self) -> Option<Reading> {
         let (parent, _) = self.reading.fields.key.first()?.name()?.rsplit_once('.')?;
         let mut reading = self.reading.clone();
         for value in reading.fields.values.iter_mut().chain(&mut reading.fields.end) {
             let name = value.name()?.rsplit('.').next()?;
             *value = Field::Name(format!("{parent}.{name}"));
+            if !self.member_names().contains(value) {
+                return None;
+            }
         }
         Some(reading)
     }

@@ -108,6 +108,13 @@ impl Message {
                 );
                 (sentence, Concern::NoKeys)
             }
+            Caution::NoValues { path, members } => {
+                let sentence = format!(
+                    "none of the first rows has a value at {} ({members})",
+                    quoted(path.as_bytes())
+                );
+                return Self::new(Severity::Warning, name, sentence);
+            }
         };
         Self::new(Severity::Warning, name, sentence).advised(advisor, &concern)
     }

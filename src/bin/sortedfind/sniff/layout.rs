@@ -4,15 +4,16 @@ use sortedfind::{KeyType, Schema};
 
 use super::columns::overlooked_table;
 use super::header::names_in_comment;
-use super::json_form::JsonForm;
+use super::json_form::{JsonForm, show_paths};
 use super::locate::Located;
 use super::preamble::{Preamble, has_telling_key};
 use super::reading::Reading;
 use super::sample::{Excerpt, Sample};
 use super::table::{SampleRow, SampleTable};
+use crate::json;
 use crate::key_types::TypeFacts;
 use crate::rows::comments::{CommentRule, Comments, has_blank_after_hash};
-use crate::rows::{Dialect, Matcher, Purpose, Source};
+use crate::rows::{Dialect, Entry, Matcher, Purpose, Source};
 use crate::text::cell::bare;
 use crate::text::{Delimiter, LineEnds};
 
@@ -42,7 +43,7 @@ pub enum Structure {
     Json { form: JsonForm, members: String },
 }
 
-/// A reason to think that the keys may have been cut wrongly.
+/// A reason to think that the keys or their values may have been cut wrongly.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Caution {
     RivalDelimiter {
@@ -53,6 +54,11 @@ pub enum Caution {
     /// A column of host names has none with a dot.
     NoDots {
         example: Vec<u8>,
+    },
+    /// No row of the sample has anything at a path that values are to come from.
+    NoValues {
+        path: String,
+        members: String,
     },
 }
 
@@ -113,7 +119,10 @@ impl Layout {
             } else {
                 None
             },
-            caution: located.caution.or_else(|| lack_of_dots(&dialect, &preamble.rows)),
+            caution: located
+                .caution
+                .or_else(|| lack_of_dots(&dialect, &preamble.rows))
+                .or_else(|| lack_of_values(&dialect, &preamble.rows)),
             is_sure: preamble
                 .rows
                 .iter()
@@ -230,4 +239,30 @@ fn lack_of_dots(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<Caution> {
     }
     let example = dialect.key_cell(rows.first()?.text)?;
     dialect.schema.accepts(example).then(|| Caution::NoDots { example: example.to_vec() })
+}
+
+/// A row of JSON may lack a value, so a misspelt path makes no bad row.
+fn lack_of_values(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<Caution> {
+    let Source::Json(fields) = &dialect.source else { return None };
+    if fields.values.is_empty() {
+        return None;
+    }
+    let mut has_entry = false;
+    let mut is_seen = vec![false; fields.values.len()];
+    let mut room = Entry::default();
+    for row in rows {
+        dialect.visit_entries(row.text, &mut room, |entry| {
+            let Ok(entry) = entry else { return };
+            has_entry = true;
+            for (is_seen, value) in is_seen.iter_mut().zip(&entry.values) {
+                *is_seen |= !value.span.is_empty();
+            }
+        });
+    }
+    if !has_entry {
+        return None;
+    }
+    let unseen = is_seen.iter().position(|&is_seen| !is_seen)?;
+    let members = show_paths(&json::paths(rows.iter().map(|row| row.text)));
+    Some(Caution::NoValues { path: fields.values[unseen].to_string(), members })
 }

@@ -14,7 +14,10 @@
 //! The calling thread is one of the workers. If the system has no more threads to give, fewer do
 //! the work. A panic in any step stops them all, and is passed on to the caller.
 //!
-//! The library and the command each compile this file privately, so it may use only `std`.
+//! A stop does not interrupt a load that is under way. If loads can block, as on a quiet pipe, the
+//! step that stops must also make them return.
+//!
+//! Both this package's library and its binary compile this file privately, so it may use only `std`.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
@@ -37,7 +40,8 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 /// Runs a thread for each of `states`, with no sink. `load` returns false when there are no more
 /// jobs. `work` is given the job's number, from 0, and returns false to stop early.
 ///
-/// If several jobs fail or stop, the earliest decides the result, as it would on one thread.
+/// If several jobs fail or stop, the earliest decides the result. Later ones may have been worked
+/// on by then.
 pub fn unordered<S: Send, E: Send>(
     states: &mut [S],
     load: impl FnMut(&mut S) -> Result<bool, E> + Send,
@@ -47,7 +51,8 @@ pub fn unordered<S: Send, E: Send>(
 }
 
 /// As [`unordered`], but after its `work` each job goes to `sink`, in the order of loading. Once
-/// `sink` has returned false or an error, it is given no more.
+/// `sink` has returned false or an error, it is given no more. An error in `work` is kept in the
+/// state, for `sink` to return in its turn.
 #[allow(dead_code, reason = "the command calls it, and the library does not")]
 pub fn ordered<S: Send, E: Send>(
     states: &mut [S],
@@ -70,7 +75,7 @@ pub fn ordered_with_report<S: Send, E: Send>(
     let turns = Turns::new();
     let sink = Mutex::new(sink);
     let work_and_sink = |state: &mut S, job: u64| {
-        // Unless it is handed on below, dropping the ticket closes the sink.
+        // When it is dropped, the ticket gives the turn to `next_job`, or closes the sink if none.
         let mut ticket = Ticket { turns: &turns, next_job: None };
         work(state);
         if !turns.wait_for(job) {
@@ -94,7 +99,7 @@ fn run<S: Send, E: Send>(
     work: impl Fn(&mut S, u64) -> Result<bool, E> + Sync,
     after_own_job: impl FnMut(),
 ) -> Result<(), E> {
-    let Some((own_state, other_states)) = states.split_first_mut() else { return Ok(()) };
+    let (own_state, other_states) = states.split_first_mut().expect("there is a thread at least");
     let queue = JobQueue {
         loader: Mutex::new(JobLoader { load, next_job: 0 }),
         is_stopped: AtomicBool::new(false),
@@ -135,7 +140,7 @@ struct StoppedJob<E> {
 }
 
 impl<L> JobQueue<L> {
-    /// One thread's loop. It returns `None` if another thread stopped the run.
+    /// One thread's loop. It returns `None` if another thread met the end, a stop or a panic first.
     fn serve<S, E>(
         &self,
         state: &mut S,

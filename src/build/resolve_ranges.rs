@@ -9,6 +9,8 @@
 //!                 |--- b ---|
 //! written    | a ||--- b ---||---- a ----|
 //! ```
+//!
+//! Keys are *ordinals* here: their ranks among all the keys of their type.
 
 use super::interval::{Interval, KeyFamily};
 use super::item::SortItem;
@@ -49,7 +51,8 @@ impl RangeJoiner {
     /// Writes the range that is held, if any.
     pub fn flush(&mut self, writer: &mut Writer<'_>) -> Result<()> {
         let Some(range) = self.held.take() else { return Ok(()) };
-        writer.push(self.family.span(range, &mut [0; 16]), &self.value)
+        let mut room_for_key = [0; 16];
+        writer.push(self.family.span(range, &mut room_for_key), &self.value)
     }
 }
 
@@ -57,10 +60,10 @@ impl RangeJoiner {
 pub struct RangeSweep<'a> {
     encoding: Encoding,
     rules: &'a ValueRules,
-    /// The first of these wins until it ends. One that ends while another wins is only removed when
-    /// it comes to the front.
+    /// In the order of their priorities, and then of their first keys. The front one wins until it
+    /// ends. One that ends while another wins is only removed when it comes to the front.
     open: OpenRanges<'a>,
-    /// The first key that has not been given a value yet.
+    /// Between two calls of `push`, the first key that has not been given a value yet.
     position: u128,
     joiner: RangeJoiner,
 }
@@ -73,6 +76,7 @@ impl<'a> RangeSweep<'a> {
     /// Takes a range that starts no lower than any before it.
     pub fn push(&mut self, item: SortItem<'_>, writer: &mut Writer<'_>) -> Result<()> {
         let Interval { first, last } = Interval::of(item.key);
+        debug_assert!(self.position <= first && first <= last);
         if first > self.position {
             // No range that is still to come holds a key below this one.
             self.sweep_through(first - 1, writer)?;
@@ -83,7 +87,9 @@ impl<'a> RangeSweep<'a> {
             Overlaps::AreDuplicates => 0,
         };
         let order = match self.rules.duplicates {
-            Duplicates::Refuse | Duplicates::First => item.order,
+            // No range beats another of its size, so `pop_winner` gets to compare them.
+            Duplicates::Refuse => 0,
+            Duplicates::First => item.order,
             Duplicates::Last => u128::MAX - item.order,
         };
         let priority = Priority { size, order };
@@ -117,10 +123,10 @@ impl<'a> RangeSweep<'a> {
         Ok(())
     }
 
-    /// Takes the first open range, joined with any others of its priority.
+    /// Takes the front range, which may have ended, joined with any others of its priority.
     ///
-    /// This is where duplicates are refused. Items then have no order, so all the ranges of one
-    /// size have one priority, and come out together in the order of their first keys.
+    /// Ranges share a priority only if duplicates are refused, and this is where that happens. They
+    /// come out in the order of their first keys, and two that overlap must have one value.
     fn pop_winner(&mut self) -> Result<Option<OpenRange>> {
         let Some(mut range) = self.open.pop()? else { return Ok(None) };
         while self.open.peek().is_some_and(|later| later.priority == range.priority) {

@@ -1,8 +1,8 @@
 //! The union of sorted inputs, on several threads.
 //!
 //! The work is cut into *rounds*. A round takes from every input all its records up to one *bound*,
-//! so no two rounds overlap. Threads sort them independently, and their results in order are the
-//! union.
+//! so no two rounds overlap. Threads sort them independently, which also drops the records that
+//! several inputs have. Their results in order are the union.
 //!
 //! ```text
 //! input A    1  4  6 | 9 12    | 20 ...
@@ -21,17 +21,18 @@ use crate::error::Result;
 use crate::index::Scan;
 use crate::pipeline;
 
-/// The most bytes in a round: few enough to sort inside the processor's cache.
+/// The bytes that a round aims at: few enough to sort inside the processor's cache.
 const ROUND_BYTES: usize = 1 << 20;
+/// A quota is never less, even if very many inputs then take a round and the buffers over their aims.
 const LEAST_QUOTA: usize = 16;
 
 /// Records in increasing order, with no repeats.
 pub trait SortedInput: Send {
-    /// Appends about `bytes` of them, and one at least. Returns whether any are left.
+    /// Appends about `bytes` of them, and one at least if there is one. Returns whether any are left.
     fn read(&mut self, bytes: usize, into: &mut RecordBlock) -> Result<bool>;
 }
 
-/// The bare keys of a file's section.
+/// The keys of one section of a file, without any values.
 impl SortedInput for Scan<'_> {
     fn read(&mut self, bytes: usize, into: &mut RecordBlock) -> Result<bool> {
         let wanted = (bytes / into.framing.encoding.width).max(1);
@@ -75,17 +76,17 @@ pub fn union(
     let mut jobs: Vec<RoundJob> = (0..threads).map(new_job).collect();
 
     let (count_sender, counts) = mpsc::channel();
-    pipeline::ordered_with_report(
-        &mut jobs,
-        |job| rounds.next(&mut job.round),
-        |job| job.sorter.merge_runs(&job.round, input_count),
-        |job| {
-            let count = sink(job.sorter.sorted())?;
-            count_sender.send(count).expect("the receiver outlives the threads");
-            Ok(true)
-        },
-        || counts.try_iter().for_each(progress),
-    )
+    let load_round = |job: &mut RoundJob| rounds.next(&mut job.round);
+    // A round is a sorted run from each active input, so it has `input_count` runs at most.
+    let sort_round = |job: &mut RoundJob| job.sorter.merge_runs(&job.round, input_count);
+    let sink_round = |job: &mut RoundJob| {
+        let count = sink(job.sorter.sorted())?;
+        count_sender.send(count).expect("the receiver outlives the threads");
+        let wants_more = true;
+        Ok(wants_more)
+    };
+    let report = || counts.try_iter().for_each(progress);
+    pipeline::ordered_with_report(&mut jobs, load_round, sort_round, sink_round, report)
 }
 
 /// One thread's buffers.
@@ -96,7 +97,7 @@ struct RoundJob {
 
 /// The inputs, and the cutting of them into rounds.
 struct Rounds<I> {
-    /// The inputs whose first record a bound has reached. If the list was nearly sorted, few are
+    /// The inputs whose first record a bound has reached. If the inputs hardly overlap, few are
     /// active at a time, and each can have a much larger quota.
     active: Vec<BufferedInput<I>>,
     /// The others, with the lowest first record last. None is empty.
@@ -114,6 +115,7 @@ impl<I: SortedInput> Rounds<I> {
         budget: UnionBudget,
     ) -> Result<Self> {
         let UnionBudget { memory, threads, record_bytes } = budget;
+        debug_assert!(threads > 0 && record_bytes > 0);
         let round_bytes = (memory / threads / 2).min(ROUND_BYTES);
         let buffer_bytes = (memory / inputs.len().max(1)).min(ROUND_BYTES);
 

@@ -1,8 +1,11 @@
 //! Picking out a run of a file's keys without reading through them: those between two bounds, or
 //! all but the first so many.
 //!
-//! The keys of a file's sections interleave, but each section is sorted. So a run of the file's
-//! keys is one range of positions in each section.
+//! The keys of a file's sections interleave, but each section is sorted, and no key is in two. So
+//! a run of the file's keys is one `Range` of positions in each section.
+//!
+//! A file may hold *stored ranges* of keys, such as address blocks, in place of single keys. They
+//! never overlap, and each has one position, by its first key.
 
 use std::ops::{Bound, Range};
 
@@ -13,8 +16,11 @@ use crate::key::Raw;
 use crate::search::Pages;
 
 impl Reader {
-    /// In each section, the positions of the keys between two bounds, or of the ranges that reach
-    /// between them. It costs a lookup there for each bound.
+    /// In each section, the positions of the keys between two bounds, or of the stored ranges that
+    /// reach between them. It costs a lookup there for each bound.
+    ///
+    /// A stored range that holds both bounds is included even if they are reversed. The caller cuts
+    /// each range to the bounds, which leaves nothing of that one.
     pub fn positions(&self, from: Bound<Raw<'_>>, to: Bound<Raw<'_>>) -> Result<Vec<Range<u64>>> {
         self.sections().map(|section| self.positions_in(section, from, to)).collect()
     }
@@ -40,14 +46,17 @@ impl Reader {
             Bound::Unbounded => layout.count,
         };
 
-        // In a file pieced from two builds, the two lookups may have been answered by different
-        // ones.
+        // A damaged file may have pages of two builds, each with a good checksum, as after a copy
+        // that was cut short. Their keys are out of order, and two signs of that are checked here.
+        // The first is that the lower bound has the later position.
         let are_bounds_in_order = key_of(from).zip(key_of(to)).is_some_and(|(from, to)| from < to);
         if are_bounds_in_order && start > end {
             let (page, _) = layout.locate(end);
             return Err(self.pager.misfit(page));
         }
-        // A start in a page's first slot may have been proved by the page before it.
+        // The second is that a page does not begin as the one before it says. A lookup that ends in
+        // a page's first slot may have read only the page before. The scan from `start` compares
+        // each later pair of pages, but not this one.
         let (page, slot) = layout.locate(start);
         if slot == 0 && (1..layout.count).contains(&start) {
             self.pager.check_follows(page)?;
@@ -62,7 +71,7 @@ impl Reader {
     /// pivot are skipped; otherwise no key from the pivot on is.
     pub fn skip(&self, positions: &mut [Range<u64>], count: u64) -> Result<()> {
         debug_assert_eq!(positions.len(), self.header().sections.len());
-        // The keys before these are skipped, and those after them are kept.
+        // In each section, the keys before `undecided` are skipped, and those after it are kept.
         let mut undecided = positions.to_vec();
         let mut to_skip = count;
         while to_skip > 0
@@ -109,8 +118,8 @@ impl Reader {
     }
 }
 
-/// The position of the first range that holds something above `key`, or `key` itself if that
-/// `is_included`.
+/// The position of the first stored range that holds something above `key`, or `key` itself if
+/// that `is_included`.
 fn first_range_from(section: SectionReader<'_>, key: Raw<'_>, is_included: bool) -> Result<u64> {
     // Of the ranges that start at or below the key, only the last can reach it.
     let started = section.count_up_to(key)?;
@@ -119,7 +128,8 @@ fn first_range_from(section: SectionReader<'_>, key: Raw<'_>, is_included: bool)
     }
     let end = section.at(started - 1)?.key.end();
     let reaches_key = if is_included { end >= key.ordinal() } else { end > key.ordinal() };
-    // An IPv4 address is a number, and cannot be compared with an IPv6 one by its ordinal.
+    // Only a file of IPv4 and IPv6 ranges mixes two families. The first are numbers and the second
+    // bytes, and an ordinal of one cannot be compared with one of the other.
     let is_same_family =
         matches!(key, Raw::Number(_)) == section.layout.encoding.key_type.is_number();
     Ok(if is_same_family && reaches_key { started - 1 } else { started })

@@ -1,5 +1,8 @@
-//! The state of one guided lookup: the positions at which its key may still be, and the keys on
-//! either side of them.
+//! The state of one lookup by interpolation: the positions at which its key may still be, and the
+//! keys on either side of them. The file's guide has chosen the pages to begin with.
+//!
+//! After its own keys, a page has a *fence*: a copy of the next page's first key. The last page is
+//! padded with copies of its last key. So every slot of a window holds a key, and they are in order.
 //!
 //! Reading one key costs a whole cache line. So a probe picks a [`Window`] of about that size, and
 //! reads the keys at both its ends:
@@ -31,7 +34,7 @@ const NEAR_LINES: usize = 4;
 pub struct Bracket<'a, 't, S: Shape, P> {
     table: &'t Table<'a, S, P>,
     key: S::Key<'a>,
-    /// The positions that lie between the keys `low` and `high`.
+    /// The positions that are not yet ruled out. No key there is below `low` or above `high`.
     between: Range<u64>,
     low: S::Key<'a>,
     high: S::Key<'a>,
@@ -76,7 +79,7 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
     }
 
     /// Reads the ends of a window, and keeps the side that holds the key. If the window itself
-    /// does, nothing is left.
+    /// does, nothing is left. The caller probes until the size is 0, and searches the last window.
     pub fn probe(&mut self, step: Step, observer: &mut Observer<'_>) -> Result<Window> {
         let Table { shape, section, pages } = *self.table;
         let size_before = self.size();
@@ -106,6 +109,7 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
             // Once the ends have crossed, they enclose the window that is left to search.
             let open = self.open();
             let left = open.start.min(open.end)..open.start.max(open.end);
+            // Of the two keys that were read, the one that borders on what is left is shown.
             let slot = if left.start >= window_end { last_slot } else { first_slot };
             let seen = self.table.slot(page, slot);
             let position = section.position(number, slot);
@@ -138,9 +142,17 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         debug_assert!(position < section.count);
 
         let (page, slot) = section.locate(position);
+        // A window starts on a cache line, or else `LEAD` slots before the one that is aimed at.
         let aligned = slot / S::ALIGN * S::ALIGN;
         let slots_with_fence = section.per_page as usize + 1;
-        (page, aligned.saturating_sub(S::LEAD).min(slots_with_fence - S::WINDOW))
+        let first_slot = aligned.saturating_sub(S::LEAD).min(slots_with_fence - S::WINDOW);
+        let window_end = first_slot + S::WINDOW;
+        debug_assert!((first_slot..window_end).contains(&slot));
+        debug_assert!(
+            slot + 2 < slots_with_fence || window_end == slots_with_fence,
+            "the window of a page's last key takes in the fence, which may be all that is open"
+        );
+        (page, first_slot)
     }
 }
 

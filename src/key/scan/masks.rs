@@ -11,6 +11,9 @@
 //! sum          11010011101001    (the carry runs to the right)
 //! sum & gaps   00000010000001    the byte after each marked word
 //! ```
+//!
+//! The text is padded with one zero at least, so its last word has a byte after it too. A caller
+//! whose marks depend on earlier bytes keeps those in a [`Lookbehind`].
 
 use std::ops::Range;
 
@@ -28,7 +31,7 @@ pub fn find_marked_words<const N: usize>(
     mut mark: impl FnMut([u64; N]) -> u64,
 ) {
     debug_assert!(!sets[0].contains(0), "the zero after the text must end its last word");
-    debug_assert!(i32::try_from(text.len()).is_ok(), "positions must fit 32 bits");
+    debug_assert!(i32::try_from(text.len()).is_ok(), "with its padding, it must fit a `u32`");
     let mut position = BlockPosition { start: 0, open_word_start: 0 };
     let mut adder = RunAdder::default();
     sys::classify(text, sets, move |masks| {
@@ -73,8 +76,8 @@ pub struct RunAdder {
 }
 
 impl RunAdder {
-    /// Adds those of `marks` that are within `runs` to them. That clears each run from its first
-    /// mark on, but for its later marks, and sets the bit after the run.
+    /// Adds those of `marks` that are within `runs` to them. That sets the bit after each marked
+    /// run. It also clears the run from its first mark on, except that any later mark stays set.
     #[inline]
     pub fn add(&mut self, runs: u64, marks: u64) -> u64 {
         let (sum, carry) = runs.carrying_add(marks & runs, self.carry);

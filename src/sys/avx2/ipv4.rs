@@ -50,10 +50,16 @@ const fn shuffle_for(mut shape: usize) -> [u8; VECTOR_BYTES] {
     shuffle
 }
 
+/// Gives `take` the address at each of `spans`, and stops for good at the first that it cannot read.
+/// The caller counts the calls, and gives that span to the full parser. Like that parser, it reads
+/// an octet with leading zeros as decimal.
+///
+/// `movbe` is for `take`, which is inlined, and may store the address with its bytes swapped.
 #[target_feature(enable = "avx2,bmi1,bmi2,movbe")]
 pub fn read_ipv4(text: &[u8], spans: &[Range<u32>], mut take: impl FnMut(u32)) {
     for span in spans {
-        // An address that starts within the last 32 bytes of the text is left to the caller.
+        // An address fills only half of a vector, but the helpers all take whole ones. So it is
+        // left to the caller if fewer than 32 bytes of the text remain.
         let Some(window) = text[span.start as usize..].first_chunk::<VECTOR_BYTES>() else {
             return;
         };

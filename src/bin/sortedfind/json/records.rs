@@ -1,6 +1,8 @@
-//! Cuts any sequence of JSON values into records that each fit on a line, in bounded memory.
+//! Cuts any sequence of JSON values into records that each fit on a line. It holds a record at a
+//! time, and never a whole document.
 //!
-//! A line that stands alone passes through as it is, be it JSON, a comment or broken. A *document*
+//! A line that stands alone passes through, less its leading blanks and commas, be it JSON, a comment
+//! or broken. It may hold several values, since the reader of records tries each. A *document*
 //! is a value that goes on after its line, is very long, or is an array. It is cut at the first
 //! array on the key's path: each element becomes a record, wrapped so that the same paths lead into
 //! it. A document with no such array becomes one record of the members that are wanted.
@@ -14,6 +16,9 @@
 //!
 //! Each record is put on the line at which it began, so that messages can name that line. Where
 //! several began on one line, a CR parts them.
+//!
+//! Members beside that array are in no record. The reader of records refuses a path to one, just as
+//! it does in a document that has passed through whole.
 
 use std::io::{self, Read};
 use std::mem;
@@ -23,7 +28,7 @@ use memchr::{memchr2, memchr2_iter};
 use super::path::{Path, after_name, first_index, name_of};
 use super::shape::{LOOKAHEAD_BYTES, first_element, opens_document};
 use super::syntax::{self, Skipper, SyntaxError, is_blank};
-use crate::text::{Bytes, MOST_RECORD_BYTES};
+use crate::text::{Bytes, MOST_RECORD_BYTES, copy_of};
 
 const READ_BYTES: usize = 256 << 10;
 /// A line that is longer than this is not held whole.
@@ -55,6 +60,7 @@ pub struct Records {
     has_rows: bool,
     /// Whether a line that is too long to hold is being passed through.
     is_in_long_line: bool,
+    /// The error that has ended the reading. It is returned once the records before it are read.
     failure: Option<io::Error>,
 }
 
@@ -90,7 +96,7 @@ impl Records {
         }
         if mem::replace(&mut self.is_comma_due, true) {
             if byte != b',' {
-                return Err(failure(SyntaxError::Invalid));
+                return Err(syntax_error(SyntaxError::Invalid));
             }
             self.input.consume(1);
             self.input.next_in_document()?;
@@ -122,6 +128,7 @@ impl Records {
         if self.is_in_long_line {
             self.output.bytes.extend_from_slice(&self.input.text()[..line_length]);
         } else if self.input.text()[0] == b',' {
+            // Values may have commas between them, as if their array had lost its brackets.
             self.input.consume(1);
             return Ok(true);
         } else if self.is_at_document(line_length)? {
@@ -136,8 +143,9 @@ impl Records {
         Ok(true)
     }
 
-    /// Passes on at once a run of lines that each begin with `{` and end with `}`, as does the next.
-    /// [`is_at_document`](Self::is_at_document) would pass each. Returns whether there is such a run.
+    /// A shortcut for JSON lines: passes on at once a run of lines that each begin with `{`, end with
+    /// `}`, and have another `{` after their LF. [`is_at_document`](Self::is_at_document) would let
+    /// each of them stand alone. Returns whether there is such a run.
     fn pass_plain_lines(&mut self) -> bool {
         let text = self.input.text();
         let text = &text[..text.len().min(READ_BYTES)];
@@ -159,6 +167,7 @@ impl Records {
         true
     }
 
+    /// Whether the line at hand begins a document. If not, it stands alone.
     fn is_at_document(&mut self, line_length: usize) -> io::Result<bool> {
         self.input.fill(line_length + LOOKAHEAD_BYTES)?;
         let text = self.input.text();
@@ -168,8 +177,10 @@ impl Records {
         let may_go_on = matches!(next, Some(b',' | b']' | b'}'));
         let is_long = line_length >= LONG_LINE_BYTES;
         Ok(match line.trim_ascii_end() {
+            // The usual line, which need not be parsed to tell.
             [b'{', .., b'}'] if !may_go_on && !is_long => false,
             [b'{', ..] => match syntax::value_end(line, 0) {
+                // A second object on the line may go on after it, so the two must be parted.
                 Ok(end) => is_long || line[end..].contains(&b'{'),
                 // The last line of a log may be cut off, and still have its key.
                 Err(SyntaxError::Cut) => is_long || next.is_some() && opens_document(text),
@@ -183,6 +194,7 @@ impl Records {
     fn open_document(&mut self) -> io::Result<()> {
         let text = self.input.text();
         let has_index = first_index(self.key_path.as_bytes()).is_some();
+        // Only an array has a first element.
         let holds_scalars = first_element(text).is_some_and(|at| !matches!(text[at], b'{' | b'['));
         if has_index && holds_scalars {
             // The array is itself a row, and the path picks one of its columns.
@@ -200,7 +212,8 @@ impl Records {
         } else if self.other_paths.is_empty() || has_index {
             OpenContainer::Rows { before: Vec::new(), after: b"" }
         } else {
-            // It must stay the first array on the key's path, so that all of an element is within it.
+            // A value must come from within the first array on the key's path. Without brackets
+            // around each element, that would be some array inside it.
             OpenContainer::Rows { before: b"[".to_vec(), after: b"]" }
         };
         self.open_container(container);
@@ -239,11 +252,12 @@ impl Records {
             return self.input.read_value(None);
         }
 
-        // A name with dots is tried as a whole, so the record needs no nesting.
+        // The path `a.b` leads into `{"a.b":1}` too, so the record needs no nesting.
         let label = format!("{}:", serde_json::json!(String::from_utf8_lossy(&path)));
         let is_wanted_whole = other_rests().any(<[u8]>::is_empty);
         let are_elements_rows = match key_rest {
-            // Each element is a key, and they all share the values that stand beside the array.
+            // Each element is a key. Any values stand beside the array, and all the keys share them,
+            // so it must then stay whole.
             Some([]) => self.other_paths.is_empty(),
             Some(rest) => first_index(rest).is_none(),
             None => false,
@@ -276,32 +290,36 @@ impl Read for Records {
                 Ok(true) => {}
                 Ok(false) => break,
                 Err(error) => {
-                    // The records before the fault go out first, and then the way to its line.
+                    // The records before the fault go out first, and then line ends down to its
+                    // line, by which the caller numbers it.
                     self.output.begin_record(self.input.line);
                     self.failure = Some(error);
                 }
             }
         }
         match self.output.take(into) {
-            0 => self.failure.take().map_or(Ok(0), Err),
+            0 => self.failure.as_ref().map_or(Ok(0), |error| Err(copy_of(error))),
             count => Ok(count),
         }
     }
 }
 
-fn failure(error: SyntaxError) -> io::Error {
+fn syntax_error(error: SyntaxError) -> io::Error {
     io::Error::other(match error {
         SyntaxError::Cut => {
-            "the JSON is cut off; fetch it again, or pass --type text if it is none"
+            "the JSON is cut off; fetch it again, or pass --type text if it is not JSON"
         }
         SyntaxError::Invalid => {
-            "the JSON is not valid here; fix it, or pass --type text if it is none"
+            "the JSON is not valid here; fix it, or pass --type text if it is not JSON"
         }
     })
 }
 
 fn too_long() -> io::Error {
-    io::Error::other("a string or a row of the JSON is over 16 MiB")
+    io::Error::other(format!(
+        "a string or a row of the JSON is over {} MiB",
+        MOST_RECORD_BYTES >> 20
+    ))
 }
 
 /// The input, of which only what is looked at is held.
@@ -363,7 +381,7 @@ impl Lookahead {
     }
 
     fn next_in_document(&mut self) -> io::Result<u8> {
-        self.next_byte()?.ok_or_else(|| failure(SyntaxError::Cut))
+        self.next_byte()?.ok_or_else(|| syntax_error(SyntaxError::Cut))
     }
 
     /// The length of the rest of the line, or at least [`LONG_LINE_BYTES`] of it.
@@ -386,7 +404,7 @@ impl Lookahead {
             return Err(too_long());
         }
         self.fill((2 * known + 1).min(MOST_RECORD_BYTES + 1))?;
-        if self.text().len() > known { Ok(()) } else { Err(failure(SyntaxError::Cut)) }
+        if self.text().len() > known { Ok(()) } else { Err(syntax_error(SyntaxError::Cut)) }
     }
 
     /// Reads a member's name and its colon. `None` if an escape in it stands for no character.
@@ -399,7 +417,7 @@ impl Lookahead {
                     return Ok(name);
                 }
                 Err(SyntaxError::Cut) => self.extend_token()?,
-                Err(error) => return Err(failure(error)),
+                Err(error) => return Err(syntax_error(error)),
             }
         }
     }
@@ -422,7 +440,7 @@ impl Lookahead {
             match outcome {
                 Ok(()) => return Ok(()),
                 Err(SyntaxError::Cut) => self.extend_token()?,
-                Err(error) => return Err(failure(error)),
+                Err(error) => return Err(syntax_error(error)),
             }
         }
     }

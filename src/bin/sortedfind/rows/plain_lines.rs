@@ -1,10 +1,16 @@
 //! The fast way through a chunk: its lines, and in each the cell that may be a plainly spelled key.
 //!
-//! Bytes are classed 64 at a time into bit masks, so that a line end or a delimiter is found by
-//! counting zeros. A line with anything unusual in it gets an empty cell. No key is empty, so that
-//! sends the line to [`Dialect::classify`], as does any other cell that is not a plain key.
+//! A *plain key* is one that [`Batch::parse_plain`](sortedfind::Batch::parse_plain) takes: the usual
+//! spelling, with no quotes or blanks around it and no CR within. The caller sends the line of any
+//! other cell the slow way, to [`Dialect::classify`]. So where the rest of a line leaves a doubt,
+//! it gets an empty cell, which is no key.
 //!
-//! What must hold: if a cell is a plain key, `classify` would call its line a row with just that key.
+//! Bytes are classed 64 at a time into bit masks, so that a line end or a delimiter is found by
+//! counting zeros. A chunk is far under 4 GiB, so offsets have 32 bits.
+//!
+//! What must hold: if a line begins a record and its cell is a plain key, `classify` would call it a
+//! row with just that key. The caller passes over the later lines of a quoted field, and reads a
+//! last line that has no LF.
 
 use std::ops::Range;
 
@@ -100,7 +106,7 @@ impl Positions {
 
 #[derive(Debug, Default)]
 pub struct PlainLines {
-    /// The lines that end in LF, with that.
+    /// The lines that end in LF, each including it.
     pub spans: Vec<Range<u32>>,
     /// For each of them, its cell.
     pub cells: Vec<Range<u32>>,
@@ -124,9 +130,10 @@ impl PlainLines {
             },
         }
         self.reject_marked_lines(text, dialect);
-        if let Some(&(last_in_preamble, _)) = dialect.preamble.last() {
+        // The header and any titles above it are no rows, however they are spelled.
+        if let Some(&(last_offset, _kind)) = dialect.preamble.last() {
             let is_above =
-                |line: &Range<u32>| chunk.text_offset + u64::from(line.start) <= last_in_preamble;
+                |line: &Range<u32>| chunk.text_offset + u64::from(line.start) <= last_offset;
             let above = self.spans.partition_point(is_above);
             self.cells[..above].fill(NO_CELL);
         }
@@ -150,7 +157,8 @@ impl PlainLines {
     }
 
     fn narrow_to_line(&mut self, text: &[u8], dialect: &Dialect) {
-        // A line with a trailing comment is no plain key of a type, but it is one of text.
+        // `7 # note` is no plain number, so it goes the slow way unaided. It is plain text, though,
+        // which matters if such comments are to be dropped, or watched for to warn of them.
         let minds_trailing = dialect.comments.are_trailing_dropped || dialect.comments.are_watched;
         if minds_trailing && !dialect.key_type().is_typed() {
             self.unusual.fill(text, *b"#;");
@@ -187,7 +195,11 @@ impl PlainLines {
         self.delimiters.fill(text, [delimiter]);
         let Self { cells, delimiters, unusual, .. } = self;
         // The delimiter that would begin a field too many, counted from the key's field.
-        let one_too_many = most_fields.map(|most| most.saturating_sub(column + 1));
+        let one_too_many = match most_fields {
+            Some(most) if column >= most => return cells.fill(NO_CELL),
+            Some(most) => Some(most - column - 1),
+            None => None,
+        };
         for cell in cells {
             let line = cell.clone();
             let start = match column {
@@ -202,6 +214,7 @@ impl PlainLines {
         }
     }
 
+    /// A table in spaces has no limit on its fields, since its last may be free text.
     fn narrow_to_word(&mut self, text: &[u8], column: usize) {
         self.narrow_each(text, |line| {
             let mut word = 0..0;
@@ -209,8 +222,10 @@ impl PlainLines {
                 let blanks =
                     line[word.end..].iter().take_while(|byte| b" \t".contains(byte)).count();
                 let start = word.end + blanks;
-                // A quote may hold words together, and a control character may be a blank.
-                if *line.get(start)? <= b'"' {
+                // At a word's start, a quote may hold words together, and a control character may
+                // be one more blank. Within a word, neither means anything.
+                let first = *line.get(start)?;
+                if first == b'"' || first < b' ' {
                     return None;
                 }
                 word = start
@@ -240,11 +255,13 @@ impl PlainLines {
         }
     }
 
-    /// Empties the cell of each line that could be a comment, a rule or a footer in spite of it.
+    /// Empties the cell of each line that may be no row although its cell is a key: a comment, a
+    /// line of dashes under a header, or a footer such as `2 rows in set`.
     fn reject_marked_lines(&mut self, text: &[u8], dialect: &Dialect) {
         let has_decoration = dialect.decoration == Decoration::Always;
         let is_whole_typed_line = dialect.source == Source::Line && dialect.key_type().is_typed();
         let comments = dialect.comments;
+        // `IfShort` drops only a line that lacks the key's column, and such a line has no cell.
         let has_comments = comments.are_watched
             || !matches!(comments.hash, CommentRule::Never | CommentRule::IfShort)
             || comments.other_marks != CommentRule::Never;
@@ -254,6 +271,8 @@ impl PlainLines {
         }
         for (line, cell) in self.spans.iter().zip(&mut self.cells) {
             let line = &text[line.start as usize..line.end as usize];
+            // These cover the marks of comments (`#;!/`), what lines are drawn with (`-=+|:_*`),
+            // and the blanks, ASCII or not, that may come before either. More do no harm.
             let may_be_marked =
                 matches!(line[0], 0..=b'/' | b':' | b';' | b'=' | b'_' | b'|' | 0x80..);
             if may_be_marked || has_decoration && is_footer(line) {

@@ -3,6 +3,9 @@
 //! Where the reads of a pipe happen to end decides where chunks end, but never where records do,
 //! nor which records come out before an error: a failed read is kept until the records before it
 //! have been handed out.
+//!
+//! The stream retries an interrupted read, and waits for a quiet pipe. It fails with `WouldBlock`
+//! only if a deadline was set on its monitor, and that is done only around [`Chunker::read_ahead`].
 
 use std::io::{self, ErrorKind, Read};
 use std::mem;
@@ -12,15 +15,16 @@ use std::sync::Arc;
 use memchr::{memchr, memchr2, memrchr2};
 
 use super::chunk::{Chunk, LineEnds};
-use super::source::{Bytes, ReadMonitor};
+use super::source::{Bytes, ReadMonitor, copy_of};
 use super::split::Splitter;
 
 /// The bytes asked for in one read: few enough to stay in the processor's cache while parsed.
 const READ_BYTES: usize = 256 << 10;
 /// Reads start smaller, since a short input should not pay for clearing so large a buffer.
 const FIRST_READ_BYTES: usize = 4 << 10;
-/// A chunk that is longer than this is one record.
+/// The most bytes in a chunk of several records. A longer record is a chunk of its own.
 pub const MOST_CHUNK_BYTES: usize = 2 * READ_BYTES;
+/// A record of this length is always read. The limit is on the record with its line end.
 pub const MOST_RECORD_BYTES: usize = 16 << 20;
 /// The longest record, its CRLF, and nothing more.
 const RECORD_WINDOW: usize = MOST_RECORD_BYTES + 2;
@@ -92,8 +96,8 @@ impl Chunker {
         matches!(self.source, Upstream::Ended)
     }
 
-    /// Takes a lone CR for a line end only if the text begins with several and no LF. In a log of
-    /// other lines it is the mark of a progress bar.
+    /// Takes a lone CR for a line end only if the first [`READ_BYTES`] have one and no LF. In a log
+    /// of other lines it is the mark of a progress bar.
     pub fn detect_line_ends(&mut self) {
         while self.pending.len() < READ_BYTES
             && memchr(b'\n', self.pending()).is_none()
@@ -115,7 +119,7 @@ impl Chunker {
         self.buffer.drain(..self.pending.start);
         let rest: Bytes = match self.source {
             Upstream::Open(rest) => rest,
-            Upstream::Failed(error) => Box::new(FailedRead(Some(error))),
+            Upstream::Failed(error) => Box::new(FailedRead(error)),
             Upstream::Ended => Box::new(io::empty()),
         };
         (self.buffer, rest)
@@ -124,6 +128,8 @@ impl Chunker {
     /// Fills `chunk` with the records at hand, and waits only if there is none. Returns false at
     /// the end. An error begins with its line's number.
     pub fn next(&mut self, splitter: Splitter, chunk: &mut Chunk) -> io::Result<bool> {
+        // Reading ahead may have left more than a chunk. That backlog is copied out a chunk at a
+        // time, since moving all the rest for each would be quadratic.
         let is_backlog = self.pending.len() > MOST_CHUNK_BYTES;
         if !is_backlog {
             // Reading goes on in the caller's buffer, which is in its own core's cache.
@@ -136,6 +142,7 @@ impl Chunker {
             chunk.buffer.clear();
             chunk.buffer.extend_from_slice(&self.buffer[records]);
         } else {
+            // The caller gets its buffer back, which begins with the records. The rest moves to ours.
             debug_assert_eq!(records.start, 0);
             self.move_pending_to(&mut chunk.buffer);
         }
@@ -205,6 +212,7 @@ impl Chunker {
             return Some(length);
         }
 
+        // No record ends within the usual length, so the chunk is one long record, if that is whole.
         let is_full = text.len() >= RECORD_WINDOW;
         let window = &text[..text.len().min(RECORD_WINDOW)];
         if self.has_ended() && !is_full {
@@ -217,7 +225,8 @@ impl Chunker {
         // Only CSV is bound to close its quotes. Elsewhere one that is still open was a stray.
         if is_full && !splitter.delimiter.is_csv() {
             let record = splitter.record(window, 0);
-            return (record.end < record.next).then_some(record.next);
+            let has_line_end = record.end < record.next;
+            return has_line_end.then_some(record.next);
         }
         None
     }
@@ -276,10 +285,10 @@ fn without_last_return(text: &[u8]) -> &[u8] {
 }
 
 /// A stream that only repeats a failure.
-struct FailedRead(Option<io::Error>);
+struct FailedRead(io::Error);
 
 impl Read for FailedRead {
     fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
-        self.0.take().map_or(Ok(0), Err)
+        Err(copy_of(&self.0))
     }
 }

@@ -21,5 +21,5 @@ pub use chunker::{Ahead, MOST_CHUNK_BYTES, MOST_RECORD_BYTES};
 pub use decode::Charset;
 pub use delimiter::Delimiter;
 pub use open::{Input, TextKind, TextOptions};
-pub use source::{Bytes, ReadMonitor};
+pub use source::{Bytes, ReadMonitor, copy_of};
 pub use split::{Record, Splitter};

@@ -118,3 +118,8 @@ impl Read for MonitoredFile {
         }
     }
 }
+
+/// An error that says the same, for a reader that must go on failing once it has failed.
+pub fn copy_of(error: &io::Error) -> io::Error {
+    io::Error::new(error.kind(), error.to_string())
+}

@@ -205,3 +205,59 @@ fn strict_keeps_the_old_file_for_any_warning() {
         .says(&["warning", "held text"]);
     run(": | sortedfind build - k; echo 7 | sortedfind build --strict - k").exits(0);
 }
+
+const DECIMAL_TABLE: &str = "16777216,16777471,AU\n16777472,16778239,CN\n16778240,16779263,AU\n";
+const IPV6_TABLE: &str = "2001:db8::,2001:db8::ff,JP\n2001:db8:1::,2001:db8:1::ff,KR\n";
+
+#[test]
+fn a_table_of_ranges_is_offered_its_end() {
+    let dotted = "192.0.2.0,192.0.2.9,Ann\n192.0.2.20,192.0.2.29,Bob\n";
+    listed(dotted, "").advises("--end 2");
+    listed(DECIMAL_TABLE, "").advises("--end 2").advises("--type ipv4");
+    listed(DECIMAL_TABLE, "-t ipv4").advises("--end 2");
+    listed(DECIMAL_TABLE, "-t ipv4 -k 1 --value 3").advises("--end 2").never_says("hex");
+    // The two ends of some connections are no ranges.
+    let connections = "192.0.2.1,203.0.113.5\n192.0.2.2,203.0.113.5\n192.0.2.3,203.0.113.9\n";
+    listed(connections, "").exits(2).never_says("--end");
+}
+
+#[test]
+fn decimal_ranges_are_offered_as_addresses() {
+    listed(DECIMAL_TABLE, "-k 1 --end 2").exits(0).advises("--type ipv4");
+    listed("1,99\n200,299\n", "-k 1 --end 2").exits(0).never_says("ipv4");
+    listed(DECIMAL_TABLE, "-t u64 -k 1 --end 2").exits(0).never_says("ipv4");
+}
+
+#[test]
+fn advice_suits_every_input_of_a_build() {
+    let folder = Folder::new();
+    folder.write("v4", DECIMAL_TABLE);
+    folder.write("v6", IPV6_TABLE);
+    folder.write("long-v6", IPV6_TABLE.repeat(600));
+    for inputs in ["long-v6 v4", "-t ipv6 v4 v6", "-t ipv6 v6 v4"] {
+        folder
+            .run(&format!("sortedfind build -k 1 --end 2 --value 3 {inputs} k"))
+            .says(&["v4: warning", "on its own with --type ipv4"])
+            .never_says("try:");
+    }
+    folder.run("sortedfind build -k 1 --end 2 v4 v6 other").exits(2).never_says("try:");
+    folder.run("sortedfind build -t ipv6 -k 1 --end 2 v4 v4 k").advises("--type ipv4");
+    folder.write("ids", "1\n2\n");
+    folder.write("addresses", "192.0.2.1\n192.0.2.2\n");
+    folder.run("sortedfind build -t u64 ids addresses k").exits(2).never_says("--type ipv4");
+    folder
+        .run(
+            "sortedfind build -q -t ipv4 -k 1 --end 2 --value 3 v4 a &&
+             sortedfind build -q -k 1 --end 2 --value 3 v6 b && sortedfind merge -q a b c &&
+             sortedfind query --value c 1.0.0.1 2001:db8::1",
+        )
+        .prints("1.0.0.1\tAU\n2001:db8::1\tJP\n");
+}
+
+#[test]
+fn no_advice_hides_a_rounded_number() {
+    let stream = "1250180000000000001\n1.25018E+18\n1250180000000000002\n";
+    filtered(("1250180000000000001\n", ""), stream, "")
+        .says(&["rounding"])
+        .never_says("--anywhere");
+}

@@ -126,8 +126,17 @@ impl<'a> Candidates<'a> {
             readings.push(Reading { charset: "windows-1252".parse().ok(), ..reading.clone() });
         }
         // In a list, a line with no blank is more likely a rule or a damaged key than a sentence.
-        if matches!(self.goal, Goal::Stream(_)) || record.contains(&b' ') {
+        let may_be_sentence = matches!(self.goal, Goal::Stream(_)) || record.contains(&b' ');
+        // The parts of a rounded number are numbers too, and would only hide the damage.
+        let has_rounded_key =
+            self.own.is_some_and(|own| is_rounded(&faulty_key(&own.dialect, record)));
+        if may_be_sentence && !has_rounded_key {
             readings.push(self.anywhere());
+        }
+        // A decimal number is an address only in a table of ranges.
+        let wants_addresses = reading.key_type.is_some_and(KeyType::is_address);
+        if wants_addresses && reading.fields.end.is_none() {
+            readings.extend(self.ends());
         }
         readings.extend(self.values_beside_key());
         readings
@@ -171,6 +180,25 @@ impl<'a> Candidates<'a> {
             }
             None => self.columns_with(delimiters, is_filled),
         }
+    }
+
+    /// Each two neighbouring columns of a table as the ends of a range, if no field is named yet.
+    pub fn column_pairs(&self) -> Vec<Reading> {
+        if self.reading.has_field() || self.reading.fields.end.is_some() {
+            return Vec::new();
+        }
+        let columns = self.columns_with(&Delimiter::STRONG, is_filled);
+        let mut readings = Vec::new();
+        for [first, last] in columns.array_windows() {
+            if first.delimiter == last.delimiter {
+                let mut reading = first.clone();
+                reading.fields.end = last.fields.key.first().cloned();
+                let key_type = reading.key_type.or(Some(KeyType::Ipv4));
+                let as_decimals = Reading { key_type, ..reading.clone() };
+                readings.extend([reading, as_decimals]);
+            }
+        }
+        readings
     }
 
     /// The columns of e-mail addresses, as in `ann@example.org:more`.

@@ -19,6 +19,7 @@ use sortedfind::{Index, KeyType};
 
 use self::candidates::Candidates;
 pub use self::trial::{Likeness, Trial};
+use crate::key_types::TypeFacts;
 use crate::rows::{Fault, Matcher};
 use crate::sniff::{Excerpt, Reading};
 use crate::text::Delimiter;
@@ -47,7 +48,7 @@ pub enum Concern<'a> {
     ReadAsText,
     /// The addresses of a list may be only the first of each range.
     MissingEnd,
-    /// A table of decimal addresses may be of the other family.
+    /// A table of decimal ranges may hold IPv4 addresses.
     WrongFamily,
     /// `--anywhere` has taken the ends of a range for two keys.
     DashedRange {
@@ -70,6 +71,8 @@ pub struct Advisor<'a> {
     pub reading: &'a Reading,
     pub goal: Goal<'a>,
     pub excerpt: &'a Excerpt,
+    /// The same flags apply to a command's other inputs, so advice must suit these too.
+    pub other_inputs: Vec<&'a Excerpt>,
 }
 
 /// Some readings to try.
@@ -82,11 +85,22 @@ enum CandidateGroup {
     LastResort(Vec<Reading>),
 }
 
-impl Advisor<'_> {
+impl<'a> Advisor<'a> {
+    pub fn new(reading: &'a Reading, goal: Goal<'a>, excerpt: &'a Excerpt) -> Self {
+        Self { reading, goal, excerpt, other_inputs: Vec::new() }
+    }
+
     /// The readings that do better, the likeliest first.
     pub fn advise(&self, concern: &Concern<'_>) -> Vec<Trial> {
         let excerpt = self.excerpt_for(concern);
         let own = Trial::run(self.reading, self.goal, &excerpt);
+        // A row may be bad only for the type that other inputs have set. No trial could show a cure.
+        let is_read_well_alone = own.as_ref().is_some_and(|own| own.bad + own.unmatched == 0);
+        if is_read_well_alone
+            && matches!((concern, self.goal), (Concern::BadRow { .. }, Goal::List))
+        {
+            return Vec::new();
+        }
         let candidates = Candidates::new(self.reading, self.goal, &excerpt, own.as_ref());
         let mut offered: Vec<Trial> = Vec::new();
         for group in groups(concern, &candidates) {
@@ -100,7 +114,9 @@ impl Advisor<'_> {
             let others = readings.iter().filter(|&reading| reading != self.reading);
             let trials = others.filter_map(|reading| Trial::run(reading, self.goal, &excerpt));
             let mut better: Vec<Trial> = trials
+                .filter(|trial| self.has_no_false_end(trial))
                 .filter(|trial| does_better(concern, trial, own.as_ref(), self.goal))
+                .filter(|trial| self.suits_other_inputs(trial))
                 .collect();
             if matches!(group, CandidateGroup::Ranked(..)) {
                 better.sort_by_key(|trial| Reverse(trial.rank()));
@@ -145,6 +161,25 @@ impl Advisor<'_> {
             _ => [text, record, b"\n"].concat(),
         };
         Excerpt { text, is_whole: false }
+    }
+
+    /// An `--end` that the user did not give is offered only for a table of address ranges.
+    fn has_no_false_end(&self, trial: &Trial) -> bool {
+        let adds_end = self.reading.fields.end.is_none() && trial.reading.fields.end.is_some();
+        !adds_end || trial.are_ranges_apart() && trial.are_addresses_usable()
+    }
+
+    /// Whether each other input is read no worse than it was, and to keys that can share a file.
+    fn suits_other_inputs(&self, trial: &Trial) -> bool {
+        self.other_inputs.iter().all(|excerpt| {
+            let Some(other) = Trial::run(&trial.reading, self.goal, excerpt) else { return false };
+            let own_bad = Trial::run(self.reading, self.goal, excerpt).map_or(0, |own| own.bad);
+            let types = [trial.dialect.key_type(), other.dialect.key_type()];
+            let are_types_related = types[0] == types[1]
+                || types[0].wider() == Some(types[1])
+                || types[1].wider() == Some(types[0]);
+            other.bad <= own_bad && (other.rows == 0 || are_types_related)
+        })
     }
 
     /// Whether offering the second would tell the user nothing new.
@@ -234,7 +269,11 @@ fn other_places(candidates: &Candidates<'_>) -> Vec<CandidateGroup> {
         ];
     }
     let readings = [candidates.strict_types(), fields, candidates.patterns(), words].concat();
-    vec![CandidateGroup::Ranked(readings, MOST_OFFERED), CandidateGroup::LastResort(vec![anywhere])]
+    vec![
+        CandidateGroup::Ranked(candidates.column_pairs(), 1),
+        CandidateGroup::Ranked(readings, MOST_OFFERED),
+        CandidateGroup::LastResort(vec![anywhere]),
+    ]
 }
 
 fn does_better(concern: &Concern<'_>, trial: &Trial, own: Option<&Trial>, goal: Goal<'_>) -> bool {
@@ -256,9 +295,9 @@ fn does_better(concern: &Concern<'_>, trial: &Trial, own: Option<&Trial>, goal: 
         }
         (Concern::BadRow { .. }, Goal::Stream(_)) => {
             let reads_more = trial.rows > own_rows && trial.is_promising();
-            let drops_bad_rows =
-                trial.rows == own_rows && trial.bad < own_bad && trial.unmatched == 0;
-            reads_more || drops_bad_rows
+            let drops_most_bad_rows =
+                trial.rows == own_rows && 2 * trial.bad < own_bad && trial.unmatched == 0;
+            reads_more || drops_most_bad_rows
         }
         (Concern::BadRow { .. }, Goal::List) if own_rows >= own_bad => {
             trial.bad == 0 && trial.unmatched == 0
@@ -268,7 +307,7 @@ fn does_better(concern: &Concern<'_>, trial: &Trial, own: Option<&Trial>, goal: 
         }
         (Concern::BuriedKeys, _) => reads_most,
         (Concern::ReadAsText, _) => reads_most && trial.likeness() >= Likeness::Names,
-        (Concern::MissingEnd, _) => trial.bad <= own_bad && trial.are_ranges_apart(),
+        (Concern::MissingEnd, _) => trial.bad <= own_bad,
         (Concern::WrongFamily | Concern::DashedRange { .. }, _) => {
             let is_different = own.is_some_and(|own| !own.gives_same_keys(trial));
             let loses_no_row = trial.rows >= own_rows || trial.reading.matcher == Matcher::Whole;

@@ -219,6 +219,16 @@ impl Trial {
         2 * wide > ranges.len() && 4 * overlapping <= ranges.len()
     }
 
+    /// Whether most keys are addresses, and none of the lowest, which small numbers would be.
+    pub fn are_addresses_usable(&self) -> bool {
+        let is_usable = |kept: &&TrialKey| match kept.key.ends()[0].as_ip() {
+            Some(IpAddr::V4(address)) => address.octets()[0] > 0,
+            Some(IpAddr::V6(address)) => address.to_bits() > u32::MAX.into(),
+            None => false,
+        };
+        2 * self.keys.iter().filter(is_usable).count() > self.keys.len()
+    }
+
     /// One key that shows what the reading does, and whether a stream's file holds it.
     pub fn example(&self) -> Option<(Vec<u8>, bool)> {
         let found = self.keys.iter().find(|kept| kept.is_found);

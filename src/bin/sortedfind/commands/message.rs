@@ -75,7 +75,7 @@ impl Message {
             Some(remedy) => Concern::Doubt { record: b"", readings: vec![*remedy] },
             None => Concern::NoKeys,
         };
-        let advisor = Advisor { reading, goal, excerpt: &refusal.excerpt };
+        let advisor = Advisor::new(reading, goal, &refusal.excerpt);
         Self::new(Severity::Error, refusal.name, refusal.sentence)
             .advised(&advisor, &concern)
             .into()

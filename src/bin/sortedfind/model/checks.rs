@@ -371,7 +371,7 @@ pub fn advice_was_tried(choice: Choice, bytes: &[u8]) -> usize {
         return 0;
     }
     let excerpt = Excerpt { text: bytes.to_vec(), is_whole: true };
-    let advisor = Advisor { reading: &reading, goal: Goal::List, excerpt: &excerpt };
+    let advisor = Advisor::new(&reading, Goal::List, &excerpt);
     let record = bytes.split(|&byte| byte == b'\n').next().unwrap();
     let concern = match choice[5] % 5 {
         0 => Concern::NoKeys,

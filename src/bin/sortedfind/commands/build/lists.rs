@@ -4,8 +4,8 @@
 use std::collections::VecDeque;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::slice;
 use std::sync::Arc;
+use std::{ptr, slice};
 
 use anyhow::{Result, bail};
 use sortedfind::Schema;
@@ -16,15 +16,32 @@ use crate::commands::message::Message;
 use crate::sniff::{Layout, List, Reading, TypeDetector};
 use crate::text::{Chunk, Input, ReadMonitor};
 
+/// Advice is tried on the excerpts of so many of a build's inputs, which are kept for that.
+const MOST_KEPT_INPUTS: usize = 8;
+
 /// The input that a chunk is from.
 pub struct Origin {
     pub name: String,
     pub layout: Layout,
+    /// The inputs that were kept before it.
+    earlier: Vec<Arc<Origin>>,
 }
 
 impl Origin {
     pub fn advisor<'a>(&'a self, reading: &'a Reading) -> Advisor<'a> {
-        Advisor { reading, goal: Goal::List, excerpt: &self.layout.excerpt }
+        self.advisor_among(&self.earlier, reading)
+    }
+
+    /// An advisor whose advice suits all of `inputs` too.
+    pub fn advisor_among<'a>(
+        &'a self,
+        inputs: &'a [Arc<Self>],
+        reading: &'a Reading,
+    ) -> Advisor<'a> {
+        let mut advisor = Advisor::new(reading, Goal::List, &self.layout.excerpt);
+        let others = inputs.iter().filter(|other| !ptr::eq(self, &***other));
+        advisor.other_inputs.extend(others.map(|other| &other.layout.excerpt));
+        advisor
     }
 }
 
@@ -33,8 +50,8 @@ pub struct Lists<'a> {
     pub monitor: Arc<ReadMonitor>,
     /// The bytes in all the inputs, if they are all files.
     pub total_bytes: Option<u64>,
-    /// The first input. Its header names the values, and advice on the whole build goes by it.
-    pub first: Option<Arc<Origin>>,
+    /// The first few inputs. The very first one's header names the values.
+    pub kept: Vec<Arc<Origin>>,
     /// The first input in which some line was presumed to be a title or header.
     pub first_with_titles: Option<Arc<Origin>>,
     /// What there is to say of the inputs' layouts.
@@ -68,7 +85,7 @@ impl<'a> Lists<'a> {
             schema: detector.schema(),
             monitor,
             total_bytes,
-            first: None,
+            kept: Vec::new(),
             first_with_titles: None,
             warnings: Vec::new(),
             notes: Vec::new(),
@@ -106,11 +123,14 @@ impl<'a> Lists<'a> {
             },
         };
         let layout = list.layout(&self.reading, self.schema)?;
-        let origin = Arc::new(Origin { name: list.input.name.clone(), layout });
+        let origin =
+            Arc::new(Origin { name: list.input.name.clone(), layout, earlier: self.kept.clone() });
         self.warnings.extend(report::window_warning(&list.input, self.memory));
         self.warnings.extend(report::layout_warnings(&origin, &self.reading));
         self.notes.extend(report::header_note(&origin));
-        self.first.get_or_insert_with(|| Arc::clone(&origin));
+        if self.kept.len() < MOST_KEPT_INPUTS {
+            self.kept.push(Arc::clone(&origin));
+        }
         if !origin.layout.presumed.is_empty() {
             self.first_with_titles.get_or_insert_with(|| Arc::clone(&origin));
         }

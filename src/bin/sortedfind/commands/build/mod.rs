@@ -147,7 +147,7 @@ fn build(args: &Args, reading: &Reading) -> Result<()> {
     let options = args.options();
     let draft = Draft::new(output, &options)?;
     let mut lists = Lists::open(inputs, reading, options.memory_bytes())?;
-    let value_names = lists.first.iter().flat_map(|first| first.layout.value_names.clone());
+    let value_names = lists.kept.iter().take(1).flat_map(|first| first.layout.value_names.clone());
     let duplicates = args.keys.rule.duplicates.unwrap_or_default();
     let builder = draft.values(value_names).duplicates(duplicates).build(lists.schema)?;
     let findings = load::load(&mut lists, reading, &builder, options.thread_count(), args.quiet)?;

@@ -8,7 +8,7 @@ use sortedfind::{Index, KeyType, Schema};
 
 use super::lists::{Lists, Origin};
 use super::load::{Findings, Occurrence};
-use crate::advice::{Concern, Trial};
+use crate::advice::{Advisor, Concern, Goal, Trial};
 use crate::commands::message::{Message, Severity};
 use crate::key_types::TypeFacts;
 use crate::output::{counted, quoted};
@@ -74,7 +74,7 @@ impl Report<'_> {
     }
 
     pub fn first_input(&self) -> &Origin {
-        self.lists.first.as_ref().expect("a build has an input")
+        self.lists.kept.first().expect("a build has an input")
     }
 
     /// A list with no keys is empty only if it has no rows at all.
@@ -147,6 +147,7 @@ impl Report<'_> {
         let mut notes = Vec::new();
         notes.extend(self.padded_numbers());
         notes.extend(self.host_bits());
+        notes.extend(self.decimal_addresses());
         // The warning on comments has offered that type already.
         if self.findings.of_sign(Sign::KeptComment).first.is_none() {
             notes.extend(self.better_than_text());
@@ -162,7 +163,7 @@ impl Report<'_> {
         sentence: impl FnOnce(&Trial) -> String,
     ) -> Option<Message> {
         let origin = self.first_input();
-        let trials = origin.advisor(self.reading).advise(concern);
+        let trials = origin.advisor_among(&self.lists.kept, self.reading).advise(concern);
         let message = Message::new(severity, &origin.name, sentence(trials.first()?));
         Some(message.offering(self.reading, &trials))
     }
@@ -256,12 +257,42 @@ impl Report<'_> {
     }
 
     fn wrong_family(&self) -> Option<Message> {
-        if self.reading.key_type != Some(KeyType::Ipv6) || self.reading.fields.end.is_none() {
+        if self.lists.schema.key_type() != KeyType::Ipv6 || self.reading.fields.end.is_none() {
             return None;
         }
-        let sentence =
-            "its decimal numbers were read as IPv6 addresses, but all are small enough to be IPv4";
-        self.if_advised(Severity::Warning, &Concern::WrongFamily, |_| sentence.to_owned())
+        // The type may have been detected in another input.
+        let reading = Reading { key_type: Some(KeyType::Ipv6), ..self.reading.clone() };
+        let origin = self.lists.kept.iter().find(|origin| {
+            let advisor = Advisor::new(&reading, Goal::List, &origin.layout.excerpt);
+            !advisor.advise(&Concern::WrongFamily).is_empty()
+        })?;
+        let trials = origin.advisor_among(&self.lists.kept, &reading).advise(&Concern::WrongFamily);
+        let mut sentence = "its decimal numbers were read as IPv6 addresses, but all are small \
+                            enough to be IPv4"
+            .to_owned();
+        if trials.is_empty() {
+            sentence.push_str("; build it on its own with --type ipv4, and merge the two files");
+        }
+        Some(
+            Message::new(Severity::Warning, &origin.name, sentence).offering(self.reading, &trials),
+        )
+    }
+
+    fn decimal_addresses(&self) -> Option<Message> {
+        let is_detected_u64 =
+            self.is_type_detected() && self.lists.schema.key_type() == KeyType::U64;
+        if !is_detected_u64 || self.reading.fields.end.is_none() {
+            return None;
+        }
+        let origin = self.first_input();
+        let advisor = origin.advisor_among(&self.lists.kept, self.reading);
+        let mut trials = advisor.advise(&Concern::WrongFamily);
+        trials.retain(Trial::are_addresses_usable);
+        if trials.is_empty() {
+            return None;
+        }
+        let sentence = "read as integers; if they are IPv4 addresses, as in a GeoIP table, say so";
+        Some(Message::new(Severity::Note, &origin.name, sentence).offering(self.reading, &trials))
     }
 
     fn dashed_ranges(&self) -> Option<Message> {

@@ -113,11 +113,7 @@ impl<'a> Sink<'a> {
     }
 
     fn advisor(&self) -> Advisor<'_> {
-        Advisor {
-            reading: self.reading,
-            goal: Goal::Stream(self.request.index),
-            excerpt: &self.evidence.layout.excerpt,
-        }
+        Advisor::new(self.reading, Goal::Stream(self.request.index), &self.evidence.layout.excerpt)
     }
 
     /// Writes a chunk's answers. Returns whether more are wanted.

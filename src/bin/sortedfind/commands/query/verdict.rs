@@ -23,11 +23,7 @@ pub struct Verdict<'a> {
 
 impl Verdict<'_> {
     fn advisor(&self) -> Advisor<'_> {
-        Advisor {
-            reading: self.reading,
-            goal: Goal::Stream(self.index),
-            excerpt: &self.evidence.layout.excerpt,
-        }
+        Advisor::new(self.reading, Goal::Stream(self.index), &self.evidence.layout.excerpt)
     }
 
     fn describe(&self, row: &KeylessRow) -> String {

@@ -92,7 +92,9 @@ impl RunMerger<'_> {
         // An empty list is stored as `text` for want of a key to judge by.
         let is_untyped = schema == KeyType::OF_EMPTY_LIST.into() && bin_count == 0;
         let has_strings = schema.key_type.is_string() && !is_untyped;
-        bin_count > 1 || !self.format.is_bare_keys() || has_strings
+        // The simple layout has no feature bits.
+        let has_feature_bit = schema.key_type.properties().feature_bit != 0;
+        bin_count > 1 || !self.format.is_bare_keys() || has_strings || has_feature_bit
     }
 
     /// Merges some of a bin's runs, until the rest can be merged at once.

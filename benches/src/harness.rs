@@ -22,9 +22,12 @@ pub fn seconds<T>(work: impl FnOnce() -> Result<T>) -> Result<(f64, T)> {
 }
 
 pub fn median(runs: usize, mut measure: impl FnMut() -> Result<f64>) -> Result<f64> {
-    let mut values = (0..runs).map(|_| measure()).collect::<Result<Vec<f64>>>()?;
+    Ok(middle((0..runs).map(|_| measure()).collect::<Result<_>>()?))
+}
+
+pub fn middle(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
-    Ok(values[runs / 2])
+    values[values.len() / 2]
 }
 
 /// The median time of a script. `before` runs ahead of each, untimed, and the disk is left idle.
@@ -44,7 +47,7 @@ pub fn in_turns<const N: usize>(runs: usize, before: &str, scripts: [&str; N]) -
             times.push(time_script(1, before, script)?);
         }
     }
-    Ok(times.map(|mut times| *times.select_nth_unstable_by(runs / 2, f64::total_cmp).1))
+    Ok(times.map(middle))
 }
 
 /// Builds under `--memory 64M`, which must give the bytes of `expected`, and reports the peak.
@@ -100,19 +103,34 @@ pub fn duckdb_build(table: &str) -> String {
     )
 }
 
+/// It is the same for two files that have the same lines, in any order.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct LinesDigest {
+    pub bytes: usize,
+    sum_of_hashes: u64,
+}
+
+impl LinesDigest {
+    pub fn is_empty(self) -> bool {
+        self.bytes == 0
+    }
+}
+
+pub fn digest_of_lines(path: &str) -> Result<LinesDigest> {
+    let hash = |line: &[u8]| BuildHasherDefault::<DefaultHasher>::default().hash_one(line);
+    let text = std::fs::read(path)?;
+    let sum_of_hashes = text.split(|&byte| byte == b'\n').map(hash).fold(0, u64::wrapping_add);
+    Ok(LinesDigest { bytes: text.len(), sum_of_hashes })
+}
+
 /// Fails unless two scripts print the same lines to `out.txt`, in any order, and some at that.
 pub fn same_lines(one: &str, other: &str) -> Result<()> {
     let digest = |script: &str| {
         shell(script)?;
-        let hash = |line: &[u8]| BuildHasherDefault::<DefaultHasher>::default().hash_one(line);
-        let text = std::fs::read("out.txt")?;
-        anyhow::Ok((
-            text.len(),
-            text.split(|&byte| byte == b'\n').map(hash).fold(0, u64::wrapping_add),
-        ))
+        digest_of_lines("out.txt")
     };
     let ours = digest(one)?;
-    ensure!(ours.0 > 0 && ours == digest(other)?, "the answers differ:\n{one}\n{other}");
+    ensure!(!ours.is_empty() && ours == digest(other)?, "the answers differ:\n{one}\n{other}");
     Ok(())
 }
 

@@ -11,14 +11,11 @@ use crate::harness::{
     at_most, bounded_build, compare, duckdb_build, in_turns, median, page_counts, read_csv,
     same_lines, seconds, shell,
 };
-use crate::types::{address, integer, race_filters, seeded, write_lists};
+use crate::types::{address, integer, race_filters, seeded, write_lists, write_valued_list};
 
 pub fn values(count: usize) -> Result<()> {
     write_lists(count, integer)?;
-    shell(
-        "awk '{ print $0 \",v\" NR % 99991 }' list.txt > list.csv; \
-         sortedfind build -q -k 1 --value 2 list.csv list.bin",
-    )?;
+    write_valued_list()?;
     shell(&format!(
         "rm -f keys.duckdb; {}",
         duckdb_build(&read_csv("list.csv", "'k': 'UBIGINT', 'v': 'VARCHAR'"))

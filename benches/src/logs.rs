@@ -5,7 +5,7 @@ use fastrand::Rng;
 
 use crate::data::write_lines;
 use crate::harness::{compare, duckdb_build, in_turns, read_csv, same_lines, shell};
-use crate::types::{Words, address, digest, integer, seeded, write_lists};
+use crate::types::{Words, address, digest, integer, seeded, write_json_stream, write_lists};
 
 const AGENTS: [&str; 5] = [
     "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) \
@@ -82,11 +82,8 @@ pub fn anywhere(count: usize) -> Result<()> {
 
 pub fn json(count: usize) -> Result<()> {
     write_lists(count, integer)?;
-    shell(
-        r#"awk '{ printf "{\"time\":%d,\"event\":\"%s\",\"user_id\":%s,\"page\":\"/item/%d\",\"ok\":true}\n",
-                  1700000000 + NR, NR % 3 ? "click" : "purchase", $0, NR % 99991 }' stream.txt > stream.jsonl
-           sortedfind build -q list.txt list.bin"#,
-    )?;
+    write_json_stream()?;
+    shell("sortedfind build -q list.txt list.bin")?;
     shell(&format!(
         "rm -f keys.duckdb; {}",
         duckdb_build(&read_csv("list.txt", "'k': 'UBIGINT'"))

@@ -1,5 +1,6 @@
 //! sortedfind beside its peers. Start it with `benches/run`, which sets up the tools.
 
+mod clickhouse;
 mod cold;
 mod commands;
 mod data;
@@ -31,7 +32,8 @@ const SECTIONS: [(&str, Section); 8] = [
 type OwnSection = fn(usize) -> Result<()>;
 
 /// Each makes its own lists, of a fifth as many keys.
-const OWN_SECTIONS: [(&str, OwnSection); 7] = [
+const OWN_SECTIONS: [(&str, OwnSection); 8] = [
+    ("clickhouse", clickhouse::run),
     ("types", types::run),
     ("wide-scale", types::scale),
     ("values", joins::values),

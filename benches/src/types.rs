@@ -35,7 +35,7 @@ impl Words {
         &self.0[rng.usize(..self.0.len())]
     }
 
-    fn mail_address(&self, rng: &mut Rng) -> String {
+    pub fn mail_address(&self, rng: &mut Rng) -> String {
         format!(
             "{}.{}{}@{}",
             self.pick(rng),
@@ -72,6 +72,30 @@ pub fn write_lists(count: usize, key: impl Fn(&mut Rng) -> String) -> Result<()>
     let mut rng = Rng::with_seed(1);
     write_lines("list.txt", (0..count).map(|at| key(&mut seeded(at))))?;
     write_lines("stream.txt", (0..count).map(|_| key(&mut seeded(rng.usize(..2 * count)))))
+}
+
+/// Writes `stream.csv`, with the lines of `stream.txt` as the second of four columns.
+pub fn write_csv_stream() -> Result<()> {
+    shell("awk '{ print 1700000000 + NR \",\" $0 \",click,\" NR % 997 }' stream.txt > stream.csv")?;
+    Ok(())
+}
+
+/// Writes `stream.jsonl`, with the lines of `stream.txt` as `user_id`, one of five members.
+pub fn write_json_stream() -> Result<()> {
+    shell(
+        r#"awk '{ printf "{\"time\":%d,\"event\":\"%s\",\"user_id\":%s,\"page\":\"/item/%d\",\"ok\":true}\n",
+                  1700000000 + NR, NR % 3 ? "click" : "purchase", $0, NR % 99991 }' stream.txt > stream.jsonl"#,
+    )?;
+    Ok(())
+}
+
+/// Writes `list.csv`, with a short value for each key of `list.txt`, and builds `list.bin` from it.
+pub fn write_valued_list() -> Result<()> {
+    shell(
+        "awk '{ print $0 \",v\" NR % 99991 }' list.txt > list.csv; \
+         sortedfind build -q -k 1 --value 2 list.csv list.bin",
+    )?;
+    Ok(())
 }
 
 /// `targets` are for the filter and the build.
@@ -120,7 +144,7 @@ pub fn run(count: usize) -> Result<()> {
     race("IPv4 addresses", "VARCHAR", [4.0, 5.2])?;
     write_lists(count, integer)?;
     race("19-digit integers", "UBIGINT", [4.0, 4.1])?;
-    shell("awk '{ print 1700000000 + NR \",\" $0 \",click,\" NR % 997 }' stream.txt > stream.csv")?;
+    write_csv_stream()?;
     let table =
         read_csv("stream.csv", "'t': 'BIGINT', 'k': 'UBIGINT', 'what': 'VARCHAR', 'n': 'INTEGER'");
     race_filters(

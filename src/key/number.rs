@@ -1,10 +1,12 @@
 //! Integers and doubles, read from text that has no spaces or quotes around it.
+//!
+//! The command compiles this file too, so it uses only `std`.
 
 /// A whole number of any size, as it was written.
 pub struct WholeNumber<'a> {
     is_negative: bool,
     /// One or more decimal digits.
-    digits: &'a [u8],
+    pub digits: &'a [u8],
 }
 
 impl<'a> WholeNumber<'a> {

@@ -5,6 +5,11 @@ use std::ops::Range;
 
 use sortedfind::{KeyType, Schema};
 
+// The library's own spelling of numbers, so that detection and parsing cannot disagree.
+#[allow(dead_code, reason = "the library uses the rest of it")]
+#[path = "../../../key/number.rs"]
+mod number;
+
 /// The no-break space, the zero-width space and the byte-order mark. They count as blanks.
 const INVISIBLE: [&str; 3] = ["\u{a0}", "\u{200b}", "\u{feff}"];
 
@@ -94,15 +99,7 @@ pub fn is_footer(line: &[u8]) -> bool {
 
 /// The digits of a whole number of any size, without its sign or `.0`.
 pub fn whole_digits(cell: &[u8]) -> Option<&[u8]> {
-    let unsigned = cell.strip_prefix(b"-").or(cell.strip_prefix(b"+")).unwrap_or(cell);
-    let length = unsigned.iter().take_while(|byte| byte.is_ascii_digit()).count();
-    let (digits, rest) = unsigned.split_at(length);
-    let is_whole = match rest {
-        [] => true,
-        [b'.', zeros @ ..] => !zeros.is_empty() && zeros.iter().all(|&byte| byte == b'0'),
-        _ => false,
-    };
-    (is_whole && !digits.is_empty()).then_some(digits)
+    number::WholeNumber::parse(cell).map(|number| number.digits)
 }
 
 /// The double that a cell is a key for, or NaN if it spells that.

@@ -6,6 +6,7 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::ops::RangeInclusive;
 
+use super::ipv6;
 use super::raw::{Raw, Scratch, Span, copy_to};
 use super::schema::Schema;
 use crate::key_type::KeyType;
@@ -173,6 +174,9 @@ fn parse_ipv4(text: &[u8]) -> Option<Ipv4Addr> {
 
 /// An IPv6 address, which may stand in square brackets.
 fn parse_ipv6(text: &[u8]) -> Option<Ipv6Addr> {
+    if let Some(bits) = ipv6::parse_plain(text) {
+        return Some(bits.into());
+    }
     let text = str::from_utf8(text).ok()?;
     let text = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text);
     if let Ok(address) = text.parse() {

@@ -7,6 +7,9 @@
 use std::net::Ipv4Addr;
 use std::ops::Range;
 
+use super::address::Address;
+use super::hex::{UUID_LENGTH, parse_uuid};
+use super::ipv6;
 use super::packed::PackedKeys;
 use super::raw::rank_i64;
 use super::schema::Schema;
@@ -18,15 +21,11 @@ pub fn read(schema: Schema, text: &[u8], spans: &[Range<u32>], keys: &mut Packed
     match schema.key_type {
         KeyType::U64 | KeyType::I64 => read_integers(schema, text, spans, &mut keys.numbers),
         KeyType::Ipv4 => sys::read_ipv4(text, spans, |address| keys.numbers.push(address.into())),
-        // Only dotted addresses are plain. A set of ranges holds them apart from IPv6 ones.
-        KeyType::Ipv6 => sys::read_ipv4(text, spans, |address| {
-            let address = Ipv4Addr::from(address);
-            if schema.has_ranges {
-                keys.push_bytes(&address.octets());
-            } else {
-                keys.push_bytes(&address.to_ipv6_mapped().octets());
-            }
-        }),
+        KeyType::Ipv6 => read_addresses(schema, text, spans, keys),
+        KeyType::Uuid => {
+            let hyphenated = cells(text, spans).take_while(|cell| cell.len() == UUID_LENGTH);
+            hyphenated.map_while(parse_uuid).for_each(|uuid| keys.push_bytes(&uuid));
+        }
         KeyType::Hex => {
             let take = |end| end_key_at(end, &mut keys.ends);
             sys::read_hex(text, spans, schema.lengths, &mut keys.bytes, take);
@@ -40,6 +39,37 @@ pub fn read(schema: Schema, text: &[u8], spans: &[Range<u32>], keys: &mut Packed
     }
     // A reader that stops within a key leaves its first bytes behind.
     keys.drop_bytes_after_last_key();
+}
+
+#[inline]
+fn cells<'a>(text: &'a [u8], spans: &[Range<u32>]) -> impl Iterator<Item = &'a [u8]> {
+    spans.iter().map(|span| &text[span.start as usize..span.end as usize])
+}
+
+/// Reads a run of each family in turn, until neither is next.
+fn read_addresses(schema: Schema, text: &[u8], mut spans: &[Range<u32>], keys: &mut PackedKeys) {
+    loop {
+        let keys_before = keys.len();
+        sys::read_ipv4(text, spans, |address| {
+            let address = Ipv4Addr::from(address);
+            // A set of ranges holds the two families apart.
+            if schema.has_ranges {
+                keys.push_bytes(&address.octets());
+            } else {
+                keys.push_bytes(&address.to_ipv6_mapped().octets());
+            }
+        });
+        let after_dotted = &spans[keys.len() - keys_before..];
+        let addresses = cells(text, after_dotted).map_while(ipv6::parse_plain);
+        // The family of a mapped address is the general parser's to decide.
+        for bits in addresses.take_while(|&bits| !Address::from_ipv6(bits).is_mapped()) {
+            keys.push_bytes(&bits.to_be_bytes());
+        }
+        if keys.len() == keys_before {
+            return;
+        }
+        spans = &spans[keys.len() - keys_before..];
+    }
 }
 
 /// A plain integer has no sign. So it is ranked by flipping the bits that are set in zero's rank,

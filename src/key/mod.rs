@@ -21,6 +21,7 @@ pub mod domain;
 mod fast;
 mod hex;
 mod host;
+mod ipv6;
 mod number;
 mod owned;
 mod packed;

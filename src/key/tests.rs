@@ -87,7 +87,7 @@ proptest! {
 fn plain_keys_read_as_the_general_parser_reads_them() {
     let mut rng = fastrand::Rng::with_seed(1);
     let mut cell = |_| {
-        let mut text = match rng.usize(..4) {
+        let mut text = match rng.usize(..6) {
             0 => (0..4)
                 .map(|_| format!("{:01$}", rng.u16(..280) >> rng.u8(..8), rng.usize(..4)))
                 .collect::<Vec<_>>()
@@ -98,6 +98,12 @@ fn plain_keys_read_as_the_general_parser_reads_them() {
             2 => (0..rng.usize(..70))
                 .map(|_| char::from(rng.choice(*b"abcXYZ09_-.").unwrap()))
                 .collect(),
+            3 => {
+                let high = [0, 0x2001 << 112, rng.u128(..) << 64][rng.usize(..3)];
+                let text = Ipv6Addr::from(high | [0xffff, 0][rng.usize(..2)] << 32 | 0x10203);
+                text.to_string().replace("::ffff:0.1.2.3", "0::ffff:1:203")
+            }
+            4 => format!("{:08x}-{:04X}-12d3-a456-{:012x}", rng.u32(..), rng.u16(..), rng.u32(..)),
             _ => "w".repeat(rng.usize(1995..2005)),
         }
         .into_bytes();
@@ -107,7 +113,7 @@ fn plain_keys_read_as_the_general_parser_reads_them() {
         text
     };
     let (mut text, mut spans) = (Vec::new(), Vec::new());
-    for cell in (0..6000).map(&mut cell) {
+    for cell in (0..9000).map(&mut cell) {
         spans.push(text.len() as u32..(text.len() + cell.len()) as u32);
         text.extend(cell);
     }
@@ -126,8 +132,7 @@ fn plain_keys_read_as_the_general_parser_reads_them() {
                 taken += 1;
             }
         }
-        let is_slow =
-            matches!(schema.key_type, KeyType::U64 | KeyType::I64 | KeyType::F64 | KeyType::Uuid);
+        let is_slow = matches!(schema.key_type, KeyType::U64 | KeyType::I64 | KeyType::F64);
         assert!(
             taken > 300 || is_slow || cfg!(sortedfind_portable) || !cfg!(target_arch = "x86_64"),
             "{schema}"

@@ -6,6 +6,7 @@
 use std::borrow::Cow;
 
 use crate::error::{Error, Result, excerpt};
+use crate::sys;
 
 const SEPARATOR: u8 = 0xff;
 /// The longest value.
@@ -23,7 +24,17 @@ impl Values<'_> {
     /// Each column's value, in order.
     #[inline]
     pub fn iter(&self) -> impl Iterator<Item = &str> {
-        split(&self.0).map(as_text)
+        let mut rest = Some(&self.0[..]);
+        std::iter::from_fn(move || {
+            let joined = rest.take()?;
+            // The separator is not ASCII, so this is the last value. Most keys have just one.
+            if let Some(value) = sys::as_ascii(joined) {
+                return Some(value);
+            }
+            let value = split(joined).next()?;
+            rest = joined.get(value.len() + 1..);
+            Some(as_text(value))
+        })
     }
 
     /// The value in one column, counted from 0, or `None` if there is no such column.
@@ -145,6 +156,7 @@ fn values_are_counted_and_found_by_column() {
         join(given, &mut joined).unwrap();
         let values = Values(joined.into());
         assert_eq!(values.len(), given.len());
+        assert!(values.iter().eq(given.iter().copied()), "{given:?}");
         for column in [0, 1, 2, 3, usize::MAX] {
             assert_eq!(values.get(column), given.get(column).copied(), "{given:?}");
         }

@@ -24,7 +24,8 @@ pub use replace::{
     link_unnamed, lock_alone, read_acl, rename_obstacle, unnamed_file, without_signals, write_acl,
 };
 pub use text::{
-    AsciiKind, classify, for_each_position, read_ascii, read_decimals, read_hex, read_ipv4,
+    AsciiKind, as_ascii, classify, for_each_position, read_ascii, read_decimals, read_hex,
+    read_ipv4,
 };
 
 /// Whether to use what only Linux, or only some processors, can do.

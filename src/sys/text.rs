@@ -40,6 +40,13 @@ pub fn for_each_position(text: &[u8], set: ByteSet, mut visit: impl FnMut(usize)
     });
 }
 
+/// Some bytes as a string, if they are ASCII. For a few it is much quicker than `from_utf8`.
+#[inline]
+pub fn as_ascii(bytes: &[u8]) -> Option<&str> {
+    // SAFETY: ASCII is UTF-8.
+    bytes.is_ascii().then(|| unsafe { str::from_utf8_unchecked(bytes) })
+}
+
 /// Reads integers that have no sign or leading zero. It stops if `take` returns false.
 #[inline]
 pub fn read_decimals(text: &[u8], spans: &[Range<u32>], take: impl FnMut(u64) -> bool) {

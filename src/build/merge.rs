@@ -74,7 +74,14 @@ impl FileMerge<'_> {
 
         let temp_dir = options.temp_dir.as_deref().unwrap_or(self.output.folder());
         let is_sectioned = false;
-        let mut writer = Writer::new(self.output, inputs[0].schema(), is_sectioned, temp_dir)?;
+        let memory_for_hashes = 0;
+        let mut writer = Writer::new(
+            self.output,
+            inputs[0].schema(),
+            is_sectioned,
+            memory_for_hashes,
+            temp_dir,
+        )?;
         writer.begin_section(widest);
         let write = |block: &RecordBlock| {
             writer.push_keys(block)?;

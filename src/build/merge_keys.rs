@@ -11,7 +11,7 @@ use std::collections::VecDeque;
 use super::operation::Operation;
 use super::sorter::Sorter;
 use crate::error::{Error, Result};
-use crate::index::{LookupBuffers, Reader, Scan};
+use crate::index::{KeyOrder, LookupBuffers, Reader, Scan};
 use crate::key::{Batch, KeyType, Raw, Span, domain};
 use crate::pipeline;
 use crate::search::Place;
@@ -148,7 +148,7 @@ impl LookupJob {
             if input == self.input {
                 continue;
             }
-            other.find_all(&self.keys, &mut self.places, &mut self.workspace)?;
+            other.find_all(&self.keys, KeyOrder::Sorted, &mut self.places, &mut self.workspace)?;
             self.kept.clear();
             for (index, &place) in self.places.iter().enumerate() {
                 if place.found != must_be_found {

@@ -7,7 +7,7 @@
 //! | Records are sorted into runs | `sorter`, `sort_buffer`, `sort`, `run`, `spill_file` |
 //! | The runs are merged | `run_merger`, `union` |
 //! | Duplicates and overlaps are settled | `rules`, `resolve`, `resolve_ranges`, `open_ranges` |
-//! | Pages are written | `writer`, `value_pool`, `guides`, `pages` |
+//! | Pages are written | `writer`, `value_pool`, `guides`, `hashes`, `pages` |
 //! | The file replaces the old one | `publish`, `target`, `access` |
 
 mod access;
@@ -16,6 +16,7 @@ mod builder;
 mod classes;
 mod draft;
 mod guides;
+mod hashes;
 mod interval;
 mod item;
 mod merge;

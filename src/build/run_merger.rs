@@ -28,7 +28,8 @@ pub struct RunMerger<'a> {
     /// That of every run.
     pub format: RecordFormat,
     pub rules: &'a ValueRules,
-    /// Half is for read buffers, a quarter for overlapping ranges, and the rest for the threads.
+    /// Half is for read buffers, a quarter for overlapping ranges or for the hashes of strings, and
+    /// the rest for the threads.
     pub memory: usize,
     pub threads: usize,
     pub spill: &'a SpillFile,
@@ -54,7 +55,13 @@ impl RunMerger<'_> {
         let mut longest_value =
             bins.iter().map(|bin| bin.slot_size.longest_value).max().unwrap_or(0);
         loop {
-            let mut writer = Writer::new(output, self.format.schema, is_sectioned, self.temp_dir)?;
+            let mut writer = Writer::new(
+                output,
+                self.format.schema,
+                is_sectioned,
+                self.memory / 16,
+                self.temp_dir,
+            )?;
             writer.expect_values(&self.rules.names, longest_value)?;
             for bin in &bins {
                 self.write_section(bin, &mut writer, progress)?;

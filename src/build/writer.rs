@@ -1,5 +1,5 @@
-//! Sorted keys to a file: each section's data pages as they come, then the values and the guides,
-//! and the header last.
+//! Sorted keys to a file: each section's data pages as they come, then the values, the guides and
+//! the hashes, and the header last.
 //!
 //! ```text
 //! new, expect_values
@@ -15,6 +15,7 @@ use std::path::Path;
 
 use super::block::{Framing, RecordBlock};
 use super::guides::{Guides, PageKeys};
+use super::hashes::HashPages;
 use super::pages::PageFile;
 use super::publish::Output;
 use super::value_pool::ValuePool;
@@ -34,15 +35,18 @@ pub struct Writer<'a> {
     /// What is stored beside each of them: the end of its range and the slot for its value.
     pending_payloads: Vec<u8>,
     guides: Guides,
+    hashes: HashPages,
     pool: ValuePool,
     longest_value: usize,
 }
 
 impl<'a> Writer<'a> {
+    /// `memory` is for the hashes, if the keys are strings.
     pub fn new(
         output: &'a Output,
         schema: Schema,
         is_sectioned: bool,
+        memory: usize,
         temp_dir: &Path,
     ) -> Result<Self> {
         let empty_encoding = Encoding::narrowest(schema.key_type);
@@ -52,6 +56,7 @@ impl<'a> Writer<'a> {
             pending_keys: RecordBlock::new(Framing::bare_keys(empty_encoding)),
             pending_payloads: Vec::new(),
             guides: Guides::new(temp_dir),
+            hashes: HashPages::new(memory, temp_dir),
             pool: ValuePool::new(temp_dir),
             longest_value: 0,
         })
@@ -139,6 +144,10 @@ impl<'a> Writer<'a> {
             self.write_page(&section, start..count.min(start + per_page))?;
         }
         self.note_key_shapes(count);
+        if self.header.has_separators() {
+            let keys = self.pending_keys.framed(0..count);
+            self.hashes.note_keys(keys, section.encoding.width, section.count)?;
+        }
         self.section().count += count as u64;
         self.pending_keys.remove_first(count);
         self.pending_payloads.drain(..count * section.payload_width());
@@ -193,6 +202,10 @@ impl<'a> Writer<'a> {
         }
         self.header.extras.value_pages = self.out.push_buffer(&mut self.pool.bytes)?;
         let roots = self.guides.finish(&mut self.header, &mut self.out)?;
+        self.header.add_hashes();
+        if let Some(table) = self.header.hashes {
+            self.hashes.write(table, &mut self.out)?;
+        }
         self.out.finish(&mut self.header, &roots)?;
         Ok(self.header)
     }

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use byteorder::{BigEndian, ByteOrder};
 
+use super::hashes::HashTable;
 use super::page::{BODY, FIRST_DATA_PAGE, PAGE, Page, Seal, extend_digest, mark};
 use super::section::Section;
 use super::{samples, value};
@@ -45,8 +46,9 @@ const HAS_SECTIONS: u32 = 1;
 const FOLDS_CASE: u32 = 1 << 1;
 const HAS_RANGES: u32 = 1 << 2;
 const HAS_VALUES: u32 = 1 << 3;
+const HAS_HASHES: u32 = 1 << 6;
 /// The other known features stand for key types, and are in the table of those.
-const LAYOUT_FEATURES: u32 = HAS_SECTIONS | FOLDS_CASE | HAS_RANGES | HAS_VALUES;
+const LAYOUT_FEATURES: u32 = HAS_SECTIONS | FOLDS_CASE | HAS_RANGES | HAS_VALUES | HAS_HASHES;
 
 /// The widest text key of the simple layout.
 const SIMPLE_TEXT: usize = 255;
@@ -64,6 +66,7 @@ pub struct Header {
     pub extras: Extras,
     pub guide_pages: u64,
     pub digest: u32,
+    pub hashes: Option<HashTable>,
 }
 
 /// What only a file with sections has.
@@ -111,7 +114,15 @@ impl Header {
         let is_for_queries = schema.key_type.is_host_name();
         let schema =
             Schema { lengths: 0, covers: false, is_for_queries, has_dotless: false, ..schema };
-        Self { schema, sections: Vec::new(), is_sectioned, extras, guide_pages: 0, digest: 0 }
+        Self {
+            schema,
+            sections: Vec::new(),
+            is_sectioned,
+            extras,
+            guide_pages: 0,
+            digest: 0,
+            hashes: None,
+        }
     }
 
     pub fn note_irregular(&mut self) {
@@ -131,6 +142,13 @@ impl Header {
         self.sections.push(section);
         if encoding.key_type.is_digest() && count > 0 {
             self.schema.lengths |= length_bit(encoding.width);
+        }
+    }
+
+    /// Adds hash pages after the guide, if it is a file of enough strings.
+    pub fn add_hashes(&mut self) {
+        if self.has_separators() {
+            self.hashes = HashTable::new(&self.sections, self.guide().end);
         }
     }
 
@@ -209,6 +227,9 @@ impl Header {
             header.add_section(encoding, amount(AT_COUNT)?);
         }
         (header.guide_pages, header.digest) = (amount(AT_GUIDE_PAGES)?, number(AT_DIGEST) as u32);
+        if features & HAS_HASHES != 0 {
+            header.add_hashes();
+        }
         let widths = [AT_KEY_WIDTH, AT_RECORD_WIDTH].map(|at| number(at) as usize);
         let agrees = (features, number(AT_COUNT), widths)
             == (header.features(), header.count(), header.widths());
@@ -251,6 +272,7 @@ impl Header {
             | bit(self.schema.ignores_case, FOLDS_CASE)
             | bit(self.schema.has_ranges, HAS_RANGES)
             | bit(self.extras.columns > 0, HAS_VALUES)
+            | bit(self.hashes.is_some(), HAS_HASHES)
             | self.schema.key_type.properties().feature_bit
     }
 
@@ -345,7 +367,7 @@ impl Header {
     }
 
     pub fn pages(&self) -> u64 {
-        self.guide().end
+        self.hashes.map_or(self.guide().end, |hashes| hashes.pages().end)
     }
 
     /// Whether a page that has passed its checksum ends as its place requires. Simple seals do not

@@ -1,8 +1,9 @@
 //! The file format: the only code that knows byte offsets. `man/sortedfind.5` specifies it.
 //!
-//! A file is a header page, data pages, value pages, then guide pages. The data pages are one
-//! [`Section`] in the simple layout, and may be several otherwise.
+//! A file is a header page, data pages, value pages, guide pages, then hash pages. The data pages
+//! are one [`Section`] in the simple layout, and may be several otherwise.
 
+pub mod hashes;
 mod header;
 mod page;
 pub mod samples;

@@ -50,6 +50,11 @@ pub struct Node {
 }
 
 impl Node {
+    /// The height of a node that is still packed.
+    pub fn height_of(bytes: &[u8]) -> u8 {
+        bytes.first().copied().unwrap_or(0)
+    }
+
     pub fn read(bytes: &[u8]) -> Option<Self> {
         let (&[height, high, low], mut rest) = bytes.split_first_chunk::<HEAD>()?;
         let (mut node, mut previous, mut pages) = (Self { height, ..Self::default() }, 0..0, 0u64);
@@ -77,6 +82,15 @@ impl Node {
     #[inline]
     pub fn separator(&self, at: usize) -> &[u8] {
         &self.bytes[self.separators[at].start as usize..self.separators[at].end as usize]
+    }
+
+    /// How many of the first `most` separators are not above `key`.
+    #[inline]
+    pub fn count_not_above(&self, key: &[u8], most: usize) -> usize {
+        let is_not_above = |span: &std::ops::Range<u32>| {
+            &self.bytes[span.start as usize..span.end as usize] <= key
+        };
+        self.separators[..most].partition_point(is_not_above)
     }
 
     /// The data pages under the children before this one.

@@ -35,6 +35,17 @@ pub fn read(slot: &[u8]) -> Option<Value<'_>> {
     }
 }
 
+/// The widest slot that some bytes can begin with. Zeros make up for any that are lacking.
+#[inline]
+pub fn padded(bytes: &[u8]) -> Slot {
+    if let Some(slot) = bytes.first_chunk() {
+        return *slot;
+    }
+    let mut slot = Slot::default();
+    slot[..bytes.len()].copy_from_slice(bytes);
+    slot
+}
+
 pub fn write(value: &Value<'_>) -> Slot {
     let mut slot = Slot::default();
     match value {

@@ -7,6 +7,7 @@
 
 use super::lookup::ABSENT;
 use super::reader::Reader;
+use super::section::KeyOrder;
 use crate::error::Result;
 use crate::format::Section;
 use crate::key::{Batch, Raw, domain};
@@ -44,13 +45,14 @@ impl Reader {
     pub fn find_all(
         &self,
         keys: &Batch,
+        order: KeyOrder,
         places: &mut Vec<Place>,
         buffers: &mut LookupBuffers,
     ) -> Result<()> {
         if self.header().extras.covering != 0 {
-            return self.find_all_covered(keys, places, buffers);
+            return self.find_all_covered(keys, order, places, buffers);
         }
-        self.find_all_exactly(keys, places, &mut buffers.by_section)?;
+        self.find_all_exactly(keys, order, places, &mut buffers.by_section)?;
         if self.schema().has_ranges {
             self.fit_all_to_ranges(keys, places)?;
         }
@@ -60,6 +62,7 @@ impl Reader {
     fn find_all_exactly(
         &self,
         keys: &Batch,
+        order: KeyOrder,
         places: &mut Vec<Place>,
         by_section: &mut KeysBySection,
     ) -> Result<()> {
@@ -71,7 +74,15 @@ impl Reader {
         {
             debug_assert_eq!(numbers.len(), keys.len());
             debug_assert_eq!(self.section_for(Raw::Number(first)), 0, "as a search leaves it");
-            return section.find_all(|at| Raw::Number(numbers[at]), places);
+            return section.find_all(|at| Raw::Number(numbers[at]), order, places);
+        }
+
+        // Nor do digests or addresses, as a rule.
+        if let Some((bytes, width)) = keys.of_one_width()
+            && self.section_for(Raw::Bytes(&bytes[..width])) == 0
+            && let Some(section) = self.section(0)
+        {
+            return section.find_all(|at| Raw::Bytes(&bytes[at * width..][..width]), order, places);
         }
 
         by_section.keys.resize_with(self.header().sections.len(), Vec::new);
@@ -86,7 +97,7 @@ impl Reader {
         for (number, section) in (0..).zip(self.sections()) {
             let own_keys = &by_section.keys[usize::from(number)];
             by_section.places.resize(own_keys.len(), ABSENT);
-            section.find_all(|own| keys.raw(own_keys[own]), &mut by_section.places)?;
+            section.find_all(|own| keys.raw(own_keys[own]), order, &mut by_section.places)?;
             for (&at, &place) in own_keys.iter().zip(&by_section.places) {
                 places[at] = Place { section: number, ..place };
             }
@@ -97,6 +108,7 @@ impl Reader {
     fn find_all_covered(
         &self,
         keys: &Batch,
+        order: KeyOrder,
         places: &mut Vec<Place>,
         buffers: &mut LookupBuffers,
     ) -> Result<()> {
@@ -107,7 +119,7 @@ impl Reader {
             spelling: Vec::new(),
         });
         holders.list(keys, self.header().extras.covering);
-        self.find_all_exactly(&holders.names, &mut holders.places, &mut buffers.by_section)?;
+        self.find_all_exactly(&holders.names, order, &mut holders.places, &mut buffers.by_section)?;
         debug_assert_eq!(holders.held_keys.len(), holders.places.len());
 
         places.clear();

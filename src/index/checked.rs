@@ -14,6 +14,8 @@ const HEADER_BIT: u64 = 1;
 pub struct CheckedPages {
     /// The allocator gives zeroed memory untouched, so a large file takes no longer to open.
     words: Box<[AtomicU64]>,
+    /// How many bits are set.
+    count: AtomicU64,
 }
 
 impl CheckedPages {
@@ -22,7 +24,7 @@ impl CheckedPages {
         debug_assert!(pages > 0);
         let words = sys::zeroed_words(pages.div_ceil(64) as usize);
         words[0].store(HEADER_BIT, Relaxed);
-        Self { words }
+        Self { words, count: AtomicU64::new(1) }
     }
 
     #[inline]
@@ -32,12 +34,24 @@ impl CheckedPages {
     }
 
     pub fn insert(&self, page: u64) {
-        self.words[(page / 64) as usize].fetch_or(1 << (page % 64), Relaxed);
+        let bit = 1 << (page % 64);
+        let word_before = self.words[(page / 64) as usize].fetch_or(bit, Relaxed);
+        if word_before & bit == 0 {
+            self.count.fetch_add(1, Relaxed);
+        }
+    }
+
+    /// How many pages it holds. It may be a few off if another thread was adding one during a
+    /// [`clear`](Self::clear), so no answer may depend on it.
+    #[inline]
+    pub fn count(&self) -> u64 {
+        self.count.load(Relaxed)
     }
 
     /// Forgets every page but the header. Another thread may be using one that it has just seen
     /// here, which is safe: that page did pass.
     pub fn clear(&self) {
+        self.count.store(1, Relaxed);
         self.words[0].store(HEADER_BIT, Relaxed);
         for word in &self.words[1..] {
             word.store(0, Relaxed);

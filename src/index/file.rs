@@ -21,7 +21,7 @@ use crate::search::{Cost, Place, Strategy};
 /// How many of a slice of keys are encoded and looked up at a time.
 const BATCH_KEYS: usize = 4096;
 
-/// An open sortedfind file. It is `Send` and `Sync`: threads can share one, and take no lock.
+/// An open sortedfind file. It is `Send` and `Sync`: threads can share one.
 ///
 /// Each page is checked the first time that it is used, so damage gives an error and never a
 /// wrong answer. A value that cannot be a key of the file's type is an error too; [`AsKey`] says
@@ -62,6 +62,9 @@ impl Index {
     /// it reads and checks all the rest, in order. That is fastest for a large job, but a server
     /// would see one request wait for the whole file. Without the sweep, each page is still checked
     /// before its first use. Lookups of one key never start a sweep.
+    ///
+    /// Many batches still make a finer guide to the pages that they have read. That takes memory of
+    /// up to a sixteenth of those pages' size, and reads no others.
     ///
     /// It holds for the open file, and so for every clone and searcher, whenever that was made. A
     /// sweep that is under way is finished.

@@ -17,7 +17,7 @@ use crate::key::{Raw, Span, domain};
 use crate::search::{Observer, Pages, Place, Strategy};
 
 /// The place of a key that is absent, where no one page shows it.
-pub const ABSENT: Place = Place { page: 0, slot: 0, found: false, section: NO_SECTION };
+pub const ABSENT: Place = Place { section: NO_SECTION, ..Place::NOWHERE };
 
 impl Reader {
     /// The default lookup of one key.

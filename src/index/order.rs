@@ -87,10 +87,10 @@ impl Reader {
     }
 
     /// The section of a place, if that place says all about a key's neighbours. It does not if
-    /// there are other sections, or if it may be that of a covering domain.
+    /// there are other sections, or if it may be that of a covering domain, or if a hash page gave it.
     fn only_section(&self, place: Place) -> Option<SectionReader<'_>> {
         let header = self.header();
-        if header.sections.len() != 1 || header.extras.covering != 0 {
+        if header.sections.len() != 1 || header.extras.covering != 0 || !place.is_on_page() {
             return None;
         }
         self.section(place.section)

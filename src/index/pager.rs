@@ -10,7 +10,7 @@ use std::fs::{File, Metadata};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use super::checked::CheckedPages;
 use super::sweep::{BLOCK, Sweep};
@@ -39,6 +39,7 @@ pub struct Pager {
     /// How many pages memory can be expected to hold. Finding out takes system calls, so it waits
     /// until it matters.
     memory_pages: OnceLock<u64>,
+    has_outgrown_memory: AtomicBool,
     sweep: Sweep,
 }
 
@@ -62,6 +63,7 @@ impl Pager {
             checked: CheckedPages::new(header.pages()),
             fetched: AtomicU64::new(0),
             memory_pages: OnceLock::new(),
+            has_outgrown_memory: AtomicBool::new(false),
             sweep: Sweep::default(),
             header,
         })
@@ -69,6 +71,21 @@ impl Pager {
 
     pub fn disable_sweep(&self) {
         self.sweep.disable();
+    }
+
+    /// How many pages have passed their checks.
+    pub fn checked_count(&self) -> u64 {
+        self.checked.count()
+    }
+
+    /// Whether all have, so that there is none left to fetch.
+    pub fn is_all_checked(&self) -> bool {
+        self.checked_count() == self.all().len() as u64
+    }
+
+    /// Whether batches have fetched more pages than memory holds.
+    pub fn has_outgrown_memory(&self) -> bool {
+        self.has_outgrown_memory.load(Relaxed)
     }
 
     pub fn header_page(&self) -> &Page {
@@ -143,6 +160,11 @@ impl Pager {
         offset(pages.start)..offset(pages.end)
     }
 
+    #[cfg(test)]
+    pub fn assume_memory(&self, pages: u64) {
+        self.memory_pages.set(pages).unwrap();
+    }
+
     fn memory_pages(&self) -> u64 {
         *self.memory_pages.get_or_init(|| {
             let bytes = sys::available_memory() / 4 * 3;
@@ -161,7 +183,7 @@ impl Pager {
         if fits_in_memory {
             if fetched >= file_pages / SWEEP_SHARE {
                 // A damaged page stays unchecked, and fails the lookups that need it.
-                let check = |page| self.is_checked(page) || self.check_page(page).is_ok();
+                let check = |page| _ = self.checked(page);
                 self.sweep.run(&self.map, file_pages, check);
             }
         } else if fetched >= self.memory_pages() {
@@ -169,6 +191,7 @@ impl Pager {
             // together again, where they would otherwise fault one by one.
             self.fetched.store(0, Relaxed);
             self.checked.clear();
+            self.has_outgrown_memory.store(true, Relaxed);
         }
     }
 }
@@ -187,11 +210,6 @@ impl Pages for Pager {
     #[inline]
     fn is_checked(&self, page: u64) -> bool {
         self.checked.contains(page)
-    }
-
-    #[inline]
-    fn is_all_checked(&self) -> bool {
-        self.sweep.sound_pages() == self.all().len() as u64
     }
 
     #[inline(never)]
@@ -236,7 +254,7 @@ mod tests {
         (0..2937 * 1022).for_each(|key| builder.insert(key).unwrap());
         builder.finish().unwrap();
         let pager = Pager::new(File::open(file.path()).unwrap(), file.path()).unwrap();
-        pager.memory_pages.set(memory_pages).unwrap();
+        pager.assume_memory(memory_pages);
         pager
     }
 

@@ -1,6 +1,7 @@
 //! How to search one section, as worked out from the header when the file is opened.
 
 use super::pager::Pager;
+use super::warm::WarmGuide;
 use crate::format::{Page, Section};
 use crate::key::word;
 use crate::search::{Guide, Pages};
@@ -14,13 +15,14 @@ pub struct SearchPlan {
     pub guide: Guide,
     /// The keys are digests, so far apart that their heads nearly always tell them apart.
     pub has_distinct_heads: bool,
+    pub warm: WarmGuide,
 }
 
 impl SearchPlan {
     pub fn new(pager: &Pager, section: &Section) -> Self {
         let guide = Guide::new(&pager.header, section, pager.all());
         let has_distinct_heads = has_distinct_heads(section, &guide, pager.header_page());
-        Self { guide, has_distinct_heads }
+        Self { guide, has_distinct_heads, warm: WarmGuide::default() }
     }
 }
 

@@ -9,16 +9,11 @@ use std::sync::Arc;
 use super::batch_lookup::LookupBuffers;
 use super::order::NeighbourSide;
 use super::reader::{Reader, ReaderHandle};
+use super::section::KeyOrder;
 use crate::error::{Error, Result};
+use crate::format::value;
 use crate::key::{Batch, Key, Schema, Values};
 use crate::search::{Cost, Meter, Observer, Place, Strategy};
-use crate::sys;
-
-/// How many keys ahead [`Answers::values`] starts to load their slots.
-const PREFETCH_DISTANCE: usize = 24;
-/// How many slots it starts to load each time. A filter asks only about the keys that were found,
-/// so one would leave gaps.
-const PREFETCH_SLOTS: usize = 3;
 
 /// One thread's way to look up many keys in an [`Index`](crate::Index). It keeps its buffers from
 /// batch to batch.
@@ -49,6 +44,8 @@ pub struct Searcher<'a> {
     pub(super) wants_values: bool,
     /// Those of the last batch.
     places: Vec<Place>,
+    /// A copy of the value slot at each of them, if values are wanted.
+    value_slots: Vec<value::Slot>,
     buffers: LookupBuffers,
 }
 
@@ -61,6 +58,7 @@ impl<'a> Searcher<'a> {
             round_limit: None,
             wants_values: false,
             places: Vec::new(),
+            value_slots: Vec::new(),
             buffers: LookupBuffers::default(),
         }
     }
@@ -89,6 +87,7 @@ impl<'a> Searcher<'a> {
             round_limit: self.round_limit,
             wants_values: self.wants_values,
             places: self.places,
+            value_slots: self.value_slots,
             buffers: self.buffers,
         }
     }
@@ -122,16 +121,23 @@ impl<'a> Searcher<'a> {
         // count the default, both run: the second reads the pages that the first has fetched.
         let is_default = self.strategy == Strategy::default();
         if is_default {
-            self.reader.find_all(keys, &mut self.places, &mut self.buffers)?;
+            self.reader.find_all(keys, KeyOrder::Any, &mut self.places, &mut self.buffers)?;
         }
         if !is_default || self.meter.is_some() {
             self.find_one_by_one(keys)?;
         }
+        self.value_slots.clear();
         if self.wants_values {
+            self.reader.copy_value_slots(&self.places, &mut self.value_slots);
             self.reader.check_values(&self.places)?;
         }
         debug_assert_eq!(self.places.len(), keys.len());
-        Ok(Answers { reader: &self.reader, keys, places: &self.places })
+        Ok(Answers {
+            reader: &self.reader,
+            keys,
+            places: &self.places,
+            value_slots: &self.value_slots,
+        })
     }
 
     fn find_one_by_one(&mut self, keys: &Batch) -> Result<()> {
@@ -182,6 +188,8 @@ pub struct Answers<'a> {
     reader: &'a Reader,
     keys: &'a Batch,
     places: &'a [Place],
+    /// Empty, unless values were wanted.
+    value_slots: &'a [value::Slot],
 }
 
 impl<'a> Answers<'a> {
@@ -197,19 +205,41 @@ impl<'a> Answers<'a> {
         self.reader.rank(self.keys.raw(at), self.places[at])
     }
 
-    /// A key's values, if it was found. It is fastest to ask in order.
-    #[inline]
+    /// A key's values, if it was found. It is fastest after [`Searcher::with_values`].
+    #[inline(always)] // As a call it is a twentieth of a join.
     pub fn values(&self, at: usize) -> Result<Option<Values<'a>>> {
-        let later = &self.places[self.places.len().min(at + PREFETCH_DISTANCE)..];
-        for place in later.iter().take(PREFETCH_SLOTS) {
-            if let Some(slot) = self.reader.value_slot(place) {
-                sys::prefetch(slot, 0);
-            }
-        }
-        let Some(slot) = self.reader.value_slot(&self.places[at]) else {
-            return Ok(None);
+        let place = &self.places[at];
+        let section = self.reader.header().sections.get(usize::from(place.section));
+        let slot = match (self.value_slots.get(at), section) {
+            (Some(copy), Some(section)) if place.found => Some(&copy[..section.value_width]),
+            _ => self.reader.value_slot(place),
         };
-        self.reader.values(slot).map(Some)
+        slot.map(|slot| self.reader.values(slot)).transpose()
+    }
+
+    /// What the file holds a key by, if it was found: the key itself, or a range or a covering
+    /// domain.
+    ///
+    /// ```
+    /// use sortedfind::{Batch, BuildOptions, Draft, Index, KeyType, Schema};
+    ///
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("nets.bin");
+    /// let draft = Draft::new(&path, &BuildOptions::default())?;
+    /// let mut builder = draft.build(Schema::from(KeyType::Ipv4).with_ranges())?;
+    /// builder.insert("192.0.2.0/24")?;
+    /// builder.finish()?;
+    ///
+    /// let index = Index::open(&path)?;
+    /// let mut batch = Batch::new(index.schema());
+    /// batch.push("192.0.2.7")?;
+    /// let entry = index.searcher().find(&batch)?.entry(0)?;
+    /// assert_eq!(entry.unwrap().to_string(), "192.0.2.0-192.0.2.255");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn entry(&self, at: usize) -> Result<Option<Key>> {
+        let holder = self.reader.holder(self.places[at])?;
+        Ok(holder.map(|holder| self.reader.key(holder.key)))
     }
 
     /// The largest stored key that is not above a key.

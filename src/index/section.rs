@@ -8,10 +8,22 @@ use super::pager::Pager;
 use super::plan::SearchPlan;
 use super::scan::Scan;
 use crate::error::Result;
+use crate::format::hashes::HashTable;
 use crate::format::{Section, Stored};
 use crate::key::Raw;
+use crate::search::lanes::{self, LANES, PerLane};
 use crate::search::shape::{ByteString, Heads, Shape, with_shape};
-use crate::search::{Guide, Observer, Pages, Place, Strategy, Table, guided, lanes, plain};
+use crate::search::{
+    FineGuide, Guide, Observer, Pages, Place, Samples, Strategy, Table, guided, hashed, plain,
+};
+
+/// How the keys of batches come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KeyOrder {
+    Any,
+    /// Neighbours then share their data pages, and would not share hash pages.
+    Sorted,
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct SectionReader<'a> {
@@ -22,13 +34,39 @@ pub struct SectionReader<'a> {
 }
 
 impl<'a> SectionReader<'a> {
-    /// The default lookup of one key.
-    pub fn find(self, key: Raw<'_>) -> Result<Place> {
-        self.search(Strategy::default(), key, &mut Observer::default())
+    /// The default lookup of one key, but with no hashes, so that an absent key gets a place too.
+    pub fn find_in_order(self, key: Raw<'_>) -> Result<Place> {
+        self.search_in_order(Strategy::default(), key, &mut Observer::default())
     }
 
     /// Looks up one key. It must be a number if the section's keys are, and bytes if not.
     pub fn search(
+        self,
+        strategy: Strategy,
+        key: Raw<'_>,
+        observer: &mut Observer<'_>,
+    ) -> Result<Place> {
+        if strategy == Strategy::default()
+            && let Some(hashes) = self.hashes_that_save_pages()
+            && let Raw::Bytes(key) = key
+        {
+            let table = self.table(ByteString { width: self.layout.encoding.width });
+            if let Some(place) = hashed::search(&table, hashes, key, observer)? {
+                return Ok(place);
+            }
+        }
+        self.search_in_order(strategy, key, observer)
+    }
+
+    /// The file's hashes, unless the header alone leads to this section's data pages.
+    fn hashes_that_save_pages(self) -> Option<HashTable> {
+        match &self.plan.guide {
+            Guide::Separators(tree) if tree.has_guide_pages() => self.pager.header.hashes,
+            _ => None,
+        }
+    }
+
+    fn search_in_order(
         self,
         strategy: Strategy,
         key: Raw<'_>,
@@ -59,35 +97,79 @@ impl<'a> SectionReader<'a> {
 
     /// The default lookup of `key(i)` for each `places[i]`, together. This must be the section that
     /// could hold those keys.
-    pub fn find_all<'k>(self, key: impl Fn(usize) -> Raw<'k>, places: &mut [Place]) -> Result<()>
+    pub fn find_all<'k>(
+        self,
+        key: impl Fn(usize) -> Raw<'k>,
+        order: KeyOrder,
+        places: &mut [Place],
+    ) -> Result<()>
     where
         'a: 'k,
     {
         // Setting up a batch would take longer than one lookup, and it needs a guide.
         if places.len() <= 1 || self.layout.count == 0 {
             for (at, place) in places.iter_mut().enumerate() {
-                *place = self.find(key(at))?;
+                *place = self.search(Strategy::default(), key(at), &mut Observer::default())?;
             }
             return Ok(());
         }
         let width = self.layout.encoding.width;
         match &self.plan.guide {
             Guide::Separators(tree) => {
-                lanes::strings::search((&self.table(ByteString { width }), tree), key, places)
+                let shape = ByteString { width };
+                let wanted = |at| shape.wanted(key(at)).bytes;
+                let table = self.table(shape);
+                let hashes = match order {
+                    // With no page left to fetch, time is all that counts.
+                    _ if self.pager.is_all_checked() => self.pager.header.hashes,
+                    KeyOrder::Any => self.hashes_that_save_pages(),
+                    KeyOrder::Sorted => None,
+                };
+                match hashes {
+                    Some(hashes) => lanes::hashed::search(&table, hashes, tree, wanted, places),
+                    None => lanes::strings::search(&table, tree, wanted, places),
+                }
             }
             Guide::Samples(samples) if self.plan.has_distinct_heads => {
-                let shape = Heads { width };
-                let wanted = |at| shape.wanted(key(at));
                 let review = |first: usize, group: &mut [Place]| {
                     self.redo_false_matches(|at| key(first + at), group)
                 };
-                lanes::search((&self.table(shape), samples), wanted, places, review)
+                self.find_by_samples(Heads { width }, samples, &key, places, review)
             }
             Guide::Samples(samples) => with_shape!(self.layout.encoding, |shape| {
-                let wanted = |at| shape.wanted(key(at));
-                lanes::search((&self.table(shape), samples), wanted, places, |_, _| Ok(()))
+                self.find_by_samples(shape, samples, &key, places, |_, _| Ok(()))
             }),
         }
+    }
+
+    /// Runs the lanes a group at a time, and makes a fine guide when one is due. `shape` must be the
+    /// same in every call. `review` gets each group's places and the number of its first, while
+    /// their pages are still in the cache.
+    fn find_by_samples<'k, S: Shape>(
+        self,
+        shape: S,
+        samples: &Samples,
+        key: impl Fn(usize) -> Raw<'k>,
+        places: &mut [Place],
+        mut review: impl FnMut(usize, &mut [Place]) -> Result<()>,
+    ) -> Result<()> {
+        let warm = &self.plan.warm;
+        let table = self.table(shape);
+        let mut fine = warm.get(self.pager);
+        for (first, places) in (0..).step_by(LANES).zip(places.chunks_mut(LANES)) {
+            let wanted = |lane| shape.wanted(key(first + lane));
+            let slow_lookups = lanes::search(&table, samples, fine.as_deref(), wanted, places)?;
+            review(first, places)?;
+            if slow_lookups > 0 {
+                // Another thread may have made a newer guide.
+                drop(fine);
+                if warm.count_slow(slow_lookups, self.pager) {
+                    warm.renew(self.pager, || FineGuide::new(&table));
+                }
+                fine = warm.get(self.pager);
+            }
+        }
+        Ok(())
     }
 
     fn table<S>(self, shape: S) -> Table<'a, S, Pager> {
@@ -111,10 +193,11 @@ impl<'a> SectionReader<'a> {
         key: impl Fn(usize) -> Raw<'k>,
         places: &mut [Place],
     ) -> Result<()> {
-        for (at, place) in places.iter_mut().enumerate() {
-            // Asking here as well saves fetching the keys that were not found.
-            if place.found && self.is_false_match(*place, key(at)) {
-                *place = self.find(key(at))?;
+        let mut found: PerLane<usize> = (0..places.len()).collect();
+        lanes::keep(&mut found, |lane| places[lane].found);
+        for lane in found {
+            if self.is_false_match(places[lane], key(lane)) {
+                places[lane] = self.find_in_order(key(lane))?;
             }
         }
         Ok(())
@@ -130,7 +213,7 @@ impl<'a> SectionReader<'a> {
             Raw::Bytes(_) if holds_numbers => return Ok((self.layout.count, false)),
             _ => {}
         }
-        let place = self.find(key)?;
+        let place = self.find_in_order(key)?;
         let below = place.rank(self.layout);
         // A forged last page may have a key in its padding, where there is no position for it.
         let is_match = place.found && below < self.layout.count;

@@ -20,7 +20,6 @@ pub struct Sweep {
     has_started: AtomicBool,
     /// The first page that no thread has taken.
     next_page: AtomicU64,
-    sound_pages: AtomicU64,
 }
 
 impl Sweep {
@@ -30,8 +29,8 @@ impl Sweep {
     }
 
     /// Starts the sweep of a mapping of so many pages, or joins it, and returns once every block is
-    /// taken. `check` says whether a page is sound.
-    pub fn run(&self, map: &Map, pages: u64, check: impl Fn(u64) -> bool) {
+    /// taken. `check` is given each page.
+    pub fn run(&self, map: &Map, pages: u64, check: impl Fn(u64)) {
         if self.is_disabled.load(Relaxed) {
             return;
         }
@@ -45,17 +44,10 @@ impl Sweep {
                 return;
             }
             let end = pages.min(start + BLOCK);
-            let sound = (start..end).filter(|&page| check(page)).count();
-            self.sound_pages.fetch_add(sound as u64, Relaxed);
+            (start..end).for_each(&check);
             if end == pages {
                 map.read_ahead(false);
             }
         }
-    }
-
-    /// How many pages it has found sound so far. None is counted twice.
-    #[inline]
-    pub fn sound_pages(&self) -> u64 {
-        self.sound_pages.load(Relaxed)
     }
 }

@@ -53,7 +53,8 @@ pub struct Probe {
     pub accesses: u64,
     /// The position of the key that narrowed the search.
     pub position: u64,
-    /// That key, or as much of it as a guide holds, unless the position is past the last one.
+    /// That key, or as much of it as a guide holds, unless the position is past the last one or
+    /// the step is [`Step::Hash`].
     pub key: Option<Key>,
     /// The positions still in question afterwards.
     pub left: Range<u64>,
@@ -111,9 +112,8 @@ impl Tracer<'_> {
         let mut number = 0;
         let mut record = |read: KeyRead<'_>| {
             let KeyRead { step, page, accesses, seen, position, left } = read;
-            let is_padding = position >= layout.count;
-            let key =
-                if is_padding { None } else { Some(self.reader.key(layout.encoding.load(seen))) };
+            let has_key = position < layout.count && step != Step::Hash;
+            let key = has_key.then(|| self.reader.key(layout.encoding.load(seen)));
             number += 1;
             probes.push_back(Probe { number, step, page, accesses, position, key, left });
             // The first `shown` stay, and the oldest of the others makes way.
@@ -127,10 +127,12 @@ impl Tracer<'_> {
             round_limit: observer.round_limit,
         };
         let place = section.search(self.strategy, key, &mut recording_observer)?;
+        // Where an absent key would be is no part of a lookup by its hash, and is not counted.
+        let ranked = if place.is_on_page() { place } else { section.find_in_order(key)? };
         self.searches.push(Search {
             key: self.reader.key(key),
             found: place.found,
-            position: place.rank(layout),
+            position: ranked.rank(layout),
             among: layout.count,
             probes: probes.into(),
         });

@@ -10,7 +10,9 @@ use super::reader::Reader;
 use crate::error::Result;
 use crate::format::value::{self, Value};
 use crate::key::Values;
+use crate::search::lanes::{self, LANES, PerLane};
 use crate::search::{Observer, Pages, Place};
+use crate::sys;
 
 impl Reader {
     /// The value slot of the stored key at a place, if the search found one there.
@@ -25,6 +27,29 @@ impl Reader {
         let page = &self.pager.all()[place.page as usize];
         let offset = section.value_offset(place.slot as usize);
         Some(&page[offset..][..section.value_width])
+    }
+
+    /// Makes `copies` one for each place. That of a key which was found is its value slot, with the
+    /// bytes that follow it.
+    ///
+    /// The slots are all over the file. Fetched in one short loop, their waits for memory overlap.
+    pub(super) fn copy_value_slots(&self, places: &[Place], copies: &mut Vec<value::Slot>) {
+        let sections = &self.header().sections;
+        let file = self.pager.all();
+        copies.resize(places.len(), value::Slot::default());
+        for (places, copies) in places.chunks(LANES).zip(copies.chunks_mut(LANES)) {
+            let mut found: PerLane<usize> = (0..places.len()).collect();
+            lanes::keep(&mut found, |lane| places[lane].found);
+            let bytes_of = |&lane: &usize| {
+                let Place { page, slot, section, .. } = places[lane];
+                &file[page as usize][sections[usize::from(section)].value_offset(slot as usize)..]
+            };
+            let sources: PerLane<&[u8]> = found.iter().map(bytes_of).collect();
+            sources.iter().for_each(|source| sys::prefetch(source, 0));
+            for (&lane, source) in found.iter().zip(&sources) {
+                copies[lane] = value::padded(source);
+            }
+        }
     }
 
     /// The values that a slot stands for. In a file without values, slots are empty.

@@ -200,6 +200,14 @@ impl Batch {
         self.values.has_columns(self.len(), columns)
     }
 
+    /// The keys end to end and the length of each, if they are bytes and have just one.
+    pub(crate) fn of_one_width(&self) -> Option<(&[u8], usize)> {
+        let Raw::Bytes(first) = (!self.is_empty()).then(|| self.raw(0))? else { return None };
+        let mut pairs = self.keys.ends.windows(2);
+        let is_even = pairs.all(|pair| pair[1] - pair[0] == first.len());
+        is_even.then_some((&self.keys.bytes, first.len()))
+    }
+
     /// The keys, if they are numbers; otherwise nothing.
     pub(crate) fn numbers(&self) -> &[u64] {
         &self.keys.numbers

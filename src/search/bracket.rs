@@ -16,15 +16,16 @@
 //! Every probe shrinks the bracket, even if the page is forged and its keys are in no order. That
 //! is what makes a lookup end.
 
+use std::hint::select_unpredictable as select;
 use std::ops::Range;
 
 use super::cost::{KeyRead, Observer, Step};
 use super::estimate::{estimate, reach, round, to_float, to_integer};
 use super::shape::Shape;
+use super::strategy::{Algorithm, FREE_INTERPOLATIONS, IBS_THETA};
 use super::table::{Pages, Table};
 use super::window::Window;
 use crate::error::Result;
-use crate::format::Page;
 use crate::sys;
 
 const CACHE_LINE: usize = 64;
@@ -41,12 +42,30 @@ pub struct Bracket<'a, 't, S: Shape, P> {
     /// The positions of the pages that may be probed. The key just after them may be read too,
     /// since it is the last page's fence.
     allowed: Range<u64>,
+    algorithm: Algorithm,
+    /// The number of probes so far.
+    probes: u32,
+    /// The latest probe, which may still be to come.
+    aim: Aim,
+}
+
+/// Where a probe goes, and why.
+#[derive(Clone, Copy)]
+struct Aim {
+    step: Step,
+    page: u64,
+    /// Of its window.
+    first_slot: usize,
+    /// The size of the bracket before it.
+    size_before: u64,
 }
 
 impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
     /// A bracket over some data pages, counted from the section's first. `low` and `high` are the
     /// keys at their two ends.
+    #[inline(always)]
     pub fn new(
+        algorithm: Algorithm,
         table: &'t Table<'a, S, P>,
         pages: Range<u64>,
         [low, high]: [S::Key<'a>; 2],
@@ -56,12 +75,20 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         debug_assert!(pages.start < pages.end && pages.end <= section.page_count());
         let allowed = pages.start * section.per_page..pages.end * section.per_page;
         let between = allowed.start..section.count.min(allowed.end + 1);
-        Self { table, key, between, low, high, allowed }
+        let aim = Aim { step: Step::Guide, page: 0, first_slot: 0, size_before: 0 };
+        let mut bracket =
+            Self { table, key, between, low, high, allowed, algorithm, probes: 0, aim };
+        if algorithm == Algorithm::Adaptive {
+            bracket.keep_within_reach();
+        }
+        debug_assert!(bracket.size() > 0);
+        bracket
     }
 
     /// Holds the probes to the page of the first estimate and the two beside it. The builder has
     /// measured that the key is there.
-    pub fn keep_within_reach(&mut self) {
+    #[inline(always)]
+    fn keep_within_reach(&mut self) {
         let [start, _, end] = reach::<S>(
             [self.low, self.key, self.high],
             to_float(self.between.start),
@@ -73,36 +100,85 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
     }
 
     /// How many positions are still open.
+    #[inline]
     pub fn size(&self) -> u64 {
         let open = self.open();
         open.end.saturating_sub(open.start)
     }
 
-    /// Reads the ends of a window, and keeps the side that holds the key. If the window itself
-    /// does, nothing is left. The caller probes until the size is 0, and searches the last window.
-    pub fn probe(&mut self, step: Step, observer: &mut Observer<'_>) -> Result<Window> {
-        let Table { shape, section, pages } = *self.table;
-        let size_before = self.size();
-        debug_assert!(size_before > 0);
+    /// Chooses the next probe of a bracket that is not empty, and returns its page.
+    #[inline(always)]
+    pub fn aim(&mut self, observer: &mut Observer<'_>) -> u64 {
+        let size = self.size();
+        debug_assert!(size > 0);
+        let has_interpolated = self.aim.step == Step::Interpolation;
+        let halves = match self.algorithm {
+            // Interpolate, and halve whenever that has left more than half.
+            Algorithm::Adaptive => {
+                let has_left_too_much = has_interpolated && 2 * size > self.aim.size_before;
+                self.probes >= FREE_INTERPOLATIONS && has_left_too_much
+            }
+            Algorithm::Binary => true,
+            Algorithm::Interpolation => false,
+            Algorithm::Ibs => has_interpolated || size <= IBS_THETA,
+        };
+        if !halves || self.algorithm == Algorithm::Binary {
+            observer.round();
+        }
+        let step = if halves { Step::Halving } else { Step::Interpolation };
+        let (page, first_slot) = self.window_for(step);
+        self.aim = Aim { step, page, first_slot, size_before: size };
+        page
+    }
 
-        let (number, first_slot) = self.aim(step);
+    /// Starts to load the window that is aimed at.
+    #[inline]
+    pub fn prefetch_window(&self) {
+        let page = &self.table.pages.all()[self.aim.page as usize];
+        let width = self.table.shape.width();
+        sys::prefetch(page, self.aim.first_slot * width);
+        sys::prefetch(page, (self.aim.first_slot + S::WINDOW - 1) * width);
+    }
+
+    /// Starts to load the cache lines around it, for the probe after. One outside the page does no
+    /// harm, since a prefetch never faults.
+    #[inline]
+    pub fn prefetch_around_window(&self) {
+        let page = &self.table.pages.all()[self.aim.page as usize];
+        let offset = self.aim.first_slot * self.table.shape.width();
+        for line in 0..=2 * NEAR_LINES {
+            sys::prefetch(page, (offset + CACHE_LINE * line).wrapping_sub(CACHE_LINE * NEAR_LINES));
+        }
+    }
+
+    /// The window of the latest probe. Once the bracket is empty, the lookup ends in it.
+    #[inline]
+    pub fn window(&self) -> Window {
+        Window::cache_line(self.aim.page, self.aim.first_slot..self.aim.first_slot + S::WINDOW)
+    }
+
+    /// Reads the ends of the window that is aimed at, and keeps the side that holds the key. If the
+    /// window itself does, nothing is left.
+    #[inline(always)]
+    pub fn probe(&mut self, observer: &mut Observer<'_>) -> Result<()> {
+        let Table { shape, section, pages } = *self.table;
+        let Aim { step, page: number, first_slot, size_before } = self.aim;
         let last_slot = first_slot + S::WINDOW - 1;
         let page = pages.checked(number)?;
-        prefetch_around(page, first_slot * shape.width());
         let first = shape.load(page, first_slot);
         let last = shape.load(page, last_slot);
 
         let window_start = section.position(number, first_slot);
         let window_end = window_start + S::WINDOW as u64;
-        if self.key <= last {
-            self.between.end = self.between.end.min(window_start);
-            self.high = first;
-        }
+        // Either side is as likely, so there is no branch.
+        let moves_end = self.key <= last;
+        self.between.end = self.between.end.min(select(moves_end, window_start, u64::MAX));
+        self.high = select(moves_end, first, self.high);
         // In a forged page `first` may be above `last`, and one side must move all the same.
-        if self.key >= first.min(last) {
-            self.between.start = self.between.start.max(window_end);
-            self.low = last;
-        }
+        let moves_start = (self.key >= first) | !moves_end;
+        self.between.start = self.between.start.max(select(moves_start, window_end, 0));
+        self.low = select(moves_start, last, self.low);
+        self.probes = self.probes.saturating_add(1);
         debug_assert!(self.size() < size_before);
 
         observer.read(|| {
@@ -115,10 +191,11 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
             let position = section.position(number, slot);
             KeyRead { step, page: number, accesses: 2, seen, position, left }
         });
-        Ok(Window::cache_line(number, first_slot..last_slot + 1))
+        Ok(())
     }
 
     /// The positions that are still in question, and may be probed.
+    #[inline]
     fn open(&self) -> Range<u64> {
         let start = self.between.start.max(self.allowed.start);
         let end = self.between.end.min(self.allowed.end + 1);
@@ -127,7 +204,8 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
 
     /// The page and the first slot of the window that holds the open position nearest to where
     /// `step` points.
-    fn aim(&self, step: Step) -> (u64, usize) {
+    #[inline(always)]
+    fn window_for(&self, step: Step) -> (u64, usize) {
         let section = self.table.section;
         let open = self.open();
         let target = if step == Step::Halving {
@@ -153,14 +231,5 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
             "the window of a page's last key takes in the fence, which may be all that is open"
         );
         (page, first_slot)
-    }
-}
-
-/// Starts to load the cache lines around an offset. One outside the page does no harm, since a
-/// prefetch never faults.
-#[inline]
-fn prefetch_around(page: &Page, offset: usize) {
-    for line in 0..=2 * NEAR_LINES {
-        sys::prefetch(page, (offset + CACHE_LINE * line).wrapping_sub(CACHE_LINE * NEAR_LINES));
     }
 }

@@ -20,6 +20,8 @@ pub enum Step {
     Halving,
     /// A key inside the cache line that holds the answer.
     Finish,
+    /// The cache line that a string's hash leads to. It has the string's position, and no key.
+    Hash,
 }
 
 /// One read of a key, or of the two keys at the ends of a cache line.

@@ -4,11 +4,11 @@
 //! there, or its two neighbours are. If the guide misled, the lookup is done again without it.
 
 use super::bracket::Bracket;
-use super::cost::{Observer, Step};
+use super::cost::Observer;
 use super::guide::Guide;
 use super::plain;
 use super::shape::Shape;
-use super::strategy::{Algorithm, FREE_INTERPOLATIONS, IBS_THETA};
+use super::strategy::Algorithm;
 use super::table::{Pages, Place, Table};
 use super::window::Window;
 use crate::error::Result;
@@ -22,46 +22,36 @@ pub fn search<'a, S: Shape>(
 ) -> Result<Place> {
     let stretch = guide.descend(table, key, algorithm == Algorithm::Adaptive, observer)?;
     let window = match stretch.ends {
-        Some(ends) => close_in(algorithm, Bracket::new(table, stretch.pages, ends, key), observer)?,
+        Some(ends) => close_in(Bracket::new(algorithm, table, stretch.pages, ends, key), observer)?,
         // The builder has measured that interpolation fails here, so the page is simply halved.
         None => Window::page(table.section, stretch.pages.start),
     };
-    let (place, is_proved) = window.search(table, key, observer)?;
-    if is_proved { Ok(place) } else { settle(table, key, place, observer) }
+    finish(table, &window, key, observer)
 }
 
-/// Narrows a bracket to the cache line that holds the answer. This is Adaptive Search: interpolate,
-/// and halve whenever that has left more than half.
+/// Narrows a bracket to the cache line that holds the answer.
 fn close_in<S: Shape>(
-    algorithm: Algorithm,
     mut bracket: Bracket<'_, '_, S, impl Pages>,
     observer: &mut Observer<'_>,
 ) -> Result<Window> {
-    if algorithm == Algorithm::Adaptive {
-        bracket.keep_within_reach();
+    while bracket.size() > 0 {
+        bracket.aim(observer);
+        bracket.prefetch_around_window();
+        bracket.probe(observer)?;
     }
-    // The bracket's size before the last probe, if that was an interpolation.
-    let (mut probes, mut before) = (0, None);
-    loop {
-        let size = bracket.size();
-        let halves = match algorithm {
-            Algorithm::Adaptive => {
-                probes >= FREE_INTERPOLATIONS && before.is_some_and(|before| 2 * size > before)
-            }
-            Algorithm::Binary => true,
-            Algorithm::Interpolation => false,
-            Algorithm::Ibs => before.is_some() || size <= IBS_THETA,
-        };
-        if !halves || algorithm == Algorithm::Binary {
-            observer.round();
-        }
-        let window =
-            bracket.probe(if halves { Step::Halving } else { Step::Interpolation }, observer)?;
-        if bracket.size() == 0 {
-            return Ok(window);
-        }
-        (probes, before) = (probes + 1, (!halves).then_some(size));
-    }
+    Ok(bracket.window())
+}
+
+/// The answer, from the window in which it should be.
+#[inline(always)]
+pub(super) fn finish<'a, S: Shape>(
+    table: &Table<'a, S, impl Pages>,
+    window: &Window,
+    key: S::Key<'a>,
+    observer: &mut Observer<'_>,
+) -> Result<Place> {
+    let (place, is_proved) = window.search(table, key, observer)?;
+    if is_proved { Ok(place) } else { settle(table, key, place, observer) }
 }
 
 /// The answer for a key that fell at an edge of the slots that were searched.

@@ -45,7 +45,7 @@ impl SlotRun<'_> {
 
 /// How many slots pass, given that those which do come first. `report` hears of each slot that is
 /// read, and of the answers still possible after it.
-#[inline]
+#[inline(always)]
 pub fn halve(
     run: SlotRun<'_>,
     passes: impl Fn(usize) -> bool,

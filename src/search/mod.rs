@@ -5,16 +5,18 @@
 //! page can prove any answer. A section's *guide* is a small tree that leads from the header to the
 //! pages on which a key should be.
 //!
-//! Begin with [`guided`], the lookup that users get. [`plain`] has the algorithms as published, and
-//! [`lanes`] runs the guided lookup for many keys at once.
+//! Begin with [`guided`], the lookup that users get. [`plain`] has the algorithms as published,
+//! [`hashed`] finds strings by their hashes, and [`lanes`] looks up many keys at once.
 
 mod bracket;
 mod branch;
 mod cost;
 mod estimate;
+mod fine_guide;
 mod guide;
 pub mod guided;
 mod halve;
+pub mod hashed;
 pub mod lanes;
 pub mod plain;
 pub mod roughness;
@@ -28,6 +30,8 @@ mod tests;
 mod window;
 
 pub use cost::{Cost, KeyRead, Meter, Observer, Step};
+pub use fine_guide::FineGuide;
 pub use guide::Guide;
+pub use samples::Samples;
 pub use strategy::{Algorithm, Strategy};
 pub use table::{Pages, Place, Table};

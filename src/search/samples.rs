@@ -24,7 +24,8 @@ const NO_NODE: usize = 0;
 #[derive(Debug)]
 pub struct Samples {
     /// From the root down. An empty section has none.
-    pub(super) levels: Vec<GuideLevel>,
+    levels: Vec<GuideLevel>,
+    root: usize,
     guide_pages: Range<u64>,
     /// The node below each of the root's stretches, worked out once.
     below_root: Vec<usize>,
@@ -35,12 +36,13 @@ impl Samples {
     pub fn new(section: &Section, guide_pages: Range<u64>, file: &[Page]) -> Self {
         let mut guide = Self {
             levels: samples::levels(section),
+            root: section.ends().end,
             guide_pages,
             below_root: Vec::new(),
             has_ranges: section.last_width > 0,
         };
         if let Some(root) = guide.levels.first() {
-            let below = |stretch| guide.follow_link(file, 0, guide.root(), stretch);
+            let below = |stretch| guide.follow_link(file, 0, guide.root, stretch);
             guide.below_root = (0..root.fan).map(below).collect();
         }
         guide
@@ -65,13 +67,13 @@ impl Samples {
     /// Whether the nodes at a depth name single pages on which interpolation would fail. The
     /// builder has measured that of any below the root, and ranges start in clumps at every depth.
     #[inline]
-    pub(super) fn names_rough_pages(&self, depth: usize) -> bool {
+    fn names_rough_pages(&self, depth: usize) -> bool {
         self.levels[depth].stride == 1 && (depth > 0 || self.has_ranges)
     }
 
     /// The node below a stretch of another, or [`NO_NODE`].
     #[inline]
-    pub(super) fn below(&self, file: &[Page], depth: usize, node: usize, stretch: usize) -> usize {
+    fn below(&self, file: &[Page], depth: usize, node: usize, stretch: usize) -> usize {
         debug_assert!(stretch < self.levels[depth].fan);
         if depth == 0 {
             self.below_root[stretch]
@@ -92,12 +94,6 @@ impl Samples {
         if self.guide_pages.contains(&page) { page as usize * PAGE + offset } else { NO_NODE }
     }
 
-    fn root(&self) -> usize {
-        let (page, offset) = self.levels[0].place(0);
-        debug_assert_eq!(page, 0, "the root is in the header");
-        offset
-    }
-
     /// The stretch in which `key` should be, in a section that is not empty. With `halves_rough`, a
     /// [rough page](Self::names_rough_pages) comes without the keys at its ends.
     pub fn descend<'a, S: Shape>(
@@ -107,39 +103,96 @@ impl Samples {
         halves_rough: bool,
         observer: &mut Observer<'_>,
     ) -> Result<FoundStretch<S::Key<'a>>> {
-        let Table { shape, section, .. } = *table;
-        let file = table.pages.all();
-        let section_ends = &file[0][section.ends()];
-        let mut low = shape.load(section_ends, 0);
-        let mut high = shape.load(section_ends, 1);
-        let mut pages = 0..section.page_count();
-        let mut offset = self.root();
-
-        for (depth, level) in self.levels.iter().enumerate() {
-            let page = (offset / PAGE) as u64;
-            let samples = level.node(table.pages.checked(page)?, offset % PAGE);
-            observer.touch(page);
-            let node = SampleNode { level, page, samples, data_pages: pages };
-            let stretch = node.stretch_of(table, key, observer);
-
-            if stretch > 0 {
-                low = shape.load(samples, stretch - 1);
-            }
-            if node.is_sample(stretch) {
-                high = shape.load(samples, stretch);
-            }
-            pages = node.first_page(stretch)..node.first_page(stretch + 1);
-            debug_assert!(!pages.is_empty());
-
-            if halves_rough && self.names_rough_pages(depth) {
-                return Ok(FoundStretch { pages, ends: None });
-            }
-            offset = self.below(file, depth, offset, stretch);
-            if offset == NO_NODE {
-                break;
-            }
+        let mut descent = self.start(table, key);
+        while descent.next_page().is_some() {
+            self.step(table, &mut descent, halves_rough, observer)?;
         }
-        Ok(FoundStretch { pages, ends: Some([low, high]) })
+        Ok(descent.stretch())
+    }
+
+    /// A descent that has yet to read the root, in a section that is not empty.
+    #[inline(always)]
+    pub(super) fn start<'a, S: Shape>(
+        &self,
+        table: &Table<'a, S, impl Pages>,
+        key: S::Key<'a>,
+    ) -> Descent<S::Key<'a>> {
+        let Table { shape, pages, section } = *table;
+        let section_ends = &pages.all()[0][section.ends()];
+        Descent {
+            key,
+            depth: 0,
+            next_node: self.root,
+            pages: 0..section.page_count(),
+            low: shape.load(section_ends, 0),
+            high: shape.load(section_ends, 1),
+            is_rough: false,
+        }
+    }
+
+    /// Reads the next node of a descent that has not ended.
+    #[inline(always)]
+    pub(super) fn step<'a, S: Shape>(
+        &self,
+        table: &Table<'a, S, impl Pages>,
+        descent: &mut Descent<S::Key<'a>>,
+        halves_rough: bool,
+        observer: &mut Observer<'_>,
+    ) -> Result<()> {
+        let offset = descent.next_node;
+        debug_assert_ne!(offset, NO_NODE);
+        let level = &self.levels[descent.depth];
+        let page = (offset / PAGE) as u64;
+        let samples = level.node(table.pages.checked(page)?, offset % PAGE);
+        observer.touch(page);
+        let node = SampleNode { level, page, samples, data_pages: descent.pages.clone() };
+        let stretch = node.stretch_of(table, descent.key, observer);
+
+        if stretch > 0 {
+            descent.low = table.shape.load(samples, stretch - 1);
+        }
+        if node.is_sample(stretch) {
+            descent.high = table.shape.load(samples, stretch);
+        }
+        descent.pages = node.first_page(stretch)..node.first_page(stretch + 1);
+        debug_assert!(!descent.pages.is_empty());
+
+        descent.is_rough = halves_rough && self.names_rough_pages(descent.depth);
+        descent.next_node = if descent.is_rough {
+            NO_NODE
+        } else {
+            self.below(table.pages.all(), descent.depth, offset, stretch)
+        };
+        descent.depth += 1;
+        Ok(())
+    }
+}
+
+/// How far one lookup has come down the guide.
+pub(super) struct Descent<K> {
+    key: K,
+    depth: usize,
+    next_node: usize,
+    /// The data pages that are left, counted from the section's first, and the keys at their ends.
+    pages: Range<u64>,
+    low: K,
+    high: K,
+    /// They are one page, which is to be halved.
+    is_rough: bool,
+}
+
+impl<K: Copy> Descent<K> {
+    /// The page of the node to read next, unless the descent has ended.
+    #[inline]
+    pub fn next_page(&self) -> Option<u64> {
+        (self.next_node != NO_NODE).then_some((self.next_node / PAGE) as u64)
+    }
+
+    #[inline]
+    pub fn stretch(&self) -> FoundStretch<K> {
+        debug_assert_eq!(self.next_node, NO_NODE);
+        let ends = if self.is_rough { None } else { Some([self.low, self.high]) };
+        FoundStretch { pages: self.pages.clone(), ends }
     }
 }
 
@@ -168,7 +221,7 @@ impl<'a> SampleNode<'a, '_> {
     }
 
     /// The stretch in which `key` should be: the number of samples that are not above it.
-    #[inline]
+    #[inline(always)]
     fn stretch_of<S: Shape>(
         &self,
         table: &Table<'a, S, impl Pages>,

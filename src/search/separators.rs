@@ -38,6 +38,11 @@ impl Separators {
         }
     }
 
+    /// Whether a descent reads any page but the header.
+    pub fn has_guide_pages(&self) -> bool {
+        Node::height_of(&self.packed_root) > 0
+    }
+
     pub fn root(&self) -> &Branch {
         self.root.get_or_init(|| Branch::new(&self.packed_root))
     }

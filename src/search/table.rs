@@ -17,11 +17,6 @@ pub trait Pages {
 
     fn is_checked(&self, page: u64) -> bool;
 
-    /// Whether every page has passed, so that there is no need to ask about any.
-    fn is_all_checked(&self) -> bool {
-        false
-    }
-
     /// Fetches these pages, together if that is faster, and checks them. It may reorder the list.
     fn check(&self, pages: &mut [u64]) -> Result<()>;
 
@@ -52,6 +47,15 @@ pub struct Place {
 }
 
 impl Place {
+    /// That of a key which is absent, where no data page has been read that shows its neighbours.
+    pub const NOWHERE: Self = Self { page: 0, slot: 0, found: false, section: 0 };
+
+    /// Whether it is on a data page, and so tells the key's rank.
+    #[inline]
+    pub fn is_on_page(self) -> bool {
+        self.page != 0
+    }
+
     #[inline]
     pub fn new(page: u64, slot: usize, found: bool) -> Self {
         Self { page, slot: slot as u32, found, section: 0 }

@@ -6,8 +6,9 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
+use super::lanes::LANES;
 use super::shape::{ByteString, Heads, Shape, with_shape};
-use super::{Algorithm, Guide, Meter, Observer, Pages, Place, Table, guided, lanes};
+use super::{Algorithm, FineGuide, Guide, Meter, Observer, Pages, Place, Table, guided, lanes};
 use crate::error::{Error, Result};
 use crate::format::{Header, Page};
 use crate::key::{Batch, Raw};
@@ -43,7 +44,7 @@ fn compare<'a, S: Shape>(table: &Table<'a, S, Noting>, guide: &Guide, keys: &[Ra
     };
     let pages_used = || table.pages.1.replace([0].into());
     // Alone, each key's pages show. Together, the lanes have other company.
-    for keys in keys.chunks(1).chain(keys.chunks(200)) {
+    for keys in keys.chunks(1).chain(keys.chunks(LANES)) {
         let mut meter = Meter::default();
         let mut observer = Observer { meter: Some(&mut meter), ..Observer::default() };
         pages_used();
@@ -61,18 +62,59 @@ fn compare<'a, S: Shape>(table: &Table<'a, S, Noting>, guide: &Guide, keys: &[Ra
         assert_eq!(meter.cost().pages_distinct, expected.1.len() as u64);
         let mut places = vec![Place::default(); keys.len()];
         match guide {
-            Guide::Samples(samples) => lanes::search(
-                (table, samples),
-                |at| table.shape.wanted(keys[at]),
-                &mut places,
-                |_, _| Ok(()),
-            ),
-            Guide::Separators(tree) => {
-                lanes::strings::search((&strings, tree), |at| keys[at], &mut places)
+            Guide::Samples(samples) => {
+                let wanted = |at| table.shape.wanted(keys[at]);
+                lanes::search(table, samples, None, wanted, &mut places).map(drop)
             }
+            Guide::Separators(tree) => lanes::strings::search(
+                &strings,
+                tree,
+                |at| strings.shape.wanted(keys[at]).bytes,
+                &mut places,
+            ),
         }
         .unwrap();
         assert_eq!((places, pages_used()), expected, "{keys:?}");
+    }
+    for stride in [1, 2, 7] {
+        compare_fine(table, guide, keys, stride);
+    }
+}
+
+/// With a fine guide to one page in `stride`. A key that begins a page may be found there or as the
+/// fence before, so ranks are compared.
+fn compare_fine<'a, S: Shape>(
+    table: &Table<'a, S, Noting>,
+    guide: &Guide,
+    keys: &[Raw<'a>],
+    stride: usize,
+) {
+    let Guide::Samples(samples) = guide else { return };
+    let covered: BTreeSet<u64> = (0..table.pages.0.len() as u64).step_by(stride).collect();
+    table.pages.1.replace(covered.clone());
+    let Some(fine) = FineGuide::new(table) else { return };
+    for keys in keys.chunks(LANES) {
+        table.pages.1.replace(covered.clone());
+        let wanted = |at: usize| table.shape.wanted(keys[at]);
+        let mut places = vec![Place::default(); keys.len()];
+        let uncovered = lanes::search(
+            table,
+            samples,
+            Some(&fine),
+            |at| table.shape.wanted(keys[at]),
+            &mut places,
+        )
+        .unwrap();
+        assert!(stride > 1 || uncovered == 0);
+        let pages_together = table.pages.1.replace(covered.clone());
+        for (at, place) in places.iter().enumerate() {
+            let observer = &mut Observer::default();
+            let alone =
+                guided::search(Algorithm::Adaptive, (table, guide), wanted(at), observer).unwrap();
+            let answer = |place: &Place| (place.found, place.rank(table.section));
+            assert_eq!(answer(place), answer(&alone), "{:?}", keys[at]);
+        }
+        assert!(pages_together.is_subset(&table.pages.1.borrow()));
     }
 }
 

@@ -46,6 +46,7 @@ impl Window {
 
     /// The key's place, and whether these slots prove it: they hold the key, or both its
     /// neighbours.
+    #[inline(always)]
     pub fn search<'a, S: Shape>(
         &self,
         table: &Table<'a, S, impl Pages>,

@@ -244,3 +244,21 @@ pub fn filtered((list, built): (&str, &str), stream: impl AsRef<[u8]>, flags: &s
     folder.run(&format!("sortedfind build {built} list k")).exits(0);
     folder.run(&format!("sortedfind query {flags} k < stream"))
 }
+
+/// Gives each page of a file with sections its checksum, and the header its digest.
+pub fn reseal_sectioned(file: &mut [u8]) {
+    const BODY: usize = PAGE - 4;
+    let seal = |page: &mut [u8; PAGE], seal: &[u8]| {
+        let checksum = crc32c::crc32c_append(crc32c::crc32c(&page[..BODY]), seal);
+        page[BODY..].copy_from_slice(&checksum.to_be_bytes());
+    };
+    let (header, pages) = file.as_chunks_mut::<PAGE>().0.split_first_mut().unwrap();
+    header[32..36].fill(0);
+    let bodies = pages.iter().chain([&*header]).map(|page| crc32c::crc32c(&page[..BODY]));
+    let digest = crc32c::crc32c(&Vec::from_iter(bodies.flat_map(u32::to_be_bytes))).to_be_bytes();
+    for (number, page) in (1u64..).zip(pages) {
+        seal(page, &[&number.to_be_bytes()[..], &[0; 4], &digest, &[0; 3]].concat());
+    }
+    header[32..36].copy_from_slice(&digest);
+    seal(header, &[0; 19]);
+}

@@ -267,7 +267,8 @@ mod release_1_1 {
         assert_eq!([KeyType::Bytes, KeyType::Domain].map(KeyType::name), ["bytes", "domain"]);
         assert_eq!(Duplicates::default(), Duplicates::Refuse);
         let _ = [Duplicates::First, Duplicates::Last];
-        let _ = [Step::Guide, Step::End, Step::Interpolation, Step::Halving, Step::Finish];
+        let _ =
+            [Step::Guide, Step::End, Step::Interpolation, Step::Halving, Step::Finish, Step::Hash];
     }
 
     #[test]

@@ -114,7 +114,8 @@ fn strings_take_three_pages_and_a_quarter_more_than_their_text() {
             numbers.iter().step_by(9).flat_map(|&key| [spell(key), spell(key / 3)]).collect();
         let cost = index.cost(Search::default(), &asked).unwrap();
         assert!(cost.pages_touched as f64 <= 3.05 * cost.lookups as f64, "{cost:?}");
-        assert!(index.info().bytes as usize <= lines(&keys).len() * 5 / 4 + (128 << 10));
+        let without_hashes = index.info().bytes as usize - 8 * keys.len();
+        assert!(without_hashes <= lines(&keys).len() * 5 / 4 + (128 << 10));
         assert_eq!(index.info().key_bytes, keys.iter().map(String::len).max().unwrap());
     }
 }

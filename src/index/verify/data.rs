@@ -5,12 +5,14 @@
 use std::ops::Range;
 
 use crate::error::Result;
+use crate::format::hashes::{self, Finding};
 use crate::format::{BODY, Extras, PAGE, Page, Stored};
 use crate::index::reader::Reader;
 use crate::index::section::SectionReader;
 use crate::key::{Encoding, Raw, Span, domain, scan};
 use crate::search::shape::{ByteString, Shape};
 use crate::search::{Guide, Observer, Pages};
+use crate::sys;
 
 pub struct SectionCheck<'a> {
     reader: &'a Reader,
@@ -44,6 +46,7 @@ impl<'a> SectionCheck<'a> {
             // The scan trusts a page that has passed before.
             pager.check_page(number)?;
             self.check_keys(number, page, slots.clone())?;
+            self.check_hashes(number, page, slots.clone())?;
             self.check_bytes(number, page, slots)?;
             progress(number);
         }
@@ -117,6 +120,29 @@ impl<'a> SectionCheck<'a> {
         let key = ByteString { width: layout.encoding.width }.wanted(key).bytes;
         let index = tree.descend(pager, layout, key, &mut Observer::default())?;
         Ok(layout.first_page + index == page)
+    }
+
+    /// Checks that the hash pages, if there are any, lead to each of a page's keys or leave it to the
+    /// ordered search. An entry too many does no harm, since its key is compared.
+    fn check_hashes(&self, number: u64, page: &Page, slots: Range<usize>) -> Result<()> {
+        let SectionReader { pager, layout, .. } = self.section;
+        let Some(table) = pager.header.hashes else {
+            return Ok(());
+        };
+        let mut homes = Vec::with_capacity(slots.len());
+        for padded in layout.keys(page, slots).chunks_exact(layout.encoding.width) {
+            let home = table.home(hashes::hash_of_padded(padded));
+            sys::prefetch(&pager.all()[home.page as usize], home.offset());
+            homes.push(home);
+        }
+        for (position, home) in (layout.position(number, 0)..).zip(homes) {
+            let own = Finding { has_entry: true, position: position as u32 };
+            let finding = table.find(pager.checked(home.page)?, home);
+            if finding.is_some_and(|finding| finding != own) {
+                return Err(pager.damaged(home.page, "the hashes do not lead to the keys"));
+            }
+        }
+        Ok(())
     }
 
     /// Makes a page again from its keys, and compares. That checks its padding and its *fence*: the

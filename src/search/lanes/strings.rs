@@ -1,208 +1,278 @@
-//! The lanes for a section of strings: down its separators, and then each page is halved.
+//! The lanes for the ordered search of a section of strings.
 //!
-//! Both compare only 16 bytes of a key, its *head*, taken from where the keys in question begin to
-//! differ. Whole keys are compared once, at the end.
+//! ```text
+//! for each level of the tree of separators:
+//!     halve among the heads of the lane's node          gives the child
+//! halve among the heads of the page's slots             gives the slot
+//! unless the heads prove it absent, compare whole keys  gives the answer
+//! ```
+//!
+//! A *head* is 16 bytes of a string, as one number. They are taken from where the strings in
+//! question are likely to begin to differ. Comparing heads needs no loop and no branch.
 
 use std::cmp::Ordering;
 
-use super::bisect::first_probe;
-use super::state::{Fresh, LANES, Queue};
+use super::pages::PagesToFetch;
+use super::{LANES, PerLane, keep};
 use crate::error::Result;
-use crate::format::PAGE;
-use crate::key::{Raw, word};
+use crate::format::{Page, Section};
+use crate::key::word;
 use crate::search::branch::Branch;
 use crate::search::cost::Observer;
 use crate::search::guided;
 use crate::search::halve::steps;
 use crate::search::separators::Separators;
-use crate::search::shape::{ByteString, Shape};
+use crate::search::shape::{ByteString, Padded};
 use crate::search::table::{Pages, Place, Table};
 use crate::search::window::Window;
 use crate::sys;
 
+const HEAD_BYTES: usize = 16;
+/// The head of a narrower slot could reach past the end of its page.
+const LEAST_WIDTH: usize = 4;
+
 /// Finds `key(i)` for each `places[i]`. No key may be wider than the section's.
 pub fn search<'a>(
-    (table, tree): (&Table<'a, ByteString, impl Pages>, &Separators),
-    key: impl Fn(usize) -> Raw<'a>,
+    table: &Table<'a, ByteString, impl Pages>,
+    tree: &Separators,
+    key: impl Fn(usize) -> &'a [u8],
     places: &mut [Place],
 ) -> Result<()> {
     sys::with_simd(
         #[inline(always)]
         || {
-            let mut lanes =
-                Strings { table, keys: [&[]; LANES], skips: [0; LANES], fresh: Fresh::default() };
             for (group, places) in places.chunks_mut(LANES).enumerate() {
-                for (lane, wanted) in lanes.keys[..places.len()].iter_mut().enumerate() {
-                    *wanted = table.shape.wanted(key(group * LANES + lane)).bytes;
-                }
-                lanes.descend(tree, places)?;
-                lanes.halve_pages(places)?;
+                let first = group * LANES;
+                let keys: PerLane<&[u8]> = (first..first + places.len()).map(&key).collect();
+                debug_assert!(keys.iter().all(|key| key.len() <= table.shape.width));
+                let skips = descend(table, tree, &keys, places)?;
+                search_pages(table, &keys, &skips, places)?;
             }
             Ok(())
         },
     )
 }
 
-struct Strings<'a, 't, P> {
-    table: &'t Table<'a, ByteString, P>,
-    keys: [&'a [u8]; LANES],
-    /// Where each one's head begins, in its page.
-    skips: [usize; LANES],
-    fresh: Fresh,
-}
-
-impl<'a, P: Pages> Strings<'a, '_, P> {
-    /// Sets the page of each place.
-    #[inline(always)]
-    fn descend(&mut self, tree: &Separators, places: &mut [Place]) -> Result<()> {
-        let (&Table { pages, section, shape }, used) = (self.table, places.len().min(LANES));
-        let (mut branches, mut below) = ([tree.root(); LANES], [None; LANES]);
-
-        places.fill(Place::default());
-        for height in (0..=tree.root().node.height).rev() {
-            let children = choose(&branches[..used], &self.keys[..used]);
-            for (lane, place) in places[..used].iter_mut().enumerate() {
-                let (branch, child) = (branches[lane], children[lane]);
-                place.page = place.page.saturating_add(branch.node.pages_before(child));
-                if height > 0 {
-                    below[lane] = tree.page_of(branch, child);
-                    below[lane].inspect(|&page| self.fresh.note(pages, page));
-                } else {
-                    place.page = section.first_page + place.page.min(section.page_count() - 1);
-                    self.skips[lane] =
-                        branch.shared_under(child).min(shape.width.saturating_sub(16));
-
-                    self.fresh.note(pages, place.page);
-                }
-            }
-            self.fresh.check(pages)?;
-            for (branch, page) in branches.iter_mut().zip(&below[..used]).filter(|_| height > 0) {
-                *branch = page.map_or(Ok(*branch), |page| tree.branch(pages, page))?;
-            }
-        }
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn halve_pages(&self, places: &mut [Place]) -> Result<()> {
-        let &Table { pages, section, shape: ByteString { width } } = self.table;
-        let (file, slots, used) =
-            (pages.all().as_flattened(), section.per_page as usize + 1, places.len().min(LANES));
-        // The head of so narrow a slot could reach into the next page.
-        if width < 4 {
-            return (0..used).try_for_each(|lane| self.compare_whole(lane, &mut places[lane]));
-        }
-        // In a slot of under 16 bytes the two words overlap, and under 8 they are cut short.
-        let (second, mask) = (width.clamp(8, 16) - 8, u64::MAX << (64 - 8 * width.min(8)));
-        let join =
-            |words: [u64; 2]| u128::from(words[0] & mask) << 64 | u128::from(words[1] & mask);
-        let head = |address: usize| {
-            let bytes = &file[address..address + second + 8];
-            join(
-                [bytes.first_chunk(), bytes.last_chunk()]
-                    .map(|word| word.map_or(0, |word| u64::from_be_bytes(*word))),
-            )
-        };
-        let (mut wanted, mut at) = ([0; LANES], [0; LANES]);
-        for lane in 0..used {
-            let (key, skip) = (self.keys[lane], self.skips[lane]);
-            (wanted[lane], at[lane]) = (
-                join([word(key, skip), word(key, skip + second)]),
-                places[lane].page as usize * PAGE + skip,
-            );
-        }
-        at[..used].iter().for_each(|at| fetch(file, at + first_probe(slots) * width));
-        let mut left = slots + 1;
-        for half in steps(left) {
-            left -= half;
-            let (probe, next) = ((half - 1) * width, (left / 2).saturating_sub(1) * width);
-            for lane in 0..used {
-                at[lane] += (half * width) & if_below(head(at[lane] + probe), wanted[lane]);
-                fetch(file, at[lane] + next);
-            }
-        }
-        // Heads that differ prove "absent", if nothing before them was passed over.
-        let mut unsure = Queue::all(used);
-        unsure.retain(|lane| {
-            let offset = at[lane] - places[lane].page as usize * PAGE;
-            let slot = (offset as u32 / width as u32) as usize;
-            let address = at[lane] - usize::from(slot == slots) * width;
-            places[lane].slot = slot as u32;
-            sys::prefetch(file, address - self.skips[lane] + width - 1);
-            (head(address) <= wanted[lane]) | (slot == 0) | (self.skips[lane] > 0)
-        });
-        for lane in unsure.iter() {
-            let (key, place) = (self.keys[lane], &mut places[lane]);
-            let (page, slot) = (&pages.all()[place.page as usize], place.slot as usize);
-            let order = |slot: usize| {
-                let (start, rest) = section.keys(page, slot..slot + 1).split_at(key.len());
-                start.cmp(key).then(rest.first().map_or(Ordering::Equal, |next| next.cmp(&0)))
-            };
-            match (slot < slots).then(|| order(slot)) {
-                Some(Ordering::Equal) => place.found = true,
-                Some(Ordering::Greater) if slot > 0 && order(slot - 1).is_lt() => {}
-                _ => self.compare_whole(lane, place)?,
-            }
-        }
-        Ok(())
-    }
-
-    /// Searches a lane's page as the lookup of one key does.
-    #[inline(never)]
-    fn compare_whole(&self, lane: usize, place: &mut Place) -> Result<()> {
-        let (table, observer) = (self.table, &mut Observer::default());
-        let key = table.shape.wanted(Raw::Bytes(self.keys[lane]));
-        let window = Window::page(table.section, place.page - table.section.first_page);
-        *place = match window.search(table, key, observer)? {
-            (place, true) => place,
-            (place, false) => guided::settle(table, key, place, observer)?,
-        };
-        Ok(())
-    }
-}
-
-/// The child of each node that its key lies under.
+/// Sets the page of each place, and fetches it. Returns for each lane the length of a prefix that
+/// the keys of its page are likely to share.
 #[inline(always)]
-fn choose(branches: &[&Branch], keys: &[&[u8]]) -> [usize; LANES] {
-    let (mut heads, mut wanted, mut children) = ([&[][..]; LANES], [0; LANES], [0; LANES]);
-    let (used, mut left) = (keys.len().min(LANES), 0);
-    for lane in 0..used {
-        (heads[lane], wanted[lane]) =
-            (&branches[lane].heads[..], branches[lane].head_of(keys[lane]));
-        left = left.max(heads[lane].len());
-    }
-    for half in steps(left) {
-        left -= half;
-        for lane in 0..used {
-            let (heads, child) = (heads[lane], children[lane]);
-            let middle = (child + half).min(heads.len() - 1);
-            children[lane] = middle - ((middle - child) & if_below(wanted[lane], heads[middle]));
-            sys::prefetch(heads, children[lane] + left / 2);
+fn descend(
+    table: &Table<'_, ByteString, impl Pages>,
+    tree: &Separators,
+    keys: &[&[u8]],
+    places: &mut [Place],
+) -> Result<[usize; LANES]> {
+    let Table { pages, section, shape } = *table;
+    let mut to_fetch = PagesToFetch::default();
+    let mut branches: PerLane<&Branch> = keys.iter().map(|_| tree.root()).collect();
+    // For each lane, the data pages under the children that it has passed over.
+    let mut pages_before = [0u64; LANES];
+    for _ in 0..tree.root().node.height {
+        let children = choose_children(&branches, keys);
+        let mut child_pages = PerLane::new();
+        for (lane, branch) in branches.iter().enumerate() {
+            let passed = branch.node.pages_before(children[lane]);
+            pages_before[lane] = pages_before[lane].saturating_add(passed);
+            let child_page = tree.page_of(branch, children[lane]);
+            if let Some(page) = child_page {
+                to_fetch.note(pages, page);
+            }
+            child_pages.push(child_page);
+        }
+        to_fetch.fetch(pages)?;
+        for (branch, &child_page) in branches.iter_mut().zip(&child_pages) {
+            // A lane whose link is forged stays where it is, and the page will not prove its answer.
+            if let Some(page) = child_page {
+                *branch = tree.branch(pages, page)?;
+            }
         }
     }
-    for lane in 0..used {
+
+    let children = choose_children(&branches, keys);
+    let last_index = section.page_count() - 1;
+    let mut skips = [0; LANES];
+    for (lane, branch) in branches.iter().enumerate() {
+        let index = pages_before[lane].saturating_add(branch.node.pages_before(children[lane]));
+        let page = section.first_page + index.min(last_index);
+        places[lane] = Place::new(page, 0, false);
+        to_fetch.note(pages, page);
+        skips[lane] =
+            branch.shared_under(children[lane]).min(shape.width.saturating_sub(HEAD_BYTES));
+    }
+    to_fetch.fetch(pages)?;
+    Ok(skips)
+}
+
+/// The child of each lane's node that its key lies under.
+#[inline(always)]
+fn choose_children(branches: &[&Branch], keys: &[&[u8]]) -> [usize; LANES] {
+    let mut searches: PerLane<(&[u128], u128)> = PerLane::new();
+    let mut most_children = 0;
+    for (branch, key) in branches.iter().zip(keys) {
+        searches.push((&branch.heads, branch.head_of(key)));
+        most_children = most_children.max(branch.heads.len());
+    }
+
+    // All take the steps of the largest node. In a smaller one, a step stops at the last child.
+    let mut children = [0; LANES];
+    let mut answers_left = most_children;
+    for step in steps(most_children) {
+        answers_left -= step;
+        for (&(heads, wanted), child) in searches.iter().zip(&mut children) {
+            let probe = (*child + step).min(heads.len() - 1);
+            *child = probe - ((probe - *child) & mask_if_below(wanted, heads[probe]));
+            sys::prefetch(heads, *child + answers_left / 2);
+        }
+    }
+
+    for (lane, &(heads, wanted)) in searches.iter().enumerate() {
         // Equal heads leave it to the whole separators.
-        if heads[lane][children[lane]] == wanted[lane] {
-            let node = &branches[lane].node;
-            children[lane] = node.separators[..children[lane]].partition_point(|at| {
-                &node.bytes[at.start as usize..at.end as usize] <= keys[lane]
-            });
+        if heads[children[lane]] == wanted {
+            children[lane] = branches[lane].node.count_not_above(keys[lane], children[lane]);
         }
     }
     children
+}
+
+/// Completes each place, whose page has been fetched.
+#[inline(always)]
+fn search_pages<'a>(
+    table: &Table<'a, ByteString, impl Pages>,
+    keys: &[&'a [u8]],
+    skips: &[usize; LANES],
+    places: &mut [Place],
+) -> Result<()> {
+    let Table { pages, section, shape: ByteString { width } } = *table;
+    if width < LEAST_WIDTH {
+        for (place, key) in places.iter_mut().zip(keys) {
+            *place = search_alone(table, key, place.page)?;
+        }
+        return Ok(());
+    }
+    let layout = HeadLayout::new(width);
+    let mut searches = PerLane::new();
+    for ((place, key), &skip) in places.iter().zip(keys).zip(skips) {
+        debug_assert!(pages.is_checked(place.page));
+        let page = &pages.all()[place.page as usize];
+        searches.push(PageSearch { page, offset: skip, wanted: layout.of_key(key, skip) });
+    }
+    let slots = section.per_page as usize + 1;
+    halve_by_heads(&mut searches, layout, slots);
+
+    let mut unproved: PerLane<usize> = (0..keys.len()).collect();
+    keep(&mut unproved, |lane| {
+        let PageSearch { page, offset, wanted } = searches[lane];
+        // A division of 32 bits is the quicker.
+        let slot = (offset as u32 / width as u32) as usize;
+        places[lane].slot = slot as u32;
+        let last_read = slot.min(slots - 1) * width;
+        sys::prefetch(page, last_read + width - 1);
+        // Heads on both sides of the key's prove it absent, if nothing before them was passed over.
+        let is_below_slot = wanted < layout.in_page(page, last_read + skips[lane]);
+        !(is_below_slot & (slot > 0) & (skips[lane] == 0))
+    });
+    for &lane in &unproved {
+        let (key, page) = (keys[lane], searches[lane].page);
+        let place = &mut places[lane];
+        let slot = place.slot as usize;
+        match (slot < slots).then(|| compare(section, page, slot, key)) {
+            Some(Ordering::Equal) => place.found = true,
+            Some(Ordering::Greater)
+                if slot > 0 && compare(section, page, slot - 1, key).is_lt() => {}
+            _ => *place = search_alone(table, key, place.page)?,
+        }
+    }
+    Ok(())
+}
+
+#[derive(Clone, Copy)]
+struct PageSearch<'a> {
+    page: &'a Page,
+    /// Of the head of the first slot that is not known to be below the key.
+    offset: usize,
+    wanted: u128,
+}
+
+#[inline(always)]
+fn halve_by_heads(searches: &mut [PageSearch<'_>], layout: HeadLayout, slots: usize) {
+    let width = layout.width;
+    let prefetch_head = |page: &Page, offset: usize| {
+        sys::prefetch(page, offset);
+        sys::prefetch(page, offset + HEAD_BYTES - 1);
+    };
+    for search in searches.iter() {
+        prefetch_head(search.page, search.offset + (slots - 1) / 2 * width);
+    }
+    let mut answers_left = slots + 1;
+    for step in steps(slots + 1) {
+        answers_left -= step;
+        let next_probe = (answers_left / 2).saturating_sub(1);
+        for search in searches.iter_mut() {
+            let seen = layout.in_page(search.page, search.offset + (step - 1) * width);
+            search.offset += (step * width) & mask_if_below(seen, search.wanted);
+            prefetch_head(search.page, search.offset + next_probe * width);
+        }
+    }
+}
+
+/// How a head is made of two words. In a slot of under 16 bytes they overlap, and in one of under 8
+/// they are cut short, so that no head takes in a byte of the next slot.
+#[derive(Clone, Copy)]
+struct HeadLayout {
+    width: usize,
+    second_word: usize,
+    word_mask: u64,
+}
+
+impl HeadLayout {
+    #[inline(always)]
+    fn new(width: usize) -> Self {
+        debug_assert!(width >= LEAST_WIDTH);
+        let second_word = width.clamp(8, HEAD_BYTES) - 8;
+        Self { width, second_word, word_mask: u64::MAX << (64 - 8 * width.min(8)) }
+    }
+
+    #[inline(always)]
+    fn of_key(self, key: &[u8], skip: usize) -> u128 {
+        self.join(word(key, skip), word(key, skip + self.second_word))
+    }
+
+    #[inline(always)]
+    fn in_page(self, page: &Page, offset: usize) -> u128 {
+        let bytes = &page[offset..offset + self.second_word + 8];
+        let read = |word: Option<&[u8; 8]>| word.map_or(0, |word| u64::from_be_bytes(*word));
+        self.join(read(bytes.first_chunk()), read(bytes.last_chunk()))
+    }
+
+    #[inline(always)]
+    fn join(self, first: u64, second: u64) -> u128 {
+        u128::from(first & self.word_mask) << 64 | u128::from(second & self.word_mask)
+    }
+}
+
+/// How a stored key, which is padded with zeros, compares with `key`.
+#[inline(always)]
+fn compare(section: &Section, page: &Page, slot: usize, key: &[u8]) -> Ordering {
+    let (start, rest) = section.keys(page, slot..slot + 1).split_at(key.len());
+    start.cmp(key).then(rest.first().map_or(Ordering::Equal, |next| next.cmp(&0)))
+}
+
+/// Searches a page as the lookup of one key does.
+#[inline(never)]
+fn search_alone<'a>(
+    table: &Table<'a, ByteString, impl Pages>,
+    key: &'a [u8],
+    page: u64,
+) -> Result<Place> {
+    let window = Window::page(table.section, page - table.section.first_page);
+    guided::finish(table, &window, Padded::new(key), &mut Observer::default())
 }
 
 /// All ones if `one < other`, and else zero. It is the borrow of their difference, since a
 /// comparison of 128 bits compiles to a branch whatever hint it is given, and here that is a coin
 /// toss.
 #[inline]
-fn if_below(one: u128, other: u128) -> usize {
+fn mask_if_below(one: u128, other: u128) -> usize {
     let borrows = !one & other | !(one ^ other) & one.wrapping_sub(other);
     (borrows.cast_signed() >> 127) as usize
-}
-
-#[inline]
-fn fetch(file: &[u8], head: usize) {
-    sys::prefetch(file, head);
-    sys::prefetch(file, head + 15);
 }

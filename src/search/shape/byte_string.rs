@@ -18,8 +18,6 @@ impl Shape for ByteString {
     type Key<'a> = Padded<'a>;
     const WINDOW: usize = 2;
     const ALIGN: usize = 1;
-    const VISITS_CLOSED: bool = false;
-    const UNIT: usize = 1;
 
     #[inline]
     fn width(self) -> usize {
@@ -28,12 +26,7 @@ impl Shape for ByteString {
 
     #[inline]
     fn load(self, slots: &[u8], at: usize) -> Padded<'_> {
-        self.fetch(slots, at * self.width)
-    }
-
-    #[inline]
-    fn fetch(self, file: &[u8], address: usize) -> Padded<'_> {
-        Padded::new(&file[address..][..self.width])
+        Padded::new(&slots[at * self.width..][..self.width])
     }
 
     #[inline]
@@ -54,6 +47,11 @@ impl Shape for ByteString {
     fn fraction(low: Padded<'_>, key: Padded<'_>, high: Padded<'_>) -> f64 {
         let [low, key, high] = Padded::as_numbers(low, key, high);
         fraction_of_integers(low, key, high)
+    }
+
+    #[inline]
+    fn as_numbers(low: Padded<'_>, key: Padded<'_>, high: Padded<'_>) -> [u64; 3] {
+        Padded::as_numbers(low, key, high)
     }
 
     #[inline]

@@ -22,8 +22,6 @@ impl Shape for Heads {
     const LEAD: usize = 1;
     // Digests stray from an estimate by chance alone, and are even within any page.
     const HALVES_ROUGH: bool = false;
-    const VISITS_CLOSED: bool = true;
-    const UNIT: usize = 1;
 
     #[inline]
     fn width(self) -> usize {
@@ -32,13 +30,8 @@ impl Shape for Heads {
 
     #[inline]
     fn load(self, slots: &[u8], at: usize) -> u64 {
-        self.fetch(slots, at * self.width)
-    }
-
-    #[inline]
-    fn fetch(self, file: &[u8], address: usize) -> u64 {
         debug_assert!(self.width >= 8, "a head must not run into the next slot");
-        BigEndian::read_u64(&file[address..address + 8])
+        BigEndian::read_u64(&slots[at * self.width..][..8])
     }
 
     #[inline]
@@ -51,6 +44,11 @@ impl Shape for Heads {
 
     fn interpolate(low: u64, key: u64, high: u64, span: u64) -> u64 {
         interpolate_integers(low, key, high, span)
+    }
+
+    #[inline]
+    fn as_numbers(low: u64, key: u64, high: u64) -> [u64; 3] {
+        [low, key, high]
     }
 
     #[inline]

@@ -16,14 +16,11 @@ mod padded;
 pub use byte_string::ByteString;
 pub use heads::Heads;
 pub use number::Number;
+pub use padded::Padded;
 
 use crate::key::Raw;
-use crate::sys;
 
 /// One stored form of keys.
-///
-/// A single lookup finds a key by its slot in a page. A batch finds it by its *address*: its offset
-/// in the file, counted in [`UNIT`](Self::UNIT)s.
 pub trait Shape: Copy {
     /// A key as a search holds it.
     type Key<'a>: Copy + Ord + Default;
@@ -38,21 +35,12 @@ pub trait Shape: Copy {
     const LEAD: usize = 0;
     /// Whether a page whose keys the builder has found uneven is halved, and not interpolated in.
     const HALVES_ROUGH: bool = true;
-    /// Whether keys are so cheap to compare that a batch may as well go on probing for the lookups
-    /// that are done, rather than pick out the others.
-    const VISITS_CLOSED: bool;
-    /// The bytes in one unit of address. For numbers it is a slot, which leaves a load with one
-    /// bounds check and not two.
-    const UNIT: usize;
 
     /// The bytes in a slot.
     fn width(self) -> usize;
 
     /// The key in slot `at` of `slots`.
     fn load(self, slots: &[u8], at: usize) -> Self::Key<'_>;
-
-    /// The key at an address in the file.
-    fn fetch(self, file: &[u8], address: usize) -> Self::Key<'_>;
 
     /// A key to look for, in the form that `load` gives. It need not fit the stored width.
     fn wanted(self, key: Raw<'_>) -> Self::Key<'_>;
@@ -66,33 +54,13 @@ pub trait Shape: Copy {
     /// below `low` to above `high`, if NaN is taken for zero.
     fn fraction(low: Self::Key<'_>, key: Self::Key<'_>, high: Self::Key<'_>) -> f64;
 
+    /// The three as numbers, for the fine guide. The one for `key` never falls as that grows, and
+    /// the other two do not depend on it.
+    fn as_numbers(low: Self::Key<'_>, key: Self::Key<'_>, high: Self::Key<'_>) -> [u64; 3];
+
     /// A key's bytes, if it is a string.
     fn bytes<'a>(_key: Self::Key<'a>) -> &'a [u8] {
         &[]
-    }
-
-    /// The address of the slot at a byte offset.
-    #[inline]
-    fn address(self, offset: usize) -> usize {
-        debug_assert!(offset.is_multiple_of(Self::UNIT));
-        offset / Self::UNIT
-    }
-
-    /// The byte offset of an address.
-    #[inline]
-    fn offset(self, address: usize) -> usize {
-        address * Self::UNIT
-    }
-
-    /// The distance between the addresses of neighbouring slots.
-    #[inline]
-    fn step(self) -> usize {
-        self.width() / Self::UNIT
-    }
-
-    #[inline]
-    fn prefetch(self, file: &[u8], address: usize) {
-        sys::prefetch(file, self.offset(address));
     }
 }
 

@@ -22,8 +22,6 @@ impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
     type Key<'a> = u64;
     const WINDOW: usize = 64 / WIDTH;
     const ALIGN: usize = Self::WINDOW;
-    const VISITS_CLOSED: bool = true;
-    const UNIT: usize = WIDTH;
 
     #[inline]
     fn width(self) -> usize {
@@ -42,11 +40,6 @@ impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
     }
 
     #[inline]
-    fn fetch(self, file: &[u8], address: usize) -> u64 {
-        self.load(file, address)
-    }
-
-    #[inline]
     fn wanted(self, key: Raw<'_>) -> u64 {
         match key {
             Raw::Number(number) => number,
@@ -61,6 +54,11 @@ impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
         } else {
             interpolate_integers(low, key, high, span)
         }
+    }
+
+    #[inline]
+    fn as_numbers(low: u64, key: u64, high: u64) -> [u64; 3] {
+        [low, key, high]
     }
 
     #[inline]

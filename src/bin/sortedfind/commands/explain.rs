@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use sortedfind::{Cost, Key, Probe, Search, Strategy};
+use sortedfind::{Cost, Key, Probe, Search, Step, Strategy};
 
 use crate::cost::{CostArgs, describe_usage};
 use crate::files;
@@ -44,6 +44,9 @@ pub fn run(args: &Args) -> Result<bool> {
         Strategy::Guided(algorithm) => (algorithm, "from the guide"),
         _ => unreachable!("the options make no other strategy"),
     };
+    let mut probes = trace.searches.iter().flat_map(|search| &search.probes);
+    let is_hashed = probes.any(|probe| probe.step == Step::Hash);
+    let manner = if is_hashed { "by its hash" } else { manner };
     let file = format!("{} ({})", args.file.display(), files::contents(&index.info()));
     let mut lines = vec![
         format!("{} in {file}", shown(&key)),
@@ -109,15 +112,18 @@ fn table(trace: &Search) -> Vec<String> {
     let mut rows =
         vec![["#", "step", "position", "page", "key seen", "left"].map(String::from).to_vec()];
     for probe in probes {
-        let seen = match &probe.key {
-            Some(seen) => shorten(&seen.to_string(), &key),
-            None => "(past the end)".to_owned(),
-        };
         let left = probe.left.end.saturating_sub(probe.left.start);
+        let seen = match (&probe.key, probe.step, left) {
+            (Some(seen), ..) => shorten(&seen.to_string(), &key),
+            (None, Step::Hash, 0) => "(no such hash)".to_owned(),
+            (None, Step::Hash, 1) => "(its hash)".to_owned(),
+            (None, Step::Hash, _) => "(a crowded bucket)".to_owned(),
+            (None, ..) => "(past the end)".to_owned(),
+        };
         rows.push(vec![
             probe.number.to_string(),
             format!("{:?}", probe.step).to_lowercase(),
-            probe.position.to_string(),
+            position_of(probe).map_or("-".to_owned(), |position| position.to_string()),
             probe.page.to_string(),
             seen,
             left.to_string(),
@@ -151,6 +157,12 @@ fn table(trace: &Search) -> Vec<String> {
     }
     lines.push(String::new());
     lines
+}
+
+/// A hash leads to a position only if it leaves just one.
+fn position_of(probe: &Probe) -> Option<u64> {
+    let has_position = probe.step != Step::Hash || probe.left.end == probe.left.start + 1;
+    has_position.then_some(probe.position)
 }
 
 /// A long key, cut down to where it parts from the wanted one.
@@ -192,7 +204,9 @@ impl Strip {
         let bracket = self.cell(probe.left.start)..=self.cell(probe.left.end.saturating_sub(1));
         // A character, and the code of its colour.
         let mark = |at: usize| match at {
-            _ if at == self.cell(probe.position) => ('*', "1;33"),
+            _ if position_of(probe).is_some_and(|position| at == self.cell(position)) => {
+                ('*', "1;33")
+            }
             _ if at == self.half => ('|', "1"),
             _ if !probe.left.is_empty() && bracket.contains(&at) => ('=', "36"),
             _ if file.contains(&at) => ('.', "2"),

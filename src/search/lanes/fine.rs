@@ -1,0 +1,164 @@
+//! The lanes for pages that are in memory, led by a [`FineGuide`].
+//!
+//! ```text
+//! interpolate in the section, and halve among a few first keys    gives the page
+//! interpolate in the page                                         gives the key's mark
+//! count the page's marks that are not above that                  gives the window
+//! halve the window                                                gives the slot
+//! read the slot, and the one before it                            gives the answer, and its proof
+//! ```
+//!
+//! Only the last two read the file, and mostly just one cache line of it. Where many keys of a page
+//! are too close together for the marks to tell apart, the proof fails, and the page is halved.
+
+use std::hint::select_unpredictable as select;
+
+use super::pages::halve_pages;
+use super::{LANES, PerLane, keep};
+use crate::error::Result;
+use crate::format::Page;
+use crate::search::fine_guide::{FineGuide, GuideReader};
+use crate::search::halve::steps;
+use crate::search::shape::Shape;
+use crate::search::table::{Pages, Place, Table};
+use crate::sys;
+
+/// Sets the places, but for those of the lanes that it adds to `uncovered`.
+pub fn search<'a, S: Shape>(
+    table: &Table<'a, S, impl Pages>,
+    guide: &'a FineGuide,
+    keys: &[S::Key<'a>],
+    places: &mut [Place],
+    uncovered: &mut PerLane<usize>,
+) -> Result<()> {
+    assert!(keys.len() == places.len() && keys.len() <= LANES);
+    let shape = table.shape;
+    let file = table.pages.all();
+    let mut unproved = PerLane::new();
+    sys::with_simd(
+        #[inline(always)]
+        || {
+            let guide = guide.reader(shape);
+            let entries = find_entries(guide, keys);
+            find_slots(file, guide, keys, &entries, places);
+            for (lane, (place, &key)) in places.iter_mut().zip(keys).enumerate() {
+                if !prove(shape, file, key, place) {
+                    unproved.push(lane);
+                }
+            }
+        },
+    );
+    // A lane with no page has gone through the motions on the header, which spared all a test.
+    let is_covered = |lane: usize| places[lane].is_on_page();
+    uncovered.extend(unproved.iter().copied().filter(|&lane| !is_covered(lane)));
+    keep(&mut unproved, is_covered);
+    keep(&mut unproved, |lane| !prove_beyond_ends(table, keys[lane], &mut places[lane]));
+    halve_pages(table, &unproved, keys, places)
+}
+
+/// As [`prove`], for a key that has only one neighbour. Where keys grow with time, most new ones do.
+#[inline]
+fn prove_beyond_ends<'a, S: Shape>(
+    table: &Table<'a, S, impl Pages>,
+    key: S::Key<'a>,
+    place: &mut Place,
+) -> bool {
+    let Table { shape, pages, section } = *table;
+    let page = &pages.all()[place.page as usize];
+    let keys_from_page_on = section.count - section.position(place.page, 0);
+    let is_last_page = keys_from_page_on <= section.per_page;
+    let slot = if place.page == section.first_page && key < shape.load(page, 0) {
+        0
+    } else if is_last_page && shape.load(page, keys_from_page_on as usize - 1) < key {
+        keys_from_page_on as usize
+    } else {
+        return false;
+    };
+    *place = Place::new(place.page, slot, false);
+    true
+}
+
+/// For each lane, the last entry that does not start above its key.
+#[inline(always)]
+fn find_entries<'a, S: Shape>(guide: GuideReader<'a, S>, keys: &[S::Key<'a>]) -> [usize; LANES] {
+    let mut entries = [0; LANES];
+    for (entry, &key) in entries.iter_mut().zip(keys) {
+        *entry = guide.first_candidate(key);
+    }
+    for step in steps(guide.candidates) {
+        for (entry, &key) in entries.iter_mut().zip(keys) {
+            let starts_in_time = guide.first_key(*entry + step) <= key;
+            *entry = select(starts_in_time, *entry + step, *entry);
+        }
+    }
+    entries
+}
+
+/// Sets each place to its page, and to the first slot of its window that is not below its key.
+#[inline(always)]
+fn find_slots<'a, S: Shape>(
+    file: &'a [Page],
+    guide: GuideReader<'a, S>,
+    keys: &[S::Key<'a>],
+    entries: &[usize; LANES],
+    places: &mut [Place],
+) {
+    let GuideReader { shape, window_slots, .. } = guide;
+    let mut marks = [0; LANES];
+    for ((mark, &entry), &key) in marks.iter_mut().zip(entries).zip(keys) {
+        guide.prefetch_marks(entry);
+        *mark = guide.mark_of(entry, key);
+    }
+    for ((place, &entry), &mark) in places.iter_mut().zip(entries).zip(&marks) {
+        *place = Place::new(guide.page(entry), guide.window_start(entry, mark), false);
+    }
+    for place in places.iter() {
+        let page = &file[place.page as usize];
+        let slot = place.slot as usize;
+        sys::prefetch(page, slot * shape.width());
+        if S::ALIGN == 1 {
+            sys::prefetch(page, (slot + window_slots) * shape.width() - 1);
+        }
+    }
+    for (place, &key) in places.iter_mut().zip(keys) {
+        let page = &file[place.page as usize];
+        let slot = halve_window(shape, page, place.slot as usize, window_slots, key);
+        // A key above all of its window's needs the next cache line.
+        sys::prefetch(page, (slot + 1) * shape.width() - 1);
+        place.slot = slot as u32;
+    }
+}
+
+/// The first slot from `start` on that is not below `key`, or else the one after the window.
+#[inline(always)]
+fn halve_window<'a, S: Shape>(
+    shape: S,
+    page: &'a Page,
+    start: usize,
+    window_slots: usize,
+    key: S::Key<'a>,
+) -> usize {
+    debug_assert!(window_slots.is_power_of_two());
+    let window = &page[start * shape.width()..][..window_slots * shape.width()];
+    let mut slot = 0;
+    let mut step = window_slots / 2;
+    while step > 0 {
+        slot = select(shape.load(window, slot + step - 1) < key, slot + step, slot);
+        step /= 2;
+    }
+    start + slot + usize::from(shape.load(window, slot) < key)
+}
+
+/// Says in a place whether its key is there, and returns whether its page proves that.
+#[inline(always)]
+fn prove<'a, S: Shape>(shape: S, file: &'a [Page], key: S::Key<'a>, place: &mut Place) -> bool {
+    let page = &file[place.page as usize];
+    let slot = place.slot as usize;
+    let seen = shape.load(page, slot);
+    place.found = seen == key;
+    // An absent key's lower neighbour is in its window, and so in the cache. A present key's may
+    // not be, and is not read.
+    let lower = shape.load(page, slot.saturating_sub(usize::from(!place.found)));
+    let is_between_neighbours = (lower < key) & (key < seen);
+    (place.found | is_between_neighbours) & place.is_on_page()
+}

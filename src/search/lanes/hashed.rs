@@ -1,0 +1,124 @@
+//! The lanes for strings that are found by their [hashes](crate::search::hashed).
+//!
+//! ```text
+//! hash the key                          gives a bucket
+//! look for its fingerprint there        gives a position, or shows that it is absent
+//! compare the key at that position      gives the answer
+//! ```
+
+use super::pages::PagesToFetch;
+use super::{LANES, PerLane, keep};
+use crate::error::Result;
+use crate::format::hashes::{self, Finding, HashTable, Home};
+use crate::search::hashed::{holds, is_in_section};
+use crate::search::separators::Separators;
+use crate::search::shape::ByteString;
+use crate::search::table::{Pages, Place, Table};
+use crate::sys;
+
+/// Finds `key(i)` for each `places[i]`. No key may be wider than the section's.
+pub fn search<'a>(
+    table: &Table<'a, ByteString, impl Pages>,
+    hashes: HashTable,
+    tree: &Separators,
+    key: impl Fn(usize) -> &'a [u8],
+    places: &mut [Place],
+) -> Result<()> {
+    let mut keys = [&[][..]; LANES];
+    for (first, places) in (0..).step_by(LANES).zip(places.chunks_mut(LANES)) {
+        let keys = &mut keys[..places.len()];
+        for (lane, wanted) in keys.iter_mut().enumerate() {
+            *wanted = key(first + lane);
+        }
+        let mut undecided = PerLane::new();
+        sys::with_simd(
+            #[inline(always)]
+            || {
+                let findings = read_buckets(table.pages, hashes, keys, &mut undecided)?;
+                compare_keys(table, keys, &findings, places)
+            },
+        )?;
+        if !undecided.is_empty() {
+            search_in_order(table, tree, &undecided, keys, places)?;
+        }
+    }
+    Ok(())
+}
+
+/// What each lane's hash page says. A lane of which it cannot tell is added to `undecided`.
+#[inline(always)]
+fn read_buckets(
+    pages: &impl Pages,
+    hashes: HashTable,
+    keys: &[&[u8]],
+    undecided: &mut PerLane<usize>,
+) -> Result<[Finding; LANES]> {
+    let file = pages.all();
+    let mut to_fetch = PagesToFetch::default();
+    let mut homes = [Home::default(); LANES];
+    for (home, key) in homes.iter_mut().zip(keys) {
+        *home = hashes.home(hashes::hash(key));
+        sys::prefetch(&file[home.page as usize], home.offset());
+        to_fetch.note(pages, home.page);
+    }
+    to_fetch.fetch(pages)?;
+
+    let mut findings = [Finding::default(); LANES];
+    for (lane, &home) in homes[..keys.len()].iter().enumerate() {
+        match hashes.find(&file[home.page as usize], home) {
+            Some(finding) => findings[lane] = finding,
+            None => undecided.push(lane),
+        }
+    }
+    Ok(findings)
+}
+
+#[inline(always)]
+fn compare_keys(
+    table: &Table<'_, ByteString, impl Pages>,
+    keys: &[&[u8]],
+    findings: &[Finding; LANES],
+    places: &mut [Place],
+) -> Result<()> {
+    let Table { pages, section, shape } = *table;
+    let file = pages.all();
+    places.fill(Place::NOWHERE);
+    let mut candidates: PerLane<usize> = (0..keys.len()).collect();
+    keep(&mut candidates, |lane| is_in_section(findings[lane], section));
+
+    let mut to_fetch = PagesToFetch::default();
+    for &lane in &candidates {
+        let (number, slot) = section.locate(findings[lane].position.into());
+        places[lane] = Place::new(number, slot, true);
+        let page = &file[number as usize];
+        sys::prefetch(page, slot * shape.width);
+        sys::prefetch(page, (slot + 1) * shape.width - 1);
+        to_fetch.note(pages, number);
+    }
+    to_fetch.fetch(pages)?;
+
+    for &lane in &candidates {
+        let place = &mut places[lane];
+        if !holds(section, &file[place.page as usize], place.slot as usize, keys[lane]) {
+            *place = Place::NOWHERE;
+        }
+    }
+    Ok(())
+}
+
+#[cold]
+fn search_in_order<'a>(
+    table: &Table<'a, ByteString, impl Pages>,
+    tree: &Separators,
+    lanes: &[usize],
+    keys: &[&'a [u8]],
+    places: &mut [Place],
+) -> Result<()> {
+    let mut found = [Place::NOWHERE; LANES];
+    let found = &mut found[..lanes.len()];
+    super::strings::search(table, tree, |at| keys[lanes[at]], found)?;
+    for (&lane, &place) in lanes.iter().zip(&*found) {
+        places[lane] = place;
+    }
+    Ok(())
+}

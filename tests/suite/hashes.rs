@@ -1,0 +1,212 @@
+//! The hash pages of a large file of strings: answers, pages read, size, and damage.
+
+use std::collections::BTreeSet;
+
+use sortedfind::{
+    Algorithm, Batch, BuildOptions, Draft, Error, Index, KeyType, Schema, Step, Strategy as Search,
+};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::harness::{Folder, PAGE, lines, random, reseal_sectioned};
+
+/// The fewest keys that get hashes.
+const LEAST_KEYS: usize = 32_768;
+/// The same answers with no hashes.
+const IN_ORDER: Search = Search::Guided(Algorithm::Binary);
+
+/// Long enough for a few tens of thousands to need guide pages, and of several sections' widths.
+fn address(number: u64) -> String {
+    let padding = "n".repeat([100, 110, 180, 400][number as usize % 4]);
+    format!("{:x}.{padding}@host{}.example", number >> 24, number % 11)
+}
+
+fn addresses(count: usize, seed: u64) -> Vec<String> {
+    random(count, seed).into_iter().map(address).collect()
+}
+
+fn hash_pages(bytes: &[u8], keys: usize) -> std::ops::Range<usize> {
+    assert_ne!(bytes[15] & 0x40, 0, "the feature bit");
+    bytes.len() / PAGE - keys.div_ceil(552)..bytes.len() / PAGE
+}
+
+fn mean_pages(index: &Index, search: Search, keys: &[String]) -> f64 {
+    index.cost(search, keys).unwrap().pages_touched as f64 / keys.len() as f64
+}
+
+#[test]
+fn every_lookup_agrees_with_a_set() {
+    for count in [LEAST_KEYS - 1, LEAST_KEYS, 70_000] {
+        let folder = Folder::new();
+        let keys: BTreeSet<String> = addresses(count, 1).into_iter().collect();
+        let index = folder.build("k", KeyType::Text, &keys);
+        assert_eq!(folder.read("k")[15] & 0x40 != 0, count >= LEAST_KEYS);
+        let near_misses = |key: &String| [key.clone(), key[1..].to_owned(), format!("{key}x")];
+        let asked: Vec<String> = keys.iter().flat_map(near_misses).collect();
+        let expected: Vec<bool> = asked.iter().map(|key| keys.contains(key)).collect();
+        assert!(asked.iter().map(|key| index.contains(key).unwrap()).eq(expected.iter().copied()));
+        assert_eq!(index.contains_batch(&asked).unwrap(), expected);
+        index.verify().unwrap();
+
+        // A hash tells nothing of an absent key's neighbours, which are found all the same.
+        let sorted = Vec::from_iter(&keys);
+        let mut batch = Batch::new(index.schema());
+        asked.iter().step_by(50).for_each(|key| batch.push(key).unwrap());
+        let mut searcher = index.searcher();
+        let answers = searcher.find(&batch).unwrap();
+        for (at, key) in asked.iter().step_by(50).enumerate() {
+            let rank = sorted.partition_point(|stored| *stored < key);
+            assert_eq!(answers.rank(at).unwrap(), rank as u64);
+            let ceil = answers.ceil(at).unwrap().map(|ceil| ceil.to_string());
+            assert_eq!(ceil.as_ref(), sorted.get(rank).copied());
+        }
+    }
+}
+
+#[test]
+fn a_small_file_has_none() {
+    let folder = Folder::after("seq -f key-%g 100000 | sortedfind build - k");
+    assert_eq!(folder.read("k")[15] & 0x40, 0);
+}
+
+#[test]
+fn a_present_key_takes_three_pages_and_an_absent_one_two() {
+    let folder = Folder::new();
+    let present = addresses(100_000, 2);
+    let absent = addresses(20_000, 3);
+    let index = folder.build("k", KeyType::Text, &present);
+    assert!(mean_pages(&index, Search::default(), &present) <= 3.05);
+    assert!(mean_pages(&index, Search::default(), &absent) <= 2.1);
+    assert!(mean_pages(&index, IN_ORDER, &absent) > 2.5);
+    assert!(hash_pages(&folder.read("k"), present.len()).len() * PAGE <= 8 * present.len());
+
+    drop(index);
+    for (key, pages) in [(address(random(100_000, 2)[0] | 3), None), (absent[0].clone(), Some(2))] {
+        let outcome = folder.run(&format!("sortedfind query --cold --stats=json k {key}"));
+        let counted = outcome.stats()["pages_touched"].as_u64().unwrap();
+        assert!(pages.is_none_or(|pages| pages == counted));
+        if !outcome.err.contains("stayed in memory") && rustix::param::page_size() == PAGE {
+            assert_eq!(outcome.stats()["bytes_read"], counted * PAGE as u64);
+        }
+    }
+}
+
+#[test]
+fn each_parent_of_a_domain_takes_one_page() {
+    let folder = Folder::new();
+    let name = |number: u64| format!("{}{number:016x}.{}.example", "a".repeat(45), "b".repeat(60));
+    let draft = Draft::new(folder.path("k"), &BuildOptions::default()).unwrap();
+    let mut builder = draft.build(Schema::from(KeyType::Domain).with_subdomains()).unwrap();
+    random(60_000, 4).into_iter().for_each(|number| builder.insert(name(number)).unwrap());
+    builder.finish().unwrap();
+    let index = Index::open(folder.path("k")).unwrap();
+    let under =
+        |seed| Vec::from_iter(random(60_000, seed).iter().map(|&n| format!("w.{}", name(n))));
+    assert_eq!(index.cost(Search::default(), &under(4)).unwrap().found, 60_000);
+    assert!(mean_pages(&index, Search::default(), &under(4)) <= 3.05);
+    assert!(mean_pages(&index, Search::default(), &under(5)) <= 2.1);
+}
+
+#[test]
+fn keys_that_crowd_one_bucket_take_the_ordered_search() {
+    let folder = Folder::new();
+    // These hashes are so close together that they are on one page, and in one bucket or two.
+    let candidates = (0..).map(|number| address(3 + (number << 26)));
+    let crowd: Vec<String> =
+        candidates.filter(|key| xxh3_64(key.as_bytes()) >> 52 == 0).take(400).collect();
+    let (present, absent) = crowd.split_at(300);
+    let index = folder.build("k", KeyType::Text, addresses(100_000, 6).iter().chain(present));
+    assert!(!index.contains_batch(present).unwrap().contains(&false));
+    assert!(!index.contains_batch(absent).unwrap().contains(&true));
+    index.verify().unwrap();
+
+    let mut searched_in_order = 0;
+    for (at, key) in crowd.iter().enumerate() {
+        assert_eq!(index.contains(key).unwrap(), at < present.len());
+        let [hashed, ordered] =
+            [Search::default(), IN_ORDER].map(|search| index.cost(search, &[key]).unwrap());
+        assert!(hashed.pages_touched <= ordered.pages_touched + 1);
+        let trace = index.searcher().trace(key, 99).unwrap();
+        let steps = Vec::from_iter(trace.searches[0].probes.iter().map(|probe| probe.step));
+        assert_eq!(steps[0], Step::Hash);
+        searched_in_order += usize::from(steps.contains(&Step::Guide));
+    }
+    assert!(searched_in_order > 200, "{searched_in_order}");
+}
+
+#[test]
+fn the_bytes_do_not_depend_on_memory_order_or_the_way_there() {
+    let folder = Folder::new();
+    folder.write("list", lines(random(700_000, 7).iter().map(|number| format!("k{number:x}"))));
+    let script = "set -e; sortedfind build -q list a
+        tac list | sortedfind build -q --memory 16M --threads 1 - b; cmp a b
+        head -n 9 list | sortedfind build -q - few; tail -n +10 list | sortedfind build -q - rest
+        sortedfind merge -q few rest c; cmp a c";
+    folder.run(script).exits(0);
+    assert!(!hash_pages(&folder.read("a"), 700_000).is_empty());
+}
+
+#[test]
+fn a_damaged_hash_page_is_never_absence() {
+    let folder = Folder::new();
+    let keys = addresses(40_000, 8);
+    let [own, other] = [&keys, &addresses(40_000, 9)].map(|keys| {
+        drop(folder.build("k", KeyType::Text, keys));
+        folder.read("k")
+    });
+    let pages = hash_pages(&own, keys.len());
+    for page in [pages.start, pages.start + 30, pages.end - 1] {
+        let mut flipped = own.clone();
+        flipped[page * PAGE + 70] ^= 4;
+        let replaced =
+            |source: &[u8]| [&own[..page * PAGE], source, &own[(page + 1) * PAGE..]].concat();
+        let zeroed = replaced(&[0; PAGE]);
+        let moved = replaced(&own[(pages.start + 1) * PAGE..][..PAGE]);
+        let pieced = replaced(&other[other.len() - (pages.end - page) * PAGE..][..PAGE]);
+        for bytes in [flipped, zeroed, moved, pieced] {
+            folder.write("k", bytes);
+            let index = Index::open(folder.path("k")).unwrap();
+            let mut errors = 0;
+            for some_keys in keys.chunks(40) {
+                errors += usize::from(index.contains_batch(some_keys).is_err());
+                assert!(
+                    index.contains_batch(some_keys).map_or(true, |found| !found.contains(&false))
+                );
+                assert!(index.contains(&some_keys[0]).unwrap_or(true));
+            }
+            assert!(errors > 0);
+            let fault = index.verify().unwrap_err();
+            assert!(matches!(fault, Error::Damaged { page: bad, .. } if bad as usize == page));
+        }
+    }
+}
+
+#[test]
+fn verify_checks_the_hashes_against_the_keys() {
+    let folder = Folder::new();
+    drop(folder.build("k", KeyType::Text, addresses(40_000, 10)));
+    let sound = folder.read("k");
+    let page = hash_pages(&sound, 40_000).start + 5;
+    let mut resealed = sound.clone();
+    reseal_sectioned(&mut resealed);
+    assert!(resealed == sound);
+    // The fingerprint of a bucket's first entry, and the low byte of its position.
+    for offset in [0, 48] {
+        let mut forged = sound.clone();
+        forged[page * PAGE + offset] ^= 1;
+        reseal_sectioned(&mut forged);
+        folder.write("k", forged);
+        folder.run("sortedfind verify k").fails(&["hashes", &format!("page {page}")]);
+    }
+}
+
+#[test]
+fn explain_shows_what_the_hash_page_says() {
+    let folder = Folder::new();
+    let keys = addresses(100_000, 11);
+    drop(folder.build("k", KeyType::Text, &keys));
+    let explain = |key: &str| folder.run(&format!("sortedfind explain k {key}"));
+    let present = explain(&keys[7]).exits(0).out;
+    assert!(present.contains("by its hash") && present.contains("(its hash)"), "{present}");
+    let absent = explain(&address(3)).exits(1).out;
+    assert!(absent.contains("(no such hash)") && absent.contains("2 pages"), "{absent}");
+}

@@ -6,6 +6,16 @@ use crate::harness::{Folder, run, utf16};
 
 const CLEAN: &str = "70\n12345\n3\n";
 
+fn xz(bytes: &[u8]) -> Vec<u8> {
+    liblzma::encode_all(bytes, 1).unwrap()
+}
+
+fn bzip2(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
 fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     encoder.write_all(bytes).unwrap();
@@ -34,7 +44,7 @@ fn ordinary_variants_give_the_clean_result() {
     for unit in [u16::to_le_bytes, u16::to_be_bytes] {
         variants.extend([utf16(&marked, unit), utf16(CLEAN, unit), gzip(&utf16(&marked, unit))]);
     }
-    for pack in [gzip, zstd] {
+    for pack in [gzip, zstd, xz, bzip2] {
         variants.extend([pack(CLEAN.as_bytes()), [pack(b"70\n123"), pack(b"45\n3\n")].concat()]);
     }
     variants.push([gzip(b"70\n"), vec![0; 9], gzip(b"12345\n3\n"), vec![0; 200_000]].concat());
@@ -79,8 +89,12 @@ fn every_kind_of_list_gives_the_same_file_however_it_is_saved() {
 fn a_cut_archive_is_an_error() {
     let (folder, list) =
         (Folder::after("seq 5 | sortedfind build - k.bin"), crate::harness::lines(0..100_000));
-    for (packed, name) in [(gzip(list.as_bytes()), "gzip"), (zstd(list.as_bytes()), "zstd")] {
-        for length in [6, packed.len() / 2, packed.len() - 1] {
+    for (packed, name) in [gzip, zstd, xz, bzip2]
+        .map(|pack| pack(list.as_bytes()))
+        .into_iter()
+        .zip(["gzip", "zstd", "xz", "bzip2"])
+    {
+        for length in [7, packed.len() / 2, packed.len() - 1] {
             folder.write("cut", &packed[..length]);
             folder.run("sortedfind build --skip-invalid cut out.bin").fails(&["cut", name]);
             folder.run("sortedfind query -c k.bin < cut").fails(&[name]);
@@ -95,14 +109,12 @@ fn other_containers_are_refused_by_name() {
     );
     folder.write("zip", b"PK\x03\x04\x14\0ids.txt");
     folder.write("xlsx", b"PK\x03\x04\x14\0[Content_Types].xml");
-    folder.write("xz", b"\xfd7zXZ\0\0");
-    folder.write("bz", b"BZh91AY&SY");
+    folder.write("lz4", b"\x04\x22\x4d\x18");
     folder.write("u32", b"\xff\xfe\0\x001\0\0\0");
     for (file, name) in [
         ("zip", "zip archive"),
         ("xlsx", "workbook"),
-        ("xz", "xz archive"),
-        ("bz", "bzip2"),
+        ("lz4", "lz4 archive"),
         ("u32", "UTF-32"),
         ("tar", "tar archive"),
         ("tgz", "tar archive"),

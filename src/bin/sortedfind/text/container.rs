@@ -9,6 +9,8 @@ const MOST_BYTES: usize = 512;
 pub enum Container {
     Gzip,
     Zstd,
+    Xz,
+    Bzip2,
     /// It may be a workbook, which only the names inside tell.
     Zip,
     /// A kind that is not read: what to call it, and what to do about it.
@@ -38,12 +40,14 @@ pub fn identify(start: &[u8]) -> Option<Container> {
         [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Container::Zstd,
         [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Container::Zip,
         [0xd0, 0xcf, 0x11, 0xe0, ..] => refused("an Excel workbook (xls)", EXPORT),
-        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => refused("an xz archive", UNPACK),
+        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Container::Xz,
         [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] | [b'B', b'Z', b'h', _, 0x17, ..] => {
-            refused("a bzip2 archive", UNPACK)
+            Container::Bzip2
         }
         [b'7', b'z', 0xbc, 0xaf, ..] => refused("a 7z archive", UNPACK),
         [b'R', b'a', b'r', b'!', 0x1a, ..] => refused("a RAR archive", UNPACK),
+        [0x5d, 0, 0, ..] => refused("an lzma archive", UNPACK),
+        [0x1f, 0x9d, ..] => refused("a compress (.Z) archive", UNPACK),
         [0x04, 0x22, 0x4d, 0x18, ..] => refused("an lz4 archive", UNPACK),
         [b'P', b'A', b'R', b'1', 0x15, ..] => refused("a Parquet file", EXPORT),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
@@ -63,6 +67,7 @@ fn is_line_end(byte: &u8) -> bool {
 fn is_tar(start: &[u8]) -> bool {
     start.get(257..262) == Some(b"ustar") && start[..257].contains(&0)
 }
+
 
 /// The first compressed archive that begins within some text, as `cat logs*` leaves one: its
 /// offset, and the name of its format.

@@ -1,8 +1,10 @@
-//! Undoing gzip and zstd, and refusing other containers by name.
+//! Undoing gzip, zstd, xz and bzip2, and refusing other containers by name.
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 
+use bzip2::bufread::MultiBzDecoder;
 use flate2::bufread::GzDecoder;
+use liblzma::bufread::XzDecoder;
 use memchr::memmem;
 
 use super::container::{self, Container, EXPORT, UNPACK};
@@ -21,6 +23,12 @@ pub struct Unpacked {
     pub zstd_window: u64,
 }
 
+/// The error for a kind of file that is not read.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct NotText(String);
+
+
 pub fn unpack(mut stream: Bytes) -> io::Result<Unpacked> {
     let mut zstd_window = 0;
     for layers in 0..=MOST_LAYERS {
@@ -28,8 +36,8 @@ pub fn unpack(mut stream: Bytes) -> io::Result<Unpacked> {
         stream = match container::identify(head.read_until(container::can_identify)?) {
             None => return Ok(Unpacked { head, was_packed: layers > 0, zstd_window }),
             Some(Container::Gzip) => {
-                let packed = BufReader::with_capacity(128 << 10, head.into_stream(0));
-                let members = GzipMembers { member: Some(GzDecoder::new(packed)), has_data: false };
+                let member = Some(GzDecoder::new(buffered(head)));
+                let members = GzipMembers { member, has_data: false };
                 Box::new(Decompressor { format: "gzip", decoder: members })
             }
             Some(Container::Zstd) => {
@@ -37,6 +45,14 @@ pub fn unpack(mut stream: Bytes) -> io::Result<Unpacked> {
                 let mut decoder = zstd::Decoder::new(head.into_stream(0))?;
                 decoder.window_log_max(if usize::BITS == 64 { 31 } else { 30 })?;
                 Box::new(Decompressor { format: "zstd", decoder })
+            }
+            Some(Container::Xz) => {
+                let decoder = XzDecoder::new_multi_decoder(buffered(head));
+                Box::new(Decompressor { format: "xz", decoder })
+            }
+            Some(Container::Bzip2) => {
+                let decoder = MultiBzDecoder::new(buffered(head));
+                Box::new(Decompressor { format: "bzip2", decoder })
             }
             Some(Container::Zip) if is_workbook(head.first(4096)?) => {
                 return Err(refusal("a workbook (xlsx or ods, a zip archive)", EXPORT));
@@ -48,8 +64,12 @@ pub fn unpack(mut stream: Bytes) -> io::Result<Unpacked> {
     Err(io::Error::other("it is compressed too many times over; unpack it first"))
 }
 
+fn buffered(head: Head) -> BufReader<Bytes> {
+    BufReader::with_capacity(128 << 10, head.into_stream(0))
+}
+
 fn refusal(what: &str, remedy: &str) -> io::Error {
-    io::Error::other(format!("it is {what}, not a text list; {remedy}"))
+    io::Error::other(NotText(format!("it is {what}, not a text list; {remedy}")))
 }
 
 fn is_workbook(zip: &[u8]) -> bool {
@@ -135,7 +155,7 @@ impl<R: Read> Read for Decompressor<R> {
             // These are the file's errors or a pause in the pipe, and no fault of the archive.
             _ if error.raw_os_error().is_some() => error,
             ErrorKind::WouldBlock => error,
-            ErrorKind::OutOfMemory => io::Error::other(
+            ErrorKind::OutOfMemory if self.format == "zstd" => io::Error::other(
                 "out of memory for the zstd archive's window; raise the limit (ulimit -v), or \
                  compress it again without --long",
             ),

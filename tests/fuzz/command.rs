@@ -2,6 +2,8 @@
 
 #[path = "../../src/bin/sortedfind/advice/mod.rs"]
 mod advice;
+#[path = "../../src/bin/sortedfind/blocks.rs"]
+mod blocks;
 #[path = "../../src/bin/sortedfind/json/mod.rs"]
 mod json;
 #[path = "../../src/bin/sortedfind/key_types.rs"]

@@ -52,7 +52,7 @@ fn inside_one_field() {
         .prints("who,note,value\nx,\"via 192.0.2.2, twice\",lab\n");
     filtered(BLOCKS, "192.0.2.1\tnone\n", "--anywhere -vk 2")
         .fails(&["no line has a key", "`none`"]);
-    filtered(BLOCKS, table, "--anywhere -k 1 -k 2").fails(&["--field once"]);
+    filtered(BLOCKS, table, "--anywhere -c -k 1 -k 2").prints("2\n");
     let json = "{\"a\":\"192.0.2.1\",\"m\":\"x\\n192.0.2.2 \\ud83d\\ude00192.0.2.\\u0033\"}\n{\"m\":{\"at\":[\"192.0.2.4\"]}}\n";
     filtered(BLOCKS, json, "-ok m").prints("192.0.2.2\n192.0.2.\\u0033\n192.0.2.4\n");
 }
@@ -182,9 +182,4 @@ fn keys_are_gathered_from_a_member_of_an_array() {
     let array =
         "[\n {\n  \"m\": \"to 10.0.0.1\",\n  \"n\": \"10.0.0.9\"\n },\n {\"m\": \"10.0.0.2\"}\n]\n";
     listed(array, "--anywhere -t ipv4 -k m").prints("10.0.0.1\n10.0.0.2\n");
-}
-
-#[test]
-fn a_log_named_as_for_grep_is_pointed_to_input() {
-    filtered(BLOCKS, LOG, "-o k").fails(&["--input k"]);
 }

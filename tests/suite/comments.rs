@@ -97,8 +97,6 @@ fn several_fields_are_one_key() {
     listed(list.0, list.1).prints("1\t10\n11\t0\n");
     filtered(list, "x;1;10\ny;1;0\nz;11;0\n", "-k 2 -k 3").prints("x;1;10\nz;11;0\n");
     listed("1,\n", "-k 1 -k 2").fails(&["line 1", "nothing in"]);
-    listed("1,2\n", "-t u64 -k 1 -k 2").fails(&["one text key"]);
-    filtered(FIVE, "1,2\n", "-k 1 -k 2").fails(&["one text key"]);
 }
 
 #[test]

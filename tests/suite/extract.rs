@@ -49,7 +49,6 @@ fn in_a_query_it_is_another_way_to_find_keys_anywhere() {
     query("-v").prints("a=8\n\nnone 7\n");
     query("-o --value --comments").prints("7\tseven\n9\tnine\n");
     query("--color=always -m 1").prints("a=\x1b[1;31m7\x1b[m b=9\n");
-    query("7").fails(&["--input"]);
     filtered(list, "a=7\na=x\n", "--extract 'a=(.+)'")
         .prints("a=7\n")
         .says(&["warning", "line 2", "`x`"]);

@@ -27,6 +27,18 @@ sortedfind() {
     return "$status"
 }
 
+# Whether a key is in one of the lists that the words of a query name.
+is_listed() {
+    local key=$1
+    shift
+    [[ " $* " == *' -f '* ]] || set -- -f "${@: -1}"
+    while [ $# -gt 1 ]; do
+        [ "$1" = -f ] && sortedfind query -- "$2" "$key" && return
+        shift
+    done
+    false
+}
+
 follow() {
     local line=$1 comment= key words output
     unset -f sortedfind
@@ -45,7 +57,7 @@ follow() {
         finds* | looks*)
             eval "${line/ query / query --stats=json }" 2> stats > /dev/null
             [ $? -lt 2 ] && ! grep -q '"lookups":0,' stats || return
-            [[ $comment == looks* ]] || { ! grep -q '"found":0,' stats && sortedfind query -- "${words[-1]}" "$key"; }
+            [[ $comment == looks* ]] || { ! grep -q '"found":0,' stats && is_listed "$key" "${words[@]}"; }
             ;;
         *)
             eval "$line" > /dev/null

@@ -1,7 +1,7 @@
 //! The options that choose a search and report what it cost.
 
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::{Args, ValueEnum};
@@ -47,8 +47,8 @@ impl CostArgs {
         index.searcher().strategy(self.strategy()).counted(self.stats.is_some())
     }
 
-    /// Opens the file, and returns the kernel's counts from just before.
-    pub fn open(&self, path: &Path) -> Result<(Index, Usage)> {
+    /// Call it just before the files are opened. It returns the kernel's counts so far.
+    pub fn prepare(&self, paths: &[PathBuf]) -> Result<Usage> {
         // Said before the work, so that `--stats=json` stays the last line.
         if !self.plain && self.algorithm != Algorithm::default() {
             note!(
@@ -57,13 +57,12 @@ impl CostArgs {
                 self.algorithm.name()
             );
         }
-        if self.cold {
+        for path in paths.iter().filter(|_| self.cold) {
             // A file that is not ours gets its error, and is left in the cache.
             drop(files::open(path)?);
             evict(&File::open(path).with_context(|| path.display().to_string())?, path)?;
         }
-        let before = Usage::now();
-        Ok((files::open(path)?, before))
+        Ok(Usage::now())
     }
 
     pub fn report(&self, cost: Cost, usage: Usage) {
@@ -105,6 +104,18 @@ impl CostArgs {
             }
         }
     }
+}
+
+/// Adds the cost of lookups in another file.
+pub fn add_cost(total: &mut Cost, other: Cost) {
+    total.lookups += other.lookups;
+    total.found += other.found;
+    total.accesses += other.accesses;
+    total.iterations += other.iterations;
+    total.pages_touched += other.pages_touched;
+    total.pages_max = total.pages_max.max(other.pages_max);
+    total.pages_distinct += other.pages_distinct;
+    total.cut_short += other.cut_short;
 }
 
 pub fn describe_usage(usage: Usage) -> String {

@@ -2,6 +2,7 @@
 
 mod advice;
 mod args;
+mod blocks;
 mod commands;
 mod cost;
 mod files;
@@ -34,6 +35,7 @@ fn main() -> ExitCode {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::from(1),
         Err(error) if error.is::<ClosedPipe>() => ExitCode::SUCCESS,
+        Err(error) if error.is::<commands::AlreadyTold>() => ExitCode::from(2),
         Err(error) => {
             match error.downcast_ref() {
                 Some(sortedfind::Error::WouldOverwrite { .. }) => {

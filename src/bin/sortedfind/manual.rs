@@ -46,7 +46,9 @@ fn item(arg: &Arg) -> String {
         format!(" \\fI{value}\\fR")
     };
     let mut out = format!(".TP\n{}\n", (flags.join(", ") + &value).trim_start());
-    out += &paragraph(&arg.get_help().map(ToString::to_string).unwrap_or_default());
+    out += &paragraph(
+        &arg.get_long_help().or(arg.get_help()).map(ToString::to_string).unwrap_or_default(),
+    );
     let choices = if takes_value { arg.get_possible_values() } else { Vec::new() };
     if choices.iter().any(|choice| choice.get_help().is_some()) {
         let describe = |choice: &clap::builder::PossibleValue| {
@@ -66,7 +68,8 @@ fn item(arg: &Arg) -> String {
 
 fn section(command: &mut Command) -> String {
     let usage = command.render_usage().to_string();
-    let mut out = format!(".SS {}\n", escape(usage.trim_start_matches("Usage: ")));
+    let first_form = usage.trim_start_matches("Usage: ").lines().next().unwrap_or_default();
+    let mut out = format!(".SS {}\n", escape(first_form));
     out += &paragraph(&command.get_about().map(ToString::to_string).unwrap_or_default());
     out.extend(command.get_positionals().map(item));
     out.extend(
@@ -75,7 +78,11 @@ fn section(command: &mut Command) -> String {
             .filter(|arg| !arg.is_positional() && arg.get_id() != "help")
             .map(item),
     );
-    let examples = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+    let examples = command
+        .get_after_long_help()
+        .or(command.get_after_help())
+        .map(ToString::to_string)
+        .unwrap_or_default();
     let examples: String =
         examples.lines().skip(1).map(|line| escape(line.trim()) + "\n").collect();
     out + &format!(".PP\nFor example:\n.RS\n.nf\n{examples}.fi\n.RE\n")

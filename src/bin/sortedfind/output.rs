@@ -3,9 +3,11 @@
 use std::fmt::Display;
 use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 use std::sync::LazyLock;
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
@@ -15,6 +17,10 @@ use sortedfind::Key;
 #[derive(Debug, thiserror::Error)]
 #[error("standard output is closed")]
 pub struct ClosedPipe;
+
+#[derive(Debug, thiserror::Error)]
+#[error("cannot write to standard output: {0}")]
+pub struct WriteFailure(Errno);
 
 /// The size at which a batch of output is worth writing.
 pub const BATCH: usize = 64 << 10;
@@ -36,7 +42,7 @@ fn write_all(stream: impl AsFd, mut bytes: &[u8]) -> rustix::io::Result<()> {
 pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
     write_all(rustix::stdio::stdout(), text.as_ref()).map_err(|error| match error {
         Errno::PIPE => ClosedPipe.into(),
-        _ => anyhow!("cannot write to standard output: {error}"),
+        _ => WriteFailure(error).into(),
     })
 }
 
@@ -113,6 +119,13 @@ pub fn for_output(text: &str) -> String {
         escape_controls(&mut bytes, 0);
     }
     String::from_utf8(bytes).expect("escapes are ASCII")
+}
+
+/// A path for a message. Anyone may have chosen it, so its control characters are escaped.
+pub fn shown_path(path: &Path) -> String {
+    let mut bytes = path.as_os_str().as_bytes().to_vec();
+    escape_controls(&mut bytes, 0);
+    String::from_utf8(bytes).expect("what is not UTF-8 has been escaped")
 }
 
 pub fn wants_colour() -> bool {

@@ -1,5 +1,6 @@
 //! Writing a key's stored values, so that they read back as they went in.
 
+use std::ops::Range;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
@@ -11,12 +12,18 @@ use crate::text::cell::trimmed;
 
 /// The names of a file's columns of values, which it must have.
 pub fn names(index: &Index, path: &Path) -> Result<Vec<String>> {
-    let mut names = index.value_names()?;
+    let names = names_if_any(index)?;
     ensure!(
         !names.is_empty(),
         "{}: holds no values; store some with `sortedfind build --value COLUMN`",
         path.display()
     );
+    Ok(names)
+}
+
+/// A column that was built with no name is called `value`, `value2` and so on.
+pub fn names_if_any(index: &Index) -> Result<Vec<String>> {
+    let mut names = index.value_names()?;
     for (number, name) in (1..).zip(&mut names) {
         if name.is_empty() {
             *name = if number == 1 { "value".to_owned() } else { format!("value{number}") };
@@ -35,10 +42,19 @@ pub fn is_formula(value: &str) -> bool {
 /// Whether a value is of the usual kind, which no rule below would change.
 #[inline]
 fn is_plain(value: &str, delimiter: u8) -> bool {
-    let is_ordinary = |byte: u8| matches!(byte, b' '..=b'~') && byte != b'"' && byte != delimiter;
-    value.as_bytes().first().is_some_and(u8::is_ascii_alphanumeric)
-        && !value.ends_with(' ')
-        && value.bytes().all(is_ordinary)
+    static IS_ORDINARY: [bool; 256] = {
+        let mut table = [false; 256];
+        let mut byte = b' ';
+        while byte <= b'~' {
+            table[byte as usize] = byte != b'"';
+            byte += 1;
+        }
+        table
+    };
+    // No blank, and no sign that begins a formula, is a digit or comes after `@`.
+    let has_plain_ends =
+        matches!(value.as_bytes(), [b'0'..=b'9' | b'A'.., ..]) && !value.ends_with(' ');
+    has_plain_ends && value.bytes().all(|byte| IS_ORDINARY[usize::from(byte)] && byte != delimiter)
 }
 
 enum ValueStyle {
@@ -80,35 +96,44 @@ impl ValueWriter {
     }
 
     /// Appends values from a file to `out`, which ends with what goes before them.
-    #[inline]
-    pub fn append_stored<'a>(&mut self, values: impl Iterator<Item = &'a str>, out: &mut Vec<u8>) {
-        for (column, value) in values.enumerate() {
+    #[inline(always)] // As a call it is a twentieth of a join.
+    pub fn append_stored<'a>(
+        &mut self,
+        first_column: usize,
+        values: impl Iterator<Item = &'a str>,
+        out: &mut Vec<u8>,
+    ) {
+        for (column, value) in (first_column..).zip(values) {
             if let ValueStyle::Fields(Delimiter::Byte(delimiter)) = self.style
                 && is_plain(value, delimiter)
             {
                 out.push(delimiter);
                 out.extend_from_slice(value.as_bytes());
-                continue;
-            }
-            let start = self.begin(column, out);
-            let is_last = column + 1 == self.columns;
-            if matches!(self.style, ValueStyle::Members(_)) || !is_formula(value) {
-                // A reader would trim the blanks off a cell that is not quoted.
-                let has_outer_blanks =
-                    trimmed(value.as_bytes(), 0..value.len()).len() < value.len();
-                self.write(value, has_outer_blanks, is_last, out);
             } else {
-                self.write_formula(value, is_last, out);
-            }
-            if self.is_for_terminal {
-                escape_controls(out, start);
+                self.append_with_care(column, value, out);
             }
         }
     }
 
-    /// Appends the user's own text, once for each column.
-    pub fn append_default(&self, text: &str, out: &mut Vec<u8>) {
-        for column in 0..self.columns {
+    #[inline(never)]
+    fn append_with_care(&mut self, column: usize, value: &str, out: &mut Vec<u8>) {
+        let start = self.begin(column, out);
+        let is_last = column + 1 == self.columns;
+        if matches!(self.style, ValueStyle::Members(_)) || !is_formula(value) {
+            // A reader would trim the blanks off a cell that is not quoted.
+            let has_outer_blanks = trimmed(value.as_bytes(), 0..value.len()).len() < value.len();
+            self.write(value, has_outer_blanks, is_last, out);
+        } else {
+            self.write_formula(value, is_last, out);
+        }
+        if self.is_for_terminal {
+            escape_controls(out, start);
+        }
+    }
+
+    /// Appends the user's own text, once for each of some columns.
+    pub fn append_default(&self, columns: Range<usize>, text: &str, out: &mut Vec<u8>) {
+        for column in columns {
             self.begin(column, out);
             self.write(text, false, column + 1 == self.columns, out);
         }

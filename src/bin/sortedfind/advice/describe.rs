@@ -110,6 +110,21 @@ pub fn describe(dialect: &Dialect, record: &[u8], fault: Fault) -> String {
     }
 }
 
+/// As [`describe`], for a record that has a key for none of some lists. `fault` is the first one's.
+pub fn describe_for_all<'a>(
+    mut dialects: impl Iterator<Item = &'a Dialect>,
+    record: &[u8],
+    fault: Fault,
+) -> String {
+    let first = dialects.next().expect("there is a list");
+    let mut sentence = describe(first, record, fault);
+    let is_about_type = matches!(fault, Fault::NotAKey | Fault::NoMatch);
+    if is_about_type && dialects.any(|other| other.key_type() != first.key_type()) {
+        sentence += "; nor has it a key for another list";
+    }
+    sentence
+}
+
 pub fn too_many_fields(record: &[u8]) -> String {
     format!(
         "{} has more fields than the header, so its columns may have shifted; quote any field that \

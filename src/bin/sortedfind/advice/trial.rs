@@ -5,11 +5,11 @@ use std::io::Cursor;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use ipnet::{Ipv4Subnets, Ipv6Subnets};
 use sortedfind::{Batch, Index, Key, KeyType, Schema};
 
 use super::Goal;
 use super::describe::blames_type;
+use crate::blocks::printed;
 use crate::key_types::TypeFacts;
 use crate::rows::{Dialect, Fault, Rows, Sign, without_line_end};
 use crate::sniff::{Excerpt, List, Reading, StreamReader, TypeDetector, grouped_hex_digits};
@@ -84,8 +84,9 @@ impl Trial {
     fn on_stream(reading: &Reading, index: &Index, excerpt: &Excerpt) -> Option<Self> {
         reading.check(Some(index.key_type())).ok()?;
         let input = open(reading, Some(index.key_type()), excerpt)?;
-        let mut reader = StreamReader::new(input, reading, index.schema()).ok()?;
-        let layout = Arc::clone(reader.layout());
+        let mut reader = StreamReader::new(input, reading, &[index.schema()]).ok()?;
+        let layouts = Arc::clone(reader.layouts());
+        let layout = &layouts[0];
         let mut trial = Self::new(reading, &layout.dialect, layout.caution.is_some());
         let mut chunk = Chunk::default();
         while reader.next(&mut chunk).ok()? {
@@ -246,27 +247,6 @@ fn open(reading: &Reading, key_type: Option<KeyType>, excerpt: &Excerpt) -> Opti
     }
     let bytes = Box::new(Cursor::new(excerpt.text.clone()));
     Input::new("the sample", bytes, options, &Arc::default()).ok()
-}
-
-/// A key as `query` takes it, and `range` prints it.
-fn printed(key: &Key) -> Vec<u8> {
-    let [first, last] = key.ends().map(|end| end.as_ip().map(|address| address.to_canonical()));
-    let blocks: Vec<String> = match (first, last) {
-        (Some(first), Some(last)) if first == last => vec![first.to_string()],
-        (Some(IpAddr::V4(first)), Some(IpAddr::V4(last))) => {
-            Ipv4Subnets::new(first, last, 0).take(2).map(|block| block.to_string()).collect()
-        }
-        (Some(IpAddr::V6(first)), Some(IpAddr::V6(last))) => {
-            Ipv6Subnets::new(first, last, 0).take(2).map(|block| block.to_string()).collect()
-        }
-        _ => Vec::new(),
-    };
-    let mut text = Vec::new();
-    match &blocks[..] {
-        [block] => text.extend_from_slice(block.as_bytes()),
-        _ => key.print(&mut text),
-    }
-    text
 }
 
 fn is_host(text: &[u8]) -> bool {

@@ -32,7 +32,8 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<bool> {
-    let (index, before) = args.cost.open(&args.file)?;
+    let before = args.cost.prepare(std::slice::from_ref(&args.file))?;
+    let index = files::open(&args.file)?;
     let mut searcher = args.cost.searcher(&index).counted(true);
     let key = files::key(&index, &args.file, &args.key)?;
     let trace = searcher.trace(&key, SHOWN)?;

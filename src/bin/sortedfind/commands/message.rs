@@ -6,12 +6,13 @@
 //! ```
 
 use std::fmt;
+use std::path::{Path, PathBuf};
 
 use super::try_line::{Flag, command_with, reading_flags, shell_word};
 use crate::advice::{Advisor, Concern, Goal, Trial};
 use crate::output::{counted, note, quoted};
 use crate::rows::Dialect;
-use crate::sniff::{Caution, Reading, Refusal};
+use crate::sniff::{Caution, Field, Reading, Refusal};
 
 /// The longest key that a `try:` line shows. One that was cut short could not be looked up.
 const MOST_EXAMPLE_BYTES: usize = 130;
@@ -31,12 +32,39 @@ pub struct Message {
     /// The input or output that it is about.
     name: String,
     sentence: String,
-    try_lines: Vec<String>,
+    try_lines: Vec<TryLine>,
+    /// The one of a query's inputs that those are to read.
+    only_input: Option<PathBuf>,
+}
+
+#[derive(Debug)]
+struct TryLine {
+    changed: Vec<Flag>,
+    comment: String,
 }
 
 impl Message {
     pub fn new(severity: Severity, name: impl ToString, sentence: impl Into<String>) -> Self {
-        Self { severity, name: name.to_string(), sentence: sentence.into(), try_lines: Vec::new() }
+        Self {
+            severity,
+            name: name.to_string(),
+            sentence: sentence.into(),
+            try_lines: Vec::new(),
+            only_input: None,
+        }
+    }
+
+    pub fn has_advice(&self) -> bool {
+        !self.try_lines.is_empty()
+    }
+
+    pub fn without_advice(self) -> Self {
+        Self { try_lines: Vec::new(), ..self }
+    }
+
+    /// Makes its commands read this input, and none of a query's others.
+    pub fn only_for(self, input: &Path) -> Self {
+        Self { only_input: Some(input.to_owned()), ..self }
     }
 
     /// Adds what the advisor offers.
@@ -50,14 +78,15 @@ impl Message {
         for trial in trials {
             let mut changed = reading_flags(&trial.reading);
             changed.retain(|flag| !own_flags.contains(flag));
-            self.try_lines.push(format!("{}{}", command_with(&changed), outcome(trial)));
+            self.try_lines.push(TryLine { changed, comment: outcome(trial) });
         }
         self
     }
 
     /// Adds a line with one more flag, which is no part of a reading.
     pub fn offering_flag(mut self, name: &'static str) -> Self {
-        self.try_lines.push(command_with(&[Flag::switch(name, true)]));
+        let changed = vec![Flag::switch(name, true)];
+        self.try_lines.push(TryLine { changed, comment: String::new() });
         self
     }
 
@@ -128,6 +157,11 @@ impl Message {
         Self::new(Severity::Warning, name, sentence)
     }
 
+    /// The warning for one of several fields, which may be the wrong one.
+    pub fn keyless_field(name: &str, field: &Field) -> Self {
+        Self::new(Severity::Warning, name, format!("no line has a key in --field {field}"))
+    }
+
     /// The sentence for a row that two stray quotes may have made of several.
     pub fn joined_rows(line: u64) -> String {
         format!(
@@ -166,7 +200,10 @@ impl fmt::Display for Message {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let label = if self.severity == Severity::Warning { "warning: " } else { "" };
         write!(f, "{}: {label}{}", self.name, self.sentence)?;
-        self.try_lines.iter().try_for_each(|line| write!(f, "\n  try: {line}"))
+        for TryLine { changed, comment } in &self.try_lines {
+            write!(f, "\n  try: {}{comment}", command_with(changed, self.only_input.as_deref()))?;
+        }
+        Ok(())
     }
 }
 

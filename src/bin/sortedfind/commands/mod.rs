@@ -15,8 +15,9 @@ mod verify;
 use std::io::{IsTerminal, stdout};
 
 use anyhow::Result;
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
+pub use self::query::AlreadyTold;
 use crate::output;
 
 const EXAMPLES: &str = "\
@@ -41,7 +42,7 @@ enum Command {
     /// Make a sorted file from text lists of keys
     Build(build::Args),
     /// Print the keys that are in a file, or filter a stream through it
-    Query(query::Args),
+    Query(Box<query::Args>),
     /// Print a file's keys in order, all or some
     Range(range::Args),
     /// Make the union, intersection or difference of files
@@ -69,15 +70,16 @@ pub fn run() -> Result<bool> {
     if let Some(args) = query::Args::without_flags(std::env::args_os()) {
         return query::run(&args);
     }
-    let command = match Cli::try_parse() {
-        Ok(cli) => cli.command,
+    let matches = match Cli::command().try_get_matches() {
+        Ok(matches) => matches,
         Err(usage) if usage.use_stderr() => usage.exit(),
         // On a terminal the parser adds colour.
         Err(help) if stdout().is_terminal() => return Ok(help.print().map(|()| true)?),
         Err(help) => return output::print(help.to_string()).map(|()| true),
     };
-    match command {
-        Command::Query(args) => return query::run(&args),
+    let (_, own_matches) = matches.subcommand().expect("a verb is required");
+    match Cli::from_arg_matches(&matches)?.command {
+        Command::Query(args) => return query::run(&args.with_order_of(own_matches)),
         Command::Range(args) => return range::run(&args),
         Command::Explain(args) => return explain::run(&args),
         Command::Build(args) => build::run(&args)?,

@@ -2,15 +2,14 @@
 
 use std::ffi::OsString;
 use std::io::Write;
-use std::net::IpAddr;
 use std::ops::Bound;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use ipnet::{IpNet, IpSubnets, Ipv4Subnets, Ipv6Subnets};
-use sortedfind::{Index, Key, Keys};
+use sortedfind::{Index, Keys};
 
+use crate::blocks::fewest_blocks;
 use crate::key_types::TypeFacts;
 use crate::text::Delimiter;
 use crate::values::{self, ValueWriter};
@@ -149,7 +148,7 @@ impl Printer<'_> {
     #[inline]
     fn end_line(&mut self, keys: &Keys<'_>) -> Result<()> {
         if self.args.value {
-            self.values.append_stored(keys.values()?.iter(), &mut self.out);
+            self.values.append_stored(0, keys.values()?.iter(), &mut self.out);
         }
         self.out.push(b'\n');
         self.lines += 1;
@@ -159,17 +158,4 @@ impl Printer<'_> {
         }
         Ok(())
     }
-}
-
-fn fewest_blocks(range: &Key) -> impl Iterator<Item = IpNet> + use<> {
-    let blocks: Option<IpSubnets> = match range.ends().map(|end| end.as_ip()) {
-        [Some(IpAddr::V4(first)), Some(IpAddr::V4(last))] => {
-            Some(Ipv4Subnets::new(first, last, 0).into())
-        }
-        [Some(IpAddr::V6(first)), Some(IpAddr::V6(last))] => {
-            Some(Ipv6Subnets::new(first, last, 0).into())
-        }
-        _ => None,
-    };
-    blocks.into_iter().flatten()
 }

@@ -55,8 +55,9 @@ pub fn reading_flags(reading: &Reading) -> Vec<Flag> {
     ]
 }
 
-/// This command with `changed` in place of the flags of the same names.
-pub fn command_with(changed: &[Flag]) -> String {
+/// This command with `changed` in place of the flags of the same names. A query reads
+/// `only_input`, if there is one, in place of all its own.
+pub fn command_with(changed: &[Flag], only_input: Option<&Path>) -> String {
     let mut cli = Cli::command();
     cli.build();
     let matches = cli.clone().get_matches();
@@ -67,7 +68,12 @@ pub fn command_with(changed: &[Flag]) -> String {
     let mut operands: Vec<OsString> = Vec::new();
     for arg in command.get_arguments() {
         let is_changed = changed.iter().any(|flag| arg.get_long() == Some(flag.name));
+        let is_input = || match arg.get_id().as_str() {
+            "operands" | "input" | "recursive" => true,
+            id => id == "file" && matches.contains_id("lists"),
+        };
         if is_changed
+            || only_input.is_some() && is_input()
             || matches.value_source(arg.get_id().as_str()) != Some(ValueSource::CommandLine)
         {
             continue;
@@ -86,7 +92,11 @@ pub fn command_with(changed: &[Flag]) -> String {
             push_flag(&name, value.as_deref().map(OsStr::new), false, &mut words);
         }
     }
+    if let Some(path) = only_input.filter(|&path| path != "-") {
+        push_flag("--input", Some(path.as_os_str()), false, &mut words);
+    }
     let reads_stdin = match verb {
+        "query" if only_input.is_some() => only_input == Some(Path::new("-")),
         "query" => matches.get_raw("input").is_none_or(|mut paths| paths.any(|path| path == "-")),
         _ => operands.iter().any(|operand| operand == "-"),
     };

@@ -9,10 +9,12 @@
 //! | [`syntax`] | where a token or a value ends |
 //! | [`string`] | undoing escapes |
 //! | [`path`] | the members of one record that a path leads to |
+//! | [`plain`] | the same for the usual line, and faster |
 //! | [`shape`] | whether a text is JSON, and which paths it has |
 //! | [`records`] | cutting a document of any size into records |
 
 mod path;
+mod plain;
 mod records;
 mod shape;
 mod string;
@@ -20,7 +22,8 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 
-pub use path::{Member, Path, Sibling, elements, objects, plain_member, visit_members};
+pub use path::{Member, Path, Sibling, elements, objects, visit_members};
+pub use plain::PlainMember;
 pub use records::Records;
 pub use shape::{
     begins_object, holds_objects, is_json_line, is_json_sequence, opens_document, paths,

@@ -17,7 +17,7 @@ use super::shape::begins_object;
 use super::string::unescape;
 use super::syntax::{
     MemberStart, Result, SyntaxError, first_item, is_blank, member_at, next_byte, next_item,
-    string_at, value_end, word_end,
+    value_end,
 };
 
 /// A path is followed through so many arrays, one within another. It bounds the recursion.
@@ -79,7 +79,7 @@ pub(super) fn first_index(path: &[u8]) -> Option<(usize, &[u8])> {
 
 /// How far a path leads without a choice of elements.
 #[derive(Clone, Copy, Debug)]
-enum Destination<'p> {
+pub(super) enum Destination<'p> {
     /// To the value that begins at this offset.
     Value(usize),
     /// To an array, in each of whose elements the rest of the path is to be tried.
@@ -101,7 +101,11 @@ fn follow<'p>(text: &[u8], start: usize, path: &'p [u8]) -> Result<Destination<'
 }
 
 #[inline(always)]
-fn follow_in_object<'p>(text: &[u8], start: usize, path: &'p [u8]) -> Result<Destination<'p>> {
+pub(super) fn follow_in_object<'p>(
+    text: &[u8],
+    start: usize,
+    path: &'p [u8],
+) -> Result<Destination<'p>> {
     let mut nested = Destination::Nowhere;
     let outcome = find_whole_name(text, start, path, &mut nested);
     match (outcome, nested) {
@@ -301,7 +305,7 @@ fn next_container(record: &[u8], root: usize) -> Result<Option<usize>> {
 /// Whether an outermost value may begin from `at` on. None does after `:` or `[`, and most lines
 /// have no other opening bracket. That spares them a reading to their end.
 #[inline]
-fn may_hold_another(record: &[u8], at: usize) -> bool {
+pub(super) fn may_hold_another(record: &[u8], at: usize) -> bool {
     memchr2_iter(b'{', b'[', &record[at..]).any(|found| {
         let previous = record[..at + found].iter().rfind(|&&byte| !is_blank(byte));
         !matches!(previous, Some(b':' | b'['))
@@ -343,28 +347,4 @@ pub fn objects(record: &[u8], objects: &mut Vec<Range<usize>>) {
             _ => {}
         }
     }
-}
-
-/// The fast way to what nearly every line has: one object, in which the path leads through no array
-/// to a number or a string with no escape. Returns the span of its text, or `None` for other lines.
-#[inline]
-pub fn plain_member(line: &[u8], path: &Path) -> Option<Range<usize>> {
-    if line.first() != Some(&b'{') || path.as_bytes().is_empty() {
-        return None;
-    }
-    let Ok(Destination::Value(start)) = follow_in_object(line, 0, path.as_bytes()) else {
-        return None;
-    };
-    let span = match line[start] {
-        b'"' => {
-            let string = string_at(line, start).ok().filter(|string| !string.has_escapes)?;
-            start + 1..string.end - 1
-        }
-        b'0'..=b'9' => {
-            let end = word_end(line, start).ok()?;
-            matches!(line.get(end), Some(b',' | b'}')).then_some(start..end)?
-        }
-        _ => return None,
-    };
-    (!may_hold_another(line, span.end)).then_some(span)
 }

@@ -19,6 +19,9 @@
 //!
 //! Members beside that array are in no record. The reader of records refuses a path to one, just as
 //! it does in a document that has passed through whole.
+//!
+//! If keys may be at several paths, the first array on each is cut, even in a line that would stand
+//! alone, so that each element must have a key. Keys beside those arrays are one more record.
 
 use std::io::{self, Read};
 use std::mem;
@@ -46,7 +49,8 @@ enum OpenContainer {
 pub struct Records {
     input: Lookahead,
     output: RecordWriter,
-    key_path: Path,
+    /// There is at least one.
+    key_paths: Vec<Path>,
     /// The paths of any further parts of the key, of a range's end and of values.
     other_paths: Vec<Path>,
     /// The open containers, outermost first. There are none between two values.
@@ -58,6 +62,8 @@ pub struct Records {
     document_line: u64,
     /// Whether the document's array has been found, so that `members` are no record.
     has_rows: bool,
+    /// Whether one of those members is on a key's path.
+    has_key_member: bool,
     /// Whether a line that is too long to hold is being passed through.
     is_in_long_line: bool,
     /// The error that has ended the reading. It is returned once the records before it are read.
@@ -66,20 +72,30 @@ pub struct Records {
 
 impl Records {
     /// Reads `start` and then `rest`.
-    pub fn new(start: Vec<u8>, rest: Bytes, key_path: Path, other_paths: Vec<Path>) -> Self {
+    pub fn new(start: Vec<u8>, rest: Bytes, key_paths: Vec<Path>, other_paths: Vec<Path>) -> Self {
         Self {
             input: Lookahead { buffer: start, at: 0, rest: Some(rest), line: 1, searched: 0 },
             output: RecordWriter { bytes: Vec::new(), taken: 0, line: 1, is_line_used: false },
-            key_path,
+            key_paths,
             other_paths,
             open: Vec::new(),
             is_comma_due: false,
             members: Vec::new(),
             document_line: 0,
             has_rows: false,
+            has_key_member: false,
             is_in_long_line: false,
             failure: None,
         }
+    }
+
+    fn has_alternatives(&self) -> bool {
+        self.key_paths.len() > 1
+    }
+
+    /// Whether some lines may have arrays to cut, however they are laid out.
+    fn must_cut(&self, lines: &[u8]) -> bool {
+        self.has_alternatives() && lines.contains(&b'[')
     }
 
     /// Reads a line, a member or an element. Returns false at the end of the input.
@@ -149,7 +165,7 @@ impl Records {
     fn pass_plain_lines(&mut self) -> bool {
         let text = self.input.text();
         let text = &text[..text.len().min(READ_BYTES)];
-        if text[0] != b'{' {
+        if text[0] != b'{' || self.has_alternatives() {
             return false;
         }
         let mut run = None;
@@ -176,12 +192,13 @@ impl Records {
         // An open container could go on after `}` only with one of these.
         let may_go_on = matches!(next, Some(b',' | b']' | b'}'));
         let is_long = line_length >= LONG_LINE_BYTES;
+        let must_cut = self.must_cut(line);
         Ok(match line.trim_ascii_end() {
             // The usual line, which need not be parsed to tell.
-            [b'{', .., b'}'] if !may_go_on && !is_long => false,
+            [b'{', .., b'}'] if !may_go_on && !is_long && !must_cut => false,
             [b'{', ..] => match syntax::value_end(line, 0) {
                 // A second object on the line may go on after it, so the two must be parted.
-                Ok(end) => is_long || line[end..].contains(&b'{'),
+                Ok(end) => is_long || must_cut || line[end..].contains(&b'{'),
                 // The last line of a log may be cut off, and still have its key.
                 Err(SyntaxError::Cut) => is_long || next.is_some() && opens_document(text),
                 Err(SyntaxError::Invalid) => false,
@@ -193,7 +210,7 @@ impl Records {
 
     fn open_document(&mut self) -> io::Result<()> {
         let text = self.input.text();
-        let has_index = first_index(self.key_path.as_bytes()).is_some();
+        let has_index = self.key_paths.iter().any(|path| first_index(path.as_bytes()).is_some());
         // Only an array has a first element.
         let holds_scalars = first_element(text).is_some_and(|at| !matches!(text[at], b'{' | b'['));
         if has_index && holds_scalars {
@@ -205,6 +222,7 @@ impl Records {
             return Ok(());
         }
         self.members.clear();
+        self.has_key_member = false;
         self.document_line = self.input.line;
         self.has_rows = text[0] == b'[';
         let container = if !self.has_rows {
@@ -230,8 +248,9 @@ impl Records {
         self.input.consume(1);
         self.open.pop();
         self.is_comma_due = true;
-        if self.open.is_empty() && !self.has_rows {
-            let record = self.output.begin_record(self.document_line);
+        let are_members_a_row = !self.has_rows || self.has_alternatives() && self.has_key_member;
+        if self.open.is_empty() && are_members_a_row {
+            let record = self.output.begin_record(self.document_line.max(self.output.line));
             record.push(b'{');
             record.extend_from_slice(self.members.strip_suffix(b",").unwrap_or_default());
             record.push(b'}');
@@ -245,10 +264,13 @@ impl Records {
             path.push(b'.');
         }
         path.extend(name);
-        let key_rest = after_name(self.key_path.as_bytes(), &path);
+        let key_rests = self.key_paths.iter().filter_map(|key| after_name(key.as_bytes(), &path));
+        // If the member is itself a key, it is wanted whole.
+        let key_rest = key_rests.min_by_key(|rest| rest.len());
         let other_rests =
             || self.other_paths.iter().filter_map(|other| after_name(other.as_bytes(), &path));
-        if self.has_rows || key_rest.is_none() && other_rests().next().is_none() {
+        let is_done = self.has_rows && !self.has_alternatives();
+        if is_done || key_rest.is_none() && other_rests().next().is_none() {
             return self.input.read_value(None);
         }
 
@@ -277,6 +299,7 @@ impl Records {
                 self.members.extend_from_slice(label.as_bytes());
                 self.input.read_value(Some(&mut self.members))?;
                 self.members.push(b',');
+                self.has_key_member |= key_rest.is_some();
             }
         }
         Ok(())

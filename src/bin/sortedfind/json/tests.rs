@@ -1,6 +1,6 @@
 //! What the plain definition leaves open: lines that are cut off, or that only the grammar allows.
 
-use super::{Path, plain_member, unescape, visit_members};
+use super::{Path, PlainMember, unescape, visit_members};
 
 /// The values at a path, as they are written.
 fn members(line: &str, path: &str) -> Vec<String> {
@@ -40,7 +40,7 @@ fn a_cut_line_gives_the_keys_before_the_cut_and_no_part_of_one() {
 fn a_line_that_two_were_spliced_into_is_a_fault() {
     let line = br#"{"id":1,"text":"cut{"id":2}"#;
     assert!(visit_members(line, &Path::new("id", b""), &mut |_| {}).is_err());
-    assert_eq!(plain_member(line, &Path::new("id", b"")), None);
+    assert_eq!(PlainMember::new(&Path::new("id", b""), line).find(line), None);
 }
 
 #[test]

@@ -153,9 +153,9 @@ fn transcribe(
                 keeps_original: true,
                 ..reading.text_options(Some(schema.key_type()))
             };
-            let mut reader = StreamReader::new(open(options)?, &reading, schema)?;
+            let mut reader = StreamReader::new(open(options)?, &reading, &[schema])?;
             while reader.next(&mut chunk)? {
-                take(&reader.layout().dialect, &chunk);
+                take(&reader.layouts()[0].dialect, &chunk);
             }
             return Ok(());
         }
@@ -318,7 +318,7 @@ pub fn a_document_gives_its_tree_s_keys(choice: Choice, document: &[u8]) -> usiz
     let (start, rest) = document.split_at(document.len().min(choice[3].into()));
     let rest = Box::new(Cursor::new(rest.to_vec()));
     let mut records =
-        Records::new(start.to_vec(), rest, paths.key[0].clone(), paths.values.clone());
+        Records::new(start.to_vec(), rest, vec![paths.key[0].clone()], paths.values.clone());
     let mut text = Vec::new();
     let outcome = records.read_to_end(&mut text);
     let mut rows = Rows::default();

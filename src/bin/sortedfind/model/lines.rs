@@ -20,7 +20,8 @@ use crate::text::cell::{
 pub type KindAndKeys = (Option<LineKind>, Vec<Key>);
 
 /// Each record's place and verdict. There is no verdict on what this definition leaves open: JSON
-/// that is not valid, and the keys that a build gathers from prose.
+/// that is not valid, the keys that a build gathers from prose, and a list's row in which one of
+/// several fields is at fault.
 pub fn read(dialect: &Dialect, text: &[u8]) -> Vec<(Range<usize>, Option<KindAndKeys>)> {
     records(dialect.splitter, text)
         .iter()
@@ -152,6 +153,16 @@ fn as_row(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<Row> {
     if is_gathered {
         return None;
     }
+    let key_fields = match &dialect.source {
+        Source::Line => 1,
+        Source::Columns(columns) => columns.fields.key.len(),
+        Source::Json(paths) => paths.key.len(),
+    };
+    let is_whole_text = matches!(dialect.key_type(), KeyType::Text | KeyType::Bytes)
+        && dialect.matcher == Matcher::Whole;
+    if key_fields > 1 && !is_whole_text {
+        return as_row_of_alternatives(dialect, key_fields, record);
+    }
     let entries = match &dialect.source {
         Source::Line => vec![Ok(line_texts(dialect, record.line))],
         Source::Columns(columns) => {
@@ -180,6 +191,27 @@ fn as_row(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<Row> {
     }
     row.is_bad |= row.keys.is_empty() && dialect.matcher.searches();
     Some(row)
+}
+
+/// The keys that each field would give alone. Which of a list's faults a key in another field makes
+/// up for is left open.
+fn as_row_of_alternatives(
+    dialect: &Dialect,
+    count: usize,
+    record: &PlainRecord<'_>,
+) -> Option<Row> {
+    let mut row = Row::default();
+    for field in 0..count {
+        let mut alone = dialect.clone();
+        match &mut alone.source {
+            Source::Line => unreachable!("a line has no fields"),
+            Source::Columns(columns) => columns.fields.key = vec![columns.fields.key[field]],
+            Source::Json(paths) => paths.key = vec![paths.key[field].clone()],
+        }
+        let own = as_row(&alone, record).filter(|own| !(own.is_bad && dialect.is_list()))?;
+        row.keys.extend(own.keys);
+    }
+    Some(Row { is_bad: row.keys.is_empty() && !dialect.is_list(), ..row })
 }
 
 fn keys_of(dialect: &Dialect, mut texts: Texts) -> Row {

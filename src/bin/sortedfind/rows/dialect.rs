@@ -52,7 +52,7 @@ pub struct Columns {
 /// The fields that are read.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fields<T> {
-    /// If there are several, the key is these joined by tabs.
+    /// Several are [alternatives](Dialect::has_alternatives), or else are joined by tabs.
     pub key: Vec<T>,
     /// The last key of a range.
     pub end: Option<T>,
@@ -157,6 +157,18 @@ impl Dialect {
 
     pub fn is_json(&self) -> bool {
         matches!(self.source, Source::Json(_))
+    }
+
+    /// Whether several fields each hold keys of their own, so that a row needs one in any of them.
+    /// Whole text keys are the fields joined.
+    #[inline]
+    pub fn has_alternatives(&self) -> bool {
+        let key_fields = match &self.source {
+            Source::Line => 1,
+            Source::Columns(columns) => columns.fields.key.len(),
+            Source::Json(fields) => fields.key.len(),
+        };
+        key_fields > 1 && (self.matcher.searches() || self.key_type().is_typed())
     }
 
     /// Whether keys are sought in whole lines, so that there are no columns.

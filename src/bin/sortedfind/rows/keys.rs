@@ -12,7 +12,7 @@ use super::fault::Fault;
 use super::pick::{Cell, Entry, Spelling};
 use super::result::{Rows, Sighting};
 use crate::key_types::TypeFacts;
-use crate::text::cell::{bare, double, has_error_value, trimmed, whole_digits};
+use crate::text::cell::{bare, double, has_error_value, is_filled, trimmed, whole_digits};
 
 /// Something about a row that was read, which the user may want to hear of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,15 +27,18 @@ pub enum Sign {
     PaddedNumber,
     /// Its block has host bits.
     HostBits,
+    /// One of its fields has a key, and another has something that is none.
+    StrayField,
 }
 
 impl Sign {
-    pub const ALL: [Self; 5] = [
+    pub const ALL: [Self; 6] = [
         Self::JoinedRows,
         Self::KeptComment,
         Self::DashedRange,
         Self::PaddedNumber,
         Self::HostBits,
+        Self::StrayField,
     ];
 }
 
@@ -118,25 +121,44 @@ impl Dialect {
     #[inline]
     pub(super) fn take_keys(&self, record: &[u8], found: &mut FoundKeys<'_>) -> Option<Fault> {
         let keys_before_record = found.len();
+        let has_alternatives = self.has_alternatives();
         let mut first_fault = None;
+        // The first fault that a key in another field makes up for, and a cell that is then left out.
+        let mut excusable_fault = None;
+        let mut stray_cell = None;
         let mut room = mem::take(&mut found.rows.entry);
         self.visit_entries(record, &mut room, |entry| {
             let keys_before_entry = found.len();
-            let Err(fault) = entry.and_then(|entry| self.take_entry(record, entry, found)) else {
-                return;
-            };
-            if self.is_list() {
+            let outcome = entry.and_then(|entry| self.take_entry(record, entry, found));
+            if outcome.is_err() && self.is_list() {
                 found.truncate(keys_before_entry);
+            }
+            if has_alternatives && let Ok(entry) = entry {
+                found.rows.fields.resize(found.rows.keys.len(), entry.field);
             }
             // Where keys are only sought, a list's row may as well lack the member.
             let is_search_in_list = self.is_list() && self.matcher.searches();
-            if fault != Fault::NoMember || !is_search_in_list {
-                first_fault.get_or_insert(fault);
+            match outcome {
+                Ok(()) => {}
+                Err(Fault::NoMember) if is_search_in_list => {}
+                Err(fault) if has_alternatives && self.is_excusable(record, entry.ok(), fault) => {
+                    excusable_fault.get_or_insert(fault);
+                    let cells = entry.iter().flat_map(|entry| &entry.keys);
+                    let mut spans = cells.map(|cell| cell.span.clone());
+                    let is_stray = |span: &Range<usize>| !is_placeholder(&record[span.clone()]);
+                    stray_cell = stray_cell.take().or_else(|| spans.find(is_stray));
+                }
+                Err(fault) => _ = first_fault.get_or_insert(fault),
             }
         });
         found.rows.entry = room;
 
         let has_keys = found.len() > keys_before_record;
+        if !has_keys {
+            first_fault = first_fault.or(excusable_fault);
+        } else if let Some(span) = stray_cell.filter(|_| self.is_list()) {
+            found.note(Sign::StrayField, &record[span]);
+        }
         match first_fault {
             // A list must lose no key, but a line of a stream needs only one.
             Some(_) if has_keys && !self.is_list() => None,
@@ -145,6 +167,18 @@ impl Dialect {
             None if self.matcher.searches() => Some(Fault::NoMatch),
             None if self.is_list() => None,
             None => Some(Fault::NoMember),
+        }
+    }
+
+    /// Whether a field's fault only shows that it has no key, so that none is lost with it.
+    fn is_excusable(&self, record: &[u8], entry: Option<&Entry>, fault: Fault) -> bool {
+        match (fault, entry.map(|entry| &entry.keys[..])) {
+            (Fault::NoMember | Fault::NoField(_), _) => true,
+            (Fault::NotAKey | Fault::ErrorCell, Some([cell])) if !self.matcher.searches() => {
+                let text = cell.text(record);
+                !self.wider_schemas().iter().any(|schema| schema.accepts(&text))
+            }
+            _ => false,
         }
     }
 
@@ -286,6 +320,11 @@ impl Dialect {
         let address = |key: Key| key.as_ip().map(|address| address.to_canonical());
         address(written) != address(first)
     }
+}
+
+/// Whether a cell is empty, or has the dash that logs put for nothing.
+fn is_placeholder(cell: &[u8]) -> bool {
+    !is_filled(cell) || cell.trim_ascii() == b"-"
 }
 
 #[inline]

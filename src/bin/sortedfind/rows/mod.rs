@@ -28,5 +28,5 @@ pub use fault::Fault;
 pub use keys::Sign;
 pub use pick::Entry;
 pub use read::with_wider_type;
-pub use result::{BadRow, Rows, without_line_end};
+pub use result::{BadRow, KeyedFields, Rows, without_line_end};
 pub use search::for_each_match;

@@ -118,12 +118,14 @@ fn undouble_quotes(written: &[u8]) -> (Vec<u8>, Vec<u32>) {
 }
 
 /// Keys that share their values. A record has one entry, but for JSON, which has one for each of
-/// its values or elements.
+/// its values or elements. Where fields are alternatives, each has entries of its own.
 #[derive(Clone, Debug, Default)]
 pub struct Entry {
     pub keys: Vec<Cell>,
     /// Whether those cells are the parts of one key.
     pub is_joined: bool,
+    /// Which of the key's fields they are from, counted from 0.
+    pub field: usize,
     pub end: Option<Cell>,
     pub values: Vec<Cell>,
     /// Room for the spans of a record's fields.
@@ -134,6 +136,7 @@ impl Entry {
     fn clear(&mut self) {
         self.keys.clear();
         self.is_joined = false;
+        self.field = 0;
         self.end = None;
         self.values.clear();
     }
@@ -148,27 +151,41 @@ impl Dialect {
         entry: &mut Entry,
         mut visit: impl FnMut(Result<&Entry, Fault>),
     ) {
-        entry.clear();
         match &self.source {
             Source::Line => {
+                entry.clear();
                 self.pick_line(record, entry);
                 visit(Ok(entry));
             }
             Source::Columns(columns) => {
-                let outcome = self.pick_columns(record, columns, entry);
-                visit(outcome.map(|()| &*entry));
+                self.split_columns(record, columns, &mut entry.fields);
+                for (field, key_columns) in self.alternatives(&columns.fields.key).enumerate() {
+                    entry.clear();
+                    entry.field = field;
+                    let outcome = self.pick_columns(record, columns, key_columns, entry);
+                    visit(outcome.map(|()| &*entry));
+                }
             }
             Source::Json(fields) => {
-                let walked = json::visit_members(record, &fields.key[0], &mut |member| {
-                    entry.clear();
-                    let outcome = pick_members(record, &member, fields, entry);
-                    visit(outcome.map(|()| &*entry));
-                });
-                if walked.is_err() {
-                    visit(Err(Fault::BrokenJson));
+                for (field, key_paths) in self.alternatives(&fields.key).enumerate() {
+                    let walked = json::visit_members(record, &key_paths[0], &mut |member| {
+                        entry.clear();
+                        entry.field = field;
+                        let outcome = pick_members(record, &member, &key_paths[1..], fields, entry);
+                        visit(outcome.map(|()| &*entry));
+                    });
+                    if walked.is_err() {
+                        visit(Err(Fault::BrokenJson));
+                    }
                 }
             }
         }
+    }
+
+    /// The fields that make a key together: each one alone, or else all of them.
+    #[inline]
+    fn alternatives<'a, T>(&self, key_fields: &'a [T]) -> std::slice::Chunks<'a, T> {
+        key_fields.chunks(if self.has_alternatives() { 1 } else { key_fields.len() })
     }
 
     /// The one cell of a line or a table's row that holds its key, as it is written.
@@ -199,24 +216,31 @@ impl Dialect {
         }
     }
 
+    /// Replaces `spans` with those of a record's fields, as far as they are needed.
     #[inline]
-    fn pick_columns(
-        &self,
-        record: &[u8],
-        columns: &Columns,
-        entry: &mut Entry,
-    ) -> Result<(), Fault> {
-        let Entry { keys, is_joined, end, values, fields: spans } = entry;
+    fn split_columns(&self, record: &[u8], columns: &Columns, spans: &mut Vec<Range<usize>>) {
         let needed = match columns.most_fields {
             Some(_) => usize::MAX,
             None => columns.fields.all().max().map_or(0, |last| last + 1),
         };
         spans.clear();
         spans.extend(self.splitter.field_spans(record).take(needed));
+    }
+
+    /// `entry` has the spans of the record's fields.
+    #[inline]
+    fn pick_columns(
+        &self,
+        record: &[u8],
+        columns: &Columns,
+        key_columns: &[usize],
+        entry: &mut Entry,
+    ) -> Result<(), Fault> {
+        let Entry { keys, is_joined, end, values, fields: spans, .. } = entry;
         let field = |column: usize| spans.get(column).cloned().ok_or(Fault::NoField(column));
         let has_quoting = self.splitter.has_quoting;
 
-        for &column in &columns.fields.key {
+        for &column in key_columns {
             // A whole key is unquoted by its own parser, which knows what its type allows.
             keys.push(if self.matcher.searches() {
                 Cell::unquoted(record, field(column)?, has_quoting)
@@ -263,6 +287,7 @@ fn is_stock_host(name: &[u8]) -> bool {
 fn pick_members(
     record: &[u8],
     member: &Member<'_>,
+    later_parts: &[Path],
     fields: &Fields<Path>,
     entry: &mut Entry,
 ) -> Result<(), Fault> {
@@ -273,14 +298,14 @@ fn pick_members(
         Err(_) => Err(Fault::BrokenJson),
     };
     let span = member.span.clone().ok_or(Fault::NoMember)?;
-    entry.is_joined = fields.key.len() > 1;
+    entry.is_joined = !later_parts.is_empty();
     if record[span.start] == b'[' && !entry.is_joined {
         let elements = json::elements(record, span.start);
         entry.keys.extend(elements.filter_map(|element| Cell::json(record, element)));
     } else {
         entry.keys.push(Cell::json(record, span).ok_or(Fault::NoMember)?);
     }
-    for path in &fields.key[1..] {
+    for path in later_parts {
         entry.keys.push(sibling(path)?.ok_or(Fault::NoMember)?);
     }
     if let Some(path) = &fields.end {

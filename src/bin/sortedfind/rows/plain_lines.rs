@@ -12,6 +12,7 @@
 //! row with just that key. The caller passes over the later lines of a quoted field, and reads a
 //! last line that has no LF.
 
+use std::mem;
 use std::ops::Range;
 
 use memchr::{memchr, memchr2};
@@ -19,7 +20,7 @@ use wide::u8x16;
 
 use super::comments::CommentRule;
 use super::dialect::{Columns, Decoration, Dialect, Source};
-use crate::json::{self, Path};
+use crate::json::{Path, PlainMember};
 use crate::key_types::TypeFacts;
 use crate::text::cell::is_footer;
 use crate::text::{Chunk, Delimiter};
@@ -110,17 +111,32 @@ pub struct PlainLines {
     pub spans: Vec<Range<u32>>,
     /// For each of them, its cell.
     pub cells: Vec<Range<u32>>,
+    /// Whether those are of the chunk at hand.
+    has_spans: bool,
+    has_cells: bool,
     delimiters: Positions,
     unusual: Positions,
 }
 
 impl PlainLines {
-    /// Finds the lines of a chunk, and the key's cell in each.
+    /// Another chunk is to be read.
+    pub fn forget(&mut self) {
+        self.has_spans = false;
+        self.has_cells = false;
+    }
+
+    /// Finds the lines of a chunk, and the key's cell in each. If another dialect has found them,
+    /// this one only empties the cells that it has its own doubts of.
     pub fn find(&mut self, chunk: &Chunk, dialect: &Dialect) {
         let text = chunk.text();
         self.split(text);
+        let is_first_dialect = !mem::replace(&mut self.has_cells, true);
+        if is_first_dialect {
+            self.take_whole_lines(text);
+        }
         match &dialect.source {
             Source::Line => self.narrow_to_line(text, dialect),
+            _ if !is_first_dialect => {}
             Source::Columns(columns) => {
                 self.narrow_to_field(text, columns, dialect.splitter.delimiter)
             }
@@ -139,19 +155,31 @@ impl PlainLines {
         }
     }
 
-    /// Finds the lines. Each one's cell is all of it but its LF or CRLF.
+    /// Finds the lines, and no cells.
     pub fn split(&mut self, text: &[u8]) {
+        if mem::replace(&mut self.has_spans, true) {
+            return;
+        }
         self.spans.clear();
-        self.cells.clear();
         let mut start = 0;
         for (block_start, mut feeds) in (0..).step_by(64).zip(block_masks(text, [b'\n'])) {
             while feeds != 0 {
-                let feed: u32 = block_start + feeds.trailing_zeros();
+                let end: u32 = block_start + feeds.trailing_zeros() + 1;
                 feeds &= feeds - 1;
-                let has_return = feed > start && text[feed as usize - 1] == b'\r';
-                self.cells.push(start..feed - u32::from(has_return));
-                self.spans.push(start..feed + 1);
-                start = feed + 1;
+                self.spans.push(start..end);
+                start = end;
+            }
+        }
+    }
+
+    /// Makes each line's cell all of it but its LF or CRLF.
+    fn take_whole_lines(&mut self, text: &[u8]) {
+        self.cells.clear();
+        self.cells.extend(self.spans.iter().map(|line| line.start..line.end - 1));
+        if memchr(b'\r', text).is_some() {
+            for cell in &mut self.cells {
+                let line = &text[cell.start as usize..cell.end as usize];
+                cell.end -= u32::from(line.ends_with(b"\r"));
             }
         }
     }
@@ -236,7 +264,9 @@ impl PlainLines {
     }
 
     fn narrow_to_member(&mut self, text: &[u8], path: &Path) {
-        self.narrow_each(text, |line| json::plain_member(line, path));
+        let first = self.cells.first().map_or(0..0, |line| line.start as usize..line.end as usize);
+        let finder = PlainMember::new(path, &text[first]);
+        self.narrow_each(text, |line| finder.find(line));
     }
 
     /// Narrows each cell to what `find` finds in its line. A lone CR makes a line several records.

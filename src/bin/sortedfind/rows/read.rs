@@ -20,6 +20,7 @@ impl Dialect {
     /// Replaces `rows` with those of a chunk, and returns the dialect that read them. That has a
     /// wider schema if a list's proves too narrow, as `u64` is for a negative key.
     pub fn read(&self, chunk: &Chunk, rows: &mut Rows) -> Cow<'_, Self> {
+        rows.plain_lines.forget();
         self.read_as_is(chunk, rows);
         let mut widest = self.schema;
         if self.can_widen() {
@@ -37,6 +38,14 @@ impl Dialect {
         let widened = self.with_schema(widest);
         widened.read_as_is(chunk, rows);
         Cow::Owned(widened)
+    }
+
+    /// As [`read`](Self::read), for a stream's chunk that `earlier` has just been read from, in a
+    /// dialect with the same records and fields. Its lines and cells are not sought again.
+    pub fn read_after(&self, earlier: &mut Rows, chunk: &Chunk, rows: &mut Rows) {
+        debug_assert!(!self.is_list());
+        mem::swap(&mut earlier.plain_lines, &mut rows.plain_lines);
+        self.read_as_is(chunk, rows);
     }
 
     /// As [`read`](Self::read), for a stream's chunk that is one very long record.
@@ -136,7 +145,7 @@ impl Dialect {
 
     /// What a list's schema may become, from the narrowest up. Only a detected type gives way, but
     /// any list of addresses may turn out to have blocks.
-    fn wider_schemas(&self) -> Vec<Schema> {
+    pub(super) fn wider_schemas(&self) -> Vec<Schema> {
         let mut schemas = Vec::new();
         if self.is_type_detected() {
             schemas.extend(with_wider_type(self.schema));
@@ -187,10 +196,7 @@ fn scan_log(text: &[u8], rows: &mut Rows) {
     scan(keys, text, marks);
     plain_lines.split(text);
     let unended = plain_lines.spans.last().map_or(0, |line| line.end)..text.len() as u32;
-    if !unended.is_empty() {
-        plain_lines.spans.push(unended);
-    }
-    for line in &plain_lines.spans {
+    for line in plain_lines.spans.iter().chain((!unended.is_empty()).then_some(&unended)) {
         let own_keys =
             marks[records.len()..].iter().take_while(|mark| mark.start < line.end).count();
         if own_keys == 0 {

@@ -18,6 +18,9 @@ pub struct Rows {
     pub records: Vec<Range<u32>>,
     /// For each key, where it is written.
     pub marks: Vec<Range<u32>>,
+    /// For each key, which field it is from, if fields are alternatives. The keys of a record then
+    /// come field by field, and may not be in the order of the text.
+    pub fields: Vec<usize>,
     /// Whether some record may have several keys.
     pub has_groups: bool,
     pub bad: Vec<BadRow>,
@@ -57,6 +60,7 @@ impl Rows {
             keys: Batch::new(schema),
             records: Vec::new(),
             marks: Vec::new(),
+            fields: Vec::new(),
             has_groups: false,
             bad: Vec::new(),
             others: Vec::new(),
@@ -83,6 +87,7 @@ impl Rows {
         self.keys.truncate(keys);
         self.records.truncate(keys);
         self.marks.truncate(keys);
+        self.fields.truncate(keys);
         self.bad.truncate(self.bad.partition_point(|bad| bad.span.start < offset));
         self.others.truncate(self.others.partition_point(|(span, _)| span.start < offset));
         for sighting in &mut self.sightings {
@@ -113,6 +118,27 @@ impl Rows {
         kinds.sort_by_key(|(span, _)| span.start);
         kinds.dedup_by_key(|(span, _)| span.start);
         kinds
+    }
+}
+
+/// Which of some alternative fields have had a key.
+#[derive(Debug, Default)]
+pub struct KeyedFields(Vec<bool>);
+
+impl KeyedFields {
+    pub fn add(&mut self, rows: &Rows) {
+        for &field in &rows.fields {
+            if field >= self.0.len() {
+                self.0.resize(field + 1, false);
+            }
+            self.0[field] = true;
+        }
+    }
+
+    /// The first of `fields` that has had none, although another has.
+    pub fn first_keyless<'a, T>(&self, fields: &'a [T]) -> Option<&'a T> {
+        let keyless = (0..fields.len()).find(|&field| self.0.get(field) != Some(&true))?;
+        (!self.0.is_empty()).then(|| &fields[keyless])
     }
 }
 

@@ -48,10 +48,12 @@ impl List {
         match paths {
             Ok(None) => Ok(list),
             Ok(Some(paths)) => {
-                let key_path = paths.key[0].clone();
-                let other_paths = paths.all().skip(1).cloned().collect();
+                let has_alternatives = reading.has_alternatives(reading.known_type());
+                let mut key_paths: Vec<Path> = paths.all().cloned().collect();
+                let other_paths =
+                    key_paths.split_off(if has_alternatives { paths.key.len() } else { 1 });
                 let cut =
-                    |start, rest| Box::new(Records::new(start, rest, key_path, other_paths)) as _;
+                    |start, rest| Box::new(Records::new(start, rest, key_paths, other_paths)) as _;
                 list.input = list.input.into_json_records(cut);
                 let mut meter = SampleMeter::default();
                 meter.fill(&mut list.input, reading, None);

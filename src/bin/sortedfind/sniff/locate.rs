@@ -13,6 +13,7 @@ use crate::rows::comments::after_fields_mark;
 use crate::rows::{Columns, Fields, Source};
 use crate::text::{Delimiter, Splitter};
 
+#[derive(Clone)]
 pub struct Located<'a> {
     pub source: Source,
     pub splitter: Splitter,
@@ -51,8 +52,9 @@ pub fn locate<'a>(
         return Ok(Located::whole(sample, Source::Line));
     }
     // A type tells of a column only if that column is the key, and all of it.
-    let is_whole_key = reading.fields.key.len() == 1 && !reading.matcher.searches();
-    let schema = if is_whole_key { schema } else { None };
+    let is_joined =
+        reading.fields.key.len() > 1 && !reading.has_alternatives(schema.map(Schema::key_type));
+    let schema = if is_joined || reading.matcher.searches() { None } else { schema };
     match (reading.fields.all().find_map(Field::name), &reading.fields.key[0]) {
         (Some(name), Field::Name(_)) => by_name(sample, reading, name, schema),
         (Some(name), Field::Number(_)) => by_name(sample, reading, name, None),

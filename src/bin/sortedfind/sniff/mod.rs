@@ -15,6 +15,7 @@ mod preamble;
 mod reading;
 mod sample;
 mod stream;
+mod stream_layouts;
 mod table;
 mod votes;
 
@@ -25,5 +26,6 @@ pub use list::List;
 pub use reading::{Field, Reading};
 pub use sample::{Excerpt, Sample};
 pub use stream::StreamReader;
+pub use stream_layouts::Layouts;
 pub use table::{SampleTable, show_columns};
 pub use votes::{grouped_hex_digits, is_wordy, shows_key};

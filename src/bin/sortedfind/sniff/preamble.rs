@@ -39,8 +39,10 @@ impl<'a> Preamble<'a> {
             is_named(row) || !dialect.is_blank(row.text) && !dialect.is_comment(row.text)
         });
         let is_declared = !dialect.is_json() && (named.is_some() || reading.header == Some(true));
-        let can_presume =
-            dialect.has_typed_cells() && !dialect.is_json() && reading.header != Some(false);
+        let can_presume = dialect.has_typed_cells()
+            && !dialect.is_json()
+            && reading.header != Some(false)
+            && !reading.answers_each_line;
         let may_be_drawn = !dialect.is_json()
             && !dialect.is_running_text()
             && !dialect.key_type().is_exact()

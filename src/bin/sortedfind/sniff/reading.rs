@@ -63,8 +63,10 @@ pub struct Reading {
     pub charset: Option<Charset>,
     pub drops_comments: bool,
     pub no_quotes: bool,
-    /// Only a stream has this.
+    // Only a stream has these.
     pub keeps_comments: bool,
+    /// No line may wait for the next, so none is presumed to be a title.
+    pub answers_each_line: bool,
     // Only a list has these. A stream's type is its file's.
     pub key_type: Option<KeyType>,
     pub ignores_case: bool,
@@ -82,9 +84,15 @@ impl Reading {
         self.matcher.searches() && !self.has_field()
     }
 
+    /// Whether several fields each hold keys of their own. If not, they are joined into one.
+    pub fn has_alternatives(&self, key_type: Option<KeyType>) -> bool {
+        self.fields.key.len() > 1
+            && (self.matcher.searches() || key_type.is_some_and(KeyType::is_typed))
+    }
+
     /// A list's type, if that need not be detected.
     pub fn known_type(&self) -> Option<KeyType> {
-        let is_joined = self.fields.key.len() > 1;
+        let is_joined = self.fields.key.len() > 1 && !self.matcher.searches();
         self.key_type.or(is_joined.then_some(KeyType::Text))
     }
 
@@ -108,7 +116,7 @@ impl Reading {
         );
         ensure!(
             self.fields.key.len() < 2 || self.fields.end.is_none(),
-            "several fields make one text key, and text has no ranges, so --end does not go with them"
+            "--end closes the range that one field begins, so give --field once"
         );
         self.check(self.known_type())
     }
@@ -126,17 +134,6 @@ impl Reading {
         }
         if let (Matcher::Anywhere, Some(key_type)) = (&self.matcher, key_type) {
             Batch::new(key_type).scan(b"", &mut Vec::new()).context("--anywhere")?;
-        }
-        if self.fields.key.len() > 1 {
-            ensure!(
-                !self.matcher.searches(),
-                "--anywhere and --extract look inside one field, so give --field once"
-            );
-            if let Some(key_type) = key_type.filter(|&key_type| key_type.is_typed()) {
-                bail!(
-                    "several fields make one text key, and these keys are {key_type}; give --field once"
-                );
-            }
         }
         Ok(())
     }

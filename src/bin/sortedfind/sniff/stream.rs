@@ -4,21 +4,21 @@
 //! hours, so it is sniffed on the rows at hand and answered at once. That layout is *provisional*:
 //! when the sample is full the stream is sniffed again, and it is an error if any line has been
 //! read otherwise than it would have been in a file.
+//!
+//! A program that waits for the answer to each line cannot be kept waiting even for a row with a
+//! key. Until one has come, its stream is sniffed again for each line.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use sortedfind::{Key, Schema};
 
-use super::json_form::{JsonForm, show_paths};
-use super::layout::{Layout, Refusal, Structure};
-use super::locate::{Located, json_paths, locate};
+use super::layout::{Layout, Refusal};
 use super::reading::{Field, Reading};
-use super::sample::{Excerpt, MOST_SAMPLE_BYTES, PREAMBLE_ROWS, Sample, SampleMeter};
-use crate::key_types::TypeFacts;
-use crate::rows::{Dialect, LineKind, Purpose, Rows, Source};
-use crate::text::{Chunk, Delimiter, Input, LineEnds, Splitter};
+use super::sample::{Excerpt, PREAMBLE_ROWS, SampleMeter};
+use super::stream_layouts::{Layouts, layouts_of, stand_ins};
+use crate::rows::{Dialect, LineKind, Rows};
+use crate::text::{Chunk, Delimiter, Input, Splitter};
 
 /// How long a pipe is given to fill the sample, before its first rows are answered without that.
 const PATIENCE: Duration = Duration::from_millis(50);
@@ -26,29 +26,36 @@ const PATIENCE: Duration = Duration::from_millis(50);
 pub struct StreamReader<'a> {
     pub input: Input,
     reading: &'a Reading,
-    layout: Arc<Layout>,
+    schemas: Vec<Schema>,
+    layouts: Layouts,
     /// While the layout is provisional, all the text that has been handed out.
     early_text: Option<Vec<u8>>,
     meter: SampleMeter,
 }
 
 impl<'a> StreamReader<'a> {
-    pub fn new(mut input: Input, reading: &'a Reading, schema: Schema) -> Result<Self> {
+    /// `schemas` are those of the lists that it is filtered by.
+    pub fn new(mut input: Input, reading: &'a Reading, schemas: &[Schema]) -> Result<Self> {
         let mut meter = SampleMeter::default();
         // In running text there is nothing to guess, and so nothing to wait for.
         let mut is_complete = reading.is_running_text() && reading.header != Some(true);
         let deadline = Instant::now() + PATIENCE;
-        let layout = loop {
+        let layouts = loop {
             is_complete = is_complete || meter.fill(&mut input, &counted(reading), Some(deadline));
             let is_whole = input.has_ended() && !meter.is_full();
             let mut text = &input.lines_ahead()[..meter.length];
             if !is_complete {
                 text = without_open_quote(text, reading);
             }
-            let sniffed = sniff(text, is_whole, &input, reading, schema);
-            let is_sure = sniffed.as_ref().is_ok_and(|layout| layout.is_sure);
+            let sniffed = sniff(text, is_whole, &input, reading, schemas);
+            let is_sure = sniffed.as_ref().is_ok_and(are_sure);
             if is_complete || is_sure || meter.rows > PREAMBLE_ROWS + 1 {
                 break sniffed?;
+            }
+            if reading.answers_each_line && meter.length > 0 {
+                break sniffed.or_else(|error| {
+                    stand_ins(input.line_ends(), reading, schemas).ok_or(error)
+                })?;
             }
             input.read_ahead(None);
         };
@@ -56,23 +63,31 @@ impl<'a> StreamReader<'a> {
         Ok(Self {
             input,
             reading,
-            layout: Arc::new(layout),
+            schemas: schemas.to_vec(),
+            layouts,
             early_text,
             meter: SampleMeter::default(),
         })
     }
 
     /// How the last chunk is to be read.
-    pub fn layout(&self) -> &Arc<Layout> {
-        &self.layout
+    pub fn layouts(&self) -> &Layouts {
+        &self.layouts
     }
 
     /// Fills `chunk` with the next records. Returns false at the end.
     pub fn next(&mut self, chunk: &mut Chunk) -> Result<bool> {
-        let has_more = self.input.next(self.layout.dialect.splitter, chunk)?;
+        let has_more = self.input.next(self.layouts[0].dialect.splitter, chunk)?;
         if let Some(text) = &mut self.early_text {
             text.extend_from_slice(chunk.text());
             self.meter.measure(text, self.input.line_ends(), &counted(self.reading));
+            if self.reading.answers_each_line && has_more && !are_sure(&self.layouts) {
+                let sample = &text[..self.meter.length];
+                if let Ok(layouts) = sniff(sample, false, &self.input, self.reading, &self.schemas)
+                {
+                    self.layouts = layouts;
+                }
+            }
             if self.meter.is_full() || !has_more {
                 self.confirm_layout(!has_more)?;
             }
@@ -82,18 +97,21 @@ impl<'a> StreamReader<'a> {
 
     fn confirm_layout(&mut self, has_ended: bool) -> Result<()> {
         let text = self.early_text.take().expect("the layout is provisional");
-        let early = &self.layout.dialect;
-        let layout =
-            sniff(&text[..self.meter.length], has_ended, &self.input, self.reading, early.schema)?;
-        let late = &layout.dialect;
+        let sample = &text[..self.meter.length];
+        let layouts = sniff(sample, has_ended, &self.input, self.reading, &self.schemas)?;
         let text = Chunk::new(text);
-        if early.splitter == late.splitter
-            && early.source == late.source
-            && outcome(early, &text) == outcome(late, &text)
-        {
-            self.layout = Arc::new(layout);
+        let differ = |&(early, late): &(&Dialect, &Dialect)| {
+            early.splitter != late.splitter
+                || early.source != late.source
+                || outcome(early, &text) != outcome(late, &text)
+        };
+        let pairs = self.layouts.iter().zip(layouts.iter());
+        let Some((early, late)) =
+            pairs.map(|(early, late)| (&early.dialect, &late.dialect)).find(differ)
+        else {
+            self.layouts = layouts;
             return Ok(());
-        }
+        };
         let (flag, remedy) = settling_flag(self.reading, early, late);
         Err(Refusal {
             name: self.input.name.clone(),
@@ -101,7 +119,7 @@ impl<'a> StreamReader<'a> {
                 "its first lines were answered as they came, but the lines after them show another \
                  way to read it, which {flag} settles"
             ),
-            excerpt: layout.excerpt,
+            excerpt: layouts[0].excerpt.clone(),
             remedy: Some(Box::new(remedy)),
         }
         .into())
@@ -158,11 +176,14 @@ fn sniff(
     is_whole: bool,
     input: &Input,
     reading: &Reading,
-    schema: Schema,
-) -> Result<Layout> {
+    schemas: &[Schema],
+) -> Result<Layouts> {
     let excerpt = Excerpt::of(text, input.line_ends(), is_whole);
-    match layout_of(text, input.line_ends(), reading, schema) {
-        Ok(layout) => Ok(Layout { excerpt, ..layout }),
+    match layouts_of(text, input.line_ends(), reading, schemas) {
+        Ok(layouts) => {
+            let with_excerpt = |layout| Layout { excerpt: excerpt.clone(), ..layout };
+            Ok(layouts.into_iter().map(with_excerpt).collect())
+        }
         Err(sentence) => {
             // A sample that an error has cut short proves nothing, so that error comes first.
             input.ensure_readable()?;
@@ -171,40 +192,6 @@ fn sniff(
     }
 }
 
-fn layout_of(
-    text: &[u8],
-    line_ends: LineEnds,
-    reading: &Reading,
-    schema: Schema,
-) -> Result<Layout, String> {
-    let sample = Sample::new(text, line_ends, reading);
-    if reading.has_field()
-        && text.len() >= MOST_SAMPLE_BYTES
-        && sample.first_row_start() == text.len()
-    {
-        return Err("no row comes in its first 256 MiB to find the columns by".into());
-    }
-    let paths = if reading.has_field() { json_paths(reading, text) } else { None };
-    let may_be_json = reading.delimiter.is_none() && !reading.is_running_text();
-    let json_form = if may_be_json { JsonForm::of(sample, paths.is_some()) } else { None };
-    // Lines of JSON may be keys of text, so there it is an error only if none is found.
-    let may_be_text = !reading.has_field() && !schema.key_type().is_typed();
-    let located = match (json_form, paths) {
-        (Some(JsonForm::Document), _) if !may_be_text => return Err(JsonForm::NOT_BY_LINES.into()),
-        (Some(JsonForm::Lines), Some(paths)) => Located::whole(sample, Source::Json(paths)),
-        (Some(JsonForm::Lines), None) if reading.has_field() => {
-            return Err(JsonForm::Lines.ask_for_member(sample));
-        }
-        _ => locate(sample, reading, Some(schema))?,
-    };
-    let mut layout = Layout::new(sample, reading, schema, Purpose::Stream, located);
-    if may_be_text && let Some(form) = json_form {
-        layout.overlooked =
-            Some(Structure::Json { form, members: show_paths(&form.paths(sample)) });
-    }
-    debug_assert!(
-        layout.dialect.source != Source::Line
-            || layout.dialect.splitter.delimiter == Delimiter::None
-    );
-    Ok(layout)
+fn are_sure(layouts: &Layouts) -> bool {
+    layouts.iter().any(|layout| layout.is_sure)
 }

@@ -68,6 +68,26 @@ fn is_tar(start: &[u8]) -> bool {
     start.get(257..262) == Some(b"ustar") && start[..257].contains(&0)
 }
 
+/// How much of a text [`is_binary`] looks at.
+pub const JUDGED_BYTES: usize = 4096;
+
+/// Whether the start of a file, once decoded, shows that it is no text. As for grep, a NUL does.
+/// But a crash or a rotation can leave a long run of NULs in a log, so text around such runs is text.
+pub fn is_binary(start: &[u8]) -> bool {
+    const LONG_RUN: usize = 32;
+    let Some(first) = start.iter().position(|&byte| byte != 0) else { return !start.is_empty() };
+    let judged = &start[first..start.len().min(first + JUDGED_BYTES)];
+    if first == 0 && memchr::memchr(0, judged).is_none() {
+        return false;
+    }
+    let is_unprintable = |byte: &u8| matches!(byte, 1..=6 | 0x0e..=0x1a | 0x1c..=0x1f | 0xf8..);
+    let mut runs = judged.chunk_by(|one, other| (*one == 0) == (*other == 0));
+    // The last run may be longer than it shows.
+    runs.next_back();
+    (1..LONG_RUN).contains(&first)
+        || runs.any(|run| run[0] == 0 && run.len() < LONG_RUN)
+        || judged.iter().any(is_unprintable)
+}
 
 /// The first compressed archive that begins within some text, as `cat logs*` leaves one: its
 /// offset, and the name of its format.

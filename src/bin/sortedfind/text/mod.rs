@@ -23,3 +23,4 @@ pub use delimiter::Delimiter;
 pub use open::{Input, TextKind, TextOptions};
 pub use source::{Bytes, ReadMonitor, copy_of};
 pub use split::{Record, Splitter};
+pub use unpack::NotText;

@@ -11,11 +11,13 @@ use anyhow::{Context, Result};
 
 use super::chunk::{Chunk, LineEnds};
 use super::chunker::{Ahead, Chunker};
+use super::container;
 use super::decode::{Charset, Decoded, decode};
 use super::original::OriginalBytes;
 use super::source::{Bytes, ReadMonitor, monitored};
 use super::split::Splitter;
 use super::unpack::unpack;
+use crate::output::shown_path;
 
 /// How the bytes of an input are taken for lines.
 #[derive(Clone, Copy, Debug, Default)]
@@ -58,10 +60,19 @@ impl Input {
         let (name, file) = if path.as_os_str() == "-" {
             ("standard input".into(), io::stdin().as_fd().try_clone_to_owned().map(File::from))
         } else {
-            (path.display().to_string(), File::open(path))
+            (shown_path(path), File::open(path))
         };
         let file = file.with_context(|| format!("{name}: cannot open"))?;
-        Self::new(&name, monitored(&name, file, monitor), options, monitor)
+        Self::of_file(&name, file, options, monitor)
+    }
+
+    pub fn of_file(
+        name: &str,
+        file: File,
+        options: TextOptions,
+        monitor: &Arc<ReadMonitor>,
+    ) -> Result<Self> {
+        Self::new(name, monitored(name, file, monitor), options, monitor)
     }
 
     pub fn new(
@@ -130,6 +141,14 @@ impl Input {
         let outcome = self.chunker.read_ahead();
         self.monitor.set_deadline(None);
         outcome
+    }
+
+    /// Whether it begins as no text does. It must not be a pipe, which this would wait for.
+    pub fn is_binary(&mut self) -> bool {
+        while self.text_ahead().len() < container::JUDGED_BYTES
+            && self.read_ahead(None) == Ahead::More
+        {}
+        container::is_binary(self.text_ahead())
     }
 
     /// Fails if reading ahead has met an error. Otherwise [`next`](Self::next) reports that in its

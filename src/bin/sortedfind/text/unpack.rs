@@ -28,6 +28,12 @@ pub struct Unpacked {
 #[error("{0}")]
 pub struct NotText(String);
 
+impl NotText {
+    pub fn is_cause_of(error: &anyhow::Error) -> bool {
+        let cause = error.downcast_ref().and_then(io::Error::get_ref);
+        cause.is_some_and(|cause| cause.is::<Self>())
+    }
+}
 
 pub fn unpack(mut stream: Bytes) -> io::Result<Unpacked> {
     let mut zstd_window = 0;

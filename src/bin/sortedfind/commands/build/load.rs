@@ -12,7 +12,7 @@ use crate::advice::describe::{blames_type, describe};
 use crate::commands::message::{Message, Severity};
 use crate::output::{Unit, progress};
 use crate::pipeline::{lock, unordered};
-use crate::rows::{BadRow, Dialect, Fault, LineKind, Rows, Sign, without_line_end};
+use crate::rows::{BadRow, Dialect, Fault, KeyedFields, LineKind, Rows, Sign, without_line_end};
 use crate::sniff::Reading;
 use crate::text::Chunk;
 
@@ -28,6 +28,7 @@ pub struct Findings {
     pub unmatched: Occurrences,
     /// Lines on which an archive begins. The detail is its format.
     pub archives: Occurrences,
+    pub keyed_fields: KeyedFields,
     signs: [Occurrences; Sign::ALL.len()],
 }
 
@@ -174,6 +175,7 @@ impl ReadChunk<'_> {
 
     fn count(&self, archive: Option<(u64, &str)>, findings: &mut Findings) {
         findings.keys += self.rows.keys.len() as u64;
+        findings.keyed_fields.add(self.rows);
         findings.comments += self.rows.count(LineKind::Comment) as u64;
         for bad in &self.rows.bad {
             let occurrences = match bad.fault {

@@ -32,7 +32,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, override_usage = "sortedfind build [OPTIONS] <INPUT>... <OUTPUT>")]
 pub struct Args {
-    /// The inputs: lists, tables or JSON, plain, gzip or zstd; `-` is standard input. Then the
+    /// The inputs: lists, tables or JSON, plain or compressed; `-` is standard input. Then the
     /// output, which is replaced atomically
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,

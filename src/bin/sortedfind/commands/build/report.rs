@@ -126,6 +126,7 @@ impl Report<'_> {
         warnings.extend(self.wrong_family());
         warnings.extend(self.dashed_ranges());
         warnings.extend(self.joined_rows());
+        warnings.extend(self.keyless_field().or_else(|| self.stray_fields()));
         warnings.extend(self.skipped_lines());
         if let Some(first) = &self.findings.archives.first {
             warnings.push(Message::archive_within(
@@ -150,7 +151,7 @@ impl Report<'_> {
         notes.extend(self.decimal_addresses());
         // The warning on comments has offered that type already.
         if self.findings.of_sign(Sign::KeptComment).first.is_none() {
-            notes.extend(self.better_than_text());
+            notes.extend(self.better_than_text().or_else(|| self.mixed_kinds()));
         }
         notes
     }
@@ -209,6 +210,31 @@ impl Report<'_> {
                     kind_of_keys(trial)
                 )
             }
+        })
+    }
+
+    /// A feed of indicators may have addresses, domains and digests, one to a line.
+    fn mixed_kinds(&self) -> Option<Message> {
+        if !self.is_detected_text() || self.reading.matcher.searches() {
+            return None;
+        }
+        let origin = self.first_input();
+        let try_reading =
+            |reading: &Reading| Trial::run(reading, Goal::List, &origin.layout.excerpt);
+        let gather = |key_type| {
+            let matcher = Matcher::Anywhere;
+            try_reading(&Reading { matcher, key_type: Some(key_type), ..self.reading.clone() })
+        };
+        let kinds = [KeyType::Ipv6, KeyType::Domain, KeyType::Hex].into_iter().filter_map(gather);
+        let trials: Vec<Trial> = kinds.filter(|trial| trial.rows > 0).collect();
+        let rows = try_reading(self.reading)?.rows;
+        let is_nearly_all = |some: usize| 10 * some >= 9 * rows;
+        let is_mixed = is_nearly_all(trials.iter().map(|trial| trial.rows).sum())
+            && !trials.iter().any(|trial| is_nearly_all(trial.rows));
+        let sentence = "read as text, which is found only as it is spelled, but it mixes kinds of \
+                        keys; build a file of each kind, and give each to `query -f`";
+        is_mixed.then(|| {
+            Message::new(Severity::Note, &origin.name, sentence).offering(self.reading, &trials)
         })
     }
 
@@ -313,6 +339,24 @@ impl Report<'_> {
         let first = self.findings.of_sign(Sign::JoinedRows).first.as_ref()?;
         let unquoted = Reading { no_quotes: true, ..self.reading.clone() };
         Some(self.about(Severity::Warning, first, Message::joined_rows(first.line), vec![unquoted]))
+    }
+
+    fn keyless_field(&self) -> Option<Message> {
+        let field = self.findings.keyed_fields.first_keyless(&self.reading.fields.key)?;
+        Some(Message::keyless_field(&self.first_input().name, field))
+    }
+
+    fn stray_fields(&self) -> Option<Message> {
+        let strays = self.findings.of_sign(Sign::StrayField);
+        let first = strays.first.as_ref()?;
+        let sentence = format!(
+            "on {}, a field that is no {} key was left out; the first is line {}: {}",
+            counted(strays.count, "line"),
+            self.lists.schema.key_type(),
+            first.line,
+            quoted(&first.detail)
+        );
+        Some(Message::new(Severity::Warning, &first.origin.name, sentence))
     }
 
     fn skipped_lines(&self) -> Vec<Message> {

@@ -4,16 +4,15 @@
 //! Such a line is truly absent, but the user must hear of it.
 
 use std::ops::Range;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use anyhow::Result;
-use sortedfind::{Batch, Index};
+use sortedfind::Batch;
 
+use super::lists::{List, Lists};
 use super::request::Request;
 use super::select::{Pick, Role};
 use crate::key_types::TypeFacts;
-use crate::sniff::Reading;
 use crate::text::Chunk;
 
 /// Up to this offset every passed line is searched. Later ones are only if they stand out.
@@ -22,22 +21,18 @@ const THOROUGH_BYTES: u64 = 64 << 10;
 const MOST_LINE_BYTES: usize = 8 << 10;
 
 /// Shared by all the workers of a stream.
-pub struct LeakWatch<'a> {
-    index: &'a Index,
+pub struct LeakWatch {
     /// It is off for other kinds of query, and once one such line has been reported.
     is_on: AtomicBool,
-    holds_phrases: OnceLock<bool>,
 }
 
-impl<'a> LeakWatch<'a> {
-    pub fn new(request: &Request<'a>, reading: &Reading) -> Self {
-        let index = request.index;
+impl LeakWatch {
+    pub fn new(request: &Request<'_>, lists: &Lists) -> Self {
+        let reading = &request.reading;
         let reads_whole_lines = !reading.has_field() && !reading.matcher.searches();
-        let is_on = request.is_inverted
-            && reads_whole_lines
-            && index.key_type().is_words()
-            && !index.is_empty();
-        Self { index, is_on: AtomicBool::new(is_on), holds_phrases: OnceLock::new() }
+        let is_on =
+            request.is_inverted && reads_whole_lines && lists.iter().any(|list| has_words(list));
+        Self { is_on: AtomicBool::new(is_on) }
     }
 
     /// Returns whether it was on.
@@ -46,40 +41,56 @@ impl<'a> LeakWatch<'a> {
     }
 
     /// The first selected record of a chunk that holds a stored key.
-    pub fn first_leak(&self, chunk: &Chunk, picks: &[Pick]) -> Result<Option<Range<u32>>> {
-        let is_thorough =
-            |record: &Range<u32>| chunk.text_offset + u64::from(record.start) < THOROUGH_BYTES;
-        if !self.is_on.load(Relaxed) || !is_thorough(&(0..0)) && !self.stands_out(chunk.text()) {
-            return Ok(None);
-        }
-        // The lines to search, end to end, and for each its end there and its record.
-        let mut lines = Vec::new();
-        let mut records = Vec::new();
-        for pick in picks.iter().filter(|pick| pick.role == Role::Selected) {
-            let line = &chunk.text()[pick.record.start as usize..pick.record.end as usize];
-            if is_thorough(&pick.record) || self.stands_out(line) {
-                lines.extend_from_slice(&line[..line.len().min(MOST_LINE_BYTES)]);
-                lines.push(b'\n');
-                records.push((lines.len(), &pick.record));
+    pub fn first_leak(
+        &self,
+        lists: &Lists,
+        chunk: &Chunk,
+        picks: &[Pick],
+    ) -> Result<Option<Range<u32>>> {
+        for list in lists.iter().filter(|list| self.is_on.load(Relaxed) && has_words(list)) {
+            if let Some(record) = first_leak_of(list, chunk, picks)? {
+                return Ok(Some(record));
             }
         }
-        let mut words = Batch::new(self.index.schema());
-        let mut spans = Vec::new();
-        words.scan(&lines, &mut spans)?;
-        let Some(word) = self.index.searcher().find(&words)?.found().position(|is_found| is_found)
-        else {
-            return Ok(None);
-        };
-        let line = records.partition_point(|&(end, _)| end <= spans[word].start as usize);
-        Ok(Some(records[line].1.clone()))
+        Ok(None)
     }
+}
 
-    /// Whether some text has several words on a line, although no key of the file has.
-    fn stands_out(&self, text: &[u8]) -> bool {
-        let has_separator = memchr::memchr3(b' ', b'<', b',', text).is_some()
-            || memchr::memchr3(b'\t', b';', b'|', text).is_some();
-        // A file that cannot tell is damaged, which the lookups will report.
-        has_separator
-            && !self.holds_phrases.get_or_init(|| self.index.holds_phrases().unwrap_or(true))
+fn has_words(list: &List) -> bool {
+    list.index.key_type().is_words() && !list.index.is_empty()
+}
+
+fn first_leak_of(list: &List, chunk: &Chunk, picks: &[Pick]) -> Result<Option<Range<u32>>> {
+    let is_thorough =
+        |record: &Range<u32>| chunk.text_offset + u64::from(record.start) < THOROUGH_BYTES;
+    if !is_thorough(&(0..0)) && !stands_out(chunk.text(), list) {
+        return Ok(None);
     }
+    // The lines to search, end to end, and for each its end there and its record.
+    let mut lines = Vec::new();
+    let mut records = Vec::new();
+    for pick in picks.iter().filter(|pick| pick.role == Role::Selected) {
+        let line = &chunk.text()[pick.record.start as usize..pick.record.end as usize];
+        if is_thorough(&pick.record) || stands_out(line, list) {
+            lines.extend_from_slice(&line[..line.len().min(MOST_LINE_BYTES)]);
+            lines.push(b'\n');
+            records.push((lines.len(), &pick.record));
+        }
+    }
+    let mut words = Batch::new(list.index.schema());
+    let mut spans = Vec::new();
+    words.scan(&lines, &mut spans)?;
+    let Some(word) = list.index.searcher().find(&words)?.found().position(|is_found| is_found)
+    else {
+        return Ok(None);
+    };
+    let line = records.partition_point(|&(end, _)| end <= spans[word].start as usize);
+    Ok(Some(records[line].1.clone()))
+}
+
+/// Whether some text has several words on a line, although no key of the file has.
+fn stands_out(text: &[u8], list: &List) -> bool {
+    let has_separator = memchr::memchr3(b' ', b'<', b',', text).is_some()
+        || memchr::memchr3(b'\t', b';', b'|', text).is_some();
+    has_separator && !list.holds_phrases()
 }

@@ -2,26 +2,27 @@
 
 use std::ops::Range;
 
-use sortedfind::Answers;
-
-const COLOUR_ON: &[u8] = b"\x1b[1;31m";
-const COLOUR_OFF: &[u8] = b"\x1b[m";
+use super::lookups::Lookups;
+use super::palette::Style;
 
 pub struct Mark {
     pub span: Range<u32>,
-    /// The key's number in its batch.
+    /// The key's number among the lookups.
     pub key: usize,
     pub is_found: bool,
 }
 
-/// The keys at some spans, without overlaps. Keys that overlap, as a word and its parts do, are
+/// The keys, without overlaps. Keys that overlap, as a word and its parts do, are
 /// readings of one thing: it is absent only if they all are, and else the leftmost and longest of
-/// those that are found count. The spans must be in order of their starts, the longest first.
-pub fn distinct(spans: &[Range<u32>], answers: Answers<'_>) -> Vec<Mark> {
+/// those that are found count.
+pub fn distinct(lookups: &Lookups<'_>) -> Vec<Mark> {
+    let spans = lookups.rows.spans;
     let mut marks: Vec<Mark> = Vec::new();
     let mut furthest_end = 0;
-    for (key, (span, is_found)) in spans.iter().zip(answers.found()).enumerate() {
-        let overlaps = span.start < furthest_end;
+    for (key, (span, &is_found)) in spans.iter().zip(lookups.found).enumerate() {
+        // A key of several fields has an empty span, which is the same for every list.
+        let is_for_later_list = key > 0 && lookups.origin(key).list > lookups.origin(key - 1).list;
+        let overlaps = span.start < furthest_end || is_for_later_list && *span == spans[key - 1];
         if overlaps && is_found {
             marks.pop_if(|last| !last.is_found);
         }
@@ -51,16 +52,26 @@ pub fn within<'a>(marks: &'a [Mark], span: &Range<u32>) -> &'a [Mark] {
     &marks[before(span.start)..before(span.end)]
 }
 
-/// Appends a span of `text`, with those of `marks` in colour that are within it and were found.
-pub fn paint(text: &[u8], span: Range<u32>, marks: &[Mark], out: &mut Vec<u8>) {
-    let mut done = span.start as usize;
-    for mark in within(marks, &span).iter().filter(|mark| mark.is_found && !mark.span.is_empty()) {
-        debug_assert!(mark.span.end <= span.end);
-        out.extend_from_slice(&text[done..mark.span.start as usize]);
-        out.extend_from_slice(COLOUR_ON);
-        out.extend_from_slice(&text[mark.span.start as usize..mark.span.end as usize]);
-        out.extend_from_slice(COLOUR_OFF);
-        done = mark.span.end as usize;
+/// How to colour a line.
+#[derive(Clone, Copy)]
+pub struct Brush<'a> {
+    /// Those that were found get the key's style.
+    pub marks: &'a [Mark],
+    pub key: &'a Style,
+    pub rest: &'a Style,
+}
+
+impl Brush<'_> {
+    /// Appends a span of `text`.
+    pub fn paint(&self, text: &[u8], span: Range<u32>, out: &mut Vec<u8>) {
+        let mut done = span.start as usize;
+        let marks = within(self.marks, &span).iter();
+        for mark in marks.filter(|mark| mark.is_found && !mark.span.is_empty()) {
+            debug_assert!(mark.span.end <= span.end);
+            self.rest.paint(&text[done..mark.span.start as usize], out);
+            self.key.paint(&text[mark.span.start as usize..mark.span.end as usize], out);
+            done = mark.span.end as usize;
+        }
+        self.rest.paint(&text[done..span.end as usize], out);
     }
-    out.extend_from_slice(&text[done..span.end as usize]);
 }

@@ -1,10 +1,10 @@
 //! What a query asks, with the flags resolved, and how it has gone so far.
 
-use anyhow::Result;
-use sortedfind::Index;
-
+use super::columns::ValueColumns;
+use super::lists::ListWatch;
+use super::palette::Palette;
 use crate::cost::CostArgs;
-use crate::output;
+use crate::sniff::Reading;
 
 /// What is printed for a selected row.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -12,6 +12,8 @@ pub enum Show {
     Line,
     /// Each key that was found in it.
     Keys,
+    /// An object of JSON.
+    Hits,
     Rank,
     Floor,
     Ceil,
@@ -24,25 +26,40 @@ impl Show {
     }
 }
 
+/// What is printed for an input, in place of its rows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Summary {
+    Count,
+    PathIf { has_selected: bool },
+}
+
 pub struct Request<'a> {
-    pub index: &'a Index,
+    pub lists: ListWatch,
+    pub reading: Reading,
     pub cost: &'a CostArgs,
     pub show: Show,
-    /// False if only a count or the exit status is wanted.
+    /// False if only a summary or the exit status is wanted.
     pub prints: bool,
-    pub has_colour: bool,
+    pub summary: Option<Summary>,
+    pub palette: Palette,
     pub is_inverted: bool,
+    /// Every line is printed, selected or not.
+    pub passes_all: bool,
     pub has_line_numbers: bool,
+    pub shows_paths: bool,
+    /// There are several, or there may be since folders are read.
+    pub has_several_inputs: bool,
+    /// The inputs are named otherwise than by one `--input`.
+    pub has_listed_inputs: bool,
     /// A line with no key is an error.
     pub is_strict: bool,
     /// The exit status is to say whether every key is present.
     pub needs_all: bool,
     pub is_quiet: bool,
-    /// The most lines to select.
+    /// The most lines to select in each input.
     pub limit: u64,
-    pub keeps_comments: bool,
-    /// The names of the values to append. There are none unless they were asked for.
-    pub value_names: Vec<String>,
+    /// There are none unless they were asked for.
+    pub columns: ValueColumns,
     /// With this, lines that are not selected are printed too.
     pub default: Option<&'a str>,
     pub escapes_formulas: bool,
@@ -50,7 +67,7 @@ pub struct Request<'a> {
 
 impl Request<'_> {
     pub fn has_values(&self) -> bool {
-        !self.value_names.is_empty()
+        !self.columns.is_empty()
     }
 
     /// Whether the input's own lines are printed, so that its header is too.
@@ -58,19 +75,23 @@ impl Request<'_> {
         self.prints && self.show == Show::Line
     }
 
+    pub fn prints_unselected(&self) -> bool {
+        self.default.is_some() || self.passes_all
+    }
+
+    pub fn colours_keys(&self) -> bool {
+        !self.palette.key.is_plain()
+    }
+
+    /// Whether the tables of several inputs come out as one.
+    pub fn joins_tables(&self) -> bool {
+        self.has_several_inputs && !self.shows_paths
+    }
+
     /// Whether more input could change nothing.
     pub fn is_answered(&self, tally: &Tally) -> bool {
         let has_failed_quietly = self.is_quiet && self.needs_all && !tally.are_all_present();
         tally.selected >= self.limit || has_failed_quietly
-    }
-
-    /// Prints results. A closed pipe ends the command only if it is sure to exit with 0.
-    pub fn print(&self, bytes: &[u8], so_far: &Tally) -> Result<()> {
-        if self.needs_all || so_far.selected == 0 {
-            output::print_if_read(bytes)
-        } else {
-            output::print(bytes)
-        }
     }
 }
 

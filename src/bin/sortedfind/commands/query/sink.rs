@@ -11,17 +11,19 @@ use std::sync::Arc;
 use anyhow::{Result, anyhow};
 use sortedfind::{Index, Key};
 
+use super::lists::Lists;
+use super::outlet::{Outlet, Piece, Pieces, Turns};
 use super::render::Unprintable;
 use super::request::{Request, Tally};
 use super::worker::{Answered, Worker};
-use crate::advice::describe::describe;
+use crate::advice::describe::describe_for_all;
 use crate::advice::{Advisor, Concern, Goal};
 use crate::commands::message::{Message, Severity};
 use crate::json;
 use crate::key_types::TypeFacts;
 use crate::output::quoted;
-use crate::rows::{BadRow, Fault, Rows, Sign, Source, without_line_end};
-use crate::sniff::{Layout, Reading, Structure};
+use crate::rows::{BadRow, Fault, KeyedFields, Rows, Sign, Source, without_line_end};
+use crate::sniff::{Layout, Layouts, Reading, Structure};
 use crate::text::{Chunk, Splitter};
 
 /// The most output that is held back. If there is more, it is all printed.
@@ -38,7 +40,9 @@ pub struct KeylessRow {
 
 /// What a stream has shown so far.
 pub struct Evidence {
-    pub layout: Arc<Layout>,
+    /// The lists that answered its last chunk, and how each reads it.
+    pub lists: Lists,
+    pub layouts: Layouts,
     pub tally: Tally,
     /// Some row has had a key that no other column would be likely to.
     pub has_key: bool,
@@ -47,20 +51,46 @@ pub struct Evidence {
     /// The first row that lacks a key, and the first in which one was only sought.
     pub first_bad: Option<KeylessRow>,
     pub first_unmatched: Option<KeylessRow>,
-    /// What the lines seem to be, if they are looked up whole and the file's keys are not like that.
-    pub structure: Option<Structure>,
+    /// For each list, what the lines seem to be, if they are looked up whole and its keys are not
+    /// like that.
+    structures: Vec<Option<Structure>>,
+    /// Some list for which they seem to be nothing else has had a key.
+    has_plain_key: bool,
+    pub keyed_fields: KeyedFields,
     pub has_leak: bool,
 }
 
-pub struct Sink<'a> {
+impl Evidence {
+    /// The first list's. The others have the same columns and header.
+    pub fn layout(&self) -> &Layout {
+        &self.layouts[0]
+    }
+
+    /// What the lines seem to be, if that puts every list's answers in doubt.
+    pub fn structure(&self) -> Option<&Structure> {
+        self.structures.iter().flatten().next().filter(|_| !self.has_plain_key)
+    }
+
+    pub fn advisor<'a>(&'a self, reading: &'a Reading, list: usize) -> Advisor<'a> {
+        Advisor::new(reading, Goal::Stream(&self.lists[list].index), &self.layouts[list].excerpt)
+    }
+
+    pub fn describe(&self, row: &KeylessRow) -> String {
+        let dialects = self.layouts.iter().map(|layout| &layout.dialect);
+        format!("line {}: {}", row.line, describe_for_all(dialects, &row.record, row.fault))
+    }
+}
+
+pub struct Sink<'s, 'a> {
     request: &'a Request<'a>,
-    reading: &'a Reading,
     name: String,
+    turns: &'s Turns<'a>,
+    outlet: &'s mut Outlet<'a>,
     pub evidence: Evidence,
     /// The input's offset after the last selected line, once the limit is reached.
     pub stopped_at: Option<u64>,
     /// `None` once the output flows.
-    held: Option<Vec<u8>>,
+    held: Option<Pieces>,
     /// Messages wait with the output, since an error would make them beside the point.
     waiting: Vec<Message>,
     has_told: Told,
@@ -74,61 +104,80 @@ struct Told {
     formula: bool,
 }
 
-impl<'a> Sink<'a> {
+impl<'s, 'a> Sink<'s, 'a> {
+    /// It must be given its layouts before anything else.
     pub fn new(
         request: &'a Request<'a>,
-        reading: &'a Reading,
-        name: &str,
-        layout: &Arc<Layout>,
-    ) -> Result<Self> {
+        name: String,
+        turns: &'s Turns<'a>,
+        outlet: &'s mut Outlet<'a>,
+        lists: Lists,
+    ) -> Self {
         let evidence = Evidence {
-            layout: Arc::clone(layout),
+            lists,
+            layouts: Arc::new([]),
             tally: Tally::default(),
             has_key: false,
             first_row: None,
             first_bad: None,
             first_unmatched: None,
-            structure: foreign_structure(request.index, layout)?,
+            structures: Vec::new(),
+            has_plain_key: false,
+            keyed_fields: KeyedFields::default(),
             has_leak: false,
         };
-        Ok(Self {
+        Self {
             request,
-            reading,
-            name: name.to_owned(),
+            name,
+            turns,
+            outlet,
             evidence,
             stopped_at: None,
-            held: Some(Vec::new()),
+            // A program that waits for each reply is told of a bad line in that reply.
+            held: (!request.reading.answers_each_line).then(Pieces::default),
             waiting: Vec::new(),
             has_told: Told::default(),
-        })
+        }
     }
 
-    /// A live stream's layout is replaced once its sample is full.
-    pub fn set_layout(&mut self, layout: &Arc<Layout>) -> Result<()> {
-        if !Arc::ptr_eq(layout, &self.evidence.layout) {
-            self.evidence.structure = foreign_structure(self.request.index, layout)?;
-            self.evidence.layout = Arc::clone(layout);
+    /// A live stream's layouts are replaced once its sample is full, and its lists at any time.
+    pub fn set_layouts(&mut self, layouts: &Layouts, lists: &Lists) -> Result<()> {
+        let evidence = &mut self.evidence;
+        evidence.lists = Arc::clone(lists);
+        if !Arc::ptr_eq(layouts, &evidence.layouts) {
+            let pairs = lists.iter().zip(layouts.iter());
+            let structures = pairs.map(|(list, layout)| foreign_structure(&list.index, layout));
+            evidence.structures = structures.collect::<Result<_>>()?;
+            evidence.layouts = Arc::clone(layouts);
+            // A provisional layout may not have shown what the lines are.
+            evidence.has_plain_key &= evidence.structures.contains(&None);
         }
         Ok(())
     }
 
     fn advisor(&self) -> Advisor<'_> {
-        Advisor::new(self.reading, Goal::Stream(self.request.index), &self.evidence.layout.excerpt)
+        self.evidence.advisor(&self.request.reading, 0)
     }
 
     /// Writes a chunk's answers. Returns whether more are wanted.
     pub fn take(&mut self, worker: &Worker<'_>, answered: Answered) -> Result<bool> {
-        let Worker { chunk, rows, out, .. } = worker;
+        let Worker { chunk, out, .. } = worker;
         self.evidence.tally.add(answered.tally);
         if let (Some(offset), None) = (answered.limit_offset, self.stopped_at) {
             self.stopped_at = Some(chunk.byte_offset_of(offset));
         }
-        self.note_rows(chunk, rows, answered.limit_offset.unwrap_or(u32::MAX));
-        self.note_joined_rows(chunk, rows);
+        self.outlet.has_selected = self.evidence.tally.selected > 0;
+        self.note_rows(worker, answered.limit_offset.unwrap_or(u32::MAX));
+        self.note_joined_rows(chunk, worker.rows.of_list(0));
         if let Some(formula) = answered.formula {
             self.note_formula(&formula);
         }
-        self.write(out)?;
+        let header = answered.header.unwrap_or_default();
+        if !header.is_empty() {
+            self.write(Piece::Lines(out[..header.start].into()))?;
+            self.write(Piece::Header(out[header.clone()].into()))?;
+        }
+        self.write(Piece::Lines(out[header.end..].into()))?;
 
         if let Some(failure) = answered.failure {
             return Err(if failure.is::<Unprintable>() {
@@ -146,33 +195,43 @@ impl<'a> Sink<'a> {
     }
 
     fn is_in_doubt(&self) -> bool {
-        let Evidence { layout, has_key, structure, tally, .. } = &self.evidence;
+        let evidence = &self.evidence;
         // Running text has no column that could be the wrong one.
-        let lacks_key = !has_key && !layout.dialect.is_running_text();
-        lacks_key || structure.is_some() && tally.found == 0
+        let lacks_key = !evidence.has_key && !evidence.layout().dialect.is_running_text();
+        lacks_key || evidence.structure().is_some() && evidence.tally.found == 0
     }
 
-    fn write(&mut self, out: &[u8]) -> Result<()> {
+    fn write(&mut self, piece: Piece<'_>) -> Result<()> {
         let is_in_doubt = self.is_in_doubt();
         if let Some(held) = &mut self.held
             && is_in_doubt
-            && held.len() + out.len() <= MOST_HELD_BYTES
+            && held.bytes <= MOST_HELD_BYTES
         {
-            held.extend_from_slice(out);
+            held.push(piece);
             return Ok(());
         }
         self.release()?;
-        self.request.print(out, &self.evidence.tally)
+        self.turns.send(self.outlet, piece)
     }
 
-    /// Prints all that is held back.
-    pub fn release(&mut self) -> Result<()> {
-        self.waiting.drain(..).for_each(|message| message.tell());
-        self.request.print(&self.held.take().unwrap_or_default(), &self.evidence.tally)
+    /// Sends on all that is held back.
+    fn release(&mut self) -> Result<()> {
+        self.waiting.drain(..).for_each(|message| self.outlet.tell(message));
+        let mut held = self.held.take().unwrap_or_default().take().into_iter();
+        held.try_for_each(|piece| self.turns.send(self.outlet, piece))
+    }
+
+    /// The stream has ended, and was read rightly but for these.
+    pub fn finish(mut self, warnings: Vec<Message>) -> Result<Tally> {
+        warnings.into_iter().for_each(|warning| self.outlet.tell(warning));
+        self.release()?;
+        Ok(self.evidence.tally)
     }
 
     /// Keeps the first row of each kind, of those that begin before `end`.
-    fn note_rows(&mut self, chunk: &Chunk, rows: &Rows, end: u32) {
+    fn note_rows(&mut self, worker: &Worker<'_>, end: u32) {
+        let chunk = &worker.chunk;
+        let rows = worker.rows.all();
         let evidence = &mut self.evidence;
         if let (Some(record), None) = (rows.records.first(), &evidence.first_row) {
             evidence.first_row = Some(without_line_end(chunk.text(), record).to_vec());
@@ -187,7 +246,16 @@ impl<'a> Sink<'a> {
                 *first = rows.bad.iter().find(is_its_kind).map(|bad| keyless_row(chunk, bad));
             }
         }
-        if !evidence.has_key && (evidence.tally.found > 0 || has_telling_key(rows)) {
+        let mut has_key = evidence.tally.found > 0;
+        for (list, structure) in evidence.structures.iter().enumerate() {
+            let own_rows = worker.rows.of_list(list);
+            evidence.keyed_fields.add(own_rows);
+            if !evidence.has_plain_key && has_telling_key(own_rows) {
+                has_key = true;
+                evidence.has_plain_key = structure.is_none();
+            }
+        }
+        if has_key && !evidence.has_key {
             evidence.has_key = true;
             let guesses = self.guesses();
             self.waiting.extend(guesses);
@@ -196,7 +264,7 @@ impl<'a> Sink<'a> {
 
     /// What there is to say of the layout, now that it has given a key.
     fn guesses(&self) -> Vec<Message> {
-        let Evidence { layout, first_row, .. } = &self.evidence;
+        let layout = self.evidence.layout();
         let mut messages = Vec::new();
         let severity = if layout.presumed.len() > 1 { Severity::Warning } else { Severity::Note };
         for (line, text) in &layout.presumed {
@@ -216,8 +284,12 @@ impl<'a> Sink<'a> {
             ));
         }
         if layout.dialect.is_json() && self.request.has_values() {
-            let members = json::paths(first_row.as_deref().into_iter());
-            for name in self.request.value_names.iter().filter(|name| members.contains(name)) {
+            let mut members = json::paths(self.evidence.first_row.as_deref().into_iter());
+            for name in self.request.columns.member_names(&self.request.reading) {
+                if !members.contains(&name) {
+                    members.push(name);
+                    continue;
+                }
                 let sentence = format!(
                     "the lines have a member {} already, and will have two; build the file with \
                      another name for that column",
@@ -231,7 +303,7 @@ impl<'a> Sink<'a> {
 
     pub fn note_archive(&mut self, line: u64, format: &str) {
         if !mem::replace(&mut self.has_told.archive, true) {
-            Message::archive_within(&self.name, line, format).tell();
+            self.outlet.tell(Message::archive_within(&self.name, line, format));
         }
     }
 
@@ -242,7 +314,11 @@ impl<'a> Sink<'a> {
         let sentence =
             format!("line {line}: {} passes as absent, but it holds a stored key", quoted(record));
         let warning = Message::new(Severity::Warning, &self.name, sentence);
-        self.waiting.push(warning.advised(&self.advisor(), &Concern::KeyWithin { record }));
+        let lists = &self.evidence.lists;
+        let list = lists.iter().position(|list| list.index.key_type().is_words()).unwrap_or(0);
+        let advisor = self.evidence.advisor(&self.request.reading, list);
+        let warning = warning.advised(&advisor, &Concern::KeyWithin { record });
+        self.waiting.push(warning);
         self.evidence.has_leak = true;
     }
 
@@ -250,16 +326,16 @@ impl<'a> Sink<'a> {
         let Some(seen) = rows.sighting(Sign::JoinedRows) else { return };
         if !mem::replace(&mut self.has_told.joined_rows, true) {
             let sentence = Message::joined_rows(chunk.line_at(seen.record.start));
-            let readings = vec![Reading { no_quotes: true, ..self.reading.clone() }];
+            let readings = vec![Reading { no_quotes: true, ..self.request.reading.clone() }];
             let concern = Concern::Doubt { record: &seen.example, readings };
-            Message::new(Severity::Warning, &self.name, sentence)
-                .advised(&self.advisor(), &concern)
-                .tell();
+            let warning = Message::new(Severity::Warning, &self.name, sentence);
+            let warning = warning.advised(&self.advisor(), &concern);
+            self.outlet.tell(warning);
         }
     }
 
     fn note_formula(&mut self, value: &str) {
-        let is_table = matches!(self.evidence.layout.dialect.source, Source::Columns(_))
+        let is_table = matches!(self.evidence.layout().dialect.source, Source::Columns(_))
             && self.request.prints_lines();
         if is_table && !mem::replace(&mut self.has_told.formula, true) {
             let sentence = format!(
@@ -274,9 +350,9 @@ impl<'a> Sink<'a> {
     }
 
     fn fatal_error(&self, chunk: &Chunk, bad: &BadRow) -> Message {
-        let KeylessRow { line, record, fault } = keyless_row(chunk, bad);
-        let mut sentence =
-            format!("line {line}: {}", describe(&self.evidence.layout.dialect, &record, fault));
+        let row = keyless_row(chunk, bad);
+        let mut sentence = self.evidence.describe(&row);
+        let KeylessRow { record, fault, .. } = row;
         if self.request.is_strict && !fault.is_fatal() {
             sentence += "; without --strict such a line counts as absent";
         }

@@ -1,38 +1,51 @@
-//! Filtering a stream: chunks are answered on all threads, and written in the input's order.
+//! Filtering one input: its chunks are answered, on all threads if it is long, and go out in order.
 
 use std::io::{IsTerminal, stdin};
 use std::ops::Range;
-use std::path::Path;
-use std::sync::Arc;
+use std::os::unix::ffi::OsStrExt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
-use anyhow::{Result, bail, ensure};
-use rustix::fs::{FileType, SeekFrom, fstat, seek, stat, tell};
-use sortedfind::Cost;
+use anyhow::{Error, Result, anyhow, ensure};
+use rustix::fs::{SeekFrom, seek, tell};
+use sortedfind::{Index, Schema};
 
+use super::inputs::{Inputs, ListedInput};
 use super::leaks::LeakWatch;
+use super::lists::{List, Lists};
+use super::outlet::{Outlet, Turns};
+use super::report::Ending;
 use super::request::{Request, Tally};
 use super::sink::Sink;
 use super::verdict::Verdict;
 use super::worker::{Answered, Worker};
+use crate::advice::Goal;
 use crate::commands::message::Message;
+use crate::key_types::TypeFacts;
 use crate::output::note;
-use crate::pipeline::ordered;
-use crate::sniff::{Layout, Reading, StreamReader};
-use crate::text::{Input, ReadMonitor, TextOptions};
+use crate::pipeline::{lock, ordered};
+use crate::sniff::{Layouts, StreamReader};
+use crate::text::{ReadMonitor, TextOptions};
 
-pub struct Stream<'a> {
-    pub path: &'a Path,
-    /// The sorted file, for messages.
-    pub file: &'a Path,
-    pub reading: &'a Reading,
-    pub threads: usize,
+/// An input gets helpers only after so much text. For less, starting them would not pay.
+const LEAST_SHARED_BYTES: u64 = 512 << 10;
+/// Where nothing is found, other readings are tried on so many inputs. Each takes milliseconds.
+const MOST_ADVISED_INPUTS: usize = 16;
+
+pub struct Stream<'s, 'a> {
+    pub request: &'a Request<'a>,
+    pub inputs: &'a Inputs,
+    /// Which of them it is.
+    pub number: usize,
+    pub turns: &'s Turns<'a>,
+    /// They are for the input that has the turn.
+    pub helpers: &'s Mutex<Vec<Job<'a>>>,
 }
 
 /// One chunk on its way from the reader to the sink.
-struct Job<'a> {
-    worker: Worker<'a>,
-    layout: Arc<Layout>,
+pub struct Job<'a> {
+    pub worker: Worker<'a>,
+    layouts: Layouts,
     outcome: Option<Result<JobResult>>,
 }
 
@@ -43,19 +56,23 @@ struct JobResult {
     leak: Option<Range<u32>>,
 }
 
-impl Job<'_> {
-    fn answer(&mut self, limit: u64, leaks: &LeakWatch<'_>) -> Result<JobResult> {
-        let Self { worker, layout, .. } = self;
-        let answered = worker.read_and_answer(&layout.dialect, layout.header_width, limit)?;
-        let leak = leaks.first_leak(&worker.chunk, &worker.picks)?;
+impl<'a> Job<'a> {
+    pub fn new(request: &'a Request<'a>) -> Self {
+        Self { worker: Worker::new(request), layouts: Arc::new([]), outcome: None }
+    }
+
+    fn answer(&mut self, input: &ListedInput, limit: u64, leaks: &LeakWatch) -> Result<JobResult> {
+        let Self { worker, layouts, .. } = self;
+        let answered = worker.read_and_answer(layouts, input, limit)?;
+        let leak = leaks.first_leak(worker.lists(), &worker.chunk, &worker.picks)?;
         Ok(JobResult { answered, archive: worker.chunk.find_archive(), leak })
     }
 
     /// Returns whether more chunks are wanted.
-    fn hand_in(&mut self, sink: &mut Sink<'_>, leaks: &LeakWatch<'_>) -> Result<bool> {
+    fn hand_in(&mut self, sink: &mut Sink<'_, 'a>, leaks: &LeakWatch) -> Result<bool> {
         let JobResult { answered, archive, leak } =
             self.outcome.take().expect("it has been answered")?;
-        sink.set_layout(&self.layout)?;
+        sink.set_layouts(&self.layouts, self.worker.lists())?;
         if let Some((line, format)) = archive {
             sink.note_archive(line, format);
         }
@@ -68,40 +85,168 @@ impl Job<'_> {
     }
 }
 
-impl Stream<'_> {
-    pub fn filter(&self, request: &Request<'_>) -> Result<(Tally, Cost)> {
-        if request.limit == 0 {
-            return Ok(Default::default());
+impl<'a> Stream<'_, 'a> {
+    fn input(&self) -> &'a ListedInput {
+        &self.inputs.all[self.number]
+    }
+
+    /// An error is one that has stopped the whole query.
+    pub fn filter(&self, job: &mut Job<'a>) -> Result<()> {
+        let mut outlet = Outlet::new(self.number, self.input());
+        let ending = self.read(job, &mut outlet).unwrap_or_else(|error| {
+            let lists = self.request.lists.current();
+            let goal = Goal::Stream(&lists[0].index);
+            Ending::Failed(Message::from_refusal(error, &self.request.reading, goal))
+        });
+        self.turns.end(outlet, ending)
+    }
+
+    fn read(&self, job: &mut Job<'a>, outlet: &mut Outlet<'a>) -> Result<Ending> {
+        let Self { request, turns, number, .. } = *self;
+        let input = self.input();
+        // Reading one of these could block or take something from another, so it is not done early.
+        if input.is_live() || input.is_stdin() {
+            turns.wait_for(number);
         }
-        self.check_streams(request)?;
-        let is_limited = request.limit < u64::MAX;
+        if request.limit == 0 || turns.is_stopped() {
+            return Ok(Ending::Read(Tally::default()));
+        }
+        self.check_streams()?;
         // As with grep, the next reader of a file on standard input goes on after the last line selected.
-        let hands_on = self.is_stdin() && is_limited && !request.is_quiet;
+        let hands_on = input.is_stdin() && request.limit < u64::MAX && !request.is_quiet;
         let start_offset = if hands_on { tell(stdin()).ok() } else { None };
 
         let monitor: Arc<ReadMonitor> = Arc::default();
-        let mut reader = self.open(request, &monitor)?;
-        let mut sink = Sink::new(request, self.reading, &reader.input.name, reader.layout())?;
-        let leaks = LeakWatch::new(request, self.reading);
-        // A chunk's share of the limit depends on all the chunks before it.
-        let threads = if is_limited { 1 } else { self.threads };
-        let lines_left = AtomicU64::new(request.limit);
-        let new_job = |_| Job {
-            worker: Worker::new(request),
-            layout: Arc::clone(reader.layout()),
-            outcome: None,
+        let lists = request.lists.current();
+        let Some(mut reader) = self.open(&lists, &monitor)? else { return Ok(Ending::NotText) };
+        let leaks = LeakWatch::new(request, &lists);
+        let mut sink = Sink::new(request, input.name(), turns, outlet, lists);
+        sink.set_layouts(reader.layouts(), &request.lists.current())?;
+        let mut flow = Flow { stream: self, reader: &mut reader, sink: &mut sink, leaks, monitor };
+        // A chunk's share of a limit depends on all the chunks before it.
+        let may_take_helpers = request.limit == u64::MAX;
+        if flow.run(&mut [&mut *job], may_take_helpers)? == Pause::ForHelpers {
+            let mut helpers = lock(self.helpers);
+            flow.run(&mut Vec::from_iter([job].into_iter().chain(&mut *helpers)), false)?;
+        }
+        if let (Some(start), Some(offset)) = (start_offset, sink.stopped_at)
+            && !reader.input.was_packed
+        {
+            seek(stdin(), SeekFrom::Start(start + offset))?;
+        }
+
+        sink.set_layouts(reader.layouts(), &request.lists.current())?;
+        let verdict = Verdict { name: &reader.input.name, request, evidence: &sink.evidence };
+        if let Some(error) = verdict.error() {
+            return Err(error.into());
+        }
+        let warnings = verdict.warnings(number < MOST_ADVISED_INPUTS);
+        sink.finish(warnings).map(Ending::Read)
+    }
+
+    fn check_streams(&self) -> Result<()> {
+        let input = self.input();
+        ensure!(
+            !(self.request.prints && self.request.limit > 1 && self.inputs.is_output(input)),
+            "{}: the input is also the output; write to another file",
+            input.name()
+        );
+        if input.is_stdin() && stdin().is_terminal() {
+            note!("reading keys from the terminal, one a line; Ctrl-D ends");
+        }
+        Ok(())
+    }
+
+    /// Adds a word to the error of an input that may have been meant as a list or a key.
+    fn explain(&self, error: Error, lists: &Lists) -> Error {
+        let path = &self.input().path;
+        let is_key = |list: &Arc<List>| {
+            let schema = list.index.schema();
+            let is_telling = schema.key_type().is_typed() && !schema.key_type().is_host_name();
+            is_telling && schema.accepts(path.as_os_str().as_bytes())
         };
-        let mut jobs: Vec<Job<'_>> = (0..threads).map(new_job).collect();
+        if !self.input().is_live() && Index::open(path).is_ok() {
+            anyhow!(
+                "{}: is a sorted file; to look in several, give each with -f",
+                self.input().name()
+            )
+        } else if lists.iter().any(is_key) && !path.exists() {
+            anyhow!("{error:#}; with these flags an argument is an input, so pipe a key in")
+        } else {
+            error
+        }
+    }
+
+    fn open(&self, lists: &Lists, monitor: &Arc<ReadMonitor>) -> Result<Option<StreamReader<'a>>> {
+        let request = self.request;
+        let schemas: Vec<Schema> = lists.iter().map(|list| list.index.schema()).collect();
+        // The text is decoded unless every list wants its exact bytes.
+        let key_type = schemas
+            .iter()
+            .map(|schema| schema.key_type())
+            .min_by_key(|key_type| key_type.is_exact());
+        let options =
+            TextOptions { keeps_original: true, ..request.reading.text_options(key_type) };
+        let opened = self.input().open(options, monitor);
+        let Some(input) = opened.map_err(|error| self.explain(error, lists))? else {
+            return Ok(None);
+        };
+        let reader = StreamReader::new(input, &request.reading, &schemas)?;
+        ensure!(
+            !(request.escapes_formulas
+                && request.prints_lines()
+                && reader.layouts()[0].dialect.is_json()),
+            "{}: --escape-formulas is for tables, and in JSON it would only change the values",
+            reader.input.name
+        );
+        Ok(Some(reader))
+    }
+}
+
+/// The chunks of an input that is open.
+struct Flow<'f, 's, 'a> {
+    stream: &'f Stream<'f, 'a>,
+    reader: &'f mut StreamReader<'a>,
+    sink: &'f mut Sink<'s, 'a>,
+    leaks: LeakWatch,
+    monitor: Arc<ReadMonitor>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Pause {
+    /// The input has ended, or no more of it is wanted.
+    ForGood,
+    ForHelpers,
+}
+
+impl<'a> Flow<'_, '_, 'a> {
+    /// Answers chunks on a thread for each job.
+    fn run(&mut self, jobs: &mut [&mut Job<'a>], may_take_helpers: bool) -> Result<Pause> {
+        let Self { stream, reader, sink, leaks, monitor } = self;
+        let Stream { request, turns, number, .. } = **stream;
+        let input = stream.input();
+        let lines_left = AtomicU64::new(request.limit);
+        let mut bytes_read = 0;
+        let mut pause = Pause::ForGood;
         ordered(
-            &mut jobs,
+            jobs,
             |job| {
-                let has_more = reader.next(&mut job.worker.chunk)?;
-                job.layout = Arc::clone(reader.layout());
-                Ok(has_more)
+                if may_take_helpers && bytes_read >= LEAST_SHARED_BYTES && turns.is_turn_of(number)
+                {
+                    pause = Pause::ForHelpers;
+                    return Ok(false);
+                }
+                if turns.is_stopped() || !reader.next(&mut job.worker.chunk)? {
+                    return Ok(false);
+                }
+                bytes_read += job.worker.chunk.text().len() as u64;
+                job.layouts = Arc::clone(reader.layouts());
+                job.worker.set_lists(request.lists.latest(input.is_live()));
+                Ok(true)
             },
-            |job| job.outcome = Some(job.answer(lines_left.load(Relaxed), &leaks)),
+            |job| job.outcome = Some(job.answer(input, lines_left.load(Relaxed), leaks)),
             |job| {
-                let wants_more = job.hand_in(&mut sink, &leaks);
+                let wants_more = job.hand_in(sink, leaks);
                 lines_left.store(request.limit - sink.evidence.tally.selected, Relaxed);
                 if !matches!(wants_more, Ok(true)) {
                     // Another thread may be waiting on a quiet pipe.
@@ -110,70 +255,6 @@ impl Stream<'_> {
                 wants_more
             },
         )?;
-        if let (Some(start), Some(offset)) = (start_offset, sink.stopped_at)
-            && !reader.input.was_packed
-        {
-            seek(stdin(), SeekFrom::Start(start + offset))?;
-        }
-
-        sink.set_layout(reader.layout())?;
-        let name = &reader.input.name;
-        let verdict = Verdict {
-            name,
-            file: self.file,
-            index: request.index,
-            reading: self.reading,
-            evidence: &sink.evidence,
-        };
-        if let Some(error) = verdict.error() {
-            return Err(error.into());
-        }
-        verdict.warnings().iter().for_each(Message::tell);
-        sink.release()?;
-        let mut all_threads = request.cost.searcher(request.index);
-        jobs.iter().for_each(|job| all_threads.absorb(&job.worker.searcher));
-        Ok((sink.evidence.tally, all_threads.cost()))
-    }
-
-    fn is_stdin(&self) -> bool {
-        self.path.as_os_str() == "-"
-    }
-
-    fn check_streams(&self, request: &Request<'_>) -> Result<()> {
-        if request.prints && request.limit > 1 && self.is_standard_output() {
-            let name = if self.is_stdin() { Path::new("standard input") } else { self.path };
-            bail!("{}: the input is also the output; write to another file", name.display());
-        }
-        if self.is_stdin() && stdin().is_terminal() {
-            note!("reading keys from the terminal, one a line; Ctrl-D ends");
-        }
-        Ok(())
-    }
-
-    /// Whether the input is the regular file that output goes to, so that it would never end.
-    fn is_standard_output(&self) -> bool {
-        let input = if self.is_stdin() { fstat(stdin()) } else { stat(self.path) };
-        let (Ok(input), Ok(output)) = (input, fstat(rustix::stdio::stdout())) else { return false };
-        let is_same_file = input.st_dev == output.st_dev && input.st_ino == output.st_ino;
-        is_same_file && FileType::from_raw_mode(input.st_mode).is_file()
-    }
-
-    fn open(&self, request: &Request<'_>, monitor: &Arc<ReadMonitor>) -> Result<StreamReader<'_>> {
-        let schema = request.index.schema();
-        self.reading.check(Some(schema.key_type()))?;
-        let options = TextOptions {
-            keeps_original: true,
-            ..self.reading.text_options(Some(schema.key_type()))
-        };
-        let reader =
-            StreamReader::new(Input::open(self.path, options, monitor)?, self.reading, schema)?;
-        ensure!(
-            !(request.escapes_formulas
-                && request.prints_lines()
-                && reader.layout().dialect.is_json()),
-            "{}: --escape-formulas is for tables, and in JSON it would only change the values",
-            reader.input.name
-        );
-        Ok(reader)
+        Ok(pause)
     }
 }

@@ -1,37 +1,23 @@
 //! What a stream as a whole shows about how it was read, once it has ended.
 
-use std::path::Path;
-
-use sortedfind::Index;
-
-use super::sink::{Evidence, KeylessRow};
-use crate::advice::describe::describe;
-use crate::advice::{Advisor, Concern, Goal};
+use super::request::Request;
+use super::sink::Evidence;
+use crate::advice::{Advisor, Concern};
 use crate::commands::message::{Message, Severity};
 use crate::output::{counted, quoted};
 use crate::rows::Matcher;
-use crate::sniff::{JsonForm, Reading, Structure};
+use crate::sniff::{JsonForm, Structure};
 
 pub struct Verdict<'a> {
-    /// What messages call the stream, and the sorted file.
+    /// What messages call the stream.
     pub name: &'a str,
-    pub file: &'a Path,
-    pub index: &'a Index,
-    pub reading: &'a Reading,
+    pub request: &'a Request<'a>,
     pub evidence: &'a Evidence,
 }
 
 impl Verdict<'_> {
     fn advisor(&self) -> Advisor<'_> {
-        Advisor::new(self.reading, Goal::Stream(self.index), &self.evidence.layout.excerpt)
-    }
-
-    fn describe(&self, row: &KeylessRow) -> String {
-        format!(
-            "line {}: {}",
-            row.line,
-            describe(&self.evidence.layout.dialect, &row.record, row.fault)
-        )
+        self.evidence.advisor(&self.request.reading, 0)
     }
 
     /// The error, if "absent" has come of asking the wrong thing.
@@ -48,29 +34,32 @@ impl Verdict<'_> {
         if evidence.has_key {
             return None;
         }
-        let example = if self.reading.is_running_text() {
+        let example = if self.request.reading.is_running_text() {
             // A log may well have no key. But matches that are all no keys show a wrong pattern.
-            self.describe(evidence.first_bad.as_ref()?)
+            self.evidence.describe(evidence.first_bad.as_ref()?)
         } else if let Some(row) =
             evidence.first_bad.iter().chain(&evidence.first_unmatched).min_by_key(|row| row.line)
         {
-            self.describe(row)
-        } else if let Some((line, text)) = evidence.layout.presumed.first() {
+            self.evidence.describe(row)
+        } else if let Some((line, text)) = evidence.layout().presumed.first() {
             format!("line {line}: {} is not one", quoted(text))
         } else {
             format!("no name has a dot, as in {}", quoted(evidence.first_row.as_ref()?))
         };
+        let mut needs = Vec::new();
+        for list in evidence.lists.iter() {
+            needs.push(format!("{}, as {} needs", list.index.schema(), list.path.display()));
+        }
         Some(format!(
-            "no line has a key of type {}, as {} needs, so check --field and --delimiter; {example}",
-            self.index.schema(),
-            self.file.display()
+            "no line has a key of type {}, so check --field and --delimiter; {example}",
+            needs.join(", or ")
         ))
     }
 
     /// Any line is a key of text, so there only a lack of hits can show that a column was meant.
     fn unread_structure(&self) -> Option<String> {
         let tally = self.evidence.tally;
-        match self.evidence.structure.as_ref()? {
+        match self.evidence.structure()? {
             _ if tally.found > 0 => None,
             // One line with a comma in it is no table.
             Structure::Table { .. } if tally.absent <= 1 => None,
@@ -86,28 +75,40 @@ impl Verdict<'_> {
         }
     }
 
-    pub fn warnings(&self) -> Vec<Message> {
-        let nothing_found = self.nothing_found();
+    /// `tries_others` says whether to try other readings if nothing was found.
+    pub fn warnings(&self, tries_others: bool) -> Vec<Message> {
+        let mut lists = (0..self.evidence.lists.len()).filter(|_| tries_others);
+        let nothing_found = lists.find_map(|list| self.nothing_found(list));
         let bad_rows = self.bad_rows(nothing_found.is_none());
-        [nothing_found, self.nothing_matched(), bad_rows].into_iter().flatten().collect()
+        let warnings = [nothing_found, self.nothing_matched(), self.keyless_field(), bad_rows];
+        warnings.into_iter().flatten().collect()
     }
 
-    fn nothing_found(&self) -> Option<Message> {
-        let Evidence { tally, has_leak, .. } = self.evidence;
-        if tally.found > 0 || *has_leak || self.reading.is_running_text() || self.index.is_empty() {
+    fn keyless_field(&self) -> Option<Message> {
+        // Where a limit has cut the reading short, the rest might have had one.
+        let was_read_whole = !self.request.is_answered(&self.evidence.tally);
+        let field = self.evidence.keyed_fields.first_keyless(&self.request.reading.fields.key)?;
+        was_read_whole.then(|| Message::keyless_field(self.name, field))
+    }
+
+    fn nothing_found(&self, list: usize) -> Option<Message> {
+        let reading = &self.request.reading;
+        let Evidence { tally, has_leak, lists, .. } = self.evidence;
+        if tally.found > 0 || *has_leak || reading.is_running_text() || lists[list].index.is_empty()
+        {
             return None;
         }
-        let trials = self.advisor().advise(&Concern::NothingFound);
+        let trials = self.evidence.advisor(reading, list).advise(&Concern::NothingFound);
         let (key, _) = trials.first()?.example()?;
         let sentence = format!(
             "nothing was found, but read in another way it has the stored key {}",
             quoted(&key)
         );
-        Some(Message::new(Severity::Warning, self.name, sentence).offering(self.reading, &trials))
+        Some(Message::new(Severity::Warning, self.name, sentence).offering(reading, &trials))
     }
 
     fn nothing_matched(&self) -> Option<Message> {
-        let Matcher::Extract(pattern) = &self.reading.matcher else { return None };
+        let Matcher::Extract(pattern) = &self.request.reading.matcher else { return None };
         let Evidence { first_row, first_unmatched, .. } = self.evidence;
         let sentence = format!("--extract {} matches no line", quoted(pattern.as_str().as_bytes()));
         (first_row.is_none() && first_unmatched.is_some())
@@ -117,8 +118,10 @@ impl Verdict<'_> {
     fn bad_rows(&self, wants_advice: bool) -> Option<Message> {
         let first = self.evidence.first_bad.as_ref()?;
         let lines = counted(self.evidence.tally.bad, "line");
-        let sentence =
-            format!("{lines} with no key counted as absent; the first is {}", self.describe(first));
+        let sentence = format!(
+            "{lines} with no key counted as absent; the first is {}",
+            self.evidence.describe(first)
+        );
         let warning = Message::new(Severity::Warning, self.name, sentence);
         let concern = Concern::BadRow { record: &first.record, fault: first.fault };
         Some(if wants_advice { warning.advised(&self.advisor(), &concern) } else { warning })

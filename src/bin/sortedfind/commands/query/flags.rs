@@ -1,0 +1,360 @@
+//! The flags of `query`, and the [`Request`] that they make.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use anyhow::{Result, bail, ensure};
+use clap::{ArgMatches, ColorChoice};
+
+use super::columns::ValueColumns;
+use super::help;
+use super::lists::{List, ListWatch};
+use super::palette::Palette;
+use super::request::{Request, Show, Summary};
+use crate::args::{TextArgs, Threads};
+use crate::cost::CostArgs;
+use crate::key_types::TypeFacts;
+use crate::output;
+use crate::sniff::Reading;
+
+const INPUTS: &str = "Lists and inputs";
+const SELECTING: &str = "Selecting";
+const PRINTING: &str = "Printing";
+
+#[derive(clap::Args, Debug, Default)]
+#[command(override_usage = help::USAGE, mut_args = help::shorten)]
+#[command(after_help = help::EXAMPLES, after_long_help = help::ALL_EXAMPLES)]
+#[command(group = clap::ArgGroup::new("ordered").conflicts_with("invert_match"))]
+pub struct Args {
+    /// A file made by `build` or `merge`. With -f, it is the first input
+    #[arg(required_unless_present = "lists")]
+    file: Option<PathBuf>,
+    /// Keys to look up; put `--` before one such as `-inf`. With none, the lines of standard input
+    /// are filtered. With -f, -k, -o, -r, -l, -L, -H, --no-filename, --anywhere or --extract, they
+    /// are files to filter, and `-` is standard input
+    #[arg(value_name = "KEY|INPUT", allow_negative_numbers = true)]
+    operands: Vec<OsString>,
+
+    /// A sorted file to look in, in place of FILE. It may be given again, with files of any types
+    #[arg(short = 'f', long = "file", value_name = "LIST", help_heading = INPUTS)]
+    lists: Vec<PathBuf>,
+    /// Filter this file in place of standard input. It may be given again
+    #[arg(long, value_name = "PATH", help_heading = INPUTS)]
+    input: Vec<PathBuf>,
+    /// Read the files of text in each folder, in name order, and follow no links there. With no
+    /// input, read the working folder
+    #[arg(short, long, help_heading = INPUTS)]
+    pub(super) recursive: bool,
+    /// Go over to a list's new file once it has been replaced, if that is sound and of the same type
+    /// and columns
+    #[arg(long, help_heading = INPUTS)]
+    reload: bool,
+    #[command(flatten)]
+    pub(super) threads: Threads,
+
+    /// Find keys anywhere in a line, or in the column that -k names, and select it if any is
+    /// present
+    #[arg(long, conflicts_with = "extract", help_heading = SELECTING)]
+    anywhere: bool,
+    /// Select the lines whose key is absent
+    #[arg(short = 'v', long, help_heading = SELECTING)]
+    invert_match: bool,
+    /// Accepted where the file ignores case already, as after `build -i`
+    #[arg(short, long, help_heading = SELECTING)]
+    ignore_case: bool,
+    /// Stop after N selected lines of each input; -1 is no limit
+    #[arg(short, long, value_name = "N", conflicts_with = "all", allow_negative_numbers = true)]
+    #[arg(help_heading = SELECTING)]
+    max_count: Option<i128>,
+    /// Exit with 0 only if every key is present
+    #[arg(long, help_heading = SELECTING)]
+    pub(super) all: bool,
+    /// Make a line that is not a key an error, where it is otherwise absent
+    #[arg(long, help_heading = SELECTING)]
+    strict: bool,
+
+    /// Print only how many lines are selected in each input
+    #[arg(short, long, help_heading = PRINTING)]
+    count: bool,
+    /// Print only the path of each input that has a selected line
+    #[arg(short = 'l', long, overrides_with = "files_without_match", help_heading = PRINTING)]
+    files_with_matches: bool,
+    /// Print only the path of each input that has none
+    #[arg(short = 'L', long, help_heading = PRINTING)]
+    files_without_match: bool,
+    /// Print nothing, and stop once the exit status is known
+    #[arg(short, long, alias = "silent", help_heading = PRINTING)]
+    quiet: bool,
+    /// Put its input's path before each line [default: with several inputs, or -r]
+    #[arg(short = 'H', long, overrides_with = "no_filename", help_heading = PRINTING)]
+    with_filename: bool,
+    /// Put no path before a line, and leave out a header that repeats the last
+    #[arg(long, help_heading = PRINTING)]
+    no_filename: bool,
+    /// Put its line number before each line
+    #[arg(short = 'n', long, help_heading = PRINTING)]
+    line_number: bool,
+    /// Print only the keys found, each on a line. Without --extract, it implies --anywhere
+    #[arg(short, long, conflicts_with_all = ["invert_match", "ordered", "keep_comments"])]
+    #[arg(help_heading = PRINTING)]
+    only_matching: bool,
+    /// Print an object for each selected line: its path, line, text and hits. A hit has its list,
+    /// the key as written, the entry that holds it, and any values
+    #[arg(long, conflicts_with_all = ["count", "files_with_matches", "files_without_match"])]
+    #[arg(conflicts_with_all = ["ordered", "default", "escape_formulas"], help_heading = PRINTING)]
+    json: bool,
+    /// Print every line, selected or not. With --json, each is answered at once
+    #[arg(long, alias = "passthrough", conflicts_with_all = ["ordered", "only_matching"])]
+    #[arg(help_heading = PRINTING)]
+    passthru: bool,
+    /// Mark the keys found [default: auto with --anywhere or --extract, and else never]
+    #[arg(long, alias = "colour", value_name = "WHEN", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "auto", help_heading = PRINTING)]
+    color: Option<ColorChoice>,
+    /// Append to each selected line the values of its first key found, for each list. With -o, each
+    /// key gets its own
+    #[arg(long, conflicts_with = "invert_match", help_heading = PRINTING)]
+    value: bool,
+    /// As --value, and print the other lines too, with TEXT for each value
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = PRINTING)]
+    #[arg(conflicts_with_all = ["invert_match", "ordered"])]
+    default: Option<String>,
+    /// Put ' before each value that a spreadsheet would run as a formula
+    #[arg(long, help_heading = PRINTING)]
+    escape_formulas: bool,
+    /// Pass comment lines through, as a header is
+    #[arg(long, conflicts_with = "ordered", help_heading = PRINTING)]
+    keep_comments: bool,
+    /// Print each key found, a tab, and its position from 0
+    #[arg(long, group = "ordered", help_heading = PRINTING)]
+    rank: bool,
+    /// Print each key, a tab, and the largest key held that is not above it
+    #[arg(long, group = "ordered", help_heading = PRINTING)]
+    floor: bool,
+    /// Print each key, a tab, and the smallest key held that is not below it
+    #[arg(long, group = "ordered", help_heading = PRINTING)]
+    ceil: bool,
+    /// Accepted as in grep. Output is always flushed before waiting for input
+    #[arg(long, help_heading = PRINTING)]
+    line_buffered: bool,
+
+    #[command(flatten)]
+    text: TextArgs,
+    #[command(flatten)]
+    pub(super) cost: CostArgs,
+
+    /// Where on the command line each positional argument stood, and each `--input`.
+    #[arg(skip)]
+    operand_places: Vec<usize>,
+    #[arg(skip)]
+    input_places: Vec<usize>,
+}
+
+/// What a query is to answer.
+pub enum Subject<'a> {
+    Keys(&'a [OsString]),
+    /// In the order given. There may be none.
+    Inputs(Vec<PathBuf>),
+}
+
+impl Args {
+    /// `sortedfind query FILE KEY...` with no flag. Scripts start that in loops, and setting up
+    /// the full parser would take longer than the lookup.
+    pub fn without_flags(words: impl Iterator<Item = OsString>) -> Option<Self> {
+        let mut words = words.skip(1);
+        if words.next()? != "query" {
+            return None;
+        }
+        let file = words.next()?;
+        let operands: Vec<OsString> = words.collect();
+        let is_no_flag =
+            |word: &OsString| word.as_bytes().first().is_some_and(|&byte| byte != b'-');
+        if !is_no_flag(&file) || !operands.iter().all(is_no_flag) {
+            return None;
+        }
+        Some(Self { file: Some(file.into()), operands, ..Self::default() })
+    }
+
+    /// Inputs may be given in two ways, and are read in the order in which they stood.
+    pub fn with_order_of(self, matches: &ArgMatches) -> Self {
+        let places = |id: &str| matches.indices_of(id).into_iter().flatten();
+        let operand_places = places("file").chain(places("operands")).collect();
+        Self { operand_places, input_places: places("input").collect(), ..self }
+    }
+
+    pub(super) fn list_paths(&self) -> &[PathBuf] {
+        if self.lists.is_empty() { self.file.as_slice() } else { &self.lists }
+    }
+
+    pub(super) fn subject(&self) -> Result<Subject<'_>> {
+        let reading = self.reading();
+        let takes_no_keys = !self.lists.is_empty()
+            || reading.matcher.searches()
+            || reading.has_field()
+            || self.recursive
+            || self.with_filename
+            || self.no_filename
+            || self.prints_paths_only();
+        if let Some(key) = self.operands.first().filter(|_| !takes_no_keys) {
+            let stream_flags = [
+                ("--input", !self.input.is_empty()),
+                ("--reload", self.reload),
+                ("--header", reading.header == Some(true)),
+                ("--encoding", reading.charset.is_some()),
+                ("--comments", reading.drops_comments),
+                ("--keep-comments", reading.keeps_comments),
+                ("--delimiter", reading.delimiter.is_some()),
+                ("--no-quotes", reading.no_quotes),
+            ];
+            if let Some((flag, _)) = stream_flags.into_iter().find(|&(_, is_given)| is_given) {
+                bail!(
+                    "{flag} is for a stream, and cannot be used with a KEY; to filter a file, pass \
+                     --input {}",
+                    key.display()
+                );
+            }
+            return Ok(Subject::Keys(&self.operands));
+        }
+        let positional = self.file.iter().cloned().chain(self.operands.iter().map(PathBuf::from));
+        let lists_among_them = usize::from(self.lists.is_empty());
+        let mut inputs: Vec<(&usize, PathBuf)> =
+            self.operand_places.iter().zip(positional).skip(lists_among_them).collect();
+        inputs.extend(self.input_places.iter().zip(self.input.iter().cloned()));
+        inputs.sort();
+        Ok(Subject::Inputs(inputs.into_iter().map(|(_, path)| path).collect()))
+    }
+
+    fn reading(&self) -> Reading {
+        Reading {
+            keeps_comments: self.keep_comments,
+            answers_each_line: self.json && self.passthru,
+            ..self.text.reading(self.anywhere || self.only_matching)
+        }
+    }
+
+    fn prints_paths_only(&self) -> bool {
+        self.files_with_matches || self.files_without_match
+    }
+
+    fn show(&self) -> Show {
+        if self.json {
+            Show::Hits
+        } else if self.rank {
+            Show::Rank
+        } else if self.floor {
+            Show::Floor
+        } else if self.ceil {
+            Show::Ceil
+        } else if self.only_matching {
+            Show::Keys
+        } else {
+            Show::Line
+        }
+    }
+
+    fn summary(&self) -> Option<Summary> {
+        if self.quiet {
+            None
+        } else if self.prints_paths_only() {
+            Some(Summary::PathIf { has_selected: self.files_with_matches })
+        } else {
+            self.count.then_some(Summary::Count)
+        }
+    }
+
+    fn limit(&self) -> u64 {
+        // A negative count is no limit.
+        let limit = self.max_count.and_then(|most| most.try_into().ok()).unwrap_or(u64::MAX);
+        let is_one_enough = (self.quiet || self.prints_paths_only()) && !self.all;
+        if is_one_enough { limit.min(1) } else { limit }
+    }
+
+    fn palette(&self, reading: &Reading, shows_paths: bool) -> Palette {
+        let wants_colour = match self.color {
+            _ if self.json => false,
+            Some(ColorChoice::Always) => true,
+            Some(ColorChoice::Never) => false,
+            Some(ColorChoice::Auto) => output::wants_colour(),
+            None => reading.matcher.searches() && output::wants_colour(),
+        };
+        if !wants_colour {
+            return Palette::default();
+        }
+        let settings = std::env::var("GREP_COLORS").unwrap_or_default();
+        Palette::new(&settings, shows_paths, self.invert_match)
+    }
+
+    /// Fails if the flags do not go with a list.
+    fn check(&self, list: &List) -> Result<()> {
+        let schema = list.index.schema();
+        let file = list.path.display();
+        ensure!(
+            !self.rank || !schema.has_ranges(),
+            "{file}: holds ranges, so a key has no rank in it"
+        );
+        ensure!(
+            !self.ignore_case || schema.key_type().is_typed() || schema.ignores_case(),
+            "{file}: tells letter cases apart; to ignore case, make it again as text with \
+             `sortedfind build -i`"
+        );
+        Ok(())
+    }
+
+    pub(super) fn request(&self, subject: &Subject<'_>) -> Result<Request<'_>> {
+        let show = self.show();
+        ensure!(
+            !show.selects_keys() || self.lists.len() < 2,
+            "--rank, --floor and --ceil go by the order of one list, so give -f once"
+        );
+        let wants_values = self.value || self.default.is_some();
+        ensure!(
+            wants_values || !self.escape_formulas,
+            "--escape-formulas is for values, so it needs --value or --default"
+        );
+        if let Some(folder) =
+            self.list_paths().first().filter(|path| self.recursive && path.is_dir())
+        {
+            bail!(
+                "{}: is a folder, but the sorted file comes first, or after -f",
+                folder.display()
+            );
+        }
+        let lists = ListWatch::open(self.list_paths(), self.reload, crate::files::open)?;
+        lists.current().iter().try_for_each(|list| self.check(list))?;
+        let reading = self.reading();
+        let columns = if wants_values {
+            ValueColumns::new(&lists.current(), &reading, show == Show::Line)?
+        } else {
+            ValueColumns::default()
+        };
+        let input_count = match subject {
+            Subject::Keys(_) => 0,
+            Subject::Inputs(paths) => paths.len(),
+        };
+        let has_several_inputs = input_count > 1 || self.recursive;
+        let shows_paths = self.with_filename || has_several_inputs && !self.no_filename;
+        Ok(Request {
+            lists,
+            cost: &self.cost,
+            show,
+            prints: !self.quiet && self.summary().is_none(),
+            summary: self.summary(),
+            palette: self.palette(&reading, shows_paths),
+            is_inverted: self.invert_match,
+            passes_all: self.passthru,
+            has_line_numbers: self.line_number,
+            shows_paths,
+            has_several_inputs,
+            has_listed_inputs: has_several_inputs || input_count > self.input.len(),
+            is_strict: self.strict,
+            needs_all: self.all,
+            is_quiet: self.quiet,
+            limit: self.limit(),
+            columns,
+            default: self.default.as_deref(),
+            escapes_formulas: self.escape_formulas,
+            reading,
+        })
+    }
+}

@@ -1,0 +1,87 @@
+//! The colours of the output, as `GREP_COLORS` sets them.
+
+use crate::output;
+
+/// The parameters of a terminal's colour code, such as `1;31`. With none, text stays as it is.
+#[derive(Clone, Debug, Default)]
+pub struct Style(String);
+
+impl Style {
+    pub fn is_plain(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Appends `text`. Its line end is left outside the colour.
+    #[inline]
+    pub fn paint(&self, text: &[u8], out: &mut Vec<u8>) {
+        if self.is_plain() {
+            return out.extend_from_slice(text);
+        }
+        let line_end = text.iter().rev().take_while(|byte| b"\r\n".contains(byte)).count();
+        let (shown, line_end) = text.split_at(text.len() - line_end);
+        if !shown.is_empty() {
+            for part in [b"\x1b[", self.0.as_bytes(), b"m", shown, b"\x1b[m"] {
+                out.extend_from_slice(part);
+            }
+        }
+        out.extend_from_slice(line_end);
+    }
+}
+
+/// The default has no colour at all.
+#[derive(Clone, Debug, Default)]
+pub struct Palette {
+    pub key: Style,
+    path: Style,
+    pub number: Style,
+    pub separator: Style,
+    pub selected_line: Style,
+    pub other_line: Style,
+}
+
+impl Palette {
+    /// `settings` are as in `ms=1;32:fn=34`. As in grep, what is not understood is passed over.
+    pub fn new(settings: &str, shows_paths: bool, is_inverted: bool) -> Self {
+        let style = |code: &str| Style(code.to_owned());
+        let mut palette = Self { key: style("1;31"), path: style("35"), ..Self::default() };
+        // With no path before it, a line's number needs no colour to stand out.
+        if shows_paths {
+            palette.number = style("32");
+            palette.separator = style("36");
+        }
+        for (name, code) in settings.split(':').filter_map(|setting| setting.split_once('=')) {
+            let target = match name {
+                _ if !code.bytes().all(|byte| byte.is_ascii_digit() || byte == b';') => continue,
+                "mt" | "ms" => &mut palette.key,
+                "fn" => &mut palette.path,
+                "ln" => &mut palette.number,
+                "se" => &mut palette.separator,
+                "sl" => &mut palette.selected_line,
+                "cx" => &mut palette.other_line,
+                _ => continue,
+            };
+            *target = style(code);
+        }
+        if is_inverted {
+            palette.key = Style::default();
+            if settings.split(':').any(|setting| setting == "rv") {
+                std::mem::swap(&mut palette.selected_line, &mut palette.other_line);
+            }
+        }
+        palette
+    }
+
+    /// Whether anything within a line has a colour.
+    pub fn paints_lines(&self) -> bool {
+        ![&self.key, &self.selected_line, &self.other_line].into_iter().all(Style::is_plain)
+    }
+
+    /// Appends a path, which anyone may have chosen.
+    pub fn push_path(&self, path: &[u8], out: &mut Vec<u8>) {
+        let mut shown = path.to_vec();
+        if output::is_terminal() {
+            output::escape_controls(&mut shown, 0);
+        }
+        self.path.paint(&shown, out);
+    }
+}

@@ -1,0 +1,79 @@
+//! `-k a -k b`, where a key may be in either field.
+
+use crate::harness::{Folder, listed};
+
+#[test]
+fn a_list_takes_the_keys_of_each_field() {
+    let flags = "-t ipv4 -k dst -k src";
+    listed("src,dst\n10.0.0.1,10.0.0.2\n10.0.0.3,\n-,10.0.0.4\n10.0.0.5\n", flags)
+        .prints("10.0.0.1\n10.0.0.2\n10.0.0.3\n10.0.0.4\n10.0.0.5\n")
+        .never_says("warning");
+    listed("src,dst\n10.0.0.1,10.1.0.0/16\n", flags).prints("10.0.0.1\n10.1.0.0/16\n");
+    listed("src,dst,n\n10.0.0.1,10.0.0.2,a\n", &format!("{flags} --value n"))
+        .prints("10.0.0.1\ta\n10.0.0.2\ta\n");
+    listed("a,b\nto 10.0.0.1,by 10.0.0.2\n", "--anywhere -t ipv4 -k a -k b")
+        .prints("10.0.0.1\n10.0.0.2\n");
+    listed("a,b\nid7,id8\n", "--extract 'id(.)' -k a -k b").prints("7\n8\n").says(&["u64"]);
+    listed("a,b\n1,2\n", "-k a -k b").prints("1\t2\n");
+}
+
+#[test]
+fn a_list_loses_nothing_in_silence() {
+    let flags = "-t ipv4 -k src -k dst";
+    listed("src,dst,n\n10.0.0.1,10.0.0.2,a\n,,b\n", flags).fails(&["line 3"]);
+    listed("src,dst\n10.0.0.1,10.0.0.2\n10.0.0.3,10.0.0.\n", flags).exits(0).says(&[
+        "warning",
+        "line 3",
+        "`10.0.0.`",
+    ]);
+    listed("10.0.0.1,a\n", "-t ipv4 -k 1 -k 2").exits(0).says(&["no line has a key in --field 2"]);
+    listed("1,2,3\n", "-t u64 -k 1 -k 2 --end 3").fails(&["--field once"]);
+}
+
+#[test]
+fn json_gives_the_same_keys_however_it_is_laid_out() {
+    let flags = "-t ipv6 -k old.v4 -k new.v6 -k new.v4 -k lone";
+    let document = r#"{ "lone":"10.0.0.3", "old":[ {"v4":"10.0.0.0/31"} ], "new":[ {"v6":"2001:db8::/32"}, {"v4":"10.1.0.1"} ] }"#;
+    for layout in [document.to_owned(), document.replace(' ', "\n")] {
+        listed(&layout, flags).prints("10.0.0.0/31\n10.0.0.3\n10.1.0.1\n2001:db8::/32\n");
+        listed(layout.replace(r#"{"v4":"10.1"#, r#"{"v5":"10.1"#), flags).fails(&["v5"]);
+    }
+}
+
+fn with_owners() -> Folder {
+    Folder::after(
+        "printf 'net,owner\\n192.0.2.0/25,lab\\n192.0.2.128/25,shop\\n' |
+         sortedfind build -k net --value owner - k",
+    )
+}
+
+#[test]
+fn each_field_of_a_stream_gets_values_of_its_own() {
+    let folder = with_owners();
+    folder.write("t", "src,dst,via\n192.0.2.1,192.0.2.200,x\n,192.0.2.2,x\n1.1.1.1,,192.0.2.3\n");
+    folder.run("sortedfind query --value -k dst -k src k t").prints(
+        "src,dst,via,dst_owner,src_owner\n192.0.2.1,192.0.2.200,x,shop,lab\n,192.0.2.2,x,lab,\n",
+    );
+    folder
+        .run("sortedfind query --default '?' -k 1 -k 2 k t | cut -d , -f 4-")
+        .prints("src_owner,dst_owner\nlab,shop\n?,lab\n?,?\n");
+    folder
+        .run("sortedfind query -o --value -k dst -k src k t")
+        .prints("192.0.2.1\tlab\n192.0.2.200\tshop\n192.0.2.2\tlab\n");
+    folder.write(
+        "j",
+        "{\"b\":\"192.0.2.1\"}\n{\"a\":\"192.0.2.129\",\"b\":null}\n{\"a\":\"1.1.1.1\"}\n",
+    );
+    folder.run("sortedfind query --value -k a -k b k j").prints(concat!(
+        "{\"b\":\"192.0.2.1\",\"a_owner\":\"\",\"b_owner\":\"lab\"}\n",
+        "{\"a\":\"192.0.2.129\",\"b\":null,\"a_owner\":\"shop\",\"b_owner\":\"\"}\n"
+    ));
+}
+
+#[test]
+fn a_stream_s_field_that_never_has_a_key_is_named() {
+    let folder = with_owners();
+    folder.write("t", "192.0.2.1,x,y\n");
+    folder.run("sortedfind query -c -k 1 -k 2 k t").prints("1\n").says(&["key in --field 2"]);
+    folder.run("sortedfind query -k 2 -k 3 k t").fails(&["no line has a key"]);
+}

@@ -1,0 +1,206 @@
+//! Several lists at once, and `--json` and `--passthru`, which say what each has found.
+
+use std::collections::BTreeSet;
+
+use serde_json::{Value, json};
+
+use crate::harness::{Folder, lines, listed};
+
+const DIGEST: &str = "0123456789abcdef0123456789abcdef";
+
+fn with_feeds() -> Folder {
+    Folder::after(&format!(
+        "set -e; echo {DIGEST} | sortedfind build - md5; echo mallory | sortedfind build - users
+         printf 'net,owner\\n192.0.2.0/24,lab\\n10.0.0.1-10.0.0.6,home\\n' | sortedfind build -k net --value owner - nets
+         printf 'ip,seen\\n192.0.2.9,May\\n' | sortedfind build -k ip --value seen - ips
+         printf 'host,kind\\n*.evil.test,ads\\n' | sortedfind build -t domain -k host --value kind - hosts"
+    ))
+}
+
+fn objects(text: &str) -> Vec<Value> {
+    text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+#[test]
+fn lists_together_select_what_they_do_apart() {
+    let folder = with_feeds();
+    let words =
+        ["192.0.2.9", "10.0.0.3", "10.9.9.9", "a.evil.test", "good.test", DIGEST, "mallory", "x1"];
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut word = || rng.choice(words).unwrap();
+    folder.write("whole", lines((0..3000).map(|_| word())));
+    folder.write("table", lines((0..3000).map(|_| format!("{},\"a\nb\",{}", word(), word()))));
+    folder.write("json", lines((0..3000).map(|_| json!({"a": word(), "b": [word(), word()]}))));
+    folder.write(
+        "long",
+        lines([0, 1].map(|_| Vec::from_iter((0..90_000).map(|_| word())).join(" "))),
+    );
+    for (input, flags) in [
+        ("whole", ""),
+        ("table", "-k 3"),
+        ("table", "--anywhere"),
+        ("json", "-k b"),
+        ("json", "--anywhere -k b -k a"),
+        ("long", "--anywhere"),
+    ] {
+        let hits = |lists: &[&str]| {
+            let script =
+                format!("sortedfind query --json {flags} -f {} {input}", lists.join(" -f "));
+            let mut hits = BTreeSet::new();
+            for object in objects(&folder.run(&script).exits(0).out) {
+                let own = object["hits"].as_array().unwrap();
+                for list in lists {
+                    let of_list = own.iter().filter(|hit| hit["list"] == *list).enumerate();
+                    hits.extend(
+                        of_list.map(|(at, hit)| (object["line"].as_u64(), at, hit.to_string())),
+                    );
+                }
+            }
+            hits
+        };
+        let lists = ["nets", "hosts", "ips", "md5", "users"];
+        let apart: BTreeSet<_> = lists.iter().flat_map(|list| hits(&[list])).collect();
+        assert!(hits(&lists) == apart, "{input} {flags}");
+        let selected = apart.iter().map(|hit| hit.0).collect::<BTreeSet<_>>().len();
+        let script = format!("sortedfind query -c {flags} -f {} {input}", lists.join(" -f "));
+        folder.run(&script).prints(&format!("{selected}\n"));
+    }
+}
+
+#[test]
+fn a_line_is_bad_only_if_it_has_a_key_for_no_list() {
+    let folder = with_feeds();
+    folder.write("mixed", "a.evil.test\n# note\n192.0.2.1\n10.9.9.9\n");
+    let query =
+        |flags: &str| folder.run(&format!("sortedfind query {flags} -f nets -f hosts mixed"));
+    assert_eq!(query("--strict").prints("a.evil.test\n192.0.2.1\n").err, "");
+    query("-v").prints("10.9.9.9\n");
+    query("--all -q").exits(1);
+    folder.write("mixed", "a.evil.test\n192.0.2.1\n");
+    query("--all -q").exits(0);
+    folder.write("mixed", "192.0.2.1\n???\n");
+    query("").prints("192.0.2.1\n").says(&["1 line with no key", "another list"]);
+}
+
+#[test]
+fn a_wrong_column_is_an_error_for_all_the_lists() {
+    let folder = with_feeds();
+    folder.write("t", "1,192.0.2.1\n2,192.0.2.2\n");
+    folder
+        .run("sortedfind query -v -k 1 -f nets -f md5 t")
+        .fails(&["as nets needs", "as md5 needs"]);
+    folder.run("sortedfind query -v -f nets -f users t").fails(&["several columns"]);
+    folder.run("sortedfind query --floor -f ips -f nets t").fails(&["one list"]);
+}
+
+#[test]
+fn each_list_adds_its_columns() {
+    let folder = with_feeds();
+    let lists = "-f nets -f md5 -f ips -f hosts";
+    folder.write("t", "what\tn\n192.0.2.9\t1\nevil.test\t2\n10.9.9.9\t3\n");
+    folder
+        .run(&format!("sortedfind query -k what --value {lists} t"))
+        .prints("what\tn\towner\tseen\tkind\n192.0.2.9\t1\tlab\tMay\t\nevil.test\t2\t\t\tads\n");
+    folder
+        .run(&format!(
+            "echo 'http://a.evil.test/ 192.0.2.9 1.1.1.1' | sortedfind query -o --default - {lists}"
+        ))
+        .prints("a.evil.test\t-\t-\tads\n192.0.2.9\tlab\tMay\t-\n1.1.1.1\t-\t-\t-\n");
+    folder.run("sortedfind query --value -f md5 -f users t").fails(&["holds no values"]);
+}
+
+/// A plain join takes a shorter way, which line numbers turn off.
+#[test]
+fn a_join_is_the_same_with_and_without_line_numbers() {
+    let folder = Folder::after(
+        "seq -f '%g,\"a,b\",=c' 1 2 99999 | sortedfind build -k 1 --value 2 --value 3 - k",
+    );
+    let rows = (0..99_999).map(|id| format!("{id}{}", [",x\r", "", ",\"y,z\""][id % 3]));
+    folder.write("t", format!("id,n\n{}7", lines(rows)));
+    let script = "cmp <(sortedfind query --value -k id k t) <(sortedfind query -n --value -k id k t | cut -d : -f 2-)";
+    folder.run(script).exits(0);
+    folder.run("sortedfind query --value -k id k t | tail -n 1").prints("7,,\"a,b\",=c\n");
+}
+
+#[test]
+fn two_lists_add_no_member_twice() {
+    let script = "cp ips older.bin; echo '{\"a\":\"192.0.2.9\"}' | sortedfind query -k a --value -f ips -f older.bin";
+    with_feeds()
+        .run(script)
+        .prints("{\"a\":\"192.0.2.9\",\"seen\":\"May\",\"older_seen\":\"May\"}\n");
+}
+
+#[test]
+fn a_feed_of_mixed_kinds_is_offered_a_file_for_each() {
+    let outcome =
+        listed(format!("192.0.2.1\nevil.test\n{DIGEST}\n"), "").exits(0).says(&["mixes kinds"]);
+    assert_eq!(outcome.try_lines().len(), 3);
+    listed("192.0.2.1\nevil.test\npear\nplum\n", "").exits(0).never_says("mixes");
+}
+
+#[test]
+fn hits_are_in_the_order_of_the_line_and_then_of_the_lists() {
+    let folder = with_feeds();
+    folder.write("log", b"quiet\n\xff WWW.Evil.test 192.0.2.9 10.0.0.2 mallory\r\n");
+    let hit = folder.run("sortedfind query --json --anywhere -f users -f ips -f nets -f hosts log");
+    let expected = json!({
+        "path": "log",
+        "line": 2,
+        "text": "\u{fffd} WWW.Evil.test 192.0.2.9 10.0.0.2 mallory",
+        "hits": [
+            {"list": "hosts", "key": "WWW.Evil.test", "entry": ".evil.test", "values": {"kind": "ads"}},
+            {"list": "ips", "key": "192.0.2.9", "entry": "192.0.2.9", "values": {"seen": "May"}},
+            {"list": "nets", "key": "192.0.2.9", "entry": "192.0.2.0/24", "values": {"owner": "lab"}},
+            {"list": "nets", "key": "10.0.0.2", "entry": "10.0.0.1-10.0.0.6", "values": {"owner": "home"}},
+            {"list": "users", "key": "mallory", "entry": "mallory"},
+        ],
+    });
+    assert_eq!(hit.json(), expected);
+    folder.run("sortedfind query --json users mallory bob").prints(
+        "{\"text\":\"mallory\",\"hits\":[{\"list\":\"users\",\"key\":\"mallory\",\"entry\":\"mallory\"}]}\n",
+    );
+}
+
+#[test]
+fn passthru_prints_every_line_and_counts_the_selected() {
+    let folder = with_feeds();
+    folder.write("t", "# note\nip,n\n192.0.2.9,1\n\n1.1.1.1,2\nnone,3\n");
+    let query =
+        |flags: &str| folder.run(&format!("sortedfind query --passthru -k ip {flags} ips t"));
+    query("-n").prints("1-# note\n2:ip,n\n3:192.0.2.9,1\n4-\n5-1.1.1.1,2\n6-none,3\n");
+    query("--value").prints("# note\nip,n,seen\n192.0.2.9,1,May\n\n1.1.1.1,2,\nnone,3,\n");
+    query("-c").prints("1\n");
+    folder.run("echo 1.1.1.1 | sortedfind query --passthru ips").exits(1).shows("1.1.1.1\n");
+}
+
+#[test]
+fn with_json_and_passthru_each_line_is_answered_at_once() {
+    let folder = with_feeds();
+    for (flags, asked, expected) in [
+        ("", ["nonsense", "", "192.0.2.9", "# note", "1.1.1.1"], "E.H.."),
+        ("", ["[1, 2]", "192.0.2.9", "x", "1.1.1.1", "192.0.2.9"], "EHE.H"),
+        ("--anywhere", ["", "quiet", "by 192.0.2.9", "#", "x"], "..H.."),
+        ("-k ip", ["", "n,ip", "1,192.0.2.9", "2", "3,1.1.1.1"], "..HE."),
+        (
+            "-k ip",
+            ["junk", "{\"ip\":\"192.0.2.9\"}", "{}", "{\"ip\":\"1.1.1.1\"}", "{\"ip\":5}"],
+            "EHE.E",
+        ),
+    ] {
+        folder.write("asked", lines(asked));
+        let outcome = folder.run(&format!(
+            "coproc sortedfind query --json --passthru {flags} ips
+             while IFS= read -r line; do
+                 echo \"$line\" >&${{COPROC[1]}}; read -r -t 20 reply <&${{COPROC[0]}} || exit 9; echo \"$reply\"
+             done < asked"
+        ));
+        let replies = objects(&outcome.exits(0).out);
+        let kind = |reply: &Value| match (reply.get("error"), reply["hits"][0].is_object()) {
+            (Some(_), _) => 'E',
+            (None, true) => 'H',
+            (None, false) => '.',
+        };
+        assert_eq!(String::from_iter(replies.iter().map(kind)), expected, "{flags} {asked:?}");
+        assert!(replies.iter().map(|reply| &reply["text"]).eq(asked.iter()));
+    }
+}

@@ -1,0 +1,90 @@
+//! A list that is replaced under a live stream.
+
+use std::fs;
+use std::io::{BufRead, BufReader, Write};
+use std::process::Stdio;
+
+use crate::harness::{Folder, IS_LINUX, lines};
+
+/// Asks before and after a change, each time waiting for the replies. Returns them, and the notes.
+fn ask_around(change: &str, flags: &str) -> (String, String) {
+    let folder = Folder::after("echo 10.0.0.5 | sortedfind build - k");
+    let outcome = folder.run(&format!(
+        "coproc sortedfind query --passthru -n {flags} k
+         ask() {{ for key in 5 6; do echo 10.0.0.$key >&${{COPROC[1]}}; read -r -t 20 reply <&${{COPROC[0]}}; printf %s ${{reply:1:1}}; done; }}
+         ask; {change}; ask; ask"
+    ));
+    (outcome.out, outcome.err)
+}
+
+#[test]
+fn lines_after_the_change_are_answered_by_the_new_list() {
+    // It may gain ranges.
+    for list in ["10.0.0.6", "10.0.0.6/31"] {
+        let change = format!("echo {list} | sortedfind build -q - k");
+        assert_eq!(ask_around(&change, "--reload"), (":--:-:".into(), String::new()));
+    }
+}
+
+#[test]
+fn an_unfit_list_is_refused_with_one_warning() {
+    let damaged = "echo 10.0.0.6 | sortedfind build -q - new; printf x | dd of=new bs=1 seek=5000 conv=notrunc status=none; mv new k";
+    for (change, reason) in [
+        (damaged, "checksum"),
+        ("echo junk > new; mv new k", "k: "),
+        ("echo 6 | sortedfind build -q - k 2> /dev/null", "u64"),
+        ("echo 10.0.0.6,a | sortedfind build -q -k 1 --value 2 - k", "other columns"),
+    ] {
+        let (replies, notes) = ask_around(change, "--reload");
+        assert_eq!(replies, ":-:-:-");
+        assert!(
+            notes.contains("warning") && notes.contains(reason) && notes.lines().count() == 1,
+            "{notes}"
+        );
+    }
+}
+
+#[test]
+fn without_the_flag_there_is_one_note() {
+    let (replies, notes) = ask_around("echo 10.0.0.6 | sortedfind build -q - k", "");
+    assert_eq!(replies, ":-:-:-");
+    assert_eq!(notes.matches("--reload").count(), 1);
+}
+
+/// Each list has all the keys, with its own letter as their value.
+#[test]
+fn a_thousand_changes_lose_no_line_and_leave_nothing_behind() {
+    const ROUNDS: usize = 1000;
+    const LINES_A_ROUND: usize = 300;
+    let folder = Folder::after(
+        "for v in a b; do seq -f \"%g,$v\" 0 2999 | sortedfind build -k 1 --value 2 - $v; done; cp a k",
+    );
+    let script = "exec sortedfind query -on --value --reload --threads 3 k";
+    let mut query = folder.command(script).stdin(Stdio::piped()).spawn().unwrap();
+    let mut input = query.stdin.take().unwrap();
+    let output = BufReader::new(query.stdout.take().unwrap());
+    let reader = std::thread::spawn(|| output.lines().map(Result::unwrap).collect::<Vec<_>>());
+    let about_query =
+        |name: &str| fs::read_to_string(format!("/proc/{}/{name}", query.id())).unwrap();
+    for round in 0..ROUNDS {
+        fs::copy(folder.path(["b", "a"][round % 2]), folder.path("new")).unwrap();
+        fs::rename(folder.path("new"), folder.path("k")).unwrap();
+        input.write_all(lines(["1 2999"; LINES_A_ROUND]).as_bytes()).unwrap();
+        if IS_LINUX && round % 100 == 99 {
+            let old_files =
+                about_query("maps").lines().filter(|map| map.ends_with("(deleted)")).count();
+            assert!(old_files <= 5, "{old_files}");
+        }
+    }
+    drop(input);
+    let printed = reader.join().unwrap();
+    assert_eq!(query.wait_with_output().unwrap().stderr, b"");
+    assert_eq!(printed.len(), 2 * ROUNDS * LINES_A_ROUND);
+    for (line, pair) in (1..).zip(printed.chunks(2)) {
+        let value = pair[0].strip_prefix(&format!("{line}:1\t")).unwrap();
+        assert_eq!(pair[1], format!("{line}:2999\t{value}"));
+    }
+    assert!(
+        printed.last().unwrap().ends_with('a') && printed.iter().any(|line| line.ends_with('b'))
+    );
+}

@@ -13,7 +13,7 @@ use crate::types::{
     write_valued_list,
 };
 
-const RUNS: usize = 5;
+const RUNS: usize = 9;
 
 /// Runs each line of its input as SQL, and answers with an empty line.
 const SERVER: &str = "

@@ -67,7 +67,8 @@ pub fn size(path: &str) -> Result<f64> {
 /// The mean and the most pages that a lookup touches, over the first million queries.
 pub fn page_counts(arguments: &str, queries: &str) -> Result<(f64, f64)> {
     let stats = shell(&format!(
-        "sortedfind query -c --stats=json {arguments} < <(head -n 1000000 {queries}) 2>&1"
+        "sortedfind query -c --stats=json {arguments} < <(head -n 1000000 {queries}) 2>&1 \
+         || [ $? = 1 ]"
     ))?;
     Ok((field(&stats, "pages_touched")? / field(&stats, "lookups")?, field(&stats, "pages_max")?))
 }

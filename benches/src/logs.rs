@@ -80,6 +80,56 @@ pub fn anywhere(count: usize) -> Result<()> {
     race_matchy("digests in a web log", "hash", 5.0)
 }
 
+/// Eight gzip logs, and then 10,000 small files. A tenth of `count` keys are in each of three lists,
+/// and each list has a key of 2% of the lines. ripgrep looks for just one address.
+pub fn folders(count: usize) -> Result<()> {
+    let (words, listed, mut rng) = (Words::load()?, count / 10, Rng::with_seed(1));
+    let line = |_| {
+        let [client, host, file] = [(); 3].map(|()| rng.usize(..50 * listed));
+        let (client, host) = (address(&mut seeded(client)), words.domain(&mut seeded(host)));
+        let query = format!("?sha1={}", digest(&mut seeded(file)));
+        request(&words, &mut rng, [&client, &host, &query])
+    };
+    let lines_a_log = 4 * listed / 10;
+    write_lines("stream.txt", (0..8 * lines_a_log).map(line))?;
+    shell(&format!(
+        "rm -rf logs small; mkdir logs small; split -l {lines_a_log} stream.txt logs/; gzip logs/*
+         head -n 500000 stream.txt | split -a 3 -l 50 - small/"
+    ))?;
+    let write_list = |key_type: &str, key: &dyn Fn(&mut Rng) -> String| {
+        write_lines("list.txt", (0..listed).map(|at| key(&mut seeded(at))))?;
+        shell(&format!("sortedfind build -q -t {key_type} list.txt {key_type}.bin"))
+    };
+    write_list("hex", &digest)?;
+    write_list("domain", &|rng| words.domain(rng))?;
+    write_list("ipv4", &address)?;
+
+    let ours =
+        |lists: &str, folder: &str| format!("sortedfind query -rn --anywhere {lists} {folder}");
+    let joined =
+        format!("{} --no-filename | cut -d : -f 2- > out.txt", ours("-f ipv4.bin", "logs"));
+    same_lines(&joined, "grepcidr -f list.txt stream.txt > out.txt")?;
+    let one_address = shell("head -n 1 stream.txt | cut -d ' ' -f 1")?;
+    for (name, folder, flag, target) in
+        [("eight gzip logs", "logs", "-z", Some(1.5)), ("10,000 small files", "small", "", None)]
+    {
+        let one_list = ours("-f ipv4.bin", folder);
+        let three_lists = ours("-f ipv4.bin -f domain.bin -f hex.bin", folder);
+        let in_turn = [&one_list, &ours("-f domain.bin", folder), &ours("-f hex.bin", folder)];
+        let scripts = [
+            format!("{one_list} > out.txt"),
+            format!("rg {flag} -nF {one_address} {folder} > out.txt"),
+            format!("{three_lists} > out.txt"),
+            format!("({}) > out.txt", in_turn.map(String::as_str).join("; ")),
+        ];
+        let [one, ripgrep, three, apart] =
+            in_turns(5, "rm -f out.txt", scripts.each_ref().map(String::as_str))?;
+        compare(name, one, "ripgrep, one address", ripgrep, target);
+        compare("the same, three lists", three, "a query for each", apart, None);
+    }
+    shell("rm -r logs small").map(drop)
+}
+
 pub fn json(count: usize) -> Result<()> {
     write_lists(count, integer)?;
     write_json_stream()?;

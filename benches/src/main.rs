@@ -32,7 +32,7 @@ const SECTIONS: [(&str, Section); 8] = [
 type OwnSection = fn(usize) -> Result<()>;
 
 /// Each makes its own lists, of a fifth as many keys.
-const OWN_SECTIONS: [(&str, OwnSection); 8] = [
+const OWN_SECTIONS: [(&str, OwnSection); 9] = [
     ("clickhouse", clickhouse::run),
     ("types", types::run),
     ("wide-scale", types::scale),
@@ -40,6 +40,7 @@ const OWN_SECTIONS: [(&str, OwnSection); 8] = [
     ("blocks", joins::blocks),
     ("geoip", joins::geoip),
     ("anywhere", logs::anywhere),
+    ("folders", logs::folders),
     ("json", logs::json),
 ];
 

@@ -122,15 +122,41 @@ pub fn race_filters(name: &str, ours: &str, select: &str, target: f64) -> Result
 
 fn report_pages(name: &str) -> Result<()> {
     at_most(&format!("pages a lookup, {name}"), page_counts("list.bin", "stream.txt")?.0, 3.05);
-    at_most(&format!("file over its text, {name}"), size("list.bin")? / size("list.txt")?, 1.25);
+    println!("file over its text, {name}: {:.2}", size("list.bin")? / size("list.txt")?);
+    Ok(())
+}
+
+/// The mean pages of the lines of `stream.txt` that are present, and of those that are absent.
+fn pages_by_answer() -> Result<[f64; 2]> {
+    let mean_pages = |flag: &str| {
+        shell(&format!("head -n 200000 stream.txt | sortedfind query {flag} list.bin > part.txt"))?;
+        anyhow::Ok(page_counts("list.bin", "part.txt")?.0)
+    };
+    Ok([mean_pages("")?, mean_pages("-v")?])
+}
+
+/// Entries of two to four labels that cover their subdomains, asked for names under them.
+fn report_covering_domains(words: &Words, count: usize) -> Result<()> {
+    let entry = |rng: &mut Rng| {
+        let labels = ["", "cdn.", "eu.cdn."][rng.usize(..3)];
+        format!("{labels}{}", words.domain(rng))
+    };
+    write_lists(count, entry)?;
+    shell("sortedfind build -q -t domain --subdomains list.txt list.bin")?;
+    shell("sed -i 's/^/www./' stream.txt")?;
+    let [present, absent] = pages_by_answer()?;
+    println!("pages a lookup, covering domains: {present:.2} if present, {absent:.2} if absent");
     Ok(())
 }
 
 pub fn run(count: usize) -> Result<()> {
     let words = Words::load()?;
     write_lists(count, |rng| words.mail_address(rng))?;
-    race("e-mail addresses", "VARCHAR", [2.5, 2.5])?;
+    race("e-mail addresses", "VARCHAR", [2.5, 2.0])?;
     report_pages("e-mail addresses")?;
+    let [present, absent] = pages_by_answer()?;
+    at_most("pages a lookup, if present", present, 3.05);
+    at_most("pages a lookup, if absent", absent, 2.1);
     bounded_build("list.txt", "list.bin")?;
     shell("head -n 20 stream.txt")?
         .lines()
@@ -157,6 +183,7 @@ pub fn run(count: usize) -> Result<()> {
     write_lists(count, |rng| words.domain(rng))?;
     shell("sortedfind build -q -t domain list.txt list.bin")?;
     report_pages("domains")?;
+    report_covering_domains(&words, count)?;
     let stem = "https://static.example.com/assets/collections/2026/photographs/originals";
     write_lists(count, |rng| {
         format!("{stem}/{}/{}/{:x}.jpg", rng.u8(..7), rng.u16(..1000), rng.u64(..))

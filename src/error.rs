@@ -105,6 +105,9 @@ pub enum Error {
         /// Why not.
         reason: String,
     },
+    /// A build or a merge was [told to stop](crate::BuildOptions::cancel_flag).
+    #[error("cancelled, so nothing was replaced")]
+    Cancelled,
 }
 
 impl Error {

@@ -60,7 +60,7 @@ impl Builder {
         key_type: KeyType,
         options: &BuildOptions,
     ) -> Result<Self> {
-        let output = Output::new(path.as_ref(), options.force)?;
+        let output = Output::new(path.as_ref(), options)?;
         Self::start(output, key_type.into(), options, ValueRules::default())
     }
 

@@ -55,7 +55,7 @@ impl Draft {
     /// Fails if the path may not or cannot be replaced.
     pub fn new(path: impl AsRef<Path>, options: &BuildOptions) -> Result<Self> {
         Ok(Self {
-            output: Output::new(path.as_ref(), options.force)?,
+            output: Output::new(path.as_ref(), options)?,
             options: options.clone(),
             rules: ValueRules::default(),
             opened: Vec::new(),

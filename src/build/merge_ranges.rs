@@ -7,6 +7,7 @@
 //! Single keys count as ranges of one. IPv4 and IPv6 addresses never overlap, so each family has a
 //! walk of its own.
 
+use super::cancel::CancelFlag;
 use super::interval::{Interval, KeyFamily};
 use super::item::SortItem;
 use super::operation::Operation;
@@ -34,14 +35,14 @@ pub fn add_result(
     // sorter's last buffer is IPv4, and IPv6 ranges come in batches, which widen the schema.
     let key_type = schema.key_type.number_type();
     let mut buffer = sorter.new_buffer(Schema { key_type, ..schema });
-    walk(operation, inputs, KeyFamily::Numbers, |range, value| {
+    walk(operation, inputs, KeyFamily::Numbers, &sorter.cancel, |range, value| {
         let mut room = [0; 16];
         let key = KeyFamily::Numbers.span(range, &mut room);
         sorter.add(&mut buffer, SortItem { key, order: 0, value })
     })?;
 
     let mut batch = Batch::new(schema);
-    walk(operation, inputs, KeyFamily::Ipv6, |range, value| {
+    walk(operation, inputs, KeyFamily::Ipv6, &sorter.cancel, |range, value| {
         batch.clear();
         batch.push_with(KeyFamily::Ipv6.span(range, &mut [0; 16]), value);
         sorter.add_batch(&batch, 0)
@@ -54,6 +55,7 @@ fn walk(
     operation: Operation,
     inputs: &[&Reader],
     family: KeyFamily,
+    cancel: &CancelFlag,
     mut keep: impl FnMut(Interval, &[u8]) -> Result<()>,
 ) -> Result<()> {
     let Some((first_input, other_inputs)) = inputs.split_first() else { return Ok(()) };
@@ -63,6 +65,7 @@ fn walk(
         others.push(RangeCursor::new(input, family)?);
     }
     while let Some(stored) = first.current {
+        cancel.ensure_clear()?;
         first.advance()?;
         let values = first_input.values(stored.value_slot)?;
         let mut keep_piece = |piece| keep(piece, &values.0);

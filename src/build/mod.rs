@@ -13,6 +13,7 @@
 mod access;
 mod block;
 mod builder;
+mod cancel;
 mod classes;
 mod draft;
 mod guides;

@@ -1,7 +1,10 @@
 //! The memory, threads and temporary folder that a build or a merge may use, and their defaults.
 
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
+use super::cancel::CancelFlag;
 use crate::{pipeline, sys};
 
 /// The least memory that a build plans with.
@@ -25,6 +28,7 @@ pub struct BuildOptions {
     threads: usize,
     pub(super) temp_dir: Option<PathBuf>,
     pub(super) force: bool,
+    pub(super) cancel: CancelFlag,
 }
 
 impl BuildOptions {
@@ -48,6 +52,28 @@ impl BuildOptions {
     /// is [`Error::WouldOverwrite`](crate::Error::WouldOverwrite).
     pub fn force(self, force: bool) -> Self {
         Self { force, ..self }
+    }
+
+    /// A flag that any thread may set to stop the work. The build or merge then soon fails
+    /// with [`Error::Cancelled`](crate::Error::Cancelled), and the old file stays.
+    ///
+    /// ```
+    /// use std::sync::Arc;
+    /// use std::sync::atomic::{AtomicBool, Ordering};
+    ///
+    /// use sortedfind::{BuildOptions, Builder, Error, KeyType};
+    ///
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("ids.bin");
+    /// let flag = Arc::new(AtomicBool::new(false));
+    /// let options = BuildOptions::default().cancel_flag(Arc::clone(&flag));
+    /// let builder = Builder::with_options(&path, KeyType::U64, &options)?;
+    /// flag.store(true, Ordering::Relaxed);
+    /// assert!(matches!(builder.finish(), Err(Error::Cancelled)) && !path.exists());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn cancel_flag(self, flag: Arc<AtomicBool>) -> Self {
+        Self { cancel: CancelFlag(Some(flag)), ..self }
     }
 
     /// The memory that a build will plan with.

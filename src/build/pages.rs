@@ -9,6 +9,7 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use super::cancel::CancelFlag;
 use super::publish::Output;
 use super::spill_buffer::SpillBuffer;
 use crate::error::{Error, Result};
@@ -21,6 +22,7 @@ const PAGES_PER_WRITE: usize = 512;
 pub struct PageFile<'a> {
     file: &'a File,
     path: &'a Path,
+    cancel: &'a CancelFlag,
     is_sectioned: bool,
     /// Pages that are not yet written, and the number of the first of them.
     pending: Vec<Page>,
@@ -38,7 +40,8 @@ impl<'a> PageFile<'a> {
         // Zeros stand in for the header, so that the writes are aligned.
         let mut pending = Vec::with_capacity(PAGES_PER_WRITE);
         pending.resize(FIRST_DATA_PAGE as usize, [0; PAGE]);
-        Ok(Self { file, path, is_sectioned, pending, first_pending: 0, digest: 0 })
+        let cancel = &output.cancel;
+        Ok(Self { file, path, cancel, is_sectioned, pending, first_pending: 0, digest: 0 })
     }
 
     /// The number that the next page will have.
@@ -127,6 +130,7 @@ impl<'a> PageFile<'a> {
     }
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.cancel.ensure_clear()?;
         self.file.write_all_at(bytes, offset).map_err(Error::io(self.path, "write"))
     }
 }

@@ -16,6 +16,8 @@ use std::time::{Duration, Instant};
 use tempfile::TempPath;
 
 use super::access::Access;
+use super::cancel::CancelFlag;
+use super::options::BuildOptions;
 use super::target::Target;
 use crate::error::{Error, Result};
 use crate::sys;
@@ -44,22 +46,23 @@ pub struct Output {
     turn: Option<File>,
     /// `None` if it is taken by a file that cannot be removed. Any free name must do then.
     staging_name: Option<String>,
+    pub cancel: CancelFlag,
 }
 
 impl Output {
     /// Fails now, before any work is done, if `path` may not or cannot be replaced.
-    pub fn new(path: &Path, force: bool) -> Result<Self> {
-        Self::create(Target::new(path, force)?)
+    pub fn new(path: &Path, options: &BuildOptions) -> Result<Self> {
+        Self::create(Target::new(path, options.force)?, options.cancel.clone())
     }
 
     /// An empty file for the same path, in place of this one.
     pub fn restart(self) -> Result<Self> {
         // The turn must end before the new file can wait for one.
         drop(self.turn);
-        Self::create(self.target)
+        Self::create(self.target, self.cancel)
     }
 
-    fn create(target: Target) -> Result<Self> {
+    fn create(target: Target, cancel: CancelFlag) -> Result<Self> {
         let (file, temporary_name) = match sys::unnamed_file(target.folder()) {
             Some(file) => (file, None),
             None => {
@@ -75,7 +78,7 @@ impl Output {
         let checksum = crc32c::crc32c(target.file_name().as_bytes());
         let staging_name = Some(format!("{HIDDEN_PREFIX}{checksum:08x}"));
         let mut output =
-            Self { file, temporary_name, target, access: None, turn: None, staging_name };
+            Self { file, temporary_name, target, access: None, turn: None, staging_name, cancel };
         output.inherit()?;
         Ok(output)
     }
@@ -136,6 +139,7 @@ impl Output {
             if self.inherit()? {
                 continue;
             }
+            self.cancel.ensure_clear()?;
             match sys::without_signals(|| self.rename(sources)) {
                 Ok(Outcome::Published) => return self.sync_folder().map(|()| Outcome::Published),
                 Ok(Outcome::Outdated) => return Ok(Outcome::Outdated),

@@ -7,6 +7,7 @@
 use std::path::Path;
 
 use super::block::{Framing, RecordBlock};
+use super::cancel::CancelFlag;
 use super::item::{BIN_COUNT, RecordFormat};
 use super::open_ranges::OpenRanges;
 use super::publish::Output;
@@ -34,6 +35,7 @@ pub struct RunMerger<'a> {
     pub threads: usize,
     pub spill: &'a SpillFile,
     pub temp_dir: &'a Path,
+    pub cancel: &'a CancelFlag,
 }
 
 /// All the runs of one bin. There is one at least.
@@ -166,7 +168,7 @@ impl RunMerger<'_> {
         &self,
         runs: &[Run],
         framing: Framing,
-        sink: impl FnMut(&RecordBlock) -> Result<u64> + Send,
+        mut sink: impl FnMut(&RecordBlock) -> Result<u64> + Send,
         progress: &dyn Fn(u64),
     ) -> Result<()> {
         let budget = UnionBudget {
@@ -175,7 +177,11 @@ impl RunMerger<'_> {
             record_bytes: framing.width.unwrap_or_else(|| mean_record_bytes(runs)),
         };
         let readers = runs.iter().map(|run| run.reader(self.spill));
-        union(readers, framing, budget, sink, progress)
+        let unless_cancelled = |block: &RecordBlock| {
+            self.cancel.ensure_clear()?;
+            sink(block)
+        };
+        union(readers, framing, budget, unless_cancelled, progress)
     }
 
     fn read_buffer_memory(&self) -> usize {

@@ -12,6 +12,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::block::RecordBlock;
+use super::cancel::CancelFlag;
 use super::item::{RecordFormat, SortItem, input_order};
 use super::options::BuildOptions;
 use super::publish::Output;
@@ -44,6 +45,7 @@ pub struct Sorter {
     runs: Mutex<Vec<Run>>,
     temp_dir: PathBuf,
     spill: SpillFile,
+    pub cancel: CancelFlag,
 }
 
 impl Sorter {
@@ -73,6 +75,7 @@ impl Sorter {
             runs: Mutex::default(),
             temp_dir,
             spill,
+            cancel: options.cancel.clone(),
         })
     }
 
@@ -100,6 +103,7 @@ impl Sorter {
 
     /// Adds a batch, from any thread. `number` is its place in the input.
     pub fn add_batch(&self, keys: &Batch, number: u64) -> Result<()> {
+        self.cancel.ensure_clear()?;
         let mut buffer = self.take_idle_buffer(keys.schema());
         let added = self.add_batch_to(&mut buffer, keys, number);
         // It is put back even after an error, since it holds items of other batches.
@@ -139,6 +143,7 @@ impl Sorter {
 
     /// Turns what a buffer holds into runs, one for each bin.
     fn flush(&self, buffer: &mut SortBuffer) -> Result<()> {
+        self.cancel.ensure_clear()?;
         let format = buffer.format();
         buffer.flush(|bin, sorted, slot_size| {
             let run = Run {
@@ -192,6 +197,7 @@ impl Sorter {
             threads: self.threads,
             spill: &self.spill,
             temp_dir: &self.temp_dir,
+            cancel: &self.cancel,
         };
         merger.write(runs, output, progress)
     }

@@ -7,6 +7,7 @@ mod algorithms;
 mod anywhere;
 mod blocks;
 mod building;
+mod cancelling;
 mod columns;
 mod comments;
 mod cost;

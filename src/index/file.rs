@@ -137,6 +137,18 @@ impl Index {
         self.reader.value_names()
     }
 
+    /// As [`value_names`](Self::value_names), but a column with no name is called `value`, `value2`
+    /// and so on by its place, as the command calls it.
+    pub fn value_labels(&self) -> Result<Vec<String>> {
+        let mut names = self.value_names()?;
+        for (number, name) in (1..).zip(&mut names) {
+            if name.is_empty() {
+                *name = if number == 1 { "value".to_owned() } else { format!("value{number}") };
+            }
+        }
+        Ok(names)
+    }
+
     /// Whether some `text` key is several words, and so can never be found by a
     /// [scan](Batch::scan). The header tells, except in a file from release 1.0, which is read
     /// through.

@@ -80,6 +80,36 @@ impl Key {
         }
     }
 
+    /// As [`print`](Self::print), but a range of addresses that is one block is written as that
+    /// block, as in the `entry` of the command's `--json`.
+    ///
+    /// ```
+    /// let blocks = sortedfind::Schema::from(sortedfind::KeyType::Ipv4).with_ranges();
+    /// let mut text = Vec::new();
+    /// blocks.parse(b"10.0.0.0-10.0.0.255")?.print_entry(&mut text);
+    /// assert_eq!(text, b"10.0.0.0/24");
+    /// # Ok::<(), sortedfind::Error>(())
+    /// ```
+    pub fn print_entry(&self, out: &mut Vec<u8>) {
+        let Some(address) = self.as_ip() else {
+            return self.print(out);
+        };
+        let first = self.raw().ordinal();
+        let last = self.span().end();
+        // In a block, the ends differ in all of their last bits and in no other.
+        let host_mask = first ^ last;
+        let is_block = host_mask & host_mask.wrapping_add(1) == 0 && first & host_mask == 0;
+        if host_mask == 0 {
+            out.extend(address.to_canonical().to_string().bytes());
+        } else if is_block {
+            let address_bits = if address.is_ipv4() { Ipv4Addr::BITS } else { Ipv6Addr::BITS };
+            let prefix_length = address_bits - host_mask.count_ones();
+            out.extend(format!("{address}/{prefix_length}").bytes());
+        } else {
+            self.print(out);
+        }
+    }
+
     /// The value of a `u64` key.
     pub fn as_u64(&self) -> Option<u64> {
         (self.key_type == KeyType::U64).then_some(self.number)

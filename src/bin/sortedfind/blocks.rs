@@ -21,14 +21,27 @@ pub fn fewest_blocks(range: &Key) -> impl Iterator<Item = IpNet> + use<> {
 
 /// A key as `query` takes it: a range is a block if it is just one, and else `FIRST-LAST`.
 pub fn printed(key: &Key) -> Vec<u8> {
-    let mut blocks = fewest_blocks(key);
     let mut text = Vec::new();
-    match (blocks.next(), blocks.next()) {
-        (Some(block), None) if block.prefix_len() == block.max_prefix_len() => {
-            text.extend(block.addr().to_canonical().to_string().bytes())
-        }
-        (Some(block), None) => text.extend(block.to_string().bytes()),
-        _ => key.print(&mut text),
-    }
+    key.print_entry(&mut text);
     text
+}
+
+#[test]
+fn an_entry_is_a_block_exactly_if_one_block_makes_it() {
+    let schema = sortedfind::Schema::from(sortedfind::KeyType::Ipv6).with_ranges();
+    let mut ranges = vec!["0.0.0.0/0".to_owned(), "8000::/1".to_owned()];
+    for first in 0..=16 {
+        for last in first..=16 {
+            ranges.push(format!("10.0.0.{first}-10.0.0.{last}"));
+            ranges.push(format!("1::{first:x}-1::{last:x}"));
+        }
+    }
+    for range in ranges {
+        let key = schema.parse(range.as_bytes()).unwrap();
+        let expected = match fewest_blocks(&key).collect::<Vec<_>>()[..] {
+            [block] if block.prefix_len() < block.max_prefix_len() => block.to_string(),
+            _ => key.to_string(),
+        };
+        assert_eq!(printed(&key), expected.as_bytes(), "{range}");
+    }
 }

@@ -12,23 +12,12 @@ use crate::text::cell::trimmed;
 
 /// The names of a file's columns of values, which it must have.
 pub fn names(index: &Index, path: &Path) -> Result<Vec<String>> {
-    let names = names_if_any(index)?;
+    let names = index.value_labels()?;
     ensure!(
         !names.is_empty(),
         "{}: holds no values; store some with `sortedfind build --value COLUMN`",
         path.display()
     );
-    Ok(names)
-}
-
-/// A column that was built with no name is called `value`, `value2` and so on.
-pub fn names_if_any(index: &Index) -> Result<Vec<String>> {
-    let mut names = index.value_names()?;
-    for (number, name) in (1..).zip(&mut names) {
-        if name.is_empty() {
-            *name = if number == 1 { "value".to_owned() } else { format!("value{number}") };
-        }
-    }
     Ok(names)
 }
 

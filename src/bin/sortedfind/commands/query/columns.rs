@@ -32,7 +32,7 @@ impl ValueColumns {
     pub fn new(lists: &Lists, reading: &Reading, by_field: bool) -> Result<Self> {
         let mut all = Self::default();
         for (number, list) in lists.iter().enumerate() {
-            let names = values::names_if_any(&list.index)?;
+            let names = list.index.value_labels()?;
             let list_name = list.path.file_stem().unwrap_or_default().to_string_lossy();
             let mut fields = vec![None];
             if by_field && reading.has_alternatives(Some(list.index.key_type())) {

@@ -12,7 +12,7 @@ use super::select::Pick;
 use crate::advice::describe::describe_for_all;
 use crate::rows::{Fault, without_line_end};
 use crate::text::Chunk;
-use crate::{blocks, output, values};
+use crate::{blocks, output};
 
 pub struct HitWriter<'a> {
     chunk: &'a Chunk,
@@ -25,8 +25,8 @@ pub struct HitWriter<'a> {
 
 impl<'a> HitWriter<'a> {
     pub fn new(chunk: &'a Chunk, lookups: Lookups<'a>, path: Option<&'a Path>) -> Result<Self> {
-        let names = lookups.lists.iter().map(|list| values::names_if_any(&list.list.index));
-        Ok(Self { chunk, lookups, path, value_names: names.collect::<Result<_>>()? })
+        let names = lookups.lists.iter().map(|list| list.list.index.value_labels());
+        Ok(Self { chunk, lookups, path, value_names: names.collect::<Result<_, _>>()? })
     }
 
     pub fn append(&self, pick: &Pick, line: u64, out: &mut Vec<u8>) -> Result<()> {

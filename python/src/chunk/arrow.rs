@@ -1,0 +1,151 @@
+//! The elements of an Arrow array, read where they lie.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{
+    Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type,
+    UInt16Type, UInt32Type, UInt64Type,
+};
+use arrow_array::{Array, ArrowPrimitiveType, StructArray};
+use arrow_buffer::NullBuffer;
+use arrow_schema::DataType;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use super::{Chunk, Element, Elements};
+
+pub fn chunk(array: &dyn Array) -> PyResult<Chunk> {
+    Ok(Chunk { elements: elements(array)?, len: array.len() })
+}
+
+fn elements(array: &dyn Array) -> PyResult<Arc<dyn Elements>> {
+    let values = ignoring_nulls(array)?;
+    match array.nulls() {
+        Some(nulls) if nulls.null_count() > 0 => {
+            Ok(Arc::new(Nullable { values, nulls: nulls.clone() }))
+        }
+        _ => Ok(values),
+    }
+}
+
+fn ignoring_nulls(array: &dyn Array) -> PyResult<Arc<dyn Elements>> {
+    let elements = match array.data_type() {
+        DataType::Null => reader((), |(), _| Element::Null),
+        DataType::Int8 => integers::<Int8Type>(array),
+        DataType::Int16 => integers::<Int16Type>(array),
+        DataType::Int32 => integers::<Int32Type>(array),
+        DataType::Int64 => integers::<Int64Type>(array),
+        DataType::UInt8 => integers::<UInt8Type>(array),
+        DataType::UInt16 => integers::<UInt16Type>(array),
+        DataType::UInt32 => integers::<UInt32Type>(array),
+        DataType::UInt64 => integers::<UInt64Type>(array),
+        // Spark and most databases have no other type for unsigned 64-bit integers.
+        DataType::Decimal128(_, 0) => integers::<Decimal128Type>(array),
+        DataType::Float32 => floats::<Float32Type>(array),
+        DataType::Float64 => floats::<Float64Type>(array),
+        DataType::Utf8 => reader(array.as_string::<i32>().clone(), |array, at| {
+            Element::Text(array.value(at).as_bytes())
+        }),
+        DataType::LargeUtf8 => reader(array.as_string::<i64>().clone(), |array, at| {
+            Element::Text(array.value(at).as_bytes())
+        }),
+        DataType::Utf8View => reader(array.as_string_view().clone(), |array, at| {
+            Element::Text(array.value(at).as_bytes())
+        }),
+        DataType::Binary => {
+            reader(array.as_binary::<i32>().clone(), |array, at| Element::Bytes(array.value(at)))
+        }
+        DataType::LargeBinary => {
+            reader(array.as_binary::<i64>().clone(), |array, at| Element::Bytes(array.value(at)))
+        }
+        DataType::BinaryView => {
+            reader(array.as_binary_view().clone(), |array, at| Element::Bytes(array.value(at)))
+        }
+        DataType::FixedSizeBinary(_) => {
+            reader(array.as_fixed_size_binary().clone(), |array, at| {
+                Element::Bytes(array.value(at))
+            })
+        }
+        DataType::Dictionary(..) => {
+            let dictionary = array.as_any_dictionary();
+            let indices = ignoring_nulls(dictionary.keys())?;
+            Arc::new(Dictionary { indices, values: elements(dictionary.values())? })
+        }
+        DataType::Struct(_) => only_column(array.as_struct())?,
+        other => reader(other.to_string(), |name, _| Element::Other(name)),
+    };
+    Ok(elements)
+}
+
+/// A table of one column stands for that column.
+fn only_column(table: &StructArray) -> PyResult<Arc<dyn Elements>> {
+    if let [column] = table.columns() {
+        return elements(column);
+    }
+    let names = table.column_names().join(", ");
+    let count = table.num_columns();
+    Err(PyValueError::new_err(format!(
+        "expected one column, but got {count} ({names}); select one"
+    )))
+}
+
+fn integers<T: ArrowPrimitiveType<Native: Into<i128>>>(array: &dyn Array) -> Arc<dyn Elements> {
+    let numbers = array.as_primitive::<T>().values().clone();
+    reader(numbers, |numbers, at| Element::Integer(numbers[at].into()))
+}
+
+fn floats<T: ArrowPrimitiveType<Native: Into<f64>>>(array: &dyn Array) -> Arc<dyn Elements> {
+    let numbers = array.as_primitive::<T>().values().clone();
+    reader(numbers, |numbers, at| Element::Float(numbers[at].into()))
+}
+
+fn reader<A, F>(array: A, read: F) -> Arc<dyn Elements>
+where
+    A: Send + Sync + 'static,
+    F: Fn(&A, usize) -> Element<'_> + Send + Sync + 'static,
+{
+    Arc::new(ArrayReader { array, read })
+}
+
+/// An array, and the function that reads one of its elements.
+struct ArrayReader<A, F> {
+    array: A,
+    read: F,
+}
+
+impl<A, F> Elements for ArrayReader<A, F>
+where
+    A: Send + Sync,
+    F: Fn(&A, usize) -> Element<'_> + Send + Sync,
+{
+    fn get<'a>(&'a self, at: usize, _: &'a mut Vec<u8>) -> Element<'a> {
+        (self.read)(&self.array, at)
+    }
+}
+
+struct Nullable {
+    /// What they hold at a null is not read.
+    values: Arc<dyn Elements>,
+    nulls: NullBuffer,
+}
+
+impl Elements for Nullable {
+    fn get<'a>(&'a self, at: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
+        if self.nulls.is_null(at) { Element::Null } else { self.values.get(at, scratch) }
+    }
+}
+
+struct Dictionary {
+    indices: Arc<dyn Elements>,
+    values: Arc<dyn Elements>,
+}
+
+impl Elements for Dictionary {
+    fn get<'a>(&'a self, at: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
+        let Element::Integer(index) = self.indices.get(at, scratch) else {
+            unreachable!("a dictionary's indices are integers");
+        };
+        self.values.get(index as usize, scratch)
+    }
+}

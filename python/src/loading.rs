@@ -1,0 +1,242 @@
+//! Turning a build's blocks into batches, by a schema that the first keys settle.
+//!
+//! With no `type`, the kind of the first element decides, and never what a string looks like. The
+//! schema may then widen, block by block, as the command's does: at a negative integer, or at a range
+//! among addresses. The builder joins the batches of either schema.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use sortedfind::{Batch, Builder, KeyType, Schema};
+
+use crate::chunk::Element;
+use crate::errors::{bad_element, exception};
+use crate::keys::{self, Pushed};
+use crate::options::BadElements;
+use crate::rounds::{Block, Round};
+
+#[derive(FromPyObject)]
+pub struct KeyOptions {
+    key_type: Option<String>,
+    ignore_case: bool,
+    subdomains: bool,
+    errors: String,
+}
+
+pub struct Loader<'a> {
+    options: &'a KeyOptions,
+    value_names: &'a [String],
+    bad_elements: BadElements,
+    declared_type: Option<KeyType>,
+    /// The type that the first element stands for, if none was declared.
+    implied_type: Option<KeyType>,
+    digest_bytes: usize,
+    has_loaded_keys: AtomicBool,
+}
+
+/// How far a block was read by one schema.
+enum BlockOutcome {
+    Read { skipped: usize },
+    Needs(Schema),
+}
+
+impl<'a> Loader<'a> {
+    pub fn new(options: &'a KeyOptions, value_names: &'a [String]) -> PyResult<Self> {
+        let declared_type = options.key_type.as_deref().map(str::parse).transpose();
+        let declared_type = declared_type.map_err(exception)?;
+        if options.subdomains && declared_type != Some(KeyType::Domain) {
+            let reason = r#"subdomains is for host names, so it needs type="domain""#;
+            return Err(PyValueError::new_err(reason));
+        }
+        if options.ignore_case && declared_type == Some(KeyType::Bytes) {
+            let reason = r#"bytes keys are exact; to ignore case, use type="text""#;
+            return Err(PyValueError::new_err(reason));
+        }
+        Ok(Self {
+            options,
+            value_names,
+            bad_elements: BadElements::named(&options.errors)?,
+            declared_type,
+            implied_type: None,
+            digest_bytes: 0,
+            has_loaded_keys: AtomicBool::new(false),
+        })
+    }
+
+    pub fn schema(&self) -> Schema {
+        let key_type = self.declared_type.or(self.implied_type).unwrap_or(KeyType::Text);
+        let mut schema = Schema::from(key_type).with_digest_bytes(self.digest_bytes);
+        if self.options.ignore_case {
+            schema = schema.ignoring_case();
+        }
+        if self.options.subdomains {
+            schema = schema.with_subdomains();
+        }
+        schema
+    }
+
+    pub fn has_loaded_keys(&self) -> bool {
+        self.has_loaded_keys.load(Relaxed)
+    }
+
+    /// Learns what the schema still lacks from a round. If that fails, the round has no key.
+    pub fn settle_schema(&mut self, round: &Round) -> bool {
+        if self.declared_type.is_none() && self.implied_type.is_none() {
+            self.implied_type = first_implied_type(round);
+        }
+        match self.declared_type.or(self.implied_type) {
+            Some(KeyType::Hex) => {
+                self.digest_bytes = commonest_digest_length(round).unwrap_or(0);
+                self.digest_bytes > 0
+            }
+            key_type => key_type.is_some(),
+        }
+    }
+
+    /// Adds a round's keys to a builder, which only a round with no key may lack. Returns how many
+    /// bad elements were left out.
+    pub fn load(&self, round: &Round, builder: Option<&Builder>) -> PyResult<usize> {
+        let load_block = |batch: &mut Batch, block: &Block| {
+            let skipped = loop {
+                match self.read(block, batch)? {
+                    BlockOutcome::Read { skipped } => break skipped,
+                    BlockOutcome::Needs(wider) => *batch = Batch::new(wider),
+                }
+            };
+            if !batch.is_empty() {
+                let builder = builder.expect("a key has settled the schema");
+                builder.add_numbered(block.number, batch).map_err(exception)?;
+                self.has_loaded_keys.store(true, Relaxed);
+            }
+            Ok(skipped)
+        };
+        Ok(round.map(|| Batch::new(self.schema()), load_block)?.into_iter().sum())
+    }
+
+    fn read(&self, block: &Block, batch: &mut Batch) -> PyResult<BlockOutcome> {
+        batch.clear();
+        let mut scratch = Vec::new();
+        let mut values = vec![Vec::new(); block.values.len()];
+        let mut skipped = 0;
+        for row in 0..block.len {
+            let fail = |reason: String| bad_element(block.start + row, &reason);
+            let element = block.keys.get(row, &mut scratch);
+            self.ensure_implied_type(element).map_err(fail)?;
+            match keys::push(batch, element) {
+                Pushed::Key if values.is_empty() => {}
+                Pushed::Key => {
+                    self.print_values(block, row, &mut values).map_err(fail)?;
+                    batch.attach(&values).map_err(|error| fail(error.to_string()))?;
+                }
+                Pushed::Null => {}
+                refusal @ (Pushed::OutOfRange | Pushed::Refused) => {
+                    if let Some(wider) = self.wider_schema(batch.schema(), element) {
+                        return Ok(BlockOutcome::Needs(wider));
+                    }
+                    // Which integers are out of an implied range depends on those before them.
+                    let is_fatal = refusal == Pushed::OutOfRange && self.declared_type.is_none();
+                    if is_fatal || self.bad_elements == BadElements::Raise {
+                        return Err(fail(keys::why_refused(batch.schema(), element)));
+                    }
+                    skipped += 1;
+                }
+            }
+        }
+        Ok(BlockOutcome::Read { skipped })
+    }
+
+    /// With no `type`, the elements must all be of one kind.
+    #[inline]
+    fn ensure_implied_type(&self, element: Element<'_>) -> Result<(), String> {
+        if self.declared_type.is_some() {
+            return Ok(());
+        }
+        if let Element::Printed(_) = element {
+            return Err(r#"addresses and UUIDs need a type, such as type="ipv4""#.to_owned());
+        }
+        match (self.implied_type, implied_type(element)) {
+            (Some(first), Some(own)) if first != own => Err(format!(
+                "the keys are of mixed types, {first} and {own}; pass type= to read them all as one"
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// A schema that takes an element which `schema` does not, and that the file may widen to.
+    fn wider_schema(&self, schema: Schema, element: Element<'_>) -> Option<Schema> {
+        match (schema.key_type(), element) {
+            (KeyType::U64, Element::Integer(..0)) if self.declared_type.is_none() => {
+                Some(KeyType::I64.into())
+            }
+            (KeyType::Ipv4 | KeyType::Ipv6, Element::Text(text) | Element::Printed(text))
+                if schema.with_ranges().accepts(text) =>
+            {
+                debug_assert!(!schema.has_ranges());
+                Some(schema.with_ranges())
+            }
+            _ => None,
+        }
+    }
+
+    /// Makes `texts` the values of one row.
+    fn print_values(&self, block: &Block, row: usize, texts: &mut [Vec<u8>]) -> Result<(), String> {
+        let mut scratch = Vec::new();
+        for ((column, name), text) in block.values.iter().zip(self.value_names).zip(texts) {
+            text.clear();
+            let written = match column.get(row, &mut scratch) {
+                Element::Null => Ok(()),
+                Element::Integer(integer) => write!(text, "{integer}"),
+                Element::Float(number) => write!(text, "{number:?}"),
+                Element::Text(bytes) | Element::Printed(bytes) | Element::Bytes(bytes) => {
+                    text.write_all(bytes)
+                }
+                Element::PaddedBytes(item) => text.write_all(keys::without_padding(item)),
+                Element::HugeInteger | Element::Other(_) => {
+                    return Err(format!("values are text, so cast {name:?} to strings"));
+                }
+            };
+            written.expect("a vector takes any write");
+        }
+        Ok(())
+    }
+}
+
+#[inline]
+fn implied_type(element: Element<'_>) -> Option<KeyType> {
+    match element {
+        Element::Integer(_) | Element::HugeInteger => Some(KeyType::U64),
+        Element::Float(_) => Some(KeyType::F64),
+        Element::Text(_) => Some(KeyType::Text),
+        Element::Bytes(_) | Element::PaddedBytes(_) => Some(KeyType::Hex),
+        Element::Null | Element::Printed(_) | Element::Other(_) => None,
+    }
+}
+
+fn first_implied_type(round: &Round) -> Option<KeyType> {
+    let mut scratch = Vec::new();
+    round.blocks.iter().find_map(|block| {
+        (0..block.len).find_map(|row| implied_type(block.keys.get(row, &mut scratch)))
+    })
+}
+
+/// Of the first digests in a round. The very first may be the one that is cut off.
+fn commonest_digest_length(round: &Round) -> Option<usize> {
+    const SAMPLE_KEYS: usize = 1000;
+    let mut sample = Batch::new(KeyType::Hex);
+    let mut scratch = Vec::new();
+    let rows = round.blocks.iter().flat_map(|block| (0..block.len).map(move |row| (block, row)));
+    for (block, row) in rows {
+        keys::push(&mut sample, block.keys.get(row, &mut scratch));
+        if sample.len() == SAMPLE_KEYS {
+            break;
+        }
+    }
+    let mut counts: BTreeMap<usize, usize> = BTreeMap::new();
+    for at in 0..sample.len() {
+        *counts.entry(sample.get(at)?.as_bytes()?.len()).or_default() += 1;
+    }
+    counts.into_iter().max_by_key(|&(_, count)| count).map(|(length, _)| length)
+}

@@ -1,0 +1,111 @@
+"""Any column, as the chunks that the compiled half reads.
+
+Arrow data is read where it lies, and a buffer is copied a piece at a time. Only what has neither
+form is read as Python objects.
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from sortedfind._libraries import is_instance, library, pyarrow_if_installed
+from sortedfind._native import ArrowChunks, Chunk
+
+BYTES_PER_CHUNK = 1 << 20
+OBJECTS_PER_CHUNK = 8192
+
+
+def chunks_of(column: Any) -> Iterator[Chunk]:
+    if isinstance(column, (str, bytes, bytearray)):
+        raise TypeError(f"expected a column, not one {type(column).__name__}; put it in a list")
+    if is_pandas(column):
+        return (chunk.with_nan_as_null() for chunk in _of_pandas(column))
+    if is_instance(column, "polars", "DataFrame"):
+        return chunks_of(only_column(column))
+    if _must_be_iterated(column):
+        return _of_iterable(column)
+    if hasattr(column, "__arrow_c_array__"):
+        return iter([Chunk.of_arrow(column)])
+    if hasattr(column, "__arrow_c_stream__"):
+        return ArrowChunks(column)
+    if not isinstance(column, Iterable):
+        raise TypeError(f"expected a column or an iterable of keys, not {type(column).__name__}")
+    if getattr(column, "ndim", 1) != 1:
+        raise ValueError("expected a column, which has one dimension")
+    if is_instance(column, "numpy.ma", "MaskedArray"):
+        return _of_masked_array(column)
+    return _of_buffer(column) or _of_iterable(column)
+
+
+def is_pandas(column: object) -> bool:
+    if is_instance(column, "pandas", "Series", "Index", "DataFrame"):
+        return True
+    return is_instance(column, "pandas.api.extensions", "ExtensionArray")
+
+
+def only_column(frame: Any) -> Any:
+    """A pandas or Polars frame of one column stands for that column."""
+    names = list(frame.columns)
+    if len(names) != 1:
+        listed = ", ".join(map(str, names))
+        raise ValueError(f"expected one column, but got {len(names)} ({listed}); select one")
+    return frame[names[0]]
+
+
+def _must_be_iterated(column: Any) -> bool:
+    """Whether its Arrow form would lose something."""
+    if is_instance(column, "polars", "Series"):
+        # Arrow would get the objects' addresses.
+        return bool(column.dtype == library("polars").Object)
+    # Through Arrow, any exception of its source would become an OSError, even Ctrl-C.
+    return is_instance(column, "pyarrow", "RecordBatchReader")
+
+
+def _of_pandas(column: Any) -> Iterator[Chunk]:
+    if is_instance(column, "pandas", "DataFrame"):
+        column = only_column(column)
+    if is_instance(column.dtype, "numpy", "dtype"):
+        return chunks_of(column.to_numpy())
+    pyarrow = pyarrow_if_installed()
+    if pyarrow is not None:
+        try:
+            return chunks_of(pyarrow.array(column))
+        except (pyarrow.ArrowException, TypeError, OverflowError):
+            pass  # Mixed categories or sparse data, say, which Arrow has no form for.
+    return _of_iterable(column.astype(object))
+
+
+def _of_masked_array(array: Any) -> Iterator[Chunk]:
+    # Its buffer lacks the mask. In a list, a masked element is None.
+    for start in range(0, len(array), OBJECTS_PER_CHUNK):
+        yield Chunk.of_objects(array[start : start + OBJECTS_PER_CHUNK].tolist())
+
+
+def _of_buffer(column: Any) -> Iterator[Chunk] | None:
+    try:
+        view = memoryview(column)
+    except (TypeError, ValueError, BufferError):
+        return None
+    if view.ndim != 1 or Chunk.of_buffer(b"", view.format, view.itemsize) is None:
+        return None
+    step = max(BYTES_PER_CHUNK // view.itemsize, 1)
+    pieces = (view[start : start + step].tobytes() for start in range(0, len(view), step))
+    return filter(None, (Chunk.of_buffer(piece, view.format, view.itemsize) for piece in pieces))
+
+
+def _of_iterable(iterable: Iterable[Any]) -> Iterator[Chunk]:
+    """Its items are keys, or else whole columns, such as the batches of a Parquet file."""
+    items = iter(iterable)
+    first = list(itertools.islice(items, 1))
+    items = itertools.chain(first, items)
+    if first and _is_batch(first[0]):
+        for batch in items:
+            yield from chunks_of(batch)
+        return
+    while objects := list(itertools.islice(items, OBJECTS_PER_CHUNK)):
+        yield Chunk.of_objects(objects)
+
+
+def _is_batch(item: object) -> bool:
+    is_arrow = hasattr(item, "__arrow_c_array__") or hasattr(item, "__arrow_c_stream__")
+    return is_arrow or is_pandas(item) or is_instance(item, "numpy", "ndarray")

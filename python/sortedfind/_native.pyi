@@ -1,0 +1,82 @@
+from collections.abc import Iterable, Iterator
+from typing import Any, Protocol, final, type_check_only
+
+__all__ = [
+    "VERSION",
+    "Answer",
+    "ArrowChunks",
+    "Chunk",
+    "DamagedError",
+    "Entries",
+    "OpenFile",
+    "build",
+    "merge",
+]
+
+VERSION: str
+
+class DamagedError(OSError): ...
+
+@final
+class Chunk:
+    @staticmethod
+    def of_arrow(array: object) -> Chunk: ...
+    @staticmethod
+    def of_buffer(bytes: bytes, format: str, item_size: int) -> Chunk | None: ...
+    @staticmethod
+    def of_objects(items: Iterable[object]) -> Chunk: ...
+    def with_nan_as_null(self) -> Chunk: ...
+
+@final
+class ArrowChunks:
+    def __new__(cls, producer: object) -> ArrowChunks: ...
+    def __iter__(self) -> ArrowChunks: ...
+    def __next__(self) -> Chunk: ...
+
+@final
+class Answer:
+    def __arrow_c_array__(self, requested_schema: object = None) -> tuple[object, object]: ...
+    def to_list(self) -> list[Any]: ...
+    def to_bytearray(self) -> bytearray: ...
+
+@final
+class Entries:
+    def __iter__(self) -> Entries: ...
+    def __next__(self) -> Any: ...
+
+@final
+class OpenFile:
+    def __new__(cls, path: str) -> OpenFile: ...
+    @property
+    def key_type(self) -> str: ...
+    @property
+    def key_count(self) -> int: ...
+    @property
+    def value_names(self) -> list[str]: ...
+    def has_key(self, key: object) -> bool: ...
+    def values_of(self, key: object) -> list[str] | None: ...
+    def contains(self, chunks: Iterator[Chunk], errors: str) -> Answer: ...
+    def lookup(self, chunks: Iterator[Chunk], column: int, errors: str) -> Answer: ...
+    def range(self, first: object, last: object) -> Entries: ...
+
+@type_check_only
+class KeyOptions(Protocol):
+    key_type: str | None
+    ignore_case: bool
+    subdomains: bool
+    errors: str
+
+@type_check_only
+class WriteOptions(Protocol):
+    duplicates: str | None
+    memory: int | None
+    force: bool
+
+def build(
+    path: str,
+    keys: Iterator[Chunk],
+    values: list[tuple[str, Iterator[Chunk]]],
+    key_options: KeyOptions,
+    write_options: WriteOptions,
+) -> int: ...
+def merge(inputs: list[str], output: str, operation: str, options: WriteOptions) -> int: ...

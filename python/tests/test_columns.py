@@ -1,0 +1,244 @@
+"""Each kind of column is read rightly, and answered in its own kind."""
+
+import array
+import decimal
+import ipaddress
+import subprocess
+import sys
+import uuid
+
+import duckdb
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+NUMBERS = [3, 4, None, 70, 3]
+WORDS = ["ant", "no", None, "a bee that is too long for a view", "ant"]
+FOUND = [True, False, False, True, True]
+VALUES = ["one", None, None, "two", "one"]
+
+
+@pytest.fixture
+def numbers(index_of):
+    return index_of([3, 70], values={"name": ["one", "two"]})
+
+
+@pytest.fixture
+def words(index_of):
+    return index_of([WORDS[0], WORDS[3]], values={"name": ["one", "two"]})
+
+
+def as_list(column):
+    items = column.to_pylist() if hasattr(column, "to_pylist") else list(column)
+    return [None if item is pd.NA else item for item in items]
+
+
+def sliced(items, kind=None):
+    return pa.array([items[1], None, items[3], *items, items[0]], kind)[3:-1]
+
+
+def masked(items):
+    filled = [items[0] if item is None else item for item in items]
+    return np.ma.array(filled, mask=[item is None for item in items])
+
+
+def sliced_struct(items):
+    return pa.StructArray.from_arrays([pa.array([items[1], *items])], ["key"])[1:]
+
+
+def null_struct(items):
+    filled = pa.array([items[0] if item is None else item for item in items])
+    nulls = pa.array([item is None for item in items])
+    return pa.StructArray.from_arrays([filled], ["key"], mask=nulls)
+
+
+def from_duckdb(items):
+    return duckdb.connect().sql("select unnest(?)", params=[items])
+
+
+FOR_ANY_ITEMS = [
+    (list, list),
+    (tuple, list),
+    (iter, list),
+    (lambda items: list(pa.array(items)), list),
+    (from_duckdb, list),
+    (lambda items: [pa.array(items[:2]), pl.Series(items[2:])], list),
+    (lambda items: np.array(items, dtype=object), np.ndarray),
+    (masked, np.ndarray),
+    (pd.array, np.ndarray),
+    (lambda items: pd.Index(pd.array(items)), np.ndarray),
+    (lambda items: pd.Series(pd.array(items)), pd.Series),
+    (lambda items: pd.Series(items, dtype=object).fillna(np.nan), pd.Series),
+    (lambda items: pd.Series(pd.array(items), dtype="category"), pd.Series),
+    (lambda items: pd.Series(pd.arrays.ArrowExtensionArray(sliced(items))), pd.Series),
+    (lambda items: pd.DataFrame({"key": pd.array(items)}), pd.Series),
+    (pl.Series, pl.Series),
+    (lambda items: pl.Series([items[1], *items])[1:], pl.Series),
+    (lambda items: pl.Series(items[:2]).append(pl.Series(items[2:])), pl.Series),
+    (lambda items: pl.Series(items, dtype=pl.Object), pl.Series),
+    (lambda items: pl.DataFrame({"key": items}), pl.Series),
+    (pa.array, pa.Array),
+    (sliced, pa.Array),
+    (sliced_struct, pa.Array),
+    (null_struct, pa.Array),
+    (lambda items: sliced(items).dictionary_encode(), pa.Array),
+    (lambda items: pa.array([items[3], *items]).dictionary_encode("encode")[1:], pa.Array),
+    (lambda items: pa.record_batch({"key": [items[1], *items]})[1:], pa.Array),
+    (lambda items: pa.chunked_array([items[:2], [], items[2:]]), pa.ChunkedArray),
+    (lambda items: pa.table({"key": items}), pa.ChunkedArray),
+    (lambda items: pa.table({"key": items}).to_reader(2), pa.ChunkedArray),
+]
+
+
+def assert_answers(index, make, kind):
+    mask = index.contains(make())
+    values = index.lookup(make(), "name")
+    assert isinstance(mask, kind) and isinstance(values, kind)
+    assert (as_list(mask), as_list(values)) == (FOUND, VALUES)
+
+
+@pytest.mark.parametrize(("make", "kind"), FOR_ANY_ITEMS)
+def test_any_column_is_answered_in_its_own_kind(numbers, words, make, kind):
+    assert_answers(numbers, lambda: make(NUMBERS), kind)
+    assert_answers(words, lambda: make(WORDS), kind)
+
+
+@pytest.mark.parametrize(("make", "kind"), FOR_ANY_ITEMS)
+def test_any_column_builds_the_same_file(index_of, make, kind):
+    for items in (NUMBERS, WORDS):
+        expected = index_of(items, values={"own": items}).path.read_bytes()
+        assert index_of(make(items), values={"own": make(items)}).path.read_bytes() == expected
+
+
+def test_every_arrow_type_of_key(numbers, words):
+    integers = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
+    for kind in [*map(pa.type_for_alias, integers), pa.decimal128(20, 0)]:
+        assert_answers(numbers, lambda kind=kind: sliced(NUMBERS, kind), pa.Array)
+    strings = [pa.string(), pa.large_string(), pa.string_view()]
+    for kind in [*strings, pa.binary(), pa.large_binary(), pa.binary_view()]:
+        assert_answers(words, lambda kind=kind: sliced(WORDS, kind), pa.Array)
+    for kind in [pl.Categorical, pl.Enum(sorted(set(filter(None, WORDS))))]:
+        assert_answers(words, lambda kind=kind: pl.Series(WORDS, dtype=kind), pl.Series)
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("kind", ["i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"])
+def test_numpy_integers_of_any_size_order_and_stride(index_of, order, kind):
+    limits = np.iinfo(kind)
+    column = np.array([limits.max, 1, limits.min, 2, 100], dtype=order + kind)
+    index = index_of([limits.min, limits.max, 2])
+    assert index.contains(column).tolist() == [True, False, True, True, False]
+    assert index.contains(column[::-2]).tolist() == [False, True, True]
+    assert index.contains(list(column)) == [True, False, True, True, False]
+
+
+def test_other_buffers(numbers, index_of):
+    assert numbers.contains(array.array("I", [3, 4])) == [True, False]
+    assert numbers.contains(range(2, 5)) == [False, True, False]
+    words = index_of(["a", "né😀"])
+    for kind in ["<U5", ">U5", np.dtypes.StringDType()]:
+        assert words.contains(np.array(["né😀", "né", "a"], kind)).tolist() == [True, False, True]
+    assert words.contains(np.array([b"a", b"abc"])).tolist() == [True, False]
+    halves = index_of([0.5, -2.0])
+    for kind in ["f2", "f4", ">f4", "f8", ">f8"]:
+        assert halves.contains(np.array([0.5, 1, -2], kind)).tolist() == [True, False, True]
+
+
+def test_bytes_are_a_digests_raw_bytes(index_of):
+    digests = [bytes(range(1, 20)) + b"\0", b"\0" * 20, b"\xff" * 20]
+    index = index_of(digests[:2])
+    assert index.type == "hex" and digests[0].hex() in index
+    for column in [
+        digests,
+        np.array(digests, "S20"),
+        np.array(digests, "V20"),
+        pa.array([b"x" * 20, *digests], pa.binary(20))[1:],
+        pl.Series(digests),
+    ]:
+        assert as_list(index.contains(column)) == [True, True, False]
+
+
+def test_addresses_and_uuids_may_be_objects(index_of):
+    blocks = index_of([ipaddress.ip_network("10.0.0.0/8")], type="ipv4")
+    addresses = [ipaddress.ip_address("10.1.2.3"), ipaddress.ip_address("11.0.0.0")]
+    assert blocks.contains(addresses) == [True, False]
+    one = uuid.UUID(int=7)
+    ids = index_of([one], type="uuid")
+    assert ids.contains([one, str(one), one.bytes, uuid.UUID(int=8)]) == [True, True, True, False]
+    assert ids.contains(pa.array([one.bytes], pa.uuid())).to_pylist() == [True]
+
+
+def test_decimals_with_no_fraction_are_integers(index_of):
+    index = index_of([2**64 - 1])
+    column = [decimal.Decimal(2**64 - 1), decimal.Decimal(2**64)]
+    assert index.contains(pa.array(column)).to_pylist() == [True, False]
+
+
+def test_a_series_keeps_its_labels(numbers):
+    column = pd.Series([70, 4], index=["b", "a"], name="id")
+    assert column[numbers.contains(column)].to_dict() == {"b": 70}
+    assert numbers.lookup(column).dropna().to_dict() == {"b": "two"}
+    for series in [column, pl.Series("id", [70])]:
+        assert (numbers.contains(series).name, numbers.lookup(series).name) == ("id", "name")
+
+
+def test_empty_columns_and_columns_of_nulls(numbers):
+    for column in [
+        [],
+        np.array([]),
+        np.array([], "U1"),
+        pd.Series([], dtype=object),
+        pl.Series([]),
+        pa.array([]),
+        pa.chunked_array([], pa.int64()),
+        pa.array([1, 2])[2:],
+        pa.array([], pa.string()).dictionary_encode(),
+        [None, pd.NA],
+        pd.Series([np.nan, np.nan]),
+        pl.Series([None, None]),
+        pa.nulls(2),
+        pa.array([None, None], pa.string()).dictionary_encode(),
+    ]:
+        assert as_list(numbers.contains(column)) == [False] * len(column)
+        assert as_list(numbers.lookup(column)) == [None] * len(column)
+
+
+def test_a_long_column_in_uneven_chunks_keeps_its_order(index_of):
+    rng = np.random.default_rng(1)
+    keys = np.arange(0, 300_000, 3)
+    index = index_of(pa.chunked_array(np.split(keys, [5, 9000])), values={"half": keys // 2})
+    asked = rng.integers(-10, 300_000, 1_200_000)
+    pieces = np.split(asked, np.sort(rng.integers(0, len(asked), 40)))
+    found = (asked >= 0) & (asked % 3 == 0)
+    for column in [asked, pa.chunked_array(pieces)]:
+        assert np.array_equal(index.contains(column), found)
+    halves = index.lookup(pa.chunked_array(pieces)).cast(pa.int64())
+    assert halves.equals(pa.chunked_array([pa.array(asked // 2, mask=~found)]))
+
+
+@pytest.mark.parametrize(
+    ("missing", "script"),
+    [
+        ("numpy pandas polars pyarrow", "assert index.contains([3, 4]) == [True, False]"),
+        (
+            "numpy pandas pyarrow",
+            "import polars; assert list(index.lookup(polars.Series([3, 4]))) == ['one', None]",
+        ),
+        (
+            "pyarrow",
+            """import pandas
+column = pandas.Series([3, None, 4], dtype="Int64")
+assert list(index.contains(column)) == [True, False, False]
+assert list(index.lookup(column).fillna("-")) == ["one", "-", "-"]""",
+        ),
+    ],
+)
+def test_no_other_package_is_needed(numbers, missing, script):
+    start = f"""import sys
+sys.modules.update(dict.fromkeys({missing.split()}))
+import sortedfind
+index = sortedfind.Index({str(numbers.path)!r})
+"""
+    subprocess.run([sys.executable, "-c", start + script], check=True)

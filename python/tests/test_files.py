@@ -1,0 +1,122 @@
+"""Files that are missing, damaged, replaced or cut short, and those of earlier releases."""
+
+import os
+import pickle
+import random
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sortedfind
+from sortedfind import DamagedError, Index
+
+KEYS = np.arange(0, 200_000, 2)
+PAGE = 4096
+
+
+def test_a_missing_file_or_folder():
+    with pytest.raises(FileNotFoundError) as caught:
+        Index("none.bin")
+    assert caught.value.filename == "none.bin"
+    with pytest.raises(FileNotFoundError):
+        sortedfind.build("none/k.bin", [1])
+
+
+def test_a_file_of_another_kind_is_neither_read_nor_replaced():
+    Path("ids.txt").write_text("1\n2\n")
+    with pytest.raises(DamagedError, match="not a sortedfind file"):
+        Index("ids.txt")
+    with pytest.raises(FileExistsError, match="force=True"):
+        sortedfind.build("ids.txt", [1])
+    assert Path("ids.txt").read_text() == "1\n2\n"
+    assert sortedfind.build("ids.txt", [1], force=True) == 1
+
+
+@pytest.mark.parametrize("as_keys", [np.asarray, lambda numbers: numbers.astype(str)])
+def test_damage_gives_the_right_answer_or_an_error(index_of, as_keys):
+    sound = index_of(as_keys(KEYS), values={"half": KEYS // 2}).path.read_bytes()
+    asked = np.arange(0, 200_000, 7)
+    rng = random.Random(1)
+    errors = 0
+    for _ in range(40):
+        damaged = bytearray(sound)
+        damaged[rng.randrange(len(sound))] ^= 1 << rng.randrange(8)
+        Path("damaged.bin").write_bytes(damaged)
+        try:
+            index = Index("damaged.bin")
+            assert np.array_equal(index.contains(as_keys(asked), errors="absent"), asked % 2 == 0)
+            assert np.array_equal(index.lookup(as_keys(KEYS)).astype(int), KEYS // 2)
+            assert sum(1 for _ in index) == len(KEYS)
+        except DamagedError:
+            errors += 1
+    assert errors > 30
+
+
+def cut_to(length):
+    return lambda path: os.truncate(path, length)
+
+
+def overwrite(path):
+    sortedfind.build("other.bin", KEYS + 1, values={"half": KEYS // 2})
+    assert os.path.getsize("other.bin") == os.path.getsize(path)
+    shutil.copyfile("other.bin", path)
+
+
+@pytest.mark.parametrize("change", [cut_to(0), cut_to(PAGE), cut_to(9 * PAGE + 5), overwrite])
+def test_a_file_changed_in_place_between_two_calls(index_of, change):
+    index = index_of(KEYS, values={"half": KEYS // 2})
+    assert index.contains(KEYS).all()
+    entries = iter(index)
+    assert next(entries) == 0
+    change(index.path)
+    for ask in [
+        lambda: 199_998 in index,
+        lambda: index.get(199_998),
+        lambda: index.contains(KEYS, errors="absent"),
+        lambda: index.lookup(KEYS),
+        lambda: index.range(100_000),
+        lambda: list(entries),
+    ]:
+        with pytest.raises(DamagedError, match="cut short or rewritten"):
+            ask()
+
+
+def test_a_file_cut_short_while_a_column_is_being_made(index_of):
+    index = index_of(KEYS)
+
+    def batches():
+        yield KEYS
+        os.truncate(index.path, 0)
+        yield KEYS
+
+    with pytest.raises(DamagedError):
+        index.contains(batches())
+
+
+def test_an_index_goes_on_with_a_file_that_is_replaced_or_removed(index_of):
+    index = index_of([1, 2])
+    sortedfind.build(index.path, [3])
+    assert (index.contains([1, 3]), list(Index(index.path))) == ([True, False], [3])
+    index.path.unlink()
+    assert list(index) == [1, 2]
+
+
+def test_an_index_pickles_as_its_absolute_path(monkeypatch):
+    sortedfind.build("k.bin", KEYS)
+    pickled = pickle.dumps(Index("k.bin"))
+    assert len(pickled) < 300 and b"._" not in pickled
+    os.mkdir("elsewhere")
+    monkeypatch.chdir("elsewhere")
+    assert len(pickle.loads(pickled)) == len(KEYS)
+    assert isinstance(pickle.loads(pickle.dumps(DamagedError("why"))), DamagedError)
+
+
+def test_every_frozen_file_opens_and_holds_its_entries(checkout):
+    paths = sorted(checkout.glob("fixtures/v*/*.bin"))
+    assert len(paths) > 20
+    for path in paths:
+        index = Index(path)
+        entries = [entry[1] if isinstance(entry, tuple) else entry for entry in index]
+        assert len(entries) == len(index) and all(index.contains(entries)), path

@@ -1,0 +1,101 @@
+"""The examples in the README and the docs run, and print what their comments say."""
+
+import os
+import re
+import stat
+import sys
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import sortedfind
+
+
+def examples(page):
+    return "\n".join(
+        re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    )
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_a_page_prints_what_it_shows(checkout, capsys, page):
+    source = examples(checkout / page)
+    exec(source, {})  # noqa: S102
+    shown = re.findall(r"^print\(.*  # (.*)$", source, re.MULTILINE)
+    assert capsys.readouterr().out.splitlines() == shown != []
+
+
+@pytest.fixture
+def spark(monkeypatch, program):
+    sql = pytest.importorskip("pyspark.sql", reason="Spark is optional, and needs Java 17")
+    monkeypatch.setenv("PYSPARK_PYTHON", sys.executable)
+    monkeypatch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+    monkeypatch.setenv("PATH", f"{Path(program).parent}:{os.environ['PATH']}")
+    builder = sql.SparkSession.builder.master("local[3]").config("spark.ui.enabled", "false")
+    with builder.config("spark.sql.shuffle.partitions", 3).getOrCreate() as session:
+        yield session
+
+
+def write_spark_inputs():
+    for folder in ["users", "events", "logs", "shared"]:
+        os.mkdir(folder)
+    for part in range(3):
+        ids = "".join(f"{id},x\n" for id in range(2 * part, 60_000, 6))
+        Path(f"users/{part}.csv").write_text("id,name\n" + ids)
+        users = [None, *range(part * 30_000, (part + 1) * 30_000)]
+        clients = [f"192.0.{2 + row % 2}.7" for row in range(len(users))]
+        pq.write_table(pa.table({"user_id": users, "client": clients}), f"events/{part}.parquet")
+    Path("users/no-rows.csv").write_text("id,name\n")
+    Path("users/no-keys.csv").write_text("id,name\n,x\n")
+    Path("logs/a").write_text("from 192.0.2.9\nfrom 10.0.0.1\n")
+    Path("logs/b").write_text("from 10.0.0.2\n")
+    sortedfind.build("nets.bin", ["192.0.2.0/24"], type="ipv4", values={"owner": ["lab"]})
+
+
+def test_the_spark_recipes(checkout, spark, monkeypatch):
+    write_spark_inputs()
+    page = {"spark": spark, "__name__": "__main__"}
+    exec(examples(checkout / "docs/spark.md"), page)  # noqa: S102
+    events = page["events"]
+
+    sortedfind.build("one.bin", range(0, 60_000, 2))
+    assert Path("ids.bin").read_bytes() == Path("one.bin").read_bytes()
+    joined = events.join(page["users"], events.user_id == page["users"].id, "left_semi")
+    assert sorted(page["known"].collect()) == sorted(joined.collect()) != []
+    owners = page["owned"].select("client", "owner").distinct().collect()
+    assert dict(map(tuple, owners)) == {"192.0.2.7": "lab", "192.0.3.7": None}
+    assert page["hits"].collect() == ["from 192.0.2.9"]
+
+    assert_each_worker_opens_once(spark, page["ship"](spark, "ids.bin"))
+    sortedfind.build("ids.bin", [1])
+    assert page["keep_listed"](events, "user_id", page["ship"](spark, "ids.bin")).count() == 1
+
+    # Most of these partitions are empty, and the parts must be as readable as any new file.
+    modes = []
+    merge = sortedfind.merge
+
+    def merge_and_note_modes(parts, path):
+        modes.extend(stat.S_IMODE(os.stat(part).st_mode) for part in parts)
+        merge(parts, path)
+
+    monkeypatch.setattr(sortedfind, "merge", merge_and_note_modes)
+    for count in (2, 0):
+        page["build_in_parts"](spark.range(0, count, 1, 6), "id", "u64", "shared", "few.bin")
+        assert list(sortedfind.Index("few.bin")) == list(range(count))
+    assert set(modes) == {stat.S_IMODE(os.stat("users/0.csv").st_mode)} and len(modes) > 2
+    assert os.listdir("shared") == []
+
+
+def assert_each_worker_opens_once(spark, index):
+    def report(batches):
+        # Spark ends a worker that leaves some of its input unread.
+        list(batches)
+        seen = sys.__dict__.setdefault("indexes_seen", [])
+        seen.append(index())
+        yield pa.record_batch({"pid": [os.getpid()], "opened": [len(set(map(id, seen)))]})
+
+    tasks = spark.range(0, 24, 1, 24).mapInArrow(report, "pid long, opened long").collect()
+    assert 1 < len({task.pid for task in tasks}) < len(tasks)
+    assert {task.opened for task in tasks} == {1}

@@ -17,7 +17,7 @@ type Page = [u8; PAGE];
 static FILES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../fixtures");
     let entries =
-        ["v1", "v1.1"].into_iter().flat_map(|name| fixtures.join(name).read_dir().unwrap());
+        ["v1", "v1.1", "v1.2"].into_iter().flat_map(|name| fixtures.join(name).read_dir().unwrap());
     let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|extension| extension == "bin"));
     paths.sort();
@@ -108,7 +108,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         let offset = match page % 4 {
             0 => usize::from(low),
             1 => within,
-            _ => usize::from(page / 4) % pages * PAGE + within,
+            2 => usize::from(page / 4) % pages * PAGE + within,
+            // Guide and hash pages come last.
+            _ => (pages - 1 - usize::from(page / 4) % pages) * PAGE + within,
         };
         bytes[offset] = byte;
     }

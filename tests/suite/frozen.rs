@@ -89,3 +89,39 @@ fn files_with_features_open_whole() {
     assert_eq!(facts["values"], serde_json::json!(["country", "network"]));
     assert_ne!(folder.run("sortedfind info --json text.bin").json()["guide_pages"], 0);
 }
+
+/// A file of each kind that has hash pages: its name, its feature bits, and a script that lists it.
+/// The text has keys of every length up to 300, since the hash has a way for each range of lengths.
+const WITH_HASHES: [(&str, u8, &str); 2] = [
+    (
+        "text-hashed",
+        0x41,
+        r#"seq -f 'key-%060g' 33000; for n in $(seq 300); do printf "%0${n}d\n" 7; done"#,
+    ),
+    (
+        "domain-hashed-values",
+        0x69,
+        r#"seq 33000 | awk '{ printf ".%055d.example\t%d\n", $1, $1 % 7 }'"#,
+    ),
+];
+
+#[test]
+fn files_with_hash_pages_open_whole() {
+    let folder = Folder::after(&format!("cp '{}'/fixtures/v1.2/* .", env!("CARGO_MANIFEST_DIR")));
+    for (name, features, list) in WITH_HASHES {
+        // Release 1.1 says "upgrade" to bit 0x40.
+        assert_eq!(folder.read(&format!("{name}.bin"))[8..16], [0, 0, 0, 1, 0, 0, 0, features]);
+        let value = if name.ends_with("values") { "--value" } else { "" };
+        let script = format!(
+            "set -eo pipefail; sortedfind verify -q {name}.bin; {{ {list}; }} | LC_ALL=C sort > listed
+             sortedfind range {value} {name}.bin | cmp - listed
+             cut -f 1 listed | sortedfind query {value} {name}.bin | cmp - listed
+             cut -f 1 listed | sed 's/$/x/' | sortedfind query -v {name}.bin | wc -l | cmp - <(wc -l < listed)
+             sortedfind merge -q {name}.bin again.bin; cmp again.bin {name}.bin"
+        );
+        folder.run(&script).exits(0);
+    }
+    let covered = format!("www.{:055}.example", 9);
+    let query = format!("sortedfind query --value domain-hashed-values.bin {covered}");
+    folder.run(&query).prints(&format!("{covered}\t2\n"));
+}

@@ -1,5 +1,5 @@
-//! What programs and scripts were promised by releases 1.0.0 and 1.1.0. Add to this file, and never
-//! change it.
+//! What programs and scripts were promised by each release. Add to this file, and never change it.
+//! The Python package's promises are in `python/tests/test_promises.py`.
 
 use std::fmt::{Debug, Display};
 use std::hash::Hash;
@@ -267,8 +267,7 @@ mod release_1_1 {
         assert_eq!([KeyType::Bytes, KeyType::Domain].map(KeyType::name), ["bytes", "domain"]);
         assert_eq!(Duplicates::default(), Duplicates::Refuse);
         let _ = [Duplicates::First, Duplicates::Last];
-        let _ =
-            [Step::Guide, Step::End, Step::Interpolation, Step::Halving, Step::Finish, Step::Hash];
+        let _ = [Step::Guide, Step::End, Step::Interpolation, Step::Halving, Step::Finish];
     }
 
     #[test]
@@ -457,5 +456,96 @@ mod release_1_1 {
         assert_eq!(nets["covered"], "256");
         assert_eq!(nets["values"], serde_json::json!(["owner"]));
         assert_eq!(folder.run("sortedfind info --json folded").json()["ignore_case"], true);
+    }
+}
+
+mod release_1_2 {
+    use std::sync::Arc;
+    use std::sync::atomic::AtomicBool;
+
+    use serde_json::{Value, json};
+    use sortedfind::{
+        Batch, BuildOptions, Builder, Error, Index, Key, KeyType, Keys, Result, Schema, Searcher,
+        Step, Values,
+    };
+
+    use crate::harness::Folder;
+
+    const NETS: &str =
+        "printf 'net,owner\\n192.0.2.0/24,=lab\\n' | sortedfind build -k net --value owner - nets";
+
+    #[test]
+    fn every_function_keeps_its_arguments_and_answers() -> Result<()> {
+        let folder = Folder::after(NETS);
+        let index: Index = Index::open(folder.path("nets"))?.clone();
+        let () = index.disable_sweep();
+        let labels: Vec<String> = index.value_labels()?;
+        assert_eq!(labels, ["owner"]);
+        let values: Values<'_> = index.values("192.0.2.7")?.unwrap();
+        assert_eq!((values.len(), values.get(0usize)), (1usize, Some("=lab")));
+
+        let keys: Keys<'static> = index.iter().into_owned();
+        let mut searcher: Searcher<'static> = index.searcher().into_owned();
+        let mut batch = Batch::new(index.schema());
+        batch.push("192.0.2.7")?;
+        let entry: Option<Key> = searcher.find(&batch)?.entry(0usize)?;
+        let mut printed: Vec<u8> = Vec::new();
+        let () = entry.unwrap().print_entry(&mut printed);
+        assert_eq!((keys.remaining(), &printed[..]), (1, &b"192.0.2.0/24"[..]));
+
+        let key_type: Result<KeyType, Error> = "ipv6".parse();
+        assert!(index.schema().merges_with(Schema::from(key_type?)));
+        let _ = Step::Hash;
+
+        let options = BuildOptions::default().cancel_flag(Arc::new(AtomicBool::new(true)));
+        let builder = Builder::with_options(folder.path("k"), KeyType::U64, &options)?;
+        assert!(matches!(builder.finish(), Err(Error::Cancelled)));
+        Ok(())
+    }
+
+    #[test]
+    fn every_flag_keeps_its_meaning() {
+        let folder = Folder::after(&format!(
+            "{NETS}; seq 5 | sortedfind build - k; mkdir d; printf '1\\n9\\n' > d/a; echo 8 > d/b"
+        ));
+        for (command, out) in [
+            ("query -f k d/a d/b && sortedfind query --file k d/a", "d/a:1\n1\n"),
+            ("query --input d/a --input d/b -c k", "d/a:1\nd/b:0\n"),
+            ("query -rnf k d && sortedfind query --recursive -f k d", "d/a:1:1\nd/a:1\n"),
+            ("query -H -f k d/a && sortedfind query --with-filename -f k d/a", "d/a:1\nd/a:1\n"),
+            ("query --no-filename -f k d/a - < d/a", "1\n1\n"),
+            ("query -lrf k d && sortedfind query --files-with-matches -rf k d", "d/a\nd/a\n"),
+            ("query -Lrf k d; sortedfind query --files-without-match -rf k d", "d/b\nd/b\n"),
+            ("query --passthru --reload k < d/a", "1\n9\n"),
+            ("query -o --anywhere -f k -f nets <<< 'id 4 at 192.0.2.7'", "4\n192.0.2.7\n"),
+            ("query -k 1 -k 2 k <<< $'9,1\\n9,9'", "9,1\n"),
+            ("query -o --extract 'id=(\\d+)' k <<< 'n=1 id=2'", "2\n"),
+            ("query -k 2 --value --escape-formulas nets <<< a,192.0.2.7", "a,192.0.2.7,'=lab\n"),
+            ("build --extract 'id=(\\d+)' - x <<< 'n=1 id=2' && sortedfind range x", "2\n"),
+            ("build --strict - x < /dev/null; echo $?; sortedfind range x", "2\n2\n"),
+        ] {
+            folder.run(&format!("sortedfind {command}")).prints(out);
+        }
+    }
+
+    #[test]
+    fn every_json_field_keeps_its_name_and_kind() {
+        let folder = Folder::after(&format!("{NETS}; printf '192.0.2.7\\nnone\\n' > log"));
+        let outcome = folder.run("sortedfind query --json --passthru -f nets log");
+        let lines: Vec<Value> = outcome.out.lines().map(|line| line.parse().unwrap()).collect();
+        let hit = &lines[0]["hits"][0];
+        for (field, value) in [
+            (&lines[0]["path"], json!("log")),
+            (&lines[0]["line"], json!(1)),
+            (&lines[0]["text"], json!("192.0.2.7")),
+            (&hit["list"], json!("nets")),
+            (&hit["key"], json!("192.0.2.7")),
+            (&hit["entry"], json!("192.0.2.0/24")),
+            (&hit["values"], json!({"owner": "=lab"})),
+            (&lines[1]["hits"], json!([])),
+        ] {
+            assert_eq!(*field, value);
+        }
+        assert!(lines[1]["error"].is_string());
     }
 }

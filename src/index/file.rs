@@ -300,7 +300,8 @@ impl Index {
     }
 
     /// Fails if the file was cut short or rewritten in place since it was opened, which voids every
-    /// answer since then. It costs a system call, so ask once for a batch of answers.
+    /// answer since then. It costs a system call, so ask once for a batch of answers. If the file
+    /// has a new time of modification, the pages that have been used are checked again.
     ///
     /// ```
     /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;

@@ -8,9 +8,10 @@
 
 use std::fs::{File, Metadata};
 use std::ops::Range;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
 
 use super::checked::CheckedPages;
 use super::sweep::{BLOCK, Sweep};
@@ -34,6 +35,8 @@ pub struct Pager {
     /// The header page's checksum when the file was opened.
     opened_checksum: [u8; 4],
     checked: CheckedPages,
+    /// The file's time of modification for which those checks hold, in nanoseconds.
+    checked_version: AtomicI64,
     /// How many pages batches have fetched.
     fetched: AtomicU64,
     /// How many pages memory can be expected to hold. Finding out takes system calls, so it waits
@@ -61,6 +64,7 @@ impl Pager {
             opened_checksum: header_checksum(&map),
             map,
             checked: CheckedPages::new(header.pages()),
+            checked_version: AtomicI64::new(modification_time(&metadata)),
             fetched: AtomicU64::new(0),
             memory_pages: OnceLock::new(),
             has_outgrown_memory: AtomicBool::new(false),
@@ -104,12 +108,22 @@ impl Pager {
     /// tell: a page that passed its check is not checked again, and a cut inside a page reads as
     /// zeros with no signal.
     pub fn ensure_unchanged(&self) -> Result<()> {
-        let is_same_length = self.metadata()?.len() == self.map.bytes().len() as u64;
+        let metadata = self.metadata()?;
+        let is_same_length = metadata.len() == self.map.bytes().len() as u64;
         // The length comes first, since reading the header of an emptied file raises `SIGBUS`.
-        if is_same_length && header_checksum(&self.map) == self.opened_checksum {
-            return Ok(());
+        if !is_same_length || header_checksum(&self.map) != self.opened_checksum {
+            return Err(self.damaged(0, "the file was cut short or rewritten while in use"));
         }
-        Err(self.damaged(0, "the file was cut short or rewritten while in use"))
+        // A new time may be a write to any page, or only a `touch`. The checksums tell which.
+        let version = modification_time(&metadata);
+        if version != self.checked_version.load(Relaxed) {
+            let pages = FIRST_DATA_PAGE..self.header.pages();
+            for page in pages.filter(|&page| self.is_checked(page)) {
+                self.check_page(page)?;
+            }
+            self.checked_version.store(version, Relaxed);
+        }
+        Ok(())
     }
 
     /// Checks a page other than the header, even if it has passed before.
@@ -194,6 +208,10 @@ impl Pager {
             self.has_outgrown_memory.store(true, Relaxed);
         }
     }
+}
+
+fn modification_time(metadata: &Metadata) -> i64 {
+    metadata.mtime().wrapping_mul(1_000_000_000).wrapping_add(metadata.mtime_nsec())
 }
 
 fn header_checksum(map: &Map) -> [u8; 4] {

@@ -247,3 +247,16 @@ fn a_key_forged_into_the_padding_of_a_full_last_page_is_no_range() -> Result<()>
     assert!(matches!(index.verify(), Err(Error::Damaged { page: 1, .. })));
     Ok(())
 }
+
+#[test]
+fn a_write_to_a_page_that_has_been_used_is_noticed_and_a_touch_is_not() {
+    let folder = Folder::new();
+    let index = folder.build("k", KeyType::U64, 0..5000);
+    assert!(index.contains(7).unwrap());
+    folder.run("touch -d 2001-01-01 k").exits(0);
+    index.ensure_unchanged().unwrap();
+    folder.run("printf x | dd of=k bs=1 seek=4100 conv=notrunc status=none").exits(0);
+    for _ in 0..2 {
+        assert!(matches!(index.ensure_unchanged(), Err(Error::Damaged { page: 1, .. })));
+    }
+}

@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from sortedfind._libraries import is_instance, library, pyarrow_if_installed
+from sortedfind._libraries import is_instance, pyarrow_if_installed
 from sortedfind._native import ArrowChunks, Chunk
 
 BYTES_PER_CHUNK = 1 << 20
@@ -19,7 +19,7 @@ def chunks_of(column: Any) -> Iterator[Chunk]:
     if isinstance(column, (str, bytes, bytearray)):
         raise TypeError(f"expected a column, not one {type(column).__name__}; put it in a list")
     if is_pandas(column):
-        return (chunk.with_nan_as_null() for chunk in _of_pandas(column))
+        return _of_pandas(column)
     if is_instance(column, "polars", "DataFrame"):
         return chunks_of(only_column(column))
     if _must_be_iterated(column):
@@ -28,6 +28,8 @@ def chunks_of(column: Any) -> Iterator[Chunk]:
         return iter([Chunk.of_arrow(column)])
     if hasattr(column, "__arrow_c_stream__"):
         return ArrowChunks(column)
+    if is_instance(column, "polars", "Expr"):
+        raise TypeError("expected a column, not an expression; use its map_batches")
     if not isinstance(column, Iterable):
         raise TypeError(f"expected a column or an iterable of keys, not {type(column).__name__}")
     if getattr(column, "ndim", 1) != 1:
@@ -55,8 +57,8 @@ def only_column(frame: Any) -> Any:
 def _must_be_iterated(column: Any) -> bool:
     """Whether its Arrow form would lose something."""
     if is_instance(column, "polars", "Series"):
-        # Arrow would get the objects' addresses.
-        return bool(column.dtype == library("polars").Object)
+        # Arrow would get the objects' addresses, and has no integers of 128 bits.
+        return str(column.dtype) in ("Object", "Int128", "UInt128")
     # Through Arrow, any exception of its source would become an OSError, even Ctrl-C.
     return is_instance(column, "pyarrow", "RecordBatchReader")
 

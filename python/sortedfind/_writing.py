@@ -52,8 +52,8 @@ def build(
             out.
         type: One of u64, i64, f64, hex, uuid, ipv4, ipv6, domain, text and bytes. Without it,
             integers are u64 (i64 if one is negative), floats f64, strings text and bytes hex.
-        values: Columns to store beside the keys, by name, each as long as `keys`. They are stored
-            as text, and a null as the empty string.
+        values: Columns to store beside the keys, by name, paired with them by position. They
+            are stored as text, and a null as the empty string.
         ignore_case: Fold the case of text keys, now and in lookups.
         subdomains: Make each domain cover the names under it.
         duplicates: Which values a key keeps if it is given several. By default that is an error.
@@ -65,6 +65,8 @@ def build(
         raise TypeError('values must map names to columns, as in values={"owner": owners}')
     if values is None and duplicates is not None:
         raise ValueError("duplicates chooses among values; repeated keys are always dropped")
+    if values is not None and isinstance(keys, (set, frozenset)):
+        raise TypeError("values are paired with keys by position, and a set has no order")
     named_columns = [] if values is None else values.items()
     return _native.build(
         os.fspath(path),

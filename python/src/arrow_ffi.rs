@@ -10,7 +10,7 @@ use std::ffi::{CStr, c_int};
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi_and_data_type, to_ffi};
 use arrow_array::ffi_stream::FFI_ArrowArrayStream;
 use arrow_array::{Array, ArrayRef, NullArray, make_array};
-use arrow_schema::{ArrowError, DataType};
+use arrow_schema::{ArrowError, DataType, Field};
 use pyo3::exceptions::{PyOSError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
@@ -30,22 +30,23 @@ pub fn export_array<'py>(py: Python<'py>, array: &dyn Array) -> PyResult<Capsule
 }
 
 /// Takes the array of an object that has `__arrow_c_array__`.
-pub fn import_array(producer: &Bound<'_, PyAny>) -> PyResult<ArrayRef> {
+pub fn import_array(producer: &Bound<'_, PyAny>) -> PyResult<(ArrayRef, Field)> {
     let (schema, array): Capsules<'_> = producer.call_method0("__arrow_c_array__")?.extract()?;
     let schema_pointer = schema.pointer_checked(Some(SCHEMA))?.cast();
     let array_pointer = array.pointer_checked(Some(ARRAY))?.cast();
     // SAFETY: the capsule has the schema's name, and outlives this borrow.
-    let data_type = data_type_of(unsafe { schema_pointer.as_ref() })?;
+    let field = field_of(unsafe { schema_pointer.as_ref() })?;
     // SAFETY: the capsule has the array's name, and is left with a released one.
     let array = unsafe { FFI_ArrowArray::from_raw(array_pointer.as_ptr()) };
     // SAFETY: the protocol pairs the array with that schema.
-    unsafe { typed(array, data_type) }
+    let array = unsafe { typed(array, field.data_type().clone()) }?;
+    Ok((array, field))
 }
 
 /// A stream of arrays of any one type. The `arrow` crate's own reader takes only tables.
 pub struct ArrayStream {
     stream: FFI_ArrowArrayStream,
-    data_type: DataType,
+    pub field: Field,
 }
 
 impl ArrayStream {
@@ -60,7 +61,7 @@ impl ArrayStream {
         // SAFETY: the stream is not released, and `schema` has nothing to release.
         let status = unsafe { get_schema(&raw mut stream, &raw mut schema) };
         ensure_success(&mut stream, status)?;
-        Ok(Self { stream, data_type: data_type_of(&schema)? })
+        Ok(Self { stream, field: field_of(&schema)? })
     }
 
     /// It must not be called again after an error.
@@ -74,7 +75,7 @@ impl ArrayStream {
             return Ok(None);
         }
         // SAFETY: every array of a stream has the stream's type.
-        unsafe { typed(array, self.data_type.clone()) }.map(Some)
+        unsafe { typed(array, self.field.data_type().clone()) }.map(Some)
     }
 }
 
@@ -94,9 +95,9 @@ fn ensure_success(stream: &mut FFI_ArrowArrayStream, status: c_int) -> PyResult<
     Err(PyOSError::new_err(format!("the Arrow stream failed: {message}")))
 }
 
-fn data_type_of(schema: &FFI_ArrowSchema) -> PyResult<DataType> {
+fn field_of(schema: &FFI_ArrowSchema) -> PyResult<Field> {
     schema.release().ok_or_else(released)?;
-    DataType::try_from(schema).map_err(unreadable)
+    Field::try_from(schema).map_err(unreadable)
 }
 
 /// # Safety

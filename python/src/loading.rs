@@ -18,6 +18,9 @@ use crate::keys::{self, Pushed};
 use crate::options::BadElements;
 use crate::rounds::{Block, Round};
 
+/// From here up, one double stands for several integers.
+const LEAST_ROUNDED: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+
 #[derive(FromPyObject)]
 pub struct KeyOptions {
     key_type: Option<String>,
@@ -132,14 +135,16 @@ impl<'a> Loader<'a> {
                     batch.attach(&values).map_err(|error| fail(error.to_string()))?;
                 }
                 Pushed::Null => {}
-                refusal @ (Pushed::OutOfRange | Pushed::Refused) => {
+                Pushed::OutOfRange | Pushed::Refused => {
                     if let Some(wider) = self.wider_schema(batch.schema(), element) {
                         return Ok(BlockOutcome::Needs(wider));
                     }
-                    // Which integers are out of an implied range depends on those before them.
-                    let is_fatal = refusal == Pushed::OutOfRange && self.declared_type.is_none();
-                    if is_fatal || self.bad_elements == BadElements::Raise {
-                        return Err(fail(keys::why_refused(batch.schema(), element)));
+                    // Only a string is sure to be the bad one, and not the type that was implied.
+                    let blames_type =
+                        self.declared_type.is_none() && !matches!(element, Element::Text(_));
+                    if blames_type || self.bad_elements == BadElements::Raise {
+                        let advice = if blames_type { "; type= chooses another type" } else { "" };
+                        return Err(fail(keys::why_refused(batch.schema(), element) + advice));
                     }
                     skipped += 1;
                 }
@@ -148,14 +153,23 @@ impl<'a> Loader<'a> {
         Ok(BlockOutcome::Read { skipped })
     }
 
-    /// With no `type`, the elements must all be of one kind.
+    /// With no `type`, the elements must all be of one kind, which leaves no doubt of the type.
     #[inline]
     fn ensure_implied_type(&self, element: Element<'_>) -> Result<(), String> {
         if self.declared_type.is_some() {
             return Ok(());
         }
-        if let Element::Printed(_) = element {
-            return Err(r#"addresses and UUIDs need a type, such as type="ipv4""#.to_owned());
+        match element {
+            Element::Printed(_) => {
+                return Err(r#"addresses and UUIDs need a type, such as type="ipv4""#.to_owned());
+            }
+            Element::Float(number) if number.is_finite() && number.abs() >= LEAST_ROUNDED => {
+                return Err(format!(
+                    "{number:?} may be an integer that has lost digits; pass integers (in pandas, \
+                     Int64 is the integer type that has nulls), or type=\"f64\""
+                ));
+            }
+            _ => {}
         }
         match (self.implied_type, implied_type(element)) {
             (Some(first), Some(own)) if first != own => Err(format!(

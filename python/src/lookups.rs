@@ -1,8 +1,12 @@
 //! Looking up a whole column, a block at a time on each thread.
 
+use std::ffi::CString;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use arrow_array::StringArray;
 use arrow_array::builder::StringBuilder;
 use arrow_buffer::BooleanBuffer;
+use pyo3::exceptions::PyUserWarning;
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
 use sortedfind::{Answers, Batch, Index, KeyType, Searcher};
@@ -50,6 +54,14 @@ fn each_block<Output: Send>(
         searcher: index.searcher().with_values(wants_values),
         rows: Vec::new(),
     };
+    let has_keys = AtomicBool::new(false);
+    let has_forgiven = AtomicBool::new(false);
+    let work = |worker: &mut Worker<'_>, block: &Block| {
+        let output = take(worker.look_up(block, bad_elements)?);
+        has_keys.fetch_or(!worker.rows.is_empty(), Relaxed);
+        has_forgiven.fetch_or(worker.reader.has_forgiven, Relaxed);
+        output
+    };
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let mut rounds = Rounds::new(chunks, Vec::new(), threads);
     let mut outputs = Vec::new();
@@ -58,12 +70,25 @@ fn each_block<Output: Send>(
         index.ensure_unchanged().map_err(exception)?;
         let round_outputs = py.detach(|| {
             let _no_fork = NoFork::begin();
-            round.map(new_worker, |worker, block| take(worker.look_up(block, bad_elements)?))
+            round.map(new_worker, work)
         })?;
         outputs.extend(round_outputs);
     }
     index.ensure_unchanged().map_err(exception)?;
+    if has_forgiven.into_inner() && !has_keys.into_inner() {
+        warn_of_wrong_column(py, index)?;
+    }
     Ok(outputs)
+}
+
+/// Absence was asked for, but a column with no key at all is far likelier to be of the wrong type.
+fn warn_of_wrong_column(py: Python<'_>, index: &Index) -> PyResult<()> {
+    let message = format!(
+        r#"no element is a {} key, so all are absent; leave out errors="absent" to see why"#,
+        index.schema()
+    );
+    let callers_frame = 2;
+    PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(message)?, callers_frame)
 }
 
 /// Reads elements as the keys to look for in one file.
@@ -71,6 +96,8 @@ pub struct KeyReader {
     pub batch: Batch,
     /// A list that had no key to tell its type by is stored as `text`, and may be asked for anything.
     is_untyped: bool,
+    /// Some element was no key, and has counted as absent.
+    has_forgiven: bool,
 }
 
 impl KeyReader {
@@ -78,6 +105,7 @@ impl KeyReader {
         Self {
             batch: Batch::new(index.schema()),
             is_untyped: index.is_empty() && index.key_type() == KeyType::Text,
+            has_forgiven: false,
         }
     }
 
@@ -85,11 +113,15 @@ impl KeyReader {
     /// it is no key.
     #[inline]
     pub fn push(&mut self, element: Element<'_>, bad: BadElements) -> Result<bool, String> {
-        let is_forgiven = bad == BadElements::AreAbsent || self.is_untyped;
         match keys::push(&mut self.batch, element) {
             Pushed::Key => Ok(true),
-            Pushed::Refused if !is_forgiven => Err(keys::why_refused(self.batch.schema(), element)),
-            Pushed::Null | Pushed::OutOfRange | Pushed::Refused => Ok(false),
+            Pushed::Null | Pushed::OutOfRange => Ok(false),
+            Pushed::Refused if self.is_untyped => Ok(false),
+            Pushed::Refused if bad == BadElements::AreAbsent => {
+                self.has_forgiven = true;
+                Ok(false)
+            }
+            Pushed::Refused => Err(keys::why_refused(self.batch.schema(), element)),
         }
     }
 }

@@ -1,6 +1,7 @@
 """What is not a key is absent only where that is sure, and otherwise an error that says why."""
 
 import datetime
+import decimal
 import hashlib
 import ipaddress
 import os
@@ -20,7 +21,7 @@ SHA1 = hashlib.sha1(b"").digest()
 def test_an_integer_that_the_type_cannot_hold_is_absent(index_of):
     assert index_of([2**64 - 1]).contains([-1, 2**64, 10**50, 2**64 - 1]) == [0, 0, 0, 1]
     assert not index_of([-1]).contains(np.array([2**64 - 1], np.uint64))[0]
-    assert index_of([2.0**53]).contains([2**53, 2**53 + 1]) == [True, False]
+    assert index_of([2.0**53], type="f64").contains([2**53, 2**53 + 1]) == [True, False]
     assert -1 not in index_of([1]) and None not in index_of([1])
 
 
@@ -39,7 +40,8 @@ def test_an_integer_that_the_type_cannot_hold_is_absent(index_of):
         ([1], [1, (1,)], "tuple"),
         ([1], pa.array([None, True]), "Boolean"),
         ([1], pl.Series([None, datetime.date(1970, 1, 2)]), "Date32"),
-        ([1.0], np.array([1.0, np.nan]), "NaN"),
+        ([1], pd.Series([None, "2020-01"], dtype="period[M]"), "pandas.period"),
+        ([1], [1, decimal.Decimal("1.5")], "Decimal with a point"),
         ([1.0], [1, 2**200], "over 127 bits"),
         (["1"], ["1", 1], "1 is an integer, and the keys are text"),
         (["1"], ["1", "a\nb"], "not a valid text key"),
@@ -50,12 +52,29 @@ def test_an_integer_that_the_type_cannot_hold_is_absent(index_of):
         ([MD5, SHA1], np.array([SHA1, MD5]), "padding"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:no element is a")
 def test_any_other_element_is_an_error_with_its_position(index_of, keys, column, reason):
     index = index_of(keys, values={"name": ["x"] * len(keys)})
     for ask in (index.contains, index.lookup):
         with pytest.raises(ValueError, match=f"^position 1: .*{reason}"):
             ask(column)
     assert list(map(str, index.contains(column, errors="absent")))[1] == "False"
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_column_with_no_key_at_all_is_not_forgiven_in_silence(index_of):
+    index = index_of([3])
+    with pytest.warns(UserWarning, match="no element is a u64 key") as caught:
+        index.contains(pd.Series([3, None]), errors="absent")
+    assert caught[0].filename == __file__
+    for column in (["x", 4], [None, -1], []):
+        assert not any(index.contains(column, errors="absent"))
+
+
+def test_values_need_an_order_and_names(index_of):
+    for keys, values in [({1, 2}, {"v": ["a", "b"]}), ([1, 2], ["a", "b"])]:
+        with pytest.raises(TypeError, match="values"):
+            index_of(keys, values=values)
 
 
 def test_one_bad_key_is_an_error_too(index_of):
@@ -77,12 +96,11 @@ def test_the_position_is_the_first_in_the_whole_column(index_of):
     [
         ("123", TypeError, "not one str"),
         (7, TypeError, "not int"),
-        (pl.col("id"), TypeError, "not Expr"),
+        (pl.col("id"), TypeError, "map_batches"),
         (np.ones((2, 2), int), ValueError, "one dimension"),
         (pa.table({"a": [1], "b": [2]}), ValueError, r"2 \(a, b\)"),
         (pd.DataFrame({"a": [1], "b": [2]}), ValueError, r"2 \(a, b\)"),
         (pl.DataFrame({"a": [1], "b": [2]}), ValueError, r"2 \(a, b\)"),
-        (pl.Series([1], dtype=pl.Int128), TypeError, "cannot read this kind of column"),
     ],
 )
 def test_what_is_not_a_column(index_of, column, error, reason):
@@ -132,6 +150,9 @@ def test_arrow_data_cannot_be_taken_twice(index_of):
         ([-1], {"type": "u64"}, "position 0: `-1` is not a valid u64 key"),
         ([-1, 2**63], {"errors": "absent"}, "position 1: `9223372036854775808`"),
         ([2**63, *range(9000), -1], {"errors": "absent"}, "9223372036854775808"),
+        (pd.Series([2**60 + 1, None]), {}, "position 0: .*lost digits"),
+        ([b"alice", b"bob", b"carol"], {"errors": "absent"}, "position 1: .*type="),
+        (pa.array([MD5], pa.uuid()), {}, "need a type"),
         ([None, 2**64], {}, "position 1"),
         ([None, True], {}, "position 1: .*bool"),
         (["a", ""], {}, "position 1"),

@@ -114,7 +114,8 @@ def test_any_column_builds_the_same_file(index_of, make, kind):
 
 def test_every_arrow_type_of_key(numbers, words):
     integers = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
-    for kind in [*map(pa.type_for_alias, integers), pa.decimal128(20, 0)]:
+    decimals = [pa.decimal32(9), pa.decimal64(9), pa.decimal128(20), pa.decimal256(50)]
+    for kind in [*map(pa.type_for_alias, integers), *decimals]:
         assert_answers(numbers, lambda kind=kind: sliced(NUMBERS, kind), pa.Array)
     strings = [pa.string(), pa.large_string(), pa.string_view()]
     for kind in [*strings, pa.binary(), pa.large_binary(), pa.binary_view()]:
@@ -164,7 +165,7 @@ def test_addresses_and_uuids_may_be_objects(index_of):
     blocks = index_of([ipaddress.ip_network("10.0.0.0/8")], type="ipv4")
     addresses = [ipaddress.ip_address("10.1.2.3"), ipaddress.ip_address("11.0.0.0")]
     assert blocks.contains(addresses) == [True, False]
-    one = uuid.UUID(int=7)
+    one = uuid.UUID(bytes=bytes(range(16)))
     ids = index_of([one], type="uuid")
     assert ids.contains([one, str(one), one.bytes, uuid.UUID(int=8)]) == [True, True, True, False]
     assert ids.contains(pa.array([one.bytes], pa.uuid())).to_pylist() == [True]
@@ -173,7 +174,8 @@ def test_addresses_and_uuids_may_be_objects(index_of):
 def test_decimals_with_no_fraction_are_integers(index_of):
     index = index_of([2**64 - 1])
     column = [decimal.Decimal(2**64 - 1), decimal.Decimal(2**64)]
-    assert index.contains(pa.array(column)).to_pylist() == [True, False]
+    for kind in (list, pa.array, lambda items: pl.Series(map(int, items), dtype=pl.Int128)):
+        assert as_list(index.contains(kind(column))) == [True, False]
 
 
 def test_a_series_keeps_its_labels(numbers):
@@ -196,6 +198,8 @@ def test_empty_columns_and_columns_of_nulls(numbers):
         pa.array([1, 2])[2:],
         pa.array([], pa.string()).dictionary_encode(),
         [None, pd.NA],
+        [np.nan, np.float32("nan")],
+        pl.Series([np.nan]),
         pd.Series([np.nan, np.nan]),
         pl.Series([None, None]),
         pa.nulls(2),

@@ -83,6 +83,19 @@ def test_a_file_changed_in_place_between_two_calls(index_of, change):
             ask()
 
 
+def test_a_write_to_a_page_that_has_been_used(index_of):
+    path = index_of(KEYS).path
+    # The write must not fall in the same tick of the clock as the build.
+    os.utime(path, (0, 0))
+    index = Index(path)
+    assert index.contains(KEYS).all()
+    with path.open("r+b") as file:
+        file.seek(5 * PAGE)
+        file.write(b"x")
+    with pytest.raises(DamagedError, match="page 5"):
+        index.contains(KEYS)
+
+
 def test_a_file_cut_short_while_a_column_is_being_made(index_of):
     index = index_of(KEYS)
 

@@ -1,26 +1,34 @@
 //! The elements of an Arrow array, read where they lie.
 
+use std::io::Write;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
-    Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type,
-    UInt16Type, UInt32Type, UInt64Type,
+    Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type, Float32Type, Float64Type,
+    Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
 };
-use arrow_array::{Array, ArrowPrimitiveType, StructArray};
+use arrow_array::{Array, ArrowPrimitiveType, FixedSizeBinaryArray, StructArray};
 use arrow_buffer::NullBuffer;
-use arrow_schema::DataType;
+use arrow_schema::{DataType, Field};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use super::{Chunk, Element, Elements};
 
-pub fn chunk(array: &dyn Array) -> PyResult<Chunk> {
-    Ok(Chunk { elements: elements(array)?, len: array.len() })
+pub fn chunk(array: &dyn Array, field: &Field) -> PyResult<Chunk> {
+    Ok(Chunk { elements: elements(array, field.extension_type_name())?, len: array.len() })
 }
 
-fn elements(array: &dyn Array) -> PyResult<Arc<dyn Elements>> {
-    let values = ignoring_nulls(array)?;
+fn elements(array: &dyn Array, extension_type: Option<&str>) -> PyResult<Arc<dyn Elements>> {
+    let values = match (extension_type, array.data_type()) {
+        (None, _) => ignoring_nulls(array)?,
+        (Some("arrow.uuid"), DataType::FixedSizeBinary(16)) => {
+            Arc::new(Uuids(array.as_fixed_size_binary().clone()))
+        }
+        // What it stores is not what it means: a period is stored as an integer, say.
+        (Some(name), _) => reader(name.to_owned(), |name, _| Element::Other(name)),
+    };
     match array.nulls() {
         Some(nulls) if nulls.null_count() > 0 => {
             Ok(Arc::new(Nullable { values, nulls: nulls.clone() }))
@@ -41,7 +49,14 @@ fn ignoring_nulls(array: &dyn Array) -> PyResult<Arc<dyn Elements>> {
         DataType::UInt32 => integers::<UInt32Type>(array),
         DataType::UInt64 => integers::<UInt64Type>(array),
         // Spark and most databases have no other type for unsigned 64-bit integers.
+        DataType::Decimal32(_, 0) => integers::<Decimal32Type>(array),
+        DataType::Decimal64(_, 0) => integers::<Decimal64Type>(array),
         DataType::Decimal128(_, 0) => integers::<Decimal128Type>(array),
+        DataType::Decimal256(_, 0) => {
+            reader(array.as_primitive::<Decimal256Type>().values().clone(), |numbers, at| {
+                numbers[at].to_i128().map_or(Element::HugeInteger, Element::Integer)
+            })
+        }
         DataType::Float32 => floats::<Float32Type>(array),
         DataType::Float64 => floats::<Float64Type>(array),
         DataType::Utf8 => reader(array.as_string::<i32>().clone(), |array, at| {
@@ -70,7 +85,7 @@ fn ignoring_nulls(array: &dyn Array) -> PyResult<Arc<dyn Elements>> {
         DataType::Dictionary(..) => {
             let dictionary = array.as_any_dictionary();
             let indices = ignoring_nulls(dictionary.keys())?;
-            Arc::new(Dictionary { indices, values: elements(dictionary.values())? })
+            Arc::new(Dictionary { indices, values: elements(dictionary.values(), None)? })
         }
         DataType::Struct(_) => only_column(array.as_struct())?,
         other => reader(other.to_string(), |name, _| Element::Other(name)),
@@ -81,7 +96,7 @@ fn ignoring_nulls(array: &dyn Array) -> PyResult<Arc<dyn Elements>> {
 /// A table of one column stands for that column.
 fn only_column(table: &StructArray) -> PyResult<Arc<dyn Elements>> {
     if let [column] = table.columns() {
-        return elements(column);
+        return elements(column, table.fields()[0].extension_type_name());
     }
     let names = table.column_names().join(", ");
     let count = table.num_columns();
@@ -97,7 +112,7 @@ fn integers<T: ArrowPrimitiveType<Native: Into<i128>>>(array: &dyn Array) -> Arc
 
 fn floats<T: ArrowPrimitiveType<Native: Into<f64>>>(array: &dyn Array) -> Arc<dyn Elements> {
     let numbers = array.as_primitive::<T>().values().clone();
-    reader(numbers, |numbers, at| Element::Float(numbers[at].into()))
+    reader(numbers, |numbers, at| Element::of_float(numbers[at].into()))
 }
 
 fn reader<A, F>(array: A, read: F) -> Arc<dyn Elements>
@@ -121,6 +136,20 @@ where
 {
     fn get<'a>(&'a self, at: usize, _: &'a mut Vec<u8>) -> Element<'a> {
         (self.read)(&self.array, at)
+    }
+}
+
+struct Uuids(FixedSizeBinaryArray);
+
+impl Elements for Uuids {
+    fn get<'a>(&'a self, at: usize, text: &'a mut Vec<u8>) -> Element<'a> {
+        let bytes = self.0.value(at).try_into().expect("a UUID has 16 bytes");
+        text.clear();
+        write!(text, "{:032x}", u128::from_be_bytes(bytes)).expect("a vector takes any write");
+        for hyphen in [20, 16, 12, 8] {
+            text.insert(hyphen, b'-');
+        }
+        Element::Printed(text)
     }
 }
 

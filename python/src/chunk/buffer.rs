@@ -91,8 +91,10 @@ impl Elements for Items {
         match self.kind {
             ItemKind::Signed => Element::Integer(self.signed(item).into()),
             ItemKind::Unsigned => Element::Integer(self.unsigned(item).into()),
-            ItemKind::Float32 => Element::Float(f32::from_bits(self.unsigned(item) as u32).into()),
-            ItemKind::Float64 => Element::Float(f64::from_bits(self.unsigned(item))),
+            ItemKind::Float32 => {
+                Element::of_float(f32::from_bits(self.unsigned(item) as u32).into())
+            }
+            ItemKind::Float64 => Element::of_float(f64::from_bits(self.unsigned(item))),
             ItemKind::Bytes => Element::Bytes(item),
             ItemKind::PaddedBytes => Element::PaddedBytes(item),
             ItemKind::Text => self.text(item, scratch),

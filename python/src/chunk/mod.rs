@@ -32,6 +32,14 @@ pub enum Element<'a> {
     Other(&'a str),
 }
 
+impl Element<'_> {
+    /// No file can hold NaN, and in pandas and NumPy it is how a gap is written.
+    #[inline]
+    fn of_float(number: f64) -> Self {
+        if number.is_nan() { Self::Null } else { Self::Float(number) }
+    }
+}
+
 pub trait Elements: Send + Sync {
     /// `scratch` is for an element that must be decoded.
     fn get<'a>(&'a self, at: usize, scratch: &'a mut Vec<u8>) -> Element<'a>;
@@ -47,7 +55,8 @@ pub struct Chunk {
 impl Chunk {
     #[staticmethod]
     fn of_arrow(array: &Bound<'_, PyAny>) -> PyResult<Self> {
-        arrow::chunk(&arrow_ffi::import_array(array)?)
+        let (array, field) = arrow_ffi::import_array(array)?;
+        arrow::chunk(&array, &field)
     }
 
     /// `format` is that of the buffer protocol. There is no chunk if its items must be read as
@@ -64,22 +73,6 @@ impl Chunk {
             objects.push(&item?)?;
         }
         Ok(Self { len: objects.len(), elements: Arc::new(objects) })
-    }
-
-    /// The same chunk with a null for each NaN, which is how pandas means it.
-    fn with_nan_as_null(&self) -> Self {
-        Self { elements: Arc::new(NanAsNull(Arc::clone(&self.elements))), len: self.len }
-    }
-}
-
-struct NanAsNull(Arc<dyn Elements>);
-
-impl Elements for NanAsNull {
-    fn get<'a>(&'a self, at: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
-        match self.0.get(at, scratch) {
-            Element::Float(number) if number.is_nan() => Element::Null,
-            element => element,
-        }
     }
 }
 
@@ -107,8 +100,9 @@ impl ArrowChunks {
             let mut slot = self.stream.lock().unwrap_or_else(PoisonError::into_inner);
             let Some(mut stream) = slot.take() else { return Ok(None) };
             let Some(array) = stream.next()? else { return Ok(None) };
+            let chunk = arrow::chunk(&array, &stream.field)?;
             *slot = Some(stream);
-            arrow::chunk(&array).map(Some)
+            Ok(Some(chunk))
         })
     }
 }

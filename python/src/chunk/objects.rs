@@ -60,7 +60,7 @@ impl Objects {
         } else if let Ok(bytes) = object.cast::<PyByteArray>() {
             Copied::Bytes(self.keep(&bytes.to_vec()))
         } else if let Ok(number) = object.cast::<PyFloat>() {
-            Copied::Fixed(Element::Float(number.value()))
+            Copied::Fixed(Element::of_float(number.value()))
         } else {
             self.copy_foreign(object)?
         };
@@ -78,7 +78,12 @@ impl Objects {
             ("ipaddress", _) | (_, "UUID") => {
                 Copied::Printed(self.keep(object.str()?.to_str()?.as_bytes()))
             }
-            ("numpy", "float16" | "float32") => Copied::Fixed(Element::Float(object.extract()?)),
+            // As in Arrow, a decimal with no point is an integer.
+            ("decimal", "Decimal") => match object.str()?.to_str()?.parse() {
+                Ok(integer) => Copied::Fixed(Element::Integer(integer)),
+                Err(_) => Copied::Fixed(Element::Other("Decimal with a point or an exponent")),
+            },
+            ("numpy", "float16" | "float32") => Copied::Fixed(Element::of_float(object.extract()?)),
             ("numpy", "bool_") => Copied::Fixed(Element::Other("bool")),
             // A PyArrow scalar, from a loop over an array.
             ("pyarrow", name) if name.ends_with("Scalar") => {

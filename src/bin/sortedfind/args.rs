@@ -16,7 +16,8 @@ use crate::text::{Charset, Delimiter};
 #[command(next_help_heading = "Reading text")]
 pub struct TextArgs {
     /// Take keys from this column: a number from 1, a name in the header, or a JSON member such as
-    /// user.id. Given again, a key may be in either; but whole text keys are then the fields joined
+    /// user.id. Given again, a key may be in either; but for text keys, which a build
+    /// with no --type then makes, the key is the fields joined by tabs
     #[arg(short = 'k', long, value_name = "N|NAME")]
     field: Vec<Field>,
     /// Take as a key each match of this pattern in the line, or in the column that -k names. If it

@@ -12,7 +12,9 @@ use crate::{files, output, values};
 pub struct Args {
     /// A file made by `build` or `merge`
     file: PathBuf,
-    /// Print one JSON object. Its min, max and covered are strings, so that no digit is lost
+    /// Print one JSON object, with type, keys, min, max, key_bytes, bytes, pages, guide_pages and
+    /// format_version, and where they apply covered, values and ignore_case. Its min, max and
+    /// covered are strings, so that no digit is lost
     #[arg(long)]
     json: bool,
 }

@@ -19,7 +19,8 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, override_usage = "sortedfind merge [OPTIONS] <FILE>... <OUTPUT>")]
 pub struct Args {
-    /// Files of one key type, and then the output, which may be one of them. By default it gets
+    /// Files of one key type (ipv4 and ipv6 may mix), and then the output, which may be one of
+    /// them. By default it gets
     /// the keys that are in any FILE
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,

@@ -4,7 +4,7 @@ use clap::Arg;
 
 pub const USAGE: &str = "\
 sortedfind query [OPTIONS] FILE [KEY|INPUT]...
-       sortedfind query [OPTIONS] -f LIST... [INPUT]...";
+       sortedfind query [OPTIONS] -f LIST [-f LIST]... [INPUT]...";
 
 pub const EXAMPLES: &str = "\
 Examples:

@@ -53,8 +53,10 @@ pub fn in_turns<const N: usize>(runs: usize, before: &str, scripts: [&str; N]) -
 /// Builds under `--memory 64M`, which must give the bytes of `expected`, and reports the peak.
 pub fn bounded_build(arguments: &str, expected: &str) -> Result<()> {
     let peak = shell(&format!(
-        "/usr/bin/time -f %M sortedfind build -q --memory 64M {arguments} out.bin 2>&1; \
-         cmp out.bin {expected}"
+        "rm -f out.bin
+         /usr/bin/time -o peak.txt -f %M sortedfind build -q --memory 64M {arguments} out.bin
+         cmp out.bin {expected}
+         cat peak.txt"
     ))?;
     at_most("peak resident set with --memory 64M, MiB", peak.parse::<f64>()? / 1024.0, 96.0);
     Ok(())

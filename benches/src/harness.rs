@@ -77,10 +77,12 @@ pub fn page_counts(arguments: &str, queries: &str) -> Result<(f64, f64)> {
 
 /// Fails unless the kernel reads, for one cold query, exactly the pages that are counted.
 pub fn check_cold_count(file: &str, key: &str) -> Result<()> {
+    let query =
+        format!("/usr/bin/time -qf %I sortedfind query -q --stats=json {file} {key} 2>&1 || true");
+    // The kernel would count the program's own pages too, if it has dropped some.
+    shell(&query)?;
     evict(file)?;
-    let report = shell(&format!(
-        "/usr/bin/time -qf %I sortedfind query -q --stats=json {file} {key} 2>&1 || true"
-    ))?;
+    let report = shell(&query)?;
     let blocks: f64 = report.lines().last().unwrap_or_default().parse()?;
     ensure!(
         blocks / 8.0 == field(&report, "pages_touched")?,

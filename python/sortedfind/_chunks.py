@@ -18,10 +18,9 @@ OBJECTS_PER_CHUNK = 8192
 def chunks_of(column: Any) -> Iterator[Chunk]:
     if isinstance(column, (str, bytes, bytearray)):
         raise TypeError(f"expected a column, not one {type(column).__name__}; put it in a list")
+    column = unframed(column)
     if is_pandas(column):
         return _of_pandas(column)
-    if is_instance(column, "polars", "DataFrame"):
-        return chunks_of(only_column(column))
     if _must_be_iterated(column):
         return _of_iterable(column)
     if hasattr(column, "__arrow_c_array__"):
@@ -45,13 +44,15 @@ def is_pandas(column: object) -> bool:
     return is_instance(column, "pandas.api.extensions", "ExtensionArray")
 
 
-def only_column(frame: Any) -> Any:
-    """A pandas or Polars frame of one column stands for that column."""
-    names = list(frame.columns)
+def unframed(column: Any) -> Any:
+    """A pandas or Polars frame of one column stands for that column, and all else for itself."""
+    if not any(is_instance(column, module, "DataFrame") for module in ("pandas", "polars")):
+        return column
+    names = list(column.columns)
     if len(names) != 1:
         listed = ", ".join(map(str, names))
         raise ValueError(f"expected one column, but got {len(names)} ({listed}); select one")
-    return frame[names[0]]
+    return column[names[0]]
 
 
 def _must_be_iterated(column: Any) -> bool:
@@ -64,8 +65,6 @@ def _must_be_iterated(column: Any) -> bool:
 
 
 def _of_pandas(column: Any) -> Iterator[Chunk]:
-    if is_instance(column, "pandas", "DataFrame"):
-        column = only_column(column)
     if is_instance(column.dtype, "numpy", "dtype"):
         return chunks_of(column.to_numpy())
     pyarrow = pyarrow_if_installed()

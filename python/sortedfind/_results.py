@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from sortedfind._chunks import is_pandas, only_column
+from sortedfind._chunks import is_pandas, unframed
 from sortedfind._libraries import is_instance, library, pyarrow_if_installed
 from sortedfind._native import Answer
 
 
 def mask_like(column: Any, mask: Answer) -> Any:
+    column = unframed(column)
     if not _is_numpy_or_pandas(column):
         return _arrow_or_list(column, mask, name=None)
     array = library("numpy").frombuffer(mask.to_bytearray(), dtype=bool)
@@ -15,6 +16,7 @@ def mask_like(column: Any, mask: Answer) -> Any:
 
 
 def values_like(column: Any, values: Answer, name: str) -> Any:
+    column = unframed(column)
     if not _is_numpy_or_pandas(column):
         return _arrow_or_list(column, values, name)
     if not _has_row_labels(column):
@@ -33,19 +35,15 @@ def _is_numpy_or_pandas(column: object) -> bool:
 
 
 def _has_row_labels(column: object) -> bool:
-    return is_instance(column, "pandas", "Series", "DataFrame")
+    return is_instance(column, "pandas", "Series")
 
 
 def _series(column: Any, array: object, name: str | None) -> Any:
-    if is_instance(column, "pandas", "DataFrame"):
-        column = only_column(column)
     label = column.name if name is None else name
     return library("pandas").Series(array, index=column.index, name=label, copy=False)
 
 
 def _arrow_or_list(column: Any, answer: Answer, name: str | None) -> Any:
-    if is_instance(column, "polars", "DataFrame"):
-        column = only_column(column)
     if is_instance(column, "polars", "Series"):
         return library("polars").Series(answer).alias(column.name if name is None else name)
     if is_instance(column, "pyarrow", "Array", "RecordBatch"):

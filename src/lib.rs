@@ -43,6 +43,9 @@
 //! `default-features = false`.
 
 mod build;
+#[cfg(feature = "engine")]
+#[doc(hidden)]
+pub mod engine;
 mod error;
 mod format;
 mod index;

@@ -16,8 +16,6 @@
 //!
 //! A stop does not interrupt a load that is under way. If loads can block, as on a quiet pipe, the
 //! step that stops must also make them return.
-//!
-//! Both this package's library and its binary compile this file privately, so it may use only `std`.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};

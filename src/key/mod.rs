@@ -22,7 +22,7 @@ mod fast;
 mod hex;
 mod host;
 mod ipv6;
-mod number;
+pub(crate) mod number;
 mod owned;
 mod packed;
 mod parse;

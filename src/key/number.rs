@@ -1,6 +1,4 @@
 //! Integers and doubles, read from text that has no spaces or quotes around it.
-//!
-//! The command compiles this file too, so it uses only `std`.
 
 /// A whole number of any size, as it was written.
 pub struct WholeNumber<'a> {

@@ -86,37 +86,6 @@ impl KeyType {
         self.properties().held_as == HeldAs::Signed
     }
 
-    #[inline]
-    pub(crate) fn is_float(self) -> bool {
-        self.properties().held_as == HeldAs::Float
-    }
-
-    /// Whether keys of this type have any length, and are padded with zeros when stored.
-    #[inline]
-    pub(crate) fn is_string(self) -> bool {
-        self.properties().held_as == HeldAs::String
-    }
-
-    #[inline]
-    pub(crate) fn is_address(self) -> bool {
-        self.properties().is_address
-    }
-
-    #[inline]
-    pub(crate) fn is_digest(self) -> bool {
-        self.properties().is_digest
-    }
-
-    #[inline]
-    pub(crate) fn is_host_name(self) -> bool {
-        self.properties().is_host_name
-    }
-
-    /// Whether a scan looks for these keys one word at a time, and so misses a key of several.
-    pub(crate) fn is_scanned_by_word(self) -> bool {
-        self.properties().patterns.contains(&Pattern::Word)
-    }
-
     /// Whether a set of ranges holds some of these keys as numbers, and the others as bytes.
     #[inline]
     pub(crate) fn has_number_subtype(self) -> bool {
@@ -134,15 +103,85 @@ impl KeyType {
         self.is_string() || self.is_digest() || self.has_number_subtype()
     }
 
+    /// The type that a list changes to when it has keys that this type cannot store.
+    pub(crate) fn wider(self) -> Option<Self> {
+        self.properties().wider_type
+    }
+
     /// The type of a list that has keys of both types, if there can be one.
     pub(crate) fn joined(self, other: Self) -> Option<Self> {
-        if self == other || other.properties().wider_type == Some(self) {
+        if self == other || other.wider() == Some(self) {
             Some(self)
-        } else if self.properties().wider_type == Some(other) {
+        } else if self.wider() == Some(other) {
             Some(other)
         } else {
             None
         }
+    }
+}
+
+/// Properties that the reading engine and the command need. They are not part of the public API.
+#[doc(hidden)]
+impl KeyType {
+    /// Whether the keys have a syntax of their own, so that other text can be recognised as not
+    /// being a key. This is false for `text` and `bytes`, where any line is a key.
+    #[inline]
+    pub fn is_typed(self) -> bool {
+        !self.is_string() || self.is_host_name()
+    }
+
+    /// Whether every byte of a line belongs to the key, so that nothing is decoded or trimmed.
+    #[inline]
+    pub fn is_exact(self) -> bool {
+        self.properties().trimming == Trimming::Nothing
+    }
+
+    /// Whether a scan looks for these keys one word at a time. It misses keys of several words.
+    #[inline]
+    pub fn is_scanned_by_word(self) -> bool {
+        self.properties().patterns.contains(&Pattern::Word)
+    }
+
+    /// Whether the keys vary in length and are padded with zeros when stored.
+    #[inline]
+    pub fn is_string(self) -> bool {
+        self.properties().held_as == HeldAs::String
+    }
+
+    /// Whether the keys are stored as numbers and written as numbers, which excludes IPv4.
+    #[inline]
+    pub fn is_numeric(self) -> bool {
+        self.is_number() && !self.is_address()
+    }
+
+    #[inline]
+    pub fn is_integer(self) -> bool {
+        self.is_numeric() && !self.is_float()
+    }
+
+    #[inline]
+    pub fn is_float(self) -> bool {
+        self.properties().held_as == HeldAs::Float
+    }
+
+    #[inline]
+    pub fn is_address(self) -> bool {
+        self.properties().is_address
+    }
+
+    #[inline]
+    pub fn is_digest(self) -> bool {
+        self.properties().is_digest
+    }
+
+    #[inline]
+    pub fn is_host_name(self) -> bool {
+        self.properties().is_host_name
+    }
+
+    /// Whether the keys that share a prefix can be listed.
+    pub fn has_prefixes(self) -> bool {
+        self.properties().prefixes != Prefixes::Unsupported
     }
 }
 

@@ -2,8 +2,7 @@
 //!
 //! Other code asks this table, and does not name types. So a new type needs a variant of
 //! [`KeyType`], a row here, a parser (`key/parse.rs`, and `key/diagnose.rs` to say why a text is
-//! refused) and a printer (`key/print.rs`). The command compiles this file too, so it uses nothing
-//! but `KeyType`.
+//! refused) and a printer (`key/print.rs`).
 
 use super::KeyType;
 

@@ -1,10 +1,8 @@
 //! Reads any bytes as a document of JSON, and holds the keys to those of its tree.
 
 #![no_main]
-// The command's modules are compiled in whole, and only their reading is used.
-#![allow(dead_code, unused_imports)]
 
-include!("command.rs");
+use sortedfind::engine::model;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     if let Some((&choice, text)) = data.split_first_chunk() {

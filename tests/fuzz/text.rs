@@ -2,10 +2,8 @@
 //! definition. Nothing may panic or hang.
 
 #![no_main]
-// The command's modules are compiled in whole, and only their reading is used.
-#![allow(dead_code, unused_imports)]
 
-include!("command.rs");
+use sortedfind::engine::model;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     if let Some((&choice, text)) = data.split_first_chunk() {

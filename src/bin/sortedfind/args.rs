@@ -7,10 +7,10 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use regex::bytes::Regex;
 use sortedfind::Duplicates;
 
-use crate::pipeline::default_threads;
-use crate::rows::{Fields, Matcher};
-use crate::sniff::{Field, Reading};
-use crate::text::{Charset, Delimiter};
+use sortedfind::engine::pipeline::default_threads;
+use sortedfind::engine::rows::{Fields, Matcher};
+use sortedfind::engine::sniff::{Field, Reading};
+use sortedfind::engine::text::{Charset, Delimiter};
 
 #[derive(Args, Debug, Default)]
 #[command(next_help_heading = "Reading text")]

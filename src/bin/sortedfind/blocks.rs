@@ -19,13 +19,6 @@ pub fn fewest_blocks(range: &Key) -> impl Iterator<Item = IpNet> + use<> {
     blocks.into_iter().flatten()
 }
 
-/// A key as `query` takes it: a range is a block if it is just one, and else `FIRST-LAST`.
-pub fn printed(key: &Key) -> Vec<u8> {
-    let mut text = Vec::new();
-    key.print_entry(&mut text);
-    text
-}
-
 #[test]
 fn an_entry_is_a_block_exactly_if_one_block_makes_it() {
     let schema = sortedfind::Schema::from(sortedfind::KeyType::Ipv6).with_ranges();
@@ -42,6 +35,6 @@ fn an_entry_is_a_block_exactly_if_one_block_makes_it() {
             [block] if block.prefix_len() < block.max_prefix_len() => block.to_string(),
             _ => key.to_string(),
         };
-        assert_eq!(printed(&key), expected.as_bytes(), "{range}");
+        assert_eq!(sortedfind::engine::display::printed(&key), expected.as_bytes(), "{range}");
     }
 }

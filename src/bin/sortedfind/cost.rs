@@ -8,9 +8,10 @@ use clap::{Args, ValueEnum};
 use serde_json::json;
 use sortedfind::{Algorithm, Cost, Index, Searcher, Strategy};
 
-use crate::output::{counted, note, tell};
+use crate::output::{note, tell};
 use crate::system::{self, Usage};
 use crate::{args, files};
+use sortedfind::engine::display::counted;
 
 #[derive(Args, Debug, Default)]
 #[command(next_help_heading = "Cost")]

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, bail};
 use sortedfind::{Index, Info, Key};
 
-use crate::advice::describe::refusal;
-use crate::output::counted;
 use crate::system;
+use sortedfind::engine::advice::describe::refusal;
+use sortedfind::engine::display::counted;
 
 /// Makes a read of these files that the system cannot serve end in a message, not a bus error.
 pub fn guard(paths: &[impl AsRef<Path>]) {

@@ -1,25 +1,15 @@
-//! The `sortedfind` command: arguments in, an exit status out. It uses the library as anyone would.
+//! The `sortedfind` command: arguments in, an exit status out.
 
-mod advice;
 mod args;
 mod blocks;
 mod commands;
 mod cost;
 mod files;
-mod json;
-mod key_types;
 #[cfg(test)]
 mod manual;
-#[cfg(test)]
-mod model;
 mod output;
-#[path = "../../pipeline.rs"]
-mod pipeline;
-mod rows;
-mod sniff;
 mod synthetic;
 mod system;
-mod text;
 mod values;
 
 use std::process::ExitCode;

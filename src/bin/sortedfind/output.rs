@@ -3,8 +3,6 @@
 use std::fmt::Display;
 use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
-use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
 use std::sync::LazyLock;
 
 use anyhow::Result;
@@ -12,6 +10,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 use sortedfind::Key;
+use sortedfind::engine::display::escape_controls;
 
 /// The reader of standard output has gone. That ends a command quietly.
 #[derive(Debug, thiserror::Error)]
@@ -80,28 +79,6 @@ pub fn is_terminal() -> bool {
     *IS_TERMINAL
 }
 
-/// Rewrites `out` from `start` on, so that a terminal shows all of it and obeys none. The escapes
-/// are JSON's, but for bytes that are not UTF-8. A tab stays, since it parts the fields of a key.
-pub fn escape_controls(out: &mut Vec<u8>, start: usize) {
-    if out[start..].iter().all(|byte| matches!(byte, b' '..=b'~')) {
-        return;
-    }
-    for chunk in out.split_off(start).utf8_chunks() {
-        for character in chunk.valid().chars() {
-            let shown = match character {
-                '\n' => "\\n".to_owned(),
-                '\r' => "\\r".to_owned(),
-                _ if character.is_control() && character != '\t' => {
-                    format!("\\u{:04x}", u32::from(character))
-                }
-                _ => character.to_string(),
-            };
-            out.extend_from_slice(shown.as_bytes());
-        }
-        out.extend(chunk.invalid().escape_ascii());
-    }
-}
-
 /// Appends a key from a file, which may have come from anyone.
 #[inline]
 pub fn push_key(key: &Key, out: &mut Vec<u8>) {
@@ -121,22 +98,10 @@ pub fn for_output(text: &str) -> String {
     String::from_utf8(bytes).expect("escapes are ASCII")
 }
 
-/// A path for a message. Anyone may have chosen it, so its control characters are escaped.
-pub fn shown_path(path: &Path) -> String {
-    let mut bytes = path.as_os_str().as_bytes().to_vec();
-    escape_controls(&mut bytes, 0);
-    String::from_utf8(bytes).expect("what is not UTF-8 has been escaped")
-}
-
 pub fn wants_colour() -> bool {
     is_terminal()
         && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
         && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
-}
-
-/// A count and its noun: `1 key`, `2 keys`.
-pub fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// Lines of cells in columns. Those that `is_left` picks are aligned left, and the others right.
@@ -184,18 +149,4 @@ pub fn progress(verb: &str, total: Option<u64>, unit: Unit, quiet: bool) -> Prog
     };
     let style = ProgressStyle::with_template(&template).expect("the template is valid");
     bar.with_style(style.progress_chars("=> ")).with_finish(ProgressFinish::AndClear)
-}
-
-/// Text from a user's file, made safe and short enough for a message.
-pub fn quoted(text: &[u8]) -> String {
-    const MOST_CHARS: usize = 72;
-    let mut pieces = text.utf8_chunks().flat_map(|chunk| {
-        let valid = chunk.valid().chars().map(|c| match c {
-            '"' | '\'' | '\\' => c.to_string(),
-            _ => c.escape_debug().to_string(),
-        });
-        valid.chain(chunk.invalid().iter().map(|byte| format!("\\x{byte:02x}")))
-    });
-    let shown: String = pieces.by_ref().take(MOST_CHARS).collect();
-    format!("`{shown}{}`", if pieces.next().is_some() { "..." } else { "" })
 }

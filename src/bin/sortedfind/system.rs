@@ -8,9 +8,6 @@ use std::fs::File;
 use std::io;
 use std::mem::zeroed;
 use std::sync::OnceLock;
-use std::time::Duration;
-
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 /// The kernel's counts for this process.
 #[derive(Clone, Copy, Debug, Default)]
@@ -109,18 +106,6 @@ pub fn exit_on_bus_error(message: String) {
 pub fn ignore_file_size_signal() {
     // SAFETY: installs no code of ours.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
-}
-
-/// Waits until a read would not block, or the time is up. Returns whether it was the former.
-pub fn wait_readable(file: &File, most: Duration) -> bool {
-    let most = Timespec::try_from(most).expect("a wait is short");
-    poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&most)) != Ok(0)
-}
-
-/// If the file is a pipe, lets it hold more, so that each read brings a fuller batch.
-pub fn widen_pipe(_file: &File) {
-    #[cfg(all(target_os = "linux", not(sortedfind_portable)))]
-    let _ = rustix::pipe::fcntl_setpipe_size(_file, 1 << 20);
 }
 
 /// Asks the kernel to drop a file from the page cache, and returns how many of its bytes stay.

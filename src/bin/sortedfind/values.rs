@@ -6,9 +6,10 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use sortedfind::Index;
 
-use crate::output::{self, escape_controls};
-use crate::text::Delimiter;
-use crate::text::cell::trimmed;
+use crate::output::{self};
+use sortedfind::engine::display::escape_controls;
+use sortedfind::engine::text::Delimiter;
+use sortedfind::engine::text::cell::trimmed;
 
 /// The names of a file's columns of values, which it must have.
 pub fn names(index: &Index, path: &Path) -> Result<Vec<String>> {

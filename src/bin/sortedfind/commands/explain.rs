@@ -8,7 +8,8 @@ use sortedfind::{Cost, Key, Probe, Search, Step, Strategy};
 
 use crate::cost::{CostArgs, describe_usage};
 use crate::files;
-use crate::output::{self, columns, counted};
+use crate::output::{self, columns};
+use sortedfind::engine::display::counted;
 
 /// The probes shown from each end of a long trace.
 const SHOWN: usize = 60;

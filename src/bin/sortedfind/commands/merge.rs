@@ -8,7 +8,8 @@ use sortedfind::{BuildOptions, Draft, Index, Operation};
 
 use crate::args::{DuplicatesArg, Threads};
 use crate::files;
-use crate::output::{Unit, counted, note, progress};
+use crate::output::{Unit, note, progress};
+use sortedfind::engine::display::counted;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -9,10 +9,11 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use super::try_line::{Flag, command_with, reading_flags, shell_word};
-use crate::advice::{Advisor, Concern, Goal, Trial};
-use crate::output::{counted, note, quoted};
-use crate::rows::Dialect;
-use crate::sniff::{Caution, Field, Reading, Refusal};
+use crate::output::note;
+use sortedfind::engine::advice::{Advisor, Concern, Goal, Trial};
+use sortedfind::engine::display::{counted, quoted};
+use sortedfind::engine::rows::Dialect;
+use sortedfind::engine::sniff::{Caution, Field, Reading, Refusal};
 
 /// The longest key that a `try:` line shows. One that was cut short could not be looked up.
 const MOST_EXAMPLE_BYTES: usize = 130;

@@ -10,10 +10,9 @@ use anyhow::{Context, Result, ensure};
 use sortedfind::{Index, Keys};
 
 use crate::blocks::fewest_blocks;
-use crate::key_types::TypeFacts;
-use crate::text::Delimiter;
 use crate::values::{self, ValueWriter};
 use crate::{args, files, output};
+use sortedfind::engine::text::Delimiter;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -10,8 +10,8 @@ use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, CommandFactory};
 
 use super::Cli;
-use crate::rows::Matcher;
-use crate::sniff::{Field, Reading};
+use sortedfind::engine::rows::Matcher;
+use sortedfind::engine::sniff::{Field, Reading};
 
 /// One flag of a command line, and each time that it is given, with its value if it takes one.
 #[derive(Clone, Debug, PartialEq, Eq)]

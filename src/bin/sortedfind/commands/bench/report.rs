@@ -3,7 +3,8 @@
 use serde_json::{Value, json};
 
 use super::measure::{Experiment, SEARCHES, Totals};
-use crate::output::{columns, counted};
+use crate::output::columns;
+use sortedfind::engine::display::counted;
 
 fn nanoseconds(experiment: &Experiment, totals: &Totals) -> f64 {
     experiment.mean(totals.time.as_nanos() as u64)

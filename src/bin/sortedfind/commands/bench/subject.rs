@@ -11,7 +11,6 @@ use fastrand::Rng;
 use sortedfind::{Batch, BuildOptions, Builder, Draft, Index, Key, KeyType, Schema};
 
 use crate::cost;
-use crate::key_types::TypeFacts;
 use crate::synthetic::{Kind, as_double};
 
 /// A file that is open but not mapped, so that it can be evicted.

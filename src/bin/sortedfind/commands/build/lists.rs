@@ -11,10 +11,11 @@ use anyhow::{Result, bail};
 use sortedfind::Schema;
 
 use super::report;
-use crate::advice::{Advisor, Goal};
 use crate::commands::message::Message;
-use crate::sniff::{Layout, List, Reading, TypeDetector};
-use crate::text::{Chunk, Input, ReadMonitor};
+use crate::output::note;
+use sortedfind::engine::advice::{Advisor, Goal};
+use sortedfind::engine::sniff::{Layout, List, Reading, TypeDetector};
+use sortedfind::engine::text::{Chunk, Input, ReadMonitor};
 
 /// Advice is tried on the excerpts of so many of a build's inputs, which are kept for that.
 const MOST_KEPT_INPUTS: usize = 8;
@@ -69,7 +70,7 @@ impl<'a> Lists<'a> {
     /// Settles the key type, and the layout of the first input. `memory` is the build's budget.
     pub fn open(paths: &'a [PathBuf], reading: &Reading, memory: usize) -> Result<Self> {
         let total_bytes = total_bytes(paths)?;
-        let monitor = Arc::default();
+        let monitor = ReadMonitor::reporting_stalls(|text| note!("{text}"));
         let mut unopened = paths.iter();
         let mut opened = VecDeque::new();
         let mut detector = TypeDetector::new(reading);

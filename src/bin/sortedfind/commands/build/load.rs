@@ -7,14 +7,16 @@ use anyhow::Result;
 use sortedfind::Builder;
 
 use super::lists::{Lists, Origin};
-use crate::advice::Concern;
-use crate::advice::describe::{blames_type, describe};
 use crate::commands::message::{Message, Severity};
 use crate::output::{Unit, progress};
-use crate::pipeline::{lock, unordered};
-use crate::rows::{BadRow, Dialect, Fault, KeyedFields, LineKind, Rows, Sign, without_line_end};
-use crate::sniff::Reading;
-use crate::text::Chunk;
+use sortedfind::engine::advice::Concern;
+use sortedfind::engine::advice::describe::{blames_type, describe};
+use sortedfind::engine::pipeline::{lock, unordered};
+use sortedfind::engine::rows::{
+    BadRow, Dialect, Fault, KeyedFields, LineKind, Rows, Sign, without_line_end,
+};
+use sortedfind::engine::sniff::Reading;
+use sortedfind::engine::text::Chunk;
 
 /// What the inputs held, beside their keys.
 #[derive(Default)]

@@ -13,11 +13,12 @@ use sortedfind::{BuildOptions, Draft, Error, KeyType};
 use self::lists::Lists;
 use self::report::Report;
 use super::message::Message;
-use crate::advice::Goal;
 use crate::args::{self, DuplicatesArg, TextArgs, Threads};
 use crate::files;
-use crate::output::{Unit, counted, progress};
-use crate::sniff::{Field, Reading};
+use crate::output::{Unit, progress};
+use sortedfind::engine::advice::Goal;
+use sortedfind::engine::display::counted;
+use sortedfind::engine::sniff::{Field, Reading};
 
 const EXAMPLES: &str = "\
 Examples:

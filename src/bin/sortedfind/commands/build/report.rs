@@ -8,14 +8,13 @@ use sortedfind::{Index, KeyType, Schema};
 
 use super::lists::{Lists, Origin};
 use super::load::{Findings, Occurrence};
-use crate::advice::{Advisor, Concern, Goal, Trial};
 use crate::commands::message::{Message, Severity};
-use crate::key_types::TypeFacts;
-use crate::output::{counted, quoted};
-use crate::rows::comments::{is_remark, without_trailing_comment};
-use crate::rows::{Fault, Matcher, Sign};
-use crate::sniff::Reading;
-use crate::text::Input;
+use sortedfind::engine::advice::{Advisor, Concern, Goal, Trial};
+use sortedfind::engine::display::{counted, quoted};
+use sortedfind::engine::rows::comments::{is_remark, without_trailing_comment};
+use sortedfind::engine::rows::{Fault, Matcher, Sign};
+use sortedfind::engine::sniff::Reading;
+use sortedfind::engine::text::Input;
 
 pub fn window_warning(input: &Input, memory: usize) -> Option<Message> {
     let sentence = format!(

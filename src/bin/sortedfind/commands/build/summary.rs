@@ -6,9 +6,10 @@ use sortedfind::{Index, Info, KeyType};
 
 use super::report::Report;
 use crate::files;
-use crate::output::{counted, note};
-use crate::rows::Matcher;
-use crate::text::Delimiter;
+use crate::output::note;
+use sortedfind::engine::display::counted;
+use sortedfind::engine::rows::Matcher;
+use sortedfind::engine::text::Delimiter;
 
 pub fn tell(report: &Report<'_>, info: &Info) {
     let Report { reading, findings, output, .. } = report;

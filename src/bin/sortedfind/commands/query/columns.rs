@@ -7,8 +7,8 @@ use anyhow::Result;
 
 use super::lists::Lists;
 use super::lookups::Lookups;
-use crate::sniff::{Field, Reading};
 use crate::values::{self, ValueWriter};
+use sortedfind::engine::sniff::{Field, Reading};
 
 #[derive(Default)]
 pub struct ValueColumns {

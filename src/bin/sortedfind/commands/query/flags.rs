@@ -14,9 +14,8 @@ use super::palette::Palette;
 use super::request::{Request, Show, Summary};
 use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
-use crate::key_types::TypeFacts;
 use crate::output;
-use crate::sniff::Reading;
+use sortedfind::engine::sniff::Reading;
 
 const INPUTS: &str = "Lists and inputs";
 const SELECTING: &str = "Selecting";

@@ -9,10 +9,10 @@ use serde_json::{Map, Value, json};
 use super::joint_rows::Origin;
 use super::lookups::Lookups;
 use super::select::Pick;
-use crate::advice::describe::describe_for_all;
-use crate::rows::{Fault, without_line_end};
-use crate::text::Chunk;
-use crate::{blocks, output};
+use crate::output;
+use sortedfind::engine::advice::describe::describe_for_all;
+use sortedfind::engine::rows::{Fault, without_line_end};
+use sortedfind::engine::text::Chunk;
 
 pub struct HitWriter<'a> {
     chunk: &'a Chunk,
@@ -46,7 +46,7 @@ impl<'a> HitWriter<'a> {
         let start = out.len();
         serde_json::to_writer(&mut *out, &object)?;
         if output::is_terminal() {
-            output::escape_controls(out, start);
+            sortedfind::engine::display::escape_controls(out, start);
         }
         out.push(b'\n');
         Ok(())
@@ -86,7 +86,7 @@ impl<'a> HitWriter<'a> {
         let mut hit = json!({
             "list": text(list.list.path.as_os_str().as_bytes()),
             "key": text(&written),
-            "entry": text(&blocks::printed(&entry)),
+            "entry": text(&sortedfind::engine::display::printed(&entry)),
         });
         let names = &self.value_names[number];
         if let Some(values) = list.answers.values(own_key)?.filter(|_| !names.is_empty()) {

@@ -14,8 +14,8 @@ use rustix::fs::{Mode, OFlags};
 use walkdir::WalkDir;
 
 use super::identity::{Identity, metadata_of};
-use crate::output::shown_path;
-use crate::text::{Input, NotText, ReadMonitor, TextOptions};
+use sortedfind::engine::display::shown_path;
+use sortedfind::engine::text::{Input, NotText, ReadMonitor, TextOptions};
 
 pub struct ListedInput {
     pub path: PathBuf,

@@ -8,8 +8,8 @@ use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use crate::rows::{BadRow, Dialect, LineKind, Rows};
-use crate::text::Chunk;
+use sortedfind::engine::rows::{BadRow, Dialect, LineKind, Rows};
+use sortedfind::engine::text::Chunk;
 
 /// Which list a key was read for, and its number in that list's batch.
 #[derive(Clone, Copy, Debug)]

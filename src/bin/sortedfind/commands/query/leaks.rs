@@ -12,8 +12,7 @@ use sortedfind::Batch;
 use super::lists::{List, Lists};
 use super::request::Request;
 use super::select::{Pick, Role};
-use crate::key_types::TypeFacts;
-use crate::text::Chunk;
+use sortedfind::engine::text::Chunk;
 
 /// Up to this offset every passed line is searched. Later ones are only if they stand out.
 const THOROUGH_BYTES: u64 = 64 << 10;
@@ -57,7 +56,7 @@ impl LeakWatch {
 }
 
 fn has_words(list: &List) -> bool {
-    list.index.key_type().is_words() && !list.index.is_empty()
+    list.index.key_type().is_scanned_by_word() && !list.index.is_empty()
 }
 
 fn first_leak_of(list: &List, chunk: &Chunk, picks: &[Pick]) -> Result<Option<Range<u32>>> {

@@ -10,7 +10,7 @@ use sortedfind::Index;
 
 use super::identity::Identity;
 use crate::output::note;
-use crate::pipeline::lock;
+use sortedfind::engine::pipeline::lock;
 
 pub struct List {
     pub path: PathBuf,

@@ -7,7 +7,7 @@ use sortedfind::{Answers, Batch};
 use super::joint_rows::{AllRows, Origin};
 use super::lists::List;
 use super::marks::Mark;
-use crate::rows::Dialect;
+use sortedfind::engine::rows::Dialect;
 
 /// One list's part.
 #[derive(Clone, Copy)]

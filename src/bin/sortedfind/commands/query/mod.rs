@@ -47,11 +47,10 @@ use self::report::Report;
 use self::request::{Request, Tally};
 use self::stream::{Job, Stream};
 use self::worker::{Worker, total_cost};
-use crate::key_types::TypeFacts;
 use crate::output::{ClosedPipe, note};
-use crate::pipeline::{lock, unordered};
-use crate::rows::Matcher;
 use crate::{files, output};
+use sortedfind::engine::pipeline::{lock, unordered};
+use sortedfind::engine::rows::Matcher;
 
 /// An error that has been printed already, and only sets the exit status.
 #[derive(Debug, thiserror::Error)]

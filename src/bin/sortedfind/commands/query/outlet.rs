@@ -15,7 +15,7 @@ use anyhow::Result;
 use super::inputs::ListedInput;
 use super::report::{Ending, Report};
 use crate::commands::message::Message;
-use crate::pipeline::lock;
+use sortedfind::engine::pipeline::lock;
 
 /// The most output that one input keeps before its turn, and that ended inputs leave behind.
 const MOST_KEPT_BYTES: usize = 4 << 20;

@@ -80,7 +80,7 @@ impl Palette {
     pub fn push_path(&self, path: &[u8], out: &mut Vec<u8>) {
         let mut shown = path.to_vec();
         if output::is_terminal() {
-            output::escape_controls(&mut shown, 0);
+            sortedfind::engine::display::escape_controls(&mut shown, 0);
         }
         self.path.paint(&shown, out);
     }

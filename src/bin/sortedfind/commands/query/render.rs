@@ -16,14 +16,15 @@ use super::lookups::Lookups;
 use super::marks::{self, Brush};
 use super::request::{Request, Show};
 use super::select::{Pick, Role, nearest};
-use crate::advice::describe::too_many_fields;
-use crate::json;
-use crate::output::{self, quoted};
-use crate::rows::{Dialect, LineKind, Source, without_line_end};
-use crate::sniff::Field;
-use crate::text::cell::bare;
-use crate::text::{Chunk, Delimiter};
+use crate::output::{self};
 use crate::values::ValueWriter;
+use sortedfind::engine::advice::describe::too_many_fields;
+use sortedfind::engine::display::quoted;
+use sortedfind::engine::json;
+use sortedfind::engine::rows::{Dialect, LineKind, Source, without_line_end};
+use sortedfind::engine::sniff::Field;
+use sortedfind::engine::text::cell::bare;
+use sortedfind::engine::text::{Chunk, Delimiter};
 
 /// A record that cannot be printed rightly. The output ends before it.
 #[derive(Debug, thiserror::Error)]

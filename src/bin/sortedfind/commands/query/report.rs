@@ -8,7 +8,8 @@ use super::inputs::ListedInput;
 use super::outlet::Piece;
 use super::request::{Request, Summary, Tally};
 use crate::commands::message::Message;
-use crate::output::{self, ClosedPipe, WriteFailure, counted, note, shown_path};
+use crate::output::{self, ClosedPipe, WriteFailure, note};
+use sortedfind::engine::display::{counted, shown_path};
 
 /// The note on skipped files names so many of each kind.
 const MOST_NAMED: usize = 10;

@@ -4,7 +4,7 @@ use super::columns::ValueColumns;
 use super::lists::ListWatch;
 use super::palette::Palette;
 use crate::cost::CostArgs;
-use crate::sniff::Reading;
+use sortedfind::engine::sniff::Reading;
 
 /// What is printed for a selected row.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -7,7 +7,7 @@ use sortedfind::Key;
 
 use super::lookups::Lookups;
 use super::request::{Request, Show};
-use crate::rows::LineKind;
+use sortedfind::engine::rows::LineKind;
 
 /// A record to print.
 #[derive(Clone)]

@@ -16,15 +16,14 @@ use super::outlet::{Outlet, Piece, Pieces, Turns};
 use super::render::Unprintable;
 use super::request::{Request, Tally};
 use super::worker::{Answered, Worker};
-use crate::advice::describe::describe_for_all;
-use crate::advice::{Advisor, Concern, Goal};
 use crate::commands::message::{Message, Severity};
-use crate::json;
-use crate::key_types::TypeFacts;
-use crate::output::quoted;
-use crate::rows::{BadRow, Fault, KeyedFields, Rows, Sign, Source, without_line_end};
-use crate::sniff::{Layout, Layouts, Reading, Structure};
-use crate::text::{Chunk, Splitter};
+use sortedfind::engine::advice::describe::describe_for_all;
+use sortedfind::engine::advice::{Advisor, Concern, Goal};
+use sortedfind::engine::display::quoted;
+use sortedfind::engine::json;
+use sortedfind::engine::rows::{BadRow, Fault, KeyedFields, Rows, Sign, Source, without_line_end};
+use sortedfind::engine::sniff::{Layout, Layouts, Reading, Structure};
+use sortedfind::engine::text::{Chunk, Splitter};
 
 /// The most output that is held back. If there is more, it is all printed.
 const MOST_HELD_BYTES: usize = 8 << 20;
@@ -315,7 +314,8 @@ impl<'s, 'a> Sink<'s, 'a> {
             format!("line {line}: {} passes as absent, but it holds a stored key", quoted(record));
         let warning = Message::new(Severity::Warning, &self.name, sentence);
         let lists = &self.evidence.lists;
-        let list = lists.iter().position(|list| list.index.key_type().is_words()).unwrap_or(0);
+        let list =
+            lists.iter().position(|list| list.index.key_type().is_scanned_by_word()).unwrap_or(0);
         let advisor = self.evidence.advisor(&self.request.reading, list);
         let warning = warning.advised(&advisor, &Concern::KeyWithin { record });
         self.waiting.push(warning);

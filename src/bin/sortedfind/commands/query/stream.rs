@@ -19,13 +19,12 @@ use super::request::{Request, Tally};
 use super::sink::Sink;
 use super::verdict::Verdict;
 use super::worker::{Answered, Worker};
-use crate::advice::Goal;
 use crate::commands::message::Message;
-use crate::key_types::TypeFacts;
 use crate::output::note;
-use crate::pipeline::{lock, ordered};
-use crate::sniff::{Layouts, StreamReader};
-use crate::text::{ReadMonitor, TextOptions};
+use sortedfind::engine::advice::Goal;
+use sortedfind::engine::pipeline::{lock, ordered};
+use sortedfind::engine::sniff::{Layouts, StreamReader};
+use sortedfind::engine::text::{ReadMonitor, TextOptions};
 
 /// An input gets helpers only after so much text. For less, starting them would not pay.
 const LEAST_SHARED_BYTES: u64 = 512 << 10;
@@ -116,7 +115,7 @@ impl<'a> Stream<'_, 'a> {
         let hands_on = input.is_stdin() && request.limit < u64::MAX && !request.is_quiet;
         let start_offset = if hands_on { tell(stdin()).ok() } else { None };
 
-        let monitor: Arc<ReadMonitor> = Arc::default();
+        let monitor = ReadMonitor::reporting_stalls(|text| note!("{text}"));
         let lists = request.lists.current();
         let Some(mut reader) = self.open(&lists, &monitor)? else { return Ok(Ending::NotText) };
         let leaks = LeakWatch::new(request, &lists);

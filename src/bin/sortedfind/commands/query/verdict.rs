@@ -2,11 +2,11 @@
 
 use super::request::Request;
 use super::sink::Evidence;
-use crate::advice::{Advisor, Concern};
 use crate::commands::message::{Message, Severity};
-use crate::output::{counted, quoted};
-use crate::rows::Matcher;
-use crate::sniff::{JsonForm, Structure};
+use sortedfind::engine::advice::{Advisor, Concern};
+use sortedfind::engine::display::{counted, quoted};
+use sortedfind::engine::rows::Matcher;
+use sortedfind::engine::sniff::{JsonForm, Structure};
 
 pub struct Verdict<'a> {
     /// What messages call the stream.

@@ -18,10 +18,10 @@ use super::render::{Renderer, Setting};
 use super::request::{Request, Show, Tally};
 use super::select::{Pick, apply_limit, select};
 use crate::cost::add_cost;
-use crate::rows::{BadRow, Dialect, Fault};
-use crate::sniff::Layouts;
-use crate::text::cell::trimmed;
-use crate::text::{Chunk, MOST_CHUNK_BYTES};
+use sortedfind::engine::rows::{BadRow, Dialect, Fault};
+use sortedfind::engine::sniff::Layouts;
+use sortedfind::engine::text::cell::trimmed;
+use sortedfind::engine::text::{Chunk, MOST_CHUNK_BYTES};
 
 /// One thread's buffers.
 pub struct Worker<'a> {

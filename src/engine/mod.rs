@@ -1,0 +1,18 @@
+//! The reading engine, which turns text input into keys. The command, the Python package and the
+//! fuzz targets share it. It returns diagnostics as values and never prints.
+//!
+//! This module is not part of the public API, and any release may change it.
+
+pub mod advice;
+pub mod display;
+pub mod json;
+#[cfg(any(test, feature = "fuzzing"))]
+pub mod model;
+pub mod rows;
+pub mod sniff;
+pub mod text;
+
+/// The library's thread pipeline, for callers that read chunks on several threads.
+pub mod pipeline {
+    pub use crate::pipeline::*;
+}

@@ -1,0 +1,131 @@
+//! The one function that says what a record is. `build` and `query` both go by it, and the fast
+//! path takes only lines that it would call a row with one key.
+
+use super::comments::{
+    AsRow, after_fields_mark, has_mark, is_remark, is_tagged_row, trailing_comment,
+};
+use super::dialect::{Decoration, Dialect, Matcher, Source};
+use super::fault::Fault;
+use super::keys::{FoundKeys, Sign};
+use crate::engine::text::cell::{is_footer, is_rule};
+use crate::engine::text::{Delimiter, Record};
+
+/// Every record is exactly one of these.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LineKind {
+    /// It has one key or more.
+    Row,
+    Bad(Fault),
+    Header,
+    /// Words above the rows, or a rule or footer drawn around them.
+    Title,
+    Comment,
+    Blank,
+}
+
+impl Dialect {
+    /// Says what a record is, and adds its keys to `found`. `offset` is its place in the text.
+    ///
+    /// Only a row has keys, with one exception: a line of a list may hold several rows of JSON, and
+    /// a bad one among them does not take the others' keys with it.
+    #[inline]
+    pub(super) fn classify(
+        &self,
+        line: &[u8],
+        record: Record,
+        offset: u64,
+        found: &mut FoundKeys<'_>,
+    ) -> LineKind {
+        if let Some(kind) = self.kind_in_preamble(offset) {
+            return kind;
+        }
+        if record.has_quoted_field && self.splitter.may_be_several_rows(line) {
+            found.note(Sign::JoinedRows, line);
+        }
+        if self.is_comment(line) {
+            return if self.moves_columns(line) {
+                LineKind::Bad(Fault::NewColumns)
+            } else {
+                LineKind::Comment
+            };
+        }
+        let is_drawn = || is_rule(line) || is_footer(line);
+        if self.decoration == Decoration::Always && is_drawn() {
+            return LineKind::Title;
+        }
+
+        let keys_before = found.len();
+        let fault = if record.has_unclosed_quote {
+            Some(Fault::UnclosedQuote)
+        } else {
+            self.take_keys(line, found)
+        };
+        let has_keys = found.len() > keys_before;
+        match fault {
+            None if has_keys => {
+                if self.comments.are_watched && self.has_keys_in_comment(line, found) {
+                    found.note(Sign::KeptComment, line);
+                }
+                LineKind::Row
+            }
+            // An empty array has no rows, and a hosts file's stock lines are no part of its list.
+            None if self.is_json() => LineKind::Blank,
+            None => LineKind::Comment,
+            Some(_) if self.is_blank(line) => LineKind::Blank,
+            Some(_) if self.decoration == Decoration::IfKeyless && is_drawn() => LineKind::Title,
+            Some(fault) => LineKind::Bad(fault),
+        }
+    }
+
+    #[inline]
+    fn kind_in_preamble(&self, offset: u64) -> Option<LineKind> {
+        let &(last, _) = self.preamble.last()?;
+        if offset > last {
+            return None;
+        }
+        self.preamble.iter().find(|&&(start, _)| start == offset).map(|&(_, kind)| kind)
+    }
+
+    pub fn is_blank(&self, line: &[u8]) -> bool {
+        if self.is_running_text() && !self.is_list() {
+            // In a log it is a line like any other, which `-v` selects.
+            return false;
+        }
+        if self.key_type().is_exact() {
+            return line.is_empty();
+        }
+        self.splitter.is_blank(line)
+    }
+
+    #[inline]
+    pub fn is_comment(&self, line: &[u8]) -> bool {
+        self.comments.is_comment(self.splitter, line, || match self.fault(line) {
+            None | Some(Fault::NeedsType) => AsRow::Key,
+            Some(Fault::NoField(_)) => AsRow::NoColumn,
+            Some(_) if self.wider_schema_for(line).is_some() => AsRow::Key,
+            Some(_) => AsRow::NoKey,
+        })
+    }
+
+    /// Whether a comment is a later header, under which the columns that are read have other names.
+    fn moves_columns(&self, comment: &[u8]) -> bool {
+        let Source::Columns(columns) = &self.source else { return false };
+        let (Some(first), Some(later)) = (&columns.marked_header, after_fields_mark(comment))
+        else {
+            return false;
+        };
+        let name = |header, column| self.splitter.fields(header).nth(column);
+        columns.fields.all().any(|&column| name(first, column) != name(later, column))
+    }
+
+    /// Whether `--comments` would have dropped some of the keys that a row has just given.
+    fn has_keys_in_comment(&self, line: &[u8], found: &FoundKeys<'_>) -> bool {
+        let trailing = if self.source == Source::Line { trailing_comment(line) } else { None };
+        if self.matcher == Matcher::Anywhere {
+            return has_mark(line) || trailing.is_some_and(|mark| mark < found.last_start());
+        }
+        let has_empty_first_cell = self.splitter.delimiter == Delimiter::Byte(line[0]);
+        let is_like_a_row = has_empty_first_cell || is_tagged_row(self.splitter, line);
+        trailing.is_some() || is_remark(line) && !is_like_a_row
+    }
+}

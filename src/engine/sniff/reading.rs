@@ -1,0 +1,151 @@
+//! What the user has said about how to read an input.
+
+use std::fmt;
+use std::num::NonZeroUsize;
+use std::str::FromStr;
+
+use crate::{Batch, KeyType};
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::engine::rows::{Fields, Matcher};
+use crate::engine::text::{Charset, Delimiter, TextKind, TextOptions};
+
+/// A column or a member, as the user names it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Field {
+    /// Counted from 1.
+    Number(NonZeroUsize),
+    Name(String),
+}
+
+impl Field {
+    pub fn at_index(index: usize) -> Self {
+        Self::Number(NonZeroUsize::MIN.saturating_add(index))
+    }
+
+    pub fn name(&self) -> Option<&str> {
+        match self {
+            Self::Name(name) => Some(name),
+            Self::Number(_) => None,
+        }
+    }
+}
+
+impl FromStr for Field {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        if !text.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Ok(Self::Name(text.to_owned()));
+        }
+        text.parse().map(Self::Number).map_err(|_| "expected a name, or a number counted from 1")
+    }
+}
+
+impl fmt::Display for Field {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Name(name) => f.write_str(name),
+        }
+    }
+}
+
+/// The flags that decide which keys an input gives. Whatever is left out is sniffed.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Reading {
+    pub matcher: Matcher,
+    pub fields: Fields<Field>,
+    pub delimiter: Option<Delimiter>,
+    /// Whether the first row is a header.
+    pub header: Option<bool>,
+    pub charset: Option<Charset>,
+    pub drops_comments: bool,
+    pub no_quotes: bool,
+    // Only a stream has these.
+    pub keeps_comments: bool,
+    /// No line may wait for the next, so none is presumed to be a title.
+    pub answers_each_line: bool,
+    // Only a list has these. A stream's type is its file's.
+    pub key_type: Option<KeyType>,
+    pub ignores_case: bool,
+    pub has_subdomains: bool,
+    pub skips_invalid: bool,
+}
+
+impl Reading {
+    pub fn has_field(&self) -> bool {
+        !self.fields.key.is_empty()
+    }
+
+    /// Whether keys are sought in whole lines, so that there are no columns.
+    pub fn is_running_text(&self) -> bool {
+        self.matcher.searches() && !self.has_field()
+    }
+
+    /// Whether several fields each hold keys of their own. If not, they are joined into one.
+    pub fn has_alternatives(&self, key_type: Option<KeyType>) -> bool {
+        self.fields.key.len() > 1
+            && (self.matcher.searches() || key_type.is_some_and(KeyType::is_typed))
+    }
+
+    /// A list's type, if that need not be detected.
+    pub fn known_type(&self) -> Option<KeyType> {
+        let is_joined = self.fields.key.len() > 1 && !self.matcher.searches();
+        self.key_type.or(is_joined.then_some(KeyType::Text))
+    }
+
+    /// Fails if the flags of a build do not go together.
+    pub fn check_for_list(&self) -> Result<()> {
+        ensure!(
+            !self.has_subdomains || self.key_type.is_some_and(KeyType::is_host_name),
+            "--subdomains is for host names, so it needs --type domain"
+        );
+        ensure!(
+            !self.ignores_case || !self.key_type.is_some_and(KeyType::is_exact),
+            "bytes keys are exact; to ignore case, use --type text"
+        );
+        ensure!(
+            self.matcher != Matcher::Anywhere || self.key_type.is_some(),
+            "--anywhere needs --type, to say which keys to gather"
+        );
+        ensure!(
+            !self.matcher.searches() || self.fields.end.is_none(),
+            "--end takes a range from two whole cells, so it goes with neither --anywhere nor --extract"
+        );
+        ensure!(
+            self.fields.key.len() < 2 || self.fields.end.is_none(),
+            "--end closes the range that one field begins, so give --field once"
+        );
+        self.check(self.known_type())
+    }
+
+    /// Fails if the flags do not go together, or not with keys of this type.
+    pub fn check(&self, key_type: Option<KeyType>) -> Result<()> {
+        ensure!(
+            !key_type.is_some_and(KeyType::is_exact) || self.charset.is_none(),
+            "bytes keys are never decoded, so --encoding does not go with them"
+        );
+        if self.header == Some(false)
+            && let Some(name) = self.fields.all().find_map(Field::name)
+        {
+            bail!("--field {name} needs a header; with --no-header, give --field a number");
+        }
+        if let (Matcher::Anywhere, Some(key_type)) = (&self.matcher, key_type) {
+            Batch::new(key_type).scan(b"", &mut Vec::new()).context("--anywhere")?;
+        }
+        Ok(())
+    }
+
+    /// How to open an input whose keys have this type, if that is known.
+    pub fn text_options(&self, key_type: Option<KeyType>) -> TextOptions {
+        let kind = if key_type.is_some_and(KeyType::is_exact) {
+            TextKind::Raw
+        } else if self.is_running_text() {
+            TextKind::Log
+        } else {
+            TextKind::Rows
+        };
+        TextOptions { kind, charset: self.charset, keeps_original: false }
+    }
+}

@@ -181,18 +181,10 @@ impl<'a> Loader<'a> {
 
     /// A schema that takes an element which `schema` does not, and that the file may widen to.
     fn wider_schema(&self, schema: Schema, element: Element<'_>) -> Option<Schema> {
-        match (schema.key_type(), element) {
-            (KeyType::U64, Element::Integer(..0)) if self.declared_type.is_none() => {
-                Some(KeyType::I64.into())
-            }
-            (KeyType::Ipv4 | KeyType::Ipv6, Element::Text(text) | Element::Printed(text))
-                if schema.with_ranges().accepts(text) =>
-            {
-                debug_assert!(!schema.has_ranges());
-                Some(schema.with_ranges())
-            }
-            _ => None,
-        }
+        let widenings = schema.widenings(self.declared_type.is_none());
+        let accepts_element =
+            |&wider: &Schema| matches!(keys::push(&mut Batch::new(wider), element), Pushed::Key);
+        widenings.into_iter().find(accepts_element)
     }
 
     /// Makes `texts` the values of one row.

@@ -144,6 +144,32 @@ impl Schema {
         Some(Self { key_type, lengths, has_ranges, ..self })
     }
 
+    /// Returns the schemas that a list may change to when it has a key that this one rejects,
+    /// narrowest first. Any list of addresses may turn out to contain ranges, but the key type may
+    /// change only if it was detected.
+    #[doc(hidden)]
+    pub fn widenings(self, is_type_detected: bool) -> Vec<Self> {
+        let wider_type = self.with_wider_type().filter(|_| is_type_detected);
+        let mut schemas = Vec::from_iter(wider_type);
+        if self.key_type.is_address() && !self.has_ranges {
+            schemas.push(self.with_ranges());
+            schemas.extend(wider_type.map(Self::with_ranges));
+        }
+        schemas
+    }
+
+    /// Returns this schema with the next wider key type, if there is one.
+    pub(crate) fn with_wider_type(self) -> Option<Self> {
+        Some(Self { key_type: self.key_type.wider()?, ..self })
+    }
+
+    /// Whether an index with this schema can replace one with the schema `old` in a running query.
+    /// The input's layout was detected for the old key type, so that type must not change.
+    #[doc(hidden)]
+    pub fn can_replace(self, old: Self) -> bool {
+        self.key_type == old.key_type && self.ignores_case == old.ignores_case
+    }
+
     /// The fewest bytes that the raw form of one of its digests or UUIDs may have.
     pub(super) fn shortest_length(self) -> usize {
         if self.lengths == 0 {

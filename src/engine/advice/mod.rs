@@ -173,11 +173,8 @@ impl<'a> Advisor<'a> {
         self.other_inputs.iter().all(|excerpt| {
             let Some(other) = Trial::run(&trial.reading, self.goal, excerpt) else { return false };
             let own_bad = Trial::run(self.reading, self.goal, excerpt).map_or(0, |own| own.bad);
-            let types = [trial.dialect.key_type(), other.dialect.key_type()];
-            let are_types_related = types[0] == types[1]
-                || types[0].wider() == Some(types[1])
-                || types[1].wider() == Some(types[0]);
-            other.bad <= own_bad && (other.rows == 0 || are_types_related)
+            let can_share_index = trial.dialect.schema.merges_with(other.dialect.schema);
+            other.bad <= own_bad && (other.rows == 0 || can_share_index)
         })
     }
 

@@ -8,9 +8,7 @@ use super::records::{PlainRecord, records};
 use super::tree::{self, JsonKind, JsonNode, Reach, reach};
 use crate::engine::json::Path;
 use crate::engine::rows::comments::{CommentRule, after_fields_mark};
-use crate::engine::rows::{
-    Columns, Decoration, Dialect, Fields, LineKind, Matcher, Source, with_wider_type,
-};
+use crate::engine::rows::{Columns, Decoration, Dialect, Fields, LineKind, Matcher, Source};
 use crate::engine::text::Delimiter;
 use crate::engine::text::cell::{
     after_blanks, has_error_value, is_address, is_filled, is_footer, is_rule, trimmed,
@@ -87,7 +85,7 @@ fn is_comment(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<bool> {
     let has_key = || {
         let mut schemas = vec![dialect.schema];
         if dialect.is_type_detected() {
-            schemas.extend(with_wider_type(dialect.schema));
+            schemas.extend(dialect.schema.with_wider_type());
         }
         if dialect.is_list() && matches!(dialect.key_type(), KeyType::Ipv4 | KeyType::Ipv6) {
             schemas.extend(schemas.clone().into_iter().map(Schema::with_ranges));

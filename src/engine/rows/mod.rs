@@ -27,6 +27,5 @@ pub use dialect::{Columns, Decoration, Dialect, Fields, Matcher, Purpose, Source
 pub use fault::Fault;
 pub use keys::Sign;
 pub use pick::Entry;
-pub use read::with_wider_type;
 pub use result::{BadRow, KeyedFields, Rows, without_line_end};
 pub use search::for_each_match;

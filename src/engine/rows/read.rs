@@ -27,7 +27,7 @@ impl Dialect {
                 if let Some(needed) =
                     self.wider_schema_for(without_line_end(chunk.text(), &bad.span))
                 {
-                    widest = widest_of(widest, needed);
+                    widest = widest.joined(needed).expect("both are widenings of one schema");
                 }
             }
         }
@@ -145,17 +145,7 @@ impl Dialect {
     /// What a list's schema may become, from the narrowest up. Only a detected type gives way, but
     /// any list of addresses may turn out to have blocks.
     pub(super) fn wider_schemas(&self) -> Vec<Schema> {
-        let mut schemas = Vec::new();
-        if self.is_type_detected() {
-            schemas.extend(with_wider_type(self.schema));
-        }
-        let is_address = self.key_type().is_address();
-        if self.is_list() && is_address && !self.schema.has_ranges() {
-            let with_both = schemas.first().map(|wider| wider.with_ranges());
-            schemas.push(self.schema.with_ranges());
-            schemas.extend(with_both);
-        }
-        schemas
+        if self.is_list() { self.schema.widenings(self.is_type_detected()) } else { Vec::new() }
     }
 
     /// The narrowest schema that reads a record best, if that is better than the present one does.
@@ -175,18 +165,6 @@ impl Dialect {
         }
         best
     }
-}
-
-/// The schema that holds all the keys of this one's type and more, if there is such a type.
-pub fn with_wider_type(schema: Schema) -> Option<Schema> {
-    let wider = Schema::from(schema.key_type().wider()?);
-    Some(if schema.has_ranges() { wider.with_ranges() } else { wider })
-}
-
-fn widest_of(one: Schema, other: Schema) -> Schema {
-    // Of two related types, the wider is declared later.
-    let wider = if one.key_type() >= other.key_type() { one } else { other };
-    if one.has_ranges() || other.has_ranges() { wider.with_ranges() } else { wider }
 }
 
 /// Scans all of a log's chunk at once, and then deals the keys out to their lines.

@@ -9,7 +9,6 @@ use super::sample::{SAMPLE_ROWS, Sample};
 use super::votes::{Votes, shows_key};
 use crate::engine::display::quoted;
 use crate::engine::rows::comments::{has_hash_mark, is_remark};
-use crate::engine::rows::with_wider_type;
 use crate::engine::text::cell::{bare, is_filled};
 use crate::engine::text::{Delimiter, Splitter};
 
@@ -142,7 +141,7 @@ impl<'a> SampleTable<'a> {
         if !key_type.is_typed() {
             return None;
         }
-        let widest = with_wider_type(schema).unwrap_or(schema).with_ranges();
+        let widest = schema.with_wider_type().unwrap_or(schema).with_ranges();
         let is_key = |cell: &&[u8]| shows_key(schema, cell) || shows_key(widest, cell);
         let cells = self.cells(column).filter(is_key).count();
         (cells > 0).then_some(ColumnType { key_type, cells })

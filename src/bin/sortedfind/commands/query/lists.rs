@@ -138,7 +138,7 @@ fn successor(old: &List) -> Result<Arc<List>> {
     let name = old.path.display();
     let [was, is] = [&old.index, &index].map(Index::schema);
     ensure!(
-        is.key_type() == was.key_type() && is.ignores_case() == was.ignores_case(),
+        is.can_replace(was),
         "{name}: now has {is} keys, and had {was} keys; `build --type` fixes a list's type"
     );
     ensure!(index.value_names()? == old.index.value_names()?, "{name}: now has other columns");

@@ -10,10 +10,10 @@ use super::pattern::SharedText;
 use super::trial::{Trial, is_mail_address};
 use crate::engine::rows::comments::{after_fields_mark, without_trailing_comment};
 use crate::engine::rows::{Fault, Fields, Matcher, Source};
-use crate::engine::sniff::{
-    Excerpt, Field, JsonForm, Reading, Sample, SampleTable, is_wordy, shows_key,
+use crate::engine::sniff::{Excerpt, Field, JsonForm, Reading, Sample, SampleTable, is_wordy};
+use crate::engine::text::cell::{
+    bare, is_address_range, is_convincing_key, is_filled, is_rounded, whole_digits,
 };
-use crate::engine::text::cell::{bare, is_address_range, is_filled, is_rounded, whole_digits};
 use crate::engine::text::{Delimiter, LineEnds};
 
 const MOST_COLUMNS: usize = 24;
@@ -177,7 +177,7 @@ impl<'a> Candidates<'a> {
         match self.given_schema().filter(|schema| schema.key_type().is_typed()) {
             Some(_) if self.reading.matcher.searches() => self.columns_with(delimiters, is_filled),
             Some(schema) => {
-                self.columns_with(delimiters, |cell| shows_key(schema.with_ranges(), cell))
+                self.columns_with(delimiters, |cell| is_convincing_key(schema.with_ranges(), cell))
             }
             None => self.columns_with(delimiters, is_filled),
         }

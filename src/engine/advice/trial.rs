@@ -14,6 +14,7 @@ use crate::engine::rows::{Dialect, Fault, Rows, Sign, without_line_end};
 use crate::engine::sniff::{
     Excerpt, List, Reading, StreamReader, TypeDetector, grouped_hex_digits,
 };
+use crate::engine::text::cell::{is_convincing, is_convincing_key};
 use crate::engine::text::{Chunk, Input};
 
 /// So many keys from each end of an excerpt are kept. They may have to be looked up on a cold disk.
@@ -160,7 +161,9 @@ impl Trial {
         };
         match self.dialect.key_type() {
             _ if self.found() > 0 => true,
-            key_type if key_type.is_host_name() => self.are_most(|text| text.contains(&b'.')),
+            key_type if key_type.is_host_name() => {
+                self.are_most(|key| is_convincing(key_type, key))
+            }
             key_type if key_type.is_digest() => self.are_most(is_like_hex),
             _ => true,
         }
@@ -251,7 +254,7 @@ fn open(reading: &Reading, key_type: Option<KeyType>, excerpt: &Excerpt) -> Opti
 }
 
 fn is_host(text: &[u8]) -> bool {
-    text.contains(&b'.') && Schema::from(KeyType::Domain).accepts(text)
+    is_convincing_key(Schema::from(KeyType::Domain), text)
 }
 
 pub(super) fn is_mail_address(text: &[u8]) -> bool {

@@ -6,7 +6,7 @@ use super::columns::overlooked_table;
 use super::header::names_in_comment;
 use super::json_form::{JsonForm, show_paths};
 use super::locate::Located;
-use super::preamble::{Preamble, has_telling_key};
+use super::preamble::{Preamble, has_convincing_key};
 use super::reading::Reading;
 use super::sample::{Excerpt, Sample};
 use super::table::{SampleRow, SampleTable};
@@ -125,7 +125,7 @@ impl Layout {
             is_sure: preamble
                 .rows
                 .iter()
-                .any(|row| is_given || has_telling_key(&dialect, row.text)),
+                .any(|row| is_given || has_convincing_key(&dialect, row.text)),
             excerpt: Excerpt::default(),
             dialect,
         }
@@ -233,7 +233,7 @@ fn lack_of_dots(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<Caution> {
         && dialect.key_type().is_host_name()
         && !dialect.matcher.searches()
         && matches!(dialect.source, Source::Columns(_));
-    if !is_column_of_hosts || rows.iter().any(|row| has_telling_key(dialect, row.text)) {
+    if !is_column_of_hosts || rows.iter().any(|row| has_convincing_key(dialect, row.text)) {
         return None;
     }
     let example = dialect.key_cell(rows.first()?.text)?;

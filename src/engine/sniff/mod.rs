@@ -28,4 +28,4 @@ pub use sample::{Excerpt, Sample};
 pub use stream::StreamReader;
 pub use stream_layouts::Layouts;
 pub use table::{SampleTable, show_columns};
-pub use votes::{grouped_hex_digits, is_wordy, shows_key};
+pub use votes::{grouped_hex_digits, is_wordy};

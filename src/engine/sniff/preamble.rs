@@ -10,7 +10,7 @@ use super::votes::is_wordy;
 use crate::engine::rows::comments::has_hash_mark;
 use crate::engine::rows::{Decoration, Dialect, LineKind};
 use crate::engine::text::Delimiter;
-use crate::engine::text::cell::{is_filled, is_footer, is_rule};
+use crate::engine::text::cell::{is_convincing, is_filled, is_footer, is_rule};
 
 pub struct Preamble<'a> {
     /// What each of its records is, by its offset. Blank lines and plain comments are left out.
@@ -118,11 +118,10 @@ fn decoration(dialect: &Dialect, above: &[SampleRow<'_>], rows: &[SampleRow<'_>]
     if has_bars || has_footer { Decoration::Always } else { Decoration::Never }
 }
 
-/// Whether a row has a key that shows it to be read rightly. Any word is a host name, so only one
-/// with a dot does.
-pub fn has_telling_key(dialect: &Dialect, row: &[u8]) -> bool {
-    let has_dot = || dialect.key_cell(row).unwrap_or(row).contains(&b'.');
-    dialect.fault(row).is_none() && (!dialect.key_type().is_host_name() || has_dot())
+/// Whether a row has a valid key that is [convincing](is_convincing).
+pub fn has_convincing_key(dialect: &Dialect, row: &[u8]) -> bool {
+    let cell = dialect.key_cell(row).unwrap_or(row);
+    dialect.fault(row).is_none() && is_convincing(dialect.key_type(), cell)
 }
 
 fn filled_cells<'a>(dialect: &Dialect, row: &'a [u8]) -> impl Iterator<Item = &'a [u8]> + use<'a> {
@@ -136,7 +135,7 @@ fn presumed_length(
     known: usize,
     is_named: bool,
 ) -> usize {
-    let first_keyed = rows.iter().find(|row| has_telling_key(dialect, row.text));
+    let first_keyed = rows.iter().find(|row| has_convincing_key(dialect, row.text));
     let names_columns = |row: &SampleRow<'_>| {
         dialect.splitter.delimiter != Delimiter::Spaces
             && first_keyed.is_some_and(|keyed| keyed.width == row.width)
@@ -149,7 +148,7 @@ fn presumed_length(
         if !is_rule(row.text) {
             // A word is a host name too. It is a header only if it is first, and names with dots follow.
             let is_word_above_names =
-                at == 0 && first_keyed.is_some() && !has_telling_key(dialect, row.text);
+                at == 0 && first_keyed.is_some() && !has_convincing_key(dialect, row.text);
             let is_key = dialect.fault(row.text).is_none() && !is_word_above_names;
             if has_header || is_key || !is_title(dialect, row.text) {
                 break;

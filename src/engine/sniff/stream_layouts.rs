@@ -11,7 +11,7 @@ use crate::Schema;
 use super::json_form::{JsonForm, show_paths};
 use super::layout::{Layout, Structure};
 use super::locate::{Located, json_paths, locate};
-use super::preamble::has_telling_key;
+use super::preamble::has_convincing_key;
 use super::reading::Reading;
 use super::sample::{MOST_SAMPLE_BYTES, Sample};
 use super::table::SampleTable;
@@ -119,7 +119,7 @@ impl<'a> Sniffed<'a> {
 
     fn has_key(&self, layout: &Layout) -> bool {
         let table = SampleTable::new(self.sample, layout.dialect.splitter.delimiter);
-        table.rows.iter().any(|row| has_telling_key(&layout.dialect, row.text))
+        table.rows.iter().any(|row| has_convincing_key(&layout.dialect, row.text))
     }
 
     fn layout(&self, schema: Schema, located: Located<'a>) -> Layout {

@@ -6,10 +6,10 @@ use std::ops::Range;
 use crate::{KeyType, Schema};
 
 use super::sample::{SAMPLE_ROWS, Sample};
-use super::votes::{Votes, shows_key};
+use super::votes::Votes;
 use crate::engine::display::quoted;
 use crate::engine::rows::comments::{has_hash_mark, is_remark};
-use crate::engine::text::cell::{bare, is_filled};
+use crate::engine::text::cell::{bare, is_convincing_key, is_filled};
 use crate::engine::text::{Delimiter, Splitter};
 
 #[derive(Clone, Debug)]
@@ -142,7 +142,8 @@ impl<'a> SampleTable<'a> {
             return None;
         }
         let widest = schema.with_wider_type().unwrap_or(schema).with_ranges();
-        let is_key = |cell: &&[u8]| shows_key(schema, cell) || shows_key(widest, cell);
+        let is_key =
+            |cell: &&[u8]| is_convincing_key(schema, cell) || is_convincing_key(widest, cell);
         let cells = self.cells(column).filter(is_key).count();
         (cells > 0).then_some(ColumnType { key_type, cells })
     }

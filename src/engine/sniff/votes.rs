@@ -193,12 +193,6 @@ fn begins_with_word(text: &str) -> bool {
     token.starts_with(is_letter) && digits <= most_digits
 }
 
-/// Whether a cell is a key that shows its column to be the right one. Any word is a host name, so
-/// only one with a dot does.
-pub fn shows_key(schema: Schema, cell: &[u8]) -> bool {
-    schema.accepts(cell) && (!schema.key_type().is_host_name() || cell.contains(&b'.'))
-}
-
 /// The digits in a cell that is hex in groups, as a MAC address is.
 pub fn grouped_hex_digits(cell: &[u8]) -> Option<usize> {
     let has_groups = cell.iter().any(|byte| b":-.".contains(byte));

@@ -121,6 +121,17 @@ pub fn is_rounded(text: &[u8]) -> bool {
     parse_float(&pointed).is_some_and(|value| (1e5..1e20).contains(&value.abs()))
 }
 
+/// Whether a valid key is evidence that its column is the right one. Any word is a valid host
+/// name, so a host name counts only if it contains a dot.
+pub fn is_convincing(key_type: KeyType, key: &[u8]) -> bool {
+    !key_type.is_host_name() || key.contains(&b'.')
+}
+
+/// Whether `cell` is a valid key of `schema`, and [convincing](is_convincing).
+pub fn is_convincing_key(schema: Schema, cell: &[u8]) -> bool {
+    schema.accepts(cell) && is_convincing(schema.key_type(), cell)
+}
+
 /// Whether `text` is an address of either family.
 pub fn is_address(text: &[u8]) -> bool {
     Schema::from(KeyType::Ipv6).accepts(text)

@@ -23,6 +23,7 @@ use sortedfind::engine::display::quoted;
 use sortedfind::engine::json;
 use sortedfind::engine::rows::{BadRow, Fault, KeyedFields, Rows, Sign, Source, without_line_end};
 use sortedfind::engine::sniff::{Layout, Layouts, Reading, Structure};
+use sortedfind::engine::text::cell::is_convincing;
 use sortedfind::engine::text::{Chunk, Splitter};
 
 /// The most output that is held back. If there is more, it is all printed.
@@ -249,7 +250,7 @@ impl<'s, 'a> Sink<'s, 'a> {
         for (list, structure) in evidence.structures.iter().enumerate() {
             let own_rows = worker.rows.of_list(list);
             evidence.keyed_fields.add(own_rows);
-            if !evidence.has_plain_key && has_telling_key(own_rows) {
+            if !evidence.has_plain_key && has_convincing_key(own_rows) {
                 has_key = true;
                 evidence.has_plain_key = structure.is_none();
             }
@@ -366,13 +367,10 @@ fn keyless_row(chunk: &Chunk, bad: &BadRow) -> KeylessRow {
     KeylessRow { line: chunk.line_at(bad.span.start), record, fault: bad.fault }
 }
 
-/// Any word is a host name, so only one with a dot counts.
-fn has_telling_key(rows: &Rows) -> bool {
-    if !rows.keys.schema().key_type().is_host_name() {
-        return !rows.keys.is_empty();
-    }
-    let mut names = (0..).map_while(|at| rows.keys.get(at));
-    names.any(|name| name.as_bytes().is_some_and(|name| name.contains(&b'.')))
+fn has_convincing_key(rows: &Rows) -> bool {
+    let key_type = rows.keys.schema().key_type();
+    let mut keys = (0..).map_while(|at| rows.keys.get(at));
+    keys.any(|key| is_convincing(key_type, key.as_bytes().unwrap_or_default()))
 }
 
 /// The table or JSON that a stream's lines seem to be, unless the file's keys are such lines too.

@@ -22,6 +22,7 @@ pub enum Error {
         /// What was being done, as a verb.
         action: &'static str,
         /// The system's error.
+        #[source]
         cause: io::Error,
     },
     /// The file does not begin as a sortedfind file does.
@@ -138,4 +139,11 @@ pub(crate) fn excerpt(text: &[u8]) -> String {
     let start = &text[..text.floor_char_boundary(MOST_BYTES)];
     let ellipsis = if start.len() < text.len() { "..." } else { "" };
     format!("`{}{ellipsis}`", start.escape_debug())
+}
+
+#[test]
+fn an_io_error_has_the_system_error_as_its_source() {
+    let error = Error::io(Path::new("ids.bin"), "open")(io::ErrorKind::NotFound.into());
+    let source = std::error::Error::source(&error).unwrap();
+    assert_eq!(source.downcast_ref::<io::Error>().unwrap().kind(), io::ErrorKind::NotFound);
 }

@@ -4,8 +4,9 @@
 //! The methods that read keys by a schema are in `parse`, `diagnose`, `canonical` and `prefix`.
 
 use std::fmt;
+use std::str::FromStr;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, excerpt};
 use crate::key_type::{KeyType, MAX_DIGEST};
 
 /// The digest lengths that may share a file: those of MD5, SHA-1, SHA-256, SHA-384 and SHA-512.
@@ -217,4 +218,47 @@ impl fmt::Display for Schema {
             self.key_type.fmt(f)
         }
     }
+}
+
+/// Reads a type's [name](KeyType::name), in any letter case. Any other text is
+/// [`Error::Unsupported`], with a message that lists the names.
+///
+/// ```
+/// use sortedfind::KeyType;
+///
+/// assert_eq!("IPv4".parse::<KeyType>()?, KeyType::Ipv4);
+/// assert!("integer".parse::<KeyType>().is_err());
+/// # Ok::<(), sortedfind::Error>(())
+/// ```
+impl FromStr for KeyType {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        let has_name = |key_type: &Self| key_type.name().eq_ignore_ascii_case(name);
+        if let Some(key_type) = Self::ALL.iter().copied().find(has_name) {
+            return Ok(key_type);
+        }
+        let names: Vec<&str> = Self::ALL.iter().map(|key_type| key_type.name()).collect();
+        Err(Error::unsupported(format!(
+            "{} is not a key type; expected one of {}",
+            excerpt(name.as_bytes()),
+            names.join(", ")
+        )))
+    }
+}
+
+#[test]
+fn a_type_is_read_from_its_name_and_from_nothing_else() {
+    for &key_type in KeyType::ALL {
+        assert_eq!(key_type.name().parse::<KeyType>().unwrap(), key_type);
+        assert_eq!(key_type.name().to_uppercase().parse::<KeyType>().unwrap(), key_type);
+    }
+    for text in ["", " u64", "u6", "u644", "ıpv4"] {
+        assert!(matches!(text.parse::<KeyType>(), Err(Error::Unsupported { .. })), "{text}");
+    }
+    let message = "ip\n".parse::<KeyType>().unwrap_err().to_string();
+    assert!(
+        message.starts_with(r"`ip\n` is not a key type; expected one of u64, i64,"),
+        "{message}"
+    );
 }

@@ -6,11 +6,9 @@
 mod table;
 
 use std::fmt;
-use std::str::FromStr;
 
 use self::table::TABLE;
 pub use self::table::{HeldAs, MAX_DIGEST, MAX_WIDTH, Pattern, Prefixes, Properties, Trimming};
-use crate::error::{Error, excerpt};
 
 /// What a file's keys are. It decides how they are read, ordered and printed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -189,48 +187,6 @@ impl fmt::Display for KeyType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.name())
     }
-}
-
-/// Reads a type's [name](KeyType::name), in any letter case. Any other text is
-/// [`Error::Unsupported`], with a message that lists the names.
-///
-/// ```
-/// use sortedfind::KeyType;
-///
-/// assert_eq!("IPv4".parse::<KeyType>()?, KeyType::Ipv4);
-/// assert!("integer".parse::<KeyType>().is_err());
-/// # Ok::<(), sortedfind::Error>(())
-/// ```
-impl FromStr for KeyType {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self, Error> {
-        if let Some(row) = TABLE.iter().find(|row| row.name.eq_ignore_ascii_case(name)) {
-            return Ok(row.key_type);
-        }
-        let names: Vec<&str> = TABLE.iter().map(|row| row.name).collect();
-        Err(Error::unsupported(format!(
-            "{} is not a key type; expected one of {}",
-            excerpt(name.as_bytes()),
-            names.join(", ")
-        )))
-    }
-}
-
-#[test]
-fn a_type_is_read_from_its_name_and_from_nothing_else() {
-    for &key_type in KeyType::ALL {
-        assert_eq!(key_type.name().parse::<KeyType>().unwrap(), key_type);
-        assert_eq!(key_type.name().to_uppercase().parse::<KeyType>().unwrap(), key_type);
-    }
-    for text in ["", " u64", "u6", "u644", "ıpv4"] {
-        assert!(matches!(text.parse::<KeyType>(), Err(Error::Unsupported { .. })), "{text}");
-    }
-    let message = "ip\n".parse::<KeyType>().unwrap_err().to_string();
-    assert!(
-        message.starts_with(r"`ip\n` is not a key type; expected one of u64, i64,"),
-        "{message}"
-    );
 }
 
 #[test]

@@ -34,7 +34,7 @@ fn main() -> ExitCode {
                 Some(sortedfind::Error::Duplicate { .. }) => {
                     note!("{error}; keep one with --duplicates first or --duplicates last");
                 }
-                _ => note!("{error:#}"),
+                _ => note!("{}", output::error_chain(&error)),
             }
             ExitCode::from(2)
         }

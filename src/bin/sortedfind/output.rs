@@ -73,6 +73,19 @@ macro_rules! note {
 }
 pub(crate) use note;
 
+/// Formats an error followed by its causes. The message of a library error already includes its
+/// cause, so the chain ends there.
+pub fn error_chain(error: &anyhow::Error) -> String {
+    let mut parts = Vec::new();
+    for cause in error.chain() {
+        parts.push(cause.to_string());
+        if cause.is::<sortedfind::Error>() {
+            break;
+        }
+    }
+    parts.join(": ")
+}
+
 /// Whether results go to a terminal.
 pub fn is_terminal() -> bool {
     static IS_TERMINAL: LazyLock<bool> = LazyLock::new(|| io::stdout().is_terminal());

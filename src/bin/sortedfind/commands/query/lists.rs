@@ -124,7 +124,9 @@ impl State {
                 lists[number] = new;
                 self.current = lists.into();
             }
-            Err(error) => note!("warning: the old list is kept; {error:#}"),
+            Err(error) => {
+                note!("warning: the old list is kept; {}", crate::output::error_chain(&error))
+            }
         }
         if seen.is_some() {
             self.last_seen[number] = seen;

@@ -28,14 +28,14 @@ pub fn escape_controls(out: &mut Vec<u8>, start: usize) {
 }
 
 /// A path for a message. Anyone may have chosen it, so its control characters are escaped.
-pub fn shown_path(path: &Path) -> String {
+pub fn display_path(path: &Path) -> String {
     let mut bytes = path.as_os_str().as_bytes().to_vec();
     escape_controls(&mut bytes, 0);
     String::from_utf8(bytes).expect("what is not UTF-8 has been escaped")
 }
 
 /// A count and its noun: `1 key`, `2 keys`.
-pub fn counted(count: u64, noun: &str) -> String {
+pub fn pluralize(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
@@ -48,7 +48,7 @@ pub fn printed(key: &Key) -> Vec<u8> {
 
 /// Text from a user's file, made safe and short enough for a message.
 pub fn quoted(text: &[u8]) -> String {
-    const MOST_CHARS: usize = 72;
+    const MAX_CHARS: usize = 72;
     let mut pieces = text.utf8_chunks().flat_map(|chunk| {
         let valid = chunk.valid().chars().map(|c| match c {
             '"' | '\'' | '\\' => c.to_string(),
@@ -56,6 +56,6 @@ pub fn quoted(text: &[u8]) -> String {
         });
         valid.chain(chunk.invalid().iter().map(|byte| format!("\\x{byte:02x}")))
     });
-    let shown: String = pieces.by_ref().take(MOST_CHARS).collect();
+    let shown: String = pieces.by_ref().take(MAX_CHARS).collect();
     format!("`{shown}{}`", if pieces.next().is_some() { "..." } else { "" })
 }

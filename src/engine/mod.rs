@@ -3,13 +3,13 @@
 //!
 //! This module is not part of the public API, and any release may change it.
 
-pub mod advice;
 pub mod display;
 pub mod json;
 #[cfg(any(test, feature = "fuzzing"))]
 pub mod model;
 pub mod rows;
 pub mod sniff;
+pub mod suggest;
 pub mod text;
 
 /// The library's thread pipeline, for callers that read chunks on several threads.

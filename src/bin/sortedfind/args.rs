@@ -9,7 +9,7 @@ use sortedfind::Duplicates;
 
 use sortedfind::engine::pipeline::default_threads;
 use sortedfind::engine::rows::{Fields, Matcher};
-use sortedfind::engine::sniff::{Field, Reading};
+use sortedfind::engine::sniff::{Field, InputOptions};
 use sortedfind::engine::text::{Charset, Delimiter};
 
 #[derive(Args, Debug, Default)]
@@ -47,13 +47,13 @@ pub struct TextArgs {
 
 impl TextArgs {
     /// The part of a reading that `build` and `query` have the same flags for.
-    pub fn reading(&self, is_anywhere: bool) -> Reading {
+    pub fn options(&self, is_anywhere: bool) -> InputOptions {
         let matcher = match &self.extract {
             Some(pattern) => Matcher::Extract(pattern.clone()),
             None if is_anywhere => Matcher::Anywhere,
             None => Matcher::Whole,
         };
-        Reading {
+        InputOptions {
             matcher,
             fields: Fields { key: self.field.clone(), ..Fields::default() },
             delimiter: self.delimiter,
@@ -61,7 +61,7 @@ impl TextArgs {
             charset: self.encoding,
             drops_comments: self.comments,
             no_quotes: self.no_quotes,
-            ..Reading::default()
+            ..InputOptions::default()
         }
     }
 }

@@ -11,7 +11,7 @@ use sortedfind::{Algorithm, Cost, Index, Searcher, Strategy};
 use crate::output::{note, tell};
 use crate::system::{self, Usage};
 use crate::{args, files};
-use sortedfind::engine::display::counted;
+use sortedfind::engine::display::pluralize;
 
 #[derive(Args, Debug, Default)]
 #[command(next_help_heading = "Cost")]
@@ -132,7 +132,7 @@ pub fn evict(file: &File, path: &Path) -> Result<()> {
             "{}: warning: {} seem to have stayed in memory, so this may not be a cold run \
              (the file is in use, on a memory file system, or not yours)",
             path.display(),
-            counted(pages, "page")
+            pluralize(pages, "page")
         );
     }
     Ok(())

@@ -8,8 +8,8 @@ use anyhow::{Result, anyhow, bail};
 use sortedfind::{Index, Info, Key};
 
 use crate::system;
-use sortedfind::engine::advice::describe::refusal;
-use sortedfind::engine::display::counted;
+use sortedfind::engine::display::pluralize;
+use sortedfind::engine::suggest::describe::refusal;
 
 /// Makes a read of these files that the system cannot serve end in a message, not a bus error.
 pub fn guard(paths: &[impl AsRef<Path>]) {
@@ -48,7 +48,7 @@ pub fn split_output(paths: &[PathBuf]) -> Result<(&[PathBuf], &Path)> {
 /// What a new file holds, for a summary.
 pub fn contents(info: &Info) -> String {
     let noun = if info.schema.has_ranges() { "range" } else { "key" };
-    let keys = counted(info.keys, &format!("{} {noun}", info.schema));
+    let keys = pluralize(info.keys, &format!("{} {noun}", info.schema));
     format!(
         "{keys}{}, {}",
         if info.value_columns > 0 { " with values" } else { "" },

@@ -15,9 +15,9 @@ fn escape(text: &str) -> String {
 /// Each sentence on a line of its own, and no line longer than mandoc likes.
 fn paragraph(text: &str) -> String {
     let mut out = String::new();
-    for sentence in escape(text.trim_end_matches('.')).split(". ") {
+    for reason in escape(text.trim_end_matches('.')).split(". ") {
         let mut line = String::new();
-        for word in format!("{sentence}.").split(' ') {
+        for word in format!("{reason}.").split(' ') {
             if line.len() + word.len() > 76 {
                 out += &format!("{}\n", std::mem::take(&mut line).trim_end());
             }

@@ -70,7 +70,7 @@ impl ValueWriter {
         Self::new(ValueStyle::Fields(delimiter), columns, escapes_formulas)
     }
 
-    pub fn members(names: &[String]) -> Self {
+    pub fn json_fields(names: &[String]) -> Self {
         let labels = names.iter().map(|name| format!("{}:", serde_json::json!(name)));
         Self::new(ValueStyle::Members(labels.collect()), names.len(), false)
     }

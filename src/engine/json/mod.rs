@@ -22,10 +22,10 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 
-pub use path::{Member, Path, Sibling, elements, objects, visit_members};
-pub use plain::PlainMember;
+pub use path::{FieldMatch, Path, Sibling, elements, objects, visit_fields};
+pub use plain::PlainField;
 pub use records::Records;
 pub use shape::{
-    begins_object, holds_objects, is_json_line, is_json_sequence, opens_document, paths,
+    begins_object, contains_objects, is_json_line, is_json_sequence, opens_document, paths,
 };
 pub use string::{unescape, unescape_loosely};

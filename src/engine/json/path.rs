@@ -21,7 +21,7 @@ use super::syntax::{
 };
 
 /// A path is followed through so many arrays, one within another. It bounds the recursion.
-const MOST_ARRAYS: usize = 64;
+const MAX_ARRAYS: usize = 64;
 
 /// Names and indexes, parted by dots. The empty path leads to a value itself.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -184,7 +184,7 @@ struct Scope {
 }
 
 /// One place at which the key's path was tried.
-pub struct Member<'a> {
+pub struct FieldMatch<'a> {
     /// The span of the value there, if there is one.
     pub span: Option<Range<usize>>,
     text: &'a [u8],
@@ -204,7 +204,7 @@ pub enum Sibling {
     Unrelated,
 }
 
-impl Member<'_> {
+impl FieldMatch<'_> {
     /// The value at another path that belongs with this key: the one in the same element of each
     /// array that the two paths share.
     pub fn sibling(&self, path: &Path) -> Result<Sibling> {
@@ -225,7 +225,11 @@ impl Member<'_> {
 
 /// Gives `visit` each place in a record at which `path` is tried: one for each outermost value, or
 /// for each element of the arrays on the way. An error comes after the places before it.
-pub fn visit_members(record: &[u8], path: &Path, visit: &mut dyn FnMut(Member<'_>)) -> Result<()> {
+pub fn visit_fields(
+    record: &[u8],
+    path: &Path,
+    visit: &mut dyn FnMut(FieldMatch<'_>),
+) -> Result<()> {
     let mut walk =
         Walk { text: record, key_path: path.as_bytes(), root: 0, scopes: Vec::new(), visit };
     let mut next = Some(after_separators(record, 0).ok_or(SyntaxError::Cut)?);
@@ -246,7 +250,7 @@ struct Walk<'a> {
     key_path: &'a [u8],
     root: usize,
     scopes: Vec<Scope>,
-    visit: &'a mut dyn FnMut(Member<'_>),
+    visit: &'a mut dyn FnMut(FieldMatch<'_>),
 }
 
 impl Walk<'_> {
@@ -255,7 +259,7 @@ impl Walk<'_> {
         let span = match follow(text, start, path)? {
             Destination::Value(at) if at == root => Some(at..value_end(text, at)?),
             Destination::Value(at) => Some(inner_value(text, at)?),
-            Destination::Array { start, rest } if self.scopes.len() < MOST_ARRAYS => {
+            Destination::Array { start, rest } if self.scopes.len() < MAX_ARRAYS => {
                 let mut item = first_item(text, start)?;
                 while let Some(element) = item {
                     self.scopes.push(Scope { element, prefix_length: key_path.len() - rest.len() });
@@ -267,7 +271,7 @@ impl Walk<'_> {
             }
             Destination::Array { .. } | Destination::Nowhere => None,
         };
-        (self.visit)(Member { span, text, key_path, root, scopes: &self.scopes });
+        (self.visit)(FieldMatch { span, text, key_path, root, scopes: &self.scopes });
         Ok(())
     }
 }

@@ -13,13 +13,13 @@ use std::ops::Range;
 use super::path::{Destination, Path, follow_in_object, may_hold_another, name_of};
 use super::syntax::{first_item, is_blank, member_at, next_item, string_at, value_end, word_end};
 
-pub struct PlainMember<'a> {
+pub struct PlainField<'a> {
     path: &'a Path,
     /// The text before each value of the example, up to the wanted one. It may be empty.
     labels: Vec<&'a [u8]>,
 }
 
-impl<'a> PlainMember<'a> {
+impl<'a> PlainField<'a> {
     pub fn new(path: &'a Path, example: &'a [u8]) -> Self {
         Self { path, labels: labels(example, path).unwrap_or_default() }
     }
@@ -96,7 +96,7 @@ fn labels<'a>(line: &'a [u8], path: &Path) -> Option<Vec<&'a [u8]>> {
 fn an_example_changes_no_answer() {
     let example = br#"{"at":17, "what": "a\"b","list":[1,{"id":2}],"id":70,"id":8}"#;
     let path = Path::new("id", example);
-    let [taught, untaught] = [&example[..], b""].map(|example| PlainMember::new(&path, example));
+    let [taught, untaught] = [&example[..], b""].map(|example| PlainField::new(&path, example));
     assert_eq!((taught.labels.len(), taught.find(example)), (4, Some(50..52)));
     let mut rng = fastrand::Rng::with_seed(1);
     for _ in 0..50_000 {

@@ -31,7 +31,7 @@ use memchr::{memchr2, memchr2_iter};
 use super::path::{Path, after_name, first_index, name_of};
 use super::shape::{LOOKAHEAD_BYTES, first_element, opens_document};
 use super::syntax::{self, Skipper, SyntaxError, is_blank};
-use crate::engine::text::{Bytes, MOST_RECORD_BYTES, copy_of};
+use crate::engine::text::{ByteStream, MAX_RECORD_BYTES, clone_error};
 
 const READ_BYTES: usize = 256 << 10;
 /// A line that is longer than this is not held whole.
@@ -58,9 +58,9 @@ pub struct Records {
     /// Whether the innermost container has had a member or element, so that a comma is due.
     is_comma_due: bool,
     /// The wanted members of the document so far, and the line on which it began.
-    members: Vec<u8>,
+    json_fields: Vec<u8>,
     document_line: u64,
-    /// Whether the document's array has been found, so that `members` are no record.
+    /// Whether the document's array has been found, so that `json_fields` are no record.
     has_rows: bool,
     /// Whether one of those members is on a key's path.
     has_key_member: bool,
@@ -72,7 +72,12 @@ pub struct Records {
 
 impl Records {
     /// Reads `start` and then `rest`.
-    pub fn new(start: Vec<u8>, rest: Bytes, key_paths: Vec<Path>, other_paths: Vec<Path>) -> Self {
+    pub fn new(
+        start: Vec<u8>,
+        rest: ByteStream,
+        key_paths: Vec<Path>,
+        other_paths: Vec<Path>,
+    ) -> Self {
         Self {
             input: Lookahead { buffer: start, at: 0, rest: Some(rest), line: 1, searched: 0 },
             output: RecordWriter { bytes: Vec::new(), taken: 0, line: 1, is_line_used: false },
@@ -80,7 +85,7 @@ impl Records {
             other_paths,
             open: Vec::new(),
             is_comma_due: false,
-            members: Vec::new(),
+            json_fields: Vec::new(),
             document_line: 0,
             has_rows: false,
             has_key_member: false,
@@ -221,7 +226,7 @@ impl Records {
             self.output.begin_record(line).extend(row);
             return Ok(());
         }
-        self.members.clear();
+        self.json_fields.clear();
         self.has_key_member = false;
         self.document_line = self.input.line;
         self.has_rows = text[0] == b'[';
@@ -252,7 +257,7 @@ impl Records {
         if self.open.is_empty() && are_members_a_row {
             let record = self.output.begin_record(self.document_line.max(self.output.line));
             record.push(b'{');
-            record.extend_from_slice(self.members.strip_suffix(b",").unwrap_or_default());
+            record.extend_from_slice(self.json_fields.strip_suffix(b",").unwrap_or_default());
             record.push(b'}');
         }
     }
@@ -296,9 +301,9 @@ impl Records {
                 self.open_container(OpenContainer::Object { path })
             }
             _ => {
-                self.members.extend_from_slice(label.as_bytes());
-                self.input.read_value(Some(&mut self.members))?;
-                self.members.push(b',');
+                self.json_fields.extend_from_slice(label.as_bytes());
+                self.input.read_value(Some(&mut self.json_fields))?;
+                self.json_fields.push(b',');
                 self.has_key_member |= key_rest.is_some();
             }
         }
@@ -321,7 +326,7 @@ impl Read for Records {
             }
         }
         match self.output.take(into) {
-            0 => self.failure.as_ref().map_or(Ok(0), |error| Err(copy_of(error))),
+            0 => self.failure.as_ref().map_or(Ok(0), |error| Err(clone_error(error))),
             count => Ok(count),
         }
     }
@@ -341,7 +346,7 @@ fn syntax_error(error: SyntaxError) -> io::Error {
 fn too_long() -> io::Error {
     io::Error::other(format!(
         "a string or a row of the JSON is over {} MiB",
-        MOST_RECORD_BYTES >> 20
+        MAX_RECORD_BYTES >> 20
     ))
 }
 
@@ -351,7 +356,7 @@ struct Lookahead {
     /// Where in the buffer the reading stands.
     at: usize,
     /// `None` once the input has ended.
-    rest: Option<Bytes>,
+    rest: Option<ByteStream>,
     line: u64,
     /// The buffer has no line end from `at` up to here. Many documents may share one long line.
     searched: usize,
@@ -423,10 +428,10 @@ impl Lookahead {
     /// Reads more of a token that the text at hand ends within.
     fn extend_token(&mut self) -> io::Result<()> {
         let known = self.text().len();
-        if known > MOST_RECORD_BYTES {
+        if known > MAX_RECORD_BYTES {
             return Err(too_long());
         }
-        self.fill((2 * known + 1).min(MOST_RECORD_BYTES + 1))?;
+        self.fill((2 * known + 1).min(MAX_RECORD_BYTES + 1))?;
         if self.text().len() > known { Ok(()) } else { Err(syntax_error(SyntaxError::Cut)) }
     }
 
@@ -448,7 +453,7 @@ impl Lookahead {
     /// Passes over a value of any size, or appends it to `copy` with a space for each line break.
     fn read_value(&mut self, mut copy: Option<&mut Vec<u8>>) -> io::Result<()> {
         let mut skipper = Skipper::default();
-        let most_bytes = copy.as_ref().map_or(0, |copy| copy.len()) + MOST_RECORD_BYTES;
+        let most_bytes = copy.as_ref().map_or(0, |copy| copy.len()) + MAX_RECORD_BYTES;
         loop {
             let text = self.text();
             let mut length = 0;

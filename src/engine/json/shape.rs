@@ -7,8 +7,8 @@ use super::syntax::{Result, SyntaxError, first_item, member_at, next_byte, next_
 
 /// The bytes after its first line by which a document is judged.
 pub(super) const LOOKAHEAD_BYTES: usize = 64 << 10;
-const MOST_PATHS: usize = 32;
-const MOST_DEPTH: usize = 8;
+const MAX_PATHS: usize = 32;
+const MAX_DEPTH: usize = 8;
 
 /// Whether a line begins as an object does. It may be cut off or broken later.
 pub fn begins_object(line: &[u8]) -> bool {
@@ -43,7 +43,7 @@ fn count_containers(text: &[u8]) -> Result<usize> {
 }
 
 /// Whether the first value of a text is an object, or an array that begins with one.
-pub fn holds_objects(text: &[u8]) -> bool {
+pub fn contains_objects(text: &[u8]) -> bool {
     let text = text.trim_ascii_start();
     text.get(first_element(text).unwrap_or(0)) == Some(&b'{')
 }
@@ -96,7 +96,7 @@ impl PathLister {
         // Without a dot, `--field` would take these for the number of a column.
         let is_number = path.bytes().all(|byte| byte.is_ascii_digit());
         let path = if is_number { format!(".{path}") } else { path.to_owned() };
-        if self.paths.len() < MOST_PATHS && !self.paths.contains(&path) {
+        if self.paths.len() < MAX_PATHS && !self.paths.contains(&path) {
             self.paths.push(path);
         }
     }
@@ -107,7 +107,7 @@ impl PathLister {
             self.add(path);
             return Ok(());
         }
-        let mut item = if depth < MOST_DEPTH { first_item(text, start)? } else { None };
+        let mut item = if depth < MAX_DEPTH { first_item(text, start)? } else { None };
         while let Some(at) = item {
             if is_object {
                 let member = member_at(text, at)?;

@@ -9,13 +9,15 @@ use regex::bytes::Regex;
 
 use super::lines::{self, KindAndKeys};
 use super::tree::{self, JsonKind, JsonNode};
-use crate::engine::advice::describe::describe;
-use crate::engine::advice::{Advisor, Concern, Goal};
 use crate::engine::json::{Path, Records};
 use crate::engine::rows::{
-    Dialect, Fields, LineKind, Matcher, Purpose, Rows, Source, without_line_end,
+    Dialect, Fields, KeyLocation, LineKind, Matcher, Purpose, Rows, without_line_end,
 };
-use crate::engine::sniff::{Excerpt, Field, List, Reading, Refusal, StreamReader, TypeDetector};
+use crate::engine::sniff::{
+    Excerpt, Field, InputOptions, LayoutError, List, StreamReader, TypeDetector,
+};
+use crate::engine::suggest::describe::describe;
+use crate::engine::suggest::{Goal, Problem, Suggester};
 use crate::engine::text::{Chunk, Input, TextOptions};
 
 /// The bytes that choose the flags.
@@ -35,13 +37,13 @@ static DOMAIN_FILE: LazyLock<Schema> = LazyLock::new(|| {
 });
 
 /// What some flags might have said, and the schema of a stream's file. A list has none.
-fn flags(choice: Choice) -> (Reading, Option<Schema>) {
+fn flags(choice: Choice) -> (InputOptions, Option<Schema>) {
     let [kind, keys, others, cuts, switches, _] = choice.map(usize::from);
     let field = |at: usize| FIELDS.get(at).map(|name| name.parse::<Field>().unwrap());
     let is_on = |bit: usize| switches >> bit & 1 == 1;
     let key_type = KeyType::ALL.get(kind % 16).copied();
     let is_stream = kind >> 4 & 1 == 1;
-    let mut reading = Reading {
+    let mut options = InputOptions {
         matcher: match switches >> 5 {
             5 => Matcher::Anywhere,
             pattern @ 6.. => Matcher::Extract(PATTERNS[pattern - 6].clone()),
@@ -58,10 +60,10 @@ fn flags(choice: Choice) -> (Reading, Option<Schema>) {
             .map(|label| label.parse().unwrap()),
         drops_comments: is_on(0) && is_on(1),
         no_quotes: is_on(2) && is_on(3),
-        ..Reading::default()
+        ..InputOptions::default()
     };
     if is_stream {
-        reading.keeps_comments = is_on(4) && is_on(0);
+        options.keeps_comments = is_on(4) && is_on(0);
         let schema = match key_type.unwrap_or(KeyType::U64) {
             KeyType::Domain => *DOMAIN_FILE,
             key_type @ (KeyType::Ipv4 | KeyType::Ipv6) if kind >> 5 & 1 == 1 => {
@@ -69,15 +71,15 @@ fn flags(choice: Choice) -> (Reading, Option<Schema>) {
             }
             key_type => key_type.into(),
         };
-        return (reading, Some(schema));
+        return (options, Some(schema));
     }
-    reading.key_type = key_type;
-    reading.ignores_case = kind >> 5 == 7;
-    if reading.has_field() {
-        reading.fields.end = field(others % 64);
-        reading.fields.values.extend(field(others / 16));
+    options.key_type = key_type;
+    options.ignores_case = kind >> 5 == 7;
+    if options.has_field() {
+        options.fields.end = field(others % 64);
+        options.fields.values.extend(field(others / 16));
     }
-    (reading, None)
+    (options, None)
 }
 
 /// A pipe that gives a few bytes at a time.
@@ -118,7 +120,7 @@ fn transcribe(
     arrival: Arrival,
     mut inspect: impl FnMut(&Dialect, &Chunk, &Rows),
 ) -> (Transcript, Result<()>) {
-    let (reading, stream_schema) = flags(choice);
+    let (options, stream_schema) = flags(choice);
     let mut transcript = Transcript::new();
     let mut rows = Rows::default();
     let mut take = |dialect: &Dialect, chunk: &Chunk| {
@@ -129,7 +131,7 @@ fn transcribe(
             transcript.push((chunk.line_at(span.start), originals.get(&span).to_vec(), verdict));
         }
     };
-    let open = |options: TextOptions| {
+    let open = |text_options: TextOptions| {
         let may_pause = Arc::default();
         let bytes = Cursor::new(bytes.to_vec());
         let source: Box<dyn Read + Send> = match arrival {
@@ -140,7 +142,7 @@ fn transcribe(
                 may_pause: Arc::clone(&may_pause),
             }),
         };
-        let input = Input::new("text", source, options, &Arc::default());
+        let input = Input::new("text", source, text_options, &Arc::default());
         may_pause.store(
             matches!(arrival, Arrival::WithPauses { .. }),
             std::sync::atomic::Ordering::Relaxed,
@@ -150,24 +152,24 @@ fn transcribe(
     let mut run = || -> Result<()> {
         let mut chunk = Chunk::default();
         if let Some(schema) = stream_schema {
-            reading.check(Some(schema.key_type()))?;
-            let options = TextOptions {
+            options.check(Some(schema.key_type()))?;
+            let text_options = TextOptions {
                 keeps_original: true,
-                ..reading.text_options(Some(schema.key_type()))
+                ..options.text_options(Some(schema.key_type()))
             };
-            let mut reader = StreamReader::new(open(options)?, &reading, &[schema])?;
+            let mut reader = StreamReader::new(open(text_options)?, &options, &[schema])?;
             while reader.next(&mut chunk)? {
                 take(&reader.layouts()[0].dialect, &chunk);
             }
             return Ok(());
         }
-        reading.check_for_list()?;
-        let mut list = List::new(open(reading.text_options(reading.known_type()))?, &reading)?;
-        let mut detector = TypeDetector::new(&reading);
+        options.check_for_list()?;
+        let mut list = List::new(open(options.text_options(options.known_type()))?, &options)?;
+        let mut detector = TypeDetector::new(&options);
         if detector.wants_more() {
             detector.add(&list)?;
         }
-        let dialect = list.layout(&reading, detector.schema())?.dialect;
+        let dialect = list.layout(&options, detector.schema())?.dialect;
         while list.input.next(dialect.splitter, &mut chunk)? {
             take(&dialect, &chunk);
         }
@@ -214,7 +216,7 @@ pub fn the_bytes_decide(choice: Choice, bytes: &[u8]) -> bool {
     let arrivals = [Arrival::InPieces { seed }, Arrival::WithPauses { seed }];
     for &arrival in &arrivals[..if is_stream { 2 } else { 1 }] {
         let (pieced, outcome) = run(arrival);
-        let refusal = outcome.as_ref().err().and_then(|error| error.downcast_ref::<Refusal>());
+        let refusal = outcome.as_ref().err().and_then(|error| error.downcast_ref::<LayoutError>());
         if let (Some(refusal), Arrival::WithPauses { .. }) = (refusal, arrival) {
             assert!(
                 whole_outcome.is_err() || refusal.remedy.is_some() || whole.len() > 20,
@@ -283,12 +285,12 @@ pub fn every_line_is_accounted_for(choice: Choice, bytes: &[u8]) -> Vec<Option<L
                 );
             }
         }
-        for (mark, record) in rows.marks.iter().zip(&rows.records) {
+        for (mark, record) in rows.spans.iter().zip(&rows.records) {
             assert!(record.start <= mark.start && mark.start <= mark.end && mark.end <= record.end);
         }
         for bad in rows.bad.iter().take(3) {
             assert!(
-                !describe(dialect, without_line_end(text, &bad.span), bad.fault)
+                !describe(dialect, without_line_end(text, &bad.span), bad.error)
                     .contains(char::is_control)
             );
         }
@@ -313,7 +315,7 @@ pub fn a_document_gives_its_tree_s_keys(choice: Choice, document: &[u8]) -> usiz
     };
     let dialect = Dialect {
         purpose: Purpose::List { is_type_detected: false },
-        source: Source::Json(paths.clone()),
+        location: KeyLocation::Json(paths.clone()),
         ..Dialect::lines(KeyType::Bytes.into())
     };
     // What has been read ahead may end anywhere.
@@ -331,12 +333,12 @@ pub fn a_document_gives_its_tree_s_keys(choice: Choice, document: &[u8]) -> usiz
     // An outermost array is entered even where no path asks for that, and only then do its elements
     // count as outermost values. So such documents are defined only if they hold objects.
     let is_object = |node: &JsonNode<'_>| matches!(node.kind, JsonKind::Object(_));
-    let holds_objects = |node: &JsonNode<'_>| match &node.kind {
+    let contains_objects = |node: &JsonNode<'_>| match &node.kind {
         JsonKind::Array(elements) => elements.iter().all(is_object),
         _ => is_object(node),
     };
     if values.is_empty()
-        || !values.iter().all(holds_objects)
+        || !values.iter().all(contains_objects)
         || values.iter().any(tree::has_ambiguous_names)
     {
         return 0;
@@ -355,62 +357,63 @@ pub fn a_document_gives_its_tree_s_keys(choice: Choice, document: &[u8]) -> usiz
 /// Law 4: whatever is offered for a list goes through, on the very bytes that it was offered for.
 /// Returns the number of readings that were.
 pub fn advice_was_tried(choice: Choice, bytes: &[u8]) -> usize {
-    let (reading, None) = flags(choice) else { return 0 };
-    let open = |reading: &Reading| {
+    let (options, None) = flags(choice) else { return 0 };
+    let open = |options: &InputOptions| {
         let input = Input::new(
             "text",
             Box::new(Cursor::new(bytes.to_vec())),
-            reading.text_options(reading.known_type()),
+            options.text_options(options.known_type()),
             &Arc::default(),
         );
-        List::new(input?, reading)
+        List::new(input?, options)
     };
-    if reading.check_for_list().is_err()
-        || reading.charset.is_some()
+    if options.check_for_list().is_err()
+        || options.charset.is_some()
         || !bytes.is_ascii()
         || bytes.contains(&0)
     {
         return 0;
     }
     let excerpt = Excerpt { text: bytes.to_vec(), is_whole: true };
-    let advisor = Advisor::new(&reading, Goal::List, &excerpt);
+    let suggester = Suggester::new(&options, Goal::List, &excerpt);
     let record = bytes.split(|&byte| byte == b'\n').next().unwrap();
-    let concern = match choice[5] % 5 {
-        0 => Concern::NoKeys,
-        1 => Concern::BadRow { record, fault: crate::engine::rows::Fault::NotAKey },
-        2 => Concern::BuriedKeys,
-        3 => Concern::ReadAsText,
-        _ => Concern::DashedRange { record },
+    let problem = match choice[5] % 5 {
+        0 => Problem::NoKeys,
+        1 => Problem::BadRow { record, error: crate::engine::rows::RowError::NotAKey },
+        2 => Problem::EmbeddedKeys,
+        3 => Problem::ReadAsText,
+        _ => Problem::DashedRange { record },
     };
-    let offered = advisor.advise(&concern);
+    let offered = suggester.suggest(&problem);
     assert!(offered.len() <= 3);
     for trial in &offered {
-        let reading = &trial.reading;
-        reading.check_for_list().unwrap();
-        let mut list = open(reading).unwrap();
-        let mut detector = TypeDetector::new(reading);
+        let options = &trial.options;
+        options.check_for_list().unwrap();
+        let mut list = open(options).unwrap();
+        let mut detector = TypeDetector::new(options);
         if detector.wants_more() {
             detector.add(&list).unwrap();
         }
-        let dialect = list.layout(reading, detector.schema()).unwrap().dialect;
+        let dialect = list.layout(options, detector.schema()).unwrap().dialect;
         let mut chunk = Chunk::default();
         let mut rows = Rows::default();
         let mut keys = 0;
         while list.input.next(dialect.splitter, &mut chunk).unwrap() {
             dialect.read(&chunk, &mut rows);
             keys += rows.keys.len();
-            let is_harmless = |fault| {
+            let is_harmless = |error| {
                 matches!(
-                    fault,
-                    crate::engine::rows::Fault::NoMatch | crate::engine::rows::Fault::ErrorCell
+                    error,
+                    crate::engine::rows::RowError::NoMatch
+                        | crate::engine::rows::RowError::SpreadsheetError
                 )
             };
             assert!(
-                reading.skips_invalid || rows.bad.iter().all(|bad| is_harmless(bad.fault)),
-                "{reading:?}"
+                options.skips_invalid || rows.bad.iter().all(|bad| is_harmless(bad.error)),
+                "{options:?}"
             );
         }
-        assert!(keys > 0, "{reading:?}");
+        assert!(keys > 0, "{options:?}");
     }
     offered.len()
 }

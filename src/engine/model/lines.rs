@@ -7,11 +7,12 @@ use crate::{Batch, Key, KeyType, Schema};
 use super::records::{PlainRecord, records};
 use super::tree::{self, JsonKind, JsonNode, Reach, reach};
 use crate::engine::json::Path;
-use crate::engine::rows::comments::{CommentRule, after_fields_mark};
-use crate::engine::rows::{Columns, Decoration, Dialect, Fields, LineKind, Matcher, Source};
+use crate::engine::rows::comments::{CommentRule, after_fields_marker};
+use crate::engine::rows::{Columns, Decoration, Dialect, Fields, KeyLocation, LineKind, Matcher};
 use crate::engine::text::Delimiter;
 use crate::engine::text::cell::{
-    after_blanks, has_error_value, is_address, is_filled, is_footer, is_rule, trimmed,
+    has_content, is_address, is_footer, is_horizontal_rule, is_spreadsheet_error, trim_start,
+    trimmed,
 };
 
 /// A record's kind, where `None` is a bad row, and its keys.
@@ -41,7 +42,7 @@ fn verdict(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<KindAndKeys> {
             no_row(LineKind::Comment)
         };
     }
-    let is_drawn = is_rule(record.line) || is_footer(record.line);
+    let is_drawn = is_horizontal_rule(record.line) || is_footer(record.line);
     if is_drawn && dialect.decoration == Decoration::Always {
         return no_row(LineKind::Title);
     }
@@ -51,9 +52,9 @@ fn verdict(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<KindAndKeys> {
         as_row(dialect, record)?
     };
     let is_blank = match dialect.key_type() {
-        _ if dialect.is_running_text() && !dialect.is_list() => false,
+        _ if dialect.is_free_text() && !dialect.is_list() => false,
         KeyType::Bytes => record.line.is_empty(),
-        _ => !record.fields.iter().any(|field| is_filled(field)),
+        _ => !record.fields.iter().any(|field| has_content(field)),
     };
     match row {
         Row { is_bad: false, .. } if !row.keys.is_empty() => Some((Some(LineKind::Row), row.keys)),
@@ -67,10 +68,10 @@ fn verdict(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<KindAndKeys> {
 }
 
 fn is_comment(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<bool> {
-    let line = after_blanks(record.line);
+    let line = trim_start(record.line);
     let rule = match line {
         [mark, ..] if dialect.splitter.delimiter == Delimiter::Byte(*mark) => CommentRule::Never,
-        [b'#', ..] if has_error_value(line) => CommentRule::Never,
+        [b'#', ..] if is_spreadsheet_error(line) => CommentRule::Never,
         [b'#', next, ..]
             if !b" \t".contains(next)
                 && dialect.comments.row_width == Some(record.fields.len()) =>
@@ -99,9 +100,9 @@ fn is_comment(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<bool> {
     let is_tagged = matches!(dialect.splitter.delimiter, Delimiter::Byte(_))
         && line.get(1).is_some_and(|next| !b" \t#".contains(next))
         && record.fields.len() > 1;
-    Some(match (rule, &dialect.source) {
+    Some(match (rule, &dialect.location) {
         (CommentRule::Never, _) => false,
-        (CommentRule::IfShort, Source::Columns(columns)) => {
+        (CommentRule::IfShort, KeyLocation::Columns(columns)) => {
             columns.fields.all().any(|&at| at >= record.fields.len())
         }
         (CommentRule::IfShort, _) => false,
@@ -112,11 +113,12 @@ fn is_comment(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<bool> {
 }
 
 fn moves_columns(dialect: &Dialect, record: &PlainRecord<'_>) -> bool {
-    let Source::Columns(Columns { fields, marked_header: Some(first), .. }) = &dialect.source
+    let KeyLocation::Columns(Columns { fields, marked_header: Some(first), .. }) =
+        &dialect.location
     else {
         return false;
     };
-    let Some(later) = after_fields_mark(record.line) else { return false };
+    let Some(later) = after_fields_marker(record.line) else { return false };
     fields
         .all()
         .any(|&at| dialect.splitter.fields(first).nth(at) != dialect.splitter.fields(later).nth(at))
@@ -133,7 +135,7 @@ struct Texts {
 }
 
 enum Lack {
-    Member,
+    FieldMatch,
     Other,
 }
 
@@ -151,22 +153,22 @@ fn as_row(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<Row> {
     if is_gathered {
         return None;
     }
-    let key_fields = match &dialect.source {
-        Source::Line => 1,
-        Source::Columns(columns) => columns.fields.key.len(),
-        Source::Json(paths) => paths.key.len(),
+    let key_fields = match &dialect.location {
+        KeyLocation::Line => 1,
+        KeyLocation::Columns(columns) => columns.fields.key.len(),
+        KeyLocation::Json(paths) => paths.key.len(),
     };
     let is_whole_text = matches!(dialect.key_type(), KeyType::Text | KeyType::Bytes)
         && dialect.matcher == Matcher::Whole;
     if key_fields > 1 && !is_whole_text {
         return as_row_of_alternatives(dialect, key_fields, record);
     }
-    let entries = match &dialect.source {
-        Source::Line => vec![Ok(line_texts(dialect, record.line))],
-        Source::Columns(columns) => {
+    let entries = match &dialect.location {
+        KeyLocation::Line => vec![Ok(line_texts(dialect, record.line))],
+        KeyLocation::Columns(columns) => {
             vec![column_texts(dialect, columns, &record.fields).ok_or(Lack::Other)]
         }
-        Source::Json(paths) => json_texts(dialect, paths, record.line)?,
+        KeyLocation::Json(paths) => json_texts(dialect, paths, record.line)?,
     };
     let mut row = Row::default();
     for entry in entries {
@@ -180,7 +182,7 @@ fn as_row(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<Row> {
                 row.is_bad |= own.is_bad;
                 row.needs_type |= own.needs_type;
             }
-            Err(Lack::Member) if dialect.matcher.searches() => {}
+            Err(Lack::FieldMatch) if dialect.matcher.searches() => {}
             Err(_) => row.is_bad = true,
         }
     }
@@ -201,10 +203,10 @@ fn as_row_of_alternatives(
     let mut row = Row::default();
     for field in 0..count {
         let mut alone = dialect.clone();
-        match &mut alone.source {
-            Source::Line => unreachable!("a line has no fields"),
-            Source::Columns(columns) => columns.fields.key = vec![columns.fields.key[field]],
-            Source::Json(paths) => paths.key = vec![paths.key[field].clone()],
+        match &mut alone.location {
+            KeyLocation::Line => unreachable!("a line has no fields"),
+            KeyLocation::Columns(columns) => columns.fields.key = vec![columns.fields.key[field]],
+            KeyLocation::Json(paths) => paths.key = vec![paths.key[field].clone()],
         }
         let own = as_row(&alone, record).filter(|own| !(own.is_bad && dialect.is_list()))?;
         row.keys.extend(own.keys);
@@ -237,13 +239,13 @@ fn keys_of(dialect: &Dialect, mut texts: Texts) -> Row {
                 groups.map(|group| group.as_bytes()).filter(|group| !group.is_empty()).collect()
             }
         };
-        for spelling in spellings {
+        for escaping in spellings {
             let is_key = match &texts.end {
-                Some(end) => batch.parse_range(spelling, end),
-                None => batch.parse(spelling),
+                Some(end) => batch.parse_range(escaping, end),
+                None => batch.parse(escaping),
             };
             row.needs_type |=
-                is_key && dialect.is_type_detected() && loses_something(schema, spelling);
+                is_key && dialect.is_type_detected() && loses_something(schema, escaping);
             row.is_bad |= !is_key || row.needs_type;
         }
     }
@@ -319,7 +321,8 @@ fn column_texts(dialect: &Dialect, columns: &Columns, fields: &[&[u8]]) -> Optio
             field.to_vec()
         }
     };
-    if fields.iter().skip(columns.most_fields.unwrap_or(usize::MAX)).any(|field| is_filled(field)) {
+    if fields.iter().skip(columns.max_fields.unwrap_or(usize::MAX)).any(|field| has_content(field))
+    {
         return None;
     }
     let picked = columns.fields.try_map(|&at| fields.get(at).copied().ok_or(())).ok()?;
@@ -369,7 +372,7 @@ fn walk<'t, 'a>(
     let key_path = paths.key[0].as_bytes();
     let (node, left) = scopes[scopes.len() - 1];
     match reach(node, &key_path[key_path.len() - left..]) {
-        Reach::Nothing => entries.push(Err(Lack::Member)),
+        Reach::Nothing => entries.push(Err(Lack::FieldMatch)),
         Reach::Value(key) => entries.push(member_texts(dialect, paths, scopes, key)),
         Reach::Elements(elements, left) => {
             for element in elements {
@@ -407,14 +410,14 @@ fn member_texts(
     };
     let mut texts = Texts { is_joined: paths.key.len() > 1, ..Texts::default() };
     let mut keys: Vec<&JsonNode<'_>> = match &key.kind {
-        JsonKind::Null => return Err(Lack::Member),
+        JsonKind::Null => return Err(Lack::FieldMatch),
         JsonKind::Array(elements) if !texts.is_joined => {
             elements.iter().filter(|element| !matches!(element.kind, JsonKind::Null)).collect()
         }
         _ => vec![key],
     };
     for path in &paths.key[1..] {
-        keys.push(sibling(path)?.ok_or(Lack::Member)?);
+        keys.push(sibling(path)?.ok_or(Lack::FieldMatch)?);
     }
     for key in keys {
         let is_container = !matches!(key.kind, JsonKind::Scalar(_)) && !dialect.matcher.searches();
@@ -424,7 +427,7 @@ fn member_texts(
         }
     }
     if let Some(path) = &paths.end {
-        texts.end = Some(text(sibling(path)?.ok_or(Lack::Member)?));
+        texts.end = Some(text(sibling(path)?.ok_or(Lack::FieldMatch)?));
     }
     for path in &paths.values {
         texts.values.push(sibling(path)?.map(text).unwrap_or_default());

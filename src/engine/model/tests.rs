@@ -82,12 +82,12 @@ fn json_value(rng: &mut Rng, depth: usize, gap: &str) -> String {
             let mut names = ["id", "a", "b", "i\\u0064", "a.b", "a rather long name"];
             let usual = if rng.u8(..8) == 0 { names.len() } else { 3 };
             rng.shuffle(&mut names[..usual]);
-            let members: Vec<String> = names
+            let json_fields: Vec<String> = names
                 .iter()
                 .zip(items)
                 .map(|(name, item)| format!("\"{name}\":{gap}{item}"))
                 .collect();
-            format!("{{{gap}{}{gap}}}", members.join(&comma))
+            format!("{{{gap}{}{gap}}}", json_fields.join(&comma))
         }
     }
 }

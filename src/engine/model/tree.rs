@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-const MOST_DEPTH: usize = 40;
+const MAX_DEPTH: usize = 40;
 
 pub struct JsonNode<'a> {
     pub written: &'a [u8],
@@ -43,7 +43,7 @@ fn take(text: &mut &[u8], mark: u8) -> bool {
 fn value<'a>(text: &mut &'a [u8], depth: usize) -> Option<JsonNode<'a>> {
     skip_blanks(text);
     let start = *text;
-    let kind = if depth > MOST_DEPTH {
+    let kind = if depth > MAX_DEPTH {
         return None;
     } else if take(text, b'[') {
         JsonKind::Array(items(text, b']', |text| value(text, depth + 1))?)
@@ -100,8 +100,8 @@ pub enum Reach<'t, 'a> {
 pub fn reach<'t, 'a>(node: &'t JsonNode<'a>, path: &[u8]) -> Reach<'t, 'a> {
     match &node.kind {
         _ if path.is_empty() => Reach::Value(node),
-        JsonKind::Object(members) => {
-            if let Some((_, whole)) = members.iter().find(|(name, _)| name == path) {
+        JsonKind::Object(json_fields) => {
+            if let Some((_, whole)) = json_fields.iter().find(|(name, _)| name == path) {
                 return Reach::Value(whole);
             }
             let through = |(name, inner): &'t (Vec<u8>, JsonNode<'a>)| {
@@ -111,7 +111,7 @@ pub fn reach<'t, 'a>(node: &'t JsonNode<'a>, path: &[u8]) -> Reach<'t, 'a> {
                     .filter(|rest| !rest.is_empty())?;
                 Some(reach(inner, rest)).filter(|reached| !matches!(reached, Reach::Nothing))
             };
-            members.iter().find_map(through).unwrap_or(Reach::Nothing)
+            json_fields.iter().find_map(through).unwrap_or(Reach::Nothing)
         }
         JsonKind::Array(elements) => {
             let first = path.split(|&byte| byte == b'.').next().unwrap();
@@ -131,10 +131,12 @@ pub fn reach<'t, 'a>(node: &'t JsonNode<'a>, path: &[u8]) -> Reach<'t, 'a> {
 pub fn has_ambiguous_names(node: &JsonNode<'_>) -> bool {
     match &node.kind {
         JsonKind::Array(elements) => elements.iter().any(has_ambiguous_names),
-        JsonKind::Object(members) => members.iter().enumerate().any(|(at, (name, inner))| {
-            let is_repeated = members[..at].iter().any(|(earlier, _)| earlier == name);
-            name.is_empty() || name.contains(&b'.') || is_repeated || has_ambiguous_names(inner)
-        }),
+        JsonKind::Object(json_fields) => {
+            json_fields.iter().enumerate().any(|(at, (name, inner))| {
+                let is_repeated = json_fields[..at].iter().any(|(earlier, _)| earlier == name);
+                name.is_empty() || name.contains(&b'.') || is_repeated || has_ambiguous_names(inner)
+            })
+        }
         JsonKind::Null | JsonKind::Scalar(_) => false,
     }
 }

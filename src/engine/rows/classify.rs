@@ -2,12 +2,13 @@
 //! path takes only lines that it would call a row with one key.
 
 use super::comments::{
-    AsRow, after_fields_mark, has_mark, is_remark, is_tagged_row, trailing_comment,
+    AsRow, after_fields_marker, has_comment_marker, is_tagged_row, looks_like_comment,
+    trailing_comment,
 };
-use super::dialect::{Decoration, Dialect, Matcher, Source};
-use super::fault::Fault;
-use super::keys::{FoundKeys, Sign};
-use crate::engine::text::cell::{is_footer, is_rule};
+use super::dialect::{Decoration, Dialect, KeyLocation, Matcher};
+use super::error::RowError;
+use super::keys::{Anomaly, FoundKeys};
+use crate::engine::text::cell::{is_footer, is_horizontal_rule};
 use crate::engine::text::{Delimiter, Record};
 
 /// Every record is exactly one of these.
@@ -15,7 +16,7 @@ use crate::engine::text::{Delimiter, Record};
 pub enum LineKind {
     /// It has one key or more.
     Row,
-    Bad(Fault),
+    Bad(RowError),
     Header,
     /// Words above the rows, or a rule or footer drawn around them.
     Title,
@@ -40,31 +41,31 @@ impl Dialect {
             return kind;
         }
         if record.has_quoted_field && self.splitter.may_be_several_rows(line) {
-            found.note(Sign::JoinedRows, line);
+            found.note(Anomaly::JoinedRows, line);
         }
         if self.is_comment(line) {
             return if self.moves_columns(line) {
-                LineKind::Bad(Fault::NewColumns)
+                LineKind::Bad(RowError::NewColumns)
             } else {
                 LineKind::Comment
             };
         }
-        let is_drawn = || is_rule(line) || is_footer(line);
+        let is_drawn = || is_horizontal_rule(line) || is_footer(line);
         if self.decoration == Decoration::Always && is_drawn() {
             return LineKind::Title;
         }
 
         let keys_before = found.len();
-        let fault = if record.has_unclosed_quote {
-            Some(Fault::UnclosedQuote)
+        let error = if record.has_unclosed_quote {
+            Some(RowError::UnclosedQuote)
         } else {
             self.take_keys(line, found)
         };
         let has_keys = found.len() > keys_before;
-        match fault {
+        match error {
             None if has_keys => {
                 if self.comments.are_watched && self.has_keys_in_comment(line, found) {
-                    found.note(Sign::KeptComment, line);
+                    found.note(Anomaly::KeptComment, line);
                 }
                 LineKind::Row
             }
@@ -73,7 +74,7 @@ impl Dialect {
             None => LineKind::Comment,
             Some(_) if self.is_blank(line) => LineKind::Blank,
             Some(_) if self.decoration == Decoration::IfKeyless && is_drawn() => LineKind::Title,
-            Some(fault) => LineKind::Bad(fault),
+            Some(error) => LineKind::Bad(error),
         }
     }
 
@@ -87,7 +88,7 @@ impl Dialect {
     }
 
     pub fn is_blank(&self, line: &[u8]) -> bool {
-        if self.is_running_text() && !self.is_list() {
+        if self.is_free_text() && !self.is_list() {
             // In a log it is a line like any other, which `-v` selects.
             return false;
         }
@@ -99,9 +100,9 @@ impl Dialect {
 
     #[inline]
     pub fn is_comment(&self, line: &[u8]) -> bool {
-        self.comments.is_comment(self.splitter, line, || match self.fault(line) {
-            None | Some(Fault::NeedsType) => AsRow::Key,
-            Some(Fault::NoField(_)) => AsRow::NoColumn,
+        self.comments.is_comment(self.splitter, line, || match self.row_error(line) {
+            None | Some(RowError::NeedsWiderType) => AsRow::Key,
+            Some(RowError::NoField(_)) => AsRow::NoColumn,
             Some(_) if self.wider_schema_for(line).is_some() => AsRow::Key,
             Some(_) => AsRow::NoKey,
         })
@@ -109,8 +110,8 @@ impl Dialect {
 
     /// Whether a comment is a later header, under which the columns that are read have other names.
     fn moves_columns(&self, comment: &[u8]) -> bool {
-        let Source::Columns(columns) = &self.source else { return false };
-        let (Some(first), Some(later)) = (&columns.marked_header, after_fields_mark(comment))
+        let KeyLocation::Columns(columns) = &self.location else { return false };
+        let (Some(first), Some(later)) = (&columns.marked_header, after_fields_marker(comment))
         else {
             return false;
         };
@@ -120,12 +121,14 @@ impl Dialect {
 
     /// Whether `--comments` would have dropped some of the keys that a row has just given.
     fn has_keys_in_comment(&self, line: &[u8], found: &FoundKeys<'_>) -> bool {
-        let trailing = if self.source == Source::Line { trailing_comment(line) } else { None };
+        let trailing =
+            if self.location == KeyLocation::Line { trailing_comment(line) } else { None };
         if self.matcher == Matcher::Anywhere {
-            return has_mark(line) || trailing.is_some_and(|mark| mark < found.last_start());
+            return has_comment_marker(line)
+                || trailing.is_some_and(|mark| mark < found.last_start());
         }
         let has_empty_first_cell = self.splitter.delimiter == Delimiter::Byte(line[0]);
         let is_like_a_row = has_empty_first_cell || is_tagged_row(self.splitter, line);
-        trailing.is_some() || is_remark(line) && !is_like_a_row
+        trailing.is_some() || looks_like_comment(line) && !is_like_a_row
     }
 }

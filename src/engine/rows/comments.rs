@@ -5,15 +5,15 @@
 
 use memchr::memchr2_iter;
 
-use crate::engine::text::cell::{after_blanks, has_error_value};
+use crate::engine::text::cell::{is_spreadsheet_error, trim_start};
 use crate::engine::text::{Delimiter, Splitter};
 
 /// How Zeek and W3C logs mark the comment that names their columns.
-pub const FIELDS_MARKS: [&[u8]; 2] = [b"#fields\t", b"#Fields: "];
+pub const FIELDS_MARKERS: [&[u8]; 2] = [b"#fields\t", b"#Fields: "];
 
 /// The names in such a comment.
-pub fn after_fields_mark(line: &[u8]) -> Option<&[u8]> {
-    FIELDS_MARKS.iter().find_map(|mark| line.strip_prefix(*mark))
+pub fn after_fields_marker(line: &[u8]) -> Option<&[u8]> {
+    FIELDS_MARKERS.iter().find_map(|mark| line.strip_prefix(*mark))
 }
 
 /// When a line that begins with a mark is a comment.
@@ -89,29 +89,29 @@ struct CommentMark<'a> {
 
 #[inline]
 fn mark(line: &[u8]) -> Option<CommentMark<'_>> {
-    match after_blanks(line) {
-        [b'#', ..] if has_error_value(line) => None,
+    match trim_start(line) {
+        [b'#', ..] if is_spreadsheet_error(line) => None,
         &[first_byte @ (b'#' | b';' | b'!'), ref rest @ ..]
         | &[first_byte @ b'/', b'/', ref rest @ ..] => Some(CommentMark { first_byte, rest }),
         _ => None,
     }
 }
 
-pub fn has_mark(line: &[u8]) -> bool {
+pub fn has_comment_marker(line: &[u8]) -> bool {
     mark(line).is_some()
 }
 
-pub fn has_hash_mark(line: &[u8]) -> bool {
+pub fn has_hash_marker(line: &[u8]) -> bool {
     mark(line).is_some_and(|mark| mark.first_byte == b'#')
 }
 
 pub fn has_blank_after_hash(line: &[u8]) -> bool {
-    matches!(after_blanks(line), [b'#'] | [b'#', b' ' | b'\t', ..])
+    matches!(trim_start(line), [b'#'] | [b'#', b' ' | b'\t', ..])
 }
 
 /// Whether a word follows a line's `#` directly, as in a hashtag or a colour.
 pub fn is_tag(line: &[u8]) -> bool {
-    after_blanks(line).get(1).is_some_and(|byte| !b" \t#".contains(byte))
+    trim_start(line).get(1).is_some_and(|byte| !b" \t#".contains(byte))
 }
 
 /// Whether a line with a mark could as well be a row whose first cell is a tag.
@@ -123,7 +123,7 @@ pub fn is_tagged_row(splitter: Splitter, line: &[u8]) -> bool {
 
 /// Whether a line reads as a remark, and not as a hashtag, a path or a password: its mark stands
 /// alone, is doubled, or has a blank somewhere after it.
-pub fn is_remark(line: &[u8]) -> bool {
+pub fn looks_like_comment(line: &[u8]) -> bool {
     let Some(CommentMark { first_byte, rest }) = mark(line) else { return false };
     let is_doubled = rest.first() == Some(&first_byte) && first_byte != b'!';
     rest.is_empty() || is_doubled || rest.iter().any(|byte| b" \t".contains(byte))

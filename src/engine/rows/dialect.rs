@@ -13,7 +13,7 @@ pub struct Dialect {
     pub schema: Schema,
     pub purpose: Purpose,
     pub splitter: Splitter,
-    pub source: Source,
+    pub location: KeyLocation,
     pub matcher: Matcher,
     pub comments: Comments,
     pub decoration: Decoration,
@@ -32,7 +32,7 @@ pub enum Purpose {
 
 /// Where in a record its keys are.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Source {
+pub enum KeyLocation {
     Line,
     Columns(Columns),
     Json(Fields<Path>),
@@ -43,7 +43,7 @@ pub struct Columns {
     /// Counted from 0.
     pub fields: Fields<usize>,
     /// A row with more fields than this may have had its key pushed aside, and is bad.
-    pub most_fields: Option<usize>,
+    pub max_fields: Option<usize>,
     /// The names in a header that is a marked comment. A log may have more such headers.
     pub marked_header: Option<Vec<u8>>,
 }
@@ -130,7 +130,7 @@ impl Dialect {
             schema,
             purpose: Purpose::Stream,
             splitter: Delimiter::None.into(),
-            source: Source::Line,
+            location: KeyLocation::Line,
             matcher: Matcher::Whole,
             comments: Comments::default(),
             decoration: Decoration::Never,
@@ -155,24 +155,24 @@ impl Dialect {
     }
 
     pub fn is_json(&self) -> bool {
-        matches!(self.source, Source::Json(_))
+        matches!(self.location, KeyLocation::Json(_))
     }
 
     /// Whether several fields each hold keys of their own, so that a row needs one in any of them.
     /// Whole text keys are the fields joined.
     #[inline]
     pub fn has_alternatives(&self) -> bool {
-        let key_fields = match &self.source {
-            Source::Line => 1,
-            Source::Columns(columns) => columns.fields.key.len(),
-            Source::Json(fields) => fields.key.len(),
+        let key_fields = match &self.location {
+            KeyLocation::Line => 1,
+            KeyLocation::Columns(columns) => columns.fields.key.len(),
+            KeyLocation::Json(fields) => fields.key.len(),
         };
         key_fields > 1 && (self.matcher.searches() || self.key_type().is_typed())
     }
 
     /// Whether keys are sought in whole lines, so that there are no columns.
-    pub fn is_running_text(&self) -> bool {
-        self.matcher.searches() && self.source == Source::Line
+    pub fn is_free_text(&self) -> bool {
+        self.matcher.searches() && self.location == KeyLocation::Line
     }
 
     /// Whether a cell that is not meant as a key can be told from one that is.

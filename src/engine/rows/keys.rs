@@ -8,15 +8,17 @@ use crate::{Batch, Key, KeyType};
 use memchr::memchr;
 
 use super::dialect::{Dialect, Matcher};
-use super::fault::Fault;
-use super::pick::{Cell, Entry, Spelling};
-use super::result::{Rows, Sighting};
-use crate::engine::text::cell::{bare, has_error_value, is_filled, trimmed, whole_digits};
+use super::error::RowError;
+use super::pick::{Cell, Entry, Escaping};
+use super::result::{AnomalyCount, Rows};
+use crate::engine::text::cell::{
+    has_content, is_spreadsheet_error, trim_key, trimmed, whole_digits,
+};
 use crate::key::number::parse_float;
 
 /// Something about a row that was read, which the user may want to hear of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sign {
+pub enum Anomaly {
     /// It may be several rows, joined by two stray quotes.
     JoinedRows,
     /// It looks like a comment or ends in one, and keys were taken from that.
@@ -28,17 +30,17 @@ pub enum Sign {
     /// Its block has host bits.
     HostBits,
     /// One of its fields has a key, and another has something that is none.
-    StrayField,
+    InvalidField,
 }
 
-impl Sign {
+impl Anomaly {
     pub const ALL: [Self; 6] = [
         Self::JoinedRows,
         Self::KeptComment,
         Self::DashedRange,
         Self::PaddedNumber,
         Self::HostBits,
-        Self::StrayField,
+        Self::InvalidField,
     ];
 }
 
@@ -63,47 +65,47 @@ impl FoundKeys<'_> {
     #[inline]
     pub(super) fn mark(&mut self, span: Range<usize>) {
         let start = self.record.start;
-        self.rows.marks.push(start + span.start as u32..start + span.end as u32);
-        debug_assert_eq!(self.rows.marks.len(), self.rows.keys.len());
+        self.rows.spans.push(start + span.start as u32..start + span.end as u32);
+        debug_assert_eq!(self.rows.spans.len(), self.rows.keys.len());
     }
 
     /// Where in the record the last key begins.
     pub(super) fn last_start(&self) -> usize {
-        self.rows.marks.last().map_or(0, |mark| (mark.start - self.record.start) as usize)
+        self.rows.spans.last().map_or(0, |mark| (mark.start - self.record.start) as usize)
     }
 
     fn truncate(&mut self, count: usize) {
         self.rows.keys.truncate(count);
-        self.rows.marks.truncate(count);
+        self.rows.spans.truncate(count);
     }
 
-    pub(super) fn has_seen(&self, sign: Sign) -> bool {
-        self.rows.sighting(sign).is_some()
+    pub(super) fn has_seen(&self, anomaly: Anomaly) -> bool {
+        self.rows.anomaly_count(anomaly).is_some()
     }
 
-    pub(super) fn note(&mut self, sign: Sign, example: &[u8]) {
+    pub(super) fn note(&mut self, anomaly: Anomaly, example: &[u8]) {
         let first =
-            || Sighting { count: 0, record: self.record.clone(), example: example.to_vec() };
-        self.rows.sightings[sign as usize].get_or_insert_with(first).count += 1;
+            || AnomalyCount { count: 0, record: self.record.clone(), example: example.to_vec() };
+        self.rows.anomaly_counts[anomaly as usize].get_or_insert_with(first).count += 1;
     }
 }
 
 impl Dialect {
     /// What would be wrong with a record as a row, if anything.
-    pub fn fault(&self, record: &[u8]) -> Option<Fault> {
+    pub fn row_error(&self, record: &[u8]) -> Option<RowError> {
         self.try_as_row(record).0
     }
 
     /// The fault of a record as a row, and the number of its keys.
-    pub(super) fn try_as_row(&self, record: &[u8]) -> (Option<Fault>, usize) {
+    pub(super) fn try_as_row(&self, record: &[u8]) -> (Option<RowError>, usize) {
         let mut rows = Rows::new(self.schema);
-        let fault =
+        let error =
             self.take_keys(record, &mut FoundKeys { rows: &mut rows, record: 0..0, thinner: None });
-        (fault, rows.keys.len())
+        (error, rows.keys.len())
     }
 
     /// The first entry of a record that is at fault, if its cells could be picked.
-    pub fn faulty_entry(&self, record: &[u8]) -> Option<Entry> {
+    pub fn invalid_entry(&self, record: &[u8]) -> Option<Entry> {
         let mut rows = Rows::new(self.schema);
         let mut found = FoundKeys { rows: &mut rows, record: 0..0, thinner: None };
         let mut faulty = None;
@@ -119,12 +121,12 @@ impl Dialect {
 
     /// Adds the keys of a record, and returns what makes it a bad row, if anything does.
     #[inline]
-    pub(super) fn take_keys(&self, record: &[u8], found: &mut FoundKeys<'_>) -> Option<Fault> {
+    pub(super) fn take_keys(&self, record: &[u8], found: &mut FoundKeys<'_>) -> Option<RowError> {
         let keys_before_record = found.len();
         let has_alternatives = self.has_alternatives();
-        let mut first_fault = None;
+        let mut first_error = None;
         // The first fault that a key in another field makes up for, and a cell that is then left out.
-        let mut excusable_fault = None;
+        let mut excusable_error = None;
         let mut stray_cell = None;
         let mut room = mem::take(&mut found.rows.entry);
         self.visit_entries(record, &mut room, |entry| {
@@ -140,41 +142,43 @@ impl Dialect {
             let is_search_in_list = self.is_list() && self.matcher.searches();
             match outcome {
                 Ok(()) => {}
-                Err(Fault::NoMember) if is_search_in_list => {}
-                Err(fault) if has_alternatives && self.is_excusable(record, entry.ok(), fault) => {
-                    excusable_fault.get_or_insert(fault);
+                Err(RowError::NoJsonField) if is_search_in_list => {}
+                Err(error) if has_alternatives && self.is_excusable(record, entry.ok(), error) => {
+                    excusable_error.get_or_insert(error);
                     let cells = entry.iter().flat_map(|entry| &entry.keys);
                     let mut spans = cells.map(|cell| cell.span.clone());
                     let is_stray = |span: &Range<usize>| !is_placeholder(&record[span.clone()]);
                     stray_cell = stray_cell.take().or_else(|| spans.find(is_stray));
                 }
-                Err(fault) => _ = first_fault.get_or_insert(fault),
+                Err(error) => _ = first_error.get_or_insert(error),
             }
         });
         found.rows.entry = room;
 
         let has_keys = found.len() > keys_before_record;
         if !has_keys {
-            first_fault = first_fault.or(excusable_fault);
+            first_error = first_error.or(excusable_error);
         } else if let Some(span) = stray_cell.filter(|_| self.is_list()) {
-            found.note(Sign::StrayField, &record[span]);
+            found.note(Anomaly::InvalidField, &record[span]);
         }
-        match first_fault {
+        match first_error {
             // A list must lose no key, but a line of a stream needs only one.
             Some(_) if has_keys && !self.is_list() => None,
-            Some(fault) => Some(fault),
+            Some(error) => Some(error),
             None if has_keys => None,
-            None if self.matcher.searches() => Some(Fault::NoMatch),
+            None if self.matcher.searches() => Some(RowError::NoMatch),
             None if self.is_list() => None,
-            None => Some(Fault::NoMember),
+            None => Some(RowError::NoJsonField),
         }
     }
 
     /// Whether a field's fault only shows that it has no key, so that none is lost with it.
-    fn is_excusable(&self, record: &[u8], entry: Option<&Entry>, fault: Fault) -> bool {
-        match (fault, entry.map(|entry| &entry.keys[..])) {
-            (Fault::NoMember | Fault::NoField(_), _) => true,
-            (Fault::NotAKey | Fault::ErrorCell, Some([cell])) if !self.matcher.searches() => {
+    fn is_excusable(&self, record: &[u8], entry: Option<&Entry>, error: RowError) -> bool {
+        match (error, entry.map(|entry| &entry.keys[..])) {
+            (RowError::NoJsonField | RowError::NoField(_), _) => true,
+            (RowError::NotAKey | RowError::SpreadsheetError, Some([cell]))
+                if !self.matcher.searches() =>
+            {
                 let text = cell.text(record);
                 !self.wider_schemas().iter().any(|schema| schema.accepts(&text))
             }
@@ -189,7 +193,7 @@ impl Dialect {
         record: &[u8],
         entry: &Entry,
         found: &mut FoundKeys<'_>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), RowError> {
         let mut outcome = Ok(());
         if entry.is_joined {
             outcome = self.take_joined(record, &entry.keys, found);
@@ -209,10 +213,10 @@ impl Dialect {
             return Ok(());
         }
         if entry.values.iter().any(|cell| cell.has_bad_escape(record)) {
-            return Err(Fault::BrokenJson);
+            return Err(RowError::InvalidJson);
         }
         let values = entry.values.iter().map(|cell| cell.text(record));
-        found.rows.keys.attach(values).map_err(|_| Fault::BadValue)
+        found.rows.keys.attach(values).map_err(|_| RowError::BadValue)
     }
 
     #[inline]
@@ -222,7 +226,7 @@ impl Dialect {
         cell: &Cell,
         end: Option<&Cell>,
         found: &mut FoundKeys<'_>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), RowError> {
         let text = key_text(record, cell)?;
         let span = if self.key_type().is_exact() {
             cell.span.clone()
@@ -231,7 +235,7 @@ impl Dialect {
         };
         let Some(end) = end else { return self.take_key(&text, span, found) };
         if !found.rows.keys.parse_range(&text, &end.text(record)) {
-            return Err(self.refusal(&text, Fault::NotARange));
+            return Err(self.refusal(&text, RowError::NotARange));
         }
         self.accept(&text, span, found)
     }
@@ -242,14 +246,14 @@ impl Dialect {
         record: &[u8],
         cells: &[Cell],
         found: &mut FoundKeys<'_>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), RowError> {
         let mut parts = Vec::new();
         for cell in cells {
-            parts.push(bare(&key_text(record, cell)?, self.key_type()).into_owned());
+            parts.push(trim_key(&key_text(record, cell)?, self.key_type()).into_owned());
         }
         // A tab at either end would be trimmed off, and the key taken for another.
         if parts[0].is_empty() || parts[parts.len() - 1].is_empty() {
-            return Err(Fault::EmptyPart);
+            return Err(RowError::EmptyPart);
         }
         // It is written in no one place.
         self.take_key(&parts.join(&b'\t'), 0..0, found)
@@ -262,17 +266,17 @@ impl Dialect {
         text: &[u8],
         span: Range<usize>,
         found: &mut FoundKeys<'_>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), RowError> {
         if !found.rows.keys.parse(text) {
-            return Err(self.refusal(text, Fault::NotAKey));
+            return Err(self.refusal(text, RowError::NotAKey));
         }
         self.accept(text, span, found)
     }
 
-    fn refusal(&self, text: &[u8], usual: Fault) -> Fault {
+    fn refusal(&self, text: &[u8], usual: RowError) -> RowError {
         let key_type = self.key_type();
-        if key_type.is_typed() && has_error_value(&bare(text, key_type)) {
-            Fault::ErrorCell
+        if key_type.is_typed() && is_spreadsheet_error(&trim_key(text, key_type)) {
+            RowError::SpreadsheetError
         } else {
             usual
         }
@@ -285,7 +289,7 @@ impl Dialect {
         text: &[u8],
         span: Range<usize>,
         found: &mut FoundKeys<'_>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), RowError> {
         found.mark(span);
         if !self.is_list() {
             return Ok(());
@@ -293,16 +297,16 @@ impl Dialect {
         let key_type = self.key_type();
         let is_lossy = self.is_type_detected() && is_lossy(text, key_type);
         if is_lossy {
-            return Err(Fault::NeedsType);
+            return Err(RowError::NeedsWiderType);
         }
-        if !found.has_seen(Sign::PaddedNumber) && is_padded(text, key_type) {
-            found.note(Sign::PaddedNumber, text);
+        if !found.has_seen(Anomaly::PaddedNumber) && is_padded(text, key_type) {
+            found.note(Anomaly::PaddedNumber, text);
         }
         if self.schema.has_ranges()
-            && !found.has_seen(Sign::HostBits)
+            && !found.has_seen(Anomaly::HostBits)
             && self.has_host_bits(text, found)
         {
-            found.note(Sign::HostBits, text);
+            found.note(Anomaly::HostBits, text);
         }
         Ok(())
     }
@@ -324,16 +328,16 @@ impl Dialect {
 
 /// Whether a cell is empty, or has the dash that logs put for nothing.
 fn is_placeholder(cell: &[u8]) -> bool {
-    !is_filled(cell) || cell.trim_ascii() == b"-"
+    !has_content(cell) || cell.trim_ascii() == b"-"
 }
 
 #[inline]
-fn key_text<'a>(record: &'a [u8], cell: &Cell) -> Result<Cow<'a, [u8]>, Fault> {
-    if cell.spelling == Spelling::JsonContainer {
-        return Err(Fault::NotScalar);
+fn key_text<'a>(record: &'a [u8], cell: &Cell) -> Result<Cow<'a, [u8]>, RowError> {
+    if cell.escaping == Escaping::JsonContainer {
+        return Err(RowError::NotScalar);
     }
     if cell.has_bad_escape(record) {
-        return Err(Fault::BrokenJson);
+        return Err(RowError::InvalidJson);
     }
     Ok(cell.text(record))
 }
@@ -345,10 +349,10 @@ fn is_padded(text: &[u8], key_type: KeyType) -> bool {
         // This spares nearly every integer a closer look.
         _ if key_type.is_integer() && matches!(text, [b'1'..=b'9', ..]) => false,
         _ if key_type.is_integer() => {
-            matches!(whole_digits(&bare(text, key_type)), Some([b'0', _, ..]))
+            matches!(whole_digits(&trim_key(text, key_type)), Some([b'0', _, ..]))
         }
         _ if key_type.is_float() => {
-            let number = bare(text, key_type);
+            let number = trim_key(text, key_type);
             let Some(point) = memchr(b'.', &number) else { return false };
             let fraction = &number[point + 1..];
             matches!(fraction, [_, .., b'0']) && fraction.iter().all(u8::is_ascii_digit)
@@ -367,7 +371,7 @@ fn is_lossy(text: &[u8], key_type: KeyType) -> bool {
 fn is_inexact_integer(cell: &[u8]) -> bool {
     /// A double holds every integer of so many digits.
     const EXACT_DIGITS: usize = 15;
-    let cell = bare(cell, KeyType::F64);
+    let cell = trim_key(cell, KeyType::F64);
     let (Some(digits), Some(value)) = (whole_digits(&cell), parse_float(&cell)) else {
         return false;
     };

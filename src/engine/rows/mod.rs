@@ -14,7 +14,7 @@
 mod classify;
 pub mod comments;
 mod dialect;
-mod fault;
+mod error;
 mod keys;
 mod pick;
 mod plain_lines;
@@ -23,9 +23,9 @@ mod result;
 mod search;
 
 pub use classify::LineKind;
-pub use dialect::{Columns, Decoration, Dialect, Fields, Matcher, Purpose, Source};
-pub use fault::Fault;
-pub use keys::Sign;
+pub use dialect::{Columns, Decoration, Dialect, Fields, KeyLocation, Matcher, Purpose};
+pub use error::RowError;
+pub use keys::Anomaly;
 pub use pick::Entry;
 pub use result::{BadRow, KeyedFields, Rows, without_line_end};
 pub use search::for_each_match;

@@ -6,10 +6,10 @@ use std::ops::Range;
 use memchr::memchr_iter;
 
 use super::comments::without_trailing_comment;
-use super::dialect::{Columns, Dialect, Fields, Source};
-use super::fault::Fault;
-use crate::engine::json::{self, Member, Path, Sibling};
-use crate::engine::text::cell::{is_address, is_filled, trimmed};
+use super::dialect::{Columns, Dialect, Fields, KeyLocation};
+use super::error::RowError;
+use crate::engine::json::{self, FieldMatch, Path, Sibling};
+use crate::engine::text::cell::{has_content, is_address, trimmed};
 
 /// The names that every hosts file has, and that no list means to hold.
 const STOCK_HOSTS: &str = "localhost localhost.localdomain local broadcasthost localhost4 \
@@ -19,13 +19,13 @@ const STOCK_HOSTS: &str = "localhost localhost.localdomain local broadcasthost l
 /// A part of a record, and how its text is written there.
 #[derive(Clone, Debug, Default)]
 pub struct Cell {
-    /// Within any quotes that `spelling` stands for.
+    /// Within any quotes that `escaping` stands for.
     pub span: Range<usize>,
-    pub spelling: Spelling,
+    pub escaping: Escaping,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Spelling {
+pub enum Escaping {
     #[default]
     Plain,
     /// Each quote in it is doubled.
@@ -37,7 +37,7 @@ pub enum Spelling {
 
 impl Cell {
     fn plain(span: Range<usize>) -> Self {
-        Self { span, spelling: Spelling::Plain }
+        Self { span, escaping: Escaping::Plain }
     }
 
     /// A table's field, unquoted once if it is quoted, and else trimmed.
@@ -46,7 +46,7 @@ impl Cell {
         let span = trimmed(record, field);
         match &record[span.clone()] {
             [b'"', inner @ .., b'"'] if has_quoting && are_quotes_doubled(inner) => {
-                Self { span: span.start + 1..span.end - 1, spelling: Spelling::Csv }
+                Self { span: span.start + 1..span.end - 1, escaping: Escaping::Csv }
             }
             _ => Self::plain(span),
         }
@@ -56,8 +56,8 @@ impl Cell {
     fn json(record: &[u8], span: Range<usize>) -> Option<Self> {
         Some(match record[span.start] {
             b'n' => return None,
-            b'"' => Self { span: span.start + 1..span.end - 1, spelling: Spelling::JsonString },
-            b'{' | b'[' => Self { span, spelling: Spelling::JsonContainer },
+            b'"' => Self { span: span.start + 1..span.end - 1, escaping: Escaping::JsonString },
+            b'{' | b'[' => Self { span, escaping: Escaping::JsonContainer },
             _ => Self::plain(span),
         })
     }
@@ -66,15 +66,15 @@ impl Cell {
     #[inline]
     pub fn text<'a>(&self, record: &'a [u8]) -> Cow<'a, [u8]> {
         let written = &record[self.span.clone()];
-        match self.spelling {
-            Spelling::Csv if written.contains(&b'"') => undouble_quotes(written).0.into(),
-            Spelling::JsonString => json::unescape(written).unwrap_or(written.into()),
+        match self.escaping {
+            Escaping::Csv if written.contains(&b'"') => undouble_quotes(written).0.into(),
+            Escaping::JsonString => json::unescape(written).unwrap_or(written.into()),
             _ => written.into(),
         }
     }
 
     pub(super) fn has_bad_escape(&self, record: &[u8]) -> bool {
-        self.spelling == Spelling::JsonString
+        self.escaping == Escaping::JsonString
             && json::unescape(&record[self.span.clone()]).is_none()
     }
 
@@ -82,9 +82,9 @@ impl Cell {
     /// and for its end the offset in the cell that it came from.
     pub(super) fn text_with_origins(&self, record: &[u8]) -> Option<(Vec<u8>, Vec<u32>)> {
         let written = &record[self.span.clone()];
-        match self.spelling {
-            Spelling::Csv if written.contains(&b'"') => Some(undouble_quotes(written)),
-            Spelling::JsonString | Spelling::JsonContainer if written.contains(&b'\\') => {
+        match self.escaping {
+            Escaping::Csv if written.contains(&b'"') => Some(undouble_quotes(written)),
+            Escaping::JsonString | Escaping::JsonContainer if written.contains(&b'\\') => {
                 Some(json::unescape_loosely(written))
             }
             _ => None,
@@ -148,15 +148,15 @@ impl Dialect {
         &self,
         record: &[u8],
         entry: &mut Entry,
-        mut visit: impl FnMut(Result<&Entry, Fault>),
+        mut visit: impl FnMut(Result<&Entry, RowError>),
     ) {
-        match &self.source {
-            Source::Line => {
+        match &self.location {
+            KeyLocation::Line => {
                 entry.clear();
                 self.pick_line(record, entry);
                 visit(Ok(entry));
             }
-            Source::Columns(columns) => {
+            KeyLocation::Columns(columns) => {
                 self.split_columns(record, columns, &mut entry.fields);
                 for (field, key_columns) in self.alternatives(&columns.fields.key).enumerate() {
                     entry.clear();
@@ -165,16 +165,16 @@ impl Dialect {
                     visit(outcome.map(|()| &*entry));
                 }
             }
-            Source::Json(fields) => {
+            KeyLocation::Json(fields) => {
                 for (field, key_paths) in self.alternatives(&fields.key).enumerate() {
-                    let walked = json::visit_members(record, &key_paths[0], &mut |member| {
+                    let walked = json::visit_fields(record, &key_paths[0], &mut |member| {
                         entry.clear();
                         entry.field = field;
                         let outcome = pick_members(record, &member, &key_paths[1..], fields, entry);
                         visit(outcome.map(|()| &*entry));
                     });
                     if walked.is_err() {
-                        visit(Err(Fault::BrokenJson));
+                        visit(Err(RowError::InvalidJson));
                     }
                 }
             }
@@ -190,12 +190,12 @@ impl Dialect {
     /// The one cell of a line or a table's row that holds its key, as it is written.
     #[inline]
     pub fn key_cell<'a>(&self, record: &'a [u8]) -> Option<&'a [u8]> {
-        match &self.source {
-            Source::Line if self.comments.are_trailing_dropped => {
+        match &self.location {
+            KeyLocation::Line if self.comments.are_trailing_dropped => {
                 Some(without_trailing_comment(record))
             }
-            Source::Line => Some(record),
-            Source::Columns(columns) if columns.fields.key.len() == 1 => {
+            KeyLocation::Line => Some(record),
+            KeyLocation::Columns(columns) if columns.fields.key.len() == 1 => {
                 self.splitter.fields(record).nth(columns.fields.key[0])
             }
             _ => None,
@@ -218,7 +218,7 @@ impl Dialect {
     /// Replaces `spans` with those of a record's fields, as far as they are needed.
     #[inline]
     fn split_columns(&self, record: &[u8], columns: &Columns, spans: &mut Vec<Range<usize>>) {
-        let needed = match columns.most_fields {
+        let needed = match columns.max_fields {
             Some(_) => usize::MAX,
             None => columns.fields.all().max().map_or(0, |last| last + 1),
         };
@@ -234,9 +234,9 @@ impl Dialect {
         columns: &Columns,
         key_columns: &[usize],
         entry: &mut Entry,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), RowError> {
         let Entry { keys, is_joined, end, values, fields: spans, .. } = entry;
-        let field = |column: usize| spans.get(column).cloned().ok_or(Fault::NoField(column));
+        let field = |column: usize| spans.get(column).cloned().ok_or(RowError::NoField(column));
         let has_quoting = self.splitter.has_quoting;
 
         for &column in key_columns {
@@ -254,9 +254,9 @@ impl Dialect {
         for &column in &columns.fields.values {
             values.push(Cell::unquoted(record, field(column)?, has_quoting));
         }
-        let mut extra_fields = spans.iter().skip(columns.most_fields.unwrap_or(usize::MAX));
-        if extra_fields.any(|span| is_filled(&record[span.clone()])) {
-            return Err(Fault::TooManyFields);
+        let mut extra_fields = spans.iter().skip(columns.max_fields.unwrap_or(usize::MAX));
+        if extra_fields.any(|span| has_content(&record[span.clone()])) {
+            return Err(RowError::TooManyFields);
         }
         Ok(())
     }
@@ -285,30 +285,30 @@ fn is_stock_host(name: &[u8]) -> bool {
 
 fn pick_members(
     record: &[u8],
-    member: &Member<'_>,
+    member: &FieldMatch<'_>,
     later_parts: &[Path],
     fields: &Fields<Path>,
     entry: &mut Entry,
-) -> Result<(), Fault> {
+) -> Result<(), RowError> {
     let sibling = |path: &Path| match member.sibling(path) {
         Ok(Sibling::Value(span)) => Ok(Cell::json(record, span)),
         Ok(Sibling::Missing) => Ok(None),
-        Ok(Sibling::Unrelated) => Err(Fault::UnrelatedMember),
-        Err(_) => Err(Fault::BrokenJson),
+        Ok(Sibling::Unrelated) => Err(RowError::UnrelatedJsonField),
+        Err(_) => Err(RowError::InvalidJson),
     };
-    let span = member.span.clone().ok_or(Fault::NoMember)?;
+    let span = member.span.clone().ok_or(RowError::NoJsonField)?;
     entry.is_joined = !later_parts.is_empty();
     if record[span.start] == b'[' && !entry.is_joined {
         let elements = json::elements(record, span.start);
         entry.keys.extend(elements.filter_map(|element| Cell::json(record, element)));
     } else {
-        entry.keys.push(Cell::json(record, span).ok_or(Fault::NoMember)?);
+        entry.keys.push(Cell::json(record, span).ok_or(RowError::NoJsonField)?);
     }
     for path in later_parts {
-        entry.keys.push(sibling(path)?.ok_or(Fault::NoMember)?);
+        entry.keys.push(sibling(path)?.ok_or(RowError::NoJsonField)?);
     }
     if let Some(path) = &fields.end {
-        entry.end = Some(sibling(path)?.ok_or(Fault::NoMember)?);
+        entry.end = Some(sibling(path)?.ok_or(RowError::NoJsonField)?);
     }
     for path in &fields.values {
         entry.values.push(sibling(path)?.unwrap_or_default());

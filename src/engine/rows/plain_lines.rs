@@ -19,8 +19,8 @@ use memchr::{memchr, memchr2};
 use wide::u8x16;
 
 use super::comments::CommentRule;
-use super::dialect::{Columns, Decoration, Dialect, Source};
-use crate::engine::json::{Path, PlainMember};
+use super::dialect::{Columns, Decoration, Dialect, KeyLocation};
+use crate::engine::json::{Path, PlainField};
 use crate::engine::text::cell::is_footer;
 use crate::engine::text::{Chunk, Delimiter};
 
@@ -133,13 +133,13 @@ impl PlainLines {
         if is_first_dialect {
             self.take_whole_lines(text);
         }
-        match &dialect.source {
-            Source::Line => self.narrow_to_line(text, dialect),
+        match &dialect.location {
+            KeyLocation::Line => self.narrow_to_line(text, dialect),
             _ if !is_first_dialect => {}
-            Source::Columns(columns) => {
+            KeyLocation::Columns(columns) => {
                 self.narrow_to_field(text, columns, dialect.splitter.delimiter)
             }
-            Source::Json(fields) => match fields.only() {
+            KeyLocation::Json(fields) => match fields.only() {
                 Some(path) => self.narrow_to_member(text, path),
                 None => self.cells.fill(NO_CELL),
             },
@@ -200,7 +200,7 @@ impl PlainLines {
     fn narrow_to_field(&mut self, text: &[u8], columns: &Columns, delimiter: Delimiter) {
         match (columns.fields.only(), delimiter) {
             (Some(&column), Delimiter::Byte(byte)) => {
-                self.narrow_to_column(text, byte, column, columns.most_fields)
+                self.narrow_to_column(text, byte, column, columns.max_fields)
             }
             (Some(&column), Delimiter::Spaces) => self.narrow_to_word(text, column),
             (Some(0), Delimiter::None) => {}
@@ -213,7 +213,7 @@ impl PlainLines {
         text: &[u8],
         delimiter: u8,
         column: usize,
-        most_fields: Option<usize>,
+        max_fields: Option<usize>,
     ) {
         let has_unusual = memchr2(b'"', b'\r', text).is_some();
         if has_unusual {
@@ -222,7 +222,7 @@ impl PlainLines {
         self.delimiters.fill(text, [delimiter]);
         let Self { cells, delimiters, unusual, .. } = self;
         // The delimiter that would begin a field too many, counted from the key's field.
-        let one_too_many = match most_fields {
+        let one_too_many = match max_fields {
             Some(most) if column >= most => return cells.fill(NO_CELL),
             Some(most) => Some(most - column - 1),
             None => None,
@@ -264,7 +264,7 @@ impl PlainLines {
 
     fn narrow_to_member(&mut self, text: &[u8], path: &Path) {
         let first = self.cells.first().map_or(0..0, |line| line.start as usize..line.end as usize);
-        let finder = PlainMember::new(path, &text[first]);
+        let finder = PlainField::new(path, &text[first]);
         self.narrow_each(text, |line| finder.find(line));
     }
 
@@ -288,7 +288,8 @@ impl PlainLines {
     /// line of dashes under a header, or a footer such as `2 rows in set`.
     fn reject_marked_lines(&mut self, text: &[u8], dialect: &Dialect) {
         let has_decoration = dialect.decoration == Decoration::Always;
-        let is_whole_typed_line = dialect.source == Source::Line && dialect.key_type().is_typed();
+        let is_whole_typed_line =
+            dialect.location == KeyLocation::Line && dialect.key_type().is_typed();
         let comments = dialect.comments;
         // `IfShort` drops only a line that lacks the key's column, and such a line has no cell.
         let has_comments = comments.are_watched

@@ -8,8 +8,8 @@ use crate::Schema;
 
 use super::classify::LineKind;
 use super::comments::Comments;
-use super::dialect::{Dialect, Matcher, Source};
-use super::fault::Fault;
+use super::dialect::{Dialect, KeyLocation, Matcher};
+use super::error::RowError;
 use super::keys::{FoundKeys, Thinner};
 use super::result::{BadRow, Rows, without_line_end};
 use super::search::scan;
@@ -23,7 +23,7 @@ impl Dialect {
         self.read_as_is(chunk, rows);
         let mut widest = self.schema;
         if self.can_widen() {
-            for bad in rows.bad.iter().filter(|bad| bad.fault != Fault::NoMatch) {
+            for bad in rows.bad.iter().filter(|bad| bad.error != RowError::NoMatch) {
                 if let Some(needed) =
                     self.wider_schema_for(without_line_end(chunk.text(), &bad.span))
                 {
@@ -65,7 +65,7 @@ impl Dialect {
         } else {
             self.read_records(chunk, 0..chunk.text().len(), rows);
         }
-        debug_assert!(rows.records.len() == rows.keys.len() && rows.marks.len() == rows.keys.len());
+        debug_assert!(rows.records.len() == rows.keys.len() && rows.spans.len() == rows.keys.len());
     }
 
     /// Takes runs of plain lines at once, and the others one by one.
@@ -81,7 +81,7 @@ impl Dialect {
             if lines.spans[next].start as usize == done {
                 let run = next..next + rows.keys.parse_plain(text, &lines.cells[next..]);
                 rows.records.extend_from_slice(&lines.spans[run.clone()]);
-                rows.marks.extend_from_slice(&lines.cells[run.clone()]);
+                rows.spans.extend_from_slice(&lines.cells[run.clone()]);
                 if !run.is_empty() {
                     done = lines.spans[run.end - 1].end as usize;
                 }
@@ -121,10 +121,10 @@ impl Dialect {
         let mut found = FoundKeys { rows, record: span.clone(), thinner };
         match self.classify(line, record, chunk.text_offset + start as u64, &mut found) {
             LineKind::Row => {}
-            LineKind::Bad(fault) => rows.bad.push(BadRow { span: span.clone(), fault }),
+            LineKind::Bad(error) => rows.bad.push(BadRow { span: span.clone(), error }),
             kind => rows.others.push((span.clone(), kind)),
         }
-        rows.has_groups |= rows.keys.len() > keys_before + 1;
+        rows.has_multiple_keys |= rows.keys.len() > keys_before + 1;
         rows.records.resize(rows.keys.len(), span);
         record.next
     }
@@ -132,7 +132,7 @@ impl Dialect {
     /// Whether each line is a row if it has a key, and a bad row if not.
     fn is_plain_log(&self) -> bool {
         self.matcher == Matcher::Anywhere
-            && self.source == Source::Line
+            && self.location == KeyLocation::Line
             && self.comments == Comments::default()
             && !self.splitter.splits_at_returns
             && !self.is_list()
@@ -151,8 +151,8 @@ impl Dialect {
     /// The narrowest schema that reads a record best, if that is better than the present one does.
     pub(super) fn wider_schema_for(&self, record: &[u8]) -> Option<Schema> {
         let merit = |dialect: &Self| {
-            let (fault, keys) = dialect.try_as_row(record);
-            (fault.is_none(), keys)
+            let (error, keys) = dialect.try_as_row(record);
+            (error.is_none(), keys)
         };
         let mut best = None;
         let mut best_merit = merit(self);
@@ -169,17 +169,17 @@ impl Dialect {
 
 /// Scans all of a log's chunk at once, and then deals the keys out to their lines.
 fn scan_log(text: &[u8], rows: &mut Rows) {
-    let Rows { keys, marks, records, bad, plain_lines, .. } = rows;
-    scan(keys, text, marks);
+    let Rows { keys, spans, records, bad, plain_lines, .. } = rows;
+    scan(keys, text, spans);
     plain_lines.split(text);
     let unended = plain_lines.spans.last().map_or(0, |line| line.end)..text.len() as u32;
     for line in plain_lines.spans.iter().chain((!unended.is_empty()).then_some(&unended)) {
         let own_keys =
-            marks[records.len()..].iter().take_while(|mark| mark.start < line.end).count();
+            spans[records.len()..].iter().take_while(|mark| mark.start < line.end).count();
         if own_keys == 0 {
-            bad.push(BadRow { span: line.clone(), fault: Fault::NoMatch });
+            bad.push(BadRow { span: line.clone(), error: RowError::NoMatch });
         }
         records.resize(records.len() + own_keys, line.clone());
     }
-    rows.has_groups = true;
+    rows.has_multiple_keys = true;
 }

@@ -5,8 +5,8 @@ use std::ops::Range;
 use crate::{Batch, KeyType, Schema};
 
 use super::classify::LineKind;
-use super::fault::Fault;
-use super::keys::Sign;
+use super::error::RowError;
+use super::keys::Anomaly;
 use super::pick::Entry;
 use super::plain_lines::PlainLines;
 
@@ -17,16 +17,16 @@ pub struct Rows {
     /// For each key, its record.
     pub records: Vec<Range<u32>>,
     /// For each key, where it is written.
-    pub marks: Vec<Range<u32>>,
+    pub spans: Vec<Range<u32>>,
     /// For each key, which field it is from, if fields are alternatives. The keys of a record then
     /// come field by field, and may not be in the order of the text.
     pub fields: Vec<usize>,
     /// Whether some record may have several keys.
-    pub has_groups: bool,
+    pub has_multiple_keys: bool,
     pub bad: Vec<BadRow>,
     /// The header, titles, comments and blank lines.
     pub others: Vec<(Range<u32>, LineKind)>,
-    pub(super) sightings: [Option<Sighting>; Sign::ALL.len()],
+    pub(super) anomaly_counts: [Option<AnomalyCount>; Anomaly::ALL.len()],
     pub(super) keys_after_thinning: usize,
     // Room that is kept from one chunk to the next.
     pub(super) plain_lines: PlainLines,
@@ -36,12 +36,12 @@ pub struct Rows {
 #[derive(Clone, Debug)]
 pub struct BadRow {
     pub span: Range<u32>,
-    pub fault: Fault,
+    pub error: RowError,
 }
 
-/// How often a [`Sign`] was seen, and where first.
+/// How often a [`Anomaly`] was seen, and where first.
 #[derive(Clone, Debug)]
-pub struct Sighting {
+pub struct AnomalyCount {
     pub count: u64,
     pub record: Range<u32>,
     /// The cell or line that shows it.
@@ -59,12 +59,12 @@ impl Rows {
         Self {
             keys: Batch::new(schema),
             records: Vec::new(),
-            marks: Vec::new(),
+            spans: Vec::new(),
             fields: Vec::new(),
-            has_groups: false,
+            has_multiple_keys: false,
             bad: Vec::new(),
             others: Vec::new(),
-            sightings: Default::default(),
+            anomaly_counts: Default::default(),
             keys_after_thinning: 0,
             plain_lines: PlainLines::default(),
             entry: Entry::default(),
@@ -77,7 +77,7 @@ impl Rows {
             self.keys = Batch::new(schema);
         }
         self.truncate_at(0);
-        self.has_groups = false;
+        self.has_multiple_keys = false;
         self.keys_after_thinning = 0;
     }
 
@@ -86,12 +86,12 @@ impl Rows {
         let keys = self.records.partition_point(|record| record.start < offset);
         self.keys.truncate(keys);
         self.records.truncate(keys);
-        self.marks.truncate(keys);
+        self.spans.truncate(keys);
         self.fields.truncate(keys);
         self.bad.truncate(self.bad.partition_point(|bad| bad.span.start < offset));
         self.others.truncate(self.others.partition_point(|(span, _)| span.start < offset));
-        for sighting in &mut self.sightings {
-            sighting.take_if(|sighting| sighting.record.start >= offset);
+        for anomaly_count in &mut self.anomaly_counts {
+            anomaly_count.take_if(|anomaly_count| anomaly_count.record.start >= offset);
         }
     }
 
@@ -100,8 +100,8 @@ impl Rows {
         self.keys_after_thinning
     }
 
-    pub fn sighting(&self, sign: Sign) -> Option<&Sighting> {
-        self.sightings[sign as usize].as_ref()
+    pub fn anomaly_count(&self, anomaly: Anomaly) -> Option<&AnomalyCount> {
+        self.anomaly_counts[anomaly as usize].as_ref()
     }
 
     /// The number of headers, titles, comments or blank lines.
@@ -111,7 +111,7 @@ impl Rows {
 
     /// Every record and its kind, in order.
     pub fn kinds(&self) -> Vec<(Range<u32>, LineKind)> {
-        let bad = self.bad.iter().map(|bad| (bad.span.clone(), LineKind::Bad(bad.fault)));
+        let bad = self.bad.iter().map(|bad| (bad.span.clone(), LineKind::Bad(bad.error)));
         let rows = self.records.iter().map(|record| (record.clone(), LineKind::Row));
         let mut kinds: Vec<_> = bad.chain(rows).chain(self.others.iter().cloned()).collect();
         // The sort is stable, so a bad row that has some keys all the same stays bad.

@@ -6,8 +6,8 @@ use crate::{Batch, Schema};
 use regex::bytes::Regex;
 
 use super::dialect::{Dialect, Matcher};
-use super::fault::Fault;
-use super::keys::{FoundKeys, Sign};
+use super::error::RowError;
+use super::keys::{Anomaly, FoundKeys};
 use super::pick::Cell;
 
 /// A very long text is scanned in windows of this size, so that its keys need not all be held.
@@ -56,7 +56,7 @@ impl Dialect {
         record: &[u8],
         cell: &Cell,
         found: &mut FoundKeys<'_>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), RowError> {
         let unescaped = cell.text_with_origins(record);
         let haystack = Haystack {
             text: unescaped.as_ref().map_or(&record[cell.span.clone()], |(text, _)| text),
@@ -84,7 +84,7 @@ impl Dialect {
         pattern: &Regex,
         haystack: &Haystack<'_>,
         found: &mut FoundKeys<'_>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), RowError> {
         let mut outcome = Ok(());
         for_each_match(pattern, haystack.text, |span| {
             let taken =
@@ -97,7 +97,7 @@ impl Dialect {
 
     /// Adds the keys that a text means to list. That is not all that a lookup would try: a block is
     /// one key, and `setup.exe` in the path of a URL is no host.
-    fn gather(&self, haystack: &Haystack<'_>, found: &mut FoundKeys<'_>) -> Result<(), Fault> {
+    fn gather(&self, haystack: &Haystack<'_>, found: &mut FoundKeys<'_>) -> Result<(), RowError> {
         let text = haystack.text;
         let mut spans = Vec::new();
         let keys_before = found.len();
@@ -113,7 +113,7 @@ impl Dialect {
             let overlaps = span.start < previous_end;
             let gap = &text[previous_end.min(span.start)..span.start];
             if is_address && previous_end > 0 && gap.trim_ascii() == b"-" {
-                found.note(Sign::DashedRange, text);
+                found.note(Anomaly::DashedRange, text);
             }
             previous_end = span.end;
 
@@ -127,7 +127,7 @@ impl Dialect {
             // After a URL's host, `/9` is a path and no prefix length.
             let may_be_block = is_address && !is_url_s_host;
             match may_be_block.then(|| block_end(self.schema, text, span.clone())).flatten() {
-                Some(_) if !self.schema.has_ranges() => return Err(Fault::NeedsType),
+                Some(_) if !self.schema.has_ranges() => return Err(RowError::NeedsWiderType),
                 Some(end) => span.end = end,
                 None if is_address && overlaps => continue,
                 None => {}
@@ -153,10 +153,10 @@ fn block_end(schema: Schema, text: &[u8], address: Range<usize>) -> Option<usize
 }
 
 fn scan_whole(haystack: &Haystack<'_>, found: &mut FoundKeys<'_>) {
-    let marks_before = found.rows.marks.len();
-    scan(&mut found.rows.keys, haystack.text, &mut found.rows.marks);
+    let marks_before = found.rows.spans.len();
+    scan(&mut found.rows.keys, haystack.text, &mut found.rows.spans);
     let record_start = found.record.start;
-    for mark in &mut found.rows.marks[marks_before..] {
+    for mark in &mut found.rows.spans[marks_before..] {
         let span = haystack.in_record(mark.start as usize..mark.end as usize);
         *mark = record_start + span.start as u32..record_start + span.end as u32;
     }
@@ -197,8 +197,8 @@ fn thin_if_many(found: &mut FoundKeys<'_>) {
     if let Some(thinner) = &mut found.thinner
         && rows.keys.len() >= rows.keys_after_thinning + THINNING_KEYS
     {
-        thinner(&mut rows.keys, &mut rows.marks);
-        debug_assert!(!rows.keys.is_empty() && rows.keys.len() == rows.marks.len());
+        thinner(&mut rows.keys, &mut rows.spans);
+        debug_assert!(!rows.keys.is_empty() && rows.keys.len() == rows.spans.len());
         rows.keys_after_thinning = rows.keys.len();
     }
 }

@@ -6,15 +6,15 @@
 use crate::Schema;
 use memchr::memmem;
 
-use super::layout::{Caution, Structure};
+use super::layout::{LayoutWarning, Structure};
 use super::sample::Sample;
-use super::table::{ColumnType, SampleTable, show_columns};
+use super::table::{ColumnType, SampleTable, format_columns};
 use crate::engine::display::quoted;
 use crate::engine::rows::comments::without_trailing_comment;
 use crate::engine::text::Delimiter;
 
 /// So many columns are looked at for one that has a type.
-const MOST_COLUMNS: usize = 32;
+const MAX_COLUMNS: usize = 32;
 
 /// The column that is wanted, counted from 0, and its type if that is settled.
 #[derive(Clone, Copy)]
@@ -108,8 +108,8 @@ fn last_resort(tables: &[SampleTable<'_>], column: usize, are_colons_inner: bool
     let split_rows = table.split_rows_with(column);
     if column == 0 && !table.is_nearly_all(split_rows) {
         // The first column may well be all of the line.
-        let is_sure = table.delimiter().is_strong() && split_rows > 0;
-        return if is_sure { table.delimiter() } else { Delimiter::None };
+        let is_confirmed = table.delimiter().is_strong() && split_rows > 0;
+        return if is_confirmed { table.delimiter() } else { Delimiter::None };
     }
     if split_rows > 0 {
         return table.delimiter();
@@ -152,7 +152,11 @@ fn ambiguity(one: &SampleTable<'_>, other: &SampleTable<'_>) -> String {
 }
 
 /// A caution, if a column was cut at colons or at blanks and the other would give another key.
-pub fn weak_rival(sample: Sample<'_>, chosen: Delimiter, column: WantedColumn) -> Option<Caution> {
+pub fn weak_rival(
+    sample: Sample<'_>,
+    chosen: Delimiter,
+    column: WantedColumn,
+) -> Option<LayoutWarning> {
     let rival = match chosen {
         Delimiter::COLON => Delimiter::Spaces,
         Delimiter::Spaces if !has_urls(sample) => Delimiter::COLON,
@@ -169,13 +173,13 @@ pub fn weak_rival(sample: Sample<'_>, chosen: Delimiter, column: WantedColumn) -
         Some(_) => false,
     };
     let mut pairs = own_table.cells(column.index).zip(rival_table.cells(column.index));
-    let (own_key, rival_key) = pairs.find(|(own, other)| own.trim_ascii() != other.trim_ascii())?;
+    let (own_key, other_key) = pairs.find(|(own, other)| own.trim_ascii() != other.trim_ascii())?;
     let is_believable = rival_table.is_nearly_all(rival_table.split_rows_with(column.index))
-        && !rival_key.trim_ascii().iter().any(u8::is_ascii_whitespace);
-    (could_be_other && is_believable).then(|| Caution::RivalDelimiter {
+        && !other_key.trim_ascii().iter().any(u8::is_ascii_whitespace);
+    (could_be_other && is_believable).then(|| LayoutWarning::AmbiguousDelimiter {
         rival,
         own_key: own_key.to_vec(),
-        rival_key: rival_key.to_vec(),
+        other_key: other_key.to_vec(),
     })
 }
 
@@ -189,12 +193,12 @@ pub fn overlooked_table(sample: Sample<'_>, given: Option<Delimiter>) -> Option<
                 row.width = table.splitter.fields(row.text).count();
             }
         }
-        let is_sure = delimiter == Delimiter::TAB || Some(delimiter) == given;
-        if is_table(sample, &table, is_sure) {
+        let is_confirmed = delimiter == Delimiter::TAB || Some(delimiter) == given;
+        if is_table(sample, &table, is_confirmed) {
             let row = table.rows.iter().find(|row| row.width > 1)?;
             return Some(Structure::Table {
                 delimiter,
-                columns: show_columns(table.splitter, row.text),
+                columns: format_columns(table.splitter, row.text),
             });
         }
     }
@@ -209,7 +213,7 @@ fn is_table(sample: Sample<'_>, table: &SampleTable<'_>, is_delimiter_sure: bool
     let has_typed_column = || {
         let width = table.rows.iter().map(|row| row.width).max().unwrap_or(0);
         table.is_most(table.split_rows())
-            && (0..width.min(MOST_COLUMNS)).any(|column| table.column_type(column, None).is_some())
+            && (0..width.min(MAX_COLUMNS)).any(|column| table.column_type(column, None).is_some())
     };
     match table.delimiter() {
         _ if is_delimiter_sure => true,

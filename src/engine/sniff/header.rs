@@ -3,10 +3,10 @@
 use crate::KeyType;
 
 use super::sample::{PREAMBLE_ROWS, Sample};
-use super::table::{SampleRow, SampleTable, show_columns};
+use super::table::{SampleRow, SampleTable, format_columns};
 use crate::engine::display::quoted;
-use crate::engine::rows::comments::after_fields_mark;
-use crate::engine::text::cell::{after_blanks, bare};
+use crate::engine::rows::comments::after_fields_marker;
+use crate::engine::text::cell::{trim_key, trim_start};
 use crate::engine::text::{Delimiter, Splitter};
 
 /// The row that has a name in it, and how it is cut.
@@ -75,7 +75,7 @@ pub fn column_named(header: &[u8], name: &str, splitter: Splitter) -> Result<usi
     let names = names_in_comment(header, name).unwrap_or(header);
     match columns_named(splitter, names, name)[..] {
         [column] => Ok(column),
-        [] => Err(no_column(name, &format!("the columns are {}", show_columns(splitter, names)))),
+        [] => Err(no_column(name, &format!("the columns are {}", format_columns(splitter, names)))),
         ref several => Err(too_many(name, several.len())),
     }
 }
@@ -94,7 +94,7 @@ fn columns_named(splitter: Splitter, header: &[u8], name: &str) -> Vec<usize> {
     let mut exact = Vec::new();
     let mut in_any_case = Vec::new();
     for (column, field) in splitter.fields(header).enumerate() {
-        let field = bare(field, KeyType::Text);
+        let field = trim_key(field, KeyType::Text);
         let field = String::from_utf8_lossy(&field);
         if field == name {
             exact.push(column);
@@ -111,7 +111,7 @@ pub fn names_in_comment<'a>(row: &'a [u8], wanted: &str) -> Option<&'a [u8]> {
     if wanted.starts_with('#') {
         return None;
     }
-    after_fields_mark(row).or(after_blanks(row).strip_prefix(b"#"))
+    after_fields_marker(row).or(trim_start(row).strip_prefix(b"#"))
 }
 
 fn consider<'a>(
@@ -132,7 +132,7 @@ fn consider<'a>(
     let rows_alike = below.rows.iter().filter(|other| other.width == width).count();
     let merit = Merit {
         has_sure_delimiter: is_delimiter_given || !delimiter.is_weak(),
-        is_no_comment: comment.is_none() || after_fields_mark(row.text).is_some(),
+        is_no_comment: comment.is_none() || after_fields_marker(row.text).is_some(),
         fits_rows: below.rows.is_empty() || below.is_most(rows_alike),
     };
     // Cut at blanks or colons, any sentence with the word in it would pass for a header.
@@ -148,13 +148,13 @@ fn consider<'a>(
 fn what_there_is(sample: Sample<'_>, delimiters: &[Delimiter]) -> String {
     let first_row = |delimiter: Delimiter, least_width: usize| {
         let all = SampleTable::with_comments(sample, delimiter);
-        let marked = all.rows.iter().find_map(|row| after_fields_mark(row.text));
+        let marked = all.rows.iter().find_map(|row| after_fields_marker(row.text));
         let rows = SampleTable::new(sample, delimiter).rows;
         let texts = marked.into_iter().chain(rows.iter().map(|row| row.text));
         let text = texts
             .take(PREAMBLE_ROWS)
             .find(|text| all.splitter.fields(text).count() >= least_width)?;
-        Some(format!("the columns are {}", show_columns(all.splitter, text)))
+        Some(format!("the columns are {}", format_columns(all.splitter, text)))
     };
     let shown = delimiters.iter().find_map(|&delimiter| first_row(delimiter, 2));
     shown.or_else(|| first_row(Delimiter::None, 1)).unwrap_or("it has only comments".to_owned())

@@ -18,7 +18,7 @@ pub enum JsonForm {
 const LISTED_LINES: usize = 50;
 
 impl JsonForm {
-    pub const NOT_BY_LINES: &str = "it is one JSON array or an indented document, which cannot be \
+    pub const NOT_LINE_BASED: &str = "it is one JSON array or an indented document, which cannot be \
                                     filtered by lines; make lines of it with `jq -c .`, or of an \
                                     array's elements with `jq -c '.[]'`";
 
@@ -41,7 +41,7 @@ impl JsonForm {
 
     /// The error for JSON in which no member, or a column's number, is asked for.
     pub(super) fn ask_for_member(self, sample: Sample<'_>) -> String {
-        format!("it is JSON, so --field must name a member ({})", show_paths(&self.paths(sample)))
+        format!("it is JSON, so --field must name a member ({})", format_paths(&self.paths(sample)))
     }
 
     /// If members have been named, less is needed to tell: a line may then be broken after its key.
@@ -72,11 +72,11 @@ impl JsonForm {
 }
 
 /// The first of some paths, for a message.
-pub fn show_paths(paths: &[String]) -> String {
-    const MOST_SHOWN: usize = 12;
+pub fn format_paths(paths: &[String]) -> String {
+    const MAX_SHOWN: usize = 12;
     let mut shown: Vec<String> =
-        paths.iter().take(MOST_SHOWN).map(|path| quoted(path.as_bytes())).collect();
-    if paths.len() > MOST_SHOWN {
+        paths.iter().take(MAX_SHOWN).map(|path| quoted(path.as_bytes())).collect();
+    if paths.len() > MAX_SHOWN {
         shown.push("...".to_owned());
     }
     if shown.is_empty() { "it has none".to_owned() } else { format!("it has {}", shown.join(", ")) }

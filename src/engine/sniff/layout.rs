@@ -4,16 +4,16 @@ use crate::{KeyType, Schema};
 
 use super::columns::overlooked_table;
 use super::header::names_in_comment;
-use super::json_form::{JsonForm, show_paths};
+use super::json_form::{JsonForm, format_paths};
 use super::locate::Located;
+use super::options::InputOptions;
 use super::preamble::{Preamble, has_convincing_key};
-use super::reading::Reading;
 use super::sample::{Excerpt, Sample};
 use super::table::{SampleRow, SampleTable};
 use crate::engine::json;
 use crate::engine::rows::comments::{CommentRule, Comments, has_blank_after_hash};
-use crate::engine::rows::{Dialect, Entry, Matcher, Purpose, Source};
-use crate::engine::text::cell::bare;
+use crate::engine::rows::{Dialect, Entry, KeyLocation, Matcher, Purpose};
+use crate::engine::text::cell::trim_key;
 use crate::engine::text::{Delimiter, LineEnds};
 
 #[derive(Debug)]
@@ -24,12 +24,12 @@ pub struct Layout {
     /// What the header or the JSON calls each column of values. A name may be empty.
     pub value_names: Vec<String>,
     /// The number and text of each line that was taken for a title or header unasked.
-    pub presumed: Vec<(u64, Vec<u8>)>,
+    pub guessed_headers: Vec<(u64, Vec<u8>)>,
     /// What lines seem to be that are read whole.
-    pub overlooked: Option<Structure>,
-    pub caution: Option<Caution>,
+    pub unread_structure: Option<Structure>,
+    pub warning: Option<LayoutWarning>,
     /// Whether some row has shown the guesses to work. If not, a live stream waits for more.
-    pub(super) is_sure: bool,
+    pub(super) is_confirmed: bool,
     /// The text on which other readings can be tried.
     pub excerpt: Excerpt,
 }
@@ -38,17 +38,17 @@ pub struct Layout {
 pub enum Structure {
     /// `columns` shows its first row, for a message.
     Table { delimiter: Delimiter, columns: String },
-    /// `members` shows its paths, for a message.
-    Json { form: JsonForm, members: String },
+    /// `json_fields` shows its paths, for a message.
+    Json { form: JsonForm, json_fields: String },
 }
 
 /// A reason to think that the keys or their values may have been cut wrongly.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Caution {
-    RivalDelimiter {
+pub enum LayoutWarning {
+    AmbiguousDelimiter {
         rival: Delimiter,
         own_key: Vec<u8>,
-        rival_key: Vec<u8>,
+        other_key: Vec<u8>,
     },
     /// A column of host names has none with a dot.
     NoDots {
@@ -57,26 +57,26 @@ pub enum Caution {
     /// No row of the sample has anything at a path that values are to come from.
     NoValues {
         path: String,
-        members: String,
+        json_fields: String,
     },
 }
 
 /// An input that cannot be read as the flags say. Advice may be sought on its excerpt.
 #[derive(Debug, thiserror::Error)]
-#[error("{name}: {sentence}")]
-pub struct Refusal {
+#[error("{name}: {reason}")]
+pub struct LayoutError {
     pub name: String,
-    pub sentence: String,
+    pub reason: String,
     pub excerpt: Excerpt,
     /// The reading that would settle it, if that is known.
-    pub remedy: Option<Box<Reading>>,
+    pub remedy: Option<Box<InputOptions>>,
 }
 
 impl Layout {
     /// Sniffs all that is left once the fields have been located.
     pub(super) fn new(
         sample: Sample<'_>,
-        reading: &Reading,
+        options: &InputOptions,
         schema: Schema,
         purpose: Purpose,
         located: Located<'_>,
@@ -84,21 +84,21 @@ impl Layout {
         let mut dialect = Dialect {
             purpose,
             splitter: located.splitter,
-            source: located.source,
-            matcher: reading.matcher.clone(),
+            location: located.location,
+            matcher: options.matcher.clone(),
             ..Dialect::lines(schema)
         };
-        dialect.comments = comments(&dialect, sample, reading);
-        dialect.comments.row_width = row_width(&dialect, sample, reading, located.header.as_ref());
+        dialect.comments = comments(&dialect, sample, options);
+        dialect.comments.row_width = row_width(&dialect, sample, options, located.header.as_ref());
 
         let is_named = located.header.is_some();
         let is_given =
-            !reading.has_field() || reading.delimiter.is_some() || is_named || dialect.is_json();
-        let preamble = Preamble::find(sample.text, &dialect, reading, located.header);
+            !options.has_field() || options.delimiter.is_some() || is_named || dialect.is_json();
+        let preamble = Preamble::find(sample.text, &dialect, options, located.header);
         dialect.preamble = preamble.kinds;
         dialect.decoration = preamble.decoration;
 
-        let reads_lines_as_text = dialect.source == Source::Line
+        let reads_lines_as_text = dialect.location == KeyLocation::Line
             && !dialect.matcher.searches()
             && !schema.key_type().is_typed();
         let line_of = |row: &SampleRow<'_>| 1 + LineEnds::Any.count(&sample.text[..row.span.start]);
@@ -107,22 +107,22 @@ impl Layout {
                 .header
                 .as_ref()
                 .and_then(|header| header_width(&dialect, header, is_named)),
-            value_names: value_names(&dialect, reading, preamble.header.as_ref()),
-            presumed: preamble
-                .presumed
+            value_names: value_names(&dialect, options, preamble.header.as_ref()),
+            guessed_headers: preamble
+                .guessed_headers
                 .iter()
                 .map(|row| (line_of(row), row.text.to_vec()))
                 .collect(),
-            overlooked: if reads_lines_as_text {
-                overlooked_table(sample, reading.delimiter)
+            unread_structure: if reads_lines_as_text {
+                overlooked_table(sample, options.delimiter)
             } else {
                 None
             },
-            caution: located
-                .caution
+            warning: located
+                .warning
                 .or_else(|| lack_of_dots(&dialect, &preamble.rows))
                 .or_else(|| lack_of_values(&dialect, &preamble.rows)),
-            is_sure: preamble
+            is_confirmed: preamble
                 .rows
                 .iter()
                 .any(|row| is_given || has_convincing_key(&dialect, row.text)),
@@ -133,20 +133,20 @@ impl Layout {
 }
 
 /// Which lines are comments. Where any line could be a key, none is dropped on a guess.
-fn comments(dialect: &Dialect, sample: Sample<'_>, reading: &Reading) -> Comments {
+fn comments(dialect: &Dialect, sample: Sample<'_>, options: &InputOptions) -> Comments {
     use CommentRule::{Always, IfKeyless, IfShort, Never, UnlessTagged};
     let is_list = dialect.is_list();
     let is_extracted_list = is_list && matches!(dialect.matcher, Matcher::Extract(_));
-    let is_asked = reading.drops_comments;
+    let is_asked = options.drops_comments;
     let (hash, other_marks) = if dialect.has_typed_cells() {
         (UnlessTagged, if is_list || is_asked { IfKeyless } else { Never })
     } else if is_asked {
         (Always, Always)
     } else if is_extracted_list {
         (UnlessTagged, Always)
-    } else if reading.keeps_comments {
+    } else if options.keeps_comments {
         (Always, Never)
-    } else if dialect.key_type().is_exact() || dialect.is_running_text() {
+    } else if dialect.key_type().is_exact() || dialect.is_free_text() {
         (Never, Never)
     } else if dialect.is_json() {
         (IfKeyless, if is_list { IfKeyless } else { Never })
@@ -156,15 +156,15 @@ fn comments(dialect: &Dialect, sample: Sample<'_>, reading: &Reading) -> Comment
     let is_detected_text = dialect.is_type_detected() && dialect.key_type() == KeyType::Text;
     let may_keep_comments = match dialect.matcher {
         Matcher::Whole => is_detected_text && !dialect.is_json(),
-        Matcher::Anywhere => is_list && dialect.is_running_text(),
+        Matcher::Anywhere => is_list && dialect.is_free_text(),
         Matcher::Extract(_) => false,
     };
     let drops_trailing = is_asked || is_extracted_list || dialect.has_typed_cells();
     Comments {
-        hash: if sample.has_fields_mark { Always } else { hash },
+        hash: if sample.has_fields_marker { Always } else { hash },
         other_marks,
         row_width: None,
-        are_trailing_dropped: drops_trailing && dialect.source == Source::Line,
+        are_trailing_dropped: drops_trailing && dialect.location == KeyLocation::Line,
         are_watched: may_keep_comments && !is_asked,
     }
 }
@@ -173,12 +173,12 @@ fn comments(dialect: &Dialect, sample: Sample<'_>, reading: &Reading) -> Comment
 fn row_width(
     dialect: &Dialect,
     sample: Sample<'_>,
-    reading: &Reading,
+    options: &InputOptions,
     header: Option<&SampleRow<'_>>,
 ) -> Option<usize> {
-    let Source::Columns(columns) = &dialect.source else { return None };
+    let KeyLocation::Columns(columns) = &dialect.location else { return None };
     let is_key_later = columns.fields.key.iter().all(|&column| column > 0);
-    let is_settled = reading.drops_comments || reading.keeps_comments || sample.has_fields_mark;
+    let is_settled = options.drops_comments || options.keeps_comments || sample.has_fields_marker;
     if dialect.is_list() || !is_key_later || is_settled {
         return None;
     }
@@ -196,7 +196,7 @@ fn row_width(
 
 /// A row that was only presumed to be the header may be a title, which has no width to keep to.
 fn header_width(dialect: &Dialect, header: &SampleRow<'_>, is_named: bool) -> Option<usize> {
-    let Source::Columns(columns) = &dialect.source else { return None };
+    let KeyLocation::Columns(columns) = &dialect.location else { return None };
     let has_key_s_column =
         header.width > 1 && columns.fields.key.iter().all(|&column| column < header.width);
     // The last column of a table in spaces is often free text, with any number of words.
@@ -206,43 +206,43 @@ fn header_width(dialect: &Dialect, header: &SampleRow<'_>, is_named: bool) -> Op
 
 fn value_names(
     dialect: &Dialect,
-    reading: &Reading,
+    options: &InputOptions,
     header: Option<&SampleRow<'_>>,
 ) -> Vec<String> {
     let name_of_column = |&column: &usize| {
         let header = header?.text;
         let name =
             dialect.splitter.fields(names_in_comment(header, "").unwrap_or(header)).nth(column)?;
-        Some(String::from_utf8_lossy(&bare(name, KeyType::Text)).into_owned())
+        Some(String::from_utf8_lossy(&trim_key(name, KeyType::Text)).into_owned())
     };
-    match &dialect.source {
-        Source::Json(paths) => paths.values.iter().map(ToString::to_string).collect(),
-        Source::Columns(columns) => columns
+    match &dialect.location {
+        KeyLocation::Json(paths) => paths.values.iter().map(ToString::to_string).collect(),
+        KeyLocation::Columns(columns) => columns
             .fields
             .values
             .iter()
             .map(name_of_column)
             .map(Option::unwrap_or_default)
             .collect(),
-        Source::Line => vec![String::new(); reading.fields.values.len()],
+        KeyLocation::Line => vec![String::new(); options.fields.values.len()],
     }
 }
 
-fn lack_of_dots(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<Caution> {
+fn lack_of_dots(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<LayoutWarning> {
     let is_column_of_hosts = dialect.is_list()
         && dialect.key_type().is_host_name()
         && !dialect.matcher.searches()
-        && matches!(dialect.source, Source::Columns(_));
+        && matches!(dialect.location, KeyLocation::Columns(_));
     if !is_column_of_hosts || rows.iter().any(|row| has_convincing_key(dialect, row.text)) {
         return None;
     }
     let example = dialect.key_cell(rows.first()?.text)?;
-    dialect.schema.accepts(example).then(|| Caution::NoDots { example: example.to_vec() })
+    dialect.schema.accepts(example).then(|| LayoutWarning::NoDots { example: example.to_vec() })
 }
 
 /// A row of JSON may lack a value, so a misspelt path makes no bad row.
-fn lack_of_values(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<Caution> {
-    let Source::Json(fields) = &dialect.source else { return None };
+fn lack_of_values(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<LayoutWarning> {
+    let KeyLocation::Json(fields) = &dialect.location else { return None };
     if fields.values.is_empty() {
         return None;
     }
@@ -262,6 +262,6 @@ fn lack_of_values(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<Caution> 
         return None;
     }
     let unseen = is_seen.iter().position(|&is_seen| !is_seen)?;
-    let members = show_paths(&json::paths(rows.iter().map(|row| row.text)));
-    Some(Caution::NoValues { path: fields.values[unseen].to_string(), members })
+    let json_fields = format_paths(&json::paths(rows.iter().map(|row| row.text)));
+    Some(LayoutWarning::NoValues { path: fields.values[unseen].to_string(), json_fields })
 }

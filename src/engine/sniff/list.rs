@@ -4,12 +4,12 @@ use crate::Schema;
 use anyhow::Result;
 
 use super::json_form::JsonForm;
-use super::layout::{Layout, Refusal, Structure};
+use super::layout::{Layout, LayoutError, Structure};
 use super::locate::{Located, json_paths, locate};
-use super::reading::Reading;
-use super::sample::{Excerpt, MOST_SAMPLE_BYTES, Sample, SampleMeter};
+use super::options::InputOptions;
+use super::sample::{Excerpt, MAX_SAMPLE_BYTES, Sample, SampleMeter};
 use crate::engine::json::{self, Path, Records};
-use crate::engine::rows::{Fields, Purpose, Source};
+use crate::engine::rows::{Fields, KeyLocation, Purpose};
 use crate::engine::text::Input;
 
 /// An input whose sample has been read ahead. If it is JSON, it is being cut into records.
@@ -21,25 +21,25 @@ pub struct List {
 }
 
 impl List {
-    pub fn new(mut input: Input, reading: &Reading) -> Result<Self> {
+    pub fn new(mut input: Input, options: &InputOptions) -> Result<Self> {
         let mut meter = SampleMeter::default();
         // Running text of a known type needs no guess, and its lines with no key may be endless.
-        let counted = if reading.is_running_text() && reading.key_type.is_some() {
-            &Reading::default()
+        let counted = if options.is_free_text() && options.key_type.is_some() {
+            &InputOptions::default()
         } else {
-            reading
+            options
         };
         meter.fill(&mut input, counted, None);
         // A line that is too long to be a row may still be the start of JSON.
         let text =
             if meter.is_full() { &input.lines_ahead()[..meter.length] } else { input.text_ahead() };
-        let sample = Sample::new(text, input.line_ends(), reading);
+        let sample = Sample::new(text, input.line_ends(), options);
         let excerpt = Excerpt::of(text, input.line_ends(), !meter.is_full() && input.has_ended());
-        let paths = member_paths(sample, reading);
+        let paths = member_paths(sample, options);
         let mut list = Self { input, sample_length: meter.length, json_paths: None, excerpt };
 
-        let needs_rows = reading.has_field() || reading.known_type().is_none();
-        if meter.rows == 0 && meter.length >= MOST_SAMPLE_BYTES && needs_rows {
+        let needs_rows = options.has_field() || options.known_type().is_none();
+        if meter.rows == 0 && meter.length >= MAX_SAMPLE_BYTES && needs_rows {
             return Err(list.refusal(
                 "no row comes in its first 256 MiB to detect a type or columns by".into(),
             ));
@@ -47,7 +47,7 @@ impl List {
         match paths {
             Ok(None) => Ok(list),
             Ok(Some(paths)) => {
-                let has_alternatives = reading.has_alternatives(reading.known_type());
+                let has_alternatives = options.has_alternatives(options.known_type());
                 let mut key_paths: Vec<Path> = paths.all().cloned().collect();
                 let other_paths =
                     key_paths.split_off(if has_alternatives { paths.key.len() } else { 1 });
@@ -55,46 +55,47 @@ impl List {
                     |start, rest| Box::new(Records::new(start, rest, key_paths, other_paths)) as _;
                 list.input = list.input.into_json_records(cut);
                 let mut meter = SampleMeter::default();
-                meter.fill(&mut list.input, reading, None);
+                meter.fill(&mut list.input, options, None);
                 Ok(Self { sample_length: meter.length, json_paths: Some(paths), ..list })
             }
-            Err(sentence) => Err(list.refusal(sentence)),
+            Err(reason) => Err(list.refusal(reason)),
         }
     }
 
-    pub(super) fn sample<'a>(&'a self, reading: &'a Reading) -> Sample<'a> {
+    pub(super) fn sample<'a>(&'a self, options: &'a InputOptions) -> Sample<'a> {
         Sample::new(
             &self.input.lines_ahead()[..self.sample_length],
             self.input.line_ends(),
-            reading,
+            options,
         )
     }
 
     /// `schema` is the keys', if it is settled.
     pub(super) fn locate<'a>(
         &'a self,
-        reading: &'a Reading,
+        options: &'a InputOptions,
         schema: Option<Schema>,
     ) -> Result<Located<'a>> {
-        let sample = self.sample(reading);
+        let sample = self.sample(options);
         match &self.json_paths {
-            Some(paths) => Ok(Located::whole(sample, Source::Json(paths.clone()))),
-            None => locate(sample, reading, schema).map_err(|sentence| self.refusal(sentence)),
+            Some(paths) => Ok(Located::whole(sample, KeyLocation::Json(paths.clone()))),
+            None => locate(sample, options, schema).map_err(|reason| self.refusal(reason)),
         }
     }
 
-    pub fn layout(&self, reading: &Reading, schema: Schema) -> Result<Layout> {
-        let is_type_detected = reading.known_type().is_none();
+    pub fn layout(&self, options: &InputOptions, schema: Schema) -> Result<Layout> {
+        let is_type_detected = options.known_type().is_none();
         // Where the type was detected, the delimiter is chosen as it was for the detection.
-        let located = self.locate(reading, if is_type_detected { None } else { Some(schema) })?;
+        let located = self.locate(options, if is_type_detected { None } else { Some(schema) })?;
         let layout = Layout::new(
-            self.sample(reading),
-            reading,
+            self.sample(options),
+            options,
             schema,
             Purpose::List { is_type_detected },
             located,
         );
-        if is_type_detected && let Some(Structure::Table { columns, .. }) = &layout.overlooked {
+        if is_type_detected && let Some(Structure::Table { columns, .. }) = &layout.unread_structure
+        {
             return Err(self.refusal(format!(
                 "there are several columns ({columns}); choose one with --field, or pass --type text \
                  to take each whole line as a key"
@@ -104,26 +105,29 @@ impl List {
     }
 
     /// A sample that an error has cut short proves nothing, so that error comes first.
-    fn refusal(&self, sentence: String) -> anyhow::Error {
+    fn refusal(&self, reason: String) -> anyhow::Error {
         let name = self.input.name.clone();
-        let refusal = Refusal { name, sentence, excerpt: self.excerpt.clone(), remedy: None };
+        let refusal = LayoutError { name, reason, excerpt: self.excerpt.clone(), remedy: None };
         self.input.ensure_readable().err().unwrap_or(refusal.into())
     }
 }
 
 /// The members to read, if the sample is JSON. JSON is read as JSON or refused, unless the flags ask
 /// for columns or for lines of text.
-fn member_paths(sample: Sample<'_>, reading: &Reading) -> Result<Option<Fields<Path>>, String> {
-    let paths = json_paths(reading, sample.text);
-    let are_members_named = reading.has_field() && paths.is_some();
+fn member_paths(
+    sample: Sample<'_>,
+    options: &InputOptions,
+) -> Result<Option<Fields<Path>>, String> {
+    let paths = json_paths(options, sample.text);
+    let are_members_named = options.has_field() && paths.is_some();
     let asks_for_text =
-        reading.key_type.is_some_and(|key_type| !key_type.is_typed()) && !are_members_named;
-    if reading.delimiter.is_some() || reading.is_running_text() || asks_for_text {
+        options.key_type.is_some_and(|key_type| !key_type.is_typed()) && !are_members_named;
+    if options.delimiter.is_some() || options.is_free_text() || asks_for_text {
         return Ok(None);
     }
     let Some(form) = JsonForm::of(sample, are_members_named) else { return Ok(None) };
     let needs_member =
-        !reading.has_field() && form.values(sample).into_iter().any(json::holds_objects);
+        !options.has_field() && form.values(sample).into_iter().any(json::contains_objects);
     if needs_member || paths.is_none() {
         return Err(form.ask_for_member(sample));
     }

@@ -4,36 +4,36 @@ use crate::Schema;
 
 use super::columns::{WantedColumn, choose_delimiter, weak_rival};
 use super::header;
-use super::layout::Caution;
-use super::reading::{Field, Reading};
+use super::layout::LayoutWarning;
+use super::options::{Field, InputOptions};
 use super::sample::Sample;
 use super::table::{SampleRow, SampleTable};
 use crate::engine::json::Path;
-use crate::engine::rows::comments::after_fields_mark;
-use crate::engine::rows::{Columns, Fields, Source};
+use crate::engine::rows::comments::after_fields_marker;
+use crate::engine::rows::{Columns, Fields, KeyLocation};
 use crate::engine::text::{Delimiter, Splitter};
 
 #[derive(Clone)]
 pub struct Located<'a> {
-    pub source: Source,
+    pub location: KeyLocation,
     pub splitter: Splitter,
     /// The row that names the fields, if any was asked for by name.
     pub header: Option<SampleRow<'a>>,
-    pub caution: Option<Caution>,
+    pub warning: Option<LayoutWarning>,
 }
 
 impl<'a> Located<'a> {
     /// Records that are not cut into columns.
-    pub fn whole(sample: Sample<'a>, source: Source) -> Self {
-        Self { source, splitter: sample.splitter, header: None, caution: None }
+    pub fn whole(sample: Sample<'a>, location: KeyLocation) -> Self {
+        Self { location, splitter: sample.splitter, header: None, warning: None }
     }
 }
 
 /// The fields as the paths of JSON members, unless one is a number. With none, the key is the value
 /// itself.
-pub fn json_paths(reading: &Reading, sample: &[u8]) -> Option<Fields<Path>> {
+pub fn json_paths(options: &InputOptions, sample: &[u8]) -> Option<Fields<Path>> {
     let paths =
-        reading.fields.try_map(|field| field.name().map(|name| Path::new(name, sample)).ok_or(()));
+        options.fields.try_map(|field| field.name().map(|name| Path::new(name, sample)).ok_or(()));
     let mut paths = paths.ok()?;
     if paths.key.is_empty() {
         paths.key.push(Path::default());
@@ -44,22 +44,22 @@ pub fn json_paths(reading: &Reading, sample: &[u8]) -> Option<Fields<Path>> {
 /// Finds the fields in lines or a table. `schema` is the keys', if it is settled.
 pub fn locate<'a>(
     sample: Sample<'a>,
-    reading: &Reading,
+    options: &InputOptions,
     schema: Option<Schema>,
 ) -> Result<Located<'a>, String> {
     let is_empty = SampleTable::with_comments(sample, Delimiter::None).rows.is_empty();
-    if !reading.has_field() || is_empty {
-        return Ok(Located::whole(sample, Source::Line));
+    if !options.has_field() || is_empty {
+        return Ok(Located::whole(sample, KeyLocation::Line));
     }
     // A type tells of a column only if that column is the key, and all of it.
     let is_joined =
-        reading.fields.key.len() > 1 && !reading.has_alternatives(schema.map(Schema::key_type));
-    let schema = if is_joined || reading.matcher.searches() { None } else { schema };
-    match (reading.fields.all().find_map(Field::name), &reading.fields.key[0]) {
-        (Some(name), Field::Name(_)) => by_name(sample, reading, name, schema),
-        (Some(name), Field::Number(_)) => by_name(sample, reading, name, None),
+        options.fields.key.len() > 1 && !options.has_alternatives(schema.map(Schema::key_type));
+    let schema = if is_joined || options.matcher.searches() { None } else { schema };
+    match (options.fields.all().find_map(Field::name), &options.fields.key[0]) {
+        (Some(name), Field::Name(_)) => by_name(sample, options, name, schema),
+        (Some(name), Field::Number(_)) => by_name(sample, options, name, None),
         (None, Field::Number(number)) => {
-            by_number(sample, reading, WantedColumn { index: number.get() - 1, schema })
+            by_number(sample, options, WantedColumn { index: number.get() - 1, schema })
         }
         (None, Field::Name(_)) => unreachable!("the key's name would have been found"),
     }
@@ -68,13 +68,13 @@ pub fn locate<'a>(
 /// Goes by the header that has `name`, the first field to have one. `schema` is that field's.
 fn by_name<'a>(
     sample: Sample<'a>,
-    reading: &Reading,
+    options: &InputOptions,
     name: &str,
     schema: Option<Schema>,
 ) -> Result<Located<'a>, String> {
-    let header = header::find(sample, name, reading.delimiter)?;
+    let header = header::find(sample, name, options.delimiter)?;
     let mut delimiter = header.delimiter;
-    if reading.delimiter.is_none() && header.row.width > 1 {
+    if options.delimiter.is_none() && header.row.width > 1 {
         // Some files join the header with one delimiter and the rows with another.
         let rows = SampleTable::below(sample, delimiter, header.row.span.end);
         if 4 * rows.split_rows() < rows.rows.len() {
@@ -83,7 +83,7 @@ fn by_name<'a>(
         }
     }
     let header_splitter = sample.splitter.with(header.delimiter);
-    let fields = reading.fields.try_map(|field| match field {
+    let fields = options.fields.try_map(|field| match field {
         Field::Name(name) => header::column_named(header.row.text, name, header_splitter),
         Field::Number(number) => Ok(number.get() - 1),
     })?;
@@ -91,37 +91,37 @@ fn by_name<'a>(
         matches!(delimiter, Delimiter::Byte(_)) && fields.all().any(|&column| column > 0);
     let columns = Columns {
         fields,
-        most_fields: may_shift.then_some(header.row.width),
-        marked_header: after_fields_mark(header.row.text).map(<[u8]>::to_vec),
+        max_fields: may_shift.then_some(header.row.width),
+        marked_header: after_fields_marker(header.row.text).map(<[u8]>::to_vec),
     };
     Ok(Located {
-        source: Source::Columns(columns),
+        location: KeyLocation::Columns(columns),
         splitter: sample.splitter.with(delimiter),
         header: Some(header.row),
-        caution: None,
+        warning: None,
     })
 }
 
 fn by_number<'a>(
     sample: Sample<'a>,
-    reading: &Reading,
+    options: &InputOptions,
     key: WantedColumn,
 ) -> Result<Located<'a>, String> {
-    let (delimiter, caution) = match reading.delimiter {
+    let (delimiter, warning) = match options.delimiter {
         Some(given) => (given, None),
         None => {
             let chosen = choose_delimiter(sample, 0, key)?;
             (chosen, weak_rival(sample, chosen, key))
         }
     };
-    let fields = reading.fields.try_map(|field| match field {
+    let fields = options.fields.try_map(|field| match field {
         Field::Number(number) => Ok(number.get() - 1),
         Field::Name(name) => Err(format!("no header names {name}")),
     })?;
     Ok(Located {
-        source: Source::Columns(Columns { fields, ..Columns::default() }),
+        location: KeyLocation::Columns(Columns { fields, ..Columns::default() }),
         splitter: sample.splitter.with(delimiter),
         header: None,
-        caution,
+        warning,
     })
 }

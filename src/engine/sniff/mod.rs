@@ -1,6 +1,6 @@
 //! Every guess about an input: its key type, its delimiter, its header, and whether it is JSON.
 //!
-//! A [`Reading`] is what the flags have said. The rest is *sniffed* from the [`Sample`], which is
+//! A [`InputOptions`] is what the flags have said. The rest is *sniffed* from the [`Sample`], which is
 //! the input's first rows, so that it depends on the bytes alone. The outcome is a [`Layout`], whose
 //! `dialect` the reader then follows. A [`List`] and a [`StreamReader`] are the two ways in.
 
@@ -11,8 +11,8 @@ mod json_form;
 mod layout;
 mod list;
 mod locate;
+mod options;
 mod preamble;
-mod reading;
 mod sample;
 mod stream;
 mod stream_layouts;
@@ -20,12 +20,12 @@ mod table;
 mod votes;
 
 pub use detect::TypeDetector;
-pub use json_form::{JsonForm, show_paths};
-pub use layout::{Caution, Layout, Refusal, Structure};
+pub use json_form::{JsonForm, format_paths};
+pub use layout::{Layout, LayoutError, LayoutWarning, Structure};
 pub use list::List;
-pub use reading::{Field, Reading};
+pub use options::{Field, InputOptions};
 pub use sample::{Excerpt, Sample};
 pub use stream::StreamReader;
 pub use stream_layouts::Layouts;
-pub use table::{SampleTable, show_columns};
-pub use votes::{grouped_hex_digits, is_wordy};
+pub use table::{SampleTable, format_columns};
+pub use votes::{grouped_hex_digits, looks_like_words};

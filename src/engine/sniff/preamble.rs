@@ -3,21 +3,21 @@
 //! A header is there if the user says so, by `--header` or by a column's name. Without that, rows of
 //! words can be *presumed* to be titles and a header, but only above keys that words cannot be.
 
-use super::reading::Reading;
+use super::options::InputOptions;
 use super::sample::PREAMBLE_ROWS;
 use super::table::{SampleRow, SampleTable};
-use super::votes::is_wordy;
-use crate::engine::rows::comments::has_hash_mark;
+use super::votes::looks_like_words;
+use crate::engine::rows::comments::has_hash_marker;
 use crate::engine::rows::{Decoration, Dialect, LineKind};
 use crate::engine::text::Delimiter;
-use crate::engine::text::cell::{is_convincing, is_filled, is_footer, is_rule};
+use crate::engine::text::cell::{has_content, is_convincing, is_footer, is_horizontal_rule};
 
 pub struct Preamble<'a> {
     /// What each of its records is, by its offset. Blank lines and plain comments are left out.
     pub kinds: Vec<(u64, LineKind)>,
     pub header: Option<SampleRow<'a>>,
     /// The records that were taken for a title or header unasked.
-    pub presumed: Vec<SampleRow<'a>>,
+    pub guessed_headers: Vec<SampleRow<'a>>,
     pub decoration: Decoration,
     /// The sample's records below it, but for blank ones and comments.
     pub rows: Vec<SampleRow<'a>>,
@@ -28,7 +28,7 @@ impl<'a> Preamble<'a> {
     pub fn find(
         sample: &'a [u8],
         dialect: &Dialect,
-        reading: &Reading,
+        options: &InputOptions,
         named: Option<SampleRow<'a>>,
     ) -> Self {
         let is_named = |row: &SampleRow<'_>| {
@@ -37,13 +37,13 @@ impl<'a> Preamble<'a> {
         let mut table = SampleTable::keeping(dialect.splitter, sample, 0, |row, _| {
             is_named(row) || !dialect.is_blank(row.text) && !dialect.is_comment(row.text)
         });
-        let is_declared = !dialect.is_json() && (named.is_some() || reading.header == Some(true));
+        let is_declared = !dialect.is_json() && (named.is_some() || options.header == Some(true));
         let can_presume = dialect.has_typed_cells()
             && !dialect.is_json()
-            && reading.header != Some(false)
-            && !reading.answers_each_line;
+            && options.header != Some(false)
+            && !options.answers_each_line;
         let may_be_drawn = !dialect.is_json()
-            && !dialect.is_running_text()
+            && !dialect.is_free_text()
             && !dialect.key_type().is_exact()
             && (dialect.has_typed_cells() || is_declared);
 
@@ -51,9 +51,9 @@ impl<'a> Preamble<'a> {
         let mut commented_out = Vec::new();
         if can_presume && !is_declared && dialect.comments.row_width.is_some() {
             let is_words = |row: &&SampleRow<'_>| {
-                has_hash_mark(row.text)
-                    && dialect.fault(row.text).is_some()
-                    && filled_cells(dialect, row.text).all(is_wordy)
+                has_hash_marker(row.text)
+                    && dialect.row_error(row.text).is_some()
+                    && filled_cells(dialect, row.text).all(looks_like_words)
             };
             let count = table.rows.iter().take_while(is_words).count();
             commented_out.extend(table.rows.drain(..count));
@@ -62,7 +62,8 @@ impl<'a> Preamble<'a> {
         let mut length = if let Some(named) = &named {
             table.rows.iter().take_while(|row| row.span.start <= named.span.start).count()
         } else if is_declared {
-            let top_rules = table.rows.iter().take_while(|row| may_be_drawn && is_rule(row.text));
+            let top_rules =
+                table.rows.iter().take_while(|row| may_be_drawn && is_horizontal_rule(row.text));
             table.rows.len().min(top_rules.count() + 1)
         } else {
             0
@@ -71,42 +72,43 @@ impl<'a> Preamble<'a> {
             length += presumed_length(dialect, &table.rows, length, named.is_some());
         } else if may_be_drawn
             && length > 0
-            && table.rows.get(length).is_some_and(|row| is_rule(row.text))
+            && table.rows.get(length).is_some_and(|row| is_horizontal_rule(row.text))
         {
             length += 1;
         }
         let rows = table.rows.split_off(length);
         let above = table.rows;
 
-        let header = named.or_else(|| above.iter().rfind(|row| !is_rule(row.text)).cloned());
+        let header =
+            named.or_else(|| above.iter().rfind(|row| !is_horizontal_rule(row.text)).cloned());
         let is_header = |row: &SampleRow<'_>| {
             header.as_ref().is_some_and(|header| header.span.start == row.span.start)
         };
         let mut kinds: Vec<_> =
             commented_out.iter().map(|row| (row.span.start as u64, LineKind::Title)).collect();
-        let mut presumed = commented_out;
+        let mut guessed_headers = commented_out;
         for row in &above {
             let kind = if is_header(row) {
                 LineKind::Header
-            } else if has_hash_mark(row.text) {
+            } else if has_hash_marker(row.text) {
                 LineKind::Comment
             } else {
                 LineKind::Title
             };
             let was_asked_for = kind == LineKind::Header && is_declared;
-            if kind != LineKind::Comment && !was_asked_for && !is_rule(row.text) {
-                presumed.push(row.clone());
+            if kind != LineKind::Comment && !was_asked_for && !is_horizontal_rule(row.text) {
+                guessed_headers.push(row.clone());
             }
             kinds.push((row.span.start as u64, kind));
         }
         let decoration =
             if may_be_drawn { decoration(dialect, &above, &rows) } else { Decoration::Never };
-        Self { kinds, header, presumed, decoration, rows }
+        Self { kinds, header, guessed_headers, decoration, rows }
     }
 }
 
 fn decoration(dialect: &Dialect, above: &[SampleRow<'_>], rows: &[SampleRow<'_>]) -> Decoration {
-    if above.iter().any(|row| is_rule(row.text)) {
+    if above.iter().any(|row| is_horizontal_rule(row.text)) {
         return Decoration::Always;
     }
     if dialect.has_typed_cells() {
@@ -121,11 +123,11 @@ fn decoration(dialect: &Dialect, above: &[SampleRow<'_>], rows: &[SampleRow<'_>]
 /// Whether a row has a valid key that is [convincing](is_convincing).
 pub fn has_convincing_key(dialect: &Dialect, row: &[u8]) -> bool {
     let cell = dialect.key_cell(row).unwrap_or(row);
-    dialect.fault(row).is_none() && is_convincing(dialect.key_type(), cell)
+    dialect.row_error(row).is_none() && is_convincing(dialect.key_type(), cell)
 }
 
 fn filled_cells<'a>(dialect: &Dialect, row: &'a [u8]) -> impl Iterator<Item = &'a [u8]> + use<'a> {
-    dialect.splitter.fields(row).filter(|cell| is_filled(cell))
+    dialect.splitter.fields(row).filter(|cell| has_content(cell))
 }
 
 /// How many more rows stand above the keys, given that the first `known` do.
@@ -145,11 +147,11 @@ fn presumed_length(
     let mut has_header = is_named || rows[..known].iter().any(names_columns);
     let mut count = 0;
     for (at, row) in rows.iter().enumerate().skip(known) {
-        if !is_rule(row.text) {
+        if !is_horizontal_rule(row.text) {
             // A word is a host name too. It is a header only if it is first, and names with dots follow.
             let is_word_above_names =
                 at == 0 && first_keyed.is_some() && !has_convincing_key(dialect, row.text);
-            let is_key = dialect.fault(row.text).is_none() && !is_word_above_names;
+            let is_key = dialect.row_error(row.text).is_none() && !is_word_above_names;
             if has_header || is_key || !is_title(dialect, row.text) {
                 break;
             }
@@ -166,14 +168,16 @@ fn is_title(dialect: &Dialect, row: &[u8]) -> bool {
     let mut cells = filled_cells(dialect, row);
     if dialect.splitter.delimiter == Delimiter::Spaces {
         // A line of a log has words too, but seldom nothing else.
-        return cells.all(is_wordy);
+        return cells.all(looks_like_words);
     }
-    let Some(key_cell) = dialect.key_cell(row) else { return cells.next().is_some_and(is_wordy) };
-    if !is_filled(key_cell) {
+    let Some(key_cell) = dialect.key_cell(row) else {
+        return cells.next().is_some_and(looks_like_words);
+    };
+    if !has_content(key_cell) {
         // A column may have no name, as pandas leaves its index.
-        return cells.all(is_wordy);
+        return cells.all(looks_like_words);
     }
     let is_url_or_rule =
         dialect.key_type().is_host_name() && key_cell.contains(&b'.') && !key_cell.contains(&b' ');
-    !is_url_or_rule && is_wordy(key_cell)
+    !is_url_or_rule && looks_like_words(key_cell)
 }

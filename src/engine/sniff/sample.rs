@@ -8,13 +8,13 @@ use std::time::Instant;
 use memchr::memmem;
 use regex::bytes::Regex;
 
-use super::reading::Reading;
+use super::options::InputOptions;
 use crate::engine::rows::Matcher;
 use crate::engine::rows::comments::{
-    AsRow, CommentRule, Comments, FIELDS_MARKS, has_hash_mark, is_remark,
+    AsRow, CommentRule, Comments, FIELDS_MARKERS, has_hash_marker, looks_like_comment,
 };
-use crate::engine::text::cell::{is_footer, is_rule};
-use crate::engine::text::{Ahead, Input, LineEnds, Splitter};
+use crate::engine::text::cell::{is_footer, is_horizontal_rule};
+use crate::engine::text::{Input, LineEnds, ReadAhead, Splitter};
 
 pub const SAMPLE_ROWS: usize = 1000;
 /// The most rows of titles and headers above the keys.
@@ -24,7 +24,7 @@ const ROW_BYTES: usize = 4 << 20;
 /// The same for lines such as `#rust`. They are not counted as rows, but a list may be all of them.
 const TAG_BYTES: usize = 16 << 20;
 /// The sample is held in memory, so it has an end whatever its lines are.
-pub const MOST_SAMPLE_BYTES: usize = 256 << 20;
+pub const MAX_SAMPLE_BYTES: usize = 256 << 20;
 /// How much of a sample advice is tried on, and how much of that may be comments above the rows.
 const TRIAL_BYTES: usize = 1 << 20;
 const TRIAL_COMMENT_BYTES: usize = 64 << 10;
@@ -35,26 +35,26 @@ pub struct Sample<'a> {
     /// It has no delimiter yet.
     pub splitter: Splitter,
     /// Its header is a marked comment, so every line like that one is a comment too.
-    pub has_fields_mark: bool,
+    pub has_fields_marker: bool,
     pub drops_comments: bool,
     /// A pattern that a line of a list must match to be a row.
     line_pattern: Option<&'a Regex>,
 }
 
 impl<'a> Sample<'a> {
-    pub fn new(text: &'a [u8], line_ends: LineEnds, reading: &'a Reading) -> Self {
+    pub fn new(text: &'a [u8], line_ends: LineEnds, options: &'a InputOptions) -> Self {
         let begins_a_line = |mark: &&[u8]| {
             memmem::find_iter(text, mark).any(|at| at == 0 || b"\r\n".contains(&text[at - 1]))
         };
-        let line_pattern = match &reading.matcher {
-            Matcher::Extract(pattern) if !reading.has_field() => Some(pattern),
+        let line_pattern = match &options.matcher {
+            Matcher::Extract(pattern) if !options.has_field() => Some(pattern),
             _ => None,
         };
         Self {
             text,
-            splitter: Splitter { has_quoting: !reading.no_quotes, ..Splitter::lines(line_ends) },
-            has_fields_mark: reading.has_field() && FIELDS_MARKS.iter().any(begins_a_line),
-            drops_comments: reading.drops_comments || line_pattern.is_some(),
+            splitter: Splitter { has_quoting: !options.no_quotes, ..Splitter::lines(line_ends) },
+            has_fields_marker: options.has_field() && FIELDS_MARKERS.iter().any(begins_a_line),
+            drops_comments: options.drops_comments || line_pattern.is_some(),
             line_pattern,
         }
     }
@@ -62,16 +62,16 @@ impl<'a> Sample<'a> {
     /// Whether a record is to have no say in any guess. Until the type is known, `!bang` may be a
     /// key, and so may `---` once the rows have begun.
     pub fn is_ignored(&self, splitter: Splitter, record: &[u8], is_near_top: bool) -> bool {
-        let hash = if self.drops_comments || self.has_fields_mark {
+        let hash = if self.drops_comments || self.has_fields_marker {
             CommentRule::Always
         } else {
             CommentRule::UnlessTagged
         };
         let comments = Comments { hash, other_marks: CommentRule::Always, ..Comments::default() };
         let is_comment = comments.is_comment(splitter, record, || AsRow::Key)
-            && (self.drops_comments || has_hash_mark(record) || is_remark(record));
-        let is_drawn =
-            is_footer(record) || is_rule(record) && (is_near_top || record.starts_with(b"+-"));
+            && (self.drops_comments || has_hash_marker(record) || looks_like_comment(record));
+        let is_drawn = is_footer(record)
+            || is_horizontal_rule(record) && (is_near_top || record.starts_with(b"+-"));
         is_comment || is_drawn || self.line_pattern.is_some_and(|pattern| !pattern.is_match(record))
     }
 
@@ -105,7 +105,7 @@ impl Excerpt {
             return Self { text: sample.to_vec(), is_whole };
         }
         let last_line_start = |text: &[u8]| memchr::memrchr2(b'\n', b'\r', text).map(|end| end + 1);
-        let first_row = Sample::new(sample, line_ends, &Reading::default()).first_row_start();
+        let first_row = Sample::new(sample, line_ends, &InputOptions::default()).first_row_start();
         let above = &sample[..first_row.saturating_sub(TRIAL_COMMENT_BYTES)];
         let text = &sample[last_line_start(above).unwrap_or(0)..];
         let text = &text[..text.len().min(TRIAL_BYTES)];
@@ -128,12 +128,12 @@ impl SampleMeter {
         self.rows >= SAMPLE_ROWS
             || self.row_bytes >= ROW_BYTES
             || self.tag_bytes >= TAG_BYTES
-            || self.length >= MOST_SAMPLE_BYTES
+            || self.length >= MAX_SAMPLE_BYTES
     }
 
     /// Takes in lines until the sample is full. `lines` must be all the whole lines read so far.
-    pub fn measure(&mut self, lines: &[u8], line_ends: LineEnds, reading: &Reading) {
-        let rules = Sample::new(b"", line_ends, reading);
+    pub fn measure(&mut self, lines: &[u8], line_ends: LineEnds, options: &InputOptions) {
+        let rules = Sample::new(b"", line_ends, options);
         while self.length < lines.len() && !self.is_full() {
             let record = rules.splitter.record(lines, self.length);
             let line = &lines[self.length..record.end];
@@ -145,7 +145,7 @@ impl SampleMeter {
             if !rules.is_ignored(rules.splitter, line, false) {
                 self.rows += 1;
                 self.row_bytes += bytes;
-            } else if has_hash_mark(line) && !is_remark(line) && !rules.drops_comments {
+            } else if has_hash_marker(line) && !looks_like_comment(line) && !rules.drops_comments {
                 self.tag_bytes += bytes;
             }
         }
@@ -156,14 +156,14 @@ impl SampleMeter {
     pub fn fill(
         &mut self,
         input: &mut Input,
-        reading: &Reading,
+        options: &InputOptions,
         deadline: Option<Instant>,
     ) -> bool {
-        let mut outcome = Ahead::More;
+        let mut outcome = ReadAhead::More;
         loop {
-            self.measure(input.lines_ahead(), input.line_ends(), reading);
-            if self.is_full() || outcome != Ahead::More {
-                return self.is_full() || outcome == Ahead::Exhausted;
+            self.measure(input.lines_ahead(), input.line_ends(), options);
+            if self.is_full() || outcome != ReadAhead::More {
+                return self.is_full() || outcome == ReadAhead::Exhausted;
             }
             outcome = input.read_ahead(deadline);
         }

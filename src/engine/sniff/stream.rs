@@ -13,8 +13,8 @@ use std::time::{Duration, Instant};
 use crate::{Key, Schema};
 use anyhow::Result;
 
-use super::layout::{Layout, Refusal};
-use super::reading::{Field, Reading};
+use super::layout::{Layout, LayoutError};
+use super::options::{Field, InputOptions};
 use super::sample::{Excerpt, PREAMBLE_ROWS, SampleMeter};
 use super::stream_layouts::{Layouts, layouts_of, stand_ins};
 use crate::engine::rows::{Dialect, LineKind, Rows};
@@ -25,7 +25,7 @@ const PATIENCE: Duration = Duration::from_millis(50);
 
 pub struct StreamReader<'a> {
     pub input: Input,
-    reading: &'a Reading,
+    options: &'a InputOptions,
     schemas: Vec<Schema>,
     layouts: Layouts,
     /// While the layout is provisional, all the text that has been handed out.
@@ -35,26 +35,26 @@ pub struct StreamReader<'a> {
 
 impl<'a> StreamReader<'a> {
     /// `schemas` are those of the lists that it is filtered by.
-    pub fn new(mut input: Input, reading: &'a Reading, schemas: &[Schema]) -> Result<Self> {
+    pub fn new(mut input: Input, options: &'a InputOptions, schemas: &[Schema]) -> Result<Self> {
         let mut meter = SampleMeter::default();
         // In running text there is nothing to guess, and so nothing to wait for.
-        let mut is_complete = reading.is_running_text() && reading.header != Some(true);
+        let mut is_complete = options.is_free_text() && options.header != Some(true);
         let deadline = Instant::now() + PATIENCE;
         let layouts = loop {
-            is_complete = is_complete || meter.fill(&mut input, &counted(reading), Some(deadline));
+            is_complete = is_complete || meter.fill(&mut input, &counted(options), Some(deadline));
             let is_whole = input.has_ended() && !meter.is_full();
             let mut text = &input.lines_ahead()[..meter.length];
             if !is_complete {
-                text = without_open_quote(text, reading);
+                text = without_open_quote(text, options);
             }
-            let sniffed = sniff(text, is_whole, &input, reading, schemas);
-            let is_sure = sniffed.as_ref().is_ok_and(are_sure);
-            if is_complete || is_sure || meter.rows > PREAMBLE_ROWS + 1 {
+            let sniffed = sniff(text, is_whole, &input, options, schemas);
+            let is_confirmed = sniffed.as_ref().is_ok_and(are_sure);
+            if is_complete || is_confirmed || meter.rows > PREAMBLE_ROWS + 1 {
                 break sniffed?;
             }
-            if reading.answers_each_line && meter.length > 0 {
+            if options.answers_each_line && meter.length > 0 {
                 break sniffed.or_else(|error| {
-                    stand_ins(input.line_ends(), reading, schemas).ok_or(error)
+                    stand_ins(input.line_ends(), options, schemas).ok_or(error)
                 })?;
             }
             input.read_ahead(None);
@@ -62,7 +62,7 @@ impl<'a> StreamReader<'a> {
         let early_text = if is_complete { None } else { Some(Vec::new()) };
         Ok(Self {
             input,
-            reading,
+            options,
             schemas: schemas.to_vec(),
             layouts,
             early_text,
@@ -80,10 +80,10 @@ impl<'a> StreamReader<'a> {
         let has_more = self.input.next(self.layouts[0].dialect.splitter, chunk)?;
         if let Some(text) = &mut self.early_text {
             text.extend_from_slice(chunk.text());
-            self.meter.measure(text, self.input.line_ends(), &counted(self.reading));
-            if self.reading.answers_each_line && has_more && !are_sure(&self.layouts) {
+            self.meter.measure(text, self.input.line_ends(), &counted(self.options));
+            if self.options.answers_each_line && has_more && !are_sure(&self.layouts) {
                 let sample = &text[..self.meter.length];
-                if let Ok(layouts) = sniff(sample, false, &self.input, self.reading, &self.schemas)
+                if let Ok(layouts) = sniff(sample, false, &self.input, self.options, &self.schemas)
                 {
                     self.layouts = layouts;
                 }
@@ -98,11 +98,11 @@ impl<'a> StreamReader<'a> {
     fn confirm_layout(&mut self, has_ended: bool) -> Result<()> {
         let text = self.early_text.take().expect("the layout is provisional");
         let sample = &text[..self.meter.length];
-        let layouts = sniff(sample, has_ended, &self.input, self.reading, &self.schemas)?;
+        let layouts = sniff(sample, has_ended, &self.input, self.options, &self.schemas)?;
         let text = Chunk::new(text);
         let differ = |&(early, late): &(&Dialect, &Dialect)| {
             early.splitter != late.splitter
-                || early.source != late.source
+                || early.location != late.location
                 || outcome(early, &text) != outcome(late, &text)
         };
         let pairs = self.layouts.iter().zip(layouts.iter());
@@ -112,10 +112,10 @@ impl<'a> StreamReader<'a> {
             self.layouts = layouts;
             return Ok(());
         };
-        let (flag, remedy) = settling_flag(self.reading, early, late);
-        Err(Refusal {
+        let (flag, remedy) = settling_flag(self.options, early, late);
+        Err(LayoutError {
             name: self.input.name.clone(),
-            sentence: format!(
+            reason: format!(
                 "its first lines were answered as they came, but the lines after them show another \
                  way to read it, which {flag} settles"
             ),
@@ -127,8 +127,8 @@ impl<'a> StreamReader<'a> {
 }
 
 /// Some lines without a last record that may be unfinished, whose first lines would pass for rows.
-fn without_open_quote<'t>(lines: &'t [u8], reading: &Reading) -> &'t [u8] {
-    if !reading.has_field() || reading.delimiter.is_some() || reading.no_quotes {
+fn without_open_quote<'t>(lines: &'t [u8], options: &InputOptions) -> &'t [u8] {
+    if !options.has_field() || options.delimiter.is_some() || options.no_quotes {
         return lines;
     }
     let lengths = Delimiter::STRONG.map(|delimiter| Splitter::from(delimiter).whole_records(lines));
@@ -136,8 +136,8 @@ fn without_open_quote<'t>(lines: &'t [u8], reading: &Reading) -> &'t [u8] {
 }
 
 /// The reading by which a stream's rows are counted. A line need not match a pattern to be a row.
-fn counted(reading: &Reading) -> Reading {
-    Reading { drops_comments: reading.drops_comments, ..Reading::default() }
+fn counted(options: &InputOptions) -> InputOptions {
+    InputOptions { drops_comments: options.drops_comments, ..InputOptions::default() }
 }
 
 /// What a dialect makes of some text.
@@ -149,8 +149,12 @@ fn outcome(dialect: &Dialect, text: &Chunk) -> (Vec<(u32, LineKind)>, Vec<Key>) 
 }
 
 /// The flag that makes the `late` dialect the first guess, and the reading with that flag.
-fn settling_flag(reading: &Reading, early: &Dialect, late: &Dialect) -> (&'static str, Reading) {
-    let mut settled = reading.clone();
+fn settling_flag(
+    options: &InputOptions,
+    early: &Dialect,
+    late: &Dialect,
+) -> (&'static str, InputOptions) {
+    let mut settled = options.clone();
     if late.is_json() && !early.is_json() {
         // No table has a column whose name is this with a dot before it.
         for field in &mut settled.fields.key {
@@ -158,7 +162,7 @@ fn settling_flag(reading: &Reading, early: &Dialect, late: &Dialect) -> (&'stati
         }
         return ("a dot before the name in --field", settled);
     }
-    if early.splitter != late.splitter || early.source != late.source {
+    if early.splitter != late.splitter || early.location != late.location {
         settled.delimiter = Some(late.splitter.delimiter);
         return ("-d (--delimiter)", settled);
     }
@@ -175,23 +179,23 @@ fn sniff(
     text: &[u8],
     is_whole: bool,
     input: &Input,
-    reading: &Reading,
+    options: &InputOptions,
     schemas: &[Schema],
 ) -> Result<Layouts> {
     let excerpt = Excerpt::of(text, input.line_ends(), is_whole);
-    match layouts_of(text, input.line_ends(), reading, schemas) {
+    match layouts_of(text, input.line_ends(), options, schemas) {
         Ok(layouts) => {
             let with_excerpt = |layout| Layout { excerpt: excerpt.clone(), ..layout };
             Ok(layouts.into_iter().map(with_excerpt).collect())
         }
-        Err(sentence) => {
+        Err(reason) => {
             // A sample that an error has cut short proves nothing, so that error comes first.
             input.ensure_readable()?;
-            Err(Refusal { name: input.name.clone(), sentence, excerpt, remedy: None }.into())
+            Err(LayoutError { name: input.name.clone(), reason, excerpt, remedy: None }.into())
         }
     }
 }
 
 fn are_sure(layouts: &Layouts) -> bool {
-    layouts.iter().any(|layout| layout.is_sure)
+    layouts.iter().any(|layout| layout.is_confirmed)
 }

@@ -8,15 +8,15 @@ use std::sync::Arc;
 
 use crate::Schema;
 
-use super::json_form::{JsonForm, show_paths};
+use super::json_form::{JsonForm, format_paths};
 use super::layout::{Layout, Structure};
 use super::locate::{Located, json_paths, locate};
+use super::options::InputOptions;
 use super::preamble::has_convincing_key;
-use super::reading::Reading;
-use super::sample::{MOST_SAMPLE_BYTES, Sample};
+use super::sample::{MAX_SAMPLE_BYTES, Sample};
 use super::table::SampleTable;
 use crate::engine::json::Path;
-use crate::engine::rows::{Fields, Purpose, Source};
+use crate::engine::rows::{Fields, KeyLocation, Purpose};
 use crate::engine::text::{Delimiter, LineEnds};
 
 /// One for each list. All have the same splitter, source and preamble.
@@ -25,7 +25,7 @@ pub type Layouts = Arc<[Layout]>;
 /// All that can be told of a stream without a list.
 struct Sniffed<'a> {
     sample: Sample<'a>,
-    reading: &'a Reading,
+    options: &'a InputOptions,
     json_paths: Option<Fields<Path>>,
     json_form: Option<JsonForm>,
 }
@@ -33,20 +33,20 @@ struct Sniffed<'a> {
 pub(super) fn layouts_of(
     text: &[u8],
     line_ends: LineEnds,
-    reading: &Reading,
+    options: &InputOptions,
     schemas: &[Schema],
 ) -> Result<Vec<Layout>, String> {
-    let sample = Sample::new(text, line_ends, reading);
-    if reading.has_field()
-        && text.len() >= MOST_SAMPLE_BYTES
+    let sample = Sample::new(text, line_ends, options);
+    if options.has_field()
+        && text.len() >= MAX_SAMPLE_BYTES
         && sample.first_row_start() == text.len()
     {
         return Err("no row comes in its first 256 MiB to find the columns by".into());
     }
-    let json_paths = if reading.has_field() { json_paths(reading, text) } else { None };
-    let may_be_json = reading.delimiter.is_none() && !reading.is_running_text();
+    let json_paths = if options.has_field() { json_paths(options, text) } else { None };
+    let may_be_json = options.delimiter.is_none() && !options.is_free_text();
     let json_form = if may_be_json { JsonForm::of(sample, json_paths.is_some()) } else { None };
-    let sniffed = Sniffed { sample, reading, json_paths, json_form };
+    let sniffed = Sniffed { sample, options, json_paths, json_form };
     if let [schema] = *schemas {
         return Ok(vec![sniffed.layout(schema, sniffed.locate(schema)?)]);
     }
@@ -57,11 +57,11 @@ pub(super) fn layouts_of(
     let by_first_key = |layout: &&Layout| (!sniffed.has_key(layout), layout.dialect.preamble.len());
     let leader = layouts.iter().min_by_key(by_first_key).expect("there is a list");
     let preamble = leader.dialect.preamble.clone();
-    let presumed = leader.presumed.clone();
+    let guessed_headers = leader.guessed_headers.clone();
     let header_width = leader.header_width;
     for layout in &mut layouts {
         layout.dialect.preamble.clone_from(&preamble);
-        layout.presumed.clone_from(&presumed);
+        layout.guessed_headers.clone_from(&guessed_headers);
         layout.header_width = header_width;
     }
     Ok(layouts)
@@ -71,37 +71,40 @@ pub(super) fn layouts_of(
 /// these too. There are none for columns that are given by number.
 pub(super) fn stand_ins(
     line_ends: LineEnds,
-    reading: &Reading,
+    options: &InputOptions,
     schemas: &[Schema],
 ) -> Option<Layouts> {
-    let sample = Sample::new(b"", line_ends, reading);
-    let source =
-        if reading.has_field() { Source::Json(json_paths(reading, b"")?) } else { Source::Line };
-    let located = Located::whole(sample, source);
+    let sample = Sample::new(b"", line_ends, options);
+    let location = if options.has_field() {
+        KeyLocation::Json(json_paths(options, b"")?)
+    } else {
+        KeyLocation::Line
+    };
+    let located = Located::whole(sample, location);
     let layout_for =
-        |&schema| Layout::new(sample, reading, schema, Purpose::Stream, located.clone());
+        |&schema| Layout::new(sample, options, schema, Purpose::Stream, located.clone());
     Some(schemas.iter().map(layout_for).collect())
 }
 
 impl<'a> Sniffed<'a> {
     /// Lines of JSON may be keys of text, so there it is an error only if none is found.
     fn may_be_text(&self, schema: Schema) -> bool {
-        !self.reading.has_field() && !schema.key_type().is_typed()
+        !self.options.has_field() && !schema.key_type().is_typed()
     }
 
     fn locate(&self, schema: Schema) -> Result<Located<'a>, String> {
-        let Self { sample, reading, .. } = *self;
+        let Self { sample, options, .. } = *self;
         match (self.json_form, &self.json_paths) {
             (Some(JsonForm::Document), _) if !self.may_be_text(schema) => {
-                Err(JsonForm::NOT_BY_LINES.into())
+                Err(JsonForm::NOT_LINE_BASED.into())
             }
             (Some(JsonForm::Lines), Some(paths)) => {
-                Ok(Located::whole(sample, Source::Json(paths.clone())))
+                Ok(Located::whole(sample, KeyLocation::Json(paths.clone())))
             }
-            (Some(JsonForm::Lines), None) if reading.has_field() => {
+            (Some(JsonForm::Lines), None) if options.has_field() => {
                 Err(JsonForm::Lines.ask_for_member(sample))
             }
-            _ => locate(sample, reading, Some(schema)),
+            _ => locate(sample, options, Some(schema)),
         }
     }
 
@@ -123,13 +126,13 @@ impl<'a> Sniffed<'a> {
     }
 
     fn layout(&self, schema: Schema, located: Located<'a>) -> Layout {
-        let mut layout = Layout::new(self.sample, self.reading, schema, Purpose::Stream, located);
+        let mut layout = Layout::new(self.sample, self.options, schema, Purpose::Stream, located);
         if let Some(form) = self.json_form.filter(|_| self.may_be_text(schema)) {
-            let members = show_paths(&form.paths(self.sample));
-            layout.overlooked = Some(Structure::Json { form, members });
+            let json_fields = format_paths(&form.paths(self.sample));
+            layout.unread_structure = Some(Structure::Json { form, json_fields });
         }
         debug_assert!(
-            layout.dialect.source != Source::Line
+            layout.dialect.location != KeyLocation::Line
                 || layout.dialect.splitter.delimiter == Delimiter::None
         );
         layout

@@ -8,8 +8,8 @@ use crate::{KeyType, Schema};
 use super::sample::{SAMPLE_ROWS, Sample};
 use super::votes::Votes;
 use crate::engine::display::quoted;
-use crate::engine::rows::comments::{has_hash_mark, is_remark};
-use crate::engine::text::cell::{bare, is_convincing_key, is_filled};
+use crate::engine::rows::comments::{has_hash_marker, looks_like_comment};
+use crate::engine::text::cell::{has_content, is_convincing_key, trim_key};
 use crate::engine::text::{Delimiter, Splitter};
 
 #[derive(Clone, Debug)]
@@ -77,7 +77,7 @@ impl<'a> SampleTable<'a> {
                 SampleRow { text: &text[start..record.end], span: start..record.next, width: 0 };
             start = record.next;
             if keep(&row, rows.len()) {
-                remarks += usize::from(has_hash_mark(row.text) && is_remark(row.text));
+                remarks += usize::from(has_hash_marker(row.text) && looks_like_comment(row.text));
                 rows.push(SampleRow { width: splitter.fields(row.text).count(), ..row });
             }
         }
@@ -92,7 +92,7 @@ impl<'a> SampleTable<'a> {
     pub fn cells(&self, column: usize) -> impl Iterator<Item = &'a [u8]> {
         let cells =
             self.rows.iter().filter_map(move |row| self.splitter.fields(row.text).nth(column));
-        cells.filter(|cell| is_filled(cell))
+        cells.filter(|cell| has_content(cell))
     }
 
     /// The rows that have several fields.
@@ -150,15 +150,15 @@ impl<'a> SampleTable<'a> {
 }
 
 /// A row's fields, numbered, for a message.
-pub fn show_columns(splitter: Splitter, row: &[u8]) -> String {
-    const MOST_SHOWN: usize = 12;
+pub fn format_columns(splitter: Splitter, row: &[u8]) -> String {
+    const MAX_SHOWN: usize = 12;
     let mut shown = Vec::new();
     for (number, field) in (1..).zip(splitter.fields(row)) {
-        if number > MOST_SHOWN {
+        if number > MAX_SHOWN {
             shown.push("...".to_owned());
             break;
         }
-        shown.push(format!("{number} {}", quoted(&bare(field, KeyType::Text))));
+        shown.push(format!("{number} {}", quoted(&trim_key(field, KeyType::Text))));
     }
     shown.join(", ")
 }

@@ -6,12 +6,12 @@ use crate::{KeyType, Schema};
 use memchr::memmem;
 
 use crate::engine::text::cell::{
-    bare, has_error_value, has_number_commas, is_address, is_address_range, is_rounded,
+    has_number_commas, is_address, is_address_range, is_rounded, is_spreadsheet_error, trim_key,
     whole_digits,
 };
 use crate::key::number::parse_float;
 
-const MOST_HEX_DIGITS: usize = 128;
+const MAX_HEX_DIGITS: usize = 128;
 /// Digits in the digests of MD5, SHA-1 and the SHA-2 family.
 const DIGEST_DIGITS: [usize; 6] = [32, 40, 56, 64, 96, 128];
 /// What exports put in the place of a value. These are no headers.
@@ -47,12 +47,12 @@ pub struct Votes {
 impl Votes {
     /// Counts the first cells of one list.
     pub fn count<'a>(&mut self, cells: impl Iterator<Item = &'a [u8]>, may_have_header: bool) {
-        for (at, cell) in cells.filter(|cell| !has_error_value(cell)).enumerate() {
-            if at == 0 && may_have_header && is_wordy(cell) {
+        for (at, cell) in cells.filter(|cell| !is_spreadsheet_error(cell)).enumerate() {
+            if at == 0 && may_have_header && looks_like_words(cell) {
                 self.headers += 1;
             }
             self.cells += 1;
-            let cell = bare(cell, KeyType::U64);
+            let cell = trim_key(cell, KeyType::U64);
             self.vote_for_hex(&cell);
             self.vote_for_others(&cell);
         }
@@ -99,7 +99,7 @@ impl Votes {
     /// to report them all as invalid.
     pub fn hex_schema(&self) -> Schema {
         let lengths = self.hex_by_length.iter().chain(&self.grouped_hex_by_length);
-        let valid = lengths.filter(|&(&digits, _)| digits % 2 == 0 && digits <= MOST_HEX_DIGITS);
+        let valid = lengths.filter(|&(&digits, _)| digits % 2 == 0 && digits <= MAX_HEX_DIGITS);
         let digits = valid.max_by_key(|&(_, count)| count).map_or(40, |(&digits, _)| digits);
         Schema::from(KeyType::Hex).with_digest_bytes(digits / 2)
     }
@@ -142,7 +142,7 @@ impl Votes {
         let is_lettered = length >= 8 && 2 * self.lettered_hex > count;
         let is_hex =
             DIGEST_DIGITS.contains(&length) || 2 * self.prefixed_hex > count || is_lettered;
-        if !is_hex || length % 2 == 1 || length > MOST_HEX_DIGITS {
+        if !is_hex || length % 2 == 1 || length > MAX_HEX_DIGITS {
             return 0;
         }
         if length < 16 {
@@ -164,8 +164,8 @@ impl Votes {
 }
 
 /// Whether a cell looks like a title or a column's name, and not like a damaged key.
-pub fn is_wordy(cell: &[u8]) -> bool {
-    let cell = bare(cell, KeyType::U64);
+pub fn looks_like_words(cell: &[u8]) -> bool {
+    let cell = trim_key(cell, KeyType::U64);
     let text = String::from_utf8_lossy(&cell);
     let has_only_key_bytes =
         cell.iter().all(|byte| byte.is_ascii_hexdigit() || b":-{}/".contains(byte));
@@ -177,7 +177,7 @@ pub fn is_wordy(cell: &[u8]) -> bool {
         && !is_cut_key
         && !has_long_number
         && !is_missing_value
-        && !has_error_value(&cell)
+        && !is_spreadsheet_error(&cell)
         && parse_float(&cell).is_none()
 }
 
@@ -195,7 +195,7 @@ fn begins_with_word(text: &str) -> bool {
 
 /// The digits in a cell that is hex in groups, as a MAC address is.
 pub fn grouped_hex_digits(cell: &[u8]) -> Option<usize> {
-    let has_groups = cell.iter().any(|byte| b":-.".contains(byte));
-    let is_grouped_hex = has_groups && Schema::from(KeyType::Hex).accepts(cell);
+    let has_multiple_keys = cell.iter().any(|byte| b":-.".contains(byte));
+    let is_grouped_hex = has_multiple_keys && Schema::from(KeyType::Hex).accepts(cell);
     is_grouped_hex.then(|| cell.iter().filter(|byte| byte.is_ascii_hexdigit()).count())
 }

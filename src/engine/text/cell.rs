@@ -14,13 +14,13 @@ const ERROR_VALUES: &str = "N/A REF! VALUE! DIV/0! NAME? NUM! NULL! SPILL! CALC!
                             CONNECT! BUSY! UNKNOWN! ERROR! GETTING_DATA";
 
 /// A cell without the spaces and quotes that a key of this type sheds.
-pub fn bare(cell: &[u8], key_type: KeyType) -> Cow<'_, [u8]> {
+pub fn trim_key(cell: &[u8], key_type: KeyType) -> Cow<'_, [u8]> {
     Schema::from(key_type).trim(cell)
 }
 
 /// What follows any blanks.
 #[inline]
-pub fn after_blanks(mut text: &[u8]) -> &[u8] {
+pub fn trim_start(mut text: &[u8]) -> &[u8] {
     loop {
         text = text.trim_ascii_start();
         if text.first().is_none_or(u8::is_ascii) {
@@ -50,28 +50,28 @@ fn before_blanks(mut text: &[u8]) -> &[u8] {
 /// A span of `text` without the blanks at its ends.
 #[inline]
 pub fn trimmed(text: &[u8], span: Range<usize>) -> Range<usize> {
-    let rest = after_blanks(&text[span.clone()]);
+    let rest = trim_start(&text[span.clone()]);
     let start = span.end - rest.len();
     start..start + before_blanks(rest).len()
 }
 
 /// Whether a cell has anything in it. Some DOS programs end a file with Ctrl-Z.
-pub fn is_filled(cell: &[u8]) -> bool {
-    match after_blanks(cell) {
-        [b'"', b'"', rest @ ..] | [0x1a, rest @ ..] => !after_blanks(rest).is_empty(),
+pub fn has_content(cell: &[u8]) -> bool {
+    match trim_start(cell) {
+        [b'"', b'"', rest @ ..] | [0x1a, rest @ ..] => !trim_start(rest).is_empty(),
         rest => !rest.is_empty(),
     }
 }
 
 /// Whether a text begins with one of a spreadsheet's error values, such as `#N/A`.
-pub fn has_error_value(text: &[u8]) -> bool {
-    let Some(text) = after_blanks(text).strip_prefix(b"#") else { return false };
+pub fn is_spreadsheet_error(text: &[u8]) -> bool {
+    let Some(text) = trim_start(text).strip_prefix(b"#") else { return false };
     let mut rests = ERROR_VALUES.split(' ').filter_map(|error| text.strip_prefix(error.as_bytes()));
     rests.any(|rest| !rest.first().is_some_and(u8::is_ascii_alphanumeric))
 }
 
 /// Whether a line is a rule, as drawn under a title or a table's header.
-pub fn is_rule(line: &[u8]) -> bool {
+pub fn is_horizontal_rule(line: &[u8]) -> bool {
     line.len() > 1
         && line.iter().all(|byte| b"-=+|:_* \t".contains(byte))
         && line.iter().any(|byte| b"-=_*".contains(byte))

@@ -14,7 +14,7 @@ pub enum LineEnds {
     #[default]
     Any,
     /// LF or CRLF. Any other CR is a byte of its line.
-    Feeds,
+    LineFeeds,
     /// LF. CR parts the records that a JSON document has on one line.
     JsonRecords,
 }
@@ -22,7 +22,7 @@ pub enum LineEnds {
 impl LineEnds {
     /// Whether a CR with no LF after it ends a record.
     pub fn splits_at_returns(self) -> bool {
-        self != Self::Feeds
+        self != Self::LineFeeds
     }
 
     pub fn count(self, text: &[u8]) -> u64 {
@@ -92,9 +92,9 @@ impl Chunk {
     }
 
     /// The line on which a compressed archive begins, if one does, and the name of its format.
-    pub fn find_archive(&self) -> Option<(u64, &'static str)> {
+    pub fn find_compressed_data(&self) -> Option<(u64, &'static str)> {
         let bytes = self.original.as_deref().unwrap_or(self.text());
-        let (offset, format) = super::container::find_archive(bytes)?;
+        let (offset, format) = super::container::find_compressed_data(bytes)?;
         Some((self.first_line + self.line_ends.count(&bytes[..offset]), format))
     }
 }

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use memchr::{memchr, memchr2, memrchr2};
 
 use super::chunk::{Chunk, LineEnds};
-use super::source::{Bytes, ReadMonitor, copy_of};
+use super::source::{ByteStream, ReadMonitor, clone_error};
 use super::split::Splitter;
 
 /// The bytes asked for in one read: few enough to stay in the processor's cache while parsed.
@@ -23,14 +23,14 @@ const READ_BYTES: usize = 256 << 10;
 /// Reads start smaller, since a short input should not pay for clearing so large a buffer.
 const FIRST_READ_BYTES: usize = 4 << 10;
 /// The most bytes in a chunk of several records. A longer record is a chunk of its own.
-pub const MOST_CHUNK_BYTES: usize = 2 * READ_BYTES;
+pub const MAX_CHUNK_BYTES: usize = 2 * READ_BYTES;
 /// A record of this length is always read. The limit is on the record with its line end.
-pub const MOST_RECORD_BYTES: usize = 16 << 20;
+pub const MAX_RECORD_BYTES: usize = 16 << 20;
 /// The longest record, its CRLF, and nothing more.
-const RECORD_WINDOW: usize = MOST_RECORD_BYTES + 2;
+const RECORD_WINDOW: usize = MAX_RECORD_BYTES + 2;
 
 enum Upstream {
-    Open(Bytes),
+    Open(ByteStream),
     Failed(io::Error),
     /// The stream is dropped, which closes the file.
     Ended,
@@ -38,7 +38,7 @@ enum Upstream {
 
 /// What came of an attempt to read ahead.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ahead {
+pub enum ReadAhead {
     /// There may be more whole lines.
     More,
     /// The monitor's deadline has passed, and the pipe is empty.
@@ -62,7 +62,7 @@ pub struct Chunker {
 }
 
 impl Chunker {
-    pub fn new(text: Bytes, line_ends: LineEnds, monitor: Arc<ReadMonitor>) -> Self {
+    pub fn new(text: ByteStream, line_ends: LineEnds, monitor: Arc<ReadMonitor>) -> Self {
         let source = Upstream::Open(text);
         Self {
             line_ends,
@@ -101,23 +101,23 @@ impl Chunker {
     pub fn detect_line_ends(&mut self) {
         while self.pending.len() < READ_BYTES
             && memchr(b'\n', self.pending()).is_none()
-            && self.read(READ_BYTES - self.pending.len()) == Ahead::More
+            && self.read(READ_BYTES - self.pending.len()) == ReadAhead::More
         {}
         let has_feed = memchr(b'\n', self.pending()).is_some();
         let has_return = memchr(b'\r', without_last_return(self.pending())).is_some();
-        self.line_ends = if has_return && !has_feed { LineEnds::Any } else { LineEnds::Feeds };
+        self.line_ends = if has_return && !has_feed { LineEnds::Any } else { LineEnds::LineFeeds };
     }
 
     /// Reads until something comes that may end the last line.
-    pub fn read_ahead(&mut self) -> Ahead {
+    pub fn read_ahead(&mut self) -> ReadAhead {
         self.read_line_end(self.whole_lines().len())
     }
 
     /// Gives up the text that has been read ahead, and the stream of what follows it.
-    pub fn into_rest(mut self) -> (Vec<u8>, Bytes) {
+    pub fn into_rest(mut self) -> (Vec<u8>, ByteStream) {
         self.buffer.truncate(self.pending.end);
         self.buffer.drain(..self.pending.start);
-        let rest: Bytes = match self.source {
+        let rest: ByteStream = match self.source {
             Upstream::Open(rest) => rest,
             Upstream::Failed(error) => Box::new(FailedRead(error)),
             Upstream::Ended => Box::new(io::empty()),
@@ -130,7 +130,7 @@ impl Chunker {
     pub fn next(&mut self, splitter: Splitter, chunk: &mut Chunk) -> io::Result<bool> {
         // Reading ahead may have left more than a chunk. That backlog is copied out a chunk at a
         // time, since moving all the rest for each would be quadratic.
-        let is_backlog = self.pending.len() > MOST_CHUNK_BYTES;
+        let is_backlog = self.pending.len() > MAX_CHUNK_BYTES;
         if !is_backlog {
             // Reading goes on in the caller's buffer, which is in its own core's cache.
             self.move_pending_to(&mut chunk.buffer);
@@ -203,10 +203,10 @@ impl Chunker {
     /// The length of the next chunk, if the pending text is enough to tell.
     fn chunk_length(&self, splitter: Splitter) -> Option<usize> {
         let text = self.pending();
-        if self.has_ended() && text.len() <= MOST_CHUNK_BYTES {
+        if self.has_ended() && text.len() <= MAX_CHUNK_BYTES {
             return Some(text.len());
         }
-        let usual = without_last_return(&text[..text.len().min(MOST_CHUNK_BYTES)]);
+        let usual = without_last_return(&text[..text.len().min(MAX_CHUNK_BYTES)]);
         let length = splitter.whole_records(usual);
         if length > 0 {
             return Some(length);
@@ -232,27 +232,27 @@ impl Chunker {
     }
 
     /// Reads until something comes that may end the record at `start` in the pending text.
-    fn read_line_end(&mut self, start: usize) -> Ahead {
+    fn read_line_end(&mut self, start: usize) -> ReadAhead {
         loop {
             let record = &self.pending()[start..];
             let room = RECORD_WINDOW.saturating_sub(record.len());
             if room == 0 {
-                return Ahead::Exhausted;
+                return ReadAhead::Exhausted;
             }
             // The byte after a CR shows whether it is half of a CRLF.
             let awaits_feed = record.ends_with(b"\r");
             let known = self.pending.len();
             let outcome = self.read(room);
             let has_line_end = memchr2(b'\n', b'\r', &self.pending()[known..]).is_some();
-            if outcome != Ahead::More || awaits_feed || has_line_end {
+            if outcome != ReadAhead::More || awaits_feed || has_line_end {
                 return outcome;
             }
         }
     }
 
     /// Adds up to `most` bytes to the pending text.
-    fn read(&mut self, most: usize) -> Ahead {
-        let Upstream::Open(text) = &mut self.source else { return Ahead::Exhausted };
+    fn read(&mut self, most: usize) -> ReadAhead {
+        let Upstream::Open(text) = &mut self.source else { return ReadAhead::Exhausted };
         let most = most.min(self.read_size);
         let end = self.pending.end;
         if self.buffer.len() < end + most {
@@ -270,12 +270,12 @@ impl Chunker {
                 if count == self.read_size {
                     self.read_size = READ_BYTES.min(4 * count);
                 }
-                return Ahead::More;
+                return ReadAhead::More;
             }
-            Err(error) if error.kind() == ErrorKind::WouldBlock => return Ahead::Paused,
+            Err(error) if error.kind() == ErrorKind::WouldBlock => return ReadAhead::Paused,
             Err(error) => self.source = Upstream::Failed(error),
         }
-        Ahead::Exhausted
+        ReadAhead::Exhausted
     }
 }
 
@@ -289,6 +289,6 @@ struct FailedRead(io::Error);
 
 impl Read for FailedRead {
     fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
-        Err(copy_of(&self.0))
+        Err(clone_error(&self.0))
     }
 }

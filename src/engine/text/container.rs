@@ -3,7 +3,7 @@
 use memchr::memmem;
 
 /// The most bytes that [`identify`] looks at. A tar archive is known only by its 262nd.
-const MOST_BYTES: usize = 512;
+const MAX_BYTES: usize = 512;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Container {
@@ -25,13 +25,13 @@ pub const EXPORT: &str = "export the keys as CSV or text";
 
 /// Whether more bytes could not change what [`identify`] says.
 pub fn can_identify(start: &[u8]) -> bool {
-    start.len() >= MOST_BYTES || start.iter().any(is_line_end) || identify(start).is_some()
+    start.len() >= MAX_BYTES || start.iter().any(is_line_end) || identify(start).is_some()
 }
 
 /// What a stream is, if it is not text. It goes by the first line alone, so that a live stream
 /// need not send a second before the first is answered.
 pub fn identify(start: &[u8]) -> Option<Container> {
-    let start = &start[..start.len().min(MOST_BYTES)];
+    let start = &start[..start.len().min(MAX_BYTES)];
     let line = start.split_inclusive(is_line_end).next()?;
     let refused = |what, remedy| Container::Refused { what, remedy };
     Some(match line {
@@ -91,7 +91,7 @@ pub fn is_binary(start: &[u8]) -> bool {
 
 /// The first compressed archive that begins within some text, as `cat logs*` leaves one: its
 /// offset, and the name of its format.
-pub fn find_archive(text: &[u8]) -> Option<(usize, &'static str)> {
+pub fn find_compressed_data(text: &[u8]) -> Option<(usize, &'static str)> {
     const STARTS: [(&[u8], &str); 6] = [
         (b"\x1f\x8b\x08", "gzip"),
         (b"\x28\xb5\x2f\xfd", "zstd"),

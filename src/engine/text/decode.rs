@@ -9,7 +9,7 @@ use memchr::memmem;
 
 use super::head::Head;
 use super::original::OriginalBytes;
-use super::source::Bytes;
+use super::source::ByteStream;
 
 /// UTF-16 with no byte-order mark must show a line end within so many bytes.
 const UTF16_SAMPLE_BYTES: usize = 4096;
@@ -68,7 +68,7 @@ impl Charset {
 }
 
 pub struct Decoded {
-    pub text: Bytes,
+    pub text: ByteStream,
     pub charset: Charset,
     /// The length of the byte-order mark that was dropped.
     pub mark_length: usize,
@@ -78,7 +78,7 @@ pub struct Decoded {
 
 impl Decoded {
     /// A stream that is taken as it is.
-    pub fn raw(text: Bytes) -> Self {
+    pub fn raw(text: ByteStream) -> Self {
         Self { text, charset: Charset::default(), mark_length: 0, original: None }
     }
 }
@@ -148,7 +148,7 @@ fn is_utf16(start: &[u8], unit_of: fn([u8; 2]) -> u16) -> Option<bool> {
 
 /// What follows a first byte that was taken for UTF-8 before the second had come.
 struct NotUtf16 {
-    rest: Bytes,
+    rest: ByteStream,
     has_checked: bool,
 }
 
@@ -167,7 +167,7 @@ impl Read for NotUtf16 {
 
 /// Reads as UTF-8 what is in another encoding.
 struct Transcoder {
-    bytes: BufReader<Bytes>,
+    bytes: BufReader<ByteStream>,
     decoder: Decoder,
     decoded: Cursor<Vec<u8>>,
     is_malformed: bool,
@@ -175,7 +175,7 @@ struct Transcoder {
 }
 
 impl Transcoder {
-    fn new(bytes: Bytes, encoding: &'static Encoding) -> Self {
+    fn new(bytes: ByteStream, encoding: &'static Encoding) -> Self {
         Self {
             bytes: BufReader::with_capacity(128 << 10, bytes),
             decoder: encoding.new_decoder_without_bom_handling(),

@@ -5,17 +5,17 @@
 
 use std::io::{self, Cursor, Read};
 
-use super::source::Bytes;
+use super::source::ByteStream;
 
 pub struct Head {
     bytes: Vec<u8>,
     /// `None` once the stream has ended. A terminal reports its end once, and would be waited on if
     /// it were read again.
-    rest: Option<Bytes>,
+    rest: Option<ByteStream>,
 }
 
 impl Head {
-    pub fn new(stream: Bytes) -> Self {
+    pub fn new(stream: ByteStream) -> Self {
         Self { bytes: Vec::new(), rest: Some(stream) }
     }
 
@@ -40,7 +40,7 @@ impl Head {
     }
 
     /// The stream from its byte number `start`, which must be at hand.
-    pub fn into_stream(mut self, start: usize) -> Bytes {
+    pub fn into_stream(mut self, start: usize) -> ByteStream {
         self.bytes.drain(..start);
         match self.rest {
             Some(rest) => Box::new(Cursor::new(self.bytes).chain(rest)),

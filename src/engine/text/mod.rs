@@ -17,10 +17,10 @@ mod split;
 mod unpack;
 
 pub use chunk::{Chunk, LineEnds};
-pub use chunker::{Ahead, MOST_CHUNK_BYTES, MOST_RECORD_BYTES};
+pub use chunker::{MAX_CHUNK_BYTES, MAX_RECORD_BYTES, ReadAhead};
 pub use decode::Charset;
 pub use delimiter::Delimiter;
 pub use open::{Input, TextKind, TextOptions};
-pub use source::{Bytes, ReadMonitor, copy_of};
+pub use source::{ByteStream, ReadMonitor, clone_error};
 pub use split::{Record, Splitter};
 pub use unpack::NotText;

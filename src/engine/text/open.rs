@@ -10,14 +10,14 @@ use std::time::Instant;
 use anyhow::{Context, Result};
 
 use super::chunk::{Chunk, LineEnds};
-use super::chunker::{Ahead, Chunker};
+use super::chunker::{Chunker, ReadAhead};
 use super::container;
 use super::decode::{Charset, Decoded, decode};
 use super::original::OriginalBytes;
-use super::source::{Bytes, ReadMonitor, monitored};
+use super::source::{ByteStream, ReadMonitor, monitored};
 use super::split::Splitter;
 use super::unpack::unpack;
-use crate::engine::display::shown_path;
+use crate::engine::display::display_path;
 
 /// How the bytes of an input are taken for lines.
 #[derive(Clone, Copy, Debug, Default)]
@@ -44,7 +44,7 @@ pub struct Input {
     /// What messages call it.
     pub name: String,
     pub charset: Charset,
-    pub was_packed: bool,
+    pub was_compressed: bool,
     /// The memory that unpacking it takes.
     pub zstd_window: u64,
     chunker: Chunker,
@@ -60,7 +60,7 @@ impl Input {
         let (name, file) = if path.as_os_str() == "-" {
             ("standard input".into(), io::stdin().as_fd().try_clone_to_owned().map(File::from))
         } else {
-            (shown_path(path), File::open(path))
+            (display_path(path), File::open(path))
         };
         let file = file.with_context(|| format!("{name}: cannot open"))?;
         Self::of_file(&name, file, options, monitor)
@@ -77,7 +77,7 @@ impl Input {
 
     pub fn new(
         name: &str,
-        bytes: Bytes,
+        bytes: ByteStream,
         options: TextOptions,
         monitor: &Arc<ReadMonitor>,
     ) -> Result<Self> {
@@ -93,12 +93,12 @@ impl Input {
         match options.kind {
             TextKind::Rows => {}
             TextKind::Log => chunker.detect_line_ends(),
-            TextKind::Raw => chunker.line_ends = LineEnds::Feeds,
+            TextKind::Raw => chunker.line_ends = LineEnds::LineFeeds,
         }
         Ok(Self {
             name,
             charset: decoded.charset,
-            was_packed: unpacked.was_packed,
+            was_compressed: unpacked.was_compressed,
             zstd_window: unpacked.zstd_window,
             chunker,
             monitor: Arc::clone(monitor),
@@ -109,7 +109,10 @@ impl Input {
 
     /// The same input, with its text rewritten as one JSON record after another. `rewrite` is given
     /// the text that has been read ahead, and the rest. No chunk may have been taken yet.
-    pub fn into_json_records(self, rewrite: impl FnOnce(Vec<u8>, Bytes) -> Bytes) -> Self {
+    pub fn into_json_records(
+        self,
+        rewrite: impl FnOnce(Vec<u8>, ByteStream) -> ByteStream,
+    ) -> Self {
         debug_assert!(self.original.is_none(), "rewritten lines have no original to print");
         let (start, rest) = self.chunker.into_rest();
         let monitor = Arc::clone(&self.monitor);
@@ -136,7 +139,7 @@ impl Input {
     }
 
     /// Reads on to the next line end, but does not wait for a pipe after `deadline`.
-    pub fn read_ahead(&mut self, deadline: Option<Instant>) -> Ahead {
+    pub fn read_ahead(&mut self, deadline: Option<Instant>) -> ReadAhead {
         self.monitor.set_deadline(deadline);
         let outcome = self.chunker.read_ahead();
         self.monitor.set_deadline(None);
@@ -146,7 +149,7 @@ impl Input {
     /// Whether it begins as no text does. It must not be a pipe, which this would wait for.
     pub fn is_binary(&mut self) -> bool {
         while self.text_ahead().len() < container::JUDGED_BYTES
-            && self.read_ahead(None) == Ahead::More
+            && self.read_ahead(None) == ReadAhead::More
         {}
         container::is_binary(self.text_ahead())
     }

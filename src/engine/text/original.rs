@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 
 use memchr::memchr2_iter;
 
-use super::source::Bytes;
+use super::source::ByteStream;
 use crate::pipeline::lock;
 
 /// Bytes that have gone to the decoder, and whose text has not been handed out yet.
@@ -17,7 +17,7 @@ use crate::pipeline::lock;
 pub struct OriginalBytes(Arc<Mutex<Vec<u8>>>);
 
 struct Recorder {
-    bytes: Bytes,
+    bytes: ByteStream,
     copy: OriginalBytes,
 }
 
@@ -31,7 +31,7 @@ impl Read for Recorder {
 
 impl OriginalBytes {
     /// The same stream, of which all that is read is kept here.
-    pub fn record(&self, bytes: Bytes) -> Bytes {
+    pub fn record(&self, bytes: ByteStream) -> ByteStream {
         Box::new(Recorder { bytes, copy: self.clone() })
     }
 

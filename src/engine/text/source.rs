@@ -10,7 +10,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use crate::pipeline::lock;
 
-pub type Bytes = Box<dyn Read + Send>;
+pub type ByteStream = Box<dyn Read + Send>;
 
 /// How long a pipe is waited for at a time. Between two waits a cancellation is noticed.
 const ONE_WAIT: Duration = Duration::from_millis(20);
@@ -68,7 +68,7 @@ impl ReadMonitor {
 }
 
 /// Reads `file`, which messages call `name`, under the eye of a monitor.
-pub fn monitored(name: &str, file: File, monitor: &Arc<ReadMonitor>) -> Bytes {
+pub fn monitored(name: &str, file: File, monitor: &Arc<ReadMonitor>) -> ByteStream {
     let is_regular = file.metadata().is_ok_and(|metadata| metadata.is_file());
     if !is_regular {
         widen_pipe(&file);
@@ -128,7 +128,7 @@ impl Read for MonitoredFile {
 }
 
 /// An error that says the same, for a reader that must go on failing once it has failed.
-pub fn copy_of(error: &io::Error) -> io::Error {
+pub fn clone_error(error: &io::Error) -> io::Error {
     io::Error::new(error.kind(), error.to_string())
 }
 

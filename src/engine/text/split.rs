@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use memchr::{memchr, memchr_iter, memchr2, memchr3, memrchr2};
 
-use super::cell::is_filled;
+use super::cell::has_content;
 use super::chunk::LineEnds;
 use super::delimiter::Delimiter;
 
@@ -224,7 +224,7 @@ impl Splitter {
 
     /// Whether a record has nothing in any field.
     pub fn is_blank(self, record: &[u8]) -> bool {
-        !self.fields(record).any(is_filled)
+        !self.fields(record).any(has_content)
     }
 
     /// Whether a record has several lines, which would be rows alike if quotes meant nothing. CSV

@@ -9,16 +9,16 @@ use memchr::memmem;
 
 use super::container::{self, Container, EXPORT, UNPACK};
 use super::head::Head;
-use super::source::Bytes;
+use super::source::ByteStream;
 
 /// An archive of an archive is unpacked too, but not without end.
-const MOST_LAYERS: usize = 3;
+const MAX_LAYERS: usize = 3;
 /// The longest header of a zstd frame.
 const ZSTD_HEADER_BYTES: usize = 18;
 
 pub struct Unpacked {
     pub head: Head,
-    pub was_packed: bool,
+    pub was_compressed: bool,
     /// The memory that the first frame of a zstd archive asks for.
     pub zstd_window: u64,
 }
@@ -35,16 +35,16 @@ impl NotText {
     }
 }
 
-pub fn unpack(mut stream: Bytes) -> io::Result<Unpacked> {
+pub fn unpack(mut stream: ByteStream) -> io::Result<Unpacked> {
     let mut zstd_window = 0;
-    for layers in 0..=MOST_LAYERS {
+    for layers in 0..=MAX_LAYERS {
         let mut head = Head::new(stream);
         stream = match container::identify(head.read_until(container::can_identify)?) {
-            None => return Ok(Unpacked { head, was_packed: layers > 0, zstd_window }),
+            None => return Ok(Unpacked { head, was_compressed: layers > 0, zstd_window }),
             Some(Container::Gzip) => {
                 let member = Some(GzDecoder::new(buffered(head)));
-                let members = GzipMembers { member, has_data: false };
-                Box::new(Decompressor { format: "gzip", decoder: members })
+                let json_fields = GzipMembers { member, has_data: false };
+                Box::new(Decompressor { format: "gzip", decoder: json_fields })
             }
             Some(Container::Zstd) => {
                 zstd_window += first_zstd_window(&mut head)?.unwrap_or(0);
@@ -70,7 +70,7 @@ pub fn unpack(mut stream: Bytes) -> io::Result<Unpacked> {
     Err(io::Error::other("it is compressed too many times over; unpack it first"))
 }
 
-fn buffered(head: Head) -> BufReader<Bytes> {
+fn buffered(head: Head) -> BufReader<ByteStream> {
     BufReader::with_capacity(128 << 10, head.into_stream(0))
 }
 
@@ -106,7 +106,7 @@ fn first_zstd_window(head: &mut Head) -> io::Result<Option<u64>> {
 
 /// The members of a gzip file, one after another. Zeros may follow one, as tapes and `dd` pad it.
 struct GzipMembers {
-    member: Option<GzDecoder<BufReader<Bytes>>>,
+    member: Option<GzDecoder<BufReader<ByteStream>>>,
     /// Whether the present member has given any text.
     has_data: bool,
 }
@@ -133,7 +133,7 @@ impl Read for GzipMembers {
     }
 }
 
-fn is_bgzip_block(member: &GzDecoder<BufReader<Bytes>>) -> bool {
+fn is_bgzip_block(member: &GzDecoder<BufReader<ByteStream>>) -> bool {
     let extra = member.header().and_then(|header| header.extra());
     extra.is_some_and(|extra| extra.starts_with(b"BC\x02\0"))
 }

@@ -9,7 +9,7 @@ use sortedfind::{Cost, Key, Probe, Search, Step, Strategy};
 use crate::cost::{CostArgs, describe_usage};
 use crate::files;
 use crate::output::{self, columns};
-use sortedfind::engine::display::counted;
+use sortedfind::engine::display::pluralize;
 
 /// The probes shown from each end of a long trace.
 const SHOWN: usize = 60;
@@ -61,14 +61,14 @@ pub fn run(args: &Args) -> Result<bool> {
             lines.push(format!(
                 "{} among the {} of its section",
                 shown(&search.key),
-                counted(search.among, "key")
+                pluralize(search.among, "key")
             ));
         }
         lines.extend(table(search));
         lines.push(if search.found {
             format!("found at position {}", search.position)
         } else if has_ranges {
-            format!("{} start below it", counted(search.position, "range"))
+            format!("{} start below it", pluralize(search.position, "range"))
         } else {
             format!("absent: it would be at position {}", search.position)
         });
@@ -99,8 +99,8 @@ fn shown(key: &Key) -> String {
 fn totals(cost: Cost) -> String {
     let accesses =
         format!("{} access{}", cost.accesses, if cost.accesses == 1 { "" } else { "es" });
-    let rounds = counted(cost.iterations, "iteration");
-    let pages = counted(cost.pages_touched, "page");
+    let rounds = pluralize(cost.iterations, "iteration");
+    let pages = pluralize(cost.pages_touched, "page");
     format!("{accesses}, {rounds}, {pages} (the header included)")
 }
 
@@ -143,7 +143,7 @@ fn table(trace: &Search) -> Vec<String> {
     let mut expected = 1;
     for (probe @ Probe { number, .. }, text) in probes.iter().zip(&text[1..]) {
         if *number > expected {
-            lines.push(format!("... {} not shown", counted(number - expected, "probe")));
+            lines.push(format!("... {} not shown", pluralize(number - expected, "probe")));
         }
         lines.push(format!("{text}  {}", strip.draw(probe)));
         expected = number + 1;

@@ -9,7 +9,7 @@ use sortedfind::{BuildOptions, Draft, Index, Operation};
 use crate::args::{DuplicatesArg, Threads};
 use crate::files;
 use crate::output::{Unit, note, progress};
-use sortedfind::engine::display::counted;
+use sortedfind::engine::display::pluralize;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -71,7 +71,7 @@ pub fn run(args: &Args) -> Result<()> {
     drop(bar);
     if !args.quiet {
         let replaced =
-            format!(" (in place of {} of a file that was no input)", counted(displaced, "key"));
+            format!(" (in place of {} of a file that was no input)", pluralize(displaced, "key"));
         note!(
             "{}: {}{}",
             output.display(),
@@ -98,12 +98,12 @@ fn check_lone_input(args: &Args, input: &Path, output: &Path) -> Result<()> {
         "the last path is the output, so {flag} has only one input and replaces {output} with \
          the keys of {input}"
     );
-    let advice = format!("for two inputs, run `sortedfind merge {flag} {input} {output} OUTPUT`");
+    let suggest = format!("for two inputs, run `sortedfind merge {flag} {input} {output} OUTPUT`");
     // A script that is started from a terminal often keeps one of the two.
     let is_interactive = stdin().is_terminal() && stderr().is_terminal();
     if is_interactive && !args.force {
-        bail!("nothing was written: {meaning}; add --force if that is meant; {advice}");
+        bail!("nothing was written: {meaning}; add --force if that is meant; {suggest}");
     }
-    note!("warning: {meaning}; {advice}");
+    note!("warning: {meaning}; {suggest}");
     Ok(())
 }

@@ -10,13 +10,13 @@ use std::path::{Path, PathBuf};
 
 use super::try_line::{Flag, command_with, reading_flags, shell_word};
 use crate::output::note;
-use sortedfind::engine::advice::{Advisor, Concern, Goal, Trial};
-use sortedfind::engine::display::{counted, quoted};
+use sortedfind::engine::display::{pluralize, quoted};
 use sortedfind::engine::rows::Dialect;
-use sortedfind::engine::sniff::{Caution, Field, Reading, Refusal};
+use sortedfind::engine::sniff::{Field, InputOptions, LayoutError, LayoutWarning};
+use sortedfind::engine::suggest::{Goal, Problem, Suggester, Trial};
 
 /// The longest key that a `try:` line shows. One that was cut short could not be looked up.
-const MOST_EXAMPLE_BYTES: usize = 130;
+const MAX_EXAMPLE_BYTES: usize = 130;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Severity {
@@ -32,7 +32,7 @@ pub struct Message {
     severity: Severity,
     /// The input or output that it is about.
     name: String,
-    sentence: String,
+    reason: String,
     try_lines: Vec<TryLine>,
     /// The one of a query's inputs that those are to read.
     only_input: Option<PathBuf>,
@@ -45,11 +45,11 @@ struct TryLine {
 }
 
 impl Message {
-    pub fn new(severity: Severity, name: impl ToString, sentence: impl Into<String>) -> Self {
+    pub fn new(severity: Severity, name: impl ToString, reason: impl Into<String>) -> Self {
         Self {
             severity,
             name: name.to_string(),
-            sentence: sentence.into(),
+            reason: reason.into(),
             try_lines: Vec::new(),
             only_input: None,
         }
@@ -69,15 +69,15 @@ impl Message {
     }
 
     /// Adds what the advisor offers.
-    pub fn advised(self, advisor: &Advisor<'_>, concern: &Concern<'_>) -> Self {
-        self.offering(advisor.reading, &advisor.advise(concern))
+    pub fn advised(self, suggester: &Suggester<'_>, problem: &Problem<'_>) -> Self {
+        self.offering(suggester.options, &suggester.suggest(problem))
     }
 
     /// Adds a line for each trial. `own` is the user's reading.
-    pub fn offering(mut self, own: &Reading, trials: &[Trial]) -> Self {
+    pub fn offering(mut self, own: &InputOptions, trials: &[Trial]) -> Self {
         let own_flags = reading_flags(own);
         for trial in trials {
-            let mut changed = reading_flags(&trial.reading);
+            let mut changed = reading_flags(&trial.options);
             changed.retain(|flag| !own_flags.contains(flag));
             self.try_lines.push(TryLine { changed, comment: outcome(trial) });
         }
@@ -95,19 +95,23 @@ impl Message {
         note!("{self}");
     }
 
-    /// Gives advice to an error that is a [`Refusal`], and passes any other on.
-    pub fn from_refusal(error: anyhow::Error, reading: &Reading, goal: Goal<'_>) -> anyhow::Error {
-        let refusal = match error.downcast::<Refusal>() {
+    /// Gives advice to an error that is a [`LayoutError`], and passes any other on.
+    pub fn from_refusal(
+        error: anyhow::Error,
+        options: &InputOptions,
+        goal: Goal<'_>,
+    ) -> anyhow::Error {
+        let refusal = match error.downcast::<LayoutError>() {
             Ok(refusal) => refusal,
             Err(other) => return other,
         };
-        let concern = match refusal.remedy {
-            Some(remedy) => Concern::Doubt { record: b"", readings: vec![*remedy] },
-            None => Concern::NoKeys,
+        let problem = match refusal.remedy {
+            Some(remedy) => Problem::Ambiguous { record: b"", variants: vec![*remedy] },
+            None => Problem::NoKeys,
         };
-        let advisor = Advisor::new(reading, goal, &refusal.excerpt);
-        Self::new(Severity::Error, refusal.name, refusal.sentence)
-            .advised(&advisor, &concern)
+        let suggester = Suggester::new(options, goal, &refusal.excerpt);
+        Self::new(Severity::Error, refusal.name, refusal.reason)
+            .advised(&suggester, &problem)
             .into()
     }
 
@@ -115,47 +119,52 @@ impl Message {
     pub fn of_caution(
         name: &str,
         dialect: &Dialect,
-        caution: &Caution,
-        advisor: &Advisor<'_>,
+        warning: &LayoutWarning,
+        suggester: &Suggester<'_>,
     ) -> Self {
-        let (sentence, concern) = match caution {
-            Caution::RivalDelimiter { rival, own_key, rival_key } => {
+        let (reason, problem) = match warning {
+            LayoutWarning::AmbiguousDelimiter { rival, own_key, other_key } => {
                 let own = dialect.splitter.delimiter;
-                let sentence = format!(
+                let reason = format!(
                     "columns are taken to be parted by {own}, which gives the key {}, but {rival} \
                      would give {}",
                     quoted(own_key),
-                    quoted(rival_key)
+                    quoted(other_key)
                 );
-                let with =
-                    |delimiter| Reading { delimiter: Some(delimiter), ..advisor.reading.clone() };
-                (sentence, Concern::Doubt { record: b"", readings: vec![with(*rival), with(own)] })
+                let with = |delimiter| InputOptions {
+                    delimiter: Some(delimiter),
+                    ..suggester.options.clone()
+                };
+                (
+                    reason,
+                    Problem::Ambiguous { record: b"", variants: vec![with(*rival), with(own)] },
+                )
             }
-            Caution::NoDots { example } => {
-                let sentence = format!(
+            LayoutWarning::NoDots { example } => {
+                let reason = format!(
                     "no name has a dot, as in {}, so this may be the wrong column",
                     quoted(example)
                 );
-                (sentence, Concern::NoKeys)
+                (reason, Problem::NoKeys)
             }
-            Caution::NoValues { path, members } => {
-                let sentence = format!(
-                    "none of the first rows has a value at {} ({members})",
+            LayoutWarning::NoValues { path, json_fields } => {
+                let reason = format!(
+                    "none of the first rows has a value at {} ({json_fields})",
                     quoted(path.as_bytes())
                 );
-                return Self::new(Severity::Warning, name, sentence);
+                return Self::new(Severity::Warning, name, reason);
             }
         };
-        Self::new(Severity::Warning, name, sentence).advised(advisor, &concern)
+        Self::new(Severity::Warning, name, reason).advised(suggester, &problem)
     }
 
     /// The warning for an archive that `cat` has put among lines of text.
     pub fn archive_within(name: &str, line: u64, format: &str) -> Self {
-        let sentence = format!(
+        let reason = format!(
             "line {line}: a {format} archive begins in the middle of the text, and its keys are not \
              read; unpack each file before joining them, as `zcat -f` does"
         );
-        Self::new(Severity::Warning, name, sentence)
+        Self::new(Severity::Warning, name, reason)
     }
 
     /// The warning for one of several fields, which may be the wrong one.
@@ -177,12 +186,11 @@ fn outcome(trial: &Trial) -> String {
     if trial.dialect.is_list() && trial.bad > 0 {
         remarks.push(format!(
             "skips {} of the first {}",
-            counted(trial.bad as u64, "row"),
+            pluralize(trial.bad as u64, "row"),
             trial.rows + trial.bad
         ));
     }
-    if let Some((key, is_found)) =
-        trial.example().filter(|(key, _)| key.len() <= MOST_EXAMPLE_BYTES)
+    if let Some((key, is_found)) = trial.example().filter(|(key, _)| key.len() <= MAX_EXAMPLE_BYTES)
     {
         let verb = if trial.dialect.is_list() {
             "gives"
@@ -200,7 +208,7 @@ fn outcome(trial: &Trial) -> String {
 impl fmt::Display for Message {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let label = if self.severity == Severity::Warning { "warning: " } else { "" };
-        write!(f, "{}: {label}{}", self.name, self.sentence)?;
+        write!(f, "{}: {label}{}", self.name, self.reason)?;
         for TryLine { changed, comment } in &self.try_lines {
             write!(f, "\n  try: {}{comment}", command_with(changed, self.only_input.as_deref()))?;
         }

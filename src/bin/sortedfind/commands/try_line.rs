@@ -11,7 +11,7 @@ use clap::{Arg, ArgMatches, CommandFactory};
 
 use super::Cli;
 use sortedfind::engine::rows::Matcher;
-use sortedfind::engine::sniff::{Field, Reading};
+use sortedfind::engine::sniff::{Field, InputOptions};
 
 /// One flag of a command line, and each time that it is given, with its value if it takes one.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,27 +31,27 @@ impl Flag {
 }
 
 /// Every flag of a reading, given or not.
-pub fn reading_flags(reading: &Reading) -> Vec<Flag> {
-    let pattern = match &reading.matcher {
+pub fn reading_flags(options: &InputOptions) -> Vec<Flag> {
+    let pattern = match &options.matcher {
         Matcher::Extract(pattern) => Some(pattern.as_str()),
         _ => None,
     };
     vec![
-        Flag::with_values("type", reading.key_type),
-        Flag::switch("ignore-case", reading.ignores_case),
-        Flag::switch("subdomains", reading.has_subdomains),
-        Flag::switch("anywhere", reading.matcher == Matcher::Anywhere),
+        Flag::with_values("type", options.key_type),
+        Flag::switch("ignore-case", options.ignores_case),
+        Flag::switch("subdomains", options.has_subdomains),
+        Flag::switch("anywhere", options.matcher == Matcher::Anywhere),
         Flag::with_values("extract", pattern),
-        Flag::with_values("field", &reading.fields.key),
-        Flag::with_values("end", &reading.fields.end),
-        Flag::with_values("value", reading.fields.values.iter().map(Field::to_string)),
-        Flag::with_values("delimiter", reading.delimiter.map(|delimiter| delimiter.argument())),
-        Flag::switch("header", reading.header == Some(true)),
-        Flag::switch("no-header", reading.header == Some(false)),
-        Flag::switch("comments", reading.drops_comments),
-        Flag::switch("no-quotes", reading.no_quotes),
-        Flag::with_values("encoding", reading.charset),
-        Flag::switch("skip-invalid", reading.skips_invalid),
+        Flag::with_values("field", &options.fields.key),
+        Flag::with_values("end", &options.fields.end),
+        Flag::with_values("value", options.fields.values.iter().map(Field::to_string)),
+        Flag::with_values("delimiter", options.delimiter.map(|delimiter| delimiter.argument())),
+        Flag::switch("header", options.header == Some(true)),
+        Flag::switch("no-header", options.header == Some(false)),
+        Flag::switch("comments", options.drops_comments),
+        Flag::switch("no-quotes", options.no_quotes),
+        Flag::with_values("encoding", options.charset),
+        Flag::switch("skip-invalid", options.skips_invalid),
     ]
 }
 

@@ -21,8 +21,8 @@ pub const SEARCHES: [(&str, Strategy); 5] = [
 
 /// The rounds that plain interpolation may take over one file's queries, and for one of them.
 const ROUND_BUDGET: u64 = 100_000_000;
-const MOST_ROUNDS: u64 = 10_000;
-const LEAST_ROUNDS: u64 = 100;
+const MAX_ROUNDS: u64 = 10_000;
+const MIN_ROUNDS: u64 = 100;
 
 /// The queries to put to one file.
 pub struct Workload {
@@ -83,7 +83,7 @@ impl Experiment {
     /// Runs every search on one more instance of the data, and checks that they agree.
     pub fn run(&mut self, subject: &Subject, workload: &Workload, bar: &ProgressBar) -> Result<()> {
         let queries = self.draw_queries(subject, workload)?;
-        self.round_limit = (ROUND_BUDGET / workload.queries).clamp(LEAST_ROUNDS, MOST_ROUNDS);
+        self.round_limit = (ROUND_BUDGET / workload.queries).clamp(MIN_ROUNDS, MAX_ROUNDS);
         let mut expected: Option<Vec<Answer>> = None;
         for ((name, strategy), totals) in SEARCHES.into_iter().zip(&mut self.totals) {
             let mut index = subject.index()?;

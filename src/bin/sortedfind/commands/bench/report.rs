@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::measure::{Experiment, SEARCHES, Totals};
 use crate::output::columns;
-use sortedfind::engine::display::counted;
+use sortedfind::engine::display::pluralize;
 
 fn nanoseconds(experiment: &Experiment, totals: &Totals) -> f64 {
     experiment.mean(totals.time.as_nanos() as u64)
@@ -45,7 +45,7 @@ fn block(experiment: &Experiment, cold: bool) -> String {
         }
         rows.push(row);
         if totals.bounded > 0 {
-            let lookups = counted(totals.bounded, "lookup");
+            let lookups = pluralize(totals.bounded, "lookup");
             notes += &format!(
                 "  > {name} was bounded: {lookups} stopped at {} rounds\n",
                 experiment.round_limit

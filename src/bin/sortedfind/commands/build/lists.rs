@@ -13,12 +13,12 @@ use sortedfind::Schema;
 use super::report;
 use crate::commands::message::Message;
 use crate::output::note;
-use sortedfind::engine::advice::{Advisor, Goal};
-use sortedfind::engine::sniff::{Layout, List, Reading, TypeDetector};
+use sortedfind::engine::sniff::{InputOptions, Layout, List, TypeDetector};
+use sortedfind::engine::suggest::{Goal, Suggester};
 use sortedfind::engine::text::{Chunk, Input, ReadMonitor};
 
 /// Advice is tried on the excerpts of so many of a build's inputs, which are kept for that.
-const MOST_KEPT_INPUTS: usize = 8;
+const MAX_KEPT_INPUTS: usize = 8;
 
 /// The input that a chunk is from.
 pub struct Origin {
@@ -29,20 +29,20 @@ pub struct Origin {
 }
 
 impl Origin {
-    pub fn advisor<'a>(&'a self, reading: &'a Reading) -> Advisor<'a> {
-        self.advisor_among(&self.earlier, reading)
+    pub fn suggester<'a>(&'a self, options: &'a InputOptions) -> Suggester<'a> {
+        self.advisor_among(&self.earlier, options)
     }
 
     /// An advisor whose advice suits all of `inputs` too.
     pub fn advisor_among<'a>(
         &'a self,
         inputs: &'a [Arc<Self>],
-        reading: &'a Reading,
-    ) -> Advisor<'a> {
-        let mut advisor = Advisor::new(reading, Goal::List, &self.layout.excerpt);
+        options: &'a InputOptions,
+    ) -> Suggester<'a> {
+        let mut suggester = Suggester::new(options, Goal::List, &self.layout.excerpt);
         let others = inputs.iter().filter(|other| !ptr::eq(self, &***other));
-        advisor.other_inputs.extend(others.map(|other| &other.layout.excerpt));
-        advisor
+        suggester.other_inputs.extend(others.map(|other| &other.layout.excerpt));
+        suggester
     }
 }
 
@@ -58,7 +58,7 @@ pub struct Lists<'a> {
     /// What there is to say of the inputs' layouts.
     pub warnings: Vec<Message>,
     pub notes: Vec<Message>,
-    reading: Reading,
+    options: InputOptions,
     memory: usize,
     current: Option<(Input, Arc<Origin>)>,
     /// Inputs that were opened to detect the type, and then the others.
@@ -68,20 +68,20 @@ pub struct Lists<'a> {
 
 impl<'a> Lists<'a> {
     /// Settles the key type, and the layout of the first input. `memory` is the build's budget.
-    pub fn open(paths: &'a [PathBuf], reading: &Reading, memory: usize) -> Result<Self> {
+    pub fn open(paths: &'a [PathBuf], options: &InputOptions, memory: usize) -> Result<Self> {
         let total_bytes = total_bytes(paths)?;
         let monitor = ReadMonitor::reporting_stalls(|text| note!("{text}"));
         let mut unopened = paths.iter();
         let mut opened = VecDeque::new();
-        let mut detector = TypeDetector::new(reading);
+        let mut detector = TypeDetector::new(options);
         while detector.wants_more()
             && let Some(path) = unopened.next()
         {
-            let list = open_list(path, reading, &monitor)?;
+            let list = open_list(path, options, &monitor)?;
             detector.add(&list)?;
             opened.push_back(list);
         }
-        let drops_comments = reading.drops_comments || detector.has_only_remarks();
+        let drops_comments = options.drops_comments || detector.has_only_comments();
         let mut lists = Self {
             schema: detector.schema(),
             monitor,
@@ -90,7 +90,7 @@ impl<'a> Lists<'a> {
             first_with_titles: None,
             warnings: Vec::new(),
             notes: Vec::new(),
-            reading: Reading { drops_comments, ..reading.clone() },
+            options: InputOptions { drops_comments, ..options.clone() },
             memory,
             current: None,
             opened,
@@ -119,20 +119,20 @@ impl<'a> Lists<'a> {
         let list = match self.opened.pop_front() {
             Some(list) => list,
             None => match self.unopened.next() {
-                Some(path) => open_list(path, &self.reading, &self.monitor)?,
+                Some(path) => open_list(path, &self.options, &self.monitor)?,
                 None => return Ok(false),
             },
         };
-        let layout = list.layout(&self.reading, self.schema)?;
+        let layout = list.layout(&self.options, self.schema)?;
         let origin =
             Arc::new(Origin { name: list.input.name.clone(), layout, earlier: self.kept.clone() });
         self.warnings.extend(report::window_warning(&list.input, self.memory));
-        self.warnings.extend(report::layout_warnings(&origin, &self.reading));
+        self.warnings.extend(report::layout_warnings(&origin, &self.options));
         self.notes.extend(report::header_note(&origin));
-        if self.kept.len() < MOST_KEPT_INPUTS {
+        if self.kept.len() < MAX_KEPT_INPUTS {
             self.kept.push(Arc::clone(&origin));
         }
-        if !origin.layout.presumed.is_empty() {
+        if !origin.layout.guessed_headers.is_empty() {
             self.first_with_titles.get_or_insert_with(|| Arc::clone(&origin));
         }
         self.current = Some((list.input, origin));
@@ -140,8 +140,8 @@ impl<'a> Lists<'a> {
     }
 }
 
-fn open_list(path: &Path, reading: &Reading, monitor: &Arc<ReadMonitor>) -> Result<List> {
-    List::new(Input::open(path, reading.text_options(reading.known_type()), monitor)?, reading)
+fn open_list(path: &Path, options: &InputOptions, monitor: &Arc<ReadMonitor>) -> Result<List> {
+    List::new(Input::open(path, options.text_options(options.known_type()), monitor)?, options)
 }
 
 /// The size of the inputs, if they are all files. A missing one is reported here, before hours are

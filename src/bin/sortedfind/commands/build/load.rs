@@ -9,13 +9,13 @@ use sortedfind::Builder;
 use super::lists::{Lists, Origin};
 use crate::commands::message::{Message, Severity};
 use crate::output::{Unit, progress};
-use sortedfind::engine::advice::Concern;
-use sortedfind::engine::advice::describe::{blames_type, describe};
 use sortedfind::engine::pipeline::{lock, unordered};
 use sortedfind::engine::rows::{
-    BadRow, Dialect, Fault, KeyedFields, LineKind, Rows, Sign, without_line_end,
+    Anomaly, BadRow, Dialect, KeyedFields, LineKind, RowError, Rows, without_line_end,
 };
-use sortedfind::engine::sniff::Reading;
+use sortedfind::engine::sniff::InputOptions;
+use sortedfind::engine::suggest::Problem;
+use sortedfind::engine::suggest::describe::{describe, is_type_too_narrow};
 use sortedfind::engine::text::Chunk;
 
 /// What the inputs held, beside their keys.
@@ -31,11 +31,11 @@ pub struct Findings {
     /// Lines on which an archive begins. The detail is its format.
     pub archives: Occurrences,
     pub keyed_fields: KeyedFields,
-    signs: [Occurrences; Sign::ALL.len()],
+    signs: [Occurrences; Anomaly::ALL.len()],
 }
 
 impl Findings {
-    pub fn of_sign(&self, sign: Sign) -> &Occurrences {
+    pub fn of_sign(&self, sign: Anomaly) -> &Occurrences {
         &self.signs[sign as usize]
     }
 }
@@ -76,7 +76,7 @@ struct Loader {
 
 pub fn load(
     lists: &mut Lists<'_>,
-    reading: &Reading,
+    options: &InputOptions,
     builder: &Builder,
     threads: usize,
     is_quiet: bool,
@@ -93,7 +93,7 @@ pub fn load(
             Ok(loader.origin.is_some())
         },
         |loader, chunk_number| {
-            let outcome = loader.add_chunk(chunk_number, reading, builder, &findings);
+            let outcome = loader.add_chunk(chunk_number, options, builder, &findings);
             if outcome.is_err() {
                 // Another thread may be waiting on a quiet pipe.
                 monitor.cancel();
@@ -108,7 +108,7 @@ impl Loader {
     fn add_chunk(
         &mut self,
         number: u64,
-        reading: &Reading,
+        options: &InputOptions,
         builder: &Builder,
         findings: &Mutex<Findings>,
     ) -> Result<()> {
@@ -116,12 +116,12 @@ impl Loader {
         let dialect = origin.layout.dialect.read(&self.chunk, &mut self.rows);
         let read =
             ReadChunk { origin, dialect: &dialect, chunk: &self.chunk, number, rows: &self.rows };
-        let archive = self.chunk.find_archive();
-        if let Some(bad) = self.rows.bad.iter().find(|bad| read.stops_build(bad, reading)) {
+        let archive = self.chunk.find_compressed_data();
+        if let Some(bad) = self.rows.bad.iter().find(|bad| read.stops_build(bad, options)) {
             if let Some((line, format)) = archive {
                 Message::archive_within(&origin.name, line, format).tell();
             }
-            return Err(read.error(bad, reading).into());
+            return Err(read.error(bad, options).into());
         }
         read.count(archive, &mut lock(findings));
         Ok(builder.add_numbered(number, &self.rows.keys)?)
@@ -143,26 +143,27 @@ impl ReadChunk<'_> {
     }
 
     fn can_skip(&self, bad: &BadRow) -> bool {
-        !bad.fault.is_fatal() && !blames_type(self.dialect, self.record(&bad.span), bad.fault)
+        !bad.error.is_fatal()
+            && !is_type_too_narrow(self.dialect, self.record(&bad.span), bad.error)
     }
 
-    fn stops_build(&self, bad: &BadRow, reading: &Reading) -> bool {
-        match bad.fault {
-            Fault::NoMatch | Fault::ErrorCell => false,
-            _ => !reading.skips_invalid || !self.can_skip(bad),
+    fn stops_build(&self, bad: &BadRow, options: &InputOptions) -> bool {
+        match bad.error {
+            RowError::NoMatch | RowError::SpreadsheetError => false,
+            _ => !options.skips_invalid || !self.can_skip(bad),
         }
     }
 
-    fn error(&self, bad: &BadRow, reading: &Reading) -> Message {
+    fn error(&self, bad: &BadRow, options: &InputOptions) -> Message {
         let record = self.record(&bad.span);
         let line = self.chunk.line_at(bad.span.start);
-        let mut sentence = format!("line {line}: {}", describe(self.dialect, record, bad.fault));
+        let mut reason = format!("line {line}: {}", describe(self.dialect, record, bad.error));
         if self.can_skip(bad) {
-            sentence += "; fix the line, or leave such lines out with --skip-invalid";
+            reason += "; fix the line, or leave such lines out with --skip-invalid";
         }
-        let concern = Concern::BadRow { record, fault: bad.fault };
-        Message::new(Severity::Error, &self.origin.name, sentence)
-            .advised(&self.origin.advisor(reading), &concern)
+        let problem = Problem::BadRow { record, error: bad.error };
+        Message::new(Severity::Error, &self.origin.name, reason)
+            .advised(&self.origin.suggester(options), &problem)
     }
 
     fn occurrence(&self, span: &Range<u32>, detail: Vec<u8>) -> Occurrence {
@@ -180,16 +181,16 @@ impl ReadChunk<'_> {
         findings.keyed_fields.add(self.rows);
         findings.comments += self.rows.count(LineKind::Comment) as u64;
         for bad in &self.rows.bad {
-            let occurrences = match bad.fault {
-                Fault::NoMatch => &mut findings.unmatched,
-                Fault::ErrorCell => &mut findings.error_cells,
+            let occurrences = match bad.error {
+                RowError::NoMatch => &mut findings.unmatched,
+                RowError::SpreadsheetError => &mut findings.error_cells,
                 _ => &mut findings.skipped,
             };
-            let fault = || describe(self.dialect, self.record(&bad.span), bad.fault).into_bytes();
-            occurrences.add(1, self.number, || self.occurrence(&bad.span, fault()));
+            let error = || describe(self.dialect, self.record(&bad.span), bad.error).into_bytes();
+            occurrences.add(1, self.number, || self.occurrence(&bad.span, error()));
         }
-        for sign in Sign::ALL {
-            let Some(seen) = self.rows.sighting(sign) else { continue };
+        for sign in Anomaly::ALL {
+            let Some(seen) = self.rows.anomaly_count(sign) else { continue };
             let first = || self.occurrence(&seen.record, seen.example.clone());
             findings.signs[sign as usize].add(seen.count as usize, self.number, first);
         }

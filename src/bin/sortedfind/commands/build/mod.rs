@@ -16,9 +16,9 @@ use super::message::Message;
 use crate::args::{self, DuplicatesArg, TextArgs, Threads};
 use crate::files;
 use crate::output::{Unit, progress};
-use sortedfind::engine::advice::Goal;
-use sortedfind::engine::display::counted;
-use sortedfind::engine::sniff::{Field, Reading};
+use sortedfind::engine::display::pluralize;
+use sortedfind::engine::sniff::{Field, InputOptions};
+use sortedfind::engine::suggest::Goal;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -98,68 +98,69 @@ struct ResourceArgs {
 }
 
 impl Args {
-    fn options(&self) -> BuildOptions {
+    fn build_options(&self) -> BuildOptions {
         let ResourceArgs { memory, temp_dir, threads } = &self.resources;
-        let mut options = BuildOptions::default().threads(threads.count()).force(self.force);
+        let mut build_options = BuildOptions::default().threads(threads.count()).force(self.force);
         if let Some(bytes) = *memory {
-            options = options.memory(bytes);
+            build_options = build_options.memory(bytes);
         }
         if let Some(folder) = temp_dir {
-            options = options.temp_dir(folder);
+            build_options = build_options.temp_dir(folder);
         }
-        options
+        build_options
     }
 
-    fn reading(&self) -> Result<Reading> {
+    fn options(&self) -> Result<InputOptions> {
         let keys = &self.keys;
-        let mut reading = Reading {
+        let mut options = InputOptions {
             key_type: keys.key_type,
             ignores_case: keys.ignore_case,
             has_subdomains: keys.subdomains,
             skips_invalid: keys.skip_invalid,
-            ..self.text.reading(keys.anywhere)
+            ..self.text.options(keys.anywhere)
         };
         ensure!(
             keys.rule.duplicates.is_none() || !keys.value.is_empty(),
             "--duplicates chooses among values, so it needs --value; repeated keys are always dropped"
         );
         ensure!(
-            !reading.is_running_text() || keys.value.is_empty(),
+            !options.is_free_text() || keys.value.is_empty(),
             "--value takes a column, so with --anywhere or --extract say by --field which column \
              has the keys"
         );
-        reading.fields.end = keys.end.clone();
-        reading.fields.values = keys.value.clone();
-        if !reading.has_field() && reading.fields.all().next().is_some() {
-            reading.fields.key.push(Field::at_index(0));
+        options.fields.end = keys.end.clone();
+        options.fields.values = keys.value.clone();
+        if !options.has_field() && options.fields.all().next().is_some() {
+            options.fields.key.push(Field::at_index(0));
         }
-        reading.check_for_list()?;
-        Ok(reading)
+        options.check_for_list()?;
+        Ok(options)
     }
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let reading = args.reading()?;
-    build(args, &reading).map_err(|error| Message::from_refusal(error, &reading, Goal::List))
+    let options = args.options()?;
+    build(args, &options).map_err(|error| Message::from_refusal(error, &options, Goal::List))
 }
 
-fn build(args: &Args, reading: &Reading) -> Result<()> {
+fn build(args: &Args, options: &InputOptions) -> Result<()> {
     let (inputs, output) = files::split_output(&args.paths)?;
-    let options = args.options();
-    let draft = Draft::new(output, &options)?;
-    let mut lists = Lists::open(inputs, reading, options.memory_bytes())?;
+    let build_options = args.build_options();
+    let draft = Draft::new(output, &build_options)?;
+    let mut lists = Lists::open(inputs, options, build_options.memory_bytes())?;
     let value_names = lists.kept.iter().take(1).flat_map(|first| first.layout.value_names.clone());
     let duplicates = args.keys.rule.duplicates.unwrap_or_default();
     let builder = draft.values(value_names).duplicates(duplicates).build(lists.schema)?;
-    let findings = load::load(&mut lists, reading, &builder, options.thread_count(), args.quiet)?;
+    let findings =
+        load::load(&mut lists, options, &builder, build_options.thread_count(), args.quiet)?;
 
-    let report = Report { reading, lists: &lists, findings: &findings, output };
+    let report = Report { options, lists: &lists, findings: &findings, output };
     report.refuse_if_misread()?;
     let own_warnings = report.warnings();
     let warnings: Vec<&Message> = own_warnings.iter().chain(&lists.warnings).collect();
     warnings.iter().for_each(|warning| warning.tell());
     if args.strict && !warnings.is_empty() {
-        let count = counted(warnings.len() as u64, "warning");
+        let count = pluralize(warnings.len() as u64, "warning");
         bail!(
             "{}: not written, since --strict makes an error of the {count} above",
             output.display()

@@ -9,59 +9,66 @@ use sortedfind::{Index, KeyType, Schema};
 use super::lists::{Lists, Origin};
 use super::load::{Findings, Occurrence};
 use crate::commands::message::{Message, Severity};
-use sortedfind::engine::advice::{Advisor, Concern, Goal, Trial};
-use sortedfind::engine::display::{counted, quoted};
-use sortedfind::engine::rows::comments::{is_remark, without_trailing_comment};
-use sortedfind::engine::rows::{Fault, Matcher, Sign};
-use sortedfind::engine::sniff::Reading;
+use sortedfind::engine::display::{pluralize, quoted};
+use sortedfind::engine::rows::comments::{looks_like_comment, without_trailing_comment};
+use sortedfind::engine::rows::{Anomaly, Matcher, RowError};
+use sortedfind::engine::sniff::InputOptions;
+use sortedfind::engine::suggest::{Goal, Problem, Suggester, Trial};
 use sortedfind::engine::text::Input;
 
 pub fn window_warning(input: &Input, memory: usize) -> Option<Message> {
-    let sentence = format!(
+    let reason = format!(
         "the zstd archive's window of {} MiB is more than --memory allows, and comes on top of it; \
          to need less, compress it again without --long",
         input.zstd_window >> 20
     );
     (input.zstd_window > memory as u64)
-        .then(|| Message::new(Severity::Warning, &input.name, sentence))
+        .then(|| Message::new(Severity::Warning, &input.name, reason))
 }
 
-pub fn layout_warnings(origin: &Origin, reading: &Reading) -> Vec<Message> {
+pub fn layout_warnings(origin: &Origin, options: &InputOptions) -> Vec<Message> {
     let mut warnings = Vec::new();
-    let advisor = origin.advisor(reading);
-    if let Some(caution) = &origin.layout.caution {
-        warnings.push(Message::of_caution(&origin.name, &origin.layout.dialect, caution, &advisor));
+    let suggester = origin.suggester(options);
+    if let Some(warning) = &origin.layout.warning {
+        warnings.push(Message::of_caution(
+            &origin.name,
+            &origin.layout.dialect,
+            warning,
+            &suggester,
+        ));
     }
-    let presumed = &origin.layout.presumed;
-    if presumed.len() > 1 {
-        let lines: Vec<String> =
-            presumed.iter().map(|(line, text)| format!("line {line}: {}", quoted(text))).collect();
-        let sentence = format!(
+    let guessed_headers = &origin.layout.guessed_headers;
+    if guessed_headers.len() > 1 {
+        let lines: Vec<String> = guessed_headers
+            .iter()
+            .map(|(line, text)| format!("line {line}: {}", quoted(text)))
+            .collect();
+        let reason = format!(
             "{} rows of words above the keys were skipped as titles or headers ({})",
-            presumed.len(),
+            guessed_headers.len(),
             lines.join(", ")
         );
-        let concern = Concern::Doubt { record: b"", readings: vec![as_text(reading)] };
+        let problem = Problem::Ambiguous { record: b"", variants: vec![as_text(options)] };
         warnings.push(
-            Message::new(Severity::Warning, &origin.name, sentence).advised(&advisor, &concern),
+            Message::new(Severity::Warning, &origin.name, reason).advised(&suggester, &problem),
         );
     }
     warnings
 }
 
 pub fn header_note(origin: &Origin) -> Option<Message> {
-    let [(line, text)] = &origin.layout.presumed[..] else { return None };
-    let sentence = format!("line {line}: {} was skipped as a title or header", quoted(text));
-    Some(Message::new(Severity::Note, &origin.name, sentence))
+    let [(line, text)] = &origin.layout.guessed_headers[..] else { return None };
+    let reason = format!("line {line}: {} was skipped as a title or header", quoted(text));
+    Some(Message::new(Severity::Note, &origin.name, reason))
 }
 
-fn as_text(reading: &Reading) -> Reading {
-    Reading { key_type: Some(KeyType::Text), has_subdomains: false, ..reading.clone() }
+fn as_text(options: &InputOptions) -> InputOptions {
+    InputOptions { key_type: Some(KeyType::Text), has_subdomains: false, ..options.clone() }
 }
 
 /// A build whose inputs have all been read.
 pub struct Report<'a> {
-    pub reading: &'a Reading,
+    pub options: &'a InputOptions,
     pub lists: &'a Lists<'a>,
     pub findings: &'a Findings,
     pub output: &'a Path,
@@ -69,7 +76,7 @@ pub struct Report<'a> {
 
 impl Report<'_> {
     fn is_type_detected(&self) -> bool {
-        self.reading.known_type().is_none()
+        self.options.known_type().is_none()
     }
 
     pub fn first_input(&self) -> &Origin {
@@ -83,37 +90,37 @@ impl Report<'_> {
             return Ok(());
         }
         let mut first_bad = findings.skipped.first.as_ref().or(findings.error_cells.first.as_ref());
-        if self.reading.has_field() {
+        if self.options.has_field() {
             first_bad = first_bad.or(findings.unmatched.first.as_ref());
         }
-        let (origin, sentence) = if let Some(bad) = first_bad {
-            let fault = String::from_utf8_lossy(&bad.detail);
+        let (origin, reason) = if let Some(bad) = first_bad {
+            let error = String::from_utf8_lossy(&bad.detail);
             (
                 &*bad.origin,
                 format!(
-                    "no line is a key, so check --field and --type; line {}: {fault}",
+                    "no line is a key, so check --field and --type; line {}: {error}",
                     bad.line
                 ),
             )
-        } else if let Matcher::Extract(pattern) = &self.reading.matcher {
+        } else if let Matcher::Extract(pattern) = &self.options.matcher {
             (
                 self.first_input(),
                 format!("--extract {} matches no line", quoted(pattern.as_str().as_bytes())),
             )
         } else if let Some(origin) = &self.lists.first_with_titles {
-            let (line, text) = &origin.layout.presumed[0];
-            let sentence = format!(
+            let (line, text) = &origin.layout.guessed_headers[0];
+            let reason = format!(
                 "line {line}: {} is no {} key, and none follows it; check --field and --type, or \
                  pass --header if the list is empty",
                 quoted(text),
                 self.lists.schema.key_type()
             );
-            (&**origin, sentence)
+            (&**origin, reason)
         } else {
             return Ok(());
         };
-        let error = Message::new(Severity::Error, &origin.name, sentence);
-        Err(error.advised(&origin.advisor(self.reading), &Concern::NoKeys).into())
+        let error = Message::new(Severity::Error, &origin.name, reason);
+        Err(error.advised(&origin.suggester(self.options), &Problem::NoKeys).into())
     }
 
     /// The warnings, but for those that each input's layout has had.
@@ -135,8 +142,8 @@ impl Report<'_> {
             ));
         }
         if self.findings.keys == 0 {
-            let sentence = "the list is empty, so every key will be absent";
-            warnings.push(Message::new(Severity::Warning, self.output.display(), sentence));
+            let reason = "the list is empty, so every key will be absent";
+            warnings.push(Message::new(Severity::Warning, self.output.display(), reason));
         } else {
             warnings.extend(self.changed_type());
         }
@@ -149,7 +156,7 @@ impl Report<'_> {
         notes.extend(self.host_bits());
         notes.extend(self.decimal_addresses());
         // The warning on comments has offered that type already.
-        if self.findings.of_sign(Sign::KeptComment).first.is_none() {
+        if self.findings.of_sign(Anomaly::KeptComment).first.is_none() {
             notes.extend(self.better_than_text().or_else(|| self.mixed_kinds()));
         }
         notes
@@ -159,13 +166,13 @@ impl Report<'_> {
     fn if_advised(
         &self,
         severity: Severity,
-        concern: &Concern<'_>,
-        sentence: impl FnOnce(&Trial) -> String,
+        problem: &Problem<'_>,
+        reason: impl FnOnce(&Trial) -> String,
     ) -> Option<Message> {
         let origin = self.first_input();
-        let trials = origin.advisor_among(&self.lists.kept, self.reading).advise(concern);
-        let message = Message::new(severity, &origin.name, sentence(trials.first()?));
-        Some(message.offering(self.reading, &trials))
+        let trials = origin.advisor_among(&self.lists.kept, self.options).suggest(problem);
+        let message = Message::new(severity, &origin.name, reason(trials.first()?));
+        Some(message.offering(self.options, &trials))
     }
 
     /// A message about one line, with the readings that would settle the matter.
@@ -173,12 +180,12 @@ impl Report<'_> {
         &self,
         severity: Severity,
         first: &Occurrence,
-        sentence: String,
-        readings: Vec<Reading>,
+        reason: String,
+        variants: Vec<InputOptions>,
     ) -> Message {
-        let concern = Concern::Doubt { record: &first.record, readings };
-        Message::new(severity, &first.origin.name, sentence)
-            .advised(&first.origin.advisor(self.reading), &concern)
+        let problem = Problem::Ambiguous { record: &first.record, variants };
+        Message::new(severity, &first.origin.name, reason)
+            .advised(&first.origin.suggester(self.options), &problem)
     }
 
     fn is_detected_text(&self) -> bool {
@@ -188,20 +195,20 @@ impl Report<'_> {
     }
 
     fn buried_keys(&self) -> Option<Message> {
-        if !self.is_detected_text() || self.reading.has_field() {
+        if !self.is_detected_text() || self.options.has_field() {
             return None;
         }
-        let sentence =
+        let reason =
             |trial: &Trial| format!("read as text, but its lines hold {}", kind_of_keys(trial));
-        self.if_advised(Severity::Warning, &Concern::BuriedKeys, sentence)
+        self.if_advised(Severity::Warning, &Problem::EmbeddedKeys, reason)
     }
 
     fn better_than_text(&self) -> Option<Message> {
         if !self.is_detected_text() {
             return None;
         }
-        self.if_advised(Severity::Note, &Concern::ReadAsText, |trial| {
-            if trial.reading.fields != self.reading.fields {
+        self.if_advised(Severity::Note, &Problem::ReadAsText, |trial| {
+            if trial.options.fields != self.options.fields {
                 "read as text, but one of its columns looks like e-mail addresses".to_owned()
             } else {
                 format!(
@@ -214,148 +221,147 @@ impl Report<'_> {
 
     /// A feed of indicators may have addresses, domains and digests, one to a line.
     fn mixed_kinds(&self) -> Option<Message> {
-        if !self.is_detected_text() || self.reading.matcher.searches() {
+        if !self.is_detected_text() || self.options.matcher.searches() {
             return None;
         }
         let origin = self.first_input();
         let try_reading =
-            |reading: &Reading| Trial::run(reading, Goal::List, &origin.layout.excerpt);
+            |options: &InputOptions| Trial::run(options, Goal::List, &origin.layout.excerpt);
         let gather = |key_type| {
             let matcher = Matcher::Anywhere;
-            try_reading(&Reading { matcher, key_type: Some(key_type), ..self.reading.clone() })
+            try_reading(&InputOptions { matcher, key_type: Some(key_type), ..self.options.clone() })
         };
         let kinds = [KeyType::Ipv6, KeyType::Domain, KeyType::Hex].into_iter().filter_map(gather);
         let trials: Vec<Trial> = kinds.filter(|trial| trial.rows > 0).collect();
-        let rows = try_reading(self.reading)?.rows;
+        let rows = try_reading(self.options)?.rows;
         let is_nearly_all = |some: usize| 10 * some >= 9 * rows;
         let is_mixed = is_nearly_all(trials.iter().map(|trial| trial.rows).sum())
             && !trials.iter().any(|trial| is_nearly_all(trial.rows));
-        let sentence = "read as text, which is found only as it is spelled, but it mixes kinds of \
+        let reason = "read as text, which is found only as it is spelled, but it mixes kinds of \
                         keys; build a file of each kind, and give each to `query -f`";
         is_mixed.then(|| {
-            Message::new(Severity::Note, &origin.name, sentence).offering(self.reading, &trials)
+            Message::new(Severity::Note, &origin.name, reason).offering(self.options, &trials)
         })
     }
 
     fn kept_comments(&self) -> Option<Message> {
-        let kept = self.findings.of_sign(Sign::KeptComment);
+        let kept = self.findings.of_sign(Anomaly::KeptComment);
         let first = kept.first.as_ref()?;
-        let advisor = first.origin.advisor(self.reading);
-        let mut readings = Vec::new();
+        let suggester = first.origin.suggester(self.options);
+        let mut variants = Vec::new();
         if self.is_detected_text() {
-            let typed = advisor
-                .advise(&Concern::ReadAsText)
+            let typed = suggester
+                .suggest(&Problem::ReadAsText)
                 .into_iter()
-                .filter(|trial| trial.reading.key_type.is_some());
-            readings
-                .extend(typed.take(1).filter(|trial| trial.bad == 0).map(|trial| trial.reading));
+                .filter(|trial| trial.options.key_type.is_some());
+            variants
+                .extend(typed.take(1).filter(|trial| trial.bad == 0).map(|trial| trial.options));
         }
-        readings.push(Reading { drops_comments: true, ..self.reading.clone() });
+        variants.push(InputOptions { drops_comments: true, ..self.options.clone() });
         if self.is_detected_text() {
-            readings.push(as_text(self.reading));
+            variants.push(as_text(self.options));
         }
-        let remedy = if is_remark(&first.record)
+        let remedy = if looks_like_comment(&first.record)
             || without_trailing_comment(&first.record) == first.record
         {
             "drop".to_owned()
         } else {
             format!("read as {}", quoted(without_trailing_comment(&first.record).trim_ascii()))
         };
-        let sentence = format!(
+        let reason = format!(
             "keys were taken from what looks like a comment on {}; the first is line {}: {}, which \
              --comments would {remedy}",
-            counted(kept.count, "line"),
+            pluralize(kept.count, "line"),
             first.line,
             quoted(&first.record)
         );
-        Some(self.about(Severity::Warning, first, sentence, readings))
+        Some(self.about(Severity::Warning, first, reason, variants))
     }
 
     fn missing_end(&self) -> Option<Message> {
         let is_address = self.lists.schema.key_type().is_address();
-        if !is_address || !self.reading.has_field() || self.reading.fields.end.is_some() {
+        if !is_address || !self.options.has_field() || self.options.fields.end.is_some() {
             return None;
         }
-        let sentence =
+        let reason =
             "its rows look like ranges, but without --end only the first address of each is stored";
-        self.if_advised(Severity::Warning, &Concern::MissingEnd, |_| sentence.to_owned())
+        self.if_advised(Severity::Warning, &Problem::MissingEnd, |_| reason.to_owned())
     }
 
     fn wrong_family(&self) -> Option<Message> {
-        if self.lists.schema.key_type() != KeyType::Ipv6 || self.reading.fields.end.is_none() {
+        if self.lists.schema.key_type() != KeyType::Ipv6 || self.options.fields.end.is_none() {
             return None;
         }
         // The type may have been detected in another input.
-        let reading = Reading { key_type: Some(KeyType::Ipv6), ..self.reading.clone() };
+        let options = InputOptions { key_type: Some(KeyType::Ipv6), ..self.options.clone() };
         let origin = self.lists.kept.iter().find(|origin| {
-            let advisor = Advisor::new(&reading, Goal::List, &origin.layout.excerpt);
-            !advisor.advise(&Concern::WrongFamily).is_empty()
+            let suggester = Suggester::new(&options, Goal::List, &origin.layout.excerpt);
+            !suggester.suggest(&Problem::WrongFamily).is_empty()
         })?;
-        let trials = origin.advisor_among(&self.lists.kept, &reading).advise(&Concern::WrongFamily);
-        let mut sentence = "its decimal numbers were read as IPv6 addresses, but all are small \
+        let trials =
+            origin.advisor_among(&self.lists.kept, &options).suggest(&Problem::WrongFamily);
+        let mut reason = "its decimal numbers were read as IPv6 addresses, but all are small \
                             enough to be IPv4"
             .to_owned();
         if trials.is_empty() {
-            sentence.push_str("; build it on its own with --type ipv4, and merge the two files");
+            reason.push_str("; build it on its own with --type ipv4, and merge the two files");
         }
-        Some(
-            Message::new(Severity::Warning, &origin.name, sentence).offering(self.reading, &trials),
-        )
+        Some(Message::new(Severity::Warning, &origin.name, reason).offering(self.options, &trials))
     }
 
     fn decimal_addresses(&self) -> Option<Message> {
         let is_detected_u64 =
             self.is_type_detected() && self.lists.schema.key_type() == KeyType::U64;
-        if !is_detected_u64 || self.reading.fields.end.is_none() {
+        if !is_detected_u64 || self.options.fields.end.is_none() {
             return None;
         }
         let origin = self.first_input();
-        let advisor = origin.advisor_among(&self.lists.kept, self.reading);
-        let mut trials = advisor.advise(&Concern::WrongFamily);
+        let suggester = origin.advisor_among(&self.lists.kept, self.options);
+        let mut trials = suggester.suggest(&Problem::WrongFamily);
         trials.retain(Trial::are_addresses_usable);
         if trials.is_empty() {
             return None;
         }
-        let sentence = "read as integers; if they are IPv4 addresses, as in a GeoIP table, say so";
-        Some(Message::new(Severity::Note, &origin.name, sentence).offering(self.reading, &trials))
+        let reason = "read as integers; if they are IPv4 addresses, as in a GeoIP table, say so";
+        Some(Message::new(Severity::Note, &origin.name, reason).offering(self.options, &trials))
     }
 
     fn dashed_ranges(&self) -> Option<Message> {
-        let first = self.findings.of_sign(Sign::DashedRange).first.as_ref()?;
-        let sentence = format!(
+        let first = self.findings.of_sign(Anomaly::DashedRange).first.as_ref()?;
+        let reason = format!(
             "line {}: {} seems to hold a range, of which --anywhere takes only the two ends",
             first.line,
             quoted(&first.detail)
         );
-        let warning = Message::new(Severity::Warning, &first.origin.name, sentence);
+        let warning = Message::new(Severity::Warning, &first.origin.name, reason);
         Some(warning.advised(
-            &first.origin.advisor(self.reading),
-            &Concern::DashedRange { record: &first.record },
+            &first.origin.suggester(self.options),
+            &Problem::DashedRange { record: &first.record },
         ))
     }
 
     fn joined_rows(&self) -> Option<Message> {
-        let first = self.findings.of_sign(Sign::JoinedRows).first.as_ref()?;
-        let unquoted = Reading { no_quotes: true, ..self.reading.clone() };
+        let first = self.findings.of_sign(Anomaly::JoinedRows).first.as_ref()?;
+        let unquoted = InputOptions { no_quotes: true, ..self.options.clone() };
         Some(self.about(Severity::Warning, first, Message::joined_rows(first.line), vec![unquoted]))
     }
 
     fn keyless_field(&self) -> Option<Message> {
-        let field = self.findings.keyed_fields.first_keyless(&self.reading.fields.key)?;
+        let field = self.findings.keyed_fields.first_keyless(&self.options.fields.key)?;
         Some(Message::keyless_field(&self.first_input().name, field))
     }
 
     fn stray_fields(&self) -> Option<Message> {
-        let strays = self.findings.of_sign(Sign::StrayField);
+        let strays = self.findings.of_sign(Anomaly::InvalidField);
         let first = strays.first.as_ref()?;
-        let sentence = format!(
+        let reason = format!(
             "on {}, a field that is no {} key was left out; the first is line {}: {}",
-            counted(strays.count, "line"),
+            pluralize(strays.count, "line"),
             self.lists.schema.key_type(),
             first.line,
             quoted(&first.detail)
         );
-        Some(Message::new(Severity::Warning, &first.origin.name, sentence))
+        Some(Message::new(Severity::Warning, &first.origin.name, reason))
     }
 
     fn skipped_lines(&self) -> Vec<Message> {
@@ -365,19 +371,23 @@ impl Report<'_> {
             [(skipped, "as invalid"), (error_cells, "for a spreadsheet's error value")]
         {
             let Some(first) = &lines.first else { continue };
-            let sentence = format!(
+            let reason = format!(
                 "{} skipped {why}; the first is line {}: {}",
-                counted(lines.count, "line"),
+                pluralize(lines.count, "line"),
                 first.line,
                 String::from_utf8_lossy(&first.detail)
             );
-            let mut warning = Message::new(Severity::Warning, &first.origin.name, sentence);
+            let mut warning = Message::new(Severity::Warning, &first.origin.name, reason);
             // The user has asked for a few bad rows to be skipped, but hardly for most.
             if lines.count > self.findings.keys {
-                let fault =
-                    first.origin.layout.dialect.fault(&first.record).unwrap_or(Fault::NotAKey);
-                let concern = Concern::BadRow { record: &first.record, fault };
-                warning = warning.advised(&first.origin.advisor(self.reading), &concern);
+                let error = first
+                    .origin
+                    .layout
+                    .dialect
+                    .row_error(&first.record)
+                    .unwrap_or(RowError::NotAKey);
+                let problem = Problem::BadRow { record: &first.record, error };
+                warning = warning.advised(&first.origin.suggester(self.options), &problem);
             }
             warnings.push(warning);
         }
@@ -397,16 +407,16 @@ impl Report<'_> {
         if old.is_empty() || old_schema.merges_with(new) {
             return None;
         }
-        let sentence = format!(
+        let reason = format!(
             "it held {} keys, but the new list is detected as {new}; if that is right, say so with --type {}",
             old.schema(),
             new.key_type()
         );
-        Some(Message::new(Severity::Warning, self.output.display(), sentence))
+        Some(Message::new(Severity::Warning, self.output.display(), reason))
     }
 
     fn padded_numbers(&self) -> Option<Message> {
-        let first = self.findings.of_sign(Sign::PaddedNumber).first.as_ref()?;
+        let first = self.findings.of_sign(Anomaly::PaddedNumber).first.as_ref()?;
         if !self.is_type_detected() {
             return None;
         }
@@ -415,23 +425,23 @@ impl Report<'_> {
         let number = [key_type, KeyType::I64]
             .iter()
             .find_map(|&key_type| Schema::from(key_type).parse(&first.detail).ok())?;
-        let sentence = format!(
+        let reason = format!(
             "line {}: {} has {side} zeros, so it is the same key as {number}",
             first.line,
             quoted(&first.detail)
         );
-        Some(self.about(Severity::Note, first, sentence, vec![as_text(self.reading)]))
+        Some(self.about(Severity::Note, first, reason, vec![as_text(self.options)]))
     }
 
     fn host_bits(&self) -> Option<Message> {
-        let first = self.findings.of_sign(Sign::HostBits).first.as_ref()?;
+        let first = self.findings.of_sign(Anomaly::HostBits).first.as_ref()?;
         let block = Schema::from(KeyType::Ipv6).with_ranges().parse(&first.detail).ok()?;
-        let sentence = format!(
+        let reason = format!(
             "line {}: {} has host bits, which were masked: it stands for {block}",
             first.line,
             quoted(&first.detail)
         );
-        Some(Message::new(Severity::Note, &first.origin.name, sentence))
+        Some(Message::new(Severity::Note, &first.origin.name, reason))
     }
 }
 

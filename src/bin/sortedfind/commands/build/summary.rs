@@ -7,36 +7,36 @@ use sortedfind::{Index, Info, KeyType};
 use super::report::Report;
 use crate::files;
 use crate::output::note;
-use sortedfind::engine::display::counted;
+use sortedfind::engine::display::pluralize;
 use sortedfind::engine::rows::Matcher;
 use sortedfind::engine::text::Delimiter;
 
 pub fn tell(report: &Report<'_>, info: &Info) {
-    let Report { reading, findings, output, .. } = report;
+    let Report { options, findings, output, .. } = report;
     let mut remarks = Vec::new();
-    if reading.known_type().is_none() && info.keys > 0 {
+    if options.known_type().is_none() && info.keys > 0 {
         remarks.push("type detected".to_owned());
     }
     let delimiter = report.first_input().layout.dialect.splitter.delimiter;
-    if reading.delimiter.is_none() && delimiter != Delimiter::None {
+    if options.delimiter.is_none() && delimiter != Delimiter::None {
         remarks.push(format!("columns parted by {delimiter}"));
     }
     match &info.covered {
         Some(covered) => {
             let extent =
                 by_family(report, info).unwrap_or_else(|| format!("holding {covered} keys"));
-            remarks.push(format!("from {}, {extent}", counted(findings.keys, "row")));
+            remarks.push(format!("from {}, {extent}", pluralize(findings.keys, "row")));
         }
         None if findings.keys > info.keys => {
-            remarks.push(format!("{} dropped", counted(findings.keys - info.keys, "repeat")))
+            remarks.push(format!("{} dropped", pluralize(findings.keys - info.keys, "repeat")))
         }
         None => {}
     }
     if findings.comments > 0 {
-        remarks.push(format!("{} dropped", counted(findings.comments, "comment")));
+        remarks.push(format!("{} dropped", pluralize(findings.comments, "comment")));
     }
-    if matches!(reading.matcher, Matcher::Extract(_)) && findings.unmatched.count > 0 {
-        remarks.push(format!("{} with no match", counted(findings.unmatched.count, "line")));
+    if matches!(options.matcher, Matcher::Extract(_)) && findings.unmatched.count > 0 {
+        remarks.push(format!("{} with no match", pluralize(findings.unmatched.count, "line")));
     }
     let remarks =
         if remarks.is_empty() { String::new() } else { format!(" ({})", remarks.join("; ")) };

@@ -8,7 +8,7 @@ use anyhow::Result;
 use super::lists::Lists;
 use super::lookups::Lookups;
 use crate::values::{self, ValueWriter};
-use sortedfind::engine::sniff::{Field, Reading};
+use sortedfind::engine::sniff::{Field, InputOptions};
 
 #[derive(Default)]
 pub struct ValueColumns {
@@ -29,14 +29,14 @@ struct ColumnGroup {
 
 impl ValueColumns {
     /// Some list must have values. `by_field` is false if each key gets a line of its own.
-    pub fn new(lists: &Lists, reading: &Reading, by_field: bool) -> Result<Self> {
+    pub fn new(lists: &Lists, options: &InputOptions, by_field: bool) -> Result<Self> {
         let mut all = Self::default();
         for (number, list) in lists.iter().enumerate() {
             let names = list.index.value_labels()?;
             let list_name = list.path.file_stem().unwrap_or_default().to_string_lossy();
             let mut fields = vec![None];
-            if by_field && reading.has_alternatives(Some(list.index.key_type())) {
-                fields = (0..reading.fields.key.len()).map(Some).collect();
+            if by_field && options.has_alternatives(Some(list.index.key_type())) {
+                fields = (0..options.fields.key.len()).map(Some).collect();
             }
             for field in fields.into_iter().filter(|_| !names.is_empty()) {
                 let first = all.len();
@@ -64,10 +64,10 @@ impl ValueColumns {
     }
 
     /// What a header calls them.
-    pub fn names(&self, reading: &Reading, name_of: impl Fn(&Field) -> String) -> Vec<String> {
+    pub fn names(&self, options: &InputOptions, name_of: impl Fn(&Field) -> String) -> Vec<String> {
         let mut names = Vec::new();
         for group in &self.groups {
-            let field = group.field.map(|field| name_of(&reading.fields.key[field]));
+            let field = group.field.map(|field| name_of(&options.fields.key[field]));
             let prefix = field.map_or(String::new(), |field| field + "_");
             let own_names = &self.own_names[group.columns.clone()];
             names.extend(own_names.iter().map(|name| format!("{prefix}{name}")));
@@ -77,8 +77,8 @@ impl ValueColumns {
 
     /// What a JSON line calls them. Of two members with one name a reader keeps one, so a name that
     /// an earlier list has too gets its own list's before it.
-    pub fn member_names(&self, reading: &Reading) -> Vec<String> {
-        let mut names = self.names(reading, Field::to_string);
+    pub fn member_names(&self, options: &InputOptions) -> Vec<String> {
+        let mut names = self.names(options, Field::to_string);
         for group in &self.groups {
             let (earlier, own) = names[..group.columns.end].split_at_mut(group.columns.start);
             for name in own.iter_mut().filter(|name| earlier.contains(name)) {

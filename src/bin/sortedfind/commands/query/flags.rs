@@ -15,7 +15,7 @@ use super::request::{Request, Show, Summary};
 use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
 use crate::output;
-use sortedfind::engine::sniff::Reading;
+use sortedfind::engine::sniff::InputOptions;
 
 const INPUTS: &str = "Lists and inputs";
 const SELECTING: &str = "Selecting";
@@ -187,10 +187,10 @@ impl Args {
     }
 
     pub(super) fn subject(&self) -> Result<Subject<'_>> {
-        let reading = self.reading();
+        let options = self.options();
         let takes_no_keys = !self.lists.is_empty()
-            || reading.matcher.searches()
-            || reading.has_field()
+            || options.matcher.searches()
+            || options.has_field()
             || self.recursive
             || self.with_filename
             || self.no_filename
@@ -199,12 +199,12 @@ impl Args {
             let stream_flags = [
                 ("--input", !self.input.is_empty()),
                 ("--reload", self.reload),
-                ("--header", reading.header == Some(true)),
-                ("--encoding", reading.charset.is_some()),
-                ("--comments", reading.drops_comments),
-                ("--keep-comments", reading.keeps_comments),
-                ("--delimiter", reading.delimiter.is_some()),
-                ("--no-quotes", reading.no_quotes),
+                ("--header", options.header == Some(true)),
+                ("--encoding", options.charset.is_some()),
+                ("--comments", options.drops_comments),
+                ("--keep-comments", options.keeps_comments),
+                ("--delimiter", options.delimiter.is_some()),
+                ("--no-quotes", options.no_quotes),
             ];
             if let Some((flag, _)) = stream_flags.into_iter().find(|&(_, is_given)| is_given) {
                 bail!(
@@ -224,11 +224,11 @@ impl Args {
         Ok(Subject::Inputs(inputs.into_iter().map(|(_, path)| path).collect()))
     }
 
-    fn reading(&self) -> Reading {
-        Reading {
+    fn options(&self) -> InputOptions {
+        InputOptions {
             keeps_comments: self.keep_comments,
             answers_each_line: self.json && self.passthru,
-            ..self.text.reading(self.anywhere || self.only_matching)
+            ..self.text.options(self.anywhere || self.only_matching)
         }
     }
 
@@ -269,13 +269,13 @@ impl Args {
         if is_one_enough { limit.min(1) } else { limit }
     }
 
-    fn palette(&self, reading: &Reading, shows_paths: bool) -> Palette {
+    fn palette(&self, options: &InputOptions, shows_paths: bool) -> Palette {
         let wants_colour = match self.color {
             _ if self.json => false,
             Some(ColorChoice::Always) => true,
             Some(ColorChoice::Never) => false,
             Some(ColorChoice::Auto) => output::wants_colour(),
-            None => reading.matcher.searches() && output::wants_colour(),
+            None => options.matcher.searches() && output::wants_colour(),
         };
         if !wants_colour {
             return Palette::default();
@@ -321,9 +321,9 @@ impl Args {
         }
         let lists = ListWatch::open(self.list_paths(), self.reload, crate::files::open)?;
         lists.current().iter().try_for_each(|list| self.check(list))?;
-        let reading = self.reading();
+        let options = self.options();
         let columns = if wants_values {
-            ValueColumns::new(&lists.current(), &reading, show == Show::Line)?
+            ValueColumns::new(&lists.current(), &options, show == Show::Line)?
         } else {
             ValueColumns::default()
         };
@@ -339,7 +339,7 @@ impl Args {
             show,
             prints: !self.quiet && self.summary().is_none(),
             summary: self.summary(),
-            palette: self.palette(&reading, shows_paths),
+            palette: self.palette(&options, shows_paths),
             is_inverted: self.invert_match,
             passes_all: self.passthru,
             has_line_numbers: self.line_number,
@@ -353,7 +353,7 @@ impl Args {
             columns,
             default: self.default.as_deref(),
             escapes_formulas: self.escape_formulas,
-            reading,
+            options,
         })
     }
 }

@@ -10,8 +10,8 @@ use super::joint_rows::Origin;
 use super::lookups::Lookups;
 use super::select::Pick;
 use crate::output;
-use sortedfind::engine::advice::describe::describe_for_all;
-use sortedfind::engine::rows::{Fault, without_line_end};
+use sortedfind::engine::rows::{RowError, without_line_end};
+use sortedfind::engine::suggest::describe::describe_for_all;
 use sortedfind::engine::text::Chunk;
 
 pub struct HitWriter<'a> {
@@ -39,9 +39,9 @@ impl<'a> HitWriter<'a> {
         object.insert("text".into(), text(record));
         let hits = self.found_keys(pick).into_iter().map(|key| self.hit(key));
         object.insert("hits".into(), hits.collect::<Result<_>>()?);
-        if let Some(fault) = self.fault(pick) {
+        if let Some(error) = self.error(pick) {
             let dialects = self.lookups.lists.iter().map(|list| list.dialect);
-            object.insert("error".into(), describe_for_all(dialects, record, fault).into());
+            object.insert("error".into(), describe_for_all(dialects, record, error).into());
         }
         let start = out.len();
         serde_json::to_writer(&mut *out, &object)?;
@@ -96,10 +96,10 @@ impl<'a> HitWriter<'a> {
     }
 
     /// A line of a log may well have no key.
-    fn fault(&self, pick: &Pick) -> Option<Fault> {
+    fn error(&self, pick: &Pick) -> Option<RowError> {
         let bad = self.lookups.rows.bad;
         let at = bad.binary_search_by_key(&pick.record.start, |bad| bad.span.start).ok()?;
-        Some(bad[at].fault).filter(|&fault| fault != Fault::NoMatch)
+        Some(bad[at].error).filter(|&error| error != RowError::NoMatch)
     }
 }
 

@@ -14,7 +14,7 @@ use rustix::fs::{Mode, OFlags};
 use walkdir::WalkDir;
 
 use super::identity::{Identity, metadata_of};
-use sortedfind::engine::display::shown_path;
+use sortedfind::engine::display::display_path;
 use sortedfind::engine::text::{Input, NotText, ReadMonitor, TextOptions};
 
 pub struct ListedInput {
@@ -24,7 +24,7 @@ pub struct ListedInput {
     /// There is one if it is a regular file.
     listing: Option<Listing>,
     /// Why it cannot be read, if that is known already.
-    fault: Option<String>,
+    error: Option<String>,
 }
 
 #[derive(Clone, Copy)]
@@ -64,7 +64,7 @@ impl Inputs {
             path: path.to_owned(),
             is_from_folder: false,
             listing: metadata.and_then(listing),
-            fault: is_folder.then(|| "is a directory; -r reads the files in it".to_owned()),
+            error: is_folder.then(|| "is a directory; -r reads the files in it".to_owned()),
         });
     }
 
@@ -75,7 +75,7 @@ impl Inputs {
             _ => path.to_owned(),
         };
         for entry in WalkDir::new(folder).sort_by_file_name() {
-            let (path, listing, fault) = match entry {
+            let (path, listing, error) = match entry {
                 Ok(entry) if entry.depth() == 0 || entry.file_type().is_dir() => continue,
                 Ok(entry) if !entry.file_type().is_file() => {
                     self.passed_over.push(shown(entry.path()));
@@ -88,7 +88,7 @@ impl Inputs {
                     (path, None, Some(format!("cannot read: {cause}")))
                 }
             };
-            let input = ListedInput { path, is_from_folder: true, listing, fault };
+            let input = ListedInput { path, is_from_folder: true, listing, error };
             if !self.is_output(&input) {
                 self.all.push(input);
             }
@@ -123,7 +123,7 @@ impl ListedInput {
 
     /// What messages call it.
     pub fn name(&self) -> String {
-        if self.is_stdin() { "standard input".to_owned() } else { shown_path(&self.path) }
+        if self.is_stdin() { "standard input".to_owned() } else { display_path(&self.path) }
     }
 
     /// What stands before its lines.
@@ -134,8 +134,8 @@ impl ListedInput {
     /// Returns `None` for a file in a folder that is not text.
     pub fn open(&self, options: TextOptions, monitor: &Arc<ReadMonitor>) -> Result<Option<Input>> {
         let name = self.name();
-        if let Some(fault) = &self.fault {
-            bail!("{name}: {fault}");
+        if let Some(error) = &self.error {
+            bail!("{name}: {error}");
         }
         if !self.is_from_folder {
             return Input::open(&self.path, options, monitor).map(Some);

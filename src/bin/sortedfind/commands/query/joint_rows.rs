@@ -24,7 +24,7 @@ pub struct AllRows<'a> {
     pub records: &'a [Range<u32>],
     /// In order of their starts, the longest first, and then in the order of the lists.
     pub spans: &'a [Range<u32>],
-    pub has_groups: bool,
+    pub has_multiple_keys: bool,
     pub bad: &'a [BadRow],
     pub others: &'a [(Range<u32>, LineKind)],
     /// There are none if the keys are just those of the first list.
@@ -98,15 +98,20 @@ impl JointRows {
 
     pub fn all(&self) -> AllRows<'_> {
         match &self.merged {
-            Some(Merged { origins, records, spans, bad, others, .. }) => {
-                AllRows { records, spans, has_groups: true, bad, others, origins: Some(origins) }
-            }
+            Some(Merged { origins, records, spans, bad, others, .. }) => AllRows {
+                records,
+                spans,
+                has_multiple_keys: true,
+                bad,
+                others,
+                origins: Some(origins),
+            },
             None => {
-                let Rows { records, marks, has_groups, bad, others, .. } = self.of_list(0);
+                let Rows { records, spans, has_multiple_keys, bad, others, .. } = self.of_list(0);
                 AllRows {
                     records,
-                    spans: marks,
-                    has_groups: *has_groups,
+                    spans,
+                    has_multiple_keys: *has_multiple_keys,
                     bad,
                     others,
                     origins: None,
@@ -131,7 +136,7 @@ impl Merged {
     fn take_keys(&mut self, lists: &[&Rows]) {
         self.keys.clear();
         for (list, rows) in lists.iter().enumerate() {
-            let spans = rows.marks.iter().cloned().enumerate();
+            let spans = rows.spans.iter().cloned().enumerate();
             self.keys.extend(spans.map(|(key, span)| (span, Origin { list, key })));
         }
         // The sort is stable, and quick on runs that are in order already.

@@ -17,7 +17,7 @@ use sortedfind::engine::text::Chunk;
 /// Up to this offset every passed line is searched. Later ones are only if they stand out.
 const THOROUGH_BYTES: u64 = 64 << 10;
 /// No more of a line than this is searched.
-const MOST_LINE_BYTES: usize = 8 << 10;
+const MAX_LINE_BYTES: usize = 8 << 10;
 
 /// Shared by all the workers of a stream.
 pub struct LeakWatch {
@@ -27,8 +27,8 @@ pub struct LeakWatch {
 
 impl LeakWatch {
     pub fn new(request: &Request<'_>, lists: &Lists) -> Self {
-        let reading = &request.reading;
-        let reads_whole_lines = !reading.has_field() && !reading.matcher.searches();
+        let options = &request.options;
+        let reads_whole_lines = !options.has_field() && !options.matcher.searches();
         let is_on =
             request.is_inverted && reads_whole_lines && lists.iter().any(|list| has_words(list));
         Self { is_on: AtomicBool::new(is_on) }
@@ -71,7 +71,7 @@ fn first_leak_of(list: &List, chunk: &Chunk, picks: &[Pick]) -> Result<Option<Ra
     for pick in picks.iter().filter(|pick| pick.role == Role::Selected) {
         let line = &chunk.text()[pick.record.start as usize..pick.record.end as usize];
         if is_thorough(&pick.record) || stands_out(line, list) {
-            lines.extend_from_slice(&line[..line.len().min(MOST_LINE_BYTES)]);
+            lines.extend_from_slice(&line[..line.len().min(MAX_LINE_BYTES)]);
             lines.push(b'\n');
             records.push((lines.len(), &pick.record));
         }

@@ -126,8 +126,8 @@ fn spare_descriptors(request: &Request<'_>) -> usize {
 fn check_reading(request: &Request<'_>) -> Result<()> {
     for list in request.lists.current().iter() {
         let name = list.path.display();
-        request.reading.check(Some(list.index.key_type())).with_context(|| name.to_string())?;
-        if request.reading.matcher == Matcher::Anywhere && list.index.holds_phrases()? {
+        request.options.check(Some(list.index.key_type())).with_context(|| name.to_string())?;
+        if request.options.matcher == Matcher::Anywhere && list.index.holds_phrases()? {
             note!(
                 "{name}: warning: some keys hold a blank or one of |,;\"'()[]{{}}<>=, which part \
                  words, so --anywhere cannot find those; -k or --extract finds them whole"

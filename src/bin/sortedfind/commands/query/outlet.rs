@@ -18,8 +18,8 @@ use crate::commands::message::Message;
 use sortedfind::engine::pipeline::lock;
 
 /// The most output that one input keeps before its turn, and that ended inputs leave behind.
-const MOST_KEPT_BYTES: usize = 4 << 20;
-const MOST_LEFT_BYTES: usize = 16 << 20;
+const MAX_KEPT_BYTES: usize = 4 << 20;
+const MAX_LEFT_BYTES: usize = 16 << 20;
 /// What keeping a message or an ending is taken to cost.
 const OVERHEAD_BYTES: usize = 256;
 /// The turn, once the query has stopped.
@@ -123,7 +123,7 @@ impl<'a> Turns<'a> {
     }
 
     pub fn send(&self, outlet: &mut Outlet<'a>, piece: Piece<'_>) -> Result<()> {
-        if outlet.kept.bytes > MOST_KEPT_BYTES {
+        if outlet.kept.bytes > MAX_KEPT_BYTES {
             self.wait_for(outlet.number);
         }
         if !self.is_turn_of(outlet.number) {
@@ -151,7 +151,7 @@ impl<'a> Turns<'a> {
             self.has_moved.notify_all();
         }
         let is_too_far_ahead = |state: &mut State<'a>| {
-            state.left_bytes > MOST_LEFT_BYTES && self.turn.load(Relaxed) <= number
+            state.left_bytes > MAX_LEFT_BYTES && self.turn.load(Relaxed) <= number
         };
         drop(self.wait_while(state, is_too_far_ahead));
         outcome.map(drop)

@@ -18,20 +18,20 @@ use super::request::{Request, Show};
 use super::select::{Pick, Role, nearest};
 use crate::output::{self};
 use crate::values::ValueWriter;
-use sortedfind::engine::advice::describe::too_many_fields;
 use sortedfind::engine::display::quoted;
 use sortedfind::engine::json;
-use sortedfind::engine::rows::{Dialect, LineKind, Source, without_line_end};
+use sortedfind::engine::rows::{Dialect, KeyLocation, LineKind, without_line_end};
 use sortedfind::engine::sniff::Field;
-use sortedfind::engine::text::cell::bare;
+use sortedfind::engine::suggest::describe::too_many_fields;
+use sortedfind::engine::text::cell::trim_key;
 use sortedfind::engine::text::{Chunk, Delimiter};
 
 /// A record that cannot be printed rightly. The output ends before it.
 #[derive(Debug, thiserror::Error)]
-#[error("line {line}: {sentence}")]
+#[error("line {line}: {reason}")]
 pub struct Unprintable {
     pub line: u64,
-    pub sentence: String,
+    pub reason: String,
 }
 
 /// Where a chunk is from.
@@ -70,7 +70,7 @@ impl<'a> Renderer<'a> {
         let delimiter = setting.dialect.splitter.delimiter;
         let values = match request.show {
             Show::Line if setting.dialect.is_json() => {
-                ValueWriter::members(&request.columns.member_names(&request.reading))
+                ValueWriter::json_fields(&request.columns.member_names(&request.options))
             }
             Show::Line => ValueWriter::fields(delimiter, columns, request.escapes_formulas),
             _ => ValueWriter::fields(Delimiter::TAB, columns, request.escapes_formulas),
@@ -245,7 +245,7 @@ impl<'a> Renderer<'a> {
             Role::Selected | Role::Header => true,
             Role::Unselected => {
                 self.request.default.is_some()
-                    || matches!(self.setting.dialect.source, Source::Columns(_))
+                    || matches!(self.setting.dialect.location, KeyLocation::Columns(_))
             }
             Role::NoRow => false,
         }
@@ -308,11 +308,11 @@ impl<'a> Renderer<'a> {
         let name_of = |field: &Field| {
             let Field::Number(number) = field else { return field.to_string() };
             match self.setting.dialect.splitter.fields(header).nth(number.get() - 1) {
-                Some(cell) => String::from_utf8_lossy(&bare(cell, KeyType::Text)).into_owned(),
+                Some(cell) => String::from_utf8_lossy(&trim_key(cell, KeyType::Text)).into_owned(),
                 None => field.to_string(),
             }
         };
-        let names = self.request.columns.names(&self.request.reading, name_of);
+        let names = self.request.columns.names(&self.request.options, name_of);
         self.values.append_stored(0, names.iter().map(String::as_str), out);
     }
 
@@ -454,19 +454,19 @@ impl<'a> Renderer<'a> {
         let charset = self.chunk.charset;
         let text = out.split_off(start);
         let Some(bytes) = str::from_utf8(&text).ok().and_then(|text| charset.encode(text)) else {
-            let sentence = format!(
+            let reason = format!(
                 "{} cannot be written in {charset}, the encoding of the other lines; convert them \
                  to UTF-8 first, as with `iconv`",
                 quoted(text.trim_ascii())
             );
-            return Err(self.unprintable(record, sentence));
+            return Err(self.unprintable(record, reason));
         };
         out.extend(bytes);
         Ok(())
     }
 
-    fn unprintable(&self, record: &Range<u32>, sentence: String) -> anyhow::Error {
-        Unprintable { line: self.chunk.line_at(record.start), sentence }.into()
+    fn unprintable(&self, record: &Range<u32>, reason: String) -> anyhow::Error {
+        Unprintable { line: self.chunk.line_at(record.start), reason }.into()
     }
 }
 

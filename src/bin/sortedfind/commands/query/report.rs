@@ -9,12 +9,12 @@ use super::outlet::Piece;
 use super::request::{Request, Summary, Tally};
 use crate::commands::message::Message;
 use crate::output::{self, ClosedPipe, WriteFailure, note};
-use sortedfind::engine::display::{counted, shown_path};
+use sortedfind::engine::display::{display_path, pluralize};
 
 /// The note on skipped files names so many of each kind.
-const MOST_NAMED: usize = 10;
+const MAX_NAMED: usize = 10;
 /// Only so many inputs get commands to try, since one missing flag may be at fault in them all.
-const MOST_ADVISED: usize = 3;
+const MAX_ADVISED: usize = 3;
 
 /// How one input has ended.
 pub enum Ending {
@@ -81,7 +81,7 @@ impl<'a> Report<'a> {
             return message;
         }
         if !self.advised.contains(&input.path) {
-            if self.advised.len() == MOST_ADVISED {
+            if self.advised.len() == MAX_ADVISED {
                 return message.without_advice();
             }
             self.advised.push(input.path.clone());
@@ -130,10 +130,10 @@ impl<'a> Report<'a> {
             if paths.is_empty() {
                 continue;
             }
-            let count = counted(paths.len() as u64, "file");
+            let count = pluralize(paths.len() as u64, "file");
             let named: Vec<String> =
-                paths.iter().take(MOST_NAMED).map(|path| shown_path(path)).collect();
-            let more = if paths.len() > MOST_NAMED { ", ..." } else { "" };
+                paths.iter().take(MAX_NAMED).map(|path| display_path(path)).collect();
+            let more = if paths.len() > MAX_NAMED { ", ..." } else { "" };
             clauses.push(format!("{count} as {kind} ({}{more})", named.join(", ")));
         }
         if !clauses.is_empty() {

@@ -4,7 +4,7 @@ use super::columns::ValueColumns;
 use super::lists::ListWatch;
 use super::palette::Palette;
 use crate::cost::CostArgs;
-use sortedfind::engine::sniff::Reading;
+use sortedfind::engine::sniff::InputOptions;
 
 /// What is printed for a selected row.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,7 +35,7 @@ pub enum Summary {
 
 pub struct Request<'a> {
     pub lists: ListWatch,
-    pub reading: Reading,
+    pub options: InputOptions,
     pub cost: &'a CostArgs,
     pub show: Show,
     /// False if only a summary or the exit status is wanted.

@@ -54,7 +54,7 @@ pub fn select(request: &Request<'_>, lookups: &Lookups<'_>, picks: &mut Vec<Pick
     picks.clear();
     if matches!(request.show, Show::Floor | Show::Ceil) {
         select_neighboured(request.show, lookups, picks)?;
-    } else if rows.has_groups && !request.show.selects_keys() {
+    } else if rows.has_multiple_keys && !request.show.selects_keys() {
         select_groups(request, lookups, picks);
     } else {
         select_each_key(request, lookups, picks);
@@ -70,7 +70,7 @@ pub fn select(request: &Request<'_>, lookups: &Lookups<'_>, picks: &mut Vec<Pick
     for (record, kind) in rows.others {
         let is_wanted = match kind {
             LineKind::Header => true,
-            LineKind::Comment => request.reading.keeps_comments,
+            LineKind::Comment => request.options.keeps_comments,
             _ => false,
         };
         if request.passes_all || is_wanted && request.prints_lines() {

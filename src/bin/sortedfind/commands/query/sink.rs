@@ -17,17 +17,19 @@ use super::render::Unprintable;
 use super::request::{Request, Tally};
 use super::worker::{Answered, Worker};
 use crate::commands::message::{Message, Severity};
-use sortedfind::engine::advice::describe::describe_for_all;
-use sortedfind::engine::advice::{Advisor, Concern, Goal};
 use sortedfind::engine::display::quoted;
 use sortedfind::engine::json;
-use sortedfind::engine::rows::{BadRow, Fault, KeyedFields, Rows, Sign, Source, without_line_end};
-use sortedfind::engine::sniff::{Layout, Layouts, Reading, Structure};
+use sortedfind::engine::rows::{
+    Anomaly, BadRow, KeyLocation, KeyedFields, RowError, Rows, without_line_end,
+};
+use sortedfind::engine::sniff::{InputOptions, Layout, Layouts, Structure};
+use sortedfind::engine::suggest::describe::describe_for_all;
+use sortedfind::engine::suggest::{Goal, Problem, Suggester};
 use sortedfind::engine::text::cell::is_convincing;
 use sortedfind::engine::text::{Chunk, Splitter};
 
 /// The most output that is held back. If there is more, it is all printed.
-const MOST_HELD_BYTES: usize = 8 << 20;
+const MAX_HELD_BYTES: usize = 8 << 20;
 /// The keys of a file by which it is judged whether they have a table's delimiter.
 const PROBED_KEYS: u64 = 16;
 
@@ -35,7 +37,7 @@ const PROBED_KEYS: u64 = 16;
 pub struct KeylessRow {
     pub line: u64,
     pub record: Vec<u8>,
-    pub fault: Fault,
+    pub error: RowError,
 }
 
 /// What a stream has shown so far.
@@ -71,13 +73,13 @@ impl Evidence {
         self.structures.iter().flatten().next().filter(|_| !self.has_plain_key)
     }
 
-    pub fn advisor<'a>(&'a self, reading: &'a Reading, list: usize) -> Advisor<'a> {
-        Advisor::new(reading, Goal::Stream(&self.lists[list].index), &self.layouts[list].excerpt)
+    pub fn suggester<'a>(&'a self, options: &'a InputOptions, list: usize) -> Suggester<'a> {
+        Suggester::new(options, Goal::Stream(&self.lists[list].index), &self.layouts[list].excerpt)
     }
 
     pub fn describe(&self, row: &KeylessRow) -> String {
         let dialects = self.layouts.iter().map(|layout| &layout.dialect);
-        format!("line {}: {}", row.line, describe_for_all(dialects, &row.record, row.fault))
+        format!("line {}: {}", row.line, describe_for_all(dialects, &row.record, row.error))
     }
 }
 
@@ -134,7 +136,7 @@ impl<'s, 'a> Sink<'s, 'a> {
             evidence,
             stopped_at: None,
             // A program that waits for each reply is told of a bad line in that reply.
-            held: (!request.reading.answers_each_line).then(Pieces::default),
+            held: (!request.options.answers_each_line).then(Pieces::default),
             waiting: Vec::new(),
             has_told: Told::default(),
         }
@@ -155,8 +157,8 @@ impl<'s, 'a> Sink<'s, 'a> {
         Ok(())
     }
 
-    fn advisor(&self) -> Advisor<'_> {
-        self.evidence.advisor(&self.request.reading, 0)
+    fn suggester(&self) -> Suggester<'_> {
+        self.evidence.suggester(&self.request.options, 0)
     }
 
     /// Writes a chunk's answers. Returns whether more are wanted.
@@ -197,7 +199,7 @@ impl<'s, 'a> Sink<'s, 'a> {
     fn is_in_doubt(&self) -> bool {
         let evidence = &self.evidence;
         // Running text has no column that could be the wrong one.
-        let lacks_key = !evidence.has_key && !evidence.layout().dialect.is_running_text();
+        let lacks_key = !evidence.has_key && !evidence.layout().dialect.is_free_text();
         lacks_key || evidence.structure().is_some() && evidence.tally.found == 0
     }
 
@@ -205,7 +207,7 @@ impl<'s, 'a> Sink<'s, 'a> {
         let is_in_doubt = self.is_in_doubt();
         if let Some(held) = &mut self.held
             && is_in_doubt
-            && held.bytes <= MOST_HELD_BYTES
+            && held.bytes <= MAX_HELD_BYTES
         {
             held.push(piece);
             return Ok(());
@@ -240,7 +242,7 @@ impl<'s, 'a> Sink<'s, 'a> {
             [(&mut evidence.first_bad, false), (&mut evidence.first_unmatched, true)]
         {
             let is_its_kind = |bad: &&BadRow| {
-                (bad.fault == Fault::NoMatch) == is_unmatched && bad.span.start < end
+                (bad.error == RowError::NoMatch) == is_unmatched && bad.span.start < end
             };
             if first.is_none() {
                 *first = rows.bad.iter().find(is_its_kind).map(|bad| keyless_row(chunk, bad));
@@ -266,36 +268,37 @@ impl<'s, 'a> Sink<'s, 'a> {
     fn guesses(&self) -> Vec<Message> {
         let layout = self.evidence.layout();
         let mut messages = Vec::new();
-        let severity = if layout.presumed.len() > 1 { Severity::Warning } else { Severity::Note };
-        for (line, text) in &layout.presumed {
-            let sentence = format!(
+        let severity =
+            if layout.guessed_headers.len() > 1 { Severity::Warning } else { Severity::Note };
+        for (line, text) in &layout.guessed_headers {
+            let reason = format!(
                 "line {line}: {} is taken for a title or header, and not looked up (--header or \
                  --no-header settles it)",
                 quoted(text)
             );
-            messages.push(Message::new(severity, &self.name, sentence));
+            messages.push(Message::new(severity, &self.name, reason));
         }
-        if let Some(caution) = &layout.caution {
+        if let Some(warning) = &layout.warning {
             messages.push(Message::of_caution(
                 &self.name,
                 &layout.dialect,
-                caution,
-                &self.advisor(),
+                warning,
+                &self.suggester(),
             ));
         }
         if layout.dialect.is_json() && self.request.has_values() {
-            let mut members = json::paths(self.evidence.first_row.as_deref().into_iter());
-            for name in self.request.columns.member_names(&self.request.reading) {
-                if !members.contains(&name) {
-                    members.push(name);
+            let mut json_fields = json::paths(self.evidence.first_row.as_deref().into_iter());
+            for name in self.request.columns.member_names(&self.request.options) {
+                if !json_fields.contains(&name) {
+                    json_fields.push(name);
                     continue;
                 }
-                let sentence = format!(
+                let reason = format!(
                     "the lines have a member {} already, and will have two; build the file with \
                      another name for that column",
                     quoted(name.as_bytes())
                 );
-                messages.push(Message::new(Severity::Warning, &self.name, sentence));
+                messages.push(Message::new(Severity::Warning, &self.name, reason));
             }
         }
         messages
@@ -311,40 +314,40 @@ impl<'s, 'a> Sink<'s, 'a> {
     pub fn note_leak(&mut self, chunk: &Chunk, span: &Range<u32>) {
         let record = without_line_end(chunk.text(), span);
         let line = chunk.line_at(span.start);
-        let sentence =
+        let reason =
             format!("line {line}: {} passes as absent, but it holds a stored key", quoted(record));
-        let warning = Message::new(Severity::Warning, &self.name, sentence);
+        let warning = Message::new(Severity::Warning, &self.name, reason);
         let lists = &self.evidence.lists;
         let list =
             lists.iter().position(|list| list.index.key_type().is_scanned_by_word()).unwrap_or(0);
-        let advisor = self.evidence.advisor(&self.request.reading, list);
-        let warning = warning.advised(&advisor, &Concern::KeyWithin { record });
+        let suggester = self.evidence.suggester(&self.request.options, list);
+        let warning = warning.advised(&suggester, &Problem::KeyWithin { record });
         self.waiting.push(warning);
         self.evidence.has_leak = true;
     }
 
     fn note_joined_rows(&mut self, chunk: &Chunk, rows: &Rows) {
-        let Some(seen) = rows.sighting(Sign::JoinedRows) else { return };
+        let Some(seen) = rows.anomaly_count(Anomaly::JoinedRows) else { return };
         if !mem::replace(&mut self.has_told.joined_rows, true) {
-            let sentence = Message::joined_rows(chunk.line_at(seen.record.start));
-            let readings = vec![Reading { no_quotes: true, ..self.request.reading.clone() }];
-            let concern = Concern::Doubt { record: &seen.example, readings };
-            let warning = Message::new(Severity::Warning, &self.name, sentence);
-            let warning = warning.advised(&self.advisor(), &concern);
+            let reason = Message::joined_rows(chunk.line_at(seen.record.start));
+            let variants = vec![InputOptions { no_quotes: true, ..self.request.options.clone() }];
+            let problem = Problem::Ambiguous { record: &seen.example, variants };
+            let warning = Message::new(Severity::Warning, &self.name, reason);
+            let warning = warning.advised(&self.suggester(), &problem);
             self.outlet.tell(warning);
         }
     }
 
     fn note_formula(&mut self, value: &str) {
-        let is_table = matches!(self.evidence.layout().dialect.source, Source::Columns(_))
+        let is_table = matches!(self.evidence.layout().dialect.location, KeyLocation::Columns(_))
             && self.request.prints_lines();
         if is_table && !mem::replace(&mut self.has_told.formula, true) {
-            let sentence = format!(
+            let reason = format!(
                 "a spreadsheet would run the value {} as a formula",
                 quoted(value.as_bytes())
             );
             self.waiting.push(
-                Message::new(Severity::Warning, &self.name, sentence)
+                Message::new(Severity::Warning, &self.name, reason)
                     .offering_flag("escape-formulas"),
             );
         }
@@ -352,19 +355,19 @@ impl<'s, 'a> Sink<'s, 'a> {
 
     fn fatal_error(&self, chunk: &Chunk, bad: &BadRow) -> Message {
         let row = keyless_row(chunk, bad);
-        let mut sentence = self.evidence.describe(&row);
-        let KeylessRow { record, fault, .. } = row;
-        if self.request.is_strict && !fault.is_fatal() {
-            sentence += "; without --strict such a line counts as absent";
+        let mut reason = self.evidence.describe(&row);
+        let KeylessRow { record, error, .. } = row;
+        if self.request.is_strict && !error.is_fatal() {
+            reason += "; without --strict such a line counts as absent";
         }
-        let concern = Concern::BadRow { record: &record, fault };
-        Message::new(Severity::Error, &self.name, sentence).advised(&self.advisor(), &concern)
+        let problem = Problem::BadRow { record: &record, error };
+        Message::new(Severity::Error, &self.name, reason).advised(&self.suggester(), &problem)
     }
 }
 
 fn keyless_row(chunk: &Chunk, bad: &BadRow) -> KeylessRow {
     let record = without_line_end(chunk.text(), &bad.span).to_vec();
-    KeylessRow { line: chunk.line_at(bad.span.start), record, fault: bad.fault }
+    KeylessRow { line: chunk.line_at(bad.span.start), record, error: bad.error }
 }
 
 fn has_convincing_key(rows: &Rows) -> bool {
@@ -375,7 +378,7 @@ fn has_convincing_key(rows: &Rows) -> bool {
 
 /// The table or JSON that a stream's lines seem to be, unless the file's keys are such lines too.
 fn foreign_structure(index: &Index, layout: &Layout) -> Result<Option<Structure>> {
-    let is_like_lines: &dyn Fn(&[u8]) -> bool = match layout.overlooked {
+    let is_like_lines: &dyn Fn(&[u8]) -> bool = match layout.unread_structure {
         None => return Ok(None),
         // Blanks and colons are in too many keys to be a sure sign of columns.
         Some(Structure::Table { delimiter, .. }) if delimiter.is_weak() => return Ok(None),
@@ -393,5 +396,5 @@ fn foreign_structure(index: &Index, layout: &Layout) -> Result<Option<Structure>
             return Ok(None);
         }
     }
-    Ok(layout.overlooked.clone())
+    Ok(layout.unread_structure.clone())
 }

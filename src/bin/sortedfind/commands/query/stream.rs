@@ -21,15 +21,15 @@ use super::verdict::Verdict;
 use super::worker::{Answered, Worker};
 use crate::commands::message::Message;
 use crate::output::note;
-use sortedfind::engine::advice::Goal;
 use sortedfind::engine::pipeline::{lock, ordered};
 use sortedfind::engine::sniff::{Layouts, StreamReader};
+use sortedfind::engine::suggest::Goal;
 use sortedfind::engine::text::{ReadMonitor, TextOptions};
 
 /// An input gets helpers only after so much text. For less, starting them would not pay.
-const LEAST_SHARED_BYTES: u64 = 512 << 10;
+const MIN_SHARED_BYTES: u64 = 512 << 10;
 /// Where nothing is found, other readings are tried on so many inputs. Each takes milliseconds.
-const MOST_ADVISED_INPUTS: usize = 16;
+const MAX_ADVISED_INPUTS: usize = 16;
 
 pub struct Stream<'s, 'a> {
     pub request: &'a Request<'a>,
@@ -64,7 +64,7 @@ impl<'a> Job<'a> {
         let Self { worker, layouts, .. } = self;
         let answered = worker.read_and_answer(layouts, input, limit)?;
         let leak = leaks.first_leak(worker.lists(), &worker.chunk, &worker.picks)?;
-        Ok(JobResult { answered, archive: worker.chunk.find_archive(), leak })
+        Ok(JobResult { answered, archive: worker.chunk.find_compressed_data(), leak })
     }
 
     /// Returns whether more chunks are wanted.
@@ -95,7 +95,7 @@ impl<'a> Stream<'_, 'a> {
         let ending = self.read(job, &mut outlet).unwrap_or_else(|error| {
             let lists = self.request.lists.current();
             let goal = Goal::Stream(&lists[0].index);
-            Ending::Failed(Message::from_refusal(error, &self.request.reading, goal))
+            Ending::Failed(Message::from_refusal(error, &self.request.options, goal))
         });
         self.turns.end(outlet, ending)
     }
@@ -129,7 +129,7 @@ impl<'a> Stream<'_, 'a> {
             flow.run(&mut Vec::from_iter([job].into_iter().chain(&mut *helpers)), false)?;
         }
         if let (Some(start), Some(offset)) = (start_offset, sink.stopped_at)
-            && !reader.input.was_packed
+            && !reader.input.was_compressed
         {
             seek(stdin(), SeekFrom::Start(start + offset))?;
         }
@@ -139,7 +139,7 @@ impl<'a> Stream<'_, 'a> {
         if let Some(error) = verdict.error() {
             return Err(error.into());
         }
-        let warnings = verdict.warnings(number < MOST_ADVISED_INPUTS);
+        let warnings = verdict.warnings(number < MAX_ADVISED_INPUTS);
         sink.finish(warnings).map(Ending::Read)
     }
 
@@ -184,13 +184,13 @@ impl<'a> Stream<'_, 'a> {
             .iter()
             .map(|schema| schema.key_type())
             .min_by_key(|key_type| key_type.is_exact());
-        let options =
-            TextOptions { keeps_original: true, ..request.reading.text_options(key_type) };
-        let opened = self.input().open(options, monitor);
+        let text_options =
+            TextOptions { keeps_original: true, ..request.options.text_options(key_type) };
+        let opened = self.input().open(text_options, monitor);
         let Some(input) = opened.map_err(|error| self.explain(error, lists))? else {
             return Ok(None);
         };
-        let reader = StreamReader::new(input, &request.reading, &schemas)?;
+        let reader = StreamReader::new(input, &request.options, &schemas)?;
         ensure!(
             !(request.escapes_formulas
                 && request.prints_lines()
@@ -230,8 +230,7 @@ impl<'a> Flow<'_, '_, 'a> {
         ordered(
             jobs,
             |job| {
-                if may_take_helpers && bytes_read >= LEAST_SHARED_BYTES && turns.is_turn_of(number)
-                {
+                if may_take_helpers && bytes_read >= MIN_SHARED_BYTES && turns.is_turn_of(number) {
                     pause = Pause::ForHelpers;
                     return Ok(false);
                 }

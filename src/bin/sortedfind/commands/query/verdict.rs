@@ -3,10 +3,10 @@
 use super::request::Request;
 use super::sink::Evidence;
 use crate::commands::message::{Message, Severity};
-use sortedfind::engine::advice::{Advisor, Concern};
-use sortedfind::engine::display::{counted, quoted};
+use sortedfind::engine::display::{pluralize, quoted};
 use sortedfind::engine::rows::Matcher;
 use sortedfind::engine::sniff::{JsonForm, Structure};
+use sortedfind::engine::suggest::{Problem, Suggester};
 
 pub struct Verdict<'a> {
     /// What messages call the stream.
@@ -16,16 +16,16 @@ pub struct Verdict<'a> {
 }
 
 impl Verdict<'_> {
-    fn advisor(&self) -> Advisor<'_> {
-        self.evidence.advisor(&self.request.reading, 0)
+    fn suggester(&self) -> Suggester<'_> {
+        self.evidence.suggester(&self.request.options, 0)
     }
 
     /// The error, if "absent" has come of asking the wrong thing.
     pub fn error(&self) -> Option<Message> {
-        let sentence = self.lack_of_keys().or_else(|| self.unread_structure())?;
+        let reason = self.lack_of_keys().or_else(|| self.unread_structure())?;
         Some(
-            Message::new(Severity::Error, self.name, sentence)
-                .advised(&self.advisor(), &Concern::NoKeys),
+            Message::new(Severity::Error, self.name, reason)
+                .advised(&self.suggester(), &Problem::NoKeys),
         )
     }
 
@@ -34,14 +34,14 @@ impl Verdict<'_> {
         if evidence.has_key {
             return None;
         }
-        let example = if self.request.reading.is_running_text() {
+        let example = if self.request.options.is_free_text() {
             // A log may well have no key. But matches that are all no keys show a wrong pattern.
             self.evidence.describe(evidence.first_bad.as_ref()?)
         } else if let Some(row) =
             evidence.first_bad.iter().chain(&evidence.first_unmatched).min_by_key(|row| row.line)
         {
             self.evidence.describe(row)
-        } else if let Some((line, text)) = evidence.layout().presumed.first() {
+        } else if let Some((line, text)) = evidence.layout().guessed_headers.first() {
             format!("line {line}: {} is not one", quoted(text))
         } else {
             format!("no name has a dot, as in {}", quoted(evidence.first_row.as_ref()?))
@@ -66,11 +66,11 @@ impl Verdict<'_> {
             Structure::Table { columns, .. } => Some(format!(
                 "no whole line was found, and there are several columns ({columns}); choose one with --field"
             )),
-            Structure::Json { form: JsonForm::Lines, members } => Some(format!(
-                "no whole line was found, and it is JSON, so --field must name a member ({members})"
+            Structure::Json { form: JsonForm::Lines, json_fields } => Some(format!(
+                "no whole line was found, and it is JSON, so --field must name a member ({json_fields})"
             )),
             Structure::Json { form: JsonForm::Document, .. } => {
-                Some(format!("no line was found, and {}", JsonForm::NOT_BY_LINES))
+                Some(format!("no line was found, and {}", JsonForm::NOT_LINE_BASED))
             }
         }
     }
@@ -87,43 +87,42 @@ impl Verdict<'_> {
     fn keyless_field(&self) -> Option<Message> {
         // Where a limit has cut the reading short, the rest might have had one.
         let was_read_whole = !self.request.is_answered(&self.evidence.tally);
-        let field = self.evidence.keyed_fields.first_keyless(&self.request.reading.fields.key)?;
+        let field = self.evidence.keyed_fields.first_keyless(&self.request.options.fields.key)?;
         was_read_whole.then(|| Message::keyless_field(self.name, field))
     }
 
     fn nothing_found(&self, list: usize) -> Option<Message> {
-        let reading = &self.request.reading;
+        let options = &self.request.options;
         let Evidence { tally, has_leak, lists, .. } = self.evidence;
-        if tally.found > 0 || *has_leak || reading.is_running_text() || lists[list].index.is_empty()
-        {
+        if tally.found > 0 || *has_leak || options.is_free_text() || lists[list].index.is_empty() {
             return None;
         }
-        let trials = self.evidence.advisor(reading, list).advise(&Concern::NothingFound);
+        let trials = self.evidence.suggester(options, list).suggest(&Problem::NothingFound);
         let (key, _) = trials.first()?.example()?;
-        let sentence = format!(
+        let reason = format!(
             "nothing was found, but read in another way it has the stored key {}",
             quoted(&key)
         );
-        Some(Message::new(Severity::Warning, self.name, sentence).offering(reading, &trials))
+        Some(Message::new(Severity::Warning, self.name, reason).offering(options, &trials))
     }
 
     fn nothing_matched(&self) -> Option<Message> {
-        let Matcher::Extract(pattern) = &self.request.reading.matcher else { return None };
+        let Matcher::Extract(pattern) = &self.request.options.matcher else { return None };
         let Evidence { first_row, first_unmatched, .. } = self.evidence;
-        let sentence = format!("--extract {} matches no line", quoted(pattern.as_str().as_bytes()));
+        let reason = format!("--extract {} matches no line", quoted(pattern.as_str().as_bytes()));
         (first_row.is_none() && first_unmatched.is_some())
-            .then(|| Message::new(Severity::Warning, self.name, sentence))
+            .then(|| Message::new(Severity::Warning, self.name, reason))
     }
 
     fn bad_rows(&self, wants_advice: bool) -> Option<Message> {
         let first = self.evidence.first_bad.as_ref()?;
-        let lines = counted(self.evidence.tally.bad, "line");
-        let sentence = format!(
+        let lines = pluralize(self.evidence.tally.bad, "line");
+        let reason = format!(
             "{lines} with no key counted as absent; the first is {}",
             self.evidence.describe(first)
         );
-        let warning = Message::new(Severity::Warning, self.name, sentence);
-        let concern = Concern::BadRow { record: &first.record, fault: first.fault };
-        Some(if wants_advice { warning.advised(&self.advisor(), &concern) } else { warning })
+        let warning = Message::new(Severity::Warning, self.name, reason);
+        let problem = Problem::BadRow { record: &first.record, error: first.error };
+        Some(if wants_advice { warning.advised(&self.suggester(), &problem) } else { warning })
     }
 }

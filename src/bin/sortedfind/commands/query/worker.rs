@@ -18,10 +18,10 @@ use super::render::{Renderer, Setting};
 use super::request::{Request, Show, Tally};
 use super::select::{Pick, apply_limit, select};
 use crate::cost::add_cost;
-use sortedfind::engine::rows::{BadRow, Dialect, Fault};
+use sortedfind::engine::rows::{BadRow, Dialect, RowError};
 use sortedfind::engine::sniff::Layouts;
 use sortedfind::engine::text::cell::trimmed;
-use sortedfind::engine::text::{Chunk, MOST_CHUNK_BYTES};
+use sortedfind::engine::text::{Chunk, MAX_CHUNK_BYTES};
 
 /// One thread's buffers.
 pub struct Worker<'a> {
@@ -102,7 +102,7 @@ impl<'a> Worker<'a> {
                 lines.extend(argument.as_bytes().iter().filter(|byte| !b"\r\n".contains(byte)));
                 let mark = trimmed(&lines, start..lines.len());
                 lines.push(b'\n');
-                rows.marks.push(mark.start as u32..mark.end as u32);
+                rows.spans.push(mark.start as u32..mark.end as u32);
                 rows.records.push(start as u32..lines.len() as u32);
             }
             anyhow::Ok(())
@@ -132,7 +132,7 @@ impl<'a> Worker<'a> {
         let dialect = &*dialects[0];
         let setting =
             Setting { dialect, header_width: layouts[0].header_width, input: Some(input) };
-        let is_one_long_record = self.chunk.text().len() > MOST_CHUNK_BYTES;
+        let is_one_long_record = self.chunk.text().len() > MAX_CHUNK_BYTES;
         let can_thin = dialect.matcher.searches()
             && !dialect.has_alternatives()
             && !self.request.show.selects_keys();
@@ -141,7 +141,7 @@ impl<'a> Worker<'a> {
         } else {
             self.rows.read(&dialects, &self.chunk);
         }
-        let fatal_row = self.rows.all().bad.iter().find(|bad| self.is_fatal(bad.fault)).cloned();
+        let fatal_row = self.rows.all().bad.iter().find(|bad| self.is_fatal(bad.error)).cloned();
         if let Some(bad) = &fatal_row {
             self.rows.truncate_at(bad.span.start);
         }
@@ -149,10 +149,10 @@ impl<'a> Worker<'a> {
         Ok(Answered { fatal_row, ..answered })
     }
 
-    fn is_fatal(&self, fault: Fault) -> bool {
+    fn is_fatal(&self, error: RowError) -> bool {
         // A join would lose the row, or put its values under the wrong header.
         let is_join = self.request.has_values() && self.request.prints_lines();
-        self.request.is_strict || fault.is_fatal() || is_join && fault == Fault::TooManyFields
+        self.request.is_strict || error.is_fatal() || is_join && error == RowError::TooManyFields
     }
 
     /// Answers the rows that have been read, and appends their output to `out`.
@@ -191,7 +191,7 @@ impl<'a> Worker<'a> {
             found.len() - found_keys
         };
         let end = limit_offset.unwrap_or(u32::MAX);
-        let is_counted = |bad: &&BadRow| bad.fault != Fault::NoMatch && bad.span.start < end;
+        let is_counted = |bad: &&BadRow| bad.error != RowError::NoMatch && bad.span.start < end;
         let bad = lookups.rows.bad.iter().filter(is_counted).count() as u64;
         let tally = Tally { found: found_keys as u64, absent: absent as u64, selected, bad };
 

@@ -1,15 +1,15 @@
 //! Why a record is a bad row.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
+pub enum RowError {
     /// The key's cell, or a pattern's match, is not of the type.
     NotAKey,
     /// Keys were sought within it, and it has none. In a log that is no fault of the line.
     NoMatch,
     /// A valid key, of which the detected type would lose something.
-    NeedsType,
+    NeedsWiderType,
     /// The key's cell holds a spreadsheet's error value.
-    ErrorCell,
+    SpreadsheetError,
     UnclosedQuote,
     /// It lacks this field, counted from 0.
     NoField(usize),
@@ -20,19 +20,19 @@ pub enum Fault {
     NotARange,
     BadValue,
     /// JSON that lacks a member, or has `null` there.
-    NoMember,
+    NoJsonField,
     /// The key's member has members of its own.
     NotScalar,
     /// A value's member is not in the same element of an array as the key's.
-    UnrelatedMember,
-    BrokenJson,
+    UnrelatedJsonField,
+    InvalidJson,
     /// A second header, which has the columns in other places.
     NewColumns,
 }
 
-impl Fault {
+impl RowError {
     /// Whether the rows after it would be misread too, so that it cannot be skipped.
     pub fn is_fatal(self) -> bool {
-        matches!(self, Self::NewColumns | Self::UnrelatedMember)
+        matches!(self, Self::NewColumns | Self::UnrelatedJsonField)
     }
 }

@@ -8,11 +8,11 @@ use std::sync::Arc;
 use crate::{Batch, Index, Key, KeyType, Schema};
 
 use super::Goal;
-use super::describe::blames_type;
+use super::describe::is_type_too_narrow;
 use crate::engine::display::printed;
-use crate::engine::rows::{Dialect, Fault, Rows, Sign, without_line_end};
+use crate::engine::rows::{Anomaly, Dialect, RowError, Rows, without_line_end};
 use crate::engine::sniff::{
-    Excerpt, List, Reading, StreamReader, TypeDetector, grouped_hex_digits,
+    Excerpt, InputOptions, List, StreamReader, TypeDetector, grouped_hex_digits,
 };
 use crate::engine::text::cell::{is_convincing, is_convincing_key};
 use crate::engine::text::{Chunk, Input};
@@ -21,7 +21,7 @@ use crate::engine::text::{Chunk, Input};
 const KEYS_AT_EACH_END: usize = 256;
 
 pub struct Trial {
-    pub reading: Reading,
+    pub options: InputOptions,
     pub dialect: Dialect,
     /// The records that gave keys, the bad ones, and those in which keys were sought in vain.
     pub rows: usize,
@@ -30,7 +30,7 @@ pub struct Trial {
     /// Some bad row would stop a build, even with `--skip-invalid`.
     pub has_fatal_row: bool,
     /// The reading would itself get a warning.
-    pub has_caution: bool,
+    pub has_warning: bool,
     keys: Vec<TrialKey>,
 }
 
@@ -44,7 +44,7 @@ struct TrialKey {
 
 /// How unlikely it is that keys of some kind turn up by accident.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Likeness {
+pub enum Confidence {
     Words,
     Numbers,
     /// Text that looks like e-mail addresses or host names.
@@ -55,22 +55,22 @@ pub enum Likeness {
 
 impl Trial {
     /// `None` if the reading is refused.
-    pub fn run(reading: &Reading, goal: Goal<'_>, excerpt: &Excerpt) -> Option<Self> {
+    pub fn run(options: &InputOptions, goal: Goal<'_>, excerpt: &Excerpt) -> Option<Self> {
         match goal {
-            Goal::List => Self::on_list(reading, excerpt),
-            Goal::Stream(index) => Self::on_stream(reading, index, excerpt),
+            Goal::List => Self::on_list(options, excerpt),
+            Goal::Stream(index) => Self::on_stream(options, index, excerpt),
         }
     }
 
-    fn on_list(reading: &Reading, excerpt: &Excerpt) -> Option<Self> {
-        reading.check_for_list().ok()?;
-        let mut list = List::new(open(reading, reading.known_type(), excerpt)?, reading).ok()?;
-        let mut detector = TypeDetector::new(reading);
+    fn on_list(options: &InputOptions, excerpt: &Excerpt) -> Option<Self> {
+        options.check_for_list().ok()?;
+        let mut list = List::new(open(options, options.known_type(), excerpt)?, options).ok()?;
+        let mut detector = TypeDetector::new(options);
         if detector.wants_more() {
             detector.add(&list).ok()?;
         }
-        let layout = list.layout(reading, detector.schema()).ok()?;
-        let mut trial = Self::new(reading, &layout.dialect, layout.caution.is_some());
+        let layout = list.layout(options, detector.schema()).ok()?;
+        let mut trial = Self::new(options, &layout.dialect, layout.warning.is_some());
         let mut chunk = Chunk::default();
         loop {
             match list.input.next(layout.dialect.splitter, &mut chunk) {
@@ -83,13 +83,13 @@ impl Trial {
         }
     }
 
-    fn on_stream(reading: &Reading, index: &Index, excerpt: &Excerpt) -> Option<Self> {
-        reading.check(Some(index.key_type())).ok()?;
-        let input = open(reading, Some(index.key_type()), excerpt)?;
-        let mut reader = StreamReader::new(input, reading, &[index.schema()]).ok()?;
+    fn on_stream(options: &InputOptions, index: &Index, excerpt: &Excerpt) -> Option<Self> {
+        options.check(Some(index.key_type())).ok()?;
+        let input = open(options, Some(index.key_type()), excerpt)?;
+        let mut reader = StreamReader::new(input, options, &[index.schema()]).ok()?;
         let layouts = Arc::clone(reader.layouts());
         let layout = &layouts[0];
-        let mut trial = Self::new(reading, &layout.dialect, layout.caution.is_some());
+        let mut trial = Self::new(options, &layout.dialect, layout.warning.is_some());
         let mut chunk = Chunk::default();
         while reader.next(&mut chunk).ok()? {
             trial.read(&layout.dialect, &chunk);
@@ -105,15 +105,15 @@ impl Trial {
         Some(trial)
     }
 
-    fn new(reading: &Reading, dialect: &Dialect, has_caution: bool) -> Self {
+    fn new(options: &InputOptions, dialect: &Dialect, has_warning: bool) -> Self {
         Self {
-            reading: reading.clone(),
+            options: options.clone(),
             dialect: dialect.clone(),
             rows: 0,
             bad: 0,
             unmatched: 0,
             has_fatal_row: false,
-            has_caution,
+            has_warning,
             keys: Vec::new(),
         }
     }
@@ -121,21 +121,22 @@ impl Trial {
     fn read(&mut self, dialect: &Dialect, chunk: &Chunk) {
         let mut rows = Rows::default();
         let dialect = dialect.read(chunk, &mut rows);
-        self.has_caution |= rows.sighting(Sign::KeptComment).is_some();
+        self.has_warning |= rows.anomaly_count(Anomaly::KeptComment).is_some();
         self.rows += rows.records.chunk_by(|one, other| one == other).count();
         for bad in &rows.bad {
             let record = without_line_end(chunk.text(), &bad.span);
-            self.has_fatal_row |= bad.fault.is_fatal() || blames_type(&dialect, record, bad.fault);
-            match bad.fault {
-                Fault::NoMatch => self.unmatched += 1,
-                Fault::ErrorCell if dialect.is_list() => {}
+            self.has_fatal_row |=
+                bad.error.is_fatal() || is_type_too_narrow(&dialect, record, bad.error);
+            match bad.error {
+                RowError::NoMatch => self.unmatched += 1,
+                RowError::SpreadsheetError if dialect.is_list() => {}
                 _ => self.bad += 1,
             }
         }
         let count = rows.keys.len();
         for at in (0..count).filter(|&at| at < KEYS_AT_EACH_END || count - at <= KEYS_AT_EACH_END) {
             let key = rows.keys.get(at).expect("it is below the count");
-            let written = without_line_end(chunk.text(), &rows.marks[at]).to_vec();
+            let written = without_line_end(chunk.text(), &rows.spans[at]).to_vec();
             self.keys.push(TrialKey { key, written, is_found: false });
         }
     }
@@ -172,32 +173,34 @@ impl Trial {
     /// Whether a stream is likely to be read rightly so. Any line is text, and numbers turn up
     /// within any line.
     pub fn is_promising(&self) -> bool {
-        let is_whole_field = self.reading.has_field() && !self.dialect.matcher.searches();
+        let is_whole_field = self.options.has_field() && !self.dialect.matcher.searches();
         let has_cells = is_whole_field || self.dialect.has_typed_cells();
-        self.found() > 0 || has_cells && self.rows >= self.bad || self.likeness() == Likeness::Typed
+        self.found() > 0
+            || has_cells && self.rows >= self.bad
+            || self.confidence() == Confidence::Typed
     }
 
-    pub fn likeness(&self) -> Likeness {
+    pub fn confidence(&self) -> Confidence {
         let key_type = self.dialect.key_type();
         if key_type.is_numeric() {
             // A number between blanks or colons is as likely a date or a count.
             if self.dialect.splitter.delimiter.is_weak() {
-                Likeness::Words
+                Confidence::Words
             } else {
-                Likeness::Numbers
+                Confidence::Numbers
             }
         } else if key_type.is_typed() {
-            Likeness::Typed
+            Confidence::Typed
         } else if self.are_most(is_mail_or_host) {
-            Likeness::Names
+            Confidence::Names
         } else {
-            Likeness::Words
+            Confidence::Words
         }
     }
 
     /// Whether it would go through with nothing skipped and no warning.
     pub fn is_clean(&self) -> bool {
-        self.bad == 0 && !self.has_caution
+        self.bad == 0 && !self.has_warning
     }
 
     /// Orders trials, the likeliest highest.
@@ -206,7 +209,7 @@ impl Trial {
         // As a document's date or version is.
         let is_lone_member = self.dialect.is_json() && self.keys.len() == 1 && self.found() == 0;
         let are_keys_distinct = 2 * distinct > self.keys.len();
-        (self.found() > 0, !is_lone_member, are_keys_distinct, self.likeness(), self.is_clean())
+        (self.found() > 0, !is_lone_member, are_keys_distinct, self.confidence(), self.is_clean())
     }
 
     pub fn gives_same_keys(&self, other: &Self) -> bool {
@@ -243,14 +246,14 @@ impl Trial {
     }
 }
 
-fn open(reading: &Reading, key_type: Option<KeyType>, excerpt: &Excerpt) -> Option<Input> {
-    let mut options = reading.text_options(key_type);
+fn open(options: &InputOptions, key_type: Option<KeyType>, excerpt: &Excerpt) -> Option<Input> {
+    let mut text_options = options.text_options(key_type);
     // An excerpt has been decoded. If it is not UTF-8, that was by no encoding.
     if str::from_utf8(&excerpt.text).is_ok() {
-        options.charset = None;
+        text_options.charset = None;
     }
     let bytes = Box::new(Cursor::new(excerpt.text.clone()));
-    Input::new("the sample", bytes, options, &Arc::default()).ok()
+    Input::new("the sample", bytes, text_options, &Arc::default()).ok()
 }
 
 fn is_host(text: &[u8]) -> bool {

@@ -53,7 +53,7 @@ impl fmt::Display for Field {
 
 /// The flags that decide which keys an input gives. Whatever is left out is sniffed.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Reading {
+pub struct InputOptions {
     pub matcher: Matcher,
     pub fields: Fields<Field>,
     pub delimiter: Option<Delimiter>,
@@ -73,13 +73,13 @@ pub struct Reading {
     pub skips_invalid: bool,
 }
 
-impl Reading {
+impl InputOptions {
     pub fn has_field(&self) -> bool {
         !self.fields.key.is_empty()
     }
 
     /// Whether keys are sought in whole lines, so that there are no columns.
-    pub fn is_running_text(&self) -> bool {
+    pub fn is_free_text(&self) -> bool {
         self.matcher.searches() && !self.has_field()
     }
 
@@ -141,7 +141,7 @@ impl Reading {
     pub fn text_options(&self, key_type: Option<KeyType>) -> TextOptions {
         let kind = if key_type.is_some_and(KeyType::is_exact) {
             TextKind::Raw
-        } else if self.is_running_text() {
+        } else if self.is_free_text() {
             TextKind::Log
         } else {
             TextKind::Rows

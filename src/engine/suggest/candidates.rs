@@ -5,21 +5,23 @@ use crate::{KeyType, Schema};
 use regex::bytes::Regex;
 
 use super::Goal;
-use super::describe::faulty_key;
+use super::describe::invalid_key;
 use super::pattern::SharedText;
 use super::trial::{Trial, is_mail_address};
-use crate::engine::rows::comments::{after_fields_mark, without_trailing_comment};
-use crate::engine::rows::{Fault, Fields, Matcher, Source};
-use crate::engine::sniff::{Excerpt, Field, JsonForm, Reading, Sample, SampleTable, is_wordy};
+use crate::engine::rows::comments::{after_fields_marker, without_trailing_comment};
+use crate::engine::rows::{Fields, KeyLocation, Matcher, RowError};
+use crate::engine::sniff::{
+    Excerpt, Field, InputOptions, JsonForm, Sample, SampleTable, looks_like_words,
+};
 use crate::engine::text::cell::{
-    bare, is_address_range, is_convincing_key, is_filled, is_rounded, whole_digits,
+    has_content, is_address_range, is_convincing_key, is_rounded, trim_key, whole_digits,
 };
 use crate::engine::text::{Delimiter, LineEnds};
 
-const MOST_COLUMNS: usize = 24;
+const MAX_COLUMNS: usize = 24;
 
 pub struct Candidates<'a> {
-    reading: &'a Reading,
+    options: &'a InputOptions,
     pub goal: Goal<'a>,
     sample: Sample<'a>,
     json_form: Option<JsonForm>,
@@ -29,74 +31,74 @@ pub struct Candidates<'a> {
 
 impl<'a> Candidates<'a> {
     pub fn new(
-        reading: &'a Reading,
+        options: &'a InputOptions,
         goal: Goal<'a>,
         excerpt: &'a Excerpt,
         own: Option<&'a Trial>,
     ) -> Self {
-        let sample = Sample::new(&excerpt.text, LineEnds::Any, reading);
-        let json_form = if reading.delimiter.is_none() { JsonForm::of(sample, true) } else { None };
-        Self { reading, goal, sample, json_form, own }
+        let sample = Sample::new(&excerpt.text, LineEnds::Any, options);
+        let json_form = if options.delimiter.is_none() { JsonForm::of(sample, true) } else { None };
+        Self { options, goal, sample, json_form, own }
     }
 
     /// The keys' type, if the user has said it or a file has it.
     fn given_schema(&self) -> Option<Schema> {
         match self.goal {
-            Goal::List => self.reading.key_type.map(Schema::from),
+            Goal::List => self.options.key_type.map(Schema::from),
             Goal::Stream(index) => Some(index.schema()),
         }
     }
 
-    pub fn with_type(&self, key_type: KeyType) -> Reading {
-        Reading { key_type: Some(key_type), ..self.reading.clone() }
+    pub fn with_type(&self, key_type: KeyType) -> InputOptions {
+        InputOptions { key_type: Some(key_type), ..self.options.clone() }
     }
 
-    fn with_key(&self, field: Field) -> Reading {
-        let fields = Fields { key: vec![field], ..self.reading.fields.clone() };
-        Reading { fields, ..self.reading.clone() }
+    fn with_key(&self, field: Field) -> InputOptions {
+        let fields = Fields { key: vec![field], ..self.options.fields.clone() };
+        InputOptions { fields, ..self.options.clone() }
     }
 
-    pub fn whole_lines(&self) -> Reading {
-        Reading { fields: Fields::default(), delimiter: None, ..self.reading.clone() }
+    pub fn whole_lines(&self) -> InputOptions {
+        InputOptions { fields: Fields::default(), delimiter: None, ..self.options.clone() }
     }
 
     /// `--anywhere`, within the user's field if there is one. A pattern is not taken away.
-    pub fn anywhere(&self) -> Reading {
-        match self.reading.matcher {
-            Matcher::Whole => Reading { matcher: Matcher::Anywhere, ..self.reading.clone() },
-            _ => self.reading.clone(),
+    pub fn anywhere(&self) -> InputOptions {
+        match self.options.matcher {
+            Matcher::Whole => InputOptions { matcher: Matcher::Anywhere, ..self.options.clone() },
+            _ => self.options.clone(),
         }
     }
 
-    pub fn running_text(&self) -> Reading {
-        Reading { matcher: self.anywhere().matcher, ..self.whole_lines() }
+    pub fn running_text(&self) -> InputOptions {
+        InputOptions { matcher: self.anywhere().matcher, ..self.whole_lines() }
     }
 
     /// The types that text may really be, and e-mail addresses in one letter case.
-    pub fn strict_types(&self) -> Vec<Reading> {
-        if self.reading.key_type.is_some() {
+    pub fn strict_types(&self) -> Vec<InputOptions> {
+        if self.options.key_type.is_some() {
             return Vec::new();
         }
         let types = [KeyType::Ipv4, KeyType::Ipv6, KeyType::Hex, KeyType::Domain];
-        let mut readings = Vec::from(types.map(|key_type| self.with_type(key_type)));
+        let mut variants = Vec::from(types.map(|key_type| self.with_type(key_type)));
         if self.own.is_some_and(|own| own.has_mail_addresses()) {
-            readings.push(Reading { ignores_case: true, ..self.reading.clone() });
+            variants.push(InputOptions { ignores_case: true, ..self.options.clone() });
         }
-        readings
+        variants
     }
 
     /// The types that might take the key of a list's bad row too, the strictest first.
-    pub fn types_for(&self, record: &[u8], fault: Fault) -> Vec<Reading> {
+    pub fn types_for(&self, record: &[u8], error: RowError) -> Vec<InputOptions> {
         let (Goal::List, Some(own)) = (self.goal, self.own) else { return Vec::new() };
-        let key = faulty_key(&own.dialect, record);
+        let key = invalid_key(&own.dialect, record);
         let key_type = own.dialect.key_type();
         let types: &[KeyType] = match key_type {
-            _ if fault == Fault::NeedsType => &[KeyType::F64, KeyType::Text],
-            KeyType::Ipv4 if fault == Fault::NotARange || is_address_range(&key) => {
+            _ if error == RowError::NeedsWiderType => &[KeyType::F64, KeyType::Text],
+            KeyType::Ipv4 if error == RowError::NotARange || is_address_range(&key) => {
                 &[KeyType::Ipv6]
             }
             // No other type would mend these keys. It would only hide what is wrong with them.
-            _ if fault != Fault::NotAKey || is_address_range(&key) || is_rounded(&key) => &[],
+            _ if error != RowError::NotAKey || is_address_range(&key) || is_rounded(&key) => &[],
             KeyType::Domain => &[],
             KeyType::Text => &[KeyType::Bytes],
             KeyType::U64 | KeyType::I64 if whole_digits(&key).is_some() => {
@@ -115,50 +117,50 @@ impl<'a> Candidates<'a> {
     }
 
     /// The changes that leave the good rows as they are.
-    pub fn small_changes(&self, record: &[u8]) -> Vec<Reading> {
-        let reading = self.reading;
-        let mut readings = vec![Reading { drops_comments: true, ..reading.clone() }];
+    pub fn small_changes(&self, record: &[u8]) -> Vec<InputOptions> {
+        let options = self.options;
+        let mut variants = vec![InputOptions { drops_comments: true, ..options.clone() }];
         if record.contains(&b'"') {
-            readings.push(Reading { no_quotes: true, ..reading.clone() });
+            variants.push(InputOptions { no_quotes: true, ..options.clone() });
         }
         let has_utf8_letters =
             self.sample.text.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
         if str::from_utf8(record).is_err() && !has_utf8_letters {
-            readings.push(Reading { charset: "windows-1252".parse().ok(), ..reading.clone() });
+            variants.push(InputOptions { charset: "windows-1252".parse().ok(), ..options.clone() });
         }
         // In a list, a line with no blank is more likely a rule or a damaged key than a sentence.
         let may_be_sentence = matches!(self.goal, Goal::Stream(_)) || record.contains(&b' ');
         // The parts of a rounded number are numbers too, and would only hide the damage.
         let has_rounded_key =
-            self.own.is_some_and(|own| is_rounded(&faulty_key(&own.dialect, record)));
+            self.own.is_some_and(|own| is_rounded(&invalid_key(&own.dialect, record)));
         if may_be_sentence && !has_rounded_key {
-            readings.push(self.anywhere());
+            variants.push(self.anywhere());
         }
         // A decimal number is an address only in a table of ranges.
-        let wants_addresses = reading.key_type.is_some_and(KeyType::is_address);
-        if wants_addresses && reading.fields.end.is_none() {
-            readings.extend(self.ends());
+        let wants_addresses = options.key_type.is_some_and(KeyType::is_address);
+        if wants_addresses && options.fields.end.is_none() {
+            variants.extend(self.ends());
         }
-        readings.extend(self.values_beside_key());
-        readings
+        variants.extend(self.values_beside_key());
+        variants
     }
 
-    pub fn with_header(&self) -> Reading {
-        Reading { header: self.reading.header.or(Some(true)), ..self.reading.clone() }
+    pub fn with_header(&self) -> InputOptions {
+        InputOptions { header: self.options.header.or(Some(true)), ..self.options.clone() }
     }
 
     /// The same members for values, but in the object that has the key, if they are there.
-    fn values_beside_key(&self) -> Option<Reading> {
-        let (parent, _) = self.reading.fields.key.first()?.name()?.rsplit_once('.')?;
-        let mut reading = self.reading.clone();
-        for value in reading.fields.values.iter_mut().chain(&mut reading.fields.end) {
+    fn values_beside_key(&self) -> Option<InputOptions> {
+        let (parent, _) = self.options.fields.key.first()?.name()?.rsplit_once('.')?;
+        let mut options = self.options.clone();
+        for value in options.fields.values.iter_mut().chain(&mut options.fields.end) {
             let name = value.name()?.rsplit('.').next()?;
             *value = Field::Name(format!("{parent}.{name}"));
             if !self.member_names().contains(value) {
                 return None;
             }
         }
-        Some(reading)
+        Some(options)
     }
 
     fn member_names(&self) -> Vec<Field> {
@@ -167,44 +169,46 @@ impl<'a> Candidates<'a> {
     }
 
     /// Each member of JSON as the key.
-    pub fn members(&self) -> Vec<Reading> {
-        let with_member = |member| Reading { header: None, ..self.with_key(member) };
+    pub fn json_fields(&self) -> Vec<InputOptions> {
+        let with_member = |member| InputOptions { header: None, ..self.with_key(member) };
         self.member_names().into_iter().map(with_member).collect()
     }
 
     /// Each column that might hold keys, if one of these delimiters makes a table of the lines.
-    pub fn columns(&self, delimiters: &[Delimiter]) -> Vec<Reading> {
+    pub fn columns(&self, delimiters: &[Delimiter]) -> Vec<InputOptions> {
         match self.given_schema().filter(|schema| schema.key_type().is_typed()) {
-            Some(_) if self.reading.matcher.searches() => self.columns_with(delimiters, is_filled),
+            Some(_) if self.options.matcher.searches() => {
+                self.columns_with(delimiters, has_content)
+            }
             Some(schema) => {
                 self.columns_with(delimiters, |cell| is_convincing_key(schema.with_ranges(), cell))
             }
-            None => self.columns_with(delimiters, is_filled),
+            None => self.columns_with(delimiters, has_content),
         }
     }
 
     /// Each two neighbouring columns of a table as the ends of a range, if no field is named yet.
-    pub fn column_pairs(&self) -> Vec<Reading> {
-        if self.reading.has_field() || self.reading.fields.end.is_some() {
+    pub fn column_pairs(&self) -> Vec<InputOptions> {
+        if self.options.has_field() || self.options.fields.end.is_some() {
             return Vec::new();
         }
-        let columns = self.columns_with(&Delimiter::STRONG, is_filled);
-        let mut readings = Vec::new();
+        let columns = self.columns_with(&Delimiter::STRONG, has_content);
+        let mut variants = Vec::new();
         for [first, last] in columns.array_windows() {
             if first.delimiter == last.delimiter {
-                let mut reading = first.clone();
-                reading.fields.end = last.fields.key.first().cloned();
-                let key_type = reading.key_type.or(Some(KeyType::Ipv4));
-                let as_decimals = Reading { key_type, ..reading.clone() };
-                readings.extend([reading, as_decimals]);
+                let mut options = first.clone();
+                options.fields.end = last.fields.key.first().cloned();
+                let key_type = options.key_type.or(Some(KeyType::Ipv4));
+                let as_decimals = InputOptions { key_type, ..options.clone() };
+                variants.extend([options, as_decimals]);
             }
         }
-        readings
+        variants
     }
 
     /// The columns of e-mail addresses, as in `ann@example.org:more`.
-    pub fn mail_columns(&self) -> Vec<Reading> {
-        if self.reading.has_field() {
+    pub fn mail_columns(&self) -> Vec<InputOptions> {
+        if self.options.has_field() {
             return Vec::new();
         }
         self.columns_with(&Delimiter::WEAK, is_mail_address)
@@ -214,12 +218,12 @@ impl<'a> Candidates<'a> {
         &self,
         delimiters: &[Delimiter],
         may_be_key: impl Fn(&[u8]) -> bool,
-    ) -> Vec<Reading> {
-        let mut readings = Vec::new();
+    ) -> Vec<InputOptions> {
+        let mut variants = Vec::new();
         // JSON is never cut at its commas.
         let delimiters = if self.json_form.is_none() { delimiters } else { &[] };
         // A delimiter that the user has named goes with the strong ones.
-        let given = if delimiters == Delimiter::STRONG { self.reading.delimiter } else { None };
+        let given = if delimiters == Delimiter::STRONG { self.options.delimiter } else { None };
         for &delimiter in given.iter().chain(delimiters) {
             let table = SampleTable::new(self.sample, delimiter);
             let Some((width, _)) = table.usual_width() else { continue };
@@ -228,25 +232,26 @@ impl<'a> Candidates<'a> {
             }
             let names = self.column_names(&table);
             for column in
-                (0..width.min(MOST_COLUMNS)).filter(|&column| table.cells(column).any(&may_be_key))
+                (0..width.min(MAX_COLUMNS)).filter(|&column| table.cells(column).any(&may_be_key))
             {
                 let field = names.get(column).cloned().flatten().unwrap_or(Field::at_index(column));
-                readings.push(Reading { delimiter: Some(delimiter), ..self.with_key(field) });
+                variants.push(InputOptions { delimiter: Some(delimiter), ..self.with_key(field) });
             }
         }
-        readings
+        variants
     }
 
     /// For each column of what seems to be a header, its name, if `--field` could take that.
     fn column_names(&self, table: &SampleTable<'_>) -> Vec<Option<Field>> {
-        let is_words =
-            |text: &[u8]| table.splitter.fields(text).filter(|cell| is_filled(cell)).all(is_wordy);
+        let is_words = |text: &[u8]| {
+            table.splitter.fields(text).filter(|cell| has_content(cell)).all(looks_like_words)
+        };
         let comments = SampleTable::with_comments(self.sample, table.delimiter()).rows;
-        let marked = comments.iter().find_map(|row| after_fields_mark(row.text));
-        let is_declared = self.reading.header == Some(true)
-            || self.reading.fields.all().any(|field| field.name().is_some());
+        let marked = comments.iter().find_map(|row| after_fields_marker(row.text));
+        let is_declared = self.options.header == Some(true)
+            || self.options.fields.all().any(|field| field.name().is_some());
         let header = match &table.rows[..] {
-            _ if self.reading.header == Some(false) => None,
+            _ if self.options.header == Some(false) => None,
             _ if marked.is_some() => marked,
             [first, second, ..]
                 if is_words(first.text) && (is_declared || !is_words(second.text)) =>
@@ -257,7 +262,7 @@ impl<'a> Candidates<'a> {
         };
         let cells = header.into_iter().flat_map(|header| table.splitter.fields(header));
         let names: Vec<_> = cells
-            .map(|cell| String::from_utf8(bare(cell, KeyType::Text).into_owned()).ok())
+            .map(|cell| String::from_utf8(trim_key(cell, KeyType::Text).into_owned()).ok())
             .collect();
         let usable = |name: &Option<String>| {
             let is_unique = names.iter().filter(|other| *other == name).count() == 1;
@@ -268,24 +273,24 @@ impl<'a> Candidates<'a> {
     }
 
     /// The field after the key's, or another member, as the end of a range.
-    pub fn ends(&self) -> Vec<Reading> {
+    pub fn ends(&self) -> Vec<InputOptions> {
         let Some(own) = self.own else { return Vec::new() };
-        let ends = match &own.dialect.source {
-            Source::Line => Vec::new(),
-            Source::Json(_) => self.member_names(),
-            Source::Columns(columns) => {
+        let ends = match &own.dialect.location {
+            KeyLocation::Line => Vec::new(),
+            KeyLocation::Json(_) => self.member_names(),
+            KeyLocation::Columns(columns) => {
                 let next = columns.fields.key[0] + 1;
                 let table = SampleTable::new(self.sample, own.dialect.splitter.delimiter);
-                let name = match self.reading.fields.key[0] {
+                let name = match self.options.fields.key[0] {
                     Field::Name(_) => self.column_names(&table).get(next).cloned().flatten(),
                     Field::Number(_) => None,
                 };
                 vec![name.unwrap_or(Field::at_index(next))]
             }
         };
-        let with_end = |end| Reading {
-            fields: Fields { end: Some(end), ..self.reading.fields.clone() },
-            ..self.reading.clone()
+        let with_end = |end| InputOptions {
+            fields: Fields { end: Some(end), ..self.options.fields.clone() },
+            ..self.options.clone()
         };
         ends.into_iter().map(with_end).collect()
     }
@@ -293,50 +298,48 @@ impl<'a> Candidates<'a> {
     /// The text that all lines share around a key, for each type that they may hold.
     fn shared_texts(&self) -> Vec<SharedText> {
         let reads_more_than_keys =
-            self.reading.fields.all().count() > self.reading.fields.key.len();
+            self.options.fields.all().count() > self.options.fields.key.len();
         if self.json_form.is_some()
             || reads_more_than_keys
-            || matches!(self.reading.matcher, Matcher::Extract(_))
+            || matches!(self.options.matcher, Matcher::Extract(_))
         {
             return Vec::new();
         }
         let rows = SampleTable::new(self.sample, Delimiter::None).rows;
         let lines: Vec<&[u8]> = rows.iter().map(|row| without_trailing_comment(row.text)).collect();
-        let types = match self.reading.key_type {
+        let types = match self.options.key_type {
             Some(key_type) => vec![key_type],
             None => vec![KeyType::Ipv6, KeyType::Domain, KeyType::Uuid, KeyType::Hex],
         };
         types.into_iter().filter_map(|key_type| SharedText::find(&lines, key_type)).collect()
     }
 
-    fn extracting(&self, shared: &SharedText) -> Option<Reading> {
+    fn extracting(&self, shared: &SharedText) -> Option<InputOptions> {
         let pattern = Regex::new(&shared.pattern()).ok()?;
-        let key_type = self.reading.key_type.or(Some(shared.key_type));
-        Some(Reading { matcher: Matcher::Extract(pattern), key_type, ..self.whole_lines() })
+        let key_type = self.options.key_type.or(Some(shared.key_type));
+        Some(InputOptions { matcher: Matcher::Extract(pattern), key_type, ..self.whole_lines() })
     }
 
     /// An `--extract` for each of those. With no type to look for, only the rules of some program
     /// count: a URL or an e-mail address has a host in it too, but is meant whole.
-    pub fn patterns(&self) -> Vec<Reading> {
+    pub fn patterns(&self) -> Vec<InputOptions> {
         let mut shared_texts = self.shared_texts();
-        if self.reading.key_type.is_none() {
+        if self.options.key_type.is_none() {
             shared_texts.retain(SharedText::is_like_a_rule);
         }
         shared_texts.iter().filter_map(|shared| self.extracting(shared)).collect()
     }
 
     /// The readings that take a range as one key, in place of `--anywhere`.
-    pub fn ranges(&self) -> Vec<Reading> {
-        let mut readings = vec![Reading { matcher: Matcher::Whole, ..self.reading.clone() }];
-        readings.extend(self.patterns());
-        let unframed = self.reading.key_type.and_then(SharedText::none);
+    pub fn ranges(&self) -> Vec<InputOptions> {
+        let mut variants = vec![InputOptions { matcher: Matcher::Whole, ..self.options.clone() }];
+        variants.extend(self.patterns());
+        let unframed = self.options.key_type.and_then(SharedText::none);
         let pattern = unframed.and_then(|shared| Regex::new(&shared.pattern()).ok());
-        readings.extend(
-            pattern.map(|pattern| Reading {
-                matcher: Matcher::Extract(pattern),
-                ..self.reading.clone()
-            }),
-        );
-        readings
+        variants.extend(pattern.map(|pattern| InputOptions {
+            matcher: Matcher::Extract(pattern),
+            ..self.options.clone()
+        }));
+        variants
     }
 }

@@ -4,14 +4,14 @@ use crate::{Batch, Error, KeyType, Schema};
 
 use crate::engine::display::quoted;
 use crate::engine::json;
-use crate::engine::rows::{Dialect, Entry, Fault, Matcher, Source, for_each_match};
-use crate::engine::sniff::{show_columns, show_paths};
+use crate::engine::rows::{Dialect, Entry, KeyLocation, Matcher, RowError, for_each_match};
+use crate::engine::sniff::{format_columns, format_paths};
 use crate::engine::text::cell::{has_number_commas, is_footer, is_rounded};
 
 /// Why a text is not a key.
 pub fn refusal(schema: Schema, text: &[u8]) -> String {
     let key_type = schema.key_type();
-    let bare = schema.trim(text);
+    let trim_key = schema.trim(text);
     // A bad block is told what is wrong with it, and not only that it is a block.
     let is_address = key_type.is_address();
     let judge = if is_address && !schema.with_ranges().accepts(text) {
@@ -20,10 +20,10 @@ pub fn refusal(schema: Schema, text: &[u8]) -> String {
         schema
     };
     let reason = match judge.parse(text) {
-        _ if key_type.is_integer() && is_rounded(&bare) => {
+        _ if key_type.is_integer() && is_rounded(&trim_key) => {
             "it looks like spreadsheet rounding, which loses digits; export the column again as text".into()
         }
-        _ if key_type.is_numeric() && has_number_commas(&bare) => {
+        _ if key_type.is_numeric() && has_number_commas(&trim_key) => {
             "a number must have no decimal comma or thousands separator".into()
         }
         Err(Error::InvalidKey { reason, .. }) => reason,
@@ -33,9 +33,9 @@ pub fn refusal(schema: Schema, text: &[u8]) -> String {
 }
 
 /// The text in a record that should have been a key and is not, or else the first that is one.
-pub fn faulty_key(dialect: &Dialect, record: &[u8]) -> Vec<u8> {
+pub fn invalid_key(dialect: &Dialect, record: &[u8]) -> Vec<u8> {
     let mut texts: Vec<Vec<u8>> = Vec::new();
-    for cell in dialect.faulty_entry(record).unwrap_or_default().keys {
+    for cell in dialect.invalid_entry(record).unwrap_or_default().keys {
         let text = cell.text(record);
         match &dialect.matcher {
             Matcher::Extract(pattern) => {
@@ -49,7 +49,7 @@ pub fn faulty_key(dialect: &Dialect, record: &[u8]) -> Vec<u8> {
 }
 
 /// Whether a record is good and the detected type is at fault, so that it must not be skipped.
-pub fn blames_type(dialect: &Dialect, record: &[u8], fault: Fault) -> bool {
+pub fn is_type_too_narrow(dialect: &Dialect, record: &[u8], error: RowError) -> bool {
     if !dialect.is_type_detected() {
         return false;
     }
@@ -57,71 +57,71 @@ pub fn blames_type(dialect: &Dialect, record: &[u8], fault: Fault) -> bool {
     if dialect.schema.has_ranges() {
         unsigned = unsigned.with_ranges();
     }
-    let is_above_i64 =
-        dialect.key_type() == KeyType::I64 && dialect.with_schema(unsigned).fault(record).is_none();
-    fault == Fault::NeedsType || is_above_i64
+    let is_above_i64 = dialect.key_type() == KeyType::I64
+        && dialect.with_schema(unsigned).row_error(record).is_none();
+    error == RowError::NeedsWiderType || is_above_i64
 }
 
-pub fn describe(dialect: &Dialect, record: &[u8], fault: Fault) -> String {
+pub fn describe(dialect: &Dialect, record: &[u8], error: RowError) -> String {
     let shown = quoted(record);
-    let key = faulty_key(dialect, record);
-    let entry = dialect.faulty_entry(record).unwrap_or_default();
-    match fault {
-        _ if is_footer(record) && !dialect.is_running_text() => {
+    let key = invalid_key(dialect, record);
+    let entry = dialect.invalid_entry(record).unwrap_or_default();
+    match error {
+        _ if is_footer(record) && !dialect.is_free_text() => {
             format!(
                 "{shown} is a table's footer, which is left out if --header or a column's name is given"
             )
         }
-        Fault::NotAKey if needs_encoding(dialect, &key) => format!(
+        RowError::NotAKey if needs_encoding(dialect, &key) => format!(
             "{}; if the text is not UTF-8, name its encoding with --encoding",
             refusal(dialect.schema, &key)
         ),
-        Fault::NotAKey => refusal(dialect.schema, &key),
-        Fault::NoMatch => no_match(dialect, record),
-        Fault::NeedsType => format!("{} has more digits than an f64 keeps", quoted(&key)),
-        Fault::ErrorCell => format!("{} is a spreadsheet's error value", quoted(&key)),
-        Fault::UnclosedQuote => format!("{shown} has a quote that is never closed"),
-        Fault::NoField(column) => format!(
+        RowError::NotAKey => refusal(dialect.schema, &key),
+        RowError::NoMatch => no_match(dialect, record),
+        RowError::NeedsWiderType => format!("{} has more digits than an f64 keeps", quoted(&key)),
+        RowError::SpreadsheetError => format!("{} is a spreadsheet's error value", quoted(&key)),
+        RowError::UnclosedQuote => format!("{shown} has a quote that is never closed"),
+        RowError::NoField(column) => format!(
             "{shown} has no field {} (parted by {}, its columns are {})",
             column + 1,
             dialect.splitter.delimiter,
-            show_columns(dialect.splitter, record)
+            format_columns(dialect.splitter, record)
         ),
-        Fault::TooManyFields => too_many_fields(record),
-        Fault::EmptyPart => {
+        RowError::TooManyFields => too_many_fields(record),
+        RowError::EmptyPart => {
             format!("{shown} has nothing in the first or the last field of its key")
         }
-        Fault::NotARange => bad_range(dialect.schema, record, &key, &entry),
-        Fault::BadValue => {
+        RowError::NotARange => bad_range(dialect.schema, record, &key, &entry),
+        RowError::BadValue => {
             let values = entry.values.iter().map(|cell| cell.text(record));
             Batch::new(dialect.schema).attach(values).err().map_or(shown, |error| error.to_string())
         }
-        Fault::NoMember | Fault::NotScalar => no_member(dialect, record),
-        Fault::UnrelatedMember => format!(
+        RowError::NoJsonField | RowError::NotScalar => no_member(dialect, record),
+        RowError::UnrelatedJsonField => format!(
             "in {shown}, a member that is to go with the key is outside the array that holds the \
              keys, or in an array of its own"
         ),
-        Fault::BrokenJson => format!("{shown} is not valid JSON"),
-        Fault::NewColumns => format!(
+        RowError::InvalidJson => format!("{shown} is not valid JSON"),
+        RowError::NewColumns => format!(
             "{shown} is a second header, with the columns in other places; read each part of the \
              log by itself"
         ),
     }
 }
 
-/// As [`describe`], for a record that has a key for none of some lists. `fault` is the first one's.
+/// As [`describe`], for a record that has a key for none of some lists. `error` is the first one's.
 pub fn describe_for_all<'a>(
     mut dialects: impl Iterator<Item = &'a Dialect>,
     record: &[u8],
-    fault: Fault,
+    error: RowError,
 ) -> String {
     let first = dialects.next().expect("there is a list");
-    let mut sentence = describe(first, record, fault);
-    let is_about_type = matches!(fault, Fault::NotAKey | Fault::NoMatch);
+    let mut reason = describe(first, record, error);
+    let is_about_type = matches!(error, RowError::NotAKey | RowError::NoMatch);
     if is_about_type && dialects.any(|other| other.key_type() != first.key_type()) {
-        sentence += "; nor has it a key for another list";
+        reason += "; nor has it a key for another list";
     }
-    sentence
+    reason
 }
 
 pub fn too_many_fields(record: &[u8]) -> String {
@@ -158,19 +158,19 @@ fn bad_range(schema: Schema, record: &[u8], first: &[u8], entry: &Entry) -> Stri
 }
 
 fn no_member(dialect: &Dialect, record: &[u8]) -> String {
-    let mut sentence = format!("{} has no string or number", quoted(record));
-    if let Source::Json(paths) = &dialect.source {
+    let mut reason = format!("{} has no string or number", quoted(record));
+    if let KeyLocation::Json(paths) = &dialect.location {
         let wanted: Vec<String> = paths
             .key
             .iter()
             .chain(&paths.end)
             .map(|path| quoted(path.to_string().as_bytes()))
             .collect();
-        sentence += &format!(" at {}", wanted.join(" or "));
+        reason += &format!(" at {}", wanted.join(" or "));
     }
-    let members = json::paths([record].into_iter());
-    if !members.is_empty() {
-        sentence += &format!(" ({})", show_paths(&members));
+    let json_fields = json::paths([record].into_iter());
+    if !json_fields.is_empty() {
+        reason += &format!(" ({})", format_paths(&json_fields));
     }
-    sentence
+    reason
 }

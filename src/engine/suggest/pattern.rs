@@ -13,7 +13,7 @@ use crate::{Batch, KeyType, Schema};
 use crate::engine::text::cell::is_address_range;
 
 /// The key may be any of a line's first few that are of its type.
-const MOST_PLACES: usize = 3;
+const MAX_PLACES: usize = 3;
 
 /// An address, and a prefix length or the end of a range.
 const IPV4: &str = r"\d+(?:\.\d+){3}(?:/[\d.]+| ?- ?\d+(?:\.\d+){3})?";
@@ -61,7 +61,7 @@ impl SharedText {
                 && 4 * distinct.len() > keyed.len()
                 && (distinct.len() > 1 || keyed.len() == 1)
         };
-        let keyed = (0..MOST_PLACES).map(keyed_at).find(varies)?;
+        let keyed = (0..MAX_PLACES).map(keyed_at).find(varies)?;
         if key_type == KeyType::Ipv6
             && !keyed.iter().any(|(line, span)| line[span.clone()].contains(&b':'))
         {

@@ -1,6 +1,6 @@
-//! Advice on how to read an input. All of it is a [`Reading`] that was tried.
+//! Advice on how to read an input. All of it is a [`InputOptions`] that was tried.
 //!
-//! For any [`Concern`], [`Advisor::advise`] does the same three things:
+//! For any [`Problem`], [`Suggester::suggest`] does the same three things:
 //!
 //! 1. It lists other readings, in groups from the likeliest down ([`candidates`]).
 //! 2. It reads the input's excerpt by each, with the real reader ([`trial`]).
@@ -18,12 +18,12 @@ use std::cmp::Reverse;
 use crate::{Index, KeyType};
 
 use self::candidates::Candidates;
-pub use self::trial::{Likeness, Trial};
-use crate::engine::rows::{Fault, Matcher};
-use crate::engine::sniff::{Excerpt, Reading};
+pub use self::trial::{Confidence, Trial};
+use crate::engine::rows::{Matcher, RowError};
+use crate::engine::sniff::{Excerpt, InputOptions};
 use crate::engine::text::Delimiter;
 
-const MOST_OFFERED: usize = 3;
+const MAX_OFFERED: usize = 3;
 
 /// What the input is read for.
 #[derive(Clone, Copy)]
@@ -34,15 +34,15 @@ pub enum Goal<'a> {
 }
 
 /// Why advice is sought. A record is one that shows the trouble, from anywhere in the input.
-pub enum Concern<'a> {
+pub enum Problem<'a> {
     /// The input was refused, or none of its rows has a key.
     NoKeys,
     BadRow {
         record: &'a [u8],
-        fault: Fault,
+        error: RowError,
     },
     /// A list was detected as text, but its lines are all the same text around some other key.
-    BuriedKeys,
+    EmbeddedKeys,
     /// A list was detected as text, but another type or a column may serve better.
     ReadAsText,
     /// The addresses of a list may be only the first of each range.
@@ -60,14 +60,14 @@ pub enum Concern<'a> {
         record: &'a [u8],
     },
     /// These readings would settle a doubt, if they work.
-    Doubt {
+    Ambiguous {
         record: &'a [u8],
-        readings: Vec<Reading>,
+        variants: Vec<InputOptions>,
     },
 }
 
-pub struct Advisor<'a> {
-    pub reading: &'a Reading,
+pub struct Suggester<'a> {
+    pub options: &'a InputOptions,
     pub goal: Goal<'a>,
     pub excerpt: &'a Excerpt,
     /// The same flags apply to a command's other inputs, so advice must suit these too.
@@ -77,44 +77,44 @@ pub struct Advisor<'a> {
 /// Some readings to try.
 enum CandidateGroup {
     /// They are in the order in which to offer them.
-    Ordered(Vec<Reading>),
+    Ordered(Vec<InputOptions>),
     /// What they give decides their order, and so many of them are offered at most.
-    Ranked(Vec<Reading>, usize),
+    Ranked(Vec<InputOptions>, usize),
     /// They are offered only if nothing else is.
-    LastResort(Vec<Reading>),
+    LastResort(Vec<InputOptions>),
 }
 
-impl<'a> Advisor<'a> {
-    pub fn new(reading: &'a Reading, goal: Goal<'a>, excerpt: &'a Excerpt) -> Self {
-        Self { reading, goal, excerpt, other_inputs: Vec::new() }
+impl<'a> Suggester<'a> {
+    pub fn new(options: &'a InputOptions, goal: Goal<'a>, excerpt: &'a Excerpt) -> Self {
+        Self { options, goal, excerpt, other_inputs: Vec::new() }
     }
 
     /// The readings that do better, the likeliest first.
-    pub fn advise(&self, concern: &Concern<'_>) -> Vec<Trial> {
-        let excerpt = self.excerpt_for(concern);
-        let own = Trial::run(self.reading, self.goal, &excerpt);
+    pub fn suggest(&self, problem: &Problem<'_>) -> Vec<Trial> {
+        let excerpt = self.excerpt_for(problem);
+        let own = Trial::run(self.options, self.goal, &excerpt);
         // A row may be bad only for the type that other inputs have set. No trial could show a cure.
         let is_read_well_alone = own.as_ref().is_some_and(|own| own.bad + own.unmatched == 0);
         if is_read_well_alone
-            && matches!((concern, self.goal), (Concern::BadRow { .. }, Goal::List))
+            && matches!((problem, self.goal), (Problem::BadRow { .. }, Goal::List))
         {
             return Vec::new();
         }
-        let candidates = Candidates::new(self.reading, self.goal, &excerpt, own.as_ref());
+        let candidates = Candidates::new(self.options, self.goal, &excerpt, own.as_ref());
         let mut offered: Vec<Trial> = Vec::new();
-        for group in groups(concern, &candidates) {
-            let (readings, most) = match &group {
+        for group in groups(problem, &candidates) {
+            let (variants, most) = match &group {
                 CandidateGroup::LastResort(_) if !offered.is_empty() => continue,
-                CandidateGroup::Ordered(readings) | CandidateGroup::LastResort(readings) => {
-                    (readings, MOST_OFFERED)
+                CandidateGroup::Ordered(variants) | CandidateGroup::LastResort(variants) => {
+                    (variants, MAX_OFFERED)
                 }
-                CandidateGroup::Ranked(readings, most) => (readings, *most),
+                CandidateGroup::Ranked(variants, most) => (variants, *most),
             };
-            let others = readings.iter().filter(|&reading| reading != self.reading);
-            let trials = others.filter_map(|reading| Trial::run(reading, self.goal, &excerpt));
+            let others = variants.iter().filter(|&options| options != self.options);
+            let trials = others.filter_map(|options| Trial::run(options, self.goal, &excerpt));
             let mut better: Vec<Trial> = trials
                 .filter(|trial| self.has_no_false_end(trial))
-                .filter(|trial| does_better(concern, trial, own.as_ref(), self.goal))
+                .filter(|trial| does_better(problem, trial, own.as_ref(), self.goal))
                 .filter(|trial| self.suits_other_inputs(trial))
                 .collect();
             if matches!(group, CandidateGroup::Ranked(..)) {
@@ -124,10 +124,10 @@ impl<'a> Advisor<'a> {
                     better.retain(|trial| trial.is_clean() || trial.dialect.is_json());
                 }
             }
-            let limit = MOST_OFFERED.min(offered.len() + most);
+            let limit = MAX_OFFERED.min(offered.len() + most);
             for trial in better {
                 let is_repeat =
-                    offered.iter().any(|earlier| self.are_alike(concern, earlier, &trial));
+                    offered.iter().any(|earlier| self.are_alike(problem, earlier, &trial));
                 if offered.len() < limit && !is_repeat {
                     offered.push(trial);
                 }
@@ -137,12 +137,12 @@ impl<'a> Advisor<'a> {
     }
 
     /// The excerpt, with the record in question if that comes later in the input.
-    fn excerpt_for(&self, concern: &Concern<'_>) -> Excerpt {
-        let record = match concern {
-            Concern::BadRow { record, .. }
-            | Concern::DashedRange { record }
-            | Concern::KeyWithin { record }
-            | Concern::Doubt { record, .. } => *record,
+    fn excerpt_for(&self, problem: &Problem<'_>) -> Excerpt {
+        let record = match problem {
+            Problem::BadRow { record, .. }
+            | Problem::DashedRange { record }
+            | Problem::KeyWithin { record }
+            | Problem::Ambiguous { record, .. } => *record,
             _ => b"",
         };
         let text = &self.excerpt.text;
@@ -150,7 +150,7 @@ impl<'a> Advisor<'a> {
         if record.is_empty() || self.excerpt.is_whole || lines.any(|line| line == record) {
             return self.excerpt.clone();
         }
-        let own = Trial::run(self.reading, self.goal, self.excerpt);
+        let own = Trial::run(self.options, self.goal, self.excerpt);
         let is_json_list =
             own.as_ref().is_some_and(|own| own.dialect.is_json() && own.dialect.is_list());
         let text = match own {
@@ -164,94 +164,95 @@ impl<'a> Advisor<'a> {
 
     /// An `--end` that the user did not give is offered only for a table of address ranges.
     fn has_no_false_end(&self, trial: &Trial) -> bool {
-        let adds_end = self.reading.fields.end.is_none() && trial.reading.fields.end.is_some();
+        let adds_end = self.options.fields.end.is_none() && trial.options.fields.end.is_some();
         !adds_end || trial.are_ranges_apart() && trial.are_addresses_usable()
     }
 
     /// Whether each other input is read no worse than it was, and to keys that can share a file.
     fn suits_other_inputs(&self, trial: &Trial) -> bool {
         self.other_inputs.iter().all(|excerpt| {
-            let Some(other) = Trial::run(&trial.reading, self.goal, excerpt) else { return false };
-            let own_bad = Trial::run(self.reading, self.goal, excerpt).map_or(0, |own| own.bad);
+            let Some(other) = Trial::run(&trial.options, self.goal, excerpt) else { return false };
+            let own_bad = Trial::run(self.options, self.goal, excerpt).map_or(0, |own| own.bad);
             let can_share_index = trial.dialect.schema.merges_with(other.dialect.schema);
             other.bad <= own_bad && (other.rows == 0 || can_share_index)
         })
     }
 
     /// Whether offering the second would tell the user nothing new.
-    fn are_alike(&self, concern: &Concern<'_>, first: &Trial, second: &Trial) -> bool {
-        if matches!(concern, Concern::Doubt { .. }) {
-            return first.reading == second.reading;
+    fn are_alike(&self, problem: &Problem<'_>, first: &Trial, second: &Trial) -> bool {
+        if matches!(problem, Problem::Ambiguous { .. }) {
+            return first.options == second.options;
         }
         // In a stream, `--anywhere` may find on later lines what a column does not.
         let is_stream = matches!(self.goal, Goal::Stream(_));
-        (!is_stream || first.reading.matcher == second.reading.matcher)
+        (!is_stream || first.options.matcher == second.options.matcher)
             && first.gives_same_keys(second)
     }
 
     /// Adds the flag that a reading needs to go through, and drops those that it is better without.
     fn polish(&self, mut trial: Trial, excerpt: &Excerpt) -> Trial {
         let mut plainer = Vec::new();
-        if trial.reading.delimiter != self.reading.delimiter
-            && trial.reading.fields != self.reading.fields
+        if trial.options.delimiter != self.options.delimiter
+            && trial.options.fields != self.options.fields
         {
-            plainer.push(Reading { delimiter: self.reading.delimiter, ..trial.reading.clone() });
+            plainer
+                .push(InputOptions { delimiter: self.options.delimiter, ..trial.options.clone() });
         }
         // A detected `ipv4` gives way if the list goes on with IPv6, as many do.
         let is_new_ipv4 =
-            trial.reading.key_type == Some(KeyType::Ipv4) && self.reading.key_type.is_none();
+            trial.options.key_type == Some(KeyType::Ipv4) && self.options.key_type.is_none();
         if is_new_ipv4 && !excerpt.is_whole {
-            plainer.push(Reading { key_type: None, ..trial.reading.clone() });
+            plainer.push(InputOptions { key_type: None, ..trial.options.clone() });
         }
-        for reading in plainer {
-            if let Some(other) = Trial::run(&reading, self.goal, excerpt)
+        for options in plainer {
+            if let Some(other) = Trial::run(&options, self.goal, excerpt)
                 && other.gives_same_keys(&trial)
                 && other.dialect.key_type() == trial.dialect.key_type()
-                && !other.has_caution
+                && !other.has_warning
             {
                 trial = other;
             }
         }
-        trial.reading.skips_invalid |= trial.dialect.is_list() && trial.bad > 0;
+        trial.options.skips_invalid |= trial.dialect.is_list() && trial.bad > 0;
         trial
     }
 }
 
-fn groups(concern: &Concern<'_>, candidates: &Candidates<'_>) -> Vec<CandidateGroup> {
-    match concern {
-        Concern::NoKeys | Concern::NothingFound => other_places(candidates),
+fn groups(problem: &Problem<'_>, candidates: &Candidates<'_>) -> Vec<CandidateGroup> {
+    match problem {
+        Problem::NoKeys | Problem::NothingFound => other_places(candidates),
         // JSON is read as JSON or refused, so no other reading mends it.
-        Concern::BadRow { fault: Fault::BrokenJson, .. } => Vec::new(),
-        Concern::BadRow { record, fault } => {
+        Problem::BadRow { error: RowError::InvalidJson, .. } => Vec::new(),
+        Problem::BadRow { record, error } => {
             let mut groups = Vec::new();
             // If most rows are good, the keys are where the user says, and need a small change.
-            if !fault.is_fatal() && candidates.own.is_none_or(|own| own.bad > own.rows) {
+            if !error.is_fatal() && candidates.own.is_none_or(|own| own.bad > own.rows) {
                 groups = other_places(candidates);
             }
             groups.push(CandidateGroup::Ordered(candidates.small_changes(record)));
-            groups.push(CandidateGroup::LastResort(candidates.types_for(record, *fault)));
+            groups.push(CandidateGroup::LastResort(candidates.types_for(record, *error)));
             groups.push(CandidateGroup::Ordered(vec![candidates.with_header()]));
             groups
         }
-        Concern::BuriedKeys => vec![CandidateGroup::Ordered(candidates.patterns())],
-        Concern::ReadAsText => {
+        Problem::EmbeddedKeys => vec![CandidateGroup::Ordered(candidates.patterns())],
+        Problem::ReadAsText => {
             vec![CandidateGroup::Ordered(
                 [candidates.strict_types(), candidates.mail_columns()].concat(),
             )]
         }
-        Concern::MissingEnd => vec![CandidateGroup::Ordered(candidates.ends())],
-        Concern::WrongFamily => {
+        Problem::MissingEnd => vec![CandidateGroup::Ordered(candidates.ends())],
+        Problem::WrongFamily => {
             vec![CandidateGroup::Ordered(vec![candidates.with_type(KeyType::Ipv4)])]
         }
-        Concern::DashedRange { .. } => vec![CandidateGroup::Ordered(candidates.ranges())],
-        Concern::KeyWithin { .. } => vec![CandidateGroup::Ordered(vec![candidates.anywhere()])],
-        Concern::Doubt { readings, .. } => vec![CandidateGroup::Ordered(readings.clone())],
+        Problem::DashedRange { .. } => vec![CandidateGroup::Ordered(candidates.ranges())],
+        Problem::KeyWithin { .. } => vec![CandidateGroup::Ordered(vec![candidates.anywhere()])],
+        Problem::Ambiguous { variants, .. } => vec![CandidateGroup::Ordered(variants.clone())],
     }
 }
 
 /// The readings that look for keys in another part of each record.
 fn other_places(candidates: &Candidates<'_>) -> Vec<CandidateGroup> {
-    let fields = [candidates.members(), candidates.columns(&Delimiter::STRONG)].concat();
+    let fields = [candidates.json_fields(), candidates.columns(&Delimiter::STRONG)].concat();
     let words = candidates.columns(&Delimiter::WEAK);
     let anywhere = candidates.anywhere();
     if matches!(candidates.goal, Goal::Stream(_)) {
@@ -264,51 +265,51 @@ fn other_places(candidates: &Candidates<'_>) -> Vec<CandidateGroup> {
             CandidateGroup::Ranked(words, 1),
         ];
     }
-    let readings = [candidates.strict_types(), fields, candidates.patterns(), words].concat();
+    let variants = [candidates.strict_types(), fields, candidates.patterns(), words].concat();
     vec![
         CandidateGroup::Ranked(candidates.column_pairs(), 1),
-        CandidateGroup::Ranked(readings, MOST_OFFERED),
+        CandidateGroup::Ranked(variants, MAX_OFFERED),
         CandidateGroup::LastResort(vec![anywhere]),
     ]
 }
 
-fn does_better(concern: &Concern<'_>, trial: &Trial, own: Option<&Trial>, goal: Goal<'_>) -> bool {
-    let is_doubt = matches!(concern, Concern::Doubt { .. });
+fn does_better(problem: &Problem<'_>, trial: &Trial, own: Option<&Trial>, goal: Goal<'_>) -> bool {
+    let is_doubt = matches!(problem, Problem::Ambiguous { .. });
     if trial.rows == 0 || trial.has_fatal_row || !is_doubt && !trial.is_believable() {
         return false;
     }
     let own_rows = own.map_or(0, |own| own.rows);
     let own_bad = own.map_or(0, |own| own.bad);
     let reads_most = trial.rows > trial.bad + trial.unmatched;
-    match (concern, goal) {
-        (Concern::NothingFound | Concern::KeyWithin { .. }, _) => {
+    match (problem, goal) {
+        (Problem::NothingFound | Problem::KeyWithin { .. }, _) => {
             trial.found() > own.map_or(0, Trial::found)
         }
-        (Concern::NoKeys, Goal::Stream(_)) => trial.is_promising(),
+        (Problem::NoKeys, Goal::Stream(_)) => trial.is_promising(),
         // A member may well be in only some of a document's rows.
-        (Concern::NoKeys, Goal::List) => {
+        (Problem::NoKeys, Goal::List) => {
             trial.rows >= trial.bad + trial.unmatched || trial.dialect.is_json()
         }
-        (Concern::BadRow { .. }, Goal::Stream(_)) => {
+        (Problem::BadRow { .. }, Goal::Stream(_)) => {
             let reads_more = trial.rows > own_rows && trial.is_promising();
             let drops_most_bad_rows =
                 trial.rows == own_rows && 2 * trial.bad < own_bad && trial.unmatched == 0;
             reads_more || drops_most_bad_rows
         }
-        (Concern::BadRow { .. }, Goal::List) if own_rows >= own_bad => {
+        (Problem::BadRow { .. }, Goal::List) if own_rows >= own_bad => {
             trial.bad == 0 && trial.unmatched == 0
         }
-        (Concern::BadRow { .. }, Goal::List) => {
+        (Problem::BadRow { .. }, Goal::List) => {
             trial.rows > own_rows && (reads_most || trial.dialect.is_json())
         }
-        (Concern::BuriedKeys, _) => reads_most,
-        (Concern::ReadAsText, _) => reads_most && trial.likeness() >= Likeness::Names,
-        (Concern::MissingEnd, _) => trial.bad <= own_bad,
-        (Concern::WrongFamily | Concern::DashedRange { .. }, _) => {
+        (Problem::EmbeddedKeys, _) => reads_most,
+        (Problem::ReadAsText, _) => reads_most && trial.confidence() >= Confidence::Names,
+        (Problem::MissingEnd, _) => trial.bad <= own_bad,
+        (Problem::WrongFamily | Problem::DashedRange { .. }, _) => {
             let is_different = own.is_some_and(|own| !own.gives_same_keys(trial));
-            let loses_no_row = trial.rows >= own_rows || trial.reading.matcher == Matcher::Whole;
+            let loses_no_row = trial.rows >= own_rows || trial.options.matcher == Matcher::Whole;
             trial.bad <= own_bad && loses_no_row && is_different
         }
-        (Concern::Doubt { .. }, _) => trial.bad <= own_bad || own.is_none(),
+        (Problem::Ambiguous { .. }, _) => trial.bad <= own_bad || own.is_none(),
     }
 }

@@ -6,7 +6,6 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use regex::bytes::Regex;
 use sortedfind::Duplicates;
-
 use sortedfind::engine::pipeline::default_threads;
 use sortedfind::engine::rows::{Fields, Matcher};
 use sortedfind::engine::sniff::{Field, InputOptions};

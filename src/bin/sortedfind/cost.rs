@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use clap::{Args, ValueEnum};
 use serde_json::json;
+use sortedfind::engine::display::pluralize;
 use sortedfind::{Algorithm, Cost, Index, Searcher, Strategy};
 
 use crate::output::{note, tell};
 use crate::system::{self, Usage};
 use crate::{args, files};
-use sortedfind::engine::display::pluralize;
 
 #[derive(Args, Debug, Default)]
 #[command(next_help_heading = "Cost")]

@@ -5,11 +5,11 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail};
+use sortedfind::engine::display::pluralize;
+use sortedfind::engine::suggest::describe::refusal;
 use sortedfind::{Index, Info, Key};
 
 use crate::system;
-use sortedfind::engine::display::pluralize;
-use sortedfind::engine::suggest::describe::refusal;
 
 /// Makes a read of these files that the system cannot serve end in a message, not a bus error.
 pub fn guard(paths: &[impl AsRef<Path>]) {

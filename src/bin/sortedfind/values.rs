@@ -5,11 +5,11 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use sortedfind::Index;
-
-use crate::output::{self};
 use sortedfind::engine::display::escape_controls;
 use sortedfind::engine::text::Delimiter;
 use sortedfind::engine::text::cell::trimmed;
+
+use crate::output::{self};
 
 /// The names of a file's columns of values, which it must have.
 pub fn names(index: &Index, path: &Path) -> Result<Vec<String>> {

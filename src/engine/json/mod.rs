@@ -25,7 +25,6 @@ mod tests;
 pub use path::{FieldMatch, Path, Sibling, elements, objects, visit_fields};
 pub use plain::PlainField;
 pub use records::Records;
-pub use shape::{
-    begins_object, contains_objects, is_json_line, is_json_sequence, opens_document, paths,
-};
+pub use shape::{contains_objects, is_json_line, is_json_sequence, opens_document, paths};
 pub use string::{unescape, unescape_loosely};
+pub use syntax::begins_object;

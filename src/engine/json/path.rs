@@ -13,11 +13,10 @@ use std::ops::Range;
 
 use memchr::{memchr2_iter, memmem};
 
-use super::shape::begins_object;
 use super::string::unescape;
 use super::syntax::{
-    MemberStart, Result, SyntaxError, first_item, is_blank, member_at, next_byte, next_item,
-    value_end,
+    MemberStart, Result, SyntaxError, begins_object, first_item, is_blank, member_at, next_byte,
+    next_item, value_end,
 };
 
 /// A path is followed through so many arrays, one within another. It bounds the recursion.

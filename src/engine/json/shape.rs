@@ -10,12 +10,6 @@ pub(super) const LOOKAHEAD_BYTES: usize = 64 << 10;
 const MAX_PATHS: usize = 32;
 const MAX_DEPTH: usize = 8;
 
-/// Whether a line begins as an object does. It may be cut off or broken later.
-pub fn begins_object(line: &[u8]) -> bool {
-    let Some(rest) = line.trim_ascii_start().strip_prefix(b"{") else { return false };
-    matches!(rest.trim_ascii_start(), [b'"' | b'}', ..])
-}
-
 /// Whether a line is whole objects or arrays, and nothing else but commas between them.
 pub fn is_json_line(line: &[u8]) -> bool {
     count_containers(line).is_ok_and(|count| count > 0)

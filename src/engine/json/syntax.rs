@@ -262,3 +262,9 @@ pub fn member_at(text: &[u8], start: usize) -> Result<MemberStart<'_>> {
     let (_, value) = next_byte(text, expect(text, end, b':')?)?;
     Ok(MemberStart { name: &text[start + 1..end - 1], has_escapes, value })
 }
+
+/// Whether a line begins as an object does. It may be cut off or broken later.
+pub fn begins_object(line: &[u8]) -> bool {
+    let Some(rest) = line.trim_ascii_start().strip_prefix(b"{") else { return false };
+    matches!(rest.trim_ascii_start(), [b'"' | b'}', ..])
+}

@@ -3,22 +3,21 @@
 use std::io::{self, Cursor, ErrorKind, Read};
 use std::sync::{Arc, LazyLock};
 
-use crate::{Index, Key, KeyType, Schema};
 use anyhow::Result;
 use regex::bytes::Regex;
 
 use super::lines::{self, KindAndKeys};
 use super::tree::{self, JsonKind, JsonNode};
 use crate::engine::json::{Path, Records};
+use crate::engine::rows;
 use crate::engine::rows::{
     Dialect, Fields, KeyLocation, LineKind, Matcher, Purpose, Rows, without_line_end,
 };
-use crate::engine::sniff::{
-    Excerpt, Field, InputOptions, LayoutError, List, StreamReader, TypeDetector,
-};
+use crate::engine::sniff::{Excerpt, Field, InputOptions, LayoutError, Reader};
 use crate::engine::suggest::describe::describe;
 use crate::engine::suggest::{Goal, Problem, Suggester};
 use crate::engine::text::{Chunk, Input, TextOptions};
+use crate::{Index, Key, KeyType, Schema};
 
 /// The bytes that choose the flags.
 pub type Choice = [u8; 6];
@@ -124,7 +123,7 @@ fn transcribe(
     let mut transcript = Transcript::new();
     let mut rows = Rows::default();
     let mut take = |dialect: &Dialect, chunk: &Chunk| {
-        let dialect = dialect.read(chunk, &mut rows);
+        let dialect = rows::read(dialect, chunk, &mut rows);
         inspect(&dialect, chunk, &rows);
         let mut originals = chunk.originals();
         for (span, verdict) in verdicts(&rows) {
@@ -151,27 +150,19 @@ fn transcribe(
     };
     let mut run = || -> Result<()> {
         let mut chunk = Chunk::default();
-        if let Some(schema) = stream_schema {
+        let mut reader = if let Some(schema) = stream_schema {
             options.check(Some(schema.key_type()))?;
             let text_options = TextOptions {
                 keeps_original: true,
                 ..options.text_options(Some(schema.key_type()))
             };
-            let mut reader = StreamReader::new(open(text_options)?, &options, &[schema])?;
-            while reader.next(&mut chunk)? {
-                take(&reader.layouts()[0].dialect, &chunk);
-            }
-            return Ok(());
-        }
-        options.check_for_list()?;
-        let mut list = List::new(open(options.text_options(options.known_type()))?, &options)?;
-        let mut detector = TypeDetector::new(&options);
-        if detector.wants_more() {
-            detector.add(&list)?;
-        }
-        let dialect = list.layout(&options, detector.schema())?.dialect;
-        while list.input.next(dialect.splitter, &mut chunk)? {
-            take(&dialect, &chunk);
+            Reader::for_stream(open(text_options)?, &options, &[schema])?
+        } else {
+            options.check_for_list()?;
+            Reader::for_single_list(open(options.text_options(options.known_type()))?, &options)?
+        };
+        while reader.next(&mut chunk)? {
+            take(&reader.sniffed().layout().dialect, &chunk);
         }
         Ok(())
     };
@@ -276,7 +267,7 @@ pub fn every_line_is_accounted_for(choice: Choice, bytes: &[u8]) -> Vec<Option<L
                 let mut alone = Chunk::new(line.to_vec());
                 alone.text_offset = chunk.text_offset + u64::from(span.start);
                 let mut general = Rows::default();
-                dialect.read(&alone, &mut general);
+                rows::read(dialect, &alone, &mut general);
                 assert_eq!(
                     verdicts(&general)[0].1,
                     *verdict,
@@ -326,7 +317,7 @@ pub fn a_document_gives_its_tree_s_keys(choice: Choice, document: &[u8]) -> usiz
     let mut text = Vec::new();
     let outcome = records.read_to_end(&mut text);
     let mut rows = Rows::default();
-    dialect.read(&Chunk::new(text), &mut rows);
+    rows::read(&dialect, &Chunk::new(text), &mut rows);
 
     let Some(values) = tree::parse(document) else { return 0 };
     assert!(outcome.is_ok(), "{outcome:?}");
@@ -365,7 +356,7 @@ pub fn advice_was_tried(choice: Choice, bytes: &[u8]) -> usize {
             options.text_options(options.known_type()),
             &Arc::default(),
         );
-        List::new(input?, options)
+        Reader::for_single_list(input?, options)
     };
     if options.check_for_list().is_err()
         || options.charset.is_some()
@@ -389,17 +380,13 @@ pub fn advice_was_tried(choice: Choice, bytes: &[u8]) -> usize {
     for trial in &offered {
         let options = &trial.options;
         options.check_for_list().unwrap();
-        let mut list = open(options).unwrap();
-        let mut detector = TypeDetector::new(options);
-        if detector.wants_more() {
-            detector.add(&list).unwrap();
-        }
-        let dialect = list.layout(options, detector.schema()).unwrap().dialect;
+        let mut reader = open(options).unwrap();
+        let dialect = reader.sniffed().layout().dialect.clone();
         let mut chunk = Chunk::default();
         let mut rows = Rows::default();
         let mut keys = 0;
-        while list.input.next(dialect.splitter, &mut chunk).unwrap() {
-            dialect.read(&chunk, &mut rows);
+        while reader.next(&mut chunk).unwrap() {
+            rows::read(&dialect, &chunk, &mut rows);
             keys += rows.keys.len();
             let is_harmless = |error| {
                 matches!(

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use crate::{Batch, Key, KeyType, Schema};
-
 use super::records::{PlainRecord, records};
 use super::tree::{self, JsonKind, JsonNode, Reach, reach};
 use crate::engine::json::Path;
@@ -14,6 +12,7 @@ use crate::engine::text::cell::{
     has_content, is_address, is_footer, is_horizontal_rule, is_spreadsheet_error, trim_start,
     trimmed,
 };
+use crate::{Batch, Key, KeyType, Schema};
 
 /// A record's kind, where `None` is a bad row, and its keys.
 pub type KindAndKeys = (Option<LineKind>, Vec<Key>);

@@ -1,12 +1,11 @@
 //! How one input is read: all that the flags have said, and all that was detected.
 
-use crate::{KeyType, Schema};
 use regex::bytes::Regex;
 
-use super::classify::LineKind;
-use super::comments::Comments;
+use super::comments::{Comments, without_trailing_comment};
 use crate::engine::json::Path;
 use crate::engine::text::{Delimiter, Splitter};
+use crate::{KeyType, Schema};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Dialect {
@@ -178,5 +177,88 @@ impl Dialect {
     /// Whether a cell that is not meant as a key can be told from one that is.
     pub fn has_typed_cells(&self) -> bool {
         self.key_type().is_typed() && !self.matcher.searches()
+    }
+
+    pub fn is_blank(&self, line: &[u8]) -> bool {
+        if self.is_free_text() && !self.is_list() {
+            // In a log it is a line like any other, which `-v` selects.
+            return false;
+        }
+        if self.key_type().is_exact() {
+            return line.is_empty();
+        }
+        self.splitter.is_blank(line)
+    }
+
+    /// The one cell of a line or a table's row that holds its key, as it is written.
+    #[inline]
+    pub fn key_cell<'a>(&self, record: &'a [u8]) -> Option<&'a [u8]> {
+        match &self.location {
+            KeyLocation::Line if self.comments.are_trailing_dropped => {
+                Some(without_trailing_comment(record))
+            }
+            KeyLocation::Line => Some(record),
+            KeyLocation::Columns(columns) if columns.fields.key.len() == 1 => {
+                self.splitter.fields(record).nth(columns.fields.key[0])
+            }
+            _ => None,
+        }
+    }
+
+    /// What a list's schema may become, from the narrowest up. Only a detected type gives way, but
+    /// any list of addresses may turn out to have blocks.
+    pub(super) fn wider_schemas(&self) -> Vec<Schema> {
+        if self.is_list() { self.schema.widenings(self.is_type_detected()) } else { Vec::new() }
+    }
+}
+
+/// Every record is exactly one of these.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LineKind {
+    /// It has one key or more.
+    Row,
+    Bad(RowError),
+    Header,
+    /// Words above the rows, or a rule or footer drawn around them.
+    Title,
+    Comment,
+    Blank,
+}
+
+/// Why a record is a bad row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RowError {
+    /// The key's cell, or a pattern's match, is not of the type.
+    NotAKey,
+    /// Keys were sought within it, and it has none. In a log that is no fault of the line.
+    NoMatch,
+    /// A valid key, of which the detected type would lose something.
+    NeedsWiderType,
+    /// The key's cell holds a spreadsheet's error value.
+    SpreadsheetError,
+    UnclosedQuote,
+    /// It lacks this field, counted from 0.
+    NoField(usize),
+    TooManyFields,
+    /// The first or last of a key's several fields is empty.
+    EmptyPart,
+    /// Its two ends make no range.
+    NotARange,
+    BadValue,
+    /// JSON that lacks a member, or has `null` there.
+    NoJsonField,
+    /// The key's member has members of its own.
+    NotScalar,
+    /// A value's member is not in the same element of an array as the key's.
+    UnrelatedJsonField,
+    InvalidJson,
+    /// A second header, which has the columns in other places.
+    NewColumns,
+}
+
+impl RowError {
+    /// Whether the rows after it would be misread too, so that it cannot be skipped.
+    pub fn is_fatal(self) -> bool {
+        matches!(self, Self::NewColumns | Self::UnrelatedJsonField)
     }
 }

@@ -1,31 +1,39 @@
-//! Records to rows and keys, for `build` and for `query`'s stream alike. Nothing here guesses.
+//! Parses records into rows and keys, for `build` and `query` alike. Nothing here guesses.
 //!
-//! A [`Dialect`] says how one input is read. [`Dialect::read`] goes through a chunk, and accounts
-//! for each of its records in [`Rows`]. The tests hold it to the plain definition in `model/`.
+//! A [`Dialect`] says how one input is parsed. [`read()`] parses a chunk and accounts for each of
+//! its records in [`Rows`]. The tests compare it with the reference implementation in `model/`.
+//!
+//! Each module imports only those above it in this table.
 //!
 //! | Module | Job |
 //! |---|---|
-//! | [`classify`] | the one function that says what a record is |
-//! | [`comments`] | when a line, or its end, is a comment |
-//! | [`pick`] | which cells of a record hold keys and values |
-//! | [`keys`], [`search`] | the keys that a cell is, or that stand within it |
-//! | [`read`], [`plain_lines`] | a whole chunk, with plain lines taken many at a time |
+//! | `comments` | decides whether a line, or the end of one, is a comment |
+//! | `dialect` | describes how an input is parsed |
+//! | `cells` | finds the cells of a record that contain keys and values |
+//! | `plain_lines` | the fast path, which finds the key cells of many simple lines at once |
+//! | `result` | stores the parsed rows |
+//! | `search`, `keys` | find keys within a cell, and parse them |
+//! | `classify` | decides what kind of line a record is |
+//! | `read`, `long_record` | parse a whole chunk, or one very long record in parts |
 
+mod cells;
 mod classify;
 pub mod comments;
 mod dialect;
-mod error;
 mod keys;
-mod pick;
+mod long_record;
 mod plain_lines;
 mod read;
 mod result;
 mod search;
 
-pub use classify::LineKind;
-pub use dialect::{Columns, Decoration, Dialect, Fields, KeyLocation, Matcher, Purpose};
-pub use error::RowError;
-pub use keys::Anomaly;
-pub use pick::Entry;
-pub use result::{BadRow, KeyedFields, Rows, without_line_end};
+pub use cells::{Entry, visit_entries};
+pub use classify::is_comment;
+pub use dialect::{
+    Columns, Decoration, Dialect, Fields, KeyLocation, LineKind, Matcher, Purpose, RowError,
+};
+pub use keys::{invalid_entry, row_error};
+pub use long_record::LongRecord;
+pub use read::{read, read_after};
+pub use result::{Anomaly, BadRow, KeyedFields, Rows, without_line_end};
 pub use search::for_each_match;

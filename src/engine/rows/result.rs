@@ -2,13 +2,10 @@
 
 use std::ops::Range;
 
-use crate::{Batch, KeyType, Schema};
-
-use super::classify::LineKind;
-use super::error::RowError;
-use super::keys::Anomaly;
-use super::pick::Entry;
+use super::cells::Entry;
+use super::dialect::{LineKind, RowError};
 use super::plain_lines::PlainLines;
+use crate::{Batch, KeyType, Schema};
 
 /// Each record of a chunk is in `records`, `bad` or `others`, with its line end. All are in order.
 #[derive(Debug)]
@@ -27,7 +24,6 @@ pub struct Rows {
     /// The header, titles, comments and blank lines.
     pub others: Vec<(Range<u32>, LineKind)>,
     pub(super) anomaly_counts: [Option<AnomalyCount>; Anomaly::ALL.len()],
-    pub(super) keys_after_thinning: usize,
     // Room that is kept from one chunk to the next.
     pub(super) plain_lines: PlainLines,
     pub(super) entry: Entry,
@@ -37,6 +33,34 @@ pub struct Rows {
 pub struct BadRow {
     pub span: Range<u32>,
     pub error: RowError,
+}
+
+/// Something about a row that was read, which the user may want to hear of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Anomaly {
+    /// It may be several rows, joined by two stray quotes.
+    JoinedRows,
+    /// It looks like a comment or ends in one, and keys were taken from that.
+    KeptComment,
+    /// Two addresses with a dash between were gathered as two keys.
+    DashedRange,
+    /// Its number has zeros that are no part of the key.
+    PaddedNumber,
+    /// Its block has host bits.
+    HostBits,
+    /// One of its fields has a key, and another has something that is none.
+    InvalidField,
+}
+
+impl Anomaly {
+    pub const ALL: [Self; 6] = [
+        Self::JoinedRows,
+        Self::KeptComment,
+        Self::DashedRange,
+        Self::PaddedNumber,
+        Self::HostBits,
+        Self::InvalidField,
+    ];
 }
 
 /// How often a [`Anomaly`] was seen, and where first.
@@ -65,7 +89,6 @@ impl Rows {
             bad: Vec::new(),
             others: Vec::new(),
             anomaly_counts: Default::default(),
-            keys_after_thinning: 0,
             plain_lines: PlainLines::default(),
             entry: Entry::default(),
         }
@@ -78,7 +101,18 @@ impl Rows {
         }
         self.truncate_at(0);
         self.has_multiple_keys = false;
-        self.keys_after_thinning = 0;
+    }
+
+    /// Finishes the record at `span`. The keys from number `first_key` on belong to it.
+    #[inline]
+    pub(super) fn end_record(&mut self, span: Range<u32>, kind: LineKind, first_key: usize) {
+        match kind {
+            LineKind::Row => {}
+            LineKind::Bad(error) => self.bad.push(BadRow { span: span.clone(), error }),
+            kind => self.others.push((span.clone(), kind)),
+        }
+        self.has_multiple_keys |= self.keys.len() > first_key + 1;
+        self.records.resize(self.keys.len(), span);
     }
 
     /// Forgets the records that begin at `offset` or later.
@@ -93,11 +127,6 @@ impl Rows {
         for anomaly_count in &mut self.anomaly_counts {
             anomaly_count.take_if(|anomaly_count| anomaly_count.record.start >= offset);
         }
-    }
-
-    /// How many of the first keys a [`Thinner`](super::keys::Thinner) has seen and kept.
-    pub fn keys_after_thinning(&self) -> usize {
-        self.keys_after_thinning
     }
 
     pub fn anomaly_count(&self, anomaly: Anomaly) -> Option<&AnomalyCount> {
@@ -118,6 +147,48 @@ impl Rows {
         kinds.sort_by_key(|(span, _)| span.start);
         kinds.dedup_by_key(|(span, _)| span.start);
         kinds
+    }
+}
+
+/// Where the keys of one record go.
+pub(super) struct FoundKeys<'a> {
+    pub(super) rows: &'a mut Rows,
+    /// The record's place in its chunk, line end included.
+    pub(super) record: Range<u32>,
+}
+
+impl FoundKeys<'_> {
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.rows.keys.len()
+    }
+
+    /// Says where in the record the last key is written.
+    #[inline]
+    pub(super) fn mark(&mut self, span: Range<usize>) {
+        let start = self.record.start;
+        self.rows.spans.push(start + span.start as u32..start + span.end as u32);
+        debug_assert_eq!(self.rows.spans.len(), self.rows.keys.len());
+    }
+
+    /// Where in the record the last key begins.
+    pub(super) fn last_start(&self) -> usize {
+        self.rows.spans.last().map_or(0, |mark| (mark.start - self.record.start) as usize)
+    }
+
+    pub(super) fn truncate(&mut self, count: usize) {
+        self.rows.keys.truncate(count);
+        self.rows.spans.truncate(count);
+    }
+
+    pub(super) fn has_seen(&self, anomaly: Anomaly) -> bool {
+        self.rows.anomaly_count(anomaly).is_some()
+    }
+
+    pub(super) fn note(&mut self, anomaly: Anomaly, example: &[u8]) {
+        let first =
+            || AnomalyCount { count: 0, record: self.record.clone(), example: example.to_vec() };
+        self.rows.anomaly_counts[anomaly as usize].get_or_insert_with(first).count += 1;
     }
 }
 

@@ -3,12 +3,11 @@
 //! Two things speak for a delimiter: the *shape* of the rows, if most have the key's column, and
 //! the *type* of that column, if its cells are numbers, addresses or digests.
 
-use crate::Schema;
 use memchr::memmem;
 
-use super::layout::{LayoutWarning, Structure};
 use super::sample::Sample;
 use super::table::{ColumnType, SampleTable, format_columns};
+use crate::Schema;
 use crate::engine::display::quoted;
 use crate::engine::rows::comments::without_trailing_comment;
 use crate::engine::text::Delimiter;
@@ -21,6 +20,14 @@ const MAX_COLUMNS: usize = 32;
 pub struct WantedColumn {
     pub index: usize,
     pub schema: Option<Schema>,
+}
+
+/// Another delimiter that is as plausible as the chosen one, and that gives a different key.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RivalDelimiter {
+    pub rival: Delimiter,
+    pub own_key: Vec<u8>,
+    pub other_key: Vec<u8>,
 }
 
 impl WantedColumn {
@@ -156,7 +163,7 @@ pub fn weak_rival(
     sample: Sample<'_>,
     chosen: Delimiter,
     column: WantedColumn,
-) -> Option<LayoutWarning> {
+) -> Option<RivalDelimiter> {
     let rival = match chosen {
         Delimiter::COLON => Delimiter::Spaces,
         Delimiter::Spaces if !has_urls(sample) => Delimiter::COLON,
@@ -176,7 +183,7 @@ pub fn weak_rival(
     let (own_key, other_key) = pairs.find(|(own, other)| own.trim_ascii() != other.trim_ascii())?;
     let is_believable = rival_table.is_nearly_all(rival_table.split_rows_with(column.index))
         && !other_key.trim_ascii().iter().any(u8::is_ascii_whitespace);
-    (could_be_other && is_believable).then(|| LayoutWarning::AmbiguousDelimiter {
+    (could_be_other && is_believable).then(|| RivalDelimiter {
         rival,
         own_key: own_key.to_vec(),
         other_key: other_key.to_vec(),
@@ -184,7 +191,11 @@ pub fn weak_rival(
 }
 
 /// The table that lines seem to form, if they do, although they are to be read whole as text.
-pub fn overlooked_table(sample: Sample<'_>, given: Option<Delimiter>) -> Option<Structure> {
+/// Returns its delimiter, and its first row formatted for a message.
+pub fn overlooked_table(
+    sample: Sample<'_>,
+    given: Option<Delimiter>,
+) -> Option<(Delimiter, String)> {
     for delimiter in given.into_iter().chain(Delimiter::detectable()) {
         let mut table = SampleTable::new(sample, delimiter);
         if sample.drops_comments {
@@ -196,10 +207,7 @@ pub fn overlooked_table(sample: Sample<'_>, given: Option<Delimiter>) -> Option<
         let is_confirmed = delimiter == Delimiter::TAB || Some(delimiter) == given;
         if is_table(sample, &table, is_confirmed) {
             let row = table.rows.iter().find(|row| row.width > 1)?;
-            return Some(Structure::Table {
-                delimiter,
-                columns: format_columns(table.splitter, row.text),
-            });
+            return Some((delimiter, format_columns(table.splitter, row.text)));
         }
     }
     None

@@ -1,6 +1,5 @@
 //! Choosing a build's key type from the samples of its inputs.
 
-use crate::{KeyType, Schema};
 use anyhow::Result;
 
 use super::columns::overlooked_table;
@@ -9,6 +8,7 @@ use super::options::InputOptions;
 use super::sample::SAMPLE_ROWS;
 use super::table::SampleTable;
 use super::votes::Votes;
+use crate::engine::rows;
 use crate::engine::rows::comments::{
     has_hash_marker, is_tag, trailing_comment, without_trailing_comment,
 };
@@ -16,6 +16,7 @@ use crate::engine::rows::{Columns, Dialect, Entry, Fields, KeyLocation, Matcher,
 use crate::engine::text::Delimiter;
 use crate::engine::text::cell::{has_content, trim_key};
 use crate::key::number::parse_float;
+use crate::{KeyType, Schema};
 
 #[derive(Debug)]
 pub struct TypeDetector<'a> {
@@ -141,7 +142,7 @@ fn only_keys(location: KeyLocation) -> KeyLocation {
 /// The texts that a row offers as keys.
 fn key_texts(dialect: &Dialect, row: &[u8]) -> Vec<Vec<u8>> {
     let mut texts = Vec::new();
-    dialect.visit_entries(row, &mut Entry::default(), |entry| {
+    rows::visit_entries(dialect, row, &mut Entry::default(), |entry| {
         for cell in entry.iter().flat_map(|entry| &entry.keys) {
             let text = cell.text(row);
             match &dialect.matcher {

@@ -1,9 +1,8 @@
 //! Finding a column by its name, among titles and comments that may have the same word in them.
 
-use crate::KeyType;
-
 use super::sample::{PREAMBLE_ROWS, Sample};
 use super::table::{SampleRow, SampleTable, format_columns};
+use crate::KeyType;
 use crate::engine::display::quoted;
 use crate::engine::rows::comments::after_fields_marker;
 use crate::engine::text::cell::{trim_key, trim_start};

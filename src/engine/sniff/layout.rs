@@ -1,8 +1,6 @@
 //! How one input is laid out: where its keys are, what stands above them, and what is a comment.
 
-use crate::{KeyType, Schema};
-
-use super::columns::overlooked_table;
+use super::columns::{RivalDelimiter, overlooked_table};
 use super::header::names_in_comment;
 use super::json_form::{JsonForm, format_paths};
 use super::locate::Located;
@@ -10,11 +8,31 @@ use super::options::InputOptions;
 use super::preamble::{Preamble, has_convincing_key};
 use super::sample::{Excerpt, Sample};
 use super::table::{SampleRow, SampleTable};
-use crate::engine::json;
 use crate::engine::rows::comments::{CommentRule, Comments, has_blank_after_hash};
 use crate::engine::rows::{Dialect, Entry, KeyLocation, Matcher, Purpose};
 use crate::engine::text::cell::trim_key;
 use crate::engine::text::{Delimiter, LineEnds};
+use crate::engine::{json, rows};
+use crate::{KeyType, Schema};
+
+/// An input, and everything that was detected about it.
+#[derive(Debug)]
+pub struct SniffedInput {
+    /// The input's name in messages.
+    pub name: String,
+    /// A list has one layout. A stream has one for each index that it is filtered by, and they all
+    /// have the same splitter, key location and preamble.
+    pub layouts: Vec<Layout>,
+    /// The text on which other input options can be tried.
+    pub excerpt: Excerpt,
+}
+
+impl SniffedInput {
+    /// Returns the first layout, which represents them all as far as columns and headers go.
+    pub fn layout(&self) -> &Layout {
+        &self.layouts[0]
+    }
+}
 
 #[derive(Debug)]
 pub struct Layout {
@@ -30,8 +48,6 @@ pub struct Layout {
     pub warning: Option<LayoutWarning>,
     /// Whether some row has shown the guesses to work. If not, a live stream waits for more.
     pub(super) is_confirmed: bool,
-    /// The text on which other readings can be tried.
-    pub excerpt: Excerpt,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -45,11 +61,7 @@ pub enum Structure {
 /// A reason to think that the keys or their values may have been cut wrongly.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum LayoutWarning {
-    AmbiguousDelimiter {
-        rival: Delimiter,
-        own_key: Vec<u8>,
-        other_key: Vec<u8>,
-    },
+    AmbiguousDelimiter(RivalDelimiter),
     /// A column of host names has none with a dot.
     NoDots {
         example: Vec<u8>,
@@ -115,18 +127,19 @@ impl Layout {
                 .collect(),
             unread_structure: if reads_lines_as_text {
                 overlooked_table(sample, options.delimiter)
+                    .map(|(delimiter, columns)| Structure::Table { delimiter, columns })
             } else {
                 None
             },
             warning: located
-                .warning
+                .rival_delimiter
+                .map(LayoutWarning::AmbiguousDelimiter)
                 .or_else(|| lack_of_dots(&dialect, &preamble.rows))
                 .or_else(|| lack_of_values(&dialect, &preamble.rows)),
             is_confirmed: preamble
                 .rows
                 .iter()
                 .any(|row| is_given || has_convincing_key(&dialect, row.text)),
-            excerpt: Excerpt::default(),
             dialect,
         }
     }
@@ -250,7 +263,7 @@ fn lack_of_values(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<LayoutWar
     let mut is_seen = vec![false; fields.values.len()];
     let mut room = Entry::default();
     for row in rows {
-        dialect.visit_entries(row.text, &mut room, |entry| {
+        rows::visit_entries(dialect, row.text, &mut room, |entry| {
             let Ok(entry) = entry else { return };
             has_entry = true;
             for (is_seen, value) in is_seen.iter_mut().zip(&entry.values) {

@@ -1,20 +1,20 @@
 //! One input of a build, from its sample to its layout.
 
-use crate::Schema;
 use anyhow::Result;
 
 use super::json_form::JsonForm;
-use super::layout::{Layout, LayoutError, Structure};
+use super::layout::{Layout, LayoutError, SniffedInput, Structure};
 use super::locate::{Located, json_paths, locate};
 use super::options::InputOptions;
 use super::sample::{Excerpt, MAX_SAMPLE_BYTES, Sample, SampleMeter};
+use crate::Schema;
 use crate::engine::json::{self, Path, Records};
 use crate::engine::rows::{Fields, KeyLocation, Purpose};
 use crate::engine::text::Input;
 
 /// An input whose sample has been read ahead. If it is JSON, it is being cut into records.
 pub struct List {
-    pub input: Input,
+    input: Input,
     sample_length: usize,
     json_paths: Option<Fields<Path>>,
     excerpt: Excerpt,
@@ -83,7 +83,12 @@ impl List {
         }
     }
 
-    pub fn layout(&self, options: &InputOptions, schema: Schema) -> Result<Layout> {
+    /// Finishes sniffing, given the schema of the whole build.
+    pub(super) fn sniff(
+        self,
+        options: &InputOptions,
+        schema: Schema,
+    ) -> Result<(Input, SniffedInput)> {
         let is_type_detected = options.known_type().is_none();
         // Where the type was detected, the delimiter is chosen as it was for the detection.
         let located = self.locate(options, if is_type_detected { None } else { Some(schema) })?;
@@ -101,7 +106,8 @@ impl List {
                  to take each whole line as a key"
             )));
         }
-        Ok(Layout { excerpt: self.excerpt.clone(), ..layout })
+        let name = self.input.name.clone();
+        Ok((self.input, SniffedInput { name, layouts: vec![layout], excerpt: self.excerpt }))
     }
 
     /// A sample that an error has cut short proves nothing, so that error comes first.

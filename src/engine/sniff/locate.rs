@@ -1,13 +1,11 @@
 //! Where in its records an input has the fields that were asked for.
 
-use crate::Schema;
-
-use super::columns::{WantedColumn, choose_delimiter, weak_rival};
+use super::columns::{RivalDelimiter, WantedColumn, choose_delimiter, weak_rival};
 use super::header;
-use super::layout::LayoutWarning;
 use super::options::{Field, InputOptions};
 use super::sample::Sample;
 use super::table::{SampleRow, SampleTable};
+use crate::Schema;
 use crate::engine::json::Path;
 use crate::engine::rows::comments::after_fields_marker;
 use crate::engine::rows::{Columns, Fields, KeyLocation};
@@ -19,13 +17,13 @@ pub struct Located<'a> {
     pub splitter: Splitter,
     /// The row that names the fields, if any was asked for by name.
     pub header: Option<SampleRow<'a>>,
-    pub warning: Option<LayoutWarning>,
+    pub rival_delimiter: Option<RivalDelimiter>,
 }
 
 impl<'a> Located<'a> {
     /// Records that are not cut into columns.
     pub fn whole(sample: Sample<'a>, location: KeyLocation) -> Self {
-        Self { location, splitter: sample.splitter, header: None, warning: None }
+        Self { location, splitter: sample.splitter, header: None, rival_delimiter: None }
     }
 }
 
@@ -98,7 +96,7 @@ fn by_name<'a>(
         location: KeyLocation::Columns(columns),
         splitter: sample.splitter.with(delimiter),
         header: Some(header.row),
-        warning: None,
+        rival_delimiter: None,
     })
 }
 
@@ -107,7 +105,7 @@ fn by_number<'a>(
     options: &InputOptions,
     key: WantedColumn,
 ) -> Result<Located<'a>, String> {
-    let (delimiter, warning) = match options.delimiter {
+    let (delimiter, rival_delimiter) = match options.delimiter {
         Some(given) => (given, None),
         None => {
             let chosen = choose_delimiter(sample, 0, key)?;
@@ -122,6 +120,6 @@ fn by_number<'a>(
         location: KeyLocation::Columns(Columns { fields, ..Columns::default() }),
         splitter: sample.splitter.with(delimiter),
         header: None,
-        warning,
+        rival_delimiter,
     })
 }

@@ -4,11 +4,11 @@ use std::fmt;
 use std::num::NonZeroUsize;
 use std::str::FromStr;
 
-use crate::{Batch, KeyType};
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::engine::rows::{Fields, Matcher};
 use crate::engine::text::{Charset, Delimiter, TextKind, TextOptions};
+use crate::{Batch, KeyType};
 
 /// A column or a member, as the user names it.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -7,6 +7,7 @@ use super::options::InputOptions;
 use super::sample::PREAMBLE_ROWS;
 use super::table::{SampleRow, SampleTable};
 use super::votes::looks_like_words;
+use crate::engine::rows;
 use crate::engine::rows::comments::has_hash_marker;
 use crate::engine::rows::{Decoration, Dialect, LineKind};
 use crate::engine::text::Delimiter;
@@ -35,7 +36,7 @@ impl<'a> Preamble<'a> {
             named.as_ref().is_some_and(|named| named.span.start == row.span.start)
         };
         let mut table = SampleTable::keeping(dialect.splitter, sample, 0, |row, _| {
-            is_named(row) || !dialect.is_blank(row.text) && !dialect.is_comment(row.text)
+            is_named(row) || !dialect.is_blank(row.text) && !rows::is_comment(dialect, row.text)
         });
         let is_declared = !dialect.is_json() && (named.is_some() || options.header == Some(true));
         let can_presume = dialect.has_typed_cells()
@@ -52,7 +53,7 @@ impl<'a> Preamble<'a> {
         if can_presume && !is_declared && dialect.comments.row_width.is_some() {
             let is_words = |row: &&SampleRow<'_>| {
                 has_hash_marker(row.text)
-                    && dialect.row_error(row.text).is_some()
+                    && rows::row_error(dialect, row.text).is_some()
                     && filled_cells(dialect, row.text).all(looks_like_words)
             };
             let count = table.rows.iter().take_while(is_words).count();
@@ -123,7 +124,7 @@ fn decoration(dialect: &Dialect, above: &[SampleRow<'_>], rows: &[SampleRow<'_>]
 /// Whether a row has a valid key that is [convincing](is_convincing).
 pub fn has_convincing_key(dialect: &Dialect, row: &[u8]) -> bool {
     let cell = dialect.key_cell(row).unwrap_or(row);
-    dialect.row_error(row).is_none() && is_convincing(dialect.key_type(), cell)
+    rows::row_error(dialect, row).is_none() && is_convincing(dialect.key_type(), cell)
 }
 
 fn filled_cells<'a>(dialect: &Dialect, row: &'a [u8]) -> impl Iterator<Item = &'a [u8]> + use<'a> {
@@ -151,7 +152,7 @@ fn presumed_length(
             // A word is a host name too. It is a header only if it is first, and names with dots follow.
             let is_word_above_names =
                 at == 0 && first_keyed.is_some() && !has_convincing_key(dialect, row.text);
-            let is_key = dialect.row_error(row.text).is_none() && !is_word_above_names;
+            let is_key = rows::row_error(dialect, row.text).is_none() && !is_word_above_names;
             if has_header || is_key || !is_title(dialect, row.text) {
                 break;
             }

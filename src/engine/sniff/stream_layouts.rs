@@ -4,10 +4,6 @@
 //! one set of columns and one header. So the list that is surest of its keys chooses the columns.
 //! And the rows begin at the first line that any list has a key in, so that none is lost as a title.
 
-use std::sync::Arc;
-
-use crate::Schema;
-
 use super::json_form::{JsonForm, format_paths};
 use super::layout::{Layout, Structure};
 use super::locate::{Located, json_paths, locate};
@@ -15,12 +11,10 @@ use super::options::InputOptions;
 use super::preamble::has_convincing_key;
 use super::sample::{MAX_SAMPLE_BYTES, Sample};
 use super::table::SampleTable;
+use crate::Schema;
 use crate::engine::json::Path;
 use crate::engine::rows::{Fields, KeyLocation, Purpose};
 use crate::engine::text::{Delimiter, LineEnds};
-
-/// One for each list. All have the same splitter, source and preamble.
-pub type Layouts = Arc<[Layout]>;
 
 /// All that can be told of a stream without a list.
 struct Sniffed<'a> {
@@ -73,7 +67,7 @@ pub(super) fn stand_ins(
     line_ends: LineEnds,
     options: &InputOptions,
     schemas: &[Schema],
-) -> Option<Layouts> {
+) -> Option<Vec<Layout>> {
     let sample = Sample::new(b"", line_ends, options);
     let location = if options.has_field() {
         KeyLocation::Json(json_paths(options, b"")?)

@@ -3,14 +3,13 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use crate::{KeyType, Schema};
-
 use super::sample::{SAMPLE_ROWS, Sample};
 use super::votes::Votes;
 use crate::engine::display::quoted;
 use crate::engine::rows::comments::{has_hash_marker, looks_like_comment};
 use crate::engine::text::cell::{has_content, is_convincing_key, trim_key};
 use crate::engine::text::{Delimiter, Splitter};
+use crate::{KeyType, Schema};
 
 #[derive(Clone, Debug)]
 pub struct SampleRow<'a> {

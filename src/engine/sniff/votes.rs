@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use crate::{KeyType, Schema};
 use memchr::memmem;
 
 use crate::engine::text::cell::{
@@ -10,6 +9,7 @@ use crate::engine::text::cell::{
     whole_digits,
 };
 use crate::key::number::parse_float;
+use crate::{KeyType, Schema};
 
 const MAX_HEX_DIGITS: usize = 128;
 /// Digits in the digests of MD5, SHA-1 and the SHA-2 family.

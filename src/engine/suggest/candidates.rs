@@ -1,13 +1,11 @@
 //! The other readings that an input might want. Each differs from the user's in one respect. None
 //! need work: that is for a [`Trial`] to show.
 
-use crate::{KeyType, Schema};
 use regex::bytes::Regex;
 
-use super::Goal;
 use super::describe::invalid_key;
 use super::pattern::SharedText;
-use super::trial::{Trial, is_mail_address};
+use super::trial::{Goal, Trial, is_mail_address};
 use crate::engine::rows::comments::{after_fields_marker, without_trailing_comment};
 use crate::engine::rows::{Fields, KeyLocation, Matcher, RowError};
 use crate::engine::sniff::{
@@ -17,6 +15,7 @@ use crate::engine::text::cell::{
     has_content, is_address_range, is_convincing_key, is_rounded, trim_key, whole_digits,
 };
 use crate::engine::text::{Delimiter, LineEnds};
+use crate::{KeyType, Schema};
 
 const MAX_COLUMNS: usize = 24;
 

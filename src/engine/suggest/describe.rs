@@ -1,12 +1,11 @@
 //! The sentence that says what is wrong with a record.
 
-use crate::{Batch, Error, KeyType, Schema};
-
 use crate::engine::display::quoted;
-use crate::engine::json;
 use crate::engine::rows::{Dialect, Entry, KeyLocation, Matcher, RowError, for_each_match};
 use crate::engine::sniff::{format_columns, format_paths};
 use crate::engine::text::cell::{has_number_commas, is_footer, is_rounded};
+use crate::engine::{json, rows};
+use crate::{Batch, Error, KeyType, Schema};
 
 /// Why a text is not a key.
 pub fn refusal(schema: Schema, text: &[u8]) -> String {
@@ -35,7 +34,7 @@ pub fn refusal(schema: Schema, text: &[u8]) -> String {
 /// The text in a record that should have been a key and is not, or else the first that is one.
 pub fn invalid_key(dialect: &Dialect, record: &[u8]) -> Vec<u8> {
     let mut texts: Vec<Vec<u8>> = Vec::new();
-    for cell in dialect.invalid_entry(record).unwrap_or_default().keys {
+    for cell in rows::invalid_entry(dialect, record).unwrap_or_default().keys {
         let text = cell.text(record);
         match &dialect.matcher {
             Matcher::Extract(pattern) => {
@@ -58,14 +57,14 @@ pub fn is_type_too_narrow(dialect: &Dialect, record: &[u8], error: RowError) -> 
         unsigned = unsigned.with_ranges();
     }
     let is_above_i64 = dialect.key_type() == KeyType::I64
-        && dialect.with_schema(unsigned).row_error(record).is_none();
+        && rows::row_error(&dialect.with_schema(unsigned), record).is_none();
     error == RowError::NeedsWiderType || is_above_i64
 }
 
 pub fn describe(dialect: &Dialect, record: &[u8], error: RowError) -> String {
     let shown = quoted(record);
     let key = invalid_key(dialect, record);
-    let entry = dialect.invalid_entry(record).unwrap_or_default();
+    let entry = rows::invalid_entry(dialect, record).unwrap_or_default();
     match error {
         _ if is_footer(record) && !dialect.is_free_text() => {
             format!(

@@ -15,23 +15,14 @@ mod trial;
 
 use std::cmp::Reverse;
 
-use crate::{Index, KeyType};
-
 use self::candidates::Candidates;
-pub use self::trial::{Confidence, Trial};
+pub use self::trial::{Confidence, Goal, Trial};
+use crate::KeyType;
 use crate::engine::rows::{Matcher, RowError};
 use crate::engine::sniff::{Excerpt, InputOptions};
 use crate::engine::text::Delimiter;
 
 const MAX_OFFERED: usize = 3;
-
-/// What the input is read for.
-#[derive(Clone, Copy)]
-pub enum Goal<'a> {
-    List,
-    /// A stream, to be filtered by this file.
-    Stream(&'a Index),
-}
 
 /// Why advice is sought. A record is one that shows the trouble, from anywhere in the input.
 pub enum Problem<'a> {

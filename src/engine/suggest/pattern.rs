@@ -8,9 +8,8 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use crate::{Batch, KeyType, Schema};
-
 use crate::engine::text::cell::is_address_range;
+use crate::{Batch, KeyType, Schema};
 
 /// The key may be any of a line's first few that are of its type.
 const MAX_PLACES: usize = 3;

@@ -5,20 +5,25 @@ use std::io::Cursor;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use crate::{Batch, Index, Key, KeyType, Schema};
-
-use super::Goal;
 use super::describe::is_type_too_narrow;
 use crate::engine::display::printed;
+use crate::engine::rows;
 use crate::engine::rows::{Anomaly, Dialect, RowError, Rows, without_line_end};
-use crate::engine::sniff::{
-    Excerpt, InputOptions, List, StreamReader, TypeDetector, grouped_hex_digits,
-};
+use crate::engine::sniff::{Excerpt, InputOptions, Reader, grouped_hex_digits};
 use crate::engine::text::cell::{is_convincing, is_convincing_key};
 use crate::engine::text::{Chunk, Input};
+use crate::{Batch, Index, Key, KeyType, Schema};
 
 /// So many keys from each end of an excerpt are kept. They may have to be looked up on a cold disk.
 const KEYS_AT_EACH_END: usize = 256;
+
+/// What the input is read for.
+#[derive(Clone, Copy)]
+pub enum Goal<'a> {
+    List,
+    /// A stream, to be filtered by this file.
+    Stream(&'a Index),
+}
 
 pub struct Trial {
     pub options: InputOptions,
@@ -64,16 +69,14 @@ impl Trial {
 
     fn on_list(options: &InputOptions, excerpt: &Excerpt) -> Option<Self> {
         options.check_for_list().ok()?;
-        let mut list = List::new(open(options, options.known_type(), excerpt)?, options).ok()?;
-        let mut detector = TypeDetector::new(options);
-        if detector.wants_more() {
-            detector.add(&list).ok()?;
-        }
-        let layout = list.layout(options, detector.schema()).ok()?;
+        let input = open(options, options.known_type(), excerpt)?;
+        let mut reader = Reader::for_single_list(input, options).ok()?;
+        let sniffed = Arc::clone(reader.sniffed());
+        let layout = sniffed.layout();
         let mut trial = Self::new(options, &layout.dialect, layout.warning.is_some());
         let mut chunk = Chunk::default();
         loop {
-            match list.input.next(layout.dialect.splitter, &mut chunk) {
+            match reader.next(&mut chunk) {
                 Ok(true) => trial.read(&layout.dialect, &chunk),
                 Ok(false) => return Some(trial),
                 // The excerpt of a document is cut off.
@@ -86,9 +89,9 @@ impl Trial {
     fn on_stream(options: &InputOptions, index: &Index, excerpt: &Excerpt) -> Option<Self> {
         options.check(Some(index.key_type())).ok()?;
         let input = open(options, Some(index.key_type()), excerpt)?;
-        let mut reader = StreamReader::new(input, options, &[index.schema()]).ok()?;
-        let layouts = Arc::clone(reader.layouts());
-        let layout = &layouts[0];
+        let mut reader = Reader::for_stream(input, options, &[index.schema()]).ok()?;
+        let sniffed = Arc::clone(reader.sniffed());
+        let layout = sniffed.layout();
         let mut trial = Self::new(options, &layout.dialect, layout.warning.is_some());
         let mut chunk = Chunk::default();
         while reader.next(&mut chunk).ok()? {
@@ -120,7 +123,7 @@ impl Trial {
 
     fn read(&mut self, dialect: &Dialect, chunk: &Chunk) {
         let mut rows = Rows::default();
-        let dialect = dialect.read(chunk, &mut rows);
+        let dialect = rows::read(dialect, chunk, &mut rows);
         self.has_warning |= rows.anomaly_count(Anomaly::KeptComment).is_some();
         self.rows += rows.records.chunk_by(|one, other| one == other).count();
         for bad in &rows.bad {

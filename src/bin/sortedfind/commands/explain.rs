@@ -4,12 +4,12 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use sortedfind::engine::display::pluralize;
 use sortedfind::{Cost, Key, Probe, Search, Step, Strategy};
 
 use crate::cost::{CostArgs, describe_usage};
 use crate::files;
 use crate::output::{self, columns};
-use sortedfind::engine::display::pluralize;
 
 /// The probes shown from each end of a long trace.
 const SHOWN: usize = 60;

@@ -4,12 +4,12 @@ use std::io::{IsTerminal, stderr, stdin};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
+use sortedfind::engine::display::pluralize;
 use sortedfind::{BuildOptions, Draft, Index, Operation};
 
 use crate::args::{DuplicatesArg, Threads};
 use crate::files;
 use crate::output::{Unit, note, progress};
-use sortedfind::engine::display::pluralize;
 
 const EXAMPLES: &str = "\
 Examples:

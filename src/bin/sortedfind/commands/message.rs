@@ -8,12 +8,13 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use super::try_line::{Flag, command_with, reading_flags, shell_word};
-use crate::output::note;
 use sortedfind::engine::display::{pluralize, quoted};
 use sortedfind::engine::rows::Dialect;
-use sortedfind::engine::sniff::{Field, InputOptions, LayoutError, LayoutWarning};
+use sortedfind::engine::sniff::{Field, InputOptions, LayoutError, LayoutWarning, RivalDelimiter};
 use sortedfind::engine::suggest::{Goal, Problem, Suggester, Trial};
+
+use super::try_line::{Flag, command_with, reading_flags, shell_word};
+use crate::output::note;
 
 /// The longest key that a `try:` line shows. One that was cut short could not be looked up.
 const MAX_EXAMPLE_BYTES: usize = 130;
@@ -123,7 +124,7 @@ impl Message {
         suggester: &Suggester<'_>,
     ) -> Self {
         let (reason, problem) = match warning {
-            LayoutWarning::AmbiguousDelimiter { rival, own_key, other_key } => {
+            LayoutWarning::AmbiguousDelimiter(RivalDelimiter { rival, own_key, other_key }) => {
                 let own = dialect.splitter.delimiter;
                 let reason = format!(
                     "columns are taken to be parted by {own}, which gives the key {}, but {rival} \

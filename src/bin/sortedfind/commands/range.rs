@@ -7,12 +7,12 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
+use sortedfind::engine::text::Delimiter;
 use sortedfind::{Index, Keys};
 
 use crate::blocks::fewest_blocks;
 use crate::values::{self, ValueWriter};
 use crate::{args, files, output};
-use sortedfind::engine::text::Delimiter;
 
 const EXAMPLES: &str = "\
 Examples:

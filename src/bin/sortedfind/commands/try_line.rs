@@ -1,17 +1,16 @@
 //! The command that is running, written out again with some flags changed, so that it can be pasted.
 
-use std::env;
 use std::ffi::{OsStr, OsString};
-use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::{env, fs};
 
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, CommandFactory};
-
-use super::Cli;
 use sortedfind::engine::rows::Matcher;
 use sortedfind::engine::sniff::{Field, InputOptions};
+
+use super::Cli;
 
 /// One flag of a command line, and each time that it is given, with its value if it takes one.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,10 +1,10 @@
 //! A benchmark's figures as a table, or as JSON.
 
 use serde_json::{Value, json};
+use sortedfind::engine::display::pluralize;
 
 use super::measure::{Experiment, SEARCHES, Totals};
 use crate::output::columns;
-use sortedfind::engine::display::pluralize;
 
 fn nanoseconds(experiment: &Experiment, totals: &Totals) -> f64 {
     experiment.mean(totals.time.as_nanos() as u64)

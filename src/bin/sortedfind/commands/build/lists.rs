@@ -2,20 +2,19 @@
 //! share one key type.
 
 use std::collections::VecDeque;
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::{ptr, slice};
+use std::{fs, ptr, slice};
 
 use anyhow::{Result, bail};
 use sortedfind::Schema;
+use sortedfind::engine::sniff::{InputOptions, List, Reader, SniffedInput, TypeDetector};
+use sortedfind::engine::suggest::{Goal, Suggester};
+use sortedfind::engine::text::{Chunk, Input, ReadMonitor};
 
 use super::report;
 use crate::commands::message::Message;
 use crate::output::note;
-use sortedfind::engine::sniff::{InputOptions, Layout, List, TypeDetector};
-use sortedfind::engine::suggest::{Goal, Suggester};
-use sortedfind::engine::text::{Chunk, Input, ReadMonitor};
 
 /// Advice is tried on the excerpts of so many of a build's inputs, which are kept for that.
 const MAX_KEPT_INPUTS: usize = 8;
@@ -23,7 +22,7 @@ const MAX_KEPT_INPUTS: usize = 8;
 /// The input that a chunk is from.
 pub struct Origin {
     pub name: String,
-    pub layout: Layout,
+    pub sniffed: Arc<SniffedInput>,
     /// The inputs that were kept before it.
     earlier: Vec<Arc<Origin>>,
 }
@@ -39,9 +38,9 @@ impl Origin {
         inputs: &'a [Arc<Self>],
         options: &'a InputOptions,
     ) -> Suggester<'a> {
-        let mut suggester = Suggester::new(options, Goal::List, &self.layout.excerpt);
+        let mut suggester = Suggester::new(options, Goal::List, &self.sniffed.excerpt);
         let others = inputs.iter().filter(|other| !ptr::eq(self, &***other));
-        suggester.other_inputs.extend(others.map(|other| &other.layout.excerpt));
+        suggester.other_inputs.extend(others.map(|other| &other.sniffed.excerpt));
         suggester
     }
 }
@@ -60,7 +59,7 @@ pub struct Lists<'a> {
     pub notes: Vec<Message>,
     options: InputOptions,
     memory: usize,
-    current: Option<(Input, Arc<Origin>)>,
+    current: Option<(Reader, Arc<Origin>)>,
     /// Inputs that were opened to detect the type, and then the others.
     opened: VecDeque<List>,
     unopened: slice::Iter<'a, PathBuf>,
@@ -104,7 +103,7 @@ impl<'a> Lists<'a> {
     pub fn next(&mut self, chunk: &mut Chunk) -> Result<Option<Arc<Origin>>> {
         loop {
             if let Some((input, origin)) = &mut self.current
-                && input.next(origin.layout.dialect.splitter, chunk)?
+                && input.next(chunk)?
             {
                 return Ok(Some(Arc::clone(origin)));
             }
@@ -123,19 +122,20 @@ impl<'a> Lists<'a> {
                 None => return Ok(false),
             },
         };
-        let layout = list.layout(&self.options, self.schema)?;
+        let list = Reader::for_list(list, &self.options, self.schema)?;
+        let sniffed = Arc::clone(list.sniffed());
         let origin =
-            Arc::new(Origin { name: list.input.name.clone(), layout, earlier: self.kept.clone() });
+            Arc::new(Origin { name: list.input.name.clone(), sniffed, earlier: self.kept.clone() });
         self.warnings.extend(report::window_warning(&list.input, self.memory));
         self.warnings.extend(report::layout_warnings(&origin, &self.options));
         self.notes.extend(report::header_note(&origin));
         if self.kept.len() < MAX_KEPT_INPUTS {
             self.kept.push(Arc::clone(&origin));
         }
-        if !origin.layout.guessed_headers.is_empty() {
+        if !origin.sniffed.layout().guessed_headers.is_empty() {
             self.first_with_titles.get_or_insert_with(|| Arc::clone(&origin));
         }
-        self.current = Some((list.input, origin));
+        self.current = Some((list, origin));
         Ok(true)
     }
 }

@@ -5,11 +5,8 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 use sortedfind::Builder;
-
-use super::lists::{Lists, Origin};
-use crate::commands::message::{Message, Severity};
-use crate::output::{Unit, progress};
 use sortedfind::engine::pipeline::{lock, unordered};
+use sortedfind::engine::rows;
 use sortedfind::engine::rows::{
     Anomaly, BadRow, Dialect, KeyedFields, LineKind, RowError, Rows, without_line_end,
 };
@@ -17,6 +14,10 @@ use sortedfind::engine::sniff::InputOptions;
 use sortedfind::engine::suggest::Problem;
 use sortedfind::engine::suggest::describe::{describe, is_type_too_narrow};
 use sortedfind::engine::text::Chunk;
+
+use super::lists::{Lists, Origin};
+use crate::commands::message::{Message, Severity};
+use crate::output::{Unit, progress};
 
 /// What the inputs held, beside their keys.
 #[derive(Default)]
@@ -113,7 +114,7 @@ impl Loader {
         findings: &Mutex<Findings>,
     ) -> Result<()> {
         let origin = self.origin.as_ref().expect("a chunk has been loaded");
-        let dialect = origin.layout.dialect.read(&self.chunk, &mut self.rows);
+        let dialect = rows::read(&origin.sniffed.layout().dialect, &self.chunk, &mut self.rows);
         let read =
             ReadChunk { origin, dialect: &dialect, chunk: &self.chunk, number, rows: &self.rows };
         let archive = self.chunk.find_compressed_data();

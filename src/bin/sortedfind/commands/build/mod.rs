@@ -8,6 +8,9 @@ mod summary;
 use std::path::PathBuf;
 
 use anyhow::{Result, anyhow, bail, ensure};
+use sortedfind::engine::display::pluralize;
+use sortedfind::engine::sniff::{Field, InputOptions};
+use sortedfind::engine::suggest::Goal;
 use sortedfind::{BuildOptions, Draft, Error, KeyType};
 
 use self::lists::Lists;
@@ -16,9 +19,6 @@ use super::message::Message;
 use crate::args::{self, DuplicatesArg, TextArgs, Threads};
 use crate::files;
 use crate::output::{Unit, progress};
-use sortedfind::engine::display::pluralize;
-use sortedfind::engine::sniff::{Field, InputOptions};
-use sortedfind::engine::suggest::Goal;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -148,7 +148,8 @@ fn build(args: &Args, options: &InputOptions) -> Result<()> {
     let build_options = args.build_options();
     let draft = Draft::new(output, &build_options)?;
     let mut lists = Lists::open(inputs, options, build_options.memory_bytes())?;
-    let value_names = lists.kept.iter().take(1).flat_map(|first| first.layout.value_names.clone());
+    let value_names =
+        lists.kept.iter().take(1).flat_map(|first| first.sniffed.layout().value_names.clone());
     let duplicates = args.keys.rule.duplicates.unwrap_or_default();
     let builder = draft.values(value_names).duplicates(duplicates).build(lists.schema)?;
     let findings =

@@ -4,17 +4,17 @@
 use std::path::Path;
 
 use anyhow::Result;
-use sortedfind::{Index, KeyType, Schema};
-
-use super::lists::{Lists, Origin};
-use super::load::{Findings, Occurrence};
-use crate::commands::message::{Message, Severity};
 use sortedfind::engine::display::{pluralize, quoted};
 use sortedfind::engine::rows::comments::{looks_like_comment, without_trailing_comment};
 use sortedfind::engine::rows::{Anomaly, Matcher, RowError};
 use sortedfind::engine::sniff::InputOptions;
 use sortedfind::engine::suggest::{Goal, Problem, Suggester, Trial};
 use sortedfind::engine::text::Input;
+use sortedfind::{Index, KeyType, Schema};
+
+use super::lists::{Lists, Origin};
+use super::load::{Findings, Occurrence};
+use crate::commands::message::{Message, Severity};
 
 pub fn window_warning(input: &Input, memory: usize) -> Option<Message> {
     let reason = format!(
@@ -29,15 +29,15 @@ pub fn window_warning(input: &Input, memory: usize) -> Option<Message> {
 pub fn layout_warnings(origin: &Origin, options: &InputOptions) -> Vec<Message> {
     let mut warnings = Vec::new();
     let suggester = origin.suggester(options);
-    if let Some(warning) = &origin.layout.warning {
+    if let Some(warning) = &origin.sniffed.layout().warning {
         warnings.push(Message::of_caution(
             &origin.name,
-            &origin.layout.dialect,
+            &origin.sniffed.layout().dialect,
             warning,
             &suggester,
         ));
     }
-    let guessed_headers = &origin.layout.guessed_headers;
+    let guessed_headers = &origin.sniffed.layout().guessed_headers;
     if guessed_headers.len() > 1 {
         let lines: Vec<String> = guessed_headers
             .iter()
@@ -57,7 +57,7 @@ pub fn layout_warnings(origin: &Origin, options: &InputOptions) -> Vec<Message> 
 }
 
 pub fn header_note(origin: &Origin) -> Option<Message> {
-    let [(line, text)] = &origin.layout.guessed_headers[..] else { return None };
+    let [(line, text)] = &origin.sniffed.layout().guessed_headers[..] else { return None };
     let reason = format!("line {line}: {} was skipped as a title or header", quoted(text));
     Some(Message::new(Severity::Note, &origin.name, reason))
 }
@@ -108,7 +108,7 @@ impl Report<'_> {
                 format!("--extract {} matches no line", quoted(pattern.as_str().as_bytes())),
             )
         } else if let Some(origin) = &self.lists.first_with_titles {
-            let (line, text) = &origin.layout.guessed_headers[0];
+            let (line, text) = &origin.sniffed.layout().guessed_headers[0];
             let reason = format!(
                 "line {line}: {} is no {} key, and none follows it; check --field and --type, or \
                  pass --header if the list is empty",
@@ -226,7 +226,7 @@ impl Report<'_> {
         }
         let origin = self.first_input();
         let try_reading =
-            |options: &InputOptions| Trial::run(options, Goal::List, &origin.layout.excerpt);
+            |options: &InputOptions| Trial::run(options, Goal::List, &origin.sniffed.excerpt);
         let gather = |key_type| {
             let matcher = Matcher::Anywhere;
             try_reading(&InputOptions { matcher, key_type: Some(key_type), ..self.options.clone() })
@@ -295,7 +295,7 @@ impl Report<'_> {
         // The type may have been detected in another input.
         let options = InputOptions { key_type: Some(KeyType::Ipv6), ..self.options.clone() };
         let origin = self.lists.kept.iter().find(|origin| {
-            let suggester = Suggester::new(&options, Goal::List, &origin.layout.excerpt);
+            let suggester = Suggester::new(&options, Goal::List, &origin.sniffed.excerpt);
             !suggester.suggest(&Problem::WrongFamily).is_empty()
         })?;
         let trials =
@@ -380,12 +380,11 @@ impl Report<'_> {
             let mut warning = Message::new(Severity::Warning, &first.origin.name, reason);
             // The user has asked for a few bad rows to be skipped, but hardly for most.
             if lines.count > self.findings.keys {
-                let error = first
-                    .origin
-                    .layout
-                    .dialect
-                    .row_error(&first.record)
-                    .unwrap_or(RowError::NotAKey);
+                let error = sortedfind::engine::rows::row_error(
+                    &first.origin.sniffed.layout().dialect,
+                    &first.record,
+                )
+                .unwrap_or(RowError::NotAKey);
                 let problem = Problem::BadRow { record: &first.record, error };
                 warning = warning.advised(&first.origin.suggester(self.options), &problem);
             }

@@ -2,14 +2,14 @@
 
 use std::net::Ipv4Addr;
 
+use sortedfind::engine::display::pluralize;
+use sortedfind::engine::rows::Matcher;
+use sortedfind::engine::text::Delimiter;
 use sortedfind::{Index, Info, KeyType};
 
 use super::report::Report;
 use crate::files;
 use crate::output::note;
-use sortedfind::engine::display::pluralize;
-use sortedfind::engine::rows::Matcher;
-use sortedfind::engine::text::Delimiter;
 
 pub fn tell(report: &Report<'_>, info: &Info) {
     let Report { options, findings, output, .. } = report;
@@ -17,7 +17,7 @@ pub fn tell(report: &Report<'_>, info: &Info) {
     if options.known_type().is_none() && info.keys > 0 {
         remarks.push("type detected".to_owned());
     }
-    let delimiter = report.first_input().layout.dialect.splitter.delimiter;
+    let delimiter = report.first_input().sniffed.layout().dialect.splitter.delimiter;
     if options.delimiter.is_none() && delimiter != Delimiter::None {
         remarks.push(format!("columns parted by {delimiter}"));
     }

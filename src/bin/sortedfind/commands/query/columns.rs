@@ -4,11 +4,11 @@
 use std::ops::Range;
 
 use anyhow::Result;
+use sortedfind::engine::sniff::{Field, InputOptions};
 
 use super::lists::Lists;
 use super::lookups::Lookups;
 use crate::values::{self, ValueWriter};
-use sortedfind::engine::sniff::{Field, InputOptions};
 
 #[derive(Default)]
 pub struct ValueColumns {

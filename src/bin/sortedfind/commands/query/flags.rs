@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail, ensure};
 use clap::{ArgMatches, ColorChoice};
+use sortedfind::engine::sniff::InputOptions;
 
 use super::columns::ValueColumns;
 use super::help;
@@ -15,7 +16,6 @@ use super::request::{Request, Show, Summary};
 use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
 use crate::output;
-use sortedfind::engine::sniff::InputOptions;
 
 const INPUTS: &str = "Lists and inputs";
 const SELECTING: &str = "Selecting";

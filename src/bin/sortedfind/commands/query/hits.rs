@@ -5,14 +5,14 @@ use std::path::Path;
 
 use anyhow::Result;
 use serde_json::{Map, Value, json};
+use sortedfind::engine::rows::{RowError, without_line_end};
+use sortedfind::engine::suggest::describe::describe_for_all;
+use sortedfind::engine::text::Chunk;
 
 use super::joint_rows::Origin;
 use super::lookups::Lookups;
 use super::select::Pick;
 use crate::output;
-use sortedfind::engine::rows::{RowError, without_line_end};
-use sortedfind::engine::suggest::describe::describe_for_all;
-use sortedfind::engine::text::Chunk;
 
 pub struct HitWriter<'a> {
     chunk: &'a Chunk,

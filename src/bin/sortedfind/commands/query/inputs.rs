@@ -11,11 +11,11 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use rustix::fs::{Mode, OFlags};
+use sortedfind::engine::display::display_path;
+use sortedfind::engine::text::{Input, NotText, ReadMonitor, TextOptions};
 use walkdir::WalkDir;
 
 use super::identity::{Identity, metadata_of};
-use sortedfind::engine::display::display_path;
-use sortedfind::engine::text::{Input, NotText, ReadMonitor, TextOptions};
 
 pub struct ListedInput {
     pub path: PathBuf,

@@ -8,6 +8,7 @@ use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::ops::Range;
 
+use sortedfind::engine::rows;
 use sortedfind::engine::rows::{BadRow, Dialect, LineKind, Rows};
 use sortedfind::engine::text::Chunk;
 
@@ -65,8 +66,8 @@ impl JointRows {
             }
             let (earlier, rest) = self.each.split_at_mut(list);
             match last_read.replace(list) {
-                Some(last) => dialect.read_after(&mut earlier[last], chunk, &mut rest[0]),
-                None => drop(dialect.read(chunk, &mut rest[0])),
+                Some(last) => rows::read_after(dialect, &mut earlier[last], chunk, &mut rest[0]),
+                None => drop(rows::read(dialect, chunk, &mut rest[0])),
             }
         }
         self.merge_if(dialects.len() > 1 || dialects[0].has_alternatives());

@@ -4,15 +4,16 @@
 //! Such a line is truly absent, but the user must hear of it.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::Result;
 use sortedfind::Batch;
+use sortedfind::engine::text::Chunk;
 
 use super::lists::{List, Lists};
 use super::request::Request;
 use super::select::{Pick, Role};
-use sortedfind::engine::text::Chunk;
 
 /// Up to this offset every passed line is searched. Later ones are only if they stand out.
 const THOROUGH_BYTES: u64 = 64 << 10;

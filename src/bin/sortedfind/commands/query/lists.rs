@@ -7,10 +7,10 @@ use std::sync::{Arc, Mutex, OnceLock};
 use anyhow::{Result, ensure};
 use rustix::fs::{Mode, OFlags};
 use sortedfind::Index;
+use sortedfind::engine::pipeline::lock;
 
 use super::identity::Identity;
 use crate::output::note;
-use sortedfind::engine::pipeline::lock;
 
 pub struct List {
     pub path: PathBuf,

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
+use sortedfind::engine::rows::Dialect;
 use sortedfind::{Answers, Batch};
 
 use super::joint_rows::{AllRows, Origin};
 use super::lists::List;
 use super::marks::Mark;
-use sortedfind::engine::rows::Dialect;
 
 /// One list's part.
 #[derive(Clone, Copy)]

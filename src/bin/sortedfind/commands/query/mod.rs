@@ -38,6 +38,8 @@ use std::sync::Mutex;
 use anyhow::{Context, Result};
 use rustix::process::{Resource, getrlimit};
 use sortedfind::Cost;
+use sortedfind::engine::pipeline::{lock, unordered};
+use sortedfind::engine::rows::Matcher;
 
 pub use self::flags::Args;
 use self::flags::Subject;
@@ -49,8 +51,6 @@ use self::stream::{Job, Stream};
 use self::worker::{Worker, total_cost};
 use crate::output::{ClosedPipe, note};
 use crate::{files, output};
-use sortedfind::engine::pipeline::{lock, unordered};
-use sortedfind::engine::rows::Matcher;
 
 /// An error that has been printed already, and only sets the exit status.
 #[derive(Debug, thiserror::Error)]

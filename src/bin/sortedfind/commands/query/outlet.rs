@@ -7,15 +7,16 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::mem;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
+use sortedfind::engine::pipeline::lock;
 
 use super::inputs::ListedInput;
 use super::report::{Ending, Report};
 use crate::commands::message::Message;
-use sortedfind::engine::pipeline::lock;
 
 /// The most output that one input keeps before its turn, and that ended inputs leave behind.
 const MAX_KEPT_BYTES: usize = 4 << 20;

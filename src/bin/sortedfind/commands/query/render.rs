@@ -8,6 +8,13 @@ use std::ops::Range;
 
 use anyhow::Result;
 use memchr::memchr_iter;
+use sortedfind::engine::display::quoted;
+use sortedfind::engine::json;
+use sortedfind::engine::rows::{Dialect, KeyLocation, LineKind, without_line_end};
+use sortedfind::engine::sniff::Field;
+use sortedfind::engine::suggest::describe::too_many_fields;
+use sortedfind::engine::text::cell::trim_key;
+use sortedfind::engine::text::{Chunk, Delimiter};
 use sortedfind::{Answers, KeyType};
 
 use super::hits::HitWriter;
@@ -18,13 +25,6 @@ use super::request::{Request, Show};
 use super::select::{Pick, Role, nearest};
 use crate::output::{self};
 use crate::values::ValueWriter;
-use sortedfind::engine::display::quoted;
-use sortedfind::engine::json;
-use sortedfind::engine::rows::{Dialect, KeyLocation, LineKind, without_line_end};
-use sortedfind::engine::sniff::Field;
-use sortedfind::engine::suggest::describe::too_many_fields;
-use sortedfind::engine::text::cell::trim_key;
-use sortedfind::engine::text::{Chunk, Delimiter};
 
 /// A record that cannot be printed rightly. The output ends before it.
 #[derive(Debug, thiserror::Error)]

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use anyhow::{Error, Result};
+use sortedfind::engine::display::{display_path, pluralize};
 
 use super::inputs::ListedInput;
 use super::outlet::Piece;
 use super::request::{Request, Summary, Tally};
 use crate::commands::message::Message;
 use crate::output::{self, ClosedPipe, WriteFailure, note};
-use sortedfind::engine::display::{display_path, pluralize};
 
 /// The note on skipped files names so many of each kind.
 const MAX_NAMED: usize = 10;

@@ -1,10 +1,11 @@
 //! What a query asks, with the flags resolved, and how it has gone so far.
 
+use sortedfind::engine::sniff::InputOptions;
+
 use super::columns::ValueColumns;
 use super::lists::ListWatch;
 use super::palette::Palette;
 use crate::cost::CostArgs;
-use sortedfind::engine::sniff::InputOptions;
 
 /// What is printed for a selected row.
 #[derive(Clone, Copy, PartialEq, Eq)]

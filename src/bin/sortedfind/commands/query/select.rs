@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use anyhow::Result;
 use sortedfind::Key;
+use sortedfind::engine::rows::LineKind;
 
 use super::lookups::Lookups;
 use super::request::{Request, Show};
-use sortedfind::engine::rows::LineKind;
 
 /// A record to print.
 #[derive(Clone)]

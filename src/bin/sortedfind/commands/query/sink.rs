@@ -9,6 +9,16 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
+use sortedfind::engine::display::quoted;
+use sortedfind::engine::json;
+use sortedfind::engine::rows::{
+    Anomaly, BadRow, KeyLocation, KeyedFields, RowError, Rows, without_line_end,
+};
+use sortedfind::engine::sniff::{InputOptions, Layout, SniffedInput, Structure};
+use sortedfind::engine::suggest::describe::describe_for_all;
+use sortedfind::engine::suggest::{Goal, Problem, Suggester};
+use sortedfind::engine::text::cell::is_convincing;
+use sortedfind::engine::text::{Chunk, Splitter};
 use sortedfind::{Index, Key};
 
 use super::lists::Lists;
@@ -17,16 +27,6 @@ use super::render::Unprintable;
 use super::request::{Request, Tally};
 use super::worker::{Answered, Worker};
 use crate::commands::message::{Message, Severity};
-use sortedfind::engine::display::quoted;
-use sortedfind::engine::json;
-use sortedfind::engine::rows::{
-    Anomaly, BadRow, KeyLocation, KeyedFields, RowError, Rows, without_line_end,
-};
-use sortedfind::engine::sniff::{InputOptions, Layout, Layouts, Structure};
-use sortedfind::engine::suggest::describe::describe_for_all;
-use sortedfind::engine::suggest::{Goal, Problem, Suggester};
-use sortedfind::engine::text::cell::is_convincing;
-use sortedfind::engine::text::{Chunk, Splitter};
 
 /// The most output that is held back. If there is more, it is all printed.
 const MAX_HELD_BYTES: usize = 8 << 20;
@@ -44,7 +44,7 @@ pub struct KeylessRow {
 pub struct Evidence {
     /// The lists that answered its last chunk, and how each reads it.
     pub lists: Lists,
-    pub layouts: Layouts,
+    pub layouts: Arc<SniffedInput>,
     pub tally: Tally,
     /// Some row has had a key that no other column would be likely to.
     pub has_key: bool,
@@ -65,7 +65,7 @@ pub struct Evidence {
 impl Evidence {
     /// The first list's. The others have the same columns and header.
     pub fn layout(&self) -> &Layout {
-        &self.layouts[0]
+        &self.layouts.layouts[0]
     }
 
     /// What the lines seem to be, if that puts every list's answers in doubt.
@@ -74,11 +74,11 @@ impl Evidence {
     }
 
     pub fn suggester<'a>(&'a self, options: &'a InputOptions, list: usize) -> Suggester<'a> {
-        Suggester::new(options, Goal::Stream(&self.lists[list].index), &self.layouts[list].excerpt)
+        Suggester::new(options, Goal::Stream(&self.lists[list].index), &self.layouts.excerpt)
     }
 
     pub fn describe(&self, row: &KeylessRow) -> String {
-        let dialects = self.layouts.iter().map(|layout| &layout.dialect);
+        let dialects = self.layouts.layouts.iter().map(|layout| &layout.dialect);
         format!("line {}: {}", row.line, describe_for_all(dialects, &row.record, row.error))
     }
 }
@@ -117,7 +117,11 @@ impl<'s, 'a> Sink<'s, 'a> {
     ) -> Self {
         let evidence = Evidence {
             lists,
-            layouts: Arc::new([]),
+            layouts: Arc::new(SniffedInput {
+                name: String::new(),
+                layouts: Vec::new(),
+                excerpt: Default::default(),
+            }),
             tally: Tally::default(),
             has_key: false,
             first_row: None,
@@ -143,11 +147,11 @@ impl<'s, 'a> Sink<'s, 'a> {
     }
 
     /// A live stream's layouts are replaced once its sample is full, and its lists at any time.
-    pub fn set_layouts(&mut self, layouts: &Layouts, lists: &Lists) -> Result<()> {
+    pub fn set_layouts(&mut self, layouts: &Arc<SniffedInput>, lists: &Lists) -> Result<()> {
         let evidence = &mut self.evidence;
         evidence.lists = Arc::clone(lists);
         if !Arc::ptr_eq(layouts, &evidence.layouts) {
-            let pairs = lists.iter().zip(layouts.iter());
+            let pairs = lists.iter().zip(layouts.layouts.iter());
             let structures = pairs.map(|(list, layout)| foreign_structure(&list.index, layout));
             evidence.structures = structures.collect::<Result<_>>()?;
             evidence.layouts = Arc::clone(layouts);

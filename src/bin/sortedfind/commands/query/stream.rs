@@ -3,11 +3,16 @@
 use std::io::{IsTerminal, stdin};
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Error, Result, anyhow, ensure};
 use rustix::fs::{SeekFrom, seek, tell};
+use sortedfind::engine::pipeline::{lock, ordered};
+use sortedfind::engine::sniff::{Reader, SniffedInput};
+use sortedfind::engine::suggest::Goal;
+use sortedfind::engine::text::{ReadMonitor, TextOptions};
 use sortedfind::{Index, Schema};
 
 use super::inputs::{Inputs, ListedInput};
@@ -21,10 +26,6 @@ use super::verdict::Verdict;
 use super::worker::{Answered, Worker};
 use crate::commands::message::Message;
 use crate::output::note;
-use sortedfind::engine::pipeline::{lock, ordered};
-use sortedfind::engine::sniff::{Layouts, StreamReader};
-use sortedfind::engine::suggest::Goal;
-use sortedfind::engine::text::{ReadMonitor, TextOptions};
 
 /// An input gets helpers only after so much text. For less, starting them would not pay.
 const MIN_SHARED_BYTES: u64 = 512 << 10;
@@ -44,7 +45,7 @@ pub struct Stream<'s, 'a> {
 /// One chunk on its way from the reader to the sink.
 pub struct Job<'a> {
     pub worker: Worker<'a>,
-    layouts: Layouts,
+    layouts: Arc<SniffedInput>,
     outcome: Option<Result<JobResult>>,
 }
 
@@ -57,7 +58,15 @@ struct JobResult {
 
 impl<'a> Job<'a> {
     pub fn new(request: &'a Request<'a>) -> Self {
-        Self { worker: Worker::new(request), layouts: Arc::new([]), outcome: None }
+        Self {
+            worker: Worker::new(request),
+            layouts: Arc::new(SniffedInput {
+                name: String::new(),
+                layouts: Vec::new(),
+                excerpt: Default::default(),
+            }),
+            outcome: None,
+        }
     }
 
     fn answer(&mut self, input: &ListedInput, limit: u64, leaks: &LeakWatch) -> Result<JobResult> {
@@ -120,7 +129,7 @@ impl<'a> Stream<'_, 'a> {
         let Some(mut reader) = self.open(&lists, &monitor)? else { return Ok(Ending::NotText) };
         let leaks = LeakWatch::new(request, &lists);
         let mut sink = Sink::new(request, input.name(), turns, outlet, lists);
-        sink.set_layouts(reader.layouts(), &request.lists.current())?;
+        sink.set_layouts(reader.sniffed(), &request.lists.current())?;
         let mut flow = Flow { stream: self, reader: &mut reader, sink: &mut sink, leaks, monitor };
         // A chunk's share of a limit depends on all the chunks before it.
         let may_take_helpers = request.limit == u64::MAX;
@@ -134,7 +143,7 @@ impl<'a> Stream<'_, 'a> {
             seek(stdin(), SeekFrom::Start(start + offset))?;
         }
 
-        sink.set_layouts(reader.layouts(), &request.lists.current())?;
+        sink.set_layouts(reader.sniffed(), &request.lists.current())?;
         let verdict = Verdict { name: &reader.input.name, request, evidence: &sink.evidence };
         if let Some(error) = verdict.error() {
             return Err(error.into());
@@ -176,7 +185,7 @@ impl<'a> Stream<'_, 'a> {
         }
     }
 
-    fn open(&self, lists: &Lists, monitor: &Arc<ReadMonitor>) -> Result<Option<StreamReader<'a>>> {
+    fn open(&self, lists: &Lists, monitor: &Arc<ReadMonitor>) -> Result<Option<Reader>> {
         let request = self.request;
         let schemas: Vec<Schema> = lists.iter().map(|list| list.index.schema()).collect();
         // The text is decoded unless every list wants its exact bytes.
@@ -190,11 +199,11 @@ impl<'a> Stream<'_, 'a> {
         let Some(input) = opened.map_err(|error| self.explain(error, lists))? else {
             return Ok(None);
         };
-        let reader = StreamReader::new(input, &request.options, &schemas)?;
+        let reader = Reader::for_stream(input, &request.options, &schemas)?;
         ensure!(
             !(request.escapes_formulas
                 && request.prints_lines()
-                && reader.layouts()[0].dialect.is_json()),
+                && reader.sniffed().layout().dialect.is_json()),
             "{}: --escape-formulas is for tables, and in JSON it would only change the values",
             reader.input.name
         );
@@ -205,7 +214,7 @@ impl<'a> Stream<'_, 'a> {
 /// The chunks of an input that is open.
 struct Flow<'f, 's, 'a> {
     stream: &'f Stream<'f, 'a>,
-    reader: &'f mut StreamReader<'a>,
+    reader: &'f mut Reader,
     sink: &'f mut Sink<'s, 'a>,
     leaks: LeakWatch,
     monitor: Arc<ReadMonitor>,
@@ -238,7 +247,7 @@ impl<'a> Flow<'_, '_, 'a> {
                     return Ok(false);
                 }
                 bytes_read += job.worker.chunk.text().len() as u64;
-                job.layouts = Arc::clone(reader.layouts());
+                job.layouts = Arc::clone(reader.sniffed());
                 job.worker.set_lists(request.lists.latest(input.is_live()));
                 Ok(true)
             },

@@ -1,12 +1,13 @@
 //! What a stream as a whole shows about how it was read, once it has ended.
 
-use super::request::Request;
-use super::sink::Evidence;
-use crate::commands::message::{Message, Severity};
 use sortedfind::engine::display::{pluralize, quoted};
 use sortedfind::engine::rows::Matcher;
 use sortedfind::engine::sniff::{JsonForm, Structure};
 use sortedfind::engine::suggest::{Problem, Suggester};
+
+use super::request::Request;
+use super::sink::Evidence;
+use crate::commands::message::{Message, Severity};
 
 pub struct Verdict<'a> {
     /// What messages call the stream.

@@ -7,7 +7,11 @@ use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
 use anyhow::Result;
-use sortedfind::{Batch, Cost, Key, Searcher};
+use sortedfind::engine::rows::{BadRow, Dialect, LongRecord, RowError, Rows};
+use sortedfind::engine::sniff::SniffedInput;
+use sortedfind::engine::text::cell::trimmed;
+use sortedfind::engine::text::{Chunk, MAX_CHUNK_BYTES};
+use sortedfind::{Cost, Key, Searcher};
 
 use super::inputs::ListedInput;
 use super::joint_rows::{AllRows, JointRows};
@@ -18,10 +22,6 @@ use super::render::{Renderer, Setting};
 use super::request::{Request, Show, Tally};
 use super::select::{Pick, apply_limit, select};
 use crate::cost::add_cost;
-use sortedfind::engine::rows::{BadRow, Dialect, RowError};
-use sortedfind::engine::sniff::Layouts;
-use sortedfind::engine::text::cell::trimmed;
-use sortedfind::engine::text::{Chunk, MAX_CHUNK_BYTES};
 
 /// One thread's buffers.
 pub struct Worker<'a> {
@@ -116,13 +116,13 @@ impl<'a> Worker<'a> {
     /// Reads the chunk and answers it, until `limit` lines are selected.
     pub fn read_and_answer(
         &mut self,
-        layouts: &Layouts,
+        layouts: &Arc<SniffedInput>,
         input: &ListedInput,
         limit: u64,
     ) -> Result<Answered> {
         self.out.clear();
         let mut dialects = Vec::new();
-        for (layout, list) in layouts.iter().zip(&*self.lists) {
+        for (layout, list) in layouts.layouts.iter().zip(&*self.lists) {
             // A list's new file may have ranges, say, where the first had none.
             dialects.push(match list.index.schema() {
                 schema if schema == layout.dialect.schema => Cow::Borrowed(&layout.dialect),
@@ -131,7 +131,7 @@ impl<'a> Worker<'a> {
         }
         let dialect = &*dialects[0];
         let setting =
-            Setting { dialect, header_width: layouts[0].header_width, input: Some(input) };
+            Setting { dialect, header_width: layouts.layouts[0].header_width, input: Some(input) };
         let is_one_long_record = self.chunk.text().len() > MAX_CHUNK_BYTES;
         let can_thin = dialect.matcher.searches()
             && !dialect.has_alternatives()
@@ -197,8 +197,10 @@ impl<'a> Worker<'a> {
 
         let mut answered = Answered { tally, limit_offset, ..Answered::default() };
         if request.prints {
-            if prints_while_thinning(request, lists) {
-                marks.retain(|mark| mark.key >= rows.of_list(0).keys_after_thinning());
+            if prints_while_thinning(request, lists)
+                && LongRecord::applies_to(setting.dialect, chunk)
+            {
+                marks.clear();
             }
             if setting.dialect.is_json() && !searches {
                 marks::take_in_quotes(chunk.text(), &mut marks);
@@ -232,10 +234,12 @@ impl<'a> Worker<'a> {
         let keeps_all = request.needs_all && lists.len() > 1;
         let record = 0..chunk.text().len() as u32;
         let mut renderer = Renderer::new(request, setting, chunk);
-        rows.fill_each(lists.len(), |number, rows| {
+        rows.fill_each(lists.len(), |number, kept| {
             let (list, dialect) = (&*lists[number], &*dialects[number]);
-            let mut kept_before = 0;
-            let mut thin = |keys: &mut Batch, spans: &mut Vec<Range<u32>>| -> Result<()> {
+            let mut parts = LongRecord::new(dialect, chunk, kept);
+            let mut part = Rows::default();
+            while parts.next_part(&mut part) {
+                let Rows { keys, spans, .. } = &part;
                 let answers = searchers[number].find(keys)?;
                 let parts = [ListAnswers { list, dialect, keys, fields: &[], answers }];
                 let rows = AllRows { spans, ..AllRows::default() };
@@ -243,8 +247,7 @@ impl<'a> Worker<'a> {
                 let lookups = Lookups { rows, lists: &parts, found, marks: &[] };
                 let mut marks = marks::distinct(&lookups);
                 if prints_keys && limit > 0 {
-                    let new = marks.partition_point(|mark| mark.key < kept_before);
-                    renderer.keys(&record, &Lookups { marks: &marks[new..], ..lookups }, out)?;
+                    renderer.keys(&record, &Lookups { marks: &marks, ..lookups }, out)?;
                 }
                 let first_found = marks.iter().find(|mark| mark.is_found).map(|mark| mark.key);
                 let first_absent = marks.iter().find(|mark| !mark.is_found).map(|mark| mark.key);
@@ -253,21 +256,13 @@ impl<'a> Worker<'a> {
                         || keeps_all
                         || mark.is_found && keeps_all_found
                 });
-                let kept_keys: Vec<_> =
-                    marks.iter().filter_map(|mark| keys.get(mark.key)).collect();
-                keys.clear();
-                kept_keys.iter().try_for_each(|key| keys.push(key))?;
-                *spans = marks.into_iter().map(|mark| mark.span).collect();
-                kept_before = spans.len();
-                Ok(())
-            };
-            let mut outcome = Ok(());
-            dialect.read_thinning(chunk, rows, &mut |keys, spans| {
-                if outcome.is_ok() {
-                    outcome = thin(keys, spans);
+                for mark in marks {
+                    kept.keys.push(keys.get(mark.key).expect("each mark has a key"))?;
+                    kept.spans.push(mark.span);
                 }
-            });
-            outcome
+            }
+            parts.finish(kept);
+            Ok(())
         })
     }
 }

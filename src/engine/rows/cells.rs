@@ -5,9 +5,7 @@ use std::ops::Range;
 
 use memchr::memchr_iter;
 
-use super::comments::without_trailing_comment;
-use super::dialect::{Columns, Dialect, Fields, KeyLocation};
-use super::error::RowError;
+use super::dialect::{Columns, Dialect, Fields, KeyLocation, RowError};
 use crate::engine::json::{self, FieldMatch, Path, Sibling};
 use crate::engine::text::cell::{has_content, is_address, trimmed};
 
@@ -141,125 +139,113 @@ impl Entry {
     }
 }
 
-impl Dialect {
-    /// Gives `visit` each entry of a record, or what is wrong in its place. `entry` is only room.
-    #[inline]
-    pub fn visit_entries(
-        &self,
-        record: &[u8],
-        entry: &mut Entry,
-        mut visit: impl FnMut(Result<&Entry, RowError>),
-    ) {
-        match &self.location {
-            KeyLocation::Line => {
+/// Gives `visit` each entry of a record, or what is wrong in its place. `entry` is only room.
+#[inline]
+pub fn visit_entries(
+    dialect: &Dialect,
+    record: &[u8],
+    entry: &mut Entry,
+    mut visit: impl FnMut(Result<&Entry, RowError>),
+) {
+    match &dialect.location {
+        KeyLocation::Line => {
+            entry.clear();
+            pick_line(dialect, record, entry);
+            visit(Ok(entry));
+        }
+        KeyLocation::Columns(columns) => {
+            split_columns(dialect, record, columns, &mut entry.fields);
+            for (field, key_columns) in alternatives(dialect, &columns.fields.key).enumerate() {
                 entry.clear();
-                self.pick_line(record, entry);
-                visit(Ok(entry));
+                entry.field = field;
+                let outcome = pick_columns(dialect, record, columns, key_columns, entry);
+                visit(outcome.map(|()| &*entry));
             }
-            KeyLocation::Columns(columns) => {
-                self.split_columns(record, columns, &mut entry.fields);
-                for (field, key_columns) in self.alternatives(&columns.fields.key).enumerate() {
+        }
+        KeyLocation::Json(fields) => {
+            for (field, key_paths) in alternatives(dialect, &fields.key).enumerate() {
+                let walked = json::visit_fields(record, &key_paths[0], &mut |member| {
                     entry.clear();
                     entry.field = field;
-                    let outcome = self.pick_columns(record, columns, key_columns, entry);
+                    let outcome = pick_members(record, &member, &key_paths[1..], fields, entry);
                     visit(outcome.map(|()| &*entry));
-                }
-            }
-            KeyLocation::Json(fields) => {
-                for (field, key_paths) in self.alternatives(&fields.key).enumerate() {
-                    let walked = json::visit_fields(record, &key_paths[0], &mut |member| {
-                        entry.clear();
-                        entry.field = field;
-                        let outcome = pick_members(record, &member, &key_paths[1..], fields, entry);
-                        visit(outcome.map(|()| &*entry));
-                    });
-                    if walked.is_err() {
-                        visit(Err(RowError::InvalidJson));
-                    }
+                });
+                if walked.is_err() {
+                    visit(Err(RowError::InvalidJson));
                 }
             }
         }
     }
+}
 
-    /// The fields that make a key together: each one alone, or else all of them.
-    #[inline]
-    fn alternatives<'a, T>(&self, key_fields: &'a [T]) -> std::slice::Chunks<'a, T> {
-        key_fields.chunks(if self.has_alternatives() { 1 } else { key_fields.len() })
+/// The fields that make a key together: each one alone, or else all of them.
+#[inline]
+fn alternatives<'a, T>(dialect: &Dialect, key_fields: &'a [T]) -> std::slice::Chunks<'a, T> {
+    key_fields.chunks(if dialect.has_alternatives() { 1 } else { key_fields.len() })
+}
+
+fn pick_line(dialect: &Dialect, record: &[u8], entry: &mut Entry) {
+    let line = dialect.key_cell(record).unwrap_or(record);
+    let may_be_hosts_file = dialect.key_type().is_host_name() && !dialect.matcher.searches();
+    match may_be_hosts_file.then(|| hosts_file_names(line)).flatten() {
+        Some(names) => {
+            let wanted =
+                names.filter(|name| !dialect.is_list() || !is_stock_host(&line[name.clone()]));
+            entry.keys.extend(wanted.map(Cell::plain));
+        }
+        None => entry.keys.push(Cell::plain(0..line.len())),
     }
+}
 
-    /// The one cell of a line or a table's row that holds its key, as it is written.
-    #[inline]
-    pub fn key_cell<'a>(&self, record: &'a [u8]) -> Option<&'a [u8]> {
-        match &self.location {
-            KeyLocation::Line if self.comments.are_trailing_dropped => {
-                Some(without_trailing_comment(record))
-            }
-            KeyLocation::Line => Some(record),
-            KeyLocation::Columns(columns) if columns.fields.key.len() == 1 => {
-                self.splitter.fields(record).nth(columns.fields.key[0])
-            }
-            _ => None,
-        }
+/// Replaces `spans` with those of a record's fields, as far as they are needed.
+#[inline]
+fn split_columns(
+    dialect: &Dialect,
+    record: &[u8],
+    columns: &Columns,
+    spans: &mut Vec<Range<usize>>,
+) {
+    let needed = match columns.max_fields {
+        Some(_) => usize::MAX,
+        None => columns.fields.all().max().map_or(0, |last| last + 1),
+    };
+    spans.clear();
+    spans.extend(dialect.splitter.field_spans(record).take(needed));
+}
+
+/// `entry` has the spans of the record's fields.
+#[inline]
+fn pick_columns(
+    dialect: &Dialect,
+    record: &[u8],
+    columns: &Columns,
+    key_columns: &[usize],
+    entry: &mut Entry,
+) -> Result<(), RowError> {
+    let Entry { keys, is_joined, end, values, fields: spans, .. } = entry;
+    let field = |column: usize| spans.get(column).cloned().ok_or(RowError::NoField(column));
+    let has_quoting = dialect.splitter.has_quoting;
+
+    for &column in key_columns {
+        // A whole key is unquoted by its own parser, which knows what its type allows.
+        keys.push(if dialect.matcher.searches() {
+            Cell::unquoted(record, field(column)?, has_quoting)
+        } else {
+            Cell::plain(field(column)?)
+        });
     }
-
-    fn pick_line(&self, record: &[u8], entry: &mut Entry) {
-        let line = self.key_cell(record).unwrap_or(record);
-        let may_be_hosts_file = self.key_type().is_host_name() && !self.matcher.searches();
-        match may_be_hosts_file.then(|| hosts_file_names(line)).flatten() {
-            Some(names) => {
-                let wanted =
-                    names.filter(|name| !self.is_list() || !is_stock_host(&line[name.clone()]));
-                entry.keys.extend(wanted.map(Cell::plain));
-            }
-            None => entry.keys.push(Cell::plain(0..line.len())),
-        }
+    *is_joined = keys.len() > 1;
+    if let Some(column) = columns.fields.end {
+        *end = Some(Cell::plain(field(column)?));
     }
-
-    /// Replaces `spans` with those of a record's fields, as far as they are needed.
-    #[inline]
-    fn split_columns(&self, record: &[u8], columns: &Columns, spans: &mut Vec<Range<usize>>) {
-        let needed = match columns.max_fields {
-            Some(_) => usize::MAX,
-            None => columns.fields.all().max().map_or(0, |last| last + 1),
-        };
-        spans.clear();
-        spans.extend(self.splitter.field_spans(record).take(needed));
+    for &column in &columns.fields.values {
+        values.push(Cell::unquoted(record, field(column)?, has_quoting));
     }
-
-    /// `entry` has the spans of the record's fields.
-    #[inline]
-    fn pick_columns(
-        &self,
-        record: &[u8],
-        columns: &Columns,
-        key_columns: &[usize],
-        entry: &mut Entry,
-    ) -> Result<(), RowError> {
-        let Entry { keys, is_joined, end, values, fields: spans, .. } = entry;
-        let field = |column: usize| spans.get(column).cloned().ok_or(RowError::NoField(column));
-        let has_quoting = self.splitter.has_quoting;
-
-        for &column in key_columns {
-            // A whole key is unquoted by its own parser, which knows what its type allows.
-            keys.push(if self.matcher.searches() {
-                Cell::unquoted(record, field(column)?, has_quoting)
-            } else {
-                Cell::plain(field(column)?)
-            });
-        }
-        *is_joined = keys.len() > 1;
-        if let Some(column) = columns.fields.end {
-            *end = Some(Cell::plain(field(column)?));
-        }
-        for &column in &columns.fields.values {
-            values.push(Cell::unquoted(record, field(column)?, has_quoting));
-        }
-        let mut extra_fields = spans.iter().skip(columns.max_fields.unwrap_or(usize::MAX));
-        if extra_fields.any(|span| has_content(&record[span.clone()])) {
-            return Err(RowError::TooManyFields);
-        }
-        Ok(())
+    let mut extra_fields = spans.iter().skip(columns.max_fields.unwrap_or(usize::MAX));
+    if extra_fields.any(|span| has_content(&record[span.clone()])) {
+        return Err(RowError::TooManyFields);
     }
+    Ok(())
 }
 
 /// The spans of the names on a line of a hosts file, which is an address and then names.

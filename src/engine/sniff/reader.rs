@@ -1,0 +1,225 @@
+//! Reads the chunks of one input, together with the layout that was detected for them. `build` and
+//! `query` both read their inputs through a [`Reader`].
+//!
+//! A file or a fast pipe is sniffed on its full sample. A pipe that pauses may send nothing more
+//! for hours, so a query sniffs the rows that have arrived and answers them at once. That layout is
+//! *provisional*. When the sample is full the input is sniffed again, and it is an error if any
+//! line was parsed differently than it would have been in a file.
+//!
+//! A program that waits for the answer to each line cannot be kept waiting even for the first row
+//! with a key. Until that row arrives, its input is sniffed again after each line.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
+use super::detect::TypeDetector;
+use super::layout::{LayoutError, SniffedInput};
+use super::list::List;
+use super::options::{Field, InputOptions};
+use super::sample::{Excerpt, PREAMBLE_ROWS, SampleMeter};
+use super::stream_layouts::{layouts_of, stand_ins};
+use crate::engine::rows::{self, Dialect, LineKind, Rows};
+use crate::engine::text::{Chunk, Delimiter, Input, Splitter};
+use crate::{Key, Schema};
+
+/// How long a pipe has to fill the sample before its first rows are answered provisionally.
+const SAMPLE_TIMEOUT: Duration = Duration::from_millis(50);
+
+pub struct Reader {
+    pub input: Input,
+    sniffed: Arc<SniffedInput>,
+    provisional: Option<Provisional>,
+}
+
+/// What is needed to sniff an input again once its sample is full.
+struct Provisional {
+    options: InputOptions,
+    schemas: Vec<Schema>,
+    /// All the text that has been returned so far.
+    text: Vec<u8>,
+    meter: SampleMeter,
+}
+
+impl Reader {
+    /// Reads one of the lists of a build whose keys have this schema.
+    pub fn for_list(list: List, options: &InputOptions, schema: Schema) -> Result<Self> {
+        let (input, sniffed) = list.sniff(options, schema)?;
+        Ok(Self { input, sniffed: Arc::new(sniffed), provisional: None })
+    }
+
+    /// Reads a list as if it were the only input of a build, so that it alone decides the schema.
+    pub fn for_single_list(input: Input, options: &InputOptions) -> Result<Self> {
+        let list = List::new(input, options)?;
+        let mut detector = TypeDetector::new(options);
+        if detector.wants_more() {
+            detector.add(&list)?;
+        }
+        Self::for_list(list, options, detector.schema())
+    }
+
+    /// Reads an input of a query whose indexes have these schemas. The input may be live.
+    pub fn for_stream(
+        mut input: Input,
+        options: &InputOptions,
+        schemas: &[Schema],
+    ) -> Result<Self> {
+        let mut meter = SampleMeter::default();
+        // In free text there is nothing to detect, and so nothing to wait for.
+        let mut is_complete = options.is_free_text() && options.header != Some(true);
+        let deadline = Instant::now() + SAMPLE_TIMEOUT;
+        let sniffed = loop {
+            is_complete = is_complete || meter.fill(&mut input, &counted(options), Some(deadline));
+            let is_whole = input.has_ended() && !meter.is_full();
+            let mut text = &input.lines_ahead()[..meter.length];
+            if !is_complete {
+                text = without_open_quote(text, options);
+            }
+            let outcome = sniff(text, is_whole, &input, options, schemas);
+            let is_confirmed = outcome.as_ref().is_ok_and(is_confirmed);
+            if is_complete || is_confirmed || meter.rows > PREAMBLE_ROWS + 1 {
+                break outcome?;
+            }
+            if options.answers_each_line && meter.length > 0 {
+                break outcome.or_else(|error| {
+                    let layouts = stand_ins(input.line_ends(), options, schemas).ok_or(error)?;
+                    let name = input.name.clone();
+                    anyhow::Ok(SniffedInput { name, layouts, excerpt: Excerpt::default() })
+                })?;
+            }
+            input.read_ahead(None);
+        };
+        let provisional = (!is_complete).then(|| Provisional {
+            options: options.clone(),
+            schemas: schemas.to_vec(),
+            text: Vec::new(),
+            meter: SampleMeter::default(),
+        });
+        Ok(Self { input, sniffed: Arc::new(sniffed), provisional })
+    }
+
+    /// Returns the layouts that apply to the most recent chunk.
+    pub fn sniffed(&self) -> &Arc<SniffedInput> {
+        &self.sniffed
+    }
+
+    /// Fills `chunk` with the next records. Returns false at the end of the input.
+    pub fn next(&mut self, chunk: &mut Chunk) -> Result<bool> {
+        let has_more = self.input.next(self.sniffed.layout().dialect.splitter, chunk)?;
+        let Some(Provisional { options, schemas, text, meter }) = &mut self.provisional else {
+            return Ok(has_more);
+        };
+        text.extend_from_slice(chunk.text());
+        meter.measure(text, self.input.line_ends(), &counted(options));
+        if options.answers_each_line
+            && has_more
+            && !is_confirmed(&self.sniffed)
+            && let Ok(sniffed) = sniff(&text[..meter.length], false, &self.input, options, schemas)
+        {
+            self.sniffed = Arc::new(sniffed);
+        }
+        if meter.is_full() || !has_more {
+            self.confirm_layout(!has_more)?;
+        }
+        Ok(has_more)
+    }
+
+    /// Sniffs the full sample, and fails if the provisional layout parsed it differently.
+    fn confirm_layout(&mut self, has_ended: bool) -> Result<()> {
+        let Provisional { options, schemas, text, meter } =
+            self.provisional.take().expect("the layout is provisional");
+        let sniffed = sniff(&text[..meter.length], has_ended, &self.input, &options, &schemas)?;
+        let text = Chunk::new(text);
+        let differ = |&(early, late): &(&Dialect, &Dialect)| {
+            early.splitter != late.splitter
+                || early.location != late.location
+                || outcome(early, &text) != outcome(late, &text)
+        };
+        let layout_pairs = self.sniffed.layouts.iter().zip(&sniffed.layouts);
+        let mut dialect_pairs = layout_pairs.map(|(early, late)| (&early.dialect, &late.dialect));
+        let Some((early, late)) = dialect_pairs.find(differ) else {
+            self.sniffed = Arc::new(sniffed);
+            return Ok(());
+        };
+        let (flag, remedy) = settling_flag(&options, early, late);
+        let reason = format!(
+            "its first lines were answered as they came, but the lines after them show another \
+             way to read it, which {flag} settles"
+        );
+        let SniffedInput { name, excerpt, .. } = sniffed;
+        Err(LayoutError { name, reason, excerpt, remedy: Some(Box::new(remedy)) }.into())
+    }
+}
+
+/// Some lines without a last record that may be unfinished, whose first lines would pass for rows.
+fn without_open_quote<'t>(lines: &'t [u8], options: &InputOptions) -> &'t [u8] {
+    if !options.has_field() || options.delimiter.is_some() || options.no_quotes {
+        return lines;
+    }
+    let lengths = Delimiter::STRONG.map(|delimiter| Splitter::from(delimiter).whole_records(lines));
+    &lines[..lengths.into_iter().min().unwrap_or(0)]
+}
+
+/// The reading by which a stream's rows are counted. A line need not match a pattern to be a row.
+fn counted(options: &InputOptions) -> InputOptions {
+    InputOptions { drops_comments: options.drops_comments, ..InputOptions::default() }
+}
+
+/// What a dialect makes of some text.
+fn outcome(dialect: &Dialect, text: &Chunk) -> (Vec<(u32, LineKind)>, Vec<Key>) {
+    let mut rows = Rows::default();
+    rows::read(dialect, text, &mut rows);
+    let kinds = rows.kinds().into_iter().map(|(span, kind)| (span.start, kind)).collect();
+    (kinds, (0..).map_while(|at| rows.keys.get(at)).collect())
+}
+
+/// The flag that makes the `late` dialect the first guess, and the reading with that flag.
+fn settling_flag(
+    options: &InputOptions,
+    early: &Dialect,
+    late: &Dialect,
+) -> (&'static str, InputOptions) {
+    let mut settled = options.clone();
+    if late.is_json() && !early.is_json() {
+        // No table has a column whose name is this with a dot before it.
+        for field in &mut settled.fields.key {
+            *field = Field::Name(format!(".{field}"));
+        }
+        return ("a dot before the name in --field", settled);
+    }
+    if early.splitter != late.splitter || early.location != late.location {
+        settled.delimiter = Some(late.splitter.delimiter);
+        return ("-d (--delimiter)", settled);
+    }
+    if early.preamble != late.preamble || early.decoration != late.decoration {
+        let has_header = late.preamble.iter().any(|&(_, kind)| kind == LineKind::Header);
+        settled.header = Some(has_header);
+        return (if has_header { "--header" } else { "--no-header" }, settled);
+    }
+    settled.drops_comments = true;
+    ("--comments", settled)
+}
+
+fn sniff(
+    text: &[u8],
+    is_whole: bool,
+    input: &Input,
+    options: &InputOptions,
+    schemas: &[Schema],
+) -> Result<SniffedInput> {
+    let name = input.name.clone();
+    let excerpt = Excerpt::of(text, input.line_ends(), is_whole);
+    match layouts_of(text, input.line_ends(), options, schemas) {
+        Ok(layouts) => Ok(SniffedInput { name, layouts, excerpt }),
+        Err(reason) => {
+            // A sample that an error has cut short proves nothing, so that error comes first.
+            input.ensure_readable()?;
+            Err(LayoutError { name, reason, excerpt, remedy: None }.into())
+        }
+    }
+}
+
+fn is_confirmed(sniffed: &SniffedInput) -> bool {
+    sniffed.layouts.iter().any(|layout| layout.is_confirmed)
+}

@@ -8,14 +8,12 @@
 //! Begin with [`guided`], the lookup that users get. [`plain`] has the algorithms as published,
 //! [`hashed`] finds strings by their hashes, and [`lanes`] looks up many keys at once.
 
+mod bisect;
 mod bracket;
-mod branch;
 mod cost;
 mod estimate;
 mod fine_guide;
-mod guide;
 pub mod guided;
-mod halve;
 pub mod hashed;
 pub mod lanes;
 pub mod plain;
@@ -31,7 +29,7 @@ mod window;
 
 pub use cost::{Cost, KeyRead, Meter, Observer, Step};
 pub use fine_guide::FineGuide;
-pub use guide::Guide;
+pub use guided::Guide;
 pub use samples::Samples;
 pub use strategy::{Algorithm, Strategy};
 pub use table::{Pages, Place, Table};

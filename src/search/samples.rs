@@ -9,8 +9,8 @@
 
 use std::ops::Range;
 
+use super::bisect::{SlotRun, halve};
 use super::cost::{KeyRead, Observer, Step};
-use super::halve::{SlotRun, halve};
 use super::shape::Shape;
 use super::table::{FoundStretch, Pages, Table};
 use crate::error::Result;

@@ -4,9 +4,9 @@ use std::hint::select_unpredictable as select;
 
 use super::{LANES, PerLane};
 use crate::error::Result;
+use crate::search::bisect::steps;
 use crate::search::cost::Observer;
 use crate::search::guided;
-use crate::search::halve::steps;
 use crate::search::shape::Shape;
 use crate::search::table::{Pages, Place, Table};
 use crate::sys;

@@ -9,14 +9,10 @@
 //! | [`Heads`] | digests whose first eight bytes nearly always differ | `u64`, by those bytes |
 
 mod byte_string;
-mod heads;
 mod number;
-mod padded;
 
-pub use byte_string::ByteString;
-pub use heads::Heads;
+pub use byte_string::{ByteString, Heads, Padded};
 pub use number::Number;
-pub use padded::Padded;
 
 use crate::key::Raw;
 

@@ -66,3 +66,14 @@ pub(super) fn blocks<'a>(
     last[..rest.len()].copy_from_slice(rest);
     whole.iter().chain([&*last])
 }
+
+/// Which ASCII strings to read, and how.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum AsciiKind {
+    /// Any with no control character, and no space or double quote at either end.
+    Printable,
+    /// The same, put in lower case.
+    Folded,
+    /// Labels of letters, digits, `-` and `_` that end in a letter, put in lower case.
+    HostName,
+}

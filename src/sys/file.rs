@@ -2,8 +2,11 @@
 
 use std::fs::{File, Metadata, OpenOptions};
 use std::io;
+use std::ops::Range;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
+
+use memmap2::{Advice, Mmap};
 
 /// Opens a file to read. Unlike `File::open`, it does not hang on a named pipe with no writer.
 pub fn open_without_waiting(path: &Path) -> io::Result<File> {
@@ -29,5 +32,60 @@ pub fn start_writeback(file: &File, offset: u64, length: usize) {
         let flags = libc::SYNC_FILE_RANGE_WRITE;
         // SAFETY: takes no pointer.
         unsafe { libc::sync_file_range(descriptor, offset as _, length as _, flags) };
+    }
+}
+
+/// A mapping in which touching a page reads that page alone.
+#[derive(Debug)]
+pub struct Map(Mmap);
+
+impl Map {
+    pub fn new(file: &File) -> io::Result<Self> {
+        // SAFETY: sound as long as nobody changes the file in place, which `Index::open` states as
+        // its contract. This crate only ever replaces a file by renaming another over it.
+        let map = Self(unsafe { Mmap::map(file) }?);
+        map.advise(Advice::Random, 0..map.bytes().len());
+        Ok(map)
+    }
+
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// Starts reading these bytes, and does not wait for them.
+    pub fn will_need(&self, bytes: Range<usize>) {
+        // Linux cuts each request down to the device's read-ahead size, which may be this small.
+        const MOST_PER_REQUEST: usize = 128 << 10;
+        for start in bytes.clone().step_by(MOST_PER_REQUEST) {
+            self.advise(Advice::WillNeed, start..bytes.end.min(start + MOST_PER_REQUEST));
+        }
+    }
+
+    /// Turns read-ahead on, for a pass over the whole file, or off again.
+    pub fn read_ahead(&self, on: bool) {
+        let all = 0..self.bytes().len();
+        let access = if on { Advice::Sequential } else { Advice::Random };
+        self.advise(access, all.clone());
+        // What is read in huge pages costs fewer faults now, and fewer TLB misses ever after.
+        #[cfg(target_os = "linux")]
+        if super::NATIVE {
+            let page_size = if on { Advice::HugePage } else { Advice::NoHugePage };
+            self.advise(page_size, all);
+        }
+    }
+
+    /// Takes these bytes out of the process's resident set. They stay in the page cache.
+    pub fn release(&self, bytes: Range<usize>) {
+        let advice = memmap2::UncheckedAdvice::DontNeed;
+        assert!(bytes.start <= bytes.end && bytes.end <= self.bytes().len());
+        // SAFETY: the range is inside the mapping, which is shared and read-only, so the next
+        // touch finds the same bytes again.
+        let _ = unsafe { self.0.unchecked_advise_range(advice, bytes.start, bytes.len()) };
+    }
+
+    /// Advice changes speed and never results, so a refusal is ignored.
+    fn advise(&self, advice: Advice, bytes: Range<usize>) {
+        let _ = self.0.advise_range(advice, bytes.start, bytes.len());
     }
 }

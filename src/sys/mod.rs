@@ -10,22 +10,19 @@ mod avx2;
 mod byte_set;
 mod cpu;
 mod file;
-mod map;
 mod memory;
 mod replace;
 mod text;
 
-pub use byte_set::{BLOCK_BYTES, ByteSet};
+pub use byte_set::{AsciiKind, BLOCK_BYTES, ByteSet};
 pub use cpu::{prefetch, with_simd};
-pub use file::{is_same_file, open_without_waiting, start_writeback};
-pub use map::Map;
+pub use file::{Map, is_same_file, open_without_waiting, start_writeback};
 pub use memory::{available_memory, memory_to_plan_with, zeroed_words};
 pub use replace::{
     link_unnamed, lock_alone, read_acl, rename_obstacle, unnamed_file, without_signals, write_acl,
 };
 pub use text::{
-    AsciiKind, as_ascii, classify, for_each_position, read_ascii, read_decimals, read_hex,
-    read_ipv4,
+    as_ascii, classify, for_each_position, read_ascii, read_decimals, read_hex, read_ipv4,
 };
 
 /// Whether to use what only Linux, or only some processors, can do.

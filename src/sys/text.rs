@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use super::byte_set::{BLOCK_BYTES, ByteSet, blocks};
+use super::byte_set::{AsciiKind, BLOCK_BYTES, ByteSet, blocks};
 #[cfg(target_arch = "x86_64")]
 use super::{avx2, cpu::has_avx2};
 
@@ -85,17 +85,6 @@ pub fn read_hex(
         // SAFETY: the processor has the features that the function is compiled for.
         unsafe { avx2::read_hex(text, spans, lengths, out, take) };
     }
-}
-
-/// Which ASCII strings to read, and how.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum AsciiKind {
-    /// Any with no control character, and no space or double quote at either end.
-    Printable,
-    /// The same, put in lower case.
-    Folded,
-    /// Labels of letters, digits, `-` and `_` that end in a letter, put in lower case.
-    HostName,
 }
 
 /// Reads strings of one kind, none of them empty. They are appended as in [`read_hex`].

@@ -6,10 +6,8 @@
 use std::arch::x86_64::*;
 use std::ops::Range;
 
-use super::vector::{
-    LOWER_CASE_BIT, VECTOR_BYTES, equal_to, load, splat, to_bytes, top_bits, within,
-};
-use crate::sys::AsciiKind;
+use super::{LOWER_CASE_BIT, VECTOR_BYTES, equal_to, load, splat, to_bytes, top_bits, within};
+use crate::sys::byte_set::AsciiKind;
 
 /// A vector, and the byte after it, which tells whether a dot at its end is doubled.
 const WINDOW_BYTES: usize = VECTOR_BYTES + 1;

@@ -11,7 +11,7 @@
 
 use std::arch::x86_64::*;
 
-use super::vector::{VECTOR_BYTES, load, splat, top_bits};
+use super::{VECTOR_BYTES, load, splat, top_bits};
 use crate::sys::byte_set::{BLOCK_BYTES, ByteSet, blocks};
 
 #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt")]

@@ -10,7 +10,7 @@
 use std::arch::x86_64::*;
 use std::ops::Range;
 
-use super::vector::{VECTOR_BYTES, load, splat, top_bits};
+use super::{VECTOR_BYTES, load, splat, top_bits};
 
 /// The number of digits in `u64::MAX`.
 const MOST_DIGITS: usize = 20;

@@ -6,7 +6,7 @@
 use std::arch::x86_64::*;
 use std::ops::Range;
 
-use super::vector::{LOWER_CASE_BIT, VECTOR_BYTES, load, splat, to_bytes, top_bits, within};
+use super::{LOWER_CASE_BIT, VECTOR_BYTES, load, splat, to_bytes, top_bits, within};
 
 /// Two digits for each of the 64 bytes that a mask of lengths has bits for.
 const MOST_DIGITS: usize = 2 * u64::BITS as usize;

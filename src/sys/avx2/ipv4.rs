@@ -10,7 +10,7 @@
 use std::arch::x86_64::*;
 use std::ops::Range;
 
-use super::vector::{VECTOR_BYTES, equal_to, load, splat, top_bits, within};
+use super::{VECTOR_BYTES, equal_to, load, splat, top_bits, within};
 
 /// The number of shapes. A shape is a number in base 3, whose digits are the octets' lengths less
 /// one, the first octet's lowest.

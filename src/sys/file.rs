@@ -56,21 +56,21 @@ impl Map {
     /// Starts reading these bytes, and does not wait for them.
     pub fn will_need(&self, bytes: Range<usize>) {
         // Linux cuts each request down to the device's read-ahead size, which may be this small.
-        const MOST_PER_REQUEST: usize = 128 << 10;
-        for start in bytes.clone().step_by(MOST_PER_REQUEST) {
-            self.advise(Advice::WillNeed, start..bytes.end.min(start + MOST_PER_REQUEST));
+        const MAX_REQUEST_BYTES: usize = 128 << 10;
+        for start in bytes.clone().step_by(MAX_REQUEST_BYTES) {
+            self.advise(Advice::WillNeed, start..bytes.end.min(start + MAX_REQUEST_BYTES));
         }
     }
 
     /// Turns read-ahead on, for a pass over the whole file, or off again.
-    pub fn read_ahead(&self, on: bool) {
+    pub fn read_ahead(&self, enabled: bool) {
         let all = 0..self.bytes().len();
-        let access = if on { Advice::Sequential } else { Advice::Random };
+        let access = if enabled { Advice::Sequential } else { Advice::Random };
         self.advise(access, all.clone());
         // What is read in huge pages costs fewer faults now, and fewer TLB misses ever after.
         #[cfg(target_os = "linux")]
         if super::NATIVE {
-            let page_size = if on { Advice::HugePage } else { Advice::NoHugePage };
+            let page_size = if enabled { Advice::HugePage } else { Advice::NoHugePage };
             self.advise(page_size, all);
         }
     }

@@ -78,8 +78,8 @@ fn limit_in_hierarchy(root: &Path, membership: &str) -> Option<u64> {
     let mount = root.join("sys/fs/cgroup").join(controllers);
     let mut limits = Vec::new();
     for ancestor in Path::new(group).ancestors() {
-        let folder = mount.join(ancestor);
-        limits.extend(limit_files.iter().filter_map(|name| read_limit(&folder.join(name))));
+        let directory = mount.join(ancestor);
+        limits.extend(limit_files.iter().filter_map(|name| read_limit(&directory.join(name))));
     }
     limits.into_iter().min()
 }
@@ -96,7 +96,7 @@ pub fn zeroed_words(count: usize) -> Box<[AtomicU64]> {
 }
 
 #[test]
-fn the_lowest_limit_above_a_control_group_counts() {
+fn cgroup_limit_is_the_lowest_among_the_group_and_its_ancestors() {
     let limit = |groups: &str, files: &[(&str, &str)]| {
         let root = tempfile::tempdir().unwrap();
         let files = files.iter().map(|(name, text)| (format!("sys/fs/cgroup/{name}"), *text));

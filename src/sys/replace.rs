@@ -11,13 +11,13 @@ pub use fallback::*;
 pub use linux::*;
 
 /// Why nothing can be renamed over the file `old` at `path`, if that can be told beforehand.
-pub fn rename_obstacle(path: &Path, old: &Metadata, folder: &Path) -> Option<&'static str> {
+pub fn rename_obstacle(path: &Path, old: &Metadata, directory: &Path) -> Option<&'static str> {
     const STICKY: u32 = 0o1000;
-    let (user, parent) = (rustix::process::geteuid().as_raw(), fs::metadata(folder).ok()?);
+    let (user, parent) = (rustix::process::geteuid().as_raw(), fs::metadata(directory).ok()?);
     if parent.mode() & STICKY != 0 && ![0, old.uid(), parent.uid()].contains(&user) {
         return Some("it is another user's file, in a folder where only its owner may replace it");
     }
-    pinning(path)
+    attribute_obstacle(path)
 }
 
 #[cfg(all(target_os = "linux", not(sortedfind_portable)))]
@@ -32,17 +32,17 @@ mod linux {
 
     use super::*;
 
-    const ACL: &str = "system.posix_acl_access";
+    const ACL_ATTRIBUTE: &str = "system.posix_acl_access";
 
     fn proc_path(file: &File) -> String {
         format!("/proc/self/fd/{}", file.as_raw_fd())
     }
 
     /// A file in `folder` that vanishes unless [`link_unnamed`] names it, if the system has such.
-    pub fn unnamed_file(folder: &Path) -> Option<File> {
+    pub fn unnamed_file(directory: &Path) -> Option<File> {
         let mut options = OpenOptions::new();
         let file =
-            options.read(true).write(true).custom_flags(libc::O_TMPFILE).open(folder).ok()?;
+            options.read(true).write(true).custom_flags(libc::O_TMPFILE).open(directory).ok()?;
         Path::new(&proc_path(&file)).exists().then_some(file)
     }
 
@@ -51,7 +51,7 @@ mod linux {
         Ok(rustix::fs::linkat(CWD, proc_path(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
     }
 
-    pub(super) fn pinning(path: &Path) -> Option<&'static str> {
+    pub(super) fn attribute_obstacle(path: &Path) -> Option<&'static str> {
         let status = rustix::fs::statx(CWD, path, AtFlags::empty(), StatxFlags::empty()).ok()?;
         let has = |attributes| status.stx_attributes.intersects(attributes);
         if has(StatxAttributes::MOUNT_ROOT) {
@@ -71,7 +71,7 @@ mod linux {
     /// Its write lock makes this fail. Its read lock can hide other writers, because the system
     /// tells of one lock only. So success is no proof that the writer is alone.
     pub fn lock_alone(file: &File) -> io::Result<()> {
-        let call = |command: libc::c_int, kind: libc::c_int| {
+        let fcntl = |command: libc::c_int, kind: libc::c_int| {
             // SAFETY: `flock` is plain integers, so zeros are valid.
             let mut lock: libc::flock = unsafe { std::mem::zeroed() };
             (lock.l_type, lock.l_start, lock.l_len) = (kind as _, libc::off_t::MAX - 1, 1);
@@ -82,28 +82,28 @@ mod linux {
             }
         };
         // A lock on more than that byte is some other program's.
-        let is_taken = || {
-            let other = call(libc::F_OFD_GETLK, libc::F_WRLCK)?;
+        let is_locked_by_other_writer = || {
+            let other = fcntl(libc::F_OFD_GETLK, libc::F_WRLCK)?;
             io::Result::Ok(libc::c_int::from(other.l_type) != libc::F_UNLCK && other.l_len == 1)
         };
         loop {
-            if !is_taken()? {
-                call(libc::F_OFD_SETLK, libc::F_RDLCK)?;
-                if !is_taken()? {
+            if !is_locked_by_other_writer()? {
+                fcntl(libc::F_OFD_SETLK, libc::F_RDLCK)?;
+                if !is_locked_by_other_writer()? {
                     return Ok(());
                 }
-                call(libc::F_OFD_SETLK, libc::F_UNLCK)?;
+                fcntl(libc::F_OFD_SETLK, libc::F_UNLCK)?;
             }
             // Of uneven length, so that two that met do not meet again.
-            let chance = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ());
-            std::thread::sleep(Duration::from_micros(1000 + chance % 20_000));
+            let random = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ());
+            std::thread::sleep(Duration::from_micros(1000 + random % 20_000));
         }
     }
 
     /// A file's access control list, if it has more than its mode says.
     pub fn read_acl(path: &Path) -> io::Result<Option<Vec<u8>>> {
         let mut acl = vec![0; 64 << 10];
-        match rustix::fs::getxattr(path, ACL, &mut acl[..]) {
+        match rustix::fs::getxattr(path, ACL_ATTRIBUTE, &mut acl[..]) {
             Ok(length) => Ok(Some(acl[..length].to_vec())),
             Err(Errno::NODATA | Errno::OPNOTSUPP) => Ok(None),
             Err(error) => Err(error.into()),
@@ -112,8 +112,8 @@ mod linux {
 
     pub fn write_acl(file: &File, acl: Option<&[u8]>) -> io::Result<()> {
         match acl {
-            Some(acl) => Ok(rustix::fs::fsetxattr(file, ACL, acl, XattrFlags::empty())?),
-            None => match rustix::fs::fremovexattr(file, ACL) {
+            Some(acl) => Ok(rustix::fs::fsetxattr(file, ACL_ATTRIBUTE, acl, XattrFlags::empty())?),
+            None => match rustix::fs::fremovexattr(file, ACL_ATTRIBUTE) {
                 Err(Errno::NODATA | Errno::OPNOTSUPP) => Ok(()),
                 removed => Ok(removed?),
             },
@@ -128,7 +128,7 @@ mod fallback {
 
     use super::*;
 
-    pub fn unnamed_file(_folder: &Path) -> Option<File> {
+    pub fn unnamed_file(_directory: &Path) -> Option<File> {
         None
     }
 
@@ -136,7 +136,7 @@ mod fallback {
         Err(io::ErrorKind::Unsupported.into())
     }
 
-    pub(super) fn pinning(_path: &Path) -> Option<&'static str> {
+    pub(super) fn attribute_obstacle(_path: &Path) -> Option<&'static str> {
         None
     }
 
@@ -166,14 +166,14 @@ mod fallback {
 /// Runs `work` while this thread holds back every signal that can be held.
 pub fn without_signals<T>(work: impl FnOnce() -> T) -> T {
     // SAFETY: signal sets are plain integers, and each pointer is null or to a live set.
-    let before = unsafe {
-        let (mut all, mut before): (libc::sigset_t, libc::sigset_t) = std::mem::zeroed();
+    let previous = unsafe {
+        let (mut all, mut previous): (libc::sigset_t, libc::sigset_t) = std::mem::zeroed();
         libc::sigfillset(&mut all);
-        libc::pthread_sigmask(libc::SIG_BLOCK, &all, &mut before);
-        before
+        libc::pthread_sigmask(libc::SIG_BLOCK, &all, &mut previous);
+        previous
     };
     let result = work();
     // SAFETY: as above.
-    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &before, std::ptr::null_mut()) };
+    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &previous, std::ptr::null_mut()) };
     result
 }

@@ -15,14 +15,14 @@ use super::{avx2, cpu::has_avx2};
 /// Gives `take` a mask for each of `sets`, for each 64 bytes of `text`. Bit `n` is set if byte `n`
 /// of those is in the set. Zeros follow the text, and one of them at least is in a mask.
 #[inline]
-pub fn classify<const N: usize>(text: &[u8], sets: [ByteSet; N], mut take: impl FnMut([u64; N])) {
+pub fn classify<const N: usize>(text: &[u8], sets: [ByteSet; N], mut emit: impl FnMut([u64; N])) {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
         // SAFETY: the processor has the features that the function is compiled for.
-        return unsafe { avx2::classify(text, sets, take) };
+        return unsafe { avx2::classify(text, sets, emit) };
     }
     for block in blocks(text, &mut [0; BLOCK_BYTES]) {
-        take(sets.map(|set| set.mask(block)));
+        emit(sets.map(|set| set.mask(block)));
     }
 }
 
@@ -49,21 +49,21 @@ pub fn as_ascii(bytes: &[u8]) -> Option<&str> {
 
 /// Reads integers that have no sign or leading zero. It stops if `take` returns false.
 #[inline]
-pub fn read_decimals(text: &[u8], spans: &[Range<u32>], take: impl FnMut(u64) -> bool) {
+pub fn read_decimals(text: &[u8], spans: &[Range<u32>], emit: impl FnMut(u64) -> bool) {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
         // SAFETY: the processor has the features that the function is compiled for.
-        unsafe { avx2::read_decimals(text, spans, take) };
+        unsafe { avx2::read_decimals(text, spans, emit) };
     }
 }
 
 /// Reads dotted IPv4 addresses.
 #[inline]
-pub fn read_ipv4(text: &[u8], spans: &[Range<u32>], take: impl FnMut(u32)) {
+pub fn read_ipv4(text: &[u8], spans: &[Range<u32>], emit: impl FnMut(u32)) {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
         // SAFETY: the processor has the features that the function is compiled for.
-        unsafe { avx2::read_ipv4(text, spans, take) };
+        unsafe { avx2::read_ipv4(text, spans, emit) };
     }
 }
 
@@ -78,12 +78,12 @@ pub fn read_hex(
     spans: &[Range<u32>],
     lengths: u64,
     out: &mut Vec<u8>,
-    take: impl FnMut(usize) -> bool,
+    emit: impl FnMut(usize) -> bool,
 ) {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
         // SAFETY: the processor has the features that the function is compiled for.
-        unsafe { avx2::read_hex(text, spans, lengths, out, take) };
+        unsafe { avx2::read_hex(text, spans, lengths, out, emit) };
     }
 }
 
@@ -94,11 +94,11 @@ pub fn read_ascii(
     spans: &[Range<u32>],
     kind: AsciiKind,
     out: &mut Vec<u8>,
-    take: impl FnMut(usize) -> bool,
+    emit: impl FnMut(usize) -> bool,
 ) {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
         // SAFETY: the processor has the features that the function is compiled for.
-        unsafe { avx2::read_ascii(text, spans, kind, out, take) };
+        unsafe { avx2::read_ascii(text, spans, kind, out, emit) };
     }
 }

@@ -6,7 +6,7 @@
 use std::arch::x86_64::*;
 use std::ops::Range;
 
-use super::{LOWER_CASE_BIT, VECTOR_BYTES, equal_to, load, splat, to_bytes, top_bits, within};
+use super::{LOWER_CASE_BIT, VECTOR_BYTES, equal_to, in_range, load, splat, to_bytes, top_bits};
 use crate::sys::byte_set::AsciiKind;
 
 /// A vector, and the byte after it, which tells whether a dot at its end is doubled.
@@ -18,7 +18,7 @@ pub fn read_ascii(
     spans: &[Range<u32>],
     kind: AsciiKind,
     out: &mut Vec<u8>,
-    mut take: impl FnMut(usize) -> bool,
+    mut emit: impl FnMut(usize) -> bool,
 ) {
     // To keep the case, no bit is set in the capitals. That spares the loop a branch.
     let case_bit = splat(if kind == AsciiKind::Printable { 0 } else { LOWER_CASE_BIT });
@@ -29,19 +29,19 @@ pub fn read_ascii(
             return;
         }
         let end_in_out = out.len() + span.len();
-        for at in (start..end).step_by(VECTOR_BYTES) {
+        for offset in (start..end).step_by(VECTOR_BYTES) {
             // A string that is too near the end of the text is left to the caller.
-            let Some(window) = text[at..].first_chunk::<WINDOW_BYTES>() else { return };
+            let Some(window) = text[offset..].first_chunk::<WINDOW_BYTES>() else { return };
             let bytes = load(window);
-            let capitals = within(bytes, b'A', b'Z');
-            let bytes = _mm256_or_si256(bytes, _mm256_and_si256(capitals, case_bit));
+            let uppercase = in_range(bytes, b'A', b'Z');
+            let bytes = _mm256_or_si256(bytes, _mm256_and_si256(uppercase, case_bit));
             let allowed = if kind == AsciiKind::HostName {
                 host_name_bytes(bytes, load(&window[1..]))
             } else {
-                top_bits(within(bytes, b' ', b'~'))
+                top_bits(in_range(bytes, b' ', b'~'))
             };
             // `bzhi` keeps so many of the lowest bits.
-            let bytes_in_string = (end - at).min(VECTOR_BYTES) as u32;
+            let bytes_in_string = (end - offset).min(VECTOR_BYTES) as u32;
             if _bzhi_u32(!allowed, bytes_in_string) != 0 {
                 return;
             }
@@ -49,7 +49,7 @@ pub fn read_ascii(
         }
         debug_assert!(out.len() >= end_in_out);
         out.truncate(end_in_out);
-        if !take(end_in_out) {
+        if !emit(end_in_out) {
             return;
         }
     }
@@ -74,8 +74,8 @@ fn has_plain_ends(string: &[u8], kind: AsciiKind) -> bool {
 #[target_feature(enable = "avx2")]
 fn host_name_bytes(bytes: __m256i, following: __m256i) -> u32 {
     let single_dots = top_bits(equal_to(bytes, b'.')) & !top_bits(equal_to(following, b'.'));
-    top_bits(within(bytes, b'a', b'z'))
-        | top_bits(within(bytes, b'0', b'9'))
+    top_bits(in_range(bytes, b'a', b'z'))
+        | top_bits(in_range(bytes, b'0', b'9'))
         | top_bits(equal_to(bytes, b'-'))
         | top_bits(equal_to(bytes, b'_'))
         | single_dots

@@ -15,7 +15,7 @@ use super::{VECTOR_BYTES, load, splat, top_bits};
 use crate::sys::byte_set::{BLOCK_BYTES, ByteSet, blocks};
 
 #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt")]
-pub fn classify<const N: usize>(text: &[u8], sets: [ByteSet; N], mut take: impl FnMut([u64; N])) {
+pub fn classify<const N: usize>(text: &[u8], sets: [ByteSet; N], mut emit: impl FnMut([u64; N])) {
     // Each half of a vector looks up in its own half of a table, so the rows are there twice.
     let mut row_tables = [splat(0); N];
     for (table, set) in row_tables.iter_mut().zip(&sets) {
@@ -37,6 +37,6 @@ pub fn classify<const N: usize>(text: &[u8], sets: [ByteSet; N], mut take: impl 
                 masks[set] |= u64::from(ascii_members | other_members) << offset;
             }
         }
-        take(masks);
+        emit(masks);
     }
 }

@@ -13,26 +13,26 @@ use std::ops::Range;
 use super::{VECTOR_BYTES, load, splat, top_bits};
 
 /// The number of digits in `u64::MAX`.
-const MOST_DIGITS: usize = 20;
+const MAX_DIGITS: usize = 20;
 
 /// The 32 bytes from offset `n` are a mask that keeps the last `n` bytes of a vector.
 static KEEP_LAST: [[u8; VECTOR_BYTES]; 2] = [[0; VECTOR_BYTES], [0xff; VECTOR_BYTES]];
 
 #[target_feature(enable = "avx2")]
-pub fn read_decimals(text: &[u8], spans: &[Range<u32>], mut take: impl FnMut(u64) -> bool) {
+pub fn read_decimals(text: &[u8], spans: &[Range<u32>], mut emit: impl FnMut(u64) -> bool) {
     for span in spans {
         // A number that ends within the first 32 bytes of the text is left to the caller.
         let Some(window) = text[..span.end as usize].last_chunk::<VECTOR_BYTES>() else { return };
         let length = span.len();
-        if !(1..=MOST_DIGITS).contains(&length) {
+        if !(1..=MAX_DIGITS).contains(&length) {
             return;
         }
         let has_leading_zero = window[VECTOR_BYTES - length] == b'0' && length > 1;
         if has_leading_zero {
             return;
         }
-        let Some(value) = parse_end_of(window, length) else { return };
-        if !take(value) {
+        let Some(value) = parse_suffix(window, length) else { return };
+        if !emit(value) {
             return;
         }
     }
@@ -41,8 +41,8 @@ pub fn read_decimals(text: &[u8], spans: &[Range<u32>], mut take: impl FnMut(u64
 /// The number in the last `length` bytes of `window`, if they are digits and it fits.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn parse_end_of(window: &[u8; VECTOR_BYTES], length: usize) -> Option<u64> {
-    debug_assert!(length <= MOST_DIGITS, "the first eight of the 32 digits are not read");
+fn parse_suffix(window: &[u8; VECTOR_BYTES], length: usize) -> Option<u64> {
+    debug_assert!(length <= MAX_DIGITS, "the first eight of the 32 digits are not read");
     let digits = _mm256_sub_epi8(load(window), splat(b'0'));
     let digits = _mm256_and_si256(digits, load(&KEEP_LAST.as_flattened()[length..]));
     // The saturating sum has its top bit set for anything above 9.

@@ -6,10 +6,10 @@
 use std::arch::x86_64::*;
 use std::ops::Range;
 
-use super::{LOWER_CASE_BIT, VECTOR_BYTES, load, splat, to_bytes, top_bits, within};
+use super::{LOWER_CASE_BIT, VECTOR_BYTES, in_range, load, splat, to_bytes, top_bits};
 
 /// Two digits for each of the 64 bytes that a mask of lengths has bits for.
-const MOST_DIGITS: usize = 2 * u64::BITS as usize;
+const MAX_DIGITS: usize = 2 * u64::BITS as usize;
 
 #[target_feature(enable = "avx2")]
 pub fn read_hex(
@@ -17,11 +17,11 @@ pub fn read_hex(
     spans: &[Range<u32>],
     lengths: u64,
     out: &mut Vec<u8>,
-    mut take: impl FnMut(usize) -> bool,
+    mut emit: impl FnMut(usize) -> bool,
 ) {
     for span in spans {
         let digits = &text[span.start as usize..span.end as usize];
-        if !is_wanted_length(digits.len(), lengths) {
+        if !is_accepted_length(digits.len(), lengths) {
             return;
         }
         let digest_start = out.len();
@@ -34,7 +34,7 @@ pub fn read_hex(
             out.extend_from_slice(&to_bytes(decoded)[..VECTOR_BYTES / 2]);
         }
         debug_assert_eq!(out.len(), digest_start + digits.len() / 2);
-        if !take(out.len()) {
+        if !emit(out.len()) {
             return;
         }
     }
@@ -43,8 +43,8 @@ pub fn read_hex(
 /// Whether so many digits fill a vector, and make `n` bytes for which bit `n - 1` of `lengths` is
 /// set.
 #[inline]
-fn is_wanted_length(digits: usize, lengths: u64) -> bool {
-    (VECTOR_BYTES..=MOST_DIGITS).contains(&digits)
+fn is_accepted_length(digits: usize, lengths: u64) -> bool {
+    (VECTOR_BYTES..=MAX_DIGITS).contains(&digits)
         && digits.is_multiple_of(2)
         && (lengths >> (digits / 2 - 1)) & 1 == 1
 }
@@ -53,8 +53,8 @@ fn is_wanted_length(digits: usize, lengths: u64) -> bool {
 #[inline]
 #[target_feature(enable = "avx2")]
 fn decode(digits: __m256i) -> Option<__m256i> {
-    let letters = within(_mm256_or_si256(digits, splat(LOWER_CASE_BIT)), b'a', b'f');
-    let numerals = within(digits, b'0', b'9');
+    let letters = in_range(_mm256_or_si256(digits, splat(LOWER_CASE_BIT)), b'a', b'f');
+    let numerals = in_range(digits, b'0', b'9');
     if top_bits(_mm256_or_si256(letters, numerals)) != u32::MAX {
         return None;
     }

@@ -10,31 +10,31 @@
 use std::arch::x86_64::*;
 use std::ops::Range;
 
-use super::{VECTOR_BYTES, equal_to, load, splat, top_bits, within};
+use super::{VECTOR_BYTES, equal_to, in_range, load, splat, top_bits};
 
 /// The number of shapes. A shape is a number in base 3, whose digits are the octets' lengths less
 /// one, the first octet's lowest.
-const SHAPES: usize = 81;
+const LAYOUTS: usize = 81;
 /// In a shuffle, this index gives a zero.
 const ZERO: u8 = 0x80;
 
 /// For each shape, the shuffle that puts each octet's digits at the end of four bytes of its own.
-static SHUFFLES: [[u8; VECTOR_BYTES]; SHAPES] = {
-    let mut shuffles = [[ZERO; VECTOR_BYTES]; SHAPES];
-    let mut shape = 0;
-    while shape < SHAPES {
-        shuffles[shape] = shuffle_for(shape);
-        shape += 1;
+static SHUFFLES: [[u8; VECTOR_BYTES]; LAYOUTS] = {
+    let mut shuffles = [[ZERO; VECTOR_BYTES]; LAYOUTS];
+    let mut layout = 0;
+    while layout < LAYOUTS {
+        shuffles[layout] = shuffle_for(layout);
+        layout += 1;
     }
     shuffles
 };
 
-const fn shuffle_for(mut shape: usize) -> [u8; VECTOR_BYTES] {
+const fn shuffle_for(mut layout: usize) -> [u8; VECTOR_BYTES] {
     let mut shuffle = [ZERO; VECTOR_BYTES];
     let mut source = 0;
     let mut octet = 0;
     while octet < 4 {
-        let length = shape % 3 + 1;
+        let length = layout % 3 + 1;
         let end = 4 * (octet + 1);
         let mut target = end - length;
         while target < end {
@@ -44,7 +44,7 @@ const fn shuffle_for(mut shape: usize) -> [u8; VECTOR_BYTES] {
         }
         // Steps over the dot.
         source += 1;
-        shape /= 3;
+        layout /= 3;
         octet += 1;
     }
     shuffle
@@ -56,7 +56,7 @@ const fn shuffle_for(mut shape: usize) -> [u8; VECTOR_BYTES] {
 ///
 /// `movbe` is for `take`, which is inlined, and may store the address with its bytes swapped.
 #[target_feature(enable = "avx2,bmi1,bmi2,movbe")]
-pub fn read_ipv4(text: &[u8], spans: &[Range<u32>], mut take: impl FnMut(u32)) {
+pub fn read_ipv4(text: &[u8], spans: &[Range<u32>], mut emit: impl FnMut(u32)) {
     for span in spans {
         // An address fills only half of a vector, but the helpers all take whole ones. So it is
         // left to the caller if fewer than 32 bytes of the text remain.
@@ -64,9 +64,9 @@ pub fn read_ipv4(text: &[u8], spans: &[Range<u32>], mut take: impl FnMut(u32)) {
             return;
         };
         let bytes = load(window);
-        let Some(shape) = shape_of(bytes, span.len() as u32) else { return };
-        let Some(address) = value_of(bytes, shape) else { return };
-        take(address);
+        let Some(layout) = layout_of(bytes, span.len() as u32) else { return };
+        let Some(address) = address_of(bytes, layout) else { return };
+        emit(address);
     }
 }
 
@@ -74,10 +74,10 @@ pub fn read_ipv4(text: &[u8], spans: &[Range<u32>], mut take: impl FnMut(u32)) {
 /// between.
 #[inline]
 #[target_feature(enable = "avx2,bmi1,bmi2")]
-fn shape_of(bytes: __m256i, length: u32) -> Option<usize> {
+fn layout_of(bytes: __m256i, length: u32) -> Option<usize> {
     // A longer text is no address, and fails below by the length of some octet.
     let inside = _bzhi_u32(!0, length.min(16));
-    let digits = top_bits(within(bytes, b'0', b'9')) & inside;
+    let digits = top_bits(in_range(bytes, b'0', b'9')) & inside;
     let dots = top_bits(equal_to(bytes, b'.')) & inside;
 
     // `blsr` clears the lowest set bit.
@@ -107,9 +107,9 @@ fn shape_of(bytes: __m256i, length: u32) -> Option<usize> {
 /// The address that `bytes` begin with, if no octet is above 255.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn value_of(bytes: __m256i, shape: usize) -> Option<u32> {
-    debug_assert!(shape < SHAPES);
-    let digits = _mm256_shuffle_epi8(_mm256_sub_epi8(bytes, splat(b'0')), load(&SHUFFLES[shape]));
+fn address_of(bytes: __m256i, layout: usize) -> Option<u32> {
+    debug_assert!(layout < LAYOUTS);
+    let digits = _mm256_shuffle_epi8(_mm256_sub_epi8(bytes, splat(b'0')), load(&SHUFFLES[layout]));
     let weights = _mm256_set1_epi32(i32::from_le_bytes([0, 100, 10, 1]));
     let pairs = _mm256_maddubs_epi16(digits, weights);
     // Four numbers of 32 bits, one for each octet.

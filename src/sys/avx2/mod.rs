@@ -60,7 +60,7 @@ fn equal_to(bytes: __m256i, byte: u8) -> __m256i {
 /// Compares each byte with the range from `low` to `high`, both included.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn within(bytes: __m256i, low: u8, high: u8) -> __m256i {
+fn in_range(bytes: __m256i, low: u8, high: u8) -> __m256i {
     debug_assert!(low <= high);
     // A byte below `low` wraps around to a large offset. There is no unsigned `<=`, but an offset
     // is small enough if capping it changes nothing.

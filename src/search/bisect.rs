@@ -17,17 +17,17 @@ use std::ops::Range;
 use crate::sys;
 
 /// A step of no more bytes than this mostly stays in a cache line that has been read.
-const SHORT_STEP: usize = 32;
+const SHORT_STEP_BYTES: usize = 32;
 
 /// The slots to search. Their bytes are only prefetched: the caller's test reads them.
 #[derive(Clone, Copy)]
-pub struct SlotRun<'a> {
+pub struct Slots<'a> {
     pub bytes: &'a [u8],
     pub width: usize,
     pub count: usize,
 }
 
-impl SlotRun<'_> {
+impl Slots<'_> {
     /// Slots that are not evenly spaced in memory, and so are not prefetched.
     pub fn scattered(count: usize) -> Self {
         Self { bytes: &[], width: 0, count }
@@ -46,41 +46,41 @@ impl SlotRun<'_> {
 /// How many slots pass, given that those which do come first. `report` hears of each slot that is
 /// read, and of the answers still possible after it.
 #[inline(always)]
-pub fn halve(
-    run: SlotRun<'_>,
-    passes: impl Fn(usize) -> bool,
+pub fn bisect(
+    slots: Slots<'_>,
+    predicate: impl Fn(usize) -> bool,
     mut report: Option<impl FnMut(usize, Range<usize>)>,
 ) -> usize {
-    let mut answers = 0..run.count + 1;
-    for (probe, step) in steps(run.count + 1).enumerate() {
-        if probe % 3 == 0 && step * run.width > SHORT_STEP {
-            run.prefetch_three_probes(answers.start, step);
+    let mut candidates = 0..slots.count + 1;
+    for (probe, step) in steps(slots.count + 1).enumerate() {
+        if probe % 3 == 0 && step * slots.width > SHORT_STEP_BYTES {
+            slots.prefetch_three_probes(candidates.start, step);
         }
-        let middle = answers.start + step;
+        let middle = candidates.start + step;
         let slot = middle - 1;
-        debug_assert!(slot < run.count);
+        debug_assert!(slot < slots.count);
         // After an odd split, a step can land on a slot that has failed already.
-        let is_first_read = middle < answers.end;
-        let has_passed = passes(slot);
+        let is_first_read = middle < candidates.end;
+        let is_true = predicate(slot);
         // Either outcome is as likely, so a branch would be mispredicted half the time.
-        answers.start = select(has_passed, middle, answers.start);
-        answers.end = select(has_passed, answers.end, middle.min(answers.end));
+        candidates.start = select(is_true, middle, candidates.start);
+        candidates.end = select(is_true, candidates.end, middle.min(candidates.end));
         if let Some(report) = &mut report
             && is_first_read
         {
-            report(slot, answers.clone());
+            report(slot, candidates.clone());
         }
     }
-    answers.start
+    candidates.start
 }
 
 /// How far each probe may move a search that has `answers` to choose from. The steps add up to
 /// `answers - 1`.
 #[inline]
-pub fn steps(mut answers: usize) -> impl Iterator<Item = usize> {
+pub fn steps(mut candidates: usize) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
-        let half = answers / 2;
-        answers -= half;
+        let half = candidates / 2;
+        candidates -= half;
         (half > 0).then_some(half)
     })
 }

@@ -56,20 +56,20 @@ pub struct Observer<'o> {
 
 impl Observer<'_> {
     #[inline]
-    pub fn is_watching(&self) -> bool {
+    pub fn is_active(&self) -> bool {
         self.meter.is_some() || self.trace.is_some()
     }
 
     /// The search has read a key. `describe` is called only if someone is watching.
     #[inline]
-    pub fn read<'a>(&mut self, describe: impl FnOnce() -> KeyRead<'a>) {
-        if self.is_watching() {
+    pub fn record_read<'a>(&mut self, describe: impl FnOnce() -> KeyRead<'a>) {
+        if self.is_active() {
             self.report(describe());
         }
     }
 
     fn report(&mut self, read: KeyRead<'_>) {
-        self.count(|cost| cost.accesses += read.accesses);
+        self.update_cost(|cost| cost.accesses += read.accesses);
         self.touch(read.page);
         if let Some(trace) = &mut self.trace {
             trace(read);
@@ -87,16 +87,16 @@ impl Observer<'_> {
 
     /// Changes the counts, if they are being kept.
     #[inline]
-    pub fn count(&mut self, add: impl FnOnce(&mut Cost)) {
+    pub fn update_cost(&mut self, update: impl FnOnce(&mut Cost)) {
         if let Some(meter) = &mut self.meter {
-            add(&mut meter.cost);
+            update(&mut meter.cost);
         }
     }
 
     /// A round of the search loop began.
     #[inline]
-    pub fn round(&mut self) {
-        self.count(|cost| cost.iterations += 1);
+    pub fn start_round(&mut self) {
+        self.update_cost(|cost| cost.iterations += 1);
     }
 
     /// The lookup is over. What is read next belongs to another.

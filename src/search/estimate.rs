@@ -14,7 +14,7 @@ const TWO_TO_52: f64 = (1u64 << 52) as f64;
 /// `integer as f64`.
 #[inline]
 pub fn to_float(integer: u64) -> f64 {
-    debug_assert!(integer < 1 << 52, "its bits would run into the exponent");
+    debug_assert!(integer < 1 << 52, "the integer must fit in the mantissa");
     f64::from_bits(integer | TWO_TO_52.to_bits()) - TWO_TO_52
 }
 
@@ -43,14 +43,14 @@ pub fn quotient(dividend: f64, divisor: f64) -> f64 {
 
 /// The larger of the two, or `least` if `value` is NaN.
 #[inline(always)] // Inlined later, these two become masked stores in a batch, which are slow.
-pub fn at_least(value: f64, least: f64) -> f64 {
-    if value > least { value } else { least }
+pub fn fast_max(value: f64, floor: f64) -> f64 {
+    if value > floor { value } else { floor }
 }
 
 /// The smaller of the two, or `most` if `value` is NaN.
 #[inline(always)]
-pub fn at_most(value: f64, most: f64) -> f64 {
-    if value < most { value } else { most }
+pub fn fast_min(value: f64, ceiling: f64) -> f64 {
+    if value < ceiling { value } else { ceiling }
 }
 
 /// Where `key` would be among the positions `start..end`, if they held evenly spaced keys from
@@ -58,7 +58,7 @@ pub fn at_most(value: f64, most: f64) -> f64 {
 #[inline]
 pub fn estimate<S: Shape>([low, key, high]: [S::Key<'_>; 3], start: f64, end: f64) -> f64 {
     let position = start + S::fraction(low, key, high) * (end - start);
-    at_most(at_least(position, start), end - 1.0)
+    fast_min(fast_max(position, start), end - 1.0)
 }
 
 /// A lookup's *reach*: the page of its first estimate, and one on either side. It returns the

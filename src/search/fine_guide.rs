@@ -20,12 +20,12 @@ use super::table::{Pages, Table};
 use crate::format::PAGE;
 use crate::sys;
 
-const MOST_WINDOWS: usize = 64;
+const MAX_WINDOWS: usize = 64;
 /// With wider keys, the guide would take more than a sixteenth of the section's size.
-const MOST_KEY_BYTES: usize = 64;
+const MAX_KEY_BYTES: usize = 64;
 /// The span has up to so many shares for each entry, and at least half as many unless it is very
 /// short. Few of them then hold more than one entry's start.
-const SHARES_PER_ENTRY: u64 = 4;
+const BUCKETS_PER_ENTRY: u64 = 4;
 const NO_PAGE: u32 = 0;
 
 /// Where a key lies between its page's first and the next page's. It is signed because processors
@@ -36,15 +36,15 @@ pub type Mark = i16;
 /// rest, and is above every key's.
 #[derive(Debug)]
 #[repr(align(64))]
-struct PageMarks([Mark; MOST_WINDOWS]);
+struct PageMarks([Mark; MAX_WINDOWS]);
 
 #[derive(Debug)]
 pub struct FineGuide {
     first_candidates: Vec<u32>,
     /// A share is 2 to this power wide.
-    share_bits: u32,
+    bucket_bits: u32,
     /// The most entries that the keys of one share have.
-    candidates: usize,
+    candidate_count: usize,
     /// As they are stored. The section's largest key follows them.
     first_keys: Vec<u8>,
     /// The number of each entry's page, or `NO_PAGE`.
@@ -62,18 +62,18 @@ impl FineGuide {
     pub fn new<S: Shape>(table: &Table<'_, S, impl Pages>) -> Option<Self> {
         let Table { shape, pages, section } = *table;
         debug_assert!(section.count > 0);
-        if shape.width() > MOST_KEY_BYTES {
+        if shape.width() > MAX_KEY_BYTES {
             return None;
         }
-        let numbers =
+        let page_numbers =
             u32::try_from(section.first_page).ok()?..u32::try_from(section.end_page()).ok()?;
         let fence = section.per_page as usize;
-        let window_slots = fence.div_ceil(MOST_WINDOWS).next_power_of_two().max(S::ALIGN);
+        let window_slots = fence.div_ceil(MAX_WINDOWS).next_power_of_two().max(S::ALIGN);
         debug_assert!(S::ALIGN == 1 || window_slots == S::ALIGN);
         let mut guide = Self {
             first_candidates: Vec::new(),
-            share_bits: 0,
-            candidates: 1,
+            bucket_bits: 0,
+            candidate_count: 1,
             first_keys: Vec::new(),
             pages: Vec::new(),
             marks: Vec::new(),
@@ -83,11 +83,11 @@ impl FineGuide {
 
         let section_ends = &pages.all()[0][section.ends()];
         let mut next_key = table.slot(section_ends, 0);
-        for number in numbers {
-            if pages.is_checked(number.into()) {
-                let page = &pages.all()[number as usize];
+        for page_number in page_numbers {
+            if pages.is_checked(page_number.into()) {
+                let page = &pages.all()[page_number as usize];
                 guide.first_keys.extend_from_slice(table.slot(page, 0));
-                guide.pages.push(number);
+                guide.pages.push(page_number);
                 next_key = table.slot(page, fence);
             } else if guide.pages.last() != Some(&NO_PAGE) {
                 guide.first_keys.extend_from_slice(next_key);
@@ -97,22 +97,23 @@ impl FineGuide {
         guide.first_keys.extend_from_slice(table.slot(section_ends, 1));
         guide.first_keys.shrink_to_fit();
         guide.marks = guide.pages.iter().map(|&page| guide.marks_of(table, page)).collect();
-        guide.list_candidates(shape);
+        guide.fill_first_candidates(shape);
         Some(guide)
     }
 
-    fn marks_of<S: Shape>(&self, table: &Table<'_, S, impl Pages>, number: u32) -> PageMarks {
+    fn marks_of<S: Shape>(&self, table: &Table<'_, S, impl Pages>, page_number: u32) -> PageMarks {
         let Table { shape, pages, section } = *table;
-        let mut marks = [Mark::MAX; MOST_WINDOWS];
-        if number == NO_PAGE {
+        let mut marks = [Mark::MAX; MAX_WINDOWS];
+        if page_number == NO_PAGE {
             return PageMarks(marks);
         }
-        let page = &pages.all()[number as usize];
+        let page = &pages.all()[page_number as usize];
         let low = shape.load(page, 0);
         let high = shape.load(page, section.per_page as usize);
         // No window starts in the last page's padding.
-        let own_keys = section.per_page.min(section.count - section.position(number.into(), 0));
-        let window_starts = (self.window_slots..own_keys as usize).step_by(self.window_slots);
+        let key_count =
+            section.per_page.min(section.count - section.position(page_number.into(), 0));
+        let window_starts = (self.window_slots..key_count as usize).step_by(self.window_slots);
         for (mark, slot) in marks.iter_mut().zip(window_starts) {
             *mark = mark_between::<S>(low, shape.load(page, slot), high);
             sys::prefetch(page, PAGE + slot * shape.width());
@@ -122,27 +123,27 @@ impl FineGuide {
 
     /// Fills `first_candidates`. A key's entry is the last that starts in an earlier share than the
     /// key's own, or else one that starts in that share.
-    fn list_candidates<S: Shape>(&mut self, shape: S) {
+    fn fill_first_candidates<S: Shape>(&mut self, shape: S) {
         let entries = self.pages.len();
         let GuideReader { smallest, largest, .. } = self.reader(shape);
         let (_, span) = offset_and_span::<S>(smallest, largest, largest);
-        let least_share = span / (SHARES_PER_ENTRY * entries as u64);
-        self.share_bits = u64::BITS - least_share.leading_zeros();
-        let mut starts_in_share = vec![0u32; (span >> self.share_bits) as usize + 1];
+        let min_bucket_width = span / (BUCKETS_PER_ENTRY * entries as u64);
+        self.bucket_bits = u64::BITS - min_bucket_width.leading_zeros();
+        let mut starts_in_bucket = vec![0u32; (span >> self.bucket_bits) as usize + 1];
         let reader = self.reader(shape);
         for entry in 1..entries {
-            starts_in_share[reader.share_of(reader.first_key(entry))] += 1;
+            starts_in_bucket[reader.bucket_of(reader.first_key(entry))] += 1;
         }
-        self.candidates = 1 + starts_in_share.iter().copied().max().unwrap_or(0) as usize;
+        self.candidate_count = 1 + starts_in_bucket.iter().copied().max().unwrap_or(0) as usize;
         // Every share gets as many candidates, so that all lanes can take the same steps.
-        let highest = (entries - self.candidates) as u32;
+        let highest = (entries - self.candidate_count) as u32;
         let mut earlier_starts = 0;
-        for count in &mut starts_in_share {
+        for count in &mut starts_in_bucket {
             let first_candidate = highest.min(earlier_starts);
             earlier_starts += *count;
             *count = first_candidate;
         }
-        self.first_candidates = starts_in_share;
+        self.first_candidates = starts_in_bucket;
     }
 
     /// For some lookups. `shape` must be the one that it was made with.
@@ -152,8 +153,8 @@ impl FineGuide {
         GuideReader {
             shape,
             first_candidates: &self.first_candidates,
-            share_bits: self.share_bits,
-            candidates: self.candidates,
+            bucket_bits: self.bucket_bits,
+            candidate_count: self.candidate_count,
             first_keys: &self.first_keys,
             smallest: shape.load(&self.first_keys, 0),
             largest: shape.load(&self.first_keys, entries),
@@ -178,8 +179,8 @@ impl FineGuide {
 pub struct GuideReader<'a, S: Shape> {
     pub shape: S,
     first_candidates: &'a [u32],
-    share_bits: u32,
-    pub candidates: usize,
+    bucket_bits: u32,
+    pub candidate_count: usize,
     first_keys: &'a [u8],
     smallest: S::Key<'a>,
     largest: S::Key<'a>,
@@ -191,16 +192,16 @@ pub struct GuideReader<'a, S: Shape> {
 
 impl<'a, S: Shape> GuideReader<'a, S> {
     #[inline(always)]
-    fn share_of(&self, key: S::Key<'a>) -> usize {
+    fn bucket_of(&self, key: S::Key<'a>) -> usize {
         let (offset, _) = offset_and_span::<S>(self.smallest, key, self.largest);
-        (offset >> self.share_bits) as usize
+        (offset >> self.bucket_bits) as usize
     }
 
     /// The first of so many `candidates` for a key's entry.
     #[inline(always)]
     pub fn first_candidate(&self, key: S::Key<'a>) -> usize {
-        let first = self.first_candidates[self.share_of(key)] as usize;
-        debug_assert!(first + self.candidates <= self.pages.len());
+        let first = self.first_candidates[self.bucket_of(key)] as usize;
+        debug_assert!(first + self.candidate_count <= self.pages.len());
         first
     }
 
@@ -224,7 +225,7 @@ impl<'a, S: Shape> GuideReader<'a, S> {
     pub fn prefetch_marks(&self, entry: usize) {
         let PageMarks(marks) = &self.marks[entry];
         sys::prefetch(marks, 0);
-        sys::prefetch(marks, MOST_WINDOWS / 2);
+        sys::prefetch(marks, MAX_WINDOWS / 2);
     }
 
     /// The first slot of the last window whose mark is not above this one.
@@ -233,7 +234,7 @@ impl<'a, S: Shape> GuideReader<'a, S> {
         let PageMarks(marks) = &self.marks[entry];
         // A sum of 16 bits compiles to a few vector instructions.
         let above: u16 = marks.iter().map(|&start| u16::from(start > mark)).sum();
-        let window = MOST_WINDOWS - usize::from(above);
+        let window = MAX_WINDOWS - usize::from(above);
         self.last_window_start.min(window * self.window_slots)
     }
 }
@@ -242,8 +243,8 @@ impl<'a, S: Shape> GuideReader<'a, S> {
 fn mark_between<S: Shape>(low: S::Key<'_>, key: S::Key<'_>, high: S::Key<'_>) -> Mark {
     let (offset, span) = offset_and_span::<S>(low, key, high);
     // The span's highest 16 bits count.
-    let steps = (offset << (span | 1).leading_zeros() >> 48) as u16;
-    Mark::MIN.wrapping_add_unsigned(steps.min(u16::MAX - 1))
+    let scaled = (offset << (span | 1).leading_zeros() >> 48) as u16;
+    Mark::MIN.wrapping_add_unsigned(scaled.min(u16::MAX - 1))
 }
 
 /// How far `key` and `high` are above `low`. The first never falls as the key grows, and is never

@@ -10,7 +10,7 @@ use super::samples::Samples;
 use super::separators::Separators;
 use super::shape::Shape;
 use super::strategy::Algorithm;
-use super::table::{FoundStretch, Pages, Place, Table};
+use super::table::{Pages, Place, Segment, Table};
 use super::window::Window;
 use crate::error::Result;
 use crate::format::{Header, Page, Section};
@@ -46,26 +46,26 @@ impl Guide {
         &self,
         table: &Table<'a, S, impl Pages>,
         key: S::Key<'a>,
-        halves_rough: bool,
+        bisects_uneven: bool,
         observer: &mut Observer<'_>,
-    ) -> Result<FoundStretch<S::Key<'a>>> {
+    ) -> Result<Segment<S::Key<'a>>> {
         match self {
             Self::Samples(samples) => {
-                samples.descend(table, key, halves_rough && S::HALVES_ROUGH, observer)
+                samples.descend(table, key, bisects_uneven && S::BISECTS_UNEVEN_PAGES, observer)
             }
             Self::Separators(tree) => {
                 let Table { shape, pages, section } = *table;
-                let index = tree.descend(pages, section, S::bytes(key), observer)?;
-                let number = section.first_page + index;
-                let page = pages.checked(number)?;
-                observer.touch(number);
+                let page_index = tree.descend(pages, section, S::bytes(key), observer)?;
+                let page_number = section.first_page + page_index;
+                let page = pages.checked(page_number)?;
+                observer.touch(page_number);
                 // Every page of strings counts as rough.
-                let ends = if halves_rough {
+                let end_keys = if bisects_uneven {
                     None
                 } else {
                     Some([shape.load(page, 0), shape.load(page, section.per_page as usize)])
                 };
-                Ok(FoundStretch { pages: index..index + 1, ends })
+                Ok(Segment { pages: page_index..page_index + 1, end_keys })
             }
         }
     }
@@ -78,22 +78,24 @@ pub fn search<'a, S: Shape>(
     key: S::Key<'a>,
     observer: &mut Observer<'_>,
 ) -> Result<Place> {
-    let stretch = guide.descend(table, key, algorithm == Algorithm::Adaptive, observer)?;
-    let window = match stretch.ends {
-        Some(ends) => close_in(Bracket::new(algorithm, table, stretch.pages, ends, key), observer)?,
+    let segment = guide.descend(table, key, algorithm == Algorithm::Adaptive, observer)?;
+    let window = match segment.end_keys {
+        Some(end_keys) => {
+            narrow(Bracket::new(algorithm, table, segment.pages, end_keys, key), observer)?
+        }
         // The builder has measured that interpolation fails here, so the page is simply halved.
-        None => Window::page(table.section, stretch.pages.start),
+        None => Window::page(table.section, segment.pages.start),
     };
     finish(table, &window, key, observer)
 }
 
 /// Narrows a bracket to the cache line that holds the answer.
-fn close_in<S: Shape>(
+fn narrow<S: Shape>(
     mut bracket: Bracket<'_, '_, S, impl Pages>,
     observer: &mut Observer<'_>,
 ) -> Result<Window> {
     while bracket.size() > 0 {
-        bracket.aim(observer);
+        bracket.plan_probe(observer);
         bracket.prefetch_around_window();
         bracket.probe(observer)?;
     }
@@ -109,19 +111,19 @@ pub(super) fn finish<'a, S: Shape>(
     observer: &mut Observer<'_>,
 ) -> Result<Place> {
     let (place, is_proved) = window.search(table, key, observer)?;
-    if is_proved { Ok(place) } else { settle(table, key, place, observer) }
+    if is_proved { Ok(place) } else { resolve_at_edge(table, key, place, observer) }
 }
 
 /// The answer for a key that fell at an edge of the slots that were searched.
 #[inline(never)]
-pub(super) fn settle<'a, S: Shape>(
+pub(super) fn resolve_at_edge<'a, S: Shape>(
     table: &Table<'a, S, impl Pages>,
     key: S::Key<'a>,
     place: Place,
     observer: &mut Observer<'_>,
 ) -> Result<Place> {
     let rank = place.rank(table.section);
-    observer.touch(table.witness(rank));
+    observer.touch(table.proof_page(rank));
     match table.prove_absent(key, rank)? {
         Some(place) => Ok(place),
         None => plain::search(Algorithm::Adaptive, table, key, observer),

@@ -21,17 +21,18 @@ pub fn search(
     let Table { pages, section, .. } = *table;
     let home = hashes.home(hashes::hash(key));
     let finding = hashes.find(pages.checked(home.page)?, home);
-    observer.round();
-    observer.read(|| {
-        let left = match finding {
+    observer.start_round();
+    observer.record_read(|| {
+        let remaining = match finding {
             Some(finding) if is_in_section(finding, section) => {
                 u64::from(finding.position)..u64::from(finding.position) + 1
             }
             Some(_) => section.count..section.count,
             None => 0..section.count,
         };
-        let position = if left.end - left.start == 1 { left.start } else { section.count };
-        KeyRead::one(Step::Hash, home.page, &[], position, left)
+        let position =
+            if remaining.end - remaining.start == 1 { remaining.start } else { section.count };
+        KeyRead::one(Step::Hash, home.page, &[], position, remaining)
     });
     let Some(finding) = finding else {
         return Ok(None);
@@ -41,12 +42,14 @@ pub fn search(
     }
 
     let position = u64::from(finding.position);
-    let (number, slot) = section.locate(position);
-    let page = pages.checked(number)?;
-    let seen = table.slot(page, slot);
-    observer.read(|| KeyRead::one(Step::Finish, number, seen, position, position..position));
-    let found = holds(section, page, slot, key);
-    Ok(Some(if found { Place::new(number, slot, true) } else { Place::NOWHERE }))
+    let (page_number, slot) = section.locate(position);
+    let page = pages.checked(page_number)?;
+    let stored_key = table.slot(page, slot);
+    observer.record_read(|| {
+        KeyRead::one(Step::Finish, page_number, stored_key, position, position..position)
+    });
+    let found = slot_matches(section, page, slot, key);
+    Ok(Some(if found { Place::new(page_number, slot, true) } else { Place::NOWHERE }))
 }
 
 /// Whether a finding names a key of this section. One for a key of another length need not.
@@ -57,10 +60,10 @@ pub(super) fn is_in_section(finding: Finding, section: &Section) -> bool {
 
 /// Whether a slot holds `key`, and then only padding. No string has a zero byte of its own.
 #[inline]
-pub(super) fn holds(section: &Section, page: &Page, slot: usize, key: &[u8]) -> bool {
+pub(super) fn slot_matches(section: &Section, page: &Page, slot: usize, key: &[u8]) -> bool {
     let stored = section.keys(page, slot..slot + 1);
     // Keys that fill their slots are common, so this has no branch.
-    let last_read = stored[key.len().min(stored.len() - 1)];
-    let ends_there = (last_read == 0) | (key.len() == stored.len());
-    ends_there & (&stored[..key.len()] == key)
+    let byte_after_key = stored[key.len().min(stored.len() - 1)];
+    let has_same_length = (byte_after_key == 0) | (key.len() == stored.len());
+    has_same_length & (&stored[..key.len()] == key)
 }

@@ -22,7 +22,7 @@ pub fn search<'a, S: Shape>(
         table,
         observer,
         key,
-        bot: -1,
+        bottom: -1,
         top: count as i64,
         low: key,
         high: key,
@@ -35,23 +35,23 @@ pub fn search<'a, S: Shape>(
     }
     let mut rounds = 0;
     while bracket.is_open() {
-        bracket.observer.round();
+        bracket.observer.start_round();
         rounds += 1;
         let size = bracket.size();
         match algorithm {
             Algorithm::Adaptive => {
                 bracket.interpolate()?;
                 if bracket.size() > size / 2 {
-                    bracket.halve()?;
+                    bracket.bisect()?;
                 }
             }
-            Algorithm::Binary => bracket.halve()?,
+            Algorithm::Binary => bracket.bisect()?,
             Algorithm::Interpolation => {
                 bracket.interpolate()?;
                 if bracket.is_open()
                     && bracket.observer.round_limit.is_some_and(|limit| rounds >= limit)
                 {
-                    observer.count(|cost| cost.cut_short += 1);
+                    observer.update_cost(|cost| cost.cut_short += 1);
                     return search(Algorithm::Binary, table, key, &mut Observer::default());
                 }
             }
@@ -59,7 +59,7 @@ pub fn search<'a, S: Shape>(
                 if size > IBS_THETA {
                     bracket.interpolate()?;
                 }
-                bracket.halve()?;
+                bracket.bisect()?;
             }
         }
     }
@@ -68,7 +68,7 @@ pub fn search<'a, S: Shape>(
         let (page, slot) = table.section.locate(rank);
         return Ok(Place::new(page, slot, found));
     }
-    table.prove_absent(key, rank)?.ok_or_else(|| table.pages.misfit(table.witness(rank)))
+    table.prove_absent(key, rank)?.ok_or_else(|| table.pages.misfit(table.proof_page(rank)))
 }
 
 /// `A[bot] < key <= A[top]`, with `low` and `high` the values there. Before they are read, the
@@ -77,7 +77,7 @@ struct PlainBracket<'a, 't, 'o, S: Shape, P> {
     table: &'t Table<'a, S, P>,
     observer: &'t mut Observer<'o>,
     key: S::Key<'a>,
-    bot: i64,
+    bottom: i64,
     top: i64,
     low: S::Key<'a>,
     high: S::Key<'a>,
@@ -86,7 +86,7 @@ struct PlainBracket<'a, 't, 'o, S: Shape, P> {
 
 impl<S: Shape, P: Pages> PlainBracket<'_, '_, '_, S, P> {
     fn size(&self) -> u64 {
-        (self.top - self.bot) as u64
+        (self.top - self.bottom) as u64
     }
 
     fn is_open(&self) -> bool {
@@ -95,31 +95,32 @@ impl<S: Shape, P: Pages> PlainBracket<'_, '_, '_, S, P> {
 
     fn interpolate(&mut self) -> Result<()> {
         let offset = S::interpolate(self.low, self.key, self.high, self.size());
-        self.probe(Step::Interpolation, self.bot + offset.min(self.size()) as i64)
+        self.probe(Step::Interpolation, self.bottom + offset.min(self.size()) as i64)
     }
 
-    fn halve(&mut self) -> Result<()> {
-        self.probe(Step::Halving, self.bot + (self.size() / 2) as i64)
+    fn bisect(&mut self) -> Result<()> {
+        self.probe(Step::Halving, self.bottom + (self.size() / 2) as i64)
     }
 
     /// Reads one key, strictly inside the bracket, and keeps the side that holds the wanted one.
     #[inline]
-    fn probe(&mut self, step: Step, at: i64) -> Result<()> {
+    fn probe(&mut self, step: Step, position: i64) -> Result<()> {
         if !self.is_open() {
             return Ok(());
         }
-        let at = at.clamp(self.bot + 1, self.top - 1);
-        let (page, slot) = self.table.section.locate(at as u64);
+        let position = position.clamp(self.bottom + 1, self.top - 1);
+        let (page, slot) = self.table.section.locate(position as u64);
         let slots = self.table.pages.checked(page)?;
-        let seen = self.table.shape.load(slots, slot);
-        match seen.cmp(&self.key) {
-            Ordering::Less => (self.bot, self.low) = (at, seen),
-            Ordering::Greater => (self.top, self.high) = (at, seen),
-            Ordering::Equal => (self.bot, self.top, self.found) = (at - 1, at, true),
+        let stored_key = self.table.shape.load(slots, slot);
+        match stored_key.cmp(&self.key) {
+            Ordering::Less => (self.bottom, self.low) = (position, stored_key),
+            Ordering::Greater => (self.top, self.high) = (position, stored_key),
+            Ordering::Equal => (self.bottom, self.top, self.found) = (position - 1, position, true),
         }
-        let left = (self.bot + 1) as u64..self.top as u64;
-        self.observer
-            .read(|| KeyRead::one(step, page, self.table.slot(slots, slot), at as u64, left));
+        let remaining = (self.bottom + 1) as u64..self.top as u64;
+        self.observer.record_read(|| {
+            KeyRead::one(step, page, self.table.slot(slots, slot), position as u64, remaining)
+        });
         Ok(())
     }
 }

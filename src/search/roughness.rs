@@ -50,7 +50,8 @@ fn measure<S: Shape>(
         survey.first_key(page, &mut first_key[..width])?;
         let keys = [&low, &first_key, &high].map(|key| shape.load(key, 0));
         let [reach_start, estimate, reach_end] =
-            reach::<S>(keys, start as f64, end as f64, per_page as f64).map(|at| at as u64);
+            reach::<S>(keys, start as f64, end as f64, per_page as f64)
+                .map(|position| position as u64);
         // The keys just below this one are on the page before, and those just above on this one.
         let needed_start = page.saturating_sub(1).max(pages.start) * per_page;
         let needed_end = pages.end.min(page + 1) * per_page;

@@ -9,10 +9,10 @@
 
 use std::ops::Range;
 
-use super::bisect::{SlotRun, halve};
+use super::bisect::{Slots, bisect};
 use super::cost::{KeyRead, Observer, Step};
 use super::shape::Shape;
-use super::table::{FoundStretch, Pages, Table};
+use super::table::{Pages, Segment, Table};
 use crate::error::Result;
 use crate::format::samples::{self, GuideLevel};
 use crate::format::{PAGE, Page, Section};
@@ -28,7 +28,7 @@ pub struct Samples {
     root: usize,
     guide_pages: Range<u64>,
     /// The node below each of the root's stretches, worked out once.
-    below_root: Vec<usize>,
+    root_children: Vec<usize>,
     has_ranges: bool,
 }
 
@@ -38,12 +38,12 @@ impl Samples {
             levels: samples::levels(section),
             root: section.ends().end,
             guide_pages,
-            below_root: Vec::new(),
+            root_children: Vec::new(),
             has_ranges: section.last_width > 0,
         };
         if let Some(root) = guide.levels.first() {
-            let below = |stretch| guide.follow_link(file, 0, guide.root, stretch);
-            guide.below_root = (0..root.fan).map(below).collect();
+            let child_node = |segment| guide.follow_link(file, 0, guide.root, segment);
+            guide.root_children = (0..root.fan).map(child_node).collect();
         }
         guide
     }
@@ -67,26 +67,26 @@ impl Samples {
     /// Whether the nodes at a depth name single pages on which interpolation would fail. The
     /// builder has measured that of any below the root, and ranges start in clumps at every depth.
     #[inline]
-    fn names_rough_pages(&self, depth: usize) -> bool {
+    fn points_to_uneven_pages(&self, depth: usize) -> bool {
         self.levels[depth].stride == 1 && (depth > 0 || self.has_ranges)
     }
 
     /// The node below a stretch of another, or [`NO_NODE`].
     #[inline]
-    fn below(&self, file: &[Page], depth: usize, node: usize, stretch: usize) -> usize {
-        debug_assert!(stretch < self.levels[depth].fan);
+    fn child_node(&self, file: &[Page], depth: usize, node: usize, segment: usize) -> usize {
+        debug_assert!(segment < self.levels[depth].fan);
         if depth == 0 {
-            self.below_root[stretch]
+            self.root_children[segment]
         } else {
-            self.follow_link(file, depth, node, stretch)
+            self.follow_link(file, depth, node, segment)
         }
     }
 
     /// A link that leads outside the guide is ignored.
-    fn follow_link(&self, file: &[Page], depth: usize, node: usize, stretch: usize) -> usize {
+    fn follow_link(&self, file: &[Page], depth: usize, node: usize, segment: usize) -> usize {
         let level = &self.levels[depth];
         let bytes = level.node(&file[node / PAGE], node % PAGE);
-        let Some(child) = level.child(bytes, stretch) else {
+        let Some(child) = level.child(bytes, segment) else {
             return NO_NODE;
         };
         debug_assert!(depth + 1 < self.levels.len(), "the last level has no links");
@@ -100,14 +100,14 @@ impl Samples {
         &self,
         table: &Table<'a, S, impl Pages>,
         key: S::Key<'a>,
-        halves_rough: bool,
+        bisects_uneven: bool,
         observer: &mut Observer<'_>,
-    ) -> Result<FoundStretch<S::Key<'a>>> {
+    ) -> Result<Segment<S::Key<'a>>> {
         let mut descent = self.start(table, key);
         while descent.next_page().is_some() {
-            self.step(table, &mut descent, halves_rough, observer)?;
+            self.step(table, &mut descent, bisects_uneven, observer)?;
         }
-        Ok(descent.stretch())
+        Ok(descent.segment())
     }
 
     /// A descent that has yet to read the root, in a section that is not empty.
@@ -126,7 +126,7 @@ impl Samples {
             pages: 0..section.page_count(),
             low: shape.load(section_ends, 0),
             high: shape.load(section_ends, 1),
-            is_rough: false,
+            is_uneven: false,
         }
     }
 
@@ -136,7 +136,7 @@ impl Samples {
         &self,
         table: &Table<'a, S, impl Pages>,
         descent: &mut Descent<S::Key<'a>>,
-        halves_rough: bool,
+        bisects_uneven: bool,
         observer: &mut Observer<'_>,
     ) -> Result<()> {
         let offset = descent.next_node;
@@ -146,22 +146,22 @@ impl Samples {
         let samples = level.node(table.pages.checked(page)?, offset % PAGE);
         observer.touch(page);
         let node = SampleNode { level, page, samples, data_pages: descent.pages.clone() };
-        let stretch = node.stretch_of(table, descent.key, observer);
+        let segment = node.segment_of(table, descent.key, observer);
 
-        if stretch > 0 {
-            descent.low = table.shape.load(samples, stretch - 1);
+        if segment > 0 {
+            descent.low = table.shape.load(samples, segment - 1);
         }
-        if node.is_sample(stretch) {
-            descent.high = table.shape.load(samples, stretch);
+        if node.is_sample(segment) {
+            descent.high = table.shape.load(samples, segment);
         }
-        descent.pages = node.first_page(stretch)..node.first_page(stretch + 1);
+        descent.pages = node.first_page(segment)..node.first_page(segment + 1);
         debug_assert!(!descent.pages.is_empty());
 
-        descent.is_rough = halves_rough && self.names_rough_pages(descent.depth);
-        descent.next_node = if descent.is_rough {
+        descent.is_uneven = bisects_uneven && self.points_to_uneven_pages(descent.depth);
+        descent.next_node = if descent.is_uneven {
             NO_NODE
         } else {
-            self.below(table.pages.all(), descent.depth, offset, stretch)
+            self.child_node(table.pages.all(), descent.depth, offset, segment)
         };
         descent.depth += 1;
         Ok(())
@@ -178,7 +178,7 @@ pub(super) struct Descent<K> {
     low: K,
     high: K,
     /// They are one page, which is to be halved.
-    is_rough: bool,
+    is_uneven: bool,
 }
 
 impl<K: Copy> Descent<K> {
@@ -189,10 +189,10 @@ impl<K: Copy> Descent<K> {
     }
 
     #[inline]
-    pub fn stretch(&self) -> FoundStretch<K> {
+    pub fn segment(&self) -> Segment<K> {
         debug_assert_eq!(self.next_node, NO_NODE);
-        let ends = if self.is_rough { None } else { Some([self.low, self.high]) };
-        FoundStretch { pages: self.pages.clone(), ends }
+        let end_keys = if self.is_uneven { None } else { Some([self.low, self.high]) };
+        Segment { pages: self.pages.clone(), end_keys }
     }
 }
 
@@ -210,8 +210,8 @@ struct SampleNode<'a, 'g> {
 impl<'a> SampleNode<'a, '_> {
     /// Where a stretch starts. Any after the node's last starts at the end of its pages.
     #[inline]
-    fn first_page(&self, stretch: usize) -> u64 {
-        self.data_pages.end.min(self.data_pages.start + stretch as u64 * self.level.stride)
+    fn first_page(&self, segment: usize) -> u64 {
+        self.data_pages.end.min(self.data_pages.start + segment as u64 * self.level.stride)
     }
 
     /// Whether a slot holds a sample, and not the padding of a node that has few stretches.
@@ -222,27 +222,28 @@ impl<'a> SampleNode<'a, '_> {
 
     /// The stretch in which `key` should be: the number of samples that are not above it.
     #[inline(always)]
-    fn stretch_of<S: Shape>(
+    fn segment_of<S: Shape>(
         &self,
         table: &Table<'a, S, impl Pages>,
         key: S::Key<'a>,
         observer: &mut Observer<'_>,
     ) -> usize {
         let Table { shape, section, .. } = *table;
-        let run = SlotRun { bytes: self.samples, width: shape.width(), count: self.level.fan - 1 };
+        let slots = Slots { bytes: self.samples, width: shape.width(), count: self.level.fan - 1 };
         // `&&` would be a branch. Padding can be loaded like any sample.
-        let passes = |slot| self.is_sample(slot) & (shape.load(self.samples, slot) <= key);
+        let predicate = |slot| self.is_sample(slot) & (shape.load(self.samples, slot) <= key);
 
-        let position = |stretch| section.count.min(self.first_page(stretch) * section.per_page);
-        let is_watched = observer.is_watching();
-        let report = |slot, left: Range<usize>| {
+        let position = |segment| section.count.min(self.first_page(segment) * section.per_page);
+        let is_observed = observer.is_active();
+        let report = |slot, remaining: Range<usize>| {
             if self.is_sample(slot) {
-                let seen = table.slot(self.samples, slot);
-                let left = position(left.start)..position(left.end);
-                observer
-                    .read(|| KeyRead::one(Step::Guide, self.page, seen, position(slot + 1), left));
+                let stored_key = table.slot(self.samples, slot);
+                let remaining = position(remaining.start)..position(remaining.end);
+                observer.record_read(|| {
+                    KeyRead::one(Step::Guide, self.page, stored_key, position(slot + 1), remaining)
+                });
             }
         };
-        halve(run, passes, is_watched.then_some(report))
+        bisect(slots, predicate, is_observed.then_some(report))
     }
 }

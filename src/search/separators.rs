@@ -11,7 +11,7 @@ use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::bisect::{SlotRun, halve};
+use super::bisect::{Slots, bisect};
 use super::cost::{KeyRead, Observer, Step};
 use super::table::Pages;
 use crate::error::Result;
@@ -51,7 +51,7 @@ impl Separators {
     /// The guide page of a node's child. There is none if the child is a data page, or if its link
     /// leads outside the guide.
     #[inline]
-    pub fn page_of(&self, parent: &Branch, child: usize) -> Option<u64> {
+    pub fn child_page(&self, parent: &Branch, child: usize) -> Option<u64> {
         let &(index, _) = parent.node.children.get(child)?;
         let page = self.guide_pages.start + index;
         self.guide_pages.contains(&page).then_some(page)
@@ -62,8 +62,8 @@ impl Separators {
     pub fn branch(&self, pages: &impl Pages, page: u64) -> Result<&Branch> {
         debug_assert!(self.guide_pages.contains(&page));
         let bytes = pages.checked(page)?;
-        let none_unpacked = || self.guide_pages.clone().map(|_| OnceLock::new()).collect();
-        let branches = self.branches.get_or_init(none_unpacked);
+        let empty_cache = || self.guide_pages.clone().map(|_| OnceLock::new()).collect();
+        let branches = self.branches.get_or_init(empty_cache);
         let branch = &branches[(page - self.guide_pages.start) as usize];
         Ok(branch.get_or_init(|| Box::new(Branch::new(bytes))))
     }
@@ -86,7 +86,7 @@ impl Separators {
             let node = SeparatorNode { node: &branch.node, page, data_pages };
             let child = node.child_of(section, key, observer);
             data_pages = node.first_page(child)..node.first_page(child + 1);
-            let Some(child_page) = self.page_of(branch, child) else {
+            let Some(child_page) = self.child_page(branch, child) else {
                 break;
             };
             page = child_page;
@@ -119,22 +119,24 @@ impl SeparatorNode<'_> {
     /// The child under which `key` should be: the number of separators that are not above it.
     #[inline]
     fn child_of(&self, section: &Section, key: &[u8], observer: &mut Observer<'_>) -> usize {
-        let run = SlotRun::scattered(self.node.separators.len());
-        let passes = |slot| self.node.separator(slot) <= key;
+        let slots = Slots::scattered(self.node.separators.len());
+        let predicate = |slot| self.node.separator(slot) <= key;
 
         let position = |child| section.count.min(self.first_page(child) * section.per_page);
-        let is_watched = observer.is_watching();
-        let report = |slot, left: Range<usize>| {
-            let seen = self.node.separator(slot);
-            let left = position(left.start)..position(left.end);
-            observer.read(|| KeyRead::one(Step::Guide, self.page, seen, position(slot + 1), left));
+        let is_observed = observer.is_active();
+        let report = |slot, remaining: Range<usize>| {
+            let stored_key = self.node.separator(slot);
+            let remaining = position(remaining.start)..position(remaining.end);
+            observer.record_read(|| {
+                KeyRead::one(Step::Guide, self.page, stored_key, position(slot + 1), remaining)
+            });
         };
-        halve(run, passes, is_watched.then_some(report))
+        bisect(slots, predicate, is_observed.then_some(report))
     }
 }
 
 /// A shorter shared prefix leaves enough of a head to tell keys apart, and is not worth checking.
-const LEAST_SKIP: usize = 8;
+const MIN_SKIPPED_PREFIX: usize = 8;
 
 /// A node of a tree of separators, made ready for batches to search.
 ///
@@ -154,10 +156,10 @@ impl Branch {
     /// Unpacks a node. One that makes no sense leads to its first child: the guide is only advice.
     pub fn new(bytes: &[u8]) -> Self {
         let node = Node::read(bytes).unwrap_or_default();
-        let separators = (0..node.separators.len()).map(|at| node.separator(at));
-        let shared_by_all =
+        let separators = (0..node.separators.len()).map(|index| node.separator(index));
+        let common_prefix =
             separators.clone().map(|separator| shared(separator, node.separator(0))).min();
-        let skipped = worth_skipping(shared_by_all.unwrap_or(0));
+        let skipped = prefix_to_skip(common_prefix.unwrap_or(0));
         let mut heads = vec![0];
         heads.extend(separators.map(|separator| head(separator, skipped)));
         Self { node, skipped, heads }
@@ -183,20 +185,20 @@ impl Branch {
     /// The length of a prefix that the keys under a child are likely to share, or 0 if it is not
     /// worth skipping. It is what the separators on either side of the child share.
     #[inline]
-    pub fn shared_under(&self, child: usize) -> usize {
+    pub fn shared_prefix_under(&self, child: usize) -> usize {
         debug_assert!(child < self.heads.len());
         let differing_bits = match self.heads.get(child + 1) {
             Some(next) => next ^ self.heads[child],
             None => u128::MAX,
         };
         let equal_bytes = differing_bits.leading_zeros() as usize / 8;
-        worth_skipping(self.skipped + equal_bytes)
+        prefix_to_skip(self.skipped + equal_bytes)
     }
 }
 
 #[inline]
-fn worth_skipping(length: usize) -> usize {
-    if length >= LEAST_SKIP { length } else { 0 }
+fn prefix_to_skip(length: usize) -> usize {
+    if length >= MIN_SKIPPED_PREFIX { length } else { 0 }
 }
 
 /// The 16 bytes from `start` on, as a number that orders as they do. Zeros stand for any missing.

@@ -71,11 +71,11 @@ impl Place {
 }
 
 /// The data pages to which a section's guide has led a lookup.
-pub struct FoundStretch<K> {
+pub struct Segment<K> {
     /// Counted from the section's first page. There is at least one.
     pub pages: Range<u64>,
     /// The keys at its two ends, unless it is one page on which interpolation is known to fail.
-    pub ends: Option<[K; 2]>,
+    pub end_keys: Option<[K; 2]>,
 }
 
 /// One section of a file, with the shape of its keys.
@@ -89,13 +89,13 @@ pub struct Table<'a, S, P> {
 impl<'a, S: Shape, P: Pages> Table<'a, S, P> {
     /// The bytes of one of `slots`.
     #[inline]
-    pub fn slot(&self, slots: &'a [u8], at: usize) -> &'a [u8] {
-        &slots[at * self.shape.width()..][..self.shape.width()]
+    pub fn slot(&self, slots: &'a [u8], slot: usize) -> &'a [u8] {
+        &slots[slot * self.shape.width()..][..self.shape.width()]
     }
 
     /// The one page that can prove that a key with `rank` keys below it is absent. It is the page
     /// of the lower neighbour, which has the upper one too, if only as its fence.
-    pub fn witness(&self, rank: u64) -> u64 {
+    pub fn proof_page(&self, rank: u64) -> u64 {
         let (page, _) = self.section.locate(rank.saturating_sub(1));
         page
     }
@@ -107,14 +107,14 @@ impl<'a, S: Shape, P: Pages> Table<'a, S, P> {
     /// they can be from different ones, and the keys that lay between them are then on neither.
     pub fn prove_absent(&self, key: S::Key<'a>, rank: u64) -> Result<Option<Place>> {
         debug_assert!(rank <= self.section.count);
-        let number = self.witness(rank);
-        let page = self.pages.checked(number)?;
-        let slot = (rank - self.section.position(number, 0)) as usize;
+        let page_number = self.proof_page(rank);
+        let page = self.pages.checked(page_number)?;
+        let slot = (rank - self.section.position(page_number, 0)) as usize;
         debug_assert!(slot as u64 <= self.section.per_page);
 
         let is_above_lower = rank == 0 || self.shape.load(page, slot - 1) < key;
         let is_below_upper = rank == self.section.count || key < self.shape.load(page, slot);
         let is_proved = is_above_lower && is_below_upper;
-        Ok(is_proved.then_some(Place::new(number, slot, false)))
+        Ok(is_proved.then_some(Place::new(page_number, slot, false)))
     }
 }

@@ -1,7 +1,9 @@
-//! The batched lookup must be the one-key lookup: the same answers, from the same pages.
+//! Property tests that compare the batched lookups with the single-key lookup. Both must return the
+//! same answers and read the same pages.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
+use std::net::Ipv6Addr;
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -14,178 +16,202 @@ use crate::format::{Header, Page};
 use crate::key::{Batch, Raw};
 use crate::{Builder, KeyType};
 
-/// A file in memory, which notes the pages that are asked for.
-struct Noting(Vec<Page>, RefCell<BTreeSet<u64>>);
+/// An in-memory index that records which pages a search asks for.
+struct RecordingPages {
+    pages: Vec<Page>,
+    checked: RefCell<BTreeSet<u64>>,
+}
 
-impl Pages for Noting {
+impl RecordingPages {
+    /// Returns the pages checked so far, and marks all but the header as unchecked again.
+    fn take_checked(&self) -> BTreeSet<u64> {
+        self.checked.replace([0].into())
+    }
+}
+
+impl Pages for RecordingPages {
     fn all(&self) -> &[Page] {
-        &self.0
+        &self.pages
     }
 
     fn is_checked(&self, page: u64) -> bool {
-        self.1.borrow().contains(&page)
+        self.checked.borrow().contains(&page)
     }
 
     fn check(&self, pages: &mut [u64]) -> Result<()> {
-        self.1.borrow_mut().extend(pages.iter());
+        self.checked.borrow_mut().extend(pages.iter());
         Ok(())
     }
 
     fn misfit(&self, page: u64) -> Error {
-        panic!("page {page} is sound")
+        panic!("valid page {page} was reported as inconsistent")
     }
 }
 
-fn compare<'a, S: Shape>(table: &Table<'a, S, Noting>, guide: &Guide, keys: &[Raw<'a>]) {
+/// Asserts that the batched and single-key lookups agree on `keys`, in both answers and pages read.
+fn assert_lookups_agree<'a, S: Shape>(
+    table: &Table<'a, S, RecordingPages>,
+    guide: &Guide,
+    keys: &[Raw<'a>],
+) {
     let strings = Table {
         shape: ByteString { width: table.shape.width() },
         pages: table.pages,
         section: table.section,
     };
-    let pages_used = || table.pages.1.replace([0].into());
-    // Alone, each key's pages show. Together, the lanes have other company.
+    // Batches of one key compare the pages of each lookup separately. Full batches test that lanes
+    // do not interfere with each other.
     for keys in keys.chunks(1).chain(keys.chunks(LANES)) {
         let mut meter = Meter::default();
         let mut observer = Observer { meter: Some(&mut meter), ..Observer::default() };
-        pages_used();
-        let one = |&key| {
-            let place = guided::search(
-                Algorithm::Adaptive,
-                (table, guide),
-                table.shape.wanted(key),
-                &mut observer,
-            );
+        table.pages.take_checked();
+        let mut expected_places = Vec::new();
+        for &key in keys {
+            let target = table.shape.wanted(key);
+            let place = guided::search(Algorithm::Adaptive, (table, guide), target, &mut observer);
             observer.finish(false);
-            place.unwrap()
-        };
-        let expected = (keys.iter().map(one).collect::<Vec<_>>(), pages_used());
-        assert_eq!(meter.cost().pages_distinct, expected.1.len() as u64);
+            expected_places.push(place.unwrap());
+        }
+        let expected_pages = table.pages.take_checked();
+        assert_eq!(meter.cost().pages_distinct, expected_pages.len() as u64);
+
         let mut places = vec![Place::default(); keys.len()];
         match guide {
             Guide::Samples(samples) => {
-                let wanted = |at| table.shape.wanted(keys[at]);
-                lanes::search(table, samples, None, wanted, &mut places).map(drop)
+                let target = |lane| table.shape.wanted(keys[lane]);
+                lanes::search(table, samples, None, target, &mut places).unwrap();
             }
-            Guide::Separators(tree) => lanes::strings::search(
-                &strings,
-                tree,
-                |at| strings.shape.wanted(keys[at]).bytes,
-                &mut places,
-            ),
+            Guide::Separators(tree) => {
+                let target = |lane| strings.shape.wanted(keys[lane]).bytes;
+                lanes::strings::search(&strings, tree, target, &mut places).unwrap();
+            }
         }
-        .unwrap();
-        assert_eq!((places, pages_used()), expected, "{keys:?}");
+        assert_eq!(places, expected_places, "{keys:?}");
+        assert_eq!(table.pages.take_checked(), expected_pages, "{keys:?}");
     }
     for stride in [1, 2, 7] {
-        compare_fine(table, guide, keys, stride);
+        assert_fine_guide_agrees(table, guide, keys, stride);
     }
 }
 
-/// With a fine guide to one page in `stride`. A key that begins a page may be found there or as the
-/// fence before, so ranks are compared.
-fn compare_fine<'a, S: Shape>(
-    table: &Table<'a, S, Noting>,
+/// Repeats the comparison with a fine guide that covers one page in every `stride`.
+///
+/// This compares ranks instead of places, because the first key of a page may be found either on
+/// that page or as the fence of the previous one.
+fn assert_fine_guide_agrees<'a, S: Shape>(
+    table: &Table<'a, S, RecordingPages>,
     guide: &Guide,
     keys: &[Raw<'a>],
     stride: usize,
 ) {
     let Guide::Samples(samples) = guide else { return };
-    let covered: BTreeSet<u64> = (0..table.pages.0.len() as u64).step_by(stride).collect();
-    table.pages.1.replace(covered.clone());
+    let checked = &table.pages.checked;
+    let covered: BTreeSet<u64> = (0..table.pages.all().len() as u64).step_by(stride).collect();
+    checked.replace(covered.clone());
     let Some(fine) = FineGuide::new(table) else { return };
     for keys in keys.chunks(LANES) {
-        table.pages.1.replace(covered.clone());
-        let wanted = |at: usize| table.shape.wanted(keys[at]);
+        checked.replace(covered.clone());
+        let target = |lane: usize| table.shape.wanted(keys[lane]);
         let mut places = vec![Place::default(); keys.len()];
-        let uncovered = lanes::search(
-            table,
-            samples,
-            Some(&fine),
-            |at| table.shape.wanted(keys[at]),
-            &mut places,
-        )
-        .unwrap();
+        let uncovered = lanes::search(table, samples, Some(&fine), target, &mut places).unwrap();
         assert!(stride > 1 || uncovered == 0);
-        let pages_together = table.pages.1.replace(covered.clone());
-        for (at, place) in places.iter().enumerate() {
+
+        let batch_pages = checked.replace(covered.clone());
+        for (lane, place) in places.iter().enumerate() {
             let observer = &mut Observer::default();
-            let alone =
-                guided::search(Algorithm::Adaptive, (table, guide), wanted(at), observer).unwrap();
+            let expected =
+                guided::search(Algorithm::Adaptive, (table, guide), target(lane), observer);
             let answer = |place: &Place| (place.found, place.rank(table.section));
-            assert_eq!(answer(place), answer(&alone), "{:?}", keys[at]);
+            assert_eq!(answer(place), answer(&expected.unwrap()), "{:?}", keys[lane]);
         }
-        assert!(pages_together.is_subset(&table.pages.1.borrow()));
+        assert!(batch_pages.is_subset(&checked.borrow()));
     }
 }
 
-fn check(key_type: KeyType, numbers: &[u64], spell: impl Fn(u64) -> String) {
+/// Builds an index with the key `to_text(number)` for each number, and compares the lookups in each
+/// of its sections.
+fn check_index(key_type: KeyType, numbers: &[u64], to_text: impl Fn(u64) -> String) {
     let file = tempfile::NamedTempFile::new().unwrap();
     let mut builder = Builder::new(&file, key_type).unwrap();
-    numbers.iter().for_each(|&number| builder.insert(spell(number)).unwrap());
+    for &number in numbers {
+        builder.insert(to_text(number)).unwrap();
+    }
     builder.finish().unwrap();
     let bytes = std::fs::read(&file).unwrap();
     let header = Header::read(&bytes, file.path()).unwrap();
-    let pages = Noting(bytes.as_chunks().0.to_vec(), RefCell::default());
-    let (mut list, per_page) = (Batch::new(key_type), header.sections[0].per_page as usize);
-    let picked = numbers.iter().step_by(1 + numbers.len() / 300);
-    let edges = numbers.iter().step_by(per_page * (1 + numbers.len() / per_page / 100));
-    for number in picked
-        .chain(edges)
-        .flat_map(|&key| [key.saturating_sub(1), key, key + 1])
-        .chain([0, 1 << 62])
-    {
-        list.push(spell(number)).unwrap();
+    let (pages, _) = bytes.as_chunks();
+    let pages = &RecordingPages { pages: pages.to_vec(), checked: RefCell::default() };
+
+    // Query about 300 keys spread over the index and up to 100 that start a page, each with the
+    // numbers on either side of it. Also query below and above all the keys.
+    let per_page = header.sections[0].per_page as usize;
+    let spread = numbers.iter().step_by(1 + numbers.len() / 300);
+    let page_starts = numbers.iter().step_by(per_page * (1 + numbers.len() / per_page / 100));
+    let nearby = spread.chain(page_starts).flat_map(|&key| [key.saturating_sub(1), key, key + 1]);
+    let mut queries = Batch::new(key_type);
+    for number in nearby.chain([0, 1 << 62]) {
+        queries.push(to_text(number)).unwrap();
     }
+
     for section in &header.sections {
-        let (guide, width, pages) =
-            (Guide::new(&header, section, pages.all()), section.encoding.width, &pages);
+        let guide = Guide::new(&header, section, pages.all());
+        let width = section.encoding.width;
         let fits = |key: &Raw<'_>| !matches!(key, Raw::Bytes(bytes) if bytes.len() > width);
-        let keys: Vec<Raw<'_>> = (0..list.len()).map(|at| list.raw(at)).filter(fits).collect();
-        with_shape!(section.encoding, |shape| compare(
-            &Table { shape, pages, section },
-            &guide,
-            &keys
-        ));
+        let keys: Vec<_> = (0..queries.len()).map(|i| queries.raw(i)).filter(fits).collect();
+        with_shape!(section.encoding, |shape| {
+            assert_lookups_agree(&Table { shape, pages, section }, &guide, &keys)
+        });
         if key_type == KeyType::Hex {
-            compare(&Table { shape: Heads { width }, pages, section }, &guide, &keys);
+            assert_lookups_agree(&Table { shape: Heads { width }, pages, section }, &guide, &keys);
         }
     }
 }
 
-/// Increasing numbers, in zones whose gaps are even or wild.
-fn zones(most: usize) -> impl Strategy<Value = Vec<u64>> {
-    (prop::collection::vec((1..most, 1..12u32, any::<bool>()), 1..5), any::<u64>()).prop_map(
-        |(zones, seed)| {
-            let (mut rng, mut key) = (fastrand::Rng::with_seed(seed), 0);
-            let gaps = zones
-                .into_iter()
-                .flat_map(|(count, bits, is_wild)| std::iter::repeat_n((bits, is_wild), count));
-            gaps.map(|(bits, is_wild)| {
-                key += rng.u64(1..=1 << bits)
-                    + if is_wild { 1_000_000 / rng.u64(1..1_000_000) } else { 0 };
-                key
-            })
-            .collect()
-        },
-    )
+/// Generates increasing numbers in one to four zones of fewer than `max_zone_length` numbers each.
+/// Within a zone, the gaps between numbers are either uniform or heavy-tailed.
+fn increasing_numbers(max_zone_length: usize) -> impl Strategy<Value = Vec<u64>> {
+    let zone = (1..max_zone_length, 1..12u32, any::<bool>());
+    (prop::collection::vec(zone, 1..5), any::<u64>()).prop_map(|(zones, seed)| {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut numbers = Vec::new();
+        let mut number = 0;
+        for (length, gap_bits, is_heavy_tailed) in zones {
+            for _ in 0..length {
+                number += rng.u64(1..=1 << gap_bits);
+                if is_heavy_tailed {
+                    number += 1_000_000 / rng.u64(1..1_000_000);
+                }
+                numbers.push(number);
+            }
+        }
+        numbers
+    })
+}
+
+fn config() -> Config {
+    Config { cases: 8, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 
 proptest! {
-    #![proptest_config(Config { cases: 8, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(config())]
 
     #[test]
-    fn lanes_equal_the_one_key_search_on_numbers(numbers in zones(400_000)) {
-        check(KeyType::U64, &numbers, |key| key.to_string());
-        check(KeyType::I64, &numbers, |key| (key as i64 - (1 << 40)).to_string());
-        check(KeyType::F64, &numbers[..numbers.len().div_ceil(9)], |key| (key as f64 / 8.0).to_string());
+    fn batched_lookup_matches_single_lookup_for_numbers(numbers in increasing_numbers(400_000)) {
+        let fewer = &numbers[..numbers.len().div_ceil(9)];
+        check_index(KeyType::U64, &numbers, |key| key.to_string());
+        check_index(KeyType::I64, &numbers, |key| (key as i64 - (1 << 40)).to_string());
+        check_index(KeyType::F64, fewer, |key| (key as f64 / 8.0).to_string());
     }
 
     #[test]
-    fn lanes_equal_the_one_key_search_on_wide_keys(numbers in zones(20_000)) {
-        check(KeyType::Hex, &numbers, |key| format!("{key:016x}{:0112x}", key % 1000));
-        check(KeyType::Ipv6, &numbers, |key| std::net::Ipv6Addr::from(u128::from(key) << 58).to_string());
-        check(KeyType::Text, &numbers, |key| format!("{key:/>90}"));
-        check(KeyType::Text, &numbers, |key| format!("{}{key:x}", "w".repeat((key % 7 * 6) as usize)));
-        check(KeyType::Text, &numbers[..numbers.len().div_ceil(9)], |key| format!("{:->1500}{key:/>400}", key / 3000));
+    fn batched_lookup_matches_single_lookup_for_wide_keys(numbers in increasing_numbers(20_000)) {
+        let fewer = &numbers[..numbers.len().div_ceil(9)];
+        let address = |key| Ipv6Addr::from(u128::from(key) << 58).to_string();
+        let varying_length = |key: u64| format!("{}{key:x}", "w".repeat((key % 7 * 6) as usize));
+        check_index(KeyType::Hex, &numbers, |key| format!("{key:016x}{:0112x}", key % 1000));
+        check_index(KeyType::Ipv6, &numbers, address);
+        check_index(KeyType::Text, &numbers, |key| format!("{key:/>90}"));
+        check_index(KeyType::Text, &numbers, varying_length);
+        check_index(KeyType::Text, fewer, |key| format!("{:->1500}{key:/>400}", key / 3000));
     }
 }

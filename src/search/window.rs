@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::bisect::{SlotRun, halve};
+use super::bisect::{Slots, bisect};
 use super::cost::{KeyRead, Observer, Step};
 use super::shape::Shape;
 use super::table::{Pages, Place, Table};
@@ -35,11 +35,11 @@ impl Window {
 
     /// All of a section's page number `index`, with its fence: the copy of the next page's first
     /// key.
-    pub fn page(section: &Section, index: u64) -> Self {
-        debug_assert!(index < section.page_count());
+    pub fn page(section: &Section, page_index: u64) -> Self {
+        debug_assert!(page_index < section.page_count());
         Self {
             kind: WindowKind::WholePage,
-            page: section.first_page + index,
+            page: section.first_page + page_index,
             slots: 0..section.per_page as usize + 1,
         }
     }
@@ -64,18 +64,18 @@ impl Window {
             WindowKind::WholePage => last_slot + 1,
         };
 
-        let run = SlotRun { bytes, width: shape.width(), count };
+        let slots = Slots { bytes, width: shape.width(), count };
         let is_below = |slot| shape.load(bytes, slot) < key;
-        let is_watched = observer.is_watching();
-        let report = |slot, left| {
-            self.report(table.section, table.slot(bytes, slot), slot, left, observer);
+        let is_observed = observer.is_active();
+        let report = |slot, remaining| {
+            self.report(table.section, table.slot(bytes, slot), slot, remaining, observer);
         };
-        let slot = halve(run, is_below, is_watched.then_some(report)).min(last_slot);
+        let slot = bisect(slots, is_below, is_observed.then_some(report)).min(last_slot);
 
-        let seen = shape.load(bytes, slot);
-        let found = seen == key;
-        let is_past_window = seen < key;
-        let is_between_neighbours = slot > 0 && key < seen;
+        let stored_key = shape.load(bytes, slot);
+        let found = stored_key == key;
+        let is_past_window = stored_key < key;
+        let is_between_neighbours = slot > 0 && key < stored_key;
         let slot_in_page = self.slots.start + slot + usize::from(is_past_window);
         Ok((Place::new(self.page, slot_in_page, found), found || is_between_neighbours))
     }
@@ -84,9 +84,9 @@ impl Window {
     fn report(
         &self,
         section: &Section,
-        seen: &[u8],
+        stored_key: &[u8],
         slot: usize,
-        left: Range<usize>,
+        remaining: Range<usize>,
         observer: &mut Observer<'_>,
     ) {
         let (step, highest_position) = match self.kind {
@@ -94,13 +94,14 @@ impl Window {
             WindowKind::CacheLine if slot == 0 => return,
             WindowKind::CacheLine => (Step::Finish, u64::MAX),
             WindowKind::WholePage => {
-                observer.round();
+                observer.start_round();
                 (Step::Halving, section.count)
             }
         };
         let position =
             |slot| section.position(self.page, self.slots.start + slot).min(highest_position);
-        let left = position(left.start)..position(left.end);
-        observer.read(|| KeyRead::one(step, self.page, seen, position(slot), left));
+        let remaining = position(remaining.start)..position(remaining.end);
+        observer
+            .record_read(|| KeyRead::one(step, self.page, stored_key, position(slot), remaining));
     }
 }

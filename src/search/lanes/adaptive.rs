@@ -6,7 +6,7 @@
 //! if it is one rough page: that is halved
 //! ```
 
-use super::pages::{PagesToFetch, halve_pages};
+use super::pages::{PagesToFetch, bisect_pages};
 use super::{PerLane, keep};
 use crate::error::Result;
 use crate::search::bracket::Bracket;
@@ -18,7 +18,7 @@ use crate::search::strategy::Algorithm;
 use crate::search::table::{Pages, Place, Table};
 
 /// A lane on an even stretch.
-struct Probing<'a, 't, S: Shape, P> {
+struct ProbingLane<'a, 't, S: Shape, P> {
     lane: usize,
     bracket: Bracket<'a, 't, S, P>,
 }
@@ -37,22 +37,23 @@ pub fn search<'a, S: Shape>(
     descend(table, guide, &mut descents)?;
 
     let mut even = PerLane::new();
-    let mut rough = PerLane::new();
+    let mut uneven = PerLane::new();
     for (&lane, descent) in lanes.iter().zip(&descents) {
-        let stretch = descent.stretch();
-        if let Some(ends) = stretch.ends {
-            let bracket = Bracket::new(Algorithm::Adaptive, table, stretch.pages, ends, keys[lane]);
-            even.push(Probing { lane, bracket });
+        let segment = descent.segment();
+        if let Some(end_keys) = segment.end_keys {
+            let bracket =
+                Bracket::new(Algorithm::Adaptive, table, segment.pages, end_keys, keys[lane]);
+            even.push(ProbingLane { lane, bracket });
         } else {
-            places[lane].page = table.section.first_page + stretch.pages.start;
-            rough.push(lane);
+            places[lane].page = table.section.first_page + segment.pages.start;
+            uneven.push(lane);
         }
     }
-    halve_pages(table, &rough, keys, places)?;
-    close_in(table, &mut even)?;
+    bisect_pages(table, &uneven, keys, places)?;
+    narrow_brackets(table, &mut even)?;
 
     let observer = &mut Observer::default();
-    for Probing { lane, bracket } in &even {
+    for ProbingLane { lane, bracket } in &even {
         places[*lane] = guided::finish(table, &bracket.window(), keys[*lane], observer)?;
     }
     Ok(())
@@ -65,40 +66,40 @@ fn descend<'a, S: Shape>(
     descents: &mut [Descent<S::Key<'a>>],
 ) -> Result<()> {
     let mut to_fetch = PagesToFetch::default();
-    let mut open: PerLane<usize> = (0..descents.len()).collect();
-    while !open.is_empty() {
-        for &at in &open {
-            let descent = &mut descents[at];
-            guide.step(table, descent, S::HALVES_ROUGH, &mut Observer::default())?;
+    let mut active: PerLane<usize> = (0..descents.len()).collect();
+    while !active.is_empty() {
+        for &index in &active {
+            let descent = &mut descents[index];
+            guide.step(table, descent, S::BISECTS_UNEVEN_PAGES, &mut Observer::default())?;
             if let Some(page) = descent.next_page() {
-                to_fetch.note(table.pages, page);
+                to_fetch.add(table.pages, page);
             }
         }
         to_fetch.fetch(table.pages)?;
-        keep(&mut open, |at| descents[at].next_page().is_some());
+        keep(&mut active, |index| descents[index].next_page().is_some());
     }
     Ok(())
 }
 
 /// Probes until every bracket is empty.
-fn close_in<S: Shape, P: Pages>(
+fn narrow_brackets<S: Shape, P: Pages>(
     table: &Table<'_, S, P>,
-    lanes: &mut [Probing<'_, '_, S, P>],
+    lanes: &mut [ProbingLane<'_, '_, S, P>],
 ) -> Result<()> {
     let mut to_fetch = PagesToFetch::default();
-    let mut open: PerLane<usize> = (0..lanes.len()).collect();
-    while !open.is_empty() {
-        for &at in &open {
-            let bracket = &mut lanes[at].bracket;
-            let page = bracket.aim(&mut Observer::default());
+    let mut active: PerLane<usize> = (0..lanes.len()).collect();
+    while !active.is_empty() {
+        for &index in &active {
+            let bracket = &mut lanes[index].bracket;
+            let page = bracket.plan_probe(&mut Observer::default());
             bracket.prefetch_window();
-            to_fetch.note(table.pages, page);
+            to_fetch.add(table.pages, page);
         }
         to_fetch.fetch(table.pages)?;
-        for &at in &open {
-            lanes[at].bracket.probe(&mut Observer::default())?;
+        for &index in &active {
+            lanes[index].bracket.probe(&mut Observer::default())?;
         }
-        keep(&mut open, |at| lanes[at].bracket.size() > 0);
+        keep(&mut active, |index| lanes[index].bracket.size() > 0);
     }
     Ok(())
 }

@@ -13,7 +13,7 @@
 
 use std::hint::select_unpredictable as select;
 
-use super::pages::halve_pages;
+use super::pages::bisect_pages;
 use super::{LANES, PerLane, keep};
 use crate::error::Result;
 use crate::format::Page;
@@ -53,7 +53,7 @@ pub fn search<'a, S: Shape>(
     uncovered.extend(unproved.iter().copied().filter(|&lane| !is_covered(lane)));
     keep(&mut unproved, is_covered);
     keep(&mut unproved, |lane| !prove_beyond_ends(table, keys[lane], &mut places[lane]));
-    halve_pages(table, &unproved, keys, places)
+    bisect_pages(table, &unproved, keys, places)
 }
 
 /// As [`prove`], for a key that has only one neighbour. Where keys grow with time, most new ones do.
@@ -65,12 +65,12 @@ fn prove_beyond_ends<'a, S: Shape>(
 ) -> bool {
     let Table { shape, pages, section } = *table;
     let page = &pages.all()[place.page as usize];
-    let keys_from_page_on = section.count - section.position(place.page, 0);
-    let is_last_page = keys_from_page_on <= section.per_page;
+    let remaining_keys = section.count - section.position(place.page, 0);
+    let is_last_page = remaining_keys <= section.per_page;
     let slot = if place.page == section.first_page && key < shape.load(page, 0) {
         0
-    } else if is_last_page && shape.load(page, keys_from_page_on as usize - 1) < key {
-        keys_from_page_on as usize
+    } else if is_last_page && shape.load(page, remaining_keys as usize - 1) < key {
+        remaining_keys as usize
     } else {
         return false;
     };
@@ -85,10 +85,10 @@ fn find_entries<'a, S: Shape>(guide: GuideReader<'a, S>, keys: &[S::Key<'a>]) ->
     for (entry, &key) in entries.iter_mut().zip(keys) {
         *entry = guide.first_candidate(key);
     }
-    for step in steps(guide.candidates) {
+    for step in steps(guide.candidate_count) {
         for (entry, &key) in entries.iter_mut().zip(keys) {
-            let starts_in_time = guide.first_key(*entry + step) <= key;
-            *entry = select(starts_in_time, *entry + step, *entry);
+            let is_at_or_below_key = guide.first_key(*entry + step) <= key;
+            *entry = select(is_at_or_below_key, *entry + step, *entry);
         }
     }
     entries
@@ -122,7 +122,7 @@ fn find_slots<'a, S: Shape>(
     }
     for (place, &key) in places.iter_mut().zip(keys) {
         let page = &file[place.page as usize];
-        let slot = halve_window(shape, page, place.slot as usize, window_slots, key);
+        let slot = bisect_window(shape, page, place.slot as usize, window_slots, key);
         // A key above all of its window's needs the next cache line.
         sys::prefetch(page, (slot + 1) * shape.width() - 1);
         place.slot = slot as u32;
@@ -131,7 +131,7 @@ fn find_slots<'a, S: Shape>(
 
 /// The first slot from `start` on that is not below `key`, or else the one after the window.
 #[inline(always)]
-fn halve_window<'a, S: Shape>(
+fn bisect_window<'a, S: Shape>(
     shape: S,
     page: &'a Page,
     start: usize,
@@ -154,11 +154,11 @@ fn halve_window<'a, S: Shape>(
 fn prove<'a, S: Shape>(shape: S, file: &'a [Page], key: S::Key<'a>, place: &mut Place) -> bool {
     let page = &file[place.page as usize];
     let slot = place.slot as usize;
-    let seen = shape.load(page, slot);
-    place.found = seen == key;
+    let stored_key = shape.load(page, slot);
+    place.found = stored_key == key;
     // An absent key's lower neighbour is in its window, and so in the cache. A present key's may
     // not be, and is not read.
     let lower = shape.load(page, slot.saturating_sub(usize::from(!place.found)));
-    let is_between_neighbours = (lower < key) & (key < seen);
+    let is_between_neighbours = (lower < key) & (key < stored_key);
     (place.found | is_between_neighbours) & place.is_on_page()
 }

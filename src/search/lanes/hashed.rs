@@ -10,7 +10,7 @@ use super::pages::PagesToFetch;
 use super::{LANES, PerLane, keep};
 use crate::error::Result;
 use crate::format::hashes::{self, Finding, HashTable, Home};
-use crate::search::hashed::{holds, is_in_section};
+use crate::search::hashed::{is_in_section, slot_matches};
 use crate::search::separators::Separators;
 use crate::search::shape::ByteString;
 use crate::search::table::{Pages, Place, Table};
@@ -27,8 +27,8 @@ pub fn search<'a>(
     let mut keys = [&[][..]; LANES];
     for (first, places) in (0..).step_by(LANES).zip(places.chunks_mut(LANES)) {
         let keys = &mut keys[..places.len()];
-        for (lane, wanted) in keys.iter_mut().enumerate() {
-            *wanted = key(first + lane);
+        for (lane, target) in keys.iter_mut().enumerate() {
+            *target = key(first + lane);
         }
         let mut undecided = PerLane::new();
         sys::with_simd(
@@ -59,7 +59,7 @@ fn read_buckets(
     for (home, key) in homes.iter_mut().zip(keys) {
         *home = hashes.home(hashes::hash(key));
         sys::prefetch(&file[home.page as usize], home.offset());
-        to_fetch.note(pages, home.page);
+        to_fetch.add(pages, home.page);
     }
     to_fetch.fetch(pages)?;
 
@@ -88,18 +88,18 @@ fn compare_keys(
 
     let mut to_fetch = PagesToFetch::default();
     for &lane in &candidates {
-        let (number, slot) = section.locate(findings[lane].position.into());
-        places[lane] = Place::new(number, slot, true);
-        let page = &file[number as usize];
+        let (page_number, slot) = section.locate(findings[lane].position.into());
+        places[lane] = Place::new(page_number, slot, true);
+        let page = &file[page_number as usize];
         sys::prefetch(page, slot * shape.width);
         sys::prefetch(page, (slot + 1) * shape.width - 1);
-        to_fetch.note(pages, number);
+        to_fetch.add(pages, page_number);
     }
     to_fetch.fetch(pages)?;
 
     for &lane in &candidates {
         let place = &mut places[lane];
-        if !holds(section, &file[place.page as usize], place.slot as usize, keys[lane]) {
+        if !slot_matches(section, &file[place.page as usize], place.slot as usize, keys[lane]) {
             *place = Place::NOWHERE;
         }
     }
@@ -114,10 +114,10 @@ fn search_in_order<'a>(
     keys: &[&'a [u8]],
     places: &mut [Place],
 ) -> Result<()> {
-    let mut found = [Place::NOWHERE; LANES];
-    let found = &mut found[..lanes.len()];
-    super::strings::search(table, tree, |at| keys[lanes[at]], found)?;
-    for (&lane, &place) in lanes.iter().zip(&*found) {
+    let mut results = [Place::NOWHERE; LANES];
+    let results = &mut results[..lanes.len()];
+    super::strings::search(table, tree, |index| keys[lanes[index]], results)?;
+    for (&lane, &place) in lanes.iter().zip(&*results) {
         places[lane] = place;
     }
     Ok(())

@@ -75,8 +75,8 @@ pub fn search<'a, S: Shape>(
     debug_assert!(table.section.count > 0);
     let mut keys = [S::Key::default(); LANES];
     let keys = &mut keys[..places.len()];
-    for (lane, wanted) in keys.iter_mut().enumerate() {
-        *wanted = key(lane);
+    for (lane, target) in keys.iter_mut().enumerate() {
+        *target = key(lane);
     }
     let mut uncovered = PerLane::new();
     match fine {
@@ -91,12 +91,12 @@ pub fn search<'a, S: Shape>(
 
 /// Keeps the lanes that pass a test. Unlike `retain` it has no branch, which would be a coin toss.
 #[inline(always)]
-pub fn keep(lanes: &mut PerLane<usize>, mut passes: impl FnMut(usize) -> bool) {
+pub fn keep(lanes: &mut PerLane<usize>, mut predicate: impl FnMut(usize) -> bool) {
     let mut kept = 0;
-    for at in 0..lanes.len() {
-        let lane = lanes[at];
+    for index in 0..lanes.len() {
+        let lane = lanes[index];
         lanes[kept] = lane;
-        kept += usize::from(passes(lane));
+        kept += usize::from(predicate(lane));
     }
     lanes.truncate(kept);
 }

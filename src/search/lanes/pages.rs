@@ -18,7 +18,7 @@ pub struct PagesToFetch(PerLane<u64>);
 impl PagesToFetch {
     /// A lane may note one page between two fetches.
     #[inline]
-    pub fn note(&mut self, pages: &impl Pages, page: u64) {
+    pub fn add(&mut self, pages: &impl Pages, page: u64) {
         if !pages.is_checked(page) {
             self.0.push(page);
         }
@@ -36,7 +36,7 @@ impl PagesToFetch {
 
 /// Finishes some lanes by binary search of the page that each one's place names. All pages have as
 /// many slots, so all the lanes take the same steps.
-pub fn halve_pages<'a, S: Shape>(
+pub fn bisect_pages<'a, S: Shape>(
     table: &Table<'a, S, impl Pages>,
     lanes: &[usize],
     keys: &[S::Key<'a>],
@@ -50,41 +50,41 @@ pub fn halve_pages<'a, S: Shape>(
     let mut to_fetch = PagesToFetch::default();
     let mut searches = PerLane::new();
     for &lane in lanes {
-        let number = places[lane].page;
-        debug_assert!((section.first_page..section.end_page()).contains(&number));
-        to_fetch.note(pages, number);
-        searches.push((&pages.all()[number as usize], keys[lane]));
+        let page_number = places[lane].page;
+        debug_assert!((section.first_page..section.end_page()).contains(&page_number));
+        to_fetch.add(pages, page_number);
+        searches.push((&pages.all()[page_number as usize], keys[lane]));
     }
     to_fetch.fetch(pages)?;
 
     // For each search, how many slots are known to be below its key.
-    let mut below = [0; LANES];
+    let mut slots_below = [0; LANES];
     for (page, _) in &searches {
         sys::prefetch(*page, (slots - 1) / 2 * shape.width());
     }
-    let mut answers_left = slots + 1;
+    let mut candidate_count = slots + 1;
     for step in steps(slots + 1) {
-        answers_left -= step;
-        let next_probe = (answers_left / 2).saturating_sub(1);
-        for (&(page, key), below) in searches.iter().zip(&mut below) {
-            let is_below = shape.load(page, *below + step - 1) < key;
-            *below = select(is_below, *below + step, *below);
-            sys::prefetch(page, (*below + next_probe) * shape.width());
+        candidate_count -= step;
+        let next_probe = (candidate_count / 2).saturating_sub(1);
+        for (&(page, key), slots_below) in searches.iter().zip(&mut slots_below) {
+            let is_below = shape.load(page, *slots_below + step - 1) < key;
+            *slots_below = select(is_below, *slots_below + step, *slots_below);
+            sys::prefetch(page, (*slots_below + next_probe) * shape.width());
         }
     }
 
-    for ((&lane, &(page, key)), &slot) in lanes.iter().zip(&searches).zip(&below) {
-        let number = places[lane].page;
+    for ((&lane, &(page, key)), &slot) in lanes.iter().zip(&searches).zip(&slots_below) {
+        let page_number = places[lane].page;
         let found = shape.load(page, slot.min(slots - 1)) == key;
         // The last page is padded, so a key above all others ends just past the last of them.
-        let keys_from_page_on = section.count - section.position(number, 0);
-        let place = Place::new(number, slot.min(keys_from_page_on as usize), found);
-        let has_lower_neighbour = (slot > 0) | (number == section.first_page);
+        let remaining_keys = section.count - section.position(page_number, 0);
+        let place = Place::new(page_number, slot.min(remaining_keys as usize), found);
+        let has_lower_neighbour = (slot > 0) | (page_number == section.first_page);
         let has_upper_neighbour = slot < slots;
         let is_proved = found | (has_lower_neighbour & has_upper_neighbour);
         places[lane] = place;
         if !is_proved {
-            places[lane] = guided::settle(table, key, place, &mut Observer::default())?;
+            places[lane] = guided::resolve_at_edge(table, key, place, &mut Observer::default())?;
         }
     }
     Ok(())

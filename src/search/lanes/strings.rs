@@ -28,7 +28,7 @@ use crate::sys;
 
 const HEAD_BYTES: usize = 16;
 /// The head of a narrower slot could reach past the end of its page.
-const LEAST_WIDTH: usize = 4;
+const MIN_WIDTH: usize = 4;
 
 /// Finds `key(i)` for each `places[i]`. No key may be wider than the section's.
 pub fn search<'a>(
@@ -70,11 +70,11 @@ fn descend(
         let children = choose_children(&branches, keys);
         let mut child_pages = PerLane::new();
         for (lane, branch) in branches.iter().enumerate() {
-            let passed = branch.node.pages_before(children[lane]);
-            pages_before[lane] = pages_before[lane].saturating_add(passed);
-            let child_page = tree.page_of(branch, children[lane]);
+            let skipped_pages = branch.node.pages_before(children[lane]);
+            pages_before[lane] = pages_before[lane].saturating_add(skipped_pages);
+            let child_page = tree.child_page(branch, children[lane]);
             if let Some(page) = child_page {
-                to_fetch.note(pages, page);
+                to_fetch.add(pages, page);
             }
             child_pages.push(child_page);
         }
@@ -88,15 +88,16 @@ fn descend(
     }
 
     let children = choose_children(&branches, keys);
-    let last_index = section.page_count() - 1;
+    let last_page_index = section.page_count() - 1;
     let mut skips = [0; LANES];
     for (lane, branch) in branches.iter().enumerate() {
-        let index = pages_before[lane].saturating_add(branch.node.pages_before(children[lane]));
-        let page = section.first_page + index.min(last_index);
+        let page_index =
+            pages_before[lane].saturating_add(branch.node.pages_before(children[lane]));
+        let page = section.first_page + page_index.min(last_page_index);
         places[lane] = Place::new(page, 0, false);
-        to_fetch.note(pages, page);
+        to_fetch.add(pages, page);
         skips[lane] =
-            branch.shared_under(children[lane]).min(shape.width.saturating_sub(HEAD_BYTES));
+            branch.shared_prefix_under(children[lane]).min(shape.width.saturating_sub(HEAD_BYTES));
     }
     to_fetch.fetch(pages)?;
     Ok(skips)
@@ -106,27 +107,27 @@ fn descend(
 #[inline(always)]
 fn choose_children(branches: &[&Branch], keys: &[&[u8]]) -> [usize; LANES] {
     let mut searches: PerLane<(&[u128], u128)> = PerLane::new();
-    let mut most_children = 0;
+    let mut max_children = 0;
     for (branch, key) in branches.iter().zip(keys) {
         searches.push((&branch.heads, branch.head_of(key)));
-        most_children = most_children.max(branch.heads.len());
+        max_children = max_children.max(branch.heads.len());
     }
 
     // All take the steps of the largest node. In a smaller one, a step stops at the last child.
     let mut children = [0; LANES];
-    let mut answers_left = most_children;
-    for step in steps(most_children) {
-        answers_left -= step;
-        for (&(heads, wanted), child) in searches.iter().zip(&mut children) {
+    let mut candidate_count = max_children;
+    for step in steps(max_children) {
+        candidate_count -= step;
+        for (&(heads, target), child) in searches.iter().zip(&mut children) {
             let probe = (*child + step).min(heads.len() - 1);
-            *child = probe - ((probe - *child) & mask_if_below(wanted, heads[probe]));
-            sys::prefetch(heads, *child + answers_left / 2);
+            *child = probe - ((probe - *child) & mask_if_below(target, heads[probe]));
+            sys::prefetch(heads, *child + candidate_count / 2);
         }
     }
 
-    for (lane, &(heads, wanted)) in searches.iter().enumerate() {
+    for (lane, &(heads, target)) in searches.iter().enumerate() {
         // Equal heads leave it to the whole separators.
-        if heads[children[lane]] == wanted {
+        if heads[children[lane]] == target {
             children[lane] = branches[lane].node.count_not_above(keys[lane], children[lane]);
         }
     }
@@ -142,9 +143,9 @@ fn search_pages<'a>(
     places: &mut [Place],
 ) -> Result<()> {
     let Table { pages, section, shape: ByteString { width } } = *table;
-    if width < LEAST_WIDTH {
+    if width < MIN_WIDTH {
         for (place, key) in places.iter_mut().zip(keys) {
-            *place = search_alone(table, key, place.page)?;
+            *place = search_one_key(table, key, place.page)?;
         }
         return Ok(());
     }
@@ -153,21 +154,21 @@ fn search_pages<'a>(
     for ((place, key), &skip) in places.iter().zip(keys).zip(skips) {
         debug_assert!(pages.is_checked(place.page));
         let page = &pages.all()[place.page as usize];
-        searches.push(PageSearch { page, offset: skip, wanted: layout.of_key(key, skip) });
+        searches.push(PageSearch { page, offset: skip, target: layout.of_key(key, skip) });
     }
     let slots = section.per_page as usize + 1;
-    halve_by_heads(&mut searches, layout, slots);
+    bisect_by_heads(&mut searches, layout, slots);
 
     let mut unproved: PerLane<usize> = (0..keys.len()).collect();
     keep(&mut unproved, |lane| {
-        let PageSearch { page, offset, wanted } = searches[lane];
+        let PageSearch { page, offset, target } = searches[lane];
         // A division of 32 bits is the quicker.
         let slot = (offset as u32 / width as u32) as usize;
         places[lane].slot = slot as u32;
-        let last_read = slot.min(slots - 1) * width;
-        sys::prefetch(page, last_read + width - 1);
+        let slot_offset = slot.min(slots - 1) * width;
+        sys::prefetch(page, slot_offset + width - 1);
         // Heads on both sides of the key's prove it absent, if nothing before them was passed over.
-        let is_below_slot = wanted < layout.in_page(page, last_read + skips[lane]);
+        let is_below_slot = target < layout.in_page(page, slot_offset + skips[lane]);
         !(is_below_slot & (slot > 0) & (skips[lane] == 0))
     });
     for &lane in &unproved {
@@ -178,7 +179,7 @@ fn search_pages<'a>(
             Some(Ordering::Equal) => place.found = true,
             Some(Ordering::Greater)
                 if slot > 0 && compare(section, page, slot - 1, key).is_lt() => {}
-            _ => *place = search_alone(table, key, place.page)?,
+            _ => *place = search_one_key(table, key, place.page)?,
         }
     }
     Ok(())
@@ -189,11 +190,11 @@ struct PageSearch<'a> {
     page: &'a Page,
     /// Of the head of the first slot that is not known to be below the key.
     offset: usize,
-    wanted: u128,
+    target: u128,
 }
 
 #[inline(always)]
-fn halve_by_heads(searches: &mut [PageSearch<'_>], layout: HeadLayout, slots: usize) {
+fn bisect_by_heads(searches: &mut [PageSearch<'_>], layout: HeadLayout, slots: usize) {
     let width = layout.width;
     let prefetch_head = |page: &Page, offset: usize| {
         sys::prefetch(page, offset);
@@ -202,13 +203,13 @@ fn halve_by_heads(searches: &mut [PageSearch<'_>], layout: HeadLayout, slots: us
     for search in searches.iter() {
         prefetch_head(search.page, search.offset + (slots - 1) / 2 * width);
     }
-    let mut answers_left = slots + 1;
+    let mut candidate_count = slots + 1;
     for step in steps(slots + 1) {
-        answers_left -= step;
-        let next_probe = (answers_left / 2).saturating_sub(1);
+        candidate_count -= step;
+        let next_probe = (candidate_count / 2).saturating_sub(1);
         for search in searches.iter_mut() {
-            let seen = layout.in_page(search.page, search.offset + (step - 1) * width);
-            search.offset += (step * width) & mask_if_below(seen, search.wanted);
+            let stored_head = layout.in_page(search.page, search.offset + (step - 1) * width);
+            search.offset += (step * width) & mask_if_below(stored_head, search.target);
             prefetch_head(search.page, search.offset + next_probe * width);
         }
     }
@@ -226,7 +227,7 @@ struct HeadLayout {
 impl HeadLayout {
     #[inline(always)]
     fn new(width: usize) -> Self {
-        debug_assert!(width >= LEAST_WIDTH);
+        debug_assert!(width >= MIN_WIDTH);
         let second_word = width.clamp(8, HEAD_BYTES) - 8;
         Self { width, second_word, word_mask: u64::MAX << (64 - 8 * width.min(8)) }
     }
@@ -258,7 +259,7 @@ fn compare(section: &Section, page: &Page, slot: usize, key: &[u8]) -> Ordering 
 
 /// Searches a page as the lookup of one key does.
 #[inline(never)]
-fn search_alone<'a>(
+fn search_one_key<'a>(
     table: &Table<'a, ByteString, impl Pages>,
     key: &'a [u8],
     page: u64,

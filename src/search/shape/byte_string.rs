@@ -28,15 +28,15 @@ impl Shape for ByteString {
     }
 
     #[inline]
-    fn load(self, slots: &[u8], at: usize) -> Padded<'_> {
-        Padded::new(&slots[at * self.width..][..self.width])
+    fn load(self, slots: &[u8], slot: usize) -> Padded<'_> {
+        Padded::new(&slots[slot * self.width..][..self.width])
     }
 
     #[inline]
     fn wanted(self, key: Raw<'_>) -> Padded<'_> {
         match key {
             Raw::Bytes(bytes) => Padded::new(bytes),
-            Raw::Number(_) => unreachable!("keys are read in the file's own schema"),
+            Raw::Number(_) => unreachable!("keys are parsed with the index's schema"),
         }
     }
 
@@ -79,7 +79,7 @@ impl Shape for Heads {
     const ALIGN: usize = 1;
     const LEAD: usize = 1;
     // Digests stray from an estimate by chance alone, and are even within any page.
-    const HALVES_ROUGH: bool = false;
+    const BISECTS_UNEVEN_PAGES: bool = false;
 
     #[inline]
     fn width(self) -> usize {
@@ -87,16 +87,16 @@ impl Shape for Heads {
     }
 
     #[inline]
-    fn load(self, slots: &[u8], at: usize) -> u64 {
-        debug_assert!(self.width >= 8, "a head must not run into the next slot");
-        BigEndian::read_u64(&slots[at * self.width..][..8])
+    fn load(self, slots: &[u8], slot: usize) -> u64 {
+        debug_assert!(self.width >= 8, "a head must not overlap the next slot");
+        BigEndian::read_u64(&slots[slot * self.width..][..8])
     }
 
     #[inline]
     fn wanted(self, key: Raw<'_>) -> u64 {
         match key {
             Raw::Bytes(bytes) => word(bytes, 0),
-            Raw::Number(_) => unreachable!("keys are read in the file's own schema"),
+            Raw::Number(_) => unreachable!("keys are parsed with the index's schema"),
         }
     }
 

@@ -30,13 +30,13 @@ pub trait Shape: Copy {
     /// The keys of a window that come before the one aimed at, if windows are not aligned.
     const LEAD: usize = 0;
     /// Whether a page whose keys the builder has found uneven is halved, and not interpolated in.
-    const HALVES_ROUGH: bool = true;
+    const BISECTS_UNEVEN_PAGES: bool = true;
 
     /// The bytes in a slot.
     fn width(self) -> usize;
 
     /// The key in slot `at` of `slots`.
-    fn load(self, slots: &[u8], at: usize) -> Self::Key<'_>;
+    fn load(self, slots: &[u8], slot: usize) -> Self::Key<'_>;
 
     /// A key to look for, in the form that `load` gives. It need not fit the stored width.
     fn wanted(self, key: Raw<'_>) -> Self::Key<'_>;

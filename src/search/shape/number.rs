@@ -29,9 +29,9 @@ impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
     }
 
     #[inline]
-    fn load(self, slots: &[u8], at: usize) -> u64 {
+    fn load(self, slots: &[u8], index: usize) -> u64 {
         let (slots, _) = slots.as_chunks::<WIDTH>();
-        let slot = &slots[at];
+        let slot = &slots[index];
         if WIDTH == 8 {
             BigEndian::read_u64(slot)
         } else {
@@ -43,7 +43,7 @@ impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
     fn wanted(self, key: Raw<'_>) -> u64 {
         match key {
             Raw::Number(number) => number,
-            Raw::Bytes(_) => unreachable!("keys are read in the file's own schema"),
+            Raw::Bytes(_) => unreachable!("keys are parsed with the index's schema"),
         }
     }
 

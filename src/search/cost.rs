@@ -1,66 +1,78 @@
-//! Watching a search, and adding up what it costs.
+//! Instrumentation for searches: tracing their reads and counting their cost.
 //!
-//! Every search tells an [`Observer`] of the keys and pages that it reads. Usually nobody listens,
-//! and that costs a test for each read. A [`Meter`] adds the reads up into a [`Cost`], and a trace
-//! hears of them one by one.
+//! Every search reports the keys and pages that it reads to an [`Observer`]. The default observer
+//! ignores them, at the price of one branch per read. An observer can also pass the reads to a
+//! [`Meter`], which sums them into a [`Cost`], or to a trace callback, which sees each one.
 
 use std::ops::Range;
 
-/// Why a probe went where it did.
+/// The kind of a probe, which tells how a search chose the key to read.
+///
+/// [`Searcher::trace`](crate::Searcher::trace) records a lookup as a series of
+/// [`Probe`](crate::Probe)s, and each probe has a `Step`. A typical lookup of a number takes
+/// several `Guide` steps, then one or two `Interpolation` steps, then a few `Finish` steps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Step {
-    /// A sample key in the header or a guide page.
+    /// The search read a key from the index's *guide*, the small tree that leads from the header
+    /// page to the pages where the target should be.
     Guide,
-    /// The file's first or last key, with which a plain search starts.
+    /// The search read the first or the last stored key. A [plain](crate::Strategy::Plain) search
+    /// needs both before it can interpolate.
     End,
-    /// Where the key would be if the keys were evenly spaced.
+    /// The search read the position where the target would be if the remaining keys were evenly
+    /// spaced.
     Interpolation,
-    /// The middle of what is left.
+    /// The search read the middle of the remaining range, as binary search does.
     Halving,
-    /// A key inside the cache line that holds the answer.
+    /// The search had already narrowed the range to one cache line, or to one position by hash, and
+    /// read a key there to get the answer.
     Finish,
-    /// The cache line that a string's hash leads to. It has the string's position, and no key.
+    /// The search looked up a string's hash in the index's hash table. The table stores positions
+    /// instead of keys, so this probe has no key.
     Hash,
 }
 
-/// One read of a key, or of the two keys at the ends of a cache line.
+/// Describes one probe: a read of a single key, or of the two keys at the ends of a cache line.
 #[derive(Clone, Debug)]
 pub struct KeyRead<'a> {
     pub step: Step,
     pub page: u64,
-    /// How many keys were read.
+    /// The number of keys that were read.
     pub accesses: u64,
-    /// The key that narrowed the search, as it is stored, and its position.
+    /// The stored bytes of the key that narrowed the search.
     pub seen: &'a [u8],
+    /// The position of that key in its section.
     pub position: u64,
-    /// The positions still in question afterwards.
+    /// The positions that may still contain the target after this read.
     pub left: Range<u64>,
 }
 
 impl<'a> KeyRead<'a> {
-    /// The read of a single key.
+    /// Describes a read of a single key.
     pub fn one(step: Step, page: u64, seen: &'a [u8], position: u64, left: Range<u64>) -> Self {
         Self { step, page, accesses: 1, seen, position, left }
     }
 }
 
-/// Whoever wants to hear of a search. By default that is nobody.
+/// Receives the events of a search. The default observer ignores them all.
 #[derive(Default)]
 pub struct Observer<'o> {
     pub meter: Option<&'o mut Meter>,
     pub trace: Option<&'o mut dyn FnMut(KeyRead<'_>)>,
-    /// The rounds after which plain interpolation, which can take linear time, is cut short.
+    /// The number of rounds after which plain interpolation search, which can take linear time,
+    /// falls back to binary search.
     pub round_limit: Option<u64>,
 }
 
 impl Observer<'_> {
+    /// Returns true if there is a meter or a trace to report to.
     #[inline]
     pub fn is_active(&self) -> bool {
         self.meter.is_some() || self.trace.is_some()
     }
 
-    /// The search has read a key. `describe` is called only if someone is watching.
+    /// Records that the search read a key. `describe` is only called if the observer is active.
     #[inline]
     pub fn record_read<'a>(&mut self, describe: impl FnOnce() -> KeyRead<'a>) {
         if self.is_active() {
@@ -76,7 +88,7 @@ impl Observer<'_> {
         }
     }
 
-    /// The lookup needs this page.
+    /// Records that the current lookup needs `page`.
     pub fn touch(&mut self, page: u64) {
         if let Some(meter) = &mut self.meter
             && meter.pages.last() != Some(&page)
@@ -85,7 +97,7 @@ impl Observer<'_> {
         }
     }
 
-    /// Changes the counts, if they are being kept.
+    /// Applies `update` to the counters, if there is a meter.
     #[inline]
     pub fn update_cost(&mut self, update: impl FnOnce(&mut Cost)) {
         if let Some(meter) = &mut self.meter {
@@ -93,13 +105,13 @@ impl Observer<'_> {
         }
     }
 
-    /// A round of the search loop began.
+    /// Records the start of one iteration of the search loop.
     #[inline]
     pub fn start_round(&mut self) {
         self.update_cost(|cost| cost.iterations += 1);
     }
 
-    /// The lookup is over. What is read next belongs to another.
+    /// Ends the current lookup. Later reads are counted as part of the next one.
     pub fn finish(&mut self, found: bool) {
         if let Some(meter) = &mut self.meter {
             meter.finish(found);
@@ -107,36 +119,66 @@ impl Observer<'_> {
     }
 }
 
-/// What some lookups cost, summed. The counts depend only on the file and the keys.
+/// Counters for the work done by a series of lookups.
+///
+/// To collect them, enable [`Searcher::counted`](crate::Searcher::counted), look up some keys, and
+/// call [`Searcher::cost`](crate::Searcher::cost). The counts are deterministic. They depend on the
+/// index, the keys and the [`Strategy`](crate::Strategy), but not on the machine or on which pages
+/// are cached.
+///
+/// # Example
+///
+/// ```
+/// use sortedfind::{Batch, Index};
+///
+/// let index = Index::open("fixtures/v1/u64.bin")?;
+/// let mut batch = Batch::new(index.schema());
+/// batch.push(49)?;
+/// batch.push(50)?;
+///
+/// let mut searcher = index.searcher().counted(true);
+/// searcher.find(&batch)?;
+///
+/// let cost = searcher.cost();
+/// assert_eq!((cost.lookups, cost.found), (2, 1));
+/// // Each lookup needs the header and one data page, and both need the same two pages.
+/// assert_eq!(cost.pages_touched, 4);
+/// assert_eq!(cost.pages_distinct, 2);
+/// # Ok::<(), sortedfind::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Cost {
-    /// Keys searched for.
+    /// The number of keys that were looked up.
     pub lookups: u64,
-    /// Keys that were present.
+    /// The number of those keys that were found.
     pub found: u64,
-    /// Keys read from the file, guide samples included.
+    /// The total number of stored keys that the lookups read. This includes the keys of the index's
+    /// guide, the small tree that leads to the data pages.
     pub accesses: u64,
-    /// Rounds of the search loop.
+    /// The total number of rounds of the search loop. See [`Algorithm`](crate::Algorithm) for what
+    /// each algorithm does in one round.
     pub iterations: u64,
-    /// The distinct 4096-byte pages that each lookup needs on its own, the header included.
+    /// The number of distinct 4096-byte pages that each lookup needed, including the header, summed
+    /// over all lookups. A page that two lookups needed counts twice.
     pub pages_touched: u64,
-    /// The most pages that one lookup needed.
+    /// The largest number of pages that any one lookup needed.
     pub pages_max: u64,
-    /// Distinct pages over all the lookups.
+    /// The number of distinct pages that all the lookups needed together. A page that two lookups
+    /// needed counts once.
     pub pages_distinct: u64,
-    /// Lookups that reached a [round limit](crate::Searcher::round_limit). If there are any, the
-    /// other counts are too low.
+    /// The number of lookups that reached the [round limit](crate::Searcher::round_limit). Their
+    /// work after the limit is not counted, so if this is nonzero, the other counts are too low.
     pub cut_short: u64,
 }
 
-/// Adds up a [`Cost`].
+/// Accumulates the [`Cost`] of a series of lookups.
 #[derive(Debug, Default)]
 pub struct Meter {
     cost: Cost,
-    /// The pages of the lookup under way, with repeats.
+    /// The pages that the current lookup has touched, possibly with duplicates.
     pages: Vec<u64>,
-    /// One bit for each page that any lookup touched.
+    /// A bitset of the pages that any lookup has touched.
     touched: Vec<u64>,
 }
 
@@ -147,7 +189,7 @@ impl Meter {
     }
 
     fn finish(&mut self, found: bool) {
-        self.pages.push(0); // No lookup can do without the header.
+        self.pages.push(0); // Every lookup needs the header.
         self.pages.sort_unstable();
         self.pages.dedup();
         self.cost.lookups += 1;
@@ -166,7 +208,7 @@ impl Meter {
         self.touched[word] |= bits;
     }
 
-    /// Adds the lookups of another meter.
+    /// Adds the counts of another meter to this one.
     pub fn absorb(&mut self, other: &Self) {
         self.cost.lookups += other.cost.lookups;
         self.cost.found += other.cost.found;

@@ -1,12 +1,15 @@
-//! The search algorithms and the counting of their cost. No I/O happens here.
+//! The search algorithms, and the code that counts their cost. This module does no I/O itself: it
+//! reads an index through the [`Pages`] trait.
 //!
-//! A search works on one *section* of a file: a sorted array of keys of one width, cut into data
-//! pages. Each data page ends with a *fence*, a copy of the next page's first key, so that a single
-//! page can prove any answer. A section's *guide* is a small tree that leads from the header to the
-//! pages on which a key should be.
+//! A search runs on one *section* of an index, which is a sorted array of fixed-width keys split
+//! into data pages. A *slot* is the space for one key in a page. Each data page ends with a
+//! *fence*, a copy of the next page's first key, so one page is always enough to prove that a key
+//! is present or absent. Each section also has a *guide*, a small tree that leads from the header
+//! to the pages where a key should be.
 //!
-//! Begin with [`guided`], the lookup that users get. [`plain`] has the algorithms as published,
-//! [`hashed`] finds strings by their hashes, and [`lanes`] looks up many keys at once.
+//! Start reading at [`guided`], the default lookup for a single key. [`plain`] implements the
+//! algorithms as they were published, [`hashed`] finds strings by their hashes, and [`lanes`] looks
+//! up many keys at once.
 
 mod bisect;
 mod bracket;

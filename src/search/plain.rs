@@ -1,7 +1,9 @@
-//! The four algorithms as published: over the whole file, one key a probe, no guide.
+//! The four search algorithms as published. They search a whole section, read one key per probe,
+//! and do not use the index's guide.
 //!
-//! Bonasera, Ferrara, Fiumara, Pagano and Provetti, "Adaptive Search over Sorted Sets",
-//! arXiv 1502.03845. Each algorithm here is one round, repeated until the bracket closes.
+//! Each algorithm repeats one round of probes until the *bracket*, the range that may contain the
+//! target, is empty. See Bonasera, Ferrara, Fiumara, Pagano and Provetti, "Adaptive Search over
+//! Sorted Sets", arXiv 1502.03845.
 
 use std::cmp::Ordering;
 
@@ -11,6 +13,7 @@ use super::strategy::{Algorithm, IBS_THETA};
 use super::table::{Pages, Place, Table};
 use crate::error::Result;
 
+/// Finds `key` in a section, which may be empty.
 pub fn search<'a, S: Shape>(
     algorithm: Algorithm,
     table: &Table<'a, S, impl Pages>,
@@ -28,7 +31,7 @@ pub fn search<'a, S: Shape>(
         high: key,
         found: false,
     };
-    // Interpolation needs the values at both ends. Binary search does not.
+    // Interpolation needs the keys at both ends of the bracket. Binary search does not.
     if algorithm != Algorithm::Binary {
         bracket.probe(Step::End, 0)?;
         bracket.probe(Step::End, count as i64 - 1)?;
@@ -71,8 +74,11 @@ pub fn search<'a, S: Shape>(
     table.prove_absent(key, rank)?.ok_or_else(|| table.pages.misfit(table.proof_page(rank)))
 }
 
-/// `A[bot] < key <= A[top]`, with `low` and `high` the values there. Before they are read, the
-/// ends lie one place outside the file.
+/// The state of a plain search of a sorted array `A`.
+///
+/// The invariant is `A[bottom] < key <= A[top]`, and `low` and `high` are the keys at those two
+/// positions. Initially, `bottom` and `top` are one position outside the array on either side, and
+/// `low` and `high` are placeholders.
 struct PlainBracket<'a, 't, 'o, S: Shape, P> {
     table: &'t Table<'a, S, P>,
     observer: &'t mut Observer<'o>,
@@ -89,6 +95,7 @@ impl<S: Shape, P: Pages> PlainBracket<'_, '_, '_, S, P> {
         (self.top - self.bottom) as u64
     }
 
+    /// Returns true if any position remains between `bottom` and `top`.
     fn is_open(&self) -> bool {
         self.size() > 1
     }
@@ -102,7 +109,8 @@ impl<S: Shape, P: Pages> PlainBracket<'_, '_, '_, S, P> {
         self.probe(Step::Halving, self.bottom + (self.size() / 2) as i64)
     }
 
-    /// Reads one key, strictly inside the bracket, and keeps the side that holds the wanted one.
+    /// Reads the key at `position`, clamped to lie strictly inside the bracket, and narrows the
+    /// bracket to the side that contains the target.
     #[inline]
     fn probe(&mut self, step: Step, position: i64) -> Result<()> {
         if !self.is_open() {

@@ -1,29 +1,48 @@
-//! The choice of search: by which rule it probes, and whether it starts from the file's guide.
-//!
-//! Every choice gives the same answers. All but the default are there to be measured against it. A
-//! search's *bracket* is the positions at which its key may still be.
+//! The public options that select a search algorithm, and the constants that tune the algorithms.
 
-/// A rule for choosing the next probe.
+/// A rule for choosing which key a search reads next.
+///
+/// Every algorithm keeps a range of positions that may still contain the target key. It repeatedly
+/// *probes* the range, by reading a key inside it, and discards the side that cannot contain the
+/// target. There are two ways to choose a probe:
+///
+/// - *Bisection* reads the middle of the range, as binary search does.
+/// - *Interpolation* reads the position where the target would be if the keys in the range were
+///   evenly spaced.
+///
+/// All algorithms return the same answers and differ only in [`Cost`](crate::Cost). The
+/// alternatives to the default exist for comparison. To use one, wrap it in a [`Strategy`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Algorithm {
-    /// Adaptive Search: interpolate, then halve unless that already halved the bracket.
+    /// Adaptive Search, the default. Each round interpolates, and then also bisects if more than
+    /// half of the range remains.
+    ///
+    /// It needs few more probes than interpolation search on evenly distributed keys, and O(log n)
+    /// probes in the worst case. See Bonasera et al., ["Adaptive Search over Sorted
+    /// Sets"](https://arxiv.org/abs/1502.03845).
     #[default]
     Adaptive,
-    /// Always halve.
+    /// Binary search. Each round bisects, so a lookup takes about log2(n) probes whatever the keys
+    /// are.
     Binary,
-    /// Always interpolate. On skewed keys this takes linear time.
+    /// Interpolation search. Each round interpolates.
+    ///
+    /// It needs very few probes on evenly distributed keys, but can take linear time on skewed
+    /// ones. [`Searcher::round_limit`](crate::Searcher::round_limit) bounds that time for
+    /// [`Strategy::Plain`].
     Interpolation,
-    /// Interpolation-Binary Search: interpolate and halve by turns.
+    /// Interpolation-Binary Search (IBS). Each round interpolates and then always bisects.
     Ibs,
 }
 
 impl Algorithm {
-    /// Every algorithm.
+    /// All the algorithms, for iterating over them.
     pub const ALL: &'static [Self] =
         &[Self::Binary, Self::Interpolation, Self::Ibs, Self::Adaptive];
 
-    /// The name that the command's `--algorithm` takes.
+    /// Returns the algorithm's lowercase name, as accepted by the `--algorithm` flag of the
+    /// `sortedfind` command.
     pub fn name(self) -> &'static str {
         match self {
             Self::Adaptive => "adaptive",
@@ -34,14 +53,40 @@ impl Algorithm {
     }
 }
 
-/// An algorithm and the way that it is run. The default is the lookup that
-/// [`Index::contains`](crate::Index::contains) uses.
+/// How a lookup searches an index: which [`Algorithm`] it uses, and whether it uses the index's
+/// guide.
+///
+/// The *guide* is a small tree of keys stored in the index. It narrows a search to a few pages
+/// before the algorithm starts.
+///
+/// Every strategy returns the same answers. The default, `Guided(Algorithm::Adaptive)`, is the
+/// fastest and is what [`Index::contains`](crate::Index::contains) uses. To measure another one,
+/// pass it to [`Searcher::strategy`](crate::Searcher::strategy).
+///
+/// # Example
+///
+/// ```
+/// use sortedfind::{Algorithm, Batch, Index, Strategy};
+///
+/// let index = Index::open("fixtures/v1/u64.bin")?;
+/// let mut batch = Batch::new(index.schema());
+/// batch.push(49)?;
+///
+/// for &algorithm in Algorithm::ALL {
+///     let mut searcher = index.searcher().strategy(Strategy::Plain(algorithm)).counted(true);
+///     assert!(searcher.find(&batch)?.found().eq([true]));
+///     println!("{} read {} keys", algorithm.name(), searcher.cost().accesses);
+/// }
+/// # Ok::<(), sortedfind::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Strategy {
-    /// From the bracket that the file's guide gives, a cache line a probe.
+    /// Follows the guide first, and runs the algorithm only on the pages that the guide selects.
+    /// Each probe reads the keys at both ends of a cache line.
     Guided(Algorithm),
-    /// As published: over the whole file, one key a probe.
+    /// Runs the algorithm as it was published. It ignores the guide, starts from the full range of
+    /// keys, and reads one key per probe.
     Plain(Algorithm),
 }
 
@@ -51,9 +96,12 @@ impl Default for Strategy {
     }
 }
 
-/// Below this bracket size, Interpolation-Binary Search only halves.
+/// Interpolation-Binary Search skips interpolation once the remaining range is this small.
 pub const IBS_THETA: u64 = 2;
 
-/// Interpolations that guided Adaptive Search makes before its halving rule applies. On even data
-/// they close in from one side, so the rule would fire although all is well, and cost a page.
+/// The number of interpolations that guided Adaptive Search makes before it considers bisecting.
+///
+/// On evenly distributed keys, interpolation tends to approach the target from one side. The range
+/// then shrinks by less than half even though the search is converging, and bisecting it would read
+/// an extra page for nothing.
 pub const FREE_INTERPOLATIONS: u32 = 4;

@@ -1,8 +1,9 @@
-//! What a search sees of a file, and the form of its answer.
+//! The input and output types of a search.
 //!
-//! A search reads a [`Table`]: one sorted array of keys, on pages that must each pass a check
-//! before they are used. It answers with a [`Place`], on the one page that proves the answer. One
-//! page is always enough, since each ends with a *fence*: a copy of the next page's first key.
+//! A search reads a [`Table`], which is one section of an index: a sorted array of keys, stored on
+//! pages that must each be checked before use. It returns a [`Place`] on the data page that proves
+//! the answer. One page is always enough, because each page ends with a *fence*, a copy of the next
+//! page's first key.
 
 use std::ops::Range;
 
@@ -10,20 +11,21 @@ use super::shape::Shape;
 use crate::error::{Error, Result};
 use crate::format::{Page, Section};
 
-/// The pages of a file.
+/// Access to the pages of an index. Each page is checked for damage before its first use.
 pub trait Pages {
-    /// Every page. One may be read only once it has passed its check; the header always has.
+    /// Returns all the pages. The caller may only read a page that has been checked. The header,
+    /// page 0, is always checked.
     fn all(&self) -> &[Page];
 
     fn is_checked(&self, page: u64) -> bool;
 
-    /// Fetches these pages, together if that is faster, and checks them. It may reorder the list.
+    /// Fetches and checks `pages`, in one batch if that is faster. This may reorder the slice.
     fn check(&self, pages: &mut [u64]) -> Result<()>;
 
-    /// The error for a page that is sound by itself, and does not go with its neighbours.
+    /// Returns the error for a page that is valid by itself but inconsistent with its neighbours.
     fn misfit(&self, page: u64) -> Error;
 
-    /// A page, which is checked now unless it has been.
+    /// Returns a page, checking it first if necessary.
     #[inline]
     fn checked(&self, page: u64) -> Result<&Page> {
         debug_assert!(page < self.all().len() as u64);
@@ -34,23 +36,25 @@ pub trait Pages {
     }
 }
 
-/// Where a key is, or would be.
+/// The result of a search: the location of a key, or the location where it would be inserted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Place {
-    /// The page that proves the answer.
+    /// The number of the page that proves the answer.
     pub page: u64,
-    /// The first slot there that is not below the key. It may be the fence's.
+    /// The first slot on that page whose key is not less than the target. This may be the fence.
     pub slot: u32,
     pub found: bool,
-    /// Which of the file's sections the page is in. A search knows only one, and leaves this at 0.
+    /// The section that the page belongs to. A search only sees one section, so it leaves this at 0
+    /// for the caller to set.
     pub section: u8,
 }
 
 impl Place {
-    /// That of a key which is absent, where no data page has been read that shows its neighbours.
+    /// The place of a key that is known to be absent although no data page was read to find its
+    /// neighbours.
     pub const NOWHERE: Self = Self { page: 0, slot: 0, found: false, section: 0 };
 
-    /// Whether it is on a data page, and so tells the key's rank.
+    /// Returns true if this place is on a data page, and therefore determines the key's rank.
     #[inline]
     pub fn is_on_page(self) -> bool {
         self.page != 0
@@ -61,7 +65,7 @@ impl Place {
         Self { page, slot: slot as u32, found, section: 0 }
     }
 
-    /// The number of the section's keys that are below the key.
+    /// Returns the number of keys in the section that are less than the target.
     #[inline]
     pub fn rank(self, section: &Section) -> u64 {
         debug_assert!(self.page >= section.first_page);
@@ -70,15 +74,16 @@ impl Place {
     }
 }
 
-/// The data pages to which a section's guide has led a lookup.
+/// The consecutive data pages that a section's guide has selected for a lookup.
 pub struct Segment<K> {
-    /// Counted from the section's first page. There is at least one.
+    /// The pages, numbered from the start of the section. The range is never empty.
     pub pages: Range<u64>,
-    /// The keys at its two ends, unless it is one page on which interpolation is known to fail.
+    /// The keys at the two ends of the segment. This is `None` if the segment is a single page
+    /// whose keys are too uneven to interpolate.
     pub end_keys: Option<[K; 2]>,
 }
 
-/// One section of a file, with the shape of its keys.
+/// One section of an index, together with the [`Shape`] that decodes its keys.
 #[derive(Clone, Copy)]
 pub struct Table<'a, S, P> {
     pub shape: S,
@@ -87,24 +92,27 @@ pub struct Table<'a, S, P> {
 }
 
 impl<'a, S: Shape, P: Pages> Table<'a, S, P> {
-    /// The bytes of one of `slots`.
+    /// Returns the bytes of one slot, given the bytes of an array of slots.
     #[inline]
     pub fn slot(&self, slots: &'a [u8], slot: usize) -> &'a [u8] {
         &slots[slot * self.shape.width()..][..self.shape.width()]
     }
 
-    /// The one page that can prove that a key with `rank` keys below it is absent. It is the page
-    /// of the lower neighbour, which has the upper one too, if only as its fence.
+    /// Returns the only page that can prove the absence of a key with the given rank.
+    ///
+    /// This is the page of the next smaller key. It also contains the next larger key, either as
+    /// one of its own keys or as its fence.
     pub fn proof_page(&self, rank: u64) -> u64 {
         let (page, _) = self.section.locate(rank.saturating_sub(1));
         page
     }
 
-    /// The place of an absent key, if one page holds both of its neighbours, as far as there are
-    /// any.
+    /// Tries to prove that `key` is absent and has the given rank. Returns its place if one page
+    /// contains both of its neighbours, or its only neighbour at either end of the section.
     ///
-    /// Two pages will not do, although each has passed its check. In a file pieced from two builds
-    /// they can be from different ones, and the keys that lay between them are then on neither.
+    /// Finding the neighbours on two different pages is not enough, even if both pages are valid.
+    /// If the file is a mix of two builds, the pages may come from different builds, and keys that
+    /// belong between them would be on neither.
     pub fn prove_absent(&self, key: S::Key<'a>, rank: u64) -> Result<Option<Place>> {
         debug_assert!(rank <= self.section.count);
         let page_number = self.proof_page(rank);

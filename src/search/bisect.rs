@@ -1,25 +1,29 @@
-//! Binary search of a run of slots: a node of the guide, a data page or a cache line.
+//! Branchless binary search over consecutive slots, such as those of a guide node, a data page or a
+//! cache line.
 //!
-//! The answer is how many slots pass a test, so `n` slots have `n + 1` possible answers:
+//! The result is the number of slots that satisfy a predicate, so `n` slots have `n + 1` candidate
+//! results:
 //!
 //! ```text
-//! answer = 0
+//! result = 0
 //! for step in steps(n + 1):
-//!     if passes(answer + step - 1): answer += step
+//!     if predicate(result + step - 1): result += step
 //! ```
 //!
-//! The steps depend on `n` alone. So there is no branch to mispredict, and a batch can take the
-//! same steps for all its keys together.
+//! The step sizes depend only on `n`. The loop therefore has no branch to mispredict, and a batched
+//! search can take the same steps for all of its keys.
 
 use std::hint::select_unpredictable as select;
 use std::ops::Range;
 
 use crate::sys;
 
-/// A step of no more bytes than this mostly stays in a cache line that has been read.
+/// A step of at most this many bytes usually stays within a cache line that is already loaded, so
+/// it is not worth a prefetch.
 const SHORT_STEP_BYTES: usize = 32;
 
-/// The slots to search. Their bytes are only prefetched: the caller's test reads them.
+/// The slots to search. [`bisect`] only uses `bytes` for prefetching, and leaves reading them to
+/// the caller's predicate.
 #[derive(Clone, Copy)]
 pub struct Slots<'a> {
     pub bytes: &'a [u8],
@@ -28,13 +32,13 @@ pub struct Slots<'a> {
 }
 
 impl Slots<'_> {
-    /// Slots that are not evenly spaced in memory, and so are not prefetched.
+    /// Describes slots that are not evenly spaced in memory, and therefore cannot be prefetched.
     pub fn scattered(count: usize) -> Self {
         Self { bytes: &[], width: 0, count }
     }
 
-    /// Starts to load the seven slots that a probe of this step and the next two might read. A
-    /// single lookup has nothing else to do while it waits for memory.
+    /// Prefetches the seven slots that this probe and the next two could read. A single lookup has
+    /// no other work to do while it waits for memory.
     #[inline]
     fn prefetch_three_probes(self, start: usize, step: usize) {
         for quarters in 1..8 {
@@ -43,8 +47,11 @@ impl Slots<'_> {
     }
 }
 
-/// How many slots pass, given that those which do come first. `report` hears of each slot that is
-/// read, and of the answers still possible after it.
+/// Returns the number of slots that satisfy `predicate`, like `slice::partition_point`. All such
+/// slots must come before the others.
+///
+/// `report` is called once for each slot that is read, with the results that are still possible
+/// after that read.
 #[inline(always)]
 pub fn bisect(
     slots: Slots<'_>,
@@ -59,10 +66,10 @@ pub fn bisect(
         let middle = candidates.start + step;
         let slot = middle - 1;
         debug_assert!(slot < slots.count);
-        // After an odd split, a step can land on a slot that has failed already.
+        // After an odd-sized range is split, a step can land on a slot that is already ruled out.
         let is_first_read = middle < candidates.end;
         let is_true = predicate(slot);
-        // Either outcome is as likely, so a branch would be mispredicted half the time.
+        // Both outcomes are equally likely, so a branch would be mispredicted half the time.
         candidates.start = select(is_true, middle, candidates.start);
         candidates.end = select(is_true, candidates.end, middle.min(candidates.end));
         if let Some(report) = &mut report
@@ -74,8 +81,8 @@ pub fn bisect(
     candidates.start
 }
 
-/// How far each probe may move a search that has `answers` to choose from. The steps add up to
-/// `answers - 1`.
+/// Returns the step sizes of a binary search among `candidates` possible results. They add up to
+/// `candidates - 1`.
 #[inline]
 pub fn steps(mut candidates: usize) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {

@@ -1,20 +1,22 @@
-//! The state of one lookup by interpolation: the positions at which its key may still be, and the
-//! keys on either side of them. The file's guide has chosen the pages to begin with.
+//! The state of one guided interpolation search. Its *bracket* is the range of positions that may
+//! still contain the target key, together with the keys on either side of that range. The section's
+//! guide selects the initial range.
 //!
-//! After its own keys, a page has a *fence*: a copy of the next page's first key. The last page is
-//! padded with copies of its last key. So every slot of a window holds a key, and they are in order.
-//!
-//! Reading one key costs a whole cache line. So a probe picks a [`Window`] of about that size, and
-//! reads the keys at both its ends:
+//! Reading one key loads a whole cache line. So each probe selects a [`Window`] of slots of about
+//! that size, and compares the target with the window's first and last keys:
 //!
 //! ```text
-//! key < first             the bracket ends where the window starts
-//! key > last              the bracket starts where the window ends
-//! first <= key <= last    both: the bracket is empty, and the lookup ends inside this window
+//! key < first             the bracket's end moves to the start of the window
+//! key > last              the bracket's start moves to the end of the window
+//! first <= key <= last    both move: the bracket is empty, and the answer is in this window
 //! ```
 //!
-//! Every probe shrinks the bracket, even if the page is forged and its keys are in no order. That
-//! is what makes a lookup end.
+//! Every slot of a window contains a key, in sorted order. That is because each page ends with a
+//! *fence*, a copy of the next page's first key, and the last page is padded with copies of its
+//! last key.
+//!
+//! Every probe shrinks the bracket, even on a crafted page whose keys are out of order. This
+//! guarantees that a lookup terminates.
 
 use std::hint::select_unpredictable as select;
 use std::ops::Range;
@@ -29,40 +31,40 @@ use crate::error::Result;
 use crate::sys;
 
 const CACHE_LINE: usize = 64;
-/// The cache lines on either side of a probe that are fetched for the next one.
+/// The number of cache lines on each side of a probe that are prefetched for the next probe.
 const NEARBY_LINES: usize = 4;
 
 pub struct Bracket<'a, 't, S: Shape, P> {
     table: &'t Table<'a, S, P>,
     key: S::Key<'a>,
-    /// The positions that are not yet ruled out. No key there is below `low` or above `high`.
+    /// The positions that have not been ruled out. Their keys are between `low` and `high`,
+    /// inclusive.
     candidates: Range<u64>,
     low: S::Key<'a>,
     high: S::Key<'a>,
-    /// The positions of the pages that may be probed. The key just after them may be read too,
-    /// since it is the last page's fence.
+    /// The positions on the pages that may be probed. The position just after them can also be
+    /// read, as the fence of the last of those pages.
     allowed: Range<u64>,
     algorithm: Algorithm,
-    /// The number of probes so far.
     probe_count: u32,
-    /// The latest probe, which may still be to come.
+    /// The most recently planned probe, which may not have run yet.
     planned: PlannedProbe,
 }
 
-/// Where a probe goes, and why.
+/// The location of a probe, and how it was chosen.
 #[derive(Clone, Copy)]
 struct PlannedProbe {
     step: Step,
     page: u64,
-    /// Of its window.
+    /// The first slot of the probe's window.
     first_slot: usize,
-    /// The size of the bracket before it.
+    /// The size of the bracket before the probe.
     size_before: u64,
 }
 
 impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
-    /// A bracket over some data pages, counted from the section's first. `low` and `high` are the
-    /// keys at their two ends.
+    /// Creates a bracket over `pages`, which are numbered from the start of the section. `low` and
+    /// `high` are the keys at the two ends of those pages.
     #[inline(always)]
     pub fn new(
         algorithm: Algorithm,
@@ -85,8 +87,8 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         bracket
     }
 
-    /// Holds the probes to the page of the first estimate and the two beside it. The builder has
-    /// measured that the key is there.
+    /// Restricts probes to the page of the first estimate and the page on either side of it. The
+    /// builder has ensured that the key is on one of them.
     #[inline(always)]
     fn limit_to_reach(&mut self) {
         let [start, _, end] = reach::<S>(
@@ -99,21 +101,21 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         self.allowed.end = self.allowed.end.min(end as u64);
     }
 
-    /// How many positions are still open.
+    /// Returns the number of positions that remain to be searched.
     #[inline]
     pub fn size(&self) -> u64 {
         let searchable = self.searchable();
         searchable.end.saturating_sub(searchable.start)
     }
 
-    /// Chooses the next probe of a bracket that is not empty, and returns its page.
+    /// Chooses the next probe and returns its page number. The bracket must not be empty.
     #[inline(always)]
     pub fn plan_probe(&mut self, observer: &mut Observer<'_>) -> u64 {
         let size = self.size();
         debug_assert!(size > 0);
         let has_interpolated = self.planned.step == Step::Interpolation;
         let should_bisect = match self.algorithm {
-            // Interpolate, and halve whenever that has left more than half.
+            // Bisect only after an interpolation that left more than half of the bracket.
             Algorithm::Adaptive => {
                 let was_ineffective = has_interpolated && 2 * size > self.planned.size_before;
                 self.probe_count >= FREE_INTERPOLATIONS && was_ineffective
@@ -131,7 +133,7 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         page
     }
 
-    /// Starts to load the window that is aimed at.
+    /// Prefetches the window of the planned probe.
     #[inline]
     pub fn prefetch_window(&self) {
         let page = &self.table.pages.all()[self.planned.page as usize];
@@ -140,8 +142,8 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         sys::prefetch(page, (self.planned.first_slot + S::WINDOW - 1) * width);
     }
 
-    /// Starts to load the cache lines around it, for the probe after. One outside the page does no
-    /// harm, since a prefetch never faults.
+    /// Prefetches the cache lines around the planned probe, where the following probe is likely to
+    /// land. Some may be outside the page, which is harmless because a prefetch never faults.
     #[inline]
     pub fn prefetch_around_window(&self) {
         let page = &self.table.pages.all()[self.planned.page as usize];
@@ -154,7 +156,8 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         }
     }
 
-    /// The window of the latest probe. Once the bracket is empty, the lookup ends in it.
+    /// Returns the window of the latest probe. Once the bracket is empty, this window should
+    /// contain the answer.
     #[inline]
     pub fn window(&self) -> Window {
         Window::cache_line(
@@ -163,8 +166,9 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         )
     }
 
-    /// Reads the ends of the window that is aimed at, and keeps the side that holds the key. If the
-    /// window itself does, nothing is left.
+    /// Runs the planned probe. This reads the first and last keys of its window, and narrows the
+    /// bracket to the side that contains the target. If the target is within the window, the
+    /// bracket becomes empty.
     #[inline(always)]
     pub fn probe(&mut self, observer: &mut Observer<'_>) -> Result<()> {
         let Table { shape, section, pages } = *self.table;
@@ -176,11 +180,11 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
 
         let window_start = section.position(page_number, first_slot);
         let window_end = window_start + S::WINDOW as u64;
-        // Either side is as likely, so there is no branch.
+        // Both sides are equally likely, so this code avoids branches.
         let moves_end = self.key <= last;
         self.candidates.end = self.candidates.end.min(select(moves_end, window_start, u64::MAX));
         self.high = select(moves_end, first, self.high);
-        // In a forged page `first` may be above `last`, and one side must move all the same.
+        // On a crafted page, `first` may be greater than `last`. One end must still move.
         let moves_start = (self.key >= first) | !moves_end;
         self.candidates.start = self.candidates.start.max(select(moves_start, window_end, 0));
         self.low = select(moves_start, last, self.low);
@@ -188,10 +192,10 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         debug_assert!(self.size() < size_before);
 
         observer.record_read(|| {
-            // Once the ends have crossed, they enclose the window that is left to search.
+            // If the two ends have crossed, they enclose the window that remains to be searched.
             let searchable = self.searchable();
             let left = searchable.start.min(searchable.end)..searchable.start.max(searchable.end);
-            // Of the two keys that were read, the one that borders on what is left is shown.
+            // Two keys were read. Report the one that is adjacent to the remaining range.
             let slot = if left.start >= window_end { last_slot } else { first_slot };
             let seen = self.table.slot(page, slot);
             let position = section.position(page_number, slot);
@@ -200,7 +204,7 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         Ok(())
     }
 
-    /// The positions that are still in question, and may be probed.
+    /// Returns the candidate positions that may also be probed.
     #[inline]
     fn searchable(&self) -> Range<u64> {
         let start = self.candidates.start.max(self.allowed.start);
@@ -208,8 +212,9 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         start..end
     }
 
-    /// The page and the first slot of the window that holds the open position nearest to where
-    /// `step` points.
+    /// Chooses the window for a probe of the given kind, and returns its page number and first
+    /// slot. The window contains the searchable position that is nearest to the midpoint or the
+    /// interpolated estimate.
     #[inline(always)]
     fn window_for(&self, step: Step) -> (u64, usize) {
         let section = self.table.section;
@@ -220,13 +225,15 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
             let keys = [self.low, self.key, self.high];
             estimate::<S>(keys, to_float(self.candidates.start), to_float(self.candidates.end))
         };
-        // The position after the allowed ones is read as a fence, from the page before its own.
+        // The position just after the allowed range is read as the previous page's fence, so never
+        // aim at it directly.
         let highest = searchable.end.min(self.allowed.end) - 1;
         let position = to_integer(round(target)).max(searchable.start).min(highest);
         debug_assert!(position < section.count);
 
         let (page, slot) = section.locate(position);
-        // A window starts on a cache line, or else `LEAD` slots before the one that is aimed at.
+        // An aligned window starts on a cache line boundary. An unaligned window starts `LEAD`
+        // slots before the target slot.
         let aligned = slot / S::ALIGN * S::ALIGN;
         let slots_with_fence = section.per_page as usize + 1;
         let first_slot = aligned.saturating_sub(S::LEAD).min(slots_with_fence - S::WINDOW);

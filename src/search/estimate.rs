@@ -1,71 +1,73 @@
-//! Where interpolation puts a key, and the arithmetic for it.
+//! Estimates a key's position by interpolation, using arithmetic that vectorizes well.
 //!
-//! Positions are doubles here, exact below 2^50, so that a batch can work them out with SIMD
-//! instructions. Casts, `f64::round` and `f64::max` have cases for NaN and overflow that keep a
-//! loop from being compiled so. The helpers here do without those cases.
+//! Positions are `f64` values here, and are exact below 2^50, so that a batch can compute them with
+//! SIMD instructions. Casts, `f64::round` and `f64::max` have special cases for NaN and overflow
+//! that prevent a loop from being vectorized. The helpers in this file omit those cases.
 //!
-//! The conversions rest on one fact: from 2^52 to 2^53, neighbouring doubles are exactly 1 apart.
-//! So adding 2^52 rounds a value to an integer, and leaves that integer in the low bits of the sum.
+//! The conversions rely on the fact that consecutive doubles between 2^52 and 2^53 are exactly 1
+//! apart. Adding 2^52 to a value therefore rounds it to an integer, and leaves that integer in the
+//! low bits of the sum.
 
 use super::shape::Shape;
 
 const TWO_TO_52: f64 = (1u64 << 52) as f64;
 
-/// `integer as f64`.
+/// Equivalent to `integer as f64`, for integers below 2^52.
 #[inline]
 pub fn to_float(integer: u64) -> f64 {
     debug_assert!(integer < 1 << 52, "the integer must fit in the mantissa");
     f64::from_bits(integer | TWO_TO_52.to_bits()) - TWO_TO_52
 }
 
-/// The nearest integer to a value that is not negative.
+/// Converts a non-negative value to the nearest integer.
 #[inline]
 pub fn to_integer(value: f64) -> u64 {
     debug_assert!((0.0..TWO_TO_52).contains(&value));
     (value + TWO_TO_52).to_bits().wrapping_sub(TWO_TO_52.to_bits())
 }
 
-/// The nearest integer, or the even one of two.
+/// Rounds to the nearest integer, with ties going to the even one.
 #[inline]
 pub fn round(value: f64) -> f64 {
-    // Midway between 2^52 and 2^53, so that a negative value is rounded too.
+    // The shift is midway between 2^52 and 2^53, so that it also works for negative values.
     const SHIFT: f64 = 1.5 * TWO_TO_52;
     (value + SHIFT) - SHIFT
 }
 
-/// `dividend / divisor`, rounded down. Both are integers.
+/// Returns `dividend / divisor`, rounded down. Both arguments must be integers.
 #[inline]
 pub fn quotient(dividend: f64, divisor: f64) -> f64 {
-    // The added half keeps the product clear of an integer, which its error might otherwise cross.
+    // Adding 0.5 keeps the product away from an integer, so that rounding error cannot push it to
+    // the wrong side of one.
     let product = (dividend + 0.5) * (1.0 / divisor);
     round(product - 0.5)
 }
 
-/// The larger of the two, or `least` if `value` is NaN.
-#[inline(always)] // Inlined later, these two become masked stores in a batch, which are slow.
+/// Returns the larger argument, or `floor` if `value` is NaN.
+#[inline(always)] // If these two are inlined late, batch loops compile to slow masked stores.
 pub fn fast_max(value: f64, floor: f64) -> f64 {
     if value > floor { value } else { floor }
 }
 
-/// The smaller of the two, or `most` if `value` is NaN.
+/// Returns the smaller argument, or `ceiling` if `value` is NaN.
 #[inline(always)]
 pub fn fast_min(value: f64, ceiling: f64) -> f64 {
     if value < ceiling { value } else { ceiling }
 }
 
-/// Where `key` would be among the positions `start..end`, if they held evenly spaced keys from
-/// `low` to `high`. Whatever the keys are, it is within those positions.
+/// Returns the position that `key` would have if the positions `start..end` contained evenly spaced
+/// keys from `low` to `high`. The result is within that range for any keys.
 #[inline]
 pub fn estimate<S: Shape>([low, key, high]: [S::Key<'_>; 3], start: f64, end: f64) -> f64 {
     let position = start + S::fraction(low, key, high) * (end - start);
     fast_min(fast_max(position, start), end - 1.0)
 }
 
-/// A lookup's *reach*: the page of its first estimate, and one on either side. It returns the
-/// position at which those pages start, the estimate, and the position at which they end.
+/// Computes a lookup's *reach*: the page of its first estimate, plus one page on either side.
+/// Returns three positions: the start of those pages, the estimate, and the end of those pages.
 ///
-/// Where a key could be out of reach, the builder gives the guide another level, and `verify`
-/// checks that it did. So a change to this result is a change to the file format.
+/// Wherever a key could be out of reach, the builder adds another level to the guide, and `verify`
+/// checks that it did. Changing the result of this function therefore changes the file format.
 #[inline]
 pub fn reach<S: Shape>(keys: [S::Key<'_>; 3], start: f64, end: f64, per_page: f64) -> [f64; 3] {
     let estimate = round(estimate::<S>(keys, start, end));

@@ -1,7 +1,9 @@
-//! The lookup that users get, for one key: from the header, down the guide, to the page.
+//! The default lookup of a single key. It descends the section's [`Guide`] to a few data pages,
+//! interpolates within them down to one cache line, and finishes with a binary search.
 //!
-//! The guide is only advice. An answer stands when one checked data page proves it: the key is
-//! there, or its two neighbours are. If the guide misled, the lookup is done again without it.
+//! The guide is only a hint. An answer is accepted only if one checked data page proves it, by
+//! containing either the key or both of its neighbours. If the guide leads to the wrong page, the
+//! lookup is repeated without it.
 
 use super::bracket::Bracket;
 use super::cost::Observer;
@@ -15,11 +17,12 @@ use super::window::Window;
 use crate::error::Result;
 use crate::format::{Header, Page, Section};
 
-/// A section's guide: a tree with its root in the header, which leads to the data pages on which a
-/// key should be.
+/// A tree that leads to the data pages where a key should be. Each section has one, with its root
+/// in the header page.
 ///
-/// There are two kinds. Numbers and digests can be interpolated, so a few [`Samples`] of them will
-/// do. Strings cannot, so they have a B-tree of [`Separators`] that names every page.
+/// There are two kinds. Numbers and digests can be interpolated, so a sparse tree of [`Samples`] is
+/// enough for them. Strings cannot, so they have a B-tree of [`Separators`] that points to every
+/// data page.
 #[derive(Debug)]
 pub enum Guide {
     Samples(Samples),
@@ -27,7 +30,7 @@ pub enum Guide {
 }
 
 impl Guide {
-    /// Of `file`, it reads only the header page.
+    /// Loads the guide of a section. This reads only the header page of `file`.
     pub fn new(header: &Header, section: &Section, file: &[Page]) -> Self {
         if header.has_separators() {
             let root = &file[0][section.root.clone()];
@@ -37,10 +40,10 @@ impl Guide {
         }
     }
 
-    /// The pages on which `key` should be, in a section that is not empty.
+    /// Returns the pages where `key` should be. The section must not be empty.
     ///
-    /// `halves_rough` says that the caller will halve a page on which interpolation would fail.
-    /// Such a page then comes without the keys at its ends.
+    /// If `bisects_uneven` is true, the caller will use binary search on a page whose keys are too
+    /// uneven to interpolate, so such a page is returned without its end keys.
     #[inline]
     pub fn descend<'a, S: Shape>(
         &self,
@@ -59,7 +62,7 @@ impl Guide {
                 let page_number = section.first_page + page_index;
                 let page = pages.checked(page_number)?;
                 observer.touch(page_number);
-                // Every page of strings counts as rough.
+                // Every page of strings is treated as uneven.
                 let end_keys = if bisects_uneven {
                     None
                 } else {
@@ -71,7 +74,7 @@ impl Guide {
     }
 }
 
-/// Finds `key` in a section that is not empty.
+/// Finds `key` in a section, which must not be empty.
 pub fn search<'a, S: Shape>(
     algorithm: Algorithm,
     (table, guide): (&Table<'a, S, impl Pages>, &Guide),
@@ -83,13 +86,13 @@ pub fn search<'a, S: Shape>(
         Some(end_keys) => {
             narrow(Bracket::new(algorithm, table, segment.pages, end_keys, key), observer)?
         }
-        // The builder has measured that interpolation fails here, so the page is simply halved.
+        // The builder found that interpolation fails here, so bisect the whole page.
         None => Window::page(table.section, segment.pages.start),
     };
     finish(table, &window, key, observer)
 }
 
-/// Narrows a bracket to the cache line that holds the answer.
+/// Probes until the bracket is empty, and returns the cache line that should contain the answer.
 fn narrow<S: Shape>(
     mut bracket: Bracket<'_, '_, S, impl Pages>,
     observer: &mut Observer<'_>,
@@ -102,7 +105,7 @@ fn narrow<S: Shape>(
     Ok(bracket.window())
 }
 
-/// The answer, from the window in which it should be.
+/// Finishes a lookup by searching the window that should contain the answer.
 #[inline(always)]
 pub(super) fn finish<'a, S: Shape>(
     table: &Table<'a, S, impl Pages>,
@@ -114,7 +117,11 @@ pub(super) fn finish<'a, S: Shape>(
     if is_proved { Ok(place) } else { resolve_at_edge(table, key, place, observer) }
 }
 
-/// The answer for a key that fell at an edge of the slots that were searched.
+/// Finishes a lookup whose key fell outside the slots that were searched, so that they could not
+/// prove the answer.
+///
+/// This first looks for the key's neighbours on the page where they should be. If they are not
+/// there, the guide was wrong, and the search starts again without it.
 #[inline(never)]
 pub(super) fn resolve_at_edge<'a, S: Shape>(
     table: &Table<'a, S, impl Pages>,

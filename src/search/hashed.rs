@@ -1,7 +1,8 @@
-//! The lookup of one string by its hash: one hash page, and the one data page that it may name.
+//! Looks up a single string by its hash. This reads one page of the index's hash table, and at most
+//! one data page.
 //!
-//! Unlike a guide, a hash page is more than advice. If it has no entry for a key, that key is
-//! absent, and the page's checksum is what vouches for that.
+//! Unlike a guide, which is only a hint, the hash table is trusted. If it has no entry for a key,
+//! the key is reported as absent, and only the hash page's checksum protects that answer.
 
 use super::cost::{KeyRead, Observer, Step};
 use super::shape::ByteString;
@@ -10,8 +11,11 @@ use crate::error::Result;
 use crate::format::hashes::{self, Finding, HashTable};
 use crate::format::{Page, Section};
 
-/// The place of a key that is no wider than the section's, or `None` if only the ordered search can
-/// tell. An absent key gets [`Place::NOWHERE`].
+/// Returns the place of `key`, which must not be wider than the section's slots. The place of an
+/// absent key is [`Place::NOWHERE`].
+///
+/// Returns `None` if the hash table cannot decide, in which case the caller must use the ordered
+/// search.
 pub fn search(
     table: &Table<'_, ByteString, impl Pages>,
     hashes: HashTable,
@@ -52,17 +56,19 @@ pub fn search(
     Ok(Some(if found { Place::new(page_number, slot, true) } else { Place::NOWHERE }))
 }
 
-/// Whether a finding names a key of this section. One for a key of another length need not.
+/// Returns true if the hash table has an entry whose position is within this section. An entry for
+/// a key of a different length belongs to another section, so it may be out of range.
 #[inline]
 pub(super) fn is_in_section(finding: Finding, section: &Section) -> bool {
     finding.has_entry & (u64::from(finding.position) < section.count)
 }
 
-/// Whether a slot holds `key`, and then only padding. No string has a zero byte of its own.
+/// Returns true if a slot contains `key` followed only by padding. Strings never contain zero
+/// bytes, so the first zero marks the start of the padding.
 #[inline]
 pub(super) fn slot_matches(section: &Section, page: &Page, slot: usize, key: &[u8]) -> bool {
     let stored = section.keys(page, slot..slot + 1);
-    // Keys that fill their slots are common, so this has no branch.
+    // Many keys fill their slots exactly, so handle that case without a branch.
     let byte_after_key = stored[key.len().min(stored.len() - 1)];
     let has_same_length = (byte_after_key == 0) | (key.len() == stored.len());
     has_same_length & (&stored[..key.len()] == key)

@@ -1,8 +1,10 @@
-//! Measuring how well interpolation does on a *stretch*: the data pages between two samples of the
-//! guide. A stretch on which it does badly is *rough*, and the builder gives it samples of its own.
+//! Measures how well interpolation works on a *segment*, the data pages between two consecutive
+//! keys of a section's guide. If it works badly, the segment is *uneven*, and the builder gives it
+//! a guide node of its own.
 //!
-//! An estimate never falls as the key grows. So the estimates for the first keys of the pages bound
-//! those for every other key, present or absent, and no other key need be read.
+//! The estimated position never decreases as the key increases. The estimates for the first key of
+//! each page therefore bound the estimates for all other keys, present or absent, and no other keys
+//! need to be read.
 
 use std::ops::Range;
 
@@ -12,11 +14,13 @@ use crate::error::Result;
 use crate::format::Section;
 use crate::format::samples::Survey;
 
-/// No section with a guide of samples has wider keys.
+/// The maximum key width of a section whose guide consists of samples.
 const MAX_WIDTH: usize = 255;
 
-/// The mean distance, in pages, from a lookup's first estimate to its key. `None` if some key
-/// would be out of the lookup's [`reach`]. `pages` are counted from the section's first.
+/// Returns the mean distance, in pages, between a lookup's first estimate and the key's actual
+/// position. Returns `None` if any key would be outside the lookup's [`reach`].
+///
+/// `pages` is the segment to measure, numbered from the start of the section.
 pub fn mean_error(
     section: &Section,
     pages: Range<u64>,
@@ -36,7 +40,7 @@ fn measure<S: Shape>(
     debug_assert!(width <= MAX_WIDTH);
     debug_assert!(pages.start < pages.end && pages.end <= section.page_count());
 
-    // A lookup in this stretch starts from these keys and positions.
+    // A lookup in this segment starts by interpolating between these keys and positions.
     let mut low = [0; MAX_WIDTH];
     let mut high = [0; MAX_WIDTH];
     survey.first_key(pages.end, &mut high[..width])?;
@@ -52,7 +56,8 @@ fn measure<S: Shape>(
         let [reach_start, estimate, reach_end] =
             reach::<S>(keys, start as f64, end as f64, per_page as f64)
                 .map(|position| position as u64);
-        // The keys just below this one are on the page before, and those just above on this one.
+        // Slightly smaller keys are on the previous page, and slightly larger keys are on this
+        // page. Both pages must be within reach.
         let needed_start = page.saturating_sub(1).max(pages.start) * per_page;
         let needed_end = pages.end.min(page + 1) * per_page;
         if reach_start > needed_start || reach_end < needed_end {

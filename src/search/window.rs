@@ -1,8 +1,9 @@
-//! The last step of a guided lookup: binary search of some neighbouring slots of one data page.
+//! The last step of a guided lookup: a binary search of a *window*, a range of consecutive slots on
+//! one data page.
 //!
-//! The window is the cache line that interpolation has closed in on, or a whole page if the keys
-//! are too uneven for that. It was chosen on the guide's word, so the search also says whether the
-//! window proves its answer.
+//! The window is normally the cache line that interpolation narrowed the search to. If the keys are
+//! too uneven to interpolate, it is the whole page. The guide that led here may be wrong, so the
+//! search also reports whether the window proves its answer.
 
 use std::ops::Range;
 
@@ -21,20 +22,20 @@ pub struct Window {
 
 #[derive(Clone, Copy)]
 enum WindowKind {
-    /// The probe that chose it has read its first and its last key.
+    /// About one cache line. The probe that selected it has already read its first and last keys.
     CacheLine,
     WholePage,
 }
 
 impl Window {
-    /// The slots whose ends a probe has just read.
+    /// Creates a window over the slots whose first and last keys a probe has just read.
     #[inline]
     pub fn cache_line(page: u64, slots: Range<usize>) -> Self {
         Self { kind: WindowKind::CacheLine, page, slots }
     }
 
-    /// All of a section's page number `index`, with its fence: the copy of the next page's first
-    /// key.
+    /// Creates a window over a whole data page, including its fence (the copy of the next page's
+    /// first key). `page_index` is counted from the start of the section.
     pub fn page(section: &Section, page_index: u64) -> Self {
         debug_assert!(page_index < section.page_count());
         Self {
@@ -44,8 +45,8 @@ impl Window {
         }
     }
 
-    /// The key's place, and whether these slots prove it: they hold the key, or both its
-    /// neighbours.
+    /// Returns the place of `key`, and whether this window proves it. The window proves the place
+    /// if it contains either the key or both of its neighbours.
     #[inline(always)]
     pub fn search<'a, S: Shape>(
         &self,
@@ -56,7 +57,7 @@ impl Window {
         debug_assert!(!self.slots.is_empty());
         debug_assert!(self.slots.end as u64 <= table.section.per_page + 1);
         let shape = table.shape;
-        // From here on, slots are counted from the window's first.
+        // From here on, slot numbers are relative to the start of the window.
         let bytes = &table.pages.checked(self.page)?[self.slots.start * shape.width()..];
         let last_slot = self.slots.len() - 1;
         let count = match self.kind {
@@ -80,7 +81,8 @@ impl Window {
         Ok((Place::new(self.page, slot_in_page, found), found || is_between_neighbours))
     }
 
-    /// Tells the observer that the key `seen` was read from `slot`, and which slots are `left`.
+    /// Reports to the observer that `stored_key` was read from `slot`, and that the slots in
+    /// `remaining` are still candidates.
     fn report(
         &self,
         section: &Section,
@@ -90,7 +92,7 @@ impl Window {
         observer: &mut Observer<'_>,
     ) {
         let (step, highest_position) = match self.kind {
-            // The probe has counted this key already.
+            // The probe that selected this window has already counted this key.
             WindowKind::CacheLine if slot == 0 => return,
             WindowKind::CacheLine => (Step::Finish, u64::MAX),
             WindowKind::WholePage => {

@@ -1,39 +1,44 @@
-//! A guide that is made in memory, and leads to the one cache line of a section that a key is in.
+//! The *fine guide*: an in-memory lookup table that maps a key to the one cache line of a section
+//! where it should be.
 //!
-//! The file's own guide is small, so that a lookup reads few pages. For pages that are in memory
-//! that no longer counts, and the time goes to the probes. This guide saves them all, and takes
-//! about a thirtieth of the size of the pages that it covers.
+//! The guide stored in an index is kept small so that a lookup reads few pages. Once the pages are
+//! in memory, the page count stops mattering and the probes dominate the lookup time. The fine
+//! guide replaces all of those probes, and takes about a thirtieth of the size of the pages that it
+//! covers.
 //!
-//! It has an *entry* for each page that had passed its check when the guide was made, and one for
-//! each run of pages that had not. A lookup uses its parts in this order:
+//! It has one *entry* for each page that had been checked when it was built, and one for each run
+//! of unchecked pages. A lookup uses three tables, in this order:
 //!
-//! | Part | For each | Holds |
+//! | Table | One item per | Contents |
 //! |---|---|---|
-//! | `first_candidates` | equal share of the span of the keys | the first entry that a key there may have |
-//! | `first_keys` | entry | its first key |
-//! | `marks` | *window* of slots, up to 64 to a page | where it starts in the page's span, in 16 bits |
+//! | `first_candidates` | *bucket*, an equal part of the key range | the first entry that can contain a key in the bucket |
+//! | `first_keys` | entry | the entry's first key |
+//! | `marks` | *window* of slots, up to 64 per page | the [`Mark`] of the window's first key |
 //!
-//! Like any guide it is only advice: the page that it leads to must prove the answer.
+//! Like the stored guide, the fine guide is only a hint. The page that it leads to must still prove
+//! the answer.
 
 use super::shape::Shape;
 use super::table::{Pages, Table};
 use crate::format::PAGE;
 use crate::sys;
 
+/// The maximum number of windows per page.
 const MAX_WINDOWS: usize = 64;
 /// With wider keys, the guide would take more than a sixteenth of the section's size.
 const MAX_KEY_BYTES: usize = 64;
-/// The span has up to so many shares for each entry, and at least half as many unless it is very
-/// short. Few of them then hold more than one entry's start.
+/// The maximum number of buckets per entry. There are at least half as many, unless the key range
+/// is very narrow. With this many, few buckets contain the start of more than one entry.
 const BUCKETS_PER_ENTRY: u64 = 4;
+/// The page number of an entry that stands for a run of unchecked pages.
 const NO_PAGE: u32 = 0;
 
-/// Where a key lies between its page's first and the next page's. It is signed because processors
-/// compare signed numbers many at a time.
+/// A key's relative position between the first key of its page and the first key of the next page,
+/// scaled to 16 bits. It is signed because SIMD instructions compare signed integers.
 pub type Mark = i16;
 
-/// The marks of a page's windows but the first, in order, on two cache lines. `Mark::MAX` fills the
-/// rest, and is above every key's.
+/// The marks of all but the first window of a page, in order. They occupy two cache lines. Unused
+/// elements are `Mark::MAX`, which is greater than the mark of any key.
 #[derive(Debug)]
 #[repr(align(64))]
 struct PageMarks([Mark; MAX_WINDOWS]);
@@ -41,24 +46,25 @@ struct PageMarks([Mark; MAX_WINDOWS]);
 #[derive(Debug)]
 pub struct FineGuide {
     first_candidates: Vec<u32>,
-    /// A share is 2 to this power wide.
+    /// The base-2 logarithm of the width of a bucket.
     bucket_bits: u32,
-    /// The most entries that the keys of one share have.
+    /// The largest number of entries that any one bucket overlaps.
     candidate_count: usize,
-    /// As they are stored. The section's largest key follows them.
+    /// The first key of each entry in its stored form, followed by the section's largest key.
     first_keys: Vec<u8>,
-    /// The number of each entry's page, or `NO_PAGE`.
+    /// The page number of each entry, or `NO_PAGE`.
     pages: Vec<u32>,
     marks: Vec<PageMarks>,
-    /// A power of two.
+    /// The number of slots in a window, which is a power of two.
     window_slots: usize,
-    /// The last window starts early, so that it ends just before the page's fence.
+    /// The first slot of a page's last window. That window overlaps the previous one if necessary,
+    /// so that it ends just before the fence (the copy of the next page's first key).
     last_window_start: usize,
 }
 
 impl FineGuide {
-    /// Reads the pages of a section that have passed their checks. There is no guide to very wide
-    /// keys, or to a file of over 16 TiB.
+    /// Builds a fine guide from the pages of a section that have been checked so far. Returns
+    /// `None` if the keys are very wide or the file is larger than 16 TiB.
     pub fn new<S: Shape>(table: &Table<'_, S, impl Pages>) -> Option<Self> {
         let Table { shape, pages, section } = *table;
         debug_assert!(section.count > 0);
@@ -101,6 +107,7 @@ impl FineGuide {
         Some(guide)
     }
 
+    /// Computes the marks of one entry's page.
     fn marks_of<S: Shape>(&self, table: &Table<'_, S, impl Pages>, page_number: u32) -> PageMarks {
         let Table { shape, pages, section } = *table;
         let mut marks = [Mark::MAX; MAX_WINDOWS];
@@ -110,7 +117,7 @@ impl FineGuide {
         let page = &pages.all()[page_number as usize];
         let low = shape.load(page, 0);
         let high = shape.load(page, section.per_page as usize);
-        // No window starts in the last page's padding.
+        // The last page is padded, and no window may start in the padding.
         let key_count =
             section.per_page.min(section.count - section.position(page_number.into(), 0));
         let window_starts = (self.window_slots..key_count as usize).step_by(self.window_slots);
@@ -121,8 +128,8 @@ impl FineGuide {
         PageMarks(marks)
     }
 
-    /// Fills `first_candidates`. A key's entry is the last that starts in an earlier share than the
-    /// key's own, or else one that starts in that share.
+    /// Fills `first_candidates`. A key belongs either to the last entry that starts in an earlier
+    /// bucket, or to an entry that starts in the key's own bucket.
     fn fill_first_candidates<S: Shape>(&mut self, shape: S) {
         let entries = self.pages.len();
         let GuideReader { smallest, largest, .. } = self.reader(shape);
@@ -135,7 +142,8 @@ impl FineGuide {
             starts_in_bucket[reader.bucket_of(reader.first_key(entry))] += 1;
         }
         self.candidate_count = 1 + starts_in_bucket.iter().copied().max().unwrap_or(0) as usize;
-        // Every share gets as many candidates, so that all lanes can take the same steps.
+        // Every bucket gets the same number of candidates, so that all the lookups in a batch can
+        // take the same binary search steps.
         let highest = (entries - self.candidate_count) as u32;
         let mut earlier_starts = 0;
         for count in &mut starts_in_bucket {
@@ -146,7 +154,7 @@ impl FineGuide {
         self.first_candidates = starts_in_bucket;
     }
 
-    /// For some lookups. `shape` must be the one that it was made with.
+    /// Returns a view for running lookups. `shape` must be the one that the guide was built with.
     #[inline(always)]
     pub fn reader<S: Shape>(&self, shape: S) -> GuideReader<'_, S> {
         let entries = self.pages.len();
@@ -160,7 +168,7 @@ impl FineGuide {
             largest: shape.load(&self.first_keys, entries),
             pages: &self.pages,
             marks: &self.marks[..entries],
-            // For keys whose windows are aligned it is a constant, so that loops are unrolled.
+            // For shapes with aligned windows, a constant here lets the compiler unroll loops.
             window_slots: if S::ALIGN > 1 { S::ALIGN } else { self.window_slots },
             last_window_start: self.last_window_start,
         }
@@ -174,7 +182,7 @@ impl FineGuide {
     }
 }
 
-/// The fields of a [`FineGuide`], by value, so that a loop can keep them in registers.
+/// A copy of the fields of a [`FineGuide`], which a loop can keep in registers.
 #[derive(Clone, Copy)]
 pub struct GuideReader<'a, S: Shape> {
     pub shape: S,
@@ -197,7 +205,7 @@ impl<'a, S: Shape> GuideReader<'a, S> {
         (offset >> self.bucket_bits) as usize
     }
 
-    /// The first of so many `candidates` for a key's entry.
+    /// Returns the first of the `candidate_count` consecutive entries that may contain `key`.
     #[inline(always)]
     pub fn first_candidate(&self, key: S::Key<'a>) -> usize {
         let first = self.first_candidates[self.bucket_of(key)] as usize;
@@ -210,7 +218,8 @@ impl<'a, S: Shape> GuideReader<'a, S> {
         self.shape.load(self.first_keys, entry)
     }
 
-    /// An entry's page. For pages that the guide does not cover it is 0, which is the header's.
+    /// Returns an entry's page number. For pages that the guide does not cover, it returns 0, the
+    /// number of the header page.
     #[inline(always)]
     pub fn page(&self, entry: usize) -> u64 {
         self.pages[entry].into()
@@ -228,27 +237,28 @@ impl<'a, S: Shape> GuideReader<'a, S> {
         sys::prefetch(marks, MAX_WINDOWS / 2);
     }
 
-    /// The first slot of the last window whose mark is not above this one.
+    /// Returns the first slot of the last window whose mark is less than or equal to `mark`.
     #[inline(always)]
     pub fn window_start(&self, entry: usize, mark: Mark) -> usize {
         let PageMarks(marks) = &self.marks[entry];
-        // A sum of 16 bits compiles to a few vector instructions.
+        // Summing in 16 bits compiles to a few vector instructions.
         let above: u16 = marks.iter().map(|&start| u16::from(start > mark)).sum();
         let window = MAX_WINDOWS - usize::from(above);
         self.last_window_start.min(window * self.window_slots)
     }
 }
 
+/// Returns the mark of `key` on a page whose keys range from `low` to `high`.
 #[inline(always)]
 fn mark_between<S: Shape>(low: S::Key<'_>, key: S::Key<'_>, high: S::Key<'_>) -> Mark {
     let (offset, span) = offset_and_span::<S>(low, key, high);
-    // The span's highest 16 bits count.
+    // Scale the offset so that the span's 16 most significant bits fill the mark.
     let scaled = (offset << (span | 1).leading_zeros() >> 48) as u16;
     Mark::MIN.wrapping_add_unsigned(scaled.min(u16::MAX - 1))
 }
 
-/// How far `key` and `high` are above `low`. The first never falls as the key grows, and is never
-/// more than the second.
+/// Returns the distances from `low` to `key` and from `low` to `high`. The first never decreases as
+/// `key` increases, and never exceeds the second.
 #[inline(always)]
 fn offset_and_span<S: Shape>(low: S::Key<'_>, key: S::Key<'_>, high: S::Key<'_>) -> (u64, u64) {
     let [low, key, high] = S::as_numbers(low, key, high);

@@ -1,11 +1,13 @@
-//! Down a guide of samples, from the header to the data pages on which a key should be.
+//! Descends the guide of a section of numbers or digests, from the header to the data pages where a
+//! key should be.
 //!
-//! A node cuts a run of data pages into *stretches* of equal length, and holds the first key of
-//! each but the first: its *samples*. A stretch whose keys are too uneven to interpolate is
-//! *rough*, and has a node of its own one level down. The descent ends at a stretch that has none.
+//! This guide is a sparse tree. Each node divides a range of data pages into *segments* of equal
+//! length, and stores the first key of every segment except the first. Those keys are its
+//! *samples*. A segment whose keys are too uneven to interpolate has a child node that divides it
+//! further. The descent stops at a segment that has no child.
 //!
-//! The guide is only advice, and may be forged. Whatever it holds, the descent ends at some pages
-//! of the section, and the caller checks what it finds there.
+//! The guide is only a hint, and may have been crafted. Whatever it contains, the descent ends at
+//! pages within the section, and the caller verifies the answer that it finds there.
 
 use std::ops::Range;
 
@@ -17,17 +19,18 @@ use crate::error::Result;
 use crate::format::samples::{self, GuideLevel};
 use crate::format::{PAGE, Page, Section};
 
-/// A node is named by its offset in the file. None is at the start of the header.
+/// Nodes are identified by their byte offset in the file. No node starts at offset 0, so that value
+/// means "no node".
 const NO_NODE: usize = 0;
 
-/// A section's guide, as far as it is known from the header.
+/// The part of a section's sample tree that can be computed from the header alone.
 #[derive(Debug)]
 pub struct Samples {
-    /// From the root down. An empty section has none.
+    /// The layout of each level of the tree, starting at the root. An empty section has no levels.
     levels: Vec<GuideLevel>,
     root: usize,
     guide_pages: Range<u64>,
-    /// The node below each of the root's stretches, worked out once.
+    /// The child node of each of the root's segments, cached because every lookup needs one.
     root_children: Vec<usize>,
     has_ranges: bool,
 }
@@ -48,8 +51,8 @@ impl Samples {
         guide
     }
 
-    /// Keys at about even distances through the section, in order: the smallest, the root's samples
-    /// and the largest.
+    /// Returns keys at roughly equal intervals through the section, in order: the smallest key, the
+    /// root's samples, and the largest key.
     pub fn root_keys<'a>(
         &self,
         section: &Section,
@@ -58,20 +61,23 @@ impl Samples {
         let width = section.encoding.width;
         let (smallest, largest) = header[section.ends()].split_at(width);
         let sample_count = self.levels.first().map_or(0, |root| root.fan - 1);
-        // The last sample is left out, since the stretch after it may be a single key.
+        // Skip the last sample, because the segment that it starts may contain only one key.
         let samples = header[section.ends().end..].chunks(width);
         let samples = samples.take(sample_count.saturating_sub(1));
         [smallest].into_iter().chain(samples).chain([largest])
     }
 
-    /// Whether the nodes at a depth name single pages on which interpolation would fail. The
-    /// builder has measured that of any below the root, and ranges start in clumps at every depth.
+    /// Returns true if the nodes at `depth` point to single pages that are too uneven to
+    /// interpolate.
+    ///
+    /// A node below the root only exists because the builder found its pages to be uneven. In an
+    /// index of ranges this also applies to the root, because the ranges tend to start in clusters.
     #[inline]
     fn points_to_uneven_pages(&self, depth: usize) -> bool {
         self.levels[depth].stride == 1 && (depth > 0 || self.has_ranges)
     }
 
-    /// The node below a stretch of another, or [`NO_NODE`].
+    /// Returns the child node for one segment of `node`, or [`NO_NODE`] if it has none.
     #[inline]
     fn child_node(&self, file: &[Page], depth: usize, node: usize, segment: usize) -> usize {
         debug_assert!(segment < self.levels[depth].fan);
@@ -82,7 +88,8 @@ impl Samples {
         }
     }
 
-    /// A link that leads outside the guide is ignored.
+    /// Reads a segment's link to its child node. A link that points outside the guide's pages is
+    /// ignored.
     fn follow_link(&self, file: &[Page], depth: usize, node: usize, segment: usize) -> usize {
         let level = &self.levels[depth];
         let bytes = level.node(&file[node / PAGE], node % PAGE);
@@ -94,8 +101,10 @@ impl Samples {
         if self.guide_pages.contains(&page) { page as usize * PAGE + offset } else { NO_NODE }
     }
 
-    /// The stretch in which `key` should be, in a section that is not empty. With `halves_rough`, a
-    /// [rough page](Self::names_rough_pages) comes without the keys at its ends.
+    /// Returns the segment where `key` should be. The section must not be empty.
+    ///
+    /// If `bisects_uneven` is true, an [uneven page](Self::points_to_uneven_pages) is returned
+    /// without its end keys.
     pub fn descend<'a, S: Shape>(
         &self,
         table: &Table<'a, S, impl Pages>,
@@ -110,7 +119,7 @@ impl Samples {
         Ok(descent.segment())
     }
 
-    /// A descent that has yet to read the root, in a section that is not empty.
+    /// Starts a descent, without reading the root yet. The section must not be empty.
     #[inline(always)]
     pub(super) fn start<'a, S: Shape>(
         &self,
@@ -130,7 +139,7 @@ impl Samples {
         }
     }
 
-    /// Reads the next node of a descent that has not ended.
+    /// Advances a descent by one node. The descent must not have ended.
     #[inline(always)]
     pub(super) fn step<'a, S: Shape>(
         &self,
@@ -168,26 +177,28 @@ impl Samples {
     }
 }
 
-/// How far one lookup has come down the guide.
+/// The state of one lookup as it descends the guide.
 pub(super) struct Descent<K> {
     key: K,
     depth: usize,
     next_node: usize,
-    /// The data pages that are left, counted from the section's first, and the keys at their ends.
+    /// The data pages that may still contain the key, numbered from the start of the section. `low`
+    /// and `high` are the keys at their two ends.
     pages: Range<u64>,
     low: K,
     high: K,
-    /// They are one page, which is to be halved.
+    /// Whether `pages` is a single page that should be bisected instead of interpolated.
     is_uneven: bool,
 }
 
 impl<K: Copy> Descent<K> {
-    /// The page of the node to read next, unless the descent has ended.
+    /// Returns the page of the next node to read, or `None` if the descent has ended.
     #[inline]
     pub fn next_page(&self) -> Option<u64> {
         (self.next_node != NO_NODE).then_some((self.next_node / PAGE) as u64)
     }
 
+    /// Returns the segment where the descent ended.
     #[inline]
     pub fn segment(&self) -> Segment<K> {
         debug_assert_eq!(self.next_node, NO_NODE);
@@ -196,31 +207,34 @@ impl<K: Copy> Descent<K> {
     }
 }
 
-/// A node that a descent has come to.
+/// The node that a descent is currently reading.
 struct SampleNode<'a, 'g> {
     level: &'g GuideLevel,
-    /// The page that it is on.
+    /// The page that stores the node.
     page: u64,
-    /// Slot `i` holds the first key of stretch `i + 1`.
+    /// Slot `i` contains the first key of segment `i + 1`.
     samples: &'a [u8],
-    /// The pages that it cuts into stretches, counted from the section's first.
+    /// The data pages that the node divides into segments, numbered from the start of the section.
     data_pages: Range<u64>,
 }
 
 impl<'a> SampleNode<'a, '_> {
-    /// Where a stretch starts. Any after the node's last starts at the end of its pages.
+    /// Returns the first page of a segment. For a segment past the node's last one, this returns
+    /// the end of the node's pages.
     #[inline]
     fn first_page(&self, segment: usize) -> u64 {
         self.data_pages.end.min(self.data_pages.start + segment as u64 * self.level.stride)
     }
 
-    /// Whether a slot holds a sample, and not the padding of a node that has few stretches.
+    /// Returns true if a slot contains a sample. A node that is not full has padding in its
+    /// remaining slots.
     #[inline]
     fn is_sample(&self, slot: usize) -> bool {
         self.first_page(slot + 1) < self.data_pages.end
     }
 
-    /// The stretch in which `key` should be: the number of samples that are not above it.
+    /// Returns the segment where `key` should be, which is the number of samples that are less than
+    /// or equal to `key`.
     #[inline(always)]
     fn segment_of<S: Shape>(
         &self,
@@ -230,7 +244,7 @@ impl<'a> SampleNode<'a, '_> {
     ) -> usize {
         let Table { shape, section, .. } = *table;
         let slots = Slots { bytes: self.samples, width: shape.width(), count: self.level.fan - 1 };
-        // `&&` would be a branch. Padding can be loaded like any sample.
+        // Use `&` because `&&` would add a branch. Padding is as safe to load as a sample.
         let predicate = |slot| self.is_sample(slot) & (shape.load(self.samples, slot) <= key);
 
         let position = |segment| section.count.min(self.first_page(segment) * section.per_page);

@@ -1,11 +1,12 @@
-//! Down the guide of a section of strings, to the one data page on which a key should be.
+//! Descends the guide of a section of strings, to the one data page where a key should be.
 //!
-//! That guide is a B-tree. Between each two children, a node holds a *separator*: a string that is
-//! above every key of the one child, and not above any key of the next. Nodes are stored packed,
-//! and each is unpacked when it is first needed, so one lookup reads only its own pages.
+//! This guide is a B-tree. Between each pair of adjacent children, a node stores a *separator*: a
+//! string that is greater than every key under the left child, and less than or equal to every key
+//! under the right child. Nodes are stored in a packed form and decoded on first use, so a lookup
+//! reads only the pages on its own path.
 //!
-//! The guide is only advice, and may be forged. Whatever it holds, the descent ends at some page
-//! of the section, and the caller checks what it finds there.
+//! The guide is only a hint, and may have been crafted. Whatever it contains, the descent ends at a
+//! page within the section, and the caller verifies the answer that it finds there.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -19,13 +20,14 @@ use crate::format::Section;
 use crate::format::separators::{Node, shared};
 use crate::key::word;
 
+/// A section's B-tree of separators, with a cache of the nodes that have been decoded.
 #[derive(Debug)]
 pub struct Separators {
     packed_root: Box<[u8]>,
     root: OnceLock<Branch>,
     guide_pages: Range<u64>,
-    /// The node on each guide page. The list too is made on first use, so that the time to open a
-    /// file does not grow with its size.
+    /// The decoded node for each guide page. The table itself is also allocated on first use, so
+    /// that the time to open an index does not grow with its size.
     branches: OnceLock<Box<[OnceLock<Box<Branch>>]>>,
 }
 
@@ -39,7 +41,7 @@ impl Separators {
         }
     }
 
-    /// Whether a descent reads any page but the header.
+    /// Returns true if the tree has nodes outside the header page.
     pub fn has_guide_pages(&self) -> bool {
         Node::height_of(&self.packed_root) > 0
     }
@@ -48,8 +50,8 @@ impl Separators {
         self.root.get_or_init(|| Branch::new(&self.packed_root))
     }
 
-    /// The guide page of a node's child. There is none if the child is a data page, or if its link
-    /// leads outside the guide.
+    /// Returns the guide page that stores a child of `parent`. Returns `None` if the child is a
+    /// data page, or if its link points outside the guide.
     #[inline]
     pub fn child_page(&self, parent: &Branch, child: usize) -> Option<u64> {
         let &(index, _) = parent.node.children.get(child)?;
@@ -57,7 +59,7 @@ impl Separators {
         self.guide_pages.contains(&page).then_some(page)
     }
 
-    /// The node on a page that [`page_of`](Self::page_of) gave.
+    /// Returns the decoded node on `page`, which must come from [`child_page`](Self::child_page).
     #[inline]
     pub fn branch(&self, pages: &impl Pages, page: u64) -> Result<&Branch> {
         debug_assert!(self.guide_pages.contains(&page));
@@ -68,7 +70,8 @@ impl Separators {
         Ok(branch.get_or_init(|| Box::new(Branch::new(bytes))))
     }
 
-    /// The data page for `key`, counted from the first of a section that is not empty.
+    /// Returns the data page where `key` should be, numbered from the start of the section. The
+    /// section must not be empty.
     pub fn descend(
         &self,
         pages: &impl Pages,
@@ -80,7 +83,7 @@ impl Separators {
         let mut branch = self.root();
         let mut page = 0;
         let mut data_pages = 0..section.page_count();
-        // Counting the levels ends the descent even if forged links form a circle.
+        // Bounding the loop by the tree's height ends it even if crafted links form a cycle.
         for _ in 0..=self.root().node.height {
             observer.touch(page);
             let node = SeparatorNode { node: &branch.node, page, data_pages };
@@ -96,17 +99,18 @@ impl Separators {
     }
 }
 
-/// A node that a descent has come to.
+/// The node that a descent is currently reading.
 struct SeparatorNode<'a> {
     node: &'a Node,
-    /// The page that it is on.
+    /// The page that stores the node.
     page: u64,
-    /// The pages under it, counted from the section's first.
+    /// The data pages under the node, numbered from the start of the section.
     data_pages: Range<u64>,
 }
 
 impl SeparatorNode<'_> {
-    /// The first data page under a child. Any after the last starts where the node's pages end.
+    /// Returns the first data page under a child. For a child past the last one, this returns the
+    /// end of the node's pages.
     #[inline]
     fn first_page(&self, child: usize) -> u64 {
         if child > self.node.separators.len() {
@@ -116,7 +120,8 @@ impl SeparatorNode<'_> {
         claimed.min(self.data_pages.end)
     }
 
-    /// The child under which `key` should be: the number of separators that are not above it.
+    /// Returns the child where `key` should be, which is the number of separators that are less
+    /// than or equal to `key`.
     #[inline]
     fn child_of(&self, section: &Section, key: &[u8], observer: &mut Observer<'_>) -> usize {
         let slots = Slots::scattered(self.node.separators.len());
@@ -135,25 +140,29 @@ impl SeparatorNode<'_> {
     }
 }
 
-/// A shorter shared prefix leaves enough of a head to tell keys apart, and is not worth checking.
+/// The shortest common prefix that is worth skipping. A shorter one leaves enough bytes in a head
+/// to distinguish keys, so it does not justify an extra comparison.
 const MIN_SKIPPED_PREFIX: usize = 8;
 
-/// A node of a tree of separators, made ready for batches to search.
+/// A decoded B-tree node, with extra data that speeds up batched searches.
 ///
-/// Comparing strings takes a loop. So each separator also has a *head*: 16 of its bytes as one
-/// number, which a batch compares in its place. If all the separators begin with one long prefix,
-/// the heads are taken from after it. Only equal heads call for the whole separators.
+/// Comparing two strings takes a loop. To avoid that, each separator also has a *head*, which is 16
+/// of its bytes as one integer. A batched search compares heads, and only compares whole separators
+/// when the heads are equal. If all the separators share a long prefix, the heads start after that
+/// prefix.
 #[derive(Debug)]
 pub struct Branch {
     pub node: Node,
-    /// The length of the prefix that comes before the heads.
+    /// The length of the common prefix that precedes the heads.
     skipped: usize,
-    /// For each child, the head of the separator before it. The first has none, and gets 0.
+    /// For each child, the head of the separator to its left. The first child has no such
+    /// separator, so its head is 0.
     pub heads: Vec<u128>,
 }
 
 impl Branch {
-    /// Unpacks a node. One that makes no sense leads to its first child: the guide is only advice.
+    /// Decodes a node. A malformed node is treated as leading to its first child, which is safe
+    /// because the guide is only a hint.
     pub fn new(bytes: &[u8]) -> Self {
         let node = Node::read(bytes).unwrap_or_default();
         let separators = (0..node.separators.len()).map(|index| node.separator(index));
@@ -165,8 +174,8 @@ impl Branch {
         Self { node, skipped, heads }
     }
 
-    /// What to compare with the heads, for a key. A key that lacks their prefix is below them all
-    /// or above them all.
+    /// Returns the integer to compare with this node's heads when searching for `key`. A key that
+    /// does not start with the skipped prefix sorts either before or after all the separators.
     #[inline]
     pub fn head_of(&self, key: &[u8]) -> u128 {
         if self.skipped == 0 {
@@ -182,8 +191,9 @@ impl Branch {
         }
     }
 
-    /// The length of a prefix that the keys under a child are likely to share, or 0 if it is not
-    /// worth skipping. It is what the separators on either side of the child share.
+    /// Estimates the length of the prefix shared by the keys under a child, from the prefix shared
+    /// by the separators on either side of it. Returns 0 if that prefix is too short to be worth
+    /// skipping.
     #[inline]
     pub fn shared_prefix_under(&self, child: usize) -> usize {
         debug_assert!(child < self.heads.len());
@@ -201,7 +211,8 @@ fn prefix_to_skip(length: usize) -> usize {
     if length >= MIN_SKIPPED_PREFIX { length } else { 0 }
 }
 
-/// The 16 bytes from `start` on, as a number that orders as they do. Zeros stand for any missing.
+/// Returns the 16 bytes at `start` as a big-endian integer, which sorts in the same order as the
+/// bytes. Bytes past the end are treated as zeros.
 #[inline]
 fn head(bytes: &[u8], start: usize) -> u128 {
     (u128::from(word(bytes, start)) << 64) | u128::from(word(bytes, start + 8))

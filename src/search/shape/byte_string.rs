@@ -1,7 +1,7 @@
-//! The shape of keys that are stored as bytes: text, digests, UUIDs and IPv6 addresses.
+//! The [`Shape`]s of keys that are stored as bytes: text, digests, UUIDs and IPv6 addresses.
 //!
-//! They are compared whole. To interpolate, eight bytes of each key stand in for it, taken from
-//! where the two ends of the bracket begin to differ.
+//! [`ByteString`] works for all of them. [`Heads`] is a faster alternative for digests that their
+//! first eight bytes are enough to distinguish.
 
 use std::cmp::Ordering;
 
@@ -11,9 +11,13 @@ use super::Shape;
 use super::number::{fraction_of_integers, interpolate_integers};
 use crate::key::{Raw, word};
 
+/// Keys that are compared in full, as byte strings.
+///
+/// Interpolation uses eight bytes of each key, starting where the lower and upper bounds of the
+/// search first differ.
 #[derive(Clone, Copy)]
 pub struct ByteString {
-    /// Of a slot. A shorter key is padded with zeros.
+    /// The width of a slot in bytes. Shorter keys are padded with zeros.
     pub width: usize,
 }
 
@@ -63,13 +67,14 @@ impl Shape for ByteString {
     }
 }
 
-/// The shape that takes a digest for its *head*: its first eight bytes, as a number.
+/// Digests that are compared only by their *heads*: their first eight bytes, as an integer.
 ///
-/// Heads are searched as fast as numbers. If no stored key has the wanted head, the key is absent.
-/// But "found" means only that the heads are equal, and the caller must compare the whole keys.
+/// This makes them as fast to search as numbers. If no stored key has the target's head, the target
+/// is absent. However, "found" only means that the heads are equal, so the caller must then compare
+/// the full keys.
 #[derive(Clone, Copy)]
 pub struct Heads {
-    /// Of the whole digests. It is at least 8.
+    /// The width of a full digest in bytes. It is at least 8.
     pub width: usize,
 }
 
@@ -78,7 +83,7 @@ impl Shape for Heads {
     const WINDOW: usize = 4;
     const ALIGN: usize = 1;
     const LEAD: usize = 1;
-    // Digests stray from an estimate by chance alone, and are even within any page.
+    // Digests only deviate from an estimate by chance, so every page is even enough to interpolate.
     const BISECTS_UNEVEN_PAGES: bool = false;
 
     #[inline]
@@ -115,11 +120,11 @@ impl Shape for Heads {
     }
 }
 
-/// A byte string that compares as if zeros followed it without end, so that a text key equals its
-/// padded slot.
+/// A byte string that compares as if it were followed by infinitely many zeros. This makes a text
+/// key equal to the zero-padded slot that stores it.
 ///
-/// It is compared a *word* at a time: eight bytes, read as a big-endian number. The first word is
-/// kept at hand, since it settles nearly every comparison of digests.
+/// Comparison proceeds one *word* at a time, where a word is eight bytes read as a big-endian
+/// integer. The first word is cached, because it decides almost every comparison of digests.
 #[derive(Clone, Copy, Default)]
 pub struct Padded<'a> {
     /// The first word.
@@ -133,24 +138,24 @@ impl<'a> Padded<'a> {
         Self { head: word(bytes, 0), bytes }
     }
 
-    /// Three keys as numbers to interpolate with: the eight bytes of each that follow the prefix
-    /// which `low` and `high` share.
+    /// Maps three keys to integers for interpolation. Each integer is the eight bytes that follow
+    /// the common prefix of `low` and `high`.
     #[inline]
     pub fn as_numbers(low: Self, key: Self, high: Self) -> [u64; 3] {
-        // Heads this far apart have bits enough to interpolate on.
+        // If the first words are this far apart, they are precise enough to interpolate.
         if high.head.wrapping_sub(low.head) >= 1 << 16 {
             return [low.head, key.head, high.head];
         }
         let word_start = first_differing_word(low.bytes, high.bytes);
         let differing_bits = word(low.bytes, word_start) ^ word(high.bytes, word_start);
         let prefix_length = word_start + differing_bits.leading_zeros() as usize / 8;
-        // A key beyond an end of the file may not have the prefix. `clamp` will not do, as it
-        // panics if a forged file has `low` above `high`.
+        // A key outside the section's range may not have the prefix, so clamp it. `Ord::clamp`
+        // would panic on a crafted index in which `low` is greater than `high`.
         let key = key.min(high).max(low);
         [low, key, high].map(|key| word(key.bytes, prefix_length))
     }
 
-    /// A word of each key, such that the two words compare as the keys do.
+    /// Returns one word from each key, such that comparing the words gives the order of the keys.
     #[inline]
     fn deciding_words(self, other: Self) -> (u64, u64) {
         if self.head != other.head {
@@ -160,21 +165,22 @@ impl<'a> Padded<'a> {
     }
 }
 
-/// Kept out of line, so that the usual comparison is small enough to inline.
+/// The slow path of [`Padded::deciding_words`]. It is kept out of line so that the common case is
+/// small enough to inline.
 #[inline(never)]
 fn deciding_words_after_heads(one: &[u8], other: &[u8]) -> (u64, u64) {
     let start = first_differing_word(one, other);
     (word(one, start), word(other, start))
 }
 
-/// The offset of the first word in which the two differ. If they are equal, so are their words at
-/// the offset returned.
+/// Returns the byte offset of the first word in which two strings differ. If the strings are equal,
+/// so are their words at the returned offset.
 fn first_differing_word(one: &[u8], other: &[u8]) -> usize {
     let (one_words, _) = one.as_chunks::<8>();
     let (other_words, _) = other.as_chunks::<8>();
     let equal_words = one_words.iter().zip(other_words).take_while(|(one, other)| one == other);
     let mut start = 8 * equal_words.count();
-    // Past the shorter one's whole words, `word` supplies the zeros.
+    // After the shorter string's last whole word, `word` supplies the zero padding.
     let longer = one.len().max(other.len());
     while start + 8 < longer && word(one, start) == word(other, start) {
         start += 8;
@@ -190,7 +196,7 @@ impl Ord for Padded<'_> {
     }
 }
 
-/// The operators are spelled out because the provided ones are not always inlined.
+/// The operators are implemented explicitly because the default methods are not always inlined.
 impl PartialOrd for Padded<'_> {
     #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {

@@ -1,12 +1,13 @@
-//! How stored keys are loaded, compared and interpolated.
+//! Loading, comparing and interpolating stored keys.
 //!
-//! The searches are written once over the trait [`Shape`], and compiled for each of these:
+//! The searches are generic over the [`Shape`] trait, and are compiled once for each of its
+//! implementations:
 //!
 //! | Shape | Keys | Compared as |
 //! |---|---|---|
-//! | [`Number`] | integers, doubles and IPv4 addresses, in four or eight bytes | `u64` |
-//! | [`ByteString`] | any others | bytes |
-//! | [`Heads`] | digests whose first eight bytes nearly always differ | `u64`, by those bytes |
+//! | [`Number`] | integers, doubles and IPv4 addresses, stored in four or eight bytes | `u64` |
+//! | [`ByteString`] | all other keys | bytes |
+//! | [`Heads`] | digests whose first eight bytes almost always differ | those bytes, as a `u64` |
 
 mod byte_string;
 mod number;
@@ -16,52 +17,61 @@ pub use number::Number;
 
 use crate::key::Raw;
 
-/// One stored form of keys.
+/// A stored representation of keys, and the operations that a search needs on it. Keys are stored
+/// in arrays of fixed-width *slots*.
 pub trait Shape: Copy {
-    /// A key as a search holds it.
+    /// The in-memory form of a key during a search.
     type Key<'a>: Copy + Ord + Default;
 
-    /// The keys in a *window*, which is what one guided probe takes in: a power of two, and about a
-    /// cache line.
+    /// The number of keys in a *window*, the group of slots that one guided probe covers. It is a
+    /// power of two, and a window is about the size of a cache line.
     const WINDOW: usize;
-    /// Windows start at multiples of this. It must not divide the number of keys in a page unless
-    /// it is 1, so that a page's last window reaches the slot after them.
+    /// Windows start at multiples of this number of slots.
+    ///
+    /// Unless it is 1, it must not divide the number of keys per page. This ensures that a page's
+    /// last window also covers the fence, the extra slot after the page's own keys.
     const ALIGN: usize;
-    /// The keys of a window that come before the one aimed at, if windows are not aligned.
+    /// For unaligned windows, the number of slots in the window that precede the estimated
+    /// position.
     const LEAD: usize = 0;
-    /// Whether a page whose keys the builder has found uneven is halved, and not interpolated in.
+    /// Whether to use binary search instead of interpolation on a page whose keys the builder found
+    /// to be uneven.
     const BISECTS_UNEVEN_PAGES: bool = true;
 
-    /// The bytes in a slot.
+    /// Returns the width of a slot in bytes.
     fn width(self) -> usize;
 
-    /// The key in slot `at` of `slots`.
+    /// Loads the key in one slot, given the bytes of an array of slots.
     fn load(self, slots: &[u8], slot: usize) -> Self::Key<'_>;
 
-    /// A key to look for, in the form that `load` gives. It need not fit the stored width.
+    /// Converts a key that is being searched for to the form that `load` returns. The key does not
+    /// have to fit in a slot.
     fn wanted(self, key: Raw<'_>) -> Self::Key<'_>;
 
-    /// `(key - low) / (high - low) * span`, rounded down, for the plain searches. Where `key` is
-    /// not between the two, or the quotient has no value, the result means nothing: callers clamp
-    /// it.
+    /// Returns `(key - low) / (high - low) * span`, rounded down. The plain searches use this.
+    ///
+    /// The result is meaningless if `key` is not between `low` and `high`, or if the quotient is
+    /// undefined, so callers must clamp it.
     fn interpolate(low: Self::Key<'_>, key: Self::Key<'_>, high: Self::Key<'_>, span: u64) -> u64;
 
-    /// `(key - low) / (high - low)`, for the guided searches. It never falls as `key` grows, from
-    /// below `low` to above `high`, if NaN is taken for zero.
+    /// Returns `(key - low) / (high - low)`. The guided searches use this.
+    ///
+    /// If NaN is treated as zero, the result never decreases as `key` increases, even for keys
+    /// below `low` or above `high`.
     fn fraction(low: Self::Key<'_>, key: Self::Key<'_>, high: Self::Key<'_>) -> f64;
 
-    /// The three as numbers, for the fine guide. The one for `key` never falls as that grows, and
-    /// the other two do not depend on it.
+    /// Maps the three keys to integers, for the fine guide. The integer for `key` never decreases
+    /// as `key` increases, and the other two do not depend on `key`.
     fn as_numbers(low: Self::Key<'_>, key: Self::Key<'_>, high: Self::Key<'_>) -> [u64; 3];
 
-    /// A key's bytes, if it is a string.
+    /// Returns the bytes of a string key, or an empty slice for other shapes.
     fn bytes<'a>(_key: Self::Key<'a>) -> &'a [u8] {
         &[]
     }
 }
 
-/// Runs `$body` with `$shape` bound to the [`Shape`] of an encoding. It is a macro because each
-/// shape is a type of its own, and a closure cannot be generic.
+/// Evaluates `$body` with `$shape` bound to the [`Shape`] for an encoding. This is a macro because
+/// each shape is a different type, and closures cannot be generic.
 macro_rules! with_shape {
     ($encoding:expr, |$shape:ident| $body:expr) => {{
         use $crate::search::shape::{ByteString, Number};

@@ -1,8 +1,8 @@
-//! The shape of keys that are stored as numbers, and interpolation between integers.
+//! The [`Shape`] of keys that are stored as numbers, and the interpolation formulas for them.
 //!
-//! Such a key is held as a `u64` that orders as its value does. That `u64` is good for
-//! interpolating integers too. A double's is not in proportion to its value, so doubles are turned
-//! back first.
+//! A search represents such a key as a `u64` that sorts in the same order as the key's value.
+//! Integers can be interpolated directly in that form. The `u64` for a double is not proportional
+//! to its value, so doubles are converted back before they are interpolated.
 
 use std::hint::select_unpredictable as select;
 
@@ -11,10 +11,11 @@ use byteorder::{BigEndian, ByteOrder};
 use super::Shape;
 use crate::key::{Raw, unrank_f64};
 
-/// Big-endian numbers of `WIDTH` bytes, which is 4 or 8. With `FLOAT` they stand for doubles.
+/// Big-endian numbers of `WIDTH` bytes, where `WIDTH` is 4 or 8. If `FLOAT` is true, the numbers
+/// encode doubles.
 #[derive(Clone, Copy)]
 pub struct Number<const WIDTH: usize, const FLOAT: bool> {
-    /// The key that a stored zero stands for, if the width is 4.
+    /// The offset added to each stored number to get its key. It is only used if `WIDTH` is 4.
     pub bias: u64,
 }
 
@@ -71,19 +72,20 @@ impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
     }
 }
 
-/// Differences are taken as integers, so that close keys near 2^64 stay apart.
+/// Implements [`Shape::interpolate`] for integers. It subtracts before converting to `f64`, so that
+/// nearby keys close to 2^64 remain distinct.
 #[inline]
 pub fn interpolate_integers(low: u64, key: u64, high: u64, span: u64) -> u64 {
     let part = key.saturating_sub(low) as f64;
     let whole = high.wrapping_sub(low) as f64;
-    // Converting by way of `i64` takes fewer instructions.
+    // Converting through `i64` takes fewer instructions.
     let offset = part * (span as i64 as f64) / whole;
     offset as i64 as u64
 }
 
 #[inline]
 pub fn fraction_of_integers(low: u64, key: u64, high: u64) -> f64 {
-    // A batch runs this for many keys in one loop, which must have no branch.
+    // A batched search calls this for many keys in one loop, which must be free of branches.
     let part = select(key > low, key.wrapping_sub(low), 0) as f64;
     let whole = high.wrapping_sub(low) as f64;
     part / whole
@@ -91,14 +93,14 @@ pub fn fraction_of_integers(low: u64, key: u64, high: u64) -> f64 {
 
 #[inline]
 fn interpolate_floats(low: u64, key: u64, high: u64, span: u64) -> u64 {
-    // Halved, so that the difference of two finite doubles is finite.
+    // Divide by two so that the difference between two finite doubles cannot overflow.
     let value = |number: u64| unrank_f64(number) / 2.0;
     let part = value(key) - value(low);
     let whole = value(high) - value(low);
     if !whole.is_finite() {
         return span / 2;
     }
-    // Multiplying first keeps evenly spaced keys exact, but may overflow.
+    // Multiplying before dividing is exact for evenly spaced keys, but may overflow.
     let product = part * span as f64;
     let offset = if product.is_finite() { product / whole } else { part / whole * span as f64 };
     offset as u64
@@ -106,7 +108,7 @@ fn interpolate_floats(low: u64, key: u64, high: u64, span: u64) -> u64 {
 
 #[inline]
 fn fraction_of_floats(low: u64, key: u64, high: u64) -> f64 {
-    // Made finite and halved, so that every difference is finite.
+    // Clamp infinities and divide by two, so that every difference is finite.
     let value = |number: u64| unrank_f64(number).clamp(f64::MIN, f64::MAX) / 2.0;
     (value(key) - value(low)) / (value(high) - value(low))
 }

@@ -1,9 +1,10 @@
-//! Adaptive Search from the file's guide, in lanes. Each step is the one that a single lookup takes.
+//! Batched Adaptive Search that starts from the guide stored in the index. Each lane (one key's
+//! lookup) takes exactly the steps of a single-key lookup:
 //!
 //! ```text
-//! each lane goes down the guide, a node a pass, to its stretch of pages
-//! if the stretch is even: it probes, a window a pass, until its bracket is empty
-//! if it is one rough page: that is halved
+//! descend the guide, one node per pass, to a segment of data pages
+//! if the segment is even:    probe one window per pass until the bracket is empty
+//! if it is one uneven page:  bisect that page
 //! ```
 
 use super::pages::{PagesToFetch, bisect_pages};
@@ -17,13 +18,13 @@ use crate::search::shape::Shape;
 use crate::search::strategy::Algorithm;
 use crate::search::table::{Pages, Place, Table};
 
-/// A lane on an even stretch.
+/// A lane whose segment is even enough to interpolate.
 struct ProbingLane<'a, 't, S: Shape, P> {
     lane: usize,
     bracket: Bracket<'a, 't, S, P>,
 }
 
-/// Sets the places of some lanes.
+/// Looks up `keys[lane]` for each of `lanes`, and stores the result in `places[lane]`.
 pub fn search<'a, S: Shape>(
     table: &Table<'a, S, impl Pages>,
     guide: &Samples,
@@ -59,7 +60,7 @@ pub fn search<'a, S: Shape>(
     Ok(())
 }
 
-/// Takes every lane as far down the guide as it goes.
+/// Advances all the descents together until each one has ended.
 fn descend<'a, S: Shape>(
     table: &Table<'a, S, impl Pages>,
     guide: &Samples,

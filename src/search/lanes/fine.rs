@@ -1,15 +1,17 @@
-//! The lanes for pages that are in memory, led by a [`FineGuide`].
+//! Batched lookup on pages that are already in memory, using a [`FineGuide`]. Each lane (one key's
+//! lookup) takes these steps:
 //!
 //! ```text
-//! interpolate in the section, and halve among a few first keys    gives the page
-//! interpolate in the page                                         gives the key's mark
-//! count the page's marks that are not above that                  gives the window
-//! halve the window                                                gives the slot
-//! read the slot, and the one before it                            gives the answer, and its proof
+//! interpolate in the section, then bisect a few first keys  -> the page
+//! interpolate in the page                                   -> the key's 16-bit mark
+//! count the page's marks that are at most the key's mark    -> the window of slots
+//! bisect the window                                         -> the slot
+//! read that slot and the previous one                       -> the answer and its proof
 //! ```
 //!
-//! Only the last two read the file, and mostly just one cache line of it. Where many keys of a page
-//! are too close together for the marks to tell apart, the proof fails, and the page is halved.
+//! Only the last two steps read the index, and they usually read just one cache line. If many keys
+//! on a page are too close together for their marks to differ, the proof fails and the lane falls
+//! back to bisecting the whole page.
 
 use std::hint::select_unpredictable as select;
 
@@ -23,7 +25,8 @@ use crate::search::shape::Shape;
 use crate::search::table::{Pages, Place, Table};
 use crate::sys;
 
-/// Sets the places, but for those of the lanes that it adds to `uncovered`.
+/// Looks up `keys[lane]` for each lane, and stores the result in `places[lane]`. Lanes whose pages
+/// the guide does not cover are added to `uncovered` instead, for the caller to look up.
 pub fn search<'a, S: Shape>(
     table: &Table<'a, S, impl Pages>,
     guide: &'a FineGuide,
@@ -48,7 +51,8 @@ pub fn search<'a, S: Shape>(
             }
         },
     );
-    // A lane with no page has gone through the motions on the header, which spared all a test.
+    // Lanes without a page ran against the header page as a dummy, which avoids a branch in the
+    // loops above.
     let is_covered = |lane: usize| places[lane].is_on_page();
     uncovered.extend(unproved.iter().copied().filter(|&lane| !is_covered(lane)));
     keep(&mut unproved, is_covered);
@@ -56,7 +60,8 @@ pub fn search<'a, S: Shape>(
     bisect_pages(table, &unproved, keys, places)
 }
 
-/// As [`prove`], for a key that has only one neighbour. Where keys grow with time, most new ones do.
+/// Like [`prove`], but for a key that is below or above all the keys in the section and so has only
+/// one neighbour. This is the common case for new keys when keys increase over time.
 #[inline]
 fn prove_beyond_ends<'a, S: Shape>(
     table: &Table<'a, S, impl Pages>,
@@ -78,7 +83,8 @@ fn prove_beyond_ends<'a, S: Shape>(
     true
 }
 
-/// For each lane, the last entry that does not start above its key.
+/// Returns, for each lane, the last guide entry whose first key is less than or equal to the
+/// target.
 #[inline(always)]
 fn find_entries<'a, S: Shape>(guide: GuideReader<'a, S>, keys: &[S::Key<'a>]) -> [usize; LANES] {
     let mut entries = [0; LANES];
@@ -94,7 +100,7 @@ fn find_entries<'a, S: Shape>(guide: GuideReader<'a, S>, keys: &[S::Key<'a>]) ->
     entries
 }
 
-/// Sets each place to its page, and to the first slot of its window that is not below its key.
+/// Sets the page of each place, and sets its slot by bisecting the window that the guide selects.
 #[inline(always)]
 fn find_slots<'a, S: Shape>(
     file: &'a [Page],
@@ -123,13 +129,15 @@ fn find_slots<'a, S: Shape>(
     for (place, &key) in places.iter_mut().zip(keys) {
         let page = &file[place.page as usize];
         let slot = bisect_window(shape, page, place.slot as usize, window_slots, key);
-        // A key above all of its window's needs the next cache line.
+        // If the target is greater than every key in its window, the proof needs the next cache
+        // line.
         sys::prefetch(page, (slot + 1) * shape.width() - 1);
         place.slot = slot as u32;
     }
 }
 
-/// The first slot from `start` on that is not below `key`, or else the one after the window.
+/// Returns the first slot of the window at `start` whose key is not less than `key`. If there is
+/// none, returns the slot just after the window.
 #[inline(always)]
 fn bisect_window<'a, S: Shape>(
     shape: S,
@@ -149,15 +157,15 @@ fn bisect_window<'a, S: Shape>(
     start + slot + usize::from(shape.load(window, slot) < key)
 }
 
-/// Says in a place whether its key is there, and returns whether its page proves that.
+/// Sets `place.found`, and returns true if the page proves that answer.
 #[inline(always)]
 fn prove<'a, S: Shape>(shape: S, file: &'a [Page], key: S::Key<'a>, place: &mut Place) -> bool {
     let page = &file[place.page as usize];
     let slot = place.slot as usize;
     let stored_key = shape.load(page, slot);
     place.found = stored_key == key;
-    // An absent key's lower neighbour is in its window, and so in the cache. A present key's may
-    // not be, and is not read.
+    // The lower neighbour of an absent key is in its window, so it is already cached. That of a
+    // present key may not be cached, and is not needed, so the same slot is read again instead.
     let lower = shape.load(page, slot.saturating_sub(usize::from(!place.found)));
     let is_between_neighbours = (lower < key) & (key < stored_key);
     (place.found | is_between_neighbours) & place.is_on_page()

@@ -1,9 +1,10 @@
-//! The lanes for strings that are found by their [hashes](crate::search::hashed).
+//! Batched lookup of strings through the index's hash table. Each lane (one key's lookup) takes the
+//! same steps as the [single-key version](crate::search::hashed):
 //!
 //! ```text
-//! hash the key                          gives a bucket
-//! look for its fingerprint there        gives a position, or shows that it is absent
-//! compare the key at that position      gives the answer
+//! hash the key                           -> a bucket
+//! search the bucket for its fingerprint  -> a position, or proof that the key is absent
+//! compare the key at that position       -> the answer
 //! ```
 
 use super::pages::PagesToFetch;
@@ -16,7 +17,8 @@ use crate::search::shape::ByteString;
 use crate::search::table::{Pages, Place, Table};
 use crate::sys;
 
-/// Finds `key(i)` for each `places[i]`. No key may be wider than the section's.
+/// Looks up `key(i)` for each `i`, and stores the result in `places[i]`. No key may be wider than
+/// the section's slots.
 pub fn search<'a>(
     table: &Table<'a, ByteString, impl Pages>,
     hashes: HashTable,
@@ -45,7 +47,8 @@ pub fn search<'a>(
     Ok(())
 }
 
-/// What each lane's hash page says. A lane of which it cannot tell is added to `undecided`.
+/// Looks up each key in the hash table. Lanes that the table cannot decide are added to
+/// `undecided`.
 #[inline(always)]
 fn read_buckets(
     pages: &impl Pages,
@@ -73,6 +76,7 @@ fn read_buckets(
     Ok(findings)
 }
 
+/// Compares each key with the stored key that its hash table entry points to, and sets its place.
 #[inline(always)]
 fn compare_keys(
     table: &Table<'_, ByteString, impl Pages>,
@@ -106,6 +110,7 @@ fn compare_keys(
     Ok(())
 }
 
+/// Looks up the lanes that the hash table could not decide, using the B-tree instead.
 #[cold]
 fn search_in_order<'a>(
     table: &Table<'a, ByteString, impl Pages>,

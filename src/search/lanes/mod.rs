@@ -1,47 +1,50 @@
-//! The default lookup for many keys at once. It gives the answers that the lookup of one key does,
-//! from the same pages, and a property test holds it to that.
+//! The default lookup for many keys at once. It returns the same answers as the single-key lookup
+//! and reads the same pages, which a property test verifies.
 //!
 //! # The idea
 //!
-//! One lookup is a chain of reads, each of which says where the next one goes. Nearly all its time
-//! is spent waiting: about 100 ns for memory, or 100 µs for a disk. But the chains of different
-//! keys do not depend on each other, and both memory and disks can serve many reads at once. So
-//! each key of a group gets a *lane*, and all the lanes take one step before any takes the next:
+//! A lookup is a chain of reads, and each read determines the address of the next. Almost all of
+//! its time is spent waiting: about 100 ns per read from memory, or 100 µs from disk. But the
+//! chains for different keys are independent, and both memory and disks can serve many reads at
+//! once. So we give each key in a group its own *lane*, and advance every lane by one step before
+//! any lane takes the next:
 //!
 //! ```text
-//! while some lane is not done:
-//!     for each such lane:
-//!         work out what it must read next
-//!         prefetch that cache line, and note its page if that is not checked yet
-//!     fetch the noted pages together, and check them
-//!     for each such lane:
-//!         read it
+//! while some lane is unfinished:
+//!     for each unfinished lane:
+//!         compute the address of its next read
+//!         prefetch that cache line, and queue its page if the page is unchecked
+//!     fetch and check the queued pages together
+//!     for each unfinished lane:
+//!         do the read
 //! ```
 //!
-//! By the time that a lane reads, its cache line has had the other lanes' turns to arrive. A loop
-//! over the lanes is called a *pass*. Passes avoid branches that depend on a key, since a
-//! mispredicted one costs as much as the rest of the step.
+//! By the time a lane reads its cache line, the line has had time to arrive while the other lanes
+//! ran. One loop over the lanes is called a *pass*. Passes avoid branches that depend on a key,
+//! because one misprediction costs as much as the rest of the step.
 //!
-//! A prefetch must first find its page's address, and little that follows it can run meanwhile. So
-//! the prefetches that go far into the file get a pass of their own, in which those waits overlap.
+//! A prefetch must first translate its virtual address, and few of the following instructions can
+//! run until that finishes. Prefetches of distant parts of the file therefore get a pass of their
+//! own, in which those delays overlap.
 //!
 //! # The searches
 //!
-//! | Module | For | Its steps |
+//! | Module | Keys | Method |
 //! |---|---|---|
-//! | [`adaptive`] | numbers and digests | those of [`guided`](super::guided), by the same code |
-//! | [`fine`] | the same, on pages that are in memory | a [`FineGuide`] names the cache line |
-//! | [`hashed`] | strings | the hash names a cache line, which names the key |
-//! | [`strings`] | strings with no hashes | down the separators, and then the page is halved |
+//! | [`adaptive`] | numbers and digests | the same steps and code as [`guided`](super::guided) |
+//! | [`fine`] | numbers and digests on pages in memory | a [`FineGuide`] points to the cache line |
+//! | [`hashed`] | strings | the hash selects a bucket, which stores the key's position |
+//! | [`strings`] | strings without a hash table | descend the B-tree, then bisect the page |
 //!
-//! # What must hold
+//! # Invariants
 //!
-//! - No page is read before it has passed its check. A prefetch is no read.
-//! - Whatever led a lane to a page is only advice. Its answer stands if that page has the key, or
-//!   both its neighbours. If not, the lane leaves the group and is looked up alone.
+//! - A page is never read before it has been checked. A prefetch does not count as a read.
+//! - Whatever led a lane to a page is only a hint. The lane's answer is accepted if that page
+//!   contains the key or both of its neighbours. Otherwise, the key is looked up on its own.
 //!
-//! It is all safe, portable code. Some of it is compiled a second time for AVX2, by being inlined
-//! into [`with_simd`](crate::sys::with_simd). That is what each `inline(always)` here is for.
+//! All of this code is safe and portable. Some of it is compiled a second time for AVX2, by being
+//! inlined into [`with_simd`](crate::sys::with_simd). That is the purpose of every `inline(always)`
+//! in these modules.
 
 mod adaptive;
 mod fine;
@@ -57,14 +60,16 @@ use super::shape::Shape;
 use super::table::{Pages, Place, Table};
 use crate::error::Result;
 
-/// The lookups that run side by side.
+/// The maximum number of lookups that run together.
 pub const LANES: usize = 256;
 
-/// Something for each lane, or for some of them.
+/// A stack-allocated vector with at most one element per lane.
 pub type PerLane<T> = ArrayVec<T, LANES>;
 
-/// Finds `key(lane)` for each `places[lane]`, in a section that is not empty. Returns how many of
-/// the keys were on pages that `fine` does not cover.
+/// Looks up `key(lane)` for each lane, and stores the result in `places[lane]`. The section must
+/// not be empty, and there must be at most [`LANES`] places.
+///
+/// Returns the number of keys that were on pages not covered by `fine`.
 pub fn search<'a, S: Shape>(
     table: &Table<'a, S, impl Pages>,
     samples: &Samples,
@@ -89,7 +94,8 @@ pub fn search<'a, S: Shape>(
     Ok(uncovered.len())
 }
 
-/// Keeps the lanes that pass a test. Unlike `retain` it has no branch, which would be a coin toss.
+/// Retains only the lanes that satisfy `predicate`. Unlike `ArrayVec::retain`, this does not branch
+/// on the result, which would be unpredictable.
 #[inline(always)]
 pub fn keep(lanes: &mut PerLane<usize>, mut predicate: impl FnMut(usize) -> bool) {
     let mut kept = 0;

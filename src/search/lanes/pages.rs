@@ -1,4 +1,5 @@
-//! What the searches share: fetching their lanes' pages together, and halving those pages.
+//! Steps that the batched searches share: fetching the pages of many lanes together, and running a
+//! binary search on each lane's page. A *lane* is one key's lookup within a batch.
 
 use std::hint::select_unpredictable as select;
 
@@ -11,12 +12,12 @@ use crate::search::shape::Shape;
 use crate::search::table::{Pages, Place, Table};
 use crate::sys;
 
-/// The pages that the next pass will read, and that are not checked yet.
+/// A queue of the unchecked pages that the next pass over the lanes will read.
 #[derive(Default)]
 pub struct PagesToFetch(PerLane<u64>);
 
 impl PagesToFetch {
-    /// A lane may note one page between two fetches.
+    /// Queues `page` unless it is already checked. Each lane may add one page between fetches.
     #[inline]
     pub fn add(&mut self, pages: &impl Pages, page: u64) {
         if !pages.is_checked(page) {
@@ -24,6 +25,7 @@ impl PagesToFetch {
         }
     }
 
+    /// Fetches and checks the queued pages, and empties the queue.
     #[inline]
     pub fn fetch(&mut self, pages: &impl Pages) -> Result<()> {
         if !self.0.is_empty() {
@@ -34,8 +36,8 @@ impl PagesToFetch {
     }
 }
 
-/// Finishes some lanes by binary search of the page that each one's place names. All pages have as
-/// many slots, so all the lanes take the same steps.
+/// Finishes each of `lanes` with a binary search of the page in `places[lane].page`. Every page has
+/// the same number of slots, so all the lanes take the same steps.
 pub fn bisect_pages<'a, S: Shape>(
     table: &Table<'a, S, impl Pages>,
     lanes: &[usize],
@@ -57,7 +59,7 @@ pub fn bisect_pages<'a, S: Shape>(
     }
     to_fetch.fetch(pages)?;
 
-    // For each search, how many slots are known to be below its key.
+    // For each search, the number of slots that are known to be less than its key.
     let mut slots_below = [0; LANES];
     for (page, _) in &searches {
         sys::prefetch(*page, (slots - 1) / 2 * shape.width());
@@ -76,7 +78,7 @@ pub fn bisect_pages<'a, S: Shape>(
     for ((&lane, &(page, key)), &slot) in lanes.iter().zip(&searches).zip(&slots_below) {
         let page_number = places[lane].page;
         let found = shape.load(page, slot.min(slots - 1)) == key;
-        // The last page is padded, so a key above all others ends just past the last of them.
+        // The last page is padded, so limit the slot to just past the last real key.
         let remaining_keys = section.count - section.position(page_number, 0);
         let place = Place::new(page_number, slot.min(remaining_keys as usize), found);
         let has_lower_neighbour = (slot > 0) | (page_number == section.first_page);

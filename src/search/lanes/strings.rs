@@ -1,14 +1,15 @@
-//! The lanes for the ordered search of a section of strings.
+//! Batched lookup of strings through a section's B-tree of separator keys. Each lane (one key's
+//! lookup) takes these steps:
 //!
 //! ```text
-//! for each level of the tree of separators:
-//!     halve among the heads of the lane's node          gives the child
-//! halve among the heads of the page's slots             gives the slot
-//! unless the heads prove it absent, compare whole keys  gives the answer
+//! for each level of the tree:
+//!     bisect the heads of the lane's node                    -> the child
+//! bisect the heads of the data page's slots                  -> the slot
+//! compare full keys, unless the heads prove the key absent   -> the answer
 //! ```
 //!
-//! A *head* is 16 bytes of a string, as one number. They are taken from where the strings in
-//! question are likely to begin to differ. Comparing heads needs no loop and no branch.
+//! A *head* is 16 bytes of a string as one integer, taken from the offset where the strings being
+//! compared are likely to start differing. Comparing two heads needs no loop and no branch.
 
 use std::cmp::Ordering;
 
@@ -27,10 +28,12 @@ use crate::search::window::Window;
 use crate::sys;
 
 const HEAD_BYTES: usize = 16;
-/// The head of a narrower slot could reach past the end of its page.
+/// The minimum slot width for searching by heads. Reading the head of a narrower slot could run
+/// past the end of the page.
 const MIN_WIDTH: usize = 4;
 
-/// Finds `key(i)` for each `places[i]`. No key may be wider than the section's.
+/// Looks up `key(i)` for each `i`, and stores the result in `places[i]`. No key may be wider than
+/// the section's slots.
 pub fn search<'a>(
     table: &Table<'a, ByteString, impl Pages>,
     tree: &Separators,
@@ -52,8 +55,9 @@ pub fn search<'a>(
     )
 }
 
-/// Sets the page of each place, and fetches it. Returns for each lane the length of a prefix that
-/// the keys of its page are likely to share.
+/// Descends the tree for each key, stores the data page in its place, and fetches those pages.
+///
+/// Returns, for each lane, the length of a prefix that the keys on its page probably share.
 #[inline(always)]
 fn descend(
     table: &Table<'_, ByteString, impl Pages>,
@@ -64,7 +68,7 @@ fn descend(
     let Table { pages, section, shape } = *table;
     let mut to_fetch = PagesToFetch::default();
     let mut branches: PerLane<&Branch> = keys.iter().map(|_| tree.root()).collect();
-    // For each lane, the data pages under the children that it has passed over.
+    // For each lane, the number of data pages to the left of its path through the tree.
     let mut pages_before = [0u64; LANES];
     for _ in 0..tree.root().node.height {
         let children = choose_children(&branches, keys);
@@ -80,7 +84,8 @@ fn descend(
         }
         to_fetch.fetch(pages)?;
         for (branch, &child_page) in branches.iter_mut().zip(&child_pages) {
-            // A lane whose link is forged stays where it is, and the page will not prove its answer.
+            // If the link is invalid, the lane stays on its node. It then ends on a page that
+            // cannot prove its answer, and falls back to a single-key lookup.
             if let Some(page) = child_page {
                 *branch = tree.branch(pages, page)?;
             }
@@ -103,7 +108,7 @@ fn descend(
     Ok(skips)
 }
 
-/// The child of each lane's node that its key lies under.
+/// Returns, for each lane, the child of its current node where its key should be.
 #[inline(always)]
 fn choose_children(branches: &[&Branch], keys: &[&[u8]]) -> [usize; LANES] {
     let mut searches: PerLane<(&[u128], u128)> = PerLane::new();
@@ -113,7 +118,8 @@ fn choose_children(branches: &[&Branch], keys: &[&[u8]]) -> [usize; LANES] {
         max_children = max_children.max(branch.heads.len());
     }
 
-    // All take the steps of the largest node. In a smaller one, a step stops at the last child.
+    // Every lane takes the steps for the largest node. In a smaller node, a probe is clamped to the
+    // last child.
     let mut children = [0; LANES];
     let mut candidate_count = max_children;
     for step in steps(max_children) {
@@ -126,7 +132,7 @@ fn choose_children(branches: &[&Branch], keys: &[&[u8]]) -> [usize; LANES] {
     }
 
     for (lane, &(heads, target)) in searches.iter().enumerate() {
-        // Equal heads leave it to the whole separators.
+        // If the heads are equal, the full separators must decide.
         if heads[children[lane]] == target {
             children[lane] = branches[lane].node.count_not_above(keys[lane], children[lane]);
         }
@@ -134,7 +140,8 @@ fn choose_children(branches: &[&Branch], keys: &[&[u8]]) -> [usize; LANES] {
     children
 }
 
-/// Completes each place, whose page has been fetched.
+/// Searches the page of each place, which must already be fetched, and fills in the rest of the
+/// place.
 #[inline(always)]
 fn search_pages<'a>(
     table: &Table<'a, ByteString, impl Pages>,
@@ -162,12 +169,13 @@ fn search_pages<'a>(
     let mut unproved: PerLane<usize> = (0..keys.len()).collect();
     keep(&mut unproved, |lane| {
         let PageSearch { page, offset, target } = searches[lane];
-        // A division of 32 bits is the quicker.
+        // A 32-bit division is faster than a 64-bit one.
         let slot = (offset as u32 / width as u32) as usize;
         places[lane].slot = slot as u32;
         let slot_offset = slot.min(slots - 1) * width;
         sys::prefetch(page, slot_offset + width - 1);
-        // Heads on both sides of the key's prove it absent, if nothing before them was passed over.
+        // If the key's head is strictly between two adjacent heads, the key is absent. This only
+        // holds if the heads start at the first byte, with no prefix skipped.
         let is_below_slot = target < layout.in_page(page, slot_offset + skips[lane]);
         !(is_below_slot & (slot > 0) & (skips[lane] == 0))
     });
@@ -185,14 +193,17 @@ fn search_pages<'a>(
     Ok(())
 }
 
+/// The state of one lane's binary search of a data page.
 #[derive(Clone, Copy)]
 struct PageSearch<'a> {
     page: &'a Page,
-    /// Of the head of the first slot that is not known to be below the key.
+    /// The byte offset of the head of the first slot that is not known to be less than the key.
     offset: usize,
+    /// The head of the key being searched for.
     target: u128,
 }
 
+/// Advances each search to the first slot whose head is not less than the target.
 #[inline(always)]
 fn bisect_by_heads(searches: &mut [PageSearch<'_>], layout: HeadLayout, slots: usize) {
     let width = layout.width;
@@ -215,11 +226,13 @@ fn bisect_by_heads(searches: &mut [PageSearch<'_>], layout: HeadLayout, slots: u
     }
 }
 
-/// How a head is made of two words. In a slot of under 16 bytes they overlap, and in one of under 8
-/// they are cut short, so that no head takes in a byte of the next slot.
+/// Describes how to assemble a head from two 8-byte words, without including any byte of the next
+/// slot. In a slot narrower than 16 bytes, the two words overlap. In a slot narrower than 8 bytes,
+/// they are also masked.
 #[derive(Clone, Copy)]
 struct HeadLayout {
     width: usize,
+    /// The byte offset of the second word, relative to the first.
     second_word: usize,
     word_mask: u64,
 }
@@ -250,14 +263,14 @@ impl HeadLayout {
     }
 }
 
-/// How a stored key, which is padded with zeros, compares with `key`.
+/// Compares the zero-padded key in `slot` with `key`.
 #[inline(always)]
 fn compare(section: &Section, page: &Page, slot: usize, key: &[u8]) -> Ordering {
     let (start, rest) = section.keys(page, slot..slot + 1).split_at(key.len());
     start.cmp(key).then(rest.first().map_or(Ordering::Equal, |next| next.cmp(&0)))
 }
 
-/// Searches a page as the lookup of one key does.
+/// Searches one page using the single-key lookup.
 #[inline(never)]
 fn search_one_key<'a>(
     table: &Table<'a, ByteString, impl Pages>,
@@ -268,9 +281,10 @@ fn search_one_key<'a>(
     guided::finish(table, &window, Padded::new(key), &mut Observer::default())
 }
 
-/// All ones if `one < other`, and else zero. It is the borrow of their difference, since a
-/// comparison of 128 bits compiles to a branch whatever hint it is given, and here that is a coin
-/// toss.
+/// Returns all ones if `one < other`, and zero otherwise.
+///
+/// This computes the borrow of `one - other` with bitwise operations. A 128-bit comparison compiles
+/// to a branch regardless of hints, and that branch would be mispredicted half the time.
 #[inline]
 fn mask_if_below(one: u128, other: u128) -> usize {
     let borrows = !one & other | !(one ^ other) & one.wrapping_sub(other);

@@ -1,17 +1,17 @@
-//! Sets of bytes, and finding their members in a text one *block* of 64 bytes at a time.
+//! The classes of bytes that both the portable and the AVX2 text routines work with.
 //!
-//! For each block and set the answer is a *mask*: a `u64` whose bit `n` is set if the block's byte
-//! `n` is in the set. This file has the portable way to make one, and `avx2::classify` the fast
-//! way.
+//! A text is matched against a [`ByteSet`] one *block* of 64 bytes at a time. The result for each
+//! block is a *mask*: a `u64` in which bit `n` is set if byte `n` of the block is in the set. This
+//! file has the portable implementation, and `avx2::classify` has the fast one.
 
 /// The number of bytes in a block, and of bits in a mask.
 pub const BLOCK_BYTES: usize = 64;
 
-/// Some ASCII bytes, and either all the others or none.
+/// A set of bytes. It can contain any subset of ASCII, and either all non-ASCII bytes or none.
 #[derive(Clone, Copy, Debug)]
 pub struct ByteSet {
-    /// One bit for each ASCII byte: its low nibble picks the row, and its high nibble the bit. In
-    /// that layout a SIMD shuffle can look up many bytes at once.
+    /// A bitmap of the ASCII bytes. A byte's low nibble selects the row, and its high nibble
+    /// selects the bit. This layout lets one SIMD shuffle look up many bytes at once.
     pub(super) rows: [u8; 16],
     pub(super) has_non_ascii: bool,
 }
@@ -19,12 +19,12 @@ pub struct ByteSet {
 impl ByteSet {
     pub const NON_ASCII: Self = Self { rows: [0; 16], has_non_ascii: true };
 
-    /// The set of these ASCII bytes.
+    /// Creates a set of the given ASCII bytes.
     pub const fn of(bytes: &[u8]) -> Self {
         Self { rows: [0; 16], has_non_ascii: false }.with(bytes)
     }
 
-    /// The set with these ASCII bytes too.
+    /// Returns this set with the given ASCII bytes added.
     pub const fn with(mut self, mut bytes: &[u8]) -> Self {
         while let [byte, rest @ ..] = bytes {
             debug_assert!(byte.is_ascii(), "a row has a bit for high nibbles up to 7 only");
@@ -34,7 +34,7 @@ impl ByteSet {
         self
     }
 
-    /// The set of all other bytes.
+    /// Returns the set of all bytes that are not in this set.
     pub const fn complement(self) -> Self {
         let bits = u128::from_ne_bytes(self.rows);
         Self { rows: (!bits).to_ne_bytes(), has_non_ascii: !self.has_non_ascii }
@@ -49,13 +49,16 @@ impl ByteSet {
         (row >> (byte >> 4)) & 1 == 1
     }
 
+    /// Returns a mask in which bit `n` is set if `block[n]` is in this set.
     pub(super) fn mask(&self, block: &[u8; BLOCK_BYTES]) -> u64 {
         block.iter().rfold(0, |mask, &byte| (mask << 1) | u64::from(self.contains(byte)))
     }
 }
 
-/// The blocks of a text. What is left after the whole ones is copied to `last`, which must be all
-/// zeros. So there is always a last block, and it ends in one zero at least.
+/// Iterates over the blocks of `text`.
+///
+/// The bytes after the last whole block are copied into `last`, which must be all zeros. `last` is
+/// always yielded as the final block, so that block ends with at least one zero.
 #[inline]
 pub(super) fn blocks<'a>(
     text: &'a [u8],
@@ -67,13 +70,15 @@ pub(super) fn blocks<'a>(
     whole.iter().chain([&*last])
 }
 
-/// Which ASCII strings to read, and how.
+/// Selects which strings [`read_ascii`](super::read_ascii) accepts, and whether it lowercases them.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum AsciiKind {
-    /// Any with no control character, and no space or double quote at either end.
+    /// Strings that contain no control characters, and do not start or end with a space or a double
+    /// quote.
     Printable,
-    /// The same, put in lower case.
+    /// The same strings as `Printable`, converted to lowercase.
     Folded,
-    /// Labels of letters, digits, `-` and `_` that end in a letter, put in lower case.
+    /// Dot-separated labels of letters, digits, `-` and `_`, converted to lowercase. The last
+    /// character must be a letter.
     HostName,
 }

@@ -1,17 +1,18 @@
-//! What only some processors can do: prefetching, and AVX2, which is detected at run time so that
-//! one binary serves them all. Neither changes a result.
+//! Optimizations that only some CPUs support: prefetching and AVX2. Neither affects any result.
+//! AVX2 is detected at run time, so the same binary runs on CPUs with and without it.
 
 #[cfg(target_arch = "x86_64")]
 use super::avx2;
 
-/// Starts loading the cache line that holds `items[at]`, which may be out of bounds.
+/// Starts loading the cache line that contains `items[index]`. The index may be out of bounds.
 ///
-/// It goes to the second-level cache, which can wait for more lines at once than the first.
+/// This prefetches into the L2 cache, which supports more outstanding loads than L1.
 #[inline]
 pub fn prefetch<T>(items: &[T], index: usize) {
     let address = items.as_ptr().wrapping_add(index);
     #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has SSE, and a prefetch neither reads nor faults.
+    // SAFETY: every x86-64 CPU supports SSE, and a prefetch never dereferences its address or
+    // faults.
     unsafe {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
     }
@@ -19,25 +20,25 @@ pub fn prefetch<T>(items: &[T], index: usize) {
     let _ = address;
 }
 
-/// Runs `work`, compiled for the widest SIMD that the processor has. It must be inlined here, with
-/// all that it calls, to gain anything.
+/// Runs `work`, compiled for AVX2 if the CPU supports it. This only helps if `work` and everything
+/// that it calls are inlined.
 #[inline]
 pub fn with_simd<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
-        // SAFETY: the processor has the features that the function is compiled for.
+        // SAFETY: `has_avx2` confirmed every CPU feature that the function requires.
         return unsafe { avx2::run(work) };
     }
     run_without_simd(work)
 }
 
-/// Keeps the work's stack frame out of the caller's, as the SIMD version does.
+/// Runs `work` in its own stack frame, as the SIMD version does, to keep the caller's frame small.
 #[inline(never)]
 fn run_without_simd<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-/// Whether the processor has every feature that the code in `avx2` is compiled for.
+/// Returns true if the CPU supports every feature that the `avx2` module is compiled for.
 #[cfg(target_arch = "x86_64")]
 #[inline]
 pub(super) fn has_avx2() -> bool {

@@ -1,8 +1,7 @@
-//! Memory: how much this process may count on, and zeroed memory that costs nothing until it is
-//! used.
+//! Determines how much memory this process can use, and allocates lazily zeroed memory.
 //!
-//! Three things bound it: the machine, the control group (cgroup) of a container, and `ulimit`. A
-//! bound that cannot be read, as on a system with no `/proc`, is passed over.
+//! There are three limits: the machine's memory, the control group (cgroup) of a container, and
+//! `ulimit`. A limit that cannot be read, for example on a system without `/proc`, is ignored.
 
 use std::fs;
 use std::path::Path;
@@ -10,7 +9,8 @@ use std::sync::atomic::AtomicU64;
 
 use rustix::process::{Resource, getrlimit};
 
-/// The bytes that can be cached without pushing anything out, within a container's limit.
+/// Returns the number of bytes that can be cached without evicting anything, capped by the cgroup
+/// limit.
 pub fn available_memory() -> u64 {
     let on_machine = reported_available_memory().unwrap_or_else(|| physical_memory() / 2);
     match cgroup_limit(Path::new("/")) {
@@ -19,8 +19,10 @@ pub fn available_memory() -> u64 {
     }
 }
 
-/// The bytes that a build can take without being killed or refused: half of the machine's or the
-/// container's, and a quarter of what `ulimit` allows, since address space also goes to threads.
+/// Returns the number of bytes that a build can allocate without failing or being killed.
+///
+/// This is the smallest of half the physical memory, half the cgroup limit, and a quarter of the
+/// `ulimit` limits. The last fraction is lower because threads also consume address space.
 pub fn memory_to_plan_with() -> u64 {
     let mut bytes = physical_memory() / 2;
     if let Some(limit) = cgroup_limit(Path::new("/")) {
@@ -34,7 +36,7 @@ pub fn memory_to_plan_with() -> u64 {
     bytes
 }
 
-/// Linux's estimate of the bytes that are free, or could be freed without swapping.
+/// Returns Linux's estimate of the number of bytes that are free or can be freed without swapping.
 fn reported_available_memory() -> Option<u64> {
     if !super::NATIVE {
         return None;
@@ -49,22 +51,22 @@ fn physical_memory() -> u64 {
     sysconf(libc::_SC_PHYS_PAGES) * sysconf(libc::_SC_PAGESIZE)
 }
 
-/// A number that the system knows by `name`, or 0 if it does not.
+/// Returns the system configuration value `name`, or 0 if it is unavailable.
 fn sysconf(name: libc::c_int) -> u64 {
-    // SAFETY: `sysconf` takes no pointer.
+    // SAFETY: `sysconf` takes no pointers.
     let value = unsafe { libc::sysconf(name) };
     u64::try_from(value).unwrap_or(0)
 }
 
-/// The lowest limit on this process's control group or any above it, in either cgroup version.
-/// `root` is `/`, except in tests.
+/// Returns the lowest memory limit of this process's cgroup and its ancestors, under cgroup v1 or
+/// v2. `root` is `/` except in tests.
 fn cgroup_limit(root: &Path) -> Option<u64> {
     let memberships = fs::read_to_string(root.join("proc/self/cgroup")).ok()?;
     memberships.lines().filter_map(|membership| limit_in_hierarchy(root, membership)).min()
 }
 
-/// The lowest limit that one line of `/proc/self/cgroup` leads to. The line is
-/// `ID:CONTROLLERS:/GROUP`, and in version 2 it names no controller.
+/// Returns the lowest memory limit in the hierarchy described by one line of `/proc/self/cgroup`.
+/// The line has the form `ID:CONTROLLERS:/GROUP`, and `CONTROLLERS` is empty in cgroup v2.
 fn limit_in_hierarchy(root: &Path, membership: &str) -> Option<u64> {
     let (_id, rest) = membership.split_once(':')?;
     let (controllers, group) = rest.split_once(":/")?;
@@ -84,12 +86,14 @@ fn limit_in_hierarchy(root: &Path, membership: &str) -> Option<u64> {
     limits.into_iter().min()
 }
 
-/// A file that is missing, or that says `max`, sets no limit.
+/// Reads a cgroup limit file. Returns `None` if the file is missing or contains `max`, both of
+/// which mean that there is no limit.
 fn read_limit(file: &Path) -> Option<u64> {
     fs::read_to_string(file).ok()?.trim().parse().ok()
 }
 
-/// Atomic zeros that the allocator need not have touched.
+/// Allocates `count` atomic integers set to zero. The allocator can supply fresh pages without
+/// writing to them, so they use no physical memory until they are accessed.
 pub fn zeroed_words(count: usize) -> Box<[AtomicU64]> {
     // SAFETY: all-zero bytes are a valid `AtomicU64`.
     unsafe { Box::new_zeroed_slice(count).assume_init() }
@@ -112,7 +116,8 @@ fn cgroup_limit_is_the_lowest_among_the_group_and_its_ancestors() {
     );
     assert_eq!(limit("0::/\n", &[("memory.max", "700\n"), ("memory.high", "500\n")]), Some(500));
     assert_eq!(limit("0::/a\n", &[("a/memory.max", "max\n"), ("b/memory.max", "9\n")]), None);
-    // A container sees its own group at the top, and its name on the host in the list.
+    // Inside a container, the group is mounted at the top of the hierarchy, but `/proc/self/cgroup`
+    // still lists its path on the host.
     let top = [("memory/memory.limit_in_bytes", "300\n")];
     assert_eq!(limit("5:cpu:/x\n4:memory:/docker/1\n", &top), Some(300));
 }

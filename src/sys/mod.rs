@@ -1,7 +1,9 @@
-//! The operating system and the processor. All of the library's unsafe code is below this module.
+//! Interfaces to the operating system and the CPU. All of the library's unsafe code is in this
+//! module and its submodules.
 //!
-//! Calls that only Linux has sit behind `cfg`, beside a fallback for other Unix systems. Building
-//! with `--cfg sortedfind_portable` selects every fallback, so that Linux can test them.
+//! Linux-only system calls are behind `cfg` attributes, and have fallbacks for other Unix systems.
+//! Building with `--cfg sortedfind_portable` selects every fallback, so that they can be tested on
+//! Linux.
 
 #![allow(unsafe_code)]
 
@@ -25,5 +27,5 @@ pub use text::{
     as_ascii, classify, for_each_position, read_ascii, read_decimals, read_hex, read_ipv4,
 };
 
-/// Whether to use what only Linux, or only some processors, can do.
+/// Whether Linux-specific and CPU-specific code may be used.
 const NATIVE: bool = !cfg!(sortedfind_portable);

@@ -1,4 +1,5 @@
-//! The calls that put one file in another's place: unnamed files, locks and access control lists.
+//! The system calls needed to replace a file safely: unnamed temporary files, locks, access control
+//! lists (ACLs) and signal masks.
 
 use std::fs::{self, File, Metadata};
 use std::io;
@@ -10,7 +11,8 @@ pub use fallback::*;
 #[cfg(all(target_os = "linux", not(sortedfind_portable)))]
 pub use linux::*;
 
-/// Why nothing can be renamed over the file `old` at `path`, if that can be told beforehand.
+/// Returns the reason why renaming a file over `path` would fail, if that can be detected in
+/// advance. `old` is the metadata of the existing file, and `directory` is its parent.
 pub fn rename_obstacle(path: &Path, old: &Metadata, directory: &Path) -> Option<&'static str> {
     const STICKY: u32 = 0o1000;
     let (user, parent) = (rustix::process::geteuid().as_raw(), fs::metadata(directory).ok()?);
@@ -38,7 +40,8 @@ mod linux {
         format!("/proc/self/fd/{}", file.as_raw_fd())
     }
 
-    /// A file in `folder` that vanishes unless [`link_unnamed`] names it, if the system has such.
+    /// Creates a file in `directory` that is deleted on close unless [`link_unnamed`] gives it a
+    /// name. Returns `None` if the system does not support this.
     pub fn unnamed_file(directory: &Path) -> Option<File> {
         let mut options = OpenOptions::new();
         let file =
@@ -46,11 +49,13 @@ mod linux {
         Path::new(&proc_path(&file)).exists().then_some(file)
     }
 
-    /// Gives an unnamed file its name. Fails if the name is taken.
+    /// Gives a name to a file from [`unnamed_file`]. Fails if the name already exists.
     pub fn link_unnamed(file: &File, name: &Path) -> io::Result<()> {
         Ok(rustix::fs::linkat(CWD, proc_path(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
     }
 
+    /// Returns the reason why the attributes of the file at `path` prevent replacing it, if they
+    /// do.
     pub(super) fn attribute_obstacle(path: &Path) -> Option<&'static str> {
         let status = rustix::fs::statx(CWD, path, AtFlags::empty(), StatxFlags::empty()).ok()?;
         let has = |attributes| status.stx_attributes.intersects(attributes);
@@ -61,27 +66,28 @@ mod linux {
             .then_some("it is marked immutable or append-only")
     }
 
-    /// Waits until this open file is the only one that is seen to hold the writers' lock.
+    /// Acquires the writers' lock on `file`, waiting until no other writer appears to hold it.
     ///
-    /// `flock` would deadlock a script that runs `flock FILE sortedfind merge`, and an exclusive
-    /// record lock needs the right to write. So each writer takes a shared lock on one byte, and
-    /// goes on only if it then finds no other.
+    /// Using `flock` would deadlock a script that runs `flock FILE sortedfind merge`, and an
+    /// exclusive record lock requires write permission. Instead, each writer takes a shared lock on
+    /// one particular byte, and proceeds only if it then finds no other lock on that byte.
     ///
-    /// Another program's lock is never waited for, since that program may be waiting for this one.
-    /// Its write lock makes this fail. Its read lock can hide other writers, because the system
-    /// tells of one lock only. So success is no proof that the writer is alone.
+    /// This never waits for another program's lock, because that program may be waiting for this
+    /// one. Another program's write lock makes this function fail. Its read lock can hide other
+    /// writers, because the kernel reports only one conflicting lock. Success therefore does not
+    /// guarantee that the caller is the only writer.
     pub fn lock_alone(file: &File) -> io::Result<()> {
         let fcntl = |command: libc::c_int, kind: libc::c_int| {
-            // SAFETY: `flock` is plain integers, so zeros are valid.
+            // SAFETY: the `flock` struct contains only integers, so all zeros is a valid value.
             let mut lock: libc::flock = unsafe { std::mem::zeroed() };
             (lock.l_type, lock.l_start, lock.l_len) = (kind as _, libc::off_t::MAX - 1, 1);
-            // SAFETY: these commands take a pointer to a `flock`, and this one is live.
+            // SAFETY: these commands take a pointer to a `flock`, and `lock` outlives the call.
             match unsafe { libc::fcntl(file.as_raw_fd(), command, &mut lock) } {
                 -1 => Err(io::Error::last_os_error()),
                 _ => Ok(lock),
             }
         };
-        // A lock on more than that byte is some other program's.
+        // A lock that covers more than that one byte belongs to some other program.
         let is_locked_by_other_writer = || {
             let other = fcntl(libc::F_OFD_GETLK, libc::F_WRLCK)?;
             io::Result::Ok(libc::c_int::from(other.l_type) != libc::F_UNLCK && other.l_len == 1)
@@ -94,13 +100,13 @@ mod linux {
                 }
                 fcntl(libc::F_OFD_SETLK, libc::F_UNLCK)?;
             }
-            // Of uneven length, so that two that met do not meet again.
+            // Sleep for a random time, so that two writers that collided do not collide again.
             let random = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ());
             std::thread::sleep(Duration::from_micros(1000 + random % 20_000));
         }
     }
 
-    /// A file's access control list, if it has more than its mode says.
+    /// Reads a file's ACL. Returns `None` if the file has no permissions beyond its mode bits.
     pub fn read_acl(path: &Path) -> io::Result<Option<Vec<u8>>> {
         let mut acl = vec![0; 64 << 10];
         match rustix::fs::getxattr(path, ACL_ATTRIBUTE, &mut acl[..]) {
@@ -110,6 +116,7 @@ mod linux {
         }
     }
 
+    /// Sets a file's ACL, or removes it if `acl` is `None`.
     pub fn write_acl(file: &File, acl: Option<&[u8]>) -> io::Result<()> {
         match acl {
             Some(acl) => Ok(rustix::fs::fsetxattr(file, ACL_ATTRIBUTE, acl, XattrFlags::empty())?),
@@ -140,8 +147,10 @@ mod fallback {
         None
     }
 
-    /// Waits for the writers' lock, but not for long. Here it is a `flock`, and so its holder may
-    /// be a script that runs `flock FILE sortedfind merge` and is waiting for this process.
+    /// Acquires the writers' lock on `file`, waiting for at most one second.
+    ///
+    /// This fallback uses `flock`, so the lock may be held by a script that runs
+    /// `flock FILE sortedfind merge` and is itself waiting for this process.
     pub fn lock_alone(file: &File) -> io::Result<()> {
         let deadline = Instant::now() + Duration::from_secs(1);
         loop {
@@ -163,9 +172,10 @@ mod fallback {
     }
 }
 
-/// Runs `work` while this thread holds back every signal that can be held.
+/// Runs `work` with all blockable signals blocked on the current thread.
 pub fn without_signals<T>(work: impl FnOnce() -> T) -> T {
-    // SAFETY: signal sets are plain integers, and each pointer is null or to a live set.
+    // SAFETY: signal sets contain only integers, so all zeros is a valid value. Every pointer
+    // refers to a live set.
     let previous = unsafe {
         let (mut all, mut previous): (libc::sigset_t, libc::sigset_t) = std::mem::zeroed();
         libc::sigfillset(&mut all);
@@ -173,7 +183,7 @@ pub fn without_signals<T>(work: impl FnOnce() -> T) -> T {
         previous
     };
     let result = work();
-    // SAFETY: as above.
+    // SAFETY: `previous` is a live signal set, and the last argument may be null.
     unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &previous, std::ptr::null_mut()) };
     result
 }

@@ -1,8 +1,10 @@
-//! Work on text that SIMD speeds up. Each function uses AVX2 if the processor has it.
+//! Text scanning and key parsing routines that use AVX2 if the CPU supports it.
 //!
-//! Without it, [`classify`] finds the same answer a byte at a time, and the `read_` functions read
-//! nothing. They are allowed to: each reads the keys at some spans of a text, in order, and may
-//! stop at any span. Its caller has a general parser for the rest.
+//! Without AVX2, [`classify`] computes the same result one byte at a time.
+//!
+//! The key parsers are optional fast paths. Each one parses the keys at the given `spans` of
+//! `text`, in order, and may stop at any span. The caller handles the remaining spans with its
+//! general parser. Without AVX2, these functions parse nothing at all.
 
 #![cfg_attr(not(target_arch = "x86_64"), allow(unused_variables, clippy::ptr_arg))]
 
@@ -12,13 +14,15 @@ use super::byte_set::{AsciiKind, BLOCK_BYTES, ByteSet, blocks};
 #[cfg(target_arch = "x86_64")]
 use super::{avx2, cpu::has_avx2};
 
-/// Gives `take` a mask for each of `sets`, for each 64 bytes of `text`. Bit `n` is set if byte `n`
-/// of those is in the set. Zeros follow the text, and one of them at least is in a mask.
+/// Calls `emit` for each 64-byte block of `text`, with one mask for each of `sets`. Bit `n` of a
+/// mask is set if byte `n` of the block is in that set.
+///
+/// The text is padded with zeros, and the last block always includes at least one of them.
 #[inline]
 pub fn classify<const N: usize>(text: &[u8], sets: [ByteSet; N], mut emit: impl FnMut([u64; N])) {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
-        // SAFETY: the processor has the features that the function is compiled for.
+        // SAFETY: `has_avx2` confirmed every CPU feature that the function requires.
         return unsafe { avx2::classify(text, sets, emit) };
     }
     for block in blocks(text, &mut [0; BLOCK_BYTES]) {
@@ -26,7 +30,7 @@ pub fn classify<const N: usize>(text: &[u8], sets: [ByteSet; N], mut emit: impl 
     }
 }
 
-/// Gives `visit` the position of each byte of `text` that is in `set`, in order.
+/// Calls `visit` with the offset of each byte of `text` that is in `set`, in order.
 pub fn for_each_position(text: &[u8], set: ByteSet, mut visit: impl FnMut(usize)) {
     debug_assert!(!set.contains(0), "the zeros after the text would be visited");
     let mut block_start = 0;
@@ -40,38 +44,41 @@ pub fn for_each_position(text: &[u8], set: ByteSet, mut visit: impl FnMut(usize)
     });
 }
 
-/// Some bytes as a string, if they are ASCII. For a few it is much quicker than `from_utf8`.
+/// Returns `bytes` as a string if they are all ASCII. For short inputs, this is much faster than
+/// `str::from_utf8`.
 #[inline]
 pub fn as_ascii(bytes: &[u8]) -> Option<&str> {
-    // SAFETY: ASCII is UTF-8.
+    // SAFETY: ASCII is always valid UTF-8.
     bytes.is_ascii().then(|| unsafe { str::from_utf8_unchecked(bytes) })
 }
 
-/// Reads integers that have no sign or leading zero. It stops if `take` returns false.
+/// Parses decimal integers that have no sign and no leading zeros, and passes each one to `emit`.
+/// Stops if `emit` returns false.
 #[inline]
 pub fn read_decimals(text: &[u8], spans: &[Range<u32>], emit: impl FnMut(u64) -> bool) {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
-        // SAFETY: the processor has the features that the function is compiled for.
+        // SAFETY: `has_avx2` confirmed every CPU feature that the function requires.
         unsafe { avx2::read_decimals(text, spans, emit) };
     }
 }
 
-/// Reads dotted IPv4 addresses.
+/// Parses dotted IPv4 addresses, and passes each one to `emit`.
 #[inline]
 pub fn read_ipv4(text: &[u8], spans: &[Range<u32>], emit: impl FnMut(u32)) {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
-        // SAFETY: the processor has the features that the function is compiled for.
+        // SAFETY: `has_avx2` confirmed every CPU feature that the function requires.
         unsafe { avx2::read_ipv4(text, spans, emit) };
     }
 }
 
-/// Reads hex digests of 16 bytes or more, with a length `n` for which bit `n - 1` of `lengths` is
-/// set.
+/// Decodes hex digests of at least 16 bytes. A digest of `n` bytes is accepted only if bit `n - 1`
+/// of `lengths` is set.
 ///
-/// Each is appended to `out`, and `take` is told where it ends there. It stops if `take` returns
-/// false. Other bytes may then follow the last digest that was taken.
+/// Each digest is appended to `out`, and `emit` is called with the offset in `out` where it ends.
+/// Stops if `emit` returns false. After an early stop, `out` may have extra bytes after the last
+/// accepted digest.
 #[inline]
 pub fn read_hex(
     text: &[u8],
@@ -82,12 +89,13 @@ pub fn read_hex(
 ) {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
-        // SAFETY: the processor has the features that the function is compiled for.
+        // SAFETY: `has_avx2` confirmed every CPU feature that the function requires.
         unsafe { avx2::read_hex(text, spans, lengths, out, emit) };
     }
 }
 
-/// Reads strings of one kind, none of them empty. They are appended as in [`read_hex`].
+/// Validates non-empty strings of the given kind. It appends them to `out` and calls `emit` in the
+/// same way as [`read_hex`].
 #[inline]
 pub fn read_ascii(
     text: &[u8],
@@ -98,7 +106,7 @@ pub fn read_ascii(
 ) {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
-        // SAFETY: the processor has the features that the function is compiled for.
+        // SAFETY: `has_avx2` confirmed every CPU feature that the function requires.
         unsafe { avx2::read_ascii(text, spans, kind, out, emit) };
     }
 }

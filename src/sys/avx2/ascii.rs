@@ -1,7 +1,7 @@
-//! Checking ASCII strings and copying them, in lower case if asked, 32 bytes at a time.
+//! Validates ASCII strings and copies them, optionally in lowercase, 32 bytes at a time.
 //!
-//! Whole vectors are loaded and copied, so the last one runs past the string's end. The bytes there
-//! are left out of the check, and cut off the copy afterwards.
+//! The loop loads and copies whole vectors, so the last one extends past the end of the string. The
+//! extra bytes are excluded from validation, and truncated from the output afterwards.
 
 use std::arch::x86_64::*;
 use std::ops::Range;
@@ -9,7 +9,8 @@ use std::ops::Range;
 use super::{LOWER_CASE_BIT, VECTOR_BYTES, equal_to, in_range, load, splat, to_bytes, top_bits};
 use crate::sys::byte_set::AsciiKind;
 
-/// A vector, and the byte after it, which tells whether a dot at its end is doubled.
+/// The bytes read per iteration: one vector, plus one byte to detect a double dot that straddles
+/// two vectors.
 const WINDOW_BYTES: usize = VECTOR_BYTES + 1;
 
 #[target_feature(enable = "avx2,bmi1,bmi2")]
@@ -20,7 +21,7 @@ pub fn read_ascii(
     out: &mut Vec<u8>,
     mut emit: impl FnMut(usize) -> bool,
 ) {
-    // To keep the case, no bit is set in the capitals. That spares the loop a branch.
+    // To preserve case, OR the uppercase letters with zero. This avoids a branch in the loop.
     let case_bit = splat(if kind == AsciiKind::Printable { 0 } else { LOWER_CASE_BIT });
     for span in spans {
         let start = span.start as usize;
@@ -30,7 +31,7 @@ pub fn read_ascii(
         }
         let end_in_out = out.len() + span.len();
         for offset in (start..end).step_by(VECTOR_BYTES) {
-            // A string that is too near the end of the text is left to the caller.
+            // A string that is too close to the end of the text is left for the caller to parse.
             let Some(window) = text[offset..].first_chunk::<WINDOW_BYTES>() else { return };
             let bytes = load(window);
             let uppercase = in_range(bytes, b'A', b'Z');
@@ -40,7 +41,7 @@ pub fn read_ascii(
             } else {
                 top_bits(in_range(bytes, b' ', b'~'))
             };
-            // `bzhi` keeps so many of the lowest bits.
+            // `bzhi` keeps the given number of low bits and clears the rest.
             let bytes_in_string = (end - offset).min(VECTOR_BYTES) as u32;
             if _bzhi_u32(!allowed, bytes_in_string) != 0 {
                 return;
@@ -55,21 +56,22 @@ pub fn read_ascii(
     }
 }
 
-/// Whether a string is not empty, and has nothing at either end that the general parser might take
-/// off or refuse.
+/// Returns true if a string is non-empty, and neither starts nor ends with a byte that the general
+/// parser might trim or reject.
 #[inline]
 fn has_plain_ends(string: &[u8], kind: AsciiKind) -> bool {
     let Some(&first) = string.first() else { return false };
     let last = string[string.len() - 1];
     match kind {
         AsciiKind::HostName => first != b'.' && last.is_ascii_alphabetic(),
-        // One comparison rules out control characters, the space and `"`, and `!` with them.
+        // One comparison excludes control characters, space and `"`. It also excludes `!`, which
+        // the general parser then handles.
         AsciiKind::Printable | AsciiKind::Folded => first > b'"' && last > b'"',
     }
 }
 
-/// A bit for each of `bytes` that a host name in lower case may hold. `following` has the byte
-/// after each.
+/// Returns a mask with a bit set for each of `bytes` that is valid in a lowercase host name.
+/// `following` is the same text, loaded one byte further on.
 #[inline]
 #[target_feature(enable = "avx2")]
 fn host_name_bytes(bytes: __m256i, following: __m256i) -> u32 {

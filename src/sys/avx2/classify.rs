@@ -1,7 +1,7 @@
-//! Testing a text against sets of bytes, 32 bytes at a time.
+//! Matches a text against sets of bytes, 32 bytes at a time.
 //!
-//! A set has 16 rows of 8 bits, and a shuffle is 32 lookups in a table of 16 bytes. So this is done
-//! for all the bytes of a vector at once:
+//! A set is a bitmap with 16 rows of 8 bits, and one shuffle instruction performs 32 lookups in a
+//! 16-byte table. So the following test runs on all the bytes of a vector at once:
 //!
 //! ```text
 //! row = set.rows[byte & 15]
@@ -16,7 +16,7 @@ use crate::sys::byte_set::{BLOCK_BYTES, ByteSet, blocks};
 
 #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt")]
 pub fn classify<const N: usize>(text: &[u8], sets: [ByteSet; N], mut emit: impl FnMut([u64; N])) {
-    // Each half of a vector looks up in its own half of a table, so the rows are there twice.
+    // Each half of a vector is looked up in its own half of the table, so store the rows twice.
     let mut row_tables = [splat(0); N];
     for (table, set) in row_tables.iter_mut().zip(&sets) {
         *table = load([set.rows; 2].as_flattened());
@@ -30,7 +30,7 @@ pub fn classify<const N: usize>(text: &[u8], sets: [ByteSet; N], mut emit: impl 
             let high_nibbles = _mm256_and_si256(_mm256_srli_epi16::<4>(bytes), splat(15));
             let bits = _mm256_shuffle_epi8(bit_table, high_nibbles);
             for set in 0..N {
-                // A shuffle goes by the low nibble, and gives 0 for a byte that is not ASCII.
+                // A shuffle indexes by the low nibble, and returns 0 for a non-ASCII byte.
                 let rows = _mm256_shuffle_epi8(row_tables[set], bytes);
                 let ascii_members = top_bits(_mm256_cmpeq_epi8(_mm256_and_si256(rows, bits), bits));
                 let other_members = if sets[set].has_non_ascii { top_bits(bytes) } else { 0 };

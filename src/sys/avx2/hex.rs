@@ -1,14 +1,14 @@
-//! Reading hex digests, 32 digits at a time.
+//! Decodes hex digests, 32 digits at a time.
 //!
-//! If the digits are no multiple of 32, the last vector overlaps the one before it. So nothing
-//! outside the digest is loaded, and a digest needs 32 digits at least.
+//! If the number of digits is not a multiple of 32, the last vector overlaps the previous one. This
+//! avoids loading bytes outside the digest, but requires a digest to have at least 32 digits.
 
 use std::arch::x86_64::*;
 use std::ops::Range;
 
 use super::{LOWER_CASE_BIT, VECTOR_BYTES, in_range, load, splat, to_bytes, top_bits};
 
-/// Two digits for each of the 64 bytes that a mask of lengths has bits for.
+/// The `lengths` mask can describe digests of up to 64 bytes, and each byte takes two digits.
 const MAX_DIGITS: usize = 2 * u64::BITS as usize;
 
 #[target_feature(enable = "avx2")]
@@ -29,7 +29,7 @@ pub fn read_hex(
         for offset in (0..digits.len()).step_by(VECTOR_BYTES) {
             let offset = offset.min(last_offset);
             let Some(decoded) = decode(load(&digits[offset..])) else { return };
-            // Drops what an overlapping vector has decoded again.
+            // If this vector overlaps the previous one, drop the bytes that were decoded twice.
             out.truncate(digest_start + offset / 2);
             out.extend_from_slice(&to_bytes(decoded)[..VECTOR_BYTES / 2]);
         }
@@ -40,8 +40,8 @@ pub fn read_hex(
     }
 }
 
-/// Whether so many digits fill a vector, and make `n` bytes for which bit `n - 1` of `lengths` is
-/// set.
+/// Returns true if `digits` hex digits fill at least one vector, and decode to `n` bytes where bit
+/// `n - 1` of `lengths` is set.
 #[inline]
 fn is_accepted_length(digits: usize, lengths: u64) -> bool {
     (VECTOR_BYTES..=MAX_DIGITS).contains(&digits)
@@ -49,7 +49,8 @@ fn is_accepted_length(digits: usize, lengths: u64) -> bool {
         && (lengths >> (digits / 2 - 1)) & 1 == 1
 }
 
-/// A vector that begins with the 16 bytes that `digits` spell, if all are hex digits.
+/// Decodes 32 hex digits into the first 16 bytes of a vector. Returns `None` if any byte is not a
+/// hex digit.
 #[inline]
 #[target_feature(enable = "avx2")]
 fn decode(digits: __m256i) -> Option<__m256i> {
@@ -58,10 +59,11 @@ fn decode(digits: __m256i) -> Option<__m256i> {
     if top_bits(_mm256_or_si256(letters, numerals)) != u32::MAX {
         return None;
     }
-    // A numeral's value is its low nibble. A letter's is 9 more, as `a` and `A` end in 1.
+    // The value of `0` to `9` is the low nibble. The value of a letter is the low nibble plus 9,
+    // because `a` and `A` have a low nibble of 1.
     let low_nibbles = _mm256_and_si256(digits, splat(15));
     let values = _mm256_add_epi8(low_nibbles, _mm256_and_si256(letters, splat(9)));
-    // The first of each pair is weighted 16, and the second 1.
+    // Multiply the first digit of each pair by 16, and add the second.
     let pairs = _mm256_maddubs_epi16(values, _mm256_set1_epi16((1 << 8) | 16));
     // Packing leaves eight bytes at the start of each half, and the permutation joins them.
     let packed = _mm256_packus_epi16(pairs, pairs);

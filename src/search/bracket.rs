@@ -241,7 +241,7 @@ impl<'a, 't, S: Shape, P: Pages> Bracket<'a, 't, S, P> {
         debug_assert!((first_slot..window_end).contains(&slot));
         debug_assert!(
             slot + 2 < slots_with_fence || window_end == slots_with_fence,
-            "the window of a page's last key must include the fence, which may be the only candidate"
+            "a page's last window must include the fence, which may be the only candidate"
         );
         (page, first_slot)
     }

@@ -10,7 +10,8 @@ use std::ops::Range;
 ///
 /// [`Searcher::trace`](crate::Searcher::trace) records a lookup as a series of
 /// [`Probe`](crate::Probe)s, and each probe has a `Step`. A typical lookup of a number takes
-/// several `Guide` steps, then one or two `Interpolation` steps, then a few `Finish` steps.
+/// `Guide` steps to reach a page, `Interpolation` steps to reach a cache line, and `Finish` steps
+/// to reach the key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Step {

@@ -17,7 +17,7 @@ pub fn rename_obstacle(path: &Path, old: &Metadata, directory: &Path) -> Option<
     const STICKY: u32 = 0o1000;
     let (user, parent) = (rustix::process::geteuid().as_raw(), fs::metadata(directory).ok()?);
     if parent.mode() & STICKY != 0 && ![0, old.uid(), parent.uid()].contains(&user) {
-        return Some("it is another user's file, in a folder where only its owner may replace it");
+        return Some("it is another user's file, and its directory has the sticky bit set");
     }
     attribute_obstacle(path)
 }
@@ -60,7 +60,7 @@ mod linux {
         let status = rustix::fs::statx(CWD, path, AtFlags::empty(), StatxFlags::empty()).ok()?;
         let has = |attributes| status.stx_attributes.intersects(attributes);
         if has(StatxAttributes::MOUNT_ROOT) {
-            return Some("it is mounted here by itself; mount its folder instead");
+            return Some("the file itself is a mount point; mount its directory instead");
         }
         has(StatxAttributes::IMMUTABLE | StatxAttributes::APPEND)
             .then_some("it is marked immutable or append-only")

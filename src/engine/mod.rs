@@ -4,6 +4,8 @@
 //! This module is not part of the public API, and any release may change it.
 
 pub mod display;
+pub mod filter;
+pub mod inputs;
 pub mod json;
 #[cfg(any(test, feature = "fuzzing"))]
 pub mod model;

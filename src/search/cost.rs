@@ -173,6 +173,24 @@ pub struct Cost {
     pub cut_short: u64,
 }
 
+impl Cost {
+    /// Adds the cost of other lookups. Pages that both have touched are counted twice as distinct.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            lookups: self.lookups + other.lookups,
+            found: self.found + other.found,
+            accesses: self.accesses + other.accesses,
+            iterations: self.iterations + other.iterations,
+            pages_touched: self.pages_touched + other.pages_touched,
+            pages_max: self.pages_max.max(other.pages_max),
+            pages_distinct: self.pages_distinct + other.pages_distinct,
+            cut_short: self.cut_short + other.cut_short,
+        }
+    }
+}
+
 /// Accumulates the [`Cost`] of a series of lookups.
 #[derive(Debug, Default)]
 pub struct Meter {
@@ -211,13 +229,7 @@ impl Meter {
 
     /// Adds the counts of another meter to this one.
     pub fn absorb(&mut self, other: &Self) {
-        self.cost.lookups += other.cost.lookups;
-        self.cost.found += other.cost.found;
-        self.cost.accesses += other.cost.accesses;
-        self.cost.iterations += other.cost.iterations;
-        self.cost.pages_touched += other.cost.pages_touched;
-        self.cost.pages_max = self.cost.pages_max.max(other.cost.pages_max);
-        self.cost.cut_short += other.cost.cut_short;
+        self.cost = self.cost.plus(other.cost);
         for (word, &bits) in other.touched.iter().enumerate() {
             self.mark_touched(word, bits);
         }

@@ -1,0 +1,251 @@
+//! Decides which records of a chunk are selected, and which others are printed with them.
+
+use std::ops::Range;
+
+use super::lookup::Lookups;
+use crate::engine::rows::{LineKind, RowError};
+use crate::{Key, Result};
+
+/// What a query selects.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unit {
+    /// Each row in which any key is present.
+    Row,
+    /// Each key that is present.
+    Key,
+    /// Each key for which the index has an equal or smaller one.
+    Floor,
+    /// Each key for which the index has an equal or larger one.
+    Ceil,
+}
+
+impl Unit {
+    /// Returns the floor or ceiling of a key. The query must have exactly one index.
+    pub fn nearest(self, lookups: &Lookups<'_>, key: usize) -> Result<Option<Key>> {
+        debug_assert_eq!(lookups.by_index.len(), 1);
+        let answers = lookups.by_index[0].answers;
+        let key = lookups.origin(key).key;
+        if self == Self::Floor { answers.floor(key) } else { answers.ceil(key) }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct SelectionRules {
+    pub unit: Unit,
+    /// Select the rows whose keys are absent.
+    pub is_inverted: bool,
+    /// These say which records are printed although they are not selected.
+    pub prints_unselected_rows: bool,
+    pub prints_header: bool,
+    pub prints_comments: bool,
+    pub prints_titles_and_blanks: bool,
+    /// Whether the exit status depends on the number of absent keys.
+    pub counts_absent_keys: bool,
+    /// Whether the printer needs [`Selection::distinct_keys`].
+    pub needs_distinct_keys: bool,
+}
+
+/// A record to print.
+#[derive(Clone)]
+pub struct OutputLine {
+    /// The record's span in the chunk, with its line terminator.
+    pub record: Range<u32>,
+    /// The number of the record's first key that was found, or else of its first key.
+    key: u32,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Selected,
+    /// A row that is printed although it is not selected.
+    Unselected,
+    Header,
+    /// A comment, a title or a blank line.
+    NotARow,
+}
+
+const NO_KEY: u32 = u32::MAX;
+
+impl OutputLine {
+    #[inline]
+    pub fn first_key(&self) -> Option<usize> {
+        (self.key != NO_KEY).then_some(self.key as usize)
+    }
+
+    fn without_key(record: &Range<u32>, role: Role) -> Self {
+        Self { record: record.clone(), key: NO_KEY, role }
+    }
+}
+
+/// The counts on which a query's exit status and summaries depend.
+#[derive(Clone, Copy, Default)]
+pub struct Tally {
+    pub found_keys: u64,
+    pub absent_keys: u64,
+    pub selected_lines: u64,
+    /// Rows that should have had a key and do not, up to where the limit was reached.
+    pub bad_rows: u64,
+}
+
+impl Tally {
+    pub fn add(&mut self, other: Self) {
+        self.found_keys += other.found_keys;
+        self.absent_keys += other.absent_keys;
+        self.selected_lines += other.selected_lines;
+        self.bad_rows += other.bad_rows;
+    }
+
+    pub fn are_all_present(&self) -> bool {
+        self.absent_keys == 0 && self.bad_rows == 0
+    }
+}
+
+/// The outcome for one chunk. Its buffers are reused for the next.
+#[derive(Default)]
+pub struct Selection {
+    /// The records to print, in order.
+    pub lines: Vec<OutputLine>,
+    /// The [distinct keys](Lookups::distinct_keys), if the rules ask for them.
+    pub distinct_keys: Vec<usize>,
+    pub tally: Tally,
+    /// The offset in the chunk at which the limit was reached, if it was.
+    pub limit_offset: Option<u32>,
+}
+
+impl Selection {
+    /// Replaces the selection with that of another chunk, up to `limit` selected lines.
+    pub fn select(
+        &mut self,
+        rules: &SelectionRules,
+        lookups: &Lookups<'_>,
+        limit: u64,
+    ) -> Result<()> {
+        self.lines.clear();
+        match rules.unit {
+            Unit::Floor | Unit::Ceil => self.add_keys_with_neighbours(rules.unit, lookups)?,
+            Unit::Row if lookups.rows.has_multiple_keys => self.add_rows(rules, lookups),
+            Unit::Row | Unit::Key => self.add_keys(rules, lookups),
+        }
+        self.add_keyless_records(rules, lookups);
+        let selected_lines = self.apply_limit(limit);
+        self.count(rules, lookups, selected_lines);
+        Ok(())
+    }
+
+    /// Handles the usual case, in which each key stands for one row.
+    fn add_keys(&mut self, rules: &SelectionRules, lookups: &Lookups<'_>) {
+        let SelectionRules { is_inverted, prints_unselected_rows, .. } = *rules;
+        let records = &lookups.rows.records;
+        self.lines.resize(records.len(), OutputLine::without_key(&(0..0), Role::Unselected));
+        // Every row is written, and the next one overwrites it unless it is kept. This avoids a
+        // branch on the answer, which the processor could not predict.
+        let lines = &mut self.lines[..];
+        let mut kept = 0;
+        for (key, (record, &is_found)) in records.iter().zip(lookups.found).enumerate() {
+            let is_selected = is_found != is_inverted;
+            let role = if is_selected { Role::Selected } else { Role::Unselected };
+            lines[kept] = OutputLine { record: record.clone(), key: key as u32, role };
+            kept += usize::from(is_selected | prints_unselected_rows);
+        }
+        self.lines.truncate(kept);
+    }
+
+    /// Handles rows with several keys. Such a row is present if any of its keys is.
+    fn add_rows(&mut self, rules: &SelectionRules, lookups: &Lookups<'_>) {
+        let mut first_key = 0;
+        for group in lookups.rows.records.chunk_by(|one, other| one.start == other.start) {
+            let found = &lookups.found[first_key..][..group.len()];
+            let first_found = found.iter().position(|&is_found| is_found);
+            let record = group[0].clone();
+            let key = (first_key + first_found.unwrap_or(0)) as u32;
+            if first_found.is_some() != rules.is_inverted {
+                self.lines.push(OutputLine { record, key, role: Role::Selected });
+            } else if rules.prints_unselected_rows {
+                self.lines.push(OutputLine { record, key, role: Role::Unselected });
+            }
+            first_key += group.len();
+        }
+    }
+
+    fn add_keys_with_neighbours(&mut self, unit: Unit, lookups: &Lookups<'_>) -> Result<()> {
+        for (key, record) in lookups.rows.records.iter().enumerate() {
+            if lookups.found[key] || unit.nearest(lookups, key)?.is_some() {
+                let record = record.clone();
+                self.lines.push(OutputLine { record, key: key as u32, role: Role::Selected });
+            }
+        }
+        Ok(())
+    }
+
+    fn add_keyless_records(&mut self, rules: &SelectionRules, lookups: &Lookups<'_>) {
+        let lines_with_keys = self.lines.len();
+        // A row without a key counts as absent.
+        if rules.is_inverted || rules.prints_unselected_rows {
+            let role = if rules.is_inverted { Role::Selected } else { Role::Unselected };
+            let bad_rows = lookups.rows.bad.iter();
+            self.lines.extend(bad_rows.map(|bad| OutputLine::without_key(&bad.span, role)));
+        }
+        for (record, kind) in &lookups.rows.others {
+            let (is_printed, role) = match kind {
+                LineKind::Header => (rules.prints_header, Role::Header),
+                LineKind::Comment => (rules.prints_comments, Role::NotARow),
+                _ => (rules.prints_titles_and_blanks, Role::NotARow),
+            };
+            if is_printed {
+                self.lines.push(OutputLine::without_key(record, role));
+            }
+        }
+        if self.lines.len() > lines_with_keys {
+            self.lines.sort_by_key(|line| line.record.start);
+        }
+    }
+
+    /// Drops everything after the first `limit` selected lines. Returns how many are selected.
+    fn apply_limit(&mut self, limit: u64) -> u64 {
+        let is_selected = |line: &OutputLine| line.role == Role::Selected;
+        let selected = self.lines.iter().filter(|line| is_selected(line)).count() as u64;
+        if selected < limit {
+            self.limit_offset = None;
+            return selected;
+        }
+        let mut remaining = limit;
+        let mut length = 0;
+        while remaining > 0 {
+            remaining -= u64::from(is_selected(&self.lines[length]));
+            length += 1;
+        }
+        self.lines.truncate(length);
+        self.limit_offset = Some(self.lines.last().map_or(0, |line| line.record.end));
+        limit
+    }
+
+    fn count(&mut self, rules: &SelectionRules, lookups: &Lookups<'_>, selected_lines: u64) {
+        // The same text may be several keys: a word and its components, or one cell for each index.
+        let counts_distinct = if lookups.by_index[0].dialect.matcher.searches() {
+            rules.counts_absent_keys
+        } else {
+            lookups.by_index.len() > 1
+        };
+        self.distinct_keys.clear();
+        if counts_distinct || rules.needs_distinct_keys {
+            self.distinct_keys = lookups.distinct_keys();
+        }
+        let found_keys = lookups.found.iter().filter(|&&is_found| is_found).count();
+        let absent_keys = if counts_distinct {
+            self.distinct_keys.iter().filter(|&&key| !lookups.found[key]).count()
+        } else {
+            lookups.found.len() - found_keys
+        };
+        let end = self.limit_offset.unwrap_or(u32::MAX);
+        let keyless_rows = lookups.rows.bad.iter();
+        let bad_rows =
+            keyless_rows.filter(|bad| bad.error != RowError::NoMatch && bad.span.start < end);
+        self.tally = Tally {
+            found_keys: found_keys as u64,
+            absent_keys: absent_keys as u64,
+            selected_lines,
+            bad_rows: bad_rows.count() as u64,
+        };
+    }
+}

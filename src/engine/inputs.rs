@@ -1,0 +1,246 @@
+//! Lists and opens the inputs of a command: the paths that were given, and optionally the files in
+//! any directories among them.
+//!
+//! All inputs are listed before the first is read. Logs that are rotated in the meantime exchange
+//! names, so one could be read twice and another never. [`InputFile::ensure_unchanged`] detects that.
+
+use std::fs::{self, File, Metadata};
+use std::io::{stdin, stdout};
+use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use anyhow::{Context, Result, bail, ensure};
+use rustix::fs::{Mode, OFlags};
+use walkdir::WalkDir;
+
+use super::display::display_path;
+use super::text::{Input, NotText, ReadMonitor, TextOptions};
+
+/// The inputs of a command, in the order in which they are to be read.
+pub struct Inputs {
+    pub files: Vec<InputFile>,
+    /// The symbolic links, pipes, sockets and devices that were found in directories and skipped.
+    pub special_files: Vec<PathBuf>,
+    /// The regular file that standard output is redirected to, if any.
+    output: Option<FileId>,
+}
+
+pub struct InputFile {
+    /// `-` stands for standard input.
+    pub path: PathBuf,
+    kind: Kind,
+    /// Whether it was found by walking a directory. Such a file is skipped unless it is text.
+    is_from_directory: bool,
+}
+
+/// What was at an input's path when it was listed.
+enum Kind {
+    Regular {
+        id: FileId,
+        length: u64,
+    },
+    Directory,
+    /// A pipe, a terminal or a device, or nothing at all.
+    Other,
+    /// The directory walk failed here, for this reason.
+    Unreadable(String),
+}
+
+/// Identifies a file regardless of its path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FileId {
+    device: u64,
+    inode: u64,
+    /// A new file may reuse the inode of one that was just removed.
+    created: Option<SystemTime>,
+}
+
+impl FileId {
+    pub fn of(metadata: &Metadata) -> Self {
+        Self { device: metadata.dev(), inode: metadata.ino(), created: metadata.created().ok() }
+    }
+}
+
+impl Kind {
+    fn of(metadata: Option<Metadata>) -> Self {
+        match metadata {
+            Some(file) if file.is_file() => {
+                Self::Regular { id: FileId::of(&file), length: file.len() }
+            }
+            Some(file) if file.is_dir() => Self::Directory,
+            _ => Self::Other,
+        }
+    }
+
+    fn file_id(&self) -> Option<FileId> {
+        match self {
+            Self::Regular { id, .. } => Some(*id),
+            _ => None,
+        }
+    }
+}
+
+impl Inputs {
+    /// Lists `paths`. If there are none, the input is standard input, or the working directory if
+    /// `is_recursive` is set.
+    pub fn list(paths: &[PathBuf], is_recursive: bool) -> Self {
+        let output = Kind::of(metadata_of(stdout())).file_id();
+        let mut inputs = Self { files: Vec::new(), special_files: Vec::new(), output };
+        match paths {
+            [] if is_recursive => inputs.add_directory(Path::new("."), true),
+            [] => inputs.add(Path::new("-"), false),
+            _ => paths.iter().for_each(|path| inputs.add(path, is_recursive)),
+        }
+        inputs
+    }
+
+    fn add(&mut self, path: &Path, is_recursive: bool) {
+        let metadata = if is_stdin(path) { metadata_of(stdin()) } else { fs::metadata(path).ok() };
+        match Kind::of(metadata) {
+            Kind::Directory if is_recursive && !is_stdin(path) => self.add_directory(path, false),
+            kind => {
+                self.files.push(InputFile { path: path.to_owned(), kind, is_from_directory: false })
+            }
+        }
+    }
+
+    /// Adds the files under `directory` in name order. If the user did not name the directory, it
+    /// is left out of their paths.
+    fn add_directory(&mut self, directory: &Path, is_implicit: bool) {
+        let shorten = |path: &Path| match path.strip_prefix(directory) {
+            Ok(rest) if is_implicit && rest != "" && !is_stdin(rest) => rest.to_owned(),
+            _ => path.to_owned(),
+        };
+        for entry in WalkDir::new(directory).sort_by_file_name() {
+            let (path, kind) = match entry {
+                Ok(entry) if entry.depth() == 0 || entry.file_type().is_dir() => continue,
+                Ok(entry) if !entry.file_type().is_file() => {
+                    self.special_files.push(shorten(entry.path()));
+                    continue;
+                }
+                Ok(entry) => (shorten(entry.path()), Kind::of(entry.metadata().ok())),
+                Err(error) => {
+                    let reason = error.io_error().map_or(error.to_string(), ToString::to_string);
+                    (shorten(error.path().unwrap_or(directory)), Kind::Unreadable(reason))
+                }
+            };
+            let file = InputFile { path, kind, is_from_directory: true };
+            if !self.is_output(&file) {
+                self.files.push(file);
+            }
+        }
+    }
+
+    /// Whether standard output is redirected to this input, in which case reading might never end.
+    pub fn is_output(&self, file: &InputFile) -> bool {
+        self.output.is_some() && file.kind.file_id() == self.output
+    }
+
+    /// Returns the total size of the inputs, if they are all regular files.
+    pub fn total_bytes(&self) -> Option<u64> {
+        let length_of = |file: &InputFile| match file.kind {
+            Kind::Regular { length, .. } => Some(length),
+            _ => None,
+        };
+        self.files.iter().map(length_of).sum()
+    }
+
+    /// Fails if an input is missing or standard input is given twice. A command that needs all its
+    /// inputs checks this before it spends hours on the first.
+    pub fn ensure_all_available(&self) -> Result<()> {
+        for file in self.files.iter().filter(|file| file.is_live() && !file.is_stdin()) {
+            fs::metadata(&file.path).with_context(|| format!("{}: cannot open", file.name()))?;
+        }
+        ensure!(
+            self.files.iter().filter(|file| file.is_stdin()).count() <= 1,
+            "standard input can be read only once, so `-` can be given only once"
+        );
+        Ok(())
+    }
+}
+
+impl InputFile {
+    pub fn is_stdin(&self) -> bool {
+        is_stdin(&self.path)
+    }
+
+    pub fn is_directory(&self) -> bool {
+        matches!(self.kind, Kind::Directory)
+    }
+
+    /// Whether a read may block until another program writes, as it can on a pipe.
+    pub fn is_live(&self) -> bool {
+        self.kind.file_id().is_none()
+    }
+
+    /// Returns the input's name for messages.
+    pub fn name(&self) -> String {
+        if self.is_stdin() { "standard input".to_owned() } else { display_path(&self.path) }
+    }
+
+    /// Returns the name that is printed before the input's lines.
+    pub fn label(&self) -> &[u8] {
+        if self.is_stdin() { b"(standard input)" } else { self.path.as_os_str().as_bytes() }
+    }
+
+    /// Opens the input. Returns `None` for a file that was found in a directory and is not text.
+    pub fn open(&self, options: TextOptions, monitor: &Arc<ReadMonitor>) -> Result<Option<Input>> {
+        let name = self.name();
+        match &self.kind {
+            Kind::Directory => bail!("{name}: is a directory"),
+            Kind::Unreadable(reason) => bail!("{name}: cannot read: {reason}"),
+            Kind::Regular { .. } | Kind::Other => {}
+        }
+        let file = self.open_file().with_context(|| format!("{name}: cannot open"))?;
+        if !self.is_from_directory {
+            return Input::of_file(&name, file, options, monitor).map(Some);
+        }
+        ensure!(file.metadata()?.is_file(), "{name}: is no longer a regular file");
+        match Input::of_file(&name, file, options, monitor) {
+            Ok(mut input) => Ok((!input.is_binary()).then_some(input)),
+            Err(error) if NotText::is_cause_of(&error) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn open_file(&self) -> std::io::Result<File> {
+        if self.is_stdin() {
+            return stdin().as_fd().try_clone_to_owned().map(File::from);
+        }
+        if !self.is_from_directory {
+            return File::open(&self.path);
+        }
+        // A link or a pipe may have replaced the file since it was listed.
+        let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
+        Ok(rustix::fs::open(&self.path, flags, Mode::empty())?.into())
+    }
+
+    /// Fails if the file was truncated, replaced or removed after it was listed. The only input of
+    /// a command cannot be confused with another, so it may be renamed.
+    pub fn ensure_unchanged(&self, is_only_input: bool) -> Result<()> {
+        let Kind::Regular { id: old_id, length: old_length } = self.kind else { return Ok(()) };
+        if self.is_stdin() {
+            return Ok(());
+        }
+        let change = match Kind::of(fs::metadata(&self.path).ok()) {
+            Kind::Regular { id, length } if id == old_id && length < old_length => "cut short",
+            Kind::Regular { id, .. } if id == old_id => return Ok(()),
+            _ if is_only_input => return Ok(()),
+            Kind::Regular { .. } => "rotated or replaced",
+            _ => "rotated or removed",
+        };
+        bail!("{}: was {change} during the search, so lines may have been missed", self.name())
+    }
+}
+
+fn is_stdin(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+fn metadata_of(stream: impl AsFd) -> Option<Metadata> {
+    File::from(stream.as_fd().try_clone_to_owned().ok()?).metadata().ok()
+}

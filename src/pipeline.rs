@@ -51,17 +51,8 @@ pub fn unordered<S: Send, E: Send>(
 /// As [`unordered`], but after its `work` each job goes to `sink`, in the order of loading. Once
 /// `sink` has returned false or an error, it is given no more. An error in `work` is kept in the
 /// state, for `sink` to return in its turn.
-#[allow(dead_code, reason = "the command calls it, and the library does not")]
-pub fn ordered<S: Send, E: Send>(
-    states: &mut [S],
-    load: impl FnMut(&mut S) -> Result<bool, E> + Send,
-    work: impl Fn(&mut S) + Sync,
-    sink: impl FnMut(&mut S) -> Result<bool, E> + Send,
-) -> Result<(), E> {
-    ordered_with_report(states, load, work, sink, || {})
-}
-
-/// As [`ordered`], with a place for code that is not `Send`. The calling thread runs `report` after
+///
+/// `report` is for code that is not `Send`. The calling thread runs it after
 /// each of its own jobs, and once more when all the threads are done.
 pub fn ordered_with_report<S: Send, E: Send>(
     states: &mut [S],
@@ -70,18 +61,17 @@ pub fn ordered_with_report<S: Send, E: Send>(
     sink: impl FnMut(&mut S) -> Result<bool, E> + Send,
     mut report: impl FnMut(),
 ) -> Result<(), E> {
-    let turns = Turns::new();
+    let turns = Turns::default();
     let sink = Mutex::new(sink);
     let work_and_sink = |state: &mut S, job: u64| {
-        // When it is dropped, the ticket gives the turn to `next_job`, or closes the sink if none.
-        let mut ticket = Ticket { turns: &turns, next_job: None };
+        let ticket = turns.ticket(job);
         work(state);
-        if !turns.wait_for(job) {
+        if !ticket.wait() {
             return Ok(false);
         }
         let wants_more = lock(&sink)(state)?;
         if wants_more {
-            ticket.next_job = Some(job + 1);
+            ticket.pass_on();
         }
         Ok(wants_more)
     };
@@ -183,46 +173,56 @@ impl Drop for SetOnDrop<'_> {
     }
 }
 
-/// Lets jobs use the sink one at a time, by their numbers.
-struct Turns {
-    /// The job whose turn it is, or `None` once the sink is closed.
-    current_job: Mutex<Option<u64>>,
+/// Lets numbered jobs take turns, in order from 0.
+#[derive(Default)]
+pub struct Turns {
+    state: Mutex<TurnState>,
     changed: Condvar,
 }
 
-impl Turns {
-    fn new() -> Self {
-        Self { current_job: Mutex::new(Some(0)), changed: Condvar::new() }
-    }
+#[derive(Default)]
+struct TurnState {
+    current_job: u64,
+    /// No more jobs get a turn.
+    is_closed: bool,
+}
 
-    /// Waits for a job's turn. Returns false if the sink is closed first.
-    fn wait_for(&self, job: u64) -> bool {
-        let mut current_job = lock(&self.current_job);
-        while let Some(current) = *current_job {
-            debug_assert!(current <= job, "no job is passed over");
-            if current == job {
-                return true;
-            }
-            current_job = self.changed.wait(current_job).unwrap_or_else(PoisonError::into_inner);
-        }
-        false
+impl Turns {
+    pub fn ticket(&self, job: u64) -> Ticket<'_> {
+        Ticket { turns: self, job, is_passed_on: false }
     }
 }
 
-/// A job's claim to a turn. It ends the turn when dropped, so that an error or a panic leaves no
-/// thread waiting.
-struct Ticket<'a> {
+/// A job's claim to a turn. Dropping it without [passing the turn on](Self::pass_on) closes the
+/// turns, so that an error or a panic leaves no thread waiting.
+pub struct Ticket<'a> {
     turns: &'a Turns,
-    /// The job to hand the turn to, or `None` to close the sink.
-    next_job: Option<u64>,
+    job: u64,
+    is_passed_on: bool,
+}
+
+impl Ticket<'_> {
+    /// Waits for this job's turn. Returns false if the turns are closed first.
+    pub fn wait(&self) -> bool {
+        let must_wait = |state: &mut TurnState| !state.is_closed && state.current_job < self.job;
+        let state = self.turns.changed.wait_while(lock(&self.turns.state), must_wait);
+        !state.unwrap_or_else(PoisonError::into_inner).is_closed
+    }
+
+    /// Ends this job's turn, and gives the next job its own.
+    pub fn pass_on(mut self) {
+        self.is_passed_on = true;
+    }
 }
 
 impl Drop for Ticket<'_> {
     fn drop(&mut self) {
-        let mut current_job = lock(&self.turns.current_job);
-        let is_open = current_job.is_some();
-        if is_open {
-            *current_job = self.next_job;
+        let mut state = lock(&self.turns.state);
+        if self.is_passed_on {
+            debug_assert_eq!(state.current_job, self.job);
+            state.current_job += 1;
+        } else {
+            state.is_closed = true;
         }
         self.turns.changed.notify_all();
     }
@@ -236,7 +236,16 @@ mod tests {
     use std::thread;
     use std::time::Duration;
 
-    use super::{ordered, ordered_with_report, unordered};
+    use super::{ordered_with_report, unordered};
+
+    fn ordered(
+        states: &mut [u64],
+        load: impl FnMut(&mut u64) -> Flow + Send,
+        work: impl Fn(&mut u64) + Sync,
+        sink: impl FnMut(&mut u64) -> Flow + Send,
+    ) -> Result<(), u64> {
+        ordered_with_report(states, load, work, sink, || {})
+    }
 
     const THREAD_COUNTS: [usize; 3] = [1, 2, 7];
     /// Only a test that would hang waits this long.

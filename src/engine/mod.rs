@@ -3,10 +3,12 @@
 //!
 //! This module is not part of the public API, and any release may change it.
 
+pub mod diagnostics;
 pub mod display;
 pub mod filter;
 pub mod inputs;
 pub mod json;
+pub mod lists;
 #[cfg(any(test, feature = "fuzzing"))]
 pub mod model;
 pub mod rows;

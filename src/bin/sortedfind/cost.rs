@@ -107,18 +107,6 @@ impl CostArgs {
     }
 }
 
-/// Adds the cost of lookups in another file.
-pub fn add_cost(total: &mut Cost, other: Cost) {
-    total.lookups += other.lookups;
-    total.found += other.found;
-    total.accesses += other.accesses;
-    total.iterations += other.iterations;
-    total.pages_touched += other.pages_touched;
-    total.pages_max = total.pages_max.max(other.pages_max);
-    total.pages_distinct += other.pages_distinct;
-    total.cut_short += other.cut_short;
-}
-
 pub fn describe_usage(usage: Usage) -> String {
     let Usage { major_faults, minor_faults, bytes_read } = usage;
     format!("{bytes_read} bytes read, {major_faults} major and {minor_faults} minor faults")

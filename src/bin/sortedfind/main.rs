@@ -14,6 +14,8 @@ mod values;
 
 use std::process::ExitCode;
 
+use sortedfind::engine::diagnostics::Message;
+
 use crate::output::{ClosedPipe, note};
 
 #[global_allocator]
@@ -25,7 +27,11 @@ fn main() -> ExitCode {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::from(1),
         Err(error) if error.is::<ClosedPipe>() => ExitCode::SUCCESS,
-        Err(error) if error.is::<commands::AlreadyTold>() => ExitCode::from(2),
+        Err(error) if error.is::<commands::AlreadyReported>() => ExitCode::from(2),
+        Err(error) if error.is::<Message>() => {
+            error.downcast_ref().inspect(|message| commands::print_message(message));
+            ExitCode::from(2)
+        }
         Err(error) => {
             match error.downcast_ref() {
                 Some(sortedfind::Error::WouldOverwrite { .. }) => {

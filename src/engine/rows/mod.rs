@@ -35,5 +35,5 @@ pub use dialect::{
 pub use keys::{invalid_entry, row_error};
 pub use long_record::LongRecord;
 pub use read::{read, read_after};
-pub use result::{Anomaly, BadRow, KeyedFields, Rows, without_line_end};
+pub use result::{Anomaly, BadRow, Rows, without_line_end};
 pub use search::for_each_match;

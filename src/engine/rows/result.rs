@@ -36,7 +36,7 @@ pub struct BadRow {
 }
 
 /// Something about a row that was read, which the user may want to hear of.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Anomaly {
     /// It may be several rows, joined by two stray quotes.
     JoinedRows,
@@ -133,11 +133,6 @@ impl Rows {
         self.anomaly_counts[anomaly as usize].as_ref()
     }
 
-    /// The number of headers, titles, comments or blank lines.
-    pub fn count(&self, kind: LineKind) -> usize {
-        self.others.iter().filter(|&&(_, other)| other == kind).count()
-    }
-
     /// Every record and its kind, in order.
     pub fn kinds(&self) -> Vec<(Range<u32>, LineKind)> {
         let bad = self.bad.iter().map(|bad| (bad.span.clone(), LineKind::Bad(bad.error)));
@@ -189,27 +184,6 @@ impl FoundKeys<'_> {
         let first =
             || AnomalyCount { count: 0, record: self.record.clone(), example: example.to_vec() };
         self.rows.anomaly_counts[anomaly as usize].get_or_insert_with(first).count += 1;
-    }
-}
-
-/// Which of some alternative fields have had a key.
-#[derive(Debug, Default)]
-pub struct KeyedFields(Vec<bool>);
-
-impl KeyedFields {
-    pub fn add(&mut self, rows: &Rows) {
-        for &field in &rows.fields {
-            if field >= self.0.len() {
-                self.0.resize(field + 1, false);
-            }
-            self.0[field] = true;
-        }
-    }
-
-    /// The first of `fields` that has had none, although another has.
-    pub fn first_keyless<'a, T>(&self, fields: &'a [T]) -> Option<&'a T> {
-        let keyless = (0..fields.len()).find(|&field| self.0.get(field) != Some(&true))?;
-        (!self.0.is_empty()).then(|| &fields[keyless])
     }
 }
 

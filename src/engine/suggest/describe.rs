@@ -173,3 +173,8 @@ fn no_member(dialect: &Dialect, record: &[u8]) -> String {
     }
     reason
 }
+
+/// Whether `--skip-invalid` may leave this bad row out of a list.
+pub fn can_skip(dialect: &Dialect, record: &[u8], error: RowError) -> bool {
+    !error.is_fatal() && !is_type_too_narrow(dialect, record, error)
+}

@@ -1,9 +1,6 @@
 //! One input, from its path to its chunks.
 
 use std::fs::File;
-use std::io;
-use std::os::fd::AsFd;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -17,7 +14,6 @@ use super::original::OriginalBytes;
 use super::source::{ByteStream, ReadMonitor, monitored};
 use super::split::Splitter;
 use super::unpack::unpack;
-use crate::engine::display::display_path;
 
 /// How the bytes of an input are taken for lines.
 #[derive(Clone, Copy, Debug, Default)]
@@ -55,17 +51,6 @@ pub struct Input {
 }
 
 impl Input {
-    /// Opens a file, or standard input for `-`.
-    pub fn open(path: &Path, options: TextOptions, monitor: &Arc<ReadMonitor>) -> Result<Self> {
-        let (name, file) = if path.as_os_str() == "-" {
-            ("standard input".into(), io::stdin().as_fd().try_clone_to_owned().map(File::from))
-        } else {
-            (display_path(path), File::open(path))
-        };
-        let file = file.with_context(|| format!("{name}: cannot open"))?;
-        Self::of_file(&name, file, options, monitor)
-    }
-
     pub fn of_file(
         name: &str,
         file: File,

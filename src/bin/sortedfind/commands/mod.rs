@@ -6,7 +6,6 @@ mod explain;
 mod generate;
 mod info;
 mod merge;
-mod message;
 mod query;
 mod range;
 mod try_line;
@@ -17,7 +16,8 @@ use std::io::{IsTerminal, stdout};
 use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-pub use self::query::AlreadyTold;
+pub use self::query::AlreadyReported;
+pub use self::try_line::print_message;
 use crate::output;
 
 const EXAMPLES: &str = "\

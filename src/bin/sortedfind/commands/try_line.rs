@@ -7,56 +7,38 @@ use std::{env, fs};
 
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, CommandFactory};
-use sortedfind::engine::rows::Matcher;
-use sortedfind::engine::sniff::{Field, InputOptions};
+use sortedfind::engine::diagnostics::{Flag, Message, Suggestion};
+use sortedfind::engine::display::pluralize;
 
 use super::Cli;
+use crate::output::note;
 
-/// One flag of a command line, and each time that it is given, with its value if it takes one.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Flag {
-    name: &'static str,
-    uses: Vec<Option<String>>,
+/// Prints a message, and under it a `try:` line for each of its suggestions.
+pub fn print_message(message: &Message) {
+    let mut text = message.to_string();
+    for suggestion in &message.suggestions {
+        let command = command_with(&suggestion.flags, message.only_input.as_deref());
+        text += &format!("\n  try: {command}{}", comment_on(suggestion));
+    }
+    note!("{text}");
 }
 
-impl Flag {
-    pub fn switch(name: &'static str, is_on: bool) -> Self {
-        Self { name, uses: if is_on { vec![None] } else { Vec::new() } }
+/// Returns a shell comment that describes what a suggestion did to the sample.
+fn comment_on(suggestion: &Suggestion) -> String {
+    let mut remarks = Vec::new();
+    if let Some((skipped, total)) = suggestion.skipped_rows {
+        remarks.push(format!("skips {} of the first {total}", pluralize(skipped as u64, "row")));
     }
-
-    fn with_values(name: &'static str, values: impl IntoIterator<Item = impl ToString>) -> Self {
-        Self { name, uses: values.into_iter().map(|value| Some(value.to_string())).collect() }
+    if let Some((verb, key)) = &suggestion.example {
+        // The key is quoted because not every shell treats a pasted `#` as a comment.
+        remarks.push(format!("{verb} {}", shell_word(key)));
     }
-}
-
-/// Every flag of a reading, given or not.
-pub fn reading_flags(options: &InputOptions) -> Vec<Flag> {
-    let pattern = match &options.matcher {
-        Matcher::Extract(pattern) => Some(pattern.as_str()),
-        _ => None,
-    };
-    vec![
-        Flag::with_values("type", options.key_type),
-        Flag::switch("ignore-case", options.ignores_case),
-        Flag::switch("subdomains", options.has_subdomains),
-        Flag::switch("anywhere", options.matcher == Matcher::Anywhere),
-        Flag::with_values("extract", pattern),
-        Flag::with_values("field", &options.fields.key),
-        Flag::with_values("end", &options.fields.end),
-        Flag::with_values("value", options.fields.values.iter().map(Field::to_string)),
-        Flag::with_values("delimiter", options.delimiter.map(|delimiter| delimiter.argument())),
-        Flag::switch("header", options.header == Some(true)),
-        Flag::switch("no-header", options.header == Some(false)),
-        Flag::switch("comments", options.drops_comments),
-        Flag::switch("no-quotes", options.no_quotes),
-        Flag::with_values("encoding", options.charset),
-        Flag::switch("skip-invalid", options.skips_invalid),
-    ]
+    if remarks.is_empty() { String::new() } else { format!("  # {}", remarks.join(", and ")) }
 }
 
 /// This command with `changed` in place of the flags of the same names. A query reads
 /// `only_input`, if there is one, in place of all its own.
-pub fn command_with(changed: &[Flag], only_input: Option<&Path>) -> String {
+fn command_with(changed: &[Flag], only_input: Option<&Path>) -> String {
     let mut cli = Cli::command();
     cli.build();
     let matches = cli.clone().get_matches();
@@ -165,7 +147,7 @@ fn stdin_path() -> Option<PathBuf> {
 }
 
 /// A word as a shell must be given it. It stays on one line, and holds no control character.
-pub fn shell_word(word: &[u8]) -> String {
+fn shell_word(word: &[u8]) -> String {
     let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"%+,-./:=@_".contains(byte);
     match str::from_utf8(word) {
         // At the start of a word, zsh takes `=` for the name of a command.

@@ -4,10 +4,9 @@
 use std::ops::Range;
 
 use anyhow::Result;
+use sortedfind::engine::filter::{Indexes, Lookups};
 use sortedfind::engine::sniff::{Field, InputOptions};
 
-use super::lists::Lists;
-use super::lookups::Lookups;
 use crate::values::{self, ValueWriter};
 
 #[derive(Default)]
@@ -29,7 +28,7 @@ struct ColumnGroup {
 
 impl ValueColumns {
     /// Some list must have values. `by_field` is false if each key gets a line of its own.
-    pub fn new(lists: &Lists, options: &InputOptions, by_field: bool) -> Result<Self> {
+    pub fn new(lists: &Indexes, options: &InputOptions, by_field: bool) -> Result<Self> {
         let mut all = Self::default();
         for (number, list) in lists.iter().enumerate() {
             let names = list.index.value_labels()?;
@@ -99,10 +98,10 @@ impl ValueColumns {
         out: &mut Vec<u8>,
     ) -> Result<()> {
         for group in &self.groups {
-            let list = &lookups.lists[group.list];
+            let list = &lookups.by_index[group.list];
             let origin = found_keys.clone().map(|key| lookups.origin(key)).find(|origin| {
-                origin.list == group.list
-                    && group.field.is_none_or(|field| list.fields[origin.key] == field)
+                origin.index == group.list
+                    && group.field.is_none_or(|field| list.rows.fields[origin.key] == field)
             });
             match origin.map(|origin| list.answers.values(origin.key)).transpose()?.flatten() {
                 Some(values) => writer.append_stored(group.columns.start, values.iter(), out),

@@ -6,13 +6,14 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail, ensure};
 use clap::{ArgMatches, ColorChoice};
+use sortedfind::engine::filter::NamedIndex;
 use sortedfind::engine::sniff::InputOptions;
 
+use super::color::Palette;
 use super::columns::ValueColumns;
 use super::help;
-use super::lists::{List, ListWatch};
-use super::palette::Palette;
-use super::request::{Request, Show, Summary};
+use super::reload::IndexWatcher;
+use super::request::{OutputMode, Request, Summary};
 use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
 use crate::output;
@@ -182,7 +183,7 @@ impl Args {
         Self { operand_places, input_places: places("input").collect(), ..self }
     }
 
-    pub(super) fn list_paths(&self) -> &[PathBuf] {
+    pub(super) fn index_paths(&self) -> &[PathBuf] {
         if self.lists.is_empty() { self.file.as_slice() } else { &self.lists }
     }
 
@@ -236,19 +237,19 @@ impl Args {
         self.files_with_matches || self.files_without_match
     }
 
-    fn show(&self) -> Show {
+    fn mode(&self) -> OutputMode {
         if self.json {
-            Show::Hits
+            OutputMode::Json
         } else if self.rank {
-            Show::Rank
+            OutputMode::Rank
         } else if self.floor {
-            Show::Floor
+            OutputMode::Floor
         } else if self.ceil {
-            Show::Ceil
+            OutputMode::Ceil
         } else if self.only_matching {
-            Show::Keys
+            OutputMode::Keys
         } else {
-            Show::Line
+            OutputMode::Lines
         }
     }
 
@@ -285,7 +286,7 @@ impl Args {
     }
 
     /// Fails if the flags do not go with a list.
-    fn check(&self, list: &List) -> Result<()> {
+    fn check(&self, list: &NamedIndex) -> Result<()> {
         let schema = list.index.schema();
         let file = list.path.display();
         ensure!(
@@ -301,9 +302,9 @@ impl Args {
     }
 
     pub(super) fn request(&self, subject: &Subject<'_>) -> Result<Request<'_>> {
-        let show = self.show();
+        let mode = self.mode();
         ensure!(
-            !show.selects_keys() || self.lists.len() < 2,
+            !mode.selects_keys() || self.lists.len() < 2,
             "--rank, --floor and --ceil go by the order of one list, so give -f once"
         );
         let wants_values = self.value || self.default.is_some();
@@ -312,18 +313,18 @@ impl Args {
             "--escape-formulas is for values, so it needs --value or --default"
         );
         if let Some(folder) =
-            self.list_paths().first().filter(|path| self.recursive && path.is_dir())
+            self.index_paths().first().filter(|path| self.recursive && path.is_dir())
         {
             bail!(
                 "{}: is a folder, but the sorted file comes first, or after -f",
                 folder.display()
             );
         }
-        let lists = ListWatch::open(self.list_paths(), self.reload, crate::files::open)?;
+        let lists = IndexWatcher::open(self.index_paths(), self.reload, crate::files::open)?;
         lists.current().iter().try_for_each(|list| self.check(list))?;
         let options = self.options();
         let columns = if wants_values {
-            ValueColumns::new(&lists.current(), &options, show == Show::Line)?
+            ValueColumns::new(&lists.current(), &options, mode == OutputMode::Lines)?
         } else {
             ValueColumns::default()
         };
@@ -334,9 +335,10 @@ impl Args {
         let has_several_inputs = input_count > 1 || self.recursive;
         let shows_paths = self.with_filename || has_several_inputs && !self.no_filename;
         Ok(Request {
-            lists,
+            indexes: lists,
+            added_fields: columns.member_names(&options),
             cost: &self.cost,
-            show,
+            mode,
             prints: !self.quiet && self.summary().is_none(),
             summary: self.summary(),
             palette: self.palette(&options, shows_paths),

@@ -1,61 +1,54 @@
-//! `sortedfind query`: which of these keys are in the lists?
+//! `sortedfind query` prints the keys or lines that are in one or more indexes.
 //!
-//! | Modules | Job |
-//! |---|---|
-//! | [`flags`], [`help`], [`request`], [`columns`], [`palette`] | what is asked |
-//! | [`lists`], [`inputs`], [`identity`] | the files, and noticing when they change |
-//! | [`stream`], [`sink`], [`verdict`], [`leaks`] | one input, and whether it was read rightly |
-//! | [`worker`], [`joint_rows`], [`lookups`], [`marks`], [`select`] | one chunk's answers |
-//! | [`render`], [`hits`] | those answers as text or as JSON |
-//! | [`outlet`], [`report`] | the output of all the inputs, in their order |
+//! A line of input passes through these steps:
+//!
+//! | Step | Where | On which threads |
+//! |---|---|---|
+//! | choose an input and read a chunk | [`scheduler`], [`search`] | one at a time for each input |
+//! | parse rows, look keys up, select lines | [`worker`] | all |
+//! | format the selected lines | [`printer`] | all |
+//! | check that the input is read correctly | [`sink`] | in the order of the input's chunks |
+//! | print | [`writer`], [`report`] | in the order of the inputs |
+//!
+//! [`flags`] turns the command line into a [`Request`], which all the steps consult.
 
+mod color;
 mod columns;
 mod flags;
 mod help;
-mod hits;
-mod identity;
-mod inputs;
-mod joint_rows;
-mod leaks;
-mod lists;
-mod lookups;
-mod marks;
-mod outlet;
-mod palette;
-mod render;
+mod printer;
+mod reload;
 mod report;
 mod request;
-mod select;
+mod scheduler;
+mod search;
 mod sink;
-mod stream;
-mod verdict;
 mod worker;
+mod writer;
 
 use std::ffi::{OsStr, OsString};
-use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::path::Path;
 
 use anyhow::{Context, Result};
-use rustix::process::{Resource, getrlimit};
 use sortedfind::Cost;
-use sortedfind::engine::pipeline::{lock, unordered};
+use sortedfind::engine::filter::Tally;
+use sortedfind::engine::inputs::Inputs;
 use sortedfind::engine::rows::Matcher;
 
 pub use self::flags::Args;
 use self::flags::Subject;
-use self::inputs::Inputs;
-use self::outlet::Turns;
 use self::report::Report;
-use self::request::{Request, Tally};
-use self::stream::{Job, Stream};
-use self::worker::{Worker, total_cost};
+use self::request::Request;
+use self::search::Search;
+use self::worker::Worker;
+use self::writer::OrderedWriter;
 use crate::output::{ClosedPipe, note};
 use crate::{files, output};
 
-/// An error that has been printed already, and only sets the exit status.
+/// An error that has already been printed, and only sets the exit status.
 #[derive(Debug, thiserror::Error)]
 #[error("an input could not be read")]
-pub struct AlreadyTold;
+pub struct AlreadyReported;
 
 struct Outcome {
     tally: Tally,
@@ -63,71 +56,48 @@ struct Outcome {
     has_failed_input: bool,
 }
 
+/// Returns whether the exit status is 0.
 pub fn run(args: &Args) -> Result<bool> {
     let subject = args.subject()?;
-    files::guard(args.list_paths());
-    let usage_before = args.cost.prepare(args.list_paths())?;
+    files::guard(args.index_paths());
+    let usage_before = args.cost.prepare(args.index_paths())?;
     let request = args.request(&subject)?;
     let Outcome { tally, cost, has_failed_input } = match subject {
-        Subject::Keys(keys) => answer_arguments(keys, &request)?,
-        Subject::Inputs(paths) => filter_inputs(args, &paths, &request)?,
+        Subject::Keys(keys) => search_arguments(keys, &request)?,
+        Subject::Inputs(paths) => {
+            check_input_options(&request)?;
+            search_inputs(&Inputs::list(&paths, args.recursive), &request, args.threads.count())?
+        }
     };
     if !has_failed_input || request.has_several_inputs {
         args.cost.report(cost, usage_before.elapsed());
     }
     if has_failed_input {
-        return Err(AlreadyTold.into());
+        return Err(AlreadyReported.into());
     }
-    Ok(if args.all { tally.are_all_present() } else { tally.selected > 0 })
+    Ok(if args.all { tally.are_all_present() } else { tally.selected_lines > 0 })
 }
 
-/// Each thread takes a whole input at a time. The input that has the turn may take helpers too.
-fn filter_inputs(args: &Args, paths: &[PathBuf], request: &Request<'_>) -> Result<Outcome> {
-    check_reading(request)?;
-    let inputs = Inputs::list(paths, args.recursive);
-    let turns = Turns::new(Report::new(request));
-    let new_jobs = |count| Vec::from_iter((0..count).map(|_| Job::new(request)));
-    let threads = args.threads.count();
-    let helpers = Mutex::new(new_jobs(threads - 1));
-    let mut jobs = new_jobs(threads.min(inputs.all.len()).min(spare_descriptors(request)).max(1));
-
-    let mut numbers = 0..inputs.all.len();
-    let outcome = unordered(
-        &mut jobs,
-        |_| Ok(numbers.next().is_some() && !turns.is_stopped()),
-        |job, number| {
-            let number = number as usize;
-            let stream =
-                Stream { request, inputs: &inputs, number, turns: &turns, helpers: &helpers };
-            stream.filter(job).map(|()| true)
-        },
-    );
-    let report = turns.into_report();
-    match outcome {
-        Err(error) if error.is::<ClosedPipe>() && report.has_failed => {
-            return Err(AlreadyTold.into());
+fn search_inputs(inputs: &Inputs, request: &Request<'_>, threads: usize) -> Result<Outcome> {
+    let writer = OrderedWriter::new(&inputs.files, Report::new(request));
+    let cost = Search::new(request, inputs, &writer, threads).run();
+    let (totals, error) = writer.take_outcome();
+    match error {
+        Some(error) if error.is::<ClosedPipe>() && totals.has_failed => Err(AlreadyReported.into()),
+        Some(error) => Err(error),
+        None => {
+            report::print_skipped(&totals.not_text, &inputs.special_files);
+            Ok(Outcome { tally: totals.tally, cost, has_failed_input: totals.has_failed })
         }
-        outcome => outcome?,
     }
-    report.tell_of_skipped(&inputs.passed_over);
-    jobs.append(&mut lock(&helpers));
-    let cost = total_cost(jobs.into_iter().map(|job| job.worker));
-    Ok(Outcome { tally: report.tally, cost, has_failed_input: report.has_failed })
 }
 
-/// How many inputs may be open at once.
-fn spare_descriptors(request: &Request<'_>) -> usize {
-    // The standard streams and a few inherited ones, and for each list an old and a new file, twice.
-    let taken = 8 + 4 * request.lists.current().len();
-    let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
-    usize::try_from(limit).unwrap_or(usize::MAX).saturating_sub(taken)
-}
-
-fn check_reading(request: &Request<'_>) -> Result<()> {
-    for list in request.lists.current().iter() {
-        let name = list.path.display();
-        request.options.check(Some(list.index.key_type())).with_context(|| name.to_string())?;
-        if request.options.matcher == Matcher::Anywhere && list.index.holds_phrases()? {
+/// Fails if the input options do not suit the key type of some index.
+fn check_input_options(request: &Request<'_>) -> Result<()> {
+    for named in request.indexes.current().iter() {
+        let name = named.path.display();
+        request.options.check(Some(named.index.key_type())).with_context(|| name.to_string())?;
+        if request.options.matcher == Matcher::Anywhere && named.index.holds_phrases()? {
             note!(
                 "{name}: warning: some keys hold a blank or one of |,;\"'()[]{{}}<>=, which part \
                  words, so --anywhere cannot find those; -k or --extract finds them whole"
@@ -137,26 +107,27 @@ fn check_reading(request: &Request<'_>) -> Result<()> {
     Ok(())
 }
 
-/// The arguments are answered as the lines of a stream are, once all are known to be keys.
-fn answer_arguments(arguments: &[OsString], request: &Request<'_>) -> Result<Outcome> {
-    let list = &request.lists.current()[0];
+/// Looks up the keys given on the command line. Nothing is printed unless all of them are valid.
+fn search_arguments(arguments: &[OsString], request: &Request<'_>) -> Result<Outcome> {
+    let named = &request.indexes.current()[0];
     let mut keys = Vec::new();
     for argument in arguments {
-        let key = files::key(&list.index, &list.path, argument);
+        let key = files::key(&named.index, &named.path, argument);
         keys.push((argument.as_os_str(), key.inspect_err(|_| note_if_file(argument))?));
     }
     let mut worker = Worker::new(request);
-    let answered = worker.answer_keys(&keys)?;
-    let could_be_a_path = list.index.key_type().is_string();
-    if answered.tally.found == 0 && could_be_a_path && !request.is_quiet {
+    let print_error = worker.search_arguments(&keys)?;
+    let tally = worker.selection.tally;
+    let could_be_a_path = named.index.key_type().is_string();
+    if tally.found_keys == 0 && could_be_a_path && !request.is_quiet {
         note_if_file(&arguments[0]);
     }
-    output::print_if_read(&worker.out)?;
-    if let Some(failure) = answered.failure {
-        return Err(failure);
+    output::print_if_read(&worker.output.text)?;
+    if let Some(error) = print_error {
+        return Err(error);
     }
-    output::print_if_read(report::summary(request, b"", &answered.tally))?;
-    Ok(Outcome { tally: answered.tally, cost: total_cost([worker]), has_failed_input: false })
+    output::print_if_read(printer::summary_line(request, b"", &tally))?;
+    Ok(Outcome { tally, cost: Worker::total_cost(vec![worker]), has_failed_input: false })
 }
 
 fn note_if_file(key: &OsStr) {

@@ -1,73 +1,76 @@
-//! What is printed of each input once its turn has come, and how the query as a whole has gone.
+//! Writes each input's lines, messages and summary when the [ordered writer](super::writer) gets to
+//! them, and keeps the totals that decide the exit status.
 
 use std::path::PathBuf;
 
 use anyhow::{Error, Result};
+use sortedfind::engine::diagnostics::Message;
 use sortedfind::engine::display::{display_path, pluralize};
+use sortedfind::engine::filter::Tally;
+use sortedfind::engine::inputs::InputFile;
 
-use super::inputs::ListedInput;
-use super::outlet::Piece;
-use super::request::{Request, Summary, Tally};
-use crate::commands::message::Message;
+use super::printer::{Output, summary_line};
+use super::request::Request;
+use crate::commands::try_line::print_message;
 use crate::output::{self, ClosedPipe, WriteFailure, note};
 
-/// The note on skipped files names so many of each kind.
-const MAX_NAMED: usize = 10;
-/// Only so many inputs get commands to try, since one missing flag may be at fault in them all.
-const MAX_ADVISED: usize = 3;
+/// The note about skipped files names this many of each kind.
+const MAX_NAMED_FILES: usize = 10;
+/// Only this many inputs get suggestions, since the same flag is probably missing for all of them.
+const MAX_INPUTS_WITH_SUGGESTIONS: usize = 3;
 
-/// How one input has ended.
+/// How an input ended.
 pub enum Ending {
-    Read(Tally),
+    Searched(Tally),
+    /// It was found in a directory, and was skipped because it is not text.
     NotText,
     Failed(Error),
 }
 
+/// The outcome of the inputs that have ended.
+#[derive(Default)]
+pub struct Totals {
+    pub tally: Tally,
+    /// Whether some input could not be searched. Its error has been printed.
+    pub has_failed: bool,
+    /// The files in directories that were skipped because they are not text.
+    pub not_text: Vec<PathBuf>,
+}
+
 pub struct Report<'a> {
     request: &'a Request<'a>,
-    pub tally: Tally,
-    /// Some input could not be read, and that has been said.
-    pub has_failed: bool,
+    pub totals: Totals,
     last_header: Vec<u8>,
-    not_text: Vec<PathBuf>,
-    advised: Vec<PathBuf>,
+    inputs_with_suggestions: Vec<PathBuf>,
 }
 
 impl<'a> Report<'a> {
     pub fn new(request: &'a Request<'a>) -> Self {
-        let tally = Tally::default();
         Self {
             request,
-            tally,
-            has_failed: false,
+            totals: Totals::default(),
             last_header: Vec::new(),
-            not_text: Vec::new(),
-            advised: Vec::new(),
+            inputs_with_suggestions: Vec::new(),
         }
     }
 
-    /// `has_selected` is said of the input so far.
-    pub fn print(
-        &mut self,
-        input: &ListedInput,
-        piece: Piece<'_>,
-        has_selected: bool,
-    ) -> Result<()> {
-        match piece {
-            Piece::Message(message) => self.about(input, message).tell(),
-            Piece::Lines(lines) => self.write(&lines, has_selected)?,
-            Piece::Header(line) if line.trim_ascii_end() == self.last_header => {}
-            Piece::Header(line) => {
-                self.last_header = line.trim_ascii_end().to_vec();
-                self.write(&line, has_selected)?;
+    /// Prints a chunk's output. A header is left out if it repeats the previous one.
+    pub fn print_output(&mut self, output: &Output) -> Result<()> {
+        let Output { text, has_selected, .. } = output;
+        if let Some(span) = &output.header {
+            let header = text[span.clone()].trim_ascii_end();
+            if header == self.last_header {
+                self.print(&text[..span.start], *has_selected)?;
+                return self.print(&text[span.end..], *has_selected);
             }
+            self.last_header = header.to_vec();
         }
-        Ok(())
+        self.print(text, *has_selected)
     }
 
-    /// A closed pipe ends the command only if its status no longer depends on the selection.
-    fn write(&self, bytes: &[u8], has_selected: bool) -> Result<()> {
-        let has_selected = has_selected || self.tally.selected > 0;
+    /// A closed pipe ends the command only if the rest of the input cannot change the exit status.
+    fn print(&self, bytes: &[u8], has_selected: bool) -> Result<()> {
+        let has_selected = has_selected || self.totals.tally.selected_lines > 0;
         if has_selected && !self.request.needs_all {
             output::print(bytes)
         } else {
@@ -75,89 +78,69 @@ impl<'a> Report<'a> {
         }
     }
 
-    /// Makes a message's commands read only the input that they were tried on.
-    fn about(&mut self, input: &ListedInput, message: Message) -> Message {
-        if !self.request.has_listed_inputs || !message.has_advice() {
-            return message;
-        }
-        if !self.advised.contains(&input.path) {
-            if self.advised.len() == MAX_ADVISED {
-                return message.without_advice();
+    /// Prints a message. Its suggested commands read only the input that they were tried on.
+    pub fn print_message(&mut self, file: &InputFile, mut message: Message) {
+        if self.request.has_listed_inputs && !message.suggestions.is_empty() {
+            let inputs = &mut self.inputs_with_suggestions;
+            if !inputs.contains(&file.path) && inputs.len() < MAX_INPUTS_WITH_SUGGESTIONS {
+                inputs.push(file.path.clone());
             }
-            self.advised.push(input.path.clone());
+            if !inputs.contains(&file.path) {
+                message.suggestions.clear();
+            }
+            message = message.only_for(&file.path);
         }
-        message.only_for(&input.path)
+        print_message(&message);
     }
 
-    /// Returns whether more inputs are wanted. An error is one that no other input would escape.
-    pub fn end(&mut self, input: &ListedInput, ending: Ending) -> Result<bool> {
-        let outcome = match ending {
-            Ending::NotText => {
-                self.not_text.push(input.path.clone());
-                Ok(())
+    /// Prints an input's summary or error, and returns whether more inputs are needed. An error is
+    /// returned only if it would affect every other input too.
+    pub fn end_input(&mut self, file: &InputFile, ending: Ending) -> Result<bool> {
+        match ending {
+            Ending::NotText => self.totals.not_text.push(file.path.clone()),
+            Ending::Searched(tally) => {
+                self.totals.tally.add(tally);
+                self.print(&summary_line(self.request, file.label(), &tally), false)?;
+                if let Err(error) = file.ensure_unchanged(!self.request.has_several_inputs) {
+                    self.fail(file, error)?;
+                }
             }
-            Ending::Read(tally) => {
-                self.tally.add(tally);
-                self.write(&summary(self.request, input.label(), &tally), false)?;
-                input.ensure_unchanged(!self.request.has_several_inputs)
-            }
-            Ending::Failed(error) => Err(error),
-        };
-        if let Err(error) = outcome {
-            if error.is::<sortedfind::Error>()
-                || error.is::<ClosedPipe>()
-                || error.is::<WriteFailure>()
-            {
-                return Err(error);
-            }
-            self.has_failed = true;
-            match error.downcast::<Message>() {
-                Ok(message) => self.about(input, message).tell(),
-                Err(error) => note!("{error:#}"),
-            }
+            Ending::Failed(error) => self.fail(file, error)?,
         }
-        Ok(!(self.request.is_quiet && self.request.is_answered(&self.tally)))
+        let is_status_known = self.request.is_quiet && self.request.is_answered(&self.totals.tally);
+        Ok(!is_status_known)
     }
 
-    /// One note for all that was not read in the folders.
-    pub fn tell_of_skipped(&self, passed_over: &[PathBuf]) {
-        let kinds = [
-            (&self.not_text[..], "archives of files, or not text"),
-            (passed_over, "links, pipes or devices"),
-        ];
-        let mut clauses = Vec::new();
-        for (paths, kind) in kinds {
-            if paths.is_empty() {
-                continue;
-            }
-            let count = pluralize(paths.len() as u64, "file");
-            let named: Vec<String> =
-                paths.iter().take(MAX_NAMED).map(|path| display_path(path)).collect();
-            let more = if paths.len() > MAX_NAMED { ", ..." } else { "" };
-            clauses.push(format!("{count} as {kind} ({}{more})", named.join(", ")));
+    fn fail(&mut self, file: &InputFile, error: Error) -> Result<()> {
+        if error.is::<sortedfind::Error>() || error.is::<ClosedPipe>() || error.is::<WriteFailure>()
+        {
+            return Err(error);
         }
-        if !clauses.is_empty() {
-            note!("skipped {}; name one to have it read", clauses.join(", and "));
+        self.totals.has_failed = true;
+        match error.downcast::<Message>() {
+            Ok(message) => self.print_message(file, message),
+            Err(error) => note!("{error:#}"),
         }
+        Ok(())
     }
 }
 
-/// The line, if any, that stands in place of an input's own.
-pub fn summary(request: &Request<'_>, label: &[u8], tally: &Tally) -> Vec<u8> {
-    let mut line = Vec::new();
-    match request.summary {
-        Some(Summary::Count) => {
-            if request.shows_paths {
-                request.palette.push_path(label, &mut line);
-                request.palette.separator.paint(b":", &mut line);
-            }
-            line.extend(format!("{}\n", tally.selected).bytes());
+/// Prints one note about all the files in directories that were not searched.
+pub fn print_skipped(not_text: &[PathBuf], special_files: &[PathBuf]) {
+    let kinds =
+        [(not_text, "archives of files, or not text"), (special_files, "links, pipes or devices")];
+    let mut clauses = Vec::new();
+    for (paths, kind) in kinds {
+        if paths.is_empty() {
+            continue;
         }
-        Some(Summary::PathIf { has_selected }) if has_selected == (tally.selected > 0) => {
-            request.palette.push_path(label, &mut line);
-            line.push(b'\n');
-        }
-        Some(Summary::PathIf { .. }) | None => {}
+        let count = pluralize(paths.len() as u64, "file");
+        let named: Vec<String> =
+            paths.iter().take(MAX_NAMED_FILES).map(|path| display_path(path)).collect();
+        let more = if paths.len() > MAX_NAMED_FILES { ", ..." } else { "" };
+        clauses.push(format!("{count} as {kind} ({}{more})", named.join(", ")));
     }
-    line
+    if !clauses.is_empty() {
+        note!("skipped {}; name one to have it read", clauses.join(", and "));
+    }
 }

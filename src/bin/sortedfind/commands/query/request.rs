@@ -1,26 +1,28 @@
 //! What a query asks, with the flags resolved, and how it has gone so far.
 
+use sortedfind::engine::filter::{Indexes, Searchers, SelectionRules, Tally, Unit};
+use sortedfind::engine::rows::RowError;
 use sortedfind::engine::sniff::InputOptions;
 
+use super::color::Palette;
 use super::columns::ValueColumns;
-use super::lists::ListWatch;
-use super::palette::Palette;
+use super::reload::IndexWatcher;
 use crate::cost::CostArgs;
 
 /// What is printed for a selected row.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Show {
-    Line,
+pub enum OutputMode {
+    Lines,
     /// Each key that was found in it.
     Keys,
     /// An object of JSON.
-    Hits,
+    Json,
     Rank,
     Floor,
     Ceil,
 }
 
-impl Show {
+impl OutputMode {
     /// Whether keys are selected, and not lines.
     pub fn selects_keys(self) -> bool {
         matches!(self, Self::Rank | Self::Floor | Self::Ceil)
@@ -35,10 +37,10 @@ pub enum Summary {
 }
 
 pub struct Request<'a> {
-    pub lists: ListWatch,
+    pub indexes: IndexWatcher,
     pub options: InputOptions,
     pub cost: &'a CostArgs,
-    pub show: Show,
+    pub mode: OutputMode,
     /// False if only a summary or the exit status is wanted.
     pub prints: bool,
     pub summary: Option<Summary>,
@@ -61,6 +63,8 @@ pub struct Request<'a> {
     pub limit: u64,
     /// There are none unless they were asked for.
     pub columns: ValueColumns,
+    /// The names of the fields that the values are added as in JSON lines.
+    pub added_fields: Vec<String>,
     /// With this, lines that are not selected are printed too.
     pub default: Option<&'a str>,
     pub escapes_formulas: bool,
@@ -73,14 +77,14 @@ impl Request<'_> {
 
     /// Whether the input's own lines are printed, so that its header is too.
     pub fn prints_lines(&self) -> bool {
-        self.prints && self.show == Show::Line
+        self.prints && self.mode == OutputMode::Lines
     }
 
     pub fn prints_unselected(&self) -> bool {
         self.default.is_some() || self.passes_all
     }
 
-    pub fn colours_keys(&self) -> bool {
+    pub fn colors_keys(&self) -> bool {
         !self.palette.key.is_plain()
     }
 
@@ -89,33 +93,60 @@ impl Request<'_> {
         self.has_several_inputs && !self.shows_paths
     }
 
+    pub fn has_limit(&self) -> bool {
+        self.limit < u64::MAX
+    }
+
+    pub fn searchers(&self, indexes: Indexes) -> Searchers {
+        let needs_values = self.has_values() || self.mode == OutputMode::Json;
+        Searchers::new(indexes, |index| {
+            self.cost.searcher(index).with_values(needs_values).into_owned()
+        })
+    }
+
+    pub fn selection_rules(&self) -> SelectionRules {
+        let unit = match self.mode {
+            OutputMode::Lines | OutputMode::Keys | OutputMode::Json => Unit::Row,
+            OutputMode::Rank => Unit::Key,
+            OutputMode::Floor => Unit::Floor,
+            OutputMode::Ceil => Unit::Ceil,
+        };
+        SelectionRules {
+            unit,
+            is_inverted: self.is_inverted,
+            prints_unselected_rows: self.prints_unselected(),
+            prints_header: self.passes_all || self.prints_lines(),
+            prints_comments: self.passes_all || self.prints_lines() && self.options.keeps_comments,
+            prints_titles_and_blanks: self.passes_all,
+            counts_absent_keys: self.needs_all,
+            needs_distinct_keys: self.colors_keys() || self.mode == OutputMode::Keys,
+        }
+    }
+
+    /// Whether a bad row is an error, instead of counting as absent.
+    pub fn is_fatal(&self, error: RowError) -> bool {
+        // A join would lose such a row, or put its values under the wrong header.
+        let is_join = self.has_values() && self.prints_lines();
+        self.is_strict || error.is_fatal() || is_join && error == RowError::TooManyFields
+    }
+
+    /// Whether all the keys of a long record must be kept, even those that are absent. With several
+    /// indexes, a key that one does not contain is absent only if the others do not contain it.
+    pub fn needs_every_key(&self) -> bool {
+        let prints_absent_keys = self.mode == OutputMode::Keys && self.default.is_some();
+        let has_several_indexes = self.indexes.current().len() > 1;
+        self.mode.selects_keys() || has_several_indexes && (self.needs_all || prints_absent_keys)
+    }
+
+    /// Whether the keys of a long record are printed part by part. With several indexes they must
+    /// be put in order first.
+    pub fn prints_keys_in_parts(&self) -> bool {
+        self.prints && self.mode == OutputMode::Keys && self.indexes.current().len() == 1
+    }
+
     /// Whether more input could change nothing.
     pub fn is_answered(&self, tally: &Tally) -> bool {
         let has_failed_quietly = self.is_quiet && self.needs_all && !tally.are_all_present();
-        tally.selected >= self.limit || has_failed_quietly
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Tally {
-    /// Keys.
-    pub found: u64,
-    pub absent: u64,
-    /// Lines.
-    pub selected: u64,
-    /// Rows that should have had a key and have none, up to where the limit was reached.
-    pub bad: u64,
-}
-
-impl Tally {
-    pub fn add(&mut self, other: Self) {
-        self.found += other.found;
-        self.absent += other.absent;
-        self.selected += other.selected;
-        self.bad += other.bad;
-    }
-
-    pub fn are_all_present(&self) -> bool {
-        self.absent == 0 && self.bad == 0
+        tally.selected_lines >= self.limit || has_failed_quietly
     }
 }

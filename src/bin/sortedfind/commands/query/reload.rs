@@ -2,44 +2,25 @@
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Result, ensure};
 use rustix::fs::{Mode, OFlags};
 use sortedfind::Index;
+use sortedfind::engine::filter::{Indexes, NamedIndex};
+use sortedfind::engine::inputs::FileId;
 use sortedfind::engine::pipeline::lock;
 
-use super::identity::Identity;
 use crate::output::note;
 
-pub struct List {
-    pub path: PathBuf,
-    pub index: Index,
-    holds_phrases: OnceLock<bool>,
-}
-
-impl List {
-    fn new(path: &Path, index: Index) -> Arc<Self> {
-        Arc::new(Self { path: path.to_owned(), index, holds_phrases: OnceLock::new() })
-    }
-
-    /// A file that cannot tell is damaged, which its lookups will report.
-    pub fn holds_phrases(&self) -> bool {
-        *self.holds_phrases.get_or_init(|| self.index.holds_phrases().unwrap_or(true))
-    }
-}
-
-/// One file for each list, in the order given. A chunk is answered by one such set.
-pub type Lists = Arc<[Arc<List>]>;
-
 /// Notices when another file takes a list's path.
-pub struct ListWatch {
+pub struct IndexWatcher {
     state: Mutex<State>,
     reloads: bool,
 }
 
 struct State {
-    current: Lists,
+    current: Indexes,
     /// For each list, the last file seen at its path, whether or not it was taken.
     last_seen: Vec<Option<HeldFile>>,
     has_told_of_flag: bool,
@@ -48,7 +29,7 @@ struct State {
 /// While it is open, no other file can have its identity.
 struct HeldFile {
     _file: Option<File>,
-    identity: Identity,
+    identity: FileId,
     /// A file that was refused may only have been half written.
     length: u64,
 }
@@ -61,18 +42,18 @@ impl HeldFile {
         let file = rustix::fs::open(path, flags, Mode::empty()).ok().map(File::from);
         // One that may not be read is still to be warned of only once.
         let metadata = file.as_ref().map_or_else(|| fs::metadata(path), File::metadata).ok()?;
-        Some(Self { identity: Identity::of(&metadata), length: metadata.len(), _file: file })
+        Some(Self { identity: FileId::of(&metadata), length: metadata.len(), _file: file })
     }
 }
 
-impl ListWatch {
+impl IndexWatcher {
     pub fn open(
         paths: &[PathBuf],
         reloads: bool,
         open: impl Fn(&Path) -> Result<Index>,
     ) -> Result<Self> {
         let last_seen = paths.iter().map(|path| HeldFile::at(path)).collect();
-        let lists = paths.iter().map(|path| Ok(List::new(path, open(path)?)));
+        let lists = paths.iter().map(|path| Ok(NamedIndex::new(path, open(path)?)));
         let current = lists.collect::<Result<_>>()?;
         Ok(Self {
             state: Mutex::new(State { current, last_seen, has_told_of_flag: false }),
@@ -80,12 +61,12 @@ impl ListWatch {
         })
     }
 
-    pub fn current(&self) -> Lists {
+    pub fn current(&self) -> Indexes {
         Arc::clone(&lock(&self.state).current)
     }
 
     /// The lists for lines that have just been read.
-    pub fn latest(&self, is_live: bool) -> Lists {
+    pub fn latest(&self, is_live: bool) -> Indexes {
         let mut state = lock(&self.state);
         for number in 0..state.current.len() {
             let is_watched = self.reloads || is_live && !state.has_told_of_flag;
@@ -112,7 +93,7 @@ impl State {
     fn is_replaced(&self, number: usize) -> bool {
         let Ok(now) = fs::metadata(&self.current[number].path) else { return false };
         let Some(seen) = &self.last_seen[number] else { return false };
-        seen.identity != Identity::of(&now) || seen.length != now.len()
+        seen.identity != FileId::of(&now) || seen.length != now.len()
     }
 
     fn reload(&mut self, number: usize) {
@@ -135,7 +116,7 @@ impl State {
 }
 
 /// The file that is now at a list's path, if it is sound and can take that list's place.
-fn successor(old: &List) -> Result<Arc<List>> {
+fn successor(old: &NamedIndex) -> Result<Arc<NamedIndex>> {
     let index = Index::open(&old.path)?;
     let name = old.path.display();
     let [was, is] = [&old.index, &index].map(Index::schema);
@@ -145,5 +126,5 @@ fn successor(old: &List) -> Result<Arc<List>> {
     );
     ensure!(index.value_names()? == old.index.value_names()?, "{name}: now has other columns");
     index.verify()?;
-    Ok(List::new(&old.path, index))
+    Ok(NamedIndex::new(&old.path, index))
 }

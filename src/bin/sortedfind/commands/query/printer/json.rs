@@ -5,18 +5,16 @@ use std::path::Path;
 
 use anyhow::Result;
 use serde_json::{Map, Value, json};
+use sortedfind::engine::filter::{KeyOrigin, Lookups, OutputLine};
 use sortedfind::engine::rows::{RowError, without_line_end};
 use sortedfind::engine::suggest::describe::describe_for_all;
 use sortedfind::engine::text::Chunk;
 
-use super::joint_rows::Origin;
-use super::lookups::Lookups;
-use super::select::Pick;
 use crate::output;
 
 pub struct HitWriter<'a> {
     chunk: &'a Chunk,
-    lookups: Lookups<'a>,
+    lookups: &'a Lookups<'a>,
     /// Keys that are arguments have none.
     path: Option<&'a Path>,
     /// For each list.
@@ -24,23 +22,23 @@ pub struct HitWriter<'a> {
 }
 
 impl<'a> HitWriter<'a> {
-    pub fn new(chunk: &'a Chunk, lookups: Lookups<'a>, path: Option<&'a Path>) -> Result<Self> {
-        let names = lookups.lists.iter().map(|list| list.list.index.value_labels());
+    pub fn new(chunk: &'a Chunk, lookups: &'a Lookups<'a>, path: Option<&'a Path>) -> Result<Self> {
+        let names = lookups.by_index.iter().map(|list| list.named.index.value_labels());
         Ok(Self { chunk, lookups, path, value_names: names.collect::<Result<_, _>>()? })
     }
 
-    pub fn append(&self, pick: &Pick, line: u64, out: &mut Vec<u8>) -> Result<()> {
-        let record = without_line_end(self.chunk.text(), &pick.record);
+    pub fn append(&self, line_to_print: &OutputLine, line: u64, out: &mut Vec<u8>) -> Result<()> {
+        let record = without_line_end(self.chunk.text(), &line_to_print.record);
         let mut object = Map::new();
         if let Some(path) = self.path {
             object.insert("path".into(), text(path.as_os_str().as_bytes()));
             object.insert("line".into(), line.into());
         }
         object.insert("text".into(), text(record));
-        let hits = self.found_keys(pick).into_iter().map(|key| self.hit(key));
+        let hits = self.found_keys(line_to_print).into_iter().map(|key| self.hit(key));
         object.insert("hits".into(), hits.collect::<Result<_>>()?);
-        if let Some(error) = self.error(pick) {
-            let dialects = self.lookups.lists.iter().map(|list| list.dialect);
+        if let Some(error) = self.error(line_to_print) {
+            let dialects = self.lookups.by_index.iter().map(|list| list.dialect);
             object.insert("error".into(), describe_for_all(dialects, record, error).into());
         }
         let start = out.len();
@@ -54,37 +52,37 @@ impl<'a> HitWriter<'a> {
 
     /// In the order of the line, and then of the lists. Keys of one list that overlap, as a word
     /// and its parts do, are one hit.
-    fn found_keys(&self, pick: &Pick) -> Vec<usize> {
-        let Some(first) = pick.first_key() else {
+    fn found_keys(&self, line_to_print: &OutputLine) -> Vec<usize> {
+        let Some(first) = line_to_print.first_key() else {
             return Vec::new();
         };
-        let spans = self.lookups.rows.spans;
-        let mut last_ends = vec![0; self.lookups.lists.len()];
+        let spans = &self.lookups.rows.spans;
+        let mut last_ends = vec![0; self.lookups.by_index.len()];
         let mut keys = Vec::new();
-        for key in self.lookups.found_before(first, pick.record.end) {
-            let last_end = &mut last_ends[self.lookups.origin(key).list];
+        for key in self.lookups.found_before(first, line_to_print.record.end) {
+            let last_end = &mut last_ends[self.lookups.origin(key).index];
             if spans[key].start >= *last_end {
                 *last_end = spans[key].end;
                 keys.push(key);
             }
         }
-        keys.sort_by_key(|&key| (spans[key].start, self.lookups.origin(key).list));
+        keys.sort_by_key(|&key| (spans[key].start, self.lookups.origin(key).index));
         keys
     }
 
     fn hit(&self, key: usize) -> Result<Value> {
-        let Origin { list: number, key: own_key } = self.lookups.origin(key);
-        let list = &self.lookups.lists[number];
+        let KeyOrigin { index: number, key: own_key } = self.lookups.origin(key);
+        let list = &self.lookups.by_index[number];
         let span = &self.lookups.rows.spans[key];
         let mut written =
             list.dialect.schema.trim(without_line_end(self.chunk.text(), span)).into_owned();
         // A key of several fields is written in no one place.
         if span.is_empty() {
-            list.keys.get(own_key).inspect(|joined| joined.print(&mut written));
+            list.rows.keys.get(own_key).inspect(|joined| joined.print(&mut written));
         }
         let entry = list.answers.entry(own_key)?.expect("the key was found");
         let mut hit = json!({
-            "list": text(list.list.path.as_os_str().as_bytes()),
+            "list": text(list.named.path.as_os_str().as_bytes()),
             "key": text(&written),
             "entry": text(&sortedfind::engine::display::printed(&entry)),
         });
@@ -96,9 +94,10 @@ impl<'a> HitWriter<'a> {
     }
 
     /// A line of a log may well have no key.
-    fn error(&self, pick: &Pick) -> Option<RowError> {
-        let bad = self.lookups.rows.bad;
-        let at = bad.binary_search_by_key(&pick.record.start, |bad| bad.span.start).ok()?;
+    fn error(&self, line_to_print: &OutputLine) -> Option<RowError> {
+        let bad = &self.lookups.rows.bad;
+        let at =
+            bad.binary_search_by_key(&line_to_print.record.start, |bad| bad.span.start).ok()?;
         Some(bad[at].error).filter(|&error| error != RowError::NoMatch)
     }
 }

@@ -1,24 +1,23 @@
 //! `sortedfind build`: text lists in, a sorted file out.
 
-mod lists;
-mod load;
-mod report;
-mod summary;
-
-use std::path::PathBuf;
+use std::net::Ipv4Addr;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail, ensure};
+use sortedfind::engine::diagnostics::{BuildCheck, Finding, Message};
 use sortedfind::engine::display::pluralize;
+use sortedfind::engine::inputs::Inputs;
+use sortedfind::engine::lists::Lists;
+use sortedfind::engine::rows::Matcher;
 use sortedfind::engine::sniff::{Field, InputOptions};
 use sortedfind::engine::suggest::Goal;
-use sortedfind::{BuildOptions, Draft, Error, KeyType};
+use sortedfind::engine::text::{Delimiter, ReadMonitor};
+use sortedfind::{BuildOptions, Draft, Error, Index, Info, KeyType};
 
-use self::lists::Lists;
-use self::report::Report;
-use super::message::Message;
+use super::try_line::print_message;
 use crate::args::{self, DuplicatesArg, TextArgs, Threads};
 use crate::files;
-use crate::output::{Unit, progress};
+use crate::output::{Unit, note, progress};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -140,26 +139,30 @@ impl Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let options = args.options()?;
-    build(args, &options).map_err(|error| Message::from_refusal(error, &options, Goal::List))
+    build(args, &options)
+        .map_err(|error| Message::explain_layout_error(error, &options, Goal::List))
 }
 
 fn build(args: &Args, options: &InputOptions) -> Result<()> {
-    let (inputs, output) = files::split_output(&args.paths)?;
+    let (paths, output) = files::split_output(&args.paths)?;
     let build_options = args.build_options();
     let draft = Draft::new(output, &build_options)?;
-    let mut lists = Lists::open(inputs, options, build_options.memory_bytes())?;
-    let value_names =
-        lists.kept.iter().take(1).flat_map(|first| first.sniffed.layout().value_names.clone());
+    let inputs = Inputs::list(paths, false);
+    let monitor = ReadMonitor::reporting_stalls(|text| note!("{text}"));
+    let lists = Lists::open(&inputs, options, build_options.memory_bytes(), monitor)?;
     let duplicates = args.keys.rule.duplicates.unwrap_or_default();
-    let builder = draft.values(value_names).duplicates(duplicates).build(lists.schema)?;
-    let findings =
-        load::load(&mut lists, options, &builder, build_options.thread_count(), args.quiet)?;
+    let builder = draft.values(lists.value_names()).duplicates(duplicates).build(lists.schema)?;
+    let bar = progress("reading", inputs.total_bytes(), Unit::Bytes, args.quiet);
+    let check =
+        lists.load(&builder, build_options.thread_count(), |bytes| bar.set_position(bytes))?;
+    drop(bar);
 
-    let report = Report { options, lists: &lists, findings: &findings, output };
-    report.refuse_if_misread()?;
-    let own_warnings = report.warnings();
-    let warnings: Vec<&Message> = own_warnings.iter().chain(&lists.warnings).collect();
-    warnings.iter().for_each(|warning| warning.tell());
+    if let Some(error) = check.error() {
+        check.cause_of_error().inspect(print_message);
+        return Err(error.into());
+    }
+    let warnings = check.warnings(output);
+    warnings.iter().for_each(print_message);
     if args.strict && !warnings.is_empty() {
         let count = pluralize(warnings.len() as u64, "warning");
         bail!(
@@ -168,15 +171,62 @@ fn build(args: &Args, options: &InputOptions) -> Result<()> {
         );
     }
 
-    let bar = progress("writing", Some(findings.keys), Unit::Items("keys"), args.quiet);
+    let bar = progress("writing", Some(check.key_count()), Unit::Items("keys"), args.quiet);
     let info = builder.finish_with(|keys| bar.set_position(keys)).map_err(|error| match error {
         Error::InvalidKey { .. } => anyhow!("{error}; pass --type text to keep them all"),
         error => error.into(),
     })?;
     drop(bar);
     if !args.quiet {
-        lists.notes.iter().chain(&report.notes()).for_each(Message::tell);
-        summary::tell(&report, &info);
+        check.notes().iter().for_each(print_message);
+        print_summary(&check, output, &info);
     }
     Ok(())
+}
+
+/// Prints what the new index contains, and what happened to the other lines.
+fn print_summary(check: &BuildCheck<'_>, output: &Path, info: &Info) {
+    let options = check.options;
+    let key_count = check.key_count();
+    let comments = check.diagnostics.count(Finding::Comment);
+    let unmatched = check.diagnostics.count(Finding::Unmatched);
+    let mut remarks = Vec::new();
+    if options.known_type().is_none() && info.keys > 0 {
+        remarks.push("type detected".to_owned());
+    }
+    let delimiter = check.first_input().layout().dialect.splitter.delimiter;
+    if options.delimiter.is_none() && delimiter != Delimiter::None {
+        remarks.push(format!("columns parted by {delimiter}"));
+    }
+    match &info.covered {
+        Some(covered) => {
+            let extent =
+                by_family(output, info).unwrap_or_else(|| format!("holding {covered} keys"));
+            remarks.push(format!("from {}, {extent}", pluralize(key_count, "row")));
+        }
+        None if key_count > info.keys => {
+            remarks.push(format!("{} dropped", pluralize(key_count - info.keys, "repeat")))
+        }
+        None => {}
+    }
+    if comments > 0 {
+        remarks.push(format!("{} dropped", pluralize(comments, "comment")));
+    }
+    if matches!(options.matcher, Matcher::Extract(_)) && unmatched > 0 {
+        remarks.push(format!("{} with no match", pluralize(unmatched, "line")));
+    }
+    let remarks =
+        if remarks.is_empty() { String::new() } else { format!(" ({})", remarks.join("; ")) };
+    note!("{}: {}{remarks}", output.display(), files::contents(info));
+}
+
+/// The ranges of each family in an `ipv6` file. One IPv6 block outweighs all of IPv4, so the sum of
+/// their addresses would say nothing.
+fn by_family(output: &Path, info: &Info) -> Option<String> {
+    if info.schema.key_type() != KeyType::Ipv6 {
+        return None;
+    }
+    let index = Index::open(output).ok()?;
+    let ipv4 = index.range(Ipv4Addr::UNSPECIFIED..=Ipv4Addr::BROADCAST).ok()?.remaining();
+    Some(format!("joined into {ipv4} of IPv4 and {} of IPv6", index.len() - ipv4))
 }

@@ -1,5 +1,9 @@
 //! The colours of the output, as `GREP_COLORS` sets them.
 
+use std::ops::Range;
+
+use sortedfind::engine::filter::Lookups;
+
 use crate::output;
 
 /// The parameters of a terminal's colour code, such as `1;31`. With none, text stays as it is.
@@ -83,5 +87,42 @@ impl Palette {
             sortedfind::engine::display::escape_controls(&mut shown, 0);
         }
         self.path.paint(&shown, out);
+    }
+}
+
+/// Colors a line and highlights its keys.
+pub struct Brush<'a> {
+    pub lookups: &'a Lookups<'a>,
+    /// The keys to highlight if they were found, in order and without overlaps.
+    pub keys: &'a [usize],
+    /// Whether the quotes around a key are highlighted with it, as they are in a table's cell.
+    pub includes_quotes: bool,
+    pub key_style: &'a Style,
+    pub line_style: &'a Style,
+}
+
+impl Brush<'_> {
+    /// Appends `span` of the chunk's `text` to `out`.
+    pub fn paint(&self, text: &[u8], span: Range<u32>, out: &mut Vec<u8>) {
+        let mut done = span.start as usize;
+        for &key in self.lookups.keys_within(self.keys, &span) {
+            let key_span = &self.lookups.rows.spans[key];
+            if !self.lookups.found[key] || key_span.is_empty() {
+                continue;
+            }
+            let mut start = key_span.start as usize;
+            let mut end = key_span.end as usize;
+            if self.includes_quotes
+                && text[..start].ends_with(b"\"")
+                && text[end..].starts_with(b"\"")
+            {
+                start -= 1;
+                end += 1;
+            }
+            self.line_style.paint(&text[done..start], out);
+            self.key_style.paint(&text[start..end], out);
+            done = end;
+        }
+        self.line_style.paint(&text[done..span.end as usize], out);
     }
 }

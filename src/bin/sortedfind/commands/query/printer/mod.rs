@@ -3,13 +3,17 @@
 //! A line comes out as it went in, in its own encoding. Only colour, values, a path and a number are
 //! added.
 
+mod json;
+
 use std::iter;
 use std::ops::Range;
 
 use anyhow::Result;
 use memchr::memchr_iter;
 use sortedfind::engine::display::quoted;
-use sortedfind::engine::json;
+use sortedfind::engine::filter::{Lookups, OutputLine, Role, Selection, Tally};
+use sortedfind::engine::inputs::InputFile;
+use sortedfind::engine::json::objects as find_objects;
 use sortedfind::engine::rows::{Dialect, KeyLocation, LineKind, without_line_end};
 use sortedfind::engine::sniff::Field;
 use sortedfind::engine::suggest::describe::too_many_fields;
@@ -17,12 +21,9 @@ use sortedfind::engine::text::cell::trim_key;
 use sortedfind::engine::text::{Chunk, Delimiter};
 use sortedfind::{Answers, KeyType};
 
-use super::hits::HitWriter;
-use super::inputs::ListedInput;
-use super::lookups::Lookups;
-use super::marks::{self, Brush};
-use super::request::{Request, Show};
-use super::select::{Pick, Role, nearest};
+use self::json::HitWriter;
+use super::color::Brush;
+use super::request::{OutputMode, Request, Summary};
 use crate::output::{self};
 use crate::values::ValueWriter;
 
@@ -34,24 +35,43 @@ pub struct Unprintable {
     pub reason: String,
 }
 
+/// The text to print for one chunk.
+#[derive(Default)]
+pub struct Output {
+    pub text: Vec<u8>,
+    /// The span of a table header in `text`, if it is to be left out when it repeats the last one.
+    pub header: Option<Range<usize>>,
+    /// The first value that was added to a table and that a spreadsheet would run as a formula.
+    pub formula: Option<String>,
+    /// Whether the input has had a selected line, in this chunk or an earlier one.
+    pub has_selected: bool,
+}
+
+impl Output {
+    pub fn clear(&mut self) {
+        self.text.clear();
+        self.header = None;
+    }
+}
+
 /// Where a chunk is from.
 #[derive(Clone, Copy)]
-pub struct Setting<'a> {
+pub struct PrintContext<'a> {
     /// The first list's. The others cut the records as it does.
     pub dialect: &'a Dialect,
     /// The number of fields that values must come after, if a header says.
     pub header_width: Option<usize>,
     /// Keys that are arguments have none.
-    pub input: Option<&'a ListedInput>,
+    pub file: Option<&'a InputFile>,
 }
 
-pub struct Renderer<'a> {
+pub struct Printer<'a> {
     request: &'a Request<'a>,
-    setting: Setting<'a>,
+    context: PrintContext<'a>,
     chunk: &'a Chunk,
-    pub values: ValueWriter,
+    values: ValueWriter,
     /// Where in the output the header is, if tables are joined.
-    pub header: Option<Range<usize>>,
+    header: Option<Range<usize>>,
     /// The input's path as it stands before each line, if it does.
     path: Option<Vec<u8>>,
     /// The last line number that was worked out, and the offset in the chunk that it is for.
@@ -64,25 +84,25 @@ pub struct Renderer<'a> {
     is_unicode: bool,
 }
 
-impl<'a> Renderer<'a> {
-    pub fn new(request: &'a Request<'a>, setting: Setting<'a>, chunk: &'a Chunk) -> Self {
+impl<'a> Printer<'a> {
+    pub fn new(request: &'a Request<'a>, context: PrintContext<'a>, chunk: &'a Chunk) -> Self {
         let columns = request.columns.len();
-        let delimiter = setting.dialect.splitter.delimiter;
-        let values = match request.show {
-            Show::Line if setting.dialect.is_json() => {
-                ValueWriter::json_fields(&request.columns.member_names(&request.options))
+        let delimiter = context.dialect.splitter.delimiter;
+        let values = match request.mode {
+            OutputMode::Lines if context.dialect.is_json() => {
+                ValueWriter::json_fields(&request.added_fields)
             }
-            Show::Line => ValueWriter::fields(delimiter, columns, request.escapes_formulas),
+            OutputMode::Lines => ValueWriter::fields(delimiter, columns, request.escapes_formulas),
             _ => ValueWriter::fields(Delimiter::TAB, columns, request.escapes_formulas),
         };
-        let path = setting.input.filter(|_| request.shows_paths).map(|input| {
+        let path = context.file.filter(|_| request.shows_paths).map(|input| {
             let mut path = Vec::new();
             request.palette.push_path(input.label(), &mut path);
             path
         });
         Self {
             request,
-            setting,
+            context,
             chunk,
             values,
             header: None,
@@ -95,43 +115,70 @@ impl<'a> Renderer<'a> {
         }
     }
 
-    /// Appends the picks to `out`. After an error it holds the records before the one at fault.
-    pub fn render(
+    /// Formats the selection into `output`. After an error, that has the lines before the bad one.
+    pub fn print(
         &mut self,
-        picks: &[Pick],
+        selection: &Selection,
+        lookups: &Lookups<'_>,
+        output: &mut Output,
+    ) -> Result<()> {
+        let outcome = self.print_lines(selection, lookups, &mut output.text);
+        output.header = self.header.take();
+        let is_table = matches!(self.context.dialect.location, KeyLocation::Columns(_));
+        if is_table && self.request.prints_lines() {
+            output.formula = self.values.first_formula.take();
+        }
+        outcome
+    }
+
+    fn print_lines(
+        &mut self,
+        selection: &Selection,
         lookups: &Lookups<'_>,
         out: &mut Vec<u8>,
     ) -> Result<()> {
+        let lines = &selection.lines[..];
+        let distinct_keys = &selection.distinct_keys[..];
         let chunk = self.chunk;
-        match self.request.show {
-            Show::Line if self.is_as_it_came(lookups) => {
+        match self.request.mode {
+            OutputMode::Lines if self.is_as_it_came(lookups) => {
                 let text = chunk.text();
-                for Pick { record, .. } in picks {
+                for OutputLine { record, .. } in lines {
                     out.extend_from_slice(&text[record.start as usize..record.end as usize]);
                 }
             }
-            Show::Line if self.is_plain_join(lookups) => {
-                let answers = lookups.lists[0].answers;
-                append_each(picks, out, |pick, out| self.joined_row(pick, answers, out))?;
+            OutputMode::Lines if self.is_plain_join(lookups) => {
+                let answers = lookups.by_index[0].answers;
+                append_each(lines, out, |line_to_print, out| {
+                    self.joined_row(line_to_print, answers, out)
+                })?;
             }
-            Show::Line => {
+            OutputMode::Lines => {
                 let mut originals = chunk.originals();
-                append_each(picks, out, |pick, out| {
-                    self.line(pick, || originals.get(&pick.record), lookups, out)
+                append_each(lines, out, |line_to_print, out| {
+                    self.line(
+                        line_to_print,
+                        || originals.get(&line_to_print.record),
+                        distinct_keys,
+                        lookups,
+                        out,
+                    )
                 })?;
             }
-            Show::Keys => {
-                append_each(picks, out, |pick, out| self.keys(&pick.record, lookups, out))?
-            }
-            Show::Hits => {
-                let path = self.setting.input.map(|input| &*input.path);
-                let hits = HitWriter::new(chunk, *lookups, path)?;
-                append_each(picks, out, |pick, out| {
-                    hits.append(pick, self.line_of(&pick.record), out)
+            OutputMode::Keys => append_each(lines, out, |line_to_print, out| {
+                self.print_keys(&line_to_print.record, distinct_keys, lookups, out)
+            })?,
+            OutputMode::Json => {
+                let path = self.context.file.map(|input| &*input.path);
+                let hits = HitWriter::new(chunk, lookups, path)?;
+                append_each(lines, out, |line_to_print, out| {
+                    hits.append(line_to_print, self.line_of(&line_to_print.record), out)
                 })?;
             }
-            Show::Rank | Show::Floor | Show::Ceil => {
-                append_each(picks, out, |pick, out| self.key_and_place(pick, lookups, out))?
+            OutputMode::Rank | OutputMode::Floor | OutputMode::Ceil => {
+                append_each(lines, out, |line_to_print, out| {
+                    self.key_and_place(line_to_print, lookups, out)
+                })?
             }
         }
         end_line(out);
@@ -149,8 +196,8 @@ impl<'a> Renderer<'a> {
     fn is_plain_join(&self, lookups: &Lookups<'_>) -> bool {
         let request = self.request;
         let has_only_hits = !request.prints_unselected() && lookups.rows.others.is_empty();
-        let is_edited = self.paints_lines || !self.is_unicode || self.setting.dialect.is_json();
-        let has_one_source = request.has_values() && lookups.rows.origins.is_none();
+        let is_edited = self.paints_lines || !self.is_unicode || self.context.dialect.is_json();
+        let has_one_source = request.has_values() && !lookups.is_merged();
         has_only_hits && has_one_source && !is_edited && !self.has_prefix()
     }
 
@@ -160,15 +207,22 @@ impl<'a> Renderer<'a> {
 
     /// What [`line`](Self::line) gives in a plain join, at half the cost.
     #[inline(always)]
-    fn joined_row(&mut self, pick: &Pick, answers: Answers<'_>, out: &mut Vec<u8>) -> Result<()> {
+    fn joined_row(
+        &mut self,
+        line_to_print: &OutputLine,
+        answers: Answers<'_>,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
         let text = self.chunk.text();
-        let row = without_line_end(text, &pick.record);
+        let row = without_line_end(text, &line_to_print.record);
         out.extend_from_slice(row);
-        self.pad_to_header(&pick.record, row, out)?;
-        let key = pick.first_key().expect("a selected row has a key");
+        self.pad_to_header(&line_to_print.record, row, out)?;
+        let key = line_to_print.first_key().expect("a selected row has a key");
         let values = answers.values(key)?.expect("its first key is one that was found");
         self.values.append_stored(0, values.iter(), out);
-        match &text[pick.record.start as usize + row.len()..pick.record.end as usize] {
+        match &text
+            [line_to_print.record.start as usize + row.len()..line_to_print.record.end as usize]
+        {
             b"\n" => out.push(b'\n'),
             line_end => out.extend_from_slice(line_end),
         }
@@ -201,37 +255,44 @@ impl<'a> Renderer<'a> {
     #[inline]
     fn line<'o>(
         &mut self,
-        pick: &Pick,
+        line_to_print: &OutputLine,
         original: impl FnOnce() -> &'o [u8],
+        distinct_keys: &[usize],
         lookups: &Lookups<'_>,
         out: &mut Vec<u8>,
     ) -> Result<()> {
         let request = self.request;
         let line_start = out.len();
         // As in ripgrep, a dash marks a line that is only passed through.
-        let is_passed = request.passes_all && matches!(pick.role, Role::Unselected | Role::NoRow);
-        self.prefix(&pick.record, if is_passed { b'-' } else { b':' }, out);
-        let has_values = request.has_values() && self.takes_values(pick.role);
+        let is_passed =
+            request.passes_all && matches!(line_to_print.role, Role::Unselected | Role::NotARow);
+        self.prefix(&line_to_print.record, if is_passed { b'-' } else { b':' }, out);
+        let has_values = request.has_values() && self.takes_values(line_to_print.role);
         if self.paints_lines || has_values {
             // The line is edited as UTF-8. In another encoding, the bytes before the first edit are
             // then put back as they came, since encoding them again might not give the same.
             let start = out.len();
-            let brush = self.paints_lines.then(|| self.brush(pick.role, lookups.marks));
-            let mut editor =
-                LineEditor { text: self.chunk.text(), done: pick.record.start, brush, out };
-            if has_values && self.setting.dialect.is_json() {
-                self.add_members(pick, lookups, &mut editor)?;
+            let brush =
+                self.paints_lines.then(|| self.brush(line_to_print.role, distinct_keys, lookups));
+            let mut editor = LineEditor {
+                text: self.chunk.text(),
+                done: line_to_print.record.start,
+                brush,
+                out,
+            };
+            if has_values && self.context.dialect.is_json() {
+                self.add_members(line_to_print, lookups, &mut editor)?;
             } else if has_values {
-                self.add_fields(pick, lookups, &mut editor)?;
+                self.add_fields(line_to_print, lookups, &mut editor)?;
             }
-            editor.copy_to(pick.record.end);
+            editor.copy_to(line_to_print.record.end);
             if !self.is_unicode {
-                self.restore_encoding(&pick.record, original(), start, out)?;
+                self.restore_encoding(&line_to_print.record, original(), start, out)?;
             }
         } else {
             out.extend_from_slice(original());
         }
-        if pick.role == Role::Header && request.joins_tables() {
+        if line_to_print.role == Role::Header && request.joins_tables() {
             end_line(out);
             self.header = Some(line_start..out.len());
         }
@@ -245,20 +306,26 @@ impl<'a> Renderer<'a> {
             Role::Selected | Role::Header => true,
             Role::Unselected => {
                 self.request.default.is_some()
-                    || matches!(self.setting.dialect.location, KeyLocation::Columns(_))
+                    || matches!(self.context.dialect.location, KeyLocation::Columns(_))
             }
-            Role::NoRow => false,
+            Role::NotARow => false,
         }
     }
 
-    fn brush<'b>(&self, role: Role, marks: &'b [marks::Mark]) -> Brush<'b>
+    /// Returns the colors for a line, in which the found ones among `keys` are highlighted.
+    fn brush<'b>(&self, role: Role, keys: &'b [usize], lookups: &'b Lookups<'b>) -> Brush<'b>
     where
         'a: 'b,
     {
         let palette = &self.request.palette;
-        match role {
-            Role::Selected => Brush { marks, key: &palette.key, rest: &palette.selected_line },
-            _ => Brush { marks: &[], key: &palette.key, rest: &palette.other_line },
+        let dialect = self.context.dialect;
+        let is_selected = role == Role::Selected;
+        Brush {
+            lookups,
+            keys: if is_selected { keys } else { &[] },
+            includes_quotes: dialect.is_json() && !dialect.matcher.searches(),
+            key_style: &palette.key,
+            line_style: if is_selected { &palette.selected_line } else { &palette.other_line },
         }
     }
 
@@ -266,27 +333,31 @@ impl<'a> Renderer<'a> {
     #[inline]
     fn add_fields(
         &mut self,
-        pick: &Pick,
+        line_to_print: &OutputLine,
         lookups: &Lookups<'_>,
         editor: &mut LineEditor<'_>,
     ) -> Result<()> {
-        let row = without_line_end(self.chunk.text(), &pick.record);
-        editor.copy_to(pick.record.start + row.len() as u32);
-        if pick.role == Role::Header {
+        let row = without_line_end(self.chunk.text(), &line_to_print.record);
+        editor.copy_to(line_to_print.record.start + row.len() as u32);
+        if line_to_print.role == Role::Header {
             self.add_names(row, editor.out);
             return Ok(());
         }
-        self.pad_to_header(&pick.record, row, editor.out)?;
-        let first_key = pick.first_key().unwrap_or(usize::MAX);
-        self.append_values(lookups.found_before(first_key, pick.record.end), lookups, editor.out)
+        self.pad_to_header(&line_to_print.record, row, editor.out)?;
+        let first_key = line_to_print.first_key().unwrap_or(usize::MAX);
+        self.append_values(
+            lookups.found_before(first_key, line_to_print.record.end),
+            lookups,
+            editor.out,
+        )
     }
 
     /// Gives a short row the empty fields that put its values under their header.
     #[inline]
     fn pad_to_header(&self, record: &Range<u32>, row: &[u8], out: &mut Vec<u8>) -> Result<()> {
-        let splitter = self.setting.dialect.splitter;
+        let splitter = self.context.dialect.splitter;
         let (Some(header_width), Delimiter::Byte(delimiter)) =
-            (self.setting.header_width, splitter.delimiter)
+            (self.context.header_width, splitter.delimiter)
         else {
             return Ok(());
         };
@@ -307,7 +378,7 @@ impl<'a> Renderer<'a> {
     fn add_names(&mut self, header: &[u8], out: &mut Vec<u8>) {
         let name_of = |field: &Field| {
             let Field::Number(number) = field else { return field.to_string() };
-            match self.setting.dialect.splitter.fields(header).nth(number.get() - 1) {
+            match self.context.dialect.splitter.fields(header).nth(number.get() - 1) {
                 Some(cell) => String::from_utf8_lossy(&trim_key(cell, KeyType::Text)).into_owned(),
                 None => field.to_string(),
             }
@@ -320,17 +391,17 @@ impl<'a> Renderer<'a> {
     /// values to the others. A broken line has no place for them.
     fn add_members(
         &mut self,
-        pick: &Pick,
+        line_to_print: &OutputLine,
         lookups: &Lookups<'_>,
         editor: &mut LineEditor<'_>,
     ) -> Result<()> {
         let mut objects = std::mem::take(&mut self.objects);
-        json::objects(without_line_end(self.chunk.text(), &pick.record), &mut objects);
-        let spans = lookups.rows.spans;
-        let mut next_key = pick.first_key().unwrap_or(spans.len());
+        find_objects(without_line_end(self.chunk.text(), &line_to_print.record), &mut objects);
+        let spans = &lookups.rows.spans;
+        let mut next_key = line_to_print.first_key().unwrap_or(spans.len());
         for object in &objects {
-            let start = pick.record.start + object.start as u32;
-            let end = pick.record.start + object.end as u32;
+            let start = line_to_print.record.start + object.start as u32;
+            let end = line_to_print.record.start + object.end as u32;
             // A key of several members is marked at its line's start.
             let is_inside = |&key: &usize| spans[key].start >= start || spans[key].is_empty();
             let found_keys = lookups.found_before(next_key, end).filter(is_inside);
@@ -356,23 +427,27 @@ impl<'a> Renderer<'a> {
     }
 
     /// The keys of one record, each on a line of its own.
-    pub fn keys(
+    pub fn print_keys(
         &mut self,
         record: &Range<u32>,
+        distinct_keys: &[usize],
         lookups: &Lookups<'_>,
         out: &mut Vec<u8>,
     ) -> Result<()> {
         let request = self.request;
-        for mark in marks::within(lookups.marks, record) {
-            if !mark.is_found && request.default.is_none() {
+        for &key in lookups.keys_within(distinct_keys, record) {
+            let is_found = lookups.found[key];
+            if !is_found && request.default.is_none() {
                 continue;
             }
             self.prefix(record, b':', out);
             let start = out.len();
-            let brush = self.brush(Role::Selected, std::slice::from_ref(mark));
-            brush.paint(self.chunk.text(), mark.span.clone(), out);
-            if mark.is_found {
-                self.append_values(lookups.found_before(mark.key, mark.span.end), lookups, out)?;
+            let span = &lookups.rows.spans[key];
+            let style =
+                if is_found { &request.palette.key } else { &request.palette.selected_line };
+            style.paint(&self.chunk.text()[span.start as usize..span.end as usize], out);
+            if is_found {
+                self.append_values(lookups.found_before(key, span.end), lookups, out)?;
             } else {
                 self.append_values(iter::empty(), lookups, out)?;
             }
@@ -385,41 +460,41 @@ impl<'a> Renderer<'a> {
     /// A key as it was asked, and its rank or neighbour in the one list.
     fn key_and_place(
         &mut self,
-        pick: &Pick,
+        line_to_print: &OutputLine,
         lookups: &Lookups<'_>,
         out: &mut Vec<u8>,
     ) -> Result<()> {
-        self.prefix(&pick.record, b':', out);
-        let Self { request, chunk, setting: Setting { dialect, .. }, .. } = *self;
-        let at = pick.first_key().expect("keys are selected");
-        let list = &lookups.lists[0];
+        self.prefix(&line_to_print.record, b':', out);
+        let Self { request, chunk, context: PrintContext { dialect, .. }, .. } = *self;
+        let at = line_to_print.first_key().expect("keys are selected");
+        let list = &lookups.by_index[0];
         let own_key = lookups.origin(at).key;
         let start = out.len();
-        let mut key = list.keys.get(own_key);
+        let mut key = list.rows.keys.get(own_key);
         let written = if dialect.matcher.searches() || dialect.has_alternatives() {
             Some(without_line_end(chunk.text(), &lookups.rows.spans[at]))
         } else {
-            dialect.key_cell(without_line_end(chunk.text(), &pick.record))
+            dialect.key_cell(without_line_end(chunk.text(), &line_to_print.record))
         };
         match written.filter(|written| dialect.schema.accepts(written)) {
             Some(written) => out.extend_from_slice(&dialect.schema.trim(written)),
             None => key.iter().for_each(|key| key.print(out)),
         }
         out.push(b'\t');
-        if request.show == Show::Rank {
+        if request.mode == OutputMode::Rank {
             let rank = list.answers.rank(own_key)?;
             out.extend_from_slice(itoa::Buffer::new().format(rank).as_bytes());
         } else {
-            key = nearest(request.show, lookups, at)?;
+            key = request.selection_rules().unit.nearest(lookups, at)?;
             key.iter().for_each(|key| output::push_key(key, out));
         }
         if request.has_values()
             && let Some(key) = key
-            && let Some(values) = list.list.index.values(key)?
+            && let Some(values) = list.named.index.values(key)?
         {
             self.values.append_stored(0, values.iter(), out);
         }
-        self.encode_from(start, &pick.record, out)?;
+        self.encode_from(start, &line_to_print.record, out)?;
         out.push(b'\n');
         Ok(())
     }
@@ -473,13 +548,13 @@ impl<'a> Renderer<'a> {
 /// After an error, `out` ends where that record began.
 #[inline]
 fn append_each(
-    picks: &[Pick],
+    lines: &[OutputLine],
     out: &mut Vec<u8>,
-    mut append: impl FnMut(&Pick, &mut Vec<u8>) -> Result<()>,
+    mut append: impl FnMut(&OutputLine, &mut Vec<u8>) -> Result<()>,
 ) -> Result<()> {
-    for pick in picks {
+    for line_to_print in lines {
         let length_before = out.len();
-        append(pick, out).inspect_err(|_| out.truncate(length_before))?;
+        append(line_to_print, out).inspect_err(|_| out.truncate(length_before))?;
     }
     Ok(())
 }
@@ -509,4 +584,24 @@ impl LineEditor<'_> {
         }
         self.done = end;
     }
+}
+
+/// Returns the line, if any, that `-c`, `-l` or `-L` prints for a whole input.
+pub fn summary_line(request: &Request<'_>, label: &[u8], tally: &Tally) -> Vec<u8> {
+    let mut line = Vec::new();
+    match request.summary {
+        Some(Summary::Count) => {
+            if request.shows_paths {
+                request.palette.push_path(label, &mut line);
+                request.palette.separator.paint(b":", &mut line);
+            }
+            line.extend(format!("{}\n", tally.selected_lines).bytes());
+        }
+        Some(Summary::PathIf { has_selected }) if has_selected == (tally.selected_lines > 0) => {
+            request.palette.push_path(label, &mut line);
+            line.push(b'\n');
+        }
+        Some(Summary::PathIf { .. }) | None => {}
+    }
+    line
 }

@@ -1,0 +1,269 @@
+//! Runs the threads of a query. Each repeats the same steps: it takes an input from the scheduler,
+//! reads a chunk, searches it, and hands the result to the input's sink.
+
+use std::io::{IsTerminal, stdin};
+use std::os::unix::ffi::OsStrExt;
+use std::sync::{Arc, Mutex};
+use std::{panic, thread};
+
+use anyhow::{Error, Result, anyhow, ensure};
+use rustix::process::{Resource, getrlimit};
+use sortedfind::engine::diagnostics::{LeakFinder, Message, QueryCheck};
+use sortedfind::engine::filter::{Indexes, NamedIndex};
+use sortedfind::engine::inputs::{InputFile, Inputs};
+use sortedfind::engine::pipeline::{Turns, lock};
+use sortedfind::engine::sniff::Reader;
+use sortedfind::engine::suggest::Goal;
+use sortedfind::engine::text::{ReadMonitor, TextOptions};
+use sortedfind::{Cost, Index, Schema};
+
+use super::report::Ending;
+use super::request::Request;
+use super::scheduler::{Scheduler, Task};
+use super::sink::Sink;
+use super::worker::Worker;
+use super::writer::OrderedWriter;
+use crate::output::note;
+
+/// A single input is searched by one thread until it has produced this much text. For less, more
+/// threads would cost more to start than they save.
+const MIN_PARALLEL_BYTES: usize = 512 << 10;
+
+pub struct Search<'a> {
+    request: &'a Request<'a>,
+    inputs: &'a Inputs,
+    writer: &'a OrderedWriter<'a>,
+    scheduler: Scheduler<'a, OpenInput<'a>>,
+    threads: usize,
+}
+
+/// The part of an open input that only the thread which is reading from it may use.
+struct OpenInput<'a> {
+    reader: Reader,
+    chunks_read: u64,
+    shared: Arc<SharedInput<'a>>,
+}
+
+/// The part of an open input that is used by all the threads that have one of its chunks.
+struct SharedInput<'a> {
+    monitor: Arc<ReadMonitor>,
+    leak_finder: LeakFinder,
+    /// Admits the chunks to the sink in their order.
+    turns: Turns,
+    sink: Mutex<Sink<'a>>,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(
+        request: &'a Request<'a>,
+        inputs: &'a Inputs,
+        writer: &'a OrderedWriter<'a>,
+        threads: usize,
+    ) -> Self {
+        let max_open = threads.min(spare_descriptors(request)).max(1);
+        let scheduler = Scheduler::new(&inputs.files, writer, max_open);
+        Self { request, inputs, writer, scheduler, threads }
+    }
+
+    /// Searches all the inputs, and returns the cost of the lookups.
+    pub fn run(self) -> Cost {
+        let mut worker = Worker::new(self.request);
+        let mut bytes_read = 0;
+        while self.inputs.files.len() == 1
+            && bytes_read < MIN_PARALLEL_BYTES
+            && let Some(task) = self.scheduler.next_task(None)
+        {
+            self.run_task(task, &mut worker);
+            bytes_read += worker.chunk.text().len();
+        }
+        let helper_count = if self.writer.is_done() { 0 } else { self.threads - 1 };
+        let workers = thread::scope(|scope| {
+            let help = || self.run_tasks(Worker::new(self.request));
+            // If the system has no more threads to give, fewer do the work.
+            let spawn = |_| thread::Builder::new().spawn_scoped(scope, help).ok();
+            let helpers: Vec<_> = (0..helper_count).filter_map(spawn).collect();
+            let mut workers = vec![self.run_tasks(worker)];
+            for helper in helpers {
+                workers.push(helper.join().unwrap_or_else(|payload| panic::resume_unwind(payload)));
+            }
+            workers
+        });
+        Worker::total_cost(workers)
+    }
+
+    fn run_tasks(&self, mut worker: Worker<'a>) -> Worker<'a> {
+        let _guard = AbortOnPanic(&self.scheduler);
+        let mut previous = None;
+        while let Some(task) = self.scheduler.next_task(previous) {
+            previous = Some(task.number);
+            self.run_task(task, &mut worker);
+        }
+        worker
+    }
+
+    fn run_task(&self, task: Task<OpenInput<'a>>, worker: &mut Worker<'a>) {
+        let Task { number, input } = task;
+        match input.map_or_else(|| self.open(number), Ok) {
+            Ok(input) => self.search_next_chunk(number, input, worker),
+            Err(ending) => self.finish(number, ending),
+        }
+    }
+
+    fn search_next_chunk(&self, number: usize, mut input: OpenInput<'a>, worker: &mut Worker<'a>) {
+        let request = self.request;
+        let file = &self.inputs.files[number];
+        let shared = Arc::clone(&input.shared);
+        let chunk_number = input.chunks_read;
+        input.chunks_read += 1;
+        let turn = shared.turns.ticket(chunk_number);
+
+        let has_chunk = input.reader.next(&mut worker.chunk);
+        let sniffed = Arc::clone(input.reader.sniffed());
+        let mut limit = request.limit;
+        let mut kept_input = None;
+        if matches!(has_chunk, Ok(true)) {
+            worker.use_indexes(request.indexes.latest(file.is_live()));
+            if request.has_limit() {
+                // A chunk's share of the limit depends on all earlier chunks, so none is read ahead.
+                limit = lock(&shared.sink).remaining_limit();
+                kept_input = Some(input);
+            } else {
+                self.scheduler.put_back(number, input);
+            }
+        }
+        let searched = match has_chunk {
+            Ok(true) => worker.search(file, &sniffed, &shared.leak_finder, limit).map(Some),
+            Ok(false) => Ok(None),
+            Err(error) => Err(error),
+        };
+
+        if !turn.wait() {
+            // An earlier chunk has ended the input.
+            return;
+        }
+        let mut sink = lock(&shared.sink);
+        let needs_more = searched.and_then(|searched| match searched {
+            Some(searched) => sink.add_chunk(&sniffed, chunk_number, worker, searched),
+            None => Ok(false),
+        });
+        if matches!(needs_more, Ok(true)) {
+            drop(sink);
+            turn.pass_on();
+            if let Some(input) = kept_input {
+                self.scheduler.put_back(number, input);
+            }
+            return;
+        }
+        // Another thread may be waiting on a pipe that has gone quiet.
+        shared.monitor.cancel();
+        let outcome = needs_more.and_then(|_| sink.finish(&sniffed, &request.indexes.current()));
+        self.finish(number, outcome.map_or_else(Ending::Failed, Ending::Searched));
+    }
+
+    fn finish(&self, number: usize, ending: Ending) {
+        let ending = match ending {
+            Ending::Failed(error) => {
+                let indexes = self.request.indexes.current();
+                let goal = Goal::Stream(&indexes[0].index);
+                Ending::Failed(Message::explain_layout_error(error, &self.request.options, goal))
+            }
+            ending => ending,
+        };
+        self.writer.finish(number, ending);
+        self.scheduler.close(number);
+    }
+
+    /// Opens and sniffs an input. If there is nothing to search, it returns how the input ended.
+    fn open(&self, number: usize) -> Result<OpenInput<'a>, Ending> {
+        if self.request.limit == 0 {
+            return Err(Ending::Searched(Default::default()));
+        }
+        self.try_open(number).map_err(Ending::Failed)?.ok_or(Ending::NotText)
+    }
+
+    fn try_open(&self, number: usize) -> Result<Option<OpenInput<'a>>> {
+        let request = self.request;
+        let file = &self.inputs.files[number];
+        ensure!(
+            !(request.prints && request.limit > 1 && self.inputs.is_output(file)),
+            "{}: the input is also the output; write to another file",
+            file.name()
+        );
+        if file.is_stdin() && stdin().is_terminal() {
+            note!("reading keys from the terminal, one a line; Ctrl-D ends");
+        }
+        let repositions_stdin = file.is_stdin() && request.has_limit() && !request.is_quiet;
+        let stdin_start = if repositions_stdin { rustix::fs::tell(stdin()).ok() } else { None };
+
+        let indexes = request.indexes.current();
+        let schemas: Vec<Schema> = indexes.iter().map(|named| named.index.schema()).collect();
+        // The text is decoded unless every index needs its exact bytes.
+        let key_type = schemas
+            .iter()
+            .map(|schema| schema.key_type())
+            .min_by_key(|key_type| key_type.is_exact());
+        let text_options =
+            TextOptions { keeps_original: true, ..request.options.text_options(key_type) };
+        let monitor = ReadMonitor::reporting_stalls(|text| note!("{text}"));
+        let opened = file.open(text_options, &monitor);
+        let Some(input) = opened.map_err(|error| explain_open_error(error, file, &indexes))? else {
+            return Ok(None);
+        };
+        let stdin_start = stdin_start.filter(|_| !input.was_compressed);
+
+        let reader = Reader::for_stream(input, &request.options, &schemas)?;
+        let is_json = reader.sniffed().layout().dialect.is_json();
+        ensure!(
+            !(request.escapes_formulas && request.prints_lines() && is_json),
+            "{}: --escape-formulas is for tables, and in JSON it would only change the values",
+            file.name()
+        );
+        let check =
+            QueryCheck::new(&request.options, &request.added_fields, reader.sniffed(), &indexes)?;
+        let shared = Arc::new(SharedInput {
+            monitor,
+            leak_finder: LeakFinder::new(&request.options, request.is_inverted),
+            turns: Turns::default(),
+            sink: Mutex::new(Sink::new(request, self.writer, number, check, stdin_start)),
+        });
+        Ok(Some(OpenInput { reader, chunks_read: 0, shared }))
+    }
+}
+
+/// Adds a hint if the input may have been meant as a directory to walk, an index or a key.
+fn explain_open_error(error: Error, file: &InputFile, indexes: &Indexes) -> Error {
+    let is_key = |named: &Arc<NamedIndex>| {
+        let schema = named.index.schema();
+        // Most file names are valid text keys and host names.
+        !schema.key_type().is_string() && schema.accepts(file.path.as_os_str().as_bytes())
+    };
+    if file.is_directory() && !file.is_stdin() {
+        anyhow!("{error:#}; -r reads the files in it")
+    } else if !file.is_live() && Index::open(&file.path).is_ok() {
+        anyhow!("{}: is a sorted file; to look in several, give each with -f", file.name())
+    } else if indexes.iter().any(is_key) && !file.path.exists() {
+        anyhow!("{error:#}; with these flags an argument is an input, so pipe a key in")
+    } else {
+        error
+    }
+}
+
+/// Returns how many inputs may be open at once.
+fn spare_descriptors(request: &Request<'_>) -> usize {
+    // Reserve the standard streams and a few inherited descriptors. During a reload, each index has
+    // its old and its new file open twice.
+    let reserved = 8 + 4 * request.indexes.current().len();
+    let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+    usize::try_from(limit).unwrap_or(usize::MAX).saturating_sub(reserved)
+}
+
+/// Keeps the other threads from waiting forever for an input whose thread has panicked.
+struct AbortOnPanic<'s, 'a>(&'s Scheduler<'a, OpenInput<'a>>);
+
+impl Drop for AbortOnPanic<'_, '_> {
+    fn drop(&mut self) {
+        if thread::panicking() {
+            self.0.abort();
+        }
+    }
+}

@@ -1,0 +1,486 @@
+//! What a build says of its inputs. A warning says that answers may be wrong, and a note that
+//! another reading may serve better.
+
+use std::path::Path;
+use std::ptr;
+use std::sync::Arc;
+
+use super::collector::{Diagnostics, Finding, Occurrence};
+use super::message::{Message, Severity};
+use crate::engine::display::{pluralize, quoted};
+use crate::engine::rows::comments::{looks_like_comment, without_trailing_comment};
+use crate::engine::rows::{Anomaly, Matcher};
+use crate::engine::sniff::{InputOptions, Reader, SniffedInput};
+use crate::engine::suggest::describe::can_skip;
+use crate::engine::suggest::{Goal, Problem, Suggester, Trial};
+use crate::engine::text::Input;
+use crate::{Index, KeyType, Schema};
+
+/// Returns the notes and warnings about a list that has just been opened. `earlier` are the lists
+/// before it, which any suggestion must suit too.
+pub fn input_messages(
+    reader: &Reader,
+    options: &InputOptions,
+    earlier: &[Arc<SniffedInput>],
+    memory_limit: usize,
+) -> Vec<Message> {
+    let input = reader.sniffed();
+    let suggester = suggester_among(input, earlier, options);
+    let mut messages = Vec::new();
+    messages.extend(window_warning(&reader.input, memory_limit));
+    messages.extend(Message::for_layout(input, &suggester));
+    messages.extend(guessed_headers(input, &suggester));
+    messages
+}
+
+/// Returns a suggester for `input` whose suggestions also suit the other `inputs`.
+fn suggester_among<'a>(
+    input: &'a SniffedInput,
+    inputs: &'a [Arc<SniffedInput>],
+    options: &'a InputOptions,
+) -> Suggester<'a> {
+    let mut suggester = Suggester::new(options, Goal::List, &input.excerpt);
+    let others = inputs.iter().filter(|other| !ptr::eq(input, &***other));
+    suggester.other_inputs.extend(others.map(|other| &other.excerpt));
+    suggester
+}
+
+fn window_warning(input: &Input, memory: usize) -> Option<Message> {
+    let text = format!(
+        "the zstd archive's window of {} MiB is more than --memory allows, and comes on top of it; \
+         to need less, compress it again without --long",
+        input.zstd_window >> 20
+    );
+    (input.zstd_window > memory as u64).then(|| Message::warning(&input.name, text))
+}
+
+fn guessed_headers(input: &SniffedInput, suggester: &Suggester<'_>) -> Option<Message> {
+    let headers = &input.layout().guessed_headers;
+    let lines: Vec<String> =
+        headers.iter().map(|(line, text)| format!("line {line}: {}", quoted(text))).collect();
+    match &lines[..] {
+        [] => None,
+        [line] => {
+            Some(Message::note(&input.name, format!("{line} was skipped as a title or header")))
+        }
+        _ => {
+            let text = format!(
+                "{} rows of words above the keys were skipped as titles or headers ({})",
+                lines.len(),
+                lines.join(", ")
+            );
+            let problem =
+                Problem::Ambiguous { record: b"", variants: vec![as_text(suggester.options)] };
+            Some(Message::warning(&input.name, text).with_suggestions(suggester, &problem))
+        }
+    }
+}
+
+fn as_text(options: &InputOptions) -> InputOptions {
+    InputOptions { key_type: Some(KeyType::Text), has_subdomains: false, ..options.clone() }
+}
+
+/// Checks a build whose lists have been read.
+pub struct BuildCheck<'a> {
+    pub options: &'a InputOptions,
+    pub schema: Schema,
+    /// The first few lists.
+    pub sampled: Vec<Arc<SniffedInput>>,
+    /// The result of [`input_messages`] for every list.
+    pub input_messages: Vec<Message>,
+    pub diagnostics: Diagnostics,
+}
+
+impl BuildCheck<'_> {
+    fn is_type_detected(&self) -> bool {
+        self.options.known_type().is_none()
+    }
+
+    pub fn first_input(&self) -> &SniffedInput {
+        &self.sampled[0]
+    }
+
+    /// Returns the number of keys that were read, including repeats.
+    pub fn key_count(&self) -> u64 {
+        self.diagnostics.count(Finding::Key)
+    }
+
+    fn first_anomaly(&self, anomaly: Anomaly) -> Option<&Occurrence> {
+        self.diagnostics.first(Finding::Anomaly(anomaly))
+    }
+
+    /// Returns a suggester for `input` whose suggestions also suit the lists before it.
+    fn suggester<'s>(&'s self, input: &'s SniffedInput) -> Suggester<'s> {
+        let earlier = self.sampled.iter().take_while(|other| !ptr::eq(input, &***other)).count();
+        suggester_among(input, &self.sampled[..earlier], self.options)
+    }
+
+    /// Returns the error that prevents the build, if there is one.
+    pub fn error(&self) -> Option<Message> {
+        self.fatal_row_error().or_else(|| self.no_keys_error())
+    }
+
+    /// Returns a warning that may explain the [error](Self::error).
+    pub fn cause_of_error(&self) -> Option<Message> {
+        let fatal_row = self.diagnostics.first(Finding::FatalRow)?;
+        let compressed = self.diagnostics.first(Finding::CompressedData)?;
+        // Whether a later chunk was read at all depends on the timing of the threads.
+        self.diagnostics
+            .compressed_data_warning()
+            .filter(|_| compressed.chunk_number <= fatal_row.chunk_number)
+    }
+
+    fn fatal_row_error(&self) -> Option<Message> {
+        let row = self.diagnostics.first(Finding::FatalRow)?;
+        let mut text = row.describe();
+        if can_skip(&row.dialect(), &row.record, row.error?) {
+            text += "; fix the line, or leave such lines out with --skip-invalid";
+        }
+        Some(
+            Message::error(&row.input.name, text)
+                .with_suggestions(&self.suggester(&row.input), &row.as_bad_row()),
+        )
+    }
+
+    /// A list without keys is accepted as empty only if it has no rows at all.
+    fn no_keys_error(&self) -> Option<Message> {
+        if self.key_count() > 0 {
+            return None;
+        }
+        let first = |finding| self.diagnostics.first(finding);
+        let first_unmatched = first(Finding::Unmatched).filter(|_| self.options.has_field());
+        let first_bad =
+            first(Finding::InvalidRow).or(first(Finding::SpreadsheetError)).or(first_unmatched);
+        let (input, text) = if let Some(bad) = first_bad {
+            (
+                &*bad.input,
+                format!("no line is a key, so check --field and --type; {}", bad.describe()),
+            )
+        } else if let Matcher::Extract(pattern) = &self.options.matcher {
+            (
+                self.first_input(),
+                format!("--extract {} matches no line", quoted(pattern.as_str().as_bytes())),
+            )
+        } else {
+            let header = first(Finding::GuessedHeader)?;
+            let text = format!(
+                "line {}: {} is no {} key, and none follows it; check --field and --type, or \
+                 pass --header if the list is empty",
+                header.line,
+                quoted(&header.record),
+                self.schema.key_type()
+            );
+            (&*header.input, text)
+        };
+        Some(
+            Message::error(&input.name, text)
+                .with_suggestions(&self.suggester(input), &Problem::NoKeys),
+        )
+    }
+
+    /// Returns the warnings for a build that is about to replace `output`.
+    pub fn warnings(&self, output: &Path) -> Vec<Message> {
+        let mut warnings = Vec::new();
+        // The pattern that is suggested for embedded keys drops comments too.
+        warnings.extend(self.buried_keys().or_else(|| self.kept_comments()));
+        warnings.extend(self.missing_end());
+        warnings.extend(self.wrong_family());
+        warnings.extend(self.dashed_ranges());
+        warnings.extend(self.diagnostics.joined_rows_warning(|input| self.suggester(input)));
+        let keyless_field = self
+            .diagnostics
+            .keyless_field_warning(&self.first_input().name, &self.options.fields.key);
+        warnings.extend(keyless_field.or_else(|| self.stray_fields()));
+        warnings.extend(self.skipped_lines(Finding::InvalidRow, "as invalid"));
+        warnings.extend(
+            self.skipped_lines(Finding::SpreadsheetError, "for a spreadsheet's error value"),
+        );
+        warnings.extend(self.diagnostics.compressed_data_warning());
+        if self.key_count() == 0 {
+            warnings.push(Message::warning(
+                output.display(),
+                "the list is empty, so every key will be absent",
+            ));
+        } else {
+            warnings.extend(self.changed_type(output));
+        }
+        warnings.extend(self.input_messages_of(Severity::Warning));
+        warnings
+    }
+
+    pub fn notes(&self) -> Vec<Message> {
+        let mut notes: Vec<Message> = self.input_messages_of(Severity::Note).collect();
+        notes.extend(self.padded_numbers());
+        notes.extend(self.host_bits());
+        notes.extend(self.decimal_addresses());
+        // The warning about comments has suggested that type already.
+        if self.first_anomaly(Anomaly::KeptComment).is_none() {
+            notes.extend(self.better_than_text().or_else(|| self.mixed_kinds()));
+        }
+        notes
+    }
+
+    fn input_messages_of(&self, severity: Severity) -> impl Iterator<Item = Message> {
+        self.input_messages.iter().filter(move |message| message.severity == severity).cloned()
+    }
+
+    /// A message about the first input, if some reading does better there.
+    fn if_improvable(
+        &self,
+        severity: Severity,
+        problem: &Problem<'_>,
+        text: impl FnOnce(&Trial) -> String,
+    ) -> Option<Message> {
+        let input = self.first_input();
+        let trials = suggester_among(input, &self.sampled, self.options).suggest(problem);
+        let message = Message::new(severity, &input.name, text(trials.first()?));
+        Some(message.suggesting(self.options, &trials))
+    }
+
+    /// A message about one line, with the readings that would settle the matter.
+    fn about(
+        &self,
+        severity: Severity,
+        first: &Occurrence,
+        text: String,
+        variants: Vec<InputOptions>,
+    ) -> Message {
+        let problem = Problem::Ambiguous { record: &first.record, variants };
+        Message::new(severity, &first.input.name, text)
+            .with_suggestions(&self.suggester(&first.input), &problem)
+    }
+
+    fn is_detected_text(&self) -> bool {
+        self.is_type_detected() && self.schema.key_type() == KeyType::Text && self.key_count() > 0
+    }
+
+    fn buried_keys(&self) -> Option<Message> {
+        if !self.is_detected_text() || self.options.has_field() {
+            return None;
+        }
+        let text =
+            |trial: &Trial| format!("read as text, but its lines hold {}", kind_of_keys(trial));
+        self.if_improvable(Severity::Warning, &Problem::EmbeddedKeys, text)
+    }
+
+    fn better_than_text(&self) -> Option<Message> {
+        if !self.is_detected_text() {
+            return None;
+        }
+        self.if_improvable(Severity::Note, &Problem::ReadAsText, |trial| {
+            if trial.options.fields != self.options.fields {
+                "read as text, but one of its columns looks like e-mail addresses".to_owned()
+            } else {
+                format!(
+                    "read as text, which is found only as it is spelled, but it looks like {}",
+                    kind_of_keys(trial)
+                )
+            }
+        })
+    }
+
+    /// A feed of indicators may have addresses, domains and digests, one to a line.
+    fn mixed_kinds(&self) -> Option<Message> {
+        if !self.is_detected_text() || self.options.matcher.searches() {
+            return None;
+        }
+        let input = self.first_input();
+        let try_reading = |options: &InputOptions| Trial::run(options, Goal::List, &input.excerpt);
+        let gather = |key_type| {
+            let matcher = Matcher::Anywhere;
+            try_reading(&InputOptions { matcher, key_type: Some(key_type), ..self.options.clone() })
+        };
+        let kinds = [KeyType::Ipv6, KeyType::Domain, KeyType::Hex].into_iter().filter_map(gather);
+        let trials: Vec<Trial> = kinds.filter(|trial| trial.rows > 0).collect();
+        let rows = try_reading(self.options)?.rows;
+        let is_nearly_all = |some: usize| 10 * some >= 9 * rows;
+        let is_mixed = is_nearly_all(trials.iter().map(|trial| trial.rows).sum())
+            && !trials.iter().any(|trial| is_nearly_all(trial.rows));
+        let text = "read as text, which is found only as it is spelled, but it mixes kinds of \
+                        keys; build a file of each kind, and give each to `query -f`";
+        is_mixed.then(|| Message::note(&input.name, text).suggesting(self.options, &trials))
+    }
+
+    fn kept_comments(&self) -> Option<Message> {
+        let first = self.first_anomaly(Anomaly::KeptComment)?;
+        let count = self.diagnostics.count(Finding::Anomaly(Anomaly::KeptComment));
+        let suggester = self.suggester(&first.input);
+        let mut variants = Vec::new();
+        if self.is_detected_text() {
+            let typed = suggester
+                .suggest(&Problem::ReadAsText)
+                .into_iter()
+                .filter(|trial| trial.options.key_type.is_some());
+            variants
+                .extend(typed.take(1).filter(|trial| trial.bad == 0).map(|trial| trial.options));
+        }
+        variants.push(InputOptions { drops_comments: true, ..self.options.clone() });
+        if self.is_detected_text() {
+            variants.push(as_text(self.options));
+        }
+        let remedy = if looks_like_comment(&first.record)
+            || without_trailing_comment(&first.record) == first.record
+        {
+            "drop".to_owned()
+        } else {
+            format!("read as {}", quoted(without_trailing_comment(&first.record).trim_ascii()))
+        };
+        let text = format!(
+            "keys were taken from what looks like a comment on {}; the first is line {}: {}, which \
+             --comments would {remedy}",
+            pluralize(count, "line"),
+            first.line,
+            quoted(&first.record)
+        );
+        Some(self.about(Severity::Warning, first, text, variants))
+    }
+
+    fn missing_end(&self) -> Option<Message> {
+        let is_address = self.schema.key_type().is_address();
+        if !is_address || !self.options.has_field() || self.options.fields.end.is_some() {
+            return None;
+        }
+        let text =
+            "its rows look like ranges, but without --end only the first address of each is stored";
+        self.if_improvable(Severity::Warning, &Problem::MissingEnd, |_| text.to_owned())
+    }
+
+    fn wrong_family(&self) -> Option<Message> {
+        if self.schema.key_type() != KeyType::Ipv6 || self.options.fields.end.is_none() {
+            return None;
+        }
+        // The type may have been detected in another input.
+        let options = InputOptions { key_type: Some(KeyType::Ipv6), ..self.options.clone() };
+        let input = self.sampled.iter().find(|input| {
+            let suggester = Suggester::new(&options, Goal::List, &input.excerpt);
+            !suggester.suggest(&Problem::WrongFamily).is_empty()
+        })?;
+        let trials = suggester_among(input, &self.sampled, &options).suggest(&Problem::WrongFamily);
+        let mut text = "its decimal numbers were read as IPv6 addresses, but all are small \
+                            enough to be IPv4"
+            .to_owned();
+        if trials.is_empty() {
+            text.push_str("; build it on its own with --type ipv4, and merge the two files");
+        }
+        Some(Message::warning(&input.name, text).suggesting(self.options, &trials))
+    }
+
+    fn decimal_addresses(&self) -> Option<Message> {
+        let is_detected_u64 = self.is_type_detected() && self.schema.key_type() == KeyType::U64;
+        if !is_detected_u64 || self.options.fields.end.is_none() {
+            return None;
+        }
+        let input = self.first_input();
+        let suggester = suggester_among(input, &self.sampled, self.options);
+        let mut trials = suggester.suggest(&Problem::WrongFamily);
+        trials.retain(Trial::are_addresses_usable);
+        if trials.is_empty() {
+            return None;
+        }
+        let text = "read as integers; if they are IPv4 addresses, as in a GeoIP table, say so";
+        Some(Message::note(&input.name, text).suggesting(self.options, &trials))
+    }
+
+    fn dashed_ranges(&self) -> Option<Message> {
+        let first = self.first_anomaly(Anomaly::DashedRange)?;
+        let text = format!(
+            "line {}: {} seems to hold a range, of which --anywhere takes only the two ends",
+            first.line,
+            quoted(&first.example)
+        );
+        let warning = Message::warning(&first.input.name, text);
+        Some(warning.with_suggestions(
+            &self.suggester(&first.input),
+            &Problem::DashedRange { record: &first.record },
+        ))
+    }
+
+    fn stray_fields(&self) -> Option<Message> {
+        let first = self.first_anomaly(Anomaly::InvalidField)?;
+        let count = self.diagnostics.count(Finding::Anomaly(Anomaly::InvalidField));
+        let text = format!(
+            "on {}, a field that is no {} key was left out; the first is line {}: {}",
+            pluralize(count, "line"),
+            self.schema.key_type(),
+            first.line,
+            quoted(&first.example)
+        );
+        Some(Message::warning(&first.input.name, text))
+    }
+
+    fn skipped_lines(&self, finding: Finding, why: &str) -> Option<Message> {
+        let first = self.diagnostics.first(finding)?;
+        let count = self.diagnostics.count(finding);
+        let text = format!(
+            "{} skipped {why}; the first is {}",
+            pluralize(count, "line"),
+            first.describe()
+        );
+        let warning = Message::warning(&first.input.name, text);
+        // The user asked to skip a few bad rows, but probably did not expect most to be bad.
+        if count <= self.key_count() {
+            return Some(warning);
+        }
+        Some(warning.with_suggestions(&self.suggester(&first.input), &first.as_bad_row()))
+    }
+
+    /// A download that has returned an error page is a list of text, in place of a blocklist.
+    fn changed_type(&self, output: &Path) -> Option<Message> {
+        if !self.is_type_detected() {
+            return None;
+        }
+        let old = Index::open(output).ok()?;
+        let new = self.schema;
+        // `-i` is the user's own word, and no part of what was detected.
+        let old_schema =
+            if new.ignores_case() { old.schema().ignoring_case() } else { old.schema() };
+        if old.is_empty() || old_schema.merges_with(new) {
+            return None;
+        }
+        let text = format!(
+            "it held {} keys, but the new list is detected as {new}; if that is right, say so with --type {}",
+            old.schema(),
+            new.key_type()
+        );
+        Some(Message::warning(output.display(), text))
+    }
+
+    fn padded_numbers(&self) -> Option<Message> {
+        let first = self.first_anomaly(Anomaly::PaddedNumber)?;
+        if !self.is_type_detected() {
+            return None;
+        }
+        let key_type = self.schema.key_type();
+        let side = if key_type.is_float() { "trailing" } else { "leading" };
+        let number = [key_type, KeyType::I64]
+            .iter()
+            .find_map(|&key_type| Schema::from(key_type).parse(&first.example).ok())?;
+        let text = format!(
+            "line {}: {} has {side} zeros, so it is the same key as {number}",
+            first.line,
+            quoted(&first.example)
+        );
+        Some(self.about(Severity::Note, first, text, vec![as_text(self.options)]))
+    }
+
+    fn host_bits(&self) -> Option<Message> {
+        let first = self.first_anomaly(Anomaly::HostBits)?;
+        let block = Schema::from(KeyType::Ipv6).with_ranges().parse(&first.example).ok()?;
+        let text = format!(
+            "line {}: {} has host bits, which were masked: it stands for {block}",
+            first.line,
+            quoted(&first.example)
+        );
+        Some(Message::note(&first.input.name, text))
+    }
+}
+
+fn kind_of_keys(trial: &Trial) -> &'static str {
+    match trial.dialect.key_type() {
+        KeyType::Ipv4 | KeyType::Ipv6 => "addresses",
+        KeyType::Domain => "host names",
+        KeyType::Uuid => "UUIDs",
+        KeyType::Hex => "hex",
+        _ => "e-mail addresses",
+    }
+}

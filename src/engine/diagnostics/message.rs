@@ -1,0 +1,210 @@
+//! A note, warning or error about how an input is read, with any flags that would do better.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use crate::engine::display::quoted;
+use crate::engine::rows::Matcher;
+use crate::engine::sniff::{
+    InputOptions, LayoutError, LayoutWarning, RivalDelimiter, SniffedInput,
+};
+use crate::engine::suggest::{Goal, Problem, Suggester, Trial};
+
+/// The longest key that a suggestion shows. A shortened key could not be looked up.
+const MAX_EXAMPLE_BYTES: usize = 130;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Severity {
+    /// Other flags may give better results.
+    Note,
+    /// Answers may be wrong.
+    Warning,
+    Error,
+}
+
+/// It displays as one line, without its suggestions.
+#[derive(Clone, Debug)]
+pub struct Message {
+    pub severity: Severity,
+    /// The name of the input or output that the message is about.
+    subject: String,
+    text: String,
+    pub suggestions: Vec<Suggestion>,
+    /// If a query has several inputs, the one that the suggestions were tried on.
+    pub only_input: Option<PathBuf>,
+}
+
+/// A change to the command line that was tried on a sample of the input.
+#[derive(Clone, Debug)]
+pub struct Suggestion {
+    /// These replace the user's flags of the same names.
+    pub flags: Vec<Flag>,
+    /// How many rows of the sample would be skipped, and out of how many.
+    pub skipped_rows: Option<(usize, usize)>,
+    /// A key that shows the effect, after a verb that says what happened to it.
+    pub example: Option<(&'static str, Vec<u8>)>,
+}
+
+/// A long flag of the command line.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Flag {
+    pub name: &'static str,
+    /// One entry for each time that the flag is given, with its value if it takes one.
+    pub uses: Vec<Option<String>>,
+}
+
+impl Message {
+    pub fn new(severity: Severity, subject: impl ToString, text: impl Into<String>) -> Self {
+        let subject = subject.to_string();
+        Self { severity, subject, text: text.into(), suggestions: Vec::new(), only_input: None }
+    }
+
+    pub fn note(subject: impl ToString, text: impl Into<String>) -> Self {
+        Self::new(Severity::Note, subject, text)
+    }
+
+    pub fn warning(subject: impl ToString, text: impl Into<String>) -> Self {
+        Self::new(Severity::Warning, subject, text)
+    }
+
+    pub fn error(subject: impl ToString, text: impl Into<String>) -> Self {
+        Self::new(Severity::Error, subject, text)
+    }
+
+    /// Makes the suggested commands read only this input.
+    pub fn only_for(self, input: &Path) -> Self {
+        Self { only_input: Some(input.to_owned()), ..self }
+    }
+
+    /// Adds whatever the suggester finds for a problem.
+    pub(super) fn with_suggestions(self, suggester: &Suggester<'_>, problem: &Problem<'_>) -> Self {
+        self.suggesting(suggester.options, &suggester.suggest(problem))
+    }
+
+    /// Adds a suggestion for each trial. `given` are the options that the user gave.
+    pub(super) fn suggesting(mut self, given: &InputOptions, trials: &[Trial]) -> Self {
+        let given_flags = flags_of(given);
+        for trial in trials {
+            let mut flags = flags_of(&trial.options);
+            flags.retain(|flag| !given_flags.contains(flag));
+            let is_list = trial.dialect.is_list();
+            let skipped_rows =
+                (is_list && trial.bad > 0).then_some((trial.bad, trial.rows + trial.bad));
+            let example = match trial.example() {
+                Some((key, _)) if key.len() > MAX_EXAMPLE_BYTES => None,
+                Some((key, _)) if is_list => Some(("gives", key)),
+                Some((key, true)) => Some(("finds", key)),
+                Some((key, false)) => Some(("looks up", key)),
+                None => None,
+            };
+            self.suggestions.push(Suggestion { flags, skipped_rows, example });
+        }
+        self
+    }
+
+    /// Suggests a flag that is not an input option, and so needs no trial.
+    pub(super) fn suggesting_flag(mut self, name: &'static str) -> Self {
+        let flags = vec![Flag::switch(name, true)];
+        self.suggestions.push(Suggestion { flags, skipped_rows: None, example: None });
+        self
+    }
+
+    /// Turns a [`LayoutError`] into a message with suggestions. Other errors are returned unchanged.
+    pub fn explain_layout_error(
+        error: anyhow::Error,
+        options: &InputOptions,
+        goal: Goal<'_>,
+    ) -> anyhow::Error {
+        let LayoutError { name, reason, excerpt, remedy } = match error.downcast() {
+            Ok(layout_error) => layout_error,
+            Err(other) => return other,
+        };
+        let problem = match remedy {
+            Some(remedy) => Problem::Ambiguous { record: b"", variants: vec![*remedy] },
+            None => Problem::NoKeys,
+        };
+        let suggester = Suggester::new(options, goal, &excerpt);
+        Self::error(name, reason).with_suggestions(&suggester, &problem).into()
+    }
+
+    /// Returns the warning that an input's keys or values may be in another place, if there is one.
+    pub(super) fn for_layout(input: &SniffedInput, suggester: &Suggester<'_>) -> Option<Self> {
+        let layout = input.layout();
+        Some(match layout.warning.as_ref()? {
+            LayoutWarning::AmbiguousDelimiter(RivalDelimiter { rival, own_key, other_key }) => {
+                let chosen = layout.dialect.splitter.delimiter;
+                let text = format!(
+                    "columns are taken to be parted by {chosen}, which gives the key {}, but {rival} \
+                     would give {}",
+                    quoted(own_key),
+                    quoted(other_key)
+                );
+                let with = |delimiter| InputOptions {
+                    delimiter: Some(delimiter),
+                    ..suggester.options.clone()
+                };
+                let problem =
+                    Problem::Ambiguous { record: b"", variants: vec![with(*rival), with(chosen)] };
+                Self::warning(&input.name, text).with_suggestions(suggester, &problem)
+            }
+            LayoutWarning::NoDots { example } => {
+                let text = format!(
+                    "no name has a dot, as in {}, so this may be the wrong column",
+                    quoted(example)
+                );
+                Self::warning(&input.name, text).with_suggestions(suggester, &Problem::NoKeys)
+            }
+            LayoutWarning::NoValues { path, json_fields } => {
+                let path = quoted(path.as_bytes());
+                Self::warning(
+                    &input.name,
+                    format!("none of the first rows has a value at {path} ({json_fields})"),
+                )
+            }
+        })
+    }
+}
+
+impl fmt::Display for Message {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let label = if self.severity == Severity::Warning { "warning: " } else { "" };
+        write!(f, "{}: {label}{}", self.subject, self.text)
+    }
+}
+
+impl std::error::Error for Message {}
+
+impl Flag {
+    fn switch(name: &'static str, is_on: bool) -> Self {
+        Self { name, uses: if is_on { vec![None] } else { Vec::new() } }
+    }
+
+    fn with_values(name: &'static str, values: impl IntoIterator<Item = impl ToString>) -> Self {
+        Self { name, uses: values.into_iter().map(|value| Some(value.to_string())).collect() }
+    }
+}
+
+/// Returns every flag that sets an input option, whether or not it is given.
+fn flags_of(options: &InputOptions) -> Vec<Flag> {
+    let pattern = match &options.matcher {
+        Matcher::Extract(pattern) => Some(pattern.as_str()),
+        _ => None,
+    };
+    vec![
+        Flag::with_values("type", options.key_type),
+        Flag::switch("ignore-case", options.ignores_case),
+        Flag::switch("subdomains", options.has_subdomains),
+        Flag::switch("anywhere", options.matcher == Matcher::Anywhere),
+        Flag::with_values("extract", pattern),
+        Flag::with_values("field", &options.fields.key),
+        Flag::with_values("end", &options.fields.end),
+        Flag::with_values("value", &options.fields.values),
+        Flag::with_values("delimiter", options.delimiter.map(|delimiter| delimiter.argument())),
+        Flag::switch("header", options.header == Some(true)),
+        Flag::switch("no-header", options.header == Some(false)),
+        Flag::switch("comments", options.drops_comments),
+        Flag::switch("no-quotes", options.no_quotes),
+        Flag::with_values("encoding", options.charset),
+        Flag::switch("skip-invalid", options.skips_invalid),
+    ]
+}

@@ -1,0 +1,16 @@
+//! Notes, warnings and errors about how an input was read. They are returned, never printed.
+//!
+//! `build` and `query` record what they see in the same collector, [`Diagnostics`]. [`BuildCheck`]
+//! and [`QueryCheck`] contain the rules that turn those findings into [`Message`]s.
+
+mod build;
+mod collector;
+mod leaks;
+mod message;
+mod query;
+
+pub use build::{BuildCheck, input_messages};
+pub use collector::{ChunkSource, Diagnostics, Finding};
+pub use leaks::LeakFinder;
+pub use message::{Flag, Message, Severity, Suggestion};
+pub use query::{ChunkFindings, QueryCheck};

@@ -1,0 +1,390 @@
+//! Checks that one input of a query is being read correctly.
+//!
+//! Reading the wrong column must never look like "every key is absent", and `-v` must not pass such
+//! an input through. An input is therefore *in doubt* as long as it would be an error if it ended
+//! there, and the caller holds its output back during that time.
+
+use std::mem;
+use std::ops::Range;
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::collector::{ChunkSource, Diagnostics, Finding};
+use super::message::{Message, Severity};
+use crate::engine::display::{pluralize, quoted};
+use crate::engine::filter::{ChunkRows, Indexes, Selection, Tally};
+use crate::engine::json;
+use crate::engine::rows::{Anomaly, BadRow, Matcher, Rows};
+use crate::engine::sniff::{InputOptions, JsonForm, Layout, SniffedInput, Structure};
+use crate::engine::suggest::{Goal, Problem, Suggester};
+use crate::engine::text::cell::is_convincing;
+use crate::engine::text::{Chunk, Splitter};
+use crate::{Index, Key};
+
+/// The number of an index's keys that are examined to see whether they look like table rows.
+const PROBED_KEYS: u64 = 16;
+
+/// What a search found in a chunk, apart from its rows and its selection.
+#[derive(Default)]
+pub struct ChunkFindings {
+    /// The line on which compressed data begins, and its format.
+    pub compressed_data: Option<(u64, &'static str)>,
+    /// The first record that `-v` selected although it contains a stored key.
+    pub leak: Option<Range<u32>>,
+    /// The first value that was added to a table and that a spreadsheet would run as a formula.
+    pub formula: Option<String>,
+    /// A bad row that is an error. Nothing from this row on was searched.
+    pub fatal_row: Option<BadRow>,
+}
+
+pub struct QueryCheck<'a> {
+    options: &'a InputOptions,
+    /// The names of the fields that `--value` adds to JSON lines.
+    added_fields: &'a [String],
+    input: Arc<SniffedInput>,
+    indexes: Indexes,
+    /// For each index, the table or JSON that the lines appear to be, if they are looked up whole
+    /// and the index's keys do not look like that.
+    structures: Vec<Option<Structure>>,
+    /// For each index, whether a row has had a [convincing](is_convincing) key.
+    has_convincing_key: Vec<bool>,
+    tally: Tally,
+    diagnostics: Diagnostics,
+    /// Messages that wait with the output, because an error would make them irrelevant.
+    deferred: Vec<Message>,
+}
+
+impl<'a> QueryCheck<'a> {
+    pub fn new(
+        options: &'a InputOptions,
+        added_fields: &'a [String],
+        input: &Arc<SniffedInput>,
+        indexes: &Indexes,
+    ) -> Result<Self> {
+        Ok(Self {
+            options,
+            added_fields,
+            input: Arc::clone(input),
+            indexes: Arc::clone(indexes),
+            structures: unread_structures(input, indexes)?,
+            has_convincing_key: vec![false; indexes.len()],
+            tally: Tally::default(),
+            diagnostics: Diagnostics::default(),
+            deferred: Vec::new(),
+        })
+    }
+
+    /// Follows a live input, whose layout is replaced when its sample is full and whose indexes
+    /// may be reloaded at any time.
+    pub fn update(&mut self, input: &Arc<SniffedInput>, indexes: &Indexes) -> Result<()> {
+        self.indexes = Arc::clone(indexes);
+        if !Arc::ptr_eq(input, &self.input) {
+            self.structures = unread_structures(input, indexes)?;
+            self.input = Arc::clone(input);
+        }
+        Ok(())
+    }
+
+    pub fn tally(&self) -> Tally {
+        self.tally
+    }
+
+    /// Whether it would be an error if the input ended here.
+    pub fn is_in_doubt(&self) -> bool {
+        // Free text has no column that could be the wrong one.
+        let needs_key = !self.has_key() && !self.input.layout().dialect.is_free_text();
+        needs_key || self.unread_structure().is_some() && self.tally.found_keys == 0
+    }
+
+    fn has_key(&self) -> bool {
+        self.tally.found_keys > 0 || self.has_convincing_key.contains(&true)
+    }
+
+    /// Returns what the lines appear to be, if that puts the answers of every index in doubt.
+    fn unread_structure(&self) -> Option<&Structure> {
+        let mut pairs = self.structures.iter().zip(&self.has_convincing_key);
+        if pairs.any(|(structure, &has_key)| structure.is_none() && has_key) {
+            return None;
+        }
+        self.structures.iter().flatten().next()
+    }
+
+    fn suggester(&self, index: usize) -> Suggester<'_> {
+        Suggester::new(self.options, Goal::Stream(&self.indexes[index].index), &self.input.excerpt)
+    }
+
+    /// Records the next chunk. Returns the warnings that must be shown even if the input turns out
+    /// to be an error, because they may explain it.
+    pub fn add_chunk(
+        &mut self,
+        chunk: &Chunk,
+        number: u64,
+        rows: &ChunkRows,
+        selection: &Selection,
+        findings: &ChunkFindings,
+    ) -> Vec<Message> {
+        let had_key = self.has_key();
+        self.tally.add(selection.tally);
+        let source = ChunkSource { input: &self.input, chunk, number, rows: rows.combined() };
+        let diagnostics = &mut self.diagnostics;
+        diagnostics.add_lines(source, selection.limit_offset.unwrap_or(u32::MAX));
+        for (index, has_key) in self.has_convincing_key.iter_mut().enumerate() {
+            let rows = rows.of_index(index);
+            diagnostics.add_anomalies(ChunkSource { rows, ..source });
+            *has_key = *has_key || has_convincing_key(rows);
+        }
+        diagnostics.add_compressed_data(source, findings.compressed_data);
+        if let Some(record) = &findings.leak {
+            diagnostics.add(Finding::Leak, 1, number, || source.occurrence(record, b""));
+        }
+        if let Some(value) = &findings.formula {
+            let first = || source.occurrence(&(0..0), value.as_bytes());
+            diagnostics.add(Finding::Formula, 1, number, first);
+        }
+        if let Some(bad) = &findings.fatal_row {
+            diagnostics.add_fatal_row(source, bad);
+        }
+
+        // Each warning is given once, for the chunk in which its cause first occurs.
+        let is_new = |finding| {
+            self.diagnostics.first(finding).is_some_and(|first| first.chunk_number == number)
+        };
+        let mut deferred = Vec::new();
+        if is_new(Finding::Leak) {
+            deferred.extend(self.leak_warning());
+        }
+        if self.has_key() && !had_key {
+            deferred.extend(self.layout_messages());
+        }
+        if is_new(Finding::Formula) {
+            deferred.extend(self.formula_warning());
+        }
+        let mut urgent = Vec::new();
+        if is_new(Finding::CompressedData) {
+            urgent.extend(self.diagnostics.compressed_data_warning());
+        }
+        if is_new(Finding::Anomaly(Anomaly::JoinedRows)) {
+            urgent.extend(self.diagnostics.joined_rows_warning(|_| self.suggester(0)));
+        }
+        self.deferred.extend(deferred);
+        urgent
+    }
+
+    /// Returns the messages that have been waiting for the output to be printed.
+    pub fn take_deferred(&mut self) -> Vec<Message> {
+        mem::take(&mut self.deferred)
+    }
+
+    /// Describes the guesses about the layout, once they have produced a key.
+    fn layout_messages(&self) -> Vec<Message> {
+        let name = &self.input.name;
+        let layout = self.input.layout();
+        let mut messages = Vec::new();
+        let severity =
+            if layout.guessed_headers.len() > 1 { Severity::Warning } else { Severity::Note };
+        for (line, header) in &layout.guessed_headers {
+            let text = format!(
+                "line {line}: {} is taken for a title or header, and not looked up (--header or \
+                 --no-header settles it)",
+                quoted(header)
+            );
+            messages.push(Message::new(severity, name, text));
+        }
+        messages.extend(Message::for_layout(&self.input, &self.suggester(0)));
+        if layout.dialect.is_json() && !self.added_fields.is_empty() {
+            let first_row = self.diagnostics.first(Finding::Key).map(|first| &first.record[..]);
+            let mut fields = json::paths(first_row.into_iter());
+            for added in self.added_fields {
+                if fields.contains(added) {
+                    let text = format!(
+                        "the lines have a member {} already, and will have two; build the file with \
+                         another name for that column",
+                        quoted(added.as_bytes())
+                    );
+                    messages.push(Message::warning(name, text));
+                }
+                fields.push(added.clone());
+            }
+        }
+        messages
+    }
+
+    fn leak_warning(&self) -> Option<Message> {
+        let first = self.diagnostics.first(Finding::Leak)?;
+        let record = &first.record;
+        let text = format!(
+            "line {}: {} passes as absent, but it holds a stored key",
+            first.line,
+            quoted(record)
+        );
+        let mut indexes = self.indexes.iter();
+        let index = indexes.position(|named| named.index.key_type().is_scanned_by_word())?;
+        let warning = Message::warning(&self.input.name, text);
+        Some(warning.with_suggestions(&self.suggester(index), &Problem::KeyWithin { record }))
+    }
+
+    fn formula_warning(&self) -> Option<Message> {
+        let value = &self.diagnostics.first(Finding::Formula)?.example;
+        let text = format!("a spreadsheet would run the value {} as a formula", quoted(value));
+        Some(Message::warning(&self.input.name, text).suggesting_flag("escape-formulas"))
+    }
+
+    /// Returns the error for a fatal row, if there was one.
+    pub fn fatal_row_error(&self, is_strict: bool) -> Option<Message> {
+        let row = self.diagnostics.first(Finding::FatalRow)?;
+        let mut text = row.describe();
+        if is_strict && !row.error?.is_fatal() {
+            text += "; without --strict such a line counts as absent";
+        }
+        let error = Message::error(&self.input.name, text);
+        Some(error.with_suggestions(&self.suggester(0), &row.as_bad_row()))
+    }
+}
+
+/// The checks that are made when the input has ended.
+impl QueryCheck<'_> {
+    /// Returns an error if keys were absent only because the input was read the wrong way.
+    pub fn final_error(&self) -> Option<Message> {
+        let text = self.no_keys_error().or_else(|| self.unread_structure_error())?;
+        let error = Message::error(&self.input.name, text);
+        Some(error.with_suggestions(&self.suggester(0), &Problem::NoKeys))
+    }
+
+    fn no_keys_error(&self) -> Option<String> {
+        if self.has_key() {
+            return None;
+        }
+        let first_invalid = self.diagnostics.first(Finding::InvalidRow);
+        let keyless_rows =
+            first_invalid.into_iter().chain(self.diagnostics.first(Finding::Unmatched));
+        let example = if self.options.is_free_text() {
+            // A log may have no keys at all, but matches that are all invalid show a wrong pattern.
+            first_invalid?.describe()
+        } else if let Some(row) = keyless_rows.min_by_key(|row| row.line) {
+            row.describe()
+        } else if let Some((line, header)) = self.input.layout().guessed_headers.first() {
+            format!("line {line}: {} is not one", quoted(header))
+        } else {
+            format!(
+                "no name has a dot, as in {}",
+                quoted(&self.diagnostics.first(Finding::Key)?.record)
+            )
+        };
+        let mut types = Vec::new();
+        for named in self.indexes.iter() {
+            types.push(format!("{}, as {} needs", named.index.schema(), named.path.display()));
+        }
+        Some(format!(
+            "no line has a key of type {}, so check --field and --delimiter; {example}",
+            types.join(", or ")
+        ))
+    }
+
+    /// Any line is a valid text key, so only the lack of matches shows that a column was meant.
+    fn unread_structure_error(&self) -> Option<String> {
+        match self.unread_structure()? {
+            _ if self.tally.found_keys > 0 => None,
+            // A single line with a comma in it is not a table.
+            Structure::Table { .. } if self.tally.absent_keys <= 1 => None,
+            Structure::Table { columns, .. } => Some(format!(
+                "no whole line was found, and there are several columns ({columns}); choose one with --field"
+            )),
+            Structure::Json { form: JsonForm::Lines, json_fields } => Some(format!(
+                "no whole line was found, and it is JSON, so --field must name a member ({json_fields})"
+            )),
+            Structure::Json { form: JsonForm::Document, .. } => {
+                Some(format!("no line was found, and {}", JsonForm::NOT_LINE_BASED))
+            }
+        }
+    }
+
+    /// Returns the warnings about the input as a whole. `was_read_whole` is false if a limit ended
+    /// the reading early. `tries_other_options` allows trial runs if nothing was found.
+    pub fn final_warnings(&self, was_read_whole: bool, tries_other_options: bool) -> Vec<Message> {
+        let mut warnings = Vec::new();
+        if tries_other_options {
+            warnings.extend((0..self.indexes.len()).find_map(|index| self.nothing_found(index)));
+        }
+        let has_suggestions = !warnings.is_empty();
+        warnings.extend(self.nothing_matched());
+        if was_read_whole {
+            let fields = &self.options.fields.key;
+            warnings.extend(self.diagnostics.keyless_field_warning(&self.input.name, fields));
+        }
+        warnings.extend(self.invalid_rows(!has_suggestions));
+        warnings
+    }
+
+    fn nothing_found(&self, index: usize) -> Option<Message> {
+        let is_explained =
+            self.diagnostics.count(Finding::Leak) > 0 || self.indexes[index].index.is_empty();
+        if self.tally.found_keys > 0 || is_explained || self.options.is_free_text() {
+            return None;
+        }
+        let trials = self.suggester(index).suggest(&Problem::NothingFound);
+        let (key, _) = trials.first()?.example()?;
+        let text = format!(
+            "nothing was found, but read in another way it has the stored key {}",
+            quoted(&key)
+        );
+        Some(Message::warning(&self.input.name, text).suggesting(self.options, &trials))
+    }
+
+    fn nothing_matched(&self) -> Option<Message> {
+        let Matcher::Extract(pattern) = &self.options.matcher else { return None };
+        if self.diagnostics.count(Finding::Key) > 0
+            || self.diagnostics.count(Finding::Unmatched) == 0
+        {
+            return None;
+        }
+        let text = format!("--extract {} matches no line", quoted(pattern.as_str().as_bytes()));
+        Some(Message::warning(&self.input.name, text))
+    }
+
+    fn invalid_rows(&self, wants_suggestions: bool) -> Option<Message> {
+        let first = self.diagnostics.first(Finding::InvalidRow)?;
+        let lines = pluralize(self.tally.bad_rows, "line");
+        let text =
+            format!("{lines} with no key counted as absent; the first is {}", first.describe());
+        let warning = Message::warning(&self.input.name, text);
+        if !wants_suggestions {
+            return Some(warning);
+        }
+        Some(warning.with_suggestions(&self.suggester(0), &first.as_bad_row()))
+    }
+}
+
+fn has_convincing_key(rows: &Rows) -> bool {
+    let key_type = rows.keys.schema().key_type();
+    let mut keys = (0..).map_while(|number| rows.keys.get(number));
+    keys.any(|key| is_convincing(key_type, key.as_bytes().unwrap_or_default()))
+}
+
+fn unread_structures(input: &SniffedInput, indexes: &Indexes) -> Result<Vec<Option<Structure>>> {
+    let pairs = indexes.iter().zip(&input.layouts);
+    pairs.map(|(named, layout)| unread_structure(&named.index, layout)).collect()
+}
+
+/// Returns the table or JSON that the lines appear to be, unless the index's keys are such lines.
+fn unread_structure(index: &Index, layout: &Layout) -> Result<Option<Structure>> {
+    let looks_like_lines: &dyn Fn(&[u8]) -> bool = match layout.unread_structure {
+        None => return Ok(None),
+        // Too many keys contain spaces and colons for those to be a reliable sign of columns.
+        Some(Structure::Table { delimiter, .. }) if delimiter.is_weak() => return Ok(None),
+        Some(Structure::Table { delimiter, .. }) => {
+            &move |key| Splitter::from(delimiter).fields(key).nth(1).is_some()
+        }
+        Some(Structure::Json { .. }) => &json::is_json_line,
+    };
+    if index.is_empty() {
+        return Ok(None);
+    }
+    for probe in 0..PROBED_KEYS {
+        let key = index.get(index.len() * probe / PROBED_KEYS)?;
+        if key.as_ref().and_then(Key::as_bytes).is_some_and(looks_like_lines) {
+            return Ok(None);
+        }
+    }
+    Ok(layout.unread_structure.clone())
+}

@@ -1,0 +1,209 @@
+//! Reads the lists of a build into a [`Builder`], on several threads. Each list has its own
+//! encoding, columns and header, and all of them share one key type.
+
+use std::collections::VecDeque;
+use std::slice;
+use std::sync::{Arc, Mutex};
+
+use anyhow::Result;
+
+use super::diagnostics::{BuildCheck, ChunkSource, Diagnostics, Message, input_messages};
+use super::inputs::{InputFile, Inputs};
+use super::rows::{self, BadRow, Dialect, RowError, Rows, without_line_end};
+use super::sniff::{InputOptions, List, Reader, SniffedInput, TypeDetector};
+use super::suggest::describe::can_skip;
+use super::text::{Chunk, ReadMonitor};
+use crate::pipeline::{lock, unordered};
+use crate::{Builder, Schema};
+
+/// Suggestions are tried on the excerpts of this many lists, which are kept in memory for that.
+const MAX_SAMPLED_LISTS: usize = 8;
+
+/// The lists of a build, as one sequence of chunks.
+pub struct Lists<'a> {
+    pub schema: Schema,
+    /// The options that the user gave.
+    given_options: &'a InputOptions,
+    /// The options that the lists are read with, which type detection may have adjusted.
+    options: InputOptions,
+    memory_limit: usize,
+    monitor: Arc<ReadMonitor>,
+    current: Option<Reader>,
+    /// The lists that were opened to detect the type. They come before the unopened ones.
+    opened: VecDeque<List>,
+    unopened: slice::Iter<'a, InputFile>,
+    /// The first few lists.
+    sampled: Vec<Arc<SniffedInput>>,
+    /// The notes and warnings about each list's layout.
+    messages: Vec<Message>,
+    diagnostics: Arc<Mutex<Diagnostics>>,
+}
+
+/// One thread's buffers.
+#[derive(Default)]
+struct Worker {
+    input: Option<Arc<SniffedInput>>,
+    chunk: Chunk,
+    rows: Rows,
+}
+
+impl<'a> Lists<'a> {
+    /// Decides the schema and the layout of the first list. `memory_limit` is the build's.
+    pub fn open(
+        inputs: &'a Inputs,
+        options: &'a InputOptions,
+        memory_limit: usize,
+        monitor: Arc<ReadMonitor>,
+    ) -> Result<Self> {
+        inputs.ensure_all_available()?;
+        let mut unopened = inputs.files.iter();
+        let mut opened = VecDeque::new();
+        let mut detector = TypeDetector::new(options);
+        while detector.wants_more()
+            && let Some(file) = unopened.next()
+        {
+            let list = open_list(file, options, &monitor)?;
+            detector.add(&list)?;
+            opened.push_back(list);
+        }
+        let drops_comments = options.drops_comments || detector.has_only_comments();
+        let mut lists = Self {
+            schema: detector.schema(),
+            given_options: options,
+            options: InputOptions { drops_comments, ..options.clone() },
+            memory_limit,
+            monitor,
+            current: None,
+            opened,
+            unopened,
+            sampled: Vec::new(),
+            messages: Vec::new(),
+            diagnostics: Arc::default(),
+        };
+        lists.start_next_list()?;
+        Ok(lists)
+    }
+
+    /// Returns the names of the value columns, which come from the first list.
+    pub fn value_names(&self) -> Vec<String> {
+        self.sampled[0].layout().value_names.clone()
+    }
+
+    /// Adds every key to `builder`, or stops at the first row that is an error. The returned check
+    /// reports that error. `on_progress` is called with the number of bytes read so far.
+    pub fn load(
+        mut self,
+        builder: &Builder,
+        threads: usize,
+        on_progress: impl Fn(u64) + Sync,
+    ) -> Result<BuildCheck<'a>> {
+        let monitor = Arc::clone(&self.monitor);
+        let diagnostics = Arc::clone(&self.diagnostics);
+        let skips_invalid = self.options.skips_invalid;
+        let mut workers: Vec<Worker> = (0..threads).map(|_| Worker::default()).collect();
+        unordered(
+            &mut workers,
+            |worker| {
+                worker.input = self.next_chunk(&mut worker.chunk)?;
+                on_progress(monitor.bytes_read());
+                Ok(worker.input.is_some())
+            },
+            |worker, number| {
+                let outcome = worker.add_chunk(number, skips_invalid, builder, &diagnostics);
+                if !matches!(outcome, Ok(true)) {
+                    // Another thread may be waiting on a pipe that has gone quiet.
+                    monitor.cancel();
+                }
+                outcome
+            },
+        )?;
+        Ok(BuildCheck {
+            options: self.given_options,
+            schema: self.schema,
+            sampled: self.sampled,
+            input_messages: self.messages,
+            diagnostics: std::mem::take(&mut lock(&diagnostics)),
+        })
+    }
+
+    /// Fills `chunk` and returns the list that it came from, or `None` after the last list.
+    fn next_chunk(&mut self, chunk: &mut Chunk) -> Result<Option<Arc<SniffedInput>>> {
+        while let Some(reader) = &mut self.current {
+            if reader.next(chunk)? {
+                return Ok(Some(Arc::clone(reader.sniffed())));
+            }
+            self.start_next_list()?;
+        }
+        Ok(None)
+    }
+
+    fn start_next_list(&mut self) -> Result<()> {
+        self.current = None;
+        let list = match self.opened.pop_front() {
+            Some(list) => list,
+            None => match self.unopened.next() {
+                Some(file) => open_list(file, &self.options, &self.monitor)?,
+                None => return Ok(()),
+            },
+        };
+        let reader = Reader::for_list(list, &self.options, self.schema)?;
+        self.messages.extend(input_messages(
+            &reader,
+            &self.options,
+            &self.sampled,
+            self.memory_limit,
+        ));
+        lock(&self.diagnostics).add_guessed_headers(reader.sniffed());
+        if self.sampled.len() < MAX_SAMPLED_LISTS {
+            self.sampled.push(Arc::clone(reader.sniffed()));
+        }
+        self.current = Some(reader);
+        Ok(())
+    }
+}
+
+fn open_list(file: &InputFile, options: &InputOptions, monitor: &Arc<ReadMonitor>) -> Result<List> {
+    let input = file.open(options.text_options(options.known_type()), monitor)?;
+    List::new(input.expect("a file that was named is never skipped"), options)
+}
+
+impl Worker {
+    /// Parses the chunk and adds its keys. Returns false if it has a row that stops the build.
+    fn add_chunk(
+        &mut self,
+        number: u64,
+        skips_invalid: bool,
+        builder: &Builder,
+        diagnostics: &Mutex<Diagnostics>,
+    ) -> Result<bool> {
+        let input = self.input.as_ref().expect("a chunk has been read");
+        let chunk = &self.chunk;
+        let dialect = rows::read(&input.layout().dialect, chunk, &mut self.rows);
+        let fatal_row =
+            self.rows.bad.iter().find(|bad| stops_build(&dialect, chunk, bad, skips_invalid));
+        let compressed_data = chunk.find_compressed_data();
+
+        let source = ChunkSource { input, chunk, number, rows: &self.rows };
+        let mut diagnostics = lock(diagnostics);
+        diagnostics.add_compressed_data(source, compressed_data);
+        if let Some(bad) = fatal_row {
+            diagnostics.add_fatal_row(source, bad);
+            return Ok(false);
+        }
+        diagnostics.add_lines(source, u32::MAX);
+        diagnostics.add_anomalies(source);
+        drop(diagnostics);
+
+        builder.add_numbered(number, &self.rows.keys)?;
+        Ok(true)
+    }
+}
+
+fn stops_build(dialect: &Dialect, chunk: &Chunk, bad: &BadRow, skips_invalid: bool) -> bool {
+    match bad.error {
+        RowError::NoMatch | RowError::SpreadsheetError => false,
+        error => {
+            !skips_invalid || !can_skip(dialect, without_line_end(chunk.text(), &bad.span), error)
+        }
+    }
+}

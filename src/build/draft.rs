@@ -10,10 +10,9 @@ use std::path::Path;
 
 use super::builder::Builder;
 use super::merge::FileMerge;
-use super::operation::Operation;
 use super::options::BuildOptions;
 use super::publish::{Outcome, Output};
-use super::rules::{Duplicates, ValueRules};
+use super::rules::{Duplicates, Operation, ValueRules};
 use crate::error::{Error, Result};
 use crate::index::{Index, Info, Reader};
 use crate::key::Schema;

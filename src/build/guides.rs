@@ -11,7 +11,7 @@
 use std::path::{Path, PathBuf};
 
 use super::pages::PageFile;
-use super::spill_buffer::SpillBuffer;
+use super::spill::SpillBuffer;
 use crate::error::Result;
 use crate::format::samples::{self, Stretch, Survey};
 use crate::format::separators::{self, Tree};

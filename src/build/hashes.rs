@@ -11,7 +11,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::pages::PageFile;
-use super::spill_file::SpillFile;
+use super::spill::SpillFile;
 use crate::error::Result;
 use crate::format::hashes::{self, HashTable};
 use crate::format::{PAGE, Page, Seal};

@@ -7,10 +7,9 @@
 //! | any other | `merge_keys`, then the sort |
 
 use super::block::{Framing, RecordBlock};
-use super::operation::Operation;
 use super::options::BuildOptions;
 use super::publish::Output;
-use super::rules::{Duplicates, Overlaps, ValueRules};
+use super::rules::{Duplicates, Operation, Overlaps, ValueRules};
 use super::sorter::Sorter;
 use super::union::{UnionBudget, union};
 use super::writer::Writer;

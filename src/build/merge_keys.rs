@@ -8,7 +8,7 @@
 
 use std::collections::VecDeque;
 
-use super::operation::Operation;
+use super::rules::Operation;
 use super::sorter::Sorter;
 use crate::error::{Error, Result};
 use crate::index::{KeyOrder, LookupBuffers, Reader, Scan};

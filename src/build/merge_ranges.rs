@@ -7,10 +7,10 @@
 //! Single keys count as ranges of one. IPv4 and IPv6 addresses never overlap, so each family has a
 //! walk of its own.
 
-use super::cancel::CancelFlag;
 use super::interval::{Interval, KeyFamily};
 use super::item::SortItem;
-use super::operation::Operation;
+use super::options::CancelFlag;
+use super::rules::Operation;
 use super::sort_buffer::SortBuffer;
 use super::sorter::Sorter;
 use crate::error::Result;

@@ -3,18 +3,15 @@
 //! | Step | Modules |
 //! |---|---|
 //! | It is given, or read from a file | `builder`, `draft`, `merge`, `merge_keys`, `merge_ranges` |
-//! | It becomes a record of bytes | `item`, `block`, `classes` |
-//! | Records are sorted into runs | `sorter`, `sort_buffer`, `sort`, `run`, `spill_file` |
+//! | It becomes a record of bytes | `item`, `block` |
+//! | Records are sorted into runs | `sorter`, `sort_buffer`, `sort`, `run`, `spill` |
 //! | The runs are merged | `run_merger`, `union` |
 //! | Duplicates and overlaps are settled | `rules`, `resolve`, `resolve_ranges`, `open_ranges` |
-//! | Pages are written | `writer`, `value_pool`, `guides`, `hashes`, `pages` |
-//! | The file replaces the old one | `publish`, `target`, `access` |
+//! | Pages are written | `writer`, `guides`, `hashes`, `pages` |
+//! | The file replaces the old one | `publish`, `target` |
 
-mod access;
 mod block;
 mod builder;
-mod cancel;
-mod classes;
 mod draft;
 mod guides;
 mod hashes;
@@ -24,7 +21,6 @@ mod merge;
 mod merge_keys;
 mod merge_ranges;
 mod open_ranges;
-mod operation;
 mod options;
 mod pages;
 mod publish;
@@ -36,15 +32,12 @@ mod run_merger;
 mod sort;
 mod sort_buffer;
 mod sorter;
-mod spill_buffer;
-mod spill_file;
+mod spill;
 mod target;
 mod union;
-mod value_pool;
 mod writer;
 
 pub use builder::Builder;
 pub use draft::{Draft, merge};
-pub use operation::Operation;
 pub use options::BuildOptions;
-pub use rules::Duplicates;
+pub use rules::{Duplicates, Operation};

@@ -1,10 +1,15 @@
 //! The memory, threads and temporary folder that a build or a merge may use, and their defaults.
+//!
+//! The flag by which another thread stops a build or a merge.
+//!
+//! Each step that can be long looks at it once for every few megabytes, and the last look comes just
+//! before the new file takes the old one's place.
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::cancel::CancelFlag;
+use crate::error::{Error, Result};
 use crate::{pipeline, sys};
 
 /// The least memory that a build plans with.
@@ -88,5 +93,19 @@ impl BuildOptions {
         let asked = if self.threads == 0 { pipeline::default_threads() } else { self.threads };
         let affordable = self.memory_bytes() / MIN_MEMORY_PER_THREAD;
         asked.min(affordable).clamp(1, MAX_THREADS)
+    }
+}
+
+/// The default is never set.
+#[derive(Clone, Debug, Default)]
+pub struct CancelFlag(pub Option<Arc<AtomicBool>>);
+
+impl CancelFlag {
+    #[inline]
+    pub fn ensure_clear(&self) -> Result<()> {
+        match &self.0 {
+            Some(flag) if flag.load(Relaxed) => Err(Error::Cancelled),
+            _ => Ok(()),
+        }
     }
 }

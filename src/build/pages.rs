@@ -9,9 +9,9 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use super::cancel::CancelFlag;
+use super::options::CancelFlag;
 use super::publish::Output;
-use super::spill_buffer::SpillBuffer;
+use super::spill::SpillBuffer;
 use crate::error::{Error, Result};
 use crate::format::{self, BODY, FIRST_DATA_PAGE, Header, PAGE, Page, Seal};
 use crate::sys;

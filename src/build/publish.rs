@@ -15,10 +15,8 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempPath;
 
-use super::access::Access;
-use super::cancel::CancelFlag;
-use super::options::BuildOptions;
-use super::target::Target;
+use super::options::{BuildOptions, CancelFlag};
+use super::target::{Access, Target};
 use crate::error::{Error, Result};
 use crate::sys;
 

@@ -1,4 +1,6 @@
 //! Which values a file has, and which one a key keeps when it is given several.
+//!
+//! The set operations.
 
 use crate::error::Error;
 use crate::key::{Encoding, Key, Raw, values};
@@ -42,4 +44,17 @@ pub fn duplicate_error(encoding: Encoding, key: Raw<'_>, one: &[u8], other: &[u8
         key: printed.escape_debug().to_string(),
         values: [one, other].map(values::shown),
     }
+}
+
+/// Which keys a [`merge`](crate::merge) keeps. Ranges and covering domains go by the keys that they
+/// hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Operation {
+    /// The keys that are in any input.
+    Union,
+    /// The keys that are in every input, with the first one's values.
+    Intersect,
+    /// The keys of the first input that are in no other, with their values.
+    Subtract,
 }

@@ -2,7 +2,7 @@
 
 use super::block::{Framing, PREFIX_BYTES, RecordBlock};
 use super::item::RecordFormat;
-use super::spill_file::SpillFile;
+use super::spill::SpillFile;
 use super::union::SortedInput;
 use crate::error::Result;
 use crate::key::Encoding;

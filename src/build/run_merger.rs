@@ -7,14 +7,14 @@
 use std::path::Path;
 
 use super::block::{Framing, RecordBlock};
-use super::cancel::CancelFlag;
 use super::item::{BIN_COUNT, RecordFormat};
 use super::open_ranges::OpenRanges;
+use super::options::CancelFlag;
 use super::publish::Output;
 use super::resolve::Resolver;
 use super::rules::ValueRules;
 use super::run::{Run, RunStorage, SlotSize};
-use super::spill_file::SpillFile;
+use super::spill::SpillFile;
 use super::union::{UnionBudget, union};
 use super::writer::Writer;
 use crate::error::Result;

@@ -12,15 +12,14 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::block::RecordBlock;
-use super::cancel::CancelFlag;
 use super::item::{RecordFormat, SortItem, input_order};
-use super::options::BuildOptions;
+use super::options::{BuildOptions, CancelFlag};
 use super::publish::Output;
 use super::rules::{Duplicates, ValueRules};
 use super::run::{Run, RunStorage};
 use super::run_merger::RunMerger;
 use super::sort_buffer::{SortBuffer, WORD_BYTES};
-use super::spill_file::SpillFile;
+use super::spill::SpillFile;
 use super::union::SortedInput;
 use crate::error::{Error, Result};
 use crate::format::Header;

@@ -9,7 +9,13 @@
 //!
 //! A data page ends with a *fence key*, which is a copy of the next page's first. So a page is not
 //! written until the key after it has come, or the section has ended.
+//!
+//! The values of a new file that are too long to lie beside their keys.
+//!
+//! Each key has a *slot* of a few bytes for its value. A longer value is appended to the *pool*,
+//! and its slot says where. The pool becomes the bodies of the file's value pages, end to end.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::path::Path;
 
@@ -18,9 +24,10 @@ use super::guides::{Guides, PageKeys};
 use super::hashes::HashPages;
 use super::pages::PageFile;
 use super::publish::Output;
-use super::value_pool::ValuePool;
+use super::spill::SpillBuffer;
 use crate::error::Result;
-use crate::format::{Extras, Header, Seal, Section, value};
+use crate::format::value::{self, MOST_INLINE, Slot, Value};
+use crate::format::{BODY, Extras, Header, Seal, Section};
 use crate::key::{Encoding, Schema, Span, domain, scan, values};
 
 /// Keys that come one by one are gathered up to this many bytes before pages are made of them.
@@ -208,5 +215,45 @@ impl<'a> Writer<'a> {
         }
         self.out.finish(&mut self.header, &roots)?;
         Ok(self.header)
+    }
+}
+
+/// A value that comes again is stored once, if it was among the first so many short ones. These
+/// limits do not follow the memory allowed, since that must not change the file.
+const MOST_REMEMBERED: usize = 16 << 10;
+const LONGEST_REMEMBERED: usize = 256;
+
+struct ValuePool {
+    bytes: SpillBuffer,
+    remembered: HashMap<Box<[u8]>, Slot>,
+}
+
+impl ValuePool {
+    fn new(temp_dir: &Path) -> Self {
+        Self { bytes: SpillBuffer::new(temp_dir), remembered: HashMap::new() }
+    }
+
+    /// Returns the slot for a value, which is added to the pool if need be.
+    #[inline]
+    fn store(&mut self, value: &[u8]) -> Result<Slot> {
+        if value.len() <= MOST_INLINE {
+            return Ok(value::write(&Value::Inline(value)));
+        }
+        let is_short = value.len() <= LONGEST_REMEMBERED;
+        if is_short && let Some(&slot) = self.remembered.get(value) {
+            return Ok(slot);
+        }
+        // A value that can fit one page must not cost a lookup two.
+        let left_in_page = BODY - (self.bytes.length() % BODY as u64) as usize;
+        if value.len() > left_in_page && value.len() <= BODY {
+            self.bytes.pad(BODY)?;
+        }
+        let start = self.bytes.length();
+        self.bytes.push(value)?;
+        let slot = value::write(&Value::Pooled(start..self.bytes.length()));
+        if is_short && self.remembered.len() < MOST_REMEMBERED {
+            self.remembered.insert(value.into(), slot);
+        }
+        Ok(slot)
     }
 }

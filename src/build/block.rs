@@ -37,7 +37,7 @@ impl Framing {
     /// The length of the record that `bytes` begin with, including any prefix. `None` if they end
     /// within the prefix.
     #[inline]
-    pub fn first_length(self, bytes: &[u8]) -> Option<usize> {
+    pub fn first_record_length(self, bytes: &[u8]) -> Option<usize> {
         if let Some(width) = self.width {
             return Some(width);
         }
@@ -136,7 +136,7 @@ impl RecordBlock {
             return bytes.len();
         }
         let mut taken = 0;
-        while let Some(length) = self.framing.first_length(&bytes[taken..])
+        while let Some(length) = self.framing.first_record_length(&bytes[taken..])
             && taken + length <= bytes.len()
         {
             taken += length;

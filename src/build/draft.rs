@@ -9,9 +9,9 @@ use std::io;
 use std::path::Path;
 
 use super::builder::Builder;
-use super::merge::FileMerge;
+use super::merge::MergeAttempt;
 use super::options::BuildOptions;
-use super::publish::{Outcome, Output};
+use super::publish::{Output, PublishOutcome};
 use super::rules::{Duplicates, Operation, ValueRules};
 use crate::error::{Error, Result};
 use crate::index::{Index, Info, Reader};
@@ -111,7 +111,7 @@ impl Draft {
         if !self.output.replaces(path.as_ref()) {
             return Ok(index);
         }
-        self.output.take_turn();
+        self.output.lock_target();
         let index = Index::open(path)?;
         self.opened.push(index.reader.metadata()?);
         Ok(index)
@@ -132,7 +132,7 @@ impl Draft {
         let given: Vec<&Reader> = inputs.into_iter().map(|index| &*index.reader).collect();
         let at_output = self.inputs_at_output(&given)?;
         if !at_output.is_empty() {
-            self.output.take_turn();
+            self.output.lock_target();
         }
         let mut replacement: Option<Reader> = None;
         for _ in 0..MOST_ATTEMPTS {
@@ -142,7 +142,7 @@ impl Draft {
                 readers[index] = replacement.as_ref().unwrap_or(given[index]);
                 versions_read.push(readers[index].metadata()?);
             }
-            let attempt = FileMerge {
+            let attempt = MergeAttempt {
                 operation,
                 duplicates: self.rules.duplicates,
                 output: &self.output,
@@ -150,11 +150,11 @@ impl Draft {
                 progress: &progress,
             };
             let header = attempt.write(&readers)?;
-            if self.output.publish_over(&versions_read)? == Outcome::Published {
+            if self.output.publish_if_current(&versions_read)? == PublishOutcome::Published {
                 return Ok(Info::new(&header));
             }
             self.output = self.output.restart()?;
-            self.output.take_turn();
+            self.output.lock_target();
             replacement = Some(Reader::open(&self.output.target().path)?);
         }
         let reason = "other programs kept replacing it during the merge, so nothing was merged";
@@ -170,7 +170,7 @@ impl Draft {
             }
             let file = input.metadata()?;
             let is_from_open = self.opened.iter().any(|opened| sys::is_same_file(opened, &file));
-            if is_from_open || !self.output.target().holds_other_than(&file) {
+            if is_from_open || !self.output.target().has_file_other_than(&file) {
                 positions.push(index);
             }
         }

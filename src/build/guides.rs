@@ -45,12 +45,12 @@ impl Guides {
     }
 
     /// Notes the next page of the header's last section.
-    pub fn note_page(&mut self, header: &Header, page: &PageKeys<'_>) -> Result<()> {
+    pub fn add_page(&mut self, header: &Header, page: &PageKeys<'_>) -> Result<()> {
         let section = header.sections.len() - 1;
         if header.has_separators() {
-            self.separators.note_page(section, page)
+            self.separators.add_page(section, page)
         } else {
-            self.samples.note_page(section, page)
+            self.samples.add_page(section, page)
         }
     }
 
@@ -88,7 +88,7 @@ struct SeparatorGuides {
 }
 
 impl SeparatorGuides {
-    fn note_page(&mut self, section: usize, page: &PageKeys<'_>) -> Result<()> {
+    fn add_page(&mut self, section: usize, page: &PageKeys<'_>) -> Result<()> {
         self.trees.resize_with(section + 1, Tree::default);
         let tree = &mut self.trees[section];
         let mut emit = |node: &[u8]| append_node(&mut self.nodes, node);
@@ -143,7 +143,7 @@ struct SampleGuides {
 }
 
 impl SampleGuides {
-    fn note_page(&mut self, section: usize, page: &PageKeys<'_>) -> Result<()> {
+    fn add_page(&mut self, section: usize, page: &PageKeys<'_>) -> Result<()> {
         self.first_keys.resize_with(section + 1, || SpillBuffer::new(&self.temp_dir));
         let keys = &mut self.first_keys[section];
         keys.push(page.first)?;

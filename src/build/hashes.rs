@@ -49,7 +49,7 @@ impl HashPages {
     }
 
     /// Notes some keys, which are padded to `width`, and begin at a position of their section.
-    pub fn note_keys(&mut self, keys: &[u8], width: usize, first_position: u64) -> Result<()> {
+    pub fn add_keys(&mut self, keys: &[u8], width: usize, first_position: u64) -> Result<()> {
         for (position, padded) in (first_position..).zip(keys.chunks_exact(width)) {
             let hash = hashes::hash_of_padded(padded);
             let partition = &mut self.partitions[usize::from(hash.to_be_bytes()[0])];

@@ -21,7 +21,7 @@ use crate::key::{Encoding, MAX_WIDTH, Raw, Schema, Span};
 pub const NUMBER_BIN: usize = 0;
 /// One for numbers, and one for each length of digest. There are fewer length classes than that.
 pub const BIN_COUNT: usize = 65;
-const _: () = assert!(LONGEST.len() <= BIN_COUNT);
+const _: () = assert!(CLASS_MAX_LENGTHS.len() <= BIN_COUNT);
 
 /// An order is a batch's number in 8 bytes, above a position in that batch in 4.
 const ORDER_BYTES: usize = 12;
@@ -67,7 +67,9 @@ impl RecordFormat {
     pub fn bin(self, key: Raw<'_>) -> usize {
         match key {
             Raw::Number(_) => NUMBER_BIN,
-            Raw::Bytes(bytes) if self.schema.key_type.is_string() => OF_LENGTH[bytes.len()].into(),
+            Raw::Bytes(bytes) if self.schema.key_type.is_string() => {
+                CLASS_OF_LENGTH[bytes.len()].into()
+            }
             Raw::Bytes(bytes) => bytes.len(),
         }
     }
@@ -89,7 +91,7 @@ impl RecordFormat {
     fn widest_encoding(self, bin: usize) -> Encoding {
         let key_type = self.schema.key_type;
         if key_type.is_string() {
-            return Encoding { key_type, width: LONGEST[bin] };
+            return Encoding { key_type, width: CLASS_MAX_LENGTHS[bin] };
         }
         if bin != NUMBER_BIN {
             return Encoding { key_type, width: bin };
@@ -140,18 +142,18 @@ impl RecordFormat {
 /// of text, counting its share of the page's fence key and unused bytes. Longer keys are taken to
 /// be few. There are no more classes because each section's last page is partly empty, so their
 /// number bounds the size of a small file.
-pub const LONGEST: [usize; 34] = [
+pub const CLASS_MAX_LENGTHS: [usize; 34] = [
     2, 4, 6, 9, 12, 16, 20, 25, 31, 37, 44, 52, 61, 70, 80, 90, 102, 116, 132, 146, 163, 177, 194,
     204, 215, 227, 240, 255, 372, 511, 682, 1023, 1364, 2000,
 ];
 
-/// The class of each length, as an index into [`LONGEST`].
-pub static OF_LENGTH: [u8; MAX_WIDTH + 1] = {
+/// The class of each length, as an index into [`CLASS_MAX_LENGTHS`].
+pub static CLASS_OF_LENGTH: [u8; MAX_WIDTH + 1] = {
     let mut classes = [0; MAX_WIDTH + 1];
     let mut class = 0;
     let mut length = 0;
     while length <= MAX_WIDTH {
-        if length > LONGEST[class] {
+        if length > CLASS_MAX_LENGTHS[class] {
             class += 1;
         }
         classes[length] = class as u8;

@@ -25,7 +25,7 @@ const MOST_MEMORY: usize = 256 << 20;
 const MOST_SIMPLE_UNION_MEMORY: usize = 32 << 20;
 
 /// One attempt at a merge.
-pub struct FileMerge<'a> {
+pub struct MergeAttempt<'a> {
     pub operation: Operation,
     pub duplicates: Duplicates,
     pub output: &'a Output,
@@ -34,7 +34,7 @@ pub struct FileMerge<'a> {
     pub progress: &'a dyn Fn(u64),
 }
 
-impl FileMerge<'_> {
+impl MergeAttempt<'_> {
     /// Writes the result to the output, and does not publish it.
     pub fn write(&self, inputs: &[&Reader]) -> Result<Header> {
         let schema = common_schema(self.operation, inputs)?;
@@ -71,7 +71,7 @@ impl FileMerge<'_> {
             record_bytes: widest.width,
         };
 
-        let temp_dir = options.temp_dir.as_deref().unwrap_or(self.output.folder());
+        let temp_dir = options.temp_dir.as_deref().unwrap_or(self.output.directory());
         let is_sectioned = false;
         let memory_for_hashes = 0;
         let mut writer = Writer::new(

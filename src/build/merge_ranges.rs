@@ -65,7 +65,7 @@ fn walk(
         others.push(RangeCursor::new(input, family)?);
     }
     while let Some(stored) = first.current {
-        cancel.ensure_clear()?;
+        cancel.ensure_not_cancelled()?;
         first.advance()?;
         let values = first_input.values(stored.value_slot)?;
         let mut keep_piece = |piece| keep(piece, &values.0);

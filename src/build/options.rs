@@ -102,7 +102,7 @@ pub struct CancelFlag(pub Option<Arc<AtomicBool>>);
 
 impl CancelFlag {
     #[inline]
-    pub fn ensure_clear(&self) -> Result<()> {
+    pub fn ensure_not_cancelled(&self) -> Result<()> {
         match &self.0 {
             Some(flag) if flag.load(Relaxed) => Err(Error::Cancelled),
             _ => Ok(()),

@@ -33,7 +33,7 @@ pub struct PageFile<'a> {
 impl<'a> PageFile<'a> {
     /// Starts the output afresh, even if it has been written before.
     pub fn new(output: &'a Output, is_sectioned: bool) -> Result<Self> {
-        let (file, path) = output.output();
+        let (file, path) = output.file_and_name();
         if file.metadata().is_ok_and(|metadata| metadata.len() > 0) {
             file.set_len(0).map_err(Error::io(path, "write"))?;
         }
@@ -130,7 +130,7 @@ impl<'a> PageFile<'a> {
     }
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        self.cancel.ensure_clear()?;
+        self.cancel.ensure_not_cancelled()?;
         self.file.write_all_at(bytes, offset).map_err(Error::io(self.path, "write"))
     }
 }

@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 use tempfile::TempPath;
 
 use super::options::{BuildOptions, CancelFlag};
-use super::target::{Access, Target};
+use super::target::{FilePermissions, Target};
 use crate::error::{Error, Result};
 use crate::sys;
 
@@ -25,7 +25,7 @@ const HIDDEN_PREFIX: &str = ".sortedfind-";
 const ABANDONED_AFTER: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outcome {
+pub enum PublishOutcome {
     Published,
     /// The file was made from an old one that has since been replaced, so it was thrown away.
     Outdated,
@@ -39,7 +39,7 @@ pub struct Output {
     temporary_name: Option<TempPath>,
     target: Target,
     /// What the file has been given of the old one's permissions.
-    access: Option<Access>,
+    access: Option<FilePermissions>,
     /// The old file, once this writer has waited for its turn.
     turn: Option<File>,
     /// `None` if it is taken by a file that cannot be removed. Any free name must do then.
@@ -61,13 +61,13 @@ impl Output {
     }
 
     fn create(target: Target, cancel: CancelFlag) -> Result<Self> {
-        let (file, temporary_name) = match sys::unnamed_file(target.folder()) {
+        let (file, temporary_name) = match sys::unnamed_file(target.directory()) {
             Some(file) => (file, None),
             None => {
                 let mode = if target.path.exists() { 0o600 } else { 0o666 };
                 let mut options = OpenOptions::new();
                 options.read(true).write(true).create_new(true).mode(mode);
-                let named = hidden_name().make_in(target.folder(), |name| options.open(name));
+                let named = hidden_name().make_in(target.directory(), |name| options.open(name));
                 let (file, name) = named.map_err(Error::io(&target.name, "create"))?.into_parts();
                 (file, Some(name))
             }
@@ -85,12 +85,12 @@ impl Output {
         &self.target
     }
 
-    pub fn folder(&self) -> &Path {
-        self.target.folder()
+    pub fn directory(&self) -> &Path {
+        self.target.directory()
     }
 
     /// The file to write, and its name for messages.
-    pub fn output(&self) -> (&File, &Path) {
+    pub fn file_and_name(&self) -> (&File, &Path) {
         (&self.file, &self.target.name)
     }
 
@@ -100,55 +100,58 @@ impl Output {
     }
 
     /// Waits for any other writer of the old file, and makes the next one wait.
-    pub fn take_turn(&mut self) {
+    pub fn lock_target(&mut self) {
         // A turn at a file that has since been replaced keeps nobody off.
         let locked = self.turn.as_ref().and_then(|file| file.metadata().ok());
-        if locked.is_none_or(|locked| self.target.holds_other_than(&locked)) {
+        if locked.is_none_or(|locked| self.target.has_file_other_than(&locked)) {
             self.turn = None;
-            self.turn = self.target.take_turn();
+            self.turn = self.target.lock();
         }
     }
 
     /// Takes the old file's permissions, so that a private list stays private. Returns whether
     /// they differ from those that it took before.
     fn inherit(&mut self) -> Result<bool> {
-        let now = Access::of(&self.target.path).filter(|now| self.access.as_ref() != Some(now));
+        let now =
+            FilePermissions::of(&self.target.path).filter(|now| self.access.as_ref() != Some(now));
         let Some(now) = now else { return Ok(false) };
-        now.give_to(&self.file).map_err(Error::io(&self.target.name, "set permissions"))?;
+        now.apply_to(&self.file).map_err(Error::io(&self.target.name, "set permissions"))?;
         self.access = Some(now);
         Ok(true)
     }
 
     /// Syncs the file, gives it its name whatever is there, and syncs the folder.
     pub fn publish(mut self) -> Result<()> {
-        let outcome = self.publish_over(&[])?;
-        debug_assert_eq!(outcome, Outcome::Published);
+        let outcome = self.publish_if_current(&[])?;
+        debug_assert_eq!(outcome, PublishOutcome::Published);
         Ok(())
     }
 
     /// As [`publish`](Self::publish), for a file that was made from the old one. `sources` are the
     /// files that were read as that, and they must still be open, so that no other has their inode.
-    pub fn publish_over(&mut self, sources: &[Metadata]) -> Result<Outcome> {
+    pub fn publish_if_current(&mut self, sources: &[Metadata]) -> Result<PublishOutcome> {
         // During a long build, or the sync, the path may have been taken or its mode changed.
         loop {
             self.file.sync_all().map_err(Error::io(&self.target.name, "write"))?;
-            self.take_turn();
+            self.lock_target();
             self.target.ensure_replaceable()?;
             if self.inherit()? {
                 continue;
             }
-            self.cancel.ensure_clear()?;
+            self.cancel.ensure_not_cancelled()?;
             match sys::without_signals(|| self.rename(sources)) {
-                Ok(Outcome::Published) => return self.sync_folder().map(|()| Outcome::Published),
-                Ok(Outcome::Outdated) => return Ok(Outcome::Outdated),
+                Ok(PublishOutcome::Published) => {
+                    return self.sync_directory().map(|()| PublishOutcome::Published);
+                }
+                Ok(PublishOutcome::Outdated) => return Ok(PublishOutcome::Outdated),
                 Err(error) if error.kind() == ErrorKind::AlreadyExists => self.free_staging_name(),
                 Err(error) => return Err(Error::io(&self.target.name, "replace")(error)),
             }
         }
     }
 
-    fn sync_folder(&self) -> Result<()> {
-        match File::open(self.folder()).and_then(|folder| folder.sync_all()) {
+    fn sync_directory(&self) -> Result<()> {
+        match File::open(self.directory()).and_then(|folder| folder.sync_all()) {
             // A folder may be closed to reading, and some file systems cannot sync one.
             Err(error)
                 if matches!(
@@ -158,24 +161,24 @@ impl Output {
             {
                 Ok(())
             }
-            synced => synced.map_err(Error::io(self.folder(), "sync")),
+            synced => synced.map_err(Error::io(self.directory(), "sync")),
         }
     }
 
     /// Fails with `AlreadyExists` if the staging name is taken, or if a file has appeared whose
     /// writers it has not waited for.
-    fn rename(&mut self, sources: &[Metadata]) -> io::Result<Outcome> {
+    fn rename(&mut self, sources: &[Metadata]) -> io::Result<PublishOutcome> {
         let is_vacant = fs::symlink_metadata(&self.target.path).is_err();
         if is_vacant && self.temporary_name.is_none() {
             sys::link_unnamed(&self.file, &self.target.path)?;
-            return Ok(Outcome::Published);
+            return Ok(PublishOutcome::Published);
         }
         let staged = self.stage()?;
-        if sources.iter().any(|source| self.target.holds_other_than(source)) {
-            return Ok(Outcome::Outdated);
+        if sources.iter().any(|source| self.target.has_file_other_than(source)) {
+            return Ok(PublishOutcome::Outdated);
         }
         staged.persist(&self.target.path)?;
-        Ok(Outcome::Published)
+        Ok(PublishOutcome::Published)
     }
 
     /// Gives the file the staging name, unless that is taken.
@@ -186,10 +189,10 @@ impl Output {
         }
         if self.temporary_name.is_none() {
             let link = |name: &Path| sys::link_unnamed(&self.file, name);
-            return Ok(namer.make_in(self.folder(), link)?.into_temp_path());
+            return Ok(namer.make_in(self.directory(), link)?.into_temp_path());
         }
         // Not every file system has links, so an empty file claims the name for a rename.
-        let staged = namer.tempfile_in(self.folder())?.into_temp_path();
+        let staged = namer.tempfile_in(self.directory())?.into_temp_path();
         if let Some(name) = self.temporary_name.take() {
             name.persist(&staged)?;
         }
@@ -199,7 +202,7 @@ impl Output {
     /// Waits for the holder of the staging name, if it has one, and clears up after a dead one.
     fn free_staging_name(&mut self) {
         let Some(name) = &self.staging_name else { return };
-        let path = self.folder().join(name);
+        let path = self.directory().join(name);
         let Ok(holder) = fs::symlink_metadata(&path) else { return };
         let deadline = Instant::now() + ABANDONED_AFTER;
         while fs::symlink_metadata(&path).is_ok_and(|now| sys::is_same_file(&holder, &now)) {

@@ -30,7 +30,7 @@ pub enum RunStorage {
 pub struct SlotSize {
     /// The narrowest that fits every key.
     pub encoding: Encoding,
-    pub longest_value: usize,
+    pub max_value_length: usize,
 }
 
 impl SlotSize {
@@ -39,7 +39,7 @@ impl SlotSize {
         let is_other_wider = other.encoding.width > self.encoding.width;
         Self {
             encoding: if is_other_wider { other.encoding } else { self.encoding },
-            longest_value: self.longest_value.max(other.longest_value),
+            max_value_length: self.max_value_length.max(other.max_value_length),
         }
     }
 }
@@ -95,7 +95,7 @@ impl SortedInput for RunReader<'_> {
                 break;
             }
             // The next record is longer than what was asked for, so ask for just that record.
-            wanted = framing.first_length(next).expect("a whole prefix was read");
+            wanted = framing.first_record_length(next).expect("a whole prefix was read");
         }
         Ok(self.position < self.run.byte_count)
     }

@@ -54,8 +54,8 @@ impl RunMerger<'_> {
             self.limit_run_count(bin)?;
         }
         let is_sectioned = self.needs_sections(bins.len());
-        let mut longest_value =
-            bins.iter().map(|bin| bin.slot_size.longest_value).max().unwrap_or(0);
+        let mut max_value_length =
+            bins.iter().map(|bin| bin.slot_size.max_value_length).max().unwrap_or(0);
         loop {
             let mut writer = Writer::new(
                 output,
@@ -64,16 +64,16 @@ impl RunMerger<'_> {
                 self.memory / 16,
                 self.temp_dir,
             )?;
-            writer.expect_values(&self.rules.names, longest_value)?;
+            writer.set_value_columns(&self.rules.names, max_value_length)?;
             for bin in &bins {
                 self.write_section(bin, &mut writer, progress)?;
             }
-            if value::slot_width(writer.longest_value()) == value::slot_width(longest_value) {
+            if value::slot_width(writer.max_value_length()) == value::slot_width(max_value_length) {
                 return writer.finish();
             }
             // The longest values all lost to duplicates, so the slots are too wide. The same
             // contents must give the same bytes, so the file is written once more.
-            longest_value = writer.longest_value();
+            max_value_length = writer.max_value_length();
         }
     }
 
@@ -110,7 +110,7 @@ impl RunMerger<'_> {
     fn limit_run_count(&self, bin: &mut BinRuns) -> Result<()> {
         let least_read = LEAST_READ_BYTES
             .max(LEAST_READ_RECORDS * mean_record_bytes(&bin.runs))
-            .max(bin.slot_size.longest_value);
+            .max(bin.slot_size.max_value_length);
         let fan_in = (self.read_buffer_memory() / least_read).max(2);
         while bin.runs.len() > fan_in {
             // A group becomes one run, so it need be no larger than the excess and one.
@@ -178,7 +178,7 @@ impl RunMerger<'_> {
         };
         let readers = runs.iter().map(|run| run.reader(self.spill));
         let unless_cancelled = |block: &RecordBlock| {
-            self.cancel.ensure_clear()?;
+            self.cancel.ensure_not_cancelled()?;
             sink(block)
         };
         union(readers, framing, budget, unless_cancelled, progress)

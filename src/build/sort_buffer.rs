@@ -18,7 +18,7 @@ pub struct SortBuffer {
     format: RecordFormat,
     /// By the bin's number. One that is not in use holds no memory.
     bins: Vec<Option<BufferedBin>>,
-    weight: usize,
+    memory_used: usize,
     sorter: BlockSorter,
 }
 
@@ -30,7 +30,7 @@ struct BufferedBin {
 
 impl SortBuffer {
     pub fn new(format: RecordFormat) -> Self {
-        Self { format, bins: vec![None; BIN_COUNT], weight: 0, sorter: BlockSorter::new() }
+        Self { format, bins: vec![None; BIN_COUNT], memory_used: 0, sorter: BlockSorter::new() }
     }
 
     #[inline]
@@ -40,8 +40,8 @@ impl SortBuffer {
 
     /// The bytes that it is counted as holding.
     #[inline]
-    pub fn weight(&self) -> usize {
-        self.weight
+    pub fn memory_used(&self) -> usize {
+        self.memory_used
     }
 
     #[inline]
@@ -54,14 +54,14 @@ impl SortBuffer {
         if let Some(last) = key.last {
             slot_size.encoding.widen(key.first.sibling(last, &mut [0; 16]));
         }
-        slot_size.longest_value = slot_size.longest_value.max(item.value.len());
+        slot_size.max_value_length = slot_size.max_value_length.max(item.value.len());
 
         let start = block.bytes.len();
         format.encode(item, block);
         let record_bytes = block.bytes.len() - start;
         // With values, records vary in length, and the block notes where each ends.
         let end_bytes = if format.has_values { WORD_BYTES } else { 0 };
-        self.weight += record_bytes.max(WORD_BYTES) + end_bytes;
+        self.memory_used += record_bytes.max(WORD_BYTES) + end_bytes;
     }
 
     /// The fast way in for numbers that have no range and no value. Their slot size is not known
@@ -69,7 +69,7 @@ impl SortBuffer {
     pub fn push_numbers(&mut self, numbers: &[u64]) {
         debug_assert!(self.format.is_bare_numbers());
         self.bin(NUMBER_BIN).block.append_numbers(numbers);
-        self.weight += WORD_BYTES * numbers.len();
+        self.memory_used += WORD_BYTES * numbers.len();
     }
 
     #[inline]
@@ -77,7 +77,7 @@ impl SortBuffer {
         self.bins[bin].get_or_insert_with(|| {
             let framing = self.format.framing(bin);
             let encoding = Encoding::narrowest(framing.encoding.key_type);
-            let slot_size = SlotSize { encoding, longest_value: 0 };
+            let slot_size = SlotSize { encoding, max_value_length: 0 };
             BufferedBin { block: RecordBlock::new(framing), slot_size }
         })
     }
@@ -103,7 +103,7 @@ impl SortBuffer {
             keep(number, sorted, bin.slot_size)?;
             bin.block.clear_and_shrink();
         }
-        self.weight = 0;
+        self.memory_used = 0;
         Ok(())
     }
 }

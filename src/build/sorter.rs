@@ -57,7 +57,7 @@ impl Sorter {
         let run_memory = memory - working_memory - memory / 8;
 
         // The program may change directory before the first spill.
-        let temp_dir = options.temp_dir.as_deref().unwrap_or(output.folder());
+        let temp_dir = options.temp_dir.as_deref().unwrap_or(output.directory());
         let temp_dir = std::path::absolute(temp_dir).unwrap_or_else(|_| temp_dir.to_owned());
         let spill = SpillFile::new(&temp_dir);
         if options.temp_dir.is_some() {
@@ -93,7 +93,7 @@ impl Sorter {
     /// Adds one item. After an error it has not been added, and no earlier one is lost.
     #[inline]
     pub fn add(&self, buffer: &mut SortBuffer, item: SortItem<'_>) -> Result<()> {
-        if buffer.weight() >= self.buffer_bytes {
+        if buffer.memory_used() >= self.buffer_bytes {
             self.flush(buffer)?;
         }
         buffer.push(item);
@@ -102,7 +102,7 @@ impl Sorter {
 
     /// Adds a batch, from any thread. `number` is its place in the input.
     pub fn add_batch(&self, keys: &Batch, number: u64) -> Result<()> {
-        self.cancel.ensure_clear()?;
+        self.cancel.ensure_not_cancelled()?;
         let mut buffer = self.take_idle_buffer(keys.schema());
         let added = self.add_batch_to(&mut buffer, keys, number);
         // It is put back even after an error, since it holds items of other batches.
@@ -132,7 +132,7 @@ impl Sorter {
 
     fn add_numbers(&self, buffer: &mut SortBuffer, numbers: &[u64]) -> Result<()> {
         for numbers in numbers.chunks(NUMBERS_AT_A_TIME) {
-            if buffer.weight() + WORD_BYTES * numbers.len() > self.buffer_bytes {
+            if buffer.memory_used() + WORD_BYTES * numbers.len() > self.buffer_bytes {
                 self.flush(buffer)?;
             }
             buffer.push_numbers(numbers);
@@ -142,7 +142,7 @@ impl Sorter {
 
     /// Turns what a buffer holds into runs, one for each bin.
     fn flush(&self, buffer: &mut SortBuffer) -> Result<()> {
-        self.cancel.ensure_clear()?;
+        self.cancel.ensure_not_cancelled()?;
         let format = buffer.format();
         buffer.flush(|bin, sorted, slot_size| {
             let run = Run {

@@ -41,8 +41,8 @@ impl Target {
         target.ensure_replaceable().map(|()| target)
     }
 
-    pub fn folder(&self) -> &Path {
-        folder_of(&self.path)
+    pub fn directory(&self) -> &Path {
+        parent_directory(&self.path)
     }
 
     pub fn file_name(&self) -> &OsStr {
@@ -55,13 +55,13 @@ impl Target {
             return false;
         };
         // A folder that is mounted twice has two canonical paths.
-        let is_same_folder =
-            fs::metadata(folder_of(&one)).is_ok_and(|folder| leads_to(folder_of(&other), &folder));
+        let is_same_folder = fs::metadata(parent_directory(&one))
+            .is_ok_and(|folder| leads_to(parent_directory(&other), &folder));
         is_same_folder && one.file_name() == other.file_name()
     }
 
     /// Whether some file other than `old` is here.
-    pub fn holds_other_than(&self, old: &Metadata) -> bool {
+    pub fn has_file_other_than(&self, old: &Metadata) -> bool {
         fs::metadata(&self.path).is_ok_and(|now| !sys::is_same_file(old, &now))
     }
 
@@ -76,7 +76,7 @@ impl Target {
         if !old.is_file() {
             return Err(refuse("not a regular file"));
         }
-        if let Some(reason) = sys::rename_obstacle(&self.path, &old, self.folder()) {
+        if let Some(reason) = sys::rename_obstacle(&self.path, &old, self.directory()) {
             return Err(refuse(reason));
         }
         if self.force || old.len() == 0 {
@@ -97,12 +97,12 @@ impl Target {
     /// if there is no file, or none that can be read.
     ///
     /// A turn only saves work: where locks fail, publishing still keeps every writer's keys.
-    pub fn take_turn(&self) -> Option<File> {
+    pub fn lock(&self) -> Option<File> {
         loop {
             let file = sys::open_without_waiting(&self.path).ok()?;
             let is_locked = sys::lock_alone(&file).is_ok();
             // The writer that was waited for may have put another file here.
-            if !is_locked || !self.holds_other_than(&file.metadata().ok()?) {
+            if !is_locked || !self.has_file_other_than(&file.metadata().ok()?) {
                 return Some(file);
             }
         }
@@ -119,7 +119,7 @@ fn is_nameless(file: &Metadata, name: &Path, path: &Path) -> bool {
     !leads_to(path, file) && leads_to(name, file) && (file.nlink() == 0 || !path.exists())
 }
 
-fn folder_of(path: &Path) -> &Path {
+fn parent_directory(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
@@ -133,7 +133,7 @@ fn follow_links(path: &Path) -> io::Result<PathBuf> {
         };
         // Checked before it is read: in a shared folder, no stranger can swap a link that passes.
         ensure_trusted(&path, &link)?;
-        path = folder_of(&path).join(fs::read_link(&path)?);
+        path = parent_directory(&path).join(fs::read_link(&path)?);
     }
     Err(io::Error::other("too many levels of symbolic links"))
 }
@@ -144,7 +144,7 @@ fn follow_links(path: &Path) -> io::Result<PathBuf> {
 /// read. It holds here on any system and whatever that setting is.
 fn ensure_trusted(path: &Path, link: &Metadata) -> io::Result<()> {
     const STICKY_AND_WORLD_WRITABLE: u32 = 0o1002;
-    let folder = fs::metadata(folder_of(path))?;
+    let folder = fs::metadata(parent_directory(path))?;
     let is_shared = folder.mode() & STICKY_AND_WORLD_WRITABLE == STICKY_AND_WORLD_WRITABLE;
     let user = rustix::process::geteuid().as_raw();
     if !is_shared || link.uid() == user || link.uid() == folder.uid() {
@@ -158,7 +158,7 @@ fn ensure_trusted(path: &Path, link: &Metadata) -> io::Result<()> {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub struct Access {
+pub struct FilePermissions {
     owner: u32,
     group: u32,
     /// With an access control list, the group's bits here are the list's mask.
@@ -166,7 +166,7 @@ pub struct Access {
     acl: Option<Vec<u8>>,
 }
 
-impl Access {
+impl FilePermissions {
     /// `None` if there is no file.
     pub fn of(path: &Path) -> Option<Self> {
         let old = fs::metadata(path).ok()?;
@@ -175,7 +175,7 @@ impl Access {
         Some(Self { owner: old.uid(), group: old.gid(), mode: old.mode() & bits, acl })
     }
 
-    pub fn give_to(&self, file: &File) -> io::Result<()> {
+    pub fn apply_to(&self, file: &File) -> io::Result<()> {
         // Some file systems refuse every change of mode. What counts is the mode at the end.
         let set_mode = |mode: u32| file.set_permissions(Permissions::from_mode(mode));
         let _ = set_mode(self.mode & 0o700);

@@ -2,7 +2,7 @@
 //! the hashes, and the header last.
 //!
 //! ```text
-//! new, expect_values
+//! new, set_value_columns
 //! for each section: begin_section, push or push_keys in order, end_section
 //! finish
 //! ```
@@ -44,7 +44,7 @@ pub struct Writer<'a> {
     guides: Guides,
     hashes: HashPages,
     pool: ValuePool,
-    longest_value: usize,
+    max_value_length: usize,
 }
 
 impl<'a> Writer<'a> {
@@ -65,13 +65,13 @@ impl<'a> Writer<'a> {
             guides: Guides::new(temp_dir),
             hashes: HashPages::new(memory, temp_dir),
             pool: ValuePool::new(temp_dir),
-            longest_value: 0,
+            max_value_length: 0,
         })
     }
 
     /// Gives every key values in these columns, if there are any, of at most `longest` bytes
     /// joined.
-    pub fn expect_values(&mut self, names: &[String], longest: usize) -> Result<()> {
+    pub fn set_value_columns(&mut self, names: &[String], longest: usize) -> Result<()> {
         debug_assert!(self.header.sections.is_empty());
         if names.is_empty() {
             return Ok(());
@@ -85,8 +85,8 @@ impl<'a> Writer<'a> {
     }
 
     /// The length of the longest value that it has been given.
-    pub fn longest_value(&self) -> usize {
-        self.longest_value
+    pub fn max_value_length(&self) -> usize {
+        self.max_value_length
     }
 
     /// The number of keys that it has been given.
@@ -125,7 +125,7 @@ impl<'a> Writer<'a> {
         }
         let slot = self.pool.store(value)?;
         self.pending_payloads.extend_from_slice(&slot[..extras.value_width]);
-        self.longest_value = self.longest_value.max(value.len());
+        self.max_value_length = self.max_value_length.max(value.len());
         if self.pending_keys.bytes.len() > MOST_PENDING_BYTES {
             self.write_fenced_pages()?;
         }
@@ -153,7 +153,7 @@ impl<'a> Writer<'a> {
         self.note_key_shapes(count);
         if self.header.has_separators() {
             let keys = self.pending_keys.framed(0..count);
-            self.hashes.note_keys(keys, section.encoding.width, section.count)?;
+            self.hashes.add_keys(keys, section.encoding.width, section.count)?;
         }
         self.section().count += count as u64;
         self.pending_keys.remove_first(count);
@@ -179,7 +179,7 @@ impl<'a> Writer<'a> {
 
         let first = pending.record(keys.start);
         let last = pending.record(keys.end - 1);
-        self.guides.note_page(&self.header, &PageKeys { first, last, ends_section })
+        self.guides.add_page(&self.header, &PageKeys { first, last, ends_section })
     }
 
     /// Notes in the header what a lookup must know of the first `count` pending keys: how many

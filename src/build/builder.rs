@@ -1,7 +1,8 @@
-//! The public way to make a file from keys in any order.
+//! The public API for building an index from keys in any order.
 //!
-//! A [`Builder`] checks each key or batch against its schema and columns, and passes it to the
-//! external sort. `finish` has the sorter write the file, and then puts that in place.
+//! A [`Builder`] validates each key or batch against its schema and its value columns, and passes
+//! it to the external sort. `finish` asks the sorter to write the index, and then moves the index
+//! to the output path.
 
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -16,16 +17,16 @@ use crate::error::{Error, Result};
 use crate::index::Info;
 use crate::key::{AsKey, Batch, KeyType, Raw, Schema, values};
 
-/// Makes a file from keys in any order, repeats and all, in bounded memory.
+/// Builds an index in bounded memory. The keys may arrive in any order and may contain duplicates.
 ///
-/// Nothing at the path changes until [`finish`](Self::finish) replaces it atomically. A builder
-/// that is dropped leaves nothing behind.
+/// The file at the output path does not change until [`finish`](Self::finish) replaces it
+/// atomically. Dropping a builder leaves no files behind.
 ///
 /// ```
 /// use sortedfind::{Builder, Index, KeyType};
 ///
-/// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path().join("blocked.bin");
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path().join("blocked.bin");
 /// let mut builder = Builder::new(&path, KeyType::Ipv4)?;
 /// builder.insert("192.0.2.1")?;
 /// builder.insert(std::net::Ipv4Addr::new(192, 0, 2, 1))?;
@@ -39,22 +40,26 @@ pub struct Builder {
     output: Output,
     schema: Schema,
     sorter: Sorter,
-    /// Where single inserts go. Batches use the sorter's own buffers.
+    /// The buffer for single inserts. Batches use the sorter's own buffers.
     buffer: SortBuffer,
-    /// The inserts and batches so far, by which duplicates are ordered.
-    added: AtomicU64,
-    /// Room for the key being inserted, and for its values.
+    /// The sequence number of the next insert or batch. It decides which of two duplicates came
+    /// first.
+    next_sequence_number: AtomicU64,
+    /// Reusable buffers for the key that is being inserted and for its values.
     key_scratch: Vec<u8>,
     joined_values: Vec<u8>,
 }
 
 impl Builder {
-    /// Starts a file, with the default options.
+    /// Starts building an index at `path` with the default options.
     pub fn new(path: impl AsRef<Path>, key_type: KeyType) -> Result<Self> {
         Self::with_options(path, key_type, &BuildOptions::default())
     }
 
-    /// Starts a file. It fails at once if the path may not or cannot be replaced.
+    /// Starts building an index at `path` with the given options.
+    ///
+    /// This fails immediately if the path cannot be written, or if it names a file that must not be
+    /// replaced.
     pub fn with_options(
         path: impl AsRef<Path>,
         key_type: KeyType,
@@ -71,7 +76,7 @@ impl Builder {
         rules: ValueRules,
     ) -> Result<Self> {
         schema.ensure_storable()?;
-        // The names are stored as values are, so joining them checks them too.
+        // Column names are stored in the same way as values, so joining them also validates them.
         let columns = values::join(&rules.names, &mut Vec::new())?;
         if columns > values::MOST_COLUMNS {
             return Err(Error::unsupported(format!(
@@ -86,23 +91,27 @@ impl Builder {
             schema,
             sorter,
             buffer,
-            added: AtomicU64::new(0),
+            next_sequence_number: AtomicU64::new(0),
             key_scratch: Vec::new(),
             joined_values: Vec::new(),
         })
     }
 
-    /// Adds a key. The first `hex` key sets the length of them all, or the [lengths](KeyType::Hex)
-    /// that mix.
+    /// Adds a key.
     ///
-    /// After an error that key is not in the builder, and every earlier one still is.
+    /// The first `hex` key determines the length of all later keys, or the set of
+    /// [lengths](KeyType::Hex) that may share an index with it.
+    ///
+    /// If this returns an error, the key was not added, and all earlier keys are still in the
+    /// builder.
     pub fn insert(&mut self, key: impl AsKey) -> Result<()> {
         let no_values: [&str; 0] = [];
         self.insert_with(key, no_values)
     }
 
-    /// Adds a key to a file [with values](crate::Draft::values). Each value is UTF-8 with no NUL,
-    /// of up to 64 KiB.
+    /// Adds a key and its values to an index that has [value columns](crate::Draft::values).
+    ///
+    /// Each value must be UTF-8, contain no NUL byte, and be at most 64 KiB long.
     pub fn insert_with(
         &mut self,
         key: impl AsKey,
@@ -112,29 +121,30 @@ impl Builder {
         self.joined_values.clear();
         let columns = values::join(values, &mut self.joined_values)?;
         if columns != self.sorter.value_columns() {
-            return Err(wrong_columns(&self.sorter));
+            return Err(column_count_error(&self.sorter));
         }
         let has_no_digest_length = self.schema.lengths == 0;
         if has_no_digest_length && let Raw::Bytes(digest) = key.first {
             self.schema = self.schema.with_digest_bytes(digest.len());
         }
         // Each insert counts as a batch of one.
-        let added = self.added.get_mut();
-        let order = input_order(*added, 0);
-        *added += 1;
+        let sequence_number = self.next_sequence_number.get_mut();
+        let order = input_order(*sequence_number, 0);
+        *sequence_number += 1;
         self.sorter.add(&mut self.buffer, SortItem { key, order, value: &self.joined_values })
     }
 
-    /// Adds a batch of keys. Several threads may do so at once.
+    /// Adds a batch of keys. Several threads may call this concurrently.
     ///
-    /// The batch must have the builder's schema, or widen it: `i64` keys make a `u64` file `i64`,
-    /// `ipv6` keys make an `ipv4` file `ipv6`, and a schema with ranges makes it a file of ranges.
+    /// The batch must have the builder's schema or one that widens it. A batch of `i64` keys turns
+    /// a `u64` index into an `i64` index, a batch of `ipv6` keys turns an `ipv4` index into an
+    /// `ipv6` index, and a batch with ranges turns the result into an index of ranges.
     ///
     /// ```
     /// use sortedfind::{Batch, Builder, KeyType};
     ///
-    /// # let folder = tempfile::tempdir()?;
-    /// let builder = Builder::new(folder.path().join("ids.bin"), KeyType::U64)?;
+    /// # let dir = tempfile::tempdir()?;
+    /// let builder = Builder::new(dir.path().join("ids.bin"), KeyType::U64)?;
     /// let load = |mut ids: std::ops::Range<u64>| {
     ///     let mut batch = Batch::new(KeyType::U64);
     ///     ids.try_for_each(|id| batch.push(id))?;
@@ -148,11 +158,14 @@ impl Builder {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn add(&self, keys: &Batch) -> Result<()> {
-        self.add_numbered(self.added.fetch_add(1, Relaxed), keys)
+        self.add_numbered(self.next_sequence_number.fetch_add(1, Relaxed), keys)
     }
 
-    /// As [`add`](Self::add), for threads whose batches have an order that they may not arrive in.
-    /// To [`Duplicates`](crate::Duplicates), the batch with the lower number came first.
+    /// Like [`add`](Self::add), but takes the position of the batch in the input.
+    ///
+    /// Use this when several threads add batches and the input order matters. The
+    /// [`Duplicates`](crate::Duplicates) rule treats the batch with the lower number as the earlier
+    /// one, regardless of which batch arrived first.
     pub fn add_numbered(&self, number: u64, keys: &Batch) -> Result<()> {
         let own = self.schema;
         let given = keys.schema();
@@ -168,18 +181,19 @@ impl Builder {
             )));
         }
         if !keys.has_columns(self.sorter.value_columns()) {
-            return Err(wrong_columns(&self.sorter));
+            return Err(column_count_error(&self.sorter));
         }
         self.sorter.add_batch(keys, number)
     }
 
-    /// Writes the file, syncs it and puts it in place. Returns the number of distinct keys.
+    /// Writes the index, syncs it to disk and moves it to the output path. Returns the number of
+    /// distinct keys.
     pub fn finish(self) -> Result<u64> {
         self.finish_with(|_| {}).map(|info| info.keys)
     }
 
-    /// As [`finish`](Self::finish), and tells all about the file. `progress` hears how many keys
-    /// are written.
+    /// Like [`finish`](Self::finish), but reports progress and returns a full description of the
+    /// index. `progress` is called with the number of keys written so far.
     pub fn finish_with(self, progress: impl Fn(u64)) -> Result<Info> {
         let header = self.sorter.write(self.buffer, &self.output, &progress)?;
         self.output.publish()?;
@@ -187,7 +201,7 @@ impl Builder {
     }
 }
 
-fn wrong_columns(sorter: &Sorter) -> Error {
+fn column_count_error(sorter: &Sorter) -> Error {
     Error::unsupported(format!(
         "every key of this file must have {} values",
         sorter.value_columns()

@@ -1,8 +1,9 @@
-//! An output path that has been checked, and the two ways to fill it: a build or a merge.
+//! [`Draft`], a validated output path that is then filled by either a build or a merge.
 //!
-//! A merge may replace one of its own inputs, and must not lose the keys that another writer adds
-//! to that file meanwhile. So such merges take turns, and one that finds the file replaced all the
-//! same throws its result away and starts again with the new file.
+//! A merge may replace one of its own inputs. It must not lose keys that another writer adds to
+//! that index in the meantime, so such merges lock the index and run one at a time. Locking is not
+//! always possible. If a merge finds that the index was replaced anyway, it discards its result and
+//! starts again with the new index.
 
 use std::fs::Metadata;
 use std::io;
@@ -18,18 +19,24 @@ use crate::index::{Index, Info, Reader};
 use crate::key::Schema;
 use crate::sys;
 
-/// A merge starts again only when another writer has finished, so this many can run at once with no
-/// locks. The limit is for a file that is forever replaced faster than it can be merged.
-const MOST_ATTEMPTS: usize = 100;
+/// The maximum number of times that a merge is attempted.
+///
+/// A merge only retries after another writer has finished, so this many concurrent merges all
+/// succeed even without locks. The limit ends the loop when an index keeps being replaced faster
+/// than it can be merged.
+const MAX_ATTEMPTS: usize = 100;
 
-/// The right to replace a path, for a program that wants to know of a refusal before it reads its
-/// input. [`Builder::new`] and [`merge`] are shorthands for its use. Dropping it leaves no trace.
+/// An index that is about to be written to a path, by either a build or a merge.
+///
+/// Creating a draft checks that the path can be replaced, so a program can fail early, before it
+/// reads its input. [`Builder::new`] and [`merge`] are shortcuts that create a draft internally.
+/// Dropping a draft leaves no files behind.
 ///
 /// ```
 /// use sortedfind::{BuildOptions, Draft, KeyType, Operation};
 ///
-/// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path().join("ids.bin");
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path().join("ids.bin");
 /// let options = BuildOptions::default();
 /// let mut builder = Draft::new(&path, &options)?.build(KeyType::U64)?;
 /// builder.insert(50)?;
@@ -46,12 +53,14 @@ pub struct Draft {
     output: Output,
     options: BuildOptions,
     rules: ValueRules,
-    /// The files that [`open`](Self::open) has found at the output's path.
+    /// The metadata of each file that [`open`](Self::open) found at the output path.
     opened: Vec<Metadata>,
 }
 
 impl Draft {
-    /// Fails if the path may not or cannot be replaced.
+    /// Prepares to write an index at `path`.
+    ///
+    /// This fails if the path cannot be written, or if it names a file that must not be replaced.
     pub fn new(path: impl AsRef<Path>, options: &BuildOptions) -> Result<Self> {
         Ok(Self {
             output: Output::new(path.as_ref(), options)?,
@@ -61,14 +70,16 @@ impl Draft {
         })
     }
 
-    /// Makes a [build](Self::build) store values beside each key: one for each of these names,
-    /// which may be empty. A merge takes its columns from its inputs.
+    /// Sets the names of the value columns for a [build](Self::build).
+    ///
+    /// Each key then stores one value per column. A name may be empty. A merge ignores this setting
+    /// and takes its columns from its inputs.
     ///
     /// ```
     /// use sortedfind::{BuildOptions, Draft, Duplicates, Index, KeyType, Schema};
     ///
-    /// # let folder = tempfile::tempdir()?;
-    /// # let path = folder.path().join("networks.bin");
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("networks.bin");
     /// let draft = Draft::new(&path, &BuildOptions::default())?;
     /// let draft = draft.values(["owner"]).duplicates(Duplicates::Last);
     /// let mut builder = draft.build(Schema::from(KeyType::Ipv4).with_ranges())?;
@@ -88,25 +99,29 @@ impl Draft {
         self
     }
 
-    /// Says which value a key keeps if it is given several. Where the ranges of a build overlap the
-    /// narrowest wins, so there only those of one size are duplicates.
+    /// Sets which value a key keeps when it is given more than one.
+    ///
+    /// When ranges overlap in a build, the narrowest range provides the value, so this rule only
+    /// decides between ranges of equal size.
     #[must_use]
     pub fn duplicates(mut self, rule: Duplicates) -> Self {
         self.rules.duplicates = rule;
         self
     }
 
-    /// Starts to build the file from keys.
+    /// Returns a [`Builder`] that builds the index from keys of the given schema.
     pub fn build(self, schema: impl Into<Schema>) -> Result<Builder> {
         Builder::start(self.output, schema.into(), &self.options, self.rules)
     }
 
-    /// Opens a file to merge. If it is the one to be replaced, this first waits for any other
-    /// writer of it, and the next one waits for this draft. Should the file be replaced even so,
-    /// [`merge`](Self::merge) reads the new one in its place.
+    /// Opens an index as an input for [`merge`](Self::merge).
+    ///
+    /// If the index is the one that this draft will replace, this method waits for other writers of
+    /// it to finish, and locks it so that later writers wait for this draft. If the index is
+    /// replaced despite the lock, `merge` reads the new index instead.
     pub fn open(&mut self, path: impl AsRef<Path>) -> Result<Index> {
-        // It is opened before the check. The other way round, a file that appeared in between
-        // would be read without waiting for its writers.
+        // Open the file before checking whether it is the output. In the opposite order, a file
+        // that appeared between the two steps would be read without taking the lock.
         let index = Index::open(&path)?;
         if !self.output.replaces(path.as_ref()) {
             return Ok(index);
@@ -117,12 +132,13 @@ impl Draft {
         Ok(index)
     }
 
-    /// Writes the union, intersection or difference of some files, and puts it in place.
-    /// `progress` hears how many keys are written.
+    /// Writes the union, intersection or difference of `inputs`, and moves the result to the output
+    /// path. `progress` is called with the number of keys written so far.
     ///
-    /// If an input is the file to be replaced, and another writer replaces it first, the merge
-    /// starts again with that writer's file. Get such an input from [`open`](Self::open): one from
-    /// [`Index::open`] that is out of date before this call is taken to be old on purpose.
+    /// If an input is the index that is being replaced, and another writer replaces it first, the
+    /// merge starts again with that writer's index. Open such an input with [`open`](Self::open).
+    /// An input from [`Index::open`] that is already out of date when this method is called is
+    /// assumed to be an old version that the caller wants.
     pub fn merge<'a>(
         mut self,
         operation: Operation,
@@ -135,12 +151,12 @@ impl Draft {
             self.output.lock_target();
         }
         let mut replacement: Option<Reader> = None;
-        for _ in 0..MOST_ATTEMPTS {
+        for _ in 0..MAX_ATTEMPTS {
             let mut readers = given.clone();
             let mut versions_read = Vec::new();
-            for &index in &at_output {
-                readers[index] = replacement.as_ref().unwrap_or(given[index]);
-                versions_read.push(readers[index].metadata()?);
+            for &position in &at_output {
+                readers[position] = replacement.as_ref().unwrap_or(given[position]);
+                versions_read.push(readers[position].metadata()?);
             }
             let attempt = MergeAttempt {
                 operation,
@@ -161,43 +177,47 @@ impl Draft {
         Err(Error::io(&self.output.target().name, "replace")(io::Error::other(reason)))
     }
 
-    /// The positions of the inputs that stand for whatever is at the output's path.
+    /// Returns the positions of the inputs that represent the current index at the output path.
+    /// These inputs must be read again if that index is replaced.
     fn inputs_at_output(&self, inputs: &[&Reader]) -> Result<Vec<usize>> {
         let mut positions = Vec::new();
-        for (index, input) in inputs.iter().enumerate() {
+        for (position, input) in inputs.iter().enumerate() {
             if !self.output.replaces(input.origin()) {
                 continue;
             }
             let file = input.metadata()?;
             let is_from_open = self.opened.iter().any(|opened| sys::is_same_file(opened, &file));
             if is_from_open || !self.output.target().has_file_other_than(&file) {
-                positions.push(index);
+                positions.push(position);
             }
         }
         Ok(positions)
     }
 }
 
-/// Writes the union, intersection or difference of some files, and returns its number of keys.
+/// Writes the union, intersection or difference of `inputs` to `output`, and returns the number of
+/// keys in the result.
 ///
-/// The result has the bytes that a [`Builder`] gives for the same keys. `output` is replaced
-/// atomically and may be one of the inputs, which is how keys are added to a file or removed.
+/// The result is byte for byte the index that a [`Builder`] would build from the same keys.
+/// `output` is replaced atomically and may be one of the inputs. This is how to add keys to an
+/// existing index or remove keys from it.
 ///
-/// Such merges take turns, between threads and between processes. If another writer has replaced
-/// that input since it was opened, the file that it left is read in its place, so that no key is
-/// lost. (Not so if the old file is the only input, or the new one is an input too.)
+/// Merges that replace one of their inputs run one at a time, across both threads and processes. If
+/// another writer has replaced that input since it was opened, the merge reads the new index
+/// instead, so that no key is lost. There are two exceptions, in which the inputs are used as
+/// given: when the old index is the only input, and when the new index is also an input.
 ///
 /// ```
 /// use sortedfind::{BuildOptions, Builder, Index, KeyType, Operation, merge};
 ///
-/// # let folder = tempfile::tempdir()?;
-/// # let [ids, gone] = ["ids.bin", "gone.bin"].map(|name| folder.path().join(name));
+/// # let dir = tempfile::tempdir()?;
+/// # let [ids, gone] = ["ids.bin", "gone.bin"].map(|name| dir.path().join(name));
 /// # for (path, keys) in [(&ids, 1..6), (&gone, 4..9)] {
 /// #     let mut builder = Builder::new(path, KeyType::U64)?;
 /// #     for key in keys { builder.insert(key)?; }
 /// #     builder.finish()?;
 /// # }
-/// // `ids` holds 1 to 5, and `gone` holds 4 to 8.
+/// // `ids` contains 1 to 5, and `gone` contains 4 to 8.
 /// let inputs = [Index::open(&ids)?, Index::open(&gone)?];
 /// assert_eq!(merge(Operation::Subtract, &inputs, &ids, &BuildOptions::default())?, 3);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
@@ -210,23 +230,25 @@ pub fn merge<'a>(
 ) -> Result<u64> {
     let mut inputs: Vec<&Index> = inputs.into_iter().collect();
     let mut draft = Draft::new(&output, options)?;
-    // The inputs that were opened by the output's path, and which file each found there.
+    // Find the inputs that were opened through the output path, and the file that each one refers
+    // to.
     let mut at_output = Vec::new();
     let mut versions = Vec::new();
-    for (index, input) in inputs.iter().enumerate() {
+    for (position, input) in inputs.iter().enumerate() {
         if draft.output.replaces(input.reader.origin()) {
-            at_output.push(index);
+            at_output.push(position);
             versions.push(input.reader.metadata()?);
         }
     }
-    // Two versions of the output, or an old one by itself, are held on purpose.
+    // A caller that passes two versions of the output, or an old version by itself, wants exactly
+    // those versions. Otherwise, substitute the current version.
     let is_one_version = versions.windows(2).all(|pair| sys::is_same_file(&pair[0], &pair[1]));
     let has_other_inputs = at_output.len() < inputs.len();
     let current;
     if !at_output.is_empty() && is_one_version && has_other_inputs {
         current = draft.open(output)?;
-        for index in at_output {
-            inputs[index] = &current;
+        for position in at_output {
+            inputs[position] = &current;
         }
     }
     draft.merge(operation, inputs, |_| {}).map(|info| info.keys)

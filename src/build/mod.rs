@@ -1,14 +1,18 @@
-//! Making files, by an external sort in bounded memory. A key passes through these in turn:
+//! Builds and merges indexes, using an external sort that runs in bounded memory.
+//!
+//! A key passes through these steps in order:
 //!
 //! | Step | Modules |
 //! |---|---|
-//! | It is given, or read from a file | `builder`, `draft`, `merge`, `merge_keys`, `merge_ranges` |
-//! | It becomes a record of bytes | `item`, `block` |
+//! | The caller adds the key | `builder`, `draft`, `options` |
+//! | Or a merge reads it from an index | `merge`, `merge_keys`, `merge_ranges` |
+//! | The key is encoded as a record of bytes | `item`, `block` |
 //! | Records are sorted into runs | `sorter`, `sort_buffer`, `sort`, `run`, `spill` |
 //! | The runs are merged | `run_merger`, `union` |
-//! | Duplicates and overlaps are settled | `rules`, `resolve`, `resolve_ranges`, `open_ranges` |
-//! | Pages are written | `writer`, `guides`, `hashes`, `pages` |
-//! | The file replaces the old one | `publish`, `target` |
+//! | Duplicate keys are resolved | `rules`, `resolve` |
+//! | Overlapping ranges are resolved | `resolve_ranges`, `open_ranges`, `interval` |
+//! | The pages of the index are written | `writer`, `guides`, `hashes`, `pages` |
+//! | The new index replaces the old file | `publish`, `target` |
 
 mod block;
 mod builder;

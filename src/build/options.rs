@@ -1,9 +1,4 @@
-//! The memory, threads and temporary folder that a build or a merge may use, and their defaults.
-//!
-//! The flag by which another thread stops a build or a merge.
-//!
-//! Each step that can be long looks at it once for every few megabytes, and the last look comes just
-//! before the new file takes the old one's place.
+//! The options of a build or a merge: memory, threads, the temporary directory and cancellation.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -12,15 +7,15 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crate::error::{Error, Result};
 use crate::{pipeline, sys};
 
-/// The least memory that a build plans with.
+/// The smallest memory budget. A smaller request is raised to this.
 const MIN_MEMORY: usize = 1 << 20;
 const MAX_DEFAULT_MEMORY: u64 = 1 << 30;
-/// With less than this for each, fewer threads are used.
+/// The thread count is reduced until each thread has at least this much memory.
 const MIN_MEMORY_PER_THREAD: usize = 2 << 20;
 const MAX_THREADS: usize = 256;
 
-/// The resources that a [`Builder`](crate::Builder) or a [`merge`](crate::merge) may use. None of
-/// them changes the bytes of the file.
+/// Options that control the resources of a [`Builder`](crate::Builder) or a
+/// [`merge`](crate::merge). No option changes the bytes of the resulting index.
 ///
 /// ```
 /// let options = sortedfind::BuildOptions::default().memory(64 << 20).threads(2);
@@ -37,30 +32,34 @@ pub struct BuildOptions {
 }
 
 impl BuildOptions {
-    /// The bytes to sort in, and at least 1 MiB. More keys than fit are spilled to a temporary
-    /// file. The default is 1 GiB, or less under a container's limit or `ulimit`.
+    /// Sets the memory budget for sorting, in bytes. The minimum is 1 MiB.
+    ///
+    /// Keys that do not fit are spilled to a temporary file. The default is 1 GiB, or less if a
+    /// container or `ulimit` restricts the memory of the process.
     pub fn memory(self, bytes: usize) -> Self {
         Self { memory: Some(bytes), ..self }
     }
 
-    /// The threads to use. The default, 0, is one for each core, up to 16.
+    /// Sets the number of threads. The default, 0, means one thread per core, up to 16.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads, ..self }
     }
 
-    /// Where to spill. The default is the output's folder.
-    pub fn temp_dir(self, folder: impl Into<PathBuf>) -> Self {
-        Self { temp_dir: Some(folder.into()), ..self }
+    /// Sets the directory for temporary files. The default is the directory of the output.
+    pub fn temp_dir(self, directory: impl Into<PathBuf>) -> Self {
+        Self { temp_dir: Some(directory.into()), ..self }
     }
 
-    /// Whether to replace an output that is neither empty nor a sortedfind file. By default that
-    /// is [`Error::WouldOverwrite`](crate::Error::WouldOverwrite).
+    /// Sets whether to replace an existing output file that is neither empty nor an index. By
+    /// default, such a file causes [`Error::WouldOverwrite`].
     pub fn force(self, force: bool) -> Self {
         Self { force, ..self }
     }
 
-    /// A flag that any thread may set to stop the work. The build or merge then soon fails
-    /// with [`Error::Cancelled`](crate::Error::Cancelled), and the old file stays.
+    /// Sets a flag that any thread can use to cancel the work.
+    ///
+    /// Soon after the flag becomes true, the build or merge fails with [`Error::Cancelled`] and
+    /// leaves the old file in place.
     ///
     /// ```
     /// use std::sync::Arc;
@@ -68,8 +67,8 @@ impl BuildOptions {
     ///
     /// use sortedfind::{BuildOptions, Builder, Error, KeyType};
     ///
-    /// # let folder = tempfile::tempdir()?;
-    /// # let path = folder.path().join("ids.bin");
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("ids.bin");
     /// let flag = Arc::new(AtomicBool::new(false));
     /// let options = BuildOptions::default().cancel_flag(Arc::clone(&flag));
     /// let builder = Builder::with_options(&path, KeyType::U64, &options)?;
@@ -81,22 +80,27 @@ impl BuildOptions {
         Self { cancel: CancelFlag(Some(flag)), ..self }
     }
 
-    /// The memory that a build will plan with.
+    /// Returns the memory budget in bytes, after applying the default and the minimum.
     pub fn memory_bytes(&self) -> usize {
         let default = || sys::memory_to_plan_with().min(MAX_DEFAULT_MEMORY) as usize;
         self.memory.unwrap_or_else(default).max(MIN_MEMORY)
     }
 
-    /// The threads that a build will use, and that may [add](crate::Builder::add) to it at once
-    /// within its memory.
+    /// Returns the number of threads that a build will use. This is also the number of threads that
+    /// can call [`Builder::add`](crate::Builder::add) concurrently without exceeding the memory
+    /// budget.
     pub fn thread_count(&self) -> usize {
-        let asked = if self.threads == 0 { pipeline::default_threads() } else { self.threads };
+        let requested = if self.threads == 0 { pipeline::default_threads() } else { self.threads };
         let affordable = self.memory_bytes() / MIN_MEMORY_PER_THREAD;
-        asked.min(affordable).clamp(1, MAX_THREADS)
+        requested.min(affordable).clamp(1, MAX_THREADS)
     }
 }
 
-/// The default is never set.
+/// The flag that another thread sets to cancel a build or a merge. The default value has no flag
+/// and never cancels.
+///
+/// Every long-running step checks the flag once per few megabytes. The last check happens just
+/// before the new index replaces the old file.
 #[derive(Clone, Debug, Default)]
 pub struct CancelFlag(pub Option<Arc<AtomicBool>>);
 

@@ -1,6 +1,5 @@
-//! Which values a file has, and which one a key keeps when it is given several.
-//!
-//! The set operations.
+//! The rules that decide which keys go into an index, and which value a key keeps when it is given
+//! more than one.
 
 use crate::error::Error;
 use crate::key::{Encoding, Key, Raw, values};
@@ -12,32 +11,34 @@ pub enum Duplicates {
     /// Fail with [`Error::Duplicate`].
     #[default]
     Refuse,
-    /// Keep the one that came first.
+    /// Keep the value that came first in the input.
     First,
-    /// Keep the one that came last.
+    /// Keep the value that came last in the input.
     Last,
 }
 
-/// What it means when ranges with different values overlap.
+/// How to resolve overlapping ranges that have different values.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Overlaps {
-    /// In a build. Only ranges of one size are duplicates.
+    /// The narrowest range provides the value, so only ranges of equal size count as duplicates.
+    /// Builds use this rule.
     #[default]
     NarrowestWins,
-    /// In a merge, where the ranges of the inputs have already been cut and joined, so that their
-    /// sizes mean nothing.
+    /// Any overlap counts as a duplicate. Merges use this rule, because the ranges stored in an
+    /// index have already been split and joined, so their sizes carry no meaning.
     AreDuplicates,
 }
 
+/// The value columns of a new index, and the rules for resolving conflicting values.
 #[derive(Clone, Debug, Default)]
 pub struct ValueRules {
-    /// A name, which may be empty, for each column of values.
+    /// The name of each value column. A name may be empty.
     pub names: Vec<String>,
     pub duplicates: Duplicates,
     pub overlaps: Overlaps,
 }
 
-/// The refusal of a key that has two values.
+/// Returns the error for a key that was given two different values.
 pub fn duplicate_error(encoding: Encoding, key: Raw<'_>, one: &[u8], other: &[u8]) -> Error {
     let printed = Key::new(encoding.key_type, key).to_string();
     Error::Duplicate {
@@ -46,15 +47,16 @@ pub fn duplicate_error(encoding: Encoding, key: Raw<'_>, one: &[u8], other: &[u8
     }
 }
 
-/// Which keys a [`merge`](crate::merge) keeps. Ranges and covering domains go by the keys that they
-/// hold.
+/// The set operation that a [`merge`](crate::merge) performs.
+///
+/// A range or a covering domain is treated as the set of all the keys that it contains.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Operation {
-    /// The keys that are in any input.
+    /// Keep the keys that are in any input.
     Union,
-    /// The keys that are in every input, with the first one's values.
+    /// Keep the keys that are in every input, with the values from the first input.
     Intersect,
-    /// The keys of the first input that are in no other, with their values.
+    /// Keep the keys of the first input that are in no other input, with their values.
     Subtract,
 }

@@ -1,11 +1,12 @@
-//! A range of keys as two numbers, so that it can be cut and joined by arithmetic.
+//! Represents a range of keys as two integers, so that ranges can be split and joined with
+//! arithmetic.
 //!
-//! A key's number is its [ordinal](Raw::ordinal). An ordinal does not say whether the key is stored
-//! as a number or as 16 bytes, so that is kept beside it, as a [`KeyFamily`].
+//! The integer for a key is its [ordinal](Raw::ordinal). An ordinal does not record whether the key
+//! is stored as a number or as 16 bytes, so a [`KeyFamily`] is needed to convert it back.
 
 use crate::key::{Encoding, Raw, Span};
 
-/// The ordinals from `first` to `last`, both included.
+/// The ordinals from `first` to `last`, inclusive.
 #[derive(Clone, Copy, Debug)]
 pub struct Interval {
     pub first: u128,
@@ -19,6 +20,7 @@ impl Interval {
     }
 }
 
+/// How the keys of a range are represented: as numbers, or as the 16 bytes of an IPv6 address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum KeyFamily {
     /// Integers, or IPv4 addresses.
@@ -27,26 +29,26 @@ pub enum KeyFamily {
 }
 
 impl KeyFamily {
-    /// For an encoding of integers or addresses.
+    /// Returns the family of `encoding`, which must be an encoding of integers or addresses.
     pub fn of(encoding: Encoding) -> Self {
         if encoding.key_type.is_number() { Self::Numbers } else { Self::Ipv6 }
     }
 
-    /// The key that has an ordinal. `room` holds its bytes, if it has any.
+    /// Converts an ordinal back to a key. The bytes of an IPv6 address are written to `buffer`.
     #[inline]
-    pub fn key(self, ordinal: u128, room: &mut [u8; 16]) -> Raw<'_> {
+    pub fn key(self, ordinal: u128, buffer: &mut [u8; 16]) -> Raw<'_> {
         match self {
             Self::Numbers => Raw::Number(ordinal as u64),
             Self::Ipv6 => {
-                *room = ordinal.to_be_bytes();
-                Raw::Bytes(room)
+                *buffer = ordinal.to_be_bytes();
+                Raw::Bytes(buffer)
             }
         }
     }
 
-    /// The range of keys that has these ordinals.
+    /// Converts an interval of ordinals back to a range of keys.
     #[inline]
-    pub fn span(self, interval: Interval, room: &mut [u8; 16]) -> Span<'_> {
-        Span::new(self.key(interval.first, room), interval.last)
+    pub fn span(self, interval: Interval, buffer: &mut [u8; 16]) -> Span<'_> {
+        Span::new(self.key(interval.first, buffer), interval.last)
     }
 }

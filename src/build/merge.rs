@@ -1,10 +1,13 @@
-//! A merge of files: what schema and columns its result has, and which of three ways makes it.
+//! Plans a merge of indexes: determines the schema and the value columns of the result, and chooses
+//! one of three methods to compute it.
 //!
-//! | Inputs | Way |
+//! | Case | Method |
 //! |---|---|
-//! | a union of files in the simple layout, of one schema | their pages are merged as they are |
-//! | an intersection or difference of ranges or mixed addresses | `merge_ranges`, then the sort |
-//! | any other | `merge_keys`, then the sort |
+//! | Union of indexes with one schema and the simple layout | Merge their pages without sorting |
+//! | Intersection or difference of ranges or mixed key types | `merge_ranges`, then the sorter |
+//! | Anything else | `merge_keys`, then the sorter |
+//!
+//! The *simple layout* is the file layout for fixed-width keys that have no ranges and no values.
 
 use super::block::{Framing, RecordBlock};
 use super::options::BuildOptions;
@@ -19,34 +22,34 @@ use crate::format::Header;
 use crate::index::Reader;
 use crate::key::{KeyType, Schema};
 
-/// The keys come sorted, so more memory than this would save little.
-const MOST_MEMORY: usize = 256 << 20;
-/// A union that needs no sort takes memory only for its buffers.
-const MOST_SIMPLE_UNION_MEMORY: usize = 32 << 20;
+/// The memory limit for a merge. The keys are already sorted, so more memory would barely help.
+const MAX_MEMORY: usize = 256 << 20;
+/// The memory limit for a union that skips the sorter and only needs read buffers.
+const MAX_SIMPLE_UNION_MEMORY: usize = 32 << 20;
 
-/// One attempt at a merge.
+/// One attempt at a merge. The caller makes another attempt if an input is replaced meanwhile.
 pub struct MergeAttempt<'a> {
     pub operation: Operation,
     pub duplicates: Duplicates,
     pub output: &'a Output,
     pub options: &'a BuildOptions,
-    /// Hears how many keys are written.
+    /// Called with the number of keys written so far.
     pub progress: &'a dyn Fn(u64),
 }
 
 impl MergeAttempt<'_> {
-    /// Writes the result to the output, and does not publish it.
+    /// Writes the result to the output file, without moving that file to the output path.
     pub fn write(&self, inputs: &[&Reader]) -> Result<Header> {
         let schema = common_schema(self.operation, inputs)?;
         let names = value_names(self.operation, inputs)?;
-        let memory = self.options.memory_bytes().min(MOST_MEMORY);
+        let memory = self.options.memory_bytes().min(MAX_MEMORY);
         let options = self.options.clone().memory(memory);
 
         let to_read = inputs_to_read(self.operation, inputs);
         let is_simple_union = self.operation == Operation::Union
             && names.is_empty()
             && !to_read.is_empty()
-            && to_read.iter().all(|input| is_sorted_run(input, schema));
+            && to_read.iter().all(|input| can_copy_keys(input, schema));
         let header = if is_simple_union {
             self.write_simple_union(&to_read, &options)?
         } else {
@@ -60,13 +63,14 @@ impl MergeAttempt<'_> {
         Ok(header)
     }
 
+    /// Merges the sorted pages of the inputs directly into the output.
     fn write_simple_union(&self, inputs: &[&Reader], options: &BuildOptions) -> Result<Header> {
-        let parts = inputs.iter().flat_map(|input| input.sections());
-        let scans: Vec<_> = parts.map(|section| section.scan(0)).collect();
+        let sections = inputs.iter().flat_map(|input| input.sections());
+        let scans: Vec<_> = sections.map(|section| section.scan(0)).collect();
         let encodings = scans.iter().map(|scan| scan.section.encoding);
         let widest = encodings.max_by_key(|encoding| encoding.width).expect("there is an input");
         let budget = UnionBudget {
-            memory: options.memory_bytes().min(MOST_SIMPLE_UNION_MEMORY) / 2,
+            memory: options.memory_bytes().min(MAX_SIMPLE_UNION_MEMORY) / 2,
             threads: options.thread_count(),
             record_bytes: widest.width,
         };
@@ -91,6 +95,7 @@ impl MergeAttempt<'_> {
         writer.finish()
     }
 
+    /// Computes the keys of the result and passes them to the external sort, as a build does.
     fn write_through_sorter(
         &self,
         inputs: &[&Reader],
@@ -100,8 +105,9 @@ impl MergeAttempt<'_> {
     ) -> Result<Header> {
         let sorter = Sorter::new(options, self.output, rules)?;
         let mixes_types = inputs.iter().any(|input| input.schema().key_type != schema.key_type);
-        let cuts_ranges = self.operation != Operation::Union && (schema.has_ranges || mixes_types);
-        let last_buffer = if cuts_ranges {
+        let needs_range_merge =
+            self.operation != Operation::Union && (schema.has_ranges || mixes_types);
+        let last_buffer = if needs_range_merge {
             merge_ranges::add_result(self.operation, inputs, schema, &sorter)?
         } else {
             merge_keys::add_result(self.operation, inputs, &sorter, options.thread_count())?;
@@ -111,13 +117,14 @@ impl MergeAttempt<'_> {
     }
 }
 
-/// Whether a file's keys can go into a result of this schema just as they are stored. A simple
-/// `text` file cannot, since `text` is now written with sections.
-fn is_sorted_run(input: &Reader, schema: Schema) -> bool {
+/// Returns whether the stored keys of `input` can be copied unchanged into a result with this
+/// schema. A `text` index in the simple layout does not qualify, because strings are always written
+/// in the sectioned layout.
+fn can_copy_keys(input: &Reader, schema: Schema) -> bool {
     !input.header().is_sectioned && input.schema() == schema && !schema.key_type.is_string()
 }
 
-/// The inputs that have keys, or none if an empty input makes the result empty.
+/// Returns the non-empty inputs, or nothing if an empty input makes the whole result empty.
 fn inputs_to_read<'a>(operation: Operation, inputs: &[&'a Reader]) -> Vec<&'a Reader> {
     let is_empty = |input: &&Reader| input.count() == 0;
     let is_result_empty = match operation {
@@ -131,18 +138,21 @@ fn inputs_to_read<'a>(operation: Operation, inputs: &[&'a Reader]) -> Vec<&'a Re
     inputs.iter().copied().filter(|input| !is_empty(input)).collect()
 }
 
-/// The inputs whose type counts. An empty list is stored as `text` for want of a key to judge by,
-/// so such a file goes with any.
+/// Returns the inputs that have a meaningful key type.
+///
+/// An empty list has no key to detect a type from, so it is stored as `text`. Such an index can be
+/// merged with an index of any type.
 fn typed_inputs<'a>(inputs: &[&'a Reader]) -> Vec<&'a Reader> {
     let is_typed =
         |input: &&Reader| input.count() > 0 || input.schema().key_type != KeyType::OF_EMPTY_LIST;
     inputs.iter().copied().filter(is_typed).collect()
 }
 
-/// The schema that takes the keys of every input.
+/// Returns the schema that can represent the keys of every input.
 fn common_schema(operation: Operation, inputs: &[&Reader]) -> Result<Schema> {
     let mut typed = typed_inputs(inputs);
-    // An empty `hex` file has no digest length, so it must not be the one compared with.
+    // Move empty inputs to the end. An empty `hex` index has no digest length, so it must not be
+    // the first input, which all the others are compared with.
     typed.sort_by_key(|input| input.count() == 0);
     let Some(first) = typed.first() else { return Ok(KeyType::OF_EMPTY_LIST.into()) };
     let expected = first.schema();
@@ -172,8 +182,10 @@ fn may_merge(operation: Operation, first: Schema, other: Schema) -> bool {
     types_mix && (operation == Operation::Union || could_match)
 }
 
-/// The result's columns of values: those of the first input, unless it is a union. There each
-/// column takes the first name that it has in any input.
+/// Returns the names of the result's value columns.
+///
+/// An intersection or a difference uses the columns of the first input. In a union, each column
+/// gets the first non-empty name that it has in any input.
 fn value_names(operation: Operation, inputs: &[&Reader]) -> Result<Vec<String>> {
     if operation != Operation::Union {
         return inputs.first().map_or(Ok(Vec::new()), |first| first.value_names());

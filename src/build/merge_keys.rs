@@ -1,10 +1,11 @@
-//! A merge that keeps or drops each key whole, by looking the keys of some inputs up in the others.
+//! Merges indexes by looking up the keys of some inputs in the others. Each key is either kept or
+//! dropped as a whole, and ranges are never split.
 //!
-//! Only the inputs that the result must come from are read through. So the cost of an intersection
-//! follows its smallest input, and that of a subtraction its first, however large the others are. A
-//! union reads them all, and looks nothing up.
+//! Only the inputs that supply the keys of the result are scanned. The cost of an intersection
+//! therefore depends on its smallest input, and the cost of a subtraction on its first input, no
+//! matter how large the others are. A union scans every input and performs no lookups.
 //!
-//! A *covering domain*, such as `.example.com`, is a key that holds every name under it.
+//! A *covering domain*, such as `.example.com`, is a key that also matches all of its subdomains.
 
 use std::collections::VecDeque;
 
@@ -16,11 +17,11 @@ use crate::key::{Batch, KeyType, Raw, Span, domain};
 use crate::pipeline;
 use crate::search::Place;
 
-/// The most that is read, and looked up, at a time.
-const BATCH_KEYS: usize = 8192;
-const BATCH_VALUE_BYTES: usize = 1 << 20;
+/// The limits on one batch of keys, which is read and looked up as a unit.
+const MAX_BATCH_KEYS: usize = 8192;
+const MAX_BATCH_VALUE_BYTES: usize = 1 << 20;
 
-/// Adds the result's keys to `sorter`.
+/// Computes the result of the operation and adds its keys to `sorter`.
 pub fn add_result(
     operation: Operation,
     inputs: &[&Reader],
@@ -31,7 +32,7 @@ pub fn add_result(
         && let Some((first, others)) = inputs.split_first()
         && has_covering_domains(first)
     {
-        ensure_no_exception(first, others)?;
+        ensure_no_excluded_subdomain(first, others)?;
     }
     let mut candidates = CandidateReader::new(operation, inputs);
     let mut jobs: Vec<LookupJob> = (0..threads).map(|_| LookupJob::new()).collect();
@@ -40,7 +41,7 @@ pub fn add_result(
         |job| candidates.load(job),
         |job, number| {
             job.filter(operation, inputs)?;
-            // Jobs are numbered in the order of the inputs, which decides between duplicates.
+            // Jobs are numbered in input order, and that number decides which duplicate came first.
             sorter.add_batch(&job.keys, number)?;
             Ok(true)
         },
@@ -51,12 +52,13 @@ fn has_covering_domains(input: &Reader) -> bool {
     input.header().extras.covering != 0
 }
 
-/// The positions of the inputs to read through. Every key of the result is stored in one of them.
+/// Returns the positions of the inputs to scan. Every key of the result is stored in one of them.
 fn inputs_to_scan(operation: Operation, inputs: &[&Reader]) -> Vec<usize> {
     let all = 0..inputs.len();
     match operation {
         Operation::Union => all.collect(),
-        // Of a covering domain and a name under it, the name is kept. Any input may store it.
+        // The intersection of a covering domain and one of its subdomains is the subdomain, which
+        // may be stored in any input.
         Operation::Intersect if inputs.iter().copied().any(has_covering_domains) => all.collect(),
         Operation::Intersect => {
             let smallest = all.min_by_key(|&index| inputs[index].count());
@@ -66,16 +68,17 @@ fn inputs_to_scan(operation: Operation, inputs: &[&Reader]) -> Vec<usize> {
     }
 }
 
-/// Reads the keys that may be in the result, a batch at a time.
+/// Reads the keys that are candidates for the result, one batch at a time.
 struct CandidateReader<'a> {
     operation: Operation,
     inputs: &'a [&'a Reader],
-    /// The sections that are still to be read, in order.
+    /// The sections that remain to be read, in order. A section is one sorted array of keys in an
+    /// index.
     scans: VecDeque<InputScan<'a>>,
 }
 
 struct InputScan<'a> {
-    /// The position of its file among the inputs.
+    /// The position of the scanned index among the inputs.
     input: usize,
     scan: Scan<'a>,
 }
@@ -91,7 +94,7 @@ impl<'a> CandidateReader<'a> {
         Self { operation, inputs, scans }
     }
 
-    /// Gives a job the next keys of one section. Returns false at the end.
+    /// Fills `job` with the next keys, all from one section. Returns false when no keys remain.
     fn load(&mut self, job: &mut LookupJob) -> Result<bool> {
         let Some(InputScan { input, scan }) = self.scans.front_mut() else { return Ok(false) };
         let reader = self.inputs[*input];
@@ -102,11 +105,11 @@ impl<'a> CandidateReader<'a> {
         job.keys.clear();
         job.input = *input;
 
-        let gives_values = *input == 0 || self.operation == Operation::Union;
+        let provides_values = *input == 0 || self.operation == Operation::Union;
         let mut value_bytes = 0;
-        while job.keys.len() < BATCH_KEYS && value_bytes < BATCH_VALUE_BYTES {
+        while job.keys.len() < MAX_BATCH_KEYS && value_bytes < MAX_BATCH_VALUE_BYTES {
             let Some(stored) = scan.next()? else { break };
-            let slot = if gives_values { stored.value_slot } else { &[] };
+            let slot = if provides_values { stored.value_slot } else { &[] };
             let values = reader.values(slot)?;
             job.keys.push_with(stored.key, &values.0);
             value_bytes += values.0.len();
@@ -118,26 +121,27 @@ impl<'a> CandidateReader<'a> {
     }
 }
 
-/// One thread's batch of keys, and the memory for looking them up.
+/// One thread's batch of keys, and the buffers for looking them up.
 struct LookupJob {
     keys: Batch,
     /// The position of the input that the keys are from.
     input: usize,
-    /// Where the keys that pass a lookup are gathered, before they replace `keys`.
+    /// Collects the keys that survive a lookup. It is then swapped with `keys`.
     kept: Batch,
     places: Vec<Place>,
-    workspace: LookupBuffers,
+    lookup_buffers: LookupBuffers,
 }
 
 impl LookupJob {
     fn new() -> Self {
-        // Each load sets the schema.
+        // The key type is a placeholder. `CandidateReader::load` sets the real schema.
         let keys = Batch::new(KeyType::OF_EMPTY_LIST);
         let kept = keys.clone();
-        Self { keys, input: 0, kept, places: Vec::new(), workspace: LookupBuffers::default() }
+        Self { keys, input: 0, kept, places: Vec::new(), lookup_buffers: LookupBuffers::default() }
     }
 
-    /// Drops the keys that are not in the result. Those found in the first input take its values.
+    /// Removes the keys that do not belong in the result. A key that is found in the first input
+    /// takes its values from there.
     fn filter(&mut self, operation: Operation, inputs: &[&Reader]) -> Result<()> {
         let must_be_found = match operation {
             Operation::Union => return Ok(()),
@@ -148,7 +152,12 @@ impl LookupJob {
             if input == self.input {
                 continue;
             }
-            other.find_all(&self.keys, KeyOrder::Sorted, &mut self.places, &mut self.workspace)?;
+            other.find_all(
+                &self.keys,
+                KeyOrder::Sorted,
+                &mut self.places,
+                &mut self.lookup_buffers,
+            )?;
             self.kept.clear();
             for (index, &place) in self.places.iter().enumerate() {
                 if place.found != must_be_found {
@@ -156,8 +165,8 @@ impl LookupJob {
                 }
                 let key = self.keys.span(index);
                 match other.holder(place)? {
-                    Some(holder) if input == 0 => {
-                        self.kept.push_with(key, &other.values(holder.value_slot)?.0);
+                    Some(stored) if input == 0 => {
+                        self.kept.push_with(key, &other.values(stored.value_slot)?.0);
                     }
                     _ => self.kept.push_with(key, self.keys.value(index)),
                 }
@@ -168,32 +177,32 @@ impl LookupJob {
     }
 }
 
-/// Fails if subtracting `others` would take a name out of a covering domain that stays in `first`.
-/// A file has no way to say "all under this domain, except that".
-fn ensure_no_exception(first: &Reader, others: &[&Reader]) -> Result<()> {
+/// Fails if subtracting `others` would remove a subdomain from a covering domain that remains in
+/// `first`. An index cannot represent "everything under this domain except that name".
+fn ensure_no_excluded_subdomain(first: &Reader, others: &[&Reader]) -> Result<()> {
     let covering = first.header().extras.covering;
-    let mut room = Vec::new();
+    let mut buffer = Vec::new();
     let mut parents = Vec::new();
     for other in others {
         for section in other.sections() {
             let mut scan = section.scan(0);
             while let Some(stored) = scan.next()? {
                 let Raw::Bytes(name) = stored.key.first else { break };
-                domain::each_holder(name, covering, &mut room, |holder| {
-                    if holder != name {
-                        parents.push(holder.to_vec());
+                domain::each_holder(name, covering, &mut buffer, |candidate| {
+                    if candidate != name {
+                        parents.push(candidate.to_vec());
                     }
                 });
                 for parent in parents.drain(..) {
                     let place = first.find(Raw::Bytes(&parent).into())?;
-                    let Some(wider) = first.holder(place)? else { continue };
-                    if !is_in_any(others, wider.key)? {
+                    let Some(covering_domain) = first.holder(place)? else { continue };
+                    if !is_in_any(others, covering_domain.key)? {
                         return Err(Error::unsupported(format!(
                             "{} of {} cannot be cut out of {} of {}, which covers it; \
-                             a file cannot hold an exception",
+                             a input cannot hold an exception",
                             other.key(Raw::Bytes(name)),
                             other.path().display(),
-                            first.key(wider.key),
+                            first.key(covering_domain.key),
                             first.path().display()
                         )));
                     }
@@ -204,10 +213,10 @@ fn ensure_no_exception(first: &Reader, others: &[&Reader]) -> Result<()> {
     Ok(())
 }
 
-fn is_in_any(files: &[&Reader], key: Span<'_>) -> Result<bool> {
+fn is_in_any(inputs: &[&Reader], key: Span<'_>) -> Result<bool> {
     let mut is_found = false;
-    for file in files {
-        is_found |= file.find(key)?.found;
+    for input in inputs {
+        is_found |= input.find(key)?.found;
     }
     Ok(is_found)
 }

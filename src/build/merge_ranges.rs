@@ -1,11 +1,12 @@
-//! The intersection or difference of files of ranges, by walking through them together.
+//! Computes the intersection or difference of indexes of ranges by scanning them in parallel.
 //!
-//! Each range of the first file is cut by the second file, each piece that is kept by the third,
-//! and so on. What is left goes to the sorter with the first file's value. Every file is read in
-//! order, by a cursor that only moves forward.
+//! Each range of the first input is split by the ranges of the second input, each surviving piece
+//! is split by the third input, and so on. The pieces that remain go to the sorter with the value
+//! from the first input. Every input is read in key order by a cursor that only moves forward.
 //!
-//! Single keys count as ranges of one. IPv4 and IPv6 addresses never overlap, so each family has a
-//! walk of its own.
+//! A single key is treated as a range of one key. IPv4 and IPv6 addresses never overlap, so each
+//! address family is processed in a separate pass. Keys are handled as *ordinals*: integers that
+//! have the same order as the keys, in which consecutive keys differ by one.
 
 use super::interval::{Interval, KeyFamily};
 use super::item::SortItem;
@@ -17,13 +18,14 @@ use crate::error::Result;
 use crate::index::{Reader, Scan};
 use crate::key::{Batch, Schema};
 
-/// The ranges to step through before it is faster to look one up.
-const MOST_STEPS: usize = 32;
-/// `::ffff:0:0`. A file of single IPv6 addresses stores its IPv4 ones from here on.
+/// After stepping over this many ranges, a cursor uses a lookup to skip ahead, which is faster.
+const MAX_LINEAR_STEPS: usize = 32;
+/// The address `::ffff:0:0`. An index of single IPv6 addresses stores its IPv4 addresses in the
+/// block that starts here.
 const MAPPED_IPV4: u128 = 0xffff << 32;
 
-/// Adds the result to `sorter`, and returns the buffer to finish it with. `schema` takes the keys
-/// of every input.
+/// Adds the result to `sorter`, and returns the buffer to pass to [`Sorter::write`]. `schema` is
+/// the common schema of all the inputs.
 pub fn add_result(
     operation: Operation,
     inputs: &[&Reader],
@@ -31,18 +33,19 @@ pub fn add_result(
     sorter: &Sorter,
 ) -> Result<SortBuffer> {
     debug_assert_ne!(operation, Operation::Union);
-    // The result is IPv6 only if some of it is, so that the same ranges give the same bytes. So the
-    // sorter's last buffer is IPv4, and IPv6 ranges come in batches, which widen the schema.
+    // The same ranges must always produce the same bytes, so the result is `ipv6` only if it
+    // contains an IPv6 address. The final buffer therefore has the type `ipv4`, and IPv6 ranges are
+    // added as batches, which widen the schema.
     let key_type = schema.key_type.number_type();
     let mut buffer = sorter.new_buffer(Schema { key_type, ..schema });
-    walk(operation, inputs, KeyFamily::Numbers, &sorter.cancel, |range, value| {
-        let mut room = [0; 16];
-        let key = KeyFamily::Numbers.span(range, &mut room);
+    merge_family(operation, inputs, KeyFamily::Numbers, &sorter.cancel, |range, value| {
+        let mut key_buffer = [0; 16];
+        let key = KeyFamily::Numbers.span(range, &mut key_buffer);
         sorter.add(&mut buffer, SortItem { key, order: 0, value })
     })?;
 
     let mut batch = Batch::new(schema);
-    walk(operation, inputs, KeyFamily::Ipv6, &sorter.cancel, |range, value| {
+    merge_family(operation, inputs, KeyFamily::Ipv6, &sorter.cancel, |range, value| {
         batch.clear();
         batch.push_with(KeyFamily::Ipv6.span(range, &mut [0; 16]), value);
         sorter.add_batch(&batch, 0)
@@ -50,8 +53,9 @@ pub fn add_result(
     Ok(buffer)
 }
 
-/// Gives `keep` the result's ranges of one family, in order, each with its value.
-fn walk(
+/// Calls `keep` with each range of the result that belongs to `family`, and with its value, in key
+/// order.
+fn merge_family(
     operation: Operation,
     inputs: &[&Reader],
     family: KeyFamily,
@@ -78,40 +82,42 @@ fn walk(
     Ok(())
 }
 
-/// Gives `keep` the pieces of a range that all of `others` hold.
+/// Calls `keep` with each piece of `range` that is contained in all of `others`.
 fn intersect(
     mut range: Interval,
     others: &mut [RangeCursor<'_>],
     keep: &mut impl FnMut(Interval) -> Result<()>,
 ) -> Result<()> {
     let Some((other, rest)) = others.split_first_mut() else { return keep(range) };
-    while let Some(held) = other.first_overlap(range)? {
-        let shared =
-            Interval { first: held.first.max(range.first), last: held.last.min(range.last) };
-        intersect(shared, rest, keep)?;
-        if held.last >= range.last {
+    while let Some(overlapping) = other.first_overlap(range)? {
+        let common = Interval {
+            first: overlapping.first.max(range.first),
+            last: overlapping.last.min(range.last),
+        };
+        intersect(common, rest, keep)?;
+        if overlapping.last >= range.last {
             break;
         }
-        range.first = held.last + 1;
+        range.first = overlapping.last + 1;
     }
     Ok(())
 }
 
-/// Gives `keep` the pieces of a range that none of `others` holds.
+/// Calls `keep` with each piece of `range` that is contained in none of `others`.
 fn subtract(
     mut range: Interval,
     others: &mut [RangeCursor<'_>],
     keep: &mut impl FnMut(Interval) -> Result<()>,
 ) -> Result<()> {
     let Some((other, rest)) = others.split_first_mut() else { return keep(range) };
-    while let Some(held) = other.first_overlap(range)? {
-        if held.first > range.first {
-            subtract(Interval { first: range.first, last: held.first - 1 }, rest, keep)?;
+    while let Some(overlapping) = other.first_overlap(range)? {
+        if overlapping.first > range.first {
+            subtract(Interval { first: range.first, last: overlapping.first - 1 }, rest, keep)?;
         }
-        if held.last >= range.last {
+        if overlapping.last >= range.last {
             return Ok(());
         }
-        range.first = held.last + 1;
+        range.first = overlapping.last + 1;
     }
     subtract(range, rest, keep)
 }
@@ -122,20 +128,21 @@ struct StoredRange<'a> {
     value_slot: &'a [u8],
 }
 
-/// A place among a file's keys of one family, which are seen as ranges.
+/// A forward-only cursor over the keys of one family in an index. It presents every key as a range.
 struct RangeCursor<'a> {
     reader: &'a Reader,
     family: KeyFamily,
-    /// Whether it is a file of single IPv6 addresses, which has both families in one section.
+    /// True for an index of single IPv6 addresses, which stores both address families in one
+    /// section.
     has_mapped_ipv4: bool,
-    /// The keys after the current one. `None` if none of them is of the family.
+    /// The scan of the keys after the current one, or `None` if the family has no more keys.
     scan: Option<Scan<'a>>,
-    /// `None` at the end.
+    /// The range under the cursor, or `None` once the cursor has passed the last range.
     current: Option<StoredRange<'a>>,
 }
 
 impl<'a> RangeCursor<'a> {
-    /// A cursor at the first range.
+    /// Returns a cursor that is positioned at the first range.
     fn new(reader: &'a Reader, family: KeyFamily) -> Result<Self> {
         let has_mapped_ipv4 =
             reader.schema().key_type.has_number_subtype() && !reader.schema().has_ranges;
@@ -144,17 +151,17 @@ impl<'a> RangeCursor<'a> {
         Ok(cursor)
     }
 
-    /// Moves to the first range that overlaps `wanted`, if any does. No call may ask for lower keys
-    /// than the one before.
-    fn first_overlap(&mut self, wanted: Interval) -> Result<Option<Interval>> {
+    /// Advances to the first range that overlaps `target` and returns it, if there is one. `target`
+    /// must not start below the target of the previous call.
+    fn first_overlap(&mut self, target: Interval) -> Result<Option<Interval>> {
         let mut steps = 0;
         while let Some(StoredRange { range, .. }) = self.current {
-            if range.last >= wanted.first {
-                let overlaps = range.first <= wanted.last;
+            if range.last >= target.first {
+                let overlaps = range.first <= target.last;
                 return Ok(overlaps.then_some(range));
             }
-            if steps == MOST_STEPS {
-                self.seek(wanted.first)?;
+            if steps == MAX_LINEAR_STEPS {
+                self.seek(target.first)?;
             } else {
                 self.advance()?;
             }
@@ -163,19 +170,19 @@ impl<'a> RangeCursor<'a> {
         Ok(None)
     }
 
-    /// Looks an ordinal up, and moves to the first range that could hold it or a higher one.
+    /// Uses a lookup to move to the first range that could contain `ordinal` or a higher key.
     fn seek(&mut self, ordinal: u128) -> Result<()> {
         let stored_family = if self.has_mapped_ipv4 { KeyFamily::Ipv6 } else { self.family };
-        let part = self.reader.sections().find(|section| {
+        let family_section = self.reader.sections().find(|section| {
             section.layout.count > 0 && KeyFamily::of(section.layout.encoding) == stored_family
         });
-        let Some(section) = part else { return Ok(()) };
+        let Some(section) = family_section else { return Ok(()) };
 
         let is_mapped = stored_family != self.family;
         let stored_ordinal = if is_mapped { MAPPED_IPV4 | ordinal } else { ordinal };
         let (mut position, _) = section.rank(stored_family.key(stored_ordinal, &mut [0; 16]))?;
         if self.reader.schema().has_ranges {
-            // The last range that starts below the key may hold it.
+            // The last range that starts below the key may still contain it.
             position = position.saturating_sub(1);
         }
         self.scan = Some(section.scan(position));
@@ -200,7 +207,7 @@ impl<'a> RangeCursor<'a> {
                         range.first -= MAPPED_IPV4;
                         range.last -= MAPPED_IPV4;
                     }
-                    // The IPv4 addresses lie together, so this is past the last of them.
+                    // The IPv4 addresses are contiguous, so no more of them follow.
                     KeyFamily::Numbers => break,
                 }
             }

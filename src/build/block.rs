@@ -1,8 +1,9 @@
-//! Records end to end in one buffer: the unit that is sorted, spilled and merged.
+//! A block of records in one contiguous buffer. Blocks are the unit of sorting, spilling and
+//! merging.
 //!
-//! A *record* is a byte string that begins with a key in its stored form, so records are put in
-//! order by comparing their bytes. Those of one block either all have one width, or each follows a
-//! prefix that holds its length:
+//! A *record* is a byte string that starts with a key in its stored form, so comparing records as
+//! bytes sorts them by key. Within one block, either all records have the same width, or each
+//! record is preceded by its length:
 //!
 //! ```text
 //! fixed width    | record | record | record |
@@ -13,19 +14,21 @@ use std::ops::Range;
 
 use crate::key::Encoding;
 
-/// The bytes of a length prefix. It is in native byte order, since it never reaches a sorted file.
+/// The size of a length prefix. Prefixes use native byte order, because they are never written to
+/// an index.
 pub const PREFIX_BYTES: usize = 4;
 
-/// How to tell where a record ends, and how its key is stored.
+/// Describes how the records of a block are delimited and how their keys are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Framing {
     pub encoding: Encoding,
-    /// The bytes in a record, or `None` if each has a length prefix.
+    /// The size of every record in bytes, or `None` if each record has a length prefix.
     pub width: Option<usize>,
 }
 
 impl Framing {
-    /// For records that are a key and nothing else.
+    /// Returns the framing for *bare keys*: records that consist of a key with no range and no
+    /// value.
     pub fn bare_keys(encoding: Encoding) -> Self {
         Self { encoding, width: Some(encoding.width) }
     }
@@ -34,8 +37,8 @@ impl Framing {
         self.width == Some(self.encoding.width)
     }
 
-    /// The length of the record that `bytes` begin with, including any prefix. `None` if they end
-    /// within the prefix.
+    /// Returns the length of the first record in `bytes`, including any prefix. Returns `None` if
+    /// `bytes` is too short to contain the prefix.
     #[inline]
     pub fn first_record_length(self, bytes: &[u8]) -> Option<usize> {
         if let Some(width) = self.width {
@@ -46,12 +49,13 @@ impl Framing {
     }
 }
 
-/// Whole records of one framing.
+/// A sequence of complete records that all have the same framing.
 #[derive(Clone, Debug)]
 pub struct RecordBlock {
     pub framing: Framing,
     pub bytes: Vec<u8>,
-    /// Where each record ends in `bytes`. It stays empty if the width is fixed.
+    /// The end offset of each record in `bytes`. This stays empty if the records have a fixed
+    /// width.
     ends: Vec<usize>,
 }
 
@@ -60,7 +64,7 @@ impl RecordBlock {
         Self { framing, bytes: Vec::new(), ends: Vec::new() }
     }
 
-    /// The number of records.
+    /// Returns the number of records.
     #[inline]
     pub fn len(&self) -> usize {
         match self.framing.width {
@@ -78,14 +82,15 @@ impl RecordBlock {
         self.ends.clear();
     }
 
-    /// Empties it, and keeps at most twice the memory that it was using.
+    /// Removes all records, and shrinks the capacity to at most twice the size that was in use.
     pub fn clear_and_shrink(&mut self) {
         self.bytes.shrink_to(2 * self.bytes.len());
         self.ends.shrink_to(2 * self.ends.len());
         self.clear();
     }
 
-    /// Where a record, or its prefix, begins in `bytes`. For `len()` it is the end of the last.
+    /// Returns the offset in `bytes` at which a record starts, including its prefix. If `index` is
+    /// `len()`, returns the end of the last record.
     #[inline]
     pub fn offset(&self, index: usize) -> usize {
         match self.framing.width {
@@ -95,13 +100,14 @@ impl RecordBlock {
         }
     }
 
-    /// Some records with their prefixes, as [`append`](Self::append) takes them.
+    /// Returns a range of records including their prefixes, in the form that
+    /// [`append`](Self::append) accepts.
     #[inline]
     pub fn framed(&self, records: Range<usize>) -> &[u8] {
         &self.bytes[self.offset(records.start)..self.offset(records.end)]
     }
 
-    /// One record, without its prefix.
+    /// Returns one record without its prefix.
     #[inline]
     pub fn record(&self, index: usize) -> &[u8] {
         match self.framing.width {
@@ -110,7 +116,7 @@ impl RecordBlock {
         }
     }
 
-    /// Adds one record, whose bytes `write` appends.
+    /// Adds one record. `write` must append the bytes of the record to the buffer that it is given.
     #[inline]
     pub fn push(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
         let start = self.bytes.len();
@@ -126,8 +132,10 @@ impl RecordBlock {
         self.ends.push(self.bytes.len());
     }
 
-    /// Appends records of the same framing, and returns the bytes taken. If the width varies,
-    /// `bytes` may end within a record, which is left out.
+    /// Appends records that have this block's framing, and returns the number of bytes consumed.
+    ///
+    /// If the records vary in width, `bytes` may end in the middle of a record. That partial record
+    /// is not consumed.
     #[inline]
     pub fn append(&mut self, bytes: &[u8]) -> usize {
         if let Some(width) = self.framing.width {
@@ -135,18 +143,19 @@ impl RecordBlock {
             self.bytes.extend_from_slice(bytes);
             return bytes.len();
         }
-        let mut taken = 0;
-        while let Some(length) = self.framing.first_record_length(&bytes[taken..])
-            && taken + length <= bytes.len()
+        let mut consumed = 0;
+        while let Some(length) = self.framing.first_record_length(&bytes[consumed..])
+            && consumed + length <= bytes.len()
         {
-            taken += length;
-            self.ends.push(self.bytes.len() + taken);
+            consumed += length;
+            self.ends.push(self.bytes.len() + consumed);
         }
-        self.bytes.extend_from_slice(&bytes[..taken]);
-        taken
+        self.bytes.extend_from_slice(&bytes[..consumed]);
+        consumed
     }
 
-    /// Appends bare keys, which may be stored in another width if they fit this block's.
+    /// Appends bare keys that are stored in the encoding `from`, converting them to this block's
+    /// width. Every key must fit in that width.
     pub fn append_keys(&mut self, from: Encoding, keys: &[u8]) {
         debug_assert!(self.framing.is_bare_keys());
         let to = self.framing.encoding;
@@ -157,7 +166,7 @@ impl RecordBlock {
                 to.store(from.load(key), &mut self.bytes);
             }
         } else {
-            // Strings are padded with zeros, so a narrower one only loses padding.
+            // Strings are padded with zeros, so truncating one that fits only removes padding.
             debug_assert!(to.width <= from.width);
             for key in keys.chunks_exact(from.width) {
                 self.bytes.extend_from_slice(&key[..to.width]);
@@ -165,7 +174,7 @@ impl RecordBlock {
         }
     }
 
-    /// Appends bare numbers that fit this block's width.
+    /// Appends numbers as bare keys. Every number must fit in this block's width.
     pub fn append_numbers(&mut self, numbers: &[u64]) {
         debug_assert!(self.framing.is_bare_keys());
         let encoding = self.framing.encoding;

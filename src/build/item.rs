@@ -1,68 +1,75 @@
-//! A key with all that goes with it, and the record of bytes that it is sorted as.
+//! The items that a build sorts, and their encoding as records of bytes.
+//!
+//! An item is a key or a range, together with its value and its position in the input. Its record
+//! has these fields:
 //!
 //! ```text
 //! | key | last key of its range | order in the input | value |
 //! ```
 //!
-//! A build leaves out the fields that it has no use for. Numbers are big-endian and strings are
-//! padded with zeros, so comparing records as bytes orders them by each field in turn.
+//! A build omits the fields that it does not need. Numbers are big-endian and strings are padded
+//! with zeros, so comparing two records as bytes compares their fields from left to right.
 //!
-//! Keys of different widths are sorted apart, in *bins*, and each bin becomes one section of the
-//! file. Numbers go in bin 0, strings in the bin of their length class, and other keys in the bin
-//! of their length.
+//! Keys of different widths are sorted separately, in *bins*. Each bin becomes one *section* of the
+//! index: a sorted array of keys that all have the same width. Numbers go in bin 0, a string goes
+//! in the bin of its length class, and any other key goes in the bin of its length.
 //!
-//! Length classes: which lengths of string share a section of the file.
-//!
-//! A section pads all its keys to one width, so strings are grouped by length to waste little.
+//! A *length class* is a range of string lengths that share a section. A section pads all of its
+//! keys to one width, so grouping strings by length limits the space lost to padding.
 
 use super::block::{Framing, RecordBlock};
 use crate::key::{Encoding, MAX_WIDTH, Raw, Schema, Span};
 
 pub const NUMBER_BIN: usize = 0;
-/// One for numbers, and one for each length of digest. There are fewer length classes than that.
+/// The number of bins: one for numbers, and one for each possible digest length. Strings need fewer
+/// bins than that.
 pub const BIN_COUNT: usize = 65;
 const _: () = assert!(CLASS_MAX_LENGTHS.len() <= BIN_COUNT);
 
-/// An order is a batch's number in 8 bytes, above a position in that batch in 4.
+/// The size of the input order field: an 8-byte batch number followed by a 4-byte position within
+/// the batch.
 const ORDER_BYTES: usize = 12;
 
-/// One key or range on its way through the sort.
+/// One key or range to be sorted, with its value.
 #[derive(Clone, Copy, Debug)]
 pub struct SortItem<'a> {
     pub key: Span<'a>,
-    /// From [`input_order`]. It decides which of two duplicates came first.
+    /// The position in the input, from [`input_order`]. It decides which of two duplicates came
+    /// first.
     pub order: u128,
-    /// The values of all its columns, joined.
+    /// The values of all columns, joined into one byte string.
     pub value: &'a [u8],
 }
 
-/// A number that orders items by their batch, and then by their position in it.
+/// Returns a number that orders items by batch, and then by position within the batch.
 #[inline]
 pub fn input_order(batch: u64, position: usize) -> u128 {
     (u128::from(batch) << 32) | position as u128
 }
 
-/// Which fields the records of a build have.
+/// Describes which fields the records of a build contain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RecordFormat {
     pub schema: Schema,
     pub has_values: bool,
-    /// Only with values, and only if a duplicate is to be kept by its order.
+    /// Whether records include the input order. It is only needed when there are values and the
+    /// first or last duplicate is to be kept.
     pub has_order: bool,
 }
 
 impl RecordFormat {
-    /// Whether a record is a key and nothing else.
+    /// Returns whether a record consists of a key only, with no range and no value.
     pub fn is_bare_keys(self) -> bool {
         !self.has_values && !self.schema.has_ranges
     }
 
-    /// Whether a record is a number and nothing else. Those are sorted as integers, and come out
-    /// in the least width that holds them.
+    /// Returns whether a record consists of a number only. Such records are sorted as integers, and
+    /// the sort stores them in the smallest width that fits.
     pub fn is_bare_numbers(self) -> bool {
         self.is_bare_keys() && self.schema.key_type.is_number()
     }
 
+    /// Returns the bin that `key` is sorted in.
     #[inline]
     pub fn bin(self, key: Raw<'_>) -> usize {
         match key {
@@ -74,7 +81,7 @@ impl RecordFormat {
         }
     }
 
-    /// The framing of a bin's records.
+    /// Returns the framing of the records in `bin`.
     pub fn framing(self, bin: usize) -> Framing {
         let encoding = self.widest_encoding(bin);
         let width = if self.has_values {
@@ -87,7 +94,7 @@ impl RecordFormat {
         Framing { encoding, width }
     }
 
-    /// The encoding that fits any key of a bin.
+    /// Returns an encoding that is wide enough for any key in `bin`.
     fn widest_encoding(self, bin: usize) -> Encoding {
         let key_type = self.schema.key_type;
         if key_type.is_string() {
@@ -96,12 +103,13 @@ impl RecordFormat {
         if bin != NUMBER_BIN {
             return Encoding { key_type, width: bin };
         }
-        // Among IPv6 ranges, the IPv4 ones are numbers.
+        // An index of IPv6 ranges stores its IPv4 ranges as numbers.
         let key_type = key_type.number_type();
         Encoding { key_type, width: key_type.properties().max_width }
     }
 
-    /// Appends an item's record to the block of its bin.
+    /// Encodes `item` as a record and appends it to `block`, which must be the block of the item's
+    /// bin.
     #[inline]
     pub fn encode(self, item: SortItem<'_>, block: &mut RecordBlock) {
         let encoding = block.framing.encoding;
@@ -118,7 +126,7 @@ impl RecordFormat {
         });
     }
 
-    /// The items of a block. Their order is 0 if the records have none.
+    /// Decodes the records of `block`. If the records have no order field, every item has order 0.
     pub fn decode(self, block: &RecordBlock) -> impl Iterator<Item = SortItem<'_>> {
         let encoding = block.framing.encoding;
         let last_width = if self.schema.has_ranges { encoding.width } else { 0 };
@@ -136,18 +144,19 @@ impl RecordFormat {
     }
 }
 
-/// The longest key of each class.
+/// The maximum key length in each length class.
 ///
-/// Up to 255 bytes, the classes are so close that a key takes at most 1.16 times its size as a line
-/// of text, counting its share of the page's fence key and unused bytes. Longer keys are taken to
-/// be few. There are no more classes because each section's last page is partly empty, so their
-/// number bounds the size of a small file.
+/// Up to 255 bytes, the classes are spaced so that a key takes at most 1.16 times its size as a
+/// line of text. That figure includes the key's share of the page overhead: the unused bytes and
+/// the fence key, which is a copy of the next page's first key. Longer keys are assumed to be rare.
+/// More classes would make small indexes larger, because the last page of every section is partly
+/// empty.
 pub const CLASS_MAX_LENGTHS: [usize; 34] = [
     2, 4, 6, 9, 12, 16, 20, 25, 31, 37, 44, 52, 61, 70, 80, 90, 102, 116, 132, 146, 163, 177, 194,
     204, 215, 227, 240, 255, 372, 511, 682, 1023, 1364, 2000,
 ];
 
-/// The class of each length, as an index into [`CLASS_MAX_LENGTHS`].
+/// Maps a key length to its class, as a position in [`CLASS_MAX_LENGTHS`].
 pub static CLASS_OF_LENGTH: [u8; MAX_WIDTH + 1] = {
     let mut classes = [0; MAX_WIDTH + 1];
     let mut class = 0;

@@ -1,4 +1,8 @@
-//! A *run*: records of one bin, sorted and without repeats, in memory or in the spill file.
+//! Runs, the intermediate results of the external sort, and a reader for them.
+//!
+//! A *run* is a sorted sequence of records with no duplicates. It is stored either in memory or in
+//! the spill file. All of its records belong to one bin, which is the group of keys that will share
+//! a section of the index.
 
 use super::block::{Framing, PREFIX_BYTES, RecordBlock};
 use super::item::RecordFormat;
@@ -7,7 +11,7 @@ use super::union::SortedInput;
 use crate::error::Result;
 use crate::key::Encoding;
 
-/// It is never empty.
+/// A sorted run. It always contains at least one record.
 #[derive(Debug)]
 pub struct Run {
     pub format: RecordFormat,
@@ -25,16 +29,16 @@ pub enum RunStorage {
     Spilled { offset: u64 },
 }
 
-/// The room that each of some items must be given in the finished file.
+/// The space that the finished index must reserve for each key and value in a group of items.
 #[derive(Clone, Copy, Debug)]
 pub struct SlotSize {
-    /// The narrowest that fits every key.
+    /// The narrowest encoding that fits every key.
     pub encoding: Encoding,
     pub max_value_length: usize,
 }
 
 impl SlotSize {
-    /// The size that fits the items of both.
+    /// Returns a size that is large enough for the items of both groups.
     pub fn max(self, other: Self) -> Self {
         let is_other_wider = other.encoding.width > self.encoding.width;
         Self {
@@ -45,7 +49,8 @@ impl SlotSize {
 }
 
 impl Run {
-    /// Reads its records from the start. Bare keys may be read into a block of another width.
+    /// Returns a reader that starts at the first record. If the records are keys only, they can be
+    /// read into a block of a different width.
     pub fn reader<'a>(&'a self, spill: &'a SpillFile) -> impl SortedInput {
         RunReader { run: self, spill, position: 0 }
     }
@@ -54,15 +59,16 @@ impl Run {
 struct RunReader<'a> {
     run: &'a Run,
     spill: &'a SpillFile,
-    /// The offset in the run of the next record.
+    /// The byte offset of the next record within the run.
     position: u64,
 }
 
 impl RunReader<'_> {
-    /// The next `wanted` bytes, or all that are left. Spilled ones are read into `buffer`.
-    fn peek<'b>(&'b self, wanted: usize, buffer: &'b mut Vec<u8>) -> Result<&'b [u8]> {
-        let left = self.run.byte_count - self.position;
-        let length = left.min(wanted as u64) as usize;
+    /// Returns the next `requested` bytes without consuming them, or fewer at the end of the run. A
+    /// spilled run is read into `buffer`.
+    fn peek<'b>(&'b self, requested: usize, buffer: &'b mut Vec<u8>) -> Result<&'b [u8]> {
+        let remaining = self.run.byte_count - self.position;
+        let length = remaining.min(requested as u64) as usize;
         match &self.run.storage {
             RunStorage::Memory(bytes) => Ok(&bytes[self.position as usize..][..length]),
             RunStorage::Spilled { offset } => {
@@ -77,25 +83,25 @@ impl RunReader<'_> {
 impl SortedInput for RunReader<'_> {
     fn read(&mut self, bytes: usize, into: &mut RecordBlock) -> Result<bool> {
         let framing = self.run.framing;
-        let mut wanted = match (framing.width, into.framing.width) {
+        let mut requested = match (framing.width, into.framing.width) {
             (Some(run_width), Some(block_width)) => (bytes / block_width).max(1) * run_width,
             _ => bytes.max(PREFIX_BYTES),
         };
         let mut buffer = Vec::new();
         while self.position < self.run.byte_count {
-            let next = self.peek(wanted, &mut buffer)?;
-            let taken = if framing == into.framing {
+            let next = self.peek(requested, &mut buffer)?;
+            let consumed = if framing == into.framing {
                 into.append(next)
             } else {
                 into.append_keys(framing.encoding, next);
                 next.len()
             };
-            if taken > 0 {
-                self.position += taken as u64;
+            if consumed > 0 {
+                self.position += consumed as u64;
                 break;
             }
-            // The next record is longer than what was asked for, so ask for just that record.
-            wanted = framing.first_record_length(next).expect("a whole prefix was read");
+            // The next record is longer than the request, so request exactly that record.
+            requested = framing.first_record_length(next).expect("a whole prefix was read");
         }
         Ok(self.position < self.run.byte_count)
     }

@@ -1,31 +1,33 @@
-//! Sorting one block of records in memory, and dropping its repeats.
+//! Sorts one block of records in memory and removes duplicate records.
 //!
-//! Bare numbers are sorted as integers. Other records are too wide to move about, so each is stood
-//! for by a 64-bit *tag*: five of its bytes, above its index in the block.
+//! Records that consist of a number only ("bare numbers") are sorted as integers. Other records are
+//! too wide to move efficiently, so the sort works on 64-bit *tags* instead. A tag has five bytes
+//! of the record in its high bits, and the record's position in the block in its low bits.
 //!
 //! ```text
 //! sort(records, depth):
-//!     move depth past the bytes that all the records share
-//!     if that is all their bytes: emit one of them, since they are equal
+//!     advance depth past the prefix that all the records share
+//!     if no bytes remain, the records are equal: emit one of them and return
 //!     tag each record with its five bytes at depth, and sort the tags as integers
 //!     for each group with the same five bytes: sort(group, depth + 5)
 //! ```
 //!
-//! A record is taken to go on in zeros past its end. That makes no two records equal, because those
-//! of varying length end in a value, and a value has no zero byte.
+//! A record is treated as if it were padded with zeros. This never makes two different records
+//! compare equal, because variable-length records end in a value, and a value contains no zero
+//! byte.
 
 use super::block::{Framing, RecordBlock};
 use crate::key::{Encoding, KeyType, Raw, word};
 
 const INDEX_BITS: u32 = 24;
 const INDEX_MASK: u64 = (1 << INDEX_BITS) - 1;
-/// The bytes of a record that its tag holds.
+/// The number of record bytes in a tag.
 const TAG_BYTES: usize = (u64::BITS - INDEX_BITS) as usize / 8;
 
-/// A few sorted runs end to end merge faster than they sort. This many count as few.
-const FEW_RUNS: usize = 4;
+/// For up to this many concatenated sorted runs, merging is faster than sorting from scratch.
+const MAX_RUNS_TO_MERGE: usize = 4;
 
-/// The memory for sorting, which one thread reuses from block to block.
+/// Sorts blocks. Each thread has its own `BlockSorter` and reuses its buffers for every block.
 #[derive(Debug)]
 pub struct BlockSorter {
     /// The numbers being sorted, or the tags.
@@ -35,39 +37,41 @@ pub struct BlockSorter {
 
 impl BlockSorter {
     pub fn new() -> Self {
-        // Each sort sets the framing.
+        // This framing is a placeholder. Each sort sets the real one.
         let framing = Framing::bare_keys(Encoding::narrowest(KeyType::U64));
         Self { words: Vec::new(), sorted: RecordBlock::new(framing) }
     }
 
-    /// The result of the last sort.
+    /// Returns the result of the most recent sort.
     pub fn sorted(&self) -> &RecordBlock {
         &self.sorted
     }
 
-    /// Sorts records in any order. Bare numbers come out in the least width that holds them.
+    /// Sorts a block whose records are in any order. Bare numbers are stored in the smallest width
+    /// that fits all of them.
     pub fn sort(&mut self, block: &RecordBlock) {
-        if !holds_bare_numbers(block) {
+        if !contains_bare_numbers(block) {
             return self.sort_by_tags(block);
         }
         self.load_numbers(block);
         self.words.sort_unstable();
         let mut encoding = Encoding::narrowest(block.framing.encoding.key_type);
-        if let (Some(&least), Some(&greatest)) = (self.words.first(), self.words.last()) {
-            encoding.widen(Raw::Number(least));
-            encoding.widen(Raw::Number(greatest));
+        if let (Some(&min), Some(&max)) = (self.words.first(), self.words.last()) {
+            encoding.widen(Raw::Number(min));
+            encoding.widen(Raw::Number(max));
         }
         self.store_numbers(encoding);
     }
 
-    /// Sorts a block of at most `run_count` sorted runs, end to end. The framing stays the same.
+    /// Sorts a block that is a concatenation of at most `run_count` sorted runs. The result has the
+    /// same framing as the block.
     pub fn merge_runs(&mut self, block: &RecordBlock, run_count: usize) {
-        if !holds_bare_numbers(block) {
+        if !contains_bare_numbers(block) {
             return self.sort_by_tags(block);
         }
         self.load_numbers(block);
-        if run_count <= FEW_RUNS {
-            // The stable sort finds the runs and merges them.
+        if run_count <= MAX_RUNS_TO_MERGE {
+            // The standard library's stable sort detects the runs and merges them.
             self.words.sort();
         } else {
             self.words.sort_unstable();
@@ -107,7 +111,7 @@ impl BlockSorter {
     }
 }
 
-fn holds_bare_numbers(block: &RecordBlock) -> bool {
+fn contains_bare_numbers(block: &RecordBlock) -> bool {
     block.framing.is_bare_keys() && block.framing.encoding.key_type.is_number()
 }
 
@@ -116,10 +120,10 @@ fn index_of(tag: u64) -> usize {
     (tag & INDEX_MASK) as usize
 }
 
-/// Appends the records of some tags, in order and once each. There must be one at least, and they
-/// must agree in their first `depth` bytes.
+/// Appends the records that `tags` refer to, in sorted order and without duplicates. `tags` must
+/// not be empty, and the records must share their first `depth` bytes.
 fn emit_sorted(block: &RecordBlock, tags: &mut [u64], depth: usize, out: &mut RecordBlock) {
-    // Bytes that all the records share would waste the five in a tag.
+    // Skip the common prefix, which would waste the five bytes in each tag.
     let Some(depth) = first_difference(block, tags, depth) else {
         return emit(block, tags[0], out);
     };
@@ -142,27 +146,27 @@ fn emit(block: &RecordBlock, tag: u64, out: &mut RecordBlock) {
     out.append(block.framed(index..index + 1));
 }
 
-/// The first offset, from `depth` on, at which the records of some tags are not all the same.
-/// `None` if they are equal.
+/// Returns the first offset at or after `depth` where the records that `tags` refer to differ, or
+/// `None` if they are all equal.
 #[inline]
 fn first_difference(block: &RecordBlock, tags: &[u64], mut depth: usize) -> Option<usize> {
     debug_assert!(!tags.is_empty());
     let first_record = block.record(index_of(tags[0]));
     loop {
-        // Eight bytes of each are compared at a time, with no branch on the outcome.
+        // Compare eight bytes of every record at a time, without branching on the result.
         let first_bytes = word(first_record, depth);
         let mut differing_bits = 0;
-        let mut longest = 0;
+        let mut max_length = 0;
         for &tag in tags {
             let record = block.record(index_of(tag));
             differing_bits |= word(record, depth) ^ first_bytes;
-            longest = longest.max(record.len());
+            max_length = max_length.max(record.len());
         }
         depth += differing_bits.leading_zeros() as usize / 8;
         if differing_bits != 0 {
             return Some(depth);
         }
-        if depth >= longest {
+        if depth >= max_length {
             return None;
         }
     }

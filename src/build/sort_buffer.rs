@@ -1,7 +1,7 @@
-//! The items that one thread has added to a build since its last flush.
+//! A per-thread buffer for the items that were added to a build since the last flush.
 //!
-//! They are held as records, in one block for each *bin*: the keys that will share a section of the
-//! file. A flush sorts each block.
+//! The items are stored as records, in one block per *bin*. A bin is the group of keys that will
+//! share a section of the index. A flush sorts each block.
 
 use super::block::RecordBlock;
 use super::item::{BIN_COUNT, NUMBER_BIN, RecordFormat, SortItem};
@@ -10,13 +10,13 @@ use super::sort::BlockSorter;
 use crate::error::Result;
 use crate::key::Encoding;
 
-/// Sorting takes a word for each record, however narrow it is.
+/// Sorting needs one 64-bit word per record, however narrow the record is.
 pub const WORD_BYTES: usize = 8;
 
 #[derive(Debug)]
 pub struct SortBuffer {
     format: RecordFormat,
-    /// By the bin's number. One that is not in use holds no memory.
+    /// The bins, indexed by bin number. An unused bin is `None` and takes no memory.
     bins: Vec<Option<BufferedBin>>,
     memory_used: usize,
     sorter: BlockSorter,
@@ -38,7 +38,8 @@ impl SortBuffer {
         self.format
     }
 
-    /// The bytes that it is counted as holding.
+    /// Returns the estimated number of bytes that the buffered items need, including the space for
+    /// sorting them.
     #[inline]
     pub fn memory_used(&self) -> usize {
         self.memory_used
@@ -59,13 +60,13 @@ impl SortBuffer {
         let start = block.bytes.len();
         format.encode(item, block);
         let record_bytes = block.bytes.len() - start;
-        // With values, records vary in length, and the block notes where each ends.
+        // Records with values vary in length, so the block also stores the end offset of each one.
         let end_bytes = if format.has_values { WORD_BYTES } else { 0 };
         self.memory_used += record_bytes.max(WORD_BYTES) + end_bytes;
     }
 
-    /// The fast way in for numbers that have no range and no value. Their slot size is not known
-    /// until they are sorted.
+    /// The fast path for adding numbers that have no range and no value. The width that they need
+    /// in the index is determined later, when they are sorted.
     pub fn push_numbers(&mut self, numbers: &[u64]) {
         debug_assert!(self.format.is_bare_numbers());
         self.bin(NUMBER_BIN).block.append_numbers(numbers);
@@ -82,17 +83,17 @@ impl SortBuffer {
         })
     }
 
-    /// Sorts each bin that has records, and gives `keep` its number, the sorted records and their
-    /// slot size. After an error, the bins not yet kept are still here.
+    /// Sorts each non-empty bin, and calls `keep` with the bin number, the sorted records and their
+    /// slot size. After an error, the bins that `keep` has not accepted are still in the buffer.
     pub fn flush(
         &mut self,
         mut keep: impl FnMut(usize, &RecordBlock, SlotSize) -> Result<()>,
     ) -> Result<()> {
-        for (number, place) in self.bins.iter_mut().enumerate() {
-            let Some(bin) = place else { continue };
+        for (number, entry) in self.bins.iter_mut().enumerate() {
+            let Some(bin) = entry else { continue };
             if bin.block.is_empty() {
-                // It has gone unused since the last flush, so its memory is given back.
-                *place = None;
+                // The bin has not been used since the last flush, so free its memory.
+                *entry = None;
                 continue;
             }
             self.sorter.sort(&bin.block);

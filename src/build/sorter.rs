@@ -1,11 +1,12 @@
-//! The first half of the external sort: items in any order become sorted runs.
+//! The first phase of the external sort, which turns unsorted items into sorted *runs*.
 //!
-//! Each thread fills a [`SortBuffer`] of a few megabytes, which is then sorted into runs. Runs stay
-//! in memory while the budget allows, and go to a temporary file after that. At the end a
-//! [`RunMerger`] makes the file from them.
+//! Each thread fills a [`SortBuffer`] of a few megabytes, and then sorts it into runs. Runs stay in
+//! memory while the budget allows, and are spilled to a temporary file after that. At the end, a
+//! [`RunMerger`] merges the runs into the index.
 //!
-//! Of the memory allowed, a quarter to a half is *working memory*: first for the threads' buffers,
-//! and then for the merge. An eighth is left spare, and the rest holds runs.
+//! Between a quarter and a half of the memory budget is *working memory*, which is used first for
+//! the threads' buffers and then for the merge. An eighth of the budget is left as headroom, and
+//! the rest stores runs.
 
 use std::path::PathBuf;
 use std::sync::Mutex;
@@ -26,20 +27,20 @@ use crate::format::Header;
 use crate::key::{Batch, Schema};
 use crate::pipeline::lock;
 
-const MOST_BUFFER_BYTES: usize = 8 << 20;
-/// The numbers that are added between two checks of whether a buffer is full.
-const NUMBERS_AT_A_TIME: usize = 1024;
+const MAX_BUFFER_BYTES: usize = 8 << 20;
+/// How many numbers are added between two checks of whether the buffer is full.
+const NUMBERS_PER_CHUNK: usize = 1024;
 
 #[derive(Debug)]
 pub struct Sorter {
     rules: ValueRules,
     threads: usize,
-    /// The weight at which a buffer is flushed.
+    /// A buffer is flushed when it uses this many bytes.
     buffer_bytes: usize,
     working_memory: usize,
-    /// The bytes still free for runs that stay in memory.
+    /// The number of bytes that are still available for keeping runs in memory.
     free_run_memory: AtomicUsize,
-    /// Buffers that no thread is using. They may hold items.
+    /// The buffers that no thread is currently using. They may still contain items.
     idle_buffers: Mutex<Vec<SortBuffer>>,
     runs: Mutex<Vec<Run>>,
     temp_dir: PathBuf,
@@ -51,17 +52,18 @@ impl Sorter {
     pub fn new(options: &BuildOptions, output: &Output, rules: ValueRules) -> Result<Self> {
         let memory = options.memory_bytes();
         let threads = options.thread_count();
-        let buffer_bytes = (memory / threads / 8).min(MOST_BUFFER_BYTES);
-        // A thread needs its buffer, room for that to grow, a sorted copy, and a word for each key.
+        let buffer_bytes = (memory / threads / 8).min(MAX_BUFFER_BYTES);
+        // Each thread needs memory for four things: its buffer, the buffer's spare capacity, a
+        // sorted copy, and one word per key.
         let working_memory = (4 * buffer_bytes * threads).max(memory / 4);
         let run_memory = memory - working_memory - memory / 8;
 
-        // The program may change directory before the first spill.
+        // Make the path absolute, because the working directory may change before the first spill.
         let temp_dir = options.temp_dir.as_deref().unwrap_or(output.directory());
         let temp_dir = std::path::absolute(temp_dir).unwrap_or_else(|_| temp_dir.to_owned());
         let spill = SpillFile::new(&temp_dir);
         if options.temp_dir.is_some() {
-            // Better to fail now than when memory is full.
+            // Create the file now, so that a bad directory is reported before any work is done.
             spill.file()?;
         }
         Ok(Self {
@@ -78,19 +80,20 @@ impl Sorter {
         })
     }
 
-    /// The number of values that each key must have.
+    /// Returns the number of values that each key must have.
     pub fn value_columns(&self) -> usize {
         self.rules.names.len()
     }
 
-    /// An empty buffer, for a caller that [adds](Self::add) items one by one.
+    /// Returns an empty buffer for a caller that [adds](Self::add) items one at a time.
     pub fn new_buffer(&self, schema: Schema) -> SortBuffer {
         let has_values = self.value_columns() > 0;
         let has_order = has_values && self.rules.duplicates != Duplicates::Refuse;
         SortBuffer::new(RecordFormat { schema, has_values, has_order })
     }
 
-    /// Adds one item. After an error it has not been added, and no earlier one is lost.
+    /// Adds one item. If this returns an error, the item was not added, and no earlier item is
+    /// lost.
     #[inline]
     pub fn add(&self, buffer: &mut SortBuffer, item: SortItem<'_>) -> Result<()> {
         if buffer.memory_used() >= self.buffer_bytes {
@@ -100,17 +103,17 @@ impl Sorter {
         Ok(())
     }
 
-    /// Adds a batch, from any thread. `number` is its place in the input.
+    /// Adds a batch. Any thread may call this. `number` is the position of the batch in the input.
     pub fn add_batch(&self, keys: &Batch, number: u64) -> Result<()> {
         self.cancel.ensure_not_cancelled()?;
         let mut buffer = self.take_idle_buffer(keys.schema());
         let added = self.add_batch_to(&mut buffer, keys, number);
-        // It is put back even after an error, since it holds items of other batches.
+        // Return the buffer even after an error, because it contains items from other batches.
         lock(&self.idle_buffers).push(buffer);
         added
     }
 
-    /// An idle buffer of this schema, or else a new one.
+    /// Takes an idle buffer that has this schema, or creates one if there is none.
     fn take_idle_buffer(&self, schema: Schema) -> SortBuffer {
         let mut idle = lock(&self.idle_buffers);
         match idle.iter().rposition(|buffer| buffer.format().schema == schema) {
@@ -131,7 +134,7 @@ impl Sorter {
     }
 
     fn add_numbers(&self, buffer: &mut SortBuffer, numbers: &[u64]) -> Result<()> {
-        for numbers in numbers.chunks(NUMBERS_AT_A_TIME) {
+        for numbers in numbers.chunks(NUMBERS_PER_CHUNK) {
             if buffer.memory_used() + WORD_BYTES * numbers.len() > self.buffer_bytes {
                 self.flush(buffer)?;
             }
@@ -140,7 +143,7 @@ impl Sorter {
         Ok(())
     }
 
-    /// Turns what a buffer holds into runs, one for each bin.
+    /// Sorts the contents of `buffer` into runs, one per bin (a group of keys with the same width).
     fn flush(&self, buffer: &mut SortBuffer) -> Result<()> {
         self.cancel.ensure_not_cancelled()?;
         let format = buffer.format();
@@ -159,19 +162,21 @@ impl Sorter {
         })
     }
 
-    /// Copies a run's bytes into memory if there is room, and otherwise to the spill file.
+    /// Stores the bytes of a run in memory if the budget allows, and in the spill file otherwise.
     fn store(&self, bytes: &[u8]) -> Result<RunStorage> {
         let reserve = |free: usize| free.checked_sub(bytes.len());
-        let has_room = self.free_run_memory.fetch_update(Relaxed, Relaxed, reserve).is_ok();
-        if has_room {
+        let fits_in_memory = self.free_run_memory.fetch_update(Relaxed, Relaxed, reserve).is_ok();
+        if fits_in_memory {
             Ok(RunStorage::Memory(bytes.to_vec()))
         } else {
             Ok(RunStorage::Spilled { offset: self.spill.append(bytes)? })
         }
     }
 
-    /// Writes the file from all that was added. `last` is the caller's own buffer, whose schema the
-    /// file has unless some batch widens it. `progress` hears how many keys are written.
+    /// Writes the index from all the items that were added.
+    ///
+    /// `last` is the caller's own buffer. The index gets the schema of that buffer, unless a batch
+    /// has widened it. `progress` is called with the number of keys written so far.
     pub fn write(
         self,
         last: SortBuffer,
@@ -181,7 +186,7 @@ impl Sorter {
         let own_format = last.format();
         let mut buffers = std::mem::take(&mut *lock(&self.idle_buffers));
         buffers.push(last);
-        // Each is dropped once flushed, which frees the working memory for the merge.
+        // Each buffer is dropped after its flush, which frees the working memory for the merge.
         for mut buffer in buffers {
             self.flush(&mut buffer)?;
         }
@@ -201,8 +206,10 @@ impl Sorter {
         merger.write(runs, output, progress)
     }
 
-    /// Sorts again the runs that were made before the list turned out to need a wider schema: `u64`
-    /// keys before the first negative one, say, or single keys before the first range.
+    /// Converts the runs that have a narrower schema than `schema`, and sorts them again.
+    ///
+    /// Such runs arise when the input turns out to need a wider schema. Examples are the `u64` keys
+    /// before the first negative key, and the single keys before the first range.
     fn promote_runs(&self, mut runs: Vec<Run>, schema: Schema) -> Result<Vec<Run>> {
         let is_outdated = |run: &mut Run| {
             let old = run.format.schema;
@@ -228,7 +235,7 @@ impl Sorter {
     }
 }
 
-/// `schema`, widened until it takes the keys of every run.
+/// Widens `schema` until it can represent the keys of every run.
 fn widest_schema(mut schema: Schema, runs: &[Run]) -> Result<Schema> {
     for run in runs {
         let other = run.format.schema;

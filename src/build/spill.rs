@@ -1,13 +1,7 @@
-//! A temporary file for bytes that do not fit in memory, which many threads may append to at once.
+//! Temporary storage for data that does not fit in memory.
 //!
-//! Each append reserves its own part of the file, so any number of sorted runs takes one
-//! descriptor. The file has no name, so nothing outlives the process.
-//!
-//! A buffer of any length in a fixed amount of memory.
-//!
-//! It is written to its end, and then read back, mostly in order. Only a *window* of it is in
-//! memory: the newest bytes while it is written, and those around the last read after that. The
-//! rest is in a temporary file, which a buffer that fits the window never makes.
+//! A [`SpillFile`] is a temporary file that threads can share. A [`SpillBuffer`] is a byte buffer
+//! that overflows into such a file.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -17,26 +11,30 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::error::{Error, Result};
 
+/// A temporary file that many threads can append to concurrently.
+///
+/// Each append reserves its own region of the file, so any number of sorted runs needs only one
+/// file descriptor. The file has no name, so it disappears when the process exits.
 #[derive(Debug)]
 pub struct SpillFile {
-    folder: PathBuf,
+    directory: PathBuf,
     file: OnceLock<File>,
     length: AtomicU64,
 }
 
 impl SpillFile {
-    /// The file is made when it is first needed.
-    pub fn new(folder: &Path) -> Self {
-        Self { folder: folder.to_owned(), file: OnceLock::new(), length: AtomicU64::new(0) }
+    /// Prepares a spill file in `directory`. The file is only created when it is first needed.
+    pub fn new(directory: &Path) -> Self {
+        Self { directory: directory.to_owned(), file: OnceLock::new(), length: AtomicU64::new(0) }
     }
 
-    /// The file, which this makes if there is none yet.
+    /// Returns the file, and creates it on the first call.
     pub fn file(&self) -> Result<&File> {
         if let Some(file) = self.file.get() {
             return Ok(file);
         }
-        let made = tempfile::tempfile_in(&self.folder);
-        let file = made.map_err(Error::io(&self.folder, "make a temporary file"))?;
+        let created = tempfile::tempfile_in(&self.directory);
+        let file = created.map_err(Error::io(&self.directory, "make a temporary file"))?;
         Ok(self.file.get_or_init(|| file))
     }
 
@@ -44,30 +42,37 @@ impl SpillFile {
         self.length.load(Relaxed)
     }
 
-    /// Returns the offset that the bytes were given.
+    /// Appends `bytes` and returns the offset at which they were written.
     pub fn append(&self, bytes: &[u8]) -> Result<u64> {
         let offset = self.length.fetch_add(bytes.len() as u64, Relaxed);
         let written = self.file()?.write_all_at(bytes, offset);
-        written.map_err(Error::io(&self.folder, "write a temporary file"))?;
+        written.map_err(Error::io(&self.directory, "write a temporary file"))?;
         Ok(offset)
     }
 
     pub fn read(&self, offset: u64, into: &mut [u8]) -> Result<()> {
         debug_assert!(offset + into.len() as u64 <= self.length());
         let read = self.file()?.read_exact_at(into, offset);
-        read.map_err(Error::io(&self.folder, "read a temporary file"))
+        read.map_err(Error::io(&self.directory, "read a temporary file"))
     }
 }
 
 const WINDOW_BYTES: usize = 128 << 10;
-/// A window for reading starts this far before the read, since the next may step back a little.
+/// A read window starts this many bytes before the requested offset, because the next read may step
+/// back slightly.
 const LOOK_BEHIND: u64 = WINDOW_BYTES as u64 / 8;
 
+/// A byte buffer of any length that uses a fixed amount of memory.
+///
+/// The buffer is first written from start to end, and then read back, mostly in order. Only a
+/// *window* of it is in memory: the newest bytes during writing, and the bytes around the last read
+/// afterward. The rest is in a temporary file, which is never created if everything fits in the
+/// window.
 #[derive(Debug)]
 pub struct SpillBuffer {
     file: SpillFile,
     window: Vec<u8>,
-    /// The window's offset among all the bytes.
+    /// The offset of the window within the whole buffer.
     window_start: u64,
     length: u64,
 }
@@ -81,7 +86,7 @@ impl SpillBuffer {
         self.length
     }
 
-    /// Appends some bytes. It must not be called after [`read`](Self::read).
+    /// Appends `bytes`. This must not be called after [`read`](Self::read).
     pub fn push(&mut self, bytes: &[u8]) -> Result<()> {
         debug_assert_eq!(self.window_start, self.file.length(), "no read has moved the window");
         self.window.extend_from_slice(bytes);
@@ -98,7 +103,7 @@ impl SpillBuffer {
         self.push(&vec![0; missing as usize])
     }
 
-    /// Fills `into`, which must be much shorter than the window, with the bytes at `offset`.
+    /// Fills `into` with the bytes at `offset`. `into` must be much shorter than the window.
     pub fn read(&mut self, offset: u64, into: &mut [u8]) -> Result<()> {
         let end = offset + into.len() as u64;
         debug_assert!(end <= self.length);

@@ -1,9 +1,10 @@
-//! A priority queue of ranges with values, in bounded memory.
+//! A priority queue of ranges with values that uses bounded memory.
 //!
-//! A build goes through its ranges in order, and keeps here those that have begun, to know which
-//! one gives a key its value. Any number of ranges may hold one key. They go into a heap, and a
-//! heap that outgrows its memory is written out as a sorted run. The first range of the queue is
-//! then the least of the heap's top and the runs' heads.
+//! A build visits its ranges in key order. It keeps the *open* ranges, those that have started, in
+//! this queue to determine which of them provides the value for a key. Any number of ranges may
+//! contain the same key, so the queue can outgrow memory. New ranges go into a heap, and a heap
+//! that exceeds its budget is written to a temporary file as a sorted *run*. The front of the queue
+//! is the minimum of the top of the heap and the first range of each run.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -15,17 +16,18 @@ use byteorder::{NativeEndian, ReadBytesExt, WriteBytesExt};
 
 use crate::error::{Error, Result};
 
-/// Each run takes a descriptor and a buffer. At this many, the shorter half are merged into one.
-const MOST_RUNS: usize = 16;
+/// Each run needs a file descriptor and a buffer. When there are this many runs, the shorter half
+/// of them are merged into one.
+const MAX_RUNS: usize = 16;
 
-/// Of the ranges that hold a key, the least by this gives it its value.
+/// Among the ranges that contain a key, the one with the smallest `Priority` provides the value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Priority {
     pub size: u128,
     pub order: u128,
 }
 
-/// Ranges sort by their fields, in this order.
+/// A range in the queue. The order of the fields defines the sort order.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct OpenRange {
     pub priority: Priority,
@@ -35,8 +37,9 @@ pub struct OpenRange {
 }
 
 impl OpenRange {
-    /// The memory that it takes in the heap, which may have as much again spare.
-    fn weight(&self) -> usize {
+    /// Returns the memory that this range uses in the heap. The struct is counted twice, because up
+    /// to half of the heap's capacity may be unused.
+    fn memory_used(&self) -> usize {
         2 * size_of::<Self>() + self.value.capacity()
     }
 
@@ -48,7 +51,7 @@ impl OpenRange {
         out.write_all(&self.value)
     }
 
-    /// `None` at the end of the file.
+    /// Reads the next range, or returns `None` at the end of the file.
     fn read(file: &mut BufReader<File>) -> io::Result<Option<Self>> {
         if file.fill_buf()?.is_empty() {
             return Ok(None);
@@ -62,21 +65,22 @@ impl OpenRange {
     }
 }
 
-/// Ranges in order, in a file that has no name. It is never empty.
-struct SortedFile {
+/// A sorted run of ranges in an unnamed temporary file. It always contains at least one range,
+/// `head`, which is kept in memory.
+struct SpilledRun {
     head: OpenRange,
     rest: BufReader<File>,
     count: u64,
 }
 
-impl SortedFile {
-    /// Takes ranges from `next` until it has no more. It must have one.
+impl SpilledRun {
+    /// Writes a run of all the ranges that `next` returns. `next` must return at least one.
     fn write(
-        folder: &Path,
+        directory: &Path,
         mut next: impl FnMut() -> io::Result<Option<OpenRange>>,
     ) -> io::Result<Self> {
         let head = next()?.expect("a run is never empty");
-        let mut out = BufWriter::new(tempfile::tempfile_in(folder)?);
+        let mut out = BufWriter::new(tempfile::tempfile_in(directory)?);
         let mut count = 1;
         while let Some(range) = next()? {
             debug_assert!(head <= range);
@@ -89,49 +93,51 @@ impl SortedFile {
     }
 }
 
-/// Takes the first range of some runs, and keeps them sorted by their heads, the least last.
-fn pop_from(runs: &mut Vec<SortedFile>) -> io::Result<Option<OpenRange>> {
-    let Some(SortedFile { head, mut rest, count }) = runs.pop() else { return Ok(None) };
+/// Removes and returns the smallest range in `runs`, and keeps `runs` in descending order of their
+/// heads.
+fn pop_from(runs: &mut Vec<SpilledRun>) -> io::Result<Option<OpenRange>> {
+    let Some(SpilledRun { head, mut rest, count }) = runs.pop() else { return Ok(None) };
     if let Some(next) = OpenRange::read(&mut rest)? {
-        insert(runs, SortedFile { head: next, rest, count: count - 1 });
+        insert(runs, SpilledRun { head: next, rest, count: count - 1 });
     }
     Ok(Some(head))
 }
 
-/// Adds a run to some that are sorted by their heads, the least last.
-fn insert(runs: &mut Vec<SortedFile>, run: SortedFile) {
-    let at = runs.partition_point(|other| other.head > run.head);
-    runs.insert(at, run);
+/// Inserts `run` into `runs`, which are in descending order of their heads.
+fn insert(runs: &mut Vec<SpilledRun>, run: SpilledRun) {
+    let position = runs.partition_point(|other| other.head > run.head);
+    runs.insert(position, run);
 }
 
 pub struct OpenRanges<'a> {
     heap: BinaryHeap<Reverse<OpenRange>>,
-    /// The memory that the heap takes.
-    weight: usize,
-    /// The weight above which the heap is written out.
-    memory: usize,
-    /// Sorted by their heads, the least last.
-    runs: Vec<SortedFile>,
+    /// The number of bytes that the heap uses.
+    heap_bytes: usize,
+    /// The heap is spilled once it uses more bytes than this.
+    max_heap_bytes: usize,
+    /// The spilled runs, in descending order of their heads.
+    runs: Vec<SpilledRun>,
     temp_dir: &'a Path,
 }
 
 impl<'a> OpenRanges<'a> {
-    pub fn new(memory: usize, temp_dir: &'a Path) -> Self {
-        Self { heap: BinaryHeap::new(), weight: 0, memory, runs: Vec::new(), temp_dir }
+    pub fn new(max_heap_bytes: usize, temp_dir: &'a Path) -> Self {
+        Self { heap: BinaryHeap::new(), heap_bytes: 0, max_heap_bytes, runs: Vec::new(), temp_dir }
     }
 
     pub fn push(&mut self, range: OpenRange) -> Result<()> {
-        // Before the push, so that a range that is taken and put back is not written each time.
-        if self.weight > self.memory {
+        // Spill before pushing, so that a range that is repeatedly popped and pushed back is not
+        // written to disk each time.
+        if self.heap_bytes > self.max_heap_bytes {
             self.spill().map_err(Error::io(self.temp_dir, "write a temporary file"))?;
         }
-        self.weight += range.weight();
+        self.heap_bytes += range.memory_used();
         self.heap.push(Reverse(range));
         Ok(())
     }
 
     pub fn peek(&self) -> Option<&OpenRange> {
-        if self.is_first_spilled() {
+        if self.is_front_spilled() {
             self.runs.last().map(|run| &run.head)
         } else {
             self.heap.peek().map(|Reverse(range)| range)
@@ -139,28 +145,28 @@ impl<'a> OpenRanges<'a> {
     }
 
     pub fn pop(&mut self) -> Result<Option<OpenRange>> {
-        if self.is_first_spilled() {
+        if self.is_front_spilled() {
             let range = pop_from(&mut self.runs);
             return range.map_err(Error::io(self.temp_dir, "read a temporary file"));
         }
         let Some(Reverse(range)) = self.heap.pop() else { return Ok(None) };
-        self.weight -= range.weight();
+        self.heap_bytes -= range.memory_used();
         Ok(Some(range))
     }
 
-    fn is_first_spilled(&self) -> bool {
+    fn is_front_spilled(&self) -> bool {
         let Some(run) = self.runs.last() else { return false };
         self.heap.peek().is_none_or(|Reverse(top)| run.head < *top)
     }
 
     fn spill(&mut self) -> io::Result<()> {
         let mut ranges = std::mem::take(&mut self.heap).into_vec();
-        self.weight = 0;
-        // `Reverse` puts the least last, where `pop` takes it first.
+        self.heap_bytes = 0;
+        // `Reverse` sorts the smallest range last, so `pop` returns it first.
         ranges.sort_unstable();
         let next = || Ok(ranges.pop().map(|Reverse(range)| range));
-        insert(&mut self.runs, SortedFile::write(self.temp_dir, next)?);
-        if self.runs.len() == MOST_RUNS {
+        insert(&mut self.runs, SpilledRun::write(self.temp_dir, next)?);
+        if self.runs.len() == MAX_RUNS {
             self.merge_shorter_runs()?;
         }
         Ok(())
@@ -171,10 +177,10 @@ impl<'a> OpenRanges<'a> {
         by_length.sort_by_key(|run| run.count);
         let mut shorter = Vec::new();
         for (rank, run) in by_length.into_iter().enumerate() {
-            let group = if rank < MOST_RUNS / 2 { &mut shorter } else { &mut self.runs };
+            let group = if rank < MAX_RUNS / 2 { &mut shorter } else { &mut self.runs };
             insert(group, run);
         }
-        let merged = SortedFile::write(self.temp_dir, || pop_from(&mut shorter))?;
+        let merged = SpilledRun::write(self.temp_dir, || pop_from(&mut shorter))?;
         insert(&mut self.runs, merged);
         Ok(())
     }

@@ -1,8 +1,8 @@
-//! Sorted items to the keys of one section: each key once with one value, and no ranges that
-//! overlap.
+//! Resolves duplicates and overlaps in sorted items, so that each key is written once with one
+//! value and no two ranges overlap.
 //!
-//! The sort has dropped the items that are equal in every byte. What is left to do depends on what
-//! the file holds, and [`Resolver`] has a variant for each case.
+//! The sort has already removed the items that are byte-for-byte equal. The remaining work depends
+//! on whether the index has ranges and values, and [`Resolver`] has a variant for each combination.
 
 use super::block::RecordBlock;
 use super::interval::Interval;
@@ -14,19 +14,21 @@ use super::writer::Writer;
 use crate::error::Result;
 use crate::key::Encoding;
 
+/// Resolves the sorted records of one section and passes the result to the writer.
 pub enum Resolver<'a> {
-    /// There is nothing left to do.
+    /// Keys without values need no further work.
     BareKeys,
-    /// A key may have several values.
+    /// A key may occur several times with different values.
     KeysWithValues(ValueChooser),
-    /// Ranges may overlap or touch.
+    /// Ranges may overlap or be adjacent.
     BareRanges(RangeJoiner),
-    /// Ranges may overlap or touch, and disagree on the value.
+    /// Ranges may overlap or be adjacent, and may have different values.
     RangesWithValues(RangeSweep<'a>),
 }
 
 impl<'a> Resolver<'a> {
-    /// For records whose keys have this encoding. Only ranges with values use `open_ranges`.
+    /// Creates a resolver for records whose keys have `encoding`. `open_ranges` is only used for
+    /// ranges with values.
     pub fn new(
         format: RecordFormat,
         rules: &'a ValueRules,
@@ -44,7 +46,8 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    /// Takes the next records in order, and writes the keys that no later record can change.
+    /// Processes the next block of sorted records, and writes the keys that no later record can
+    /// affect.
     pub fn push(
         &mut self,
         format: RecordFormat,
@@ -62,7 +65,7 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    /// Writes what was held back.
+    /// Writes the keys that are still pending.
     pub fn finish(self, writer: &mut Writer<'_>) -> Result<()> {
         match self {
             Self::BareKeys => Ok(()),
@@ -73,12 +76,14 @@ impl<'a> Resolver<'a> {
     }
 }
 
-/// Gives each key one value. A key's items come together, in the order of the input, so the key is
-/// held back until a different one comes.
+/// Chooses one value for each key.
+///
+/// All the items for one key arrive consecutively, and in input order if the duplicates rule
+/// depends on it. A key therefore stays pending until a different key arrives.
 pub struct ValueChooser {
     encoding: Encoding,
     duplicates: Duplicates,
-    /// The key that is held back, in its stored form. Empty if there is none.
+    /// The pending key in its stored form, or empty if no key is pending.
     key: Vec<u8>,
     value: Vec<u8>,
 }
@@ -90,8 +95,8 @@ impl ValueChooser {
 
     fn push(&mut self, item: SortItem<'_>, writer: &mut Writer<'_>) -> Result<()> {
         let key = item.key.first;
-        let is_repeat = !self.key.is_empty() && self.encoding.load(&self.key) == key;
-        if !is_repeat {
+        let is_duplicate = !self.key.is_empty() && self.encoding.load(&self.key) == key;
+        if !is_duplicate {
             self.flush(writer)?;
             self.encoding.store(key, &mut self.key);
             item.value.clone_into(&mut self.value);

@@ -1,16 +1,17 @@
-//! Ranges that may overlap, in the order of their first keys, to ranges that do not.
+//! Converts ranges that are sorted by their first keys, and may overlap, into disjoint ranges.
 //!
-//! A [`RangeJoiner`] makes one range of those that overlap or touch and have the same value. Where
-//! values may differ, a [`RangeSweep`] goes first, and gives each key the value of the range that
-//! wins there:
+//! A [`RangeJoiner`] combines overlapping or adjacent ranges that have the same value. If the
+//! values can differ, a [`RangeSweep`] runs first and gives each key the value of the
+//! highest-priority range that contains it:
 //!
 //! ```text
-//! given      |------------ a ------------|
+//! input      |------------ a ------------|
 //!                 |--- b ---|
-//! written    | a ||--- b ---||---- a ----|
+//! output     | a ||--- b ---||---- a ----|
 //! ```
 //!
-//! Keys are *ordinals* here: their ranks among all the keys of their type.
+//! This module handles keys as *ordinals*: integers that have the same order as the keys, in which
+//! consecutive keys differ by one.
 
 use super::interval::{Interval, KeyFamily};
 use super::item::SortItem;
@@ -20,50 +21,53 @@ use super::writer::Writer;
 use crate::error::Result;
 use crate::key::Encoding;
 
-/// Holds each range back until one comes that cannot be joined to it.
+/// Joins consecutive ranges. A range stays pending until one arrives that cannot be joined to it.
 pub struct RangeJoiner {
     family: KeyFamily,
-    held: Option<Interval>,
-    /// The value of the range that is held.
+    pending: Option<Interval>,
+    /// The value of the pending range.
     value: Vec<u8>,
 }
 
 impl RangeJoiner {
     pub fn new(encoding: Encoding) -> Self {
-        Self { family: KeyFamily::of(encoding), held: None, value: Vec::new() }
+        Self { family: KeyFamily::of(encoding), pending: None, value: Vec::new() }
     }
 
-    /// Takes a range that starts no lower than any before it, and overlaps none of another value.
+    /// Adds a range. It must not start below any earlier range, and must not overlap a range that
+    /// has a different value.
     pub fn push(&mut self, range: Interval, value: &[u8], writer: &mut Writer<'_>) -> Result<()> {
-        if let Some(held) = &mut self.held {
-            let leaves_no_gap = range.first.saturating_sub(1) <= held.last;
+        if let Some(pending) = &mut self.pending {
+            let leaves_no_gap = range.first.saturating_sub(1) <= pending.last;
             if leaves_no_gap && self.value == value {
-                held.last = held.last.max(range.last);
+                pending.last = pending.last.max(range.last);
                 return Ok(());
             }
         }
         self.flush(writer)?;
-        self.held = Some(range);
+        self.pending = Some(range);
         value.clone_into(&mut self.value);
         Ok(())
     }
 
-    /// Writes the range that is held, if any.
+    /// Writes the pending range, if there is one.
     pub fn flush(&mut self, writer: &mut Writer<'_>) -> Result<()> {
-        let Some(range) = self.held.take() else { return Ok(()) };
-        let mut room_for_key = [0; 16];
-        writer.push(self.family.span(range, &mut room_for_key), &self.value)
+        let Some(range) = self.pending.take() else { return Ok(()) };
+        let mut key_buffer = [0; 16];
+        writer.push(self.family.span(range, &mut key_buffer), &self.value)
     }
 }
 
-/// A sweep line that moves up through the keys, with a priority queue of the ranges it has entered.
+/// A sweep-line algorithm that moves upward through the keys. It keeps a priority queue of the
+/// *open* ranges, which are those whose first key it has reached.
 pub struct RangeSweep<'a> {
     encoding: Encoding,
     rules: &'a ValueRules,
-    /// In the order of their priorities, and then of their first keys. The front one wins until it
-    /// ends. One that ends while another wins is only removed when it comes to the front.
+    /// The open ranges, ordered by priority and then by first key. The front range provides the
+    /// value until it ends. A range that ends while it is behind another is removed lazily, when it
+    /// reaches the front.
     open: OpenRanges<'a>,
-    /// Between two calls of `push`, the first key that has not been given a value yet.
+    /// Between calls to `push`, this is the first key that has not been assigned a value.
     position: u128,
     joiner: RangeJoiner,
 }
@@ -73,12 +77,12 @@ impl<'a> RangeSweep<'a> {
         Self { encoding, rules, open, position: 0, joiner: RangeJoiner::new(encoding) }
     }
 
-    /// Takes a range that starts no lower than any before it.
+    /// Adds a range, which must not start below any earlier range.
     pub fn push(&mut self, item: SortItem<'_>, writer: &mut Writer<'_>) -> Result<()> {
         let Interval { first, last } = Interval::of(item.key);
         debug_assert!(self.position <= first && first <= last);
         if first > self.position {
-            // No range that is still to come holds a key below this one.
+            // No later range can contain a key below `first`, so those keys are final.
             self.sweep_through(first - 1, writer)?;
             self.position = first;
         }
@@ -87,7 +91,7 @@ impl<'a> RangeSweep<'a> {
             Overlaps::AreDuplicates => 0,
         };
         let order = match self.rules.duplicates {
-            // No range beats another of its size, so `pop_winner` gets to compare them.
+            // Ranges of equal size get equal priority, so that `pop_winner` compares their values.
             Duplicates::Refuse => 0,
             Duplicates::First => item.order,
             Duplicates::Last => u128::MAX - item.order,
@@ -98,35 +102,39 @@ impl<'a> RangeSweep<'a> {
 
     pub fn finish(mut self, writer: &mut Writer<'_>) -> Result<()> {
         self.sweep_through(u128::MAX, writer)?;
-        // Ranges that are hidden up to the very last key may still contradict each other.
+        // Ranges that are covered by another up to the maximum key are still in the queue, and must
+        // be checked for conflicting values.
         while self.pop_winner()?.is_some() {}
         self.joiner.flush(writer)
     }
 
-    /// Gives each key up to `limit` the value of the open range that wins there.
+    /// Assigns each key up to and including `limit` the value of the highest-priority open range
+    /// that contains it.
     fn sweep_through(&mut self, limit: u128, writer: &mut Writer<'_>) -> Result<()> {
         while let Some(winner) = self.pop_winner()? {
             let has_ended = winner.last < self.position;
             if has_ended {
                 continue;
             }
-            let won = Interval { first: self.position, last: winner.last.min(limit) };
-            self.joiner.push(won, &winner.value, writer)?;
-            if winner.last > won.last {
+            let assigned = Interval { first: self.position, last: winner.last.min(limit) };
+            self.joiner.push(assigned, &winner.value, writer)?;
+            if winner.last > assigned.last {
                 self.open.push(winner)?;
             }
-            if won.last == limit {
+            if assigned.last == limit {
                 break;
             }
-            self.position = won.last + 1;
+            self.position = assigned.last + 1;
         }
         Ok(())
     }
 
-    /// Takes the front range, which may have ended, joined with any others of its priority.
+    /// Removes the front range from the queue, and joins it with any other ranges of the same
+    /// priority. The returned range may already have ended.
     ///
-    /// Ranges share a priority only if duplicates are refused, and this is where that happens. They
-    /// come out in the order of their first keys, and two that overlap must have one value.
+    /// Ranges only share a priority under `Duplicates::Refuse`, and this function enforces that
+    /// rule. Such ranges leave the queue in order of their first keys, and any two that overlap
+    /// must have the same value.
     fn pop_winner(&mut self) -> Result<Option<OpenRange>> {
         let Some(mut range) = self.open.pop()? else { return Ok(None) };
         while self.open.peek().is_some_and(|later| later.priority == range.priority) {
@@ -137,8 +145,8 @@ impl<'a> RangeSweep<'a> {
             } else if later.value == range.value {
                 range.last = range.last.max(later.last);
             } else {
-                let mut room = [0; 16];
-                let key = KeyFamily::of(self.encoding).key(later.first, &mut room);
+                let mut key_buffer = [0; 16];
+                let key = KeyFamily::of(self.encoding).key(later.first, &mut key_buffer);
                 return Err(duplicate_error(self.encoding, key, &range.value, &later.value));
             }
         }

@@ -1,8 +1,8 @@
-//! The second half of the external sort: sorted runs become a file.
+//! The second phase of the external sort, which merges the sorted runs into an index.
 //!
-//! Each run belongs to a *bin*, and the union of a bin's runs is one section of the file. Every run
-//! in a union needs a read buffer, so if there are too many for the memory, some are first merged
-//! into longer runs in the spill file.
+//! Each run belongs to a *bin*, a group of keys with the same width. The union of a bin's runs
+//! becomes one *section* of the index. Every run in a union needs a read buffer. If a bin has more
+//! runs than the memory allows, some of them are first merged into longer runs in the spill file.
 
 use std::path::Path;
 
@@ -21,16 +21,17 @@ use crate::error::Result;
 use crate::format::{Header, value};
 use crate::key::KeyType;
 
-/// The least that a run's read buffer must hold. It limits how many runs merge at once.
-const LEAST_READ_BYTES: usize = 8 << 10;
-const LEAST_READ_RECORDS: usize = 32;
+/// The minimum size of a run's read buffer, in bytes and in records. It limits how many runs can be
+/// merged at once.
+const MIN_READ_BYTES: usize = 8 << 10;
+const MIN_READ_RECORDS: usize = 32;
 
 pub struct RunMerger<'a> {
-    /// That of every run.
+    /// The record format, which is the same for every run.
     pub format: RecordFormat,
     pub rules: &'a ValueRules,
-    /// Half is for read buffers, a quarter for overlapping ranges or for the hashes of strings, and
-    /// the rest for the threads.
+    /// The memory budget in bytes. Half is for read buffers, a quarter is for overlapping ranges or
+    /// for the hashes of strings, and the rest is for the threads.
     pub memory: usize,
     pub threads: usize,
     pub spill: &'a SpillFile,
@@ -38,16 +39,16 @@ pub struct RunMerger<'a> {
     pub cancel: &'a CancelFlag,
 }
 
-/// All the runs of one bin. There is one at least.
+/// All the runs of one bin. There is always at least one.
 struct BinRuns {
     runs: Vec<Run>,
-    /// What they are merged in.
+    /// The framing that the records have while they are merged.
     framing: Framing,
     slot_size: SlotSize,
 }
 
 impl RunMerger<'_> {
-    /// Writes the file. `progress` hears how many keys are written.
+    /// Writes the index. `progress` is called with the number of keys written so far.
     pub fn write(&self, runs: Vec<Run>, output: &Output, progress: &dyn Fn(u64)) -> Result<Header> {
         let mut bins = self.group_by_bin(runs);
         for bin in &mut bins {
@@ -71,8 +72,9 @@ impl RunMerger<'_> {
             if value::slot_width(writer.max_value_length()) == value::slot_width(max_value_length) {
                 return writer.finish();
             }
-            // The longest values all lost to duplicates, so the slots are too wide. The same
-            // contents must give the same bytes, so the file is written once more.
+            // The longest values were all discarded as duplicates, so the space reserved for each
+            // value is too large. The same contents must always produce the same bytes, so write
+            // the index again with the correct size.
             max_value_length = writer.max_value_length();
         }
     }
@@ -85,7 +87,8 @@ impl RunMerger<'_> {
                 continue;
             };
             let framing = if self.format.is_bare_numbers() {
-                // Each of these runs is only as wide as its own numbers need.
+                // Each run of bare numbers is only as wide as its own numbers need, so use the
+                // widest.
                 Framing::bare_keys(slot_size.encoding)
             } else {
                 self.format.framing(bin)
@@ -95,25 +98,26 @@ impl RunMerger<'_> {
         bins
     }
 
-    /// A file that can do without sections has the simple layout, which every release can read.
+    /// Returns whether the index needs the sectioned layout. If it does not, it is written in the
+    /// simple layout, which every release can read.
     fn needs_sections(&self, bin_count: usize) -> bool {
         let schema = self.format.schema;
-        // An empty list is stored as `text` for want of a key to judge by.
+        // An empty list has no key to detect a type from, so it is stored as `text`.
         let is_untyped = schema == KeyType::OF_EMPTY_LIST.into() && bin_count == 0;
         let has_strings = schema.key_type.is_string() && !is_untyped;
-        // The simple layout has no feature bits.
+        // The simple layout cannot record feature bits, which newer key types require.
         let has_feature_bit = schema.key_type.properties().feature_bit != 0;
         bin_count > 1 || !self.format.is_bare_keys() || has_strings || has_feature_bit
     }
 
-    /// Merges some of a bin's runs, until the rest can be merged at once.
+    /// Merges groups of a bin's runs until few enough remain to be merged in one pass.
     fn limit_run_count(&self, bin: &mut BinRuns) -> Result<()> {
-        let least_read = LEAST_READ_BYTES
-            .max(LEAST_READ_RECORDS * mean_record_bytes(&bin.runs))
+        let min_read_bytes = MIN_READ_BYTES
+            .max(MIN_READ_RECORDS * mean_record_bytes(&bin.runs))
             .max(bin.slot_size.max_value_length);
-        let fan_in = (self.read_buffer_memory() / least_read).max(2);
+        let fan_in = (self.read_buffer_memory() / min_read_bytes).max(2);
         while bin.runs.len() > fan_in {
-            // A group becomes one run, so it need be no larger than the excess and one.
+            // Merging a group replaces it with one run, so `excess + 1` runs are enough.
             let excess = bin.runs.len() - fan_in;
             let group: Vec<Run> = bin.runs.drain(..fan_in.min(excess + 1)).collect();
             let merged = self.merge_into_run(&group, bin)?;
@@ -122,9 +126,10 @@ impl RunMerger<'_> {
         Ok(())
     }
 
-    /// Merges a group of runs, taken from `bin`, into one at the end of the spill file.
+    /// Merges a group of runs that were removed from `bin` into one new run at the end of the spill
+    /// file.
     fn merge_into_run(&self, group: &[Run], bin: &BinRuns) -> Result<Run> {
-        // Nothing else appends to the file by now, so the blocks lie end to end.
+        // Nothing else appends to the spill file in this phase, so the blocks are contiguous.
         let offset = self.spill.length();
         let mut record_count = 0;
         let append = |block: &RecordBlock| {
@@ -163,7 +168,7 @@ impl RunMerger<'_> {
         writer.end_section()
     }
 
-    /// The [`union`] of some runs.
+    /// Passes the [`union`] of `runs` to `sink`, and checks for cancellation before each block.
     fn merge(
         &self,
         runs: &[Run],
@@ -177,11 +182,11 @@ impl RunMerger<'_> {
             record_bytes: framing.width.unwrap_or_else(|| mean_record_bytes(runs)),
         };
         let readers = runs.iter().map(|run| run.reader(self.spill));
-        let unless_cancelled = |block: &RecordBlock| {
+        let cancellable_sink = |block: &RecordBlock| {
             self.cancel.ensure_not_cancelled()?;
             sink(block)
         };
-        union(readers, framing, budget, unless_cancelled, progress)
+        union(readers, framing, budget, cancellable_sink, progress)
     }
 
     fn read_buffer_memory(&self) -> usize {

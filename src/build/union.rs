@@ -1,8 +1,9 @@
-//! The union of sorted inputs, on several threads.
+//! Computes the union of sorted inputs on several threads.
 //!
-//! The work is cut into *rounds*. A round takes from every input all its records up to one *bound*,
-//! so no two rounds overlap. Threads sort them independently, which also drops the records that
-//! several inputs have. Their results in order are the union.
+//! The work is divided into *rounds*. A round takes from every input all the records up to a common
+//! upper *bound*, so rounds never overlap. Threads sort the rounds independently, which also
+//! removes the records that occur in more than one input. Concatenating the sorted rounds gives the
+//! union.
 //!
 //! ```text
 //! input A    1  4  6 | 9 12    | 20 ...
@@ -10,8 +11,8 @@
 //! bound            6        13
 //! ```
 //!
-//! To keep a round small, each input has a *quota*, which is 3 above. The bound is the highest that
-//! keeps every input within it.
+//! To keep rounds small, each input may contribute at most a *quota* of records, which is 3 in the
+//! example. The bound is the highest record that keeps every input within its quota.
 
 use std::sync::mpsc;
 
@@ -21,45 +22,48 @@ use crate::error::Result;
 use crate::index::Scan;
 use crate::pipeline;
 
-/// The bytes that a round aims at: few enough to sort inside the processor's cache.
+/// The target size of a round, which is small enough to be sorted within the CPU cache.
 const ROUND_BYTES: usize = 1 << 20;
-/// A quota is never less, even if very many inputs then take a round and the buffers over their aims.
-const LEAST_QUOTA: usize = 16;
+/// The minimum quota. With very many inputs, it makes the rounds and the buffers exceed their
+/// target sizes.
+const MIN_QUOTA: usize = 16;
 
-/// Records in increasing order, with no repeats.
+/// A source of records in increasing order, with no duplicates.
 pub trait SortedInput: Send {
-    /// Appends about `bytes` of them, and one at least if there is one. Returns whether any are left.
+    /// Appends roughly `bytes` bytes of records to `into`, and at least one record if any remain.
+    /// Returns whether more records remain.
     fn read(&mut self, bytes: usize, into: &mut RecordBlock) -> Result<bool>;
 }
 
-/// The keys of one section of a file, without any values.
+/// Reads the keys of one section of an index, without their values.
 impl SortedInput for Scan<'_> {
     fn read(&mut self, bytes: usize, into: &mut RecordBlock) -> Result<bool> {
-        let wanted = (bytes / into.framing.encoding.width).max(1);
-        let goal = into.len() + wanted;
-        while into.len() < goal && !self.left.is_empty() {
-            let (page, slots) = self.take(goal - into.len())?;
+        let requested = (bytes / into.framing.encoding.width).max(1);
+        let target_length = into.len() + requested;
+        while into.len() < target_length && !self.left.is_empty() {
+            let (page, slots) = self.take(target_length - into.len())?;
             into.append_keys(self.section.encoding, self.section.keys(page, slots));
         }
         Ok(!self.left.is_empty())
     }
 }
 
-/// What a union may use.
+/// The resources that a union may use.
 #[derive(Clone, Copy)]
 pub struct UnionBudget {
-    /// The bytes for all the inputs' buffers. Each thread takes a few rounds' worth besides.
+    /// The total size of the inputs' buffers in bytes. In addition, each thread uses enough memory
+    /// for a few rounds.
     pub memory: usize,
     pub threads: usize,
-    /// The bytes in a typical record.
+    /// The size of a typical record in bytes.
     pub record_bytes: usize,
 }
 
-/// Gives `sink` the union of `inputs`, in order, a block at a time.
+/// Passes the union of `inputs` to `sink` in sorted order, one block at a time.
 ///
-/// `sink` runs on any of the threads, and returns how many keys it has written so far. `progress`
-/// hears each such count on the calling thread, because it is the user's code and need not be
-/// `Send`.
+/// `sink` may run on any thread, and returns the number of keys that it has written so far.
+/// `progress` receives each of these counts on the calling thread, because it is user code and does
+/// not have to be `Send`.
 pub fn union(
     inputs: impl ExactSizeIterator<Item = impl SortedInput>,
     framing: Framing,
@@ -70,14 +74,14 @@ pub fn union(
     let input_count = inputs.len();
     let mut rounds = Rounds::new(inputs, framing, budget)?;
 
-    // One more, so that the budget's threads can all sort while one is in the sink.
+    // Use one extra thread, so that the budgeted number can sort while one thread runs the sink.
     let threads = if budget.threads == 1 { 1 } else { budget.threads + 1 };
     let new_job = |_| RoundJob { round: RecordBlock::new(framing), sorter: BlockSorter::new() };
     let mut jobs: Vec<RoundJob> = (0..threads).map(new_job).collect();
 
     let (count_sender, counts) = mpsc::channel();
     let load_round = |job: &mut RoundJob| rounds.next(&mut job.round);
-    // A round is a sorted run from each active input, so it has `input_count` runs at most.
+    // A round contains one sorted run per active input, so it has at most `input_count` runs.
     let sort_round = |job: &mut RoundJob| job.sorter.merge_runs(&job.round, input_count);
     let sink_round = |job: &mut RoundJob| {
         let count = sink(job.sorter.sorted())?;
@@ -95,14 +99,15 @@ struct RoundJob {
     sorter: BlockSorter,
 }
 
-/// The inputs, and the cutting of them into rounds.
+/// Divides the records of the inputs into rounds.
 struct Rounds<I> {
-    /// The inputs whose first record a bound has reached. If the inputs hardly overlap, few are
-    /// active at a time, and each can have a much larger quota.
+    /// The inputs whose first record has been reached by a bound. If the inputs barely overlap,
+    /// only a few are active at a time, and each of them gets a much larger quota.
     active: Vec<BufferedInput<I>>,
-    /// The others, with the lowest first record last. None is empty.
+    /// The inputs that are not active yet, in descending order of their first records. None of them
+    /// is empty.
     waiting: Vec<BufferedInput<I>>,
-    /// How many typical records fit in a round, and in one input's buffer.
+    /// The number of typical records that fit in a round, and in the buffer of one input.
     round_records: usize,
     buffer_records: usize,
     record_bytes: usize,
@@ -122,7 +127,7 @@ impl<I: SortedInput> Rounds<I> {
         let mut waiting = Vec::new();
         for input in inputs {
             let mut input = BufferedInput::new(input, framing);
-            input.refill(LEAST_QUOTA * record_bytes)?;
+            input.refill(MIN_QUOTA * record_bytes)?;
             if input.buffered() > 0 {
                 waiting.push(input);
             }
@@ -132,15 +137,16 @@ impl<I: SortedInput> Rounds<I> {
             active: Vec::new(),
             waiting,
             round_records: round_bytes / record_bytes,
-            buffer_records: (buffer_bytes / record_bytes).max(2 * LEAST_QUOTA),
+            buffer_records: (buffer_bytes / record_bytes).max(2 * MIN_QUOTA),
             record_bytes,
         })
     }
 
-    /// Fills `round` with a sorted run from each active input. Returns false at the end.
+    /// Fills `round` with one sorted run from each active input. Returns false when no records
+    /// remain.
     fn next(&mut self, round: &mut RecordBlock) -> Result<bool> {
         let mut bound = self.bound()?;
-        // More active inputs mean a smaller quota, and so a new bound.
+        // Activating an input lowers the quota, so the bound must be computed again.
         while self.activate(bound.as_deref()) {
             bound = self.bound()?;
         }
@@ -152,14 +158,14 @@ impl<I: SortedInput> Rounds<I> {
         Ok(!round.is_empty())
     }
 
-    /// The most records that one input may give to a round.
+    /// Returns the maximum number of records that one input may contribute to a round.
     fn quota(&self) -> usize {
         let even_share = self.round_records / self.active.len().max(1);
-        even_share.clamp(LEAST_QUOTA, self.buffer_records / 2)
+        even_share.clamp(MIN_QUOTA, self.buffer_records / 2)
     }
 
-    /// Refills the active inputs, and returns the highest bound that they all allow. `None` if the
-    /// round can take all that is left of them.
+    /// Refills the active inputs, and returns the highest bound that all of them allow. Returns
+    /// `None` if the round can take all of their remaining records.
     fn bound(&mut self) -> Result<Option<Vec<u8>>> {
         self.active.retain(|input| input.buffered() > 0 || input.has_more);
         let quota = self.quota();
@@ -172,8 +178,8 @@ impl<I: SortedInput> Rounds<I> {
         Ok(lowest.map(<[u8]>::to_vec))
     }
 
-    /// Activates the waiting inputs that `bound` reaches, or with no bound the lowest one. Returns
-    /// whether there were any.
+    /// Activates the waiting inputs whose first record is at most `bound`. If there is no bound,
+    /// activates the input with the lowest first record. Returns whether any input was activated.
     fn activate(&mut self, bound: Option<&[u8]>) -> bool {
         let still_waiting = match bound {
             Some(bound) => self.waiting.partition_point(|input| input.peek(0) > bound),
@@ -189,7 +195,7 @@ impl<I: SortedInput> Rounds<I> {
 struct BufferedInput<I> {
     input: I,
     buffer: RecordBlock,
-    /// The records at the start of the buffer that earlier rounds took.
+    /// The number of records at the start of the buffer that earlier rounds have taken.
     taken: usize,
     /// Whether the input has records beyond the buffer.
     has_more: bool,
@@ -200,30 +206,30 @@ impl<I: SortedInput> BufferedInput<I> {
         Self { input, buffer: RecordBlock::new(framing), taken: 0, has_more: true }
     }
 
-    /// The records in the buffer that are not yet taken.
+    /// Returns the number of buffered records that have not been taken yet.
     fn buffered(&self) -> usize {
         self.buffer.len() - self.taken
     }
 
-    /// One of those, counted from 0.
+    /// Returns a buffered record without taking it. `peek(0)` is the next record.
     fn peek(&self, ahead: usize) -> &[u8] {
         self.buffer.record(self.taken + ahead)
     }
 
     /// Fills the buffer to `capacity` bytes, unless it is more than half full.
     fn refill(&mut self, capacity: usize) -> Result<()> {
-        let held = self.buffer.bytes.len() - self.buffer.offset(self.taken);
-        if self.has_more && 2 * held <= capacity {
+        let buffered_bytes = self.buffer.bytes.len() - self.buffer.offset(self.taken);
+        if self.has_more && 2 * buffered_bytes <= capacity {
             self.buffer.remove_first(self.taken);
             self.taken = 0;
-            self.buffer.bytes.reserve_exact(capacity - held);
-            self.has_more = self.input.read(capacity - held, &mut self.buffer)?;
+            self.buffer.bytes.reserve_exact(capacity - buffered_bytes);
+            self.has_more = self.input.read(capacity - buffered_bytes, &mut self.buffer)?;
         }
         Ok(())
     }
 
-    /// The highest bound that takes no more than `quota` records, and none that is still unread.
-    /// `None` if any bound will do.
+    /// Returns the highest bound that covers at most `quota` records, all of them already buffered.
+    /// Returns `None` if this input places no limit on the bound.
     fn highest_bound(&self, quota: usize) -> Option<&[u8]> {
         let buffered = self.buffered();
         if buffered < quota && !self.has_more {
@@ -233,10 +239,11 @@ impl<I: SortedInput> BufferedInput<I> {
         Some(self.peek(buffered.min(quota) - 1))
     }
 
-    /// Takes the records up to and including `bound`, which are among the next `quota`.
+    /// Takes the records up to and including `bound`. They must all be among the next `quota`
+    /// records.
     fn take_through(&mut self, bound: Option<&[u8]>, quota: usize) -> &[u8] {
         let start = self.taken;
-        // A binary search for the first record above the bound.
+        // Binary search for the first record above the bound.
         let mut low = start;
         let mut high = start + self.buffered().min(quota);
         while low < high {

@@ -1,12 +1,15 @@
-//! The guides of a new file. A *guide* is the small tree that leads a lookup to a section's data
-//! pages, and its root is in the header page.
+//! Builds the guides of a new index.
 //!
-//! Sections of strings have trees of *separators*: the shortest prefixes that tell one page from
-//! the next. Other sections have trees of *samples*: the first keys of some pages, with more of
-//! them where the keys are too uneven to interpolate.
+//! A *section* is a sorted array of keys with one width. Its *guide* is a small tree that leads a
+//! lookup to the right data pages. The root of every guide is stored in the header page.
 //!
-//! Each data page is noted here as it is written. The guides are laid out once all the sections are
-//! done, because their roots must share the header page.
+//! A section of strings has a tree of *separators*, which are the shortest prefixes that
+//! distinguish one page from the next. Any other section has a tree of *samples*, which are the
+//! first keys of selected pages. There are more samples where the keys are distributed too unevenly
+//! for interpolation.
+//!
+//! The writer reports each data page to this module as it writes the page. The guides are laid out
+//! after all the sections are complete, because their roots have to share the header page.
 
 use std::path::{Path, PathBuf};
 
@@ -18,18 +21,20 @@ use crate::format::separators::{self, Tree};
 use crate::format::{BODY, Header, Page, Seal, Section};
 use crate::search::roughness;
 
-/// A stretch of pages is rough, and gets more samples, if a lookup's first estimate there misses by
-/// more than this many pages on average.
-const MOST_MEAN_ERROR: f64 = 0.6;
+/// The threshold for adding samples to a *segment*, the pages between two neighboring samples. A
+/// segment is uneven, and gets more samples, if the first estimate of a lookup in it is off by more
+/// than this many pages on average.
+const MAX_MEAN_ERROR: f64 = 0.6;
 
-/// What a guide must know of one data page.
+/// The information that a guide needs about one data page.
 pub struct PageKeys<'a> {
     pub first: &'a [u8],
     pub last: &'a [u8],
     pub ends_section: bool,
 }
 
-/// A file uses one kind of guide, and the other stays empty.
+/// Builds the guides of all sections. An index uses only one of the two kinds, and the other stays
+/// empty.
 pub struct Guides {
     separators: SeparatorGuides,
     samples: SampleGuides,
@@ -44,7 +49,7 @@ impl Guides {
         }
     }
 
-    /// Notes the next page of the header's last section.
+    /// Records the next data page of the last section in `header`.
     pub fn add_page(&mut self, header: &Header, page: &PageKeys<'_>) -> Result<()> {
         let section = header.sections.len() - 1;
         if header.has_separators() {
@@ -54,8 +59,8 @@ impl Guides {
         }
     }
 
-    /// Writes the guide pages, and gives each section its place in the header page. Returns the
-    /// bytes for those places.
+    /// Writes the guide pages, and assigns each section a region of the header page for its root.
+    /// Returns the bytes of the roots.
     pub fn finish(self, header: &mut Header, out: &mut PageFile<'_>) -> Result<Vec<Vec<u8>>> {
         let first_page = out.next_page();
         let roots = if header.has_separators() {
@@ -68,7 +73,8 @@ impl Guides {
     }
 }
 
-/// Places the sections' roots, which have these lengths, end to end in the header page.
+/// Assigns consecutive regions of the header page to the sections' roots, which have the given
+/// lengths.
 fn place_roots(header: &mut Header, lengths: impl IntoIterator<Item = usize>) {
     let mut start = header.root_room().start;
     for (section, length) in header.sections.iter_mut().zip(lengths) {
@@ -79,11 +85,11 @@ fn place_roots(header: &mut Header, lengths: impl IntoIterator<Item = usize>) {
 }
 
 struct SeparatorGuides {
-    /// One for each section.
+    /// One tree per section.
     trees: Vec<Tree>,
-    /// The finished nodes of all the trees, each padded to a page's body.
+    /// The finished nodes of all the trees, each padded to the size of a page body.
     nodes: SpillBuffer,
-    /// The last key of the page before.
+    /// The last key of the previous page.
     previous_key: Vec<u8>,
 }
 
@@ -107,16 +113,18 @@ impl SeparatorGuides {
         Ok(roots)
     }
 
-    /// Moves roots down into pages of their own until the rest fit in `room` bytes, and returns
-    /// them all. A move costs each lookup in that section one more page, so the roots that take the
-    /// most bytes for each key go first.
-    fn fit_roots(&mut self, sections: &[Section], room: usize) -> Result<Vec<Vec<u8>>> {
+    /// Moves root nodes into separate pages until the roots fit in `capacity` bytes, and returns
+    /// the resulting roots.
+    ///
+    /// Moving a root adds one page read to every lookup in its section, so the roots that use the
+    /// most bytes per key are moved first.
+    fn fit_roots(&mut self, sections: &[Section], capacity: usize) -> Result<Vec<Vec<u8>>> {
         loop {
             let roots: Vec<Vec<u8>> = self.trees.iter().map(Tree::root).collect();
-            if roots.iter().map(Vec::len).sum::<usize>() <= room {
+            if roots.iter().map(Vec::len).sum::<usize>() <= capacity {
                 return Ok(roots);
             }
-            // In fixed point, with 64 bits of fraction.
+            // The ratio is a fixed-point number with 64 fractional bits.
             let bytes_per_key = |&index: &usize| {
                 ((roots[index].len() as u128) << 64) / u128::from(sections[index].count)
             };
@@ -127,7 +135,8 @@ impl SeparatorGuides {
     }
 }
 
-/// Gives a node the next guide page, and returns that page's number among them.
+/// Stores `node` in the next guide page, and returns the number of that page relative to the first
+/// guide page.
 fn append_node(nodes: &mut SpillBuffer, node: &[u8]) -> Result<u64> {
     debug_assert!(node.len() <= BODY);
     let page = nodes.length() / BODY as u64;
@@ -137,7 +146,7 @@ fn append_node(nodes: &mut SpillBuffer, node: &[u8]) -> Result<u64> {
 }
 
 struct SampleGuides {
-    /// For each section, the first key of each page and then the section's largest key.
+    /// For each section, the first key of every page, followed by the largest key of the section.
     first_keys: Vec<SpillBuffer>,
     temp_dir: PathBuf,
 }
@@ -154,12 +163,12 @@ impl SampleGuides {
     }
 
     fn finish(mut self, header: &mut Header, out: &mut PageFile<'_>) -> Result<Vec<Vec<u8>>> {
-        // In the simple layout the one root has a fixed place.
+        // The simple layout has a single root at a fixed offset, which needs no placement.
         if header.is_sectioned {
-            let lengths = share_root_room(&header.sections, header.root_room().len());
+            let lengths = divide_root_capacity(&header.sections, header.root_room().len());
             place_roots(header, lengths);
         }
-        // An empty file has a section, though no page was noted.
+        // An empty index has one section, although no page was added for it.
         self.first_keys.resize_with(header.sections.len(), || SpillBuffer::new(&self.temp_dir));
         let mut roots = Vec::new();
         for (section, first_keys) in header.sections.iter().zip(&mut self.first_keys) {
@@ -173,22 +182,25 @@ impl SampleGuides {
     }
 }
 
-/// Shares `room` bytes among the sections' roots of samples. Each gets the least that it needs, and
-/// of the rest a part in proportion to its pages and its key width, rounded down to 8 bytes.
-fn share_root_room(sections: &[Section], room: usize) -> Vec<usize> {
-    let least = |section: &Section| samples::least_room(section.encoding.width);
+/// Divides `capacity` bytes among the roots of the sections' sample trees.
+///
+/// Each root gets its minimum size, plus a share of the remainder that is proportional to the
+/// section's page count times its key width. That share is rounded down to a multiple of 8 bytes.
+fn divide_root_capacity(sections: &[Section], capacity: usize) -> Vec<usize> {
+    let min_size = |section: &Section| samples::least_room(section.encoding.width);
     let weight =
         |section: &Section| u128::from(section.page_count()) * section.encoding.width as u128;
-    let spare = room - sections.iter().map(least).sum::<usize>();
+    let spare = capacity - sections.iter().map(min_size).sum::<usize>();
     let total_weight: u128 = sections.iter().map(weight).sum();
     let share = |section: &Section| {
         let extra = (spare as u128 * weight(section) / total_weight) as usize;
-        least(section) + extra / 8 * 8
+        min_size(section) + extra / 8 * 8
     };
     sections.iter().map(share).collect()
 }
 
-/// Tells [`samples::lay_out`] about a section that has just been written, and takes its pages.
+/// Answers the questions of [`samples::lay_out`] about a newly written section, and writes the
+/// guide pages that it produces.
 struct NewSectionSurvey<'a, 'f> {
     section: &'a Section,
     first_keys: &'a mut SpillBuffer,
@@ -200,14 +212,14 @@ impl Survey for NewSectionSurvey<'_, '_> {
         self.first_keys.read(page * key.len() as u64, key)
     }
 
-    fn is_rough(&mut self, stretch: &Stretch) -> Result<bool> {
-        let error = roughness::mean_error(self.section, stretch.pages.clone(), self)?;
-        Ok(error.is_none_or(|pages| pages > MOST_MEAN_ERROR))
+    fn is_rough(&mut self, segment: &Stretch) -> Result<bool> {
+        let error = roughness::mean_error(self.section, segment.pages.clone(), self)?;
+        Ok(error.is_none_or(|pages| pages > MAX_MEAN_ERROR))
     }
 
     fn emit(&mut self, number: u64, page: &mut Page) -> Result<()> {
-        self.out.push(Seal::simple(number, self.section.encoding, 0), |room| {
-            *room = *page;
+        self.out.push(Seal::simple(number, self.section.encoding, 0), |destination| {
+            *destination = *page;
             Ok(())
         })
     }

@@ -1,9 +1,9 @@
-//! The pages of a new file, written in order and in large blocks.
+//! Writes the pages of a new index sequentially, in large blocks.
 //!
-//! Every page ends in a *seal*: a checksum that also ties it to its place. In the simple layout a
-//! page is sealed as it is added. In a file with sections the seal depends on the digest of the
-//! whole file, so each page first gets the checksum of its body alone, and a second pass over the
-//! file completes the seals. The header page is written last.
+//! Every page ends with a *seal*, a checksum that also covers the page's position in the file. In
+//! the simple layout, a page is sealed when it is added. In the sectioned layout, the seal depends
+//! on the digest of the whole file. There, each page first gets a checksum of its body only, and a
+//! second pass over the file completes the seals. The header page is written last.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -24,37 +24,38 @@ pub struct PageFile<'a> {
     path: &'a Path,
     cancel: &'a CancelFlag,
     is_sectioned: bool,
-    /// Pages that are not yet written, and the number of the first of them.
+    /// The pages that have not been written yet, and the page number of the first one.
     pending: Vec<Page>,
     first_pending: u64,
     digest: u32,
 }
 
 impl<'a> PageFile<'a> {
-    /// Starts the output afresh, even if it has been written before.
+    /// Starts writing at the beginning of `output`, and discards anything written to it before.
     pub fn new(output: &'a Output, is_sectioned: bool) -> Result<Self> {
         let (file, path) = output.file_and_name();
         if file.metadata().is_ok_and(|metadata| metadata.len() > 0) {
             file.set_len(0).map_err(Error::io(path, "write"))?;
         }
-        // Zeros stand in for the header, so that the writes are aligned.
+        // Reserve the header page with zeros, so that the writes are aligned.
         let mut pending = Vec::with_capacity(PAGES_PER_WRITE);
         pending.resize(FIRST_DATA_PAGE as usize, [0; PAGE]);
         let cancel = &output.cancel;
         Ok(Self { file, path, cancel, is_sectioned, pending, first_pending: 0, digest: 0 })
     }
 
-    /// The number that the next page will have.
+    /// Returns the page number that the next page will get.
     pub fn next_page(&self) -> u64 {
         self.first_pending + self.pending.len() as u64
     }
 
-    /// The digest of the pages so far.
+    /// Returns the digest of the pages added so far.
     pub fn digest(&self) -> u32 {
         self.digest
     }
 
-    /// Adds a page, whose body `fill` writes over zeros. Only the simple layout uses `simple_seal`.
+    /// Adds a page. `fill` receives a zeroed page and writes its body. `simple_seal` is only used
+    /// in the simple layout.
     pub fn push(
         &mut self,
         simple_seal: Seal,
@@ -74,9 +75,10 @@ impl<'a> PageFile<'a> {
         Ok(())
     }
 
-    /// Adds pages whose bodies are the bytes of a buffer, and returns how many.
+    /// Adds the contents of `buffer` as the bodies of consecutive pages, and returns the number of
+    /// pages.
     pub fn push_buffer(&mut self, buffer: &mut SpillBuffer) -> Result<u64> {
-        // Only a file with sections has such pages, so any simple seal will do.
+        // These pages only exist in the sectioned layout, which ignores the seal passed below.
         debug_assert!(self.is_sectioned || buffer.length() == 0);
         buffer.pad(BODY)?;
         for offset in (0..buffer.length()).step_by(BODY) {
@@ -85,7 +87,8 @@ impl<'a> PageFile<'a> {
         Ok(buffer.length() / BODY as u64)
     }
 
-    /// Completes the file, given each section's part of the header page. It is not synced.
+    /// Writes the remaining pages and the header. `roots` contains each section's part of the
+    /// header page. This does not sync the file.
     pub fn finish(mut self, header: &mut Header, roots: &[Vec<u8>]) -> Result<()> {
         self.flush()?;
         if self.is_sectioned {
@@ -99,7 +102,8 @@ impl<'a> PageFile<'a> {
         let bytes = self.pending.as_flattened();
         let offset = self.first_pending * PAGE as u64;
         self.write_at(offset, bytes)?;
-        // Pages that the second pass will change are not worth sending to the disk yet.
+        // In the sectioned layout, the second pass rewrites these pages, so flushing them to disk
+        // now would be wasted work.
         if !self.is_sectioned {
             sys::start_writeback(self.file, offset, bytes.len());
         }
@@ -108,7 +112,8 @@ impl<'a> PageFile<'a> {
         Ok(())
     }
 
-    /// The second pass: reads every page back, seals it, and writes it again.
+    /// Performs the second pass, which reads every page back, completes its seal and writes it
+    /// again.
     fn complete_seals(&mut self, header: &Header) -> Result<()> {
         debug_assert!(self.pending.is_empty());
         let page_count = self.next_page();

@@ -1,5 +1,8 @@
-//! Sorted keys to a file: each section's data pages as they come, then the values, the guides and
-//! the hashes, and the header last.
+//! Writes sorted keys to an index file.
+//!
+//! The data pages of each *section*, a sorted array of keys with one width, are written as the keys
+//! arrive. They are followed by the long values, the *guides* (the trees that lead a lookup to a
+//! data page) and the hash pages. The header is written last. A [`Writer`] is called in this order:
 //!
 //! ```text
 //! new, set_value_columns
@@ -7,13 +10,8 @@
 //! finish
 //! ```
 //!
-//! A data page ends with a *fence key*, which is a copy of the next page's first. So a page is not
-//! written until the key after it has come, or the section has ended.
-//!
-//! The values of a new file that are too long to lie beside their keys.
-//!
-//! Each key has a *slot* of a few bytes for its value. A longer value is appended to the *pool*,
-//! and its slot says where. The pool becomes the bodies of the file's value pages, end to end.
+//! A data page ends with a *fence key*, which is a copy of the first key of the next page. A page
+//! can therefore only be written once the following key has arrived or the section has ended.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -30,16 +28,17 @@ use crate::format::value::{self, MOST_INLINE, Slot, Value};
 use crate::format::{BODY, Extras, Header, Seal, Section};
 use crate::key::{Encoding, Schema, Span, domain, scan, values};
 
-/// Keys that come one by one are gathered up to this many bytes before pages are made of them.
-const MOST_PENDING_BYTES: usize = 64 << 10;
+/// Keys that are pushed one at a time are buffered up to this many bytes before they are written as
+/// pages.
+const MAX_PENDING_BYTES: usize = 64 << 10;
 
 pub struct Writer<'a> {
     out: PageFile<'a>,
-    /// Its sections count only the keys that are in pages.
+    /// The header so far. Its key counts only include the keys that have been written to pages.
     header: Header,
-    /// The keys that are not yet in a page.
+    /// The keys that have not been written to a page yet.
     pending_keys: RecordBlock,
-    /// What is stored beside each of them: the end of its range and the slot for its value.
+    /// The data stored next to each pending key: the end of its range and the slot for its value.
     pending_payloads: Vec<u8>,
     guides: Guides,
     hashes: HashPages,
@@ -48,7 +47,8 @@ pub struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    /// `memory` is for the hashes, if the keys are strings.
+    /// Starts writing to `output`. `memory` is the budget for building the hash pages, which only
+    /// an index of strings has.
     pub fn new(
         output: &'a Output,
         schema: Schema,
@@ -69,9 +69,9 @@ impl<'a> Writer<'a> {
         })
     }
 
-    /// Gives every key values in these columns, if there are any, of at most `longest` bytes
-    /// joined.
-    pub fn set_value_columns(&mut self, names: &[String], longest: usize) -> Result<()> {
+    /// Declares the value columns, if there are any. `max_length` is the maximum length in bytes of
+    /// one key's joined values.
+    pub fn set_value_columns(&mut self, names: &[String], max_length: usize) -> Result<()> {
         debug_assert!(self.header.sections.is_empty());
         if names.is_empty() {
             return Ok(());
@@ -79,25 +79,26 @@ impl<'a> Writer<'a> {
         let mut joined_names = Vec::new();
         let extras = &mut self.header.extras;
         extras.columns = values::join(names, &mut joined_names)?;
-        extras.value_width = value::slot_width(longest);
+        extras.value_width = value::slot_width(max_length);
         extras.names = self.pool.store(&joined_names)?;
         Ok(())
     }
 
-    /// The length of the longest value that it has been given.
+    /// Returns the length of the longest value pushed so far.
     pub fn max_value_length(&self) -> usize {
         self.max_value_length
     }
 
-    /// The number of keys that it has been given.
+    /// Returns the number of keys pushed so far.
     pub fn count(&self) -> u64 {
         self.header.count() + self.pending_keys.len() as u64
     }
 
-    /// Starts a section, which must be given a key.
+    /// Starts a section. At least one key must be pushed before the section ends.
     pub fn begin_section(&mut self, encoding: Encoding) {
         debug_assert!(self.pending_keys.is_empty(), "the section before has ended");
-        // The header notes a digest's length only for a section that has keys, as this one will.
+        // The header only records a digest length for a non-empty section, so add the section with
+        // a count of 1 and then reset the count.
         self.header.add_section(encoding, 1);
         self.section().count = 0;
         self.pending_keys.framing = Framing::bare_keys(encoding);
@@ -107,13 +108,13 @@ impl<'a> Writer<'a> {
         self.header.sections.last_mut().expect("a section has begun")
     }
 
-    /// Takes the next keys of a file that has no ranges and no values.
+    /// Adds the next keys to an index that has no ranges and no values.
     pub fn push_keys(&mut self, block: &RecordBlock) -> Result<()> {
         self.pending_keys.append_keys(block.framing.encoding, &block.bytes);
         self.write_fenced_pages()
     }
 
-    /// Takes the next key or range, with its values joined.
+    /// Adds the next key or range, with its joined values.
     #[inline]
     pub fn push(&mut self, key: Span<'_>, value: &[u8]) -> Result<()> {
         let encoding = self.pending_keys.framing.encoding;
@@ -126,7 +127,7 @@ impl<'a> Writer<'a> {
         let slot = self.pool.store(value)?;
         self.pending_payloads.extend_from_slice(&slot[..extras.value_width]);
         self.max_value_length = self.max_value_length.max(value.len());
-        if self.pending_keys.bytes.len() > MOST_PENDING_BYTES {
+        if self.pending_keys.bytes.len() > MAX_PENDING_BYTES {
             self.write_fenced_pages()?;
         }
         Ok(())
@@ -136,21 +137,22 @@ impl<'a> Writer<'a> {
         self.write_pages(self.pending_keys.len())
     }
 
-    /// Writes the full pages whose fence key has come. So one key at least stays pending.
+    /// Writes every full page whose fence key has arrived. At least one key stays pending.
     fn write_fenced_pages(&mut self) -> Result<()> {
         let per_page = self.section().per_page as usize;
         let pages = self.pending_keys.len().saturating_sub(1) / per_page;
         self.write_pages(pages * per_page)
     }
 
-    /// Makes pages of the first `count` pending keys. If that is all of them, the section ends.
+    /// Writes the first `count` pending keys as pages. Writing all the pending keys ends the
+    /// section.
     fn write_pages(&mut self, count: usize) -> Result<()> {
         let section = self.section().clone();
         let per_page = section.per_page as usize;
         for start in (0..count).step_by(per_page) {
             self.write_page(&section, start..count.min(start + per_page))?;
         }
-        self.note_key_shapes(count);
+        self.record_key_properties(count);
         if self.header.has_separators() {
             let keys = self.pending_keys.framed(0..count);
             self.hashes.add_keys(keys, section.encoding.width, section.count)?;
@@ -161,7 +163,8 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    /// Writes the page that has these of the pending keys. `section` counts none of those yet.
+    /// Writes one page that contains the pending keys in the range `keys`. `section.count` must not
+    /// include any pending key yet.
     fn write_page(&mut self, section: &Section, keys: Range<usize>) -> Result<()> {
         let pending = &self.pending_keys;
         let ends_section = keys.end == pending.len();
@@ -169,7 +172,7 @@ impl<'a> Writer<'a> {
         let width = section.payload_width();
         let payloads = &self.pending_payloads[with_fence.start * width..with_fence.end * width];
 
-        // The last page's seal vouches for the number of keys.
+        // The checksum of the last page also covers the total number of keys.
         let sealed_count = if ends_section { section.count + pending.len() as u64 } else { 0 };
         let seal = Seal::simple(self.out.next_page(), section.encoding, sealed_count);
         self.out.push(seal, |page| {
@@ -182,9 +185,10 @@ impl<'a> Writer<'a> {
         self.guides.add_page(&self.header, &PageKeys { first, last, ends_section })
     }
 
-    /// Notes in the header what a lookup must know of the first `count` pending keys: how many
-    /// labels the covering domains have, and whether there are phrases or names with no dot.
-    fn note_key_shapes(&mut self, count: usize) {
+    /// Updates the header with the properties of the first `count` pending keys that affect
+    /// lookups: how many labels the covering domains have, and whether any key is a phrase or a
+    /// name without a dot.
+    fn record_key_properties(&mut self, count: usize) {
         let Encoding { key_type, width } = self.pending_keys.framing.encoding;
         let keys = self.pending_keys.framed(0..count);
         if key_type.is_host_name() {
@@ -197,11 +201,12 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// Completes the file. It is not synced.
+    /// Writes the remaining pages and the header. This does not sync the file.
     pub fn finish(mut self) -> Result<Header> {
         debug_assert!(self.pending_keys.is_empty(), "the last section has ended");
         if !self.header.is_sectioned {
-            // The simple layout's digest is of the data pages alone, and it always has one section.
+            // In the simple layout, the digest covers only the data pages, and there is always
+            // exactly one section.
             self.header.digest = self.out.digest();
             if self.header.sections.is_empty() {
                 self.header.add_section(self.pending_keys.framing.encoding, 0);
@@ -218,32 +223,38 @@ impl<'a> Writer<'a> {
     }
 }
 
-/// A value that comes again is stored once, if it was among the first so many short ones. These
-/// limits do not follow the memory allowed, since that must not change the file.
-const MOST_REMEMBERED: usize = 16 << 10;
-const LONGEST_REMEMBERED: usize = 256;
+/// Repeated values are stored only once if they are in a cache of the first short values. These
+/// constants limit the number of cached values and their length. They do not depend on the memory
+/// budget, because the budget must not affect the bytes of the index.
+const MAX_CACHED_VALUES: usize = 16 << 10;
+const MAX_CACHED_LENGTH: usize = 256;
 
+/// Stores the values that are too long to be stored next to their keys.
+///
+/// Each key has a *slot* of a few bytes for its value. A longer value is appended to the pool, and
+/// the slot records its location. The contents of the pool become the bodies of the index's value
+/// pages.
 struct ValuePool {
     bytes: SpillBuffer,
-    remembered: HashMap<Box<[u8]>, Slot>,
+    cache: HashMap<Box<[u8]>, Slot>,
 }
 
 impl ValuePool {
     fn new(temp_dir: &Path) -> Self {
-        Self { bytes: SpillBuffer::new(temp_dir), remembered: HashMap::new() }
+        Self { bytes: SpillBuffer::new(temp_dir), cache: HashMap::new() }
     }
 
-    /// Returns the slot for a value, which is added to the pool if need be.
+    /// Returns the slot for `value`, and adds the value to the pool if it is too long for a slot.
     #[inline]
     fn store(&mut self, value: &[u8]) -> Result<Slot> {
         if value.len() <= MOST_INLINE {
             return Ok(value::write(&Value::Inline(value)));
         }
-        let is_short = value.len() <= LONGEST_REMEMBERED;
-        if is_short && let Some(&slot) = self.remembered.get(value) {
+        let is_short = value.len() <= MAX_CACHED_LENGTH;
+        if is_short && let Some(&slot) = self.cache.get(value) {
             return Ok(slot);
         }
-        // A value that can fit one page must not cost a lookup two.
+        // A value that fits in one page must not straddle two, or a lookup would have to read both.
         let left_in_page = BODY - (self.bytes.length() % BODY as u64) as usize;
         if value.len() > left_in_page && value.len() <= BODY {
             self.bytes.pad(BODY)?;
@@ -251,8 +262,8 @@ impl ValuePool {
         let start = self.bytes.length();
         self.bytes.push(value)?;
         let slot = value::write(&Value::Pooled(start..self.bytes.length()));
-        if is_short && self.remembered.len() < MOST_REMEMBERED {
-            self.remembered.insert(value.into(), slot);
+        if is_short && self.cache.len() < MAX_CACHED_VALUES {
+            self.cache.insert(value.into(), slot);
         }
         Ok(slot)
     }

@@ -1,10 +1,13 @@
-//! Putting a new file in an old one's place, so that a crash at any moment leaves one of the two
-//! whole, and no writer undoes another's work unawares.
+//! Publishes a new index by atomically replacing the file at the output path.
 //!
-//! Writers take turns by a lock, but locks can fail. What keeps keys safe needs none. On its way
-//! in, a new file takes a *staging name*, which follows from the output's and so can be held by one
-//! writer at a time. While it holds that name, a merge checks that the file which it read is still
-//! in place. The rename that publishes the new file also frees the name for the next writer.
+//! A crash at any moment leaves either the complete old file or the complete new one, and a merge
+//! never silently overwrites the work of another writer.
+//!
+//! Writers lock the old file so that they run one at a time, but locking can fail, so correctness
+//! does not depend on it. Just before it is published, the new file is given a *staging name*. That
+//! name is derived from the output's name, so only one writer can have it at a time. While a merge
+//! has the staging name, it checks that the index that it read is still at the output path. The
+//! rename that publishes the new file also releases the staging name for the next writer.
 
 use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, ErrorKind};
@@ -21,42 +24,46 @@ use crate::error::{Error, Result};
 use crate::sys;
 
 const HIDDEN_PREFIX: &str = ".sortedfind-";
-/// A staging name is held for a few system calls. One held for this long is a killed writer's.
+/// A writer only keeps the staging name for a few system calls. A staging file that exists for this
+/// long is assumed to belong to a writer that was killed.
 const ABANDONED_AFTER: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PublishOutcome {
     Published,
-    /// The file was made from an old one that has since been replaced, so it was thrown away.
+    /// The new index was derived from an index that has since been replaced, so it was discarded.
     Outdated,
 }
 
-/// A file being written. Dropping it leaves no trace.
+/// The file that a new index is written to. Dropping it before it is published leaves nothing
+/// behind.
 #[derive(Debug)]
 pub struct Output {
     file: File,
-    /// Only where the system has no unnamed files.
+    /// The file's temporary name. It only has one if the system does not support unnamed files.
     temporary_name: Option<TempPath>,
     target: Target,
-    /// What the file has been given of the old one's permissions.
-    access: Option<FilePermissions>,
-    /// The old file, once this writer has waited for its turn.
-    turn: Option<File>,
-    /// `None` if it is taken by a file that cannot be removed. Any free name must do then.
+    /// The permissions that were last copied from the old file.
+    permissions: Option<FilePermissions>,
+    /// The old file, which is kept open to hold the lock on it.
+    lock: Option<File>,
+    /// The staging name, or `None` if a file that cannot be removed has that name. In that case, a
+    /// random unused name is used instead.
     staging_name: Option<String>,
     pub cancel: CancelFlag,
 }
 
 impl Output {
-    /// Fails now, before any work is done, if `path` may not or cannot be replaced.
+    /// Creates the file. This fails before any work is done if `path` cannot be written or must not
+    /// be replaced.
     pub fn new(path: &Path, options: &BuildOptions) -> Result<Self> {
         Self::create(Target::new(path, options.force)?, options.cancel.clone())
     }
 
-    /// An empty file for the same path, in place of this one.
+    /// Discards this file and returns a new, empty one for the same output path.
     pub fn restart(self) -> Result<Self> {
-        // The turn must end before the new file can wait for one.
-        drop(self.turn);
+        // Release the lock first, so that the new `Output` can take it.
+        drop(self.lock);
         Self::create(self.target, self.cancel)
     }
 
@@ -67,17 +74,26 @@ impl Output {
                 let mode = if target.path.exists() { 0o600 } else { 0o666 };
                 let mut options = OpenOptions::new();
                 options.read(true).write(true).create_new(true).mode(mode);
-                let named = hidden_name().make_in(target.directory(), |name| options.open(name));
+                let named =
+                    hidden_name_builder().make_in(target.directory(), |name| options.open(name));
                 let (file, name) = named.map_err(Error::io(&target.name, "create"))?.into_parts();
                 (file, Some(name))
             }
         };
-        // A checksum, since the output's own name may be as long as a name can be.
+        // Use a checksum of the output's name, because the name itself may already have the maximum
+        // length.
         let checksum = crc32c::crc32c(target.file_name().as_bytes());
         let staging_name = Some(format!("{HIDDEN_PREFIX}{checksum:08x}"));
-        let mut output =
-            Self { file, temporary_name, target, access: None, turn: None, staging_name, cancel };
-        output.inherit()?;
+        let mut output = Self {
+            file,
+            temporary_name,
+            target,
+            permissions: None,
+            lock: None,
+            staging_name,
+            cancel,
+        };
+        output.inherit_permissions()?;
         Ok(output)
     }
 
@@ -89,53 +105,59 @@ impl Output {
         self.target.directory()
     }
 
-    /// The file to write, and its name for messages.
+    /// Returns the file to write to, and the path to show in error messages.
     pub fn file_and_name(&self) -> (&File, &Path) {
         (&self.file, &self.target.name)
     }
 
-    /// Whether `path` names the file that this draft is to replace.
+    /// Returns whether `path` names the file that this output will replace.
     pub fn replaces(&self, path: &Path) -> bool {
         self.target.is_at(path)
     }
 
-    /// Waits for any other writer of the old file, and makes the next one wait.
+    /// Locks the old file. This waits for any other writer to finish, and makes later writers wait.
     pub fn lock_target(&mut self) {
-        // A turn at a file that has since been replaced keeps nobody off.
-        let locked = self.turn.as_ref().and_then(|file| file.metadata().ok());
+        // A lock on a file that has since been replaced excludes no one, so it must be taken again.
+        let locked = self.lock.as_ref().and_then(|file| file.metadata().ok());
         if locked.is_none_or(|locked| self.target.has_file_other_than(&locked)) {
-            self.turn = None;
-            self.turn = self.target.lock();
+            self.lock = None;
+            self.lock = self.target.lock();
         }
     }
 
-    /// Takes the old file's permissions, so that a private list stays private. Returns whether
-    /// they differ from those that it took before.
-    fn inherit(&mut self) -> Result<bool> {
-        let now =
-            FilePermissions::of(&self.target.path).filter(|now| self.access.as_ref() != Some(now));
-        let Some(now) = now else { return Ok(false) };
-        now.apply_to(&self.file).map_err(Error::io(&self.target.name, "set permissions"))?;
-        self.access = Some(now);
+    /// Copies the permissions of the old file, so that a private index stays private. Returns
+    /// whether they have changed since they were last copied.
+    fn inherit_permissions(&mut self) -> Result<bool> {
+        let Some(current) = FilePermissions::of(&self.target.path) else { return Ok(false) };
+        if self.permissions.as_ref() == Some(&current) {
+            return Ok(false);
+        }
+        current.apply_to(&self.file).map_err(Error::io(&self.target.name, "set permissions"))?;
+        self.permissions = Some(current);
         Ok(true)
     }
 
-    /// Syncs the file, gives it its name whatever is there, and syncs the folder.
+    /// Syncs the file, moves it to the output path even if another writer has replaced the old
+    /// file, and syncs the directory.
     pub fn publish(mut self) -> Result<()> {
         let outcome = self.publish_if_current(&[])?;
         debug_assert_eq!(outcome, PublishOutcome::Published);
         Ok(())
     }
 
-    /// As [`publish`](Self::publish), for a file that was made from the old one. `sources` are the
-    /// files that were read as that, and they must still be open, so that no other has their inode.
+    /// Like [`publish`](Self::publish), but only if the file at the output path is still the one
+    /// that the new index was derived from.
+    ///
+    /// `sources` describes the versions of the output that were read as inputs. They must still be
+    /// open, so that their inode numbers cannot be reused.
     pub fn publish_if_current(&mut self, sources: &[Metadata]) -> Result<PublishOutcome> {
-        // During a long build, or the sync, the path may have been taken or its mode changed.
+        // During a long build or the sync, another file may have appeared at the path, or the old
+        // file's permissions may have changed. Check both again.
         loop {
             self.file.sync_all().map_err(Error::io(&self.target.name, "write"))?;
             self.lock_target();
             self.target.ensure_replaceable()?;
-            if self.inherit()? {
+            if self.inherit_permissions()? {
                 continue;
             }
             self.cancel.ensure_not_cancelled()?;
@@ -151,8 +173,8 @@ impl Output {
     }
 
     fn sync_directory(&self) -> Result<()> {
-        match File::open(self.directory()).and_then(|folder| folder.sync_all()) {
-            // A folder may be closed to reading, and some file systems cannot sync one.
+        match File::open(self.directory()).and_then(|directory| directory.sync_all()) {
+            // The directory may not be readable, and some file systems cannot sync a directory.
             Err(error)
                 if matches!(
                     error.kind(),
@@ -165,11 +187,11 @@ impl Output {
         }
     }
 
-    /// Fails with `AlreadyExists` if the staging name is taken, or if a file has appeared whose
-    /// writers it has not waited for.
+    /// Moves the file to the output path. Fails with `AlreadyExists` if the staging name is in use,
+    /// or if a file that this writer has not locked has just appeared at the path.
     fn rename(&mut self, sources: &[Metadata]) -> io::Result<PublishOutcome> {
-        let is_vacant = fs::symlink_metadata(&self.target.path).is_err();
-        if is_vacant && self.temporary_name.is_none() {
+        let is_path_unused = fs::symlink_metadata(&self.target.path).is_err();
+        if is_path_unused && self.temporary_name.is_none() {
             sys::link_unnamed(&self.file, &self.target.path)?;
             return Ok(PublishOutcome::Published);
         }
@@ -181,36 +203,40 @@ impl Output {
         Ok(PublishOutcome::Published)
     }
 
-    /// Gives the file the staging name, unless that is taken.
+    /// Gives the file the staging name, or fails if that name is in use.
     fn stage(&mut self) -> io::Result<TempPath> {
-        let mut namer = hidden_name();
+        let mut name_builder = hidden_name_builder();
         if let Some(name) = &self.staging_name {
-            namer.prefix(name).rand_bytes(0);
+            name_builder.prefix(name).rand_bytes(0);
         }
         if self.temporary_name.is_none() {
             let link = |name: &Path| sys::link_unnamed(&self.file, name);
-            return Ok(namer.make_in(self.directory(), link)?.into_temp_path());
+            return Ok(name_builder.make_in(self.directory(), link)?.into_temp_path());
         }
-        // Not every file system has links, so an empty file claims the name for a rename.
-        let staged = namer.tempfile_in(self.directory())?.into_temp_path();
+        // Not every file system supports hard links, so claim the name by creating an empty file,
+        // and then rename the real file over it.
+        let staged = name_builder.tempfile_in(self.directory())?.into_temp_path();
         if let Some(name) = self.temporary_name.take() {
             name.persist(&staged)?;
         }
         Ok(staged)
     }
 
-    /// Waits for the holder of the staging name, if it has one, and clears up after a dead one.
+    /// Waits until the staging name is released, and removes the staging file if its writer appears
+    /// to have died.
     fn free_staging_name(&mut self) {
         let Some(name) = &self.staging_name else { return };
         let path = self.directory().join(name);
-        let Ok(holder) = fs::symlink_metadata(&path) else { return };
+        let Ok(staging_file) = fs::symlink_metadata(&path) else { return };
         let deadline = Instant::now() + ABANDONED_AFTER;
-        while fs::symlink_metadata(&path).is_ok_and(|now| sys::is_same_file(&holder, &now)) {
+        while fs::symlink_metadata(&path)
+            .is_ok_and(|current| sys::is_same_file(&staging_file, &current))
+        {
             if Instant::now() < deadline {
                 std::thread::sleep(Duration::from_millis(1));
                 continue;
             }
-            // Should the holder be alive after all, its rename fails, and it says so.
+            // If that writer is still alive after all, its rename fails and it reports the error.
             if fs::remove_file(&path).is_err_and(|error| error.kind() != ErrorKind::NotFound) {
                 self.staging_name = None;
             }
@@ -219,7 +245,7 @@ impl Output {
     }
 }
 
-fn hidden_name<'a>() -> tempfile::Builder<'a, 'static> {
+fn hidden_name_builder<'a>() -> tempfile::Builder<'a, 'static> {
     let mut builder = tempfile::Builder::new();
     builder.prefix(HIDDEN_PREFIX);
     builder

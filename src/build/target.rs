@@ -1,6 +1,5 @@
-//! The path that a new file is to take: where it leads, and whether it may be replaced.
-//!
-//! Who may use a file. A new file takes the old one's rules, or stricter ones where it cannot.
+//! The output path of a new index: where its symbolic links lead, whether the file there may be
+//! replaced, and which permissions the new index inherits from that file.
 
 use std::ffi::OsStr;
 use std::fs::{self, File, Metadata, Permissions};
@@ -13,11 +12,13 @@ use crate::error::{Error, Result};
 use crate::format::has_magic;
 use crate::sys;
 
+/// An output path that has been resolved and validated.
 #[derive(Debug)]
 pub struct Target {
-    /// The path as the caller gave it, for messages.
+    /// The path as the caller gave it, for use in error messages.
     pub name: PathBuf,
-    /// Where its symbolic links lead. It is absolute, since the program may change directory.
+    /// The path after following symbolic links. It is absolute, because the working directory may
+    /// change.
     pub path: PathBuf,
     force: bool,
 }
@@ -31,9 +32,10 @@ impl Target {
             return Err(refuse("it names a folder, and the output must be a file"));
         }
         let path = std::path::absolute(path).map_err(Error::io(name, "create"))?;
-        // The links under /proc lead to open files, whatever their text says.
+        // A link under /proc leads to an open file, which may not be the file that the link's text
+        // names.
         if let Ok(old) = fs::metadata(name)
-            && is_nameless(&old, name, &path)
+            && is_unnamed_file(&old, name, &path)
         {
             return Err(refuse("it leads to a pipe or a deleted file; name a file in a folder"));
         }
@@ -49,25 +51,28 @@ impl Target {
         self.path.file_name().expect("a path that names a folder is refused")
     }
 
-    /// Whether `path` is a name for this target.
+    /// Returns whether `path` refers to the same directory entry as this target.
     pub fn is_at(&self, path: &Path) -> bool {
         let (Ok(one), Ok(other)) = (path.canonicalize(), self.path.canonicalize()) else {
             return false;
         };
-        // A folder that is mounted twice has two canonical paths.
-        let is_same_folder = fs::metadata(parent_directory(&one))
-            .is_ok_and(|folder| leads_to(parent_directory(&other), &folder));
-        is_same_folder && one.file_name() == other.file_name()
+        // Compare the directories by identity, because a directory that is mounted twice has two
+        // canonical paths.
+        let is_same_directory = fs::metadata(parent_directory(&one))
+            .is_ok_and(|directory| leads_to(parent_directory(&other), &directory));
+        is_same_directory && one.file_name() == other.file_name()
     }
 
-    /// Whether some file other than `old` is here.
+    /// Returns whether a file exists at this path and is a different file from `old`.
     pub fn has_file_other_than(&self, old: &Metadata) -> bool {
-        fs::metadata(&self.path).is_ok_and(|now| !sys::is_same_file(old, &now))
+        fs::metadata(&self.path).is_ok_and(|current| !sys::is_same_file(old, &current))
     }
 
+    /// Fails if the file at this path cannot be replaced, or if it is neither empty nor an index
+    /// and `force` is not set.
     pub fn ensure_replaceable(&self) -> Result<()> {
         let refuse = |reason: &str| Error::io(&self.name, "replace")(io::Error::other(reason));
-        // A stranger may have put a link here since the path was resolved.
+        // Another user may have created a symbolic link here since the path was resolved.
         follow_links(&self.path).map_err(Error::io(&self.name, "replace"))?;
         let old = match fs::metadata(&self.path) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
@@ -92,16 +97,19 @@ impl Target {
         }
     }
 
-    /// Waits for other writers of the file here, and makes later ones wait while the result is
-    /// open. The lock is on the old file itself, so none is left behind. There is nothing to lock
-    /// if there is no file, or none that can be read.
+    /// Locks the file at this path, after waiting for any other writer to finish. The lock lasts
+    /// until the returned file is closed.
     ///
-    /// A turn only saves work: where locks fail, publishing still keeps every writer's keys.
+    /// The lock is on the old file itself, so no lock file is left behind. Returns `None` if there
+    /// is no file or it cannot be read.
+    ///
+    /// The lock only avoids wasted work. If locking fails, the check during publishing still
+    /// ensures that no writer's keys are lost.
     pub fn lock(&self) -> Option<File> {
         loop {
             let file = sys::open_without_waiting(&self.path).ok()?;
             let is_locked = sys::lock_alone(&file).is_ok();
-            // The writer that was waited for may have put another file here.
+            // The writer that had the lock may have replaced the file. If so, lock the new one.
             if !is_locked || !self.has_file_other_than(&file.metadata().ok()?) {
                 return Some(file);
             }
@@ -113,9 +121,12 @@ fn leads_to(path: &Path, file: &Metadata) -> bool {
     fs::metadata(path).is_ok_and(|found| sys::is_same_file(file, &found))
 }
 
-/// Whether `name`, which leads to `file`, is a link whose text `path` does not. A file that was
-/// replaced between two looks is not the same the second time either.
-fn is_nameless(file: &Metadata, name: &Path, path: &Path) -> bool {
+/// Returns whether `file` can only be reached through the link `name`, and not through the link's
+/// resolved text, `path`. This is the case for a link under /proc to a pipe or a deleted file.
+///
+/// `name` is checked a second time so that an ordinary file that was replaced between two checks is
+/// not mistaken for such a file.
+fn is_unnamed_file(file: &Metadata, name: &Path, path: &Path) -> bool {
     !leads_to(path, file) && leads_to(name, file) && (file.nlink() == 0 || !path.exists())
 }
 
@@ -123,7 +134,8 @@ fn parent_directory(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// Unlike `canonicalize`, it also follows a link to a file that does not exist yet.
+/// Follows the symbolic links in the last component of `path`. Unlike `canonicalize`, this also
+/// follows a link to a file that does not exist yet.
 fn follow_links(path: &Path) -> io::Result<PathBuf> {
     let mut path = path.to_owned();
     for _ in 0..40 {
@@ -131,23 +143,26 @@ fn follow_links(path: &Path) -> io::Result<PathBuf> {
             Ok(found) if found.is_symlink() => found,
             _ => return Ok(path),
         };
-        // Checked before it is read: in a shared folder, no stranger can swap a link that passes.
+        // Check the link before reading it. In a shared directory, another user cannot swap a link
+        // that passes this check.
         ensure_trusted(&path, &link)?;
         path = parent_directory(&path).join(fs::read_link(&path)?);
     }
     Err(io::Error::other("too many levels of symbolic links"))
 }
 
-/// Refuses a link that a stranger may have planted, to aim the output at a file of their choice.
+/// Rejects a symbolic link that another user may have planted to redirect the output to a file of
+/// their choice.
 ///
-/// This is Linux's `protected_symlinks` rule, which the kernel cannot apply to a link that is only
-/// read. It holds here on any system and whatever that setting is.
+/// This is Linux's `protected_symlinks` rule. The kernel cannot enforce it for a link that a
+/// program reads and resolves itself. This function applies the rule on every system, regardless of
+/// that setting.
 fn ensure_trusted(path: &Path, link: &Metadata) -> io::Result<()> {
     const STICKY_AND_WORLD_WRITABLE: u32 = 0o1002;
-    let folder = fs::metadata(parent_directory(path))?;
-    let is_shared = folder.mode() & STICKY_AND_WORLD_WRITABLE == STICKY_AND_WORLD_WRITABLE;
+    let directory = fs::metadata(parent_directory(path))?;
+    let is_shared = directory.mode() & STICKY_AND_WORLD_WRITABLE == STICKY_AND_WORLD_WRITABLE;
     let user = rustix::process::geteuid().as_raw();
-    if !is_shared || link.uid() == user || link.uid() == folder.uid() {
+    if !is_shared || link.uid() == user || link.uid() == directory.uid() {
         return Ok(());
     }
     let reason = format!(
@@ -157,36 +172,40 @@ fn ensure_trusted(path: &Path, link: &Metadata) -> io::Result<()> {
     Err(io::Error::new(ErrorKind::PermissionDenied, reason))
 }
 
+/// The owner, group, mode and access control list (ACL) of a file.
 #[derive(Debug, PartialEq, Eq)]
 pub struct FilePermissions {
     owner: u32,
     group: u32,
-    /// With an access control list, the group's bits here are the list's mask.
+    /// The permission bits. If the file has an ACL, the group bits are the ACL's mask.
     mode: u32,
     acl: Option<Vec<u8>>,
 }
 
 impl FilePermissions {
-    /// `None` if there is no file.
+    /// Reads the permissions of the file at `path`, or returns `None` if there is no such file.
     pub fn of(path: &Path) -> Option<Self> {
         let old = fs::metadata(path).ok()?;
-        // A list that cannot be read may deny what the mode seems to allow.
+        // An unreadable ACL may deny access that the mode appears to allow, so keep only the
+        // owner's bits in that case.
         let (acl, bits) = sys::read_acl(path).map_or((None, 0o700), |acl| (acl, 0o777));
         Some(Self { owner: old.uid(), group: old.gid(), mode: old.mode() & bits, acl })
     }
 
+    /// Applies these permissions to `file`. If some of them cannot be applied, the file gets
+    /// stricter permissions, never looser ones.
     pub fn apply_to(&self, file: &File) -> io::Result<()> {
-        // Some file systems refuse every change of mode. What counts is the mode at the end.
+        // Some file systems reject every mode change, so only the final mode is checked.
         let set_mode = |mode: u32| file.set_permissions(Permissions::from_mode(mode));
         let _ = set_mode(self.mode & 0o700);
-        // Only root may give a file away, and only a group's members may give it the group.
+        // Only root can change the owner, and only a member of a group can assign that group.
         let _ = fchown(file, Some(self.owner), Some(self.group))
             .or_else(|_| fchown(file, None, Some(self.group)));
         let has_group = file.metadata()?.gid() == self.group;
-        // This also drops a list that the folder handed down.
+        // Writing the ACL also removes any ACL that the file inherited from its directory.
         let acl = self.acl.as_deref().filter(|_| has_group);
         let has_acl = sys::write_acl(file, acl).is_ok() && acl == self.acl.as_deref();
-        let mode = allowed(self.mode, has_group, has_acl);
+        let mode = safe_mode(self.mode, has_group, has_acl);
         match set_mode(mode) {
             Err(_) if file.metadata()?.mode() & 0o077 & !mode == 0 => Ok(()),
             outcome => outcome,
@@ -194,18 +213,23 @@ impl FilePermissions {
     }
 }
 
-/// The most of `mode` that lets nobody new in, given what else of the old file could be kept.
-fn allowed(mode: u32, has_group: bool, has_acl: bool) -> u32 {
+/// Returns the bits of `mode` that can be kept without granting access to anyone new, given whether
+/// the old file's group and ACL were preserved.
+fn safe_mode(mode: u32, has_group: bool, has_acl: bool) -> u32 {
     match (has_group, has_acl) {
         (true, true) => mode,
-        // Members of either group may have changed class, so both get what both had.
+        // Members of the old and new groups may have moved between the "group" and "other" classes,
+        // so both classes get only the permissions that both had.
         (false, true) => (mode & 0o700) | ((mode & (mode >> 3) & 0o7) * 0o11),
         (_, false) => mode & 0o700,
     }
 }
 
 #[test]
-fn what_cannot_be_kept_narrows_the_mode() {
-    assert_eq!([0o640, 0o664, 0o604].map(|mode| allowed(mode, false, true)), [0o600, 0o644, 0o600]);
-    assert_eq!([allowed(0o644, true, false), allowed(0o640, true, true)], [0o600, 0o640]);
+fn mode_is_restricted_when_the_group_or_acl_is_lost() {
+    assert_eq!(
+        [0o640, 0o664, 0o604].map(|mode| safe_mode(mode, false, true)),
+        [0o600, 0o644, 0o600]
+    );
+    assert_eq!([safe_mode(0o644, true, false), safe_mode(0o640, true, true)], [0o600, 0o640]);
 }

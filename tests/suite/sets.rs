@@ -1,4 +1,4 @@
-//! `merge`, against `BTreeSet`.
+//! Tests of `merge`. The set operations are compared with `BTreeSet` as a reference implementation.
 
 use std::collections::BTreeSet;
 
@@ -7,13 +7,14 @@ use sortedfind::{BuildOptions, KeyType, Operation, merge};
 
 use crate::harness::{Folder, PAGE, seeded};
 
-/// Every operation must give the bytes that a build of the model's keys gives.
-fn check(key_type: KeyType, sets: &[BTreeSet<u32>], spell: impl Fn(&u32) -> String) {
+/// Checks that each operation produces the same bytes as building an index from the expected keys.
+/// `to_text` converts an element of a set to the text form of a key.
+fn check_operations(key_type: KeyType, sets: &[BTreeSet<u32>], to_text: impl Fn(&u32) -> String) {
     let folder = Folder::new();
     let build =
-        |name: &str, set: &BTreeSet<u32>| folder.build(name, key_type, set.iter().map(&spell));
+        |name: &str, set: &BTreeSet<u32>| folder.build(name, key_type, set.iter().map(&to_text));
     let inputs: Vec<_> =
-        sets.iter().enumerate().map(|(at, set)| build(&at.to_string(), set)).collect();
+        sets.iter().enumerate().map(|(position, set)| build(&position.to_string(), set)).collect();
     for operation in [Operation::Union, Operation::Intersect, Operation::Subtract] {
         let expected = sets[1..].iter().fold(sets[0].clone(), |kept, set| match operation {
             Operation::Union => &kept | set,
@@ -32,21 +33,21 @@ proptest! {
     #![proptest_config(seeded(24))]
 
     #[test]
-    fn small_sets_of_mixed_widths(sets in prop::collection::vec(prop_oneof![
+    fn small_sets_with_mixed_key_widths_match_the_reference(sets in prop::collection::vec(prop_oneof![
         Just(BTreeSet::new()), prop::collection::btree_set(0..12u32, 0..12), prop::collection::btree_set(0..3000u32, 0..2500),
     ], 1..6)) {
-        check(KeyType::U64, &sets, |&key| (u64::from(key) << 29).to_string());
-        check(KeyType::I64, &sets, |&key| ((4 - i64::from(key)) << 29).to_string());
-        check(KeyType::Text, &sets, |&key| format!("{key}{}", "x".repeat(key as usize % 23)));
-        check(KeyType::Hex, &sets, |key| format!("{key:040x}"));
+        check_operations(KeyType::U64, &sets, |&key| (u64::from(key) << 29).to_string());
+        check_operations(KeyType::I64, &sets, |&key| ((4 - i64::from(key)) << 29).to_string());
+        check_operations(KeyType::Text, &sets, |&key| format!("{key}{}", "x".repeat(key as usize % 23)));
+        check_operations(KeyType::Hex, &sets, |key| format!("{key:040x}"));
     }
 }
 
 #[test]
-fn sets_that_take_many_rounds() {
+fn large_sets_are_merged_in_many_rounds() {
     let sets = [(0..400_000).step_by(2), (100_000..500_000).step_by(3), (0..90_000).step_by(1)]
         .map(Iterator::collect);
-    check(KeyType::U64, &sets, |&key| (u64::from(key) << 20).to_string());
+    check_operations(KeyType::U64, &sets, |&key| (u64::from(key) << 20).to_string());
 }
 
 #[test]
@@ -63,7 +64,7 @@ fn the_output_may_be_an_input() {
 }
 
 #[test]
-fn the_summary_says_when_other_keys_were_replaced() {
+fn summary_reports_replacing_an_index_that_was_not_an_input() {
     let folder = Folder::after("seq 3 | sortedfind build - a; seq 5 | sortedfind build - b");
     folder
         .run("sortedfind merge a --intersect a b && cmp a b")
@@ -74,7 +75,7 @@ fn the_summary_says_when_other_keys_were_replaced() {
 }
 
 #[test]
-fn two_paths_to_subtract_or_intersect_warn_a_script_and_stop_a_person() {
+fn single_input_subtract_or_intersect_warns_in_scripts_and_fails_on_a_terminal() {
     for flag in ["--subtract", "--intersect"] {
         let folder = Folder::after(
             "seq 3 | sortedfind build - a; seq 3 5 | sortedfind build - b; cp b kept",
@@ -94,7 +95,7 @@ fn two_paths_to_subtract_or_intersect_warn_a_script_and_stop_a_person() {
 }
 
 #[test]
-fn different_types_do_not_merge() {
+fn incompatible_key_types_do_not_merge() {
     let folder = Folder::after(
         "seq 3 | sortedfind build - n; echo 1.2.3.4 | sortedfind build - ip
         echo aa | sortedfind build -t hex - h1; echo aabb | sortedfind build -t hex - h2",
@@ -105,7 +106,7 @@ fn different_types_do_not_merge() {
 }
 
 #[test]
-fn a_small_intersection_needs_only_its_own_pages() {
+fn intersection_with_a_small_index_reads_only_the_pages_it_needs() {
     let folder = Folder::after(
         "seq 1000000 | sortedfind build - big; printf '%s\\n' 0 7 999999 | sortedfind build - few",
     );

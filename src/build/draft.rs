@@ -202,6 +202,10 @@ impl Draft {
 /// `output` is replaced atomically and may be one of the inputs. This is how to add keys to an
 /// existing index or remove keys from it.
 ///
+/// The inputs must have [compatible schemas](Schema::merges_with). Mixing `u64` and `i64` inputs
+/// produces an `i64` index. If a key above `i64::MAX` would be part of that result, the merge fails
+/// with [`Error::InvalidKey`] and leaves `output` unchanged.
+///
 /// Merges that replace one of their inputs run one at a time, across both threads and processes. If
 /// another writer has replaced that input since it was opened, the merge reads the new index
 /// instead, so that no key is lost. There are two exceptions, in which the inputs are used as

@@ -34,6 +34,15 @@ impl KeyFamily {
         if encoding.key_type.is_number() { Self::Numbers } else { Self::Ipv6 }
     }
 
+    /// Returns the largest ordinal that this family can represent.
+    #[inline]
+    pub fn max_ordinal(self) -> u128 {
+        match self {
+            Self::Numbers => u64::MAX.into(),
+            Self::Ipv6 => u128::MAX,
+        }
+    }
+
     /// Converts an ordinal back to a key. The bytes of an IPv6 address are written to `buffer`.
     #[inline]
     pub fn key(self, ordinal: u128, buffer: &mut [u8; 16]) -> Raw<'_> {

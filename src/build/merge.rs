@@ -12,7 +12,7 @@
 use super::block::{Framing, RecordBlock};
 use super::options::BuildOptions;
 use super::publish::Output;
-use super::rules::{Duplicates, Operation, Overlaps, ValueRules};
+use super::rules::{Duplicates, Operation, Overlaps, ValueRules, out_of_range_error};
 use super::sorter::Sorter;
 use super::union::{UnionBudget, union};
 use super::writer::Writer;
@@ -46,6 +46,13 @@ impl MergeAttempt<'_> {
         let options = self.options.clone().memory(memory);
 
         let to_read = inputs_to_read(self.operation, inputs);
+        if self.operation == Operation::Union {
+            // The other operations may drop the keys that do not fit, so they check each key that
+            // they keep.
+            for input in &to_read {
+                ensure_keys_fit(input, schema)?;
+            }
+        }
         let is_simple_union = self.operation == Operation::Union
             && names.is_empty()
             && !to_read.is_empty()
@@ -148,7 +155,8 @@ fn typed_inputs<'a>(inputs: &[&'a Reader]) -> Vec<&'a Reader> {
     inputs.iter().copied().filter(is_typed).collect()
 }
 
-/// Returns the schema that can represent the keys of every input.
+/// Returns the schema of the result. [`Schema::joined`] decides which key types are compatible and
+/// which type they widen to.
 fn common_schema(operation: Operation, inputs: &[&Reader]) -> Result<Schema> {
     let mut typed = typed_inputs(inputs);
     // Move empty inputs to the end. An empty `hex` index has no digest length, so it must not be
@@ -160,7 +168,9 @@ fn common_schema(operation: Operation, inputs: &[&Reader]) -> Result<Schema> {
     for other in &typed {
         let found = other.schema();
         match common.joined(found) {
-            Some(joined) if may_merge(operation, expected, found) => common = joined,
+            Some(joined) if !compares_different_digests(operation, expected, found) => {
+                common = joined
+            }
             _ => {
                 return Err(Error::TypeMismatch {
                     path: other.path().to_owned(),
@@ -174,12 +184,32 @@ fn common_schema(operation: Operation, inputs: &[&Reader]) -> Result<Schema> {
     Ok(common)
 }
 
-/// A merge is stricter than a build. Of different types only addresses mix, and digests with no
-/// length in common, which could never match, may only be united.
-fn may_merge(operation: Operation, first: Schema, other: Schema) -> bool {
-    let types_mix = other.key_type == first.key_type || other.key_type.is_address();
-    let could_match = other.lengths == 0 || other.lengths & first.lengths != 0;
-    types_mix && (operation == Operation::Union || could_match)
+/// Returns whether the operation compares digests that have no length in common.
+///
+/// Such digests can share an index, but they are never equal. Intersecting or subtracting them is
+/// almost certainly a mistake, so it is reported instead of answered.
+fn compares_different_digests(operation: Operation, first: Schema, other: Schema) -> bool {
+    let has_digests = other.lengths != 0;
+    let has_common_length = other.lengths & first.lengths != 0;
+    operation != Operation::Union && has_digests && !has_common_length
+}
+
+/// Fails if `input` contains a key that the type of the result cannot represent.
+///
+/// This happens when a `u64` key above `i64::MAX` goes into an `i64` result. Checking the largest
+/// key is enough, and reports the error before any work is done.
+fn ensure_keys_fit(input: &Reader, schema: Schema) -> Result<()> {
+    if input.schema().key_type == schema.key_type {
+        return Ok(());
+    }
+    for section in input.sections() {
+        let last_position = section.layout.count.saturating_sub(1);
+        let Some(largest) = section.scan(last_position).next()? else { continue };
+        if largest.key.promote(input.schema(), schema, &mut Vec::new()).is_err() {
+            return Err(out_of_range_error(input.path(), largest.key.end(), schema.key_type));
+        }
+    }
+    Ok(())
 }
 
 /// Returns the names of the result's value columns.

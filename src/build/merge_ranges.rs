@@ -7,16 +7,20 @@
 //! A single key is treated as a range of one key. IPv4 and IPv6 addresses never overlap, so each
 //! address family is processed in a separate pass. Keys are handled as *ordinals*: integers that
 //! have the same order as the keys, in which consecutive keys differ by one.
+//!
+//! When `u64` and `i64` inputs are mixed, the result is `i64`, and the cursors shift the `u64` keys
+//! to their `i64` ordinals. A `u64` key above `i64::MAX` then has an ordinal above `u64::MAX`. It
+//! is compared like any other key, and only causes an error if it ends up in the result.
 
 use super::interval::{Interval, KeyFamily};
 use super::item::SortItem;
 use super::options::CancelFlag;
-use super::rules::Operation;
+use super::rules::{Operation, out_of_range_error};
 use super::sort_buffer::SortBuffer;
 use super::sorter::Sorter;
 use crate::error::Result;
 use crate::index::{Reader, Scan};
-use crate::key::{Batch, Schema};
+use crate::key::{Batch, Raw, Schema, Span};
 
 /// After stepping over this many ranges, a cursor uses a lookup to skip ahead, which is faster.
 const MAX_LINEAR_STEPS: usize = 32;
@@ -38,14 +42,14 @@ pub fn add_result(
     // added as batches, which widen the schema.
     let key_type = schema.key_type.number_type();
     let mut buffer = sorter.new_buffer(Schema { key_type, ..schema });
-    merge_family(operation, inputs, KeyFamily::Numbers, &sorter.cancel, |range, value| {
+    merge_family(operation, inputs, schema, KeyFamily::Numbers, &sorter.cancel, |range, value| {
         let mut key_buffer = [0; 16];
         let key = KeyFamily::Numbers.span(range, &mut key_buffer);
         sorter.add(&mut buffer, SortItem { key, order: 0, value })
     })?;
 
     let mut batch = Batch::new(schema);
-    merge_family(operation, inputs, KeyFamily::Ipv6, &sorter.cancel, |range, value| {
+    merge_family(operation, inputs, schema, KeyFamily::Ipv6, &sorter.cancel, |range, value| {
         batch.clear();
         batch.push_with(KeyFamily::Ipv6.span(range, &mut [0; 16]), value);
         sorter.add_batch(&batch, 0)
@@ -58,21 +62,28 @@ pub fn add_result(
 fn merge_family(
     operation: Operation,
     inputs: &[&Reader],
+    schema: Schema,
     family: KeyFamily,
     cancel: &CancelFlag,
     mut keep: impl FnMut(Interval, &[u8]) -> Result<()>,
 ) -> Result<()> {
     let Some((first_input, other_inputs)) = inputs.split_first() else { return Ok(()) };
-    let mut first = RangeCursor::new(first_input, family)?;
+    let mut first = RangeCursor::new(first_input, schema, family)?;
     let mut others = Vec::new();
     for input in other_inputs {
-        others.push(RangeCursor::new(input, family)?);
+        others.push(RangeCursor::new(input, schema, family)?);
     }
     while let Some(stored) = first.current {
         cancel.ensure_not_cancelled()?;
         first.advance()?;
         let values = first_input.values(stored.value_slot)?;
-        let mut keep_piece = |piece| keep(piece, &values.0);
+        let mut keep_piece = |piece: Interval| {
+            if piece.last > family.max_ordinal() {
+                let key = piece.last - first.ordinal_shift;
+                return Err(out_of_range_error(first_input.path(), key, schema.key_type));
+            }
+            keep(piece, &values.0)
+        };
         if operation == Operation::Intersect {
             intersect(stored.range, &mut others, &mut keep_piece)?;
         } else {
@@ -122,6 +133,18 @@ fn subtract(
     subtract(range, rest, keep)
 }
 
+/// Returns how much the ordinal of a key grows when it is converted from the schema of an input to
+/// that of the result. This is 2^63 from `u64` to `i64`, and 0 otherwise.
+fn ordinal_shift(input: Schema, result: Schema) -> Result<u128> {
+    if input.key_type.is_address() {
+        // Each address family keeps its own ordinals.
+        return Ok(0);
+    }
+    let mut scratch = Vec::new();
+    let zero = Span::from(Raw::Number(0)).promote(input, result, &mut scratch)?;
+    Ok(zero.first.ordinal())
+}
+
 #[derive(Clone, Copy)]
 struct StoredRange<'a> {
     range: Interval,
@@ -135,6 +158,8 @@ struct RangeCursor<'a> {
     /// True for an index of single IPv6 addresses, which stores both address families in one
     /// section.
     has_mapped_ipv4: bool,
+    /// The amount to add to a stored ordinal to get the ordinal of the same key in the result.
+    ordinal_shift: u128,
     /// The scan of the keys after the current one, or `None` if the family has no more keys.
     scan: Option<Scan<'a>>,
     /// The range under the cursor, or `None` once the cursor has passed the last range.
@@ -142,11 +167,13 @@ struct RangeCursor<'a> {
 }
 
 impl<'a> RangeCursor<'a> {
-    /// Returns a cursor that is positioned at the first range.
-    fn new(reader: &'a Reader, family: KeyFamily) -> Result<Self> {
+    /// Returns a cursor that is positioned at the first range. `schema` is that of the result.
+    fn new(reader: &'a Reader, schema: Schema, family: KeyFamily) -> Result<Self> {
         let has_mapped_ipv4 =
             reader.schema().key_type.has_number_subtype() && !reader.schema().has_ranges;
-        let mut cursor = Self { reader, family, has_mapped_ipv4, scan: None, current: None };
+        let ordinal_shift = ordinal_shift(reader.schema(), schema)?;
+        let mut cursor =
+            Self { reader, family, has_mapped_ipv4, ordinal_shift, scan: None, current: None };
         cursor.seek(0)?;
         Ok(cursor)
     }
@@ -179,7 +206,12 @@ impl<'a> RangeCursor<'a> {
         let Some(section) = family_section else { return Ok(()) };
 
         let is_mapped = stored_family != self.family;
-        let stored_ordinal = if is_mapped { MAPPED_IPV4 | ordinal } else { ordinal };
+        let stored_ordinal = if is_mapped {
+            MAPPED_IPV4 | ordinal
+        } else {
+            // The ordinal may come from an input of another type, and lie outside this one's range.
+            ordinal.saturating_sub(self.ordinal_shift).min(stored_family.max_ordinal())
+        };
         let (mut position, _) = section.rank(stored_family.key(stored_ordinal, &mut [0; 16]))?;
         if self.reader.schema().has_ranges {
             // The last range that starts below the key may still contain it.
@@ -198,6 +230,8 @@ impl<'a> RangeCursor<'a> {
         let Some(scan) = &mut self.scan else { return Ok(None) };
         while let Some(stored) = scan.next()? {
             let mut range = Interval::of(stored.key);
+            range.first += self.ordinal_shift;
+            range.last += self.ordinal_shift;
             if self.has_mapped_ipv4 {
                 let is_ipv4 = range.first >> 32 == MAPPED_IPV4 >> 32;
                 match self.family {

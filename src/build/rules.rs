@@ -1,8 +1,10 @@
 //! The rules that decide which keys go into an index, and which value a key keeps when it is given
 //! more than one.
 
+use std::path::Path;
+
 use crate::error::Error;
-use crate::key::{Encoding, Key, Raw, values};
+use crate::key::{Encoding, Key, KeyType, Raw, values};
 
 /// What to do with a key that is given two different values.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -45,6 +47,17 @@ pub fn duplicate_error(encoding: Encoding, key: Raw<'_>, one: &[u8], other: &[u8
         key: printed.escape_debug().to_string(),
         values: [one, other].map(values::shown),
     }
+}
+
+/// Returns the error for an unsigned key in the input at `path` that belongs in the result of a
+/// merge, but is too large for the result's `key_type`.
+pub fn out_of_range_error(path: &Path, key: u128, key_type: KeyType) -> Error {
+    let reason = format!(
+        "it is too large; the key comes from {}, and merging that index with an {key_type} index \
+         produces {key_type} keys",
+        path.display()
+    );
+    Error::invalid(key.to_string().as_bytes(), key_type, reason)
 }
 
 /// The set operation that a [`merge`](crate::merge) performs.

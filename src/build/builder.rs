@@ -22,6 +22,9 @@ use crate::key::{AsKey, Batch, KeyType, Raw, Schema, values};
 /// The file at the output path does not change until [`finish`](Self::finish) replaces it
 /// atomically. Dropping a builder leaves no files behind.
 ///
+/// [`Builder::new`] builds an index of single keys without values. To store values or ranges, get
+/// the builder from a [`Draft`](crate::Draft) instead, whose documentation has an example.
+///
 /// ```
 /// use sortedfind::{Builder, Index, KeyType};
 ///

@@ -28,9 +28,39 @@ const MAX_ATTEMPTS: usize = 100;
 
 /// An index that is about to be written to a path, by either a build or a merge.
 ///
+/// Use a draft to build an index with values or ranges, which [`Builder::new`] cannot do:
+///
+/// - For values, name the columns with [`values`](Self::values), and add each key with
+///   [`Builder::insert_with`].
+/// - For ranges, pass a schema [with ranges](Schema::with_ranges) to [`build`](Self::build), and
+///   insert ranges such as `10..=19` or `"192.0.2.0/24"`.
+///
 /// Creating a draft checks that the path can be replaced, so a program can fail early, before it
 /// reads its input. [`Builder::new`] and [`merge`] are shortcuts that create a draft internally.
 /// Dropping a draft leaves no files behind.
+///
+/// # Examples
+///
+/// Build an index of ranges that each have a value:
+///
+/// ```
+/// use sortedfind::{BuildOptions, Draft, Index, KeyType, Schema};
+///
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path().join("ports.bin");
+/// let draft = Draft::new(&path, &BuildOptions::default())?.values(["kind"]);
+/// let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges())?;
+/// builder.insert_with(0..=1023, ["system"])?;
+/// builder.insert_with(1024..=49151, ["user"])?;
+/// builder.finish()?;
+///
+/// let index = Index::open(&path)?;
+/// assert!(index.values(8080)?.unwrap().iter().eq(["user"]));
+/// assert!(!index.contains(50000)?);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// Build an index of plain keys, and then merge another index into it:
 ///
 /// ```
 /// use sortedfind::{BuildOptions, Draft, KeyType, Operation};
@@ -110,6 +140,9 @@ impl Draft {
     }
 
     /// Returns a [`Builder`] that builds the index from keys of the given schema.
+    ///
+    /// Pass a [`KeyType`](crate::KeyType) for plain keys, or a [`Schema`] for ranges, case folding
+    /// or covering domains.
     pub fn build(self, schema: impl Into<Schema>) -> Result<Builder> {
         Builder::start(self.output, schema.into(), &self.options, self.rules)
     }
@@ -135,10 +168,15 @@ impl Draft {
     /// Writes the union, intersection or difference of `inputs`, and moves the result to the output
     /// path. `progress` is called with the number of keys written so far.
     ///
-    /// If an input is the index that is being replaced, and another writer replaces it first, the
-    /// merge starts again with that writer's index. Open such an input with [`open`](Self::open).
-    /// An input from [`Index::open`] that is already out of date when this method is called is
-    /// assumed to be an old version that the caller wants.
+    /// # Concurrent writers
+    ///
+    /// Unlike the [`merge`] function, this method does not guard against a writer that replaced the
+    /// output between [`Index::open`] and this call. It uses such an out-of-date input as given, so
+    /// the keys that the other writer added are lost.
+    ///
+    /// To update an index that others may also write, open it with [`Draft::open`], or use the
+    /// [`merge`] function. With an input from `Draft::open`, or one that is still current when this
+    /// method is called, the merge starts again whenever another writer replaces the index first.
     pub fn merge<'a>(
         mut self,
         operation: Operation,

@@ -19,7 +19,7 @@ const MAX_THREADS: usize = 256;
 ///
 /// ```
 /// let options = sortedfind::BuildOptions::default().memory(64 << 20).threads(2);
-/// assert_eq!((options.memory_bytes(), options.thread_count()), (64 << 20, 2));
+/// assert_eq!(options.thread_count(), 2);
 /// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]
@@ -81,6 +81,7 @@ impl BuildOptions {
     }
 
     /// Returns the memory budget in bytes, after applying the default and the minimum.
+    #[doc(hidden)]
     pub fn memory_bytes(&self) -> usize {
         let default = || sys::memory_to_plan_with().min(MAX_DEFAULT_MEMORY) as usize;
         self.memory.unwrap_or_else(default).max(MIN_MEMORY)

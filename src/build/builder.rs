@@ -83,7 +83,7 @@ impl Builder {
         let columns = values::join(&rules.names, &mut Vec::new())?;
         if columns > values::MOST_COLUMNS {
             return Err(Error::unsupported(format!(
-                "a file has at most {} columns of values",
+                "an index can have at most {} columns of values",
                 values::MOST_COLUMNS
             )));
         }
@@ -174,13 +174,14 @@ impl Builder {
         let given = keys.schema();
         if own.key_type.is_digest() && (own.lengths == 0 || given.lengths == 0) {
             return Err(Error::unsupported(
-                "batches of hex keys, and their builder, need a schema with their length",
+                "to add batches of hex keys, both the batch and the builder need a schema with a \
+                 digest length",
             ));
         }
         given.ensure_storable()?;
         if own.joined(given).is_none() {
             return Err(Error::unsupported(format!(
-                "the batch has {given} keys, and the builder {own} keys"
+                "the batch has {given} keys, but the builder has {own} keys"
             )));
         }
         if !keys.has_columns(self.sorter.value_columns()) {
@@ -206,7 +207,7 @@ impl Builder {
 
 fn column_count_error(sorter: &Sorter) -> Error {
     Error::unsupported(format!(
-        "every key of this file must have {} values",
+        "every key in this index must have {} values",
         sorter.value_columns()
     ))
 }

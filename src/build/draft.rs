@@ -211,7 +211,8 @@ impl Draft {
             self.output.lock_target();
             replacement = Some(Reader::open(&self.output.target().path)?);
         }
-        let reason = "other programs kept replacing it during the merge, so nothing was merged";
+        let reason =
+            "other programs kept replacing the index during the merge, so nothing was merged";
         Err(Error::io(&self.output.target().name, "replace")(io::Error::other(reason)))
     }
 

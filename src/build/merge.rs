@@ -227,8 +227,8 @@ fn value_names(operation: Operation, inputs: &[&Reader]) -> Result<Vec<String>> 
         let other_names = other.value_names()?;
         if other_names.len() != names.len() {
             return Err(Error::unsupported(format!(
-                "a union needs as many columns of values in every file, but {} has {} and \
-                 {} has {}",
+                "a union needs the same number of columns of values in every index, but \
+                 {} has {} and {} has {}",
                 first.path().display(),
                 names.len(),
                 other.path().display(),

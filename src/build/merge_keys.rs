@@ -198,8 +198,8 @@ fn ensure_no_excluded_subdomain(first: &Reader, others: &[&Reader]) -> Result<()
                     let Some(covering_domain) = first.holder(place)? else { continue };
                     if !is_in_any(others, covering_domain.key)? {
                         return Err(Error::unsupported(format!(
-                            "{} of {} cannot be cut out of {} of {}, which covers it; \
-                             a input cannot hold an exception",
+                            "cannot subtract {} (in {}) from {} (in {}), which covers it; \
+                             an index cannot store an exception to a covering domain",
                             other.key(Raw::Bytes(name)),
                             other.path().display(),
                             first.key(covering_domain.key),

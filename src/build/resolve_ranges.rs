@@ -138,7 +138,7 @@ impl<'a> RangeSweep<'a> {
     fn pop_winner(&mut self) -> Result<Option<OpenRange>> {
         let Some(mut range) = self.open.pop()? else { return Ok(None) };
         while self.open.peek().is_some_and(|later| later.priority == range.priority) {
-            let later = self.open.pop()?.expect("it has just been seen");
+            let later = self.open.pop()?.expect("`peek` just returned a range");
             if later.first > range.last {
                 debug_assert!(range.last < self.position, "the sweep has reached every open range");
                 range = later;

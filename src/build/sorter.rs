@@ -240,7 +240,9 @@ fn widest_schema(mut schema: Schema, runs: &[Run]) -> Result<Schema> {
     for run in runs {
         let other = run.format.schema;
         schema = schema.joined(other).ok_or_else(|| {
-            Error::unsupported(format!("{schema} keys and {other} keys cannot share a file"))
+            Error::unsupported(format!(
+                "{schema} keys and {other} keys cannot be stored in the same index"
+            ))
         })?;
     }
     Ok(schema)

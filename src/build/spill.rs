@@ -34,7 +34,7 @@ impl SpillFile {
             return Ok(file);
         }
         let created = tempfile::tempfile_in(&self.directory);
-        let file = created.map_err(Error::io(&self.directory, "make a temporary file"))?;
+        let file = created.map_err(Error::io(&self.directory, "create a temporary file"))?;
         Ok(self.file.get_or_init(|| file))
     }
 

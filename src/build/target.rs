@@ -29,7 +29,7 @@ impl Target {
         let path = follow_links(name).map_err(Error::io(name, "create"))?;
         let last = path.as_os_str().as_bytes().rsplit(|&byte| byte == b'/').next();
         if matches!(last, Some(b"" | b"." | b"..")) {
-            return Err(refuse("it names a folder, and the output must be a file"));
+            return Err(refuse("the path names a directory, but the output must be a file"));
         }
         let path = std::path::absolute(path).map_err(Error::io(name, "create"))?;
         // A link under /proc leads to an open file, which may not be the file that the link's text
@@ -37,7 +37,9 @@ impl Target {
         if let Ok(old) = fs::metadata(name)
             && is_unnamed_file(&old, name, &path)
         {
-            return Err(refuse("it leads to a pipe or a deleted file; name a file in a folder"));
+            return Err(refuse(
+                "the path leads to a pipe or a deleted file; use the path of a regular file",
+            ));
         }
         let target = Self { name: name.to_owned(), path, force };
         target.ensure_replaceable().map(|()| target)
@@ -48,7 +50,7 @@ impl Target {
     }
 
     pub fn file_name(&self) -> &OsStr {
-        self.path.file_name().expect("a path that names a folder is refused")
+        self.path.file_name().expect("a path that names a directory was rejected")
     }
 
     /// Returns whether `path` refers to the same directory entry as this target.
@@ -166,7 +168,7 @@ fn ensure_trusted(path: &Path, link: &Metadata) -> io::Result<()> {
         return Ok(());
     }
     let reason = format!(
-        "{} is another user's symbolic link in a shared folder, so it is not followed",
+        "{} is another user's symbolic link in a shared directory, so it is not followed",
         path.display()
     );
     Err(io::Error::new(ErrorKind::PermissionDenied, reason))

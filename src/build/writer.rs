@@ -96,7 +96,7 @@ impl<'a> Writer<'a> {
 
     /// Starts a section. At least one key must be pushed before the section ends.
     pub fn begin_section(&mut self, encoding: Encoding) {
-        debug_assert!(self.pending_keys.is_empty(), "the section before has ended");
+        debug_assert!(self.pending_keys.is_empty(), "the previous section has ended");
         // The header only records a digest length for a non-empty section, so add the section with
         // a count of 1 and then reset the count.
         self.header.add_section(encoding, 1);

@@ -7,33 +7,10 @@ use super::address::{self, AddressRange};
 use super::hex::without_0x;
 use super::host::has_any;
 use super::number::{WholeNumber, parse_float};
-use super::owned::Key;
-use super::raw::{Scratch, Span};
 use super::schema::Schema;
-use crate::error::{Error, Result};
 use crate::key_type::{KeyType, MAX_DIGEST, MAX_WIDTH};
 
-impl Schema {
-    /// The key that `text` spells, or why there is none.
-    pub fn parse(self, text: &[u8]) -> Result<Key> {
-        let mut scratch = Scratch::new();
-        let key = self.read_or_explain(text, &mut scratch)?;
-        Ok(Key::new(self.key_type, key))
-    }
-
-    /// As [`read`](Self::read), with a reason for a refusal.
-    #[inline]
-    pub(super) fn read_or_explain<'s>(
-        self,
-        text: &[u8],
-        scratch: &'s mut Scratch,
-    ) -> Result<Span<'s>> {
-        let refusal = || Error::invalid(text, self.key_type, reason(self, &self.trim(text)));
-        self.read(text, scratch).ok_or_else(refusal)
-    }
-}
-
-fn reason(schema: Schema, text: &[u8]) -> String {
+pub fn reason(schema: Schema, text: &[u8]) -> String {
     if text.is_empty() {
         return "it is empty".into();
     }

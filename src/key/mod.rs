@@ -14,7 +14,6 @@
 
 mod address;
 mod batch;
-mod canonical;
 mod convert;
 mod diagnose;
 pub mod domain;
@@ -26,7 +25,6 @@ pub(crate) mod number;
 mod owned;
 mod packed;
 mod parse;
-mod prefix;
 mod print;
 mod promote;
 mod raw;

@@ -6,19 +6,40 @@
 use std::borrow::Cow;
 
 use super::address::{Address, AddressRange};
-use super::domain;
-use super::hex::{parse_digest, parse_uuid};
+use super::hex::{GROUP_MARKS, parse_digest, parse_uuid, without_0x};
 use super::number::{parse_float, parse_integer};
-use super::raw::{Raw, Scratch, Span, copy_to, rank_f64, rank_i64};
-use super::schema::Schema;
-use super::trim::trim;
+use super::owned::Key;
+use super::raw::{Raw, Scratch, Span, copy_to, rank_f64, rank_i64, unrank_f64};
+use super::schema::{Schema, length_bit};
+use super::trim::{trim, trim_spaces};
 use super::unescape::Unescaped;
-use crate::key_type::{KeyType, MAX_WIDTH};
+use super::{diagnose, domain};
+use crate::error::{Error, Result};
+use crate::key_type::{KeyType, MAX_WIDTH, Prefixes, Properties, Trimming};
 
 /// No longer text can be a key, since folding leaves a letter a third of its bytes at least.
 const LONGEST_BEFORE_FOLDING: usize = 3 * MAX_WIDTH;
 
 impl Schema {
+    /// The key that `text` spells, or why there is none.
+    pub fn parse(self, text: &[u8]) -> Result<Key> {
+        let mut scratch = Scratch::new();
+        let key = self.read_or_explain(text, &mut scratch)?;
+        Ok(Key::new(self.key_type, key))
+    }
+
+    /// As [`read`](Self::read), with a reason for a refusal.
+    #[inline]
+    pub(super) fn read_or_explain<'s>(
+        self,
+        text: &[u8],
+        scratch: &'s mut Scratch,
+    ) -> Result<Span<'s>> {
+        let refusal =
+            || Error::invalid(text, self.key_type, diagnose::reason(self, &self.trim(text)));
+        self.read(text, scratch).ok_or_else(refusal)
+    }
+
     /// Whether `text` spells a key.
     pub fn accepts(self, text: &[u8]) -> bool {
         self.read(text, &mut Scratch::new()).is_some()
@@ -103,6 +124,80 @@ impl Schema {
         let first = self.read(first, scratch)?.first;
         if first.ordinal() <= last { Some(Span::new(first, last)) } else { None }
     }
+
+    /// Two byte strings between which lie exactly the keys that are spelled with `prefix`.
+    pub(crate) fn prefix_bounds(self, prefix: &[u8]) -> Result<[Vec<u8>; 2]> {
+        let refuse = |reason: &str| Error::invalid(prefix, self.key_type, reason);
+        if self.key_type.is_string() && prefix.contains(&0) {
+            return Err(refuse("it holds a NUL byte"));
+        }
+        match self.key_type.properties().prefixes {
+            Prefixes::Unsupported => {
+                Err(refuse("numbers and addresses have no prefixes; use two bounds"))
+            }
+            Prefixes::Literal if self.ignores_case => {
+                let mut scratch = Scratch::new();
+                let folded = fold_case(prefix, &mut scratch);
+                folded.map(bounds_of_bytes).ok_or_else(|| refuse("it is not UTF-8"))
+            }
+            Prefixes::Literal => Ok(bounds_of_bytes(prefix)),
+            Prefixes::AnyAsciiCase => Ok(bounds_of_bytes(&prefix.to_ascii_lowercase())),
+            Prefixes::HexDigits => {
+                bounds_of_hex_digits(prefix).ok_or_else(|| refuse("expected hex digits"))
+            }
+        }
+    }
+
+    /// Whether `bytes` have a length and a content that the raw form of a key may have.
+    #[inline]
+    pub(crate) fn admits(self, bytes: &[u8]) -> bool {
+        let Properties { min_width, max_width, .. } = *self.key_type.properties();
+        let fits = (min_width..=max_width).contains(&bytes.len());
+        match self.key_type {
+            KeyType::U64 | KeyType::I64 | KeyType::F64 | KeyType::Ipv4 => false,
+            KeyType::Uuid | KeyType::Ipv6 => fits,
+            KeyType::Hex if self.lengths == 0 => fits,
+            KeyType::Hex => self.lengths & length_bit(bytes.len()) != 0,
+            KeyType::Text => {
+                fits && memchr::memchr3(0, b'\n', b'\r', bytes).is_none()
+                    && str::from_utf8(bytes).is_ok()
+            }
+            KeyType::Bytes => fits && memchr::memchr2(0, b'\n', bytes).is_none(),
+            KeyType::Domain => domain::is_name(bytes.strip_prefix(b".").unwrap_or(bytes)),
+        }
+    }
+
+    /// Whether `slot`, which loads as `key`, is something that a build could have stored.
+    pub(crate) fn is_canonical(self, key: Raw<'_>, slot: &[u8]) -> bool {
+        match key {
+            // NaN and `-0` do not come back as the same number.
+            Raw::Number(number) if self.key_type.is_float() => {
+                rank_f64(unrank_f64(number)) == Some(number)
+            }
+            Raw::Number(_) => true,
+            Raw::Bytes(bytes) => {
+                debug_assert!(bytes.len() <= slot.len(), "a key is the start of its slot");
+                let is_padded_with_zeros = slot[bytes.len()..].iter().all(|&byte| byte == 0);
+                is_padded_with_zeros
+                    && self.admits(bytes)
+                    && self.is_trimmed(bytes)
+                    && self.is_folded(bytes)
+            }
+        }
+    }
+
+    /// Whether an admitted key has nothing around it that the parser would have taken off. Only
+    /// free text can: other types are not trimmed, or are not held as they are spelled, or admit no
+    /// spaces and quotes.
+    fn is_trimmed(self, bytes: &[u8]) -> bool {
+        let is_free_text = self.key_type.properties().trimming == Trimming::SpacesAndDoubleQuotes;
+        !is_free_text || *self.trim(bytes) == *bytes
+    }
+
+    /// Whether a key is in folded case, if the schema asks for that.
+    fn is_folded(self, bytes: &[u8]) -> bool {
+        !self.ignores_case || fold_case(bytes, &mut Scratch::new()) == Some(bytes)
+    }
 }
 
 /// `text` in Unicode simple case folding, if it is UTF-8.
@@ -123,4 +218,33 @@ fn refanged(text: &[u8]) -> Option<Vec<u8>> {
     // Most text that is no key has no bracket, and this is the cheaper search.
     memchr::memchr(b'[', text)?;
     Some(Unescaped::defanged_dots(text)?.text)
+}
+
+fn bounds_of_bytes(start: &[u8]) -> [Vec<u8>; 2] {
+    [start.to_vec(), after_all_that_begin_with(start.to_vec())]
+}
+
+/// An odd number of digits leaves half a byte open, which is 0 in one bound and 15 in the other.
+fn bounds_of_hex_digits(prefix: &[u8]) -> Option<[Vec<u8>; 2]> {
+    let mut nibbles = Vec::new();
+    for &byte in without_0x(trim_spaces(prefix)) {
+        if !GROUP_MARKS.contains(&byte) {
+            nibbles.push(char::from(byte).to_digit(16)? as u8);
+        }
+    }
+    let low = pack_nibbles(&nibbles, 0);
+    let high = pack_nibbles(&nibbles, 15);
+    Some([low, after_all_that_begin_with(high)])
+}
+
+/// Two nibbles to a byte, with `filler` after an odd last one.
+fn pack_nibbles(nibbles: &[u8], filler: u8) -> Vec<u8> {
+    let pack = |pair: &[u8]| (pair[0] << 4) | pair.get(1).copied().unwrap_or(filler);
+    nibbles.chunks(2).map(pack).collect()
+}
+
+/// Extends `start` with the highest byte until it is longer than any key.
+fn after_all_that_begin_with(mut start: Vec<u8>) -> Vec<u8> {
+    start.resize(start.len().max(MAX_WIDTH) + 1, 0xff);
+    start
 }

@@ -7,9 +7,8 @@
 use std::net::Ipv4Addr;
 use std::ops::Range;
 
-use super::address::Address;
+use super::address::{Address, parse_plain_ipv6};
 use super::hex::{UUID_LENGTH, parse_uuid};
-use super::ipv6;
 use super::packed::PackedKeys;
 use super::raw::rank_i64;
 use super::schema::Schema;
@@ -60,7 +59,7 @@ fn read_addresses(schema: Schema, text: &[u8], mut spans: &[Range<u32>], keys: &
             }
         });
         let after_dotted = &spans[keys.len() - keys_before..];
-        let addresses = cells(text, after_dotted).map_while(ipv6::parse_plain);
+        let addresses = cells(text, after_dotted).map_while(parse_plain_ipv6);
         // The family of a mapped address is the general parser's to decide.
         for bits in addresses.take_while(|&bits| !Address::from_ipv6(bits).is_mapped()) {
             keys.push_bytes(&bits.to_be_bytes());

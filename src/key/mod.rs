@@ -20,7 +20,6 @@ pub mod domain;
 mod fast;
 mod hex;
 mod host;
-mod ipv6;
 pub(crate) mod number;
 mod owned;
 mod packed;

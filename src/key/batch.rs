@@ -10,7 +10,6 @@ use super::fast;
 use super::owned::Key;
 use super::packed::{PackedKeys, PackedValues};
 use super::raw::{Raw, Scratch, Span};
-use super::scan::ScanBuffers;
 use super::schema::Schema;
 use crate::error::Result;
 
@@ -34,6 +33,16 @@ pub struct Batch {
     values: PackedValues,
     scratch: Scratch,
     pub(super) scan_buffers: ScanBuffers,
+}
+
+/// Working memory for [`Batch::scan`]. The batch keeps these vectors only to reuse their
+/// allocations, so their contents are meaningless between scans.
+#[derive(Clone, Debug, Default)]
+pub(super) struct ScanBuffers {
+    pub words: Vec<Range<u32>>,
+    pub candidates: Vec<Range<u32>>,
+    /// The offsets in the text at which an escape sequence may start.
+    pub escape_starts: Vec<usize>,
 }
 
 impl Batch {

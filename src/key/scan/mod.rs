@@ -12,34 +12,22 @@
 //! gives the words straight to the fast parser, and applies the rule only to those that it refuses.
 
 mod escapes;
-mod irregular;
 mod masks;
 mod prefilter;
 mod rules;
 #[cfg(test)]
 mod tests;
-mod versions;
 
 use std::cmp::Reverse;
 use std::mem;
 use std::ops::Range;
 
-pub use self::irregular::has_irregular;
-use self::versions::is_version;
-use super::batch::Batch;
+use self::rules::{BETWEEN_WORDS, is_version};
+use super::batch::{Batch, ScanBuffers};
 use super::unescape::Unescaped;
 use crate::error::{Error, Result};
 use crate::key_type::{KeyType, Pattern};
-
-/// The lists of spans that a scan works with. A batch keeps them for their memory, and their
-/// contents mean nothing between scans.
-#[derive(Clone, Debug, Default)]
-pub(super) struct ScanBuffers {
-    words: Vec<Range<u32>>,
-    candidates: Vec<Range<u32>>,
-    /// The places in the text at which an escape may begin.
-    escape_starts: Vec<usize>,
-}
+use crate::sys;
 
 impl Batch {
     /// Adds every key that stands in running text, such as a log, and appends its span to `spans`.
@@ -231,4 +219,22 @@ impl<'a> TextScan<'a> {
     fn text_at(&self, span: &Range<u32>) -> &'a [u8] {
         &self.text[span.start as usize..span.end as usize]
     }
+}
+
+/// Whether some of these stored keys, each `width` bytes wide, are irregular.
+pub fn has_irregular(key_type: KeyType, slots: &[u8], width: usize) -> bool {
+    if key_type.is_scanned_by_word() {
+        has_word_separator(slots)
+    } else if key_type.is_host_name() {
+        slots.chunks(width).any(|name| !name.contains(&b'.'))
+    } else {
+        false
+    }
+}
+
+/// The zeros that pad a slot are no separators, so all slots are searched as one text.
+fn has_word_separator(slots: &[u8]) -> bool {
+    let mut separators = 0;
+    sys::classify(slots, [BETWEEN_WORDS], |[mask]| separators |= mask);
+    separators != 0
 }

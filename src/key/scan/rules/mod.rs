@@ -12,11 +12,10 @@ mod decimal;
 mod hex;
 mod host;
 mod ipv6;
-mod text;
 
 use std::ops::Range;
 
-pub use self::text::BETWEEN_WORDS;
+pub use self::decimal::is_version;
 use crate::key::hex::GROUP_MARKS;
 use crate::key::schema::Schema;
 use crate::key_type::Pattern;
@@ -26,6 +25,11 @@ pub const DIGITS: &[u8] = b"0123456789";
 pub const LETTERS: &[u8] = b"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
 pub const HEX_DIGITS: ByteSet = ByteSet::of(DIGITS).with(b"abcdefABCDEF");
 const ALPHANUMERIC: ByteSet = ByteSet::of(DIGITS).with(LETTERS);
+
+/// What separates the words that may be `text` keys.
+pub const BETWEEN_WORDS: ByteSet = ByteSet::of(b" \t\r\n\x0c|,;\"'()[]{}<>=");
+const BETWEEN_PARTS: ByteSet = ByteSet::of(b":/&?");
+const CLOSING_PUNCTUATION: &[u8] = b".:!?";
 
 /// Takes each candidate that a rule finds, as a span of the word.
 type Offer<'a> = &'a mut dyn FnMut(Range<usize>);
@@ -55,7 +59,7 @@ impl Pattern {
             Self::HexGroups => hex::offer_groups_outside_addresses(word, offer),
             Self::Uuid => hex::offer_uuids(word, offer),
             Self::HostName => host::offer_names(word, schema.has_dotless, offer),
-            Self::Word => text::offer_word_and_parts(word, offer),
+            Self::Word => offer_word_and_parts(word, offer),
         }
     }
 
@@ -66,10 +70,34 @@ impl Pattern {
         match self {
             // The rule takes a hyphen off the start of a name, and the parser does not.
             Self::HostName => !word.starts_with(b"-"),
-            Self::Word => !text::has_parts(word),
+            Self::Word => !has_parts(word),
             _ => true,
         }
     }
+}
+
+fn offer_word_and_parts(word: &[u8], offer: Offer<'_>) {
+    offer(0..word.len());
+
+    let closing = count_trailing(word, |byte| CLOSING_PUNCTUATION.contains(&byte));
+    let unclosed = &word[..word.len() - closing];
+    if closing > 0 && !unclosed.is_empty() {
+        offer(0..unclosed.len());
+    }
+
+    for part in runs(unclosed, |byte| !BETWEEN_PARTS.contains(byte)) {
+        let is_offered_already = part.len() == unclosed.len();
+        if !is_offered_already {
+            offer(part);
+        }
+    }
+}
+
+/// Whether the rule may offer more than the whole of `word`.
+#[inline]
+fn has_parts(word: &[u8]) -> bool {
+    word.last().is_some_and(|last| CLOSING_PUNCTUATION.contains(last))
+        || word.iter().any(|&byte| BETWEEN_PARTS.contains(byte))
 }
 
 /// The longest runs of `text` in which each byte `fits`.

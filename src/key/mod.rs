@@ -1,16 +1,16 @@
-//! Keys: reading them from text, printing them, and the forms that they take on the way to a file.
+//! Parsing, printing and encoding keys.
 //!
-//! A key has four forms:
+//! A key takes four forms between the user and an index:
 //!
-//! | Form | Type | Made by |
+//! | Form | Type | Produced by |
 //! |---|---|---|
-//! | spelled | `&[u8]`, or a Rust value | the user; `print` gives the canonical spelling |
-//! | raw | [`Raw`], or a [`Span`] if it may be a range | `parse`, `fast` and `convert` |
-//! | stored | bytes of a fixed width | [`Encoding`] |
-//! | owned | [`Key`], or many in a [`Batch`] | copying the raw form |
+//! | input | text as `&[u8]`, or a Rust value | the user; `print` writes the canonical text |
+//! | raw | [`Raw`], or [`Span`] if it may be a range | `parse`, `fast` and `convert` |
+//! | stored | a fixed number of bytes | [`Encoding`] |
+//! | owned | [`Key`], or a [`Batch`] of many keys | copying the raw form |
 //!
-//! Everything above this module sees the raw form: a number or a byte string whose plain order is
-//! the order of the values. That is what lets one search and one sort serve every type.
+//! The rest of the library works with the raw form, which is a `u64` or a byte string that sorts in
+//! the same order as the key's value. This lets every key type share the same search and sort code.
 
 mod address;
 mod batch;

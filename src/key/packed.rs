@@ -1,4 +1,5 @@
-//! The memory behind a batch: many keys, and their values, in a few vectors that are used again.
+//! The storage behind a `Batch`. Keys and values are packed into a few reusable vectors, which
+//! avoids an allocation per key.
 
 use std::ops::Range;
 
@@ -7,23 +8,25 @@ use super::schema::Schema;
 use super::values;
 use crate::error::{Error, Result};
 
-/// Keys end to end. They are all in `numbers` or all in `bytes`, and the other is empty.
+/// A list of raw keys. They are either all in `numbers` or all in `bytes`, and the other vector is
+/// empty.
 #[derive(Clone, Debug)]
 pub struct PackedKeys {
     pub numbers: Vec<u64>,
     pub bytes: Vec<u8>,
-    /// Where each key in `bytes` ends, and the next one starts.
+    /// The end offset of each key in `bytes`, which is also the start offset of the next key.
     pub ends: Vec<usize>,
-    /// The keys are addresses of both families. An IPv4 one, though its raw form is a number, is
-    /// then four bytes in `bytes`, so that all keep their order of arrival.
+    /// True if the keys are a mix of IPv4 and IPv6 ranges. The raw form of an IPv4 address is then
+    /// a number, but it is stored as four bytes in `bytes`, so that all keys stay in insertion
+    /// order.
     has_both_families: bool,
-    /// One for each key that is a range of several, in the keys' order.
+    /// One entry for each range of more than one key, sorted by `index`.
     range_ends: Vec<LastOfRange>,
 }
 
 #[derive(Clone, Debug)]
 struct LastOfRange {
-    /// Which key it belongs to.
+    /// The position of the range in the list of keys.
     index: usize,
     /// The [ordinal](Raw::ordinal) of the range's last key.
     last: u128,
@@ -46,7 +49,7 @@ impl PackedKeys {
         self.numbers.len() + self.ends.len()
     }
 
-    /// Whether some key is a range of several.
+    /// Returns true if the list contains a range of more than one key.
     pub fn has_ranges(&self) -> bool {
         !self.range_ends.is_empty()
     }
@@ -84,7 +87,7 @@ impl PackedKeys {
         self.bytes.truncate(self.ends.last().copied().unwrap_or(0));
     }
 
-    /// A key, or the first key of a range.
+    /// Returns the key at `index`, or the first key if it is a range.
     #[inline]
     pub fn first(&self, index: usize) -> Raw<'_> {
         debug_assert!(index < self.len());
@@ -107,27 +110,28 @@ impl PackedKeys {
     }
 }
 
-/// The [joined](values::join) values of some keys. Those come first in their batch, and the keys
-/// after them have none yet.
+/// The [joined](values::join) values of the keys in a batch. The keys that have values are always a
+/// prefix of the batch.
 #[derive(Clone, Debug, Default)]
 pub struct PackedValues {
     bytes: Vec<u8>,
-    /// Where each key's values are in `bytes`. Keys that got theirs together share one place.
+    /// The location of each key's values in `bytes`. Keys that received their values in the same
+    /// call share one span.
     places: Vec<Range<usize>>,
-    /// The number of values that each key was given by [`attach`](Self::attach).
+    /// The number of values per key, as set by [`attach`](Self::attach).
     columns: usize,
 }
 
 impl PackedValues {
-    /// Gives `values` to those of the first `key_count` keys that have none. After an error they
-    /// still have none.
+    /// Attaches `values` to each of the first `key_count` keys that has no values yet. On error,
+    /// those keys are left without values.
     #[inline]
     pub fn attach(
         &mut self,
         key_count: usize,
         values: impl IntoIterator<Item = impl AsRef<[u8]>>,
     ) -> Result<()> {
-        // A call that failed, or that found no key, has left bytes behind.
+        // An earlier call leaves unused bytes behind if it failed or had no keys to attach to.
         self.drop_unused_bytes();
         let start = self.bytes.len();
         let columns = values::join(values, &mut self.bytes)?;
@@ -142,8 +146,8 @@ impl PackedValues {
         Ok(())
     }
 
-    /// Gives values that are joined already to the newest key, whose number is `index`. Earlier
-    /// keys that have none get the empty string.
+    /// Sets the already joined values of the newest key, which is at `index`. Earlier keys without
+    /// values get the empty string.
     #[inline]
     pub fn push_joined(&mut self, index: usize, joined: &[u8]) {
         debug_assert!(self.places.len() <= index);
@@ -164,7 +168,7 @@ impl PackedValues {
         self.bytes.truncate(self.places.last().map_or(0, |place| place.end));
     }
 
-    /// A key's values, joined. They are empty if it has none.
+    /// Returns the joined values of the key at `index`, or an empty slice if it has none.
     #[inline]
     pub fn get(&self, index: usize) -> &[u8] {
         match self.places.get(index) {
@@ -173,7 +177,7 @@ impl PackedValues {
         }
     }
 
-    /// Whether each of `key_count` keys has so many values.
+    /// Returns true if each of the `key_count` keys has exactly `columns` values.
     pub fn has_columns(&self, key_count: usize, columns: usize) -> bool {
         if self.places.is_empty() {
             columns == 0 || key_count == 0

@@ -1,4 +1,4 @@
-//! Keys to text. Each key has one *canonical* spelling, which reads back as the same key.
+//! Printing keys. Each key has one *canonical* text form, which parses back to the same key.
 
 use std::fmt::Display;
 use std::io::Write;
@@ -8,11 +8,11 @@ use std::ops::Range;
 use super::raw::{Raw, unrank_f64, unrank_i64};
 use crate::key_type::KeyType;
 
-/// The magnitudes of the doubles that are printed with no exponent, beside zero.
+/// A double is printed without an exponent if it is zero or its magnitude is in this range.
 const WITHOUT_EXPONENT: Range<f64> = 1e-5..1e16;
 
 impl Raw<'_> {
-    /// Appends the key's canonical spelling.
+    /// Appends the key's canonical text form to `out`.
     #[inline]
     pub fn print(self, key_type: KeyType, out: &mut Vec<u8>) {
         match self {
@@ -31,7 +31,7 @@ impl Raw<'_> {
         }
     }
 
-    /// The key's canonical spelling.
+    /// Returns the key's canonical text form. Invalid UTF-8 is replaced with U+FFFD.
     pub fn to_text(self, key_type: KeyType) -> String {
         let mut text = Vec::new();
         self.print(key_type, &mut text);

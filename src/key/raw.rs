@@ -1,12 +1,14 @@
-//! The raw form of a key: a number or a byte string whose plain order is the order of the values.
+//! The raw form of a key: a `u64` or a byte string that sorts in the same order as the key's value.
 //!
-//! Unsigned integers, addresses and strings order so as they are. Signed integers and doubles are
-//! *ranked*: mapped to the `u64` that has the same place among all `u64`s.
+//! Unsigned integers, addresses and strings already sort correctly. Signed integers and doubles are
+//! converted to their *rank*, a `u64` that preserves their order.
 
 const SIGN_BIT: u64 = 1 << 63;
 
-/// A key in order-preserving form. Among ranges, an IPv4 address is always a number and an IPv6
-/// address always bytes, so IPv4 comes first.
+/// A key in order-preserving form.
+///
+/// In an index of ranges, an IPv4 address is always a `Number` and an IPv6 address is always
+/// `Bytes`, so IPv4 sorts first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Raw<'a> {
     Number(u64),
@@ -14,8 +16,9 @@ pub enum Raw<'a> {
 }
 
 impl Raw<'_> {
-    /// An integer's or an address's place among those of its kind, so that the key after it has the
-    /// next ordinal. Bytes that are not the 16 of an IPv6 address have no such place, and give 0.
+    /// Returns an integer or an address as a `u128`, such that consecutive keys have consecutive
+    /// ordinals. Byte strings are read as IPv6 addresses, and return 0 unless they are 16 bytes
+    /// long.
     #[inline]
     pub fn ordinal(self) -> u128 {
         match self {
@@ -24,8 +27,8 @@ impl Raw<'_> {
         }
     }
 
-    /// The key that has this ordinal, as a number if `self` is one, and otherwise as 16 bytes in
-    /// `buffer`.
+    /// Returns the key with the given [ordinal](Self::ordinal), using the same variant as `self`.
+    /// For `Bytes`, the 16 bytes are written to `buffer`.
     #[inline]
     pub fn sibling(self, ordinal: u128, buffer: &mut [u8; 16]) -> Raw<'_> {
         match self {
@@ -38,23 +41,23 @@ impl Raw<'_> {
     }
 }
 
-/// A key, or a range of keys with both ends included.
+/// A single key, or an inclusive range of keys.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Span<'a> {
     pub first: Raw<'a>,
-    /// The [ordinal](Raw::ordinal) of its last key, if that is not the first.
+    /// The [ordinal](Raw::ordinal) of the last key in the range, or `None` for a single key.
     pub last: Option<u128>,
 }
 
 impl<'a> Span<'a> {
-    /// The keys from `first` to the one whose ordinal is `last`.
+    /// Creates the range from `first` to the key whose ordinal is `last`.
     #[inline]
     pub fn new(first: Raw<'a>, last: u128) -> Self {
         let is_one_key = last == first.ordinal();
         Self { first, last: if is_one_key { None } else { Some(last) } }
     }
 
-    /// The ordinal of its last key, which may be its only one.
+    /// Returns the ordinal of the last key in the range, or of the key itself if there is only one.
     #[inline]
     pub fn end(self) -> u128 {
         self.last.unwrap_or_else(|| self.first.ordinal())
@@ -68,10 +71,10 @@ impl<'a> From<Raw<'a>> for Span<'a> {
     }
 }
 
-/// Room for the bytes of one key while it is being read. A parser overwrites what it holds.
+/// A reusable buffer for the bytes of the key being parsed. Parsers overwrite its contents.
 pub type Scratch = Vec<u8>;
 
-/// Copies `bytes` to `scratch`, so that a key can outlive the text that it was read from.
+/// Copies `bytes` into `scratch`, so that a key can outlive the text it was parsed from.
 #[inline]
 pub fn copy_to<'s>(bytes: &[u8], scratch: &'s mut Scratch) -> &'s [u8] {
     scratch.clear();
@@ -79,7 +82,8 @@ pub fn copy_to<'s>(bytes: &[u8], scratch: &'s mut Scratch) -> &'s [u8] {
     scratch
 }
 
-/// The number that orders as `value` does. Flipping the sign bit puts the negatives first.
+/// Maps an `i64` to a `u64` that sorts in the same order. Flipping the sign bit puts negative
+/// values first.
 #[inline]
 pub fn rank_i64(value: i64) -> u64 {
     value.cast_unsigned() ^ SIGN_BIT
@@ -90,10 +94,11 @@ pub fn unrank_i64(number: u64) -> i64 {
     (number ^ SIGN_BIT).cast_signed()
 }
 
-/// The number that orders as `value` does. NaN has none.
+/// Maps an `f64` to a `u64` that sorts in the same order, or returns `None` for NaN.
 ///
-/// The bits of a positive double order as it does, and those of a negative one in reverse. So a
-/// negative one has all its bits flipped, and a positive one only its sign, which puts it after.
+/// The bit patterns of positive doubles sort in numeric order, and those of negative doubles sort
+/// in reverse. We therefore flip every bit of a negative value, and only the sign bit of a positive
+/// value, which places it after all the negative ones.
 pub fn rank_f64(value: f64) -> Option<u64> {
     if value.is_nan() {
         return None;

@@ -1,14 +1,15 @@
-//! The stored form of a key: a slot of a fixed number of bytes, which order as the keys do.
+//! The stored form of a key. Each key occupies a fixed-width *slot*, and slots compare bytewise in
+//! the same order as their keys.
 //!
-//! A number is big-endian, in 4 bytes if all the file's numbers fit and otherwise in 8. A string is
-//! padded with zeros, which it cannot hold itself. Other bytes fill their slot exactly.
+//! Numbers are big-endian. They take 4 bytes if every number in the index fits, and 8 otherwise.
+//! Strings cannot contain NUL, and are padded with zeros. All other keys fill their slot exactly.
 
 use byteorder::{BigEndian, ByteOrder};
 
 use super::raw::{Raw, rank_i64};
 use crate::key_type::{HeldAs, KeyType, Properties};
 
-/// A key type at one stored width.
+/// A key type and the width at which its keys are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Encoding {
     pub key_type: KeyType,
@@ -17,12 +18,12 @@ pub struct Encoding {
 }
 
 impl Encoding {
-    /// The encoding of a file with no keys. [`Encoding::widen`] grows it to fit some.
+    /// Returns the encoding of an empty index. Call [`Encoding::widen`] to make keys fit.
     pub(crate) fn narrowest(key_type: KeyType) -> Self {
         Self { key_type, width: key_type.properties().min_width }
     }
 
-    /// Whether the type can be stored at this width.
+    /// Returns true if the key type can be stored at this width.
     pub(crate) fn is_valid(self) -> bool {
         let Properties { min_width, max_width, .. } = *self.key_type.properties();
         if self.key_type.is_number() {
@@ -32,19 +33,20 @@ impl Encoding {
         }
     }
 
-    /// The raw number that a stored zero stands for. Four bytes of a signed type begin at
-    /// `i32::MIN`, so that they hold the integers nearest to zero.
+    /// Returns the raw number that a slot of zeros represents. The bias of a 4-byte signed type is
+    /// `i32::MIN`, so that its slots cover the range of `i32`.
     #[inline]
     pub(crate) fn bias(self) -> u64 {
         if self.key_type.is_signed() && self.width == 4 { rank_i64(i32::MIN.into()) } else { 0 }
     }
 
-    /// Grows the width, if need be, so that `key` fits.
+    /// Increases the width, if necessary, so that `key` fits.
     #[inline]
     pub(crate) fn widen(&mut self, key: Raw<'_>) {
         match key {
             Raw::Number(number) => {
-                // A number below the bias wraps around, and so is too large as well.
+                // A number below the bias wraps around, so this also detects numbers that are too
+                // small.
                 if number.wrapping_sub(self.bias()) > u64::from(u32::MAX) {
                     self.width = 8;
                 }
@@ -53,7 +55,7 @@ impl Encoding {
         }
     }
 
-    /// Appends the slot of a key that fits.
+    /// Appends the slot for `key` to `out`. The key must fit the width.
     #[inline]
     pub(crate) fn store(self, key: Raw<'_>, out: &mut Vec<u8>) {
         match key {
@@ -71,7 +73,7 @@ impl Encoding {
         }
     }
 
-    /// The key stored in `slot`, which is `width` bytes long.
+    /// Returns the key stored in `slot`, which must be `width` bytes long.
     #[inline]
     pub fn load(self, slot: &[u8]) -> Raw<'_> {
         match self.key_type.properties().held_as {
@@ -97,20 +99,21 @@ impl Encoding {
     }
 }
 
-/// The eight bytes from `at` on, as a number that orders as they do. Zeros stand for any missing.
+/// Reads the eight bytes at `offset` as a big-endian number, so that comparing two results compares
+/// the bytes. Bytes past the end are read as zeros.
 #[inline]
 pub fn word(bytes: &[u8], at: usize) -> u64 {
     let Some(last_start) = bytes.len().checked_sub(8) else {
         return short_word(bytes.get(at..).unwrap_or_default());
     };
-    // Near the end, the last eight are read and those before `at` shifted out. That needs no
-    // branch.
+    // Near the end of the slice, read the last eight bytes and shift out those before `offset`.
+    // This avoids a branch.
     let start = at.min(last_start);
     let unwanted_bits = 8 * (at - start) as u32;
     BigEndian::read_u64(&bytes[start..]).unbounded_shl(unwanted_bits)
 }
 
-/// Fewer than eight bytes, at the top of a number.
+/// Reads fewer than eight bytes into the most significant bytes of a `u64`.
 #[inline(never)]
 fn short_word(bytes: &[u8]) -> u64 {
     debug_assert!(bytes.len() < 8);

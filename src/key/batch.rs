@@ -1,7 +1,7 @@
-//! A batch: many keys of one schema, parsed and packed. It is what the sorter and the search take.
+//! [`Batch`], a list of parsed keys of one schema. Both the builder and the searcher take their
+//! input in batches.
 //!
-//! This file has the ways to fill a batch and to read it. `packed` has its memory, and `scan` adds
-//! the way to fill it from running text.
+//! The underlying storage is in `packed`, and `Batch::scan` is in `scan`.
 
 use std::ops::Range;
 
@@ -13,17 +13,23 @@ use super::raw::{Raw, Scratch, Span};
 use super::schema::Schema;
 use crate::error::Result;
 
-/// Keys of one [`Schema`], in the order that they were added, ready to
-/// [look up](crate::Searcher::find) or to [build from](crate::Builder::add). A batch that is
-/// cleared and used again allocates nothing.
+/// A reusable list of parsed keys, for looking up or inserting many keys at once.
+///
+/// All keys in a batch have the same [`Schema`], and stay in the order they were added. Fill a
+/// batch with [`push`](Self::push), [`parse`](Self::parse) or [`scan`](Self::scan), then pass it to
+/// [`Searcher::find`](crate::Searcher::find) or [`Builder::add`](crate::Builder::add).
+/// [`clear`](Self::clear) keeps the batch's memory, so reusing a batch avoids allocating.
 ///
 /// ```
 /// use sortedfind::{Batch, KeyType};
 ///
 /// let mut batch = Batch::new(KeyType::U64);
 /// batch.push(7)?;
-/// assert!(batch.parse(b" 0042") && !batch.parse(b"many"));
-/// assert_eq!((batch.len(), batch.get(1).and_then(|key| key.as_u64())), (2, Some(42)));
+/// assert!(batch.parse(b" 0042"));
+/// assert!(!batch.parse(b"many"));
+///
+/// assert_eq!(batch.len(), 2);
+/// assert_eq!(batch.get(1).unwrap().as_u64(), Some(42));
 /// # Ok::<(), sortedfind::Error>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -46,7 +52,8 @@ pub(super) struct ScanBuffers {
 }
 
 impl Batch {
-    /// An empty batch. To search a file, give it that file's [schema](crate::Index::schema).
+    /// Creates an empty batch. To search an index, pass that index's
+    /// [schema](crate::Index::schema).
     pub fn new(schema: impl Into<Schema>) -> Self {
         let schema = schema.into();
         Self {
@@ -58,33 +65,38 @@ impl Batch {
         }
     }
 
-    /// What its keys are.
+    /// Returns the schema of the keys.
     pub fn schema(&self) -> Schema {
         self.schema
     }
 
-    /// The number of keys.
+    /// Returns the number of keys.
     pub fn len(&self) -> usize {
         self.keys.len()
     }
 
-    /// Whether there are no keys.
+    /// Returns true if the batch contains no keys.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
-    /// Removes the keys, and keeps the memory.
+    /// Removes all keys and their values, keeping the allocated memory.
     pub fn clear(&mut self) {
         self.truncate(0);
     }
 
-    /// Keeps only the first `count` keys.
+    /// Keeps the first `count` keys and their values, and removes the rest.
     pub fn truncate(&mut self, count: usize) {
         self.keys.truncate(count);
         self.values.truncate(count);
     }
 
-    /// Adds a key, or says why the value is none.
+    /// Adds a key.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::InvalidKey`](crate::Error::InvalidKey) if `key` is not valid for the
+    /// batch's schema.
     #[inline]
     pub fn push(&mut self, key: impl AsKey) -> Result<()> {
         let key = key.encode(self.schema, &mut self.scratch)?;
@@ -92,8 +104,11 @@ impl Batch {
         Ok(())
     }
 
-    /// Adds the key that `text` spells, and returns whether there is one. A refusal is cheap, since
-    /// it has no reason; [`Schema::parse`] gives that.
+    /// Parses `text` and adds it as a key. Returns false, and adds nothing, if it is not a valid
+    /// key.
+    ///
+    /// Rejecting text is cheap, because no error message is built. Call [`Schema::parse`] to find
+    /// out why it was rejected.
     #[inline]
     pub fn parse(&mut self, text: &[u8]) -> bool {
         let Some(key) = self.schema.read(text, &mut self.scratch) else {
@@ -103,19 +118,22 @@ impl Batch {
         true
     }
 
-    /// As [`Schema::accepts`], with no allocation.
+    /// Like [`Schema::accepts`], but reuses the batch's scratch buffer instead of allocating one.
     pub(super) fn accepts(&mut self, text: &[u8]) -> bool {
         self.schema.read(text, &mut self.scratch).is_some()
     }
 
-    /// Adds the range between two keys, and returns whether there is one. Here a decimal integer is
-    /// an address too, as in GeoIP tables.
+    /// Parses the two ends of a range and adds it. Returns false, and adds nothing, if they do not
+    /// form a valid range.
+    ///
+    /// An address may be written as a decimal integer here, as in GeoIP tables.
     ///
     /// ```
     /// use sortedfind::{Batch, KeyType, Schema};
     ///
     /// let mut batch = Batch::new(Schema::from(KeyType::Ipv4).with_ranges());
-    /// assert!(batch.parse_range(b"16777216", b"1.0.0.255") && !batch.parse_range(b"9", b"5"));
+    /// assert!(batch.parse_range(b"16777216", b"1.0.0.255"));
+    /// assert!(!batch.parse_range(b"9", b"5"));
     /// assert_eq!(batch.get(0).unwrap().to_string(), "1.0.0.0-1.0.0.255");
     /// ```
     pub fn parse_range(&mut self, first: &[u8], last: &[u8]) -> bool {
@@ -126,20 +144,27 @@ impl Batch {
         true
     }
 
-    /// Gives these values to the keys that have none yet, for a file
-    /// [with values](crate::Draft::values). Each is UTF-8 with no NUL, of up to 64 KiB. After an
-    /// error those keys still have none.
+    /// Attaches `values`, one per column, to every key in the batch that has no values yet.
+    ///
+    /// Use this to build an index [with values](crate::Draft::values): add one or more keys, attach
+    /// their values, and repeat.
+    ///
+    /// # Errors
+    ///
+    /// Fails if a value is not UTF-8, contains a NUL byte or is longer than 64 KiB, or if earlier
+    /// keys in the batch have a different number of values. The keys stay in the batch, still
+    /// without values.
     #[inline]
     pub fn attach(&mut self, values: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<()> {
         self.values.attach(self.keys.len(), values)
     }
 
-    /// Adds the keys at some spans of `text`, several times as fast as [`parse`](Self::parse)
-    /// would.
+    /// Parses and adds the keys at `spans` of `text`, several times faster than
+    /// [`parse`](Self::parse). Returns the number of spans consumed.
     ///
-    /// It takes only plain spellings, with no spaces or quotes around them and no integer padded
-    /// with zeros, and may stop at any span. It returns how many it took: give the next to `parse`,
-    /// and go on.
+    /// This handles only *plain* keys, which have no surrounding whitespace or quotes and, for
+    /// integers, no leading zeros. It may stop at any span, even one that contains a valid key.
+    /// Pass that span to `parse`, then call this method again with the remaining spans.
     ///
     /// ```
     /// # let mut batch = sortedfind::Batch::new(sortedfind::KeyType::U64);
@@ -154,25 +179,26 @@ impl Batch {
     ///
     /// # Panics
     ///
-    /// It may, if a span is not within `text`.
+    /// May panic if a span is out of bounds for `text`.
     pub fn parse_plain(&mut self, text: &[u8], spans: &[Range<u32>]) -> usize {
         let before = self.len();
         fast::read(self.schema, text, spans, &mut self.keys);
         self.len() - before
     }
 
-    /// The key that was added as number `at`, counted from 0.
+    /// Returns the key at `index`, or `None` if `index` is out of bounds.
     pub fn get(&self, at: usize) -> Option<Key> {
         if at < self.len() { Some(Key::new(self.schema.key_type, self.span(at))) } else { None }
     }
 
-    /// Adds a key that is in the raw form of this batch's schema already.
+    /// Adds a key that is already in the raw form of this batch's schema.
     #[inline]
     pub(crate) fn push_span(&mut self, key: Span<'_>) {
         self.keys.push(key);
     }
 
-    /// As [`push_span`](Self::push_span), with the key's values, joined.
+    /// Like [`push_span`](Self::push_span), but also sets the key's [joined](super::values::join)
+    /// values.
     #[inline]
     pub(crate) fn push_with(&mut self, key: Span<'_>, values: &[u8]) {
         if !values.is_empty() {
@@ -181,35 +207,35 @@ impl Batch {
         self.keys.push(key);
     }
 
-    /// Key number `at`, or its first key if it is a range.
+    /// Returns the raw key at `index`, or the first key if it is a range.
     #[inline]
     pub(crate) fn raw(&self, at: usize) -> Raw<'_> {
         self.keys.first(at)
     }
 
-    /// Key number `at`, which may be a range.
+    /// Returns the key or range at `index`.
     #[inline]
     pub(crate) fn span(&self, at: usize) -> Span<'_> {
         self.keys.get(at)
     }
 
-    /// Whether some key is a range of several.
+    /// Returns true if the batch contains a range of more than one key.
     pub(crate) fn has_spans(&self) -> bool {
         self.keys.has_ranges()
     }
 
-    /// The values of key number `at`, joined.
+    /// Returns the [joined](super::values::join) values of the key at `index`.
     #[inline]
     pub(crate) fn value(&self, at: usize) -> &[u8] {
         self.values.get(at)
     }
 
-    /// Whether every key has so many values.
+    /// Returns true if every key has exactly `columns` values.
     pub(crate) fn has_columns(&self, columns: usize) -> bool {
         self.values.has_columns(self.len(), columns)
     }
 
-    /// The keys end to end and the length of each, if they are bytes and have just one.
+    /// If the keys are byte strings of equal length, returns their concatenation and that length.
     pub(crate) fn of_one_width(&self) -> Option<(&[u8], usize)> {
         let Raw::Bytes(first) = (!self.is_empty()).then(|| self.raw(0))? else { return None };
         let mut pairs = self.keys.ends.windows(2);
@@ -217,7 +243,7 @@ impl Batch {
         is_even.then_some((&self.keys.bytes, first.len()))
     }
 
-    /// The keys, if they are numbers; otherwise nothing.
+    /// Returns the raw keys if they are stored as numbers, and an empty slice otherwise.
     pub(crate) fn numbers(&self) -> &[u64] {
         &self.keys.numbers
     }

@@ -1,5 +1,7 @@
-//! Rust values as keys: strings, numbers, addresses and ranges, each turned into the raw form of
-//! whatever schema it is used with, or refused with a reason.
+//! Converting Rust values to keys.
+//!
+//! Strings, numbers, addresses and ranges are converted to the raw form of the schema they are used
+//! with. A value that does not fit the schema produces an error that explains why.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::ops::RangeInclusive;
@@ -11,31 +13,35 @@ use super::schema::Schema;
 use crate::error::{Error, Result};
 use crate::key_type::KeyType;
 
-/// A value that can stand for a key.
+/// A Rust value that can be used as a key, for example in
+/// [`Index::contains`](crate::Index::contains) or [`Builder::insert`](crate::Builder::insert).
 ///
-/// | Value | Stands for |
+/// | Rust type | Key types that accept it |
 /// |---|---|
-/// | `str`, `String` | a key of any type, read as the command reads it: spaces and quotes around it are dropped |
-/// | integers | a `u64` or `i64` key, if in range; an `f64` key, if exact |
-/// | `f64` | an `f64` key |
-/// | `IpAddr`, `Ipv4Addr`, `Ipv6Addr` | an `ipv4` or `ipv6` key |
-/// | `[u8]`, `[u8; N]`, `Vec<u8>` | the bytes of a `hex`, `uuid` or `ipv6` key; for `text`, `bytes` and `domain`, as `str` |
-/// | `RangeInclusive` of any of these | a range, where the schema [has ranges](Schema::with_ranges) |
-/// | [`Key`] | a key of its own type |
+/// | `str`, `String` | All. The text is parsed by [`Schema::parse`] |
+/// | `u32`, `u64`, `usize`, `i32`, `i64`, `i128` | `u64` and `i64` if the value is in range, and `f64` if it converts exactly |
+/// | `f64` | `f64` |
+/// | `IpAddr`, `Ipv4Addr`, `Ipv6Addr` | `ipv4` and `ipv6` |
+/// | `[u8]`, `[u8; N]`, `Vec<u8>` | `hex`, `uuid` and `ipv6` take the bytes as the binary value. `text`, `bytes` and `domain` parse them as text |
+/// | `RangeInclusive` of any of these | Addresses and integers, if the schema [has ranges](Schema::with_ranges) |
+/// | [`Key`] | The key's own type |
 ///
-/// Any other pairing is [`Error::InvalidKey`], not "absent". The trait is sealed.
+/// Any other combination fails with [`Error::InvalidKey`]. A lookup does not report such a value as
+/// absent.
+///
+/// This trait is sealed, so it cannot be implemented outside this crate.
 pub trait AsKey: Encode {}
 
 impl<T: Encode + ?Sized> AsKey for T {}
 
-/// The work behind [`AsKey`]. It is not exported, which is what seals that trait.
+/// The implementation of [`AsKey`]. This trait is not exported, which seals `AsKey`.
 pub trait Encode {
-    /// The value as a key of `schema`. If that is held as bytes, they are in `scratch`.
+    /// Converts the value to a raw key of `schema`. A byte string is written to `scratch`.
     #[doc(hidden)]
     fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Span<'s>>;
 }
 
-/// The error for a value that is no key of `schema`.
+/// Returns the error for a value that is not a valid key of `schema`.
 #[cold]
 fn mismatch(schema: Schema, value: impl ToString, reason: &str) -> Error {
     Error::invalid(value.to_string().as_bytes(), schema.key_type, reason)
@@ -94,7 +100,7 @@ impl Encode for i128 {
     }
 }
 
-/// `integer` as a double, unless it would be rounded.
+/// Converts `integer` to a double, or returns `None` if that would round it.
 #[inline]
 fn exact_double(integer: i128) -> Option<f64> {
     let double = integer as f64;
@@ -127,7 +133,8 @@ impl Encode for IpAddr {
 
 impl Encode for Key {
     fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Span<'s>> {
-        // A file of ranges of both families gives out its IPv4 ones as `ipv4` keys.
+        // An `ipv6` index of ranges returns its IPv4 ranges as `ipv4` keys, so it must accept them
+        // too.
         let is_of_subtype = schema.has_ranges && self.key_type == schema.key_type.number_type();
         if self.key_type != schema.key_type && !is_of_subtype {
             return Err(mismatch(schema, self, &format!("its type is {}", self.key_type)));
@@ -142,13 +149,14 @@ impl Encode for Key {
             Raw::Bytes(bytes) if is_range => {
                 Ok(Span { first: Raw::Bytes(copy_to(bytes, scratch)), last })
             }
-            // The schema may fold its case, or lack its length, though the type is the same.
+            // The types match, but the schema may still fold case or restrict digest lengths.
             Raw::Bytes(bytes) => bytes.encode(schema, scratch),
         }
     }
 }
 
-/// The ends are printed and read again as a range, so that one parser decides what a range is.
+/// Both ends are printed and then parsed as a range, so that only the parser defines which ranges
+/// are valid.
 impl<K: Encode> Encode for RangeInclusive<K> {
     fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Span<'s>> {
         let first = canonical_spelling(self.start(), schema)?;
@@ -168,7 +176,7 @@ fn canonical_spelling(value: &impl Encode, schema: Schema) -> Result<String> {
     Ok(Key::new(schema.key_type, key).to_string())
 }
 
-/// Implements `Encode` for each listed type, by converting it to a type that has it already.
+/// Implements `Encode` for each listed type by converting it to a type that already implements it.
 macro_rules! encode_as {
     ($($source:ty),+ => |$value:ident| $convert:expr) => {$(
         impl Encode for $source {

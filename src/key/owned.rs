@@ -1,5 +1,5 @@
-//! The owned form of a key, which the library hands to its caller: a copy of the raw form, with the
-//! type that says what it means.
+//! [`Key`], the owned form of a key that the library returns to callers. It is a copy of the raw
+//! form together with the key type needed to interpret it.
 
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
@@ -7,17 +7,23 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use super::raw::{Raw, Span, unrank_f64, unrank_i64};
 use crate::key_type::KeyType;
 
-/// A key read from a file. It prints as the command prints it, and keys of one type compare by
-/// value. From a file of ranges it is a range, whose value is its first key's, and which prints as
-/// `FIRST-LAST`.
+/// An owned key, as returned by an [`Index`](crate::Index) or by
+/// [`Schema::parse`](crate::Schema::parse).
+///
+/// Use the `as_*` methods to get its value. A key displays in the same format that the `sortedfind`
+/// command prints, and keys of the same type compare by value.
+///
+/// A key from an index of ranges may be a range. It then displays as `FIRST-LAST`, and the `as_*`
+/// methods return the value of its first key. Use [`ends`](Self::ends) to get both ends.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Key {
     pub(super) key_type: KeyType,
-    /// The raw form, if the type is held as a number; otherwise 0.
+    /// The raw form if it is a number, and 0 otherwise.
     number: u64,
-    /// The raw form, if the type is held as bytes; otherwise empty.
+    /// The raw form if it is a byte string, and empty otherwise.
     bytes: Box<[u8]>,
-    /// The [ordinal](Raw::ordinal) of a range's last key. It is boxed to keep other keys small.
+    /// The [ordinal](Raw::ordinal) of the last key, if this is a range. Boxing it keeps `Key`
+    /// small.
     last: Option<Box<u128>>,
 }
 
@@ -28,7 +34,7 @@ impl Key {
         let last = last.map(Box::new);
         match first {
             Raw::Number(number) => {
-                // An IPv4 range from a file of both families is an `ipv4` key.
+                // An IPv4 range has the type `ipv4` even if its index also contains IPv6 ranges.
                 let key_type = key_type.number_type();
                 Self { key_type, number, bytes: Box::default(), last }
             }
@@ -40,7 +46,7 @@ impl Key {
         Span { first: self.raw(), last: self.last.as_deref().copied() }
     }
 
-    /// The first and the last key of a range. A single key is both.
+    /// Returns the first and last keys of a range. For a single key, both are the key itself.
     ///
     /// ```
     /// let blocks = sortedfind::Schema::from(sortedfind::KeyType::Ipv4).with_ranges();
@@ -57,13 +63,15 @@ impl Key {
         [Self::new(self.key_type, first), Self::new(self.key_type, last)]
     }
 
-    /// The raw form of the key, or of a range's first key.
+    /// Returns the raw form of the key, or of the first key if this is a range.
     pub(crate) fn raw(&self) -> Raw<'_> {
         if self.key_type.is_number() { Raw::Number(self.number) } else { Raw::Bytes(&self.bytes) }
     }
 
-    /// Appends the key as it displays, several times as fast as formatting would. A `bytes` key
-    /// keeps the bytes that are not UTF-8.
+    /// Appends the key's text form to `out`.
+    ///
+    /// The output is the same as that of `Display`, except that invalid UTF-8 in a `bytes` key is
+    /// preserved. This method is several times faster than `write!`.
     ///
     /// ```
     /// let mut line = b"host ".to_vec();
@@ -80,8 +88,10 @@ impl Key {
         }
     }
 
-    /// As [`print`](Self::print), but a range of addresses that is one block is written as that
-    /// block, as in the `entry` of the command's `--json`.
+    /// Like [`print`](Self::print), but uses CIDR notation for an address range that is exactly one
+    /// CIDR block, and dotted notation for a single IPv4-mapped address.
+    ///
+    /// This is the format of the `entry` field in the command's `--json` output.
     ///
     /// ```
     /// let blocks = sortedfind::Schema::from(sortedfind::KeyType::Ipv4).with_ranges();
@@ -96,7 +106,8 @@ impl Key {
         };
         let first = self.raw().ordinal();
         let last = self.span().end();
-        // In a block, the ends differ in all of their last bits and in no other.
+        // The ends of a CIDR block share a prefix, followed by all zeros in the first address and
+        // all ones in the last.
         let host_mask = first ^ last;
         let is_block = host_mask & host_mask.wrapping_add(1) == 0 && first & host_mask == 0;
         if host_mask == 0 {
@@ -110,22 +121,22 @@ impl Key {
         }
     }
 
-    /// The value of a `u64` key.
+    /// Returns the value of a `u64` key, or `None` for any other key type.
     pub fn as_u64(&self) -> Option<u64> {
         (self.key_type == KeyType::U64).then_some(self.number)
     }
 
-    /// The value of an `i64` key.
+    /// Returns the value of an `i64` key, or `None` for any other key type.
     pub fn as_i64(&self) -> Option<i64> {
         (self.key_type == KeyType::I64).then(|| unrank_i64(self.number))
     }
 
-    /// The value of an `f64` key.
+    /// Returns the value of an `f64` key, or `None` for any other key type.
     pub fn as_f64(&self) -> Option<f64> {
         (self.key_type == KeyType::F64).then(|| unrank_f64(self.number))
     }
 
-    /// The value of an `ipv4` or `ipv6` key.
+    /// Returns the address of an `ipv4` or `ipv6` key, or `None` for any other key type.
     pub fn as_ip(&self) -> Option<IpAddr> {
         match self.key_type {
             KeyType::Ipv4 => Some(Ipv4Addr::from(self.number as u32).into()),
@@ -137,7 +148,8 @@ impl Key {
         }
     }
 
-    /// The bytes of a `hex`, `uuid`, `ipv6`, `text`, `bytes` or `domain` key.
+    /// Returns the bytes of a `hex`, `uuid`, `ipv6`, `text`, `bytes` or `domain` key, or `None` for
+    /// any other key type. The first three are returned in binary, not as text.
     pub fn as_bytes(&self) -> Option<&[u8]> {
         if self.key_type.is_number() { None } else { Some(&self.bytes) }
     }

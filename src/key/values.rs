@@ -1,7 +1,7 @@
-//! The values that a file holds beside a key, one for each column.
+//! The values that an index stores with each key, one per column.
 //!
-//! A key's values are *joined* into one string, with the byte `0xff` between them. Each value is
-//! UTF-8, which never has that byte, so nothing needs escaping.
+//! A key's values are *joined* into one byte string, delimited by `0xff`. That byte never occurs in
+//! UTF-8, so values need no escaping.
 
 use std::borrow::Cow;
 
@@ -9,25 +9,28 @@ use crate::error::{Error, Result, excerpt};
 use crate::sys;
 
 const SEPARATOR: u8 = 0xff;
-/// The longest value.
+/// The maximum length of one value.
 const MOST_BYTES: usize = 64 << 10;
-/// With this many, a key's values still fit the 23 bits that their length is stored in.
+/// The maximum number of columns. It ensures that the length of a key's joined values fits in the
+/// 23 bits that the file format has for it.
 pub const MOST_COLUMNS: usize = 100;
 
-/// The values of one key: one for each column that the file was built with. In a file that has no
-/// columns, a key has one value, which is empty.
-/// [`Draft::values`](crate::Draft::values) has an example.
+/// The values stored with one key, one for each column that the index was built with.
+///
+/// If the index has no columns, every key has a single empty value. See
+/// [`Draft::values`](crate::Draft::values) for how to build an index with values.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Values<'a>(pub(crate) Cow<'a, [u8]>);
 
 impl Values<'_> {
-    /// Each column's value, in order.
+    /// Returns an iterator over the values, in column order.
     #[inline]
     pub fn iter(&self) -> impl Iterator<Item = &str> {
         let mut rest = Some(&self.0[..]);
         std::iter::from_fn(move || {
             let joined = rest.take()?;
-            // The separator is not ASCII, so this is the last value. Most keys have just one.
+            // The separator is not ASCII, so if the rest is all ASCII, it is the last value. This
+            // is the common case, since most keys have only one value.
             if let Some(value) = sys::as_ascii(joined) {
                 return Some(value);
             }
@@ -37,7 +40,7 @@ impl Values<'_> {
         })
     }
 
-    /// The value in one column, counted from 0, or `None` if there is no such column.
+    /// Returns the value in the given zero-based column, or `None` if there is no such column.
     ///
     /// ```
     /// use sortedfind::{BuildOptions, Draft, Index, KeyType};
@@ -59,7 +62,7 @@ impl Values<'_> {
         split(&self.0).nth(column).map(as_text)
     }
 
-    /// The number of values that [`iter`](Self::iter) gives. An empty one counts.
+    /// Returns the number of values, including empty ones. It is always at least 1.
     ///
     /// ```
     /// # use sortedfind::{BuildOptions, Draft, Index, KeyType};
@@ -87,13 +90,15 @@ fn split(joined: &[u8]) -> impl Iterator<Item = &[u8]> {
     joined.split(|&byte| byte == SEPARATOR)
 }
 
-/// Only a forged file has a value that is not UTF-8, and `verify` refuses that.
+/// Converts a value to a string. Invalid UTF-8 occurs only in a crafted index, which `verify`
+/// rejects.
 #[inline]
 fn as_text(value: &[u8]) -> &str {
     str::from_utf8(value).unwrap_or("\u{fffd}")
 }
 
-/// Appends some values as one string, and returns how many there were.
+/// Validates `values`, appends them to `out` with separators between them, and returns how many
+/// there were.
 #[inline]
 pub fn join(
     values: impl IntoIterator<Item = impl AsRef<[u8]>>,
@@ -115,7 +120,7 @@ pub fn join(
     Ok(count)
 }
 
-/// Why these bytes cannot be a value, if they cannot.
+/// Returns the reason why `value` cannot be stored, or `None` if it is valid.
 #[inline]
 fn why_invalid(value: &[u8]) -> Option<&'static str> {
     if value.len() > MOST_BYTES {
@@ -131,18 +136,19 @@ fn why_invalid(value: &[u8]) -> Option<&'static str> {
     }
 }
 
-/// Settles most values in one pass. It has no early exit, so that it compiles to SIMD.
+/// A fast check that most values pass. The loop has no early exit, so that the compiler can
+/// vectorize it.
 #[inline]
 fn is_ascii_without_nul(value: &[u8]) -> bool {
     value.iter().fold(true, |all_so_far, &byte| all_so_far & (byte.cast_signed() > 0))
 }
 
-/// Whether [`join`] could have made this string from so many values.
+/// Returns true if `joined` consists of exactly `columns` valid values.
 pub fn is_valid(joined: &[u8], columns: usize) -> bool {
     split(joined).count() == columns && split(joined).all(|value| why_invalid(value).is_none())
 }
 
-/// A key's values, for a message.
+/// Formats a key's joined values for an error message.
 pub fn shown(joined: &[u8]) -> String {
     let values: Vec<&str> = split(joined).map(as_text).collect();
     excerpt(values.join(", ").as_bytes())

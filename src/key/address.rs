@@ -1,7 +1,8 @@
-//! IP addresses and ranges of them: reading them from text, and making keys of them.
+//! Parsing IP addresses and address ranges, and converting them to keys.
 //!
-//! Both families are read into one space of 128 bits, where `a.b.c.d` is its *mapped* form
-//! `::ffff:a.b.c.d`. Only [`AddressRange::to_key`] decides which family a key is of.
+//! Both families are parsed into one 128-bit space, in which `a.b.c.d` is represented by the
+//! *IPv4-mapped* address `::ffff:a.b.c.d`. [`AddressRange::to_key`] is the only place that decides
+//! which family a key belongs to.
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::ops::RangeInclusive;
@@ -10,14 +11,14 @@ use super::raw::{Raw, Scratch, Span, copy_to};
 use super::schema::Schema;
 use crate::key_type::KeyType;
 
-/// The IPv6 addresses that stand for IPv4 ones: `::ffff:0:0/96`.
+/// The IPv4-mapped addresses, `::ffff:0:0/96`.
 const MAPPED: RangeInclusive<u128> = 0xffff_0000_0000..=0xffff_ffff_ffff;
 
-/// An address of either family.
+/// An IPv4 or IPv6 address.
 #[derive(Clone, Copy)]
 pub struct Address {
     pub bits: u128,
-    /// It was given as `a.b.c.d`, and not as the IPv6 address that has the same bits.
+    /// True if the address was written as `a.b.c.d`, rather than as the equivalent IPv6 address.
     pub is_written_as_ipv4: bool,
 }
 
@@ -40,8 +41,8 @@ impl Address {
         Some(Self::from_ipv6(parse_ipv6(text)?.to_bits()))
     }
 
-    /// An end of a range, which GeoIP tables write as a decimal integer. Such an integer is an
-    /// address of `key_type`'s own family.
+    /// Parses one end of a range. This also accepts a decimal integer, as used in GeoIP tables, and
+    /// interprets it in the address family of `key_type`.
     pub fn parse_range_end(text: &[u8], key_type: KeyType) -> Option<Self> {
         if let Some(address) = Self::parse(text) {
             return Some(address);
@@ -54,15 +55,15 @@ impl Address {
         }
     }
 
-    /// Whether it stands for an IPv4 address, however it was written.
+    /// Returns true if this represents an IPv4 address, regardless of how it was written.
     #[inline]
     pub fn is_mapped(self) -> bool {
         MAPPED.contains(&self.bits)
     }
 }
 
-/// The addresses from `first` to `last`, as they were written. The two may be in the wrong order,
-/// or of different families.
+/// An inclusive range of addresses, as written. It has not been validated, so the ends may be in
+/// the wrong order or belong to different families.
 #[derive(Clone, Copy)]
 pub struct AddressRange {
     pub first: Address,
@@ -75,7 +76,7 @@ impl AddressRange {
         Self { first: address, last: address }
     }
 
-    /// Reads `FIRST-LAST`, or a block as `ADDRESS/PREFIX_LENGTH` or `ADDRESS/NETMASK`.
+    /// Parses `FIRST-LAST`, `ADDRESS/PREFIX_LENGTH` or `ADDRESS/NETMASK`.
     pub fn parse(text: &[u8]) -> Option<Self> {
         let mark = memchr::memchr2(b'/', b'-', text)?;
         let first = Address::parse(text[..mark].trim_ascii())?;
@@ -92,7 +93,7 @@ impl AddressRange {
         Some(Self::block_around(first, host_bits))
     }
 
-    /// The addresses that differ from `address` in its lowest `host_bits` bits alone.
+    /// Returns the CIDR block that contains `address` and has `host_bits` host bits.
     fn block_around(address: Address, host_bits: u32) -> Self {
         debug_assert!(host_bits <= Ipv6Addr::BITS);
         let host_mask = u128::MAX.unbounded_shr(Ipv6Addr::BITS - host_bits);
@@ -102,7 +103,8 @@ impl AddressRange {
         }
     }
 
-    /// The key for these addresses, if a schema of addresses has one.
+    /// Converts the range to a key of `schema`, which must have an address type. Returns `None` if
+    /// the range is invalid or the schema cannot represent it.
     #[inline]
     pub fn to_key(self, schema: Schema, scratch: &mut Scratch) -> Option<Span<'_>> {
         debug_assert!(schema.key_type.is_address());
@@ -111,8 +113,9 @@ impl AddressRange {
             return None;
         }
         let has_ipv4_end = first.is_written_as_ipv4 || last.is_written_as_ipv4;
-        // Written as IPv6, a range is IPv4 only if it is a proper part of the mapped block. So the
-        // `::/0` and `::ffff:0:0/96` of bogon lists hold no IPv4 address.
+        // A range written in IPv6 notation counts as IPv4 only if it is a proper subset of the
+        // mapped block. This keeps `::/0` and `::ffff:0:0/96`, which appear in bogon lists, from
+        // matching every IPv4 address.
         let is_whole_mapped_block = (first.bits..=last.bits) == MAPPED;
         let is_ipv4 =
             first.is_mapped() && last.is_mapped() && (has_ipv4_end || !is_whole_mapped_block);
@@ -131,13 +134,14 @@ impl AddressRange {
     }
 }
 
-/// Whether a type of addresses lacks IPv6 ones, which no number can hold.
+/// Returns true if an address type excludes IPv6. That is the case if its keys are stored as
+/// numbers, since an IPv6 address does not fit in a `u64`.
 #[inline]
 fn is_ipv4_only(key_type: KeyType) -> bool {
     key_type.is_number()
 }
 
-/// The number of bits that an IPv4 prefix length or netmask leaves to the hosts.
+/// Parses an IPv4 prefix length or netmask, and returns the number of host bits.
 pub fn ipv4_host_bits(text: &[u8]) -> Option<u32> {
     let Some(netmask) = parse_ipv4(text).map(Ipv4Addr::to_bits) else {
         let prefix_length = parse_short_decimal(text)?;
@@ -147,12 +151,12 @@ pub fn ipv4_host_bits(text: &[u8]) -> Option<u32> {
     is_contiguous.then_some(netmask.trailing_zeros())
 }
 
-/// Whether `text` is a dotted IPv4 address.
+/// Returns true if `text` is a dotted IPv4 address.
 pub fn is_ipv4(text: &[u8]) -> bool {
     parse_ipv4(text).is_some()
 }
 
-/// One to three digits.
+/// Parses one to three decimal digits.
 fn parse_short_decimal(digits: &[u8]) -> Option<u16> {
     if !(1..=3).contains(&digits.len()) || !digits.iter().all(u8::is_ascii_digit) {
         return None;
@@ -160,7 +164,8 @@ fn parse_short_decimal(digits: &[u8]) -> Option<u16> {
     Some(digits.iter().fold(0, |sum, digit| sum * 10 + u16::from(digit - b'0')))
 }
 
-/// Four decimal octets. The standard parser refuses `010`, which padded lists write for ten.
+/// Parses four decimal octets. Unlike the standard library's parser, this accepts zero padding,
+/// which some lists use: `010` is ten.
 fn parse_ipv4(text: &[u8]) -> Option<Ipv4Addr> {
     let mut parts = text.split(|&byte| byte == b'.');
     let mut octets = [0; 4];
@@ -171,7 +176,7 @@ fn parse_ipv4(text: &[u8]) -> Option<Ipv4Addr> {
     if has_fifth_part { None } else { Some(octets.into()) }
 }
 
-/// An IPv6 address, which may stand in square brackets.
+/// Parses an IPv6 address, optionally enclosed in square brackets.
 fn parse_ipv6(text: &[u8]) -> Option<Ipv6Addr> {
     if let Some(bits) = parse_plain_ipv6(text) {
         return Some(bits.into());
@@ -181,7 +186,7 @@ fn parse_ipv6(text: &[u8]) -> Option<Ipv6Addr> {
     if let Ok(address) = text.parse() {
         return Some(address);
     }
-    // It may end in an IPv4 address that is padded with zeros, as in `::ffff:1.2.3.010`.
+    // The address may end in a zero-padded IPv4 address, as in `::ffff:1.2.3.010`.
     let (groups, padded) = text.rsplit_once(':')?;
     let unpadded = parse_ipv4(padded.as_bytes())?;
     format!("{groups}:{unpadded}").parse().ok()
@@ -191,7 +196,8 @@ const GROUPS: u32 = 8;
 const GROUP_BITS: u32 = u16::BITS;
 const NO_DIGIT: u8 = u8::MAX;
 
-/// A table spares the branch between digits and letters, which would be a coin toss.
+/// The value of each hex digit. A lookup table avoids an unpredictable branch between digits and
+/// letters.
 static DIGIT_VALUES: [u8; 256] = {
     let mut values = [NO_DIGIT; 256];
     let mut byte = 0;
@@ -204,14 +210,17 @@ static DIGIT_VALUES: [u8; 256] = {
     values
 };
 
-/// Some groups, side by side.
+/// A sequence of 16-bit groups of an IPv6 address, with the last group in the lowest bits.
 #[derive(Clone, Copy, Default)]
 struct Groups {
     bits: u128,
     count: u32,
 }
 
-/// The bits of an address. It may refuse one that is spelled in another way.
+/// Parses the common form of an IPv6 address, several times faster than the standard library.
+///
+/// That form consists of groups of hex digits separated by colons, with at most one `::` (the
+/// *gap*), which must not be at the start. Valid addresses in other forms return `None`.
 #[inline]
 pub fn parse_plain_ipv6(text: &[u8]) -> Option<u128> {
     let mut before_gap: Option<Groups> = None;
@@ -243,7 +252,8 @@ pub fn parse_plain_ipv6(text: &[u8]) -> Option<u128> {
     }
 }
 
-/// The value of the one to four digits that a text begins with, and what follows them.
+/// Parses the one to four hex digits at the start of `text`. Returns their value and the remaining
+/// text.
 #[inline]
 fn first_group(text: &[u8]) -> Option<(u16, &[u8])> {
     let mut group = 0;

@@ -1,7 +1,8 @@
-//! Why a text is not a key.
+//! Explaining why some text is not a valid key.
 //!
-//! The parser only says no. Once it has, the functions here look at the text again and name the
-//! likeliest mistake. Each takes for granted that the text was refused, and has been trimmed.
+//! The parsers reject text without giving a reason. The functions here examine the text again and
+//! describe the most likely mistake. They all assume that the text has been trimmed, and that the
+//! parser rejected it.
 
 use super::address::{self, AddressRange};
 use super::hex::without_0x;
@@ -10,6 +11,7 @@ use super::number::{WholeNumber, parse_float};
 use super::schema::Schema;
 use crate::key_type::{KeyType, MAX_DIGEST, MAX_WIDTH};
 
+/// Returns the reason why `text` is not a valid key of `schema`, for use in an error message.
 pub fn reason(schema: Schema, text: &[u8]) -> String {
     if text.is_empty() {
         return "it is empty".into();
@@ -67,7 +69,7 @@ fn digest_reason(schema: Schema, text: &[u8]) -> String {
     }
 }
 
-/// The reason, if `text` was meant as a range of addresses.
+/// Returns the reason if `text` looks like an address range, and `None` otherwise.
 fn range_reason(schema: Schema, text: &[u8]) -> Option<&'static str> {
     let Some(AddressRange { first, last }) = AddressRange::parse(text) else {
         return text.contains(&b'/').then_some(

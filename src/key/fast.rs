@@ -1,8 +1,9 @@
-//! The fast parser: many keys in one call, with SIMD, for as long as they are spelled plainly.
+//! The fast parser, which parses many keys per call, using SIMD where it can.
 //!
-//! It stops at the first span that it is not sure of, and the caller gives that one to the general
-//! parser. So it may refuse any key, but must read those that it takes just as the general parser
-//! does. A seeded test holds the two equal.
+//! It handles only the most common text form of each key type. It stops at the first span that it
+//! cannot handle, and the caller passes that span to the general parser. It is therefore free to
+//! reject any key, but for the keys that it accepts, it must produce the same result as the general
+//! parser. A seeded test compares the two.
 
 use std::net::Ipv4Addr;
 use std::ops::Range;
@@ -15,7 +16,7 @@ use super::schema::Schema;
 use crate::key_type::{KeyType, MAX_WIDTH};
 use crate::sys::{self, AsciiKind};
 
-/// Appends to `keys` the keys at the first few `spans` of `text`, one for each.
+/// Parses as many leading `spans` of `text` as it can, and appends one key per span to `keys`.
 pub fn read(schema: Schema, text: &[u8], spans: &[Range<u32>], keys: &mut PackedKeys) {
     match schema.key_type {
         KeyType::U64 | KeyType::I64 => read_integers(schema, text, spans, &mut keys.numbers),
@@ -36,7 +37,7 @@ pub fn read(schema: Schema, text: &[u8], spans: &[Range<u32>], keys: &mut Packed
         KeyType::Domain if !schema.covers => read_strings(AsciiKind::HostName, text, spans, keys),
         _ => {}
     }
-    // A reader that stops within a key leaves its first bytes behind.
+    // A parser that stops in the middle of a key leaves that key's first bytes in the buffer.
     keys.drop_bytes_after_last_key();
 }
 
@@ -45,13 +46,14 @@ fn cells<'a>(text: &'a [u8], spans: &[Range<u32>]) -> impl Iterator<Item = &'a [
     spans.iter().map(|span| &text[span.start as usize..span.end as usize])
 }
 
-/// Reads a run of each family in turn, until neither is next.
+/// Parses a mix of IPv4 and IPv6 addresses, alternating between the two parsers until neither makes
+/// progress.
 fn read_addresses(schema: Schema, text: &[u8], mut spans: &[Range<u32>], keys: &mut PackedKeys) {
     loop {
         let keys_before = keys.len();
         sys::read_ipv4(text, spans, |address| {
             let address = Ipv4Addr::from(address);
-            // A set of ranges holds the two families apart.
+            // An index of ranges stores IPv4 separately from IPv6, rather than as mapped addresses.
             if schema.has_ranges {
                 keys.push_bytes(&address.octets());
             } else {
@@ -60,7 +62,7 @@ fn read_addresses(schema: Schema, text: &[u8], mut spans: &[Range<u32>], keys: &
         });
         let after_dotted = &spans[keys.len() - keys_before..];
         let addresses = cells(text, after_dotted).map_while(parse_plain_ipv6);
-        // The family of a mapped address is the general parser's to decide.
+        // Leave IPv4-mapped addresses to the general parser, which decides their family.
         for bits in addresses.take_while(|&bits| !Address::from_ipv6(bits).is_mapped()) {
             keys.push_bytes(&bits.to_be_bytes());
         }
@@ -71,8 +73,8 @@ fn read_addresses(schema: Schema, text: &[u8], mut spans: &[Range<u32>], keys: &
     }
 }
 
-/// A plain integer has no sign. So it is ranked by flipping the bits that are set in zero's rank,
-/// and one loop serves both types with no branch between them.
+/// Parses integers that have no sign. The raw form of a non-negative integer is its value XOR the
+/// raw form of zero, so one loop handles both `u64` and `i64` without branching on the type.
 #[inline]
 fn read_integers(schema: Schema, text: &[u8], spans: &[Range<u32>], numbers: &mut Vec<u64>) {
     let is_signed = schema.key_type.is_signed();
@@ -93,7 +95,8 @@ fn read_strings(kind: AsciiKind, text: &[u8], spans: &[Range<u32>], keys: &mut P
     sys::read_ascii(text, spans, kind, &mut keys.bytes, take);
 }
 
-/// Makes a key of the bytes between the last of `ends` and `end`, unless they are too many.
+/// Records a key that extends from the end of the previous key to `end`. Returns false if the key
+/// is too long.
 #[inline]
 fn end_key_at(end: usize, ends: &mut Vec<usize>) -> bool {
     let start = ends.last().copied().unwrap_or(0);

@@ -1,4 +1,4 @@
-//! Digests and UUIDs, read from hex digits that have no spaces or quotes around them.
+//! Parsing hex digests and UUIDs. The text must already be trimmed.
 
 use std::ops::Range;
 
@@ -6,14 +6,15 @@ use super::address;
 use super::raw::Scratch;
 use crate::key_type::MAX_DIGEST;
 
-/// What may stand between groups of hex digits, as in a MAC address.
+/// The characters that may separate groups of hex digits, as in a MAC address.
 pub const GROUP_MARKS: &[u8] = b":-.";
-/// The length of a UUID with its hyphens.
+/// The length of a UUID, including its hyphens.
 pub const UUID_LENGTH: usize = 36;
-/// Where the digits of such a UUID are. A hyphen stands before each group but the first.
+/// The positions of the digit groups in a hyphenated UUID. A hyphen precedes every group except the
+/// first.
 pub const UUID_GROUPS: [Range<usize>; 5] = [0..8, 9..13, 14..18, 19..23, 24..UUID_LENGTH];
 
-/// The bytes of a digest such as `0aff`, `0x0AFF` or `0a:ff`.
+/// Decodes a digest such as `0aff`, `0x0AFF` or `0a:ff` into `scratch`.
 #[inline]
 pub fn parse_digest<'s>(text: &[u8], scratch: &'s mut Scratch) -> Option<&'s [u8]> {
     if decode_digest(without_0x(text), scratch).is_none() {
@@ -22,8 +23,8 @@ pub fn parse_digest<'s>(text: &[u8], scratch: &'s mut Scratch) -> Option<&'s [u8
     Some(scratch)
 }
 
-/// `text` without the `0x` or the backslash before its digits. `sha256sum` puts a backslash first
-/// if the file's name has one.
+/// Removes a leading `0x` or backslash. `sha256sum` starts a line with a backslash if the file name
+/// contains one.
 pub fn without_0x(text: &[u8]) -> &[u8] {
     match text {
         [b'0', b'x' | b'X', digits @ ..] | [b'\\', digits @ ..] => digits,
@@ -31,9 +32,10 @@ pub fn without_0x(text: &[u8]) -> &[u8] {
     }
 }
 
-/// The digits of groups that all have two or all four, with the same mark between each.
+/// Returns the digits of text such as `0a:ff` or `0aff.1b2c`. The groups must all have two digits
+/// or all have four, and must use the same separator throughout.
 fn without_group_marks(text: &[u8]) -> Option<Vec<u8>> {
-    // `10.20.30.41` has that shape too.
+    // An IPv4 address such as `10.20.30.41` would otherwise match.
     if address::is_ipv4(text) {
         return None;
     }
@@ -51,12 +53,12 @@ fn without_group_marks(text: &[u8]) -> Option<Vec<u8>> {
 
 #[inline]
 fn decode_digest(digits: &[u8], bytes: &mut Scratch) -> Option<()> {
-    // Too many digits do not fit this, and so are refused.
+    // Capping the length makes `decode` reject a digest that is too long.
     bytes.resize(MAX_DIGEST.min(digits.len() / 2), 0);
     decode(digits, bytes)
 }
 
-/// Fills `bytes` from exactly twice as many hex digits.
+/// Decodes `digits` into `bytes`. Fails unless there are exactly two hex digits per byte.
 #[inline]
 fn decode(digits: &[u8], bytes: &mut [u8]) -> Option<()> {
     if digits.len() != 2 * bytes.len() {
@@ -66,7 +68,8 @@ fn decode(digits: &[u8], bytes: &mut [u8]) -> Option<()> {
     Some(())
 }
 
-/// The bytes of a UUID, with or without its hyphens, alone, in braces or after `urn:uuid:`.
+/// Parses a UUID, with or without hyphens. It may be enclosed in braces or prefixed with
+/// `urn:uuid:`.
 pub fn parse_uuid(text: &[u8]) -> Option<[u8; 16]> {
     let text = match text {
         [b'{', inner @ .., b'}'] => inner,
@@ -80,7 +83,7 @@ pub fn parse_uuid(text: &[u8]) -> Option<[u8; 16]> {
     Some(bytes)
 }
 
-/// The 32 other bytes of a text that has a UUID's length and hyphens.
+/// If `text` has the length and hyphens of a UUID, returns its other 32 bytes.
 #[inline]
 fn without_hyphens(text: &[u8]) -> Option<[u8; 32]> {
     let text: &[u8; UUID_LENGTH] = text.try_into().ok()?;

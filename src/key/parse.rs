@@ -1,7 +1,11 @@
-//! The general parser: any spelling of a key, to its raw form. This file picks each type's parser.
+//! The general parser, which converts any accepted text form of a key to its raw form.
 //!
-//! Most lines of a stream may be no key at all, so a failure carries no reason and costs little.
-//! `diagnose` finds the reason on demand, and `fast` reads the plainest spellings in bulk.
+//! This file contains the methods of [`Schema`] that parse and validate keys and prefixes. They
+//! dispatch to the parser for each key type.
+//!
+//! Most lines of a stream may not be keys at all, so rejecting text has to be cheap, and the
+//! parsers return `None` without a reason. `diagnose` works out the reason when an error message is
+//! needed. `fast` parses the most common text forms in bulk.
 
 use std::borrow::Cow;
 
@@ -17,18 +21,25 @@ use super::{diagnose, domain};
 use crate::error::{Error, Result};
 use crate::key_type::{KeyType, MAX_WIDTH, Prefixes, Properties, Trimming};
 
-/// No longer text can be a key, since folding leaves a letter a third of its bytes at least.
+/// Case folding shrinks a character to no less than a third of its length in bytes, so longer text
+/// cannot be a valid key.
 const LONGEST_BEFORE_FOLDING: usize = 3 * MAX_WIDTH;
 
 impl Schema {
-    /// The key that `text` spells, or why there is none.
+    /// Parses `text` as a key of this schema, in the same way as the `sortedfind` command.
+    ///
+    /// Surrounding whitespace and quotes are ignored, except in `bytes` keys.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::InvalidKey`], with the reason, if `text` is not a valid key.
     pub fn parse(self, text: &[u8]) -> Result<Key> {
         let mut scratch = Scratch::new();
         let key = self.read_or_explain(text, &mut scratch)?;
         Ok(Key::new(self.key_type, key))
     }
 
-    /// As [`read`](Self::read), with a reason for a refusal.
+    /// Like [`read`](Self::read), but returns an error that explains why the text is invalid.
     #[inline]
     pub(super) fn read_or_explain<'s>(
         self,
@@ -40,18 +51,18 @@ impl Schema {
         self.read(text, scratch).ok_or_else(refusal)
     }
 
-    /// Whether `text` spells a key.
+    /// Returns true if [`parse`](Self::parse) would accept `text`.
     pub fn accepts(self, text: &[u8]) -> bool {
         self.read(text, &mut Scratch::new()).is_some()
     }
 
-    /// `text` without the spaces and quotes around it, which are no part of a key.
+    /// Removes the surrounding whitespace and quotes that [`parse`](Self::parse) ignores.
     #[inline]
     pub fn trim(self, text: &[u8]) -> Cow<'_, [u8]> {
         trim(text, self.key_type.properties().trimming)
     }
 
-    /// The key that `text` spells. If it is held as bytes, they are in `scratch`.
+    /// Parses `text` to its raw form. A byte string is written to `scratch`.
     #[inline]
     pub(crate) fn read<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Option<Span<'s>> {
         let text = &*self.trim(text);
@@ -68,7 +79,7 @@ impl Schema {
         Some(key.into())
     }
 
-    /// Reads one address, or a range of them if the schema has ranges.
+    /// Parses one address, or a range of addresses if the schema has ranges.
     #[inline]
     fn read_addresses<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Option<Span<'s>> {
         let parse = |text: &[u8]| match Address::parse(text) {
@@ -98,13 +109,13 @@ impl Schema {
         if scratch.len() <= MAX_WIDTH { Some(Raw::Bytes(scratch)) } else { None }
     }
 
-    /// These bytes as a key, if the schema [admits](Self::admits) them.
+    /// Returns `bytes` as a raw key if they are [valid](Self::is_valid_bytes).
     #[inline]
     fn admitted(self, bytes: &[u8]) -> Option<Raw<'_>> {
         if self.admits(bytes) { Some(Raw::Bytes(bytes)) } else { None }
     }
 
-    /// Reads a range from its two ends.
+    /// Parses a range from its two ends.
     pub(crate) fn read_range<'s>(
         self,
         first: &[u8],
@@ -119,13 +130,14 @@ impl Schema {
             let last = Address::parse_range_end(&self.trim(last), self.key_type)?;
             return AddressRange { first, last }.to_key(self, scratch);
         }
-        // The last is read first, since only its ordinal is kept and `scratch` is then free.
+        // Parse `last` first: only its ordinal is kept, which leaves `scratch` free for `first`.
         let last = self.read(last, scratch)?.first.ordinal();
         let first = self.read(first, scratch)?.first;
         if first.ordinal() <= last { Some(Span::new(first, last)) } else { None }
     }
 
-    /// Two byte strings between which lie exactly the keys that are spelled with `prefix`.
+    /// Returns the lower and upper bounds of the keys whose text form starts with `prefix`. Those
+    /// keys are adjacent in sort order, so a prefix search is a range search.
     pub(crate) fn prefix_bounds(self, prefix: &[u8]) -> Result<[Vec<u8>; 2]> {
         let refuse = |reason: &str| Error::invalid(prefix, self.key_type, reason);
         if self.key_type.is_string() && prefix.contains(&0) {
@@ -148,7 +160,7 @@ impl Schema {
         }
     }
 
-    /// Whether `bytes` have a length and a content that the raw form of a key may have.
+    /// Returns true if the length and contents of `bytes` are valid for the raw form of a key.
     #[inline]
     pub(crate) fn admits(self, bytes: &[u8]) -> bool {
         let Properties { min_width, max_width, .. } = *self.key_type.properties();
@@ -167,10 +179,12 @@ impl Schema {
         }
     }
 
-    /// Whether `slot`, which loads as `key`, is something that a build could have stored.
+    /// Returns true if a build could have written `slot`, whose decoded key is `key`. `verify`
+    /// checks this for every key, because a crafted index may contain bytes that no parser
+    /// produces.
     pub(crate) fn is_canonical(self, key: Raw<'_>, slot: &[u8]) -> bool {
         match key {
-            // NaN and `-0` do not come back as the same number.
+            // NaN and `-0` do not survive the round trip.
             Raw::Number(number) if self.key_type.is_float() => {
                 rank_f64(unrank_f64(number)) == Some(number)
             }
@@ -186,21 +200,21 @@ impl Schema {
         }
     }
 
-    /// Whether an admitted key has nothing around it that the parser would have taken off. Only
-    /// free text can: other types are not trimmed, or are not held as they are spelled, or admit no
-    /// spaces and quotes.
+    /// Returns true if trimming would leave a valid key unchanged. Only `text` keys need the check.
+    /// The other types are never trimmed, are stored in binary, or cannot contain whitespace or
+    /// quotes.
     fn is_trimmed(self, bytes: &[u8]) -> bool {
         let is_free_text = self.key_type.properties().trimming == Trimming::SpacesAndDoubleQuotes;
         !is_free_text || *self.trim(bytes) == *bytes
     }
 
-    /// Whether a key is in folded case, if the schema asks for that.
+    /// Returns true if the key is case-folded, or if the schema does not require that.
     fn is_folded(self, bytes: &[u8]) -> bool {
         !self.ignores_case || fold_case(bytes, &mut Scratch::new()) == Some(bytes)
     }
 }
 
-/// `text` in Unicode simple case folding, if it is UTF-8.
+/// Applies Unicode simple case folding to `text`. Returns `None` if it is not UTF-8.
 pub fn fold_case<'s>(text: &[u8], scratch: &'s mut Scratch) -> Option<&'s [u8]> {
     scratch.clear();
     for letter in str::from_utf8(text).ok()?.chars() {
@@ -212,10 +226,10 @@ pub fn fold_case<'s>(text: &[u8], scratch: &'s mut Scratch) -> Option<&'s [u8]> 
     Some(scratch)
 }
 
-/// `text` with a dot for each `[.]`, if it has any. Threat reports *defang* an address or a name
-/// so, to keep it from being clicked.
+/// Replaces each `[.]` in `text` with a dot, or returns `None` if there are none. Threat reports
+/// *defang* addresses and host names in this way so that they cannot be clicked.
 fn refanged(text: &[u8]) -> Option<Vec<u8>> {
-    // Most text that is no key has no bracket, and this is the cheaper search.
+    // Most invalid text contains no bracket, and searching for one byte is cheaper.
     memchr::memchr(b'[', text)?;
     Some(Unescaped::defanged_dots(text)?.text)
 }
@@ -224,7 +238,8 @@ fn bounds_of_bytes(start: &[u8]) -> [Vec<u8>; 2] {
     [start.to_vec(), after_all_that_begin_with(start.to_vec())]
 }
 
-/// An odd number of digits leaves half a byte open, which is 0 in one bound and 15 in the other.
+/// Returns the bounds for a prefix of hex digits. If the number of digits is odd, the missing half
+/// byte is 0 in the lower bound and 15 in the upper bound.
 fn bounds_of_hex_digits(prefix: &[u8]) -> Option<[Vec<u8>; 2]> {
     let mut nibbles = Vec::new();
     for &byte in without_0x(trim_spaces(prefix)) {
@@ -237,13 +252,14 @@ fn bounds_of_hex_digits(prefix: &[u8]) -> Option<[Vec<u8>; 2]> {
     Some([low, after_all_that_begin_with(high)])
 }
 
-/// Two nibbles to a byte, with `filler` after an odd last one.
+/// Packs two nibbles into each byte. If their number is odd, `filler` completes the last byte.
 fn pack_nibbles(nibbles: &[u8], filler: u8) -> Vec<u8> {
     let pack = |pair: &[u8]| (pair[0] << 4) | pair.get(1).copied().unwrap_or(filler);
     nibbles.chunks(2).map(pack).collect()
 }
 
-/// Extends `start` with the highest byte until it is longer than any key.
+/// Returns a byte string that sorts after every key beginning with `start`, by padding `start` with
+/// `0xff` until it is longer than any key.
 fn after_all_that_begin_with(mut start: Vec<u8>) -> Vec<u8> {
     start.resize(start.len().max(MAX_WIDTH) + 1, 0xff);
     start

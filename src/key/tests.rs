@@ -1,4 +1,5 @@
-//! For each type: text reads back as it was printed, and stored bytes order as values do.
+//! Tests of parsing and printing. For every key type, a printed key must parse back to itself, and
+//! stored keys must sort in the same order as their values.
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
@@ -140,7 +141,7 @@ fn plain_keys_read_as_the_general_parser_reads_them() {
     }
 }
 
-/// Files that fold case were built with this very table, so it must never change.
+/// Existing case-insensitive indexes were built with this exact table, so it must never change.
 #[test]
 fn case_folding_is_unicode_16_s() {
     let mut folded = Vec::new();
@@ -152,15 +153,16 @@ fn case_folding_is_unicode_16_s() {
     );
 }
 
-/// Files hold host names as these very tables map them, so they must never change. `Cargo.lock`
-/// chooses the crates that have them.
+/// Existing indexes contain host names mapped with these exact tables, so they must never change.
+/// `Cargo.lock` pins the crates that provide them.
 #[test]
 fn host_names_are_mapped_by_unicode_18() {
     let schema = Schema::from(KeyType::Domain);
     let mut scratch = Vec::new();
     let mut checksum = 0;
     for character in '\u{80}'..=char::MAX {
-        // A mark is valid only after a letter, and a right-to-left letter only after its like.
+        // A combining mark is only valid after a letter, and a right-to-left letter is only valid
+        // after another one.
         for label in [format!("a{character}"), format!("\u{5d0}{character}")] {
             if schema.read(format!("{label}.test").as_bytes(), &mut scratch).is_some() {
                 checksum = crc32c::crc32c_append(checksum, &scratch);

@@ -1,15 +1,15 @@
-//! Taking off the spaces and quotes around a key, which are no part of it.
+//! Removing the whitespace and quotes that surround a key.
 
 use std::borrow::Cow;
 
 use crate::key_type::Trimming;
 
-/// The no-break space, the zero-width space, and the byte-order mark that `cat` leaves in the
-/// middle of a stream.
+/// The no-break space, the zero-width space and the byte order mark. A byte order mark ends up in
+/// the middle of a stream when files are concatenated.
 const UNICODE_SPACES: [&str; 3] = ["\u{a0}", "\u{200b}", "\u{feff}"];
 
-/// `text` without the spaces and quotes around it. It is copied only if doubled quotes must be made
-/// single.
+/// Removes surrounding whitespace and quotes from `text`. It allocates only if doubled quotes have
+/// to be unescaped.
 #[inline]
 pub fn trim(text: &[u8], trimming: Trimming) -> Cow<'_, [u8]> {
     if trimming == Trimming::Nothing {
@@ -28,14 +28,14 @@ pub fn trim(text: &[u8], trimming: Trimming) -> Cow<'_, [u8]> {
         return trim_spaces(inner).into();
     }
     match undouble_quotes(inner) {
-        // Every level of quoting comes off, so that a stored text key reads back as itself. Each
-        // level doubles the quotes, so the recursion is shallow.
+        // Remove every level of quoting, so that a stored text key parses back to itself. Each
+        // level doubles the number of quotes, so the recursion is shallow.
         Some(unquoted) => trim(&unquoted, trimming).into_owned().into(),
         None => text.into(),
     }
 }
 
-/// `text` without the ASCII and [Unicode spaces](UNICODE_SPACES) around it.
+/// Removes surrounding ASCII whitespace and [`UNICODE_SPACES`] from `text`.
 #[inline]
 pub fn trim_spaces(mut text: &[u8]) -> &[u8] {
     loop {
@@ -57,7 +57,8 @@ fn without_one_unicode_space(text: &[u8]) -> Option<&[u8]> {
     spaces.find_map(|space| text.strip_prefix(space).or_else(|| text.strip_suffix(space)))
 }
 
-/// The `0042` of `'0042'`, and of the `'0042` and `="0042"` with which spreadsheets keep digits.
+/// Extracts `0042` from `'0042'`, `'0042` or `="0042"`. Spreadsheets use the last two forms to keep
+/// digits from being converted to a number.
 #[inline]
 fn within_spreadsheet_quotes(text: &[u8]) -> Option<&[u8]> {
     match text {
@@ -68,8 +69,8 @@ fn within_spreadsheet_quotes(text: &[u8]) -> Option<&[u8]> {
     }
 }
 
-/// Makes doubled quotes single. One that is not doubled, as in `"a" or "b"`, shows that the outer
-/// two were not a pair.
+/// Replaces each `""` with `"`. Returns `None` if there is a lone quote, as in `"a" or "b"`, since
+/// the outer quotes are then not a matching pair.
 fn undouble_quotes(inner: &[u8]) -> Option<Vec<u8>> {
     let mut unquoted = Vec::with_capacity(inner.len());
     let mut bytes = inner.iter();

@@ -1,8 +1,9 @@
-//! Host names as keys.
+//! Parsing and matching host names, for the `domain` key type.
 //!
-//! A stored name is lower-case ASCII, in punycode where need be, with no last dot. One that begins
-//! with a dot is *covering*: `.example.com` holds `example.com` and every name under it. So a name
-//! is looked up as itself, and then as each covering name that could hold it.
+//! A name is stored as lowercase ASCII, using Punycode where necessary, without a trailing dot. A
+//! stored name that starts with a dot is a *covering* name: `.example.com` matches `example.com`
+//! and all of its subdomains. A lookup therefore tries the name itself, and then each covering name
+//! that would match it.
 
 use std::borrow::Cow;
 
@@ -11,10 +12,11 @@ use super::raw::Scratch;
 use super::schema::Schema;
 use super::unescape::Unescaped;
 
-/// The last bit of a mask of [covering bits](covering_bit).
+/// The highest bit in a mask of [covering bits](covering_bit).
 const LAST_BIT: usize = u128::BITS as usize - 1;
 
-/// Puts the stored form of the name that `text` spells in `name`, if it spells one.
+/// Parses `text` and writes the stored form of the name to `name`. Returns `None` if it is not a
+/// valid name.
 pub(super) fn read(schema: Schema, text: &[u8], name: &mut Scratch) -> Option<()> {
     let is_covering = schema.covers || is_spelled_as_covering(text);
     let host: Cow<'_, [u8]> = match text {
@@ -23,7 +25,8 @@ pub(super) fn read(schema: Schema, text: &[u8], name: &mut Scratch) -> Option<()
         _ if schema.is_for_queries => host_of(text)?,
         _ => text.into(),
     };
-    // An escape is never valid as it stands, so only a name that fails is searched for one.
+    // A name that contains an escape sequence always fails to normalize, so we only look for
+    // escapes after a failure.
     if normalize(&host, name).is_none() {
         normalize(&Unescaped::host_names(&host)?.text, name)?;
     }
@@ -33,12 +36,12 @@ pub(super) fn read(schema: Schema, text: &[u8], name: &mut Scratch) -> Option<()
     Some(())
 }
 
-/// Whether `text` is like `.example.com`, `*.example.com` or adblock's `||example.com^`.
+/// Returns true for `.example.com`, `*.example.com` and the adblock rule `||example.com^`.
 fn is_spelled_as_covering(text: &[u8]) -> bool {
     matches!(text, [b'.', ..] | [b'*', b'.', ..] | [b'|', b'|', ..])
 }
 
-/// Puts the stored form of `host` in `name`, if it is a host name.
+/// Writes the stored form of `host` to `name`. Returns `None` if it is not a valid host name.
 fn normalize(host: &[u8], name: &mut Scratch) -> Option<()> {
     name.clear();
     if host.is_ascii() {
@@ -51,12 +54,13 @@ fn normalize(host: &[u8], name: &mut Scratch) -> Option<()> {
     is_name(name).then_some(())
 }
 
-/// The host of an adblock rule, given without its `||`, if the rule blocks all of that host.
+/// Returns the host of an adblock rule, if the rule blocks the entire host. `rule` excludes the
+/// leading `||`.
 fn blocked_host(rule: &[u8]) -> Option<&[u8]> {
     let caret = memchr::memchr(b'^', rule)?;
     let is_for_whole_host = match &rule[caret + 1..] {
         [] => true,
-        // Any other option narrows the rule to some requests, or changes what it does.
+        // Any other option restricts the rule to certain requests, or changes its action.
         [b'$', options @ ..] => options
             .split(|&byte| byte == b',')
             .all(|option| option == b"important" || option == b"all"),
@@ -65,7 +69,8 @@ fn blocked_host(rule: &[u8]) -> Option<&[u8]> {
     is_for_whole_host.then_some(&rule[..caret])
 }
 
-/// Whether this is a name in stored form, less any first dot. An address or a number is none.
+/// Returns true if `name` is a host name in stored form, without the leading dot of a covering
+/// name. IP addresses and numbers are not host names.
 pub(super) fn is_name(name: &[u8]) -> bool {
     let mut labels = name.split(|&byte| byte == b'.');
     if !labels.clone().all(is_label) {
@@ -81,17 +86,18 @@ fn is_label(label: &[u8]) -> bool {
     !label.is_empty() && label.iter().all(is_allowed)
 }
 
-/// Whether a name that has a letter is a number all the same, as `1e5` is. `inf` and `nan` end in
-/// no digit, and are names.
+/// Returns true if `name` contains a letter but is still a number, such as `1e5`. `inf` and `nan`
+/// do not end in a digit, so they count as names.
 fn is_number_with_exponent(name: &[u8]) -> bool {
     name.last().is_some_and(u8::is_ascii_digit)
         && str::from_utf8(name).is_ok_and(|name| name.parse::<f64>().is_ok())
 }
 
-/// The bit that stands for a covering name's number of labels, or 0 for a name that does not cover.
+/// Returns a mask with one bit set that identifies how many labels a covering name has, or 0 if
+/// `name` is not a covering name.
 ///
-/// A file's header has these bits of all its names, so that a lookup tries only the lengths that
-/// occur. Bit 0 is for one label, and bit 127 for 128 or more.
+/// The index header stores the union of these masks, so that a lookup only tries label counts that
+/// occur in the index. Bit 0 means one label, and bit 127 means 128 or more.
 pub fn covering_bit(name: &[u8]) -> u128 {
     if !name.starts_with(b".") {
         return 0;
@@ -106,9 +112,11 @@ fn bit_for_labels(labels: usize) -> u128 {
     1 << (labels - 1).min(LAST_BIT)
 }
 
-/// Gives `visit` each stored name that would hold `name`, narrowest first: for `a.test` these are
-/// `a.test`, `.a.test` and `.test`. A covering name is left out unless its [bit](covering_bit) is
-/// in `covering`. What `buffer` holds is overwritten.
+/// Calls `visit` with each stored name that would match `name`, most specific first. For `a.test`,
+/// these are `a.test`, `.a.test` and `.test`.
+///
+/// A covering name is skipped unless its [bit](covering_bit) is set in `covering`. `buffer` is used
+/// as scratch space.
 #[inline]
 pub fn each_holder(
     name: &[u8],
@@ -122,7 +130,7 @@ pub fn each_holder(
         buffer.push(b'.');
     }
     buffer.extend_from_slice(name);
-    // Each dot now begins a covering name, with one label fewer than the one before.
+    // Each dot in the buffer starts a covering name with one label fewer than the previous one.
     let mut labels = buffer.iter().filter(|&&byte| byte == b'.').count();
     for dot in (0..buffer.len()).filter(|&at| buffer[at] == b'.') {
         if covering & bit_for_labels(labels) != 0 {

@@ -1,42 +1,43 @@
-//! Undoing the escapes that stand within a key: the `[.]` by which reports keep a key from being
-//! clicked, and in a host name any escaped character, as in `not%2Devil.test`.
+//! Decoding escape sequences inside a key.
 //!
-//! The escapes that stand between keys are the business of `scan::escapes`.
+//! There are two kinds: the `[.]` that threat reports use to *defang* a key so that it cannot be
+//! clicked, and escaped characters in host names, as in `not%2Devil.test`. Escape sequences between
+//! keys are handled by `scan::escapes`.
 
 use std::ops::Range;
 
 const DEFANGED_DOT: &[u8] = b"[.]";
-/// The bytes that an escape in a host name may begin with.
+/// The bytes that can start an escape sequence in a host name.
 pub const NAME_ESCAPE_STARTS: &[u8] = b"[%\\&";
 
-/// A text with some escapes undone, and the way back to places in the original.
+/// Text whose escape sequences have been decoded, with a mapping back to offsets in the original.
 pub struct Unescaped {
     pub text: Vec<u8>,
-    /// Where each escape ends, in order.
+    /// The end of each escape sequence, in order.
     ends: Vec<EscapeEnd>,
 }
 
-/// The place just after an escape, in both texts.
+/// The offset just past an escape sequence, in both the original and the decoded text.
 struct EscapeEnd {
     in_original: usize,
     in_unescaped: usize,
 }
 
-/// An escape, and where it is in the original.
+/// An escape sequence: its location in the original text, and the character it represents.
 struct Escape {
     span: Range<usize>,
     character: char,
 }
 
-/// A character that an escape stands for.
+/// The result of decoding one escape sequence.
 pub struct EscapedChar {
     character: char,
-    /// The length of the escape, in bytes.
+    /// The length of the escape sequence, in bytes.
     pub length: usize,
 }
 
 impl Unescaped {
-    /// `text` with a dot for each `[.]`, if it has any.
+    /// Replaces each `[.]` in `text` with a dot. Returns `None` if there are none.
     pub fn defanged_dots(text: &[u8]) -> Option<Self> {
         let starts = memchr::memmem::find_iter(text, DEFANGED_DOT);
         let escapes: Vec<Escape> = starts
@@ -45,7 +46,8 @@ impl Unescaped {
         Self::new(text, &escapes)
     }
 
-    /// `text` with the escapes undone that may stand in a host name, if it has any.
+    /// Decodes the escape sequences in `text` that can be part of a host name. Returns `None` if
+    /// there are none.
     pub fn host_names(text: &[u8]) -> Option<Self> {
         Self::host_names_at(
             text,
@@ -53,17 +55,19 @@ impl Unescaped {
         )
     }
 
-    /// The same, given places in order that include each of [`NAME_ESCAPE_STARTS`].
+    /// Like [`host_name_escapes`](Self::host_name_escapes), but only examines the offsets in
+    /// `starts`. They must be in ascending order, and include every occurrence of a byte in
+    /// [`NAME_ESCAPE_STARTS`].
     pub fn host_names_at(text: &[u8], starts: impl Iterator<Item = usize>) -> Option<Self> {
         let mut escapes = Vec::new();
-        // What comes before this place is part of an escape that has been read.
+        // The end of the last escape sequence. Offsets before it cannot start another one.
         let mut done = 0;
         for start in starts {
             if start < done {
                 continue;
             }
             if text[start..].starts_with(br"\\") {
-                // The second backslash is itself escaped, and begins nothing.
+                // The second backslash is itself escaped, so it does not start an escape sequence.
                 done = start + 2;
             } else if let Some(EscapedChar { character, length }) = name_escape(&text[start..]) {
                 done = start + length;
@@ -73,7 +77,8 @@ impl Unescaped {
         Self::new(text, &escapes)
     }
 
-    /// `original` with `escapes` undone, if there are any. They are in order, and do not overlap.
+    /// Decodes `escapes`, which must be in order and must not overlap. Returns `None` if there are
+    /// none.
     fn new(original: &[u8], escapes: &[Escape]) -> Option<Self> {
         if escapes.is_empty() {
             return None;
@@ -92,7 +97,7 @@ impl Unescaped {
         Some(Self { text, ends })
     }
 
-    /// The place in the original of a place between two characters of the unescaped text.
+    /// Maps a character boundary in the decoded text to the corresponding offset in the original.
     pub fn original_place(&self, place: usize) -> usize {
         debug_assert!(place <= self.text.len());
         let passed = self.ends.partition_point(|end| end.in_unescaped <= place);
@@ -103,14 +108,15 @@ impl Unescaped {
     }
 }
 
-/// Whether a host name may hold this byte as it is written. Which characters beyond ASCII it may
-/// hold is settled when the name is mapped.
+/// Returns true if `byte` can appear unescaped in a host name. All non-ASCII bytes pass, because
+/// IDNA mapping decides later which of those characters are valid.
 #[inline]
 pub fn is_name_byte(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b'_') || !byte.is_ascii()
 }
 
-/// The character of a name that an escape at the start of `text` stands for.
+/// Decodes the escape sequence at the start of `text`, if it represents a character that can appear
+/// in a host name.
 pub fn name_escape(text: &[u8]) -> Option<EscapedChar> {
     let escaped = match text {
         [b'[', b'.', b']', ..] => EscapedChar { character: '.', length: DEFANGED_DOT.len() },
@@ -124,7 +130,8 @@ pub fn name_escape(text: &[u8]) -> Option<EscapedChar> {
     is_in_name.then_some(escaped)
 }
 
-/// One character as its bytes, each a `prefix` and two hex digits: `%C3%BC`.
+/// Decodes one character written as UTF-8 bytes, each as `prefix` and two hex digits, such as
+/// `%C3%BC`.
 fn utf8_escapes(text: &[u8], prefix: &[u8]) -> Option<EscapedChar> {
     let width = prefix.len() + 2;
     let mut bytes = [0; 4];
@@ -138,7 +145,8 @@ fn utf8_escapes(text: &[u8], prefix: &[u8]) -> Option<EscapedChar> {
     None
 }
 
-/// One character as its UTF-16 units, each a `prefix` and four hex digits: `\u00fc`.
+/// Decodes one character written as UTF-16 code units, each as `prefix` and four hex digits, such
+/// as `\u00fc`.
 fn utf16_escapes(text: &[u8], prefix: &[u8]) -> Option<EscapedChar> {
     let width = prefix.len() + 4;
     let unit = |escape: &[u8]| Some(parse_digits(escape.strip_prefix(prefix)?, 16)? as u16);
@@ -147,7 +155,7 @@ fn utf16_escapes(text: &[u8], prefix: &[u8]) -> Option<EscapedChar> {
     Some(EscapedChar { character, length: character.len_utf16() * width })
 }
 
-/// One character as HTML writes it: `&#45;` or `&#x2d;`.
+/// Decodes an HTML numeric character reference, such as `&#45;` or `&#x2d;`.
 fn character_reference(text: &[u8]) -> Option<EscapedChar> {
     const LONGEST: usize = "&#1114111;".len();
     let semicolon = text.iter().take(LONGEST).position(|&byte| byte == b';')?;
@@ -158,7 +166,7 @@ fn character_reference(text: &[u8]) -> Option<EscapedChar> {
     Some(EscapedChar { character: char::from_u32(code)?, length: semicolon + 1 })
 }
 
-/// The value of a few digits. The standard parser would also take a sign.
+/// Parses up to seven digits. Unlike `u32::from_str_radix`, this does not accept a sign.
 pub fn parse_digits(digits: &[u8], radix: u32) -> Option<u32> {
     debug_assert!(digits.len() <= 7, "more digits could overflow");
     digits.iter().try_fold(0, |sum, &digit| Some(sum * radix + char::from(digit).to_digit(radix)?))

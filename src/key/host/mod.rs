@@ -1,7 +1,7 @@
-//! The host that a query names: that of one URL, one `host:port` or one e-mail address.
+//! Extracting the host from a query that is a single URL, `host:port` pair or email address.
 //!
-//! Any other text has no host. To pick one from it would make the others that it holds read as
-//! absent, and nobody would be told.
+//! Any other text is rejected. If it contained several hosts and we picked one, the others would
+//! silently be treated as absent from the index.
 
 #[cfg(test)]
 mod tests;
@@ -12,12 +12,13 @@ use std::borrow::Cow;
 use self::urls::UrlHost;
 use super::unescape::{is_name_byte, name_escape};
 
-/// What parts the columns of a table, or the items of a list.
+/// The bytes that commonly separate the columns of a table or the items of a list.
 const SEPARATORS: &[u8] = b" \t\r\n,;|";
-/// What ends the host and port of a URL.
+/// The bytes that end the authority (login, host and port) of a URL.
 const PATH_STARTS: &[u8] = b"/?#\\";
 
-/// The host of `text`, which may yet prove to be no name. A name is its own host.
+/// Returns the host in `text`. A bare host name is returned unchanged. The caller must still check
+/// that the result is a valid name.
 pub fn host_of(text: &[u8]) -> Option<Cow<'_, [u8]>> {
     let text = without_angle_brackets(text);
     if let Some(host) = without_port(text) {
@@ -33,7 +34,7 @@ pub fn host_of(text: &[u8]) -> Option<Cow<'_, [u8]>> {
     }
 }
 
-/// Mail and prose put a URL or an address between `<` and `>`.
+/// Removes the `<` and `>` that often enclose a URL or an address in email and prose.
 fn without_angle_brackets(text: &[u8]) -> &[u8] {
     match text {
         [b'<', inner @ .., b'>'] if !has_any(inner, b"<>") => inner,
@@ -41,7 +42,7 @@ fn without_angle_brackets(text: &[u8]) -> &[u8] {
     }
 }
 
-/// The name in a text that is `name` or `name:port`.
+/// Returns `name` if `text` has the form `name` or `name:port`.
 fn without_port(text: &[u8]) -> Option<&[u8]> {
     let mut end = 0;
     loop {
@@ -54,17 +55,19 @@ fn without_port(text: &[u8]) -> Option<&[u8]> {
     }
 }
 
-/// The host of an e-mail address, or of a URL that lacks its scheme: `[login@]host[:port][/path]`.
+/// Returns the host of an email address, or of a URL without a scheme:
+/// `[login@]host[:port][/path]`.
 fn host_without_scheme(text: &[u8]) -> Option<&[u8]> {
     if let Some(host) = after_quoted_local_part(text) {
         return without_port(host);
     }
     let path_start = text.iter().position(|byte| PATH_STARTS.contains(byte));
     let (authority, path) = match path_start {
-        // A relative URL, as in a web server's log.
+        // This is a relative URL, as in a web server's log.
         Some(0) => return None,
         Some(start) if text[..start].contains(&b'.') => text.split_at(start),
-        // No host stands before the mark, so it is part of a local part, as in `a/b@example.com`.
+        // Either there is no path, or no host precedes the delimiter. In that case the delimiter
+        // belongs to a local part, as in `a/b@example.com`.
         _ => (text, &[][..]),
     };
     let Some(at) = memchr::memchr(b'@', authority) else {
@@ -77,8 +80,8 @@ fn host_without_scheme(text: &[u8]) -> Option<&[u8]> {
     without_port(&authority[at + 1..])
 }
 
-/// Whether what stands before an `@` is one local part, or a user and a password. A scheme such as
-/// `mailto:` passes for a user.
+/// Returns true if the text before an `@` is a single local part, or a user name and password. A
+/// scheme such as `mailto:` is accepted as a user name.
 fn is_login(text: &[u8]) -> bool {
     if text.iter().all(|&byte| is_name_byte(byte)) {
         return true;
@@ -89,18 +92,19 @@ fn is_login(text: &[u8]) -> bool {
     !is_several && !is_path && !is_query
 }
 
-/// The address in a text that is one `Name <address>`.
+/// Returns the address if `text` has the form `Name <address>`.
 fn without_display_name(text: &[u8]) -> Option<&[u8]> {
     let text = text.strip_suffix(b">")?;
     let open = memchr::memrchr(b'<', text)?;
     let name = &text[..open];
     let address = &text[open + 1..];
-    // Some mailers give the address again for a name.
+    // Some email clients repeat the address as the display name.
     let is_named = is_display_name(name) || name.trim_ascii().eq_ignore_ascii_case(address);
     (is_named && address.contains(&b'@')).then_some(address)
 }
 
-/// A comma is allowed, since `Doe, Ann` is often left unquoted.
+/// Returns true if `name` is plausible as the display name of an email address. Commas are allowed,
+/// because `Doe, Ann` is often left unquoted.
 fn is_display_name(name: &[u8]) -> bool {
     let unquoted = without_quoted_strings(name);
     let has_address = has_any(&unquoted, b"<>@");
@@ -133,12 +137,14 @@ fn without_quoted_strings(mut text: &[u8]) -> Vec<u8> {
     unquoted
 }
 
-/// What follows the `@` of an address such as `"a b"@example.com`.
+/// Returns the text after the `@` in an address with a quoted local part, such as
+/// `"a b"@example.com`.
 fn after_quoted_local_part(text: &[u8]) -> Option<&[u8]> {
     after_quoted_string(text)?.strip_prefix(b"@")
 }
 
-/// What follows the quoted string that `text` begins with. In one, a backslash escapes any byte.
+/// Skips the quoted string at the start of `text`, and returns the rest. Inside the quotes, a
+/// backslash escapes any byte.
 fn after_quoted_string(text: &[u8]) -> Option<&[u8]> {
     let mut rest = text.strip_prefix(b"\"")?;
     loop {
@@ -150,7 +156,7 @@ fn after_quoted_string(text: &[u8]) -> Option<&[u8]> {
     }
 }
 
-/// Whether `text` holds one of `bytes`.
+/// Returns true if `text` contains any of `bytes`.
 pub(super) fn has_any(text: &[u8], bytes: &[u8]) -> bool {
     text.iter().any(|byte| bytes.contains(byte))
 }

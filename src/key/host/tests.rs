@@ -1,4 +1,4 @@
-//! What has a host and what has none, and that the fast way agrees with the `url` crate.
+//! Tests of which queries have a host, and that the fast path for URLs agrees with the `url` crate.
 
 use url::{Host, Url};
 

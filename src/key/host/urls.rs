@@ -1,7 +1,7 @@
-//! The host of a URL, by the WHATWG URL standard.
+//! Extracting the host from a URL, according to the WHATWG URL standard.
 //!
-//! The `url` crate is the definition. It builds the whole URL anew, so the host of an ordinary one
-//! is cut out directly, and a seeded test holds the two equal.
+//! The `url` crate is the reference implementation. It allocates and normalizes the entire URL, so
+//! a fast path slices the host directly out of simple URLs. A seeded test compares the two.
 
 use std::borrow::Cow;
 
@@ -9,12 +9,13 @@ use url::{Host, ParseError, Url};
 
 use super::SEPARATORS;
 
-/// What a text has for a host, when it is taken for a URL.
+/// The result of parsing text as a URL to find its host.
 pub enum UrlHost<'a> {
     Found(Cow<'a, [u8]>),
-    /// The text begins as a URL with a host, but is not one URL, or the host is an address.
+    /// The text starts like a URL with a host, but it is not a single valid URL, or its host is an
+    /// IP address.
     Invalid,
-    /// The text is no URL, or one like `mailto:a@example.com` that has no place for a host.
+    /// The text is not a URL, or is a URL without an authority, such as `mailto:a@example.com`.
     NoAuthority,
 }
 
@@ -39,9 +40,11 @@ pub fn host(text: &[u8]) -> UrlHost<'_> {
     }
 }
 
-/// Parses a URL. One that is defanged as `hxxp`, or begins with `//`, is read as HTTP.
+/// Parses a URL. If it starts with `//` or has the defanged scheme `hxxp` or `hxxps`, it is parsed
+/// as HTTP.
 fn parse(text: &[u8]) -> Result<Url, ParseError> {
-    // Bytes that are not UTF-8 spoil only the part of the URL that they are in.
+    // With a lossy conversion, invalid UTF-8 only affects the component of the URL that contains
+    // it.
     let text = String::from_utf8_lossy(text);
     if text.starts_with("//") {
         return Url::parse(&format!("http:{text}"));
@@ -54,11 +57,12 @@ fn parse(text: &[u8]) -> Result<Url, ParseError> {
     }
 }
 
-/// Whether a text in which the standard finds `host` is rather a row of a table.
+/// Returns true if `text` is really a row of several columns, even though it parses as a URL with
+/// the given `host`.
 ///
-/// The standard drops tabs and line breaks, and takes anything before an `@` for a login. So it
-/// makes one URL of `GET<tab>http://a.test`, `http://a.test<tab>200` and
-/// `http://a.test,ann@b.test`.
+/// The standard ignores tabs and line breaks, and treats everything before an `@` as a login. It
+/// would therefore accept each of `GET<tab>http://a.test`, `http://a.test<tab>200` and
+/// `http://a.test,ann@b.test` as a single URL.
 fn is_several_columns(text: &[u8], host: &str) -> bool {
     let Some(separator) = text.iter().position(|byte| SEPARATORS.contains(byte)) else {
         return false;
@@ -70,17 +74,17 @@ fn is_several_columns(text: &[u8], host: &str) -> bool {
     };
     let has_other_host =
         first_url.host_str().is_some_and(|first| first.contains('.') && first != host);
-    // An e-mail address has no path, so with one the separator was part of a login.
+    // An email address has no path. If a path follows, the separator was part of a login.
     let is_in_login = !b"\t\r\n".contains(&rest[0]) && rest.contains(&b'/');
     has_other_host && !is_in_login
 }
 
-/// The host of `scheme://name[:port]`, alone or before a path, where the standard would change
-/// nothing in the name but its case.
+/// The fast path. Returns `name` from `scheme://name[:port]`, optionally followed by a path,
+/// provided that the standard would change nothing in the name except its case.
 pub fn ordinary_host(text: &[u8]) -> Option<&[u8]> {
     let (scheme, rest) = split_while(text, |byte| byte.is_ascii_alphabetic());
     let rest = rest.strip_prefix(b"://")?;
-    // `file` has rules of its own.
+    // The standard has special rules for `file` URLs.
     if scheme.is_empty() || scheme.eq_ignore_ascii_case(b"file") {
         return None;
     }
@@ -93,15 +97,15 @@ pub fn ordinary_host(text: &[u8]) -> Option<&[u8]> {
         rest = after_port;
     }
     let is_ended = matches!(rest, [] | [b'/' | b'?' | b'#', ..]);
-    // A last label that begins with a digit may make the host an IPv4 address, as in `0x7f.0x1`.
+    // If the last label starts with a digit, the host may be an IPv4 address, such as `0x7f.0x1`.
     let last_label = name.rsplit(|&byte| byte == b'.').next()?;
     let is_name = last_label.first().is_some_and(u8::is_ascii_alphabetic);
-    // The standard checks the punycode in an `xn--` label.
+    // The standard validates the Punycode in an `xn--` label.
     let may_be_punycode = name.windows(2).any(|pair| pair == b"--");
     (is_ended && is_name && !may_be_punycode).then_some(name)
 }
 
-/// The longest start of `text` in which each byte `fits`, and the rest.
+/// Splits `text` after the longest prefix whose bytes all satisfy `predicate`.
 #[inline]
 fn split_while(text: &[u8], fits: impl Fn(u8) -> bool) -> (&[u8], &[u8]) {
     text.split_at(text.iter().take_while(|&&byte| fits(byte)).count())

@@ -1,8 +1,10 @@
-//! Escapes that stand between the keys in a log, such as `\n`, `%2F` or a colour code.
+//! Handling escape sequences between the keys in a log, such as `\n`, `%2F` or a terminal color
+//! code.
 //!
-//! Their letters and digits make a key that touches one look like part of a longer word: in
-//! `\n192.0.2.1` the address seems to follow an `n`. This file finds the words that are hidden so,
-//! and the scan tries them beside the others. The escapes *within* a key are for `key::unescape`.
+//! These sequences contain letters and digits, which make an adjacent key look like part of a
+//! longer word. In `\n192.0.2.1`, for example, the address appears to follow an `n`. This module
+//! finds the words that are hidden in this way, and the scanner tries them in addition to the
+//! ordinary words. Escape sequences *inside* a key are handled by `key::unescape`.
 
 use std::ops::Range;
 
@@ -11,22 +13,22 @@ use crate::key::unescape::{NAME_ESCAPE_STARTS, is_name_byte, parse_digits};
 use crate::key_type::Pattern;
 use crate::sys::{self, ByteSet};
 
-/// The character that begins a terminal's colour code.
+/// The control character that starts a terminal color code.
 const ESC: u8 = 0x1b;
 const ESCAPE_STARTS: ByteSet = ByteSet::of(&[b'\\', b'%', b'#', ESC]);
 
-/// An escape for an ASCII character, and where it is in the text.
+/// An escape sequence that represents an ASCII character, and its location in the text.
 struct AsciiEscape {
     span: Range<usize>,
     character: u8,
 }
 
 impl AsciiEscape {
-    /// The escape that begins at `start`, if one does. A whole colour code counts as one for a
-    /// space.
+    /// Parses the escape sequence at `start`, if there is one. An entire color code is treated as
+    /// an escaped space.
     fn at(text: &[u8], start: usize) -> Option<Self> {
         let escape = Self::single_at(text, start)?;
-        // The ESC of a colour code may be escaped itself, as in `\u001b[31m`.
+        // The ESC of a color code may itself be escaped, as in `\u001b[31m`.
         let is_colour_code = escape.character == ESC && text[escape.span.end..].starts_with(b"[");
         if !is_colour_code {
             return Some(escape);
@@ -38,7 +40,7 @@ impl AsciiEscape {
         has_command.then_some(Self { span: start..command + 1, character: b' ' })
     }
 
-    /// The escape for one character that begins at `start`.
+    /// Parses a single escaped character, or a literal ESC, at `start`.
     fn single_at(text: &[u8], start: usize) -> Option<Self> {
         let rest = &text[start..];
         let escape = |character: u8, length: usize| Self { span: start..start + length, character };
@@ -49,7 +51,8 @@ impl AsciiEscape {
         };
         match *rest {
             [ESC, ..] => Some(escape(ESC, 1)),
-            // Which blank it is makes no difference.
+            // All whitespace separates keys in the same way, so the exact character does not
+            // matter.
             [b'\\', b'n' | b'r' | b't', ..] => Some(escape(b'\n', 2)),
             [b'\\', character @ (b'"' | b'\\' | b'/'), ..] => Some(escape(character, 2)),
             [b'\\', b'x', ..] => numeric(2..4, 16),
@@ -61,22 +64,24 @@ impl AsciiEscape {
         }
     }
 
-    /// Whether the keys on either side of it are two.
+    /// Returns true if the escaped character separates two keys, rather than being part of one.
     fn separates_keys(&self, pattern: Pattern) -> bool {
         match pattern {
-            // Its words also take in the `@`, `+` and `%` around a name.
+            // The word bytes of this pattern also include `@`, `+` and `%`, which are not part of a
+            // name.
             Pattern::HostName => !is_name_byte(self.character),
             _ => !pattern.word_bytes().contains(self.character),
         }
     }
 }
 
-/// Replaces `starts` with the places at which an escape may begin. For host names they include those
-/// of the escapes within a name, so that one pass over the text serves both kinds.
+/// Replaces the contents of `starts` with the offsets at which an escape sequence may start. For
+/// host names, this includes escapes inside a name, so that one pass over the text finds both
+/// kinds.
 pub fn find_starts(patterns: &[Pattern], text: &[u8], starts: &mut Vec<usize>) {
     starts.clear();
     let bytes = match patterns {
-        // Too many numbers follow a `%` or a `#` that is no escape.
+        // Numbers too often follow a `%` or `#` that does not start an escape sequence.
         [Pattern::Integer] => return,
         [Pattern::HostName] => const { ESCAPE_STARTS.with(NAME_ESCAPE_STARTS) },
         _ => ESCAPE_STARTS,
@@ -84,7 +89,7 @@ pub fn find_starts(patterns: &[Pattern], text: &[u8], starts: &mut Vec<usize>) {
     sys::for_each_position(text, bytes, |start| starts.push(start));
 }
 
-/// The escapes of `text`, in order. They do not overlap.
+/// Returns the non-overlapping escape sequences in `text`, in order.
 fn find_escapes(text: &[u8], starts: &[usize]) -> Vec<AsciiEscape> {
     let mut escapes = Vec::new();
     let mut done = 0;
@@ -99,8 +104,8 @@ fn find_escapes(text: &[u8], starts: &[usize]) -> Vec<AsciiEscape> {
     escapes
 }
 
-/// Gives `visit` each word that an escape hides from one of `patterns`, as it would be without the
-/// escape. `starts` are from [`find_starts`].
+/// Calls `visit` with each word that an adjacent escape sequence hides from one of `patterns`. The
+/// span excludes the escape sequence. `starts` must come from [`find_starts`].
 pub fn for_each_hidden_word(
     patterns: &[Pattern],
     text: &[u8],
@@ -122,7 +127,8 @@ fn visit_words_beside(
     let word_bytes = pattern.word_bytes();
     let is_word_byte = |byte: u8| word_bytes.contains(byte);
     let mut separators = escapes.iter().filter(|escape| escape.separates_keys(pattern)).peekable();
-    // The end of the word after the previous escape. No word is visited twice.
+    // The end of the word that follows the previous escape. Tracking it avoids visiting a word
+    // twice.
     let mut done = 0;
     while let Some(escape) = separators.next() {
         let Range { start, end } = escape.span;

@@ -1,8 +1,9 @@
-//! Finding the words of a text that hold a marked byte, with bit operations on 64 bytes at a time.
+//! Finding the words that contain a marked byte, using bit operations on 64 bytes at a time.
 //!
-//! The text comes in *blocks* of 64 bytes. A *mask* has a bit for each byte of a block, the first
-//! byte's lowest, so a word is a run of ones in the mask of word bytes. Adding a one anywhere in a
-//! run carries to the end of it. That is how one addition finds the ends of all marked words:
+//! The text is processed in *blocks* of 64 bytes. A *mask* has one bit per byte of a block, with
+//! the first byte in the lowest bit. In the mask of word bytes, each word is a run of ones, and the
+//! zeros are *gaps*. Adding a one anywhere in a run carries through to the end of that run, so a
+//! single addition finds the ends of all marked words:
 //!
 //! ```text
 //! text         ab 1.2 cd 3.4
@@ -12,17 +13,17 @@
 //! sum & gaps   00000010000001    the byte after each marked word
 //! ```
 //!
-//! The text is padded with one zero at least, so its last word has a byte after it too. A caller
-//! whose marks depend on earlier bytes keeps those in a [`Lookbehind`].
+//! The text is padded with at least one zero byte, so the last word is also followed by a gap. If a
+//! caller's marks depend on earlier bytes, it tracks those bytes in a [`Lookbehind`].
 
 use std::ops::Range;
 
 use crate::sys::{self, BLOCK_BYTES, ByteSet};
 
-/// Appends to `words` the span of each word of `text` that holds a marked byte, in order.
+/// Appends to `words`, in order, the span of each word in `text` that contains a marked byte.
 ///
-/// The first of `sets` is the bytes that words are made of. For each block, `mark` gets the mask of
-/// each set, and returns the mask of the bytes that it marks.
+/// `sets[0]` is the set of bytes that make up words. For each block, `mark` receives one mask per
+/// set, and returns the mask of the bytes to mark.
 #[inline]
 pub fn find_marked_words<const N: usize>(
     text: &[u8],
@@ -52,32 +53,33 @@ pub fn find_marked_words<const N: usize>(
     });
 }
 
-/// Where the current block is in the text.
+/// The position of the current block in the text.
 struct BlockPosition {
     start: u32,
-    /// The place after the last gap before the block. A word that reaches into the block starts
-    /// there.
+    /// The offset just past the last gap before this block. A word that continues into this block
+    /// starts there.
     open_word_start: u32,
 }
 
 impl BlockPosition {
-    /// The place in the text after the last of some gaps in this block, or with none, after the
-    /// last gap before the block.
+    /// Returns the text offset just past the last of `gaps`, a mask for this block. If the mask is
+    /// empty, returns the offset just past the last gap before this block.
     #[inline]
     fn after_last_of(&self, gaps: u64) -> u32 {
         if gaps == 0 { self.open_word_start } else { self.start + u64::BITS - gaps.leading_zeros() }
     }
 }
 
-/// Adds marks to runs of ones, block after block, as if all the blocks were one long number.
+/// Adds marks to runs of ones, carrying from block to block as if the blocks formed one long
+/// integer.
 #[derive(Default)]
 pub struct RunAdder {
     carry: bool,
 }
 
 impl RunAdder {
-    /// Adds those of `marks` that are within `runs` to them. That sets the bit after each marked
-    /// run. It also clears the run from its first mark on, except that any later mark stays set.
+    /// Adds to `runs` the `marks` that lie within a run. This sets the bit after each marked run.
+    /// It also clears the run from its first mark onward, except that later marks stay set.
     #[inline]
     pub fn add(&mut self, runs: u64, marks: u64) -> u64 {
         let (sum, carry) = runs.carrying_add(marks & runs, self.carry);
@@ -86,26 +88,26 @@ impl RunAdder {
     }
 }
 
-/// One kind of mask for the current block and the one before, so that a test can look back across
-/// the edge between them. The current block's is in the high half.
+/// A mask for the current block (the high half) and the previous block (the low half), so that a
+/// filter can look back across the block boundary.
 #[derive(Clone, Copy, Default)]
 pub struct Lookbehind(u128);
 
 impl Lookbehind {
-    /// Moves on to the next block, whose mask this is.
+    /// Advances to the next block, whose mask is `mask`.
     #[inline]
     pub fn advance(&mut self, mask: u64) {
         self.0 = (self.0 >> u64::BITS) | (u128::from(mask) << u64::BITS);
     }
 
-    /// The bytes of the current block that come `distance` bytes after one in the mask.
+    /// Returns the bytes of the current block that are `distance` bytes after a set bit.
     #[inline]
     pub fn after(self, distance: u32) -> u64 {
         debug_assert!(distance <= u64::BITS, "only one earlier block is kept");
         (self.0 >> (u64::BITS - distance)) as u64
     }
 
-    /// The bytes that come [after](Self::after) one in the mask by any of these distances.
+    /// Returns the union of [`after`](Self::after) over all `distances`.
     #[inline]
     pub fn after_any(self, distances: Range<u32>) -> u64 {
         distances.fold(0, |any, distance| any | self.after(distance))

@@ -1,15 +1,17 @@
-//! Finding the keys in running text, such as a log.
+//! The scanner, which finds keys in free-form text such as a log.
 //!
-//! Each key type is written in one or two [patterns](Pattern). For each, the text is narrowed down
-//! in steps:
+//! Each key type has one or two [patterns](Pattern) that describe how its keys are written. For
+//! each pattern, the scanner narrows the text down in three steps:
 //!
-//! 1. The [`prefilter`] finds the *words* that may hold a key, 64 bytes at a time, and [`escapes`]
-//!    adds those that an escape such as `\n` hides.
-//! 2. The pattern's [rule](rules) picks *candidates* in each word: `192.0.2.1` in `192.0.2.1.443`.
-//! 3. The type's parser keeps the candidates that are keys.
+//! 1. The [`prefilter`] examines 64 bytes at a time to find the *words* that may contain a key.
+//!    [`escapes`] adds the words that are hidden by an adjacent escape sequence such as `\n`.
+//! 2. The pattern's [rule](rules) picks out *candidates* in each word, such as `192.0.2.1` in
+//!    `192.0.2.1.443`.
+//! 3. The key type's parser keeps the candidates that are valid keys.
 //!
-//! Most words that pass the first step are a key just as they stand. So where it can, the scan
-//! gives the words straight to the fast parser, and applies the rule only to those that it refuses.
+//! Most words that pass the prefilter are already exactly one key. Where possible, the scanner
+//! therefore passes words directly to the fast parser, and applies the rule only to the words that
+//! it rejects.
 
 mod escapes;
 mod masks;
@@ -30,20 +32,28 @@ use crate::key_type::{KeyType, Pattern};
 use crate::sys;
 
 impl Batch {
-    /// Adds every key that stands in running text, such as a log, and appends its span to `spans`.
-    /// They come in order of their starts. Spans may overlap: a `text` word is tried whole and in
-    /// parts. No key reaches over a line end.
+    /// Finds every key in free-form text, such as a log, and adds it to the batch.
     ///
-    /// It is an error for `f64` and `bytes` keys, and for a text of 2 GiB or more.
+    /// The byte range of each key in `text` is appended to `spans`. Keys are added in order of
+    /// their start offsets, and never cross a line break. Spans can overlap: for `text` keys, for
+    /// example, both a whole word and its parts are added.
     ///
     /// ```
     /// use sortedfind::{Batch, KeyType};
     ///
-    /// let (mut batch, mut spans) = (Batch::new(KeyType::Ipv4), Vec::new());
+    /// let mut batch = Batch::new(KeyType::Ipv4);
+    /// let mut spans = Vec::new();
     /// batch.scan(b"from 192.0.2.1:80, agent v1.2.3.4", &mut spans)?;
-    /// assert_eq!((batch.get(0).unwrap().to_string(), &spans[..]), ("192.0.2.1".into(), &[5..14][..]));
+    ///
+    /// assert_eq!(batch.get(0).unwrap().to_string(), "192.0.2.1");
+    /// assert_eq!(spans, [5..14]);
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// Fails if the key type is `f64` or `bytes`, since those keys cannot be distinguished from the
+    /// surrounding text, or if `text` is 2 GiB or longer.
     pub fn scan(&mut self, text: &[u8], spans: &mut Vec<Range<u32>>) -> Result<()> {
         let key_type = self.schema().key_type;
         if key_type.properties().patterns.is_empty() {
@@ -70,7 +80,8 @@ impl Batch {
         Ok(())
     }
 
-    /// Scans a text that has no escape within a key, and whose escape starts have been found.
+    /// Scans text in which the escape sequences inside keys have already been decoded. The caller
+    /// must have filled `scan_buffers.escape_starts` for this text.
     fn scan_as_is(&mut self, text: &[u8], spans: &mut Vec<Range<u32>>) {
         let mut buffers = mem::take(&mut self.scan_buffers);
         TextScan { text, batch: self, found: spans }.run(&mut buffers);
@@ -80,7 +91,8 @@ impl Batch {
     }
 }
 
-/// `text` with the escapes undone that may stand within a key of this type, if it has any.
+/// Decodes the escape sequences that can occur inside a key of this type. Returns `None` if `text`
+/// contains none.
 fn unescape(key_type: KeyType, text: &[u8], escape_starts: &[usize]) -> Option<Unescaped> {
     match key_type.properties().patterns.first()? {
         Pattern::Ipv4 => Unescaped::defanged_dots(text),
@@ -89,7 +101,7 @@ fn unescape(key_type: KeyType, text: &[u8], escape_starts: &[usize]) -> Option<U
     }
 }
 
-/// The scan of one text. Each key that it adds to `batch` has its span added to `found`.
+/// The state of one scan. For each key added to `batch`, its span is added to `found`.
 struct TextScan<'a> {
     text: &'a [u8],
     batch: &'a mut Batch,
@@ -106,12 +118,13 @@ impl<'a> TextScan<'a> {
         self.find_unusual_keys(escape_starts, words, candidates);
         prefilter::find_words(usual, schema, self.text, words);
         if usual == Pattern::Ipv4 {
-            // A word that skips the rule would miss the test in `push_candidates`.
+            // Words that skip the rule also skip the version check in `push_candidates`, so check
+            // them here.
             words.retain(|word| !is_version(self.text, word.start as usize..word.end as usize));
         }
 
         if candidates.is_empty() {
-            // The words are in order, so their keys can be added as they come.
+            // The words are already in order, so their keys can be added without sorting.
             self.add_words(usual, words, candidates);
         } else {
             for word in words.iter() {
@@ -123,8 +136,9 @@ impl<'a> TextScan<'a> {
         }
     }
 
-    /// Fills `keys` with the spans, in no order, of the keys that the words of the usual pattern do
-    /// not show: those in another pattern, and those that an escape hides. `words` is left empty.
+    /// Fills `keys` with the spans of the keys that a search for the key type's first pattern would
+    /// miss: those written in another pattern, and those hidden by an escape sequence. The spans
+    /// are unordered. `words` is used as scratch space and left empty.
     fn find_unusual_keys(
         &mut self,
         escape_starts: &[usize],
@@ -142,11 +156,12 @@ impl<'a> TextScan<'a> {
         escapes::for_each_hidden_word(patterns, self.text, escape_starts, |pattern, word| {
             self.push_candidates(pattern, &(word.start as u32..word.end as u32), keys);
         });
-        // A candidate that is no key must not cost the whole text its fast way.
+        // Any remaining span forces the whole text onto the slower sorting path, so drop the
+        // candidates that are not valid keys.
         keys.retain(|span| self.batch.accepts(self.text_at(span)));
     }
 
-    /// Appends the candidates that a pattern's rule finds in a word, as spans of the text.
+    /// Applies the pattern's rule to `word`, and appends the candidates as spans of the whole text.
     fn push_candidates(
         &self,
         pattern: Pattern,
@@ -164,8 +179,8 @@ impl<'a> TextScan<'a> {
         });
     }
 
-    /// Adds the keys in `words`, and applies the rule only to those that need it. `buffer` is empty
-    /// before and after.
+    /// Adds the keys in `words`, applying the rule only to the words that need it. `buffer` is
+    /// scratch space that is empty before and after the call.
     fn add_words(
         &mut self,
         pattern: Pattern,
@@ -193,7 +208,8 @@ impl<'a> TextScan<'a> {
         buffer.clear();
     }
 
-    /// Adds those of `candidates` that are keys, however they are spelled.
+    /// Adds each candidate that is a valid key, falling back to the general parser when the fast
+    /// parser stops.
     fn add_candidates(&mut self, mut candidates: &[Range<u32>]) {
         while let [refused, rest @ ..] = self.add_plain_keys(candidates) {
             if self.batch.parse(self.text_at(refused)) {
@@ -203,7 +219,7 @@ impl<'a> TextScan<'a> {
         }
     }
 
-    /// Adds keys for as long as the fast parser takes them, and returns the spans that are left.
+    /// Adds keys until the fast parser stops, and returns the remaining spans.
     #[inline]
     fn add_plain_keys<'s>(&mut self, spans: &'s [Range<u32>]) -> &'s [Range<u32>] {
         if spans.is_empty() {
@@ -221,7 +237,13 @@ impl<'a> TextScan<'a> {
     }
 }
 
-/// Whether some of these stored keys, each `width` bytes wide, are irregular.
+/// Returns true if any key in `slots`, which contains stored keys of `width` bytes each, is
+/// *irregular*. The index header records whether there are such keys, because they affect scanning:
+///
+/// - A `text` key that contains a word separator can never be found by a scan, which deserves a
+///   warning.
+/// - A `domain` key without a dot can only be found if the scanner treats every word as a host
+///   name, which is slower.
 pub fn has_irregular(key_type: KeyType, slots: &[u8], width: usize) -> bool {
     if key_type.is_scanned_by_word() {
         has_word_separator(slots)
@@ -232,7 +254,7 @@ pub fn has_irregular(key_type: KeyType, slots: &[u8], width: usize) -> bool {
     }
 }
 
-/// The zeros that pad a slot are no separators, so all slots are searched as one text.
+/// Searches all the slots in one pass, which works because their zero padding is not a separator.
 fn has_word_separator(slots: &[u8]) -> bool {
     let mut separators = 0;
     sys::classify(slots, [BETWEEN_WORDS], |[mask]| separators |= mask);

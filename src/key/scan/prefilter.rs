@@ -1,11 +1,11 @@
-//! The words that may hold a key, found without looking at each word.
+//! The prefilter, which finds the words that may contain a key without examining each word.
 //!
-//! Each pattern has a feature that its keys cannot lack, such as three dots close together, and
-//! that a few operations on [masks](super::masks) can find in 64 bytes at once. Only the words with
-//! that feature go on to the [rules](super::rules). A filter may pass a word that has no key, but
-//! must never drop one that has.
+//! Every pattern has a feature that all of its keys share, such as three dots close together. A few
+//! operations on [bit masks](super::masks) can find that feature in 64 bytes at once, and only the
+//! words that have it are passed to the [rules](super::rules). A filter may let through a word that
+//! contains no key, but must never drop a word that contains one.
 //!
-//! In each filter, a variable is a mask of the bytes that its name describes.
+//! In the filters below, each variable is a mask of the bytes that its name describes.
 
 use std::ops::Range;
 
@@ -20,15 +20,17 @@ const DOT: ByteSet = ByteSet::of(b".");
 const COLON: ByteSet = ByteSet::of(b":");
 const GROUP_MARK: ByteSet = ByteSet::of(GROUP_MARKS);
 
-/// The distances from one dot to the next in an IPv4 address, with one to three digits between.
+/// The possible distances between consecutive dots in an IPv4 address, which are separated by one
+/// to three digits.
 const DOT_DISTANCES: Range<u32> = 2..5;
-/// The distances from one colon to the next in an IPv6 address, with one to four digits between.
+/// The possible distances between consecutive colons in an IPv6 address, which are separated by one
+/// to four digits.
 const COLON_DISTANCES: Range<u32> = 2..6;
-/// The stricter filters for hex digits rely on keys of so many bytes at least, as a MAC address
-/// has.
+/// The stricter hex filters require keys of at least this many bytes, the length of a MAC address.
 const LONG_DIGEST_BYTES: usize = 6;
 
-/// Appends to `words` the spans of the words of `text` in which `pattern` may find a key, in order.
+/// Appends to `words`, in order, the span of each word in `text` that may contain a key written in
+/// `pattern`.
 pub fn find_words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec<Range<u32>>) {
     let prefilter = Prefilter { text, word_bytes: pattern.word_bytes(), words };
     let has_long_digests = schema.shortest_length() >= LONG_DIGEST_BYTES;
@@ -47,7 +49,8 @@ pub fn find_words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec
     }
 }
 
-/// One pass over a text. Each method appends to `words` those that have what it is named for.
+/// One pass over the text. Each method appends to `words` the words that have the feature it is
+/// named after.
 struct Prefilter<'a> {
     text: &'a [u8],
     word_bytes: ByteSet,
@@ -74,7 +77,7 @@ impl Prefilter<'_> {
         });
     }
 
-    /// An address without `::` has more colons in a row than a date and time have.
+    /// An IPv6 address contains either `::` or more closely spaced colons than a timestamp does.
     fn double_or_four_close_colons(self) {
         let mut recent_colons = Lookbehind::default();
         let mut recent_second_colons = Lookbehind::default();
@@ -91,8 +94,8 @@ impl Prefilter<'_> {
         });
     }
 
-    /// An IPv4 address is written with colons only after `ffff:`. Its first and last `f` are
-    /// tested.
+    /// An IPv4 address in IPv6 notation always contains `ffff:`. Only the first and last `f` are
+    /// checked.
     fn colon_after_ffff(self) {
         let mut recent_fs = Lookbehind::default();
         let sets = [self.word_bytes, COLON, ByteSet::of(b"fF")];
@@ -102,7 +105,8 @@ impl Prefilter<'_> {
         });
     }
 
-    /// Finds the ends of two digits in a row, from those the ends of four, and then of twelve.
+    /// Finds the positions that end a run of two hex digits, combines those into runs of four, and
+    /// combines those into runs of twelve.
     fn twelve_hex_digits(self) {
         let mut recent_digits = Lookbehind::default();
         let mut recent_twos = Lookbehind::default();
@@ -118,7 +122,8 @@ impl Prefilter<'_> {
         });
     }
 
-    /// Four groups of two digits in a row, or two of four, with a mark after each.
+    /// Finds four consecutive groups of two digits, or two groups of four, each followed by a
+    /// separator.
     fn several_hex_groups(self) {
         let mut recent_digits = Lookbehind::default();
         let mut recent_short = Lookbehind::default();
@@ -126,12 +131,13 @@ impl Prefilter<'_> {
         let mut recent_long = Lookbehind::default();
         let sets = [self.word_bytes, GROUP_MARK, HEX_DIGITS];
         find_marked_words(self.text, self.words, sets, move |[_, marks, digits]| {
-            // The marks that end a short group, of two digits, and a long one, of four.
+            // Find the separators that follow a short group (two digits) or a long group (four
+            // digits).
             recent_digits.advance(digits);
             let short = marks & recent_digits.after(1) & recent_digits.after(2);
             let long = short & recent_digits.after(3) & recent_digits.after(4);
 
-            // With its mark, a short group takes 3 bytes and a long one 5.
+            // Including its separator, a short group is 3 bytes long and a long group is 5.
             recent_short.advance(short);
             let two_short = short & recent_short.after(3);
             recent_two_short.advance(two_short);
@@ -142,12 +148,12 @@ impl Prefilter<'_> {
         });
     }
 
-    /// A letter anywhere after a dot in the same word.
+    /// Finds a letter anywhere after a dot in the same word.
     fn letter_after_dot(self) {
         let mut adder = RunAdder::default();
         let sets = [self.word_bytes, DOT, ByteSet::NON_ASCII.with(LETTERS)];
         find_marked_words(self.text, self.words, sets, move |[word_bytes, dots, letters]| {
-            // The sum clears each word's letters from its first dot on.
+            // The addition clears the bits of all letters that follow the first dot in a word.
             letters & !adder.add(word_bytes, dots)
         });
     }

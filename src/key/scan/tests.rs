@@ -1,4 +1,5 @@
-//! The scan must find what the rules find when they are put to every word, and what users expect.
+//! Tests of the scanner. It must agree with a reference implementation that applies the rules to
+//! every word, and must find the keys that users expect.
 
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -9,7 +10,7 @@ use crate::key_type::Pattern;
 
 type Found = Vec<(Range<usize>, Key)>;
 
-/// The plain scanner.
+/// The reference implementation, which uses neither the prefilter nor the fast parser.
 fn word_by_word(schema: Schema, text: &[u8]) -> Found {
     let everywhere: Vec<usize> = (0..text.len()).collect();
     let Some(unescaped) = super::unescape(schema.key_type, text, &everywhere) else {
@@ -180,7 +181,7 @@ fn keys_in_running_text() {
     }
 }
 
-/// The keys in a text as they are written there, with a blank between each.
+/// Scans `text` and returns the keys as they are written there, separated by spaces.
 fn written(schema: impl Into<Schema>, text: &str) -> String {
     let found = scanned(schema.into(), text.as_bytes());
     let keys: Vec<&str> = found.into_iter().map(|(span, _)| &text[span]).collect();

@@ -1,25 +1,26 @@
-//! The rules for integers and IPv4 addresses in running text.
+//! The scanning rules for integers and IPv4 addresses.
 //!
-//! Both look at runs of numbers that single dots join. One number alone is an integer, and four are
-//! an address. Any other count is something else, such as `1.5` or `1.3.6.1.4.1`, and so is a run
-//! that touches a letter.
+//! Both rules look at runs of numbers joined by single dots. A lone number is an integer, and four
+//! numbers are an address, optionally followed by a port. Other runs, such as `1.5` and
+//! `1.3.6.1.4.1`, are ignored, as are runs adjacent to a letter.
 
 use std::ops::Range;
 
 use super::{Offer, count_leading, is_letter_at};
 use crate::key::address;
 
-/// A run of numbers that single dots join, by its places in a word.
+/// A run of numbers joined by single dots. Offsets are relative to the word.
 pub struct DottedNumbers {
     pub count: usize,
     start: usize,
     end: usize,
-    /// Where the fourth number ends, if there are so many.
+    /// The end of the fourth number, if there are at least four.
     fourth_end: usize,
 }
 
 impl DottedNumbers {
-    /// The run that begins at `start`. If no digit is there, its first number is empty.
+    /// Parses the run that starts at `start`. If there is no digit at `start`, the first number is
+    /// empty.
     pub fn at(word: &[u8], start: usize) -> Self {
         let mut run = Self { count: 0, start, end: start, fourth_end: start };
         loop {
@@ -36,15 +37,15 @@ impl DottedNumbers {
         }
     }
 
-    /// Its first four numbers, if they may be an IPv4 address. A fifth is a port, as tcpdump writes
-    /// it.
+    /// Returns the span of the first four numbers if they may be an IPv4 address. A fifth number is
+    /// allowed, because tcpdump writes ports that way.
     pub fn ipv4_span(&self, word: &[u8]) -> Option<Range<usize>> {
         let may_be_address = matches!(self.count, 4 | 5) && !is_letter_at(word, self.fourth_end);
         may_be_address.then_some(self.start..self.fourth_end)
     }
 }
 
-/// Each run of dotted numbers that has no letter before it.
+/// Returns the runs of dotted numbers that are not directly preceded by a letter.
 fn runs_after_no_letter(word: &[u8]) -> impl Iterator<Item = DottedNumbers> {
     let mut done = 0;
     let all = std::iter::from_fn(move || {
@@ -69,7 +70,8 @@ pub fn offer_integers(word: &[u8], are_signed: bool, offer: Offer<'_>) {
     }
 }
 
-/// After a letter or a digit, as in `a-3` and `4-5`, a `-` is only a hyphen.
+/// Returns true if `text` ends in a minus sign. A `-` after a letter or digit, as in `a-3` or
+/// `4-5`, is a hyphen.
 fn ends_in_minus_sign(text: &[u8]) -> bool {
     match text {
         [b'-'] => true,
@@ -86,10 +88,15 @@ pub fn offer_ipv4_addresses(word: &[u8], offer: Offer<'_>) {
     }
 }
 
-/// A slash, as it is and as logs escape it. The longer of two that end alike comes first.
+/// A slash, and the ways that logs escape it. `\/` must come before `/`, which is its suffix.
 const SLASHES: [&[u8]; 5] = [br"\/", b"/", b"%2F", br"\x2F", br"\u002F"];
 
-/// Whether a span of `text` is `N.0.0.0`, after a word and a slash, with no prefix length.
+/// Returns true if `span` is a version number that looks like an IPv4 address: `N.0.0.0`, preceded
+/// by a word and a slash, and not followed by a prefix length.
+///
+/// Browsers report versions such as `Chrome/120.0.0.0`, so without this check, an index containing
+/// that address would match most lines of a web server's log. Unlike the rules, this needs context
+/// from outside the word, so it takes the whole text.
 #[inline]
 pub fn is_version(text: &[u8], span: Range<usize>) -> bool {
     let Some(major) = text[span.clone()].strip_suffix(b".0.0.0") else {
@@ -114,13 +121,14 @@ fn strip_first_slash(text: &[u8]) -> Option<&[u8]> {
     })
 }
 
-/// A number is no word: `192.0.2.1/10.0.0.0` is two addresses.
+/// Returns true if `text` ends in a letter, optionally followed by digits. A number alone does not
+/// count, because `192.0.2.1/10.0.0.0` is two addresses.
 fn ends_in_word(text: &[u8]) -> bool {
     let before_digits = text.iter().rfind(|byte| !byte.is_ascii_digit());
     before_digits.is_some_and(u8::is_ascii_alphabetic)
 }
 
-/// A netmask counts as one.
+/// Returns true if `text` starts with an IPv4 prefix length or netmask.
 fn starts_with_prefix_length(text: &[u8]) -> bool {
     let is_in_word = |byte: &&u8| byte.is_ascii_alphanumeric() || **byte == b'.';
     let word = &text[..text.iter().take_while(is_in_word).count()];

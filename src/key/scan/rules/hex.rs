@@ -1,5 +1,5 @@
-//! The rules for hex digits that running text writes in groups: digests such as the MAC addresses
-//! `00:00:5e:00:53:01` and `0000.5e00.5301`, and UUIDs.
+//! The scanning rules for hex digits written in groups: UUIDs, and digests such as the MAC
+//! addresses `00:00:5e:00:53:01` and `0000.5e00.5301`.
 
 use std::ops::Range;
 
@@ -8,10 +8,10 @@ use super::{Offer, runs};
 use crate::key::address;
 use crate::key::hex::{UUID_GROUPS, UUID_LENGTH};
 
-/// Offers the [chains of groups](offer_chains), less those within an IPv4 address, such as the end
-/// of `192.168.10.20`.
+/// Emits the [chains of groups](find_chains) in `word`, except those inside an IPv4 address, such
+/// as the end of `192.168.10.20`.
 pub fn offer_groups_outside_addresses(word: &[u8], offer: Offer<'_>) {
-    // They come in order, and do not overlap.
+    // The addresses are found in order and do not overlap, so they can be binary searched.
     let mut addresses = Vec::new();
     offer_ipv4_addresses(word, &mut |span| {
         if address::is_ipv4(&word[span.clone()]) {
@@ -27,7 +27,8 @@ pub fn offer_groups_outside_addresses(word: &[u8], offer: Offer<'_>) {
     });
 }
 
-/// Offers each longest chain of two or more groups that have one length, and one mark between them.
+/// Emits each maximal chain of two or more groups that have the same length and are joined by the
+/// same separator.
 fn offer_chains(word: &[u8], offer: Offer<'_>) {
     let mut groups = hex_groups(word).peekable();
     let mut next_first = groups.next();
@@ -40,20 +41,20 @@ fn offer_chains(word: &[u8], offer: Offer<'_>) {
             next_first = groups.next();
         } else {
             offer(first.start..last.end);
-            // Its last group may be the first of a chain with another mark.
+            // The last group may also start a chain with a different separator.
             next_first = Some(last);
         }
     }
 }
 
-/// The runs of letters and digits that are two or four hex digits.
+/// Returns the alphanumeric runs that consist of exactly two or four hex digits.
 fn hex_groups(word: &[u8]) -> impl Iterator<Item = Range<usize>> {
     runs(word, |byte| byte.is_ascii_alphanumeric()).filter(|run| {
         matches!(run.len(), 2 | 4) && word[run.clone()].iter().all(u8::is_ascii_hexdigit)
     })
 }
 
-/// Whether the group `next` goes on with the chain from `first` to `last`.
+/// Returns true if the group `next` continues the chain from `first` to `last`.
 fn extends_chain(
     word: &[u8],
     first: &Range<usize>,
@@ -66,7 +67,8 @@ fn extends_chain(
     is_adjacent && has_same_mark && next.len() == first.len()
 }
 
-/// Offers each span that has a UUID's length and first hyphen, and no letter or digit beside it.
+/// Emits each span that has the length of a UUID, has its first hyphen in the right position, and
+/// is not adjacent to a letter or digit.
 pub fn offer_uuids(word: &[u8], offer: Offer<'_>) {
     for run in runs(word, |byte| byte.is_ascii_alphanumeric()) {
         let span = run.start..run.start + UUID_LENGTH;

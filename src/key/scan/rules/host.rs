@@ -1,21 +1,22 @@
-//! The rule for host names in running text.
+//! The scanning rule for host names.
 //!
-//! A word here takes in more than names: the mailbox of an e-mail address, the `+` and `%2F` of a
-//! URL's query, and any character beyond ASCII. The rule cuts the word at those *separators*, and
-//! takes the punctuation and any port off each piece.
+//! The words of this pattern contain more than host names. They also include the local part of an
+//! email address, the `+` and `%2F` of a URL's query string, and all non-ASCII characters. The rule
+//! splits a word at the *separators* that cannot be part of a name, and trims punctuation and any
+//! port from each piece.
 
 use std::ops::{Range, RangeInclusive};
 
 use super::{HEX_DIGITS, Offer, count_leading, count_trailing, runs};
 
-/// A host name has at most 253 characters, and UTF-8 takes at most 4 bytes for one.
+/// A host name has at most 253 characters, and a character takes at most 4 bytes in UTF-8.
 const LONGEST_NAME: usize = 4 * 253;
-/// The first bytes of Chinese, Japanese and Korean characters in UTF-8.
+/// The leading UTF-8 bytes of Chinese, Japanese and Korean characters.
 const CJK_FIRST_BYTES: RangeInclusive<u8> = 0xe3..=0xed;
-/// Among these characters, what is no letter is nearly always a mark on one.
+/// In this range, nearly every character that is not a letter is a combining mark.
 const LETTERS_AND_MARKS: Range<char> = '\u{300}'..'\u{2000}';
 
-/// Offers the names in `word`. One with no dot is offered only if `may_be_dotless`.
+/// Emits the host names in `word`. Names without a dot are emitted only if `allow_dotless` is true.
 pub fn offer_names(word: &[u8], may_be_dotless: bool, offer: Offer<'_>) {
     let mut offer_trimmed = |piece: Range<usize>| {
         let name = without_punctuation_and_port(word, piece);
@@ -25,7 +26,7 @@ pub fn offer_names(word: &[u8], may_be_dotless: bool, offer: Offer<'_>) {
             offer(name);
         }
     };
-    // What stands before an `@` is a mailbox or a login.
+    // Skip everything up to the last `@`, which is a local part or a login.
     let mut start = memchr::memrchr(b'@', word).map_or(0, |at| at + 1);
     while start < word.len() {
         let separator = next_separator(word, start);
@@ -33,10 +34,11 @@ pub fn offer_names(word: &[u8], may_be_dotless: bool, offer: Offer<'_>) {
         if piece.len() <= LONGEST_NAME {
             offer_trimmed(start..separator.start);
         }
-        // Chinese and Japanese have no blanks, so there a name may touch the words around it.
+        // Chinese and Japanese are written without spaces, so a name may be directly adjacent to
+        // the surrounding words.
         if piece.iter().any(|byte| CJK_FIRST_BYTES.contains(byte)) {
             for run in runs(piece, |byte| byte.is_ascii()) {
-                // A dot joins the run to the characters beside it, in one longer name.
+                // A dot at either end makes this ASCII run part of a longer name.
                 let is_joined = piece[run.start] == b'.' || piece[run.end - 1] == b'.';
                 if !is_joined {
                     offer_trimmed(start + run.start..start + run.end);
@@ -48,7 +50,8 @@ pub fn offer_names(word: &[u8], may_be_dotless: bool, offer: Offer<'_>) {
     }
 }
 
-/// The name in a piece such as `...example.com.` or, as tcpdump writes a port, `example.com.443`.
+/// Extracts the name from a piece such as `...example.com.`, or `example.com.443`, which is how
+/// tcpdump writes a port.
 fn without_punctuation_and_port(word: &[u8], piece: Range<usize>) -> Range<usize> {
     let Range { mut start, mut end } = piece;
     start += count_leading(&word[start..end], |byte| b".-".contains(&byte));
@@ -60,7 +63,8 @@ fn without_punctuation_and_port(word: &[u8], piece: Range<usize>) -> Range<usize
     start..end
 }
 
-/// The first separator from `start` on. If there is none, it is the empty span at the word's end.
+/// Returns the span of the first separator at or after `start`, or an empty span at the end of the
+/// word if there is none.
 fn next_separator(word: &[u8], start: usize) -> Range<usize> {
     let mut at = start;
     loop {
@@ -80,7 +84,7 @@ fn next_separator(word: &[u8], start: usize) -> Range<usize> {
     }
 }
 
-/// The character that `text` begins with, if that is UTF-8.
+/// Returns the first character of `text`, or `None` if it does not start with valid UTF-8.
 fn first_character(text: &[u8]) -> Option<char> {
     let longest_character = &text[..text.len().min(4)];
     longest_character.utf8_chunks().next()?.valid().chars().next()

@@ -1,8 +1,8 @@
-//! The rule for IPv6 addresses in running text.
+//! The scanning rule for IPv6 addresses.
 //!
-//! It looks at each run of hex digits and colons. Logs put colons beside an address too, as in
-//! `src:2001:db8::1` and `2001:db8::1:54321`. So what stands at an end of the run and cannot be a
-//! group of the address is taken for a label or a port, and is left out with its colon.
+//! The rule examines each run of hex digits and colons. Logs also put colons next to an address, as
+//! in `src:2001:db8::1` and `2001:db8::1:54321`. If the text at either end of the run cannot be a
+//! group of the address, it is treated as a label or a port, and is excluded along with its colon.
 
 use std::ops::Range;
 
@@ -10,10 +10,9 @@ use super::decimal::DottedNumbers;
 use super::{HEX_DIGITS, Offer, is_letter_at, runs};
 use crate::key::address::Address;
 
-/// The most groups in an address, and the most digits in a group.
 const GROUPS: usize = 8;
 const GROUP_DIGITS: usize = 4;
-/// No spelling of an address is longer.
+/// The length of the longest text form of an address.
 const LONGEST: usize = "[ffff:ffff:ffff:ffff:ffff:ffff:255.255.255.255]".len();
 
 pub fn offer_addresses(word: &[u8], offer: Offer<'_>) {
@@ -24,11 +23,12 @@ pub fn offer_addresses(word: &[u8], offer: Offer<'_>) {
     }
 }
 
-/// The address in one run of hex digits and colons. It may end after the run, in an IPv4 address.
+/// Returns the span of the address in a run of hex digits and colons. The span extends past the run
+/// if the address ends in dotted IPv4 notation.
 fn address_in(word: &[u8], run: Range<usize>) -> Option<Range<usize>> {
     let start = start_after_label(word, run.clone())?;
     let end = end_before_port(word, run)?;
-    // A label and a port may leave nothing between them.
+    // There may be nothing left between the label and the port.
     let text = word.get(start..end)?;
     if is_hardware_address(text) {
         return None;
@@ -37,16 +37,18 @@ fn address_in(word: &[u8], run: Range<usize>) -> Option<Range<usize>> {
     if text.len() > LONGEST {
         return None;
     }
-    // In `::ffff:192.0.2.1` the dotted address is the key, and the rule for IPv4 finds it.
+    // In `::ffff:192.0.2.1`, the key is the dotted address, which the IPv4 rule finds.
     let is_dotted_ipv4 = Address::parse(text)?.is_mapped() && text.contains(&b'.');
     if is_dotted_ipv4 { None } else { Some(start..start + text.len()) }
 }
 
-/// Where the address starts, if the run has a colon.
+/// Returns the start of the address, skipping any label. Returns `None` if the run contains no
+/// colon.
 fn start_after_label(word: &[u8], run: Range<usize>) -> Option<usize> {
     let text = &word[run.clone()];
     let first_colon = memchr::memchr(b':', text)?;
-    // Such as the `c` of `src:`, or the `4` of `1.2.3.4:`.
+    // The run may start in the middle of other text, such as at the `c` of `src:` or the `4` of
+    // `1.2.3.4:`.
     let continues_earlier_text = match word[..run.start] {
         [.., b'0'..=b'9', b'.'] => true,
         [.., before] => before.is_ascii_alphabetic(),
@@ -58,7 +60,8 @@ fn start_after_label(word: &[u8], run: Range<usize>) -> Option<usize> {
     Some(if has_label { run.start + first_colon + 1 } else { run.start })
 }
 
-/// Where the address ends, if the run has a colon and can be one.
+/// Returns the end of the address, excluding any port. Returns `None` if the run contains no colon
+/// or cannot be an address.
 fn end_before_port(word: &[u8], run: Range<usize>) -> Option<usize> {
     let text = &word[run.clone()];
     let last_colon = run.start + memchr::memrchr(b':', text)?;
@@ -68,7 +71,7 @@ fn end_before_port(word: &[u8], run: Range<usize>) -> Option<usize> {
     if let Some(ipv4) = numbers.ipv4_span(word) {
         return Some(ipv4.end);
     }
-    // Two numbers are a group and a port, as tcpdump writes them. More are a broken IPv4 address.
+    // Two numbers are a group and a port, in tcpdump's format. More are a malformed IPv4 address.
     if numbers.count > 2 {
         return None;
     }
@@ -81,8 +84,8 @@ fn end_before_port(word: &[u8], run: Range<usize>) -> Option<usize> {
     }
 }
 
-/// Whether a run, read from one end inwards, begins with one colon and a digit, or with three
-/// colons. An address has two colons there, or none.
+/// Given the bytes of a run from one end inward, returns true if they start with a single colon and
+/// a digit, or with three colons. An address starts and ends with either two colons or none.
 fn has_stray_colon(mut from_end: impl Iterator<Item = u8>) -> bool {
     if from_end.next() != Some(b':') {
         return false;
@@ -94,12 +97,13 @@ fn has_stray_colon(mut from_end: impl Iterator<Item = u8>) -> bool {
     }
 }
 
-/// Eight groups of two digits would parse as an address, but are an EUI-64 or a fingerprint.
+/// Returns true if `text` consists of two-digit groups. Eight of those would parse as an IPv6
+/// address, but are really an EUI-64 or a fingerprint.
 fn is_hardware_address(text: &[u8]) -> bool {
     groups(text).take(GROUPS).all(|group| group.len() == 2)
 }
 
-/// After a full address, a ninth group of decimal digits is a port.
+/// Removes a ninth group of decimal digits, which is a port following a full address.
 fn without_ninth_group(text: &[u8]) -> &[u8] {
     let last_group = groups(text).next_back().unwrap_or_default();
     let has_port = groups(text).count() == GROUPS + 1 && last_group.iter().all(u8::is_ascii_digit);

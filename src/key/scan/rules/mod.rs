@@ -1,12 +1,13 @@
-//! What is a key in running text: one rule for each [`Pattern`].
+//! The rules that decide which parts of free-form text may be keys. There is one rule per
+//! [`Pattern`].
 //!
-//! A text is cut into *words*, the longest runs of the bytes that a pattern
-//! [names](Pattern::word_bytes). A word takes in all that decides whether a part of it is a key:
-//! for IPv4 that is letters too, since `v1.2.3.4` is no address. So each rule looks at one word
-//! alone.
+//! The text is split into *words*, which are maximal runs of the pattern's [word
+//! bytes](Pattern::word_bytes). A word includes all the context needed to decide whether part of it
+//! is a key. IPv4 words include letters, for example, because `v1.2.3.4` is not an address. Each
+//! rule therefore only has to look at one word.
 //!
-//! A rule *offers* the parts of the word that may be keys. These are only *candidates*, and the
-//! type's parser has the last say.
+//! A rule emits the parts of a word that may be keys. These are only *candidates*, which the key
+//! type's parser then accepts or rejects.
 
 mod decimal;
 mod hex;
@@ -26,16 +27,16 @@ pub const LETTERS: &[u8] = b"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXY
 pub const HEX_DIGITS: ByteSet = ByteSet::of(DIGITS).with(b"abcdefABCDEF");
 const ALPHANUMERIC: ByteSet = ByteSet::of(DIGITS).with(LETTERS);
 
-/// What separates the words that may be `text` keys.
+/// The bytes that separate words when scanning for `text` keys.
 pub const BETWEEN_WORDS: ByteSet = ByteSet::of(b" \t\r\n\x0c|,;\"'()[]{}<>=");
 const BETWEEN_PARTS: ByteSet = ByteSet::of(b":/&?");
 const CLOSING_PUNCTUATION: &[u8] = b".:!?";
 
-/// Takes each candidate that a rule finds, as a span of the word.
+/// A callback that receives each candidate as a span of the word.
 type Offer<'a> = &'a mut dyn FnMut(Range<usize>);
 
 impl Pattern {
-    /// The bytes that its words are made of. NUL is never one.
+    /// Returns the bytes that make up this pattern's words. The set never includes NUL.
     pub const fn word_bytes(self) -> ByteSet {
         match self {
             Self::Integer => ALPHANUMERIC.with(b".-"),
@@ -48,8 +49,8 @@ impl Pattern {
         }
     }
 
-    /// Offers the candidates in a word by their starts, and the longest first where those are
-    /// equal.
+    /// Emits the candidates in `word`, ordered by start offset. Candidates with the same start are
+    /// emitted longest first.
     pub fn offer_candidates(self, schema: Schema, word: &[u8], offer: Offer<'_>) {
         match self {
             Self::Integer => decimal::offer_integers(word, schema.key_type.is_signed(), offer),
@@ -63,12 +64,12 @@ impl Pattern {
         }
     }
 
-    /// Whether the rule would offer `word` whole and nothing else, given that the fast parser takes
-    /// it for a key. Such a word can skip the rule.
+    /// Returns true if the rule would emit exactly the whole of `word`, assuming that the fast
+    /// parser accepts it as a key. The rule can be skipped for such a word.
     #[inline]
     pub fn may_skip_rule(self, word: &[u8]) -> bool {
         match self {
-            // The rule takes a hyphen off the start of a name, and the parser does not.
+            // The rule strips a leading hyphen from a name, but the parser does not.
             Self::HostName => !word.starts_with(b"-"),
             Self::Word => !has_parts(word),
             _ => true,
@@ -76,6 +77,12 @@ impl Pattern {
     }
 }
 
+/// The rule for `text` keys. Any word could be such a key, so this emits the whole word, the word
+/// without its trailing punctuation, and each of its parts:
+///
+/// ```text
+/// g:h/i?   ->   g:h/i?   g:h/i   g   h   i
+/// ```
 fn offer_word_and_parts(word: &[u8], offer: Offer<'_>) {
     offer(0..word.len());
 
@@ -93,14 +100,14 @@ fn offer_word_and_parts(word: &[u8], offer: Offer<'_>) {
     }
 }
 
-/// Whether the rule may offer more than the whole of `word`.
+/// Returns true if the rule for `text` keys may emit more than just the whole of `word`.
 #[inline]
 fn has_parts(word: &[u8]) -> bool {
     word.last().is_some_and(|last| CLOSING_PUNCTUATION.contains(last))
         || word.iter().any(|&byte| BETWEEN_PARTS.contains(byte))
 }
 
-/// The longest runs of `text` in which each byte `fits`.
+/// Returns the maximal runs of bytes in `text` that satisfy `predicate`.
 pub fn runs(text: &[u8], fits: impl Fn(u8) -> bool) -> impl Iterator<Item = Range<usize>> {
     let mut end = 0;
     std::iter::from_fn(move || {
@@ -110,19 +117,19 @@ pub fn runs(text: &[u8], fits: impl Fn(u8) -> bool) -> impl Iterator<Item = Rang
     })
 }
 
-/// The number of bytes at the start of `text` that each `fits`.
+/// Counts the bytes at the start of `text` that satisfy `predicate`.
 #[inline]
 pub fn count_leading(text: &[u8], fits: impl Fn(u8) -> bool) -> usize {
     text.iter().take_while(|&&byte| fits(byte)).count()
 }
 
-/// The number of bytes at the end of `text` that each `fits`.
+/// Counts the bytes at the end of `text` that satisfy `predicate`.
 #[inline]
 pub fn count_trailing(text: &[u8], fits: impl Fn(u8) -> bool) -> usize {
     text.iter().rev().take_while(|&&byte| fits(byte)).count()
 }
 
-/// Whether `word` has an ASCII letter at `at`, which may be past its end.
+/// Returns true if `word` has an ASCII letter at `offset`, which may be out of bounds.
 fn is_letter_at(word: &[u8], at: usize) -> bool {
     word.get(at).is_some_and(u8::is_ascii_alphabetic)
 }

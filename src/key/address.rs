@@ -78,23 +78,23 @@ impl AddressRange {
 
     /// Parses `FIRST-LAST`, `ADDRESS/PREFIX_LENGTH` or `ADDRESS/NETMASK`.
     pub fn parse(text: &[u8]) -> Option<Self> {
-        let mark = memchr::memchr2(b'/', b'-', text)?;
-        let first = Address::parse(text[..mark].trim_ascii())?;
-        let after_mark = text[mark + 1..].trim_ascii();
-        if text[mark] == b'-' {
-            return Some(Self { first, last: Address::parse(after_mark)? });
+        let separator = memchr::memchr2(b'/', b'-', text)?;
+        let first = Address::parse(text[..separator].trim_ascii())?;
+        let after_separator = text[separator + 1..].trim_ascii();
+        if text[separator] == b'-' {
+            return Some(Self { first, last: Address::parse(after_separator)? });
         }
         let host_bits = if first.is_written_as_ipv4 {
-            ipv4_host_bits(after_mark)?
+            ipv4_host_bits(after_separator)?
         } else {
-            let prefix_length = parse_short_decimal(after_mark)?;
+            let prefix_length = parse_short_decimal(after_separator)?;
             Ipv6Addr::BITS.checked_sub(prefix_length.into())?
         };
-        Some(Self::block_around(first, host_bits))
+        Some(Self::cidr_block(first, host_bits))
     }
 
     /// Returns the CIDR block that contains `address` and has `host_bits` host bits.
-    fn block_around(address: Address, host_bits: u32) -> Self {
+    fn cidr_block(address: Address, host_bits: u32) -> Self {
         debug_assert!(host_bits <= Ipv6Addr::BITS);
         let host_mask = u128::MAX.unbounded_shr(Ipv6Addr::BITS - host_bits);
         Self {
@@ -123,8 +123,8 @@ impl AddressRange {
         if must_be_ipv4 && !is_ipv4 {
             return None;
         }
-        let holds_ipv4_as_numbers = is_ipv4_only(schema.key_type) || schema.has_ranges;
-        if is_ipv4 && holds_ipv4_as_numbers {
+        let stores_ipv4_as_numbers = is_ipv4_only(schema.key_type) || schema.has_ranges;
+        if is_ipv4 && stores_ipv4_as_numbers {
             let first = Raw::Number((first.bits as u32).into());
             Some(Span::new(first, (last.bits as u32).into()))
         } else {
@@ -192,14 +192,14 @@ fn parse_ipv6(text: &[u8]) -> Option<Ipv6Addr> {
     format!("{groups}:{unpadded}").parse().ok()
 }
 
-const GROUPS: u32 = 8;
+const IPV6_GROUPS: u32 = 8;
 const GROUP_BITS: u32 = u16::BITS;
-const NO_DIGIT: u8 = u8::MAX;
+const NOT_A_DIGIT: u8 = u8::MAX;
 
 /// The value of each hex digit. A lookup table avoids an unpredictable branch between digits and
 /// letters.
-static DIGIT_VALUES: [u8; 256] = {
-    let mut values = [NO_DIGIT; 256];
+static HEX_DIGIT_VALUES: [u8; 256] = {
+    let mut values = [NOT_A_DIGIT; 256];
     let mut byte = 0;
     while byte < values.len() {
         if let Some(value) = (byte as u8 as char).to_digit(16) {
@@ -227,7 +227,7 @@ pub fn parse_plain_ipv6(text: &[u8]) -> Option<u128> {
     let mut groups = Groups::default();
     let mut rest = text;
     loop {
-        let (group, after_group) = first_group(rest)?;
+        let (group, after_group) = parse_group(rest)?;
         groups.bits = groups.bits << GROUP_BITS | u128::from(group);
         groups.count += 1;
         rest = match after_group {
@@ -244,9 +244,9 @@ pub fn parse_plain_ipv6(text: &[u8]) -> Option<u128> {
         };
     }
     match before_gap {
-        None => (groups.count == GROUPS).then_some(groups.bits),
-        Some(first) if first.count + groups.count < GROUPS => {
-            Some(first.bits << (GROUP_BITS * (GROUPS - first.count)) | groups.bits)
+        None => (groups.count == IPV6_GROUPS).then_some(groups.bits),
+        Some(first) if first.count + groups.count < IPV6_GROUPS => {
+            Some(first.bits << (GROUP_BITS * (IPV6_GROUPS - first.count)) | groups.bits)
         }
         Some(_) => None,
     }
@@ -255,12 +255,12 @@ pub fn parse_plain_ipv6(text: &[u8]) -> Option<u128> {
 /// Parses the one to four hex digits at the start of `text`. Returns their value and the remaining
 /// text.
 #[inline]
-fn first_group(text: &[u8]) -> Option<(u16, &[u8])> {
+fn parse_group(text: &[u8]) -> Option<(u16, &[u8])> {
     let mut group = 0;
     let mut length = 0;
     for &byte in text.iter().take(4) {
-        let digit = DIGIT_VALUES[usize::from(byte)];
-        if digit == NO_DIGIT {
+        let digit = HEX_DIGIT_VALUES[usize::from(byte)];
+        if digit == NOT_A_DIGIT {
             break;
         }
         group = group << 4 | u16::from(digit);
@@ -270,16 +270,16 @@ fn first_group(text: &[u8]) -> Option<(u16, &[u8])> {
 }
 
 #[test]
-fn it_reads_what_the_standard_library_does() {
+fn plain_ipv6_parser_matches_the_standard_library() {
     let mut rng = fastrand::Rng::with_seed(1);
     let pieces = ["0:", "ab:", "F00d:", "1c9:", "7:", "7:", ":", "12345:", "g:", "e"];
-    let mut taken = 0;
+    let mut accepted = 0;
     for _ in 0..200_000 {
         let mut text: String = (0..rng.usize(..11)).map(|_| rng.choice(pieces).unwrap()).collect();
         text.truncate(text.len().saturating_sub(rng.usize(..2)));
         let expected = text.parse::<Ipv6Addr>().ok().filter(|_| !text.starts_with(':'));
         assert_eq!(parse_plain_ipv6(text.as_bytes()), expected.map(u128::from), "{text}");
-        taken += usize::from(expected.is_some());
+        accepted += usize::from(expected.is_some());
     }
-    assert!(taken > 5000, "{taken}");
+    assert!(accepted > 5000, "{accepted}");
 }

@@ -187,8 +187,12 @@ impl Batch {
     }
 
     /// Returns the key at `index`, or `None` if `index` is out of bounds.
-    pub fn get(&self, at: usize) -> Option<Key> {
-        if at < self.len() { Some(Key::new(self.schema.key_type, self.span(at))) } else { None }
+    pub fn get(&self, index: usize) -> Option<Key> {
+        if index < self.len() {
+            Some(Key::new(self.schema.key_type, self.span(index)))
+        } else {
+            None
+        }
     }
 
     /// Adds a key that is already in the raw form of this batch's schema.
@@ -209,14 +213,14 @@ impl Batch {
 
     /// Returns the raw key at `index`, or the first key if it is a range.
     #[inline]
-    pub(crate) fn raw(&self, at: usize) -> Raw<'_> {
-        self.keys.first(at)
+    pub(crate) fn raw(&self, index: usize) -> Raw<'_> {
+        self.keys.first(index)
     }
 
     /// Returns the key or range at `index`.
     #[inline]
-    pub(crate) fn span(&self, at: usize) -> Span<'_> {
-        self.keys.get(at)
+    pub(crate) fn span(&self, index: usize) -> Span<'_> {
+        self.keys.get(index)
     }
 
     /// Returns true if the batch contains a range of more than one key.
@@ -226,8 +230,8 @@ impl Batch {
 
     /// Returns the [joined](super::values::join) values of the key at `index`.
     #[inline]
-    pub(crate) fn value(&self, at: usize) -> &[u8] {
-        self.values.get(at)
+    pub(crate) fn value(&self, index: usize) -> &[u8] {
+        self.values.get(index)
     }
 
     /// Returns true if every key has exactly `columns` values.
@@ -239,8 +243,8 @@ impl Batch {
     pub(crate) fn of_one_width(&self) -> Option<(&[u8], usize)> {
         let Raw::Bytes(first) = (!self.is_empty()).then(|| self.raw(0))? else { return None };
         let mut pairs = self.keys.ends.windows(2);
-        let is_even = pairs.all(|pair| pair[1] - pair[0] == first.len());
-        is_even.then_some((&self.keys.bytes, first.len()))
+        let all_same_width = pairs.all(|pair| pair[1] - pair[0] == first.len());
+        all_same_width.then_some((&self.keys.bytes, first.len()))
     }
 
     /// Returns the raw keys if they are stored as numbers, and an empty slice otherwise.

@@ -43,7 +43,7 @@ pub trait Encode {
 
 /// Returns the error for a value that is not a valid key of `schema`.
 #[cold]
-fn mismatch(schema: Schema, value: impl ToString, reason: &str) -> Error {
+fn invalid_key(schema: Schema, value: impl ToString, reason: &str) -> Error {
     Error::invalid(value.to_string().as_bytes(), schema.key_type, reason)
 }
 
@@ -70,9 +70,9 @@ impl Encode for [u8] {
         {
             return IpAddr::from(octets).encode(schema, scratch);
         }
-        if !schema.admits(self) {
+        if !schema.is_valid_bytes(self) {
             let reason = format!("{schema} keys are not strings of {} bytes", self.len());
-            return Err(mismatch(schema, Raw::Bytes(self).to_text(KeyType::Hex), &reason));
+            return Err(invalid_key(schema, Raw::Bytes(self).to_text(KeyType::Hex), &reason));
         }
         Ok(Raw::Bytes(copy_to(self, scratch)).into())
     }
@@ -95,7 +95,7 @@ impl Encode for i128 {
         };
         match number {
             Some(number) => Ok(Raw::Number(number).into()),
-            None => Err(mismatch(schema, self, "the type has no such integer")),
+            None => Err(invalid_key(schema, self, "the type has no such integer")),
         }
     }
 }
@@ -111,7 +111,7 @@ impl Encode for f64 {
     fn encode<'s>(&self, schema: Schema, _: &'s mut Scratch) -> Result<Span<'s>> {
         match rank_f64(*self) {
             Some(number) if schema.key_type.is_float() => Ok(Raw::Number(number).into()),
-            _ => Err(mismatch(schema, self, "the type has no such double")),
+            _ => Err(invalid_key(schema, self, "the type has no such double")),
         }
     }
 }
@@ -127,7 +127,7 @@ impl Encode for IpAddr {
         {
             return Ok(key);
         }
-        Err(mismatch(schema, self, "the type has no such address"))
+        Err(invalid_key(schema, self, "the type has no such address"))
     }
 }
 
@@ -137,12 +137,12 @@ impl Encode for Key {
         // too.
         let is_of_subtype = schema.has_ranges && self.key_type == schema.key_type.number_type();
         if self.key_type != schema.key_type && !is_of_subtype {
-            return Err(mismatch(schema, self, &format!("its type is {}", self.key_type)));
+            return Err(invalid_key(schema, self, &format!("its type is {}", self.key_type)));
         }
         let Span { first, last } = self.span();
         let is_range = last.is_some();
         if is_range && !schema.has_ranges {
-            return Err(mismatch(schema, self, "it is a range"));
+            return Err(invalid_key(schema, self, "it is a range"));
         }
         match first {
             Raw::Number(number) => Ok(Span { first: Raw::Number(number), last }),
@@ -159,18 +159,18 @@ impl Encode for Key {
 /// are valid.
 impl<K: Encode> Encode for RangeInclusive<K> {
     fn encode<'s>(&self, schema: Schema, scratch: &'s mut Scratch) -> Result<Span<'s>> {
-        let first = canonical_spelling(self.start(), schema)?;
-        let last = canonical_spelling(self.end(), schema)?;
+        let first = canonical_text(self.start(), schema)?;
+        let last = canonical_text(self.end(), schema)?;
         if let Some(range) = schema.read_range(first.as_bytes(), last.as_bytes(), scratch) {
             return Ok(range);
         }
         let reason =
             if schema.has_ranges { "its ends do not make a range" } else { "it is a range" };
-        Err(mismatch(schema, format!("{first}..={last}"), reason))
+        Err(invalid_key(schema, format!("{first}..={last}"), reason))
     }
 }
 
-fn canonical_spelling(value: &impl Encode, schema: Schema) -> Result<String> {
+fn canonical_text(value: &impl Encode, schema: Schema) -> Result<String> {
     let mut scratch = Scratch::new();
     let key = value.encode(schema, &mut scratch)?;
     Ok(Key::new(schema.key_type, key).to_string())

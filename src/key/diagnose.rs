@@ -5,8 +5,8 @@
 //! parser rejected it.
 
 use super::address::{self, AddressRange};
-use super::hex::without_0x;
-use super::host::has_any;
+use super::hex::strip_hex_prefix;
+use super::host::contains_any;
 use super::number::{WholeNumber, parse_float};
 use super::schema::Schema;
 use crate::key_type::{KeyType, MAX_DIGEST, MAX_WIDTH};
@@ -20,7 +20,7 @@ pub fn reason(schema: Schema, text: &[u8]) -> String {
         return format!("it has {} bytes, and the most is {MAX_WIDTH}", text.len());
     }
     match schema.key_type {
-        KeyType::U64 if is_key_of(KeyType::I64, text) => "it is negative".into(),
+        KeyType::U64 if parses_as(KeyType::I64, text) => "it is negative".into(),
         KeyType::U64 | KeyType::I64 => integer_reason(text).into(),
         KeyType::F64 => float_reason(text).into(),
         KeyType::Hex => digest_reason(schema, text),
@@ -35,7 +35,7 @@ pub fn reason(schema: Schema, text: &[u8]) -> String {
     }
 }
 
-fn is_key_of(key_type: KeyType, text: &[u8]) -> bool {
+fn parses_as(key_type: KeyType, text: &[u8]) -> bool {
     Schema::from(key_type).accepts(text)
 }
 
@@ -56,7 +56,7 @@ fn float_reason(text: &[u8]) -> &'static str {
 }
 
 fn digest_reason(schema: Schema, text: &[u8]) -> String {
-    let digits = without_0x(text);
+    let digits = strip_hex_prefix(text);
     let count = digits.len();
     if address::is_ipv4(text) {
         "it is an IPv4 address".into()
@@ -89,7 +89,7 @@ fn range_reason(schema: Schema, text: &[u8]) -> Option<&'static str> {
 }
 
 fn ipv4_reason(text: &[u8]) -> &'static str {
-    if is_key_of(KeyType::Ipv6, text) {
+    if parses_as(KeyType::Ipv6, text) {
         "it is an IPv6 address"
     } else {
         "expected four numbers from 0 to 255, with dots between"
@@ -101,7 +101,7 @@ fn text_reason(text: &[u8]) -> &'static str {
         "it holds a NUL byte"
     } else if str::from_utf8(text).is_err() {
         "it is not UTF-8"
-    } else if has_any(text, b"\r\n") {
+    } else if contains_any(text, b"\r\n") {
         "it holds a line break"
     } else {
         "it is too long once its case is folded"
@@ -114,13 +114,13 @@ fn bytes_reason(text: &[u8]) -> &'static str {
 
 fn domain_reason(schema: Schema, text: &[u8]) -> &'static str {
     let is_adblock_rule = text.starts_with(b"@@") || text.starts_with(b"|");
-    let is_like_url = has_any(text, b"@:/<") && !is_adblock_rule;
+    let looks_like_url = contains_any(text, b"@:/<") && !is_adblock_rule;
     let for_queries = Schema { is_for_queries: true, ..schema };
-    if is_key_of(KeyType::Ipv6, text) || is_key_of(KeyType::F64, text) {
+    if parses_as(KeyType::Ipv6, text) || parses_as(KeyType::F64, text) {
         "an address or a number is no host name"
-    } else if schema.is_for_queries && is_like_url {
+    } else if schema.is_for_queries && looks_like_url {
         "it is not one URL, host:port or e-mail address that has a host name"
-    } else if is_adblock_rule || has_any(text, b"|^$*") {
+    } else if is_adblock_rule || contains_any(text, b"|^$*") {
         "of adblock rules and wildcards, only *.example.com and ||example.com^, with no option but \
          $important or $all, name hosts alone"
     } else if for_queries.accepts(text) {

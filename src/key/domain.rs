@@ -18,7 +18,7 @@ const LAST_BIT: usize = u128::BITS as usize - 1;
 /// Parses `text` and writes the stored form of the name to `name`. Returns `None` if it is not a
 /// valid name.
 pub(super) fn read(schema: Schema, text: &[u8], name: &mut Scratch) -> Option<()> {
-    let is_covering = schema.covers || is_spelled_as_covering(text);
+    let is_covering = schema.covers || has_covering_prefix(text);
     let host: Cow<'_, [u8]> = match text {
         [b'|', b'|', rule @ ..] => blocked_host(rule)?.into(),
         [b'*', b'.', host @ ..] | [b'.', host @ ..] => host.into(),
@@ -28,7 +28,7 @@ pub(super) fn read(schema: Schema, text: &[u8], name: &mut Scratch) -> Option<()
     // A name that contains an escape sequence always fails to normalize, so we only look for
     // escapes after a failure.
     if normalize(&host, name).is_none() {
-        normalize(&Unescaped::host_names(&host)?.text, name)?;
+        normalize(&Unescaped::host_name_escapes(&host)?.text, name)?;
     }
     if is_covering {
         name.insert(0, b'.');
@@ -37,7 +37,7 @@ pub(super) fn read(schema: Schema, text: &[u8], name: &mut Scratch) -> Option<()
 }
 
 /// Returns true for `.example.com`, `*.example.com` and the adblock rule `||example.com^`.
-fn is_spelled_as_covering(text: &[u8]) -> bool {
+fn has_covering_prefix(text: &[u8]) -> bool {
     matches!(text, [b'.', ..] | [b'*', b'.', ..] | [b'|', b'|', ..])
 }
 
@@ -132,7 +132,7 @@ pub fn each_holder(
     buffer.extend_from_slice(name);
     // Each dot in the buffer starts a covering name with one label fewer than the previous one.
     let mut labels = buffer.iter().filter(|&&byte| byte == b'.').count();
-    for dot in (0..buffer.len()).filter(|&at| buffer[at] == b'.') {
+    for dot in (0..buffer.len()).filter(|&offset| buffer[offset] == b'.') {
         if covering & bit_for_labels(labels) != 0 {
             visit(&buffer[dot..]);
         }

@@ -23,12 +23,12 @@ pub fn read(schema: Schema, text: &[u8], spans: &[Range<u32>], keys: &mut Packed
         KeyType::Ipv4 => sys::read_ipv4(text, spans, |address| keys.numbers.push(address.into())),
         KeyType::Ipv6 => read_addresses(schema, text, spans, keys),
         KeyType::Uuid => {
-            let hyphenated = cells(text, spans).take_while(|cell| cell.len() == UUID_LENGTH);
+            let hyphenated = slices(text, spans).take_while(|slice| slice.len() == UUID_LENGTH);
             hyphenated.map_while(parse_uuid).for_each(|uuid| keys.push_bytes(&uuid));
         }
         KeyType::Hex => {
-            let take = |end| end_key_at(end, &mut keys.ends);
-            sys::read_hex(text, spans, schema.lengths, &mut keys.bytes, take);
+            let on_key = |end| push_key_end(end, &mut keys.ends);
+            sys::read_hex(text, spans, schema.lengths, &mut keys.bytes, on_key);
         }
         KeyType::Text | KeyType::Bytes => {
             let kind = if schema.ignores_case { AsciiKind::Folded } else { AsciiKind::Printable };
@@ -42,7 +42,7 @@ pub fn read(schema: Schema, text: &[u8], spans: &[Range<u32>], keys: &mut Packed
 }
 
 #[inline]
-fn cells<'a>(text: &'a [u8], spans: &[Range<u32>]) -> impl Iterator<Item = &'a [u8]> {
+fn slices<'a>(text: &'a [u8], spans: &[Range<u32>]) -> impl Iterator<Item = &'a [u8]> {
     spans.iter().map(|span| &text[span.start as usize..span.end as usize])
 }
 
@@ -60,8 +60,8 @@ fn read_addresses(schema: Schema, text: &[u8], mut spans: &[Range<u32>], keys: &
                 keys.push_bytes(&address.to_ipv6_mapped().octets());
             }
         });
-        let after_dotted = &spans[keys.len() - keys_before..];
-        let addresses = cells(text, after_dotted).map_while(parse_plain_ipv6);
+        let after_ipv4 = &spans[keys.len() - keys_before..];
+        let addresses = slices(text, after_ipv4).map_while(parse_plain_ipv6);
         // Leave IPv4-mapped addresses to the general parser, which decides their family.
         for bits in addresses.take_while(|&bits| !Address::from_ipv6(bits).is_mapped()) {
             keys.push_bytes(&bits.to_be_bytes());
@@ -78,10 +78,10 @@ fn read_addresses(schema: Schema, text: &[u8], mut spans: &[Range<u32>], keys: &
 #[inline]
 fn read_integers(schema: Schema, text: &[u8], spans: &[Range<u32>], numbers: &mut Vec<u64>) {
     let is_signed = schema.key_type.is_signed();
-    let largest = if is_signed { i64::MAX.cast_unsigned() } else { u64::MAX };
+    let max_value = if is_signed { i64::MAX.cast_unsigned() } else { u64::MAX };
     let rank_of_zero = if is_signed { rank_i64(0) } else { 0 };
     sys::read_decimals(text, spans, |value| {
-        let fits = value <= largest;
+        let fits = value <= max_value;
         if fits {
             numbers.push(value ^ rank_of_zero);
         }
@@ -91,16 +91,16 @@ fn read_integers(schema: Schema, text: &[u8], spans: &[Range<u32>], numbers: &mu
 
 #[inline]
 fn read_strings(kind: AsciiKind, text: &[u8], spans: &[Range<u32>], keys: &mut PackedKeys) {
-    let take = |end| end_key_at(end, &mut keys.ends);
-    sys::read_ascii(text, spans, kind, &mut keys.bytes, take);
+    let on_key = |end| push_key_end(end, &mut keys.ends);
+    sys::read_ascii(text, spans, kind, &mut keys.bytes, on_key);
 }
 
 /// Records a key that extends from the end of the previous key to `end`. Returns false if the key
 /// is too long.
 #[inline]
-fn end_key_at(end: usize, ends: &mut Vec<usize>) -> bool {
+fn push_key_end(end: usize, ends: &mut Vec<usize>) -> bool {
     let start = ends.last().copied().unwrap_or(0);
-    debug_assert!(start < end, "a reader gives no empty key");
+    debug_assert!(start < end, "the parsers never produce an empty key");
     let fits = end - start <= MAX_WIDTH;
     if fits {
         ends.push(end);

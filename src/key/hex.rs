@@ -7,7 +7,7 @@ use super::raw::Scratch;
 use crate::key_type::MAX_DIGEST;
 
 /// The characters that may separate groups of hex digits, as in a MAC address.
-pub const GROUP_MARKS: &[u8] = b":-.";
+pub const GROUP_SEPARATORS: &[u8] = b":-.";
 /// The length of a UUID, including its hyphens.
 pub const UUID_LENGTH: usize = 36;
 /// The positions of the digit groups in a hyphenated UUID. A hyphen precedes every group except the
@@ -17,15 +17,15 @@ pub const UUID_GROUPS: [Range<usize>; 5] = [0..8, 9..13, 14..18, 19..23, 24..UUI
 /// Decodes a digest such as `0aff`, `0x0AFF` or `0a:ff` into `scratch`.
 #[inline]
 pub fn parse_digest<'s>(text: &[u8], scratch: &'s mut Scratch) -> Option<&'s [u8]> {
-    if decode_digest(without_0x(text), scratch).is_none() {
-        decode_digest(&without_group_marks(text)?, scratch)?;
+    if decode_digest(strip_hex_prefix(text), scratch).is_none() {
+        decode_digest(&remove_group_separators(text)?, scratch)?;
     }
     Some(scratch)
 }
 
 /// Removes a leading `0x` or backslash. `sha256sum` starts a line with a backslash if the file name
 /// contains one.
-pub fn without_0x(text: &[u8]) -> &[u8] {
+pub fn strip_hex_prefix(text: &[u8]) -> &[u8] {
     match text {
         [b'0', b'x' | b'X', digits @ ..] | [b'\\', digits @ ..] => digits,
         _ => text,
@@ -34,17 +34,17 @@ pub fn without_0x(text: &[u8]) -> &[u8] {
 
 /// Returns the digits of text such as `0a:ff` or `0aff.1b2c`. The groups must all have two digits
 /// or all have four, and must use the same separator throughout.
-fn without_group_marks(text: &[u8]) -> Option<Vec<u8>> {
+fn remove_group_separators(text: &[u8]) -> Option<Vec<u8>> {
     // An IPv4 address such as `10.20.30.41` would otherwise match.
     if address::is_ipv4(text) {
         return None;
     }
-    let group_length = text.iter().position(|byte| GROUP_MARKS.contains(byte))?;
+    let group_length = text.iter().position(|byte| GROUP_SEPARATORS.contains(byte))?;
     if !matches!(group_length, 2 | 4) {
         return None;
     }
-    let mark = text[group_length];
-    let groups = text.split(|&byte| byte == mark);
+    let separator = text[group_length];
+    let groups = text.split(|&byte| byte == separator);
     if groups.clone().any(|group| group.len() != group_length) {
         return None;
     }
@@ -76,7 +76,7 @@ pub fn parse_uuid(text: &[u8]) -> Option<[u8; 16]> {
         _ => text.strip_prefix(b"urn:uuid:").unwrap_or(text),
     };
     let mut bytes = [0; 16];
-    match without_hyphens(text) {
+    match remove_hyphens(text) {
         Some(digits) => decode(&digits, &mut bytes)?,
         None => decode(text, &mut bytes)?,
     }
@@ -85,15 +85,15 @@ pub fn parse_uuid(text: &[u8]) -> Option<[u8; 16]> {
 
 /// If `text` has the length and hyphens of a UUID, returns its other 32 bytes.
 #[inline]
-fn without_hyphens(text: &[u8]) -> Option<[u8; 32]> {
+fn remove_hyphens(text: &[u8]) -> Option<[u8; 32]> {
     let text: &[u8; UUID_LENGTH] = text.try_into().ok()?;
     if UUID_GROUPS[1..].iter().any(|group| text[group.start - 1] != b'-') {
         return None;
     }
     let mut digits = [0; 32];
     for (hyphens_before, group) in UUID_GROUPS.into_iter().enumerate() {
-        let place = group.start - hyphens_before..group.end - hyphens_before;
-        digits[place].copy_from_slice(&text[group]);
+        let destination = group.start - hyphens_before..group.end - hyphens_before;
+        digits[destination].copy_from_slice(&text[group]);
     }
     Some(digits)
 }

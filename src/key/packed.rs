@@ -105,7 +105,7 @@ impl PackedKeys {
     #[inline]
     pub fn get(&self, index: usize) -> Span<'_> {
         let found = self.range_ends.binary_search_by_key(&index, |end| end.index);
-        let last = found.ok().map(|place| self.range_ends[place].last);
+        let last = found.ok().map(|position| self.range_ends[position].last);
         Span { first: self.first(index), last }
     }
 }
@@ -117,7 +117,7 @@ pub struct PackedValues {
     bytes: Vec<u8>,
     /// The location of each key's values in `bytes`. Keys that received their values in the same
     /// call share one span.
-    places: Vec<Range<usize>>,
+    spans: Vec<Range<usize>>,
     /// The number of values per key, as set by [`attach`](Self::attach).
     columns: usize,
 }
@@ -135,14 +135,14 @@ impl PackedValues {
         self.drop_unused_bytes();
         let start = self.bytes.len();
         let columns = values::join(values, &mut self.bytes)?;
-        if columns != self.columns && !self.places.is_empty() {
+        if columns != self.columns && !self.spans.is_empty() {
             return Err(Error::unsupported(format!(
                 "{columns} values were given, and other keys have {}",
                 self.columns
             )));
         }
         self.columns = columns;
-        self.places.resize(key_count, start..self.bytes.len());
+        self.spans.resize(key_count, start..self.bytes.len());
         Ok(())
     }
 
@@ -150,39 +150,39 @@ impl PackedValues {
     /// values get the empty string.
     #[inline]
     pub fn push_joined(&mut self, index: usize, joined: &[u8]) {
-        debug_assert!(self.places.len() <= index);
+        debug_assert!(self.spans.len() <= index);
         let start = self.bytes.len();
-        self.places.resize(index, start..start);
+        self.spans.resize(index, start..start);
         self.bytes.extend_from_slice(joined);
-        self.places.push(start..self.bytes.len());
+        self.spans.push(start..self.bytes.len());
     }
 
     /// Keeps only the values of the first `key_count` keys.
     pub fn truncate(&mut self, key_count: usize) {
-        self.places.truncate(key_count);
+        self.spans.truncate(key_count);
         self.drop_unused_bytes();
     }
 
     #[inline]
     fn drop_unused_bytes(&mut self) {
-        self.bytes.truncate(self.places.last().map_or(0, |place| place.end));
+        self.bytes.truncate(self.spans.last().map_or(0, |span| span.end));
     }
 
     /// Returns the joined values of the key at `index`, or an empty slice if it has none.
     #[inline]
     pub fn get(&self, index: usize) -> &[u8] {
-        match self.places.get(index) {
-            Some(place) => &self.bytes[place.clone()],
+        match self.spans.get(index) {
+            Some(span) => &self.bytes[span.clone()],
             None => &[],
         }
     }
 
     /// Returns true if each of the `key_count` keys has exactly `columns` values.
     pub fn has_columns(&self, key_count: usize, columns: usize) -> bool {
-        if self.places.is_empty() {
+        if self.spans.is_empty() {
             columns == 0 || key_count == 0
         } else {
-            self.places.len() == key_count && columns == self.columns
+            self.spans.len() == key_count && columns == self.columns
         }
     }
 }

@@ -10,7 +10,7 @@
 use std::borrow::Cow;
 
 use super::address::{Address, AddressRange};
-use super::hex::{GROUP_MARKS, parse_digest, parse_uuid, without_0x};
+use super::hex::{GROUP_SEPARATORS, parse_digest, parse_uuid, strip_hex_prefix};
 use super::number::{parse_float, parse_integer};
 use super::owned::Key;
 use super::raw::{Raw, Scratch, Span, copy_to, rank_f64, rank_i64, unrank_f64};
@@ -23,7 +23,7 @@ use crate::key_type::{KeyType, MAX_WIDTH, Prefixes, Properties, Trimming};
 
 /// Case folding shrinks a character to no less than a third of its length in bytes, so longer text
 /// cannot be a valid key.
-const LONGEST_BEFORE_FOLDING: usize = 3 * MAX_WIDTH;
+const MAX_LENGTH_BEFORE_FOLDING: usize = 3 * MAX_WIDTH;
 
 impl Schema {
     /// Parses `text` as a key of this schema, in the same way as the `sortedfind` command.
@@ -46,9 +46,9 @@ impl Schema {
         text: &[u8],
         scratch: &'s mut Scratch,
     ) -> Result<Span<'s>> {
-        let refusal =
+        let error =
             || Error::invalid(text, self.key_type, diagnose::reason(self, &self.trim(text)));
-        self.read(text, scratch).ok_or_else(refusal)
+        self.read(text, scratch).ok_or_else(error)
     }
 
     /// Returns true if [`parse`](Self::parse) would accept `text`.
@@ -70,7 +70,7 @@ impl Schema {
             KeyType::U64 => Raw::Number(parse_integer(text)?.try_into().ok()?),
             KeyType::I64 => Raw::Number(rank_i64(parse_integer(text)?.try_into().ok()?)),
             KeyType::F64 => Raw::Number(rank_f64(parse_float(text)?)?),
-            KeyType::Hex => self.admitted(parse_digest(text, scratch)?)?,
+            KeyType::Hex => self.validate_bytes(parse_digest(text, scratch)?)?,
             KeyType::Uuid => Raw::Bytes(copy_to(&parse_uuid(text)?, scratch)),
             KeyType::Ipv4 | KeyType::Ipv6 => return self.read_addresses(text, scratch),
             KeyType::Text | KeyType::Bytes => self.read_string(text, scratch)?,
@@ -87,32 +87,32 @@ impl Schema {
             None if self.has_ranges => AddressRange::parse(text),
             None => None,
         };
-        let range = parse(text).or_else(|| parse(&refanged(text)?))?;
+        let range = parse(text).or_else(|| parse(&refang(text)?))?;
         range.to_key(self, scratch)
     }
 
     #[inline]
     fn read_string<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Option<Raw<'s>> {
-        if text.len() > LONGEST_BEFORE_FOLDING {
+        if text.len() > MAX_LENGTH_BEFORE_FOLDING {
             return None;
         }
         let bytes =
             if self.ignores_case { fold_case(text, scratch)? } else { copy_to(text, scratch) };
-        self.admitted(bytes)
+        self.validate_bytes(bytes)
     }
 
     #[inline]
     fn read_domain<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Option<Raw<'s>> {
         if domain::read(self, text, scratch).is_none() {
-            domain::read(self, &refanged(text)?, scratch)?;
+            domain::read(self, &refang(text)?, scratch)?;
         }
         if scratch.len() <= MAX_WIDTH { Some(Raw::Bytes(scratch)) } else { None }
     }
 
     /// Returns `bytes` as a raw key if they are [valid](Self::is_valid_bytes).
     #[inline]
-    fn admitted(self, bytes: &[u8]) -> Option<Raw<'_>> {
-        if self.admits(bytes) { Some(Raw::Bytes(bytes)) } else { None }
+    fn validate_bytes(self, bytes: &[u8]) -> Option<Raw<'_>> {
+        if self.is_valid_bytes(bytes) { Some(Raw::Bytes(bytes)) } else { None }
     }
 
     /// Parses a range from its two ends.
@@ -139,30 +139,30 @@ impl Schema {
     /// Returns the lower and upper bounds of the keys whose text form starts with `prefix`. Those
     /// keys are adjacent in sort order, so a prefix search is a range search.
     pub(crate) fn prefix_bounds(self, prefix: &[u8]) -> Result<[Vec<u8>; 2]> {
-        let refuse = |reason: &str| Error::invalid(prefix, self.key_type, reason);
+        let invalid = |reason: &str| Error::invalid(prefix, self.key_type, reason);
         if self.key_type.is_string() && prefix.contains(&0) {
-            return Err(refuse("it holds a NUL byte"));
+            return Err(invalid("it holds a NUL byte"));
         }
         match self.key_type.properties().prefixes {
             Prefixes::Unsupported => {
-                Err(refuse("numbers and addresses have no prefixes; use two bounds"))
+                Err(invalid("numbers and addresses have no prefixes; use two bounds"))
             }
             Prefixes::Literal if self.ignores_case => {
                 let mut scratch = Scratch::new();
                 let folded = fold_case(prefix, &mut scratch);
-                folded.map(bounds_of_bytes).ok_or_else(|| refuse("it is not UTF-8"))
+                folded.map(byte_prefix_bounds).ok_or_else(|| invalid("it is not UTF-8"))
             }
-            Prefixes::Literal => Ok(bounds_of_bytes(prefix)),
-            Prefixes::AnyAsciiCase => Ok(bounds_of_bytes(&prefix.to_ascii_lowercase())),
+            Prefixes::Literal => Ok(byte_prefix_bounds(prefix)),
+            Prefixes::AnyAsciiCase => Ok(byte_prefix_bounds(&prefix.to_ascii_lowercase())),
             Prefixes::HexDigits => {
-                bounds_of_hex_digits(prefix).ok_or_else(|| refuse("expected hex digits"))
+                hex_prefix_bounds(prefix).ok_or_else(|| invalid("expected hex digits"))
             }
         }
     }
 
     /// Returns true if the length and contents of `bytes` are valid for the raw form of a key.
     #[inline]
-    pub(crate) fn admits(self, bytes: &[u8]) -> bool {
+    pub(crate) fn is_valid_bytes(self, bytes: &[u8]) -> bool {
         let Properties { min_width, max_width, .. } = *self.key_type.properties();
         let fits = (min_width..=max_width).contains(&bytes.len());
         match self.key_type {
@@ -193,7 +193,7 @@ impl Schema {
                 debug_assert!(bytes.len() <= slot.len(), "a key is the start of its slot");
                 let is_padded_with_zeros = slot[bytes.len()..].iter().all(|&byte| byte == 0);
                 is_padded_with_zeros
-                    && self.admits(bytes)
+                    && self.is_valid_bytes(bytes)
                     && self.is_trimmed(bytes)
                     && self.is_folded(bytes)
             }
@@ -217,10 +217,10 @@ impl Schema {
 /// Applies Unicode simple case folding to `text`. Returns `None` if it is not UTF-8.
 pub fn fold_case<'s>(text: &[u8], scratch: &'s mut Scratch) -> Option<&'s [u8]> {
     scratch.clear();
-    for letter in str::from_utf8(text).ok()?.chars() {
-        let folded = unicode_case_mapping::case_folded(letter)
+    for character in str::from_utf8(text).ok()?.chars() {
+        let folded = unicode_case_mapping::case_folded(character)
             .and_then(|code| char::from_u32(code.get()))
-            .unwrap_or(letter);
+            .unwrap_or(character);
         scratch.extend_from_slice(folded.encode_utf8(&mut [0; 4]).as_bytes());
     }
     Some(scratch)
@@ -228,28 +228,28 @@ pub fn fold_case<'s>(text: &[u8], scratch: &'s mut Scratch) -> Option<&'s [u8]> 
 
 /// Replaces each `[.]` in `text` with a dot, or returns `None` if there are none. Threat reports
 /// *defang* addresses and host names in this way so that they cannot be clicked.
-fn refanged(text: &[u8]) -> Option<Vec<u8>> {
+fn refang(text: &[u8]) -> Option<Vec<u8>> {
     // Most invalid text contains no bracket, and searching for one byte is cheaper.
     memchr::memchr(b'[', text)?;
     Some(Unescaped::defanged_dots(text)?.text)
 }
 
-fn bounds_of_bytes(start: &[u8]) -> [Vec<u8>; 2] {
-    [start.to_vec(), after_all_that_begin_with(start.to_vec())]
+fn byte_prefix_bounds(start: &[u8]) -> [Vec<u8>; 2] {
+    [start.to_vec(), prefix_upper_bound(start.to_vec())]
 }
 
 /// Returns the bounds for a prefix of hex digits. If the number of digits is odd, the missing half
 /// byte is 0 in the lower bound and 15 in the upper bound.
-fn bounds_of_hex_digits(prefix: &[u8]) -> Option<[Vec<u8>; 2]> {
+fn hex_prefix_bounds(prefix: &[u8]) -> Option<[Vec<u8>; 2]> {
     let mut nibbles = Vec::new();
-    for &byte in without_0x(trim_spaces(prefix)) {
-        if !GROUP_MARKS.contains(&byte) {
+    for &byte in strip_hex_prefix(trim_spaces(prefix)) {
+        if !GROUP_SEPARATORS.contains(&byte) {
             nibbles.push(char::from(byte).to_digit(16)? as u8);
         }
     }
     let low = pack_nibbles(&nibbles, 0);
     let high = pack_nibbles(&nibbles, 15);
-    Some([low, after_all_that_begin_with(high)])
+    Some([low, prefix_upper_bound(high)])
 }
 
 /// Packs two nibbles into each byte. If their number is odd, `filler` completes the last byte.
@@ -260,7 +260,7 @@ fn pack_nibbles(nibbles: &[u8], filler: u8) -> Vec<u8> {
 
 /// Returns a byte string that sorts after every key beginning with `start`, by padding `start` with
 /// `0xff` until it is longer than any key.
-fn after_all_that_begin_with(mut start: Vec<u8>) -> Vec<u8> {
+fn prefix_upper_bound(mut start: Vec<u8>) -> Vec<u8> {
     start.resize(start.len().max(MAX_WIDTH) + 1, 0xff);
     start
 }

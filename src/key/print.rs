@@ -9,7 +9,7 @@ use super::raw::{Raw, unrank_f64, unrank_i64};
 use crate::key_type::KeyType;
 
 /// A double is printed without an exponent if it is zero or its magnitude is in this range.
-const WITHOUT_EXPONENT: Range<f64> = 1e-5..1e16;
+const FIXED_NOTATION_RANGE: Range<f64> = 1e-5..1e16;
 
 impl Raw<'_> {
     /// Appends the key's canonical text form to `out`.
@@ -45,7 +45,7 @@ fn print_integer(value: impl itoa::Integer, out: &mut Vec<u8>) {
 }
 
 fn print_float(value: f64, out: &mut Vec<u8>) {
-    if value == 0.0 || WITHOUT_EXPONENT.contains(&value.abs()) {
+    if value == 0.0 || FIXED_NOTATION_RANGE.contains(&value.abs()) {
         print_displayed(value, out);
     } else {
         print_displayed(format_args!("{value:e}"), out);
@@ -72,5 +72,5 @@ fn print_ipv6(bytes: &[u8], out: &mut Vec<u8>) {
 }
 
 fn print_displayed(value: impl Display, out: &mut Vec<u8>) {
-    write!(out, "{value}").expect("a Vec takes every write");
+    write!(out, "{value}").expect("writing to a Vec cannot fail");
 }

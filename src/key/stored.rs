@@ -102,15 +102,15 @@ impl Encoding {
 /// Reads the eight bytes at `offset` as a big-endian number, so that comparing two results compares
 /// the bytes. Bytes past the end are read as zeros.
 #[inline]
-pub fn word(bytes: &[u8], at: usize) -> u64 {
+pub fn word(bytes: &[u8], offset: usize) -> u64 {
     let Some(last_start) = bytes.len().checked_sub(8) else {
-        return short_word(bytes.get(at..).unwrap_or_default());
+        return short_word(bytes.get(offset..).unwrap_or_default());
     };
     // Near the end of the slice, read the last eight bytes and shift out those before `offset`.
     // This avoids a branch.
-    let start = at.min(last_start);
-    let unwanted_bits = 8 * (at - start) as u32;
-    BigEndian::read_u64(&bytes[start..]).unbounded_shl(unwanted_bits)
+    let start = offset.min(last_start);
+    let excess_bits = 8 * (offset - start) as u32;
+    BigEndian::read_u64(&bytes[start..]).unbounded_shl(excess_bits)
 }
 
 /// Reads fewer than eight bytes into the most significant bytes of a `u64`.

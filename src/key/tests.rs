@@ -12,8 +12,12 @@ fn read(key_type: KeyType, text: &str) -> Option<Key> {
     Schema::from(key_type).parse(text.as_bytes()).ok()
 }
 
-fn check<T: PartialOrd>(key_type: KeyType, values: [T; 2], spell: impl Fn(&T) -> String) {
-    let keys = values.each_ref().map(|value| read(key_type, &spell(value)).unwrap());
+fn check_round_trip_and_order<T: PartialOrd>(
+    key_type: KeyType,
+    values: [T; 2],
+    to_text: impl Fn(&T) -> String,
+) {
+    let keys = values.each_ref().map(|value| read(key_type, &to_text(value)).unwrap());
     let mut encoding = Encoding::narrowest(key_type);
     keys.iter().for_each(|key| encoding.widen(key.raw()));
     let stored = keys.each_ref().map(|key| {
@@ -37,47 +41,47 @@ proptest! {
 
     #[test]
     fn unsigned(values: [u64; 2], shift in 0..64) {
-        check(KeyType::U64, values.map(|value| value >> shift), u64::to_string);
+        check_round_trip_and_order(KeyType::U64, values.map(|value| value >> shift), u64::to_string);
     }
 
     #[test]
     fn signed(values: [i64; 2], shift in 0..64) {
-        check(KeyType::I64, values.map(|value| value >> shift), i64::to_string);
+        check_round_trip_and_order(KeyType::I64, values.map(|value| value >> shift), i64::to_string);
     }
 
     #[test]
     fn double(values in [doubles(), doubles()]) {
-        check(KeyType::F64, values, |value| format!("{value:e}"));
+        check_round_trip_and_order(KeyType::F64, values, |value| format!("{value:e}"));
     }
 
     #[test]
     fn digest(pairs in prop::collection::vec(any::<[u8; 2]>(), 1..=64)) {
         let values = [0, 1].map(|side| pairs.iter().map(|pair| pair[side]).collect::<Vec<u8>>());
-        check(KeyType::Hex, values, |bytes| bytes.iter().map(|byte| format!("{byte:02X}")).collect());
+        check_round_trip_and_order(KeyType::Hex, values, |bytes| bytes.iter().map(|byte| format!("{byte:02X}")).collect());
     }
 
     #[test]
     fn uuid(values: [u128; 2]) {
-        check(KeyType::Uuid, values, |value| format!("{{{value:032x}}}"));
+        check_round_trip_and_order(KeyType::Uuid, values, |value| format!("{{{value:032x}}}"));
     }
 
     #[test]
     fn ipv4(values: [u32; 2]) {
-        check(KeyType::Ipv4, values.map(Ipv4Addr::from), Ipv4Addr::to_string);
+        check_round_trip_and_order(KeyType::Ipv4, values.map(Ipv4Addr::from), Ipv4Addr::to_string);
     }
 
     #[test]
     fn ipv6(values: [u128; 2], shift in 0..128) {
-        check(KeyType::Ipv6, values.map(|value| Ipv6Addr::from(value >> shift)), Ipv6Addr::to_string);
+        check_round_trip_and_order(KeyType::Ipv6, values.map(|value| Ipv6Addr::from(value >> shift)), Ipv6Addr::to_string);
     }
 
     #[test]
     fn text(values in ["[a-cé#]([a-c é,\"]{0,30}[a-cé])?", "[a-cé#]{1,30}"]) {
-        check(KeyType::Text, values, String::clone);
+        check_round_trip_and_order(KeyType::Text, values, String::clone);
     }
 
     #[test]
-    fn any_text_key_reads_back_as_itself(text in "[a\" \u{a0}]{0,12}") {
+    fn text_keys_round_trip(text in "[a\" \u{a0}]{0,12}") {
         if let Some(key) = read(KeyType::Text, &text) {
             prop_assert_eq!(read(KeyType::Text, &key.to_string()), Some(key));
         }
@@ -85,7 +89,7 @@ proptest! {
 }
 
 #[test]
-fn plain_keys_read_as_the_general_parser_reads_them() {
+fn fast_parser_matches_the_general_parser() {
     let mut rng = fastrand::Rng::with_seed(1);
     let mut cell = |_| {
         let mut text = match rng.usize(..6) {
@@ -123,19 +127,22 @@ fn plain_keys_read_as_the_general_parser_reads_them() {
         Schema::from(KeyType::Text).ignoring_case(),
         Schema::from(KeyType::Ipv6).with_ranges(),
     ]) {
-        let (mut batch, mut taken) = (Batch::new(schema), 0);
+        let (mut batch, mut accepted) = (Batch::new(schema), 0);
         for span in spans.chunks(1) {
             if batch.parse_plain(&text, span) == 1 {
                 assert_eq!(
-                    batch.get(taken),
+                    batch.get(accepted),
                     schema.parse(&text[span[0].start as usize..span[0].end as usize]).ok()
                 );
-                taken += 1;
+                accepted += 1;
             }
         }
-        let is_slow = matches!(schema.key_type, KeyType::U64 | KeyType::I64 | KeyType::F64);
+        let is_numeric = matches!(schema.key_type, KeyType::U64 | KeyType::I64 | KeyType::F64);
         assert!(
-            taken > 300 || is_slow || cfg!(sortedfind_portable) || !cfg!(target_arch = "x86_64"),
+            accepted > 300
+                || is_numeric
+                || cfg!(sortedfind_portable)
+                || !cfg!(target_arch = "x86_64"),
             "{schema}"
         );
     }
@@ -143,7 +150,7 @@ fn plain_keys_read_as_the_general_parser_reads_them() {
 
 /// Existing case-insensitive indexes were built with this exact table, so it must never change.
 #[test]
-fn case_folding_is_unicode_16_s() {
+fn case_folding_uses_unicode_16() {
     let mut folded = Vec::new();
     super::parse::fold_case(('\0'..=char::MAX).collect::<String>().as_bytes(), &mut folded)
         .unwrap();
@@ -156,7 +163,7 @@ fn case_folding_is_unicode_16_s() {
 /// Existing indexes contain host names mapped with these exact tables, so they must never change.
 /// `Cargo.lock` pins the crates that provide them.
 #[test]
-fn host_names_are_mapped_by_unicode_18() {
+fn host_name_mapping_uses_unicode_18() {
     let schema = Schema::from(KeyType::Domain);
     let mut scratch = Vec::new();
     let mut checksum = 0;
@@ -173,7 +180,7 @@ fn host_names_are_mapped_by_unicode_18() {
 }
 
 #[test]
-fn spellings_of_one_key_agree() {
+fn alternative_text_forms_parse_to_the_same_key() {
     let uuid = "123e4567-e89b-12d3-a456-426614174000";
     let cases: [(KeyType, &str, &[&str]); 11] = [
         (
@@ -200,15 +207,15 @@ fn spellings_of_one_key_agree() {
         (KeyType::Ipv4, "1.2.3.10", &["001.002.003.010", "::ffff:1.2.3.10", "1.2[.]3[.]10"]),
         (KeyType::Ipv6, "::ffff:1.2.3.10", &["1.2.3.010", "[::FFFF:102:30a]"]),
     ];
-    for (key_type, canonical, spellings) in cases {
-        for spelling in spellings {
-            assert_eq!(read(key_type, spelling).unwrap().to_string(), canonical, "{spelling}");
+    for (key_type, canonical, inputs) in cases {
+        for input in inputs {
+            assert_eq!(read(key_type, input).unwrap().to_string(), canonical, "{input}");
         }
     }
 }
 
 #[test]
-fn a_refusal_says_why() {
+fn errors_explain_why_a_key_is_invalid() {
     let long = "x".repeat(2001);
     for (key_type, text, reason) in [
         (KeyType::U64, "18446744073709551616", "out of range"),

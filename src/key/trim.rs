@@ -17,7 +17,7 @@ pub fn trim(text: &[u8], trimming: Trimming) -> Cow<'_, [u8]> {
     }
     let text = trim_spaces(text);
     if trimming == Trimming::SpacesAndAnyQuotes
-        && let Some(inner) = within_spreadsheet_quotes(text)
+        && let Some(inner) = strip_spreadsheet_quotes(text)
     {
         return trim_spaces(inner).into();
     }
@@ -27,7 +27,7 @@ pub fn trim(text: &[u8], trimming: Trimming) -> Cow<'_, [u8]> {
     if !inner.contains(&b'"') {
         return trim_spaces(inner).into();
     }
-    match undouble_quotes(inner) {
+    match unescape_quotes(inner) {
         // Remove every level of quoting, so that a stored text key parses back to itself. Each
         // level doubles the number of quotes, so the recursion is shallow.
         Some(unquoted) => trim(&unquoted, trimming).into_owned().into(),
@@ -45,14 +45,14 @@ pub fn trim_spaces(mut text: &[u8]) -> &[u8] {
         if has_ascii_ends {
             return text;
         }
-        match without_one_unicode_space(text) {
+        match strip_one_unicode_space(text) {
             Some(shorter) => text = shorter,
             None => return text,
         }
     }
 }
 
-fn without_one_unicode_space(text: &[u8]) -> Option<&[u8]> {
+fn strip_one_unicode_space(text: &[u8]) -> Option<&[u8]> {
     let mut spaces = UNICODE_SPACES.iter().map(|space| space.as_bytes());
     spaces.find_map(|space| text.strip_prefix(space).or_else(|| text.strip_suffix(space)))
 }
@@ -60,7 +60,7 @@ fn without_one_unicode_space(text: &[u8]) -> Option<&[u8]> {
 /// Extracts `0042` from `'0042'`, `'0042` or `="0042"`. Spreadsheets use the last two forms to keep
 /// digits from being converted to a number.
 #[inline]
-fn within_spreadsheet_quotes(text: &[u8]) -> Option<&[u8]> {
+fn strip_spreadsheet_quotes(text: &[u8]) -> Option<&[u8]> {
     match text {
         [b'\'', inner @ .., b'\''] | [b'\'', inner @ ..] | [b'=', b'"', inner @ .., b'"'] => {
             Some(inner)
@@ -71,7 +71,7 @@ fn within_spreadsheet_quotes(text: &[u8]) -> Option<&[u8]> {
 
 /// Replaces each `""` with `"`. Returns `None` if there is a lone quote, as in `"a" or "b"`, since
 /// the outer quotes are then not a matching pair.
-fn undouble_quotes(inner: &[u8]) -> Option<Vec<u8>> {
+fn unescape_quotes(inner: &[u8]) -> Option<Vec<u8>> {
     let mut unquoted = Vec::with_capacity(inner.len());
     let mut bytes = inner.iter();
     while let Some(&byte) = bytes.next() {

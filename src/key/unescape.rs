@@ -48,30 +48,32 @@ impl Unescaped {
 
     /// Decodes the escape sequences in `text` that can be part of a host name. Returns `None` if
     /// there are none.
-    pub fn host_names(text: &[u8]) -> Option<Self> {
-        Self::host_names_at(
+    pub fn host_name_escapes(text: &[u8]) -> Option<Self> {
+        Self::host_name_escapes_at(
             text,
-            (0..text.len()).filter(|&at| NAME_ESCAPE_STARTS.contains(&text[at])),
+            (0..text.len()).filter(|&offset| NAME_ESCAPE_STARTS.contains(&text[offset])),
         )
     }
 
     /// Like [`host_name_escapes`](Self::host_name_escapes), but only examines the offsets in
     /// `starts`. They must be in ascending order, and include every occurrence of a byte in
     /// [`NAME_ESCAPE_STARTS`].
-    pub fn host_names_at(text: &[u8], starts: impl Iterator<Item = usize>) -> Option<Self> {
+    pub fn host_name_escapes_at(text: &[u8], starts: impl Iterator<Item = usize>) -> Option<Self> {
         let mut escapes = Vec::new();
         // The end of the last escape sequence. Offsets before it cannot start another one.
-        let mut done = 0;
+        let mut consumed = 0;
         for start in starts {
-            if start < done {
+            if start < consumed {
                 continue;
             }
             if text[start..].starts_with(br"\\") {
                 // The second backslash is itself escaped, so it does not start an escape sequence.
-                done = start + 2;
-            } else if let Some(EscapedChar { character, length }) = name_escape(&text[start..]) {
-                done = start + length;
-                escapes.push(Escape { span: start..done, character });
+                consumed = start + 2;
+            } else if let Some(EscapedChar { character, length }) =
+                parse_name_escape(&text[start..])
+            {
+                consumed = start + length;
+                escapes.push(Escape { span: start..consumed, character });
             }
         }
         Self::new(text, &escapes)
@@ -98,12 +100,12 @@ impl Unescaped {
     }
 
     /// Maps a character boundary in the decoded text to the corresponding offset in the original.
-    pub fn original_place(&self, place: usize) -> usize {
-        debug_assert!(place <= self.text.len());
-        let passed = self.ends.partition_point(|end| end.in_unescaped <= place);
-        match self.ends[..passed].last() {
-            Some(end) => end.in_original + (place - end.in_unescaped),
-            None => place,
+    pub fn original_offset(&self, offset: usize) -> usize {
+        debug_assert!(offset <= self.text.len());
+        let preceding = self.ends.partition_point(|end| end.in_unescaped <= offset);
+        match self.ends[..preceding].last() {
+            Some(end) => end.in_original + (offset - end.in_unescaped),
+            None => offset,
         }
     }
 }
@@ -117,13 +119,13 @@ pub fn is_name_byte(byte: u8) -> bool {
 
 /// Decodes the escape sequence at the start of `text`, if it represents a character that can appear
 /// in a host name.
-pub fn name_escape(text: &[u8]) -> Option<EscapedChar> {
+pub fn parse_name_escape(text: &[u8]) -> Option<EscapedChar> {
     let escaped = match text {
         [b'[', b'.', b']', ..] => EscapedChar { character: '.', length: DEFANGED_DOT.len() },
-        [b'\\' | b'%', b'u', ..] => utf16_escapes(text, &text[..2])?,
-        [b'\\', b'x', ..] => utf8_escapes(text, br"\x")?,
-        [b'%', ..] => utf8_escapes(text, b"%")?,
-        [b'&', b'#', ..] => character_reference(text)?,
+        [b'\\' | b'%', b'u', ..] => parse_utf16_escapes(text, &text[..2])?,
+        [b'\\', b'x', ..] => parse_utf8_escapes(text, br"\x")?,
+        [b'%', ..] => parse_utf8_escapes(text, b"%")?,
+        [b'&', b'#', ..] => parse_character_reference(text)?,
         _ => return None,
     };
     let is_in_name = !escaped.character.is_ascii() || is_name_byte(escaped.character as u8);
@@ -132,7 +134,7 @@ pub fn name_escape(text: &[u8]) -> Option<EscapedChar> {
 
 /// Decodes one character written as UTF-8 bytes, each as `prefix` and two hex digits, such as
 /// `%C3%BC`.
-fn utf8_escapes(text: &[u8], prefix: &[u8]) -> Option<EscapedChar> {
+fn parse_utf8_escapes(text: &[u8], prefix: &[u8]) -> Option<EscapedChar> {
     let width = prefix.len() + 2;
     let mut bytes = [0; 4];
     for (index, escape) in text.chunks_exact(width).take(bytes.len()).enumerate() {
@@ -147,7 +149,7 @@ fn utf8_escapes(text: &[u8], prefix: &[u8]) -> Option<EscapedChar> {
 
 /// Decodes one character written as UTF-16 code units, each as `prefix` and four hex digits, such
 /// as `\u00fc`.
-fn utf16_escapes(text: &[u8], prefix: &[u8]) -> Option<EscapedChar> {
+fn parse_utf16_escapes(text: &[u8], prefix: &[u8]) -> Option<EscapedChar> {
     let width = prefix.len() + 4;
     let unit = |escape: &[u8]| Some(parse_digits(escape.strip_prefix(prefix)?, 16)? as u16);
     let units = text.chunks_exact(width).map_while(unit);
@@ -156,9 +158,9 @@ fn utf16_escapes(text: &[u8], prefix: &[u8]) -> Option<EscapedChar> {
 }
 
 /// Decodes an HTML numeric character reference, such as `&#45;` or `&#x2d;`.
-fn character_reference(text: &[u8]) -> Option<EscapedChar> {
-    const LONGEST: usize = "&#1114111;".len();
-    let semicolon = text.iter().take(LONGEST).position(|&byte| byte == b';')?;
+fn parse_character_reference(text: &[u8]) -> Option<EscapedChar> {
+    const MAX_LENGTH: usize = "&#1114111;".len();
+    let semicolon = text.iter().take(MAX_LENGTH).position(|&byte| byte == b';')?;
     let code = match text[..semicolon].strip_prefix(b"&#")? {
         [b'x' | b'X', digits @ ..] => parse_digits(digits, 16)?,
         digits => parse_digits(digits, 10)?,

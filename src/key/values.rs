@@ -10,7 +10,7 @@ use crate::sys;
 
 const SEPARATOR: u8 = 0xff;
 /// The maximum length of one value.
-const MOST_BYTES: usize = 64 << 10;
+const MAX_VALUE_BYTES: usize = 64 << 10;
 /// The maximum number of columns. It ensures that the length of a key's joined values fits in the
 /// 23 bits that the file format has for it.
 pub const MOST_COLUMNS: usize = 100;
@@ -45,8 +45,8 @@ impl Values<'_> {
     /// ```
     /// use sortedfind::{BuildOptions, Draft, Index, KeyType};
     ///
-    /// # let folder = tempfile::tempdir()?;
-    /// # let path = folder.path().join("users.bin");
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("users.bin");
     /// let draft = Draft::new(&path, &BuildOptions::default())?.values(["name", "town"]);
     /// let mut builder = draft.build(KeyType::U64)?;
     /// builder.insert_with(7, ["Ann", "Oslo"])?;
@@ -66,8 +66,8 @@ impl Values<'_> {
     ///
     /// ```
     /// # use sortedfind::{BuildOptions, Draft, Index, KeyType};
-    /// # let folder = tempfile::tempdir()?;
-    /// # let path = folder.path().join("users.bin");
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("users.bin");
     /// let draft = Draft::new(&path, &BuildOptions::default())?.values(["name", "town"]);
     /// let mut builder = draft.build(KeyType::U64)?;
     /// builder.insert_with(7, ["Ann", ""])?;
@@ -107,7 +107,7 @@ pub fn join(
     let mut count = 0;
     for value in values {
         let value = value.as_ref();
-        if let Some(reason) = why_invalid(value) {
+        if let Some(reason) = invalid_reason(value) {
             let value = excerpt(value);
             return Err(Error::unsupported(format!("{value} cannot be a value: {reason}")));
         }
@@ -122,8 +122,8 @@ pub fn join(
 
 /// Returns the reason why `value` cannot be stored, or `None` if it is valid.
 #[inline]
-fn why_invalid(value: &[u8]) -> Option<&'static str> {
-    if value.len() > MOST_BYTES {
+fn invalid_reason(value: &[u8]) -> Option<&'static str> {
+    if value.len() > MAX_VALUE_BYTES {
         Some("it is longer than 64 KiB")
     } else if is_ascii_without_nul(value) {
         None
@@ -145,7 +145,7 @@ fn is_ascii_without_nul(value: &[u8]) -> bool {
 
 /// Returns true if `joined` consists of exactly `columns` valid values.
 pub fn is_valid(joined: &[u8], columns: usize) -> bool {
-    split(joined).count() == columns && split(joined).all(|value| why_invalid(value).is_none())
+    split(joined).count() == columns && split(joined).all(|value| invalid_reason(value).is_none())
 }
 
 /// Formats a key's joined values for an error message.

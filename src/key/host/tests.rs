@@ -2,23 +2,23 @@
 
 use url::{Host, Url};
 
-use super::urls::ordinary_host;
+use super::urls::simple_url_host;
 use crate::key::{KeyType, Schema};
 
-fn for_queries() -> Schema {
+fn query_schema() -> Schema {
     Schema { is_for_queries: true, ..KeyType::Domain.into() }
 }
 
 #[track_caller]
 fn assert_all_have_host(host: &str, texts: &[&str]) {
     for text in texts {
-        let key = for_queries().parse(text.as_bytes());
+        let key = query_schema().parse(text.as_bytes());
         assert_eq!(key.ok().map(|key| key.to_string()).as_deref(), Some(host), "{text}");
     }
 }
 
 #[test]
-fn a_url_s_host_is_the_standard_s() {
+fn url_hosts_follow_the_whatwg_standard() {
     assert_all_have_host(
         "evil.test",
         &[
@@ -50,12 +50,12 @@ fn a_url_s_host_is_the_standard_s() {
         "xn--bcher-kva.example",
         &["http://b%C3%BCcher.example", "app://Bücher.example/", "ws://xn--bcher-kva.example"],
     );
-    let latin1 = for_queries().parse(b"http://u@evil[.]test/caf\xe9").unwrap();
+    let latin1 = query_schema().parse(b"http://u@evil[.]test/caf\xe9").unwrap();
     assert_eq!(latin1.to_string(), "evil.test");
 }
 
 #[test]
-fn a_url_may_be_defanged_or_lack_its_scheme() {
+fn urls_may_be_defanged_or_omit_the_scheme() {
     assert_all_have_host(
         "evil.test",
         &[
@@ -71,7 +71,7 @@ fn a_url_may_be_defanged_or_lack_its_scheme() {
 }
 
 #[test]
-fn one_e_mail_address_has_a_host() {
+fn a_single_email_address_has_a_host() {
     assert_all_have_host(
         "evil.test",
         &[
@@ -90,7 +90,7 @@ fn one_e_mail_address_has_a_host() {
 }
 
 #[test]
-fn any_other_text_has_none() {
+fn other_text_is_rejected() {
     for text in [
         "A <a@evil.test>, B <b@good.example>",
         "\"A\" <a@evil.test> \"B\" <b@good.example>",
@@ -119,20 +119,20 @@ fn any_other_text_has_none() {
         "http://evil.test\nhttp://good.example/",
         "http://evil.test,b@good.example",
     ] {
-        let refusal = for_queries().parse(text.as_bytes()).expect_err(text).to_string();
-        assert!(refusal.contains("not one URL"), "{refusal}");
+        let message = query_schema().parse(text.as_bytes()).expect_err(text).to_string();
+        assert!(message.contains("not one URL"), "{message}");
     }
 }
 
 #[test]
-fn an_ordinary_url_s_host_is_the_one_that_the_url_crate_finds() {
+fn fast_path_matches_the_url_crate() {
     let schemes = ["http", "HTTPS", "ftp", "wss", "file", "app", "a.b", "1", ""];
     let labels =
         ["a", "Evil", "localhost", "xn--", "XN--a", "xn--bcher-kva", "0x7f", "1", "-", "_"];
     let ends =
         [":80", ":65535", ":65536", ":", "/", "/", "?", "#", "\\", "@", "\t", " ", "%41", "é"];
     let mut rng = fastrand::Rng::with_seed(1);
-    let mut taken = 0;
+    let mut accepted = 0;
     for _ in 0..50_000 {
         let mut text = format!("{}://", rng.choice(schemes).unwrap());
         for _ in 0..rng.usize(1..5) {
@@ -143,7 +143,7 @@ fn an_ordinary_url_s_host_is_the_one_that_the_url_crate_finds() {
             text += rng.choice(ends).unwrap();
             text += rng.choice(["", "", ".", "b.test"]).unwrap();
         }
-        let Some(host) = ordinary_host(text.as_bytes()) else {
+        let Some(host) = simple_url_host(text.as_bytes()) else {
             continue;
         };
         let url = Url::parse(&text).expect(&text);
@@ -151,7 +151,7 @@ fn an_ordinary_url_s_host_is_the_one_that_the_url_crate_finds() {
             panic!("{text} has no host name");
         };
         assert!(host.eq_ignore_ascii_case(expected.as_bytes()), "{text}");
-        taken += 1;
+        accepted += 1;
     }
-    assert!(taken > 2000, "{taken}");
+    assert!(accepted > 2000, "{accepted}");
 }

@@ -20,7 +20,7 @@ pub enum UrlHost<'a> {
 }
 
 pub fn host(text: &[u8]) -> UrlHost<'_> {
-    if let Some(host) = ordinary_host(text) {
+    if let Some(host) = simple_url_host(text) {
         return UrlHost::Found(host.into());
     }
     if !text.contains(&b':') && !text.starts_with(b"//") {
@@ -33,7 +33,7 @@ pub fn host(text: &[u8]) -> UrlHost<'_> {
     };
     match url.host() {
         None => UrlHost::NoAuthority,
-        Some(Host::Domain(name)) if !is_several_columns(text, name) => {
+        Some(Host::Domain(name)) if !is_table_row(text, name) => {
             UrlHost::Found(name.as_bytes().to_vec().into())
         }
         Some(_) => UrlHost::Invalid,
@@ -63,7 +63,7 @@ fn parse(text: &[u8]) -> Result<Url, ParseError> {
 /// The standard ignores tabs and line breaks, and treats everything before an `@` as a login. It
 /// would therefore accept each of `GET<tab>http://a.test`, `http://a.test<tab>200` and
 /// `http://a.test,ann@b.test` as a single URL.
-fn is_several_columns(text: &[u8], host: &str) -> bool {
+fn is_table_row(text: &[u8], host: &str) -> bool {
     let Some(separator) = text.iter().position(|byte| SEPARATORS.contains(byte)) else {
         return false;
     };
@@ -81,7 +81,7 @@ fn is_several_columns(text: &[u8], host: &str) -> bool {
 
 /// The fast path. Returns `name` from `scheme://name[:port]`, optionally followed by a path,
 /// provided that the standard would change nothing in the name except its case.
-pub fn ordinary_host(text: &[u8]) -> Option<&[u8]> {
+pub fn simple_url_host(text: &[u8]) -> Option<&[u8]> {
     let (scheme, rest) = split_while(text, |byte| byte.is_ascii_alphabetic());
     let rest = rest.strip_prefix(b"://")?;
     // The standard has special rules for `file` URLs.
@@ -96,17 +96,17 @@ pub fn ordinary_host(text: &[u8]) -> Option<&[u8]> {
         str::from_utf8(port).ok()?.parse::<u16>().ok()?;
         rest = after_port;
     }
-    let is_ended = matches!(rest, [] | [b'/' | b'?' | b'#', ..]);
+    let is_end_of_authority = matches!(rest, [] | [b'/' | b'?' | b'#', ..]);
     // If the last label starts with a digit, the host may be an IPv4 address, such as `0x7f.0x1`.
     let last_label = name.rsplit(|&byte| byte == b'.').next()?;
     let is_name = last_label.first().is_some_and(u8::is_ascii_alphabetic);
     // The standard validates the Punycode in an `xn--` label.
     let may_be_punycode = name.windows(2).any(|pair| pair == b"--");
-    (is_ended && is_name && !may_be_punycode).then_some(name)
+    (is_end_of_authority && is_name && !may_be_punycode).then_some(name)
 }
 
 /// Splits `text` after the longest prefix whose bytes all satisfy `predicate`.
 #[inline]
-fn split_while(text: &[u8], fits: impl Fn(u8) -> bool) -> (&[u8], &[u8]) {
-    text.split_at(text.iter().take_while(|&&byte| fits(byte)).count())
+fn split_while(text: &[u8], predicate: impl Fn(u8) -> bool) -> (&[u8], &[u8]) {
+    text.split_at(text.iter().take_while(|&&byte| predicate(byte)).count())
 }

@@ -26,11 +26,11 @@ struct AsciiEscape {
 impl AsciiEscape {
     /// Parses the escape sequence at `start`, if there is one. An entire color code is treated as
     /// an escaped space.
-    fn at(text: &[u8], start: usize) -> Option<Self> {
-        let escape = Self::single_at(text, start)?;
+    fn parse_at(text: &[u8], start: usize) -> Option<Self> {
+        let escape = Self::parse_character_at(text, start)?;
         // The ESC of a color code may itself be escaped, as in `\u001b[31m`.
-        let is_colour_code = escape.character == ESC && text[escape.span.end..].starts_with(b"[");
-        if !is_colour_code {
+        let is_color_code = escape.character == ESC && text[escape.span.end..].starts_with(b"[");
+        if !is_color_code {
             return Some(escape);
         }
         let arguments_start = escape.span.end + 1;
@@ -41,7 +41,7 @@ impl AsciiEscape {
     }
 
     /// Parses a single escaped character, or a literal ESC, at `start`.
-    fn single_at(text: &[u8], start: usize) -> Option<Self> {
+    fn parse_character_at(text: &[u8], start: usize) -> Option<Self> {
         let rest = &text[start..];
         let escape = |character: u8, length: usize| Self { span: start..start + length, character };
         let numeric = |digits: Range<usize>, radix: u32| {
@@ -92,12 +92,12 @@ pub fn find_starts(patterns: &[Pattern], text: &[u8], starts: &mut Vec<usize>) {
 /// Returns the non-overlapping escape sequences in `text`, in order.
 fn find_escapes(text: &[u8], starts: &[usize]) -> Vec<AsciiEscape> {
     let mut escapes = Vec::new();
-    let mut done = 0;
+    let mut consumed = 0;
     for &start in starts {
-        if start >= done
-            && let Some(escape) = AsciiEscape::at(text, start)
+        if start >= consumed
+            && let Some(escape) = AsciiEscape::parse_at(text, start)
         {
-            done = escape.span.end;
+            consumed = escape.span.end;
             escapes.push(escape);
         }
     }
@@ -114,11 +114,11 @@ pub fn for_each_hidden_word(
 ) {
     let escapes = find_escapes(text, starts);
     for &pattern in patterns {
-        visit_words_beside(&escapes, pattern, text, |word| visit(pattern, word));
+        visit_adjacent_words(&escapes, pattern, text, |word| visit(pattern, word));
     }
 }
 
-fn visit_words_beside(
+fn visit_adjacent_words(
     escapes: &[AsciiEscape],
     pattern: Pattern,
     text: &[u8],
@@ -129,24 +129,24 @@ fn visit_words_beside(
     let mut separators = escapes.iter().filter(|escape| escape.separates_keys(pattern)).peekable();
     // The end of the word that follows the previous escape. Tracking it avoids visiting a word
     // twice.
-    let mut done = 0;
+    let mut consumed = 0;
     while let Some(escape) = separators.next() {
         let Range { start, end } = escape.span;
-        debug_assert!(done <= start && start < end);
+        debug_assert!(consumed <= start && start < end);
 
-        let word_before = start - count_trailing(&text[done..start], is_word_byte)..start;
-        let runs_into_escape = is_word_byte(text[start]);
-        if runs_into_escape && !word_before.is_empty() {
+        let word_before = start - count_trailing(&text[consumed..start], is_word_byte)..start;
+        let escape_starts_with_word_byte = is_word_byte(text[start]);
+        if escape_starts_with_word_byte && !word_before.is_empty() {
             visit(word_before);
         }
 
         let next_start = separators.peek().map(|next| next.span.start);
         let between = &text[end..next_start.unwrap_or(text.len())];
         let word_after = end..end + count_leading(between, is_word_byte);
-        done = word_after.end;
-        let runs_out_of_escape = is_word_byte(text[end - 1]);
+        consumed = word_after.end;
+        let escape_ends_with_word_byte = is_word_byte(text[end - 1]);
         let reaches_next_escape = next_start == Some(word_after.end);
-        if (runs_out_of_escape || reaches_next_escape) && !word_after.is_empty() {
+        if (escape_ends_with_word_byte || reaches_next_escape) && !word_after.is_empty() {
             visit(word_after);
         }
     }

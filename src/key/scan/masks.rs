@@ -32,7 +32,7 @@ pub fn find_marked_words<const N: usize>(
     mut mark: impl FnMut([u64; N]) -> u64,
 ) {
     debug_assert!(!sets[0].contains(0), "the zero after the text must end its last word");
-    debug_assert!(i32::try_from(text.len()).is_ok(), "with its padding, it must fit a `u32`");
+    debug_assert!(i32::try_from(text.len()).is_ok(), "the padded length must fit in a `u32`");
     let mut position = BlockPosition { start: 0, open_word_start: 0 };
     let mut adder = RunAdder::default();
     sys::classify(text, sets, move |masks| {

@@ -24,7 +24,7 @@ use std::cmp::Reverse;
 use std::mem;
 use std::ops::Range;
 
-use self::rules::{BETWEEN_WORDS, is_version};
+use self::rules::{WORD_SEPARATORS, is_version};
 use super::batch::{Batch, ScanBuffers};
 use super::unescape::Unescaped;
 use crate::error::{Error, Result};
@@ -67,13 +67,13 @@ impl Batch {
         let patterns = key_type.properties().patterns;
         escapes::find_starts(patterns, text, &mut self.scan_buffers.escape_starts);
         let Some(unescaped) = unescape(key_type, text, &self.scan_buffers.escape_starts) else {
-            self.scan_as_is(text, spans);
+            self.scan_unescaped(text, spans);
             return Ok(());
         };
         let first_new = spans.len();
         escapes::find_starts(patterns, &unescaped.text, &mut self.scan_buffers.escape_starts);
-        self.scan_as_is(&unescaped.text, spans);
-        let original = |place: u32| unescaped.original_place(place as usize) as u32;
+        self.scan_unescaped(&unescaped.text, spans);
+        let original = |offset: u32| unescaped.original_offset(offset as usize) as u32;
         for span in &mut spans[first_new..] {
             *span = original(span.start)..original(span.end);
         }
@@ -82,7 +82,7 @@ impl Batch {
 
     /// Scans text in which the escape sequences inside keys have already been decoded. The caller
     /// must have filled `scan_buffers.escape_starts` for this text.
-    fn scan_as_is(&mut self, text: &[u8], spans: &mut Vec<Range<u32>>) {
+    fn scan_unescaped(&mut self, text: &[u8], spans: &mut Vec<Range<u32>>) {
         let mut buffers = mem::take(&mut self.scan_buffers);
         TextScan { text, batch: self, found: spans }.run(&mut buffers);
         buffers.words.clear();
@@ -96,7 +96,7 @@ impl Batch {
 fn unescape(key_type: KeyType, text: &[u8], escape_starts: &[usize]) -> Option<Unescaped> {
     match key_type.properties().patterns.first()? {
         Pattern::Ipv4 => Unescaped::defanged_dots(text),
-        Pattern::HostName => Unescaped::host_names_at(text, escape_starts.iter().copied()),
+        Pattern::HostName => Unescaped::host_name_escapes_at(text, escape_starts.iter().copied()),
         _ => None,
     }
 }
@@ -113,11 +113,11 @@ impl<'a> TextScan<'a> {
         let ScanBuffers { words, candidates, escape_starts } = buffers;
         debug_assert!(words.is_empty() && candidates.is_empty());
         let schema = self.batch.schema();
-        let usual = schema.key_type.properties().patterns[0];
+        let primary = schema.key_type.properties().patterns[0];
 
-        self.find_unusual_keys(escape_starts, words, candidates);
-        prefilter::find_words(usual, schema, self.text, words);
-        if usual == Pattern::Ipv4 {
+        self.find_secondary_keys(escape_starts, words, candidates);
+        prefilter::find_words(primary, schema, self.text, words);
+        if primary == Pattern::Ipv4 {
             // Words that skip the rule also skip the version check in `push_candidates`, so check
             // them here.
             words.retain(|word| !is_version(self.text, word.start as usize..word.end as usize));
@@ -125,10 +125,10 @@ impl<'a> TextScan<'a> {
 
         if candidates.is_empty() {
             // The words are already in order, so their keys can be added without sorting.
-            self.add_words(usual, words, candidates);
+            self.add_words(primary, words, candidates);
         } else {
             for word in words.iter() {
-                self.push_candidates(usual, word, candidates);
+                self.push_candidates(primary, word, candidates);
             }
             candidates.sort_by_key(|span| (span.start, Reverse(span.end)));
             candidates.dedup();
@@ -139,7 +139,7 @@ impl<'a> TextScan<'a> {
     /// Fills `keys` with the spans of the keys that a search for the key type's first pattern would
     /// miss: those written in another pattern, and those hidden by an escape sequence. The spans
     /// are unordered. `words` is used as scratch space and left empty.
-    fn find_unusual_keys(
+    fn find_secondary_keys(
         &mut self,
         escape_starts: &[usize],
         words: &mut Vec<Range<u32>>,
@@ -169,11 +169,11 @@ impl<'a> TextScan<'a> {
         candidates: &mut Vec<Range<u32>>,
     ) {
         let word_start = word.start as usize;
-        pattern.offer_candidates(self.batch.schema(), self.text_at(word), &mut |part| {
+        pattern.find_candidates(self.batch.schema(), self.text_at(word), &mut |part| {
             debug_assert!(part.start <= part.end && part.end <= word.len());
             let span = word_start + part.start..word_start + part.end;
-            let is_no_address = pattern == Pattern::Ipv4 && is_version(self.text, span.clone());
-            if !is_no_address {
+            let is_version_number = pattern == Pattern::Ipv4 && is_version(self.text, span.clone());
+            if !is_version_number {
                 candidates.push(span.start as u32..span.end as u32);
             }
         });
@@ -190,10 +190,10 @@ impl<'a> TextScan<'a> {
         loop {
             let may_skip_rule = |word: &&Range<u32>| pattern.may_skip_rule(self.text_at(word));
             let count = words.iter().take_while(may_skip_rule).count();
-            let (mut skipping, others) = words.split_at(count);
-            while let [refused, rest @ ..] = self.add_plain_keys(skipping) {
-                self.add_by_rule(pattern, refused, buffer);
-                skipping = rest;
+            let (mut plain_words, others) = words.split_at(count);
+            while let [rejected, rest @ ..] = self.add_plain_keys(plain_words) {
+                self.add_by_rule(pattern, rejected, buffer);
+                plain_words = rest;
             }
             let [needs_rule, rest @ ..] = others else { return };
             self.add_by_rule(pattern, needs_rule, buffer);
@@ -211,9 +211,9 @@ impl<'a> TextScan<'a> {
     /// Adds each candidate that is a valid key, falling back to the general parser when the fast
     /// parser stops.
     fn add_candidates(&mut self, mut candidates: &[Range<u32>]) {
-        while let [refused, rest @ ..] = self.add_plain_keys(candidates) {
-            if self.batch.parse(self.text_at(refused)) {
-                self.found.push(refused.clone());
+        while let [rejected, rest @ ..] = self.add_plain_keys(candidates) {
+            if self.batch.parse(self.text_at(rejected)) {
+                self.found.push(rejected.clone());
             }
             candidates = rest;
         }
@@ -226,9 +226,9 @@ impl<'a> TextScan<'a> {
             return spans;
         }
         let count = self.batch.parse_plain(self.text, spans);
-        let (taken, left) = spans.split_at(count);
-        self.found.extend_from_slice(taken);
-        left
+        let (accepted, remaining) = spans.split_at(count);
+        self.found.extend_from_slice(accepted);
+        remaining
     }
 
     #[inline]
@@ -257,6 +257,6 @@ pub fn has_irregular(key_type: KeyType, slots: &[u8], width: usize) -> bool {
 /// Searches all the slots in one pass, which works because their zero padding is not a separator.
 fn has_word_separator(slots: &[u8]) -> bool {
     let mut separators = 0;
-    sys::classify(slots, [BETWEEN_WORDS], |[mask]| separators |= mask);
+    sys::classify(slots, [WORD_SEPARATORS], |[mask]| separators |= mask);
     separators != 0
 }

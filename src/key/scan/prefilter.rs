@@ -11,14 +11,14 @@ use std::ops::Range;
 
 use super::masks::{Lookbehind, RunAdder, find_marked_words};
 use super::rules::{DIGITS, HEX_DIGITS, LETTERS};
-use crate::key::hex::GROUP_MARKS;
+use crate::key::hex::GROUP_SEPARATORS;
 use crate::key::schema::Schema;
 use crate::key_type::Pattern;
 use crate::sys::ByteSet;
 
 const DOT: ByteSet = ByteSet::of(b".");
 const COLON: ByteSet = ByteSet::of(b":");
-const GROUP_MARK: ByteSet = ByteSet::of(GROUP_MARKS);
+const GROUP_SEPARATOR: ByteSet = ByteSet::of(GROUP_SEPARATORS);
 
 /// The possible distances between consecutive dots in an IPv4 address, which are separated by one
 /// to three digits.
@@ -42,7 +42,7 @@ pub fn find_words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec
         Pattern::HexDigits if has_long_digests => prefilter.twelve_hex_digits(),
         Pattern::HexDigits => prefilter.any_of(HEX_DIGITS),
         Pattern::HexGroups | Pattern::Uuid if has_long_digests => prefilter.several_hex_groups(),
-        Pattern::HexGroups | Pattern::Uuid => prefilter.any_of(GROUP_MARK),
+        Pattern::HexGroups | Pattern::Uuid => prefilter.any_of(GROUP_SEPARATOR),
         Pattern::HostName if schema.has_dotless => prefilter.every_word(),
         Pattern::HostName => prefilter.letter_after_dot(),
         Pattern::Word => prefilter.every_word(),
@@ -63,7 +63,7 @@ impl Prefilter<'_> {
     }
 
     fn any_of(self, set: ByteSet) {
-        find_marked_words(self.text, self.words, [self.word_bytes, set], |[_, members]| members);
+        find_marked_words(self.text, self.words, [self.word_bytes, set], |[_, matches]| matches);
     }
 
     fn three_close_dots(self) {
@@ -129,12 +129,12 @@ impl Prefilter<'_> {
         let mut recent_short = Lookbehind::default();
         let mut recent_two_short = Lookbehind::default();
         let mut recent_long = Lookbehind::default();
-        let sets = [self.word_bytes, GROUP_MARK, HEX_DIGITS];
-        find_marked_words(self.text, self.words, sets, move |[_, marks, digits]| {
+        let sets = [self.word_bytes, GROUP_SEPARATOR, HEX_DIGITS];
+        find_marked_words(self.text, self.words, sets, move |[_, separators, digits]| {
             // Find the separators that follow a short group (two digits) or a long group (four
             // digits).
             recent_digits.advance(digits);
-            let short = marks & recent_digits.after(1) & recent_digits.after(2);
+            let short = separators & recent_digits.after(1) & recent_digits.after(2);
             let long = short & recent_digits.after(3) & recent_digits.after(4);
 
             // Including its separator, a short group is 3 bytes long and a long group is 5.

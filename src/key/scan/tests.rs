@@ -11,22 +11,22 @@ use crate::key_type::Pattern;
 type Found = Vec<(Range<usize>, Key)>;
 
 /// The reference implementation, which uses neither the prefilter nor the fast parser.
-fn word_by_word(schema: Schema, text: &[u8]) -> Found {
+fn reference_scan(schema: Schema, text: &[u8]) -> Found {
     let everywhere: Vec<usize> = (0..text.len()).collect();
     let Some(unescaped) = super::unescape(schema.key_type, text, &everywhere) else {
-        return word_by_word_as_is(schema, text);
+        return reference_scan_unescaped(schema, text);
     };
-    let mut found = word_by_word_as_is(schema, &unescaped.text);
+    let mut found = reference_scan_unescaped(schema, &unescaped.text);
     for (span, _) in &mut found {
-        *span = unescaped.original_place(span.start)..unescaped.original_place(span.end);
+        *span = unescaped.original_offset(span.start)..unescaped.original_offset(span.end);
     }
     found
 }
 
-fn word_by_word_as_is(schema: Schema, text: &[u8]) -> Found {
+fn reference_scan_unescaped(schema: Schema, text: &[u8]) -> Found {
     let (mut found, patterns) = (Found::new(), schema.key_type.properties().patterns);
-    let mut take = |pattern: Pattern, word: Range<usize>| {
-        pattern.offer_candidates(schema, &text[word.clone()], &mut |part| {
+    let mut scan_word = |pattern: Pattern, word: Range<usize>| {
+        pattern.find_candidates(schema, &text[word.clone()], &mut |part| {
             let span = word.start + part.start..word.start + part.end;
             if pattern == Pattern::Ipv4 && super::is_version(text, span.clone()) {
                 return;
@@ -35,11 +35,12 @@ fn word_by_word_as_is(schema: Schema, text: &[u8]) -> Found {
         });
     };
     for &pattern in patterns {
-        runs(text, |byte| pattern.word_bytes().contains(byte)).for_each(|word| take(pattern, word));
+        runs(text, |byte| pattern.word_bytes().contains(byte))
+            .for_each(|word| scan_word(pattern, word));
     }
     let mut starts = Vec::new();
     super::escapes::find_starts(patterns, text, &mut starts);
-    super::escapes::for_each_hidden_word(patterns, text, &starts, take);
+    super::escapes::for_each_hidden_word(patterns, text, &starts, scan_word);
     found.sort_by_key(|(span, _)| (span.start, Reverse(span.end)));
     found.dedup();
     found
@@ -50,7 +51,7 @@ fn scanned(schema: Schema, text: &[u8]) -> Found {
     batch.scan(text, &mut spans).unwrap();
     assert_eq!(batch.len(), spans.len());
     let spans = spans.iter().map(|span| span.start as usize..span.end as usize);
-    spans.zip((0..).map_while(|at| batch.get(at))).collect()
+    spans.zip((0..).map_while(|index| batch.get(index))).collect()
 }
 
 fn hex(bytes: usize) -> Schema {
@@ -61,7 +62,7 @@ const MD5: &str = "d41d8cd98f00b204e9800998ecf8427e";
 const UUID: &str = "123e4567-e89b-12d3-a456-426614174000";
 
 #[test]
-fn the_prefilter_loses_nothing_wherever_its_blocks_end() {
+fn scanner_matches_the_reference_at_any_block_alignment() {
     let keys = format!(
         "192.0.2.1 1.2.3.4 010.200.255.000 2001:db8::1 ::ffff:c000:201 0:0:0:0:0:FFFF:1:2 1:2:3:4:5:6:1.2.3.4 \
          1111:2222:3333:4444:5555:6666:7777:8888 {MD5} {UUID} 00:00:5e:00:53:01 0000.5e00.53af 00005e0053af \
@@ -84,7 +85,7 @@ fn the_prefilter_loses_nothing_wherever_its_blocks_end() {
                 );
             }
             let found = scanned(schema, &text);
-            assert_eq!(found, word_by_word(schema, &text), "{schema}: {}", text.escape_ascii());
+            assert_eq!(found, reference_scan(schema, &text), "{schema}: {}", text.escape_ascii());
             total += found.len();
         }
         assert!(total > 200, "{schema}");
@@ -92,7 +93,7 @@ fn the_prefilter_loses_nothing_wherever_its_blocks_end() {
 }
 
 #[test]
-fn keys_in_running_text() {
+fn finds_keys_in_free_form_text() {
     let upper = MD5.to_uppercase();
     let cases: [(Schema, &str, &str); 18] = [
         (
@@ -170,10 +171,10 @@ fn keys_in_running_text() {
     ];
     for (schema, text, expected) in cases {
         let found = scanned(schema, text.as_bytes());
-        let written: Vec<&str> = found.iter().map(|(span, _)| &text[span.clone()]).collect();
-        assert_eq!(written.join(" "), expected);
+        let matched_text: Vec<&str> = found.iter().map(|(span, _)| &text[span.clone()]).collect();
+        assert_eq!(matched_text.join(" "), expected);
         assert!(
-            written
+            matched_text
                 .iter()
                 .zip(&found)
                 .all(|(text, (_, key))| schema.parse(text.as_bytes()).unwrap() == *key)
@@ -182,25 +183,28 @@ fn keys_in_running_text() {
 }
 
 /// Scans `text` and returns the keys as they are written there, separated by spaces.
-fn written(schema: impl Into<Schema>, text: &str) -> String {
+fn matched_text(schema: impl Into<Schema>, text: &str) -> String {
     let found = scanned(schema.into(), text.as_bytes());
     let keys: Vec<&str> = found.into_iter().map(|(span, _)| &text[span]).collect();
     keys.join(" ")
 }
 
 #[test]
-fn an_ipv4_address_holds_no_hex_key() {
-    assert_eq!(written(hex(4), "10.20.30.41 10.20.30.42:80 10.20.30.43.443 1.10.20.30.44"), "");
-    assert_eq!(written(hex(3), "192.20.30.41 10.20.30.141 10.20.30"), "10.20.30");
-    assert_eq!(written(hex(2), "192.168.10.20 1.2.3.4-10.21"), "10.21");
+fn ipv4_addresses_are_not_hex_keys() {
+    assert_eq!(
+        matched_text(hex(4), "10.20.30.41 10.20.30.42:80 10.20.30.43.443 1.10.20.30.44"),
+        ""
+    );
+    assert_eq!(matched_text(hex(3), "192.20.30.41 10.20.30.141 10.20.30"), "10.20.30");
+    assert_eq!(matched_text(hex(2), "192.168.10.20 1.2.3.4-10.21"), "10.21");
     let groups = "10.20.30.4a 10:20:30:41 10-20-30-41 1020.3041";
-    assert_eq!(written(hex(4), groups), groups);
+    assert_eq!(matched_text(hex(4), groups), groups);
     let macs = "00.11.22.33.44.55 aa.bb.10.20.30.41";
-    assert_eq!(written(hex(6), macs), macs);
+    assert_eq!(matched_text(hex(6), macs), macs);
 }
 
 #[test]
-fn a_browser_s_version_is_no_address() {
+fn browser_versions_are_not_addresses() {
     for key_type in [KeyType::Ipv4, KeyType::Ipv6] {
         for version in [
             "Mozilla/5.0 Chrome/120.0.0.0 Safari/537.36",
@@ -211,7 +215,7 @@ fn a_browser_s_version_is_no_address() {
             r"Chrome\/120.0.0.0",
             "Chrome%2f120.0.0.0%20Safari",
         ] {
-            assert_eq!(written(key_type, version), "", "{version}");
+            assert_eq!(matched_text(key_type, version), "", "{version}");
         }
         for (text, addresses) in [
             ("HIER_DIRECT/192.0.2.1", "192.0.2.1"),
@@ -224,15 +228,15 @@ fn a_browser_s_version_is_no_address() {
             ("net%2F10.0.0.0%2F8", "10.0.0.0"),
             ("net/10.0.0.0/255.0.0.0", "10.0.0.0 255.0.0.0"),
         ] {
-            assert_eq!(written(key_type, text), addresses, "{text}");
+            assert_eq!(matched_text(key_type, text), addresses, "{text}");
         }
     }
 }
 
 #[test]
-fn an_escape_within_a_name_is_part_of_it() {
-    let for_queries = Schema { is_for_queries: true, ..KeyType::Domain.into() };
-    for (spelling, name) in [
+fn escapes_inside_a_name_are_decoded() {
+    let query_schema = Schema { is_for_queries: true, ..KeyType::Domain.into() };
+    for (escaped, name) in [
         ("not%2Devil.test", "not-evil.test"),
         (r"not\x2devil.test", "not-evil.test"),
         (r"not\u002Devil.test", "not-evil.test"),
@@ -246,16 +250,16 @@ fn an_escape_within_a_name_is_part_of_it() {
         (r"b\u00fccher.example", "xn--bcher-kva.example"),
         (r"\ud835\udc1evil.test", "evil.test"),
     ] {
-        let key = for_queries.parse(spelling.as_bytes()).unwrap();
+        let key = query_schema.parse(escaped.as_bytes()).unwrap();
         assert_eq!(key.to_string(), name);
-        let text = format!("%41 http://{spelling}/");
-        let span = 11..11 + spelling.len();
-        assert_eq!(scanned(for_queries, text.as_bytes()), [(span, key)], "{spelling}");
+        let text = format!("%41 http://{escaped}/");
+        let span = 11..11 + escaped.len();
+        assert_eq!(scanned(query_schema, text.as_bytes()), [(span, key)], "{escaped}");
     }
 }
 
 #[test]
-fn an_escape_beside_a_name_is_no_part_of_it() {
+fn escapes_next_to_a_name_are_excluded() {
     for text in [
         "u=http%3A%2F%2Fevil.test%2Fa%40b",
         "ann%40evil.test",
@@ -266,14 +270,14 @@ fn an_escape_beside_a_name_is_no_part_of_it() {
         "&#34;evil.test&#34;",
         "%FFevil.test%C3",
     ] {
-        let found = written(KeyType::Domain, text);
+        let found = matched_text(KeyType::Domain, text);
         assert!(found.split(' ').any(|name| name == "evil.test"), "{text}: {found}");
     }
-    assert_eq!(written(KeyType::Domain, r"\\x64.example"), "x64.example");
+    assert_eq!(matched_text(KeyType::Domain, r"\\x64.example"), "x64.example");
 }
 
 #[test]
-fn escaping_the_characters_of_names_changes_no_key() {
+fn escaping_name_characters_does_not_change_the_keys() {
     let pieces = ["evil", ".test", "a", "7", ".", "-", "_", "ü", "例", "“", " ", "/", "@", "%2F"];
     let keys = |text: &str| -> Vec<Key> {
         scanned(KeyType::Domain.into(), text.as_bytes()).into_iter().map(|(_, key)| key).collect()
@@ -287,7 +291,7 @@ fn escaping_the_characters_of_names_changes_no_key() {
             let piece = rng.choice(pieces).unwrap();
             plain += piece;
             if piece.bytes().all(crate::key::unescape::is_name_byte) {
-                escaped.extend(piece.chars().map(|character| any_spelling(character, &mut rng)));
+                escaped.extend(piece.chars().map(|character| randomly_escape(character, &mut rng)));
             } else {
                 escaped += piece;
             }
@@ -298,7 +302,7 @@ fn escaping_the_characters_of_names_changes_no_key() {
     assert!(total > 1000, "{total}");
 }
 
-fn any_spelling(character: char, rng: &mut fastrand::Rng) -> String {
+fn randomly_escape(character: char, rng: &mut fastrand::Rng) -> String {
     let plain = character.to_string();
     match rng.usize(..8) {
         0 => plain.bytes().map(|byte| format!("%{byte:02X}")).collect(),

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::{Offer, count_leading, is_letter_at};
+use super::{Emit, count_leading, is_letter_at};
 use crate::key::address;
 
 /// A run of numbers joined by single dots. Offsets are relative to the word.
@@ -21,7 +21,7 @@ pub struct DottedNumbers {
 impl DottedNumbers {
     /// Parses the run that starts at `start`. If there is no digit at `start`, the first number is
     /// empty.
-    pub fn at(word: &[u8], start: usize) -> Self {
+    pub fn parse_at(word: &[u8], start: usize) -> Self {
         let mut run = Self { count: 0, start, end: start, fourth_end: start };
         loop {
             run.end += count_leading(&word[run.end..], |byte| byte.is_ascii_digit());
@@ -29,8 +29,8 @@ impl DottedNumbers {
             if run.count == 4 {
                 run.fourth_end = run.end;
             }
-            let goes_on = matches!(word[run.end..], [b'.', b'0'..=b'9', ..]);
-            if !goes_on {
+            let has_next_number = matches!(word[run.end..], [b'.', b'0'..=b'9', ..]);
+            if !has_next_number {
                 return run;
             }
             run.end += 1;
@@ -46,26 +46,26 @@ impl DottedNumbers {
 }
 
 /// Returns the runs of dotted numbers that are not directly preceded by a letter.
-fn runs_after_no_letter(word: &[u8]) -> impl Iterator<Item = DottedNumbers> {
-    let mut done = 0;
+fn runs_not_after_letter(word: &[u8]) -> impl Iterator<Item = DottedNumbers> {
+    let mut consumed = 0;
     let all = std::iter::from_fn(move || {
-        let start = done + word[done..].iter().position(u8::is_ascii_digit)?;
-        let run = DottedNumbers::at(word, start);
-        done = run.end;
+        let start = consumed + word[consumed..].iter().position(u8::is_ascii_digit)?;
+        let run = DottedNumbers::parse_at(word, start);
+        consumed = run.end;
         Some(run)
     });
     all.filter(|run| run.start == 0 || !is_letter_at(word, run.start - 1))
 }
 
-pub fn offer_integers(word: &[u8], are_signed: bool, offer: Offer<'_>) {
-    for run in runs_after_no_letter(word) {
+pub fn find_integers(word: &[u8], are_signed: bool, emit: Emit<'_>) {
+    for run in runs_not_after_letter(word) {
         if run.count != 1 || is_letter_at(word, run.end) {
             continue;
         }
         if are_signed && ends_in_minus_sign(&word[..run.start]) {
-            offer(run.start - 1..run.end);
+            emit(run.start - 1..run.end);
         } else {
-            offer(run.start..run.end);
+            emit(run.start..run.end);
         }
     }
 }
@@ -80,10 +80,10 @@ fn ends_in_minus_sign(text: &[u8]) -> bool {
     }
 }
 
-pub fn offer_ipv4_addresses(word: &[u8], offer: Offer<'_>) {
-    for run in runs_after_no_letter(word) {
+pub fn find_ipv4_addresses(word: &[u8], emit: Emit<'_>) {
+    for run in runs_not_after_letter(word) {
         if let Some(address) = run.ipv4_span(word) {
-            offer(address);
+            emit(address);
         }
     }
 }
@@ -103,18 +103,18 @@ pub fn is_version(text: &[u8], span: Range<usize>) -> bool {
         return false;
     };
     major.iter().all(u8::is_ascii_digit)
-        && strip_last_slash(&text[..span.start]).is_some_and(ends_in_word)
-        && !strip_first_slash(&text[span.end..]).is_some_and(starts_with_prefix_length)
+        && strip_trailing_slash(&text[..span.start]).is_some_and(ends_in_word)
+        && !strip_leading_slash(&text[span.end..]).is_some_and(starts_with_prefix_length)
 }
 
-fn strip_last_slash(text: &[u8]) -> Option<&[u8]> {
+fn strip_trailing_slash(text: &[u8]) -> Option<&[u8]> {
     SLASHES.iter().find_map(|slash| {
         let (rest, end) = text.split_at(text.len().checked_sub(slash.len())?);
         end.eq_ignore_ascii_case(slash).then_some(rest)
     })
 }
 
-fn strip_first_slash(text: &[u8]) -> Option<&[u8]> {
+fn strip_leading_slash(text: &[u8]) -> Option<&[u8]> {
     SLASHES.iter().find_map(|slash| {
         let (start, rest) = text.split_at_checked(slash.len())?;
         start.eq_ignore_ascii_case(slash).then_some(rest)
@@ -132,6 +132,6 @@ fn ends_in_word(text: &[u8]) -> bool {
 fn starts_with_prefix_length(text: &[u8]) -> bool {
     let is_in_word = |byte: &&u8| byte.is_ascii_alphanumeric() || **byte == b'.';
     let word = &text[..text.iter().take_while(is_in_word).count()];
-    let without_full_stop = word.strip_suffix(b".").unwrap_or(word);
-    address::ipv4_host_bits(without_full_stop).is_some()
+    let without_period = word.strip_suffix(b".").unwrap_or(word);
+    address::ipv4_host_bits(without_period).is_some()
 }

@@ -7,32 +7,32 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use super::{HEX_DIGITS, Offer, count_leading, count_trailing, runs};
+use super::{Emit, HEX_DIGITS, count_leading, count_trailing, runs};
 
 /// A host name has at most 253 characters, and a character takes at most 4 bytes in UTF-8.
-const LONGEST_NAME: usize = 4 * 253;
+const MAX_NAME_BYTES: usize = 4 * 253;
 /// The leading UTF-8 bytes of Chinese, Japanese and Korean characters.
 const CJK_FIRST_BYTES: RangeInclusive<u8> = 0xe3..=0xed;
 /// In this range, nearly every character that is not a letter is a combining mark.
 const LETTERS_AND_MARKS: Range<char> = '\u{300}'..'\u{2000}';
 
 /// Emits the host names in `word`. Names without a dot are emitted only if `allow_dotless` is true.
-pub fn offer_names(word: &[u8], may_be_dotless: bool, offer: Offer<'_>) {
-    let mut offer_trimmed = |piece: Range<usize>| {
-        let name = without_punctuation_and_port(word, piece);
-        let is_wanted =
-            if may_be_dotless { !name.is_empty() } else { word[name.clone()].contains(&b'.') };
-        if is_wanted {
-            offer(name);
+pub fn find_names(word: &[u8], allow_dotless: bool, emit: Emit<'_>) {
+    let mut emit_trimmed = |piece: Range<usize>| {
+        let name = trim_punctuation_and_port(word, piece);
+        let is_candidate =
+            if allow_dotless { !name.is_empty() } else { word[name.clone()].contains(&b'.') };
+        if is_candidate {
+            emit(name);
         }
     };
     // Skip everything up to the last `@`, which is a local part or a login.
-    let mut start = memchr::memrchr(b'@', word).map_or(0, |at| at + 1);
+    let mut start = memchr::memrchr(b'@', word).map_or(0, |at_sign| at_sign + 1);
     while start < word.len() {
         let separator = next_separator(word, start);
         let piece = &word[start..separator.start];
-        if piece.len() <= LONGEST_NAME {
-            offer_trimmed(start..separator.start);
+        if piece.len() <= MAX_NAME_BYTES {
+            emit_trimmed(start..separator.start);
         }
         // Chinese and Japanese are written without spaces, so a name may be directly adjacent to
         // the surrounding words.
@@ -41,7 +41,7 @@ pub fn offer_names(word: &[u8], may_be_dotless: bool, offer: Offer<'_>) {
                 // A dot at either end makes this ASCII run part of a longer name.
                 let is_joined = piece[run.start] == b'.' || piece[run.end - 1] == b'.';
                 if !is_joined {
-                    offer_trimmed(start + run.start..start + run.end);
+                    emit_trimmed(start + run.start..start + run.end);
                 }
             }
         }
@@ -52,7 +52,7 @@ pub fn offer_names(word: &[u8], may_be_dotless: bool, offer: Offer<'_>) {
 
 /// Extracts the name from a piece such as `...example.com.`, or `example.com.443`, which is how
 /// tcpdump writes a port.
-fn without_punctuation_and_port(word: &[u8], piece: Range<usize>) -> Range<usize> {
+fn trim_punctuation_and_port(word: &[u8], piece: Range<usize>) -> Range<usize> {
     let Range { mut start, mut end } = piece;
     start += count_leading(&word[start..end], |byte| b".-".contains(&byte));
     end -= count_trailing(&word[start..end], |byte| b".-_".contains(&byte));
@@ -66,19 +66,19 @@ fn without_punctuation_and_port(word: &[u8], piece: Range<usize>) -> Range<usize
 /// Returns the span of the first separator at or after `start`, or an empty span at the end of the
 /// word if there is none.
 fn next_separator(word: &[u8], start: usize) -> Range<usize> {
-    let mut at = start;
+    let mut offset = start;
     loop {
-        match word[at..] {
-            [] => return at..at,
+        match word[offset..] {
+            [] => return offset..offset,
             [b'%', high, low, ..] if HEX_DIGITS.contains(high) && HEX_DIGITS.contains(low) => {
-                return at..at + 3;
+                return offset..offset + 3;
             }
-            [b'%' | b'+', ..] | [b'.', b'.', ..] => return at..at + 1,
-            [byte, ..] if byte.is_ascii() => at += 1,
-            _ => match first_character(&word[at..]) {
-                Some(character) if may_be_in_name(character) => at += character.len_utf8(),
-                Some(character) => return at..at + character.len_utf8(),
-                None => return at..at + 1,
+            [b'%' | b'+', ..] | [b'.', b'.', ..] => return offset..offset + 1,
+            [byte, ..] if byte.is_ascii() => offset += 1,
+            _ => match first_character(&word[offset..]) {
+                Some(character) if may_be_in_name(character) => offset += character.len_utf8(),
+                Some(character) => return offset..offset + character.len_utf8(),
+                None => return offset..offset + 1,
             },
         }
     }
@@ -86,8 +86,8 @@ fn next_separator(word: &[u8], start: usize) -> Range<usize> {
 
 /// Returns the first character of `text`, or `None` if it does not start with valid UTF-8.
 fn first_character(text: &[u8]) -> Option<char> {
-    let longest_character = &text[..text.len().min(4)];
-    longest_character.utf8_chunks().next()?.valid().chars().next()
+    let prefix = &text[..text.len().min(4)];
+    prefix.utf8_chunks().next()?.valid().chars().next()
 }
 
 fn may_be_in_name(character: char) -> bool {

@@ -7,18 +7,19 @@
 use std::ops::Range;
 
 use super::decimal::DottedNumbers;
-use super::{HEX_DIGITS, Offer, is_letter_at, runs};
+use super::{Emit, HEX_DIGITS, is_letter_at, runs};
 use crate::key::address::Address;
 
-const GROUPS: usize = 8;
-const GROUP_DIGITS: usize = 4;
+/// The number of groups in an address that is written without `::`.
+const MAX_GROUPS: usize = 8;
+const MAX_GROUP_DIGITS: usize = 4;
 /// The length of the longest text form of an address.
-const LONGEST: usize = "[ffff:ffff:ffff:ffff:ffff:ffff:255.255.255.255]".len();
+const MAX_ADDRESS_LENGTH: usize = "[ffff:ffff:ffff:ffff:ffff:ffff:255.255.255.255]".len();
 
-pub fn offer_addresses(word: &[u8], offer: Offer<'_>) {
+pub fn find_addresses(word: &[u8], emit: Emit<'_>) {
     for run in runs(word, |byte| HEX_DIGITS.contains(byte) || byte == b':') {
         if let Some(address) = address_in(word, run) {
-            offer(address);
+            emit(address);
         }
     }
 }
@@ -33,8 +34,8 @@ fn address_in(word: &[u8], run: Range<usize>) -> Option<Range<usize>> {
     if is_hardware_address(text) {
         return None;
     }
-    let text = without_ninth_group(text);
-    if text.len() > LONGEST {
+    let text = strip_ninth_group(text);
+    if text.len() > MAX_ADDRESS_LENGTH {
         return None;
     }
     // In `::ffff:192.0.2.1`, the key is the dotted address, which the IPv4 rule finds.
@@ -55,7 +56,7 @@ fn start_after_label(word: &[u8], run: Range<usize>) -> Option<usize> {
         [] => false,
     };
     let has_label = continues_earlier_text
-        || first_colon > GROUP_DIGITS
+        || first_colon > MAX_GROUP_DIGITS
         || has_stray_colon(text.iter().copied());
     Some(if has_label { run.start + first_colon + 1 } else { run.start })
 }
@@ -67,7 +68,7 @@ fn end_before_port(word: &[u8], run: Range<usize>) -> Option<usize> {
     let last_colon = run.start + memchr::memrchr(b':', text)?;
     let last_group = last_colon + 1..run.end;
 
-    let numbers = DottedNumbers::at(word, last_group.start);
+    let numbers = DottedNumbers::parse_at(word, last_group.start);
     if let Some(ipv4) = numbers.ipv4_span(word) {
         return Some(ipv4.end);
     }
@@ -75,7 +76,7 @@ fn end_before_port(word: &[u8], run: Range<usize>) -> Option<usize> {
     if numbers.count > 2 {
         return None;
     }
-    if is_letter_at(word, run.end) || last_group.len() > GROUP_DIGITS {
+    if is_letter_at(word, run.end) || last_group.len() > MAX_GROUP_DIGITS {
         Some(last_colon)
     } else if has_stray_colon(text.iter().rev().copied()) {
         Some(run.end - 1)
@@ -100,13 +101,14 @@ fn has_stray_colon(mut from_end: impl Iterator<Item = u8>) -> bool {
 /// Returns true if `text` consists of two-digit groups. Eight of those would parse as an IPv6
 /// address, but are really an EUI-64 or a fingerprint.
 fn is_hardware_address(text: &[u8]) -> bool {
-    groups(text).take(GROUPS).all(|group| group.len() == 2)
+    groups(text).take(MAX_GROUPS).all(|group| group.len() == 2)
 }
 
 /// Removes a ninth group of decimal digits, which is a port following a full address.
-fn without_ninth_group(text: &[u8]) -> &[u8] {
+fn strip_ninth_group(text: &[u8]) -> &[u8] {
     let last_group = groups(text).next_back().unwrap_or_default();
-    let has_port = groups(text).count() == GROUPS + 1 && last_group.iter().all(u8::is_ascii_digit);
+    let has_port =
+        groups(text).count() == MAX_GROUPS + 1 && last_group.iter().all(u8::is_ascii_digit);
     if has_port { &text[..text.len() - last_group.len() - 1] } else { text }
 }
 

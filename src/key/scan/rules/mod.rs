@@ -17,7 +17,7 @@ mod ipv6;
 use std::ops::Range;
 
 pub use self::decimal::is_version;
-use crate::key::hex::GROUP_MARKS;
+use crate::key::hex::GROUP_SEPARATORS;
 use crate::key::schema::Schema;
 use crate::key_type::Pattern;
 use crate::sys::ByteSet;
@@ -28,12 +28,12 @@ pub const HEX_DIGITS: ByteSet = ByteSet::of(DIGITS).with(b"abcdefABCDEF");
 const ALPHANUMERIC: ByteSet = ByteSet::of(DIGITS).with(LETTERS);
 
 /// The bytes that separate words when scanning for `text` keys.
-pub const BETWEEN_WORDS: ByteSet = ByteSet::of(b" \t\r\n\x0c|,;\"'()[]{}<>=");
-const BETWEEN_PARTS: ByteSet = ByteSet::of(b":/&?");
-const CLOSING_PUNCTUATION: &[u8] = b".:!?";
+pub const WORD_SEPARATORS: ByteSet = ByteSet::of(b" \t\r\n\x0c|,;\"'()[]{}<>=");
+const PART_SEPARATORS: ByteSet = ByteSet::of(b":/&?");
+const TRAILING_PUNCTUATION: &[u8] = b".:!?";
 
 /// A callback that receives each candidate as a span of the word.
-type Offer<'a> = &'a mut dyn FnMut(Range<usize>);
+type Emit<'a> = &'a mut dyn FnMut(Range<usize>);
 
 impl Pattern {
     /// Returns the bytes that make up this pattern's words. The set never includes NUL.
@@ -43,24 +43,24 @@ impl Pattern {
             Self::Ipv4 => ALPHANUMERIC.with(b"."),
             Self::Ipv6 | Self::MappedIpv4 => ALPHANUMERIC.with(b".:"),
             Self::HexDigits => ALPHANUMERIC,
-            Self::HexGroups | Self::Uuid => ALPHANUMERIC.with(GROUP_MARKS),
+            Self::HexGroups | Self::Uuid => ALPHANUMERIC.with(GROUP_SEPARATORS),
             Self::HostName => ByteSet::NON_ASCII.with(DIGITS).with(LETTERS).with(b".-_@+%"),
-            Self::Word => BETWEEN_WORDS.with(b"\0").complement(),
+            Self::Word => WORD_SEPARATORS.with(b"\0").complement(),
         }
     }
 
     /// Emits the candidates in `word`, ordered by start offset. Candidates with the same start are
     /// emitted longest first.
-    pub fn offer_candidates(self, schema: Schema, word: &[u8], offer: Offer<'_>) {
+    pub fn find_candidates(self, schema: Schema, word: &[u8], emit: Emit<'_>) {
         match self {
-            Self::Integer => decimal::offer_integers(word, schema.key_type.is_signed(), offer),
-            Self::Ipv4 => decimal::offer_ipv4_addresses(word, offer),
-            Self::Ipv6 | Self::MappedIpv4 => ipv6::offer_addresses(word, offer),
-            Self::HexDigits => offer(0..word.len()),
-            Self::HexGroups => hex::offer_groups_outside_addresses(word, offer),
-            Self::Uuid => hex::offer_uuids(word, offer),
-            Self::HostName => host::offer_names(word, schema.has_dotless, offer),
-            Self::Word => offer_word_and_parts(word, offer),
+            Self::Integer => decimal::find_integers(word, schema.key_type.is_signed(), emit),
+            Self::Ipv4 => decimal::find_ipv4_addresses(word, emit),
+            Self::Ipv6 | Self::MappedIpv4 => ipv6::find_addresses(word, emit),
+            Self::HexDigits => emit(0..word.len()),
+            Self::HexGroups => hex::find_grouped_digests(word, emit),
+            Self::Uuid => hex::find_uuids(word, emit),
+            Self::HostName => host::find_names(word, schema.has_dotless, emit),
+            Self::Word => find_word_and_parts(word, emit),
         }
     }
 
@@ -83,19 +83,19 @@ impl Pattern {
 /// ```text
 /// g:h/i?   ->   g:h/i?   g:h/i   g   h   i
 /// ```
-fn offer_word_and_parts(word: &[u8], offer: Offer<'_>) {
-    offer(0..word.len());
+fn find_word_and_parts(word: &[u8], emit: Emit<'_>) {
+    emit(0..word.len());
 
-    let closing = count_trailing(word, |byte| CLOSING_PUNCTUATION.contains(&byte));
-    let unclosed = &word[..word.len() - closing];
-    if closing > 0 && !unclosed.is_empty() {
-        offer(0..unclosed.len());
+    let punctuation = count_trailing(word, |byte| TRAILING_PUNCTUATION.contains(&byte));
+    let trimmed = &word[..word.len() - punctuation];
+    if punctuation > 0 && !trimmed.is_empty() {
+        emit(0..trimmed.len());
     }
 
-    for part in runs(unclosed, |byte| !BETWEEN_PARTS.contains(byte)) {
-        let is_offered_already = part.len() == unclosed.len();
-        if !is_offered_already {
-            offer(part);
+    for part in runs(trimmed, |byte| !PART_SEPARATORS.contains(byte)) {
+        let is_duplicate = part.len() == trimmed.len();
+        if !is_duplicate {
+            emit(part);
         }
     }
 }
@@ -103,33 +103,33 @@ fn offer_word_and_parts(word: &[u8], offer: Offer<'_>) {
 /// Returns true if the rule for `text` keys may emit more than just the whole of `word`.
 #[inline]
 fn has_parts(word: &[u8]) -> bool {
-    word.last().is_some_and(|last| CLOSING_PUNCTUATION.contains(last))
-        || word.iter().any(|&byte| BETWEEN_PARTS.contains(byte))
+    word.last().is_some_and(|last| TRAILING_PUNCTUATION.contains(last))
+        || word.iter().any(|&byte| PART_SEPARATORS.contains(byte))
 }
 
 /// Returns the maximal runs of bytes in `text` that satisfy `predicate`.
-pub fn runs(text: &[u8], fits: impl Fn(u8) -> bool) -> impl Iterator<Item = Range<usize>> {
+pub fn runs(text: &[u8], predicate: impl Fn(u8) -> bool) -> impl Iterator<Item = Range<usize>> {
     let mut end = 0;
     std::iter::from_fn(move || {
-        let start = end + text[end..].iter().position(|&byte| fits(byte))?;
-        end = start + count_leading(&text[start..], &fits);
+        let start = end + text[end..].iter().position(|&byte| predicate(byte))?;
+        end = start + count_leading(&text[start..], &predicate);
         Some(start..end)
     })
 }
 
 /// Counts the bytes at the start of `text` that satisfy `predicate`.
 #[inline]
-pub fn count_leading(text: &[u8], fits: impl Fn(u8) -> bool) -> usize {
-    text.iter().take_while(|&&byte| fits(byte)).count()
+pub fn count_leading(text: &[u8], predicate: impl Fn(u8) -> bool) -> usize {
+    text.iter().take_while(|&&byte| predicate(byte)).count()
 }
 
 /// Counts the bytes at the end of `text` that satisfy `predicate`.
 #[inline]
-pub fn count_trailing(text: &[u8], fits: impl Fn(u8) -> bool) -> usize {
-    text.iter().rev().take_while(|&&byte| fits(byte)).count()
+pub fn count_trailing(text: &[u8], predicate: impl Fn(u8) -> bool) -> usize {
+    text.iter().rev().take_while(|&&byte| predicate(byte)).count()
 }
 
 /// Returns true if `word` has an ASCII letter at `offset`, which may be out of bounds.
-fn is_letter_at(word: &[u8], at: usize) -> bool {
-    word.get(at).is_some_and(u8::is_ascii_alphabetic)
+fn is_letter_at(word: &[u8], offset: usize) -> bool {
+    word.get(offset).is_some_and(u8::is_ascii_alphabetic)
 }

@@ -136,6 +136,7 @@ impl Batch {
     /// assert!(!batch.parse_range(b"9", b"5"));
     /// assert_eq!(batch.get(0).unwrap().to_string(), "1.0.0.0-1.0.0.255");
     /// ```
+    #[doc(hidden)]
     pub fn parse_range(&mut self, first: &[u8], last: &[u8]) -> bool {
         let Some(range) = self.schema.read_range(first, last, &mut self.scratch) else {
             return false;
@@ -180,6 +181,7 @@ impl Batch {
     /// # Panics
     ///
     /// May panic if a span is out of bounds for `text`.
+    #[doc(hidden)]
     pub fn parse_plain(&mut self, text: &[u8], spans: &[Range<u32>]) -> usize {
         let before = self.len();
         fast::read(self.schema, text, spans, &mut self.keys);

@@ -57,6 +57,7 @@ impl Schema {
     }
 
     /// Removes the surrounding whitespace and quotes that [`parse`](Self::parse) ignores.
+    #[doc(hidden)]
     #[inline]
     pub fn trim(self, text: &[u8]) -> Cow<'_, [u8]> {
         trim(text, self.key_type.properties().trimming)

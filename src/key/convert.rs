@@ -71,7 +71,7 @@ impl Encode for [u8] {
             return IpAddr::from(octets).encode(schema, scratch);
         }
         if !schema.is_valid_bytes(self) {
-            let reason = format!("{schema} keys are not strings of {} bytes", self.len());
+            let reason = format!("{schema} keys cannot be made from these {} bytes", self.len());
             return Err(invalid_key(schema, Raw::Bytes(self).to_text(KeyType::Hex), &reason));
         }
         Ok(Raw::Bytes(copy_to(self, scratch)).into())
@@ -95,7 +95,7 @@ impl Encode for i128 {
         };
         match number {
             Some(number) => Ok(Raw::Number(number).into()),
-            None => Err(invalid_key(schema, self, "the type has no such integer")),
+            None => Err(invalid_key(schema, self, "the key type cannot represent this integer")),
         }
     }
 }
@@ -111,7 +111,11 @@ impl Encode for f64 {
     fn encode<'s>(&self, schema: Schema, _: &'s mut Scratch) -> Result<Span<'s>> {
         match rank_f64(*self) {
             Some(number) if schema.key_type.is_float() => Ok(Raw::Number(number).into()),
-            _ => Err(invalid_key(schema, self, "the type has no such double")),
+            _ => Err(invalid_key(
+                schema,
+                self,
+                "the key type cannot represent this floating-point number",
+            )),
         }
     }
 }
@@ -127,7 +131,7 @@ impl Encode for IpAddr {
         {
             return Ok(key);
         }
-        Err(invalid_key(schema, self, "the type has no such address"))
+        Err(invalid_key(schema, self, "the key type cannot represent this address"))
     }
 }
 
@@ -165,7 +169,7 @@ impl<K: Encode> Encode for RangeInclusive<K> {
             return Ok(range);
         }
         let reason =
-            if schema.has_ranges { "its ends do not make a range" } else { "it is a range" };
+            if schema.has_ranges { "its ends do not form a valid range" } else { "it is a range" };
         Err(invalid_key(schema, format!("{first}..={last}"), reason))
     }
 }

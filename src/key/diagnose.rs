@@ -17,14 +17,14 @@ pub fn reason(schema: Schema, text: &[u8]) -> String {
         return "it is empty".into();
     }
     if schema.key_type.is_string() && text.len() > MAX_WIDTH {
-        return format!("it has {} bytes, and the most is {MAX_WIDTH}", text.len());
+        return format!("it has {} bytes, but the maximum is {MAX_WIDTH}", text.len());
     }
     match schema.key_type {
         KeyType::U64 if parses_as(KeyType::I64, text) => "it is negative".into(),
         KeyType::U64 | KeyType::I64 => integer_reason(text).into(),
         KeyType::F64 => float_reason(text).into(),
         KeyType::Hex => digest_reason(schema, text),
-        KeyType::Uuid => "expected 32 hex digits, alone or grouped 8-4-4-4-12".into(),
+        KeyType::Uuid => "expected 32 hex digits, optionally grouped as 8-4-4-4-12".into(),
         KeyType::Ipv4 => range_reason(schema, text).unwrap_or_else(|| ipv4_reason(text)).into(),
         KeyType::Ipv6 => range_reason(schema, text)
             .unwrap_or("expected an IPv6 or IPv4 address, with no port or zone")
@@ -43,15 +43,15 @@ fn integer_reason(text: &[u8]) -> &'static str {
     if WholeNumber::parse(text).is_some() {
         "it is out of range"
     } else {
-        "expected a whole number, in digits alone"
+        "expected a whole number, written with digits only"
     }
 }
 
 fn float_reason(text: &[u8]) -> &'static str {
     if parse_float(text).is_some() {
-        "NaN has no place in an order"
+        "NaN cannot be sorted"
     } else {
-        "expected a number such as 1.5 or 2e-3, within a double's range"
+        "expected a number such as 1.5 or 2e-3, within the range of a double"
     }
 }
 
@@ -65,7 +65,7 @@ fn digest_reason(schema: Schema, text: &[u8]) -> String {
     } else if schema.lengths == 0 {
         format!("it has {count} digits; expected an even number up to {}", 2 * MAX_DIGEST)
     } else {
-        format!("it has {count} digits, and the other keys have {}", schema.lengths_in_digits())
+        format!("it has {count} digits, but the other keys have {}", schema.lengths_in_digits())
     }
 }
 
@@ -73,12 +73,12 @@ fn digest_reason(schema: Schema, text: &[u8]) -> String {
 fn range_reason(schema: Schema, text: &[u8]) -> Option<&'static str> {
     let Some(AddressRange { first, last }) = AddressRange::parse(text) else {
         return text.contains(&b'/').then_some(
-            "expected an address, and then a prefix length of at most 32 (128 for IPv6) or a \
-             netmask",
+            "expected an address followed by a netmask or by a prefix length of at most 32 (128 \
+             for IPv6)",
         );
     };
     Some(if !schema.has_ranges {
-        "it is a CIDR block or a range, and these are single addresses"
+        "it is a CIDR block or a range, but the keys are single addresses"
     } else if first.bits > last.bits {
         "it ends before it starts"
     } else if first.is_written_as_ipv4 != last.is_written_as_ipv4 {
@@ -92,24 +92,24 @@ fn ipv4_reason(text: &[u8]) -> &'static str {
     if parses_as(KeyType::Ipv6, text) {
         "it is an IPv6 address"
     } else {
-        "expected four numbers from 0 to 255, with dots between"
+        "expected four numbers from 0 to 255, separated by dots"
     }
 }
 
 fn text_reason(text: &[u8]) -> &'static str {
     if text.contains(&0) {
-        "it holds a NUL byte"
+        "it contains a NUL byte"
     } else if str::from_utf8(text).is_err() {
         "it is not UTF-8"
     } else if contains_any(text, b"\r\n") {
-        "it holds a line break"
+        "it contains a line break"
     } else {
-        "it is too long once its case is folded"
+        "it is too long after case folding"
     }
 }
 
 fn bytes_reason(text: &[u8]) -> &'static str {
-    if text.contains(&0) { "it holds a NUL byte" } else { "it holds a line break" }
+    if text.contains(&0) { "it contains a NUL byte" } else { "it contains a line break" }
 }
 
 fn domain_reason(schema: Schema, text: &[u8]) -> &'static str {
@@ -117,14 +117,14 @@ fn domain_reason(schema: Schema, text: &[u8]) -> &'static str {
     let looks_like_url = contains_any(text, b"@:/<") && !is_adblock_rule;
     let for_queries = Schema { is_for_queries: true, ..schema };
     if parses_as(KeyType::Ipv6, text) || parses_as(KeyType::F64, text) {
-        "an address or a number is no host name"
+        "it is an IP address or a number, not a host name"
     } else if schema.is_for_queries && looks_like_url {
-        "it is not one URL, host:port or e-mail address that has a host name"
+        "it is not a single URL, host:port or email address with a host name"
     } else if is_adblock_rule || contains_any(text, b"|^$*") {
-        "of adblock rules and wildcards, only *.example.com and ||example.com^, with no option but \
-         $important or $all, name hosts alone"
+        "the only supported wildcards and adblock rules are *.example.com and ||example.com^, \
+         with no options other than $important or $all"
     } else if for_queries.accepts(text) {
-        "it is a URL or an address, and listing its host would cover more than it does"
+        "it is a URL, host:port or email address, and storing only its host would match too much"
     } else {
         "expected a host name such as example.com"
     }

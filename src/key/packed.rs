@@ -137,7 +137,7 @@ impl PackedValues {
         let columns = values::join(values, &mut self.bytes)?;
         if columns != self.columns && !self.spans.is_empty() {
             return Err(Error::unsupported(format!(
-                "{columns} values were given, and other keys have {}",
+                "{columns} values were given, but the other keys have {}",
                 self.columns
             )));
         }

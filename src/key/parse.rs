@@ -142,12 +142,12 @@ impl Schema {
     pub(crate) fn prefix_bounds(self, prefix: &[u8]) -> Result<[Vec<u8>; 2]> {
         let invalid = |reason: &str| Error::invalid(prefix, self.key_type, reason);
         if self.key_type.is_string() && prefix.contains(&0) {
-            return Err(invalid("it holds a NUL byte"));
+            return Err(invalid("it contains a NUL byte"));
         }
         match self.key_type.properties().prefixes {
-            Prefixes::Unsupported => {
-                Err(invalid("numbers and addresses have no prefixes; use two bounds"))
-            }
+            Prefixes::Unsupported => Err(invalid(
+                "numbers and addresses cannot be searched by prefix; use a lower and an upper bound",
+            )),
             Prefixes::Literal if self.ignores_case => {
                 let mut scratch = Scratch::new();
                 let folded = fold_case(prefix, &mut scratch);

@@ -227,7 +227,7 @@ fn errors_explain_why_a_key_is_invalid() {
         (KeyType::Hex, "00:5e-01", "hex digits"),
         (KeyType::Hex, "00:5e01", "hex digits"),
         (KeyType::Hex, "10.20.30.41", "IPv4 address"),
-        (KeyType::Domain, "192.0.2.1", "an address"),
+        (KeyType::Domain, "192.0.2.1", "an IP address"),
         (KeyType::Domain, "1e5", "a number"),
         (KeyType::Domain, "a..example", "host name"),
         (KeyType::Domain, "||a.example^$third-party", "adblock"),

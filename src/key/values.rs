@@ -109,7 +109,7 @@ pub fn join(
         let value = value.as_ref();
         if let Some(reason) = invalid_reason(value) {
             let value = excerpt(value);
-            return Err(Error::unsupported(format!("{value} cannot be a value: {reason}")));
+            return Err(Error::unsupported(format!("{value} is not a valid value: {reason}")));
         }
         if count > 0 {
             out.push(SEPARATOR);
@@ -128,7 +128,7 @@ fn invalid_reason(value: &[u8]) -> Option<&'static str> {
     } else if is_ascii_without_nul(value) {
         None
     } else if value.contains(&0) {
-        Some("it holds a NUL byte")
+        Some("it contains a NUL byte")
     } else if str::from_utf8(value).is_err() {
         Some("it is not UTF-8")
     } else {

@@ -120,7 +120,7 @@ fn other_text_is_rejected() {
         "http://evil.test,b@good.example",
     ] {
         let message = query_schema().parse(text.as_bytes()).expect_err(text).to_string();
-        assert!(message.contains("not one URL"), "{message}");
+        assert!(message.contains("not a single URL"), "{message}");
     }
 }
 

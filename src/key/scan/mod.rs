@@ -58,7 +58,7 @@ impl Batch {
         let key_type = self.schema().key_type;
         if key_type.properties().patterns.is_empty() {
             return Err(Error::unsupported(format!(
-                "{key_type} keys cannot be told from the text around them"
+                "{key_type} keys cannot be distinguished from the surrounding text"
             )));
         }
         if i32::try_from(text.len()).is_err() {

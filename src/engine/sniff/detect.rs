@@ -1,8 +1,8 @@
-//! Choosing a build's key type from the samples of its inputs.
+//! Detects the key type of a build from the samples of its input lists.
 
 use anyhow::Result;
 
-use super::columns::overlooked_table;
+use super::columns::detect_table;
 use super::list::List;
 use super::options::InputOptions;
 use super::sample::SAMPLE_ROWS;
@@ -18,15 +18,17 @@ use crate::engine::text::cell::{has_content, trim_key};
 use crate::key::number::parse_float;
 use crate::{KeyType, Schema};
 
+/// Collects evidence from one list after another, and then chooses the schema of the index.
 #[derive(Debug)]
 pub struct TypeDetector<'a> {
     options: &'a InputOptions,
     votes: Votes,
-    /// The rows seen, whether or not they have the keys' column.
+    /// The number of rows seen, including those that do not have the key column.
     rows: usize,
-    /// Some line is no `#` remark, although it may be like a hashtag or a colour.
+    /// Whether some line may be a key: it does not start with `#`, or it looks like a hashtag or a
+    /// colour.
     has_possible_key: bool,
-    /// As text, some input would be refused for having several columns.
+    /// Whether some input has several columns, and so would be rejected if its type were text.
     has_table: bool,
 }
 
@@ -41,14 +43,15 @@ impl<'a> TypeDetector<'a> {
         }
     }
 
-    /// Whether another input's rows could still change the choice. A type that was asked for may
-    /// leave the length of a digest open, or whether there are ranges.
+    /// Returns whether the rows of another list could still change the schema. Even if the user
+    /// specified the type, the digest length or the presence of address ranges may be unknown.
     pub fn wants_more(&self) -> bool {
-        let is_open =
+        let is_undecided =
             self.options.known_type().is_none_or(|known| known.is_digest() || known.is_address());
-        is_open && self.options.matcher != Matcher::Anywhere && self.rows < SAMPLE_ROWS / 2
+        is_undecided && self.options.matcher != Matcher::Anywhere && self.rows < SAMPLE_ROWS / 2
     }
 
+    /// Adds the sample of `list` to the evidence.
     pub fn add(&mut self, list: &List) -> Result<()> {
         let options = self.options;
         let sample = list.sample(options);
@@ -67,14 +70,14 @@ impl<'a> TypeDetector<'a> {
         }
         if located.location == KeyLocation::Line {
             for row in &mut rows {
-                row.text = without_sure_comment(row.text, sample.drops_comments);
+                row.text = without_definite_comment(row.text, sample.drops_comments);
             }
-            self.has_table |= !options.matcher.searches()
-                && overlooked_table(sample, options.delimiter).is_some();
+            self.has_table |=
+                !options.matcher.searches() && detect_table(sample, options.delimiter).is_some();
         }
 
         let dialect = Dialect {
-            location: only_keys(located.location),
+            location: key_fields_only(located.location),
             splitter: located.splitter,
             matcher: options.matcher.clone(),
             ..Dialect::lines(KeyType::Text.into())
@@ -88,20 +91,21 @@ impl<'a> TypeDetector<'a> {
         Ok(())
     }
 
-    /// The choice. With no row to judge by it is `text`, in which any key can be asked for.
+    /// Returns the detected schema. If there were no rows, the type is `text`, because a text index
+    /// accepts a query for any key.
     pub fn schema(&self) -> Schema {
         let mut schema = match (self.options.known_type(), self.votes.winner()) {
             (Some(key_type), _) if key_type.is_digest() => self.votes.hex_schema(),
             (Some(key_type), _) => key_type.into(),
             (None, Some((schema, _))) => schema,
-            // MAC addresses would otherwise be refused, as columns parted by colons.
+            // As text, MAC addresses would be rejected as a colon-delimited table.
             (None, None) if self.has_table && self.votes.are_most_grouped_hex() => {
                 self.votes.hex_schema()
             }
             (None, None) => KeyType::Text.into(),
         };
         let is_address = schema.key_type().is_address();
-        let has_end = self.options.fields.end.is_some() && !self.has_nothing_to_judge_by();
+        let has_end = self.options.fields.end.is_some() && !self.has_no_evidence();
         if has_end || is_address && self.votes.are_most_ranges() {
             schema = schema.with_ranges();
         }
@@ -114,19 +118,20 @@ impl<'a> TypeDetector<'a> {
         schema
     }
 
-    fn has_nothing_to_judge_by(&self) -> bool {
+    fn has_no_evidence(&self) -> bool {
         self.options.known_type().is_none() && self.rows == 0
     }
 
-    /// Whether the inputs are nothing but remarks, as a feed is on a quiet day. Read as text, those
-    /// would be keys.
+    /// Returns whether the inputs contain only comments, as a feed with no entries does. If they
+    /// were read as text, the comments would become keys.
     pub fn has_only_comments(&self) -> bool {
-        self.has_nothing_to_judge_by() && !self.has_possible_key
+        self.has_no_evidence() && !self.has_possible_key
     }
 }
 
-/// A row votes even if it lacks a value or has a field too many.
-fn only_keys(location: KeyLocation) -> KeyLocation {
+/// Reduces `location` to the key fields, so that a row votes even if it is missing a value or has
+/// too many fields.
+fn key_fields_only(location: KeyLocation) -> KeyLocation {
     match location {
         KeyLocation::Line => KeyLocation::Line,
         KeyLocation::Json(paths) => {
@@ -139,7 +144,7 @@ fn only_keys(location: KeyLocation) -> KeyLocation {
     }
 }
 
-/// The texts that a row offers as keys.
+/// Returns the text of each candidate key in `row`.
 fn key_texts(dialect: &Dialect, row: &[u8]) -> Vec<Vec<u8>> {
     let mut texts = Vec::new();
     rows::visit_entries(dialect, row, &mut Entry::default(), |entry| {
@@ -160,11 +165,14 @@ fn key_texts(dialect: &Dialect, row: &[u8]) -> Vec<Vec<u8>> {
     texts
 }
 
-/// A line as it votes. `12 #4 Main St` is text, unless comments were asked for.
-fn without_sure_comment(line: &[u8], are_comments_asked: bool) -> &[u8] {
-    let Some(mark) = trailing_comment(line) else { return line };
+/// Removes a trailing comment from a line before it votes. A line such as `12 #4 Main St` may be a
+/// street address, so it is kept whole unless the user asked to drop comments.
+fn without_definite_comment(line: &[u8], drops_comments: bool) -> &[u8] {
+    let Some(marker) = trailing_comment(line) else { return line };
     let rest = without_trailing_comment(line);
-    let is_word_at_mark = line.get(mark + 1).is_some_and(|next| !next.is_ascii_whitespace());
-    let may_be_street = is_word_at_mark && parse_float(&trim_key(rest, KeyType::F64)).is_some();
-    if may_be_street && !are_comments_asked { line } else { rest }
+    let has_word_after_marker =
+        line.get(marker + 1).is_some_and(|next| !next.is_ascii_whitespace());
+    let may_be_street =
+        has_word_after_marker && parse_float(&trim_key(rest, KeyType::F64)).is_some();
+    if may_be_street && !drops_comments { line } else { rest }
 }

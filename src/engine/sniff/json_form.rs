@@ -1,4 +1,4 @@
-//! Whether an input is JSON.
+//! Detects whether an input is JSON, and lists its fields for messages and suggestions.
 
 use super::sample::Sample;
 use super::table::SampleTable;
@@ -6,23 +6,25 @@ use crate::engine::display::quoted;
 use crate::engine::json;
 use crate::engine::text::Delimiter;
 
+/// How JSON values are arranged in an input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum JsonForm {
-    /// Each line stands alone.
+    /// JSON Lines: each line can be parsed on its own.
     Lines,
-    /// Values that go on over several lines, or one array.
+    /// Values that span several lines, or a single top-level array.
     Document,
 }
 
-/// The lines of JSON whose members are listed.
-const LISTED_LINES: usize = 50;
+/// The maximum number of JSON lines to examine when listing fields.
+const MAX_LISTED_LINES: usize = 50;
 
 impl JsonForm {
+    /// The error message for a query whose input is a [`Document`](Self::Document).
     pub const NOT_LINE_BASED: &str = "it is one JSON array or an indented document, which cannot be \
                                     filtered by lines; make lines of it with `jq -c .`, or of an \
                                     array's elements with `jq -c '.[]'`";
 
-    /// The first values in the sample. The last may be cut off.
+    /// Returns the first JSON values in the sample. The last one may be truncated.
     pub(super) fn values(self, sample: Sample<'_>) -> Vec<&[u8]> {
         if self == Self::Document {
             return vec![&sample.text[sample.first_row_start()..]];
@@ -30,22 +32,25 @@ impl JsonForm {
         let lines = SampleTable::new(sample, Delimiter::None).rows.into_iter().map(|row| row.text);
         lines
             .filter(|line| json::begins_object(line) || json::is_json_line(line))
-            .take(LISTED_LINES)
+            .take(MAX_LISTED_LINES)
             .collect()
     }
 
-    /// The first paths that lead to a string or a number in the sample.
+    /// Returns the first paths in the sample that lead to a string or a number.
     pub fn paths(self, sample: Sample<'_>) -> Vec<String> {
         json::paths(self.values(sample).into_iter())
     }
 
-    /// The error for JSON in which no member, or a column's number, is asked for.
-    pub(super) fn ask_for_member(self, sample: Sample<'_>) -> String {
+    /// Returns the error message for JSON input when `--field` is missing or is a column number.
+    pub(super) fn field_required_message(self, sample: Sample<'_>) -> String {
         format!("it is JSON, so --field must name a member ({})", format_paths(&self.paths(sample)))
     }
 
-    /// If members have been named, less is needed to tell: a line may then be broken after its key.
-    pub fn of(sample: Sample<'_>, are_members_named: bool) -> Option<Self> {
+    /// Detects the form of the sample, or returns `None` if it is not JSON.
+    ///
+    /// If the user named fields, less evidence is needed. A line then only has to start like an
+    /// object, since it may be malformed after its key.
+    pub fn of(sample: Sample<'_>, has_named_fields: bool) -> Option<Self> {
         let lines = SampleTable::new(sample, Delimiter::None);
         let first = lines.rows.first()?;
         let text = &sample.text[first.span.start..];
@@ -55,12 +60,11 @@ impl JsonForm {
         if is_one_array || json::opens_document(text) {
             return Some(Self::Document);
         }
-        let is_json = |line: &[u8]| {
-            are_members_named && json::begins_object(line) || json::is_json_line(line)
-        };
-        // A log may begin with a banner, or have lines of other text among its own.
+        let is_json =
+            |line: &[u8]| has_named_fields && json::begins_object(line) || json::is_json_line(line);
+        // A log may start with a banner, or have plain text lines among its JSON lines.
         let json_lines = lines.rows.iter().filter(|row| is_json(row.text)).count();
-        if lines.is_most(json_lines) || are_members_named && json::begins_object(first.text) {
+        if lines.is_most(json_lines) || has_named_fields && json::begins_object(first.text) {
             return Some(Self::Lines);
         }
         if !json::is_json_line(first.text) {
@@ -71,7 +75,7 @@ impl JsonForm {
     }
 }
 
-/// The first of some paths, for a message.
+/// Formats the first few of `paths` for a message.
 pub fn format_paths(paths: &[String]) -> String {
     const MAX_SHOWN: usize = 12;
     let mut shown: Vec<String> =

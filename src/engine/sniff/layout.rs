@@ -1,6 +1,9 @@
-//! How one input is laid out: where its keys are, what stands above them, and what is a comment.
+//! The layout of an input: where its keys are, which lines precede the data, and which lines are
+//! comments.
+//!
+//! An input is either a *list*, from which an index is built, or a *stream*, which a query filters.
 
-use super::columns::{RivalDelimiter, overlooked_table};
+use super::columns::{RivalDelimiter, detect_table};
 use super::header::names_in_comment;
 use super::json_form::{JsonForm, format_paths};
 use super::locate::Located;
@@ -34,58 +37,62 @@ impl SniffedInput {
     }
 }
 
+/// How to parse an input for one key schema, and what to tell the user about the guesses made.
 #[derive(Debug)]
 pub struct Layout {
     pub dialect: Dialect,
-    /// The fields in a header that names the columns of a table.
+    /// The number of fields in the header, if it names the columns of a table.
     pub header_width: Option<usize>,
-    /// What the header or the JSON calls each column of values. A name may be empty.
+    /// The name of each value column, from the header or the JSON path. A name may be empty.
     pub value_names: Vec<String>,
-    /// The number and text of each line that was taken for a title or header unasked.
+    /// The line number and text of each line that was guessed to be a title or a header.
     pub guessed_headers: Vec<(u64, Vec<u8>)>,
-    /// What lines seem to be that are read whole.
+    /// The structure that the lines appear to have, if they are nevertheless read whole as text.
     pub unread_structure: Option<Structure>,
     pub warning: Option<LayoutWarning>,
-    /// Whether some row has shown the guesses to work. If not, a live stream waits for more.
+    /// Whether at least one row confirms the layout. Until one does, a live stream waits for more
+    /// input.
     pub(super) is_confirmed: bool,
 }
 
+/// The apparent structure of lines that are read whole.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Structure {
-    /// `columns` shows its first row, for a message.
+    /// A table. `columns` is its first row, formatted for a message.
     Table { delimiter: Delimiter, columns: String },
-    /// `json_fields` shows its paths, for a message.
+    /// JSON. `json_fields` lists its paths, formatted for a message.
     Json { form: JsonForm, json_fields: String },
 }
 
-/// A reason to think that the keys or their values may have been cut wrongly.
+/// A reason to suspect that keys or values are being read from the wrong place.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum LayoutWarning {
     AmbiguousDelimiter(RivalDelimiter),
-    /// A column of host names has none with a dot.
+    /// The key column should contain host names, but none of them has a dot.
     NoDots {
         example: Vec<u8>,
     },
-    /// No row of the sample has anything at a path that values are to come from.
+    /// No row of the sample has a value at one of the JSON paths selected for values.
     NoValues {
         path: String,
         json_fields: String,
     },
 }
 
-/// An input that cannot be read as the flags say. Advice may be sought on its excerpt.
+/// The error for an input that cannot be read with the given options. It includes an excerpt, so
+/// that the caller can look for options to suggest.
 #[derive(Debug, thiserror::Error)]
 #[error("{name}: {reason}")]
 pub struct LayoutError {
     pub name: String,
     pub reason: String,
     pub excerpt: Excerpt,
-    /// The reading that would settle it, if that is known.
+    /// The input options that would fix the error, if they are known.
     pub remedy: Option<Box<InputOptions>>,
 }
 
 impl Layout {
-    /// Sniffs all that is left once the fields have been located.
+    /// Detects the rest of the layout, once the fields have been located.
     pub(super) fn new(
         sample: Sample<'_>,
         options: &InputOptions,
@@ -100,11 +107,11 @@ impl Layout {
             matcher: options.matcher.clone(),
             ..Dialect::lines(schema)
         };
-        dialect.comments = comments(&dialect, sample, options);
+        dialect.comments = comment_rules(&dialect, sample, options);
         dialect.comments.row_width = row_width(&dialect, sample, options, located.header.as_ref());
 
         let is_named = located.header.is_some();
-        let is_given =
+        let is_delimiter_known =
             !options.has_field() || options.delimiter.is_some() || is_named || dialect.is_json();
         let preamble = Preamble::find(sample.text, &dialect, options, located.header);
         dialect.preamble = preamble.kinds;
@@ -113,7 +120,8 @@ impl Layout {
         let reads_lines_as_text = dialect.location == KeyLocation::Line
             && !dialect.matcher.searches()
             && !schema.key_type().is_typed();
-        let line_of = |row: &SampleRow<'_>| 1 + LineEnds::Any.count(&sample.text[..row.span.start]);
+        let line_number =
+            |row: &SampleRow<'_>| 1 + LineEnds::Any.count(&sample.text[..row.span.start]);
         Self {
             header_width: preamble
                 .header
@@ -123,10 +131,10 @@ impl Layout {
             guessed_headers: preamble
                 .guessed_headers
                 .iter()
-                .map(|row| (line_of(row), row.text.to_vec()))
+                .map(|row| (line_number(row), row.text.to_vec()))
                 .collect(),
             unread_structure: if reads_lines_as_text {
-                overlooked_table(sample, options.delimiter)
+                detect_table(sample, options.delimiter)
                     .map(|(delimiter, columns)| Structure::Table { delimiter, columns })
             } else {
                 None
@@ -134,26 +142,27 @@ impl Layout {
             warning: located
                 .rival_delimiter
                 .map(LayoutWarning::AmbiguousDelimiter)
-                .or_else(|| lack_of_dots(&dialect, &preamble.rows))
-                .or_else(|| lack_of_values(&dialect, &preamble.rows)),
+                .or_else(|| no_dots_warning(&dialect, &preamble.rows))
+                .or_else(|| no_values_warning(&dialect, &preamble.rows)),
             is_confirmed: preamble
                 .rows
                 .iter()
-                .any(|row| is_given || has_convincing_key(&dialect, row.text)),
+                .any(|row| is_delimiter_known || has_convincing_key(&dialect, row.text)),
             dialect,
         }
     }
 }
 
-/// Which lines are comments. Where any line could be a key, none is dropped on a guess.
-fn comments(dialect: &Dialect, sample: Sample<'_>, options: &InputOptions) -> Comments {
+/// Chooses the rules for recognizing comments. If any line could be a key, no line is dropped on a
+/// guess.
+fn comment_rules(dialect: &Dialect, sample: Sample<'_>, options: &InputOptions) -> Comments {
     use CommentRule::{Always, IfKeyless, IfShort, Never, UnlessTagged};
     let is_list = dialect.is_list();
     let is_extracted_list = is_list && matches!(dialect.matcher, Matcher::Extract(_));
-    let is_asked = options.drops_comments;
+    let is_drop_requested = options.drops_comments;
     let (hash, other_marks) = if dialect.has_typed_cells() {
-        (UnlessTagged, if is_list || is_asked { IfKeyless } else { Never })
-    } else if is_asked {
+        (UnlessTagged, if is_list || is_drop_requested { IfKeyless } else { Never })
+    } else if is_drop_requested {
         (Always, Always)
     } else if is_extracted_list {
         (UnlessTagged, Always)
@@ -172,17 +181,18 @@ fn comments(dialect: &Dialect, sample: Sample<'_>, options: &InputOptions) -> Co
         Matcher::Anywhere => is_list && dialect.is_free_text(),
         Matcher::Extract(_) => false,
     };
-    let drops_trailing = is_asked || is_extracted_list || dialect.has_typed_cells();
+    let drops_trailing = is_drop_requested || is_extracted_list || dialect.has_typed_cells();
     Comments {
         hash: if sample.has_fields_marker { Always } else { hash },
         other_marks,
         row_width: None,
         are_trailing_dropped: drops_trailing && dialect.location == KeyLocation::Line,
-        are_watched: may_keep_comments && !is_asked,
+        are_watched: may_keep_comments && !is_drop_requested,
     }
 }
 
-/// The rows' number of fields, in a stream whose first column may begin with `#` as data does.
+/// Returns the number of fields in a data row, for a stream whose first column may contain data
+/// that starts with `#`. A line with that many fields is then a row rather than a comment.
 fn row_width(
     dialect: &Dialect,
     sample: Sample<'_>,
@@ -190,31 +200,36 @@ fn row_width(
     header: Option<&SampleRow<'_>>,
 ) -> Option<usize> {
     let KeyLocation::Columns(columns) = &dialect.location else { return None };
-    let is_key_later = columns.fields.key.iter().all(|&column| column > 0);
-    let is_settled = options.drops_comments || options.keeps_comments || sample.has_fields_marker;
-    if dialect.is_list() || !is_key_later || is_settled {
+    let is_key_after_first_column = columns.fields.key.iter().all(|&column| column > 0);
+    let has_explicit_comment_rule =
+        options.drops_comments || options.keeps_comments || sample.has_fields_marker;
+    if dialect.is_list() || !is_key_after_first_column || has_explicit_comment_rule {
         return None;
     }
     let start = header.map_or(0, |header| header.span.end);
     let rows = SampleTable::below(sample, dialect.splitter.delimiter, start);
-    // Every row may begin with `#`.
+    // If every row starts with `#`, they were all ignored as comments, so measure those instead.
     let tagged_rows = || {
         SampleTable::keeping(dialect.splitter, sample.text, start, |row, _| {
             !has_blank_after_hash(row.text)
         })
     };
-    let usual = |table: &SampleTable<'_>| table.usual_width().map(|(width, _)| width);
-    header.map(|header| header.width).or_else(|| usual(&rows)).or_else(|| usual(&tagged_rows()))
+    let common_width = |table: &SampleTable<'_>| table.usual_width().map(|(width, _)| width);
+    header
+        .map(|header| header.width)
+        .or_else(|| common_width(&rows))
+        .or_else(|| common_width(&tagged_rows()))
 }
 
-/// A row that was only presumed to be the header may be a title, which has no width to keep to.
+/// Returns the width of the header if rows can be expected to match it. A guessed header may really
+/// be a title, whose width means nothing.
 fn header_width(dialect: &Dialect, header: &SampleRow<'_>, is_named: bool) -> Option<usize> {
     let KeyLocation::Columns(columns) = &dialect.location else { return None };
-    let has_key_s_column =
+    let has_key_column =
         header.width > 1 && columns.fields.key.iter().all(|&column| column < header.width);
-    // The last column of a table in spaces is often free text, with any number of words.
+    // The last column of a whitespace-delimited table is often free text with any number of words.
     let is_delimited = matches!(dialect.splitter.delimiter, Delimiter::Byte(_));
-    (is_delimited && (is_named || has_key_s_column)).then_some(header.width)
+    (is_delimited && (is_named || has_key_column)).then_some(header.width)
 }
 
 fn value_names(
@@ -241,7 +256,8 @@ fn value_names(
     }
 }
 
-fn lack_of_dots(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<LayoutWarning> {
+/// Returns a warning if no host name in the key column of a list contains a dot.
+fn no_dots_warning(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<LayoutWarning> {
     let is_column_of_hosts = dialect.is_list()
         && dialect.key_type().is_host_name()
         && !dialect.matcher.searches()
@@ -253,17 +269,18 @@ fn lack_of_dots(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<LayoutWarni
     dialect.schema.accepts(example).then(|| LayoutWarning::NoDots { example: example.to_vec() })
 }
 
-/// A row of JSON may lack a value, so a misspelt path makes no bad row.
-fn lack_of_values(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<LayoutWarning> {
+/// Returns a warning if a JSON value path matches nothing in the sample. A row may omit a value, so
+/// a misspelled path would otherwise go unnoticed.
+fn no_values_warning(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<LayoutWarning> {
     let KeyLocation::Json(fields) = &dialect.location else { return None };
     if fields.values.is_empty() {
         return None;
     }
     let mut has_entry = false;
     let mut is_seen = vec![false; fields.values.len()];
-    let mut room = Entry::default();
+    let mut buffer = Entry::default();
     for row in rows {
-        rows::visit_entries(dialect, row.text, &mut room, |entry| {
+        rows::visit_entries(dialect, row.text, &mut buffer, |entry| {
             let Ok(entry) = entry else { return };
             has_entry = true;
             for (is_seen, value) in is_seen.iter_mut().zip(&entry.values) {

@@ -1,4 +1,8 @@
-//! One input of a build, from its sample to its layout.
+//! Sniffs a list, which is one text input of a build.
+//!
+//! This takes two steps, because all the lists of a build share one schema. [`List::new`] reads the
+//! sample, which is used to detect the key type. Once the schema is chosen, [`List::sniff`]
+//! determines the layout.
 
 use anyhow::Result;
 
@@ -12,7 +16,8 @@ use crate::engine::json::{self, Path, Records};
 use crate::engine::rows::{Fields, KeyLocation, Purpose};
 use crate::engine::text::Input;
 
-/// An input whose sample has been read ahead. If it is JSON, it is being cut into records.
+/// An input whose sample has been read ahead. JSON input is converted to one record per row as it
+/// is read.
 pub struct List {
     input: Input,
     sample_length: usize,
@@ -21,26 +26,29 @@ pub struct List {
 }
 
 impl List {
+    /// Reads the sample of `input`, and detects whether it is JSON.
     pub fn new(mut input: Input, options: &InputOptions) -> Result<Self> {
         let mut meter = SampleMeter::default();
-        // Running text of a known type needs no guess, and its lines with no key may be endless.
-        let counted = if options.is_free_text() && options.key_type.is_some() {
+        // Free text with a known key type needs no detection, and it may have any number of lines
+        // without a key. So every line counts towards the sample, whether or not it matches.
+        let counting_options = if options.is_free_text() && options.key_type.is_some() {
             &InputOptions::default()
         } else {
             options
         };
-        meter.fill(&mut input, counted, None);
-        // A line that is too long to be a row may still be the start of JSON.
+        meter.fill(&mut input, counting_options, None);
+        // Include an incomplete last line: it may be too long for a row, but still be the start of
+        // a JSON document.
         let text =
             if meter.is_full() { &input.lines_ahead()[..meter.length] } else { input.text_ahead() };
         let sample = Sample::new(text, input.line_ends(), options);
         let excerpt = Excerpt::of(text, input.line_ends(), !meter.is_full() && input.has_ended());
-        let paths = member_paths(sample, options);
+        let paths = detect_json_paths(sample, options);
         let mut list = Self { input, sample_length: meter.length, json_paths: None, excerpt };
 
         let needs_rows = options.has_field() || options.known_type().is_none();
         if meter.rows == 0 && meter.length >= MAX_SAMPLE_BYTES && needs_rows {
-            return Err(list.refusal(
+            return Err(list.layout_error(
                 "no row comes in its first 256 MiB to detect a type or columns by".into(),
             ));
         }
@@ -51,14 +59,14 @@ impl List {
                 let mut key_paths: Vec<Path> = paths.all().cloned().collect();
                 let other_paths =
                     key_paths.split_off(if has_alternatives { paths.key.len() } else { 1 });
-                let cut =
+                let split_records =
                     |start, rest| Box::new(Records::new(start, rest, key_paths, other_paths)) as _;
-                list.input = list.input.into_json_records(cut);
+                list.input = list.input.into_json_records(split_records);
                 let mut meter = SampleMeter::default();
                 meter.fill(&mut list.input, options, None);
                 Ok(Self { sample_length: meter.length, json_paths: Some(paths), ..list })
             }
-            Err(reason) => Err(list.refusal(reason)),
+            Err(reason) => Err(list.layout_error(reason)),
         }
     }
 
@@ -70,7 +78,7 @@ impl List {
         )
     }
 
-    /// `schema` is the keys', if it is settled.
+    /// Locates the selected fields. `schema` is the schema of the keys, if it is already known.
     pub(super) fn locate<'a>(
         &'a self,
         options: &'a InputOptions,
@@ -79,18 +87,18 @@ impl List {
         let sample = self.sample(options);
         match &self.json_paths {
             Some(paths) => Ok(Located::whole(sample, KeyLocation::Json(paths.clone()))),
-            None => locate(sample, options, schema).map_err(|reason| self.refusal(reason)),
+            None => locate(sample, options, schema).map_err(|reason| self.layout_error(reason)),
         }
     }
 
-    /// Finishes sniffing, given the schema of the whole build.
+    /// Determines the layout, given the schema of the whole build.
     pub(super) fn sniff(
         self,
         options: &InputOptions,
         schema: Schema,
     ) -> Result<(Input, SniffedInput)> {
         let is_type_detected = options.known_type().is_none();
-        // Where the type was detected, the delimiter is chosen as it was for the detection.
+        // If the type was detected, choose the delimiter without it, exactly as detection did.
         let located = self.locate(options, if is_type_detected { None } else { Some(schema) })?;
         let layout = Layout::new(
             self.sample(options),
@@ -101,7 +109,7 @@ impl List {
         );
         if is_type_detected && let Some(Structure::Table { columns, .. }) = &layout.unread_structure
         {
-            return Err(self.refusal(format!(
+            return Err(self.layout_error(format!(
                 "there are several columns ({columns}); choose one with --field, or pass --type text \
                  to take each whole line as a key"
             )));
@@ -110,32 +118,33 @@ impl List {
         Ok((self.input, SniffedInput { name, layouts: vec![layout], excerpt: self.excerpt }))
     }
 
-    /// A sample that an error has cut short proves nothing, so that error comes first.
-    fn refusal(&self, reason: String) -> anyhow::Error {
+    /// Returns a [`LayoutError`], unless a read error truncated the sample. In that case the read
+    /// error is returned, because the sample proves nothing.
+    fn layout_error(&self, reason: String) -> anyhow::Error {
         let name = self.input.name.clone();
-        let refusal = LayoutError { name, reason, excerpt: self.excerpt.clone(), remedy: None };
-        self.input.ensure_readable().err().unwrap_or(refusal.into())
+        let error = LayoutError { name, reason, excerpt: self.excerpt.clone(), remedy: None };
+        self.input.ensure_readable().err().unwrap_or(error.into())
     }
 }
 
-/// The members to read, if the sample is JSON. JSON is read as JSON or refused, unless the flags ask
-/// for columns or for lines of text.
-fn member_paths(
+/// Returns the paths of the fields to read if the sample is JSON. JSON is either parsed as JSON or
+/// rejected, unless the options explicitly ask for columns or for lines of text.
+fn detect_json_paths(
     sample: Sample<'_>,
     options: &InputOptions,
 ) -> Result<Option<Fields<Path>>, String> {
     let paths = json_paths(options, sample.text);
-    let are_members_named = options.has_field() && paths.is_some();
+    let has_named_fields = options.has_field() && paths.is_some();
     let asks_for_text =
-        options.key_type.is_some_and(|key_type| !key_type.is_typed()) && !are_members_named;
+        options.key_type.is_some_and(|key_type| !key_type.is_typed()) && !has_named_fields;
     if options.delimiter.is_some() || options.is_free_text() || asks_for_text {
         return Ok(None);
     }
-    let Some(form) = JsonForm::of(sample, are_members_named) else { return Ok(None) };
-    let needs_member =
+    let Some(form) = JsonForm::of(sample, has_named_fields) else { return Ok(None) };
+    let needs_field =
         !options.has_field() && form.values(sample).into_iter().any(json::contains_objects);
-    if needs_member || paths.is_none() {
-        return Err(form.ask_for_member(sample));
+    if needs_field || paths.is_none() {
+        return Err(form.field_required_message(sample));
     }
     Ok(paths)
 }

@@ -1,6 +1,6 @@
-//! Where in its records an input has the fields that were asked for.
+//! Resolves the fields that the user selected to column positions or JSON paths.
 
-use super::columns::{RivalDelimiter, WantedColumn, choose_delimiter, weak_rival};
+use super::columns::{KeyColumn, RivalDelimiter, choose_delimiter, weak_rival};
 use super::header;
 use super::options::{Field, InputOptions};
 use super::sample::Sample;
@@ -11,24 +11,25 @@ use crate::engine::rows::comments::after_fields_marker;
 use crate::engine::rows::{Columns, Fields, KeyLocation};
 use crate::engine::text::{Delimiter, Splitter};
 
+/// Where the selected fields are in each record, and how records are split.
 #[derive(Clone)]
 pub struct Located<'a> {
     pub location: KeyLocation,
     pub splitter: Splitter,
-    /// The row that names the fields, if any was asked for by name.
+    /// The header row, if any field was selected by name.
     pub header: Option<SampleRow<'a>>,
     pub rival_delimiter: Option<RivalDelimiter>,
 }
 
 impl<'a> Located<'a> {
-    /// Records that are not cut into columns.
+    /// Returns the location for records that are not split into columns: whole lines or JSON.
     pub fn whole(sample: Sample<'a>, location: KeyLocation) -> Self {
         Self { location, splitter: sample.splitter, header: None, rival_delimiter: None }
     }
 }
 
-/// The fields as the paths of JSON members, unless one is a number. With none, the key is the value
-/// itself.
+/// Interprets the selected fields as JSON paths, or returns `None` if any is a column number. If no
+/// key field is selected, the key is the JSON value itself.
 pub fn json_paths(options: &InputOptions, sample: &[u8]) -> Option<Fields<Path>> {
     let paths =
         options.fields.try_map(|field| field.name().map(|name| Path::new(name, sample)).ok_or(()));
@@ -39,7 +40,8 @@ pub fn json_paths(options: &InputOptions, sample: &[u8]) -> Option<Fields<Path>>
     Some(paths)
 }
 
-/// Finds the fields in lines or a table. `schema` is the keys', if it is settled.
+/// Locates the selected fields in input that is not JSON. `schema` is the schema of the keys, if it
+/// is already known.
 pub fn locate<'a>(
     sample: Sample<'a>,
     options: &InputOptions,
@@ -49,22 +51,23 @@ pub fn locate<'a>(
     if !options.has_field() || is_empty {
         return Ok(Located::whole(sample, KeyLocation::Line));
     }
-    // A type tells of a column only if that column is the key, and all of it.
+    // The key type is evidence about a column only if each cell of that column is a whole key.
     let is_joined =
         options.fields.key.len() > 1 && !options.has_alternatives(schema.map(Schema::key_type));
     let schema = if is_joined || options.matcher.searches() { None } else { schema };
     match (options.fields.all().find_map(Field::name), &options.fields.key[0]) {
-        (Some(name), Field::Name(_)) => by_name(sample, options, name, schema),
-        (Some(name), Field::Number(_)) => by_name(sample, options, name, None),
+        (Some(name), Field::Name(_)) => locate_by_name(sample, options, name, schema),
+        (Some(name), Field::Number(_)) => locate_by_name(sample, options, name, None),
         (None, Field::Number(number)) => {
-            by_number(sample, options, WantedColumn { index: number.get() - 1, schema })
+            locate_by_number(sample, options, KeyColumn { index: number.get() - 1, schema })
         }
         (None, Field::Name(_)) => unreachable!("the key's name would have been found"),
     }
 }
 
-/// Goes by the header that has `name`, the first field to have one. `schema` is that field's.
-fn by_name<'a>(
+/// Locates the fields using the header that contains `name`, which is the first field selected by
+/// name. `schema` is the schema of that field, if it is known.
+fn locate_by_name<'a>(
     sample: Sample<'a>,
     options: &InputOptions,
     name: &str,
@@ -73,10 +76,10 @@ fn by_name<'a>(
     let header = header::find(sample, name, options.delimiter)?;
     let mut delimiter = header.delimiter;
     if options.delimiter.is_none() && header.row.width > 1 {
-        // Some files join the header with one delimiter and the rows with another.
+        // Some files use one delimiter in the header and another in the rows.
         let rows = SampleTable::below(sample, delimiter, header.row.span.end);
         if 4 * rows.split_rows() < rows.rows.len() {
-            let column = WantedColumn { index: header.column, schema };
+            let column = KeyColumn { index: header.column, schema };
             delimiter = choose_delimiter(sample, header.row.span.end, column)?;
         }
     }
@@ -100,10 +103,11 @@ fn by_name<'a>(
     })
 }
 
-fn by_number<'a>(
+/// Locates fields that were all selected by column number.
+fn locate_by_number<'a>(
     sample: Sample<'a>,
     options: &InputOptions,
-    key: WantedColumn,
+    key: KeyColumn,
 ) -> Result<Located<'a>, String> {
     let (delimiter, rival_delimiter) = match options.delimiter {
         Some(given) => (given, None),

@@ -1,8 +1,12 @@
-//! Every guess about an input: its key type, its delimiter, its header, and whether it is JSON.
+//! Detects the format of an input: its key type, its delimiter, its header, and whether it is JSON.
 //!
-//! A [`InputOptions`] is what the flags have said. The rest is *sniffed* from the [`Sample`], which is
-//! the input's first rows, so that it depends on the bytes alone. The outcome is a [`Layout`], whose
-//! `dialect` the reader then follows. A [`Reader`] does all of this.
+//! [`InputOptions`] contains what the user specified with flags. Everything else is *sniffed*, that
+//! is, inferred from the first rows of the input (the [`Sample`]). The outcome depends only on the
+//! bytes of the input, not on how they arrived. It is a [`Layout`], whose `dialect` tells the row
+//! parser how to read the input.
+//!
+//! An input is either a *list*, from which an index is built, or a *stream*, which a query filters.
+//! A [`Reader`] sniffs and reads both.
 
 mod columns;
 mod detect;

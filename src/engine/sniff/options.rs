@@ -1,4 +1,4 @@
-//! What the user has said about how to read an input.
+//! The input options: what the user has specified about how to read an input.
 
 use std::fmt;
 use std::num::NonZeroUsize;
@@ -10,15 +10,17 @@ use crate::engine::rows::{Fields, Matcher};
 use crate::engine::text::{Charset, Delimiter, TextKind, TextOptions};
 use crate::{Batch, KeyType};
 
-/// A column or a member, as the user names it.
+/// A table column or a JSON field, as the user selects it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Field {
-    /// Counted from 1.
+    /// A column number, counted from 1.
     Number(NonZeroUsize),
+    /// A column name or a JSON path.
     Name(String),
 }
 
 impl Field {
+    /// Returns the column at a position that is counted from 0.
     pub fn at_index(index: usize) -> Self {
         Self::Number(NonZeroUsize::MIN.saturating_add(index))
     }
@@ -51,7 +53,8 @@ impl fmt::Display for Field {
     }
 }
 
-/// The flags that decide which keys an input gives. Whatever is left out is sniffed.
+/// The flags that determine which keys are read from an input. Anything that they leave unspecified
+/// is detected.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct InputOptions {
     pub matcher: Matcher,
@@ -62,11 +65,12 @@ pub struct InputOptions {
     pub charset: Option<Charset>,
     pub drops_comments: bool,
     pub no_quotes: bool,
-    // Only a stream has these.
+    /// Whether comment lines are passed through to the output. Applies only to queries.
     pub keeps_comments: bool,
-    /// No line may wait for the next, so none is presumed to be a title.
+    /// Whether each line must be answered before the next is read. If so, no line is guessed to be
+    /// a title. Applies only to queries.
     pub answers_each_line: bool,
-    // Only a list has these. A stream's type is its file's.
+    // The remaining options apply only to builds. A query takes its key type from the index.
     pub key_type: Option<KeyType>,
     pub ignores_case: bool,
     pub has_subdomains: bool,
@@ -78,24 +82,26 @@ impl InputOptions {
         !self.fields.key.is_empty()
     }
 
-    /// Whether keys are sought in whole lines, so that there are no columns.
+    /// Returns whether whole lines are searched for keys, so that there are no columns.
     pub fn is_free_text(&self) -> bool {
         self.matcher.searches() && !self.has_field()
     }
 
-    /// Whether several fields each hold keys of their own. If not, they are joined into one.
+    /// Returns whether there are several key fields that each contain their own keys. Otherwise,
+    /// several key fields are joined into one key.
     pub fn has_alternatives(&self, key_type: Option<KeyType>) -> bool {
         self.fields.key.len() > 1
             && (self.matcher.searches() || key_type.is_some_and(KeyType::is_typed))
     }
 
-    /// A list's type, if that need not be detected.
+    /// Returns the key type of a build if the options determine it, so that it need not be
+    /// detected.
     pub fn known_type(&self) -> Option<KeyType> {
         let is_joined = self.fields.key.len() > 1 && !self.matcher.searches();
         self.key_type.or(is_joined.then_some(KeyType::Text))
     }
 
-    /// Fails if the flags of a build do not go together.
+    /// Returns an error if the options are not a valid combination for a build.
     pub fn check_for_list(&self) -> Result<()> {
         ensure!(
             !self.has_subdomains || self.key_type.is_some_and(KeyType::is_host_name),
@@ -120,7 +126,7 @@ impl InputOptions {
         self.check(self.known_type())
     }
 
-    /// Fails if the flags do not go together, or not with keys of this type.
+    /// Returns an error if the options conflict with each other or with the key type.
     pub fn check(&self, key_type: Option<KeyType>) -> Result<()> {
         ensure!(
             !key_type.is_some_and(KeyType::is_exact) || self.charset.is_none(),
@@ -137,7 +143,7 @@ impl InputOptions {
         Ok(())
     }
 
-    /// How to open an input whose keys have this type, if that is known.
+    /// Returns the options for opening and decoding an input, given its key type if that is known.
     pub fn text_options(&self, key_type: Option<KeyType>) -> TextOptions {
         let kind = if key_type.is_some_and(KeyType::is_exact) {
             TextKind::Raw

@@ -1,10 +1,11 @@
-//! The titles and the header above the rows.
+//! Finds the preamble of an input: the title lines and the header above its data rows.
 //!
-//! A header is there if the user says so, by `--header` or by a column's name. Without that, rows of
-//! words can be *presumed* to be titles and a header, but only above keys that words cannot be.
+//! The user *declares* a header by passing `--header` or by selecting a column by name. Rows of
+//! words can also be *guessed* to be titles or a header, but only if the key type is one that words
+//! cannot be mistaken for, such as numbers or addresses.
 
 use super::options::InputOptions;
-use super::sample::PREAMBLE_ROWS;
+use super::sample::MAX_PREAMBLE_ROWS;
 use super::table::{SampleRow, SampleTable};
 use super::votes::looks_like_words;
 use crate::engine::rows;
@@ -13,19 +14,22 @@ use crate::engine::rows::{Decoration, Dialect, LineKind};
 use crate::engine::text::Delimiter;
 use crate::engine::text::cell::{has_content, is_convincing, is_footer, is_horizontal_rule};
 
+/// The records of a sample, divided into the preamble and the data rows.
 pub struct Preamble<'a> {
-    /// What each of its records is, by its offset. Blank lines and plain comments are left out.
+    /// The offset and kind of each preamble record, except for blank lines and ordinary comments.
     pub kinds: Vec<(u64, LineKind)>,
     pub header: Option<SampleRow<'a>>,
-    /// The records that were taken for a title or header unasked.
+    /// The records that were guessed to be titles or a header, rather than declared.
     pub guessed_headers: Vec<SampleRow<'a>>,
+    /// When to skip the borders and footer that a database client prints around a table.
     pub decoration: Decoration,
-    /// The sample's records below it, but for blank ones and comments.
+    /// The records below the preamble, except for blank lines and comments.
     pub rows: Vec<SampleRow<'a>>,
 }
 
 impl<'a> Preamble<'a> {
-    /// `named` is the header in which a column's name was found.
+    /// Finds the preamble of `sample`. `named` is the header in which a column name was found, if
+    /// the user selected a column by name.
     pub fn find(
         sample: &'a [u8],
         dialect: &Dialect,
@@ -39,22 +43,23 @@ impl<'a> Preamble<'a> {
             is_named(row) || !dialect.is_blank(row.text) && !rows::is_comment(dialect, row.text)
         });
         let is_declared = !dialect.is_json() && (named.is_some() || options.header == Some(true));
-        let can_presume = dialect.has_typed_cells()
+        let can_guess = dialect.has_typed_cells()
             && !dialect.is_json()
             && options.header != Some(false)
             && !options.answers_each_line;
-        let may_be_drawn = !dialect.is_json()
+        let may_be_decorated = !dialect.is_json()
             && !dialect.is_free_text()
             && !dialect.key_type().is_exact()
             && (dialect.has_typed_cells() || is_declared);
 
-        // A header that is commented out has the rows' number of fields, and is no row all the same.
+        // A commented-out header has as many fields as the data rows, so the comment rules keep it.
+        // It is still not data.
         let mut commented_out = Vec::new();
-        if can_presume && !is_declared && dialect.comments.row_width.is_some() {
+        if can_guess && !is_declared && dialect.comments.row_width.is_some() {
             let is_words = |row: &&SampleRow<'_>| {
                 has_hash_marker(row.text)
                     && rows::row_error(dialect, row.text).is_some()
-                    && filled_cells(dialect, row.text).all(looks_like_words)
+                    && non_empty_cells(dialect, row.text).all(looks_like_words)
             };
             let count = table.rows.iter().take_while(is_words).count();
             commented_out.extend(table.rows.drain(..count));
@@ -63,15 +68,17 @@ impl<'a> Preamble<'a> {
         let mut length = if let Some(named) = &named {
             table.rows.iter().take_while(|row| row.span.start <= named.span.start).count()
         } else if is_declared {
-            let top_rules =
-                table.rows.iter().take_while(|row| may_be_drawn && is_horizontal_rule(row.text));
-            table.rows.len().min(top_rules.count() + 1)
+            let top_borders = table
+                .rows
+                .iter()
+                .take_while(|row| may_be_decorated && is_horizontal_rule(row.text));
+            table.rows.len().min(top_borders.count() + 1)
         } else {
             0
         };
-        if can_presume {
-            length += presumed_length(dialect, &table.rows, length, named.is_some());
-        } else if may_be_drawn
+        if can_guess {
+            length += guessed_length(dialect, &table.rows, length, named.is_some());
+        } else if may_be_decorated
             && length > 0
             && table.rows.get(length).is_some_and(|row| is_horizontal_rule(row.text))
         {
@@ -96,18 +103,19 @@ impl<'a> Preamble<'a> {
             } else {
                 LineKind::Title
             };
-            let was_asked_for = kind == LineKind::Header && is_declared;
-            if kind != LineKind::Comment && !was_asked_for && !is_horizontal_rule(row.text) {
+            let is_declared_header = kind == LineKind::Header && is_declared;
+            if kind != LineKind::Comment && !is_declared_header && !is_horizontal_rule(row.text) {
                 guessed_headers.push(row.clone());
             }
             kinds.push((row.span.start as u64, kind));
         }
         let decoration =
-            if may_be_drawn { decoration(dialect, &above, &rows) } else { Decoration::Never };
+            if may_be_decorated { decoration(dialect, &above, &rows) } else { Decoration::Never };
         Self { kinds, header, guessed_headers, decoration, rows }
     }
 }
 
+/// Decides when table borders and footers are skipped. `above` contains the preamble's records.
 fn decoration(dialect: &Dialect, above: &[SampleRow<'_>], rows: &[SampleRow<'_>]) -> Decoration {
     if above.iter().any(|row| is_horizontal_rule(row.text)) {
         return Decoration::Always;
@@ -115,44 +123,49 @@ fn decoration(dialect: &Dialect, above: &[SampleRow<'_>], rows: &[SampleRow<'_>]
     if dialect.has_typed_cells() {
         return Decoration::IfKeyless;
     }
-    // Any line is a key of text, so there must be some other sign of a database client.
-    let has_bars = dialect.splitter.delimiter == Delimiter::Byte(b'|');
+    // Any line is a valid text key, so there must be other evidence that a database client printed
+    // the input.
+    let is_pipe_delimited = dialect.splitter.delimiter == Delimiter::Byte(b'|');
     let has_footer = rows.last().is_some_and(|row| is_footer(row.text));
-    if has_bars || has_footer { Decoration::Always } else { Decoration::Never }
+    if is_pipe_delimited || has_footer { Decoration::Always } else { Decoration::Never }
 }
 
-/// Whether a row has a valid key that is [convincing](is_convincing).
+/// Returns whether a row has a key that is valid and [convincing](is_convincing).
 pub fn has_convincing_key(dialect: &Dialect, row: &[u8]) -> bool {
     let cell = dialect.key_cell(row).unwrap_or(row);
     rows::row_error(dialect, row).is_none() && is_convincing(dialect.key_type(), cell)
 }
 
-fn filled_cells<'a>(dialect: &Dialect, row: &'a [u8]) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+fn non_empty_cells<'a>(
+    dialect: &Dialect,
+    row: &'a [u8],
+) -> impl Iterator<Item = &'a [u8]> + use<'a> {
     dialect.splitter.fields(row).filter(|cell| has_content(cell))
 }
 
-/// How many more rows stand above the keys, given that the first `known` do.
-fn presumed_length(
+/// Guesses how many more rows belong to the preamble, given that the first `known` rows do.
+fn guessed_length(
     dialect: &Dialect,
     rows: &[SampleRow<'_>],
     known: usize,
     is_named: bool,
 ) -> usize {
-    let first_keyed = rows.iter().find(|row| has_convincing_key(dialect, row.text));
+    let first_key_row = rows.iter().find(|row| has_convincing_key(dialect, row.text));
     let names_columns = |row: &SampleRow<'_>| {
         dialect.splitter.delimiter != Delimiter::Spaces
-            && first_keyed.is_some_and(|keyed| keyed.width == row.width)
-            && filled_cells(dialect, row.text).count() > 1
+            && first_key_row.is_some_and(|key_row| key_row.width == row.width)
+            && non_empty_cells(dialect, row.text).count() > 1
     };
-    // Under a row that names the columns, words are a bad value and no second header.
+    // Below a row that names the columns, a row of words is a bad row, not a second header.
     let mut has_header = is_named || rows[..known].iter().any(names_columns);
     let mut count = 0;
-    for (at, row) in rows.iter().enumerate().skip(known) {
+    for (position, row) in rows.iter().enumerate().skip(known) {
         if !is_horizontal_rule(row.text) {
-            // A word is a host name too. It is a header only if it is first, and names with dots follow.
-            let is_word_above_names =
-                at == 0 && first_keyed.is_some() && !has_convincing_key(dialect, row.text);
-            let is_key = rows::row_error(dialect, row.text).is_none() && !is_word_above_names;
+            // A single word is also a valid host name. It counts as a header only if it is in the
+            // first row and host names with dots follow.
+            let is_word_above_hosts =
+                position == 0 && first_key_row.is_some() && !has_convincing_key(dialect, row.text);
+            let is_key = rows::row_error(dialect, row.text).is_none() && !is_word_above_hosts;
             if has_header || is_key || !is_title(dialect, row.text) {
                 break;
             }
@@ -160,22 +173,22 @@ fn presumed_length(
         }
         count += 1;
     }
-    // Very many lines of words are no preamble.
-    if count <= PREAMBLE_ROWS { count } else { 0 }
+    // A long run of lines of words is not a preamble.
+    if count <= MAX_PREAMBLE_ROWS { count } else { 0 }
 }
 
-/// Whether a row above the keys is words.
+/// Returns whether a row above the data looks like a title or a header.
 fn is_title(dialect: &Dialect, row: &[u8]) -> bool {
-    let mut cells = filled_cells(dialect, row);
+    let mut cells = non_empty_cells(dialect, row);
     if dialect.splitter.delimiter == Delimiter::Spaces {
-        // A line of a log has words too, but seldom nothing else.
+        // A log line contains words too, but rarely only words.
         return cells.all(looks_like_words);
     }
     let Some(key_cell) = dialect.key_cell(row) else {
         return cells.next().is_some_and(looks_like_words);
     };
     if !has_content(key_cell) {
-        // A column may have no name, as pandas leaves its index.
+        // A header cell may be empty. For example, pandas does not name its index column.
         return cells.all(looks_like_words);
     }
     let is_url_or_rule =

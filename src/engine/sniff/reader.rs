@@ -18,8 +18,8 @@ use super::detect::TypeDetector;
 use super::layout::{LayoutError, SniffedInput};
 use super::list::List;
 use super::options::{Field, InputOptions};
-use super::sample::{Excerpt, PREAMBLE_ROWS, SampleMeter};
-use super::stream_layouts::{layouts_of, stand_ins};
+use super::sample::{Excerpt, MAX_PREAMBLE_ROWS, SampleMeter};
+use super::stream_layouts::{detect_layouts, placeholder_layouts};
 use crate::engine::rows::{self, Dialect, LineKind, Rows};
 use crate::engine::text::{Chunk, Delimiter, Input, Splitter};
 use crate::{Key, Schema};
@@ -70,7 +70,8 @@ impl Reader {
         let mut is_complete = options.is_free_text() && options.header != Some(true);
         let deadline = Instant::now() + SAMPLE_TIMEOUT;
         let sniffed = loop {
-            is_complete = is_complete || meter.fill(&mut input, &counted(options), Some(deadline));
+            is_complete =
+                is_complete || meter.fill(&mut input, &counting_options(options), Some(deadline));
             let is_whole = input.has_ended() && !meter.is_full();
             let mut text = &input.lines_ahead()[..meter.length];
             if !is_complete {
@@ -78,12 +79,13 @@ impl Reader {
             }
             let outcome = sniff(text, is_whole, &input, options, schemas);
             let is_confirmed = outcome.as_ref().is_ok_and(is_confirmed);
-            if is_complete || is_confirmed || meter.rows > PREAMBLE_ROWS + 1 {
+            if is_complete || is_confirmed || meter.rows > MAX_PREAMBLE_ROWS + 1 {
                 break outcome?;
             }
             if options.answers_each_line && meter.length > 0 {
                 break outcome.or_else(|error| {
-                    let layouts = stand_ins(input.line_ends(), options, schemas).ok_or(error)?;
+                    let layouts =
+                        placeholder_layouts(input.line_ends(), options, schemas).ok_or(error)?;
                     let name = input.name.clone();
                     anyhow::Ok(SniffedInput { name, layouts, excerpt: Excerpt::default() })
                 })?;
@@ -111,7 +113,7 @@ impl Reader {
             return Ok(has_more);
         };
         text.extend_from_slice(chunk.text());
-        meter.measure(text, self.input.line_ends(), &counted(options));
+        meter.measure(text, self.input.line_ends(), &counting_options(options));
         if options.answers_each_line
             && has_more
             && !is_confirmed(&self.sniffed)
@@ -134,7 +136,7 @@ impl Reader {
         let differ = |&(early, late): &(&Dialect, &Dialect)| {
             early.splitter != late.splitter
                 || early.location != late.location
-                || outcome(early, &text) != outcome(late, &text)
+                || parse_all(early, &text) != parse_all(late, &text)
         };
         let layout_pairs = self.sniffed.layouts.iter().zip(&sniffed.layouts);
         let mut dialect_pairs = layout_pairs.map(|(early, late)| (&early.dialect, &late.dialect));
@@ -142,7 +144,7 @@ impl Reader {
             self.sniffed = Arc::new(sniffed);
             return Ok(());
         };
-        let (flag, remedy) = settling_flag(&options, early, late);
+        let (flag, remedy) = disambiguating_flag(&options, early, late);
         let reason = format!(
             "its first lines were answered as they came, but the lines after them show another \
              way to read it, which {flag} settles"
@@ -152,7 +154,8 @@ impl Reader {
     }
 }
 
-/// Some lines without a last record that may be unfinished, whose first lines would pass for rows.
+/// Removes the last record from `lines` if it may have an unclosed quote. Otherwise the first lines
+/// of a multi-line record would be mistaken for rows.
 fn without_open_quote<'t>(lines: &'t [u8], options: &InputOptions) -> &'t [u8] {
     if !options.has_field() || options.delimiter.is_some() || options.no_quotes {
         return lines;
@@ -161,46 +164,49 @@ fn without_open_quote<'t>(lines: &'t [u8], options: &InputOptions) -> &'t [u8] {
     &lines[..lengths.into_iter().min().unwrap_or(0)]
 }
 
-/// The reading by which a stream's rows are counted. A line need not match a pattern to be a row.
-fn counted(options: &InputOptions) -> InputOptions {
+/// Returns the options used to count the rows of a stream's sample. In a stream, a line counts as a
+/// row even if it does not match the `--extract` pattern.
+fn counting_options(options: &InputOptions) -> InputOptions {
     InputOptions { drops_comments: options.drops_comments, ..InputOptions::default() }
 }
 
-/// What a dialect makes of some text.
-fn outcome(dialect: &Dialect, text: &Chunk) -> (Vec<(u32, LineKind)>, Vec<Key>) {
+/// Parses `text`, and returns the offset and kind of each record along with all the keys.
+fn parse_all(dialect: &Dialect, text: &Chunk) -> (Vec<(u32, LineKind)>, Vec<Key>) {
     let mut rows = Rows::default();
     rows::read(dialect, text, &mut rows);
     let kinds = rows.kinds().into_iter().map(|(span, kind)| (span.start, kind)).collect();
-    (kinds, (0..).map_while(|at| rows.keys.get(at)).collect())
+    (kinds, (0..).map_while(|position| rows.keys.get(position)).collect())
 }
 
-/// The flag that makes the `late` dialect the first guess, and the reading with that flag.
-fn settling_flag(
+/// Returns the flag that would have selected the `late` dialect from the start, and the input
+/// options with that flag added.
+fn disambiguating_flag(
     options: &InputOptions,
     early: &Dialect,
     late: &Dialect,
 ) -> (&'static str, InputOptions) {
-    let mut settled = options.clone();
+    let mut fixed = options.clone();
     if late.is_json() && !early.is_json() {
-        // No table has a column whose name is this with a dot before it.
-        for field in &mut settled.fields.key {
+        // A leading dot makes the name a JSON path, which no table's header would contain.
+        for field in &mut fixed.fields.key {
             *field = Field::Name(format!(".{field}"));
         }
-        return ("a dot before the name in --field", settled);
+        return ("a dot before the name in --field", fixed);
     }
     if early.splitter != late.splitter || early.location != late.location {
-        settled.delimiter = Some(late.splitter.delimiter);
-        return ("-d (--delimiter)", settled);
+        fixed.delimiter = Some(late.splitter.delimiter);
+        return ("-d (--delimiter)", fixed);
     }
     if early.preamble != late.preamble || early.decoration != late.decoration {
         let has_header = late.preamble.iter().any(|&(_, kind)| kind == LineKind::Header);
-        settled.header = Some(has_header);
-        return (if has_header { "--header" } else { "--no-header" }, settled);
+        fixed.header = Some(has_header);
+        return (if has_header { "--header" } else { "--no-header" }, fixed);
     }
-    settled.drops_comments = true;
-    ("--comments", settled)
+    fixed.drops_comments = true;
+    ("--comments", fixed)
 }
 
+/// Detects the layouts of a stream from `text`. `is_whole` says whether that is the entire input.
 fn sniff(
     text: &[u8],
     is_whole: bool,
@@ -210,10 +216,11 @@ fn sniff(
 ) -> Result<SniffedInput> {
     let name = input.name.clone();
     let excerpt = Excerpt::of(text, input.line_ends(), is_whole);
-    match layouts_of(text, input.line_ends(), options, schemas) {
+    match detect_layouts(text, input.line_ends(), options, schemas) {
         Ok(layouts) => Ok(SniffedInput { name, layouts, excerpt }),
         Err(reason) => {
-            // A sample that an error has cut short proves nothing, so that error comes first.
+            // A sample that was truncated by a read error proves nothing, so report that error
+            // first.
             input.ensure_readable()?;
             Err(LayoutError { name, reason, excerpt, remedy: None }.into())
         }

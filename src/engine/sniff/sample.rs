@@ -1,7 +1,7 @@
-//! The first rows of an input, on which every guess is made.
+//! The sample: the first rows of an input, on which all format detection is based.
 //!
-//! Where the sample ends depends on the bytes alone, and not on how they were read. It is counted in
-//! rows that may hold keys, so comments and blank lines do not use it up.
+//! Where the sample ends depends only on the bytes of the input, not on the sizes of the reads. Its
+//! size is counted in rows that may contain keys, so comments and blank lines do not count.
 
 use std::time::Instant;
 
@@ -16,35 +16,41 @@ use crate::engine::rows::comments::{
 use crate::engine::text::cell::{is_footer, is_horizontal_rule};
 use crate::engine::text::{Input, LineEnds, ReadAhead, Splitter};
 
+/// The number of rows in a full sample.
 pub const SAMPLE_ROWS: usize = 1000;
-/// The most rows of titles and headers above the keys.
-pub const PREAMBLE_ROWS: usize = 20;
-/// A sample ends when its rows have so many bytes, even if it is short of rows.
-const ROW_BYTES: usize = 4 << 20;
-/// The same for lines such as `#rust`. They are not counted as rows, but a list may be all of them.
-const TAG_BYTES: usize = 16 << 20;
-/// The sample is held in memory, so it has an end whatever its lines are.
+/// The maximum number of title and header rows above the data.
+pub const MAX_PREAMBLE_ROWS: usize = 20;
+/// The sample ends once its rows total this many bytes, even if it has too few rows.
+const MAX_ROW_BYTES: usize = 4 << 20;
+/// The same limit for tag-like lines such as `#rust`. They do not count as rows, but a list may
+/// consist entirely of them.
+const MAX_TAG_BYTES: usize = 16 << 20;
+/// The limit on the total size, whatever the lines contain. The sample is kept in memory.
 pub const MAX_SAMPLE_BYTES: usize = 256 << 20;
-/// How much of a sample advice is tried on, and how much of that may be comments above the rows.
-const TRIAL_BYTES: usize = 1 << 20;
-const TRIAL_COMMENT_BYTES: usize = 64 << 10;
+/// The maximum size of an [`Excerpt`].
+const MAX_EXCERPT_BYTES: usize = 1 << 20;
+/// Roughly how much of a truncated excerpt may be comments above the first row.
+const MAX_EXCERPT_COMMENT_BYTES: usize = 64 << 10;
 
+/// The first rows of an input, with the rules that say which lines detection ignores.
 #[derive(Clone, Copy, Debug)]
 pub struct Sample<'a> {
     pub text: &'a [u8],
-    /// It has no delimiter yet.
+    /// The rules for line endings and quoting. The delimiter is not set yet.
     pub splitter: Splitter,
-    /// Its header is a marked comment, so every line like that one is a comment too.
+    /// Whether the header is a `#fields` comment, as in Zeek and W3C logs. If so, every line that
+    /// starts with `#` is a comment.
     pub has_fields_marker: bool,
     pub drops_comments: bool,
-    /// A pattern that a line of a list must match to be a row.
+    /// The `--extract` pattern, if it applies to whole lines. Lines that do not match are not rows.
     line_pattern: Option<&'a Regex>,
 }
 
 impl<'a> Sample<'a> {
     pub fn new(text: &'a [u8], line_ends: LineEnds, options: &'a InputOptions) -> Self {
-        let begins_a_line = |mark: &&[u8]| {
-            memmem::find_iter(text, mark).any(|at| at == 0 || b"\r\n".contains(&text[at - 1]))
+        let starts_a_line = |marker: &&[u8]| {
+            memmem::find_iter(text, marker)
+                .any(|offset| offset == 0 || b"\r\n".contains(&text[offset - 1]))
         };
         let line_pattern = match &options.matcher {
             Matcher::Extract(pattern) if !options.has_field() => Some(pattern),
@@ -53,14 +59,17 @@ impl<'a> Sample<'a> {
         Self {
             text,
             splitter: Splitter { has_quoting: !options.no_quotes, ..Splitter::lines(line_ends) },
-            has_fields_marker: options.has_field() && FIELDS_MARKERS.iter().any(begins_a_line),
+            has_fields_marker: options.has_field() && FIELDS_MARKERS.iter().any(starts_a_line),
             drops_comments: options.drops_comments || line_pattern.is_some(),
             line_pattern,
         }
     }
 
-    /// Whether a record is to have no say in any guess. Until the type is known, `!bang` may be a
-    /// key, and so may `---` once the rows have begun.
+    /// Returns whether detection should ignore `record`: a comment, a table border or footer, or a
+    /// line that does not match the pattern.
+    ///
+    /// Doubtful lines are kept. Until the key type is known, `!bang` may be a key, and so may `---`
+    /// unless it is near the top.
     pub fn is_ignored(&self, splitter: Splitter, record: &[u8], is_near_top: bool) -> bool {
         let hash = if self.drops_comments || self.has_fields_marker {
             CommentRule::Always
@@ -70,12 +79,15 @@ impl<'a> Sample<'a> {
         let comments = Comments { hash, other_marks: CommentRule::Always, ..Comments::default() };
         let is_comment = comments.is_comment(splitter, record, || AsRow::Key)
             && (self.drops_comments || has_hash_marker(record) || looks_like_comment(record));
-        let is_drawn = is_footer(record)
+        let is_decoration = is_footer(record)
             || is_horizontal_rule(record) && (is_near_top || record.starts_with(b"+-"));
-        is_comment || is_drawn || self.line_pattern.is_some_and(|pattern| !pattern.is_match(record))
+        is_comment
+            || is_decoration
+            || self.line_pattern.is_some_and(|pattern| !pattern.is_match(record))
     }
 
-    /// The offset of the first line that has a say, or else the sample's end.
+    /// Returns the offset of the first line that is neither blank nor ignored, or the length of the
+    /// sample if there is none.
     pub fn first_row_start(&self) -> usize {
         let mut start = 0;
         while start < self.text.len() {
@@ -90,33 +102,34 @@ impl<'a> Sample<'a> {
     }
 }
 
-/// The text on which other readings are tried: the sample, or of a very large one the lines about
-/// its first row.
+/// The text on which alternative input options are tried before they are suggested. It is the whole
+/// sample or, if that is very large, the lines around its first row.
 #[derive(Clone, Debug, Default)]
 pub struct Excerpt {
     pub text: Vec<u8>,
-    /// Whether the input has no more than this.
+    /// Whether the excerpt contains the entire input.
     pub is_whole: bool,
 }
 
 impl Excerpt {
+    /// Copies an excerpt from `sample`. `is_whole` says whether the sample is the entire input.
     pub fn of(sample: &[u8], line_ends: LineEnds, is_whole: bool) -> Self {
-        if sample.len() <= TRIAL_BYTES {
+        if sample.len() <= MAX_EXCERPT_BYTES {
             return Self { text: sample.to_vec(), is_whole };
         }
         let last_line_start = |text: &[u8]| memchr::memrchr2(b'\n', b'\r', text).map(|end| end + 1);
         let first_row = Sample::new(sample, line_ends, &InputOptions::default()).first_row_start();
-        let above = &sample[..first_row.saturating_sub(TRIAL_COMMENT_BYTES)];
-        let text = &sample[last_line_start(above).unwrap_or(0)..];
-        let text = &text[..text.len().min(TRIAL_BYTES)];
+        let skipped = &sample[..first_row.saturating_sub(MAX_EXCERPT_COMMENT_BYTES)];
+        let text = &sample[last_line_start(skipped).unwrap_or(0)..];
+        let text = &text[..text.len().min(MAX_EXCERPT_BYTES)];
         Self { text: text[..last_line_start(text).unwrap_or(text.len())].to_vec(), is_whole: false }
     }
 }
 
-/// Finds where the sample ends, as the text comes.
+/// Finds the end of the sample incrementally, as text arrives.
 #[derive(Debug, Default)]
 pub struct SampleMeter {
-    /// The bytes of the sample so far.
+    /// The length of the sample so far, in bytes.
     pub length: usize,
     pub rows: usize,
     row_bytes: usize,
@@ -126,12 +139,13 @@ pub struct SampleMeter {
 impl SampleMeter {
     pub fn is_full(&self) -> bool {
         self.rows >= SAMPLE_ROWS
-            || self.row_bytes >= ROW_BYTES
-            || self.tag_bytes >= TAG_BYTES
+            || self.row_bytes >= MAX_ROW_BYTES
+            || self.tag_bytes >= MAX_TAG_BYTES
             || self.length >= MAX_SAMPLE_BYTES
     }
 
-    /// Takes in lines until the sample is full. `lines` must be all the whole lines read so far.
+    /// Extends the sample until it is full or `lines` runs out. `lines` must contain all the
+    /// complete lines that have been read since the start of the input.
     pub fn measure(&mut self, lines: &[u8], line_ends: LineEnds, options: &InputOptions) {
         let rules = Sample::new(b"", line_ends, options);
         while self.length < lines.len() && !self.is_full() {
@@ -151,8 +165,8 @@ impl SampleMeter {
         }
     }
 
-    /// Reads ahead until the sample is complete, and returns true. Returns false if a pipe is found
-    /// empty after `deadline`.
+    /// Reads ahead until the sample is full or the input ends, and returns true. Returns false if
+    /// the input is a pipe that has no data available after `deadline`.
     pub fn fill(
         &mut self,
         input: &mut Input,

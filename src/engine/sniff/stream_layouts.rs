@@ -1,8 +1,11 @@
-//! The layout of a stream, for each of the lists that it is filtered by.
+//! Determines the layout of a stream (the input of a query) for each index that filters it.
 //!
-//! A list's type helps to choose the delimiter and to tell titles from keys, but a stream has only
-//! one set of columns and one header. So the list that is surest of its keys chooses the columns.
-//! And the rows begin at the first line that any list has a key in, so that none is lost as a title.
+//! The key type of an index helps to choose the delimiter and to distinguish titles from keys. But
+//! a stream has only one set of columns and one header, so the layouts must agree:
+//!
+//! - The columns are chosen by the first index that finds keys of its type, other than plain text.
+//! - The data starts at the first line that has a key for any index, so that no key is dropped as a
+//!   title.
 
 use super::json_form::{JsonForm, format_paths};
 use super::layout::{Layout, Structure};
@@ -16,15 +19,16 @@ use crate::engine::json::Path;
 use crate::engine::rows::{Fields, KeyLocation, Purpose};
 use crate::engine::text::{Delimiter, LineEnds};
 
-/// All that can be told of a stream without a list.
-struct Sniffed<'a> {
+/// What can be detected about a stream without knowing the key type.
+struct StreamSniffer<'a> {
     sample: Sample<'a>,
     options: &'a InputOptions,
     json_paths: Option<Fields<Path>>,
     json_form: Option<JsonForm>,
 }
 
-pub(super) fn layouts_of(
+/// Returns one layout for each of `schemas`, given the text of the stream's sample.
+pub(super) fn detect_layouts(
     text: &[u8],
     line_ends: LineEnds,
     options: &InputOptions,
@@ -40,16 +44,16 @@ pub(super) fn layouts_of(
     let json_paths = if options.has_field() { json_paths(options, text) } else { None };
     let may_be_json = options.delimiter.is_none() && !options.is_free_text();
     let json_form = if may_be_json { JsonForm::of(sample, json_paths.is_some()) } else { None };
-    let sniffed = Sniffed { sample, options, json_paths, json_form };
+    let sniffer = StreamSniffer { sample, options, json_paths, json_form };
     if let [schema] = *schemas {
-        return Ok(vec![sniffed.layout(schema, sniffed.locate(schema)?)]);
+        return Ok(vec![sniffer.layout(schema, sniffer.locate(schema)?)]);
     }
 
-    let located = sniffed.locate_for_all(schemas)?;
+    let located = sniffer.locate_for_all(schemas)?;
     let mut layouts: Vec<Layout> =
-        schemas.iter().map(|&schema| sniffed.layout(schema, located.clone())).collect();
-    let by_first_key = |layout: &&Layout| (!sniffed.has_key(layout), layout.dialect.preamble.len());
-    let leader = layouts.iter().min_by_key(by_first_key).expect("there is a list");
+        schemas.iter().map(|&schema| sniffer.layout(schema, located.clone())).collect();
+    let by_first_key = |layout: &&Layout| (!sniffer.has_key(layout), layout.dialect.preamble.len());
+    let leader = layouts.iter().min_by_key(by_first_key).expect("there is at least one index");
     let preamble = leader.dialect.preamble.clone();
     let guessed_headers = leader.guessed_headers.clone();
     let header_width = leader.header_width;
@@ -61,9 +65,10 @@ pub(super) fn layouts_of(
     Ok(layouts)
 }
 
-/// Layouts for lines that cannot wait, and that show no way to read them. Such a line is bad in
-/// these too. There are none for columns that are given by number.
-pub(super) fn stand_ins(
+/// Returns placeholder layouts for lines that must be answered at once, although sniffing them
+/// failed. Those lines are bad rows in the placeholder layouts too. Returns `None` if a column is
+/// selected by number.
+pub(super) fn placeholder_layouts(
     line_ends: LineEnds,
     options: &InputOptions,
     schemas: &[Schema],
@@ -80,8 +85,9 @@ pub(super) fn stand_ins(
     Some(schemas.iter().map(layout_for).collect())
 }
 
-impl<'a> Sniffed<'a> {
-    /// Lines of JSON may be keys of text, so there it is an error only if none is found.
+impl<'a> StreamSniffer<'a> {
+    /// Returns whether whole lines are looked up as text. Even lines of JSON may be text keys, so
+    /// JSON input is then an error only if no key is found.
     fn may_be_text(&self, schema: Schema) -> bool {
         !self.options.has_field() && !schema.key_type().is_typed()
     }
@@ -96,21 +102,22 @@ impl<'a> Sniffed<'a> {
                 Ok(Located::whole(sample, KeyLocation::Json(paths.clone())))
             }
             (Some(JsonForm::Lines), None) if options.has_field() => {
-                Err(JsonForm::Lines.ask_for_member(sample))
+                Err(JsonForm::Lines.field_required_message(sample))
             }
             _ => locate(sample, options, Some(schema)),
         }
     }
 
-    /// Goes by the first list that finds keys of a type. If none does, every list must be content.
+    /// Locates the fields using the first schema, other than plain text, for which the sample has a
+    /// key. If there is none, locating must succeed for every schema.
     fn locate_for_all(&self, schemas: &[Schema]) -> Result<Located<'a>, String> {
         let mut choices: Vec<_> = schemas.iter().map(|&schema| self.locate(schema)).collect();
-        let is_proved = |(&schema, choice): (&Schema, &Result<Located<'a>, String>)| {
+        let finds_typed_key = |(&schema, choice): (&Schema, &Result<Located<'a>, String>)| {
             let Ok(located) = choice else { return false };
             schema.key_type().is_typed() && self.has_key(&self.layout(schema, located.clone()))
         };
-        let proved = schemas.iter().zip(&choices).position(is_proved);
-        let chosen = proved.or_else(|| choices.iter().position(Result::is_err));
+        let confirmed = schemas.iter().zip(&choices).position(finds_typed_key);
+        let chosen = confirmed.or_else(|| choices.iter().position(Result::is_err));
         choices.swap_remove(chosen.unwrap_or(0))
     }
 

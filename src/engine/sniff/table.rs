@@ -1,4 +1,5 @@
-//! The sample, as one delimiter would cut it.
+//! Splits the sample into rows and columns with one delimiter, and computes the statistics by which
+//! delimiters are compared.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -11,22 +12,24 @@ use crate::engine::text::cell::{has_content, is_convincing_key, trim_key};
 use crate::engine::text::{Delimiter, Splitter};
 use crate::{KeyType, Schema};
 
+/// One record of the sample.
 #[derive(Clone, Debug)]
 pub struct SampleRow<'a> {
     pub text: &'a [u8],
-    /// Its place in the sample, line end included.
+    /// The byte range of the record in the sample, including its line ending.
     pub span: Range<usize>,
-    /// Its number of fields.
+    /// The number of fields in the record.
     pub width: usize,
 }
 
+/// The records of the sample, as one delimiter splits them.
 #[derive(Clone, Debug)]
 pub struct SampleTable<'a> {
     pub splitter: Splitter,
     pub rows: Vec<SampleRow<'a>>,
 }
 
-/// A type other than text that a column has, and how many of its cells have it.
+/// The type of a column that is not plain text, and the number of its cells that have that type.
 #[derive(Clone, Copy, Debug)]
 pub struct ColumnType {
     pub key_type: KeyType,
@@ -34,19 +37,20 @@ pub struct ColumnType {
 }
 
 impl ColumnType {
-    /// Numbers turn up by accident, as addresses and digests do not.
+    /// Returns whether the type is numeric. That is weak evidence for a delimiter, because numbers
+    /// occur by accident, unlike addresses and digests.
     pub fn is_number(self) -> bool {
         self.key_type.is_numeric()
     }
 }
 
 impl<'a> SampleTable<'a> {
-    /// The rows that have a say in guesses.
+    /// Splits the sample, leaving out blank lines and those that [`Sample::is_ignored`] rejects.
     pub fn new(sample: Sample<'a>, delimiter: Delimiter) -> Self {
         Self::below(sample, delimiter, 0)
     }
 
-    /// Those of them that begin at the offset `start` or later.
+    /// Like [`new`](Self::new), but starts at the byte offset `start`.
     pub fn below(sample: Sample<'a>, delimiter: Delimiter, start: usize) -> Self {
         let splitter = sample.splitter.with(delimiter);
         Self::keeping(splitter, sample.text, start, |row, rows_above| {
@@ -54,13 +58,16 @@ impl<'a> SampleTable<'a> {
         })
     }
 
-    /// All the records but blank ones.
+    /// Splits the sample, leaving out only blank lines.
     pub fn with_comments(sample: Sample<'a>, delimiter: Delimiter) -> Self {
         let splitter = sample.splitter.with(delimiter);
         Self::keeping(splitter, sample.text, 0, |row, _| !splitter.is_blank(row.text))
     }
 
-    /// The records that `keep` picks, given how many it has picked so far. They have no width yet.
+    /// Splits `text` from the offset `start`, and keeps the records for which `keep` returns true.
+    ///
+    /// `keep` receives a record whose `width` is not set yet, and the number of records kept so
+    /// far.
     pub fn keeping(
         splitter: Splitter,
         text: &'a [u8],
@@ -68,15 +75,17 @@ impl<'a> SampleTable<'a> {
         keep: impl Fn(&SampleRow<'_>, usize) -> bool,
     ) -> Self {
         let mut rows = Vec::new();
-        // A VCF file may have thousands of these above its header.
-        let mut remarks = 0;
-        while start < text.len() && rows.len() - remarks < SAMPLE_ROWS {
+        // Comments do not count towards the row limit: a VCF file may have thousands of them above
+        // its header.
+        let mut comment_rows = 0;
+        while start < text.len() && rows.len() - comment_rows < SAMPLE_ROWS {
             let record = splitter.record(text, start);
             let row =
                 SampleRow { text: &text[start..record.end], span: start..record.next, width: 0 };
             start = record.next;
             if keep(&row, rows.len()) {
-                remarks += usize::from(has_hash_marker(row.text) && looks_like_comment(row.text));
+                comment_rows +=
+                    usize::from(has_hash_marker(row.text) && looks_like_comment(row.text));
                 rows.push(SampleRow { width: splitter.fields(row.text).count(), ..row });
             }
         }
@@ -87,24 +96,25 @@ impl<'a> SampleTable<'a> {
         self.splitter.delimiter
     }
 
-    /// Each row's cell in a column, where it has one with something in it.
+    /// Returns the non-empty cells of a column.
     pub fn cells(&self, column: usize) -> impl Iterator<Item = &'a [u8]> {
         let cells =
             self.rows.iter().filter_map(move |row| self.splitter.fields(row.text).nth(column));
         cells.filter(|cell| has_content(cell))
     }
 
-    /// The rows that have several fields.
+    /// Returns the number of rows that have more than one field.
     pub fn split_rows(&self) -> usize {
         self.split_rows_with(0)
     }
 
-    /// The rows that have several fields, this column among them.
+    /// Returns the number of rows that have more than one field and include `column`.
     pub fn split_rows_with(&self, column: usize) -> usize {
         self.rows.iter().filter(|row| row.width > column.max(1)).count()
     }
 
-    /// The commonest number of fields above one, and how many rows have it.
+    /// Returns the most common width among rows with more than one field, and the number of rows
+    /// that have it.
     pub fn usual_width(&self) -> Option<(usize, usize)> {
         let mut rows_by_width = BTreeMap::<usize, usize>::new();
         for row in self.rows.iter().filter(|row| row.width > 1) {
@@ -113,20 +123,25 @@ impl<'a> SampleTable<'a> {
         rows_by_width.into_iter().max_by_key(|&(_, rows)| rows)
     }
 
-    /// The most rows that agree on a number of fields above one.
+    /// Returns the number of rows that have the [most common width](Self::usual_width).
     pub fn agreeing_rows(&self) -> usize {
         self.usual_width().map_or(0, |(_, rows)| rows)
     }
 
+    /// Returns whether `rows` is more than half of the table's rows.
     pub fn is_most(&self, rows: usize) -> bool {
         2 * rows > self.rows.len()
     }
 
+    /// Returns whether `rows` is nonzero and at least 90% of the table's rows.
     pub fn is_nearly_all(&self, rows: usize) -> bool {
         rows > 0 && 10 * rows >= 9 * self.rows.len()
     }
 
-    /// A column's type. If that is `known`, one such cell is enough; if not, most must agree.
+    /// Returns the type of a column, or `None` if it is plain text.
+    ///
+    /// If the schema is `known`, one cell of that type is enough. Otherwise most rows must have a
+    /// cell in the column, and those cells vote on the type.
     pub fn column_type(&self, column: usize, known: Option<Schema>) -> Option<ColumnType> {
         let Some(schema) = known else {
             let mut votes = Votes::default();
@@ -148,7 +163,7 @@ impl<'a> SampleTable<'a> {
     }
 }
 
-/// A row's fields, numbered, for a message.
+/// Formats the fields of a row as a numbered list, for use in a message.
 pub fn format_columns(splitter: Splitter, row: &[u8]) -> String {
     const MAX_SHOWN: usize = 12;
     let mut shown = Vec::new();

@@ -1,4 +1,4 @@
-//! What some cells look like: keys of which type, or words.
+//! Classifies cells by their appearance: as keys of some type, or as words.
 
 use std::collections::BTreeMap;
 
@@ -12,76 +12,85 @@ use crate::key::number::parse_float;
 use crate::{KeyType, Schema};
 
 const MAX_HEX_DIGITS: usize = 128;
-/// Digits in the digests of MD5, SHA-1 and the SHA-2 family.
+/// The lengths of MD5, SHA-1 and SHA-2 digests, in hex digits.
 const DIGEST_DIGITS: [usize; 6] = [32, 40, 56, 64, 96, 128];
-/// What exports put in the place of a value. These are no headers.
+/// The placeholders that exported data uses for a missing value. They are never column names.
 const MISSING_VALUES: [&str; 7] = ["n/a", "na", "null", "none", "nil", "undefined", "\\N"];
 
-/// How many cells look like each type. A cell may look like several, and one that is a damaged key
-/// of a type votes for it, so that it is reported and does not turn the list into text.
+/// Counts how many cells look like each key type.
+///
+/// A cell may vote for several types. A malformed key still votes for its type, so that it is
+/// reported as a bad row instead of turning the whole list into text.
 #[derive(Debug, Default)]
 pub struct Votes {
+    /// The total number of cells counted.
     pub cells: usize,
-    /// Lists that begin with words, which may be a header.
+    /// The number of lists whose first cell looks like words, and so may be a header.
     headers: usize,
     integers: usize,
     has_negative: bool,
     has_above_i64: bool,
-    /// Integers as a spreadsheet rounds them.
+    /// Integers that a spreadsheet has rounded, such as `1.25018E+18`.
     rounded: usize,
     fractions: usize,
-    /// Addresses, and those of them that are blocks or ranges.
+    /// IP addresses, including CIDR blocks and ranges.
     addresses: usize,
+    /// The addresses that are CIDR blocks or ranges.
     ranges: usize,
     has_ipv6: bool,
     hyphenated_uuids: usize,
-    /// Runs of hex digits by their length, those that are no decimal number, and those after `0x`.
+    /// The number of hex strings of each length, in digits.
     hex_by_length: BTreeMap<usize, usize>,
-    lettered_hex: usize,
+    /// The hex strings that are not also decimal numbers.
+    hex_with_letters: usize,
+    /// The hex strings that start with `0x`.
     prefixed_hex: usize,
-    /// Hex in groups by its digits, and that which is too long or lettered to be a row of numbers.
+    /// The number of grouped hex strings, such as MAC addresses, of each length in digits.
     grouped_hex_by_length: BTreeMap<usize, usize>,
-    surely_grouped_hex: usize,
+    /// The grouped hex strings that cannot be a row of numbers, because they are too long or
+    /// contain a letter.
+    unambiguous_grouped_hex: usize,
 }
 
 impl Votes {
-    /// Counts the first cells of one list.
+    /// Counts the sampled cells of one list.
     pub fn count<'a>(&mut self, cells: impl Iterator<Item = &'a [u8]>, may_have_header: bool) {
-        for (at, cell) in cells.filter(|cell| !is_spreadsheet_error(cell)).enumerate() {
-            if at == 0 && may_have_header && looks_like_words(cell) {
+        for (position, cell) in cells.filter(|cell| !is_spreadsheet_error(cell)).enumerate() {
+            if position == 0 && may_have_header && looks_like_words(cell) {
                 self.headers += 1;
             }
             self.cells += 1;
             let cell = trim_key(cell, KeyType::U64);
             self.vote_for_hex(&cell);
-            self.vote_for_others(&cell);
+            self.vote_for_other_types(&cell);
         }
     }
 
     fn vote_for_hex(&mut self, cell: &[u8]) {
         let after_0x = cell.strip_prefix(b"0x").or(cell.strip_prefix(b"0X"));
-        // `sha256sum` puts a backslash first if the file's name has one.
+        // `sha256sum` starts the line with a backslash if the file name contains one.
         let digits = after_0x.or(cell.strip_prefix(b"\\")).unwrap_or(cell);
         if !digits.is_empty() && digits.iter().all(u8::is_ascii_hexdigit) {
             *self.hex_by_length.entry(digits.len()).or_default() += 1;
-            self.lettered_hex += usize::from(!cell.iter().all(u8::is_ascii_digit));
+            self.hex_with_letters += usize::from(!cell.iter().all(u8::is_ascii_digit));
             self.prefixed_hex += usize::from(after_0x.is_some());
         }
         if let Some(digits) = grouped_hex_digits(cell) {
             *self.grouped_hex_by_length.entry(digits).or_default() += 1;
             let has_letter = cell.iter().any(u8::is_ascii_alphabetic);
-            self.surely_grouped_hex += usize::from(digits >= 12 || has_letter);
+            self.unambiguous_grouped_hex += usize::from(digits >= 12 || has_letter);
         }
     }
 
-    fn vote_for_others(&mut self, cell: &[u8]) {
-        let is = |key_type: KeyType| Schema::from(key_type).accepts(cell);
-        // Released lists of such addresses are text, so they stay that unless a type is asked for.
+    fn vote_for_other_types(&mut self, cell: &[u8]) {
+        let parses_as = |key_type: KeyType| Schema::from(key_type).accepts(cell);
+        // Released versions detect defanged addresses such as `192.0.2[.]1` as text. For
+        // compatibility they stay text unless the user specifies a type.
         let is_defanged = || memmem::find(cell, b"[.]").is_some();
         if whole_digits(cell).is_some() {
             self.integers += 1;
-            self.has_negative |= is(KeyType::I64) && !is(KeyType::U64);
-            self.has_above_i64 |= is(KeyType::U64) && !is(KeyType::I64);
+            self.has_negative |= parses_as(KeyType::I64) && !parses_as(KeyType::U64);
+            self.has_above_i64 |= parses_as(KeyType::U64) && !parses_as(KeyType::I64);
         } else if is_rounded(cell) && parse_float(cell).is_none_or(|value| value.abs() >= 1e11) {
             self.rounded += 1;
         } else if parse_float(cell).is_some() || has_number_commas(cell) {
@@ -90,13 +99,14 @@ impl Votes {
             self.addresses += 1;
             self.ranges += usize::from(is_address_range(cell));
             self.has_ipv6 |= cell.contains(&b':');
-        } else if is(KeyType::Uuid) && cell.len() > 32 {
+        } else if parses_as(KeyType::Uuid) && cell.len() > 32 {
             self.hyphenated_uuids += 1;
         }
     }
 
-    /// Hex of the commonest length that is whole bytes. If no cell shows one, SHA-1's length serves
-    /// to report them all as invalid.
+    /// Returns the hex schema for the most common length that is a whole number of bytes. If no
+    /// cell has such a length, the length of SHA-1 is used, so that all of them are reported as
+    /// invalid.
     pub fn hex_schema(&self) -> Schema {
         let lengths = self.hex_by_length.iter().chain(&self.grouped_hex_by_length);
         let valid = lengths.filter(|&(&digits, _)| digits % 2 == 0 && digits <= MAX_HEX_DIGITS);
@@ -105,16 +115,18 @@ impl Votes {
     }
 
     pub fn are_most_grouped_hex(&self) -> bool {
-        2 * self.surely_grouped_hex > self.cells - self.headers
+        2 * self.unambiguous_grouped_hex > self.cells - self.headers
     }
 
     pub fn are_most_ranges(&self) -> bool {
         2 * self.ranges > self.cells
     }
 
-    /// The type that most cells have, and how many have it. `None` means that they are text.
+    /// Returns the type of the majority of cells, and the number of cells that have it. Returns
+    /// `None` if the cells are text.
     pub fn winner(&self) -> Option<(Schema, usize)> {
-        // 32 digits alone are a digest, but among UUIDs they are one that lacks its hyphens.
+        // A string of 32 hex digits is normally a digest, but among UUIDs it counts as a UUID
+        // without hyphens.
         let bare_uuids = match self.hyphenated_uuids {
             0 => 0,
             _ => self.hex_by_length.get(&32).copied().unwrap_or(0),
@@ -122,33 +134,37 @@ impl Votes {
         let address_type = if self.has_ipv6 { KeyType::Ipv6 } else { KeyType::Ipv4 };
         let candidates = [
             (KeyType::Uuid.into(), self.hyphenated_uuids + bare_uuids),
-            (self.hex_schema(), self.digests()),
+            (self.hex_schema(), self.digest_count()),
             (self.number_type().into(), self.integers + self.rounded + self.fractions),
             (address_type.into(), self.addresses),
         ];
-        // A header is not held against the rest. A tie goes to the type if the list begins with it.
-        let judged = self.cells - self.headers;
-        let wins = |count: usize| 2 * count > judged || 2 * count == judged && self.headers == 0;
+        // Possible headers do not count against a type. Exactly half of the votes is enough, unless
+        // some list starts with words.
+        let voters = self.cells - self.headers;
+        let wins = |count: usize| 2 * count > voters || 2 * count == voters && self.headers == 0;
         candidates.into_iter().find(|&(_, count)| count > 0 && wins(count))
     }
 
-    /// The cells that are digests, and not integers or short codes that happen to be hex.
-    fn digests(&self) -> usize {
+    /// Returns the number of cells that are digests, as opposed to integers or short codes that
+    /// happen to be valid hex.
+    fn digest_count(&self) -> usize {
         let Some((&length, &count)) = self.hex_by_length.iter().max_by_key(|&(_, count)| count)
         else {
             return 0;
         };
-        // Random hex of 8 digits is all decimal one time in 43; damaged integers are far rarer.
-        let is_lettered = length >= 8 && 2 * self.lettered_hex > count;
+        // Only one in 43 random 8-digit hex strings has no letter, whereas integers are very rarely
+        // corrupted by one. So the strings are hex if most of them contain a letter.
+        let has_letters = length >= 8 && 2 * self.hex_with_letters > count;
         let is_hex =
-            DIGEST_DIGITS.contains(&length) || 2 * self.prefixed_hex > count || is_lettered;
+            DIGEST_DIGITS.contains(&length) || 2 * self.prefixed_hex > count || has_letters;
         if !is_hex || length % 2 == 1 || length > MAX_HEX_DIGITS {
             return 0;
         }
         if length < 16 {
             return count;
         }
-        // Digests of several lengths are a fault to report, not a list of words.
+        // Digests of other lengths count too. Mixed lengths should be reported as an error, not
+        // make the list text.
         self.hex_by_length.range(16..).map(|(_, count)| count).sum()
     }
 
@@ -163,39 +179,40 @@ impl Votes {
     }
 }
 
-/// Whether a cell looks like a title or a column's name, and not like a damaged key.
+/// Returns whether a cell looks like a title or a column name, rather than a malformed key.
 pub fn looks_like_words(cell: &[u8]) -> bool {
     let cell = trim_key(cell, KeyType::U64);
     let text = String::from_utf8_lossy(&cell);
     let has_only_key_bytes =
         cell.iter().all(|byte| byte.is_ascii_hexdigit() || b":-{}/".contains(byte));
-    let is_cut_key = has_only_key_bytes && (cell.len() > 5 || cell.contains(&b':'));
+    let is_truncated_key = has_only_key_bytes && (cell.len() > 5 || cell.contains(&b':'));
     let digits = cell.iter().filter(|byte| byte.is_ascii_digit()).count();
     let has_long_number = digits > 8 && !text.contains(char::is_whitespace);
     let is_missing_value = MISSING_VALUES.iter().any(|word| text.eq_ignore_ascii_case(word));
-    begins_with_word(&text)
-        && !is_cut_key
+    starts_with_word(&text)
+        && !is_truncated_key
         && !has_long_number
         && !is_missing_value
         && !is_spreadsheet_error(&cell)
         && parse_float(&cell).is_none()
 }
 
-/// `id`, `x`, `V1` and `sha256` are words; `l2345` and `ID12345` are not.
-fn begins_with_word(text: &str) -> bool {
-    // A letter of a legacy encoding shows as the replacement character.
+/// Returns whether the first token of `text` is a word. `id`, `x`, `V1` and `sha256` are words, but
+/// `l2345` and `ID12345` are not.
+fn starts_with_word(text: &str) -> bool {
+    // A non-ASCII letter in a legacy encoding has been decoded as the replacement character.
     let is_letter = |c: char| c.is_alphabetic() || c == char::REPLACEMENT_CHARACTER;
     let mut tokens = text.split(|c: char| !is_letter(c) && !c.is_numeric());
     let Some(token) = tokens.find(|token| !token.is_empty()) else { return false };
     let letters = token.chars().filter(|&c| is_letter(c)).count();
     let digits = token.chars().count() - letters;
-    let most_digits = if letters > 1 { 3 } else { 1 };
-    token.starts_with(is_letter) && digits <= most_digits
+    let max_digits = if letters > 1 { 3 } else { 1 };
+    token.starts_with(is_letter) && digits <= max_digits
 }
 
-/// The digits in a cell that is hex in groups, as a MAC address is.
+/// Returns the number of digits in a cell if it is grouped hex, such as a MAC address.
 pub fn grouped_hex_digits(cell: &[u8]) -> Option<usize> {
-    let has_multiple_keys = cell.iter().any(|byte| b":-.".contains(byte));
-    let is_grouped_hex = has_multiple_keys && Schema::from(KeyType::Hex).accepts(cell);
+    let has_separator = cell.iter().any(|byte| b":-.".contains(byte));
+    let is_grouped_hex = has_separator && Schema::from(KeyType::Hex).accepts(cell);
     is_grouped_hex.then(|| cell.iter().filter(|byte| byte.is_ascii_hexdigit()).count())
 }

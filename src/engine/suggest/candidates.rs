@@ -1,11 +1,13 @@
-//! The other readings that an input might want. Each differs from the user's in one respect. None
-//! need work: that is for a [`Trial`] to show.
+//! Generates alternative input options that might read an input better.
+//!
+//! Each candidate differs from the user's options in one respect. A candidate does not have to
+//! work: a [`Trial`] finds out whether it does.
 
 use regex::bytes::Regex;
 
 use super::describe::invalid_key;
 use super::pattern::SharedText;
-use super::trial::{Goal, Trial, is_mail_address};
+use super::trial::{Goal, Trial, is_email_address};
 use crate::engine::rows::comments::{after_fields_marker, without_trailing_comment};
 use crate::engine::rows::{Fields, KeyLocation, Matcher, RowError};
 use crate::engine::sniff::{
@@ -17,15 +19,17 @@ use crate::engine::text::cell::{
 use crate::engine::text::{Delimiter, LineEnds};
 use crate::{KeyType, Schema};
 
+/// The maximum number of columns of a table to try as the key column.
 const MAX_COLUMNS: usize = 24;
 
+/// Generates the candidates for one input.
 pub struct Candidates<'a> {
     options: &'a InputOptions,
     pub goal: Goal<'a>,
     sample: Sample<'a>,
     json_form: Option<JsonForm>,
-    /// What the user's reading makes of the excerpt, unless it is refused.
-    pub own: Option<&'a Trial>,
+    /// The trial of the user's own options, or `None` if they were rejected.
+    pub baseline: Option<&'a Trial>,
 }
 
 impl<'a> Candidates<'a> {
@@ -33,14 +37,14 @@ impl<'a> Candidates<'a> {
         options: &'a InputOptions,
         goal: Goal<'a>,
         excerpt: &'a Excerpt,
-        own: Option<&'a Trial>,
+        baseline: Option<&'a Trial>,
     ) -> Self {
         let sample = Sample::new(&excerpt.text, LineEnds::Any, options);
         let json_form = if options.delimiter.is_none() { JsonForm::of(sample, true) } else { None };
-        Self { options, goal, sample, json_form, own }
+        Self { options, goal, sample, json_form, baseline }
     }
 
-    /// The keys' type, if the user has said it or a file has it.
+    /// Returns the schema of the keys, if the user specified a type or the index determines it.
     fn given_schema(&self) -> Option<Schema> {
         match self.goal {
             Goal::List => self.options.key_type.map(Schema::from),
@@ -61,7 +65,8 @@ impl<'a> Candidates<'a> {
         InputOptions { fields: Fields::default(), delimiter: None, ..self.options.clone() }
     }
 
-    /// `--anywhere`, within the user's field if there is one. A pattern is not taken away.
+    /// Returns the options with `--anywhere` added, which searches within the user's field if there
+    /// is one. An `--extract` pattern is never replaced.
     pub fn anywhere(&self) -> InputOptions {
         match self.options.matcher {
             Matcher::Whole => InputOptions { matcher: Matcher::Anywhere, ..self.options.clone() },
@@ -69,34 +74,37 @@ impl<'a> Candidates<'a> {
         }
     }
 
-    pub fn running_text(&self) -> InputOptions {
+    /// Returns the options that search whole lines for keys, instead of a field.
+    pub fn free_text(&self) -> InputOptions {
         InputOptions { matcher: self.anywhere().matcher, ..self.whole_lines() }
     }
 
-    /// The types that text may really be, and e-mail addresses in one letter case.
+    /// Returns a candidate for each stricter type that text keys may really have. For email
+    /// addresses, it adds one that ignores case.
     pub fn strict_types(&self) -> Vec<InputOptions> {
         if self.options.key_type.is_some() {
             return Vec::new();
         }
         let types = [KeyType::Ipv4, KeyType::Ipv6, KeyType::Hex, KeyType::Domain];
         let mut variants = Vec::from(types.map(|key_type| self.with_type(key_type)));
-        if self.own.is_some_and(|own| own.has_mail_addresses()) {
+        if self.baseline.is_some_and(|baseline| baseline.has_mail_addresses()) {
             variants.push(InputOptions { ignores_case: true, ..self.options.clone() });
         }
         variants
     }
 
-    /// The types that might take the key of a list's bad row too, the strictest first.
+    /// Returns a candidate for each type that might also accept the key in a bad row of a list,
+    /// with the strictest type first.
     pub fn types_for(&self, record: &[u8], error: RowError) -> Vec<InputOptions> {
-        let (Goal::List, Some(own)) = (self.goal, self.own) else { return Vec::new() };
-        let key = invalid_key(&own.dialect, record);
-        let key_type = own.dialect.key_type();
+        let (Goal::List, Some(baseline)) = (self.goal, self.baseline) else { return Vec::new() };
+        let key = invalid_key(&baseline.dialect, record);
+        let key_type = baseline.dialect.key_type();
         let types: &[KeyType] = match key_type {
             _ if error == RowError::NeedsWiderType => &[KeyType::F64, KeyType::Text],
             KeyType::Ipv4 if error == RowError::NotARange || is_address_range(&key) => {
                 &[KeyType::Ipv6]
             }
-            // No other type would mend these keys. It would only hide what is wrong with them.
+            // Another type would not fix these keys. It would only hide what is wrong with them.
             _ if error != RowError::NotAKey || is_address_range(&key) || is_rounded(&key) => &[],
             KeyType::Domain => &[],
             KeyType::Text => &[KeyType::Bytes],
@@ -115,27 +123,30 @@ impl<'a> Candidates<'a> {
         types.iter().map(|&key_type| self.with_type(key_type)).collect()
     }
 
-    /// The changes that leave the good rows as they are.
-    pub fn small_changes(&self, record: &[u8]) -> Vec<InputOptions> {
+    /// Returns the candidates that may fix a bad `record` without affecting the valid rows.
+    pub fn minor_fixes(&self, record: &[u8]) -> Vec<InputOptions> {
         let options = self.options;
         let mut variants = vec![InputOptions { drops_comments: true, ..options.clone() }];
         if record.contains(&b'"') {
             variants.push(InputOptions { no_quotes: true, ..options.clone() });
         }
-        let has_utf8_letters =
+        let has_non_ascii_utf8 =
             self.sample.text.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
-        if str::from_utf8(record).is_err() && !has_utf8_letters {
+        if str::from_utf8(record).is_err() && !has_non_ascii_utf8 {
             variants.push(InputOptions { charset: "windows-1252".parse().ok(), ..options.clone() });
         }
-        // In a list, a line with no blank is more likely a rule or a damaged key than a sentence.
+        // In a list, a line without a space is more likely to be a filter rule or a malformed key
+        // than a sentence.
         let may_be_sentence = matches!(self.goal, Goal::Stream(_)) || record.contains(&b' ');
-        // The parts of a rounded number are numbers too, and would only hide the damage.
-        let has_rounded_key =
-            self.own.is_some_and(|own| is_rounded(&invalid_key(&own.dialect, record)));
+        // `--anywhere` would read the parts of a rounded number such as `1.25E+18` as keys, which
+        // would only hide the damage.
+        let has_rounded_key = self
+            .baseline
+            .is_some_and(|baseline| is_rounded(&invalid_key(&baseline.dialect, record)));
         if may_be_sentence && !has_rounded_key {
             variants.push(self.anywhere());
         }
-        // A decimal number is an address only in a table of ranges.
+        // A decimal number is accepted as an address only in a table of ranges, so try `--end`.
         let wants_addresses = options.key_type.is_some_and(KeyType::is_address);
         if wants_addresses && options.fields.end.is_none() {
             variants.extend(self.ends());
@@ -148,32 +159,34 @@ impl<'a> Candidates<'a> {
         InputOptions { header: self.options.header.or(Some(true)), ..self.options.clone() }
     }
 
-    /// The same members for values, but in the object that has the key, if they are there.
+    /// Returns the options with the value and end fields moved into the JSON object that contains
+    /// the key, if that object has fields with the same names.
     fn values_beside_key(&self) -> Option<InputOptions> {
         let (parent, _) = self.options.fields.key.first()?.name()?.rsplit_once('.')?;
         let mut options = self.options.clone();
         for value in options.fields.values.iter_mut().chain(&mut options.fields.end) {
             let name = value.name()?.rsplit('.').next()?;
             *value = Field::Name(format!("{parent}.{name}"));
-            if !self.member_names().contains(value) {
+            if !self.json_field_names().contains(value) {
                 return None;
             }
         }
         Some(options)
     }
 
-    fn member_names(&self) -> Vec<Field> {
+    fn json_field_names(&self) -> Vec<Field> {
         let paths = self.json_form.map(|form| form.paths(self.sample)).unwrap_or_default();
         paths.into_iter().map(Field::Name).collect()
     }
 
-    /// Each member of JSON as the key.
+    /// Returns a candidate for each JSON field as the key.
     pub fn json_fields(&self) -> Vec<InputOptions> {
-        let with_member = |member| InputOptions { header: None, ..self.with_key(member) };
-        self.member_names().into_iter().map(with_member).collect()
+        let with_field = |field| InputOptions { header: None, ..self.with_key(field) };
+        self.json_field_names().into_iter().map(with_field).collect()
     }
 
-    /// Each column that might hold keys, if one of these delimiters makes a table of the lines.
+    /// Returns a candidate for each column that might contain keys, for each of `delimiters` that
+    /// splits the lines into a table.
     pub fn columns(&self, delimiters: &[Delimiter]) -> Vec<InputOptions> {
         match self.given_schema().filter(|schema| schema.key_type().is_typed()) {
             Some(_) if self.options.matcher.searches() => {
@@ -186,7 +199,8 @@ impl<'a> Candidates<'a> {
         }
     }
 
-    /// Each two neighbouring columns of a table as the ends of a range, if no field is named yet.
+    /// Returns candidates that read each pair of adjacent columns as the start and end of a range.
+    /// Returns none if the user has already selected a field.
     pub fn column_pairs(&self) -> Vec<InputOptions> {
         if self.options.has_field() || self.options.fields.end.is_some() {
             return Vec::new();
@@ -205,23 +219,24 @@ impl<'a> Candidates<'a> {
         variants
     }
 
-    /// The columns of e-mail addresses, as in `ann@example.org:more`.
-    pub fn mail_columns(&self) -> Vec<InputOptions> {
+    /// Returns a candidate for each column of email addresses, as in `ann@example.org:more`.
+    pub fn email_columns(&self) -> Vec<InputOptions> {
         if self.options.has_field() {
             return Vec::new();
         }
-        self.columns_with(&Delimiter::WEAK, is_mail_address)
+        self.columns_with(&Delimiter::WEAK, is_email_address)
     }
 
+    /// Returns a candidate for each column in which `may_be_key` accepts at least one cell.
     fn columns_with(
         &self,
         delimiters: &[Delimiter],
         may_be_key: impl Fn(&[u8]) -> bool,
     ) -> Vec<InputOptions> {
         let mut variants = Vec::new();
-        // JSON is never cut at its commas.
+        // JSON is never split into columns.
         let delimiters = if self.json_form.is_none() { delimiters } else { &[] };
-        // A delimiter that the user has named goes with the strong ones.
+        // The user's own delimiter is tried together with the strong ones.
         let given = if delimiters == Delimiter::STRONG { self.options.delimiter } else { None };
         for &delimiter in given.iter().chain(delimiters) {
             let table = SampleTable::new(self.sample, delimiter);
@@ -240,7 +255,8 @@ impl<'a> Candidates<'a> {
         variants
     }
 
-    /// For each column of what seems to be a header, its name, if `--field` could take that.
+    /// Returns the name of each column, if the table appears to have a header. An entry is `None`
+    /// if `--field` could not select the column by that name.
     fn column_names(&self, table: &SampleTable<'_>) -> Vec<Option<Field>> {
         let is_words = |text: &[u8]| {
             table.splitter.fields(text).filter(|cell| has_content(cell)).all(looks_like_words)
@@ -271,15 +287,15 @@ impl<'a> Candidates<'a> {
         names.iter().map(usable).collect()
     }
 
-    /// The field after the key's, or another member, as the end of a range.
+    /// Returns candidates for `--end`: the column after the key column, or each JSON field.
     pub fn ends(&self) -> Vec<InputOptions> {
-        let Some(own) = self.own else { return Vec::new() };
-        let ends = match &own.dialect.location {
+        let Some(baseline) = self.baseline else { return Vec::new() };
+        let ends = match &baseline.dialect.location {
             KeyLocation::Line => Vec::new(),
-            KeyLocation::Json(_) => self.member_names(),
+            KeyLocation::Json(_) => self.json_field_names(),
             KeyLocation::Columns(columns) => {
                 let next = columns.fields.key[0] + 1;
-                let table = SampleTable::new(self.sample, own.dialect.splitter.delimiter);
+                let table = SampleTable::new(self.sample, baseline.dialect.splitter.delimiter);
                 let name = match self.options.fields.key[0] {
                     Field::Name(_) => self.column_names(&table).get(next).cloned().flatten(),
                     Field::Number(_) => None,
@@ -294,7 +310,8 @@ impl<'a> Candidates<'a> {
         ends.into_iter().map(with_end).collect()
     }
 
-    /// The text that all lines share around a key, for each type that they may hold.
+    /// Finds the text that the lines have in common around a key, for each type that they may
+    /// contain.
     fn shared_texts(&self) -> Vec<SharedText> {
         let reads_more_than_keys =
             self.options.fields.all().count() > self.options.fields.key.len();
@@ -313,28 +330,31 @@ impl<'a> Candidates<'a> {
         types.into_iter().filter_map(|key_type| SharedText::find(&lines, key_type)).collect()
     }
 
-    fn extracting(&self, shared: &SharedText) -> Option<InputOptions> {
+    /// Returns the options that use `--extract` to take the key out of the shared text.
+    fn with_extract(&self, shared: &SharedText) -> Option<InputOptions> {
         let pattern = Regex::new(&shared.pattern()).ok()?;
         let key_type = self.options.key_type.or(Some(shared.key_type));
         Some(InputOptions { matcher: Matcher::Extract(pattern), key_type, ..self.whole_lines() })
     }
 
-    /// An `--extract` for each of those. With no type to look for, only the rules of some program
-    /// count: a URL or an e-mail address has a host in it too, but is meant whole.
+    /// Returns an `--extract` candidate for each of the [shared texts](Self::shared_texts).
+    ///
+    /// If the user specified no type, only lines that look like configuration rules qualify. A URL
+    /// or an email address also contains a host name, but is meant to be stored whole.
     pub fn patterns(&self) -> Vec<InputOptions> {
         let mut shared_texts = self.shared_texts();
         if self.options.key_type.is_none() {
-            shared_texts.retain(SharedText::is_like_a_rule);
+            shared_texts.retain(SharedText::looks_like_config_rule);
         }
-        shared_texts.iter().filter_map(|shared| self.extracting(shared)).collect()
+        shared_texts.iter().filter_map(|shared| self.with_extract(shared)).collect()
     }
 
-    /// The readings that take a range as one key, in place of `--anywhere`.
+    /// Returns alternatives to `--anywhere` that read a range as a single key.
     pub fn ranges(&self) -> Vec<InputOptions> {
         let mut variants = vec![InputOptions { matcher: Matcher::Whole, ..self.options.clone() }];
         variants.extend(self.patterns());
-        let unframed = self.options.key_type.and_then(SharedText::none);
-        let pattern = unframed.and_then(|shared| Regex::new(&shared.pattern()).ok());
+        let bare_key = self.options.key_type.and_then(SharedText::empty);
+        let pattern = bare_key.and_then(|shared| Regex::new(&shared.pattern()).ok());
         variants.extend(pattern.map(|pattern| InputOptions {
             matcher: Matcher::Extract(pattern),
             ..self.options.clone()

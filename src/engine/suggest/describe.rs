@@ -1,4 +1,4 @@
-//! The sentence that says what is wrong with a record.
+//! Writes the messages that explain why a record or a key is invalid.
 
 use crate::engine::display::quoted;
 use crate::engine::rows::{Dialect, Entry, KeyLocation, Matcher, RowError, for_each_match};
@@ -7,22 +7,23 @@ use crate::engine::text::cell::{has_number_commas, is_footer, is_rounded};
 use crate::engine::{json, rows};
 use crate::{Batch, Error, KeyType, Schema};
 
-/// Why a text is not a key.
+/// Returns a message that explains why `text` is not a valid key.
 pub fn refusal(schema: Schema, text: &[u8]) -> String {
     let key_type = schema.key_type();
-    let trim_key = schema.trim(text);
-    // A bad block is told what is wrong with it, and not only that it is a block.
+    let trimmed = schema.trim(text);
+    // For a malformed CIDR block or range, report what is wrong with it, rather than only that
+    // ranges are not allowed.
     let is_address = key_type.is_address();
-    let judge = if is_address && !schema.with_ranges().accepts(text) {
+    let parse_schema = if is_address && !schema.with_ranges().accepts(text) {
         schema.with_ranges()
     } else {
         schema
     };
-    let reason = match judge.parse(text) {
-        _ if key_type.is_integer() && is_rounded(&trim_key) => {
+    let reason = match parse_schema.parse(text) {
+        _ if key_type.is_integer() && is_rounded(&trimmed) => {
             "it looks like spreadsheet rounding, which loses digits; export the column again as text".into()
         }
-        _ if key_type.is_numeric() && has_number_commas(&trim_key) => {
+        _ if key_type.is_numeric() && has_number_commas(&trimmed) => {
             "a number must have no decimal comma or thousands separator".into()
         }
         Err(Error::InvalidKey { reason, .. }) => reason,
@@ -31,7 +32,8 @@ pub fn refusal(schema: Schema, text: &[u8]) -> String {
     format!("{} is not a valid {key_type} key: {reason}", quoted(text))
 }
 
-/// The text in a record that should have been a key and is not, or else the first that is one.
+/// Returns the first invalid key in a record. If there is none, returns its first key, or failing
+/// that the whole record.
 pub fn invalid_key(dialect: &Dialect, record: &[u8]) -> Vec<u8> {
     let mut texts: Vec<Vec<u8>> = Vec::new();
     for cell in rows::invalid_entry(dialect, record).unwrap_or_default().keys {
@@ -43,11 +45,12 @@ pub fn invalid_key(dialect: &Dialect, record: &[u8]) -> Vec<u8> {
             _ => texts.push(text.into_owned()),
         }
     }
-    let refused = texts.iter().find(|text| !dialect.schema.accepts(text));
-    refused.or(texts.first()).map_or(record.to_vec(), Vec::clone)
+    let invalid = texts.iter().find(|text| !dialect.schema.accepts(text));
+    invalid.or(texts.first()).map_or(record.to_vec(), Vec::clone)
 }
 
-/// Whether a record is good and the detected type is at fault, so that it must not be skipped.
+/// Returns whether a record is rejected only because the detected type is too narrow for it. Such a
+/// record is valid data, so it must not be skipped.
 pub fn is_type_too_narrow(dialect: &Dialect, record: &[u8], error: RowError) -> bool {
     if !dialect.is_type_detected() {
         return false;
@@ -61,14 +64,15 @@ pub fn is_type_too_narrow(dialect: &Dialect, record: &[u8], error: RowError) -> 
     error == RowError::NeedsWiderType || is_above_i64
 }
 
+/// Returns a message that explains why `record` is a bad row.
 pub fn describe(dialect: &Dialect, record: &[u8], error: RowError) -> String {
-    let shown = quoted(record);
+    let quoted_record = quoted(record);
     let key = invalid_key(dialect, record);
     let entry = rows::invalid_entry(dialect, record).unwrap_or_default();
     match error {
         _ if is_footer(record) && !dialect.is_free_text() => {
             format!(
-                "{shown} is a table's footer, which is left out if --header or a column's name is given"
+                "{quoted_record} is a table's footer, which is left out if --header or a column's name is given"
             )
         }
         RowError::NotAKey if needs_encoding(dialect, &key) => format!(
@@ -76,45 +80,49 @@ pub fn describe(dialect: &Dialect, record: &[u8], error: RowError) -> String {
             refusal(dialect.schema, &key)
         ),
         RowError::NotAKey => refusal(dialect.schema, &key),
-        RowError::NoMatch => no_match(dialect, record),
+        RowError::NoMatch => describe_no_match(dialect, record),
         RowError::NeedsWiderType => format!("{} has more digits than an f64 keeps", quoted(&key)),
         RowError::SpreadsheetError => format!("{} is a spreadsheet's error value", quoted(&key)),
-        RowError::UnclosedQuote => format!("{shown} has a quote that is never closed"),
+        RowError::UnclosedQuote => format!("{quoted_record} has a quote that is never closed"),
         RowError::NoField(column) => format!(
-            "{shown} has no field {} (parted by {}, its columns are {})",
+            "{quoted_record} has no field {} (parted by {}, its columns are {})",
             column + 1,
             dialect.splitter.delimiter,
             format_columns(dialect.splitter, record)
         ),
         RowError::TooManyFields => too_many_fields(record),
         RowError::EmptyPart => {
-            format!("{shown} has nothing in the first or the last field of its key")
+            format!("{quoted_record} has nothing in the first or the last field of its key")
         }
-        RowError::NotARange => bad_range(dialect.schema, record, &key, &entry),
+        RowError::NotARange => describe_bad_range(dialect.schema, record, &key, &entry),
         RowError::BadValue => {
             let values = entry.values.iter().map(|cell| cell.text(record));
-            Batch::new(dialect.schema).attach(values).err().map_or(shown, |error| error.to_string())
+            Batch::new(dialect.schema)
+                .attach(values)
+                .err()
+                .map_or(quoted_record, |error| error.to_string())
         }
-        RowError::NoJsonField | RowError::NotScalar => no_member(dialect, record),
+        RowError::NoJsonField | RowError::NotScalar => describe_missing_field(dialect, record),
         RowError::UnrelatedJsonField => format!(
-            "in {shown}, a member that is to go with the key is outside the array that holds the \
+            "in {quoted_record}, a member that is to go with the key is outside the array that holds the \
              keys, or in an array of its own"
         ),
-        RowError::InvalidJson => format!("{shown} is not valid JSON"),
+        RowError::InvalidJson => format!("{quoted_record} is not valid JSON"),
         RowError::NewColumns => format!(
-            "{shown} is a second header, with the columns in other places; read each part of the \
+            "{quoted_record} is a second header, with the columns in other places; read each part of the \
              log by itself"
         ),
     }
 }
 
-/// As [`describe`], for a record that has a key for none of some lists. `error` is the first one's.
+/// Like [`describe`], for a record that has no valid key for any of several indexes. `error` is the
+/// error for the first index.
 pub fn describe_for_all<'a>(
     mut dialects: impl Iterator<Item = &'a Dialect>,
     record: &[u8],
     error: RowError,
 ) -> String {
-    let first = dialects.next().expect("there is a list");
+    let first = dialects.next().expect("there is at least one index");
     let mut reason = describe(first, record, error);
     let is_about_type = matches!(error, RowError::NotAKey | RowError::NoMatch);
     if is_about_type && dialects.any(|other| other.key_type() != first.key_type()) {
@@ -123,6 +131,7 @@ pub fn describe_for_all<'a>(
     reason
 }
 
+/// Returns the message for a record that has more fields than the header.
 pub fn too_many_fields(record: &[u8]) -> String {
     format!(
         "{} has more fields than the header, so its columns may have shifted; quote any field that \
@@ -135,7 +144,7 @@ fn needs_encoding(dialect: &Dialect, key: &[u8]) -> bool {
     !dialect.key_type().is_exact() && (str::from_utf8(key).is_err() || key.contains(&0))
 }
 
-fn no_match(dialect: &Dialect, record: &[u8]) -> String {
+fn describe_no_match(dialect: &Dialect, record: &[u8]) -> String {
     let searched = quoted(dialect.key_cell(record).unwrap_or(record).trim_ascii());
     match dialect.matcher {
         Matcher::Extract(_) => format!("--extract matches nothing in {searched}"),
@@ -143,7 +152,7 @@ fn no_match(dialect: &Dialect, record: &[u8]) -> String {
     }
 }
 
-fn bad_range(schema: Schema, record: &[u8], first: &[u8], entry: &Entry) -> String {
+fn describe_bad_range(schema: Schema, record: &[u8], first: &[u8], entry: &Entry) -> String {
     let last = entry.end.as_ref().map(|cell| cell.text(record)).unwrap_or_default();
     let mut batch = Batch::new(schema);
     if let Some(end) = [first, &last].into_iter().find(|end| !batch.parse_range(end, end)) {
@@ -156,16 +165,16 @@ fn bad_range(schema: Schema, record: &[u8], first: &[u8], entry: &Entry) -> Stri
     }
 }
 
-fn no_member(dialect: &Dialect, record: &[u8]) -> String {
+fn describe_missing_field(dialect: &Dialect, record: &[u8]) -> String {
     let mut reason = format!("{} has no string or number", quoted(record));
     if let KeyLocation::Json(paths) = &dialect.location {
-        let wanted: Vec<String> = paths
+        let targets: Vec<String> = paths
             .key
             .iter()
             .chain(&paths.end)
             .map(|path| quoted(path.to_string().as_bytes()))
             .collect();
-        reason += &format!(" at {}", wanted.join(" or "));
+        reason += &format!(" at {}", targets.join(" or "));
     }
     let json_fields = json::paths([record].into_iter());
     if !json_fields.is_empty() {

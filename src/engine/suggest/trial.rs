@@ -1,4 +1,5 @@
-//! What one reading makes of an excerpt, by the real reader.
+//! Runs a trial: parses an excerpt of an input with one set of input options, using the real
+//! reader, and summarizes the result so that options can be compared.
 
 use std::collections::HashSet;
 use std::io::Cursor;
@@ -14,60 +15,66 @@ use crate::engine::text::cell::{is_convincing, is_convincing_key};
 use crate::engine::text::{Chunk, Input};
 use crate::{Batch, Index, Key, KeyType, Schema};
 
-/// So many keys from each end of an excerpt are kept. They may have to be looked up on a cold disk.
+/// The number of keys to keep from each end of an excerpt. It is small because the keys may have to
+/// be looked up in an index that is not cached.
 const KEYS_AT_EACH_END: usize = 256;
 
-/// What the input is read for.
+/// The purpose for which the input is read.
 #[derive(Clone, Copy)]
 pub enum Goal<'a> {
+    /// The input is a list from which an index is built.
     List,
-    /// A stream, to be filtered by this file.
+    /// The input is a stream that a query filters with this index.
     Stream(&'a Index),
 }
 
+/// The result of parsing an excerpt with one set of input options.
 pub struct Trial {
     pub options: InputOptions,
     pub dialect: Dialect,
-    /// The records that gave keys, the bad ones, and those in which keys were sought in vain.
+    /// The number of records that produced at least one key.
     pub rows: usize,
+    /// The number of bad rows, not counting the unmatched ones.
     pub bad: usize,
+    /// The number of records that were searched for keys but contained none.
     pub unmatched: usize,
-    /// Some bad row would stop a build, even with `--skip-invalid`.
+    /// Whether some bad row would stop a build even with `--skip-invalid`.
     pub has_fatal_row: bool,
-    /// The reading would itself get a warning.
+    /// Whether these options would themselves cause a warning.
     pub has_warning: bool,
     keys: Vec<TrialKey>,
 }
 
 struct TrialKey {
     key: Key,
-    /// As it is in the input.
+    /// The key as it is written in the input.
     written: Vec<u8>,
-    /// Whether a stream's file holds it.
+    /// Whether the index contains the key. This is always false for a build.
     is_found: bool,
 }
 
-/// How unlikely it is that keys of some kind turn up by accident.
+/// How unlikely it is that keys of some kind were matched by accident, from the weakest evidence to
+/// the strongest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Confidence {
     Words,
     Numbers,
-    /// Text that looks like e-mail addresses or host names.
+    /// Text that looks like email addresses or host names.
     Names,
-    /// Addresses, digests, or host names that are read as such.
+    /// IP addresses, digests or host names that are parsed as that type.
     Typed,
 }
 
 impl Trial {
-    /// `None` if the reading is refused.
+    /// Parses `excerpt` with `options`. Returns `None` if the options or the input are rejected.
     pub fn run(options: &InputOptions, goal: Goal<'_>, excerpt: &Excerpt) -> Option<Self> {
         match goal {
-            Goal::List => Self::on_list(options, excerpt),
-            Goal::Stream(index) => Self::on_stream(options, index, excerpt),
+            Goal::List => Self::run_on_list(options, excerpt),
+            Goal::Stream(index) => Self::run_on_stream(options, index, excerpt),
         }
     }
 
-    fn on_list(options: &InputOptions, excerpt: &Excerpt) -> Option<Self> {
+    fn run_on_list(options: &InputOptions, excerpt: &Excerpt) -> Option<Self> {
         options.check_for_list().ok()?;
         let input = open(options, options.known_type(), excerpt)?;
         let mut reader = Reader::for_single_list(input, options).ok()?;
@@ -79,14 +86,14 @@ impl Trial {
             match reader.next(&mut chunk) {
                 Ok(true) => trial.read(&layout.dialect, &chunk),
                 Ok(false) => return Some(trial),
-                // The excerpt of a document is cut off.
+                // The excerpt of a JSON document is truncated, so an error at its end is expected.
                 Err(_) if layout.dialect.is_json() && !excerpt.is_whole => return Some(trial),
                 Err(_) => return None,
             }
         }
     }
 
-    fn on_stream(options: &InputOptions, index: &Index, excerpt: &Excerpt) -> Option<Self> {
+    fn run_on_stream(options: &InputOptions, index: &Index, excerpt: &Excerpt) -> Option<Self> {
         options.check(Some(index.key_type())).ok()?;
         let input = open(options, Some(index.key_type()), excerpt)?;
         let mut reader = Reader::for_stream(input, options, &[index.schema()]).ok()?;
@@ -137,44 +144,47 @@ impl Trial {
             }
         }
         let count = rows.keys.len();
-        for at in (0..count).filter(|&at| at < KEYS_AT_EACH_END || count - at <= KEYS_AT_EACH_END) {
-            let key = rows.keys.get(at).expect("it is below the count");
-            let written = without_line_end(chunk.text(), &rows.spans[at]).to_vec();
+        for position in (0..count)
+            .filter(|&position| position < KEYS_AT_EACH_END || count - position <= KEYS_AT_EACH_END)
+        {
+            let key = rows.keys.get(position).expect("the position is in bounds");
+            let written = without_line_end(chunk.text(), &rows.spans[position]).to_vec();
             self.keys.push(TrialKey { key, written, is_found: false });
         }
     }
 
-    /// How many of its keys a stream's file holds.
+    /// Returns how many of the kept keys are in the index.
     pub fn found(&self) -> usize {
         self.keys.iter().filter(|kept| kept.is_found).count()
     }
 
-    fn are_most(&self, fits: impl Fn(&[u8]) -> bool) -> bool {
-        2 * self.keys.iter().filter(|kept| fits(&kept.written)).count() > self.keys.len()
+    fn most_keys_match(&self, predicate: impl Fn(&[u8]) -> bool) -> bool {
+        2 * self.keys.iter().filter(|kept| predicate(&kept.written)).count() > self.keys.len()
     }
 
     pub fn has_mail_addresses(&self) -> bool {
-        self.are_most(is_mail_address)
+        self.most_keys_match(is_email_address)
     }
 
-    /// Whether its keys look like what they were read as. Any word is a host name, and `cafe` is hex.
+    /// Returns whether the keys really look like their type. Parsing alone does not show that: any
+    /// word is a valid host name, and `cafe` is valid hex.
     pub fn is_believable(&self) -> bool {
-        let is_like_hex = |text: &[u8]| match grouped_hex_digits(text) {
+        let looks_like_hex = |text: &[u8]| match grouped_hex_digits(text) {
             Some(digits) => digits >= 12,
             None => text.iter().any(u8::is_ascii_digit),
         };
         match self.dialect.key_type() {
             _ if self.found() > 0 => true,
             key_type if key_type.is_host_name() => {
-                self.are_most(|key| is_convincing(key_type, key))
+                self.most_keys_match(|key| is_convincing(key_type, key))
             }
-            key_type if key_type.is_digest() => self.are_most(is_like_hex),
+            key_type if key_type.is_digest() => self.most_keys_match(looks_like_hex),
             _ => true,
         }
     }
 
-    /// Whether a stream is likely to be read rightly so. Any line is text, and numbers turn up
-    /// within any line.
+    /// Returns whether these options are likely to be right for a stream. Producing keys is not
+    /// enough, because any line is valid text and numbers can occur in any line.
     pub fn is_promising(&self) -> bool {
         let is_whole_field = self.options.has_field() && !self.dialect.matcher.searches();
         let has_cells = is_whole_field || self.dialect.has_typed_cells();
@@ -186,7 +196,8 @@ impl Trial {
     pub fn confidence(&self) -> Confidence {
         let key_type = self.dialect.key_type();
         if key_type.is_numeric() {
-            // A number between blanks or colons is as likely a date or a count.
+            // A number delimited by whitespace or colons is just as likely to be part of a date or
+            // a count.
             if self.dialect.splitter.delimiter.is_weak() {
                 Confidence::Words
             } else {
@@ -194,25 +205,25 @@ impl Trial {
             }
         } else if key_type.is_typed() {
             Confidence::Typed
-        } else if self.are_most(is_mail_or_host) {
+        } else if self.most_keys_match(is_email_or_host) {
             Confidence::Names
         } else {
             Confidence::Words
         }
     }
 
-    /// Whether it would go through with nothing skipped and no warning.
+    /// Returns whether the options produce no bad rows and no warning.
     pub fn is_clean(&self) -> bool {
         self.bad == 0 && !self.has_warning
     }
 
-    /// Orders trials, the likeliest highest.
+    /// Returns a sort key that is highest for the trial that is most likely to be right.
     pub fn rank(&self) -> impl Ord + use<> {
         let distinct = self.keys.iter().map(|kept| &kept.key).collect::<HashSet<_>>().len();
-        // As a document's date or version is.
-        let is_lone_member = self.dialect.is_json() && self.keys.len() == 1 && self.found() == 0;
+        // A JSON field that occurs only once is probably metadata, such as a date or a version.
+        let is_lone_field = self.dialect.is_json() && self.keys.len() == 1 && self.found() == 0;
         let are_keys_distinct = 2 * distinct > self.keys.len();
-        (self.found() > 0, !is_lone_member, are_keys_distinct, self.confidence(), self.is_clean())
+        (self.found() > 0, !is_lone_field, are_keys_distinct, self.confidence(), self.is_clean())
     }
 
     pub fn gives_same_keys(&self, other: &Self) -> bool {
@@ -220,8 +231,9 @@ impl Trial {
         self.rows == other.rows && self.keys.iter().map(printed).eq(other.keys.iter().map(printed))
     }
 
-    /// Whether most keys are ranges of several that do not overlap, as a table's are. The two ends
-    /// of some connections would not be.
+    /// Returns whether most keys are ranges of more than one value that rarely overlap, as in a
+    /// table of ranges. The source and destination addresses of a connection log would fail this
+    /// test.
     pub fn are_ranges_apart(&self) -> bool {
         let mut ranges: Vec<[Key; 2]> = self.keys.iter().map(|kept| kept.key.ends()).collect();
         ranges.sort();
@@ -230,7 +242,8 @@ impl Trial {
         2 * wide > ranges.len() && 4 * overlapping <= ranges.len()
     }
 
-    /// Whether most keys are addresses, and none of the lowest, which small numbers would be.
+    /// Returns whether most keys are IP addresses that are not very low. Small numbers that are
+    /// misread as addresses fall in `0.0.0.0/8` or `::/96`.
     pub fn are_addresses_usable(&self) -> bool {
         let is_usable = |kept: &&TrialKey| match kept.key.ends()[0].as_ip() {
             Some(IpAddr::V4(address)) => address.octets()[0] > 0,
@@ -240,18 +253,19 @@ impl Trial {
         2 * self.keys.iter().filter(is_usable).count() > self.keys.len()
     }
 
-    /// One key that shows what the reading does, and whether a stream's file holds it.
+    /// Returns one key that illustrates what the options do, and whether the index contains it.
     pub fn example(&self) -> Option<(Vec<u8>, bool)> {
         let found = self.keys.iter().find(|kept| kept.is_found);
-        let respelled = || self.keys.iter().find(|kept| printed(&kept.key) != kept.written);
-        let kept = found.or_else(respelled).or(self.keys.first())?;
+        let normalized = || self.keys.iter().find(|kept| printed(&kept.key) != kept.written);
+        let kept = found.or_else(normalized).or(self.keys.first())?;
         Some((printed(&kept.key), kept.is_found))
     }
 }
 
 fn open(options: &InputOptions, key_type: Option<KeyType>, excerpt: &Excerpt) -> Option<Input> {
     let mut text_options = options.text_options(key_type);
-    // An excerpt has been decoded. If it is not UTF-8, that was by no encoding.
+    // The excerpt has already been decoded, so do not decode it again. If it is not valid UTF-8, no
+    // encoding was applied to it, and the candidate's encoding still has to be.
     if str::from_utf8(&excerpt.text).is_ok() {
         text_options.charset = None;
     }
@@ -263,11 +277,12 @@ fn is_host(text: &[u8]) -> bool {
     is_convincing_key(Schema::from(KeyType::Domain), text)
 }
 
-pub(super) fn is_mail_address(text: &[u8]) -> bool {
-    let has_no_blank = !text.trim_ascii().iter().any(u8::is_ascii_whitespace);
-    has_no_blank && memchr::memrchr(b'@', text).is_some_and(|at| at > 0 && is_host(&text[at + 1..]))
+pub(super) fn is_email_address(text: &[u8]) -> bool {
+    let has_no_whitespace = !text.trim_ascii().iter().any(u8::is_ascii_whitespace);
+    has_no_whitespace
+        && memchr::memrchr(b'@', text).is_some_and(|sign| sign > 0 && is_host(&text[sign + 1..]))
 }
 
-fn is_mail_or_host(text: &[u8]) -> bool {
-    is_mail_address(text) || is_host(text)
+fn is_email_or_host(text: &[u8]) -> bool {
+    is_email_address(text) || is_host(text)
 }

@@ -80,10 +80,10 @@ pub fn column_named(header: &[u8], name: &str, splitter: Splitter) -> Result<usi
     let names = names_in_comment(header, name).unwrap_or(header);
     match columns_named(splitter, names, name)[..] {
         [column] => Ok(column),
-        [] => Err(missing_column_message(
-            name,
-            &format!("the columns are {}", format_columns(splitter, names)),
-        )),
+        [] => {
+            let available = format!("the columns are {}", format_columns(splitter, names));
+            Err(missing_column_message(name, &available))
+        }
         ref several => Err(duplicate_name_message(name, several.len())),
     }
 }

@@ -122,32 +122,34 @@ impl Layout {
             && !schema.key_type().is_typed();
         let line_number =
             |row: &SampleRow<'_>| 1 + LineEnds::Any.count(&sample.text[..row.span.start]);
+        let guessed_headers = preamble
+            .guessed_headers
+            .iter()
+            .map(|row| (line_number(row), row.text.to_vec()))
+            .collect();
+        let unread_structure = if reads_lines_as_text {
+            detect_table(sample, options.delimiter)
+                .map(|(delimiter, columns)| Structure::Table { delimiter, columns })
+        } else {
+            None
+        };
+        let warning = located
+            .rival_delimiter
+            .map(LayoutWarning::AmbiguousDelimiter)
+            .or_else(|| no_dots_warning(&dialect, &preamble.rows))
+            .or_else(|| no_values_warning(&dialect, &preamble.rows));
+        let is_confirmed = preamble
+            .rows
+            .iter()
+            .any(|row| is_delimiter_known || has_convincing_key(&dialect, row.text));
+        let header = preamble.header.as_ref();
         Self {
-            header_width: preamble
-                .header
-                .as_ref()
-                .and_then(|header| header_width(&dialect, header, is_named)),
-            value_names: value_names(&dialect, options, preamble.header.as_ref()),
-            guessed_headers: preamble
-                .guessed_headers
-                .iter()
-                .map(|row| (line_number(row), row.text.to_vec()))
-                .collect(),
-            unread_structure: if reads_lines_as_text {
-                detect_table(sample, options.delimiter)
-                    .map(|(delimiter, columns)| Structure::Table { delimiter, columns })
-            } else {
-                None
-            },
-            warning: located
-                .rival_delimiter
-                .map(LayoutWarning::AmbiguousDelimiter)
-                .or_else(|| no_dots_warning(&dialect, &preamble.rows))
-                .or_else(|| no_values_warning(&dialect, &preamble.rows)),
-            is_confirmed: preamble
-                .rows
-                .iter()
-                .any(|row| is_delimiter_known || has_convincing_key(&dialect, row.text)),
+            header_width: header.and_then(|header| header_width(&dialect, header, is_named)),
+            value_names: value_names(&dialect, options, header),
+            guessed_headers,
+            unread_structure,
+            warning,
+            is_confirmed,
             dialect,
         }
     }

@@ -52,8 +52,8 @@ impl<'a> Preamble<'a> {
             && !dialect.key_type().is_exact()
             && (dialect.has_typed_cells() || is_declared);
 
-        // A commented-out header has as many fields as the data rows, so the comment rules keep it.
-        // It is still not data.
+        // A commented-out header has as many fields as the data rows, so the comment rules keep it
+        // even though it is not data.
         let mut commented_out = Vec::new();
         if can_guess && !is_declared && dialect.comments.row_width.is_some() {
             let is_words = |row: &&SampleRow<'_>| {

@@ -81,9 +81,10 @@ impl<'a> Sample<'a> {
             && (self.drops_comments || has_hash_marker(record) || looks_like_comment(record));
         let is_decoration = is_footer(record)
             || is_horizontal_rule(record) && (is_near_top || record.starts_with(b"+-"));
-        is_comment
-            || is_decoration
-            || self.line_pattern.is_some_and(|pattern| !pattern.is_match(record))
+        if is_comment || is_decoration {
+            return true;
+        }
+        self.line_pattern.is_some_and(|pattern| !pattern.is_match(record))
     }
 
     /// Returns the offset of the first line that is neither blank nor ignored, or the length of the

@@ -141,7 +141,8 @@ impl Votes {
         // Possible headers do not count against a type. Exactly half of the votes is enough, unless
         // some list starts with words.
         let voters = self.cells - self.headers;
-        let wins = |count: usize| 2 * count > voters || 2 * count == voters && self.headers == 0;
+        let tie_wins = self.headers == 0;
+        let wins = |count: usize| 2 * count > voters || (tie_wins && 2 * count == voters);
         candidates.into_iter().find(|&(_, count)| count > 0 && wins(count))
     }
 

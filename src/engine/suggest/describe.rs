@@ -97,10 +97,10 @@ pub fn describe(dialect: &Dialect, record: &[u8], error: RowError) -> String {
         RowError::NotARange => describe_bad_range(dialect.schema, record, &key, &entry),
         RowError::BadValue => {
             let values = entry.values.iter().map(|cell| cell.text(record));
-            Batch::new(dialect.schema)
-                .attach(values)
-                .err()
-                .map_or(quoted_record, |error| error.to_string())
+            match Batch::new(dialect.schema).attach(values) {
+                Ok(()) => quoted_record,
+                Err(error) => error.to_string(),
+            }
         }
         RowError::NoJsonField | RowError::NotScalar => describe_missing_field(dialect, record),
         RowError::UnrelatedJsonField => format!(

@@ -160,7 +160,7 @@ impl<'a> Suggester<'a> {
     /// address ranges.
     fn has_plausible_end(&self, trial: &Trial) -> bool {
         let adds_end = self.options.fields.end.is_none() && trial.options.fields.end.is_some();
-        !adds_end || trial.are_ranges_apart() && trial.are_addresses_usable()
+        !adds_end || (trial.are_ranges_apart() && trial.are_addresses_usable())
     }
 
     /// Returns whether the trial's options read every other input at least as well as the user's
@@ -228,9 +228,8 @@ fn candidate_groups(problem: &Problem<'_>, candidates: &Candidates<'_>) -> Vec<C
             let mut groups = Vec::new();
             // Look for keys elsewhere only if most rows are bad. Otherwise the user selected the
             // right field, and a small change should be enough.
-            if !error.is_fatal()
-                && candidates.baseline.is_none_or(|baseline| baseline.bad > baseline.rows)
-            {
+            let is_mostly_bad = candidates.baseline.is_none_or(|trial| trial.bad > trial.rows);
+            if is_mostly_bad && !error.is_fatal() {
                 groups = other_locations(candidates);
             }
             groups.push(CandidateGroup::Ordered(candidates.minor_fixes(record)));
@@ -285,7 +284,10 @@ fn does_better(
     goal: Goal<'_>,
 ) -> bool {
     let is_ambiguous = matches!(problem, Problem::Ambiguous { .. });
-    if trial.rows == 0 || trial.has_fatal_row || !is_ambiguous && !trial.is_believable() {
+    if trial.rows == 0 || trial.has_fatal_row {
+        return false;
+    }
+    if !is_ambiguous && !trial.is_believable() {
         return false;
     }
     let baseline_rows = baseline.map_or(0, |baseline| baseline.rows);

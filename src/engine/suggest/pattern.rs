@@ -146,10 +146,11 @@ fn key_spans(line: &[u8], key_type: KeyType) -> Vec<Range<usize>> {
         }
         if key_type == KeyType::Domain {
             let before = &line[..span.start];
-            span.start -= [&b"*."[..], b"."]
-                .iter()
-                .find(|wildcard| before.ends_with(wildcard))
-                .map_or(0, |wildcard| wildcard.len());
+            if before.ends_with(b"*.") {
+                span.start -= 2;
+            } else if before.ends_with(b".") {
+                span.start -= 1;
+            }
         }
         spans.push(span);
     }

@@ -144,9 +144,9 @@ impl Trial {
             }
         }
         let count = rows.keys.len();
-        for position in (0..count)
-            .filter(|&position| position < KEYS_AT_EACH_END || count - position <= KEYS_AT_EACH_END)
-        {
+        let is_near_an_end =
+            |&position: &usize| position < KEYS_AT_EACH_END || count - position <= KEYS_AT_EACH_END;
+        for position in (0..count).filter(is_near_an_end) {
             let key = rows.keys.get(position).expect("the position is in bounds");
             let written = without_line_end(chunk.text(), &rows.spans[position]).to_vec();
             self.keys.push(TrialKey { key, written, is_found: false });

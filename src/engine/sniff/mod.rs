@@ -21,6 +21,8 @@ mod reader;
 mod sample;
 mod stream_layouts;
 mod table;
+#[cfg(test)]
+mod tests;
 mod votes;
 
 pub use columns::RivalDelimiter;

@@ -171,7 +171,7 @@ fn is_rival(chosen: &SampleTable<'_>, other: &SampleTable<'_>, column: usize) ->
 
 fn ambiguity_message(one: &SampleTable<'_>, other: &SampleTable<'_>) -> String {
     format!(
-        "the columns of {} could be parted by {} or by {}; say which with --delimiter",
+        "the columns of {} could be delimited by {} or by {}; choose one with --delimiter",
         quoted(one.rows[one.rows.len() / 2].text),
         one.delimiter(),
         other.delimiter()

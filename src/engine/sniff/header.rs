@@ -93,7 +93,10 @@ fn missing_column_message(name: &str, available: &str) -> String {
 }
 
 fn duplicate_name_message(name: &str, match_count: usize) -> String {
-    format!("{match_count} columns are named {}; give --field a number", quoted(name.as_bytes()))
+    format!(
+        "{match_count} columns are named {}; pass a column number to --field",
+        quoted(name.as_bytes())
+    )
 }
 
 /// Returns the columns that match `name` exactly or, if there are none, case-insensitively.
@@ -169,5 +172,5 @@ fn describe_columns(sample: Sample<'_>, delimiters: &[Delimiter]) -> String {
     let description = delimiters.iter().find_map(|&delimiter| first_row(delimiter, 2));
     description
         .or_else(|| first_row(Delimiter::None, 1))
-        .unwrap_or("it has only comments".to_owned())
+        .unwrap_or("the input contains only comments".to_owned())
 }

@@ -20,9 +20,9 @@ const MAX_LISTED_LINES: usize = 50;
 
 impl JsonForm {
     /// The error message for a query whose input is a [`Document`](Self::Document).
-    pub const NOT_LINE_BASED: &str = "it is one JSON array or an indented document, which cannot be \
-                                    filtered by lines; make lines of it with `jq -c .`, or of an \
-                                    array's elements with `jq -c '.[]'`";
+    pub const NOT_LINE_BASED: &str = "the input is a single JSON array or an indented JSON \
+        document, which cannot be filtered line by line; convert it to JSON Lines with \
+        `jq -c .`, or with `jq -c '.[]'` for an array";
 
     /// Returns the first JSON values in the sample. The last one may be truncated.
     pub(super) fn values(self, sample: Sample<'_>) -> Vec<&[u8]> {
@@ -43,7 +43,10 @@ impl JsonForm {
 
     /// Returns the error message for JSON input when `--field` is missing or is a column number.
     pub(super) fn field_required_message(self, sample: Sample<'_>) -> String {
-        format!("it is JSON, so --field must name a member ({})", format_paths(&self.paths(sample)))
+        format!(
+            "the input is JSON, so --field must name a JSON field ({})",
+            format_paths(&self.paths(sample))
+        )
     }
 
     /// Detects the form of the sample, or returns `None` if it is not JSON.

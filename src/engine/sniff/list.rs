@@ -49,7 +49,7 @@ impl List {
         let needs_rows = options.has_field() || options.known_type().is_none();
         if meter.rows == 0 && meter.length >= MAX_SAMPLE_BYTES && needs_rows {
             return Err(list.layout_error(
-                "no row comes in its first 256 MiB to detect a type or columns by".into(),
+                "cannot detect the key type or columns: the first 256 MiB contain no rows".into(),
             ));
         }
         match paths {
@@ -110,8 +110,8 @@ impl List {
         if is_type_detected && let Some(Structure::Table { columns, .. }) = &layout.unread_structure
         {
             return Err(self.layout_error(format!(
-                "there are several columns ({columns}); choose one with --field, or pass --type text \
-                 to take each whole line as a key"
+                "there are several columns ({columns}); choose one with --field, or pass \
+                 --type text to use each whole line as a key"
             )));
         }
         let name = self.input.name.clone();

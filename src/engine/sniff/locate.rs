@@ -118,7 +118,7 @@ fn locate_by_number<'a>(
     };
     let fields = options.fields.try_map(|field| match field {
         Field::Number(number) => Ok(number.get() - 1),
-        Field::Name(name) => Err(format!("no header names {name}")),
+        Field::Name(name) => Err(format!("there is no header with a column named {name}")),
     })?;
     Ok(Located {
         location: KeyLocation::Columns(Columns { fields, ..Columns::default() }),

@@ -40,7 +40,9 @@ impl FromStr for Field {
         if !text.bytes().all(|byte| byte.is_ascii_digit()) {
             return Ok(Self::Name(text.to_owned()));
         }
-        text.parse().map(Self::Number).map_err(|_| "expected a name, or a number counted from 1")
+        text.parse()
+            .map(Self::Number)
+            .map_err(|_| "expected a name, or a column number starting at 1")
     }
 }
 
@@ -105,23 +107,24 @@ impl InputOptions {
     pub fn check_for_list(&self) -> Result<()> {
         ensure!(
             !self.has_subdomains || self.key_type.is_some_and(KeyType::is_host_name),
-            "--subdomains is for host names, so it needs --type domain"
+            "--subdomains applies only to host names, so it needs --type domain"
         );
         ensure!(
             !self.ignores_case || !self.key_type.is_some_and(KeyType::is_exact),
-            "bytes keys are exact; to ignore case, use --type text"
+            "bytes keys are compared exactly; to ignore case, use --type text"
         );
         ensure!(
             self.matcher != Matcher::Anywhere || self.key_type.is_some(),
-            "--anywhere needs --type, to say which keys to gather"
+            "--anywhere needs --type to specify which kind of key to search for"
         );
         ensure!(
             !self.matcher.searches() || self.fields.end.is_none(),
-            "--end takes a range from two whole cells, so it goes with neither --anywhere nor --extract"
+            "--end reads a range from two whole fields, so it cannot be used with --anywhere or \
+             --extract"
         );
         ensure!(
             self.fields.key.len() < 2 || self.fields.end.is_none(),
-            "--end closes the range that one field begins, so give --field once"
+            "--end needs a single field for the start of the range, so pass --field only once"
         );
         self.check(self.known_type())
     }
@@ -130,12 +133,14 @@ impl InputOptions {
     pub fn check(&self, key_type: Option<KeyType>) -> Result<()> {
         ensure!(
             !key_type.is_some_and(KeyType::is_exact) || self.charset.is_none(),
-            "bytes keys are never decoded, so --encoding does not go with them"
+            "bytes keys are never decoded, so --encoding cannot be used with them"
         );
         if self.header == Some(false)
             && let Some(name) = self.fields.all().find_map(Field::name)
         {
-            bail!("--field {name} needs a header; with --no-header, give --field a number");
+            bail!(
+                "--field {name} needs a header; with --no-header, pass a column number to --field"
+            );
         }
         if let (Matcher::Anywhere, Some(key_type)) = (&self.matcher, key_type) {
             Batch::new(key_type).scan(b"", &mut Vec::new()).context("--anywhere")?;

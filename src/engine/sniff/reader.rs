@@ -146,8 +146,8 @@ impl Reader {
         };
         let (flag, remedy) = disambiguating_flag(&options, early, late);
         let reason = format!(
-            "its first lines were answered as they came, but the lines after them show another \
-             way to read it, which {flag} settles"
+            "the first lines were answered as they arrived, but later lines indicate a different \
+             format; use {flag} to specify the format"
         );
         let SniffedInput { name, excerpt, .. } = sniffed;
         Err(LayoutError { name, reason, excerpt, remedy: Some(Box::new(remedy)) }.into())

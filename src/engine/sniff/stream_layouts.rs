@@ -39,7 +39,7 @@ pub(super) fn detect_layouts(
         && text.len() >= MAX_SAMPLE_BYTES
         && sample.first_row_start() == text.len()
     {
-        return Err("no row comes in its first 256 MiB to find the columns by".into());
+        return Err("cannot detect the columns: the first 256 MiB contain no rows".into());
     }
     let json_paths = if options.has_field() { json_paths(options, text) } else { None };
     let may_be_json = options.delimiter.is_none() && !options.is_free_text();

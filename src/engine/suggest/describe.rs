@@ -21,10 +21,12 @@ pub fn refusal(schema: Schema, text: &[u8]) -> String {
     };
     let reason = match parse_schema.parse(text) {
         _ if key_type.is_integer() && is_rounded(&trimmed) => {
-            "it looks like spreadsheet rounding, which loses digits; export the column again as text".into()
+            "it looks like spreadsheet rounding, which loses digits; export the column again as \
+             text"
+                .into()
         }
         _ if key_type.is_numeric() && has_number_commas(&trimmed) => {
-            "a number must have no decimal comma or thousands separator".into()
+            "a number must not contain a decimal comma or a thousands separator".into()
         }
         Err(Error::InvalidKey { reason, .. }) => reason,
         _ => String::new(),
@@ -72,27 +74,30 @@ pub fn describe(dialect: &Dialect, record: &[u8], error: RowError) -> String {
     match error {
         _ if is_footer(record) && !dialect.is_free_text() => {
             format!(
-                "{quoted_record} is a table's footer, which is left out if --header or a column's name is given"
+                "{quoted_record} is a table footer; to skip it, pass --header or select a column \
+                 by name"
             )
         }
         RowError::NotAKey if needs_encoding(dialect, &key) => format!(
-            "{}; if the text is not UTF-8, name its encoding with --encoding",
+            "{}; if the text is not UTF-8, specify its encoding with --encoding",
             refusal(dialect.schema, &key)
         ),
         RowError::NotAKey => refusal(dialect.schema, &key),
         RowError::NoMatch => describe_no_match(dialect, record),
-        RowError::NeedsWiderType => format!("{} has more digits than an f64 keeps", quoted(&key)),
-        RowError::SpreadsheetError => format!("{} is a spreadsheet's error value", quoted(&key)),
+        RowError::NeedsWiderType => {
+            format!("{} has more digits than an f64 can store", quoted(&key))
+        }
+        RowError::SpreadsheetError => format!("{} is a spreadsheet error value", quoted(&key)),
         RowError::UnclosedQuote => format!("{quoted_record} has a quote that is never closed"),
         RowError::NoField(column) => format!(
-            "{quoted_record} has no field {} (parted by {}, its columns are {})",
+            "{quoted_record} has no field {} (delimited by {}, its columns are {})",
             column + 1,
             dialect.splitter.delimiter,
             format_columns(dialect.splitter, record)
         ),
         RowError::TooManyFields => too_many_fields(record),
         RowError::EmptyPart => {
-            format!("{quoted_record} has nothing in the first or the last field of its key")
+            format!("{quoted_record} has a key whose first or last field is empty")
         }
         RowError::NotARange => describe_bad_range(dialect.schema, record, &key, &entry),
         RowError::BadValue => {
@@ -104,13 +109,13 @@ pub fn describe(dialect: &Dialect, record: &[u8], error: RowError) -> String {
         }
         RowError::NoJsonField | RowError::NotScalar => describe_missing_field(dialect, record),
         RowError::UnrelatedJsonField => format!(
-            "in {quoted_record}, a member that is to go with the key is outside the array that holds the \
-             keys, or in an array of its own"
+            "in {quoted_record}, a --value or --end field is outside the array that contains the \
+             keys, or is in a separate array"
         ),
         RowError::InvalidJson => format!("{quoted_record} is not valid JSON"),
         RowError::NewColumns => format!(
-            "{quoted_record} is a second header, with the columns in other places; read each part of the \
-             log by itself"
+            "{quoted_record} is a second header with the columns in different positions; read each \
+             part of the log separately"
         ),
     }
 }
@@ -126,7 +131,7 @@ pub fn describe_for_all<'a>(
     let mut reason = describe(first, record, error);
     let is_about_type = matches!(error, RowError::NotAKey | RowError::NoMatch);
     if is_about_type && dialects.any(|other| other.key_type() != first.key_type()) {
-        reason += "; nor has it a key for another list";
+        reason += "; it has no valid key for any other index either";
     }
     reason
 }
@@ -135,7 +140,7 @@ pub fn describe_for_all<'a>(
 pub fn too_many_fields(record: &[u8]) -> String {
     format!(
         "{} has more fields than the header, so its columns may have shifted; quote any field that \
-         holds the delimiter",
+         contains the delimiter",
         quoted(record)
     )
 }
@@ -148,7 +153,7 @@ fn describe_no_match(dialect: &Dialect, record: &[u8]) -> String {
     let searched = quoted(dialect.key_cell(record).unwrap_or(record).trim_ascii());
     match dialect.matcher {
         Matcher::Extract(_) => format!("--extract matches nothing in {searched}"),
-        _ => format!("no {} key stands in {searched}", dialect.key_type()),
+        _ => format!("no {} key was found in {searched}", dialect.key_type()),
     }
 }
 
@@ -161,7 +166,7 @@ fn describe_bad_range(schema: Schema, record: &[u8], first: &[u8], entry: &Entry
     if batch.parse_range(&last, first) {
         format!("the range ends at {}, before its start {}", quoted(&last), quoted(first))
     } else {
-        format!("{} and {} are not of one address family", quoted(first), quoted(&last))
+        format!("{} and {} are not in the same address family", quoted(first), quoted(&last))
     }
 }
 

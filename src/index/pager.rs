@@ -13,13 +13,14 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
 
-use super::checked::CheckedPages;
-use super::sweep::{BLOCK, Sweep};
 use crate::error::{Error, Result};
 use crate::format::{FIRST_DATA_PAGE, Header, PAGE, Page};
 use crate::search::Pages;
 use crate::sys::{self, Map};
 
+/// The pages that a thread takes at a time in a sweep. Scans and `verify` read ahead and release
+/// in such blocks too. It is the size of a huge page.
+pub const BLOCK: u64 = 512;
 /// A sweep starts when batches have fetched one page in this many. Waiting longer would cost a good
 /// part of the sweep's time again.
 const SWEEP_SHARE: u64 = 8;
@@ -257,6 +258,107 @@ impl Pages for Pager {
     #[cold]
     fn misfit(&self, page: u64) -> Error {
         self.damaged(page, "its fence does not begin the next page, as if two builds were mixed")
+    }
+}
+
+/// The header is page 0. It is checked when the file is opened, so its bit is always set.
+const HEADER_BIT: u64 = 1;
+
+/// Which pages of an open file have passed their check: one bit a page, shared by all threads.
+///
+/// The bits guard no other memory, since the file never changes. At worst two threads check the
+/// same page. So they need no lock, and no ordering stronger than `Relaxed`.
+#[derive(Debug)]
+struct CheckedPages {
+    /// The allocator gives zeroed memory untouched, so a large file takes no longer to open.
+    words: Box<[AtomicU64]>,
+    /// How many bits are set.
+    count: AtomicU64,
+}
+
+impl CheckedPages {
+    /// Only the header, of a file with so many pages.
+    fn new(pages: u64) -> Self {
+        debug_assert!(pages > 0);
+        let words = sys::zeroed_words(pages.div_ceil(64) as usize);
+        words[0].store(HEADER_BIT, Relaxed);
+        Self { words, count: AtomicU64::new(1) }
+    }
+
+    #[inline]
+    fn contains(&self, page: u64) -> bool {
+        let word = self.words[(page / 64) as usize].load(Relaxed);
+        (word >> (page % 64)) & 1 == 1
+    }
+
+    fn insert(&self, page: u64) {
+        let bit = 1 << (page % 64);
+        let word_before = self.words[(page / 64) as usize].fetch_or(bit, Relaxed);
+        if word_before & bit == 0 {
+            self.count.fetch_add(1, Relaxed);
+        }
+    }
+
+    /// How many pages it holds. It may be a few off if another thread was adding one during a
+    /// [`clear`](Self::clear), so no answer may depend on it.
+    #[inline]
+    fn count(&self) -> u64 {
+        self.count.load(Relaxed)
+    }
+
+    /// Forgets every page but the header. Another thread may be using one that it has just seen
+    /// here, which is safe: that page did pass.
+    fn clear(&self) {
+        self.count.store(1, Relaxed);
+        self.words[0].store(HEADER_BIT, Relaxed);
+        for word in &self.words[1..] {
+            word.store(0, Relaxed);
+        }
+    }
+}
+
+/// The *sweep*: one pass that reads and checks a whole file, in order.
+///
+/// Reading in order is many times as fast as fetching pages here and there. So once batches have
+/// fetched a good part of a file, it pays to read the rest. The threads that come to need a page
+/// meanwhile join in, and each takes the next block of pages that no other has taken.
+///
+/// The batch that starts a sweep waits for all of it, so a server may prefer to have none.
+#[derive(Debug, Default)]
+struct Sweep {
+    is_disabled: AtomicBool,
+    has_started: AtomicBool,
+    /// The first page that no thread has taken.
+    next_page: AtomicU64,
+}
+
+impl Sweep {
+    /// From now on no thread starts the sweep, or joins it. Those that are in it finish it.
+    fn disable(&self) {
+        self.is_disabled.store(true, Relaxed);
+    }
+
+    /// Starts the sweep of a mapping of so many pages, or joins it, and returns once every block is
+    /// taken. `check` is given each page.
+    fn run(&self, map: &Map, pages: u64, check: impl Fn(u64)) {
+        if self.is_disabled.load(Relaxed) {
+            return;
+        }
+        let is_first_thread = !self.has_started.swap(true, Relaxed);
+        if is_first_thread {
+            map.read_ahead(true);
+        }
+        loop {
+            let start = self.next_page.fetch_add(BLOCK, Relaxed);
+            if start >= pages {
+                return;
+            }
+            let end = pages.min(start + BLOCK);
+            (start..end).for_each(&check);
+            if end == pages {
+                map.read_ahead(false);
+            }
+        }
     }
 }
 

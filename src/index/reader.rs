@@ -10,8 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::pager::Pager;
-use super::plan::SearchPlan;
-use super::section::SectionReader;
+use super::section::{SearchPlan, SectionReader};
 use crate::error::{Error, Result};
 use crate::format::{Header, Section};
 use crate::key::{Key, Raw, Schema, Span, scan};

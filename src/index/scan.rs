@@ -6,8 +6,7 @@
 
 use std::ops::Range;
 
-use super::pager::Pager;
-use super::sweep::BLOCK;
+use super::pager::{BLOCK, Pager};
 use crate::error::Result;
 use crate::format::{self, FIRST_DATA_PAGE, Page, Section, Stored};
 use crate::search::Pages;

@@ -9,8 +9,8 @@ mod guide;
 
 use self::data::SectionCheck;
 use self::guide::RebuiltGuide;
+use super::pager::BLOCK;
 use super::reader::Reader;
-use super::sweep::BLOCK;
 use crate::error::Result;
 use crate::format::{self, FIRST_DATA_PAGE, Header};
 use crate::key::values;

@@ -8,10 +8,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::keys::Keys;
-use super::order::NeighbourSide;
+use super::order::{self, NeighbourSide};
 use super::reader::Reader;
 use super::searcher::{Answers, Searcher};
-use super::thread_buffers;
+use super::{thread_buffers, verify};
 use crate::error::Result;
 use crate::format::{Header, PAGE, VERSION};
 use crate::key::{AsKey, Batch, Key, KeyType, Schema, Span, Values};
@@ -185,7 +185,7 @@ impl Index {
             if !place.found && !self.schema().has_ranges {
                 return Ok(None);
             }
-            self.reader.rank(key.first, place).map(Some)
+            order::rank(&self.reader, key.first, place).map(Some)
         })
     }
 
@@ -216,7 +216,7 @@ impl Index {
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     pub fn ends(&self) -> Result<Option<[Key; 2]>> {
-        self.reader.ends()
+        order::ends(&self.reader)
     }
 
     /// The largest stored key that is not above `key`.
@@ -295,7 +295,7 @@ impl Index {
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     pub fn verify_with(&self, progress: impl Fn(u64)) -> Result<()> {
-        self.reader.verify(&|pages| progress(pages * PAGE as u64))
+        verify::verify(&self.reader, &|pages| progress(pages * PAGE as u64))
     }
 
     /// Fails if the file was cut short or rewritten in place since it was opened, which voids every
@@ -326,7 +326,9 @@ impl Index {
     }
 
     fn nearest(&self, side: NeighbourSide, key: impl AsKey) -> Result<Option<Key>> {
-        self.with_encoded(key, |key| self.reader.nearest(side, key, self.reader.find(key)?))
+        self.with_encoded(key, |key| {
+            order::nearest(&self.reader, side, key, self.reader.find(key)?)
+        })
     }
 
     /// The first key of a range, or a single key itself.

@@ -14,6 +14,7 @@ use std::iter::FusedIterator;
 use std::ops::{Bound, Range};
 use std::sync::Arc;
 
+use super::positions;
 use super::reader::{Reader, ReaderHandle};
 use super::scan::PageCursor;
 use crate::error::{Error, Result};
@@ -87,7 +88,7 @@ impl<'a> Keys<'a> {
     /// Those of these keys that lie between two bounds.
     pub(super) fn between(mut self, from: Bound<Raw<'_>>, to: Bound<Raw<'_>>) -> Result<Self> {
         self.unread_waiting();
-        let bounded = self.reader.positions(from, to)?;
+        let bounded = positions::between(&self.reader, from, to)?;
         for (SectionKeys { unread, .. }, bounded) in self.sections.iter_mut().zip(bounded) {
             unread.end = unread.end.min(bounded.end);
             unread.start = unread.start.max(bounded.start).min(unread.end);
@@ -188,10 +189,10 @@ impl<'a> Keys<'a> {
 
     fn pass_over(&mut self, count: u64) -> Result<()> {
         self.unread_waiting();
-        let mut positions: Vec<Range<u64>> =
+        let mut ranges: Vec<Range<u64>> =
             self.sections.iter().map(|section| section.unread.clone()).collect();
-        self.reader.skip(&mut positions, count)?;
-        for (section, unread) in self.sections.iter_mut().zip(positions) {
+        positions::skip(&self.reader, &mut ranges, count)?;
+        for (section, unread) in self.sections.iter_mut().zip(ranges) {
             section.unread = unread;
         }
         Ok(())

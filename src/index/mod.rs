@@ -3,13 +3,12 @@
 //! | Modules | Job |
 //! |---|---|
 //! | `file`, `searcher`, `trace`, `keys` | the public types |
-//! | `lookup`, `batch_lookup`, `order`, `positions`, `values`, `verify` | the reader's work |
+//! | `lookup`, `order`, `positions`, `values`, `verify` | the reader's work |
 //! | `reader` | the file's sections, and which of them a key belongs in |
 //! | `section`, `warm`, `scan` | one section: searching it, and reading it in order |
 //! | `pager` | fetching pages, and checking each before its first use |
 //! | `thread_buffers` | memory for the lookup of one key |
 
-mod batch_lookup;
 mod file;
 mod keys;
 mod lookup;
@@ -26,9 +25,9 @@ mod values;
 mod verify;
 mod warm;
 
-pub use batch_lookup::LookupBuffers;
 pub use file::{Index, Info};
 pub use keys::Keys;
+pub use lookup::LookupBuffers;
 pub use reader::Reader;
 pub use scan::Scan;
 pub use searcher::{Answers, Searcher};

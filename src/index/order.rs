@@ -27,132 +27,139 @@ impl NeighbourSide {
     }
 }
 
-impl Reader {
-    /// The number of stored keys below a key, or below the covering domain that holds it. `place`
-    /// is what its lookup gave.
-    pub fn rank(&self, key: Raw<'_>, place: Place) -> Result<u64> {
-        if self.schema().has_ranges {
-            return Err(Error::unsupported(format!(
-                "{}: holds ranges, so a key has no rank in it",
-                self.path().display()
-            )));
-        }
-        if let Some(section) = self.only_section(place) {
-            return Ok(place.rank(section.layout));
-        }
-        let key = match self.holder(place)? {
-            Some(holder) => holder.key.first,
-            None => key,
-        };
-        self.sections().map(|section| section.count_below(key)).sum()
+/// The number of stored keys below a key, or below the covering domain that holds it. `place`
+/// is what its lookup gave.
+pub fn rank(reader: &Reader, key: Raw<'_>, place: Place) -> Result<u64> {
+    if reader.schema().has_ranges {
+        return Err(Error::unsupported(format!(
+            "{}: holds ranges, so a key has no rank in it",
+            reader.path().display()
+        )));
     }
+    if let Some(section) = only_section(reader, place) {
+        return Ok(place.rank(section.layout));
+    }
+    let key = match reader.holder(place)? {
+        Some(holder) => holder.key.first,
+        None => key,
+    };
+    reader.sections().map(|section| section.count_below(key)).sum()
+}
 
-    /// The key nearest to `key` on one side, of those that the file holds. `place` is what its
-    /// lookup gave.
-    pub fn nearest(&self, side: NeighbourSide, key: Span<'_>, place: Place) -> Result<Option<Key>> {
-        if self.schema().has_ranges {
-            if place.found {
-                return Ok(Some(self.key(key)));
+/// The key nearest to `key` on one side, of those that the file holds. `place` is what its
+/// lookup gave.
+pub fn nearest(
+    reader: &Reader,
+    side: NeighbourSide,
+    key: Span<'_>,
+    place: Place,
+) -> Result<Option<Key>> {
+    if reader.schema().has_ranges {
+        if place.found {
+            return Ok(Some(reader.key(key)));
+        }
+        return nearest_in_ranges(reader, side, key);
+    }
+    if let Some(holder) = reader.holder(place)? {
+        return Ok(Some(reader.key(holder.key)));
+    }
+    match only_section(reader, place) {
+        Some(section) => nearest_on_page(reader, side, section, place),
+        None => nearest_in_any_section(reader, side, key.first),
+    }
+}
+
+/// The smallest and the largest key.
+pub fn ends(reader: &Reader) -> Result<Option<[Key; 2]>> {
+    let mut candidates: Vec<Key> = Vec::new();
+    for section in reader.sections().filter(|section| section.layout.count > 0) {
+        let layout = section.layout;
+        if reader.header().is_sectioned {
+            for position in [0, layout.count - 1] {
+                candidates.extend(reader.key(section.at(position)?.key).ends());
             }
-            return self.nearest_in_ranges(side, key);
-        }
-        if let Some(holder) = self.holder(place)? {
-            return Ok(Some(self.key(holder.key)));
-        }
-        match self.only_section(place) {
-            Some(section) => self.nearest_on_page(side, section, place),
-            None => self.nearest_in_any_section(side, key.first),
-        }
-    }
-
-    /// The smallest and the largest key.
-    pub fn ends(&self) -> Result<Option<[Key; 2]>> {
-        let mut candidates: Vec<Key> = Vec::new();
-        for section in self.sections().filter(|section| section.layout.count > 0) {
-            let layout = section.layout;
-            if self.header().is_sectioned {
-                for position in [0, layout.count - 1] {
-                    candidates.extend(self.key(section.at(position)?.key).ends());
-                }
-            } else {
-                // In the simple layout the header has both, so no other page need be read.
-                for slot in self.pager.header_page()[layout.ends()].chunks(layout.encoding.width) {
-                    candidates.push(self.key(layout.encoding.load(slot)));
-                }
-            }
-        }
-        let smallest = candidates.iter().min().cloned();
-        let largest = candidates.into_iter().max();
-        Ok(smallest.zip(largest).map(<[Key; 2]>::from))
-    }
-
-    /// The section of a place, if that place says all about a key's neighbours. It does not if
-    /// there are other sections, or if it may be that of a covering domain, or if a hash page gave it.
-    fn only_section(&self, place: Place) -> Option<SectionReader<'_>> {
-        let header = self.header();
-        if header.sections.len() != 1 || header.extras.covering != 0 || !place.is_on_page() {
-            return None;
-        }
-        self.section(place.section)
-    }
-
-    /// The page that proved a key absent holds both its neighbours, so no other is read.
-    fn nearest_on_page(
-        &self,
-        side: NeighbourSide,
-        section: SectionReader<'_>,
-        place: Place,
-    ) -> Result<Option<Key>> {
-        debug_assert!(!place.found);
-        let keys_before_page = section.layout.position(place.page, 0);
-        let keys_from_page_on = section.layout.count.saturating_sub(keys_before_page);
-        let Some(slot) = side.neighbour(place.slot.into(), keys_from_page_on) else {
-            return Ok(None);
-        };
-        let neighbour = section.stored(place.page, slot as usize)?;
-        Ok(Some(self.key(neighbour.key)))
-    }
-
-    fn nearest_in_any_section(&self, side: NeighbourSide, key: Raw<'_>) -> Result<Option<Key>> {
-        let mut neighbours = Vec::new();
-        for section in self.sections() {
-            let rank = section.count_below(key)?;
-            if let Some(position) = side.neighbour(rank, section.layout.count) {
-                neighbours.push(section.at(position)?.key.first);
+        } else {
+            // In the simple layout the header has both, so no other page need be read.
+            for slot in reader.pager.header_page()[layout.ends()].chunks(layout.encoding.width) {
+                candidates.push(reader.key(layout.encoding.load(slot)));
             }
         }
-        let nearest = match side {
-            NeighbourSide::Floor => neighbours.into_iter().max(),
-            NeighbourSide::Ceil => neighbours.into_iter().min(),
-        };
-        Ok(nearest.map(|key| self.key(key)))
     }
+    let smallest = candidates.iter().min().cloned();
+    let largest = candidates.into_iter().max();
+    Ok(smallest.zip(largest).map(<[Key; 2]>::from))
+}
 
-    /// The nearest single key that some range holds. An address has neighbours only in its own
-    /// family, and a range that is not wholly held is measured from its end on that side.
-    fn nearest_in_ranges(&self, side: NeighbourSide, key: Span<'_>) -> Result<Option<Key>> {
-        let Some(section) = self.section(self.section_for(key.first)) else {
-            return Ok(None);
-        };
-        let mut buffer = [0; 16];
-        let key = match side {
-            NeighbourSide::Floor => key.first,
-            NeighbourSide::Ceil => key.first.sibling(key.end(), &mut buffer),
-        };
-        // The ranges that start at or below the key. Only the last of them can hold it.
-        let started = section.count_up_to(key)?;
-        if started > 0 {
-            let end = section.at(started - 1)?.key.end();
-            if end >= key.ordinal() {
-                return Ok(Some(self.key(key)));
-            }
-            if side == NeighbourSide::Floor {
-                return Ok(Some(self.key(key.sibling(end, &mut [0; 16]))));
-            }
-        }
-        if side == NeighbourSide::Ceil && started < section.layout.count {
-            return Ok(Some(self.key(section.at(started)?.key.first)));
-        }
-        Ok(None)
+/// The section of a place, if that place says all about a key's neighbours. It does not if
+/// there are other sections, or if it may be that of a covering domain, or if a hash page gave it.
+fn only_section(reader: &Reader, place: Place) -> Option<SectionReader<'_>> {
+    let header = reader.header();
+    if header.sections.len() != 1 || header.extras.covering != 0 || !place.is_on_page() {
+        return None;
     }
+    reader.section(place.section)
+}
+
+/// The page that proved a key absent holds both its neighbours, so no other is read.
+fn nearest_on_page(
+    reader: &Reader,
+    side: NeighbourSide,
+    section: SectionReader<'_>,
+    place: Place,
+) -> Result<Option<Key>> {
+    debug_assert!(!place.found);
+    let keys_before_page = section.layout.position(place.page, 0);
+    let keys_from_page_on = section.layout.count.saturating_sub(keys_before_page);
+    let Some(slot) = side.neighbour(place.slot.into(), keys_from_page_on) else {
+        return Ok(None);
+    };
+    let neighbour = section.stored(place.page, slot as usize)?;
+    Ok(Some(reader.key(neighbour.key)))
+}
+
+fn nearest_in_any_section(
+    reader: &Reader,
+    side: NeighbourSide,
+    key: Raw<'_>,
+) -> Result<Option<Key>> {
+    let mut neighbours = Vec::new();
+    for section in reader.sections() {
+        let rank = section.count_below(key)?;
+        if let Some(position) = side.neighbour(rank, section.layout.count) {
+            neighbours.push(section.at(position)?.key.first);
+        }
+    }
+    let nearest = match side {
+        NeighbourSide::Floor => neighbours.into_iter().max(),
+        NeighbourSide::Ceil => neighbours.into_iter().min(),
+    };
+    Ok(nearest.map(|key| reader.key(key)))
+}
+
+/// The nearest single key that some range holds. An address has neighbours only in its own
+/// family, and a range that is not wholly held is measured from its end on that side.
+fn nearest_in_ranges(reader: &Reader, side: NeighbourSide, key: Span<'_>) -> Result<Option<Key>> {
+    let Some(section) = reader.section(reader.section_for(key.first)) else {
+        return Ok(None);
+    };
+    let mut buffer = [0; 16];
+    let key = match side {
+        NeighbourSide::Floor => key.first,
+        NeighbourSide::Ceil => key.first.sibling(key.end(), &mut buffer),
+    };
+    // The ranges that start at or below the key. Only the last of them can hold it.
+    let started = section.count_up_to(key)?;
+    if started > 0 {
+        let end = section.at(started - 1)?.key.end();
+        if end >= key.ordinal() {
+            return Ok(Some(reader.key(key)));
+        }
+        if side == NeighbourSide::Floor {
+            return Ok(Some(reader.key(key.sibling(end, &mut [0; 16]))));
+        }
+    }
+    if side == NeighbourSide::Ceil && started < section.layout.count {
+        return Ok(Some(reader.key(section.at(started)?.key.first)));
+    }
+    Ok(None)
 }

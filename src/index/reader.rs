@@ -1,8 +1,8 @@
 //! An open file, as the rest of the library sees it.
 //!
 //! A file's keys lie in *sections*: sorted arrays, each of one width. A key's length picks the one
-//! section that could hold it, so a lookup searches only that one. The modules beside this one add
-//! lookups, ranks, values and verification to the [`Reader`].
+//! section that could hold it, so a lookup searches only that one. The `lookup` module adds
+//! the lookups to the [`Reader`].
 
 use std::borrow::Cow;
 use std::fs::Metadata;
@@ -11,9 +11,10 @@ use std::sync::Arc;
 
 use super::pager::Pager;
 use super::section::{SearchPlan, SectionReader};
+use super::values;
 use crate::error::{Error, Result};
 use crate::format::{Header, Section};
-use crate::key::{Key, Raw, Schema, Span, scan};
+use crate::key::{Key, Raw, Schema, Span, Values, scan};
 use crate::sys;
 
 /// The number of the section for a key that none could hold.
@@ -105,6 +106,17 @@ impl Reader {
     /// A key of this file's type, in the form that a caller can keep.
     pub fn key<'a>(&self, key: impl Into<Span<'a>>) -> Key {
         Key::new(self.schema().key_type, key)
+    }
+
+    /// The values that a slot stands for. In a file without values, slots are empty.
+    #[inline]
+    pub fn values<'a>(&'a self, slot: &'a [u8]) -> Result<Values<'a>> {
+        values::read(&self.pager, slot)
+    }
+
+    /// The name of each column of values.
+    pub fn value_names(&self) -> Result<Vec<String>> {
+        values::names(&self.pager)
     }
 
     /// Whether some text key is several words.

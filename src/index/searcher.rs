@@ -6,13 +6,15 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::batch_lookup::LookupBuffers;
-use super::order::NeighbourSide;
+use super::lookup::LookupBuffers;
+use super::order::{self, NeighbourSide};
 use super::reader::{Reader, ReaderHandle};
 use super::section::KeyOrder;
+use super::trace::{Trace, Tracer};
+use super::values;
 use crate::error::{Error, Result};
 use crate::format::value;
-use crate::key::{Batch, Key, Schema, Values};
+use crate::key::{AsKey, Batch, Key, Schema, Values};
 use crate::search::{Cost, Meter, Observer, Place, Strategy};
 
 /// One thread's way to look up many keys in an [`Index`](crate::Index). It keeps its buffers from
@@ -36,12 +38,12 @@ use crate::search::{Cost, Meter, Observer, Place, Strategy};
 #[derive(Debug)]
 #[must_use]
 pub struct Searcher<'a> {
-    pub(super) reader: ReaderHandle<'a>,
-    pub(super) strategy: Strategy,
+    reader: ReaderHandle<'a>,
+    strategy: Strategy,
     /// There is one if lookups are counted.
-    pub(super) meter: Option<Meter>,
-    pub(super) round_limit: Option<u64>,
-    pub(super) wants_values: bool,
+    meter: Option<Meter>,
+    round_limit: Option<u64>,
+    wants_values: bool,
     /// Those of the last batch.
     places: Vec<Place>,
     /// A copy of the value slot at each of them, if values are wanted.
@@ -128,8 +130,8 @@ impl<'a> Searcher<'a> {
         }
         self.value_slots.clear();
         if self.wants_values {
-            self.reader.copy_value_slots(&self.places, &mut self.value_slots);
-            self.reader.check_values(&self.places)?;
+            values::copy_value_slots(&self.reader.pager, &self.places, &mut self.value_slots);
+            values::check_value_pages(&self.reader.pager, &self.places)?;
         }
         debug_assert_eq!(self.places.len(), keys.len());
         Ok(Answers {
@@ -147,11 +149,39 @@ impl<'a> Searcher<'a> {
         for (at, place) in self.places.iter_mut().enumerate() {
             *place = self.reader.search(self.strategy, keys.span(at), &mut observer)?;
             if self.wants_values {
-                self.reader.count_value_pages(place, &mut observer);
+                values::count_value_pages(&self.reader.pager, place, &mut observer);
             }
             observer.finish(place.found);
         }
         Ok(())
+    }
+
+    /// Looks up one key, and tells how. Of a long search, the first and the last `shown` probes
+    /// are kept.
+    ///
+    /// ```
+    /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
+    /// let trace = index.searcher().trace(144, 50)?;
+    /// assert!(trace.holder.is_some());
+    /// let probes = &trace.searches[0].probes;
+    /// assert!(probes.iter().any(|probe| probe.step == sortedfind::Step::Interpolation));
+    /// # Ok::<(), sortedfind::Error>(())
+    /// ```
+    pub fn trace(&mut self, key: impl AsKey, shown: usize) -> Result<Trace> {
+        let reader: &Reader = &self.reader;
+        let mut scratch = Vec::new();
+        let key = key.encode(reader.schema(), &mut scratch)?;
+        let mut tracer = Tracer::new(reader, self.strategy, shown);
+        let mut observer =
+            Observer { meter: self.meter.as_mut(), trace: None, round_limit: self.round_limit };
+        let place = reader.lookup(key, &mut observer, |section, key, observer| {
+            tracer.search(section, key, observer)
+        })?;
+        if self.wants_values {
+            values::count_value_pages(&reader.pager, &place, &mut observer);
+        }
+        observer.finish(place.found);
+        tracer.finish(place)
     }
 
     /// What its lookups have cost so far. It is all zeros unless they are
@@ -202,7 +232,7 @@ impl<'a> Answers<'a> {
     /// The number of stored keys below a key. If it was found, that is its position. In a file of
     /// ranges this is an error.
     pub fn rank(&self, at: usize) -> Result<u64> {
-        self.reader.rank(self.keys.raw(at), self.places[at])
+        order::rank(self.reader, self.keys.raw(at), self.places[at])
     }
 
     /// A key's values, if it was found. It is fastest after [`Searcher::with_values`].
@@ -212,7 +242,7 @@ impl<'a> Answers<'a> {
         let section = self.reader.header().sections.get(usize::from(place.section));
         let slot = match (self.value_slots.get(at), section) {
             (Some(copy), Some(section)) if place.found => Some(&copy[..section.value_width]),
-            _ => self.reader.value_slot(place),
+            _ => values::value_slot(&self.reader.pager, place),
         };
         slot.map(|slot| self.reader.values(slot)).transpose()
     }
@@ -244,11 +274,11 @@ impl<'a> Answers<'a> {
 
     /// The largest stored key that is not above a key.
     pub fn floor(&self, at: usize) -> Result<Option<Key>> {
-        self.reader.nearest(NeighbourSide::Floor, self.keys.span(at), self.places[at])
+        order::nearest(self.reader, NeighbourSide::Floor, self.keys.span(at), self.places[at])
     }
 
     /// The smallest stored key that is not below a key.
     pub fn ceil(&self, at: usize) -> Result<Option<Key>> {
-        self.reader.nearest(NeighbourSide::Ceil, self.keys.span(at), self.places[at])
+        order::nearest(self.reader, NeighbourSide::Ceil, self.keys.span(at), self.places[at])
     }
 }

@@ -6,13 +6,12 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::reader::Reader;
-use super::searcher::Searcher;
 use super::section::SectionReader;
 use crate::error::Result;
-use crate::key::{AsKey, Key, Raw};
+use crate::key::{Key, Raw};
 use crate::search::{KeyRead, Observer, Place, Step, Strategy};
 
-/// A lookup as it happened. [`Searcher::trace`] has an example.
+/// A lookup as it happened. [`Searcher::trace`](crate::Searcher::trace) has an example.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Trace {
@@ -60,39 +59,8 @@ pub struct Probe {
     pub left: Range<u64>,
 }
 
-impl Searcher<'_> {
-    /// Looks up one key, and tells how. Of a long search, the first and the last `shown` probes
-    /// are kept.
-    ///
-    /// ```
-    /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
-    /// let trace = index.searcher().trace(144, 50)?;
-    /// assert!(trace.holder.is_some());
-    /// let probes = &trace.searches[0].probes;
-    /// assert!(probes.iter().any(|probe| probe.step == sortedfind::Step::Interpolation));
-    /// # Ok::<(), sortedfind::Error>(())
-    /// ```
-    pub fn trace(&mut self, key: impl AsKey, shown: usize) -> Result<Trace> {
-        let reader: &Reader = &self.reader;
-        let mut scratch = Vec::new();
-        let key = key.encode(reader.schema(), &mut scratch)?;
-        let mut tracer = Tracer { reader, strategy: self.strategy, shown, searches: Vec::new() };
-        let mut observer =
-            Observer { meter: self.meter.as_mut(), trace: None, round_limit: self.round_limit };
-        let place = reader.lookup(key, &mut observer, |section, key, observer| {
-            tracer.search(section, key, observer)
-        })?;
-        if self.wants_values {
-            reader.count_value_pages(&place, &mut observer);
-        }
-        observer.finish(place.found);
-        let holder = reader.holder(place)?.map(|holder| reader.key(holder.key));
-        Ok(Trace { holder, searches: tracer.searches })
-    }
-}
-
 /// Runs the searches of one lookup, and records them.
-struct Tracer<'a> {
+pub struct Tracer<'a> {
     reader: &'a Reader,
     strategy: Strategy,
     /// How many probes to keep at each end of a search.
@@ -100,8 +68,17 @@ struct Tracer<'a> {
     searches: Vec<Search>,
 }
 
-impl Tracer<'_> {
-    fn search(
+impl<'a> Tracer<'a> {
+    pub fn new(reader: &'a Reader, strategy: Strategy, shown: usize) -> Self {
+        Self { reader, strategy, shown, searches: Vec::new() }
+    }
+
+    pub fn finish(self, place: Place) -> Result<Trace> {
+        let holder = self.reader.holder(place)?.map(|holder| self.reader.key(holder.key));
+        Ok(Trace { holder, searches: self.searches })
+    }
+
+    pub fn search(
         &mut self,
         section: SectionReader<'_>,
         key: Raw<'_>,

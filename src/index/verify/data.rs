@@ -9,7 +9,7 @@ use crate::format::hashes::{self, Finding};
 use crate::format::{BODY, Extras, PAGE, Page, Stored};
 use crate::index::reader::Reader;
 use crate::index::section::SectionReader;
-use crate::key::{Encoding, Raw, Span, domain, scan};
+use crate::key::{Encoding, Raw, Span, domain, scan, values};
 use crate::search::shape::{ByteString, Shape};
 use crate::search::{Guide, Observer, Pages};
 use crate::sys;
@@ -88,7 +88,7 @@ impl<'a> SectionCheck<'a> {
             return Ok(Some("the keys are out of order"));
         }
         let has_values = reader.header().extras.columns > 0;
-        if has_values && !reader.has_valid_values(stored.value_slot)? {
+        if has_values && !has_valid_values(reader, stored.value_slot)? {
             return Ok(Some("a value is not valid"));
         }
         Ok(None)
@@ -174,4 +174,10 @@ impl<'a> SectionCheck<'a> {
 fn is_before(one: Span<'_>, next: Span<'_>) -> bool {
     let overlaps = one.last.is_some_and(|last| last >= next.first.ordinal());
     one.first < next.first && !overlaps
+}
+
+/// Whether a value slot stands for one valid value for each column.
+pub fn has_valid_values(reader: &Reader, slot: &[u8]) -> Result<bool> {
+    let joined = reader.values(slot)?.0;
+    Ok(values::is_valid(&joined, reader.header().extras.columns))
 }

@@ -180,9 +180,9 @@ impl Index {
     /// none, and this is an error.
     pub fn rank(&self, key: impl AsKey) -> Result<Option<u64>> {
         self.with_encoded(key, |key| {
+            order::ensure_has_ranks(&self.reader)?;
             let place = self.reader.find(key)?;
-            // A file of ranges refuses an absent key too.
-            if !place.found && !self.schema().has_ranges {
+            if !place.found {
                 return Ok(None);
             }
             order::rank(&self.reader, key.first, place).map(Some)
@@ -192,6 +192,7 @@ impl Index {
     /// [`rank`](Self::rank) for many keys, at the speed of
     /// [`contains_batch`](Self::contains_batch).
     pub fn rank_batch(&self, keys: &[impl AsKey]) -> Result<Vec<Option<u64>>> {
+        order::ensure_has_ranks(&self.reader)?;
         let mut ranks = Vec::with_capacity(keys.len());
         self.in_batches(&mut self.searcher(), keys, |answers| {
             for (at, found) in answers.found().enumerate() {

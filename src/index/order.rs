@@ -27,15 +27,21 @@ impl NeighbourSide {
     }
 }
 
-/// The number of stored keys below a key, or below the covering domain that holds it. `place`
-/// is what its lookup gave.
-pub fn rank(reader: &Reader, key: Raw<'_>, place: Place) -> Result<u64> {
+/// Fails if the index stores ranges, because a key inside a range has no position of its own.
+pub fn ensure_has_ranks(reader: &Reader) -> Result<()> {
     if reader.schema().has_ranges {
         return Err(Error::unsupported(format!(
             "{}: holds ranges, so a key has no rank in it",
             reader.path().display()
         )));
     }
+    Ok(())
+}
+
+/// The number of stored keys below a key, or below the covering domain that holds it. `place`
+/// is what its lookup gave.
+pub fn rank(reader: &Reader, key: Raw<'_>, place: Place) -> Result<u64> {
+    ensure_has_ranks(reader)?;
     if let Some(section) = only_section(reader, place) {
         return Ok(place.rank(section.layout));
     }

@@ -118,6 +118,32 @@ fn owned_keys_still_cut_ranges_to_their_bounds() -> Result<()> {
     Ok(())
 }
 
+/// Whether the call fails must not depend on the keys, so absent keys and no keys are tried too.
+#[test]
+fn every_way_to_ask_for_a_rank_fails_on_an_index_of_ranges() -> Result<()> {
+    let folder = Folder::new();
+    let draft = Draft::new(folder.path("k"), &BuildOptions::default())?;
+    let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges())?;
+    builder.insert(10..=20)?;
+    builder.finish()?;
+    let index = Index::open(folder.path("k"))?;
+
+    let (present, absent) = (15, 25);
+    for key in [present, absent] {
+        assert!(matches!(index.rank(key), Err(Error::Unsupported { .. })));
+        let mut batch = Batch::new(index.schema());
+        batch.push(key)?;
+        let rank = index.searcher().find(&batch)?.rank(0);
+        assert!(matches!(rank, Err(Error::Unsupported { .. })));
+    }
+    let batches: [&[u64]; 4] = [&[present], &[absent, present], &[absent], &[]];
+    for keys in batches {
+        let ranks = index.rank_batch(keys);
+        assert!(matches!(ranks, Err(Error::Unsupported { .. })), "{keys:?} gave {ranks:?}");
+    }
+    Ok(())
+}
+
 #[test]
 fn the_values_of_owned_keys_outlive_the_open_file() -> Result<()> {
     let folder = Folder::new();

@@ -156,6 +156,7 @@ impl Index {
     /// assert!(!sortedfind::Index::open("fixtures/v1/text-guided.bin")?.holds_phrases()?);
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
+    #[doc(hidden)] // The command uses it to warn about keys that a scan cannot find.
     pub fn holds_phrases(&self) -> Result<bool> {
         self.reader.holds_phrases()
     }

@@ -112,6 +112,7 @@ impl<'a> Searcher<'a> {
 
     /// Bounds plain interpolation, which can take linear time. After this many rounds a lookup is
     /// finished by binary search, which is not counted.
+    #[doc(hidden)] // The `bench` subcommand uses it.
     pub fn round_limit(self, rounds: u64) -> Self {
         Self { round_limit: Some(rounds), ..self }
     }
@@ -191,6 +192,7 @@ impl<'a> Searcher<'a> {
     }
 
     /// Adds another searcher's cost to this one's. A page that both have used is one distinct page.
+    #[doc(hidden)] // The command uses it to add up the costs of its worker threads.
     pub fn absorb(&mut self, other: &Searcher<'_>) {
         if let (Some(own), Some(other)) = (&mut self.meter, &other.meter) {
             own.absorb(other);

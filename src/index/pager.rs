@@ -105,9 +105,13 @@ impl Pager {
         self.file.metadata().map_err(Error::io(&self.path, "read"))
     }
 
-    /// Fails if the file was cut or rewritten in place since it was opened. Nothing else would
-    /// tell: a page that passed its check is not checked again, and a cut inside a page reads as
-    /// zeros with no signal.
+    /// Fails if the file was truncated or modified in place since it was opened.
+    ///
+    /// Lookups cannot detect such a change: they trust a page that has passed its check, and a page
+    /// that was truncated partway reads as zeros without raising a signal. This method compares the
+    /// file's length and the header's stored checksum with those seen at opening. If the
+    /// modification time has changed, it also checks again every data, value, guide and hash page
+    /// that is marked as checked. Any other page is checked before its next use.
     pub fn ensure_unchanged(&self) -> Result<()> {
         let metadata = self.metadata()?;
         let is_same_length = metadata.len() == self.map.bytes().len() as u64;

@@ -5,11 +5,12 @@
 //! | `file`, `searcher`, `trace`, `keys` | the public types |
 //! | `lookup`, `order`, `positions`, `values`, `verify` | the reader's work |
 //! | `reader` | the file's sections, and which of them a key belongs in |
-//! | `section`, `warm`, `scan` | one section: searching it, and reading it in order |
+//! | `section`, `guide_cache`, `scan` | one section: searching it, and reading it in order |
 //! | `pager` | fetching pages, and checking each before its first use |
 //! | `thread_buffers` | memory for the lookup of one key |
 
 mod file;
+mod guide_cache;
 mod keys;
 mod lookup;
 mod order;
@@ -23,7 +24,6 @@ mod thread_buffers;
 mod trace;
 mod values;
 mod verify;
-mod warm;
 
 pub use file::{Index, Info};
 pub use keys::Keys;

@@ -4,9 +4,9 @@
 //! Digests are searched by their *heads*, their first eight bytes, if those tell them apart. A key
 //! that is found so is then compared whole, and searched for again if only its head was equal.
 
+use super::guide_cache::WarmGuide;
 use super::pager::Pager;
 use super::scan::Scan;
-use super::warm::WarmGuide;
 use crate::error::Result;
 use crate::format::hashes::HashTable;
 use crate::format::{Page, Section, Stored};

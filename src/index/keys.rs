@@ -218,7 +218,7 @@ fn values_at(reader: &Reader, location: Option<KeyLocation>) -> Result<Values<'_
     if let Some(location) = location
         && let Some(section) = reader.section(location.section)
     {
-        return reader.values(section.at(location.position)?.value_slot);
+        return reader.values(section.get(location.position)?.value_slot);
     }
     reader.values(&[])
 }

@@ -82,7 +82,7 @@ pub fn ends(reader: &Reader) -> Result<Option<[Key; 2]>> {
         let layout = section.layout;
         if reader.header().is_sectioned {
             for position in [0, layout.count - 1] {
-                candidates.extend(reader.key(section.at(position)?.key).ends());
+                candidates.extend(reader.key(section.get(position)?.key).ends());
             }
         } else {
             // In the simple layout the header has both, so no other page need be read.
@@ -132,7 +132,7 @@ fn nearest_in_any_section(
     for section in reader.sections() {
         let rank = section.count_below(key)?;
         if let Some(position) = side.neighbour(rank, section.layout.count) {
-            neighbours.push(section.at(position)?.key.first);
+            neighbours.push(section.get(position)?.key.first);
         }
     }
     let nearest = match side {
@@ -156,7 +156,7 @@ fn nearest_in_ranges(reader: &Reader, side: NeighbourSide, key: Span<'_>) -> Res
     // The ranges that start at or below the key. Only the last of them can hold it.
     let started = section.count_up_to(key)?;
     if started > 0 {
-        let end = section.at(started - 1)?.key.end();
+        let end = section.get(started - 1)?.key.end();
         if end >= key.ordinal() {
             return Ok(Some(reader.key(key)));
         }
@@ -165,7 +165,7 @@ fn nearest_in_ranges(reader: &Reader, side: NeighbourSide, key: Span<'_>) -> Res
         }
     }
     if side == NeighbourSide::Ceil && started < section.layout.count {
-        return Ok(Some(reader.key(section.at(started)?.key.first)));
+        return Ok(Some(reader.key(section.get(started)?.key.first)));
     }
     Ok(None)
 }

@@ -147,7 +147,7 @@ impl Pager {
 
     /// Checks that a data page follows on from the one before it. That one ends with a *fence*,
     /// which must be a copy of this page's first key.
-    pub fn check_follows(&self, page: u64) -> Result<()> {
+    pub fn check_continuity(&self, page: u64) -> Result<()> {
         debug_assert!(page > FIRST_DATA_PAGE);
         if self.header.is_sectioned {
             // Each checksum of such a file shows that its page is from this build.

@@ -62,7 +62,7 @@ fn positions_in(
     // each later pair of pages, but not this one.
     let (page, slot) = layout.locate(start);
     if slot == 0 && (1..layout.count).contains(&start) {
-        reader.pager.check_follows(page)?;
+        reader.pager.check_continuity(page)?;
     }
     Ok(start.min(layout.count)..end.max(start).min(layout.count))
 }
@@ -89,7 +89,7 @@ pub fn skip(reader: &Reader, positions: &mut [Range<u64>], count: u64) -> Result
         }
 
         let middle = undecided[largest].start.midpoint(undecided[largest].end - 1);
-        let pivot = section.at(middle)?.key.first;
+        let pivot = section.get(middle)?.key.first;
         // Where the pivot falls in each section, and how many undecided keys are below it.
         let mut splits = Vec::with_capacity(undecided.len());
         let mut below = 0;
@@ -127,7 +127,7 @@ fn first_range_from(section: SectionReader<'_>, key: Raw<'_>, is_included: bool)
     if started == 0 {
         return Ok(0);
     }
-    let end = section.at(started - 1)?.key.end();
+    let end = section.get(started - 1)?.key.end();
     let reaches_key = if is_included { end >= key.ordinal() } else { end > key.ordinal() };
     // Only a file of IPv4 and IPv6 ranges mixes two families. The first are numbers and the second
     // bytes, and an ordinal of one cannot be compared with one of the other.

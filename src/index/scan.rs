@@ -92,7 +92,7 @@ impl PageCursor {
         let is_next_page = number == self.page + 1;
         if is_next_page {
             if number > FIRST_DATA_PAGE {
-                pager.check_follows(number)?;
+                pager.check_continuity(number)?;
             }
             self.digest = self.digest.map(|digest| format::extend_digest(digest, page));
         } else {

@@ -285,7 +285,7 @@ impl<'a> SectionReader<'a> {
     }
 
     /// What it holds at a position.
-    pub fn at(self, position: u64) -> Result<Stored<'a>> {
+    pub fn get(self, position: u64) -> Result<Stored<'a>> {
         debug_assert!(position < self.layout.count);
         let (page, slot) = self.layout.locate(position);
         self.stored(page, slot)

@@ -1,7 +1,18 @@
-//! The file format: the only code that knows byte offsets. `man/sortedfind.5` specifies it.
+//! The file format of an index. This is the only module that knows byte offsets, and
+//! `man/sortedfind.5` is the specification.
 //!
-//! A file is a header page, data pages, value pages, guide pages, then hash pages. The data pages
-//! are one [`Section`] in the simple layout, and may be several otherwise.
+//! An index is a sequence of 4096-byte pages, in this order:
+//!
+//! | Pages | Contents |
+//! |---|---|
+//! | header | the key type, the counts, and the root node of each guide |
+//! | data | the keys, in *sections*: sorted arrays of keys of one width |
+//! | value | the values that are too long to be stored beside their keys |
+//! | guide | for each section, a small tree that leads a lookup to the right data pages |
+//! | hash | in a large index of strings, a hash table from a key to its position |
+//!
+//! There are two layouts. The *simple* layout has exactly one [`Section`] and no optional features.
+//! The *sectioned* layout has any number of sections, and may have ranges, values and hash pages.
 
 pub mod hashes;
 mod header;

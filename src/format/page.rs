@@ -1,28 +1,31 @@
-//! What all pages share: their size and their checksum.
+//! The size and the checksum of a page, which are the same for every kind of page.
 
 use byteorder::{BigEndian, ByteOrder};
 
 use crate::key::Encoding;
 
-/// The size of a page, and the unit that cost is counted in.
+/// The size of a page in bytes. The cost of a lookup is counted in pages.
 pub const PAGE: usize = 4096;
-/// The bytes of a page that come before its checksum.
+/// The size of a page's body, which is everything before the 4-byte checksum.
 pub const BODY: usize = PAGE - 4;
-/// The number of the first data page.
+/// The number of the first data page. Page 0 is the header.
 pub const FIRST_DATA_PAGE: u64 = 1;
 
 pub type Page = [u8; PAGE];
 
-/// What a page's checksum covers beside the page itself. It ties the page to its place, and to
-/// the header fields that give its bytes their meaning.
+/// Extra bytes that a page's checksum covers, but that are not stored in the page.
+///
+/// A seal contains the page number and the header fields that are needed to interpret the page. A
+/// page therefore fails its check if it is moved, or if it is read under a different header.
 #[derive(Clone, Copy)]
 pub struct Seal([u8; 19]);
 
 impl Seal {
-    /// The header's seal, which is the same in every format version.
+    /// The seal of the header page. It is the same in every format version.
     pub const HEADER: Self = Self([0; 19]);
 
-    /// In the simple layout. `count` is the number of keys for the last data page, and otherwise 0.
+    /// Returns the seal of a page in the simple layout. For the last data page, `count` is the
+    /// number of keys in the index. For any other page it is 0.
     pub fn simple(page: u64, encoding: Encoding, count: u64) -> Self {
         let mut seal = Self::sectioned(page, 0);
         BigEndian::write_u64(&mut seal.0[8..], count);
@@ -31,8 +34,10 @@ impl Seal {
         seal
     }
 
-    /// In a file with sections. An answer there may need several pages, so each is tied to the
-    /// digest of the whole file, and one from another build fails its check.
+    /// Returns the seal of a page in the sectioned layout.
+    ///
+    /// In that layout one answer may depend on several pages. The seal includes the digest of the
+    /// whole index, so that a page from a different build fails its check.
     pub fn sectioned(page: u64, digest: u32) -> Self {
         let mut bytes = [0; 19];
         BigEndian::write_u64(&mut bytes, page);
@@ -40,29 +45,34 @@ impl Seal {
         Self(bytes)
     }
 
+    /// Computes the page's checksum under this seal, and stores it in the page.
     pub fn apply(self, page: &mut Page) {
         mark(page);
         self.complete(page);
     }
 
-    /// Seals a page that has been [marked](mark).
+    /// Extends the body checksum that [`mark`] stored in the page to cover this seal.
     pub fn complete(self, page: &mut Page) {
         let checksum = crc32c::crc32c_append(BigEndian::read_u32(&page[BODY..]), &self.0);
         BigEndian::write_u32(&mut page[BODY..], checksum);
     }
 
+    /// Returns true if the page's stored checksum matches its body and this seal.
     pub fn holds(self, page: &Page) -> bool {
-        page[BODY..] == crc32c::crc32c_append(crc32c::crc32c(&page[..BODY]), &self.0).to_be_bytes()
+        let body_checksum = crc32c::crc32c(&page[..BODY]);
+        page[BODY..] == crc32c::crc32c_append(body_checksum, &self.0).to_be_bytes()
     }
 }
 
-/// Gives a page the checksum of its body alone, until its seal is known.
+/// Stores the checksum of the body alone, for a page whose seal is not known yet.
+/// [`Seal::complete`] adds the seal later.
 pub fn mark(page: &mut Page) {
     let checksum = crc32c::crc32c(&page[..BODY]);
     BigEndian::write_u32(&mut page[BODY..], checksum);
 }
 
-/// Adds a page's checksum to the header's digest, which tells this build from any other.
+/// Adds a page's stored checksum to `digest`. The digest of all pages is stored in the header,
+/// where it distinguishes this build from any other.
 pub fn extend_digest(digest: u32, page: &Page) -> u32 {
     crc32c::crc32c_append(digest, &page[BODY..])
 }

@@ -1,4 +1,7 @@
-//! A sorted array of fixed-width keys, on consecutive data pages.
+//! The layout of a *section*: a sorted array of fixed-width keys on consecutive data pages.
+//!
+//! A data page has an array of keys followed by an array of their payloads. A *slot* is an index
+//! into these arrays, and a *position* is the index of a key in the whole section.
 
 use std::ops::Range;
 
@@ -7,25 +10,29 @@ use byteorder::{BigEndian, ByteOrder};
 use super::page::{BODY, Page};
 use crate::key::{Encoding, Span};
 
+/// The location and the dimensions of one section.
 #[derive(Clone, Debug)]
 pub struct Section {
     pub encoding: Encoding,
+    /// The number of keys.
     pub count: u64,
-    /// The number of its first data page.
+    /// The page number of the first data page.
     pub first_page: u64,
-    /// The keys that a data page owns. One more slot follows them: the fence, a copy of the next
-    /// page's first key. It lets a single page prove any answer, "absent" included.
+    /// The number of keys per data page. These are followed by one extra slot, the *fence*, which
+    /// is a copy of the next page's first key. With the fence, a single page is enough to prove
+    /// that a key is present or absent.
     pub per_page: u64,
-    /// Its part of the header page: the root of its guide, and before a root of samples, the
-    /// smallest and the largest key.
+    /// The section's byte range in the header page, which contains the root node of its guide. In a
+    /// guide of samples, the smallest and the largest key come before the root node.
     pub root: Range<usize>,
-    /// A key's payload is the last key of its range and then its value slot. Either may have no
-    /// bytes.
+    /// The width of a range's last key, or 0 if the index does not store ranges. A key's *payload*
+    /// is this last key followed by the value slot.
     pub last_width: usize,
+    /// The width of a value slot, or 0 if the index has no values.
     pub value_width: usize,
 }
 
-/// One key as a page has it.
+/// A key or range read from a data page, with its value slot.
 #[derive(Clone, Copy, Debug)]
 pub struct Stored<'a> {
     pub key: Span<'a>,
@@ -33,11 +40,11 @@ pub struct Stored<'a> {
 }
 
 impl Section {
-    /// An empty section. The key and the payload must together fit a page twice.
+    /// Creates an empty section. At least two keys with their payloads must fit in a page.
     pub fn new(encoding: Encoding, has_ranges: bool, value_width: usize, first_page: u64) -> Self {
         let last_width = if has_ranges { encoding.width } else { 0 };
         let mut per_page = (BODY / (encoding.width + last_width + value_width) - 1) as u64;
-        // So that the last cache line of a page's keys holds the fence too.
+        // Avoid a multiple of 8, so that the fence shares a cache line with the page's last keys.
         per_page -= u64::from(last_width + value_width > 0 && per_page.is_multiple_of(8));
         Self { encoding, count: 0, first_page, per_page, root: 0..0, last_width, value_width }
     }
@@ -46,22 +53,26 @@ impl Section {
         self.last_width + self.value_width
     }
 
-    /// Where a slot's payload lies. The payloads follow all the keys, which stay close together.
+    /// Returns the offset of a slot's payload in its page. The payloads come after all the keys, so
+    /// that the keys stay close together for searching.
     #[inline]
     pub fn payload_offset(&self, slot: usize) -> usize {
         (self.per_page as usize + 1) * self.encoding.width + slot * self.payload_width()
     }
 
+    /// Returns the bytes of the keys in `slots`.
     #[inline]
     pub fn keys<'a>(&self, page: &'a Page, slots: Range<usize>) -> &'a [u8] {
         &page[slots.start * self.encoding.width..slots.end * self.encoding.width]
     }
 
+    /// Returns the bytes of the payloads in `slots`.
     #[inline]
     pub fn payloads<'a>(&self, page: &'a Page, slots: Range<usize>) -> &'a [u8] {
         &page[self.payload_offset(slots.start)..self.payload_offset(slots.end)]
     }
 
+    /// Decodes the key or range in a slot.
     #[inline]
     pub fn stored<'a>(&self, page: &'a Page, slot: usize) -> Stored<'a> {
         let first = self.encoding.load(self.keys(page, slot..slot + 1));
@@ -74,8 +85,8 @@ impl Section {
         Stored { key, value_slot }
     }
 
-    /// The [ordinal](crate::key::Raw::ordinal) of the last key of a slot's range.
-    #[inline(always)] // As a call it is a twentieth of a filter by blocks.
+    /// Returns the [ordinal](crate::key::Raw::ordinal) of the last key of the range in a slot.
+    #[inline(always)] // The call would take 5% of the time to filter a stream by address ranges.
     pub fn range_end(&self, page: &Page, slot: usize) -> u128 {
         let last = &page[self.payload_offset(slot)..];
         match self.last_width {
@@ -85,26 +96,30 @@ impl Section {
         }
     }
 
+    /// Returns the offset in its page of a key's value slot.
     #[inline]
     pub fn value_offset(&self, slot: usize) -> usize {
         self.payload_offset(slot) + self.last_width
     }
 
-    /// Fills the body of a zeroed data page. `keys` and `payloads` end with the fence's, or in the
-    /// last page with the largest key's, which is then repeated in every slot left.
+    /// Fills the body of a zeroed data page.
+    ///
+    /// `keys` and `payloads` must end with the fence. In the last page of a section they end with
+    /// the largest key instead, which is repeated in all remaining slots.
     pub fn fill(&self, page: &mut Page, keys: &[u8], payloads: &[u8]) {
-        let (key_room, rest) = page.split_at_mut(self.payload_offset(0));
-        let payload_room = &mut rest[..(self.per_page as usize + 1) * self.payload_width()];
-        for (room, given, width) in
-            [(key_room, keys, self.encoding.width), (payload_room, payloads, self.payload_width())]
+        let (key_area, rest) = page.split_at_mut(self.payload_offset(0));
+        let payload_area = &mut rest[..(self.per_page as usize + 1) * self.payload_width()];
+        for (area, source, width) in
+            [(key_area, keys, self.encoding.width), (payload_area, payloads, self.payload_width())]
         {
-            room[..given.len()].copy_from_slice(given);
-            for slot in room[given.len()..].chunks_exact_mut(width.max(1)) {
-                slot.copy_from_slice(&given[given.len() - width..]);
+            area[..source.len()].copy_from_slice(source);
+            for slot in area[source.len()..].chunks_exact_mut(width.max(1)) {
+                slot.copy_from_slice(&source[source.len() - width..]);
             }
         }
     }
 
+    /// Returns the number of the page after the section's last data page.
     pub fn end_page(&self) -> u64 {
         self.first_page + self.page_count()
     }
@@ -113,17 +128,19 @@ impl Section {
         self.count.div_ceil(self.per_page)
     }
 
-    /// Where the smallest and the largest key lie in the header page, side by side.
+    /// Returns the byte range of the header page that contains the smallest key followed by the
+    /// largest. Only a section with a guide of samples stores them.
     pub fn ends(&self) -> Range<usize> {
         self.root.start..self.root.start + 2 * self.encoding.width
     }
 
-    /// The page that owns a position, and the slot there.
+    /// Converts a position to a page number and a slot.
     #[inline]
     pub fn locate(&self, position: u64) -> (u64, usize) {
         (self.first_page + position / self.per_page, (position % self.per_page) as usize)
     }
 
+    /// Converts a page number and a slot to a position.
     #[inline]
     pub fn position(&self, page: u64, slot: usize) -> u64 {
         (page - self.first_page) * self.per_page + slot as u64

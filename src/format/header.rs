@@ -1,4 +1,8 @@
-//! Page 0: what the file holds, its sections, and the roots of their guides.
+//! Reads and writes the header, which is page 0 of an index.
+//!
+//! The header describes the keys and lists the *sections*, which are sorted arrays of keys of one
+//! width. The rest of the page contains the root node of each section's *guide*, the tree that
+//! leads a lookup to the right data pages.
 
 use std::fmt;
 use std::ops::Range;
@@ -17,74 +21,101 @@ use crate::key::{Encoding, KeyType, Schema, length_bit, values};
 pub const VERSION: u32 = 1;
 const MAGIC: &[u8; 8] = b"\x89SFIND\r\n";
 
+/// Returns the byte range of a field of `bytes` bytes that directly follows `field`.
 const fn after(field: &Range<usize>, bytes: usize) -> Range<usize> {
     field.end..field.end + bytes
 }
 
-const AT_VERSION: Range<usize> = after(&(0..MAGIC.len()), 4);
-const AT_FEATURES: Range<usize> = after(&AT_VERSION, 4);
-const AT_COUNT: Range<usize> = after(&AT_FEATURES, 8);
-const AT_GUIDE_PAGES: Range<usize> = after(&AT_COUNT, 8);
-const AT_DIGEST: Range<usize> = after(&AT_GUIDE_PAGES, 4);
-const AT_KEY_WIDTH: Range<usize> = after(&AT_DIGEST, 2);
-const AT_RECORD_WIDTH: Range<usize> = after(&AT_KEY_WIDTH, 2);
-const AT_TYPE: Range<usize> = after(&AT_RECORD_WIDTH, 1);
-/// The simple layout has zeros from here to its root.
-const AT_SECTIONS: Range<usize> = after(&AT_TYPE, 1);
-const SIMPLE_ROOT: usize = 64;
-const AT_VALUE_WIDTH: Range<usize> = after(&AT_SECTIONS, 1);
-const AT_COLUMNS: Range<usize> = after(&AT_VALUE_WIDTH, 1);
-const AT_VALUE_PAGES: Range<usize> = after(&AT_COLUMNS, 8);
-const AT_NAMES: Range<usize> = after(&AT_VALUE_PAGES, value::WIDEST_SLOT);
-const AT_COVERING: Range<usize> = after(&AT_NAMES, 16);
-const AT_COVERED: Range<usize> = after(&AT_COVERING, 17);
-const AT_IRREGULAR: Range<usize> = after(&AT_COVERED, 1);
-/// Each section has its count, its key width, and the start and end of its root.
-const SECTION: usize = 8 + 2 + 2 + 2;
+const VERSION_FIELD: Range<usize> = after(&(0..MAGIC.len()), 4);
+const FEATURES_FIELD: Range<usize> = after(&VERSION_FIELD, 4);
+const COUNT_FIELD: Range<usize> = after(&FEATURES_FIELD, 8);
+const GUIDE_PAGES_FIELD: Range<usize> = after(&COUNT_FIELD, 8);
+const DIGEST_FIELD: Range<usize> = after(&GUIDE_PAGES_FIELD, 4);
+const KEY_WIDTH_FIELD: Range<usize> = after(&DIGEST_FIELD, 2);
+const RECORD_WIDTH_FIELD: Range<usize> = after(&KEY_WIDTH_FIELD, 2);
+const TYPE_FIELD: Range<usize> = after(&RECORD_WIDTH_FIELD, 1);
+
+/// The offset of the guide's root in the simple layout. The bytes between the key type and this
+/// offset are zero.
+const SIMPLE_ROOT_OFFSET: usize = 64;
+
+// Only the sectioned layout has the following fields.
+const SECTIONS_FIELD: Range<usize> = after(&TYPE_FIELD, 1);
+const VALUE_WIDTH_FIELD: Range<usize> = after(&SECTIONS_FIELD, 1);
+const COLUMNS_FIELD: Range<usize> = after(&VALUE_WIDTH_FIELD, 1);
+const VALUE_PAGES_FIELD: Range<usize> = after(&COLUMNS_FIELD, 8);
+const NAMES_FIELD: Range<usize> = after(&VALUE_PAGES_FIELD, value::MAX_SLOT_WIDTH);
+const COVERING_FIELD: Range<usize> = after(&NAMES_FIELD, 16);
+const COVERED_FIELD: Range<usize> = after(&COVERING_FIELD, 17);
+const IRREGULAR_FIELD: Range<usize> = after(&COVERED_FIELD, 1);
+/// The size of an entry in the section table, which follows the fields above.
+const SECTION_ENTRY_BYTES: usize = 8 + 2 + 2 + 2;
+
+/// Returns the byte ranges of the fields in entry `index` of the section table: the key count, the
+/// key width, and the start and the end of the section's root.
+fn section_fields(index: usize) -> [Range<usize>; 4] {
+    let start = IRREGULAR_FIELD.end + index * SECTION_ENTRY_BYTES;
+    let count = start..start + 8;
+    let width = after(&count, 2);
+    let root_start = after(&width, 2);
+    let root_end = after(&root_start, 2);
+    [count, width, root_start, root_end]
+}
 
 const HAS_SECTIONS: u32 = 1;
 const FOLDS_CASE: u32 = 1 << 1;
 const HAS_RANGES: u32 = 1 << 2;
 const HAS_VALUES: u32 = 1 << 3;
 const HAS_HASHES: u32 = 1 << 6;
-/// The other known features stand for key types, and are in the table of those.
+/// The feature bits that describe the layout. The other known bits identify key types, and are
+/// defined in the table of key types.
 const LAYOUT_FEATURES: u32 = HAS_SECTIONS | FOLDS_CASE | HAS_RANGES | HAS_VALUES | HAS_HASHES;
 
-/// The widest text key of the simple layout.
-const SIMPLE_TEXT: usize = 255;
+/// The maximum key width in the simple layout. Only text keys can reach it.
+const MAX_SIMPLE_KEY_WIDTH: usize = 255;
 
+/// Returns true if `start` begins with the magic bytes of an index.
 pub fn has_magic(start: &[u8]) -> bool {
     start.starts_with(MAGIC)
 }
 
+/// The decoded header of an index.
 #[derive(Clone, Debug)]
 pub struct Header {
     pub schema: Schema,
-    /// In order of width. The simple layout has exactly one, even if that is empty.
+    /// The sections, by increasing key width. The simple layout has exactly one, which may be
+    /// empty.
     pub sections: Vec<Section>,
+    /// Whether the index has the sectioned layout, as opposed to the simple layout.
     pub is_sectioned: bool,
     pub extras: Extras,
     pub guide_pages: u64,
+    /// A checksum of the page checksums, which distinguishes this build from any other.
     pub digest: u32,
     pub hashes: Option<HashTable>,
 }
 
-/// What only a file with sections has.
+/// The header fields that exist only in the sectioned layout.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Extras {
+    /// The number of value columns.
     pub columns: usize,
+    /// The width of the value slot beside each key, or 0 if there are no values.
     pub value_width: usize,
     pub value_pages: u64,
-    /// The columns' names, as a value.
+    /// The column names, encoded in the same way as a key's values.
     pub names: value::Slot,
-    /// The [bits](crate::key::domain::covering_bit) of its covering domains.
+    /// The union of the [depth bits](crate::key::domain::covering_bit) of all covering domains,
+    /// which are keys such as `.example.com`.
     pub covering: u128,
     pub covered: Covered,
-    /// Some key is [irregular](crate::key::scan::has_irregular).
+    /// Whether any key is [irregular](crate::key::scan::has_irregular): a text key of several
+    /// words, or a domain without a dot.
     pub has_irregular: bool,
 }
 
-/// The sum of the sizes of some ranges. All of IPv6 is one more than a `u128` holds.
+/// The total number of keys in a set of ranges. It has 129 bits, because the size of the whole IPv6
+/// address space is `u128::MAX + 1`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Covered {
     carry: bool,
@@ -92,6 +123,7 @@ pub struct Covered {
 }
 
 impl Covered {
+    /// Adds the size of the inclusive range from `first` to `last`.
     pub fn add(&mut self, first: u128, last: u128) {
         let (low, carry) = self.low.carrying_add(last.wrapping_sub(first), true);
         *self = Self { carry: self.carry | carry, low };
@@ -103,13 +135,14 @@ impl fmt::Display for Covered {
         if !self.carry {
             return self.low.fmt(f);
         }
+        // The value is `u128::MAX + 1 + low`, so its last digit is computed separately.
         let units = u128::MAX % 10 + 1 + self.low % 10;
         write!(f, "{}{}", u128::MAX / 10 + self.low / 10 + units / 10, units % 10)
     }
 }
 
 impl Header {
-    /// The header of a file that has no section yet.
+    /// Creates a header without any sections.
     pub fn new(schema: Schema, is_sectioned: bool, extras: Extras) -> Self {
         let is_for_queries = schema.key_type.is_host_name();
         let schema =
@@ -125,12 +158,13 @@ impl Header {
         }
     }
 
+    /// Records that the index contains an [irregular](Extras::has_irregular) key.
     pub fn note_irregular(&mut self) {
         self.extras.has_irregular = true;
         self.schema.has_dotless = self.schema.key_type.is_host_name();
     }
 
-    /// Adds a section after the others.
+    /// Appends a section of `count` keys. Its data pages follow those of the previous section.
     pub fn add_section(&mut self, encoding: Encoding, count: u64) {
         let mut section = Section::new(
             encoding,
@@ -138,21 +172,22 @@ impl Header {
             self.extras.value_width,
             self.first_value_page(),
         );
-        (section.count, section.root) = (count, SIMPLE_ROOT..BODY);
+        section.count = count;
+        section.root = SIMPLE_ROOT_OFFSET..BODY;
         self.sections.push(section);
         if encoding.key_type.is_digest() && count > 0 {
             self.schema.lengths |= length_bit(encoding.width);
         }
     }
 
-    /// Adds hash pages after the guide, if it is a file of enough strings.
+    /// Adds hash pages after the guide pages, if the keys are strings and there are enough of them.
     pub fn add_hashes(&mut self) {
         if self.has_separators() {
             self.hashes = HashTable::new(&self.sections, self.guide().end);
         }
     }
 
-    /// Reads and checks the header of `file`, which is the whole of the file at `path`.
+    /// Reads and validates the header. `file` is the whole content of the file at `path`.
     pub fn read(file: &[u8], path: &Path) -> Result<Self> {
         let damaged = |reason: &str| Error::damaged(path, 0, reason);
         let upgrade = |needs: String| Error::NeedsUpgrade { path: path.to_owned(), needs };
@@ -163,12 +198,12 @@ impl Header {
         if !Seal::HEADER.holds(page) {
             return Err(damaged("the checksum does not match"));
         }
-        match BigEndian::read_u32(&page[AT_VERSION]) {
+        match BigEndian::read_u32(&page[VERSION_FIELD]) {
             VERSION => {}
             0 => return Err(damaged("the format version is zero")),
             newer => return Err(upgrade(format!("format version {newer}"))),
         }
-        let features = BigEndian::read_u32(&page[AT_FEATURES]);
+        let features = BigEndian::read_u32(&page[FEATURES_FIELD]);
         let unknown_features = features & !(LAYOUT_FEATURES | KeyType::all_feature_bits());
         if unknown_features != 0 {
             return Err(upgrade(format!("required features {unknown_features:#x}")));
@@ -179,93 +214,124 @@ impl Header {
         Ok(header)
     }
 
+    /// Decodes the fields. Returns `None` if they are out of range or inconsistent.
     fn parse(page: &Page, features: u32) -> Option<Self> {
-        let number = |at: Range<usize>| BigEndian::read_uint(&page[at.clone()], at.len());
-        // No file has so many keys or pages, and sums of smaller numbers cannot overflow.
-        let amount = |at: Range<usize>| Some(number(at)).filter(|&amount| amount < 1 << 55);
-        let key_type = KeyType::from_type_code(page[AT_TYPE.start])?;
+        let key_type = KeyType::from_type_code(page[TYPE_FIELD.start])?;
         let mut schema = Schema { has_ranges: features & HAS_RANGES != 0, ..key_type.into() };
-        schema = if features & FOLDS_CASE != 0 { schema.ignoring_case() } else { schema };
+        if features & FOLDS_CASE != 0 {
+            schema = schema.ignoring_case();
+        }
         let mut header = Self::new(schema, features != 0, Extras::default());
         if header.is_sectioned {
-            let covered = &page[AT_COVERED];
-            header.extras = Extras {
-                columns: number(AT_COLUMNS) as usize,
-                value_width: Some(number(AT_VALUE_WIDTH) as usize)
-                    .filter(|&width| width <= value::WIDEST_SLOT)?,
-                value_pages: amount(AT_VALUE_PAGES)?,
-                names: page[AT_NAMES].try_into().ok()?,
-                covering: BigEndian::read_u128(&page[AT_COVERING]),
-                covered: Covered {
-                    carry: covered[0] != 0,
-                    low: BigEndian::read_u128(&covered[1..]),
-                },
-                has_irregular: false,
-            };
-            if number(AT_IRREGULAR) != 0 {
-                header.note_irregular();
-            }
             schema.ensure_storable().ok()?;
-            for at in (AT_IRREGULAR.end..).step_by(SECTION).take(number(AT_SECTIONS) as usize) {
-                let [width, start, end] =
-                    [8, 10, 12].map(|field| number(at + field..at + field + 2) as usize);
-                let number_type = key_type.number_type();
-                let holds_numbers =
-                    schema.has_ranges && width == number_type.properties().max_width;
-                let key_type = if holds_numbers { number_type } else { key_type };
-                let encoding = Encoding { key_type, width };
-                header.add_section(
-                    Some(encoding).filter(|encoding| encoding.is_valid())?,
-                    amount(at..at + 8)?,
-                );
-                header.sections.last_mut()?.root = start..end;
-            }
+            header.parse_extras(page)?;
+            header.parse_section_table(page)?;
         } else {
-            let encoding = Encoding { key_type, width: number(AT_KEY_WIDTH) as usize };
-            let encoding = Some(encoding)
-                .filter(|encoding| encoding.is_valid() && encoding.width <= SIMPLE_TEXT)?;
-            header.add_section(encoding, amount(AT_COUNT)?);
+            let width = read_field(page, KEY_WIDTH_FIELD) as usize;
+            let encoding = Encoding { key_type, width };
+            if !encoding.is_valid() || width > MAX_SIMPLE_KEY_WIDTH {
+                return None;
+            }
+            header.add_section(encoding, read_count(page, COUNT_FIELD)?);
         }
-        (header.guide_pages, header.digest) = (amount(AT_GUIDE_PAGES)?, number(AT_DIGEST) as u32);
+        header.guide_pages = read_count(page, GUIDE_PAGES_FIELD)?;
+        header.digest = read_field(page, DIGEST_FIELD) as u32;
         if features & HAS_HASHES != 0 {
             header.add_hashes();
         }
-        let widths = [AT_KEY_WIDTH, AT_RECORD_WIDTH].map(|at| number(at) as usize);
-        let agrees = (features, number(AT_COUNT), widths)
-            == (header.features(), header.count(), header.widths());
-        (agrees && (!header.is_sectioned || header.has_sound_sections())).then_some(header)
+
+        // These fields are redundant, so they must match what the other fields imply.
+        let key_width = read_field(page, KEY_WIDTH_FIELD) as usize;
+        let record_width = read_field(page, RECORD_WIDTH_FIELD) as usize;
+        let is_consistent = features == header.features()
+            && read_field(page, COUNT_FIELD) == header.count()
+            && [key_width, record_width] == header.widths();
+        let is_valid = is_consistent && (!header.is_sectioned || header.has_valid_sections());
+        is_valid.then_some(header)
     }
 
-    fn has_sound_sections(&self) -> bool {
-        let (Extras { columns, value_width, value_pages, names, covering, .. }, key_type) =
-            (self.extras, self.schema.key_type);
-        let is_sound = |section: &Section| {
-            let (root, least) = (&section.root, samples::least_room(section.encoding.width));
-            let fits = self.has_separators() || root.len() >= least && root.start.is_multiple_of(8);
-            section.count > 0 && root.start < root.end && root.end <= BODY && fits
+    fn parse_extras(&mut self, page: &Page) -> Option<()> {
+        let value_width = read_field(page, VALUE_WIDTH_FIELD) as usize;
+        if value_width > value::MAX_SLOT_WIDTH {
+            return None;
+        }
+        let covered = &page[COVERED_FIELD];
+        self.extras = Extras {
+            columns: read_field(page, COLUMNS_FIELD) as usize,
+            value_width,
+            value_pages: read_count(page, VALUE_PAGES_FIELD)?,
+            names: page[NAMES_FIELD].try_into().ok()?,
+            covering: BigEndian::read_u128(&page[COVERING_FIELD]),
+            covered: Covered { carry: covered[0] != 0, low: BigEndian::read_u128(&covered[1..]) },
+            has_irregular: false,
+        };
+        if read_field(page, IRREGULAR_FIELD) != 0 {
+            self.note_irregular();
+        }
+        Some(())
+    }
+
+    /// Adds the sections. The extras must be parsed first, since they include the value width.
+    fn parse_section_table(&mut self, page: &Page) -> Option<()> {
+        let Schema { key_type, has_ranges, .. } = self.schema;
+        let number_type = key_type.number_type();
+        for index in 0..read_field(page, SECTIONS_FIELD) as usize {
+            let [count, width, root_start, root_end] = section_fields(index);
+            let width = read_field(page, width) as usize;
+            // An index of IPv6 ranges stores its IPv4 ranges as numbers, in a separate section.
+            let stores_numbers = has_ranges && width == number_type.properties().max_width;
+            let key_type = if stores_numbers { number_type } else { key_type };
+            let encoding = Encoding { key_type, width };
+            if !encoding.is_valid() {
+                return None;
+            }
+            self.add_section(encoding, read_count(page, count)?);
+            let root = read_field(page, root_start) as usize..read_field(page, root_end) as usize;
+            self.sections.last_mut()?.root = root;
+        }
+        Some(())
+    }
+
+    /// Returns true if the section table and the extras of a sectioned index are valid.
+    fn has_valid_sections(&self) -> bool {
+        let Extras { columns, value_width, value_pages, names, covering, .. } = self.extras;
+        let key_type = self.schema.key_type;
+        let is_valid = |section: &Section| {
+            let root = &section.root;
+            let min_length = samples::least_room(section.encoding.width);
+            let fits_samples = root.len() >= min_length && root.start.is_multiple_of(8);
+            let is_in_page = root.start < root.end && root.end <= BODY;
+            section.count > 0 && is_in_page && (self.has_separators() || fits_samples)
         };
         let may_have_several = key_type.may_have_several_widths();
-        self.sections.iter().all(is_sound)
-            && self.sections.is_sorted_by(|one, next| {
-                may_have_several && one.encoding.width < next.encoding.width
-            })
-            && (columns > 0) == (value_width > 0)
-            && (columns > 0 || (value_pages, names) == Default::default())
-            && columns <= values::MOST_COLUMNS
+        let are_widths_increasing = self
+            .sections
+            .is_sorted_by(|one, next| may_have_several && one.encoding.width < next.encoding.width);
+        let are_value_fields_valid = if columns > 0 {
+            value_width > 0 && columns <= values::MOST_COLUMNS
+        } else {
+            value_width == 0 && value_pages == 0 && names == value::Slot::default()
+        };
+        self.sections.iter().all(is_valid)
+            && are_widths_increasing
+            && are_value_fields_valid
             && (covering == 0 || key_type.is_host_name())
     }
 
-    fn check_length(&self, found: u64, path: &Path) -> Result<()> {
+    /// Fails unless the file's length, `actual`, is the one that the header implies.
+    fn check_length(&self, actual: u64, path: &Path) -> Result<()> {
         let expected = u128::from(self.pages()) * PAGE as u128;
-        if expected == found.into() {
+        if expected == actual.into() {
             return Ok(());
         }
-        let fault = if expected > found.into() { "is cut short" } else { "runs past its end" };
-        let page = (expected.min(found.into()) / PAGE as u128) as u64;
-        let reason = format!("the file {fault}: it has {found} bytes, and should have {expected}");
+        let problem = if expected > actual.into() { "is cut short" } else { "runs past its end" };
+        let page = (expected.min(actual.into()) / PAGE as u128) as u64;
+        let reason =
+            format!("the file {problem}: it has {actual} bytes, and should have {expected}");
         Err(Error::damaged(path, page, reason))
     }
 
+    /// Returns the feature bits that describe this index.
     fn features(&self) -> u32 {
         let bit = |is_set: bool, bit: u32| if is_set { bit } else { 0 };
         bit(self.is_sectioned, HAS_SECTIONS)
@@ -276,39 +342,44 @@ impl Header {
             | self.schema.key_type.properties().feature_bit
     }
 
-    /// The widest key, and the widest key with its payload.
+    /// Returns the width of the widest key, and that width plus the key's payload.
     pub fn widths(&self) -> [usize; 2] {
         let narrowest = Encoding::narrowest(self.schema.key_type).width;
         let widest = self.sections.last().map(|last| (last.encoding.width, last.payload_width()));
         widest.map_or([narrowest; 2], |(key, payload)| [key, key + payload])
     }
 
-    /// The part of the header page that the sections' roots may share.
+    /// Returns the byte range of the header page that is available for the roots of all guides.
     pub fn root_room(&self) -> Range<usize> {
         match self.is_sectioned {
-            true => (AT_IRREGULAR.end + self.sections.len() * SECTION).next_multiple_of(8)..BODY,
-            false => SIMPLE_ROOT..BODY,
+            true => {
+                (IRREGULAR_FIELD.end + self.sections.len() * SECTION_ENTRY_BYTES)
+                    .next_multiple_of(8)..BODY
+            }
+            false => SIMPLE_ROOT_OFFSET..BODY,
         }
     }
 
-    /// The header page, given the start of each section's part of it.
+    /// Encodes the header page. `roots` has the bytes with which each section's `root` range
+    /// starts.
     pub fn write(&self, roots: &[Vec<u8>]) -> Page {
         let mut page = [0; PAGE];
         page[..MAGIC.len()].copy_from_slice(MAGIC);
         for (section, root) in self.sections.iter().zip(roots) {
             page[section.root.start..][..root.len()].copy_from_slice(root);
         }
-        let mut put = |at: Range<usize>, number: u128| {
-            BigEndian::write_uint128(&mut page[at.clone()], number, at.len())
+        let mut put = |field: Range<usize>, number: u128| {
+            let length = field.len();
+            BigEndian::write_uint128(&mut page[field], number, length)
         };
-        put(AT_VERSION, VERSION.into());
-        put(AT_FEATURES, self.features().into());
-        put(AT_COUNT, self.count().into());
-        put(AT_GUIDE_PAGES, self.guide_pages.into());
-        put(AT_DIGEST, self.digest.into());
-        put(AT_KEY_WIDTH, self.widths()[0] as u128);
-        put(AT_RECORD_WIDTH, self.widths()[1] as u128);
-        put(AT_TYPE, self.schema.key_type.properties().type_code.into());
+        put(VERSION_FIELD, VERSION.into());
+        put(FEATURES_FIELD, self.features().into());
+        put(COUNT_FIELD, self.count().into());
+        put(GUIDE_PAGES_FIELD, self.guide_pages.into());
+        put(DIGEST_FIELD, self.digest.into());
+        put(KEY_WIDTH_FIELD, self.widths()[0] as u128);
+        put(RECORD_WIDTH_FIELD, self.widths()[1] as u128);
+        put(TYPE_FIELD, self.schema.key_type.properties().type_code.into());
         if self.is_sectioned {
             let Extras {
                 columns,
@@ -319,40 +390,42 @@ impl Header {
                 covered,
                 has_irregular,
             } = self.extras;
-            put(AT_SECTIONS, self.sections.len() as u128);
-            put(AT_VALUE_WIDTH, value_width as u128);
-            put(AT_COLUMNS, columns as u128);
-            put(AT_VALUE_PAGES, value_pages.into());
-            put(AT_COVERING, covering);
-            put(AT_COVERED.start..AT_COVERED.start + 1, covered.carry.into());
-            put(AT_COVERED.start + 1..AT_COVERED.end, covered.low);
-            put(AT_IRREGULAR, has_irregular.into());
-            for (at, section) in (AT_IRREGULAR.end..).step_by(SECTION).zip(&self.sections) {
-                put(at..at + 8, section.count.into());
-                for (field, size) in
-                    [(8, section.encoding.width), (10, section.root.start), (12, section.root.end)]
-                {
-                    put(at + field..at + field + 2, size as u128);
-                }
+            put(SECTIONS_FIELD, self.sections.len() as u128);
+            put(VALUE_WIDTH_FIELD, value_width as u128);
+            put(COLUMNS_FIELD, columns as u128);
+            put(VALUE_PAGES_FIELD, value_pages.into());
+            put(COVERING_FIELD, covering);
+            put(COVERED_FIELD.start..COVERED_FIELD.start + 1, covered.carry.into());
+            put(COVERED_FIELD.start + 1..COVERED_FIELD.end, covered.low);
+            put(IRREGULAR_FIELD, has_irregular.into());
+            for (index, section) in self.sections.iter().enumerate() {
+                let [count, width, root_start, root_end] = section_fields(index);
+                put(count, section.count.into());
+                put(width, section.encoding.width as u128);
+                put(root_start, section.root.start as u128);
+                put(root_end, section.root.end as u128);
             }
-            page[AT_NAMES].copy_from_slice(&names);
+            page[NAMES_FIELD].copy_from_slice(&names);
         }
         Seal::HEADER.apply(&mut page);
         page
     }
 
-    /// The digest of a file with sections, given that of its other pages and its header page.
+    /// Returns the final digest of a sectioned index. `digest` covers all pages except the header,
+    /// and `page` is the header page, whose digest field is ignored.
     pub fn complete_digest(digest: u32, mut page: Page) -> u32 {
-        page[AT_DIGEST].fill(0);
+        page[DIGEST_FIELD].fill(0);
         mark(&mut page);
         extend_digest(digest, &page)
     }
 
-    /// Whether its guides are trees of [separators](super::separators), and not of [samples].
+    /// Returns true if the guides are trees of [separators](super::separators), and false if they
+    /// are trees of [samples].
     pub fn has_separators(&self) -> bool {
         self.is_sectioned && self.schema.key_type.is_string()
     }
 
+    /// Returns the number of keys in all sections. A range counts as one key.
     pub fn count(&self) -> u64 {
         self.sections.iter().map(|section| section.count).sum()
     }
@@ -361,33 +434,58 @@ impl Header {
         self.sections.last().map_or(FIRST_DATA_PAGE, Section::end_page)
     }
 
+    /// Returns the page numbers of the guide pages.
     pub fn guide(&self) -> Range<u64> {
         let start = self.first_value_page() + self.extras.value_pages;
         start..start + self.guide_pages
     }
 
+    /// Returns the total number of pages, including the header.
     pub fn pages(&self) -> u64 {
         self.hashes.map_or(self.guide().end, |hashes| hashes.pages().end)
     }
 
-    /// Whether a page that has passed its checksum ends as its place requires. Simple seals do not
-    /// tell data pages from guide pages, and another build may have had a guide page here.
+    /// Returns false if `page` should end with a fence (a copy of the next page's first key), but
+    /// its last slot is not greater than the key before it.
+    ///
+    /// A valid checksum does not rule this out. In the simple layout, the seal does not distinguish
+    /// data pages from guide pages, and a different build may have had a guide page with this
+    /// number.
     pub fn has_fence(&self, number: u64, page: &Page) -> bool {
-        let ([section], false) = (&self.sections[..], self.is_sectioned) else { return true };
-        let last = section.per_page as usize - 1;
-        !(FIRST_DATA_PAGE..section.end_page() - 1).contains(&number)
-            || section.keys(page, last..last + 1) < section.keys(page, last + 1..last + 2)
+        let Some(section) = self.simple_section() else { return true };
+        let needs_fence = (FIRST_DATA_PAGE..section.end_page() - 1).contains(&number);
+        let fence = section.per_page as usize;
+        !needs_fence || section.keys(page, fence - 1..fence) < section.keys(page, fence..fence + 1)
     }
 
-    /// The seal of any page but the header.
+    /// Returns the seal of a page other than the header.
     pub fn seal(&self, page: u64) -> Seal {
-        let ([section], false) = (&self.sections[..], self.is_sectioned) else {
+        let Some(section) = self.simple_section() else {
             return Seal::sectioned(page, self.digest);
         };
-        Seal::simple(
-            page,
-            section.encoding,
-            if page + 1 == section.end_page() { section.count } else { 0 },
-        )
+        let is_last_data_page = page + 1 == section.end_page();
+        let count = if is_last_data_page { section.count } else { 0 };
+        Seal::simple(page, section.encoding, count)
     }
+
+    /// Returns the only section of an index in the simple layout, or `None` for any other index.
+    fn simple_section(&self) -> Option<&Section> {
+        match self.sections.as_slice() {
+            [section] if !self.is_sectioned => Some(section),
+            _ => None,
+        }
+    }
+}
+
+/// Reads a big-endian field of at most 8 bytes.
+fn read_field(page: &Page, field: Range<usize>) -> u64 {
+    let bytes = &page[field];
+    BigEndian::read_uint(bytes, bytes.len())
+}
+
+/// Reads a number of keys or pages. Returns `None` if it is larger than any real index could have,
+/// which guarantees that sums of these numbers do not overflow.
+fn read_count(page: &Page, field: Range<usize>) -> Option<u64> {
+    let count = read_field(page, field);
+    (count < 1 << 55).then_some(count)
 }

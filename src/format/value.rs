@@ -1,5 +1,8 @@
-//! A key's value slot. It holds a short value itself, or says where a long one is in the *pool*:
-//! the bodies of the value pages, end to end.
+//! The encoding of a *value slot*, the few bytes beside a key that represent its value.
+//!
+//! A short value is stored in the slot itself, after a length byte. For a longer value, the slot
+//! has a 3-byte length and a 6-byte offset into the *pool*, which is the concatenation of the
+//! bodies of the value pages. The high bit of the first byte distinguishes the two forms.
 
 use std::ops::Range;
 
@@ -7,35 +10,42 @@ use byteorder::{BigEndian, ByteOrder};
 
 use super::page::BODY;
 
+/// The length of the longest value that is stored in its slot.
 pub const MOST_INLINE: usize = 8;
-pub const WIDEST_SLOT: usize = 1 + MOST_INLINE;
-const IS_POOLED: u32 = 1 << 23;
+pub const MAX_SLOT_WIDTH: usize = 1 + MOST_INLINE;
+/// The bit that is set in the 3-byte length of a pooled value.
+const POOLED_FLAG: u32 = 1 << 23;
 
-pub type Slot = [u8; WIDEST_SLOT];
+/// A slot of the maximum width. An index with narrower slots stores only the leading bytes.
+pub type Slot = [u8; MAX_SLOT_WIDTH];
 
+/// A decoded slot: either the value itself, or its byte range in the pool.
 pub enum Value<'a> {
     Inline(&'a [u8]),
     Pooled(Range<u64>),
 }
 
-/// The narrowest slot for values of up to this length.
-pub fn slot_width(longest: usize) -> usize {
-    1 + longest.min(MOST_INLINE)
+/// Returns the slot width that an index needs if its longest value has `max_length` bytes.
+pub fn slot_width(max_length: usize) -> usize {
+    1 + max_length.min(MOST_INLINE)
 }
 
+/// Decodes a slot. Returns `None` if the slot is too narrow for what its first byte announces.
 #[inline]
 pub fn read(slot: &[u8]) -> Option<Value<'_>> {
     match *slot {
         [length @ ..0x80, ref rest @ ..] => rest.get(..length.into()).map(Value::Inline),
         [_, _, _, _, _, _, _, _, _] => {
             let start = BigEndian::read_u48(&slot[3..]);
-            Some(Value::Pooled(start..start + u64::from(BigEndian::read_u24(slot) - IS_POOLED)))
+            let length = BigEndian::read_u24(slot) - POOLED_FLAG;
+            Some(Value::Pooled(start..start + u64::from(length)))
         }
         _ => None,
     }
 }
 
-/// The widest slot that some bytes can begin with. Zeros make up for any that are lacking.
+/// Copies the start of `bytes` into a slot of the maximum width, and pads it with zeros if `bytes`
+/// is shorter.
 #[inline]
 pub fn padded(bytes: &[u8]) -> Slot {
     if let Some(slot) = bytes.first_chunk() {
@@ -46,6 +56,7 @@ pub fn padded(bytes: &[u8]) -> Slot {
     slot
 }
 
+/// Encodes a slot.
 pub fn write(value: &Value<'_>) -> Slot {
     let mut slot = Slot::default();
     match value {
@@ -53,20 +64,21 @@ pub fn write(value: &Value<'_>) -> Slot {
             slot[0] = bytes.len() as u8;
             slot[1..][..bytes.len()].copy_from_slice(bytes);
         }
-        Value::Pooled(place) => {
-            BigEndian::write_u24(&mut slot, IS_POOLED | (place.end - place.start) as u32);
-            BigEndian::write_u48(&mut slot[3..], place.start);
+        Value::Pooled(range) => {
+            BigEndian::write_u24(&mut slot, POOLED_FLAG | (range.end - range.start) as u32);
+            BigEndian::write_u48(&mut slot[3..], range.start);
         }
     }
     slot
 }
 
-/// The pieces of a pooled value: a value page, counted from the first, and some of its bytes.
-pub fn pieces(place: Range<u64>) -> impl ExactSizeIterator<Item = (u64, Range<usize>)> {
+/// Splits a byte range of the pool at page boundaries. Each item is a page, counted from the first
+/// value page, and a byte range within that page.
+pub fn pieces(range: Range<u64>) -> impl ExactSizeIterator<Item = (u64, Range<usize>)> {
     let body = BODY as u64;
-    ((place.start / body) as usize..place.end.div_ceil(body) as usize).map(move |page| {
-        let [start, end] = [place.start, place.end]
-            .map(|at| at.saturating_sub(page as u64 * body).min(body) as usize);
+    ((range.start / body) as usize..range.end.div_ceil(body) as usize).map(move |page| {
+        let [start, end] = [range.start, range.end]
+            .map(|offset| offset.saturating_sub(page as u64 * body).min(body) as usize);
         (page as u64, start..end)
     })
 }

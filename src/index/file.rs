@@ -1,7 +1,7 @@
-//! The public face of an open file.
+//! [`Index`], the public handle on an open index, and [`Info`], the summary of its header.
 //!
-//! Each method turns the caller's value into a key of the file's type, and hands it to the
-//! [`Reader`], which does the work.
+//! The methods of `Index` convert the caller's arguments to keys of the index's type, and leave the
+//! work to the [`Reader`] and the other modules.
 
 use std::ops::{Bound, RangeBounds};
 use std::path::Path;
@@ -17,17 +17,21 @@ use crate::format::{Header, PAGE, VERSION};
 use crate::key::{AsKey, Batch, Key, KeyType, Schema, Span, Values};
 use crate::search::{Cost, Place, Strategy};
 
-/// How many of a slice of keys are encoded and looked up at a time.
+/// The number of keys that the batch methods encode and look up at a time.
 const BATCH_KEYS: usize = 4096;
 
-/// An open sortedfind file. It is `Send` and `Sync`: threads can share one.
+/// An open index: a memory-mapped file of sorted keys.
 ///
-/// Each page is checked the first time that it is used, so damage gives an error and never a
-/// wrong answer. A value that cannot be a key of the file's type is an error too; [`AsKey`] says
-/// which can.
+/// Use [`contains`](Self::contains) or [`contains_batch`](Self::contains_batch) to test keys,
+/// [`values`](Self::values) to get the values stored with a key, and [`range`](Self::range) or
+/// [`prefix`](Self::prefix) to iterate over keys in order.
 ///
-/// A clone is cheap. It is another handle on the same open file, which closes with the last of
-/// them.
+/// Every page is checked the first time it is used, so a damaged index causes an error and never a
+/// wrong answer. It is also an error to pass a value that is not a valid key of the index's type.
+/// [`AsKey`] lists the values that can be used as keys.
+///
+/// An `Index` is `Send` and `Sync`, so threads can share it. Cloning is cheap: a clone is another
+/// handle on the same open file, which is closed when the last handle is dropped.
 ///
 /// ```
 /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
@@ -41,32 +45,36 @@ pub struct Index {
 }
 
 impl Index {
-    /// Maps a file and checks its header. It reads one page, whatever the file's size.
+    /// Opens an index by memory-mapping the file and validating its header. This reads one page,
+    /// regardless of the size of the file.
     ///
     /// # The mmap contract
     ///
-    /// The file must not be changed **in place** while it is open. Cutting it short raises
-    /// `SIGBUS`, as does a failing disk, and writing to it can change answers. Deleting it is
-    /// safe, and so is renaming another file over it, which is what [`Builder`](crate::Builder),
-    /// [`merge`](crate::merge) and `mv` do; `cp` does not. The index then goes on answering from
-    /// the file that it opened.
+    /// The file must not be modified **in place** while it is open. Truncating it raises `SIGBUS`,
+    /// as does a disk failure, and writing to it can change the answers.
+    ///
+    /// It is safe to delete the file, or to rename another file over it. The `Index` then keeps
+    /// answering from the file that it opened. [`Builder`](crate::Builder), [`merge`](crate::merge)
+    /// and `mv` replace a file by renaming, but `cp` overwrites it in place.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let reader = Reader::open(path.as_ref())?;
         Ok(Self { reader: Arc::new(reader) })
     }
 
-    /// Keeps batches from ever reading pages that they do not need.
+    /// Prevents batch lookups from reading pages that they do not need.
     ///
-    /// Once batches have fetched an eighth of a file that fits in memory, the next one *sweeps* it:
-    /// it reads and checks all the rest, in order. That is fastest for a large job, but a server
-    /// would see one request wait for the whole file. Without the sweep, each page is still checked
-    /// before its first use. Lookups of one key never start a sweep.
+    /// By default, once batches have fetched an eighth of an index that fits in memory, the next
+    /// batch *sweeps* the index: it reads and checks all remaining pages sequentially. That is the
+    /// fastest way to run a large job, but in a server it makes one request wait for the whole
+    /// file. With the sweep disabled, each page is still checked before its first use. Single-key
+    /// lookups never start a sweep.
     ///
-    /// Many batches still make a finer guide to the pages that they have read. That takes memory of
-    /// up to a sixteenth of those pages' size, and reads no others.
+    /// After many batches, the index still builds an in-memory table that speeds up lookups in the
+    /// pages already read. The table takes at most a sixteenth of the size of those pages, and
+    /// building it reads no other pages.
     ///
-    /// It holds for the open file, and so for every clone and searcher, whenever that was made. A
-    /// sweep that is under way is finished.
+    /// The setting applies to the open file, and therefore to all existing and future clones and
+    /// searchers. A sweep that has already started runs to completion.
     ///
     /// ```
     /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
@@ -78,33 +86,35 @@ impl Index {
         self.reader.pager.disable_sweep();
     }
 
-    /// The type of the keys.
+    /// Returns the type of the keys.
     pub fn key_type(&self) -> KeyType {
         self.reader.schema().key_type
     }
 
-    /// What its keys are, in full.
+    /// Returns the schema: the key type, together with options such as ranges and case folding.
     pub fn schema(&self) -> Schema {
         self.reader.schema()
     }
 
-    /// What its header says.
+    /// Returns a summary of the index. It comes from the header, so no other page is read.
     pub fn info(&self) -> Info {
         Info::new(self.reader.header())
     }
 
-    /// The number of keys.
+    /// Returns the number of keys. A stored range counts as one key.
     pub fn len(&self) -> u64 {
         self.reader.count()
     }
 
-    /// Whether there are no keys.
+    /// Returns true if the index contains no keys.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
-    /// Whether the file holds `key`: as it is, in a range, or under a domain that covers it. A
-    /// range is held if all of it is.
+    /// Returns true if the index contains `key`.
+    ///
+    /// A key matches if it is stored itself, lies in a stored range, or is under a covering domain
+    /// such as `.example.com`. If `key` is a range, the index must contain all of it.
     ///
     /// ```
     /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
@@ -114,16 +124,17 @@ impl Index {
     ///
     /// # Allocation
     ///
-    /// It allocates nothing, once the thread's buffer has grown to fit its keys and the guide pages
-    /// that they need have been read. The exceptions are an error, a `RangeInclusive`, and text
-    /// that must be rewritten to be read: escapes, doubled quotes, hex digits in groups, a host
-    /// name that is not ASCII, or an unusual URL or e-mail address.
+    /// This method does not allocate, once a thread-local buffer has grown to fit the keys and the
+    /// guide pages (the index's search tree) for those keys have been read. It may allocate to
+    /// return an error, for a `RangeInclusive` key, and for text that must be rewritten before it
+    /// is parsed: escapes, doubled quotes, grouped hex digits, a non-ASCII host name, or an unusual
+    /// URL or e-mail address.
     pub fn contains(&self, key: impl AsKey) -> Result<bool> {
         Ok(self.find(key)?.found)
     }
 
-    /// The values of `key`, if the file holds it. [`Draft::values`](crate::Draft::values) has an
-    /// example.
+    /// Returns the values stored with `key`, or `None` if the index does not contain it. See
+    /// [`Draft::values`](crate::Draft::values) for an example.
     pub fn values(&self, key: impl AsKey) -> Result<Option<Values<'_>>> {
         let Some(holder) = self.reader.holder(self.find(key)?)? else {
             return Ok(None);
@@ -131,13 +142,13 @@ impl Index {
         self.reader.values(holder.value_slot).map(Some)
     }
 
-    /// The name of each column of values. It is empty for a column that was given none.
+    /// Returns the name of each value column. An unnamed column has an empty name.
     pub fn value_names(&self) -> Result<Vec<String>> {
         self.reader.value_names()
     }
 
-    /// As [`value_names`](Self::value_names), but a column with no name is called `value`, `value2`
-    /// and so on by its place, as the command calls it.
+    /// Like [`value_names`](Self::value_names), but gives unnamed columns the labels that the
+    /// command prints: `value` for the first column, `value2` for the second, and so on.
     pub fn value_labels(&self) -> Result<Vec<String>> {
         let mut names = self.value_names()?;
         for (number, name) in (1..).zip(&mut names) {
@@ -148,9 +159,9 @@ impl Index {
         Ok(names)
     }
 
-    /// Whether some `text` key is several words, and so can never be found by a
-    /// [scan](Batch::scan). The header tells, except in a file from release 1.0, which is read
-    /// through.
+    /// Returns true if any `text` key consists of several words, so that [`Batch::scan`] can never
+    /// find it. The answer comes from the header, except for an index built by release 1.0, whose
+    /// keys must be read.
     ///
     /// ```
     /// assert!(!sortedfind::Index::open("fixtures/v1/text-guided.bin")?.holds_phrases()?);
@@ -161,8 +172,10 @@ impl Index {
         self.reader.holds_phrases()
     }
 
-    /// Whether the file holds each of `keys`. The lookups overlap their waits for memory and for
-    /// the disk, so this is several times as fast as a loop over [`contains`](Self::contains).
+    /// Returns, for each of `keys`, whether the index contains it.
+    ///
+    /// The lookups overlap their memory and disk accesses, so this is several times faster than
+    /// calling [`contains`](Self::contains) in a loop.
     pub fn contains_batch(&self, keys: &[impl AsKey]) -> Result<Vec<bool>> {
         let mut found = Vec::with_capacity(keys.len());
         self.in_batches(&mut self.searcher(), keys, |answers| {
@@ -172,13 +185,19 @@ impl Index {
         Ok(found)
     }
 
-    /// Starts to look up [`Batch`]es. [`Searcher::into_owned`] frees the searcher from this borrow.
+    /// Creates a [`Searcher`], which looks up [`Batch`]es of parsed keys. It borrows the index
+    /// until you call [`Searcher::into_owned`].
     pub fn searcher(&self) -> Searcher<'_> {
         Searcher::new(&self.reader)
     }
 
-    /// The position of `key`, counted from 0, if the file holds it. In a file of ranges a key has
-    /// none, and this is an error.
+    /// Returns the zero-based position of `key` in sorted order, or `None` if the index does not
+    /// contain it. For a name under a covering domain, this is the position of that domain.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Error::Unsupported`](crate::Error::Unsupported) if the index stores ranges,
+    /// because a key inside a range has no position.
     pub fn rank(&self, key: impl AsKey) -> Result<Option<u64>> {
         self.with_encoded(key, |key| {
             order::ensure_has_ranks(&self.reader)?;
@@ -190,14 +209,19 @@ impl Index {
         })
     }
 
-    /// [`rank`](Self::rank) for many keys, at the speed of
-    /// [`contains_batch`](Self::contains_batch).
+    /// Returns the [`rank`](Self::rank) of each of `keys`, using batched lookups as
+    /// [`contains_batch`](Self::contains_batch) does.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Error::Unsupported`](crate::Error::Unsupported) if the index stores ranges,
+    /// whatever the keys are.
     pub fn rank_batch(&self, keys: &[impl AsKey]) -> Result<Vec<Option<u64>>> {
         order::ensure_has_ranks(&self.reader)?;
         let mut ranks = Vec::with_capacity(keys.len());
         self.in_batches(&mut self.searcher(), keys, |answers| {
-            for (at, found) in answers.found().enumerate() {
-                let rank = if found { Some(answers.rank(at)?) } else { None };
+            for (index, found) in answers.found().enumerate() {
+                let rank = if found { Some(answers.rank(index)?) } else { None };
                 ranks.push(rank);
             }
             Ok(())
@@ -205,12 +229,13 @@ impl Index {
         Ok(ranks)
     }
 
-    /// The key at a position, counted from 0.
+    /// Returns the key at a zero-based position in sorted order, or `None` if the position is past
+    /// the end.
     pub fn get(&self, position: u64) -> Result<Option<Key>> {
         self.iter().nth(position.try_into().unwrap_or(usize::MAX)).transpose()
     }
 
-    /// The smallest and the largest key.
+    /// Returns the smallest and the largest key, or `None` if the index is empty.
     ///
     /// ```
     /// let ends = sortedfind::Index::open("fixtures/v1/u64.bin")?.ends()?;
@@ -221,23 +246,27 @@ impl Index {
         order::ends(&self.reader)
     }
 
-    /// The largest stored key that is not above `key`.
+    /// Returns the largest key in the index that is less than or equal to `key`, if there is one.
     pub fn floor(&self, key: impl AsKey) -> Result<Option<Key>> {
         self.nearest(NeighbourSide::Floor, key)
     }
 
-    /// The smallest stored key that is not below `key`.
+    /// Returns the smallest key in the index that is greater than or equal to `key`, if there is
+    /// one.
     pub fn ceil(&self, key: impl AsKey) -> Result<Option<Key>> {
         self.nearest(NeighbourSide::Ceil, key)
     }
 
-    /// Every key, in order. [`Keys::into_owned`] frees the iterator from this borrow.
+    /// Returns an iterator over all keys in ascending order. It borrows the index until you call
+    /// [`Keys::into_owned`].
     pub fn iter(&self) -> Keys<'_> {
         Keys::all(&self.reader)
     }
 
-    /// The keys between two bounds, in order. Bounds the wrong way round select nothing. Stored
-    /// ranges are cut to fit.
+    /// Returns an iterator over the keys within `bounds`, in ascending order.
+    ///
+    /// If the lower bound is greater than the upper bound, the iterator is empty. A stored range
+    /// that extends past a bound is clipped to that bound.
     ///
     /// ```
     /// # let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
@@ -247,7 +276,7 @@ impl Index {
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     pub fn range<K: AsKey>(&self, bounds: impl RangeBounds<K>) -> Result<Keys<'_>> {
-        // Of a bound that is a range itself, all is included or all is excluded.
+        // If a bound is itself a range, the whole range is included or excluded.
         let from = match bounds.start_bound() {
             Bound::Included(key) => Bound::Included(self.first_of(key)?),
             Bound::Excluded(key) => Bound::Excluded(self.last_of(key)?),
@@ -261,13 +290,17 @@ impl Index {
         self.iter().between(from.as_ref().map(Key::raw), to.as_ref().map(Key::raw))
     }
 
-    /// The keys that are spelled with this prefix, in order, unless they are numbers or addresses.
-    /// Hex digits may be odd in number.
+    /// Returns an iterator over the keys whose text form starts with `prefix`, in ascending order.
+    /// A prefix of a hex key may have an odd number of digits.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the keys are numbers or IP addresses. Use [`range`](Self::range) for those.
     pub fn prefix(&self, prefix: &str) -> Result<Keys<'_>> {
         self.iter().with_prefix(prefix.as_bytes())
     }
 
-    /// Looks up `keys` with some strategy, and counts what that costs.
+    /// Looks up `keys` with the given strategy, and returns the total cost of the lookups.
     ///
     /// ```
     /// use sortedfind::{Algorithm, Strategy};
@@ -284,12 +317,14 @@ impl Index {
         Ok(searcher.cost())
     }
 
-    /// Checks every byte: checksums, order, guide and counts. An error names the first bad page.
+    /// Checks every byte of the index: the checksums, the order of the keys, the search structures
+    /// and the counts. If the index is damaged, the error names the first bad page.
     pub fn verify(&self) -> Result<()> {
         self.verify_with(|_| {})
     }
 
-    /// As [`verify`](Self::verify). `progress` hears how many bytes are done.
+    /// Like [`verify`](Self::verify), but regularly calls `progress` with the number of bytes
+    /// checked so far.
     ///
     /// ```
     /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
@@ -300,9 +335,11 @@ impl Index {
         verify::verify(&self.reader, &|pages| progress(pages * PAGE as u64))
     }
 
-    /// Fails if the file was cut short or rewritten in place since it was opened, which voids every
-    /// answer since then. It costs a system call, so ask once for a batch of answers. If the file
-    /// has a new time of modification, the pages that have been used are checked again.
+    /// Fails if the file was truncated or modified in place since it was opened. In that case, no
+    /// answer obtained since then can be trusted.
+    ///
+    /// This makes a system call, so call it once per batch of answers and not once per key. If the
+    /// file's modification time has changed, the pages that have been used are checked again.
     ///
     /// ```
     /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
@@ -314,7 +351,7 @@ impl Index {
         self.reader.ensure_unchanged()
     }
 
-    /// Gives `work` the key that a value stands for in this file.
+    /// Encodes `key` as a key of this index's type, and calls `work` with the result.
     fn with_encoded<T>(
         &self,
         key: impl AsKey,
@@ -333,23 +370,23 @@ impl Index {
         })
     }
 
-    /// The first key of a range, or a single key itself.
+    /// Returns the first key of a range, or `key` itself if it is a single key.
     fn first_of(&self, key: impl AsKey) -> Result<Key> {
         self.with_encoded(key, |key| Ok(self.reader.key(key.first)))
     }
 
-    /// The last key of a range, or a single key itself.
+    /// Returns the last key of a range, or `key` itself if it is a single key.
     fn last_of(&self, key: impl AsKey) -> Result<Key> {
         let [_, last] = self.with_encoded(key, |key| Ok(self.reader.key(key).ends()))?;
         Ok(last)
     }
 
-    /// Looks up `keys` a batch at a time, and gives `take` the answers for each batch.
+    /// Looks up `keys` one batch at a time, and passes the answers for each batch to `consume`.
     fn in_batches(
         &self,
         searcher: &mut Searcher<'_>,
         keys: &[impl AsKey],
-        mut take: impl FnMut(Answers<'_>) -> Result<()>,
+        mut consume: impl FnMut(Answers<'_>) -> Result<()>,
     ) -> Result<()> {
         let mut batch = Batch::new(self.schema());
         for keys in keys.chunks(BATCH_KEYS) {
@@ -357,7 +394,7 @@ impl Index {
             for key in keys {
                 batch.push(key)?;
             }
-            take(searcher.find(&batch)?)?;
+            consume(searcher.find(&batch)?)?;
         }
         Ok(())
     }
@@ -372,7 +409,7 @@ impl<'a> IntoIterator for &'a Index {
     }
 }
 
-/// The facts of a file.
+/// A summary of an index, as returned by [`Index::info`].
 ///
 /// ```
 /// let info = sortedfind::Index::open("fixtures/v1/u64.bin")?.info();
@@ -382,23 +419,24 @@ impl<'a> IntoIterator for &'a Index {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Info {
-    /// What its keys are.
+    /// The key type and its options.
     pub schema: Schema,
-    /// How many there are. A range counts as one.
+    /// The number of keys. A stored range counts as one key.
     pub keys: u64,
-    /// The bytes in which the widest is stored.
+    /// The stored width of the widest key, in bytes.
     pub key_bytes: usize,
-    /// The file's length.
+    /// The size of the file in bytes.
     pub bytes: u64,
-    /// Its 4096-byte pages, of all kinds.
+    /// The size of the file in 4096-byte pages.
     pub pages: u64,
-    /// Those of them that hold the guide.
+    /// The number of pages taken by the guide, the search tree that leads a lookup to its keys.
     pub guide_pages: u64,
-    /// The version of its format.
+    /// The version of the file format.
     pub format_version: u32,
-    /// The columns of values beside each key.
+    /// The number of value columns stored with each key.
     pub value_columns: usize,
-    /// For a file of ranges, the sum of their sizes, in decimal. It can pass what a `u128` holds.
+    /// The total number of keys in all stored ranges, or `None` if the index does not store ranges.
+    /// It is a decimal string because it can exceed `u128::MAX`.
     pub covered: Option<String>,
 }
 

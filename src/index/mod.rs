@@ -1,13 +1,16 @@
-//! The open file: lookups, batches, ranges and verification. From the top down:
+//! Reads an open index: lookups, batches, ordered queries and verification.
+//!
+//! Each module uses only modules in the same row or in the rows below it:
 //!
 //! | Modules | Job |
 //! |---|---|
 //! | `file`, `searcher`, `trace`, `keys` | the public types |
-//! | `lookup`, `order`, `positions`, `values`, `verify` | the reader's work |
-//! | `reader` | the file's sections, and which of them a key belongs in |
-//! | `section`, `guide_cache`, `scan` | one section: searching it, and reading it in order |
-//! | `pager` | fetching pages, and checking each before its first use |
-//! | `thread_buffers` | memory for the lookup of one key |
+//! | `lookup`, `order`, `positions`, `verify` | the operations on a whole index |
+//! | `reader` | opens an index, and selects the section (sorted array) for a key |
+//! | `section`, `scan`, `guide_cache` | search one section, or read it in order |
+//! | `values` | reads the values that are stored with the keys |
+//! | `pager` | fetches pages, and checks each one before its first use |
+//! | `thread_buffers` | thread-local buffers for single lookups |
 
 mod file;
 mod guide_cache;

@@ -1,10 +1,10 @@
-//! The public iterator over a file's keys.
+//! [`Keys`], the public iterator over the keys of an index.
 //!
-//! A file has one sorted *section* for each width of key. If there are several, they are merged:
-//! the next key of each waits in a heap, and the smallest is given.
+//! An index has one sorted *section* for each key width. If there are several, the iterator merges
+//! them: a min-heap contains the next key of each section.
 //!
-//! Apart from the reader itself, the iterator borrows nothing from the file. It holds positions and
-//! copies of keys, so that it can own the reader as well as borrow it.
+//! The iterator stores positions and copies of keys, and has no references into the mapped file.
+//! That allows it to either borrow or own its [`Reader`].
 
 use std::borrow::Cow;
 use std::cmp::Reverse;
@@ -20,20 +20,23 @@ use super::scan::PageCursor;
 use crate::error::{Error, Result};
 use crate::key::{Key, Raw, Span, Values};
 
-/// Keys of an [`Index`](crate::Index), in order. `nth` and `skip` do not read through what they
-/// pass over. After an error it ends.
+/// An iterator over keys of an [`Index`](crate::Index), in ascending order.
+///
+/// It is returned by [`Index::iter`](crate::Index::iter), [`Index::range`](crate::Index::range) and
+/// [`Index::prefix`](crate::Index::prefix). `nth` and `skip` jump ahead without reading through the
+/// keys that they skip. After yielding an error, the iterator ends.
 #[derive(Clone, Debug)]
 pub struct Keys<'a> {
     reader: ReaderHandle<'a>,
     sections: Vec<SectionKeys>,
-    /// Either empty, or the next key of each section that has one. These have been read, and so are
-    /// no longer among their sections' unread positions.
-    waiting: BinaryHeap<Reverse<LocatedKey>>,
+    /// The next key of each section that has one, or empty if those have not been read yet. The
+    /// keys in the heap are not included in their sections' `unread` positions.
+    heap: BinaryHeap<Reverse<LocatedKey>>,
     clip: Clip,
-    last_given: Option<KeyLocation>,
+    last_returned: Option<KeyLocation>,
 }
 
-/// The keys that are still to be read from one section.
+/// The iteration state of one section.
 #[derive(Clone, Debug)]
 struct SectionKeys {
     number: u8,
@@ -41,7 +44,7 @@ struct SectionKeys {
     cursor: PageCursor,
 }
 
-/// It orders as its key does.
+/// A key with its location. Values of this type are ordered by key.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct LocatedKey {
     key: Key,
@@ -55,6 +58,7 @@ struct KeyLocation {
 }
 
 impl SectionKeys {
+    /// Reads the next key of the section, and advances past it.
     #[inline]
     fn read(&mut self, reader: &Reader, clip: &Clip) -> Result<Option<LocatedKey>> {
         if self.unread.is_empty() {
@@ -64,7 +68,7 @@ impl SectionKeys {
         let (page, slot) = self.cursor.seek(&reader.pager, layout, &self.unread)?;
         let location = KeyLocation { section: self.number, position: self.unread.start };
         self.unread.start += 1;
-        let key = reader.key(clip.cut(layout.stored(page, slot).key, &mut [0; 16]));
+        let key = reader.key(clip.apply(layout.stored(page, slot).key, &mut [0; 16]));
         Ok(Some(LocatedKey { key, location }))
     }
 }
@@ -79,30 +83,31 @@ impl<'a> Keys<'a> {
         Self {
             reader: Cow::Borrowed(reader),
             sections,
-            waiting: BinaryHeap::new(),
+            heap: BinaryHeap::new(),
             clip: Clip::NONE,
-            last_given: None,
+            last_returned: None,
         }
     }
 
-    /// Those of these keys that lie between two bounds.
+    /// Restricts the remaining keys to those between two bounds.
     pub(super) fn between(mut self, from: Bound<Raw<'_>>, to: Bound<Raw<'_>>) -> Result<Self> {
-        self.unread_waiting();
+        self.unread_heap();
         let bounded = positions::between(&self.reader, from, to)?;
         for (SectionKeys { unread, .. }, bounded) in self.sections.iter_mut().zip(bounded) {
             unread.end = unread.end.min(bounded.end);
             unread.start = unread.start.max(bounded.start).min(unread.end);
         }
         self.clip.set(from, to);
-        // One stored range can reach past both bounds, although no key lies between them.
+        // If no key lies between the bounds, a stored range that spans both would still be
+        // selected.
         if self.reader.schema().has_ranges && self.clip.is_empty() {
-            self.end();
+            self.clear();
         }
         Ok(self)
     }
 
-    /// Those of these keys that are spelled with a prefix, as for
-    /// [`Index::prefix`](crate::Index::prefix).
+    /// Restricts the remaining keys to those whose text form starts with `prefix`. This works like
+    /// [`Index::prefix`](crate::Index::prefix), but the prefix does not have to be UTF-8.
     ///
     /// ```
     /// let index = sortedfind::Index::open("fixtures/v1/hex.bin")?;
@@ -114,27 +119,29 @@ impl<'a> Keys<'a> {
         self.between(Bound::Included(Raw::Bytes(&low)), Bound::Included(Raw::Bytes(&high)))
     }
 
-    /// How many keys are left. It reads nothing.
+    /// Returns the number of keys that remain, without reading any of them.
     pub fn remaining(&self) -> u64 {
         let unread = self.sections.iter().map(|section| section.unread.end - section.unread.start);
-        unread.sum::<u64>() + self.waiting.len() as u64
+        unread.sum::<u64>() + self.heap.len() as u64
     }
 
-    /// The values of the key that was returned last, in a file [with values](crate::Draft::values).
+    /// Returns the values of the key that the iterator yielded last. If it has not yielded a key
+    /// yet, or if the index was built without [values](crate::Draft::values), the result is a
+    /// single empty value.
     pub fn values(&self) -> Result<Values<'a>> {
         match &self.reader {
-            Cow::Borrowed(reader) => values_at(reader, self.last_given),
-            // The values may outlive this iterator, and with it the file.
+            Cow::Borrowed(reader) => values_at(reader, self.last_returned),
+            // Copy the values, because they may outlive this iterator and the file that it owns.
             Cow::Owned(reader) => {
-                let Values(joined) = values_at(reader, self.last_given)?;
+                let Values(joined) = values_at(reader, self.last_returned)?;
                 Ok(Values(Cow::Owned(joined.into_owned())))
             }
         }
     }
 
-    /// The same keys, with a share in the open file in place of a borrow of the
-    /// [`Index`](crate::Index). They can then be returned, kept in a struct, or moved to any
-    /// thread. From then on, [`values`](Self::values) gives copies.
+    /// Converts this iterator into one that shares ownership of the open file, instead of borrowing
+    /// the [`Index`](crate::Index). The result can be returned from a function, stored in a struct
+    /// or moved to another thread. Its [`values`](Self::values) method copies the values.
     ///
     /// ```
     /// use sortedfind::{Index, Keys, Result};
@@ -149,27 +156,27 @@ impl<'a> Keys<'a> {
         Keys {
             reader: Cow::Owned(self.reader.into_owned()),
             sections: self.sections,
-            waiting: self.waiting,
+            heap: self.heap,
             clip: self.clip,
-            last_given: self.last_given,
+            last_returned: self.last_returned,
         }
     }
 
     #[inline]
     fn take_smallest(&mut self) -> Result<Option<LocatedKey>> {
-        let Self { reader, sections, waiting, clip, .. } = self;
+        let Self { reader, sections, heap, clip, .. } = self;
         if let [only] = sections.as_mut_slice() {
             return only.read(reader, clip);
         }
-        if waiting.is_empty() {
+        if heap.is_empty() {
             for section in sections.iter_mut() {
-                waiting.extend(section.read(reader, clip)?.map(Reverse));
+                heap.extend(section.read(reader, clip)?.map(Reverse));
             }
         }
-        let Some(mut smallest) = waiting.peek_mut() else {
+        let Some(mut smallest) = heap.peek_mut() else {
             return Ok(None);
         };
-        // The next key of the same section takes its place in the heap.
+        // Replace the smallest key with the next key of the same section.
         let section = &mut sections[usize::from(smallest.0.location.section)];
         let Reverse(taken) = match section.read(reader, clip)? {
             Some(next) => std::mem::replace(&mut *smallest, Reverse(next)),
@@ -178,17 +185,17 @@ impl<'a> Keys<'a> {
         Ok(Some(taken))
     }
 
-    /// Gives the waiting keys back to their sections.
-    fn unread_waiting(&mut self) {
-        for Reverse(LocatedKey { location, .. }) in self.waiting.drain() {
+    /// Empties the heap, and marks its keys as unread in their sections.
+    fn unread_heap(&mut self) {
+        for Reverse(LocatedKey { location, .. }) in self.heap.drain() {
             let unread = &mut self.sections[usize::from(location.section)].unread;
             debug_assert_eq!(location.position + 1, unread.start);
             unread.start = location.position;
         }
     }
 
-    fn pass_over(&mut self, count: u64) -> Result<()> {
-        self.unread_waiting();
+    fn skip_keys(&mut self, count: u64) -> Result<()> {
+        self.unread_heap();
         let mut ranges: Vec<Range<u64>> =
             self.sections.iter().map(|section| section.unread.clone()).collect();
         positions::skip(&self.reader, &mut ranges, count)?;
@@ -198,9 +205,9 @@ impl<'a> Keys<'a> {
         Ok(())
     }
 
-    /// Leaves no keys.
-    fn end(&mut self) {
-        self.waiting.clear();
+    /// Discards all remaining keys.
+    fn clear(&mut self) {
+        self.heap.clear();
         for section in &mut self.sections {
             section.unread = 0..0;
         }
@@ -208,12 +215,13 @@ impl<'a> Keys<'a> {
 
     #[cold]
     fn fail(&mut self, error: Error) -> Option<Result<Key>> {
-        self.end();
+        self.clear();
         Some(Err(error))
     }
 }
 
-/// The values of a key. Where there is no key, they are those of a file without values.
+/// Returns the values of the key at `location`. For `None`, it returns a single empty value, as for
+/// an index without values.
 fn values_at(reader: &Reader, location: Option<KeyLocation>) -> Result<Values<'_>> {
     if let Some(location) = location
         && let Some(section) = reader.section(location.section)
@@ -230,7 +238,7 @@ impl Iterator for Keys<'_> {
     fn next(&mut self) -> Option<Result<Key>> {
         match self.take_smallest() {
             Ok(Some(LocatedKey { key, location })) => {
-                self.last_given = Some(location);
+                self.last_returned = Some(location);
                 Some(Ok(key))
             }
             Ok(None) => None,
@@ -240,7 +248,7 @@ impl Iterator for Keys<'_> {
 
     fn nth(&mut self, n: usize) -> Option<Result<Key>> {
         if n > 0
-            && let Err(error) = self.pass_over(n as u64)
+            && let Err(error) = self.skip_keys(n as u64)
         {
             return self.fail(error);
         }
@@ -250,19 +258,20 @@ impl Iterator for Keys<'_> {
 
 impl FusedIterator for Keys<'_> {}
 
-/// Cutting stored ranges to fit between two bounds.
+/// Inclusive bounds to which stored ranges are clipped.
 ///
-/// Asked for the keys from 15 to 35, a file that holds `10-20` and `30-40` gives `15-20` and
+/// For example, if the index stores `10-20` and `30-40`, the keys from 15 to 35 are `15-20` and
 /// `30-35`.
 ///
-/// The lowest and the highest key that may be given. It means nothing but in a file of ranges.
+/// The bounds have no effect unless the index stores ranges.
 #[derive(Clone, Copy, Debug)]
 struct Clip {
-    lowest: ClipPoint,
-    highest: ClipPoint,
+    min: ClipPoint,
+    max: ClipPoint,
 }
 
-/// An integer or an address, in the order of a file of ranges: IPv6 comes after all of IPv4.
+/// An integer or an IP address, ordered as in an index of ranges: all IPv4 addresses come before
+/// all IPv6 addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct ClipPoint {
     is_ipv6: bool,
@@ -270,55 +279,56 @@ struct ClipPoint {
 }
 
 impl ClipPoint {
-    /// The key that is `offset` places from another, as far as an ordinal goes.
+    /// Returns the point `offset` steps away from `key`, saturating at the limits of a `u128`.
     #[inline]
-    fn beside(key: Raw<'_>, offset: i128) -> Self {
+    fn with_offset(key: Raw<'_>, offset: i128) -> Self {
         let ordinal = key.ordinal().saturating_add_signed(offset);
         Self { is_ipv6: matches!(key, Raw::Bytes(_)), ordinal }
     }
 
     #[inline]
-    fn at(key: Raw<'_>) -> Self {
-        Self::beside(key, 0)
+    fn of(key: Raw<'_>) -> Self {
+        Self::with_offset(key, 0)
     }
 }
 
 impl Clip {
-    /// The clip that cuts nothing.
+    /// Bounds that include every key.
     const NONE: Self = Self {
-        lowest: ClipPoint { is_ipv6: false, ordinal: 0 },
-        highest: ClipPoint { is_ipv6: true, ordinal: u128::MAX },
+        min: ClipPoint { is_ipv6: false, ordinal: 0 },
+        max: ClipPoint { is_ipv6: true, ordinal: u128::MAX },
     };
 
-    /// Moves each end for which a bound is given.
+    /// Replaces the bounds. An unbounded end leaves the existing bound in place.
     fn set(&mut self, from: Bound<Raw<'_>>, to: Bound<Raw<'_>>) {
         match from {
-            Bound::Included(key) => self.lowest = ClipPoint::at(key),
-            Bound::Excluded(key) => self.lowest = ClipPoint::beside(key, 1),
+            Bound::Included(key) => self.min = ClipPoint::of(key),
+            Bound::Excluded(key) => self.min = ClipPoint::with_offset(key, 1),
             Bound::Unbounded => {}
         }
         match to {
-            Bound::Included(key) => self.highest = ClipPoint::at(key),
-            Bound::Excluded(key) => self.highest = ClipPoint::beside(key, -1),
+            Bound::Included(key) => self.max = ClipPoint::of(key),
+            Bound::Excluded(key) => self.max = ClipPoint::with_offset(key, -1),
             Bound::Unbounded => {}
         }
     }
 
-    /// Whether no key lies between the bounds.
+    /// Returns true if no key lies between the bounds.
     fn is_empty(&self) -> bool {
-        self.lowest > self.highest
+        self.min > self.max
     }
 
-    /// The part of a stored range that lies between the bounds. A single key stays as it is.
+    /// Returns the part of a stored range that lies between the bounds. A single key is returned
+    /// unchanged.
     #[inline]
-    fn cut<'a>(&self, range: Span<'a>, buffer: &'a mut [u8; 16]) -> Span<'a> {
+    fn apply<'a>(&self, range: Span<'a>, buffer: &'a mut [u8; 16]) -> Span<'a> {
         let Some(last) = range.last else {
             return range;
         };
-        let first = ClipPoint::at(range.first);
+        let first = ClipPoint::of(range.first);
         let last = ClipPoint { ordinal: last, ..first };
-        let start = first.max(self.lowest).ordinal;
-        let end = last.min(self.highest).ordinal;
+        let start = first.max(self.min).ordinal;
+        let end = last.min(self.max).ordinal;
         Span::new(range.first.sibling(start, buffer), end)
     }
 }

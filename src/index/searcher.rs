@@ -1,7 +1,8 @@
-//! The public way to look up batches of parsed keys: by any strategy, with or without counting.
+//! The public API for looking up batches of parsed keys, with any search strategy and with optional
+//! cost counting.
 //!
-//! A [`Searcher`] finds a place for each key, and keeps them. [`Answers`] lends those places out,
-//! and works out ranks, neighbours and values from them only when asked.
+//! A [`Searcher`] finds and stores the [`Place`] (page and slot) of each key. [`Answers`] borrows
+//! those places, and derives ranks, neighbours and values from them on demand.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -17,8 +18,10 @@ use crate::format::value;
 use crate::key::{AsKey, Batch, Key, Schema, Values};
 use crate::search::{Cost, Meter, Observer, Place, Strategy};
 
-/// One thread's way to look up many keys in an [`Index`](crate::Index). It keeps its buffers from
-/// batch to batch.
+/// Looks up batches of keys in an [`Index`](crate::Index).
+///
+/// Create one with [`Index::searcher`](crate::Index::searcher). A searcher reuses its buffers from
+/// one batch to the next, so keep one per thread.
 ///
 /// ```
 /// use sortedfind::{Batch, Index};
@@ -40,13 +43,13 @@ use crate::search::{Cost, Meter, Observer, Place, Strategy};
 pub struct Searcher<'a> {
     reader: ReaderHandle<'a>,
     strategy: Strategy,
-    /// There is one if lookups are counted.
+    /// Accumulates the cost of the lookups, if they are counted.
     meter: Option<Meter>,
     round_limit: Option<u64>,
     wants_values: bool,
-    /// Those of the last batch.
+    /// The place of each key of the last batch.
     places: Vec<Place>,
-    /// A copy of the value slot at each of them, if values are wanted.
+    /// A copy of the value slot at each place, if `wants_values` is set.
     value_slots: Vec<value::Slot>,
     buffers: LookupBuffers,
 }
@@ -65,8 +68,9 @@ impl<'a> Searcher<'a> {
         }
     }
 
-    /// The same searcher, with a share in the open file in place of a borrow of the
-    /// [`Index`](crate::Index). It can then be kept in a struct, or moved to any thread.
+    /// Converts this searcher into one that shares ownership of the open file, instead of borrowing
+    /// the [`Index`](crate::Index). The result can be stored in a struct or moved to another
+    /// thread.
     ///
     /// ```
     /// use sortedfind::{Batch, Index, Searcher};
@@ -94,34 +98,42 @@ impl<'a> Searcher<'a> {
         }
     }
 
-    /// The search to use. Every one gives the same answers, and the default is the fastest.
+    /// Sets the search strategy. All strategies return the same answers, and the default is the
+    /// fastest.
     pub fn strategy(self, strategy: Strategy) -> Self {
         Self { strategy, ..self }
     }
 
-    /// Whether to add up a [`cost`](Self::cost). Counting makes lookups several times slower.
+    /// Sets whether to count the [`cost`](Self::cost) of lookups. Counting is off by default, and
+    /// makes lookups several times slower.
     pub fn counted(self, is_counted: bool) -> Self {
         Self { meter: is_counted.then(Meter::default), ..self }
     }
 
-    /// Whether [`Answers::values`] will be asked for. Their pages are then fetched together, and
-    /// counted in the cost.
+    /// Declares whether you will call [`Answers::values`]. If so, the searcher fetches the values
+    /// of a whole batch together, and includes their pages in the cost.
     pub fn with_values(self, wants_values: bool) -> Self {
         Self { wants_values, ..self }
     }
 
-    /// Bounds plain interpolation, which can take linear time. After this many rounds a lookup is
-    /// finished by binary search, which is not counted.
+    /// Limits plain interpolation search, which can take linear time. After `rounds` rounds, a
+    /// lookup is finished by binary search, whose cost is not counted.
     #[doc(hidden)] // The `bench` subcommand uses it.
     pub fn round_limit(self, rounds: u64) -> Self {
         Self { round_limit: Some(rounds), ..self }
     }
 
-    /// Looks up every key of a batch, which must have the file's [schema](crate::Index::schema).
+    /// Looks up every key in a batch.
+    ///
+    /// # Errors
+    ///
+    /// Fails if a damaged page is read, or if the batch differs from the index in key type, case
+    /// folding or ranges. Create the batch from [`Index::schema`](crate::Index::schema).
     pub fn find<'s>(&'s mut self, keys: &'s Batch) -> Result<Answers<'s>> {
         ensure_same_kind(keys.schema(), self.reader.schema())?;
-        // Only the default strategy has a batched form, and only the search for one key counts. To
-        // count the default, both run: the second reads the pages that the first has fetched.
+        // Only the default strategy has a batched implementation, and only single lookups count
+        // their cost. To count the default strategy, both are run: the single lookups then read
+        // pages that the batch has already fetched.
         let is_default = self.strategy == Strategy::default();
         if is_default {
             self.reader.find_all(keys, KeyOrder::Any, &mut self.places, &mut self.buffers)?;
@@ -147,8 +159,8 @@ impl<'a> Searcher<'a> {
         let mut observer =
             Observer { meter: self.meter.as_mut(), trace: None, round_limit: self.round_limit };
         self.places.resize(keys.len(), Place::default());
-        for (at, place) in self.places.iter_mut().enumerate() {
-            *place = self.reader.search(self.strategy, keys.span(at), &mut observer)?;
+        for (index, place) in self.places.iter_mut().enumerate() {
+            *place = self.reader.search(self.strategy, keys.span(index), &mut observer)?;
             if self.wants_values {
                 values::count_value_pages(&self.reader.pager, place, &mut observer);
             }
@@ -157,8 +169,9 @@ impl<'a> Searcher<'a> {
         Ok(())
     }
 
-    /// Looks up one key, and tells how. Of a long search, the first and the last `shown` probes
-    /// are kept.
+    /// Looks up one key, and returns a record of each step of the lookup.
+    ///
+    /// For a long search, only the first `shown` and the last `shown` probes are kept.
     ///
     /// ```
     /// let index = sortedfind::Index::open("fixtures/v1/u64.bin")?;
@@ -185,13 +198,14 @@ impl<'a> Searcher<'a> {
         tracer.finish(place)
     }
 
-    /// What its lookups have cost so far. It is all zeros unless they are
-    /// [`counted`](Self::counted).
+    /// Returns the total cost of this searcher's lookups so far. All counts are zero unless
+    /// [`counted`](Self::counted) is enabled.
     pub fn cost(&self) -> Cost {
         self.meter.as_ref().map(Meter::cost).unwrap_or_default()
     }
 
-    /// Adds another searcher's cost to this one's. A page that both have used is one distinct page.
+    /// Adds the cost of another searcher to this one. A page that both have read counts as one
+    /// distinct page. This does nothing unless both searchers are counted.
     #[doc(hidden)] // The command uses it to add up the costs of its worker threads.
     pub fn absorb(&mut self, other: &Searcher<'_>) {
         if let (Some(own), Some(other)) = (&mut self.meter, &other.meter) {
@@ -200,8 +214,8 @@ impl<'a> Searcher<'a> {
     }
 }
 
-/// Fails unless a batch's keys have the form that a file stores. The two may differ in what they
-/// accept, such as the lengths of digests.
+/// Fails unless the batch encodes its keys in the same way as the index. The two schemas may still
+/// differ in which keys they accept, such as the allowed digest lengths.
 fn ensure_same_kind(batch: Schema, file: Schema) -> Result<()> {
     let is_same_kind = batch.key_type == file.key_type
         && batch.ignores_case == file.ignores_case
@@ -213,32 +227,39 @@ fn ensure_same_kind(batch: Schema, file: Schema) -> Result<()> {
     Ok(())
 }
 
-/// What a [`Searcher`] found for a batch. Its methods take a key's place in that batch, and panic
-/// if there is no such key.
+/// The results of [`Searcher::find`] for one batch.
+///
+/// The methods that take `at` refer to the key at that zero-based position in the batch. They panic
+/// if `at` is out of bounds.
 #[derive(Clone, Copy, Debug)]
 pub struct Answers<'a> {
     reader: &'a Reader,
     keys: &'a Batch,
     places: &'a [Place],
-    /// Empty, unless values were wanted.
+    /// A copy of each key's value slot. This is empty unless [`Searcher::with_values`] was enabled.
     value_slots: &'a [value::Slot],
 }
 
 impl<'a> Answers<'a> {
-    /// Whether the file holds each key, in order.
+    /// Returns, for each key of the batch in order, whether the index contains it.
     #[inline]
     pub fn found(&self) -> impl ExactSizeIterator<Item = bool> + 'a {
         self.places.iter().map(|place| place.found)
     }
 
-    /// The number of stored keys below a key. If it was found, that is its position. In a file of
-    /// ranges this is an error.
+    /// Returns the number of stored keys that are less than the key. If the key was found, this is
+    /// its position in the index.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Error::Unsupported`] if the index stores ranges.
     pub fn rank(&self, at: usize) -> Result<u64> {
         order::rank(self.reader, self.keys.raw(at), self.places[at])
     }
 
-    /// A key's values, if it was found. It is fastest after [`Searcher::with_values`].
-    #[inline(always)] // As a call it is a twentieth of a join.
+    /// Returns the key's values, or `None` if the key was not found. This is fastest if
+    /// [`Searcher::with_values`] is enabled.
+    #[inline(always)] // The call would take 5% of the time to join values to a stream.
     pub fn values(&self, at: usize) -> Result<Option<Values<'a>>> {
         let place = &self.places[at];
         let section = self.reader.header().sections.get(usize::from(place.section));
@@ -249,14 +270,14 @@ impl<'a> Answers<'a> {
         slot.map(|slot| self.reader.values(slot)).transpose()
     }
 
-    /// What the file holds a key by, if it was found: the key itself, or a range or a covering
-    /// domain.
+    /// Returns the stored entry that matched the key: the key itself, a range that contains it, or
+    /// a domain that covers it. Returns `None` if the key was not found.
     ///
     /// ```
     /// use sortedfind::{Batch, BuildOptions, Draft, Index, KeyType, Schema};
     ///
-    /// # let folder = tempfile::tempdir()?;
-    /// # let path = folder.path().join("nets.bin");
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("nets.bin");
     /// let draft = Draft::new(&path, &BuildOptions::default())?;
     /// let mut builder = draft.build(Schema::from(KeyType::Ipv4).with_ranges())?;
     /// builder.insert("192.0.2.0/24")?;
@@ -270,16 +291,17 @@ impl<'a> Answers<'a> {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn entry(&self, at: usize) -> Result<Option<Key>> {
-        let holder = self.reader.holder(self.places[at])?;
-        Ok(holder.map(|holder| self.reader.key(holder.key)))
+        let entry = self.reader.holder(self.places[at])?;
+        Ok(entry.map(|entry| self.reader.key(entry.key)))
     }
 
-    /// The largest stored key that is not above a key.
+    /// Returns the largest key in the index that is less than or equal to the key, if there is one.
     pub fn floor(&self, at: usize) -> Result<Option<Key>> {
         order::nearest(self.reader, NeighbourSide::Floor, self.keys.span(at), self.places[at])
     }
 
-    /// The smallest stored key that is not below a key.
+    /// Returns the smallest key in the index that is greater than or equal to the key, if there is
+    /// one.
     pub fn ceil(&self, at: usize) -> Result<Option<Key>> {
         order::nearest(self.reader, NeighbourSide::Ceil, self.keys.span(at), self.places[at])
     }

@@ -1,6 +1,6 @@
-//! The record of one lookup, probe by probe, from which `sortedfind explain` draws it.
+//! Records a lookup probe by probe. `sortedfind explain` prints this record.
 //!
-//! The ordinary lookup is run, with an observer that copies each read into a [`Probe`].
+//! A trace runs the ordinary lookup, with an observer that copies each read into a [`Probe`].
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -11,51 +11,55 @@ use crate::error::Result;
 use crate::key::{Key, Raw};
 use crate::search::{KeyRead, Observer, Place, Step, Strategy};
 
-/// A lookup as it happened. [`Searcher::trace`](crate::Searcher::trace) has an example.
+/// The record of one lookup. See [`Searcher::trace`](crate::Searcher::trace) for an example.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Trace {
-    /// The stored key that is the wanted one, or the range or covering domain that holds it.
+    /// The stored entry that matched: the key itself, a range that contains it, or a domain that
+    /// covers it. This is `None` if the key is absent.
     pub holder: Option<Key>,
-    /// Its searches. There is one for each domain that could cover the key, until one is found;
-    /// and none if the file has no key of that length or kind.
+    /// The searches that the lookup ran, in order. Usually there is one. In an index with covering
+    /// domains, there is one for each candidate name until a match is found. No search is run for a
+    /// key of a length or kind that the index cannot contain.
     pub searches: Vec<Search>,
 }
 
-/// A search of one sorted array. A file may have several, for keys of different lengths.
+/// A search of one sorted array of keys. An index may have several arrays, for keys of different
+/// lengths.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Search {
-    /// The key searched for.
+    /// The key that was searched for.
     pub key: Key,
-    /// Whether it is there.
+    /// Whether the array contains exactly that key.
     pub found: bool,
-    /// Where it is, or would be.
+    /// The key's zero-based position in the array, or the position at which it would be inserted.
     pub position: u64,
-    /// How many keys it was sought among.
+    /// The number of keys in the array.
     pub among: u64,
-    /// The probes, in order.
+    /// The probes, in order. Those in the middle of a long search may be omitted.
     pub probes: Vec<Probe>,
 }
 
-/// One read of a key, or of the two keys at the ends of a cache line.
+/// One step of a [`Search`]: a read of one key, or of the first and the last key of a cache line.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Probe {
-    /// Counted from 1.
+    /// The number of this probe within its search, starting at 1.
     pub number: u64,
-    /// Why it went where it did.
+    /// The rule that chose where to read.
     pub step: Step,
-    /// The page read. The header is page 0.
+    /// The number of the page that was read. The header is page 0.
     pub page: u64,
-    /// How many keys it read.
+    /// The number of keys that were read.
     pub accesses: u64,
     /// The position of the key that narrowed the search.
     pub position: u64,
-    /// That key, or as much of it as a guide holds, unless the position is past the last one or
-    /// the step is [`Step::Hash`].
+    /// The key at `position`, or only a prefix of it if it was read from a guide (the index's
+    /// search tree). This is `None` if the position is past the end, or if the step is
+    /// [`Step::Hash`].
     pub key: Option<Key>,
-    /// The positions still in question afterwards.
+    /// The range of positions that remains to be searched after this probe.
     pub left: Range<u64>,
 }
 
@@ -63,7 +67,7 @@ pub struct Probe {
 pub struct Tracer<'a> {
     reader: &'a Reader,
     strategy: Strategy,
-    /// How many probes to keep at each end of a search.
+    /// The number of probes to keep at the start and at the end of each search.
     shown: usize,
     searches: Vec<Search>,
 }
@@ -73,11 +77,13 @@ impl<'a> Tracer<'a> {
         Self { reader, strategy, shown, searches: Vec::new() }
     }
 
+    /// Returns the trace, given the result of the lookup.
     pub fn finish(self, place: Place) -> Result<Trace> {
         let holder = self.reader.holder(place)?.map(|holder| self.reader.key(holder.key));
         Ok(Trace { holder, searches: self.searches })
     }
 
+    /// Searches one section for `key`, and records the probes.
     pub fn search(
         &mut self,
         section: SectionReader<'_>,
@@ -93,7 +99,7 @@ impl<'a> Tracer<'a> {
             let key = has_key.then(|| self.reader.key(layout.encoding.load(seen)));
             number += 1;
             probes.push_back(Probe { number, step, page, accesses, position, key, left });
-            // The first `shown` stay, and the oldest of the others makes way.
+            // Keep the first `shown` probes, and drop the oldest of the rest.
             if probes.len() > self.shown.saturating_mul(2) {
                 probes.remove(self.shown);
             }
@@ -104,7 +110,8 @@ impl<'a> Tracer<'a> {
             round_limit: observer.round_limit,
         };
         let place = section.search(self.strategy, key, &mut recording_observer)?;
-        // Where an absent key would be is no part of a lookup by its hash, and is not counted.
+        // A hash lookup does not find the position of an absent key. An extra ordered search finds
+        // it for the trace, and its cost is not counted.
         let ranked = if place.is_on_page() { place } else { section.find_in_order(key)? };
         self.searches.push(Search {
             key: self.reader.key(key),

@@ -1,4 +1,5 @@
-//! The library as a long-lived program uses it: handles that own their file, no sweep, and no panic.
+//! Tests the library as a long-running program uses it: with handles that own their index, with the
+//! sweep (the read of the whole file) disabled, and without panics.
 
 use std::cell::OnceCell;
 use std::fs::File;
@@ -13,13 +14,13 @@ use sortedfind::{
 
 use crate::harness::{Folder, PAGE};
 
-/// Words of many lengths, so that the file has several sections. They are in order.
+/// Returns sorted words of many different lengths, so that their index has several sections.
 fn words() -> Vec<String> {
     (0..3000).map(|number| format!("{number:04}{}", "w".repeat(number % 7 * 20))).collect()
 }
 
-/// A file in which each word has itself for its value. Short values lie beside their keys, and long
-/// ones in value pages.
+/// Builds an index in which each word is its own value. Short values are stored beside their keys,
+/// and long ones in value pages.
 fn words_with_values(folder: &Folder) -> Result<Index> {
     let draft = Draft::new(folder.path("words"), &BuildOptions::default())?;
     let mut builder = draft.values(["itself"]).build(KeyType::Text)?;
@@ -30,7 +31,7 @@ fn words_with_values(folder: &Folder) -> Result<Index> {
     Index::open(folder.path("words"))
 }
 
-fn spelled(keys: impl Iterator<Item = Result<Key>>) -> Vec<String> {
+fn to_strings(keys: impl Iterator<Item = Result<Key>>) -> Vec<String> {
     keys.map(|key| key.unwrap().to_string()).collect()
 }
 
@@ -88,7 +89,7 @@ fn an_owned_searcher_absorbs_the_cost_of_a_borrowed_one() -> Result<()> {
 }
 
 #[test]
-fn owned_keys_go_on_from_where_the_borrowed_ones_were() -> Result<()> {
+fn owned_keys_continue_where_the_borrowed_iterator_stopped() -> Result<()> {
     let folder = Folder::new();
     let index = words_with_values(&folder)?;
     let words = words();
@@ -99,14 +100,14 @@ fn owned_keys_go_on_from_where_the_borrowed_ones_were() -> Result<()> {
 
     assert_eq!(owned.remaining(), 990);
     assert!(owned.values()?.iter().eq([&words[1009]]));
-    assert_eq!(spelled(owned.clone().with_prefix(b"101")?), words[1010..1020]);
-    let thread = thread::spawn(move || spelled(owned.by_ref().skip(90)));
+    assert_eq!(to_strings(owned.clone().with_prefix(b"101")?), words[1010..1020]);
+    let thread = thread::spawn(move || to_strings(owned.by_ref().skip(90)));
     assert_eq!(thread.join().unwrap(), words[1100..2000]);
     Ok(())
 }
 
 #[test]
-fn owned_keys_still_cut_ranges_to_their_bounds() -> Result<()> {
+fn owned_keys_clip_ranges_to_their_bounds() -> Result<()> {
     let folder = Folder::new();
     let draft = Draft::new(folder.path("k"), &BuildOptions::default())?;
     let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges())?;
@@ -114,7 +115,7 @@ fn owned_keys_still_cut_ranges_to_their_bounds() -> Result<()> {
     builder.insert(30..=40)?;
     builder.finish()?;
     let keys = Index::open(folder.path("k"))?.range(15..36)?.into_owned();
-    assert_eq!(spelled(keys), ["15-20", "30-35"]);
+    assert_eq!(to_strings(keys), ["15-20", "30-35"]);
     Ok(())
 }
 
@@ -157,7 +158,7 @@ fn the_values_of_owned_keys_outlive_the_open_file() -> Result<()> {
     Ok(())
 }
 
-/// What compiled while these types could only borrow. It fails, if at all, by not compiling.
+/// Checks the lifetimes that existing callers rely on. A regression shows up as a compile error.
 #[test]
 fn borrowed_handles_keep_their_lifetimes() -> Result<()> {
     fn first_values(index: &Index) -> Result<Values<'_>> {
@@ -173,7 +174,7 @@ fn borrowed_handles_keep_their_lifetimes() -> Result<()> {
     let folder = Folder::new();
     let index = words_with_values(&folder)?;
     assert!(first_values(&index)?.iter().eq(["0000"]));
-    // An index may be moved while handles that will not be used again are still in scope.
+    // An index can be moved while handles that borrow it are in scope, if they are not used again.
     let _keys = index.iter();
     let _searcher = index.searcher();
     drop(index);
@@ -181,7 +182,7 @@ fn borrowed_handles_keep_their_lifetimes() -> Result<()> {
 }
 
 #[test]
-fn a_destructor_can_look_a_key_up_as_its_thread_ends() -> Result<()> {
+fn a_destructor_can_look_up_a_key_while_its_thread_exits() -> Result<()> {
     struct LastLookup(Index, Sender<Result<bool>>);
     impl Drop for LastLookup {
         fn drop(&mut self) {
@@ -195,7 +196,8 @@ fn a_destructor_can_look_a_key_up_as_its_thread_ends() -> Result<()> {
     let folder = Folder::new();
     let index = folder.build("k", KeyType::Domain, [".example.com"]);
     let (sender, answers) = mpsc::channel();
-    // In whichever order they are destroyed, one of the two outlasts the library's buffers.
+    // Whatever the order of destruction, one of the two is dropped after the library's thread-local
+    // buffers.
     let thread = thread::spawn(move || {
         BEFORE.with(|cell| _ = cell.set(LastLookup(index.clone(), sender.clone())));
         assert!(index.contains("example.com").unwrap());
@@ -206,11 +208,11 @@ fn a_destructor_can_look_a_key_up_as_its_thread_ends() -> Result<()> {
     Ok(())
 }
 
-/// How many of a file's 1,000 data pages are still unchecked, after `look_up` has been given a key
-/// from each of the first 400.
+/// Builds an index of 1,000 data pages, passes `look_up` one key from each of the first 400, and
+/// returns the number of pages that are still unchecked.
 ///
-/// A page is checked only once. So the unchecked ones are those in which a checksum that is spoiled
-/// afterwards is noticed.
+/// Lookups check a page only once. So after all checksums are overwritten, exactly the unchecked
+/// pages report damage.
 fn pages_left_unchecked(look_up: impl FnOnce(&Index, &[u64])) -> usize {
     const KEYS_PER_PAGE: u64 = 1022;
     let folder = Folder::new();
@@ -227,7 +229,7 @@ fn pages_left_unchecked(look_up: impl FnOnce(&Index, &[u64])) -> usize {
 }
 
 #[test]
-fn batches_sweep_a_file_and_single_lookups_do_not() {
+fn batches_sweep_an_index_and_single_lookups_do_not() {
     let in_a_batch = |index: &Index, keys: &[u64]| _ = index.contains_batch(keys).unwrap();
     assert_eq!(pages_left_unchecked(in_a_batch), 0);
     let one_by_one = |index: &Index, keys: &[u64]| {
@@ -246,11 +248,11 @@ fn without_the_sweep_each_page_is_checked_on_its_first_use() {
     assert_eq!(unchecked, 600);
 }
 
-/// Counting that key as a range would put the range before it past the end of the file.
+/// If the crafted key were counted as a range, the lookup would read past the end of the file.
 #[test]
-fn a_key_forged_into_the_padding_of_a_full_last_page_is_no_range() -> Result<()> {
+fn a_key_crafted_into_the_padding_of_a_full_last_page_is_not_counted_as_a_range() -> Result<()> {
     const RANGES_PER_PAGE: usize = 510;
-    const FORGED: u32 = 1_000_000;
+    const CRAFTED: u32 = 1_000_000;
     let folder = Folder::new();
     let draft = Draft::new(folder.path("k"), &BuildOptions::default())?;
     let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges())?;
@@ -261,21 +263,21 @@ fn a_key_forged_into_the_padding_of_a_full_last_page_is_no_range() -> Result<()>
 
     let mut bytes = folder.read("k");
     let (header, page) = bytes.split_at_mut(PAGE);
-    page[4 * RANGES_PER_PAGE..][..4].copy_from_slice(&FORGED.to_be_bytes());
+    page[4 * RANGES_PER_PAGE..][..4].copy_from_slice(&CRAFTED.to_be_bytes());
     let digest = &header[32..36];
     let sealed = [&page[..PAGE - 4], &1u64.to_be_bytes(), &[0; 4], digest, &[0; 3]].concat();
     page[PAGE - 4..].copy_from_slice(&crc32c::crc32c(&sealed).to_be_bytes());
-    folder.write("forged", bytes);
+    folder.write("crafted", bytes);
 
-    let index = Index::open(folder.path("forged"))?;
-    assert_eq!(index.floor(FORGED)?.and_then(|key| key.as_u64()), Some(5095));
-    assert_eq!(index.range(FORGED..)?.remaining(), 0);
+    let index = Index::open(folder.path("crafted"))?;
+    assert_eq!(index.floor(CRAFTED)?.and_then(|key| key.as_u64()), Some(5095));
+    assert_eq!(index.range(CRAFTED..)?.remaining(), 0);
     assert!(matches!(index.verify(), Err(Error::Damaged { page: 1, .. })));
     Ok(())
 }
 
 #[test]
-fn a_write_to_a_page_that_has_been_used_is_noticed_and_a_touch_is_not() {
+fn ensure_unchanged_reports_a_write_to_a_used_page_but_not_a_touch() {
     let folder = Folder::new();
     let index = folder.build("k", KeyType::U64, 0..5000);
     assert!(index.contains(7).unwrap());

@@ -1,19 +1,21 @@
-//! Whether a file holds one key. There are three ways in which it can:
+//! Looks up a single key or a batch of keys.
 //!
-//! | The stored key that holds it, its *holder* | How that is found |
+//! A key can match a stored *entry* in three ways:
+//!
+//! | Entry | How it is found |
 //! |---|---|
-//! | the key itself | one search, in the section for its length |
-//! | a range | one search among the ranges' first keys, and a look at the last key of one range |
-//! | a covering domain such as `.example.com` | one search for each that there could be |
+//! | the key itself | one search, in the section (sorted array) for the key's length |
+//! | a range | one search among the ranges' first keys, then a check of one range's last key |
+//! | a covering domain such as `.example.com` | one search for each candidate domain |
 //!
-//! The [`Place`] of a key that is found is that of its holder.
+//! If a key is found, its [`Place`] is the page and slot of the matching entry.
 //!
-//! Whether a file holds each of many keys. The answers are those of [`Reader::find`], but each step
-//! is taken for all the keys together, so that their waits for memory overlap.
+//! A batch lookup returns the same answers as [`Reader::find`], but performs each step for all keys
+//! together, so that their cache misses overlap.
 //!
-//! The keys are sorted into the sections that could hold them, and each section is searched once
-//! for all of its own. For a file of ranges, each place is then fitted to a range. For a file with
-//! covering domains, each name is first replaced by all the names that could hold it.
+//! It groups the keys by section, and searches each section once for its whole group. In an index
+//! of ranges, it then matches each place to a range. In an index with covering domains, it first
+//! expands each name into all candidate entries that could match it.
 
 use super::reader::{NO_SECTION, Reader};
 use super::section::{KeyOrder, SectionReader};
@@ -23,42 +25,44 @@ use crate::format::{Section, Stored};
 use crate::key::{Batch, Raw, Span, domain};
 use crate::search::{Observer, Pages, Place, Strategy};
 
-/// The place of a key that is absent, where no one page shows it.
+/// The place of an absent key for which no data page was read.
 const ABSENT: Place = Place { section: NO_SECTION, ..Place::NOWHERE };
 
-/// What a thread keeps from batch to batch, so as not to allocate it again.
+/// Buffers that a thread reuses from one batch to the next, to avoid allocation.
 #[derive(Debug, Default)]
 pub struct LookupBuffers {
     by_section: KeysBySection,
-    /// Made on first use, since it needs a schema.
-    holders: Option<PossibleHolders>,
+    /// Created on first use, because it needs the schema.
+    candidates: Option<DomainCandidates>,
 }
 
 #[derive(Debug, Default)]
 struct KeysBySection {
-    /// For each section, the numbers in the batch of the keys that it could hold.
+    /// For each section, the batch indexes of the keys that belong to it.
     keys: Vec<Vec<usize>>,
-    /// The places of one section's keys.
+    /// The places of the keys in the section that is being searched.
     places: Vec<Place>,
 }
 
-/// The names that would hold those of a batch. Those for each key come narrowest first.
+/// All entries that could match the domain names in a batch. The candidates for one name are
+/// ordered from most to least specific.
 #[derive(Debug)]
-struct PossibleHolders {
+struct DomainCandidates {
     names: Batch,
-    /// For each of them, the number in the batch of the key that it would hold.
-    held_keys: Vec<usize>,
+    /// For each candidate, the batch index of the name that it would match.
+    key_indexes: Vec<usize>,
     places: Vec<Place>,
-    /// Where each is spelled before it is added.
-    spelling: Vec<u8>,
+    /// Scratch space in which a candidate is assembled before it is added to `names`.
+    name_buffer: Vec<u8>,
 }
 
 impl Reader {
-    /// The default lookup of one key.
+    /// Looks up one key with the default strategy.
     pub fn find(&self, key: Span<'_>) -> Result<Place> {
         self.search(Strategy::default(), key, &mut Observer::default())
     }
 
+    /// Looks up one key with the given strategy, and reports each read to `observer`.
     pub fn search(
         &self,
         strategy: Strategy,
@@ -68,7 +72,7 @@ impl Reader {
         self.lookup(key, observer, |section, key, observer| section.search(strategy, key, observer))
     }
 
-    /// The stored key at a place, if the lookup found one there.
+    /// Returns the entry that a lookup matched, or `None` if the key was not found.
     #[inline]
     pub fn holder(&self, place: Place) -> Result<Option<Stored<'_>>> {
         match self.section(place.section) {
@@ -79,14 +83,14 @@ impl Reader {
         }
     }
 
-    /// Looks a key up, and leaves each search of a section that this takes to `search`.
+    /// Looks up one key, and calls `search` for each search of a section that the lookup needs.
     pub(super) fn lookup(
         &self,
         key: Span<'_>,
         observer: &mut Observer<'_>,
         mut search: impl FnMut(SectionReader<'_>, Raw<'_>, &mut Observer<'_>) -> Result<Place>,
     ) -> Result<Place> {
-        let mut find_exactly = |key: Raw<'_>| {
+        let mut find_exact = |key: Raw<'_>| {
             let number = self.section_for(key);
             let Some(section) = self.section(number) else {
                 return Ok(ABSENT);
@@ -98,19 +102,22 @@ impl Reader {
         if covering != 0
             && let Raw::Bytes(name) = key.first
         {
-            return find_narrowest_holder(name, covering, find_exactly);
+            return find_most_specific_domain(name, covering, find_exact);
         }
-        let mut place = find_exactly(key.first)?;
+        let mut place = find_exact(key.first)?;
         if self.schema().has_ranges {
-            self.fit_to_range(key, &mut place, observer)?;
+            self.match_range(key, &mut place, observer)?;
         }
         Ok(place)
     }
 
-    /// Turns the place of `key.first` among the first keys of the ranges into the answer: the last
-    /// range that starts at or below it, and whether all of `key` is held from there.
+    /// Completes a lookup in an index of ranges.
+    ///
+    /// On entry, `place` is the result of searching for `key.first` among the first keys of the
+    /// ranges. On return, it points to the last range that starts at or before `key.first`, and
+    /// `found` says whether that range, with any adjacent ones, contains all of `key`.
     #[inline]
-    fn fit_to_range(
+    fn match_range(
         &self,
         key: Span<'_>,
         place: &mut Place,
@@ -119,24 +126,25 @@ impl Reader {
         let Some(section) = self.section(place.section) else {
             return Ok(());
         };
-        // A place's page holds its lower neighbour too. So if no slot is before it, no range is.
+        // The page of a place also contains the preceding key, if there is one. So if there is no
+        // earlier slot, there is no earlier range.
         let Some(slot) = place.slot.checked_sub(u32::from(!place.found)) else {
             return Ok(());
         };
         let page = self.pager.checked(place.page)?;
-        let mut held_to = section.layout.range_end(page, slot as usize);
-        let is_partly_held =
-            key.last.is_some() && (key.first.ordinal()..key.end()).contains(&held_to);
-        if is_partly_held {
+        let mut covered_to = section.layout.range_end(page, slot as usize);
+        let is_partly_covered =
+            key.last.is_some() && (key.first.ordinal()..key.end()).contains(&covered_to);
+        if is_partly_covered {
             let next = section.layout.position(place.page, slot as usize) + 1;
-            held_to = follow_adjacent_ranges(section, next, held_to, key.end(), observer)?;
+            covered_to = follow_adjacent_ranges(section, next, covered_to, key.end(), observer)?;
         }
         place.slot = slot;
-        place.found = key.end() <= held_to;
+        place.found = key.end() <= covered_to;
         Ok(())
     }
 
-    /// The default lookup of many keys. It makes `places` one for each key.
+    /// Looks up a batch with the default strategy, and fills `places` with one place per key.
     pub fn find_all(
         &self,
         keys: &Batch,
@@ -145,16 +153,17 @@ impl Reader {
         buffers: &mut LookupBuffers,
     ) -> Result<()> {
         if self.header().extras.covering != 0 {
-            return self.find_all_covered(keys, order, places, buffers);
+            return self.find_all_domains(keys, order, places, buffers);
         }
-        self.find_all_exactly(keys, order, places, &mut buffers.by_section)?;
+        self.find_all_exact(keys, order, places, &mut buffers.by_section)?;
         if self.schema().has_ranges {
-            self.fit_all_to_ranges(keys, places)?;
+            self.match_all_ranges(keys, places)?;
         }
         Ok(())
     }
 
-    fn find_all_exactly(
+    /// Searches for each key itself, without regard to ranges or covering domains.
+    fn find_all_exact(
         &self,
         keys: &Batch,
         order: KeyOrder,
@@ -162,89 +171,101 @@ impl Reader {
         by_section: &mut KeysBySection,
     ) -> Result<()> {
         places.resize(keys.len(), ABSENT);
-        // Numbers all belong in one section, so they need no sorting.
+        // All numbers belong to the same section, so they do not need to be grouped.
         let numbers = keys.numbers();
         if let Some(&first) = numbers.first()
             && let Some(section) = self.section(self.section_for(Raw::Number(first)))
         {
             debug_assert_eq!(numbers.len(), keys.len());
-            debug_assert_eq!(self.section_for(Raw::Number(first)), 0, "as a search leaves it");
-            return section.find_all(|at| Raw::Number(numbers[at]), order, places);
+            debug_assert_eq!(self.section_for(Raw::Number(first)), 0, "a search reports section 0");
+            return section.find_all(|index| Raw::Number(numbers[index]), order, places);
         }
 
-        // Nor do digests or addresses, as a rule.
+        // Digests and addresses usually have a single width, and do not need grouping either.
         if let Some((bytes, width)) = keys.of_one_width()
             && self.section_for(Raw::Bytes(&bytes[..width])) == 0
             && let Some(section) = self.section(0)
         {
-            return section.find_all(|at| Raw::Bytes(&bytes[at * width..][..width]), order, places);
+            return section.find_all(
+                |index| Raw::Bytes(&bytes[index * width..][..width]),
+                order,
+                places,
+            );
         }
 
         by_section.keys.resize_with(self.header().sections.len(), Vec::new);
         by_section.keys.iter_mut().for_each(Vec::clear);
-        for (at, place) in places.iter_mut().enumerate() {
-            let number = self.section_for(keys.raw(at));
+        for (index, place) in places.iter_mut().enumerate() {
+            let number = self.section_for(keys.raw(index));
             match by_section.keys.get_mut(usize::from(number)) {
-                Some(own_keys) => own_keys.push(at),
+                Some(group) => group.push(index),
                 None => *place = ABSENT,
             }
         }
         for (number, section) in (0..).zip(self.sections()) {
-            let own_keys = &by_section.keys[usize::from(number)];
-            by_section.places.resize(own_keys.len(), ABSENT);
-            section.find_all(|own| keys.raw(own_keys[own]), order, &mut by_section.places)?;
-            for (&at, &place) in own_keys.iter().zip(&by_section.places) {
-                places[at] = Place { section: number, ..place };
+            let group = &by_section.keys[usize::from(number)];
+            by_section.places.resize(group.len(), ABSENT);
+            section.find_all(|index| keys.raw(group[index]), order, &mut by_section.places)?;
+            for (&index, &place) in group.iter().zip(&by_section.places) {
+                places[index] = Place { section: number, ..place };
             }
         }
         Ok(())
     }
 
-    fn find_all_covered(
+    /// Looks up a batch in an index with covering domains.
+    fn find_all_domains(
         &self,
         keys: &Batch,
         order: KeyOrder,
         places: &mut Vec<Place>,
         buffers: &mut LookupBuffers,
     ) -> Result<()> {
-        let holders = buffers.holders.get_or_insert_with(|| PossibleHolders {
+        let candidates = buffers.candidates.get_or_insert_with(|| DomainCandidates {
             names: Batch::new(keys.schema()),
-            held_keys: Vec::new(),
+            key_indexes: Vec::new(),
             places: Vec::new(),
-            spelling: Vec::new(),
+            name_buffer: Vec::new(),
         });
-        holders.list(keys, self.header().extras.covering);
-        self.find_all_exactly(&holders.names, order, &mut holders.places, &mut buffers.by_section)?;
-        debug_assert_eq!(holders.held_keys.len(), holders.places.len());
+        candidates.fill(keys, self.header().extras.covering);
+        self.find_all_exact(
+            &candidates.names,
+            order,
+            &mut candidates.places,
+            &mut buffers.by_section,
+        )?;
+        debug_assert_eq!(candidates.key_indexes.len(), candidates.places.len());
 
         places.clear();
         places.resize(keys.len(), ABSENT);
-        // Backwards, so that the narrowest holder of a key is written last.
-        for (&at, &place) in holders.held_keys.iter().zip(&holders.places).rev() {
+        // Iterate backwards, so that the most specific match for a key is written last.
+        for (&index, &place) in candidates.key_indexes.iter().zip(&candidates.places).rev() {
             if place.found {
-                places[at] = place;
+                places[index] = place;
             }
         }
         Ok(())
     }
 
-    /// [`fit_to_range`](Self::fit_to_range) for each key.
-    fn fit_all_to_ranges(&self, keys: &Batch, places: &mut [Place]) -> Result<()> {
+    /// Applies [`match_range`](Self::match_range) to each key.
+    fn match_all_ranges(&self, keys: &Batch, places: &mut [Place]) -> Result<()> {
         let are_single_numbers = !keys.numbers().is_empty() && !keys.has_spans();
         if are_single_numbers && let Some(section) = self.header().sections.first() {
-            self.fit_numbers_to_ranges(section, keys.numbers(), places);
+            self.match_number_ranges(section, keys.numbers(), places);
             return Ok(());
         }
-        for (at, place) in places.iter_mut().enumerate() {
-            self.fit_to_range(keys.span(at), place, &mut Observer::default())?;
+        for (index, place) in places.iter_mut().enumerate() {
+            self.match_range(keys.span(index), place, &mut Observer::default())?;
         }
         Ok(())
     }
 
-    /// The loop has no branch that depends on the keys, so that its waits for the ranges' last keys
-    /// overlap. Where no range starts low enough, it reads the first one's all the same.
-    fn fit_numbers_to_ranges(&self, section: &Section, keys: &[u64], places: &mut [Place]) {
-        // The search has checked the page of each place.
+    /// The fast path of [`match_all_ranges`](Self::match_all_ranges) for single numbers.
+    ///
+    /// No branch in the loop depends on the keys, so the cache misses on the ranges' last keys
+    /// overlap. If no range starts at or before a key, the loop reads slot 0 as a dummy.
+    fn match_number_ranges(&self, section: &Section, keys: &[u64], places: &mut [Place]) {
+        // The search has already checked the page of each place.
         let pages = self.pager.all();
         for (place, &key) in places.iter_mut().zip(keys) {
             let has_range_below = place.found | (place.slot > 0);
@@ -255,60 +276,63 @@ impl Reader {
     }
 }
 
-impl PossibleHolders {
-    /// Lists those for a batch. `covering` says at which depths the file has covering domains.
-    fn list(&mut self, keys: &Batch, covering: u128) {
+impl DomainCandidates {
+    /// Replaces the candidates with those for `keys`. `covering` has a bit for each depth at which
+    /// the index has covering domains.
+    fn fill(&mut self, keys: &Batch, covering: u128) {
         self.names.clear();
-        self.held_keys.clear();
-        for at in 0..keys.len() {
-            let Raw::Bytes(name) = keys.raw(at) else {
+        self.key_indexes.clear();
+        for index in 0..keys.len() {
+            let Raw::Bytes(name) = keys.raw(index) else {
                 continue;
             };
-            domain::each_holder(name, covering, &mut self.spelling, |holder| {
-                self.names.push_span(Raw::Bytes(holder).into());
+            domain::each_holder(name, covering, &mut self.name_buffer, |candidate| {
+                self.names.push_span(Raw::Bytes(candidate).into());
             });
-            self.held_keys.resize(self.names.len(), at);
+            self.key_indexes.resize(self.names.len(), index);
         }
     }
 }
 
-/// Searches for a name and then for each domain that could cover it, until one is found.
-/// `covering` says at which depths the file has such domains.
-fn find_narrowest_holder(
+/// Searches for `name`, and then for each domain that could cover it, until one is found.
+/// `covering` has a bit for each depth at which the index has covering domains.
+fn find_most_specific_domain(
     name: &[u8],
     covering: u128,
-    mut find_exactly: impl FnMut(Raw<'_>) -> Result<Place>,
+    mut find_exact: impl FnMut(Raw<'_>) -> Result<Place>,
 ) -> Result<Place> {
-    let mut outcome = Ok(ABSENT);
-    let try_holder = |holder: &[u8]| {
-        let is_still_absent = matches!(outcome, Ok(Place { found: false, .. }));
+    let mut result = Ok(ABSENT);
+    let try_candidate = |candidate: &[u8]| {
+        let is_still_absent = matches!(result, Ok(Place { found: false, .. }));
         if is_still_absent {
-            outcome = find_exactly(Raw::Bytes(holder));
+            result = find_exact(Raw::Bytes(candidate));
         }
     };
     thread_buffers::for_covering_domain(|buffer| {
-        domain::each_holder(name, covering, buffer, try_holder)
+        domain::each_holder(name, covering, buffer, try_candidate)
     });
-    outcome
+    result
 }
 
-/// How far the ranges from `position` on continue one that ends at `held_to`, with no gap. It stops
-/// once it has reached `goal`. Adjacent ranges are stored apart if their values differ.
+/// Extends a range that ends at `covered_to` through the adjacent ranges that start at `position`,
+/// and returns the new end. It stops at the first gap, or when it reaches `target`.
+///
+/// Adjacent ranges are stored separately if their values differ.
 fn follow_adjacent_ranges(
     section: SectionReader<'_>,
     position: u64,
-    mut held_to: u128,
-    goal: u128,
+    mut covered_to: u128,
+    target: u128,
     observer: &mut Observer<'_>,
 ) -> Result<u128> {
     let mut scan = section.scan(position);
-    while held_to < goal
+    while covered_to < target
         && let Some(next) = scan.next()?
-        && next.key.first.ordinal() == held_to + 1
+        && next.key.first.ordinal() == covered_to + 1
     {
         let (page, _) = section.layout.locate(scan.left.start - 1);
         observer.touch(page);
-        held_to = next.key.end();
+        covered_to = next.key.end();
     }
-    Ok(held_to)
+    Ok(covered_to)
 }

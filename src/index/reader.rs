@@ -1,8 +1,9 @@
-//! An open file, as the rest of the library sees it.
+//! [`Reader`], the internal representation of an open index.
 //!
-//! A file's keys lie in *sections*: sorted arrays, each of one width. A key's length picks the one
-//! section that could hold it, so a lookup searches only that one. The `lookup` module adds
-//! the lookups to the [`Reader`].
+//! The keys of an index are stored in *sections*: sorted arrays of keys of one width. A key's
+//! length determines the only section that can contain it, so a lookup searches just that section.
+//! This file opens an index and gives access to its parts. The lookup methods of `Reader` are in
+//! the `lookup` module.
 
 use std::borrow::Cow;
 use std::fs::Metadata;
@@ -17,20 +18,20 @@ use crate::format::{Header, Section};
 use crate::key::{Key, Raw, Schema, Span, Values, scan};
 use crate::sys;
 
-/// The number of the section for a key that none could hold.
+/// The section number for a key that no section can contain.
 pub const NO_SECTION: u8 = u8::MAX;
 
-/// A reader that is borrowed from an [`Index`](crate::Index), or shared with it.
+/// A reader that is either borrowed from an [`Index`](crate::Index) or shared with it.
 pub type ReaderHandle<'a> = Cow<'a, Arc<Reader>>;
 
 #[derive(Debug)]
 pub struct Reader {
     pub(super) pager: Pager,
-    /// One for each section.
+    /// The search plan of each section.
     plans: Vec<SearchPlan>,
-    /// The number of the section for a key of each length. A number counts as of length 0.
+    /// Maps a key's length in bytes to its section number. Numbers use length 0.
     section_by_length: Vec<u8>,
-    origin: PathBuf,
+    absolute_path: PathBuf,
 }
 
 impl Reader {
@@ -41,22 +42,22 @@ impl Reader {
         Ok(Self {
             plans: sections.iter().map(|section| SearchPlan::new(&pager, section)).collect(),
             section_by_length: section_by_length(sections),
-            origin: std::path::absolute(path).unwrap_or_default(),
+            absolute_path: std::path::absolute(path).unwrap_or_default(),
             pager,
         })
     }
 
-    /// The path that it was opened by, made absolute at that time.
+    /// Returns the path of the index, which was made absolute when the index was opened.
     pub fn origin(&self) -> &Path {
-        &self.origin
+        &self.absolute_path
     }
 
-    /// The path that it was opened by, for messages.
+    /// Returns the path as the caller gave it, for use in messages.
     pub fn path(&self) -> &Path {
         &self.pager.path
     }
 
-    /// Of the file that is open, whatever its path leads to by now.
+    /// Returns the metadata of the open file, even if its path has since been replaced.
     pub fn metadata(&self) -> Result<Metadata> {
         self.pager.metadata()
     }
@@ -66,7 +67,7 @@ impl Reader {
         &self.pager.header
     }
 
-    /// The number of keys. A range counts as one.
+    /// Returns the number of keys. A stored range counts as one key.
     pub fn count(&self) -> u64 {
         self.header().count()
     }
@@ -76,12 +77,12 @@ impl Reader {
         self.header().schema
     }
 
-    /// Fails if the file was changed in place, which voids every answer since it was opened.
+    /// Fails if the file was modified in place, which invalidates all answers since it was opened.
     pub fn ensure_unchanged(&self) -> Result<()> {
         self.pager.ensure_unchanged()
     }
 
-    /// The number of the one section that could hold a key, or [`NO_SECTION`].
+    /// Returns the number of the only section that can contain `key`, or [`NO_SECTION`].
     #[inline]
     pub(super) fn section_for(&self, key: Raw<'_>) -> u8 {
         let length = match key {
@@ -98,28 +99,28 @@ impl Reader {
         Some(SectionReader { pager: &self.pager, layout, plan })
     }
 
-    /// Every section, from number 0 on.
+    /// Returns all sections, in order of their numbers.
     pub fn sections(&self) -> impl Iterator<Item = SectionReader<'_>> {
         (0..NO_SECTION).map_while(|number| self.section(number))
     }
 
-    /// A key of this file's type, in the form that a caller can keep.
+    /// Copies a borrowed key of this index's type into an owned [`Key`].
     pub fn key<'a>(&self, key: impl Into<Span<'a>>) -> Key {
         Key::new(self.schema().key_type, key)
     }
 
-    /// The values that a slot stands for. In a file without values, slots are empty.
+    /// Decodes a value slot. In an index without values, every slot is empty.
     #[inline]
     pub fn values<'a>(&'a self, slot: &'a [u8]) -> Result<Values<'a>> {
         values::read(&self.pager, slot)
     }
 
-    /// The name of each column of values.
+    /// Returns the name of each value column.
     pub fn value_names(&self) -> Result<Vec<String>> {
         values::names(&self.pager)
     }
 
-    /// Whether some text key is several words.
+    /// Returns true if any text key consists of several words.
     pub fn holds_phrases(&self) -> Result<bool> {
         let key_type = self.schema().key_type;
         if !key_type.is_scanned_by_word() {
@@ -128,7 +129,7 @@ impl Reader {
         if self.header().is_sectioned {
             return Ok(self.header().extras.has_irregular);
         }
-        // The header of the simple layout does not say.
+        // The simple layout has no header field for this, so read the keys.
         for section in self.sections() {
             let width = section.layout.encoding.width;
             let mut pages = section.scan(0);
@@ -143,10 +144,10 @@ impl Reader {
     }
 }
 
-/// A string belongs in the narrowest section that it fits, since strings are padded. Any other key
-/// needs a section of exactly its length.
+/// Builds the table from key length to section number. Strings are padded, so a string belongs to
+/// the narrowest section that is wide enough. Any other key needs a section of exactly its length.
 fn section_by_length(sections: &[Section]) -> Vec<u8> {
-    debug_assert!(sections.len() <= usize::from(NO_SECTION), "the header counts them in a byte");
+    debug_assert!(sections.len() <= usize::from(NO_SECTION), "the section count is one byte");
     let mut numbers = vec![NO_SECTION];
     for (number, section) in (0..NO_SECTION).zip(sections) {
         let key_type = section.encoding.key_type;

@@ -1,7 +1,8 @@
-//! Reading the values that are stored beside the keys.
+//! Reads the values that are stored with the keys.
 //!
-//! Each key has a *value slot* on its own page. A short value lies in the slot itself. For a longer
-//! one the slot gives a range of bytes in the *pool*: the file's value pages, end to end.
+//! Each key has a *value slot* in its data page. A short value is stored in the slot itself. For a
+//! longer value, the slot contains a byte range in the *pool*, which is the concatenation of the
+//! index's value pages.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -14,7 +15,7 @@ use crate::search::lanes::{self, LANES, PerLane};
 use crate::search::{Observer, Pages, Place};
 use crate::sys;
 
-/// The value slot of the stored key at a place, if the search found one there.
+/// Returns the value slot at `place`, or `None` if the key was not found.
 #[inline]
 pub fn value_slot<'a>(pager: &'a Pager, place: &Place) -> Option<&'a [u8]> {
     if !place.found {
@@ -22,16 +23,17 @@ pub fn value_slot<'a>(pager: &'a Pager, place: &Place) -> Option<&'a [u8]> {
     }
     let section = pager.header.sections.get(usize::from(place.section))?;
     debug_assert!((section.first_page..section.end_page()).contains(&place.page));
-    // The search has checked that page.
+    // The search has already checked this page.
     let page = &pager.all()[place.page as usize];
     let offset = section.value_offset(place.slot as usize);
     Some(&page[offset..][..section.value_width])
 }
 
-/// Makes `copies` one for each place. That of a key which was found is its value slot, with the
-/// bytes that follow it.
+/// Resizes `copies` to one element per place, and copies the value slot of each key that was found.
+/// A copy has the maximum slot width, so it may include bytes that follow the slot.
 ///
-/// The slots are all over the file. Fetched in one short loop, their waits for memory overlap.
+/// The slots are scattered across the file. Fetching them in one short loop lets their cache misses
+/// overlap.
 pub fn copy_value_slots(pager: &Pager, places: &[Place], copies: &mut Vec<value::Slot>) {
     let sections = &pager.header.sections;
     let file = pager.all();
@@ -51,7 +53,7 @@ pub fn copy_value_slots(pager: &Pager, places: &[Place], copies: &mut Vec<value:
     }
 }
 
-/// The values that a slot stands for. In a file without values, slots are empty.
+/// Decodes a value slot. In an index without values, every slot is empty.
 #[inline]
 pub fn read<'a>(pager: &'a Pager, slot: &'a [u8]) -> Result<Values<'a>> {
     match value::read(slot) {
@@ -62,7 +64,7 @@ pub fn read<'a>(pager: &'a Pager, slot: &'a [u8]) -> Result<Values<'a>> {
     }
 }
 
-/// Some bytes of the pool. They are copied only if they cross from one page to the next.
+/// Returns a byte range of the pool. The bytes are copied only if they cross a page boundary.
 fn read_pool(pager: &Pager, range: Range<u64>) -> Result<Cow<'_, [u8]>> {
     let header = &pager.header;
     let mut joined = Cow::Borrowed(&[][..]);
@@ -80,7 +82,8 @@ fn read_pool(pager: &Pager, range: Range<u64>) -> Result<Cow<'_, [u8]>> {
     Ok(joined)
 }
 
-/// The value pages that a slot needs, as far as the file has them.
+/// Returns the numbers of the value pages that a slot refers to, omitting any that the index does
+/// not have.
 fn value_pages(pager: &Pager, slot: &[u8]) -> impl Iterator<Item = u64> {
     let range = match value::read(slot) {
         Some(Value::Pooled(range)) => range,
@@ -92,7 +95,7 @@ fn value_pages(pager: &Pager, slot: &[u8]) -> impl Iterator<Item = u64> {
     pages.take_while(move |&page| page < end)
 }
 
-/// Adds to the cost of a lookup the value pages of the key that it found, if any.
+/// If the key was found, adds its value pages to the cost of the lookup.
 pub fn count_value_pages(pager: &Pager, place: &Place, observer: &mut Observer<'_>) {
     if let Some(slot) = value_slot(pager, place) {
         for page in value_pages(pager, slot) {
@@ -101,7 +104,7 @@ pub fn count_value_pages(pager: &Pager, place: &Place, observer: &mut Observer<'
     }
 }
 
-/// Fetches and checks, all together, the value pages of the keys found at some places.
+/// Fetches and checks the value pages of all keys that were found, in a single request.
 pub fn check_value_pages(pager: &Pager, places: &[Place]) -> Result<()> {
     if pager.header.extras.value_pages == 0 || pager.is_all_checked() {
         return Ok(());
@@ -112,7 +115,8 @@ pub fn check_value_pages(pager: &Pager, places: &[Place]) -> Result<()> {
     pager.check(&mut unchecked)
 }
 
-/// The name of each column of values. The header holds them as it would a key's values.
+/// Returns the name of each value column. The header stores the names in the same form as a key's
+/// values.
 pub fn names(pager: &Pager) -> Result<Vec<String>> {
     let extras = &pager.header.extras;
     let mut names: Vec<String> = read(pager, &extras.names)?.iter().map(String::from).collect();

@@ -1,8 +1,10 @@
-//! When to make a section's [`FineGuide`], and when to make it again.
+//! Caches a section's [`FineGuide`], and decides when to build or rebuild it. A fine guide is an
+//! in-memory table that leads from a key directly to its cache line.
 //!
-//! It covers the pages that had passed their checks when it was made. Any other lookup takes the
-//! slow way, by the file's own guide. Once those lookups have taken as long as making a guide would,
-//! a new one is made. So a short stream makes none, and a long one spends at most half its time so.
+//! A fine guide covers only the pages that had passed their check when it was built. A lookup in
+//! any other page is *slow*: it uses the guide that is stored in the index. A new fine guide is
+//! built once the slow lookups have taken as long as building it would. As a result, a short stream
+//! of lookups never builds one, and a long stream spends at most half of its time building.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
@@ -11,25 +13,28 @@ use super::pager::Pager;
 use crate::pipeline::lock;
 use crate::search::{FineGuide, Pages};
 
-/// So many slow lookups take as long as adding one page to a guide,
+/// Adding one page to a guide takes about as long as this many slow lookups.
 const LOOKUPS_PER_PAGE: u64 = 2;
-/// and one takes as long as passing over so many pages that are left out.
+/// Skipping this many unchecked pages during a build takes about as long as one slow lookup.
 const SKIPPED_PAGES_PER_LOOKUP: u64 = 128;
-/// Fewer slow lookups than this make no guide, however small the file.
-const LEAST_LOOKUPS: u64 = 8192;
+/// The minimum number of slow lookups before a guide is built, however small the index is.
+const MIN_SLOW_LOOKUPS: u64 = 8192;
 
 #[derive(Debug, Default)]
-pub struct WarmGuide {
-    /// It is locked only to be cloned or replaced.
+pub struct FineGuideCache {
+    /// The current guide. The lock is held only to clone or replace the `Arc`.
     guide: Mutex<Option<Arc<FineGuide>>>,
     slow_lookups: AtomicU64,
-    /// How many of the file's pages had passed when the guide was made. The thread that is making
-    /// one holds this lock.
-    pages_when_made: Mutex<u64>,
+    /// The number of checked pages when the guide was last built. A thread holds this lock while it
+    /// builds a guide.
+    pages_at_last_build: Mutex<u64>,
 }
 
-impl WarmGuide {
-    /// There is none once the kernel may have dropped its pages, which would then be read singly.
+impl FineGuideCache {
+    /// Returns the current guide, if there is one.
+    ///
+    /// The guide is discarded once the kernel may have evicted its pages, because lookups through
+    /// it would then fault those pages in one by one.
     pub fn get(&self, pager: &Pager) -> Option<Arc<FineGuide>> {
         if pager.has_outgrown_memory() {
             *lock(&self.guide) = None;
@@ -37,25 +42,26 @@ impl WarmGuide {
         lock(&self.guide).clone()
     }
 
-    /// Counts lookups that have had no fine guide to their page, and returns whether a new one is
-    /// due.
-    pub fn count_slow(&self, lookups: usize, pager: &Pager) -> bool {
-        let so_far = self.slow_lookups.fetch_add(lookups as u64, Relaxed) + lookups as u64;
-        let cost = LOOKUPS_PER_PAGE * pager.checked_count()
+    /// Records lookups whose pages were not covered by a fine guide. Returns true if it is time to
+    /// build a new guide.
+    pub fn record_slow_lookups(&self, lookups: usize, pager: &Pager) -> bool {
+        let total = self.slow_lookups.fetch_add(lookups as u64, Relaxed) + lookups as u64;
+        let build_cost = LOOKUPS_PER_PAGE * pager.checked_count()
             + pager.all().len() as u64 / SKIPPED_PAGES_PER_LOOKUP;
-        so_far >= cost.max(LEAST_LOOKUPS) && !pager.has_outgrown_memory()
+        total >= build_cost.max(MIN_SLOW_LOOKUPS) && !pager.has_outgrown_memory()
     }
 
-    /// Makes the guide anew. Other threads do not wait for it, but go the slow way meanwhile.
-    pub fn renew(&self, pager: &Pager, make: impl FnOnce() -> Option<FineGuide>) {
-        let Ok(mut pages_when_made) = self.pages_when_made.try_lock() else {
+    /// Rebuilds the guide, unless the number of checked pages is unchanged. Other threads do not
+    /// wait for the build, and use the slow path in the meantime.
+    pub fn rebuild(&self, pager: &Pager, build: impl FnOnce() -> Option<FineGuide>) {
+        let Ok(mut pages_at_last_build) = self.pages_at_last_build.try_lock() else {
             return;
         };
-        if *pages_when_made != pager.checked_count() {
-            *pages_when_made = pager.checked_count();
-            // The old one goes first, so that there is room for the new.
+        if *pages_at_last_build != pager.checked_count() {
+            *pages_at_last_build = pager.checked_count();
+            // Drop the old guide first, to free its memory for the new one.
             *lock(&self.guide) = None;
-            let guide = make().map(Arc::new);
+            let guide = build().map(Arc::new);
             *lock(&self.guide) = guide;
         }
         self.slow_lookups.store(0, Relaxed);
@@ -68,7 +74,7 @@ mod tests {
 
     const KEYS: u64 = 2000 * 510;
 
-    /// A file of 2,000 data pages, in a memory that holds so many pages.
+    /// Opens an index of 2,000 data pages, and assumes that `memory_pages` pages fit in memory.
     fn index(memory_pages: u64) -> Index {
         let file = tempfile::NamedTempFile::new().unwrap();
         let mut builder = Builder::new(file.path(), KeyType::U64).unwrap();
@@ -79,17 +85,17 @@ mod tests {
         index
     }
 
-    /// The size of the guide, if there is one, after so many lookups all over the file.
+    /// Looks up `lookups` random keys, and returns the size of the fine guide if there is one.
     fn guide_bytes_after(index: &Index, lookups: usize) -> Option<usize> {
         let mut rng = fastrand::Rng::with_seed(1);
         let keys: Vec<u64> = (0..lookups).map(|_| rng.u64(..KEYS) << 33).collect();
         assert!(!index.contains_batch(&keys).unwrap().contains(&false));
         let section = index.reader.section(0).unwrap();
-        section.plan.warm.get(section.pager).map(|guide| guide.heap_bytes())
+        section.plan.fine_guide.get(section.pager).map(|guide| guide.heap_bytes())
     }
 
     #[test]
-    fn only_a_long_stream_makes_a_guide_of_a_sixteenth_at_most() {
+    fn only_a_long_stream_builds_a_guide_and_it_takes_at_most_a_sixteenth_of_the_index() {
         let index = index(u64::MAX);
         assert_eq!(guide_bytes_after(&index, 8000), None);
         let bytes = guide_bytes_after(&index, 8000).unwrap();
@@ -97,7 +103,7 @@ mod tests {
     }
 
     #[test]
-    fn a_file_too_big_for_memory_gets_none() {
+    fn an_index_too_big_for_memory_gets_no_guide() {
         assert_eq!(guide_bytes_after(&index(600), 100_000), None);
     }
 }

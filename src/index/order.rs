@@ -1,8 +1,9 @@
-//! Where a key stands among those of a file: its rank, its neighbours, and the file's two ends.
+//! Queries about the order of keys: the rank of a key, its nearest neighbours, and the smallest and
+//! largest key of an index.
 //!
-//! Each section is sorted by itself, and the keys of different sections interleave. So an answer
-//! takes a search in every section, unless there is only one. Then the [`Place`] that the lookup
-//! has given already tells all.
+//! The keys are stored in *sections*, one per key width. Each section is sorted, but the keys of
+//! different sections interleave, so these queries generally search every section. If there is only
+//! one section, the [`Place`] that the lookup returned is enough.
 
 use super::reader::Reader;
 use super::section::SectionReader;
@@ -10,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::key::{Key, Raw, Span};
 use crate::search::Place;
 
-/// Which neighbour of an absent key is wanted.
+/// Selects the lower or the upper neighbour of an absent key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum NeighbourSide {
     Floor,
@@ -18,7 +19,8 @@ pub enum NeighbourSide {
 }
 
 impl NeighbourSide {
-    /// The position of the neighbour among `count` keys, of which `rank` are below the absent one.
+    /// Returns the position of the neighbour among `count` keys, of which `rank` are less than the
+    /// absent key.
     fn neighbour(self, rank: u64, count: u64) -> Option<u64> {
         match self {
             Self::Floor => rank.checked_sub(1),
@@ -38,22 +40,22 @@ pub fn ensure_has_ranks(reader: &Reader) -> Result<()> {
     Ok(())
 }
 
-/// The number of stored keys below a key, or below the covering domain that holds it. `place`
-/// is what its lookup gave.
+/// Returns the number of stored keys that are less than `key`, or less than the covering domain
+/// that matched it. `place` is the result of looking up `key`.
 pub fn rank(reader: &Reader, key: Raw<'_>, place: Place) -> Result<u64> {
     ensure_has_ranks(reader)?;
     if let Some(section) = only_section(reader, place) {
         return Ok(place.rank(section.layout));
     }
     let key = match reader.holder(place)? {
-        Some(holder) => holder.key.first,
+        Some(entry) => entry.key.first,
         None => key,
     };
     reader.sections().map(|section| section.count_below(key)).sum()
 }
 
-/// The key nearest to `key` on one side, of those that the file holds. `place` is what its
-/// lookup gave.
+/// Returns the floor or the ceiling of `key` in the index. `place` is the result of looking up
+/// `key`.
 pub fn nearest(
     reader: &Reader,
     side: NeighbourSide,
@@ -66,8 +68,8 @@ pub fn nearest(
         }
         return nearest_in_ranges(reader, side, key);
     }
-    if let Some(holder) = reader.holder(place)? {
-        return Ok(Some(reader.key(holder.key)));
+    if let Some(entry) = reader.holder(place)? {
+        return Ok(Some(reader.key(entry.key)));
     }
     match only_section(reader, place) {
         Some(section) => nearest_on_page(reader, side, section, place),
@@ -75,7 +77,7 @@ pub fn nearest(
     }
 }
 
-/// The smallest and the largest key.
+/// Returns the smallest and the largest key, or `None` if the index is empty.
 pub fn ends(reader: &Reader) -> Result<Option<[Key; 2]>> {
     let mut candidates: Vec<Key> = Vec::new();
     for section in reader.sections().filter(|section| section.layout.count > 0) {
@@ -85,7 +87,7 @@ pub fn ends(reader: &Reader) -> Result<Option<[Key; 2]>> {
                 candidates.extend(reader.key(section.get(position)?.key).ends());
             }
         } else {
-            // In the simple layout the header has both, so no other page need be read.
+            // The simple layout stores both keys in the header, so no other page is read.
             for slot in reader.pager.header_page()[layout.ends()].chunks(layout.encoding.width) {
                 candidates.push(reader.key(layout.encoding.load(slot)));
             }
@@ -96,8 +98,9 @@ pub fn ends(reader: &Reader) -> Result<Option<[Key; 2]>> {
     Ok(smallest.zip(largest).map(<[Key; 2]>::from))
 }
 
-/// The section of a place, if that place says all about a key's neighbours. It does not if
-/// there are other sections, or if it may be that of a covering domain, or if a hash page gave it.
+/// Returns the section of `place`, if the place alone determines the key's rank and neighbours. It
+/// does not if the index has other sections, if the place may belong to a covering domain, or if a
+/// hash lookup reported the key absent without finding its position.
 fn only_section(reader: &Reader, place: Place) -> Option<SectionReader<'_>> {
     let header = reader.header();
     if header.sections.len() != 1 || header.extras.covering != 0 || !place.is_on_page() {
@@ -106,7 +109,8 @@ fn only_section(reader: &Reader, place: Place) -> Option<SectionReader<'_>> {
     reader.section(place.section)
 }
 
-/// The page that proved a key absent holds both its neighbours, so no other is read.
+/// Returns a neighbour of an absent key. The page that proved the key absent contains both
+/// neighbours, so no other page is read.
 fn nearest_on_page(
     reader: &Reader,
     side: NeighbourSide,
@@ -123,6 +127,7 @@ fn nearest_on_page(
     Ok(Some(reader.key(neighbour.key)))
 }
 
+/// Finds the neighbour of an absent key in every section, and returns the closest one.
 fn nearest_in_any_section(
     reader: &Reader,
     side: NeighbourSide,
@@ -142,8 +147,9 @@ fn nearest_in_any_section(
     Ok(nearest.map(|key| reader.key(key)))
 }
 
-/// The nearest single key that some range holds. An address has neighbours only in its own
-/// family, and a range that is not wholly held is measured from its end on that side.
+/// Returns the nearest single key that lies in a stored range. An IP address only has neighbours in
+/// its own address family. If `key` is itself a range, the floor is taken from its first key and
+/// the ceiling from its last.
 fn nearest_in_ranges(reader: &Reader, side: NeighbourSide, key: Span<'_>) -> Result<Option<Key>> {
     let Some(section) = reader.section(reader.section_for(key.first)) else {
         return Ok(None);
@@ -153,7 +159,7 @@ fn nearest_in_ranges(reader: &Reader, side: NeighbourSide, key: Span<'_>) -> Res
         NeighbourSide::Floor => key.first,
         NeighbourSide::Ceil => key.first.sibling(key.end(), &mut buffer),
     };
-    // The ranges that start at or below the key. Only the last of them can hold it.
+    // Count the ranges that start at or before the key. Only the last of them can contain it.
     let started = section.count_up_to(key)?;
     if started > 0 {
         let end = section.get(started - 1)?.key.end();

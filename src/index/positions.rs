@@ -1,11 +1,12 @@
-//! Picking out a run of a file's keys without reading through them: those between two bounds, or
-//! all but the first so many.
+//! Selects a contiguous part of an index's keys without reading through them: either the keys
+//! between two bounds, or all keys after the first `n`.
 //!
-//! The keys of a file's sections interleave, but each section is sorted, and no key is in two. So
-//! a run of the file's keys is one `Range` of positions in each section.
+//! The keys are stored in *sections*, one per key width. The keys of different sections interleave,
+//! but each section is sorted and no key is in two sections. A contiguous part of the keys is
+//! therefore one `Range` of positions in each section.
 //!
-//! A file may hold *stored ranges* of keys, such as address blocks, in place of single keys. They
-//! never overlap, and each has one position, by its first key.
+//! An index may contain *stored ranges*, such as CIDR blocks, instead of single keys. Stored ranges
+//! never overlap. Each takes one position, and they are sorted by their first keys.
 
 use std::ops::{Bound, Range};
 
@@ -15,11 +16,11 @@ use crate::error::Result;
 use crate::key::Raw;
 use crate::search::Pages;
 
-/// In each section, the positions of the keys between two bounds, or of the stored ranges that
-/// reach between them. It costs a lookup there for each bound.
+/// Returns, for each section, the positions of the keys between two bounds, or of the stored ranges
+/// that overlap that interval. This costs one lookup per bound and section.
 ///
-/// A stored range that holds both bounds is included even if they are reversed. The caller cuts
-/// each range to the bounds, which leaves nothing of that one.
+/// A stored range that contains both bounds is included even if the bounds are reversed. The caller
+/// clips each range to the bounds, which leaves nothing of such a range.
 pub fn between(
     reader: &Reader,
     from: Bound<Raw<'_>>,
@@ -49,17 +50,17 @@ fn positions_in(
         Bound::Unbounded => layout.count,
     };
 
-    // A damaged file may have pages of two builds, each with a good checksum, as after a copy
-    // that was cut short. Their keys are out of order, and two signs of that are checked here.
-    // The first is that the lower bound has the later position.
+    // After an interrupted copy, an index may mix pages from two builds, all with valid checksums.
+    // Its keys are then out of order, and this function checks for two symptoms. The first is that
+    // the lower bound has a later position than the upper bound.
     let are_bounds_in_order = key_of(from).zip(key_of(to)).is_some_and(|(from, to)| from < to);
     if are_bounds_in_order && start > end {
         let (page, _) = layout.locate(end);
         return Err(reader.pager.misfit(page));
     }
-    // The second is that a page does not begin as the one before it says. A lookup that ends in
-    // a page's first slot may have read only the page before. The scan from `start` compares
-    // each later pair of pages, but not this one.
+    // The second is that a page's first key differs from the copy at the end of the previous page
+    // (the fence). A lookup whose result is the first slot of a page may have read only the
+    // previous page. A scan from `start` compares all later pairs of pages, but not this one.
     let (page, slot) = layout.locate(start);
     if slot == 0 && (1..layout.count).contains(&start) {
         reader.pager.check_continuity(page)?;
@@ -67,11 +68,12 @@ fn positions_in(
     Ok(start.min(layout.count)..end.max(start).min(layout.count))
 }
 
-/// Takes the `count` smallest keys off some `positions`, which are one range for each section.
+/// Removes the `count` smallest keys from `positions`, which has one range per section.
 ///
-/// Each section's new start is found by binary search, all at once. The middle key of the
-/// largest range still in question is the pivot. If too few keys are below it, they and the
-/// pivot are skipped; otherwise no key from the pivot on is.
+/// This is a binary search over all sections at once. Each round takes the middle key of the
+/// largest undecided range as its pivot. If fewer keys are below the pivot than remain to be
+/// skipped, those keys and the pivot are skipped. Otherwise, the pivot and all larger keys are
+/// kept.
 pub fn skip(reader: &Reader, positions: &mut [Range<u64>], count: u64) -> Result<()> {
     debug_assert_eq!(positions.len(), reader.header().sections.len());
     // In each section, the keys before `undecided` are skipped, and those after it are kept.
@@ -90,7 +92,7 @@ pub fn skip(reader: &Reader, positions: &mut [Range<u64>], count: u64) -> Result
 
         let middle = undecided[largest].start.midpoint(undecided[largest].end - 1);
         let pivot = section.get(middle)?.key.first;
-        // Where the pivot falls in each section, and how many undecided keys are below it.
+        // Find the pivot's position in each section, and count the undecided keys below it.
         let mut splits = Vec::with_capacity(undecided.len());
         let mut below = 0;
         for (number, section) in reader.sections().enumerate() {
@@ -111,7 +113,7 @@ pub fn skip(reader: &Reader, positions: &mut [Range<u64>], count: u64) -> Result
                 range.end = split;
             }
         }
-        debug_assert!(size(&undecided[largest]) < largest_size, "the search must end");
+        debug_assert!(size(&undecided[largest]) < largest_size, "each round must make progress");
     }
     for (range, undecided) in positions.iter_mut().zip(undecided) {
         range.start = undecided.start;
@@ -119,24 +121,24 @@ pub fn skip(reader: &Reader, positions: &mut [Range<u64>], count: u64) -> Result
     Ok(())
 }
 
-/// The position of the first stored range that holds something above `key`, or `key` itself if
-/// that `is_included`.
+/// Returns the position of the first stored range that contains a key greater than `key`, or, if
+/// `is_included` is true, greater than or equal to `key`.
 fn first_range_from(section: SectionReader<'_>, key: Raw<'_>, is_included: bool) -> Result<u64> {
-    // Of the ranges that start at or below the key, only the last can reach it.
+    // Of the ranges that start at or before the key, only the last can contain it.
     let started = section.count_up_to(key)?;
     if started == 0 {
         return Ok(0);
     }
     let end = section.get(started - 1)?.key.end();
     let reaches_key = if is_included { end >= key.ordinal() } else { end > key.ordinal() };
-    // Only a file of IPv4 and IPv6 ranges mixes two families. The first are numbers and the second
-    // bytes, and an ordinal of one cannot be compared with one of the other.
+    // An index of IP ranges may mix two address families. IPv4 addresses are numbers and IPv6
+    // addresses are bytes, and ordinals from different families cannot be compared.
     let is_same_family =
         matches!(key, Raw::Number(_)) == section.layout.encoding.key_type.is_number();
     Ok(if is_same_family && reaches_key { started - 1 } else { started })
 }
 
-/// The position at which the keys that are below `pivot` end, within `range`.
+/// Returns the position of the first key that is not less than `pivot`, clamped to `range`.
 fn split_at(pivot: Raw<'_>, section: SectionReader<'_>, range: &Range<u64>) -> Result<u64> {
     if range.is_empty() {
         return Ok(range.start);

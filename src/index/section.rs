@@ -1,10 +1,11 @@
-//! One section of an open file: a sorted array of keys of one width. This is where a search is
-//! chosen for it, and run.
+//! Searches one *section* of an open index, which is a sorted array of keys of one width. This
+//! module chooses the search algorithm for a section, and runs it.
 //!
-//! Digests are searched by their *heads*, their first eight bytes, if those tell them apart. A key
-//! that is found so is then compared whole, and searched for again if only its head was equal.
+//! If the first eight bytes of the digests in a section (their *heads*) are enough to distinguish
+//! them, the search compares only heads. A match is then compared in full, and the search is
+//! repeated with full keys if only the head was equal.
 
-use super::guide_cache::WarmGuide;
+use super::guide_cache::FineGuideCache;
 use super::pager::Pager;
 use super::scan::Scan;
 use crate::error::Result;
@@ -17,28 +18,30 @@ use crate::search::{
     FineGuide, Guide, Observer, Pages, Place, Samples, Strategy, Table, guided, hashed, plain,
 };
 
-/// A digest's *head* is its first eight bytes. Heads are searched in place of whole digests if
-/// neighbouring ones are, on average, at least this far apart.
-const LEAST_HEAD_GAP: u64 = 1 << 16;
+/// The minimum average distance between the heads of adjacent digests for a search by heads to be
+/// used.
+const MIN_HEAD_GAP: u64 = 1 << 16;
 
-/// How to search one section, as worked out from the header when the file is opened.
+/// Describes how to search one section. It is derived from the header when the index is opened.
 #[derive(Debug)]
 pub struct SearchPlan {
+    /// The section's guide: the tree, stored in the index, that leads to the right data pages.
     pub guide: Guide,
-    /// The keys are digests, so far apart that their heads nearly always tell them apart.
+    /// Whether the keys are digests whose heads are nearly always distinct.
     pub has_distinct_heads: bool,
-    pub warm: WarmGuide,
+    pub fine_guide: FineGuideCache,
 }
 
 impl SearchPlan {
     pub fn new(pager: &Pager, section: &Section) -> Self {
         let guide = Guide::new(&pager.header, section, pager.all());
         let has_distinct_heads = has_distinct_heads(section, &guide, pager.header_page());
-        Self { guide, has_distinct_heads, warm: WarmGuide::default() }
+        Self { guide, has_distinct_heads, fine_guide: FineGuideCache::default() }
     }
 }
 
-/// It judges by the guide's samples in the header. A wrong verdict costs only time.
+/// Estimates from the sample keys in the header whether the heads are distinct. A wrong estimate
+/// only makes lookups slower.
 fn has_distinct_heads(section: &Section, guide: &Guide, header: &Page) -> bool {
     if !section.encoding.key_type.properties().is_usually_random || section.encoding.width < 8 {
         return false;
@@ -48,33 +51,37 @@ fn has_distinct_heads(section: &Section, guide: &Guide, header: &Page) -> bool {
     };
     let heads: Vec<u64> = samples.root_keys(section, header).map(|key| word(key, 0)).collect();
     let keys_per_sample = section.count / heads.len() as u64 + 1;
-    let least_gap = keys_per_sample.saturating_mul(LEAST_HEAD_GAP);
-    heads.windows(2).all(|pair| pair[1].saturating_sub(pair[0]) >= least_gap)
+    let min_gap = keys_per_sample.saturating_mul(MIN_HEAD_GAP);
+    heads.windows(2).all(|pair| pair[1].saturating_sub(pair[0]) >= min_gap)
 }
 
-/// How the keys of batches come.
+/// The order of the keys in a batch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum KeyOrder {
     Any,
-    /// Neighbours then share their data pages, and would not share hash pages.
+    /// Consecutive keys tend to be in the same data page, but not in the same hash page, so the
+    /// ordered search reads fewer pages.
     Sorted,
 }
 
+/// A borrowed view of one section, for searching and reading it.
 #[derive(Clone, Copy, Debug)]
 pub struct SectionReader<'a> {
     pub(super) pager: &'a Pager,
-    /// Where its keys lie in the file.
+    /// The location of the section's keys in the file.
     pub layout: &'a Section,
     pub(super) plan: &'a SearchPlan,
 }
 
 impl<'a> SectionReader<'a> {
-    /// The default lookup of one key, but with no hashes, so that an absent key gets a place too.
+    /// Looks up one key with the default strategy, but without the hash pages, so that the result
+    /// has a position even if the key is absent.
     pub fn find_in_order(self, key: Raw<'_>) -> Result<Place> {
         self.search_in_order(Strategy::default(), key, &mut Observer::default())
     }
 
-    /// Looks up one key. It must be a number if the section's keys are, and bytes if not.
+    /// Looks up one key. The key must be a number if the section stores numbers, and bytes
+    /// otherwise.
     pub fn search(
         self,
         strategy: Strategy,
@@ -93,7 +100,8 @@ impl<'a> SectionReader<'a> {
         self.search_in_order(strategy, key, observer)
     }
 
-    /// The file's hashes, unless the header alone leads to this section's data pages.
+    /// Returns the index's hash table, unless the header alone leads to this section's data pages.
+    /// In that case a hash lookup would read more pages than the ordered search.
     fn hashes_that_save_pages(self) -> Option<HashTable> {
         match &self.plan.guide {
             Guide::Separators(tree) if tree.has_guide_pages() => self.pager.header.hashes,
@@ -130,8 +138,8 @@ impl<'a> SectionReader<'a> {
         })
     }
 
-    /// The default lookup of `key(i)` for each `places[i]`, together. This must be the section that
-    /// could hold those keys.
+    /// Looks up a batch with the default strategy, and stores the result for `key(i)` in
+    /// `places[i]`. All keys must belong to this section.
     pub fn find_all<'k>(
         self,
         key: impl Fn(usize) -> Raw<'k>,
@@ -141,10 +149,11 @@ impl<'a> SectionReader<'a> {
     where
         'a: 'k,
     {
-        // Setting up a batch would take longer than one lookup, and it needs a guide.
+        // The batched search is not worth setting up for one key. It also needs a guide, which an
+        // empty section does not have.
         if places.len() <= 1 || self.layout.count == 0 {
-            for (at, place) in places.iter_mut().enumerate() {
-                *place = self.search(Strategy::default(), key(at), &mut Observer::default())?;
+            for (index, place) in places.iter_mut().enumerate() {
+                *place = self.search(Strategy::default(), key(index), &mut Observer::default())?;
             }
             return Ok(());
         }
@@ -152,24 +161,25 @@ impl<'a> SectionReader<'a> {
         match &self.plan.guide {
             Guide::Separators(tree) => {
                 let shape = ByteString { width };
-                let wanted = |at| shape.wanted(key(at)).bytes;
+                let target = |index| shape.wanted(key(index)).bytes;
                 let table = self.table(shape);
                 let hashes = match order {
-                    // With no page left to fetch, time is all that counts.
+                    // When all pages have been fetched, only CPU time matters, and hashing is
+                    // faster.
                     _ if self.pager.is_all_checked() => self.pager.header.hashes,
                     KeyOrder::Any => self.hashes_that_save_pages(),
                     KeyOrder::Sorted => None,
                 };
                 match hashes {
-                    Some(hashes) => lanes::hashed::search(&table, hashes, tree, wanted, places),
-                    None => lanes::strings::search(&table, tree, wanted, places),
+                    Some(hashes) => lanes::hashed::search(&table, hashes, tree, target, places),
+                    None => lanes::strings::search(&table, tree, target, places),
                 }
             }
             Guide::Samples(samples) if self.plan.has_distinct_heads => {
-                let review = |first: usize, group: &mut [Place]| {
-                    self.redo_false_matches(|at| key(first + at), group)
+                let after_group = |first: usize, group: &mut [Place]| {
+                    self.redo_false_matches(|index| key(first + index), group)
                 };
-                self.find_by_samples(Heads { width }, samples, &key, places, review)
+                self.find_by_samples(Heads { width }, samples, &key, places, after_group)
             }
             Guide::Samples(samples) => with_shape!(self.layout.encoding, |shape| {
                 self.find_by_samples(shape, samples, &key, places, |_, _| Ok(()))
@@ -177,31 +187,35 @@ impl<'a> SectionReader<'a> {
         }
     }
 
-    /// Runs the lanes a group at a time, and makes a fine guide when one is due. `shape` must be the
-    /// same in every call. `review` gets each group's places and the number of its first, while
-    /// their pages are still in the cache.
+    /// Looks up a batch in a section whose guide consists of sample keys. The keys are searched in
+    /// groups of [`LANES`] that advance in lockstep, and an in-memory [`FineGuide`] is built when
+    /// that becomes worthwhile.
+    ///
+    /// `shape` must be the same in every call for a section. `after_group` is called with the index
+    /// of each group's first key and the group's places, while their pages are still in the CPU
+    /// cache.
     fn find_by_samples<'k, S: Shape>(
         self,
         shape: S,
         samples: &Samples,
         key: impl Fn(usize) -> Raw<'k>,
         places: &mut [Place],
-        mut review: impl FnMut(usize, &mut [Place]) -> Result<()>,
+        mut after_group: impl FnMut(usize, &mut [Place]) -> Result<()>,
     ) -> Result<()> {
-        let warm = &self.plan.warm;
+        let cache = &self.plan.fine_guide;
         let table = self.table(shape);
-        let mut fine = warm.get(self.pager);
+        let mut fine = cache.get(self.pager);
         for (first, places) in (0..).step_by(LANES).zip(places.chunks_mut(LANES)) {
-            let wanted = |lane| shape.wanted(key(first + lane));
-            let slow_lookups = lanes::search(&table, samples, fine.as_deref(), wanted, places)?;
-            review(first, places)?;
+            let target = |lane| shape.wanted(key(first + lane));
+            let slow_lookups = lanes::search(&table, samples, fine.as_deref(), target, places)?;
+            after_group(first, places)?;
             if slow_lookups > 0 {
-                // Another thread may have made a newer guide.
+                // Fetch the guide again, because another thread may have built a newer one.
                 drop(fine);
-                if warm.count_slow(slow_lookups, self.pager) {
-                    warm.renew(self.pager, || FineGuide::new(&table));
+                if cache.record_slow_lookups(slow_lookups, self.pager) {
+                    cache.rebuild(self.pager, || FineGuide::new(&table));
                 }
-                fine = warm.get(self.pager);
+                fine = cache.get(self.pager);
             }
         }
         Ok(())
@@ -211,18 +225,19 @@ impl<'a> SectionReader<'a> {
         Table { shape, pages: self.pager, section: self.layout }
     }
 
-    /// Whether a search by heads has found some other key with the same head.
+    /// Returns true if a search by heads matched a different key that has the same head.
     #[inline]
     fn is_false_match(self, place: Place, key: Raw<'_>) -> bool {
         if !place.found {
             return false;
         }
-        // The search has checked that page.
+        // The search has already checked this page.
         let page = &self.pager.all()[place.page as usize];
         let slot = place.slot as usize;
         Raw::Bytes(self.layout.keys(page, slot..slot + 1)) != key
     }
 
+    /// Repeats the search for each key in a group that matched only by its head.
     fn redo_false_matches<'k>(
         self,
         key: impl Fn(usize) -> Raw<'k>,
@@ -238,38 +253,43 @@ impl<'a> SectionReader<'a> {
         Ok(())
     }
 
-    /// How many of its keys are below a key from any section, and whether the next is that key.
+    /// Returns the number of keys in this section that are less than `key`, and whether the section
+    /// contains `key`. The key may belong to a different section.
     pub fn rank(self, key: Raw<'_>) -> Result<(u64, bool)> {
         let encoding = self.layout.encoding;
-        let holds_numbers = encoding.key_type.is_number();
-        // Only among ranges of addresses do both kinds meet. IPv4 ones are numbers, and come first.
+        let stores_numbers = encoding.key_type.is_number();
+        // Numbers and bytes are only mixed in an index of IP ranges. There the IPv4 addresses are
+        // numbers, and sort before all IPv6 addresses.
         match key {
-            Raw::Number(_) if !holds_numbers => return Ok((0, false)),
-            Raw::Bytes(_) if holds_numbers => return Ok((self.layout.count, false)),
+            Raw::Number(_) if !stores_numbers => return Ok((0, false)),
+            Raw::Bytes(_) if stores_numbers => return Ok((self.layout.count, false)),
             _ => {}
         }
         let place = self.find_in_order(key)?;
         let below = place.rank(self.layout);
-        // A forged last page may have a key in its padding, where there is no position for it.
+        // A crafted last page may contain a key in its padding, beyond the last valid position.
         let is_match = place.found && below < self.layout.count;
         if let Raw::Bytes(digest) = key
             && !encoding.key_type.is_string()
             && digest.len() != encoding.width
         {
-            // A search takes a digest for equal to itself with zeros added. The shorter is below.
+            // The search treats a digest as equal to the same digest padded with zeros. They are
+            // different keys, and the shorter one sorts first.
             let is_match_below = is_match && encoding.width < digest.len();
             return Ok((below + u64::from(is_match_below), false));
         }
         Ok((below, is_match))
     }
 
-    /// How many of its keys are below a key from any section.
+    /// Returns the number of keys in this section that are less than `key`, which may belong to a
+    /// different section.
     pub fn count_below(self, key: Raw<'_>) -> Result<u64> {
         let (below, _) = self.rank(key)?;
         Ok(below)
     }
 
-    /// How many of its keys are below a key from any section, or equal to it.
+    /// Returns the number of keys in this section that are less than or equal to `key`, which may
+    /// belong to a different section.
     pub fn count_up_to(self, key: Raw<'_>) -> Result<u64> {
         let (below, is_present) = self.rank(key)?;
         let count = below + u64::from(is_present);
@@ -277,21 +297,21 @@ impl<'a> SectionReader<'a> {
         Ok(count)
     }
 
-    /// What a slot of one of its pages holds.
+    /// Returns the entry in a slot of one of this section's data pages.
     #[inline]
     pub fn stored(self, page: u64, slot: usize) -> Result<Stored<'a>> {
         debug_assert!((self.layout.first_page..self.layout.end_page()).contains(&page));
         Ok(self.layout.stored(self.pager.checked(page)?, slot))
     }
 
-    /// What it holds at a position.
+    /// Returns the entry at a position in this section.
     pub fn get(self, position: u64) -> Result<Stored<'a>> {
         debug_assert!(position < self.layout.count);
         let (page, slot) = self.layout.locate(position);
         self.stored(page, slot)
     }
 
-    /// Reads its keys in order, from a position on.
+    /// Returns a scan over this section's keys, starting at position `from`.
     pub fn scan(self, from: u64) -> Scan<'a> {
         Scan::new(self.pager, self.layout, from..self.layout.count)
     }

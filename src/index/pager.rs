@@ -1,10 +1,10 @@
-//! The pages of an open file: each checked before its first use, and read in the way that suits
-//! the work seen so far.
+//! Gives access to the pages of an open index. The pager checks each page before its first use, and
+//! adapts its I/O to the workload:
 //!
-//! - One lookup faults in its own pages and no more.
+//! - A single lookup faults in only the pages that it needs.
 //! - A batch asks the kernel for many pages at once, so that the reads overlap.
-//! - Once batches have fetched a good part of a file that fits in memory, the rest is read and
-//!   checked in one pass, the [`Sweep`], unless that is disabled.
+//! - Once batches have fetched a large part of an index that fits in memory, a [`Sweep`] reads and
+//!   checks the rest in one sequential pass, unless sweeping is disabled.
 
 use std::fs::{File, Metadata};
 use std::ops::Range;
@@ -18,14 +18,14 @@ use crate::format::{FIRST_DATA_PAGE, Header, PAGE, Page};
 use crate::search::Pages;
 use crate::sys::{self, Map};
 
-/// The pages that a thread takes at a time in a sweep. Scans and `verify` read ahead and release
-/// in such blocks too. It is the size of a huge page.
-pub const BLOCK: u64 = 512;
-/// A sweep starts when batches have fetched one page in this many. Waiting longer would cost a good
-/// part of the sweep's time again.
-const SWEEP_SHARE: u64 = 8;
-/// Fewer pages than this never start a sweep, however small the file.
-const SWEEP_LEAST: u64 = 256;
+/// The number of pages in a block, which has the size of a huge page. A thread claims one block at
+/// a time during a sweep. Scans and verification also prefetch and release whole blocks.
+pub const BLOCK_PAGES: u64 = 512;
+/// A sweep starts when batches have fetched the index's page count divided by this number. Waiting
+/// longer would spend a large part of the sweep's duration on random reads.
+const SWEEP_DIVISOR: u64 = 8;
+/// Batches must fetch at least this many pages to start a sweep, however small the index is.
+const MIN_PAGES_FOR_SWEEP: u64 = 256;
 
 #[derive(Debug)]
 pub struct Pager {
@@ -33,22 +33,22 @@ pub struct Pager {
     pub header: Header,
     file: File,
     map: Map,
-    /// The header page's checksum when the file was opened.
+    /// The checksum that was stored in the header page when the file was opened.
     opened_checksum: [u8; 4],
     checked: CheckedPages,
-    /// The file's time of modification for which those checks hold, in nanoseconds.
-    checked_version: AtomicI64,
-    /// How many pages batches have fetched.
+    /// The file's modification time, in nanoseconds, for which the checks in `checked` are valid.
+    checked_mtime: AtomicI64,
+    /// The number of pages that batches have fetched since `checked` was last cleared.
     fetched: AtomicU64,
-    /// How many pages memory can be expected to hold. Finding out takes system calls, so it waits
-    /// until it matters.
+    /// An estimate of how many pages fit in memory. It takes system calls to compute, so it is
+    /// computed on first use.
     memory_pages: OnceLock<u64>,
     has_outgrown_memory: AtomicBool,
     sweep: Sweep,
 }
 
 impl Pager {
-    /// Maps a file and checks its header.
+    /// Memory-maps a file and validates its header.
     pub fn new(file: File, path: &Path) -> Result<Self> {
         let metadata = file.metadata().map_err(Error::io(path, "read"))?;
         if !metadata.is_file() {
@@ -57,7 +57,7 @@ impl Pager {
         }
         let map = Map::new(&file).map_err(Error::io(path, "map"))?;
         let header = Header::read(map.bytes(), path)?;
-        // So every page number that follows from the header is within the mapping.
+        // This guarantees that every page number derived from the header is within the mapping.
         debug_assert_eq!(header.pages() as usize * PAGE, map.bytes().len());
         Ok(Self {
             path: path.to_owned(),
@@ -65,7 +65,7 @@ impl Pager {
             opened_checksum: header_checksum(&map),
             map,
             checked: CheckedPages::new(header.pages()),
-            checked_version: AtomicI64::new(modification_time(&metadata)),
+            checked_mtime: AtomicI64::new(modification_time(&metadata)),
             fetched: AtomicU64::new(0),
             memory_pages: OnceLock::new(),
             has_outgrown_memory: AtomicBool::new(false),
@@ -78,17 +78,17 @@ impl Pager {
         self.sweep.disable();
     }
 
-    /// How many pages have passed their checks.
+    /// Returns the number of pages that have passed their check.
     pub fn checked_count(&self) -> u64 {
         self.checked.count()
     }
 
-    /// Whether all have, so that there is none left to fetch.
+    /// Returns true if every page has passed its check, so that none is left to fetch.
     pub fn is_all_checked(&self) -> bool {
         self.checked_count() == self.all().len() as u64
     }
 
-    /// Whether batches have fetched more pages than memory holds.
+    /// Returns true if batches have fetched more pages than fit in memory.
     pub fn has_outgrown_memory(&self) -> bool {
         self.has_outgrown_memory.load(Relaxed)
     }
@@ -97,6 +97,7 @@ impl Pager {
         &self.all()[0]
     }
 
+    /// Returns an error that reports damage at `page`.
     pub fn damaged(&self, page: u64, reason: &str) -> Error {
         Error::damaged(&self.path, page, reason)
     }
@@ -115,23 +116,24 @@ impl Pager {
     pub fn ensure_unchanged(&self) -> Result<()> {
         let metadata = self.metadata()?;
         let is_same_length = metadata.len() == self.map.bytes().len() as u64;
-        // The length comes first, since reading the header of an emptied file raises `SIGBUS`.
+        // Test the length first, because reading the header of an emptied file raises `SIGBUS`.
         if !is_same_length || header_checksum(&self.map) != self.opened_checksum {
             return Err(self.damaged(0, "the file was cut short or rewritten while in use"));
         }
-        // A new time may be a write to any page, or only a `touch`. The checksums tell which.
-        let version = modification_time(&metadata);
-        if version != self.checked_version.load(Relaxed) {
+        // A new modification time can mean a write to any page, or just a `touch`. The checksums
+        // distinguish the two.
+        let mtime = modification_time(&metadata);
+        if mtime != self.checked_mtime.load(Relaxed) {
             let pages = FIRST_DATA_PAGE..self.header.pages();
             for page in pages.filter(|&page| self.is_checked(page)) {
                 self.check_page(page)?;
             }
-            self.checked_version.store(version, Relaxed);
+            self.checked_mtime.store(mtime, Relaxed);
         }
         Ok(())
     }
 
-    /// Checks a page other than the header, even if it has passed before.
+    /// Checks a page other than the header, even if it has passed its check before.
     pub fn check_page(&self, number: u64) -> Result<()> {
         debug_assert!((FIRST_DATA_PAGE..self.header.pages()).contains(&number));
         let page = &self.all()[number as usize];
@@ -145,12 +147,12 @@ impl Pager {
         Ok(())
     }
 
-    /// Checks that a data page follows on from the one before it. That one ends with a *fence*,
+    /// Checks that a data page continues the previous one. The previous page ends with a *fence*,
     /// which must be a copy of this page's first key.
     pub fn check_continuity(&self, page: u64) -> Result<()> {
         debug_assert!(page > FIRST_DATA_PAGE);
         if self.header.is_sectioned {
-            // Each checksum of such a file shows that its page is from this build.
+            // In this layout, a page's checksum already proves that it belongs to this build.
             return Ok(());
         }
         debug_assert_eq!(self.header.sections.len(), 1);
@@ -164,21 +166,22 @@ impl Pager {
         Ok(())
     }
 
-    /// Starts reading these pages, as far as the file has them.
+    /// Asks the kernel to start reading these pages. Pages past the end of the file are ignored.
     pub fn will_need(&self, pages: Range<u64>) {
-        self.map.will_need(self.bytes_of(pages));
+        self.map.will_need(self.byte_range(pages));
     }
 
-    /// Says that a scan is done with these pages, so that its resident set stays small.
+    /// Tells the kernel that a scan has finished with these pages, to keep the resident set small.
     pub fn release(&self, pages: Range<u64>) {
-        self.map.release(self.bytes_of(pages));
+        self.map.release(self.byte_range(pages));
     }
 
-    fn bytes_of(&self, pages: Range<u64>) -> Range<usize> {
+    fn byte_range(&self, pages: Range<u64>) -> Range<usize> {
         let offset = |page: u64| page.min(self.header.pages()) as usize * PAGE;
         offset(pages.start)..offset(pages.end)
     }
 
+    /// Overrides the estimate of how many pages fit in memory.
     #[cfg(test)]
     pub fn assume_memory(&self, pages: u64) {
         self.memory_pages.set(pages).unwrap();
@@ -187,27 +190,28 @@ impl Pager {
     fn memory_pages(&self) -> u64 {
         *self.memory_pages.get_or_init(|| {
             let bytes = sys::available_memory() / 4 * 3;
-            (bytes / PAGE as u64).max(BLOCK)
+            (bytes / PAGE as u64).max(BLOCK_PAGES)
         })
     }
 
-    /// Counts pages about to be fetched for a batch, and changes course if they add up.
+    /// Counts the pages that a batch is about to fetch. When the total is large enough, this either
+    /// sweeps the index or records that it has outgrown memory.
     fn count_fetched(&self, pages: u64) {
         let fetched = self.fetched.fetch_add(pages, Relaxed) + pages;
-        if fetched < SWEEP_LEAST {
+        if fetched < MIN_PAGES_FOR_SWEEP {
             return;
         }
         let file_pages = self.header.pages();
         let fits_in_memory = file_pages <= self.memory_pages();
         if fits_in_memory {
-            if fetched >= file_pages / SWEEP_SHARE {
+            if fetched >= file_pages / SWEEP_DIVISOR {
                 // A damaged page stays unchecked, and fails the lookups that need it.
                 let check = |page| _ = self.checked(page);
                 self.sweep.run(&self.map, file_pages, check);
             }
         } else if fetched >= self.memory_pages() {
-            // The kernel has been dropping pages. Forgetting them all makes batches ask for them
-            // together again, where they would otherwise fault one by one.
+            // The kernel must have been evicting pages. Marking all pages as unchecked makes
+            // batches prefetch them together again, instead of faulting them in one by one.
             self.fetched.store(0, Relaxed);
             self.checked.clear();
             self.has_outgrown_memory.store(true, Relaxed);
@@ -243,7 +247,7 @@ impl Pages for Pager {
         pages.sort_unstable();
         let distinct = pages.chunk_by(u64::eq).count();
         self.count_fetched(distinct as u64);
-        // That may have swept the file, and so checked these pages.
+        // `count_fetched` may have run a sweep, which has then checked these pages.
         for neighbours in pages.chunk_by(|page, next| next - page <= 1) {
             let first = neighbours[0];
             let last = neighbours[neighbours.len() - 1];
@@ -265,23 +269,25 @@ impl Pages for Pager {
     }
 }
 
-/// The header is page 0. It is checked when the file is opened, so its bit is always set.
+/// The bit for page 0, the header. It is always set, because the header is checked when the file is
+/// opened.
 const HEADER_BIT: u64 = 1;
 
-/// Which pages of an open file have passed their check: one bit a page, shared by all threads.
+/// The set of pages that have passed their check: one bit per page, shared by all threads.
 ///
-/// The bits guard no other memory, since the file never changes. At worst two threads check the
-/// same page. So they need no lock, and no ordering stronger than `Relaxed`.
+/// The bits do not guard any other memory, because the file never changes. At worst, two threads
+/// check the same page. So no lock is needed, and `Relaxed` ordering is enough.
 #[derive(Debug)]
 struct CheckedPages {
-    /// The allocator gives zeroed memory untouched, so a large file takes no longer to open.
+    /// The allocator returns zeroed memory without touching it, so the time to open an index does
+    /// not grow with its size.
     words: Box<[AtomicU64]>,
-    /// How many bits are set.
+    /// The number of bits that are set.
     count: AtomicU64,
 }
 
 impl CheckedPages {
-    /// Only the header, of a file with so many pages.
+    /// Creates a set for an index of `pages` pages. Initially it contains only the header.
     fn new(pages: u64) -> Self {
         debug_assert!(pages > 0);
         let words = sys::zeroed_words(pages.div_ceil(64) as usize);
@@ -303,15 +309,16 @@ impl CheckedPages {
         }
     }
 
-    /// How many pages it holds. It may be a few off if another thread was adding one during a
-    /// [`clear`](Self::clear), so no answer may depend on it.
+    /// Returns the number of pages in the set. The count can be slightly wrong if another thread
+    /// inserted a page during [`clear`](Self::clear), so the result of a lookup must not depend on
+    /// it.
     #[inline]
     fn count(&self) -> u64 {
         self.count.load(Relaxed)
     }
 
-    /// Forgets every page but the header. Another thread may be using one that it has just seen
-    /// here, which is safe: that page did pass.
+    /// Removes every page except the header. Another thread may still be using a page that it has
+    /// just found in the set. That is safe, because the page did pass its check.
     fn clear(&self) {
         self.count.store(1, Relaxed);
         self.words[0].store(HEADER_BIT, Relaxed);
@@ -321,29 +328,30 @@ impl CheckedPages {
     }
 }
 
-/// The *sweep*: one pass that reads and checks a whole file, in order.
+/// The state of the *sweep*, a single sequential pass that reads and checks the whole index.
 ///
-/// Reading in order is many times as fast as fetching pages here and there. So once batches have
-/// fetched a good part of a file, it pays to read the rest. The threads that come to need a page
-/// meanwhile join in, and each takes the next block of pages that no other has taken.
+/// Sequential reads are many times faster than random reads, so once batches have fetched a large
+/// part of an index, it pays to read the rest. Other threads whose batches need pages during the
+/// sweep join it, and each claims the next unclaimed block.
 ///
-/// The batch that starts a sweep waits for all of it, so a server may prefer to have none.
+/// The batch that starts a sweep waits for all of it, so a server may prefer to disable it.
 #[derive(Debug, Default)]
 struct Sweep {
     is_disabled: AtomicBool,
     has_started: AtomicBool,
-    /// The first page that no thread has taken.
+    /// The first page that no thread has claimed.
     next_page: AtomicU64,
 }
 
 impl Sweep {
-    /// From now on no thread starts the sweep, or joins it. Those that are in it finish it.
+    /// Prevents threads from starting or joining the sweep. Threads that are already sweeping
+    /// finish it.
     fn disable(&self) {
         self.is_disabled.store(true, Relaxed);
     }
 
-    /// Starts the sweep of a mapping of so many pages, or joins it, and returns once every block is
-    /// taken. `check` is given each page.
+    /// Starts or joins the sweep of a mapping of `pages` pages, and returns when every block has
+    /// been claimed. It calls `check` for each page in the blocks that this thread claims.
     fn run(&self, map: &Map, pages: u64, check: impl Fn(u64)) {
         if self.is_disabled.load(Relaxed) {
             return;
@@ -353,11 +361,11 @@ impl Sweep {
             map.read_ahead(true);
         }
         loop {
-            let start = self.next_page.fetch_add(BLOCK, Relaxed);
+            let start = self.next_page.fetch_add(BLOCK_PAGES, Relaxed);
             if start >= pages {
                 return;
             }
-            let end = pages.min(start + BLOCK);
+            let end = pages.min(start + BLOCK_PAGES);
             (start..end).for_each(&check);
             if end == pages {
                 map.read_ahead(false);
@@ -371,7 +379,7 @@ mod tests {
     use super::*;
     use crate::{Builder, KeyType};
 
-    /// A file of 2,937 data pages, in a memory that holds so many pages.
+    /// Opens an index of 2,937 data pages, and assumes that `memory_pages` pages fit in memory.
     fn pager(memory_pages: u64) -> Pager {
         let file = tempfile::NamedTempFile::new().unwrap();
         let mut builder = Builder::new(file.path(), KeyType::U64).unwrap();
@@ -382,8 +390,8 @@ mod tests {
         pager
     }
 
-    /// The pages that count as checked after a batch has asked for some.
-    fn after(pager: &Pager, pages: Range<u64>) -> usize {
+    /// Requests `pages` as a batch would, and returns the total number of checked data pages.
+    fn checked_after(pager: &Pager, pages: Range<u64>) -> usize {
         pager.check(&mut pages.collect::<Vec<u64>>()).unwrap();
         (1..pager.header.pages()).filter(|&page| pager.is_checked(page)).count()
     }
@@ -391,20 +399,20 @@ mod tests {
     #[test]
     fn batches_sweep_the_file_once_they_have_touched_an_eighth() {
         let pager = pager(u64::MAX);
-        assert_eq!([after(&pager, 1..301), after(&pager, 301..401)], [300, 2937]);
+        assert_eq!([checked_after(&pager, 1..301), checked_after(&pager, 301..401)], [300, 2937]);
     }
 
     #[test]
     fn with_the_sweep_disabled_only_the_pages_asked_for_are_checked() {
         let pager = pager(u64::MAX);
         pager.disable_sweep();
-        assert_eq!([after(&pager, 1..401), after(&pager, 401..2901)], [400, 2900]);
+        assert_eq!([checked_after(&pager, 1..401), checked_after(&pager, 401..2901)], [400, 2900]);
         assert!(!pager.is_all_checked());
     }
 
     #[test]
     fn a_file_too_big_for_memory_is_never_swept() {
         let pager = pager(1000);
-        assert_eq!([after(&pager, 1..901), after(&pager, 901..1101)], [900, 200]);
+        assert_eq!([checked_after(&pager, 1..901), checked_after(&pager, 901..1101)], [900, 200]);
     }
 }

@@ -1,22 +1,23 @@
-//! Reading the keys of one section in order, with read-ahead that grows as the scan goes on.
+//! Reads the keys of one section (a sorted array of keys) in order, with a read-ahead distance that
+//! grows as the scan proceeds.
 //!
-//! In the simple layout, which has one section, a page's checksum does not show which build the
-//! page is from. So there a scan checks that its pages belong together: each must begin with the
-//! key that ends the one before, and all their checksums must add up to the header's digest.
+//! In the simple layout, a page's checksum does not identify the build that the page came from. So
+//! in that layout, a scan also checks that its pages belong together: each page must start with the
+//! key that ends the previous one, and the digest of all page checksums must match the header.
 
 use std::ops::Range;
 
-use super::pager::{BLOCK, Pager};
+use super::pager::{BLOCK_PAGES, Pager};
 use crate::error::Result;
 use crate::format::{self, FIRST_DATA_PAGE, Page, Section, Stored};
 use crate::search::Pages;
 
-/// Some positions of a section, read in order.
+/// A sequential reader over a range of positions in a section.
 #[derive(Clone, Debug)]
 pub struct Scan<'a> {
     pager: &'a Pager,
     pub section: &'a Section,
-    /// The positions not yet read.
+    /// The positions that have not been read yet.
     pub left: Range<u64>,
     cursor: PageCursor,
 }
@@ -26,19 +27,21 @@ impl<'a> Scan<'a> {
         Self { pager, section, left, cursor: PageCursor::new(pager) }
     }
 
-    /// The next slots: at most `most`, and from one page. There are none at the end.
+    /// Consumes up to `max_count` keys from a single page, and returns that page and their slots.
+    /// At the end of the scan, the range of slots is empty.
     #[inline]
-    pub fn take(&mut self, most: usize) -> Result<(&'a Page, Range<usize>)> {
+    pub fn take(&mut self, max_count: usize) -> Result<(&'a Page, Range<usize>)> {
         if self.left.is_empty() {
             return Ok((self.pager.header_page(), 0..0));
         }
         let (page, first) = self.cursor.seek(self.pager, self.section, &self.left)?;
         let on_this_page = self.cursor.positions.end.min(self.left.end) - self.left.start;
-        let count = on_this_page.min(most as u64);
+        let count = on_this_page.min(max_count as u64);
         self.left.start += count;
         Ok((page, first..first + count as usize))
     }
 
+    /// Returns the next key, or `None` at the end of the scan.
     #[inline]
     pub fn next(&mut self) -> Result<Option<Stored<'a>>> {
         let (page, mut slots) = self.take(1)?;
@@ -46,14 +49,16 @@ impl<'a> Scan<'a> {
     }
 }
 
-/// The page that a scan is on. It borrows nothing, so it can be kept beside the file that it reads.
+/// Tracks the current page of a scan. It borrows nothing, so it can be stored in the same struct as
+/// the reader that it is used with.
 #[derive(Clone, Debug)]
 pub struct PageCursor {
-    /// Before the first data page, it is the header.
+    /// The current page. It is 0 until the first data page is read.
     page: u64,
-    /// The positions of that page's keys.
+    /// The positions of the keys in the current page.
     positions: Range<u64>,
-    /// The digest of the data pages so far, unless some were passed over or it is not needed.
+    /// The digest of the data pages read so far. It is `None` if the scan skipped a page, or if the
+    /// layout does not need this check.
     digest: Option<u32>,
     read_ahead: ReadAhead,
 }
@@ -64,28 +69,33 @@ impl PageCursor {
         Self { page: 0, positions: 0..0, digest, read_ahead: ReadAhead::starting_at(0) }
     }
 
-    /// The page and the slot of the first of `left`, the positions that are still to be read. Every
-    /// call must be for the same section.
+    /// Returns the page and the slot of the first position in `unread`, which is the range that
+    /// remains to be scanned. All calls must pass the same section.
     #[inline]
     pub fn seek<'a>(
         &mut self,
         pager: &'a Pager,
         section: &Section,
-        left: &Range<u64>,
+        unread: &Range<u64>,
     ) -> Result<(&'a Page, usize)> {
-        debug_assert!(left.start < left.end && left.end <= section.count);
-        if !self.positions.contains(&left.start) {
-            self.turn_page(pager, section, left)?;
+        debug_assert!(unread.start < unread.end && unread.end <= section.count);
+        if !self.positions.contains(&unread.start) {
+            self.move_to_page(pager, section, unread)?;
         }
-        let slot = left.start - self.positions.start;
+        let slot = unread.start - self.positions.start;
         debug_assert!(slot < section.per_page);
         Ok((&pager.all()[self.page as usize], slot as usize))
     }
 
-    /// Moves to the page on which `left` starts, and checks it.
-    fn turn_page(&mut self, pager: &Pager, section: &Section, left: &Range<u64>) -> Result<()> {
-        let (number, _) = section.locate(left.start);
-        let (last_needed, _) = section.locate(left.end - 1);
+    /// Moves to the page that contains the first position in `unread`, and checks that page.
+    fn move_to_page(
+        &mut self,
+        pager: &Pager,
+        section: &Section,
+        unread: &Range<u64>,
+    ) -> Result<()> {
+        let (number, _) = section.locate(unread.start);
+        let (last_needed, _) = section.locate(unread.end - 1);
         self.read_ahead.advance(pager, number..last_needed + 1);
 
         let page = pager.checked(number)?;
@@ -108,43 +118,44 @@ impl PageCursor {
     }
 }
 
-/// Asks for the pages ahead of a scan, and releases those behind it. It starts small, so that a
-/// short scan reads little.
+/// Prefetches the pages ahead of a scan, and releases the pages behind it. The distance starts
+/// small, so that a short scan reads few pages.
 #[derive(Clone, Debug)]
 struct ReadAhead {
-    /// The pages asked for and not yet released.
-    held: Range<u64>,
-    /// How many pages ahead it asked for last time.
+    /// The pages that have been requested and not yet released.
+    requested: Range<u64>,
+    /// How far ahead the last request reached, in pages.
     distance: u64,
 }
 
 impl ReadAhead {
     fn starting_at(page: u64) -> Self {
-        Self { held: page..page, distance: 1 }
+        Self { requested: page..page, distance: 1 }
     }
 
-    /// The scan has come to the first of the pages that it still `needs`.
-    fn advance(&mut self, pager: &Pager, needs: Range<u64>) {
-        let page = needs.start;
-        let has_enough_ahead = page + self.distance / 2 < self.held.end;
+    /// Updates the read-ahead when the scan reaches a new page. `needed` runs from that page to the
+    /// end of the scan.
+    fn advance(&mut self, pager: &Pager, needed: Range<u64>) {
+        let page = needed.start;
+        let has_enough_ahead = page + self.distance / 2 < self.requested.end;
         if has_enough_ahead {
             return;
         }
-        let has_jumped = page > self.held.end;
+        let has_jumped = page > self.requested.end;
         if has_jumped {
             *self = Self::starting_at(page);
         }
 
-        // Whole blocks only: releasing part of a huge page would unmap it all.
-        let block_start = |page: u64| page / BLOCK * BLOCK;
-        if block_start(page) > self.held.start {
-            pager.release(block_start(self.held.start)..block_start(page));
-            self.held.start = block_start(page);
+        // Release only whole blocks, because releasing part of a huge page would unmap all of it.
+        let block_start = |page: u64| page / BLOCK_PAGES * BLOCK_PAGES;
+        if block_start(page) > self.requested.start {
+            pager.release(block_start(self.requested.start)..block_start(page));
+            self.requested.start = block_start(page);
         }
 
-        self.distance = (2 * self.distance).min(2 * BLOCK);
+        self.distance = (2 * self.distance).min(2 * BLOCK_PAGES);
         let new_end = page + self.distance;
-        pager.will_need(self.held.end.min(needs.end)..new_end.min(needs.end));
-        self.held.end = new_end;
+        pager.will_need(self.requested.end.min(needed.end)..new_end.min(needed.end));
+        self.requested.end = new_end;
     }
 }

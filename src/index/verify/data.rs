@@ -1,6 +1,7 @@
-//! Verifying the data pages of one section: each key by itself, their order, and each page's bytes.
+//! Verifies the data pages of one section (a sorted array of keys): the validity of each key, the
+//! order of the keys, and the exact bytes of each page.
 //!
-//! On the way it gathers what the header should say of those keys.
+//! It also recomputes the header fields that summarise the keys.
 
 use std::ops::Range;
 
@@ -14,18 +15,18 @@ use crate::search::shape::{ByteString, Shape};
 use crate::search::{Guide, Observer, Pages};
 use crate::sys;
 
-pub struct SectionCheck<'a> {
+pub struct SectionVerifier<'a> {
     reader: &'a Reader,
     section_number: u8,
     section: SectionReader<'a>,
-    /// What the header should say of the keys so far, in this section and those before it.
+    /// The recomputed header fields, for the keys seen so far in this section and earlier ones.
     extras: &'a mut Extras,
-    /// The narrowest encoding that fits this section's keys so far.
+    /// The narrowest encoding that fits all keys seen so far in this section.
     narrowest: Encoding,
     previous_key: Option<Span<'a>>,
 }
 
-impl<'a> SectionCheck<'a> {
+impl<'a> SectionVerifier<'a> {
     pub fn new(
         reader: &'a Reader,
         section_number: u8,
@@ -36,14 +37,15 @@ impl<'a> SectionCheck<'a> {
         Self { reader, section_number, section, extras, narrowest, previous_key: None }
     }
 
-    /// Fails at the first bad page. `progress` hears the number of each good one.
+    /// Verifies the section, and fails at the first bad page. `progress` is called with the number
+    /// of each page that passes.
     pub fn run(mut self, progress: &dyn Fn(u64)) -> Result<()> {
         let SectionReader { pager, layout, .. } = self.section;
         let mut scan = self.section.scan(0);
         for number in layout.first_page..layout.end_page() {
             let (page, slots) = scan.take(usize::MAX)?;
             debug_assert!(slots.start == 0 && slots.end > 0, "a scan takes whole pages");
-            // The scan trusts a page that has passed before.
+            // The scan does not check a page again if it has passed before, so force a check.
             pager.check_page(number)?;
             self.check_keys(number, page, slots.clone())?;
             self.check_hashes(number, page, slots.clone())?;
@@ -60,22 +62,24 @@ impl<'a> SectionCheck<'a> {
         let SectionReader { pager, layout, .. } = self.section;
         for slot in slots.clone() {
             let stored = layout.stored(page, slot);
-            if let Some(reason) = self.fault_in(stored, layout.keys(page, slot..slot + 1))? {
+            if let Some(reason) = self.entry_error(stored, layout.keys(page, slot..slot + 1))? {
                 return Err(pager.damaged(number, reason));
             }
-            self.note(stored.key);
-            // If the guide leads here for the page's first and last key, it does for all between.
+            self.record(stored.key);
+            // If the guide leads to this page for its first and its last key, it also does for all
+            // keys in between.
             let is_at_edge = slot == 0 || slot + 1 == slots.end;
-            if is_at_edge && !self.is_guided_to(stored.key.first, number)? {
+            if is_at_edge && !self.guide_leads_to(stored.key.first, number)? {
                 return Err(pager.damaged(number, "the guide does not lead to the keys"));
             }
         }
         Ok(())
     }
 
-    /// What is wrong with the next key, if anything. `slot` is its bytes in the page.
+    /// Returns the reason why the next entry is invalid, or `None` if it is valid. `slot` is the
+    /// key's bytes as they are stored in the page.
     #[inline]
-    fn fault_in(&self, stored: Stored<'_>, slot: &[u8]) -> Result<Option<&'static str>> {
+    fn entry_error(&self, stored: Stored<'_>, slot: &[u8]) -> Result<Option<&'static str>> {
         let reader = self.reader;
         let key = stored.key;
         let is_in_its_section = reader.section_for(key.first) == self.section_number;
@@ -94,9 +98,9 @@ impl<'a> SectionCheck<'a> {
         Ok(None)
     }
 
-    /// Takes a sound key into account.
+    /// Updates the running state with a key that has been found valid.
     #[inline]
-    fn note(&mut self, key: Span<'a>) {
+    fn record(&mut self, key: Span<'a>) {
         let schema = self.reader.schema();
         self.previous_key = Some(key);
         self.narrowest.widen(key.first);
@@ -110,9 +114,10 @@ impl<'a> SectionCheck<'a> {
         }
     }
 
-    /// Whether a guide of separators leads to `page` for a key. A guide of samples passes here,
-    /// since it is made again and compared.
-    fn is_guided_to(&self, key: Raw<'_>, page: u64) -> Result<bool> {
+    /// Returns true if the section's guide (its search tree) leads to `page` for `key`. This tests
+    /// only a guide of separators. A guide of samples always passes here, because it is rebuilt and
+    /// compared later.
+    fn guide_leads_to(&self, key: Raw<'_>, page: u64) -> Result<bool> {
         let SectionReader { pager, layout, plan } = self.section;
         let Guide::Separators(tree) = &plan.guide else {
             return Ok(true);
@@ -122,8 +127,9 @@ impl<'a> SectionCheck<'a> {
         Ok(layout.first_page + index == page)
     }
 
-    /// Checks that the hash pages, if there are any, lead to each of a page's keys or leave it to the
-    /// ordered search. An entry too many does no harm, since its key is compared.
+    /// If the index has hash pages, checks that for each key in `slots` they either return its
+    /// position or defer to the ordered search. A surplus hash entry is harmless, because a lookup
+    /// compares the key that the entry points to.
     fn check_hashes(&self, number: u64, page: &Page, slots: Range<usize>) -> Result<()> {
         let SectionReader { pager, layout, .. } = self.section;
         let Some(table) = pager.header.hashes else {
@@ -136,17 +142,17 @@ impl<'a> SectionCheck<'a> {
             homes.push(home);
         }
         for (position, home) in (layout.position(number, 0)..).zip(homes) {
-            let own = Finding { has_entry: true, position: position as u32 };
+            let expected = Finding { has_entry: true, position: position as u32 };
             let finding = table.find(pager.checked(home.page)?, home);
-            if finding.is_some_and(|finding| finding != own) {
+            if finding.is_some_and(|finding| finding != expected) {
                 return Err(pager.damaged(home.page, "the hashes do not lead to the keys"));
             }
         }
         Ok(())
     }
 
-    /// Makes a page again from its keys, and compares. That checks its padding and its *fence*: the
-    /// copy of the next page's first key with which it ends.
+    /// Rebuilds a page from its keys, and compares it with the stored page. This checks the padding
+    /// and the *fence*, which is the copy of the next page's first key at the end of the page.
     fn check_bytes(&mut self, number: u64, page: &Page, slots: Range<usize>) -> Result<()> {
         let SectionReader { pager, layout, .. } = self.section;
         let mut keys = layout.keys(page, slots.clone()).to_vec();
@@ -169,14 +175,14 @@ impl<'a> SectionCheck<'a> {
     }
 }
 
-/// Whether all of one key or range is below the next.
+/// Returns true if the key or range `one` lies entirely before `next`.
 #[inline]
 fn is_before(one: Span<'_>, next: Span<'_>) -> bool {
     let overlaps = one.last.is_some_and(|last| last >= next.first.ordinal());
     one.first < next.first && !overlaps
 }
 
-/// Whether a value slot stands for one valid value for each column.
+/// Returns true if a value slot decodes to exactly one valid value per column.
 pub fn has_valid_values(reader: &Reader, slot: &[u8]) -> Result<bool> {
     let joined = reader.values(slot)?.0;
     Ok(values::is_valid(&joined, reader.header().extras.columns))

@@ -1,38 +1,41 @@
-//! Checking every byte of a file.
+//! Verifies every byte of an index.
 //!
-//! Checksums show that the pages are as they were written. Beyond that, the keys must be ones that
-//! a build could have stored, in order. And whatever follows from the keys is made again from them,
-//! and must come out the same: each data page's padding, a guide of samples, and the header.
+//! The checksums prove that the pages have not changed since they were written. In addition, the
+//! keys must be valid and sorted. Everything that is derived from the keys is then recomputed and
+//! compared with the file: the padding of each data page, any guide (search tree) of sample keys,
+//! and the header.
 
 mod data;
 mod guide;
 
-use self::data::{SectionCheck, has_valid_values};
+use self::data::{SectionVerifier, has_valid_values};
 use self::guide::RebuiltGuide;
-use super::pager::BLOCK;
+use super::pager::BLOCK_PAGES;
 use super::reader::Reader;
 use crate::error::Result;
 use crate::format::{self, FIRST_DATA_PAGE, Header};
 use crate::search::Pages;
 
-/// Fails at the first bad page. `progress` hears how many pages are done.
+/// Verifies the index, and fails at the first bad page. `progress` is called with the number of
+/// pages checked so far.
 pub fn verify(reader: &Reader, progress: &dyn Fn(u64)) -> Result<()> {
     let pager = &reader.pager;
     let header = reader.header();
-    // What the header says of the keys is cleared, and worked out again as they are read.
+    // Clear the header fields that summarise the keys. They are recomputed as the keys are read.
     let mut rebuilt = header.clone();
     rebuilt.extras.covering = 0;
     rebuilt.extras.covered = Default::default();
     rebuilt.extras.has_irregular = false;
 
-    // Progress is that of the first pass over the file, which waits for the disk.
+    // Report progress only for the first pass over the file, which is the one that waits for the
+    // disk.
     let mut data_progress = progress;
     if header.is_sectioned {
         rebuilt.digest = verify_checksums(reader, progress)?;
         data_progress = &|_| {};
     }
     for (number, section) in (0..).zip(reader.sections()) {
-        SectionCheck::new(reader, number, section, &mut rebuilt.extras).run(data_progress)?;
+        SectionVerifier::new(reader, number, section, &mut rebuilt.extras).run(data_progress)?;
     }
 
     pager.will_need(header.guide());
@@ -52,20 +55,21 @@ pub fn verify(reader: &Reader, progress: &dyn Fn(u64)) -> Result<()> {
     reader.ensure_unchanged()
 }
 
-/// Checks every page of a file with sections, and returns the digest that they add up to.
+/// Checks the checksum of every page of a sectioned index, and returns the digest of those pages.
 fn verify_checksums(reader: &Reader, progress: &dyn Fn(u64)) -> Result<u32> {
     let pager = &reader.pager;
     let mut digest = 0;
     for number in FIRST_DATA_PAGE..reader.header().pages() {
-        let has_finished_block = number % BLOCK == FIRST_DATA_PAGE;
+        let has_finished_block = number % BLOCK_PAGES == FIRST_DATA_PAGE;
         if has_finished_block {
             let block_end = number - FIRST_DATA_PAGE;
-            pager.release(block_end.saturating_sub(BLOCK)..block_end);
-            pager.will_need(number..number + 2 * BLOCK);
+            pager.release(block_end.saturating_sub(BLOCK_PAGES)..block_end);
+            pager.will_need(number..number + 2 * BLOCK_PAGES);
             progress(number);
         }
         pager.check_page(number)?;
-        // The stored checksums depend on the digest, so it is made of those of the bare pages.
+        // The stored checksums depend on the digest, so the digest is computed from the checksums
+        // of the page bodies alone.
         let mut page = pager.all()[number as usize];
         format::mark(&mut page);
         digest = format::extend_digest(digest, &page);

@@ -194,7 +194,7 @@ impl Header {
         if !has_magic(file) {
             return Err(Error::NotAnIndex { path: path.to_owned() });
         }
-        let page: &Page = file.first_chunk().ok_or_else(|| damaged("the file is cut short"))?;
+        let page: &Page = file.first_chunk().ok_or_else(|| damaged("the file is truncated"))?;
         if !Seal::HEADER.holds(page) {
             return Err(damaged("the checksum does not match"));
         }
@@ -324,10 +324,10 @@ impl Header {
         if expected == actual.into() {
             return Ok(());
         }
-        let problem = if expected > actual.into() { "is cut short" } else { "runs past its end" };
+        let problem = if expected > actual.into() { "is truncated" } else { "is too long" };
         let page = (expected.min(actual.into()) / PAGE as u128) as u64;
         let reason =
-            format!("the file {problem}: it has {actual} bytes, and should have {expected}");
+            format!("the file {problem}: it has {actual} bytes, but should have {expected}");
         Err(Error::damaged(path, page, reason))
     }
 

@@ -33,7 +33,7 @@ impl NeighbourSide {
 pub fn ensure_has_ranks(reader: &Reader) -> Result<()> {
     if reader.schema().has_ranges {
         return Err(Error::unsupported(format!(
-            "{}: holds ranges, so a key has no rank in it",
+            "{}: the index stores ranges, so keys have no rank",
             reader.path().display()
         )));
     }

@@ -118,7 +118,7 @@ impl Pager {
         let is_same_length = metadata.len() == self.map.bytes().len() as u64;
         // Test the length first, because reading the header of an emptied file raises `SIGBUS`.
         if !is_same_length || header_checksum(&self.map) != self.opened_checksum {
-            return Err(self.damaged(0, "the file was cut short or rewritten while in use"));
+            return Err(self.damaged(0, "the file was truncated or rewritten while in use"));
         }
         // A new modification time can mean a write to any page, or just a `touch`. The checksums
         // distinguish the two.
@@ -141,7 +141,7 @@ impl Pager {
             return Err(self.damaged(number, "the checksum does not match"));
         }
         if !self.header.has_fence(number, page) {
-            return Err(self.damaged(number, "the fence is not above the keys"));
+            return Err(self.damaged(number, "the fence key is out of order"));
         }
         self.checked.insert(number);
         Ok(())
@@ -265,7 +265,10 @@ impl Pages for Pager {
 
     #[cold]
     fn misfit(&self, page: u64) -> Error {
-        self.damaged(page, "its fence does not begin the next page, as if two builds were mixed")
+        self.damaged(
+            page,
+            "the next page does not continue from this one; the file may mix pages from two builds",
+        )
     }
 }
 

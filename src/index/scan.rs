@@ -110,7 +110,9 @@ impl PageCursor {
         }
         let is_last_page = number + 1 == section.end_page();
         if is_last_page && self.digest.is_some_and(|digest| digest != pager.header.digest) {
-            return Err(pager.damaged(0, "the data pages are not the ones that it was built with"));
+            return Err(
+                pager.damaged(0, "the data pages are not the ones that the index was built with")
+            );
         }
         self.page = number;
         self.positions = section.position(number, 0)..section.position(number + 1, 0);

@@ -216,12 +216,12 @@ impl<'a> Searcher<'a> {
 
 /// Fails unless the batch encodes its keys in the same way as the index. The two schemas may still
 /// differ in which keys they accept, such as the allowed digest lengths.
-fn ensure_same_kind(batch: Schema, file: Schema) -> Result<()> {
-    let is_same_kind = batch.key_type == file.key_type
-        && batch.ignores_case == file.ignores_case
-        && batch.has_ranges == file.has_ranges;
+fn ensure_same_kind(batch: Schema, index: Schema) -> Result<()> {
+    let is_same_kind = batch.key_type == index.key_type
+        && batch.ignores_case == index.ignores_case
+        && batch.has_ranges == index.has_ranges;
     if !is_same_kind {
-        let reason = format!("the batch has {batch} keys, and the file {file} keys");
+        let reason = format!("the batch has {batch} keys, but the index has {index} keys");
         return Err(Error::unsupported(reason));
     }
     Ok(())

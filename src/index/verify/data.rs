@@ -53,7 +53,7 @@ impl<'a> SectionVerifier<'a> {
             progress(number);
         }
         if self.narrowest != layout.encoding {
-            return Err(pager.damaged(0, "the key width is not the narrowest that fits"));
+            return Err(pager.damaged(0, "the key width is larger than the keys need"));
         }
         Ok(())
     }
@@ -84,7 +84,7 @@ impl<'a> SectionVerifier<'a> {
         let key = stored.key;
         let is_in_its_section = reader.section_for(key.first) == self.section_number;
         if !reader.schema().is_canonical(key.first, slot) || !is_in_its_section {
-            return Ok(Some("a key is not of the file's type"));
+            return Ok(Some("a key is not valid for the index's key type"));
         }
         let is_in_order = self.previous_key.is_none_or(|previous| is_before(previous, key));
         let is_backward_range = key.end() < key.first.ordinal();
@@ -145,7 +145,7 @@ impl<'a> SectionVerifier<'a> {
             let expected = Finding { has_entry: true, position: position as u32 };
             let finding = table.find(pager.checked(home.page)?, home);
             if finding.is_some_and(|finding| finding != expected) {
-                return Err(pager.damaged(home.page, "the hashes do not lead to the keys"));
+                return Err(pager.damaged(home.page, "the hashes do not match the keys"));
             }
         }
         Ok(())

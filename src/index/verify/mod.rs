@@ -47,10 +47,10 @@ pub fn verify(reader: &Reader, progress: &dyn Fn(u64)) -> Result<()> {
 
     let has_valid_names = has_valid_value_names(reader)?;
     if rebuilt.write(&guide.roots) != *pager.header_page() || !has_valid_names {
-        return Err(pager.damaged(0, "the header does not describe the keys"));
+        return Err(pager.damaged(0, "the header does not match the keys"));
     }
     if let Some(page) = guide.first_wrong_page {
-        return Err(pager.damaged(page, "the guide does not describe the keys"));
+        return Err(pager.damaged(page, "the guide does not match the keys"));
     }
     reader.ensure_unchanged()
 }

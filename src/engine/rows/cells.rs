@@ -1,4 +1,5 @@
-//! The cells of a record that a [`Dialect`] names: its keys, a range's end, and values.
+//! Finds the cells of a record that a [`Dialect`] selects: its keys, the end of a range, and its
+//! values. A *cell* is a whole line, a field of a table, or a JSON value. Keys are not parsed here.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -9,15 +10,15 @@ use super::dialect::{Columns, Dialect, Fields, KeyLocation, RowError};
 use crate::engine::json::{self, FieldMatch, Path, Sibling};
 use crate::engine::text::cell::{has_content, is_address, trimmed};
 
-/// The names that every hosts file has, and that no list means to hold.
-const STOCK_HOSTS: &str = "localhost localhost.localdomain local broadcasthost localhost4 \
-                           localhost4.localdomain4 localhost6 localhost6.localdomain6 0.0.0.0 \
-                           loopback localdomain";
+/// The names that hosts files contain by default. They are left out when such a file is a list.
+const DEFAULT_HOSTS: &str = "localhost localhost.localdomain local broadcasthost localhost4 \
+                             localhost4.localdomain4 localhost6 localhost6.localdomain6 0.0.0.0 \
+                             loopback localdomain";
 
-/// A part of a record, and how its text is written there.
+/// The location of a cell in its record, and how its text is escaped there.
 #[derive(Clone, Debug, Default)]
 pub struct Cell {
-    /// Within any quotes that `escaping` stands for.
+    /// The cell's span. It excludes the enclosing quotes of a CSV field or a JSON string.
     pub span: Range<usize>,
     pub escaping: Escaping,
 }
@@ -26,10 +27,10 @@ pub struct Cell {
 pub enum Escaping {
     #[default]
     Plain,
-    /// Each quote in it is doubled.
+    /// The cell is a quoted CSV field, in which each quote is doubled.
     Csv,
     JsonString,
-    /// An object or an array, which stays JSON.
+    /// The cell is a JSON object or array, whose text is kept as JSON.
     JsonContainer,
 }
 
@@ -38,7 +39,8 @@ impl Cell {
         Self { span, escaping: Escaping::Plain }
     }
 
-    /// A table's field, unquoted once if it is quoted, and else trimmed.
+    /// Returns the cell for a table's field, without surrounding whitespace and without one pair of
+    /// enclosing quotes.
     #[inline]
     fn unquoted(record: &[u8], field: Range<usize>, has_quoting: bool) -> Self {
         let span = trimmed(record, field);
@@ -50,7 +52,7 @@ impl Cell {
         }
     }
 
-    /// A JSON value. `null` is none.
+    /// Returns the cell for a JSON value, or `None` if the value is `null`.
     fn json(record: &[u8], span: Range<usize>) -> Option<Self> {
         Some(match record[span.start] {
             b'n' => return None,
@@ -60,14 +62,15 @@ impl Cell {
         })
     }
 
-    /// Its text, with quotes or escapes undone once. An escape that is not valid stays as it is.
+    /// Returns the cell's text with one level of escaping removed. A JSON string that has an
+    /// invalid escape is returned unchanged.
     #[inline]
     pub fn text<'a>(&self, record: &'a [u8]) -> Cow<'a, [u8]> {
-        let written = &record[self.span.clone()];
+        let raw = &record[self.span.clone()];
         match self.escaping {
-            Escaping::Csv if written.contains(&b'"') => undouble_quotes(written).0.into(),
-            Escaping::JsonString => json::unescape(written).unwrap_or(written.into()),
-            _ => written.into(),
+            Escaping::Csv if raw.contains(&b'"') => unescape_csv(raw).0.into(),
+            Escaping::JsonString => json::unescape(raw).unwrap_or(raw.into()),
+            _ => raw.into(),
         }
     }
 
@@ -76,21 +79,22 @@ impl Cell {
             && json::unescape(&record[self.span.clone()]).is_none()
     }
 
-    /// Its text to search in, if that is not just as it is written, and for each byte of that text
-    /// and for its end the offset in the cell that it came from.
+    /// Returns the unescaped text to search in, or `None` if the cell has no escapes. The second
+    /// vector maps each offset in that text, including its end, to an offset in the cell.
     pub(super) fn text_with_origins(&self, record: &[u8]) -> Option<(Vec<u8>, Vec<u32>)> {
-        let written = &record[self.span.clone()];
+        let raw = &record[self.span.clone()];
         match self.escaping {
-            Escaping::Csv if written.contains(&b'"') => Some(undouble_quotes(written)),
-            Escaping::JsonString | Escaping::JsonContainer if written.contains(&b'\\') => {
-                Some(json::unescape_loosely(written))
+            Escaping::Csv if raw.contains(&b'"') => Some(unescape_csv(raw)),
+            Escaping::JsonString | Escaping::JsonContainer if raw.contains(&b'\\') => {
+                Some(json::unescape_loosely(raw))
             }
             _ => None,
         }
     }
 }
 
-/// In `"a" or "b"` they are not, which shows that the outer two are no pair.
+/// Whether every quote between a field's outer quotes is doubled. If not, as in `"a" or "b"`, the
+/// outer quotes are not a pair.
 fn are_quotes_doubled(inner: &[u8]) -> bool {
     let mut quotes = memchr_iter(b'"', inner);
     while let Some(first) = quotes.next() {
@@ -101,32 +105,38 @@ fn are_quotes_doubled(inner: &[u8]) -> bool {
     true
 }
 
-fn undouble_quotes(written: &[u8]) -> (Vec<u8>, Vec<u32>) {
+/// Replaces each doubled quote with a single one. Also returns the offset in `raw` of each byte of
+/// the result, and of its end.
+fn unescape_csv(raw: &[u8]) -> (Vec<u8>, Vec<u32>) {
     let mut text = Vec::new();
     let mut origins = Vec::new();
-    let mut at = 0;
-    while let Some(&byte) = written.get(at) {
+    let mut offset = 0;
+    while let Some(&byte) = raw.get(offset) {
         text.push(byte);
-        origins.push(at as u32);
-        at += if byte == b'"' { 2 } else { 1 };
+        origins.push(offset as u32);
+        offset += if byte == b'"' { 2 } else { 1 };
     }
-    origins.push(written.len() as u32);
+    origins.push(raw.len() as u32);
     (text, origins)
 }
 
-/// Keys that share their values. A record has one entry, but for JSON, which has one for each of
-/// its values or elements. Where fields are alternatives, each has entries of its own.
+/// The cells of a group of keys that share the same values.
+///
+/// A line or a table row has one entry. A JSON record has one for each top-level value or array
+/// element that the key's path leads through. If the key fields are
+/// [alternatives](Dialect::has_alternatives), each of them has its own entries.
 #[derive(Clone, Debug, Default)]
 pub struct Entry {
     pub keys: Vec<Cell>,
-    /// Whether those cells are the parts of one key.
+    /// Whether the cells in `keys` are the parts of a single key.
     pub is_joined: bool,
-    /// Which of the key's fields they are from, counted from 0.
+    /// Which of the alternative key fields the cells come from, counted from 0.
     pub field: usize,
+    /// The cell that contains the last key of a range.
     pub end: Option<Cell>,
     pub values: Vec<Cell>,
-    /// Room for the spans of a record's fields.
-    fields: Vec<Range<usize>>,
+    /// A reusable buffer for the spans of a record's fields.
+    field_spans: Vec<Range<usize>>,
 }
 
 impl Entry {
@@ -139,7 +149,8 @@ impl Entry {
     }
 }
 
-/// Gives `visit` each entry of a record, or what is wrong in its place. `entry` is only room.
+/// Calls `visit` with each entry of a record, or with the error that prevented finding its cells.
+/// `entry` is only a reusable buffer.
 #[inline]
 pub fn visit_entries(
     dialect: &Dialect,
@@ -150,27 +161,28 @@ pub fn visit_entries(
     match &dialect.location {
         KeyLocation::Line => {
             entry.clear();
-            pick_line(dialect, record, entry);
+            select_from_line(dialect, record, entry);
             visit(Ok(entry));
         }
         KeyLocation::Columns(columns) => {
-            split_columns(dialect, record, columns, &mut entry.fields);
+            split_columns(dialect, record, columns, &mut entry.field_spans);
             for (field, key_columns) in alternatives(dialect, &columns.fields.key).enumerate() {
                 entry.clear();
                 entry.field = field;
-                let outcome = pick_columns(dialect, record, columns, key_columns, entry);
+                let outcome = select_from_columns(dialect, record, columns, key_columns, entry);
                 visit(outcome.map(|()| &*entry));
             }
         }
         KeyLocation::Json(fields) => {
             for (field, key_paths) in alternatives(dialect, &fields.key).enumerate() {
-                let walked = json::visit_fields(record, &key_paths[0], &mut |member| {
+                let outcome = json::visit_fields(record, &key_paths[0], &mut |key_field| {
                     entry.clear();
                     entry.field = field;
-                    let outcome = pick_members(record, &member, &key_paths[1..], fields, entry);
+                    let outcome =
+                        select_from_json(record, &key_field, &key_paths[1..], fields, entry);
                     visit(outcome.map(|()| &*entry));
                 });
-                if walked.is_err() {
+                if outcome.is_err() {
                     visit(Err(RowError::InvalidJson));
                 }
             }
@@ -178,26 +190,28 @@ pub fn visit_entries(
     }
 }
 
-/// The fields that make a key together: each one alone, or else all of them.
+/// Groups the key fields into those that form one key. Each alternative is a group of its own, and
+/// otherwise all the fields are one group.
 #[inline]
 fn alternatives<'a, T>(dialect: &Dialect, key_fields: &'a [T]) -> std::slice::Chunks<'a, T> {
     key_fields.chunks(if dialect.has_alternatives() { 1 } else { key_fields.len() })
 }
 
-fn pick_line(dialect: &Dialect, record: &[u8], entry: &mut Entry) {
+/// Adds the whole line as the key's cell, or one cell for each name on a line of a hosts file.
+fn select_from_line(dialect: &Dialect, record: &[u8], entry: &mut Entry) {
     let line = dialect.key_cell(record).unwrap_or(record);
     let may_be_hosts_file = dialect.key_type().is_host_name() && !dialect.matcher.searches();
     match may_be_hosts_file.then(|| hosts_file_names(line)).flatten() {
         Some(names) => {
-            let wanted =
-                names.filter(|name| !dialect.is_list() || !is_stock_host(&line[name.clone()]));
-            entry.keys.extend(wanted.map(Cell::plain));
+            let kept =
+                names.filter(|name| !dialect.is_list() || !is_default_host(&line[name.clone()]));
+            entry.keys.extend(kept.map(Cell::plain));
         }
         None => entry.keys.push(Cell::plain(0..line.len())),
     }
 }
 
-/// Replaces `spans` with those of a record's fields, as far as they are needed.
+/// Replaces `spans` with the spans of a record's fields, up to the last one that is needed.
 #[inline]
 fn split_columns(
     dialect: &Dialect,
@@ -205,29 +219,30 @@ fn split_columns(
     columns: &Columns,
     spans: &mut Vec<Range<usize>>,
 ) {
-    let needed = match columns.max_fields {
+    let needed_fields = match columns.max_fields {
         Some(_) => usize::MAX,
         None => columns.fields.all().max().map_or(0, |last| last + 1),
     };
     spans.clear();
-    spans.extend(dialect.splitter.field_spans(record).take(needed));
+    spans.extend(dialect.splitter.field_spans(record).take(needed_fields));
 }
 
-/// `entry` has the spans of the record's fields.
+/// Adds the cells of a table row to `entry`, whose `field_spans` must already be filled in.
 #[inline]
-fn pick_columns(
+fn select_from_columns(
     dialect: &Dialect,
     record: &[u8],
     columns: &Columns,
     key_columns: &[usize],
     entry: &mut Entry,
 ) -> Result<(), RowError> {
-    let Entry { keys, is_joined, end, values, fields: spans, .. } = entry;
+    let Entry { keys, is_joined, end, values, field_spans: spans, .. } = entry;
     let field = |column: usize| spans.get(column).cloned().ok_or(RowError::NoField(column));
     let has_quoting = dialect.splitter.has_quoting;
 
     for &column in key_columns {
-        // A whole key is unquoted by its own parser, which knows what its type allows.
+        // A cell that is one whole key keeps its quotes here. The key parser removes them, because
+        // it knows what the key type allows.
         keys.push(if dialect.matcher.searches() {
             Cell::unquoted(record, field(column)?, has_quoting)
         } else {
@@ -248,7 +263,8 @@ fn pick_columns(
     Ok(())
 }
 
-/// The spans of the names on a line of a hosts file, which is an address and then names.
+/// Returns the spans of the names on a line of a hosts file, which is an address followed by names.
+/// Returns `None` for any other line.
 fn hosts_file_names(line: &[u8]) -> Option<impl Iterator<Item = Range<usize>>> {
     let before_comment = line.split(|&byte| byte == b'#').next()?;
     let mut next_start = 0;
@@ -264,33 +280,36 @@ fn hosts_file_names(line: &[u8]) -> Option<impl Iterator<Item = Range<usize>>> {
     is_address(before_zone).then_some(words)
 }
 
-fn is_stock_host(name: &[u8]) -> bool {
-    let is_ipv6_stock = name.starts_with(b"ip6-") && !name.contains(&b'.');
-    is_ipv6_stock || STOCK_HOSTS.split(' ').any(|stock| name.eq_ignore_ascii_case(stock.as_bytes()))
+fn is_default_host(name: &[u8]) -> bool {
+    let is_ipv6_default = name.starts_with(b"ip6-") && !name.contains(&b'.');
+    is_ipv6_default
+        || DEFAULT_HOSTS.split(' ').any(|host| name.eq_ignore_ascii_case(host.as_bytes()))
 }
 
-fn pick_members(
+/// Adds the cells that belong to one match of the first key path to `entry`. If the match is an
+/// array, each element is a key, unless the key is joined from several fields.
+fn select_from_json(
     record: &[u8],
-    member: &FieldMatch<'_>,
-    later_parts: &[Path],
+    key_field: &FieldMatch<'_>,
+    other_key_paths: &[Path],
     fields: &Fields<Path>,
     entry: &mut Entry,
 ) -> Result<(), RowError> {
-    let sibling = |path: &Path| match member.sibling(path) {
+    let sibling = |path: &Path| match key_field.sibling(path) {
         Ok(Sibling::Value(span)) => Ok(Cell::json(record, span)),
         Ok(Sibling::Missing) => Ok(None),
         Ok(Sibling::Unrelated) => Err(RowError::UnrelatedJsonField),
         Err(_) => Err(RowError::InvalidJson),
     };
-    let span = member.span.clone().ok_or(RowError::NoJsonField)?;
-    entry.is_joined = !later_parts.is_empty();
+    let span = key_field.span.clone().ok_or(RowError::NoJsonField)?;
+    entry.is_joined = !other_key_paths.is_empty();
     if record[span.start] == b'[' && !entry.is_joined {
         let elements = json::elements(record, span.start);
         entry.keys.extend(elements.filter_map(|element| Cell::json(record, element)));
     } else {
         entry.keys.push(Cell::json(record, span).ok_or(RowError::NoJsonField)?);
     }
-    for path in later_parts {
+    for path in other_key_paths {
         entry.keys.push(sibling(path)?.ok_or(RowError::NoJsonField)?);
     }
     if let Some(path) = &fields.end {

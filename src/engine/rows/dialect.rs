@@ -1,4 +1,8 @@
-//! How one input is read: all that the flags have said, and all that was detected.
+//! Describes how one input is parsed, and what the parser can decide about a record.
+//!
+//! A *record* is one line, or several lines if a quoted field contains line breaks. A *row* is a
+//! record that contains data. An input is either a *list*, from which an index is built, or a
+//! *stream*, whose keys are looked up.
 
 use regex::bytes::Regex;
 
@@ -7,6 +11,7 @@ use crate::engine::json::Path;
 use crate::engine::text::{Delimiter, Splitter};
 use crate::{KeyType, Schema};
 
+/// Everything that is needed to parse one input, whether it was set by a flag or detected.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Dialect {
     pub schema: Schema,
@@ -16,20 +21,22 @@ pub struct Dialect {
     pub matcher: Matcher,
     pub comments: Comments,
     pub decoration: Decoration,
-    /// The header and the titles above the rows, by their offsets in the text, in order.
+    /// The header and the title lines above the first row. Each is given by its offset in the
+    /// input's text, in ascending order.
     pub preamble: Vec<(u64, LineKind)>,
 }
 
+/// What an input is read for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
-    /// A list to build from, which must lose no key. If its type was only detected, a key that the
-    /// type would take at a loss is not taken.
+    /// The input is a list to build an index from, so no key may be lost. If its key type was
+    /// detected rather than given, a key that the type cannot represent exactly is rejected.
     List { is_type_detected: bool },
-    /// A stream to filter, whose lines need only one key each.
+    /// The input is a stream to filter. One valid key is enough to make a line a row.
     Stream,
 }
 
-/// Where in a record its keys are.
+/// The part of a record that contains its keys.
 #[derive(Clone, Debug, PartialEq)]
 pub enum KeyLocation {
     Line,
@@ -37,22 +44,27 @@ pub enum KeyLocation {
     Json(Fields<Path>),
 }
 
+/// The columns that are read from a table.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Columns {
-    /// Counted from 0.
+    /// The column numbers, counted from 0.
     pub fields: Fields<usize>,
-    /// A row with more fields than this may have had its key pushed aside, and is bad.
+    /// A row with more fields than this is invalid, because an extra delimiter may have shifted its
+    /// key into another column.
     pub max_fields: Option<usize>,
-    /// The names in a header that is a marked comment. A log may have more such headers.
+    /// The column names, if the header is a comment such as Zeek's `#fields`. A log may have more
+    /// such headers further down, which are compared with this one.
     pub marked_header: Option<Vec<u8>>,
 }
 
-/// The fields that are read.
+/// The fields that are read from each row. `T` identifies a field, for example by its column number
+/// or its JSON path.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fields<T> {
-    /// Several are [alternatives](Dialect::has_alternatives), or else are joined by tabs.
+    /// The fields that contain the key. Several fields are either
+    /// [alternatives](Dialect::has_alternatives) or are joined with tabs to form one key.
     pub key: Vec<T>,
-    /// The last key of a range.
+    /// The field that contains the last key of a range.
     pub end: Option<T>,
     pub values: Vec<T>,
 }
@@ -76,7 +88,7 @@ impl<T> Fields<T> {
         })
     }
 
-    /// The key's field, if nothing else is read.
+    /// Returns the key's field if it is the only field that is read.
     pub fn only(&self) -> Option<&T> {
         match &self.key[..] {
             [key] if self.end.is_none() && self.values.is_empty() => Some(key),
@@ -88,12 +100,12 @@ impl<T> Fields<T> {
 /// How keys are found in a line or field.
 #[derive(Clone, Debug, Default)]
 pub enum Matcher {
-    /// All of it is one key.
+    /// The whole text is one key.
     #[default]
     Whole,
-    /// Whatever stands in it and is of the type.
+    /// Every substring that looks like a key of the right type is a key (`--anywhere`).
     Anywhere,
-    /// Each match of a pattern, or of its first group.
+    /// Each match of the pattern, or of its first capture group, is a key (`--extract`).
     Extract(Regex),
 }
 
@@ -108,22 +120,24 @@ impl PartialEq for Matcher {
 }
 
 impl Matcher {
-    /// Whether keys are sought within the text, so that a line may well have none.
+    /// Whether keys are searched for within the text, in which case it is normal for a line to have
+    /// none.
     pub fn searches(&self) -> bool {
         !matches!(self, Self::Whole)
     }
 }
 
-/// When a rule or a footer, as a database client draws them around a table, is no row.
+/// When to skip the horizontal rules and row counts that database clients print around a table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Decoration {
     Never,
+    /// Such a line is skipped only if it cannot be parsed as a row.
     IfKeyless,
     Always,
 }
 
 impl Dialect {
-    /// Whole lines of a stream, each a key.
+    /// Returns the dialect of a stream in which each whole line is one key.
     pub fn lines(schema: Schema) -> Self {
         Self {
             schema,
@@ -157,8 +171,9 @@ impl Dialect {
         matches!(self.location, KeyLocation::Json(_))
     }
 
-    /// Whether several fields each hold keys of their own, so that a row needs one in any of them.
-    /// Whole text keys are the fields joined.
+    /// Whether there are several key fields that each contain keys of their own, so that a row
+    /// needs a key in only one of them. This is false for whole `text` and `bytes` keys, whose
+    /// fields are joined into one key.
     #[inline]
     pub fn has_alternatives(&self) -> bool {
         let key_fields = match &self.location {
@@ -169,19 +184,20 @@ impl Dialect {
         key_fields > 1 && (self.matcher.searches() || self.key_type().is_typed())
     }
 
-    /// Whether keys are sought in whole lines, so that there are no columns.
+    /// Whether keys are searched for in whole lines, which are not split into columns.
     pub fn is_free_text(&self) -> bool {
         self.matcher.searches() && self.location == KeyLocation::Line
     }
 
-    /// Whether a cell that is not meant as a key can be told from one that is.
+    /// Whether the syntax of a cell shows if it is meant to be a key.
     pub fn has_typed_cells(&self) -> bool {
         self.key_type().is_typed() && !self.matcher.searches()
     }
 
+    /// Whether a line counts as blank, rather than as a row without a key.
     pub fn is_blank(&self, line: &[u8]) -> bool {
         if self.is_free_text() && !self.is_list() {
-            // In a log it is a line like any other, which `-v` selects.
+            // In a log, an empty line is an ordinary line without a match, which `-v` selects.
             return false;
         }
         if self.key_type().is_exact() {
@@ -190,7 +206,8 @@ impl Dialect {
         self.splitter.is_blank(line)
     }
 
-    /// The one cell of a line or a table's row that holds its key, as it is written.
+    /// Returns the cell that contains a record's key, without unquoting it. Returns `None` for
+    /// JSON, if there are several key columns, or if the record has too few fields.
     #[inline]
     pub fn key_cell<'a>(&self, record: &'a [u8]) -> Option<&'a [u8]> {
         match &self.location {
@@ -205,59 +222,62 @@ impl Dialect {
         }
     }
 
-    /// What a list's schema may become, from the narrowest up. Only a detected type gives way, but
-    /// any list of addresses may turn out to have blocks.
+    /// Returns the schemas that a list may change to, narrowest first. The key type can change only
+    /// if it was detected, but any list of addresses may turn out to contain CIDR blocks.
     pub(super) fn wider_schemas(&self) -> Vec<Schema> {
         if self.is_list() { self.schema.widenings(self.is_type_detected()) } else { Vec::new() }
     }
 }
 
-/// Every record is exactly one of these.
+/// The kind of a record. Every record has exactly one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LineKind {
-    /// It has one key or more.
+    /// A data row with at least one key.
     Row,
+    /// A data row that could not be parsed.
     Bad(RowError),
     Header,
-    /// Words above the rows, or a rule or footer drawn around them.
+    /// Text above the first row, or a horizontal rule or row count printed around a table.
     Title,
     Comment,
     Blank,
 }
 
-/// Why a record is a bad row.
+/// The reason why a row is invalid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RowError {
-    /// The key's cell, or a pattern's match, is not of the type.
+    /// The key's cell, or a match of the pattern, is not a valid key of the type.
     NotAKey,
-    /// Keys were sought within it, and it has none. In a log that is no fault of the line.
+    /// The record was searched for keys and has none. This is normal in a log.
     NoMatch,
-    /// A valid key, of which the detected type would lose something.
+    /// The key is valid, but the current schema cannot represent it exactly.
     NeedsWiderType,
-    /// The key's cell holds a spreadsheet's error value.
+    /// The key's cell contains a spreadsheet error such as `#N/A`.
     SpreadsheetError,
     UnclosedQuote,
-    /// It lacks this field, counted from 0.
+    /// The row does not have this column, counted from 0.
     NoField(usize),
+    /// The row has more fields than [`Columns::max_fields`] allows.
     TooManyFields,
-    /// The first or last of a key's several fields is empty.
+    /// The key is joined from several fields, and the first or the last of them is empty.
     EmptyPart,
-    /// Its two ends make no range.
+    /// The key and the end field do not form a valid range.
     NotARange,
+    /// A value cannot be stored: it is too long, is not UTF-8, or contains NUL.
     BadValue,
-    /// JSON that lacks a member, or has `null` there.
+    /// A required JSON field is missing or `null`.
     NoJsonField,
-    /// The key's member has members of its own.
+    /// The JSON key is an object or a nested array.
     NotScalar,
-    /// A value's member is not in the same element of an array as the key's.
+    /// Another JSON field that is read is not in the same array element as the key's field.
     UnrelatedJsonField,
     InvalidJson,
-    /// A second header, which has the columns in other places.
+    /// The record is a later header that puts the columns in different positions.
     NewColumns,
 }
 
 impl RowError {
-    /// Whether the rows after it would be misread too, so that it cannot be skipped.
+    /// Whether the following rows would be misread too, so that skipping this one would not help.
     pub fn is_fatal(self) -> bool {
         matches!(self, Self::NewColumns | Self::UnrelatedJsonField)
     }

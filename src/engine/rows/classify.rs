@@ -1,21 +1,24 @@
-//! The one function that says what a record is. `build` and `query` both go by it, and the fast
-//! path takes only lines that it would call a row with one key.
+//! Decides whether a record is a row, an invalid row, a header, a title, a comment or a blank line.
+//!
+//! `build` and `query` both rely on [`classify`] for this. The fast path in `plain_lines` bypasses
+//! it only for lines that it would classify as a row with one key.
 
 use super::comments::{
     AsRow, after_fields_marker, has_comment_marker, is_tagged_row, looks_like_comment,
     trailing_comment,
 };
 use super::dialect::{Decoration, Dialect, KeyLocation, LineKind, Matcher, RowError};
-use super::keys::{row_error, take_keys, try_as_row};
+use super::keys::{add_keys, row_error, try_parse_row};
 use super::result::{Anomaly, FoundKeys};
 use crate::Schema;
 use crate::engine::text::cell::{is_footer, is_horizontal_rule};
 use crate::engine::text::{Delimiter, Record};
 
-/// Says what a record is, and adds its keys to `found`. `offset` is its place in the text.
+/// Returns the kind of a record, and adds its keys to `found`. `offset` is the record's offset in
+/// the input's text.
 ///
-/// Only a row has keys, with one exception: a line of a list may hold several rows of JSON, and
-/// a bad one among them does not take the others' keys with it.
+/// Only a valid row has keys, with one exception. A line of a list may contain several JSON
+/// entries, and if one of them is invalid, the keys of the others are still added.
 #[inline]
 pub(super) fn classify(
     dialect: &Dialect,
@@ -28,17 +31,18 @@ pub(super) fn classify(
         return kind;
     }
     let keys_before = found.len();
-    let error = take_keys(dialect, line, found);
+    let error = add_keys(dialect, line, found);
     let has_keys = found.len() > keys_before;
     match error {
         Some(error) => kind_of_failed_row(dialect, line, error),
         None if has_keys => {
             if dialect.comments.are_watched && has_keys_in_comment(dialect, line, found) {
-                found.note(Anomaly::KeptComment, line);
+                found.report_anomaly(Anomaly::KeptComment, line);
             }
             LineKind::Row
         }
-        // An empty array has no rows, and a hosts file's stock lines are no part of its list.
+        // A record can be valid without having a key: an empty JSON array, or a line of a hosts
+        // file with only default names such as `localhost`.
         None if dialect.is_json() => LineKind::Blank,
         None => LineKind::Comment,
     }
@@ -57,10 +61,10 @@ pub(super) fn kind_without_keys(
         return Some(kind);
     }
     if record.has_quoted_field && dialect.splitter.may_be_several_rows(line) {
-        found.note(Anomaly::JoinedRows, line);
+        found.report_anomaly(Anomaly::JoinedRows, line);
     }
     if is_comment(dialect, line) {
-        if moves_columns(dialect, line) {
+        if changes_columns(dialect, line) {
             return Some(LineKind::Bad(RowError::NewColumns));
         }
         return Some(LineKind::Comment);
@@ -86,15 +90,18 @@ pub(super) fn kind_of_failed_row(dialect: &Dialect, line: &[u8], error: RowError
     }
 }
 
+/// Returns the kind of the record at `offset` if it is the header or a title above the first row.
 #[inline]
 fn kind_in_preamble(dialect: &Dialect, offset: u64) -> Option<LineKind> {
-    let &(last, _) = dialect.preamble.last()?;
-    if offset > last {
+    let &(last_start, _) = dialect.preamble.last()?;
+    if offset > last_start {
         return None;
     }
     dialect.preamble.iter().find(|&&(start, _)| start == offset).map(|&(_, kind)| kind)
 }
 
+/// Whether a line is a comment in this dialect. Where that depends on the line having a key, a key
+/// that needs a wider schema counts too.
 #[inline]
 pub fn is_comment(dialect: &Dialect, line: &[u8]) -> bool {
     dialect.comments.is_comment(dialect.splitter, line, || match row_error(dialect, line) {
@@ -105,8 +112,8 @@ pub fn is_comment(dialect: &Dialect, line: &[u8]) -> bool {
     })
 }
 
-/// Whether a comment is a later header, under which the columns that are read have other names.
-fn moves_columns(dialect: &Dialect, comment: &[u8]) -> bool {
+/// Whether a comment is a later header that gives a different name to a column that is read.
+fn changes_columns(dialect: &Dialect, comment: &[u8]) -> bool {
     let KeyLocation::Columns(columns) = &dialect.location else { return false };
     let (Some(first), Some(later)) = (&columns.marked_header, after_fields_marker(comment)) else {
         return false;
@@ -115,31 +122,33 @@ fn moves_columns(dialect: &Dialect, comment: &[u8]) -> bool {
     columns.fields.all().any(|&column| name(first, column) != name(later, column))
 }
 
-/// Whether `--comments` would have dropped some of the keys that a row has just given.
+/// Whether `--comments` would have dropped some of the keys that were just added for this row.
 fn has_keys_in_comment(dialect: &Dialect, line: &[u8], found: &FoundKeys<'_>) -> bool {
     let trailing =
         if dialect.location == KeyLocation::Line { trailing_comment(line) } else { None };
     if dialect.matcher == Matcher::Anywhere {
-        return has_comment_marker(line) || trailing.is_some_and(|mark| mark < found.last_start());
+        return has_comment_marker(line)
+            || trailing.is_some_and(|marker| marker < found.last_key_start());
     }
     let has_empty_first_cell = dialect.splitter.delimiter == Delimiter::Byte(line[0]);
-    let is_like_a_row = has_empty_first_cell || is_tagged_row(dialect.splitter, line);
-    trailing.is_some() || looks_like_comment(line) && !is_like_a_row
+    let looks_like_row = has_empty_first_cell || is_tagged_row(dialect.splitter, line);
+    trailing.is_some() || looks_like_comment(line) && !looks_like_row
 }
 
-/// The narrowest schema that reads a record best, if that is better than the present one does.
+/// Returns the narrowest of the wider schemas that parse a record best, or `None` if none is better
+/// than the current schema. A parse without an error is best, and more keys break a tie.
 pub(super) fn wider_schema_for(dialect: &Dialect, record: &[u8]) -> Option<Schema> {
-    let merit = |dialect: &Dialect| {
-        let (error, keys) = try_as_row(dialect, record);
-        (error.is_none(), keys)
+    let score = |dialect: &Dialect| {
+        let (error, key_count) = try_parse_row(dialect, record);
+        (error.is_none(), key_count)
     };
     let mut best = None;
-    let mut best_merit = merit(dialect);
+    let mut best_score = score(dialect);
     for schema in dialect.wider_schemas() {
-        let wider_merit = merit(&dialect.with_schema(schema));
-        if wider_merit > best_merit {
+        let wider_score = score(&dialect.with_schema(schema));
+        if wider_score > best_score {
             best = Some(schema);
-            best_merit = wider_merit;
+            best_score = wider_score;
         }
     }
     best

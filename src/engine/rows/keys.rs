@@ -1,4 +1,5 @@
-//! From the cells of a record to its keys.
+//! Parses the cells of a record into keys, and decides whether an error in one of them makes the
+//! whole row invalid.
 
 use std::borrow::Cow;
 use std::mem;
@@ -9,43 +10,45 @@ use memchr::memchr;
 use super::cells::{Cell, Entry, Escaping, visit_entries};
 use super::dialect::{Dialect, Matcher, RowError};
 use super::result::{Anomaly, FoundKeys, Rows};
-use super::search::{Haystack, for_each_match, gather, scan_whole};
+use super::search::{Haystack, add_listed_keys, for_each_match, scan_whole};
 use crate::engine::text::cell::{
     has_content, is_spreadsheet_error, trim_key, trimmed, whole_digits,
 };
 use crate::key::number::parse_float;
 use crate::{Key, KeyType};
 
-/// What would be wrong with a record as a row, if anything.
+/// Returns the error that parsing a record as a row would produce, if any.
 pub fn row_error(dialect: &Dialect, record: &[u8]) -> Option<RowError> {
-    try_as_row(dialect, record).0
+    try_parse_row(dialect, record).0
 }
 
-/// The fault of a record as a row, and the number of its keys.
-pub(super) fn try_as_row(dialect: &Dialect, record: &[u8]) -> (Option<RowError>, usize) {
+/// Parses a record as a row without keeping its keys. Returns the error, if any, and the number of
+/// keys.
+pub(super) fn try_parse_row(dialect: &Dialect, record: &[u8]) -> (Option<RowError>, usize) {
     let mut rows = Rows::new(dialect.schema);
-    let error = take_keys(dialect, record, &mut FoundKeys { rows: &mut rows, record: 0..0 });
+    let error = add_keys(dialect, record, &mut FoundKeys { rows: &mut rows, record: 0..0 });
     (error, rows.keys.len())
 }
 
-/// The first entry of a record that is at fault, if its cells could be picked.
+/// Returns the first entry of a record whose keys or values are invalid. Entries whose cells could
+/// not be found are skipped.
 pub fn invalid_entry(dialect: &Dialect, record: &[u8]) -> Option<Entry> {
     let mut rows = Rows::new(dialect.schema);
     let mut found = FoundKeys { rows: &mut rows, record: 0..0 };
-    let mut faulty = None;
+    let mut first_invalid = None;
     visit_entries(dialect, record, &mut Entry::default(), |entry| {
-        if let (Ok(entry), None) = (entry, &faulty)
-            && take_entry(dialect, record, entry, &mut found).is_err()
+        if let (Ok(entry), None) = (entry, &first_invalid)
+            && add_entry(dialect, record, entry, &mut found).is_err()
         {
-            faulty = Some(entry.clone());
+            first_invalid = Some(entry.clone());
         }
     });
-    faulty
+    first_invalid
 }
 
-/// Adds the keys of a record, and returns what makes it a bad row, if anything does.
+/// Adds the keys of a record to `found`. Returns the error that makes the row invalid, if any.
 #[inline]
-pub(super) fn take_keys(
+pub(super) fn add_keys(
     dialect: &Dialect,
     record: &[u8],
     found: &mut FoundKeys<'_>,
@@ -53,44 +56,45 @@ pub(super) fn take_keys(
     let keys_before_record = found.len();
     let has_alternatives = dialect.has_alternatives();
     let mut first_error = None;
-    // The first fault that a key in another field makes up for, and a cell that is then left out.
-    let mut excusable_error = None;
-    let mut stray_cell = None;
-    let mut room = mem::take(&mut found.rows.entry);
-    visit_entries(dialect, record, &mut room, |entry| {
+    // The first error that does not matter if an alternative field has a key.
+    let mut ignorable_error = None;
+    // The span of the first cell whose data is left out because of such an error.
+    let mut ignored_cell = None;
+    let mut entry_buffer = mem::take(&mut found.rows.entry_buffer);
+    visit_entries(dialect, record, &mut entry_buffer, |entry| {
         let keys_before_entry = found.len();
-        let outcome = entry.and_then(|entry| take_entry(dialect, record, entry, found));
+        let outcome = entry.and_then(|entry| add_entry(dialect, record, entry, found));
         if outcome.is_err() && dialect.is_list() {
             found.truncate(keys_before_entry);
         }
         if has_alternatives && let Ok(entry) = entry {
             found.rows.fields.resize(found.rows.keys.len(), entry.field);
         }
-        // Where keys are only sought, a list's row may as well lack the member.
+        // When a list is searched for keys, a missing JSON field is the same as one with no match.
         let is_search_in_list = dialect.is_list() && dialect.matcher.searches();
         match outcome {
             Ok(()) => {}
             Err(RowError::NoJsonField) if is_search_in_list => {}
-            Err(error) if has_alternatives && is_excusable(dialect, record, entry.ok(), error) => {
-                excusable_error.get_or_insert(error);
+            Err(error) if has_alternatives && is_ignorable(dialect, record, entry.ok(), error) => {
+                ignorable_error.get_or_insert(error);
                 let cells = entry.iter().flat_map(|entry| &entry.keys);
                 let mut spans = cells.map(|cell| cell.span.clone());
-                let is_stray = |span: &Range<usize>| !is_placeholder(&record[span.clone()]);
-                stray_cell = stray_cell.take().or_else(|| spans.find(is_stray));
+                let has_data = |span: &Range<usize>| !is_placeholder(&record[span.clone()]);
+                ignored_cell = ignored_cell.take().or_else(|| spans.find(has_data));
             }
             Err(error) => _ = first_error.get_or_insert(error),
         }
     });
-    found.rows.entry = room;
+    found.rows.entry_buffer = entry_buffer;
 
     let has_keys = found.len() > keys_before_record;
     if !has_keys {
-        first_error = first_error.or(excusable_error);
-    } else if let Some(span) = stray_cell.filter(|_| dialect.is_list()) {
-        found.note(Anomaly::InvalidField, &record[span]);
+        first_error = first_error.or(ignorable_error);
+    } else if let Some(span) = ignored_cell.filter(|_| dialect.is_list()) {
+        found.report_anomaly(Anomaly::InvalidField, &record[span]);
     }
     match first_error {
-        // A list must lose no key, but a line of a stream needs only one.
+        // A list must not lose any key, but one valid key is enough for a line of a stream.
         Some(_) if has_keys && !dialect.is_list() => None,
         Some(error) => Some(error),
         None if has_keys => None,
@@ -100,8 +104,8 @@ pub(super) fn take_keys(
     }
 }
 
-/// Whether a field's fault only shows that it has no key, so that none is lost with it.
-fn is_excusable(dialect: &Dialect, record: &[u8], entry: Option<&Entry>, error: RowError) -> bool {
+/// Whether an error only means that the field has no key, so that ignoring it loses no key.
+fn is_ignorable(dialect: &Dialect, record: &[u8], entry: Option<&Entry>, error: RowError) -> bool {
     match (error, entry.map(|entry| &entry.keys[..])) {
         (RowError::NoJsonField | RowError::NoField(_), _) => true,
         (RowError::NotAKey | RowError::SpreadsheetError, Some([cell]))
@@ -114,9 +118,10 @@ fn is_excusable(dialect: &Dialect, record: &[u8], entry: Option<&Entry>, error: 
     }
 }
 
-/// Adds all the keys that an entry has, and returns the first fault among them.
+/// Adds all the valid keys of an entry, and returns the first error. The entry's values are
+/// attached only if all its keys are valid.
 #[inline]
-fn take_entry(
+fn add_entry(
     dialect: &Dialect,
     record: &[u8],
     entry: &Entry,
@@ -124,16 +129,16 @@ fn take_entry(
 ) -> Result<(), RowError> {
     let mut outcome = Ok(());
     if entry.is_joined {
-        outcome = take_joined(dialect, record, &entry.keys, found);
+        outcome = add_joined_key(dialect, record, &entry.keys, found);
     } else {
         for cell in &entry.keys {
-            let taken = match &dialect.matcher {
-                Matcher::Whole => take_cell(dialect, record, cell, entry.end.as_ref(), found),
+            let cell_outcome = match &dialect.matcher {
+                Matcher::Whole => add_whole_cell(dialect, record, cell, entry.end.as_ref(), found),
                 Matcher::Anywhere | Matcher::Extract(_) => {
                     search_cell(dialect, record, cell, found)
                 }
             };
-            outcome = outcome.and(taken);
+            outcome = outcome.and(cell_outcome);
         }
     }
     outcome?;
@@ -147,8 +152,9 @@ fn take_entry(
     found.rows.keys.attach(values).map_err(|_| RowError::BadValue)
 }
 
+/// Adds the key that is the whole of `cell`, or the range from that key to the one in `end`.
 #[inline]
-fn take_cell(
+fn add_whole_cell(
     dialect: &Dialect,
     record: &[u8],
     cell: &Cell,
@@ -161,11 +167,11 @@ fn take_cell(
     } else {
         trimmed(record, cell.span.clone())
     };
-    let Some(end) = end else { return take_key(dialect, &text, span, found) };
+    let Some(end) = end else { return add_key(dialect, &text, span, found) };
     if !found.rows.keys.parse_range(&text, &end.text(record)) {
-        return Err(refusal(dialect, &text, RowError::NotARange));
+        return Err(error_for_rejected_key(dialect, &text, RowError::NotARange));
     }
-    accept(dialect, &text, span, found)
+    finish_key(dialect, &text, span, found)
 }
 
 /// Adds the keys that `--anywhere` or `--extract` finds within a cell.
@@ -179,12 +185,12 @@ fn search_cell(
     if let Matcher::Extract(pattern) = &dialect.matcher {
         let mut outcome = Ok(());
         for_each_match(pattern, &haystack.text, |span| {
-            outcome = outcome.and(take_match(dialect, &haystack, span, found));
+            outcome = outcome.and(add_match(dialect, &haystack, span, found));
         });
         return outcome;
     }
     if dialect.is_list() && !dialect.key_type().is_scanned_by_word() {
-        return gather(dialect, &haystack, found);
+        return add_listed_keys(dialect, &haystack, found);
     }
     scan_whole(&haystack, found);
     Ok(())
@@ -192,17 +198,17 @@ fn search_cell(
 
 /// Adds the key that an `--extract` pattern matched at `span` of the haystack.
 #[inline]
-pub(super) fn take_match(
+pub(super) fn add_match(
     dialect: &Dialect,
     haystack: &Haystack<'_>,
     span: Range<usize>,
     found: &mut FoundKeys<'_>,
 ) -> Result<(), RowError> {
-    take_key(dialect, &haystack.text[span.clone()], haystack.in_record(span), found)
+    add_key(dialect, &haystack.text[span.clone()], haystack.in_record(span), found)
 }
 
-/// Adds one key made of several cells, with tabs between them.
-fn take_joined(
+/// Adds one key that is made by joining several cells with tabs.
+fn add_joined_key(
     dialect: &Dialect,
     record: &[u8],
     cells: &[Cell],
@@ -212,46 +218,49 @@ fn take_joined(
     for cell in cells {
         parts.push(trim_key(&key_text(record, cell)?, dialect.key_type()).into_owned());
     }
-    // A tab at either end would be trimmed off, and the key taken for another.
+    // A tab at either end would be trimmed off, which would turn the key into a different one.
     if parts[0].is_empty() || parts[parts.len() - 1].is_empty() {
         return Err(RowError::EmptyPart);
     }
-    // It is written in no one place.
-    take_key(dialect, &parts.join(&b'\t'), 0..0, found)
+    // A joined key has no single location in the record, so its span is empty.
+    add_key(dialect, &parts.join(&b'\t'), 0..0, found)
 }
 
-/// Adds the key that `text` spells, which is written at `span` of the record.
+/// Parses `text` and adds the key. `span` is its location in the record.
 #[inline]
-fn take_key(
+fn add_key(
     dialect: &Dialect,
     text: &[u8],
     span: Range<usize>,
     found: &mut FoundKeys<'_>,
 ) -> Result<(), RowError> {
     if !found.rows.keys.parse(text) {
-        return Err(refusal(dialect, text, RowError::NotAKey));
+        return Err(error_for_rejected_key(dialect, text, RowError::NotAKey));
     }
-    accept(dialect, text, span, found)
+    finish_key(dialect, text, span, found)
 }
 
-fn refusal(dialect: &Dialect, text: &[u8], usual: RowError) -> RowError {
+/// Returns the error for text that failed to parse: `default`, unless the text is a spreadsheet
+/// error such as `#N/A`.
+fn error_for_rejected_key(dialect: &Dialect, text: &[u8], default: RowError) -> RowError {
     let key_type = dialect.key_type();
     if key_type.is_typed() && is_spreadsheet_error(&trim_key(text, key_type)) {
         RowError::SpreadsheetError
     } else {
-        usual
+        default
     }
 }
 
-/// Finishes with the key that has just been parsed from `text`.
+/// Stores the span of the key that was just parsed from `text`. For a list, it also rejects a key
+/// that lost information, and reports anomalies.
 #[inline]
-fn accept(
+fn finish_key(
     dialect: &Dialect,
     text: &[u8],
     span: Range<usize>,
     found: &mut FoundKeys<'_>,
 ) -> Result<(), RowError> {
-    found.mark(span);
+    found.push_span(span);
     if !dialect.is_list() {
         return Ok(());
     }
@@ -260,37 +269,39 @@ fn accept(
     if is_lossy {
         return Err(RowError::NeedsWiderType);
     }
-    if !found.has_seen(Anomaly::PaddedNumber) && is_padded(text, key_type) {
-        found.note(Anomaly::PaddedNumber, text);
+    if !found.has_anomaly(Anomaly::PaddedNumber) && is_padded(text, key_type) {
+        found.report_anomaly(Anomaly::PaddedNumber, text);
     }
     if dialect.schema.has_ranges()
-        && !found.has_seen(Anomaly::HostBits)
+        && !found.has_anomaly(Anomaly::HostBits)
         && has_host_bits(dialect, text, found)
     {
-        found.note(Anomaly::HostBits, text);
+        found.report_anomaly(Anomaly::HostBits, text);
     }
     Ok(())
 }
 
-/// Whether the last key is a block that does not begin at the address that `text` gives it.
+/// Whether the last key is a CIDR block whose address in `text` is not the block's first address,
+/// as in `10.0.0.1/8`.
 fn has_host_bits(dialect: &Dialect, text: &[u8], found: &FoundKeys<'_>) -> bool {
     let text = dialect.schema.trim(text);
     let Some(slash) = memchr(b'/', &text) else { return false };
-    let (Ok(written), Some(block)) =
+    let (Ok(written_address), Some(block)) =
         (dialect.schema.parse(&text[..slash]), found.rows.keys.get(found.len() - 1))
     else {
         return false;
     };
     let [first, _] = block.ends();
     let address = |key: Key| key.as_ip().map(|address| address.to_canonical());
-    address(written) != address(first)
+    address(written_address) != address(first)
 }
 
-/// Whether a cell is empty, or has the dash that logs put for nothing.
+/// Whether a cell is empty, or contains the `-` that logs write for a missing value.
 fn is_placeholder(cell: &[u8]) -> bool {
     !has_content(cell) || cell.trim_ascii() == b"-"
 }
 
+/// Returns the unescaped text of a key's cell, or an error if it is not a valid JSON scalar.
 #[inline]
 fn key_text<'a>(record: &'a [u8], cell: &Cell) -> Result<Cow<'a, [u8]>, RowError> {
     if cell.escaping == Escaping::JsonContainer {
@@ -302,11 +313,12 @@ fn key_text<'a>(record: &'a [u8], cell: &Cell) -> Result<Cow<'a, [u8]>, RowError
     Ok(cell.text(record))
 }
 
-/// As in `007` or `345.10`, which may be codes and not the numbers `7` and `345.1`.
+/// Whether a number is padded with zeros. `007` and `345.10` may be codes rather than the numbers 7
+/// and 345.1.
 #[inline]
 fn is_padded(text: &[u8], key_type: KeyType) -> bool {
     match key_type {
-        // This spares nearly every integer a closer look.
+        // Nearly every integer starts with a non-zero digit, and needs no further checks.
         _ if key_type.is_integer() && matches!(text, [b'1'..=b'9', ..]) => false,
         _ if key_type.is_integer() => {
             matches!(whole_digits(&trim_key(text, key_type)), Some([b'0', _, ..]))
@@ -321,21 +333,21 @@ fn is_padded(text: &[u8], key_type: KeyType) -> bool {
     }
 }
 
-/// Whether a key would lose its digits in this type, or its address family.
+/// Whether storing a key as this type would lose some of its digits, or its address family.
 fn is_lossy(text: &[u8], key_type: KeyType) -> bool {
     let is_narrow_address = key_type.is_address() && key_type.wider().is_some();
     key_type.is_float() && is_inexact_integer(text) || is_narrow_address && text.contains(&b':')
 }
 
-/// Whether a cell is a whole number that the nearest double does not print as.
+/// Whether a cell is an integer whose digits change when it is rounded to an `f64`.
 fn is_inexact_integer(cell: &[u8]) -> bool {
-    /// A double holds every integer of so many digits.
-    const EXACT_DIGITS: usize = 15;
+    /// An `f64` represents every integer with up to this many digits exactly.
+    const MAX_EXACT_DIGITS: usize = 15;
     let cell = trim_key(cell, KeyType::F64);
     let (Some(digits), Some(value)) = (whole_digits(&cell), parse_float(&cell)) else {
         return false;
     };
-    let zeros = digits.iter().take_while(|&&digit| digit == b'0').count();
-    let digits = &digits[zeros..];
-    digits.len() > EXACT_DIGITS && format!("{:.0}", value.abs()).as_bytes() != digits
+    let leading_zeros = digits.iter().take_while(|&&digit| digit == b'0').count();
+    let digits = &digits[leading_zeros..];
+    digits.len() > MAX_EXACT_DIGITS && format!("{:.0}", value.abs()).as_bytes() != digits
 }

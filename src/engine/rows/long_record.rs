@@ -10,7 +10,7 @@ use std::vec;
 use super::cells::{Cell, Entry, visit_entries};
 use super::classify::{kind_of_failed_row, kind_without_keys};
 use super::dialect::{Dialect, LineKind, Matcher, RowError};
-use super::keys::take_match;
+use super::keys::add_match;
 use super::result::{FoundKeys, Rows};
 use super::search::{Haystack, for_each_match, scan, scan_whole};
 use crate::Batch;
@@ -159,7 +159,7 @@ impl<'a> LongRecord<'a> {
             Remaining::Matches(spans) => {
                 for span in spans.by_ref().take(PART_KEYS) {
                     let span = span.start as usize..span.end as usize;
-                    let outcome = take_match(self.dialect, haystack, span, found);
+                    let outcome = add_match(self.dialect, haystack, span, found);
                     self.first_error = self.first_error.or(outcome.err());
                 }
                 spans.len() > 0
@@ -187,7 +187,7 @@ fn scan_window(haystack: &Haystack<'_>, start: usize, found: &mut FoundKeys<'_>)
             end = end.max(span.end).min(max_end);
             let key = keys.get(number).expect("each span has a key");
             found.rows.keys.push(key).expect("both batches have the same schema");
-            found.mark(haystack.in_record(span));
+            found.push_span(haystack.in_record(span));
         }
     }
     end

@@ -1,4 +1,4 @@
-//! What one chunk was found to hold.
+//! Stores the result of parsing one chunk: its keys, its invalid rows and its other records.
 
 use std::ops::Range;
 
@@ -7,48 +7,53 @@ use super::dialect::{LineKind, RowError};
 use super::plain_lines::PlainLines;
 use crate::{Batch, KeyType, Schema};
 
-/// Each record of a chunk is in `records`, `bad` or `others`, with its line end. All are in order.
+/// The parsed records of one chunk.
+///
+/// Every record appears in `records`, `bad` or `others`, each of which is in input order. All spans
+/// are offsets in the chunk, and a record's span includes its line terminator.
 #[derive(Debug)]
 pub struct Rows {
     pub keys: Batch,
-    /// For each key, its record.
+    /// For each key, the span of its record.
     pub records: Vec<Range<u32>>,
-    /// For each key, where it is written.
+    /// For each key, the span of its text.
     pub spans: Vec<Range<u32>>,
-    /// For each key, which field it is from, if fields are alternatives. The keys of a record then
-    /// come field by field, and may not be in the order of the text.
+    /// For each key, the number of the field that it comes from. This is filled in only if the key
+    /// fields are alternatives. The keys of a record are then ordered by field, which may differ
+    /// from their order in the text.
     pub fields: Vec<usize>,
-    /// Whether some record may have several keys.
+    /// Whether any record may have more than one key.
     pub has_multiple_keys: bool,
     pub bad: Vec<BadRow>,
     /// The header, titles, comments and blank lines.
     pub others: Vec<(Range<u32>, LineKind)>,
     pub(super) anomaly_counts: [Option<AnomalyCount>; Anomaly::ALL.len()],
-    // Room that is kept from one chunk to the next.
+    // These buffers are reused from one chunk to the next.
     pub(super) plain_lines: PlainLines,
-    pub(super) entry: Entry,
+    pub(super) entry_buffer: Entry,
 }
 
+/// An invalid row: the span of its record, and the reason.
 #[derive(Clone, Debug)]
 pub struct BadRow {
     pub span: Range<u32>,
     pub error: RowError,
 }
 
-/// Something about a row that was read, which the user may want to hear of.
+/// Something suspicious about a row that was accepted, which may deserve a warning.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Anomaly {
-    /// It may be several rows, joined by two stray quotes.
+    /// The record may be several rows that two stray quotes have joined.
     JoinedRows,
-    /// It looks like a comment or ends in one, and keys were taken from that.
+    /// Keys were read from text that looks like a whole-line or trailing comment.
     KeptComment,
-    /// Two addresses with a dash between were gathered as two keys.
+    /// Two addresses with a dash between them were read as two keys rather than as a range.
     DashedRange,
-    /// Its number has zeros that are no part of the key.
+    /// A number has leading or trailing zeros, which are not stored in the key.
     PaddedNumber,
-    /// Its block has host bits.
+    /// A CIDR block has host bits set.
     HostBits,
-    /// One of its fields has a key, and another has something that is none.
+    /// One alternative field has a key, and another contains something that is not a valid key.
     InvalidField,
 }
 
@@ -63,12 +68,13 @@ impl Anomaly {
     ];
 }
 
-/// How often a [`Anomaly`] was seen, and where first.
+/// How often an [`Anomaly`] was reported in a chunk, and where it first occurred.
 #[derive(Clone, Debug)]
 pub struct AnomalyCount {
     pub count: u64,
+    /// The span of the first record that has the anomaly.
     pub record: Range<u32>,
-    /// The cell or line that shows it.
+    /// The cell or line of that record that shows the anomaly.
     pub example: Vec<u8>,
 }
 
@@ -90,11 +96,11 @@ impl Rows {
             others: Vec::new(),
             anomaly_counts: Default::default(),
             plain_lines: PlainLines::default(),
-            entry: Entry::default(),
+            entry_buffer: Entry::default(),
         }
     }
 
-    /// Empties it, and keeps the memory.
+    /// Removes all records, but keeps the allocated memory.
     pub fn reset(&mut self, schema: Schema) {
         if self.keys.schema() != schema {
             self.keys = Batch::new(schema);
@@ -115,13 +121,13 @@ impl Rows {
         self.records.resize(self.keys.len(), span);
     }
 
-    /// Forgets the records that begin at `offset` or later.
+    /// Removes the records that begin at or after `offset`.
     pub fn truncate_at(&mut self, offset: u32) {
-        let keys = self.records.partition_point(|record| record.start < offset);
-        self.keys.truncate(keys);
-        self.records.truncate(keys);
-        self.spans.truncate(keys);
-        self.fields.truncate(keys);
+        let key_count = self.records.partition_point(|record| record.start < offset);
+        self.keys.truncate(key_count);
+        self.records.truncate(key_count);
+        self.spans.truncate(key_count);
+        self.fields.truncate(key_count);
         self.bad.truncate(self.bad.partition_point(|bad| bad.span.start < offset));
         self.others.truncate(self.others.partition_point(|(span, _)| span.start < offset));
         for anomaly_count in &mut self.anomaly_counts {
@@ -133,42 +139,44 @@ impl Rows {
         self.anomaly_counts[anomaly as usize].as_ref()
     }
 
-    /// Every record and its kind, in order.
+    /// Returns the span and the kind of every record, in input order.
     pub fn kinds(&self) -> Vec<(Range<u32>, LineKind)> {
         let bad = self.bad.iter().map(|bad| (bad.span.clone(), LineKind::Bad(bad.error)));
         let rows = self.records.iter().map(|record| (record.clone(), LineKind::Row));
         let mut kinds: Vec<_> = bad.chain(rows).chain(self.others.iter().cloned()).collect();
-        // The sort is stable, so a bad row that has some keys all the same stays bad.
+        // An invalid row that still has some keys appears twice. The sort is stable, so its `Bad`
+        // entry comes first and is the one that is kept.
         kinds.sort_by_key(|(span, _)| span.start);
         kinds.dedup_by_key(|(span, _)| span.start);
         kinds
     }
 }
 
-/// Where the keys of one record go.
+/// Adds the keys and anomalies of one record to [`Rows`].
 pub(super) struct FoundKeys<'a> {
     pub(super) rows: &'a mut Rows,
-    /// The record's place in its chunk, line end included.
+    /// The record's span in its chunk, including its line terminator.
     pub(super) record: Range<u32>,
 }
 
 impl FoundKeys<'_> {
+    /// Returns the number of keys in the chunk so far, including those of earlier records.
     #[inline]
     pub(super) fn len(&self) -> usize {
         self.rows.keys.len()
     }
 
-    /// Says where in the record the last key is written.
+    /// Stores the span of the key that was just added. `span` is relative to the record.
     #[inline]
-    pub(super) fn mark(&mut self, span: Range<usize>) {
+    pub(super) fn push_span(&mut self, span: Range<usize>) {
         let start = self.record.start;
         self.rows.spans.push(start + span.start as u32..start + span.end as u32);
         debug_assert_eq!(self.rows.spans.len(), self.rows.keys.len());
     }
 
-    /// Where in the record the last key begins.
-    pub(super) fn last_start(&self) -> usize {
-        self.rows.spans.last().map_or(0, |mark| (mark.start - self.record.start) as usize)
+    /// Returns the offset in the record at which the last key begins.
+    pub(super) fn last_key_start(&self) -> usize {
+        self.rows.spans.last().map_or(0, |span| (span.start - self.record.start) as usize)
     }
 
     pub(super) fn truncate(&mut self, count: usize) {
@@ -176,18 +184,18 @@ impl FoundKeys<'_> {
         self.rows.spans.truncate(count);
     }
 
-    pub(super) fn has_seen(&self, anomaly: Anomaly) -> bool {
+    pub(super) fn has_anomaly(&self, anomaly: Anomaly) -> bool {
         self.rows.anomaly_count(anomaly).is_some()
     }
 
-    pub(super) fn note(&mut self, anomaly: Anomaly, example: &[u8]) {
+    pub(super) fn report_anomaly(&mut self, anomaly: Anomaly, example: &[u8]) {
         let first =
             || AnomalyCount { count: 0, record: self.record.clone(), example: example.to_vec() };
         self.rows.anomaly_counts[anomaly as usize].get_or_insert_with(first).count += 1;
     }
 }
 
-/// The record at `span`, without its line end.
+/// Returns the record at `span` without its line terminator.
 #[inline]
 pub fn without_line_end<'a>(text: &'a [u8], span: &Range<u32>) -> &'a [u8] {
     match &text[span.start as usize..span.end as usize] {

@@ -1,4 +1,4 @@
-//! Keys that stand within a line or a field: `--anywhere` and `--extract`.
+//! Searches for keys within a line or a field, for `--anywhere` and `--extract`.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -40,13 +40,13 @@ impl<'a> Haystack<'a> {
     }
 }
 
-/// Adds the keys in `text`, and their spans.
+/// Appends every key that occurs in `text` to `keys`, and its span to `spans`.
 pub(super) fn scan(keys: &mut Batch, text: &[u8], spans: &mut Vec<Range<u32>>) {
     keys.scan(text, spans).expect("the type has been tried, and a chunk is far shorter than 2 GiB");
 }
 
-/// Gives `visit` the span of each match, or of its first group if the pattern has one. An empty
-/// match is none.
+/// Calls `visit` with the span of each match, or of its first capture group if the pattern has one.
+/// Empty matches are skipped.
 pub fn for_each_match(pattern: &Regex, text: &[u8], visit: impl FnMut(Range<usize>)) {
     if pattern.captures_len() > 1 {
         let groups = pattern.captures_iter(text).filter_map(|groups| groups.get(1));
@@ -57,14 +57,17 @@ pub fn for_each_match(pattern: &Regex, text: &[u8], visit: impl FnMut(Range<usiz
     }
 }
 
-/// Adds the keys that a text means to list. That is not all that a lookup would try: a block is
-/// one key, and `setup.exe` in the path of a URL is no host.
-pub(super) fn gather(
+/// Adds the keys that `--anywhere` finds in a cell of a list.
+///
+/// This is more selective than the scan for a lookup, which tries every candidate. A CIDR block is
+/// one key, and `setup.exe` in the path of a URL is not a host name.
+pub(super) fn add_listed_keys(
     dialect: &Dialect,
     haystack: &Haystack<'_>,
     found: &mut FoundKeys<'_>,
 ) -> Result<(), RowError> {
     let text = &*haystack.text;
+    // Only the spans of the scan are needed. The candidates that are kept are parsed again below.
     let mut spans = Vec::new();
     let keys_before = found.len();
     scan(&mut found.rows.keys, text, &mut spans);
@@ -75,23 +78,23 @@ pub(super) fn gather(
     let mut is_in_path = false;
     for span in spans {
         let mut span = span.start as usize..span.end as usize;
-        // As the `192.0.2.1` in `64:ff9b::192.0.2.1` does.
+        // A candidate can lie within the previous one, like `192.0.2.1` in `64:ff9b::192.0.2.1`.
         let overlaps = span.start < previous_end;
         let gap = &text[previous_end.min(span.start)..span.start];
         if is_address && previous_end > 0 && gap.trim_ascii() == b"-" {
-            found.note(Anomaly::DashedRange, text);
+            found.report_anomaly(Anomaly::DashedRange, text);
         }
         previous_end = span.end;
 
-        let is_url_s_host = gap.ends_with(b"//") || gap.ends_with(b"@");
+        let is_url_host = gap.ends_with(b"//") || gap.ends_with(b"@");
         if let Some(&separator) = gap.iter().rfind(|byte| b"/ \t,;\"'<>|".contains(byte)) {
-            is_in_path = separator == b'/' && !is_url_s_host;
+            is_in_path = separator == b'/' && !is_url_host;
         }
         if is_in_path && dialect.key_type().is_host_name() {
             continue;
         }
-        // After a URL's host, `/9` is a path and no prefix length.
-        let may_be_block = is_address && !is_url_s_host;
+        // After the host of a URL, `/9` is a path rather than a prefix length.
+        let may_be_block = is_address && !is_url_host;
         match may_be_block.then(|| block_end(dialect.schema, text, span.clone())).flatten() {
             Some(_) if !dialect.schema.has_ranges() => return Err(RowError::NeedsWiderType),
             Some(end) => span.end = end,
@@ -99,30 +102,33 @@ pub(super) fn gather(
             None => {}
         }
         if found.rows.keys.parse(&text[span.clone()]) {
-            found.mark(haystack.in_record(span));
+            found.push_span(haystack.in_record(span));
         }
     }
     Ok(())
 }
 
-/// The end of the block of several addresses whose first is at `address`, if there is such a block.
+/// Returns the end offset of the CIDR block that starts with the address at `address`. Returns
+/// `None` if there is no valid prefix length, or if the block has host bits set or only one
+/// address.
 fn block_end(schema: Schema, text: &[u8], address: Range<usize>) -> Option<usize> {
     let schema = schema.with_ranges();
     let after_slash = text[address.end..].strip_prefix(b"/")?;
-    let digits = after_slash.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count();
-    let is_netmask = matches!(after_slash[digits..], [b'.', b'0'..=b'9', ..]);
-    let end = address.end + 1 + digits;
+    let prefix_digits = after_slash.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count();
+    let is_netmask = matches!(after_slash[prefix_digits..], [b'.', b'0'..=b'9', ..]);
+    let end = address.end + 1 + prefix_digits;
     let [first, last] = schema.parse(&text[address.start..end]).ok()?.ends();
     let has_host_bits = first != schema.parse(&text[address]).ok()?;
     (!is_netmask && !has_host_bits && first != last).then_some(end)
 }
 
+/// Adds every key that occurs in the haystack, with its span converted to offsets in the chunk.
 pub(super) fn scan_whole(haystack: &Haystack<'_>, found: &mut FoundKeys<'_>) {
-    let marks_before = found.rows.spans.len();
+    let spans_before = found.rows.spans.len();
     scan(&mut found.rows.keys, &haystack.text, &mut found.rows.spans);
     let record_start = found.record.start;
-    for mark in &mut found.rows.spans[marks_before..] {
-        let span = haystack.in_record(mark.start as usize..mark.end as usize);
-        *mark = record_start + span.start as u32..record_start + span.end as u32;
+    for span in &mut found.rows.spans[spans_before..] {
+        let in_record = haystack.in_record(span.start as usize..span.end as usize);
+        *span = record_start + in_record.start as u32..record_start + in_record.end as u32;
     }
 }

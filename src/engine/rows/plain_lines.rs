@@ -1,16 +1,19 @@
-//! The fast way through a chunk: its lines, and in each the cell that may be a plainly spelled key.
+//! The fast path: splits a chunk into lines, and finds the cell of each line that may be a plain
+//! key.
 //!
-//! A *plain key* is one that [`Batch::parse_plain`](crate::Batch::parse_plain) takes: the usual
-//! spelling, with no quotes or blanks around it and no CR within. The caller sends the line of any
-//! other cell the slow way, to [`Dialect::classify`]. So where the rest of a line leaves a doubt,
-//! it gets an empty cell, which is no key.
+//! A *plain key* is one that [`Batch::parse_plain`](crate::Batch::parse_plain) accepts. It is in
+//! the usual text form, has no quotes or whitespace around it, and contains no CR. If a cell is not
+//! a plain key, the caller passes its line to [`classify`](super::classify::classify), which is the
+//! general path. A line that needs the general path for any other reason gets an empty cell,
+//! because an empty cell is never a plain key.
 //!
-//! Bytes are classed 64 at a time into bit masks, so that a line end or a delimiter is found by
-//! counting zeros. A chunk is far under 4 GiB, so offsets have 32 bits.
+//! The text is converted to bit masks 64 bytes at a time, so that the next line feed or delimiter
+//! can be found by counting trailing zeros. Offsets are 32 bits wide, because a chunk is far
+//! smaller than 4 GiB.
 //!
-//! What must hold: if a line begins a record and its cell is a plain key, `classify` would call it a
-//! row with just that key. The caller passes over the later lines of a quoted field, and reads a
-//! last line that has no LF.
+//! This module maintains one invariant: if a line begins a record and its cell is a plain key, then
+//! `classify` would report a row with exactly that key. The caller is responsible for skipping the
+//! continuation lines of a quoted field, and for parsing a last line that has no LF.
 
 use std::mem;
 use std::ops::Range;
@@ -24,16 +27,16 @@ use crate::engine::json::{Path, PlainField};
 use crate::engine::text::cell::is_footer;
 use crate::engine::text::{Chunk, Delimiter};
 
-/// The cell of a line that is not plain.
+/// The empty cell, which sends its line to the general path.
 const NO_CELL: Range<u32> = 0..0;
 
-/// One bit for each byte of `block` that is among `bytes`, the first byte's lowest.
+/// Returns a mask in which bit `i` is set if `block[i]` is one of `bytes`.
 #[inline]
 fn block_mask<const N: usize>(block: &[u8; 64], bytes: [u8; N]) -> u64 {
     let mut mask = 0;
     if cfg!(sortedfind_portable) {
-        for (at, byte) in block.iter().enumerate() {
-            mask |= u64::from(bytes.contains(byte)) << at;
+        for (offset, byte) in block.iter().enumerate() {
+            mask |= u64::from(bytes.contains(byte)) << offset;
         }
         return mask;
     }
@@ -48,7 +51,7 @@ fn block_mask<const N: usize>(block: &[u8; 64], bytes: [u8; N]) -> u64 {
     mask
 }
 
-/// The mask of each block of a text. The last block is padded with zeros.
+/// Returns the mask of each 64-byte block of a text. The last block is padded with zeros.
 #[inline]
 fn block_masks<const N: usize>(text: &[u8], bytes: [u8; N]) -> impl Iterator<Item = u64> {
     let (blocks, rest) = text.as_chunks::<64>();
@@ -57,7 +60,8 @@ fn block_masks<const N: usize>(text: &[u8], bytes: [u8; N]) -> impl Iterator<Ite
     blocks.iter().map(move |block| block_mask(block, bytes)).chain([block_mask(&last, bytes)])
 }
 
-/// Where some bytes are in a text: one bit for each offset, and a word of zeros after them.
+/// A bitmap of the offsets at which certain bytes occur in a text. It ends with an extra word of
+/// zeros, so that [`Self::window`] can always read two words.
 #[derive(Debug, Default)]
 struct Positions(Vec<u64>);
 
@@ -67,20 +71,21 @@ impl Positions {
         self.0.extend(block_masks(text, bytes).chain([0]));
     }
 
-    /// The bits of the first 64 offsets in `span`.
+    /// Returns the bits for the first 64 offsets of `span`, or for all of them if it is shorter.
     #[inline]
     fn window(&self, span: Range<u32>) -> u64 {
         debug_assert!(!span.is_empty());
         let word = span.start as usize / 64;
         let shift = span.start % 64;
-        // Two shifts, since one of 64 bits is not defined.
+        // This takes two shifts, because a single shift by 64 bits would overflow.
         let from_next_word = self.0[word + 1] << 1 << (63 - shift);
         let bits = self.0[word] >> shift | from_next_word;
         let length = (span.end - span.start).min(64);
         bits & u64::MAX >> (64 - length)
     }
 
-    /// The offset of position number `index` in `span`, counted from 0, or else the span's end.
+    /// Returns the offset of occurrence number `index` in a span, counted from 0. Returns the end
+    /// of the span if there are not that many.
     #[inline]
     fn nth(&self, Range { mut start, end }: Range<u32>, mut index: usize) -> u32 {
         while start < end {
@@ -99,80 +104,83 @@ impl Positions {
     }
 
     #[inline]
-    fn are_any_in(&self, span: &Range<u32>) -> bool {
+    fn any_in(&self, span: &Range<u32>) -> bool {
         self.nth(span.clone(), 0) < span.end
     }
 }
 
+/// The lines of one chunk, and the candidate key cell of each.
 #[derive(Debug, Default)]
 pub struct PlainLines {
-    /// The lines that end in LF, each including it.
+    /// The span of each line that ends in LF, including the LF.
     pub spans: Vec<Range<u32>>,
-    /// For each of them, its cell.
+    /// For each line, the span of its key cell, or [`NO_CELL`].
     pub cells: Vec<Range<u32>>,
-    /// Whether those are of the chunk at hand.
+    /// Whether `spans` belongs to the current chunk.
     has_spans: bool,
+    /// Whether `cells` belongs to the current chunk.
     has_cells: bool,
     delimiters: Positions,
-    unusual: Positions,
+    /// The positions of bytes that send a line to the general path, such as quotes.
+    special_bytes: Positions,
 }
 
 impl PlainLines {
-    /// Another chunk is to be read.
-    pub fn forget(&mut self) {
+    /// Marks the lines and cells as stale. This must be called before each new chunk.
+    pub fn invalidate(&mut self) {
         self.has_spans = false;
         self.has_cells = false;
     }
 
-    /// Finds the lines of a chunk, and the key's cell in each. If another dialect has found them,
-    /// this one only empties the cells that it has its own doubts of.
-    pub fn find(&mut self, chunk: &Chunk, dialect: &Dialect) {
+    /// Finds the lines of a chunk and the key cell of each. If the cells were already found for
+    /// another dialect, this only empties those that need the general path in this dialect.
+    pub fn find_cells(&mut self, chunk: &Chunk, dialect: &Dialect) {
         let text = chunk.text();
-        self.split(text);
+        self.find_lines(text);
         let is_first_dialect = !mem::replace(&mut self.has_cells, true);
         if is_first_dialect {
-            self.take_whole_lines(text);
+            self.select_whole_lines(text);
         }
         match &dialect.location {
-            KeyLocation::Line => self.narrow_to_line(text, dialect),
+            KeyLocation::Line => self.reject_trailing_comments(text, dialect),
             _ if !is_first_dialect => {}
             KeyLocation::Columns(columns) => {
                 self.narrow_to_field(text, columns, dialect.splitter.delimiter)
             }
             KeyLocation::Json(fields) => match fields.only() {
-                Some(path) => self.narrow_to_member(text, path),
+                Some(path) => self.narrow_to_json_field(text, path),
                 None => self.cells.fill(NO_CELL),
             },
         }
-        self.reject_marked_lines(text, dialect);
-        // The header and any titles above it are no rows, however they are spelled.
+        self.reject_comments_and_decoration(text, dialect);
+        // The header and the titles above it are not rows, even if they look like keys.
         if let Some(&(last_offset, _kind)) = dialect.preamble.last() {
-            let is_above =
+            let is_in_preamble =
                 |line: &Range<u32>| chunk.text_offset + u64::from(line.start) <= last_offset;
-            let above = self.spans.partition_point(is_above);
-            self.cells[..above].fill(NO_CELL);
+            let preamble_lines = self.spans.partition_point(is_in_preamble);
+            self.cells[..preamble_lines].fill(NO_CELL);
         }
     }
 
-    /// Finds the lines, and no cells.
-    pub fn split(&mut self, text: &[u8]) {
+    /// Finds the lines of a chunk without their cells, unless that has already been done.
+    pub fn find_lines(&mut self, text: &[u8]) {
         if mem::replace(&mut self.has_spans, true) {
             return;
         }
         self.spans.clear();
         let mut start = 0;
-        for (block_start, mut feeds) in (0..).step_by(64).zip(block_masks(text, [b'\n'])) {
-            while feeds != 0 {
-                let end: u32 = block_start + feeds.trailing_zeros() + 1;
-                feeds &= feeds - 1;
+        for (block_start, mut line_feeds) in (0..).step_by(64).zip(block_masks(text, [b'\n'])) {
+            while line_feeds != 0 {
+                let end: u32 = block_start + line_feeds.trailing_zeros() + 1;
+                line_feeds &= line_feeds - 1;
                 self.spans.push(start..end);
                 start = end;
             }
         }
     }
 
-    /// Makes each line's cell all of it but its LF or CRLF.
-    fn take_whole_lines(&mut self, text: &[u8]) {
+    /// Sets each line's cell to the whole line without its LF or CRLF.
+    fn select_whole_lines(&mut self, text: &[u8]) {
         self.cells.clear();
         self.cells.extend(self.spans.iter().map(|line| line.start..line.end - 1));
         if memchr(b'\r', text).is_some() {
@@ -183,20 +191,24 @@ impl PlainLines {
         }
     }
 
-    fn narrow_to_line(&mut self, text: &[u8], dialect: &Dialect) {
-        // `7 # note` is no plain number, so it goes the slow way unaided. It is plain text, though,
-        // which matters if such comments are to be dropped, or watched for to warn of them.
-        let minds_trailing = dialect.comments.are_trailing_dropped || dialect.comments.are_watched;
-        if minds_trailing && !dialect.key_type().is_typed() {
-            self.unusual.fill(text, *b"#;");
+    /// Empties the cell of each line that may end in a comment, if the dialect drops such comments
+    /// or warns about them.
+    fn reject_trailing_comments(&mut self, text: &[u8], dialect: &Dialect) {
+        // `7 # note` is not a plain number, so it takes the general path anyway. It is a plain text
+        // key, however, so only untyped keys need this check.
+        let handles_trailing =
+            dialect.comments.are_trailing_dropped || dialect.comments.are_watched;
+        if handles_trailing && !dialect.key_type().is_typed() {
+            self.special_bytes.fill(text, *b"#;");
             for cell in &mut self.cells {
-                if self.unusual.are_any_in(cell) {
+                if self.special_bytes.any_in(cell) {
                     *cell = NO_CELL;
                 }
             }
         }
     }
 
+    /// Narrows each cell to the key's field. The fast path applies only if no other field is read.
     fn narrow_to_field(&mut self, text: &[u8], columns: &Columns, delimiter: Delimiter) {
         match (columns.fields.only(), delimiter) {
             (Some(&column), Delimiter::Byte(byte)) => {
@@ -208,6 +220,8 @@ impl PlainLines {
         }
     }
 
+    /// Narrows each cell to one column of a table that has a single-byte delimiter. A line that
+    /// contains a quote or a CR, or has too few or too many fields, gets an empty cell.
     fn narrow_to_column(
         &mut self,
         text: &[u8],
@@ -215,16 +229,17 @@ impl PlainLines {
         column: usize,
         max_fields: Option<usize>,
     ) {
-        let has_unusual = memchr2(b'"', b'\r', text).is_some();
-        if has_unusual {
-            self.unusual.fill(text, *b"\"\r");
+        let has_special_bytes = memchr2(b'"', b'\r', text).is_some();
+        if has_special_bytes {
+            self.special_bytes.fill(text, *b"\"\r");
         }
         self.delimiters.fill(text, [delimiter]);
-        let Self { cells, delimiters, unusual, .. } = self;
-        // The delimiter that would begin a field too many, counted from the key's field.
-        let one_too_many = match max_fields {
-            Some(most) if column >= most => return cells.fill(NO_CELL),
-            Some(most) => Some(most - column - 1),
+        let Self { cells, delimiters, special_bytes, .. } = self;
+        // The index of the delimiter that would start one field too many, counted from the start of
+        // the key's field.
+        let excess_delimiter = match max_fields {
+            Some(max) if column >= max => return cells.fill(NO_CELL),
+            Some(max) => Some(max - column - 1),
             None => None,
         };
         for cell in cells {
@@ -234,23 +249,24 @@ impl PlainLines {
                 _ => delimiters.nth(line.clone(), column - 1) + 1,
             };
             let is_plain = start <= line.end
-                && !(has_unusual && unusual.are_any_in(&line))
-                && one_too_many
+                && !(has_special_bytes && special_bytes.any_in(&line))
+                && excess_delimiter
                     .is_none_or(|index| delimiters.nth(start..line.end, index) == line.end);
             *cell = if is_plain { start..delimiters.nth(start..line.end, 0) } else { NO_CELL };
         }
     }
 
-    /// A table in spaces has no limit on its fields, since its last may be free text.
+    /// Narrows each cell to one column of a whitespace-separated table. Such a table has no maximum
+    /// number of fields, because its last column may be free text.
     fn narrow_to_word(&mut self, text: &[u8], column: usize) {
         self.narrow_each(text, |line| {
             let mut word = 0..0;
             for _ in 0..=column {
-                let blanks =
+                let whitespace_len =
                     line[word.end..].iter().take_while(|byte| b" \t".contains(byte)).count();
-                let start = word.end + blanks;
-                // At a word's start, a quote may hold words together, and a control character may
-                // be one more blank. Within a word, neither means anything.
+                let start = word.end + whitespace_len;
+                // At the start of a word, a quote may join several words into one field, and a
+                // control character may count as whitespace. Neither is special inside a word.
                 let first = *line.get(start)?;
                 if first == b'"' || first < b' ' {
                     return None;
@@ -262,19 +278,20 @@ impl PlainLines {
         });
     }
 
-    fn narrow_to_member(&mut self, text: &[u8], path: &Path) {
+    fn narrow_to_json_field(&mut self, text: &[u8], path: &Path) {
         let first = self.cells.first().map_or(0..0, |line| line.start as usize..line.end as usize);
         let finder = PlainField::new(path, &text[first]);
         self.narrow_each(text, |line| finder.find(line));
     }
 
-    /// Narrows each cell to what `find` finds in its line. A lone CR makes a line several records.
+    /// Narrows each cell to the span that `find` returns for its line. A line that contains a lone
+    /// CR may be several records, so it gets an empty cell.
     #[inline]
     fn narrow_each(&mut self, text: &[u8], find: impl Fn(&[u8]) -> Option<Range<usize>>) {
-        let has_returns = memchr(b'\r', text).is_some();
+        let has_carriage_returns = memchr(b'\r', text).is_some();
         for cell in &mut self.cells {
             let line = &text[cell.start as usize..cell.end as usize];
-            let is_one_record = !has_returns || memchr(b'\r', line).is_none();
+            let is_one_record = !has_carriage_returns || memchr(b'\r', line).is_none();
             *cell = match find(line) {
                 Some(span) if is_one_record => {
                     cell.start + span.start as u32..cell.start + span.end as u32
@@ -284,28 +301,30 @@ impl PlainLines {
         }
     }
 
-    /// Empties the cell of each line that may be no row although its cell is a key: a comment, a
-    /// line of dashes under a header, or a footer such as `2 rows in set`.
-    fn reject_marked_lines(&mut self, text: &[u8], dialect: &Dialect) {
+    /// Empties the cell of each line that may not be a row even though its cell is a valid key: a
+    /// comment, a line of dashes under a header, or a footer such as `2 rows in set`.
+    fn reject_comments_and_decoration(&mut self, text: &[u8], dialect: &Dialect) {
         let has_decoration = dialect.decoration == Decoration::Always;
         let is_whole_typed_line =
             dialect.location == KeyLocation::Line && dialect.key_type().is_typed();
         let comments = dialect.comments;
-        // `IfShort` drops only a line that lacks the key's column, and such a line has no cell.
+        // `IfShort` needs no check. It only drops lines that do not have the key's column, and
+        // their cells are already empty.
         let has_comments = comments.are_watched
             || !matches!(comments.hash, CommentRule::Never | CommentRule::IfShort)
             || comments.other_marks != CommentRule::Never;
-        // No plain key of a type, and no plain line of JSON, begins as one of those does.
+        // A plain typed key or a plain line of JSON cannot be mistaken for a comment or decoration.
         if is_whole_typed_line || dialect.is_json() || !has_comments && !has_decoration {
             return;
         }
         for (line, cell) in self.spans.iter().zip(&mut self.cells) {
             let line = &text[line.start as usize..line.end as usize];
-            // These cover the marks of comments (`#;!/`), what lines are drawn with (`-=+|:_*`),
-            // and the blanks, ASCII or not, that may come before either. More do no harm.
-            let may_be_marked =
+            // These bytes include the comment markers (`#;!/`), the characters of horizontal rules
+            // (`-=+|:_*`), and any ASCII or Unicode whitespace that may precede either. Matching
+            // other bytes too is harmless, since it only sends more lines to the general path.
+            let may_have_marker =
                 matches!(line[0], 0..=b'/' | b':' | b';' | b'=' | b'_' | b'|' | 0x80..);
-            if may_be_marked || has_decoration && is_footer(line) {
+            if may_have_marker || has_decoration && is_footer(line) {
                 *cell = NO_CELL;
             }
         }

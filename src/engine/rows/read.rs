@@ -1,4 +1,4 @@
-//! A whole chunk, from its records to its [`Rows`].
+//! Parses all the records of a chunk into [`Rows`], using a fast path wherever one applies.
 
 use std::borrow::Cow;
 use std::mem;
@@ -11,11 +11,13 @@ use super::result::{BadRow, FoundKeys, Rows, without_line_end};
 use super::search::scan;
 use crate::engine::text::Chunk;
 
-/// Replaces `rows` with those of a chunk, and returns the dialect that read them. That has a
-/// wider schema if a list's proves too narrow, as `u64` is for a negative key.
+/// Replaces `rows` with the rows of a chunk, and returns the dialect that they were parsed with.
+///
+/// If a list's schema turns out to be too narrow, as `u64` is for a negative key, the chunk is
+/// parsed again, and the returned dialect has the wider schema.
 pub fn read<'d>(dialect: &'d Dialect, chunk: &Chunk, rows: &mut Rows) -> Cow<'d, Dialect> {
-    rows.plain_lines.forget();
-    read_as_is(dialect, chunk, rows);
+    rows.plain_lines.invalidate();
+    read_without_widening(dialect, chunk, rows);
     let mut widest = dialect.schema;
     if !dialect.wider_schemas().is_empty() {
         for bad in rows.bad.iter().filter(|bad| bad.error != RowError::NoMatch) {
@@ -30,23 +32,24 @@ pub fn read<'d>(dialect: &'d Dialect, chunk: &Chunk, rows: &mut Rows) -> Cow<'d,
         return Cow::Borrowed(dialect);
     }
     let widened = dialect.with_schema(widest);
-    read_as_is(&widened, chunk, rows);
+    read_without_widening(&widened, chunk, rows);
     Cow::Owned(widened)
 }
 
-/// As [`read`](read), for a stream's chunk that `earlier` has just been read from, in a
-/// dialect with the same records and fields. Its lines and cells are not sought again.
+/// Like [`read`], for a chunk of a stream that was just parsed into `earlier` with another dialect.
+/// Both dialects must have the same records and fields, because the lines and cells that were found
+/// for `earlier` are reused.
 pub fn read_after(dialect: &Dialect, earlier: &mut Rows, chunk: &Chunk, rows: &mut Rows) {
     debug_assert!(!dialect.is_list());
     mem::swap(&mut earlier.plain_lines, &mut rows.plain_lines);
-    read_as_is(dialect, chunk, rows);
+    read_without_widening(dialect, chunk, rows);
 }
 
-fn read_as_is(dialect: &Dialect, chunk: &Chunk, rows: &mut Rows) {
+fn read_without_widening(dialect: &Dialect, chunk: &Chunk, rows: &mut Rows) {
     rows.reset(dialect.schema);
     let has_preamble = dialect.preamble.last().is_some_and(|&(last, _)| last >= chunk.text_offset);
     if !dialect.matcher.searches() {
-        read_lines(dialect, chunk, rows);
+        read_with_fast_path(dialect, chunk, rows);
     } else if is_plain_log(dialect) && !has_preamble {
         scan_log(chunk.text(), rows);
     } else {
@@ -55,35 +58,38 @@ fn read_as_is(dialect: &Dialect, chunk: &Chunk, rows: &mut Rows) {
     debug_assert!(rows.records.len() == rows.keys.len() && rows.spans.len() == rows.keys.len());
 }
 
-/// Takes runs of plain lines at once, and the others one by one.
-fn read_lines(dialect: &Dialect, chunk: &Chunk, rows: &mut Rows) {
+/// Parses consecutive plain lines in bulk, and all other records one at a time.
+fn read_with_fast_path(dialect: &Dialect, chunk: &Chunk, rows: &mut Rows) {
     let text = chunk.text();
     let mut lines = mem::take(&mut rows.plain_lines);
-    lines.find(chunk, dialect);
-    // The next line to take, and the offset up to which the text has been read.
-    let mut next = 0;
-    let mut done = 0;
-    while next < lines.spans.len() {
-        // A record may have ended within a line, at a lone CR.
-        if lines.spans[next].start as usize == done {
-            let run = next..next + rows.keys.parse_plain(text, &lines.cells[next..]);
+    lines.find_cells(chunk, dialect);
+    // `next_line` is the index of the next line to parse. The text before `offset` has been parsed.
+    let mut next_line = 0;
+    let mut offset = 0;
+    while next_line < lines.spans.len() {
+        // The fast path must start at the beginning of a line, but the previous record may have
+        // ended in the middle of one, at a lone CR.
+        if lines.spans[next_line].start as usize == offset {
+            let run = next_line..next_line + rows.keys.parse_plain(text, &lines.cells[next_line..]);
             rows.records.extend_from_slice(&lines.spans[run.clone()]);
             rows.spans.extend_from_slice(&lines.cells[run.clone()]);
             if !run.is_empty() {
-                done = lines.spans[run.end - 1].end as usize;
+                offset = lines.spans[run.end - 1].end as usize;
             }
-            next = run.end;
+            next_line = run.end;
         }
-        let Some(line) = lines.spans.get(next) else { break };
-        done = read_records(dialect, chunk, done..line.end as usize, rows);
-        // A record may have run on over several lines.
-        next += lines.spans[next..].iter().take_while(|line| line.end as usize <= done).count();
+        let Some(line) = lines.spans.get(next_line) else { break };
+        offset = read_records(dialect, chunk, offset..line.end as usize, rows);
+        // Skip all the lines that were consumed, since a record may span several.
+        next_line +=
+            lines.spans[next_line..].iter().take_while(|line| line.end as usize <= offset).count();
     }
-    read_records(dialect, chunk, done..text.len(), rows);
+    read_records(dialect, chunk, offset..text.len(), rows);
     rows.plain_lines = lines;
 }
 
-/// The general way, for the records that begin in `starts`. Returns where the last one ends.
+/// Parses the records that begin within `starts` on the general path. Returns the offset at which
+/// the last one ends.
 fn read_records(dialect: &Dialect, chunk: &Chunk, starts: Range<usize>, rows: &mut Rows) -> usize {
     let mut start = starts.start;
     while start < starts.end {
@@ -92,6 +98,7 @@ fn read_records(dialect: &Dialect, chunk: &Chunk, starts: Range<usize>, rows: &m
     start
 }
 
+/// Parses the record at offset `start`, and returns the offset of the next one.
 #[inline]
 fn read_record(dialect: &Dialect, chunk: &Chunk, start: usize, rows: &mut Rows) -> usize {
     let record = dialect.splitter.record(chunk.text(), start);
@@ -104,7 +111,8 @@ fn read_record(dialect: &Dialect, chunk: &Chunk, start: usize, rows: &mut Rows) 
     record.next
 }
 
-/// Whether each line is a row if it has a key, and a bad row if not.
+/// Whether the input is a stream in which every line is either a row with keys or has no match, so
+/// that lines need not be classified one by one.
 fn is_plain_log(dialect: &Dialect) -> bool {
     dialect.matcher == Matcher::Anywhere
         && dialect.location == KeyLocation::Line
@@ -113,19 +121,21 @@ fn is_plain_log(dialect: &Dialect) -> bool {
         && !dialect.is_list()
 }
 
-/// Scans all of a log's chunk at once, and then deals the keys out to their lines.
+/// Scans a whole chunk of a log for keys in one pass, and then assigns the keys to their lines.
 fn scan_log(text: &[u8], rows: &mut Rows) {
     let Rows { keys, spans, records, bad, plain_lines, .. } = rows;
     scan(keys, text, spans);
-    plain_lines.split(text);
-    let unended = plain_lines.spans.last().map_or(0, |line| line.end)..text.len() as u32;
-    for line in plain_lines.spans.iter().chain((!unended.is_empty()).then_some(&unended)) {
-        let own_keys =
-            spans[records.len()..].iter().take_while(|mark| mark.start < line.end).count();
-        if own_keys == 0 {
+    plain_lines.find_lines(text);
+    let tail_start = plain_lines.spans.last().map_or(0, |line| line.end);
+    let tail = tail_start..text.len() as u32;
+    let unterminated_line = (!tail.is_empty()).then_some(&tail);
+    for line in plain_lines.spans.iter().chain(unterminated_line) {
+        let key_count =
+            spans[records.len()..].iter().take_while(|span| span.start < line.end).count();
+        if key_count == 0 {
             bad.push(BadRow { span: line.clone(), error: RowError::NoMatch });
         }
-        records.resize(records.len() + own_keys, line.clone());
+        records.resize(records.len() + key_count, line.clone());
     }
     rows.has_multiple_keys = true;
 }

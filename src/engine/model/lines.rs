@@ -1,9 +1,12 @@
-//! What each line is, and which keys it holds.
+//! The reference implementation of deciding what kind each record is, and which keys it contains.
+//!
+//! Many functions here return an `Option`, in which `None` means that the model does not define the
+//! result. [`read`] lists those cases.
 
 use std::ops::Range;
 
-use super::records::{PlainRecord, records};
-use super::tree::{self, JsonKind, JsonNode, Reach, reach};
+use super::records::{SplitRecord, split_records};
+use super::tree::{self, JsonKind, JsonNode, PathTarget, follow_path};
 use crate::engine::json::Path;
 use crate::engine::rows::comments::{CommentRule, after_fields_marker};
 use crate::engine::rows::{Columns, Decoration, Dialect, Fields, KeyLocation, LineKind, Matcher};
@@ -14,41 +17,43 @@ use crate::engine::text::cell::{
 };
 use crate::{Batch, Key, KeyType, Schema};
 
-/// A record's kind, where `None` is a bad row, and its keys.
+/// A record's kind, which is `None` for an invalid row, and its keys.
 pub type KindAndKeys = (Option<LineKind>, Vec<Key>);
 
-/// Each record's place and verdict. There is no verdict on what this definition leaves open: JSON
-/// that is not valid, the keys that a build gathers from prose, and a list's row in which one of
-/// several fields is at fault.
+/// Returns the span of each record in `text`, with its kind and keys.
+///
+/// The kind and keys are `None` where the model does not define them: for invalid JSON, for JSON
+/// with escapes that is searched, for a list that is searched with `--anywhere` for anything but
+/// text, and for a list's row in which one of several alternative fields is invalid.
 pub fn read(dialect: &Dialect, text: &[u8]) -> Vec<(Range<usize>, Option<KindAndKeys>)> {
-    records(dialect.splitter, text)
+    split_records(dialect.splitter, text)
         .iter()
-        .map(|record| (record.span.clone(), verdict(dialect, record)))
+        .map(|record| (record.span.clone(), classify(dialect, record)))
         .collect()
 }
 
-fn verdict(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<KindAndKeys> {
-    let no_row = |kind| Some((Some(kind), Vec::new()));
+fn classify(dialect: &Dialect, record: &SplitRecord<'_>) -> Option<KindAndKeys> {
+    let without_keys = |kind| Some((Some(kind), Vec::new()));
     if let Some(&(_, kind)) =
         dialect.preamble.iter().find(|&&(start, _)| start == record.span.start as u64)
     {
-        return no_row(kind);
+        return without_keys(kind);
     }
     if is_comment(dialect, record)? {
-        return if moves_columns(dialect, record) {
+        return if changes_columns(dialect, record) {
             Some((None, Vec::new()))
         } else {
-            no_row(LineKind::Comment)
+            without_keys(LineKind::Comment)
         };
     }
-    let is_drawn = is_horizontal_rule(record.line) || is_footer(record.line);
-    if is_drawn && dialect.decoration == Decoration::Always {
-        return no_row(LineKind::Title);
+    let is_decoration = is_horizontal_rule(record.line) || is_footer(record.line);
+    if is_decoration && dialect.decoration == Decoration::Always {
+        return without_keys(LineKind::Title);
     }
     let row = if record.has_unclosed_quote {
         Row { is_bad: true, ..Row::default() }
     } else {
-        as_row(dialect, record)?
+        parse_row(dialect, record)?
     };
     let is_blank = match dialect.key_type() {
         _ if dialect.is_free_text() && !dialect.is_list() => false,
@@ -58,18 +63,22 @@ fn verdict(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<KindAndKeys> {
     match row {
         Row { is_bad: false, .. } if !row.keys.is_empty() => Some((Some(LineKind::Row), row.keys)),
         Row { is_bad: false, .. } => {
-            no_row(if dialect.is_json() { LineKind::Blank } else { LineKind::Comment })
+            without_keys(if dialect.is_json() { LineKind::Blank } else { LineKind::Comment })
         }
-        _ if is_blank => no_row(LineKind::Blank),
-        _ if is_drawn && dialect.decoration == Decoration::IfKeyless => no_row(LineKind::Title),
+        _ if is_blank => without_keys(LineKind::Blank),
+        _ if is_decoration && dialect.decoration == Decoration::IfKeyless => {
+            without_keys(LineKind::Title)
+        }
         _ => Some((None, row.keys)),
     }
 }
 
-fn is_comment(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<bool> {
+fn is_comment(dialect: &Dialect, record: &SplitRecord<'_>) -> Option<bool> {
     let line = trim_start(record.line);
     let rule = match line {
-        [mark, ..] if dialect.splitter.delimiter == Delimiter::Byte(*mark) => CommentRule::Never,
+        [marker, ..] if dialect.splitter.delimiter == Delimiter::Byte(*marker) => {
+            CommentRule::Never
+        }
         [b'#', ..] if is_spreadsheet_error(line) => CommentRule::Never,
         [b'#', next, ..]
             if !b" \t".contains(next)
@@ -81,7 +90,7 @@ fn is_comment(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<bool> {
         [b';' | b'!', ..] | [b'/', b'/', ..] => dialect.comments.other_marks,
         _ => CommentRule::Never,
     };
-    // A list's key counts even if its type must be widened for it.
+    // A key in a list counts even if the schema has to be widened for it.
     let has_key = || {
         let mut schemas = vec![dialect.schema];
         if dialect.is_type_detected() {
@@ -92,9 +101,9 @@ fn is_comment(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<bool> {
         }
         let rows: Option<Vec<Row>> = schemas
             .into_iter()
-            .map(|schema| as_row(&dialect.with_schema(schema), record))
+            .map(|schema| parse_row(&dialect.with_schema(schema), record))
             .collect();
-        Some(rows?.iter().any(|row| !row.is_bad || row.needs_type))
+        Some(rows?.iter().any(|row| !row.is_bad || row.needs_wider_type))
     };
     let is_tagged = matches!(dialect.splitter.delimiter, Delimiter::Byte(_))
         && line.get(1).is_some_and(|next| !b" \t#".contains(next))
@@ -102,7 +111,7 @@ fn is_comment(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<bool> {
     Some(match (rule, &dialect.location) {
         (CommentRule::Never, _) => false,
         (CommentRule::IfShort, KeyLocation::Columns(columns)) => {
-            columns.fields.all().any(|&at| at >= record.fields.len())
+            columns.fields.all().any(|&column| column >= record.fields.len())
         }
         (CommentRule::IfShort, _) => false,
         (CommentRule::IfKeyless, _) => !has_key()?,
@@ -111,45 +120,51 @@ fn is_comment(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<bool> {
     })
 }
 
-fn moves_columns(dialect: &Dialect, record: &PlainRecord<'_>) -> bool {
+/// Whether a comment is a later header that gives a different name to a column that is read.
+fn changes_columns(dialect: &Dialect, record: &SplitRecord<'_>) -> bool {
     let KeyLocation::Columns(Columns { fields, marked_header: Some(first), .. }) =
         &dialect.location
     else {
         return false;
     };
     let Some(later) = after_fields_marker(record.line) else { return false };
-    fields
-        .all()
-        .any(|&at| dialect.splitter.fields(first).nth(at) != dialect.splitter.fields(later).nth(at))
+    let name = |header, column| dialect.splitter.fields(header).nth(column);
+    fields.all().any(|&column| name(first, column) != name(later, column))
 }
 
-/// The texts of one row of a record. Of JSON, a key that has members of its own is no scalar.
+/// The unparsed text of an *entry*, which is a group of keys that share the same values. A JSON
+/// record may have several entries, and any other record has one.
 #[derive(Default)]
-struct Texts {
+struct EntryTexts {
     keys: Vec<Vec<u8>>,
+    /// Whether one of the keys is a JSON object or array where a scalar is required.
     has_container: bool,
+    /// Whether `keys` are the parts of a single key.
     is_joined: bool,
     end: Option<Vec<u8>>,
     values: Vec<Vec<u8>>,
 }
 
-enum Lack {
-    FieldMatch,
+/// The reason why the text of an entry could not be found.
+enum EntryError {
+    MissingJsonField,
     Other,
 }
 
+/// The result of parsing a record, or one of its entries, as a row.
 #[derive(Default)]
 struct Row {
     keys: Vec<Key>,
     is_bad: bool,
-    needs_type: bool,
+    /// Whether a key is valid, but the detected key type cannot represent it exactly.
+    needs_wider_type: bool,
 }
 
-fn as_row(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<Row> {
-    let is_gathered = dialect.is_list()
+fn parse_row(dialect: &Dialect, record: &SplitRecord<'_>) -> Option<Row> {
+    let is_selective_scan = dialect.is_list()
         && dialect.matcher == Matcher::Anywhere
         && dialect.key_type() != KeyType::Text;
-    if is_gathered {
+    if is_selective_scan {
         return None;
     }
     let key_fields = match &dialect.location {
@@ -160,12 +175,12 @@ fn as_row(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<Row> {
     let is_whole_text = matches!(dialect.key_type(), KeyType::Text | KeyType::Bytes)
         && dialect.matcher == Matcher::Whole;
     if key_fields > 1 && !is_whole_text {
-        return as_row_of_alternatives(dialect, key_fields, record);
+        return parse_alternatives(dialect, key_fields, record);
     }
     let entries = match &dialect.location {
         KeyLocation::Line => vec![Ok(line_texts(dialect, record.line))],
         KeyLocation::Columns(columns) => {
-            vec![column_texts(dialect, columns, &record.fields).ok_or(Lack::Other)]
+            vec![column_texts(dialect, columns, &record.fields).ok_or(EntryError::Other)]
         }
         KeyLocation::Json(paths) => json_texts(dialect, paths, record.line)?,
     };
@@ -173,15 +188,15 @@ fn as_row(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<Row> {
     for entry in entries {
         match entry {
             Ok(texts) => {
-                let own = keys_of(dialect, texts);
-                // A bad row of a list gives no key at all.
-                if !(own.is_bad && dialect.is_list()) {
-                    row.keys.extend(own.keys);
+                let entry_row = parse_entry(dialect, texts);
+                // An invalid entry of a list contributes no keys at all.
+                if !(entry_row.is_bad && dialect.is_list()) {
+                    row.keys.extend(entry_row.keys);
                 }
-                row.is_bad |= own.is_bad;
-                row.needs_type |= own.needs_type;
+                row.is_bad |= entry_row.is_bad;
+                row.needs_wider_type |= entry_row.needs_wider_type;
             }
-            Err(Lack::FieldMatch) if dialect.matcher.searches() => {}
+            Err(EntryError::MissingJsonField) if dialect.matcher.searches() => {}
             Err(_) => row.is_bad = true,
         }
     }
@@ -192,28 +207,31 @@ fn as_row(dialect: &Dialect, record: &PlainRecord<'_>) -> Option<Row> {
     Some(row)
 }
 
-/// The keys that each field would give alone. Which of a list's faults a key in another field makes
-/// up for is left open.
-fn as_row_of_alternatives(
+/// Parses each key field on its own, and combines their keys. The model does not define which
+/// errors in a list are ignored because another field has a key.
+fn parse_alternatives(
     dialect: &Dialect,
-    count: usize,
-    record: &PlainRecord<'_>,
+    field_count: usize,
+    record: &SplitRecord<'_>,
 ) -> Option<Row> {
     let mut row = Row::default();
-    for field in 0..count {
-        let mut alone = dialect.clone();
-        match &mut alone.location {
+    for field in 0..field_count {
+        let mut field_dialect = dialect.clone();
+        match &mut field_dialect.location {
             KeyLocation::Line => unreachable!("a line has no fields"),
             KeyLocation::Columns(columns) => columns.fields.key = vec![columns.fields.key[field]],
             KeyLocation::Json(paths) => paths.key = vec![paths.key[field].clone()],
         }
-        let own = as_row(&alone, record).filter(|own| !(own.is_bad && dialect.is_list()))?;
-        row.keys.extend(own.keys);
+        let field_row = parse_row(&field_dialect, record)?;
+        if field_row.is_bad && dialect.is_list() {
+            return None;
+        }
+        row.keys.extend(field_row.keys);
     }
     Some(Row { is_bad: row.keys.is_empty() && !dialect.is_list(), ..row })
 }
 
-fn keys_of(dialect: &Dialect, mut texts: Texts) -> Row {
+fn parse_entry(dialect: &Dialect, mut texts: EntryTexts) -> Row {
     let schema = dialect.schema;
     let mut row = Row { is_bad: texts.has_container, ..Row::default() };
     if texts.is_joined {
@@ -226,7 +244,7 @@ fn keys_of(dialect: &Dialect, mut texts: Texts) -> Row {
     }
     let mut batch = Batch::new(schema);
     for text in &texts.keys {
-        let spellings: Vec<&[u8]> = match &dialect.matcher {
+        let key_texts: Vec<&[u8]> = match &dialect.matcher {
             Matcher::Whole => vec![text],
             Matcher::Anywhere => {
                 batch.scan(text, &mut Vec::new()).unwrap();
@@ -238,80 +256,81 @@ fn keys_of(dialect: &Dialect, mut texts: Texts) -> Row {
                 groups.map(|group| group.as_bytes()).filter(|group| !group.is_empty()).collect()
             }
         };
-        for escaping in spellings {
+        for key_text in key_texts {
             let is_key = match &texts.end {
-                Some(end) => batch.parse_range(escaping, end),
-                None => batch.parse(escaping),
+                Some(end) => batch.parse_range(key_text, end),
+                None => batch.parse(key_text),
             };
-            row.needs_type |=
-                is_key && dialect.is_type_detected() && loses_something(schema, escaping);
-            row.is_bad |= !is_key || row.needs_type;
+            row.needs_wider_type |=
+                is_key && dialect.is_type_detected() && is_lossy(schema, key_text);
+            row.is_bad |= !is_key || row.needs_wider_type;
         }
     }
     row.is_bad |= batch.attach(&texts.values).is_err();
-    Row { keys: (0..).map_while(|at| batch.get(at)).collect(), ..row }
+    Row { keys: (0..).map_while(|index| batch.get(index)).collect(), ..row }
 }
 
-/// IPv6's spelling of an IPv4 address, or a whole number that a double rounds.
-fn loses_something(schema: Schema, text: &[u8]) -> bool {
+/// Whether the key is an IPv4 address written in IPv6 form, or an integer that an `f64` rounds.
+fn is_lossy(schema: Schema, text: &[u8]) -> bool {
     let text = String::from_utf8_lossy(&schema.trim(text)).into_owned();
-    let (whole, zeros) = text
-        .trim_start_matches(['+', '-'])
-        .split_once('.')
-        .unwrap_or((text.trim_start_matches(['+', '-']), "0"));
-    let is_whole = !zeros.is_empty()
-        && zeros.bytes().all(|byte| byte == b'0')
+    let unsigned = text.trim_start_matches(['+', '-']);
+    let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, "0"));
+    let is_integer = !fraction.is_empty()
+        && fraction.bytes().all(|byte| byte == b'0')
         && whole.bytes().all(|byte| byte.is_ascii_digit());
     match (schema.key_type(), whole.parse::<f64>()) {
         (KeyType::Ipv4, _) => text.contains(':'),
-        (KeyType::F64, Ok(double)) if is_whole => {
+        (KeyType::F64, Ok(double)) if is_integer => {
             format!("{double:.0}").trim_start_matches('0') != whole.trim_start_matches('0')
         }
         _ => false,
     }
 }
 
-fn line_texts(dialect: &Dialect, mut line: &[u8]) -> Texts {
-    let is_trailing_mark = |&at: &usize| {
-        b"#;".contains(&line[at])
-            && b" \t".contains(&line[at - 1])
-            && !line[..at].trim_ascii().is_empty()
+/// Returns the whole line as the key, or each name if it is a line of a hosts file.
+fn line_texts(dialect: &Dialect, mut line: &[u8]) -> EntryTexts {
+    let is_trailing_marker = |&offset: &usize| {
+        b"#;".contains(&line[offset])
+            && b" \t".contains(&line[offset - 1])
+            && !line[..offset].trim_ascii().is_empty()
     };
     if dialect.comments.are_trailing_dropped
-        && let Some(at) = (1..line.len()).find(is_trailing_mark)
+        && let Some(offset) = (1..line.len()).find(is_trailing_marker)
     {
-        line = line[..at].trim_ascii_end();
+        line = line[..offset].trim_ascii_end();
     }
-    let entry = line.split(|&byte| byte == b'#').next().unwrap();
+    let before_comment = line.split(|&byte| byte == b'#').next().unwrap();
     let words: Vec<&[u8]> =
-        entry.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).collect();
+        before_comment.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).collect();
     let is_hosts_line = dialect.key_type() == KeyType::Domain
         && !dialect.matcher.searches()
         && words.len() > 1
         && is_address(words[0].split(|&byte| byte == b'%').next().unwrap());
     let keys = if is_hosts_line { &words[1..] } else { &[line][..] };
-    let is_left_out = |name: &[u8]| is_hosts_line && dialect.is_list() && is_stock_host(name);
-    Texts {
+    let is_left_out = |name: &[u8]| is_hosts_line && dialect.is_list() && is_default_host(name);
+    EntryTexts {
         keys: keys.iter().filter(|name| !is_left_out(name)).map(|name| name.to_vec()).collect(),
-        ..Texts::default()
+        ..EntryTexts::default()
     }
 }
 
-fn is_stock_host(name: &[u8]) -> bool {
+/// Whether hosts files contain this name by default.
+fn is_default_host(name: &[u8]) -> bool {
     let name = String::from_utf8_lossy(name);
     let localhost =
         ["", "4", "6"].map(|n| [format!("localhost{n}"), format!("localhost{n}.localdomain{n}")]);
     let others = ["local", "broadcasthost", "0.0.0.0", "loopback", "localdomain"].map(String::from);
     let is_listed =
-        localhost.iter().flatten().chain(&others).any(|stock| name.eq_ignore_ascii_case(stock));
+        localhost.iter().flatten().chain(&others).any(|host| name.eq_ignore_ascii_case(host));
     is_listed || name.starts_with("ip6-") && !name.contains('.')
 }
 
-fn column_texts(dialect: &Dialect, columns: &Columns, fields: &[&[u8]]) -> Option<Texts> {
+/// Returns the selected columns of a table row, or `None` if it has too few or too many fields.
+fn column_texts(dialect: &Dialect, columns: &Columns, fields: &[&[u8]]) -> Option<EntryTexts> {
     let unquoted = |field: &[u8]| {
         let field = &field[trimmed(field, 0..field.len())];
         let [b'"', inner @ .., b'"'] = field else { return field.to_vec() };
-        // As Latin-1, any bytes are a string.
+        // Decoding as Latin-1 turns any bytes into a string, and can be reversed.
         let inner: String = inner.iter().map(|&byte| char::from(byte)).collect();
         let is_quoted = dialect.splitter.has_quoting && !inner.replace("\"\"", "").contains('"');
         if is_quoted {
@@ -320,19 +339,19 @@ fn column_texts(dialect: &Dialect, columns: &Columns, fields: &[&[u8]]) -> Optio
             field.to_vec()
         }
     };
-    if fields.iter().skip(columns.max_fields.unwrap_or(usize::MAX)).any(|field| has_content(field))
-    {
+    let mut extra_fields = fields.iter().skip(columns.max_fields.unwrap_or(usize::MAX));
+    if extra_fields.any(|field| has_content(field)) {
         return None;
     }
-    let picked = columns.fields.try_map(|&at| fields.get(at).copied().ok_or(())).ok()?;
+    let selected = columns.fields.try_map(|&column| fields.get(column).copied().ok_or(())).ok()?;
     let key_text =
         |field: &&[u8]| if dialect.matcher.searches() { unquoted(field) } else { field.to_vec() };
-    Some(Texts {
-        keys: picked.key.iter().map(key_text).collect(),
+    Some(EntryTexts {
+        keys: selected.key.iter().map(key_text).collect(),
         has_container: false,
-        is_joined: picked.key.len() > 1,
-        end: picked.end.map(<[u8]>::to_vec),
-        values: picked.values.iter().map(|field| unquoted(field)).collect(),
+        is_joined: selected.key.len() > 1,
+        end: selected.end.map(<[u8]>::to_vec),
+        values: selected.values.iter().map(|field| unquoted(field)).collect(),
     })
 }
 
@@ -340,83 +359,89 @@ fn json_texts(
     dialect: &Dialect,
     paths: &Fields<Path>,
     line: &[u8],
-) -> Option<Vec<Result<Texts, Lack>>> {
+) -> Option<Vec<Result<EntryTexts, EntryError>>> {
     let values = tree::parse(line)?;
     if values.is_empty() {
-        return Some(vec![Err(Lack::Other)]);
+        return Some(vec![Err(EntryError::Other)]);
     }
-    // Where a container is searched, its escapes are undone in a way that is not defined here.
+    // The model does not define how an object or an array is unescaped before it is searched.
     if dialect.matcher.searches() && line.contains(&b'\\') {
         return None;
     }
     let key_path = paths.key[0].as_bytes();
     let mut entries = Vec::new();
-    for (at, root) in values.iter().enumerate() {
+    for (index, root) in values.iter().enumerate() {
         let is_container = matches!(root.kind, JsonKind::Array(_) | JsonKind::Object(_));
-        if at == 0 || is_container || key_path.is_empty() {
-            walk(dialect, paths, &mut vec![(root, key_path.len())], &mut entries);
+        if index == 0 || is_container || key_path.is_empty() {
+            collect_json_entries(dialect, paths, &mut vec![(root, key_path.len())], &mut entries);
         }
     }
     Some(entries)
 }
 
-/// `scopes` are the outermost value and the elements entered since, each with the bytes of the key's
-/// path that were left there.
-fn walk<'t, 'a>(
+/// Follows the key's path from the last of `scopes`, and adds an entry for each match.
+///
+/// `scopes` contains the top-level value and each array element that has been entered since. Each
+/// is paired with the length of the key path's suffix that remained at that point.
+fn collect_json_entries<'t, 'a>(
     dialect: &Dialect,
     paths: &Fields<Path>,
     scopes: &mut Vec<(&'t JsonNode<'a>, usize)>,
-    entries: &mut Vec<Result<Texts, Lack>>,
+    entries: &mut Vec<Result<EntryTexts, EntryError>>,
 ) {
     let key_path = paths.key[0].as_bytes();
-    let (node, left) = scopes[scopes.len() - 1];
-    match reach(node, &key_path[key_path.len() - left..]) {
-        Reach::Nothing => entries.push(Err(Lack::FieldMatch)),
-        Reach::Value(key) => entries.push(member_texts(dialect, paths, scopes, key)),
-        Reach::Elements(elements, left) => {
+    let (node, remaining_len) = scopes[scopes.len() - 1];
+    match follow_path(node, &key_path[key_path.len() - remaining_len..]) {
+        PathTarget::Nothing => entries.push(Err(EntryError::MissingJsonField)),
+        PathTarget::Value(key) => entries.push(json_entry_texts(dialect, paths, scopes, key)),
+        PathTarget::Elements(elements, remaining_len) => {
             for element in elements {
-                scopes.push((element, left));
-                walk(dialect, paths, scopes, entries);
+                scopes.push((element, remaining_len));
+                collect_json_entries(dialect, paths, scopes, entries);
                 scopes.pop();
             }
         }
     }
 }
 
-fn member_texts(
+/// Returns the entry for one match of the key's path. Every other path is followed from the
+/// innermost scope that it shares with the key's path.
+fn json_entry_texts(
     dialect: &Dialect,
     paths: &Fields<Path>,
     scopes: &[(&JsonNode<'_>, usize)],
     key: &JsonNode<'_>,
-) -> Result<Texts, Lack> {
+) -> Result<EntryTexts, EntryError> {
     let key_path = paths.key[0].as_bytes();
-    // Once an array has been entered, the outermost value is no longer a place for other members.
+    // Once the key's path has entered an array, the other fields must be within that array too.
     let scopes = if scopes.len() > 1 { &scopes[1..] } else { scopes };
     let sibling = |path: &Path| {
-        let within = |&(node, left): &(_, usize)| {
-            Some((node, path.as_bytes().strip_prefix(&key_path[..key_path.len() - left])?))
+        let relative_path = |&(node, remaining_len): &(_, usize)| {
+            Some((node, path.as_bytes().strip_prefix(&key_path[..key_path.len() - remaining_len])?))
         };
-        let (node, rest) = scopes.iter().rev().find_map(within).ok_or(Lack::Other)?;
-        match reach(node, rest) {
-            Reach::Value(JsonNode { kind: JsonKind::Null, .. }) | Reach::Nothing => Ok(None),
-            Reach::Value(node) => Ok(Some(node)),
-            Reach::Elements(..) => Err(Lack::Other),
+        let (node, rest) = scopes.iter().rev().find_map(relative_path).ok_or(EntryError::Other)?;
+        match follow_path(node, rest) {
+            PathTarget::Value(JsonNode { kind: JsonKind::Null, .. }) | PathTarget::Nothing => {
+                Ok(None)
+            }
+            PathTarget::Value(node) => Ok(Some(node)),
+            PathTarget::Elements(..) => Err(EntryError::Other),
         }
     };
     let text = |node: &JsonNode<'_>| match &node.kind {
         JsonKind::Scalar(text) => text.clone(),
-        _ => node.written.to_vec(),
+        _ => node.source.to_vec(),
     };
-    let mut texts = Texts { is_joined: paths.key.len() > 1, ..Texts::default() };
+    let mut texts = EntryTexts { is_joined: paths.key.len() > 1, ..EntryTexts::default() };
     let mut keys: Vec<&JsonNode<'_>> = match &key.kind {
-        JsonKind::Null => return Err(Lack::FieldMatch),
+        JsonKind::Null => return Err(EntryError::MissingJsonField),
         JsonKind::Array(elements) if !texts.is_joined => {
             elements.iter().filter(|element| !matches!(element.kind, JsonKind::Null)).collect()
         }
         _ => vec![key],
     };
     for path in &paths.key[1..] {
-        keys.push(sibling(path)?.ok_or(Lack::FieldMatch)?);
+        keys.push(sibling(path)?.ok_or(EntryError::MissingJsonField)?);
     }
     for key in keys {
         let is_container = !matches!(key.kind, JsonKind::Scalar(_)) && !dialect.matcher.searches();
@@ -426,7 +451,7 @@ fn member_texts(
         }
     }
     if let Some(path) = &paths.end {
-        texts.end = Some(text(sibling(path)?.ok_or(Lack::FieldMatch)?));
+        texts.end = Some(text(sibling(path)?.ok_or(EntryError::MissingJsonField)?));
     }
     for path in &paths.values {
         texts.values.push(sibling(path)?.map(text).unwrap_or_default());
@@ -434,13 +459,13 @@ fn member_texts(
     Ok(texts)
 }
 
-/// The keys that a whole document of JSON gives a list, and whether it has a bad row.
+/// Returns the keys of a list that is one JSON document, and whether it has an invalid row.
 pub fn read_document(dialect: &Dialect, document: &[u8]) -> Option<(Vec<Key>, bool)> {
-    let record = PlainRecord {
+    let record = SplitRecord {
         span: 0..document.len(),
         line: document,
         fields: Vec::new(),
         has_unclosed_quote: false,
     };
-    as_row(dialect, &record).map(|row| (row.keys, row.is_bad))
+    parse_row(dialect, &record).map(|row| (row.keys, row.is_bad))
 }

@@ -1,7 +1,9 @@
-//! The plain definition of how text is read, and the checks that hold the real reader to it.
+//! A reference implementation of how text is parsed, and the checks that compare the engine with
+//! it.
 //!
-//! The definition is short and slow, and shares no splitting, picking or JSON code with the reader.
-//! The seeded tests and the fuzz targets run the same checks.
+//! The reference implementation, or *model*, is written to be simple rather than fast. It has its
+//! own code for splitting records, selecting fields and parsing JSON. The seeded tests and the fuzz
+//! targets run the same checks.
 
 pub mod checks;
 mod lines;

@@ -1,142 +1,154 @@
-//! Valid JSON as a tree, and what a path leads to in it. `serde_json` judges each string and number.
+//! The reference implementation of JSON: parses valid JSON into a tree, and follows paths through
+//! it. Strings and numbers are parsed by `serde_json`.
 
 use serde_json::Value;
 
+/// The model treats JSON that is nested more deeply than this as invalid.
 const MAX_DEPTH: usize = 40;
 
 pub struct JsonNode<'a> {
-    pub written: &'a [u8],
+    /// The value's text as it appears in the input.
+    pub source: &'a [u8],
     pub kind: JsonKind<'a>,
 }
 
 pub enum JsonKind<'a> {
     Null,
-    /// A string's text, or a number or truth value as it is written.
+    /// The unescaped text of a string, or the source text of a number or a boolean.
     Scalar(Vec<u8>),
     Array(Vec<JsonNode<'a>>),
     Object(Vec<(Vec<u8>, JsonNode<'a>)>),
 }
 
-/// The values of a text, between which there may be blanks and commas. `None` unless all is valid.
+/// Parses a sequence of JSON values, which may be separated by whitespace and commas. Returns
+/// `None` if any part of the text is invalid.
 pub fn parse(mut text: &[u8]) -> Option<Vec<JsonNode<'_>>> {
     let mut values = Vec::new();
     loop {
-        while take(&mut text, b',') {}
+        while consume(&mut text, b',') {}
         if text.is_empty() {
             return Some(values);
         }
-        values.push(value(&mut text, 0)?);
+        values.push(parse_value(&mut text, 0)?);
     }
 }
 
-fn skip_blanks(text: &mut &[u8]) {
+fn skip_whitespace(text: &mut &[u8]) {
     while let [b' ' | b'\t' | b'\r' | b'\n', rest @ ..] = text {
         *text = rest;
     }
 }
 
-fn take(text: &mut &[u8], mark: u8) -> bool {
-    skip_blanks(text);
-    text.strip_prefix(&[mark]).map(|rest| *text = rest).is_some()
+/// Skips whitespace, and then skips `byte` if it comes next. Returns whether it did come next.
+fn consume(text: &mut &[u8], byte: u8) -> bool {
+    skip_whitespace(text);
+    let Some(rest) = text.strip_prefix(&[byte]) else { return false };
+    *text = rest;
+    true
 }
 
-fn value<'a>(text: &mut &'a [u8], depth: usize) -> Option<JsonNode<'a>> {
-    skip_blanks(text);
+fn parse_value<'a>(text: &mut &'a [u8], depth: usize) -> Option<JsonNode<'a>> {
+    skip_whitespace(text);
     let start = *text;
     let kind = if depth > MAX_DEPTH {
         return None;
-    } else if take(text, b'[') {
-        JsonKind::Array(items(text, b']', |text| value(text, depth + 1))?)
-    } else if take(text, b'{') {
-        JsonKind::Object(items(text, b'}', |text| {
-            let JsonNode { written: [b'"', ..], kind: JsonKind::Scalar(name) } =
-                value(text, depth + 1)?
+    } else if consume(text, b'[') {
+        JsonKind::Array(parse_items(text, b']', |text| parse_value(text, depth + 1))?)
+    } else if consume(text, b'{') {
+        JsonKind::Object(parse_items(text, b'}', |text| {
+            let JsonNode { source: [b'"', ..], kind: JsonKind::Scalar(name) } =
+                parse_value(text, depth + 1)?
             else {
                 return None;
             };
-            take(text, b':').then_some(())?;
-            Some((name, value(text, depth + 1)?))
+            if !consume(text, b':') {
+                return None;
+            }
+            Some((name, parse_value(text, depth + 1)?))
         })?)
     } else {
-        scalar(text)?
+        parse_scalar(text)?
     };
-    Some(JsonNode { written: &start[..start.len() - text.len()], kind })
+    Some(JsonNode { source: &start[..start.len() - text.len()], kind })
 }
 
-fn items<'a, T>(
+/// Parses the comma-separated contents of an array or an object, and its closing bracket.
+fn parse_items<'a, T>(
     text: &mut &'a [u8],
-    closer: u8,
-    item: impl Fn(&mut &'a [u8]) -> Option<T>,
+    closing_bracket: u8,
+    parse_item: impl Fn(&mut &'a [u8]) -> Option<T>,
 ) -> Option<Vec<T>> {
     let mut items = Vec::new();
-    while !take(text, closer) {
-        if !items.is_empty() && !take(text, b',') {
+    while !consume(text, closing_bracket) {
+        if !items.is_empty() && !consume(text, b',') {
             return None;
         }
-        items.push(item(text)?);
+        items.push(parse_item(text)?);
     }
     Some(items)
 }
 
-fn scalar<'a>(text: &mut &'a [u8]) -> Option<JsonKind<'a>> {
+fn parse_scalar<'a>(text: &mut &'a [u8]) -> Option<JsonKind<'a>> {
     let mut values = serde_json::Deserializer::from_slice(text).into_iter();
     let value: Value = values.next()?.ok()?;
-    let written = text.split_off(..values.byte_offset())?;
+    let source = text.split_off(..values.byte_offset())?;
     Some(match value {
         Value::Null => JsonKind::Null,
         Value::String(text) => JsonKind::Scalar(text.into_bytes()),
-        _ => JsonKind::Scalar(written.to_vec()),
+        _ => JsonKind::Scalar(source.to_vec()),
     })
 }
 
-pub enum Reach<'t, 'a> {
+/// The result of following a path.
+pub enum PathTarget<'t, 'a> {
     Value(&'t JsonNode<'a>),
-    /// These elements, in each of which so many of the path's last bytes are still to be followed.
+    /// The path reached an array without naming an index, so it continues in each of these
+    /// elements. The number is the length of the path's remaining suffix.
     Elements(&'t [JsonNode<'a>], usize),
     Nothing,
 }
 
-/// How far a path leads without a choice of elements.
-pub fn reach<'t, 'a>(node: &'t JsonNode<'a>, path: &[u8]) -> Reach<'t, 'a> {
+/// Follows a dotted path until it ends, fails, or branches into all the elements of an array.
+pub fn follow_path<'t, 'a>(node: &'t JsonNode<'a>, path: &[u8]) -> PathTarget<'t, 'a> {
     match &node.kind {
-        _ if path.is_empty() => Reach::Value(node),
-        JsonKind::Object(json_fields) => {
-            if let Some((_, whole)) = json_fields.iter().find(|(name, _)| name == path) {
-                return Reach::Value(whole);
+        _ if path.is_empty() => PathTarget::Value(node),
+        JsonKind::Object(fields) => {
+            if let Some((_, value)) = fields.iter().find(|(name, _)| name == path) {
+                return PathTarget::Value(value);
             }
-            let through = |(name, inner): &'t (Vec<u8>, JsonNode<'a>)| {
+            let follow_field = |(name, value): &'t (Vec<u8>, JsonNode<'a>)| {
                 let rest = path
                     .strip_prefix(&name[..])?
                     .strip_prefix(b".")
                     .filter(|rest| !rest.is_empty())?;
-                Some(reach(inner, rest)).filter(|reached| !matches!(reached, Reach::Nothing))
+                Some(follow_path(value, rest))
+                    .filter(|target| !matches!(target, PathTarget::Nothing))
             };
-            json_fields.iter().find_map(through).unwrap_or(Reach::Nothing)
+            fields.iter().find_map(follow_field).unwrap_or(PathTarget::Nothing)
         }
         JsonKind::Array(elements) => {
-            let first = path.split(|&byte| byte == b'.').next().unwrap();
-            let rest = path.get(first.len() + 1..).unwrap_or_default();
-            match String::from_utf8_lossy(first).parse::<usize>() {
-                Ok(index) => {
-                    elements.get(index).map_or(Reach::Nothing, |element| reach(element, rest))
-                }
-                Err(_) => Reach::Elements(elements, path.len()),
+            let first_segment = path.split(|&byte| byte == b'.').next().unwrap();
+            let rest = path.get(first_segment.len() + 1..).unwrap_or_default();
+            match String::from_utf8_lossy(first_segment).parse::<usize>() {
+                Ok(index) => elements
+                    .get(index)
+                    .map_or(PathTarget::Nothing, |element| follow_path(element, rest)),
+                Err(_) => PathTarget::Elements(elements, path.len()),
             }
         }
-        JsonKind::Null | JsonKind::Scalar(_) => Reach::Nothing,
+        JsonKind::Null | JsonKind::Scalar(_) => PathTarget::Nothing,
     }
 }
 
-/// Whether some object in it has two members that one path could name.
+/// Whether a path could match more than one field somewhere in a value. That is possible if a field
+/// name is empty, contains a dot, or is repeated.
 pub fn has_ambiguous_names(node: &JsonNode<'_>) -> bool {
     match &node.kind {
         JsonKind::Array(elements) => elements.iter().any(has_ambiguous_names),
-        JsonKind::Object(json_fields) => {
-            json_fields.iter().enumerate().any(|(at, (name, inner))| {
-                let is_repeated = json_fields[..at].iter().any(|(earlier, _)| earlier == name);
-                name.is_empty() || name.contains(&b'.') || is_repeated || has_ambiguous_names(inner)
-            })
-        }
+        JsonKind::Object(fields) => fields.iter().enumerate().any(|(index, (name, value))| {
+            let is_repeated = fields[..index].iter().any(|(earlier, _)| earlier == name);
+            name.is_empty() || name.contains(&b'.') || is_repeated || has_ambiguous_names(value)
+        }),
         JsonKind::Null | JsonKind::Scalar(_) => false,
     }
 }

@@ -1,17 +1,17 @@
-//! Reads any bytes as a list or a stream, with any flags, and holds the outcome to the plain
-//! definition. Nothing may panic or hang.
+//! Reads arbitrary bytes as a list or a stream, with arbitrary options, and compares the result
+//! with the reference model. No input may cause a panic or a hang.
 
 #![no_main]
 
 use sortedfind::engine::model;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    if let Some((&choice, text)) = data.split_first_chunk() {
-        model::checks::every_line_is_accounted_for(choice, text);
-        // These two take far longer.
-        match choice[2] % 8 {
-            0 => _ = model::checks::advice_was_tried(choice, text),
-            1..4 => _ = model::checks::the_bytes_decide(choice, text),
+    if let Some((&option_bytes, text)) = data.split_first_chunk() {
+        model::checks::every_record_matches_the_model(option_bytes, text);
+        // These two checks are much slower, so they run on only some of the inputs.
+        match option_bytes[2] % 8 {
+            0 => _ = model::checks::every_suggestion_works(option_bytes, text),
+            1..4 => _ = model::checks::arrival_does_not_change_the_result(option_bytes, text),
             _ => {}
         }
     }

@@ -1,6 +1,15 @@
-//! The checks. Each takes some bytes that choose the flags, and any text, and panics on a fault.
+//! Checks that the reading engine obeys the first four of the five laws in `docs/input.md`.
+//!
+//! Each check takes arbitrary input, and a few arbitrary bytes that select the input options. It
+//! panics if its law is broken. Its return value lets the seeded tests confirm that they reach the
+//! interesting cases.
+//!
+//! An input is either a *list*, from which an index is built, or a *stream*, whose keys are looked
+//! up.
 
 use std::io::{self, Cursor, ErrorKind, Read};
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
 use anyhow::Result;
@@ -9,9 +18,9 @@ use regex::bytes::Regex;
 use super::lines::{self, KindAndKeys};
 use super::tree::{self, JsonKind, JsonNode};
 use crate::engine::json::{Path, Records};
-use crate::engine::rows;
 use crate::engine::rows::{
-    Dialect, Fields, KeyLocation, LineKind, Matcher, Purpose, Rows, without_line_end,
+    self, Dialect, Fields, KeyLocation, LineKind, Matcher, Purpose, RowError, Rows,
+    without_line_end,
 };
 use crate::engine::sniff::{Excerpt, Field, InputOptions, LayoutError, Reader};
 use crate::engine::suggest::describe::describe;
@@ -19,301 +28,391 @@ use crate::engine::suggest::{Goal, Problem, Suggester};
 use crate::engine::text::{Chunk, Input, TextOptions};
 use crate::{Index, Key, KeyType, Schema};
 
-/// The bytes that choose the flags.
-pub type Choice = [u8; 6];
+/// Arbitrary bytes that select the options of a check. Every value is valid.
+pub type OptionBytes = [u8; 6];
 
+/// The column numbers, column names and JSON paths that a field flag can select.
 const FIELDS: [&str; 7] = ["1", "2", "id", "a.b", "a.0", "a.b.id", "a.id"];
 
+/// The key and value paths for a JSON document. The empty path selects the top-level value.
+const JSON_PATHS: [&str; 7] = ["", "id", "a", "a.b", "a.0", "a.b.id", "a.id"];
+
+/// The patterns for `--extract`: one with a capture group, and one without.
 static PATTERNS: LazyLock<[Regex; 2]> =
     LazyLock::new(|| [r"=(\S*)", r"[\d.]+"].map(|pattern| Regex::new(pattern).unwrap()));
 
-/// A file's schema reads URLs too.
-static DOMAIN_FILE: LazyLock<Schema> = LazyLock::new(|| {
-    let path = std::path::Path::new(env!("CARGO_MANIFEST_DIR"))
+/// The schema of an existing index of domains. Unlike the schema of a list, it also accepts URLs.
+static DOMAIN_INDEX_SCHEMA: LazyLock<Schema> = LazyLock::new(|| {
+    let manifest_directory = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
+    let path = manifest_directory
         .ancestors()
-        .map(|folder| folder.join("fixtures/v1.1/domain.bin"));
-    Index::open(path.into_iter().find(|path| path.exists()).unwrap()).unwrap().schema()
+        .map(|directory| directory.join("fixtures/v1.1/domain.bin"))
+        .find(|path| path.exists())
+        .unwrap();
+    Index::open(path).unwrap().schema()
 });
 
-/// What some flags might have said, and the schema of a stream's file. A list has none.
-fn flags(choice: Choice) -> (InputOptions, Option<Schema>) {
-    let [kind, keys, others, cuts, switches, _] = choice.map(usize::from);
-    let field = |at: usize| FIELDS.get(at).map(|name| name.parse::<Field>().unwrap());
-    let is_on = |bit: usize| switches >> bit & 1 == 1;
-    let key_type = KeyType::ALL.get(kind % 16).copied();
-    let is_stream = kind >> 4 & 1 == 1;
-    let mut options = InputOptions {
-        matcher: match switches >> 5 {
+/// How an input is read, as a command line would specify it.
+#[derive(Debug)]
+struct Config {
+    options: InputOptions,
+    /// For a stream, the schema of the index that is queried. It is `None` for a list.
+    stream_schema: Option<Schema>,
+}
+
+impl Config {
+    /// Decodes the options. Most are chosen by indexing a short table, where an index past the end
+    /// leaves the option unset. That keeps most options at their defaults most of the time.
+    fn new(option_bytes: OptionBytes) -> Self {
+        let [type_byte, key_byte, value_byte, table_byte, flag_byte, charset_byte] =
+            option_bytes.map(usize::from);
+        let field = |index: usize| FIELDS.get(index).map(|name| name.parse::<Field>().unwrap());
+        let is_set = |byte: usize, bit: usize| byte >> bit & 1 == 1;
+
+        let key_type = KeyType::ALL.get(type_byte % 16).copied();
+        let is_stream = is_set(type_byte, 4);
+        let matcher = match flag_byte >> 5 {
             5 => Matcher::Anywhere,
-            pattern @ 6.. => Matcher::Extract(PATTERNS[pattern - 6].clone()),
+            6 => Matcher::Extract(PATTERNS[0].clone()),
+            7 => Matcher::Extract(PATTERNS[1].clone()),
             _ => Matcher::Whole,
-        },
-        fields: Fields {
-            key: field(keys % 10).into_iter().chain(field(keys / 2)).collect(),
-            ..Fields::default()
-        },
-        delimiter: [",", " ", "tab"].get(cuts % 8).map(|delimiter| delimiter.parse().unwrap()),
-        header: [true, false].get(cuts / 8 % 8).copied(),
-        charset: ["latin1", "shift_jis"]
-            .get(usize::from(choice[5]) / 8)
-            .map(|label| label.parse().unwrap()),
-        drops_comments: is_on(0) && is_on(1),
-        no_quotes: is_on(2) && is_on(3),
-        ..InputOptions::default()
-    };
-    if is_stream {
-        options.keeps_comments = is_on(4) && is_on(0);
-        let schema = match key_type.unwrap_or(KeyType::U64) {
-            KeyType::Domain => *DOMAIN_FILE,
-            key_type @ (KeyType::Ipv4 | KeyType::Ipv6) if kind >> 5 & 1 == 1 => {
-                Schema::from(key_type).with_ranges()
-            }
-            key_type => key_type.into(),
         };
-        return (options, Some(schema));
-    }
-    options.key_type = key_type;
-    options.ignores_case = kind >> 5 == 7;
-    if options.has_field() {
-        options.fields.end = field(others % 64);
-        options.fields.values.extend(field(others / 16));
-    }
-    (options, None)
-}
+        let key_fields = [field(key_byte % 10), field(key_byte / 2)];
+        let delimiter = [",", " ", "tab"].get(table_byte % 8);
+        let charset = ["latin1", "shift_jis"].get(charset_byte / 8);
+        let mut options = InputOptions {
+            matcher,
+            fields: Fields { key: key_fields.into_iter().flatten().collect(), ..Fields::default() },
+            delimiter: delimiter.map(|name| name.parse().unwrap()),
+            header: [true, false].get(table_byte / 8 % 8).copied(),
+            charset: charset.map(|label| label.parse().unwrap()),
+            drops_comments: is_set(flag_byte, 0) && is_set(flag_byte, 1),
+            no_quotes: is_set(flag_byte, 2) && is_set(flag_byte, 3),
+            ..InputOptions::default()
+        };
 
-/// A pipe that gives a few bytes at a time.
-struct Trickle {
-    bytes: Cursor<Vec<u8>>,
-    rng: fastrand::Rng,
-    /// Whether it may be found empty now and then. Its start is always waited for.
-    may_pause: Arc<std::sync::atomic::AtomicBool>,
-}
-
-impl Read for Trickle {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        if self.may_pause.load(std::sync::atomic::Ordering::Relaxed) && self.rng.u8(..4) == 0 {
-            return Err(ErrorKind::WouldBlock.into());
+        if is_stream {
+            options.keeps_comments = is_set(flag_byte, 4) && is_set(flag_byte, 0);
+            let has_ranges = is_set(type_byte, 5);
+            let schema = match key_type.unwrap_or(KeyType::U64) {
+                KeyType::Domain => *DOMAIN_INDEX_SCHEMA,
+                key_type @ (KeyType::Ipv4 | KeyType::Ipv6) if has_ranges => {
+                    Schema::from(key_type).with_ranges()
+                }
+                key_type => key_type.into(),
+            };
+            return Self { options, stream_schema: Some(schema) };
         }
-        let most = if self.rng.u8(..8) == 0 { 200 } else { self.rng.usize(1..6) };
-        let most = most.min(into.len());
-        self.bytes.read(&mut into[..most])
+        options.key_type = key_type;
+        options.ignores_case = type_byte >> 5 == 7;
+        if options.has_field() {
+            options.fields.end = field(value_byte % 64);
+            options.fields.values.extend(field(value_byte / 16));
+        }
+        Self { options, stream_schema: None }
+    }
+
+    fn is_stream(&self) -> bool {
+        self.stream_schema.is_some()
     }
 }
 
-/// How the bytes arrive.
-#[derive(Clone, Copy, PartialEq)]
+/// How the bytes of an input reach the reader.
+#[derive(Clone, Copy)]
 enum Arrival {
+    /// All the bytes are available, as in a file.
     AtOnce,
+    /// Each read returns only a few bytes.
     InPieces { seed: u64 },
+    /// Each read returns only a few bytes, and some reads would block, as in a live stream.
     WithPauses { seed: u64 },
 }
 
-/// Each record of an input: its line number, its text and its verdict.
-type Transcript = Vec<(u64, Vec<u8>, KindAndKeys)>;
+/// A simulated pipe that returns a random, small number of bytes from each read.
+struct SlowPipe {
+    bytes: Cursor<Vec<u8>>,
+    rng: fastrand::Rng,
+    /// Whether reads may fail with `WouldBlock`.
+    may_pause: Arc<AtomicBool>,
+}
 
-/// Reads an input as a command would, and shows `inspect` each chunk. Returns the records that came
-/// before any error, and that error.
-fn transcribe(
-    choice: Choice,
+impl Read for SlowPipe {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.may_pause.load(Ordering::Relaxed) && self.rng.u8(..4) == 0 {
+            return Err(ErrorKind::WouldBlock.into());
+        }
+        let max_len = if self.rng.u8(..8) == 0 { 200 } else { self.rng.usize(1..6) };
+        let len = max_len.min(buffer.len());
+        self.bytes.read(&mut buffer[..len])
+    }
+}
+
+fn open_input(bytes: &[u8], arrival: Arrival, text_options: TextOptions) -> Result<Input> {
+    let may_pause = Arc::new(AtomicBool::new(false));
+    let bytes = Cursor::new(bytes.to_vec());
+    let source: Box<dyn Read + Send> = match arrival {
+        Arrival::AtOnce => Box::new(bytes),
+        Arrival::InPieces { seed } | Arrival::WithPauses { seed } => Box::new(SlowPipe {
+            bytes,
+            rng: fastrand::Rng::with_seed(seed),
+            may_pause: Arc::clone(&may_pause),
+        }),
+    };
+    let input = Input::new("text", source, text_options, &Arc::default())?;
+    // Opening an input always waits for its first bytes, so pauses can only start afterwards.
+    may_pause.store(matches!(arrival, Arrival::WithPauses { .. }), Ordering::Relaxed);
+    Ok(input)
+}
+
+/// Validates the options and opens an input, as `build` or `query` would.
+fn open_reader(config: &Config, bytes: &[u8], arrival: Arrival) -> Result<Reader> {
+    let options = &config.options;
+    let Some(schema) = config.stream_schema else {
+        options.check_for_list()?;
+        let input = open_input(bytes, arrival, options.text_options(options.known_type()))?;
+        return Reader::for_single_list(input, options);
+    };
+    let key_type = Some(schema.key_type());
+    options.check(key_type)?;
+    let text_options = TextOptions { keeps_original: true, ..options.text_options(key_type) };
+    let input = open_input(bytes, arrival, text_options)?;
+    Reader::for_stream(input, options, &[schema])
+}
+
+/// Reads a whole input, and calls `visit` with each chunk and the rows parsed from it.
+fn for_each_chunk(
+    config: &Config,
     bytes: &[u8],
     arrival: Arrival,
-    mut inspect: impl FnMut(&Dialect, &Chunk, &Rows),
-) -> (Transcript, Result<()>) {
-    let (options, stream_schema) = flags(choice);
-    let mut transcript = Transcript::new();
+    mut visit: impl FnMut(&Dialect, &Chunk, &Rows),
+) -> Result<()> {
+    let mut reader = open_reader(config, bytes, arrival)?;
+    let mut chunk = Chunk::default();
     let mut rows = Rows::default();
-    let mut take = |dialect: &Dialect, chunk: &Chunk| {
-        let dialect = rows::read(dialect, chunk, &mut rows);
-        inspect(&dialect, chunk, &rows);
+    while reader.next(&mut chunk)? {
+        let dialect = rows::read(&reader.sniffed().layout().dialect, &chunk, &mut rows);
+        visit(&dialect, &chunk, &rows);
+    }
+    Ok(())
+}
+
+/// Returns the span, kind and keys of each record in `rows`, in the form that the model uses.
+fn parsed_records(rows: &Rows) -> Vec<(Range<u32>, KindAndKeys)> {
+    let mut records = Vec::new();
+    for (span, kind) in rows.kinds() {
+        let first_key = rows.records.partition_point(|record| record.start < span.start);
+        let keys = (first_key..rows.records.len())
+            .take_while(|&index| rows.records[index] == span)
+            .map(|index| rows.keys.get(index).unwrap())
+            .collect();
+        let kind = match kind {
+            LineKind::Bad(_) => None,
+            kind => Some(kind),
+        };
+        records.push((span, (kind, keys)));
+    }
+    records
+}
+
+/// Everything about a record that must not depend on how the input was split into chunks.
+#[derive(Debug, PartialEq)]
+struct RecordSummary {
+    line_number: u64,
+    /// The record's original bytes, escaped.
+    text: String,
+    /// The record's kind, or `None` for an invalid row.
+    kind: Option<LineKind>,
+    /// The first and the last value of each key. They are compared as text, because a list's key
+    /// type is widened only in the chunks that need it.
+    keys: Vec<[String; 2]>,
+}
+
+/// Reads an input. Returns the records that came before any error, and that error.
+fn summarize(config: &Config, bytes: &[u8], arrival: Arrival) -> (Vec<RecordSummary>, Result<()>) {
+    let mut summaries = Vec::new();
+    let outcome = for_each_chunk(config, bytes, arrival, |_, chunk, rows| {
         let mut originals = chunk.originals();
-        for (span, verdict) in verdicts(&rows) {
-            transcript.push((chunk.line_at(span.start), originals.get(&span).to_vec(), verdict));
+        for (span, (kind, keys)) in parsed_records(rows) {
+            summaries.push(RecordSummary {
+                line_number: chunk.line_at(span.start),
+                text: originals.get(&span).escape_ascii().to_string(),
+                kind,
+                keys: keys.iter().map(|key| key.ends().map(canonical_text)).collect(),
+            });
         }
-    };
-    let open = |text_options: TextOptions| {
-        let may_pause = Arc::default();
-        let bytes = Cursor::new(bytes.to_vec());
-        let source: Box<dyn Read + Send> = match arrival {
-            Arrival::AtOnce => Box::new(bytes),
-            Arrival::InPieces { seed } | Arrival::WithPauses { seed } => Box::new(Trickle {
-                bytes,
-                rng: fastrand::Rng::with_seed(seed),
-                may_pause: Arc::clone(&may_pause),
-            }),
-        };
-        let input = Input::new("text", source, text_options, &Arc::default());
-        may_pause.store(
-            matches!(arrival, Arrival::WithPauses { .. }),
-            std::sync::atomic::Ordering::Relaxed,
-        );
-        input
-    };
-    let mut run = || -> Result<()> {
-        let mut chunk = Chunk::default();
-        let mut reader = if let Some(schema) = stream_schema {
-            options.check(Some(schema.key_type()))?;
-            let text_options = TextOptions {
-                keeps_original: true,
-                ..options.text_options(Some(schema.key_type()))
-            };
-            Reader::for_stream(open(text_options)?, &options, &[schema])?
-        } else {
-            options.check_for_list()?;
-            Reader::for_single_list(open(options.text_options(options.known_type()))?, &options)?
-        };
-        while reader.next(&mut chunk)? {
-            take(&reader.sniffed().layout().dialect, &chunk);
-        }
-        Ok(())
-    };
-    let outcome = run();
-    (transcript, outcome)
+    });
+    (summaries, outcome)
 }
 
-fn verdicts(rows: &Rows) -> Vec<(std::ops::Range<u32>, KindAndKeys)> {
-    let verdict = |(span, kind): (std::ops::Range<u32>, LineKind)| {
-        let first = rows.records.partition_point(|record| record.start < span.start);
-        let own = (first..rows.records.len()).take_while(|&at| rows.records[at] == span);
-        let keys = own.map(|at| rows.keys.get(at).unwrap()).collect();
-        (span, ((!matches!(kind, LineKind::Bad(_))).then_some(kind), keys))
-    };
-    rows.kinds().into_iter().map(verdict).collect()
+/// Formats a key so that an IPv4 address looks the same in both address types.
+fn canonical_text(key: Key) -> String {
+    match key.as_ip() {
+        Some(address) => address.to_canonical().to_string(),
+        None => key.to_string(),
+    }
 }
 
-/// Law 1: the same bytes give the same records however they arrive. If a stream pauses it may end in
-/// an error instead, which must name a flag. Returns whether that happened.
-pub fn the_bytes_decide(choice: Choice, bytes: &[u8]) -> bool {
-    // A list's keys are wider in the chunks that need it, so they are compared as they print.
-    let run = |arrival| {
-        let (transcript, outcome) = transcribe(choice, bytes, arrival, |_, _, _| {});
-        let printed = |key: &Key| {
-            key.ends()
-                .map(|end| end.as_ip().map_or(end.to_string(), |ip| ip.to_canonical().to_string()))
-        };
-        let records = transcript.iter().map(|(line, text, (kind, keys))| {
-            (
-                *line,
-                text.escape_ascii().to_string(),
-                *kind,
-                keys.iter().map(printed).collect::<Vec<_>>(),
-            )
-        });
-        (records.collect::<Vec<_>>(), outcome)
-    };
-    let seed = u64::from(choice[5]);
-    let (whole, whole_outcome) = run(Arrival::AtOnce);
-    let is_stream = flags(choice).1.is_some();
+/// Law 1: the same bytes produce the same records, however they arrive.
+///
+/// A stream that pauses may instead end in an error that names a flag to pass, because its first
+/// lines were answered before the layout was certain. Returns whether that happened.
+pub fn arrival_does_not_change_the_result(option_bytes: OptionBytes, bytes: &[u8]) -> bool {
+    let config = Config::new(option_bytes);
+    let seed = u64::from(option_bytes[5]);
+    let mut arrivals = vec![Arrival::InPieces { seed }];
+    if config.is_stream() {
+        arrivals.push(Arrival::WithPauses { seed });
+    }
+
+    let (expected, expected_outcome) = summarize(&config, bytes, Arrival::AtOnce);
+    let has_invalid_row = expected.iter().any(|record| record.kind.is_none());
     let mut has_asked_for_flag = false;
-    let arrivals = [Arrival::InPieces { seed }, Arrival::WithPauses { seed }];
-    for &arrival in &arrivals[..if is_stream { 2 } else { 1 }] {
-        let (pieced, outcome) = run(arrival);
-        let refusal = outcome.as_ref().err().and_then(|error| error.downcast_ref::<LayoutError>());
-        if let (Some(refusal), Arrival::WithPauses { .. }) = (refusal, arrival) {
-            assert!(
-                whole_outcome.is_err() || refusal.remedy.is_some() || whole.len() > 20,
-                "{refusal}"
-            );
-            has_asked_for_flag = refusal.remedy.is_some();
-        } else if outcome.is_err()
-            && (!is_stream || arrival != arrivals[0] || is_late_utf16(&outcome))
-        {
-            // A build writes nothing after an error, and an early answer cannot be taken back.
-            assert!(whole_outcome.is_err() || is_late_utf16(&outcome), "{outcome:?}");
-        } else if is_stream || !whole.iter().any(|(_, _, kind, _)| kind.is_none()) {
-            assert_eq!(
-                (&pieced, outcome.is_ok()),
-                (&whole, whole_outcome.is_ok()),
-                "{:?}",
-                flags(choice)
-            );
+    for arrival in arrivals {
+        let (actual, outcome) = summarize(&config, bytes, arrival);
+        let has_pauses = matches!(arrival, Arrival::WithPauses { .. });
+        let error = outcome.as_ref().err();
+        let layout_error = error.and_then(|error| error.downcast_ref::<LayoutError>());
+        let is_late_utf16 = error.is_some_and(is_late_utf16_error);
+        // The records before an error cannot always be compared. A build discards them, and a
+        // stream cannot take back the answers that it gave early.
+        let may_differ_before_error = !config.is_stream() || has_pauses || is_late_utf16;
+
+        if has_pauses && let Some(layout_error) = layout_error {
+            has_asked_for_flag = layout_error.remedy.is_some();
+            // A short input that can be read at once must not be rejected without naming a flag.
+            let is_short_and_readable = expected_outcome.is_ok() && expected.len() <= 20;
+            assert!(has_asked_for_flag || !is_short_and_readable, "{layout_error}");
+        } else if outcome.is_err() && may_differ_before_error {
+            assert!(expected_outcome.is_err() || is_late_utf16, "{outcome:?}");
+        } else if !config.is_stream() && has_invalid_row {
+            // If a list has both a negative key and a very large one, the chunk boundaries decide
+            // which of the two is invalid.
+            assert_eq!(actual.len(), expected.len());
         } else {
-            // Which of a negative and a very large key is the bad one depends on their chunks.
-            assert_eq!(pieced.len(), whole.len());
+            assert_eq!(actual, expected, "{config:?}");
+            assert_eq!(outcome.is_ok(), expected_outcome.is_ok(), "{config:?}");
         }
     }
     has_asked_for_flag
 }
 
-fn is_late_utf16(outcome: &Result<()>) -> bool {
-    outcome.as_ref().is_err_and(|error| format!("{error:#}").contains("--encoding utf-16le"))
+/// Whether the input turned out to be UTF-16 after its first byte had been decoded as UTF-8.
+fn is_late_utf16_error(error: &anyhow::Error) -> bool {
+    format!("{error:#}").contains("--encoding utf-16le")
 }
 
-/// Law 2: every record is of exactly one kind, which is the plain definition's, by the fast path and
-/// by the general one. Returns the kinds, where `None` is a bad row.
-pub fn every_line_is_accounted_for(choice: Choice, bytes: &[u8]) -> Vec<Option<LineKind>> {
-    let (transcript, _) = transcribe(choice, bytes, Arrival::AtOnce, |dialect, chunk, rows| {
-        let text = chunk.text();
-        let read = verdicts(rows);
-        let rows_with_keys = rows
-            .records
-            .chunk_by(|one, other| one == other)
-            .filter(|own| !rows.bad.iter().any(|bad| bad.span == own[0]));
-        assert_eq!(rows_with_keys.count() + rows.bad.len() + rows.others.len(), read.len());
+/// Law 2: every record has exactly one kind. The fast path, the general path and the model all
+/// agree on that kind and on the keys.
+///
+/// Returns the kind of each record, where `None` is an invalid row.
+pub fn every_record_matches_the_model(
+    option_bytes: OptionBytes,
+    bytes: &[u8],
+) -> Vec<Option<LineKind>> {
+    let config = Config::new(option_bytes);
+    let mut kinds = Vec::new();
+    // The options or the input may well be rejected. The chunks before the error are still checked.
+    let _ = for_each_chunk(&config, bytes, Arrival::AtOnce, |dialect, chunk, rows| {
+        let records = parsed_records(rows);
+        assert_each_record_is_stored_once(rows, records.len());
+        assert_model_agrees(dialect, chunk, &records);
+        if !dialect.is_list() {
+            assert_general_path_agrees(dialect, chunk, &records);
+        }
+        assert_keys_are_within_records(rows);
+        assert_errors_are_printable(dialect, chunk, rows);
 
-        let mut moved = dialect.clone();
-        moved.preamble.retain_mut(|(start, _)| {
-            start.checked_sub(chunk.text_offset).map(|moved| *start = moved).is_some()
-        });
-        let defined = lines::read(&moved, text);
-        assert_eq!(read.len(), defined.len(), "{dialect:?}");
-        for ((span, verdict), (defined_span, defined_verdict)) in read.iter().zip(defined) {
-            let line = without_line_end(text, span);
-            assert_eq!(span.start as usize..span.end as usize, defined_span, "{dialect:?}");
-            if let Some(defined_verdict) = defined_verdict {
-                assert_eq!(*verdict, defined_verdict, "{} by {dialect:?}", line.escape_ascii());
-            }
-            // With no line end, a record never takes the fast path.
-            if !line.is_empty() && text[span.end as usize - 1] == b'\n' && !dialect.is_list() {
-                let mut alone = Chunk::new(line.to_vec());
-                alone.text_offset = chunk.text_offset + u64::from(span.start);
-                let mut general = Rows::default();
-                rows::read(dialect, &alone, &mut general);
-                assert_eq!(
-                    verdicts(&general)[0].1,
-                    *verdict,
-                    "{} by {dialect:?}",
-                    line.escape_ascii()
-                );
-            }
-        }
-        for (mark, record) in rows.spans.iter().zip(&rows.records) {
-            assert!(record.start <= mark.start && mark.start <= mark.end && mark.end <= record.end);
-        }
-        for bad in rows.bad.iter().take(3) {
-            assert!(
-                !describe(dialect, without_line_end(text, &bad.span), bad.error)
-                    .contains(char::is_control)
-            );
+        let mut originals = chunk.originals();
+        for (span, (kind, _)) in records {
+            // Looking up a record's line number and original bytes must not panic.
+            chunk.line_at(span.start);
+            originals.get(&span);
+            kinds.push(kind);
         }
     });
-    transcript.into_iter().map(|(_, _, (kind, _))| kind).collect()
+    kinds
 }
 
-/// Law 3: a document gives the keys that its tree has, however it is indented, and a cut or a fault
-/// in it is no crash. Returns the number of keys that were compared.
-pub fn a_document_gives_its_tree_s_keys(choice: Choice, document: &[u8]) -> usize {
-    let path = |at: u8| {
-        ["", "id", "a", "a.b", "a.0", "a.b.id", "a.id"]
-            .get(usize::from(at))
-            .map(|name| Path::new(name, b""))
-    };
-    // Only a member has others beside it.
-    let value_path = if choice[0].is_multiple_of(7) { None } else { path(choice[1] % 16 + 1) };
-    let paths = Fields {
-        key: vec![path(choice[0] % 7).unwrap()],
-        end: None,
-        values: value_path.into_iter().collect(),
-    };
+fn assert_each_record_is_stored_once(rows: &Rows, record_count: usize) {
+    let is_invalid = |span: &Range<u32>| rows.bad.iter().any(|bad| bad.span == *span);
+    // `rows.records` repeats a record's span for each of its keys.
+    let records_with_keys = rows.records.chunk_by(|left, right| left == right);
+    let valid_count = records_with_keys.filter(|spans| !is_invalid(&spans[0])).count();
+    assert_eq!(valid_count + rows.bad.len() + rows.others.len(), record_count);
+}
+
+fn assert_model_agrees(dialect: &Dialect, chunk: &Chunk, records: &[(Range<u32>, KindAndKeys)]) {
+    // The model sees only this chunk, so the preamble's offsets must be relative to the chunk.
+    let mut chunk_dialect = dialect.clone();
+    chunk_dialect.preamble.retain(|&(offset, _)| offset >= chunk.text_offset);
+    for (offset, _) in &mut chunk_dialect.preamble {
+        *offset -= chunk.text_offset;
+    }
+
+    let expected_records = lines::read(&chunk_dialect, chunk.text());
+    assert_eq!(records.len(), expected_records.len(), "{dialect:?}");
+    for ((span, actual), (expected_span, expected)) in records.iter().zip(expected_records) {
+        assert_eq!(span.start as usize..span.end as usize, expected_span, "{dialect:?}");
+        if let Some(expected) = expected {
+            let line = without_line_end(chunk.text(), span);
+            assert_eq!(*actual, expected, "{} by {dialect:?}", line.escape_ascii());
+        }
+    }
+}
+
+/// Parses each record again without its line terminator, which forces it onto the general path.
+fn assert_general_path_agrees(
+    dialect: &Dialect,
+    chunk: &Chunk,
+    records: &[(Range<u32>, KindAndKeys)],
+) {
+    for (span, expected) in records {
+        let line = without_line_end(chunk.text(), span);
+        let ends_in_line_feed = chunk.text()[span.end as usize - 1] == b'\n';
+        if line.is_empty() || !ends_in_line_feed {
+            continue;
+        }
+        let mut line_chunk = Chunk::new(line.to_vec());
+        line_chunk.text_offset = chunk.text_offset + u64::from(span.start);
+        let mut rows = Rows::default();
+        rows::read(dialect, &line_chunk, &mut rows);
+        let (_, actual) = &parsed_records(&rows)[0];
+        assert_eq!(actual, expected, "{} by {dialect:?}", line.escape_ascii());
+    }
+}
+
+fn assert_keys_are_within_records(rows: &Rows) {
+    for (key, record) in rows.spans.iter().zip(&rows.records) {
+        assert!(record.start <= key.start && key.start <= key.end && key.end <= record.end);
+    }
+}
+
+/// Checks that the messages for the first few invalid rows contain no control characters.
+fn assert_errors_are_printable(dialect: &Dialect, chunk: &Chunk, rows: &Rows) {
+    for bad in rows.bad.iter().take(3) {
+        let message = describe(dialect, without_line_end(chunk.text(), &bad.span), bad.error);
+        assert!(!message.contains(char::is_control));
+    }
+}
+
+/// Law 3: a JSON document produces the keys that its parse tree contains, however it is indented.
+/// A truncated or invalid document does not cause a panic.
+///
+/// Returns the number of keys that were compared.
+pub fn json_document_matches_its_tree(option_bytes: OptionBytes, document: &[u8]) -> usize {
+    let paths = json_paths(option_bytes);
     let dialect = Dialect {
         purpose: Purpose::List { is_type_detected: false },
         location: KeyLocation::Json(paths.clone()),
         ..Dialect::lines(KeyType::Bytes.into())
     };
-    // What has been read ahead may end anywhere.
-    let (start, rest) = document.split_at(document.len().min(choice[3].into()));
+
+    // `Records` starts with the text that was read ahead, which may end at any offset.
+    let read_ahead_len = document.len().min(option_bytes[3].into());
+    let (read_ahead, rest) = document.split_at(read_ahead_len);
     let rest = Box::new(Cursor::new(rest.to_vec()));
     let mut records =
-        Records::new(start.to_vec(), rest, vec![paths.key[0].clone()], paths.values.clone());
+        Records::new(read_ahead.to_vec(), rest, paths.key.clone(), paths.values.clone());
     let mut text = Vec::new();
     let outcome = records.read_to_end(&mut text);
     let mut rows = Rows::default();
@@ -321,86 +420,92 @@ pub fn a_document_gives_its_tree_s_keys(choice: Choice, document: &[u8]) -> usiz
 
     let Some(values) = tree::parse(document) else { return 0 };
     assert!(outcome.is_ok(), "{outcome:?}");
-    // An outermost array is entered even where no path asks for that, and only then do its elements
-    // count as outermost values. So such documents are defined only if they hold objects.
-    let is_object = |node: &JsonNode<'_>| matches!(node.kind, JsonKind::Object(_));
-    let contains_objects = |node: &JsonNode<'_>| match &node.kind {
-        JsonKind::Array(elements) => elements.iter().all(is_object),
-        _ => is_object(node),
-    };
-    if values.is_empty()
-        || !values.iter().all(contains_objects)
-        || values.iter().any(tree::has_ambiguous_names)
-    {
+    if values.is_empty() || !values.iter().all(is_covered_by_model) {
         return 0;
     }
-    let (keys, has_bad_row) = lines::read_document(&dialect, document).unwrap();
-    assert_eq!(!rows.bad.is_empty(), has_bad_row, "{paths:?}");
-    let read: Vec<Key> = (0..).map_while(|at| rows.keys.get(at)).collect();
-    // A bad element of a document's array of keys costs only itself, and in a line the whole array.
-    assert!(
-        read == keys || has_bad_row && keys.iter().all(|key| read.contains(key)),
-        "{read:?} for {keys:?} at {paths:?}"
-    );
-    keys.len()
+
+    let (expected, has_invalid_row) = lines::read_document(&dialect, document).unwrap();
+    assert_eq!(!rows.bad.is_empty(), has_invalid_row, "{paths:?}");
+    let actual: Vec<Key> = (0..).map_while(|index| rows.keys.get(index)).collect();
+    let is_match = if has_invalid_row {
+        // The engine may find more keys than the model. In a document, an invalid element of an
+        // array of keys loses only itself. The model treats the document as one line, in which it
+        // loses the whole array.
+        expected.iter().all(|key| actual.contains(key))
+    } else {
+        actual == expected
+    };
+    assert!(is_match, "{actual:?} for {expected:?} at {paths:?}");
+    expected.len()
 }
 
-/// Law 4: whatever is offered for a list goes through, on the very bytes that it was offered for.
-/// Returns the number of readings that were.
-pub fn advice_was_tried(choice: Choice, bytes: &[u8]) -> usize {
-    let (options, None) = flags(choice) else { return 0 };
-    let open = |options: &InputOptions| {
-        let input = Input::new(
-            "text",
-            Box::new(Cursor::new(bytes.to_vec())),
-            options.text_options(options.known_type()),
-            &Arc::default(),
-        );
-        Reader::for_single_list(input?, options)
-    };
-    if options.check_for_list().is_err()
-        || options.charset.is_some()
-        || !bytes.is_ascii()
-        || bytes.contains(&0)
+/// Selects one key path, and sometimes a value path.
+fn json_paths(option_bytes: OptionBytes) -> Fields<Path> {
+    let key_name = JSON_PATHS[usize::from(option_bytes[0]) % JSON_PATHS.len()];
+    let mut paths = Fields { key: vec![Path::new(key_name, b"")], ..Fields::default() };
+    // A key that is a top-level value has no sibling fields to take a value from.
+    if !key_name.is_empty()
+        && let Some(value_name) = JSON_PATHS.get(usize::from(option_bytes[1]) % 16 + 1)
     {
+        paths.values.push(Path::new(value_name, b""));
+    }
+    paths
+}
+
+/// Whether the model defines the keys of a document that has this top-level value.
+///
+/// The engine splits a top-level array into its elements even if no path asks for that, and then
+/// treats them as top-level values. The model does not, so it covers only objects and arrays of
+/// objects.
+fn is_covered_by_model(value: &JsonNode<'_>) -> bool {
+    let is_object = |node: &JsonNode<'_>| matches!(node.kind, JsonKind::Object(_));
+    let has_only_objects = match &value.kind {
+        JsonKind::Array(elements) => elements.iter().all(is_object),
+        _ => is_object(value),
+    };
+    has_only_objects && !tree::has_ambiguous_names(value)
+}
+
+/// Law 4: every set of options that is suggested for a list works on that list.
+///
+/// Returns the number of suggestions.
+pub fn every_suggestion_works(option_bytes: OptionBytes, bytes: &[u8]) -> usize {
+    let Config { options, stream_schema: None } = Config::new(option_bytes) else { return 0 };
+    // The bytes are used as the excerpt directly, so they must not need decoding.
+    let may_need_decoding = options.charset.is_some() || !bytes.is_ascii() || bytes.contains(&0);
+    if options.check_for_list().is_err() || may_need_decoding {
         return 0;
     }
+
     let excerpt = Excerpt { text: bytes.to_vec(), is_whole: true };
     let suggester = Suggester::new(&options, Goal::List, &excerpt);
     let record = bytes.split(|&byte| byte == b'\n').next().unwrap();
-    let problem = match choice[5] % 5 {
+    let problem = match option_bytes[5] % 5 {
         0 => Problem::NoKeys,
-        1 => Problem::BadRow { record, error: crate::engine::rows::RowError::NotAKey },
+        1 => Problem::BadRow { record, error: RowError::NotAKey },
         2 => Problem::EmbeddedKeys,
         3 => Problem::ReadAsText,
         _ => Problem::DashedRange { record },
     };
-    let offered = suggester.suggest(&problem);
-    assert!(offered.len() <= 3);
-    for trial in &offered {
-        let options = &trial.options;
-        options.check_for_list().unwrap();
-        let mut reader = open(options).unwrap();
-        let dialect = reader.sniffed().layout().dialect.clone();
-        let mut chunk = Chunk::default();
-        let mut rows = Rows::default();
-        let mut keys = 0;
-        while reader.next(&mut chunk).unwrap() {
-            rows::read(&dialect, &chunk, &mut rows);
-            keys += rows.keys.len();
-            let is_harmless = |error| {
-                matches!(
-                    error,
-                    crate::engine::rows::RowError::NoMatch
-                        | crate::engine::rows::RowError::SpreadsheetError
-                )
-            };
-            assert!(
-                options.skips_invalid || rows.bad.iter().all(|bad| is_harmless(bad.error)),
-                "{options:?}"
-            );
-        }
-        assert!(keys > 0, "{options:?}");
+    let suggestions = suggester.suggest(&problem);
+    assert!(suggestions.len() <= 3);
+    for suggestion in &suggestions {
+        assert_list_is_readable(&suggestion.options, bytes);
     }
-    offered.len()
+    suggestions.len()
+}
+
+/// Checks that a list has at least one key, and no invalid row that would stop a build.
+fn assert_list_is_readable(options: &InputOptions, bytes: &[u8]) {
+    let config = Config { options: options.clone(), stream_schema: None };
+    let mut key_count = 0;
+    let outcome = for_each_chunk(&config, bytes, Arrival::AtOnce, |_, _, rows| {
+        key_count += rows.keys.len();
+        for bad in &rows.bad {
+            let is_harmless = matches!(bad.error, RowError::NoMatch | RowError::SpreadsheetError);
+            assert!(is_harmless || options.skips_invalid, "{options:?}");
+        }
+    });
+    outcome.unwrap();
+    assert!(key_count > 0, "{options:?}");
 }

@@ -1,12 +1,14 @@
-//! The checks, on seeded texts that are made of the pieces that the rules are about.
+//! Runs the checks on seeded random inputs, which are assembled from fragments that exercise the
+//! parsing rules.
 
 use std::panic::{catch_unwind, resume_unwind};
 
 use fastrand::Rng;
 
-use super::checks::{self, Choice};
+use super::checks::{self, OptionBytes};
 use crate::engine::rows::LineKind;
 
+/// The cells that lines are made of. The first 18 are ordinary data, and the rest are edge cases.
 const CELLS: [&str; 44] = [
     "7",
     "42",
@@ -54,7 +56,8 @@ const CELLS: [&str; 44] = [
     "00:00:5e:00:53:01",
 ];
 
-fn json_value(rng: &mut Rng, depth: usize, gap: &str) -> String {
+/// Returns a random JSON value, with `whitespace` between its tokens.
+fn random_json_value(rng: &mut Rng, depth: usize, whitespace: &str) -> String {
     const SCALARS: [&str; 10] = [
         "7",
         "42",
@@ -67,59 +70,65 @@ fn json_value(rng: &mut Rng, depth: usize, gap: &str) -> String {
         "\"1.2.3.4\"",
         "\"k=8 }{\"",
     ];
+    // Kinds 0 to 2 are scalars, 3 is an array, and higher kinds are objects. A top-level value is
+    // never a scalar, and a deeply nested one always is.
     let kind = if depth == 0 {
         rng.usize(..5).min(2) + 3
     } else {
         rng.usize(..5).min(if depth > 3 { 0 } else { 4 })
     };
-    let items: Vec<String> =
-        (0..rng.usize(..4)).filter(|_| kind > 2).map(|_| json_value(rng, depth + 1, gap)).collect();
-    let comma = format!(",{gap}");
+    let items: Vec<String> = (0..rng.usize(..4))
+        .filter(|_| kind > 2)
+        .map(|_| random_json_value(rng, depth + 1, whitespace))
+        .collect();
+    let separator = format!(",{whitespace}");
     match kind {
         0..=2 => rng.choice(SCALARS).unwrap().to_owned(),
-        3 => format!("[{gap}{}{gap}]", items.join(&comma)),
+        3 => format!("[{whitespace}{}{whitespace}]", items.join(&separator)),
         _ => {
             let mut names = ["id", "a", "b", "i\\u0064", "a.b", "a rather long name"];
-            let usual = if rng.u8(..8) == 0 { names.len() } else { 3 };
-            rng.shuffle(&mut names[..usual]);
-            let json_fields: Vec<String> = names
+            let shuffled_len = if rng.u8(..8) == 0 { names.len() } else { 3 };
+            rng.shuffle(&mut names[..shuffled_len]);
+            let fields: Vec<String> = names
                 .iter()
                 .zip(items)
-                .map(|(name, item)| format!("\"{name}\":{gap}{item}"))
+                .map(|(name, item)| format!("\"{name}\":{whitespace}{item}"))
                 .collect();
-            format!("{{{gap}{}{gap}}}", json_fields.join(&comma))
+            format!("{{{whitespace}{}{whitespace}}}", fields.join(&separator))
         }
     }
 }
 
-fn json_values(rng: &mut Rng, gap: &str) -> String {
-    let values: Vec<String> =
-        (0..rng.usize(..8).saturating_sub(5) + 1).map(|_| json_value(rng, 0, gap)).collect();
-    values.join(rng.choice(["", ",", "  ", gap]).unwrap())
+fn random_json_values(rng: &mut Rng, whitespace: &str) -> String {
+    let values: Vec<String> = (0..rng.usize(..8).saturating_sub(5) + 1)
+        .map(|_| random_json_value(rng, 0, whitespace))
+        .collect();
+    values.join(rng.choice(["", ",", "  ", whitespace]).unwrap())
 }
 
-/// A table, a list or lines of JSON, in which most rows are alike.
-fn text(rng: &mut Rng) -> Vec<u8> {
+/// Returns a table, a list or JSON lines. Most rows are alike, so that a layout can be detected.
+fn random_text(rng: &mut Rng) -> Vec<u8> {
     let is_json = rng.u8(..4) == 0;
     let delimiter = rng.choice([",", ",", "\t", " ", ";", "|"]).unwrap();
-    let usual_cells: Vec<&str> =
+    let typical_cells: Vec<&str> =
         (0..rng.usize(1..4)).map(|_| rng.choice(&CELLS[..18]).copied().unwrap()).collect();
     let mut lines = Vec::new();
     if !is_json && rng.bool() {
-        lines.push(["id", "a.b", "a.0"][..usual_cells.len()].join(delimiter));
+        lines.push(["id", "a.b", "a.0"][..typical_cells.len()].join(delimiter));
     }
     for _ in 0..rng.usize(..12) {
-        let mut cell = |usual| if rng.u8(..4) == 0 { rng.choice(CELLS).unwrap() } else { usual };
-        let mut cells: Vec<&str> = usual_cells.iter().copied().map(&mut cell).collect();
+        let mut cell =
+            |typical| if rng.u8(..4) == 0 { rng.choice(CELLS).unwrap() } else { typical };
+        let mut cells: Vec<&str> = typical_cells.iter().copied().map(&mut cell).collect();
         cells.extend([cell("")].into_iter().filter(|extra| !extra.is_empty()));
         let mut line = cells.join(delimiter);
         if is_json && rng.u8(..8) > 0 {
-            line = json_values(rng, if rng.clone().bool() { "" } else { " " });
+            line = random_json_values(rng, if rng.clone().bool() { "" } else { " " });
         }
         if rng.u8(..12) == 0 {
             line.truncate(line.floor_char_boundary(rng.usize(..=line.len())));
         }
-        // Long enough to cross a block of the fast path.
+        // Some lines are long enough to cross a 64-byte block of the fast path.
         lines.push(if rng.u8(..30) == 0 { "z".repeat(70) + &line } else { line });
     }
     let line_end = rng.choice(["\n", "\n", "\r\n", "\r"]).unwrap();
@@ -131,53 +140,59 @@ fn text(rng: &mut Rng) -> Vec<u8> {
     }
 }
 
-/// Runs a check many times, and names the case that fails.
-fn on_many<T>(rounds: u64, make: fn(&mut Rng) -> Vec<u8>, check: fn(Choice, &[u8]) -> T) -> Vec<T> {
-    let one = |seed: u64| {
+/// Runs a check on one generated input for each seed, and returns the results. If the check panics,
+/// this prints the seed and the input.
+fn run_seeded<T>(
+    rounds: u64,
+    generate: fn(&mut Rng) -> Vec<u8>,
+    check: fn(OptionBytes, &[u8]) -> T,
+) -> Vec<T> {
+    let run_one = |seed: u64| {
         let mut rng = Rng::with_seed(seed);
-        let choice: Choice = std::array::from_fn(|_| rng.u8(..));
-        let text = make(&mut rng);
-        catch_unwind(|| check(choice, &text)).unwrap_or_else(|panic| {
-            eprintln!("seed {seed}: {choice:?} on {}", text.escape_ascii());
+        let option_bytes: OptionBytes = std::array::from_fn(|_| rng.u8(..));
+        let text = generate(&mut rng);
+        catch_unwind(|| check(option_bytes, &text)).unwrap_or_else(|panic| {
+            eprintln!("seed {seed}: {option_bytes:?} on {}", text.escape_ascii());
             resume_unwind(panic)
         })
     };
-    (0..rounds).map(one).collect()
+    (0..rounds).map(run_one).collect()
 }
 
 #[test]
-fn the_bytes_decide() {
-    let outcomes = on_many(6000, text, checks::the_bytes_decide);
+fn arrival_does_not_change_the_result() {
+    let outcomes = run_seeded(6000, random_text, checks::arrival_does_not_change_the_result);
     let asked_for_flag = outcomes.iter().filter(|&&asked| asked).count();
     assert!((1..150).contains(&asked_for_flag), "{asked_for_flag}");
 }
 
 #[test]
-fn every_line_is_accounted_for() {
+fn every_record_matches_the_model() {
     use LineKind::{Blank, Comment, Header, Row, Title};
-    let kinds = on_many(30_000, text, checks::every_line_is_accounted_for).concat();
+    let kinds = run_seeded(30_000, random_text, checks::every_record_matches_the_model).concat();
     for kind in [Some(Row), None, Some(Header), Some(Title), Some(Comment), Some(Blank)] {
         assert!(kinds.iter().filter(|&&seen| seen == kind).count() > 100, "{kind:?}");
     }
 }
 
 #[test]
-fn a_document_gives_its_tree_s_keys() {
+fn json_document_matches_its_tree() {
     let document = |rng: &mut Rng| {
-        let gap = rng.choice(["", " ", "\n  ", "\r\n"]).unwrap();
-        let mut text = json_values(rng, gap).into_bytes();
+        let whitespace = rng.choice(["", " ", "\n  ", "\r\n"]).unwrap();
+        let mut text = random_json_values(rng, whitespace).into_bytes();
         if rng.u8(..8) == 0 {
             text.truncate(rng.usize(..=text.len()));
         }
         text
     };
-    let keys: usize =
-        on_many(30_000, document, checks::a_document_gives_its_tree_s_keys).iter().sum();
-    assert!(keys > 1000, "{keys}");
+    let key_count: usize =
+        run_seeded(30_000, document, checks::json_document_matches_its_tree).iter().sum();
+    assert!(key_count > 1000, "{key_count}");
 }
 
 #[test]
-fn advice_was_tried() {
-    let offered: usize = on_many(4000, text, checks::advice_was_tried).iter().sum();
-    assert!(offered > 100, "{offered}");
+fn every_suggestion_works() {
+    let suggestion_count: usize =
+        run_seeded(4000, random_text, checks::every_suggestion_works).iter().sum();
+    assert!(suggestion_count > 100, "{suggestion_count}");
 }

@@ -42,7 +42,7 @@ impl<'a> Haystack<'a> {
 
 /// Appends every key that occurs in `text` to `keys`, and its span to `spans`.
 pub(super) fn scan(keys: &mut Batch, text: &[u8], spans: &mut Vec<Range<u32>>) {
-    keys.scan(text, spans).expect("the type has been tried, and a chunk is far shorter than 2 GiB");
+    keys.scan(text, spans).expect("the key type supports scanning, and a chunk is under 2 GiB");
 }
 
 /// Calls `visit` with the span of each match, or of its first capture group if the pattern has one.

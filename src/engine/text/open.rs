@@ -10,10 +10,10 @@ use super::chunk::{Chunk, LineEnds};
 use super::chunker::{Chunker, ReadAhead};
 use super::container;
 use super::decode::{Charset, Decoded, decode};
+use super::decompress::unpack;
 use super::original::OriginalBytes;
 use super::source::{ByteStream, ReadMonitor, monitored};
 use super::split::Splitter;
-use super::unpack::unpack;
 
 /// How the bytes of an input are taken for lines.
 #[derive(Clone, Copy, Debug, Default)]

@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use memchr::{memchr, memchr_iter};
 
-use super::decode::Charset;
-use super::original;
+use super::decode::{Charset, original_length};
 
 /// What ends a line.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -115,9 +114,9 @@ impl<'a> Originals<'a> {
         let lines = &self.text[span.start as usize..span.end as usize];
         let Some(rest) = self.rest else { return lines };
         debug_assert!(self.done <= span.start as usize);
-        let passed_over = original::length_of(&self.text[self.done..span.start as usize], rest);
+        let passed_over = original_length(&self.text[self.done..span.start as usize], rest);
         let rest = &rest[passed_over..];
-        let (original, rest) = rest.split_at(original::length_of(lines, rest));
+        let (original, rest) = rest.split_at(original_length(lines, rest));
         self.rest = Some(rest);
         self.done = span.end as usize;
         original

@@ -3,13 +3,13 @@
 use std::fmt;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::str::FromStr;
+use std::sync::{Arc, Mutex};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
-use memchr::memmem;
+use memchr::{memchr2_iter, memmem};
 
-use super::head::Head;
-use super::original::OriginalBytes;
-use super::source::ByteStream;
+use super::source::{ByteStream, Head};
+use crate::pipeline::lock;
 
 /// UTF-16 with no byte-order mark must show a line end within so many bytes.
 const UTF16_SAMPLE_BYTES: usize = 4096;
@@ -227,5 +227,55 @@ impl Read for Transcoder {
             }
             self.decode_more()?;
         }
+    }
+}
+
+/// The bytes that decoded text came from. Encoding it again would not always give them back, since
+/// some encodings have two spellings of a character.
+///
+/// In every encoding but UTF-16, CR and LF are bytes of their own and part of no other character.
+/// So a line's original is found by counting them.
+///
+/// Bytes that have gone to the decoder, and whose text has not been handed out yet.
+#[derive(Clone, Default)]
+pub struct OriginalBytes(Arc<Mutex<Vec<u8>>>);
+
+struct Recorder {
+    bytes: ByteStream,
+    copy: OriginalBytes,
+}
+
+impl Read for Recorder {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        let count = self.bytes.read(into)?;
+        lock(&self.copy.0).extend_from_slice(&into[..count]);
+        Ok(count)
+    }
+}
+
+impl OriginalBytes {
+    /// The same stream, of which all that is read is kept here.
+    pub fn record(&self, bytes: ByteStream) -> ByteStream {
+        Box::new(Recorder { bytes, copy: self.clone() })
+    }
+
+    /// Removes the original of `text`, which is the next whole lines.
+    pub fn take(&self, text: &[u8]) -> Vec<u8> {
+        let mut bytes = lock(&self.0);
+        let length = original_length(text, &bytes);
+        bytes.drain(..length).collect()
+    }
+}
+
+/// How much of `original` made `text`. Only the last line of all can lack its line end.
+pub fn original_length(text: &[u8], original: &[u8]) -> usize {
+    match text.last() {
+        None => 0,
+        Some(b'\n' | b'\r') => {
+            let line_ends = memchr2_iter(b'\n', b'\r', text).count();
+            let last = memchr2_iter(b'\n', b'\r', original).nth(line_ends - 1);
+            last.map_or(original.len(), |last| last + 1)
+        }
+        Some(_) => original.len(),
     }
 }

@@ -8,8 +8,7 @@ use liblzma::bufread::XzDecoder;
 use memchr::memmem;
 
 use super::container::{self, Container, EXPORT, UNPACK};
-use super::head::Head;
-use super::source::ByteStream;
+use super::source::{ByteStream, Head};
 
 /// An archive of an archive is unpacked too, but not without end.
 const MAX_LAYERS: usize = 3;

@@ -10,9 +10,7 @@ mod container;
 mod decode;
 mod decompress;
 mod delimiter;
-mod head;
 mod open;
-mod original;
 mod source;
 mod split;
 

@@ -9,9 +9,8 @@ use anyhow::{Context, Result};
 use super::chunk::{Chunk, LineEnds};
 use super::chunker::{Chunker, ReadAhead};
 use super::container;
-use super::decode::{Charset, Decoded, decode};
+use super::decode::{Charset, Decoded, OriginalBytes, decode};
 use super::decompress::unpack;
-use super::original::OriginalBytes;
 use super::source::{ByteStream, ReadMonitor, monitored};
 use super::split::Splitter;
 

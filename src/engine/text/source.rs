@@ -1,7 +1,7 @@
 //! Bytes from a file or a pipe, and the means for other threads to follow and end the reading.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, Cursor, ErrorKind, Read};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex};
@@ -143,4 +143,50 @@ fn wait_readable(file: &File, most: Duration) -> bool {
 fn widen_pipe(_file: &File) {
     #[cfg(all(target_os = "linux", not(sortedfind_portable)))]
     let _ = rustix::pipe::fcntl_setpipe_size(_file, 1 << 20);
+}
+
+/// The first bytes of a stream, by which its container and its encoding are told.
+///
+/// A pipe may give them in pieces of any size, and then nothing for hours. So each question reads
+/// until it can be answered and no further, and its answer must not depend on any bytes beyond.
+pub struct Head {
+    bytes: Vec<u8>,
+    /// `None` once the stream has ended. A terminal reports its end once, and would be waited on if
+    /// it were read again.
+    rest: Option<ByteStream>,
+}
+
+impl Head {
+    pub fn new(stream: ByteStream) -> Self {
+        Self { bytes: Vec::new(), rest: Some(stream) }
+    }
+
+    /// Reads until the bytes at hand are enough, or the stream ends. Returns all that are at hand.
+    pub fn read_until(&mut self, is_enough: impl Fn(&[u8]) -> bool) -> io::Result<&[u8]> {
+        let mut piece = [0; 4096];
+        while !is_enough(&self.bytes)
+            && let Some(rest) = &mut self.rest
+        {
+            match rest.read(&mut piece)? {
+                0 => self.rest = None,
+                count => self.bytes.extend_from_slice(&piece[..count]),
+            }
+        }
+        Ok(&self.bytes)
+    }
+
+    /// The first `count` bytes, or all of a shorter stream.
+    pub fn first(&mut self, count: usize) -> io::Result<&[u8]> {
+        let bytes = self.read_until(|bytes| bytes.len() >= count)?;
+        Ok(&bytes[..bytes.len().min(count)])
+    }
+
+    /// The stream from its byte number `start`, which must be at hand.
+    pub fn into_stream(mut self, start: usize) -> ByteStream {
+        self.bytes.drain(..start);
+        match self.rest {
+            Some(rest) => Box::new(Cursor::new(self.bytes).chain(rest)),
+            None => Box::new(Cursor::new(self.bytes)),
+        }
+    }
 }

@@ -1,4 +1,5 @@
-//! A piece of an input that holds whole records, so that a thread can read it alone.
+//! A chunk is a part of an input that contains only complete records, so that one thread can parse
+//! it independently of the others.
 
 use std::ops::Range;
 
@@ -6,51 +7,56 @@ use memchr::{memchr, memchr_iter};
 
 use super::decode::{Charset, original_length};
 
-/// What ends a line.
+/// The byte sequences that terminate a line.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum LineEnds {
     /// LF, CRLF or CR.
     #[default]
     Any,
-    /// LF or CRLF. Any other CR is a byte of its line.
+    /// LF or CRLF. Any other CR is part of the line.
     LineFeeds,
-    /// LF. CR parts the records that a JSON document has on one line.
+    /// Only LF starts a new line. CR separates records that were on the same line of a JSON
+    /// document, so it ends a record but does not advance the line number.
     JsonRecords,
 }
 
 impl LineEnds {
-    /// Whether a CR with no LF after it ends a record.
+    /// Returns true if a CR that is not followed by LF ends a record.
     pub fn splits_at_returns(self) -> bool {
         self != Self::LineFeeds
     }
 
+    /// Counts the line terminators in `text`.
     pub fn count(self, text: &[u8]) -> u64 {
         let mut count = memchr_iter(b'\n', text).count();
         if self == Self::Any && memchr(b'\r', text).is_some() {
-            // With `&` and a sum there is no branch, so the loop is vectorised.
-            let is_lone_return = |(&byte, &next): (&u8, &u8)| (byte == b'\r') & (next != b'\n');
+            // Using `&` and a sum avoids branches, so the compiler can vectorize the loop.
+            let is_lone_cr = |(&byte, &next): (&u8, &u8)| (byte == b'\r') & (next != b'\n');
             let pairs = text.iter().zip(&text[1..]);
-            let lone_returns: u32 = pairs.map(is_lone_return).map(u32::from).sum();
-            count += lone_returns as usize + usize::from(text.ends_with(b"\r"));
+            let lone_crs: u32 = pairs.map(is_lone_cr).map(u32::from).sum();
+            count += lone_crs as usize + usize::from(text.ends_with(b"\r"));
         }
         count as u64
     }
 }
 
-/// Whole records, in UTF-8 unless the input is raw. The buffer is kept from one chunk to the next.
+/// A buffer of complete records, in UTF-8 unless the input is read as raw bytes. The allocation is
+/// reused from one chunk to the next.
 #[derive(Debug, Default)]
 pub struct Chunk {
     pub(super) buffer: Vec<u8>,
+    /// The number of bytes at the start of `buffer` that contain records.
     pub(super) length: usize,
     pub(super) line_ends: LineEnds,
-    /// The number of its first line, counted from 1.
+    /// The line number of the first line, starting from 1.
     pub first_line: u64,
-    /// Where it begins in the decoded text.
+    /// The offset of the chunk in the decoded text.
     pub text_offset: u64,
-    /// Where it begins in the bytes that were decoded.
+    /// The offset of the chunk in the input, after decompression but before decoding.
     pub(super) byte_offset: u64,
     pub charset: Charset,
-    /// The bytes that it was decoded from, if lines are printed and those were not Unicode.
+    /// The bytes from before decoding. They are kept only if lines will be printed and the encoding
+    /// is not Unicode.
     pub(super) original: Option<Vec<u8>>,
 }
 
@@ -64,33 +70,36 @@ impl Chunk {
         &self.buffer[..self.length]
     }
 
-    /// The number of the line that an offset is in.
+    /// Returns the number of the line that contains `offset`.
     pub fn line_at(&self, offset: u32) -> u64 {
         self.first_line + self.lines_between(0, offset)
     }
 
-    /// The line ends between two offsets.
+    /// Counts the line terminators between two offsets.
     pub fn lines_between(&self, start: u32, end: u32) -> u64 {
         self.line_ends.count(&self.text()[start as usize..end as usize])
     }
 
+    /// Returns a cursor that maps lines of this chunk to their bytes from before decoding.
     pub fn originals(&self) -> Originals<'_> {
-        Originals { text: self.text(), done: 0, rest: self.original.as_deref() }
+        Originals { text: self.text(), position: 0, rest: self.original.as_deref() }
     }
 
-    /// The offset, in the bytes that were decoded, of the line that begins at `end`.
+    /// Converts `end`, the offset of the start of a line in this chunk, to its offset in the input
+    /// before decoding.
     pub fn byte_offset_of(&self, end: u32) -> u64 {
         let lines = self.originals().get(&(0..end));
         if !self.charset.is_utf16() {
             return self.byte_offset + lines.len() as u64;
         }
-        // A character is one unit of UTF-16, or two if it takes four bytes in UTF-8.
+        // A character takes one UTF-16 code unit, or two if it takes four bytes in UTF-8.
         let characters = lines.iter().filter(|&&byte| byte & 0xc0 != 0x80).count();
-        let long_characters = lines.iter().filter(|&&byte| byte >= 0xf0).count();
-        self.byte_offset + 2 * (characters + long_characters) as u64
+        let surrogate_pairs = lines.iter().filter(|&&byte| byte >= 0xf0).count();
+        self.byte_offset + 2 * (characters + surrogate_pairs) as u64
     }
 
-    /// The line on which a compressed archive begins, if one does, and the name of its format.
+    /// Searches the chunk for the start of compressed data. Returns its line number and the name of
+    /// its format.
     pub fn find_compressed_data(&self) -> Option<(u64, &'static str)> {
         let bytes = self.original.as_deref().unwrap_or(self.text());
         let (offset, format) = super::container::find_compressed_data(bytes)?;
@@ -98,27 +107,28 @@ impl Chunk {
     }
 }
 
-/// Gives the input's own bytes for the lines of a chunk.
+/// A cursor that maps the lines of a chunk to their bytes from before decoding.
 pub struct Originals<'a> {
     text: &'a [u8],
-    /// The end of the last span that was asked for.
-    done: usize,
-    /// The original of the text from `done` on, unless the text is its own original.
+    /// The end of the most recently requested span.
+    position: usize,
+    /// The original bytes of the text from `position` onward, or `None` if the chunk has no
+    /// separate original bytes and the text itself is returned.
     rest: Option<&'a [u8]>,
 }
 
 impl<'a> Originals<'a> {
-    /// The bytes of some whole lines. Spans must be asked for in order.
+    /// Returns the original bytes of a span of complete lines. Spans must be requested in order.
     #[inline]
     pub fn get(&mut self, span: &Range<u32>) -> &'a [u8] {
         let lines = &self.text[span.start as usize..span.end as usize];
         let Some(rest) = self.rest else { return lines };
-        debug_assert!(self.done <= span.start as usize);
-        let passed_over = original_length(&self.text[self.done..span.start as usize], rest);
-        let rest = &rest[passed_over..];
+        debug_assert!(self.position <= span.start as usize);
+        let skipped = original_length(&self.text[self.position..span.start as usize], rest);
+        let rest = &rest[skipped..];
         let (original, rest) = rest.split_at(original_length(lines, rest));
         self.rest = Some(rest);
-        self.done = span.end as usize;
+        self.position = span.end as usize;
         original
     }
 }

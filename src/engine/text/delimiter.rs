@@ -1,14 +1,15 @@
-//! What stands between fields.
+//! The field delimiter of a table, and how it is written in arguments and messages.
 
 use std::fmt;
 use std::str::FromStr;
 
+/// The separator between the fields of a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Delimiter {
-    /// Nothing: each line is one field.
+    /// There is no delimiter, so each line is a single field.
     None,
     Byte(u8),
-    /// Runs of spaces and tabs. Quotes hold within a line only.
+    /// Any run of spaces and tabs. With this delimiter, a quoted field cannot span lines.
     Spaces,
 }
 
@@ -16,12 +17,13 @@ impl Delimiter {
     pub const TAB: Self = Self::Byte(b'\t');
     pub const COLON: Self = Self::Byte(b':');
 
-    /// Those that seldom stand inside a value, from the surest down.
+    /// Delimiters that rarely occur inside a value, from the most reliable to the least.
     pub const STRONG: [Self; 4] = [Self::TAB, Self::Byte(b';'), Self::Byte(b'|'), Self::Byte(b',')];
-    /// Those that often do.
+    /// Delimiters that often occur inside a value.
     pub const WEAK: [Self; 2] = [Self::Spaces, Self::COLON];
 
-    /// Those that are found without being named, from the surest down.
+    /// Returns the delimiters that can be detected automatically, from the most reliable to the
+    /// least.
     pub fn detectable() -> impl Iterator<Item = Self> {
         Self::STRONG.into_iter().chain(Self::WEAK)
     }
@@ -34,12 +36,14 @@ impl Delimiter {
         Self::WEAK.contains(&self)
     }
 
-    /// Only comma and semicolon files are bound to quote by the rules.
+    /// Returns true for a comma or a semicolon. Only files with these delimiters are expected to
+    /// follow the CSV quoting rules strictly.
     pub fn is_csv(self) -> bool {
         matches!(self, Self::Byte(b',' | b';'))
     }
 
-    /// As `--delimiter` takes it. Lines with no delimiter have no tab either.
+    /// Returns the `--delimiter` argument that selects this delimiter. For `None` it returns `tab`,
+    /// which leaves such lines unsplit because they contain no tabs.
     pub fn argument(self) -> String {
         match self {
             Self::None | Self::TAB => "tab".to_owned(),

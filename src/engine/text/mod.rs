@@ -1,7 +1,10 @@
-//! Bytes to records. Nothing here knows what a key is, or guesses at a table.
+//! Turns the bytes of an input into records of text. This module does not parse keys or detect the
+//! layout of a table.
 //!
-//! An [`Input`] is unpacked and decoded, and yields [`Chunk`]s of whole records. A [`Splitter`] says
-//! where records and fields end.
+//! An [`Input`] decompresses and decodes a file or a pipe, and yields [`Chunk`]s of complete
+//! records. A record is one line, or several lines if a quoted field contains line breaks. A
+//! [`Splitter`] finds the boundaries of records and fields, and [`cell`] has helpers for inspecting
+//! the text of one field.
 
 pub mod cell;
 mod chunk;

@@ -1,11 +1,12 @@
-//! Cuts a stream of text into chunks that end where a record does.
+//! Splits a stream of text into chunks that end at record boundaries.
 //!
-//! Where the reads of a pipe happen to end decides where chunks end, but never where records do,
-//! nor which records come out before an error: a failed read is kept until the records before it
-//! have been handed out.
+//! The sizes of the reads from a pipe affect where chunks end. They never affect where records end,
+//! or which records are returned before an error: a read error is stored until all the records that
+//! precede it have been returned.
 //!
-//! The stream retries an interrupted read, and waits for a quiet pipe. It fails with `WouldBlock`
-//! only if a deadline was set on its monitor, and that is done only around [`Chunker::read_ahead`].
+//! The underlying stream retries interrupted reads and waits for an idle pipe. It fails with
+//! `WouldBlock` only if its monitor has a deadline, and a deadline is set only during
+//! [`Chunker::read_ahead`].
 
 use std::io::{self, ErrorKind, Read};
 use std::mem;
@@ -18,52 +19,59 @@ use super::chunk::{Chunk, LineEnds};
 use super::source::{ByteStream, ReadMonitor, clone_error};
 use super::split::Splitter;
 
-/// The bytes asked for in one read: few enough to stay in the processor's cache while parsed.
-const READ_BYTES: usize = 256 << 10;
-/// Reads start smaller, since a short input should not pay for clearing so large a buffer.
+/// The maximum size of one read. It is small enough for the data to stay in the CPU cache while it
+/// is parsed.
+const MAX_READ_BYTES: usize = 256 << 10;
+/// The size of the first read. It is small so that a short input does not pay for zeroing a large
+/// buffer.
 const FIRST_READ_BYTES: usize = 4 << 10;
-/// The most bytes in a chunk of several records. A longer record is a chunk of its own.
-pub const MAX_CHUNK_BYTES: usize = 2 * READ_BYTES;
-/// A record of this length is always read. The limit is on the record with its line end.
+/// The maximum size of a chunk with several records. A longer record gets a chunk of its own.
+pub const MAX_CHUNK_BYTES: usize = 2 * MAX_READ_BYTES;
+/// The record length that is always supported. The limit that is enforced is two bytes higher, and
+/// includes the line terminator.
 pub const MAX_RECORD_BYTES: usize = 16 << 20;
-/// The longest record, its CRLF, and nothing more.
+/// The number of bytes to search for the end of a record: the longest record plus a CRLF.
 const RECORD_WINDOW: usize = MAX_RECORD_BYTES + 2;
 
-enum Upstream {
+/// The state of the underlying stream.
+enum SourceState {
     Open(ByteStream),
     Failed(io::Error),
-    /// The stream is dropped, which closes the file.
+    /// The stream has ended and has been dropped, which closes the file.
     Ended,
 }
 
-/// What came of an attempt to read ahead.
+/// The result of an attempt to read ahead.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ReadAhead {
-    /// There may be more whole lines.
+    /// Data was read, so more complete lines may be available.
     More,
-    /// The monitor's deadline has passed, and the pipe is empty.
+    /// The pipe is empty and the monitor's deadline has passed.
     Paused,
-    /// No more lines will come: the text has ended or failed, or the next line is too long.
+    /// No more lines can be read ahead: the input has ended, a read has failed, or the next line is
+    /// too long.
     Exhausted,
 }
 
+/// Buffers a stream of text and returns it as chunks of complete records.
 pub struct Chunker {
     pub line_ends: LineEnds,
-    source: Upstream,
+    source: SourceState,
     buffer: Vec<u8>,
-    /// The part of the buffer that has been read, and not yet handed out.
+    /// The part of the buffer that has been read but not yet returned in a chunk.
     pending: Range<usize>,
-    /// The line number and the offset in the text at which that part begins.
+    /// The line number at the start of the pending text.
     line: u64,
+    /// The offset of the pending text in the stream.
     text_offset: u64,
-    /// The most bytes to ask for. It grows each time that so many have come.
+    /// The maximum size of the next read. It grows after each full read, up to [`MAX_READ_BYTES`].
     read_size: usize,
     monitor: Arc<ReadMonitor>,
 }
 
 impl Chunker {
     pub fn new(text: ByteStream, line_ends: LineEnds, monitor: Arc<ReadMonitor>) -> Self {
-        let source = Upstream::Open(text);
+        let source = SourceState::Open(text);
         Self {
             line_ends,
             source,
@@ -76,63 +84,65 @@ impl Chunker {
         }
     }
 
-    /// The text that has been read ahead. It may end within a line.
+    /// Returns the text that has been read ahead. It may end in the middle of a line.
     pub fn pending(&self) -> &[u8] {
         &self.buffer[self.pending.clone()]
     }
 
-    /// The whole lines that have been read ahead.
-    pub fn whole_lines(&self) -> &[u8] {
+    /// Returns the complete lines that have been read ahead.
+    pub fn complete_lines(&self) -> &[u8] {
         if self.has_ended() {
             return self.pending();
         }
-        let text = without_last_return(self.pending());
-        let other_end = if self.line_ends.splits_at_returns() { b'\r' } else { b'\n' };
-        &text[..memrchr2(b'\n', other_end, text).map_or(0, |end| end + 1)]
+        let text = strip_trailing_cr(self.pending());
+        let other_terminator = if self.line_ends.splits_at_returns() { b'\r' } else { b'\n' };
+        &text[..memrchr2(b'\n', other_terminator, text).map_or(0, |end| end + 1)]
     }
 
-    /// Whether the text has been read to its true end.
+    /// Returns true if the end of the input was reached without an error.
     pub fn has_ended(&self) -> bool {
-        matches!(self.source, Upstream::Ended)
+        matches!(self.source, SourceState::Ended)
     }
 
-    /// Takes a lone CR for a line end only if the first [`READ_BYTES`] have one and no LF. In a log
-    /// of other lines it is the mark of a progress bar.
+    /// Decides whether a lone CR ends a line. It does only if the first [`MAX_READ_BYTES`] contain
+    /// a CR and no LF. In a log whose lines end with LF, a lone CR usually comes from a progress
+    /// bar.
     pub fn detect_line_ends(&mut self) {
-        while self.pending.len() < READ_BYTES
+        while self.pending.len() < MAX_READ_BYTES
             && memchr(b'\n', self.pending()).is_none()
-            && self.read(READ_BYTES - self.pending.len()) == ReadAhead::More
+            && self.read(MAX_READ_BYTES - self.pending.len()) == ReadAhead::More
         {}
-        let has_feed = memchr(b'\n', self.pending()).is_some();
-        let has_return = memchr(b'\r', without_last_return(self.pending())).is_some();
-        self.line_ends = if has_return && !has_feed { LineEnds::Any } else { LineEnds::LineFeeds };
+        let has_lf = memchr(b'\n', self.pending()).is_some();
+        let has_cr = memchr(b'\r', strip_trailing_cr(self.pending())).is_some();
+        self.line_ends = if has_cr && !has_lf { LineEnds::Any } else { LineEnds::LineFeeds };
     }
 
-    /// Reads until something comes that may end the last line.
+    /// Reads until a possible terminator for the last, incomplete line arrives.
     pub fn read_ahead(&mut self) -> ReadAhead {
-        self.read_line_end(self.whole_lines().len())
+        self.read_to_line_end(self.complete_lines().len())
     }
 
-    /// Gives up the text that has been read ahead, and the stream of what follows it.
-    pub fn into_rest(mut self) -> (Vec<u8>, ByteStream) {
+    /// Consumes the chunker, and returns the pending text and the unread part of the stream.
+    pub fn into_remaining(mut self) -> (Vec<u8>, ByteStream) {
         self.buffer.truncate(self.pending.end);
         self.buffer.drain(..self.pending.start);
         let rest: ByteStream = match self.source {
-            Upstream::Open(rest) => rest,
-            Upstream::Failed(error) => Box::new(FailedRead(error)),
-            Upstream::Ended => Box::new(io::empty()),
+            SourceState::Open(rest) => rest,
+            SourceState::Failed(error) => Box::new(FailingReader(error)),
+            SourceState::Ended => Box::new(io::empty()),
         };
         (self.buffer, rest)
     }
 
-    /// Fills `chunk` with the records at hand, and waits only if there is none. Returns false at
-    /// the end. An error begins with its line's number.
+    /// Fills `chunk` with the complete records that are buffered, and blocks only if there are
+    /// none. Returns false at the end of the input. Error messages start with the line number.
     pub fn next(&mut self, splitter: Splitter, chunk: &mut Chunk) -> io::Result<bool> {
-        // Reading ahead may have left more than a chunk. That backlog is copied out a chunk at a
-        // time, since moving all the rest for each would be quadratic.
+        // Reading ahead may have buffered more than one chunk. Such a backlog is copied out one
+        // chunk at a time, because moving all the remaining text for each chunk would take
+        // quadratic time.
         let is_backlog = self.pending.len() > MAX_CHUNK_BYTES;
         if !is_backlog {
-            // Reading goes on in the caller's buffer, which is in its own core's cache.
+            // Read into the caller's buffer, which is already in the cache of the caller's core.
             self.move_pending_to(&mut chunk.buffer);
         }
         let length = self.read_records(splitter)?;
@@ -142,7 +152,8 @@ impl Chunker {
             chunk.buffer.clear();
             chunk.buffer.extend_from_slice(&self.buffer[records]);
         } else {
-            // The caller gets its buffer back, which begins with the records. The rest moves to ours.
+            // Give the caller its buffer back, with the records at the start, and copy the
+            // remaining text to our own buffer.
             debug_assert_eq!(records.start, 0);
             self.move_pending_to(&mut chunk.buffer);
         }
@@ -155,7 +166,7 @@ impl Chunker {
         Ok(length > 0)
     }
 
-    /// Copies the pending text to the start of `other`, and exchanges the two buffers.
+    /// Copies the pending text to the start of `other`, and swaps the two buffers.
     fn move_pending_to(&mut self, other: &mut Vec<u8>) {
         let length = self.pending.len();
         if other.len() < length {
@@ -166,15 +177,16 @@ impl Chunker {
         self.pending = 0..length;
     }
 
-    /// Reads until the pending text begins with a whole record. Returns the next chunk's length.
+    /// Reads until the pending text starts with a complete record, and returns the length of the
+    /// next chunk.
     fn read_records(&mut self, splitter: Splitter) -> io::Result<usize> {
         loop {
             if let Some(length) = self.chunk_length(splitter) {
                 self.monitor.set_open_quote(None);
                 return Ok(length);
             }
-            // If there is a whole line, only an open quote keeps it from being a record.
-            let has_open_quote = !self.whole_lines().is_empty();
+            // If there is a complete line but no complete record, a quote must still be open.
+            let has_open_quote = !self.complete_lines().is_empty();
             if self.pending.len() >= RECORD_WINDOW {
                 let cause = if has_open_quote {
                     "is a quote left open?"
@@ -185,44 +197,46 @@ impl Chunker {
                     format!("line {}: the line or record is over 16 MiB; {cause}", self.line);
                 return Err(io::Error::other(message));
             }
-            if let Some(failure) = self.failure() {
-                return Err(failure);
+            if let Some(error) = self.read_error() {
+                return Err(error);
             }
             self.monitor.set_open_quote(has_open_quote.then_some(self.line));
-            self.read_line_end(0);
+            self.read_to_line_end(0);
         }
     }
 
-    /// The error that has ended the reading, if one has. It begins with its line's number.
-    pub fn failure(&self) -> Option<io::Error> {
-        let Upstream::Failed(error) = &self.source else { return None };
+    /// Returns the error that stopped reading, if there was one, prefixed with its line number.
+    pub fn read_error(&self) -> Option<io::Error> {
+        let SourceState::Failed(error) = &self.source else { return None };
         let line = self.line + self.line_ends.count(self.pending());
         Some(io::Error::other(format!("line {line}: {error}")))
     }
 
-    /// The length of the next chunk, if the pending text is enough to tell.
+    /// Returns the length of the next chunk, or `None` if more text is needed to determine it.
     fn chunk_length(&self, splitter: Splitter) -> Option<usize> {
         let text = self.pending();
         if self.has_ended() && text.len() <= MAX_CHUNK_BYTES {
             return Some(text.len());
         }
-        let usual = without_last_return(&text[..text.len().min(MAX_CHUNK_BYTES)]);
-        let length = splitter.whole_records(usual);
+        let normal_window = strip_trailing_cr(&text[..text.len().min(MAX_CHUNK_BYTES)]);
+        let length = splitter.whole_records(normal_window);
         if length > 0 {
             return Some(length);
         }
 
-        // No record ends within the usual length, so the chunk is one long record, if that is whole.
+        // No record ends within the normal chunk size. The chunk will be a single long record, once
+        // all of that record has been read.
         let is_full = text.len() >= RECORD_WINDOW;
         let window = &text[..text.len().min(RECORD_WINDOW)];
         if self.has_ended() && !is_full {
             return Some(splitter.record(window, 0).next);
         }
-        let window = without_last_return(window);
+        let window = strip_trailing_cr(window);
         if let Some(record) = splitter.first_record(window) {
             return Some(record.next);
         }
-        // Only CSV is bound to close its quotes. Elsewhere one that is still open was a stray.
+        // Only CSV is required to close its quotes. With any other delimiter, a quote that is still
+        // open at the size limit is treated as an ordinary character.
         if is_full && !splitter.delimiter.is_csv() {
             let record = splitter.record(window, 0);
             let has_line_end = record.end < record.next;
@@ -231,63 +245,66 @@ impl Chunker {
         None
     }
 
-    /// Reads until something comes that may end the record at `start` in the pending text.
-    fn read_line_end(&mut self, start: usize) -> ReadAhead {
+    /// Reads until a possible terminator arrives for the record at offset `start` of the pending
+    /// text.
+    fn read_to_line_end(&mut self, start: usize) -> ReadAhead {
         loop {
             let record = &self.pending()[start..];
-            let room = RECORD_WINDOW.saturating_sub(record.len());
-            if room == 0 {
+            let capacity = RECORD_WINDOW.saturating_sub(record.len());
+            if capacity == 0 {
                 return ReadAhead::Exhausted;
             }
-            // The byte after a CR shows whether it is half of a CRLF.
-            let awaits_feed = record.ends_with(b"\r");
-            let known = self.pending.len();
-            let outcome = self.read(room);
-            let has_line_end = memchr2(b'\n', b'\r', &self.pending()[known..]).is_some();
-            if outcome != ReadAhead::More || awaits_feed || has_line_end {
-                return outcome;
+            // After a trailing CR, any byte is enough: it shows whether the CR is part of a CRLF.
+            let ends_with_cr = record.ends_with(b"\r");
+            let old_length = self.pending.len();
+            let result = self.read(capacity);
+            let has_line_end = memchr2(b'\n', b'\r', &self.pending()[old_length..]).is_some();
+            if result != ReadAhead::More || ends_with_cr || has_line_end {
+                return result;
             }
         }
     }
 
-    /// Adds up to `most` bytes to the pending text.
-    fn read(&mut self, most: usize) -> ReadAhead {
-        let Upstream::Open(text) = &mut self.source else { return ReadAhead::Exhausted };
-        let most = most.min(self.read_size);
+    /// Reads once, and appends up to `max_bytes` bytes to the pending text.
+    fn read(&mut self, max_bytes: usize) -> ReadAhead {
+        let SourceState::Open(text) = &mut self.source else { return ReadAhead::Exhausted };
+        let max_bytes = max_bytes.min(self.read_size);
         let end = self.pending.end;
-        if self.buffer.len() < end + most {
-            self.buffer.resize(end + most, 0);
+        if self.buffer.len() < end + max_bytes {
+            self.buffer.resize(end + max_bytes, 0);
         }
-        match text.read(&mut self.buffer[end..end + most]) {
+        match text.read(&mut self.buffer[end..end + max_bytes]) {
             Ok(0) => {
-                self.source = Upstream::Ended;
-                // A build may hold many short inputs open at once.
+                self.source = SourceState::Ended;
+                // Free the unused capacity, because a build may have many short inputs open at
+                // once.
                 self.buffer.truncate(end);
                 self.buffer.shrink_to_fit();
             }
             Ok(count) => {
                 self.pending.end += count;
                 if count == self.read_size {
-                    self.read_size = READ_BYTES.min(4 * count);
+                    self.read_size = MAX_READ_BYTES.min(4 * count);
                 }
                 return ReadAhead::More;
             }
             Err(error) if error.kind() == ErrorKind::WouldBlock => return ReadAhead::Paused,
-            Err(error) => self.source = Upstream::Failed(error),
+            Err(error) => self.source = SourceState::Failed(error),
         }
         ReadAhead::Exhausted
     }
 }
 
-/// A CR at the end of what has been read may be half of a CRLF, so it ends no line yet.
-fn without_last_return(text: &[u8]) -> &[u8] {
+/// Removes a trailing CR. It may be the first half of a CRLF, so it cannot be treated as a line
+/// terminator until the next byte is known.
+fn strip_trailing_cr(text: &[u8]) -> &[u8] {
     text.strip_suffix(b"\r").unwrap_or(text)
 }
 
-/// A stream that only repeats a failure.
-struct FailedRead(io::Error);
+/// A stream that returns the same error from every read.
+struct FailingReader(io::Error);
 
-impl Read for FailedRead {
+impl Read for FailingReader {
     fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
         Err(clone_error(&self.0))
     }

@@ -1,61 +1,69 @@
-//! The magic numbers of archives, workbooks and other files that are not plain text.
+//! Recognizes input that is not plain text: compressed files, archives and workbooks by their magic
+//! numbers, and other binary data by its content.
 
 use memchr::memmem;
 
-/// The most bytes that [`identify`] looks at. A tar archive is known only by its 262nd.
-const MAX_BYTES: usize = 512;
+/// The maximum number of bytes that [`identify`] examines. The tar magic number is the furthest
+/// from the start, and ends at byte 262.
+const MAX_IDENTIFY_BYTES: usize = 512;
 
+/// A file format other than plain text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Container {
     Gzip,
     Zstd,
     Xz,
     Bzip2,
-    /// It may be a workbook, which only the names inside tell.
+    /// A zip archive. It may be a workbook, which only the file names inside it can show.
     Zip,
-    /// A kind that is not read: what to call it, and what to do about it.
-    Refused {
-        what: &'static str,
-        remedy: &'static str,
+    /// A format that cannot be read, with the description and the suggestion for its error message.
+    Unsupported {
+        description: &'static str,
+        suggestion: &'static str,
     },
 }
 
-pub const UNPACK: &str = "unpack it, or pipe the list in";
-pub const EXPORT: &str = "export the keys as CSV or text";
+pub const SUGGEST_EXTRACT: &str = "unpack it, or pipe the list in";
+pub const SUGGEST_EXPORT: &str = "export the keys as CSV or text";
 
-/// Whether more bytes could not change what [`identify`] says.
+/// Returns true if `start` is long enough that more bytes could not change the result of
+/// [`identify`].
 pub fn can_identify(start: &[u8]) -> bool {
-    start.len() >= MAX_BYTES || start.iter().any(is_line_end) || identify(start).is_some()
+    start.len() >= MAX_IDENTIFY_BYTES || start.iter().any(is_line_end) || identify(start).is_some()
 }
 
-/// What a stream is, if it is not text. It goes by the first line alone, so that a live stream
-/// need not send a second before the first is answered.
+/// Identifies the format of a stream from its first bytes, or returns `None` for plain text.
+///
+/// Only the first line is examined, so that the first line of a live stream can be answered before
+/// the second one arrives.
 pub fn identify(start: &[u8]) -> Option<Container> {
-    let start = &start[..start.len().min(MAX_BYTES)];
+    let start = &start[..start.len().min(MAX_IDENTIFY_BYTES)];
     let line = start.split_inclusive(is_line_end).next()?;
-    let refused = |what, remedy| Container::Refused { what, remedy };
+    let unsupported = |description, suggestion| Container::Unsupported { description, suggestion };
     Some(match line {
         [0x1f, 0x8b, ..] => Container::Gzip,
-        // The second is a skippable frame, with which parallel compressors begin.
+        // The second pattern is a skippable frame, which parallel compressors write first.
         [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Container::Zstd,
         [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Container::Zip,
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => refused("an Excel workbook (xls)", EXPORT),
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => unsupported("an Excel workbook (xls)", SUGGEST_EXPORT),
         [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Container::Xz,
         [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] | [b'B', b'Z', b'h', _, 0x17, ..] => {
             Container::Bzip2
         }
-        [b'7', b'z', 0xbc, 0xaf, ..] => refused("a 7z archive", UNPACK),
-        [b'R', b'a', b'r', b'!', 0x1a, ..] => refused("a RAR archive", UNPACK),
-        [0x5d, 0, 0, ..] => refused("an lzma archive", UNPACK),
-        [0x1f, 0x9d, ..] => refused("a compress (.Z) archive", UNPACK),
-        [0x04, 0x22, 0x4d, 0x18, ..] => refused("an lz4 archive", UNPACK),
-        [b'P', b'A', b'R', b'1', 0x15, ..] => refused("a Parquet file", EXPORT),
+        [b'7', b'z', 0xbc, 0xaf, ..] => unsupported("a 7z archive", SUGGEST_EXTRACT),
+        [b'R', b'a', b'r', b'!', 0x1a, ..] => unsupported("a RAR archive", SUGGEST_EXTRACT),
+        [0x5d, 0, 0, ..] => unsupported("an lzma archive", SUGGEST_EXTRACT),
+        [0x1f, 0x9d, ..] => unsupported("a compress (.Z) archive", SUGGEST_EXTRACT),
+        [0x04, 0x22, 0x4d, 0x18, ..] => unsupported("an lz4 archive", SUGGEST_EXTRACT),
+        [b'P', b'A', b'R', b'1', 0x15, ..] => unsupported("a Parquet file", SUGGEST_EXPORT),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
-            refused("UTF-32", "convert it with `iconv -f utf-32 -t utf-8`")
+            unsupported("UTF-32", "convert it with `iconv -f utf-32 -t utf-8`")
         }
-        b"\x89SFIND\r" => refused("a sortedfind file", "`sortedfind range` prints its keys"),
-        _ if line.starts_with(b"SQLite format 3\0") => refused("an SQLite database", EXPORT),
-        _ if is_tar(line) => refused("a tar archive", UNPACK),
+        b"\x89SFIND\r" => unsupported("a sortedfind file", "`sortedfind range` prints its keys"),
+        _ if line.starts_with(b"SQLite format 3\0") => {
+            unsupported("an SQLite database", SUGGEST_EXPORT)
+        }
+        _ if is_tar(line) => unsupported("a tar archive", SUGGEST_EXTRACT),
         _ => return None,
     })
 }
@@ -68,31 +76,35 @@ fn is_tar(start: &[u8]) -> bool {
     start.get(257..262) == Some(b"ustar") && start[..257].contains(&0)
 }
 
-/// How much of a text [`is_binary`] looks at.
-pub const JUDGED_BYTES: usize = 4096;
+/// The number of bytes that [`is_binary`] examines, after any leading NULs.
+pub const BINARY_CHECK_BYTES: usize = 4096;
 
-/// Whether the start of a file, once decoded, shows that it is no text. As for grep, a NUL does.
-/// But a crash or a rotation can leave a long run of NULs in a log, so text around such runs is text.
+/// Returns true if the decoded start of a file looks like binary data.
+///
+/// As in grep, a NUL byte indicates binary data. However, a crash or a log rotation can leave a
+/// long run of NULs in a log, so long runs are allowed if the bytes around them look like text.
 pub fn is_binary(start: &[u8]) -> bool {
-    const LONG_RUN: usize = 32;
-    let Some(first) = start.iter().position(|&byte| byte != 0) else { return !start.is_empty() };
-    let judged = &start[first..start.len().min(first + JUDGED_BYTES)];
-    if first == 0 && memchr::memchr(0, judged).is_none() {
+    const MIN_LONG_RUN: usize = 32;
+    let Some(leading_nuls) = start.iter().position(|&byte| byte != 0) else {
+        return !start.is_empty();
+    };
+    let sample = &start[leading_nuls..start.len().min(leading_nuls + BINARY_CHECK_BYTES)];
+    if leading_nuls == 0 && memchr::memchr(0, sample).is_none() {
         return false;
     }
     let is_unprintable = |byte: &u8| matches!(byte, 1..=6 | 0x0e..=0x1a | 0x1c..=0x1f | 0xf8..);
-    let mut runs = judged.chunk_by(|one, other| (*one == 0) == (*other == 0));
-    // The last run may be longer than it shows.
+    let mut runs = sample.chunk_by(|one, other| (*one == 0) == (*other == 0));
+    // Ignore the last run, because it may continue past the end of the sample.
     runs.next_back();
-    (1..LONG_RUN).contains(&first)
-        || runs.any(|run| run[0] == 0 && run.len() < LONG_RUN)
-        || judged.iter().any(is_unprintable)
+    (1..MIN_LONG_RUN).contains(&leading_nuls)
+        || runs.any(|run| run[0] == 0 && run.len() < MIN_LONG_RUN)
+        || sample.iter().any(is_unprintable)
 }
 
-/// The first compressed archive that begins within some text, as `cat logs*` leaves one: its
-/// offset, and the name of its format.
+/// Searches `text` for the start of compressed data, which `cat logs*` produces when only some of
+/// the files are compressed. Returns the offset of the first match and the name of its format.
 pub fn find_compressed_data(text: &[u8]) -> Option<(usize, &'static str)> {
-    const STARTS: [(&[u8], &str); 6] = [
+    const MAGIC_NUMBERS: [(&[u8], &str); 6] = [
         (b"\x1f\x8b\x08", "gzip"),
         (b"\x28\xb5\x2f\xfd", "zstd"),
         (b"\xfd7zXZ\0", "xz"),
@@ -100,7 +112,8 @@ pub fn find_compressed_data(text: &[u8]) -> Option<(usize, &'static str)> {
         (b"\x04\x22\x4d\x18", "lz4"),
         (b"PK\x03\x04", "zip"),
     ];
-    // One pass rules out nearly all text: it lacks these bytes, and compressed data has them.
+    // Compressed data contains these bytes and text almost never does, so one fast pass rules out
+    // nearly all text.
     memchr::memchr3(0, 0x1f, 0xfd, text)?;
-    STARTS.iter().filter_map(|&(start, name)| Some((memmem::find(text, start)?, name))).min()
+    MAGIC_NUMBERS.iter().filter_map(|&(magic, name)| Some((memmem::find(text, magic)?, name))).min()
 }

@@ -1,4 +1,7 @@
-//! Text in any encoding to UTF-8. Decoding is strict: a replacement character would change a key.
+//! Detects the character encoding of an input and converts its text to UTF-8.
+//!
+//! Decoding is strict. Malformed input is an error, because substituting a replacement character
+//! would change a key.
 
 use std::fmt;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
@@ -11,7 +14,7 @@ use memchr::{memchr2_iter, memmem};
 use super::source::{ByteStream, Head};
 use crate::pipeline::lock;
 
-/// UTF-16 with no byte-order mark must show a line end within so many bytes.
+/// UTF-16 without a byte order mark is detected only if a line ends within this many bytes.
 const UTF16_SAMPLE_BYTES: usize = 4096;
 
 /// A character encoding.
@@ -28,14 +31,15 @@ impl FromStr for Charset {
     type Err = &'static str;
 
     fn from_str(label: &str) -> Result<Self, Self::Err> {
-        // People also write `latin-1` and `utf16le`, which the standard's labels lack.
-        let spellings = [
+        // Also accept common variants, such as `latin-1` and `utf16le`, that are not labels in the
+        // WHATWG Encoding Standard.
+        let variants = [
             label.to_owned(),
             label.replace('-', ""),
             label.to_ascii_lowercase().replace("utf", "utf-"),
         ];
-        let known = |label: &String| Encoding::for_label_no_replacement(label.as_bytes());
-        match spellings.iter().find_map(known) {
+        let look_up = |label: &String| Encoding::for_label_no_replacement(label.as_bytes());
+        match variants.iter().find_map(look_up) {
             Some(encoding) => Ok(Self(encoding)),
             None => Err("expected a label such as latin1, windows-1252, shift_jis or utf-16le"),
         }
@@ -53,50 +57,51 @@ impl Charset {
         self.0 == UTF_16LE || self.0 == UTF_16BE
     }
 
-    /// Whether the lines of such an input are printed in UTF-8.
+    /// Returns true for UTF-8 and UTF-16. Lines from such an input are printed as UTF-8.
     pub fn is_unicode(self) -> bool {
         self.0.output_encoding() == UTF_8
     }
 
-    /// Encodes text that is to stand among the input's lines. `None` if it would not read back as
-    /// the same characters.
+    /// Encodes text that will be printed together with lines of the input. Returns `None` if the
+    /// result would not decode to the same characters.
     pub fn encode(self, text: &str) -> Option<Vec<u8>> {
         let (bytes, encoding, _) = self.0.encode(text);
-        let read_back = encoding.decode_without_bom_handling_and_without_replacement(&bytes)?;
-        (read_back == text).then(|| bytes.to_vec())
+        let round_trip = encoding.decode_without_bom_handling_and_without_replacement(&bytes)?;
+        (round_trip == text).then(|| bytes.to_vec())
     }
 }
 
+/// A stream of decoded text, and information about its original encoding.
 pub struct Decoded {
     pub text: ByteStream,
     pub charset: Charset,
-    /// The length of the byte-order mark that was dropped.
-    pub mark_length: usize,
-    /// The bytes that are read, if they were asked for and are not Unicode.
+    /// The length of the byte order mark (BOM) that was removed, or 0 if there was none.
+    pub bom_length: usize,
+    /// A copy of the undecoded bytes, if the caller requested it and the encoding is not Unicode.
     pub original: Option<OriginalBytes>,
 }
 
 impl Decoded {
-    /// A stream that is taken as it is.
+    /// Wraps a stream that needs no conversion.
     pub fn raw(text: ByteStream) -> Self {
-        Self { text, charset: Charset::default(), mark_length: 0, original: None }
+        Self { text, charset: Charset::default(), bom_length: 0, original: None }
     }
 }
 
-/// Decodes a stream. A byte-order mark outranks `declared`.
+/// Decodes a stream to UTF-8. A byte order mark takes precedence over the `declared` encoding.
 pub fn decode(
     mut head: Head,
     declared: Option<Charset>,
     keeps_original: bool,
 ) -> io::Result<Decoded> {
-    // The first line is at hand, so any mark is too.
-    let (encoding, mark_length) = match (Encoding::for_bom(head.read_until(|_| true)?), declared) {
-        (Some(marked), _) => marked,
+    // Format detection has already buffered the first line, so any BOM is in the buffer.
+    let (encoding, bom_length) = match (Encoding::for_bom(head.read_until(|_| true)?), declared) {
+        (Some(from_bom), _) => from_bom,
         (None, Some(charset)) => (charset.0, 0),
-        (None, None) => return decode_unmarked(head),
+        (None, None) => return detect_and_decode(head),
     };
     let charset = Charset(encoding);
-    let mut text = head.into_stream(mark_length);
+    let mut text = head.into_stream(bom_length);
     let mut original = None;
     if keeps_original && !charset.is_unicode() {
         text = original.insert(OriginalBytes::default()).record(text);
@@ -104,14 +109,16 @@ pub fn decode(
     if encoding != UTF_8 {
         text = Box::new(Transcoder::new(text, encoding));
     }
-    Ok(Decoded { text, charset, mark_length, original })
+    Ok(Decoded { text, charset, bom_length, original })
 }
 
-/// Decodes UTF-8, or UTF-16 that has no byte-order mark.
-fn decode_unmarked(mut head: Head) -> io::Result<Decoded> {
+/// Decodes a stream that has neither a BOM nor a declared encoding. It is treated as UTF-8 unless
+/// it looks like UTF-16.
+fn detect_and_decode(mut head: Head) -> io::Result<Decoded> {
     let is_little_endian = |start: &[u8]| is_utf16(start, u16::from_le_bytes);
     let is_big_endian = |start: &[u8]| is_utf16(start, u16::from_be_bytes);
-    // An empty first line of a live stream is answered without waiting to see if a zero follows.
+    // If a live stream starts with an empty line, that line must be answered without waiting to see
+    // whether a zero byte follows, as it would in UTF-16LE.
     let is_empty_line = |start: &[u8]| start == b"\n";
     let start = head.read_until(|start| {
         is_empty_line(start) || is_little_endian(start).is_some() && is_big_endian(start).is_some()
@@ -121,22 +128,25 @@ fn decode_unmarked(mut head: Head) -> io::Result<Decoded> {
     } else if is_big_endian(start) == Some(true) {
         UTF_16BE
     } else if is_empty_line(start) {
-        let rest = NotUtf16 { rest: head.into_stream(1), has_checked: false };
+        let rest = AssumedUtf8 { rest: head.into_stream(1), has_checked: false };
         return Ok(Decoded::raw(Box::new(b"\n".chain(rest))));
     } else {
         return Ok(Decoded::raw(head.into_stream(0)));
     };
     let text = Box::new(Transcoder::new(head.into_stream(0), encoding));
-    Ok(Decoded { text, charset: Charset(encoding), mark_length: 0, original: None })
+    Ok(Decoded { text, charset: Charset(encoding), bom_length: 0, original: None })
 }
 
-/// Whether the first line that is not empty has a zero beside every byte, its line end included.
-/// That tells it from one-character keys with NULs between them. `None` until the bytes show which.
-fn is_utf16(start: &[u8], unit_of: fn([u8; 2]) -> u16) -> Option<bool> {
+/// Checks whether `start` looks like UTF-16, or returns `None` if more bytes are needed to decide.
+///
+/// The high byte of every code unit must be zero, up to and including the terminator of the first
+/// non-empty line. Requiring the terminator distinguishes UTF-16 from one-character keys that are
+/// separated by NULs.
+fn is_utf16(start: &[u8], to_code_unit: fn([u8; 2]) -> u16) -> Option<bool> {
     let start = &start[..start.len().min(UTF16_SAMPLE_BYTES)];
     let mut has_text = false;
     for &pair in start.as_chunks::<2>().0 {
-        match unit_of(pair) {
+        match to_code_unit(pair) {
             0 | 256.. => return Some(false),
             10 | 13 if has_text => return Some(true),
             10 | 13 => {}
@@ -146,16 +156,17 @@ fn is_utf16(start: &[u8], unit_of: fn([u8; 2]) -> u16) -> Option<bool> {
     (start.len() == UTF16_SAMPLE_BYTES).then_some(false)
 }
 
-/// What follows a first byte that was taken for UTF-8 before the second had come.
-struct NotUtf16 {
+/// The rest of a stream that was assumed to be UTF-8 when only its first byte, an LF, had arrived.
+/// Reading fails if the second byte shows that the stream is UTF-16.
+struct AssumedUtf8 {
     rest: ByteStream,
     has_checked: bool,
 }
 
-impl Read for NotUtf16 {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let count = self.rest.read(into)?;
-        if !self.has_checked && into[..count].first() == Some(&0) {
+impl Read for AssumedUtf8 {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.rest.read(buffer)?;
+        if !self.has_checked && buffer[..count].first() == Some(&0) {
             return Err(io::Error::other(
                 "the text turns out to be UTF-16; pass --encoding utf-16le",
             ));
@@ -165,7 +176,7 @@ impl Read for NotUtf16 {
     }
 }
 
-/// Reads as UTF-8 what is in another encoding.
+/// A reader that converts another encoding to UTF-8.
 struct Transcoder {
     bytes: BufReader<ByteStream>,
     decoder: Decoder,
@@ -185,7 +196,7 @@ impl Transcoder {
         }
     }
 
-    /// Replaces `decoded` with the text of the next bytes, up to any fault in them.
+    /// Decodes the next block of input into `decoded`, stopping at the first malformed sequence.
     fn decode_more(&mut self) -> io::Result<()> {
         let bytes = self.bytes.fill_buf()?;
         self.has_ended = bytes.is_empty();
@@ -195,11 +206,12 @@ impl Transcoder {
             self.decoder.decode_to_utf8_without_replacement(bytes, text, self.has_ended);
         text.truncate(written);
         self.is_malformed = matches!(result, DecoderResult::Malformed(..));
-        // U+0A0D is no character, but CRLF in 8-bit text that `>>` has appended to a UTF-16 file.
+        // U+0A0D is not an assigned character. It is how CRLF decodes when `>>` has appended 8-bit
+        // text to a UTF-16 file.
         if self.decoder.encoding() == UTF_16LE
-            && let Some(at) = memmem::find(text, "\u{a0d}".as_bytes())
+            && let Some(offset) = memmem::find(text, "\u{a0d}".as_bytes())
         {
-            text.truncate(at);
+            text.truncate(offset);
             self.is_malformed = true;
         }
         self.decoded.set_position(0);
@@ -209,10 +221,11 @@ impl Transcoder {
 }
 
 impl Read for Transcoder {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
-            // The text before a fault goes out first, so that the error can be given a line.
-            let count = self.decoded.read(into)?;
+            // Return the text before a malformed sequence first, so that the caller can work out
+            // the line number of the error.
+            let count = self.decoded.read(buffer)?;
             if count > 0 {
                 return Ok(count);
             }
@@ -230,36 +243,37 @@ impl Read for Transcoder {
     }
 }
 
-/// The bytes that decoded text came from. Encoding it again would not always give them back, since
-/// some encodings have two spellings of a character.
+/// A queue of the bytes that have been passed to the decoder, but whose text has not yet been
+/// returned in a chunk.
 ///
-/// In every encoding but UTF-16, CR and LF are bytes of their own and part of no other character.
-/// So a line's original is found by counting them.
-///
-/// Bytes that have gone to the decoder, and whose text has not been handed out yet.
+/// Encoding the text again would not always reproduce these bytes, because some encodings have two
+/// representations of the same character. In every encoding except UTF-16, CR and LF are single
+/// bytes that never occur inside another character, so the original bytes of a line can be found by
+/// counting line terminators.
 #[derive(Clone, Default)]
 pub struct OriginalBytes(Arc<Mutex<Vec<u8>>>);
 
+/// A reader that appends everything it reads to `copy`.
 struct Recorder {
     bytes: ByteStream,
     copy: OriginalBytes,
 }
 
 impl Read for Recorder {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let count = self.bytes.read(into)?;
-        lock(&self.copy.0).extend_from_slice(&into[..count]);
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.bytes.read(buffer)?;
+        lock(&self.copy.0).extend_from_slice(&buffer[..count]);
         Ok(count)
     }
 }
 
 impl OriginalBytes {
-    /// The same stream, of which all that is read is kept here.
+    /// Wraps `bytes` so that everything read from it is also added to this queue.
     pub fn record(&self, bytes: ByteStream) -> ByteStream {
         Box::new(Recorder { bytes, copy: self.clone() })
     }
 
-    /// Removes the original of `text`, which is the next whole lines.
+    /// Removes and returns the original bytes of `text`, which must be the next complete lines.
     pub fn take(&self, text: &[u8]) -> Vec<u8> {
         let mut bytes = lock(&self.0);
         let length = original_length(text, &bytes);
@@ -267,7 +281,8 @@ impl OriginalBytes {
     }
 }
 
-/// How much of `original` made `text`. Only the last line of all can lack its line end.
+/// Returns the length of the prefix of `original` that was decoded to `text`. The text must end
+/// with a line terminator, unless it includes the last line of the input.
 pub fn original_length(text: &[u8], original: &[u8]) -> usize {
     match text.last() {
         None => 0,

@@ -1,4 +1,5 @@
-//! Undoing gzip, zstd, xz and bzip2, and refusing other containers by name.
+//! Decompresses gzip, zstd, xz and bzip2 input. Other recognized binary formats are rejected with
+//! an error that names the format.
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 
@@ -7,43 +8,48 @@ use flate2::bufread::GzDecoder;
 use liblzma::bufread::XzDecoder;
 use memchr::memmem;
 
-use super::container::{self, Container, EXPORT, UNPACK};
+use super::container::{self, Container, SUGGEST_EXPORT, SUGGEST_EXTRACT};
 use super::source::{ByteStream, Head};
 
-/// An archive of an archive is unpacked too, but not without end.
+/// The maximum number of nested compression layers, as in `keys.txt.gz.gz`.
 const MAX_LAYERS: usize = 3;
-/// The longest header of a zstd frame.
-const ZSTD_HEADER_BYTES: usize = 18;
+/// The maximum size of a zstd frame header.
+const MAX_ZSTD_HEADER_BYTES: usize = 18;
 
-pub struct Unpacked {
+/// A stream with all of its compression layers removed.
+pub struct Decompressed {
+    /// The decompressed stream. The bytes that were read to identify its format are still buffered.
     pub head: Head,
     pub was_compressed: bool,
-    /// The memory that the first frame of a zstd archive asks for.
+    /// The window size, in bytes, that the first zstd frame requires, summed over all zstd layers.
     pub zstd_window: u64,
 }
 
-/// The error for a kind of file that is not read.
+/// The error for a file in a recognized format that cannot be read as text, such as a zip archive.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct NotText(String);
 
 impl NotText {
+    /// Returns true if `error` is an I/O error that wraps a `NotText`.
     pub fn is_cause_of(error: &anyhow::Error) -> bool {
         let cause = error.downcast_ref().and_then(io::Error::get_ref);
         cause.is_some_and(|cause| cause.is::<Self>())
     }
 }
 
-pub fn unpack(mut stream: ByteStream) -> io::Result<Unpacked> {
+/// Detects the compression formats of `stream` from its magic numbers, and wraps it in a decoder
+/// for each. An uncompressed stream is passed through.
+pub fn decompress(mut stream: ByteStream) -> io::Result<Decompressed> {
     let mut zstd_window = 0;
     for layers in 0..=MAX_LAYERS {
         let mut head = Head::new(stream);
         stream = match container::identify(head.read_until(container::can_identify)?) {
-            None => return Ok(Unpacked { head, was_compressed: layers > 0, zstd_window }),
+            None => return Ok(Decompressed { head, was_compressed: layers > 0, zstd_window }),
             Some(Container::Gzip) => {
                 let member = Some(GzDecoder::new(buffered(head)));
-                let json_fields = GzipMembers { member, has_data: false };
-                Box::new(Decompressor { format: "gzip", decoder: json_fields })
+                let decoder = GzipMembers { member, has_data: false };
+                Box::new(Decompressor { format: "gzip", decoder })
             }
             Some(Container::Zstd) => {
                 zstd_window += first_zstd_window(&mut head)?.unwrap_or(0);
@@ -59,11 +65,16 @@ pub fn unpack(mut stream: ByteStream) -> io::Result<Unpacked> {
                 let decoder = MultiBzDecoder::new(buffered(head));
                 Box::new(Decompressor { format: "bzip2", decoder })
             }
-            Some(Container::Zip) if is_workbook(head.first(4096)?) => {
-                return Err(refusal("a workbook (xlsx or ods, a zip archive)", EXPORT));
+            Some(Container::Zip) if is_workbook(head.peek(4096)?) => {
+                return Err(not_text_error(
+                    "a workbook (xlsx or ods, a zip archive)",
+                    SUGGEST_EXPORT,
+                ));
             }
-            Some(Container::Zip) => return Err(refusal("a zip archive", UNPACK)),
-            Some(Container::Refused { what, remedy }) => return Err(refusal(what, remedy)),
+            Some(Container::Zip) => return Err(not_text_error("a zip archive", SUGGEST_EXTRACT)),
+            Some(Container::Unsupported { description, suggestion }) => {
+                return Err(not_text_error(description, suggestion));
+            }
         };
     }
     Err(io::Error::other("it is compressed too many times over; unpack it first"))
@@ -73,48 +84,53 @@ fn buffered(head: Head) -> BufReader<ByteStream> {
     BufReader::with_capacity(128 << 10, head.into_stream(0))
 }
 
-fn refusal(what: &str, remedy: &str) -> io::Error {
-    io::Error::other(NotText(format!("it is {what}, not a text list; {remedy}")))
+fn not_text_error(description: &str, suggestion: &str) -> io::Error {
+    io::Error::other(NotText(format!("it is {description}, not a text list; {suggestion}")))
 }
 
+/// Returns true if the start of a zip archive contains a name that is typical of an xlsx or ods
+/// workbook.
 fn is_workbook(zip: &[u8]) -> bool {
     let names: [&[u8]; 3] = [b"[Content_Types].xml", b"xl/", b"opendocument"];
     names.iter().any(|name| memmem::find(zip, name).is_some())
 }
 
-/// The window of the first zstd frame (RFC 8878, 3.1.1.1), or its content's size if that is less.
+/// Returns the window size of the first zstd frame (RFC 8878, section 3.1.1.1), or the size of its
+/// content if that is smaller.
 fn first_zstd_window(head: &mut Head) -> io::Result<Option<u64>> {
     const SINGLE_SEGMENT: u8 = 0x20;
-    // A parallel compressor puts a short skippable frame first.
-    let skipped = match *head.first(8)? {
+    // Parallel compressors write a short skippable frame before the first real one.
+    let skipped = match *head.peek(8)? {
         [0x50..=0x5f, _, _, _, length, 0, 0, 0] => 8 + usize::from(length),
         _ => 0,
     };
-    let header = head.first(skipped + ZSTD_HEADER_BYTES)?.get(skipped..).unwrap_or_default();
-    let Ok(content) = zstd::zstd_safe::get_frame_content_size(header) else { return Ok(None) };
+    let header = head.peek(skipped + MAX_ZSTD_HEADER_BYTES)?.get(skipped..).unwrap_or_default();
+    let Ok(content_size) = zstd::zstd_safe::get_frame_content_size(header) else { return Ok(None) };
     Ok(match *header {
         [0x28, _, _, _, flags, descriptor, ..] if flags & SINGLE_SEGMENT == 0 => {
             let exponent = descriptor >> 3;
             let mantissa = u64::from(descriptor & 7);
             let window = (8 + mantissa) << (7 + exponent);
-            Some(window.min(content.unwrap_or(u64::MAX)))
+            Some(window.min(content_size.unwrap_or(u64::MAX)))
         }
-        _ => content,
+        _ => content_size,
     })
 }
 
-/// The members of a gzip file, one after another. Zeros may follow one, as tapes and `dd` pad it.
+/// Reads all the members (concatenated compressed streams) of a gzip file. A member may be followed
+/// by zero bytes, because tapes and `dd` add padding.
 struct GzipMembers {
+    /// The decoder for the current member, or `None` at the end of the file.
     member: Option<GzDecoder<BufReader<ByteStream>>>,
-    /// Whether the present member has given any text.
+    /// Whether the current member has produced any output.
     has_data: bool,
 }
 
 impl Read for GzipMembers {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while let Some(member) = &mut self.member {
-            let count = member.read(into)?;
-            if count > 0 || into.is_empty() {
+            let count = member.read(buffer)?;
+            if count > 0 || buffer.is_empty() {
                 self.has_data |= count > 0;
                 return Ok(count);
             }
@@ -122,7 +138,8 @@ impl Read for GzipMembers {
                 self.member = self.member.take().map(|done| GzDecoder::new(done.into_inner()));
                 self.has_data = false;
             } else if self.has_data && is_bgzip_block(member) {
-                // Each block is a whole member, so only the empty last one shows the true end.
+                // Every bgzip block is a complete gzip member, so a truncated file can only be
+                // detected by the absence of the empty block that marks its end.
                 return Err(io::Error::other("bgzip's end block is missing"));
             } else {
                 self.member = None;
@@ -132,32 +149,33 @@ impl Read for GzipMembers {
     }
 }
 
+/// Returns true if the member's header has the extra field that bgzip writes.
 fn is_bgzip_block(member: &GzDecoder<BufReader<ByteStream>>) -> bool {
     let extra = member.header().and_then(|header| header.extra());
     extra.is_some_and(|extra| extra.starts_with(b"BC\x02\0"))
 }
 
-/// Returns whether anything follows the zeros.
+/// Skips zero bytes, and returns true if more data follows them.
 fn skip_zeros(bytes: &mut impl BufRead) -> io::Result<bool> {
     loop {
-        let ahead = bytes.fill_buf()?;
-        match ahead.iter().take_while(|&&byte| byte == 0).count() {
-            0 => return Ok(!ahead.is_empty()),
+        let available = bytes.fill_buf()?;
+        match available.iter().take_while(|&&byte| byte == 0).count() {
+            0 => return Ok(!available.is_empty()),
             zeros => bytes.consume(zeros),
         }
     }
 }
 
-/// Puts a decoder's errors in words that a user can act on.
+/// Wraps a decoder and replaces its errors with messages that tell the user what to do.
 struct Decompressor<R> {
     format: &'static str,
     decoder: R,
 }
 
 impl<R: Read> Read for Decompressor<R> {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.decoder.read(into).map_err(|error| match error.kind() {
-            // These are the file's errors or a pause in the pipe, and no fault of the archive.
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.decoder.read(buffer).map_err(|error| match error.kind() {
+            // An OS error or an empty pipe does not mean that the compressed data is damaged.
             _ if error.raw_os_error().is_some() => error,
             ErrorKind::WouldBlock => error,
             ErrorKind::OutOfMemory if self.format == "zstd" => io::Error::other(

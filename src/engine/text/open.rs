@@ -1,4 +1,5 @@
-//! One input, from its path to its chunks.
+//! Opens an input and connects the stages that read it: decompression, decoding to UTF-8, and
+//! splitting into chunks of complete records.
 
 use std::fs::File;
 use std::sync::Arc;
@@ -10,46 +11,55 @@ use super::chunk::{Chunk, LineEnds};
 use super::chunker::{Chunker, ReadAhead};
 use super::container;
 use super::decode::{Charset, Decoded, OriginalBytes, decode};
-use super::decompress::unpack;
+use super::decompress::decompress;
 use super::source::{ByteStream, ReadMonitor, monitored};
 use super::split::Splitter;
 
-/// How the bytes of an input are taken for lines.
+/// Options that control how the bytes of an input are converted to lines of text.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct TextOptions {
     pub kind: TextKind,
-    /// The encoding, if the user has named one.
+    /// The character encoding, if the user specified one.
     pub charset: Option<Charset>,
-    /// The lines are to be printed, so their bytes are kept from before they are decoded.
+    /// Whether to keep a copy of the bytes from before decoding, so that lines can be printed in
+    /// their original encoding.
     pub keeps_original: bool,
 }
 
+/// The kind of text that an input contains, which determines how it is decoded and split into
+/// lines.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum TextKind {
-    /// A list or a table, in which any line end counts.
+    /// A list or a table. LF, CRLF and CR all end a line.
     #[default]
     Rows,
-    /// Running text, in which a lone CR seldom ends a line.
+    /// Free-form text, such as a log. A lone CR ends a line only if the start of the input contains
+    /// a CR and no LF.
     Log,
-    /// Bytes that are not decoded, in lines as grep has them.
+    /// Bytes that are not decoded. As in grep, a lone CR does not end a line.
     Raw,
 }
 
+/// An open file or pipe that yields chunks of complete records.
+///
+/// Before taking the first chunk, a caller can [read ahead](Self::read_ahead) and inspect the start
+/// of the text without consuming it.
 pub struct Input {
-    /// What messages call it.
+    /// The name of the input in messages.
     pub name: String,
     pub charset: Charset,
     pub was_compressed: bool,
-    /// The memory that unpacking it takes.
+    /// The memory needed for the zstd decompression window, in bytes, or 0 if zstd is not used.
     pub zstd_window: u64,
     chunker: Chunker,
     monitor: Arc<ReadMonitor>,
     original: Option<OriginalBytes>,
-    /// The bytes whose text has been handed out, as they were before decoding.
+    /// The offset of the next chunk in the input, after decompression but before decoding.
     byte_offset: u64,
 }
 
 impl Input {
+    /// Reads from a file that is already open. Messages refer to it as `name`.
     pub fn of_file(
         name: &str,
         file: File,
@@ -59,6 +69,8 @@ impl Input {
         Self::new(name, monitored(name, file, monitor), options, monitor)
     }
 
+    /// Reads from any byte stream. This blocks until enough bytes have arrived to detect the
+    /// compression format and the encoding.
     pub fn new(
         name: &str,
         bytes: ByteStream,
@@ -66,11 +78,11 @@ impl Input {
         monitor: &Arc<ReadMonitor>,
     ) -> Result<Self> {
         let name = name.to_owned();
-        let unpacked = unpack(bytes).with_context(|| name.clone())?;
+        let decompressed = decompress(bytes).with_context(|| name.clone())?;
         let decoded = if options.kind == TextKind::Raw {
-            Decoded::raw(unpacked.head.into_stream(0))
+            Decoded::raw(decompressed.head.into_stream(0))
         } else {
-            decode(unpacked.head, options.charset, options.keeps_original)
+            decode(decompressed.head, options.charset, options.keeps_original)
                 .with_context(|| name.clone())?
         };
         let mut chunker = Chunker::new(decoded.text, LineEnds::Any, Arc::clone(monitor));
@@ -82,23 +94,25 @@ impl Input {
         Ok(Self {
             name,
             charset: decoded.charset,
-            was_compressed: unpacked.was_compressed,
-            zstd_window: unpacked.zstd_window,
+            was_compressed: decompressed.was_compressed,
+            zstd_window: decompressed.zstd_window,
             chunker,
             monitor: Arc::clone(monitor),
             original: decoded.original,
-            byte_offset: decoded.mark_length as u64,
+            byte_offset: decoded.bom_length as u64,
         })
     }
 
-    /// The same input, with its text rewritten as one JSON record after another. `rewrite` is given
-    /// the text that has been read ahead, and the rest. No chunk may have been taken yet.
+    /// Converts this input into one whose text is a sequence of JSON records.
+    ///
+    /// `rewrite` receives the buffered text and the rest of the stream, and returns the new stream.
+    /// This must be called before any chunk is taken.
     pub fn into_json_records(
         self,
         rewrite: impl FnOnce(Vec<u8>, ByteStream) -> ByteStream,
     ) -> Self {
         debug_assert!(self.original.is_none(), "rewritten lines have no original to print");
-        let (start, rest) = self.chunker.into_rest();
+        let (start, rest) = self.chunker.into_remaining();
         let monitor = Arc::clone(&self.monitor);
         Self { chunker: Chunker::new(rewrite(start, rest), LineEnds::JsonRecords, monitor), ..self }
     }
@@ -107,22 +121,23 @@ impl Input {
         self.chunker.line_ends
     }
 
-    /// The text that has been read ahead. It may end within a line.
+    /// Returns the text that has been read ahead. It may end in the middle of a line.
     pub fn text_ahead(&self) -> &[u8] {
         self.chunker.pending()
     }
 
-    /// The whole lines that have been read ahead.
+    /// Returns the complete lines that have been read ahead.
     pub fn lines_ahead(&self) -> &[u8] {
-        self.chunker.whole_lines()
+        self.chunker.complete_lines()
     }
 
-    /// Whether the text has been read to its true end.
+    /// Returns true if the end of the input was reached without an error.
     pub fn has_ended(&self) -> bool {
         self.chunker.has_ended()
     }
 
-    /// Reads on to the next line end, but does not wait for a pipe after `deadline`.
+    /// Reads ahead to the next line terminator. If the input is a pipe, this stops waiting for data
+    /// at `deadline`.
     pub fn read_ahead(&mut self, deadline: Option<Instant>) -> ReadAhead {
         self.monitor.set_deadline(deadline);
         let outcome = self.chunker.read_ahead();
@@ -130,24 +145,25 @@ impl Input {
         outcome
     }
 
-    /// Whether it begins as no text does. It must not be a pipe, which this would wait for.
+    /// Returns true if the start of the input looks like binary data. Do not call this on a pipe,
+    /// because it blocks until it has enough bytes to decide.
     pub fn is_binary(&mut self) -> bool {
-        while self.text_ahead().len() < container::JUDGED_BYTES
+        while self.text_ahead().len() < container::BINARY_CHECK_BYTES
             && self.read_ahead(None) == ReadAhead::More
         {}
         container::is_binary(self.text_ahead())
     }
 
-    /// Fails if reading ahead has met an error. Otherwise [`next`](Self::next) reports that in its
-    /// place, after the records before it.
+    /// Returns the error that occurred while reading ahead, if there was one. Without this call,
+    /// [`next`](Self::next) reports the error after it has returned the records that precede it.
     pub fn ensure_readable(&self) -> Result<()> {
-        match self.chunker.failure() {
-            Some(failure) => Err(failure).context(self.name.clone()),
+        match self.chunker.read_error() {
+            Some(error) => Err(error).context(self.name.clone()),
             None => Ok(()),
         }
     }
 
-    /// Fills `chunk` with the next records. Returns false at the end.
+    /// Fills `chunk` with the next records. Returns false at the end of the input.
     pub fn next(&mut self, splitter: Splitter, chunk: &mut Chunk) -> Result<bool> {
         let has_more = self.chunker.next(splitter, chunk).with_context(|| self.name.clone())?;
         chunk.charset = self.charset;

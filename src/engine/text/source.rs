@@ -1,4 +1,7 @@
-//! Bytes from a file or a pipe, and the means for other threads to follow and end the reading.
+//! Reads bytes from a file or a pipe.
+//!
+//! A [`ReadMonitor`] lets other threads track the progress of a read and cancel it. A [`Head`]
+//! buffers the first bytes of a stream so that its format can be detected.
 
 use std::fs::File;
 use std::io::{self, Cursor, ErrorKind, Read};
@@ -13,37 +16,40 @@ use crate::pipeline::lock;
 
 pub type ByteStream = Box<dyn Read + Send>;
 
-/// How long a pipe is waited for at a time. Between two waits a cancellation is noticed.
-const ONE_WAIT: Duration = Duration::from_millis(20);
-/// How long a row may wait for its closing quote before the user is told.
-const STALL: Duration = Duration::from_millis(500);
+/// The maximum duration of one wait for a pipe. Cancellation is checked between waits.
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
+/// How long a row may wait for its closing quote before the user is notified.
+const STALL_TIMEOUT: Duration = Duration::from_millis(500);
 
-/// Shared between the thread that reads an input and the others.
+/// Progress and cancellation state, shared between the thread that reads an input and other
+/// threads.
 #[derive(Debug, Default)]
 pub struct ReadMonitor {
     bytes_read: AtomicU64,
     is_cancelled: AtomicBool,
-    /// From this time on, a read of an empty pipe fails with `WouldBlock` in place of waiting.
+    /// After this time, reading an empty pipe fails with `WouldBlock` instead of waiting.
     deadline: Mutex<Option<Instant>>,
-    /// The line of a row that waits for its closing quote, or 0.
+    /// The line number of the row that is waiting for its closing quote, or 0 if there is none.
     open_quote_line: AtomicU64,
-    has_told_of_quote: AtomicBool,
+    has_reported_stall: AtomicBool,
     on_stall: Option<fn(&str)>,
 }
 
 impl ReadMonitor {
-    /// Creates a monitor that calls `on_stall` with an explanation, at most once, if a live input
-    /// is held up by an unclosed quote. The reader is blocked then, so it cannot return a message.
+    /// Creates a monitor that calls `on_stall` with an explanation, at most once, if an unclosed
+    /// quote stalls a live input. A callback is needed because the reader is blocked at that point
+    /// and cannot return a message.
     pub fn reporting_stalls(on_stall: fn(&str)) -> Arc<Self> {
         Arc::new(Self { on_stall: Some(on_stall), ..Self::default() })
     }
 
-    /// The bytes read so far, before decompression.
+    /// Returns the number of bytes read so far, before decompression.
     pub fn bytes_read(&self) -> u64 {
         self.bytes_read.load(Relaxed)
     }
 
-    /// Makes a read that is waiting on a quiet pipe fail, and every later one.
+    /// Cancels reading. A read that is waiting for an idle pipe fails, and so does every later
+    /// read.
     pub fn cancel(&self) {
         self.is_cancelled.store(true, Relaxed);
     }
@@ -56,10 +62,10 @@ impl ReadMonitor {
         self.open_quote_line.store(line.unwrap_or(0), Relaxed);
     }
 
-    fn explain_stall(&self, name: &str) {
+    fn report_stall(&self, name: &str) {
         let line = self.open_quote_line.load(Relaxed);
         let Some(on_stall) = self.on_stall else { return };
-        if line > 0 && !self.has_told_of_quote.swap(true, Relaxed) {
+        if line > 0 && !self.has_reported_stall.swap(true, Relaxed) {
             on_stall(&format!(
                 "{name}: line {line}: the row is waiting for its closing quote, and later rows \
                  wait with it"
@@ -68,11 +74,12 @@ impl ReadMonitor {
     }
 }
 
-/// Reads `file`, which messages call `name`, under the eye of a monitor.
+/// Returns a stream that reads `file`, reports its progress to `monitor`, and obeys the monitor's
+/// deadline and cancellation. Messages refer to the file as `name`.
 pub fn monitored(name: &str, file: File, monitor: &Arc<ReadMonitor>) -> ByteStream {
     let is_regular = file.metadata().is_ok_and(|metadata| metadata.is_file());
     if !is_regular {
-        widen_pipe(&file);
+        enlarge_pipe(&file);
     }
     let monitor = Arc::clone(monitor);
     Box::new(MonitoredFile { name: name.to_owned(), file, may_block: !is_regular, monitor })
@@ -81,6 +88,7 @@ pub fn monitored(name: &str, file: File, monitor: &Arc<ReadMonitor>) -> ByteStre
 struct MonitoredFile {
     name: String,
     file: File,
+    /// Whether a read can block indefinitely, which is assumed for anything but a regular file.
     may_block: bool,
     monitor: Arc<ReadMonitor>,
 }
@@ -94,8 +102,10 @@ impl MonitoredFile {
                 return Err(io::Error::other("the reading was cancelled"));
             }
             let wait = match deadline {
-                Some(deadline) => deadline.saturating_duration_since(Instant::now()).min(ONE_WAIT),
-                None => ONE_WAIT,
+                Some(deadline) => {
+                    deadline.saturating_duration_since(Instant::now()).min(POLL_INTERVAL)
+                }
+                None => POLL_INTERVAL,
             };
             if !self.may_block || wait_readable(&self.file, wait) {
                 return Ok(());
@@ -103,23 +113,23 @@ impl MonitoredFile {
             if wait.is_zero() {
                 return Err(ErrorKind::WouldBlock.into());
             }
-            if start.elapsed() >= STALL {
-                self.monitor.explain_stall(&self.name);
+            if start.elapsed() >= STALL_TIMEOUT {
+                self.monitor.report_stall(&self.name);
             }
         }
     }
 }
 
 impl Read for MonitoredFile {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             self.wait_until_readable()?;
-            match self.file.read(into) {
+            match self.file.read(buffer) {
                 Ok(count) => {
                     self.monitor.bytes_read.fetch_add(count as u64, Relaxed);
                     return Ok(count);
                 }
-                // Another program may have left the pipe non-blocking.
+                // Another program may have left the pipe in non-blocking mode.
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {}
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) => return Err(error),
@@ -128,31 +138,34 @@ impl Read for MonitoredFile {
     }
 }
 
-/// An error that says the same, for a reader that must go on failing once it has failed.
+/// Copies the kind and the message of an error. `io::Error` is not `Clone`, and a reader that has
+/// failed must return its error again on every later read.
 pub fn clone_error(error: &io::Error) -> io::Error {
     io::Error::new(error.kind(), error.to_string())
 }
 
-/// Waits until a read would not block, or the time is up. Returns whether it was the former.
-fn wait_readable(file: &File, most: Duration) -> bool {
-    let most = Timespec::try_from(most).expect("a wait is short");
-    poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&most)) != Ok(0)
+/// Waits until a read would not block. Returns false if the timeout expires first.
+fn wait_readable(file: &File, timeout: Duration) -> bool {
+    let timeout = Timespec::try_from(timeout).expect("a wait is short");
+    poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&timeout)) != Ok(0)
 }
 
-/// If the file is a pipe, lets it hold more, so that each read brings a fuller batch.
-fn widen_pipe(_file: &File) {
+/// Increases the capacity of the file if it is a pipe, so that each read returns a larger batch.
+fn enlarge_pipe(_file: &File) {
     #[cfg(all(target_os = "linux", not(sortedfind_portable)))]
     let _ = rustix::pipe::fcntl_setpipe_size(_file, 1 << 20);
 }
 
-/// The first bytes of a stream, by which its container and its encoding are told.
+/// A stream whose first bytes can be inspected without consuming them, in order to detect its
+/// compression format and its encoding.
 ///
-/// A pipe may give them in pieces of any size, and then nothing for hours. So each question reads
-/// until it can be answered and no further, and its answer must not depend on any bytes beyond.
+/// A pipe may deliver these bytes in pieces of any size and then stay idle for hours. Each check
+/// must therefore stop reading as soon as it can decide, and its result must not depend on any
+/// later bytes that happen to be buffered.
 pub struct Head {
     bytes: Vec<u8>,
-    /// `None` once the stream has ended. A terminal reports its end once, and would be waited on if
-    /// it were read again.
+    /// The unread part of the stream, or `None` once it has ended. A terminal reports end-of-file
+    /// only once, so reading it again would block.
     rest: Option<ByteStream>,
 }
 
@@ -161,27 +174,28 @@ impl Head {
         Self { bytes: Vec::new(), rest: Some(stream) }
     }
 
-    /// Reads until the bytes at hand are enough, or the stream ends. Returns all that are at hand.
+    /// Reads until `is_enough` accepts the buffered bytes or the stream ends, and returns all the
+    /// buffered bytes.
     pub fn read_until(&mut self, is_enough: impl Fn(&[u8]) -> bool) -> io::Result<&[u8]> {
-        let mut piece = [0; 4096];
+        let mut buffer = [0; 4096];
         while !is_enough(&self.bytes)
             && let Some(rest) = &mut self.rest
         {
-            match rest.read(&mut piece)? {
+            match rest.read(&mut buffer)? {
                 0 => self.rest = None,
-                count => self.bytes.extend_from_slice(&piece[..count]),
+                count => self.bytes.extend_from_slice(&buffer[..count]),
             }
         }
         Ok(&self.bytes)
     }
 
-    /// The first `count` bytes, or all of a shorter stream.
-    pub fn first(&mut self, count: usize) -> io::Result<&[u8]> {
+    /// Returns the first `count` bytes, or the entire stream if it is shorter.
+    pub fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
         let bytes = self.read_until(|bytes| bytes.len() >= count)?;
         Ok(&bytes[..bytes.len().min(count)])
     }
 
-    /// The stream from its byte number `start`, which must be at hand.
+    /// Returns the stream starting at offset `start`, which must be within the buffered bytes.
     pub fn into_stream(mut self, start: usize) -> ByteStream {
         self.bytes.drain(..start);
         match self.rest {

@@ -1,17 +1,18 @@
-//! The one reader of JSON. It builds no tree: all that it finds is a span of the text.
+//! A JSON scanner that finds values as spans of the input text, without building a tree.
 //!
-//! It is our own because a key must not be lost to the rest of its line. Parsers that build values
-//! refuse a lone surrogate, a very long number or deep nesting anywhere, and none can pass over a
-//! part of a document that is larger than memory.
+//! The project has its own scanner because a key must not be lost to a problem elsewhere on its
+//! line. Parsers that build values reject a whole line for a lone surrogate, a very long number or
+//! deep nesting anywhere in it. They also cannot skip a part of a document that is larger than
+//! memory.
 //!
 //! | Module | Job |
 //! |---|---|
-//! | [`syntax`] | where a token or a value ends |
-//! | [`string`] | undoing escapes |
-//! | [`path`] | the members of one record that a path leads to |
-//! | [`plain`] | the same for the usual line, and faster |
-//! | [`shape`] | whether a text is JSON, and which paths it has |
-//! | [`records`] | cutting a document of any size into records |
+//! | [`syntax`] | Finds the end of a token or a value |
+//! | [`string`] | Decodes the escape sequences in strings |
+//! | [`path`] | Finds the fields of a record that a path selects |
+//! | [`plain`] | Does the same, faster, for the most common kind of line |
+//! | [`shape`] | Detects whether text is JSON, and lists the paths in it |
+//! | [`records`] | Splits a document of any size into records |
 
 mod path;
 mod plain;

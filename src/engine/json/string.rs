@@ -1,54 +1,58 @@
-//! Undoing the escapes in JSON's strings.
+//! Decodes the escape sequences in JSON strings.
 
 use std::borrow::Cow;
 
 use memchr::memchr;
 
-/// The text of a string, given without its quotes. `None` if an escape stands for no character.
+/// Decodes the contents of a string, which must be passed without its quotes. Returns `None` if an
+/// escape sequence is invalid or is a lone surrogate.
 #[inline]
-pub fn unescape(mut written: &[u8]) -> Option<Cow<'_, [u8]>> {
-    if !written.contains(&b'\\') {
-        return Some(written.into());
+pub fn unescape(mut escaped: &[u8]) -> Option<Cow<'_, [u8]>> {
+    if !escaped.contains(&b'\\') {
+        return Some(escaped.into());
     }
-    let mut text = Vec::with_capacity(written.len());
-    while let Some(at) = memchr(b'\\', written) {
-        let (character, length) = escape(&written[at..])?;
-        text.extend_from_slice(&written[..at]);
+    let mut text = Vec::with_capacity(escaped.len());
+    while let Some(position) = memchr(b'\\', escaped) {
+        let (character, length) = decode_escape(&escaped[position..])?;
+        text.extend_from_slice(&escaped[..position]);
         text.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
-        written = &written[at + length..];
+        escaped = &escaped[position + length..];
     }
-    text.extend_from_slice(written);
+    text.extend_from_slice(escaped);
     Some(text.into())
 }
 
-/// Undoes the valid escapes in any piece of JSON, and leaves the others. Returns the text, and for
-/// each of its bytes and its end the offset in `written` that it came from.
-pub fn unescape_loosely(written: &[u8]) -> (Vec<u8>, Vec<u32>) {
+/// Decodes the valid escape sequences in any fragment of JSON, and leaves invalid ones unchanged.
+///
+/// Returns the decoded text and a table of offsets. The table gives the offset in `escaped` of each
+/// decoded byte, and has one more entry for the end of the text.
+pub fn unescape_loosely(escaped: &[u8]) -> (Vec<u8>, Vec<u32>) {
     let mut text = Vec::new();
-    let mut origins = Vec::new();
-    let mut at = 0;
-    while at < written.len() {
-        let length = match escape(&written[at..]) {
+    let mut source_offsets = Vec::new();
+    let mut position = 0;
+    while position < escaped.len() {
+        let length = match decode_escape(&escaped[position..]) {
             Some((character, length)) => {
                 text.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
                 length
             }
             None => {
-                text.push(written[at]);
+                text.push(escaped[position]);
                 1
             }
         };
-        origins.resize(text.len(), at as u32);
-        at += length;
+        source_offsets.resize(text.len(), position as u32);
+        position += length;
     }
-    origins.push(at as u32);
-    (text, origins)
+    source_offsets.push(position as u32);
+    (text, source_offsets)
 }
 
-/// The character of the escape that `text` begins with, and the escape's length.
-fn escape(text: &[u8]) -> Option<(char, usize)> {
+/// Decodes the escape sequence at the start of `text`. Returns the character and the length of the
+/// sequence.
+fn decode_escape(text: &[u8]) -> Option<(char, usize)> {
     let character = match text.strip_prefix(b"\\")?.first()? {
-        b'u' => return unicode_escape(text),
+        b'u' => return decode_unicode_escape(text),
         b'b' => '\u{8}',
         b'f' => '\u{c}',
         b'n' => '\n',
@@ -60,8 +64,8 @@ fn escape(text: &[u8]) -> Option<(char, usize)> {
     Some((character, 2))
 }
 
-/// One `\uXXXX`, or a surrogate pair of them.
-fn unicode_escape(text: &[u8]) -> Option<(char, usize)> {
+/// Decodes one `\uXXXX` sequence, or two that form a surrogate pair.
+fn decode_unicode_escape(text: &[u8]) -> Option<(char, usize)> {
     let units = text.chunks_exact(6).map_while(|escape| {
         let digits = escape.strip_prefix(b"\\u")?;
         digits

@@ -1,11 +1,14 @@
-//! The members of one record that a path such as `user.id` leads to.
+//! Finds the fields of a JSON record that a path, such as `user.id`, selects.
 //!
-//! - In an object, a member whose own name is all the rest of the path comes first, dots and all.
-//!   Of two members with one name, the first counts.
-//! - In an array, a number picks an element, counted from 0. Any other name is tried in each element.
-//! - A record may hold several values, parted by blanks or commas, and the path is tried in each.
+//! - In an object, a field whose name equals the entire remaining path, including any dots, takes
+//!   precedence over a nested field. If two fields have the same name, the first one is used.
+//! - In an array, a number selects an element, counting from 0. Any other name is looked up in
+//!   every element.
+//! - A record may contain several top-level values, separated by whitespace or commas. The path is
+//!   applied to each of them.
 //!
-//! A record is read only as far as its members, so a line that is cut off after them keeps them.
+//! A record is scanned only as far as necessary, so the selected fields are still found if the line
+//! is truncated after them.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -15,23 +18,26 @@ use memchr::{memchr2_iter, memmem};
 
 use super::string::unescape;
 use super::syntax::{
-    MemberStart, Result, SyntaxError, begins_object, first_item, is_blank, member_at, next_byte,
+    FieldStart, Result, SyntaxError, begins_object, field_at, first_item, is_whitespace, next_byte,
     next_item, value_end,
 };
 
-/// A path is followed through so many arrays, one within another. It bounds the recursion.
-const MAX_ARRAYS: usize = 64;
+/// The maximum number of nested arrays whose elements are searched. This bounds the recursion.
+const MAX_ARRAY_DEPTH: usize = 64;
 
-/// Names and indexes, parted by dots. The empty path leads to a value itself.
+/// A sequence of field names and array indexes, separated by dots. The empty path selects the
+/// top-level value itself.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Path(String);
 
 impl Path {
-    /// Takes the spellings of jq too, as in `.Records[].id`, unless `sample` has such a name.
+    /// Parses a path. The jq syntax, as in `.Records[].id`, is also accepted, unless `sample`
+    /// contains a name that literally includes the leading dot or the brackets.
     pub fn new(name: &str, sample: &[u8]) -> Self {
         let has_name =
             |name: &str| memmem::find(sample, format!("\"{name}\"").as_bytes()).is_some();
-        let mut prefixes = name.match_indices('.').map(|(at, _)| &name[..at]).chain([name]);
+        let mut prefixes =
+            name.match_indices('.').map(|(position, _)| &name[..position]).chain([name]);
         let mut path = name.to_owned();
         if name.starts_with('.') && !prefixes.any(|prefix| prefix.len() > 1 && has_name(prefix)) {
             path.remove(0);
@@ -55,10 +61,11 @@ impl fmt::Display for Path {
     }
 }
 
-/// What is left of a path after a name: `None` if it does not begin with that name.
+/// Removes `name` and the dot after it from the start of `path`. Returns `None` if the path does
+/// not start with that name.
 #[inline]
-pub(super) fn after_name<'p>(path: &'p [u8], name: &[u8]) -> Option<&'p [u8]> {
-    // Most names differ at once, and that is found without a call.
+pub(super) fn strip_name<'p>(path: &'p [u8], name: &[u8]) -> Option<&'p [u8]> {
+    // Most names differ in their first byte, and checking it avoids a call to `memcmp`.
     if name.first().is_some_and(|first| path.first() != Some(first)) {
         return None;
     }
@@ -69,33 +76,32 @@ pub(super) fn after_name<'p>(path: &'p [u8], name: &[u8]) -> Option<&'p [u8]> {
     }
 }
 
-/// The index that a path begins with, and what is left after it.
-pub(super) fn first_index(path: &[u8]) -> Option<(usize, &[u8])> {
+/// If `path` starts with an array index, returns the index and the rest of the path.
+pub(super) fn split_index(path: &[u8]) -> Option<(usize, &[u8])> {
     let digits = path.iter().take_while(|byte| byte.is_ascii_digit()).count();
     let index = str::from_utf8(&path[..digits]).ok()?.parse().ok()?;
-    Some((index, after_name(path, &path[..digits])?))
+    Some((index, strip_name(path, &path[..digits])?))
 }
 
-/// How far a path leads without a choice of elements.
+/// The result of following a path until it ends or reaches an array for which it has no index.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Destination<'p> {
-    /// To the value that begins at this offset.
+    /// The path selects the value that begins at this offset.
     Value(usize),
-    /// To an array, in each of whose elements the rest of the path is to be tried.
-    Array {
-        start: usize,
-        rest: &'p [u8],
-    },
-    Nowhere,
+    /// The path reaches the array at `start`, and `rest` must be applied to each of its elements.
+    Array { start: usize, rest: &'p [u8] },
+    /// The path selects nothing.
+    Missing,
 }
 
+/// Follows `path` from the value that begins at `start`.
 #[inline]
 fn follow<'p>(text: &[u8], start: usize, path: &'p [u8]) -> Result<Destination<'p>> {
     match text[start] {
         _ if path.is_empty() => Ok(Destination::Value(start)),
         b'{' => follow_in_object(text, start, path),
         b'[' => follow_in_array(text, start, path),
-        _ => value_end(text, start).map(|_| Destination::Nowhere),
+        _ => value_end(text, start).map(|_| Destination::Missing),
     }
 }
 
@@ -105,65 +111,71 @@ pub(super) fn follow_in_object<'p>(
     start: usize,
     path: &'p [u8],
 ) -> Result<Destination<'p>> {
-    let mut nested = Destination::Nowhere;
-    let outcome = find_whole_name(text, start, path, &mut nested);
-    match (outcome, nested) {
+    let mut nested = Destination::Missing;
+    let result = find_exact_name(text, start, path, &mut nested);
+    match (result, nested) {
         (Ok(Some(value)), _) => Ok(Destination::Value(value)),
-        (Err(error), Destination::Nowhere) => Err(error),
-        // A break in the line after a nested member does not cost it that member.
+        (Err(error), Destination::Missing) => Err(error),
+        // A nested match is kept even if there is a syntax error later in the line.
         _ => Ok(nested),
     }
 }
 
-/// Finds the member whose name is all of `path`. On the way it notes in `nested` where the path
-/// leads through a member whose name is its beginning.
+/// Returns the offset of the value of the field whose name equals all of `path`.
+///
+/// While searching, this also follows the path into fields whose names are a prefix of it, and
+/// stores the first match in `nested` as a fallback.
 #[inline(always)]
-fn find_whole_name<'p>(
+fn find_exact_name<'p>(
     text: &[u8],
     start: usize,
     path: &'p [u8],
     nested: &mut Destination<'p>,
 ) -> Result<Option<usize>> {
     let mut item = first_item(text, start)?;
-    while let Some(at) = item {
-        let member = member_at(text, at)?;
-        match name_of(&member).and_then(|name| after_name(path, &name)) {
-            Some([]) => return Ok(Some(member.value)),
-            Some(rest) if matches!(nested, Destination::Nowhere) => {
-                *nested = follow_nested(text, member.value, rest)?;
+    while let Some(position) = item {
+        let field = field_at(text, position)?;
+        match decoded_name(&field).and_then(|name| strip_name(path, &name)) {
+            Some([]) => return Ok(Some(field.value_start)),
+            Some(rest) if matches!(nested, Destination::Missing) => {
+                *nested = follow_nested(text, field.value_start, rest)?;
             }
             _ => {}
         }
-        item = next_item(text, value_end(text, member.value)?, b'}')?;
+        item = next_item(text, value_end(text, field.value_start)?, b'}')?;
     }
     Ok(None)
 }
 
-/// The recursion goes through here, so that the outermost object's loop can be inlined.
+/// Recursive calls go through this function, so that the loop over the top-level object can be
+/// inlined.
 #[inline(never)]
 fn follow_nested<'p>(text: &[u8], start: usize, path: &'p [u8]) -> Result<Destination<'p>> {
     follow(text, start, path)
 }
 
+/// Returns the decoded name of a field, or `None` if it contains an invalid escape sequence.
 #[inline]
-pub(super) fn name_of<'a>(member: &MemberStart<'a>) -> Option<Cow<'a, [u8]>> {
-    if member.has_escapes { unescape(member.name) } else { Some(member.name.into()) }
+pub(super) fn decoded_name<'a>(field: &FieldStart<'a>) -> Option<Cow<'a, [u8]>> {
+    if field.has_escapes { unescape(field.name) } else { Some(field.name.into()) }
 }
 
 fn follow_in_array<'p>(text: &[u8], start: usize, path: &'p [u8]) -> Result<Destination<'p>> {
-    let Some((index, rest)) = first_index(path) else {
+    let Some((index, rest)) = split_index(path) else {
         return Ok(Destination::Array { start, rest: path });
     };
     let mut item = first_item(text, start)?;
     for _ in 0..index {
-        let Some(at) = item else { break };
-        item = next_item(text, value_end(text, at)?, b']')?;
+        let Some(position) = item else { break };
+        item = next_item(text, value_end(text, position)?, b']')?;
     }
-    item.map_or(Ok(Destination::Nowhere), |at| follow_nested(text, at, rest))
+    item.map_or(Ok(Destination::Missing), |position| follow_nested(text, position, rest))
 }
 
-/// The span of the value at `start` within a container. A number that nothing follows may have
-/// lost digits, so it is no value.
+/// Returns the span of the value at `start`, which is inside an object or an array.
+///
+/// A number or a literal must be followed by a comma or a closing bracket. Otherwise it is an
+/// error, because the line may have been truncated in the middle of a number.
 #[inline]
 fn inner_value(text: &[u8], start: usize) -> Result<Range<usize>> {
     let end = value_end(text, start)?;
@@ -174,38 +186,41 @@ fn inner_value(text: &[u8], start: usize) -> Result<Range<usize>> {
     Ok(start..end)
 }
 
-/// An element of an array that the key's path has gone into.
+/// An array element that was entered while following the key's path.
 #[derive(Clone, Copy, Debug)]
 struct Scope {
+    /// The offset of the element.
     element: usize,
-    /// The bytes of the key's path that lead to the array, with the dot after them.
+    /// The length of the prefix of the key's path that selects the array, including the dot after
+    /// it.
     prefix_length: usize,
 }
 
-/// One place at which the key's path was tried.
+/// The result of applying the key's path to one top-level value or one array element.
 pub struct FieldMatch<'a> {
-    /// The span of the value there, if there is one.
+    /// The span of the selected value, or `None` if the field is missing.
     pub span: Option<Range<usize>>,
     text: &'a [u8],
     key_path: &'a [u8],
-    /// Where the outermost value begins.
+    /// The offset of the enclosing top-level value.
     root: usize,
-    /// From the outermost array inwards.
+    /// The enclosing array elements, from outermost to innermost.
     scopes: &'a [Scope],
 }
 
-/// What a second path leads to, from where a key was found.
+/// The result of looking up another path relative to a key.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Sibling {
     Value(Range<usize>),
     Missing,
-    /// It leaves the key's first array, or goes into one of its own, so no one value belongs.
+    /// No single value corresponds to the key, because the path is outside the outermost array that
+    /// contains the key, or enters an array that does not contain it.
     Unrelated,
 }
 
 impl FieldMatch<'_> {
-    /// The value at another path that belongs with this key: the one in the same element of each
-    /// array that the two paths share.
+    /// Finds the value at `path` that corresponds to this key. In each array that both paths pass
+    /// through, it uses the element that contains the key.
     pub fn sibling(&self, path: &Path) -> Result<Sibling> {
         let path = path.as_bytes();
         let is_shared = |scope: &&Scope| path.starts_with(&self.key_path[..scope.prefix_length]);
@@ -216,14 +231,17 @@ impl FieldMatch<'_> {
         };
         Ok(match destination {
             Destination::Value(start) => Sibling::Value(inner_value(self.text, start)?),
-            Destination::Nowhere => Sibling::Missing,
+            Destination::Missing => Sibling::Missing,
             Destination::Array { .. } => Sibling::Unrelated,
         })
     }
 }
 
-/// Gives `visit` each place in a record at which `path` is tried: one for each outermost value, or
-/// for each element of the arrays on the way. An error comes after the places before it.
+/// Applies `path` to a record, and calls `visit` once for each top-level value, or once for each
+/// element of the arrays that the path passes through.
+///
+/// If the record has a syntax error, the matches before it are visited before the error is
+/// returned.
 pub fn visit_fields(
     record: &[u8],
     path: &Path,
@@ -231,12 +249,12 @@ pub fn visit_fields(
 ) -> Result<()> {
     let mut walk =
         Walk { text: record, key_path: path.as_bytes(), root: 0, scopes: Vec::new(), visit };
-    let mut next = Some(after_separators(record, 0).ok_or(SyntaxError::Cut)?);
+    let mut next = Some(skip_separators(record, 0).ok_or(SyntaxError::Truncated)?);
     while let Some(root) = next {
         walk.root = root;
         walk.enter(root, path.as_bytes())?;
         next = if path.as_bytes().is_empty() {
-            after_separators(record, value_end(record, root)?)
+            skip_separators(record, value_end(record, root)?)
         } else {
             next_container(record, root)?
         };
@@ -244,6 +262,7 @@ pub fn visit_fields(
     Ok(())
 }
 
+/// The state of the recursive traversal in [`visit_fields`].
 struct Walk<'a> {
     text: &'a [u8],
     key_path: &'a [u8],
@@ -256,9 +275,11 @@ impl Walk<'_> {
     fn enter(&mut self, start: usize, path: &[u8]) -> Result<()> {
         let Self { text, key_path, root, .. } = *self;
         let span = match follow(text, start, path)? {
-            Destination::Value(at) if at == root => Some(at..value_end(text, at)?),
-            Destination::Value(at) => Some(inner_value(text, at)?),
-            Destination::Array { start, rest } if self.scopes.len() < MAX_ARRAYS => {
+            Destination::Value(position) if position == root => {
+                Some(position..value_end(text, position)?)
+            }
+            Destination::Value(position) => Some(inner_value(text, position)?),
+            Destination::Array { start, rest } if self.scopes.len() < MAX_ARRAY_DEPTH => {
                 let mut item = first_item(text, start)?;
                 while let Some(element) = item {
                     self.scopes.push(Scope { element, prefix_length: key_path.len() - rest.len() });
@@ -268,31 +289,32 @@ impl Walk<'_> {
                 }
                 return Ok(());
             }
-            Destination::Array { .. } | Destination::Nowhere => None,
+            Destination::Array { .. } | Destination::Missing => None,
         };
         (self.visit)(FieldMatch { span, text, key_path, root, scopes: &self.scopes });
         Ok(())
     }
 }
 
-/// Where the next outermost value begins, after any blanks and commas.
-fn after_separators(record: &[u8], at: usize) -> Option<usize> {
+/// Skips whitespace and commas, and returns the offset of the next top-level value, if there is
+/// one.
+fn skip_separators(record: &[u8], position: usize) -> Option<usize> {
     let separators =
-        record[at..].iter().take_while(|&&byte| is_blank(byte) || byte == b',').count();
-    (at + separators < record.len()).then_some(at + separators)
+        record[position..].iter().take_while(|&&byte| is_whitespace(byte) || byte == b',').count();
+    (position + separators < record.len()).then_some(position + separators)
 }
 
-/// Where the next outermost object or array begins, after the value at `root`. What is no JSON ends
-/// the search, as a remark after a value does.
+/// Returns the offset of the next top-level object or array after the value at `root`. The search
+/// stops at text that is not JSON, such as a trailing comment.
 fn next_container(record: &[u8], root: usize) -> Result<Option<usize>> {
-    if !may_hold_another(record, root + 1) {
+    if !may_have_another_root(record, root + 1) {
         return Ok(None);
     }
     let mut end = match value_end(record, root) {
-        Err(SyntaxError::Cut) => return Ok(None),
+        Err(SyntaxError::Truncated) => return Ok(None),
         end => end?,
     };
-    while let Some(start) = after_separators(record, end) {
+    while let Some(start) = skip_separators(record, end) {
         if begins_object(&record[start..]) {
             return Ok(Some(start));
         }
@@ -305,17 +327,19 @@ fn next_container(record: &[u8], root: usize) -> Result<Option<usize>> {
     Ok(None)
 }
 
-/// Whether an outermost value may begin from `at` on. None does after `:` or `[`, and most lines
-/// have no other opening bracket. That spares them a reading to their end.
+/// Returns true if another top-level object or array might begin at or after `position`.
+///
+/// An opening bracket that follows `:` or `[` is always nested. Most lines have no other opening
+/// brackets, so this check avoids parsing them to the end.
 #[inline]
-pub(super) fn may_hold_another(record: &[u8], at: usize) -> bool {
-    memchr2_iter(b'{', b'[', &record[at..]).any(|found| {
-        let previous = record[..at + found].iter().rfind(|&&byte| !is_blank(byte));
+pub(super) fn may_have_another_root(record: &[u8], position: usize) -> bool {
+    memchr2_iter(b'{', b'[', &record[position..]).any(|found| {
+        let previous = record[..position + found].iter().rfind(|&&byte| !is_whitespace(byte));
         !matches!(previous, Some(b':' | b'['))
     })
 }
 
-/// The spans of the elements of an array, which must be valid.
+/// Returns the spans of the elements of the array at offset `array`, which must be valid JSON.
 pub fn elements(text: &[u8], array: usize) -> impl Iterator<Item = Range<usize>> {
     let mut item = first_item(text, array).ok().flatten();
     std::iter::from_fn(move || {
@@ -326,16 +350,16 @@ pub fn elements(text: &[u8], array: usize) -> impl Iterator<Item = Range<usize>>
     })
 }
 
-/// Replaces `objects` with the spans of a record's whole outermost objects, and of those in an
-/// outermost array.
+/// Replaces the contents of `objects` with the spans of the complete top-level objects in a record,
+/// and of the objects directly inside a top-level array.
 pub fn objects(record: &[u8], objects: &mut Vec<Range<usize>>) {
     objects.clear();
     let mut end = 0;
-    while let Some(start) = after_separators(record, end) {
-        // The usual line is one object, whose end is found without reading it.
+    while let Some(start) = skip_separators(record, end) {
+        // Most lines are a single object, whose end can be found without parsing it.
         let is_last = record[start] == b'{'
             && record.trim_ascii_end().ends_with(b"}")
-            && !may_hold_another(record, start + 1);
+            && !may_have_another_root(record, start + 1);
         if is_last {
             objects.push(start..record.trim_ascii_end().len());
             break;

@@ -1,8 +1,10 @@
-//! The fast way to what nearly every line has: one object, in which the path leads through no array
-//! to a number or a string with no escape.
+//! A fast path for the most common kind of JSON line: a single object in which the path selects a
+//! number or a string without escapes, and does not search the elements of an array.
 //!
-//! One program writes all the lines of a log, so they begin with the same names in the same order.
-//! The text between the values is learnt from one line, and in the others it is only compared:
+//! The lines of a log are written by one program, so they usually start with the same field names
+//! in the same order. The text between the values, called the *labels*, is taken from one example
+//! line. In other lines, the labels only need to be compared instead of parsed. This line has the
+//! labels `{"time":`, `,"event":` and `,"user_id":`, shown with extra spaces:
 //!
 //! ```text
 //! {"time":  1700000000  ,"event":  "click"  ,"user_id":  70  ...
@@ -10,21 +12,26 @@
 
 use std::ops::Range;
 
-use super::path::{Destination, Path, follow_in_object, may_hold_another, name_of};
-use super::syntax::{first_item, is_blank, member_at, next_item, string_at, value_end, word_end};
+use super::path::{Destination, Path, decoded_name, follow_in_object, may_have_another_root};
+use super::syntax::{
+    field_at, first_item, is_whitespace, next_item, string_at, value_end, word_end,
+};
 
+/// Finds the value at one path in lines that qualify for the fast path.
 pub struct PlainField<'a> {
     path: &'a Path,
-    /// The text before each value of the example, up to the wanted one. It may be empty.
+    /// The text before each value of the example line, up to the target value. This is empty if the
+    /// example could not be used.
     labels: Vec<&'a [u8]>,
 }
 
 impl<'a> PlainField<'a> {
     pub fn new(path: &'a Path, example: &'a [u8]) -> Self {
-        Self { path, labels: labels(example, path).unwrap_or_default() }
+        Self { path, labels: extract_labels(example, path).unwrap_or_default() }
     }
 
-    /// The span of the member's text, or `None` for a line of any other kind.
+    /// Returns the span of the field's value, without quotes. Returns `None` if the line does not
+    /// qualify for the fast path.
     #[inline]
     pub fn find(&self, line: &[u8]) -> Option<Range<usize>> {
         let start = self.follow_labels(line).or_else(|| self.follow_path(line))?;
@@ -39,20 +46,21 @@ impl<'a> PlainField<'a> {
             }
             _ => return None,
         };
-        (!may_hold_another(line, span.end)).then_some(span)
+        (!may_have_another_root(line, span.end)).then_some(span)
     }
 
-    /// Where the value begins, if the line is like the example up to there.
+    /// Returns the offset of the target value, if the line has the same labels as the example.
     #[inline]
     fn follow_labels(&self, line: &[u8]) -> Option<usize> {
         let (last, earlier) = self.labels.split_last()?;
-        let mut at = 0;
+        let mut position = 0;
         for label in earlier {
-            at = value_end(line, after_label(line, at, label)?).ok()?;
+            position = value_end(line, after_label(line, position, label)?).ok()?;
         }
-        after_label(line, at, last)
+        after_label(line, position, last)
     }
 
+    /// Returns the offset of the target value by parsing the field names.
     #[inline]
     fn follow_path(&self, line: &[u8]) -> Option<usize> {
         if line.first() != Some(&b'{') || self.path.as_bytes().is_empty() {
@@ -65,15 +73,19 @@ impl<'a> PlainField<'a> {
     }
 }
 
-/// The offset after a label that stands at `at`, if a value begins there.
+/// If `label` occurs at `position` and is directly followed by a value, returns the offset of that
+/// value.
 #[inline]
-fn after_label(line: &[u8], at: usize, label: &[u8]) -> Option<usize> {
-    let end = at + label.len();
-    (!is_blank(*line.get(end)?) && line[at..end] == *label).then_some(end)
+fn after_label(line: &[u8], position: usize, label: &[u8]) -> Option<usize> {
+    let end = position + label.len();
+    (!is_whitespace(*line.get(end)?) && line[position..end] == *label).then_some(end)
 }
 
-/// There are none for a path of several names, to which a later member may have a better claim.
-fn labels<'a>(line: &'a [u8], path: &Path) -> Option<Vec<&'a [u8]>> {
+/// Extracts the labels from an example line.
+///
+/// Returns `None` for a path that contains a dot, because a later field whose name is the entire
+/// path would take precedence over a nested match.
+fn extract_labels<'a>(line: &'a [u8], path: &Path) -> Option<Vec<&'a [u8]>> {
     let name = path.as_bytes();
     if line.first() != Some(&b'{') || name.is_empty() || name.contains(&b'.') {
         return None;
@@ -82,30 +94,31 @@ fn labels<'a>(line: &'a [u8], path: &Path) -> Option<Vec<&'a [u8]>> {
     let mut previous_end = 0;
     let mut item = first_item(line, 0).ok()??;
     loop {
-        let member = member_at(line, item).ok()?;
-        labels.push(&line[previous_end..member.value]);
-        if name_of(&member).as_deref() == Some(name) {
+        let field = field_at(line, item).ok()?;
+        labels.push(&line[previous_end..field.value_start]);
+        if decoded_name(&field).as_deref() == Some(name) {
             return Some(labels);
         }
-        previous_end = value_end(line, member.value).ok()?;
+        previous_end = value_end(line, field.value_start).ok()?;
         item = next_item(line, previous_end, b'}').ok()??;
     }
 }
 
 #[test]
-fn an_example_changes_no_answer() {
+fn labels_do_not_change_the_result() {
     let example = br#"{"at":17, "what": "a\"b","list":[1,{"id":2}],"id":70,"id":8}"#;
     let path = Path::new("id", example);
-    let [taught, untaught] = [&example[..], b""].map(|example| PlainField::new(&path, example));
-    assert_eq!((taught.labels.len(), taught.find(example)), (4, Some(50..52)));
+    let [with_labels, without_labels] =
+        [&example[..], b""].map(|example| PlainField::new(&path, example));
+    assert_eq!((with_labels.labels.len(), with_labels.find(example)), (4, Some(50..52)));
     let mut rng = fastrand::Rng::with_seed(1);
     for _ in 0..50_000 {
         let mut line = example[..example.len() - rng.usize(..12)].to_vec();
         for _ in 0..rng.usize(..3) {
-            let at = rng.usize(..line.len());
+            let position = rng.usize(..line.len());
             let new = rng.choice(*b" \"\\,:{}[]id7e.").filter(|_| rng.bool());
-            line.splice(at..at + rng.usize(..2), new);
+            line.splice(position..position + rng.usize(..2), new);
         }
-        assert_eq!(taught.find(&line), untaught.find(&line), "{}", line.escape_ascii());
+        assert_eq!(with_labels.find(&line), without_labels.find(&line), "{}", line.escape_ascii());
     }
 }

@@ -1,11 +1,14 @@
-//! Cuts any sequence of JSON values into records that each fit on a line. It holds a record at a
-//! time, and never a whole document.
+//! Rewrites any sequence of JSON values as records that each fit on one line. Memory use is bounded
+//! by the size of a record, not the size of a document.
 //!
-//! A line that stands alone passes through, less its leading blanks and commas, be it JSON, a comment
-//! or broken. It may hold several values, since the reader of records tries each. A *document*
-//! is a value that goes on after its line, is very long, or is an array. It is cut at the first
-//! array on the key's path: each element becomes a record, wrapped so that the same paths lead into
-//! it. A document with no such array becomes one record of the members that are wanted.
+//! A *standalone line* is copied to the output without its leading whitespace and commas, whether
+//! it is JSON, a comment or invalid. It may contain several values, because the record parser
+//! applies the path to each of them.
+//!
+//! A *document* is a value that spans several lines, is very long, or is an array. It is split at
+//! the first array on the key's path, called the *row array*. Each element of that array becomes a
+//! record, wrapped so that the same paths still apply to it. A document without a row array becomes
+//! a single record that contains only the selected fields.
 //!
 //! ```text
 //! { "day": 5,                   with the key at `nets.block`
@@ -14,64 +17,68 @@
 //!     {"block": "b"} ] }        {"nets":[{"block": "b"}]}
 //! ```
 //!
-//! Each record is put on the line at which it began, so that messages can name that line. Where
-//! several began on one line, a CR parts them.
+//! Each record is written on the line where it began in the input, so that messages report the
+//! right line number. Records that began on the same line are separated by CR.
 //!
-//! Members beside that array are in no record. The reader of records refuses a path to one, just as
-//! it does in a document that has passed through whole.
+//! Fields outside the row array are not part of any record. The record parser rejects a path to
+//! such a field, as it also does in a document that was copied without being split.
 //!
-//! If keys may be at several paths, the first array on each is cut, even in a line that would stand
-//! alone, so that each element must have a key. Keys beside those arrays are one more record.
+//! If there are several alternative key paths, the first array on each path is split, even in a
+//! line that would otherwise be standalone, so that every element is required to have a key. Keys
+//! outside those arrays form one additional record.
 
 use std::io::{self, Read};
 use std::mem;
 
 use memchr::{memchr2, memchr2_iter};
 
-use super::path::{Path, after_name, first_index, name_of};
+use super::path::{Path, decoded_name, split_index, strip_name};
 use super::shape::{LOOKAHEAD_BYTES, first_element, opens_document};
-use super::syntax::{self, Skipper, SyntaxError, is_blank};
+use super::syntax::{self, Skipper, SyntaxError, is_whitespace};
 use crate::engine::text::{ByteStream, MAX_RECORD_BYTES, clone_error};
 
 const READ_BYTES: usize = 256 << 10;
-/// A line that is longer than this is not held whole.
+/// A line of this length or more is processed in pieces instead of being buffered completely.
 const LONG_LINE_BYTES: usize = 1 << 20;
 
-/// A container of the document that is being read.
+/// An object or an array of the current document whose closing bracket has not been read yet.
 enum OpenContainer {
-    /// An object on the key's path. `path` leads to it.
+    /// An object on the key's path. `path` is the path of the object itself.
     Object { path: Vec<u8> },
-    /// The array whose elements are records, each between `before` and `after`.
-    Rows { before: Vec<u8>, after: &'static [u8] },
+    /// A row array. Each element is written as a record, between `prefix` and `suffix`.
+    RowArray { prefix: Vec<u8>, suffix: &'static [u8] },
 }
 
-/// A reader of records.
+/// A reader that converts a stream of JSON into single-line records.
 pub struct Records {
-    input: Lookahead,
+    input: BufferedInput,
     output: RecordWriter,
-    /// There is at least one.
+    /// The alternative paths at which a key may be found. There is at least one.
     key_paths: Vec<Path>,
-    /// The paths of any further parts of the key, of a range's end and of values.
+    /// The other paths to keep: further parts of the key, the end of a range, and values.
     other_paths: Vec<Path>,
-    /// The open containers, outermost first. There are none between two values.
+    /// The open containers, outermost first. This is empty between top-level values.
     open: Vec<OpenContainer>,
-    /// Whether the innermost container has had a member or element, so that a comma is due.
-    is_comma_due: bool,
-    /// The wanted members of the document so far, and the line on which it began.
-    json_fields: Vec<u8>,
+    /// Whether the innermost container already has a field or an element, so that a comma must
+    /// precede the next one.
+    expects_comma: bool,
+    /// The selected fields of the current document so far, each followed by a comma.
+    selected_fields: Vec<u8>,
+    /// The line on which the current document began.
     document_line: u64,
-    /// Whether the document's array has been found, so that `json_fields` are no record.
-    has_rows: bool,
-    /// Whether one of those members is on a key's path.
-    has_key_member: bool,
-    /// Whether a line that is too long to hold is being passed through.
+    /// Whether a row array was found in the current document. If so, `selected_fields` does not
+    /// become a record, unless it contains an alternative key.
+    has_row_array: bool,
+    /// Whether any field in `selected_fields` is on a key path.
+    has_key_field: bool,
+    /// Whether the reader is partway through copying a line that is too long to buffer.
     is_in_long_line: bool,
-    /// The error that has ended the reading. It is returned once the records before it are read.
-    failure: Option<io::Error>,
+    /// The error that stopped reading. It is returned after the records that precede it.
+    pending_error: Option<io::Error>,
 }
 
 impl Records {
-    /// Reads `start` and then `rest`.
+    /// Creates a reader whose input is `start` followed by `rest`.
     pub fn new(
         start: Vec<u8>,
         rest: ByteStream,
@@ -79,18 +86,29 @@ impl Records {
         other_paths: Vec<Path>,
     ) -> Self {
         Self {
-            input: Lookahead { buffer: start, at: 0, rest: Some(rest), line: 1, searched: 0 },
-            output: RecordWriter { bytes: Vec::new(), taken: 0, line: 1, is_line_used: false },
+            input: BufferedInput {
+                buffer: start,
+                position: 0,
+                rest: Some(rest),
+                line: 1,
+                searched_to: 0,
+            },
+            output: RecordWriter {
+                bytes: Vec::new(),
+                bytes_read: 0,
+                line: 1,
+                line_has_record: false,
+            },
             key_paths,
             other_paths,
             open: Vec::new(),
-            is_comma_due: false,
-            json_fields: Vec::new(),
+            expects_comma: false,
+            selected_fields: Vec::new(),
             document_line: 0,
-            has_rows: false,
-            has_key_member: false,
+            has_row_array: false,
+            has_key_field: false,
             is_in_long_line: false,
-            failure: None,
+            pending_error: None,
         }
     }
 
@@ -98,24 +116,24 @@ impl Records {
         self.key_paths.len() > 1
     }
 
-    /// Whether some lines may have arrays to cut, however they are laid out.
-    fn must_cut(&self, lines: &[u8]) -> bool {
+    /// Returns true if `lines` may contain arrays that must be split even in a standalone line.
+    fn must_split(&self, lines: &[u8]) -> bool {
         self.has_alternatives() && lines.contains(&b'[')
     }
 
-    /// Reads a line, a member or an element. Returns false at the end of the input.
+    /// Processes one line, field or element. Returns false at the end of the input.
     fn step(&mut self) -> io::Result<bool> {
         let closer = match self.open.last() {
             None => return self.step_between_documents(),
             Some(OpenContainer::Object { .. }) => b'}',
-            Some(OpenContainer::Rows { .. }) => b']',
+            Some(OpenContainer::RowArray { .. }) => b']',
         };
         let byte = self.input.next_in_document()?;
         if byte == closer {
             self.close_container();
             return Ok(true);
         }
-        if mem::replace(&mut self.is_comma_due, true) {
+        if mem::replace(&mut self.expects_comma, true) {
             if byte != b',' {
                 return Err(syntax_error(SyntaxError::Invalid));
             }
@@ -123,25 +141,27 @@ impl Records {
             self.input.next_in_document()?;
         }
         match self.open.last() {
-            Some(OpenContainer::Object { path }) => self.read_member(path.clone())?,
-            Some(OpenContainer::Rows { before, after }) => {
+            Some(OpenContainer::Object { path }) => self.read_field(path.clone())?,
+            Some(OpenContainer::RowArray { prefix, suffix }) => {
                 let record = self.output.begin_record(self.input.line);
                 let start = record.len();
-                record.extend_from_slice(before);
+                record.extend_from_slice(prefix);
                 self.input.read_value(Some(record)).inspect_err(|_| record.truncate(start))?;
-                record.extend_from_slice(after);
+                record.extend_from_slice(suffix);
             }
             None => unreachable!("a container is open"),
         }
         Ok(true)
     }
 
+    /// Copies standalone lines to the output, or starts a document. Returns false at the end of the
+    /// input.
     fn step_between_documents(&mut self) -> io::Result<bool> {
         if !self.is_in_long_line && self.input.next_byte()?.is_none() {
             self.output.end_line();
             return Ok(false);
         }
-        if !self.is_in_long_line && self.pass_plain_lines() {
+        if !self.is_in_long_line && self.copy_plain_lines() {
             return Ok(true);
         }
         let line_length = self.input.line_length()?;
@@ -149,7 +169,7 @@ impl Records {
         if self.is_in_long_line {
             self.output.bytes.extend_from_slice(&self.input.text()[..line_length]);
         } else if self.input.text()[0] == b',' {
-            // Values may have commas between them, as if their array had lost its brackets.
+            // Top-level values may be separated by commas, like an array without its brackets.
             self.input.consume(1);
             return Ok(true);
         } else if self.is_at_document(line_length)? {
@@ -159,15 +179,17 @@ impl Records {
             let line = &self.input.text()[..line_length];
             self.output.begin_record(self.input.line).extend_from_slice(line);
         }
-        self.input.pass_over(line_length);
+        self.input.advance(line_length);
         self.is_in_long_line = is_long;
         Ok(true)
     }
 
-    /// A shortcut for JSON lines: passes on at once a run of lines that each begin with `{`, end with
-    /// `}`, and have another `{` after their LF. [`is_at_document`](Self::is_at_document) would let
-    /// each of them stand alone. Returns whether there is such a run.
-    fn pass_plain_lines(&mut self) -> bool {
+    /// A fast path for JSON Lines that copies many lines at once. Returns true if it copied any.
+    ///
+    /// It copies consecutive lines that start with `{`, end with `}`, and are followed by LF and
+    /// another `{`. [`is_at_document`](Self::is_at_document) would classify each of them as
+    /// standalone.
+    fn copy_plain_lines(&mut self) -> bool {
         let text = self.input.text();
         let text = &text[..text.len().min(READ_BYTES)];
         if text[0] != b'{' || self.has_alternatives() {
@@ -182,30 +204,31 @@ impl Records {
         }
         let Some((inner_line_ends, length)) = run else { return false };
         self.output.begin_record(self.input.line).extend_from_slice(&text[..length]);
-        self.input.pass_over(length);
+        self.input.advance(length);
         self.input.line += inner_line_ends;
         self.output.line = self.input.line;
         true
     }
 
-    /// Whether the line at hand begins a document. If not, it stands alone.
+    /// Returns true if the current line starts a document, and false if it is standalone.
     fn is_at_document(&mut self, line_length: usize) -> io::Result<bool> {
         self.input.fill(line_length + LOOKAHEAD_BYTES)?;
         let text = self.input.text();
         let (line, rest) = text.split_at(line_length);
-        let next = rest.iter().take(LOOKAHEAD_BYTES).find(|&&byte| !is_blank(byte));
-        // An open container could go on after `}` only with one of these.
-        let may_go_on = matches!(next, Some(b',' | b']' | b'}'));
+        let next = rest.iter().take(LOOKAHEAD_BYTES).find(|&&byte| !is_whitespace(byte));
+        // If a container is still open after the final `}`, one of these bytes must come next.
+        let may_continue = matches!(next, Some(b',' | b']' | b'}'));
         let is_long = line_length >= LONG_LINE_BYTES;
-        let must_cut = self.must_cut(line);
+        let must_split = self.must_split(line);
         Ok(match line.trim_ascii_end() {
-            // The usual line, which need not be parsed to tell.
-            [b'{', .., b'}'] if !may_go_on && !is_long && !must_cut => false,
+            // This is the common case, which can be recognized without parsing the line.
+            [b'{', .., b'}'] if !may_continue && !is_long && !must_split => false,
             [b'{', ..] => match syntax::value_end(line, 0) {
-                // A second object on the line may go on after it, so the two must be parted.
-                Ok(end) => is_long || must_cut || line[end..].contains(&b'{'),
-                // The last line of a log may be cut off, and still have its key.
-                Err(SyntaxError::Cut) => is_long || next.is_some() && opens_document(text),
+                // A second object on the line might continue on the next line, so the two objects
+                // must be separated.
+                Ok(end) => is_long || must_split || line[end..].contains(&b'{'),
+                // The last line of a log may be truncated and still contain its key.
+                Err(SyntaxError::Truncated) => is_long || next.is_some() && opens_document(text),
                 Err(SyntaxError::Invalid) => false,
             },
             [b'[', ..] => syntax::value_end(line, 0).is_ok() || opens_document(text),
@@ -215,29 +238,31 @@ impl Records {
 
     fn open_document(&mut self) -> io::Result<()> {
         let text = self.input.text();
-        let has_index = self.key_paths.iter().any(|path| first_index(path.as_bytes()).is_some());
-        // Only an array has a first element.
-        let holds_scalars = first_element(text).is_some_and(|at| !matches!(text[at], b'{' | b'['));
-        if has_index && holds_scalars {
-            // The array is itself a row, and the path picks one of its columns.
+        let has_index = self.key_paths.iter().any(|path| split_index(path.as_bytes()).is_some());
+        // `first_element` returns `None` if the document is an object.
+        let contains_scalars =
+            first_element(text).is_some_and(|position| !matches!(text[position], b'{' | b'['));
+        if has_index && contains_scalars {
+            // The array is a single row, and the path selects one of its columns.
             let mut row = Vec::new();
             let line = self.input.line;
             self.input.read_value(Some(&mut row))?;
             self.output.begin_record(line).extend(row);
             return Ok(());
         }
-        self.json_fields.clear();
-        self.has_key_member = false;
+        self.selected_fields.clear();
+        self.has_key_field = false;
         self.document_line = self.input.line;
-        self.has_rows = text[0] == b'[';
-        let container = if !self.has_rows {
+        self.has_row_array = text[0] == b'[';
+        let container = if !self.has_row_array {
             OpenContainer::Object { path: Vec::new() }
         } else if self.other_paths.is_empty() || has_index {
-            OpenContainer::Rows { before: Vec::new(), after: b"" }
+            OpenContainer::RowArray { prefix: Vec::new(), suffix: b"" }
         } else {
-            // A value must come from within the first array on the key's path. Without brackets
-            // around each element, that would be some array inside it.
-            OpenContainer::Rows { before: b"[".to_vec(), after: b"]" }
+            // A value must come from inside the first array on the key's path. Each element is
+            // wrapped in brackets, because otherwise an array nested in the element would be
+            // mistaken for that first array.
+            OpenContainer::RowArray { prefix: b"[".to_vec(), suffix: b"]" }
         };
         self.open_container(container);
         Ok(())
@@ -246,65 +271,68 @@ impl Records {
     fn open_container(&mut self, container: OpenContainer) {
         self.input.consume(1);
         self.open.push(container);
-        self.is_comma_due = false;
+        self.expects_comma = false;
     }
 
     fn close_container(&mut self) {
         self.input.consume(1);
         self.open.pop();
-        self.is_comma_due = true;
-        let are_members_a_row = !self.has_rows || self.has_alternatives() && self.has_key_member;
-        if self.open.is_empty() && are_members_a_row {
+        self.expects_comma = true;
+        let fields_form_record =
+            !self.has_row_array || self.has_alternatives() && self.has_key_field;
+        if self.open.is_empty() && fields_form_record {
             let record = self.output.begin_record(self.document_line.max(self.output.line));
             record.push(b'{');
-            record.extend_from_slice(self.json_fields.strip_suffix(b",").unwrap_or_default());
+            record.extend_from_slice(self.selected_fields.strip_suffix(b",").unwrap_or_default());
             record.push(b'}');
         }
     }
 
-    /// Reads one member of the object that `path` leads to, or goes into it.
-    fn read_member(&mut self, mut path: Vec<u8>) -> io::Result<()> {
+    /// Reads one field of the object at `path`. The field is skipped, saved in `selected_fields`,
+    /// or opened as a container.
+    fn read_field(&mut self, mut path: Vec<u8>) -> io::Result<()> {
         let Some(name) = self.input.read_name()? else { return self.input.read_value(None) };
         if !path.is_empty() {
             path.push(b'.');
         }
         path.extend(name);
-        let key_rests = self.key_paths.iter().filter_map(|key| after_name(key.as_bytes(), &path));
-        // If the member is itself a key, it is wanted whole.
-        let key_rest = key_rests.min_by_key(|rest| rest.len());
-        let other_rests =
-            || self.other_paths.iter().filter_map(|other| after_name(other.as_bytes(), &path));
-        let is_done = self.has_rows && !self.has_alternatives();
-        if is_done || key_rest.is_none() && other_rests().next().is_none() {
+        let key_remainders =
+            self.key_paths.iter().filter_map(|key| strip_name(key.as_bytes(), &path));
+        // Prefer the shortest remainder: if the field is itself a key, its entire value is needed.
+        let key_remainder = key_remainders.min_by_key(|rest| rest.len());
+        let other_remainders =
+            || self.other_paths.iter().filter_map(|other| strip_name(other.as_bytes(), &path));
+        let is_done = self.has_row_array && !self.has_alternatives();
+        if is_done || key_remainder.is_none() && other_remainders().next().is_none() {
             return self.input.read_value(None);
         }
 
-        // The path `a.b` leads into `{"a.b":1}` too, so the record needs no nesting.
+        // The path `a.b` also matches `{"a.b":1}`, so the record does not need nested objects.
         let label = format!("{}:", serde_json::json!(String::from_utf8_lossy(&path)));
-        let is_wanted_whole = other_rests().any(<[u8]>::is_empty);
-        let are_elements_rows = match key_rest {
-            // Each element is a key. Any values stand beside the array, and all the keys share them,
-            // so it must then stay whole.
+        let needs_entire_value = other_remainders().any(<[u8]>::is_empty);
+        let is_row_array = match key_remainder {
+            // Each element is a key. If values are also requested, they are outside the array and
+            // shared by all its keys, so the array must not be split.
             Some([]) => self.other_paths.is_empty(),
-            Some(rest) => first_index(rest).is_none(),
+            Some(rest) => split_index(rest).is_none(),
             None => false,
         };
-        match (self.input.next_in_document()?, key_rest) {
-            (b'[', _) if are_elements_rows => {
-                self.has_rows = true;
-                self.open_container(OpenContainer::Rows {
-                    before: format!("{{{label}[").into(),
-                    after: b"]}",
+        match (self.input.next_in_document()?, key_remainder) {
+            (b'[', _) if is_row_array => {
+                self.has_row_array = true;
+                self.open_container(OpenContainer::RowArray {
+                    prefix: format!("{{{label}[").into(),
+                    suffix: b"]}",
                 });
             }
-            (b'{', Some([_, ..])) if !is_wanted_whole => {
+            (b'{', Some([_, ..])) if !needs_entire_value => {
                 self.open_container(OpenContainer::Object { path })
             }
             _ => {
-                self.json_fields.extend_from_slice(label.as_bytes());
-                self.input.read_value(Some(&mut self.json_fields))?;
-                self.json_fields.push(b',');
-                self.has_key_member |= key_rest.is_some();
+                self.selected_fields.extend_from_slice(label.as_bytes());
+                self.input.read_value(Some(&mut self.selected_fields))?;
+                self.selected_fields.push(b',');
+                self.has_key_field |= key_remainder.is_some();
             }
         }
         Ok(())
@@ -312,21 +340,21 @@ impl Records {
 }
 
 impl Read for Records {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        while self.output.waiting().len() < into.len() && self.failure.is_none() {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.output.unread().len() < buffer.len() && self.pending_error.is_none() {
             match self.step() {
                 Ok(true) => {}
                 Ok(false) => break,
                 Err(error) => {
-                    // The records before the fault go out first, and then line ends down to its
-                    // line, by which the caller numbers it.
+                    // Pad the output with newlines up to the line of the error. The caller receives
+                    // the earlier records first, and counts lines to find the error's line number.
                     self.output.begin_record(self.input.line);
-                    self.failure = Some(error);
+                    self.pending_error = Some(error);
                 }
             }
         }
-        match self.output.take(into) {
-            0 => self.failure.as_ref().map_or(Ok(0), |error| Err(clone_error(error))),
+        match self.output.take(buffer) {
+            0 => self.pending_error.as_ref().map_or(Ok(0), |error| Err(clone_error(error))),
             count => Ok(count),
         }
     }
@@ -334,7 +362,7 @@ impl Read for Records {
 
 fn syntax_error(error: SyntaxError) -> io::Error {
     io::Error::other(match error {
-        SyntaxError::Cut => {
+        SyntaxError::Truncated => {
             "the JSON is cut off; fetch it again, or pass --type text if it is not JSON"
         }
         SyntaxError::Invalid => {
@@ -343,37 +371,39 @@ fn syntax_error(error: SyntaxError) -> io::Error {
     })
 }
 
-fn too_long() -> io::Error {
+fn too_long_error() -> io::Error {
     io::Error::other(format!(
         "a string or a row of the JSON is over {} MiB",
         MAX_RECORD_BYTES >> 20
     ))
 }
 
-/// The input, of which only what is looked at is held.
-struct Lookahead {
+/// A buffered input that discards the text it has consumed and tracks the line number.
+struct BufferedInput {
     buffer: Vec<u8>,
-    /// Where in the buffer the reading stands.
-    at: usize,
-    /// `None` once the input has ended.
+    /// The offset in `buffer` of the next unconsumed byte.
+    position: usize,
+    /// The unread part of the input, or `None` once it has ended.
     rest: Option<ByteStream>,
     line: u64,
-    /// The buffer has no line end from `at` up to here. Many documents may share one long line.
-    searched: usize,
+    /// The buffer contains no line terminator between `position` and this offset. Remembering this
+    /// avoids repeated searches when many documents share one long line.
+    searched_to: usize,
 }
 
-impl Lookahead {
+impl BufferedInput {
     fn text(&self) -> &[u8] {
-        &self.buffer[self.at..]
+        &self.buffer[self.position..]
     }
 
-    /// Reads until `count` bytes are at hand. Returns false if the input ends first.
+    /// Reads until at least `count` unconsumed bytes are buffered. Returns false if the input ends
+    /// first.
     fn fill(&mut self, count: usize) -> io::Result<bool> {
         while self.text().len() < count {
             let Some(rest) = &mut self.rest else { return Ok(false) };
-            self.buffer.drain(..self.at);
-            self.searched = self.searched.saturating_sub(self.at);
-            self.at = 0;
+            self.buffer.drain(..self.position);
+            self.searched_to = self.searched_to.saturating_sub(self.position);
+            self.position = 0;
             if rest.take(READ_BYTES as u64).read_to_end(&mut self.buffer)? < READ_BYTES {
                 self.rest = None;
             }
@@ -381,20 +411,23 @@ impl Lookahead {
         Ok(true)
     }
 
-    /// Moves on over some text, and counts no line ends.
-    fn pass_over(&mut self, count: usize) {
-        self.at += count;
+    /// Consumes `count` bytes without updating the line number.
+    fn advance(&mut self, count: usize) {
+        self.position += count;
     }
 
-    /// Moves on over any text, and counts its lines. It must not end between a CR and its LF.
+    /// Consumes `count` bytes and updates the line number. The bytes must not end between the CR
+    /// and the LF of a CRLF.
     fn consume(&mut self, count: usize) {
-        let text = &self.buffer[self.at..self.at + count];
-        let is_line_end = |&at: &usize| text[at] == b'\n' || text.get(at + 1) != Some(&b'\n');
+        let text = &self.buffer[self.position..self.position + count];
+        let is_line_end =
+            |&position: &usize| text[position] == b'\n' || text.get(position + 1) != Some(&b'\n');
         self.line += memchr2_iter(b'\n', b'\r', text).filter(is_line_end).count() as u64;
-        self.at += count;
+        self.position += count;
     }
 
-    /// Moves on to the next byte that is not blank, if there is one.
+    /// Skips whitespace and returns the next byte without consuming it, or `None` at the end of the
+    /// input.
     fn next_byte(&mut self) -> io::Result<Option<u8>> {
         loop {
             self.fill(2)?;
@@ -404,126 +437,137 @@ impl Lookahead {
                 [b'\n' | b'\r', ..] => self.line += 1,
                 [byte, ..] => return Ok(Some(byte)),
             }
-            self.at += 1;
+            self.position += 1;
         }
     }
 
+    /// Like [`next_byte`](Self::next_byte), but the end of the input is an error.
     fn next_in_document(&mut self) -> io::Result<u8> {
-        self.next_byte()?.ok_or_else(|| syntax_error(SyntaxError::Cut))
+        self.next_byte()?.ok_or_else(|| syntax_error(SyntaxError::Truncated))
     }
 
-    /// The length of the rest of the line, or at least [`LONG_LINE_BYTES`] of it.
+    /// Returns the length of the rest of the line. For a long line, it may instead return the
+    /// length of the buffered part, which is at least [`LONG_LINE_BYTES`].
     fn line_length(&mut self) -> io::Result<usize> {
         loop {
-            let from = self.searched.max(self.at);
+            let from = self.searched_to.max(self.position);
             let found = memchr2(b'\n', b'\r', &self.buffer[from..]);
-            self.searched = found.map_or(self.buffer.len(), |found| from + found);
-            let length = self.searched - self.at;
+            self.searched_to = found.map_or(self.buffer.len(), |found| from + found);
+            let length = self.searched_to - self.position;
             if found.is_some() || length >= LONG_LINE_BYTES || !self.fill(length + 1)? {
                 return Ok(length);
             }
         }
     }
 
-    /// Reads more of a token that the text at hand ends within.
+    /// Reads more input when the buffered text ends in the middle of a token.
     fn extend_token(&mut self) -> io::Result<()> {
-        let known = self.text().len();
-        if known > MAX_RECORD_BYTES {
-            return Err(too_long());
+        let old_length = self.text().len();
+        if old_length > MAX_RECORD_BYTES {
+            return Err(too_long_error());
         }
-        self.fill((2 * known + 1).min(MAX_RECORD_BYTES + 1))?;
-        if self.text().len() > known { Ok(()) } else { Err(syntax_error(SyntaxError::Cut)) }
+        self.fill((2 * old_length + 1).min(MAX_RECORD_BYTES + 1))?;
+        if self.text().len() > old_length {
+            Ok(())
+        } else {
+            Err(syntax_error(SyntaxError::Truncated))
+        }
     }
 
-    /// Reads a member's name and its colon. `None` if an escape in it stands for no character.
+    /// Consumes a field's name and colon, and returns the decoded name. Returns `None` if the name
+    /// contains an invalid escape sequence.
     fn read_name(&mut self) -> io::Result<Option<Vec<u8>>> {
         loop {
-            match syntax::member_at(self.text(), 0) {
-                Ok(member) => {
-                    let name = name_of(&member).map(|name| name.into_owned());
-                    self.consume(member.value);
+            match syntax::field_at(self.text(), 0) {
+                Ok(field) => {
+                    let name = decoded_name(&field).map(|name| name.into_owned());
+                    self.consume(field.value_start);
                     return Ok(name);
                 }
-                Err(SyntaxError::Cut) => self.extend_token()?,
+                Err(SyntaxError::Truncated) => self.extend_token()?,
                 Err(error) => return Err(syntax_error(error)),
             }
         }
     }
 
-    /// Passes over a value of any size, or appends it to `copy` with a space for each line break.
+    /// Consumes a value. If `copy` is given, the value is appended to it with line breaks replaced
+    /// by spaces, and must fit in a record. Otherwise the value may be of any size.
     fn read_value(&mut self, mut copy: Option<&mut Vec<u8>>) -> io::Result<()> {
         let mut skipper = Skipper::default();
-        let most_bytes = copy.as_ref().map_or(0, |copy| copy.len()) + MAX_RECORD_BYTES;
+        let max_bytes = copy.as_ref().map_or(0, |copy| copy.len()) + MAX_RECORD_BYTES;
         loop {
             let text = self.text();
             let mut length = 0;
-            let outcome = skipper.advance(text.strip_suffix(b"\r").unwrap_or(text), &mut length);
+            let result = skipper.advance(text.strip_suffix(b"\r").unwrap_or(text), &mut length);
             if let Some(copy) = &mut copy {
                 append_on_one_line(&text[..length], copy);
-                if copy.len() > most_bytes {
-                    return Err(too_long());
+                if copy.len() > max_bytes {
+                    return Err(too_long_error());
                 }
             }
             self.consume(length);
-            match outcome {
+            match result {
                 Ok(()) => return Ok(()),
-                Err(SyntaxError::Cut) => self.extend_token()?,
+                Err(SyntaxError::Truncated) => self.extend_token()?,
                 Err(error) => return Err(syntax_error(error)),
             }
         }
     }
 }
 
-/// No string holds a line break, so each of those and the indentation after it is between tokens.
+/// Appends `json` to `out`, replacing each line break and the whitespace after it with one space.
+/// This is safe because a JSON string cannot contain a line break.
 fn append_on_one_line(mut json: &[u8], out: &mut Vec<u8>) {
-    while let Some(at) = memchr2(b'\n', b'\r', json) {
-        out.extend_from_slice(&json[..at]);
+    while let Some(position) = memchr2(b'\n', b'\r', json) {
+        out.extend_from_slice(&json[..position]);
         out.push(b' ');
-        json = json[at..].trim_ascii_start();
+        json = json[position..].trim_ascii_start();
     }
     out.extend_from_slice(json);
 }
 
-/// The records that wait to be read.
+/// A buffer of output records that have not been read yet.
 struct RecordWriter {
     bytes: Vec<u8>,
-    /// How many of the bytes have been read.
-    taken: usize,
-    /// The line that the bytes end on, and whether it has a record.
+    /// The number of bytes at the start of `bytes` that have already been read.
+    bytes_read: usize,
+    /// The number of the current output line.
     line: u64,
-    is_line_used: bool,
+    /// Whether the current output line already contains a record.
+    line_has_record: bool,
 }
 
 impl RecordWriter {
-    /// Ends the last record, moves down to `line`, and returns where the next is to be appended.
+    /// Terminates the previous record, advances to `line`, and returns the buffer to which the
+    /// caller appends the next record.
     fn begin_record(&mut self, line: u64) -> &mut Vec<u8> {
         debug_assert!(line >= self.line);
-        if line == self.line && self.is_line_used {
+        if line == self.line && self.line_has_record {
             self.bytes.push(b'\r');
         }
         self.bytes.resize(self.bytes.len() + (line - self.line) as usize, b'\n');
         self.line = line;
-        self.is_line_used = true;
+        self.line_has_record = true;
         &mut self.bytes
     }
 
     fn end_line(&mut self) {
-        if mem::take(&mut self.is_line_used) {
+        if mem::take(&mut self.line_has_record) {
             self.bytes.push(b'\n');
         }
     }
 
-    fn waiting(&self) -> &[u8] {
-        &self.bytes[self.taken..]
+    fn unread(&self) -> &[u8] {
+        &self.bytes[self.bytes_read..]
     }
 
-    fn take(&mut self, into: &mut [u8]) -> usize {
-        let count = self.waiting().len().min(into.len());
-        into[..count].copy_from_slice(&self.waiting()[..count]);
-        self.taken += count;
-        if self.waiting().len() < self.taken {
-            self.bytes.drain(..self.taken);
-            self.taken = 0;
+    fn take(&mut self, buffer: &mut [u8]) -> usize {
+        let count = self.unread().len().min(buffer.len());
+        buffer[..count].copy_from_slice(&self.unread()[..count]);
+        self.bytes_read += count;
+        if self.unread().len() < self.bytes_read {
+            self.bytes.drain(..self.bytes_read);
+            self.bytes_read = 0;
         }
         count
     }

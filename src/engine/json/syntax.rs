@@ -1,17 +1,21 @@
-//! Where a token or a value of JSON ends.
+//! Finds the end of a JSON token or value.
 //!
-//! The grammar is RFC 8259's, with two allowances for what programs really write. `NaN` and
-//! `Infinity` are numbers. And a string is only searched for its end, so an odd escape or a raw tab
-//! in it is no fault until the string itself is wanted. A line break in a string is always one.
+//! The grammar is that of RFC 8259, with two extensions for what real programs write:
 //!
-//! The small steps are always inlined: a line has a dozen tokens, and a call costs as much as one.
+//! - `NaN`, `Infinity` and `-Infinity` are accepted as numbers.
+//! - A string is scanned only to find its end. An invalid escape sequence or a raw tab is not an
+//!   error here, and matters only if the string's value is needed. A line break in a string is
+//!   always an error.
+//!
+//! The small functions are always inlined, because a typical line has a dozen tokens and a call
+//! costs as much as scanning one of them.
 
 use wide::u8x16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SyntaxError {
-    /// All is well as far as the text goes, but it ends too soon.
-    Cut,
+    /// The text is valid so far, but ends before the value does.
+    Truncated,
     Invalid,
 }
 
@@ -20,114 +24,121 @@ pub type Result<T> = std::result::Result<T, SyntaxError>;
 const LITERALS: [&[u8]; 6] = [b"true", b"false", b"null", b"NaN", b"Infinity", b"-Infinity"];
 
 #[inline]
-pub fn is_blank(byte: u8) -> bool {
+pub fn is_whitespace(byte: u8) -> bool {
     matches!(byte, b' ' | b'\t' | b'\r' | b'\n')
 }
 
-/// The next byte from `at` on that is not blank, and its offset.
+/// Returns the first non-whitespace byte at or after `position`, and its offset.
 #[inline]
-pub fn next_byte(text: &[u8], mut at: usize) -> Result<(u8, usize)> {
+pub fn next_byte(text: &[u8], mut position: usize) -> Result<(u8, usize)> {
     loop {
-        match text.get(at) {
-            None => return Err(SyntaxError::Cut),
-            Some(&byte) if is_blank(byte) => at += 1,
-            Some(&byte) => return Ok((byte, at)),
+        match text.get(position) {
+            None => return Err(SyntaxError::Truncated),
+            Some(&byte) if is_whitespace(byte) => position += 1,
+            Some(&byte) => return Ok((byte, position)),
         }
     }
 }
 
-/// The offset after `mark`, which must be the next byte that is not blank.
+/// Checks that the next non-whitespace byte is `expected`, and returns the offset after it.
 #[inline]
-pub fn expect(text: &[u8], at: usize, mark: u8) -> Result<usize> {
-    let (byte, at) = next_byte(text, at)?;
-    if byte == mark { Ok(at + 1) } else { Err(SyntaxError::Invalid) }
+pub fn expect(text: &[u8], position: usize, expected: u8) -> Result<usize> {
+    let (byte, position) = next_byte(text, position)?;
+    if byte == expected { Ok(position + 1) } else { Err(SyntaxError::Invalid) }
 }
 
-/// The offset of the first byte from `at` on that stops a run, or the text's length. The two tests
-/// must agree: one takes 16 bytes at a time and sets the lanes that stop, the other takes one.
+/// Returns the offset of the first stop byte at or after `position`, or the length of `text` if
+/// there is none.
+///
+/// The two predicates define the stop bytes and must agree. `stop_mask` tests 16 bytes at once and
+/// sets the SIMD lane of each stop byte. `is_stop` tests a single byte.
 #[inline(always)]
-fn run_end(
+fn find_stop_byte(
     text: &[u8],
-    mut at: usize,
-    stopping_lanes: impl Fn(u8x16) -> u8x16,
-    stops: impl Fn(u8) -> bool,
+    mut position: usize,
+    stop_mask: impl Fn(u8x16) -> u8x16,
+    is_stop: impl Fn(u8) -> bool,
 ) -> usize {
     if !cfg!(sortedfind_portable) {
-        while let Some(lanes) = text.get(at..).and_then(<[u8]>::first_chunk) {
-            match stopping_lanes(u8x16::from_array(*lanes)).to_bitmask() {
-                0 => at += 16,
-                mask => return at + mask.trailing_zeros() as usize,
+        while let Some(lanes) = text.get(position..).and_then(<[u8]>::first_chunk) {
+            match stop_mask(u8x16::from_array(*lanes)).to_bitmask() {
+                0 => position += 16,
+                mask => return position + mask.trailing_zeros() as usize,
             }
         }
     }
-    while text.get(at).is_some_and(|&byte| !stops(byte)) {
-        at += 1;
+    while text.get(position).is_some_and(|&byte| !is_stop(byte)) {
+        position += 1;
     }
-    at.min(text.len())
+    position.min(text.len())
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct StringToken {
-    /// The offset after its closing quote.
+    /// The offset just past the closing quote.
     pub end: usize,
     pub has_escapes: bool,
 }
 
+/// Scans the string whose opening quote is at `start`.
 #[inline(always)]
 pub fn string_at(text: &[u8], start: usize) -> Result<StringToken> {
     debug_assert_eq!(text[start], b'"');
-    let stopping_lanes = |lanes: u8x16| {
+    let stop_mask = |lanes: u8x16| {
         let is = |byte: u8| lanes.simd_eq(u8x16::splat(byte));
         is(b'"') | is(b'\\') | lanes.min(u8x16::splat(b'\r')).simd_eq(lanes)
     };
-    let stops = |byte: u8| matches!(byte, b'"' | b'\\' | 0..=b'\r');
-    let mut at = start + 1;
+    let is_stop = |byte: u8| matches!(byte, b'"' | b'\\' | 0..=b'\r');
+    let mut position = start + 1;
     let mut has_escapes = false;
     loop {
-        at = run_end(text, at, stopping_lanes, stops);
-        match text[at..] {
-            [b'"', ..] => return Ok(StringToken { end: at + 1, has_escapes }),
-            [] | [b'\\'] => return Err(SyntaxError::Cut),
+        position = find_stop_byte(text, position, stop_mask, is_stop);
+        match text[position..] {
+            [b'"', ..] => return Ok(StringToken { end: position + 1, has_escapes }),
+            [] | [b'\\'] => return Err(SyntaxError::Truncated),
             [b'\r' | b'\n', ..] | [b'\\', b'\r' | b'\n', ..] => return Err(SyntaxError::Invalid),
             [b'\\', ..] => {
                 has_escapes = true;
-                at += 2;
+                position += 2;
             }
-            _ => at += 1,
+            _ => position += 1,
         }
     }
 }
 
+/// Returns true if `byte` can be part of a *word*, which is a number or a literal such as `true`.
 #[inline]
 fn is_word_byte(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.')
 }
 
-/// The end of the number or literal at `start`. If that is the text's end, it may have been cut.
+/// Returns the end of the number or literal at `start`. If that is also the end of `text`, the
+/// token may have been truncated.
 #[inline(always)]
 pub fn word_end(text: &[u8], start: usize) -> Result<usize> {
-    let stopping_lanes =
+    let stop_mask =
         |lanes: u8x16| !lanes.max(u8x16::splat(b'0')).min(u8x16::splat(b'9')).simd_eq(lanes);
-    let digits_end = run_end(text, start, stopping_lanes, |byte| !byte.is_ascii_digit());
+    let digits_end = find_stop_byte(text, start, stop_mask, |byte| !byte.is_ascii_digit());
     let is_plain_integer = matches!(text[start], b'1'..=b'9')
         && text.get(digits_end).is_none_or(|&next| !is_word_byte(next));
-    if is_plain_integer { Ok(digits_end) } else { other_word_end(text, start) }
+    if is_plain_integer { Ok(digits_end) } else { word_end_slow(text, start) }
 }
 
-fn other_word_end(text: &[u8], start: usize) -> Result<usize> {
+/// The slow path of [`word_end`], for anything other than a positive integer.
+fn word_end_slow(text: &[u8], start: usize) -> Result<usize> {
     let end = start + text[start..].iter().take_while(|&&byte| is_word_byte(byte)).count();
     let word = &text[start..end];
     if LITERALS.contains(&word) || is_number(word) {
         return Ok(end);
     }
-    let may_go_on = end == text.len()
+    let may_continue = end == text.len()
         && (LITERALS.iter().any(|literal| literal.starts_with(word))
             || is_number(&[word, b"0"].concat()));
-    Err(if may_go_on { SyntaxError::Cut } else { SyntaxError::Invalid })
+    Err(if may_continue { SyntaxError::Truncated } else { SyntaxError::Invalid })
 }
 
 fn is_number(word: &[u8]) -> bool {
-    /// What follows one or more digits.
+    /// Skips the leading digits, or returns `None` if there are none.
     fn after_digits(text: &[u8]) -> Option<&[u8]> {
         let count = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
         (count > 0).then(|| &text[count..])
@@ -143,7 +154,7 @@ fn is_number(word: &[u8]) -> bool {
     rest == Some(&[])
 }
 
-/// The end of the value that begins just at `start`.
+/// Returns the end of the value whose first byte is at `start`.
 #[inline(always)]
 pub fn value_end(text: &[u8], start: usize) -> Result<usize> {
     match text[start] {
@@ -154,19 +165,21 @@ pub fn value_end(text: &[u8], start: usize) -> Result<usize> {
 }
 
 fn container_end(text: &[u8], start: usize) -> Result<usize> {
-    let mut at = start;
-    Skipper::default().advance(text, &mut at)?;
-    Ok(at)
+    let mut position = start;
+    Skipper::default().advance(text, &mut position)?;
+    Ok(position)
 }
 
-/// Passes over one value, which may come in pieces and be nested to any depth.
+/// A state machine that skips one value. The value may arrive in pieces, and may be nested to any
+/// depth.
 #[derive(Debug, Default)]
 pub struct Skipper {
-    /// The bracket that will close each open container, the innermost last.
+    /// The closing bracket of each open object or array, from outermost to innermost.
     closers: Vec<u8>,
     expected: Expected,
 }
 
+/// The tokens that are valid next. A *closer* is the closing bracket of the innermost container.
 #[derive(Clone, Copy, Debug, Default)]
 enum Expected {
     #[default]
@@ -179,18 +192,20 @@ enum Expected {
 }
 
 impl Skipper {
-    /// Moves `at` over tokens until the value has ended. After [`SyntaxError::Cut`] it stands at the
-    /// unfinished token, and the call may be made again with more text.
-    pub fn advance(&mut self, text: &[u8], at: &mut usize) -> Result<()> {
+    /// Advances `position` to the end of the value.
+    ///
+    /// After [`SyntaxError::Truncated`], `position` is at the start of the incomplete token, and
+    /// the caller can resume by calling this again with more text.
+    pub fn advance(&mut self, text: &[u8], position: &mut usize) -> Result<()> {
         use Expected::{Colon, CommaOrCloser, Name, NameOrCloser, Value, ValueOrCloser};
         loop {
-            let Ok((byte, start)) = next_byte(text, *at) else {
-                *at = text.len();
-                return Err(SyntaxError::Cut);
+            let Ok((byte, start)) = next_byte(text, *position) else {
+                *position = text.len();
+                return Err(SyntaxError::Truncated);
             };
-            *at = start;
+            *position = start;
             let closer = self.closers.last().copied();
-            (*at, self.expected) = match (self.expected, byte) {
+            (*position, self.expected) = match (self.expected, byte) {
                 (ValueOrCloser | NameOrCloser | CommaOrCloser, _) if closer == Some(byte) => {
                     self.closers.pop();
                     (start + 1, CommaOrCloser)
@@ -205,7 +220,7 @@ impl Skipper {
                 }
                 (Value | ValueOrCloser, b'"') => (string_at(text, start)?.end, CommaOrCloser),
                 (Value | ValueOrCloser, _) => match word_end(text, start)? {
-                    end if end == text.len() => return Err(SyntaxError::Cut),
+                    end if end == text.len() => return Err(SyntaxError::Truncated),
                     end => (end, CommaOrCloser),
                 },
                 (Name | NameOrCloser, b'"') => (string_at(text, start)?.end, Colon),
@@ -221,49 +236,53 @@ impl Skipper {
     }
 }
 
-/// Where the first member or element of the container at `start` begins, if it has one.
+/// Returns the offset of the first field or element of the object or array at `start`, or `None` if
+/// it is empty.
 #[inline]
 pub fn first_item(text: &[u8], start: usize) -> Result<Option<usize>> {
-    let (byte, at) = next_byte(text, start + 1)?;
-    Ok((byte != closer_of(text[start])).then_some(at))
+    let (byte, position) = next_byte(text, start + 1)?;
+    Ok((byte != closing_bracket(text[start])).then_some(position))
 }
 
-/// Where the member or element begins that follows the one which ends at `end`, if one does.
+/// Returns the offset of the field or element after the one that ends at `end`, or `None` if the
+/// container's closing bracket, `closer`, comes next.
 #[inline(always)]
 pub fn next_item(text: &[u8], end: usize, closer: u8) -> Result<Option<usize>> {
     match next_byte(text, end)? {
-        (b',', at) => Ok(Some(next_byte(text, at + 1)?.1)),
+        (b',', position) => Ok(Some(next_byte(text, position + 1)?.1)),
         (byte, _) if byte == closer => Ok(None),
         _ => Err(SyntaxError::Invalid),
     }
 }
 
 #[inline]
-fn closer_of(opener: u8) -> u8 {
+fn closing_bracket(opener: u8) -> u8 {
     debug_assert!(matches!(opener, b'{' | b'['));
     if opener == b'{' { b'}' } else { b']' }
 }
 
-/// The start of an object's member.
-pub struct MemberStart<'a> {
-    /// Its name as it is written, without the quotes.
+/// The name of an object's field, and the position of its value.
+pub struct FieldStart<'a> {
+    /// The name without its quotes. Escape sequences are not decoded.
     pub name: &'a [u8],
     pub has_escapes: bool,
-    /// Where its value begins.
-    pub value: usize,
+    /// The offset of the first byte of the value.
+    pub value_start: usize,
 }
 
+/// Scans the name and the colon of the field that begins at `start`.
 #[inline(always)]
-pub fn member_at(text: &[u8], start: usize) -> Result<MemberStart<'_>> {
+pub fn field_at(text: &[u8], start: usize) -> Result<FieldStart<'_>> {
     if text[start] != b'"' {
         return Err(SyntaxError::Invalid);
     }
     let StringToken { end, has_escapes } = string_at(text, start)?;
-    let (_, value) = next_byte(text, expect(text, end, b':')?)?;
-    Ok(MemberStart { name: &text[start + 1..end - 1], has_escapes, value })
+    let (_, value_start) = next_byte(text, expect(text, end, b':')?)?;
+    Ok(FieldStart { name: &text[start + 1..end - 1], has_escapes, value_start })
 }
 
-/// Whether a line begins as an object does. It may be cut off or broken later.
+/// Returns true if a line starts like a JSON object. The rest of the line is not checked, so it may
+/// be truncated or invalid.
 pub fn begins_object(line: &[u8]) -> bool {
     let Some(rest) = line.trim_ascii_start().strip_prefix(b"{") else { return false };
     matches!(rest.trim_ascii_start(), [b'"' | b'}', ..])

@@ -11,8 +11,8 @@ use crate::{KeyType, Schema};
 const INVISIBLE: [&str; 3] = ["\u{a0}", "\u{200b}", "\u{feff}"];
 
 /// The error values that a spreadsheet shows for a failed formula, without their leading `#`.
-const SPREADSHEET_ERRORS: &str = "N/A REF! VALUE! DIV/0! NAME? NUM! NULL! SPILL! CALC! FIELD! BLOCKED! \
-                            CONNECT! BUSY! UNKNOWN! ERROR! GETTING_DATA";
+const SPREADSHEET_ERRORS: &str = "N/A REF! VALUE! DIV/0! NAME? NUM! NULL! SPILL! CALC! FIELD! \
+                                  BLOCKED! CONNECT! BUSY! UNKNOWN! ERROR! GETTING_DATA";
 
 /// Removes the surrounding spaces and quotes that are not part of a key of this type.
 pub fn trim_key(cell: &[u8], key_type: KeyType) -> Cow<'_, [u8]> {

@@ -363,7 +363,8 @@ impl Read for Records {
 fn syntax_error(error: SyntaxError) -> io::Error {
     io::Error::other(match error {
         SyntaxError::Truncated => {
-            "the JSON is cut off; fetch it again, or pass --type text if it is not JSON"
+            "the JSON is truncated; download or copy it again, or pass --type text if it is not \
+             JSON"
         }
         SyntaxError::Invalid => {
             "the JSON is not valid here; fix it, or pass --type text if it is not JSON"
@@ -372,10 +373,7 @@ fn syntax_error(error: SyntaxError) -> io::Error {
 }
 
 fn too_long_error() -> io::Error {
-    io::Error::other(format!(
-        "a string or a row of the JSON is over {} MiB",
-        MAX_RECORD_BYTES >> 20
-    ))
+    io::Error::other(format!("a JSON string or record is over {} MiB", MAX_RECORD_BYTES >> 20))
 }
 
 /// A buffered input that discards the text it has consumed and tracks the line number.

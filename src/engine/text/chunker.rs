@@ -189,9 +189,9 @@ impl Chunker {
             let has_open_quote = !self.complete_lines().is_empty();
             if self.pending.len() >= RECORD_WINDOW {
                 let cause = if has_open_quote {
-                    "is a quote left open?"
+                    "is a closing quote missing?"
                 } else {
-                    "keys must be one to a line"
+                    "each key must be on its own line"
                 };
                 let message =
                     format!("line {}: the line or record is over 16 MiB; {cause}", self.line);

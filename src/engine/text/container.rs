@@ -23,7 +23,7 @@ pub enum Container {
     },
 }
 
-pub const SUGGEST_EXTRACT: &str = "unpack it, or pipe the list in";
+pub const SUGGEST_EXTRACT: &str = "extract the list first, or pipe it to standard input";
 pub const SUGGEST_EXPORT: &str = "export the keys as CSV or text";
 
 /// Returns true if `start` is long enough that more bytes could not change the result of
@@ -52,14 +52,14 @@ pub fn identify(start: &[u8]) -> Option<Container> {
         }
         [b'7', b'z', 0xbc, 0xaf, ..] => unsupported("a 7z archive", SUGGEST_EXTRACT),
         [b'R', b'a', b'r', b'!', 0x1a, ..] => unsupported("a RAR archive", SUGGEST_EXTRACT),
-        [0x5d, 0, 0, ..] => unsupported("an lzma archive", SUGGEST_EXTRACT),
-        [0x1f, 0x9d, ..] => unsupported("a compress (.Z) archive", SUGGEST_EXTRACT),
-        [0x04, 0x22, 0x4d, 0x18, ..] => unsupported("an lz4 archive", SUGGEST_EXTRACT),
+        [0x5d, 0, 0, ..] => unsupported("an lzma-compressed file", SUGGEST_EXTRACT),
+        [0x1f, 0x9d, ..] => unsupported("a compressed .Z file", SUGGEST_EXTRACT),
+        [0x04, 0x22, 0x4d, 0x18, ..] => unsupported("an lz4-compressed file", SUGGEST_EXTRACT),
         [b'P', b'A', b'R', b'1', 0x15, ..] => unsupported("a Parquet file", SUGGEST_EXPORT),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
             unsupported("UTF-32", "convert it with `iconv -f utf-32 -t utf-8`")
         }
-        b"\x89SFIND\r" => unsupported("a sortedfind file", "`sortedfind range` prints its keys"),
+        b"\x89SFIND\r" => unsupported("a sortedfind index", "`sortedfind range` prints its keys"),
         _ if line.starts_with(b"SQLite format 3\0") => {
             unsupported("an SQLite database", SUGGEST_EXPORT)
         }

@@ -168,7 +168,7 @@ impl Read for AssumedUtf8 {
         let count = self.rest.read(buffer)?;
         if !self.has_checked && buffer[..count].first() == Some(&0) {
             return Err(io::Error::other(
-                "the text turns out to be UTF-16; pass --encoding utf-16le",
+                "the text appears to be UTF-16; pass --encoding utf-16le",
             ));
         }
         self.has_checked = true;
@@ -232,7 +232,7 @@ impl Read for Transcoder {
             if self.is_malformed {
                 let name = self.decoder.encoding().name();
                 return Err(io::Error::other(format!(
-                    "the text is not valid {name}; name its encoding with --encoding"
+                    "the text is not valid {name}; specify its encoding with --encoding"
                 )));
             }
             if self.has_ended {

@@ -77,7 +77,7 @@ pub fn decompress(mut stream: ByteStream) -> io::Result<Decompressed> {
             }
         };
     }
-    Err(io::Error::other("it is compressed too many times over; unpack it first"))
+    Err(io::Error::other("it has too many layers of compression; decompress it first"))
 }
 
 fn buffered(head: Head) -> BufReader<ByteStream> {
@@ -179,11 +179,11 @@ impl<R: Read> Read for Decompressor<R> {
             _ if error.raw_os_error().is_some() => error,
             ErrorKind::WouldBlock => error,
             ErrorKind::OutOfMemory if self.format == "zstd" => io::Error::other(
-                "out of memory for the zstd archive's window; raise the limit (ulimit -v), or \
-                 compress it again without --long",
+                "not enough memory for the zstd decompression window; raise the limit (ulimit -v), \
+                 or compress the file again without --long",
             ),
             _ => io::Error::other(format!(
-                "the {} archive is cut off or damaged ({error}); fetch it again",
+                "the {} file is truncated or damaged ({error}); download or copy it again",
                 self.format
             )),
         })

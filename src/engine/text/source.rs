@@ -67,8 +67,8 @@ impl ReadMonitor {
         let Some(on_stall) = self.on_stall else { return };
         if line > 0 && !self.has_reported_stall.swap(true, Relaxed) {
             on_stall(&format!(
-                "{name}: line {line}: the row is waiting for its closing quote, and later rows \
-                 wait with it"
+                "{name}: line {line}: waiting for a closing quote; this row and later rows are \
+                 delayed until it arrives"
             ));
         }
     }
@@ -99,7 +99,7 @@ impl MonitoredFile {
         let deadline = *lock(&self.monitor.deadline);
         loop {
             if self.monitor.is_cancelled.load(Relaxed) {
-                return Err(io::Error::other("the reading was cancelled"));
+                return Err(io::Error::other("reading was cancelled"));
             }
             let wait = match deadline {
                 Some(deadline) => {

@@ -5,28 +5,25 @@
 //!
 //! | Modules | Job |
 //! |---|---|
-//! | `index`, `entries`, `building`, `merging` | what Python calls |
+//! | `index`, `writing` | what Python calls |
 //! | `lookups`, `loading` | the work on one block of rows, for a lookup and for a build |
 //! | `rounds` | cuts columns into blocks, and shares them among threads |
 //! | `keys` | which key an element stands for |
 //! | `chunk`, `answer`, `arrow_ffi` | columns in and out; the last has all the unsafe code |
-//! | `errors`, `options`, `interrupt`, `fork` | exceptions, keyword arguments, Ctrl-C and `fork` |
+//! | `errors`, `options`, `fork` | exceptions, keyword arguments and `fork` |
 
 mod answer;
 mod arrow_ffi;
-mod building;
 mod chunk;
-mod entries;
 mod errors;
 mod fork;
 mod index;
-mod interrupt;
 mod keys;
 mod loading;
 mod lookups;
-mod merging;
 mod options;
 mod rounds;
+mod writing;
 
 #[pyo3::pymodule(gil_used = true)]
 mod _native {
@@ -35,12 +32,10 @@ mod _native {
     #[pymodule_export]
     use crate::{
         answer::Answer,
-        building::build,
         chunk::{ArrowChunks, Chunk},
-        entries::Entries,
         errors::DamagedError,
-        index::OpenFile,
-        merging::merge,
+        index::{Entries, OpenFile},
+        writing::{build, merge},
     };
 
     #[pymodule_export]

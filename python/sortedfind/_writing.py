@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sortedfind import _native
-from sortedfind._chunks import chunks_of
+from sortedfind._columns import chunks_of
 
 LEAST_MEMORY = 1 << 20
 SIZE = re.compile(r"(\d+(?:\.\d+)?)([KMGT]?)(?:I?B)?", re.IGNORECASE)

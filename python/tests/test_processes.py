@@ -48,7 +48,7 @@ def test_a_lookup_lets_other_threads_run(index_of):
     # Now the other thread runs only if this one lets the GIL go.
     sys.setswitchinterval(PATIENCE)
     try:
-        chunks = sortedfind._chunks.chunks_of(column)
+        chunks = sortedfind._columns.chunks_of(column)
         started.set()
         index._file.contains(chunks, "raise")
         turns.append("lookup")

@@ -4,12 +4,13 @@ Arrow data is read where it lies, and a buffer is copied a piece at a time. Only
 form is read as Python objects.
 """
 
+import importlib
 import itertools
+import sys
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from sortedfind._libraries import is_instance, pyarrow_if_installed
-from sortedfind._native import ArrowChunks, Chunk
+from sortedfind._native import Answer, ArrowChunks, Chunk
 
 BYTES_PER_CHUNK = 1 << 20
 OBJECTS_PER_CHUNK = 8192
@@ -110,3 +111,70 @@ def _of_iterable(iterable: Iterable[Any]) -> Iterator[Chunk]:
 def _is_batch(item: object) -> bool:
     is_arrow = hasattr(item, "__arrow_c_array__") or hasattr(item, "__arrow_c_stream__")
     return is_arrow or is_pandas(item) or is_instance(item, "numpy", "ndarray")
+
+
+def mask_like(column: Any, mask: Answer) -> Any:
+    column = unframed(column)
+    if not _is_numpy_or_pandas(column):
+        return _arrow_or_list(column, mask, name=None)
+    array = library("numpy").frombuffer(mask.to_bytearray(), dtype=bool)
+    return _series(column, array, name=None) if _has_row_labels(column) else array
+
+
+def values_like(column: Any, values: Answer, name: str) -> Any:
+    column = unframed(column)
+    if not _is_numpy_or_pandas(column):
+        return _arrow_or_list(column, values, name)
+    if not _has_row_labels(column):
+        return library("numpy").array(values.to_list(), dtype=object)
+    pandas = library("pandas")
+    pyarrow = pyarrow_if_installed()
+    if pyarrow is None:
+        return _series(column, pandas.array(values.to_list(), dtype="string"), name)
+    return _series(
+        column, pandas.StringDtype("pyarrow").__from_arrow__(pyarrow.array(values)), name
+    )
+
+
+def _is_numpy_or_pandas(column: object) -> bool:
+    return is_instance(column, "numpy", "ndarray") or is_pandas(column)
+
+
+def _has_row_labels(column: object) -> bool:
+    return is_instance(column, "pandas", "Series")
+
+
+def _series(column: Any, array: object, name: str | None) -> Any:
+    label = column.name if name is None else name
+    return library("pandas").Series(array, index=column.index, name=label, copy=False)
+
+
+def _arrow_or_list(column: Any, answer: Answer, name: str | None) -> Any:
+    if is_instance(column, "polars", "Series"):
+        return library("polars").Series(answer).alias(column.name if name is None else name)
+    if is_instance(column, "pyarrow", "Array", "RecordBatch"):
+        return library("pyarrow").array(answer)
+    if is_instance(column, "pyarrow", "ChunkedArray", "Table", "RecordBatchReader"):
+        pyarrow = library("pyarrow")
+        return pyarrow.chunked_array([pyarrow.array(answer)])
+    return answer.to_list()
+
+
+def is_instance(value: object, module_name: str, *class_names: str) -> bool:
+    """As `isinstance`. A module that nobody has imported has no instances, and stays unloaded."""
+    module = sys.modules.get(module_name)
+    if module is None:
+        return False
+    return isinstance(value, tuple(getattr(module, name) for name in class_names))
+
+
+def library(name: str) -> Any:
+    """A module that is sure to be installed, since the caller has passed an object that needs it."""
+    return importlib.import_module(name)
+
+
+def pyarrow_if_installed() -> Any:
+    try:
+        return library("pyarrow")
+    except ImportError:
+        return None

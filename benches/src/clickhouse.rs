@@ -7,11 +7,11 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::harness::{compare, digest_of_lines, middle, seconds, shell, time_script};
-use crate::types::{
+use crate::data::{
     Words, address, digest, integer, write_csv_stream, write_json_stream, write_lists,
     write_valued_list,
 };
+use crate::harness::{compare, digest_of_lines, middle, seconds, shell, time_script};
 
 const RUNS: usize = 9;
 

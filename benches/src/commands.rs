@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use crate::data::{Data, write_lines};
 use crate::harness::{
     at_most, bounded_build, compare, duckdb_build, duckdb_copy, evict, field, read_csv, seconds,
-    shell, time_script,
+    shell, show_time, time_script,
 };
 
 fn integers(path: &str) -> String {
@@ -163,4 +163,28 @@ pub fn merge(data: &Data) -> Result<()> {
         2.0,
     );
     shell("sortedfind build -q keys.txt keys.bin").map(drop)
+}
+
+pub fn scale(data: &Data) -> Result<()> {
+    let (kind, usual) = (data.kind, data.keys.len());
+    let build = |count: usize| -> Result<(f64, f64)> {
+        shell("rm -f big.bin; sync")?;
+        let script = format!(
+            "sortedfind generate {kind} -n {count} | /usr/bin/time -f %M sortedfind build -q - \
+             big.bin 2>&1"
+        );
+        let (time, peak) = seconds(|| shell(&script))?;
+        println!("{count} keys from a pipe: {}", show_time(time));
+        Ok((time / count as f64, peak.parse::<f64>()? / 1024.0))
+    };
+    let (base, _) = build(usual)?;
+    let (each, peak) = build(10 * usual)?;
+    at_most("time a key, over the usual size's", each / base, 1.5);
+    at_most("peak resident set, MiB", peak, 1024.0);
+    // The usual list is the start of the longer one.
+    let found = shell("sortedfind verify -q big.bin; sortedfind query -c big.bin < queries.txt")?;
+    ensure!(found == data.hits(data.queries.len()).to_string(), "a wrong count");
+    let table = shell("sortedfind bench big.bin -n 100K --hits 50% --json")?;
+    at_most("pages a lookup, mean", field(&table, "pages")?, 4.0);
+    shell("rm big.bin").map(drop)
 }

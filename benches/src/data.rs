@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::fs::File;
 use std::io::{BufWriter, Write};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use fastrand::Rng;
 
 use crate::harness::shell;
@@ -61,4 +61,93 @@ pub fn write_lines(path: &str, lines: impl IntoIterator<Item = impl Display>) ->
     let mut file = BufWriter::with_capacity(1 << 20, File::create(path)?);
     lines.into_iter().try_for_each(|line| writeln!(file, "{line}"))?;
     Ok(file.flush()?)
+}
+
+const HOSTS: [&str; 6] =
+    ["gmail.com", "yahoo.com", "outlook.com", "web.de", "proton.me", "university.edu"];
+
+/// Key number `at` of a kind follows from that number alone.
+pub fn seeded(at: usize) -> Rng {
+    Rng::with_seed(Rng::with_seed(at as u64).u64(..))
+}
+
+pub struct Words(Vec<String>);
+
+impl Words {
+    pub fn load() -> Result<Self> {
+        let text = std::fs::read_to_string("/usr/share/dict/words")
+            .context("on Debian, install wamerican")?;
+        Ok(Self(
+            text.lines()
+                .filter(|word| word.bytes().all(|byte| byte.is_ascii_lowercase()))
+                .map(String::from)
+                .collect(),
+        ))
+    }
+
+    pub fn pick(&self, rng: &mut Rng) -> &str {
+        &self.0[rng.usize(..self.0.len())]
+    }
+
+    pub fn mail_address(&self, rng: &mut Rng) -> String {
+        format!(
+            "{}.{}{}@{}",
+            self.pick(rng),
+            self.pick(rng),
+            rng.u32(..1000),
+            HOSTS[rng.usize(..HOSTS.len())]
+        )
+    }
+
+    pub fn domain(&self, rng: &mut Rng) -> String {
+        format!(
+            "{}-{}.{}",
+            self.pick(rng),
+            self.pick(rng),
+            ["com", "net", "org", "de", "co.uk"][rng.usize(..5)]
+        )
+    }
+}
+
+pub fn digest(rng: &mut Rng) -> String {
+    format!("{:032x}{:08x}", rng.u128(..), rng.u32(..))
+}
+
+pub fn address(rng: &mut Rng) -> String {
+    std::net::Ipv4Addr::from(rng.u32(..)).to_string()
+}
+
+pub fn integer(rng: &mut Rng) -> String {
+    rng.u64(10u64.pow(18)..10u64.pow(19)).to_string()
+}
+
+/// Writes `list.txt`, and `stream.txt` with as many lines.
+pub fn write_lists(count: usize, key: impl Fn(&mut Rng) -> String) -> Result<()> {
+    let mut rng = Rng::with_seed(1);
+    write_lines("list.txt", (0..count).map(|at| key(&mut seeded(at))))?;
+    write_lines("stream.txt", (0..count).map(|_| key(&mut seeded(rng.usize(..2 * count)))))
+}
+
+/// Writes `stream.csv`, with the lines of `stream.txt` as the second of four columns.
+pub fn write_csv_stream() -> Result<()> {
+    shell("awk '{ print 1700000000 + NR \",\" $0 \",click,\" NR % 997 }' stream.txt > stream.csv")?;
+    Ok(())
+}
+
+/// Writes `stream.jsonl`, with the lines of `stream.txt` as `user_id`, one of five members.
+pub fn write_json_stream() -> Result<()> {
+    shell(
+        r#"awk '{ printf "{\"time\":%d,\"event\":\"%s\",\"user_id\":%s,\"page\":\"/item/%d\",\"ok\":true}\n",
+                  1700000000 + NR, NR % 3 ? "click" : "purchase", $0, NR % 99991 }' stream.txt > stream.jsonl"#,
+    )?;
+    Ok(())
+}
+
+/// Writes `list.csv`, with a short value for each key of `list.txt`, and builds `list.bin` from it.
+pub fn write_valued_list() -> Result<()> {
+    shell(
+        "awk '{ print $0 \",v\" NR % 99991 }' list.txt > list.csv; \
+         sortedfind build -q -k 1 --value 2 list.csv list.bin",
+    )?;
+    Ok(())
 }

@@ -6,12 +6,12 @@ use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
 use sortedfind::{Batch, Index};
 
-use crate::data::write_lines;
+use crate::data::{address, integer, seeded, write_lines, write_lists, write_valued_list};
 use crate::harness::{
     at_most, bounded_build, compare, duckdb_build, in_turns, median, page_counts, read_csv,
     same_lines, seconds, shell,
 };
-use crate::types::{address, integer, race_filters, seeded, write_lists, write_valued_list};
+use crate::types::race_filters;
 
 pub fn values(count: usize) -> Result<()> {
     write_lists(count, integer)?;

@@ -3,9 +3,10 @@
 use anyhow::Result;
 use fastrand::Rng;
 
-use crate::data::write_lines;
+use crate::data::{
+    Words, address, digest, integer, seeded, write_json_stream, write_lines, write_lists,
+};
 use crate::harness::{compare, duckdb_build, in_turns, read_csv, same_lines, shell};
-use crate::types::{Words, address, digest, integer, seeded, write_json_stream, write_lists};
 
 const AGENTS: [&str; 5] = [
     "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) \

@@ -1,14 +1,12 @@
 //! sortedfind beside its peers. Start it with `benches/run`, which sets up the tools.
 
 mod clickhouse;
-mod cold;
 mod commands;
 mod data;
 mod harness;
 mod joins;
 mod logs;
 mod lookups;
-mod sizes;
 mod types;
 
 use anyhow::{Context, Result, ensure};
@@ -19,14 +17,14 @@ type Section = fn(&Data) -> Result<()>;
 
 /// Each runs on both lists.
 const SECTIONS: [(&str, Section); 8] = [
-    ("lookups", lookups::run),
+    ("lookups", lookups::warm),
     ("filter", commands::filter),
     ("build", commands::build),
     ("single", commands::single),
-    ("cold", cold::run),
+    ("cold", lookups::cold),
     ("merge", commands::merge),
-    ("pages", sizes::pages),
-    ("scale", sizes::scale),
+    ("pages", lookups::pages),
+    ("scale", commands::scale),
 ];
 
 type OwnSection = fn(usize) -> Result<()>;

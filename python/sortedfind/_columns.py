@@ -25,7 +25,7 @@ def chunks_of(column: Any) -> Iterator[Chunk]:
     if _must_be_iterated(column):
         return _of_iterable(column)
     if hasattr(column, "__arrow_c_array__"):
-        return iter([Chunk.of_arrow(column)])
+        return iter([Chunk.from_arrow(column)])
     if hasattr(column, "__arrow_c_stream__"):
         return ArrowChunks(column)
     if is_instance(column, "polars", "Expr"):
@@ -80,7 +80,7 @@ def _of_pandas(column: Any) -> Iterator[Chunk]:
 def _of_masked_array(array: Any) -> Iterator[Chunk]:
     # Its buffer lacks the mask. In a list, a masked element is None.
     for start in range(0, len(array), OBJECTS_PER_CHUNK):
-        yield Chunk.of_objects(array[start : start + OBJECTS_PER_CHUNK].tolist())
+        yield Chunk.from_objects(array[start : start + OBJECTS_PER_CHUNK].tolist())
 
 
 def _of_buffer(column: Any) -> Iterator[Chunk] | None:
@@ -88,11 +88,11 @@ def _of_buffer(column: Any) -> Iterator[Chunk] | None:
         view = memoryview(column)
     except (TypeError, ValueError, BufferError):
         return None
-    if view.ndim != 1 or Chunk.of_buffer(b"", view.format, view.itemsize) is None:
+    if view.ndim != 1 or Chunk.from_buffer(b"", view.format, view.itemsize) is None:
         return None
     step = max(BYTES_PER_CHUNK // view.itemsize, 1)
     pieces = (view[start : start + step].tobytes() for start in range(0, len(view), step))
-    return filter(None, (Chunk.of_buffer(piece, view.format, view.itemsize) for piece in pieces))
+    return filter(None, (Chunk.from_buffer(piece, view.format, view.itemsize) for piece in pieces))
 
 
 def _of_iterable(iterable: Iterable[Any]) -> Iterator[Chunk]:
@@ -105,7 +105,7 @@ def _of_iterable(iterable: Iterable[Any]) -> Iterator[Chunk]:
             yield from chunks_of(batch)
         return
     while objects := list(itertools.islice(items, OBJECTS_PER_CHUNK)):
-        yield Chunk.of_objects(objects)
+        yield Chunk.from_objects(objects)
 
 
 def _is_batch(item: object) -> bool:

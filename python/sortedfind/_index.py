@@ -60,7 +60,7 @@ class Index:
     def get(self, key: object, default: Default) -> dict[str, str] | Default: ...
     def get(self, key: object, default: object = None) -> object:
         """A key's values by name, or `default` if it is absent."""
-        values = self._file.values_of(key)
+        values = self._file.get_values(key)
         if values is None:
             return default
         return dict(zip(self.value_names, values, strict=True))

@@ -1,4 +1,4 @@
-//! The answers for a whole column, in the forms that the Python half makes columns from.
+//! The result of looking up a whole column, and its conversions to Python objects.
 
 use std::sync::Arc;
 
@@ -12,12 +12,16 @@ use pyo3::types::{PyByteArray, PyList};
 
 use crate::arrow_ffi::{self, Capsules};
 
-/// An array of booleans with no nulls, or of strings.
+/// A result column, stored as an Arrow array with one element per input row.
+///
+/// It is either a boolean mask without nulls (from `contains`), or a string array in which absent
+/// keys are null (from `lookup`).
 #[pyclass(frozen, module = "sortedfind._native")]
 pub struct Answer(ArrayRef);
 
 impl Answer {
-    pub fn of_masks(blocks: &[BooleanBuffer]) -> Self {
+    /// Concatenates the masks of consecutive blocks of rows.
+    pub fn from_masks(blocks: &[BooleanBuffer]) -> Self {
         let mut mask = BooleanBufferBuilder::new(blocks.iter().map(BooleanBuffer::len).sum());
         for block in blocks {
             mask.append_buffer(block);
@@ -25,8 +29,10 @@ impl Answer {
         Self(Arc::new(BooleanArray::new(mask.finish(), None)))
     }
 
-    /// Its type is `string`, unless there are too many bytes for that.
-    pub fn of_values(blocks: &[StringArray]) -> Self {
+    /// Concatenates the values of consecutive blocks of rows.
+    ///
+    /// The Arrow type is `string`, or `large_string` if 32-bit offsets would overflow.
+    pub fn from_values(blocks: &[StringArray]) -> Self {
         let rows = blocks.iter().map(Array::len).sum();
         let bytes = blocks.iter().map(|block| block.value_data().len()).sum();
         if i32::try_from(bytes).is_err() {
@@ -36,7 +42,7 @@ impl Answer {
         }
         let mut values = StringBuilder::with_capacity(rows, bytes);
         for block in blocks {
-            values.append_array(block).expect("the offsets fit");
+            values.append_array(block).expect("the total size fits in 32-bit offsets");
         }
         Self(Arc::new(values.finish()))
     }
@@ -44,7 +50,8 @@ impl Answer {
 
 #[pymethods]
 impl Answer {
-    /// The protocol lets a producer ignore the schema that is asked for.
+    /// Exports the array through the Arrow PyCapsule protocol, which allows a producer to ignore
+    /// `requested_schema`.
     #[pyo3(signature = (requested_schema = None))]
     fn __arrow_c_array__<'py>(
         &self,
@@ -65,7 +72,7 @@ impl Answer {
         }
     }
 
-    /// A mask with a byte for each row, as NumPy has it.
+    /// Returns the mask with one byte per row, which is the layout of a NumPy boolean array.
     fn to_bytearray<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyByteArray>> {
         let mask = self.0.as_boolean_opt().ok_or_else(|| PyTypeError::new_err("not a mask"))?;
         PyByteArray::new_with(py, mask.len(), |bytes| {

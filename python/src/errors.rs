@@ -1,27 +1,28 @@
-//! The library's errors as Python exceptions.
+//! Converts the library's errors to Python exceptions.
 
 use pyo3::exceptions::{PyFileExistsError, PyOSError, PyValueError};
 use pyo3::prelude::*;
 use sortedfind::Error;
 
-// It is no `ValueError`, so that code which forgives bad keys does not take damage for "absent".
+// This is deliberately not a `ValueError`. Code that catches `ValueError` to skip invalid keys must
+// not mistake a damaged index for an absent key.
 pyo3::create_exception!(
     sortedfind,
     DamagedError,
     PyOSError,
-    "A file is cut short, fails a checksum, was rewritten while open, or is no sortedfind file."
+    "The file is truncated, fails a checksum, was rewritten while open, or is not an index."
 );
 
-/// For `map_err`. It needs no GIL.
+/// Converts a library error to the matching Python exception. The caller does not need the GIL.
 pub fn exception(error: Error) -> PyErr {
     match &error {
         Error::Io { path, action, cause, .. } => match cause.raw_os_error() {
-            // From the number Python picks the class, such as `FileNotFoundError`.
-            Some(number) => {
-                let described = cause.to_string();
-                let reason = described.split(" (os error").next().unwrap_or_default();
+            // Python uses the errno to choose a subclass, such as `FileNotFoundError`.
+            Some(errno) => {
+                let description = cause.to_string();
+                let reason = description.split(" (os error").next().unwrap_or_default();
                 let message = format!("cannot {action}: {reason}");
-                PyOSError::new_err((number, message, path.clone().into_os_string()))
+                PyOSError::new_err((errno, message, path.clone().into_os_string()))
             }
             None => std::io::Error::new(cause.kind(), error.to_string()).into(),
         },
@@ -39,7 +40,7 @@ pub fn exception(error: Error) -> PyErr {
     }
 }
 
-/// The error for one element of a column.
+/// Creates the `ValueError` for an invalid element at the zero-based `position` of a column.
 pub fn bad_element(position: usize, reason: &str) -> PyErr {
     PyValueError::new_err(format!("position {position}: {reason}"))
 }

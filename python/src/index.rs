@@ -1,7 +1,8 @@
-//! The open file behind a Python `Index`.
+//! The native side of the Python `Index` class, and the iterator over its entries.
 //!
-//! Every method first checks that the file is as long as it was, since touching a page that has been
-//! cut off would kill the interpreter.
+//! Every method checks that the file has not changed before it reads from it. The index is
+//! memory-mapped, so touching a page beyond the end of a truncated file would kill the interpreter
+//! with `SIGBUS`.
 
 use std::collections::VecDeque;
 use std::ops::Bound::{Included, Unbounded};
@@ -20,6 +21,7 @@ use crate::keys::{self, Pushed};
 use crate::lookups::{self, KeyReader};
 use crate::options::BadElements;
 
+/// An open index. The Python `Index` class wraps it and documents the public behavior.
 #[pyclass(frozen, module = "sortedfind._native")]
 pub struct OpenFile {
     index: Index,
@@ -49,13 +51,14 @@ impl OpenFile {
     }
 
     fn has_key(&self, key: &Bound<'_, PyAny>) -> PyResult<bool> {
-        let Some(key) = self.key_to_find(key)? else { return Ok(false) };
-        self.unchanged()?.contains(key).map_err(exception)
+        let Some(key) = self.lookup_key(key)? else { return Ok(false) };
+        self.checked_index()?.contains(key).map_err(exception)
     }
 
-    fn values_of(&self, key: &Bound<'_, PyAny>) -> PyResult<Option<Vec<String>>> {
-        let Some(key) = self.key_to_find(key)? else { return Ok(None) };
-        let Some(values) = self.unchanged()?.values(key).map_err(exception)? else {
+    /// Returns the values of `key` in the order of `value_names`, or `None` if it is absent.
+    fn get_values(&self, key: &Bound<'_, PyAny>) -> PyResult<Option<Vec<String>>> {
+        let Some(key) = self.lookup_key(key)? else { return Ok(None) };
+        let Some(values) = self.checked_index()?.values(key).map_err(exception)? else {
             return Ok(None);
         };
         Ok(Some(values.iter().take(self.value_names.len()).map(str::to_owned).collect()))
@@ -65,6 +68,7 @@ impl OpenFile {
         lookups::contains(&self.index, chunks, BadElements::named(errors)?)
     }
 
+    /// Looks up every element of `chunks`. `column` is a position in `value_names`.
     fn lookup(
         &self,
         chunks: Bound<'_, PyIterator>,
@@ -75,31 +79,33 @@ impl OpenFile {
     }
 
     fn range(&self, first: &Bound<'_, PyAny>, last: &Bound<'_, PyAny>) -> PyResult<Entries> {
-        let first = self.range_end(first)?.map_or(Unbounded, Included);
-        let last = self.range_end(last)?.map_or(Unbounded, Included);
-        let keys = self.unchanged()?.range((first, last)).map_err(exception)?;
+        let first = self.range_bound(first)?.map_or(Unbounded, Included);
+        let last = self.range_bound(last)?.map_or(Unbounded, Included);
+        let keys = self.checked_index()?.range((first, last)).map_err(exception)?;
         Ok(Entries::new(self.index.clone(), keys.into_owned()))
     }
 }
 
 impl OpenFile {
-    fn unchanged(&self) -> PyResult<&Index> {
+    /// Returns the index, after checking that its file has not been truncated or rewritten.
+    fn checked_index(&self) -> PyResult<&Index> {
         self.index.ensure_unchanged().map_err(exception)?;
         Ok(&self.index)
     }
 
-    /// `None` for an object that is absent from any file of this type.
-    fn key_to_find(&self, object: &Bound<'_, PyAny>) -> PyResult<Option<Key>> {
-        let objects = Objects::of_one(object)?;
+    /// Converts a Python object to a key. Returns `None` if the object counts as absent without a
+    /// lookup, as a null or an out-of-range integer does.
+    fn lookup_key(&self, object: &Bound<'_, PyAny>) -> PyResult<Option<Key>> {
+        let objects = Objects::from_object(object)?;
         let mut reader = KeyReader::new(&self.index);
         let pushed = reader.push(objects.get(0, &mut Vec::new()), BadElements::Raise);
         pushed.map_err(PyValueError::new_err)?;
         Ok(reader.batch.get(0))
     }
 
-    /// `None` for an end that is left open.
-    fn range_end(&self, object: &Bound<'_, PyAny>) -> PyResult<Option<Key>> {
-        let objects = Objects::of_one(object)?;
+    /// Converts one bound of a range to a key. Returns `None` for a null, which means unbounded.
+    fn range_bound(&self, object: &Bound<'_, PyAny>) -> PyResult<Option<Key>> {
+        let objects = Objects::from_object(object)?;
         let mut scratch = Vec::new();
         let element = objects.get(0, &mut scratch);
         let mut batch = Batch::new(self.index.schema());
@@ -112,20 +118,22 @@ impl OpenFile {
     }
 }
 
-/// The keys that are read after each check of the file, which costs a system call.
+/// How many keys [`Entries`] reads after each check of the file. A check costs a system call.
 const KEYS_PER_READ: usize = 256;
 
+/// A Python iterator over the entries of an index, in key order.
 #[pyclass(module = "sortedfind._native")]
 pub struct Entries {
     index: Index,
     unread: Keys<'static>,
-    /// An error comes in its turn, after the keys that were read before it.
-    ready: VecDeque<sortedfind::Result<Key>>,
+    /// Keys that were read ahead. An error is queued like a key, so that it is raised only after
+    /// the keys before it have been returned.
+    buffered: VecDeque<sortedfind::Result<Key>>,
 }
 
 impl Entries {
     fn new(index: Index, keys: Keys<'static>) -> Self {
-        Self { index, unread: keys, ready: VecDeque::new() }
+        Self { index, unread: keys, buffered: VecDeque::new() }
     }
 }
 
@@ -136,18 +144,20 @@ impl Entries {
     }
 
     fn __next__(&mut self, py: Python<'_>) -> PyResult<Option<Py<PyAny>>> {
-        if self.ready.is_empty() {
-            // `list` runs no Python code between two items, and so would not notice Ctrl-C.
+        if self.buffered.is_empty() {
+            // `list(index)` runs no Python code between items, so nothing else would notice Ctrl-C.
             py.check_signals()?;
             self.index.ensure_unchanged().map_err(exception)?;
-            self.ready.extend(self.unread.by_ref().take(KEYS_PER_READ));
+            self.buffered.extend(self.unread.by_ref().take(KEYS_PER_READ));
         }
-        let Some(key) = self.ready.pop_front() else { return Ok(None) };
-        entry(py, &key.map_err(exception)?, self.index.schema()).map(Some)
+        let Some(key) = self.buffered.pop_front() else { return Ok(None) };
+        entry_to_python(py, &key.map_err(exception)?, self.index.schema()).map(Some)
     }
 }
 
-fn entry(py: Python<'_>, key: &Key, schema: Schema) -> PyResult<Py<PyAny>> {
+/// Converts an entry to a number, a `(first, last)` pair for an integer range, `bytes`, or its text
+/// form for any other key type.
+fn entry_to_python(py: Python<'_>, key: &Key, schema: Schema) -> PyResult<Py<PyAny>> {
     match schema.key_type() {
         KeyType::U64 if schema.has_ranges() => {
             let [first, last] = key.ends();

@@ -1,23 +1,27 @@
-//! Which key an element stands for, or why it stands for none.
+//! Converts an element of a column to a key, or explains why it is not a valid key.
 //!
-//! Most of that is the library's to say. This file adds the rules for what only Python has, and
-//! tells an integer that is merely out of range from an element of the wrong kind.
+//! The library does most of the validation. This module adds the rules for kinds of element that
+//! exist only in Python, and distinguishes an out-of-range integer from an element of the wrong
+//! type.
 
 use sortedfind::{Batch, KeyType, Schema};
 
 use crate::chunk::Element;
 
+/// The outcome of [`push`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pushed {
+    /// The element is a valid key and was added to the batch.
     Key,
     Null,
-    /// An integer that a type of numbers cannot hold.
+    /// The element is an integer that the numeric key type cannot represent.
     OutOfRange,
-    /// [`why_refused`] has the reason, which costs much more to find.
+    /// The element is not a valid key. Finding the reason is much slower, so [`why_refused`] does
+    /// that separately.
     Refused,
 }
 
-/// Adds the element's key to a batch, if it has one.
+/// Converts `element` to a key and adds it to `batch`. Adds nothing if it is not a valid key.
 #[inline]
 pub fn push(batch: &mut Batch, element: Element<'_>) -> Pushed {
     let key_type = batch.schema().key_type();
@@ -38,7 +42,9 @@ pub fn push(batch: &mut Batch, element: Element<'_>) -> Pushed {
     if is_key { Pushed::Key } else { Pushed::Refused }
 }
 
-/// Why an element that is not null is no key of a schema.
+/// Returns a message that explains why [`push`] rejected `element` for this schema.
+///
+/// Panics if the element is null or is a valid key.
 #[cold]
 pub fn why_refused(schema: Schema, element: Element<'_>) -> String {
     let key_type = schema.key_type();
@@ -80,13 +86,17 @@ fn is_number(key_type: KeyType) -> bool {
     is_integer(key_type) || key_type == KeyType::F64
 }
 
-/// The bytes that an item of a NumPy `S` array means, if that is sure. A string never ends in zeros,
-/// but a digest may.
+/// Returns the key bytes in an item of a NumPy `S` array, or `None` if they are ambiguous.
+///
+/// NumPy pads short items with zero bytes. Trailing zeros in a string are always padding, but in a
+/// digest they may be data. A digest is therefore used whole, unless it looks like a shorter digest
+/// followed by at least four bytes of padding.
 fn unpadded(item: &[u8], key_type: KeyType) -> Option<&[u8]> {
-    /// The lengths of digests that may share a file with longer ones.
-    const SHORTER_DIGESTS: [usize; 4] = [16, 20, 32, 48];
+    /// The lengths, in bytes, of the digests that one index can store beside longer digests.
+    const SHORTER_DIGEST_LENGTHS: [usize; 4] = [16, 20, 32, 48];
     let trimmed = without_padding(item);
-    let may_be_padded = trimmed.len() + 4 <= item.len() && SHORTER_DIGESTS.contains(&trimmed.len());
+    let may_be_padded =
+        trimmed.len() + 4 <= item.len() && SHORTER_DIGEST_LENGTHS.contains(&trimmed.len());
     match key_type {
         KeyType::Text | KeyType::Bytes | KeyType::Domain => Some(trimmed),
         KeyType::Hex if may_be_padded => None,
@@ -94,6 +104,7 @@ fn unpadded(item: &[u8], key_type: KeyType) -> Option<&[u8]> {
     }
 }
 
+/// Removes trailing zero bytes.
 pub fn without_padding(mut item: &[u8]) -> &[u8] {
     while let [before @ .., 0] = item {
         item = before;

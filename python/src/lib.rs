@@ -1,16 +1,18 @@
-//! `sortedfind._native`: the compiled half of the Python package, over the public library alone.
+//! `sortedfind._native`, the compiled part of the Python package. It uses only the public API of
+//! the `sortedfind` library.
 //!
-//! The Python half turns any column into an iterator of [chunks](chunk), and an answer back into the
-//! caller's kind of column. Between the two:
+//! The Python code converts any column into an iterator of [chunks](chunk) and passes it to this
+//! extension. It then converts the result back into the kind of column that the caller passed.
 //!
 //! | Modules | Job |
 //! |---|---|
-//! | `index`, `writing` | what Python calls |
-//! | `lookups`, `loading` | the work on one block of rows, for a lookup and for a build |
-//! | `rounds` | cuts columns into blocks, and shares them among threads |
-//! | `keys` | which key an element stands for |
-//! | `chunk`, `answer`, `arrow_ffi` | columns in and out; the last has all the unsafe code |
-//! | `errors`, `options`, `fork` | exceptions, keyword arguments and `fork` |
+//! | `index`, `writing` | the classes and functions that the Python code calls |
+//! | `lookups`, `loading` | process blocks of rows, for a lookup and for a build respectively |
+//! | `rounds` | splits columns into blocks of rows and distributes the blocks among threads |
+//! | `keys` | converts an element of a column to a key |
+//! | `chunk`, `answer` | input columns and result columns |
+//! | `arrow_ffi` | the Arrow C data interface; contains all the unsafe code |
+//! | `errors`, `options`, `fork` | exceptions, keyword arguments and fork safety |
 
 mod answer;
 mod arrow_ffi;
@@ -43,6 +45,6 @@ mod _native {
 
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
-        crate::fork::register(module.py())
+        crate::fork::register_hooks(module.py())
     }
 }

@@ -1,4 +1,4 @@
-//! Looking up a whole column, a block at a time on each thread.
+//! Looks up every element of a column, with each thread processing one block of rows at a time.
 
 use std::ffi::CString;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -14,90 +14,96 @@ use sortedfind::{Answers, Batch, Index, KeyType, Searcher};
 use crate::answer::Answer;
 use crate::chunk::Element;
 use crate::errors::{bad_element, exception};
-use crate::fork::NoFork;
+use crate::fork::ForkGuard;
 use crate::keys::{self, Pushed};
 use crate::options::BadElements;
 use crate::rounds::{Block, Rounds};
 
+/// Returns a boolean mask that says which elements the index contains.
 pub fn contains(
     index: &Index,
     chunks: Bound<'_, PyIterator>,
     bad_elements: BadElements,
 ) -> PyResult<Answer> {
-    let wants_values = false;
-    let masks = each_block(index, chunks, bad_elements, wants_values, |found| Ok(found.mask()))?;
-    Ok(Answer::of_masks(&masks))
+    let with_values = false;
+    let masks = look_up_blocks(index, chunks, bad_elements, with_values, |found| Ok(found.mask()))?;
+    Ok(Answer::from_masks(&masks))
 }
 
+/// Returns each element's value from value column number `column`, or null if it is absent.
 pub fn values(
     index: &Index,
     chunks: Bound<'_, PyIterator>,
     bad_elements: BadElements,
     column: usize,
 ) -> PyResult<Answer> {
-    let wants_values = true;
-    let take_values = |found: BlockAnswers<'_>| found.values(column).map_err(exception);
-    let values = each_block(index, chunks, bad_elements, wants_values, take_values)?;
-    Ok(Answer::of_values(&values))
+    let with_values = true;
+    let to_values = |found: BlockAnswers<'_>| found.values(column).map_err(exception);
+    let values = look_up_blocks(index, chunks, bad_elements, with_values, to_values)?;
+    Ok(Answer::from_values(&values))
 }
 
-fn each_block<Output: Send>(
+/// Looks up all the chunks, and returns the result of `convert` for each block, in row order.
+fn look_up_blocks<Output: Send>(
     index: &Index,
     chunks: Bound<'_, PyIterator>,
     bad_elements: BadElements,
-    wants_values: bool,
-    take: impl Fn(BlockAnswers<'_>) -> PyResult<Output> + Sync,
+    with_values: bool,
+    convert: impl Fn(BlockAnswers<'_>) -> PyResult<Output> + Sync,
 ) -> PyResult<Vec<Output>> {
     let py = chunks.py();
     let new_worker = || Worker {
         reader: KeyReader::new(index),
-        searcher: index.searcher().with_values(wants_values),
+        searcher: index.searcher().with_values(with_values),
         rows: Vec::new(),
     };
-    let has_keys = AtomicBool::new(false);
-    let has_forgiven = AtomicBool::new(false);
+    let saw_valid = AtomicBool::new(false);
+    let saw_invalid = AtomicBool::new(false);
     let work = |worker: &mut Worker<'_>, block: &Block| {
-        let output = take(worker.look_up(block, bad_elements)?);
-        has_keys.fetch_or(!worker.rows.is_empty(), Relaxed);
-        has_forgiven.fetch_or(worker.reader.has_forgiven, Relaxed);
+        let output = convert(worker.look_up(block, bad_elements)?);
+        saw_valid.fetch_or(!worker.rows.is_empty(), Relaxed);
+        saw_invalid.fetch_or(worker.reader.saw_invalid, Relaxed);
         output
     };
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let mut rounds = Rounds::new(chunks, Vec::new(), threads);
     let mut outputs = Vec::new();
     while let Some(round) = rounds.next()? {
-        // Touching a page that has been cut off would kill the interpreter.
+        // Touching a mapped page beyond the end of a truncated file would kill the interpreter.
         index.ensure_unchanged().map_err(exception)?;
         let round_outputs = py.detach(|| {
-            let _no_fork = NoFork::begin();
+            let _fork_guard = ForkGuard::acquire();
             round.map(new_worker, work)
         })?;
         outputs.extend(round_outputs);
     }
     index.ensure_unchanged().map_err(exception)?;
-    if has_forgiven.into_inner() && !has_keys.into_inner() {
-        warn_of_wrong_column(py, index)?;
+    if saw_invalid.into_inner() && !saw_valid.into_inner() {
+        warn_no_valid_keys(py, index)?;
     }
     Ok(outputs)
 }
 
-/// Absence was asked for, but a column with no key at all is far likelier to be of the wrong type.
-fn warn_of_wrong_column(py: Python<'_>, index: &Index) -> PyResult<()> {
+/// Warns that no element was a valid key. The caller asked for invalid elements to count as absent,
+/// but a column without a single valid key most likely has the wrong type.
+fn warn_no_valid_keys(py: Python<'_>, index: &Index) -> PyResult<()> {
     let message = format!(
         r#"no element is a {} key, so all are absent; leave out errors="absent" to see why"#,
         index.schema()
     );
-    let callers_frame = 2;
-    PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(message)?, callers_frame)
+    // Level 2 attributes the warning to the code that called the `Index` method.
+    let stack_level = 2;
+    PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(message)?, stack_level)
 }
 
-/// Reads elements as the keys to look for in one file.
+/// Converts elements to a batch of keys to look up in one index.
 pub struct KeyReader {
     pub batch: Batch,
-    /// A list that had no key to tell its type by is stored as `text`, and may be asked for anything.
+    /// Whether the index is empty and has the type `text`. A build falls back to `text` when there
+    /// is no key to infer the type from, so such an index accepts lookups of any type.
     is_untyped: bool,
-    /// Some element was no key, and has counted as absent.
-    has_forgiven: bool,
+    /// Whether any invalid element has been treated as absent.
+    saw_invalid: bool,
 }
 
 impl KeyReader {
@@ -105,20 +111,24 @@ impl KeyReader {
         Self {
             batch: Batch::new(index.schema()),
             is_untyped: index.is_empty() && index.key_type() == KeyType::Text,
-            has_forgiven: false,
+            saw_invalid: false,
         }
     }
 
-    /// Returns whether the element has added a key. If not it is absent, or else the error says why
-    /// it is no key.
+    /// Adds the element's key to the batch and returns `true`, or returns `false` if the element
+    /// counts as absent without a lookup. The error explains why an element is invalid.
     #[inline]
-    pub fn push(&mut self, element: Element<'_>, bad: BadElements) -> Result<bool, String> {
+    pub fn push(
+        &mut self,
+        element: Element<'_>,
+        bad_elements: BadElements,
+    ) -> Result<bool, String> {
         match keys::push(&mut self.batch, element) {
             Pushed::Key => Ok(true),
             Pushed::Null | Pushed::OutOfRange => Ok(false),
             Pushed::Refused if self.is_untyped => Ok(false),
-            Pushed::Refused if bad == BadElements::AreAbsent => {
-                self.has_forgiven = true;
+            Pushed::Refused if bad_elements == BadElements::AreAbsent => {
+                self.saw_invalid = true;
                 Ok(false)
             }
             Pushed::Refused => Err(keys::why_refused(self.batch.schema(), element)),
@@ -126,20 +136,21 @@ impl KeyReader {
     }
 }
 
-/// One thread's buffers.
+/// The state that one thread reuses from block to block.
 struct Worker<'a> {
     reader: KeyReader,
     searcher: Searcher<'a>,
+    /// For each key in the batch, its row in the current block.
     rows: Vec<usize>,
 }
 
 impl Worker<'_> {
-    fn look_up(&mut self, block: &Block, bad: BadElements) -> PyResult<BlockAnswers<'_>> {
+    fn look_up(&mut self, block: &Block, bad_elements: BadElements) -> PyResult<BlockAnswers<'_>> {
         self.reader.batch.clear();
         self.rows.clear();
         let mut scratch = Vec::new();
         for row in 0..block.len {
-            match self.reader.push(block.keys.get(row, &mut scratch), bad) {
+            match self.reader.push(block.keys.get(row, &mut scratch), bad_elements) {
                 Ok(true) => self.rows.push(row),
                 Ok(false) => {}
                 Err(reason) => return Err(bad_element(block.start + row, &reason)),
@@ -151,10 +162,12 @@ impl Worker<'_> {
     }
 }
 
+/// The lookup results for one block.
 struct BlockAnswers<'a> {
     answers: Answers<'a>,
-    /// The row in the block of each key that was looked up. They increase.
+    /// For each key that was looked up, its row in the block. The rows are in increasing order.
     rows: &'a [usize],
+    /// The number of rows in the block, including those that had no key to look up.
     len: usize,
 }
 
@@ -170,8 +183,8 @@ impl BlockAnswers<'_> {
     fn values(&self, column: usize) -> sortedfind::Result<StringArray> {
         let mut strings = StringBuilder::with_capacity(self.len, 0);
         let mut next_row = 0;
-        for (at, &row) in self.rows.iter().enumerate() {
-            let Some(values) = self.answers.values(at)? else { continue };
+        for (position, &row) in self.rows.iter().enumerate() {
+            let Some(values) = self.answers.values(position)? else { continue };
             strings.append_nulls(row - next_row);
             strings.append_option(values.iter().nth(column));
             next_row = row + 1;

@@ -1,8 +1,9 @@
-//! Cutting columns into blocks of rows, and sharing the blocks among threads.
+//! Splits columns into blocks of rows and distributes the blocks among threads.
 //!
-//! Work goes in *rounds*. With the GIL, the calling thread takes enough chunks for a few blocks a
-//! thread. Then it lets the GIL go, and they all work. So a stream takes bounded memory, Ctrl-C is
-//! noticed between two rounds, and no pool of threads is left for a forked child to miss.
+//! The work proceeds in *rounds*. While it holds the GIL, the calling thread reads enough chunks to
+//! give every thread several blocks. It then releases the GIL, and all the threads process those
+//! blocks. This bounds the memory that a stream needs and lets Python notice Ctrl-C between rounds.
+//! The threads exit after each round, so there is no thread pool that a forked child would lack.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -15,23 +16,23 @@ use pyo3::types::PyIterator;
 
 use crate::chunk::{Chunk, Element, Elements};
 
-const BLOCK_ROWS: usize = 8192;
+const MAX_BLOCK_ROWS: usize = 8192;
 const BLOCKS_PER_THREAD: usize = 32;
 /// Starting a thread for fewer rows than this would save no time.
-const LEAST_ROWS_PER_THREAD: usize = 2 * BLOCK_ROWS;
+const MIN_ROWS_PER_THREAD: usize = 2 * MAX_BLOCK_ROWS;
 
-/// The same rows of the keys' column, and of each column of values.
+/// Consecutive rows of the key column, together with the same rows of each value column.
 pub struct Block {
     /// Blocks are numbered in order, from 0.
     pub number: u64,
-    /// The position of its first row in the whole column.
+    /// The position of the block's first row in the whole column.
     pub start: usize,
     pub len: usize,
     pub keys: Slice,
     pub values: Vec<Slice>,
 }
 
-/// The rows of a chunk from some row on.
+/// A view of a chunk that begins at row `start`.
 pub struct Slice {
     elements: Arc<dyn Elements>,
     start: usize,
@@ -44,10 +45,11 @@ impl Slice {
     }
 }
 
-/// A place in an iterator of chunks.
+/// A read position in an iterator of chunks.
 struct Cursor<'py> {
     chunks: Bound<'py, PyIterator>,
     current: Option<Arc<dyn Elements>>,
+    /// The rows of the current chunk that have not been taken yet.
     unread: Range<usize>,
 }
 
@@ -56,8 +58,9 @@ impl<'py> Cursor<'py> {
         Self { chunks, current: None, unread: 0..0 }
     }
 
-    /// How many rows one slice can have now. It is 0 only at the end.
-    fn ready_rows(&mut self) -> PyResult<usize> {
+    /// Returns the number of unread rows in the current chunk, after moving to the next chunk if
+    /// necessary. Returns 0 only at the end of the column.
+    fn available_rows(&mut self) -> PyResult<usize> {
         while self.unread.is_empty()
             && let Some(chunk) = self.chunks.next()
         {
@@ -68,17 +71,19 @@ impl<'py> Cursor<'py> {
         Ok(self.unread.len())
     }
 
+    /// Consumes `rows` rows, which must not exceed the result of [`Self::available_rows`].
     fn take(&mut self, rows: usize) -> Slice {
         debug_assert!(0 < rows && rows <= self.unread.len());
         let start = self.unread.start;
         self.unread.start += rows;
-        Slice { elements: self.current.clone().expect("rows are ready"), start }
+        Slice { elements: self.current.clone().expect("a chunk has been read"), start }
     }
 }
 
+/// Reads a key column and its value columns in step, one round at a time.
 pub struct Rounds<'py> {
     keys: Cursor<'py>,
-    /// Each with its column's name.
+    /// The name and the cursor of each value column.
     values: Vec<(String, Cursor<'py>)>,
     threads: usize,
     rows_read: usize,
@@ -95,27 +100,28 @@ impl<'py> Rounds<'py> {
         Self { keys: Cursor::new(keys), values, threads, rows_read: 0, blocks_read: 0 }
     }
 
+    /// Handles pending signals, then reads the next round. Returns `None` at the end of the input.
     pub fn next(&mut self) -> PyResult<Option<Round>> {
         self.keys.chunks.py().check_signals()?;
         let mut blocks = Vec::new();
         let mut rows = 0;
-        while rows < self.threads * BLOCKS_PER_THREAD * BLOCK_ROWS
+        while rows < self.threads * BLOCKS_PER_THREAD * MAX_BLOCK_ROWS
             && let Some(block) = self.next_block()?
         {
             rows += block.len;
             blocks.push(block);
         }
-        let threads = (rows / LEAST_ROWS_PER_THREAD).clamp(1, self.threads);
+        let threads = (rows / MIN_ROWS_PER_THREAD).clamp(1, self.threads);
         Ok(if rows == 0 { None } else { Some(Round { blocks, threads }) })
     }
 
-    /// A block ends where a chunk of any column does.
+    /// Reads the next block. A block never crosses a chunk boundary in any of the columns.
     fn next_block(&mut self) -> PyResult<Option<Block>> {
-        let mut len = self.keys.ready_rows()?.min(BLOCK_ROWS);
+        let mut len = self.keys.available_rows()?.min(MAX_BLOCK_ROWS);
         let keys_have_ended = len == 0;
         for (name, column) in &mut self.values {
-            let ready = column.ready_rows()?;
-            if (ready == 0) != keys_have_ended {
+            let available = column.available_rows()?;
+            if (available == 0) != keys_have_ended {
                 let comparison = if keys_have_ended { "more" } else { "fewer" };
                 return Err(PyValueError::new_err(format!(
                     "the values of {name:?} are {comparison} than the keys: one of the two ends \
@@ -123,7 +129,7 @@ impl<'py> Rounds<'py> {
                     self.rows_read
                 )));
             }
-            len = len.min(ready);
+            len = len.min(available);
         }
         if keys_have_ended {
             return Ok(None);
@@ -141,21 +147,23 @@ impl<'py> Rounds<'py> {
     }
 }
 
+/// The blocks that are processed during one release of the GIL.
 pub struct Round {
     pub blocks: Vec<Block>,
     threads: usize,
 }
 
 impl Round {
-    /// Works on every block, with a state for each thread. The results are in the blocks' order, and
-    /// so the error is the earliest.
+    /// Calls `work` on every block in parallel. Each thread gets its own state from `new_state`.
+    ///
+    /// The results are in block order. If several blocks fail, the earliest error is returned.
     pub fn map<State, Output: Send>(
         &self,
         new_state: impl Fn() -> State + Sync,
         work: impl Fn(&mut State, &Block) -> PyResult<Output> + Sync,
     ) -> PyResult<Vec<Output>> {
         let next_block = AtomicUsize::new(0);
-        let serve = || {
+        let process_blocks = || {
             let mut state = new_state();
             let mut results = Vec::new();
             while let Some(block) = self.blocks.get(next_block.fetch_add(1, Relaxed)) {
@@ -164,12 +172,12 @@ impl Round {
             results
         };
         let mut results = thread::scope(|scope| {
-            // If the system has no more threads to give, fewer do the work.
-            let spawn = |_| thread::Builder::new().spawn_scoped(scope, serve).ok();
-            let helpers: Vec<_> = (1..self.threads).filter_map(spawn).collect();
-            let mut results = serve();
-            for helper in helpers {
-                results.extend(helper.join().unwrap_or_else(|cause| panic::resume_unwind(cause)));
+            // If a thread cannot be spawned, the remaining threads process its share.
+            let spawn = |_| thread::Builder::new().spawn_scoped(scope, process_blocks).ok();
+            let workers: Vec<_> = (1..self.threads).filter_map(spawn).collect();
+            let mut results = process_blocks();
+            for worker in workers {
+                results.extend(worker.join().unwrap_or_else(|cause| panic::resume_unwind(cause)));
             }
             results
         });

@@ -1,9 +1,4 @@
-//! `build` and `merge`, the two functions that write an index.
-//!
-//! A builder needs its schema from the start, so the rounds before the first key are only checked.
-//!
-//! Python handles signals only on its main thread, and only when asked to. So the call gets a thread
-//! of its own, while the caller's thread asks now and then.
+//! `build` and `merge`, the two functions that write an index, and their handling of Ctrl-C.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -22,8 +17,10 @@ use crate::loading::{KeyOptions, Loader};
 use crate::options::{WriteOptions, bad_choice};
 use crate::rounds::Rounds;
 
+/// How often [`interruptible`] checks for signals.
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
+/// Builds an index from a key column and named value columns. Returns the number of entries.
 #[pyfunction]
 pub fn build<'py>(
     py: Python<'py>,
@@ -43,6 +40,8 @@ pub fn build<'py>(
     let mut rounds = Rounds::new(keys, values, options.thread_count());
     let mut skipped = 0;
     let mut next_round = rounds.next()?;
+    // A builder needs its schema up front, and the schema can depend on the first key. Any rounds
+    // before that key are therefore only validated.
     while let Some(round) = &next_round
         && !py.detach(|| loader.settle_schema(round))
     {
@@ -55,7 +54,8 @@ pub fn build<'py>(
         drop(round);
         next_round = rounds.next()?;
     }
-    // It is far likelier to be the wrong column or type than an empty list.
+    // If every element was invalid, the caller most likely passed the wrong column or type and does
+    // not want an empty index.
     if skipped > 0 && !loader.has_loaded_keys() {
         return Err(PyValueError::new_err(format!(
             "none of the {skipped} elements is a {} key, so nothing was written",
@@ -66,6 +66,7 @@ pub fn build<'py>(
     interruptible(py, &cancel_flag, || builder.finish())
 }
 
+/// Combines several indexes into one with a set operation. Returns the number of entries.
 #[pyfunction]
 pub fn merge(
     py: Python<'_>,
@@ -91,16 +92,20 @@ pub fn merge(
     let options = options.for_library(&cancel_flag);
     interruptible(py, &cancel_flag, || {
         let mut draft = Draft::new(output, &options)?.duplicates(duplicates);
-        let mut files = Vec::new();
+        let mut indexes = Vec::new();
         for path in inputs {
-            files.push(draft.open(path)?);
+            indexes.push(draft.open(path)?);
         }
-        Ok(draft.merge(operation, &files, |_| {})?.keys)
+        Ok(draft.merge(operation, &indexes, |_| {})?.keys)
     })
 }
 
-/// Runs `work` with no GIL. If a signal handler raises, this sets `cancel_flag`, waits for the work
-/// to notice, and raises the same.
+/// Runs `work` without the GIL, in a way that Ctrl-C can interrupt.
+///
+/// Python runs signal handlers only on its main thread, and only when native code asks it to. So
+/// `work` runs on a new thread while the calling thread polls for signals. If a handler raises an
+/// exception, this function sets `cancel_flag`, waits for `work` to stop, and returns that
+/// exception.
 fn interruptible<T: Send>(
     py: Python<'_>,
     cancel_flag: &AtomicBool,
@@ -108,21 +113,21 @@ fn interruptible<T: Send>(
 ) -> PyResult<T> {
     py.detach(|| {
         thread::scope(|scope| {
-            // Nothing is sent. The channel closes when the work ends, however it does.
-            let (at_work, watcher) = mpsc::channel::<()>();
+            // No message is ever sent. The channel disconnects when `work` returns or panics.
+            let (sender, receiver) = mpsc::channel::<()>();
             let worker = thread::Builder::new().spawn_scoped(scope, move || {
-                let _at_work = at_work;
+                let _sender = sender;
                 work()
             })?;
-            let mut signals = Ok(());
-            while signals.is_ok()
-                && watcher.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout)
+            let mut signal_check = Ok(());
+            while signal_check.is_ok()
+                && receiver.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout)
             {
-                signals = Python::attach(|py| py.check_signals());
+                signal_check = Python::attach(|py| py.check_signals());
             }
-            cancel_flag.store(signals.is_err(), Relaxed);
+            cancel_flag.store(signal_check.is_err(), Relaxed);
             let outcome = worker.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
-            signals?;
+            signal_check?;
             outcome.map_err(exception)
         })
     })

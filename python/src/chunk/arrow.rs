@@ -1,4 +1,4 @@
-//! The elements of an Arrow array, read where they lie.
+//! Reads the elements of an Arrow array in place, without copying the array.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -20,13 +20,15 @@ pub fn chunk(array: &dyn Array, field: &Field) -> PyResult<Chunk> {
     Ok(Chunk { elements: elements(array, field.extension_type_name())?, len: array.len() })
 }
 
+/// Creates a reader for `array` that respects its nulls and its extension type.
 fn elements(array: &dyn Array, extension_type: Option<&str>) -> PyResult<Arc<dyn Elements>> {
     let values = match (extension_type, array.data_type()) {
-        (None, _) => ignoring_nulls(array)?,
+        (None, _) => elements_ignoring_nulls(array)?,
         (Some("arrow.uuid"), DataType::FixedSizeBinary(16)) => {
             Arc::new(Uuids(array.as_fixed_size_binary().clone()))
         }
-        // What it stores is not what it means: a period is stored as an integer, say.
+        // Other extension types are rejected, because their storage type hides their meaning. For
+        // example, a pandas period is stored as an integer.
         (Some(name), _) => reader(name.to_owned(), |name, _| Element::Other(name)),
     };
     match array.nulls() {
@@ -37,7 +39,8 @@ fn elements(array: &dyn Array, extension_type: Option<&str>) -> PyResult<Arc<dyn
     }
 }
 
-fn ignoring_nulls(array: &dyn Array) -> PyResult<Arc<dyn Elements>> {
+/// Creates a reader for the data of `array` that does not consult its null bitmap.
+fn elements_ignoring_nulls(array: &dyn Array) -> PyResult<Arc<dyn Elements>> {
     let elements = match array.data_type() {
         DataType::Null => reader((), |(), _| Element::Null),
         DataType::Int8 => integers::<Int8Type>(array),
@@ -53,38 +56,38 @@ fn ignoring_nulls(array: &dyn Array) -> PyResult<Arc<dyn Elements>> {
         DataType::Decimal64(_, 0) => integers::<Decimal64Type>(array),
         DataType::Decimal128(_, 0) => integers::<Decimal128Type>(array),
         DataType::Decimal256(_, 0) => {
-            reader(array.as_primitive::<Decimal256Type>().values().clone(), |numbers, at| {
-                numbers[at].to_i128().map_or(Element::HugeInteger, Element::Integer)
+            reader(array.as_primitive::<Decimal256Type>().values().clone(), |numbers, row| {
+                numbers[row].to_i128().map_or(Element::HugeInteger, Element::Integer)
             })
         }
         DataType::Float32 => floats::<Float32Type>(array),
         DataType::Float64 => floats::<Float64Type>(array),
-        DataType::Utf8 => reader(array.as_string::<i32>().clone(), |array, at| {
-            Element::Text(array.value(at).as_bytes())
+        DataType::Utf8 => reader(array.as_string::<i32>().clone(), |array, row| {
+            Element::Text(array.value(row).as_bytes())
         }),
-        DataType::LargeUtf8 => reader(array.as_string::<i64>().clone(), |array, at| {
-            Element::Text(array.value(at).as_bytes())
+        DataType::LargeUtf8 => reader(array.as_string::<i64>().clone(), |array, row| {
+            Element::Text(array.value(row).as_bytes())
         }),
-        DataType::Utf8View => reader(array.as_string_view().clone(), |array, at| {
-            Element::Text(array.value(at).as_bytes())
+        DataType::Utf8View => reader(array.as_string_view().clone(), |array, row| {
+            Element::Text(array.value(row).as_bytes())
         }),
         DataType::Binary => {
-            reader(array.as_binary::<i32>().clone(), |array, at| Element::Bytes(array.value(at)))
+            reader(array.as_binary::<i32>().clone(), |array, row| Element::Bytes(array.value(row)))
         }
         DataType::LargeBinary => {
-            reader(array.as_binary::<i64>().clone(), |array, at| Element::Bytes(array.value(at)))
+            reader(array.as_binary::<i64>().clone(), |array, row| Element::Bytes(array.value(row)))
         }
         DataType::BinaryView => {
-            reader(array.as_binary_view().clone(), |array, at| Element::Bytes(array.value(at)))
+            reader(array.as_binary_view().clone(), |array, row| Element::Bytes(array.value(row)))
         }
         DataType::FixedSizeBinary(_) => {
-            reader(array.as_fixed_size_binary().clone(), |array, at| {
-                Element::Bytes(array.value(at))
+            reader(array.as_fixed_size_binary().clone(), |array, row| {
+                Element::Bytes(array.value(row))
             })
         }
         DataType::Dictionary(..) => {
             let dictionary = array.as_any_dictionary();
-            let indices = ignoring_nulls(dictionary.keys())?;
+            let indices = elements_ignoring_nulls(dictionary.keys())?;
             Arc::new(Dictionary { indices, values: elements(dictionary.values(), None)? })
         }
         DataType::Struct(_) => only_column(array.as_struct())?,
@@ -93,7 +96,7 @@ fn ignoring_nulls(array: &dyn Array) -> PyResult<Arc<dyn Elements>> {
     Ok(elements)
 }
 
-/// A table of one column stands for that column.
+/// Treats a table that has exactly one column as that column. Any other table is an error.
 fn only_column(table: &StructArray) -> PyResult<Arc<dyn Elements>> {
     if let [column] = table.columns() {
         return elements(column, table.fields()[0].extension_type_name());
@@ -107,12 +110,12 @@ fn only_column(table: &StructArray) -> PyResult<Arc<dyn Elements>> {
 
 fn integers<T: ArrowPrimitiveType<Native: Into<i128>>>(array: &dyn Array) -> Arc<dyn Elements> {
     let numbers = array.as_primitive::<T>().values().clone();
-    reader(numbers, |numbers, at| Element::Integer(numbers[at].into()))
+    reader(numbers, |numbers, row| Element::Integer(numbers[row].into()))
 }
 
 fn floats<T: ArrowPrimitiveType<Native: Into<f64>>>(array: &dyn Array) -> Arc<dyn Elements> {
     let numbers = array.as_primitive::<T>().values().clone();
-    reader(numbers, |numbers, at| Element::of_float(numbers[at].into()))
+    reader(numbers, |numbers, row| Element::from_float(numbers[row].into()))
 }
 
 fn reader<A, F>(array: A, read: F) -> Arc<dyn Elements>
@@ -123,7 +126,7 @@ where
     Arc::new(ArrayReader { array, read })
 }
 
-/// An array, and the function that reads one of its elements.
+/// Implements [`Elements`] with an array and a function that reads one element from it.
 struct ArrayReader<A, F> {
     array: A,
     read: F,
@@ -134,18 +137,19 @@ where
     A: Send + Sync,
     F: Fn(&A, usize) -> Element<'_> + Send + Sync,
 {
-    fn get<'a>(&'a self, at: usize, _: &'a mut Vec<u8>) -> Element<'a> {
-        (self.read)(&self.array, at)
+    fn get<'a>(&'a self, row: usize, _: &'a mut Vec<u8>) -> Element<'a> {
+        (self.read)(&self.array, row)
     }
 }
 
+/// An `arrow.uuid` array, whose elements are returned in their hyphenated text form.
 struct Uuids(FixedSizeBinaryArray);
 
 impl Elements for Uuids {
-    fn get<'a>(&'a self, at: usize, text: &'a mut Vec<u8>) -> Element<'a> {
-        let bytes = self.0.value(at).try_into().expect("a UUID has 16 bytes");
+    fn get<'a>(&'a self, row: usize, text: &'a mut Vec<u8>) -> Element<'a> {
+        let bytes = self.0.value(row).try_into().expect("a UUID has 16 bytes");
         text.clear();
-        write!(text, "{:032x}", u128::from_be_bytes(bytes)).expect("a vector takes any write");
+        write!(text, "{:032x}", u128::from_be_bytes(bytes)).expect("writing to a Vec cannot fail");
         for hyphen in [20, 16, 12, 8] {
             text.insert(hyphen, b'-');
         }
@@ -153,26 +157,28 @@ impl Elements for Uuids {
     }
 }
 
+/// Applies a null bitmap to another reader.
 struct Nullable {
-    /// What they hold at a null is not read.
+    /// These are never read at a null row, where their content is unspecified.
     values: Arc<dyn Elements>,
     nulls: NullBuffer,
 }
 
 impl Elements for Nullable {
-    fn get<'a>(&'a self, at: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
-        if self.nulls.is_null(at) { Element::Null } else { self.values.get(at, scratch) }
+    fn get<'a>(&'a self, row: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
+        if self.nulls.is_null(row) { Element::Null } else { self.values.get(row, scratch) }
     }
 }
 
+/// A dictionary-encoded array: each row stores a position in `values`.
 struct Dictionary {
     indices: Arc<dyn Elements>,
     values: Arc<dyn Elements>,
 }
 
 impl Elements for Dictionary {
-    fn get<'a>(&'a self, at: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
-        let Element::Integer(index) = self.indices.get(at, scratch) else {
+    fn get<'a>(&'a self, row: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
+        let Element::Integer(index) = self.indices.get(row, scratch) else {
             unreachable!("a dictionary's indices are integers");
         };
         self.values.get(index as usize, scratch)

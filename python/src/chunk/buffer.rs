@@ -1,7 +1,8 @@
-//! The elements of a piece of a buffer, such as a NumPy array or an `array.array`.
+//! Reads elements from an object that supports the buffer protocol, such as a NumPy array or an
+//! `array.array`.
 //!
-//! The piece is a copy, in a `bytes` object. So it has no strides, and no other Python thread can
-//! change it while it is read.
+//! The Python code copies each part of the buffer into a `bytes` object. The data is therefore
+//! contiguous, and no other Python thread can modify it while it is being read.
 
 use std::sync::Arc;
 
@@ -15,29 +16,32 @@ enum ItemKind {
     Unsigned,
     Float32,
     Float64,
-    /// Of a fixed length, as NumPy's `V`.
+    /// Raw bytes of a fixed length (the NumPy type `V`).
     Bytes,
-    /// As NumPy's `S`.
+    /// Bytes padded with zeros (the NumPy type `S`).
     PaddedBytes,
-    /// UTF-32, padded with zeros, as NumPy's `U`.
+    /// UTF-32 text padded with zeros (the NumPy type `U`).
     Text,
 }
 
+/// A contiguous array of fixed-size items.
 struct Items {
     bytes: PyBackedBytes,
     kind: ItemKind,
+    /// The size of one item, in bytes.
     size: usize,
     is_big_endian: bool,
 }
 
+/// Creates a chunk of items of `size` bytes each. Returns `None` if `format` is unsupported.
 pub fn chunk(bytes: PyBackedBytes, format: &str, size: usize) -> Option<Chunk> {
-    // A format is a byte order, a count and a letter, of which the first two may be left out.
-    let counted = format.trim_start_matches(['@', '=', '<', '>', '!']);
-    let letter = counted.trim_start_matches(|digit: char| digit.is_ascii_digit());
-    let is_one_number = letter == counted && matches!(size, 1 | 2 | 4 | 8);
-    let kind = match letter {
-        "b" | "h" | "i" | "l" | "q" | "n" if is_one_number => ItemKind::Signed,
-        "B" | "H" | "I" | "L" | "Q" | "N" if is_one_number => ItemKind::Unsigned,
+    // A format consists of an optional byte order, an optional repeat count and a type code.
+    let count_and_code = format.trim_start_matches(['@', '=', '<', '>', '!']);
+    let type_code = count_and_code.trim_start_matches(|digit: char| digit.is_ascii_digit());
+    let is_scalar = type_code == count_and_code && matches!(size, 1 | 2 | 4 | 8);
+    let kind = match type_code {
+        "b" | "h" | "i" | "l" | "q" | "n" if is_scalar => ItemKind::Signed,
+        "B" | "H" | "I" | "L" | "Q" | "N" if is_scalar => ItemKind::Unsigned,
         "f" if size == 4 => ItemKind::Float32,
         "d" if size == 8 => ItemKind::Float64,
         "x" if size > 0 => ItemKind::Bytes,
@@ -52,7 +56,7 @@ pub fn chunk(bytes: PyBackedBytes, format: &str, size: usize) -> Option<Chunk> {
 }
 
 impl Items {
-    /// The value of up to eight bytes, with no sign.
+    /// Decodes an unsigned integer of up to eight bytes.
     #[inline]
     fn unsigned(&self, bytes: &[u8]) -> u64 {
         let append = |number: u64, byte: &u8| number << 8 | u64::from(*byte);
@@ -63,12 +67,14 @@ impl Items {
         }
     }
 
+    /// Decodes and sign-extends an integer of up to eight bytes.
     #[inline]
     fn signed(&self, bytes: &[u8]) -> i64 {
-        let spare_bits = u64::BITS as usize - 8 * bytes.len();
-        (self.unsigned(bytes) << spare_bits).cast_signed() >> spare_bits
+        let unused_bits = u64::BITS as usize - 8 * bytes.len();
+        (self.unsigned(bytes) << unused_bits).cast_signed() >> unused_bits
     }
 
+    /// Converts a zero-padded UTF-32 item to UTF-8, which it writes to `utf8`.
     fn text<'a>(&self, item: &[u8], utf8: &'a mut Vec<u8>) -> Element<'a> {
         let (mut code_points, _) = item.as_chunks::<4>();
         while let [before @ .., [0, 0, 0, 0]] = code_points {
@@ -76,25 +82,25 @@ impl Items {
         }
         utf8.clear();
         for code_point in code_points {
-            let Some(letter) = char::from_u32(self.unsigned(code_point) as u32) else {
-                return Element::Other(super::objects::BAD_UNICODE);
+            let Some(character) = char::from_u32(self.unsigned(code_point) as u32) else {
+                return Element::Other(super::objects::INVALID_UNICODE);
             };
-            utf8.extend_from_slice(letter.encode_utf8(&mut [0; 4]).as_bytes());
+            utf8.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
         }
         Element::Text(utf8)
     }
 }
 
 impl Elements for Items {
-    fn get<'a>(&'a self, at: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
-        let item = &self.bytes[at * self.size..][..self.size];
+    fn get<'a>(&'a self, row: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
+        let item = &self.bytes[row * self.size..][..self.size];
         match self.kind {
             ItemKind::Signed => Element::Integer(self.signed(item).into()),
             ItemKind::Unsigned => Element::Integer(self.unsigned(item).into()),
             ItemKind::Float32 => {
-                Element::of_float(f32::from_bits(self.unsigned(item) as u32).into())
+                Element::from_float(f32::from_bits(self.unsigned(item) as u32).into())
             }
-            ItemKind::Float64 => Element::of_float(f64::from_bits(self.unsigned(item))),
+            ItemKind::Float64 => Element::from_float(f64::from_bits(self.unsigned(item))),
             ItemKind::Bytes => Element::Bytes(item),
             ItemKind::PaddedBytes => Element::PaddedBytes(item),
             ItemKind::Text => self.text(item, scratch),

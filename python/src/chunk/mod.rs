@@ -1,6 +1,7 @@
-//! A *chunk*: a piece of a column that any thread can read with no GIL, one [`Element`] at a time.
+//! Defines the *chunk*: a part of a column that any thread can read without the GIL, one
+//! [`Element`] at a time.
 //!
-//! It is an Arrow array, a piece of a buffer, or a copy of some Python objects.
+//! A chunk is backed by an Arrow array, a copy of part of a buffer, or copies of Python objects.
 
 mod arrow;
 mod buffer;
@@ -14,35 +15,37 @@ use pyo3::pybacked::PyBackedBytes;
 pub use self::objects::Objects;
 use crate::arrow_ffi::{self, ArrayStream};
 
-/// One item of a column, whatever form it came in.
+/// One element of a column, independent of how the column is stored.
 #[derive(Clone, Copy, Debug)]
 pub enum Element<'a> {
     Null,
     Integer(i128),
-    /// A Python integer that is too large for the above.
+    /// An integer that does not fit in an `i128`.
     HugeInteger,
     Float(f64),
     Text(&'a [u8]),
     Bytes(&'a [u8]),
-    /// An item of a NumPy `S` array, whose last zeros may or may not be padding.
+    /// An item of a NumPy `S` array, whose trailing zero bytes may be either padding or data.
     PaddedBytes(&'a [u8]),
-    /// An address, a block or a UUID, as it prints.
+    /// The text form of an IP address, an IP network or a UUID object.
     Printed(&'a [u8]),
-    /// Something that is never a key, by the name of its type.
+    /// A value that can never be a key. The string names its type, for error messages.
     Other(&'a str),
 }
 
 impl Element<'_> {
-    /// No file can hold NaN, and in pandas and NumPy it is how a gap is written.
+    /// Converts a float, treating NaN as null. An index cannot store NaN, and pandas and NumPy use
+    /// it to mark a missing value.
     #[inline]
-    fn of_float(number: f64) -> Self {
+    fn from_float(number: f64) -> Self {
         if number.is_nan() { Self::Null } else { Self::Float(number) }
     }
 }
 
+/// Random access to the elements of a chunk.
 pub trait Elements: Send + Sync {
-    /// `scratch` is for an element that must be decoded.
-    fn get<'a>(&'a self, at: usize, scratch: &'a mut Vec<u8>) -> Element<'a>;
+    /// Returns the element at `row`. An element that needs decoding is written to `scratch`.
+    fn get<'a>(&'a self, row: usize, scratch: &'a mut Vec<u8>) -> Element<'a>;
 }
 
 #[pyclass(frozen, module = "sortedfind._native")]
@@ -53,21 +56,24 @@ pub struct Chunk {
 
 #[pymethods]
 impl Chunk {
+    /// Wraps an object that implements `__arrow_c_array__`, without copying its data.
     #[staticmethod]
-    fn of_arrow(array: &Bound<'_, PyAny>) -> PyResult<Self> {
+    fn from_arrow(array: &Bound<'_, PyAny>) -> PyResult<Self> {
         let (array, field) = arrow_ffi::import_array(array)?;
         arrow::chunk(&array, &field)
     }
 
-    /// `format` is that of the buffer protocol. There is no chunk if its items must be read as
-    /// objects.
+    /// Wraps bytes copied from a buffer whose items have the buffer protocol format `format`.
+    ///
+    /// Returns `None` if the format is unsupported. The caller must then read the items as objects.
     #[staticmethod]
-    fn of_buffer(bytes: PyBackedBytes, format: &str, item_size: usize) -> Option<Self> {
+    fn from_buffer(bytes: PyBackedBytes, format: &str, item_size: usize) -> Option<Self> {
         buffer::chunk(bytes, format, item_size)
     }
 
+    /// Copies the items of a Python iterable.
     #[staticmethod]
-    fn of_objects(items: &Bound<'_, PyAny>) -> PyResult<Self> {
+    fn from_objects(items: &Bound<'_, PyAny>) -> PyResult<Self> {
         let mut objects = Objects::default();
         for item in items.try_iter()? {
             objects.push(&item?)?;
@@ -76,10 +82,10 @@ impl Chunk {
     }
 }
 
-/// The chunks of an object that has `__arrow_c_stream__`.
+/// A Python iterator over the chunks of an object that implements `__arrow_c_stream__`.
 #[pyclass(frozen, module = "sortedfind._native")]
 pub struct ArrowChunks {
-    /// `None` after its end, or an error.
+    /// This is `None` once the stream has ended or failed.
     stream: Mutex<Option<ArrayStream>>,
 }
 
@@ -95,13 +101,13 @@ impl ArrowChunks {
     }
 
     fn __next__(&self, py: Python<'_>) -> PyResult<Option<Chunk>> {
-        // The producer may be waiting for a thread of its own that needs the GIL.
+        // Release the GIL, because the producer may wait for one of its own threads that needs it.
         py.detach(|| {
-            let mut slot = self.stream.lock().unwrap_or_else(PoisonError::into_inner);
-            let Some(mut stream) = slot.take() else { return Ok(None) };
+            let mut guard = self.stream.lock().unwrap_or_else(PoisonError::into_inner);
+            let Some(mut stream) = guard.take() else { return Ok(None) };
             let Some(array) = stream.next()? else { return Ok(None) };
             let chunk = arrow::chunk(&array, &stream.field)?;
-            *slot = Some(stream);
+            *guard = Some(stream);
             Ok(Some(chunk))
         })
     }

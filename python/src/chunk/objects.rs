@@ -1,4 +1,4 @@
-//! Python objects, copied so that they can be read with no GIL.
+//! Copies Python objects into Rust memory, so that threads can read them without the GIL.
 
 use std::ops::Range;
 
@@ -8,17 +8,19 @@ use pyo3::types::{PyBool, PyByteArray, PyBytes, PyFloat, PyInt, PyString};
 
 use super::{Element, Elements};
 
-pub const BAD_UNICODE: &str = "str with a lone surrogate";
+/// The type name that error messages use for a string that cannot be encoded as UTF-8.
+pub const INVALID_UNICODE: &str = "str with a lone surrogate";
 
 #[derive(Default)]
 pub struct Objects {
     copies: Vec<Copied>,
-    /// All the strings, end to end.
+    /// The contents of all the strings and byte strings, concatenated.
     bytes: Vec<u8>,
 }
 
-/// An [`Element`], with a place in `bytes` for a string.
+/// The owned form of an [`Element`]. A string is stored as a range of [`Objects::bytes`].
 enum Copied {
+    /// An element that borrows nothing, such as a number or a null.
     Fixed(Element<'static>),
     Text(Range<usize>),
     Bytes(Range<usize>),
@@ -27,7 +29,7 @@ enum Copied {
 }
 
 impl Objects {
-    pub fn of_one(object: &Bound<'_, PyAny>) -> PyResult<Self> {
+    pub fn from_object(object: &Bound<'_, PyAny>) -> PyResult<Self> {
         let mut objects = Self::default();
         objects.push(object)?;
         Ok(objects)
@@ -46,8 +48,8 @@ impl Objects {
     fn copy(&mut self, object: &Bound<'_, PyAny>) -> PyResult<Copied> {
         let copy = if let Ok(text) = object.cast::<PyString>() {
             match text.to_str() {
-                Ok(text) => Copied::Text(self.keep(text.as_bytes())),
-                Err(_) => Copied::Fixed(Element::Other(BAD_UNICODE)),
+                Ok(text) => Copied::Text(self.store(text.as_bytes())),
+                Err(_) => Copied::Fixed(Element::Other(INVALID_UNICODE)),
             }
         } else if object.is_instance_of::<PyBool>() {
             Copied::Fixed(Element::Other("bool"))
@@ -56,19 +58,20 @@ impl Objects {
         } else if object.is_none() {
             Copied::Fixed(Element::Null)
         } else if let Ok(bytes) = object.cast::<PyBytes>() {
-            Copied::Bytes(self.keep(bytes.as_bytes()))
+            Copied::Bytes(self.store(bytes.as_bytes()))
         } else if let Ok(bytes) = object.cast::<PyByteArray>() {
-            Copied::Bytes(self.keep(&bytes.to_vec()))
+            Copied::Bytes(self.store(&bytes.to_vec()))
         } else if let Ok(number) = object.cast::<PyFloat>() {
-            Copied::Fixed(Element::of_float(number.value()))
+            Copied::Fixed(Element::from_float(number.value()))
         } else {
-            self.copy_foreign(object)?
+            self.copy_non_builtin(object)?
         };
         Ok(copy)
     }
 
-    /// An object of no built-in type. It is known by its module's name, which takes no import.
-    fn copy_foreign(&mut self, object: &Bound<'_, PyAny>) -> PyResult<Copied> {
+    /// Copies an object whose type is not built in. The type is recognized by its module and class
+    /// names, which avoids importing the module.
+    fn copy_non_builtin(&mut self, object: &Bound<'_, PyAny>) -> PyResult<Copied> {
         let class = object.get_type();
         let module = class.module()?;
         let name = class.name()?;
@@ -76,19 +79,22 @@ impl Objects {
         let copy = match (package, name.to_str()?) {
             ("pandas", "NAType" | "NaTType") => Copied::Fixed(Element::Null),
             ("ipaddress", _) | (_, "UUID") => {
-                Copied::Printed(self.keep(object.str()?.to_str()?.as_bytes()))
+                Copied::Printed(self.store(object.str()?.to_str()?.as_bytes()))
             }
-            // As in Arrow, a decimal with no point is an integer.
+            // A decimal without a decimal point counts as an integer, as in an Arrow column.
             ("decimal", "Decimal") => match object.str()?.to_str()?.parse() {
                 Ok(integer) => Copied::Fixed(Element::Integer(integer)),
                 Err(_) => Copied::Fixed(Element::Other("Decimal with a point or an exponent")),
             },
-            ("numpy", "float16" | "float32") => Copied::Fixed(Element::of_float(object.extract()?)),
+            ("numpy", "float16" | "float32") => {
+                Copied::Fixed(Element::from_float(object.extract()?))
+            }
             ("numpy", "bool_") => Copied::Fixed(Element::Other("bool")),
-            // A PyArrow scalar, from a loop over an array.
+            // Iterating over a PyArrow array yields these scalar objects.
             ("pyarrow", name) if name.ends_with("Scalar") => {
                 self.copy(&object.call_method0(intern!(object.py(), "as_py"))?)?
             }
+            // Any other object is an integer if it implements `__index__`, as NumPy integers do.
             (_, name) => match object.call_method0(intern!(object.py(), "__index__")) {
                 Ok(integer) => Copied::Fixed(integer_element(integer.cast()?)),
                 Err(_) => Copied::Other(name.to_owned()),
@@ -97,7 +103,8 @@ impl Objects {
         Ok(copy)
     }
 
-    fn keep(&mut self, bytes: &[u8]) -> Range<usize> {
+    /// Appends `bytes` to the shared buffer and returns their range in it.
+    fn store(&mut self, bytes: &[u8]) -> Range<usize> {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(bytes);
         start..self.bytes.len()
@@ -105,18 +112,18 @@ impl Objects {
 }
 
 fn integer_element(integer: &Bound<'_, PyInt>) -> Element<'static> {
-    // The narrow conversion is several times as fast.
+    // Try `i64` first, because that conversion is several times faster than the one to `i128`.
     let narrow = integer.extract::<i64>().map(i128::from);
     narrow.or_else(|_| integer.extract()).map_or(Element::HugeInteger, Element::Integer)
 }
 
 impl Elements for Objects {
-    fn get<'a>(&'a self, at: usize, _: &'a mut Vec<u8>) -> Element<'a> {
-        match &self.copies[at] {
+    fn get<'a>(&'a self, row: usize, _: &'a mut Vec<u8>) -> Element<'a> {
+        match &self.copies[row] {
             Copied::Fixed(element) => *element,
-            Copied::Text(place) => Element::Text(&self.bytes[place.clone()]),
-            Copied::Bytes(place) => Element::Bytes(&self.bytes[place.clone()]),
-            Copied::Printed(place) => Element::Printed(&self.bytes[place.clone()]),
+            Copied::Text(range) => Element::Text(&self.bytes[range.clone()]),
+            Copied::Bytes(range) => Element::Bytes(&self.bytes[range.clone()]),
+            Copied::Printed(range) => Element::Printed(&self.bytes[range.clone()]),
             Copied::Other(name) => Element::Other(name),
         }
     }

@@ -1,7 +1,7 @@
-"""Is this key in my list? Sorted files of keys, searched in place and a column at a time.
+"""Look up keys, or whole columns of keys, in a sorted index file without loading it.
 
-`build` makes a file from a column, `merge` makes one from others, and an `Index` answers from
-one. The files are those of the `sortedfind` command.
+`build` writes an index from a column, `merge` combines existing indexes, and `Index` opens one for
+lookups. The `sortedfind` command reads and writes the same files.
 """
 
 from sortedfind._index import Index
@@ -11,6 +11,6 @@ from sortedfind._writing import build, merge
 __all__ = ["DamagedError", "Index", "build", "merge"]
 __version__: str = VERSION
 
-# Pickles name a class by its module, and must not depend on a private one.
+# A pickle records the module of its class, and must not depend on the name of a private module.
 Index.__module__ = __name__
 del VERSION

@@ -1,7 +1,10 @@
-"""Any column, as the chunks that the compiled half reads.
+"""Conversions between the columns of other libraries and the compiled extension.
 
-Arrow data is read where it lies, and a buffer is copied a piece at a time. Only what has neither
-form is read as Python objects.
+`chunks_of` turns any column into the chunks that the extension reads. Arrow data is read in place,
+and a buffer is copied one part at a time. Anything else is read as individual Python objects, which
+is the slowest way. `mask_like` and `values_like` turn a result into the caller's kind of column.
+
+NumPy, pandas, Polars and PyArrow are all optional, so none of them is imported up front.
 """
 
 import importlib
@@ -17,37 +20,38 @@ OBJECTS_PER_CHUNK = 8192
 
 
 def chunks_of(column: Any) -> Iterator[Chunk]:
+    """Return an iterator over the chunks of a column or of any iterable of keys."""
     if isinstance(column, (str, bytes, bytearray)):
         raise TypeError(f"expected a column, not one {type(column).__name__}; put it in a list")
-    column = unframed(column)
-    if is_pandas(column):
-        return _of_pandas(column)
+    column = _unwrap_frame(column)
+    if _is_pandas(column):
+        return _pandas_chunks(column)
     if _must_be_iterated(column):
-        return _of_iterable(column)
+        return _iterable_chunks(column)
     if hasattr(column, "__arrow_c_array__"):
         return iter([Chunk.from_arrow(column)])
     if hasattr(column, "__arrow_c_stream__"):
         return ArrowChunks(column)
-    if is_instance(column, "polars", "Expr"):
+    if _is_instance(column, "polars", "Expr"):
         raise TypeError("expected a column, not an expression; use its map_batches")
     if not isinstance(column, Iterable):
         raise TypeError(f"expected a column or an iterable of keys, not {type(column).__name__}")
     if getattr(column, "ndim", 1) != 1:
         raise ValueError("expected a column, which has one dimension")
-    if is_instance(column, "numpy.ma", "MaskedArray"):
-        return _of_masked_array(column)
-    return _of_buffer(column) or _of_iterable(column)
+    if _is_instance(column, "numpy.ma", "MaskedArray"):
+        return _masked_array_chunks(column)
+    return _buffer_chunks(column) or _iterable_chunks(column)
 
 
-def is_pandas(column: object) -> bool:
-    if is_instance(column, "pandas", "Series", "Index", "DataFrame"):
+def _is_pandas(column: object) -> bool:
+    if _is_instance(column, "pandas", "Series", "Index", "DataFrame"):
         return True
-    return is_instance(column, "pandas.api.extensions", "ExtensionArray")
+    return _is_instance(column, "pandas.api.extensions", "ExtensionArray")
 
 
-def unframed(column: Any) -> Any:
-    """A pandas or Polars frame of one column stands for that column, and all else for itself."""
-    if not any(is_instance(column, module, "DataFrame") for module in ("pandas", "polars")):
+def _unwrap_frame(column: Any) -> Any:
+    """Return the only column of a pandas or Polars data frame. Return anything else unchanged."""
+    if not any(_is_instance(column, module, "DataFrame") for module in ("pandas", "polars")):
         return column
     names = list(column.columns)
     if len(names) != 1:
@@ -57,33 +61,35 @@ def unframed(column: Any) -> Any:
 
 
 def _must_be_iterated(column: Any) -> bool:
-    """Whether its Arrow form would lose something."""
-    if is_instance(column, "polars", "Series"):
-        # Arrow would get the objects' addresses, and has no integers of 128 bits.
+    """Return whether reading the column through the Arrow interface would lose information."""
+    if _is_instance(column, "polars", "Series"):
+        # Polars exports objects as their memory addresses, and Arrow has no 128-bit integers.
         return str(column.dtype) in ("Object", "Int128", "UInt128")
-    # Through Arrow, any exception of its source would become an OSError, even Ctrl-C.
-    return is_instance(column, "pyarrow", "RecordBatchReader")
+    # The Arrow interface would turn any exception from the reader's source into an OSError, even
+    # KeyboardInterrupt.
+    return _is_instance(column, "pyarrow", "RecordBatchReader")
 
 
-def _of_pandas(column: Any) -> Iterator[Chunk]:
-    if is_instance(column.dtype, "numpy", "dtype"):
+def _pandas_chunks(column: Any) -> Iterator[Chunk]:
+    if _is_instance(column.dtype, "numpy", "dtype"):
         return chunks_of(column.to_numpy())
-    pyarrow = pyarrow_if_installed()
+    pyarrow = _pyarrow_if_installed()
     if pyarrow is not None:
         try:
             return chunks_of(pyarrow.array(column))
         except (pyarrow.ArrowException, TypeError, OverflowError):
-            pass  # Mixed categories or sparse data, say, which Arrow has no form for.
-    return _of_iterable(column.astype(object))
+            pass  # Arrow cannot represent some columns, such as mixed categories or sparse data.
+    return _iterable_chunks(column.astype(object))
 
 
-def _of_masked_array(array: Any) -> Iterator[Chunk]:
-    # Its buffer lacks the mask. In a list, a masked element is None.
+def _masked_array_chunks(array: Any) -> Iterator[Chunk]:
+    # The array's buffer does not include the mask, but `tolist` returns None for masked elements.
     for start in range(0, len(array), OBJECTS_PER_CHUNK):
         yield Chunk.from_objects(array[start : start + OBJECTS_PER_CHUNK].tolist())
 
 
-def _of_buffer(column: Any) -> Iterator[Chunk] | None:
+def _buffer_chunks(column: Any) -> Iterator[Chunk] | None:
+    """Read the column through the buffer protocol, or return None if that is not possible."""
     try:
         view = memoryview(column)
     except (TypeError, ValueError, BufferError):
@@ -95,8 +101,8 @@ def _of_buffer(column: Any) -> Iterator[Chunk] | None:
     return filter(None, (Chunk.from_buffer(piece, view.format, view.itemsize) for piece in pieces))
 
 
-def _of_iterable(iterable: Iterable[Any]) -> Iterator[Chunk]:
-    """Its items are keys, or else whole columns, such as the batches of a Parquet file."""
+def _iterable_chunks(iterable: Iterable[Any]) -> Iterator[Chunk]:
+    """Read an iterable of keys, or of whole columns such as the batches of a Parquet file."""
     items = iter(iterable)
     first = list(itertools.islice(items, 1))
     items = itertools.chain(first, items)
@@ -110,71 +116,76 @@ def _of_iterable(iterable: Iterable[Any]) -> Iterator[Chunk]:
 
 def _is_batch(item: object) -> bool:
     is_arrow = hasattr(item, "__arrow_c_array__") or hasattr(item, "__arrow_c_stream__")
-    return is_arrow or is_pandas(item) or is_instance(item, "numpy", "ndarray")
+    return is_arrow or _is_pandas(item) or _is_instance(item, "numpy", "ndarray")
 
 
 def mask_like(column: Any, mask: Answer) -> Any:
-    column = unframed(column)
+    """Convert a boolean mask to the same kind of column as `column`."""
+    column = _unwrap_frame(column)
     if not _is_numpy_or_pandas(column):
-        return _arrow_or_list(column, mask, name=None)
-    array = library("numpy").frombuffer(mask.to_bytearray(), dtype=bool)
-    return _series(column, array, name=None) if _has_row_labels(column) else array
+        return _to_arrow_or_list(column, mask, name=None)
+    array = _import("numpy").frombuffer(mask.to_bytearray(), dtype=bool)
+    return _pandas_series(column, array, name=None) if _has_row_labels(column) else array
 
 
 def values_like(column: Any, values: Answer, name: str) -> Any:
-    column = unframed(column)
+    """Convert the values called `name` to the same kind of column as `column`."""
+    column = _unwrap_frame(column)
     if not _is_numpy_or_pandas(column):
-        return _arrow_or_list(column, values, name)
+        return _to_arrow_or_list(column, values, name)
     if not _has_row_labels(column):
-        return library("numpy").array(values.to_list(), dtype=object)
-    pandas = library("pandas")
-    pyarrow = pyarrow_if_installed()
+        return _import("numpy").array(values.to_list(), dtype=object)
+    pandas = _import("pandas")
+    pyarrow = _pyarrow_if_installed()
     if pyarrow is None:
-        return _series(column, pandas.array(values.to_list(), dtype="string"), name)
-    return _series(
-        column, pandas.StringDtype("pyarrow").__from_arrow__(pyarrow.array(values)), name
-    )
+        return _pandas_series(column, pandas.array(values.to_list(), dtype="string"), name)
+    strings = pandas.StringDtype("pyarrow").__from_arrow__(pyarrow.array(values))
+    return _pandas_series(column, strings, name)
 
 
 def _is_numpy_or_pandas(column: object) -> bool:
-    return is_instance(column, "numpy", "ndarray") or is_pandas(column)
+    return _is_instance(column, "numpy", "ndarray") or _is_pandas(column)
 
 
 def _has_row_labels(column: object) -> bool:
-    return is_instance(column, "pandas", "Series")
+    return _is_instance(column, "pandas", "Series")
 
 
-def _series(column: Any, array: object, name: str | None) -> Any:
+def _pandas_series(column: Any, array: object, name: str | None) -> Any:
+    """Create a pandas series with the row labels of `column`, and by default its name."""
     label = column.name if name is None else name
-    return library("pandas").Series(array, index=column.index, name=label, copy=False)
+    return _import("pandas").Series(array, index=column.index, name=label, copy=False)
 
 
-def _arrow_or_list(column: Any, answer: Answer, name: str | None) -> Any:
-    if is_instance(column, "polars", "Series"):
-        return library("polars").Series(answer).alias(column.name if name is None else name)
-    if is_instance(column, "pyarrow", "Array", "RecordBatch"):
-        return library("pyarrow").array(answer)
-    if is_instance(column, "pyarrow", "ChunkedArray", "Table", "RecordBatchReader"):
-        pyarrow = library("pyarrow")
+def _to_arrow_or_list(column: Any, answer: Answer, name: str | None) -> Any:
+    if _is_instance(column, "polars", "Series"):
+        return _import("polars").Series(answer).alias(column.name if name is None else name)
+    if _is_instance(column, "pyarrow", "Array", "RecordBatch"):
+        return _import("pyarrow").array(answer)
+    if _is_instance(column, "pyarrow", "ChunkedArray", "Table", "RecordBatchReader"):
+        pyarrow = _import("pyarrow")
         return pyarrow.chunked_array([pyarrow.array(answer)])
     return answer.to_list()
 
 
-def is_instance(value: object, module_name: str, *class_names: str) -> bool:
-    """As `isinstance`. A module that nobody has imported has no instances, and stays unloaded."""
+def _is_instance(value: object, module_name: str, *class_names: str) -> bool:
+    """Like `isinstance`, but takes the classes by name and never imports their module.
+
+    If the module has not been imported, no instance of its classes can exist.
+    """
     module = sys.modules.get(module_name)
     if module is None:
         return False
     return isinstance(value, tuple(getattr(module, name) for name in class_names))
 
 
-def library(name: str) -> Any:
-    """A module that is sure to be installed, since the caller has passed an object that needs it."""
+def _import(name: str) -> Any:
+    """Import a module by name, typed as `Any` because it is not a dependency of this package."""
     return importlib.import_module(name)
 
 
-def pyarrow_if_installed() -> Any:
+def _pyarrow_if_installed() -> Any:
     try:
-        return library("pyarrow")
+        return _import("pyarrow")
     except ImportError:
         return None

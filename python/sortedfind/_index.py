@@ -1,4 +1,4 @@
-"""An open file."""
+"""The public `Index` class."""
 
 import os
 from collections.abc import Iterator
@@ -12,13 +12,15 @@ Default = TypeVar("Default")
 
 
 class Index:
-    """A file from `build`, `merge` or the command, open for lookups.
+    """An index file, opened for lookups.
 
-    Opening reads one page, whatever the file's size, and each other page is checked before its
-    first use. So a damaged file gives the right answer, or raises `DamagedError`. If the file is
-    replaced, the index goes on with the one that it opened.
+    The file can come from `build`, `merge` or the `sortedfind` command. Opening it reads one page,
+    regardless of its size. Every other page is verified before its first use, so a lookup in a
+    damaged index either returns the correct answer or raises `DamagedError`. If the file is
+    replaced, this object keeps using the file that it opened.
 
-    Threads can share an index, and a forked process can use its parent's. It pickles as its path.
+    Threads can share an `Index`, and a forked process can use the one that its parent opened.
+    Pickling an `Index` stores only its path.
     """
 
     __slots__ = ("__weakref__", "_file", "_path")
@@ -29,28 +31,31 @@ class Index:
 
     @property
     def path(self) -> Path:
-        """Where the file was opened, as an absolute path."""
+        """The absolute path from which the index was opened."""
         return self._path
 
     @property
     def type(self) -> str:
-        """The type of the keys, by the name that `build` takes."""
+        """The key type, as a name that the `type` argument of `build` accepts."""
         return self._file.key_type
 
     @property
     def value_names(self) -> list[str]:
-        """The names of the columns of values."""
+        """The names of the value columns."""
         return self._file.value_names
 
     def __len__(self) -> int:
-        """The number of entries. A range counts as one."""
+        """Return the number of entries. A range counts as one entry."""
         return self._file.key_count
 
     def __contains__(self, key: object) -> bool:
-        """Whether the file holds a key: as it is, in a range, or under a covering domain.
+        """Return whether the index contains `key`.
 
-        None is absent, and so is an integer that the type cannot hold. Anything else that is not
-        a key raises `ValueError`.
+        A key also matches if it is inside a stored range, or if it is a subdomain of a stored
+        domain in an index built with `subdomains=True`.
+
+        None is always absent, and so is an integer that is out of range for the key type. Any other
+        invalid key raises `ValueError`.
         """
         return self._file.has_key(key)
 
@@ -59,19 +64,22 @@ class Index:
     @overload
     def get(self, key: object, default: Default) -> dict[str, str] | Default: ...
     def get(self, key: object, default: object = None) -> object:
-        """A key's values by name, or `default` if it is absent."""
+        """Return the values of `key` as a dict by column name, or `default` if it is absent."""
         values = self._file.get_values(key)
         if values is None:
             return default
         return dict(zip(self.value_names, values, strict=True))
 
     def contains(self, column: object, *, errors: Literal["raise", "absent"] = "raise") -> Any:
-        """Whether the file holds each element of a column, as a mask with no nulls.
+        """Return a boolean mask that says which elements of `column` the index contains.
 
-        The mask is of the column's kind: NumPy, pandas, Polars or PyArrow, or else a list.
-        Strings are parsed as the file's type, and bytes are a digest's raw bytes. A null is absent,
-        and so is an integer that the type cannot hold. Any other element that is not a key raises
-        `ValueError` with its position, unless `errors="absent"`.
+        The mask has no nulls. It is a NumPy, pandas, Polars or PyArrow column if `column` is one,
+        and a list otherwise.
+
+        Strings are parsed as the index's key type. A digest can also be passed as its raw bytes.
+        A null is always absent, and so is an integer that is out of range for the key type. Any
+        other invalid element raises a `ValueError` that reports its position, unless
+        `errors="absent"` is passed to treat it as absent.
         """
         return mask_like(column, self._file.contains(chunks_of(column), errors))
 
@@ -82,10 +90,10 @@ class Index:
         *,
         errors: Literal["raise", "absent"] = "raise",
     ) -> Any:
-        """The value of each element of a column, as a string, or null where it is absent.
+        """Return the stored value for each element of `column`, or null where it is absent.
 
-        `name` says which value, and may be left out if the file has just one. The rest is as for
-        `contains`.
+        The values are strings. `name` selects the value column, and can be omitted if the index has
+        only one. The kind of result and the handling of invalid elements are as in `contains`.
         """
         names = self.value_names
         if not names:
@@ -98,16 +106,18 @@ class Index:
         return values_like(column, values, name)
 
     def range(self, first: object = None, last: object = None) -> Iterator[Any]:
-        """The entries from `first` to `last`, both included, in order. None leaves an end open.
+        """Iterate in order over the entries from `first` to `last`, both inclusive.
 
-        Numbers come as numbers, `bytes` keys as bytes, and others as strings in their usual form. A
-        stored range is cut to fit. One of addresses is a block or "FIRST-LAST", and one of integers
-        is a pair.
+        Pass None for a bound to leave that side unbounded. Numeric keys are returned as numbers,
+        `bytes` keys as bytes, and all other keys as strings in their canonical form.
+
+        A stored range is clipped to the bounds. An address range is returned as a CIDR block or as
+        "FIRST-LAST", and an integer range as a `(first, last)` pair.
         """
         return self._file.range(first, last)
 
     def __iter__(self) -> Iterator[Any]:
-        """Every entry, in order."""
+        """Iterate over all the entries in order."""
         return self.range()
 
     def __reduce__(self) -> tuple[object, tuple[str]]:

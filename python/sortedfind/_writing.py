@@ -1,4 +1,4 @@
-"""Making files."""
+"""`build` and `merge`, the public functions that write an index."""
 
 import operator
 import os
@@ -10,12 +10,14 @@ from typing import Literal
 from sortedfind import _native
 from sortedfind._columns import chunks_of
 
-LEAST_MEMORY = 1 << 20
-SIZE = re.compile(r"(\d+(?:\.\d+)?)([KMGT]?)(?:I?B)?", re.IGNORECASE)
+MIN_MEMORY = 1 << 20
+SIZE_PATTERN = re.compile(r"(\d+(?:\.\d+)?)([KMGT]?)(?:I?B)?", re.IGNORECASE)
 
 
 @dataclass
 class KeyOptions:
+    """How `build` interprets its keys. The extension reads these fields by name."""
+
     key_type: str | None
     ignore_case: bool
     subdomains: bool
@@ -24,6 +26,8 @@ class KeyOptions:
 
 @dataclass
 class WriteOptions:
+    """How `build` or `merge` writes its index. The extension reads these fields by name."""
+
     duplicates: str | None
     memory: int | None
     force: bool
@@ -42,24 +46,26 @@ def build(
     memory: int | str | None = None,
     force: bool = False,
 ) -> int:
-    """Makes a file from keys in any order, and returns how many entries it has.
+    """Build an index from keys in any order, and return its number of entries.
 
-    The file is replaced atomically, so after an error or Ctrl-C the old one is still there.
+    The file is replaced atomically, so an error or Ctrl-C leaves the previous file intact.
 
     Args:
-        path: The file to write.
-        keys: A column, a stream of Arrow batches of one column, or any iterable. Nulls are left
-            out.
-        type: One of u64, i64, f64, hex, uuid, ipv4, ipv6, domain, text and bytes. Without it,
-            integers are u64 (i64 if one is negative), floats f64, strings text and bytes hex.
-        values: Columns to store beside the keys, by name, paired with them by position. They
-            are stored as text, and a null as the empty string.
-        ignore_case: Fold the case of text keys, now and in lookups.
-        subdomains: Make each domain cover the names under it.
-        duplicates: Which values a key keeps if it is given several. By default that is an error.
-        errors: With "absent", an element that is not a key is left out, and is no error.
-        memory: The most to sort in, as bytes or as "64M". The rest spills beside `path`.
-        force: Replace `path` even if it is not a sortedfind file.
+        path: The index file to write.
+        keys: A column, a stream of single-column Arrow batches, or any iterable. Nulls are skipped.
+        type: The key type: u64, i64, f64, hex, uuid, ipv4, ipv6, domain, text or bytes. By default,
+            integers become u64 (or i64 if any is negative), floats become f64, strings become text,
+            and bytes become hex.
+        values: A mapping from names to columns of values, which are paired with the keys by
+            position. Values are stored as text, and a null is stored as the empty string.
+        ignore_case: Make text keys case-insensitive, both in the build and in later lookups.
+        subdomains: Make each domain also match all of its subdomains.
+        duplicates: Whether to keep the first or the last values when a key is repeated with
+            different values. By default, such a key is an error.
+        errors: Pass "absent" to skip invalid keys instead of raising `ValueError`.
+        memory: The memory limit for sorting, as a number of bytes or a string such as "64M". Data
+            beyond the limit spills to a temporary file in the directory of `path`.
+        force: Replace `path` even if it is not a sortedfind index.
     """
     if values is not None and not hasattr(values, "items"):
         raise TypeError('values must map names to columns, as in values={"owner": owners}')
@@ -86,10 +92,13 @@ def merge(
     memory: int | str | None = None,
     force: bool = False,
 ) -> int:
-    """Makes a file from several, and returns how many entries it has.
+    """Combine several indexes into one, and return its number of entries.
 
-    "subtract" keeps the keys of the first input that are in no other. `output` may be one of the
-    inputs, which is how keys are added to a file or removed. The other arguments are as for `build`.
+    `operation` selects the keys to keep: those in any input ("union"), those in every input
+    ("intersect"), or those in the first input and in no other ("subtract").
+
+    `output` can be one of the inputs, which is how to add keys to an index or remove keys from it.
+    The other arguments work as in `build`.
     """
     if isinstance(inputs, (str, os.PathLike)):
         raise TypeError("inputs must be a list of paths, not one path")
@@ -101,15 +110,16 @@ def merge(
 
 
 def _memory_bytes(memory: int | str | None) -> int | None:
+    """Convert the `memory` argument to a number of bytes, and check it against the minimum."""
     if memory is None:
         return None
     if not isinstance(memory, str):
         size = operator.index(memory)
-    elif match := SIZE.fullmatch(memory):
+    elif match := SIZE_PATTERN.fullmatch(memory):
         number, unit = match.groups()
         size = int(float(number) * 1024 ** ["", "K", "M", "G", "T"].index(unit.upper()))
     else:
         size = 0
-    if size < LEAST_MEMORY:
+    if size < MIN_MEMORY:
         raise ValueError(f'memory must be a size such as "64M", and 1M at least, not {memory!r}')
     return size

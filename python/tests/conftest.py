@@ -1,3 +1,5 @@
+"""Fixtures that all the tests share."""
+
 import json
 import subprocess
 from pathlib import Path
@@ -10,7 +12,7 @@ CHECKOUT = Path(__file__).resolve().parents[2]
 
 
 @pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
+def in_empty_directory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
@@ -21,30 +23,30 @@ def checkout():
 
 @pytest.fixture(scope="session")
 def program():
-    """The path of the checkout's own command."""
+    """Build the `sortedfind` command from this checkout, and return its path."""
     build = ["cargo", "build", "--locked", "--message-format=json"]
-    done = subprocess.run(build, cwd=CHECKOUT, check=True, stdout=subprocess.PIPE, text=True)
-    paths = (json.loads(line).get("executable") for line in done.stdout.splitlines())
+    result = subprocess.run(build, cwd=CHECKOUT, check=True, stdout=subprocess.PIPE, text=True)
+    paths = (json.loads(line).get("executable") for line in result.stdout.splitlines())
     return next(filter(None, paths))
 
 
 @pytest.fixture
 def command(program):
-    """Runs the command on some lines, and returns the lines that it prints."""
+    """Return a function that runs the command on input lines and returns its output lines."""
 
     def run(*arguments, lines=()):
         text = "".join(f"{line}\n" for line in lines)
-        words = [program, *arguments]
-        done = subprocess.run(words, input=text, capture_output=True, text=True, check=False)
-        assert done.returncode in (0, 1), done.stderr
-        return done.stdout.splitlines()
+        argv = [program, *arguments]
+        result = subprocess.run(argv, input=text, capture_output=True, text=True, check=False)
+        assert result.returncode in (0, 1), result.stderr
+        return result.stdout.splitlines()
 
     return run
 
 
 @pytest.fixture
-def index_of(tmp_path):
-    """Builds a new file, and opens it."""
+def make_index(tmp_path):
+    """Return a function that builds an index in a new file and opens it."""
 
     def build(keys, **options):
         path = tmp_path / f"{len(list(tmp_path.iterdir()))}.bin"

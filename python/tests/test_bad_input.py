@@ -1,4 +1,4 @@
-"""What is not a key is absent only where that is sure, and otherwise an error that says why."""
+"""An invalid key counts as absent only if that is certain. Otherwise it raises a clear error."""
 
 import datetime
 import decimal
@@ -18,11 +18,11 @@ MD5 = hashlib.md5(b"").digest()
 SHA1 = hashlib.sha1(b"").digest()
 
 
-def test_an_integer_that_the_type_cannot_hold_is_absent(index_of):
-    assert index_of([2**64 - 1]).contains([-1, 2**64, 10**50, 2**64 - 1]) == [0, 0, 0, 1]
-    assert not index_of([-1]).contains(np.array([2**64 - 1], np.uint64))[0]
-    assert index_of([2.0**53], type="f64").contains([2**53, 2**53 + 1]) == [True, False]
-    assert -1 not in index_of([1]) and None not in index_of([1])
+def test_out_of_range_integer_is_absent(make_index):
+    assert make_index([2**64 - 1]).contains([-1, 2**64, 10**50, 2**64 - 1]) == [0, 0, 0, 1]
+    assert not make_index([-1]).contains(np.array([2**64 - 1], np.uint64))[0]
+    assert make_index([2.0**53], type="f64").contains([2**53, 2**53 + 1]) == [True, False]
+    assert -1 not in make_index([1]) and None not in make_index([1])
 
 
 @pytest.mark.parametrize(
@@ -53,17 +53,17 @@ def test_an_integer_that_the_type_cannot_hold_is_absent(index_of):
     ],
 )
 @pytest.mark.filterwarnings("ignore:no element is a")
-def test_any_other_element_is_an_error_with_its_position(index_of, keys, column, reason):
-    index = index_of(keys, values={"name": ["x"] * len(keys)})
-    for ask in (index.contains, index.lookup):
+def test_invalid_element_raises_with_its_position(make_index, keys, column, reason):
+    index = make_index(keys, values={"name": ["x"] * len(keys)})
+    for method in (index.contains, index.lookup):
         with pytest.raises(ValueError, match=f"^position 1: .*{reason}"):
-            ask(column)
+            method(column)
     assert list(map(str, index.contains(column, errors="absent")))[1] == "False"
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_column_with_no_key_at_all_is_not_forgiven_in_silence(index_of):
-    index = index_of([3])
+def test_column_without_any_valid_key_warns(make_index):
+    index = make_index([3])
     with pytest.warns(UserWarning, match="no element is a u64 key") as caught:
         index.contains(pd.Series([3, None]), errors="absent")
     assert caught[0].filename == __file__
@@ -71,24 +71,24 @@ def test_a_column_with_no_key_at_all_is_not_forgiven_in_silence(index_of):
         assert not any(index.contains(column, errors="absent"))
 
 
-def test_values_need_an_order_and_names(index_of):
+def test_values_require_ordered_keys_and_column_names(make_index):
     for keys, values in [({1, 2}, {"v": ["a", "b"]}), ([1, 2], ["a", "b"])]:
         with pytest.raises(TypeError, match="values"):
-            index_of(keys, values=values)
+            make_index(keys, values=values)
 
 
-def test_one_bad_key_is_an_error_too(index_of):
-    index = index_of([1])
-    for ask in (index.__contains__, index.get, index.range):
+def test_single_key_methods_reject_an_invalid_key(make_index):
+    index = make_index([1])
+    for method in (index.__contains__, index.get, index.range):
         with pytest.raises(ValueError, match="`one` is not a valid u64 key"):
-            ask("one")
+            method("one")
 
 
-def test_the_position_is_the_first_in_the_whole_column(index_of):
+def test_error_reports_the_first_invalid_position_across_chunks(make_index):
     column = ["1"] * 700_000
     column[612_345] = column[640_000] = "x"
     with pytest.raises(ValueError, match="^position 612345: "):
-        index_of([1]).contains(pa.chunked_array([column[:7], column[7:]]))
+        make_index([1]).contains(pa.chunked_array([column[:7], column[7:]]))
 
 
 @pytest.mark.parametrize(
@@ -103,12 +103,12 @@ def test_the_position_is_the_first_in_the_whole_column(index_of):
         (pl.DataFrame({"a": [1], "b": [2]}), ValueError, r"2 \(a, b\)"),
     ],
 )
-def test_what_is_not_a_column(index_of, column, error, reason):
+def test_argument_that_is_not_a_column_is_rejected(make_index, column, error, reason):
     with pytest.raises(error, match=reason):
-        index_of([1]).contains(column)
+        make_index([1]).contains(column)
 
 
-def test_a_source_that_fails_is_not_taken_to_have_ended(index_of):
+def test_source_error_is_not_mistaken_for_end_of_input(make_index):
     def batches():
         yield pa.record_batch({"id": [1]})
         raise LookupError("the source broke")
@@ -116,28 +116,28 @@ def test_a_source_that_fails_is_not_taken_to_have_ended(index_of):
     def reader():
         return pa.RecordBatchReader.from_batches(pa.schema({"id": pa.int64()}), batches())
 
-    class OnlyAStream:
+    class StreamOnly:
         def __arrow_c_stream__(self, requested_schema=None):
             return reader().__arrow_c_stream__()
 
     for source, error in [
         (batches(), LookupError),
         (reader(), LookupError),
-        (OnlyAStream(), OSError),
+        (StreamOnly(), OSError),
     ]:
         with pytest.raises(error, match="the source broke"):
-            index_of(source)
+            make_index(source)
     assert os.listdir() == []
 
 
-def test_arrow_data_cannot_be_taken_twice(index_of):
+def test_arrow_capsule_cannot_be_consumed_twice(make_index):
     stream = pa.chunked_array([[1]]).__arrow_c_stream__()
     capsules = pa.array([1]).__arrow_c_array__()
     for name, used in [("__arrow_c_stream__", stream), ("__arrow_c_array__", capsules)]:
         producer = type("Producer", (), {name: lambda self, used=used: used})()
-        assert list(index_of(producer)) == [1]
+        assert list(make_index(producer)) == [1]
         with pytest.raises(ValueError, match="used up"):
-            index_of(producer)
+            make_index(producer)
 
 
 @pytest.mark.parametrize(
@@ -174,33 +174,33 @@ def test_arrow_data_cannot_be_taken_twice(index_of):
         ([1], {"values": {"v": [True]}}, 'cast "v" to strings'),
     ],
 )
-def test_a_build_that_fails_says_why_and_keeps_the_old_file(keys, options, reason):
+def test_failed_build_reports_the_reason_and_keeps_the_old_index(keys, options, reason):
     sortedfind.build("k.bin", [7])
     with pytest.raises(ValueError, match=reason):
         sortedfind.build("k.bin", keys, **options)
     assert os.listdir() == ["k.bin"] and list(sortedfind.Index("k.bin")) == [7]
 
 
-def test_a_build_can_leave_bad_elements_out(index_of):
+def test_build_can_skip_invalid_elements(make_index):
     digests = [MD5.hex()[:10], MD5.hex(), "none", "0" * 32]
-    assert list(index_of(digests, type="hex", errors="absent")) == ["0" * 32, MD5.hex()]
-    index = index_of(
+    assert list(make_index(digests, type="hex", errors="absent")) == ["0" * 32, MD5.hex()]
+    index = make_index(
         [1, -1, "x", None, 2], type="u64", errors="absent", values={"v": list("abcde")}
     )
     assert {key: index.get(key)["v"] for key in index} == {1: "a", 2: "e"}
 
 
-def test_a_value_is_asked_for_by_its_name(index_of):
+def test_lookup_requires_a_valid_value_name(make_index):
     with pytest.raises(ValueError, match="holds no values"):
-        index_of([1]).lookup([1])
+        make_index([1]).lookup([1])
     for name in (None, "c"):
         with pytest.raises(ValueError, match=r"one of \['a', 'b'\]"):
-            index_of([1], values={"a": ["x"], "b": ["y"]}).lookup([1], name)
+            make_index([1], values={"a": ["x"], "b": ["y"]}).lookup([1], name)
 
 
-def test_a_merge_that_fails_says_why(index_of):
-    numbers = index_of([1]).path
-    words = index_of(["a"]).path
+def test_failed_merge_reports_the_reason(make_index):
+    numbers = make_index([1]).path
+    words = make_index(["a"]).path
     for inputs, options, error, reason in [
         ([numbers, words], {}, ValueError, "only files of one type merge"),
         ([numbers], {"operation": "xor"}, ValueError, '"union"'),

@@ -1,4 +1,4 @@
-"""Each kind of column is read rightly, and answered in its own kind."""
+"""Every kind of column is read correctly, and the result is a column of the same kind."""
 
 import array
 import decimal
@@ -21,13 +21,13 @@ VALUES = ["one", None, None, "two", "one"]
 
 
 @pytest.fixture
-def numbers(index_of):
-    return index_of([3, 70], values={"name": ["one", "two"]})
+def numbers(make_index):
+    return make_index([3, 70], values={"name": ["one", "two"]})
 
 
 @pytest.fixture
-def words(index_of):
-    return index_of([WORDS[0], WORDS[3]], values={"name": ["one", "two"]})
+def words(make_index):
+    return make_index([WORDS[0], WORDS[3]], values={"name": ["one", "two"]})
 
 
 def as_list(column):
@@ -35,8 +35,9 @@ def as_list(column):
     return [None if item is pd.NA else item for item in items]
 
 
-def sliced(items, kind=None):
-    return pa.array([items[1], None, items[3], *items, items[0]], kind)[3:-1]
+def sliced(items, dtype=None):
+    """Return the items as an Arrow array with a nonzero offset into a longer array."""
+    return pa.array([items[1], None, items[3], *items, items[0]], dtype)[3:-1]
 
 
 def masked(items):
@@ -49,6 +50,7 @@ def sliced_struct(items):
 
 
 def null_struct(items):
+    """Return a struct array whose nulls are in the struct itself rather than in its field."""
     filled = pa.array([items[0] if item is None else item for item in items])
     nulls = pa.array([item is None for item in items])
     return pa.StructArray.from_arrays([filled], ["key"], mask=nulls)
@@ -58,7 +60,8 @@ def from_duckdb(items):
     return duckdb.connect().sql("select unnest(?)", params=[items])
 
 
-FOR_ANY_ITEMS = [
+# Each pair is a function that makes a column from a list, and the expected type of the result.
+COLUMN_KINDS = [
     (list, list),
     (tuple, list),
     (iter, list),
@@ -92,64 +95,67 @@ FOR_ANY_ITEMS = [
 ]
 
 
-def assert_answers(index, make, kind):
-    mask = index.contains(make())
-    values = index.lookup(make(), "name")
-    assert isinstance(mask, kind) and isinstance(values, kind)
+def assert_answers(index, make_column, result_type):
+    mask = index.contains(make_column())
+    values = index.lookup(make_column(), "name")
+    assert isinstance(mask, result_type) and isinstance(values, result_type)
     assert (as_list(mask), as_list(values)) == (FOUND, VALUES)
 
 
-@pytest.mark.parametrize(("make", "kind"), FOR_ANY_ITEMS)
-def test_any_column_is_answered_in_its_own_kind(numbers, words, make, kind):
-    assert_answers(numbers, lambda: make(NUMBERS), kind)
-    assert_answers(words, lambda: make(WORDS), kind)
+@pytest.mark.parametrize(("make_column", "result_type"), COLUMN_KINDS)
+def test_result_has_the_same_kind_as_the_column(numbers, words, make_column, result_type):
+    assert_answers(numbers, lambda: make_column(NUMBERS), result_type)
+    assert_answers(words, lambda: make_column(WORDS), result_type)
 
 
-@pytest.mark.parametrize(("make", "kind"), FOR_ANY_ITEMS)
-def test_any_column_builds_the_same_file(index_of, make, kind):
+@pytest.mark.parametrize(("make_column", "result_type"), COLUMN_KINDS)
+def test_every_kind_of_column_builds_the_same_index(make_index, make_column, result_type):
     for items in (NUMBERS, WORDS):
-        expected = index_of(items, values={"own": items}).path.read_bytes()
-        assert index_of(make(items), values={"own": make(items)}).path.read_bytes() == expected
+        expected = make_index(items, values={"own": items}).path.read_bytes()
+        assert (
+            make_index(make_column(items), values={"own": make_column(items)}).path.read_bytes()
+            == expected
+        )
 
 
-def test_every_arrow_type_of_key(numbers, words):
+def test_every_supported_arrow_type(numbers, words):
     integers = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
     decimals = [pa.decimal32(9), pa.decimal64(9), pa.decimal128(20), pa.decimal256(50)]
-    for kind in [*map(pa.type_for_alias, integers), *decimals]:
-        assert_answers(numbers, lambda kind=kind: sliced(NUMBERS, kind), pa.Array)
+    for dtype in [*map(pa.type_for_alias, integers), *decimals]:
+        assert_answers(numbers, lambda dtype=dtype: sliced(NUMBERS, dtype), pa.Array)
     strings = [pa.string(), pa.large_string(), pa.string_view()]
-    for kind in [*strings, pa.binary(), pa.large_binary(), pa.binary_view()]:
-        assert_answers(words, lambda kind=kind: sliced(WORDS, kind), pa.Array)
-    for kind in [pl.Categorical, pl.Enum(sorted(set(filter(None, WORDS))))]:
-        assert_answers(words, lambda kind=kind: pl.Series(WORDS, dtype=kind), pl.Series)
+    for dtype in [*strings, pa.binary(), pa.large_binary(), pa.binary_view()]:
+        assert_answers(words, lambda dtype=dtype: sliced(WORDS, dtype), pa.Array)
+    for dtype in [pl.Categorical, pl.Enum(sorted(set(filter(None, WORDS))))]:
+        assert_answers(words, lambda dtype=dtype: pl.Series(WORDS, dtype=dtype), pl.Series)
 
 
 @pytest.mark.parametrize("order", "<>")
-@pytest.mark.parametrize("kind", ["i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"])
-def test_numpy_integers_of_any_size_order_and_stride(index_of, order, kind):
-    limits = np.iinfo(kind)
-    column = np.array([limits.max, 1, limits.min, 2, 100], dtype=order + kind)
-    index = index_of([limits.min, limits.max, 2])
+@pytest.mark.parametrize("dtype", ["i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"])
+def test_numpy_integers_of_any_size_order_and_stride(make_index, order, dtype):
+    limits = np.iinfo(dtype)
+    column = np.array([limits.max, 1, limits.min, 2, 100], dtype=order + dtype)
+    index = make_index([limits.min, limits.max, 2])
     assert index.contains(column).tolist() == [True, False, True, True, False]
     assert index.contains(column[::-2]).tolist() == [False, True, True]
     assert index.contains(list(column)) == [True, False, True, True, False]
 
 
-def test_other_buffers(numbers, index_of):
+def test_other_buffers(numbers, make_index):
     assert numbers.contains(array.array("I", [3, 4])) == [True, False]
     assert numbers.contains(range(2, 5)) == [False, True, False]
-    words = index_of(["a", "né😀"])
-    for kind in ["<U5", ">U5", np.dtypes.StringDType()]:
-        assert words.contains(np.array(["né😀", "né", "a"], kind)).tolist() == [True, False, True]
+    words = make_index(["a", "né😀"])
+    for dtype in ["<U5", ">U5", np.dtypes.StringDType()]:
+        assert words.contains(np.array(["né😀", "né", "a"], dtype)).tolist() == [True, False, True]
     assert words.contains(np.array([b"a", b"abc"])).tolist() == [True, False]
-    halves = index_of([0.5, -2.0])
-    for kind in ["f2", "f4", ">f4", "f8", ">f8"]:
-        assert halves.contains(np.array([0.5, 1, -2], kind)).tolist() == [True, False, True]
+    halves = make_index([0.5, -2.0])
+    for dtype in ["f2", "f4", ">f4", "f8", ">f8"]:
+        assert halves.contains(np.array([0.5, 1, -2], dtype)).tolist() == [True, False, True]
 
 
-def test_bytes_are_a_digests_raw_bytes(index_of):
+def test_bytes_are_read_as_raw_digests(make_index):
     digests = [bytes(range(1, 20)) + b"\0", b"\0" * 20, b"\xff" * 20]
-    index = index_of(digests[:2])
+    index = make_index(digests[:2])
     assert index.type == "hex" and digests[0].hex() in index
     for column in [
         digests,
@@ -161,24 +167,24 @@ def test_bytes_are_a_digests_raw_bytes(index_of):
         assert as_list(index.contains(column)) == [True, True, False]
 
 
-def test_addresses_and_uuids_may_be_objects(index_of):
-    blocks = index_of([ipaddress.ip_network("10.0.0.0/8")], type="ipv4")
+def test_addresses_and_uuids_may_be_objects(make_index):
+    blocks = make_index([ipaddress.ip_network("10.0.0.0/8")], type="ipv4")
     addresses = [ipaddress.ip_address("10.1.2.3"), ipaddress.ip_address("11.0.0.0")]
     assert blocks.contains(addresses) == [True, False]
     one = uuid.UUID(bytes=bytes(range(16)))
-    ids = index_of([one], type="uuid")
+    ids = make_index([one], type="uuid")
     assert ids.contains([one, str(one), one.bytes, uuid.UUID(int=8)]) == [True, True, True, False]
     assert ids.contains(pa.array([one.bytes], pa.uuid())).to_pylist() == [True]
 
 
-def test_decimals_with_no_fraction_are_integers(index_of):
-    index = index_of([2**64 - 1])
+def test_decimals_with_no_fraction_are_integers(make_index):
+    index = make_index([2**64 - 1])
     column = [decimal.Decimal(2**64 - 1), decimal.Decimal(2**64)]
-    for kind in (list, pa.array, lambda items: pl.Series(map(int, items), dtype=pl.Int128)):
-        assert as_list(index.contains(kind(column))) == [True, False]
+    for make_column in (list, pa.array, lambda items: pl.Series(map(int, items), dtype=pl.Int128)):
+        assert as_list(index.contains(make_column(column))) == [True, False]
 
 
-def test_a_series_keeps_its_labels(numbers):
+def test_result_series_keeps_the_row_labels_and_name(numbers):
     column = pd.Series([70, 4], index=["b", "a"], name="id")
     assert column[numbers.contains(column)].to_dict() == {"b": 70}
     assert numbers.lookup(column).dropna().to_dict() == {"b": "two"}
@@ -209,17 +215,17 @@ def test_empty_columns_and_columns_of_nulls(numbers):
         assert as_list(numbers.lookup(column)) == [None] * len(column)
 
 
-def test_a_long_column_in_uneven_chunks_keeps_its_order(index_of):
+def test_long_column_in_uneven_chunks_keeps_its_order(make_index):
     rng = np.random.default_rng(1)
     keys = np.arange(0, 300_000, 3)
-    index = index_of(pa.chunked_array(np.split(keys, [5, 9000])), values={"half": keys // 2})
-    asked = rng.integers(-10, 300_000, 1_200_000)
-    pieces = np.split(asked, np.sort(rng.integers(0, len(asked), 40)))
-    found = (asked >= 0) & (asked % 3 == 0)
-    for column in [asked, pa.chunked_array(pieces)]:
+    index = make_index(pa.chunked_array(np.split(keys, [5, 9000])), values={"half": keys // 2})
+    queries = rng.integers(-10, 300_000, 1_200_000)
+    pieces = np.split(queries, np.sort(rng.integers(0, len(queries), 40)))
+    found = (queries >= 0) & (queries % 3 == 0)
+    for column in [queries, pa.chunked_array(pieces)]:
         assert np.array_equal(index.contains(column), found)
     halves = index.lookup(pa.chunked_array(pieces)).cast(pa.int64())
-    assert halves.equals(pa.chunked_array([pa.array(asked // 2, mask=~found)]))
+    assert halves.equals(pa.chunked_array([pa.array(queries // 2, mask=~found)]))
 
 
 @pytest.mark.parametrize(
@@ -239,10 +245,11 @@ assert list(index.lookup(column).fillna("-")) == ["one", "-", "-"]""",
         ),
     ],
 )
-def test_no_other_package_is_needed(numbers, missing, script):
-    start = f"""import sys
+def test_other_packages_are_optional(numbers, missing, script):
+    # Setting an entry of `sys.modules` to None makes importing that module fail.
+    preamble = f"""import sys
 sys.modules.update(dict.fromkeys({missing.split()}))
 import sortedfind
 index = sortedfind.Index({str(numbers.path)!r})
 """
-    subprocess.run([sys.executable, "-c", start + script], check=True)
+    subprocess.run([sys.executable, "-c", preamble + script], check=True)

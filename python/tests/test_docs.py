@@ -1,4 +1,4 @@
-"""The examples in the README and the docs run, and print what their comments say."""
+"""The examples in the README and the docs run, and print the output shown in their comments."""
 
 import os
 import re
@@ -14,13 +14,14 @@ import sortedfind
 
 
 def examples(page):
+    """Return the Python code blocks of a Markdown page as one script."""
     return "\n".join(
         re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
     )
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_a_page_prints_what_it_shows(checkout, capsys, page):
+def test_examples_print_the_documented_output(checkout, capsys, page):
     source = examples(checkout / page)
     exec(source, {})  # noqa: S102
     shown = re.findall(r"^print\(.*  # (.*)$", source, re.MULTILINE)
@@ -39,8 +40,8 @@ def spark(monkeypatch, program):
 
 
 def write_spark_inputs():
-    for folder in ["users", "events", "logs", "shared"]:
-        os.mkdir(folder)
+    for directory in ["users", "events", "logs", "shared"]:
+        os.mkdir(directory)
     for part in range(3):
         ids = "".join(f"{id},x\n" for id in range(2 * part, 60_000, 6))
         Path(f"users/{part}.csv").write_text("id,name\n" + ids)
@@ -54,35 +55,39 @@ def write_spark_inputs():
     sortedfind.build("nets.bin", ["192.0.2.0/24"], type="ipv4", values={"owner": ["lab"]})
 
 
-def test_the_spark_recipes(checkout, spark, monkeypatch):
+def test_spark_recipes(checkout, spark, monkeypatch):
     write_spark_inputs()
-    page = {"spark": spark, "__name__": "__main__"}
-    exec(examples(checkout / "docs/spark.md"), page)  # noqa: S102
-    events = page["events"]
+    namespace = {"spark": spark, "__name__": "__main__"}
+    exec(examples(checkout / "docs/spark.md"), namespace)  # noqa: S102
+    events = namespace["events"]
 
     sortedfind.build("one.bin", range(0, 60_000, 2))
     assert Path("ids.bin").read_bytes() == Path("one.bin").read_bytes()
-    joined = events.join(page["users"], events.user_id == page["users"].id, "left_semi")
-    assert sorted(page["known"].collect()) == sorted(joined.collect()) != []
-    owners = page["owned"].select("client", "owner").distinct().collect()
+    joined = events.join(namespace["users"], events.user_id == namespace["users"].id, "left_semi")
+    assert sorted(namespace["known"].collect()) == sorted(joined.collect()) != []
+    owners = namespace["owned"].select("client", "owner").distinct().collect()
     assert dict(map(tuple, owners)) == {"192.0.2.7": "lab", "192.0.3.7": None}
-    assert page["hits"].collect() == ["from 192.0.2.9"]
+    assert namespace["hits"].collect() == ["from 192.0.2.9"]
 
-    assert_each_worker_opens_once(spark, page["ship"](spark, "ids.bin"))
+    assert_each_worker_opens_once(spark, namespace["ship"](spark, "ids.bin"))
     sortedfind.build("ids.bin", [1])
-    assert page["keep_listed"](events, "user_id", page["ship"](spark, "ids.bin")).count() == 1
+    assert (
+        namespace["keep_listed"](events, "user_id", namespace["ship"](spark, "ids.bin")).count()
+        == 1
+    )
 
-    # Most of these partitions are empty, and the parts must be as readable as any new file.
+    # Most of these partitions are empty. The partial indexes must get the default permissions of a
+    # new file.
     modes = []
     merge = sortedfind.merge
 
-    def merge_and_note_modes(parts, path):
+    def merge_and_record_modes(parts, path):
         modes.extend(stat.S_IMODE(os.stat(part).st_mode) for part in parts)
         merge(parts, path)
 
-    monkeypatch.setattr(sortedfind, "merge", merge_and_note_modes)
+    monkeypatch.setattr(sortedfind, "merge", merge_and_record_modes)
     for count in (2, 0):
-        page["build_in_parts"](spark.range(0, count, 1, 6), "id", "u64", "shared", "few.bin")
+        namespace["build_in_parts"](spark.range(0, count, 1, 6), "id", "u64", "shared", "few.bin")
         assert list(sortedfind.Index("few.bin")) == list(range(count))
     assert set(modes) == {stat.S_IMODE(os.stat("users/0.csv").st_mode)} and len(modes) > 2
     assert os.listdir("shared") == []
@@ -90,7 +95,7 @@ def test_the_spark_recipes(checkout, spark, monkeypatch):
 
 def assert_each_worker_opens_once(spark, index):
     def report(batches):
-        # Spark ends a worker that leaves some of its input unread.
+        # Spark terminates a worker that does not consume all of its input.
         list(batches)
         seen = sys.__dict__.setdefault("indexes_seen", [])
         seen.append(index())

@@ -1,4 +1,4 @@
-"""Files that are missing, damaged, replaced or cut short, and those of earlier releases."""
+"""Index files that are missing, damaged, replaced or truncated, or come from earlier releases."""
 
 import os
 import pickle
@@ -13,10 +13,10 @@ import sortedfind
 from sortedfind import DamagedError, Index
 
 KEYS = np.arange(0, 200_000, 2)
-PAGE = 4096
+PAGE_SIZE = 4096
 
 
-def test_a_missing_file_or_folder():
+def test_missing_file_or_directory():
     with pytest.raises(FileNotFoundError) as caught:
         Index("none.bin")
     assert caught.value.filename == "none.bin"
@@ -24,7 +24,7 @@ def test_a_missing_file_or_folder():
         sortedfind.build("none/k.bin", [1])
 
 
-def test_a_file_of_another_kind_is_neither_read_nor_replaced():
+def test_file_that_is_not_an_index_is_neither_read_nor_replaced():
     Path("ids.txt").write_text("1\n2\n")
     with pytest.raises(DamagedError, match="not a sortedfind file"):
         Index("ids.txt")
@@ -35,18 +35,20 @@ def test_a_file_of_another_kind_is_neither_read_nor_replaced():
 
 
 @pytest.mark.parametrize("as_keys", [np.asarray, lambda numbers: numbers.astype(str)])
-def test_damage_gives_the_right_answer_or_an_error(index_of, as_keys):
-    sound = index_of(as_keys(KEYS), values={"half": KEYS // 2}).path.read_bytes()
-    asked = np.arange(0, 200_000, 7)
+def test_damaged_index_gives_the_correct_answer_or_an_error(make_index, as_keys):
+    valid = make_index(as_keys(KEYS), values={"half": KEYS // 2}).path.read_bytes()
+    queries = np.arange(0, 200_000, 7)
     rng = random.Random(1)
     errors = 0
     for _ in range(40):
-        damaged = bytearray(sound)
-        damaged[rng.randrange(len(sound))] ^= 1 << rng.randrange(8)
+        damaged = bytearray(valid)
+        damaged[rng.randrange(len(valid))] ^= 1 << rng.randrange(8)
         Path("damaged.bin").write_bytes(damaged)
         try:
             index = Index("damaged.bin")
-            assert np.array_equal(index.contains(as_keys(asked), errors="absent"), asked % 2 == 0)
+            assert np.array_equal(
+                index.contains(as_keys(queries), errors="absent"), queries % 2 == 0
+            )
             assert np.array_equal(index.lookup(as_keys(KEYS)).astype(int), KEYS // 2)
             assert sum(1 for _ in index) == len(KEYS)
         except DamagedError:
@@ -54,7 +56,7 @@ def test_damage_gives_the_right_answer_or_an_error(index_of, as_keys):
     assert errors > 30
 
 
-def cut_to(length):
+def truncate_to(length):
     return lambda path: os.truncate(path, length)
 
 
@@ -64,14 +66,16 @@ def overwrite(path):
     shutil.copyfile("other.bin", path)
 
 
-@pytest.mark.parametrize("change", [cut_to(0), cut_to(PAGE), cut_to(9 * PAGE + 5), overwrite])
-def test_a_file_changed_in_place_between_two_calls(index_of, change):
-    index = index_of(KEYS, values={"half": KEYS // 2})
+@pytest.mark.parametrize(
+    "change", [truncate_to(0), truncate_to(PAGE_SIZE), truncate_to(9 * PAGE_SIZE + 5), overwrite]
+)
+def test_in_place_change_between_calls_is_detected(make_index, change):
+    index = make_index(KEYS, values={"half": KEYS // 2})
     assert index.contains(KEYS).all()
     entries = iter(index)
     assert next(entries) == 0
     change(index.path)
-    for ask in [
+    for operation in [
         lambda: 199_998 in index,
         lambda: index.get(199_998),
         lambda: index.contains(KEYS, errors="absent"),
@@ -80,24 +84,24 @@ def test_a_file_changed_in_place_between_two_calls(index_of, change):
         lambda: list(entries),
     ]:
         with pytest.raises(DamagedError, match="cut short or rewritten"):
-            ask()
+            operation()
 
 
-def test_a_write_to_a_page_that_has_been_used(index_of):
-    path = index_of(KEYS).path
-    # The write must not fall in the same tick of the clock as the build.
+def test_write_to_an_already_verified_page_is_detected(make_index):
+    path = make_index(KEYS).path
+    # Backdate the file, so that the write changes its modification time even on a coarse clock.
     os.utime(path, (0, 0))
     index = Index(path)
     assert index.contains(KEYS).all()
     with path.open("r+b") as file:
-        file.seek(5 * PAGE)
+        file.seek(5 * PAGE_SIZE)
         file.write(b"x")
     with pytest.raises(DamagedError, match="page 5"):
         index.contains(KEYS)
 
 
-def test_a_file_cut_short_while_a_column_is_being_made(index_of):
-    index = index_of(KEYS)
+def test_truncation_while_reading_the_column_is_detected(make_index):
+    index = make_index(KEYS)
 
     def batches():
         yield KEYS
@@ -108,15 +112,15 @@ def test_a_file_cut_short_while_a_column_is_being_made(index_of):
         index.contains(batches())
 
 
-def test_an_index_goes_on_with_a_file_that_is_replaced_or_removed(index_of):
-    index = index_of([1, 2])
+def test_open_index_survives_replacement_or_removal_of_its_file(make_index):
+    index = make_index([1, 2])
     sortedfind.build(index.path, [3])
     assert (index.contains([1, 3]), list(Index(index.path))) == ([True, False], [3])
     index.path.unlink()
     assert list(index) == [1, 2]
 
 
-def test_an_index_pickles_as_its_absolute_path(monkeypatch):
+def test_index_pickles_as_its_absolute_path(monkeypatch):
     sortedfind.build("k.bin", KEYS)
     pickled = pickle.dumps(Index("k.bin"))
     assert len(pickled) < 300 and b"._" not in pickled
@@ -126,7 +130,7 @@ def test_an_index_pickles_as_its_absolute_path(monkeypatch):
     assert isinstance(pickle.loads(pickle.dumps(DamagedError("why"))), DamagedError)
 
 
-def test_every_frozen_file_opens_and_holds_its_entries(checkout):
+def test_every_fixture_opens_and_contains_its_own_entries(checkout):
     paths = sorted(checkout.glob("fixtures/v*/*.bin"))
     assert len(paths) > 20
     for path in paths:

@@ -1,4 +1,4 @@
-"""Threads, forks and Ctrl-C."""
+"""Behavior with threads, forked processes and Ctrl-C."""
 
 import itertools
 import multiprocessing
@@ -16,83 +16,85 @@ import pytest
 import sortedfind
 
 KEYS = np.arange(0, 2_000_000, 2)
-ASKED = np.random.default_rng(1).integers(0, 2_000_000, 200_000)
-# Only a test that would hang waits this long.
-PATIENCE = 60
+QUERIES = np.random.default_rng(1).integers(0, 2_000_000, 200_000)
+# A test waits this long only if it would otherwise hang.
+TIMEOUT_SECONDS = 60
 
 
-def assert_right(index):
-    assert np.array_equal(index.contains(ASKED), ASKED % 2 == 0)
+def assert_correct_answers(index):
+    assert np.array_equal(index.contains(QUERIES), QUERIES % 2 == 0)
 
 
-def test_threads_share_an_index(index_of):
-    index = index_of(KEYS)
+def test_threads_share_an_index(make_index):
+    index = make_index(KEYS)
     with ThreadPoolExecutor(6) as pool:
-        list(pool.map(assert_right, [index] * 24))
+        list(pool.map(assert_correct_answers, [index] * 24))
 
 
-def test_a_lookup_lets_other_threads_run(index_of):
-    index = index_of(KEYS)
-    column = pa.array(np.tile(ASKED, 20))
+def test_lookup_releases_the_gil(make_index):
+    index = make_index(KEYS)
+    column = pa.array(np.tile(QUERIES, 20))
     index.contains(column[:1])
     started = threading.Event()
-    turns = []
+    events = []
 
-    def take_a_turn():
+    def run_other_thread():
         started.wait()
-        turns.append("other")
+        events.append("other")
 
-    other = threading.Thread(target=take_a_turn)
+    other = threading.Thread(target=run_other_thread)
     other.start()
     interval = sys.getswitchinterval()
-    # Now the other thread runs only if this one lets the GIL go.
-    sys.setswitchinterval(PATIENCE)
+    # With such a long switch interval, the other thread runs only if this one releases the GIL.
+    sys.setswitchinterval(TIMEOUT_SECONDS)
     try:
         chunks = sortedfind._columns.chunks_of(column)
         started.set()
         index._file.contains(chunks, "raise")
-        turns.append("lookup")
+        events.append("lookup")
     finally:
         sys.setswitchinterval(interval)
         other.join()
-    assert turns == ["other", "lookup"]
+    assert events == ["other", "lookup"]
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
-def test_a_child_forked_amid_lookups_can_use_the_index(index_of):
-    path = index_of(KEYS).path
+def test_child_forked_during_lookups_can_use_the_index(make_index):
+    path = make_index(KEYS).path
     shared = [sortedfind.Index(path)]
     done = threading.Event()
 
     def keep_looking_up():
-        # A new index has the most to set up, and so holds the most locks.
+        # A newly opened index does the most initialization, so it is the most likely to hold locks.
         while not done.is_set():
             shared[0] = sortedfind.Index(path)
-            assert_right(shared[0])
+            assert_correct_answers(shared[0])
 
     with ThreadPoolExecutor(1) as pool:
         busy = pool.submit(keep_looking_up)
         try:
             for _ in range(20):
                 fork = multiprocessing.get_context("fork")
-                child = fork.Process(target=lambda: assert_right(shared[0]), daemon=True)
+                child = fork.Process(target=lambda: assert_correct_answers(shared[0]), daemon=True)
                 child.start()
-                child.join(PATIENCE)
+                child.join(TIMEOUT_SECONDS)
                 assert child.exitcode == 0
         finally:
             done.set()
         busy.result()
 
 
-def test_an_index_can_be_sent_to_a_new_process(index_of):
+def test_index_can_be_sent_to_a_spawned_process(make_index):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        assert pool.apply(sortedfind.Index.contains, (index_of([1]), [1, 2])) == [True, False]
+        assert pool.apply(sortedfind.Index.contains, (make_index([1]), [1, 2])) == [True, False]
 
 
-def interrupt_when(is_time):
+def interrupt_when(condition):
+    """Raise SIGINT from a background thread as soon as `condition` returns true."""
+
     def watch():
-        deadline = time.monotonic() + PATIENCE
-        while not is_time() and time.monotonic() < deadline:
+        deadline = time.monotonic() + TIMEOUT_SECONDS
+        while not condition() and time.monotonic() < deadline:
             time.sleep(0.001)
         signal.raise_signal(signal.SIGINT)
 
@@ -100,7 +102,7 @@ def interrupt_when(is_time):
 
 
 def is_writing():
-    """Whether this process has written to a file in this folder that has no name yet."""
+    """Return whether this process has written to an unnamed file in the current directory."""
     for link in os.scandir("/proc/self/fd"):
         try:
             if os.readlink(link).startswith(f"{os.getcwd()}/#") and os.stat(link).st_size > 0:
@@ -110,7 +112,7 @@ def is_writing():
     return False
 
 
-def assert_stopped(work):
+def assert_interrupted_cleanly(work):
     before = sorted(os.listdir())
     with pytest.raises(KeyboardInterrupt):
         work()
@@ -121,10 +123,10 @@ def test_ctrl_c_stops_a_build_that_is_reading():
     sortedfind.build("k.bin", [7])
     endless = itertools.count()
     interrupt_when(lambda: next(endless) > 100_000)
-    assert_stopped(lambda: sortedfind.build("k.bin", endless))
+    assert_interrupted_cleanly(lambda: sortedfind.build("k.bin", endless))
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="it watches /proc")
+@pytest.mark.skipif(sys.platform != "linux", reason="the test reads /proc")
 def test_ctrl_c_stops_a_build_or_a_merge_that_is_writing():
     keys = np.arange(200_000)
     values = {"text": pa.repeat("x" * 1000, len(keys))}
@@ -135,4 +137,4 @@ def test_ctrl_c_stops_a_build_or_a_merge_that_is_writing():
         lambda: sortedfind.merge(["large.bin"], "k.bin"),
     ]:
         interrupt_when(is_writing)
-        assert_stopped(work)
+        assert_interrupted_cleanly(work)

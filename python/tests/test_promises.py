@@ -1,4 +1,4 @@
-"""What programs were promised by release 1.2.0. Add to this file, and never change it."""
+"""The API that release 1.2.0 guarantees. Add tests here, but never change what one asserts."""
 
 import inspect
 from pathlib import Path
@@ -9,22 +9,22 @@ import sortedfind
 from sortedfind import Index, build, merge
 
 
-def test_the_names():
+def test_exported_names():
     assert {"DamagedError", "Index", "build", "merge"} <= set(sortedfind.__all__)
     assert issubclass(sortedfind.DamagedError, OSError)
     assert not issubclass(sortedfind.DamagedError, ValueError)
     assert isinstance(sortedfind.__version__, str)
 
 
-WRITING = {"duplicates": None, "memory": None, "force": False}
-READING = {"type": None, "values": None, "ignore_case": False, "subdomains": False}
+WRITE_DEFAULTS = {"duplicates": None, "memory": None, "force": False}
+KEY_DEFAULTS = {"type": None, "values": None, "ignore_case": False, "subdomains": False}
 
 
 @pytest.mark.parametrize(
-    ("function", "by_place", "defaults"),
+    ("function", "positional", "defaults"),
     [
-        (build, "path keys", {**READING, **WRITING, "errors": "raise"}),
-        (merge, "inputs output", {**WRITING, "operation": "union"}),
+        (build, "path keys", {**KEY_DEFAULTS, **WRITE_DEFAULTS, "errors": "raise"}),
+        (merge, "inputs output", {**WRITE_DEFAULTS, "operation": "union"}),
         (Index, "path", {}),
         (Index.get, "self key default", {"default": None}),
         (Index.contains, "self column", {"errors": "raise"}),
@@ -32,14 +32,14 @@ READING = {"type": None, "values": None, "ignore_case": False, "subdomains": Fal
         (Index.range, "self first last", {"first": None, "last": None}),
     ],
 )
-def test_the_arguments(function, by_place, defaults):
+def test_signatures(function, positional, defaults):
     parameters = inspect.signature(function).parameters
-    assert list(parameters)[: len(by_place.split())] == by_place.split()
+    assert list(parameters)[: len(positional.split())] == positional.split()
     assert {name: parameters[name].default for name in defaults} == defaults
     assert function.__doc__
 
 
-def test_the_answers():
+def test_results():
     blocks = ["192.0.2.0/24", "198.51.100.1-198.51.100.6", "203.0.113.9"]
     owners = {"owner": ["lab", None, 7]}
     assert build("nets.bin", blocks, type="ipv4", values=owners, memory=1 << 20) == 3
@@ -63,19 +63,19 @@ def test_the_answers():
         ([], "text"),
     ],
 )
-def test_the_type_goes_by_the_kind_of_element(index_of, keys, key_type):
-    index = index_of(keys)
+def test_key_type_is_inferred_from_the_element_type(make_index, keys, key_type):
+    index = make_index(keys)
     assert (index.type, list(index)) == (key_type, keys)
     assert [index.get(key) for key in keys] == [{}] * len(keys)
 
 
-def test_an_empty_list_of_no_type_may_be_asked_for_anything(index_of):
-    assert index_of([]).contains([1, 0.5, "a", b"\xff"]) == [False] * 4
+def test_empty_untyped_index_accepts_lookups_of_any_type(make_index):
+    assert make_index([]).contains([1, 0.5, "a", b"\xff"]) == [False] * 4
 
 
-def test_entries_and_names_that_the_command_makes(command, index_of):
+def test_entries_and_value_names_of_an_index_built_by_the_command(command, make_index):
     command("build", "--end", "2", "--value", "3", "--value", "1", "-", "k", lines=["-1,5,low"])
     index = Index("k")
     assert list(index.range(2)) == [(2, 5)]
     assert index.get(3) == {"value": "low", "value2": "-1"}
-    assert list(index_of([b"\xff "], type="bytes")) == [b"\xff "]
+    assert list(make_index([b"\xff "], type="bytes")) == [b"\xff "]

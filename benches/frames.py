@@ -1,7 +1,8 @@
-"""The Python package beside Polars, DuckDB and NumPy. Start it with `benches/run frames`.
+"""Benchmarks the Python package against Polars, DuckDB and NumPy. Run it with `benches/run frames`.
 
-Each contender runs in a process of its own, so that its memory can be told. The column is in memory
-before the clock starts, and so is a peer's list. Our time includes opening the file.
+Each contender runs in its own process, so that its memory use can be measured. The query column is
+loaded before timing starts, and so are the keys of the other tools. The time for sortedfind
+includes opening the index.
 """
 
 import multiprocessing
@@ -21,18 +22,20 @@ import polars as pl
 import sortedfind
 
 RUNS = 7
-# A contender stops repeating once it has taken this long.
-MOST_SECONDS = 15
-TARGET = 2
+# A contender is not run again once its runs add up to this many seconds.
+MAX_SECONDS = 15
+# The required speed-up over the Polars semi join.
+TARGET_SPEEDUP = 2
 
-Count = Callable[[], int]
+# The timed work of a contender, which returns the number of hits.
+CountHits = Callable[[], int]
 
 
 @dataclass
 class Result:
     seconds: float
     hits: int
-    list_mib: float
+    keys_mib: float
     peak_mib: float
 
 
@@ -40,7 +43,7 @@ def integers(rng: np.random.Generator, count: int) -> pl.Series:
     return pl.Series(rng.integers(0, 2**63, count))
 
 
-def mail_addresses(rng: np.random.Generator, count: int) -> pl.Series:
+def email_addresses(rng: np.random.Generator, count: int) -> pl.Series:
     words = pl.Series(Path("/usr/share/dict/words").read_text().lower().split())
     words = words.filter(words.str.contains("^[a-z]+$"))
     hosts = pl.Series(["example.com", "mail.example.org", "post.example.net", "example.co.uk"])
@@ -61,92 +64,96 @@ def as_numpy(frame: pl.DataFrame) -> Any:
     return column.astype("S") if column.dtype == object else column
 
 
-# Each contender loads the list, and returns the work to time.
+# Each of the following contenders loads its keys and returns the work to be timed.
 
 
-def contains(asked: pl.DataFrame) -> Count:
+def contains(queries: pl.DataFrame) -> CountHits:
     index = sortedfind.Index("keys.bin")
-    return lambda: int(sortedfind.Index(index.path).contains(asked["key"]).sum())
+    return lambda: int(sortedfind.Index(index.path).contains(queries["key"]).sum())
 
 
-def contains_and_filter(asked: pl.DataFrame) -> Count:
-    return lambda: len(asked.filter(sortedfind.Index("keys.bin").contains(asked["key"])))
+def contains_and_filter(queries: pl.DataFrame) -> CountHits:
+    return lambda: len(queries.filter(sortedfind.Index("keys.bin").contains(queries["key"])))
 
 
-def polars_semi_join(asked: pl.DataFrame) -> Count:
+def polars_semi_join(queries: pl.DataFrame) -> CountHits:
     keys = read("keys")
-    return lambda: len(asked.join(keys, on="key", how="semi"))
+    return lambda: len(queries.join(keys, on="key", how="semi"))
 
 
-def polars_is_in(asked: pl.DataFrame) -> Count:
+def polars_is_in(queries: pl.DataFrame) -> CountHits:
     keys = read("keys")["key"].implode()
-    return lambda: int(asked["key"].is_in(keys).sum())
+    return lambda: int(queries["key"].is_in(keys).sum())
 
 
-def duckdb_semi_join(db: duckdb.DuckDBPyConnection) -> Count:
+def duckdb_semi_join(db: duckdb.DuckDBPyConnection) -> CountHits:
     db.sql("CREATE TABLE keys AS FROM 'keys.parquet'")
-    return lambda: db.sql("SELECT count(*) FROM asked SEMI JOIN keys USING (key)").fetchall()[0][0]
+    return lambda: db.sql("SELECT count(*) FROM queries SEMI JOIN keys USING (key)").fetchall()[0][
+        0
+    ]
 
 
-def numpy_isin(asked: Any) -> Count:
+def numpy_isin(queries: Any) -> CountHits:
     keys = np.load("keys.npy")
-    return lambda: int(np.isin(asked, keys).sum())
+    return lambda: int(np.isin(queries, keys).sum())
 
 
-def asked_in_polars() -> pl.DataFrame:
-    return read("asked")
+def queries_in_polars() -> pl.DataFrame:
+    return read("queries")
 
 
-def asked_in_duckdb() -> duckdb.DuckDBPyConnection:
+def queries_in_duckdb() -> duckdb.DuckDBPyConnection:
     db = duckdb.connect()
     db.sql("SET enable_progress_bar = false")
-    db.sql("CREATE TABLE asked AS FROM 'asked.parquet'")
+    db.sql("CREATE TABLE queries AS FROM 'queries.parquet'")
     return db
 
 
-def asked_in_numpy() -> Any:
-    return np.load("asked.npy")
+def queries_in_numpy() -> Any:
+    return np.load("queries.npy")
 
 
-CONTENDERS: dict[str, tuple[Callable[[], Any], Callable[[Any], Count]]] = {
-    "index.contains": (asked_in_polars, contains),
-    "the same, and filter": (asked_in_polars, contains_and_filter),
-    "Polars, semi join": (asked_in_polars, polars_semi_join),
-    "Polars, is_in": (asked_in_polars, polars_is_in),
-    "DuckDB, semi join": (asked_in_duckdb, duckdb_semi_join),
-    "numpy.isin": (asked_in_numpy, numpy_isin),
+# For each contender: the function that loads the queries, and the one that loads the keys.
+CONTENDERS: dict[str, tuple[Callable[[], Any], Callable[[Any], CountHits]]] = {
+    "index.contains": (queries_in_polars, contains),
+    "the same, and filter": (queries_in_polars, contains_and_filter),
+    "Polars, semi join": (queries_in_polars, polars_semi_join),
+    "Polars, is_in": (queries_in_polars, polars_is_in),
+    "DuckDB, semi join": (queries_in_duckdb, duckdb_semi_join),
+    "numpy.isin": (queries_in_numpy, numpy_isin),
 }
 
 
 def memory_mib(field: str) -> float:
+    """Return a memory figure of this process from /proc, in MiB."""
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) / 1024 for line in lines if line.startswith(f"{field}:"))
 
 
 def measure(name: str) -> Result:
-    load_column, load_list = CONTENDERS[name]
-    asked = load_column()
-    resident = memory_mib("VmRSS")
-    # From here on, the peak is this contender's own.
+    load_queries, load_keys = CONTENDERS[name]
+    queries = load_queries()
+    baseline_mib = memory_mib("VmRSS")
+    # Reset the peak resident set size, so that it excludes loading the queries.
     Path("/proc/self/clear_refs").write_text("5")
-    count = load_list(asked)
-    list_mib = memory_mib("VmRSS") - resident
+    count_hits = load_keys(queries)
+    keys_mib = memory_mib("VmRSS") - baseline_mib
 
     times: list[float] = []
     peaks: list[float] = []
-    while len(times) < RUNS and sum(times) < MOST_SECONDS:
+    while len(times) < RUNS and sum(times) < MAX_SECONDS:
         start = time.perf_counter()
-        hits = count()
+        hits = count_hits()
         times.append(time.perf_counter() - start)
-        peaks.append(memory_mib("VmHWM") - resident)
-    return Result(statistics.median(times), hits, list_mib, peaks[0])
+        peaks.append(memory_mib("VmHWM") - baseline_mib)
+    return Result(statistics.median(times), hits, keys_mib, peaks[0])
 
 
-def write_inputs(everything: pl.Series, count: int) -> None:
-    """The list is half of some keys, and the column a random half of the same."""
+def write_inputs(candidates: pl.Series, count: int) -> None:
+    """Write the first `count` candidates as the keys, and a random `count` of them as queries."""
     frames = {
-        "keys": everything[:count].to_frame("key"),
-        "asked": everything.sample(count, shuffle=True, seed=1).to_frame("key"),
+        "keys": candidates[:count].to_frame("key"),
+        "queries": candidates.sample(count, shuffle=True, seed=1).to_frame("key"),
     }
     for name, frame in frames.items():
         frame.write_parquet(f"{name}.parquet")
@@ -158,9 +165,9 @@ def main() -> None:
     count = int(os.environ.get("KEYS", "50000000")) // 5
     print(f"\n## frames: {count} keys; Polars {pl.__version__}, NumPy {np.__version__}")
     spawn = multiprocessing.get_context("spawn")
-    for make in (integers, mail_addresses):
-        write_inputs(make(np.random.default_rng(1), 2 * count), count)
-        print(f"{make.__name__}: the file has {os.path.getsize('keys.bin') / 2**20:.0f} MiB")
+    for generate in (integers, email_addresses):
+        write_inputs(generate(np.random.default_rng(1), 2 * count), count)
+        print(f"{generate.__name__}: the file has {os.path.getsize('keys.bin') / 2**20:.0f} MiB")
         results = {}
         for name in CONTENDERS:
             with ProcessPoolExecutor(1, spawn) as process:
@@ -170,10 +177,10 @@ def main() -> None:
             assert result.hits == ours.hits > 0, f"{name} finds {result.hits}, not {ours.hits}"
             print(
                 f"  {name:<22} {result.seconds:6.2f} s {result.seconds / ours.seconds:6.1f}x"
-                f"   list {result.list_mib:4.0f} MiB   peak {result.peak_mib:4.0f} MiB"
+                f"   list {result.keys_mib:4.0f} MiB   peak {result.peak_mib:4.0f} MiB"
             )
-        is_met = results["Polars, semi join"].seconds >= TARGET * ours.seconds
-        print(f"  target {TARGET}x Polars' semi join: {'met' if is_met else 'MISSED'}")
+        is_met = results["Polars, semi join"].seconds >= TARGET_SPEEDUP * ours.seconds
+        print(f"  target {TARGET_SPEEDUP}x Polars' semi join: {'met' if is_met else 'MISSED'}")
 
 
 if __name__ == "__main__":

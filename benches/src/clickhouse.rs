@@ -1,5 +1,6 @@
-//! The filter beside ClickHouse, whose set is in memory before the clock starts, and beside the cost
-//! of reading the stream and writing the answers alone.
+//! Compares filtering a stream with sortedfind and with ClickHouse, whose keys are loaded into
+//! memory before timing starts. As a lower bound, it also times only reading the input and writing
+//! the output.
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Read, Write};
@@ -8,15 +9,15 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 use anyhow::{Context, Result, ensure};
 
 use crate::data::{
-    Words, address, digest, integer, write_csv_stream, write_json_stream, write_lists,
-    write_valued_list,
+    Words, address, digest, integer, write_csv_stream, write_json_stream, write_list_with_values,
+    write_lists,
 };
-use crate::harness::{compare, digest_of_lines, middle, seconds, shell, time_script};
+use crate::harness::{digest_of_lines, median, report_speedup, shell, time_script, timed};
 
 const RUNS: usize = 9;
 
-/// Runs each line of its input as SQL, and answers with an empty line.
-const SERVER: &str = "
+/// A Python script that runs each input line as a SQL statement, then prints an empty line.
+const SERVER_SCRIPT: &str = "
 import sys, chdb.session
 session = chdb.session.Session()
 for statement in sys.stdin:
@@ -24,7 +25,7 @@ for statement in sys.stdin:
     print(flush=True)
 ";
 
-/// ClickHouse in a process of its own, which lives on between statements.
+/// An embedded ClickHouse in a child process, which keeps its tables between statements.
 struct ClickHouse {
     process: Child,
     replies: BufReader<ChildStdout>,
@@ -33,7 +34,7 @@ struct ClickHouse {
 impl ClickHouse {
     fn start() -> Result<Self> {
         let mut process = Command::new("venv/bin/python")
-            .args(["-c", SERVER])
+            .args(["-c", SERVER_SCRIPT])
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()?;
@@ -48,7 +49,7 @@ impl ClickHouse {
         Ok(())
     }
 
-    /// Makes `keys` a table in memory, of the rows of a CSV file.
+    /// Loads a CSV file into an in-memory table called `keys`.
     fn load(&mut self, path: &str, columns: &str, engine: &str) -> Result<()> {
         self.run("DROP TABLE IF EXISTS keys SYNC")?;
         self.run(&format!(
@@ -60,25 +61,26 @@ impl ClickHouse {
 
 impl Drop for ClickHouse {
     fn drop(&mut self) {
-        // Waiting closes its input first, which ends it.
+        // `wait` first closes the child's standard input, which makes the script exit.
         let _ = self.process.wait();
     }
 }
 
-/// One row of the table.
-struct Race<'a> {
+/// One workload, which produces one row of the results table.
+struct Comparison<'a> {
     name: &'a str,
     stream: &'a str,
-    /// Our flags for `query`.
+    /// The flags for `sortedfind query`.
     flags: &'a str,
-    /// What ClickHouse selects, and the format in which it writes that.
+    /// The equivalent ClickHouse query.
     select: &'a str,
+    /// The output format for ClickHouse.
     format: &'a str,
-    /// How many times as fast as ClickHouse we are to be.
+    /// The required speed-up over ClickHouse.
     target: f64,
 }
 
-impl Race<'_> {
+impl Comparison<'_> {
     fn run(&self, clickhouse: &mut ClickHouse) -> Result<()> {
         let Self { name, stream, flags, select, format, target } = *self;
         let script = format!("sortedfind query {flags} list.bin < {stream} > out.txt");
@@ -93,63 +95,75 @@ impl Race<'_> {
 
         let mut ours = Vec::new();
         let mut theirs = Vec::new();
-        let mut io_alone = Vec::new();
+        let mut io_only = Vec::new();
         let clear = "rm -f out.txt; sync";
         for _ in 0..RUNS {
             ours.push(time_script(1, clear, &script)?);
             shell(clear)?;
-            theirs.push(seconds(|| clickhouse.run(&statement))?.0);
+            theirs.push(timed(|| clickhouse.run(&statement))?.0);
             shell(clear)?;
-            io_alone.push(seconds(|| read_and_write(stream, answers.bytes))?.0);
+            io_only.push(timed(|| read_and_write(stream, answers.bytes))?.0);
         }
-        let ours = middle(ours);
-        compare(&format!("filter, {name}"), ours, "ClickHouse", middle(theirs), Some(target));
-        compare("", ours, "the I/O alone", middle(io_alone), None);
+        let ours = median(ours);
+        report_speedup(
+            &format!("filter, {name}"),
+            ours,
+            "ClickHouse",
+            median(theirs),
+            Some(target),
+        );
+        report_speedup("", ours, "the I/O alone", median(io_only), None);
         Ok(())
     }
 }
 
-/// Reads a file and writes `output_bytes` to `out.txt`, in step, on one thread.
+/// Does the I/O of a filter and nothing else, on one thread: reads `path`, and after each read
+/// writes a proportional part of `output_bytes` to `out.txt`.
 fn read_and_write(path: &str, output_bytes: usize) -> Result<()> {
     let mut input = File::open(path)?;
     let mut output = File::create("out.txt")?;
-    let share = output_bytes as f64 / input.metadata()?.len() as f64;
-    ensure!(share <= 1.0, "the answers are longer than the stream");
+    let output_ratio = output_bytes as f64 / input.metadata()?.len() as f64;
+    ensure!(output_ratio <= 1.0, "the answers are longer than the stream");
     let mut buffer = vec![0; 256 << 10];
     loop {
         let count = input.read(&mut buffer)?;
         if count == 0 {
             return Ok(());
         }
-        output.write_all(&buffer[..(count as f64 * share) as usize])?;
+        output.write_all(&buffer[..(count as f64 * output_ratio) as usize])?;
     }
 }
 
-/// Builds both sets from `list.txt`, and filters `stream.txt` by them.
-fn race_lines(clickhouse: &mut ClickHouse, name: &str, key_type: &str, column: &str) -> Result<()> {
+/// Loads `list.txt` into both tools, then compares how fast they filter `stream.txt`.
+fn compare_line_filters(
+    clickhouse: &mut ClickHouse,
+    name: &str,
+    key_type: &str,
+    column: &str,
+) -> Result<()> {
     shell(&format!("sortedfind build -q -t {key_type} list.txt list.bin"))?;
     clickhouse.load("list.txt", &format!("k {column}"), "Set")?;
     let select = &format!("SELECT k FROM file('stream.txt', TSV, 'k {column}') WHERE k IN keys");
-    Race { name, stream: "stream.txt", flags: "", select, format: "TSV", target: 2.0 }
+    Comparison { name, stream: "stream.txt", flags: "", select, format: "TSV", target: 2.0 }
         .run(clickhouse)
 }
 
 pub fn run(count: usize) -> Result<()> {
     let clickhouse = &mut ClickHouse::start()?;
     let words = Words::load()?;
-    write_lists(count, |rng| words.mail_address(rng))?;
-    race_lines(clickhouse, "e-mail addresses", "text", "String")?;
+    write_lists(count, |rng| words.email_address(rng))?;
+    compare_line_filters(clickhouse, "e-mail addresses", "text", "String")?;
     write_lists(count, |rng| words.domain(rng))?;
-    race_lines(clickhouse, "domains", "domain", "String")?;
+    compare_line_filters(clickhouse, "domains", "domain", "String")?;
     write_lists(count, digest)?;
-    race_lines(clickhouse, "SHA-1 digests", "hex", "String")?;
+    compare_line_filters(clickhouse, "SHA-1 digests", "hex", "String")?;
     write_lists(count, address)?;
-    race_lines(clickhouse, "IPv4 addresses", "ipv4", "IPv4")?;
+    compare_line_filters(clickhouse, "IPv4 addresses", "ipv4", "IPv4")?;
     write_lists(count, integer)?;
-    race_lines(clickhouse, "19-digit integers", "u64", "UInt64")?;
+    compare_line_filters(clickhouse, "19-digit integers", "u64", "UInt64")?;
 
     write_csv_stream()?;
-    let csv = Race {
+    let csv = Comparison {
         name: "a CSV column",
         stream: "stream.csv",
         flags: "-k 2",
@@ -158,12 +172,12 @@ pub fn run(count: usize) -> Result<()> {
         format: "CustomSeparated",
         target: 3.0,
     };
-    // Its CSV format would put quotes around the text.
+    // The output uses a custom format, because ClickHouse's CSV format would quote the strings.
     clickhouse.run("SET format_custom_field_delimiter = ','")?;
     csv.run(clickhouse)?;
 
     write_json_stream()?;
-    let json = Race {
+    let json = Comparison {
         name: "JSON lines",
         stream: "stream.jsonl",
         flags: "-k user_id",
@@ -174,9 +188,9 @@ pub fn run(count: usize) -> Result<()> {
     };
     json.run(clickhouse)?;
 
-    write_valued_list()?;
+    write_list_with_values()?;
     clickhouse.load("list.csv", "k UInt64, v String", "Join(ANY, LEFT, k)")?;
-    let join = Race {
+    let join = Comparison {
         name: "with short values",
         stream: "stream.txt",
         flags: "--value",

@@ -1,4 +1,4 @@
-//! The lists and queries that every contender gets.
+//! Generates the keys and queries that all the contenders share.
 
 use std::fmt::Display;
 use std::fs::File;
@@ -9,15 +9,22 @@ use fastrand::Rng;
 
 use crate::harness::shell;
 
-/// In the data folder: `keys.txt`, shuffled; `keys.bin`; `queries.txt`; and `hits.txt`, which is
-/// what a filter must print.
+/// An integer data set. [`Data::prepare`] also writes it to these files in the data directory:
+///
+/// - `keys.txt`: the keys, shuffled
+/// - `keys.bin`: their index
+/// - `queries.txt`: the queries
+/// - `hits.txt`: the queries that are present, which is the expected output of a filter
 pub struct Data {
+    /// The distribution of the keys, as named by `sortedfind generate`.
     pub kind: &'static str,
-    /// Sorted, and read without sortedfind's help.
+    /// The distinct keys, parsed and sorted independently of sortedfind.
     pub keys: Vec<u64>,
-    /// A fifth as many as the keys. Half are present; the others lie in the gap after a random
-    /// key, so that they are spread as the keys are and no contender's cache is flattered.
+    /// There is one query for every five keys, and half of the queries are present. Each absent
+    /// query lies in the gap after a random key. The queries thus follow the distribution of the
+    /// keys, and no contender benefits from an unrealistically high cache hit rate.
     pub queries: Vec<u64>,
+    /// Whether each query is present.
     pub answers: Vec<bool>,
 }
 
@@ -33,15 +40,15 @@ impl Data {
         keys.dedup();
 
         let answers: Vec<bool> = (0..count / 5).map(|_| rng.bool()).collect();
-        let draw = |&hit: &bool| loop {
-            let at = rng.usize(..keys.len() - 1);
+        let random_query = |&hit: &bool| loop {
+            let position = rng.usize(..keys.len() - 1);
             if hit {
-                break keys[at];
-            } else if keys[at] + 1 < keys[at + 1] {
-                break rng.u64(keys[at] + 1..keys[at + 1]);
+                break keys[position];
+            } else if keys[position] + 1 < keys[position + 1] {
+                break rng.u64(keys[position] + 1..keys[position + 1]);
             }
         };
-        let queries: Vec<u64> = answers.iter().map(draw).collect();
+        let queries: Vec<u64> = answers.iter().map(random_query).collect();
         write_lines("queries.txt", &queries)?;
         write_lines(
             "hits.txt",
@@ -51,7 +58,7 @@ impl Data {
         Ok(Self { kind, keys, queries, answers })
     }
 
-    /// How many of the first `count` queries are present.
+    /// Returns how many of the first `count` queries are present.
     pub fn hits(&self, count: usize) -> usize {
         self.answers[..count].iter().filter(|&&hit| hit).count()
     }
@@ -63,14 +70,16 @@ pub fn write_lines(path: &str, lines: impl IntoIterator<Item = impl Display>) ->
     Ok(file.flush()?)
 }
 
-const HOSTS: [&str; 6] =
+const EMAIL_HOSTS: [&str; 6] =
     ["gmail.com", "yahoo.com", "outlook.com", "web.de", "proton.me", "university.edu"];
 
-/// Key number `at` of a kind follows from that number alone.
-pub fn seeded(at: usize) -> Rng {
-    Rng::with_seed(Rng::with_seed(at as u64).u64(..))
+/// Returns the random number generator for key number `number`. It depends only on that number, so
+/// any key can be generated again without being stored.
+pub fn rng_for_key(number: usize) -> Rng {
+    Rng::with_seed(Rng::with_seed(number as u64).u64(..))
 }
 
+/// The lowercase words of the system's dictionary, for generating realistic strings.
 pub struct Words(Vec<String>);
 
 impl Words {
@@ -89,13 +98,13 @@ impl Words {
         &self.0[rng.usize(..self.0.len())]
     }
 
-    pub fn mail_address(&self, rng: &mut Rng) -> String {
+    pub fn email_address(&self, rng: &mut Rng) -> String {
         format!(
             "{}.{}{}@{}",
             self.pick(rng),
             self.pick(rng),
             rng.u32(..1000),
-            HOSTS[rng.usize(..HOSTS.len())]
+            EMAIL_HOSTS[rng.usize(..EMAIL_HOSTS.len())]
         )
     }
 
@@ -121,11 +130,12 @@ pub fn integer(rng: &mut Rng) -> String {
     rng.u64(10u64.pow(18)..10u64.pow(19)).to_string()
 }
 
-/// Writes `list.txt`, and `stream.txt` with as many lines.
+/// Writes `count` keys to `list.txt`, and `count` queries to `stream.txt`. Half the queries are
+/// hits.
 pub fn write_lists(count: usize, key: impl Fn(&mut Rng) -> String) -> Result<()> {
     let mut rng = Rng::with_seed(1);
-    write_lines("list.txt", (0..count).map(|at| key(&mut seeded(at))))?;
-    write_lines("stream.txt", (0..count).map(|_| key(&mut seeded(rng.usize(..2 * count)))))
+    write_lines("list.txt", (0..count).map(|number| key(&mut rng_for_key(number))))?;
+    write_lines("stream.txt", (0..count).map(|_| key(&mut rng_for_key(rng.usize(..2 * count)))))
 }
 
 /// Writes `stream.csv`, with the lines of `stream.txt` as the second of four columns.
@@ -134,7 +144,7 @@ pub fn write_csv_stream() -> Result<()> {
     Ok(())
 }
 
-/// Writes `stream.jsonl`, with the lines of `stream.txt` as `user_id`, one of five members.
+/// Writes `stream.jsonl`, with the lines of `stream.txt` as `user_id`, one of five fields.
 pub fn write_json_stream() -> Result<()> {
     shell(
         r#"awk '{ printf "{\"time\":%d,\"event\":\"%s\",\"user_id\":%s,\"page\":\"/item/%d\",\"ok\":true}\n",
@@ -144,7 +154,7 @@ pub fn write_json_stream() -> Result<()> {
 }
 
 /// Writes `list.csv`, with a short value for each key of `list.txt`, and builds `list.bin` from it.
-pub fn write_valued_list() -> Result<()> {
+pub fn write_list_with_values() -> Result<()> {
     shell(
         "awk '{ print $0 \",v\" NR % 99991 }' list.txt > list.csv; \
          sortedfind build -q -k 1 --value 2 list.csv list.bin",

@@ -1,4 +1,4 @@
-//! Values and ranges: a join, a list of address blocks, and a GeoIP table.
+//! Benchmarks indexes with values or ranges: a join, a list of CIDR blocks, and a GeoIP table.
 
 use std::net::{IpAddr, Ipv4Addr};
 
@@ -6,16 +6,20 @@ use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
 use sortedfind::{Batch, Index};
 
-use crate::data::{address, integer, seeded, write_lines, write_lists, write_valued_list};
-use crate::harness::{
-    at_most, bounded_build, compare, duckdb_build, in_turns, median, page_counts, read_csv,
-    same_lines, seconds, shell,
+use crate::data::{
+    address, integer, rng_for_key, write_lines, write_list_with_values, write_lists,
 };
-use crate::types::race_filters;
+use crate::harness::{
+    duckdb_build, ensure_same_lines, median_of_runs, page_counts, read_csv, report_bounded_build,
+    report_limit, report_speedup, shell, time_interleaved, timed,
+};
+use crate::types::compare_filters;
 
+/// Compares `query --value` with a DuckDB join, and measures the memory of a build with long
+/// values.
 pub fn values(count: usize) -> Result<()> {
     write_lists(count, integer)?;
-    write_valued_list()?;
+    write_list_with_values()?;
     shell(&format!(
         "rm -f keys.duckdb; {}",
         duckdb_build(&read_csv("list.csv", "'k': 'UBIGINT', 'v': 'VARCHAR'"))
@@ -24,7 +28,7 @@ pub fn values(count: usize) -> Result<()> {
         "SELECT k, v FROM {} JOIN keys USING (k)",
         read_csv("stream.txt", "'k': 'UBIGINT'")
     );
-    race_filters(
+    compare_filters(
         "with short values",
         "sortedfind query -k 1 -d , --value list.bin < stream.txt",
         &join,
@@ -33,14 +37,17 @@ pub fn values(count: usize) -> Result<()> {
 
     write_lines(
         "list.csv",
-        (0..count).map(|at| format!("{},{at:0100}", integer(&mut seeded(at)))),
+        (0..count).map(|number| format!("{},{number:0100}", integer(&mut rng_for_key(number)))),
     )?;
     shell("sortedfind build -q -k 1 --value 2 list.csv list.bin")?;
     println!("with values of 100 bytes:");
-    bounded_build("-k 1 --value 2 list.csv", "list.bin")
+    report_bounded_build("-k 1 --value 2 list.csv", "list.bin")
 }
 
-/// `BLOCKS` names a list of IPv4 blocks. Without it, 100,000 are made up.
+/// Compares filtering addresses by CIDR blocks with `grepcidr`.
+///
+/// The environment variable `BLOCKS` is the path of a list of IPv4 blocks. By default, 100,000
+/// random blocks are generated.
 pub fn blocks(count: usize) -> Result<()> {
     let mut rng = Rng::with_seed(1);
     match std::env::var("BLOCKS") {
@@ -58,12 +65,13 @@ pub fn blocks(count: usize) -> Result<()> {
         "sortedfind query list.bin < stream.txt > out.txt",
         "grepcidr -f list.txt stream.txt > out.txt",
     ];
-    same_lines(scripts[0], scripts[1])?;
-    let [ours, grepcidr] = in_turns(5, "rm -f out.txt", scripts)?;
-    compare("filter by blocks", ours, "grepcidr", grepcidr, Some(5.0));
+    ensure_same_lines(scripts[0], scripts[1])?;
+    let [ours, grepcidr] = time_interleaved(5, "rm -f out.txt", scripts)?;
+    report_speedup("filter by blocks", ours, "grepcidr", grepcidr, Some(5.0));
     Ok(())
 }
 
+/// A Python script that converts the GeoIP table to the MaxMind format, as `geoip.mmdb`.
 const WRITE_MMDB: &str = "
 import sys, mmdb_writer, netaddr
 writer = mmdb_writer.MMDBWriter(ip_version=4)
@@ -77,7 +85,10 @@ for country, blocks in countries.items():
 writer.to_db_file('geoip.mmdb')
 ";
 
-/// `GEOIP` names a table of `first,last,country`. The default is that of Debian's tor-geoipdb.
+/// Compares batch lookups of countries with the `maxminddb` crate.
+///
+/// The environment variable `GEOIP` is the path of a table with rows of `first,last,country`. The
+/// default is the table in Debian's tor-geoipdb.
 pub fn geoip(count: usize) -> Result<()> {
     let table = std::env::var("GEOIP").unwrap_or("/usr/share/tor/geoip".to_owned());
     shell(&format!("sortedfind build -q -t ipv4 -k 1 --end 2 --value 3 '{table}' list.bin"))
@@ -86,41 +97,51 @@ pub fn geoip(count: usize) -> Result<()> {
         "[ geoip.mmdb -nt '{table}' ] || venv/bin/python -c \"{WRITE_MMDB}\" '{table}'"
     ))?;
     let mut rng = Rng::with_seed(1);
-    let asked: Vec<IpAddr> = (0..count / 5).map(|_| Ipv4Addr::from(rng.u32(..)).into()).collect();
-    write_lines("stream.txt", &asked)?;
-    at_most(
+    let queries: Vec<IpAddr> = (0..count / 5).map(|_| Ipv4Addr::from(rng.u32(..)).into()).collect();
+    write_lines("stream.txt", &queries)?;
+    report_limit(
         "pages a lookup, value included",
         page_counts("--value list.bin", "stream.txt")?.0,
         3.05,
     );
 
-    let (index, reader) =
-        (Index::open("list.bin")?, maxminddb::Reader::open_readfile("geoip.mmdb")?);
-    let code = |country: &str| country.as_bytes().first_chunk::<2>().copied();
+    let index = Index::open("list.bin")?;
+    let reader = maxminddb::Reader::open_readfile("geoip.mmdb")?;
+    let country_code = |country: &str| country.as_bytes().first_chunk::<2>().copied();
     let ours = || {
-        let (mut batch, mut searcher) =
-            (Batch::new(index.schema()), index.searcher().with_values(true));
-        let mut codes = Vec::with_capacity(asked.len());
-        for addresses in asked.chunks(4096) {
+        let mut batch = Batch::new(index.schema());
+        let mut searcher = index.searcher().with_values(true);
+        let mut codes = Vec::with_capacity(queries.len());
+        for addresses in queries.chunks(4096) {
             batch.clear();
             addresses.iter().try_for_each(|address| batch.push(address))?;
             let answers = searcher.find(&batch)?;
-            for at in 0..batch.len() {
-                codes.push(answers.values(at)?.and_then(|values| code(values.iter().next()?)));
+            for position in 0..batch.len() {
+                codes.push(
+                    answers
+                        .values(position)?
+                        .and_then(|values| country_code(values.iter().next()?)),
+                );
             }
         }
         anyhow::Ok(codes)
     };
     let theirs = || {
-        asked
+        queries
             .iter()
-            .map(|&address| Ok(reader.lookup(address)?.decode::<&str>()?.and_then(code)))
+            .map(|&address| Ok(reader.lookup(address)?.decode::<&str>()?.and_then(country_code)))
             .collect::<Result<Vec<_>>>()
     };
     ensure!(ours()? == theirs()?, "the countries differ");
-    let each = |work: &dyn Fn() -> Result<Vec<Option<[u8; 2]>>>| {
-        median(5, || Ok(seconds(work)?.0 / asked.len() as f64))
+    let time_per_lookup = |work: &dyn Fn() -> Result<Vec<Option<[u8; 2]>>>| {
+        median_of_runs(5, || Ok(timed(work)?.0 / queries.len() as f64))
     };
-    compare("batch lookups with values", each(&ours)?, "maxminddb", each(&theirs)?, Some(1.0));
+    report_speedup(
+        "batch lookups with values",
+        time_per_lookup(&ours)?,
+        "maxminddb",
+        time_per_lookup(&theirs)?,
+        Some(1.0),
+    );
     Ok(())
 }

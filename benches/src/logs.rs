@@ -1,14 +1,16 @@
-//! Lists run over logs: keys anywhere in a line, and a member of JSON lines.
+//! Benchmarks searching logs: for keys anywhere in a line, in directories, and in a JSON field.
 
 use anyhow::Result;
 use fastrand::Rng;
 
 use crate::data::{
-    Words, address, digest, integer, seeded, write_json_stream, write_lines, write_lists,
+    Words, address, digest, integer, rng_for_key, write_json_stream, write_lines, write_lists,
 };
-use crate::harness::{compare, duckdb_build, in_turns, read_csv, same_lines, shell};
+use crate::harness::{
+    duckdb_build, ensure_same_lines, read_csv, report_speedup, shell, time_interleaved,
+};
 
-const AGENTS: [&str; 5] = [
+const USER_AGENTS: [&str; 5] = [
     "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) \
      Chrome/120.0.0.0 Safari/537.36",
     "Mozilla/5.0 (Macintosh; Intel Mac OS X 10_15_7) AppleWebKit/537.36 (KHTML, like Gecko) \
@@ -19,118 +21,134 @@ const AGENTS: [&str; 5] = [
     "Mozilla/5.0 (compatible; Examplebot/2.1; +http://www.example.com/bot.html)",
 ];
 
-/// A line in Apache's combined format.
-fn request(words: &Words, rng: &mut Rng, [client, host, query]: [&str; 3]) -> String {
-    let (folder, file, page) = (words.pick(rng), words.pick(rng), words.pick(rng));
+/// Returns a random line in Apache's combined log format.
+fn log_line(words: &Words, rng: &mut Rng, [client, host, query]: [&str; 3]) -> String {
+    let directory = words.pick(rng);
+    let file = words.pick(rng);
+    let page = words.pick(rng);
     let time = format!("{:02}:{:02}:{:02}", rng.u8(..24), rng.u8(..60), rng.u8(..60));
-    let (kind, size) = (["html", "png", "css", "js"][rng.usize(..4)], rng.u32(..200_000));
+    let extension = ["html", "png", "css", "js"][rng.usize(..4)];
+    let bytes = rng.u32(..200_000);
     format!(
-        "{client} - - [17/May/2026:{time} +0000] \"GET /{folder}/{file}.{kind}{query} HTTP/1.1\" \
-         200 {size} \
-         \"https://{host}/{page}/\" \"{}\"",
-        AGENTS[rng.usize(..AGENTS.len())]
+        "{client} - - [17/May/2026:{time} +0000] \"GET /{directory}/{file}.{extension}{query} \
+         HTTP/1.1\" 200 {bytes} \"https://{host}/{page}/\" \"{}\"",
+        USER_AGENTS[rng.usize(..USER_AGENTS.len())]
     )
 }
 
-/// Times both, once they are known to find the same keys.
-fn race_matchy(name: &str, extractor: &str, target: f64) -> Result<()> {
+/// Checks that sortedfind and matchy find the same keys, then compares their times.
+fn compare_with_matchy(name: &str, extractor: &str, target: f64) -> Result<()> {
     shell("matchy build -o list.mxy list.txt")?;
     let theirs = format!("matchy match --extractors={extractor} list.mxy stream.txt");
     let keys = format!("{theirs} | grep -oP '\"matched_text\":\"\\K[^\"]*' > out.txt");
-    same_lines("sortedfind query -o list.bin < stream.txt > out.txt", &keys)?;
-    let [ours, matchy] = in_turns(3, "rm -f out.txt", [FILTER, &format!("{theirs} > out.txt")])?;
-    compare(name, ours, "matchy", matchy, Some(target));
+    ensure_same_lines("sortedfind query -o list.bin < stream.txt > out.txt", &keys)?;
+    let [ours, matchy] =
+        time_interleaved(3, "rm -f out.txt", [FILTER, &format!("{theirs} > out.txt")])?;
+    report_speedup(name, ours, "matchy", matchy, Some(target));
     Ok(())
 }
 
 const FILTER: &str = "sortedfind query --anywhere list.bin < stream.txt > out.txt";
 
-/// A tenth of `count` keys are listed, and 2% of three times as many lines have one of them.
+/// Compares `query --anywhere` on a web log with `grepcidr` and matchy.
+///
+/// The index has `count / 10` keys. The log has three lines per key, and 2% of the lines match.
 pub fn anywhere(count: usize) -> Result<()> {
-    let (words, listed, mut rng) = (Words::load()?, count / 10, Rng::with_seed(1));
+    let words = Words::load()?;
+    let key_count = count / 10;
+    let mut rng = Rng::with_seed(1);
     let mut write_log = |with_digests: bool| {
         let line = |_| {
-            let [client, host, file] = [(); 3].map(|()| rng.usize(..50 * listed));
+            let [client, host, file] = [(); 3].map(|()| rng.usize(..50 * key_count));
             let query = if with_digests {
-                format!("?sha1={}", digest(&mut seeded(file)))
+                format!("?sha1={}", digest(&mut rng_for_key(file)))
             } else {
                 String::new()
             };
-            let (client, host) = (address(&mut seeded(client)), words.domain(&mut seeded(host)));
-            request(&words, &mut rng, [&client, &host, &query])
+            let client = address(&mut rng_for_key(client));
+            let host = words.domain(&mut rng_for_key(host));
+            log_line(&words, &mut rng, [&client, &host, &query])
         };
-        write_lines("stream.txt", (0..3 * listed).map(line))
+        write_lines("stream.txt", (0..3 * key_count).map(line))
     };
     let write_list = |key_type: &str, key: &dyn Fn(&mut Rng) -> String| {
-        write_lines("list.txt", (0..listed).map(|at| key(&mut seeded(at))))?;
+        write_lines("list.txt", (0..key_count).map(|number| key(&mut rng_for_key(number))))?;
         shell(&format!("sortedfind build -q -t {key_type} list.txt list.bin"))
     };
     write_log(false)?;
     write_list("ipv4", &address)?;
     let grepcidr = "grepcidr -f list.txt stream.txt > out.txt";
-    same_lines(FILTER, grepcidr)?;
+    ensure_same_lines(FILTER, grepcidr)?;
     let [ours, grepcidr, read] =
-        in_turns(5, "rm -f out.txt", [FILTER, grepcidr, "wc -l stream.txt"])?;
-    compare("addresses in a web log", ours, "grepcidr", grepcidr, Some(10.0));
-    compare("addresses in a web log", ours, "wc -l", read, None);
-    race_matchy("addresses in a web log", "ipv4", 10.0)?;
+        time_interleaved(5, "rm -f out.txt", [FILTER, grepcidr, "wc -l stream.txt"])?;
+    report_speedup("addresses in a web log", ours, "grepcidr", grepcidr, Some(10.0));
+    report_speedup("addresses in a web log", ours, "wc -l", read, None);
+    compare_with_matchy("addresses in a web log", "ipv4", 10.0)?;
     write_list("domain", &|rng| words.domain(rng))?;
-    race_matchy("domains in a web log", "domain", 5.0)?;
+    compare_with_matchy("domains in a web log", "domain", 5.0)?;
     write_log(true)?;
     write_list("hex", &digest)?;
-    race_matchy("digests in a web log", "hash", 5.0)
+    compare_with_matchy("digests in a web log", "hash", 5.0)
 }
 
-/// Eight gzip logs, and then 10,000 small files. A tenth of `count` keys are in each of three lists,
-/// and each list has a key of 2% of the lines. ripgrep looks for just one address.
-pub fn folders(count: usize) -> Result<()> {
-    let (words, listed, mut rng) = (Words::load()?, count / 10, Rng::with_seed(1));
+/// Compares `query -r` with ripgrep, first on eight gzip logs and then on 10,000 small files.
+///
+/// There are three indexes of `count / 10` keys each, and each index matches 2% of the lines.
+/// ripgrep searches for a single address.
+pub fn directories(count: usize) -> Result<()> {
+    let words = Words::load()?;
+    let key_count = count / 10;
+    let mut rng = Rng::with_seed(1);
     let line = |_| {
-        let [client, host, file] = [(); 3].map(|()| rng.usize(..50 * listed));
-        let (client, host) = (address(&mut seeded(client)), words.domain(&mut seeded(host)));
-        let query = format!("?sha1={}", digest(&mut seeded(file)));
-        request(&words, &mut rng, [&client, &host, &query])
+        let [client, host, file] = [(); 3].map(|()| rng.usize(..50 * key_count));
+        let client = address(&mut rng_for_key(client));
+        let host = words.domain(&mut rng_for_key(host));
+        let query = format!("?sha1={}", digest(&mut rng_for_key(file)));
+        log_line(&words, &mut rng, [&client, &host, &query])
     };
-    let lines_a_log = 4 * listed / 10;
-    write_lines("stream.txt", (0..8 * lines_a_log).map(line))?;
+    let lines_per_log = 4 * key_count / 10;
+    write_lines("stream.txt", (0..8 * lines_per_log).map(line))?;
     shell(&format!(
-        "rm -rf logs small; mkdir logs small; split -l {lines_a_log} stream.txt logs/; gzip logs/*
+        "rm -rf logs small; mkdir logs small; split -l {lines_per_log} stream.txt logs/; gzip logs/*
          head -n 500000 stream.txt | split -a 3 -l 50 - small/"
     ))?;
     let write_list = |key_type: &str, key: &dyn Fn(&mut Rng) -> String| {
-        write_lines("list.txt", (0..listed).map(|at| key(&mut seeded(at))))?;
+        write_lines("list.txt", (0..key_count).map(|number| key(&mut rng_for_key(number))))?;
         shell(&format!("sortedfind build -q -t {key_type} list.txt {key_type}.bin"))
     };
     write_list("hex", &digest)?;
     write_list("domain", &|rng| words.domain(rng))?;
     write_list("ipv4", &address)?;
 
-    let ours =
-        |lists: &str, folder: &str| format!("sortedfind query -rn --anywhere {lists} {folder}");
+    let ours = |indexes: &str, directory: &str| {
+        format!("sortedfind query -rn --anywhere {indexes} {directory}")
+    };
     let joined =
         format!("{} --no-filename | cut -d : -f 2- > out.txt", ours("-f ipv4.bin", "logs"));
-    same_lines(&joined, "grepcidr -f list.txt stream.txt > out.txt")?;
+    ensure_same_lines(&joined, "grepcidr -f list.txt stream.txt > out.txt")?;
     let one_address = shell("head -n 1 stream.txt | cut -d ' ' -f 1")?;
-    for (name, folder, flag, target) in
+    for (name, directory, flag, target) in
         [("eight gzip logs", "logs", "-z", Some(1.5)), ("10,000 small files", "small", "", None)]
     {
-        let one_list = ours("-f ipv4.bin", folder);
-        let three_lists = ours("-f ipv4.bin -f domain.bin -f hex.bin", folder);
-        let in_turn = [&one_list, &ours("-f domain.bin", folder), &ours("-f hex.bin", folder)];
+        let one_index = ours("-f ipv4.bin", directory);
+        let three_indexes = ours("-f ipv4.bin -f domain.bin -f hex.bin", directory);
+        let separate_queries =
+            [&one_index, &ours("-f domain.bin", directory), &ours("-f hex.bin", directory)];
         let scripts = [
-            format!("{one_list} > out.txt"),
-            format!("rg {flag} -nF {one_address} {folder} > out.txt"),
-            format!("{three_lists} > out.txt"),
-            format!("({}) > out.txt", in_turn.map(String::as_str).join("; ")),
+            format!("{one_index} > out.txt"),
+            format!("rg {flag} -nF {one_address} {directory} > out.txt"),
+            format!("{three_indexes} > out.txt"),
+            format!("({}) > out.txt", separate_queries.map(String::as_str).join("; ")),
         ];
-        let [one, ripgrep, three, apart] =
-            in_turns(5, "rm -f out.txt", scripts.each_ref().map(String::as_str))?;
-        compare(name, one, "ripgrep, one address", ripgrep, target);
-        compare("the same, three lists", three, "a query for each", apart, None);
+        let [one, ripgrep, three, separate] =
+            time_interleaved(5, "rm -f out.txt", scripts.each_ref().map(String::as_str))?;
+        report_speedup(name, one, "ripgrep, one address", ripgrep, target);
+        report_speedup("the same, three lists", three, "a query for each", separate, None);
     }
     shell("rm -r logs small").map(drop)
 }
 
+/// Compares filtering JSON lines by one field with DuckDB.
 pub fn json(count: usize) -> Result<()> {
     write_lists(count, integer)?;
     write_json_stream()?;
@@ -149,8 +167,8 @@ pub fn json(count: usize) -> Result<()> {
             "duckdb -readonly keys.duckdb \"COPY (FROM {table} SEMI JOIN keys ON k = user_id) TO 'out.txt' (FORMAT json)\""
         ),
     ];
-    same_lines(scripts[0], scripts[1])?;
-    let [ours, duckdb] = in_turns(5, "rm -f out.txt", scripts)?;
-    compare("filter, JSON lines", ours, "DuckDB", duckdb, Some(4.0));
+    ensure_same_lines(scripts[0], scripts[1])?;
+    let [ours, duckdb] = time_interleaved(5, "rm -f out.txt", scripts)?;
+    report_speedup("filter, JSON lines", ours, "DuckDB", duckdb, Some(4.0));
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! sortedfind beside its peers. Start it with `benches/run`, which sets up the tools.
+//! Benchmarks sortedfind against other tools. Run it with `benches/run`, which sets up those tools.
 
 mod clickhouse;
 mod commands;
@@ -13,10 +13,10 @@ use anyhow::{Context, Result, ensure};
 
 use crate::data::Data;
 
-type Section = fn(&Data) -> Result<()>;
+type IntegerSection = fn(&Data) -> Result<()>;
 
-/// Each runs on both lists.
-const SECTIONS: [(&str, Section); 8] = [
+/// These sections share two integer data sets, `random` and `bursty`, and run once on each.
+const INTEGER_SECTIONS: [(&str, IntegerSection); 8] = [
     ("lookups", lookups::warm),
     ("filter", commands::filter),
     ("build", commands::build),
@@ -27,10 +27,10 @@ const SECTIONS: [(&str, Section); 8] = [
     ("scale", commands::scale),
 ];
 
-type OwnSection = fn(usize) -> Result<()>;
+type StandaloneSection = fn(usize) -> Result<()>;
 
-/// Each makes its own lists, of a fifth as many keys.
-const OWN_SECTIONS: [(&str, OwnSection); 9] = [
+/// These sections generate their own data. Their argument is the number of keys, `KEYS / 5`.
+const STANDALONE_SECTIONS: [(&str, StandaloneSection); 9] = [
     ("clickhouse", clickhouse::run),
     ("types", types::run),
     ("wide-scale", types::scale),
@@ -38,33 +38,40 @@ const OWN_SECTIONS: [(&str, OwnSection); 9] = [
     ("blocks", joins::blocks),
     ("geoip", joins::geoip),
     ("anywhere", logs::anywhere),
-    ("folders", logs::folders),
+    ("folders", logs::directories),
     ("json", logs::json),
 ];
 
 fn main() -> Result<()> {
-    let asked: Vec<String> = std::env::args().skip(1).collect();
-    for name in &asked {
-        let mut known = SECTIONS
-            .iter()
-            .map(|(known, _)| known)
-            .chain(OWN_SECTIONS.iter().map(|(known, _)| known));
-        ensure!(known.any(|known| known == name), "there is no section {name}");
+    let requested: Vec<String> = std::env::args().skip(1).collect();
+    for name in &requested {
+        let is_integer_section = INTEGER_SECTIONS.iter().any(|(known, _)| known == name);
+        let is_standalone_section = STANDALONE_SECTIONS.iter().any(|(known, _)| known == name);
+        ensure!(is_integer_section || is_standalone_section, "there is no section {name}");
     }
-    let is_asked = |name: &str| {
-        asked.iter().any(|asked| asked == name) || asked.is_empty() && !name.ends_with("scale")
+    let should_run = |name: &str| {
+        if requested.is_empty() {
+            // The scaling sections use ten times as many keys, so they run only on request.
+            !name.ends_with("scale")
+        } else {
+            requested.iter().any(|requested| requested == name)
+        }
     };
-    std::env::set_current_dir(std::env::var("DATA").context("start this with benches/run")?)?;
-    let keys = std::env::var("KEYS").map_or(Ok(50_000_000), |keys| keys.parse())?;
-    for (name, section) in OWN_SECTIONS.iter().filter(|(name, _)| is_asked(name)) {
-        println!("\n## {name}: {} keys", keys / 5);
-        section(keys / 5).with_context(|| format!("section {name}"))?;
+    let data_directory = std::env::var("DATA").context("start this with benches/run")?;
+    std::env::set_current_dir(data_directory)?;
+    let key_count = std::env::var("KEYS").map_or(Ok(50_000_000), |keys| keys.parse())?;
+
+    for (name, section) in STANDALONE_SECTIONS.iter().filter(|(name, _)| should_run(name)) {
+        println!("\n## {name}: {} keys", key_count / 5);
+        section(key_count / 5).with_context(|| format!("section {name}"))?;
     }
-    for kind in
-        ["random", "bursty"].into_iter().filter(|_| SECTIONS.iter().any(|(name, _)| is_asked(name)))
-    {
-        let data = Data::prepare(kind, keys)?;
-        for (name, section) in SECTIONS.iter().filter(|(name, _)| is_asked(name)) {
+
+    if !INTEGER_SECTIONS.iter().any(|(name, _)| should_run(name)) {
+        return Ok(());
+    }
+    for kind in ["random", "bursty"] {
+        let data = Data::prepare(kind, key_count)?;
+        for (name, section) in INTEGER_SECTIONS.iter().filter(|(name, _)| should_run(name)) {
             println!("\n## {name}: {} {kind} keys", data.keys.len());
             section(&data).with_context(|| format!("section {name}"))?;
         }

@@ -1,45 +1,58 @@
-//! Each kind of key beside DuckDB: a stream of which half are hits, filtered file to file.
+//! Compares building and filtering with DuckDB for each key type. A filter reads a file in which
+//! half of the lines are hits, and writes those lines to another file.
 
 use anyhow::Result;
 use fastrand::Rng;
 
 use crate::data::{
-    Words, address, digest, integer, seeded, write_csv_stream, write_lines, write_lists,
+    Words, address, digest, integer, rng_for_key, write_csv_stream, write_lines, write_lists,
 };
 use crate::harness::{
-    at_most, bounded_build, check_cold_count, compare, duckdb_build, duckdb_copy, in_turns,
-    page_counts, read_csv, same_lines, shell, show_time, size,
+    check_cold_page_count, duckdb_build, duckdb_copy, ensure_same_lines, file_size, format_time,
+    page_counts, read_csv, report_bounded_build, report_limit, report_speedup, shell,
+    time_interleaved,
 };
 
-/// `targets` are for the filter and the build.
-fn race(name: &str, column: &str, targets: [f64; 2]) -> Result<()> {
+/// Compares building from `list.txt` and filtering `stream.txt`. `column` is the DuckDB type of the
+/// keys, and the targets are the required speed-ups.
+fn compare_with_duckdb(
+    name: &str,
+    column: &str,
+    filter_target: f64,
+    build_target: f64,
+) -> Result<()> {
     let columns = format!("'k': '{column}'");
     let builds = [
         "rm -f list.bin; sortedfind build -q list.txt list.bin",
         &format!("rm -f keys.duckdb; {}", duckdb_build(&read_csv("list.txt", &columns))),
     ];
-    let [ours, duckdb] = in_turns(3, "", builds)?;
-    compare(&format!("build, {name}"), ours, "DuckDB", duckdb, Some(targets[1]));
+    let [ours, duckdb] = time_interleaved(3, "", builds)?;
+    report_speedup(&format!("build, {name}"), ours, "DuckDB", duckdb, Some(build_target));
     let join =
         format!("SELECT k FROM {} SEMI JOIN keys USING (k)", read_csv("stream.txt", &columns));
-    race_filters(name, "sortedfind query list.bin < stream.txt", &join, targets[0])
+    compare_filters(name, "sortedfind query list.bin < stream.txt", &join, filter_target)
 }
 
-pub fn race_filters(name: &str, ours: &str, select: &str, target: f64) -> Result<()> {
+/// Checks that the command `ours` and the DuckDB query `select` agree, then compares their times.
+pub fn compare_filters(name: &str, ours: &str, select: &str, target: f64) -> Result<()> {
     let scripts = [format!("{ours} > out.txt"), duckdb_copy(select, "out.txt")];
-    same_lines(&scripts[0], &scripts[1])?;
-    let [ours, duckdb] = in_turns(5, "rm -f out.txt", [&scripts[0], &scripts[1]])?;
-    compare(&format!("filter, {name}"), ours, "DuckDB", duckdb, Some(target));
+    ensure_same_lines(&scripts[0], &scripts[1])?;
+    let [ours, duckdb] = time_interleaved(5, "rm -f out.txt", [&scripts[0], &scripts[1]])?;
+    report_speedup(&format!("filter, {name}"), ours, "DuckDB", duckdb, Some(target));
     Ok(())
 }
 
 fn report_pages(name: &str) -> Result<()> {
-    at_most(&format!("pages a lookup, {name}"), page_counts("list.bin", "stream.txt")?.0, 3.05);
-    println!("file over its text, {name}: {:.2}", size("list.bin")? / size("list.txt")?);
+    report_limit(
+        &format!("pages a lookup, {name}"),
+        page_counts("list.bin", "stream.txt")?.0,
+        3.05,
+    );
+    println!("file over its text, {name}: {:.2}", file_size("list.bin")? / file_size("list.txt")?);
     Ok(())
 }
 
-/// The mean pages of the lines of `stream.txt` that are present, and of those that are absent.
+/// Returns the mean pages per lookup for the present and for the absent lines of `stream.txt`.
 fn pages_by_answer() -> Result<[f64; 2]> {
     let mean_pages = |flag: &str| {
         shell(&format!("head -n 200000 stream.txt | sortedfind query {flag} list.bin > part.txt"))?;
@@ -48,8 +61,9 @@ fn pages_by_answer() -> Result<[f64; 2]> {
     Ok([mean_pages("")?, mean_pages("-v")?])
 }
 
-/// Entries of two to four labels that cover their subdomains, asked for names under them.
-fn report_covering_domains(words: &Words, count: usize) -> Result<()> {
+/// Reports the pages per lookup in a `--subdomains` index. The entries have two to five labels, and
+/// every query starts with an additional `www` label.
+fn report_subdomain_pages(words: &Words, count: usize) -> Result<()> {
     let entry = |rng: &mut Rng| {
         let labels = ["", "cdn.", "eu.cdn."][rng.usize(..3)];
         format!("{labels}{}", words.domain(rng))
@@ -64,29 +78,29 @@ fn report_covering_domains(words: &Words, count: usize) -> Result<()> {
 
 pub fn run(count: usize) -> Result<()> {
     let words = Words::load()?;
-    write_lists(count, |rng| words.mail_address(rng))?;
-    race("e-mail addresses", "VARCHAR", [2.5, 2.0])?;
+    write_lists(count, |rng| words.email_address(rng))?;
+    compare_with_duckdb("e-mail addresses", "VARCHAR", 2.5, 2.0)?;
     report_pages("e-mail addresses")?;
     let [present, absent] = pages_by_answer()?;
-    at_most("pages a lookup, if present", present, 3.05);
-    at_most("pages a lookup, if absent", absent, 2.1);
-    bounded_build("list.txt", "list.bin")?;
+    report_limit("pages a lookup, if present", present, 3.05);
+    report_limit("pages a lookup, if absent", absent, 2.1);
+    report_bounded_build("list.txt", "list.bin")?;
     shell("head -n 20 stream.txt")?
         .lines()
-        .try_for_each(|key| check_cold_count("list.bin", key))?;
+        .try_for_each(|key| check_cold_page_count("list.bin", key))?;
     println!("one cold query: the kernel read exactly pages_touched, 20 times of 20");
 
     write_lists(count, digest)?;
-    race("SHA-1 digests", "VARCHAR", [3.0, 3.8])?;
+    compare_with_duckdb("SHA-1 digests", "VARCHAR", 3.0, 3.8)?;
     report_pages("SHA-1 digests")?;
     write_lists(count, address)?;
-    race("IPv4 addresses", "VARCHAR", [4.0, 5.2])?;
+    compare_with_duckdb("IPv4 addresses", "VARCHAR", 4.0, 5.2)?;
     write_lists(count, integer)?;
-    race("19-digit integers", "UBIGINT", [4.0, 4.1])?;
+    compare_with_duckdb("19-digit integers", "UBIGINT", 4.0, 4.1)?;
     write_csv_stream()?;
     let table =
         read_csv("stream.csv", "'t': 'BIGINT', 'k': 'UBIGINT', 'what': 'VARCHAR', 'n': 'INTEGER'");
-    race_filters(
+    compare_filters(
         "a CSV column",
         "sortedfind query -k 2 list.bin < stream.csv",
         &format!("SELECT * FROM {table} SEMI JOIN keys USING (k)"),
@@ -96,30 +110,41 @@ pub fn run(count: usize) -> Result<()> {
     write_lists(count, |rng| words.domain(rng))?;
     shell("sortedfind build -q -t domain list.txt list.bin")?;
     report_pages("domains")?;
-    report_covering_domains(&words, count)?;
-    let stem = "https://static.example.com/assets/collections/2026/photographs/originals";
+    report_subdomain_pages(&words, count)?;
+    let prefix = "https://static.example.com/assets/collections/2026/photographs/originals";
     write_lists(count, |rng| {
-        format!("{stem}/{}/{}/{:x}.jpg", rng.u8(..7), rng.u16(..1000), rng.u64(..))
+        format!("{prefix}/{}/{}/{:x}.jpg", rng.u8(..7), rng.u16(..1000), rng.u64(..))
     })?;
     shell("sortedfind build -q list.txt list.bin")?;
     report_pages("URLs with a 73-byte prefix")
 }
 
-/// E-mail addresses under `--memory 64M`, and ten times as many.
+/// Checks that building e-mail addresses with `--memory 64M` scales to ten times as many keys.
 pub fn scale(count: usize) -> Result<()> {
     let words = Words::load()?;
-    let time_a_key = |count: usize, runs: usize| {
-        write_lines("list.txt", (0..count).map(|at| words.mail_address(&mut seeded(at))))?;
-        let [time] = in_turns(
+    let time_per_key = |count: usize, runs: usize| {
+        write_lines(
+            "list.txt",
+            (0..count).map(|number| words.email_address(&mut rng_for_key(number))),
+        )?;
+        let [time] = time_interleaved(
             runs,
             "rm -f out.bin",
             ["/usr/bin/time -o peak.txt -f %M sortedfind build -q --memory 64M list.txt out.bin"],
         )?;
-        println!("{count} keys: {}", show_time(time));
-        at_most("peak resident set, MiB", shell("cat peak.txt")?.parse::<f64>()? / 1024.0, 96.0);
+        println!("{count} keys: {}", format_time(time));
+        report_limit(
+            "peak resident set, MiB",
+            shell("cat peak.txt")?.parse::<f64>()? / 1024.0,
+            96.0,
+        );
         anyhow::Ok(time / count as f64)
     };
-    let usual = time_a_key(count, 3)?;
-    at_most("time a key, over the usual size's", time_a_key(10 * count, 1)? / usual, 1.5);
+    let base_time_per_key = time_per_key(count, 3)?;
+    report_limit(
+        "time a key, over the usual size's",
+        time_per_key(10 * count, 1)? / base_time_per_key,
+        1.5,
+    );
     shell("rm list.txt out.bin").map(drop)
 }

@@ -88,9 +88,8 @@ def polars_is_in(queries: pl.DataFrame) -> CountHits:
 
 def duckdb_semi_join(db: duckdb.DuckDBPyConnection) -> CountHits:
     db.sql("CREATE TABLE keys AS FROM 'keys.parquet'")
-    return lambda: db.sql("SELECT count(*) FROM queries SEMI JOIN keys USING (key)").fetchall()[0][
-        0
-    ]
+    join = "SELECT count(*) FROM queries SEMI JOIN keys USING (key)"
+    return lambda: db.sql(join).fetchall()[0][0]
 
 
 def numpy_isin(queries: Any) -> CountHits:
@@ -116,7 +115,7 @@ def queries_in_numpy() -> Any:
 # For each contender: the function that loads the queries, and the one that loads the keys.
 CONTENDERS: dict[str, tuple[Callable[[], Any], Callable[[Any], CountHits]]] = {
     "index.contains": (queries_in_polars, contains),
-    "the same, and filter": (queries_in_polars, contains_and_filter),
+    "contains, then filter": (queries_in_polars, contains_and_filter),
     "Polars, semi join": (queries_in_polars, polars_semi_join),
     "Polars, is_in": (queries_in_polars, polars_is_in),
     "DuckDB, semi join": (queries_in_duckdb, duckdb_semi_join),
@@ -167,7 +166,7 @@ def main() -> None:
     spawn = multiprocessing.get_context("spawn")
     for generate in (integers, email_addresses):
         write_inputs(generate(np.random.default_rng(1), 2 * count), count)
-        print(f"{generate.__name__}: the file has {os.path.getsize('keys.bin') / 2**20:.0f} MiB")
+        print(f"{generate.__name__}: the index is {os.path.getsize('keys.bin') / 2**20:.0f} MiB")
         results = {}
         for name in CONTENDERS:
             with ProcessPoolExecutor(1, spawn) as process:
@@ -177,7 +176,7 @@ def main() -> None:
             assert result.hits == ours.hits > 0, f"{name} finds {result.hits}, not {ours.hits}"
             print(
                 f"  {name:<22} {result.seconds:6.2f} s {result.seconds / ours.seconds:6.1f}x"
-                f"   list {result.keys_mib:4.0f} MiB   peak {result.peak_mib:4.0f} MiB"
+                f"   keys {result.keys_mib:4.0f} MiB   peak {result.peak_mib:4.0f} MiB"
             )
         is_met = results["Polars, semi join"].seconds >= TARGET_SPEEDUP * ours.seconds
         print(f"  target {TARGET_SPEEDUP}x Polars' semi join: {'met' if is_met else 'MISSED'}")

@@ -112,7 +112,7 @@ impl Comparison<'_> {
             median(theirs),
             Some(target),
         );
-        report_speedup("", ours, "the I/O alone", median(io_only), None);
+        report_speedup("", ours, "I/O only", median(io_only), None);
         Ok(())
     }
 }

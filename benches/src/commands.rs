@@ -87,8 +87,8 @@ pub fn build(data: &Data) -> Result<()> {
 
     report_speedup("build", ours, "sort -u", sort, Some(8.0));
     report_speedup("build", ours, "DuckDB", duckdb, Some(3.0));
-    report_speedup("build", ours, "dd of the result", disk, None);
-    report_speedup("build, --memory 64M", bounded, "the same in 1G", ours, Some(0.5));
+    report_speedup("build", ours, "dd of the index", disk, None);
+    report_speedup("build, --memory 64M", bounded, "build, default memory", ours, Some(0.5));
     report_bounded_build("keys.txt", "keys.bin")
 }
 
@@ -141,7 +141,7 @@ pub fn single(data: &Data) -> Result<()> {
         let [ours, linked_statically, look, sqlite] = times.map(median);
         report_speedup(work, ours, "look", look, Some(1.0));
         report_speedup(work, ours, "sqlite3", sqlite, Some(1.0));
-        report_speedup("the same, static build", linked_statically, "look", look, Some(1.0));
+        report_speedup("one query, static build", linked_statically, "look", look, Some(1.0));
     }
     shell("sortedfind build -q keys.txt keys.bin").map(drop)
 }
@@ -165,7 +165,7 @@ pub fn merge(data: &Data) -> Result<()> {
     let kept = json_number(&shell("sortedfind info --json out.bin")?, "keys")?;
     ensure!(kept as usize == data.hits(1000), "the intersection is wrong");
     report_limit(
-        "pages read a key, to intersect 1000 keys with a cold file",
+        "pages read per key, intersecting 1000 keys with a cold index",
         blocks.parse::<f64>()? / 8.0 / 1000.0,
         2.0,
     );
@@ -187,12 +187,12 @@ pub fn scale(data: &Data) -> Result<()> {
     };
     let (base_time_per_key, _) = build(base_count)?;
     let (time_per_key, peak) = build(10 * base_count)?;
-    report_limit("time a key, over the usual size's", time_per_key / base_time_per_key, 1.5);
+    report_limit("time per key, relative to the base size", time_per_key / base_time_per_key, 1.5);
     report_limit("peak resident set, MiB", peak, 1024.0);
     // The normal list is a prefix of the longer one, so the same queries are hits.
     let found = shell("sortedfind verify -q big.bin; sortedfind query -c big.bin < queries.txt")?;
-    ensure!(found == data.hits(data.queries.len()).to_string(), "a wrong count");
+    ensure!(found == data.hits(data.queries.len()).to_string(), "the hit count is wrong");
     let table = shell("sortedfind bench big.bin -n 100K --hits 50% --json")?;
-    report_limit("pages a lookup, mean", json_number(&table, "pages")?, 4.0);
+    report_limit("pages per lookup, mean", json_number(&table, "pages")?, 4.0);
     shell("rm big.bin").map(drop)
 }

@@ -67,7 +67,7 @@ pub fn blocks(count: usize) -> Result<()> {
     ];
     ensure_same_lines(scripts[0], scripts[1])?;
     let [ours, grepcidr] = time_interleaved(5, "rm -f out.txt", scripts)?;
-    report_speedup("filter by blocks", ours, "grepcidr", grepcidr, Some(5.0));
+    report_speedup("filter by CIDR blocks", ours, "grepcidr", grepcidr, Some(5.0));
     Ok(())
 }
 
@@ -100,7 +100,7 @@ pub fn geoip(count: usize) -> Result<()> {
     let queries: Vec<IpAddr> = (0..count / 5).map(|_| Ipv4Addr::from(rng.u32(..)).into()).collect();
     write_lines("stream.txt", &queries)?;
     report_limit(
-        "pages a lookup, value included",
+        "pages per lookup, including the value",
         page_counts("--value list.bin", "stream.txt")?.0,
         3.05,
     );

@@ -143,7 +143,7 @@ pub fn directories(count: usize) -> Result<()> {
         let [one, ripgrep, three, separate] =
             time_interleaved(5, "rm -f out.txt", scripts.each_ref().map(String::as_str))?;
         report_speedup(name, one, "ripgrep, one address", ripgrep, target);
-        report_speedup("the same, three lists", three, "a query for each", separate, None);
+        report_speedup("the same, three indexes", three, "one query per index", separate, None);
     }
     shell("rm -r logs small").map(drop)
 }

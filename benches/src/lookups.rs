@@ -99,23 +99,23 @@ pub fn cold(data: &Data) -> Result<()> {
     for key in &data.queries[..20] {
         check_cold_page_count("keys.bin", &key.to_string())?;
     }
-    println!("one cold query: the kernel read exactly pages_touched, 20 times of 20");
+    println!("one cold query: the kernel read exactly pages_touched, in 20 of 20 runs");
 
     let queries = &data.queries[..COLD_QUERIES];
     let answers = &data.answers[..COLD_QUERIES];
     let check = |given: Vec<bool>| {
-        if given == answers { Ok(()) } else { Err(anyhow::anyhow!("a wrong answer")) }
+        if given == answers { Ok(()) } else { Err(anyhow::anyhow!("a lookup gave a wrong answer")) }
     };
     let batch = cold_time(9, || check(Index::open("keys.bin")?.contains_batch(queries)?))?;
     let one_by_one = cold_time(9, || {
         let index = Index::open("keys.bin")?;
         check(queries.iter().map(|key| index.contains(key)).collect::<Result<_, _>>()?)
     })?;
-    report_speedup("2000 cold lookups", batch, "one fault at a time", one_by_one, Some(4.0));
+    report_speedup("2000 cold lookups", batch, "one key at a time", one_by_one, Some(4.0));
     write_lines("few.txt", queries)?;
     let stats = shell("sortedfind query -c --cold --stats=json keys.bin < few.txt 2>&1")?;
     report_limit(
-        "pages read a key",
+        "pages read per key",
         json_number(&stats, "bytes_read")? / 4096.0 / json_number(&stats, "lookups")?,
         1.5,
     );
@@ -125,7 +125,7 @@ pub fn cold(data: &Data) -> Result<()> {
     let filter = || {
         ensure!(
             shell("sortedfind query -c keys.bin < many.txt")? == data.hits(many).to_string(),
-            "a wrong count"
+            "the hit count is wrong"
         );
         Ok(())
     };
@@ -133,22 +133,22 @@ pub fn cold(data: &Data) -> Result<()> {
     let cold = cold_time(7, filter)?;
     let warm = median_of_runs(7, || Ok(timed(filter)?.0))?;
     println!(
-        "{many} lookups: cold {}, warm {}; reading the file {}",
+        "{many} lookups: cold {}, warm {}; reading the index {}",
         format_time(cold),
         format_time(warm),
         format_time(read)
     );
-    report_limit("cold, over reading the file once and the warm time", cold / (read + warm), 1.5);
+    report_limit("cold time / (time to read the index + warm time)", cold / (read + warm), 1.5);
     shell("sortedfind build -q keys.txt keys.bin").map(drop)
 }
 
 /// Reports the pages touched per lookup, and how much larger the index is than its raw keys.
 pub fn pages(data: &Data) -> Result<()> {
     let (mean, max) = page_counts("keys.bin", "queries.txt")?;
-    report_limit("pages a lookup, mean", mean, if data.kind == "random" { 2.4 } else { 3.05 });
-    report_limit("pages a lookup, most", max, 4.0);
+    report_limit("pages per lookup, mean", mean, if data.kind == "random" { 2.4 } else { 3.05 });
+    report_limit("pages per lookup, max", max, 4.0);
     report_limit(
-        "file over its keys, percent",
+        "index size overhead over the raw keys, percent",
         (file_size("keys.bin")? / (8 * data.keys.len()) as f64 - 1.0) * 100.0,
         1.0,
     );

@@ -38,7 +38,7 @@ const STANDALONE_SECTIONS: [(&str, StandaloneSection); 9] = [
     ("blocks", joins::blocks),
     ("geoip", joins::geoip),
     ("anywhere", logs::anywhere),
-    ("folders", logs::directories),
+    ("directories", logs::directories),
     ("json", logs::json),
 ];
 

@@ -44,11 +44,14 @@ pub fn compare_filters(name: &str, ours: &str, select: &str, target: f64) -> Res
 
 fn report_pages(name: &str) -> Result<()> {
     report_limit(
-        &format!("pages a lookup, {name}"),
+        &format!("pages per lookup, {name}"),
         page_counts("list.bin", "stream.txt")?.0,
         3.05,
     );
-    println!("file over its text, {name}: {:.2}", file_size("list.bin")? / file_size("list.txt")?);
+    println!(
+        "index size / list size, {name}: {:.2}",
+        file_size("list.bin")? / file_size("list.txt")?
+    );
     Ok(())
 }
 
@@ -72,7 +75,7 @@ fn report_subdomain_pages(words: &Words, count: usize) -> Result<()> {
     shell("sortedfind build -q -t domain --subdomains list.txt list.bin")?;
     shell("sed -i 's/^/www./' stream.txt")?;
     let [present, absent] = pages_by_answer()?;
-    println!("pages a lookup, covering domains: {present:.2} if present, {absent:.2} if absent");
+    println!("pages per lookup, with --subdomains: {present:.2} if present, {absent:.2} if absent");
     Ok(())
 }
 
@@ -82,13 +85,13 @@ pub fn run(count: usize) -> Result<()> {
     compare_with_duckdb("e-mail addresses", "VARCHAR", 2.5, 2.0)?;
     report_pages("e-mail addresses")?;
     let [present, absent] = pages_by_answer()?;
-    report_limit("pages a lookup, if present", present, 3.05);
-    report_limit("pages a lookup, if absent", absent, 2.1);
+    report_limit("pages per lookup, if present", present, 3.05);
+    report_limit("pages per lookup, if absent", absent, 2.1);
     report_bounded_build("list.txt", "list.bin")?;
     shell("head -n 20 stream.txt")?
         .lines()
         .try_for_each(|key| check_cold_page_count("list.bin", key))?;
-    println!("one cold query: the kernel read exactly pages_touched, 20 times of 20");
+    println!("one cold query: the kernel read exactly pages_touched, in 20 of 20 runs");
 
     write_lists(count, digest)?;
     compare_with_duckdb("SHA-1 digests", "VARCHAR", 3.0, 3.8)?;
@@ -142,7 +145,7 @@ pub fn scale(count: usize) -> Result<()> {
     };
     let base_time_per_key = time_per_key(count, 3)?;
     report_limit(
-        "time a key, over the usual size's",
+        "time per key, relative to the base size",
         time_per_key(10 * count, 1)? / base_time_per_key,
         1.5,
     );

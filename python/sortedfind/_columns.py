@@ -22,7 +22,9 @@ OBJECTS_PER_CHUNK = 8192
 def chunks_of(column: Any) -> Iterator[Chunk]:
     """Return an iterator over the chunks of a column or of any iterable of keys."""
     if isinstance(column, (str, bytes, bytearray)):
-        raise TypeError(f"expected a column, not one {type(column).__name__}; put it in a list")
+        raise TypeError(
+            f"expected a column, not a single {type(column).__name__}; put it in a list"
+        )
     column = _unwrap_frame(column)
     if _is_pandas(column):
         return _pandas_chunks(column)
@@ -33,11 +35,11 @@ def chunks_of(column: Any) -> Iterator[Chunk]:
     if hasattr(column, "__arrow_c_stream__"):
         return ArrowChunks(column)
     if _is_instance(column, "polars", "Expr"):
-        raise TypeError("expected a column, not an expression; use its map_batches")
+        raise TypeError("expected a column, not a Polars expression; use Expr.map_batches")
     if not isinstance(column, Iterable):
         raise TypeError(f"expected a column or an iterable of keys, not {type(column).__name__}")
     if getattr(column, "ndim", 1) != 1:
-        raise ValueError("expected a column, which has one dimension")
+        raise ValueError("expected a one-dimensional column")
     if _is_instance(column, "numpy.ma", "MaskedArray"):
         return _masked_array_chunks(column)
     return _buffer_chunks(column) or _iterable_chunks(column)

@@ -97,7 +97,7 @@ class Index:
         """
         names = self.value_names
         if not names:
-            raise ValueError(f"{self._path}: holds no values; build it with values=")
+            raise ValueError(f"{self._path}: the index has no values; build it with values=")
         if name is None and len(names) == 1:
             name = names[0]
         if name not in names:

@@ -70,9 +70,9 @@ def build(
     if values is not None and not hasattr(values, "items"):
         raise TypeError('values must map names to columns, as in values={"owner": owners}')
     if values is None and duplicates is not None:
-        raise ValueError("duplicates chooses among values; repeated keys are always dropped")
+        raise ValueError("duplicates= requires values=; without values, repeated keys are dropped")
     if values is not None and isinstance(keys, (set, frozenset)):
-        raise TypeError("values are paired with keys by position, and a set has no order")
+        raise TypeError("values are paired with keys by position, so keys cannot be a set")
     named_columns = [] if values is None else values.items()
     return _native.build(
         os.fspath(path),
@@ -101,7 +101,7 @@ def merge(
     The other arguments work as in `build`.
     """
     if isinstance(inputs, (str, os.PathLike)):
-        raise TypeError("inputs must be a list of paths, not one path")
+        raise TypeError("inputs must be a list of paths, not a single path")
     paths = [os.fspath(path) for path in inputs]
     if not paths:
         raise ValueError("there are no inputs to merge")
@@ -121,5 +121,5 @@ def _memory_bytes(memory: int | str | None) -> int | None:
     else:
         size = 0
     if size < MIN_MEMORY:
-        raise ValueError(f'memory must be a size such as "64M", and 1M at least, not {memory!r}')
+        raise ValueError(f'memory must be a size of at least 1M, such as "64M", not {memory!r}')
     return size

@@ -74,7 +74,10 @@ impl Answer {
 
     /// Returns the mask with one byte per row, which is the layout of a NumPy boolean array.
     fn to_bytearray<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyByteArray>> {
-        let mask = self.0.as_boolean_opt().ok_or_else(|| PyTypeError::new_err("not a mask"))?;
+        let mask = self
+            .0
+            .as_boolean_opt()
+            .ok_or_else(|| PyTypeError::new_err("the result is not a boolean mask"))?;
         PyByteArray::new_with(py, mask.len(), |bytes| {
             for row in mask.values().set_indices() {
                 bytes[row] = 1;

@@ -125,7 +125,7 @@ unsafe fn array_from_ffi(array: FFI_ArrowArray, data_type: DataType) -> PyResult
 }
 
 fn released_error() -> PyErr {
-    PyValueError::new_err("the Arrow data has been used up already")
+    PyValueError::new_err("the Arrow data has already been consumed")
 }
 
 fn unsupported_column_error(error: ArrowError) -> PyErr {

@@ -53,13 +53,15 @@ pub fn why_refused(schema: Schema, element: Element<'_>) -> String {
         Element::Null => unreachable!("a null is never refused"),
         Element::Integer(integer) if is_number(key_type) => batch.push(integer),
         Element::Integer(integer) => {
-            return format!("{integer} is an integer, and the keys are {schema}; pass strings");
+            return format!("{integer} is an integer, but the key type is {schema}; pass strings");
         }
-        Element::HugeInteger => return format!("an integer of over 127 bits is no {schema} key"),
+        Element::HugeInteger => {
+            return format!("an integer of more than 127 bits is not a valid {schema} key");
+        }
         Element::Float(number) if is_integer(key_type) => {
             return format!(
-                "{number:?} is a float, which may have lost digits, so it is no {key_type} key; \
-                 pass integers (in pandas, Int64 is the integer type that has nulls)"
+                "{number:?} is a float and may have lost digits, so it is not a valid {key_type} \
+                 key; pass integers (in pandas, use the nullable Int64 type)"
             );
         }
         Element::Float(number) => batch.push(number),
@@ -68,12 +70,12 @@ pub fn why_refused(schema: Schema, element: Element<'_>) -> String {
         Element::PaddedBytes(item) => match unpadded(item, key_type) {
             Some(bytes) => batch.push(bytes),
             None => {
-                return "it may be a shorter digest with padding; pass digests of several lengths \
-                        as a list or an Arrow array"
+                return "this element may be a shorter digest padded with zeros; pass digests of \
+                        different lengths as a list or an Arrow array"
                     .to_owned();
             }
         },
-        Element::Other(name) => return format!("a value of type {name} is not a key"),
+        Element::Other(name) => return format!("a value of type {name} cannot be used as a key"),
     };
     outcome.expect_err("`push` has refused the element").to_string()
 }

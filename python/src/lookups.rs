@@ -88,7 +88,7 @@ fn look_up_blocks<Output: Send>(
 /// but a column without a single valid key most likely has the wrong type.
 fn warn_no_valid_keys(py: Python<'_>, index: &Index) -> PyResult<()> {
     let message = format!(
-        r#"no element is a {} key, so all are absent; leave out errors="absent" to see why"#,
+        r#"no element is a valid {} key, so all count as absent; omit errors="absent" to see why"#,
         index.schema()
     );
     // Level 2 attributes the warning to the code that called the `Index` method.

@@ -124,8 +124,8 @@ impl<'py> Rounds<'py> {
             if (available == 0) != keys_have_ended {
                 let comparison = if keys_have_ended { "more" } else { "fewer" };
                 return Err(PyValueError::new_err(format!(
-                    "the values of {name:?} are {comparison} than the keys: one of the two ends \
-                     after {} rows",
+                    "value column {name:?} has {comparison} rows than the key column; the shorter \
+                     one ends after {} rows",
                     self.rows_read
                 )));
             }

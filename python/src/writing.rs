@@ -58,7 +58,7 @@ pub fn build<'py>(
     // not want an empty index.
     if skipped > 0 && !loader.has_loaded_keys() {
         return Err(PyValueError::new_err(format!(
-            "none of the {skipped} elements is a {} key, so nothing was written",
+            "none of the {skipped} elements is a valid {} key, so nothing was written",
             loader.schema()
         )));
     }

@@ -41,15 +41,15 @@ def test_out_of_range_integer_is_absent(make_index):
         ([1], pa.array([None, True]), "Boolean"),
         ([1], pl.Series([None, datetime.date(1970, 1, 2)]), "Date32"),
         ([1], pd.Series([None, "2020-01"], dtype="period[M]"), "pandas.period"),
-        ([1], [1, decimal.Decimal("1.5")], "Decimal with a point"),
-        ([1.0], [1, 2**200], "over 127 bits"),
-        (["1"], ["1", 1], "1 is an integer, and the keys are text"),
+        ([1], [1, decimal.Decimal("1.5")], "Decimal with a decimal point"),
+        ([1.0], [1, 2**200], "more than 127 bits"),
+        (["1"], ["1", 1], "1 is an integer, but the key type is text"),
         (["1"], ["1", "a\nb"], "not a valid text key"),
         (["1"], ["1", "\ud800"], "surrogate"),
         (["1"], np.array(["1", "\ud800"]), "surrogate"),
         ([MD5], [MD5, b"abc"], "3 bytes"),
         ([MD5], [MD5, MD5.hex().encode()], "32 bytes"),
-        ([MD5, SHA1], np.array([SHA1, MD5]), "padding"),
+        ([MD5, SHA1], np.array([SHA1, MD5]), "padded with zeros"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:no element is a")
@@ -64,7 +64,7 @@ def test_invalid_element_raises_with_its_position(make_index, keys, column, reas
 @pytest.mark.filterwarnings("error")
 def test_column_without_any_valid_key_warns(make_index):
     index = make_index([3])
-    with pytest.warns(UserWarning, match="no element is a u64 key") as caught:
+    with pytest.warns(UserWarning, match="no element is a valid u64 key") as caught:
         index.contains(pd.Series([3, None]), errors="absent")
     assert caught[0].filename == __file__
     for column in (["x", 4], [None, -1], []):
@@ -94,10 +94,10 @@ def test_error_reports_the_first_invalid_position_across_chunks(make_index):
 @pytest.mark.parametrize(
     ("column", "error", "reason"),
     [
-        ("123", TypeError, "not one str"),
+        ("123", TypeError, "not a single str"),
         (7, TypeError, "not int"),
         (pl.col("id"), TypeError, "map_batches"),
-        (np.ones((2, 2), int), ValueError, "one dimension"),
+        (np.ones((2, 2), int), ValueError, "one-dimensional"),
         (pa.table({"a": [1], "b": [2]}), ValueError, r"2 \(a, b\)"),
         (pd.DataFrame({"a": [1], "b": [2]}), ValueError, r"2 \(a, b\)"),
         (pl.DataFrame({"a": [1], "b": [2]}), ValueError, r"2 \(a, b\)"),
@@ -136,7 +136,7 @@ def test_arrow_capsule_cannot_be_consumed_twice(make_index):
     for name, used in [("__arrow_c_stream__", stream), ("__arrow_c_array__", capsules)]:
         producer = type("Producer", (), {name: lambda self, used=used: used})()
         assert list(make_index(producer)) == [1]
-        with pytest.raises(ValueError, match="used up"):
+        with pytest.raises(ValueError, match="already been consumed"):
             make_index(producer)
 
 
@@ -164,12 +164,12 @@ def test_arrow_capsule_cannot_be_consumed_twice(make_index):
         ([b"a"], {"type": "bytes", "ignore_case": True}, "exact"),
         ([1], {"errors": "ignore"}, '"raise" or "absent"'),
         ([1], {"memory": "lots"}, "64M"),
-        ([1], {"memory": 64}, "1M at least"),
-        ([1], {"duplicates": "first"}, "chooses among values"),
+        ([1], {"memory": 64}, "at least 1M"),
+        ([1], {"duplicates": "first"}, "requires values="),
         ([1], {"values": {"v": ["a"]}, "duplicates": "any"}, '"first" or "last"'),
         ([1, 1], {"values": {"v": ["a", "b"]}}, "1 has two different values.*duplicates="),
-        ([1, 2], {"values": {"v": ["a"]}}, '"v" are fewer than the keys'),
-        ([1], {"values": {"v": ["a", "b"]}}, '"v" are more than the keys'),
+        ([1, 2], {"values": {"v": ["a"]}}, '"v" has fewer rows than the key column'),
+        ([1], {"values": {"v": ["a", "b"]}}, '"v" has more rows than the key column'),
         ([1, 2], {"values": {"v": ["a", "\0"]}}, "position 1: .*NUL"),
         ([1], {"values": {"v": [True]}}, 'cast "v" to strings'),
     ],
@@ -191,7 +191,7 @@ def test_build_can_skip_invalid_elements(make_index):
 
 
 def test_lookup_requires_a_valid_value_name(make_index):
-    with pytest.raises(ValueError, match="holds no values"):
+    with pytest.raises(ValueError, match="has no values"):
         make_index([1]).lookup([1])
     for name in (None, "c"):
         with pytest.raises(ValueError, match=r"one of \['a', 'b'\]"):
@@ -205,7 +205,7 @@ def test_failed_merge_reports_the_reason(make_index):
         ([numbers, words], {}, ValueError, "only files of one type merge"),
         ([numbers], {"operation": "xor"}, ValueError, '"union"'),
         ([], {}, ValueError, "no inputs"),
-        (numbers, {}, TypeError, "not one path"),
+        (numbers, {}, TypeError, "not a single path"),
         (["none.bin"], {}, FileNotFoundError, "none.bin"),
     ]:
         with pytest.raises(error, match=reason):

@@ -84,7 +84,9 @@ impl Objects {
             // A decimal without a decimal point counts as an integer, as in an Arrow column.
             ("decimal", "Decimal") => match object.str()?.to_str()?.parse() {
                 Ok(integer) => Copied::Fixed(Element::Integer(integer)),
-                Err(_) => Copied::Fixed(Element::Other("Decimal with a point or an exponent")),
+                Err(_) => {
+                    Copied::Fixed(Element::Other("Decimal with a decimal point or an exponent"))
+                }
             },
             ("numpy", "float16" | "float32") => {
                 Copied::Fixed(Element::from_float(object.extract()?))

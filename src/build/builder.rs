@@ -81,10 +81,10 @@ impl Builder {
         schema.ensure_storable()?;
         // Column names are stored in the same way as values, so joining them also validates them.
         let columns = values::join(&rules.names, &mut Vec::new())?;
-        if columns > values::MOST_COLUMNS {
+        if columns > values::MAX_COLUMNS {
             return Err(Error::unsupported(format!(
                 "an index can have at most {} columns of values",
-                values::MOST_COLUMNS
+                values::MAX_COLUMNS
             )));
         }
         let sorter = Sorter::new(options, &output, rules)?;

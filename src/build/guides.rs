@@ -16,10 +16,10 @@ use std::path::{Path, PathBuf};
 use super::pages::PageFile;
 use super::spill::SpillBuffer;
 use crate::error::Result;
-use crate::format::samples::{self, Stretch, Survey};
+use crate::format::samples::{self, GuideVisitor, Segment};
 use crate::format::separators::{self, Tree};
-use crate::format::{BODY, Header, Page, Seal, Section};
-use crate::search::roughness;
+use crate::format::{BODY_BYTES, Header, Page, Seal, Section};
+use crate::search::unevenness;
 
 /// The threshold for adding samples to a *segment*, the pages between two neighboring samples. A
 /// segment is uneven, and gets more samples, if the first estimate of a lookup in it is off by more
@@ -76,12 +76,12 @@ impl Guides {
 /// Assigns consecutive regions of the header page to the sections' roots, which have the given
 /// lengths.
 fn place_roots(header: &mut Header, lengths: impl IntoIterator<Item = usize>) {
-    let mut start = header.root_room().start;
+    let mut start = header.root_area().start;
     for (section, length) in header.sections.iter_mut().zip(lengths) {
         section.root = start..start + length;
         start += length;
     }
-    debug_assert!(start <= header.root_room().end);
+    debug_assert!(start <= header.root_area().end);
 }
 
 struct SeparatorGuides {
@@ -107,7 +107,7 @@ impl SeparatorGuides {
     }
 
     fn finish(mut self, header: &mut Header, out: &mut PageFile<'_>) -> Result<Vec<Vec<u8>>> {
-        let roots = self.fit_roots(&header.sections, header.root_room().len())?;
+        let roots = self.fit_roots(&header.sections, header.root_area().len())?;
         place_roots(header, roots.iter().map(Vec::len));
         out.push_buffer(&mut self.nodes)?;
         Ok(roots)
@@ -138,10 +138,10 @@ impl SeparatorGuides {
 /// Stores `node` in the next guide page, and returns the number of that page relative to the first
 /// guide page.
 fn append_node(nodes: &mut SpillBuffer, node: &[u8]) -> Result<u64> {
-    debug_assert!(node.len() <= BODY);
-    let page = nodes.length() / BODY as u64;
+    debug_assert!(node.len() <= BODY_BYTES);
+    let page = nodes.length() / BODY_BYTES as u64;
     nodes.push(node)?;
-    nodes.pad(BODY)?;
+    nodes.pad(BODY_BYTES)?;
     Ok(page)
 }
 
@@ -165,7 +165,7 @@ impl SampleGuides {
     fn finish(mut self, header: &mut Header, out: &mut PageFile<'_>) -> Result<Vec<Vec<u8>>> {
         // The simple layout has a single root at a fixed offset, which needs no placement.
         if header.is_sectioned {
-            let lengths = divide_root_capacity(&header.sections, header.root_room().len());
+            let lengths = divide_root_capacity(&header.sections, header.root_area().len());
             place_roots(header, lengths);
         }
         // An empty index has one section, although no page was added for it.
@@ -173,8 +173,8 @@ impl SampleGuides {
         let mut roots = Vec::new();
         for (section, first_keys) in header.sections.iter().zip(&mut self.first_keys) {
             let first_page = out.next_page();
-            let mut survey = NewSectionSurvey { section, first_keys, out };
-            let (root, end_page) = samples::lay_out(section, first_page, &mut survey)?;
+            let mut visitor = NewSectionSurvey { section, first_keys, out };
+            let (root, end_page) = samples::lay_out(section, first_page, &mut visitor)?;
             debug_assert_eq!(end_page, out.next_page());
             roots.push(root);
         }
@@ -187,7 +187,7 @@ impl SampleGuides {
 /// Each root gets its minimum size, plus a share of the remainder that is proportional to the
 /// section's page count times its key width. That share is rounded down to a multiple of 8 bytes.
 fn divide_root_capacity(sections: &[Section], capacity: usize) -> Vec<usize> {
-    let min_size = |section: &Section| samples::least_room(section.encoding.width);
+    let min_size = |section: &Section| samples::min_root_bytes(section.encoding.width);
     let weight =
         |section: &Section| u128::from(section.page_count()) * section.encoding.width as u128;
     let spare = capacity - sections.iter().map(min_size).sum::<usize>();
@@ -207,13 +207,13 @@ struct NewSectionSurvey<'a, 'f> {
     out: &'a mut PageFile<'f>,
 }
 
-impl Survey for NewSectionSurvey<'_, '_> {
+impl GuideVisitor for NewSectionSurvey<'_, '_> {
     fn first_key(&mut self, page: u64, key: &mut [u8]) -> Result<()> {
         self.first_keys.read(page * key.len() as u64, key)
     }
 
-    fn is_rough(&mut self, segment: &Stretch) -> Result<bool> {
-        let error = roughness::mean_error(self.section, segment.pages.clone(), self)?;
+    fn is_uneven(&mut self, segment: &Segment) -> Result<bool> {
+        let error = unevenness::mean_error(self.section, segment.pages.clone(), self)?;
         Ok(error.is_none_or(|pages| pages > MAX_MEAN_ERROR))
     }
 

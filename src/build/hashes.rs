@@ -16,7 +16,7 @@ use super::pages::PageFile;
 use super::spill::SpillFile;
 use crate::error::Result;
 use crate::format::hashes::{self, HashTable};
-use crate::format::{PAGE, Page, Seal};
+use crate::format::{PAGE_BYTES, Page, Seal};
 
 const PARTITIONS: usize = 256;
 /// The size of an entry: a hash followed by a position, both in native byte order.
@@ -49,7 +49,7 @@ impl HashPages {
             partitions: std::iter::repeat_with(Partition::default).take(PARTITIONS).collect(),
             spill: SpillFile::new(temp_dir),
             block_bytes: block_entries * ENTRY_BYTES,
-            max_window_pages: (memory / 2 / PAGE).max(1) as u64,
+            max_window_pages: (memory / 2 / PAGE_BYTES).max(1) as u64,
         }
     }
 
@@ -85,7 +85,7 @@ impl HashPages {
         for first in all_pages.clone().step_by(window_pages as usize) {
             let page_numbers = first..all_pages.end.min(first + window_pages);
             window.clear();
-            window.resize((page_numbers.end - page_numbers.start) as usize, [0; PAGE]);
+            window.resize((page_numbers.end - page_numbers.start) as usize, [0; PAGE_BYTES]);
             self.fill(table, page_numbers, &mut window)?;
             for page in &window {
                 // Hash pages only exist in the sectioned layout, which ignores the seal passed

@@ -117,7 +117,7 @@ impl RecordFormat {
         block.push(|out| {
             encoding.store(key.first, out);
             if self.schema.has_ranges {
-                encoding.store(key.first.sibling(key.end(), &mut [0; 16]), out);
+                encoding.store(key.first.with_ordinal(key.end(), &mut [0; 16]), out);
             }
             if self.has_order {
                 out.extend_from_slice(&item.order.to_be_bytes()[size_of::<u128>() - ORDER_BYTES..]);

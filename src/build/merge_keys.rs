@@ -111,7 +111,7 @@ impl<'a> CandidateReader<'a> {
             let Some(stored) = scan.next()? else { break };
             let slot = if provides_values { stored.value_slot } else { &[] };
             let values = reader.values(slot)?;
-            job.keys.push_with(stored.key, &values.0);
+            job.keys.push_with_values(stored.key, &values.0);
             value_bytes += values.0.len();
         }
         if scan.left.is_empty() {
@@ -166,9 +166,9 @@ impl LookupJob {
                 let key = self.keys.span(index);
                 match other.holder(place)? {
                     Some(stored) if input == 0 => {
-                        self.kept.push_with(key, &other.values(stored.value_slot)?.0);
+                        self.kept.push_with_values(key, &other.values(stored.value_slot)?.0);
                     }
-                    _ => self.kept.push_with(key, self.keys.value(index)),
+                    _ => self.kept.push_with_values(key, self.keys.value(index)),
                 }
             }
             std::mem::swap(&mut self.keys, &mut self.kept);
@@ -188,7 +188,7 @@ fn ensure_no_excluded_subdomain(first: &Reader, others: &[&Reader]) -> Result<()
             let mut scan = section.scan(0);
             while let Some(stored) = scan.next()? {
                 let Raw::Bytes(name) = stored.key.first else { break };
-                domain::each_holder(name, covering, &mut buffer, |candidate| {
+                domain::for_each_matching_name(name, covering, &mut buffer, |candidate| {
                     if candidate != name {
                         parents.push(candidate.to_vec());
                     }

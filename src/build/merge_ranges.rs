@@ -51,7 +51,7 @@ pub fn add_result(
     let mut batch = Batch::new(schema);
     merge_family(operation, inputs, schema, KeyFamily::Ipv6, &sorter.cancel, |range, value| {
         batch.clear();
-        batch.push_with(KeyFamily::Ipv6.span(range, &mut [0; 16]), value);
+        batch.push_with_values(KeyFamily::Ipv6.span(range, &mut [0; 16]), value);
         sorter.add_batch(&batch, 0)
     })?;
     Ok(buffer)

@@ -83,7 +83,7 @@ impl BuildOptions {
     /// Returns the memory budget in bytes, after applying the default and the minimum.
     #[doc(hidden)]
     pub fn memory_bytes(&self) -> usize {
-        let default = || sys::memory_to_plan_with().min(MAX_DEFAULT_MEMORY) as usize;
+        let default = || sys::build_memory_budget().min(MAX_DEFAULT_MEMORY) as usize;
         self.memory.unwrap_or_else(default).max(MIN_MEMORY)
     }
 

@@ -13,7 +13,7 @@ use super::options::CancelFlag;
 use super::publish::Output;
 use super::spill::SpillBuffer;
 use crate::error::{Error, Result};
-use crate::format::{self, BODY, FIRST_DATA_PAGE, Header, PAGE, Page, Seal};
+use crate::format::{self, BODY_BYTES, FIRST_DATA_PAGE, Header, PAGE_BYTES, Page, Seal};
 use crate::sys;
 
 /// Aligned writes of 2 MiB let the kernel cache the file in huge pages.
@@ -39,7 +39,7 @@ impl<'a> PageFile<'a> {
         }
         // Reserve the header page with zeros, so that the writes are aligned.
         let mut pending = Vec::with_capacity(PAGES_PER_WRITE);
-        pending.resize(FIRST_DATA_PAGE as usize, [0; PAGE]);
+        pending.resize(FIRST_DATA_PAGE as usize, [0; PAGE_BYTES]);
         let cancel = &output.cancel;
         Ok(Self { file, path, cancel, is_sectioned, pending, first_pending: 0, digest: 0 })
     }
@@ -64,7 +64,7 @@ impl<'a> PageFile<'a> {
         if self.pending.len() == PAGES_PER_WRITE {
             self.flush()?;
         }
-        let page = self.pending.push_mut([0; PAGE]);
+        let page = self.pending.push_mut([0; PAGE_BYTES]);
         fill(page)?;
         if self.is_sectioned {
             format::mark(page);
@@ -80,11 +80,11 @@ impl<'a> PageFile<'a> {
     pub fn push_buffer(&mut self, buffer: &mut SpillBuffer) -> Result<u64> {
         // These pages only exist in the sectioned layout, which ignores the seal passed below.
         debug_assert!(self.is_sectioned || buffer.length() == 0);
-        buffer.pad(BODY)?;
-        for offset in (0..buffer.length()).step_by(BODY) {
-            self.push(Seal::HEADER, |page| buffer.read(offset, &mut page[..BODY]))?;
+        buffer.pad(BODY_BYTES)?;
+        for offset in (0..buffer.length()).step_by(BODY_BYTES) {
+            self.push(Seal::HEADER, |page| buffer.read(offset, &mut page[..BODY_BYTES]))?;
         }
-        Ok(buffer.length() / BODY as u64)
+        Ok(buffer.length() / BODY_BYTES as u64)
     }
 
     /// Writes the remaining pages and the header. `roots` contains each section's part of the
@@ -100,7 +100,7 @@ impl<'a> PageFile<'a> {
 
     fn flush(&mut self) -> Result<()> {
         let bytes = self.pending.as_flattened();
-        let offset = self.first_pending * PAGE as u64;
+        let offset = self.first_pending * PAGE_BYTES as u64;
         self.write_at(offset, bytes)?;
         // In the sectioned layout, the second pass rewrites these pages, so flushing them to disk
         // now would be wasted work.
@@ -119,9 +119,9 @@ impl<'a> PageFile<'a> {
         let page_count = self.next_page();
         let mut pages = std::mem::take(&mut self.pending);
         for first in (0..page_count).step_by(PAGES_PER_WRITE) {
-            let offset = first * PAGE as u64;
+            let offset = first * PAGE_BYTES as u64;
             let count = (page_count - first).min(PAGES_PER_WRITE as u64);
-            pages.resize(count as usize, [0; PAGE]);
+            pages.resize(count as usize, [0; PAGE_BYTES]);
             let read = self.file.read_exact_at(pages.as_flattened_mut(), offset);
             read.map_err(Error::io(self.path, "read back"))?;
             for (number, page) in (first..).zip(&mut pages) {

@@ -161,7 +161,7 @@ impl Output {
                 continue;
             }
             self.cancel.ensure_not_cancelled()?;
-            match sys::without_signals(|| self.rename(sources)) {
+            match sys::with_signals_blocked(|| self.rename(sources)) {
                 Ok(PublishOutcome::Published) => {
                     return self.sync_directory().map(|()| PublishOutcome::Published);
                 }

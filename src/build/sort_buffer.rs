@@ -53,7 +53,7 @@ impl SortBuffer {
 
         slot_size.encoding.widen(key.first);
         if let Some(last) = key.last {
-            slot_size.encoding.widen(key.first.sibling(last, &mut [0; 16]));
+            slot_size.encoding.widen(key.first.with_ordinal(last, &mut [0; 16]));
         }
         slot_size.max_value_length = slot_size.max_value_length.max(item.value.len());
 

@@ -109,8 +109,8 @@ impl Target {
     /// ensures that no writer's keys are lost.
     pub fn lock(&self) -> Option<File> {
         loop {
-            let file = sys::open_without_waiting(&self.path).ok()?;
-            let is_locked = sys::lock_alone(&file).is_ok();
+            let file = sys::open_nonblocking(&self.path).ok()?;
+            let is_locked = sys::lock_for_writing(&file).is_ok();
             // The writer that had the lock may have replaced the file. If so, lock the new one.
             if !is_locked || !self.has_file_other_than(&file.metadata().ok()?) {
                 return Some(file);

@@ -24,8 +24,8 @@ use super::pages::PageFile;
 use super::publish::Output;
 use super::spill::SpillBuffer;
 use crate::error::Result;
-use crate::format::value::{self, MOST_INLINE, Slot, Value};
-use crate::format::{BODY, Extras, Header, Seal, Section};
+use crate::format::value::{self, MAX_INLINE_BYTES, Slot, Value};
+use crate::format::{BODY_BYTES, Extras, Header, Seal, Section};
 use crate::key::{Encoding, Schema, Span, domain, scan, values};
 
 /// Keys that are pushed one at a time are buffered up to this many bytes before they are written as
@@ -121,7 +121,8 @@ impl<'a> Writer<'a> {
         let extras = &mut self.header.extras;
         encoding.store(key.first, &mut self.pending_keys.bytes);
         if self.header.schema.has_ranges {
-            encoding.store(key.first.sibling(key.end(), &mut [0; 16]), &mut self.pending_payloads);
+            encoding
+                .store(key.first.with_ordinal(key.end(), &mut [0; 16]), &mut self.pending_payloads);
             extras.covered.add(key.first.ordinal(), key.end());
         }
         let slot = self.pool.store(value)?;
@@ -197,7 +198,7 @@ impl<'a> Writer<'a> {
             }
         }
         if self.header.is_sectioned && scan::has_irregular(key_type, keys, width) {
-            self.header.note_irregular();
+            self.header.set_has_irregular();
         }
     }
 
@@ -247,7 +248,7 @@ impl ValuePool {
     /// Returns the slot for `value`, and adds the value to the pool if it is too long for a slot.
     #[inline]
     fn store(&mut self, value: &[u8]) -> Result<Slot> {
-        if value.len() <= MOST_INLINE {
+        if value.len() <= MAX_INLINE_BYTES {
             return Ok(value::write(&Value::Inline(value)));
         }
         let is_short = value.len() <= MAX_CACHED_LENGTH;
@@ -255,9 +256,9 @@ impl ValuePool {
             return Ok(slot);
         }
         // A value that fits in one page must not straddle two, or a lookup would have to read both.
-        let left_in_page = BODY - (self.bytes.length() % BODY as u64) as usize;
-        if value.len() > left_in_page && value.len() <= BODY {
-            self.bytes.pad(BODY)?;
+        let left_in_page = BODY_BYTES - (self.bytes.length() % BODY_BYTES as u64) as usize;
+        if value.len() > left_in_page && value.len() <= BODY_BYTES {
+            self.bytes.pad(BODY_BYTES)?;
         }
         let start = self.bytes.length();
         self.bytes.push(value)?;

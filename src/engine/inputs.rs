@@ -18,7 +18,7 @@ use rustix::fs::{Mode, OFlags};
 use walkdir::WalkDir;
 
 use super::display::display_path;
-use super::text::{Input, NotText, ReadMonitor, TextOptions};
+use super::text::{Input, NotTextError, ReadMonitor, TextOptions};
 
 /// The inputs of a command, in the order in which they are to be read.
 pub struct Inputs {
@@ -197,12 +197,12 @@ impl InputFile {
         }
         let file = self.open_file().with_context(|| format!("{name}: cannot open"))?;
         if !self.is_from_directory {
-            return Input::of_file(&name, file, options, monitor).map(Some);
+            return Input::from_file(&name, file, options, monitor).map(Some);
         }
         ensure!(file.metadata()?.is_file(), "{name}: is no longer a regular file");
-        match Input::of_file(&name, file, options, monitor) {
+        match Input::from_file(&name, file, options, monitor) {
             Ok(mut input) => Ok((!input.is_binary()).then_some(input)),
-            Err(error) if NotText::is_cause_of(&error) => Ok(None),
+            Err(error) if NotTextError::is_cause_of(&error) => Ok(None),
             Err(error) => Err(error),
         }
     }

@@ -59,7 +59,7 @@ impl<'a> Lists<'a> {
         let mut unopened = inputs.files.iter();
         let mut opened = VecDeque::new();
         let mut detector = TypeDetector::new(options);
-        while detector.wants_more()
+        while detector.needs_more_rows()
             && let Some(file) = unopened.next()
         {
             let list = open_list(file, options, &monitor)?;

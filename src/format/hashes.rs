@@ -21,7 +21,7 @@ use std::ops::Range;
 
 use wide::u32x4;
 
-use super::page::{BODY, Page};
+use super::page::{BODY_BYTES, Page};
 use super::section::Section;
 
 /// An index with fewer keys or fewer data pages than these has no hash pages. Such an index fits in
@@ -33,7 +33,7 @@ const MIN_DATA_PAGES: u64 = 512;
 const KEYS_PER_PAGE: u64 = 552;
 
 const BUCKET_BYTES: usize = 64;
-const BUCKETS_PER_PAGE: usize = BODY / BUCKET_BYTES;
+const BUCKETS_PER_PAGE: usize = BODY_BYTES / BUCKET_BYTES;
 const ENTRIES_PER_BUCKET: usize = 12;
 const LOW_BYTES_OFFSET: usize = 4 * ENTRIES_PER_BUCKET;
 const OVERFLOW_BITS_OFFSET: usize = LOW_BYTES_OFFSET + ENTRIES_PER_BUCKET;
@@ -66,7 +66,7 @@ pub struct HashTable {
 
 /// The bucket at which the search for a hash starts, and the fingerprint to look for.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Home {
+pub struct HomeBucket {
     pub page: u64,
     bucket: u8,
     overflow_bit: u8,
@@ -75,7 +75,7 @@ pub struct Home {
     fingerprint: u32,
 }
 
-impl Home {
+impl HomeBucket {
     /// Returns the byte offset of the bucket in its page.
     #[inline]
     pub fn offset(self) -> usize {
@@ -86,7 +86,7 @@ impl Home {
 /// The result of looking up a key in a hash page. This is a struct and not an `Option`, so that it
 /// can be constructed without a branch.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Finding {
+pub struct HashMatch {
     /// Whether an entry has the key's fingerprint. If none does, the key is absent.
     pub has_entry: bool,
     /// If there is an entry, the only position at which the key can be.
@@ -116,11 +116,11 @@ impl HashTable {
 
     /// Returns where the search for `hash` starts. A larger hash never maps to an earlier page.
     #[inline]
-    pub fn home(self, hash: u64) -> Home {
+    pub fn home(self, hash: u64) -> HomeBucket {
         let (within_page, page) = hash.carrying_mul(self.page_count, 0);
         let (_, bucket) = within_page.carrying_mul(BUCKETS_PER_PAGE as u64, 0);
         let min_fingerprint = !self.fingerprint_mask + 1;
-        Home {
+        HomeBucket {
             page: self.first_page + page,
             bucket: bucket as u8,
             overflow_bit: (hash % 32) as u8,
@@ -137,7 +137,7 @@ impl HashTable {
     /// Looks up a key in `page`, which must be page `home.page`. Returns `None` if the table cannot
     /// answer, in which case the caller must use the ordered search.
     #[inline(always)]
-    pub fn find(self, page: &Page, home: Home) -> Option<Finding> {
+    pub fn find(self, page: &Page, home: HomeBucket) -> Option<HashMatch> {
         let (buckets, _) = page.as_chunks();
         let mut number = usize::from(home.bucket);
         for _ in 0..MAX_BUCKETS_TRIED {
@@ -149,7 +149,7 @@ impl HashTable {
             if (overflow_bits >> home.overflow_bit) & 1 == 0 {
                 let position = select(has_entry, self.position(bucket, entry), 0);
                 return (position != self.shared_marker())
-                    .then_some(Finding { has_entry, position });
+                    .then_some(HashMatch { has_entry, position });
             }
             number = (number + 1) % BUCKETS_PER_PAGE;
         }
@@ -159,7 +159,7 @@ impl HashTable {
     /// Adds a key to `page`, which must be page `home.page`. The resulting bytes depend on the
     /// order in which the page's keys are inserted.
     #[inline]
-    pub fn insert(self, page: &mut Page, home: Home, position: u32) {
+    pub fn insert(self, page: &mut Page, home: HomeBucket, position: u32) {
         debug_assert!(position < self.shared_marker());
         let (buckets, _) = page.as_chunks_mut();
         let mut number = usize::from(home.bucket);

@@ -11,7 +11,7 @@ use std::path::Path;
 use byteorder::{BigEndian, ByteOrder};
 
 use super::hashes::HashTable;
-use super::page::{BODY, FIRST_DATA_PAGE, PAGE, Page, Seal, extend_digest, mark};
+use super::page::{BODY_BYTES, FIRST_DATA_PAGE, PAGE_BYTES, Page, Seal, extend_digest, mark};
 use super::section::Section;
 use super::{samples, value};
 use crate::error::{Error, Result};
@@ -159,7 +159,7 @@ impl Header {
     }
 
     /// Records that the index contains an [irregular](Extras::has_irregular) key.
-    pub fn note_irregular(&mut self) {
+    pub fn set_has_irregular(&mut self) {
         self.extras.has_irregular = true;
         self.schema.has_dotless = self.schema.key_type.is_host_name();
     }
@@ -173,7 +173,7 @@ impl Header {
             self.first_value_page(),
         );
         section.count = count;
-        section.root = SIMPLE_ROOT_OFFSET..BODY;
+        section.root = SIMPLE_ROOT_OFFSET..BODY_BYTES;
         self.sections.push(section);
         if encoding.key_type.is_digest() && count > 0 {
             self.schema.lengths |= length_bit(encoding.width);
@@ -195,7 +195,7 @@ impl Header {
             return Err(Error::NotAnIndex { path: path.to_owned() });
         }
         let page: &Page = file.first_chunk().ok_or_else(|| damaged("the file is truncated"))?;
-        if !Seal::HEADER.holds(page) {
+        if !Seal::HEADER.matches(page) {
             return Err(damaged("the checksum does not match"));
         }
         match BigEndian::read_u32(&page[VERSION_FIELD]) {
@@ -266,7 +266,7 @@ impl Header {
             has_irregular: false,
         };
         if read_field(page, IRREGULAR_FIELD) != 0 {
-            self.note_irregular();
+            self.set_has_irregular();
         }
         Some(())
     }
@@ -298,9 +298,9 @@ impl Header {
         let key_type = self.schema.key_type;
         let is_valid = |section: &Section| {
             let root = &section.root;
-            let min_length = samples::least_room(section.encoding.width);
+            let min_length = samples::min_root_bytes(section.encoding.width);
             let fits_samples = root.len() >= min_length && root.start.is_multiple_of(8);
-            let is_in_page = root.start < root.end && root.end <= BODY;
+            let is_in_page = root.start < root.end && root.end <= BODY_BYTES;
             section.count > 0 && is_in_page && (self.has_separators() || fits_samples)
         };
         let may_have_several = key_type.may_have_several_widths();
@@ -308,7 +308,7 @@ impl Header {
             .sections
             .is_sorted_by(|one, next| may_have_several && one.encoding.width < next.encoding.width);
         let are_value_fields_valid = if columns > 0 {
-            value_width > 0 && columns <= values::MOST_COLUMNS
+            value_width > 0 && columns <= values::MAX_COLUMNS
         } else {
             value_width == 0 && value_pages == 0 && names == value::Slot::default()
         };
@@ -320,12 +320,12 @@ impl Header {
 
     /// Fails unless the file's length, `actual`, is the one that the header implies.
     fn check_length(&self, actual: u64, path: &Path) -> Result<()> {
-        let expected = u128::from(self.pages()) * PAGE as u128;
+        let expected = u128::from(self.pages()) * PAGE_BYTES as u128;
         if expected == actual.into() {
             return Ok(());
         }
         let problem = if expected > actual.into() { "is truncated" } else { "is too long" };
-        let page = (expected.min(actual.into()) / PAGE as u128) as u64;
+        let page = (expected.min(actual.into()) / PAGE_BYTES as u128) as u64;
         let reason =
             format!("the file {problem}: it has {actual} bytes, but should have {expected}");
         Err(Error::damaged(path, page, reason))
@@ -350,20 +350,20 @@ impl Header {
     }
 
     /// Returns the byte range of the header page that is available for the roots of all guides.
-    pub fn root_room(&self) -> Range<usize> {
+    pub fn root_area(&self) -> Range<usize> {
         match self.is_sectioned {
             true => {
                 (IRREGULAR_FIELD.end + self.sections.len() * SECTION_ENTRY_BYTES)
-                    .next_multiple_of(8)..BODY
+                    .next_multiple_of(8)..BODY_BYTES
             }
-            false => SIMPLE_ROOT_OFFSET..BODY,
+            false => SIMPLE_ROOT_OFFSET..BODY_BYTES,
         }
     }
 
     /// Encodes the header page. `roots` has the bytes with which each section's `root` range
     /// starts.
     pub fn write(&self, roots: &[Vec<u8>]) -> Page {
-        let mut page = [0; PAGE];
+        let mut page = [0; PAGE_BYTES];
         page[..MAGIC.len()].copy_from_slice(MAGIC);
         for (section, root) in self.sections.iter().zip(roots) {
             page[section.root.start..][..root.len()].copy_from_slice(root);

@@ -5,13 +5,13 @@ use byteorder::{BigEndian, ByteOrder};
 use crate::key::Encoding;
 
 /// The size of a page in bytes. The cost of a lookup is counted in pages.
-pub const PAGE: usize = 4096;
+pub const PAGE_BYTES: usize = 4096;
 /// The size of a page's body, which is everything before the 4-byte checksum.
-pub const BODY: usize = PAGE - 4;
+pub const BODY_BYTES: usize = PAGE_BYTES - 4;
 /// The number of the first data page. Page 0 is the header.
 pub const FIRST_DATA_PAGE: u64 = 1;
 
-pub type Page = [u8; PAGE];
+pub type Page = [u8; PAGE_BYTES];
 
 /// Extra bytes that a page's checksum covers, but that are not stored in the page.
 ///
@@ -53,26 +53,26 @@ impl Seal {
 
     /// Extends the body checksum that [`mark`] stored in the page to cover this seal.
     pub fn complete(self, page: &mut Page) {
-        let checksum = crc32c::crc32c_append(BigEndian::read_u32(&page[BODY..]), &self.0);
-        BigEndian::write_u32(&mut page[BODY..], checksum);
+        let checksum = crc32c::crc32c_append(BigEndian::read_u32(&page[BODY_BYTES..]), &self.0);
+        BigEndian::write_u32(&mut page[BODY_BYTES..], checksum);
     }
 
     /// Returns true if the page's stored checksum matches its body and this seal.
-    pub fn holds(self, page: &Page) -> bool {
-        let body_checksum = crc32c::crc32c(&page[..BODY]);
-        page[BODY..] == crc32c::crc32c_append(body_checksum, &self.0).to_be_bytes()
+    pub fn matches(self, page: &Page) -> bool {
+        let body_checksum = crc32c::crc32c(&page[..BODY_BYTES]);
+        page[BODY_BYTES..] == crc32c::crc32c_append(body_checksum, &self.0).to_be_bytes()
     }
 }
 
 /// Stores the checksum of the body alone, for a page whose seal is not known yet.
 /// [`Seal::complete`] adds the seal later.
 pub fn mark(page: &mut Page) {
-    let checksum = crc32c::crc32c(&page[..BODY]);
-    BigEndian::write_u32(&mut page[BODY..], checksum);
+    let checksum = crc32c::crc32c(&page[..BODY_BYTES]);
+    BigEndian::write_u32(&mut page[BODY_BYTES..], checksum);
 }
 
 /// Adds a page's stored checksum to `digest`. The digest of all pages is stored in the header,
 /// where it distinguishes this build from any other.
 pub fn extend_digest(digest: u32, page: &Page) -> u32 {
-    crc32c::crc32c_append(digest, &page[BODY..])
+    crc32c::crc32c_append(digest, &page[BODY_BYTES..])
 }

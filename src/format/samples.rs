@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::page::{BODY, PAGE, Page};
+use super::page::{BODY_BYTES, PAGE_BYTES, Page};
 use super::section::Section;
 use crate::error::Result;
 
@@ -20,7 +20,7 @@ const LINK_BYTES: usize = 8;
 
 /// Returns the minimum number of header bytes that a section needs for its smallest key, its
 /// largest key and its root node.
-pub fn least_room(width: usize) -> usize {
+pub fn min_root_bytes(width: usize) -> usize {
     (5 * width + 2 * LINK_BYTES).next_multiple_of(8)
 }
 
@@ -31,7 +31,7 @@ pub struct GuideLevel {
     /// children.
     pub stride: u64,
     /// The number of segments in a full node.
-    pub fan: usize,
+    pub fanout: usize,
     /// The width of a key in bytes.
     width: usize,
     /// The offset of the first node in a page.
@@ -48,7 +48,7 @@ pub fn levels(section: &Section) -> Vec<GuideLevel> {
     while span > 1 || span == 1 && levels.is_empty() {
         let level = GuideLevel::new(span, space, section.encoding.width);
         levels.push(level);
-        (span, space) = (level.stride, 0..BODY);
+        (span, space) = (level.stride, 0..BODY_BYTES);
     }
     levels
 }
@@ -67,15 +67,16 @@ impl GuideLevel {
             // segment's key is not stored.
             span.div_ceil((8 * (space - LINK_BYTES + width) / (8 * width + 1)) as u64)
         };
-        let fan = span.div_ceil(stride) as usize;
-        let size = (fan - 1) * width + if stride == 1 { 0 } else { LINK_BYTES + fan.div_ceil(8) };
+        let fanout = span.div_ceil(stride) as usize;
+        let size =
+            (fanout - 1) * width + if stride == 1 { 0 } else { LINK_BYTES + fanout.div_ceil(8) };
         let size = size.next_multiple_of(align);
-        Self { stride, fan, width, start, size, nodes_per_page: (space / size.max(1)) as u64 }
+        Self { stride, fanout, width, start, size, nodes_per_page: (space / size.max(1)) as u64 }
     }
 
     /// Converts a node number to a page number and an offset in that page. The root is node 0.
     #[inline]
-    pub fn place(&self, node: u64) -> (u64, usize) {
+    pub fn locate(&self, node: u64) -> (u64, usize) {
         (node / self.nodes_per_page, self.start + (node % self.nodes_per_page) as usize * self.size)
     }
 
@@ -93,7 +94,7 @@ impl GuideLevel {
         if self.stride == 1 {
             return None;
         }
-        let (first_child, uneven) = node[(self.fan - 1) * self.width..].split_at(LINK_BYTES);
+        let (first_child, uneven) = node[(self.fanout - 1) * self.width..].split_at(LINK_BYTES);
         let (byte, bit) = (uneven[segment / 8], 1 << (segment % 8));
         (byte & bit != 0).then(|| {
             let in_earlier_bytes: u32 =
@@ -105,7 +106,7 @@ impl GuideLevel {
 }
 
 /// One segment of one node.
-pub struct Stretch {
+pub struct Segment {
     pub level: GuideLevel,
     pub node: u64,
     /// The index of the segment within its node.
@@ -116,12 +117,12 @@ pub struct Stretch {
 
 /// The input and the output of [`lay_out`]. A build implements this trait to measure the keys and
 /// write the guide. Verification implements it to read the index and compare the guide.
-pub trait Survey {
+pub trait GuideVisitor {
     /// Copies the first key of a data page into `key`. `page` is counted from the section's first
     /// page. For the page after the last, this copies the section's largest key.
     fn first_key(&mut self, page: u64, key: &mut [u8]) -> Result<()>;
     /// Returns true if the segment is too uneven for interpolation, and should get a child node.
-    fn is_rough(&mut self, segment: &Stretch) -> Result<bool>;
+    fn is_uneven(&mut self, segment: &Segment) -> Result<bool>;
     /// Receives each finished guide page, in order. The page has no checksum yet.
     fn emit(&mut self, number: u64, page: &mut Page) -> Result<()>;
 }
@@ -131,14 +132,14 @@ pub trait Survey {
 pub fn lay_out(
     section: &Section,
     mut next_page: u64,
-    survey: &mut impl Survey,
+    visitor: &mut impl GuideVisitor,
 ) -> Result<(Vec<u8>, u64)> {
     let levels = levels(section);
     let mut root = vec![0; section.ends().len()];
     let (min, max) = root.split_at_mut(section.encoding.width);
     if section.count > 0 {
-        survey.first_key(0, min)?;
-        survey.first_key(section.page_count(), max)?;
+        visitor.first_key(0, min)?;
+        visitor.first_key(section.page_count(), max)?;
     }
     let mut spans: Vec<Range<u64>> = std::iter::once(0..section.page_count()).collect();
     for (depth, level) in levels.iter().enumerate() {
@@ -152,15 +153,15 @@ pub fn lay_out(
         let first_child = levels.get(depth + 1).map_or(0, |below| next_page * below.nodes_per_page);
         let mut uneven = Vec::new();
         for (number, group) in (first_page..).zip(groups) {
-            let mut page = [0; PAGE];
+            let mut page = [0; PAGE_BYTES];
             for (node, span) in (number * level.nodes_per_page..).zip(group) {
-                let bytes = &mut page[level.place(node).1..][..level.size];
-                fill_node(bytes, *level, node, span, first_child, &mut uneven, survey)?;
+                let bytes = &mut page[level.locate(node).1..][..level.size];
+                fill_node(bytes, *level, node, span, first_child, &mut uneven, visitor)?;
             }
             if depth == 0 {
                 root.extend_from_slice(level.node(&page, level.start));
             } else {
-                survey.emit(number, &mut page)?;
+                visitor.emit(number, &mut page)?;
             }
         }
         spans = uneven;
@@ -177,9 +178,9 @@ fn fill_node(
     span: &Range<u64>,
     first_child: u64,
     uneven: &mut Vec<Range<u64>>,
-    survey: &mut impl Survey,
+    visitor: &mut impl GuideVisitor,
 ) -> Result<()> {
-    let (samples, links) = bytes.split_at_mut((level.fan - 1) * level.width);
+    let (samples, links) = bytes.split_at_mut((level.fanout - 1) * level.width);
     // A node with fewer segments is padded with the largest possible key, so that all nodes can be
     // searched in the same way.
     samples.fill(0xff);
@@ -188,11 +189,11 @@ fn fill_node(
     }
     for (index, start) in span.clone().step_by(level.stride as usize).enumerate() {
         if index > 0 {
-            survey.first_key(start, &mut samples[(index - 1) * level.width..][..level.width])?;
+            visitor.first_key(start, &mut samples[(index - 1) * level.width..][..level.width])?;
         }
         let segment =
-            Stretch { level, node, index, pages: start..span.end.min(start + level.stride) };
-        if level.stride > 1 && survey.is_rough(&segment)? {
+            Segment { level, node, index, pages: start..span.end.min(start + level.stride) };
+        if level.stride > 1 && visitor.is_uneven(&segment)? {
             links[LINK_BYTES + index / 8] |= 1 << (index % 8);
             uneven.push(segment.pages);
         }

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::page::{BODY, Page};
+use super::page::{BODY_BYTES, Page};
 use crate::key::{Encoding, Span};
 
 /// The location and the dimensions of one section.
@@ -43,7 +43,7 @@ impl Section {
     /// Creates an empty section. At least two keys with their payloads must fit in a page.
     pub fn new(encoding: Encoding, has_ranges: bool, value_width: usize, first_page: u64) -> Self {
         let last_width = if has_ranges { encoding.width } else { 0 };
-        let mut per_page = (BODY / (encoding.width + last_width + value_width) - 1) as u64;
+        let mut per_page = (BODY_BYTES / (encoding.width + last_width + value_width) - 1) as u64;
         // Avoid a multiple of 8, so that the fence shares a cache line with the page's last keys.
         per_page -= u64::from(last_width + value_width > 0 && per_page.is_multiple_of(8));
         Self { encoding, count: 0, first_page, per_page, root: 0..0, last_width, value_width }

@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use super::page::BODY;
+use super::page::BODY_BYTES;
 use crate::error::Result;
 
 /// A node starts with its height (1 byte) and its number of children (2 bytes).
@@ -95,7 +95,7 @@ impl Node {
 
     /// Returns how many of the first `limit` separators are less than or equal to `key`.
     #[inline]
-    pub fn count_not_above(&self, key: &[u8], limit: usize) -> usize {
+    pub fn count_up_to(&self, key: &[u8], limit: usize) -> usize {
         let is_not_above =
             |span: &Range<u32>| &self.bytes[span.start as usize..span.end as usize] <= key;
         self.separators[..limit].partition_point(is_not_above)
@@ -160,7 +160,7 @@ impl Tree {
             write_varint(page, &mut entry);
             write_varint(pages, &mut entry);
         }
-        if NODE_HEADER_BYTES + node.entries.len() + entry.len() > BODY {
+        if NODE_HEADER_BYTES + node.entries.len() + entry.len() > BODY_BYTES {
             self.flush(height, emit)?;
             return self.add(height, separator, (page, pages), emit);
         }

@@ -8,11 +8,11 @@ use std::ops::Range;
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::page::BODY;
+use super::page::BODY_BYTES;
 
 /// The length of the longest value that is stored in its slot.
-pub const MOST_INLINE: usize = 8;
-pub const MAX_SLOT_WIDTH: usize = 1 + MOST_INLINE;
+pub const MAX_INLINE_BYTES: usize = 8;
+pub const MAX_SLOT_WIDTH: usize = 1 + MAX_INLINE_BYTES;
 /// The bit that is set in the 3-byte length of a pooled value.
 const POOLED_FLAG: u32 = 1 << 23;
 
@@ -27,7 +27,7 @@ pub enum Value<'a> {
 
 /// Returns the slot width that an index needs if its longest value has `max_length` bytes.
 pub fn slot_width(max_length: usize) -> usize {
-    1 + max_length.min(MOST_INLINE)
+    1 + max_length.min(MAX_INLINE_BYTES)
 }
 
 /// Decodes a slot. Returns `None` if the slot is too narrow for what its first byte announces.
@@ -75,7 +75,7 @@ pub fn write(value: &Value<'_>) -> Slot {
 /// Splits a byte range of the pool at page boundaries. Each item is a page, counted from the first
 /// value page, and a byte range within that page.
 pub fn pieces(range: Range<u64>) -> impl ExactSizeIterator<Item = (u64, Range<usize>)> {
-    let body = BODY as u64;
+    let body = BODY_BYTES as u64;
     ((range.start / body) as usize..range.end.div_ceil(body) as usize).map(move |page| {
         let [start, end] = [range.start, range.end]
             .map(|offset| offset.saturating_sub(page as u64 * body).min(body) as usize);

@@ -13,7 +13,7 @@ use super::reader::Reader;
 use super::searcher::{Answers, Searcher};
 use super::{thread_buffers, verify};
 use crate::error::Result;
-use crate::format::{Header, PAGE, VERSION};
+use crate::format::{Header, PAGE_BYTES, VERSION};
 use crate::key::{AsKey, Batch, Key, KeyType, Schema, Span, Values};
 use crate::search::{Cost, Place, Strategy};
 
@@ -332,7 +332,7 @@ impl Index {
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     pub fn verify_with(&self, progress: impl Fn(u64)) -> Result<()> {
-        verify::verify(&self.reader, &|pages| progress(pages * PAGE as u64))
+        verify::verify(&self.reader, &|pages| progress(pages * PAGE_BYTES as u64))
     }
 
     /// Fails if the file was truncated or modified in place since it was opened. In that case, no
@@ -447,7 +447,7 @@ impl Info {
             schema: header.schema,
             keys: header.count(),
             key_bytes,
-            bytes: header.pages() * PAGE as u64,
+            bytes: header.pages() * PAGE_BYTES as u64,
             pages: header.pages(),
             guide_pages: header.guide_pages,
             format_version: VERSION,

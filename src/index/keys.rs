@@ -329,6 +329,6 @@ impl Clip {
         let last = ClipPoint { ordinal: last, ..first };
         let start = first.max(self.min).ordinal;
         let end = last.min(self.max).ordinal;
-        Span::new(range.first.sibling(start, buffer), end)
+        Span::new(range.first.with_ordinal(start, buffer), end)
     }
 }

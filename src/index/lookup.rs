@@ -182,7 +182,7 @@ impl Reader {
         }
 
         // Digests and addresses usually have a single width, and do not need grouping either.
-        if let Some((bytes, width)) = keys.of_one_width()
+        if let Some((bytes, width)) = keys.fixed_width_keys()
             && self.section_for(Raw::Bytes(&bytes[..width])) == 0
             && let Some(section) = self.section(0)
         {
@@ -249,7 +249,7 @@ impl Reader {
 
     /// Applies [`match_range`](Self::match_range) to each key.
     fn match_all_ranges(&self, keys: &Batch, places: &mut [Place]) -> Result<()> {
-        let are_single_numbers = !keys.numbers().is_empty() && !keys.has_spans();
+        let are_single_numbers = !keys.numbers().is_empty() && !keys.has_ranges();
         if are_single_numbers && let Some(section) = self.header().sections.first() {
             self.match_number_ranges(section, keys.numbers(), places);
             return Ok(());
@@ -286,7 +286,7 @@ impl DomainCandidates {
             let Raw::Bytes(name) = keys.raw(index) else {
                 continue;
             };
-            domain::each_holder(name, covering, &mut self.name_buffer, |candidate| {
+            domain::for_each_matching_name(name, covering, &mut self.name_buffer, |candidate| {
                 self.names.push_span(Raw::Bytes(candidate).into());
             });
             self.key_indexes.resize(self.names.len(), index);
@@ -309,7 +309,7 @@ fn find_most_specific_domain(
         }
     };
     thread_buffers::for_covering_domain(|buffer| {
-        domain::each_holder(name, covering, buffer, try_candidate)
+        domain::for_each_matching_name(name, covering, buffer, try_candidate)
     });
     result
 }

@@ -157,7 +157,7 @@ fn nearest_in_ranges(reader: &Reader, side: NeighbourSide, key: Span<'_>) -> Res
     let mut buffer = [0; 16];
     let key = match side {
         NeighbourSide::Floor => key.first,
-        NeighbourSide::Ceil => key.first.sibling(key.end(), &mut buffer),
+        NeighbourSide::Ceil => key.first.with_ordinal(key.end(), &mut buffer),
     };
     // Count the ranges that start at or before the key. Only the last of them can contain it.
     let started = section.count_up_to(key)?;
@@ -167,7 +167,7 @@ fn nearest_in_ranges(reader: &Reader, side: NeighbourSide, key: Span<'_>) -> Res
             return Ok(Some(reader.key(key)));
         }
         if side == NeighbourSide::Floor {
-            return Ok(Some(reader.key(key.sibling(end, &mut [0; 16]))));
+            return Ok(Some(reader.key(key.with_ordinal(end, &mut [0; 16]))));
         }
     }
     if side == NeighbourSide::Ceil && started < section.layout.count {

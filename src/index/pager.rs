@@ -14,7 +14,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
 
 use crate::error::{Error, Result};
-use crate::format::{FIRST_DATA_PAGE, Header, PAGE, Page};
+use crate::format::{FIRST_DATA_PAGE, Header, PAGE_BYTES, Page};
 use crate::search::Pages;
 use crate::sys::{self, Map};
 
@@ -58,7 +58,7 @@ impl Pager {
         let map = Map::new(&file).map_err(Error::io(path, "map"))?;
         let header = Header::read(map.bytes(), path)?;
         // This guarantees that every page number derived from the header is within the mapping.
-        debug_assert_eq!(header.pages() as usize * PAGE, map.bytes().len());
+        debug_assert_eq!(header.pages() as usize * PAGE_BYTES, map.bytes().len());
         Ok(Self {
             path: path.to_owned(),
             file,
@@ -137,7 +137,7 @@ impl Pager {
     pub fn check_page(&self, number: u64) -> Result<()> {
         debug_assert!((FIRST_DATA_PAGE..self.header.pages()).contains(&number));
         let page = &self.all()[number as usize];
-        if !self.header.seal(number).holds(page) {
+        if !self.header.seal(number).matches(page) {
             return Err(self.damaged(number, "the checksum does not match"));
         }
         if !self.header.has_fence(number, page) {
@@ -161,7 +161,7 @@ impl Pager {
         let fence = section.keys(self.checked(page - 1)?, fence_slot..fence_slot + 1);
         let first_key = section.keys(self.checked(page)?, 0..1);
         if fence != first_key {
-            return Err(self.misfit(page - 1));
+            return Err(self.mismatch_error(page - 1));
         }
         Ok(())
     }
@@ -177,7 +177,7 @@ impl Pager {
     }
 
     fn byte_range(&self, pages: Range<u64>) -> Range<usize> {
-        let offset = |page: u64| page.min(self.header.pages()) as usize * PAGE;
+        let offset = |page: u64| page.min(self.header.pages()) as usize * PAGE_BYTES;
         offset(pages.start)..offset(pages.end)
     }
 
@@ -190,7 +190,7 @@ impl Pager {
     fn memory_pages(&self) -> u64 {
         *self.memory_pages.get_or_init(|| {
             let bytes = sys::available_memory() / 4 * 3;
-            (bytes / PAGE as u64).max(BLOCK_PAGES)
+            (bytes / PAGE_BYTES as u64).max(BLOCK_PAGES)
         })
     }
 
@@ -224,7 +224,7 @@ fn modification_time(metadata: &Metadata) -> i64 {
 }
 
 fn header_checksum(map: &Map) -> [u8; 4] {
-    *map.bytes()[..PAGE].last_chunk().expect("a page is longer than its checksum")
+    *map.bytes()[..PAGE_BYTES].last_chunk().expect("a page is longer than its checksum")
 }
 
 impl Pages for Pager {
@@ -264,7 +264,7 @@ impl Pages for Pager {
     }
 
     #[cold]
-    fn misfit(&self, page: u64) -> Error {
+    fn mismatch_error(&self, page: u64) -> Error {
         self.damaged(
             page,
             "the next page does not continue from this one; the file may mix pages from two builds",

@@ -56,7 +56,7 @@ fn positions_in(
     let are_bounds_in_order = key_of(from).zip(key_of(to)).is_some_and(|(from, to)| from < to);
     if are_bounds_in_order && start > end {
         let (page, _) = layout.locate(end);
-        return Err(reader.pager.misfit(page));
+        return Err(reader.pager.mismatch_error(page));
     }
     // The second is that a page's first key differs from the copy at the end of the previous page
     // (the fence). A lookup whose result is the first slot of a page may have read only the

@@ -36,7 +36,7 @@ pub struct Reader {
 
 impl Reader {
     pub fn open(path: &Path) -> Result<Self> {
-        let file = sys::open_without_waiting(path).map_err(Error::io(path, "open"))?;
+        let file = sys::open_nonblocking(path).map_err(Error::io(path, "open"))?;
         let pager = Pager::new(file, path)?;
         let sections = &pager.header.sections;
         Ok(Self {

@@ -121,20 +121,20 @@ impl<'a> SectionReader<'a> {
             // An empty section has no guide.
             Strategy::Guided(algorithm) | Strategy::Plain(algorithm) => {
                 return with_shape!(self.layout.encoding, |shape| {
-                    plain::search(algorithm, &self.table(shape), shape.wanted(key), observer)
+                    plain::search(algorithm, &self.table(shape), shape.target(key), observer)
                 });
             }
         };
         if self.plan.has_distinct_heads {
             let shape = Heads { width: self.layout.encoding.width };
             let table = self.table(shape);
-            let place = guided::search(algorithm, (&table, guide), shape.wanted(key), observer)?;
+            let place = guided::search(algorithm, (&table, guide), shape.target(key), observer)?;
             if !self.is_false_match(place, key) {
                 return Ok(place);
             }
         }
         with_shape!(self.layout.encoding, |shape| {
-            guided::search(algorithm, (&self.table(shape), guide), shape.wanted(key), observer)
+            guided::search(algorithm, (&self.table(shape), guide), shape.target(key), observer)
         })
     }
 
@@ -161,7 +161,7 @@ impl<'a> SectionReader<'a> {
         match &self.plan.guide {
             Guide::Separators(tree) => {
                 let shape = ByteString { width };
-                let target = |index| shape.wanted(key(index)).bytes;
+                let target = |index| shape.target(key(index)).bytes;
                 let table = self.table(shape);
                 let hashes = match order {
                     // When all pages have been fetched, only CPU time matters, and hashing is
@@ -206,7 +206,7 @@ impl<'a> SectionReader<'a> {
         let table = self.table(shape);
         let mut fine = cache.get(self.pager);
         for (first, places) in (0..).step_by(LANES).zip(places.chunks_mut(LANES)) {
-            let target = |lane| shape.wanted(key(first + lane));
+            let target = |lane| shape.target(key(first + lane));
             let slow_lookups = lanes::search(&table, samples, fine.as_deref(), target, places)?;
             after_group(first, places)?;
             if slow_lookups > 0 {

@@ -206,7 +206,7 @@ impl Batch {
     /// Like [`push_span`](Self::push_span), but also sets the key's [joined](super::values::join)
     /// values.
     #[inline]
-    pub(crate) fn push_with(&mut self, key: Span<'_>, values: &[u8]) {
+    pub(crate) fn push_with_values(&mut self, key: Span<'_>, values: &[u8]) {
         if !values.is_empty() {
             self.values.push_joined(self.keys.len(), values);
         }
@@ -226,7 +226,7 @@ impl Batch {
     }
 
     /// Returns true if the batch contains a range of more than one key.
-    pub(crate) fn has_spans(&self) -> bool {
+    pub(crate) fn has_ranges(&self) -> bool {
         self.keys.has_ranges()
     }
 
@@ -242,7 +242,7 @@ impl Batch {
     }
 
     /// If the keys are byte strings of equal length, returns their concatenation and that length.
-    pub(crate) fn of_one_width(&self) -> Option<(&[u8], usize)> {
+    pub(crate) fn fixed_width_keys(&self) -> Option<(&[u8], usize)> {
         let Raw::Bytes(first) = (!self.is_empty()).then(|| self.raw(0))? else { return None };
         let mut pairs = self.keys.ends.windows(2);
         let all_same_width = pairs.all(|pair| pair[1] - pair[0] == first.len());

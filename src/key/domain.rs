@@ -118,7 +118,7 @@ fn bit_for_labels(labels: usize) -> u128 {
 /// A covering name is skipped unless its [bit](covering_bit) is set in `covering`. `buffer` is used
 /// as scratch space.
 #[inline]
-pub fn each_holder(
+pub fn for_each_matching_name(
     name: &[u8],
     covering: u128,
     buffer: &mut Vec<u8>,

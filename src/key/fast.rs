@@ -20,7 +20,9 @@ use crate::sys::{self, AsciiKind};
 pub fn read(schema: Schema, text: &[u8], spans: &[Range<u32>], keys: &mut PackedKeys) {
     match schema.key_type {
         KeyType::U64 | KeyType::I64 => read_integers(schema, text, spans, &mut keys.numbers),
-        KeyType::Ipv4 => sys::read_ipv4(text, spans, |address| keys.numbers.push(address.into())),
+        KeyType::Ipv4 => {
+            sys::parse_ipv4_batch(text, spans, |address| keys.numbers.push(address.into()))
+        }
         KeyType::Ipv6 => read_addresses(schema, text, spans, keys),
         KeyType::Uuid => {
             let hyphenated = slices(text, spans).take_while(|slice| slice.len() == UUID_LENGTH);
@@ -28,7 +30,7 @@ pub fn read(schema: Schema, text: &[u8], spans: &[Range<u32>], keys: &mut Packed
         }
         KeyType::Hex => {
             let on_key = |end| push_key_end(end, &mut keys.ends);
-            sys::read_hex(text, spans, schema.lengths, &mut keys.bytes, on_key);
+            sys::parse_hex_batch(text, spans, schema.lengths, &mut keys.bytes, on_key);
         }
         KeyType::Text | KeyType::Bytes => {
             let kind = if schema.ignores_case { AsciiKind::Folded } else { AsciiKind::Printable };
@@ -51,7 +53,7 @@ fn slices<'a>(text: &'a [u8], spans: &[Range<u32>]) -> impl Iterator<Item = &'a 
 fn read_addresses(schema: Schema, text: &[u8], mut spans: &[Range<u32>], keys: &mut PackedKeys) {
     loop {
         let keys_before = keys.len();
-        sys::read_ipv4(text, spans, |address| {
+        sys::parse_ipv4_batch(text, spans, |address| {
             let address = Ipv4Addr::from(address);
             // An index of ranges stores IPv4 separately from IPv6, rather than as mapped addresses.
             if schema.has_ranges {
@@ -80,7 +82,7 @@ fn read_integers(schema: Schema, text: &[u8], spans: &[Range<u32>], numbers: &mu
     let is_signed = schema.key_type.is_signed();
     let max_value = if is_signed { i64::MAX.cast_unsigned() } else { u64::MAX };
     let rank_of_zero = if is_signed { rank_i64(0) } else { 0 };
-    sys::read_decimals(text, spans, |value| {
+    sys::parse_decimals(text, spans, |value| {
         let fits = value <= max_value;
         if fits {
             numbers.push(value ^ rank_of_zero);
@@ -92,7 +94,7 @@ fn read_integers(schema: Schema, text: &[u8], spans: &[Range<u32>], numbers: &mu
 #[inline]
 fn read_strings(kind: AsciiKind, text: &[u8], spans: &[Range<u32>], keys: &mut PackedKeys) {
     let on_key = |end| push_key_end(end, &mut keys.ends);
-    sys::read_ascii(text, spans, kind, &mut keys.bytes, on_key);
+    sys::parse_ascii(text, spans, kind, &mut keys.bytes, on_key);
 }
 
 /// Records a key that extends from the end of the previous key to `end`. Returns false if the key

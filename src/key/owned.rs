@@ -57,7 +57,7 @@ impl Key {
         let first = self.raw();
         let mut buffer = [0; 16];
         let last = match self.last.as_deref() {
-            Some(&ordinal) => first.sibling(ordinal, &mut buffer),
+            Some(&ordinal) => first.with_ordinal(ordinal, &mut buffer),
             None => first,
         };
         [Self::new(self.key_type, first), Self::new(self.key_type, last)]
@@ -84,7 +84,7 @@ impl Key {
         self.raw().print(self.key_type, out);
         if let Some(&last) = self.last.as_deref() {
             out.push(b'-');
-            self.raw().sibling(last, &mut [0; 16]).print(self.key_type, out);
+            self.raw().with_ordinal(last, &mut [0; 16]).print(self.key_type, out);
         }
     }
 

@@ -30,7 +30,7 @@ impl Raw<'_> {
     /// Returns the key with the given [ordinal](Self::ordinal), using the same variant as `self`.
     /// For `Bytes`, the 16 bytes are written to `buffer`.
     #[inline]
-    pub fn sibling(self, ordinal: u128, buffer: &mut [u8; 16]) -> Raw<'_> {
+    pub fn with_ordinal(self, ordinal: u128, buffer: &mut [u8; 16]) -> Raw<'_> {
         match self {
             Self::Number(_) => Raw::Number(ordinal as u64),
             Self::Bytes(_) => {

@@ -13,7 +13,7 @@ const SEPARATOR: u8 = 0xff;
 const MAX_VALUE_BYTES: usize = 64 << 10;
 /// The maximum number of columns. It ensures that the length of a key's joined values fits in the
 /// 23 bits that the file format has for it.
-pub const MOST_COLUMNS: usize = 100;
+pub const MAX_COLUMNS: usize = 100;
 
 /// The values stored with one key, one for each column that the index was built with.
 ///

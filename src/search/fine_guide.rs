@@ -20,7 +20,7 @@
 
 use super::shape::Shape;
 use super::table::{Pages, Table};
-use crate::format::PAGE;
+use crate::format::PAGE_BYTES;
 use crate::sys;
 
 /// The maximum number of windows per page.
@@ -123,7 +123,7 @@ impl FineGuide {
         let window_starts = (self.window_slots..key_count as usize).step_by(self.window_slots);
         for (mark, slot) in marks.iter_mut().zip(window_starts) {
             *mark = mark_between::<S>(low, shape.load(page, slot), high);
-            sys::prefetch(page, PAGE + slot * shape.width());
+            sys::prefetch(page, PAGE_BYTES + slot * shape.width());
         }
         PageMarks(marks)
     }

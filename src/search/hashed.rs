@@ -8,7 +8,7 @@ use super::cost::{KeyRead, Observer, Step};
 use super::shape::ByteString;
 use super::table::{Pages, Place, Table};
 use crate::error::Result;
-use crate::format::hashes::{self, Finding, HashTable};
+use crate::format::hashes::{self, HashMatch, HashTable};
 use crate::format::{Page, Section};
 
 /// Returns the place of `key`, which must not be wider than the section's slots. The place of an
@@ -59,7 +59,7 @@ pub fn search(
 /// Returns true if the hash table has an entry whose position is within this section. An entry for
 /// a key of a different length belongs to another section, so it may be out of range.
 #[inline]
-pub(super) fn is_in_section(finding: Finding, section: &Section) -> bool {
+pub(super) fn is_in_section(finding: HashMatch, section: &Section) -> bool {
     finding.has_entry & (u64::from(finding.position) < section.count)
 }
 

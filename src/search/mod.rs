@@ -20,7 +20,6 @@ pub mod guided;
 pub mod hashed;
 pub mod lanes;
 pub mod plain;
-pub mod roughness;
 mod samples;
 mod separators;
 pub mod shape;
@@ -28,6 +27,7 @@ mod strategy;
 mod table;
 #[cfg(test)]
 mod tests;
+pub mod unevenness;
 mod window;
 
 pub use cost::{Cost, KeyRead, Meter, Observer, Step};

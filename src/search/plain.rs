@@ -71,7 +71,7 @@ pub fn search<'a, S: Shape>(
         let (page, slot) = table.section.locate(rank);
         return Ok(Place::new(page, slot, found));
     }
-    table.prove_absent(key, rank)?.ok_or_else(|| table.pages.misfit(table.proof_page(rank)))
+    table.prove_absent(key, rank)?.ok_or_else(|| table.pages.mismatch_error(table.proof_page(rank)))
 }
 
 /// The state of a plain search of a sorted array `A`.

@@ -17,7 +17,7 @@ use super::shape::Shape;
 use super::table::{Pages, Segment, Table};
 use crate::error::Result;
 use crate::format::samples::{self, GuideLevel};
-use crate::format::{PAGE, Page, Section};
+use crate::format::{PAGE_BYTES, Page, Section};
 
 /// Nodes are identified by their byte offset in the file. No node starts at offset 0, so that value
 /// means "no node".
@@ -46,7 +46,7 @@ impl Samples {
         };
         if let Some(root) = guide.levels.first() {
             let child_node = |segment| guide.follow_link(file, 0, guide.root, segment);
-            guide.root_children = (0..root.fan).map(child_node).collect();
+            guide.root_children = (0..root.fanout).map(child_node).collect();
         }
         guide
     }
@@ -60,7 +60,7 @@ impl Samples {
     ) -> impl Iterator<Item = &'a [u8]> {
         let width = section.encoding.width;
         let (smallest, largest) = header[section.ends()].split_at(width);
-        let sample_count = self.levels.first().map_or(0, |root| root.fan - 1);
+        let sample_count = self.levels.first().map_or(0, |root| root.fanout - 1);
         // Skip the last sample, because the segment that it starts may contain only one key.
         let samples = header[section.ends().end..].chunks(width);
         let samples = samples.take(sample_count.saturating_sub(1));
@@ -80,7 +80,7 @@ impl Samples {
     /// Returns the child node for one segment of `node`, or [`NO_NODE`] if it has none.
     #[inline]
     fn child_node(&self, file: &[Page], depth: usize, node: usize, segment: usize) -> usize {
-        debug_assert!(segment < self.levels[depth].fan);
+        debug_assert!(segment < self.levels[depth].fanout);
         if depth == 0 {
             self.root_children[segment]
         } else {
@@ -92,13 +92,13 @@ impl Samples {
     /// ignored.
     fn follow_link(&self, file: &[Page], depth: usize, node: usize, segment: usize) -> usize {
         let level = &self.levels[depth];
-        let bytes = level.node(&file[node / PAGE], node % PAGE);
+        let bytes = level.node(&file[node / PAGE_BYTES], node % PAGE_BYTES);
         let Some(child) = level.child(bytes, segment) else {
             return NO_NODE;
         };
         debug_assert!(depth + 1 < self.levels.len(), "the last level has no links");
-        let (page, offset) = self.levels[depth + 1].place(child);
-        if self.guide_pages.contains(&page) { page as usize * PAGE + offset } else { NO_NODE }
+        let (page, offset) = self.levels[depth + 1].locate(child);
+        if self.guide_pages.contains(&page) { page as usize * PAGE_BYTES + offset } else { NO_NODE }
     }
 
     /// Returns the segment where `key` should be. The section must not be empty.
@@ -151,8 +151,8 @@ impl Samples {
         let offset = descent.next_node;
         debug_assert_ne!(offset, NO_NODE);
         let level = &self.levels[descent.depth];
-        let page = (offset / PAGE) as u64;
-        let samples = level.node(table.pages.checked(page)?, offset % PAGE);
+        let page = (offset / PAGE_BYTES) as u64;
+        let samples = level.node(table.pages.checked(page)?, offset % PAGE_BYTES);
         observer.touch(page);
         let node = SampleNode { level, page, samples, data_pages: descent.pages.clone() };
         let segment = node.segment_of(table, descent.key, observer);
@@ -195,7 +195,7 @@ impl<K: Copy> Descent<K> {
     /// Returns the page of the next node to read, or `None` if the descent has ended.
     #[inline]
     pub fn next_page(&self) -> Option<u64> {
-        (self.next_node != NO_NODE).then_some((self.next_node / PAGE) as u64)
+        (self.next_node != NO_NODE).then_some((self.next_node / PAGE_BYTES) as u64)
     }
 
     /// Returns the segment where the descent ended.
@@ -243,7 +243,8 @@ impl<'a> SampleNode<'a, '_> {
         observer: &mut Observer<'_>,
     ) -> usize {
         let Table { shape, section, .. } = *table;
-        let slots = Slots { bytes: self.samples, width: shape.width(), count: self.level.fan - 1 };
+        let slots =
+            Slots { bytes: self.samples, width: shape.width(), count: self.level.fanout - 1 };
         // Use `&` because `&&` would add a branch. Padding is as safe to load as a sample.
         let predicate = |slot| self.is_sample(slot) & (shape.load(self.samples, slot) <= key);
 

@@ -23,7 +23,7 @@ pub trait Pages {
     fn check(&self, pages: &mut [u64]) -> Result<()>;
 
     /// Returns the error for a page that is valid by itself but inconsistent with its neighbours.
-    fn misfit(&self, page: u64) -> Error;
+    fn mismatch_error(&self, page: u64) -> Error;
 
     /// Returns a page, checking it first if necessary.
     #[inline]

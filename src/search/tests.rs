@@ -43,7 +43,7 @@ impl Pages for RecordingPages {
         Ok(())
     }
 
-    fn misfit(&self, page: u64) -> Error {
+    fn mismatch_error(&self, page: u64) -> Error {
         panic!("valid page {page} was reported as inconsistent")
     }
 }
@@ -67,7 +67,7 @@ fn assert_lookups_agree<'a, S: Shape>(
         table.pages.take_checked();
         let mut expected_places = Vec::new();
         for &key in keys {
-            let target = table.shape.wanted(key);
+            let target = table.shape.target(key);
             let place = guided::search(Algorithm::Adaptive, (table, guide), target, &mut observer);
             observer.finish(false);
             expected_places.push(place.unwrap());
@@ -78,11 +78,11 @@ fn assert_lookups_agree<'a, S: Shape>(
         let mut places = vec![Place::default(); keys.len()];
         match guide {
             Guide::Samples(samples) => {
-                let target = |lane| table.shape.wanted(keys[lane]);
+                let target = |lane| table.shape.target(keys[lane]);
                 lanes::search(table, samples, None, target, &mut places).unwrap();
             }
             Guide::Separators(tree) => {
-                let target = |lane| strings.shape.wanted(keys[lane]).bytes;
+                let target = |lane| strings.shape.target(keys[lane]).bytes;
                 lanes::strings::search(&strings, tree, target, &mut places).unwrap();
             }
         }
@@ -111,7 +111,7 @@ fn assert_fine_guide_agrees<'a, S: Shape>(
     let Some(fine) = FineGuide::new(table) else { return };
     for keys in keys.chunks(LANES) {
         checked.replace(covered.clone());
-        let target = |lane: usize| table.shape.wanted(keys[lane]);
+        let target = |lane: usize| table.shape.target(keys[lane]);
         let mut places = vec![Place::default(); keys.len()];
         let uncovered = lanes::search(table, samples, Some(&fine), target, &mut places).unwrap();
         assert!(stride > 1 || uncovered == 0);

@@ -70,7 +70,7 @@ pub(super) fn blocks<'a>(
     whole.iter().chain([&*last])
 }
 
-/// Selects which strings [`read_ascii`](super::read_ascii) accepts, and whether it lowercases them.
+/// Selects which strings [`parse_ascii`](super::parse_ascii) accepts, and whether it lowercases them.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum AsciiKind {
     /// Strings that contain no control characters, and do not start or end with a space or a double

@@ -10,7 +10,7 @@ use memmap2::{Advice, Mmap};
 
 /// Opens a file for reading. Unlike `File::open`, this does not block on a named pipe that has no
 /// writer.
-pub fn open_without_waiting(path: &Path) -> io::Result<File> {
+pub fn open_nonblocking(path: &Path) -> io::Result<File> {
     match OpenOptions::new().read(true).custom_flags(libc::O_NONBLOCK).open(path) {
         // Another process, such as a file server, has a lease on the file. The first attempt asked
         // it to release the lease, so wait for that.

@@ -23,7 +23,7 @@ pub fn available_memory() -> u64 {
 ///
 /// This is the smallest of half the physical memory, half the cgroup limit, and a quarter of the
 /// `ulimit` limits. The last fraction is lower because threads also consume address space.
-pub fn memory_to_plan_with() -> u64 {
+pub fn build_memory_budget() -> u64 {
     let mut bytes = physical_memory() / 2;
     if let Some(limit) = cgroup_limit(Path::new("/")) {
         bytes = bytes.min(limit / 2);

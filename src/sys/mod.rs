@@ -18,13 +18,15 @@ mod text;
 
 pub use byte_set::{AsciiKind, BLOCK_BYTES, ByteSet};
 pub use cpu::{prefetch, with_simd};
-pub use file::{Map, is_same_file, open_without_waiting, start_writeback};
-pub use memory::{available_memory, memory_to_plan_with, zeroed_words};
+pub use file::{Map, is_same_file, open_nonblocking, start_writeback};
+pub use memory::{available_memory, build_memory_budget, zeroed_words};
 pub use replace::{
-    link_unnamed, lock_alone, read_acl, rename_obstacle, unnamed_file, without_signals, write_acl,
+    link_unnamed, lock_for_writing, read_acl, rename_obstacle, unnamed_file, with_signals_blocked,
+    write_acl,
 };
 pub use text::{
-    as_ascii, classify, for_each_position, read_ascii, read_decimals, read_hex, read_ipv4,
+    as_ascii, classify, for_each_position, parse_ascii, parse_decimals, parse_hex_batch,
+    parse_ipv4_batch,
 };
 
 /// Whether Linux-specific and CPU-specific code may be used.

@@ -76,7 +76,7 @@ mod linux {
     /// one. Another program's write lock makes this function fail. Its read lock can hide other
     /// writers, because the kernel reports only one conflicting lock. Success therefore does not
     /// guarantee that the caller is the only writer.
-    pub fn lock_alone(file: &File) -> io::Result<()> {
+    pub fn lock_for_writing(file: &File) -> io::Result<()> {
         let fcntl = |command: libc::c_int, kind: libc::c_int| {
             // SAFETY: the `flock` struct contains only integers, so all zeros is a valid value.
             let mut lock: libc::flock = unsafe { std::mem::zeroed() };
@@ -151,7 +151,7 @@ mod fallback {
     ///
     /// This fallback uses `flock`, so the lock may be held by a script that runs
     /// `flock FILE sortedfind merge` and is itself waiting for this process.
-    pub fn lock_alone(file: &File) -> io::Result<()> {
+    pub fn lock_for_writing(file: &File) -> io::Result<()> {
         let deadline = Instant::now() + Duration::from_secs(1);
         loop {
             match file.try_lock() {
@@ -173,7 +173,7 @@ mod fallback {
 }
 
 /// Runs `work` with all blockable signals blocked on the current thread.
-pub fn without_signals<T>(work: impl FnOnce() -> T) -> T {
+pub fn with_signals_blocked<T>(work: impl FnOnce() -> T) -> T {
     // SAFETY: signal sets contain only integers, so all zeros is a valid value. Every pointer
     // refers to a live set.
     let previous = unsafe {

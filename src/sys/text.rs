@@ -55,21 +55,21 @@ pub fn as_ascii(bytes: &[u8]) -> Option<&str> {
 /// Parses decimal integers that have no sign and no leading zeros, and passes each one to `emit`.
 /// Stops if `emit` returns false.
 #[inline]
-pub fn read_decimals(text: &[u8], spans: &[Range<u32>], emit: impl FnMut(u64) -> bool) {
+pub fn parse_decimals(text: &[u8], spans: &[Range<u32>], emit: impl FnMut(u64) -> bool) {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
         // SAFETY: `has_avx2` confirmed every CPU feature that the function requires.
-        unsafe { avx2::read_decimals(text, spans, emit) };
+        unsafe { avx2::parse_decimals(text, spans, emit) };
     }
 }
 
 /// Parses dotted IPv4 addresses, and passes each one to `emit`.
 #[inline]
-pub fn read_ipv4(text: &[u8], spans: &[Range<u32>], emit: impl FnMut(u32)) {
+pub fn parse_ipv4_batch(text: &[u8], spans: &[Range<u32>], emit: impl FnMut(u32)) {
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
         // SAFETY: `has_avx2` confirmed every CPU feature that the function requires.
-        unsafe { avx2::read_ipv4(text, spans, emit) };
+        unsafe { avx2::parse_ipv4_batch(text, spans, emit) };
     }
 }
 
@@ -80,7 +80,7 @@ pub fn read_ipv4(text: &[u8], spans: &[Range<u32>], emit: impl FnMut(u32)) {
 /// Stops if `emit` returns false. After an early stop, `out` may have extra bytes after the last
 /// accepted digest.
 #[inline]
-pub fn read_hex(
+pub fn parse_hex_batch(
     text: &[u8],
     spans: &[Range<u32>],
     lengths: u64,
@@ -90,14 +90,14 @@ pub fn read_hex(
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
         // SAFETY: `has_avx2` confirmed every CPU feature that the function requires.
-        unsafe { avx2::read_hex(text, spans, lengths, out, emit) };
+        unsafe { avx2::parse_hex_batch(text, spans, lengths, out, emit) };
     }
 }
 
 /// Validates non-empty strings of the given kind. It appends them to `out` and calls `emit` in the
-/// same way as [`read_hex`].
+/// same way as [`parse_hex_batch`].
 #[inline]
-pub fn read_ascii(
+pub fn parse_ascii(
     text: &[u8],
     spans: &[Range<u32>],
     kind: AsciiKind,
@@ -107,6 +107,6 @@ pub fn read_ascii(
     #[cfg(target_arch = "x86_64")]
     if has_avx2() {
         // SAFETY: `has_avx2` confirmed every CPU feature that the function requires.
-        unsafe { avx2::read_ascii(text, spans, kind, out, emit) };
+        unsafe { avx2::parse_ascii(text, spans, kind, out, emit) };
     }
 }

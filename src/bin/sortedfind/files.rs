@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail};
 use sortedfind::engine::display::pluralize;
-use sortedfind::engine::suggest::describe::refusal;
+use sortedfind::engine::suggest::describe::describe_invalid_key;
 use sortedfind::{Index, Info, Key};
 
 use crate::system;
@@ -30,7 +30,9 @@ pub fn open(path: &Path) -> Result<Index> {
 pub fn key(index: &Index, path: &Path, text: &OsStr) -> Result<Key> {
     let schema = index.schema();
     let text = text.as_bytes();
-    schema.parse(text).map_err(|_| anyhow!("{}: {}", path.display(), refusal(schema, text)))
+    schema
+        .parse(text)
+        .map_err(|_| anyhow!("{}: {}", path.display(), describe_invalid_key(schema, text)))
 }
 
 /// Parts the inputs from the output. They are one list to the parser, so that options may stand

@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use sortedfind::Index;
 use sortedfind::engine::display::escape_controls;
 use sortedfind::engine::text::Delimiter;
-use sortedfind::engine::text::cell::trimmed;
+use sortedfind::engine::text::cell::trim_span;
 
 use crate::output::{self};
 
@@ -111,7 +111,7 @@ impl ValueWriter {
         let is_last = column + 1 == self.columns;
         if matches!(self.style, ValueStyle::Members(_)) || !is_formula(value) {
             // A reader would trim the blanks off a cell that is not quoted.
-            let has_outer_blanks = trimmed(value.as_bytes(), 0..value.len()).len() < value.len();
+            let has_outer_blanks = trim_span(value.as_bytes(), 0..value.len()).len() < value.len();
             self.write(value, has_outer_blanks, is_last, out);
         } else {
             self.write_formula(value, is_last, out);

@@ -39,7 +39,7 @@ fn suggester_among<'a>(
     inputs: &'a [Arc<SniffedInput>],
     options: &'a InputOptions,
 ) -> Suggester<'a> {
-    let mut suggester = Suggester::new(options, Goal::List, &input.excerpt);
+    let mut suggester = Suggester::new(options, Goal::Build, &input.excerpt);
     let others = inputs.iter().filter(|other| !ptr::eq(input, &***other));
     suggester.other_inputs.extend(others.map(|other| &other.excerpt));
     suggester
@@ -281,11 +281,11 @@ impl BuildCheck<'_> {
 
     /// A feed of indicators may have addresses, domains and digests, one to a line.
     fn mixed_kinds(&self) -> Option<Message> {
-        if !self.is_detected_text() || self.options.matcher.searches() {
+        if !self.is_detected_text() || self.options.matcher.is_search() {
             return None;
         }
         let input = self.first_input();
-        let try_reading = |options: &InputOptions| Trial::run(options, Goal::List, &input.excerpt);
+        let try_reading = |options: &InputOptions| Trial::run(options, Goal::Build, &input.excerpt);
         let gather = |key_type| {
             let matcher = Matcher::Anywhere;
             try_reading(&InputOptions { matcher, key_type: Some(key_type), ..self.options.clone() })
@@ -318,7 +318,7 @@ impl BuildCheck<'_> {
         if self.is_detected_text() {
             variants.push(as_text(self.options));
         }
-        let remedy = if looks_like_comment(&first.record)
+        let effect = if looks_like_comment(&first.record)
             || without_trailing_comment(&first.record) == first.record
         {
             "drop".to_owned()
@@ -327,7 +327,7 @@ impl BuildCheck<'_> {
         };
         let text = format!(
             "keys were taken from what looks like a comment on {}; the first is line {}: {}, which \
-             --comments would {remedy}",
+             --comments would {effect}",
             pluralize(count, "line"),
             first.line,
             quoted(&first.record)
@@ -352,10 +352,10 @@ impl BuildCheck<'_> {
         // The type may have been detected in another input.
         let options = InputOptions { key_type: Some(KeyType::Ipv6), ..self.options.clone() };
         let input = self.sampled.iter().find(|input| {
-            let suggester = Suggester::new(&options, Goal::List, &input.excerpt);
-            !suggester.suggest(&Problem::WrongFamily).is_empty()
+            let suggester = Suggester::new(&options, Goal::Build, &input.excerpt);
+            !suggester.suggest(&Problem::MaybeIpv4).is_empty()
         })?;
-        let trials = suggester_among(input, &self.sampled, &options).suggest(&Problem::WrongFamily);
+        let trials = suggester_among(input, &self.sampled, &options).suggest(&Problem::MaybeIpv4);
         let mut text = "its decimal numbers were read as IPv6 addresses, but all are small \
                             enough to be IPv4"
             .to_owned();
@@ -372,8 +372,8 @@ impl BuildCheck<'_> {
         }
         let input = self.first_input();
         let suggester = suggester_among(input, &self.sampled, self.options);
-        let mut trials = suggester.suggest(&Problem::WrongFamily);
-        trials.retain(Trial::are_addresses_usable);
+        let mut trials = suggester.suggest(&Problem::MaybeIpv4);
+        trials.retain(Trial::has_plausible_addresses);
         if trials.is_empty() {
             return None;
         }

@@ -25,7 +25,7 @@ pub struct LeakFinder {
 
 impl LeakFinder {
     pub fn new(options: &InputOptions, is_inverted: bool) -> Self {
-        let reads_whole_lines = !options.has_field() && !options.matcher.searches();
+        let reads_whole_lines = !options.has_field() && !options.matcher.is_search();
         let can_leak = is_inverted && reads_whole_lines;
         Self { end_offset: AtomicU64::new(if can_leak { u64::MAX } else { 0 }) }
     }

@@ -115,12 +115,14 @@ impl Message {
         options: &InputOptions,
         goal: Goal<'_>,
     ) -> anyhow::Error {
-        let LayoutError { name, reason, excerpt, remedy } = match error.downcast() {
+        let LayoutError { name, reason, excerpt, suggested_options } = match error.downcast() {
             Ok(layout_error) => layout_error,
             Err(other) => return other,
         };
-        let problem = match remedy {
-            Some(remedy) => Problem::Ambiguous { record: b"", variants: vec![*remedy] },
+        let problem = match suggested_options {
+            Some(suggested_options) => {
+                Problem::Ambiguous { record: b"", variants: vec![*suggested_options] }
+            }
             None => Problem::NoKeys,
         };
         let suggester = Suggester::new(options, goal, &excerpt);
@@ -131,13 +133,13 @@ impl Message {
     pub(super) fn for_layout(input: &SniffedInput, suggester: &Suggester<'_>) -> Option<Self> {
         let layout = input.layout();
         Some(match layout.warning.as_ref()? {
-            LayoutWarning::AmbiguousDelimiter(RivalDelimiter { rival, own_key, other_key }) => {
+            LayoutWarning::AmbiguousDelimiter(RivalDelimiter { rival, chosen_key, rival_key }) => {
                 let chosen = layout.dialect.splitter.delimiter;
                 let text = format!(
                     "columns are taken to be parted by {chosen}, which gives the key {}, but {rival} \
                      would give {}",
-                    quoted(own_key),
-                    quoted(other_key)
+                    quoted(chosen_key),
+                    quoted(rival_key)
                 );
                 let with = |delimiter| InputOptions {
                     delimiter: Some(delimiter),
@@ -199,7 +201,7 @@ fn flags_of(options: &InputOptions) -> Vec<Flag> {
         Flag::with_values("field", &options.fields.key),
         Flag::with_values("end", &options.fields.end),
         Flag::with_values("value", &options.fields.values),
-        Flag::with_values("delimiter", options.delimiter.map(|delimiter| delimiter.argument())),
+        Flag::with_values("delimiter", options.delimiter.map(|delimiter| delimiter.to_argument())),
         Flag::switch("header", options.header == Some(true)),
         Flag::switch("no-header", options.header == Some(false)),
         Flag::switch("comments", options.drops_comments),

@@ -111,7 +111,7 @@ impl<'a> QueryCheck<'a> {
     }
 
     fn suggester(&self, index: usize) -> Suggester<'_> {
-        Suggester::new(self.options, Goal::Stream(&self.indexes[index].index), &self.input.excerpt)
+        Suggester::new(self.options, Goal::Query(&self.indexes[index].index), &self.input.excerpt)
     }
 
     /// Records the next chunk. Returns the warnings that must be shown even if the input turns out
@@ -221,7 +221,7 @@ impl<'a> QueryCheck<'a> {
         let mut indexes = self.indexes.iter();
         let index = indexes.position(|named| named.index.key_type().is_scanned_by_word())?;
         let warning = Message::warning(&self.input.name, text);
-        Some(warning.with_suggestions(&self.suggester(index), &Problem::KeyWithin { record }))
+        Some(warning.with_suggestions(&self.suggester(index), &Problem::KeyInsideLine { record }))
     }
 
     fn formula_warning(&self) -> Option<Message> {
@@ -294,7 +294,7 @@ impl QueryCheck<'_> {
                 "no whole line was found, and it is JSON, so --field must name a member ({json_fields})"
             )),
             Structure::Json { form: JsonForm::Document, .. } => {
-                Some(format!("no line was found, and {}", JsonForm::NOT_LINE_BASED))
+                Some(format!("no line was found, and {}", JsonForm::NOT_LINE_BASED_MESSAGE))
             }
         }
     }

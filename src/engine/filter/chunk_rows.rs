@@ -50,11 +50,13 @@ impl ChunkRows {
             }
             let (earlier, rest) = self.by_index.split_at_mut(index);
             match last_read.replace(index) {
-                Some(last) => rows::read_after(dialect, &mut earlier[last], chunk, &mut rest[0]),
+                Some(last) => {
+                    rows::read_reusing_lines(dialect, &mut earlier[last], chunk, &mut rest[0])
+                }
                 None => drop(rows::read(dialect, chunk, &mut rest[0])),
             }
         }
-        self.merge_if(dialects.len() > 1 || dialects[0].has_alternatives());
+        self.merge_if(dialects.len() > 1 || dialects[0].has_alternative_fields());
     }
 
     /// Takes rows that were parsed elsewhere, one entry for each index. Their keys must be in the

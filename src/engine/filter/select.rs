@@ -222,7 +222,7 @@ impl Selection {
 
     fn count(&mut self, rules: &SelectionRules, lookups: &Lookups<'_>, selected_lines: u64) {
         // The same text may be several keys: a word and its components, or one cell for each index.
-        let counts_distinct = if lookups.by_index[0].dialect.matcher.searches() {
+        let counts_distinct = if lookups.by_index[0].dialect.matcher.is_search() {
             rules.counts_absent_keys
         } else {
             lookups.by_index.len() > 1

@@ -25,7 +25,9 @@ mod tests;
 
 pub use path::{FieldMatch, Path, Sibling, elements, objects, visit_fields};
 pub use plain::PlainField;
-pub use records::Records;
-pub use shape::{contains_objects, is_json_line, is_json_sequence, opens_document, paths};
-pub use string::{unescape, unescape_loosely};
-pub use syntax::begins_object;
+pub use records::RecordReader;
+pub use shape::{
+    contains_objects, is_json_line, is_json_sequence, paths, starts_multiline_document,
+};
+pub use string::{unescape, unescape_with_offsets};
+pub use syntax::starts_with_object;

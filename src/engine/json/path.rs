@@ -18,8 +18,8 @@ use memchr::{memchr2_iter, memmem};
 
 use super::string::unescape;
 use super::syntax::{
-    FieldStart, Result, SyntaxError, begins_object, field_at, first_item, is_whitespace, next_byte,
-    next_item, value_end,
+    FieldStart, Result, SyntaxError, field_at, first_item, is_whitespace, next_byte, next_item,
+    starts_with_object, value_end,
 };
 
 /// The maximum number of nested arrays whose elements are searched. This bounds the recursion.
@@ -31,7 +31,7 @@ const MAX_ARRAY_DEPTH: usize = 64;
 pub struct Path(String);
 
 impl Path {
-    /// Parses a path. The jq syntax, as in `.Records[].id`, is also accepted, unless `sample`
+    /// Parses a path. The jq syntax, as in `.RecordReader[].id`, is also accepted, unless `sample`
     /// contains a name that literally includes the leading dot or the brackets.
     pub fn new(name: &str, sample: &[u8]) -> Self {
         let has_name =
@@ -315,7 +315,7 @@ fn next_container(record: &[u8], root: usize) -> Result<Option<usize>> {
         end => end?,
     };
     while let Some(start) = skip_separators(record, end) {
-        if begins_object(&record[start..]) {
+        if starts_with_object(&record[start..]) {
             return Ok(Some(start));
         }
         match value_end(record, start) {

@@ -33,7 +33,7 @@ use std::mem;
 use memchr::{memchr2, memchr2_iter};
 
 use super::path::{Path, decoded_name, split_index, strip_name};
-use super::shape::{LOOKAHEAD_BYTES, first_element, opens_document};
+use super::shape::{LOOKAHEAD_BYTES, first_element, starts_multiline_document};
 use super::syntax::{self, Skipper, SyntaxError, is_whitespace};
 use crate::engine::text::{ByteStream, MAX_RECORD_BYTES, clone_error};
 
@@ -50,7 +50,7 @@ enum OpenContainer {
 }
 
 /// A reader that converts a stream of JSON into single-line records.
-pub struct Records {
+pub struct RecordReader {
     input: BufferedInput,
     output: RecordWriter,
     /// The alternative paths at which a key may be found. There is at least one.
@@ -77,7 +77,7 @@ pub struct Records {
     pending_error: Option<io::Error>,
 }
 
-impl Records {
+impl RecordReader {
     /// Creates a reader whose input is `start` followed by `rest`.
     pub fn new(
         start: Vec<u8>,
@@ -112,13 +112,13 @@ impl Records {
         }
     }
 
-    fn has_alternatives(&self) -> bool {
+    fn has_alternative_fields(&self) -> bool {
         self.key_paths.len() > 1
     }
 
     /// Returns true if `lines` may contain arrays that must be split even in a standalone line.
     fn must_split(&self, lines: &[u8]) -> bool {
-        self.has_alternatives() && lines.contains(&b'[')
+        self.has_alternative_fields() && lines.contains(&b'[')
     }
 
     /// Processes one line, field or element. Returns false at the end of the input.
@@ -192,7 +192,7 @@ impl Records {
     fn copy_plain_lines(&mut self) -> bool {
         let text = self.input.text();
         let text = &text[..text.len().min(READ_BYTES)];
-        if text[0] != b'{' || self.has_alternatives() {
+        if text[0] != b'{' || self.has_alternative_fields() {
             return false;
         }
         let mut run = None;
@@ -228,10 +228,12 @@ impl Records {
                 // must be separated.
                 Ok(end) => is_long || must_split || line[end..].contains(&b'{'),
                 // The last line of a log may be truncated and still contain its key.
-                Err(SyntaxError::Truncated) => is_long || next.is_some() && opens_document(text),
+                Err(SyntaxError::Truncated) => {
+                    is_long || next.is_some() && starts_multiline_document(text)
+                }
                 Err(SyntaxError::Invalid) => false,
             },
-            [b'[', ..] => syntax::value_end(line, 0).is_ok() || opens_document(text),
+            [b'[', ..] => syntax::value_end(line, 0).is_ok() || starts_multiline_document(text),
             _ => false,
         })
     }
@@ -279,7 +281,7 @@ impl Records {
         self.open.pop();
         self.expects_comma = true;
         let fields_form_record =
-            !self.has_row_array || self.has_alternatives() && self.has_key_field;
+            !self.has_row_array || self.has_alternative_fields() && self.has_key_field;
         if self.open.is_empty() && fields_form_record {
             let record = self.output.begin_record(self.document_line.max(self.output.line));
             record.push(b'{');
@@ -302,7 +304,7 @@ impl Records {
         let key_remainder = key_remainders.min_by_key(|rest| rest.len());
         let other_remainders =
             || self.other_paths.iter().filter_map(|other| strip_name(other.as_bytes(), &path));
-        let is_done = self.has_row_array && !self.has_alternatives();
+        let is_done = self.has_row_array && !self.has_alternative_fields();
         if is_done || key_remainder.is_none() && other_remainders().next().is_none() {
             return self.input.read_value(None);
         }
@@ -339,7 +341,7 @@ impl Records {
     }
 }
 
-impl Read for Records {
+impl Read for RecordReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.output.unread().len() < buffer.len() && self.pending_error.is_none() {
             match self.step() {

@@ -50,7 +50,7 @@ pub fn contains_objects(text: &[u8]) -> bool {
 
 /// Returns true if `text` starts with an object or an array that continues past the first line. The
 /// value may be truncated, because `text` is only a sample.
-pub fn opens_document(text: &[u8]) -> bool {
+pub fn starts_multiline_document(text: &[u8]) -> bool {
     let text = text.trim_ascii_start();
     if !matches!(text.first(), Some(b'{' | b'[')) {
         return false;

@@ -26,7 +26,7 @@ pub fn unescape(mut escaped: &[u8]) -> Option<Cow<'_, [u8]>> {
 ///
 /// Returns the decoded text and a table of offsets. The table gives the offset in `escaped` of each
 /// decoded byte, and has one more entry for the end of the text.
-pub fn unescape_loosely(escaped: &[u8]) -> (Vec<u8>, Vec<u32>) {
+pub fn unescape_with_offsets(escaped: &[u8]) -> (Vec<u8>, Vec<u32>) {
     let mut text = Vec::new();
     let mut source_offsets = Vec::new();
     let mut position = 0;

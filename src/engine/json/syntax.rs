@@ -283,7 +283,7 @@ pub fn field_at(text: &[u8], start: usize) -> Result<FieldStart<'_>> {
 
 /// Returns true if a line starts like a JSON object. The rest of the line is not checked, so it may
 /// be truncated or invalid.
-pub fn begins_object(line: &[u8]) -> bool {
+pub fn starts_with_object(line: &[u8]) -> bool {
     let Some(rest) = line.trim_ascii_start().strip_prefix(b"{") else { return false };
     matches!(rest.trim_ascii_start(), [b'"' | b'}', ..])
 }

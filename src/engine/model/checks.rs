@@ -17,7 +17,7 @@ use regex::bytes::Regex;
 
 use super::lines::{self, KindAndKeys};
 use super::tree::{self, JsonKind, JsonNode};
-use crate::engine::json::{Path, Records};
+use crate::engine::json::{Path, RecordReader};
 use crate::engine::rows::{
     self, Dialect, Fields, KeyLocation, LineKind, Matcher, Purpose, RowError, Rows,
     without_line_end,
@@ -168,12 +168,12 @@ fn open_input(bytes: &[u8], arrival: Arrival, text_options: TextOptions) -> Resu
 fn open_reader(config: &Config, bytes: &[u8], arrival: Arrival) -> Result<Reader> {
     let options = &config.options;
     let Some(schema) = config.stream_schema else {
-        options.check_for_list()?;
+        options.validate_for_build()?;
         let input = open_input(bytes, arrival, options.text_options(options.known_type()))?;
         return Reader::for_single_list(input, options);
     };
     let key_type = Some(schema.key_type());
-    options.check(key_type)?;
+    options.validate(key_type)?;
     let text_options = TextOptions { keeps_original: true, ..options.text_options(key_type) };
     let input = open_input(bytes, arrival, text_options)?;
     Reader::for_stream(input, options, &[schema])
@@ -278,7 +278,7 @@ pub fn arrival_does_not_change_the_result(option_bytes: OptionBytes, bytes: &[u8
         let may_differ_before_error = !config.is_stream() || has_pauses || is_late_utf16;
 
         if has_pauses && let Some(layout_error) = layout_error {
-            has_asked_for_flag = layout_error.remedy.is_some();
+            has_asked_for_flag = layout_error.suggested_options.is_some();
             // A short input that can be read at once must not be rejected without naming a flag.
             let is_short_and_readable = expected_outcome.is_ok() && expected.len() <= 20;
             assert!(has_asked_for_flag || !is_short_and_readable, "{layout_error}");
@@ -407,12 +407,12 @@ pub fn json_document_matches_its_tree(option_bytes: OptionBytes, document: &[u8]
         ..Dialect::lines(KeyType::Bytes.into())
     };
 
-    // `Records` starts with the text that was read ahead, which may end at any offset.
+    // `RecordReader` starts with the text that was read ahead, which may end at any offset.
     let read_ahead_len = document.len().min(option_bytes[3].into());
     let (read_ahead, rest) = document.split_at(read_ahead_len);
     let rest = Box::new(Cursor::new(rest.to_vec()));
     let mut records =
-        Records::new(read_ahead.to_vec(), rest, paths.key.clone(), paths.values.clone());
+        RecordReader::new(read_ahead.to_vec(), rest, paths.key.clone(), paths.values.clone());
     let mut text = Vec::new();
     let outcome = records.read_to_end(&mut text);
     let mut rows = Rows::default();
@@ -473,16 +473,16 @@ pub fn every_suggestion_works(option_bytes: OptionBytes, bytes: &[u8]) -> usize 
     let Config { options, stream_schema: None } = Config::new(option_bytes) else { return 0 };
     // The bytes are used as the excerpt directly, so they must not need decoding.
     let may_need_decoding = options.charset.is_some() || !bytes.is_ascii() || bytes.contains(&0);
-    if options.check_for_list().is_err() || may_need_decoding {
+    if options.validate_for_build().is_err() || may_need_decoding {
         return 0;
     }
 
     let excerpt = Excerpt { text: bytes.to_vec(), is_whole: true };
-    let suggester = Suggester::new(&options, Goal::List, &excerpt);
+    let suggester = Suggester::new(&options, Goal::Build, &excerpt);
     let record = bytes.split(|&byte| byte == b'\n').next().unwrap();
     let problem = match option_bytes[5] % 5 {
         0 => Problem::NoKeys,
-        1 => Problem::BadRow { record, error: RowError::NotAKey },
+        1 => Problem::BadRow { record, error: RowError::InvalidKey },
         2 => Problem::EmbeddedKeys,
         3 => Problem::ReadAsText,
         _ => Problem::DashedRange { record },

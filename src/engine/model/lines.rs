@@ -12,8 +12,8 @@ use crate::engine::rows::comments::{CommentRule, after_fields_marker};
 use crate::engine::rows::{Columns, Decoration, Dialect, Fields, KeyLocation, LineKind, Matcher};
 use crate::engine::text::Delimiter;
 use crate::engine::text::cell::{
-    has_content, is_address, is_footer, is_horizontal_rule, is_spreadsheet_error, trim_start,
-    trimmed,
+    has_content, is_address, is_footer, is_horizontal_rule, is_spreadsheet_error, trim_span,
+    trim_start,
 };
 use crate::{Batch, Key, KeyType, Schema};
 
@@ -87,7 +87,7 @@ fn is_comment(dialect: &Dialect, record: &SplitRecord<'_>) -> Option<bool> {
             CommentRule::Never
         }
         [b'#', ..] => dialect.comments.hash,
-        [b';' | b'!', ..] | [b'/', b'/', ..] => dialect.comments.other_marks,
+        [b';' | b'!', ..] | [b'/', b'/', ..] => dialect.comments.other_markers,
         _ => CommentRule::Never,
     };
     // A key in a list counts even if the schema has to be widened for it.
@@ -110,19 +110,19 @@ fn is_comment(dialect: &Dialect, record: &SplitRecord<'_>) -> Option<bool> {
         && record.fields.len() > 1;
     Some(match (rule, &dialect.location) {
         (CommentRule::Never, _) => false,
-        (CommentRule::IfShort, KeyLocation::Columns(columns)) => {
+        (CommentRule::IfTooFewFields, KeyLocation::Columns(columns)) => {
             columns.fields.all().any(|&column| column >= record.fields.len())
         }
-        (CommentRule::IfShort, _) => false,
+        (CommentRule::IfTooFewFields, _) => false,
         (CommentRule::IfKeyless, _) => !has_key()?,
-        (CommentRule::UnlessTagged, _) => !is_tagged || !has_key()?,
+        (CommentRule::UnlessHashtagRow, _) => !is_tagged || !has_key()?,
         (CommentRule::Always, _) => true,
     })
 }
 
 /// Whether a comment is a later header that gives a different name to a column that is read.
 fn changes_columns(dialect: &Dialect, record: &SplitRecord<'_>) -> bool {
-    let KeyLocation::Columns(Columns { fields, marked_header: Some(first), .. }) =
+    let KeyLocation::Columns(Columns { fields, comment_header: Some(first), .. }) =
         &dialect.location
     else {
         return false;
@@ -196,14 +196,14 @@ fn parse_row(dialect: &Dialect, record: &SplitRecord<'_>) -> Option<Row> {
                 row.is_bad |= entry_row.is_bad;
                 row.needs_wider_type |= entry_row.needs_wider_type;
             }
-            Err(EntryError::MissingJsonField) if dialect.matcher.searches() => {}
+            Err(EntryError::MissingJsonField) if dialect.matcher.is_search() => {}
             Err(_) => row.is_bad = true,
         }
     }
     if !dialect.is_list() {
         row.is_bad = row.keys.is_empty();
     }
-    row.is_bad |= row.keys.is_empty() && dialect.matcher.searches();
+    row.is_bad |= row.keys.is_empty() && dialect.matcher.is_search();
     Some(row)
 }
 
@@ -294,7 +294,7 @@ fn line_texts(dialect: &Dialect, mut line: &[u8]) -> EntryTexts {
             && b" \t".contains(&line[offset - 1])
             && !line[..offset].trim_ascii().is_empty()
     };
-    if dialect.comments.are_trailing_dropped
+    if dialect.comments.strips_trailing
         && let Some(offset) = (1..line.len()).find(is_trailing_marker)
     {
         line = line[..offset].trim_ascii_end();
@@ -303,7 +303,7 @@ fn line_texts(dialect: &Dialect, mut line: &[u8]) -> EntryTexts {
     let words: Vec<&[u8]> =
         before_comment.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).collect();
     let is_hosts_line = dialect.key_type() == KeyType::Domain
-        && !dialect.matcher.searches()
+        && !dialect.matcher.is_search()
         && words.len() > 1
         && is_address(words[0].split(|&byte| byte == b'%').next().unwrap());
     let keys = if is_hosts_line { &words[1..] } else { &[line][..] };
@@ -328,7 +328,7 @@ fn is_default_host(name: &[u8]) -> bool {
 /// Returns the selected columns of a table row, or `None` if it has too few or too many fields.
 fn column_texts(dialect: &Dialect, columns: &Columns, fields: &[&[u8]]) -> Option<EntryTexts> {
     let unquoted = |field: &[u8]| {
-        let field = &field[trimmed(field, 0..field.len())];
+        let field = &field[trim_span(field, 0..field.len())];
         let [b'"', inner @ .., b'"'] = field else { return field.to_vec() };
         // Decoding as Latin-1 turns any bytes into a string, and can be reversed.
         let inner: String = inner.iter().map(|&byte| char::from(byte)).collect();
@@ -345,7 +345,7 @@ fn column_texts(dialect: &Dialect, columns: &Columns, fields: &[&[u8]]) -> Optio
     }
     let selected = columns.fields.try_map(|&column| fields.get(column).copied().ok_or(())).ok()?;
     let key_text =
-        |field: &&[u8]| if dialect.matcher.searches() { unquoted(field) } else { field.to_vec() };
+        |field: &&[u8]| if dialect.matcher.is_search() { unquoted(field) } else { field.to_vec() };
     Some(EntryTexts {
         keys: selected.key.iter().map(key_text).collect(),
         has_container: false,
@@ -365,7 +365,7 @@ fn json_texts(
         return Some(vec![Err(EntryError::Other)]);
     }
     // The model does not define how an object or an array is unescaped before it is searched.
-    if dialect.matcher.searches() && line.contains(&b'\\') {
+    if dialect.matcher.is_search() && line.contains(&b'\\') {
         return None;
     }
     let key_path = paths.key[0].as_bytes();
@@ -444,7 +444,7 @@ fn json_entry_texts(
         keys.push(sibling(path)?.ok_or(EntryError::MissingJsonField)?);
     }
     for key in keys {
-        let is_container = !matches!(key.kind, JsonKind::Scalar(_)) && !dialect.matcher.searches();
+        let is_container = !matches!(key.kind, JsonKind::Scalar(_)) && !dialect.matcher.is_search();
         texts.has_container |= is_container;
         if !is_container || texts.is_joined {
             texts.keys.push(text(key));

@@ -52,7 +52,7 @@ fn line_end_length(splitter: Splitter, text: &[u8]) -> usize {
     match text {
         [b'\r', b'\n', ..] => 2,
         [b'\n', ..] => 1,
-        [b'\r', ..] if splitter.splits_at_returns => 1,
+        [b'\r', ..] if splitter.splits_at_cr => 1,
         _ => 0,
     }
 }

@@ -8,7 +8,7 @@ use memchr::memchr_iter;
 
 use super::dialect::{Columns, Dialect, Fields, KeyLocation, RowError};
 use crate::engine::json::{self, FieldMatch, Path, Sibling};
-use crate::engine::text::cell::{has_content, is_address, trimmed};
+use crate::engine::text::cell::{has_content, is_address, trim_span};
 
 /// The names that hosts files contain by default. They are left out when such a file is a list.
 const DEFAULT_HOSTS: &str = "localhost localhost.localdomain local broadcasthost localhost4 \
@@ -43,7 +43,7 @@ impl Cell {
     /// enclosing quotes.
     #[inline]
     fn unquoted(record: &[u8], field: Range<usize>, has_quoting: bool) -> Self {
-        let span = trimmed(record, field);
+        let span = trim_span(record, field);
         match &record[span.clone()] {
             [b'"', inner @ .., b'"'] if has_quoting && are_quotes_doubled(inner) => {
                 Self { span: span.start + 1..span.end - 1, escaping: Escaping::Csv }
@@ -86,7 +86,7 @@ impl Cell {
         match self.escaping {
             Escaping::Csv if raw.contains(&b'"') => Some(unescape_csv(raw)),
             Escaping::JsonString | Escaping::JsonContainer if raw.contains(&b'\\') => {
-                Some(json::unescape_loosely(raw))
+                Some(json::unescape_with_offsets(raw))
             }
             _ => None,
         }
@@ -124,7 +124,7 @@ fn unescape_csv(raw: &[u8]) -> (Vec<u8>, Vec<u32>) {
 ///
 /// A line or a table row has one entry. A JSON record has one for each top-level value or array
 /// element that the key's path leads through. If the key fields are
-/// [alternatives](Dialect::has_alternatives), each of them has its own entries.
+/// [alternatives](Dialect::has_alternative_fields), each of them has its own entries.
 #[derive(Clone, Debug, Default)]
 pub struct Entry {
     pub keys: Vec<Cell>,
@@ -194,13 +194,13 @@ pub fn visit_entries(
 /// otherwise all the fields are one group.
 #[inline]
 fn alternatives<'a, T>(dialect: &Dialect, key_fields: &'a [T]) -> std::slice::Chunks<'a, T> {
-    key_fields.chunks(if dialect.has_alternatives() { 1 } else { key_fields.len() })
+    key_fields.chunks(if dialect.has_alternative_fields() { 1 } else { key_fields.len() })
 }
 
 /// Adds the whole line as the key's cell, or one cell for each name on a line of a hosts file.
 fn select_from_line(dialect: &Dialect, record: &[u8], entry: &mut Entry) {
     let line = dialect.key_cell(record).unwrap_or(record);
-    let may_be_hosts_file = dialect.key_type().is_host_name() && !dialect.matcher.searches();
+    let may_be_hosts_file = dialect.key_type().is_host_name() && !dialect.matcher.is_search();
     match may_be_hosts_file.then(|| hosts_file_names(line)).flatten() {
         Some(names) => {
             let kept =
@@ -237,13 +237,13 @@ fn select_from_columns(
     entry: &mut Entry,
 ) -> Result<(), RowError> {
     let Entry { keys, is_joined, end, values, field_spans: spans, .. } = entry;
-    let field = |column: usize| spans.get(column).cloned().ok_or(RowError::NoField(column));
+    let field = |column: usize| spans.get(column).cloned().ok_or(RowError::MissingColumn(column));
     let has_quoting = dialect.splitter.has_quoting;
 
     for &column in key_columns {
         // A cell that is one whole key keeps its quotes here. The key parser removes them, because
         // it knows what the key type allows.
-        keys.push(if dialect.matcher.searches() {
+        keys.push(if dialect.matcher.is_search() {
             Cell::unquoted(record, field(column)?, has_quoting)
         } else {
             Cell::plain(field(column)?)
@@ -301,19 +301,19 @@ fn select_from_json(
         Ok(Sibling::Unrelated) => Err(RowError::UnrelatedJsonField),
         Err(_) => Err(RowError::InvalidJson),
     };
-    let span = key_field.span.clone().ok_or(RowError::NoJsonField)?;
+    let span = key_field.span.clone().ok_or(RowError::MissingJsonField)?;
     entry.is_joined = !other_key_paths.is_empty();
     if record[span.start] == b'[' && !entry.is_joined {
         let elements = json::elements(record, span.start);
         entry.keys.extend(elements.filter_map(|element| Cell::json(record, element)));
     } else {
-        entry.keys.push(Cell::json(record, span).ok_or(RowError::NoJsonField)?);
+        entry.keys.push(Cell::json(record, span).ok_or(RowError::MissingJsonField)?);
     }
     for path in other_key_paths {
-        entry.keys.push(sibling(path)?.ok_or(RowError::NoJsonField)?);
+        entry.keys.push(sibling(path)?.ok_or(RowError::MissingJsonField)?);
     }
     if let Some(path) = &fields.end {
-        entry.end = Some(sibling(path)?.ok_or(RowError::NoJsonField)?);
+        entry.end = Some(sibling(path)?.ok_or(RowError::MissingJsonField)?);
     }
     for path in &fields.values {
         entry.values.push(sibling(path)?.unwrap_or_default());

@@ -4,8 +4,8 @@
 //! it only for lines that it would classify as a row with one key.
 
 use super::comments::{
-    AsRow, after_fields_marker, has_comment_marker, is_tagged_row, looks_like_comment,
-    trailing_comment,
+    RowOutcome, after_fields_marker, has_comment_marker, is_hashtag_row, looks_like_comment,
+    trailing_comment_start,
 };
 use super::dialect::{Decoration, Dialect, KeyLocation, LineKind, Matcher, RowError};
 use super::keys::{add_keys, row_error, try_parse_row};
@@ -36,7 +36,7 @@ pub(super) fn classify(
     match error {
         Some(error) => kind_of_failed_row(dialect, line, error),
         None if has_keys => {
-            if dialect.comments.are_watched && has_keys_in_comment(dialect, line, found) {
+            if dialect.comments.reports_kept && has_keys_in_comment(dialect, line, found) {
                 found.report_anomaly(Anomaly::KeptComment, line);
             }
             LineKind::Row
@@ -65,7 +65,7 @@ pub(super) fn kind_without_keys(
     }
     if is_comment(dialect, line) {
         if changes_columns(dialect, line) {
-            return Some(LineKind::Bad(RowError::NewColumns));
+            return Some(LineKind::Bad(RowError::ColumnsChanged));
         }
         return Some(LineKind::Comment);
     }
@@ -105,17 +105,17 @@ fn kind_in_preamble(dialect: &Dialect, offset: u64) -> Option<LineKind> {
 #[inline]
 pub fn is_comment(dialect: &Dialect, line: &[u8]) -> bool {
     dialect.comments.is_comment(dialect.splitter, line, || match row_error(dialect, line) {
-        None | Some(RowError::NeedsWiderType) => AsRow::Key,
-        Some(RowError::NoField(_)) => AsRow::NoColumn,
-        Some(_) if wider_schema_for(dialect, line).is_some() => AsRow::Key,
-        Some(_) => AsRow::NoKey,
+        None | Some(RowError::NeedsWiderType) => RowOutcome::Key,
+        Some(RowError::MissingColumn(_)) => RowOutcome::NoColumn,
+        Some(_) if wider_schema_for(dialect, line).is_some() => RowOutcome::Key,
+        Some(_) => RowOutcome::NoKey,
     })
 }
 
 /// Whether a comment is a later header that gives a different name to a column that is read.
 fn changes_columns(dialect: &Dialect, comment: &[u8]) -> bool {
     let KeyLocation::Columns(columns) = &dialect.location else { return false };
-    let (Some(first), Some(later)) = (&columns.marked_header, after_fields_marker(comment)) else {
+    let (Some(first), Some(later)) = (&columns.comment_header, after_fields_marker(comment)) else {
         return false;
     };
     let name = |header, column| dialect.splitter.fields(header).nth(column);
@@ -125,13 +125,13 @@ fn changes_columns(dialect: &Dialect, comment: &[u8]) -> bool {
 /// Whether `--comments` would have dropped some of the keys that were just added for this row.
 fn has_keys_in_comment(dialect: &Dialect, line: &[u8], found: &FoundKeys<'_>) -> bool {
     let trailing =
-        if dialect.location == KeyLocation::Line { trailing_comment(line) } else { None };
+        if dialect.location == KeyLocation::Line { trailing_comment_start(line) } else { None };
     if dialect.matcher == Matcher::Anywhere {
         return has_comment_marker(line)
             || trailing.is_some_and(|marker| marker < found.last_key_start());
     }
     let has_empty_first_cell = dialect.splitter.delimiter == Delimiter::Byte(line[0]);
-    let looks_like_row = has_empty_first_cell || is_tagged_row(dialect.splitter, line);
+    let looks_like_row = has_empty_first_cell || is_hashtag_row(dialect.splitter, line);
     trailing.is_some() || looks_like_comment(line) && !looks_like_row
 }
 

@@ -23,12 +23,12 @@ pub enum CommentRule {
     #[default]
     Never,
     /// It is a comment if it has too few fields to contain the columns that are read.
-    IfShort,
+    IfTooFewFields,
     /// It is a comment if it has no valid key.
     IfKeyless,
     /// It is a comment unless it has a valid key and its first cell could be a hashtag, as in
     /// `#rust,17`.
-    UnlessTagged,
+    UnlessHashtagRow,
     Always,
 }
 
@@ -38,21 +38,21 @@ pub struct Comments {
     /// The rule for lines that begin with `#`.
     pub hash: CommentRule,
     /// The rule for lines that begin with `;`, `//` or `!`.
-    pub other_marks: CommentRule,
+    pub other_markers: CommentRule,
     /// A `#` line with exactly this many fields is a row regardless of the rule, unless a space or
     /// a tab follows the `#`.
     pub row_width: Option<usize>,
     /// Whether trailing comments are removed. One starts at a `#` or `;` that follows a space or a
     /// tab.
-    pub are_trailing_dropped: bool,
+    pub strips_trailing: bool,
     /// Whether to report rows that look like a comment or end in one, so that the user can be
     /// warned.
-    pub are_watched: bool,
+    pub reports_kept: bool,
 }
 
 /// The result of parsing a possible comment as a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum AsRow {
+pub enum RowOutcome {
     /// The line has a valid key.
     Key,
     /// The line has no valid key.
@@ -69,7 +69,7 @@ impl Comments {
         self,
         splitter: Splitter,
         line: &[u8],
-        as_row: impl FnOnce() -> AsRow,
+        as_row: impl FnOnce() -> RowOutcome,
     ) -> bool {
         let Some(Marker { first_byte, .. }) = leading_marker(line) else { return false };
         if splitter.delimiter == Delimiter::Byte(first_byte) {
@@ -78,17 +78,19 @@ impl Comments {
         }
         let is_hash = first_byte == b'#';
         if is_hash
-            && !has_blank_after_hash(line)
+            && !has_space_after_hash(line)
             && self.row_width.is_some_and(|width| splitter.fields(line).count() == width)
         {
             return false;
         }
-        let rule = if is_hash { self.hash } else { self.other_marks };
+        let rule = if is_hash { self.hash } else { self.other_markers };
         match rule {
             CommentRule::Never => false,
-            CommentRule::IfShort => as_row() == AsRow::NoColumn,
-            CommentRule::IfKeyless => as_row() != AsRow::Key,
-            CommentRule::UnlessTagged => !is_tagged_row(splitter, line) || as_row() != AsRow::Key,
+            CommentRule::IfTooFewFields => as_row() == RowOutcome::NoColumn,
+            CommentRule::IfKeyless => as_row() != RowOutcome::Key,
+            CommentRule::UnlessHashtagRow => {
+                !is_hashtag_row(splitter, line) || as_row() != RowOutcome::Key
+            }
             CommentRule::Always => true,
         }
     }
@@ -122,19 +124,19 @@ pub fn has_hash_marker(line: &[u8]) -> bool {
 }
 
 /// Whether a line begins with a `#` that is followed by a space, a tab or nothing.
-pub fn has_blank_after_hash(line: &[u8]) -> bool {
+pub fn has_space_after_hash(line: &[u8]) -> bool {
     matches!(trim_start(line), [b'#'] | [b'#', b' ' | b'\t', ..])
 }
 
 /// Whether a word directly follows the `#` that a line begins with, as in a hashtag or a colour.
-pub fn is_tag(line: &[u8]) -> bool {
+pub fn starts_with_hashtag(line: &[u8]) -> bool {
     trim_start(line).get(1).is_some_and(|byte| !b" \t#".contains(byte))
 }
 
 /// Whether a line that has a marker could also be a table row whose first cell is a hashtag.
-pub fn is_tagged_row(splitter: Splitter, line: &[u8]) -> bool {
+pub fn is_hashtag_row(splitter: Splitter, line: &[u8]) -> bool {
     matches!(splitter.delimiter, Delimiter::Byte(_))
-        && is_tag(line)
+        && starts_with_hashtag(line)
         && splitter.fields(line).nth(1).is_some()
 }
 
@@ -148,7 +150,7 @@ pub fn looks_like_comment(line: &[u8]) -> bool {
 
 /// Returns the offset of the marker that starts a line's trailing comment, if it has one.
 #[inline]
-pub fn trailing_comment(line: &[u8]) -> Option<usize> {
+pub fn trailing_comment_start(line: &[u8]) -> Option<usize> {
     let indent = line.len() - line.trim_ascii_start().len();
     memchr2_iter(b'#', b';', line)
         .find(|&offset| offset > indent && b" \t".contains(&line[offset - 1]))
@@ -157,7 +159,7 @@ pub fn trailing_comment(line: &[u8]) -> Option<usize> {
 /// Removes a line's trailing comment, if it has one, and the whitespace before that comment.
 #[inline]
 pub fn without_trailing_comment(line: &[u8]) -> &[u8] {
-    match trailing_comment(line) {
+    match trailing_comment_start(line) {
         Some(offset) => line[..offset].trim_ascii_end(),
         None => line,
     }

@@ -54,7 +54,7 @@ pub struct Columns {
     pub max_fields: Option<usize>,
     /// The column names, if the header is a comment such as Zeek's `#fields`. A log may have more
     /// such headers further down, which are compared with this one.
-    pub marked_header: Option<Vec<u8>>,
+    pub comment_header: Option<Vec<u8>>,
 }
 
 /// The fields that are read from each row. `T` identifies a field, for example by its column number
@@ -62,7 +62,7 @@ pub struct Columns {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fields<T> {
     /// The fields that contain the key. Several fields are either
-    /// [alternatives](Dialect::has_alternatives) or are joined with tabs to form one key.
+    /// [alternatives](Dialect::has_alternative_fields) or are joined with tabs to form one key.
     pub key: Vec<T>,
     /// The field that contains the last key of a range.
     pub end: Option<T>,
@@ -89,7 +89,7 @@ impl<T> Fields<T> {
     }
 
     /// Returns the key's field if it is the only field that is read.
-    pub fn only(&self) -> Option<&T> {
+    pub fn sole_key(&self) -> Option<&T> {
         match &self.key[..] {
             [key] if self.end.is_none() && self.values.is_empty() => Some(key),
             _ => None,
@@ -122,7 +122,7 @@ impl PartialEq for Matcher {
 impl Matcher {
     /// Whether keys are searched for within the text, in which case it is normal for a line to have
     /// none.
-    pub fn searches(&self) -> bool {
+    pub fn is_search(&self) -> bool {
         !matches!(self, Self::Whole)
     }
 }
@@ -175,23 +175,23 @@ impl Dialect {
     /// needs a key in only one of them. This is false for whole `text` and `bytes` keys, whose
     /// fields are joined into one key.
     #[inline]
-    pub fn has_alternatives(&self) -> bool {
+    pub fn has_alternative_fields(&self) -> bool {
         let key_fields = match &self.location {
             KeyLocation::Line => 1,
             KeyLocation::Columns(columns) => columns.fields.key.len(),
             KeyLocation::Json(fields) => fields.key.len(),
         };
-        key_fields > 1 && (self.matcher.searches() || self.key_type().is_typed())
+        key_fields > 1 && (self.matcher.is_search() || self.key_type().is_typed())
     }
 
     /// Whether keys are searched for in whole lines, which are not split into columns.
     pub fn is_free_text(&self) -> bool {
-        self.matcher.searches() && self.location == KeyLocation::Line
+        self.matcher.is_search() && self.location == KeyLocation::Line
     }
 
     /// Whether the syntax of a cell shows if it is meant to be a key.
     pub fn has_typed_cells(&self) -> bool {
-        self.key_type().is_typed() && !self.matcher.searches()
+        self.key_type().is_typed() && !self.matcher.is_search()
     }
 
     /// Whether a line counts as blank, rather than as a row without a key.
@@ -211,7 +211,7 @@ impl Dialect {
     #[inline]
     pub fn key_cell<'a>(&self, record: &'a [u8]) -> Option<&'a [u8]> {
         match &self.location {
-            KeyLocation::Line if self.comments.are_trailing_dropped => {
+            KeyLocation::Line if self.comments.strips_trailing => {
                 Some(without_trailing_comment(record))
             }
             KeyLocation::Line => Some(record),
@@ -247,7 +247,7 @@ pub enum LineKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RowError {
     /// The key's cell, or a match of the pattern, is not a valid key of the type.
-    NotAKey,
+    InvalidKey,
     /// The record was searched for keys and has none. This is normal in a log.
     NoMatch,
     /// The key is valid, but the current schema cannot represent it exactly.
@@ -256,29 +256,29 @@ pub enum RowError {
     SpreadsheetError,
     UnclosedQuote,
     /// The row does not have this column, counted from 0.
-    NoField(usize),
+    MissingColumn(usize),
     /// The row has more fields than [`Columns::max_fields`] allows.
     TooManyFields,
     /// The key is joined from several fields, and the first or the last of them is empty.
-    EmptyPart,
+    EmptyKeyPart,
     /// The key and the end field do not form a valid range.
-    NotARange,
+    InvalidRange,
     /// A value cannot be stored: it is too long, is not UTF-8, or contains NUL.
-    BadValue,
+    InvalidValue,
     /// A required JSON field is missing or `null`.
-    NoJsonField,
+    MissingJsonField,
     /// The JSON key is an object or a nested array.
     NotScalar,
     /// Another JSON field that is read is not in the same array element as the key's field.
     UnrelatedJsonField,
     InvalidJson,
     /// The record is a later header that puts the columns in different positions.
-    NewColumns,
+    ColumnsChanged,
 }
 
 impl RowError {
     /// Whether the following rows would be misread too, so that skipping this one would not help.
     pub fn is_fatal(self) -> bool {
-        matches!(self, Self::NewColumns | Self::UnrelatedJsonField)
+        matches!(self, Self::ColumnsChanged | Self::UnrelatedJsonField)
     }
 }

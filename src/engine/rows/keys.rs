@@ -12,7 +12,7 @@ use super::dialect::{Dialect, Matcher, RowError};
 use super::result::{Anomaly, FoundKeys, Rows};
 use super::search::{Haystack, add_listed_keys, for_each_match, scan_whole};
 use crate::engine::text::cell::{
-    has_content, is_spreadsheet_error, trim_key, trimmed, whole_digits,
+    has_content, integer_digits, is_spreadsheet_error, trim_key, trim_span,
 };
 use crate::key::number::parse_float;
 use crate::{Key, KeyType};
@@ -54,7 +54,7 @@ pub(super) fn add_keys(
     found: &mut FoundKeys<'_>,
 ) -> Option<RowError> {
     let keys_before_record = found.len();
-    let has_alternatives = dialect.has_alternatives();
+    let has_alternative_fields = dialect.has_alternative_fields();
     let mut first_error = None;
     // The first error that does not matter if an alternative field has a key.
     let mut ignorable_error = None;
@@ -67,15 +67,17 @@ pub(super) fn add_keys(
         if outcome.is_err() && dialect.is_list() {
             found.truncate(keys_before_entry);
         }
-        if has_alternatives && let Ok(entry) = entry {
+        if has_alternative_fields && let Ok(entry) = entry {
             found.rows.fields.resize(found.rows.keys.len(), entry.field);
         }
         // When a list is searched for keys, a missing JSON field is the same as one with no match.
-        let is_search_in_list = dialect.is_list() && dialect.matcher.searches();
+        let is_search_in_list = dialect.is_list() && dialect.matcher.is_search();
         match outcome {
             Ok(()) => {}
-            Err(RowError::NoJsonField) if is_search_in_list => {}
-            Err(error) if has_alternatives && is_ignorable(dialect, record, entry.ok(), error) => {
+            Err(RowError::MissingJsonField) if is_search_in_list => {}
+            Err(error)
+                if has_alternative_fields && is_ignorable(dialect, record, entry.ok(), error) =>
+            {
                 ignorable_error.get_or_insert(error);
                 let cells = entry.iter().flat_map(|entry| &entry.keys);
                 let mut spans = cells.map(|cell| cell.span.clone());
@@ -98,18 +100,18 @@ pub(super) fn add_keys(
         Some(_) if has_keys && !dialect.is_list() => None,
         Some(error) => Some(error),
         None if has_keys => None,
-        None if dialect.matcher.searches() => Some(RowError::NoMatch),
+        None if dialect.matcher.is_search() => Some(RowError::NoMatch),
         None if dialect.is_list() => None,
-        None => Some(RowError::NoJsonField),
+        None => Some(RowError::MissingJsonField),
     }
 }
 
 /// Whether an error only means that the field has no key, so that ignoring it loses no key.
 fn is_ignorable(dialect: &Dialect, record: &[u8], entry: Option<&Entry>, error: RowError) -> bool {
     match (error, entry.map(|entry| &entry.keys[..])) {
-        (RowError::NoJsonField | RowError::NoField(_), _) => true,
-        (RowError::NotAKey | RowError::SpreadsheetError, Some([cell]))
-            if !dialect.matcher.searches() =>
+        (RowError::MissingJsonField | RowError::MissingColumn(_), _) => true,
+        (RowError::InvalidKey | RowError::SpreadsheetError, Some([cell]))
+            if !dialect.matcher.is_search() =>
         {
             let text = cell.text(record);
             !dialect.wider_schemas().iter().any(|schema| schema.accepts(&text))
@@ -149,7 +151,7 @@ fn add_entry(
         return Err(RowError::InvalidJson);
     }
     let values = entry.values.iter().map(|cell| cell.text(record));
-    found.rows.keys.attach(values).map_err(|_| RowError::BadValue)
+    found.rows.keys.attach(values).map_err(|_| RowError::InvalidValue)
 }
 
 /// Adds the key that is the whole of `cell`, or the range from that key to the one in `end`.
@@ -165,11 +167,11 @@ fn add_whole_cell(
     let span = if dialect.key_type().is_exact() {
         cell.span.clone()
     } else {
-        trimmed(record, cell.span.clone())
+        trim_span(record, cell.span.clone())
     };
     let Some(end) = end else { return add_key(dialect, &text, span, found) };
     if !found.rows.keys.parse_range(&text, &end.text(record)) {
-        return Err(error_for_rejected_key(dialect, &text, RowError::NotARange));
+        return Err(error_for_rejected_key(dialect, &text, RowError::InvalidRange));
     }
     finish_key(dialect, &text, span, found)
 }
@@ -220,7 +222,7 @@ fn add_joined_key(
     }
     // A tab at either end would be trimmed off, which would turn the key into a different one.
     if parts[0].is_empty() || parts[parts.len() - 1].is_empty() {
-        return Err(RowError::EmptyPart);
+        return Err(RowError::EmptyKeyPart);
     }
     // A joined key has no single location in the record, so its span is empty.
     add_key(dialect, &parts.join(&b'\t'), 0..0, found)
@@ -235,7 +237,7 @@ fn add_key(
     found: &mut FoundKeys<'_>,
 ) -> Result<(), RowError> {
     if !found.rows.keys.parse(text) {
-        return Err(error_for_rejected_key(dialect, text, RowError::NotAKey));
+        return Err(error_for_rejected_key(dialect, text, RowError::InvalidKey));
     }
     finish_key(dialect, text, span, found)
 }
@@ -321,7 +323,7 @@ fn is_padded(text: &[u8], key_type: KeyType) -> bool {
         // Nearly every integer starts with a non-zero digit, and needs no further checks.
         _ if key_type.is_integer() && matches!(text, [b'1'..=b'9', ..]) => false,
         _ if key_type.is_integer() => {
-            matches!(whole_digits(&trim_key(text, key_type)), Some([b'0', _, ..]))
+            matches!(integer_digits(&trim_key(text, key_type)), Some([b'0', _, ..]))
         }
         _ if key_type.is_float() => {
             let number = trim_key(text, key_type);
@@ -344,7 +346,7 @@ fn is_inexact_integer(cell: &[u8]) -> bool {
     /// An `f64` represents every integer with up to this many digits exactly.
     const MAX_EXACT_DIGITS: usize = 15;
     let cell = trim_key(cell, KeyType::F64);
-    let (Some(digits), Some(value)) = (whole_digits(&cell), parse_float(&cell)) else {
+    let (Some(digits), Some(value)) = (integer_digits(&cell), parse_float(&cell)) else {
         return false;
     };
     let leading_zeros = digits.iter().take_while(|&&digit| digit == b'0').count();

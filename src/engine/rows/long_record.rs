@@ -58,8 +58,8 @@ impl<'a> LongRecord<'a> {
     /// keys of alternative fields do not come in the order of the text, which rules those out.
     pub fn applies_to(dialect: &Dialect, chunk: &Chunk) -> bool {
         chunk.text().len() > MAX_CHUNK_BYTES
-            && dialect.matcher.searches()
-            && !dialect.has_alternatives()
+            && dialect.matcher.is_search()
+            && !dialect.has_alternative_fields()
             && !dialect.is_list()
     }
 

@@ -34,6 +34,6 @@ pub use dialect::{
 };
 pub use keys::{invalid_entry, row_error};
 pub use long_record::LongRecord;
-pub use read::{read, read_after};
+pub use read::{read, read_reusing_lines};
 pub use result::{Anomaly, BadRow, Rows, without_line_end};
 pub use search::for_each_match;

@@ -147,7 +147,7 @@ impl PlainLines {
             KeyLocation::Columns(columns) => {
                 self.narrow_to_field(text, columns, dialect.splitter.delimiter)
             }
-            KeyLocation::Json(fields) => match fields.only() {
+            KeyLocation::Json(fields) => match fields.sole_key() {
                 Some(path) => self.narrow_to_json_field(text, path),
                 None => self.cells.fill(NO_CELL),
             },
@@ -196,8 +196,7 @@ impl PlainLines {
     fn reject_trailing_comments(&mut self, text: &[u8], dialect: &Dialect) {
         // `7 # note` is not a plain number, so it takes the general path anyway. It is a plain text
         // key, however, so only untyped keys need this check.
-        let handles_trailing =
-            dialect.comments.are_trailing_dropped || dialect.comments.are_watched;
+        let handles_trailing = dialect.comments.strips_trailing || dialect.comments.reports_kept;
         if handles_trailing && !dialect.key_type().is_typed() {
             self.special_bytes.fill(text, *b"#;");
             for cell in &mut self.cells {
@@ -210,7 +209,7 @@ impl PlainLines {
 
     /// Narrows each cell to the key's field. The fast path applies only if no other field is read.
     fn narrow_to_field(&mut self, text: &[u8], columns: &Columns, delimiter: Delimiter) {
-        match (columns.fields.only(), delimiter) {
+        match (columns.fields.sole_key(), delimiter) {
             (Some(&column), Delimiter::Byte(byte)) => {
                 self.narrow_to_column(text, byte, column, columns.max_fields)
             }
@@ -308,11 +307,11 @@ impl PlainLines {
         let is_whole_typed_line =
             dialect.location == KeyLocation::Line && dialect.key_type().is_typed();
         let comments = dialect.comments;
-        // `IfShort` needs no check. It only drops lines that do not have the key's column, and
+        // `IfTooFewFields` needs no check. It only drops lines that do not have the key's column, and
         // their cells are already empty.
-        let has_comments = comments.are_watched
-            || !matches!(comments.hash, CommentRule::Never | CommentRule::IfShort)
-            || comments.other_marks != CommentRule::Never;
+        let has_comments = comments.reports_kept
+            || !matches!(comments.hash, CommentRule::Never | CommentRule::IfTooFewFields)
+            || comments.other_markers != CommentRule::Never;
         // A plain typed key or a plain line of JSON cannot be mistaken for a comment or decoration.
         if is_whole_typed_line || dialect.is_json() || !has_comments && !has_decoration {
             return;

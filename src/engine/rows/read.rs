@@ -39,7 +39,7 @@ pub fn read<'d>(dialect: &'d Dialect, chunk: &Chunk, rows: &mut Rows) -> Cow<'d,
 /// Like [`read`], for a chunk of a stream that was just parsed into `earlier` with another dialect.
 /// Both dialects must have the same records and fields, because the lines and cells that were found
 /// for `earlier` are reused.
-pub fn read_after(dialect: &Dialect, earlier: &mut Rows, chunk: &Chunk, rows: &mut Rows) {
+pub fn read_reusing_lines(dialect: &Dialect, earlier: &mut Rows, chunk: &Chunk, rows: &mut Rows) {
     debug_assert!(!dialect.is_list());
     mem::swap(&mut earlier.plain_lines, &mut rows.plain_lines);
     read_without_widening(dialect, chunk, rows);
@@ -48,7 +48,7 @@ pub fn read_after(dialect: &Dialect, earlier: &mut Rows, chunk: &Chunk, rows: &m
 fn read_without_widening(dialect: &Dialect, chunk: &Chunk, rows: &mut Rows) {
     rows.reset(dialect.schema);
     let has_preamble = dialect.preamble.last().is_some_and(|&(last, _)| last >= chunk.text_offset);
-    if !dialect.matcher.searches() {
+    if !dialect.matcher.is_search() {
         read_with_fast_path(dialect, chunk, rows);
     } else if is_plain_log(dialect) && !has_preamble {
         scan_log(chunk.text(), rows);
@@ -117,7 +117,7 @@ fn is_plain_log(dialect: &Dialect) -> bool {
     dialect.matcher == Matcher::Anywhere
         && dialect.location == KeyLocation::Line
         && dialect.comments == Comments::default()
-        && !dialect.splitter.splits_at_returns
+        && !dialect.splitter.splits_at_cr
         && !dialect.is_list()
 }
 

@@ -34,9 +34,9 @@ pub struct KeyColumn {
 pub struct RivalDelimiter {
     pub rival: Delimiter,
     /// An example key, as the chosen delimiter splits it.
-    pub own_key: Vec<u8>,
+    pub chosen_key: Vec<u8>,
     /// The corresponding key, as the rival delimiter splits it.
-    pub other_key: Vec<u8>,
+    pub rival_key: Vec<u8>,
 }
 
 impl KeyColumn {
@@ -66,24 +66,24 @@ pub fn choose_delimiter(
     column: KeyColumn,
 ) -> Result<Delimiter, String> {
     let tables: Vec<SampleTable<'_>> = Delimiter::detectable()
-        .map(|delimiter| SampleTable::below(sample, delimiter, start))
+        .map(|delimiter| SampleTable::starting_at(sample, delimiter, start))
         .collect();
     // The colons in an IPv6 address or a URL are not delimiters.
-    let lines = SampleTable::below(sample, Delimiter::None, start);
+    let lines = SampleTable::starting_at(sample, Delimiter::None, start);
     let line_type = lines.column_type(0, column.schema);
     let has_colons_in_values =
-        line_type.is_some_and(|typed| lines.is_most(typed.cells)) || has_urls(sample);
+        line_type.is_some_and(|typed| lines.is_majority(typed.cells)) || has_urls(sample);
 
     let by_shape = best_table(tables.iter(), |table| {
-        let fits =
-            table.delimiter().is_strong() && table.is_most(table.split_rows_with(column.index));
-        fits.then(|| table.agreeing_rows())
+        let fits = table.delimiter().is_strong()
+            && table.is_majority(table.multi_field_rows_with(column.index));
+        fits.then(|| table.rows_with_common_width())
     });
     let by_type = best_table(tables.iter(), |table| {
         if table.delimiter() == Delimiter::COLON && has_colons_in_values && line_type.is_some() {
             return None;
         }
-        let is_split = table.split_rows_with(column.index) > 0;
+        let is_split = table.multi_field_rows_with(column.index) > 0;
         Some((column.type_in(table)?.cells, is_split))
     });
     match (by_shape, by_type) {
@@ -112,7 +112,7 @@ fn choose_shape_or_type(
         Ok(shaped.delimiter())
     } else if !best_type.is_number() {
         Ok(typed.delimiter())
-    } else if shaped.delimiter() == Delimiter::TAB || !typed.is_most(best_type.cells) {
+    } else if shaped.delimiter() == Delimiter::TAB || !typed.is_majority(best_type.cells) {
         Ok(shaped.delimiter())
     } else {
         Err(ambiguity_message(shaped, typed))
@@ -128,19 +128,19 @@ fn fallback_delimiter(
     let usable = tables
         .iter()
         .filter(|table| table.delimiter() != Delimiter::COLON || !has_colons_in_values);
-    let table =
-        best_table(usable, |table| Some(table.split_rows_with(column))).expect("some are usable");
-    let split_rows = table.split_rows_with(column);
-    if column == 0 && !table.is_nearly_all(split_rows) {
+    let table = best_table(usable, |table| Some(table.multi_field_rows_with(column)))
+        .expect("some are usable");
+    let multi_field_rows = table.multi_field_rows_with(column);
+    if column == 0 && !table.is_nearly_all(multi_field_rows) {
         // The first column may simply be the whole line.
-        let is_reliable = table.delimiter().is_strong() && split_rows > 0;
+        let is_reliable = table.delimiter().is_strong() && multi_field_rows > 0;
         return if is_reliable { table.delimiter() } else { Delimiter::None };
     }
-    if split_rows > 0 {
+    if multi_field_rows > 0 {
         return table.delimiter();
     }
     // No row has the column. Choose the most likely delimiter, which gives the most helpful error.
-    let most_likely = tables.iter().find(|table| table.split_rows() > 0);
+    let most_likely = tables.iter().find(|table| table.multi_field_rows() > 0);
     most_likely.map_or(Delimiter::Spaces, SampleTable::delimiter)
 }
 
@@ -161,7 +161,8 @@ fn is_rival(chosen: &SampleTable<'_>, other: &SampleTable<'_>, column: usize) ->
         let is_punctuation = |pair: &[u8]| pair[0] != chosen_byte || pair[1] == b' ';
         other.rows.iter().all(|row| row.width > 3 && row.text.windows(2).all(is_punctuation))
     } else {
-        other.delimiter().is_strong() && other.agreeing_rows() >= chosen.agreeing_rows()
+        other.delimiter().is_strong()
+            && other.rows_with_common_width() >= chosen.rows_with_common_width()
     };
     let other_cells = || other.cells(column).map(<[u8]>::trim_ascii);
     fits && other_cells().next().is_some()
@@ -201,13 +202,14 @@ pub fn weak_rival(
         Some(_) => false,
     };
     let mut pairs = chosen_table.cells(column.index).zip(rival_table.cells(column.index));
-    let (own_key, other_key) = pairs.find(|(own, other)| own.trim_ascii() != other.trim_ascii())?;
-    let is_plausible = rival_table.is_nearly_all(rival_table.split_rows_with(column.index))
-        && !other_key.trim_ascii().iter().any(u8::is_ascii_whitespace);
+    let (chosen_key, rival_key) =
+        pairs.find(|(own, other)| own.trim_ascii() != other.trim_ascii())?;
+    let is_plausible = rival_table.is_nearly_all(rival_table.multi_field_rows_with(column.index))
+        && !rival_key.trim_ascii().iter().any(u8::is_ascii_whitespace);
     (may_be_wrong && is_plausible).then(|| RivalDelimiter {
         rival,
-        own_key: own_key.to_vec(),
-        other_key: other_key.to_vec(),
+        chosen_key: chosen_key.to_vec(),
+        rival_key: rival_key.to_vec(),
     })
 }
 
@@ -234,18 +236,18 @@ pub fn detect_table(sample: Sample<'_>, given: Option<Delimiter>) -> Option<(Del
 fn is_table(sample: Sample<'_>, table: &SampleTable<'_>, is_delimiter_reliable: bool) -> bool {
     // Only half of the rows have to be split, since a header or title may not contain the
     // delimiter.
-    if 2 * table.split_rows() < table.rows.len().max(1) {
+    if 2 * table.multi_field_rows() < table.rows.len().max(1) {
         return false;
     }
     let has_typed_column = || {
         let width = table.rows.iter().map(|row| row.width).max().unwrap_or(0);
-        table.is_most(table.split_rows())
+        table.is_majority(table.multi_field_rows())
             && (0..width.min(MAX_COLUMNS)).any(|column| table.column_type(column, None).is_some())
     };
     match table.delimiter() {
         _ if is_delimiter_reliable => true,
         Delimiter::COLON if has_urls(sample) => false,
         Delimiter::COLON | Delimiter::Spaces => has_typed_column(),
-        _ => table.is_nearly_all(table.agreeing_rows()) || has_typed_column(),
+        _ => table.is_nearly_all(table.rows_with_common_width()) || has_typed_column(),
     }
 }

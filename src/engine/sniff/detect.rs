@@ -10,7 +10,7 @@ use super::table::SampleTable;
 use super::votes::Votes;
 use crate::engine::rows;
 use crate::engine::rows::comments::{
-    has_hash_marker, is_tag, trailing_comment, without_trailing_comment,
+    has_hash_marker, starts_with_hashtag, trailing_comment_start, without_trailing_comment,
 };
 use crate::engine::rows::{Columns, Dialect, Entry, Fields, KeyLocation, Matcher, for_each_match};
 use crate::engine::text::Delimiter;
@@ -45,7 +45,7 @@ impl<'a> TypeDetector<'a> {
 
     /// Returns whether the rows of another list could still change the schema. Even if the user
     /// specified the type, the digest length or the presence of address ranges may be unknown.
-    pub fn wants_more(&self) -> bool {
+    pub fn needs_more_rows(&self) -> bool {
         let is_undecided =
             self.options.known_type().is_none_or(|known| known.is_digest() || known.is_address());
         is_undecided && self.options.matcher != Matcher::Anywhere && self.rows < SAMPLE_ROWS / 2
@@ -57,12 +57,14 @@ impl<'a> TypeDetector<'a> {
         let sample = list.sample(options);
         if !sample.drops_comments {
             let lines = SampleTable::with_comments(sample, Delimiter::None);
-            self.has_possible_key |=
-                lines.rows.iter().any(|row| !has_hash_marker(row.text) || is_tag(row.text));
+            self.has_possible_key |= lines
+                .rows
+                .iter()
+                .any(|row| !has_hash_marker(row.text) || starts_with_hashtag(row.text));
         }
         let located = list.locate(options, options.known_type().map(Schema::from))?;
         let start = located.header.as_ref().map_or(0, |header| header.span.end);
-        let mut rows = SampleTable::below(sample, located.splitter.delimiter, start).rows;
+        let mut rows = SampleTable::starting_at(sample, located.splitter.delimiter, start).rows;
         let is_json = matches!(located.location, KeyLocation::Json(_));
         let is_header_unknown = located.header.is_none() && !is_json;
         if is_header_unknown && options.header == Some(true) && !rows.is_empty() {
@@ -73,7 +75,7 @@ impl<'a> TypeDetector<'a> {
                 row.text = without_definite_comment(row.text, sample.drops_comments);
             }
             self.has_table |=
-                !options.matcher.searches() && detect_table(sample, options.delimiter).is_some();
+                !options.matcher.is_search() && detect_table(sample, options.delimiter).is_some();
         }
 
         let dialect = Dialect {
@@ -168,7 +170,7 @@ fn key_texts(dialect: &Dialect, row: &[u8]) -> Vec<Vec<u8>> {
 /// Removes a trailing comment from a line before it votes. A line such as `12 #4 Main St` may be a
 /// street address, so it is kept whole unless the user asked to drop comments.
 fn without_definite_comment(line: &[u8], drops_comments: bool) -> &[u8] {
-    let Some(marker) = trailing_comment(line) else { return line };
+    let Some(marker) = trailing_comment_start(line) else { return line };
     let rest = without_trailing_comment(line);
     let has_word_after_marker =
         line.get(marker + 1).is_some_and(|next| !next.is_ascii_whitespace());

@@ -135,17 +135,17 @@ fn score_row<'a>(
 ) -> Option<Candidate<'a>> {
     let comment = names_in_comment(row.text, name);
     let names = comment.unwrap_or(row.text);
-    let splitter = sample.splitter.with(delimiter);
+    let splitter = sample.splitter.with_delimiter(delimiter);
     let columns = columns_named(splitter, names, name);
     let &column = columns.first()?;
     let width = splitter.fields(names).count();
 
-    let below = SampleTable::below(sample, delimiter, row.span.end);
+    let below = SampleTable::starting_at(sample, delimiter, row.span.end);
     let same_width_rows = below.rows.iter().filter(|other| other.width == width).count();
     let score = Score {
         has_reliable_delimiter: is_delimiter_given || !delimiter.is_weak(),
         is_not_comment: comment.is_none() || after_fields_marker(row.text).is_some(),
-        fits_rows: below.rows.is_empty() || below.is_most(same_width_rows),
+        fits_rows: below.rows.is_empty() || below.is_majority(same_width_rows),
     };
     // A weak delimiter (whitespace or a colon) needs more evidence. Otherwise any sentence that
     // contains the name would look like a header.

@@ -20,7 +20,7 @@ const MAX_LISTED_LINES: usize = 50;
 
 impl JsonForm {
     /// The error message for a query whose input is a [`Document`](Self::Document).
-    pub const NOT_LINE_BASED: &str = "the input is a single JSON array or an indented JSON \
+    pub const NOT_LINE_BASED_MESSAGE: &str = "the input is a single JSON array or an indented JSON \
         document, which cannot be filtered line by line; convert it to JSON Lines with \
         `jq -c .`, or with `jq -c '.[]'` for an array";
 
@@ -31,7 +31,7 @@ impl JsonForm {
         }
         let lines = SampleTable::new(sample, Delimiter::None).rows.into_iter().map(|row| row.text);
         lines
-            .filter(|line| json::begins_object(line) || json::is_json_line(line))
+            .filter(|line| json::starts_with_object(line) || json::is_json_line(line))
             .take(MAX_LISTED_LINES)
             .collect()
     }
@@ -53,21 +53,23 @@ impl JsonForm {
     ///
     /// If the user named fields, less evidence is needed. A line then only has to start like an
     /// object, since it may be malformed after its key.
-    pub fn of(sample: Sample<'_>, has_named_fields: bool) -> Option<Self> {
+    pub fn detect(sample: Sample<'_>, has_named_fields: bool) -> Option<Self> {
         let lines = SampleTable::new(sample, Delimiter::None);
         let first = lines.rows.first()?;
         let text = &sample.text[first.span.start..];
         let is_one_array = lines.rows.len() == 1
             && text.trim_ascii_start().starts_with(b"[")
             && json::is_json_line(first.text);
-        if is_one_array || json::opens_document(text) {
+        if is_one_array || json::starts_multiline_document(text) {
             return Some(Self::Document);
         }
-        let is_json =
-            |line: &[u8]| has_named_fields && json::begins_object(line) || json::is_json_line(line);
+        let is_json = |line: &[u8]| {
+            has_named_fields && json::starts_with_object(line) || json::is_json_line(line)
+        };
         // A log may start with a banner, or have plain text lines among its JSON lines.
         let json_lines = lines.rows.iter().filter(|row| is_json(row.text)).count();
-        if lines.is_most(json_lines) || has_named_fields && json::begins_object(first.text) {
+        if lines.is_majority(json_lines) || has_named_fields && json::starts_with_object(first.text)
+        {
             return Some(Self::Lines);
         }
         if !json::is_json_line(first.text) {

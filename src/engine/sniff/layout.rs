@@ -11,7 +11,7 @@ use super::options::InputOptions;
 use super::preamble::{Preamble, has_convincing_key};
 use super::sample::{Excerpt, Sample};
 use super::table::{SampleRow, SampleTable};
-use crate::engine::rows::comments::{CommentRule, Comments, has_blank_after_hash};
+use crate::engine::rows::comments::{CommentRule, Comments, has_space_after_hash};
 use crate::engine::rows::{Dialect, Entry, KeyLocation, Matcher, Purpose};
 use crate::engine::text::cell::trim_key;
 use crate::engine::text::{Delimiter, LineEnds};
@@ -88,7 +88,7 @@ pub struct LayoutError {
     pub reason: String,
     pub excerpt: Excerpt,
     /// The input options that would fix the error, if they are known.
-    pub remedy: Option<Box<InputOptions>>,
+    pub suggested_options: Option<Box<InputOptions>>,
 }
 
 impl Layout {
@@ -118,7 +118,7 @@ impl Layout {
         dialect.decoration = preamble.decoration;
 
         let reads_lines_as_text = dialect.location == KeyLocation::Line
-            && !dialect.matcher.searches()
+            && !dialect.matcher.is_search()
             && !schema.key_type().is_typed();
         let line_number =
             |row: &SampleRow<'_>| 1 + LineEnds::Any.count(&sample.text[..row.span.start]);
@@ -158,16 +158,16 @@ impl Layout {
 /// Chooses the rules for recognizing comments. If any line could be a key, no line is dropped on a
 /// guess.
 fn comment_rules(dialect: &Dialect, sample: Sample<'_>, options: &InputOptions) -> Comments {
-    use CommentRule::{Always, IfKeyless, IfShort, Never, UnlessTagged};
+    use CommentRule::{Always, IfKeyless, IfTooFewFields, Never, UnlessHashtagRow};
     let is_list = dialect.is_list();
     let is_extracted_list = is_list && matches!(dialect.matcher, Matcher::Extract(_));
     let is_drop_requested = options.drops_comments;
-    let (hash, other_marks) = if dialect.has_typed_cells() {
-        (UnlessTagged, if is_list || is_drop_requested { IfKeyless } else { Never })
+    let (hash, other_markers) = if dialect.has_typed_cells() {
+        (UnlessHashtagRow, if is_list || is_drop_requested { IfKeyless } else { Never })
     } else if is_drop_requested {
         (Always, Always)
     } else if is_extracted_list {
-        (UnlessTagged, Always)
+        (UnlessHashtagRow, Always)
     } else if options.keeps_comments {
         (Always, Never)
     } else if dialect.key_type().is_exact() || dialect.is_free_text() {
@@ -175,7 +175,7 @@ fn comment_rules(dialect: &Dialect, sample: Sample<'_>, options: &InputOptions) 
     } else if dialect.is_json() {
         (IfKeyless, if is_list { IfKeyless } else { Never })
     } else {
-        (IfShort, Never)
+        (IfTooFewFields, Never)
     };
     let is_detected_text = dialect.is_type_detected() && dialect.key_type() == KeyType::Text;
     let may_keep_comments = match dialect.matcher {
@@ -186,10 +186,10 @@ fn comment_rules(dialect: &Dialect, sample: Sample<'_>, options: &InputOptions) 
     let drops_trailing = is_drop_requested || is_extracted_list || dialect.has_typed_cells();
     Comments {
         hash: if sample.has_fields_marker { Always } else { hash },
-        other_marks,
+        other_markers,
         row_width: None,
-        are_trailing_dropped: drops_trailing && dialect.location == KeyLocation::Line,
-        are_watched: may_keep_comments && !is_drop_requested,
+        strips_trailing: drops_trailing && dialect.location == KeyLocation::Line,
+        reports_kept: may_keep_comments && !is_drop_requested,
     }
 }
 
@@ -209,14 +209,14 @@ fn row_width(
         return None;
     }
     let start = header.map_or(0, |header| header.span.end);
-    let rows = SampleTable::below(sample, dialect.splitter.delimiter, start);
+    let rows = SampleTable::starting_at(sample, dialect.splitter.delimiter, start);
     // If every row starts with `#`, they were all ignored as comments, so measure those instead.
     let tagged_rows = || {
-        SampleTable::keeping(dialect.splitter, sample.text, start, |row, _| {
-            !has_blank_after_hash(row.text)
+        SampleTable::filtered(dialect.splitter, sample.text, start, |row, _| {
+            !has_space_after_hash(row.text)
         })
     };
-    let common_width = |table: &SampleTable<'_>| table.usual_width().map(|(width, _)| width);
+    let common_width = |table: &SampleTable<'_>| table.most_common_width().map(|(width, _)| width);
     header
         .map(|header| header.width)
         .or_else(|| common_width(&rows))
@@ -262,7 +262,7 @@ fn value_names(
 fn no_dots_warning(dialect: &Dialect, rows: &[SampleRow<'_>]) -> Option<LayoutWarning> {
     let is_column_of_hosts = dialect.is_list()
         && dialect.key_type().is_host_name()
-        && !dialect.matcher.searches()
+        && !dialect.matcher.is_search()
         && matches!(dialect.location, KeyLocation::Columns(_));
     if !is_column_of_hosts || rows.iter().any(|row| has_convincing_key(dialect, row.text)) {
         return None;

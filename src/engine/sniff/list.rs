@@ -12,7 +12,7 @@ use super::locate::{Located, json_paths, locate};
 use super::options::InputOptions;
 use super::sample::{Excerpt, MAX_SAMPLE_BYTES, Sample, SampleMeter};
 use crate::Schema;
-use crate::engine::json::{self, Path, Records};
+use crate::engine::json::{self, Path, RecordReader};
 use crate::engine::rows::{Fields, KeyLocation, Purpose};
 use crate::engine::text::Input;
 
@@ -39,8 +39,11 @@ impl List {
         meter.fill(&mut input, counting_options, None);
         // Include an incomplete last line: it may be too long for a row, but still be the start of
         // a JSON document.
-        let text =
-            if meter.is_full() { &input.lines_ahead()[..meter.length] } else { input.text_ahead() };
+        let text = if meter.is_full() {
+            &input.buffered_lines()[..meter.length]
+        } else {
+            input.buffered_text()
+        };
         let sample = Sample::new(text, input.line_ends(), options);
         let excerpt = Excerpt::of(text, input.line_ends(), !meter.is_full() && input.has_ended());
         let paths = detect_json_paths(sample, options);
@@ -55,12 +58,13 @@ impl List {
         match paths {
             Ok(None) => Ok(list),
             Ok(Some(paths)) => {
-                let has_alternatives = options.has_alternatives(options.known_type());
+                let has_alternative_fields = options.has_alternative_fields(options.known_type());
                 let mut key_paths: Vec<Path> = paths.all().cloned().collect();
                 let other_paths =
-                    key_paths.split_off(if has_alternatives { paths.key.len() } else { 1 });
-                let split_records =
-                    |start, rest| Box::new(Records::new(start, rest, key_paths, other_paths)) as _;
+                    key_paths.split_off(if has_alternative_fields { paths.key.len() } else { 1 });
+                let split_records = |start, rest| {
+                    Box::new(RecordReader::new(start, rest, key_paths, other_paths)) as _
+                };
                 list.input = list.input.into_json_records(split_records);
                 let mut meter = SampleMeter::default();
                 meter.fill(&mut list.input, options, None);
@@ -72,7 +76,7 @@ impl List {
 
     pub(super) fn sample<'a>(&'a self, options: &'a InputOptions) -> Sample<'a> {
         Sample::new(
-            &self.input.lines_ahead()[..self.sample_length],
+            &self.input.buffered_lines()[..self.sample_length],
             self.input.line_ends(),
             options,
         )
@@ -122,7 +126,8 @@ impl List {
     /// error is returned, because the sample proves nothing.
     fn layout_error(&self, reason: String) -> anyhow::Error {
         let name = self.input.name.clone();
-        let error = LayoutError { name, reason, excerpt: self.excerpt.clone(), remedy: None };
+        let error =
+            LayoutError { name, reason, excerpt: self.excerpt.clone(), suggested_options: None };
         self.input.ensure_readable().err().unwrap_or(error.into())
     }
 }
@@ -140,7 +145,7 @@ fn detect_json_paths(
     if options.delimiter.is_some() || options.is_free_text() || asks_for_text {
         return Ok(None);
     }
-    let Some(form) = JsonForm::of(sample, has_named_fields) else { return Ok(None) };
+    let Some(form) = JsonForm::detect(sample, has_named_fields) else { return Ok(None) };
     let needs_field =
         !options.has_field() && form.values(sample).into_iter().any(json::contains_objects);
     if needs_field || paths.is_none() {

@@ -52,9 +52,9 @@ pub fn locate<'a>(
         return Ok(Located::whole(sample, KeyLocation::Line));
     }
     // The key type is evidence about a column only if each cell of that column is a whole key.
-    let is_joined =
-        options.fields.key.len() > 1 && !options.has_alternatives(schema.map(Schema::key_type));
-    let schema = if is_joined || options.matcher.searches() { None } else { schema };
+    let is_joined = options.fields.key.len() > 1
+        && !options.has_alternative_fields(schema.map(Schema::key_type));
+    let schema = if is_joined || options.matcher.is_search() { None } else { schema };
     match (options.fields.all().find_map(Field::name), &options.fields.key[0]) {
         (Some(name), Field::Name(_)) => locate_by_name(sample, options, name, schema),
         (Some(name), Field::Number(_)) => locate_by_name(sample, options, name, None),
@@ -77,13 +77,13 @@ fn locate_by_name<'a>(
     let mut delimiter = header.delimiter;
     if options.delimiter.is_none() && header.row.width > 1 {
         // Some files use one delimiter in the header and another in the rows.
-        let rows = SampleTable::below(sample, delimiter, header.row.span.end);
-        if 4 * rows.split_rows() < rows.rows.len() {
+        let rows = SampleTable::starting_at(sample, delimiter, header.row.span.end);
+        if 4 * rows.multi_field_rows() < rows.rows.len() {
             let column = KeyColumn { index: header.column, schema };
             delimiter = choose_delimiter(sample, header.row.span.end, column)?;
         }
     }
-    let header_splitter = sample.splitter.with(header.delimiter);
+    let header_splitter = sample.splitter.with_delimiter(header.delimiter);
     let fields = options.fields.try_map(|field| match field {
         Field::Name(name) => header::column_named(header.row.text, name, header_splitter),
         Field::Number(number) => Ok(number.get() - 1),
@@ -93,11 +93,11 @@ fn locate_by_name<'a>(
     let columns = Columns {
         fields,
         max_fields: may_shift.then_some(header.row.width),
-        marked_header: after_fields_marker(header.row.text).map(<[u8]>::to_vec),
+        comment_header: after_fields_marker(header.row.text).map(<[u8]>::to_vec),
     };
     Ok(Located {
         location: KeyLocation::Columns(columns),
-        splitter: sample.splitter.with(delimiter),
+        splitter: sample.splitter.with_delimiter(delimiter),
         header: Some(header.row),
         rival_delimiter: None,
     })
@@ -122,7 +122,7 @@ fn locate_by_number<'a>(
     })?;
     Ok(Located {
         location: KeyLocation::Columns(Columns { fields, ..Columns::default() }),
-        splitter: sample.splitter.with(delimiter),
+        splitter: sample.splitter.with_delimiter(delimiter),
         header: None,
         rival_delimiter,
     })

@@ -71,7 +71,7 @@ pub struct InputOptions {
     pub keeps_comments: bool,
     /// Whether each line must be answered before the next is read. If so, no line is guessed to be
     /// a title. Applies only to queries.
-    pub answers_each_line: bool,
+    pub is_interactive: bool,
     // The remaining options apply only to builds. A query takes its key type from the index.
     pub key_type: Option<KeyType>,
     pub ignores_case: bool,
@@ -86,25 +86,25 @@ impl InputOptions {
 
     /// Returns whether whole lines are searched for keys, so that there are no columns.
     pub fn is_free_text(&self) -> bool {
-        self.matcher.searches() && !self.has_field()
+        self.matcher.is_search() && !self.has_field()
     }
 
     /// Returns whether there are several key fields that each contain their own keys. Otherwise,
     /// several key fields are joined into one key.
-    pub fn has_alternatives(&self, key_type: Option<KeyType>) -> bool {
+    pub fn has_alternative_fields(&self, key_type: Option<KeyType>) -> bool {
         self.fields.key.len() > 1
-            && (self.matcher.searches() || key_type.is_some_and(KeyType::is_typed))
+            && (self.matcher.is_search() || key_type.is_some_and(KeyType::is_typed))
     }
 
     /// Returns the key type of a build if the options determine it, so that it need not be
     /// detected.
     pub fn known_type(&self) -> Option<KeyType> {
-        let is_joined = self.fields.key.len() > 1 && !self.matcher.searches();
+        let is_joined = self.fields.key.len() > 1 && !self.matcher.is_search();
         self.key_type.or(is_joined.then_some(KeyType::Text))
     }
 
     /// Returns an error if the options are not a valid combination for a build.
-    pub fn check_for_list(&self) -> Result<()> {
+    pub fn validate_for_build(&self) -> Result<()> {
         ensure!(
             !self.has_subdomains || self.key_type.is_some_and(KeyType::is_host_name),
             "--subdomains applies only to host names, so it needs --type domain"
@@ -118,7 +118,7 @@ impl InputOptions {
             "--anywhere needs --type to specify which kind of key to search for"
         );
         ensure!(
-            !self.matcher.searches() || self.fields.end.is_none(),
+            !self.matcher.is_search() || self.fields.end.is_none(),
             "--end reads a range from two whole fields, so it cannot be used with --anywhere or \
              --extract"
         );
@@ -126,11 +126,11 @@ impl InputOptions {
             self.fields.key.len() < 2 || self.fields.end.is_none(),
             "--end needs a single field for the start of the range, so pass --field only once"
         );
-        self.check(self.known_type())
+        self.validate(self.known_type())
     }
 
     /// Returns an error if the options conflict with each other or with the key type.
-    pub fn check(&self, key_type: Option<KeyType>) -> Result<()> {
+    pub fn validate(&self, key_type: Option<KeyType>) -> Result<()> {
         ensure!(
             !key_type.is_some_and(KeyType::is_exact) || self.charset.is_none(),
             "bytes keys are never decoded, so --encoding cannot be used with them"

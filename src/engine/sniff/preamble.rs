@@ -39,14 +39,14 @@ impl<'a> Preamble<'a> {
         let is_named = |row: &SampleRow<'_>| {
             named.as_ref().is_some_and(|named| named.span.start == row.span.start)
         };
-        let mut table = SampleTable::keeping(dialect.splitter, sample, 0, |row, _| {
+        let mut table = SampleTable::filtered(dialect.splitter, sample, 0, |row, _| {
             is_named(row) || !dialect.is_blank(row.text) && !rows::is_comment(dialect, row.text)
         });
         let is_declared = !dialect.is_json() && (named.is_some() || options.header == Some(true));
         let can_guess = dialect.has_typed_cells()
             && !dialect.is_json()
             && options.header != Some(false)
-            && !options.answers_each_line;
+            && !options.is_interactive;
         let may_be_decorated = !dialect.is_json()
             && !dialect.is_free_text()
             && !dialect.key_type().is_exact()

@@ -53,7 +53,7 @@ impl Reader {
     pub fn for_single_list(input: Input, options: &InputOptions) -> Result<Self> {
         let list = List::new(input, options)?;
         let mut detector = TypeDetector::new(options);
-        if detector.wants_more() {
+        if detector.needs_more_rows() {
             detector.add(&list)?;
         }
         Self::for_list(list, options, detector.schema())
@@ -73,7 +73,7 @@ impl Reader {
             is_complete =
                 is_complete || meter.fill(&mut input, &counting_options(options), Some(deadline));
             let is_whole = input.has_ended() && !meter.is_full();
-            let mut text = &input.lines_ahead()[..meter.length];
+            let mut text = &input.buffered_lines()[..meter.length];
             if !is_complete {
                 text = without_open_quote(text, options);
             }
@@ -82,7 +82,7 @@ impl Reader {
             if is_complete || is_confirmed || meter.rows > MAX_PREAMBLE_ROWS + 1 {
                 break outcome?;
             }
-            if options.answers_each_line && meter.length > 0 {
+            if options.is_interactive && meter.length > 0 {
                 break outcome.or_else(|error| {
                     let layouts =
                         placeholder_layouts(input.line_ends(), options, schemas).ok_or(error)?;
@@ -114,7 +114,7 @@ impl Reader {
         };
         text.extend_from_slice(chunk.text());
         meter.measure(text, self.input.line_ends(), &counting_options(options));
-        if options.answers_each_line
+        if options.is_interactive
             && has_more
             && !is_confirmed(&self.sniffed)
             && let Ok(sniffed) = sniff(&text[..meter.length], false, &self.input, options, schemas)
@@ -144,13 +144,19 @@ impl Reader {
             self.sniffed = Arc::new(sniffed);
             return Ok(());
         };
-        let (flag, remedy) = disambiguating_flag(&options, early, late);
+        let (flag, suggested_options) = disambiguating_flag(&options, early, late);
         let reason = format!(
             "the first lines were answered as they arrived, but later lines indicate a different \
              format; use {flag} to specify the format"
         );
         let SniffedInput { name, excerpt, .. } = sniffed;
-        Err(LayoutError { name, reason, excerpt, remedy: Some(Box::new(remedy)) }.into())
+        Err(LayoutError {
+            name,
+            reason,
+            excerpt,
+            suggested_options: Some(Box::new(suggested_options)),
+        }
+        .into())
     }
 }
 
@@ -160,7 +166,8 @@ fn without_open_quote<'t>(lines: &'t [u8], options: &InputOptions) -> &'t [u8] {
     if !options.has_field() || options.delimiter.is_some() || options.no_quotes {
         return lines;
     }
-    let lengths = Delimiter::STRONG.map(|delimiter| Splitter::from(delimiter).whole_records(lines));
+    let lengths =
+        Delimiter::STRONG.map(|delimiter| Splitter::from(delimiter).complete_records_length(lines));
     &lines[..lengths.into_iter().min().unwrap_or(0)]
 }
 
@@ -222,7 +229,7 @@ fn sniff(
             // A sample that was truncated by a read error proves nothing, so report that error
             // first.
             input.ensure_readable()?;
-            Err(LayoutError { name, reason, excerpt, remedy: None }.into())
+            Err(LayoutError { name, reason, excerpt, suggested_options: None }.into())
         }
     }
 }

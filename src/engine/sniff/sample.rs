@@ -11,7 +11,7 @@ use regex::bytes::Regex;
 use super::options::InputOptions;
 use crate::engine::rows::Matcher;
 use crate::engine::rows::comments::{
-    AsRow, CommentRule, Comments, FIELDS_MARKERS, has_hash_marker, looks_like_comment,
+    CommentRule, Comments, FIELDS_MARKERS, RowOutcome, has_hash_marker, looks_like_comment,
 };
 use crate::engine::text::cell::{is_footer, is_horizontal_rule};
 use crate::engine::text::{Input, LineEnds, ReadAhead, Splitter};
@@ -74,10 +74,10 @@ impl<'a> Sample<'a> {
         let hash = if self.drops_comments || self.has_fields_marker {
             CommentRule::Always
         } else {
-            CommentRule::UnlessTagged
+            CommentRule::UnlessHashtagRow
         };
-        let comments = Comments { hash, other_marks: CommentRule::Always, ..Comments::default() };
-        let is_comment = comments.is_comment(splitter, record, || AsRow::Key)
+        let comments = Comments { hash, other_markers: CommentRule::Always, ..Comments::default() };
+        let is_comment = comments.is_comment(splitter, record, || RowOutcome::Key)
             && (self.drops_comments || has_hash_marker(record) || looks_like_comment(record));
         let is_decoration = is_footer(record)
             || is_horizontal_rule(record) && (is_near_top || record.starts_with(b"+-"));
@@ -176,7 +176,7 @@ impl SampleMeter {
     ) -> bool {
         let mut outcome = ReadAhead::More;
         loop {
-            self.measure(input.lines_ahead(), input.line_ends(), options);
+            self.measure(input.buffered_lines(), input.line_ends(), options);
             if self.is_full() || outcome != ReadAhead::More {
                 return self.is_full() || outcome == ReadAhead::Exhausted;
             }

@@ -43,7 +43,7 @@ pub(super) fn detect_layouts(
     }
     let json_paths = if options.has_field() { json_paths(options, text) } else { None };
     let may_be_json = options.delimiter.is_none() && !options.is_free_text();
-    let json_form = if may_be_json { JsonForm::of(sample, json_paths.is_some()) } else { None };
+    let json_form = if may_be_json { JsonForm::detect(sample, json_paths.is_some()) } else { None };
     let sniffer = StreamSniffer { sample, options, json_paths, json_form };
     if let [schema] = *schemas {
         return Ok(vec![sniffer.layout(schema, sniffer.locate(schema)?)]);
@@ -96,7 +96,7 @@ impl<'a> StreamSniffer<'a> {
         let Self { sample, options, .. } = *self;
         match (self.json_form, &self.json_paths) {
             (Some(JsonForm::Document), _) if !self.may_be_text(schema) => {
-                Err(JsonForm::NOT_LINE_BASED.into())
+                Err(JsonForm::NOT_LINE_BASED_MESSAGE.into())
             }
             (Some(JsonForm::Lines), Some(paths)) => {
                 Ok(Located::whole(sample, KeyLocation::Json(paths.clone())))

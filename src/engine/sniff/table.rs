@@ -47,28 +47,28 @@ impl ColumnType {
 impl<'a> SampleTable<'a> {
     /// Splits the sample, leaving out blank lines and those that [`Sample::is_ignored`] rejects.
     pub fn new(sample: Sample<'a>, delimiter: Delimiter) -> Self {
-        Self::below(sample, delimiter, 0)
+        Self::starting_at(sample, delimiter, 0)
     }
 
     /// Like [`new`](Self::new), but starts at the byte offset `start`.
-    pub fn below(sample: Sample<'a>, delimiter: Delimiter, start: usize) -> Self {
-        let splitter = sample.splitter.with(delimiter);
-        Self::keeping(splitter, sample.text, start, |row, rows_above| {
+    pub fn starting_at(sample: Sample<'a>, delimiter: Delimiter, start: usize) -> Self {
+        let splitter = sample.splitter.with_delimiter(delimiter);
+        Self::filtered(splitter, sample.text, start, |row, rows_above| {
             !splitter.is_blank(row.text) && !sample.is_ignored(splitter, row.text, rows_above < 2)
         })
     }
 
     /// Splits the sample, leaving out only blank lines.
     pub fn with_comments(sample: Sample<'a>, delimiter: Delimiter) -> Self {
-        let splitter = sample.splitter.with(delimiter);
-        Self::keeping(splitter, sample.text, 0, |row, _| !splitter.is_blank(row.text))
+        let splitter = sample.splitter.with_delimiter(delimiter);
+        Self::filtered(splitter, sample.text, 0, |row, _| !splitter.is_blank(row.text))
     }
 
     /// Splits `text` from the offset `start`, and keeps the records for which `keep` returns true.
     ///
     /// `keep` receives a record whose `width` is not set yet, and the number of records kept so
     /// far.
-    pub fn keeping(
+    pub fn filtered(
         splitter: Splitter,
         text: &'a [u8],
         mut start: usize,
@@ -104,18 +104,18 @@ impl<'a> SampleTable<'a> {
     }
 
     /// Returns the number of rows that have more than one field.
-    pub fn split_rows(&self) -> usize {
-        self.split_rows_with(0)
+    pub fn multi_field_rows(&self) -> usize {
+        self.multi_field_rows_with(0)
     }
 
     /// Returns the number of rows that have more than one field and include `column`.
-    pub fn split_rows_with(&self, column: usize) -> usize {
+    pub fn multi_field_rows_with(&self, column: usize) -> usize {
         self.rows.iter().filter(|row| row.width > column.max(1)).count()
     }
 
     /// Returns the most common width among rows with more than one field, and the number of rows
     /// that have it.
-    pub fn usual_width(&self) -> Option<(usize, usize)> {
+    pub fn most_common_width(&self) -> Option<(usize, usize)> {
         let mut rows_by_width = BTreeMap::<usize, usize>::new();
         for row in self.rows.iter().filter(|row| row.width > 1) {
             *rows_by_width.entry(row.width).or_default() += 1;
@@ -123,13 +123,13 @@ impl<'a> SampleTable<'a> {
         rows_by_width.into_iter().max_by_key(|&(_, rows)| rows)
     }
 
-    /// Returns the number of rows that have the [most common width](Self::usual_width).
-    pub fn agreeing_rows(&self) -> usize {
-        self.usual_width().map_or(0, |(_, rows)| rows)
+    /// Returns the number of rows that have the [most common width](Self::most_common_width).
+    pub fn rows_with_common_width(&self) -> usize {
+        self.most_common_width().map_or(0, |(_, rows)| rows)
     }
 
     /// Returns whether `rows` is more than half of the table's rows.
-    pub fn is_most(&self, rows: usize) -> bool {
+    pub fn is_majority(&self, rows: usize) -> bool {
         2 * rows > self.rows.len()
     }
 
@@ -148,7 +148,7 @@ impl<'a> SampleTable<'a> {
             votes.count(self.cells(column), true);
             let (schema, cells) = votes.winner()?;
             return self
-                .is_most(votes.cells)
+                .is_majority(votes.cells)
                 .then_some(ColumnType { key_type: schema.key_type(), cells });
         };
         let key_type = schema.key_type();

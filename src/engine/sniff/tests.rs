@@ -286,7 +286,7 @@ fn detects_the_form_of_json() {
     let options = defaults();
     for (text, expected) in cases {
         let sample = Sample::new(text.as_bytes(), LineEnds::Any, &options);
-        assert_eq!(JsonForm::of(sample, false), expected, "{text:?}");
+        assert_eq!(JsonForm::detect(sample, false), expected, "{text:?}");
     }
 }
 

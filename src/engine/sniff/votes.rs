@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use memchr::memmem;
 
 use crate::engine::text::cell::{
-    has_number_commas, is_address, is_address_range, is_rounded, is_spreadsheet_error, trim_key,
-    whole_digits,
+    has_number_commas, integer_digits, is_address, is_address_range, is_rounded_integer,
+    is_spreadsheet_error, trim_key,
 };
 use crate::key::number::parse_float;
 use crate::{KeyType, Schema};
@@ -87,11 +87,13 @@ impl Votes {
         // Released versions detect defanged addresses such as `192.0.2[.]1` as text. For
         // compatibility they stay text unless the user specifies a type.
         let is_defanged = || memmem::find(cell, b"[.]").is_some();
-        if whole_digits(cell).is_some() {
+        if integer_digits(cell).is_some() {
             self.integers += 1;
             self.has_negative |= parses_as(KeyType::I64) && !parses_as(KeyType::U64);
             self.has_above_i64 |= parses_as(KeyType::U64) && !parses_as(KeyType::I64);
-        } else if is_rounded(cell) && parse_float(cell).is_none_or(|value| value.abs() >= 1e11) {
+        } else if is_rounded_integer(cell)
+            && parse_float(cell).is_none_or(|value| value.abs() >= 1e11)
+        {
             self.rounded += 1;
         } else if parse_float(cell).is_some() || has_number_commas(cell) {
             self.fractions += 1;

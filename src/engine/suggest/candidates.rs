@@ -5,7 +5,7 @@
 
 use regex::bytes::Regex;
 
-use super::describe::invalid_key;
+use super::describe::find_invalid_key;
 use super::pattern::SharedText;
 use super::trial::{Goal, Trial, is_email_address};
 use crate::engine::rows::comments::{after_fields_marker, without_trailing_comment};
@@ -14,7 +14,7 @@ use crate::engine::sniff::{
     Excerpt, Field, InputOptions, JsonForm, Sample, SampleTable, looks_like_words,
 };
 use crate::engine::text::cell::{
-    has_content, is_address_range, is_convincing_key, is_rounded, trim_key, whole_digits,
+    has_content, integer_digits, is_address_range, is_convincing_key, is_rounded_integer, trim_key,
 };
 use crate::engine::text::{Delimiter, LineEnds};
 use crate::{KeyType, Schema};
@@ -40,15 +40,16 @@ impl<'a> Candidates<'a> {
         baseline: Option<&'a Trial>,
     ) -> Self {
         let sample = Sample::new(&excerpt.text, LineEnds::Any, options);
-        let json_form = if options.delimiter.is_none() { JsonForm::of(sample, true) } else { None };
+        let json_form =
+            if options.delimiter.is_none() { JsonForm::detect(sample, true) } else { None };
         Self { options, goal, sample, json_form, baseline }
     }
 
     /// Returns the schema of the keys, if the user specified a type or the index determines it.
     fn given_schema(&self) -> Option<Schema> {
         match self.goal {
-            Goal::List => self.options.key_type.map(Schema::from),
-            Goal::Stream(index) => Some(index.schema()),
+            Goal::Build => self.options.key_type.map(Schema::from),
+            Goal::Query(index) => Some(index.schema()),
         }
     }
 
@@ -87,7 +88,7 @@ impl<'a> Candidates<'a> {
         }
         let types = [KeyType::Ipv4, KeyType::Ipv6, KeyType::Hex, KeyType::Domain];
         let mut variants = Vec::from(types.map(|key_type| self.with_type(key_type)));
-        if self.baseline.is_some_and(|baseline| baseline.has_mail_addresses()) {
+        if self.baseline.is_some_and(|baseline| baseline.has_email_addresses()) {
             variants.push(InputOptions { ignores_case: true, ..self.options.clone() });
         }
         variants
@@ -96,19 +97,24 @@ impl<'a> Candidates<'a> {
     /// Returns a candidate for each type that might also accept the key in a bad row of a list,
     /// with the strictest type first.
     pub fn types_for(&self, record: &[u8], error: RowError) -> Vec<InputOptions> {
-        let (Goal::List, Some(baseline)) = (self.goal, self.baseline) else { return Vec::new() };
-        let key = invalid_key(&baseline.dialect, record);
+        let (Goal::Build, Some(baseline)) = (self.goal, self.baseline) else { return Vec::new() };
+        let key = find_invalid_key(&baseline.dialect, record);
         let key_type = baseline.dialect.key_type();
         let types: &[KeyType] = match key_type {
             _ if error == RowError::NeedsWiderType => &[KeyType::F64, KeyType::Text],
-            KeyType::Ipv4 if error == RowError::NotARange || is_address_range(&key) => {
+            KeyType::Ipv4 if error == RowError::InvalidRange || is_address_range(&key) => {
                 &[KeyType::Ipv6]
             }
             // Another type would not fix these keys. It would only hide what is wrong with them.
-            _ if error != RowError::NotAKey || is_address_range(&key) || is_rounded(&key) => &[],
+            _ if error != RowError::InvalidKey
+                || is_address_range(&key)
+                || is_rounded_integer(&key) =>
+            {
+                &[]
+            }
             KeyType::Domain => &[],
             KeyType::Text => &[KeyType::Bytes],
-            KeyType::U64 | KeyType::I64 if whole_digits(&key).is_some() => {
+            KeyType::U64 | KeyType::I64 if integer_digits(&key).is_some() => {
                 &[KeyType::I64, KeyType::Text]
             }
             _ => &[
@@ -137,12 +143,12 @@ impl<'a> Candidates<'a> {
         }
         // In a list, a line without a space is more likely to be a filter rule or a malformed key
         // than a sentence.
-        let may_be_sentence = matches!(self.goal, Goal::Stream(_)) || record.contains(&b' ');
+        let may_be_sentence = matches!(self.goal, Goal::Query(_)) || record.contains(&b' ');
         // `--anywhere` would read the parts of a rounded number such as `1.25E+18` as keys, which
         // would only hide the damage.
-        let has_rounded_key = self
-            .baseline
-            .is_some_and(|baseline| is_rounded(&invalid_key(&baseline.dialect, record)));
+        let has_rounded_key = self.baseline.is_some_and(|baseline| {
+            is_rounded_integer(&find_invalid_key(&baseline.dialect, record))
+        });
         if may_be_sentence && !has_rounded_key {
             variants.push(self.anywhere());
         }
@@ -189,7 +195,7 @@ impl<'a> Candidates<'a> {
     /// splits the lines into a table.
     pub fn columns(&self, delimiters: &[Delimiter]) -> Vec<InputOptions> {
         match self.given_schema().filter(|schema| schema.key_type().is_typed()) {
-            Some(_) if self.options.matcher.searches() => {
+            Some(_) if self.options.matcher.is_search() => {
                 self.columns_with(delimiters, has_content)
             }
             Some(schema) => {
@@ -240,8 +246,8 @@ impl<'a> Candidates<'a> {
         let given = if delimiters == Delimiter::STRONG { self.options.delimiter } else { None };
         for &delimiter in given.iter().chain(delimiters) {
             let table = SampleTable::new(self.sample, delimiter);
-            let Some((width, _)) = table.usual_width() else { continue };
-            if 2 * table.split_rows() < table.rows.len() {
+            let Some((width, _)) = table.most_common_width() else { continue };
+            if 2 * table.multi_field_rows() < table.rows.len() {
                 continue;
             }
             let names = self.column_names(&table);

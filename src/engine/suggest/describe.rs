@@ -3,12 +3,12 @@
 use crate::engine::display::quoted;
 use crate::engine::rows::{Dialect, Entry, KeyLocation, Matcher, RowError, for_each_match};
 use crate::engine::sniff::{format_columns, format_paths};
-use crate::engine::text::cell::{has_number_commas, is_footer, is_rounded};
+use crate::engine::text::cell::{has_number_commas, is_footer, is_rounded_integer};
 use crate::engine::{json, rows};
 use crate::{Batch, Error, KeyType, Schema};
 
 /// Returns a message that explains why `text` is not a valid key.
-pub fn refusal(schema: Schema, text: &[u8]) -> String {
+pub fn describe_invalid_key(schema: Schema, text: &[u8]) -> String {
     let key_type = schema.key_type();
     let trimmed = schema.trim(text);
     // For a malformed CIDR block or range, report what is wrong with it, rather than only that
@@ -20,7 +20,7 @@ pub fn refusal(schema: Schema, text: &[u8]) -> String {
         schema
     };
     let reason = match parse_schema.parse(text) {
-        _ if key_type.is_integer() && is_rounded(&trimmed) => {
+        _ if key_type.is_integer() && is_rounded_integer(&trimmed) => {
             "it looks like spreadsheet rounding, which loses digits; export the column again as \
              text"
                 .into()
@@ -36,7 +36,7 @@ pub fn refusal(schema: Schema, text: &[u8]) -> String {
 
 /// Returns the first invalid key in a record. If there is none, returns its first key, or failing
 /// that the whole record.
-pub fn invalid_key(dialect: &Dialect, record: &[u8]) -> Vec<u8> {
+pub fn find_invalid_key(dialect: &Dialect, record: &[u8]) -> Vec<u8> {
     let mut texts: Vec<Vec<u8>> = Vec::new();
     for cell in rows::invalid_entry(dialect, record).unwrap_or_default().keys {
         let text = cell.text(record);
@@ -69,7 +69,7 @@ pub fn is_type_too_narrow(dialect: &Dialect, record: &[u8], error: RowError) -> 
 /// Returns a message that explains why `record` is a bad row.
 pub fn describe(dialect: &Dialect, record: &[u8], error: RowError) -> String {
     let quoted_record = quoted(record);
-    let key = invalid_key(dialect, record);
+    let key = find_invalid_key(dialect, record);
     let entry = rows::invalid_entry(dialect, record).unwrap_or_default();
     match error {
         _ if is_footer(record) && !dialect.is_free_text() => {
@@ -78,42 +78,42 @@ pub fn describe(dialect: &Dialect, record: &[u8], error: RowError) -> String {
                  by name"
             )
         }
-        RowError::NotAKey if needs_encoding(dialect, &key) => format!(
+        RowError::InvalidKey if needs_encoding(dialect, &key) => format!(
             "{}; if the text is not UTF-8, specify its encoding with --encoding",
-            refusal(dialect.schema, &key)
+            describe_invalid_key(dialect.schema, &key)
         ),
-        RowError::NotAKey => refusal(dialect.schema, &key),
+        RowError::InvalidKey => describe_invalid_key(dialect.schema, &key),
         RowError::NoMatch => describe_no_match(dialect, record),
         RowError::NeedsWiderType => {
             format!("{} has more digits than an f64 can store", quoted(&key))
         }
         RowError::SpreadsheetError => format!("{} is a spreadsheet error value", quoted(&key)),
         RowError::UnclosedQuote => format!("{quoted_record} has a quote that is never closed"),
-        RowError::NoField(column) => format!(
+        RowError::MissingColumn(column) => format!(
             "{quoted_record} has no field {} (delimited by {}, its columns are {})",
             column + 1,
             dialect.splitter.delimiter,
             format_columns(dialect.splitter, record)
         ),
-        RowError::TooManyFields => too_many_fields(record),
-        RowError::EmptyPart => {
+        RowError::TooManyFields => describe_too_many_fields(record),
+        RowError::EmptyKeyPart => {
             format!("{quoted_record} has a key whose first or last field is empty")
         }
-        RowError::NotARange => describe_bad_range(dialect.schema, record, &key, &entry),
-        RowError::BadValue => {
+        RowError::InvalidRange => describe_bad_range(dialect.schema, record, &key, &entry),
+        RowError::InvalidValue => {
             let values = entry.values.iter().map(|cell| cell.text(record));
             match Batch::new(dialect.schema).attach(values) {
                 Ok(()) => quoted_record,
                 Err(error) => error.to_string(),
             }
         }
-        RowError::NoJsonField | RowError::NotScalar => describe_missing_field(dialect, record),
+        RowError::MissingJsonField | RowError::NotScalar => describe_missing_field(dialect, record),
         RowError::UnrelatedJsonField => format!(
             "in {quoted_record}, a --value or --end field is outside the array that contains the \
              keys, or is in a separate array"
         ),
         RowError::InvalidJson => format!("{quoted_record} is not valid JSON"),
-        RowError::NewColumns => format!(
+        RowError::ColumnsChanged => format!(
             "{quoted_record} is a second header with the columns in different positions; read each \
              part of the log separately"
         ),
@@ -129,7 +129,7 @@ pub fn describe_for_all<'a>(
 ) -> String {
     let first = dialects.next().expect("there is at least one index");
     let mut reason = describe(first, record, error);
-    let is_about_type = matches!(error, RowError::NotAKey | RowError::NoMatch);
+    let is_about_type = matches!(error, RowError::InvalidKey | RowError::NoMatch);
     if is_about_type && dialects.any(|other| other.key_type() != first.key_type()) {
         reason += "; it has no valid key for any other index either";
     }
@@ -137,7 +137,7 @@ pub fn describe_for_all<'a>(
 }
 
 /// Returns the message for a record that has more fields than the header.
-pub fn too_many_fields(record: &[u8]) -> String {
+pub fn describe_too_many_fields(record: &[u8]) -> String {
     format!(
         "{} has more fields than the header, so its columns may have shifted; quote any field that \
          contains the delimiter",
@@ -161,7 +161,7 @@ fn describe_bad_range(schema: Schema, record: &[u8], first: &[u8], entry: &Entry
     let last = entry.end.as_ref().map(|cell| cell.text(record)).unwrap_or_default();
     let mut batch = Batch::new(schema);
     if let Some(end) = [first, &last].into_iter().find(|end| !batch.parse_range(end, end)) {
-        return refusal(schema, end);
+        return describe_invalid_key(schema, end);
     }
     if batch.parse_range(&last, first) {
         format!("the range ends at {}, before its start {}", quoted(&last), quoted(first))

@@ -41,13 +41,13 @@ pub enum Problem<'a> {
     /// The addresses in a list may be the starts of ranges whose ends are in another field.
     MissingEnd,
     /// The decimal numbers in a table of ranges may be IPv4 addresses.
-    WrongFamily,
+    MaybeIpv4,
     /// `--anywhere` read the two ends of a range as separate keys.
     DashedRange { record: &'a [u8] },
     /// None of the keys in a query's input is in the index.
     NothingFound,
     /// A whole line is not in the index, but it contains a key that is.
-    KeyWithin { record: &'a [u8] },
+    KeyInsideLine { record: &'a [u8] },
     /// The input can be read in several ways. Each of `variants` would resolve the ambiguity, and
     /// is suggested if it works.
     Ambiguous { record: &'a [u8], variants: Vec<InputOptions> },
@@ -88,7 +88,7 @@ impl<'a> Suggester<'a> {
         let parses_cleanly_alone =
             baseline.as_ref().is_some_and(|baseline| baseline.bad + baseline.unmatched == 0);
         if parses_cleanly_alone
-            && matches!((problem, self.goal), (Problem::BadRow { .. }, Goal::List))
+            && matches!((problem, self.goal), (Problem::BadRow { .. }, Goal::Build))
         {
             return Vec::new();
         }
@@ -134,7 +134,7 @@ impl<'a> Suggester<'a> {
         let record = match problem {
             Problem::BadRow { record, .. }
             | Problem::DashedRange { record }
-            | Problem::KeyWithin { record }
+            | Problem::KeyInsideLine { record }
             | Problem::Ambiguous { record, .. } => *record,
             _ => b"",
         };
@@ -160,7 +160,7 @@ impl<'a> Suggester<'a> {
     /// address ranges.
     fn has_plausible_end(&self, trial: &Trial) -> bool {
         let adds_end = self.options.fields.end.is_none() && trial.options.fields.end.is_some();
-        !adds_end || (trial.are_ranges_apart() && trial.are_addresses_usable())
+        !adds_end || (trial.has_disjoint_ranges() && trial.has_plausible_addresses())
     }
 
     /// Returns whether the trial's options read every other input at least as well as the user's
@@ -182,9 +182,9 @@ impl<'a> Suggester<'a> {
         }
         // In a query, `--anywhere` may find keys on later lines that a column would miss, so
         // different matchers are never equivalent.
-        let is_stream = matches!(self.goal, Goal::Stream(_));
+        let is_stream = matches!(self.goal, Goal::Query(_));
         (!is_stream || first.options.matcher == second.options.matcher)
-            && first.gives_same_keys(second)
+            && first.has_same_keys(second)
     }
 
     /// Removes the flags that a suggestion is better without, and adds `--skip-invalid` if the
@@ -206,7 +206,7 @@ impl<'a> Suggester<'a> {
         }
         for options in simpler {
             if let Some(other) = Trial::run(&options, self.goal, excerpt)
-                && other.gives_same_keys(&trial)
+                && other.has_same_keys(&trial)
                 && other.dialect.key_type() == trial.dialect.key_type()
                 && !other.has_warning
             {
@@ -244,11 +244,11 @@ fn candidate_groups(problem: &Problem<'_>, candidates: &Candidates<'_>) -> Vec<C
             )]
         }
         Problem::MissingEnd => vec![CandidateGroup::Ordered(candidates.ends())],
-        Problem::WrongFamily => {
+        Problem::MaybeIpv4 => {
             vec![CandidateGroup::Ordered(vec![candidates.with_type(KeyType::Ipv4)])]
         }
         Problem::DashedRange { .. } => vec![CandidateGroup::Ordered(candidates.ranges())],
-        Problem::KeyWithin { .. } => vec![CandidateGroup::Ordered(vec![candidates.anywhere()])],
+        Problem::KeyInsideLine { .. } => vec![CandidateGroup::Ordered(vec![candidates.anywhere()])],
         Problem::Ambiguous { variants, .. } => vec![CandidateGroup::Ordered(variants.clone())],
     }
 }
@@ -258,7 +258,7 @@ fn other_locations(candidates: &Candidates<'_>) -> Vec<CandidateGroup> {
     let fields = [candidates.json_fields(), candidates.columns(&Delimiter::STRONG)].concat();
     let words = candidates.columns(&Delimiter::WEAK);
     let anywhere = candidates.anywhere();
-    if matches!(candidates.goal, Goal::Stream(_)) {
+    if matches!(candidates.goal, Goal::Query(_)) {
         // Weak delimiters come last, because the words of a log rarely stay in fixed columns.
         let whole_lines = vec![candidates.whole_lines(), anywhere.clone(), candidates.free_text()];
         return vec![
@@ -287,38 +287,38 @@ fn does_better(
     if trial.rows == 0 || trial.has_fatal_row {
         return false;
     }
-    if !is_ambiguous && !trial.is_believable() {
+    if !is_ambiguous && !trial.is_plausible() {
         return false;
     }
     let baseline_rows = baseline.map_or(0, |baseline| baseline.rows);
     let baseline_bad = baseline.map_or(0, |baseline| baseline.bad);
     let reads_most = trial.rows > trial.bad + trial.unmatched;
     match (problem, goal) {
-        (Problem::NothingFound | Problem::KeyWithin { .. }, _) => {
+        (Problem::NothingFound | Problem::KeyInsideLine { .. }, _) => {
             trial.found() > baseline.map_or(0, Trial::found)
         }
-        (Problem::NoKeys, Goal::Stream(_)) => trial.is_promising(),
+        (Problem::NoKeys, Goal::Query(_)) => trial.is_promising(),
         // A JSON field may legitimately be present in only some rows.
-        (Problem::NoKeys, Goal::List) => {
+        (Problem::NoKeys, Goal::Build) => {
             trial.rows >= trial.bad + trial.unmatched || trial.dialect.is_json()
         }
-        (Problem::BadRow { .. }, Goal::Stream(_)) => {
+        (Problem::BadRow { .. }, Goal::Query(_)) => {
             let reads_more = trial.rows > baseline_rows && trial.is_promising();
             let drops_most_bad_rows =
                 trial.rows == baseline_rows && 2 * trial.bad < baseline_bad && trial.unmatched == 0;
             reads_more || drops_most_bad_rows
         }
-        (Problem::BadRow { .. }, Goal::List) if baseline_rows >= baseline_bad => {
+        (Problem::BadRow { .. }, Goal::Build) if baseline_rows >= baseline_bad => {
             trial.bad == 0 && trial.unmatched == 0
         }
-        (Problem::BadRow { .. }, Goal::List) => {
+        (Problem::BadRow { .. }, Goal::Build) => {
             trial.rows > baseline_rows && (reads_most || trial.dialect.is_json())
         }
         (Problem::EmbeddedKeys, _) => reads_most,
         (Problem::ReadAsText, _) => reads_most && trial.confidence() >= Confidence::Names,
         (Problem::MissingEnd, _) => trial.bad <= baseline_bad,
-        (Problem::WrongFamily | Problem::DashedRange { .. }, _) => {
-            let is_different = baseline.is_some_and(|baseline| !baseline.gives_same_keys(trial));
+        (Problem::MaybeIpv4 | Problem::DashedRange { .. }, _) => {
+            let is_different = baseline.is_some_and(|baseline| !baseline.has_same_keys(trial));
             let loses_no_row =
                 trial.rows >= baseline_rows || trial.options.matcher == Matcher::Whole;
             trial.bad <= baseline_bad && loses_no_row && is_different

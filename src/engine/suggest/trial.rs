@@ -23,9 +23,9 @@ const KEYS_AT_EACH_END: usize = 256;
 #[derive(Clone, Copy)]
 pub enum Goal<'a> {
     /// The input is a list from which an index is built.
-    List,
+    Build,
     /// The input is a stream that a query filters with this index.
-    Stream(&'a Index),
+    Query(&'a Index),
 }
 
 /// The result of parsing an excerpt with one set of input options.
@@ -69,13 +69,13 @@ impl Trial {
     /// Parses `excerpt` with `options`. Returns `None` if the options or the input are rejected.
     pub fn run(options: &InputOptions, goal: Goal<'_>, excerpt: &Excerpt) -> Option<Self> {
         match goal {
-            Goal::List => Self::run_on_list(options, excerpt),
-            Goal::Stream(index) => Self::run_on_stream(options, index, excerpt),
+            Goal::Build => Self::run_on_list(options, excerpt),
+            Goal::Query(index) => Self::run_on_stream(options, index, excerpt),
         }
     }
 
     fn run_on_list(options: &InputOptions, excerpt: &Excerpt) -> Option<Self> {
-        options.check_for_list().ok()?;
+        options.validate_for_build().ok()?;
         let input = open(options, options.known_type(), excerpt)?;
         let mut reader = Reader::for_single_list(input, options).ok()?;
         let sniffed = Arc::clone(reader.sniffed());
@@ -94,7 +94,7 @@ impl Trial {
     }
 
     fn run_on_stream(options: &InputOptions, index: &Index, excerpt: &Excerpt) -> Option<Self> {
-        options.check(Some(index.key_type())).ok()?;
+        options.validate(Some(index.key_type())).ok()?;
         let input = open(options, Some(index.key_type()), excerpt)?;
         let mut reader = Reader::for_stream(input, options, &[index.schema()]).ok()?;
         let sniffed = Arc::clone(reader.sniffed());
@@ -162,13 +162,13 @@ impl Trial {
         2 * self.keys.iter().filter(|kept| predicate(&kept.written)).count() > self.keys.len()
     }
 
-    pub fn has_mail_addresses(&self) -> bool {
+    pub fn has_email_addresses(&self) -> bool {
         self.most_keys_match(is_email_address)
     }
 
     /// Returns whether the keys really look like their type. Parsing alone does not show that: any
     /// word is a valid host name, and `cafe` is valid hex.
-    pub fn is_believable(&self) -> bool {
+    pub fn is_plausible(&self) -> bool {
         let looks_like_hex = |text: &[u8]| match grouped_hex_digits(text) {
             Some(digits) => digits >= 12,
             None => text.iter().any(u8::is_ascii_digit),
@@ -186,7 +186,7 @@ impl Trial {
     /// Returns whether these options are likely to be right for a stream. Producing keys is not
     /// enough, because any line is valid text and numbers can occur in any line.
     pub fn is_promising(&self) -> bool {
-        let is_whole_field = self.options.has_field() && !self.dialect.matcher.searches();
+        let is_whole_field = self.options.has_field() && !self.dialect.matcher.is_search();
         let has_cells = is_whole_field || self.dialect.has_typed_cells();
         self.found() > 0
             || has_cells && self.rows >= self.bad
@@ -226,7 +226,7 @@ impl Trial {
         (self.found() > 0, !is_lone_field, are_keys_distinct, self.confidence(), self.is_clean())
     }
 
-    pub fn gives_same_keys(&self, other: &Self) -> bool {
+    pub fn has_same_keys(&self, other: &Self) -> bool {
         let printed = |kept: &TrialKey| printed(&kept.key);
         self.rows == other.rows && self.keys.iter().map(printed).eq(other.keys.iter().map(printed))
     }
@@ -234,7 +234,7 @@ impl Trial {
     /// Returns whether most keys are ranges of more than one value that rarely overlap, as in a
     /// table of ranges. The source and destination addresses of a connection log would fail this
     /// test.
-    pub fn are_ranges_apart(&self) -> bool {
+    pub fn has_disjoint_ranges(&self) -> bool {
         let mut ranges: Vec<[Key; 2]> = self.keys.iter().map(|kept| kept.key.ends()).collect();
         ranges.sort();
         let wide = ranges.iter().filter(|[first, last]| first != last).count();
@@ -244,7 +244,7 @@ impl Trial {
 
     /// Returns whether most keys are IP addresses that are not very low. Small numbers that are
     /// misread as addresses fall in `0.0.0.0/8` or `::/96`.
-    pub fn are_addresses_usable(&self) -> bool {
+    pub fn has_plausible_addresses(&self) -> bool {
         let is_usable = |kept: &&TrialKey| match kept.key.ends()[0].as_ip() {
             Some(IpAddr::V4(address)) => address.octets()[0] > 0,
             Some(IpAddr::V6(address)) => address.to_bits() > u32::MAX.into(),

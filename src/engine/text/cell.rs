@@ -51,7 +51,7 @@ fn trim_end(mut text: &[u8]) -> &[u8] {
 
 /// Narrows a span of `text` to exclude its leading and trailing whitespace.
 #[inline]
-pub fn trimmed(text: &[u8], span: Range<usize>) -> Range<usize> {
+pub fn trim_span(text: &[u8], span: Range<usize>) -> Range<usize> {
     let rest = trim_start(&text[span.clone()]);
     let start = span.end - rest.len();
     start..start + trim_end(rest).len()
@@ -99,7 +99,7 @@ pub fn is_footer(line: &[u8]) -> bool {
 
 /// Returns the digits of an integer of any size, without its sign or a trailing `.0`. Returns
 /// `None` if the cell is not an integer.
-pub fn whole_digits(cell: &[u8]) -> Option<&[u8]> {
+pub fn integer_digits(cell: &[u8]) -> Option<&[u8]> {
     number::WholeNumber::parse(cell).map(|number| number.digits)
 }
 
@@ -117,7 +117,7 @@ pub fn has_number_commas(text: &[u8]) -> bool {
 
 /// Returns true if `text` looks like a long integer that a spreadsheet has rounded to scientific
 /// notation, such as `1.25018E+18`. A decimal comma is also accepted.
-pub fn is_rounded(text: &[u8]) -> bool {
+pub fn is_rounded_integer(text: &[u8]) -> bool {
     if !text.windows(2).any(|pair| pair.eq_ignore_ascii_case(b"e+")) {
         return false;
     }

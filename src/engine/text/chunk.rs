@@ -22,7 +22,7 @@ pub enum LineEnds {
 
 impl LineEnds {
     /// Returns true if a CR that is not followed by LF ends a record.
-    pub fn splits_at_returns(self) -> bool {
+    pub fn splits_at_cr(self) -> bool {
         self != Self::LineFeeds
     }
 

@@ -95,7 +95,7 @@ impl Chunker {
             return self.pending();
         }
         let text = strip_trailing_cr(self.pending());
-        let other_terminator = if self.line_ends.splits_at_returns() { b'\r' } else { b'\n' };
+        let other_terminator = if self.line_ends.splits_at_cr() { b'\r' } else { b'\n' };
         &text[..memrchr2(b'\n', other_terminator, text).map_or(0, |end| end + 1)]
     }
 
@@ -219,7 +219,7 @@ impl Chunker {
             return Some(text.len());
         }
         let normal_window = strip_trailing_cr(&text[..text.len().min(MAX_CHUNK_BYTES)]);
-        let length = splitter.whole_records(normal_window);
+        let length = splitter.complete_records_length(normal_window);
         if length > 0 {
             return Some(length);
         }

@@ -28,10 +28,10 @@ pub struct Decompressed {
 /// The error for a file in a recognized format that cannot be read as text, such as a zip archive.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct NotText(String);
+pub struct NotTextError(String);
 
-impl NotText {
-    /// Returns true if `error` is an I/O error that wraps a `NotText`.
+impl NotTextError {
+    /// Returns true if `error` is an I/O error that wraps a `NotTextError`.
     pub fn is_cause_of(error: &anyhow::Error) -> bool {
         let cause = error.downcast_ref().and_then(io::Error::get_ref);
         cause.is_some_and(|cause| cause.is::<Self>())
@@ -85,7 +85,7 @@ fn buffered(head: Head) -> BufReader<ByteStream> {
 }
 
 fn not_text_error(description: &str, suggestion: &str) -> io::Error {
-    io::Error::other(NotText(format!("it is {description}, not a text list; {suggestion}")))
+    io::Error::other(NotTextError(format!("it is {description}, not a text list; {suggestion}")))
 }
 
 /// Returns true if the start of a zip archive contains a name that is typical of an xlsx or ods

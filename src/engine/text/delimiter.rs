@@ -44,7 +44,7 @@ impl Delimiter {
 
     /// Returns the `--delimiter` argument that selects this delimiter. For `None` it returns `tab`,
     /// which leaves such lines unsplit because they contain no tabs.
-    pub fn argument(self) -> String {
+    pub fn to_argument(self) -> String {
         match self {
             Self::None | Self::TAB => "tab".to_owned(),
             Self::Spaces => "space".to_owned(),

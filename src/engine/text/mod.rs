@@ -20,7 +20,7 @@ mod split;
 pub use chunk::{Chunk, LineEnds};
 pub use chunker::{MAX_CHUNK_BYTES, MAX_RECORD_BYTES, ReadAhead};
 pub use decode::Charset;
-pub use decompress::NotText;
+pub use decompress::NotTextError;
 pub use delimiter::Delimiter;
 pub use open::{Input, TextKind, TextOptions};
 pub use source::{ByteStream, ReadMonitor, clone_error};

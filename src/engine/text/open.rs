@@ -60,7 +60,7 @@ pub struct Input {
 
 impl Input {
     /// Reads from a file that is already open. Messages refer to it as `name`.
-    pub fn of_file(
+    pub fn from_file(
         name: &str,
         file: File,
         options: TextOptions,
@@ -122,12 +122,12 @@ impl Input {
     }
 
     /// Returns the text that has been read ahead. It may end in the middle of a line.
-    pub fn text_ahead(&self) -> &[u8] {
+    pub fn buffered_text(&self) -> &[u8] {
         self.chunker.pending()
     }
 
     /// Returns the complete lines that have been read ahead.
-    pub fn lines_ahead(&self) -> &[u8] {
+    pub fn buffered_lines(&self) -> &[u8] {
         self.chunker.complete_lines()
     }
 
@@ -148,10 +148,10 @@ impl Input {
     /// Returns true if the start of the input looks like binary data. Do not call this on a pipe,
     /// because it blocks until it has enough bytes to decide.
     pub fn is_binary(&mut self) -> bool {
-        while self.text_ahead().len() < container::BINARY_CHECK_BYTES
+        while self.buffered_text().len() < container::BINARY_CHECK_BYTES
             && self.read_ahead(None) == ReadAhead::More
         {}
-        container::is_binary(self.text_ahead())
+        container::is_binary(self.buffered_text())
     }
 
     /// Returns the error that occurred while reading ahead, if there was one. Without this call,

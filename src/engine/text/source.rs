@@ -39,7 +39,7 @@ impl ReadMonitor {
     /// Creates a monitor that calls `on_stall` with an explanation, at most once, if an unclosed
     /// quote stalls a live input. A callback is needed because the reader is blocked at that point
     /// and cannot return a message.
-    pub fn reporting_stalls(on_stall: fn(&str)) -> Arc<Self> {
+    pub fn with_stall_handler(on_stall: fn(&str)) -> Arc<Self> {
         Arc::new(Self { on_stall: Some(on_stall), ..Self::default() })
     }
 

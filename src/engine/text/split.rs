@@ -20,12 +20,12 @@ pub struct Splitter {
     /// Whether a field may be quoted.
     pub has_quoting: bool,
     /// Whether a CR that is not followed by LF ends a record.
-    pub splits_at_returns: bool,
+    pub splits_at_cr: bool,
 }
 
 impl From<Delimiter> for Splitter {
     fn from(delimiter: Delimiter) -> Self {
-        Self { delimiter, has_quoting: true, splits_at_returns: true }
+        Self { delimiter, has_quoting: true, splits_at_cr: true }
     }
 }
 
@@ -55,11 +55,11 @@ enum Quote {
 impl Splitter {
     /// Creates a splitter that treats each line as a single field.
     pub fn lines(line_ends: LineEnds) -> Self {
-        Self { splits_at_returns: line_ends.splits_at_returns(), ..Delimiter::None.into() }
+        Self { splits_at_cr: line_ends.splits_at_cr(), ..Delimiter::None.into() }
     }
 
     /// Returns a copy of this splitter with a different delimiter.
-    pub fn with(self, delimiter: Delimiter) -> Self {
+    pub fn with_delimiter(self, delimiter: Delimiter) -> Self {
         Self { delimiter, ..self }
     }
 
@@ -73,7 +73,7 @@ impl Splitter {
     /// that callers can always search for two bytes.
     #[inline]
     fn other_terminator(self) -> u8 {
-        if self.splits_at_returns { b'\r' } else { b'\n' }
+        if self.splits_at_cr { b'\r' } else { b'\n' }
     }
 
     /// Returns the record that begins at `start`. The end of `text` is treated as the end of the
@@ -92,7 +92,7 @@ impl Splitter {
 
     /// Returns the total length of the complete records at the start of `text`. More input may
     /// follow `text`.
-    pub fn whole_records(self, text: &[u8]) -> usize {
+    pub fn complete_records_length(self, text: &[u8]) -> usize {
         if !self.quotes_span_lines() || memchr(b'"', text).is_none() {
             return memrchr2(b'\n', self.other_terminator(), text).map_or(0, |end| end + 1);
         }
@@ -155,7 +155,7 @@ impl Splitter {
     fn is_field_end(self, text: &[u8]) -> bool {
         match (text, self.delimiter) {
             ([b'\n', ..] | [b'\r', b'\n', ..], _) => true,
-            ([b'\r', ..], _) => self.splits_at_returns,
+            ([b'\r', ..], _) => self.splits_at_cr,
             ([byte, ..], Delimiter::Byte(delimiter)) => *byte == delimiter,
             ([b' ' | b'\t', ..], Delimiter::Spaces) => true,
             _ => false,

@@ -6,8 +6,8 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::format::hashes::{self, Finding};
-use crate::format::{BODY, Extras, PAGE, Page, Stored};
+use crate::format::hashes::{self, HashMatch};
+use crate::format::{BODY_BYTES, Extras, PAGE_BYTES, Page, Stored};
 use crate::index::reader::Reader;
 use crate::index::section::SectionReader;
 use crate::key::{Encoding, Raw, Span, domain, scan, values};
@@ -105,7 +105,7 @@ impl<'a> SectionVerifier<'a> {
         self.previous_key = Some(key);
         self.narrowest.widen(key.first);
         if schema.has_ranges {
-            self.narrowest.widen(key.first.sibling(key.end(), &mut [0; 16]));
+            self.narrowest.widen(key.first.with_ordinal(key.end(), &mut [0; 16]));
             self.extras.covered.add(key.first.ordinal(), key.end());
         } else if schema.key_type.is_host_name()
             && let Raw::Bytes(name) = key.first
@@ -122,7 +122,7 @@ impl<'a> SectionVerifier<'a> {
         let Guide::Separators(tree) = &plan.guide else {
             return Ok(true);
         };
-        let key = ByteString { width: layout.encoding.width }.wanted(key).bytes;
+        let key = ByteString { width: layout.encoding.width }.target(key).bytes;
         let index = tree.descend(pager, layout, key, &mut Observer::default())?;
         Ok(layout.first_page + index == page)
     }
@@ -142,7 +142,7 @@ impl<'a> SectionVerifier<'a> {
             homes.push(home);
         }
         for (position, home) in (layout.position(number, 0)..).zip(homes) {
-            let expected = Finding { has_entry: true, position: position as u32 };
+            let expected = HashMatch { has_entry: true, position: position as u32 };
             let finding = table.find(pager.checked(home.page)?, home);
             if finding.is_some_and(|finding| finding != expected) {
                 return Err(pager.damaged(home.page, "the hashes do not match the keys"));
@@ -166,9 +166,9 @@ impl<'a> SectionVerifier<'a> {
         let Encoding { key_type, width } = layout.encoding;
         self.extras.has_irregular |= scan::has_irregular(key_type, &keys, width);
 
-        let mut expected = [0; PAGE];
+        let mut expected = [0; PAGE_BYTES];
         layout.fill(&mut expected, &keys, &payloads);
-        if expected[..BODY] != page[..BODY] {
+        if expected[..BODY_BYTES] != page[..BODY_BYTES] {
             return Err(pager.damaged(number, "the fence or the padding is wrong"));
         }
         Ok(())

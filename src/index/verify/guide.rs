@@ -7,10 +7,10 @@
 //! otherwise miss a key.
 
 use crate::error::Result;
-use crate::format::samples::{self, Stretch, Survey};
-use crate::format::{BODY, Page, Section};
+use crate::format::samples::{self, GuideVisitor, Segment};
+use crate::format::{BODY_BYTES, Page, Section};
 use crate::index::pager::Pager;
-use crate::search::{Pages, roughness};
+use crate::search::{Pages, unevenness};
 
 /// The expected guides of all sections of an index.
 pub struct RebuiltGuide {
@@ -56,7 +56,7 @@ struct GuideComparer<'a> {
     first_wrong_page: &'a mut Option<u64>,
 }
 
-impl Survey for GuideComparer<'_> {
+impl GuideVisitor for GuideComparer<'_> {
     fn first_key(&mut self, page: u64, key: &mut [u8]) -> Result<()> {
         let section = self.section;
         debug_assert!(section.count > 0 && page <= section.page_count());
@@ -67,9 +67,9 @@ impl Survey for GuideComparer<'_> {
         Ok(())
     }
 
-    fn is_rough(&mut self, segment: &Stretch) -> Result<bool> {
+    fn is_uneven(&mut self, segment: &Segment) -> Result<bool> {
         let level = segment.level;
-        let (number, offset) = level.place(segment.node);
+        let (number, offset) = level.locate(segment.node);
         // If the page is missing from the file, `emit` reports it.
         let Some(page) = self.pager.all().get(number as usize) else {
             return Ok(false);
@@ -79,13 +79,13 @@ impl Survey for GuideComparer<'_> {
             return Ok(true);
         }
         let could_miss_a_key =
-            roughness::mean_error(self.section, segment.pages.clone(), self)?.is_none();
+            unevenness::mean_error(self.section, segment.pages.clone(), self)?.is_none();
         Ok(could_miss_a_key)
     }
 
     fn emit(&mut self, number: u64, expected: &mut Page) -> Result<()> {
         let actual = self.pager.all().get(number as usize);
-        let is_equal = actual.is_some_and(|actual| actual[..BODY] == expected[..BODY]);
+        let is_equal = actual.is_some_and(|actual| actual[..BODY_BYTES] == expected[..BODY_BYTES]);
         if !is_equal {
             self.first_wrong_page.get_or_insert(number);
         }

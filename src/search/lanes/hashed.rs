@@ -10,7 +10,7 @@
 use super::pages::PagesToFetch;
 use super::{LANES, PerLane, keep};
 use crate::error::Result;
-use crate::format::hashes::{self, Finding, HashTable, Home};
+use crate::format::hashes::{self, HashMatch, HashTable, HomeBucket};
 use crate::search::hashed::{is_in_section, slot_matches};
 use crate::search::separators::Separators;
 use crate::search::shape::ByteString;
@@ -55,10 +55,10 @@ fn read_buckets(
     hashes: HashTable,
     keys: &[&[u8]],
     undecided: &mut PerLane<usize>,
-) -> Result<[Finding; LANES]> {
+) -> Result<[HashMatch; LANES]> {
     let file = pages.all();
     let mut to_fetch = PagesToFetch::default();
-    let mut homes = [Home::default(); LANES];
+    let mut homes = [HomeBucket::default(); LANES];
     for (home, key) in homes.iter_mut().zip(keys) {
         *home = hashes.home(hashes::hash(key));
         sys::prefetch(&file[home.page as usize], home.offset());
@@ -66,7 +66,7 @@ fn read_buckets(
     }
     to_fetch.fetch(pages)?;
 
-    let mut findings = [Finding::default(); LANES];
+    let mut findings = [HashMatch::default(); LANES];
     for (lane, &home) in homes[..keys.len()].iter().enumerate() {
         match hashes.find(&file[home.page as usize], home) {
             Some(finding) => findings[lane] = finding,
@@ -81,7 +81,7 @@ fn read_buckets(
 fn compare_keys(
     table: &Table<'_, ByteString, impl Pages>,
     keys: &[&[u8]],
-    findings: &[Finding; LANES],
+    findings: &[HashMatch; LANES],
     places: &mut [Place],
 ) -> Result<()> {
     let Table { pages, section, shape } = *table;

@@ -134,7 +134,7 @@ fn choose_children(branches: &[&Branch], keys: &[&[u8]]) -> [usize; LANES] {
     for (lane, &(heads, target)) in searches.iter().enumerate() {
         // If the heads are equal, the full separators must decide.
         if heads[children[lane]] == target {
-            children[lane] = branches[lane].node.count_not_above(keys[lane], children[lane]);
+            children[lane] = branches[lane].node.count_up_to(keys[lane], children[lane]);
         }
     }
     children

@@ -37,7 +37,7 @@ impl Shape for ByteString {
     }
 
     #[inline]
-    fn wanted(self, key: Raw<'_>) -> Padded<'_> {
+    fn target(self, key: Raw<'_>) -> Padded<'_> {
         match key {
             Raw::Bytes(bytes) => Padded::new(bytes),
             Raw::Number(_) => unreachable!("keys are parsed with the index's schema"),
@@ -98,7 +98,7 @@ impl Shape for Heads {
     }
 
     #[inline]
-    fn wanted(self, key: Raw<'_>) -> u64 {
+    fn target(self, key: Raw<'_>) -> u64 {
         match key {
             Raw::Bytes(bytes) => word(bytes, 0),
             Raw::Number(_) => unreachable!("keys are parsed with the index's schema"),

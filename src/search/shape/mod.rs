@@ -46,7 +46,7 @@ pub trait Shape: Copy {
 
     /// Converts a key that is being searched for to the form that `load` returns. The key does not
     /// have to fit in a slot.
-    fn wanted(self, key: Raw<'_>) -> Self::Key<'_>;
+    fn target(self, key: Raw<'_>) -> Self::Key<'_>;
 
     /// Returns `(key - low) / (high - low) * span`, rounded down. The plain searches use this.
     ///

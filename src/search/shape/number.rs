@@ -41,7 +41,7 @@ impl<const WIDTH: usize, const FLOAT: bool> Shape for Number<WIDTH, FLOAT> {
     }
 
     #[inline]
-    fn wanted(self, key: Raw<'_>) -> u64 {
+    fn target(self, key: Raw<'_>) -> u64 {
         match key {
             Raw::Number(number) => number,
             Raw::Bytes(_) => unreachable!("keys are parsed with the index's schema"),

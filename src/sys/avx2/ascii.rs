@@ -14,7 +14,7 @@ use crate::sys::byte_set::AsciiKind;
 const WINDOW_BYTES: usize = VECTOR_BYTES + 1;
 
 #[target_feature(enable = "avx2,bmi1,bmi2")]
-pub fn read_ascii(
+pub fn parse_ascii(
     text: &[u8],
     spans: &[Range<u32>],
     kind: AsciiKind,

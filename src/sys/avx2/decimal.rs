@@ -20,7 +20,7 @@ const MAX_DIGITS: usize = 20;
 static KEEP_LAST: [[u8; VECTOR_BYTES]; 2] = [[0; VECTOR_BYTES], [0xff; VECTOR_BYTES]];
 
 #[target_feature(enable = "avx2")]
-pub fn read_decimals(text: &[u8], spans: &[Range<u32>], mut emit: impl FnMut(u64) -> bool) {
+pub fn parse_decimals(text: &[u8], spans: &[Range<u32>], mut emit: impl FnMut(u64) -> bool) {
     for span in spans {
         // A number that ends within the first 32 bytes of the text is left for the caller to parse.
         let Some(window) = text[..span.end as usize].last_chunk::<VECTOR_BYTES>() else { return };

@@ -12,7 +12,7 @@ use super::{LOWER_CASE_BIT, VECTOR_BYTES, in_range, load, splat, to_bytes, top_b
 const MAX_DIGITS: usize = 2 * u64::BITS as usize;
 
 #[target_feature(enable = "avx2")]
-pub fn read_hex(
+pub fn parse_hex_batch(
     text: &[u8],
     spans: &[Range<u32>],
     lengths: u64,

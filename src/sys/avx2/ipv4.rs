@@ -59,7 +59,7 @@ const fn shuffle_for(mut layout: usize) -> [u8; VECTOR_BYTES] {
 /// `movbe` is enabled for the benefit of `emit`, which is inlined and may store the address with
 /// its bytes swapped.
 #[target_feature(enable = "avx2,bmi1,bmi2,movbe")]
-pub fn read_ipv4(text: &[u8], spans: &[Range<u32>], mut emit: impl FnMut(u32)) {
+pub fn parse_ipv4_batch(text: &[u8], spans: &[Range<u32>], mut emit: impl FnMut(u32)) {
     for span in spans {
         // An address fills only half a vector, but the helpers load whole vectors. If fewer than 32
         // bytes of text remain, the address is left for the caller to parse.

@@ -14,11 +14,11 @@ mod ipv4;
 
 use std::arch::x86_64::*;
 
-pub use ascii::read_ascii;
+pub use ascii::parse_ascii;
 pub use classify::classify;
-pub use decimal::read_decimals;
-pub use hex::read_hex;
-pub use ipv4::read_ipv4;
+pub use decimal::parse_decimals;
+pub use hex::parse_hex_batch;
+pub use ipv4::parse_ipv4_batch;
 
 const VECTOR_BYTES: usize = 32;
 /// Setting this bit converts an ASCII letter to lowercase.

@@ -132,7 +132,7 @@ impl Args {
         if !options.has_field() && options.fields.all().next().is_some() {
             options.fields.key.push(Field::at_index(0));
         }
-        options.check_for_list()?;
+        options.validate_for_build()?;
         Ok(options)
     }
 }
@@ -140,7 +140,7 @@ impl Args {
 pub fn run(args: &Args) -> Result<()> {
     let options = args.options()?;
     build(args, &options)
-        .map_err(|error| Message::explain_layout_error(error, &options, Goal::List))
+        .map_err(|error| Message::explain_layout_error(error, &options, Goal::Build))
 }
 
 fn build(args: &Args, options: &InputOptions) -> Result<()> {
@@ -148,7 +148,7 @@ fn build(args: &Args, options: &InputOptions) -> Result<()> {
     let build_options = args.build_options();
     let draft = Draft::new(output, &build_options)?;
     let inputs = Inputs::list(paths, false);
-    let monitor = ReadMonitor::reporting_stalls(|text| note!("{text}"));
+    let monitor = ReadMonitor::with_stall_handler(|text| note!("{text}"));
     let lists = Lists::open(&inputs, options, build_options.memory_bytes(), monitor)?;
     let duplicates = args.keys.rule.duplicates.unwrap_or_default();
     let builder = draft.values(lists.value_names()).duplicates(duplicates).build(lists.schema)?;

@@ -34,7 +34,7 @@ impl ValueColumns {
             let names = list.index.value_labels()?;
             let list_name = list.path.file_stem().unwrap_or_default().to_string_lossy();
             let mut fields = vec![None];
-            if by_field && options.has_alternatives(Some(list.index.key_type())) {
+            if by_field && options.has_alternative_fields(Some(list.index.key_type())) {
                 fields = (0..options.fields.key.len()).map(Some).collect();
             }
             for field in fields.into_iter().filter(|_| !names.is_empty()) {

@@ -190,7 +190,7 @@ impl Args {
     pub(super) fn subject(&self) -> Result<Subject<'_>> {
         let options = self.options();
         let takes_no_keys = !self.lists.is_empty()
-            || options.matcher.searches()
+            || options.matcher.is_search()
             || options.has_field()
             || self.recursive
             || self.with_filename
@@ -228,7 +228,7 @@ impl Args {
     fn options(&self) -> InputOptions {
         InputOptions {
             keeps_comments: self.keep_comments,
-            answers_each_line: self.json && self.passthru,
+            is_interactive: self.json && self.passthru,
             ..self.text.options(self.anywhere || self.only_matching)
         }
     }
@@ -276,7 +276,7 @@ impl Args {
             Some(ColorChoice::Always) => true,
             Some(ColorChoice::Never) => false,
             Some(ColorChoice::Auto) => output::wants_colour(),
-            None => options.matcher.searches() && output::wants_colour(),
+            None => options.matcher.is_search() && output::wants_colour(),
         };
         if !wants_colour {
             return Palette::default();

@@ -96,7 +96,7 @@ fn search_inputs(inputs: &Inputs, request: &Request<'_>, threads: usize) -> Resu
 fn check_input_options(request: &Request<'_>) -> Result<()> {
     for named in request.indexes.current().iter() {
         let name = named.path.display();
-        request.options.check(Some(named.index.key_type())).with_context(|| name.to_string())?;
+        request.options.validate(Some(named.index.key_type())).with_context(|| name.to_string())?;
         if request.options.matcher == Matcher::Anywhere && named.index.holds_phrases()? {
             note!(
                 "{name}: warning: some keys hold a blank or one of |,;\"'()[]{{}}<>=, which part \

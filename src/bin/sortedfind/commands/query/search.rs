@@ -164,7 +164,7 @@ impl<'a> Search<'a> {
         let ending = match ending {
             Ending::Failed(error) => {
                 let indexes = self.request.indexes.current();
-                let goal = Goal::Stream(&indexes[0].index);
+                let goal = Goal::Query(&indexes[0].index);
                 Ending::Failed(Message::explain_layout_error(error, &self.request.options, goal))
             }
             ending => ending,
@@ -204,7 +204,7 @@ impl<'a> Search<'a> {
             .min_by_key(|key_type| key_type.is_exact());
         let text_options =
             TextOptions { keeps_original: true, ..request.options.text_options(key_type) };
-        let monitor = ReadMonitor::reporting_stalls(|text| note!("{text}"));
+        let monitor = ReadMonitor::with_stall_handler(|text| note!("{text}"));
         let opened = file.open(text_options, &monitor);
         let Some(input) = opened.map_err(|error| explain_open_error(error, file, &indexes))? else {
             return Ok(None);

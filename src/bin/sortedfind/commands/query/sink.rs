@@ -45,7 +45,7 @@ impl<'a> Sink<'a> {
         stdin_start: Option<u64>,
     ) -> Self {
         // A program that waits for each reply learns about a bad line from that reply.
-        let held = (!request.options.answers_each_line).then(Vec::new);
+        let held = (!request.options.is_interactive).then(Vec::new);
         Self {
             request,
             writer,

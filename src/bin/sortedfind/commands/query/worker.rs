@@ -12,7 +12,7 @@ use sortedfind::engine::inputs::InputFile;
 use sortedfind::engine::rows::{Dialect, LongRecord, Rows};
 use sortedfind::engine::sniff::SniffedInput;
 use sortedfind::engine::text::Chunk;
-use sortedfind::engine::text::cell::trimmed;
+use sortedfind::engine::text::cell::trim_span;
 use sortedfind::{Cost, Key};
 
 use super::printer::{Output, PrintContext, Printer};
@@ -108,7 +108,7 @@ impl<'a> Worker<'a> {
         for (argument, key) in keys {
             let start = text.len();
             text.extend(argument.as_bytes().iter().filter(|byte| !b"\r\n".contains(byte)));
-            let span = trimmed(&text, start..text.len());
+            let span = trim_span(&text, start..text.len());
             text.push(b'\n');
             rows.keys.push(key)?;
             rows.spans.push(span.start as u32..span.end as u32);

@@ -16,7 +16,7 @@ use sortedfind::engine::inputs::InputFile;
 use sortedfind::engine::json::objects as find_objects;
 use sortedfind::engine::rows::{Dialect, KeyLocation, LineKind, without_line_end};
 use sortedfind::engine::sniff::Field;
-use sortedfind::engine::suggest::describe::too_many_fields;
+use sortedfind::engine::suggest::describe::describe_too_many_fields;
 use sortedfind::engine::text::cell::trim_key;
 use sortedfind::engine::text::{Chunk, Delimiter};
 use sortedfind::{Answers, KeyType};
@@ -323,7 +323,7 @@ impl<'a> Printer<'a> {
         Brush {
             lookups,
             keys: if is_selected { keys } else { &[] },
-            includes_quotes: dialect.is_json() && !dialect.matcher.searches(),
+            includes_quotes: dialect.is_json() && !dialect.matcher.is_search(),
             key_style: &palette.key,
             line_style: if is_selected { &palette.selected_line } else { &palette.other_line },
         }
@@ -367,7 +367,7 @@ impl<'a> Printer<'a> {
             1 + memchr_iter(delimiter, row).count()
         };
         if width > header_width {
-            return Err(self.unprintable(record, too_many_fields(row)));
+            return Err(self.unprintable(record, describe_too_many_fields(row)));
         }
         out.resize(out.len() + header_width - width, delimiter);
         Ok(())
@@ -471,7 +471,7 @@ impl<'a> Printer<'a> {
         let own_key = lookups.origin(at).key;
         let start = out.len();
         let mut key = list.rows.keys.get(own_key);
-        let written = if dialect.matcher.searches() || dialect.has_alternatives() {
+        let written = if dialect.matcher.is_search() || dialect.has_alternative_fields() {
             Some(without_line_end(chunk.text(), &lookups.rows.spans[at]))
         } else {
             dialect.key_cell(without_line_end(chunk.text(), &line_to_print.record))

@@ -12,7 +12,7 @@ use super::estimate::reach;
 use super::shape::{Shape, with_shape};
 use crate::error::Result;
 use crate::format::Section;
-use crate::format::samples::Survey;
+use crate::format::samples::GuideVisitor;
 
 /// The maximum key width of a section whose guide consists of samples.
 const MAX_WIDTH: usize = 255;
@@ -24,16 +24,16 @@ const MAX_WIDTH: usize = 255;
 pub fn mean_error(
     section: &Section,
     pages: Range<u64>,
-    survey: &mut impl Survey,
+    visitor: &mut impl GuideVisitor,
 ) -> Result<Option<f64>> {
-    with_shape!(section.encoding, |shape| measure(shape, section, pages, survey))
+    with_shape!(section.encoding, |shape| measure(shape, section, pages, visitor))
 }
 
 fn measure<S: Shape>(
     shape: S,
     section: &Section,
     pages: Range<u64>,
-    survey: &mut impl Survey,
+    visitor: &mut impl GuideVisitor,
 ) -> Result<Option<f64>> {
     let width = shape.width();
     let per_page = section.per_page;
@@ -43,15 +43,15 @@ fn measure<S: Shape>(
     // A lookup in this segment starts by interpolating between these keys and positions.
     let mut low = [0; MAX_WIDTH];
     let mut high = [0; MAX_WIDTH];
-    survey.first_key(pages.end, &mut high[..width])?;
-    survey.first_key(pages.start, &mut low[..width])?;
+    visitor.first_key(pages.end, &mut high[..width])?;
+    visitor.first_key(pages.start, &mut low[..width])?;
     let start = pages.start * per_page;
     let end = section.count.min(pages.end * per_page + 1);
 
     let mut first_key = [0; MAX_WIDTH];
     let mut total_error = 0;
     for page in pages.start..=pages.end {
-        survey.first_key(page, &mut first_key[..width])?;
+        visitor.first_key(page, &mut first_key[..width])?;
         let keys = [&low, &first_key, &high].map(|key| shape.load(key, 0));
         let [reach_start, estimate, reach_end] =
             reach::<S>(keys, start as f64, end as f64, per_page as f64)

@@ -1,14 +1,14 @@
-//! Sorted files of keys, searched in a few page reads.
+//! Stores a large set of keys in a sorted file, the *index*, and looks keys up in a few page reads.
 //!
-//! A [`Builder`] turns keys in any order into a file. An [`Index`] maps that file and answers
-//! from it: is this key there, at which position, and what lies between these two? [`merge`]
-//! makes one file from several.
+//! A [`Builder`] takes keys in any order and writes an index, using a bounded amount of memory. An
+//! [`Index`] maps that file into memory and answers queries: whether it contains a key, at which
+//! position, and which keys lie in a range. [`merge`] combines several indexes into one.
 //!
 //! ```
 //! use sortedfind::{Builder, Index, KeyType};
 //!
-//! # let folder = tempfile::tempdir()?;
-//! # let path = folder.path().join("ids.bin");
+//! # let directory = tempfile::tempdir()?;
+//! # let path = directory.path().join("ids.bin");
 //! let mut builder = Builder::new(&path, KeyType::U64)?;
 //! for id in [70, 12345, 3, 70] {
 //!     builder.insert(id)?;
@@ -23,24 +23,38 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! A [`Schema`] adds ranges, case folding or covering domains to a key type, and
-//! [`Draft::values`] stores values beside the keys.
+//! # Building
 //!
-//! For bulk work, parse keys into a [`Batch`], or [scan](Batch::scan) a log for them. Any number of
-//! threads can [add](Builder::add) batches to one builder, and a [`Searcher`] looks them up with no
-//! allocation.
+//! A [`KeyType`] says how keys are parsed and ordered. A [`Schema`] adds options to it, such as
+//! ignoring case.
 //!
-//! [`Index::contains`] needs no allocation either, so it suits a server that looks up a key for
-//! each request. One that looks up batches should see [`Index::disable_sweep`].
+//! - To store **ranges** of addresses or integers, build with [`Schema::with_ranges`].
+//! - To store **values** with the keys, start from a [`Draft`], name the columns with
+//!   [`Draft::values`], and call [`Draft::build`] to get the builder.
+//! - To build on several threads, parse keys into a [`Batch`] on each and [add](Builder::add) the
+//!   batches to one builder.
 //!
-//! An [`Index`] is cheap to clone, and threads can share one. A [`Searcher`] or [`Keys`] borrows
-//! it. To keep one in a struct or move it to a thread, call [`Searcher::into_owned`] or
-//! [`Keys::into_owned`].
+//! [`merge`] is safe when another process replaces one of its inputs at the same time: it reopens
+//! that input and tries again. [`Draft::merge`] takes indexes that are already open, and does not
+//! notice if one of them was replaced before the call. Use `merge` to update an index in place.
 //!
-//! A file must not be changed in place while it is open: see [`Index::open`].
+//! # Searching
 //!
-//! The default `cli` feature builds the `sortedfind` command. A library user can turn it off with
-//! `default-features = false`.
+//! [`Index::contains`] looks up one key without allocating, so it suits a server that checks a key
+//! for each request. For bulk work, parse keys into a [`Batch`], or [scan](Batch::scan) a log for
+//! them, and pass the batch to a [`Searcher`]. A server that looks up batches should consider
+//! [`Index::disable_sweep`].
+//!
+//! An `Index` is cheap to clone, and threads can share one. A `Searcher` or a [`Keys`] iterator
+//! borrows it. To store one in a struct or move it to another thread, call [`Searcher::into_owned`]
+//! or [`Keys::into_owned`].
+//!
+//! An index must not be modified in place while it is open. See [`Index::open`].
+//!
+//! # Features
+//!
+//! The default `cli` feature builds the `sortedfind` command. If you only need the library, turn it
+//! off with `default-features = false`.
 
 mod build;
 #[cfg(feature = "engine")]
@@ -57,10 +71,18 @@ mod sys;
 
 pub use build::{BuildOptions, Builder, Draft, Duplicates, Operation, merge};
 pub use error::{Error, Result};
-pub use index::{Answers, Index, Info, Keys, Probe, Search, Searcher, Trace};
+pub use index::{Answers, Index, Info, Keys, Searcher};
 pub use key::{AsKey, Batch, Key, Schema, Values};
 pub use key_type::KeyType;
-pub use search::{Algorithm, Cost, Step, Strategy};
+#[doc(hidden)]
+pub use research::{Algorithm, Cost, Probe, Search, Step, Strategy, Trace};
+
+/// Types for studying the search itself: choosing an algorithm, counting its cost, and tracing its
+/// probes. Ordinary lookups need none of them. They are also available at the crate root.
+pub mod research {
+    pub use crate::index::{Probe, Search, Trace};
+    pub use crate::search::{Algorithm, Cost, Step, Strategy};
+}
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

@@ -179,7 +179,7 @@ fn advice_is_a_whole_command() {
         .exits(2)
         .advises(r"build -q -t ipv4 --memory 64M '--field=-$(touch ran) it'\''s' -- '-my list' $'new\nline'  #");
     let started_by_path = "program=$(type -P sortedfind); echo 1,2 | PATH= $program build - k 2>&1 | grep -c \"try: $program build\"";
-    folder.run(started_by_path).prints("2\n");
+    folder.run(started_by_path).exits(2).shows("2\n");
 }
 
 #[test]

@@ -94,7 +94,7 @@ impl Subject {
             format!("range keys.bin --from {key}"),
             "info keys.bin".to_owned(),
             format!("explain keys.bin {key}"),
-            "bench -n 20 keys.bin | cut -c -50; exit $PIPESTATUS".to_owned(),
+            "bench -n 20 keys.bin | cut -c -50".to_owned(),
             "merge keys.bin keys.bin out.bin && cksum out.bin".to_owned(),
             "merge --intersect keys.bin keys.bin out.bin && cksum out.bin".to_owned(),
         ] {

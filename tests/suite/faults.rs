@@ -153,10 +153,8 @@ fn a_failed_write_to_standard_output_is_an_error() {
 fn a_closed_pipe_is_quiet() {
     let folder = Folder::after("seq 300000 | sortedfind build - k.bin");
     for command in ["range k.bin", "query k.bin < <(yes 1)", "generate outlier -n 1G"] {
-        let outcome = folder
-            .run(&format!("sortedfind {command} | head -n 1 > /dev/null; exit $PIPESTATUS"))
-            .exits(0);
+        let outcome = folder.run(&format!("sortedfind {command} | head -n 1 > /dev/null")).exits(0);
         assert_eq!(outcome.err, "");
     }
-    folder.run("seq 300001 | sortedfind query --all k.bin | true; exit ${PIPESTATUS[1]}").exits(1);
+    folder.run("seq 300001 | sortedfind query --all k.bin | true").exits(1);
 }

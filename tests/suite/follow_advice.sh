@@ -5,15 +5,14 @@
 sortedfind() {
     local scratch status line
     scratch=$(mktemp -d "$FOLLOWED.XXXXXX")
+    echo 0 > "$scratch/status"
     if [ -p /dev/stdin ]; then
         tee "$scratch/stdin" | {
-            command sortedfind "$@" 2> "$scratch/stderr"
-            echo $? > "$scratch/status"
+            command sortedfind "$@" 2> "$scratch/stderr" || echo $? > "$scratch/status"
             cat > /dev/null
         }
     else
-        command sortedfind "$@" 2> "$scratch/stderr"
-        echo $? > "$scratch/status"
+        command sortedfind "$@" 2> "$scratch/stderr" || echo $? > "$scratch/status"
         : > "$scratch/stdin"
     fi
     while IFS= read -r line; do

@@ -69,12 +69,15 @@ impl Folder {
         Index::open(self.path(name)).unwrap()
     }
 
+    /// Prepares to run a script under `bash -e -o pipefail`, so that it ends with the status of the
+    /// first command that fails. Bash still ignores the status of a process substitution, of a
+    /// background job, and of the left side of a `&&` that is not the script's last command.
     pub fn command(&self, script: &str) -> Command {
         let programs = Path::new(env!("CARGO_BIN_EXE_sortedfind")).parent().unwrap();
         let path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
         let mut command = Command::new("bash");
         command
-            .args(["-c", script])
+            .args(["-e", "-o", "pipefail", "-c", script])
             .current_dir(self.0.path())
             .env("PATH", path)
             .env("LC_ALL", "C");

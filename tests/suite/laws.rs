@@ -67,7 +67,7 @@ fn law_1_an_early_answer_that_the_full_sample_belies_is_an_error() {
     for rest in [12, 3000] {
         // The rest waits for the first answer.
         let script = format!(
-            "rm -f out; (echo ann,admin; until [ -s out ]; do sleep 0.05; done; yes bob said so | head -n {rest}) |
+            "rm -f out; (echo ann,admin; until [ -s out ]; do sleep 0.05; done; head -n {rest} <(yes bob said so)) |
              sortedfind query -k 1 k > out"
         );
         folder.run(&script).exits(2).says(&["--delimiter"]).advises("-d space");
@@ -206,7 +206,7 @@ fn law_5_a_value_is_never_bent_to_fit_an_encoding() {
     let folder =
         Folder::after("printf '1,café\\n2,Łódź\\n3,¥\\n' | sortedfind build --value 2 - k");
     let join = |rows: &str, label: &str| {
-        folder.run(&format!("set -o pipefail; printf '{rows}' | sortedfind query --encoding {label} -k 1 --value k | od -An -c | tr -d ' \\n'"))
+        folder.run(&format!("printf '{rows}' | sortedfind query --encoding {label} -k 1 --value k | od -An -c | tr -d ' \\n'"))
     };
     join(r"1,\xe9\n", "latin1").prints(r"1,351,caf351\n");
     join(r"1,a\n2,b\n1,c\n", "latin1").exits(2).shows(r"1,a,caf351\n").says(&[
@@ -223,17 +223,19 @@ fn law_5_a_terminal_shows_control_characters_and_obeys_none() {
     let folder = Folder::after(
         r"printf 'id,\033v\n\033]0;k,\302\233v\n' | sortedfind build -k 1 --header --value 2 - k",
     );
-    for command in [
-        "range --value k",
-        "query --ceil --value k $'\\001'",
-        "info k",
-        "info --json k",
-        "explain k z",
+    for (command, status) in [
+        ("range --value k", 0),
+        ("query --ceil --value k $'\\001'", 0),
+        ("info k", 0),
+        ("info --json k", 0),
+        ("explain k $'\\001'", 1),
     ] {
-        let shown = folder.run_on_terminal(&format!(
-            "NO_COLOR=1 sortedfind {command} | cat > piped; NO_COLOR=1 sortedfind {command} >&2"
-        ));
-        assert!(!shown.err.contains(['\x1b', '\u{9b}']), "{shown:?}");
+        let run_with = |redirection: &str| {
+            let script = format!("NO_COLOR=1 sortedfind {command} {redirection}");
+            folder.run_on_terminal(&script).exits(status).never_says("\x1b").never_says("\u{9b}")
+        };
+        run_with("| cat > piped");
+        run_with(">&2").says(&["]0;k"]);
     }
     folder.run_on_terminal("sortedfind range --value k >&2").says(&["\\u001b]0;k\t\\u009bv"]);
     folder.run("sortedfind range --value k").prints("\x1b]0;k\t\u{9b}v\n");
@@ -281,5 +283,5 @@ fn a_long_line_is_searched_as_short_ones_are() {
             .out
     };
     assert_eq!(painted("long"), painted("short"));
-    run("echo 7 | sortedfind build - k; (yes 1 | head -n 999999 | tr '\\n' ' '; echo 7) | sortedfind query --anywhere -c k").prints("1\n");
+    run("echo 7 | sortedfind build - k; (head -n 999999 <(yes 1) | tr '\\n' ' '; echo 7) | sortedfind query --anywhere -c k").prints("1\n");
 }

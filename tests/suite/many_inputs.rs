@@ -25,10 +25,11 @@ fn paths_counts_and_numbers_are_as_in_grep() {
     ];
     for flags in flags {
         for inputs in ["a b c", "c - a", "-H b", "b"] {
-            let script = format!(
-                "cmp <(sortedfind query {flags} -f k {inputs} < b; echo $?) <(grep {flags} 5 {inputs} < b; echo $?)"
-            );
-            folder.run(&script).exits(0);
+            let grep = folder.run(&format!("grep {flags} 5 {inputs} < b"));
+            folder
+                .run(&format!("sortedfind query {flags} -f k {inputs} < b"))
+                .exits(grep.status)
+                .shows(&grep.out);
         }
     }
     folder.run("sortedfind query --input b -k 1 k a --input c -c").prints("b:2\na:1\nc:0\n");
@@ -51,13 +52,13 @@ fn the_output_is_in_order_on_any_number_of_threads() {
         let query = format!("sortedfind query -rn --threads {threads} k logs");
         folder.run(&format!("(ulimit -n 20; {query}) | cmp - expected")).exits(0);
     }
-    folder.run("set -o pipefail; sortedfind query -r k logs | head -n 1").prints("logs/00:1\n");
+    folder.run("sortedfind query -r k logs | head -n 1").prints("logs/00:1\n");
 }
 
 #[test]
 fn a_bad_input_hides_no_other() {
     let folder = with_fives();
-    folder.run("mkdir d; seq 99999 | gzip | head -c 9000 > cut.gz; echo word > words").exits(0);
+    folder.run("mkdir d; head -c 9000 <(seq 99999 | gzip) > cut.gz; echo word > words").exits(0);
     folder
         .run("sortedfind query -f k gone a d cut.gz words b")
         .exits(2)
@@ -145,8 +146,8 @@ fn a_likely_slip_is_named() {
     folder.run("sortedfind query -f k 5").fails(&["cannot open", "pipe a key in"]);
     folder.run("sortedfind query -r .").fails(&["sorted file comes first"]);
     folder.run("xz --format=lzma < a | sortedfind query --anywhere k").fails(&["lzma"]);
-    let logs = folder
-        .run("mkdir d; for n in 1 2 3 4 5; do echo id=5 > d/$n; done; sortedfind query -r k d");
+    folder.run("mkdir d; for n in 1 2 3 4 5; do echo id=5 > d/$n; done").exits(0);
+    let logs = folder.run("sortedfind query -r k d").exits(2);
     let advised = |input: &str| logs.try_lines().iter().any(|line| line.contains(input));
     assert!(logs.err.contains("d/5: ") && advised("d/3") && !advised("d/4"), "{logs:?}");
 }

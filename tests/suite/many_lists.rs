@@ -10,7 +10,7 @@ const DIGEST: &str = "0123456789abcdef0123456789abcdef";
 
 fn with_feeds() -> Folder {
     Folder::after(&format!(
-        "set -e; echo {DIGEST} | sortedfind build - md5; echo mallory | sortedfind build - users
+        "echo {DIGEST} | sortedfind build - md5; echo mallory | sortedfind build - users
          printf 'net,owner\\n192.0.2.0/24,lab\\n10.0.0.1-10.0.0.6,home\\n' | sortedfind build -k net --value owner - nets
          printf 'ip,seen\\n192.0.2.9,May\\n' | sortedfind build -k ip --value seen - ips
          printf 'host,kind\\n*.evil.test,ads\\n' | sortedfind build -t domain -k host --value kind - hosts"
@@ -117,7 +117,8 @@ fn a_join_is_the_same_with_and_without_line_numbers() {
     );
     let rows = (0..99_999).map(|id| format!("{id}{}", [",x\r", "", ",\"y,z\""][id % 3]));
     folder.write("t", format!("id,n\n{}7", lines(rows)));
-    let script = "cmp <(sortedfind query --value -k id k t) <(sortedfind query -n --value -k id k t | cut -d : -f 2-)";
+    let script = "sortedfind query --value -k id k t > plain
+        sortedfind query -n --value -k id k t | cut -d : -f 2- | cmp - plain";
     folder.run(script).exits(0);
     folder.run("sortedfind query --value -k id k t | tail -n 1").prints("7,,\"a,b\",=c\n");
 }

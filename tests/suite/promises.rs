@@ -163,7 +163,7 @@ fn every_flag_keeps_its_meaning() {
         ("query -vnm 1 k 10 11 12", "2:11\n"),
         ("query --invert-match --line-number --max-count 1 --line-buffered k 10 11 12", "2:11\n"),
         ("query -c k 10 11 && sortedfind query --count k 10 && sortedfind query -q k 10", "1\n1\n"),
-        ("query --quiet --all k 10 11; echo $?; sortedfind query k x; echo $?", "1\n2\n"),
+        ("query --quiet --all k 10 11 || echo $?; sortedfind query k x || echo $?", "1\n2\n"),
         (
             "query --input t --strict --threads 2 -k id -d ';' --header --encoding utf-8 b",
             "n;id\nb;20\n",
@@ -522,7 +522,7 @@ mod release_1_2 {
             ("query -o --extract 'id=(\\d+)' k <<< 'n=1 id=2'", "2\n"),
             ("query -k 2 --value --escape-formulas nets <<< a,192.0.2.7", "a,192.0.2.7,'=lab\n"),
             ("build --extract 'id=(\\d+)' - x <<< 'n=1 id=2' && sortedfind range x", "2\n"),
-            ("build --strict - x < /dev/null; echo $?; sortedfind range x", "2\n2\n"),
+            ("build --strict - x < /dev/null || echo $?; sortedfind range x", "2\n2\n"),
         ] {
             folder.run(&format!("sortedfind {command}")).prints(out);
         }

@@ -61,7 +61,7 @@ fn all_asks_for_every_key() {
     folder.run("sortedfind query --all -v k.bin 1 6").exits(1).shows("6\n");
     folder.run("(seq 5; yes 6) | sortedfind query --all -q k.bin").exits(1);
     folder.run("printf '1\\n2x\\n' | sortedfind query --all -q k.bin").exits(1);
-    folder.run("yes 1 | head -n 300000 | sortedfind query --all -q k.bin").prints("");
+    folder.run("head -n 300000 <(yes 1) | sortedfind query --all -q k.bin").prints("");
 }
 
 #[test]
@@ -86,7 +86,7 @@ fn a_stream_with_no_key_is_an_error_whatever_the_flags() {
             .run(&format!("echo ann | sortedfind query {flags} k.bin"))
             .fails(&["no line has a key of type u64"]);
         folder
-            .run(&format!("yes 1,2 | head -n 99999 | sortedfind query {flags} k.bin"))
+            .run(&format!("head -n 99999 <(yes 1,2) | sortedfind query {flags} k.bin"))
             .fails(&["--field"]);
         folder
             .run(&format!("printf 'ann,1\\nbob,2\\n' | sortedfind query -k 1 {flags} k.bin"))

@@ -14,6 +14,7 @@ fn ask_around(change: &str, flags: &str) -> (String, String) {
          ask() {{ for key in 5 6; do echo 10.0.0.$key >&${{COPROC[1]}}; read -r -t 20 reply <&${{COPROC[0]}}; printf %s ${{reply:1:1}}; done; }}
          ask; {change}; ask; ask"
     ));
+    let outcome = outcome.exits(0);
     (outcome.out, outcome.err)
 }
 

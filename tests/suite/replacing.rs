@@ -14,7 +14,10 @@ use crate::harness::{Folder, IS_LINUX, Outcome, lines, run};
 fn merges_into_one_file_keep_each_other_s_keys() {
     let folder = Folder::after("seq 100 400000 | sortedfind build - all.bin; ln -s all.bin link");
     let script = "for n in 1 2 3 4 5 6; do echo $n | sortedfind build - $n; done
-        for n in 1 2 3; do sortedfind merge all.bin $n all.bin & sortedfind merge $((n + 3)) ./all.bin link & done
+        for n in 1 2 3; do
+            sortedfind merge all.bin $n all.bin || echo failed &
+            sortedfind merge $((n + 3)) ./all.bin link || echo failed &
+        done
         wait; rm ?; sortedfind range all.bin --to 99";
     folder.run(script).prints(&lines(1..=6));
     assert_eq!(folder.names(), ["all.bin", "link"]);

@@ -87,7 +87,7 @@ fn a_reader_that_has_gone_does_not_change_a_failure() {
 fn a_non_blocking_output_is_waited_for() {
     let (folder, (mut reader, writer)) = (five(), std::io::pipe().unwrap());
     rustix::fs::fcntl_setfl(&writer, rustix::fs::OFlags::NONBLOCK).unwrap();
-    let script = "yes 3 | head -n 900000 | sortedfind query k.bin";
+    let script = "head -n 900000 <(yes 3) | sortedfind query k.bin";
     let mut child = folder.command(script).stdout(writer).spawn().unwrap();
     std::thread::sleep(std::time::Duration::from_millis(200));
     assert_eq!(reader.read_to_end(&mut Vec::new()).unwrap(), 1_800_000);

@@ -34,7 +34,9 @@ proptest! {
         folder.write("stream", stream);
         folder.run("sortedfind build -t bytes list k && sortedfind range k | cmp - <(sort -u list)").exits(0);
         for flags in ["-n", "-v", "-c"] {
-            folder.run(&format!("cmp <(sortedfind query {flags} k < stream) <(grep -a {flags} -Fxf list stream)")).exits(0);
+            let grep = folder.run(&format!("grep -a {flags} -Fxf list stream > expected"));
+            folder.run(&format!("sortedfind query {flags} k < stream > actual")).exits(grep.status);
+            prop_assert_eq!(folder.read("actual"), folder.read("expected"));
         }
     }
 }

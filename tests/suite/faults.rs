@@ -1,10 +1,15 @@
 //! Crashes, full disks, races, and files changed under a running command.
 
 use std::io::{BufRead, BufReader, Write};
+use std::os::unix::process::ExitStatusExt;
 use std::process::Stdio;
 use std::time::Duration;
 
+use rustix::process::{Pid, Signal, kill_process};
+
 use crate::harness::{Folder, Outcome};
+#[cfg(target_os = "linux")]
+use crate::stopped_process::StoppedProcess;
 
 const SET_UP: &str = "seq 5 | sortedfind build - out.bin; cp out.bin old.bin
     sortedfind generate random -n 300000 > list; sortedfind build list new.bin";
@@ -13,23 +18,61 @@ const WRITERS: [&str; 2] = ["build --memory 1M list out.bin", "merge new.bin new
 const HAS_UNNAMED_FILES: bool = crate::harness::IS_LINUX;
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_signal_during_the_write_leaves_the_old_index() {
+    let folder = Folder::after(&format!("{SET_UP}; mkdir spill"));
+    let names = folder.names();
+    // The old index is open too, and it is smaller than any part of the new one.
+    let [old_size, new_size] = ["old.bin", "new.bin"].map(|name| folder.read(name).len() as u64);
+    let partial_sizes = old_size + 1..new_size;
+    let output_directory = folder.path("").canonicalize().unwrap();
+    let is_partial_output = |(path, size): &(std::path::PathBuf, u64)| {
+        let is_new_file = !names.iter().any(|name| path.ends_with(name));
+        is_new_file && path.parent() == Some(&output_directory) && partial_sizes.contains(size)
+    };
+    // The sort spills into another directory, so that its files are not taken for the output.
+    for writer in ["build --memory 1M --temp-dir spill list out.bin", WRITERS[1]] {
+        // A test run that was started in the background ignores SIGINT, so SIGTERM stands in.
+        for signal in [Signal::KILL, Signal::TERM] {
+            let script = format!("cp old.bin out.bin; exec sortedfind {writer}");
+            let process = StoppedProcess::when(&folder, &script, |process| {
+                process.open_files().iter().any(is_partial_output)
+            });
+            assert_eq!(process.kill(signal).signal(), Some(signal.as_raw()), "{writer}");
+            assert!(folder.read("out.bin") == folder.read("old.bin"), "{writer}");
+            if HAS_UNNAMED_FILES {
+                folder.run("ls -A spill").prints("");
+                assert_eq!(folder.names(), names);
+            }
+        }
+    }
+}
+
+/// The delays spread the signals over the whole run, including the moments around the rename.
+#[test]
 fn a_signal_at_any_moment_leaves_the_old_file_or_the_new() {
     let folder = Folder::after(SET_UP);
     let (names, old, new) = (folder.names(), folder.read("old.bin"), folder.read("new.bin"));
     for writer in WRITERS {
         for (signal, delay) in
-            ["KILL", "INT"].into_iter().cycle().zip((0..12).map(|step| step * step))
+            [Signal::KILL, Signal::INT].into_iter().cycle().zip((0..12).map(|step| step * step))
         {
             folder.write("out.bin", &old);
             let mut child = folder.command(&format!("exec sortedfind {writer}")).spawn().unwrap();
             std::thread::sleep(Duration::from_millis(delay));
-            folder.run(&format!("kill -{signal} {}", child.id()));
-            child.wait().unwrap();
-            assert!([&old, &new].contains(&&folder.read("out.bin")));
+            kill_process(Pid::from_child(&child), signal).unwrap();
+            let status = child.wait().unwrap();
+            let output = folder.read("out.bin");
+            if status.success() {
+                assert!(output == new, "{writer}");
+            } else {
+                assert_eq!(status.signal(), Some(signal.as_raw()), "{writer}");
+                assert!(output == old || output == new, "{writer}");
+            }
             // Only a kill between the last two system calls can leave anything: a whole file.
             for extra in folder.names().iter().filter(|name| !names.contains(name)) {
                 assert!(
-                    !HAS_UNNAMED_FILES || signal == "KILL" && folder.read(extra) == new,
+                    !HAS_UNNAMED_FILES || signal == Signal::KILL && folder.read(extra) == new,
                     "{extra}"
                 );
                 std::fs::remove_file(folder.path(extra)).unwrap();

@@ -1,9 +1,10 @@
 //! A scratch folder, in which shell scripts run with the command on their path.
 
 use std::fs::{self, File};
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
 
 use proptest::test_runner::{Config, RngSeed};
 use rustix::fs::{Mode, OFlags};
@@ -192,6 +193,24 @@ impl Outcome {
 
     pub fn stats(&self) -> serde_json::Value {
         serde_json::from_str(self.err.lines().last().unwrap()).unwrap()
+    }
+}
+
+/// Reports that the current test cannot make one of its checks in this environment. The report
+/// goes straight to standard error, because `eprintln!` is hidden when a test passes.
+pub fn report_skipped(reason: &str) {
+    let thread = std::thread::current();
+    let report = format!("SKIPPED in {}: {reason}\n", thread.name().unwrap_or("a test"));
+    std::io::stderr().write_all(report.as_bytes()).unwrap();
+}
+
+/// Polls until `condition` is true, and fails the test if that takes more than a minute.
+#[track_caller]
+pub fn wait_until(mut condition: impl FnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(60);
+    while !condition() {
+        assert!(Instant::now() < deadline, "timed out");
+        std::thread::sleep(Duration::from_millis(1));
     }
 }
 

@@ -1,6 +1,8 @@
 //! The integration tests: one binary, one module a topic.
 
 mod harness;
+#[cfg(target_os = "linux")]
+mod stopped_process;
 
 mod advice;
 mod algorithms;

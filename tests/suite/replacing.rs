@@ -8,7 +8,9 @@ use std::process::Stdio;
 use rustix::fs::{FlockOperation, fcntl_lock, flock};
 use sortedfind::{BuildOptions, Builder, Draft, Index, KeyType, Operation, merge};
 
-use crate::harness::{Folder, IS_LINUX, Outcome, lines, run};
+use crate::harness::{Folder, Outcome, lines, report_skipped, run};
+#[cfg(target_os = "linux")]
+use crate::stopped_process::StoppedProcess;
 
 #[test]
 fn merges_into_one_file_keep_each_other_s_keys() {
@@ -47,12 +49,23 @@ fn the_library_s_merges_take_turns_too() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn a_stopped_writer_holds_up_no_reader_and_a_killed_one_no_writer() {
-    let script = "seq 3000000 | sortedfind build - all; echo 0 | sortedfind build - new
-        sortedfind merge all new all & sleep 0.03; kill -STOP $!
-        timeout 20 sortedfind query all 5; kill -KILL $!
-        timeout 60 sortedfind merge all new all && sortedfind query all 0";
-    run(script).prints("5\n0\n");
+    let folder =
+        Folder::after("seq 500000 | sortedfind build - old; echo 0 | sortedfind build - new");
+    let old = folder.read("old");
+    let script = "cp old all; exec sortedfind merge all new all";
+    let writer = StoppedProcess::when(&folder, script, |writer| {
+        writer.holds_lock() && folder.read("all") == old
+    });
+    folder.run("timeout 60 sortedfind query all 0 5").prints("5\n");
+    // The portable lock is only waited for briefly, so there a second writer may go ahead.
+    if crate::harness::IS_LINUX {
+        const TIMED_OUT: i32 = 124;
+        folder.run("timeout 0.5 sortedfind merge all new all").exits(TIMED_OUT);
+    }
+    writer.kill(rustix::process::Signal::KILL);
+    folder.run("timeout 60 sortedfind merge all new all; sortedfind query all 0").prints("0\n");
 }
 
 #[test]
@@ -199,22 +212,36 @@ fn an_output_that_cannot_be_written_is_refused_before_the_work() {
     folder.run("seq 3 | sortedfind build - /dev/stdout > k; sortedfind range -c k").prints("3\n");
 }
 
+/// The checks for other users' files must not refuse the ordinary use of a directory like `/tmp`.
 #[test]
-fn another_user_s_file_in_a_sticky_folder_is_refused_before_the_work() {
-    // Only root can be two users.
-    if IS_LINUX && rustix::process::geteuid().is_root() {
-        let script =
-            "d=$(mktemp -d); trap 'rm -r $d' EXIT; chmod 1777 $d; cp $(which sortedfind) $d; cd $d
-            seq 3 | sortedfind build - k; chmod 666 k
-            timeout 60 setpriv --reuid 4242 --regid 4242 --clear-groups ./sortedfind build - k";
-        refused_at_once(&Folder::new(), script).fails(&["another user's"]);
+fn own_files_and_links_in_a_sticky_directory_are_replaced() {
+    let folder = Folder::after("mkdir -m 1777 shared; ln -s k shared/link");
+    for (key, output) in [(1, "shared/k"), (2, "shared/k"), (3, "shared/link")] {
+        folder
+            .run(&format!("echo {key} | sortedfind build - {output}; sortedfind range shared/k"))
+            .prints(&format!("{key}\n"));
     }
 }
 
 #[test]
-fn a_stranger_s_link_in_a_shared_folder_is_not_followed() {
-    // Only root can give a link away.
+#[cfg(target_os = "linux")]
+fn another_user_s_file_in_a_sticky_folder_is_refused_before_the_work() {
     if !rustix::process::geteuid().is_root() {
+        report_skipped("only root can run the command as a second user");
+        return;
+    }
+    // The second user may have no access to the build directory, so the program is copied out.
+    let script =
+        "d=$(mktemp -d); trap 'rm -r $d' EXIT; chmod 1777 $d; cp $(which sortedfind) $d; cd $d
+        seq 3 | sortedfind build - k; chmod 666 k
+        timeout 60 setpriv --reuid 4242 --regid 4242 --clear-groups ./sortedfind build - k";
+    refused_at_once(&Folder::new(), script).fails(&["another user's"]);
+}
+
+#[test]
+fn a_stranger_s_link_in_a_shared_folder_is_not_followed() {
+    if !rustix::process::geteuid().is_root() {
+        report_skipped("only root can create a link that belongs to another user");
         return;
     }
     let folder = Folder::after(

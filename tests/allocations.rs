@@ -151,5 +151,9 @@ fn a_searcher_does_not_allocate_for_covering_domains() {
         batch.push(format!("www.{}", name(number))).unwrap();
     }
     let mut searcher = index.searcher().into_owned();
-    assert_eq!(steady_allocations(|| _ = searcher.find(&batch).unwrap()), 0);
+    let allocations = steady_allocations(|| {
+        let answers = searcher.find(&batch).unwrap();
+        assert_eq!(answers.found().filter(|&found| found).count(), KEYS as usize / 2);
+    });
+    assert_eq!(allocations, 0);
 }

@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use sortedfind::{Algorithm, AsKey, Index, KeyType, Strategy as Search};
 
-use crate::harness::{Folder, PAGE, bursty, random, seeded, wide};
+use crate::harness::{Folder, PAGE, bursty, random, report_skipped, seeded, wide};
 
 /// The mean and the most pages of the default lookup.
 fn pages(index: &Index, queries: &[impl AsKey]) -> (f64, u64) {
@@ -117,8 +117,9 @@ fn a_cold_lookup_reads_its_pages_and_no_more() {
     drop(folder.build("keys.bin", KeyType::U64, &keys));
     for key in keys.iter().step_by(100_003) {
         let outcome = folder.run(&format!("sortedfind query --cold --stats=json keys.bin {key}"));
-        // Where the file cannot be evicted, the warning is what is promised.
-        if !outcome.err.contains("stayed in memory") {
+        if outcome.err.contains("stayed in memory") {
+            report_skipped("the index cannot be evicted from the page cache");
+        } else {
             let pages = outcome.stats()["pages_touched"].as_u64().unwrap();
             // Where the system's pages are larger than the file's, it reads whole ones.
             let (read, unit) =

@@ -7,7 +7,7 @@ use sortedfind::{
 };
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::harness::{Folder, PAGE, lines, random, reseal_sectioned};
+use crate::harness::{Folder, PAGE, lines, random, report_skipped, reseal_sectioned};
 
 /// The fewest keys that get hashes.
 const LEAST_KEYS: usize = 32_768;
@@ -80,12 +80,16 @@ fn a_present_key_takes_three_pages_and_an_absent_one_two() {
     assert!(hash_pages(&folder.read("k"), present.len()).len() * PAGE <= 8 * present.len());
 
     drop(index);
-    for (key, pages) in [(address(random(100_000, 2)[0] | 3), None), (absent[0].clone(), Some(2))] {
-        let outcome = folder.run(&format!("sortedfind query --cold --stats=json k {key}"));
-        let counted = outcome.stats()["pages_touched"].as_u64().unwrap();
-        assert!(pages.is_none_or(|pages| pages == counted));
-        if !outcome.err.contains("stayed in memory") && rustix::param::page_size() == PAGE {
-            assert_eq!(outcome.stats()["bytes_read"], counted * PAGE as u64);
+    // Only a large section is searched by hash, and that of the longest keys is the largest.
+    let longest = present.iter().max_by_key(|key| key.len()).unwrap();
+    for (key, status, pages) in [(longest, 0, 3), (&absent[0], 1, 2)] {
+        let outcome =
+            folder.run(&format!("sortedfind query --cold --stats=json k {key}")).exits(status);
+        assert_eq!(outcome.stats()["pages_touched"], pages);
+        if outcome.err.contains("stayed in memory") || rustix::param::page_size() != PAGE {
+            report_skipped("the bytes read from disk cannot be counted in 4 KiB pages");
+        } else {
+            assert_eq!(outcome.stats()["bytes_read"], pages * PAGE);
         }
     }
 }

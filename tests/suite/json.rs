@@ -184,7 +184,9 @@ fn a_document_is_read_however_it_is_laid_out() {
         listed(document, "-k groups.nets.block --value groups.nets.usr")
             .exits(0)
             .says(&["has a value at `groups.nets.usr`", "`groups.nets.use`"]);
-        listed(document, "-k groups.nets.block --value groups.nets.use").never_says("has a value");
+        listed(document, "-k groups.nets.block --value groups.nets.use")
+            .exits(0)
+            .never_says("has a value");
         listed(document, "-k groups.nets.block --value use")
             .exits(2)
             .advises("--value groups.nets.use");

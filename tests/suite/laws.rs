@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use crate::harness::{Folder, Outcome, filtered, lines, listed, run, utf16};
+use crate::harness::{Folder, Outcome, filtered, lines, listed, run, utf16, wait_until};
 
 const FIVE: (&str, &str) = ("1\n2\n3\n4\n5\n", "");
 
@@ -25,7 +25,14 @@ fn with_pauses(folder: &Folder, script: &str, bytes: &[u8], cuts: &[usize]) -> O
     for &cut in cuts.iter().chain([&bytes.len()]) {
         // The command may have ended.
         let _ = pipe.write_all(&bytes[done..cut]);
-        std::thread::sleep(Duration::from_millis(if cut < bytes.len() { 90 } else { 0 }));
+        if cut < bytes.len() {
+            // The command sees a pause only after it has read everything that came before.
+            wait_until(|| {
+                let is_drained = rustix::io::ioctl_fionread(&pipe) == Ok(0);
+                is_drained || child.try_wait().unwrap().is_some()
+            });
+            std::thread::sleep(Duration::from_millis(90));
+        }
         done = cut;
     }
     drop(pipe);
@@ -280,6 +287,7 @@ fn a_long_line_is_searched_as_short_ones_are() {
             .run(&format!(
                 "sortedfind query --anywhere --color=always k < {name} | grep -o '31m' | wc -l"
             ))
+            .exits(0)
             .out
     };
     assert_eq!(painted("long"), painted("short"));

@@ -20,15 +20,18 @@ fn each_splice(judge: impl Fn(&Folder, &Index, [&Index; 2], &[String])) {
                 folder.build(name, key_type, (1..=count).map(|at| spell(10 * (at + shift))))
             });
             let asked: Vec<String> = (0..2 * count + 24).map(|at| spell(5 * at)).collect();
+            let mut opened = 0;
             for [head, tail] in [["old", "new"], ["new", "old"]] {
                 let (head, tail) = (folder.read(head), folder.read(tail));
                 for cut in (PAGE..head.len().min(tail.len())).step_by(PAGE) {
                     folder.write("mixed", [&head[..cut], &tail[cut..]].concat());
                     if let Ok(mixed) = Index::open(folder.path("mixed")) {
                         judge(&folder, &mixed, [&old, &new], &asked);
+                        opened += 1;
                     }
                 }
             }
+            assert!(opened > 0, "no mixed {key_type} index could be opened");
         }
     }
 }
@@ -76,16 +79,19 @@ fn another_build_s_guide_page_is_not_taken_for_keys() {
 #[test]
 fn a_range_loses_no_key_of_both_builds() {
     each_splice(|_, mixed, builds, asked| {
+        let mut answered = 0;
         for bounds in asked.windows(6) {
             let keys = |index: &Index| -> Result<Vec<_>, Error> {
                 index.range(bounds[0].clone()..=bounds[5].clone())?.collect()
             };
             let [old, new] = builds.map(|build| keys(build).unwrap());
-            let in_both = old.iter().filter(|key| new.contains(key));
-            assert!(
-                keys(mixed).map_or(true, |given| in_both.clone().all(|key| given.contains(key)))
-            );
+            let mut in_both = old.iter().filter(|key| new.contains(key));
+            if let Ok(given) = keys(mixed) {
+                assert!(in_both.all(|key| given.contains(key)));
+                answered += 1;
+            }
         }
+        assert!(answered > 0);
     });
 }
 

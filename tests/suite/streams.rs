@@ -3,7 +3,9 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::Stdio;
 
-use crate::harness::{Folder, lines, utf16};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+use crate::harness::{Folder, lines, utf16, wait_until};
 
 fn five() -> Folder {
     Folder::after("seq 5 | sortedfind build - k.bin")
@@ -88,8 +90,14 @@ fn a_non_blocking_output_is_waited_for() {
     let (folder, (mut reader, writer)) = (five(), std::io::pipe().unwrap());
     rustix::fs::fcntl_setfl(&writer, rustix::fs::OFlags::NONBLOCK).unwrap();
     let script = "head -n 900000 <(yes 3) | sortedfind query k.bin";
-    let mut child = folder.command(script).stdout(writer).spawn().unwrap();
-    std::thread::sleep(std::time::Duration::from_millis(200));
+    let mut child = folder.command(script).stdout(writer.try_clone().unwrap()).spawn().unwrap();
+    // Nothing is read until the pipe is full, and the command has had time to try another write.
+    wait_until(|| {
+        let mut writable = [PollFd::new(&writer, PollFlags::OUT)];
+        poll(&mut writable, Some(&Timespec::default())) == Ok(0)
+    });
+    std::thread::sleep(std::time::Duration::from_millis(50));
+    drop(writer);
     assert_eq!(reader.read_to_end(&mut Vec::new()).unwrap(), 1_800_000);
     assert!(child.wait().unwrap().success());
 }

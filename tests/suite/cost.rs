@@ -1,5 +1,8 @@
 //! Page and access counts, which are the same on every machine.
 
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+
 use proptest::prelude::*;
 use sortedfind::{Algorithm, AsKey, Index, KeyType, Strategy as Search};
 
@@ -79,11 +82,14 @@ fn the_pages_counted_are_the_pages_used() {
     let key = wide(keys[3210], 255);
     let index = folder.build("keys.bin", KeyType::Text, keys.iter().map(|&key| wide(key, 255)));
     let sound = folder.read("keys.bin");
+    folder.write("damaged.bin", &sound);
+    let copy = File::options().write(true).open(folder.path("damaged.bin")).unwrap();
     let is_needed = |page: &usize| {
-        let mut bytes = sound.clone();
-        bytes[page * PAGE + 100] ^= 1;
-        folder.write("damaged.bin", bytes);
-        Index::open(folder.path("damaged.bin")).and_then(|index| index.contains(&key)).is_err()
+        let offset = page * PAGE + 100;
+        copy.write_all_at(&[sound[offset] ^ 1], offset as u64).unwrap();
+        let lookup = Index::open(folder.path("damaged.bin")).and_then(|index| index.contains(&key));
+        copy.write_all_at(&[sound[offset]], offset as u64).unwrap();
+        lookup.is_err()
     };
     let needed = (0..sound.len() / PAGE).filter(is_needed).count() as u64;
     assert_eq!(index.cost(Search::default(), &[&key]).unwrap().pages_touched, needed);

@@ -117,13 +117,14 @@ impl Subject {
 #[test]
 fn every_byte_flipped() {
     let subject = Subject::new();
+    let file = OpenOptions::new().write(true).open(subject.folder.path("keys.bin")).unwrap();
     for (offset, byte) in subject.sound.iter().enumerate() {
-        subject.patch(offset, &[byte ^ 1 << (offset % 8)]);
+        file.write_all_at(&[byte ^ 1 << (offset % 8)], offset as u64).unwrap();
         match subject.judge(&format!("byte {offset}"), offset % 499 == 0) {
             Error::Damaged { page, .. } => assert_eq!(page as usize, offset / PAGE),
             error => assert!(offset < 8, "{error}"),
         }
-        subject.patch(offset, &[*byte]);
+        file.write_all_at(&[*byte], offset as u64).unwrap();
     }
 }
 

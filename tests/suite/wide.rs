@@ -42,8 +42,10 @@ proptest! {
     #![proptest_config(seeded(24))]
 
     #[test]
-    fn strings_are_ordered_over_the_whole_file(keys in prop::collection::btree_set("[ab]{1,9}(c{0,45}|c{1900})[ab]?", 0..900),
+    fn strings_are_ordered_over_the_whole_file(keys in prop::collection::btree_set("[ab]{1,9}(c{0,45}|L)[ab]?", 0..900),
                                                others in prop::collection::vec("[ab]{1,9}c{0,60}", 40)) {
+        // `L` stands for a long run of letters, which proptest is slow to generate one by one.
+        let keys: BTreeSet<String> = keys.iter().map(|key| key.replace('L', &"c".repeat(1900))).collect();
         let asked: Vec<String> = keys.iter().step_by(13).cloned().chain(others).collect();
         check_order(&Folder::new().build("k", KeyType::Text, &keys), &keys, &asked);
     }

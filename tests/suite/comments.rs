@@ -1,8 +1,6 @@
 //! Comments, and what else stands in a table beside its rows.
 
-use crate::harness::{filtered, listed};
-
-const FIVE: (&str, &str) = ("1\n2\n3\n4\n5\n", "");
+use crate::harness::{FIVE, filtered, listed};
 
 #[test]
 fn a_typed_list_drops_every_kind_of_comment() {

@@ -14,6 +14,8 @@ use sortedfind::{AsKey, Builder, Index, KeyType};
 pub const PAGE: usize = 4096;
 /// Whether the calls that only Linux has are in use.
 pub const IS_LINUX: bool = cfg!(all(target_os = "linux", not(sortedfind_portable)));
+/// The list of the numbers 1 to 5, and the flags that build it (none).
+pub const FIVE: (&str, &str) = ("1\n2\n3\n4\n5\n", "");
 
 pub struct Folder(tempfile::TempDir);
 
@@ -128,6 +130,11 @@ impl Folder {
 /// Runs a script in a folder of its own.
 pub fn run(script: &str) -> Outcome {
     Folder::new().run(script)
+}
+
+/// Returns a directory with the index `k.bin` of the numbers 1 to 5.
+pub fn with_five_keys() -> Folder {
+    Folder::after("seq 5 | sortedfind build - k.bin")
 }
 
 impl Outcome {
@@ -248,6 +255,12 @@ pub fn lines(keys: impl IntoIterator<Item = impl ToString>) -> String {
 
 pub fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(unit).collect()
+}
+
+pub fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
 }
 
 /// Builds from a list, and prints the file's keys and any values.

@@ -3,9 +3,7 @@
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
-use crate::harness::{Folder, filtered, lines, listed, run, seeded};
-
-const FIVE: (&str, &str) = ("1\n2\n3\n4\n5\n", "");
+use crate::harness::{FIVE, Folder, filtered, lines, listed, run, seeded};
 
 fn values() -> impl Strategy<Value = Value> {
     let scalar = prop_oneof![

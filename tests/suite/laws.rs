@@ -7,15 +7,9 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use crate::harness::{Folder, Outcome, filtered, lines, listed, run, utf16, wait_until};
-
-const FIVE: (&str, &str) = ("1\n2\n3\n4\n5\n", "");
-
-fn gzip(bytes: &[u8]) -> Vec<u8> {
-    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    encoder.write_all(bytes).unwrap();
-    encoder.finish().unwrap()
-}
+use crate::harness::{
+    FIVE, Folder, Outcome, filtered, gzip, lines, listed, run, utf16, wait_until,
+};
 
 /// Runs a script on a pipe that pauses at some places, for longer than the command will wait.
 fn with_pauses(folder: &Folder, script: &str, bytes: &[u8], cuts: &[usize]) -> Outcome {

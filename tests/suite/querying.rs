@@ -3,11 +3,7 @@
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
-use crate::harness::{Folder, lines, random};
-
-fn five() -> Folder {
-    Folder::after("seq 5 | sortedfind build - k.bin")
-}
+use crate::harness::{Folder, lines, random, with_five_keys};
 
 #[test]
 fn flags_do_what_grep_s_do() {
@@ -46,7 +42,7 @@ fn flags_do_what_grep_s_do() {
 
 #[test]
 fn arguments_are_printed_as_given() {
-    let folder = five();
+    let folder = with_five_keys();
     folder.run("sortedfind query k.bin 4 9 +02 4").prints("4\n+02\n4\n");
     folder.run("sortedfind query -vn k.bin 4 9").prints("2:9\n");
     folder.run("sortedfind query -c k.bin 9").exits(1).shows("0\n");
@@ -56,7 +52,7 @@ fn arguments_are_printed_as_given() {
 
 #[test]
 fn all_asks_for_every_key() {
-    let folder = five();
+    let folder = with_five_keys();
     folder.run("sortedfind query --all k.bin 1 5").prints("1\n5\n");
     folder.run("sortedfind query --all -v k.bin 1 6").exits(1).shows("6\n");
     folder.run("(seq 5; yes 6) | sortedfind query --all -q k.bin").exits(1);
@@ -66,7 +62,7 @@ fn all_asks_for_every_key() {
 
 #[test]
 fn a_line_that_is_no_key_is_absent_with_one_warning() {
-    let folder = five();
+    let folder = with_five_keys();
     let stream = "printf '1\\n\\n# note\\n2x\\n9\\n3x\\n2\\n' | sortedfind query";
     let warned = folder
         .run(&format!("{stream} k.bin"))
@@ -80,7 +76,7 @@ fn a_line_that_is_no_key_is_absent_with_one_warning() {
 
 #[test]
 fn a_stream_with_no_key_is_an_error_whatever_the_flags() {
-    let folder = five();
+    let folder = with_five_keys();
     for flags in ["", "-v", "-c", "-vq", "-v -m 1", "--all"] {
         folder
             .run(&format!("echo ann | sortedfind query {flags} k.bin"))
@@ -111,7 +107,7 @@ fn a_table_put_to_a_text_file_is_not_all_absent() {
 
 #[test]
 fn each_line_of_a_slow_pipe_is_answered_before_the_next() {
-    let folder = five();
+    let folder = with_five_keys();
     for (flags, line) in
         [("", "3\n"), ("-k 2", "a,3\r\n"), ("-v --threads 4", "7\n"), ("-k 2", "\"a\nb\",3\n")]
     {
@@ -137,7 +133,7 @@ fn each_line_of_a_slow_pipe_is_answered_before_the_next() {
 
 #[test]
 fn an_early_end_does_not_wait_for_the_pipe() {
-    let folder = five();
+    let folder = with_five_keys();
     for (flags, status) in [("-q", 0), ("-m 1", 0), ("--strict --threads 4", 2)] {
         let mut child = folder
             .command(&format!("sortedfind query {flags} k.bin"))

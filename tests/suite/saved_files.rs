@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use crate::harness::{Folder, run, utf16};
+use crate::harness::{Folder, gzip, run, utf16};
 
 const CLEAN: &str = "70\n12345\n3\n";
 
@@ -12,12 +12,6 @@ fn xz(bytes: &[u8]) -> Vec<u8> {
 
 fn bzip2(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
-    encoder.write_all(bytes).unwrap();
-    encoder.finish().unwrap()
-}
-
-fn gzip(bytes: &[u8]) -> Vec<u8> {
-    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
 }

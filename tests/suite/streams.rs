@@ -5,15 +5,11 @@ use std::process::Stdio;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use crate::harness::{Folder, lines, utf16, wait_until};
-
-fn five() -> Folder {
-    Folder::after("seq 5 | sortedfind build - k.bin")
-}
+use crate::harness::{lines, utf16, wait_until, with_five_keys};
 
 #[test]
 fn selected_lines_are_the_input_s_own_bytes() {
-    let folder = five();
+    let folder = with_five_keys();
     // Each of these decodes to a character that its encoding writes in another way, or not at all.
     for (label, odd) in [
         ("euc-jp", &b"\x8f\xab\xb1"[..]),
@@ -36,7 +32,7 @@ fn selected_lines_are_the_input_s_own_bytes() {
 
 #[test]
 fn the_output_may_not_feed_the_input() {
-    let folder = five();
+    let folder = with_five_keys();
     for source in ["< in", "--input in"] {
         folder
             .run(&format!("seq 3 > in; sortedfind query k.bin {source} >> in"))
@@ -50,7 +46,7 @@ fn the_output_may_not_feed_the_input() {
 
 #[test]
 fn a_limit_leaves_the_rest_of_a_file_to_the_next_reader() {
-    let folder = five();
+    let folder = with_five_keys();
     let head = format!("id,é\n{}2,é\n3,é\r\n", "9,é\n".repeat(100_000));
     type Encode = fn(&str) -> Vec<u8>;
     let forms: [(&str, Encode, &[u8]); 4] = [
@@ -71,7 +67,7 @@ fn a_limit_leaves_the_rest_of_a_file_to_the_next_reader() {
 
 #[test]
 fn a_reader_that_has_gone_does_not_change_a_failure() {
-    let folder = five();
+    let folder = with_five_keys();
     for command in [
         "query -c k.bin 9",
         "query -k id k.bin <<< $'id\\n9'",
@@ -87,7 +83,7 @@ fn a_reader_that_has_gone_does_not_change_a_failure() {
 
 #[test]
 fn a_non_blocking_output_is_waited_for() {
-    let (folder, (mut reader, writer)) = (five(), std::io::pipe().unwrap());
+    let (folder, (mut reader, writer)) = (with_five_keys(), std::io::pipe().unwrap());
     rustix::fs::fcntl_setfl(&writer, rustix::fs::OFlags::NONBLOCK).unwrap();
     let script = "head -n 900000 <(yes 3) | sortedfind query k.bin";
     let mut child = folder.command(script).stdout(writer.try_clone().unwrap()).spawn().unwrap();
@@ -104,7 +100,7 @@ fn a_non_blocking_output_is_waited_for() {
 
 #[test]
 fn a_row_that_waits_for_its_quote_says_so_once() {
-    let folder = five();
+    let folder = with_five_keys();
     let mut child =
         folder.command("sortedfind query -k 1 k.bin").stdin(Stdio::piped()).spawn().unwrap();
     let (mut asked, mut said) =

@@ -101,7 +101,7 @@ impl Folder {
     fn follow_advice(&self, outcome: &Outcome) {
         let replay =
             Self::after(&format!("cp -a '{}' folder; : > followed", self.0.path().display()));
-        let follower = include_str!("follow_advice.sh");
+        let follower = include_str!("run_suggestions.sh");
         let script = format!("FOLLOWED=$PWD/followed; cd folder\n{follower}\n{}", outcome.script);
         let replayed = Outcome::of(&script, replay.command(&script).output().unwrap());
         let followed = String::from_utf8(replay.read("followed")).unwrap();

@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
-use crate::harness::{Folder, filtered, lines, listed, run};
+use crate::harness::{Folder, build_and_dump, build_and_query, lines, run};
 
 const BLOCKS: (&str, &str) = ("192.0.2.0/24,lab\n2001:db8::/32,\"a, b\"\n", "-k 1 --value 2");
 const LOG: &str =
@@ -29,38 +29,43 @@ fn every_line_is_selected_or_not() {
         ),
         ("--anywhere --ceil -m 2", "192.0.2.1\t192.0.2.1\n10.0.0.1\t192.0.2.0\n"),
     ] {
-        assert_eq!(filtered(BLOCKS, LOG, flags).prints(out).err, "", "{flags}");
+        assert_eq!(build_and_query(BLOCKS, LOG, flags).prints(out).err, "", "{flags}");
     }
-    filtered(BLOCKS, b"\xe9 192.0.2.1\r\xff\r", "--anywhere -c").prints("1\n");
-    assert_eq!(filtered(BLOCKS, "no key\n", "--anywhere").exits(1).err, "");
+    build_and_query(BLOCKS, b"\xe9 192.0.2.1\r\xff\r", "--anywhere -c").prints("1\n");
+    assert_eq!(build_and_query(BLOCKS, "no key\n", "--anywhere").exits(1).err, "");
 }
 
 #[test]
 fn strict_and_all_go_by_the_keys_seen() {
-    filtered(BLOCKS, LOG, "--anywhere --strict").exits(2).shows("# 192.0.2.1\n").says(&["line 2"]);
-    filtered(BLOCKS, "title\n192.0.2.1 192.0.2.2\n", "--anywhere -q --all").exits(0);
-    filtered(BLOCKS, "192.0.2.1 10.0.0.1\n", "--anywhere -q --all").exits(1);
+    build_and_query(BLOCKS, LOG, "--anywhere --strict")
+        .exits(2)
+        .stdout_is("# 192.0.2.1\n")
+        .says(&["line 2"]);
+    build_and_query(BLOCKS, "title\n192.0.2.1 192.0.2.2\n", "--anywhere -q --all").exits(0);
+    build_and_query(BLOCKS, "192.0.2.1 10.0.0.1\n", "--anywhere -q --all").exits(1);
     // A word is present if any reading of it is.
-    filtered(("one\ntwo\n", ""), "one. one/two\n", "-o --all").prints("one\none\ntwo\n");
-    filtered(("one\none/two\n", ""), "one/two three\n", "-o --all").exits(1).shows("one/two\n");
+    build_and_query(("one\ntwo\n", ""), "one. one/two\n", "-o --all").prints("one\none\ntwo\n");
+    build_and_query(("one\none/two\n", ""), "one/two three\n", "-o --all")
+        .exits(1)
+        .stdout_is("one/two\n");
 }
 
 #[test]
 fn inside_one_field() {
     let table = "who,note\n192.0.2.1,none\nx,\"via 192.0.2.2, twice\"\n";
-    filtered(BLOCKS, table, "--anywhere -k note --value")
+    build_and_query(BLOCKS, table, "--anywhere -k note --value")
         .prints("who,note,value\nx,\"via 192.0.2.2, twice\",lab\n");
-    filtered(BLOCKS, "192.0.2.1\tnone\n", "--anywhere -vk 2")
+    build_and_query(BLOCKS, "192.0.2.1\tnone\n", "--anywhere -vk 2")
         .fails(&["no line has a key", "`none`"]);
-    filtered(BLOCKS, table, "--anywhere -c -k 1 -k 2").prints("2\n");
+    build_and_query(BLOCKS, table, "--anywhere -c -k 1 -k 2").prints("2\n");
     let json = "{\"a\":\"192.0.2.1\",\"m\":\"x\\n192.0.2.2 \\ud83d\\ude00192.0.2.\\u0033\"}\n{\"m\":{\"at\":[\"192.0.2.4\"]}}\n";
-    filtered(BLOCKS, json, "-ok m").prints("192.0.2.2\n192.0.2.\\u0033\n192.0.2.4\n");
+    build_and_query(BLOCKS, json, "-ok m").prints("192.0.2.2\n192.0.2.\\u0033\n192.0.2.4\n");
 }
 
 #[test]
 fn colour_marks_what_was_found() {
     let marked = |stream: &str, flags: &str| {
-        filtered(("5\n", ""), stream, flags)
+        build_and_query(("5\n", ""), stream, flags)
             .exits(0)
             .out
             .replace("\x1b[1;31m", "<")
@@ -76,21 +81,21 @@ fn colour_marks_what_was_found() {
 #[test]
 fn host_names_with_and_without_dots() {
     let log = "mail for a@x.Ads.example\nzip it\nssh nas\nbadads.example ads.example.test\n";
-    filtered(("*.ads.example\n.zip\n", "-t domain"), log, "-o").prints("x.Ads.example\n");
-    filtered(("nas\n", "-t domain"), log, "-o").prints("nas\n");
+    build_and_query(("*.ads.example\n.zip\n", "-t domain"), log, "-o").prints("x.Ads.example\n");
+    build_and_query(("nas\n", "-t domain"), log, "-o").prints("nas\n");
 }
 
 #[test]
 fn what_cannot_be_found_is_said() {
     let words = lines(0..20_000);
-    filtered((&(words.clone() + "a=b\n"), "-t text"), "a=b 7\n", "-o")
+    build_and_query((&(words.clone() + "a=b\n"), "-t text"), "a=b 7\n", "-o")
         .prints("7\n")
         .says(&["warning", "cannot find"]);
-    filtered((&words, "-t text"), "7\n", "-o").prints("7\n").never_says("warning");
+    build_and_query((&words, "-t text"), "7\n", "-o").prints("7\n").never_says("warning");
     let old = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/v1/text.bin");
     run(&format!("sortedfind query -o '{old}'")).says(&["cannot find"]);
     for key_type in ["f64", "bytes"] {
-        filtered(("1\n", &format!("-t {key_type}")), "1\n", "--anywhere")
+        build_and_query(("1\n", &format!("-t {key_type}")), "1\n", "--anywhere")
             .fails(&["--anywhere", key_type]);
     }
 }
@@ -98,35 +103,36 @@ fn what_cannot_be_found_is_said() {
 #[test]
 fn lines_that_hold_keys_point_the_way() {
     let log = "nothing here\n".repeat(40) + "peer 192.0.2.1:80 up\n";
-    filtered(BLOCKS, &log, "")
+    build_and_query(BLOCKS, &log, "")
         .fails(&["no line"])
-        .advises("--anywhere k < stream  # finds 192.0.2.1");
-    filtered(BLOCKS, "title 192.0.2.1:80\n", "").fails(&["--anywhere"]);
-    filtered(BLOCKS, "no: key\n", "").fails(&["no line"]).never_says("--anywhere");
-    filtered(("bob\n", ""), "user=bob\n", "")
+        .suggests("--anywhere k < stream  # finds 192.0.2.1");
+    build_and_query(BLOCKS, "title 192.0.2.1:80\n", "").fails(&["--anywhere"]);
+    build_and_query(BLOCKS, "no: key\n", "").fails(&["no line"]).never_says("--anywhere");
+    build_and_query(("bob\n", ""), "user=bob\n", "")
         .exits(1)
-        .advises("--anywhere k < stream  # finds bob");
-    listed("192.0.2.1\nalso 192.0.2.2:80\n", "-t ipv4").fails(&["line 2", "--anywhere"]);
+        .suggests("--anywhere k < stream  # finds bob");
+    build_and_dump("192.0.2.1\nalso 192.0.2.2:80\n", "-t ipv4").fails(&["line 2", "--anywhere"]);
 }
 
 #[test]
 fn a_build_gathers_keys() {
     let report = "# From 192.0.2[.]9 and 198.51.100.7/24,\n\nnot 10.0.0.0/33 10.1.0.0/16x; all of 203.0.113.0/24.\n";
-    listed(report, "--anywhere -t ipv4")
+    build_and_dump(report, "--anywhere -t ipv4")
         .prints("10.0.0.0\n10.1.0.0\n192.0.2.9\n198.51.100.7\n203.0.113.0/24\n");
-    listed("[2001:db8::]/32 2001:db9::/32 64:ff9b::10.0.0.1", "--anywhere -t ipv6")
+    build_and_dump("[2001:db8::]/32 2001:db9::/32 64:ff9b::10.0.0.1", "--anywhere -t ipv6")
         .prints("64:ff9b::a00:1\n2001:db8::\n2001:db9::/32\n");
-    listed(
+    build_and_dump(
         "get hxxp://a[.]example/x/setup.exe?u=//b.example, c.example",
         "--anywhere -t domain --subdomains",
     )
     .prints(".a.example\n.b.example\n.c.example\n");
     let digests = ["0".repeat(32), "f".repeat(64)];
-    listed(format!("md5={} cafe {}.dat", digests[0], digests[1]), "--anywhere -t hex")
+    build_and_dump(format!("md5={} cafe {}.dat", digests[0], digests[1]), "--anywhere -t hex")
         .prints(&lines(digests));
-    listed("x\tsee 1, 2\ny\tnone\n", "--anywhere -t u64 -k 2 --value 1").prints("1\tx\n2\tx\n");
-    listed("1\tnone\n", "--anywhere -t u64 -k 2").fails(&["--field"]);
-    listed("1\n", "--anywhere").fails(&["--type"]);
+    build_and_dump("x\tsee 1, 2\ny\tnone\n", "--anywhere -t u64 -k 2 --value 1")
+        .prints("1\tx\n2\tx\n");
+    build_and_dump("1\tnone\n", "--anywhere -t u64 -k 2").fails(&["--field"]);
+    build_and_dump("1\n", "--anywhere").fails(&["--type"]);
 }
 
 #[test]
@@ -150,7 +156,7 @@ fn keys_are_found_across_chunks_and_in_long_lines() {
     ] {
         let long = [".", "1", ":", "1.", "1:", "a-", "ab:", "a.b@", "é", "例a", "[.]", "?"]
             .map(|unit| unit.repeat(300_000 / unit.len()));
-        filtered((key, &format!("-t {key_type}")), lines(long) + key, "-o")
+        build_and_query((key, &format!("-t {key_type}")), lines(long) + key, "-o")
             .prints(&format!("{key}\n"));
     }
 }
@@ -173,13 +179,13 @@ fn a_live_log_is_answered_at_once() {
 #[test]
 fn the_path_of_a_url_is_not_gathered() {
     let urls = "http://10.0.0.0/8.exe 10.1.0.0/31\nhttp://a.example:80/b.exe,ftp://me@c.example/d/e.zip f.example\n";
-    listed(urls, "--anywhere -t ipv4").prints("10.0.0.0\n10.1.0.0/31\n");
-    listed(urls, "--anywhere -t domain").prints("a.example\nc.example\nf.example\n");
+    build_and_dump(urls, "--anywhere -t ipv4").prints("10.0.0.0\n10.1.0.0/31\n");
+    build_and_dump(urls, "--anywhere -t domain").prints("a.example\nc.example\nf.example\n");
 }
 
 #[test]
 fn keys_are_gathered_from_a_member_of_an_array() {
     let array =
         "[\n {\n  \"m\": \"to 10.0.0.1\",\n  \"n\": \"10.0.0.9\"\n },\n {\"m\": \"10.0.0.2\"}\n]\n";
-    listed(array, "--anywhere -t ipv4 -k m").prints("10.0.0.1\n10.0.0.2\n");
+    build_and_dump(array, "--anywhere -t ipv4 -k m").prints("10.0.0.1\n10.0.0.2\n");
 }

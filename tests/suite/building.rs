@@ -2,11 +2,11 @@
 
 use sortedfind::{Builder, Error, KeyType};
 
-use crate::harness::{Folder, lines, random, run};
+use crate::harness::{Folder, lines, random_keys, run};
 
 #[test]
 fn the_same_keys_give_the_same_bytes() {
-    let numbers = random(150_000, 1);
+    let numbers = random_keys(150_000, 1);
     let lists = [
         lines(numbers.iter().map(|key| key >> (key % 64))),
         lines(numbers.iter().map(|&key| key as i64 >> 33)),

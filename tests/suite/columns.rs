@@ -92,8 +92,8 @@ fn a_stray_quote_among_tabs_is_harmless_at_any_length() {
 
 #[test]
 fn a_header_is_passed_through_and_never_selected() {
-    filter("name,id\nann,9\n", "-k id").exits(1).shows("name,id\n");
-    filter("name,id\n", "-k id").exits(1).shows("name,id\n");
+    filter("name,id\nann,9\n", "-k id").exits(1).stdout_is("name,id\n");
+    filter("name,id\n", "-k id").exits(1).stdout_is("name,id\n");
     filter("Report\n\nname,id\nann,2\n", "-k 2")
         .prints("name,id\nann,2\n")
         .says(&["line 1", "line 3"]);
@@ -151,7 +151,7 @@ fn a_drawn_table_is_read_down_to_its_footer() {
     keys(table, "-k email").prints("a@b.c\nd@e.f\n");
     keys(table, "-k id").prints("1\n2\n");
     keys(table, "-k 2").fails(&["line 2"]);
-    filter(table, "-vc -k id").exits(1).shows("0\n");
+    filter(table, "-vc -k id").exits(1).stdout_is("0\n");
     keys(" name\n------\n ann\n(1 row)\n", "--header").prints("ann\n");
     let boxed = "+----+-----+\n| id | who |\n+----+-----+\n|  2 | ann |\n|  1 | bob |\n+----+-----+\n2 rows in set (0.00 sec)\n";
     keys(boxed, "-k id").prints("1\n2\n");

@@ -1,45 +1,48 @@
 //! Comments, and what else stands in a table beside its rows.
 
-use crate::harness::{FIVE, filtered, listed};
+use crate::harness::{ONE_TO_FIVE, build_and_dump, build_and_query};
 
 #[test]
 fn a_typed_list_drops_every_kind_of_comment() {
     let list = "; made today\n!title\n7 # why\n// more\n  # indented\n8\t; ref 1\n9 #x\n10\n";
-    listed(list, "").prints("7\n8\n9\n10\n").says(&["u64", "4 comments"]).never_says("warning");
-    listed("a;1\n;2\n!x;3\n// note\n", "-k 2").prints("1\n2\n3\n");
-    listed("1#2\n3\n4\n", "").fails(&["line 1"]);
+    build_and_dump(list, "")
+        .prints("7\n8\n9\n10\n")
+        .says(&["u64", "4 comments"])
+        .never_says("warning");
+    build_and_dump("a;1\n;2\n!x;3\n// note\n", "-k 2").prints("1\n2\n3\n");
+    build_and_dump("1#2\n3\n4\n", "").fails(&["line 1"]);
 }
 
 #[test]
 fn a_text_list_drops_none_on_a_guess() {
     let list = "# mine\nann\nbob # why\nc#d\n";
-    listed(list, "-q").prints("# mine\nann\nbob # why\nc#d\n").says(&[
+    build_and_dump(list, "-q").prints("# mine\nann\nbob # why\nc#d\n").says(&[
         "warning",
         "2 lines",
         "line 1",
         "--comments",
     ]);
-    listed(format!("{}late ; one\n", "word\n".repeat(90_000)), "-q")
+    build_and_dump(format!("{}late ; one\n", "word\n".repeat(90_000)), "-q")
         .exits(0)
         .says(&["line 90001", "as `late`"]);
-    listed(list, "-t text").exits(0).never_says("warning");
-    listed(list, "--comments").prints("ann\nbob\nc#d\n").never_says("warning");
-    listed("#rust\n#go\n!bang\n", "").prints("!bang\n#go\n#rust\n").never_says("warning");
-    listed("!a\n!b\n;c\n12\n", "").exits(0).says(&["4 text keys"]);
-    listed("12 #4 Main\n14 #2 High\n", "-t text").prints("12 #4 Main\n14 #2 High\n");
+    build_and_dump(list, "-t text").exits(0).never_says("warning");
+    build_and_dump(list, "--comments").prints("ann\nbob\nc#d\n").never_says("warning");
+    build_and_dump("#rust\n#go\n!bang\n", "").prints("!bang\n#go\n#rust\n").never_says("warning");
+    build_and_dump("!a\n!b\n;c\n12\n", "").exits(0).says(&["4 text keys"]);
+    build_and_dump("12 #4 Main\n14 #2 High\n", "-t text").prints("12 #4 Main\n14 #2 High\n");
 }
 
 #[test]
 fn a_stream_drops_or_keeps_comments_on_request() {
     let stream = "1 # one\n; two\n# three\n9\n";
-    filtered(FIVE, stream, "").prints("1 # one\n").says(&["line 2"]);
-    filtered(FIVE, stream, "-v").prints("; two\n9\n");
-    filtered(FIVE, stream, "-v --comments").prints("9\n").never_says("warning");
-    filtered(FIVE, stream, "-n --comments --keep-comments")
+    build_and_query(ONE_TO_FIVE, stream, "").prints("1 # one\n").says(&["line 2"]);
+    build_and_query(ONE_TO_FIVE, stream, "-v").prints("; two\n9\n");
+    build_and_query(ONE_TO_FIVE, stream, "-v --comments").prints("9\n").never_says("warning");
+    build_and_query(ONE_TO_FIVE, stream, "-n --comments --keep-comments")
         .prints("1:1 # one\n2:; two\n3:# three\n");
-    filtered(FIVE, stream, "-c --keep-comments").prints("1\n");
+    build_and_query(ONE_TO_FIVE, stream, "-c --keep-comments").prints("1\n");
     let head = format!("{}#CHROM\tPOS\tID\n", "##contig=1\n".repeat(3000));
-    filtered(
+    build_and_query(
         ("rs1\n", ""),
         format!("{head}1\t5\trs1\n#\t\trs1\n1\t6\trs2\n"),
         "-k ID --keep-comments",
@@ -50,57 +53,67 @@ fn a_stream_drops_or_keeps_comments_on_request() {
 #[test]
 fn a_marked_comment_names_the_columns() {
     let zeek = "#separator \\x09\n#fields\tts\thost\tn\n#types\ttime\tstring\tcount\n1.5\tann\t7\n#close\t2026\tx\n";
-    listed(zeek, "-k host --value n").prints("ann\t7\n");
-    listed("#Version: 1.0\n#Fields: date c-ip status\n2026-01-01 192.0.2.1 200\n", "-k c-ip")
-        .prints("192.0.2.1\n");
-    listed(zeek, "-k nope").fails(&["2 `host`"]);
-    listed("#;id\n0;501\n", "-k id").prints("501\n");
+    build_and_dump(zeek, "-k host --value n").prints("ann\t7\n");
+    build_and_dump(
+        "#Version: 1.0\n#Fields: date c-ip status\n2026-01-01 192.0.2.1 200\n",
+        "-k c-ip",
+    )
+    .prints("192.0.2.1\n");
+    build_and_dump(zeek, "-k nope").fails(&["2 `host`"]);
+    build_and_dump("#;id\n0;501\n", "-k id").prints("501\n");
 }
 
 #[test]
 fn a_later_header_may_not_move_the_columns() {
     let log = |second: &str| format!("#Fields: day to from\n1 7 5\n#Fields: {second}\n2 5 7\n");
-    listed(log("date to from"), "-k from").prints("5\n7\n");
-    listed(log("day from to"), "-k from --skip-invalid").fails(&["line 3", "second header"]);
-    filtered(FIVE, log("day from to"), "-k from").exits(2).says(&["line 3", "second header"]);
+    build_and_dump(log("date to from"), "-k from").prints("5\n7\n");
+    build_and_dump(log("day from to"), "-k from --skip-invalid")
+        .fails(&["line 3", "second header"]);
+    build_and_query(ONE_TO_FIVE, log("day from to"), "-k from")
+        .exits(2)
+        .says(&["line 3", "second header"]);
 }
 
 #[test]
 fn a_spreadsheet_s_error_value_is_a_cell() {
-    listed("#N/A\n1\n#REF!\n2\n", "-q").prints("1\n2\n").says(&["warning", "2 lines", "line 1"]);
-    listed("n,id\n#DIV/0!,4\nx,#VALUE!\ny,5\n", "-k id").prints("4\n5\n").says(&["1 line"]);
-    filtered(FIVE, "id,n\n1,a\n#N/A,b\n", "-v -k id").prints("id,n\n#N/A,b\n");
+    build_and_dump("#N/A\n1\n#REF!\n2\n", "-q")
+        .prints("1\n2\n")
+        .says(&["warning", "2 lines", "line 1"]);
+    build_and_dump("n,id\n#DIV/0!,4\nx,#VALUE!\ny,5\n", "-k id").prints("4\n5\n").says(&["1 line"]);
+    build_and_query(ONE_TO_FIVE, "id,n\n1,a\n#N/A,b\n", "-v -k id").prints("id,n\n#N/A,b\n");
 }
 
 #[test]
 fn a_doubtful_reading_gets_a_warning() {
-    listed("1:101:A 0.3\n2:5:G 0.1\n", "-q -k 1").prints("1\n2\n").says(&[
+    build_and_dump("1:101:A 0.3\n2:5:G 0.1\n", "-q -k 1").prints("1\n2\n").says(&[
         "warning",
         "`1`",
         "`1:101:A`",
         "-d space",
     ]);
-    listed("c1:101 0.3\nc2:5 0.1\n", "-q -k 1")
+    build_and_dump("c1:101 0.3\nc2:5 0.1\n", "-q -k 1")
         .prints("c1:101\nc2:5\n")
         .says(&["warning", "`c1`", "-d :"]);
-    listed("1:101:A 0.3\n", "-q -k 1 -d space").prints("1:101:A\n").never_says("warning");
-    listed("ann - [1/Jan:00:01] x\nbob - [1/Jan:00:02] y\n", "-k 1").exits(0).never_says("warning");
-    listed("admin\nroot\n1\n2\n3\n4\n", "-q").exits(0).says(&["warning", "admin", "root"]);
-    listed("uid\n1\n2\n", "-q").exits(0).never_says("warning");
+    build_and_dump("1:101:A 0.3\n", "-q -k 1 -d space").prints("1:101:A\n").never_says("warning");
+    build_and_dump("ann - [1/Jan:00:01] x\nbob - [1/Jan:00:02] y\n", "-k 1")
+        .exits(0)
+        .never_says("warning");
+    build_and_dump("admin\nroot\n1\n2\n3\n4\n", "-q").exits(0).says(&["warning", "admin", "root"]);
+    build_and_dump("uid\n1\n2\n", "-q").exits(0).never_says("warning");
 }
 
 #[test]
 fn several_fields_are_one_key() {
     let list = ("chrom,pos\n1, 10\n11,\"0\"\n", "-k chrom -k 2");
-    listed(list.0, list.1).prints("1\t10\n11\t0\n");
-    filtered(list, "x;1;10\ny;1;0\nz;11;0\n", "-k 2 -k 3").prints("x;1;10\nz;11;0\n");
-    listed("1,\n", "-k 1 -k 2").fails(&["line 1", "nothing in"]);
+    build_and_dump(list.0, list.1).prints("1\t10\n11\t0\n");
+    build_and_query(list, "x;1;10\ny;1;0\nz;11;0\n", "-k 2 -k 3").prints("x;1;10\nz;11;0\n");
+    build_and_dump("1,\n", "-k 1 -k 2").fails(&["line 1", "nothing in"]);
 }
 
 #[test]
 fn quotes_can_be_ordinary_characters() {
-    filtered(FIVE, "1\t\"open\n9\tx\n3\tshut\"\n", "--no-quotes -k 1")
+    build_and_query(ONE_TO_FIVE, "1\t\"open\n9\tx\n3\tshut\"\n", "--no-quotes -k 1")
         .prints("1\t\"open\n3\tshut\"\n");
-    listed("\"a,1\n\"b,2\n", "-k 2 -d ,").fails(&["--no-quotes"]);
-    listed("\"a,1\n\"b,2\n", "-k 2 --no-quotes").prints("1\n2\n");
+    build_and_dump("\"a,1\n\"b,2\n", "-k 2 -d ,").fails(&["--no-quotes"]);
+    build_and_dump("\"a,1\n\"b,2\n", "-k 2 --no-quotes").prints("1\n2\n");
 }

@@ -6,7 +6,7 @@ use std::os::unix::fs::FileExt;
 use proptest::prelude::*;
 use sortedfind::{Algorithm, AsKey, Index, KeyType, Strategy as Search};
 
-use crate::harness::{Folder, PAGE, bursty, random, report_skipped, seeded, wide};
+use crate::harness::{Folder, PAGE, bursty_keys, padded_key, random_keys, report_skipped, seeded};
 
 /// The mean and the most pages of the default lookup.
 fn pages(index: &Index, queries: &[impl AsKey]) -> (f64, u64) {
@@ -24,7 +24,7 @@ fn hits_and_misses(keys: &[u64]) -> Vec<u64> {
 
 #[test]
 fn even_keys_take_two_pages_and_no_guide_page() {
-    let (folder, keys) = (Folder::new(), random(2_000_000, 1));
+    let (folder, keys) = (Folder::new(), random_keys(2_000_000, 1));
     let (mean, most) =
         pages(&folder.build("keys.bin", KeyType::U64, &keys), &hits_and_misses(&keys));
     assert!(mean < 2.1 && most <= 3, "{mean} {most}");
@@ -36,7 +36,7 @@ fn any_keys_take_three_pages_and_one_percent_of_space() {
     let stepped = |period: u64| {
         (0..2_000_000).map(|at| ((at / period) << 36) + at % period + (1 << 32)).collect()
     };
-    for keys in [bursty(2_000_000, 2), stepped(300), stepped(510), stepped(1400)] {
+    for keys in [bursty_keys(2_000_000, 2), stepped(300), stepped(510), stepped(1400)] {
         let folder = Folder::new();
         let (mean, most) =
             pages(&folder.build("keys.bin", KeyType::U64, &keys), &hits_and_misses(&keys));
@@ -47,10 +47,11 @@ fn any_keys_take_three_pages_and_one_percent_of_space() {
 
 #[test]
 fn keys_that_differ_only_at_the_end_need_no_scan() {
-    let (folder, keys) = (Folder::new(), bursty(100_000, 3));
-    let index = folder.build("keys.bin", KeyType::Text, keys.iter().map(|&key| wide(key, 100)));
+    let (folder, keys) = (Folder::new(), bursty_keys(100_000, 3));
+    let index =
+        folder.build("keys.bin", KeyType::Text, keys.iter().map(|&key| padded_key(key, 100)));
     let queries: Vec<String> =
-        hits_and_misses(&keys).into_iter().map(|key| wide(key, 100)).collect();
+        hits_and_misses(&keys).into_iter().map(|key| padded_key(key, 100)).collect();
     let (mean, most) = pages(&index, &queries);
     assert!(mean <= 4.05 && most <= 5, "{mean} {most}");
     for query in &queries {
@@ -60,7 +61,7 @@ fn keys_that_differ_only_at_the_end_need_no_scan() {
 
 #[test]
 fn a_lookup_costs_the_same_alone_and_in_a_batch() {
-    for keys in [random(600_000, 4), bursty(600_000, 4)] {
+    for keys in [random_keys(600_000, 4), bursty_keys(600_000, 4)] {
         let (folder, queries) = (Folder::new(), hits_and_misses(&keys));
         let index = folder.build("keys.bin", KeyType::U64, &keys);
         let counts = |keys: &[u64]| {
@@ -78,9 +79,10 @@ fn a_lookup_costs_the_same_alone_and_in_a_batch() {
 /// The count is true if the lookup fails when any page that it counted is damaged, and no other.
 #[test]
 fn the_pages_counted_are_the_pages_used() {
-    let (folder, keys) = (Folder::new(), bursty(15_000, 5));
-    let key = wide(keys[3210], 255);
-    let index = folder.build("keys.bin", KeyType::Text, keys.iter().map(|&key| wide(key, 255)));
+    let (folder, keys) = (Folder::new(), bursty_keys(15_000, 5));
+    let key = padded_key(keys[3210], 255);
+    let index =
+        folder.build("keys.bin", KeyType::Text, keys.iter().map(|&key| padded_key(key, 255)));
     let sound = folder.read("keys.bin");
     folder.write("damaged.bin", &sound);
     let copy = File::options().write(true).open(folder.path("damaged.bin")).unwrap();
@@ -119,7 +121,7 @@ fn stats_are_the_last_line_and_the_same_on_any_number_of_threads() {
 #[test]
 fn a_cold_lookup_reads_its_pages_and_no_more() {
     let folder = Folder::new();
-    let keys = bursty(600_000, 6);
+    let keys = bursty_keys(600_000, 6);
     drop(folder.build("keys.bin", KeyType::U64, &keys));
     for key in keys.iter().step_by(100_003) {
         let outcome = folder.run(&format!("sortedfind query --cold --stats=json keys.bin {key}"));

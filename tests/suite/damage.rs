@@ -5,7 +5,7 @@ use std::os::unix::fs::FileExt;
 
 use sortedfind::{Algorithm, Error, Index, KeyType, Strategy};
 
-use crate::harness::{Folder, PAGE, bursty, lines, wide};
+use crate::harness::{Folder, PAGE, bursty_keys, lines, padded_key};
 
 struct Subject {
     folder: Folder,
@@ -21,11 +21,11 @@ impl Subject {
     fn new() -> Self {
         let folder = Folder::new();
         let numbers: Vec<u64> = (0..220).map(|at| 2 * at + ((at / 29) << 40)).collect();
-        let keys: Vec<String> = numbers.iter().map(|&key| wide(key, 255)).collect();
+        let keys: Vec<String> = numbers.iter().map(|&key| padded_key(key, 255)).collect();
         let picked = (0..keys.len()).filter(|at| at % 15 == 0 || at % 45 == 7);
         let (queries, ranks) = picked
             .flat_map(|at| {
-                [(keys[at].clone(), Some(at as u64)), (wide(numbers[at] + 1, 255), None)]
+                [(keys[at].clone(), Some(at as u64)), (padded_key(numbers[at] + 1, 255), None)]
             })
             .unzip();
         folder.write("keys.bin", include_bytes!("../../fixtures/damage/simple-text.bin"));
@@ -202,7 +202,7 @@ fn a_later_format_says_upgrade() {
 #[test]
 fn a_page_from_another_build_fails_verify() {
     let folder = Folder::new();
-    let (keys, mut others) = (bursty(2000, 1), bursty(2000, 1));
+    let (keys, mut others) = (bursty_keys(2000, 1), bursty_keys(2000, 1));
     others.remove(700);
     others.insert(900, others[899] + 1);
     others.dedup();

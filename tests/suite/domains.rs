@@ -1,16 +1,18 @@
 //! Host names: as lists have them, as queries have them, and what covers what.
 
-use crate::harness::{Folder, filtered, listed};
+use crate::harness::{Folder, build_and_dump, build_and_query};
 
 #[test]
 fn hosts_files_and_adblock_lists_are_read() {
     let hosts = "# ads\n127.0.0.1 localhost\nfe80::1%lo0 localhost\n::1 ip6-loopback\n0.0.0.0 0.0.0.0\n\
                  0.0.0.0 A.example b.example # two\n#0.0.0.0 off.example\n0.0.0.0\tc.example.#x\n";
-    listed(hosts, "-t domain").prints("a.example\nb.example\nc.example\n");
-    listed(hosts, "").fails(&["--field"]).advises("--type domain list k  # gives a.example");
+    build_and_dump(hosts, "-t domain").prints("a.example\nb.example\nc.example\n");
+    build_and_dump(hosts, "")
+        .fails(&["--field"])
+        .suggests("--type domain list k  # gives a.example");
     let rules =
         "[Adblock Plus 2.0]\n! Title\n||ads.example^\n*.cdn.example\n_dmarc.example\n.zip\n";
-    listed(rules, "-t domain").prints(".ads.example\n.cdn.example\n.zip\n_dmarc.example\n");
+    build_and_dump(rules, "-t domain").prints(".ads.example\n.cdn.example\n.zip\n_dmarc.example\n");
     for bad in [
         "@@||a.example^",
         "||a.example^$image",
@@ -19,20 +21,21 @@ fn hosts_files_and_adblock_lists_are_read() {
         "192.0.2.1",
         "0.0.0.0 a,b",
     ] {
-        listed(format!("{bad}\nok.example\n"), "-t domain").fails(&["line 1", "--skip-invalid"]);
+        build_and_dump(format!("{bad}\nok.example\n"), "-t domain")
+            .fails(&["line 1", "--skip-invalid"]);
     }
-    listed("domain\na.example\nintranet\n", "-t domain")
+    build_and_dump("domain\na.example\nintranet\n", "-t domain")
         .prints("a.example\nintranet\n")
         .says(&["header"]);
-    listed("zip\nmov\n", "-t domain --subdomains").prints(".mov\n.zip\n");
-    listed("a.example\n", "--subdomains").fails(&["--type domain"]);
+    build_and_dump("zip\nmov\n", "-t domain --subdomains").prints(".mov\n.zip\n");
+    build_and_dump("a.example\n", "--subdomains").fails(&["--type domain"]);
 }
 
 #[test]
 fn only_some_options_leave_an_adblock_rule_for_the_whole_host() {
     let rules = "||a.test^$important\n||b.test^$all\n||c.test^$all,important\n";
-    listed(rules, "-t domain").prints(".a.test\n.b.test\n.c.test\n");
-    listed("||a.test^$important,all\n", "-t domain").prints(".a.test\n");
+    build_and_dump(rules, "-t domain").prints(".a.test\n.b.test\n.c.test\n");
+    build_and_dump("||a.test^$important,all\n", "-t domain").prints(".a.test\n");
     for other in [
         "||a.test^$important,third-party",
         "||a.test^$badfilter,all",
@@ -42,7 +45,7 @@ fn only_some_options_leave_an_adblock_rule_for_the_whole_host() {
         "||a.test/ads^$all",
         "@@||a.test^$important",
     ] {
-        listed(format!("ok.test\n{other}\n"), "-t domain").fails(&["line 2", "adblock"]);
+        build_and_dump(format!("ok.test\n{other}\n"), "-t domain").fails(&["line 2", "adblock"]);
     }
 }
 
@@ -53,9 +56,9 @@ fn a_query_may_be_a_url_or_an_address() {
                 a/b@plain.example\nAnn <ann@xn--bcher-kva.example>\nhxxp://plain[.]example\n*.x.ads.example\n";
     let absent = "badads.example\nwww.plain.example\nads.example.evil.test\nhttp://evil.test/plain.example\n\
                   http://plain.example@evil.test\n.plain.example\n";
-    filtered(list, format!("{absent}{held}"), "").prints(held).never_says("warning");
-    filtered(list, format!("{held}{absent}"), "-v --plain").prints(absent);
-    filtered(list, "x.ads.example\nplain.example\n", "--rank")
+    build_and_query(list, format!("{absent}{held}"), "").prints(held).never_says("warning");
+    build_and_query(list, format!("{held}{absent}"), "-v --plain").prints(absent);
+    build_and_query(list, "x.ads.example\nplain.example\n", "--rank")
         .prints("x.ads.example\t0\nplain.example\t1\n");
 }
 
@@ -63,28 +66,29 @@ fn a_query_may_be_a_url_or_an_address() {
 fn text_that_is_not_one_url_or_address_is_not_a_key() {
     let list = ("evil.test\n", "-t domain");
     let held = "http://evil.test/<a@good.example>\nEve <e@evil.test>\n";
-    filtered(list, format!("{held}A <a@good.example>, B <b@evil.test>\n"), "")
+    build_and_query(list, format!("{held}A <a@good.example>, B <b@evil.test>\n"), "")
         .prints(held)
         .says(&["warning", "line 3", "not one URL"]);
-    filtered(list, "GET\thttp://evil.test/\nPUT\thttp://good.example/\n", "-v").fails(&["--field"]);
+    build_and_query(list, "GET\thttp://evil.test/\nPUT\thttp://good.example/\n", "-v")
+        .fails(&["--field"]);
 }
 
 #[test]
 fn an_escaped_name_is_looked_up_and_gathered_whole() {
     let log =
         "GET http://not%2Devil.test/\nGET http://www%2Eevil.test/\nto evil.test\\x2dnot.example\n";
-    filtered(("*.evil.test\n", "-t domain"), log, "-on").prints("2:www%2Eevil.test\n");
-    listed(log, "--anywhere -t domain")
+    build_and_query(("*.evil.test\n", "-t domain"), log, "-on").prints("2:www%2Eevil.test\n");
+    build_and_dump(log, "--anywhere -t domain")
         .prints("evil.test-not.example\nnot-evil.test\nwww.evil.test\n");
 }
 
 #[test]
 fn words_with_no_dot_are_the_wrong_column() {
     let list = ("a.example\n", "-t domain");
-    filtered(list, "ann,a.example\nbob,b.example\n", "-v -k 1").fails(&["--field", "dot"]);
-    filtered(list, "ann,x@a.example\nbob,y@b.example\n", "").fails(&["--field"]);
-    filtered(list, "who,host\nann,a.example\n", "-k 2").prints("who,host\nann,a.example\n");
-    listed("ann,a.example\nbob,b.example\n", "-q -t domain -k 1")
+    build_and_query(list, "ann,a.example\nbob,b.example\n", "-v -k 1").fails(&["--field", "dot"]);
+    build_and_query(list, "ann,x@a.example\nbob,y@b.example\n", "").fails(&["--field"]);
+    build_and_query(list, "who,host\nann,a.example\n", "-k 2").prints("who,host\nann,a.example\n");
+    build_and_dump("ann,a.example\nbob,b.example\n", "-q -t domain -k 1")
         .exits(0)
         .says(&["warning", "wrong column"]);
 }
@@ -93,7 +97,7 @@ fn words_with_no_dot_are_the_wrong_column() {
 fn the_narrowest_entry_gives_the_value() {
     let list =
         (".a.example,wide\n.b.a.example,narrow\nb.a.example,exact\n", "-t domain -k 1 --value 2");
-    filtered(list, "b.a.example\nc.b.a.example\nc.a.example\n", "--value")
+    build_and_query(list, "b.a.example\nc.b.a.example\nc.a.example\n", "--value")
         .prints("b.a.example\texact\nc.b.a.example\tnarrow\nc.a.example\twide\n");
 }
 

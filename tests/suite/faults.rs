@@ -154,7 +154,7 @@ fn interrupt_query(meanwhile: &str, second: &str) -> Outcome {
     folder.run(meanwhile).exits(0);
     writeln!(asked, "{second}").unwrap();
     drop(asked);
-    Outcome::of(meanwhile, child.wait_with_output().unwrap())
+    Outcome::from_output(meanwhile, child.wait_with_output().unwrap())
 }
 
 #[test]

@@ -15,7 +15,7 @@ pub const PAGE: usize = 4096;
 /// Whether the calls that only Linux has are in use.
 pub const IS_LINUX: bool = cfg!(all(target_os = "linux", not(sortedfind_portable)));
 /// The list of the numbers 1 to 5, and the flags that build it (none).
-pub const FIVE: (&str, &str) = ("1\n2\n3\n4\n5\n", "");
+pub const ONE_TO_FIVE: (&str, &str) = ("1\n2\n3\n4\n5\n", "");
 
 pub struct Folder(tempfile::TempDir);
 
@@ -90,8 +90,8 @@ impl Folder {
 
     /// Runs a script. If that gives any advice, the advice must work.
     pub fn run(&self, script: &str) -> Outcome {
-        let outcome = Outcome::of(script, self.command(script).output().unwrap());
-        if !outcome.try_lines().is_empty() {
+        let outcome = Outcome::from_output(script, self.command(script).output().unwrap());
+        if !outcome.suggestions().is_empty() {
             self.follow_advice(&outcome);
         }
         outcome
@@ -103,9 +103,9 @@ impl Folder {
             Self::after(&format!("cp -a '{}' folder; : > followed", self.0.path().display()));
         let follower = include_str!("run_suggestions.sh");
         let script = format!("FOLLOWED=$PWD/followed; cd folder\n{follower}\n{}", outcome.script);
-        let replayed = Outcome::of(&script, replay.command(&script).output().unwrap());
+        let replayed = Outcome::from_output(&script, replay.command(&script).output().unwrap());
         let followed = String::from_utf8(replay.read("followed")).unwrap();
-        for line in outcome.try_lines() {
+        for line in outcome.suggestions() {
             assert!(followed.lines().any(|done| done == line), "{line}\n{}", replayed.err);
         }
     }
@@ -123,7 +123,7 @@ impl Folder {
             self.command(script).stdin(terminal()).stderr(terminal()).output().unwrap();
         // On Linux a terminal that nobody has open ends in an error, after all that was written.
         let _ = File::from(screen).read_to_end(&mut output.stderr);
-        Outcome::of(script, output)
+        Outcome::from_output(script, output)
     }
 }
 
@@ -138,7 +138,7 @@ pub fn with_five_keys() -> Folder {
 }
 
 impl Outcome {
-    pub fn of(script: &str, output: std::process::Output) -> Self {
+    pub fn from_output(script: &str, output: std::process::Output) -> Self {
         let [out, err] = [output.stdout, output.stderr]
             .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
         assert!(!err.contains("panicked"), "{script}\n{err}");
@@ -152,14 +152,14 @@ impl Outcome {
     }
 
     #[track_caller]
-    pub fn shows(self, out: &str) -> Self {
+    pub fn stdout_is(self, out: &str) -> Self {
         assert_eq!(self.out, out, "{}\n{}", self.script, self.err);
         self
     }
 
     #[track_caller]
     pub fn prints(self, out: &str) -> Self {
-        self.exits(0).shows(out)
+        self.exits(0).stdout_is(out)
     }
 
     #[track_caller]
@@ -179,17 +179,17 @@ impl Outcome {
     /// Exit status 2, nothing printed, and a message with these texts in it.
     #[track_caller]
     pub fn fails(self, texts: &[&str]) -> Self {
-        self.exits(2).shows("").says(texts)
+        self.exits(2).stdout_is("").says(texts)
     }
 
-    pub fn try_lines(&self) -> Vec<&str> {
+    pub fn suggestions(&self) -> Vec<&str> {
         self.err.lines().filter_map(|line| line.strip_prefix("  try: ")).collect()
     }
 
     /// The first `try:` line has this text in it.
     #[track_caller]
-    pub fn advises(self, text: &str) -> Self {
-        let is_first = self.try_lines().first().is_some_and(|line| line.contains(text));
+    pub fn suggests(self, text: &str) -> Self {
+        let is_first = self.suggestions().first().is_some_and(|line| line.contains(text));
         assert!(is_first, "{}\nno {text:?} first in: {}", self.script, self.err);
         self
     }
@@ -226,7 +226,7 @@ pub fn seeded(cases: u32) -> Config {
 }
 
 /// Sorted keys whose gaps are drawn from a Pareto distribution, which no interpolation can follow.
-pub fn bursty(count: usize, seed: u64) -> Vec<u64> {
+pub fn bursty_keys(count: usize, seed: u64) -> Vec<u64> {
     let (mut rng, mut key) = (fastrand::Rng::with_seed(seed), 1 << 32);
     let next = |_| {
         key += (1.0 - rng.f64()).powf(-1.0 / 0.7).min(1e12) as u64;
@@ -236,7 +236,7 @@ pub fn bursty(count: usize, seed: u64) -> Vec<u64> {
 }
 
 /// Sorted keys, drawn evenly.
-pub fn random(count: usize, seed: u64) -> Vec<u64> {
+pub fn random_keys(count: usize, seed: u64) -> Vec<u64> {
     let mut rng = fastrand::Rng::with_seed(seed);
     let mut keys: Vec<u64> = (0..count).map(|_| rng.u64(..)).collect();
     keys.sort_unstable();
@@ -245,7 +245,7 @@ pub fn random(count: usize, seed: u64) -> Vec<u64> {
 
 /// A number as a text key of `width` bytes that sorts as the number does. So wide a key gives a
 /// deep guide with few keys.
-pub fn wide(number: u64, width: usize) -> String {
+pub fn padded_key(number: u64, width: usize) -> String {
     format!("{number:/>width$}")
 }
 
@@ -264,7 +264,7 @@ pub fn gzip(bytes: &[u8]) -> Vec<u8> {
 }
 
 /// Builds from a list, and prints the file's keys and any values.
-pub fn listed(list: impl AsRef<[u8]>, flags: &str) -> Outcome {
+pub fn build_and_dump(list: impl AsRef<[u8]>, flags: &str) -> Outcome {
     let folder = Folder::new();
     folder.write("list", list);
     let value = if flags.contains("--value") { "--value" } else { "" };
@@ -272,7 +272,11 @@ pub fn listed(list: impl AsRef<[u8]>, flags: &str) -> Outcome {
 }
 
 /// Builds from a list with the first flags, and filters a stream through it with the second.
-pub fn filtered((list, built): (&str, &str), stream: impl AsRef<[u8]>, flags: &str) -> Outcome {
+pub fn build_and_query(
+    (list, built): (&str, &str),
+    stream: impl AsRef<[u8]>,
+    flags: &str,
+) -> Outcome {
     let folder = Folder::new();
     folder.write("list", list);
     folder.write("stream", stream);
@@ -281,7 +285,7 @@ pub fn filtered((list, built): (&str, &str), stream: impl AsRef<[u8]>, flags: &s
 }
 
 /// Gives each page of a file with sections its checksum, and the header its digest.
-pub fn reseal_sectioned(file: &mut [u8]) {
+pub fn recompute_checksums(file: &mut [u8]) {
     const BODY: usize = PAGE - 4;
     let seal = |page: &mut [u8; PAGE], seal: &[u8]| {
         let checksum = crc32c::crc32c_append(crc32c::crc32c(&page[..BODY]), seal);

@@ -7,7 +7,7 @@ use sortedfind::{
 };
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::harness::{Folder, PAGE, lines, random, report_skipped, reseal_sectioned};
+use crate::harness::{Folder, PAGE, lines, random_keys, recompute_checksums, report_skipped};
 
 /// The fewest keys that get hashes.
 const LEAST_KEYS: usize = 32_768;
@@ -21,7 +21,7 @@ fn address(number: u64) -> String {
 }
 
 fn addresses(count: usize, seed: u64) -> Vec<String> {
-    random(count, seed).into_iter().map(address).collect()
+    random_keys(count, seed).into_iter().map(address).collect()
 }
 
 fn hash_pages(bytes: &[u8], keys: usize) -> std::ops::Range<usize> {
@@ -100,11 +100,11 @@ fn each_parent_of_a_domain_takes_one_page() {
     let name = |number: u64| format!("{}{number:016x}.{}.example", "a".repeat(45), "b".repeat(60));
     let draft = Draft::new(folder.path("k"), &BuildOptions::default()).unwrap();
     let mut builder = draft.build(Schema::from(KeyType::Domain).with_subdomains()).unwrap();
-    random(60_000, 4).into_iter().for_each(|number| builder.insert(name(number)).unwrap());
+    random_keys(60_000, 4).into_iter().for_each(|number| builder.insert(name(number)).unwrap());
     builder.finish().unwrap();
     let index = Index::open(folder.path("k")).unwrap();
     let under =
-        |seed| Vec::from_iter(random(60_000, seed).iter().map(|&n| format!("w.{}", name(n))));
+        |seed| Vec::from_iter(random_keys(60_000, seed).iter().map(|&n| format!("w.{}", name(n))));
     assert_eq!(index.cost(Search::default(), &under(4)).unwrap().found, 60_000);
     assert!(mean_pages(&index, Search::default(), &under(4)) <= 3.05);
     assert!(mean_pages(&index, Search::default(), &under(5)) <= 2.1);
@@ -140,7 +140,8 @@ fn keys_that_crowd_one_bucket_take_the_ordered_search() {
 #[test]
 fn the_bytes_do_not_depend_on_memory_order_or_the_way_there() {
     let folder = Folder::new();
-    folder.write("list", lines(random(700_000, 7).iter().map(|number| format!("k{number:x}"))));
+    folder
+        .write("list", lines(random_keys(700_000, 7).iter().map(|number| format!("k{number:x}"))));
     let script = "sortedfind build -q list a
         tac list | sortedfind build -q --memory 16M --threads 1 - b; cmp a b
         head -n 9 list | sortedfind build -q - few; tail -n +10 list | sortedfind build -q - rest
@@ -191,13 +192,13 @@ fn verify_checks_the_hashes_against_the_keys() {
     let sound = folder.read("k");
     let page = hash_pages(&sound, 40_000).start + 5;
     let mut resealed = sound.clone();
-    reseal_sectioned(&mut resealed);
+    recompute_checksums(&mut resealed);
     assert!(resealed == sound);
     // The fingerprint of a bucket's first entry, and the low byte of its position.
     for offset in [0, 48] {
         let mut forged = sound.clone();
         forged[page * PAGE + offset] ^= 1;
-        reseal_sectioned(&mut forged);
+        recompute_checksums(&mut forged);
         folder.write("k", forged);
         folder.run("sortedfind verify k").fails(&["hashes", &format!("page {page}")]);
     }

@@ -8,7 +8,8 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use crate::harness::{
-    FIVE, Folder, Outcome, filtered, gzip, lines, listed, run, utf16, wait_until,
+    Folder, ONE_TO_FIVE, Outcome, build_and_dump, build_and_query, gzip, lines, run, utf16,
+    wait_until,
 };
 
 /// Runs a script on a pipe that pauses at some places, for longer than the command will wait.
@@ -30,7 +31,7 @@ fn with_pauses(folder: &Folder, script: &str, bytes: &[u8], cuts: &[usize]) -> O
         done = cut;
     }
     drop(pipe);
-    Outcome::of(script, child.wait_with_output().unwrap())
+    Outcome::from_output(script, child.wait_with_output().unwrap())
 }
 
 #[test]
@@ -57,7 +58,7 @@ fn law_1_a_pause_changes_neither_output_nor_status() {
         for _ in 0..3 {
             let mut cuts = [rng.usize(..bytes.len()), rng.usize(..bytes.len())];
             cuts.sort();
-            with_pauses(&folder, &script, bytes, &cuts).exits(whole.status).shows(&whole.out);
+            with_pauses(&folder, &script, bytes, &cuts).exits(whole.status).stdout_is(&whole.out);
         }
     }
 }
@@ -71,7 +72,7 @@ fn law_1_an_early_answer_that_the_full_sample_belies_is_an_error() {
             "rm -f out; (echo ann,admin; until [ -s out ]; do sleep 0.05; done; head -n {rest} <(yes bob said so)) |
              sortedfind query -k 1 k > out"
         );
-        folder.run(&script).exits(2).says(&["--delimiter"]).advises("-d space");
+        folder.run(&script).exits(2).says(&["--delimiter"]).suggests("-d space");
     }
 }
 
@@ -79,11 +80,12 @@ fn law_1_an_early_answer_that_the_full_sample_belies_is_an_error() {
 fn law_1_comments_do_not_use_up_the_sample() {
     for filler in ["# a line of a very long licence", "", "; so", "#old"] {
         let above = format!("{filler}\n").repeat(200_000);
-        listed(format!("{above}3\n1\n"), "").prints("1\n3\n").says(&["u64"]);
+        build_and_dump(format!("{above}3\n1\n"), "").prints("1\n3\n").says(&["u64"]);
     }
     let above = "# a line of a very long licence\n".repeat(200_000);
-    filtered(FIVE, format!("{above}name,id\nann,2\n"), "-k id").prints("name,id\nann,2\n");
-    listed(format!("{above}id=7\n"), r"--extract 'id=(\d+)'").prints("7\n").says(&["u64"]);
+    build_and_query(ONE_TO_FIVE, format!("{above}name,id\nann,2\n"), "-k id")
+        .prints("name,id\nann,2\n");
+    build_and_dump(format!("{above}id=7\n"), r"--extract 'id=(\d+)'").prints("7\n").says(&["u64"]);
 }
 
 #[test]
@@ -96,7 +98,7 @@ fn law_2_the_summary_accounts_for_every_line() {
         chosen.iter().enumerate().map(|(at, &kind)| kinds[kind].replace("{}", &at.to_string())),
     );
     let count = |wanted: &[usize]| chosen.iter().filter(|kind| wanted.contains(kind)).count();
-    listed(format!("id\n{list}"), "--skip-invalid").exits(0).says(&[
+    build_and_dump(format!("id\n{list}"), "--skip-invalid").exits(0).says(&[
         "line 1: `id` was skipped as a title or header",
         &format!(" {} u64 keys", count(&[0, 1])),
         &format!(" {} comments dropped", count(&[2])),
@@ -109,9 +111,9 @@ fn law_2_the_summary_accounts_for_every_line() {
 fn law_2_a_line_is_the_same_with_or_without_its_end() {
     for end in ["", "\n", "\r\n"] {
         let log = format!("1 row was slow\n2 rows in set{end}");
-        filtered(FIVE, log, "-ck 1").prints("2\n");
+        build_and_query(ONE_TO_FIVE, log, "-ck 1").prints("2\n");
         let table = format!("id who\n-- ---\n1  ann\n2 rows selected.{end}");
-        filtered(FIVE, table, "-ck id").prints("1\n");
+        build_and_query(ONE_TO_FIVE, table, "-ck id").prints("1\n");
     }
 }
 
@@ -119,12 +121,16 @@ fn law_2_a_line_is_the_same_with_or_without_its_end() {
 fn law_2_a_row_may_begin_with_a_hash() {
     let rows = "#1001,5,3\n#1002,,6\n# checked, twice, today\n#short,9\n#1004,guest,8\n";
     let table = format!("order,user,n\n{rows}");
-    filtered(FIVE, &table, "-vk user").prints("order,user,n\n#1002,,6\n#short,9\n#1004,guest,8\n");
-    filtered(FIVE, &table, "-vk user --comments").prints("order,user,n\n#short,9\n");
-    filtered(FIVE, "#1001 5 a\n#1002 9 b\n#see above\n", "-nk 2 -v").prints("2:#1002 9 b\n");
-    filtered(FIVE, "#name,id\nann,5\n", "-k 2").prints("ann,5\n").says(&["`#name,id`"]);
-    filtered(("a.test\n", "-t domain"), "#rust,a.test\n", "-k 2").prints("#rust,a.test\n");
-    listed("a,1\n#b,-5\n", "-k 2").prints("-5\n1\n");
+    build_and_query(ONE_TO_FIVE, &table, "-vk user")
+        .prints("order,user,n\n#1002,,6\n#short,9\n#1004,guest,8\n");
+    build_and_query(ONE_TO_FIVE, &table, "-vk user --comments").prints("order,user,n\n#short,9\n");
+    build_and_query(ONE_TO_FIVE, "#1001 5 a\n#1002 9 b\n#see above\n", "-nk 2 -v")
+        .prints("2:#1002 9 b\n");
+    build_and_query(ONE_TO_FIVE, "#name,id\nann,5\n", "-k 2")
+        .prints("ann,5\n")
+        .says(&["`#name,id`"]);
+    build_and_query(("a.test\n", "-t domain"), "#rust,a.test\n", "-k 2").prints("#rust,a.test\n");
+    build_and_dump("a,1\n#b,-5\n", "-k 2").prints("-5\n1\n");
 }
 
 #[test]
@@ -135,10 +141,11 @@ fn law_2_an_archive_within_text_is_told_of() {
     {
         let joined = [b"1\n2", &packed[..]].concat();
         for flags in ["--anywhere", "", "--encoding latin1"] {
-            filtered(FIVE, &joined, &format!("-c {flags}")).says(&["warning", "line 2", name]);
+            build_and_query(ONE_TO_FIVE, &joined, &format!("-c {flags}"))
+                .says(&["warning", "line 2", name]);
         }
-        listed(&joined, "-t u64").fails(&[name]);
-        listed(&joined, "-t u64 --anywhere --strict").fails(&[name]);
+        build_and_dump(&joined, "-t u64").fails(&[name]);
+        build_and_dump(&joined, "-t u64 --anywhere --strict").fails(&[name]);
     }
 }
 
@@ -150,8 +157,9 @@ fn law_2_bgzip_needs_its_end_block() {
         encoder.write_all(text.as_bytes()).unwrap();
         encoder.finish().unwrap()
     };
-    listed([block("1\n"), block("2\n"), block("")].concat(), "").prints("1\n2\n");
-    listed([block("1\n"), block(""), block("2\n")].concat(), "").fails(&["cut off", "bgzip"]);
+    build_and_dump([block("1\n"), block("2\n"), block("")].concat(), "").prints("1\n2\n");
+    build_and_dump([block("1\n"), block(""), block("2\n")].concat(), "")
+        .fails(&["cut off", "bgzip"]);
 }
 
 #[test]
@@ -181,7 +189,7 @@ fn law_5_values_come_out_as_they_went_in() {
             .run(&format!("{build} && sortedfind query -k id --value k < ids.json"))
             .prints(&as_json);
     }
-    listed("1, bare \n2, \"a\" or \"b\"\n", "--value 2")
+    build_and_dump("1, bare \n2, \"a\" or \"b\"\n", "--value 2")
         .prints("1\tbare\n2\t\"\"\"a\"\" or \"\"b\"\"\"\n");
 }
 
@@ -189,17 +197,20 @@ fn law_5_values_come_out_as_they_went_in() {
 fn law_5_a_value_lands_under_its_own_header() {
     let list = ("id,v,w\n1,,one\n", "-k id --value v --value w");
     for field in ["id", "1"] {
-        let join = |table: &str, flags: &str| filtered(list, table, &format!("-k {field} {flags}"));
+        let join =
+            |table: &str, flags: &str| build_and_query(list, table, &format!("-k {field} {flags}"));
         join("id,a,b\n1\n2,\"x,y\"\r\n", "--default -")
             .prints("id,a,b,v,w\n1,,,,one\n2,\"x,y\",,-,-\r\n");
         join("id,a\n1,x\n2,x,y\n1,x,\n", "--value")
             .exits(2)
-            .shows("id,a,v,w\n1,x,,one\n")
+            .stdout_is("id,a,v,w\n1,x,,one\n")
             .says(&["line 4", "more fields"]);
     }
-    filtered(list, "a,id\nx,1\nx,y,1\n", "-k id --value").exits(2).says(&["line 3", "more fields"]);
-    filtered(list, "Report\n1,x,y\n", "-k 1 --value").prints("Report,v,w\n1,x,y,,one\n");
-    filtered(list, "x 1\n", "-k 2 --value").prints("x 1 \"\" one\n");
+    build_and_query(list, "a,id\nx,1\nx,y,1\n", "-k id --value")
+        .exits(2)
+        .says(&["line 3", "more fields"]);
+    build_and_query(list, "Report\n1,x,y\n", "-k 1 --value").prints("Report,v,w\n1,x,y,,one\n");
+    build_and_query(list, "x 1\n", "-k 2 --value").prints("x 1 \"\" one\n");
 }
 
 #[test]
@@ -210,7 +221,7 @@ fn law_5_a_value_is_never_bent_to_fit_an_encoding() {
         folder.run(&format!("printf '{rows}' | sortedfind query --encoding {label} -k 1 --value k | od -An -c | tr -d ' \\n'"))
     };
     join(r"1,\xe9\n", "latin1").prints(r"1,351,caf351\n");
-    join(r"1,a\n2,b\n1,c\n", "latin1").exits(2).shows(r"1,a,caf351\n").says(&[
+    join(r"1,a\n2,b\n1,c\n", "latin1").exits(2).stdout_is(r"1,a,caf351\n").says(&[
         "line 2",
         "Łódź",
         "windows-1252",
@@ -246,19 +257,20 @@ fn law_5_a_terminal_shows_control_characters_and_obeys_none() {
 fn law_5_formulas_get_one_warning_or_a_quote() {
     let list = ("id,v\n1,=1+1\n2,-5\n3,-\n4,@x\n5,\"\tx\"\n6,+1e3\n7,-inf\n", "-k id --value v");
     let table = format!("id,n\n{}", lines((1..=7).map(|id| format!("{id},=n"))));
-    let warned = filtered(list, &table, "-k id --value").exits(0).advises("--escape-formulas");
+    let warned =
+        build_and_query(list, &table, "-k id --value").exits(0).suggests("--escape-formulas");
     assert_eq!(warned.err.matches("warning").count(), 1);
-    filtered(list, &table, "-k id --value --escape-formulas")
+    build_and_query(list, &table, "-k id --value --escape-formulas")
         .prints(
             "id,n,v\n1,=n,'=1+1\n2,=n,-5\n3,=n,-\n4,=n,'@x\n5,=n,\"'\tx\"\n6,=n,+1e3\n7,=n,'-inf\n",
         )
         .never_says("warning");
-    filtered(list, "id,n\n2,a\n9,b\n", "-k id --default =x")
+    build_and_query(list, "id,n\n2,a\n9,b\n", "-k id --default =x")
         .prints("id,n,v\n2,a,-5\n9,b,=x\n")
         .never_says("warning");
-    filtered(list, "{\"id\":1}\n", "-k id --value").exits(0).never_says("warning");
-    filtered(list, "{\"id\":1}\n", "-k id --value --escape-formulas").fails(&["JSON"]);
-    filtered(list, &table, "-k id --escape-formulas").fails(&["--value"]);
+    build_and_query(list, "{\"id\":1}\n", "-k id --value").exits(0).never_says("warning");
+    build_and_query(list, "{\"id\":1}\n", "-k id --value --escape-formulas").fails(&["JSON"]);
+    build_and_query(list, &table, "-k id --escape-formulas").fails(&["--value"]);
 }
 
 #[test]

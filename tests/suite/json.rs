@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
-use crate::harness::{FIVE, Folder, filtered, lines, listed, run, seeded};
+use crate::harness::{Folder, ONE_TO_FIVE, build_and_dump, build_and_query, lines, run, seeded};
 
 fn values() -> impl Strategy<Value = Value> {
     let scalar = prop_oneof![
@@ -85,67 +85,69 @@ proptest! {
 #[test]
 fn a_line_is_selected_if_any_element_is_present() {
     let stream = "{\"id\":[9,2,3]}\n{\"id\":[8,9]}\n{\"id\":null}\n{\"id\":[\"x\",4]}\n{\"id\":5\n{\"id\":1,\"cut\n";
-    filtered(FIVE, stream, "-k id -n")
+    build_and_query(ONE_TO_FIVE, stream, "-k id -n")
         .prints("1:{\"id\":[9,2,3]}\n4:{\"id\":[\"x\",4]}\n6:{\"id\":1,\"cut\n")
         .says(&["2 lines", "line 3"]);
-    filtered(FIVE, stream, "-k id -v").prints("{\"id\":[8,9]}\n{\"id\":null}\n{\"id\":5\n");
-    filtered(FIVE, stream, "-k id -c -m 2").prints("2\n");
-    listed("{\"id\":9007199254740993}\n{\"id\":\"7\"}\n", "-k id")
+    build_and_query(ONE_TO_FIVE, stream, "-k id -v")
+        .prints("{\"id\":[8,9]}\n{\"id\":null}\n{\"id\":5\n");
+    build_and_query(ONE_TO_FIVE, stream, "-k id -c -m 2").prints("2\n");
+    build_and_dump("{\"id\":9007199254740993}\n{\"id\":\"7\"}\n", "-k id")
         .prints("7\n9007199254740993\n")
         .says(&["u64"]);
-    listed("{\"id\":[1,2,\"x\"]}\n", "-k id").fails(&["line 1", "`x`"]);
+    build_and_dump("{\"id\":[1,2,\"x\"]}\n", "-k id").fails(&["line 1", "`x`"]);
 }
 
 #[test]
 fn json_that_is_not_read_as_json_is_told_of() {
     let rows = "{\"user\":{\"id\":1},\"n\":2}\n{\"user\":{\"id\":3},\"n\":4}\n";
-    listed(rows, "").fails(&["`user.id`", "`n`"]);
-    listed(rows, "-k nope").fails(&["line 1", "user.id"]);
+    build_and_dump(rows, "").fails(&["`user.id`", "`n`"]);
+    build_and_dump(rows, "-k nope").fails(&["line 1", "user.id"]);
     for flags in ["", "-k 1", "-k nope"] {
-        filtered(FIVE, rows, flags).fails(&["user.id"]);
+        build_and_query(ONE_TO_FIVE, rows, flags).fails(&["user.id"]);
     }
-    listed("{\"id\":1}\n[2]\n", "-t text").prints("[2]\n{\"id\":1}\n");
+    build_and_dump("{\"id\":1}\n[2]\n", "-t text").prints("[2]\n{\"id\":1}\n");
     for (array, flags) in [("[\n 1,\n 2\n]\n", ""), ("[{\"id\":1}]", "-k id")] {
-        filtered(FIVE, array, flags).fails(&["jq -c"]);
+        build_and_query(ONE_TO_FIVE, array, flags).fails(&["jq -c"]);
     }
-    filtered(("a\n", ""), "[\n\"a\",\n\"b\"]\n", "-v").fails(&["jq -c"]);
-    filtered(FIVE, "{\n \"id\": 1\n}\n", "-k id").fails(&["jq -c"]);
+    build_and_query(("a\n", ""), "[\n\"a\",\n\"b\"]\n", "-v").fails(&["jq -c"]);
+    build_and_query(ONE_TO_FIVE, "{\n \"id\": 1\n}\n", "-k id").fails(&["jq -c"]);
 }
 
 #[test]
 fn an_array_is_a_list() {
-    listed("[\n \"b\",\n \"a\\u002e,]\"\n]\n", "").prints("a.,]\nb\n");
-    listed("[{\"id\":2,\"n\":\"x\"},\n{\"id\":1}]", "-k id --value n").prints("1\t\n2\tx\n");
-    listed("[1,2]\n", "-t text").prints("[1,2]\n");
-    listed("[1]\n[2]\n", "").prints("1\n2\n");
-    listed("[1]\nword\n{}\nmore\n", "").prints("[1]\nmore\nword\n{}\n");
-    listed("[::1]\n", "").prints("::1\n");
-    listed("[{\"id\":\n1},\n{\"id\":2},\n{\"id\":\"x\"},{\"id\":3}]", "-k id")
+    build_and_dump("[\n \"b\",\n \"a\\u002e,]\"\n]\n", "").prints("a.,]\nb\n");
+    build_and_dump("[{\"id\":2,\"n\":\"x\"},\n{\"id\":1}]", "-k id --value n")
+        .prints("1\t\n2\tx\n");
+    build_and_dump("[1,2]\n", "-t text").prints("[1,2]\n");
+    build_and_dump("[1]\n[2]\n", "").prints("1\n2\n");
+    build_and_dump("[1]\nword\n{}\nmore\n", "").prints("[1]\nmore\nword\n{}\n");
+    build_and_dump("[::1]\n", "").prints("::1\n");
+    build_and_dump("[{\"id\":\n1},\n{\"id\":2},\n{\"id\":\"x\"},{\"id\":3}]", "-k id")
         .fails(&["line 4", "`x`"]);
-    listed("[{\"id\":1}]", "").fails(&["--field", "id"]);
-    listed("[1, 2, 3", "").fails(&["cut off"]);
-    listed(format!("[{}2] x", "1,\n".repeat(50_000)), "").fails(&["`x` is not valid JSON"]);
+    build_and_dump("[{\"id\":1}]", "").fails(&["--field", "id"]);
+    build_and_dump("[1, 2, 3", "").fails(&["cut off"]);
+    build_and_dump(format!("[{}2] x", "1,\n".repeat(50_000)), "").fails(&["`x` is not valid JSON"]);
     run("(echo -n [; seq -s , 3000000 | tr -d '\\n'; echo ]) | sortedfind build - k && sortedfind range -c k").prints("3000000\n");
 }
 
 #[test]
 fn only_a_row_s_length_is_limited() {
     let nested = format!("{{\"x\":{}{},\"id\":1}}\n", "[".repeat(1_000_000), "]".repeat(1_000_000));
-    listed(&nested, "-k id").prints("1\n");
-    filtered(FIVE, &nested, "-ck id").prints("1\n");
+    build_and_dump(&nested, "-k id").prints("1\n");
+    build_and_query(ONE_TO_FIVE, &nested, "-ck id").prints("1\n");
     run("(echo -n '[\"'; tr '\\0' a < /dev/zero) | sortedfind build - k").fails(&["16 MiB"]);
 }
 
 #[test]
 fn objects_may_share_a_line() {
     let lines = "{\"id\":1,\"v\":\"}{\"}\n{\"id\":2}{\"id\":3,\"v\":\"c\"} ,\t{\"id\":4},\n";
-    listed(lines, "-k id").prints("1\n2\n3\n4\n");
-    listed(lines, "-k id --value v").prints("1\t}{\n2\t\n3\tc\n4\t\n");
-    listed(lines, "-k id --anywhere -t u64").prints("1\n2\n3\n4\n");
+    build_and_dump(lines, "-k id").prints("1\n2\n3\n4\n");
+    build_and_dump(lines, "-k id --value v").prints("1\t}{\n2\t\n3\tc\n4\t\n");
+    build_and_dump(lines, "-k id --anywhere -t u64").prints("1\n2\n3\n4\n");
     let list = ("2,two\n4,four\n", "--value 2");
-    filtered(list, "{\"id\":1}\n{\"id\":2} {\"id\":3},{\"id\":4},\n", "-nk id --value")
+    build_and_query(list, "{\"id\":1}\n{\"id\":2} {\"id\":3},{\"id\":4},\n", "-nk id --value")
         .prints("2:{\"id\":2,\"value\":\"two\"} {\"id\":3},{\"id\":4,\"value\":\"four\"},\n");
-    filtered(list, "[{\"id\":3},{\"id\":4}]\n[]\n", "-k id --default no")
+    build_and_query(list, "[{\"id\":3},{\"id\":4}]\n[]\n", "-k id --default no")
         .prints("[{\"id\":3,\"value\":\"no\"},{\"id\":4,\"value\":\"four\"}]\n[]\n");
 }
 
@@ -168,36 +170,40 @@ fn a_document_is_read_however_it_is_laid_out() {
     let compact = serde_json::from_str::<Value>(NETWORKS).unwrap().to_string();
     let twice = format!("{compact}\n// and again\n{NETWORKS}{compact}{compact}");
     for document in [NETWORKS, &compact, &twice, &NETWORKS.replace('\n', "\r\n")] {
-        listed(document, "-k groups.nets.block --value groups.name --value groups.nets.use")
-            .prints(
-                "192.0.2.0/25\tnorth\tweb\n192.0.2.128/25\tnorth\tmail\n198.51.100.0/24\tsouth\t\n",
-            );
-        listed(document, "-k .more.hosts").prints("a.test\nb.test\n");
-        listed(document, "-k more.hosts --value date")
+        build_and_dump(
+            document,
+            "-k groups.nets.block --value groups.name --value groups.nets.use",
+        )
+        .prints(
+            "192.0.2.0/25\tnorth\tweb\n192.0.2.128/25\tnorth\tmail\n198.51.100.0/24\tsouth\t\n",
+        );
+        build_and_dump(document, "-k .more.hosts").prints("a.test\nb.test\n");
+        build_and_dump(document, "-k more.hosts --value date")
             .prints("a.test\t2026-01-02\nb.test\t2026-01-02\n");
-        listed(document, "-k groups.0.name").prints("north\n");
-        listed(document, "-k groups.nets.block --value date --skip-invalid")
+        build_and_dump(document, "-k groups.0.name").prints("north\n");
+        build_and_dump(document, "-k groups.nets.block --value date --skip-invalid")
             .fails(&["outside the array"])
             .never_says("nets.date");
-        listed(document, "-k groups.nets.block --value groups.nets.usr")
+        build_and_dump(document, "-k groups.nets.block --value groups.nets.usr")
             .exits(0)
             .says(&["has a value at `groups.nets.usr`", "`groups.nets.use`"]);
-        listed(document, "-k groups.nets.block --value groups.nets.use")
+        build_and_dump(document, "-k groups.nets.block --value groups.nets.use")
             .exits(0)
             .never_says("has a value");
-        listed(document, "-k groups.nets.block --value use")
+        build_and_dump(document, "-k groups.nets.block --value use")
             .exits(2)
-            .advises("--value groups.nets.use");
-        listed(document, "-k groups.nets.use").fails(&["--skip-invalid"]);
-        listed(document, "-k groups.nets.use --skip-invalid").prints("mail\nweb\n");
-        listed(document, "").fails(&["JSON"]).advises("--field groups.nets.block");
+            .suggests("--value groups.nets.use");
+        build_and_dump(document, "-k groups.nets.use").fails(&["--skip-invalid"]);
+        build_and_dump(document, "-k groups.nets.use --skip-invalid").prints("mail\nweb\n");
+        build_and_dump(document, "").fails(&["JSON"]).suggests("--field groups.nets.block");
     }
-    listed(r#"[{"name":"x","nets":[{"id":1},{"id":2}]}]"#, "-k nets.id --value name")
+    build_and_dump(r#"[{"name":"x","nets":[{"id":1},{"id":2}]}]"#, "-k nets.id --value name")
         .prints("1\tx\n2\tx\n");
-    listed(NETWORKS, "-k groups.nets.use").fails(&["line 6"]);
-    listed(&NETWORKS[..200], "-k groups.name --skip-invalid").fails(&["line 6", "cut off"]);
-    listed(NETWORKS.replace("[] }", "[], }"), "-k groups.name").fails(&["line 8", "not valid"]);
-    filtered(FIVE, NETWORKS, "-k groups.name").fails(&["jq -c"]);
+    build_and_dump(NETWORKS, "-k groups.nets.use").fails(&["line 6"]);
+    build_and_dump(&NETWORKS[..200], "-k groups.name --skip-invalid").fails(&["line 6", "cut off"]);
+    build_and_dump(NETWORKS.replace("[] }", "[], }"), "-k groups.name")
+        .fails(&["line 8", "not valid"]);
+    build_and_query(ONE_TO_FIVE, NETWORKS, "-k groups.name").fails(&["jq -c"]);
 }
 
 #[test]
@@ -211,27 +217,32 @@ fn a_document_may_be_larger_than_any_line() {
 #[test]
 fn json_is_never_cut_at_its_commas_unasked() {
     let rows = "{\"a\":1,\"b\":2}\n{\"a\":3,\"b\":4}\n";
-    listed(rows, "-k 2").fails(&["JSON"]).advises("--field a");
-    listed(rows, "-k 2 -d ,").prints("\"b\":2}\n\"b\":4}\n");
-    listed("started\n{\"a\":1}\n{\"a\":2}\n", "").fails(&["must name a member"]);
+    build_and_dump(rows, "-k 2").fails(&["JSON"]).suggests("--field a");
+    build_and_dump(rows, "-k 2 -d ,").prints("\"b\":2}\n\"b\":4}\n");
+    build_and_dump("started\n{\"a\":1}\n{\"a\":2}\n", "").fails(&["must name a member"]);
     for arrays in ["[[1,\"a\"],[2,\"b\"]]", "[1,\"a\"]\n[2,\"b\"]\n"] {
-        listed(arrays, "-k 1").fails(&["JSON"]).advises("--field .0");
-        listed(arrays, "-k .0 --value .1").prints("1\ta\n2\tb\n");
+        build_and_dump(arrays, "-k 1").fails(&["JSON"]).suggests("--field .0");
+        build_and_dump(arrays, "-k .0 --value .1").prints("1\ta\n2\tb\n");
     }
-    listed("{\"a\":1}\t5\n", "-k 2").prints("5\n");
-    filtered(("ann\n", ""), rows, "-k 1").fails(&["JSON"]);
-    filtered(("ann\n", ""), "{\"user\":\"ann\"}\n", "-v").fails(&["JSON"]).advises("--field user");
-    filtered(("{\"a\":9}\n", "-t text"), rows, "-v").prints(rows);
+    build_and_dump("{\"a\":1}\t5\n", "-k 2").prints("5\n");
+    build_and_query(("ann\n", ""), rows, "-k 1").fails(&["JSON"]);
+    build_and_query(("ann\n", ""), "{\"user\":\"ann\"}\n", "-v")
+        .fails(&["JSON"])
+        .suggests("--field user");
+    build_and_query(("{\"a\":9}\n", "-t text"), rows, "-v").prints(rows);
 }
 
 #[test]
 fn a_value_that_repeats_a_member_s_name_gets_a_warning() {
     let list = ("1,a\n", "--value 2");
-    filtered(list, "{\"id\":1,\"value\":5}\n", "-k id --value").exits(0).says(&["`value` already"]);
-    filtered(list, "{\"id\":1}\n", "-k id --value").exits(0).never_says("warning");
+    build_and_query(list, "{\"id\":1,\"value\":5}\n", "-k id --value")
+        .exits(0)
+        .says(&["`value` already"]);
+    build_and_query(list, "{\"id\":1}\n", "-k id --value").exits(0).never_says("warning");
 }
 
 #[test]
 fn a_list_of_json_lines_may_have_comments() {
-    listed("// exported today\n{\"m\":\"a\"}\n# end\n{\"m\":\"//b\"}\n", "-k m").prints("//b\na\n");
+    build_and_dump("// exported today\n{\"m\":\"a\"}\n# end\n{\"m\":\"//b\"}\n", "-k m")
+        .prints("//b\na\n");
 }

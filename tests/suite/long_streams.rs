@@ -3,7 +3,7 @@
 
 use sortedfind::{Index, KeyType};
 
-use crate::harness::{Folder, PAGE, bursty, random};
+use crate::harness::{Folder, PAGE, bursty_keys, random_keys};
 
 /// Each key and its upper neighbour, shuffled.
 fn shuffled_queries(keys: &[u64]) -> Vec<u64> {
@@ -22,8 +22,8 @@ fn every_stored_form_agrees_with_a_sorted_list() {
         (KeyType::Hex, |key| format!("{:016x}{key:024x}", key << 16)),
         (KeyType::Hex, |key| format!("{key:040x}")),
     ];
-    let even: Vec<u64> = random(30_000, 1).iter().map(|key| key >> 16).collect();
-    for keys in [even, bursty(30_000, 2), (0..30_000).map(|at| 3 * at).collect()] {
+    let even: Vec<u64> = random_keys(30_000, 1).iter().map(|key| key >> 16).collect();
+    for keys in [even, bursty_keys(30_000, 2), (0..30_000).map(|at| 3 * at).collect()] {
         let queries = shuffled_queries(&keys);
         let expected = Vec::from_iter(queries.iter().map(|key| keys.binary_search(key).is_ok()));
         for (key_type, spell) in kinds {
@@ -37,7 +37,7 @@ fn every_stored_form_agrees_with_a_sorted_list() {
 #[test]
 fn a_damaged_page_fails_its_own_keys_and_no_others() {
     let folder = Folder::new();
-    let keys = random(200_000, 3);
+    let keys = random_keys(200_000, 3);
     drop(folder.build("k", KeyType::U64, &keys));
     let mut bytes = folder.read("k");
     bytes[101 * PAGE + 9] ^= 1;
@@ -56,7 +56,7 @@ fn a_damaged_page_fails_its_own_keys_and_no_others() {
 #[test]
 fn in_a_pieced_file_each_answer_is_true_of_one_build() {
     let folder = Folder::new();
-    let new = random(100_000, 4);
+    let new = random_keys(100_000, 4);
     // The keys that both have are on other pages in the old build.
     let old: Vec<u64> = (1 << 32..).take(20_000).chain(new[..80_000].iter().copied()).collect();
     let [new_bytes, old_bytes] = [&new, &old].map(|keys| {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use sortedfind::{Algorithm, Batch, Index, KeyType, Strategy as Search};
 
-use crate::harness::{Folder, bursty, random, seeded, wide};
+use crate::harness::{Folder, bursty_keys, padded_key, random_keys, seeded};
 
 /// Checks a file of `keys`, which are sorted, on each of `queries`, and returns it.
 fn check<T: PartialOrd>(
@@ -82,7 +82,7 @@ fn sizes_around_page_boundaries() {
 #[test]
 fn sizes_around_the_largest_file_that_the_header_alone_can_guide() {
     for count in [502 * 510, 502 * 510 + 1, 3 * 494 * 510 + 1] {
-        for mut keys in [bursty(count - 2, 1), random(count - 2, 2)] {
+        for mut keys in [bursty_keys(count - 2, 1), random_keys(count - 2, 2)] {
             keys.insert(0, 0);
             keys.push(u64::MAX);
             check(KeyType::U64, &keys, &around(&keys, 510), u64::to_string);
@@ -110,11 +110,11 @@ fn guides_of_every_depth() {
     // Samples. Wide digests give small nodes, and bursty ones need every level.
     let digest = |key: &u64| format!("{key:0128x}");
     let depths = [3000, 4000, 150_000, 250_000]
-        .map(|count| checked_depth(KeyType::Hex, &bursty(count, 3), digest));
+        .map(|count| checked_depth(KeyType::Hex, &bursty_keys(count, 3), digest));
     assert_eq!(depths, [0, 1, 1, 2]);
 
     // Separators. Neighbours that differ only at their ends need long ones, so a node holds few.
-    let text = |key: &u64| format!("{:020}{}", key / 4, wide(key % 4, 980));
+    let text = |key: &u64| format!("{:020}{}", key / 4, padded_key(key % 4, 980));
     let depths = [20, 100, 600, 1500, 4000].map(|count| {
         let keys: Vec<u64> = (0..count).map(|at| 2 * at).collect();
         checked_depth(KeyType::Text, &keys, text)
@@ -125,7 +125,7 @@ fn guides_of_every_depth() {
 #[test]
 fn rough_four_byte_keys() {
     let mut keys: Vec<u64> =
-        random(1_200_000, 4).iter().map(|key| key >> 32 >> (key % 12)).collect();
+        random_keys(1_200_000, 4).iter().map(|key| key >> 32 >> (key % 12)).collect();
     keys.extend([0, u32::MAX.into()]);
     keys.sort_unstable();
     keys.dedup();
@@ -134,7 +134,7 @@ fn rough_four_byte_keys() {
 
 #[test]
 fn the_highest_digest_is_not_taken_for_a_node_s_padding() {
-    let mut keys = bursty(20_001, 5);
+    let mut keys = bursty_keys(20_001, 5);
     keys.push(u64::MAX);
     let spell = |key: &u64| format!("{}{key:016x}", "f".repeat(112));
     check(KeyType::Hex, &keys, &around(&keys, 62), spell);

@@ -1,33 +1,35 @@
 //! `-k a -k b`, where a key may be in either field.
 
-use crate::harness::{Folder, listed};
+use crate::harness::{Folder, build_and_dump};
 
 #[test]
 fn a_list_takes_the_keys_of_each_field() {
     let flags = "-t ipv4 -k dst -k src";
-    listed("src,dst\n10.0.0.1,10.0.0.2\n10.0.0.3,\n-,10.0.0.4\n10.0.0.5\n", flags)
+    build_and_dump("src,dst\n10.0.0.1,10.0.0.2\n10.0.0.3,\n-,10.0.0.4\n10.0.0.5\n", flags)
         .prints("10.0.0.1\n10.0.0.2\n10.0.0.3\n10.0.0.4\n10.0.0.5\n")
         .never_says("warning");
-    listed("src,dst\n10.0.0.1,10.1.0.0/16\n", flags).prints("10.0.0.1\n10.1.0.0/16\n");
-    listed("src,dst,n\n10.0.0.1,10.0.0.2,a\n", &format!("{flags} --value n"))
+    build_and_dump("src,dst\n10.0.0.1,10.1.0.0/16\n", flags).prints("10.0.0.1\n10.1.0.0/16\n");
+    build_and_dump("src,dst,n\n10.0.0.1,10.0.0.2,a\n", &format!("{flags} --value n"))
         .prints("10.0.0.1\ta\n10.0.0.2\ta\n");
-    listed("a,b\nto 10.0.0.1,by 10.0.0.2\n", "--anywhere -t ipv4 -k a -k b")
+    build_and_dump("a,b\nto 10.0.0.1,by 10.0.0.2\n", "--anywhere -t ipv4 -k a -k b")
         .prints("10.0.0.1\n10.0.0.2\n");
-    listed("a,b\nid7,id8\n", "--extract 'id(.)' -k a -k b").prints("7\n8\n").says(&["u64"]);
-    listed("a,b\n1,2\n", "-k a -k b").prints("1\t2\n");
+    build_and_dump("a,b\nid7,id8\n", "--extract 'id(.)' -k a -k b").prints("7\n8\n").says(&["u64"]);
+    build_and_dump("a,b\n1,2\n", "-k a -k b").prints("1\t2\n");
 }
 
 #[test]
 fn a_list_loses_nothing_in_silence() {
     let flags = "-t ipv4 -k src -k dst";
-    listed("src,dst,n\n10.0.0.1,10.0.0.2,a\n,,b\n", flags).fails(&["line 3"]);
-    listed("src,dst\n10.0.0.1,10.0.0.2\n10.0.0.3,10.0.0.\n", flags).exits(0).says(&[
+    build_and_dump("src,dst,n\n10.0.0.1,10.0.0.2,a\n,,b\n", flags).fails(&["line 3"]);
+    build_and_dump("src,dst\n10.0.0.1,10.0.0.2\n10.0.0.3,10.0.0.\n", flags).exits(0).says(&[
         "warning",
         "line 3",
         "`10.0.0.`",
     ]);
-    listed("10.0.0.1,a\n", "-t ipv4 -k 1 -k 2").exits(0).says(&["no line has a key in --field 2"]);
-    listed("1,2,3\n", "-t u64 -k 1 -k 2 --end 3").fails(&["--field once"]);
+    build_and_dump("10.0.0.1,a\n", "-t ipv4 -k 1 -k 2")
+        .exits(0)
+        .says(&["no line has a key in --field 2"]);
+    build_and_dump("1,2,3\n", "-t u64 -k 1 -k 2 --end 3").fails(&["--field once"]);
 }
 
 #[test]
@@ -35,8 +37,8 @@ fn json_gives_the_same_keys_however_it_is_laid_out() {
     let flags = "-t ipv6 -k old.v4 -k new.v6 -k new.v4 -k lone";
     let document = r#"{ "lone":"10.0.0.3", "old":[ {"v4":"10.0.0.0/31"} ], "new":[ {"v6":"2001:db8::/32"}, {"v4":"10.1.0.1"} ] }"#;
     for layout in [document.to_owned(), document.replace(' ', "\n")] {
-        listed(&layout, flags).prints("10.0.0.0/31\n10.0.0.3\n10.1.0.1\n2001:db8::/32\n");
-        listed(layout.replace(r#"{"v4":"10.1"#, r#"{"v5":"10.1"#), flags).fails(&["v5"]);
+        build_and_dump(&layout, flags).prints("10.0.0.0/31\n10.0.0.3\n10.1.0.1\n2001:db8::/32\n");
+        build_and_dump(layout.replace(r#"{"v4":"10.1"#, r#"{"v5":"10.1"#), flags).fails(&["v5"]);
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use crate::harness::{Folder, lines, listed};
+use crate::harness::{Folder, build_and_dump, lines};
 
 const DIGEST: &str = "0123456789abcdef0123456789abcdef";
 
@@ -133,10 +133,11 @@ fn two_lists_add_no_member_twice() {
 
 #[test]
 fn a_feed_of_mixed_kinds_is_offered_a_file_for_each() {
-    let outcome =
-        listed(format!("192.0.2.1\nevil.test\n{DIGEST}\n"), "").exits(0).says(&["mixes kinds"]);
-    assert_eq!(outcome.try_lines().len(), 3);
-    listed("192.0.2.1\nevil.test\npear\nplum\n", "").exits(0).never_says("mixes");
+    let outcome = build_and_dump(format!("192.0.2.1\nevil.test\n{DIGEST}\n"), "")
+        .exits(0)
+        .says(&["mixes kinds"]);
+    assert_eq!(outcome.suggestions().len(), 3);
+    build_and_dump("192.0.2.1\nevil.test\npear\nplum\n", "").exits(0).never_says("mixes");
 }
 
 #[test]
@@ -171,7 +172,7 @@ fn passthru_prints_every_line_and_counts_the_selected() {
     query("-n").prints("1-# note\n2:ip,n\n3:192.0.2.9,1\n4-\n5-1.1.1.1,2\n6-none,3\n");
     query("--value").prints("# note\nip,n,seen\n192.0.2.9,1,May\n\n1.1.1.1,2,\nnone,3,\n");
     query("-c").prints("1\n");
-    folder.run("echo 1.1.1.1 | sortedfind query --passthru ips").exits(1).shows("1.1.1.1\n");
+    folder.run("echo 1.1.1.1 | sortedfind query --passthru ips").exits(1).stdout_is("1.1.1.1\n");
 }
 
 #[test]

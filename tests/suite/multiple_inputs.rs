@@ -29,7 +29,7 @@ fn paths_counts_and_numbers_are_as_in_grep() {
             folder
                 .run(&format!("sortedfind query {flags} -f k {inputs} < b"))
                 .exits(grep.status)
-                .shows(&grep.out);
+                .stdout_is(&grep.out);
         }
     }
     folder.run("sortedfind query --input b -k 1 k a --input c -c").prints("b:2\na:1\nc:0\n");
@@ -62,7 +62,7 @@ fn a_bad_input_hides_no_other() {
     folder
         .run("sortedfind query -f k gone a d cut.gz words b")
         .exits(2)
-        .shows("a:5\ncut.gz:5\nb:5\nb:5\n")
+        .stdout_is("a:5\ncut.gz:5\nb:5\nb:5\n")
         .says(&[
             "gone: cannot open",
             "d: is a directory",
@@ -136,7 +136,7 @@ fn tables_join_under_one_header() {
 fn advice_is_for_the_input_that_it_was_tried_on() {
     let folder = with_fives();
     folder.write("t", "n,id\nx,5\n");
-    folder.run("sortedfind query -f k a t").exits(2).advises("-f k --field id --input t ");
+    folder.run("sortedfind query -f k a t").exits(2).suggests("-f k --field id --input t ");
 }
 
 #[test]
@@ -148,7 +148,7 @@ fn a_likely_slip_is_named() {
     folder.run("xz --format=lzma < a | sortedfind query --anywhere k").fails(&["lzma"]);
     folder.run("mkdir d; for n in 1 2 3 4 5; do echo id=5 > d/$n; done").exits(0);
     let logs = folder.run("sortedfind query -r k d").exits(2);
-    let advised = |input: &str| logs.try_lines().iter().any(|line| line.contains(input));
+    let advised = |input: &str| logs.suggestions().iter().any(|line| line.contains(input));
     assert!(logs.err.contains("d/5: ") && advised("d/3") && !advised("d/4"), "{logs:?}");
 }
 

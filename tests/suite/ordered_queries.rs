@@ -64,8 +64,8 @@ fn range_options_combine() {
     folder.run("sortedfind range n.bin --from -15 --to 10").prints("-10\n0\n10\n");
     folder.run("sortedfind range n.bin --from -15 --skip 2 --limit 2").prints("10\n20\n");
     folder.run("sortedfind range n.bin --skip 9 -c").prints("2\n");
-    folder.run("sortedfind range n.bin --from 10 --to 0 -c").exits(1).shows("0\n");
-    folder.run("sortedfind range n.bin --skip 18446744073709551615").exits(1).shows("");
+    folder.run("sortedfind range n.bin --from 10 --to 0 -c").exits(1).stdout_is("0\n");
+    folder.run("sortedfind range n.bin --skip 18446744073709551615").exits(1).stdout_is("");
     folder.run("sortedfind range n.bin --to ten").fails(&["`ten`"]);
     folder.run("sortedfind range n.bin --prefix 1").fails(&["--prefix", "text, hex and uuid"]);
     folder.run("sortedfind range h.bin --prefix 0A2").prints("0a20\n");

@@ -3,11 +3,11 @@
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
-use crate::harness::{Folder, lines, random, with_five_keys};
+use crate::harness::{Folder, lines, random_keys, with_five_keys};
 
 #[test]
 fn flags_do_what_grep_s_do() {
-    let (folder, keys) = (Folder::new(), random(3000, 1));
+    let (folder, keys) = (Folder::new(), random_keys(3000, 1));
     let mut rng = fastrand::Rng::with_seed(2);
     folder.write("keys", lines(&keys));
     let asked = lines((0..60_000).map(|_| rng.choice(&keys).unwrap() + rng.u64(..2)));
@@ -35,7 +35,7 @@ fn flags_do_what_grep_s_do() {
             folder
                 .run(&format!("sortedfind query {flags} k.bin {source}"))
                 .exits(grep.status)
-                .shows(&grep.out);
+                .stdout_is(&grep.out);
         }
     }
 }
@@ -45,7 +45,7 @@ fn arguments_are_printed_as_given() {
     let folder = with_five_keys();
     folder.run("sortedfind query k.bin 4 9 +02 4").prints("4\n+02\n4\n");
     folder.run("sortedfind query -vn k.bin 4 9").prints("2:9\n");
-    folder.run("sortedfind query -c k.bin 9").exits(1).shows("0\n");
+    folder.run("sortedfind query -c k.bin 9").exits(1).stdout_is("0\n");
     folder.run("sortedfind query k.bin 1 x2").fails(&["k.bin", "`x2`", "u64"]);
     folder.run("sortedfind query k.bin -1").fails(&["negative"]);
 }
@@ -54,7 +54,7 @@ fn arguments_are_printed_as_given() {
 fn all_asks_for_every_key() {
     let folder = with_five_keys();
     folder.run("sortedfind query --all k.bin 1 5").prints("1\n5\n");
-    folder.run("sortedfind query --all -v k.bin 1 6").exits(1).shows("6\n");
+    folder.run("sortedfind query --all -v k.bin 1 6").exits(1).stdout_is("6\n");
     folder.run("(seq 5; yes 6) | sortedfind query --all -q k.bin").exits(1);
     folder.run("printf '1\\n2x\\n' | sortedfind query --all -q k.bin").exits(1);
     folder.run("head -n 300000 <(yes 1) | sortedfind query --all -q k.bin").prints("");
@@ -70,7 +70,7 @@ fn a_line_that_is_no_key_is_absent_with_one_warning() {
         .says(&["2 lines", "line 4", "`2x`"]);
     assert_eq!(warned.err.lines().count(), 1);
     folder.run(&format!("{stream} -v k.bin")).prints("2x\n9\n3x\n");
-    folder.run(&format!("{stream} --strict k.bin")).exits(2).shows("1\n").says(&["line 4"]);
+    folder.run(&format!("{stream} --strict k.bin")).exits(2).stdout_is("1\n").says(&["line 4"]);
     folder.run(&format!("{stream} --strict -m 1 k.bin")).prints("1\n");
 }
 

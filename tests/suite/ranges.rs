@@ -157,7 +157,7 @@ proptest! {
 
 #[test]
 fn a_range_and_a_short_value_cost_the_pages_of_a_key() {
-    let (folder, keys) = (Folder::new(), crate::harness::random(150_000, 1));
+    let (folder, keys) = (Folder::new(), crate::harness::random_keys(150_000, 1));
     for (length, most) in [(8, 2.1), (1000, 3.1)] {
         let draft = Draft::new(folder.path("k"), &BuildOptions::default().memory(4 << 20))
             .unwrap()

@@ -1,24 +1,26 @@
 //! Ranges and values, from the command line.
 
-use crate::harness::{Folder, filtered, lines, listed};
+use crate::harness::{Folder, build_and_dump, build_and_query, lines};
 
 #[test]
 fn ranges_print_as_the_fewest_blocks() {
     let list = "192.0.2.128/25\n192.0.2.7/255.255.255.128\n192.0.2.9\n203.0.113.1 - 203.0.113.6\n";
-    listed(list, "")
+    build_and_dump(list, "")
         .prints("192.0.2.0/24\n203.0.113.1\n203.0.113.2/31\n203.0.113.4/31\n203.0.113.6\n")
         .says(&["line 2", "host bits"]);
-    listed("::/0\n0.0.0.0/0\n", "")
+    build_and_dump("::/0\n0.0.0.0/0\n", "")
         .prints("0.0.0.0/0\n::/0\n")
         .says(&["1 of IPv4 and 1 of IPv6"])
         .never_says("host bits");
-    listed(r#"{"nets":["192.0.2.0/24","198.51.100.0\/24"]}"#, "-k nets")
+    build_and_dump(r#"{"nets":["192.0.2.0/24","198.51.100.0\/24"]}"#, "-k nets")
         .exits(0)
         .never_says("host bits");
-    listed(r#"{"nets":["192.0.2.0/24","198.51.100.7\/24"]}"#, "-k nets")
+    build_and_dump(r#"{"nets":["192.0.2.0/24","198.51.100.7\/24"]}"#, "-k nets")
         .says(&["`198.51.100.7/24` has host bits"]);
-    listed("255.255.255.253-255.255.255.255\n", "").prints("255.255.255.253\n255.255.255.254/31\n");
-    listed("::ffff:0:0/96\n::ffff:1.2.3.0/120\n", "").prints("1.2.3.0/24\n::ffff:0.0.0.0/96\n");
+    build_and_dump("255.255.255.253-255.255.255.255\n", "")
+        .prints("255.255.255.253\n255.255.255.254/31\n");
+    build_and_dump("::ffff:0:0/96\n::ffff:1.2.3.0/120\n", "")
+        .prints("1.2.3.0/24\n::ffff:0.0.0.0/96\n");
     let folder = Folder::after("printf '10.0.0.0/8\\n2001:db8::/32\\n' | sortedfind build - k");
     folder
         .run("sortedfind range k --from 10.0.0.1 --to 10.0.0.8 --skip 1 --limit 2")
@@ -51,15 +53,15 @@ fn a_late_block_makes_a_file_of_ranges() {
 
 #[test]
 fn a_second_column_ends_the_range() {
-    listed("10,19\n20,29\n-5,-1\n", "-k 1 --end 2").prints("-5\t-1\n10\t29\n");
-    listed(
+    build_and_dump("10,19\n20,29\n-5,-1\n", "-k 1 --end 2").prints("-5\t-1\n10\t29\n");
+    build_and_dump(
         "lo,hi,cc\n16777216,16777471,AU\n1.0.1.0,1.0.1.1,CN\n",
         "-t ipv4 -k lo --end hi --value cc",
     )
     .prints("1.0.0.0/24\tAU\n1.0.1.0/31\tCN\n");
-    listed("0,1\n281470698520576,281470698520577\n", "-t ipv6 -k 1 --end 2")
+    build_and_dump("0,1\n281470698520576,281470698520577\n", "-t ipv6 -k 1 --end 2")
         .prints("1.0.0.0/31\n::/127\n");
-    listed("a,b\n", "-k 1 --end 2").fails(&["only addresses and integers"]);
+    build_and_dump("a,b\n", "-k 1 --end 2").fails(&["only addresses and integers"]);
 }
 
 #[test]
@@ -87,27 +89,28 @@ fn a_bad_row_is_a_clear_error_and_the_old_file_stays() {
 #[test]
 fn duplicates_go_by_input_order_on_any_threads() {
     let list = lines((0..200_000).map(|at| format!("{},{at}", at % 3)));
-    listed(&list, "-k 1 --value 2 --duplicates first --threads 4").prints("0\t0\n1\t1\n2\t2\n");
-    listed(&list, "-k 1 --value 2 --duplicates last --threads 4 --memory 8M")
+    build_and_dump(&list, "-k 1 --value 2 --duplicates first --threads 4")
+        .prints("0\t0\n1\t1\n2\t2\n");
+    build_and_dump(&list, "-k 1 --value 2 --duplicates last --threads 4 --memory 8M")
         .prints("0\t199998\n1\t199999\n2\t199997\n");
 }
 
 #[test]
 fn values_follow_a_line_in_its_own_style() {
     let list = ("id,name,\n1,\"Lee, \"\"A\"\"\",007\n2,,x\n", "-k id --value name --value 3");
-    filtered(list, "at,user\r\n9,1\r\n8,5\r\n7,x\r\n6,2", "-k user --default NA").prints(
+    build_and_query(list, "at,user\r\n9,1\r\n8,5\r\n7,x\r\n6,2", "-k user --default NA").prints(
         "at,user,name,value2\r\n9,1,\"Lee, \"\"A\"\"\",007\r\n8,5,NA,NA\r\n7,x,NA,NA\r\n6,2,,x\n",
     );
-    filtered(list, "5\n2\n", "--value").prints("2\t\tx\n");
-    filtered(list, "5\n2\n", "").prints("2\n");
-    filtered(list, "5\n2\n6\n1\n", "--default - -m 1").prints("5\t-\t-\n2\t\tx\n");
-    filtered(list, "5\n", "--default -").exits(1).shows("5\t-\t-\n");
-    filtered(list, "5\n2\n", "--default - -c").prints("1\n");
-    filtered(list, "5\n", "--floor --value").prints("5\t2\t\tx\n");
-    filtered(list, "{\"id\":[7,1]} \n{}\n", "-k id --default ''")
+    build_and_query(list, "5\n2\n", "--value").prints("2\t\tx\n");
+    build_and_query(list, "5\n2\n", "").prints("2\n");
+    build_and_query(list, "5\n2\n6\n1\n", "--default - -m 1").prints("5\t-\t-\n2\t\tx\n");
+    build_and_query(list, "5\n", "--default -").exits(1).stdout_is("5\t-\t-\n");
+    build_and_query(list, "5\n2\n", "--default - -c").prints("1\n");
+    build_and_query(list, "5\n", "--floor --value").prints("5\t2\t\tx\n");
+    build_and_query(list, "{\"id\":[7,1]} \n{}\n", "-k id --default ''")
         .prints("{\"id\":[7,1],\"name\":\"Lee, \\\"A\\\"\",\"value2\":\"007\"} \n{\"name\":\"\",\"value2\":\"\"}\n");
-    filtered(list, "1\n", "--value -v").fails(&["--value"]);
-    filtered(("1\n", ""), "1\n", "--value").fails(&["build --value"]);
+    build_and_query(list, "1\n", "--value -v").fails(&["--value"]);
+    build_and_query(("1\n", ""), "1\n", "--value").fails(&["build --value"]);
 }
 
 #[test]

@@ -24,7 +24,7 @@ fn version_1_files_open_whole() {
         let keys = folder.run(&format!("cat {stem}.txt")).exits(0).out;
         folder.run(&format!("sortedfind verify -q {stem}.bin")).exits(0);
         let range_status = if name == "empty" { 1 } else { 0 };
-        folder.run(&format!("sortedfind range {stem}.bin")).exits(range_status).shows(&keys);
+        folder.run(&format!("sortedfind range {stem}.bin")).exits(range_status).stdout_is(&keys);
         folder.run(&format!("sortedfind query --all {stem}.bin < {stem}.txt")).prints(&keys);
         let facts = folder.run(&format!("sortedfind info --json {stem}.bin")).exits(0).json();
         assert_eq!(

@@ -191,7 +191,7 @@ fn an_access_control_list_is_kept_and_none_is_gained() {
 fn refused_at_once(folder: &Folder, script: &str) -> Outcome {
     let mut child = folder.command(script).stdin(Stdio::piped()).spawn().unwrap();
     let _still_open = child.stdin.take();
-    Outcome::of(script, child.wait_with_output().unwrap())
+    Outcome::from_output(script, child.wait_with_output().unwrap())
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 
-use crate::harness::{Folder, filtered, listed, seeded};
+use crate::harness::{Folder, build_and_dump, build_and_query, seeded};
 
 fn text() -> impl Strategy<Value = Vec<u8>> {
     let piece = prop::sample::select(vec![
@@ -43,23 +43,24 @@ proptest! {
 
 #[test]
 fn bytes_has_limits_and_says_so() {
-    listed("a\r\n\r\n\n b\n", "-t bytes").prints(" b\na\n");
-    listed("a\nb\0\n", "-t bytes").fails(&["line 2", "NUL"]);
-    listed(format!("a\n{}\n", "x".repeat(2001)), "-t bytes").fails(&["line 2", "2001 bytes"]);
-    listed(b"caf\xc3\xa9\ncaf\xe9\n", "").fails(&["line 2", "--type bytes", "--encoding"]);
-    listed("a\n", "-t bytes -i").fails(&["--type text"]);
-    listed("a\n", "-t bytes --encoding latin1").fails(&["never decoded"]);
-    filtered(("ann\n", "-t bytes"), "ann,1\nbob,2\n", "").fails(&["--field"]);
+    build_and_dump("a\r\n\r\n\n b\n", "-t bytes").prints(" b\na\n");
+    build_and_dump("a\nb\0\n", "-t bytes").fails(&["line 2", "NUL"]);
+    build_and_dump(format!("a\n{}\n", "x".repeat(2001)), "-t bytes")
+        .fails(&["line 2", "2001 bytes"]);
+    build_and_dump(b"caf\xc3\xa9\ncaf\xe9\n", "").fails(&["line 2", "--type bytes", "--encoding"]);
+    build_and_dump("a\n", "-t bytes -i").fails(&["--type text"]);
+    build_and_dump("a\n", "-t bytes --encoding latin1").fails(&["never decoded"]);
+    build_and_query(("ann\n", "-t bytes"), "ann,1\nbob,2\n", "").fails(&["--field"]);
 }
 
 #[test]
 fn case_is_ignored_where_the_file_says_so() {
     let list = ("Ann@Example.com\nann@example.COM\nÉmile\nΣΟΦΟΣ\nStraße\n", "-i");
-    listed(list.0, list.1).prints("ann@example.com\nstraße\némile\nσοφοσ\n");
-    filtered(list, "ANN@example.com\néMILE\nemile\nσοφος\nSTRASSE\nSTRAẞE\n", "-i")
+    build_and_dump(list.0, list.1).prints("ann@example.com\nstraße\némile\nσοφοσ\n");
+    build_and_query(list, "ANN@example.com\néMILE\nemile\nσοφος\nSTRASSE\nSTRAẞE\n", "-i")
         .prints("ANN@example.com\néMILE\nσοφος\nSTRAẞE\n");
-    filtered(("Ann\n", ""), "ann\n", "-i").fails(&["build -i"]);
-    filtered(("0xAB\n", ""), "ab\n", "-i").prints("ab\n");
+    build_and_query(("Ann\n", ""), "ann\n", "-i").fails(&["build -i"]);
+    build_and_query(("0xAB\n", ""), "ab\n", "-i").prints("ab\n");
     let folder =
         Folder::after("echo Ab | sortedfind build -i - folded; echo Ab | sortedfind build - exact");
     folder.run("sortedfind range --prefix A folded && sortedfind info --json folded | grep -c ignore_case").prints("ab\n1\n");
@@ -75,23 +76,24 @@ fn a_text_list_that_looks_like_something_gets_a_note() {
         ("00-00-5E-00-53-01\n00-00-5e-00-53-af\n", "--type hex", "gives 00005e005301"),
         ("192.0.2[.]1\n192[.]0[.]2[.]9\n", "--type ipv4", "gives 192.0.2.1"),
     ] {
-        listed(list, "").exits(0).says(&["2 text keys", flag, key]);
-        listed(list, flag).exits(0).never_says(flag);
-        listed(list, "-q").exits(0).never_says(flag);
+        build_and_dump(list, "").exits(0).says(&["2 text keys", flag, key]);
+        build_and_dump(list, flag).exits(0).never_says(flag);
+        build_and_dump(list, "-q").exits(0).never_says(flag);
     }
-    listed("face\ncafe\npear\n", "").exits(0).never_says("--");
-    listed("345.10\n401.9\n", "").exits(0).says(&["f64", "`345.10`", "--type text"]);
+    build_and_dump("face\ncafe\npear\n", "").exits(0).never_says("--");
+    build_and_dump("345.10\n401.9\n", "").exits(0).says(&["f64", "`345.10`", "--type text"]);
 }
 
 #[test]
 fn colons_between_pairs_are_hex_unless_they_could_be_columns() {
-    listed("00:00:5E:00:53:01\n00:00:5e:00:53:af\n", "").prints("00005e005301\n00005e0053af\n");
-    listed("10:20\n11:45\n", "").fails(&["--field"]);
+    build_and_dump("00:00:5E:00:53:01\n00:00:5e:00:53:af\n", "")
+        .prints("00005e005301\n00005e0053af\n");
+    build_and_dump("10:20\n11:45\n", "").fails(&["--field"]);
 }
 
 #[test]
 fn addresses_with_more_after_a_colon_get_a_note() {
     let list = "ann@example.org:one\nbob@example.org:two\n";
-    listed(list, "").prints(list).says(&["--field 1 list k  # gives ann@example.org"]);
-    listed(list, "-k 1 -d :").prints("ann@example.org\nbob@example.org\n");
+    build_and_dump(list, "").prints(list).says(&["--field 1 list k  # gives ann@example.org"]);
+    build_and_dump(list, "-k 1 -d :").prints("ann@example.org\nbob@example.org\n");
 }

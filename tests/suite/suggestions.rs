@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::harness::{Folder, Outcome, filtered, lines, listed, run};
+use crate::harness::{Folder, Outcome, build_and_dump, build_and_query, lines, run};
 
 /// Builds from a list, pastes the first advice, and prints the keys.
 fn advised(list: &str, flags: &str) -> Outcome {
@@ -10,7 +10,7 @@ fn advised(list: &str, flags: &str) -> Outcome {
     folder.write("list", list);
     let first = folder.run(&format!("sortedfind build {flags} list k"));
     let line = first
-        .try_lines()
+        .suggestions()
         .first()
         .map(|line| line.to_string())
         .unwrap_or_else(|| panic!("{first:?}"));
@@ -87,7 +87,7 @@ fn lists_that_are_meant_whole_get_no_warning() {
         "/var/log/a.log\n/var/log/b.log\n",
         "room 1\nroom two\nthe hall\n",
     ] {
-        listed(list, "--strict")
+        build_and_dump(list, "--strict")
             .prints(&lines(list.lines().collect::<std::collections::BTreeSet<_>>()));
     }
 }
@@ -96,23 +96,23 @@ fn lists_that_are_meant_whole_get_no_warning() {
 fn the_likeliest_column_comes_first() {
     advised("n,kind,address\n1,web,192.0.2.1\n2,web,192.0.2.2\n", "")
         .prints("192.0.2.1 192.0.2.2\n")
-        .advises("--field address");
+        .suggests("--field address");
     advised("x;ann@a.test\nx;bob@b.test\n", "").prints("ann@a.test bob@b.test\n");
     advised("#fields\tts\thost\n1.5\t192.0.2.1\n2.5\t192.0.2.2\n", "-k nope")
         .prints("192.0.2.1 192.0.2.2\n");
-    advised("1,a;b\n3,c;d\n", "-k 1").advises("-d ,").prints("1 3\n");
-    let many = listed("a,b,c,d,e\nf,g,h,i,j\n", "").exits(2);
-    assert_eq!(many.try_lines().len(), 3);
+    advised("1,a;b\n3,c;d\n", "-k 1").suggests("-d ,").prints("1 3\n");
+    let many = build_and_dump("a,b,c,d,e\nf,g,h,i,j\n", "").exits(2);
+    assert_eq!(many.suggestions().len(), 3);
 }
 
 #[test]
 fn a_bad_row_far_down_is_tried_too() {
     let list = lines(0..5000);
-    listed(format!("{list}2.5\n"), "").fails(&["line 5001"]).advises("--type f64");
-    listed(format!("{list}x\n"), "").fails(&["line 5001"]).advises("--type text");
-    listed(format!("{list}1.25018E+18\n"), "").fails(&["spreadsheet"]).never_says("try:");
+    build_and_dump(format!("{list}2.5\n"), "").fails(&["line 5001"]).suggests("--type f64");
+    build_and_dump(format!("{list}x\n"), "").fails(&["line 5001"]).suggests("--type text");
+    build_and_dump(format!("{list}1.25018E+18\n"), "").fails(&["spreadsheet"]).never_says("try:");
     let rules = lines((0..2000).map(|at| format!("deny 10.0.{}.{};", at / 250, at % 250)));
-    listed(format!("{rules}deny ::1;\n"), "").exits(2).advises("build --extract");
+    build_and_dump(format!("{rules}deny ::1;\n"), "").exits(2).suggests("build --extract");
 }
 
 #[test]
@@ -120,16 +120,16 @@ fn ranges_that_were_read_as_their_ends_get_a_warning() {
     let table = "from,to\n192.0.2.0,192.0.2.255\n198.51.100.0,198.51.100.127\n";
     advised(table, "-qk from")
         .says(&["warning"])
-        .advises("--end to")
+        .suggests("--end to")
         .prints("192.0.2.0/24 198.51.100.0/25\n");
     advised("{\"a\":\"10.0.0.0\",\"z\":\"10.0.0.3\"}\n", "-qk a").prints("10.0.0.0/30\n");
     let flows = "10.0.0.1,192.0.2.1\n10.0.0.2,192.0.2.1\n10.0.0.3,198.51.100.9\n";
-    listed(flows, "--strict -k 1").exits(0);
+    build_and_dump(flows, "--strict -k 1").exits(0);
     advised("16777216,16777471\n", "-q -t ipv6 -k 1 --end 2")
         .says(&["warning"])
         .prints("1.0.0.0/24\n");
     advised("281470698520576,281470698520577\n", "-t ipv4 -k 1 --end 2").prints("1.0.0.0/31\n");
-    listed("0,281470681743359\n", "--strict -t ipv6 -k 1 --end 2").exits(0);
+    build_and_dump("0,281470681743359\n", "--strict -t ipv6 -k 1 --end 2").exits(0);
     advised("A: 10.0.0.0 - 10.0.0.3 and 10.0.0.9\nsee 10.1.0.0/16\n", "-q --anywhere -t ipv4")
         .says(&["warning", "line 1"])
         .prints("10.0.0.0/30 10.0.0.9 10.1.0.0/16\n");
@@ -138,23 +138,24 @@ fn ranges_that_were_read_as_their_ends_get_a_warning() {
 #[test]
 fn keys_gathered_from_comments_get_a_warning() {
     for list in ["; by home.example\nzone a.test\n", "zone a.test # see home.example\n"] {
-        advised(list, "-q --anywhere -t domain").advises("--comments").prints("a.test\n");
+        advised(list, "-q --anywhere -t domain").suggests("--comments").prints("a.test\n");
     }
-    listed("# a title\nzone a.test # why\n", "--strict --anywhere -t domain").prints("a.test\n");
+    build_and_dump("# a title\nzone a.test # why\n", "--strict --anywhere -t domain")
+        .prints("a.test\n");
 }
 
 #[test]
 fn a_stream_that_finds_nothing_is_shown_where_it_would() {
     let list = ("192.0.2.1\n", "");
     let flows = "src,dst\n10.0.0.1,192.0.2.1\n";
-    filtered(list, flows, "-k src")
+    build_and_query(list, flows, "-k src")
         .exits(1)
         .says(&["warning"])
-        .advises("--field dst k < stream  # finds 192.0.2.1");
-    filtered(list, "{\"a\":\"10.0.0.1\",\"b\":[{\"c\":\"192.0.2.1\"}]}\n", "-k a")
+        .suggests("--field dst k < stream  # finds 192.0.2.1");
+    build_and_query(list, "{\"a\":\"10.0.0.1\",\"b\":[{\"c\":\"192.0.2.1\"}]}\n", "-k a")
         .exits(1)
-        .advises("--field b.c");
-    assert_eq!(filtered(list, "src,dst\n10.0.0.1,10.0.0.2\n", "-k src").exits(1).err, "");
+        .suggests("--field b.c");
+    assert_eq!(build_and_query(list, "src,dst\n10.0.0.1,10.0.0.2\n", "-k src").exits(1).err, "");
 }
 
 #[test]
@@ -162,12 +163,15 @@ fn a_stored_key_that_slips_through_gets_a_warning() {
     let list = ("a@x.test\nb@x.test\n", "-i");
     for lines_above in [0, 100_000] {
         let above = lines((0..lines_above).map(|at| format!("user{at}@x.test")));
-        filtered(list, format!("{above}Cy <c@x.test>\nBea <B@x.test>\n"), "-vc")
+        build_and_query(list, format!("{above}Cy <c@x.test>\nBea <B@x.test>\n"), "-vc")
             .prints(&format!("{}\n", lines_above + 2))
             .says(&["warning", &format!("line {}", lines_above + 2)])
-            .advises("--anywhere");
+            .suggests("--anywhere");
     }
-    assert_eq!(filtered(list, "Cy <c@x.test>\na@x.test\n", "-v").prints("Cy <c@x.test>\n").err, "");
+    assert_eq!(
+        build_and_query(list, "Cy <c@x.test>\na@x.test\n", "-v").prints("Cy <c@x.test>\n").err,
+        ""
+    );
 }
 
 #[test]
@@ -177,9 +181,9 @@ fn advice_is_a_whole_command() {
     folder
         .run("sortedfind build --memory=64M -qtipv4 -- '-my list' $'new\\nline'")
         .exits(2)
-        .advises(r"build -q -t ipv4 --memory 64M '--field=-$(touch ran) it'\''s' -- '-my list' $'new\nline'  #");
+        .suggests(r"build -q -t ipv4 --memory 64M '--field=-$(touch ran) it'\''s' -- '-my list' $'new\nline'  #");
     let started_by_path = "program=$(type -P sortedfind); echo 1,2 | PATH= $program build - k 2>&1 | grep -c \"try: $program build\"";
-    folder.run(started_by_path).exits(2).shows("2\n");
+    folder.run(started_by_path).exits(2).stdout_is("2\n");
 }
 
 #[test]
@@ -212,20 +216,20 @@ const IPV6_TABLE: &str = "2001:db8::,2001:db8::ff,JP\n2001:db8:1::,2001:db8:1::f
 #[test]
 fn a_table_of_ranges_is_offered_its_end() {
     let dotted = "192.0.2.0,192.0.2.9,Ann\n192.0.2.20,192.0.2.29,Bob\n";
-    listed(dotted, "").advises("--end 2");
-    listed(DECIMAL_TABLE, "").advises("--end 2").advises("--type ipv4");
-    listed(DECIMAL_TABLE, "-t ipv4").advises("--end 2");
-    listed(DECIMAL_TABLE, "-t ipv4 -k 1 --value 3").advises("--end 2").never_says("hex");
+    build_and_dump(dotted, "").suggests("--end 2");
+    build_and_dump(DECIMAL_TABLE, "").suggests("--end 2").suggests("--type ipv4");
+    build_and_dump(DECIMAL_TABLE, "-t ipv4").suggests("--end 2");
+    build_and_dump(DECIMAL_TABLE, "-t ipv4 -k 1 --value 3").suggests("--end 2").never_says("hex");
     // The two ends of some connections are no ranges.
     let connections = "192.0.2.1,203.0.113.5\n192.0.2.2,203.0.113.5\n192.0.2.3,203.0.113.9\n";
-    listed(connections, "").exits(2).never_says("--end");
+    build_and_dump(connections, "").exits(2).never_says("--end");
 }
 
 #[test]
 fn decimal_ranges_are_offered_as_addresses() {
-    listed(DECIMAL_TABLE, "-k 1 --end 2").exits(0).advises("--type ipv4");
-    listed("1,99\n200,299\n", "-k 1 --end 2").exits(0).never_says("ipv4");
-    listed(DECIMAL_TABLE, "-t u64 -k 1 --end 2").exits(0).never_says("ipv4");
+    build_and_dump(DECIMAL_TABLE, "-k 1 --end 2").exits(0).suggests("--type ipv4");
+    build_and_dump("1,99\n200,299\n", "-k 1 --end 2").exits(0).never_says("ipv4");
+    build_and_dump(DECIMAL_TABLE, "-t u64 -k 1 --end 2").exits(0).never_says("ipv4");
 }
 
 #[test]
@@ -241,7 +245,7 @@ fn advice_suits_every_input_of_a_build() {
             .never_says("try:");
     }
     folder.run("sortedfind build -k 1 --end 2 v4 v6 other").exits(2).never_says("try:");
-    folder.run("sortedfind build -t ipv6 -k 1 --end 2 v4 v4 k").advises("--type ipv4");
+    folder.run("sortedfind build -t ipv6 -k 1 --end 2 v4 v4 k").suggests("--type ipv4");
     folder.write("ids", "1\n2\n");
     folder.write("addresses", "192.0.2.1\n192.0.2.2\n");
     folder.run("sortedfind build -t u64 ids addresses k").exits(2).never_says("--type ipv4");
@@ -257,7 +261,7 @@ fn advice_suits_every_input_of_a_build() {
 #[test]
 fn no_advice_hides_a_rounded_number() {
     let stream = "1250180000000000001\n1.25018E+18\n1250180000000000002\n";
-    filtered(("1250180000000000001\n", ""), stream, "")
+    build_and_query(("1250180000000000001\n", ""), stream, "")
         .says(&["rounding"])
         .never_says("--anywhere");
 }

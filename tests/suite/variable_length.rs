@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use sortedfind::{Index, Key, KeyType, Strategy as Search};
 
-use crate::harness::{Folder, lines, random, seeded};
+use crate::harness::{Folder, lines, random_keys, seeded};
 
 fn check_order(index: &Index, keys: &BTreeSet<String>, asked: &[String]) {
     index.verify().unwrap();
@@ -63,7 +63,7 @@ proptest! {
 #[test]
 fn digests_that_share_their_first_eight_bytes_are_told_apart() {
     let digest = |head: &u64, tail: u64| format!("{head:016x}{tail:024x}");
-    let heads = random(60_000, 1);
+    let heads = random_keys(60_000, 1);
     let tails = |head: &u64| if head.is_multiple_of(9000) { 0..600 } else { 0..1 + head % 2 };
     let keys: BTreeSet<String> =
         heads.iter().flat_map(|head| tails(head).map(|tail| digest(head, 2 * tail + 1))).collect();
@@ -109,7 +109,7 @@ fn strings_take_three_pages_and_a_quarter_more_than_their_text() {
         },
     ];
     for spell in kinds {
-        let (folder, numbers) = (Folder::new(), random(300_000, 2));
+        let (folder, numbers) = (Folder::new(), random_keys(300_000, 2));
         let keys: BTreeSet<String> = numbers.iter().map(|&key| spell(key)).collect();
         let index = folder.build("k", KeyType::Text, &keys);
         let asked: Vec<String> =

@@ -45,11 +45,9 @@ fn the_paretian_list_is_as_the_paper_defines_it() {
 
 #[test]
 fn bench_counts_each_search() {
-    let folder = Folder::after("sortedfind generate fixed-gap -n 65536 | sortedfind build - k.bin");
-    let report = folder
-        .run("sortedfind bench k.bin -n 500 --hits 100 --json --svg chart.svg")
-        .exits(0)
-        .json();
+    let dir = Folder::after("sortedfind generate fixed-gap -n 65536 | sortedfind build - k.bin");
+    let report =
+        dir.run("sortedfind bench k.bin -n 500 --hits 100 --json --svg chart.svg").exits(0).json();
     let searches = report["runs"][0]["searches"].as_array().unwrap();
     let figure = |name: &str, field: &str| {
         searches.iter().find(|search| search["search"] == name).unwrap()[field].as_f64().unwrap()
@@ -65,15 +63,15 @@ fn bench_counts_each_search() {
         [3.0, 3.0, 2.0]
     );
     assert_eq!(
-        String::from_utf8(folder.read("chart.svg")).unwrap().matches("height='12'").count(),
+        String::from_utf8(dir.read("chart.svg")).unwrap().matches("height='12'").count(),
         10
     );
 
-    let sliced = folder.run("sortedfind bench k.bin -n 100 --slices 4 --json").exits(0).json();
+    let sliced = dir.run("sortedfind bench k.bin -n 100 --slices 4 --json").exits(0).json();
     let runs = sliced["runs"].as_array().unwrap();
     assert!(runs.len() == 4 && runs.iter().all(|run| run["keys"] == 16384 && run["found"] == 80));
-    assert!(folder.run("sortedfind bench k.bin -n 10 --cold").exits(0).out.contains("bytes read"));
-    folder.run("sortedfind bench k.bin --svg k.bin").fails(&["no chart"]);
+    assert!(dir.run("sortedfind bench k.bin -n 10 --cold").exits(0).out.contains("bytes read"));
+    dir.run("sortedfind bench k.bin --svg k.bin").fails(&["no chart"]);
 }
 
 #[test]
@@ -84,13 +82,12 @@ fn bench_bounds_interpolation_and_says_so() {
 
 #[test]
 fn explain_traces_the_search_that_query_counts() {
-    let folder =
+    let dir =
         Folder::after("sortedfind generate bursty -n 600000 > list; sortedfind build list k.bin");
-    let key = folder.run("sed -n 400001p list").out;
+    let key = dir.run("sed -n 400001p list").out;
     for flags in ["", "--plain", "--algorithm ibs", "--algorithm binary --plain"] {
-        let stats =
-            folder.run(&format!("sortedfind query --stats=json {flags} k.bin {key}")).stats();
-        let trace = folder.run(&format!("sortedfind explain {flags} k.bin {key}")).exits(0).out;
+        let stats = dir.run(&format!("sortedfind query --stats=json {flags} k.bin {key}")).stats();
+        let trace = dir.run(&format!("sortedfind explain {flags} k.bin {key}")).exits(0).out;
         let totals = format!(
             "{} accesses, {} iterations, {} pages",
             stats["accesses"], stats["iterations"], stats["pages_touched"]
@@ -99,15 +96,15 @@ fn explain_traces_the_search_that_query_counts() {
         assert_eq!(trace.contains("  guide  "), !flags.contains("--plain"));
         assert!(!trace.contains('\x1b'));
     }
-    assert!(folder.run("sortedfind explain k.bin 0").exits(1).out.contains("absent"));
+    assert!(dir.run("sortedfind explain k.bin 0").exits(1).out.contains("absent"));
 }
 
 #[test]
 fn an_algorithm_without_plain_says_that_the_guide_comes_first() {
-    let folder = Folder::after("seq 100000 | sortedfind build - k");
+    let dir = Folder::after("seq 100000 | sortedfind build - k");
     for verb in ["query", "explain"] {
         let look_up = |flags: &str| {
-            folder.run(&format!("sortedfind {verb} --stats=json {flags} k 777")).exits(0)
+            dir.run(&format!("sortedfind {verb} --stats=json {flags} k 777")).exits(0)
         };
         for name in ["binary", "interpolation", "ibs"] {
             let guided = look_up(&format!("--algorithm {name}")).says(&[name, "add --plain"]);

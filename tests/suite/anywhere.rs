@@ -137,13 +137,12 @@ fn a_build_gathers_keys() {
 
 #[test]
 fn keys_are_found_across_chunks_and_in_long_lines() {
-    let folder = Folder::after("echo 192.0.2.1 | sortedfind build - k");
-    folder.write(
+    let dir = Folder::after("echo 192.0.2.1 | sortedfind build - k");
+    dir.write(
         "log",
         lines((0..60_000).map(|at| format!("{:>1$} 192.0.2.{2}", "", at % 67, at % 3))),
     );
-    folder
-        .run("sortedfind query -oc k < log; dd bs=4093 status=none < log | sortedfind query -oc k")
+    dir.run("sortedfind query -oc k < log; dd bs=4093 status=none < log | sortedfind query -oc k")
         .prints("20000\n20000\n");
     // Were any rule quadratic, this would not end.
     for (key_type, key) in [
@@ -163,9 +162,9 @@ fn keys_are_found_across_chunks_and_in_long_lines() {
 
 #[test]
 fn a_live_log_is_answered_at_once() {
-    let folder = Folder::after("echo 192.0.2.1 | sortedfind build - k");
+    let dir = Folder::after("echo 192.0.2.1 | sortedfind build - k");
     let mut child =
-        folder.command("sortedfind query --anywhere -v k").stdin(Stdio::piped()).spawn().unwrap();
+        dir.command("sortedfind query --anywhere -v k").stdin(Stdio::piped()).spawn().unwrap();
     let (mut input, mut output) =
         (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
     for line in ["", "# no key", "from 10.0.0.1"] {

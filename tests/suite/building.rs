@@ -16,10 +16,13 @@ fn the_same_keys_give_the_same_bytes() {
         lines(numbers.iter().map(|key| format!("{:024x}{key:016x}", key % 3))),
     ];
     for list in lists {
-        let folder = Folder::new();
-        folder.write("list", &list);
+        let dir = Folder::new();
+        dir.write("list", &list);
         let distinct = list.lines().collect::<std::collections::BTreeSet<_>>().len();
-        folder.run("sortedfind build list a.bin; sortedfind verify -q a.bin && sortedfind range -c a.bin").prints(&format!("{distinct}\n"));
+        dir.run(
+            "sortedfind build list a.bin; sortedfind verify -q a.bin && sortedfind range -c a.bin",
+        )
+        .prints(&format!("{distinct}\n"));
         for other in [
             "sortedfind build --threads 1 --memory 1M list b.bin",
             "sort -r list list | sortedfind build --threads 5 --memory 12M - b.bin",
@@ -27,7 +30,7 @@ fn the_same_keys_give_the_same_bytes() {
             "(sortedfind range a.bin; head -n 9 list) | sortedfind build --memory 1M - b.bin",
             "split -l 40000 list part; sortedfind build part* b.bin",
         ] {
-            folder.run(&format!("rm -f b.bin; {other} && cmp a.bin b.bin")).exits(0);
+            dir.run(&format!("rm -f b.bin; {other} && cmp a.bin b.bin")).exits(0);
         }
     }
 }
@@ -48,25 +51,25 @@ fn integers_take_four_bytes_when_all_fit() {
         ("-2147483649 0", 8),
         ("-1 2147483648", 8),
     ] {
-        let folder = Folder::after(&format!("printf '%s\\n' {list} | sortedfind build - k.bin"));
-        assert_eq!(folder.run("sortedfind info --json k.bin").json()["key_bytes"], width, "{list}");
-        folder.run("sortedfind range k.bin | xargs").prints(&format!("{list}\n"));
+        let dir = Folder::after(&format!("printf '%s\\n' {list} | sortedfind build - k.bin"));
+        assert_eq!(dir.run("sortedfind info --json k.bin").json()["key_bytes"], width, "{list}");
+        dir.run("sortedfind range k.bin | xargs").prints(&format!("{list}\n"));
     }
 }
 
 #[test]
 fn a_bad_line_is_named_and_the_old_file_stays() {
-    let folder = Folder::after(
+    let dir = Folder::after(
         "seq 5 | sortedfind build - k.bin; cp k.bin old.bin; (seq 200000; printf '\\n2\\033x\\n'; seq 200000; echo 9y) > ids.txt",
     );
-    folder.run("sortedfind build --threads 4 ids.txt k.bin").fails(&[
+    dir.run("sortedfind build --threads 4 ids.txt k.bin").fails(&[
         "ids.txt: line 200002",
         "`2\\u{1b}x`",
         "--skip-invalid",
     ]);
-    assert_eq!(folder.read("k.bin"), folder.read("old.bin"));
-    assert_eq!(folder.names(), ["ids.txt", "k.bin", "old.bin"]);
-    let skipped = folder.run("sortedfind build --skip-invalid ids.txt k.bin").exits(0);
+    assert_eq!(dir.read("k.bin"), dir.read("old.bin"));
+    assert_eq!(dir.names(), ["ids.txt", "k.bin", "old.bin"]);
+    let skipped = dir.run("sortedfind build --skip-invalid ids.txt k.bin").exits(0);
     skipped.says(&["2 lines skipped", "line 200002", "200000 u64 keys", "200000 repeats"]);
 }
 
@@ -80,30 +83,32 @@ fn skipping_every_line_is_an_error() {
 #[test]
 fn an_empty_list_holds_no_key_of_any_type() {
     for list in ["", "\\n \\n", "\\xef\\xbb\\xbf", "# nothing today\\n"] {
-        let folder = Folder::new();
-        folder
-            .run(&format!("printf '{list}' | sortedfind build - k.bin"))
+        let dir = Folder::new();
+        dir.run(&format!("printf '{list}' | sortedfind build - k.bin"))
             .exits(0)
             .says(&["warning", "empty"]);
-        folder.run("sortedfind query -v k.bin 5 1.2.3.4 word").prints("5\n1.2.3.4\nword\n");
-        assert!(folder.run("sortedfind info --json k.bin").json()["min"].is_null());
+        dir.run("sortedfind query -v k.bin 5 1.2.3.4 word").prints("5\n1.2.3.4\nword\n");
+        assert!(dir.run("sortedfind info --json k.bin").json()["min"].is_null());
     }
 }
 
 #[test]
 fn only_its_own_files_are_replaced_unforced() {
-    let folder = Folder::after(
+    let dir = Folder::after(
         "seq 3 > a.txt; seq 4 6 > b.txt; : > empty; mkdir dir; sortedfind build a.txt a.bin",
     );
     for command in ["build *.txt", "build a.bin b.txt", "merge a.bin a.bin b.txt"] {
-        folder.run(&format!("sortedfind {command}")).fails(&["b.txt", "--force"]);
+        dir.run(&format!("sortedfind {command}")).fails(&["b.txt", "--force"]);
     }
-    assert_eq!(folder.read("b.txt"), b"4\n5\n6\n");
-    folder.run("sortedfind build --force a.txt dir").fails(&["not a regular file"]);
-    folder.run("sortedfind build a.txt -").fails(&["must be a file"]);
-    folder.run("sortedfind build a.txt none/k.bin").fails(&["none/k.bin"]);
-    folder.run("sortedfind build --temp-dir none a.txt k.bin").fails(&["none", "temporary"]);
-    folder.run("sortedfind build a.txt empty && sortedfind build --force a.txt b.txt && cmp empty b.txt").exits(0);
+    assert_eq!(dir.read("b.txt"), b"4\n5\n6\n");
+    dir.run("sortedfind build --force a.txt dir").fails(&["not a regular file"]);
+    dir.run("sortedfind build a.txt -").fails(&["must be a file"]);
+    dir.run("sortedfind build a.txt none/k.bin").fails(&["none/k.bin"]);
+    dir.run("sortedfind build --temp-dir none a.txt k.bin").fails(&["none", "temporary"]);
+    dir.run(
+        "sortedfind build a.txt empty && sortedfind build --force a.txt b.txt && cmp empty b.txt",
+    )
+    .exits(0);
 }
 
 #[test]
@@ -121,14 +126,14 @@ fn info_has_every_field() {
 
 #[test]
 fn a_builder_refuses_values_of_another_type_and_leaves_nothing_if_dropped() {
-    let folder = Folder::new();
-    let mut builder = Builder::new(folder.path("k.bin"), KeyType::Hex).unwrap();
+    let dir = Folder::new();
+    let mut builder = Builder::new(dir.path("k.bin"), KeyType::Hex).unwrap();
     builder.insert([1, 2, 3]).unwrap();
     for refused in [builder.insert("0102"), builder.insert(7), builder.insert(1.5)] {
         assert!(matches!(refused, Err(Error::InvalidKey { .. })));
     }
     drop(builder);
-    assert!(folder.names().is_empty());
+    assert!(dir.names().is_empty());
 }
 
 #[test]

@@ -16,11 +16,11 @@ fn options(flag: &Arc<AtomicBool>) -> BuildOptions {
 
 #[test]
 fn a_build_stops_wherever_it_is_told_to() {
-    let folder = Folder::after("echo 7 | sortedfind build - k");
+    let dir = Folder::after("echo 7 | sortedfind build - k");
     for (stop_at, most_written) in [(1, KEYS / 4), (KEYS, KEYS)] {
         let flag = Arc::default();
         let mut builder =
-            Builder::with_options(folder.path("k"), KeyType::U64, &options(&flag)).unwrap();
+            Builder::with_options(dir.path("k"), KeyType::U64, &options(&flag)).unwrap();
         (0..KEYS).for_each(|key| builder.insert(key << 20).unwrap());
         let written = Cell::new(0);
         let outcome = builder.finish_with(|keys| {
@@ -30,22 +30,22 @@ fn a_build_stops_wherever_it_is_told_to() {
         });
         assert!(matches!(outcome, Err(Error::Cancelled)), "{outcome:?}");
         assert!(written.get() <= most_written, "{written:?}");
-        folder.run("ls -A; sortedfind range k").prints("k\n7\n");
+        dir.run("ls -A; sortedfind range k").prints("k\n7\n");
     }
 }
 
 #[test]
 fn every_kind_of_merge_stops_before_it_writes_much() {
-    let folder = Folder::after("echo 7 | sortedfind build - k");
-    let numbers = folder.build("numbers", KeyType::U64, (0..KEYS).map(|key| key << 20));
-    let words = folder.build("words", KeyType::Text, ["a", "b"]);
+    let dir = Folder::after("echo 7 | sortedfind build - k");
+    let numbers = dir.build("numbers", KeyType::U64, (0..KEYS).map(|key| key << 20));
+    let words = dir.build("words", KeyType::Text, ["a", "b"]);
     let flag = Arc::new(AtomicBool::new(true));
     for input in [&numbers, &words] {
         for operation in [Operation::Union, Operation::Intersect, Operation::Subtract] {
-            let draft = Draft::new(folder.path("k"), &options(&flag)).unwrap();
+            let draft = Draft::new(dir.path("k"), &options(&flag)).unwrap();
             let outcome = draft.merge(operation, [input, input], |keys| assert!(keys < KEYS / 4));
             assert!(matches!(outcome, Err(Error::Cancelled)), "{operation:?}: {outcome:?}");
         }
     }
-    folder.run("sortedfind range k").prints("7\n");
+    dir.run("sortedfind range k").prints("7\n");
 }

@@ -3,9 +3,9 @@
 use crate::harness::{Folder, Outcome};
 
 fn with_table(table: &str, script: &str) -> Outcome {
-    let folder = Folder::new();
-    folder.write("table", table);
-    folder.run(script)
+    let dir = Folder::new();
+    dir.write("table", table);
+    dir.run(script)
 }
 
 fn keys(table: &str, flags: &str) -> Outcome {

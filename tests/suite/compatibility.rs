@@ -71,12 +71,12 @@ fn the_types_keep_their_traits() {
 
 #[test]
 fn every_function_keeps_its_arguments_and_answers() -> Result<(), Error> {
-    let folder = Folder::new();
-    let (path, out) = (folder.path("k"), folder.path("out"));
+    let dir = Folder::new();
+    let (path, out) = (dir.path("k"), dir.path("out"));
     let options = BuildOptions::default()
         .memory(1usize << 20)
         .threads(2usize)
-        .temp_dir(folder.path(""))
+        .temp_dir(dir.path(""))
         .force(true);
     let mut builder: Builder = Builder::with_options(&path, KeyType::U64, &options)?;
     [30, 10, 20].into_iter().try_for_each(|key| builder.insert(key))?;
@@ -111,13 +111,12 @@ fn every_function_keeps_its_arguments_and_answers() -> Result<(), Error> {
         assert_eq!(merge(operation, [&index, &index], &out, &options)?, count);
     }
 
-    let first =
-        |key_type, text: &str| folder.build("one", key_type, [text]).get(0).unwrap().unwrap();
+    let first = |key_type, text: &str| dir.build("one", key_type, [text]).get(0).unwrap().unwrap();
     assert_eq!(first(KeyType::I64, "-1").as_i64(), Some(-1i64));
     assert_eq!(first(KeyType::F64, "0.5").as_f64(), Some(0.5f64));
     assert_eq!(first(KeyType::Ipv4, "1.2.3.4").as_ip(), Some(IpAddr::from([1, 2, 3, 4])));
     assert_eq!(first(KeyType::Text, "ab").as_bytes(), Some(&b"ab"[..]));
-    assert_eq!(Index::open(folder.path("one"))?.prefix("a")?.remaining(), 1);
+    assert_eq!(Index::open(dir.path("one"))?.prefix("a")?.remaining(), 1);
     Ok(())
 }
 
@@ -150,7 +149,7 @@ fn errors_keep_their_fields() {
 
 #[test]
 fn every_flag_keeps_its_meaning() {
-    let folder =
+    let dir =
         Folder::after("printf 'n;id\\na;10\\nb;20\\nc;30\\n' > t; echo 20 | sortedfind build - b");
     for (command, out) in [
         ("build -q -t u64 -k 2 -d ';' --header t k", ""),
@@ -188,7 +187,7 @@ fn every_flag_keeps_its_meaning() {
         ("generate uniform --count 1K --type f64 | wc -l", "1000\n"),
         ("completions bash > /dev/null && sortedfind --version > /dev/null", ""),
     ] {
-        folder.run(&format!("sortedfind {command}")).prints(out);
+        dir.run(&format!("sortedfind {command}")).prints(out);
     }
 }
 
@@ -198,16 +197,16 @@ fn every_json_field_keeps_its_name_and_kind() {
         strings.split_whitespace().for_each(|name| assert!(object[name].is_string(), "{name}"));
         numbers.split_whitespace().for_each(|name| assert!(object[name].is_number(), "{name}"));
     };
-    let folder = Folder::after("seq 9 | sortedfind build - k");
-    let info = folder.run("sortedfind info --json k").json();
+    let dir = Folder::after("seq 9 | sortedfind build - k");
+    let info = dir.run("sortedfind info --json k").json();
     has(&info, "type min max", "keys key_bytes bytes pages guide_pages format_version");
-    let stats = folder.run("sortedfind query --stats=json k 1").stats();
+    let stats = dir.run("sortedfind query --stats=json k 1").stats();
     has(
         &stats,
         "",
         "lookups found accesses iterations pages_touched pages_max pages_distinct major_faults minor_faults bytes_read",
     );
-    let run = &folder.run("sortedfind bench -n 5 --cold --json k").json()["runs"][0];
+    let run = &dir.run("sortedfind bench -n 5 --cold --json k").json()["runs"][0];
     has(run, "data", "keys instances queries found round_limit");
     has(
         &run["searches"][4],
@@ -305,10 +304,10 @@ mod release_1_1 {
     }
 
     /// The keys 10, 20 and 30, whose value `name` is `a`, `b` and `b`.
-    fn named_numbers(folder: &Folder) -> Result<Info> {
+    fn named_numbers(dir: &Folder) -> Result<Info> {
         let options = BuildOptions::default().memory(64 << 20).threads(2);
         assert_eq!((options.memory_bytes(), options.thread_count()), (64usize << 20, 2usize));
-        let draft: Draft = Draft::new(folder.path("k"), &options)?;
+        let draft: Draft = Draft::new(dir.path("k"), &options)?;
         let draft: Draft = draft.values(["name"]).duplicates(Duplicates::Last);
         let mut builder: Builder = draft.build(KeyType::U64)?;
         let () = builder.insert_with(10, ["a"])?;
@@ -323,16 +322,16 @@ mod release_1_1 {
 
     #[test]
     fn drafts_and_indexes_keep_their_functions() -> Result<()> {
-        let folder = Folder::new();
-        let info: Info = named_numbers(&folder)?;
+        let dir = Folder::new();
+        let info: Info = named_numbers(&dir)?;
         let Info { schema, keys, key_bytes, bytes, pages, guide_pages, .. } = info;
         assert_eq!((schema.key_type(), keys, key_bytes), (KeyType::U64, 3u64, 4usize));
         assert_eq!((bytes, guide_pages), (4096 * pages, 0u64));
         assert_eq!((info.format_version, info.value_columns), (1u32, 1usize));
         assert_eq!(info.covered, None::<String>);
 
-        let mut draft = Draft::new(folder.path("merged"), &BuildOptions::default())?;
-        let index: Index = draft.open(folder.path("k"))?;
+        let mut draft = Draft::new(dir.path("merged"), &BuildOptions::default())?;
+        let index: Index = draft.open(dir.path("k"))?;
         let merged: Info = draft.merge(Operation::Union, [&index], |_written: u64| {})?;
         assert_eq!((index.info(), index.schema().key_type()), (merged, KeyType::U64));
         let () = index.verify_with(|_pages: u64| {})?;
@@ -347,16 +346,16 @@ mod release_1_1 {
         keys.nth(1).transpose()?;
         assert!(keys.values()?.iter().eq(["b"]));
 
-        let words = folder.build("words", KeyType::Text, ["ab", "ac", "b"]);
+        let words = dir.build("words", KeyType::Text, ["ab", "ac", "b"]);
         assert_eq!(words.iter().with_prefix(b"a")?.remaining(), 2);
         Ok(())
     }
 
     #[test]
     fn searchers_keep_their_functions() -> Result<()> {
-        let folder = Folder::new();
-        named_numbers(&folder)?;
-        let index = Index::open(folder.path("k"))?;
+        let dir = Folder::new();
+        named_numbers(&dir)?;
+        let index = Index::open(dir.path("k"))?;
         let searcher: Searcher<'_> = index.searcher().strategy(Strategy::Plain(Algorithm::Binary));
         let mut searcher = searcher.counted(true).with_values(true).round_limit(99u64);
         let mut batch = Batch::new(index.schema());
@@ -385,8 +384,8 @@ mod release_1_1 {
 
     #[test]
     fn errors_keep_their_fields() -> Result<()> {
-        let folder = Folder::new();
-        let draft = Draft::new(folder.path("k"), &BuildOptions::default())?;
+        let dir = Folder::new();
+        let draft = Draft::new(dir.path("k"), &BuildOptions::default())?;
         let mut builder = draft.values([""]).build(KeyType::U64)?;
         builder.insert_with(7, ["red"])?;
         builder.insert_with(7, ["blue"])?;
@@ -402,7 +401,7 @@ mod release_1_1 {
 
     #[test]
     fn every_flag_keeps_its_meaning() {
-        let folder = Folder::after(
+        let dir = Folder::after(
             r#"printf 'from,to,name\n1,5,low\n7,9,high\n' > ranges; printf '1,a\n1,b\n' > twice
                printf '# note\n3 ; why\nid=8 id=6\n' > log; printf '"a,1\n' > quote"#,
         );
@@ -439,23 +438,23 @@ mod release_1_1 {
             ("build - k <<< '[4, 5]' && sortedfind range k", "4\n5\n"),
             ("generate fixed -n 1 > /dev/null && sortedfind generate pareto -n 1 | wc -l", "1\n"),
         ] {
-            folder.run(&format!("sortedfind {command}")).prints(out);
+            dir.run(&format!("sortedfind {command}")).prints(out);
         }
         for kind in "fixed-gap increasing stepwise paretian random lognormal bursty".split(' ') {
-            folder.run(&format!("sortedfind generate {kind} -n 3 | wc -l")).prints("3\n");
+            dir.run(&format!("sortedfind generate {kind} -n 3 | wc -l")).prints("3\n");
         }
     }
 
     #[test]
     fn every_json_field_keeps_its_name_and_kind() {
-        let folder = Folder::after(
+        let dir = Folder::after(
             "printf 'net,owner\\n192.0.2.0/24,lab\\n' | sortedfind build -k net --value owner - nets
              echo Ab | sortedfind build -i - folded",
         );
-        let nets = folder.run("sortedfind info --json nets").json();
+        let nets = dir.run("sortedfind info --json nets").json();
         assert_eq!(nets["covered"], "256");
         assert_eq!(nets["values"], serde_json::json!(["owner"]));
-        assert_eq!(folder.run("sortedfind info --json folded").json()["ignore_case"], true);
+        assert_eq!(dir.run("sortedfind info --json folded").json()["ignore_case"], true);
     }
 }
 
@@ -476,8 +475,8 @@ mod release_1_2 {
 
     #[test]
     fn every_function_keeps_its_arguments_and_answers() -> Result<()> {
-        let folder = Folder::after(NETS);
-        let index: Index = Index::open(folder.path("nets"))?.clone();
+        let dir = Folder::after(NETS);
+        let index: Index = Index::open(dir.path("nets"))?.clone();
         let () = index.disable_sweep();
         let labels: Vec<String> = index.value_labels()?;
         assert_eq!(labels, ["owner"]);
@@ -498,14 +497,14 @@ mod release_1_2 {
         let _ = Step::Hash;
 
         let options = BuildOptions::default().cancel_flag(Arc::new(AtomicBool::new(true)));
-        let builder = Builder::with_options(folder.path("k"), KeyType::U64, &options)?;
+        let builder = Builder::with_options(dir.path("k"), KeyType::U64, &options)?;
         assert!(matches!(builder.finish(), Err(Error::Cancelled)));
         Ok(())
     }
 
     #[test]
     fn every_flag_keeps_its_meaning() {
-        let folder = Folder::after(&format!(
+        let dir = Folder::after(&format!(
             "{NETS}; seq 5 | sortedfind build - k; mkdir d; printf '1\\n9\\n' > d/a; echo 8 > d/b"
         ));
         for (command, out) in [
@@ -524,14 +523,14 @@ mod release_1_2 {
             ("build --extract 'id=(\\d+)' - x <<< 'n=1 id=2' && sortedfind range x", "2\n"),
             ("build --strict - x < /dev/null || echo $?; sortedfind range x", "2\n2\n"),
         ] {
-            folder.run(&format!("sortedfind {command}")).prints(out);
+            dir.run(&format!("sortedfind {command}")).prints(out);
         }
     }
 
     #[test]
     fn every_json_field_keeps_its_name_and_kind() {
-        let folder = Folder::after(&format!("{NETS}; printf '192.0.2.7\\nnone\\n' > log"));
-        let outcome = folder.run("sortedfind query --json --passthru -f nets log");
+        let dir = Folder::after(&format!("{NETS}; printf '192.0.2.7\\nnone\\n' > log"));
+        let outcome = dir.run("sortedfind query --json --passthru -f nets log");
         let lines: Vec<Value> = outcome.out.lines().map(|line| line.parse().unwrap()).collect();
         let hit = &lines[0]["hits"][0];
         for (field, value) in [

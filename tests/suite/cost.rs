@@ -24,11 +24,10 @@ fn hits_and_misses(keys: &[u64]) -> Vec<u64> {
 
 #[test]
 fn even_keys_take_two_pages_and_no_guide_page() {
-    let (folder, keys) = (Folder::new(), random_keys(2_000_000, 1));
-    let (mean, most) =
-        pages(&folder.build("keys.bin", KeyType::U64, &keys), &hits_and_misses(&keys));
+    let (dir, keys) = (Folder::new(), random_keys(2_000_000, 1));
+    let (mean, most) = pages(&dir.build("keys.bin", KeyType::U64, &keys), &hits_and_misses(&keys));
     assert!(mean < 2.1 && most <= 3, "{mean} {most}");
-    assert_eq!(folder.run("sortedfind info --json keys.bin").json()["guide_pages"], 0);
+    assert_eq!(dir.run("sortedfind info --json keys.bin").json()["guide_pages"], 0);
 }
 
 #[test]
@@ -37,19 +36,18 @@ fn any_keys_take_three_pages_and_one_percent_of_space() {
         (0..2_000_000).map(|at| ((at / period) << 36) + at % period + (1 << 32)).collect()
     };
     for keys in [bursty_keys(2_000_000, 2), stepped(300), stepped(510), stepped(1400)] {
-        let folder = Folder::new();
+        let dir = Folder::new();
         let (mean, most) =
-            pages(&folder.build("keys.bin", KeyType::U64, &keys), &hits_and_misses(&keys));
+            pages(&dir.build("keys.bin", KeyType::U64, &keys), &hits_and_misses(&keys));
         assert!(mean <= 3.05 && most <= 4, "{mean} {most}");
-        assert!(folder.read("keys.bin").len() as f64 <= 1.01 * 8.0 * keys.len() as f64);
+        assert!(dir.read("keys.bin").len() as f64 <= 1.01 * 8.0 * keys.len() as f64);
     }
 }
 
 #[test]
 fn keys_that_differ_only_at_the_end_need_no_scan() {
-    let (folder, keys) = (Folder::new(), bursty_keys(100_000, 3));
-    let index =
-        folder.build("keys.bin", KeyType::Text, keys.iter().map(|&key| padded_key(key, 100)));
+    let (dir, keys) = (Folder::new(), bursty_keys(100_000, 3));
+    let index = dir.build("keys.bin", KeyType::Text, keys.iter().map(|&key| padded_key(key, 100)));
     let queries: Vec<String> =
         hits_and_misses(&keys).into_iter().map(|key| padded_key(key, 100)).collect();
     let (mean, most) = pages(&index, &queries);
@@ -62,8 +60,8 @@ fn keys_that_differ_only_at_the_end_need_no_scan() {
 #[test]
 fn a_lookup_costs_the_same_alone_and_in_a_batch() {
     for keys in [random_keys(600_000, 4), bursty_keys(600_000, 4)] {
-        let (folder, queries) = (Folder::new(), hits_and_misses(&keys));
-        let index = folder.build("keys.bin", KeyType::U64, &keys);
+        let (dir, queries) = (Folder::new(), hits_and_misses(&keys));
+        let index = dir.build("keys.bin", KeyType::U64, &keys);
         let counts = |keys: &[u64]| {
             let cost = index.cost(Search::default(), keys).unwrap();
             [cost.accesses, cost.iterations, cost.pages_touched, cost.found]
@@ -79,17 +77,16 @@ fn a_lookup_costs_the_same_alone_and_in_a_batch() {
 /// The count is true if the lookup fails when any page that it counted is damaged, and no other.
 #[test]
 fn the_pages_counted_are_the_pages_used() {
-    let (folder, keys) = (Folder::new(), bursty_keys(15_000, 5));
+    let (dir, keys) = (Folder::new(), bursty_keys(15_000, 5));
     let key = padded_key(keys[3210], 255);
-    let index =
-        folder.build("keys.bin", KeyType::Text, keys.iter().map(|&key| padded_key(key, 255)));
-    let sound = folder.read("keys.bin");
-    folder.write("damaged.bin", &sound);
-    let copy = File::options().write(true).open(folder.path("damaged.bin")).unwrap();
+    let index = dir.build("keys.bin", KeyType::Text, keys.iter().map(|&key| padded_key(key, 255)));
+    let sound = dir.read("keys.bin");
+    dir.write("damaged.bin", &sound);
+    let copy = File::options().write(true).open(dir.path("damaged.bin")).unwrap();
     let is_needed = |page: &usize| {
         let offset = page * PAGE + 100;
         copy.write_all_at(&[sound[offset] ^ 1], offset as u64).unwrap();
-        let lookup = Index::open(folder.path("damaged.bin")).and_then(|index| index.contains(&key));
+        let lookup = Index::open(dir.path("damaged.bin")).and_then(|index| index.contains(&key));
         copy.write_all_at(&[sound[offset]], offset as u64).unwrap();
         lookup.is_err()
     };
@@ -100,11 +97,10 @@ fn the_pages_counted_are_the_pages_used() {
 
 #[test]
 fn stats_are_the_last_line_and_the_same_on_any_number_of_threads() {
-    let folder =
+    let dir =
         Folder::after("seq 1 3 900000 | sortedfind build - keys.bin; (seq 200000; echo x) > asked");
     let [one, four] = [1, 4].map(|threads| {
-        folder
-            .run(&format!("sortedfind query -c --stats=json --threads {threads} keys.bin < asked"))
+        dir.run(&format!("sortedfind query -c --stats=json --threads {threads} keys.bin < asked"))
             .prints("66667\n")
             .stats()
     });
@@ -115,16 +111,16 @@ fn stats_are_the_last_line_and_the_same_on_any_number_of_threads() {
     for field in ["major_faults", "minor_faults", "bytes_read"] {
         assert!(one[field].is_u64(), "{field}");
     }
-    folder.run("sortedfind query --stats keys.bin 4").prints("4\n").says(&["pages touched  2 "]);
+    dir.run("sortedfind query --stats keys.bin 4").prints("4\n").says(&["pages touched  2 "]);
 }
 
 #[test]
 fn a_cold_lookup_reads_its_pages_and_no_more() {
-    let folder = Folder::new();
+    let dir = Folder::new();
     let keys = bursty_keys(600_000, 6);
-    drop(folder.build("keys.bin", KeyType::U64, &keys));
+    drop(dir.build("keys.bin", KeyType::U64, &keys));
     for key in keys.iter().step_by(100_003) {
-        let outcome = folder.run(&format!("sortedfind query --cold --stats=json keys.bin {key}"));
+        let outcome = dir.run(&format!("sortedfind query --cold --stats=json keys.bin {key}"));
         if outcome.err.contains("stayed in memory") {
             report_skipped("the index cannot be evicted from the page cache");
         } else {

@@ -8,7 +8,7 @@ use sortedfind::{Algorithm, Error, Index, KeyType, Strategy};
 use crate::harness::{Folder, PAGE, bursty_keys, lines, padded_key};
 
 struct Subject {
-    folder: Folder,
+    dir: Folder,
     keys: Vec<String>,
     /// The first key of each page and a middle one, each with an absent neighbour.
     queries: Vec<String>,
@@ -19,7 +19,7 @@ struct Subject {
 impl Subject {
     /// About the smallest file of the simple layout that has a guide page. Release 1.0.0 built it.
     fn new() -> Self {
-        let folder = Folder::new();
+        let dir = Folder::new();
         let numbers: Vec<u64> = (0..220).map(|at| 2 * at + ((at / 29) << 40)).collect();
         let keys: Vec<String> = numbers.iter().map(|&key| padded_key(key, 255)).collect();
         let picked = (0..keys.len()).filter(|at| at % 15 == 0 || at % 45 == 7);
@@ -28,14 +28,14 @@ impl Subject {
                 [(keys[at].clone(), Some(at as u64)), (padded_key(numbers[at] + 1, 255), None)]
             })
             .unzip();
-        folder.write("keys.bin", include_bytes!("../../fixtures/damage/simple-text.bin"));
-        assert_eq!(folder.run("sortedfind info --json keys.bin").json()["guide_pages"], 1);
-        Self { sound: folder.read("keys.bin"), folder, keys, queries, ranks }
+        dir.write("keys.bin", include_bytes!("../../fixtures/damage/simple-text.bin"));
+        assert_eq!(dir.run("sortedfind info --json keys.bin").json()["guide_pages"], 1);
+        Self { sound: dir.read("keys.bin"), dir, keys, queries, ranks }
     }
 
     /// Checks the file as it now is. Returns the error with which it fails to open or verify.
     fn judge(&self, what: &str, thoroughly: bool) -> Error {
-        let index = match Index::open(self.folder.path("keys.bin")) {
+        let index = match Index::open(self.dir.path("keys.bin")) {
             Ok(index) => index,
             Err(error) => return error,
         };
@@ -60,7 +60,7 @@ impl Subject {
     }
 
     fn patch(&self, offset: usize, bytes: &[u8]) {
-        let file = OpenOptions::new().write(true).open(self.folder.path("keys.bin")).unwrap();
+        let file = OpenOptions::new().write(true).open(self.dir.path("keys.bin")).unwrap();
         file.write_all_at(bytes, offset as u64).unwrap();
     }
 
@@ -77,7 +77,7 @@ impl Subject {
         page[PAGE - 4..].copy_from_slice(&checksum.to_be_bytes());
         self.patch(number * PAGE, &page);
         if (1..=15).contains(&number) {
-            let pages = self.folder.read("keys.bin");
+            let pages = self.dir.read("keys.bin");
             let checksums = pages.chunks(PAGE).skip(1).take(15).map(|page| &page[PAGE - 4..]);
             self.forge(0, 32, &checksums.fold(0, crc32c::crc32c_append).to_be_bytes());
         }
@@ -85,7 +85,7 @@ impl Subject {
 
     /// Every command gives what it gave on the sound file, or exit status 2.
     fn judge_commands(&self, bytes: &[u8]) {
-        self.folder.write("asked", lines(&self.queries));
+        self.dir.write("asked", lines(&self.queries));
         let key = &self.queries[20];
         for command in [
             "query keys.bin < asked".to_owned(),
@@ -99,8 +99,8 @@ impl Subject {
             "merge --intersect keys.bin keys.bin out.bin && cksum out.bin".to_owned(),
         ] {
             let [sound, damaged] = [&self.sound[..], bytes].map(|bytes| {
-                self.folder.write("keys.bin", bytes);
-                self.folder.run(&format!("sortedfind {command}"))
+                self.dir.write("keys.bin", bytes);
+                self.dir.run(&format!("sortedfind {command}"))
             });
             match damaged.status {
                 2 => assert!(
@@ -110,14 +110,14 @@ impl Subject {
                 _ => drop(damaged.prints(&sound.out)),
             }
         }
-        self.folder.run("sortedfind verify keys.bin").fails(&["keys.bin"]);
+        self.dir.run("sortedfind verify keys.bin").fails(&["keys.bin"]);
     }
 }
 
 #[test]
 fn every_byte_flipped() {
     let subject = Subject::new();
-    let file = OpenOptions::new().write(true).open(subject.folder.path("keys.bin")).unwrap();
+    let file = OpenOptions::new().write(true).open(subject.dir.path("keys.bin")).unwrap();
     for (offset, byte) in subject.sound.iter().enumerate() {
         file.write_all_at(&[byte ^ 1 << (offset % 8)], offset as u64).unwrap();
         match subject.judge(&format!("byte {offset}"), offset % 499 == 0) {
@@ -145,7 +145,7 @@ fn pages_cut_zeroed_and_swapped() {
             forms.push(bytes);
         }
         for (form, bytes) in forms.iter().enumerate() {
-            subject.folder.write("keys.bin", bytes);
+            subject.dir.write("keys.bin", bytes);
             subject.judge(&format!("page {page}, form {form}"), true);
             if [0, 1, 9, pages - 1].contains(&page) && [0, 2, 5].contains(&form) {
                 subject.judge_commands(bytes);
@@ -169,7 +169,7 @@ fn impossible_fields_under_a_valid_checksum() {
             subject.judge(&format!("page {page}, byte {offset} as {new}"), true);
         }
         subject.forge(page, offset, &[old]);
-        Index::open(subject.folder.path("keys.bin")).unwrap().verify().unwrap();
+        Index::open(subject.dir.path("keys.bin")).unwrap().verify().unwrap();
     }
 }
 
@@ -184,8 +184,8 @@ fn verify_sees_through_a_valid_checksum_on_a_data_page() {
         (15, 4090, 1, "padding"),
     ] {
         subject.forge(page, offset, &[byte]);
-        subject.folder.run("sortedfind verify keys.bin").fails(&[&format!("page {page}:"), reason]);
-        subject.folder.write("keys.bin", &subject.sound);
+        subject.dir.run("sortedfind verify keys.bin").fails(&[&format!("page {page}:"), reason]);
+        subject.dir.write("keys.bin", &subject.sound);
     }
 }
 
@@ -194,30 +194,27 @@ fn a_later_format_says_upgrade() {
     let subject = Subject::new();
     for (offset, text) in [(11, "format version 2"), (12, "required features")] {
         subject.forge(0, offset, &[2]);
-        let outcome = subject.folder.run("sortedfind query keys.bin a").fails(&["upgrade", text]);
+        let outcome = subject.dir.run("sortedfind query keys.bin a").fails(&["upgrade", text]);
         assert!(!outcome.err.contains("damaged"));
     }
 }
 
 #[test]
 fn a_page_from_another_build_fails_verify() {
-    let folder = Folder::new();
+    let dir = Folder::new();
     let (keys, mut others) = (bursty_keys(2000, 1), bursty_keys(2000, 1));
     others.remove(700);
     others.insert(900, others[899] + 1);
     others.dedup();
     others.resize(2000, u64::MAX);
-    drop((
-        folder.build("keys.bin", KeyType::U64, keys),
-        folder.build("other.bin", KeyType::U64, others),
-    ));
-    folder.run("dd if=other.bin of=keys.bin bs=4096 skip=2 seek=2 count=1 conv=notrunc").exits(0);
-    folder.run("sortedfind verify keys.bin").fails(&["damaged"]);
+    drop((dir.build("keys.bin", KeyType::U64, keys), dir.build("other.bin", KeyType::U64, others)));
+    dir.run("dd if=other.bin of=keys.bin bs=4096 skip=2 seek=2 count=1 conv=notrunc").exits(0);
+    dir.run("sortedfind verify keys.bin").fails(&["damaged"]);
 }
 
 #[test]
 fn other_things_are_not_indexes() {
-    let folder = Folder::after(
+    let dir = Folder::after(
         "seq 5000 > ids.txt; : > empty; mkdir dir; mkfifo pipe; sortedfind build ids.txt good.bin",
     );
     for (name, text) in [
@@ -227,29 +224,26 @@ fn other_things_are_not_indexes() {
         ("pipe", "regular"),
         ("none", "open"),
     ] {
-        folder.run(&format!("sortedfind query {name} 5")).fails(&[name, text]);
+        dir.run(&format!("sortedfind query {name} 5")).fails(&[name, text]);
     }
-    folder
-        .run("sortedfind verify -q ids.txt good.bin empty")
-        .fails(&["ids.txt", "empty", "2 of 3"]);
+    dir.run("sortedfind verify -q ids.txt good.bin empty").fails(&["ids.txt", "empty", "2 of 3"]);
 }
 
 /// Both ends of a probe's window may then rule the key out.
 #[test]
 fn keys_out_of_order_under_a_valid_checksum_do_not_hang_a_search() {
-    let (folder, mut bytes) =
-        (Folder::new(), include_bytes!("../../fixtures/v1/uuid.bin").to_vec());
+    let (dir, mut bytes) = (Folder::new(), include_bytes!("../../fixtures/v1/uuid.bin").to_vec());
     let page = &mut bytes[PAGE..2 * PAGE];
     page[0] = 0xff;
     let seal = [&1u64.to_be_bytes()[..], &20u64.to_be_bytes(), &[5, 0, 16]].concat();
     let checksum = crc32c::crc32c_append(crc32c::crc32c(&page[..PAGE - 4]), &seal);
     page[PAGE - 4..].copy_from_slice(&checksum.to_be_bytes());
-    folder.write("k", bytes);
-    folder.write("keys", include_bytes!("../../fixtures/v1/uuid.txt"));
-    folder.run("sortedfind verify k").fails(&["damaged"]).never_says("checksum");
+    dir.write("k", bytes);
+    dir.write("keys", include_bytes!("../../fixtures/v1/uuid.txt"));
+    dir.run("sortedfind verify k").fails(&["damaged"]).never_says("checksum");
     for algorithm in Algorithm::ALL.iter().map(|algorithm| algorithm.name()) {
         let script =
             format!("timeout 60 sortedfind query -c --stats --algorithm {algorithm} k < keys");
-        assert!(matches!(folder.run(&script).status, 0 | 2), "{algorithm}");
+        assert!(matches!(dir.run(&script).status, 0 | 2), "{algorithm}");
     }
 }

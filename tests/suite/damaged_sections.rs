@@ -30,11 +30,11 @@ struct Build {
 }
 
 impl Build {
-    fn new(folder: &Folder, (schema, count, spell): (Schema, u64, Spell), tag: &str) -> Self {
+    fn new(dir: &Folder, (schema, count, spell): (Schema, u64, Spell), tag: &str) -> Self {
         let keys: Vec<String> = (0..count).map(spell).collect();
         let values: Vec<String> =
             (0..count).map(|at| format!("{tag}{at:>0$}", at as usize % 30)).collect();
-        let draft = Draft::new(folder.path("k"), &BuildOptions::default().force(true)).unwrap();
+        let draft = Draft::new(dir.path("k"), &BuildOptions::default().force(true)).unwrap();
         let mut builder = draft.values(["a long name"]).build(schema).unwrap();
         keys.iter()
             .zip(&values)
@@ -43,13 +43,13 @@ impl Build {
             builder.finish_with(drop).unwrap().guide_pages > 0,
             schema.key_type() == KeyType::Text
         );
-        Self { bytes: folder.read("k"), keys, values }
+        Self { bytes: dir.read("k"), keys, values }
     }
 
     /// Returns the error with which the file fails to open or verify.
-    fn judge(&self, folder: &Folder, bytes: &[u8]) -> Error {
-        folder.write("k", bytes);
-        let index = match Index::open(folder.path("k")) {
+    fn judge(&self, dir: &Folder, bytes: &[u8]) -> Error {
+        dir.write("k", bytes);
+        let index = match Index::open(dir.path("k")) {
             Ok(index) => index,
             Err(error) => return error,
         };
@@ -73,24 +73,24 @@ impl Build {
 #[test]
 fn flipped_cut_swapped_or_pieced_from_two_builds() {
     for kind in kinds() {
-        let folder = Folder::new();
-        let [own, other] = ["a", "b"].map(|tag| Build::new(&folder, kind, tag));
+        let dir = Folder::new();
+        let [own, other] = ["a", "b"].map(|tag| Build::new(&dir, kind, tag));
         let pages = own.bytes.len() / PAGE;
         for offset in (8..own.bytes.len()).step_by(1021) {
             let mut bytes = own.bytes.clone();
             bytes[offset] ^= 1 << (offset % 8);
             assert!(
-                matches!(own.judge(&folder, &bytes), Error::Damaged { page, .. } if page as usize == offset / PAGE)
+                matches!(own.judge(&dir, &bytes), Error::Damaged { page, .. } if page as usize == offset / PAGE)
             );
         }
         for page in 1..pages {
-            own.judge(&folder, &own.bytes[..page * PAGE]);
-            own.judge(&folder, &[&own.bytes[..page * PAGE], &other.bytes[page * PAGE..]].concat());
+            own.judge(&dir, &own.bytes[..page * PAGE]);
+            own.judge(&dir, &[&own.bytes[..page * PAGE], &other.bytes[page * PAGE..]].concat());
             let [mut swapped, mut pieced] = [own.bytes.clone(), own.bytes.clone()];
             swapped.as_chunks_mut::<PAGE>().0.swap(page, page % (pages - 1) + 1);
             pieced[page * PAGE..][..PAGE].copy_from_slice(&other.bytes[page * PAGE..][..PAGE]);
-            own.judge(&folder, &swapped);
-            own.judge(&folder, &pieced);
+            own.judge(&dir, &swapped);
+            own.judge(&dir, &pieced);
         }
     }
 }
@@ -99,16 +99,16 @@ fn flipped_cut_swapped_or_pieced_from_two_builds() {
 #[test]
 fn impossible_fields_in_the_header() {
     for kind in kinds() {
-        let folder = Folder::new();
-        let own = Build::new(&folder, kind, "a");
+        let dir = Folder::new();
+        let own = Build::new(&dir, kind, "a");
         for (offset, change) in
             (8..200).flat_map(|offset| [1, 8, 0xff].map(|change| (offset, change)))
         {
             let mut bytes = own.bytes.clone();
             bytes[offset] ^= change;
             reseal_header(&mut bytes);
-            folder.write("k", bytes);
-            if let Ok(index) = Index::open(folder.path("k")) {
+            dir.write("k", bytes);
+            if let Ok(index) = Index::open(dir.path("k")) {
                 let _ = (
                     index.contains_batch(&own.keys),
                     index.values(&own.keys[7]),
@@ -123,12 +123,12 @@ fn impossible_fields_in_the_header() {
 
 #[test]
 fn a_file_with_no_values_names_no_columns() {
-    let (folder, mut bytes) =
+    let (dir, mut bytes) =
         (Folder::new(), include_bytes!("../../fixtures/v1.1/domain.bin").to_vec());
     bytes[52] = 1;
     reseal_header(&mut bytes);
-    folder.write("k", bytes);
-    assert!(matches!(Index::open(folder.path("k")), Err(Error::Damaged { page: 0, .. })));
+    dir.write("k", bytes);
+    assert!(matches!(Index::open(dir.path("k")), Err(Error::Damaged { page: 0, .. })));
 }
 
 fn reseal_header(bytes: &mut [u8]) {

@@ -3,9 +3,9 @@
 use crate::harness::{Folder, Outcome, run};
 
 fn build(list: &str, flags: &str) -> Outcome {
-    let folder = Folder::new();
-    folder.write("list", list.replace(' ', "\n").replace('_', " "));
-    folder.run(&format!(
+    let dir = Folder::new();
+    dir.write("list", list.replace(' ', "\n").replace('_', " "));
+    dir.run(&format!(
         "sortedfind build {flags} list k.bin && sortedfind range k.bin | tr '\\n' ' '"
     ))
 }

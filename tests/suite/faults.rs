@@ -20,12 +20,12 @@ const HAS_UNNAMED_FILES: bool = crate::harness::IS_LINUX;
 #[test]
 #[cfg(target_os = "linux")]
 fn a_signal_during_the_write_leaves_the_old_index() {
-    let folder = Folder::after(&format!("{SET_UP}; mkdir spill"));
-    let names = folder.names();
+    let dir = Folder::after(&format!("{SET_UP}; mkdir spill"));
+    let names = dir.names();
     // The old index is open too, and it is smaller than any part of the new one.
-    let [old_size, new_size] = ["old.bin", "new.bin"].map(|name| folder.read(name).len() as u64);
+    let [old_size, new_size] = ["old.bin", "new.bin"].map(|name| dir.read(name).len() as u64);
     let partial_sizes = old_size + 1..new_size;
-    let output_directory = folder.path("").canonicalize().unwrap();
+    let output_directory = dir.path("").canonicalize().unwrap();
     let is_partial_output = |(path, size): &(std::path::PathBuf, u64)| {
         let is_new_file = !names.iter().any(|name| path.ends_with(name));
         is_new_file && path.parent() == Some(&output_directory) && partial_sizes.contains(size)
@@ -35,14 +35,14 @@ fn a_signal_during_the_write_leaves_the_old_index() {
         // A test run that was started in the background ignores SIGINT, so SIGTERM stands in.
         for signal in [Signal::KILL, Signal::TERM] {
             let script = format!("cp old.bin out.bin; exec sortedfind {writer}");
-            let process = StoppedProcess::when(&folder, &script, |process| {
+            let process = StoppedProcess::when(&dir, &script, |process| {
                 process.open_files().iter().any(is_partial_output)
             });
             assert_eq!(process.kill(signal).signal(), Some(signal.as_raw()), "{writer}");
-            assert!(folder.read("out.bin") == folder.read("old.bin"), "{writer}");
+            assert!(dir.read("out.bin") == dir.read("old.bin"), "{writer}");
             if HAS_UNNAMED_FILES {
-                folder.run("ls -A spill").prints("");
-                assert_eq!(folder.names(), names);
+                dir.run("ls -A spill").prints("");
+                assert_eq!(dir.names(), names);
             }
         }
     }
@@ -51,18 +51,18 @@ fn a_signal_during_the_write_leaves_the_old_index() {
 /// The delays spread the signals over the whole run, including the moments around the rename.
 #[test]
 fn a_signal_at_any_moment_leaves_the_old_file_or_the_new() {
-    let folder = Folder::after(SET_UP);
-    let (names, old, new) = (folder.names(), folder.read("old.bin"), folder.read("new.bin"));
+    let dir = Folder::after(SET_UP);
+    let (names, old, new) = (dir.names(), dir.read("old.bin"), dir.read("new.bin"));
     for writer in WRITERS {
         for (signal, delay) in
             [Signal::KILL, Signal::INT].into_iter().cycle().zip((0..12).map(|step| step * step))
         {
-            folder.write("out.bin", &old);
-            let mut child = folder.command(&format!("exec sortedfind {writer}")).spawn().unwrap();
+            dir.write("out.bin", &old);
+            let mut child = dir.command(&format!("exec sortedfind {writer}")).spawn().unwrap();
             std::thread::sleep(Duration::from_millis(delay));
             kill_process(Pid::from_child(&child), signal).unwrap();
             let status = child.wait().unwrap();
-            let output = folder.read("out.bin");
+            let output = dir.read("out.bin");
             if status.success() {
                 assert!(output == new, "{writer}");
             } else {
@@ -70,12 +70,12 @@ fn a_signal_at_any_moment_leaves_the_old_file_or_the_new() {
                 assert!(output == old || output == new, "{writer}");
             }
             // Only a kill between the last two system calls can leave anything: a whole file.
-            for extra in folder.names().iter().filter(|name| !names.contains(name)) {
+            for extra in dir.names().iter().filter(|name| !names.contains(name)) {
                 assert!(
-                    !HAS_UNNAMED_FILES || signal == Signal::KILL && folder.read(extra) == new,
+                    !HAS_UNNAMED_FILES || signal == Signal::KILL && dir.read(extra) == new,
                     "{extra}"
                 );
-                std::fs::remove_file(folder.path(extra)).unwrap();
+                std::fs::remove_file(dir.path(extra)).unwrap();
             }
         }
     }
@@ -83,17 +83,13 @@ fn a_signal_at_any_moment_leaves_the_old_file_or_the_new() {
 
 #[test]
 fn a_failed_write_leaves_the_old_file_and_no_litter() {
-    let folder = Folder::after(SET_UP);
-    let names = folder.names();
+    let dir = Folder::after(SET_UP);
+    let names = dir.names();
     for writer in WRITERS.into_iter().chain(["build list out.bin"]) {
         for kilobytes in [0, 1, 700, 2100] {
-            folder
-                .run(&format!("ulimit -f {kilobytes}; sortedfind {writer}"))
+            dir.run(&format!("ulimit -f {kilobytes}; sortedfind {writer}"))
                 .fails(&["cannot write"]);
-            assert_eq!(
-                (folder.read("out.bin"), folder.names()),
-                (folder.read("old.bin"), names.clone())
-            );
+            assert_eq!((dir.read("out.bin"), dir.names()), (dir.read("old.bin"), names.clone()));
         }
     }
 }
@@ -101,12 +97,11 @@ fn a_failed_write_leaves_the_old_file_and_no_litter() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_build_fits_the_address_space_or_says_that_it_does_not() {
-    let folder = Folder::after("sortedfind generate random -n 14M > list");
-    let build = |flags| {
-        folder.run(&format!("ulimit -v 110000; sortedfind build {flags} --threads 1 list k"))
-    };
+    let dir = Folder::after("sortedfind generate random -n 14M > list");
+    let build =
+        |flags| dir.run(&format!("ulimit -v 110000; sortedfind build {flags} --threads 1 list k"));
     build("--memory 1G").fails(&["out of memory", "--memory"]);
-    assert!(!folder.path("k").exists());
+    assert!(!dir.path("k").exists());
     build("").exits(0);
 }
 
@@ -116,42 +111,40 @@ fn a_zstd_window_beyond_the_budget_is_told_of() {
     encoder.window_log(28).unwrap();
     encoder.write_all(b"1\n2\n").unwrap();
     encoder.flush().unwrap();
-    let folder = Folder::new();
-    folder.write("long", encoder.finish().unwrap());
-    folder.run("sortedfind build -q --memory 64M long k").exits(0).says(&["warning", "256 MiB"]);
-    assert_eq!(folder.run("sortedfind build -q --memory 300M long k").exits(0).err, "");
+    let dir = Folder::new();
+    dir.write("long", encoder.finish().unwrap());
+    dir.run("sortedfind build -q --memory 64M long k").exits(0).says(&["warning", "256 MiB"]);
+    assert_eq!(dir.run("sortedfind build -q --memory 300M long k").exits(0).err, "");
     if cfg!(target_os = "linux") {
-        folder
-            .run("ulimit -v 200000; sortedfind query k < long")
-            .fails(&["out of memory", "--long"]);
+        dir.run("ulimit -v 200000; sortedfind query k < long").fails(&["out of memory", "--long"]);
     }
 }
 
 #[test]
 fn racing_builds_leave_one_of_their_files() {
-    let folder = Folder::after(SET_UP);
+    let dir = Folder::after(SET_UP);
     for _ in 0..5 {
         let race = "rm out.bin; for n in 1 2 3 4; do seq ${n}000 | sortedfind build -q - out.bin || echo failed & done; wait";
-        folder.run(race).prints("");
+        dir.run(race).prints("");
         let count =
-            folder.run("sortedfind verify -q out.bin && sortedfind range -c out.bin").exits(0).out;
+            dir.run("sortedfind verify -q out.bin && sortedfind range -c out.bin").exits(0).out;
         assert!(["1000\n", "2000\n", "3000\n", "4000\n"].contains(&count.as_str()));
     }
-    assert_eq!(folder.names(), ["list", "new.bin", "old.bin", "out.bin"]);
+    assert_eq!(dir.names(), ["list", "new.bin", "old.bin", "out.bin"]);
 }
 
 /// Asks a running filter for a key, runs `meanwhile`, and asks for another.
 fn interrupt_query(meanwhile: &str, second: &str) -> Outcome {
-    let folder = Folder::after(
+    let dir = Folder::after(
         "seq 100000 | sortedfind build - keys.bin; seq 2 100001 | sortedfind build - other.bin",
     );
     let mut child =
-        folder.command("exec sortedfind query keys.bin").stdin(Stdio::piped()).spawn().unwrap();
+        dir.command("exec sortedfind query keys.bin").stdin(Stdio::piped()).spawn().unwrap();
     let (mut asked, mut answer) = (child.stdin.take().unwrap(), String::new());
     writeln!(asked, "1").unwrap();
     BufReader::new(child.stdout.as_mut().unwrap()).read_line(&mut answer).unwrap();
     assert_eq!(answer, "1\n");
-    folder.run(meanwhile).exits(0);
+    dir.run(meanwhile).exits(0);
     writeln!(asked, "{second}").unwrap();
     drop(asked);
     Outcome::from_output(meanwhile, child.wait_with_output().unwrap())
@@ -174,7 +167,7 @@ fn a_file_changed_in_place_is_an_error_and_never_absent() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_failed_write_to_standard_output_is_an_error() {
-    let folder = Folder::after("seq 5 | sortedfind build - k.bin");
+    let dir = Folder::after("seq 5 | sortedfind build - k.bin");
     for command in [
         "query k.bin 1",
         "query -c k.bin 1",
@@ -188,16 +181,16 @@ fn a_failed_write_to_standard_output_is_an_error() {
         "completions bash",
         "--help",
     ] {
-        folder.run(&format!("sortedfind {command} > /dev/full")).fails(&["standard output"]);
+        dir.run(&format!("sortedfind {command} > /dev/full")).fails(&["standard output"]);
     }
 }
 
 #[test]
 fn a_closed_pipe_is_quiet() {
-    let folder = Folder::after("seq 300000 | sortedfind build - k.bin");
+    let dir = Folder::after("seq 300000 | sortedfind build - k.bin");
     for command in ["range k.bin", "query k.bin < <(yes 1)", "generate outlier -n 1G"] {
-        let outcome = folder.run(&format!("sortedfind {command} | head -n 1 > /dev/null")).exits(0);
+        let outcome = dir.run(&format!("sortedfind {command} | head -n 1 > /dev/null")).exits(0);
         assert_eq!(outcome.err, "");
     }
-    folder.run("seq 300001 | sortedfind query --all k.bin | true").exits(1);
+    dir.run("seq 300001 | sortedfind query --all k.bin | true").exits(1);
 }

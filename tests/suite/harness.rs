@@ -35,9 +35,9 @@ impl Folder {
 
     /// A folder in which `script` has run.
     pub fn after(script: &str) -> Self {
-        let folder = Self::new();
-        folder.run(script).exits(0);
-        folder
+        let dir = Self::new();
+        dir.run(script).exits(0);
+        dir
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -265,10 +265,10 @@ pub fn gzip(bytes: &[u8]) -> Vec<u8> {
 
 /// Builds from a list, and prints the file's keys and any values.
 pub fn build_and_dump(list: impl AsRef<[u8]>, flags: &str) -> Outcome {
-    let folder = Folder::new();
-    folder.write("list", list);
+    let dir = Folder::new();
+    dir.write("list", list);
     let value = if flags.contains("--value") { "--value" } else { "" };
-    folder.run(&format!("sortedfind build {flags} list k && sortedfind range {value} k"))
+    dir.run(&format!("sortedfind build {flags} list k && sortedfind range {value} k"))
 }
 
 /// Builds from a list with the first flags, and filters a stream through it with the second.
@@ -277,11 +277,11 @@ pub fn build_and_query(
     stream: impl AsRef<[u8]>,
     flags: &str,
 ) -> Outcome {
-    let folder = Folder::new();
-    folder.write("list", list);
-    folder.write("stream", stream);
-    folder.run(&format!("sortedfind build {built} list k")).exits(0);
-    folder.run(&format!("sortedfind query {flags} k < stream"))
+    let dir = Folder::new();
+    dir.write("list", list);
+    dir.write("stream", stream);
+    dir.run(&format!("sortedfind build {built} list k")).exits(0);
+    dir.run(&format!("sortedfind query {flags} k < stream"))
 }
 
 /// Gives each page of a file with sections its checksum, and the header its digest.

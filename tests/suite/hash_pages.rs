@@ -36,10 +36,10 @@ fn mean_pages(index: &Index, search: Search, keys: &[String]) -> f64 {
 #[test]
 fn every_lookup_agrees_with_a_set() {
     for count in [LEAST_KEYS - 1, LEAST_KEYS, 70_000] {
-        let folder = Folder::new();
+        let dir = Folder::new();
         let keys: BTreeSet<String> = addresses(count, 1).into_iter().collect();
-        let index = folder.build("k", KeyType::Text, &keys);
-        assert_eq!(folder.read("k")[15] & 0x40 != 0, count >= LEAST_KEYS);
+        let index = dir.build("k", KeyType::Text, &keys);
+        assert_eq!(dir.read("k")[15] & 0x40 != 0, count >= LEAST_KEYS);
         let near_misses = |key: &String| [key.clone(), key[1..].to_owned(), format!("{key}x")];
         let asked: Vec<String> = keys.iter().flat_map(near_misses).collect();
         let expected: Vec<bool> = asked.iter().map(|key| keys.contains(key)).collect();
@@ -64,27 +64,27 @@ fn every_lookup_agrees_with_a_set() {
 
 #[test]
 fn a_small_file_has_none() {
-    let folder = Folder::after("seq -f key-%g 100000 | sortedfind build - k");
-    assert_eq!(folder.read("k")[15] & 0x40, 0);
+    let dir = Folder::after("seq -f key-%g 100000 | sortedfind build - k");
+    assert_eq!(dir.read("k")[15] & 0x40, 0);
 }
 
 #[test]
 fn a_present_key_takes_three_pages_and_an_absent_one_two() {
-    let folder = Folder::new();
+    let dir = Folder::new();
     let present = addresses(100_000, 2);
     let absent = addresses(20_000, 3);
-    let index = folder.build("k", KeyType::Text, &present);
+    let index = dir.build("k", KeyType::Text, &present);
     assert!(mean_pages(&index, Search::default(), &present) <= 3.05);
     assert!(mean_pages(&index, Search::default(), &absent) <= 2.1);
     assert!(mean_pages(&index, IN_ORDER, &absent) > 2.5);
-    assert!(hash_pages(&folder.read("k"), present.len()).len() * PAGE <= 8 * present.len());
+    assert!(hash_pages(&dir.read("k"), present.len()).len() * PAGE <= 8 * present.len());
 
     drop(index);
     // Only a large section is searched by hash, and that of the longest keys is the largest.
     let longest = present.iter().max_by_key(|key| key.len()).unwrap();
     for (key, status, pages) in [(longest, 0, 3), (&absent[0], 1, 2)] {
         let outcome =
-            folder.run(&format!("sortedfind query --cold --stats=json k {key}")).exits(status);
+            dir.run(&format!("sortedfind query --cold --stats=json k {key}")).exits(status);
         assert_eq!(outcome.stats()["pages_touched"], pages);
         if outcome.err.contains("stayed in memory") || rustix::param::page_size() != PAGE {
             report_skipped("the bytes read from disk cannot be counted in 4 KiB pages");
@@ -96,13 +96,13 @@ fn a_present_key_takes_three_pages_and_an_absent_one_two() {
 
 #[test]
 fn each_parent_of_a_domain_takes_one_page() {
-    let folder = Folder::new();
+    let dir = Folder::new();
     let name = |number: u64| format!("{}{number:016x}.{}.example", "a".repeat(45), "b".repeat(60));
-    let draft = Draft::new(folder.path("k"), &BuildOptions::default()).unwrap();
+    let draft = Draft::new(dir.path("k"), &BuildOptions::default()).unwrap();
     let mut builder = draft.build(Schema::from(KeyType::Domain).with_subdomains()).unwrap();
     random_keys(60_000, 4).into_iter().for_each(|number| builder.insert(name(number)).unwrap());
     builder.finish().unwrap();
-    let index = Index::open(folder.path("k")).unwrap();
+    let index = Index::open(dir.path("k")).unwrap();
     let under =
         |seed| Vec::from_iter(random_keys(60_000, seed).iter().map(|&n| format!("w.{}", name(n))));
     assert_eq!(index.cost(Search::default(), &under(4)).unwrap().found, 60_000);
@@ -112,13 +112,13 @@ fn each_parent_of_a_domain_takes_one_page() {
 
 #[test]
 fn keys_that_crowd_one_bucket_take_the_ordered_search() {
-    let folder = Folder::new();
+    let dir = Folder::new();
     // These hashes are so close together that they are on one page, and in one bucket or two.
     let candidates = (0..).map(|number| address(3 + (number << 26)));
     let crowd: Vec<String> =
         candidates.filter(|key| xxh3_64(key.as_bytes()) >> 52 == 0).take(400).collect();
     let (present, absent) = crowd.split_at(300);
-    let index = folder.build("k", KeyType::Text, addresses(100_000, 6).iter().chain(present));
+    let index = dir.build("k", KeyType::Text, addresses(100_000, 6).iter().chain(present));
     assert!(!index.contains_batch(present).unwrap().contains(&false));
     assert!(!index.contains_batch(absent).unwrap().contains(&true));
     index.verify().unwrap();
@@ -139,24 +139,23 @@ fn keys_that_crowd_one_bucket_take_the_ordered_search() {
 
 #[test]
 fn the_bytes_do_not_depend_on_memory_order_or_the_way_there() {
-    let folder = Folder::new();
-    folder
-        .write("list", lines(random_keys(700_000, 7).iter().map(|number| format!("k{number:x}"))));
+    let dir = Folder::new();
+    dir.write("list", lines(random_keys(700_000, 7).iter().map(|number| format!("k{number:x}"))));
     let script = "sortedfind build -q list a
         tac list | sortedfind build -q --memory 16M --threads 1 - b; cmp a b
         head -n 9 list | sortedfind build -q - few; tail -n +10 list | sortedfind build -q - rest
         sortedfind merge -q few rest c; cmp a c";
-    folder.run(script).exits(0);
-    assert!(!hash_pages(&folder.read("a"), 700_000).is_empty());
+    dir.run(script).exits(0);
+    assert!(!hash_pages(&dir.read("a"), 700_000).is_empty());
 }
 
 #[test]
 fn a_damaged_hash_page_is_never_absence() {
-    let folder = Folder::new();
+    let dir = Folder::new();
     let keys = addresses(40_000, 8);
     let [own, other] = [&keys, &addresses(40_000, 9)].map(|keys| {
-        drop(folder.build("k", KeyType::Text, keys));
-        folder.read("k")
+        drop(dir.build("k", KeyType::Text, keys));
+        dir.read("k")
     });
     let pages = hash_pages(&own, keys.len());
     for page in [pages.start, pages.start + 30, pages.end - 1] {
@@ -168,8 +167,8 @@ fn a_damaged_hash_page_is_never_absence() {
         let moved = replaced(&own[(pages.start + 1) * PAGE..][..PAGE]);
         let pieced = replaced(&other[other.len() - (pages.end - page) * PAGE..][..PAGE]);
         for bytes in [flipped, zeroed, moved, pieced] {
-            folder.write("k", bytes);
-            let index = Index::open(folder.path("k")).unwrap();
+            dir.write("k", bytes);
+            let index = Index::open(dir.path("k")).unwrap();
             let mut errors = 0;
             for some_keys in keys.chunks(40) {
                 errors += usize::from(index.contains_batch(some_keys).is_err());
@@ -187,9 +186,9 @@ fn a_damaged_hash_page_is_never_absence() {
 
 #[test]
 fn verify_checks_the_hashes_against_the_keys() {
-    let folder = Folder::new();
-    drop(folder.build("k", KeyType::Text, addresses(40_000, 10)));
-    let sound = folder.read("k");
+    let dir = Folder::new();
+    drop(dir.build("k", KeyType::Text, addresses(40_000, 10)));
+    let sound = dir.read("k");
     let page = hash_pages(&sound, 40_000).start + 5;
     let mut resealed = sound.clone();
     recompute_checksums(&mut resealed);
@@ -199,17 +198,17 @@ fn verify_checks_the_hashes_against_the_keys() {
         let mut forged = sound.clone();
         forged[page * PAGE + offset] ^= 1;
         recompute_checksums(&mut forged);
-        folder.write("k", forged);
-        folder.run("sortedfind verify k").fails(&["hashes", &format!("page {page}")]);
+        dir.write("k", forged);
+        dir.run("sortedfind verify k").fails(&["hashes", &format!("page {page}")]);
     }
 }
 
 #[test]
 fn explain_shows_what_the_hash_page_says() {
-    let folder = Folder::new();
+    let dir = Folder::new();
     let keys = addresses(100_000, 11);
-    drop(folder.build("k", KeyType::Text, &keys));
-    let explain = |key: &str| folder.run(&format!("sortedfind explain k {key}"));
+    drop(dir.build("k", KeyType::Text, &keys));
+    let explain = |key: &str| dir.run(&format!("sortedfind explain k {key}"));
     let present = explain(&keys[7]).exits(0).out;
     assert!(present.contains("by its hash") && present.contains("(its hash)"), "{present}");
     let absent = explain(&address(3)).exits(1).out;

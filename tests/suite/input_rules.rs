@@ -13,8 +13,8 @@ use crate::harness::{
 };
 
 /// Runs a script on a pipe that pauses at some places, for longer than the command will wait.
-fn with_pauses(folder: &Folder, script: &str, bytes: &[u8], cuts: &[usize]) -> Outcome {
-    let mut child = folder.command(script).stdin(Stdio::piped()).spawn().unwrap();
+fn with_pauses(dir: &Folder, script: &str, bytes: &[u8], cuts: &[usize]) -> Outcome {
+    let mut child = dir.command(script).stdin(Stdio::piped()).spawn().unwrap();
     let mut pipe = child.stdin.take().unwrap();
     let mut done = 0;
     for &cut in cuts.iter().chain([&bytes.len()]) {
@@ -36,7 +36,7 @@ fn with_pauses(folder: &Folder, script: &str, bytes: &[u8], cuts: &[usize]) -> O
 
 #[test]
 fn law_1_a_pause_changes_neither_output_nor_status() {
-    let folder = Folder::after("printf '1,a\\n3,c\\n' | sortedfind build --value 2 - k");
+    let dir = Folder::after("printf '1,a\\n3,c\\n' | sortedfind build --value 2 - k");
     let table = "Report\nname,id\r\n\"a\nb\",1\r\n#7,x\r\nc,3\r\n";
     let cut_archive = gzip(lines(0..400).as_bytes());
     let cases: [(&str, &[u8]); 8] = [
@@ -51,28 +51,28 @@ fn law_1_a_pause_changes_neither_output_nor_status() {
     ];
     let mut rng = Rng::with_seed(1);
     for (flags, bytes) in cases {
-        folder.write("stream", bytes);
+        dir.write("stream", bytes);
         let script = format!("sortedfind query {flags} k");
-        let whole = folder.run(&format!("{script} < stream"));
+        let whole = dir.run(&format!("{script} < stream"));
         assert!(!whole.out.is_empty(), "{whole:?}");
         for _ in 0..3 {
             let mut cuts = [rng.usize(..bytes.len()), rng.usize(..bytes.len())];
             cuts.sort();
-            with_pauses(&folder, &script, bytes, &cuts).exits(whole.status).stdout_is(&whole.out);
+            with_pauses(&dir, &script, bytes, &cuts).exits(whole.status).stdout_is(&whole.out);
         }
     }
 }
 
 #[test]
 fn law_1_an_early_answer_that_the_full_sample_belies_is_an_error() {
-    let folder = Folder::after("printf 'ann\\nbob\\n' | sortedfind build - k");
+    let dir = Folder::after("printf 'ann\\nbob\\n' | sortedfind build - k");
     for rest in [12, 3000] {
         // The rest waits for the first answer.
         let script = format!(
             "rm -f out; (echo ann,admin; until [ -s out ]; do sleep 0.05; done; head -n {rest} <(yes bob said so)) |
              sortedfind query -k 1 k > out"
         );
-        folder.run(&script).exits(2).says(&["--delimiter"]).suggests("-d space");
+        dir.run(&script).exits(2).says(&["--delimiter"]).suggests("-d space");
     }
 }
 
@@ -171,13 +171,13 @@ fn law_5_values_come_out_as_they_went_in() {
         .collect();
     let rows = || values.iter().enumerate();
     let as_json = lines(rows().map(|(id, value)| serde_json::json!({"id": id, "v": value})));
-    let folder = Folder::new();
-    folder.write("from.json", &as_json);
-    folder.write(
+    let dir = Folder::new();
+    dir.write("from.json", &as_json);
+    dir.write(
         "from.csv",
         lines(rows().map(|(id, value)| format!("{id},\"{}\"", value.replace('"', "\"\"")))),
     );
-    folder.write("ids.json", lines(rows().map(|(id, _)| serde_json::json!({"id": id}))));
+    dir.write("ids.json", lines(rows().map(|(id, _)| serde_json::json!({"id": id}))));
     for build in [
         "sortedfind build -k id --value v from.json k",
         "(echo id,v; cat from.csv) | sortedfind build -k id --value v - k",
@@ -185,8 +185,7 @@ fn law_5_values_come_out_as_they_went_in() {
         "(printf 'id\\tv\\n'; sortedfind range --value k) | sortedfind build -k id --value v - k",
         "(echo 'id;n'; seq -f '%g;x' 0 299) | sortedfind query -k id --value k | sortedfind build -k id --value v - k",
     ] {
-        folder
-            .run(&format!("{build} && sortedfind query -k id --value k < ids.json"))
+        dir.run(&format!("{build} && sortedfind query -k id --value k < ids.json"))
             .prints(&as_json);
     }
     build_and_dump("1, bare \n2, \"a\" or \"b\"\n", "--value 2")
@@ -215,10 +214,9 @@ fn law_5_a_value_lands_under_its_own_header() {
 
 #[test]
 fn law_5_a_value_is_never_bent_to_fit_an_encoding() {
-    let folder =
-        Folder::after("printf '1,café\\n2,Łódź\\n3,¥\\n' | sortedfind build --value 2 - k");
+    let dir = Folder::after("printf '1,café\\n2,Łódź\\n3,¥\\n' | sortedfind build --value 2 - k");
     let join = |rows: &str, label: &str| {
-        folder.run(&format!("printf '{rows}' | sortedfind query --encoding {label} -k 1 --value k | od -An -c | tr -d ' \\n'"))
+        dir.run(&format!("printf '{rows}' | sortedfind query --encoding {label} -k 1 --value k | od -An -c | tr -d ' \\n'"))
     };
     join(r"1,\xe9\n", "latin1").prints(r"1,351,caf351\n");
     join(r"1,a\n2,b\n1,c\n", "latin1").exits(2).stdout_is(r"1,a,caf351\n").says(&[
@@ -232,7 +230,7 @@ fn law_5_a_value_is_never_bent_to_fit_an_encoding() {
 
 #[test]
 fn law_5_a_terminal_shows_control_characters_and_obeys_none() {
-    let folder = Folder::after(
+    let dir = Folder::after(
         r"printf 'id,\033v\n\033]0;k,\302\233v\n' | sortedfind build -k 1 --header --value 2 - k",
     );
     for (command, status) in [
@@ -244,13 +242,13 @@ fn law_5_a_terminal_shows_control_characters_and_obeys_none() {
     ] {
         let run_with = |redirection: &str| {
             let script = format!("NO_COLOR=1 sortedfind {command} {redirection}");
-            folder.run_on_terminal(&script).exits(status).never_says("\x1b").never_says("\u{9b}")
+            dir.run_on_terminal(&script).exits(status).never_says("\x1b").never_says("\u{9b}")
         };
         run_with("| cat > piped");
         run_with(">&2").says(&["]0;k"]);
     }
-    folder.run_on_terminal("sortedfind range --value k >&2").says(&["\\u001b]0;k\t\\u009bv"]);
-    folder.run("sortedfind range --value k").prints("\x1b]0;k\t\u{9b}v\n");
+    dir.run_on_terminal("sortedfind range --value k >&2").says(&["\\u001b]0;k\t\\u009bv"]);
+    dir.run("sortedfind range --value k").prints("\x1b]0;k\t\u{9b}v\n");
 }
 
 #[test]
@@ -278,23 +276,22 @@ fn a_long_line_is_searched_as_short_ones_are() {
     let mut rng = Rng::with_seed(6);
     let words = ["a", "b/c", "c", "a.", "x", "y:a", "b/c!"];
     let text: Vec<&str> = (0..400_000).map(|_| rng.choice(words).unwrap()).collect();
-    let folder = Folder::after("printf 'a,1\\nb/c,2\\n' | sortedfind build --value 2 - k");
-    folder.write("long", format!("x\n{}\nx a\n", text.join(" ")));
-    folder.write("short", format!("x\n{}\nx a\n", text.join("\n")));
+    let dir = Folder::after("printf 'a,1\\nb/c,2\\n' | sortedfind build --value 2 - k");
+    dir.write("long", format!("x\n{}\nx a\n", text.join(" ")));
+    dir.write("short", format!("x\n{}\nx a\n", text.join("\n")));
     for flags in ["-o", "-o --default -", "-o --all", r"-o --extract '\S+'"] {
-        let short = folder.run(&format!("sortedfind query {flags} k < short"));
+        let short = dir.run(&format!("sortedfind query {flags} k < short"));
         assert!(short.out.len() > 100_000);
-        let long = folder.run(&format!("sortedfind query {flags} k < long")).exits(short.status);
+        let long = dir.run(&format!("sortedfind query {flags} k < long")).exits(short.status);
         assert!(long.out == short.out, "{flags}");
     }
-    folder.run("sortedfind query --anywhere -n k < long | cut -c 1").prints("2\n3\n");
+    dir.run("sortedfind query --anywhere -n k < long | cut -c 1").prints("2\n3\n");
     let painted = |name: &str| {
-        folder
-            .run(&format!(
-                "sortedfind query --anywhere --color=always k < {name} | grep -o '31m' | wc -l"
-            ))
-            .exits(0)
-            .out
+        dir.run(&format!(
+            "sortedfind query --anywhere --color=always k < {name} | grep -o '31m' | wc -l"
+        ))
+        .exits(0)
+        .out
     };
     assert_eq!(painted("long"), painted("short"));
     run("echo 7 | sortedfind build - k; (head -n 999999 <(yes 1) | tr '\\n' ' '; echo 7) | sortedfind query --anywhere -c k").prints("1\n");

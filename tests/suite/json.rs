@@ -61,23 +61,23 @@ proptest! {
     #[test]
     fn members_are_read_as_serde_json_reads_them(mut rows in prop::collection::vec(objects(values()), 60)) {
         rows.push(json!({"a": {"b": 1, "0": 2}, "é": 3}));
-        let folder = Folder::new();
+        let dir = Folder::new();
         let spell = |(at, row): (usize, &Value)| match at % 3 {
             0 => row.to_string().replace('é', "\\u00e9").replace('🦀', "\\ud83e\\udd80"),
             1 => format!("{row:#}").replace('\n', " "),
             _ => row.to_string(),
         };
         let spelled: Vec<String> = rows.iter().enumerate().map(spell).collect();
-        folder.write("lines", lines(&spelled));
-        folder.write("array", format!("{:#}", Value::from(rows.clone())));
+        dir.write("lines", lines(&spelled));
+        dir.write("array", format!("{:#}", Value::from(rows.clone())));
         for path in ["é", "a.b", "a.0"] {
             let keys: std::collections::BTreeSet<String> = rows.iter().flat_map(|row| keys_at(row, path, true)).collect();
             for input in ["lines", "array"] {
-                folder.run(&format!("sortedfind build -t bytes --skip-invalid -k {path} {input} k && sortedfind range k")).prints(&lines(&keys));
+                dir.run(&format!("sortedfind build -t bytes --skip-invalid -k {path} {input} k && sortedfind range k")).prints(&lines(&keys));
             }
             let is_held = |row: &Value| keys_at(row, path, false).iter().any(|key| keys.contains(key));
             let keyed = rows.iter().zip(&spelled).filter(|(row, _)| is_held(row));
-            folder.run(&format!("sortedfind query -k {path} k < lines")).prints(&lines(keyed.map(|(_, line)| line)));
+            dir.run(&format!("sortedfind query -k {path} k < lines")).prints(&lines(keyed.map(|(_, line)| line)));
         }
     }
 }

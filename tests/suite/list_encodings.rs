@@ -42,17 +42,15 @@ fn ordinary_variants_give_the_clean_result() {
         variants.extend([pack(CLEAN.as_bytes()), [pack(b"70\n123"), pack(b"45\n3\n")].concat()]);
     }
     variants.push([gzip(b"70\n"), vec![0; 9], gzip(b"12345\n3\n"), vec![0; 200_000]].concat());
-    let folder = Folder::new();
-    folder.write("clean", CLEAN);
-    folder.run("sortedfind build clean clean.bin").exits(0);
+    let dir = Folder::new();
+    dir.write("clean", CLEAN);
+    dir.run("sortedfind build clean clean.bin").exits(0);
     for (at, variant) in variants.iter().enumerate() {
-        folder.write(&format!("v{at}"), variant);
-        folder.run(&format!("sortedfind build v{at} k.bin && cmp k.bin clean.bin")).exits(0);
-        folder
-            .run(&format!("cat v{at} | sortedfind query --all --strict -c clean.bin"))
-            .prints("3\n");
+        dir.write(&format!("v{at}"), variant);
+        dir.run(&format!("sortedfind build v{at} k.bin && cmp k.bin clean.bin")).exits(0);
+        dir.run(&format!("cat v{at} | sortedfind query --all --strict -c clean.bin")).prints("3\n");
     }
-    folder.run("sortedfind build v* k.bin && cmp k.bin clean.bin").exits(0);
+    dir.run("sortedfind build v* k.bin && cmp k.bin clean.bin").exits(0);
 }
 
 #[test]
@@ -67,21 +65,24 @@ fn every_kind_of_list_gives_the_same_file_however_it_is_saved() {
         ("{\"id\":\"é\"}\n{\"id\":[\"b\"]}\n", "-k id"),
         ("[\n{\"id\":1},\n{\"id\":2}\n]\n", "-k id"),
     ] {
-        let (folder, marked) = (Folder::new(), format!("\u{feff}{}", list.replace('\n', "\r\n")));
-        folder.write("clean", list);
+        let (dir, marked) = (Folder::new(), format!("\u{feff}{}", list.replace('\n', "\r\n")));
+        dir.write("clean", list);
         let spaced = format!("\n{}", list.replace('\n', "\n\n"));
         for variant in
             [utf16(&marked, u16::to_le_bytes), gzip(list.as_bytes()), marked.into(), spaced.into()]
         {
-            folder.write("saved", variant);
-            folder.run(&format!("sortedfind build {flags} clean a && sortedfind build {flags} saved b && cmp a b")).exits(0);
+            dir.write("saved", variant);
+            dir.run(&format!(
+                "sortedfind build {flags} clean a && sortedfind build {flags} saved b && cmp a b"
+            ))
+            .exits(0);
         }
     }
 }
 
 #[test]
 fn a_cut_archive_is_an_error() {
-    let (folder, list) =
+    let (dir, list) =
         (Folder::after("seq 5 | sortedfind build - k.bin"), crate::harness::lines(0..100_000));
     for (packed, name) in [gzip, zstd, xz, bzip2]
         .map(|pack| pack(list.as_bytes()))
@@ -89,22 +90,22 @@ fn a_cut_archive_is_an_error() {
         .zip(["gzip", "zstd", "xz", "bzip2"])
     {
         for length in [7, packed.len() / 2, packed.len() - 1] {
-            folder.write("cut", &packed[..length]);
-            folder.run("sortedfind build --skip-invalid cut out.bin").fails(&["cut", name]);
-            folder.run("sortedfind query -c k.bin < cut").fails(&[name]);
+            dir.write("cut", &packed[..length]);
+            dir.run("sortedfind build --skip-invalid cut out.bin").fails(&["cut", name]);
+            dir.run("sortedfind query -c k.bin < cut").fails(&[name]);
         }
     }
 }
 
 #[test]
 fn other_containers_are_refused_by_name() {
-    let folder = Folder::after(
+    let dir = Folder::after(
         "seq 5 | sortedfind build - index; seq 5 > list; tar cf tar list; gzip < tar > tgz",
     );
-    folder.write("zip", b"PK\x03\x04\x14\0ids.txt");
-    folder.write("xlsx", b"PK\x03\x04\x14\0[Content_Types].xml");
-    folder.write("lz4", b"\x04\x22\x4d\x18");
-    folder.write("u32", b"\xff\xfe\0\x001\0\0\0");
+    dir.write("zip", b"PK\x03\x04\x14\0ids.txt");
+    dir.write("xlsx", b"PK\x03\x04\x14\0[Content_Types].xml");
+    dir.write("lz4", b"\x04\x22\x4d\x18");
+    dir.write("u32", b"\xff\xfe\0\x001\0\0\0");
     for (file, name) in [
         ("zip", "zip archive"),
         ("xlsx", "workbook"),
@@ -114,28 +115,27 @@ fn other_containers_are_refused_by_name() {
         ("tgz", "tar archive"),
         ("index", "sortedfind range"),
     ] {
-        folder.run(&format!("sortedfind build -t text --skip-invalid {file} k.bin")).fails(&[name]);
+        dir.run(&format!("sortedfind build -t text --skip-invalid {file} k.bin")).fails(&[name]);
     }
 }
 
 #[test]
 fn a_legacy_encoding_must_be_named() {
-    let folder = Folder::new();
-    folder.write("latin", b"tea\ncaf\xe9\n");
-    folder.run("sortedfind build latin k.bin").fails(&["line 2", "caf\\xe9", "--encoding"]);
-    folder
-        .run("sortedfind build --encoding latin-1 latin k.bin && sortedfind query k.bin café")
+    let dir = Folder::new();
+    dir.write("latin", b"tea\ncaf\xe9\n");
+    dir.run("sortedfind build latin k.bin").fails(&["line 2", "caf\\xe9", "--encoding"]);
+    dir.run("sortedfind build --encoding latin-1 latin k.bin && sortedfind query k.bin café")
         .prints("café\n");
-    folder.run("sortedfind query --encoding cp1252 k.bin < latin | cmp - latin").exits(0);
-    folder.run("sortedfind build --encoding klingon latin k.bin").fails(&["latin1"]);
+    dir.run("sortedfind query --encoding cp1252 k.bin < latin | cmp - latin").exits(0);
+    dir.run("sortedfind build --encoding klingon latin k.bin").fails(&["latin1"]);
 
-    folder.write("wide", utf16("\u{feff}café\n", u16::to_be_bytes));
-    folder.run("sortedfind query k.bin < wide").prints("café\n");
-    folder.write(
+    dir.write("wide", utf16("\u{feff}café\n", u16::to_be_bytes));
+    dir.run("sortedfind query k.bin < wide").prints("café\n");
+    dir.write(
         "broken",
         [&utf16("\u{feff}a\nb\n", u16::to_le_bytes)[..], &[0, 0xd8, b'c', 0]].concat(),
     );
-    folder.run("sortedfind build broken k.bin").fails(&["line 3", "UTF-16LE"]);
+    dir.run("sortedfind build broken k.bin").fails(&["line 3", "UTF-16LE"]);
 }
 
 #[test]
@@ -151,10 +151,10 @@ fn an_endless_line_is_refused() {
 
 #[test]
 fn a_mix_of_8_bit_text_and_utf16_is_refused() {
-    let (folder, wide) = (Folder::new(), utf16("\u{feff}a@b.c\r\n", u16::to_le_bytes));
-    folder.write("appended", [&wide[..], b"d@e.f\r\ng@h.i\r\n"].concat());
-    folder.write("prepended", [b"d@e.f\n", &wide[..]].concat());
+    let (dir, wide) = (Folder::new(), utf16("\u{feff}a@b.c\r\n", u16::to_le_bytes));
+    dir.write("appended", [&wide[..], b"d@e.f\r\ng@h.i\r\n"].concat());
+    dir.write("prepended", [b"d@e.f\n", &wide[..]].concat());
     for list in ["appended", "prepended"] {
-        folder.run(&format!("sortedfind build {list} k.bin")).fails(&["--encoding"]);
+        dir.run(&format!("sortedfind build {list} k.bin")).fails(&["--encoding"]);
     }
 }

@@ -36,13 +36,13 @@ fn every_stored_form_agrees_with_a_sorted_list() {
 
 #[test]
 fn a_damaged_page_fails_its_own_keys_and_no_others() {
-    let folder = Folder::new();
+    let dir = Folder::new();
     let keys = random_keys(200_000, 3);
-    drop(folder.build("k", KeyType::U64, &keys));
-    let mut bytes = folder.read("k");
+    drop(dir.build("k", KeyType::U64, &keys));
+    let mut bytes = dir.read("k");
     bytes[101 * PAGE + 9] ^= 1;
-    folder.write("k", bytes);
-    let index = Index::open(folder.path("k")).unwrap();
+    dir.write("k", bytes);
+    let index = Index::open(dir.path("k")).unwrap();
     // A lookup may probe a page or two beside its key's.
     let far_keys = [&keys[..95 * 510], &keys[106 * 510..]].concat();
     for _ in 0..2 {
@@ -55,17 +55,17 @@ fn a_damaged_page_fails_its_own_keys_and_no_others() {
 
 #[test]
 fn in_a_pieced_file_each_answer_is_true_of_one_build() {
-    let folder = Folder::new();
+    let dir = Folder::new();
     let new = random_keys(100_000, 4);
     // The keys that both have are on other pages in the old build.
     let old: Vec<u64> = (1 << 32..).take(20_000).chain(new[..80_000].iter().copied()).collect();
     let [new_bytes, old_bytes] = [&new, &old].map(|keys| {
-        drop(folder.build("k", KeyType::U64, keys));
-        folder.read("k")
+        drop(dir.build("k", KeyType::U64, keys));
+        dir.read("k")
     });
     for (start, rest) in [(&new_bytes, &old_bytes), (&old_bytes, &new_bytes)] {
-        folder.write("k", [&start[..90 * PAGE], &rest[90 * PAGE..]].concat());
-        let index = Index::open(folder.path("k")).unwrap();
+        dir.write("k", [&start[..90 * PAGE], &rest[90 * PAGE..]].concat());
+        let index = Index::open(dir.path("k")).unwrap();
         let mut answered = 0;
         for queries in shuffled_queries(&new[..80_000]).chunks(4) {
             let Ok(found) = index.contains_batch(queries) else { continue };

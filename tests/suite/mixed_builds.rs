@@ -15,18 +15,18 @@ fn each_splice(judge: impl Fn(&Folder, &Index, [&Index; 2], &[String])) {
     ];
     for (key_type, count, spell) in kinds {
         for shift in [1, 2, 9] {
-            let folder = Folder::new();
+            let dir = Folder::new();
             let [old, new] = [("old", 0), ("new", shift)].map(|(name, shift)| {
-                folder.build(name, key_type, (1..=count).map(|at| spell(10 * (at + shift))))
+                dir.build(name, key_type, (1..=count).map(|at| spell(10 * (at + shift))))
             });
             let asked: Vec<String> = (0..2 * count + 24).map(|at| spell(5 * at)).collect();
             let mut opened = 0;
             for [head, tail] in [["old", "new"], ["new", "old"]] {
-                let (head, tail) = (folder.read(head), folder.read(tail));
+                let (head, tail) = (dir.read(head), dir.read(tail));
                 for cut in (PAGE..head.len().min(tail.len())).step_by(PAGE) {
-                    folder.write("mixed", [&head[..cut], &tail[cut..]].concat());
-                    if let Ok(mixed) = Index::open(folder.path("mixed")) {
-                        judge(&folder, &mixed, [&old, &new], &asked);
+                    dir.write("mixed", [&head[..cut], &tail[cut..]].concat());
+                    if let Ok(mixed) = Index::open(dir.path("mixed")) {
+                        judge(&dir, &mixed, [&old, &new], &asked);
                         opened += 1;
                     }
                 }
@@ -65,11 +65,11 @@ fn every_lookup_is_true_of_one_build() {
 
 #[test]
 fn another_build_s_guide_page_is_not_taken_for_keys() {
-    let (folder, key) = (Folder::new(), |at: u64| format!("{:0128x}", at + ((at / 290) << 40)));
-    assert_eq!(folder.build("old", KeyType::Hex, (0..62 * 70).map(key)).info().guide_pages, 1);
-    drop(folder.build("new", KeyType::Hex, (0..62 * 73).map(key)));
-    folder.run("dd if=old of=new bs=4096 skip=71 seek=71 count=1 conv=notrunc").exits(0);
-    let mixed = Index::open(folder.path("new")).unwrap();
+    let (dir, key) = (Folder::new(), |at: u64| format!("{:0128x}", at + ((at / 290) << 40)));
+    assert_eq!(dir.build("old", KeyType::Hex, (0..62 * 70).map(key)).info().guide_pages, 1);
+    drop(dir.build("new", KeyType::Hex, (0..62 * 73).map(key)));
+    dir.run("dd if=old of=new bs=4096 skip=71 seek=71 count=1 conv=notrunc").exits(0);
+    let mixed = Index::open(dir.path("new")).unwrap();
     let answers: Vec<_> =
         (0..62 * 73).map(|at| mixed.rank(key(at)).map(|rank| (rank, at))).collect();
     assert!(answers.iter().any(Result::is_err));
@@ -97,7 +97,7 @@ fn a_range_loses_no_key_of_both_builds() {
 
 #[test]
 fn a_whole_scan_fails_and_nothing_is_merged() {
-    each_splice(|folder, mixed, [old, _], _| {
+    each_splice(|dir, mixed, [old, _], _| {
         let Err(Error::Damaged { .. }) = mixed.verify() else { panic!("it passed") };
         if let Ok(keys) = mixed.iter().collect::<Result<Vec<_>, _>>() {
             // Only the guide is another build's.
@@ -105,19 +105,18 @@ fn a_whole_scan_fails_and_nothing_is_merged() {
             return;
         }
         for operation in [Operation::Union, Operation::Intersect, Operation::Subtract] {
-            let merged =
-                merge(operation, [mixed, old], folder.path("out"), &BuildOptions::default());
-            assert!(matches!(merged, Err(Error::Damaged { .. })) && !folder.path("out").exists());
+            let merged = merge(operation, [mixed, old], dir.path("out"), &BuildOptions::default());
+            assert!(matches!(merged, Err(Error::Damaged { .. })) && !dir.path("out").exists());
         }
     });
 }
 
 #[test]
 fn pages_whose_fences_agree_are_told_apart_by_the_digest() {
-    let folder = Folder::after(
+    let dir = Folder::after(
         "seq 2 2 9000 | sortedfind build - old; seq 2 2 9000 | sed s/^3000$/3001/ | sortedfind build - new
          dd if=old of=new bs=4096 skip=2 seek=2 count=1 conv=notrunc",
     );
-    folder.run("sortedfind range new > /dev/null").fails(&["new: damaged", "built with"]);
-    folder.run("sortedfind merge new old out").fails(&["new: damaged"]);
+    dir.run("sortedfind range new > /dev/null").fails(&["new: damaged", "built with"]);
+    dir.run("sortedfind merge new old out").fails(&["new: damaged"]);
 }

@@ -14,8 +14,8 @@ fn check<T: PartialOrd>(
     queries: &[T],
     spell: impl Fn(&T) -> String,
 ) -> Index {
-    let folder = Folder::new();
-    let index = folder.build("keys.bin", key_type, keys.iter().rev().map(&spell));
+    let dir = Folder::new();
+    let index = dir.build("keys.bin", key_type, keys.iter().rev().map(&spell));
     index.verify().unwrap();
     assert_eq!(index.len(), keys.len() as u64);
     let model = |query: &T| {

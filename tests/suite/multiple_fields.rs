@@ -51,22 +51,20 @@ fn with_owners() -> Folder {
 
 #[test]
 fn each_field_of_a_stream_gets_values_of_its_own() {
-    let folder = with_owners();
-    folder.write("t", "src,dst,via\n192.0.2.1,192.0.2.200,x\n,192.0.2.2,x\n1.1.1.1,,192.0.2.3\n");
-    folder.run("sortedfind query --value -k dst -k src k t").prints(
+    let dir = with_owners();
+    dir.write("t", "src,dst,via\n192.0.2.1,192.0.2.200,x\n,192.0.2.2,x\n1.1.1.1,,192.0.2.3\n");
+    dir.run("sortedfind query --value -k dst -k src k t").prints(
         "src,dst,via,dst_owner,src_owner\n192.0.2.1,192.0.2.200,x,shop,lab\n,192.0.2.2,x,lab,\n",
     );
-    folder
-        .run("sortedfind query --default '?' -k 1 -k 2 k t | cut -d , -f 4-")
+    dir.run("sortedfind query --default '?' -k 1 -k 2 k t | cut -d , -f 4-")
         .prints("src_owner,dst_owner\nlab,shop\n?,lab\n?,?\n");
-    folder
-        .run("sortedfind query -o --value -k dst -k src k t")
+    dir.run("sortedfind query -o --value -k dst -k src k t")
         .prints("192.0.2.1\tlab\n192.0.2.200\tshop\n192.0.2.2\tlab\n");
-    folder.write(
+    dir.write(
         "j",
         "{\"b\":\"192.0.2.1\"}\n{\"a\":\"192.0.2.129\",\"b\":null}\n{\"a\":\"1.1.1.1\"}\n",
     );
-    folder.run("sortedfind query --value -k a -k b k j").prints(concat!(
+    dir.run("sortedfind query --value -k a -k b k j").prints(concat!(
         "{\"b\":\"192.0.2.1\",\"a_owner\":\"\",\"b_owner\":\"lab\"}\n",
         "{\"a\":\"192.0.2.129\",\"b\":null,\"a_owner\":\"shop\",\"b_owner\":\"\"}\n"
     ));
@@ -74,8 +72,8 @@ fn each_field_of_a_stream_gets_values_of_its_own() {
 
 #[test]
 fn a_stream_s_field_that_never_has_a_key_is_named() {
-    let folder = with_owners();
-    folder.write("t", "192.0.2.1,x,y\n");
-    folder.run("sortedfind query -c -k 1 -k 2 k t").prints("1\n").says(&["key in --field 2"]);
-    folder.run("sortedfind query -k 2 -k 3 k t").fails(&["no line has a key"]);
+    let dir = with_owners();
+    dir.write("t", "192.0.2.1,x,y\n");
+    dir.run("sortedfind query -c -k 1 -k 2 k t").prints("1\n").says(&["key in --field 2"]);
+    dir.run("sortedfind query -k 2 -k 3 k t").fails(&["no line has a key"]);
 }

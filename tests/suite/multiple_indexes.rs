@@ -23,18 +23,15 @@ fn objects(text: &str) -> Vec<Value> {
 
 #[test]
 fn lists_together_select_what_they_do_apart() {
-    let folder = with_feeds();
+    let dir = with_feeds();
     let words =
         ["192.0.2.9", "10.0.0.3", "10.9.9.9", "a.evil.test", "good.test", DIGEST, "mallory", "x1"];
     let mut rng = fastrand::Rng::with_seed(1);
     let mut word = || rng.choice(words).unwrap();
-    folder.write("whole", lines((0..3000).map(|_| word())));
-    folder.write("table", lines((0..3000).map(|_| format!("{},\"a\nb\",{}", word(), word()))));
-    folder.write("json", lines((0..3000).map(|_| json!({"a": word(), "b": [word(), word()]}))));
-    folder.write(
-        "long",
-        lines([0, 1].map(|_| Vec::from_iter((0..90_000).map(|_| word())).join(" "))),
-    );
+    dir.write("whole", lines((0..3000).map(|_| word())));
+    dir.write("table", lines((0..3000).map(|_| format!("{},\"a\nb\",{}", word(), word()))));
+    dir.write("json", lines((0..3000).map(|_| json!({"a": word(), "b": [word(), word()]}))));
+    dir.write("long", lines([0, 1].map(|_| Vec::from_iter((0..90_000).map(|_| word())).join(" "))));
     for (input, flags) in [
         ("whole", ""),
         ("table", "-k 3"),
@@ -47,7 +44,7 @@ fn lists_together_select_what_they_do_apart() {
             let script =
                 format!("sortedfind query --json {flags} -f {} {input}", lists.join(" -f "));
             let mut hits = BTreeSet::new();
-            for object in objects(&folder.run(&script).exits(0).out) {
+            for object in objects(&dir.run(&script).exits(0).out) {
                 let own = object["hits"].as_array().unwrap();
                 for list in lists {
                     let of_list = own.iter().filter(|hit| hit["list"] == *list).enumerate();
@@ -63,64 +60,59 @@ fn lists_together_select_what_they_do_apart() {
         assert!(hits(&lists) == apart, "{input} {flags}");
         let selected = apart.iter().map(|hit| hit.0).collect::<BTreeSet<_>>().len();
         let script = format!("sortedfind query -c {flags} -f {} {input}", lists.join(" -f "));
-        folder.run(&script).prints(&format!("{selected}\n"));
+        dir.run(&script).prints(&format!("{selected}\n"));
     }
 }
 
 #[test]
 fn a_line_is_bad_only_if_it_has_a_key_for_no_list() {
-    let folder = with_feeds();
-    folder.write("mixed", "a.evil.test\n# note\n192.0.2.1\n10.9.9.9\n");
-    let query =
-        |flags: &str| folder.run(&format!("sortedfind query {flags} -f nets -f hosts mixed"));
+    let dir = with_feeds();
+    dir.write("mixed", "a.evil.test\n# note\n192.0.2.1\n10.9.9.9\n");
+    let query = |flags: &str| dir.run(&format!("sortedfind query {flags} -f nets -f hosts mixed"));
     assert_eq!(query("--strict").prints("a.evil.test\n192.0.2.1\n").err, "");
     query("-v").prints("10.9.9.9\n");
     query("--all -q").exits(1);
-    folder.write("mixed", "a.evil.test\n192.0.2.1\n");
+    dir.write("mixed", "a.evil.test\n192.0.2.1\n");
     query("--all -q").exits(0);
-    folder.write("mixed", "192.0.2.1\n???\n");
+    dir.write("mixed", "192.0.2.1\n???\n");
     query("").prints("192.0.2.1\n").says(&["1 line with no key", "another list"]);
 }
 
 #[test]
 fn a_wrong_column_is_an_error_for_all_the_lists() {
-    let folder = with_feeds();
-    folder.write("t", "1,192.0.2.1\n2,192.0.2.2\n");
-    folder
-        .run("sortedfind query -v -k 1 -f nets -f md5 t")
-        .fails(&["as nets needs", "as md5 needs"]);
-    folder.run("sortedfind query -v -f nets -f users t").fails(&["several columns"]);
-    folder.run("sortedfind query --floor -f ips -f nets t").fails(&["one list"]);
+    let dir = with_feeds();
+    dir.write("t", "1,192.0.2.1\n2,192.0.2.2\n");
+    dir.run("sortedfind query -v -k 1 -f nets -f md5 t").fails(&["as nets needs", "as md5 needs"]);
+    dir.run("sortedfind query -v -f nets -f users t").fails(&["several columns"]);
+    dir.run("sortedfind query --floor -f ips -f nets t").fails(&["one list"]);
 }
 
 #[test]
 fn each_list_adds_its_columns() {
-    let folder = with_feeds();
+    let dir = with_feeds();
     let lists = "-f nets -f md5 -f ips -f hosts";
-    folder.write("t", "what\tn\n192.0.2.9\t1\nevil.test\t2\n10.9.9.9\t3\n");
-    folder
-        .run(&format!("sortedfind query -k what --value {lists} t"))
+    dir.write("t", "what\tn\n192.0.2.9\t1\nevil.test\t2\n10.9.9.9\t3\n");
+    dir.run(&format!("sortedfind query -k what --value {lists} t"))
         .prints("what\tn\towner\tseen\tkind\n192.0.2.9\t1\tlab\tMay\t\nevil.test\t2\t\t\tads\n");
-    folder
-        .run(&format!(
-            "echo 'http://a.evil.test/ 192.0.2.9 1.1.1.1' | sortedfind query -o --default - {lists}"
-        ))
-        .prints("a.evil.test\t-\t-\tads\n192.0.2.9\tlab\tMay\t-\n1.1.1.1\t-\t-\t-\n");
-    folder.run("sortedfind query --value -f md5 -f users t").fails(&["holds no values"]);
+    dir.run(&format!(
+        "echo 'http://a.evil.test/ 192.0.2.9 1.1.1.1' | sortedfind query -o --default - {lists}"
+    ))
+    .prints("a.evil.test\t-\t-\tads\n192.0.2.9\tlab\tMay\t-\n1.1.1.1\t-\t-\t-\n");
+    dir.run("sortedfind query --value -f md5 -f users t").fails(&["holds no values"]);
 }
 
 /// A plain join takes a shorter way, which line numbers turn off.
 #[test]
 fn a_join_is_the_same_with_and_without_line_numbers() {
-    let folder = Folder::after(
+    let dir = Folder::after(
         "seq -f '%g,\"a,b\",=c' 1 2 99999 | sortedfind build -k 1 --value 2 --value 3 - k",
     );
     let rows = (0..99_999).map(|id| format!("{id}{}", [",x\r", "", ",\"y,z\""][id % 3]));
-    folder.write("t", format!("id,n\n{}7", lines(rows)));
+    dir.write("t", format!("id,n\n{}7", lines(rows)));
     let script = "sortedfind query --value -k id k t > plain
         sortedfind query -n --value -k id k t | cut -d : -f 2- | cmp - plain";
-    folder.run(script).exits(0);
-    folder.run("sortedfind query --value -k id k t | tail -n 1").prints("7,,\"a,b\",=c\n");
+    dir.run(script).exits(0);
+    dir.run("sortedfind query --value -k id k t | tail -n 1").prints("7,,\"a,b\",=c\n");
 }
 
 #[test]
@@ -142,9 +134,9 @@ fn a_feed_of_mixed_kinds_is_offered_a_file_for_each() {
 
 #[test]
 fn hits_are_in_the_order_of_the_line_and_then_of_the_lists() {
-    let folder = with_feeds();
-    folder.write("log", b"quiet\n\xff WWW.Evil.test 192.0.2.9 10.0.0.2 mallory\r\n");
-    let hit = folder.run("sortedfind query --json --anywhere -f users -f ips -f nets -f hosts log");
+    let dir = with_feeds();
+    dir.write("log", b"quiet\n\xff WWW.Evil.test 192.0.2.9 10.0.0.2 mallory\r\n");
+    let hit = dir.run("sortedfind query --json --anywhere -f users -f ips -f nets -f hosts log");
     let expected = json!({
         "path": "log",
         "line": 2,
@@ -158,26 +150,25 @@ fn hits_are_in_the_order_of_the_line_and_then_of_the_lists() {
         ],
     });
     assert_eq!(hit.json(), expected);
-    folder.run("sortedfind query --json users mallory bob").prints(
+    dir.run("sortedfind query --json users mallory bob").prints(
         "{\"text\":\"mallory\",\"hits\":[{\"list\":\"users\",\"key\":\"mallory\",\"entry\":\"mallory\"}]}\n",
     );
 }
 
 #[test]
 fn passthru_prints_every_line_and_counts_the_selected() {
-    let folder = with_feeds();
-    folder.write("t", "# note\nip,n\n192.0.2.9,1\n\n1.1.1.1,2\nnone,3\n");
-    let query =
-        |flags: &str| folder.run(&format!("sortedfind query --passthru -k ip {flags} ips t"));
+    let dir = with_feeds();
+    dir.write("t", "# note\nip,n\n192.0.2.9,1\n\n1.1.1.1,2\nnone,3\n");
+    let query = |flags: &str| dir.run(&format!("sortedfind query --passthru -k ip {flags} ips t"));
     query("-n").prints("1-# note\n2:ip,n\n3:192.0.2.9,1\n4-\n5-1.1.1.1,2\n6-none,3\n");
     query("--value").prints("# note\nip,n,seen\n192.0.2.9,1,May\n\n1.1.1.1,2,\nnone,3,\n");
     query("-c").prints("1\n");
-    folder.run("echo 1.1.1.1 | sortedfind query --passthru ips").exits(1).stdout_is("1.1.1.1\n");
+    dir.run("echo 1.1.1.1 | sortedfind query --passthru ips").exits(1).stdout_is("1.1.1.1\n");
 }
 
 #[test]
 fn with_json_and_passthru_each_line_is_answered_at_once() {
-    let folder = with_feeds();
+    let dir = with_feeds();
     for (flags, asked, expected) in [
         ("", ["nonsense", "", "192.0.2.9", "# note", "1.1.1.1"], "E.H.."),
         ("", ["[1, 2]", "192.0.2.9", "x", "1.1.1.1", "192.0.2.9"], "EHE.H"),
@@ -189,8 +180,8 @@ fn with_json_and_passthru_each_line_is_answered_at_once() {
             "EHE.E",
         ),
     ] {
-        folder.write("asked", lines(asked));
-        let outcome = folder.run(&format!(
+        dir.write("asked", lines(asked));
+        let outcome = dir.run(&format!(
             "coproc sortedfind query --json --passthru {flags} ips
              while IFS= read -r line; do
                  echo \"$line\" >&${{COPROC[1]}}; read -r -t 20 reply <&${{COPROC[0]}} || exit 9; echo \"$reply\"

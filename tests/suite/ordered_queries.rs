@@ -45,8 +45,8 @@ proptest! {
     #[test]
     fn prefixes(words in prop::collection::btree_set("[aé~]{1,5}", 0..200), digests in prop::collection::btree_set("[01f]{4}", 0..60),
                 starts in prop::collection::vec(("[aé~]{0,6}", "[01f]{0,5}"), 30)) {
-        let folder = Folder::new();
-        let (text, hex) = (folder.build("t.bin", KeyType::Text, &words), folder.build("h.bin", KeyType::Hex, &digests));
+        let dir = Folder::new();
+        let (text, hex) = (dir.build("t.bin", KeyType::Text, &words), dir.build("h.bin", KeyType::Hex, &digests));
         for (word, digits) in starts {
             for (index, set, prefix) in [(&text, &words, word), (&hex, &digests, digits)] {
                 let expected: Vec<String> = set.iter().filter(|key| key.starts_with(&prefix)).cloned().collect();
@@ -58,45 +58,43 @@ proptest! {
 
 #[test]
 fn range_options_combine() {
-    let folder = Folder::after(
+    let dir = Folder::after(
         "seq -50 10 50 | sortedfind build - n.bin; printf '%s\\n' 0a1f 0a20 0AFF 0b00 | sortedfind build -t hex - h.bin",
     );
-    folder.run("sortedfind range n.bin --from -15 --to 10").prints("-10\n0\n10\n");
-    folder.run("sortedfind range n.bin --from -15 --skip 2 --limit 2").prints("10\n20\n");
-    folder.run("sortedfind range n.bin --skip 9 -c").prints("2\n");
-    folder.run("sortedfind range n.bin --from 10 --to 0 -c").exits(1).stdout_is("0\n");
-    folder.run("sortedfind range n.bin --skip 18446744073709551615").exits(1).stdout_is("");
-    folder.run("sortedfind range n.bin --to ten").fails(&["`ten`"]);
-    folder.run("sortedfind range n.bin --prefix 1").fails(&["--prefix", "text, hex and uuid"]);
-    folder.run("sortedfind range h.bin --prefix 0A2").prints("0a20\n");
-    folder.run("sortedfind range h.bin --prefix 0a --from 0a20").prints("0a20\n0aff\n");
+    dir.run("sortedfind range n.bin --from -15 --to 10").prints("-10\n0\n10\n");
+    dir.run("sortedfind range n.bin --from -15 --skip 2 --limit 2").prints("10\n20\n");
+    dir.run("sortedfind range n.bin --skip 9 -c").prints("2\n");
+    dir.run("sortedfind range n.bin --from 10 --to 0 -c").exits(1).stdout_is("0\n");
+    dir.run("sortedfind range n.bin --skip 18446744073709551615").exits(1).stdout_is("");
+    dir.run("sortedfind range n.bin --to ten").fails(&["`ten`"]);
+    dir.run("sortedfind range n.bin --prefix 1").fails(&["--prefix", "text, hex and uuid"]);
+    dir.run("sortedfind range h.bin --prefix 0A2").prints("0a20\n");
+    dir.run("sortedfind range h.bin --prefix 0a --from 0a20").prints("0a20\n0aff\n");
 }
 
 #[test]
 fn counting_and_skipping_read_nothing_between() {
-    let folder = Folder::after("seq 100000 | sortedfind build - k.bin");
-    let mut bytes = folder.read("k.bin");
+    let dir = Folder::after("seq 100000 | sortedfind build - k.bin");
+    let mut bytes = dir.read("k.bin");
     bytes[3 * PAGE..90 * PAGE].fill(0);
-    folder.write("k.bin", bytes);
-    folder.run("sortedfind range k.bin --from 10 --to 99000 -c").prints("98991\n");
-    folder.run("sortedfind range k.bin --from 10 --skip 98000 --limit 1").prints("98010\n");
+    dir.write("k.bin", bytes);
+    dir.run("sortedfind range k.bin --from 10 --to 99000 -c").prints("98991\n");
+    dir.run("sortedfind range k.bin --from 10 --skip 98000 --limit 1").prints("98010\n");
 }
 
 #[test]
 fn ranks_and_neighbours_for_arguments_and_streams() {
-    let folder = Folder::after("seq 10 10 30 | sortedfind build - k.bin");
+    let dir = Folder::after("seq 10 10 30 | sortedfind build - k.bin");
     for (flag, out) in [
         ("--rank", "020\t1\n"),
         ("--floor", "020\t20\n25\t20\n35\t30\n"),
         ("--ceil", "5\t10\n020\t20\n25\t30\n"),
     ] {
-        folder.run(&format!("sortedfind query {flag} k.bin 5 020 25 35")).prints(out);
-        folder
-            .run(&format!("printf '%s\\n' 5 020 25 35 | sortedfind query {flag} k.bin"))
-            .prints(out);
+        dir.run(&format!("sortedfind query {flag} k.bin 5 020 25 35")).prints(out);
+        dir.run(&format!("printf '%s\\n' 5 020 25 35 | sortedfind query {flag} k.bin")).prints(out);
     }
-    folder.run("sortedfind query --floor k.bin 5").exits(1);
-    folder.run("sortedfind query --floor -v k.bin 5").fails(&["--floor"]);
+    dir.run("sortedfind query --floor k.bin 5").exits(1);
+    dir.run("sortedfind query --floor -v k.bin 5").fails(&["--floor"]);
 }
 
 #[test]

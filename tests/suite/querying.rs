@@ -7,12 +7,12 @@ use crate::harness::{Folder, lines, random_keys, with_five_keys};
 
 #[test]
 fn flags_do_what_grep_s_do() {
-    let (folder, keys) = (Folder::new(), random_keys(3000, 1));
+    let (dir, keys) = (Folder::new(), random_keys(3000, 1));
     let mut rng = fastrand::Rng::with_seed(2);
-    folder.write("keys", lines(&keys));
+    dir.write("keys", lines(&keys));
     let asked = lines((0..60_000).map(|_| rng.choice(&keys).unwrap() + rng.u64(..2)));
-    folder.write("asked", format!("{asked}7x\n{asked}{}", keys[0]));
-    folder.run("sortedfind build keys k.bin").exits(0);
+    dir.write("asked", format!("{asked}7x\n{asked}{}", keys[0]));
+    dir.run("sortedfind build keys k.bin").exits(0);
     for flags in [
         "",
         "-v",
@@ -30,10 +30,9 @@ fn flags_do_what_grep_s_do() {
         "-q",
         "--line-buffered",
     ] {
-        let grep = folder.run(&format!("grep {flags} -Fxf keys asked"));
+        let grep = dir.run(&format!("grep {flags} -Fxf keys asked"));
         for source in ["--threads 3 --input asked", "< <(cat asked)"] {
-            folder
-                .run(&format!("sortedfind query {flags} k.bin {source}"))
+            dir.run(&format!("sortedfind query {flags} k.bin {source}"))
                 .exits(grep.status)
                 .stdout_is(&grep.out);
         }
@@ -42,76 +41,70 @@ fn flags_do_what_grep_s_do() {
 
 #[test]
 fn arguments_are_printed_as_given() {
-    let folder = with_five_keys();
-    folder.run("sortedfind query k.bin 4 9 +02 4").prints("4\n+02\n4\n");
-    folder.run("sortedfind query -vn k.bin 4 9").prints("2:9\n");
-    folder.run("sortedfind query -c k.bin 9").exits(1).stdout_is("0\n");
-    folder.run("sortedfind query k.bin 1 x2").fails(&["k.bin", "`x2`", "u64"]);
-    folder.run("sortedfind query k.bin -1").fails(&["negative"]);
+    let dir = with_five_keys();
+    dir.run("sortedfind query k.bin 4 9 +02 4").prints("4\n+02\n4\n");
+    dir.run("sortedfind query -vn k.bin 4 9").prints("2:9\n");
+    dir.run("sortedfind query -c k.bin 9").exits(1).stdout_is("0\n");
+    dir.run("sortedfind query k.bin 1 x2").fails(&["k.bin", "`x2`", "u64"]);
+    dir.run("sortedfind query k.bin -1").fails(&["negative"]);
 }
 
 #[test]
 fn all_asks_for_every_key() {
-    let folder = with_five_keys();
-    folder.run("sortedfind query --all k.bin 1 5").prints("1\n5\n");
-    folder.run("sortedfind query --all -v k.bin 1 6").exits(1).stdout_is("6\n");
-    folder.run("(seq 5; yes 6) | sortedfind query --all -q k.bin").exits(1);
-    folder.run("printf '1\\n2x\\n' | sortedfind query --all -q k.bin").exits(1);
-    folder.run("head -n 300000 <(yes 1) | sortedfind query --all -q k.bin").prints("");
+    let dir = with_five_keys();
+    dir.run("sortedfind query --all k.bin 1 5").prints("1\n5\n");
+    dir.run("sortedfind query --all -v k.bin 1 6").exits(1).stdout_is("6\n");
+    dir.run("(seq 5; yes 6) | sortedfind query --all -q k.bin").exits(1);
+    dir.run("printf '1\\n2x\\n' | sortedfind query --all -q k.bin").exits(1);
+    dir.run("head -n 300000 <(yes 1) | sortedfind query --all -q k.bin").prints("");
 }
 
 #[test]
 fn a_line_that_is_no_key_is_absent_with_one_warning() {
-    let folder = with_five_keys();
+    let dir = with_five_keys();
     let stream = "printf '1\\n\\n# note\\n2x\\n9\\n3x\\n2\\n' | sortedfind query";
-    let warned = folder
-        .run(&format!("{stream} k.bin"))
-        .prints("1\n2\n")
-        .says(&["2 lines", "line 4", "`2x`"]);
+    let warned =
+        dir.run(&format!("{stream} k.bin")).prints("1\n2\n").says(&["2 lines", "line 4", "`2x`"]);
     assert_eq!(warned.err.lines().count(), 1);
-    folder.run(&format!("{stream} -v k.bin")).prints("2x\n9\n3x\n");
-    folder.run(&format!("{stream} --strict k.bin")).exits(2).stdout_is("1\n").says(&["line 4"]);
-    folder.run(&format!("{stream} --strict -m 1 k.bin")).prints("1\n");
+    dir.run(&format!("{stream} -v k.bin")).prints("2x\n9\n3x\n");
+    dir.run(&format!("{stream} --strict k.bin")).exits(2).stdout_is("1\n").says(&["line 4"]);
+    dir.run(&format!("{stream} --strict -m 1 k.bin")).prints("1\n");
 }
 
 #[test]
 fn a_stream_with_no_key_is_an_error_whatever_the_flags() {
-    let folder = with_five_keys();
+    let dir = with_five_keys();
     for flags in ["", "-v", "-c", "-vq", "-v -m 1", "--all"] {
-        folder
-            .run(&format!("echo ann | sortedfind query {flags} k.bin"))
+        dir.run(&format!("echo ann | sortedfind query {flags} k.bin"))
             .fails(&["no line has a key of type u64"]);
-        folder
-            .run(&format!("head -n 99999 <(yes 1,2) | sortedfind query {flags} k.bin"))
+        dir.run(&format!("head -n 99999 <(yes 1,2) | sortedfind query {flags} k.bin"))
             .fails(&["--field"]);
-        folder
-            .run(&format!("printf 'ann,1\\nbob,2\\n' | sortedfind query -k 1 {flags} k.bin"))
+        dir.run(&format!("printf 'ann,1\\nbob,2\\n' | sortedfind query -k 1 {flags} k.bin"))
             .fails(&["`ann"]);
     }
-    folder.run("printf '\\n\\n' | sortedfind query k.bin").exits(1);
+    dir.run("printf '\\n\\n' | sortedfind query k.bin").exits(1);
 }
 
 #[test]
 fn a_table_put_to_a_text_file_is_not_all_absent() {
-    let folder = Folder::after("printf 'ann\\nbob\\n' | sortedfind build - k.bin");
-    folder.run("printf 'ann,x\\nbob,y\\n' | sortedfind query k.bin").fails(&["--field"]);
-    folder.run("printf 'ann,x\\nbob,y\\n' | sortedfind query -v k.bin").fails(&["--field"]);
-    folder.run("echo ann:secret | sortedfind query k.bin").exits(1).says(&["`ann`", "--field 1"]);
-    folder
-        .run("echo 10:00,123 bob | sortedfind query -k 2 k.bin")
+    let dir = Folder::after("printf 'ann\\nbob\\n' | sortedfind build - k.bin");
+    dir.run("printf 'ann,x\\nbob,y\\n' | sortedfind query k.bin").fails(&["--field"]);
+    dir.run("printf 'ann,x\\nbob,y\\n' | sortedfind query -v k.bin").fails(&["--field"]);
+    dir.run("echo ann:secret | sortedfind query k.bin").exits(1).says(&["`ann`", "--field 1"]);
+    dir.run("echo 10:00,123 bob | sortedfind query -k 2 k.bin")
         .exits(1)
         .says(&["`bob`", "-d space"]);
-    folder.run("touch list; sortedfind query k.bin list").exits(1).says(&["--input list"]);
-    folder.run("printf 'cy 1\\ndi 2\\n' | sortedfind query k.bin").exits(1);
+    dir.run("touch list; sortedfind query k.bin list").exits(1).says(&["--input list"]);
+    dir.run("printf 'cy 1\\ndi 2\\n' | sortedfind query k.bin").exits(1);
 }
 
 #[test]
 fn each_line_of_a_slow_pipe_is_answered_before_the_next() {
-    let folder = with_five_keys();
+    let dir = with_five_keys();
     for (flags, line) in
         [("", "3\n"), ("-k 2", "a,3\r\n"), ("-v --threads 4", "7\n"), ("-k 2", "\"a\nb\",3\n")]
     {
-        let mut child = folder
+        let mut child = dir
             .command(&format!("sortedfind query {flags} k.bin"))
             .stdin(Stdio::piped())
             .spawn()
@@ -133,9 +126,9 @@ fn each_line_of_a_slow_pipe_is_answered_before_the_next() {
 
 #[test]
 fn an_early_end_does_not_wait_for_the_pipe() {
-    let folder = with_five_keys();
+    let dir = with_five_keys();
     for (flags, status) in [("-q", 0), ("-m 1", 0), ("--strict --threads 4", 2)] {
-        let mut child = folder
+        let mut child = dir
             .command(&format!("sortedfind query {flags} k.bin"))
             .stdin(Stdio::piped())
             .spawn()

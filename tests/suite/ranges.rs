@@ -63,23 +63,23 @@ fn model(rows: &[Row], rule: Duplicates) -> Option<Model> {
 }
 
 fn build(
-    folder: &Folder,
+    dir: &Folder,
     name: &str,
     key_type: KeyType,
     rows: &[Row],
     rule: Duplicates,
 ) -> Result<Index, Error> {
     let draft =
-        Draft::new(folder.path(name), &BuildOptions::default())?.values(["tag"]).duplicates(rule);
+        Draft::new(dir.path(name), &BuildOptions::default())?.values(["tag"]).duplicates(rule);
     let mut builder = draft.build(Schema::from(key_type).with_ranges())?;
     for &(first, last, value) in rows {
         builder.insert_with(spell(key_type, first)..=spell(key_type, last), [VALUES[value]])?;
     }
-    builder.finish().and_then(|_| Index::open(folder.path(name)))
+    builder.finish().and_then(|_| Index::open(dir.path(name)))
 }
 
-fn check(folder: &Folder, name: &str, key_type: KeyType, model: &Model) {
-    let index = Index::open(folder.path(name)).unwrap();
+fn check(dir: &Folder, name: &str, key_type: KeyType, model: &Model) {
+    let index = Index::open(dir.path(name)).unwrap();
     index.verify().unwrap();
     assert_eq!(index.info().covered, Some(model.len().to_string()));
     let (spell, mut batch, mut searcher) =
@@ -114,8 +114,8 @@ fn check(folder: &Folder, name: &str, key_type: KeyType, model: &Model) {
         assert_eq!(ends.chunks(2).map(|ends| (ends[0]..=ends[1]).count()).sum::<usize>(), held);
     }
     let singles: Vec<Row> = model.iter().map(|(&key, &value)| (key, key, value)).collect();
-    build(folder, "singly", index.key_type(), &singles, Duplicates::Refuse).unwrap();
-    assert!(folder.read(name) == folder.read("singly"));
+    build(dir, "singly", index.key_type(), &singles, Duplicates::Refuse).unwrap();
+    assert!(dir.read(name) == dir.read("singly"));
 }
 
 proptest! {
@@ -124,12 +124,12 @@ proptest! {
     #[test]
     fn builds_and_merges_agree_with_the_model(lists in [rows(), rows()], kind in 0..4usize, rule in 0..3usize) {
         let key_type = [KeyType::U64, KeyType::I64, KeyType::Ipv4, KeyType::Ipv6][kind];
-        let (folder, rule) = (Folder::new(), [Duplicates::Refuse, Duplicates::First, Duplicates::Last][rule]);
+        let (dir, rule) = (Folder::new(), [Duplicates::Refuse, Duplicates::First, Duplicates::Last][rule]);
         let mut built = Vec::new();
         for (name, rows) in ["one", "two"].into_iter().zip(&lists) {
-            match (build(&folder, name, key_type, rows, rule), model(rows, rule)) {
+            match (build(&dir, name, key_type, rows, rule), model(rows, rule)) {
                 (Ok(index), Some(model)) => {
-                    check(&folder, name, key_type, &model);
+                    check(&dir, name, key_type, &model);
                     built.push((index, model));
                 }
                 (Err(Error::Duplicate { .. }), None) => return Ok(()),
@@ -142,24 +142,24 @@ proptest! {
             expected.retain(|key, _| operation == Operation::Union || second.contains_key(key) == (operation == Operation::Intersect));
             let is_news = |(key, _): &(u32, usize)| operation == Operation::Union && (rule == Duplicates::Last || !first.contains_key(key));
             expected.extend(second.clone().into_iter().filter(is_news));
-            let draft = Draft::new(folder.path("out"), &BuildOptions::default()).unwrap().duplicates(rule);
+            let draft = Draft::new(dir.path("out"), &BuildOptions::default()).unwrap().duplicates(rule);
             let clashes = first.iter().any(|(key, value)| second.get(key).is_some_and(|other| other != value));
             match draft.merge(operation, [one, two], drop) {
                 Ok(info) if info.keys == 0 => prop_assert!(expected.is_empty()),
-                Ok(_) => check(&folder, "out", key_type, &expected),
+                Ok(_) => check(&dir, "out", key_type, &expected),
                 Err(error) => assert!(matches!(error, Error::Duplicate { .. })),
             }
-            prop_assert_eq!(!folder.path("out").exists(), clashes && rule == Duplicates::Refuse && operation == Operation::Union);
-            let _ = std::fs::remove_file(folder.path("out"));
+            prop_assert_eq!(!dir.path("out").exists(), clashes && rule == Duplicates::Refuse && operation == Operation::Union);
+            let _ = std::fs::remove_file(dir.path("out"));
         }
     }
 }
 
 #[test]
 fn a_range_and_a_short_value_cost_the_pages_of_a_key() {
-    let (folder, keys) = (Folder::new(), crate::harness::random_keys(150_000, 1));
+    let (dir, keys) = (Folder::new(), crate::harness::random_keys(150_000, 1));
     for (length, most) in [(8, 2.1), (1000, 3.1)] {
-        let draft = Draft::new(folder.path("k"), &BuildOptions::default().memory(4 << 20))
+        let draft = Draft::new(dir.path("k"), &BuildOptions::default().memory(4 << 20))
             .unwrap()
             .values([""]);
         let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges()).unwrap();
@@ -171,7 +171,7 @@ fn a_range_and_a_short_value_cost_the_pages_of_a_key() {
             .rev()
             .for_each(|&key| builder.insert_with(key..=key + 99, [value(key)]).unwrap());
         builder.finish().unwrap();
-        let index = Index::open(folder.path("k")).unwrap();
+        let index = Index::open(dir.path("k")).unwrap();
         let (mut batch, mut searcher) =
             (Batch::new(index.schema()), index.searcher().counted(true).with_values(true));
         keys.iter().for_each(|key| batch.push(key + key % 100).unwrap());
@@ -191,11 +191,11 @@ fn a_range_and_a_short_value_cost_the_pages_of_a_key() {
 
 #[test]
 fn values_of_any_length_give_the_same_bytes_in_any_memory() {
-    let folder = Folder::new();
+    let dir = Folder::new();
     let value =
         |key: u64| "é".repeat(if key.is_multiple_of(700) { 32 << 10 } else { key as usize % 60 });
     for (name, memory) in [("a", 1 << 20), ("b", 1 << 30)] {
-        let draft = Draft::new(folder.path(name), &BuildOptions::default().memory(memory)).unwrap();
+        let draft = Draft::new(dir.path(name), &BuildOptions::default().memory(memory)).unwrap();
         let mut builder =
             draft.values(["one", "two"]).duplicates(Duplicates::Last).build(KeyType::Text).unwrap();
         for (round, key) in
@@ -211,8 +211,8 @@ fn values_of_any_length_give_the_same_bytes_in_any_memory() {
         );
         builder.finish().unwrap();
     }
-    assert!(folder.read("a") == folder.read("b"));
-    let index = Index::open(folder.path("a")).unwrap();
+    assert!(dir.read("a") == dir.read("b"));
+    let index = Index::open(dir.path("a")).unwrap();
     index.verify().unwrap();
     assert!((0..40_000).all(|key| {
         index.values(format!("k{key}")).unwrap().unwrap().iter().eq([value(key), key.to_string()])
@@ -224,13 +224,13 @@ const BUILD_RANGES: &str = "sortedfind build -k 1 --end 2 --value 3";
 
 #[test]
 fn deeply_nested_ranges_give_the_same_bytes_in_any_memory() {
-    let folder = Folder::after(NESTED);
+    let dir = Folder::after(NESTED);
     for rule in ["", "--duplicates first", "--duplicates last"] {
         for memory in ["1M", "1G"] {
-            folder.run(&format!("{BUILD_RANGES} {rule} --memory {memory} list {memory}")).exits(0);
+            dir.run(&format!("{BUILD_RANGES} {rule} --memory {memory} list {memory}")).exits(0);
         }
-        assert!(folder.read("1M") == folder.read("1G"));
-        let index = Index::open(folder.path("1M")).unwrap();
+        assert!(dir.read("1M") == dir.read("1G"));
+        let index = Index::open(dir.path("1M")).unwrap();
         for key in 0..=80_000u64 {
             let narrowest = key.min(80_000 - key).min(39_999);
             assert!(index.values(key).unwrap().unwrap().iter().eq([format!("value-{narrowest}")]));
@@ -243,15 +243,15 @@ fn deeply_nested_ranges_give_the_same_bytes_in_any_memory() {
 #[test]
 fn nested_ranges_beyond_the_memory_are_spilled() {
     let build = |is_nested: bool| {
-        let folder = Folder::after("mkdir spill");
-        let options = BuildOptions::default().memory(1 << 20).temp_dir(folder.path("spill"));
-        let draft = Draft::new(folder.path("k"), &options).unwrap().values(["tag"]);
+        let dir = Folder::after("mkdir spill");
+        let options = BuildOptions::default().memory(1 << 20).temp_dir(dir.path("spill"));
+        let draft = Draft::new(dir.path("k"), &options).unwrap().values(["tag"]);
         let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges()).unwrap();
         for first in 0..2000u64 {
             let last = if is_nested { 4000 - first } else { first };
             builder.insert_with(first..=last, [first.to_string()]).unwrap();
         }
-        std::fs::remove_dir(folder.path("spill")).unwrap();
+        std::fs::remove_dir(dir.path("spill")).unwrap();
         builder.finish()
     };
     assert_eq!(build(false).unwrap(), 2000);
@@ -261,19 +261,18 @@ fn nested_ranges_beyond_the_memory_are_spilled() {
 #[test]
 fn hidden_ranges_that_contradict_each_other_are_refused_in_any_memory() {
     // The two are of one size, and far enough apart in the list to be spilled apart.
-    let folder = Folder::after(&format!(
+    let dir = Folder::after(&format!(
         "{NESTED}; echo 1,900001,one >> list; echo 30000,930000,two >> list"
     ));
     for memory in ["1M", "1G"] {
-        folder
-            .run(&format!("{BUILD_RANGES} --memory {memory} list k"))
+        dir.run(&format!("{BUILD_RANGES} --memory {memory} list k"))
             .fails(&["30000 has two different values, `one` and `two`"]);
     }
     // Here a narrower range hides them to the end of the key space.
     let top = "ffff:ffff:ffff:ffff:ffff:ffff:ffff";
-    folder.write(
+    dir.write(
         "list",
         format!("{top}:0/112,one\n{top}:0/112,two\n{top}:0/113,a\n{top}:8000/113,b\n"),
     );
-    folder.run("sortedfind build --value 2 list k").fails(&["`one` and `two`"]);
+    dir.run("sortedfind build --value 2 list k").fails(&["`one` and `two`"]);
 }

@@ -21,19 +21,16 @@ fn ranges_print_as_the_fewest_blocks() {
         .prints("255.255.255.253\n255.255.255.254/31\n");
     build_and_dump("::ffff:0:0/96\n::ffff:1.2.3.0/120\n", "")
         .prints("1.2.3.0/24\n::ffff:0.0.0.0/96\n");
-    let folder = Folder::after("printf '10.0.0.0/8\\n2001:db8::/32\\n' | sortedfind build - k");
-    folder
-        .run("sortedfind range k --from 10.0.0.1 --to 10.0.0.8 --skip 1 --limit 2")
+    let dir = Folder::after("printf '10.0.0.0/8\\n2001:db8::/32\\n' | sortedfind build - k");
+    dir.run("sortedfind range k --from 10.0.0.1 --to 10.0.0.8 --skip 1 --limit 2")
         .prints("10.0.0.2/31\n10.0.0.4/30\n");
-    folder.run("sortedfind range k -c --from 10.255.255.253").prints("3\n");
-    folder
-        .run("sortedfind query --floor k 11.0.0.0 ::1 2002::")
+    dir.run("sortedfind range k -c --from 10.255.255.253").prints("3\n");
+    dir.run("sortedfind query --floor k 11.0.0.0 ::1 2002::")
         .prints("11.0.0.0\t10.255.255.255\n2002::\t2001:db8:ffff:ffff:ffff:ffff:ffff:ffff\n");
-    folder.run("sortedfind query --rank k 10.0.0.1").fails(&["no rank"]);
-    folder
-        .run("sortedfind explain k 10.1.1.1 | grep held; sortedfind bench -n 50 k > /dev/null")
+    dir.run("sortedfind query --rank k 10.0.0.1").fails(&["no rank"]);
+    dir.run("sortedfind explain k 10.1.1.1 | grep held; sortedfind bench -n 50 k > /dev/null")
         .prints("held by 10.0.0.0-10.255.255.255\n");
-    let facts = folder.run("sortedfind info --json k").json();
+    let facts = dir.run("sortedfind info --json k").json();
     assert_eq!(
         [&facts["keys"], &facts["min"], &facts["covered"]].map(ToString::to_string),
         ["2", "\"10.0.0.0\"", "\"79228162514264337593560727552\""]
@@ -44,10 +41,10 @@ fn ranges_print_as_the_fewest_blocks() {
 fn a_late_block_makes_a_file_of_ranges() {
     let singles = lines((0..70_000).map(|at| std::net::Ipv4Addr::from(0x0a00_0000 + 2 * at)));
     for late in ["192.0.2.0/24\n", "::1\n10.0.0.1-10.0.0.3\n", "2001:db8::/32\n"] {
-        let folder = Folder::new();
-        folder.write("late", format!("{singles}{late}{singles}"));
-        folder.write("early", format!("{late}{singles}"));
-        folder.run("sortedfind build --memory 1M late a && sortedfind build early b && cmp a b && sortedfind query a 10.0.0.4 10.0.0.5").prints("10.0.0.4\n");
+        let dir = Folder::new();
+        dir.write("late", format!("{singles}{late}{singles}"));
+        dir.write("early", format!("{late}{singles}"));
+        dir.run("sortedfind build --memory 1M late a && sortedfind build early b && cmp a b && sortedfind query a 10.0.0.4 10.0.0.5").prints("10.0.0.4\n");
     }
 }
 
@@ -79,10 +76,10 @@ fn a_bad_row_is_a_clear_error_and_the_old_file_stays() {
         ("1,x\n2\n", "-k 1 -d , --value 2", &["line 2", "no field 2"]),
         ("1\n", "--duplicates last", &["--value"]),
     ] {
-        let folder = Folder::after("seq 3 | sortedfind build - k");
-        folder.write("list", list);
-        folder.run(&format!("sortedfind build {flags} list k")).fails(texts);
-        folder.run("sortedfind range -c k").prints("3\n");
+        let dir = Folder::after("seq 3 | sortedfind build - k");
+        dir.write("list", list);
+        dir.run(&format!("sortedfind build {flags} list k")).fails(texts);
+        dir.run("sortedfind range -c k").prints("3\n");
     }
 }
 
@@ -115,22 +112,20 @@ fn values_follow_a_line_in_its_own_style() {
 
 #[test]
 fn merges_mix_single_keys_ranges_and_families() {
-    let folder = Folder::after(
+    let dir = Folder::after(
         "b() { f=$1; shift; printf '%s\\n' \"$@\" | sortedfind build -q $flags - $f; }
          b block 192.0.2.0/29; b one 192.0.2.2; b six ::1 192.0.2.4 2001:db8::1; b both 192.0.2.0/29 2001:db8::/32; b wide 2001:db8::/32
          flags='-k 1 --value 2'; b old 7,red 8,x; b new 7,blue; b nets 192.0.2.0/30,a; b net 192.0.2.1,b",
     );
     let merged = |arguments: &str, flag: &str| {
-        folder.run(&format!(
-            "sortedfind merge {arguments} out && sortedfind range {flag} out | xargs"
-        ))
+        dir.run(&format!("sortedfind merge {arguments} out && sortedfind range {flag} out | xargs"))
     };
     merged("--subtract block one six", "")
         .prints("192.0.2.0/31 192.0.2.3 192.0.2.5 192.0.2.6/31\n");
     merged("--intersect six both", "").prints("192.0.2.4 2001:db8::1\n");
     merged("one six", "").prints("::1 ::ffff:192.0.2.2 ::ffff:192.0.2.4 2001:db8::1\n");
     merged("--subtract one six", "").prints("192.0.2.2\n");
-    folder.run("sortedfind merge --subtract both wide out && cmp out block && sortedfind merge block wide out && cmp out both").exits(0);
+    dir.run("sortedfind merge --subtract both wide out && cmp out block && sortedfind merge block wide out && cmp out both").exits(0);
     merged("old new", "").fails(&["`blue`", "`red`", "--duplicates"]);
     merged("--duplicates last old new", "--value").prints("7 blue 8 x\n");
     merged("--intersect old new", "--value").prints("7 red\n");

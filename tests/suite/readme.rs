@@ -4,7 +4,7 @@ use crate::harness::Folder;
 
 const README: &str = include_str!("../../README.md");
 
-fn folder() -> Folder {
+fn dir() -> Folder {
     Folder::after(&format!("ln -s '{}/fixtures' fixtures", env!("CARGO_MANIFEST_DIR")))
 }
 
@@ -15,17 +15,17 @@ fn the_first_command_line_works() {
         .replace("cargo build --release && ", "")
         .replace("target/release/", "")
         .replace("target/", "");
-    folder().run(&script).prints("12345\n").says(&["pages touched  2 "]);
+    dir().run(&script).prints("12345\n").says(&["pages touched  2 "]);
 }
 
 #[test]
 fn each_console_example_prints_what_is_shown() {
-    let (folder, mut commands) = (folder(), 0);
+    let (dir, mut commands) = (dir(), 0);
     let pages = [README, include_str!("../../docs/input.md")].concat();
     for block in pages.split("```console").skip(1).map(|rest| rest.split("```").next().unwrap()) {
         for example in block.split("\n$ ").skip(1) {
             let (command, shown) = example.split_once('\n').unwrap_or((example, ""));
-            let outcome = folder.run(command);
+            let outcome = dir.run(command);
             assert_eq!((outcome.err + &outcome.out).trim_end(), shown.trim_end(), "{command}");
             assert!(outcome.status == 0 || shown.contains("try: "), "{command}");
             commands += 1;
@@ -38,7 +38,7 @@ fn each_console_example_prints_what_is_shown() {
 fn completions_name_the_flags() {
     for shell in ["bash", "zsh", "fish"] {
         assert!(
-            folder()
+            dir()
                 .run(&format!("sortedfind completions {shell}"))
                 .exits(0)
                 .out

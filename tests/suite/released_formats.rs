@@ -4,7 +4,7 @@ use crate::harness::Folder;
 
 #[test]
 fn version_1_files_open_whole() {
-    let folder = Folder::new();
+    let dir = Folder::new();
     for name in [
         "u64",
         "u64-wide",
@@ -21,12 +21,12 @@ fn version_1_files_open_whole() {
     ] {
         let stem = format!("'{}/fixtures/v1/{name}'", env!("CARGO_MANIFEST_DIR"));
         let key_type = name.split('-').next().unwrap().replace("empty", "text");
-        let keys = folder.run(&format!("cat {stem}.txt")).exits(0).out;
-        folder.run(&format!("sortedfind verify -q {stem}.bin")).exits(0);
+        let keys = dir.run(&format!("cat {stem}.txt")).exits(0).out;
+        dir.run(&format!("sortedfind verify -q {stem}.bin")).exits(0);
         let range_status = if name == "empty" { 1 } else { 0 };
-        folder.run(&format!("sortedfind range {stem}.bin")).exits(range_status).stdout_is(&keys);
-        folder.run(&format!("sortedfind query --all {stem}.bin < {stem}.txt")).prints(&keys);
-        let facts = folder.run(&format!("sortedfind info --json {stem}.bin")).exits(0).json();
+        dir.run(&format!("sortedfind range {stem}.bin")).exits(range_status).stdout_is(&keys);
+        dir.run(&format!("sortedfind query --all {stem}.bin < {stem}.txt")).prints(&keys);
+        let facts = dir.run(&format!("sortedfind info --json {stem}.bin")).exits(0).json();
         assert_eq!(
             (&facts["type"], &facts["format_version"]),
             (&key_type.as_str().into(), &1.into())
@@ -37,7 +37,7 @@ fn version_1_files_open_whole() {
         let script = format!(
             "sortedfind merge {stem}.bin merged.bin; sortedfind build -t {key_type} {stem}.txt new.bin"
         );
-        folder.run(&format!("{script} && cmp new.bin {old}")).exits(0);
+        dir.run(&format!("{script} && cmp new.bin {old}")).exits(0);
     }
 }
 
@@ -46,10 +46,10 @@ fn version_1_files_open_whole() {
 #[test]
 fn large_version_1_files_keep_their_bytes() {
     for (unit, checksum) in [(1u64, 2742395910u32), (1 << 20, 2368175491)] {
-        let (folder, key) = (Folder::new(), |at: u64| (at / 7000 * 1_000_000 + at) * unit);
-        let index = folder.build("k.bin", sortedfind::KeyType::U64, (0..3_000_000).map(key));
-        assert_ne!(folder.run("sortedfind info --json k.bin").json()["guide_pages"], 0);
-        folder.run("cksum < k.bin | cut -d ' ' -f 1").prints(&format!("{checksum}\n"));
+        let (dir, key) = (Folder::new(), |at: u64| (at / 7000 * 1_000_000 + at) * unit);
+        let index = dir.build("k.bin", sortedfind::KeyType::U64, (0..3_000_000).map(key));
+        assert_ne!(dir.run("sortedfind info --json k.bin").json()["guide_pages"], 0);
+        dir.run("cksum < k.bin | cut -d ' ' -f 1").prints(&format!("{checksum}\n"));
         index.verify().unwrap();
         assert!((0..3_000_000).step_by(997).all(|at| index.rank(key(at)).unwrap() == Some(at)));
     }
@@ -73,10 +73,10 @@ const WITH_FEATURES: [(&str, u8, &str); 11] = [
 
 #[test]
 fn files_with_features_open_whole() {
-    let folder = Folder::after(&format!("cp '{}'/fixtures/v1.1/* .", env!("CARGO_MANIFEST_DIR")));
+    let dir = Folder::after(&format!("cp '{}'/fixtures/v1.1/* .", env!("CARGO_MANIFEST_DIR")));
     for (name, features, key) in WITH_FEATURES {
         // Release 1.0 says "upgrade" to any bit here.
-        assert_eq!(folder.read(&format!("{name}.bin"))[8..16], [0, 0, 0, 1, 0, 0, 0, features]);
+        assert_eq!(dir.read(&format!("{name}.bin"))[8..16], [0, 0, 0, 1, 0, 0, 0, features]);
         let value = if name.ends_with("values") { "--value" } else { "" };
         let script = format!(
             "sortedfind verify -q {name}.bin; sortedfind query -q {name}.bin -- '{key}'
@@ -84,11 +84,11 @@ fn files_with_features_open_whole() {
              cut -f 1 {name}.txt | sortedfind query -q --all {name}.bin
              sortedfind merge -q {name}.bin again.bin; cmp again.bin {name}.bin"
         );
-        folder.run(&script).exits(0);
+        dir.run(&script).exits(0);
     }
-    let facts = folder.run("sortedfind info --json ipv4-ranges-values.bin").json();
+    let facts = dir.run("sortedfind info --json ipv4-ranges-values.bin").json();
     assert_eq!(facts["values"], serde_json::json!(["country", "network"]));
-    assert_ne!(folder.run("sortedfind info --json text.bin").json()["guide_pages"], 0);
+    assert_ne!(dir.run("sortedfind info --json text.bin").json()["guide_pages"], 0);
 }
 
 /// A file of each kind that has hash pages: its name, its feature bits, and a script that lists it.
@@ -108,10 +108,10 @@ const WITH_HASHES: [(&str, u8, &str); 2] = [
 
 #[test]
 fn files_with_hash_pages_open_whole() {
-    let folder = Folder::after(&format!("cp '{}'/fixtures/v1.2/* .", env!("CARGO_MANIFEST_DIR")));
+    let dir = Folder::after(&format!("cp '{}'/fixtures/v1.2/* .", env!("CARGO_MANIFEST_DIR")));
     for (name, features, list) in WITH_HASHES {
         // Release 1.1 says "upgrade" to bit 0x40.
-        assert_eq!(folder.read(&format!("{name}.bin"))[8..16], [0, 0, 0, 1, 0, 0, 0, features]);
+        assert_eq!(dir.read(&format!("{name}.bin"))[8..16], [0, 0, 0, 1, 0, 0, 0, features]);
         let value = if name.ends_with("values") { "--value" } else { "" };
         let script = format!(
             "sortedfind verify -q {name}.bin; {{ {list}; }} | LC_ALL=C sort > listed
@@ -120,9 +120,9 @@ fn files_with_hash_pages_open_whole() {
              cut -f 1 listed | sed 's/$/x/' | sortedfind query -v {name}.bin | wc -l | cmp - <(wc -l < listed)
              sortedfind merge -q {name}.bin again.bin; cmp again.bin {name}.bin"
         );
-        folder.run(&script).exits(0);
+        dir.run(&script).exits(0);
     }
     let covered = format!("www.{:055}.example", 9);
     let query = format!("sortedfind query --value domain-hashed-values.bin {covered}");
-    folder.run(&query).prints(&format!("{covered}\t2\n"));
+    dir.run(&query).prints(&format!("{covered}\t2\n"));
 }

@@ -8,8 +8,8 @@ use crate::harness::{Folder, IS_LINUX, lines};
 
 /// Asks before and after a change, each time waiting for the replies. Returns them, and the notes.
 fn ask_around(change: &str, flags: &str) -> (String, String) {
-    let folder = Folder::after("echo 10.0.0.5 | sortedfind build - k");
-    let outcome = folder.run(&format!(
+    let dir = Folder::after("echo 10.0.0.5 | sortedfind build - k");
+    let outcome = dir.run(&format!(
         "coproc sortedfind query --passthru -n {flags} k
          ask() {{ for key in 5 6; do echo 10.0.0.$key >&${{COPROC[1]}}; read -r -t 20 reply <&${{COPROC[0]}}; printf %s ${{reply:1:1}}; done; }}
          ask; {change}; ask; ask"
@@ -57,19 +57,19 @@ fn without_the_flag_there_is_one_note() {
 fn a_thousand_changes_lose_no_line_and_leave_nothing_behind() {
     const ROUNDS: usize = 1000;
     const LINES_A_ROUND: usize = 300;
-    let folder = Folder::after(
+    let dir = Folder::after(
         "for v in a b; do seq -f \"%g,$v\" 0 2999 | sortedfind build -k 1 --value 2 - $v; done; cp a k",
     );
     let script = "exec sortedfind query -on --value --reload --threads 3 k";
-    let mut query = folder.command(script).stdin(Stdio::piped()).spawn().unwrap();
+    let mut query = dir.command(script).stdin(Stdio::piped()).spawn().unwrap();
     let mut input = query.stdin.take().unwrap();
     let output = BufReader::new(query.stdout.take().unwrap());
     let reader = std::thread::spawn(|| output.lines().map(Result::unwrap).collect::<Vec<_>>());
     let about_query =
         |name: &str| fs::read_to_string(format!("/proc/{}/{name}", query.id())).unwrap();
     for round in 0..ROUNDS {
-        fs::copy(folder.path(["b", "a"][round % 2]), folder.path("new")).unwrap();
-        fs::rename(folder.path("new"), folder.path("k")).unwrap();
+        fs::copy(dir.path(["b", "a"][round % 2]), dir.path("new")).unwrap();
+        fs::rename(dir.path("new"), dir.path("k")).unwrap();
         input.write_all(lines(["1 2999"; LINES_A_ROUND]).as_bytes()).unwrap();
         if IS_LINUX && round % 100 == 99 {
             let old_files =

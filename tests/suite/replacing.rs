@@ -14,58 +14,56 @@ use crate::stopped_process::StoppedProcess;
 
 #[test]
 fn merges_into_one_file_keep_each_other_s_keys() {
-    let folder = Folder::after("seq 100 400000 | sortedfind build - all.bin; ln -s all.bin link");
+    let dir = Folder::after("seq 100 400000 | sortedfind build - all.bin; ln -s all.bin link");
     let script = "for n in 1 2 3 4 5 6; do echo $n | sortedfind build - $n; done
         for n in 1 2 3; do
             sortedfind merge all.bin $n all.bin || echo failed &
             sortedfind merge $((n + 3)) ./all.bin link || echo failed &
         done
         wait; rm ?; sortedfind range all.bin --to 99";
-    folder.run(script).prints(&lines(1..=6));
-    assert_eq!(folder.names(), ["all.bin", "link"]);
+    dir.run(script).prints(&lines(1..=6));
+    assert_eq!(dir.names(), ["all.bin", "link"]);
 }
 
 #[test]
 fn the_library_s_merges_take_turns_too() {
-    let folder = Folder::new();
-    let (path, options) = (folder.path("all"), BuildOptions::default());
-    let old = folder.build("all", KeyType::U64, 100..50_000);
+    let dir = Folder::new();
+    let (path, options) = (dir.path("all"), BuildOptions::default());
+    let old = dir.build("all", KeyType::U64, 100..50_000);
     std::thread::scope(|scope| {
         for key in 0..4 {
             let (new, old, path, options) =
-                (folder.build(&key.to_string(), KeyType::U64, [key]), &old, &path, &options);
+                (dir.build(&key.to_string(), KeyType::U64, [key]), &old, &path, &options);
             scope.spawn(move || merge(Operation::Union, [old, &new], path, options).unwrap());
         }
     });
     assert_eq!(Index::open(&path).unwrap().len(), 49_904);
     // An old file that is held on purpose is read as it is.
-    let new = folder.build("all", KeyType::U64, [7]);
+    let new = dir.build("all", KeyType::U64, [7]);
     assert_eq!(merge(Operation::Union, [&old, &new], &path, &options).unwrap(), 49_901);
     assert_eq!(merge(Operation::Union, [&old], &path, &options).unwrap(), 49_900);
     // One that is only given twice is not.
-    folder.build("all", KeyType::U64, [8]);
-    let one = folder.build("one", KeyType::U64, [1]);
+    dir.build("all", KeyType::U64, [8]);
+    let one = dir.build("one", KeyType::U64, [1]);
     assert_eq!(merge(Operation::Union, [&old, &old, &one], &path, &options).unwrap(), 2);
 }
 
 #[test]
 #[cfg(target_os = "linux")]
 fn a_stopped_writer_holds_up_no_reader_and_a_killed_one_no_writer() {
-    let folder =
-        Folder::after("seq 500000 | sortedfind build - old; echo 0 | sortedfind build - new");
-    let old = folder.read("old");
+    let dir = Folder::after("seq 500000 | sortedfind build - old; echo 0 | sortedfind build - new");
+    let old = dir.read("old");
     let script = "cp old all; exec sortedfind merge all new all";
-    let writer = StoppedProcess::when(&folder, script, |writer| {
-        writer.holds_lock() && folder.read("all") == old
-    });
-    folder.run("timeout 60 sortedfind query all 0 5").prints("5\n");
+    let writer =
+        StoppedProcess::when(&dir, script, |writer| writer.holds_lock() && dir.read("all") == old);
+    dir.run("timeout 60 sortedfind query all 0 5").prints("5\n");
     // The portable lock is only waited for briefly, so there a second writer may go ahead.
     if crate::harness::IS_LINUX {
         const TIMED_OUT: i32 = 124;
-        folder.run("timeout 0.5 sortedfind merge all new all").exits(TIMED_OUT);
+        dir.run("timeout 0.5 sortedfind merge all new all").exits(TIMED_OUT);
     }
     writer.kill(rustix::process::Signal::KILL);
-    folder.run("timeout 60 sortedfind merge all new all; sortedfind query all 0").prints("0\n");
+    dir.run("timeout 60 sortedfind merge all new all; sortedfind query all 0").prints("0\n");
 }
 
 #[test]
@@ -75,18 +73,18 @@ fn a_script_s_own_flock_is_no_deadlock() {
 
 #[test]
 fn merges_keep_each_other_s_keys_under_another_program_s_lock() {
-    let folder = Folder::after("for n in 1 2 3; do echo $n | sortedfind build - $n; done");
+    let dir = Folder::after("for n in 1 2 3; do echo $n | sortedfind build - $n; done");
     let merges = "for n in 1 2 3; do timeout 60 sortedfind merge all $n all || echo failed & done
         wait; sortedfind range all --to 99";
     let locks: [fn(&File, FlockOperation) -> rustix::io::Result<()>; 2] =
         [|file, kind| fcntl_lock(file, kind), |file, kind| flock(file, kind)];
     for lock in locks {
         for kind in [FlockOperation::LockShared, FlockOperation::LockExclusive] {
-            folder.run("seq 100 900000 | sortedfind build - all").exits(0);
-            let file = File::options().read(true).write(true).open(folder.path("all")).unwrap();
+            dir.run("seq 100 900000 | sortedfind build - all").exits(0);
+            let file = File::options().read(true).write(true).open(dir.path("all")).unwrap();
             lock(&file, kind).unwrap();
-            folder.run(merges).prints("1\n2\n3\n");
-            assert_eq!(folder.names(), ["1", "2", "3", "all"]);
+            dir.run(merges).prints("1\n2\n3\n");
+            assert_eq!(dir.names(), ["1", "2", "3", "all"]);
         }
     }
 }
@@ -95,39 +93,39 @@ fn merges_keep_each_other_s_keys_under_another_program_s_lock() {
 #[test]
 fn a_merge_starts_again_if_its_input_is_replaced_out_of_turn() {
     for is_from_draft in [true, false] {
-        let folder = Folder::new();
-        let path = folder.path("all");
-        let old = folder.build("all", KeyType::U64, [1]);
-        let new = folder.build("new", KeyType::U64, [2]);
-        folder.build("other", KeyType::U64, [3]);
+        let dir = Folder::new();
+        let path = dir.path("all");
+        let old = dir.build("all", KeyType::U64, [1]);
+        let new = dir.build("new", KeyType::U64, [2]);
+        dir.build("other", KeyType::U64, [3]);
         let mut draft = Draft::new(&path, &BuildOptions::default()).unwrap();
         let old = if is_from_draft { draft.open(&path).unwrap() } else { old };
         let is_replaced = Cell::new(false);
         let replace_once = |_| {
             if !is_replaced.replace(true) {
-                fs::rename(folder.path("other"), &path).unwrap();
+                fs::rename(dir.path("other"), &path).unwrap();
             }
         };
         draft.merge(Operation::Union, [&old, &new], replace_once).unwrap();
-        folder.run("sortedfind range all").prints("2\n3\n");
-        assert_eq!(folder.names(), ["all", "new"]);
+        dir.run("sortedfind range all").prints("2\n3\n");
+        assert_eq!(dir.names(), ["all", "new"]);
     }
 }
 
 #[test]
 fn a_merge_that_is_always_overtaken_fails_and_changes_nothing() {
-    let folder = Folder::new();
-    let path = folder.path("all");
-    let old = folder.build("all", KeyType::U64, [1]);
-    let new = folder.build("new", KeyType::U64, [2]);
+    let dir = Folder::new();
+    let path = dir.path("all");
+    let old = dir.build("all", KeyType::U64, [1]);
+    let new = dir.build("new", KeyType::U64, [2]);
     let replace = |_| {
-        fs::copy(&path, folder.path("copy")).unwrap();
-        fs::rename(folder.path("copy"), &path).unwrap();
+        fs::copy(&path, dir.path("copy")).unwrap();
+        fs::rename(dir.path("copy"), &path).unwrap();
     };
     let draft = Draft::new(&path, &BuildOptions::default()).unwrap();
     let error = draft.merge(Operation::Union, [&old, &new], replace).unwrap_err();
     assert!(error.to_string().contains("kept replacing"), "{error}");
-    folder.run("sortedfind range all").prints("1\n");
+    dir.run("sortedfind range all").prints("1\n");
 }
 
 fn staging_name(output: &str) -> String {
@@ -136,16 +134,15 @@ fn staging_name(output: &str) -> String {
 
 #[test]
 fn what_a_killed_writer_left_under_the_staging_name_stops_no_merge() {
-    let folder = Folder::after("echo 1 | sortedfind build - all; echo 2 | sortedfind build - new");
+    let dir = Folder::after("echo 1 | sortedfind build - all; echo 2 | sortedfind build - new");
     let merge = "timeout 60 sortedfind merge all new all && sortedfind range all";
     let staged = staging_name("all");
-    folder.run(&format!("cp new {staged}; {merge}")).prints("1\n2\n");
-    assert_eq!(folder.names(), ["all", "new"]);
+    dir.run(&format!("cp new {staged}; {merge}")).prints("1\n2\n");
+    assert_eq!(dir.names(), ["all", "new"]);
     // A folder stands in for another user's file, which cannot be removed either.
-    folder
-        .run(&format!("mkdir {staged}; echo 3 | sortedfind build - new; {merge}"))
+    dir.run(&format!("mkdir {staged}; echo 3 | sortedfind build - new; {merge}"))
         .prints("1\n2\n3\n");
-    assert_eq!(folder.names(), [&staged, "all", "new"]);
+    assert_eq!(dir.names(), [&staged, "all", "new"]);
 }
 
 #[test]
@@ -172,15 +169,15 @@ fn an_access_control_list_is_kept_and_none_is_gained() {
         [&tag.to_le_bytes()[..], &may.to_le_bytes(), &id.to_le_bytes()].concat()
     });
     let acl = [&[2, 0, 0, 0], &entries.concat()[..]].concat();
-    let folder = Folder::after("mkdir d; seq 3 | sortedfind build - k; cp k d/k; chmod 640 d/k");
+    let dir = Folder::after("mkdir d; seq 3 | sortedfind build - k; cp k d/k; chmod 640 d/k");
     for (name, kind) in [("k", "system.posix_acl_access"), ("d", "system.posix_acl_default")] {
-        setxattr(folder.path(name), kind, &acl, XattrFlags::empty())
+        setxattr(dir.path(name), kind, &acl, XattrFlags::empty())
             .expect("the file system has ACLs");
     }
-    folder.run("seq 4 | sortedfind build - k && sortedfind merge k d/k").exits(0);
+    dir.run("seq 4 | sortedfind build - k && sortedfind merge k d/k").exits(0);
     let acl_of = |name| {
         let mut bytes = [0; 99];
-        getxattr(folder.path(name), "system.posix_acl_access", &mut bytes)
+        getxattr(dir.path(name), "system.posix_acl_access", &mut bytes)
             .map(|length| bytes[..length].to_vec())
             .ok()
     };
@@ -188,37 +185,35 @@ fn an_access_control_list_is_kept_and_none_is_gained() {
 }
 
 /// Runs a build whose input never ends.
-fn refused_at_once(folder: &Folder, script: &str) -> Outcome {
-    let mut child = folder.command(script).stdin(Stdio::piped()).spawn().unwrap();
+fn refused_at_once(dir: &Folder, script: &str) -> Outcome {
+    let mut child = dir.command(script).stdin(Stdio::piped()).spawn().unwrap();
     let _still_open = child.stdin.take();
     Outcome::from_output(script, child.wait_with_output().unwrap())
 }
 
 #[test]
 fn an_output_that_cannot_be_written_is_refused_before_the_work() {
-    let folder = Folder::after("ln -s new/ link");
+    let dir = Folder::after("ln -s new/ link");
     for output in ["new/", "new/.", "link", "new/k", &"k".repeat(300)] {
-        refused_at_once(&folder, &format!("timeout 60 sortedfind build - {output}"))
-            .fails(&[output]);
+        refused_at_once(&dir, &format!("timeout 60 sortedfind build - {output}")).fails(&[output]);
     }
     if cfg!(target_os = "linux") {
         refused_at_once(
-            &folder,
+            &dir,
             "exec 3> gone; rm gone; timeout 60 sortedfind build - /dev/stdout >&3",
         )
         .fails(&["deleted"]);
     }
-    assert_eq!(folder.names(), ["link"]);
-    folder.run("seq 3 | sortedfind build - /dev/stdout > k; sortedfind range -c k").prints("3\n");
+    assert_eq!(dir.names(), ["link"]);
+    dir.run("seq 3 | sortedfind build - /dev/stdout > k; sortedfind range -c k").prints("3\n");
 }
 
 /// The checks for other users' files must not refuse the ordinary use of a directory like `/tmp`.
 #[test]
 fn own_files_and_links_in_a_sticky_directory_are_replaced() {
-    let folder = Folder::after("mkdir -m 1777 shared; ln -s k shared/link");
+    let dir = Folder::after("mkdir -m 1777 shared; ln -s k shared/link");
     for (key, output) in [(1, "shared/k"), (2, "shared/k"), (3, "shared/link")] {
-        folder
-            .run(&format!("echo {key} | sortedfind build - {output}; sortedfind range shared/k"))
+        dir.run(&format!("echo {key} | sortedfind build - {output}; sortedfind range shared/k"))
             .prints(&format!("{key}\n"));
     }
 }
@@ -244,22 +239,21 @@ fn a_stranger_s_link_in_a_shared_folder_is_not_followed() {
         report_skipped("only root can create a link that belongs to another user");
         return;
     }
-    let folder = Folder::after(
+    let dir = Folder::after(
         "echo 1 | sortedfind build - old; mkdir -m 1777 shared; ln -s shared/to-old mine
         ln -s ../old shared/to-old; ln -s ../absent shared/dangling; chown -h 4242 shared/*",
     );
     for link in ["shared/to-old", "shared/dangling", "mine"] {
         for writer in ["build --force -", "merge old"] {
-            folder.run(&format!("sortedfind {writer} {link}")).fails(&["another user's symbolic"]);
+            dir.run(&format!("sortedfind {writer} {link}")).fails(&["another user's symbolic"]);
         }
     }
     // A pipe holds less than this, so the build has begun when `seq` ends.
     let plant = "ln -s ../old shared/late; chown -h 4242 shared/late";
-    folder
-        .run(&format!("(seq 400000; {plant}) | sortedfind build - shared/late"))
+    dir.run(&format!("(seq 400000; {plant}) | sortedfind build - shared/late"))
         .fails(&["another user's symbolic"]);
-    folder.run("sortedfind range old").prints("1\n");
-    assert_eq!(folder.names(), ["mine", "old", "shared"]);
+    dir.run("sortedfind range old").prints("1\n");
+    assert_eq!(dir.names(), ["mine", "old", "shared"]);
 
     let harmless = [
         "chmod 777 shared",
@@ -269,8 +263,7 @@ fn a_stranger_s_link_in_a_shared_folder_is_not_followed() {
     ];
     for change in harmless {
         let build = "echo 2 | sortedfind build - shared/dangling";
-        folder
-            .run(&format!("{change}; {build} && sortedfind range absent && rm absent"))
+        dir.run(&format!("{change}; {build} && sortedfind range absent && rm absent"))
             .prints("2\n");
     }
 }

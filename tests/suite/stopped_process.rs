@@ -20,9 +20,9 @@ impl StoppedProcess {
     /// Runs a script, and stops it at a moment when `condition` is true. The script must end by
     /// calling `exec`, and must be safe to repeat, because it is restarted if it finishes first.
     #[track_caller]
-    pub fn when(folder: &Folder, script: &str, condition: impl Fn(&Self) -> bool) -> Self {
+    pub fn when(dir: &Folder, script: &str, condition: impl Fn(&Self) -> bool) -> Self {
         for _ in 0..MAX_ATTEMPTS {
-            let process = Self(folder.command(script).spawn().unwrap());
+            let process = Self(dir.command(script).spawn().unwrap());
             while process.stop() {
                 if condition(&process) {
                     return process;

@@ -9,7 +9,7 @@ use crate::harness::{lines, utf16, wait_until, with_five_keys};
 
 #[test]
 fn selected_lines_are_the_input_s_own_bytes() {
-    let folder = with_five_keys();
+    let dir = with_five_keys();
     // Each of these decodes to a character that its encoding writes in another way, or not at all.
     for (label, odd) in [
         ("euc-jp", &b"\x8f\xab\xb1"[..]),
@@ -22,31 +22,28 @@ fn selected_lines_are_the_input_s_own_bytes() {
         let table =
             |ids: Vec<u32>| [header.clone(), ids.into_iter().flat_map(row).collect()].concat();
         let ids = || (0..60_000).map(|at| at % 9);
-        folder.write("all", table(ids().collect()));
-        folder.write("kept", table(ids().filter(|id| (1..=5).contains(id)).collect()));
-        folder
-            .run(&format!("sortedfind query -k id --encoding {label} k.bin < all | cmp - kept"))
+        dir.write("all", table(ids().collect()));
+        dir.write("kept", table(ids().filter(|id| (1..=5).contains(id)).collect()));
+        dir.run(&format!("sortedfind query -k id --encoding {label} k.bin < all | cmp - kept"))
             .exits(0);
     }
 }
 
 #[test]
 fn the_output_may_not_feed_the_input() {
-    let folder = with_five_keys();
+    let dir = with_five_keys();
     for source in ["< in", "--input in"] {
-        folder
-            .run(&format!("seq 3 > in; sortedfind query k.bin {source} >> in"))
+        dir.run(&format!("seq 3 > in; sortedfind query k.bin {source} >> in"))
             .fails(&["also the output"]);
-        folder
-            .run(&format!("sortedfind query -c k.bin {source} >> in; cat in"))
+        dir.run(&format!("sortedfind query -c k.bin {source} >> in; cat in"))
             .prints("1\n2\n3\n3\n");
     }
-    folder.run("sortedfind query k.bin < /dev/null > /dev/null").exits(1);
+    dir.run("sortedfind query k.bin < /dev/null > /dev/null").exits(1);
 }
 
 #[test]
 fn a_limit_leaves_the_rest_of_a_file_to_the_next_reader() {
-    let folder = with_five_keys();
+    let dir = with_five_keys();
     let head = format!("id,é\n{}2,é\n3,é\r\n", "9,é\n".repeat(100_000));
     type Encode = fn(&str) -> Vec<u8>;
     let forms: [(&str, Encode, &[u8]); 4] = [
@@ -56,18 +53,18 @@ fn a_limit_leaves_the_rest_of_a_file_to_the_next_reader() {
         ("--encoding latin1", |text| text.chars().map(|c| c as u8).collect(), b""),
     ];
     for (flag, encode, mark) in forms {
-        folder.write("rest", encode("7,é\n4,é\n"));
-        folder.write("all", [b"read first\n", mark, &encode(&head), &folder.read("rest")].concat());
+        dir.write("rest", encode("7,é\n4,é\n"));
+        dir.write("all", [b"read first\n", mark, &encode(&head), &dir.read("rest")].concat());
         let script =
             format!("{{ read; sortedfind query {flag} -ck id -m 2 k.bin; cmp - rest; }} < all");
-        folder.run(&script).prints("2\n");
+        dir.run(&script).prints("2\n");
     }
-    folder.run("seq 9 > all; { sortedfind query -m 6 k.bin; cat; } < all").prints(&lines(1..=5));
+    dir.run("seq 9 > all; { sortedfind query -m 6 k.bin; cat; } < all").prints(&lines(1..=5));
 }
 
 #[test]
 fn a_reader_that_has_gone_does_not_change_a_failure() {
-    let folder = with_five_keys();
+    let dir = with_five_keys();
     for command in [
         "query -c k.bin 9",
         "query -k id k.bin <<< $'id\\n9'",
@@ -76,17 +73,17 @@ fn a_reader_that_has_gone_does_not_change_a_failure() {
     ] {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
-        let status = folder.command(&format!("sortedfind {command}")).stdout(writer).status();
+        let status = dir.command(&format!("sortedfind {command}")).stdout(writer).status();
         assert_eq!(status.unwrap().code(), Some(1), "{command}");
     }
 }
 
 #[test]
 fn a_non_blocking_output_is_waited_for() {
-    let (folder, (mut reader, writer)) = (with_five_keys(), std::io::pipe().unwrap());
+    let (dir, (mut reader, writer)) = (with_five_keys(), std::io::pipe().unwrap());
     rustix::fs::fcntl_setfl(&writer, rustix::fs::OFlags::NONBLOCK).unwrap();
     let script = "head -n 900000 <(yes 3) | sortedfind query k.bin";
-    let mut child = folder.command(script).stdout(writer.try_clone().unwrap()).spawn().unwrap();
+    let mut child = dir.command(script).stdout(writer.try_clone().unwrap()).spawn().unwrap();
     // Nothing is read until the pipe is full, and the command has had time to try another write.
     wait_until(|| {
         let mut writable = [PollFd::new(&writer, PollFlags::OUT)];
@@ -100,9 +97,9 @@ fn a_non_blocking_output_is_waited_for() {
 
 #[test]
 fn a_row_that_waits_for_its_quote_says_so_once() {
-    let folder = with_five_keys();
+    let dir = with_five_keys();
     let mut child =
-        folder.command("sortedfind query -k 1 k.bin").stdin(Stdio::piped()).spawn().unwrap();
+        dir.command("sortedfind query -k 1 k.bin").stdin(Stdio::piped()).spawn().unwrap();
     let (mut asked, mut said) =
         (child.stdin.take().unwrap(), BufReader::new(child.stderr.take().unwrap()));
     asked.write_all(b"1\ta\n2\t\"b\n3\tc\n").unwrap();

@@ -29,14 +29,14 @@ proptest! {
 
     #[test]
     fn bytes_is_grep(list in text(), stream in text()) {
-        let folder = Folder::new();
-        folder.write("list", list);
-        folder.write("stream", stream);
-        folder.run("sortedfind build -t bytes list k && sortedfind range k | cmp - <(sort -u list)").exits(0);
+        let dir = Folder::new();
+        dir.write("list", list);
+        dir.write("stream", stream);
+        dir.run("sortedfind build -t bytes list k && sortedfind range k | cmp - <(sort -u list)").exits(0);
         for flags in ["-n", "-v", "-c"] {
-            let grep = folder.run(&format!("grep -a {flags} -Fxf list stream > expected"));
-            folder.run(&format!("sortedfind query {flags} k < stream > actual")).exits(grep.status);
-            prop_assert_eq!(folder.read("actual"), folder.read("expected"));
+            let grep = dir.run(&format!("grep -a {flags} -Fxf list stream > expected"));
+            dir.run(&format!("sortedfind query {flags} k < stream > actual")).exits(grep.status);
+            prop_assert_eq!(dir.read("actual"), dir.read("expected"));
         }
     }
 }
@@ -61,10 +61,13 @@ fn case_is_ignored_where_the_file_says_so() {
         .prints("ANN@example.com\néMILE\nσοφος\nSTRAẞE\n");
     build_and_query(("Ann\n", ""), "ann\n", "-i").fails(&["build -i"]);
     build_and_query(("0xAB\n", ""), "ab\n", "-i").prints("ab\n");
-    let folder =
+    let dir =
         Folder::after("echo Ab | sortedfind build -i - folded; echo Ab | sortedfind build - exact");
-    folder.run("sortedfind range --prefix A folded && sortedfind info --json folded | grep -c ignore_case").prints("ab\n1\n");
-    folder.run("sortedfind merge folded exact out").fails(&["case-folded"]);
+    dir.run(
+        "sortedfind range --prefix A folded && sortedfind info --json folded | grep -c ignore_case",
+    )
+    .prints("ab\n1\n");
+    dir.run("sortedfind merge folded exact out").fails(&["case-folded"]);
 }
 
 #[test]

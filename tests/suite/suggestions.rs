@@ -6,15 +6,15 @@ use crate::harness::{Folder, Outcome, build_and_dump, build_and_query, lines, ru
 
 /// Builds from a list, pastes the first advice, and prints the keys.
 fn advised(list: &str, flags: &str) -> Outcome {
-    let folder = Folder::new();
-    folder.write("list", list);
-    let first = folder.run(&format!("sortedfind build {flags} list k"));
+    let dir = Folder::new();
+    dir.write("list", list);
+    let first = dir.run(&format!("sortedfind build {flags} list k"));
     let line = first
         .suggestions()
         .first()
         .map(|line| line.to_string())
         .unwrap_or_else(|| panic!("{first:?}"));
-    let pasted = folder.run(&format!("rm -f k; {line}\nsortedfind range k | xargs"));
+    let pasted = dir.run(&format!("rm -f k; {line}\nsortedfind range k | xargs"));
     Outcome { err: first.err, ..pasted.never_says("warning") }
 }
 
@@ -176,19 +176,19 @@ fn a_stored_key_that_slips_through_gets_a_warning() {
 
 #[test]
 fn advice_is_a_whole_command() {
-    let folder = Folder::new();
-    folder.write("-my list", "name,-$(touch ran) it's\nann,192.0.2.1\n");
-    folder
+    let dir = Folder::new();
+    dir.write("-my list", "name,-$(touch ran) it's\nann,192.0.2.1\n");
+    dir
         .run("sortedfind build --memory=64M -qtipv4 -- '-my list' $'new\\nline'")
         .exits(2)
         .suggests(r"build -q -t ipv4 --memory 64M '--field=-$(touch ran) it'\''s' -- '-my list' $'new\nline'  #");
     let started_by_path = "program=$(type -P sortedfind); echo 1,2 | PATH= $program build - k 2>&1 | grep -c \"try: $program build\"";
-    folder.run(started_by_path).exits(2).stdout_is("2\n");
+    dir.run(started_by_path).exits(2).stdout_is("2\n");
 }
 
 #[test]
 fn strict_keeps_the_old_file_for_any_warning() {
-    let folder = Folder::after("echo 192.0.2.1 | sortedfind build - k");
+    let dir = Folder::after("echo 192.0.2.1 | sortedfind build - k");
     for (list, flags) in [
         ("<html>\n<body>Not found</body>\n</html>\n", ""),
         ("404\n", ""),
@@ -196,15 +196,13 @@ fn strict_keeps_the_old_file_for_any_warning() {
         ("192.0.2.2\n192.0.2.3\nx1.2\n", "--skip-invalid"),
         ("two\nwords\n192.0.2.2\n192.0.2.3\n192.0.2.4\n", ""),
     ] {
-        folder.write("list", list);
-        folder
-            .run(&format!("sortedfind build -q --strict {flags} list k"))
+        dir.write("list", list);
+        dir.run(&format!("sortedfind build -q --strict {flags} list k"))
             .fails(&["warning", "--strict"]);
-        folder.run("sortedfind range k").prints("192.0.2.1\n");
+        dir.run("sortedfind range k").prints("192.0.2.1\n");
     }
-    folder.run("echo ::/8 | sortedfind build --strict - k && echo word | sortedfind build --strict -t text - k").exits(0);
-    folder
-        .run("echo 7 | sortedfind build - k && sortedfind range k")
+    dir.run("echo ::/8 | sortedfind build --strict - k && echo word | sortedfind build --strict -t text - k").exits(0);
+    dir.run("echo 7 | sortedfind build - k && sortedfind range k")
         .prints("7\n")
         .says(&["warning", "held text"]);
     run(": | sortedfind build - k; echo 7 | sortedfind build --strict - k").exits(0);
@@ -234,28 +232,26 @@ fn decimal_ranges_are_offered_as_addresses() {
 
 #[test]
 fn advice_suits_every_input_of_a_build() {
-    let folder = Folder::new();
-    folder.write("v4", DECIMAL_TABLE);
-    folder.write("v6", IPV6_TABLE);
-    folder.write("long-v6", IPV6_TABLE.repeat(600));
+    let dir = Folder::new();
+    dir.write("v4", DECIMAL_TABLE);
+    dir.write("v6", IPV6_TABLE);
+    dir.write("long-v6", IPV6_TABLE.repeat(600));
     for inputs in ["long-v6 v4", "-t ipv6 v4 v6", "-t ipv6 v6 v4"] {
-        folder
-            .run(&format!("sortedfind build -k 1 --end 2 --value 3 {inputs} k"))
+        dir.run(&format!("sortedfind build -k 1 --end 2 --value 3 {inputs} k"))
             .says(&["v4: warning", "on its own with --type ipv4"])
             .never_says("try:");
     }
-    folder.run("sortedfind build -k 1 --end 2 v4 v6 other").exits(2).never_says("try:");
-    folder.run("sortedfind build -t ipv6 -k 1 --end 2 v4 v4 k").suggests("--type ipv4");
-    folder.write("ids", "1\n2\n");
-    folder.write("addresses", "192.0.2.1\n192.0.2.2\n");
-    folder.run("sortedfind build -t u64 ids addresses k").exits(2).never_says("--type ipv4");
-    folder
-        .run(
-            "sortedfind build -q -t ipv4 -k 1 --end 2 --value 3 v4 a &&
+    dir.run("sortedfind build -k 1 --end 2 v4 v6 other").exits(2).never_says("try:");
+    dir.run("sortedfind build -t ipv6 -k 1 --end 2 v4 v4 k").suggests("--type ipv4");
+    dir.write("ids", "1\n2\n");
+    dir.write("addresses", "192.0.2.1\n192.0.2.2\n");
+    dir.run("sortedfind build -t u64 ids addresses k").exits(2).never_says("--type ipv4");
+    dir.run(
+        "sortedfind build -q -t ipv4 -k 1 --end 2 --value 3 v4 a &&
              sortedfind build -q -k 1 --end 2 --value 3 v6 b && sortedfind merge -q a b c &&
              sortedfind query --value c 1.0.0.1 2001:db8::1",
-        )
-        .prints("1.0.0.1\tAU\n2001:db8::1\tJP\n");
+    )
+    .prints("1.0.0.1\tAU\n2001:db8::1\tJP\n");
 }
 
 #[test]

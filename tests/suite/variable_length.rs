@@ -109,9 +109,9 @@ fn strings_take_three_pages_and_a_quarter_more_than_their_text() {
         },
     ];
     for spell in kinds {
-        let (folder, numbers) = (Folder::new(), random_keys(300_000, 2));
+        let (dir, numbers) = (Folder::new(), random_keys(300_000, 2));
         let keys: BTreeSet<String> = numbers.iter().map(|&key| spell(key)).collect();
-        let index = folder.build("k", KeyType::Text, &keys);
+        let index = dir.build("k", KeyType::Text, &keys);
         let asked: Vec<String> =
             numbers.iter().step_by(9).flat_map(|&key| [spell(key), spell(key / 3)]).collect();
         let cost = index.cost(Search::default(), &asked).unwrap();

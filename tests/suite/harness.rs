@@ -1,4 +1,5 @@
-//! A scratch folder, in which shell scripts run with the command on their path.
+//! Helpers for the integration tests: a temporary directory in which shell scripts run with
+//! `sortedfind` on their `PATH`, assertions on the result of a script, and generators of test data.
 
 use std::fs::{self, File};
 use std::io::{Read, Write};
@@ -11,17 +12,21 @@ use rustix::fs::{Mode, OFlags};
 use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 use sortedfind::{AsKey, Builder, Index, KeyType};
 
+/// The size in bytes of one page of an index.
 pub const PAGE: usize = 4096;
-/// Whether the calls that only Linux has are in use.
+/// Whether the program uses Linux-only system calls, rather than their portable fallbacks.
 pub const IS_LINUX: bool = cfg!(all(target_os = "linux", not(sortedfind_portable)));
 /// The list of the numbers 1 to 5, and the flags that build it (none).
 pub const ONE_TO_FIVE: (&str, &str) = ("1\n2\n3\n4\n5\n", "");
 
+/// A temporary directory for one test. It is deleted when it is dropped.
 pub struct Folder(tempfile::TempDir);
 
+/// The result of running a script. Its assertions return it, so that they can be chained.
 #[derive(Debug)]
 pub struct Outcome {
     pub script: String,
+    /// The exit status, or -1 if a signal killed the script.
     pub status: i32,
     pub out: String,
     pub err: String,
@@ -29,11 +34,12 @@ pub struct Outcome {
 
 impl Folder {
     pub fn new() -> Self {
-        // Beside the build, and not in /tmp, which may have no disk behind it.
+        // The directory is under `target`, because `/tmp` may be a memory file system, and some
+        // tests measure reads from disk.
         Self(tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap())
     }
 
-    /// A folder in which `script` has run.
+    /// Creates a directory and runs a setup script in it, which must succeed.
     pub fn after(script: &str) -> Self {
         let dir = Self::new();
         dir.run(script).exits(0);
@@ -52,6 +58,7 @@ impl Folder {
         fs::read(self.path(name)).unwrap()
     }
 
+    /// Returns the sorted names of the directory's entries, including hidden ones.
     pub fn names(&self) -> Vec<String> {
         let entries = fs::read_dir(self.0.path()).unwrap();
         let mut names: Vec<_> =
@@ -60,6 +67,7 @@ impl Folder {
         names
     }
 
+    /// Builds an index through the library, and opens it.
     pub fn build(
         &self,
         name: &str,
@@ -76,8 +84,8 @@ impl Folder {
     /// first command that fails. Bash still ignores the status of a process substitution, of a
     /// background job, and of the left side of a `&&` that is not the script's last command.
     pub fn command(&self, script: &str) -> Command {
-        let programs = Path::new(env!("CARGO_BIN_EXE_sortedfind")).parent().unwrap();
-        let path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
+        let binary_dir = Path::new(env!("CARGO_BIN_EXE_sortedfind")).parent().unwrap();
+        let path = format!("{}:{}", binary_dir.display(), std::env::var("PATH").unwrap());
         let mut command = Command::new("bash");
         command
             .args(["-e", "-o", "pipefail", "-c", script])
@@ -88,46 +96,47 @@ impl Folder {
         command
     }
 
-    /// Runs a script. If that gives any advice, the advice must work.
+    /// Runs a script. If the program suggests a command on a `try:` line, this also checks that the
+    /// suggested command works.
     pub fn run(&self, script: &str) -> Outcome {
         let outcome = Outcome::from_output(script, self.command(script).output().unwrap());
         if !outcome.suggestions().is_empty() {
-            self.follow_advice(&outcome);
+            self.check_suggestions(&outcome);
         }
         outcome
     }
 
-    /// Runs a script again in a copy of the folder, and each of its `try:` lines as it comes.
-    fn follow_advice(&self, outcome: &Outcome) {
-        let replay =
-            Self::after(&format!("cp -a '{}' folder; : > followed", self.0.path().display()));
-        let follower = include_str!("run_suggestions.sh");
-        let script = format!("FOLLOWED=$PWD/followed; cd folder\n{follower}\n{}", outcome.script);
+    /// Reruns a script in a copy of the directory, with a wrapper around `sortedfind` that runs
+    /// each suggested command as soon as it is printed. Fails unless every suggestion worked.
+    fn check_suggestions(&self, outcome: &Outcome) {
+        let replay = Self::after(&format!("cp -a '{}' copy; : > worked", self.0.path().display()));
+        let wrapper = include_str!("run_suggestions.sh");
+        let script = format!("WORKED=$PWD/worked; cd copy\n{wrapper}\n{}", outcome.script);
         let replayed = Outcome::from_output(&script, replay.command(&script).output().unwrap());
-        let followed = String::from_utf8(replay.read("followed")).unwrap();
+        let worked = String::from_utf8(replay.read("worked")).unwrap();
         for line in outcome.suggestions() {
-            assert!(followed.lines().any(|done| done == line), "{line}\n{}", replayed.err);
+            assert!(worked.lines().any(|done| done == line), "{line}\n{}", replayed.err);
         }
     }
 
-    /// Runs a script whose standard input and error are a terminal. It must write little there,
-    /// since that is read only at the end.
+    /// Runs a script with a terminal as its standard input and standard error. The terminal is read
+    /// only after the script ends, so a script that fills the terminal's buffer would block.
     pub fn run_on_terminal(&self, script: &str) -> Outcome {
-        let screen = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap();
-        grantpt(&screen).unwrap();
-        unlockpt(&screen).unwrap();
-        let name = ptsname(&screen, Vec::new()).unwrap();
+        let controller = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap();
+        grantpt(&controller).unwrap();
+        unlockpt(&controller).unwrap();
+        let name = ptsname(&controller, Vec::new()).unwrap();
         let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC;
         let terminal = || rustix::fs::open(&name, flags, Mode::empty()).unwrap();
         let mut output =
             self.command(script).stdin(terminal()).stderr(terminal()).output().unwrap();
-        // On Linux a terminal that nobody has open ends in an error, after all that was written.
-        let _ = File::from(screen).read_to_end(&mut output.stderr);
+        // Once the other side is closed, Linux returns the remaining output and then an error.
+        let _ = File::from(controller).read_to_end(&mut output.stderr);
         Outcome::from_output(script, output)
     }
 }
 
-/// Runs a script in a folder of its own.
+/// Runs a script in a new, empty directory.
 pub fn run(script: &str) -> Outcome {
     Folder::new().run(script)
 }
@@ -138,6 +147,7 @@ pub fn with_five_keys() -> Folder {
 }
 
 impl Outcome {
+    /// Collects the output of a finished script, and fails the test if the program panicked.
     pub fn from_output(script: &str, output: std::process::Output) -> Self {
         let [out, err] = [output.stdout, output.stderr]
             .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
@@ -145,23 +155,27 @@ impl Outcome {
         Self { script: script.to_owned(), status: output.status.code().unwrap_or(-1), out, err }
     }
 
+    /// Asserts the exit status.
     #[track_caller]
     pub fn exits(self, status: i32) -> Self {
         assert_eq!(self.status, status, "{}\n{}", self.script, self.err);
         self
     }
 
+    /// Asserts the whole of standard output, whatever the exit status.
     #[track_caller]
     pub fn stdout_is(self, out: &str) -> Self {
         assert_eq!(self.out, out, "{}\n{}", self.script, self.err);
         self
     }
 
+    /// Asserts that the script succeeded and printed exactly `out`.
     #[track_caller]
     pub fn prints(self, out: &str) -> Self {
         self.exits(0).stdout_is(out)
     }
 
+    /// Asserts that standard error contains each of `texts`.
     #[track_caller]
     pub fn says(self, texts: &[&str]) -> Self {
         for text in texts {
@@ -170,23 +184,25 @@ impl Outcome {
         self
     }
 
+    /// Asserts that standard error does not contain `text`.
     #[track_caller]
     pub fn never_says(self, text: &str) -> Self {
         assert!(!self.err.contains(text), "{}\n{text:?} in: {}", self.script, self.err);
         self
     }
 
-    /// Exit status 2, nothing printed, and a message with these texts in it.
+    /// Asserts exit status 2, empty standard output, and an error message with each of `texts`.
     #[track_caller]
     pub fn fails(self, texts: &[&str]) -> Self {
         self.exits(2).stdout_is("").says(texts)
     }
 
+    /// Returns the commands that the program suggested on `try:` lines.
     pub fn suggestions(&self) -> Vec<&str> {
         self.err.lines().filter_map(|line| line.strip_prefix("  try: ")).collect()
     }
 
-    /// The first `try:` line has this text in it.
+    /// Asserts that the first suggested command contains `text`.
     #[track_caller]
     pub fn suggests(self, text: &str) -> Self {
         let is_first = self.suggestions().first().is_some_and(|line| line.contains(text));
@@ -194,10 +210,12 @@ impl Outcome {
         self
     }
 
+    /// Parses standard output as one JSON value.
     pub fn json(&self) -> serde_json::Value {
         serde_json::from_str(&self.out).unwrap()
     }
 
+    /// Parses the report of `--stats=json`, which is the last line of standard error.
     pub fn stats(&self) -> serde_json::Value {
         serde_json::from_str(self.err.lines().last().unwrap()).unwrap()
     }
@@ -221,11 +239,13 @@ pub fn wait_until(mut condition: impl FnMut() -> bool) {
     }
 }
 
+/// Returns a proptest configuration with a fixed seed, so that every run tests the same cases.
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 
-/// Sorted keys whose gaps are drawn from a Pareto distribution, which no interpolation can follow.
+/// Returns sorted keys whose gaps follow a Pareto distribution. They form clusters, which makes
+/// interpolation a poor estimate of a key's position.
 pub fn bursty_keys(count: usize, seed: u64) -> Vec<u64> {
     let (mut rng, mut key) = (fastrand::Rng::with_seed(seed), 1 << 32);
     let next = |_| {
@@ -235,7 +255,7 @@ pub fn bursty_keys(count: usize, seed: u64) -> Vec<u64> {
     (0..count).map(next).collect()
 }
 
-/// Sorted keys, drawn evenly.
+/// Returns sorted keys from a uniform distribution.
 pub fn random_keys(count: usize, seed: u64) -> Vec<u64> {
     let mut rng = fastrand::Rng::with_seed(seed);
     let mut keys: Vec<u64> = (0..count).map(|_| rng.u64(..)).collect();
@@ -243,16 +263,19 @@ pub fn random_keys(count: usize, seed: u64) -> Vec<u64> {
     keys
 }
 
-/// A number as a text key of `width` bytes that sorts as the number does. So wide a key gives a
-/// deep guide with few keys.
+/// Formats a number as a text key of `width` bytes that sorts in numeric order. Few wide keys fit
+/// on a page, so a small set of them is enough for a deep guide (the tree that leads to a key's
+/// page).
 pub fn padded_key(number: u64, width: usize) -> String {
     format!("{number:/>width$}")
 }
 
+/// Joins items into one string, with a newline after each.
 pub fn lines(keys: impl IntoIterator<Item = impl ToString>) -> String {
     keys.into_iter().map(|key| key.to_string() + "\n").collect()
 }
 
+/// Encodes text as UTF-16. `unit` chooses the byte order.
 pub fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(unit).collect()
 }
@@ -263,7 +286,7 @@ pub fn gzip(bytes: &[u8]) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
-/// Builds from a list, and prints the file's keys and any values.
+/// Builds an index from `list` with `flags`, and prints its keys and any values with `range`.
 pub fn build_and_dump(list: impl AsRef<[u8]>, flags: &str) -> Outcome {
     let dir = Folder::new();
     dir.write("list", list);
@@ -271,24 +294,25 @@ pub fn build_and_dump(list: impl AsRef<[u8]>, flags: &str) -> Outcome {
     dir.run(&format!("sortedfind build {flags} list k && sortedfind range {value} k"))
 }
 
-/// Builds from a list with the first flags, and filters a stream through it with the second.
+/// Builds an index from `list` with `build_flags`, and runs `query` with `flags` on `stream`.
 pub fn build_and_query(
-    (list, built): (&str, &str),
+    (list, build_flags): (&str, &str),
     stream: impl AsRef<[u8]>,
     flags: &str,
 ) -> Outcome {
     let dir = Folder::new();
     dir.write("list", list);
     dir.write("stream", stream);
-    dir.run(&format!("sortedfind build {built} list k")).exits(0);
+    dir.run(&format!("sortedfind build {build_flags} list k")).exits(0);
     dir.run(&format!("sortedfind query {flags} k < stream"))
 }
 
-/// Gives each page of a file with sections its checksum, and the header its digest.
+/// Recomputes the checksum of every page, and the digest in the header, so that an edited index
+/// passes those checks. The index must use the layout with sections that `sortedfind.5` describes.
 pub fn recompute_checksums(file: &mut [u8]) {
     const BODY: usize = PAGE - 4;
-    let seal = |page: &mut [u8; PAGE], seal: &[u8]| {
-        let checksum = crc32c::crc32c_append(crc32c::crc32c(&page[..BODY]), seal);
+    let write_checksum = |page: &mut [u8; PAGE], suffix: &[u8]| {
+        let checksum = crc32c::crc32c_append(crc32c::crc32c(&page[..BODY]), suffix);
         page[BODY..].copy_from_slice(&checksum.to_be_bytes());
     };
     let (header, pages) = file.as_chunks_mut::<PAGE>().0.split_first_mut().unwrap();
@@ -296,8 +320,8 @@ pub fn recompute_checksums(file: &mut [u8]) {
     let bodies = pages.iter().chain([&*header]).map(|page| crc32c::crc32c(&page[..BODY]));
     let digest = crc32c::crc32c(&Vec::from_iter(bodies.flat_map(u32::to_be_bytes))).to_be_bytes();
     for (number, page) in (1u64..).zip(pages) {
-        seal(page, &[&number.to_be_bytes()[..], &[0; 4], &digest, &[0; 3]].concat());
+        write_checksum(page, &[&number.to_be_bytes()[..], &[0; 4], &digest, &[0; 3]].concat());
     }
     header[32..36].copy_from_slice(&digest);
-    seal(header, &[0; 19]);
+    write_checksum(header, &[0; 19]);
 }

@@ -1,4 +1,4 @@
-//! The integration tests: one binary, one module a topic.
+//! The integration tests. They are compiled as one binary, with one module for each topic.
 
 mod harness;
 #[cfg(target_os = "linux")]

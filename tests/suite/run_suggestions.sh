@@ -1,10 +1,11 @@
-# Put before a script, this runs each `try:` line that the script's commands give, as a user would
-# paste it: in a copy of the folder, and with the same standard input. A line that gives what its
-# comment says is added to the file $FOLLOWED.
+# The harness puts this file before a test's script. It wraps `sortedfind` so that each command
+# suggested on a `try:` line is run as a user would paste it: in a copy of the directory, and with
+# the same standard input. A suggestion that does what its trailing comment claims is appended to
+# the file $WORKED.
 
 sortedfind() {
     local scratch status line
-    scratch=$(mktemp -d "$FOLLOWED.XXXXXX")
+    scratch=$(mktemp -d "$WORKED.XXXXXX")
     echo 0 > "$scratch/status"
     if [ -p /dev/stdin ]; then
         tee "$scratch/stdin" | {
@@ -17,7 +18,7 @@ sortedfind() {
     fi
     while IFS= read -r line; do
         cp -a . "$scratch/copy"
-        (cd "$scratch/copy" && follow "$line") < "$scratch/stdin" >&2 && printf '%s\n' "$line" >> "$FOLLOWED"
+        (cd "$scratch/copy" && check_suggestion "$line") < "$scratch/stdin" >&2 && printf '%s\n' "$line" >> "$WORKED"
         rm -rf "$scratch/copy"
     done < <(sed -n 's/^  try: //p' "$scratch/stderr")
     cat "$scratch/stderr" >&2
@@ -26,8 +27,8 @@ sortedfind() {
     return "$status"
 }
 
-# Whether a key is in one of the lists that the words of a query name.
-is_listed() {
+# Succeeds if the key $1 is in any index named by the remaining arguments, which are a query command.
+is_in_an_index() {
     local key=$1
     shift
     [[ " $* " == *' -f '* ]] || set -- -f "${@: -1}"
@@ -38,7 +39,9 @@ is_listed() {
     false
 }
 
-follow() {
+# Runs the suggested command $1, and checks the claim in its comment: "gives KEY" for a build, and
+# "finds KEY" or "looks up KEY" for a query. A command with no such claim only has to succeed.
+check_suggestion() {
     local line=$1 comment= key words output
     unset -f sortedfind
     if [[ $line == *'  # '* ]]; then
@@ -56,7 +59,7 @@ follow() {
         finds* | looks*)
             eval "${line/ query / query --stats=json }" 2> stats > /dev/null
             [ $? -lt 2 ] && ! grep -q '"lookups":0,' stats || return
-            [[ $comment == looks* ]] || { ! grep -q '"found":0,' stats && is_listed "$key" "${words[@]}"; }
+            [[ $comment == looks* ]] || { ! grep -q '"found":0,' stats && is_in_an_index "$key" "${words[@]}"; }
             ;;
         *)
             eval "$line" > /dev/null

@@ -1,9 +1,9 @@
-//! Comments, and what else stands in a table beside its rows.
+//! Tests of comments, and of other lines in a list or table that are not plain data rows.
 
 use crate::harness::{ONE_TO_FIVE, build_and_dump, build_and_query};
 
 #[test]
-fn a_typed_list_drops_every_kind_of_comment() {
+fn a_list_of_numbers_drops_every_style_of_comment() {
     let list = "; made today\n!title\n7 # why\n// more\n  # indented\n8\t; ref 1\n9 #x\n10\n";
     build_and_dump(list, "")
         .prints("7\n8\n9\n10\n")
@@ -13,8 +13,9 @@ fn a_typed_list_drops_every_kind_of_comment() {
     build_and_dump("1#2\n3\n4\n", "").fails(&["line 1"]);
 }
 
+/// Any line is a valid text key, so dropping a line on a guess could lose a key.
 #[test]
-fn a_text_list_drops_none_on_a_guess() {
+fn a_text_list_keeps_lines_that_only_look_like_comments() {
     let list = "# mine\nann\nbob # why\nc#d\n";
     build_and_dump(list, "-q").prints("# mine\nann\nbob # why\nc#d\n").says(&[
         "warning",
@@ -51,7 +52,7 @@ fn a_stream_drops_or_keeps_comments_on_request() {
 }
 
 #[test]
-fn a_marked_comment_names_the_columns() {
+fn a_fields_comment_supplies_the_column_names() {
     let zeek = "#separator \\x09\n#fields\tts\thost\tn\n#types\ttime\tstring\tcount\n1.5\tann\t7\n#close\t2026\tx\n";
     build_and_dump(zeek, "-k host --value n").prints("ann\t7\n");
     build_and_dump(
@@ -64,7 +65,7 @@ fn a_marked_comment_names_the_columns() {
 }
 
 #[test]
-fn a_later_header_may_not_move_the_columns() {
+fn a_later_header_that_moves_the_key_column_is_an_error() {
     let log = |second: &str| format!("#Fields: day to from\n1 7 5\n#Fields: {second}\n2 5 7\n");
     build_and_dump(log("date to from"), "-k from").prints("5\n7\n");
     build_and_dump(log("day from to"), "-k from --skip-invalid")
@@ -75,7 +76,7 @@ fn a_later_header_may_not_move_the_columns() {
 }
 
 #[test]
-fn a_spreadsheet_s_error_value_is_a_cell() {
+fn a_spreadsheet_error_value_is_not_mistaken_for_a_comment() {
     build_and_dump("#N/A\n1\n#REF!\n2\n", "-q")
         .prints("1\n2\n")
         .says(&["warning", "2 lines", "line 1"]);
@@ -84,7 +85,7 @@ fn a_spreadsheet_s_error_value_is_a_cell() {
 }
 
 #[test]
-fn a_doubtful_reading_gets_a_warning() {
+fn an_uncertain_delimiter_or_header_gets_a_warning() {
     build_and_dump("1:101:A 0.3\n2:5:G 0.1\n", "-q -k 1").prints("1\n2\n").says(&[
         "warning",
         "`1`",
@@ -103,7 +104,7 @@ fn a_doubtful_reading_gets_a_warning() {
 }
 
 #[test]
-fn several_fields_are_one_key() {
+fn several_fields_form_one_composite_key() {
     let list = ("chrom,pos\n1, 10\n11,\"0\"\n", "-k chrom -k 2");
     build_and_dump(list.0, list.1).prints("1\t10\n11\t0\n");
     build_and_query(list, "x;1;10\ny;1;0\nz;11;0\n", "-k 2 -k 3").prints("x;1;10\nz;11;0\n");
@@ -111,7 +112,7 @@ fn several_fields_are_one_key() {
 }
 
 #[test]
-fn quotes_can_be_ordinary_characters() {
+fn no_quotes_makes_quotes_ordinary_characters() {
     build_and_query(ONE_TO_FIVE, "1\t\"open\n9\tx\n3\tshut\"\n", "--no-quotes -k 1")
         .prints("1\t\"open\n3\tshut\"\n");
     build_and_dump("\"a,1\n\"b,2\n", "-k 2 -d ,").fails(&["--no-quotes"]);

@@ -1,7 +1,9 @@
-//! The type is detected, and never guessed into a wrong answer.
+//! Tests of key type detection. A wrong guess must never lead silently to wrong answers.
 
 use crate::harness::{Folder, Outcome, run};
 
+/// Builds an index and prints its keys on one line. In `list`, a space separates two lines and an
+/// underscore stands for a space.
 fn build(list: &str, flags: &str) -> Outcome {
     let dir = Folder::new();
     dir.write("list", list.replace(' ', "\n").replace('_', " "));
@@ -11,7 +13,7 @@ fn build(list: &str, flags: &str) -> Outcome {
 }
 
 #[test]
-fn each_type_is_detected_and_named() {
+fn each_type_is_detected_and_reported() {
     let (zeros, uuid) = ("0".repeat(31), "123e4567-e89b-12d3-a456-426614174000");
     for (list, name, keys) in [
         ("10 9.0 +8", "u64", "8 9 10"),
@@ -33,7 +35,7 @@ fn each_type_is_detected_and_named() {
 }
 
 #[test]
-fn odd_lines_are_errors_and_no_reason_to_fall_back() {
+fn an_invalid_line_is_an_error_and_does_not_change_the_type_to_text() {
     let [md5, sha1] = [32, 40].map(|digits| "a".repeat(digits));
     for (list, texts) in [
         ("1 2 three 4", &["line 3", "--type text"][..]),
@@ -89,7 +91,7 @@ fn a_title_or_header_is_skipped_with_a_note() {
 }
 
 #[test]
-fn several_inputs_are_judged_together() {
+fn the_type_is_detected_from_all_inputs_together() {
     let lists =
         "echo id > a; echo '# none' > b; printf 'id\\n2\\n1\\n' > c; printf 'ID\\n3\\n4\\n' > d";
     run(&format!("{lists}; sortedfind build a b c d k.bin && sortedfind range k.bin"))

@@ -1,4 +1,5 @@
-//! Host names: as lists have them, as queries have them, and what covers what.
+//! Tests of the `domain` key type: the forms that host names take in lists and in queries, and the
+//! entries that cover subdomains.
 
 use crate::harness::{Folder, build_and_dump, build_and_query};
 
@@ -32,7 +33,7 @@ fn hosts_files_and_adblock_lists_are_read() {
 }
 
 #[test]
-fn only_some_options_leave_an_adblock_rule_for_the_whole_host() {
+fn adblock_rules_are_rejected_unless_they_block_the_whole_host() {
     let rules = "||a.test^$important\n||b.test^$all\n||c.test^$all,important\n";
     build_and_dump(rules, "-t domain").prints(".a.test\n.b.test\n.c.test\n");
     build_and_dump("||a.test^$important,all\n", "-t domain").prints(".a.test\n");
@@ -50,31 +51,31 @@ fn only_some_options_leave_an_adblock_rule_for_the_whole_host() {
 }
 
 #[test]
-fn a_query_may_be_a_url_or_an_address() {
+fn a_query_may_be_a_url_or_an_email_address() {
     let list = ("*.ads.example\nplain.example\nbücher.example\n", "-t domain");
-    let held = "ads.example\nX.Y.ads.example.\nhttps://u:p@t.ads.example:8443/a?b@c\nplain.example:80\nplain.example/@me\n\
+    let present = "ads.example\nX.Y.ads.example.\nhttps://u:p@t.ads.example:8443/a?b@c\nplain.example:80\nplain.example/@me\n\
                 a/b@plain.example\nAnn <ann@xn--bcher-kva.example>\nhxxp://plain[.]example\n*.x.ads.example\n";
     let absent = "badads.example\nwww.plain.example\nads.example.evil.test\nhttp://evil.test/plain.example\n\
                   http://plain.example@evil.test\n.plain.example\n";
-    build_and_query(list, format!("{absent}{held}"), "").prints(held).never_says("warning");
-    build_and_query(list, format!("{held}{absent}"), "-v --plain").prints(absent);
+    build_and_query(list, format!("{absent}{present}"), "").prints(present).never_says("warning");
+    build_and_query(list, format!("{present}{absent}"), "-v --plain").prints(absent);
     build_and_query(list, "x.ads.example\nplain.example\n", "--rank")
         .prints("x.ads.example\t0\nplain.example\t1\n");
 }
 
 #[test]
-fn text_that_is_not_one_url_or_address_is_not_a_key() {
+fn text_with_several_urls_or_addresses_is_not_a_key() {
     let list = ("evil.test\n", "-t domain");
-    let held = "http://evil.test/<a@good.example>\nEve <e@evil.test>\n";
-    build_and_query(list, format!("{held}A <a@good.example>, B <b@evil.test>\n"), "")
-        .prints(held)
+    let present = "http://evil.test/<a@good.example>\nEve <e@evil.test>\n";
+    build_and_query(list, format!("{present}A <a@good.example>, B <b@evil.test>\n"), "")
+        .prints(present)
         .says(&["warning", "line 3", "not one URL"]);
     build_and_query(list, "GET\thttp://evil.test/\nPUT\thttp://good.example/\n", "-v")
         .fails(&["--field"]);
 }
 
 #[test]
-fn an_escaped_name_is_looked_up_and_gathered_whole() {
+fn an_escape_sequence_does_not_split_a_host_name() {
     let log =
         "GET http://not%2Devil.test/\nGET http://www%2Eevil.test/\nto evil.test\\x2dnot.example\n";
     build_and_query(("*.evil.test\n", "-t domain"), log, "-on").prints("2:www%2Eevil.test\n");
@@ -83,7 +84,7 @@ fn an_escaped_name_is_looked_up_and_gathered_whole() {
 }
 
 #[test]
-fn words_with_no_dot_are_the_wrong_column() {
+fn a_column_of_words_without_dots_is_reported_as_the_wrong_column() {
     let list = ("a.example\n", "-t domain");
     build_and_query(list, "ann,a.example\nbob,b.example\n", "-v -k 1").fails(&["--field", "dot"]);
     build_and_query(list, "ann,x@a.example\nbob,y@b.example\n", "").fails(&["--field"]);
@@ -94,7 +95,7 @@ fn words_with_no_dot_are_the_wrong_column() {
 }
 
 #[test]
-fn the_narrowest_entry_gives_the_value() {
+fn the_most_specific_entry_supplies_the_value() {
     let list =
         (".a.example,wide\n.b.a.example,narrow\nb.a.example,exact\n", "-t domain -k 1 --value 2");
     build_and_query(list, "b.a.example\nc.b.a.example\nc.a.example\n", "--value")
@@ -102,7 +103,7 @@ fn the_narrowest_entry_gives_the_value() {
 }
 
 #[test]
-fn set_operations_go_by_what_is_covered() {
+fn set_operations_take_covered_subdomains_into_account() {
     let merged = |flag: &str, one: &str, other: &str| {
         let build = |names: &str, file: &str| {
             format!("printf '%s\\n' {names} | sortedfind build -q -t domain - {file}")

@@ -1,4 +1,4 @@
-//! `--extract`: keys by a pattern.
+//! Tests of `--extract`, which finds keys with a regular expression.
 
 use crate::harness::{build_and_dump, build_and_query};
 
@@ -21,7 +21,7 @@ fn a_build_takes_each_match_or_its_first_group() {
 }
 
 #[test]
-fn a_build_refuses_what_would_lose_keys() {
+fn a_build_fails_instead_of_losing_keys() {
     build_and_dump("id=1\nid=2\nid=x3\n", "--extract 'id=(.+)'").fails(&["line 3", "`x3`"]);
     build_and_dump("id=1\nid=2\nid=x3\n", "--extract 'id=(.+)' --skip-invalid").prints("1\n2\n");
     build_and_dump("1\n2\n", "--extract 'id=(.+)'").fails(&["matches no line"]);
@@ -41,7 +41,7 @@ fn a_field_is_matched_without_its_quotes_and_escapes() {
 }
 
 #[test]
-fn in_a_query_it_is_another_way_to_find_keys_anywhere() {
+fn a_query_selects_lines_by_their_extracted_keys() {
     let list = ("7,seven\n9,nine\n", "--value 2");
     let log = "a=7 b=9\n# a=9\na=8\n\nnone 7\na=x a=9\n";
     let query = |flags: &str| build_and_query(list, log, &format!(r"--extract 'a=(\S+)' {flags}"));

@@ -1,5 +1,6 @@
-//! The laws of reading text, from the command line. The command's own tests hold its reader to a
-//! plain definition; laws 3 and 4 also have `json.rs` and `advice.rs`.
+//! Tests of the five rules for reading text in `docs/input.md`, through the command line. The rules
+//! for JSON and for suggestions are tested in `json.rs` and `suggestions.rs`. The command's unit
+//! tests also compare its reader with a reference implementation.
 
 use std::io::Write;
 use std::process::Stdio;
@@ -12,13 +13,14 @@ use crate::harness::{
     wait_until,
 };
 
-/// Runs a script on a pipe that pauses at some places, for longer than the command will wait.
+/// Runs a script with `bytes` on a pipe, and pauses at each offset in `cuts`. A pause is longer
+/// than the time that the command waits for more input before it answers.
 fn with_pauses(dir: &Folder, script: &str, bytes: &[u8], cuts: &[usize]) -> Outcome {
     let mut child = dir.command(script).stdin(Stdio::piped()).spawn().unwrap();
     let mut pipe = child.stdin.take().unwrap();
     let mut done = 0;
     for &cut in cuts.iter().chain([&bytes.len()]) {
-        // The command may have ended.
+        // The write fails if the command has already exited, which is allowed.
         let _ = pipe.write_all(&bytes[done..cut]);
         if cut < bytes.len() {
             // The command sees a pause only after it has read everything that came before.
@@ -35,10 +37,10 @@ fn with_pauses(dir: &Folder, script: &str, bytes: &[u8], cuts: &[usize]) -> Outc
 }
 
 #[test]
-fn law_1_a_pause_changes_neither_output_nor_status() {
+fn a_pause_in_the_input_changes_neither_output_nor_status() {
     let dir = Folder::after("printf '1,a\\n3,c\\n' | sortedfind build --value 2 - k");
     let table = "Report\nname,id\r\n\"a\nb\",1\r\n#7,x\r\nc,3\r\n";
-    let cut_archive = gzip(lines(0..400).as_bytes());
+    let compressed = gzip(lines(0..400).as_bytes());
     let cases: [(&str, &[u8]); 8] = [
         ("-nk id --value", table.as_bytes()),
         ("-vk 2", table.as_bytes()),
@@ -47,7 +49,7 @@ fn law_1_a_pause_changes_neither_output_nor_status() {
         ("-n", b"1\r2\r3\r\n"),
         ("--anywhere -n", b"10%\r50%\r1 done\n3 more\n"),
         ("-k to.id -m 1", b"starting\n{\"to\":[{\"id\":2}]}\n{\"to\":[{\"id\":3}]}\n{\"to\":{}}\n"),
-        ("", &cut_archive[..cut_archive.len() - 20]),
+        ("", &compressed[..compressed.len() - 20]),
     ];
     let mut rng = Rng::with_seed(1);
     for (flags, bytes) in cases {
@@ -63,11 +65,13 @@ fn law_1_a_pause_changes_neither_output_nor_status() {
     }
 }
 
+/// The delimiter is detected from a sample of the first rows, but a live stream is answered before
+/// that sample is complete.
 #[test]
-fn law_1_an_early_answer_that_the_full_sample_belies_is_an_error() {
+fn an_early_answer_that_later_rows_contradict_is_an_error() {
     let dir = Folder::after("printf 'ann\\nbob\\n' | sortedfind build - k");
     for rest in [12, 3000] {
-        // The rest waits for the first answer.
+        // The remaining rows are sent only after the first answer has been printed.
         let script = format!(
             "rm -f out; (echo ann,admin; until [ -s out ]; do sleep 0.05; done; head -n {rest} <(yes bob said so)) |
              sortedfind query -k 1 k > out"
@@ -77,7 +81,7 @@ fn law_1_an_early_answer_that_the_full_sample_belies_is_an_error() {
 }
 
 #[test]
-fn law_1_comments_do_not_use_up_the_sample() {
+fn comments_do_not_use_up_the_detection_sample() {
     for filler in ["# a line of a very long licence", "", "; so", "#old"] {
         let above = format!("{filler}\n").repeat(200_000);
         build_and_dump(format!("{above}3\n1\n"), "").prints("1\n3\n").says(&["u64"]);
@@ -89,15 +93,19 @@ fn law_1_comments_do_not_use_up_the_sample() {
 }
 
 #[test]
-fn law_2_the_summary_accounts_for_every_line() {
+fn the_summary_accounts_for_every_line() {
     let mut rng = Rng::with_seed(2);
     let kinds = ["{}", "{}", "# note {}", "{}x", "", "#N/A"];
-    let chosen: Vec<usize> =
-        (0..100_000).map(|at| if at < 1000 { 0 } else { rng.usize(..kinds.len()) }).collect();
+    let chosen: Vec<usize> = (0..100_000)
+        .map(|number| if number < 1000 { 0 } else { rng.usize(..kinds.len()) })
+        .collect();
     let list = lines(
-        chosen.iter().enumerate().map(|(at, &kind)| kinds[kind].replace("{}", &at.to_string())),
+        chosen
+            .iter()
+            .enumerate()
+            .map(|(number, &kind)| kinds[kind].replace("{}", &number.to_string())),
     );
-    let count = |wanted: &[usize]| chosen.iter().filter(|kind| wanted.contains(kind)).count();
+    let count = |targets: &[usize]| chosen.iter().filter(|kind| targets.contains(kind)).count();
     build_and_dump(format!("id\n{list}"), "--skip-invalid").exits(0).says(&[
         "line 1: `id` was skipped as a title or header",
         &format!(" {} u64 keys", count(&[0, 1])),
@@ -108,7 +116,7 @@ fn law_2_the_summary_accounts_for_every_line() {
 }
 
 #[test]
-fn law_2_a_line_is_the_same_with_or_without_its_end() {
+fn a_missing_final_newline_does_not_change_how_a_line_is_classified() {
     for end in ["", "\n", "\r\n"] {
         let log = format!("1 row was slow\n2 rows in set{end}");
         build_and_query(ONE_TO_FIVE, log, "-ck 1").prints("2\n");
@@ -118,7 +126,7 @@ fn law_2_a_line_is_the_same_with_or_without_its_end() {
 }
 
 #[test]
-fn law_2_a_row_may_begin_with_a_hash() {
+fn a_row_that_begins_with_a_hash_is_not_dropped_as_a_comment() {
     let rows = "#1001,5,3\n#1002,,6\n# checked, twice, today\n#short,9\n#1004,guest,8\n";
     let table = format!("order,user,n\n{rows}");
     build_and_query(ONE_TO_FIVE, &table, "-vk user")
@@ -134,12 +142,12 @@ fn law_2_a_row_may_begin_with_a_hash() {
 }
 
 #[test]
-fn law_2_an_archive_within_text_is_told_of() {
-    let log = lines((0..500).map(|at| format!("line {at}")));
-    for (packed, name) in
+fn compressed_data_appended_to_text_is_reported() {
+    let log = lines((0..500).map(|number| format!("line {number}")));
+    for (compressed, name) in
         [(gzip(log.as_bytes()), "gzip"), (zstd::encode_all(log.as_bytes(), 1).unwrap(), "zstd")]
     {
-        let joined = [b"1\n2", &packed[..]].concat();
+        let joined = [b"1\n2", &compressed[..]].concat();
         for flags in ["--anywhere", "", "--encoding latin1"] {
             build_and_query(ONE_TO_FIVE, &joined, &format!("-c {flags}"))
                 .says(&["warning", "line 2", name]);
@@ -150,7 +158,7 @@ fn law_2_an_archive_within_text_is_told_of() {
 }
 
 #[test]
-fn law_2_bgzip_needs_its_end_block() {
+fn a_bgzip_file_without_its_end_block_is_reported_as_truncated() {
     let block = |text: &str| {
         let mut encoder =
             flate2::GzBuilder::new().extra(*b"BC\x02\0\0\0").write(Vec::new(), Default::default());
@@ -163,11 +171,11 @@ fn law_2_bgzip_needs_its_end_block() {
 }
 
 #[test]
-fn law_5_values_come_out_as_they_went_in() {
+fn values_survive_a_round_trip_through_every_format() {
     let mut rng = Rng::with_seed(5);
-    let pieces = ["a", "é", " ", "\t", "\"", ",", "\n", "\\", "'", "#", "\u{a0}", "{"];
+    let fragments = ["a", "é", " ", "\t", "\"", ",", "\n", "\\", "'", "#", "\u{a0}", "{"];
     let values: Vec<String> = (0..300)
-        .map(|_| (0..rng.usize(..5)).map(|_| rng.choice(pieces).unwrap()).collect())
+        .map(|_| (0..rng.usize(..5)).map(|_| rng.choice(fragments).unwrap()).collect())
         .collect();
     let rows = || values.iter().enumerate();
     let as_json = lines(rows().map(|(id, value)| serde_json::json!({"id": id, "v": value})));
@@ -181,7 +189,7 @@ fn law_5_values_come_out_as_they_went_in() {
     for build in [
         "sortedfind build -k id --value v from.json k",
         "(echo id,v; cat from.csv) | sortedfind build -k id --value v - k",
-        // What is printed reads back as the same values.
+        // Printed values must be read back unchanged.
         "(printf 'id\\tv\\n'; sortedfind range --value k) | sortedfind build -k id --value v - k",
         "(echo 'id;n'; seq -f '%g;x' 0 299) | sortedfind query -k id --value k | sortedfind build -k id --value v - k",
     ] {
@@ -193,7 +201,7 @@ fn law_5_values_come_out_as_they_went_in() {
 }
 
 #[test]
-fn law_5_a_value_lands_under_its_own_header() {
+fn an_appended_value_lines_up_with_its_header() {
     let list = ("id,v,w\n1,,one\n", "-k id --value v --value w");
     for field in ["id", "1"] {
         let join =
@@ -213,7 +221,7 @@ fn law_5_a_value_lands_under_its_own_header() {
 }
 
 #[test]
-fn law_5_a_value_is_never_bent_to_fit_an_encoding() {
+fn a_value_that_the_output_encoding_cannot_represent_is_an_error() {
     let dir = Folder::after("printf '1,café\\n2,Łódź\\n3,¥\\n' | sortedfind build --value 2 - k");
     let join = |rows: &str, label: &str| {
         dir.run(&format!("printf '{rows}' | sortedfind query --encoding {label} -k 1 --value k | od -An -c | tr -d ' \\n'"))
@@ -224,12 +232,12 @@ fn law_5_a_value_is_never_bent_to_fit_an_encoding() {
         "Łódź",
         "windows-1252",
     ]);
-    // This encoding would write a backslash for it.
+    // Shift JIS would encode the yen sign as the byte for a backslash.
     join(r"3,a\n", "shift_jis").exits(2).says(&["¥"]);
 }
 
 #[test]
-fn law_5_a_terminal_shows_control_characters_and_obeys_none() {
+fn control_characters_are_escaped_on_a_terminal() {
     let dir = Folder::after(
         r"printf 'id,\033v\n\033]0;k,\302\233v\n' | sortedfind build -k 1 --header --value 2 - k",
     );
@@ -252,7 +260,7 @@ fn law_5_a_terminal_shows_control_characters_and_obeys_none() {
 }
 
 #[test]
-fn law_5_formulas_get_one_warning_or_a_quote() {
+fn values_that_look_like_formulas_get_one_warning_or_are_escaped() {
     let list = ("id,v\n1,=1+1\n2,-5\n3,-\n4,@x\n5,\"\tx\"\n6,+1e3\n7,-inf\n", "-k id --value v");
     let table = format!("id,n\n{}", lines((1..=7).map(|id| format!("{id},=n"))));
     let warned =
@@ -272,7 +280,7 @@ fn law_5_formulas_get_one_warning_or_a_quote() {
 }
 
 #[test]
-fn a_long_line_is_searched_as_short_ones_are() {
+fn a_long_line_gives_the_same_matches_as_many_short_lines() {
     let mut rng = Rng::with_seed(6);
     let words = ["a", "b/c", "c", "a.", "x", "y:a", "b/c!"];
     let text: Vec<&str> = (0..400_000).map(|_| rng.choice(words).unwrap()).collect();
@@ -286,13 +294,13 @@ fn a_long_line_is_searched_as_short_ones_are() {
         assert!(long.out == short.out, "{flags}");
     }
     dir.run("sortedfind query --anywhere -n k < long | cut -c 1").prints("2\n3\n");
-    let painted = |name: &str| {
+    let count_highlights = |name: &str| {
         dir.run(&format!(
             "sortedfind query --anywhere --color=always k < {name} | grep -o '31m' | wc -l"
         ))
         .exits(0)
         .out
     };
-    assert_eq!(painted("long"), painted("short"));
+    assert_eq!(count_highlights("long"), count_highlights("short"));
     run("echo 7 | sortedfind build - k; (head -n 999999 <(yes 1) | tr '\\n' ' '; echo 7) | sortedfind query --anywhere -c k").prints("1\n");
 }

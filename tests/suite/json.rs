@@ -1,10 +1,12 @@
-//! JSON lines by a member, and a JSON array as a list.
+//! Tests of JSON input: JSON lines, arrays, and whole documents whose keys are chosen by a field
+//! path.
 
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
 use crate::harness::{Folder, ONE_TO_FIVE, build_and_dump, build_and_query, lines, run, seeded};
 
+/// Generates JSON values, including strings of characters that need escapes or look like syntax.
 fn values() -> impl Strategy<Value = Value> {
     let scalar = prop_oneof![
         Just(Value::Null),
@@ -23,15 +25,15 @@ fn values() -> impl Strategy<Value = Value> {
 
 fn objects(values: impl Strategy<Value = Value>) -> impl Strategy<Value = Value> {
     prop::collection::vec(("a|b|0|a\\.b|é", values), 0..5)
-        .prop_map(|members| Value::Object(members.into_iter().collect()))
+        .prop_map(|fields| Value::Object(fields.into_iter().collect()))
 }
 
-/// The values at a path, as serde_json has them.
+/// Returns the values at a field path. This is the reference implementation, built on serde_json.
 fn values_at<'a>(value: &'a Value, path: &str) -> Vec<&'a Value> {
     let (first, rest) = path.split_once('.').unwrap_or((path, ""));
     let inner = match (value, first.parse::<usize>()) {
         _ if path.is_empty() => return vec![value],
-        (Value::Object(members), _) if members.contains_key(path) => return vec![&members[path]],
+        (Value::Object(fields), _) if fields.contains_key(path) => return vec![&fields[path]],
         (Value::Array(elements), Err(_)) => {
             return elements.iter().flat_map(|one| values_at(one, path)).collect();
         }
@@ -41,7 +43,8 @@ fn values_at<'a>(value: &'a Value, path: &str) -> Vec<&'a Value> {
     inner.map_or(Vec::new(), |inner| values_at(inner, rest))
 }
 
-/// The keys there. A list takes none from an array that holds anything else, and a stream does.
+/// Returns the keys at a field path. If an array there contains an array or object, a build
+/// (`is_list`) takes no keys from it, while a query still takes its scalars.
 fn keys_at(row: &Value, path: &str, is_list: bool) -> Vec<String> {
     let mut keys = Vec::new();
     for value in values_at(row, path) {
@@ -59,25 +62,25 @@ proptest! {
     #![proptest_config(seeded(8))]
 
     #[test]
-    fn members_are_read_as_serde_json_reads_them(mut rows in prop::collection::vec(objects(values()), 60)) {
+    fn fields_are_read_as_serde_json_reads_them(mut rows in prop::collection::vec(objects(values()), 60)) {
         rows.push(json!({"a": {"b": 1, "0": 2}, "é": 3}));
         let dir = Folder::new();
-        let spell = |(at, row): (usize, &Value)| match at % 3 {
+        let serialize = |(position, row): (usize, &Value)| match position % 3 {
             0 => row.to_string().replace('é', "\\u00e9").replace('🦀', "\\ud83e\\udd80"),
             1 => format!("{row:#}").replace('\n', " "),
             _ => row.to_string(),
         };
-        let spelled: Vec<String> = rows.iter().enumerate().map(spell).collect();
-        dir.write("lines", lines(&spelled));
+        let serialized: Vec<String> = rows.iter().enumerate().map(serialize).collect();
+        dir.write("lines", lines(&serialized));
         dir.write("array", format!("{:#}", Value::from(rows.clone())));
         for path in ["é", "a.b", "a.0"] {
             let keys: std::collections::BTreeSet<String> = rows.iter().flat_map(|row| keys_at(row, path, true)).collect();
             for input in ["lines", "array"] {
                 dir.run(&format!("sortedfind build -t bytes --skip-invalid -k {path} {input} k && sortedfind range k")).prints(&lines(&keys));
             }
-            let is_held = |row: &Value| keys_at(row, path, false).iter().any(|key| keys.contains(key));
-            let keyed = rows.iter().zip(&spelled).filter(|(row, _)| is_held(row));
-            dir.run(&format!("sortedfind query -k {path} k < lines")).prints(&lines(keyed.map(|(_, line)| line)));
+            let is_present = |row: &Value| keys_at(row, path, false).iter().any(|key| keys.contains(key));
+            let selected = rows.iter().zip(&serialized).filter(|(row, _)| is_present(row));
+            dir.run(&format!("sortedfind query -k {path} k < lines")).prints(&lines(selected.map(|(_, line)| line)));
         }
     }
 }
@@ -98,7 +101,7 @@ fn a_line_is_selected_if_any_element_is_present() {
 }
 
 #[test]
-fn json_that_is_not_read_as_json_is_told_of() {
+fn json_that_cannot_be_read_as_requested_is_an_error() {
     let rows = "{\"user\":{\"id\":1},\"n\":2}\n{\"user\":{\"id\":3},\"n\":4}\n";
     build_and_dump(rows, "").fails(&["`user.id`", "`n`"]);
     build_and_dump(rows, "-k nope").fails(&["line 1", "user.id"]);
@@ -114,7 +117,7 @@ fn json_that_is_not_read_as_json_is_told_of() {
 }
 
 #[test]
-fn an_array_is_a_list() {
+fn a_top_level_array_is_read_as_a_list() {
     build_and_dump("[\n \"b\",\n \"a\\u002e,]\"\n]\n", "").prints("a.,]\nb\n");
     build_and_dump("[{\"id\":2,\"n\":\"x\"},\n{\"id\":1}]", "-k id --value n")
         .prints("1\t\n2\tx\n");
@@ -131,7 +134,7 @@ fn an_array_is_a_list() {
 }
 
 #[test]
-fn only_a_row_s_length_is_limited() {
+fn the_length_of_a_row_is_limited_but_its_depth_is_not() {
     let nested = format!("{{\"x\":{}{},\"id\":1}}\n", "[".repeat(1_000_000), "]".repeat(1_000_000));
     build_and_dump(&nested, "-k id").prints("1\n");
     build_and_query(ONE_TO_FIVE, &nested, "-ck id").prints("1\n");
@@ -139,7 +142,7 @@ fn only_a_row_s_length_is_limited() {
 }
 
 #[test]
-fn objects_may_share_a_line() {
+fn every_object_on_a_line_is_read() {
     let lines = "{\"id\":1,\"v\":\"}{\"}\n{\"id\":2}{\"id\":3,\"v\":\"c\"} ,\t{\"id\":4},\n";
     build_and_dump(lines, "-k id").prints("1\n2\n3\n4\n");
     build_and_dump(lines, "-k id --value v").prints("1\t}{\n2\t\n3\tc\n4\t\n");
@@ -151,7 +154,7 @@ fn objects_may_share_a_line() {
         .prints("[{\"id\":3,\"value\":\"no\"},{\"id\":4,\"value\":\"four\"}]\n[]\n");
 }
 
-/// As a cloud provider lists its blocks.
+/// A document in the style in which cloud providers publish their address blocks.
 const NETWORKS: &str = r#"{
   "date": "2026-01-02",
   "groups": [
@@ -166,7 +169,7 @@ const NETWORKS: &str = r#"{
 "#;
 
 #[test]
-fn a_document_is_read_however_it_is_laid_out() {
+fn a_document_gives_the_same_keys_with_any_whitespace() {
     let compact = serde_json::from_str::<Value>(NETWORKS).unwrap().to_string();
     let twice = format!("{compact}\n// and again\n{NETWORKS}{compact}{compact}");
     for document in [NETWORKS, &compact, &twice, &NETWORKS.replace('\n', "\r\n")] {
@@ -207,7 +210,7 @@ fn a_document_is_read_however_it_is_laid_out() {
 }
 
 #[test]
-fn a_document_may_be_larger_than_any_line() {
+fn a_document_may_exceed_the_line_length_limit() {
     let document = r#"echo -n '{"other":['; seq -s , 3000000 | tr -d '\n'; echo -n '],"rows":['
         seq -f '{"id":%.0f,"and":"some more text"},' 600000 | tr -d '\n'; echo '{"id":0}]}'"#;
     run(&format!("({document}) | sortedfind build -k rows.id - k && sortedfind range -c k"))
@@ -215,7 +218,7 @@ fn a_document_may_be_larger_than_any_line() {
 }
 
 #[test]
-fn json_is_never_cut_at_its_commas_unasked() {
+fn json_is_not_split_at_commas_unless_a_delimiter_is_given() {
     let rows = "{\"a\":1,\"b\":2}\n{\"a\":3,\"b\":4}\n";
     build_and_dump(rows, "-k 2").fails(&["JSON"]).suggests("--field a");
     build_and_dump(rows, "-k 2 -d ,").prints("\"b\":2}\n\"b\":4}\n");
@@ -233,7 +236,7 @@ fn json_is_never_cut_at_its_commas_unasked() {
 }
 
 #[test]
-fn a_value_that_repeats_a_member_s_name_gets_a_warning() {
+fn appending_a_field_that_already_exists_gets_a_warning() {
     let list = ("1,a\n", "--value 2");
     build_and_query(list, "{\"id\":1,\"value\":5}\n", "-k id --value")
         .exits(0)

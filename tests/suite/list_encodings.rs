@@ -1,4 +1,6 @@
-//! A list as people really save it reads as the clean list does, or is refused by name.
+//! Tests of the ways in which a list can be saved: line endings, byte order marks, text encodings
+//! and compression. Each variant must give the same index as the plain list, or an error that names
+//! the format.
 
 use std::io::Write;
 
@@ -21,10 +23,10 @@ fn zstd(bytes: &[u8]) -> Vec<u8> {
 }
 
 #[test]
-fn ordinary_variants_give_the_clean_result() {
-    let marked = format!("\u{feff}{}", CLEAN.replace('\n', "\r\n"));
+fn common_variants_give_the_same_index_as_the_plain_list() {
+    let with_bom = format!("\u{feff}{}", CLEAN.replace('\n', "\r\n"));
     let texts = [
-        &marked,
+        &with_bom,
         "70\r12345\r3\r",
         "70\n12345\r3\r\n",
         "70\n12345\n3",
@@ -36,25 +38,33 @@ fn ordinary_variants_give_the_clean_result() {
     ];
     let mut variants: Vec<Vec<u8>> = texts.iter().map(|text| text.as_bytes().to_vec()).collect();
     for unit in [u16::to_le_bytes, u16::to_be_bytes] {
-        variants.extend([utf16(&marked, unit), utf16(CLEAN, unit), gzip(&utf16(&marked, unit))]);
+        variants.extend([
+            utf16(&with_bom, unit),
+            utf16(CLEAN, unit),
+            gzip(&utf16(&with_bom, unit)),
+        ]);
     }
-    for pack in [gzip, zstd, xz, bzip2] {
-        variants.extend([pack(CLEAN.as_bytes()), [pack(b"70\n123"), pack(b"45\n3\n")].concat()]);
+    for compress in [gzip, zstd, xz, bzip2] {
+        variants.extend([
+            compress(CLEAN.as_bytes()),
+            [compress(b"70\n123"), compress(b"45\n3\n")].concat(),
+        ]);
     }
     variants.push([gzip(b"70\n"), vec![0; 9], gzip(b"12345\n3\n"), vec![0; 200_000]].concat());
     let dir = Folder::new();
     dir.write("clean", CLEAN);
     dir.run("sortedfind build clean clean.bin").exits(0);
-    for (at, variant) in variants.iter().enumerate() {
-        dir.write(&format!("v{at}"), variant);
-        dir.run(&format!("sortedfind build v{at} k.bin && cmp k.bin clean.bin")).exits(0);
-        dir.run(&format!("cat v{at} | sortedfind query --all --strict -c clean.bin")).prints("3\n");
+    for (number, variant) in variants.iter().enumerate() {
+        dir.write(&format!("v{number}"), variant);
+        dir.run(&format!("sortedfind build v{number} k.bin && cmp k.bin clean.bin")).exits(0);
+        dir.run(&format!("cat v{number} | sortedfind query --all --strict -c clean.bin"))
+            .prints("3\n");
     }
     dir.run("sortedfind build v* k.bin && cmp k.bin clean.bin").exits(0);
 }
 
 #[test]
-fn every_kind_of_list_gives_the_same_file_however_it_is_saved() {
+fn every_kind_of_list_gives_the_same_index_however_it_is_saved() {
     for (list, flags) in [
         ("# mine\nann # why\nBob\n", "--comments -i"),
         ("; feed\n192.0.2.0/24 ; ref\n192.0.2[.]9\n", "-t ipv4"),
@@ -65,12 +75,15 @@ fn every_kind_of_list_gives_the_same_file_however_it_is_saved() {
         ("{\"id\":\"é\"}\n{\"id\":[\"b\"]}\n", "-k id"),
         ("[\n{\"id\":1},\n{\"id\":2}\n]\n", "-k id"),
     ] {
-        let (dir, marked) = (Folder::new(), format!("\u{feff}{}", list.replace('\n', "\r\n")));
+        let (dir, with_bom) = (Folder::new(), format!("\u{feff}{}", list.replace('\n', "\r\n")));
         dir.write("clean", list);
         let spaced = format!("\n{}", list.replace('\n', "\n\n"));
-        for variant in
-            [utf16(&marked, u16::to_le_bytes), gzip(list.as_bytes()), marked.into(), spaced.into()]
-        {
+        for variant in [
+            utf16(&with_bom, u16::to_le_bytes),
+            gzip(list.as_bytes()),
+            with_bom.into(),
+            spaced.into(),
+        ] {
             dir.write("saved", variant);
             dir.run(&format!(
                 "sortedfind build {flags} clean a && sortedfind build {flags} saved b && cmp a b"
@@ -81,16 +94,16 @@ fn every_kind_of_list_gives_the_same_file_however_it_is_saved() {
 }
 
 #[test]
-fn a_cut_archive_is_an_error() {
+fn a_truncated_compressed_file_is_an_error() {
     let (dir, list) =
         (Folder::after("seq 5 | sortedfind build - k.bin"), crate::harness::lines(0..100_000));
-    for (packed, name) in [gzip, zstd, xz, bzip2]
-        .map(|pack| pack(list.as_bytes()))
+    for (compressed, name) in [gzip, zstd, xz, bzip2]
+        .map(|compress| compress(list.as_bytes()))
         .into_iter()
         .zip(["gzip", "zstd", "xz", "bzip2"])
     {
-        for length in [7, packed.len() / 2, packed.len() - 1] {
-            dir.write("cut", &packed[..length]);
+        for length in [7, compressed.len() / 2, compressed.len() - 1] {
+            dir.write("cut", &compressed[..length]);
             dir.run("sortedfind build --skip-invalid cut out.bin").fails(&["cut", name]);
             dir.run("sortedfind query -c k.bin < cut").fails(&[name]);
         }
@@ -98,7 +111,7 @@ fn a_cut_archive_is_an_error() {
 }
 
 #[test]
-fn other_containers_are_refused_by_name() {
+fn unsupported_formats_are_rejected_by_name() {
     let dir = Folder::after(
         "seq 5 | sortedfind build - index; seq 5 > list; tar cf tar list; gzip < tar > tgz",
     );
@@ -120,7 +133,7 @@ fn other_containers_are_refused_by_name() {
 }
 
 #[test]
-fn a_legacy_encoding_must_be_named() {
+fn a_legacy_encoding_is_never_guessed() {
     let dir = Folder::new();
     dir.write("latin", b"tea\ncaf\xe9\n");
     dir.run("sortedfind build latin k.bin").fails(&["line 2", "caf\\xe9", "--encoding"]);
@@ -139,7 +152,7 @@ fn a_legacy_encoding_must_be_named() {
 }
 
 #[test]
-fn an_endless_line_is_refused() {
+fn an_endless_line_is_rejected() {
     let endless = "(seq 3; tr '\\0' 7 < /dev/zero)";
     run(&format!("{endless} | sortedfind build --skip-invalid - k.bin"))
         .fails(&["line 4", "16 MiB"]);
@@ -150,7 +163,7 @@ fn an_endless_line_is_refused() {
 }
 
 #[test]
-fn a_mix_of_8_bit_text_and_utf16_is_refused() {
+fn a_mix_of_8_bit_text_and_utf16_is_rejected() {
     let (dir, wide) = (Folder::new(), utf16("\u{feff}a@b.c\r\n", u16::to_le_bytes));
     dir.write("appended", [&wide[..], b"d@e.f\r\ng@h.i\r\n"].concat());
     dir.write("prepended", [b"d@e.f\n", &wide[..]].concat());

@@ -1,9 +1,10 @@
-//! `-k a -k b`, where a key may be in either field.
+//! Tests of `-k a -k b` where each field contains a key of its own, such as a source and a
+//! destination address.
 
 use crate::harness::{Folder, build_and_dump};
 
 #[test]
-fn a_list_takes_the_keys_of_each_field() {
+fn a_build_takes_the_keys_from_every_field() {
     let flags = "-t ipv4 -k dst -k src";
     build_and_dump("src,dst\n10.0.0.1,10.0.0.2\n10.0.0.3,\n-,10.0.0.4\n10.0.0.5\n", flags)
         .prints("10.0.0.1\n10.0.0.2\n10.0.0.3\n10.0.0.4\n10.0.0.5\n")
@@ -18,7 +19,7 @@ fn a_list_takes_the_keys_of_each_field() {
 }
 
 #[test]
-fn a_list_loses_nothing_in_silence() {
+fn a_build_reports_every_field_that_it_cannot_use() {
     let flags = "-t ipv4 -k src -k dst";
     build_and_dump("src,dst,n\n10.0.0.1,10.0.0.2,a\n,,b\n", flags).fails(&["line 3"]);
     build_and_dump("src,dst\n10.0.0.1,10.0.0.2\n10.0.0.3,10.0.0.\n", flags).exits(0).says(&[
@@ -33,7 +34,7 @@ fn a_list_loses_nothing_in_silence() {
 }
 
 #[test]
-fn json_gives_the_same_keys_however_it_is_laid_out() {
+fn json_gives_the_same_keys_with_any_whitespace() {
     let flags = "-t ipv6 -k old.v4 -k new.v6 -k new.v4 -k lone";
     let document = r#"{ "lone":"10.0.0.3", "old":[ {"v4":"10.0.0.0/31"} ], "new":[ {"v6":"2001:db8::/32"}, {"v4":"10.1.0.1"} ] }"#;
     for layout in [document.to_owned(), document.replace(' ', "\n")] {
@@ -42,6 +43,7 @@ fn json_gives_the_same_keys_however_it_is_laid_out() {
     }
 }
 
+/// Returns a directory with the index `k`, which maps two address blocks to their owners.
 fn with_owners() -> Folder {
     Folder::after(
         "printf 'net,owner\\n192.0.2.0/25,lab\\n192.0.2.128/25,shop\\n' |
@@ -50,7 +52,7 @@ fn with_owners() -> Folder {
 }
 
 #[test]
-fn each_field_of_a_stream_gets_values_of_its_own() {
+fn a_query_appends_separate_values_for_each_field() {
     let dir = with_owners();
     dir.write("t", "src,dst,via\n192.0.2.1,192.0.2.200,x\n,192.0.2.2,x\n1.1.1.1,,192.0.2.3\n");
     dir.run("sortedfind query --value -k dst -k src k t").prints(
@@ -71,7 +73,7 @@ fn each_field_of_a_stream_gets_values_of_its_own() {
 }
 
 #[test]
-fn a_stream_s_field_that_never_has_a_key_is_named() {
+fn a_query_reports_a_field_that_never_contains_a_key() {
     let dir = with_owners();
     dir.write("t", "192.0.2.1,x,y\n");
     dir.run("sortedfind query -c -k 1 -k 2 k t").prints("1\n").says(&["key in --field 2"]);

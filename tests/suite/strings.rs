@@ -1,9 +1,11 @@
-//! `bytes`, letter case, and the notes that point to a better type.
+//! Tests of string keys: the `bytes` type, case folding, and the notes that suggest a better type
+//! than `text`.
 
 use proptest::prelude::*;
 
 use crate::harness::{Folder, build_and_dump, build_and_query, seeded};
 
+/// Generates lines of bytes that other key types would trim, unquote, decode or treat as comments.
 fn text() -> impl Strategy<Value = Vec<u8>> {
     let piece = prop::sample::select(vec![
         &b"a"[..],
@@ -28,7 +30,7 @@ proptest! {
     #![proptest_config(seeded(40))]
 
     #[test]
-    fn bytes_is_grep(list in text(), stream in text()) {
+    fn the_bytes_type_matches_exactly_what_grep_matches(list in text(), stream in text()) {
         let dir = Folder::new();
         dir.write("list", list);
         dir.write("stream", stream);
@@ -42,7 +44,7 @@ proptest! {
 }
 
 #[test]
-fn bytes_has_limits_and_says_so() {
+fn the_bytes_type_reports_its_limits() {
     build_and_dump("a\r\n\r\n\n b\n", "-t bytes").prints(" b\na\n");
     build_and_dump("a\nb\0\n", "-t bytes").fails(&["line 2", "NUL"]);
     build_and_dump(format!("a\n{}\n", "x".repeat(2001)), "-t bytes")
@@ -54,7 +56,7 @@ fn bytes_has_limits_and_says_so() {
 }
 
 #[test]
-fn case_is_ignored_where_the_file_says_so() {
+fn case_is_ignored_only_if_the_index_was_built_that_way() {
     let list = ("Ann@Example.com\nann@example.COM\nÉmile\nΣΟΦΟΣ\nStraße\n", "-i");
     build_and_dump(list.0, list.1).prints("ann@example.com\nstraße\némile\nσοφοσ\n");
     build_and_query(list, "ANN@example.com\néMILE\nemile\nσοφος\nSTRASSE\nSTRAẞE\n", "-i")
@@ -71,7 +73,7 @@ fn case_is_ignored_where_the_file_says_so() {
 }
 
 #[test]
-fn a_text_list_that_looks_like_something_gets_a_note() {
+fn a_text_list_that_resembles_another_type_gets_a_note() {
     for (list, flag, key) in [
         ("a.example\nB.example\n", "--type domain", "gives b.example"),
         ("Ann@example.com\nbob@example.org\n", "--ignore-case", "gives ann@example.com"),
@@ -88,14 +90,14 @@ fn a_text_list_that_looks_like_something_gets_a_note() {
 }
 
 #[test]
-fn colons_between_pairs_are_hex_unless_they_could_be_columns() {
+fn colon_separated_pairs_are_hex_unless_they_could_be_columns() {
     build_and_dump("00:00:5E:00:53:01\n00:00:5e:00:53:af\n", "")
         .prints("00005e005301\n00005e0053af\n");
     build_and_dump("10:20\n11:45\n", "").fails(&["--field"]);
 }
 
 #[test]
-fn addresses_with_more_after_a_colon_get_a_note() {
+fn email_addresses_followed_by_a_colon_and_more_text_get_a_note() {
     let list = "ann@example.org:one\nbob@example.org:two\n";
     build_and_dump(list, "").prints(list).says(&["--field 1 list k  # gives ann@example.org"]);
     build_and_dump(list, "-k 1 -d :").prints("ann@example.org\nbob@example.org\n");

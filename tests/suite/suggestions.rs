@@ -1,11 +1,14 @@
-//! Law 4: advice is a reading that was tried. The harness runs every `try:` line that any test sees.
+//! Tests of the commands that the program suggests on `try:` lines. A suggestion must have been
+//! tried on the input, and must work when it is pasted into a shell. The harness runs every
+//! suggestion that any test sees; these tests check that the right one is made.
 
 use fastrand::Rng;
 
 use crate::harness::{Folder, Outcome, build_and_dump, build_and_query, lines, run};
 
-/// Builds from a list, pastes the first advice, and prints the keys.
-fn advised(list: &str, flags: &str) -> Outcome {
+/// Builds from a list, runs the first suggested command, and prints the resulting keys on one line.
+/// The outcome has the standard error of the original build.
+fn follow_first_suggestion(list: &str, flags: &str) -> Outcome {
     let dir = Folder::new();
     dir.write("list", list);
     let first = dir.run(&format!("sortedfind build {flags} list k"));
@@ -19,7 +22,7 @@ fn advised(list: &str, flags: &str) -> Outcome {
 }
 
 #[test]
-fn the_rules_of_other_programs_get_a_pattern() {
+fn configuration_files_of_other_programs_get_an_extract_pattern() {
     for (list, keys) in [
         (
             "# from https://home.example/\nno-resolv\nserver=/a.test/\nserver=/b.example/\nserver=/c.test/\n",
@@ -44,14 +47,14 @@ fn the_rules_of_other_programs_get_a_pattern() {
             "192.0.2.0/24 198.51.100.7",
         ),
     ] {
-        advised(list, "-q").prints(&format!("{keys}\n"));
+        follow_first_suggestion(list, "-q").prints(&format!("{keys}\n"));
     }
 }
 
 #[test]
-fn any_text_around_a_key_is_escaped_and_quoted() {
+fn text_around_a_key_is_escaped_for_the_pattern_and_the_shell() {
     let mut rng = Rng::with_seed(4);
-    let pieces = [
+    let fragments = [
         "'",
         "\"",
         "$(touch ran)",
@@ -71,16 +74,16 @@ fn any_text_around_a_key_is_escaped_and_quoted() {
         "=",
     ];
     for _ in 0..12 {
-        let mut frame = || (0..3).map(|_| rng.choice(pieces).unwrap()).collect::<String>();
-        let (before, after) = (frame(), frame());
+        let mut random_text = || (0..3).map(|_| rng.choice(fragments).unwrap()).collect::<String>();
+        let (before, after) = (random_text(), random_text());
         let list =
             lines(["a.test", "b.example"].map(|host| format!("rule{before}={host}={after}x")));
-        advised(&list, "").prints("a.test b.example\n");
+        follow_first_suggestion(&list, "").prints("a.test b.example\n");
     }
 }
 
 #[test]
-fn lists_that_are_meant_whole_get_no_warning() {
+fn lists_whose_keys_are_whole_lines_get_no_warning() {
     for list in [
         "https://a.test/x y\nhttps://b.test/x y\n",
         "ann@a.test\nbob@b.test\n",
@@ -93,59 +96,67 @@ fn lists_that_are_meant_whole_get_no_warning() {
 }
 
 #[test]
-fn the_likeliest_column_comes_first() {
-    advised("n,kind,address\n1,web,192.0.2.1\n2,web,192.0.2.2\n", "")
+fn the_most_likely_column_is_suggested_first() {
+    follow_first_suggestion("n,kind,address\n1,web,192.0.2.1\n2,web,192.0.2.2\n", "")
         .prints("192.0.2.1 192.0.2.2\n")
         .suggests("--field address");
-    advised("x;ann@a.test\nx;bob@b.test\n", "").prints("ann@a.test bob@b.test\n");
-    advised("#fields\tts\thost\n1.5\t192.0.2.1\n2.5\t192.0.2.2\n", "-k nope")
+    follow_first_suggestion("x;ann@a.test\nx;bob@b.test\n", "").prints("ann@a.test bob@b.test\n");
+    follow_first_suggestion("#fields\tts\thost\n1.5\t192.0.2.1\n2.5\t192.0.2.2\n", "-k nope")
         .prints("192.0.2.1 192.0.2.2\n");
-    advised("1,a;b\n3,c;d\n", "-k 1").suggests("-d ,").prints("1 3\n");
+    follow_first_suggestion("1,a;b\n3,c;d\n", "-k 1").suggests("-d ,").prints("1 3\n");
     let many = build_and_dump("a,b,c,d,e\nf,g,h,i,j\n", "").exits(2);
     assert_eq!(many.suggestions().len(), 3);
 }
 
 #[test]
-fn a_bad_row_far_down_is_tried_too() {
+fn an_invalid_row_after_the_sample_also_gets_a_suggestion() {
     let list = lines(0..5000);
     build_and_dump(format!("{list}2.5\n"), "").fails(&["line 5001"]).suggests("--type f64");
     build_and_dump(format!("{list}x\n"), "").fails(&["line 5001"]).suggests("--type text");
     build_and_dump(format!("{list}1.25018E+18\n"), "").fails(&["spreadsheet"]).never_says("try:");
-    let rules = lines((0..2000).map(|at| format!("deny 10.0.{}.{};", at / 250, at % 250)));
+    let rules =
+        lines((0..2000).map(|number| format!("deny 10.0.{}.{};", number / 250, number % 250)));
     build_and_dump(format!("{rules}deny ::1;\n"), "").exits(2).suggests("build --extract");
 }
 
 #[test]
-fn ranges_that_were_read_as_their_ends_get_a_warning() {
+fn ranges_misread_as_single_keys_or_as_the_wrong_type_get_a_warning() {
     let table = "from,to\n192.0.2.0,192.0.2.255\n198.51.100.0,198.51.100.127\n";
-    advised(table, "-qk from")
+    follow_first_suggestion(table, "-qk from")
         .says(&["warning"])
         .suggests("--end to")
         .prints("192.0.2.0/24 198.51.100.0/25\n");
-    advised("{\"a\":\"10.0.0.0\",\"z\":\"10.0.0.3\"}\n", "-qk a").prints("10.0.0.0/30\n");
+    follow_first_suggestion("{\"a\":\"10.0.0.0\",\"z\":\"10.0.0.3\"}\n", "-qk a")
+        .prints("10.0.0.0/30\n");
     let flows = "10.0.0.1,192.0.2.1\n10.0.0.2,192.0.2.1\n10.0.0.3,198.51.100.9\n";
     build_and_dump(flows, "--strict -k 1").exits(0);
-    advised("16777216,16777471\n", "-q -t ipv6 -k 1 --end 2")
+    follow_first_suggestion("16777216,16777471\n", "-q -t ipv6 -k 1 --end 2")
         .says(&["warning"])
         .prints("1.0.0.0/24\n");
-    advised("281470698520576,281470698520577\n", "-t ipv4 -k 1 --end 2").prints("1.0.0.0/31\n");
+    follow_first_suggestion("281470698520576,281470698520577\n", "-t ipv4 -k 1 --end 2")
+        .prints("1.0.0.0/31\n");
     build_and_dump("0,281470681743359\n", "--strict -t ipv6 -k 1 --end 2").exits(0);
-    advised("A: 10.0.0.0 - 10.0.0.3 and 10.0.0.9\nsee 10.1.0.0/16\n", "-q --anywhere -t ipv4")
-        .says(&["warning", "line 1"])
-        .prints("10.0.0.0/30 10.0.0.9 10.1.0.0/16\n");
+    follow_first_suggestion(
+        "A: 10.0.0.0 - 10.0.0.3 and 10.0.0.9\nsee 10.1.0.0/16\n",
+        "-q --anywhere -t ipv4",
+    )
+    .says(&["warning", "line 1"])
+    .prints("10.0.0.0/30 10.0.0.9 10.1.0.0/16\n");
 }
 
 #[test]
-fn keys_gathered_from_comments_get_a_warning() {
+fn keys_extracted_from_comments_get_a_warning() {
     for list in ["; by home.example\nzone a.test\n", "zone a.test # see home.example\n"] {
-        advised(list, "-q --anywhere -t domain").suggests("--comments").prints("a.test\n");
+        follow_first_suggestion(list, "-q --anywhere -t domain")
+            .suggests("--comments")
+            .prints("a.test\n");
     }
     build_and_dump("# a title\nzone a.test # why\n", "--strict --anywhere -t domain")
         .prints("a.test\n");
 }
 
 #[test]
-fn a_stream_that_finds_nothing_is_shown_where_it_would() {
+fn a_query_with_no_match_suggests_the_field_that_would_match() {
     let list = ("192.0.2.1\n", "");
     let flows = "src,dst\n10.0.0.1,192.0.2.1\n";
     build_and_query(list, flows, "-k src")
@@ -159,10 +170,10 @@ fn a_stream_that_finds_nothing_is_shown_where_it_would() {
 }
 
 #[test]
-fn a_stored_key_that_slips_through_gets_a_warning() {
+fn a_stored_key_inside_an_unmatched_line_gets_a_warning() {
     let list = ("a@x.test\nb@x.test\n", "-i");
     for lines_above in [0, 100_000] {
-        let above = lines((0..lines_above).map(|at| format!("user{at}@x.test")));
+        let above = lines((0..lines_above).map(|number| format!("user{number}@x.test")));
         build_and_query(list, format!("{above}Cy <c@x.test>\nBea <B@x.test>\n"), "-vc")
             .prints(&format!("{}\n", lines_above + 2))
             .says(&["warning", &format!("line {}", lines_above + 2)])
@@ -175,7 +186,7 @@ fn a_stored_key_that_slips_through_gets_a_warning() {
 }
 
 #[test]
-fn advice_is_a_whole_command() {
+fn a_suggestion_is_a_complete_and_correctly_quoted_command() {
     let dir = Folder::new();
     dir.write("-my list", "name,-$(touch ran) it's\nann,192.0.2.1\n");
     dir
@@ -187,7 +198,7 @@ fn advice_is_a_whole_command() {
 }
 
 #[test]
-fn strict_keeps_the_old_file_for_any_warning() {
+fn strict_keeps_the_old_index_after_any_warning() {
     let dir = Folder::after("echo 192.0.2.1 | sortedfind build - k");
     for (list, flags) in [
         ("<html>\n<body>Not found</body>\n</html>\n", ""),
@@ -212,26 +223,26 @@ const DECIMAL_TABLE: &str = "16777216,16777471,AU\n16777472,16778239,CN\n1677824
 const IPV6_TABLE: &str = "2001:db8::,2001:db8::ff,JP\n2001:db8:1::,2001:db8:1::ff,KR\n";
 
 #[test]
-fn a_table_of_ranges_is_offered_its_end() {
+fn a_table_of_ranges_gets_the_end_flag_suggested() {
     let dotted = "192.0.2.0,192.0.2.9,Ann\n192.0.2.20,192.0.2.29,Bob\n";
     build_and_dump(dotted, "").suggests("--end 2");
     build_and_dump(DECIMAL_TABLE, "").suggests("--end 2").suggests("--type ipv4");
     build_and_dump(DECIMAL_TABLE, "-t ipv4").suggests("--end 2");
     build_and_dump(DECIMAL_TABLE, "-t ipv4 -k 1 --value 3").suggests("--end 2").never_says("hex");
-    // The two ends of some connections are no ranges.
+    // The source and destination addresses of connections must not be mistaken for ranges.
     let connections = "192.0.2.1,203.0.113.5\n192.0.2.2,203.0.113.5\n192.0.2.3,203.0.113.9\n";
     build_and_dump(connections, "").exits(2).never_says("--end");
 }
 
 #[test]
-fn decimal_ranges_are_offered_as_addresses() {
+fn ranges_of_decimal_addresses_get_the_ipv4_type_suggested() {
     build_and_dump(DECIMAL_TABLE, "-k 1 --end 2").exits(0).suggests("--type ipv4");
     build_and_dump("1,99\n200,299\n", "-k 1 --end 2").exits(0).never_says("ipv4");
     build_and_dump(DECIMAL_TABLE, "-t u64 -k 1 --end 2").exits(0).never_says("ipv4");
 }
 
 #[test]
-fn advice_suits_every_input_of_a_build() {
+fn no_suggestion_is_made_that_would_break_another_input() {
     let dir = Folder::new();
     dir.write("v4", DECIMAL_TABLE);
     dir.write("v6", IPV6_TABLE);
@@ -255,7 +266,7 @@ fn advice_suits_every_input_of_a_build() {
 }
 
 #[test]
-fn no_advice_hides_a_rounded_number() {
+fn no_suggestion_hides_a_number_that_a_spreadsheet_rounded() {
     let stream = "1250180000000000001\n1.25018E+18\n1250180000000000002\n";
     build_and_query(("1250180000000000001\n", ""), stream, "")
         .says(&["rounding"])

@@ -1,7 +1,8 @@
-//! `generate`, `bench` and `explain`.
+//! Tests of the subcommands for studying the search algorithms: `generate`, `bench` and `explain`.
 
 use crate::harness::{Folder, run};
 
+/// Runs `sortedfind generate`, and returns the keys that it prints.
 fn generate(arguments: &str) -> Vec<f64> {
     run(&format!("sortedfind generate {arguments}"))
         .exits(0)
@@ -12,7 +13,7 @@ fn generate(arguments: &str) -> Vec<f64> {
 }
 
 #[test]
-fn every_kind_is_seeded_and_builds_as_either_type() {
+fn every_distribution_is_reproducible_and_builds_as_u64_or_f64() {
     for kind in [
         "fixed-gap",
         "increasing",
@@ -36,29 +37,32 @@ fn every_kind_is_seeded_and_builds_as_either_type() {
     }
 }
 
+/// The paper defines this distribution so that the lowest 80% of the keys have about the same sum
+/// as the highest 20%.
 #[test]
-fn the_paretian_list_is_as_the_paper_defines_it() {
+fn the_paretian_distribution_follows_the_80_20_rule() {
     let keys = generate("paretian -n 200000");
     let ratio = keys[..160_000].iter().sum::<f64>() / keys[160_000..].iter().sum::<f64>();
     assert!((0.9..1.1).contains(&ratio), "{ratio}");
 }
 
 #[test]
-fn bench_counts_each_search() {
+fn bench_reports_the_expected_counts_for_each_algorithm() {
     let dir = Folder::after("sortedfind generate fixed-gap -n 65536 | sortedfind build - k.bin");
     let report =
         dir.run("sortedfind bench k.bin -n 500 --hits 100 --json --svg chart.svg").exits(0).json();
     let searches = report["runs"][0]["searches"].as_array().unwrap();
-    let figure = |name: &str, field: &str| {
+    let metric = |name: &str, field: &str| {
         searches.iter().find(|search| search["search"] == name).unwrap()[field].as_f64().unwrap()
     };
-    assert!((14.5..15.5).contains(&figure("binary", "accesses")));
-    // The two ends, and then the key itself.
+    assert!((14.5..15.5).contains(&metric("binary", "accesses")));
+    // With evenly spaced keys, interpolation reads the first key, the last key, and then the
+    // target.
     assert_eq!(
         [
-            figure("interpolation", "accesses"),
-            figure("adaptive", "accesses"),
-            figure("default", "pages")
+            metric("interpolation", "accesses"),
+            metric("adaptive", "accesses"),
+            metric("default", "pages")
         ],
         [3.0, 3.0, 2.0]
     );
@@ -75,13 +79,13 @@ fn bench_counts_each_search() {
 }
 
 #[test]
-fn bench_bounds_interpolation_and_says_so() {
+fn bench_limits_a_slow_interpolation_search_and_reports_it() {
     let out = run("sortedfind generate outlier -n 200000 | sortedfind build - k.bin; sortedfind bench k.bin -n 40").exits(0).out;
     assert!(out.contains("interpolation was bounded"), "{out}");
 }
 
 #[test]
-fn explain_traces_the_search_that_query_counts() {
+fn explain_and_query_report_the_same_counts() {
     let dir =
         Folder::after("sortedfind generate bursty -n 600000 > list; sortedfind build list k.bin");
     let key = dir.run("sed -n 400001p list").out;
@@ -99,12 +103,14 @@ fn explain_traces_the_search_that_query_counts() {
     assert!(dir.run("sortedfind explain k.bin 0").exits(1).out.contains("absent"));
 }
 
+/// Without `--plain`, the guide (the tree that leads to a key's page) does most of the search, so a
+/// comparison of algorithms would mislead.
 #[test]
-fn an_algorithm_without_plain_says_that_the_guide_comes_first() {
+fn choosing_an_algorithm_without_plain_prints_a_note() {
     let dir = Folder::after("seq 100000 | sortedfind build - k");
-    for verb in ["query", "explain"] {
+    for subcommand in ["query", "explain"] {
         let look_up = |flags: &str| {
-            dir.run(&format!("sortedfind {verb} --stats=json {flags} k 777")).exits(0)
+            dir.run(&format!("sortedfind {subcommand} --stats=json {flags} k 777")).exits(0)
         };
         for name in ["binary", "interpolation", "ibs"] {
             let guided = look_up(&format!("--algorithm {name}")).says(&[name, "add --plain"]);

@@ -1,16 +1,18 @@
-//! Keys anywhere in a line. What counts as a key there is tested beside the scanner.
+//! Tests of `--anywhere` and `-o`, which find keys anywhere in a line. The scanner's unit tests
+//! cover the rules for what counts as a key in running text.
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
 use crate::harness::{Folder, build_and_dump, build_and_query, lines, run};
 
+/// A list of two address blocks with values, and the flags that build it.
 const BLOCKS: (&str, &str) = ("192.0.2.0/24,lab\n2001:db8::/32,\"a, b\"\n", "-k 1 --value 2");
 const LOG: &str =
     "# 192.0.2.1\n\nup\rto 10.0.0.1\n10.0.0.2 > [2001:db8::1]:80 > 192.0.2.010\r\nend 10.0.0.3";
 
 #[test]
-fn every_line_is_selected_or_not() {
+fn every_line_is_searched_including_comments_and_blank_lines() {
     let found = "# 192.0.2.1\n10.0.0.2 > [2001:db8::1]:80 > 192.0.2.010\r\n";
     for (flags, out) in [
         ("--anywhere", found),
@@ -36,14 +38,14 @@ fn every_line_is_selected_or_not() {
 }
 
 #[test]
-fn strict_and_all_go_by_the_keys_seen() {
+fn strict_and_all_apply_to_the_keys_found_in_each_line() {
     build_and_query(BLOCKS, LOG, "--anywhere --strict")
         .exits(2)
         .stdout_is("# 192.0.2.1\n")
         .says(&["line 2"]);
     build_and_query(BLOCKS, "title\n192.0.2.1 192.0.2.2\n", "--anywhere -q --all").exits(0);
     build_and_query(BLOCKS, "192.0.2.1 10.0.0.1\n", "--anywhere -q --all").exits(1);
-    // A word is present if any reading of it is.
+    // A word can be split into keys in several ways. It is present if any of those matches.
     build_and_query(("one\ntwo\n", ""), "one. one/two\n", "-o --all").prints("one\none\ntwo\n");
     build_and_query(("one\none/two\n", ""), "one/two three\n", "-o --all")
         .exits(1)
@@ -51,7 +53,7 @@ fn strict_and_all_go_by_the_keys_seen() {
 }
 
 #[test]
-fn inside_one_field() {
+fn a_field_limits_where_keys_are_found() {
     let table = "who,note\n192.0.2.1,none\nx,\"via 192.0.2.2, twice\"\n";
     build_and_query(BLOCKS, table, "--anywhere -k note --value")
         .prints("who,note,value\nx,\"via 192.0.2.2, twice\",lab\n");
@@ -63,30 +65,33 @@ fn inside_one_field() {
 }
 
 #[test]
-fn colour_marks_what_was_found() {
-    let marked = |stream: &str, flags: &str| {
+fn color_highlights_only_the_matching_keys() {
+    let highlighted = |stream: &str, flags: &str| {
         build_and_query(("5\n", ""), stream, flags)
             .exits(0)
             .out
             .replace("\x1b[1;31m", "<")
             .replace("\x1b[m", ">")
     };
-    assert_eq!(marked("5 6 x=5\n", "--anywhere --color=always"), "<5> 6 x=<5>\n");
-    assert_eq!(marked("5 6\n", "-o --colour=always"), "<5>\n");
-    assert_eq!(marked("{\"a\":[\"5\",6,5]}\n", "-k a --color=always"), "{\"a\":[<\"5\">,6,<5>]}\n");
-    assert_eq!(marked("6, 5\n", "-k 2 --color=always"), "6, <5>\n");
-    assert_eq!([marked("5\n", "--anywhere"), marked("5\n", "--color")], ["5\n"; 2]);
+    assert_eq!(highlighted("5 6 x=5\n", "--anywhere --color=always"), "<5> 6 x=<5>\n");
+    assert_eq!(highlighted("5 6\n", "-o --colour=always"), "<5>\n");
+    assert_eq!(
+        highlighted("{\"a\":[\"5\",6,5]}\n", "-k a --color=always"),
+        "{\"a\":[<\"5\">,6,<5>]}\n"
+    );
+    assert_eq!(highlighted("6, 5\n", "-k 2 --color=always"), "6, <5>\n");
+    assert_eq!([highlighted("5\n", "--anywhere"), highlighted("5\n", "--color")], ["5\n"; 2]);
 }
 
 #[test]
-fn host_names_with_and_without_dots() {
+fn host_names_match_at_label_boundaries_even_without_a_dot() {
     let log = "mail for a@x.Ads.example\nzip it\nssh nas\nbadads.example ads.example.test\n";
     build_and_query(("*.ads.example\n.zip\n", "-t domain"), log, "-o").prints("x.Ads.example\n");
     build_and_query(("nas\n", "-t domain"), log, "-o").prints("nas\n");
 }
 
 #[test]
-fn what_cannot_be_found_is_said() {
+fn keys_that_the_scanner_cannot_find_are_reported() {
     let words = lines(0..20_000);
     build_and_query((&(words.clone() + "a=b\n"), "-t text"), "a=b 7\n", "-o")
         .prints("7\n")
@@ -101,7 +106,7 @@ fn what_cannot_be_found_is_said() {
 }
 
 #[test]
-fn lines_that_hold_keys_point_the_way() {
+fn lines_with_embedded_keys_get_anywhere_suggested() {
     let log = "nothing here\n".repeat(40) + "peer 192.0.2.1:80 up\n";
     build_and_query(BLOCKS, &log, "")
         .fails(&["no line"])
@@ -115,7 +120,7 @@ fn lines_that_hold_keys_point_the_way() {
 }
 
 #[test]
-fn a_build_gathers_keys() {
+fn a_build_extracts_keys_from_running_text() {
     let report = "# From 192.0.2[.]9 and 198.51.100.7/24,\n\nnot 10.0.0.0/33 10.1.0.0/16x; all of 203.0.113.0/24.\n";
     build_and_dump(report, "--anywhere -t ipv4")
         .prints("10.0.0.0\n10.1.0.0\n192.0.2.9\n198.51.100.7\n203.0.113.0/24\n");
@@ -140,11 +145,11 @@ fn keys_are_found_across_chunks_and_in_long_lines() {
     let dir = Folder::after("echo 192.0.2.1 | sortedfind build - k");
     dir.write(
         "log",
-        lines((0..60_000).map(|at| format!("{:>1$} 192.0.2.{2}", "", at % 67, at % 3))),
+        lines((0..60_000).map(|number| format!("{:>1$} 192.0.2.{2}", "", number % 67, number % 3))),
     );
     dir.run("sortedfind query -oc k < log; dd bs=4093 status=none < log | sortedfind query -oc k")
         .prints("20000\n20000\n");
-    // Were any rule quadratic, this would not end.
+    // If any rule of the scanner took quadratic time, these lines would make the test hang.
     for (key_type, key) in [
         ("ipv6", "::9"),
         ("i64", "-9"),
@@ -161,7 +166,7 @@ fn keys_are_found_across_chunks_and_in_long_lines() {
 }
 
 #[test]
-fn a_live_log_is_answered_at_once() {
+fn each_line_of_a_live_log_is_printed_without_waiting_for_more() {
     let dir = Folder::after("echo 192.0.2.1 | sortedfind build - k");
     let mut child =
         dir.command("sortedfind query --anywhere -v k").stdin(Stdio::piped()).spawn().unwrap();
@@ -176,14 +181,14 @@ fn a_live_log_is_answered_at_once() {
 }
 
 #[test]
-fn the_path_of_a_url_is_not_gathered() {
+fn the_path_of_a_url_is_not_mistaken_for_a_key() {
     let urls = "http://10.0.0.0/8.exe 10.1.0.0/31\nhttp://a.example:80/b.exe,ftp://me@c.example/d/e.zip f.example\n";
     build_and_dump(urls, "--anywhere -t ipv4").prints("10.0.0.0\n10.1.0.0/31\n");
     build_and_dump(urls, "--anywhere -t domain").prints("a.example\nc.example\nf.example\n");
 }
 
 #[test]
-fn keys_are_gathered_from_a_member_of_an_array() {
+fn keys_are_extracted_only_from_the_chosen_field_of_a_json_array() {
     let array =
         "[\n {\n  \"m\": \"to 10.0.0.1\",\n  \"n\": \"10.0.0.9\"\n },\n {\"m\": \"10.0.0.2\"}\n]\n";
     build_and_dump(array, "--anywhere -t ipv4 -k m").prints("10.0.0.1\n10.0.0.2\n");

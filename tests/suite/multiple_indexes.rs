@@ -1,4 +1,5 @@
-//! Several lists at once, and `--json` and `--passthru`, which say what each has found.
+//! Tests of `query` with several indexes, and of `--json` and `--passthru`, which show what each
+//! index matched.
 
 use std::collections::BTreeSet;
 
@@ -8,6 +9,8 @@ use crate::harness::{Folder, build_and_dump, lines};
 
 const DIGEST: &str = "0123456789abcdef0123456789abcdef";
 
+/// Returns a directory with five indexes of different types: `md5`, `users`, `nets`, `ips` and
+/// `hosts`.
 fn with_feeds() -> Folder {
     Folder::after(&format!(
         "echo {DIGEST} | sortedfind build - md5; echo mallory | sortedfind build - users
@@ -17,12 +20,13 @@ fn with_feeds() -> Folder {
     ))
 }
 
+/// Parses JSON lines.
 fn objects(text: &str) -> Vec<Value> {
     text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
 #[test]
-fn lists_together_select_what_they_do_apart() {
+fn several_indexes_find_the_union_of_what_each_finds_alone() {
     let dir = with_feeds();
     let words =
         ["192.0.2.9", "10.0.0.3", "10.9.9.9", "a.evil.test", "good.test", DIGEST, "mallory", "x1"];
@@ -40,32 +44,33 @@ fn lists_together_select_what_they_do_apart() {
         ("json", "--anywhere -k b -k a"),
         ("long", "--anywhere"),
     ] {
-        let hits = |lists: &[&str]| {
+        let hits = |indexes: &[&str]| {
             let script =
-                format!("sortedfind query --json {flags} -f {} {input}", lists.join(" -f "));
+                format!("sortedfind query --json {flags} -f {} {input}", indexes.join(" -f "));
             let mut hits = BTreeSet::new();
             for object in objects(&dir.run(&script).exits(0).out) {
-                let own = object["hits"].as_array().unwrap();
-                for list in lists {
-                    let of_list = own.iter().filter(|hit| hit["list"] == *list).enumerate();
-                    hits.extend(
-                        of_list.map(|(at, hit)| (object["line"].as_u64(), at, hit.to_string())),
-                    );
+                let line_hits = object["hits"].as_array().unwrap();
+                for index in indexes {
+                    let index_hits =
+                        line_hits.iter().filter(|hit| hit["list"] == *index).enumerate();
+                    hits.extend(index_hits.map(|(position, hit)| {
+                        (object["line"].as_u64(), position, hit.to_string())
+                    }));
                 }
             }
             hits
         };
-        let lists = ["nets", "hosts", "ips", "md5", "users"];
-        let apart: BTreeSet<_> = lists.iter().flat_map(|list| hits(&[list])).collect();
-        assert!(hits(&lists) == apart, "{input} {flags}");
-        let selected = apart.iter().map(|hit| hit.0).collect::<BTreeSet<_>>().len();
-        let script = format!("sortedfind query -c {flags} -f {} {input}", lists.join(" -f "));
+        let indexes = ["nets", "hosts", "ips", "md5", "users"];
+        let separately: BTreeSet<_> = indexes.iter().flat_map(|index| hits(&[index])).collect();
+        assert!(hits(&indexes) == separately, "{input} {flags}");
+        let selected = separately.iter().map(|hit| hit.0).collect::<BTreeSet<_>>().len();
+        let script = format!("sortedfind query -c {flags} -f {} {input}", indexes.join(" -f "));
         dir.run(&script).prints(&format!("{selected}\n"));
     }
 }
 
 #[test]
-fn a_line_is_bad_only_if_it_has_a_key_for_no_list() {
+fn a_line_is_invalid_only_if_no_index_can_parse_it() {
     let dir = with_feeds();
     dir.write("mixed", "a.evil.test\n# note\n192.0.2.1\n10.9.9.9\n");
     let query = |flags: &str| dir.run(&format!("sortedfind query {flags} -f nets -f hosts mixed"));
@@ -79,7 +84,7 @@ fn a_line_is_bad_only_if_it_has_a_key_for_no_list() {
 }
 
 #[test]
-fn a_wrong_column_is_an_error_for_all_the_lists() {
+fn a_column_that_suits_no_index_is_an_error() {
     let dir = with_feeds();
     dir.write("t", "1,192.0.2.1\n2,192.0.2.2\n");
     dir.run("sortedfind query -v -k 1 -f nets -f md5 t").fails(&["as nets needs", "as md5 needs"]);
@@ -88,20 +93,20 @@ fn a_wrong_column_is_an_error_for_all_the_lists() {
 }
 
 #[test]
-fn each_list_adds_its_columns() {
+fn each_index_appends_its_own_value_columns() {
     let dir = with_feeds();
-    let lists = "-f nets -f md5 -f ips -f hosts";
+    let indexes = "-f nets -f md5 -f ips -f hosts";
     dir.write("t", "what\tn\n192.0.2.9\t1\nevil.test\t2\n10.9.9.9\t3\n");
-    dir.run(&format!("sortedfind query -k what --value {lists} t"))
+    dir.run(&format!("sortedfind query -k what --value {indexes} t"))
         .prints("what\tn\towner\tseen\tkind\n192.0.2.9\t1\tlab\tMay\t\nevil.test\t2\t\t\tads\n");
     dir.run(&format!(
-        "echo 'http://a.evil.test/ 192.0.2.9 1.1.1.1' | sortedfind query -o --default - {lists}"
+        "echo 'http://a.evil.test/ 192.0.2.9 1.1.1.1' | sortedfind query -o --default - {indexes}"
     ))
     .prints("a.evil.test\t-\t-\tads\n192.0.2.9\tlab\tMay\t-\n1.1.1.1\t-\t-\t-\n");
     dir.run("sortedfind query --value -f md5 -f users t").fails(&["holds no values"]);
 }
 
-/// A plain join takes a shorter way, which line numbers turn off.
+/// A query without line numbers appends values through a fast path, which `-n` turns off.
 #[test]
 fn a_join_is_the_same_with_and_without_line_numbers() {
     let dir = Folder::after(
@@ -116,7 +121,7 @@ fn a_join_is_the_same_with_and_without_line_numbers() {
 }
 
 #[test]
-fn two_lists_add_no_member_twice() {
+fn two_indexes_with_the_same_value_name_add_distinct_json_fields() {
     let script = "cp ips older.bin; echo '{\"a\":\"192.0.2.9\"}' | sortedfind query -k a --value -f ips -f older.bin";
     with_feeds()
         .run(script)
@@ -124,7 +129,7 @@ fn two_lists_add_no_member_twice() {
 }
 
 #[test]
-fn a_feed_of_mixed_kinds_is_offered_a_file_for_each() {
+fn a_list_of_mixed_types_gets_a_suggestion_for_each_type() {
     let outcome = build_and_dump(format!("192.0.2.1\nevil.test\n{DIGEST}\n"), "")
         .exits(0)
         .says(&["mixes kinds"]);
@@ -133,7 +138,7 @@ fn a_feed_of_mixed_kinds_is_offered_a_file_for_each() {
 }
 
 #[test]
-fn hits_are_in_the_order_of_the_line_and_then_of_the_lists() {
+fn matches_are_ordered_by_position_in_the_line_and_then_by_index() {
     let dir = with_feeds();
     dir.write("log", b"quiet\n\xff WWW.Evil.test 192.0.2.9 10.0.0.2 mallory\r\n");
     let hit = dir.run("sortedfind query --json --anywhere -f users -f ips -f nets -f hosts log");
@@ -156,7 +161,7 @@ fn hits_are_in_the_order_of_the_line_and_then_of_the_lists() {
 }
 
 #[test]
-fn passthru_prints_every_line_and_counts_the_selected() {
+fn passthru_prints_every_line_but_counts_only_the_selected_ones() {
     let dir = with_feeds();
     dir.write("t", "# note\nip,n\n192.0.2.9,1\n\n1.1.1.1,2\nnone,3\n");
     let query = |flags: &str| dir.run(&format!("sortedfind query --passthru -k ip {flags} ips t"));
@@ -166,10 +171,11 @@ fn passthru_prints_every_line_and_counts_the_selected() {
     dir.run("echo 1.1.1.1 | sortedfind query --passthru ips").exits(1).stdout_is("1.1.1.1\n");
 }
 
+/// In the expected replies, `E` is an error, `H` is a hit, and `.` is a line with neither.
 #[test]
-fn with_json_and_passthru_each_line_is_answered_at_once() {
+fn json_passthru_answers_each_line_before_it_reads_the_next() {
     let dir = with_feeds();
-    for (flags, asked, expected) in [
+    for (flags, queries, expected) in [
         ("", ["nonsense", "", "192.0.2.9", "# note", "1.1.1.1"], "E.H.."),
         ("", ["[1, 2]", "192.0.2.9", "x", "1.1.1.1", "192.0.2.9"], "EHE.H"),
         ("--anywhere", ["", "quiet", "by 192.0.2.9", "#", "x"], "..H.."),
@@ -180,7 +186,7 @@ fn with_json_and_passthru_each_line_is_answered_at_once() {
             "EHE.E",
         ),
     ] {
-        dir.write("asked", lines(asked));
+        dir.write("asked", lines(queries));
         let outcome = dir.run(&format!(
             "coproc sortedfind query --json --passthru {flags} ips
              while IFS= read -r line; do
@@ -193,7 +199,7 @@ fn with_json_and_passthru_each_line_is_answered_at_once() {
             (None, true) => 'H',
             (None, false) => '.',
         };
-        assert_eq!(String::from_iter(replies.iter().map(kind)), expected, "{flags} {asked:?}");
-        assert!(replies.iter().map(|reply| &reply["text"]).eq(asked.iter()));
+        assert_eq!(String::from_iter(replies.iter().map(kind)), expected, "{flags} {queries:?}");
+        assert!(replies.iter().map(|reply| &reply["text"]).eq(queries.iter()));
     }
 }

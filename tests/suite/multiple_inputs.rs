@@ -1,14 +1,16 @@
-//! Several inputs, and folders of them.
+//! Tests of `query` with several input files, and with directories of them.
 
 use crate::harness::{Folder, lines};
 
-fn with_fives() -> Folder {
+/// Returns a directory with the index `k` of the key 5. The inputs `a` and `b` contain that key,
+/// and `c` does not.
+fn with_inputs() -> Folder {
     Folder::after("echo 5 | sortedfind build - k; echo 5 > a; printf '6\\n5\\n5' > b; echo 7 > c")
 }
 
 #[test]
-fn paths_counts_and_numbers_are_as_in_grep() {
-    let dir = with_fives();
+fn file_names_counts_and_line_numbers_match_grep() {
+    let dir = with_inputs();
     let flags = [
         "",
         "-n",
@@ -41,7 +43,8 @@ fn paths_counts_and_numbers_are_as_in_grep() {
 #[test]
 fn the_output_is_in_order_on_any_number_of_threads() {
     let dir = Folder::after("seq 1 2 2000000 | sortedfind build - k; mkdir logs");
-    // Some are long enough to get helpers, and to have more output than is kept.
+    // Some inputs are long enough to be split among threads, and to produce more output than is
+    // buffered while an earlier input is printed.
     let lengths = [900_000, 3, 0, 1_800_000, 70_000].into_iter().chain([5; 60]);
     for (number, length) in lengths.enumerate() {
         dir.write(&format!("logs/{number:02}"), lines(0..length));
@@ -55,8 +58,8 @@ fn the_output_is_in_order_on_any_number_of_threads() {
 }
 
 #[test]
-fn a_bad_input_hides_no_other() {
-    let dir = with_fives();
+fn an_unreadable_input_does_not_stop_the_others() {
+    let dir = with_inputs();
     dir.run("mkdir d; head -c 9000 <(seq 99999 | gzip) > cut.gz; echo word > words").exits(0);
     dir.run("sortedfind query -f k gone a d cut.gz words b")
         .exits(2)
@@ -73,8 +76,8 @@ fn a_bad_input_hides_no_other() {
 }
 
 #[test]
-fn a_damaged_list_stops_at_once() {
-    let dir = with_fives();
+fn a_damaged_index_stops_the_query_with_one_error() {
+    let dir = with_inputs();
     let mut bytes = dir.read("k");
     bytes[4100] ^= 1;
     dir.write("k", bytes);
@@ -84,19 +87,20 @@ fn a_damaged_list_stops_at_once() {
 
 #[test]
 fn an_input_that_changes_during_the_run_is_reported() {
-    for (change, said) in
+    for (change, message) in
         [("rm b", "b: "), ("mv b b.1; echo 5 > b", "b: was rotated"), (": > b", "b: was cut short")]
     {
-        // Opening the pipe waits until the query has listed its inputs, and has begun on it.
+        // Opening the FIFO blocks until the query has listed its inputs and started to read the
+        // first, so the change happens during the run.
         let script =
             format!("mkfifo p; {{ {change}; echo 5; }} > p & sortedfind query -c -f k p b a");
-        let outcome = with_fives().run(&script).exits(2).says(&[said]);
+        let outcome = with_inputs().run(&script).exits(2).says(&[message]);
         assert!(outcome.out.starts_with("p:1\n") && outcome.out.ends_with("a:1\n"), "{outcome:?}");
     }
 }
 
 #[test]
-fn only_the_text_in_a_folder_is_read() {
+fn a_recursive_query_skips_links_special_files_and_binary_files() {
     let dir = Folder::after(
         "echo 192.0.2.1 | sortedfind build - k; mkdir -p logs/b; cd logs; echo 'to 192.0.2.1' > z
          xz < z > b/old.xz; iconv -t utf-16 z > .wide; cp ../k index; mkfifo pipe; ln -s z link
@@ -116,36 +120,36 @@ fn only_the_text_in_a_folder_is_read() {
 }
 
 #[test]
-fn tables_join_under_one_header() {
-    let dir = with_fives();
+fn a_repeated_header_is_printed_once_without_file_names() {
+    let dir = with_inputs();
     dir.run("printf 'id,n\\n5,a\\n' > a; printf 'id,n' > b; printf 'n,id\\nc,5\\n' > c").exits(0);
     dir.run("sortedfind query --no-filename -k id k a b a c").prints("id,n\n5,a\n5,a\nn,id\nc,5\n");
     dir.run("sortedfind query -k id k a a").prints("a:id,n\na:5,a\na:id,n\na:5,a\n");
 }
 
 #[test]
-fn advice_is_for_the_input_that_it_was_tried_on() {
-    let dir = with_fives();
+fn a_suggestion_names_the_input_that_it_was_tried_on() {
+    let dir = with_inputs();
     dir.write("t", "n,id\nx,5\n");
     dir.run("sortedfind query -f k a t").exits(2).suggests("-f k --field id --input t ");
 }
 
 #[test]
-fn a_likely_slip_is_named() {
-    let dir = with_fives();
+fn common_mistakes_in_the_arguments_are_explained() {
+    let dir = with_inputs();
     dir.run("sortedfind query --anywhere k k").fails(&["give each with -f"]);
     dir.run("sortedfind query -f k 5").fails(&["cannot open", "pipe a key in"]);
     dir.run("sortedfind query -r .").fails(&["sorted file comes first"]);
     dir.run("xz --format=lzma < a | sortedfind query --anywhere k").fails(&["lzma"]);
     dir.run("mkdir d; for n in 1 2 3 4 5; do echo id=5 > d/$n; done").exits(0);
     let logs = dir.run("sortedfind query -r k d").exits(2);
-    let advised = |input: &str| logs.suggestions().iter().any(|line| line.contains(input));
-    assert!(logs.err.contains("d/5: ") && advised("d/3") && !advised("d/4"), "{logs:?}");
+    let is_suggested = |input: &str| logs.suggestions().iter().any(|line| line.contains(input));
+    assert!(logs.err.contains("d/5: ") && is_suggested("d/3") && !is_suggested("d/4"), "{logs:?}");
 }
 
 #[test]
-fn a_path_stays_text() {
-    let dir = with_fives();
+fn control_characters_in_a_path_are_escaped() {
+    let dir = with_inputs();
     dir.run("mkdir d; cp a $'d/\\e]0;x\\n\\xff'; echo word > $'d/\\e[2J'").exits(0);
     for flags in ["", "-l", "-c", "--json"] {
         let shown = dir.run_on_terminal(&format!("sortedfind query -r {flags} k d >&2")).err;
@@ -156,19 +160,19 @@ fn a_path_stays_text() {
 }
 
 #[test]
-fn colours_are_as_grep_colors_says() {
-    let dir = with_fives();
+fn colors_follow_the_grep_colors_variable() {
+    let dir = with_inputs();
     dir.write("a", "x 5\n6\n");
-    let painted = |colours: &str, flags: &str| {
+    let highlighted = |colors: &str, flags: &str| {
         let script = format!(
-            "GREP_COLORS='{colours}' sortedfind query --color=always --anywhere {flags} k a"
+            "GREP_COLORS='{colors}' sortedfind query --color=always --anywhere {flags} k a"
         );
         dir.run(&script).out.replace("\x1b[m", ">").replace("\x1b[", "<")
     };
-    assert_eq!(painted("", "-Hn"), "<35ma><36m:><32m1><36m:>x <1;31m5>\n");
-    assert_eq!(painted("ms=4:fn=:se=:junk:ln=x", "-Hn"), "a:<32m1>:x <4m5>\n");
-    assert_eq!(painted("mt=7:sl=1:cx=2", "--passthru"), "<1mx ><7m5>\n<2m6>\n");
-    assert_eq!(painted("fn=33", "-l"), "<33ma>\n");
+    assert_eq!(highlighted("", "-Hn"), "<35ma><36m:><32m1><36m:>x <1;31m5>\n");
+    assert_eq!(highlighted("ms=4:fn=:se=:junk:ln=x", "-Hn"), "a:<32m1>:x <4m5>\n");
+    assert_eq!(highlighted("mt=7:sl=1:cx=2", "--passthru"), "<1mx ><7m5>\n<2m6>\n");
+    assert_eq!(highlighted("fn=33", "-l"), "<33ma>\n");
 }
 
 #[test]

@@ -1,4 +1,5 @@
-//! `query` has grep's manners, and a misread stream is never "all absent".
+//! Tests of `query`. Its flags must work as in grep, and input that it cannot parse must be
+//! reported instead of being treated as keys that are all absent.
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
@@ -6,12 +7,12 @@ use std::process::Stdio;
 use crate::harness::{Folder, lines, random_keys, with_five_keys};
 
 #[test]
-fn flags_do_what_grep_s_do() {
+fn flags_give_the_same_output_and_status_as_grep() {
     let (dir, keys) = (Folder::new(), random_keys(3000, 1));
     let mut rng = fastrand::Rng::with_seed(2);
     dir.write("keys", lines(&keys));
-    let asked = lines((0..60_000).map(|_| rng.choice(&keys).unwrap() + rng.u64(..2)));
-    dir.write("asked", format!("{asked}7x\n{asked}{}", keys[0]));
+    let input = lines((0..60_000).map(|_| rng.choice(&keys).unwrap() + rng.u64(..2)));
+    dir.write("asked", format!("{input}7x\n{input}{}", keys[0]));
     dir.run("sortedfind build keys k.bin").exits(0);
     for flags in [
         "",
@@ -50,7 +51,7 @@ fn arguments_are_printed_as_given() {
 }
 
 #[test]
-fn all_asks_for_every_key() {
+fn all_succeeds_only_if_every_key_is_present() {
     let dir = with_five_keys();
     dir.run("sortedfind query --all k.bin 1 5").prints("1\n5\n");
     dir.run("sortedfind query --all -v k.bin 1 6").exits(1).stdout_is("6\n");
@@ -60,7 +61,7 @@ fn all_asks_for_every_key() {
 }
 
 #[test]
-fn a_line_that_is_no_key_is_absent_with_one_warning() {
+fn an_invalid_line_counts_as_absent_with_one_warning() {
     let dir = with_five_keys();
     let stream = "printf '1\\n\\n# note\\n2x\\n9\\n3x\\n2\\n' | sortedfind query";
     let warned =
@@ -86,7 +87,7 @@ fn a_stream_with_no_key_is_an_error_whatever_the_flags() {
 }
 
 #[test]
-fn a_table_put_to_a_text_file_is_not_all_absent() {
+fn a_table_queried_against_a_text_index_is_not_silently_all_absent() {
     let dir = Folder::after("printf 'ann\\nbob\\n' | sortedfind build - k.bin");
     dir.run("printf 'ann,x\\nbob,y\\n' | sortedfind query k.bin").fails(&["--field"]);
     dir.run("printf 'ann,x\\nbob,y\\n' | sortedfind query -v k.bin").fails(&["--field"]);
@@ -109,23 +110,23 @@ fn each_line_of_a_slow_pipe_is_answered_before_the_next() {
             .stdin(Stdio::piped())
             .spawn()
             .unwrap();
-        let (mut asked, mut answers) =
+        let (mut input, mut answers) =
             (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()));
         for _ in 0..3 {
-            asked.write_all(line.as_bytes()).unwrap();
+            input.write_all(line.as_bytes()).unwrap();
             let mut answer = String::new();
             while answer.len() < line.len() {
                 assert!(answers.read_line(&mut answer).unwrap() > 0);
             }
             assert_eq!(answer, line);
         }
-        drop(asked);
+        drop(input);
         assert!(child.wait().unwrap().success());
     }
 }
 
 #[test]
-fn an_early_end_does_not_wait_for_the_pipe() {
+fn an_early_exit_does_not_wait_for_the_pipe_to_close() {
     let dir = with_five_keys();
     for (flags, status) in [("-q", 0), ("-m 1", 0), ("--strict --threads 4", 2)] {
         let mut child = dir

@@ -1,9 +1,9 @@
-//! Ranges and values, from the command line.
+//! Tests of ranges, CIDR blocks and stored values, through the command line.
 
 use crate::harness::{Folder, build_and_dump, build_and_query, lines};
 
 #[test]
-fn ranges_print_as_the_fewest_blocks() {
+fn ranges_are_printed_as_the_fewest_cidr_blocks() {
     let list = "192.0.2.128/25\n192.0.2.7/255.255.255.128\n192.0.2.9\n203.0.113.1 - 203.0.113.6\n";
     build_and_dump(list, "")
         .prints("192.0.2.0/24\n203.0.113.1\n203.0.113.2/31\n203.0.113.4/31\n203.0.113.6\n")
@@ -30,16 +30,18 @@ fn ranges_print_as_the_fewest_blocks() {
     dir.run("sortedfind query --rank k 10.0.0.1").fails(&["no rank"]);
     dir.run("sortedfind explain k 10.1.1.1 | grep held; sortedfind bench -n 50 k > /dev/null")
         .prints("held by 10.0.0.0-10.255.255.255\n");
-    let facts = dir.run("sortedfind info --json k").json();
+    let info = dir.run("sortedfind info --json k").json();
     assert_eq!(
-        [&facts["keys"], &facts["min"], &facts["covered"]].map(ToString::to_string),
+        [&info["keys"], &info["min"], &info["covered"]].map(ToString::to_string),
         ["2", "\"10.0.0.0\"", "\"79228162514264337593560727552\""]
     );
 }
 
+/// The build starts with single addresses, and has to convert them when it meets the first block.
 #[test]
-fn a_late_block_makes_a_file_of_ranges() {
-    let singles = lines((0..70_000).map(|at| std::net::Ipv4Addr::from(0x0a00_0000 + 2 * at)));
+fn a_block_late_in_the_list_gives_the_same_index_as_an_early_one() {
+    let singles =
+        lines((0..70_000).map(|number| std::net::Ipv4Addr::from(0x0a00_0000 + 2 * number)));
     for late in ["192.0.2.0/24\n", "::1\n10.0.0.1-10.0.0.3\n", "2001:db8::/32\n"] {
         let dir = Folder::new();
         dir.write("late", format!("{singles}{late}{singles}"));
@@ -49,7 +51,7 @@ fn a_late_block_makes_a_file_of_ranges() {
 }
 
 #[test]
-fn a_second_column_ends_the_range() {
+fn end_takes_the_end_of_each_range_from_a_second_column() {
     build_and_dump("10,19\n20,29\n-5,-1\n", "-k 1 --end 2").prints("-5\t-1\n10\t29\n");
     build_and_dump(
         "lo,hi,cc\n16777216,16777471,AU\n1.0.1.0,1.0.1.1,CN\n",
@@ -62,7 +64,7 @@ fn a_second_column_ends_the_range() {
 }
 
 #[test]
-fn a_bad_row_is_a_clear_error_and_the_old_file_stays() {
+fn an_invalid_row_is_a_clear_error_and_keeps_the_old_index() {
     let long = format!("1,x\n2,{}\n", "v".repeat(65_537));
     for (list, flags, texts) in [
         ("10.0.0.1\n10.0.0.9-10.0.0.5\n", "", &["line 2", "ends before"][..]),
@@ -84,8 +86,8 @@ fn a_bad_row_is_a_clear_error_and_the_old_file_stays() {
 }
 
 #[test]
-fn duplicates_go_by_input_order_on_any_threads() {
-    let list = lines((0..200_000).map(|at| format!("{},{at}", at % 3)));
+fn duplicates_are_resolved_in_input_order_with_several_threads() {
+    let list = lines((0..200_000).map(|number| format!("{},{number}", number % 3)));
     build_and_dump(&list, "-k 1 --value 2 --duplicates first --threads 4")
         .prints("0\t0\n1\t1\n2\t2\n");
     build_and_dump(&list, "-k 1 --value 2 --duplicates last --threads 4 --memory 8M")
@@ -93,7 +95,7 @@ fn duplicates_go_by_input_order_on_any_threads() {
 }
 
 #[test]
-fn values_follow_a_line_in_its_own_style() {
+fn values_are_appended_in_the_format_of_the_input_line() {
     let list = ("id,name,\n1,\"Lee, \"\"A\"\"\",007\n2,,x\n", "-k id --value name --value 3");
     build_and_query(list, "at,user\r\n9,1\r\n8,5\r\n7,x\r\n6,2", "-k user --default NA").prints(
         "at,user,name,value2\r\n9,1,\"Lee, \"\"A\"\"\",007\r\n8,5,NA,NA\r\n7,x,NA,NA\r\n6,2,,x\n",
@@ -111,7 +113,7 @@ fn values_follow_a_line_in_its_own_style() {
 }
 
 #[test]
-fn merges_mix_single_keys_ranges_and_families() {
+fn merges_combine_single_keys_ranges_and_address_families() {
     let dir = Folder::after(
         "b() { f=$1; shift; printf '%s\\n' \"$@\" | sortedfind build -q $flags - $f; }
          b block 192.0.2.0/29; b one 192.0.2.2; b six ::1 192.0.2.4 2001:db8::1; b both 192.0.2.0/29 2001:db8::/32; b wide 2001:db8::/32

@@ -1,10 +1,11 @@
-//! The README's examples run, and print what it shows.
+//! Tests that the examples in the README and `docs/input.md` run and print what the pages show.
 
 use crate::harness::Folder;
 
 const README: &str = include_str!("../../README.md");
 
-fn dir() -> Folder {
+/// Returns a directory in which the examples find `fixtures`, as they do in a checkout.
+fn with_fixtures() -> Folder {
     Folder::after(&format!("ln -s '{}/fixtures' fixtures", env!("CARGO_MANIFEST_DIR")))
 }
 
@@ -15,12 +16,12 @@ fn the_first_command_line_works() {
         .replace("cargo build --release && ", "")
         .replace("target/release/", "")
         .replace("target/", "");
-    dir().run(&script).prints("12345\n").says(&["pages touched  2 "]);
+    with_fixtures().run(&script).prints("12345\n").says(&["pages touched  2 "]);
 }
 
 #[test]
 fn each_console_example_prints_what_is_shown() {
-    let (dir, mut commands) = (dir(), 0);
+    let (dir, mut commands) = (with_fixtures(), 0);
     let pages = [README, include_str!("../../docs/input.md")].concat();
     for block in pages.split("```console").skip(1).map(|rest| rest.split("```").next().unwrap()) {
         for example in block.split("\n$ ").skip(1) {
@@ -35,10 +36,10 @@ fn each_console_example_prints_what_is_shown() {
 }
 
 #[test]
-fn completions_name_the_flags() {
+fn shell_completions_include_the_flags() {
     for shell in ["bash", "zsh", "fish"] {
         assert!(
-            dir()
+            with_fixtures()
                 .run(&format!("sortedfind completions {shell}"))
                 .exits(0)
                 .out

@@ -1,4 +1,4 @@
-//! A list that is replaced under a live stream.
+//! Tests of `--reload`, and of an index that is replaced while a query reads a live stream.
 
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
@@ -6,8 +6,11 @@ use std::process::Stdio;
 
 use crate::harness::{Folder, IS_LINUX, lines};
 
-/// Asks before and after a change, each time waiting for the replies. Returns them, and the notes.
-fn ask_around(change: &str, flags: &str) -> (String, String) {
+/// Sends 10.0.0.5 and 10.0.0.6 to a running query, once before the script `change` and twice after
+/// it, and waits for each reply. At first the index contains only 10.0.0.5.
+///
+/// Returns one character for each reply (`:` for a match and `-` otherwise), and standard error.
+fn query_across_change(change: &str, flags: &str) -> (String, String) {
     let dir = Folder::after("echo 10.0.0.5 | sortedfind build - k");
     let outcome = dir.run(&format!(
         "coproc sortedfind query --passthru -n {flags} k
@@ -19,16 +22,16 @@ fn ask_around(change: &str, flags: &str) -> (String, String) {
 }
 
 #[test]
-fn lines_after_the_change_are_answered_by_the_new_list() {
-    // It may gain ranges.
+fn lines_after_the_change_are_looked_up_in_the_new_index() {
+    // The new index may contain ranges, although the old one does not.
     for list in ["10.0.0.6", "10.0.0.6/31"] {
         let change = format!("echo {list} | sortedfind build -q - k");
-        assert_eq!(ask_around(&change, "--reload"), (":--:-:".into(), String::new()));
+        assert_eq!(query_across_change(&change, "--reload"), (":--:-:".into(), String::new()));
     }
 }
 
 #[test]
-fn an_unfit_list_is_refused_with_one_warning() {
+fn a_damaged_or_incompatible_index_is_rejected_with_one_warning() {
     let damaged = "echo 10.0.0.6 | sortedfind build -q - new; printf x | dd of=new bs=1 seek=5000 conv=notrunc status=none; mv new k";
     for (change, reason) in [
         (damaged, "checksum"),
@@ -36,7 +39,7 @@ fn an_unfit_list_is_refused_with_one_warning() {
         ("echo 6 | sortedfind build -q - k 2> /dev/null", "u64"),
         ("echo 10.0.0.6,a | sortedfind build -q -k 1 --value 2 - k", "other columns"),
     ] {
-        let (replies, notes) = ask_around(change, "--reload");
+        let (replies, notes) = query_across_change(change, "--reload");
         assert_eq!(replies, ":-:-:-");
         assert!(
             notes.contains("warning") && notes.contains(reason) && notes.lines().count() == 1,
@@ -46,17 +49,18 @@ fn an_unfit_list_is_refused_with_one_warning() {
 }
 
 #[test]
-fn without_the_flag_there_is_one_note() {
-    let (replies, notes) = ask_around("echo 10.0.0.6 | sortedfind build -q - k", "");
+fn without_reload_the_old_index_stays_in_use_with_one_note() {
+    let (replies, notes) = query_across_change("echo 10.0.0.6 | sortedfind build -q - k", "");
     assert_eq!(replies, ":-:-:-");
     assert_eq!(notes.matches("--reload").count(), 1);
 }
 
-/// Each list has all the keys, with its own letter as their value.
+/// The two indexes have the same keys but different values, so the output shows which one answered.
+/// Both keys of a line must be answered by the same index.
 #[test]
-fn a_thousand_changes_lose_no_line_and_leave_nothing_behind() {
+fn a_thousand_reloads_lose_no_line_and_leak_no_mapping() {
     const ROUNDS: usize = 1000;
-    const LINES_A_ROUND: usize = 300;
+    const LINES_PER_ROUND: usize = 300;
     let dir = Folder::after(
         "for v in a b; do seq -f \"%g,$v\" 0 2999 | sortedfind build -k 1 --value 2 - $v; done; cp a k",
     );
@@ -65,22 +69,22 @@ fn a_thousand_changes_lose_no_line_and_leave_nothing_behind() {
     let mut input = query.stdin.take().unwrap();
     let output = BufReader::new(query.stdout.take().unwrap());
     let reader = std::thread::spawn(|| output.lines().map(Result::unwrap).collect::<Vec<_>>());
-    let about_query =
+    let read_proc_file =
         |name: &str| fs::read_to_string(format!("/proc/{}/{name}", query.id())).unwrap();
     for round in 0..ROUNDS {
         fs::copy(dir.path(["b", "a"][round % 2]), dir.path("new")).unwrap();
         fs::rename(dir.path("new"), dir.path("k")).unwrap();
-        input.write_all(lines(["1 2999"; LINES_A_ROUND]).as_bytes()).unwrap();
+        input.write_all(lines(["1 2999"; LINES_PER_ROUND]).as_bytes()).unwrap();
         if IS_LINUX && round % 100 == 99 {
             let old_files =
-                about_query("maps").lines().filter(|map| map.ends_with("(deleted)")).count();
+                read_proc_file("maps").lines().filter(|map| map.ends_with("(deleted)")).count();
             assert!(old_files <= 5, "{old_files}");
         }
     }
     drop(input);
     let printed = reader.join().unwrap();
     assert_eq!(query.wait_with_output().unwrap().stderr, b"");
-    assert_eq!(printed.len(), 2 * ROUNDS * LINES_A_ROUND);
+    assert_eq!(printed.len(), 2 * ROUNDS * LINES_PER_ROUND);
     for (line, pair) in (1..).zip(printed.chunks(2)) {
         let value = pair[0].strip_prefix(&format!("{line}:1\t")).unwrap();
         assert_eq!(pair[1], format!("{line}:2999\t{value}"));

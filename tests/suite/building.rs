@@ -1,11 +1,12 @@
-//! `build`: the same bytes by any road, and nothing lost on the way.
+//! Tests of `build`. The index must depend only on the set of keys, and a build must never lose a
+//! key or overwrite an unrelated file.
 
 use sortedfind::{Builder, Error, KeyType};
 
 use crate::harness::{Folder, lines, random_keys, run};
 
 #[test]
-fn the_same_keys_give_the_same_bytes() {
+fn the_same_keys_give_the_same_bytes_in_any_order_and_with_any_options() {
     let numbers = random_keys(150_000, 1);
     let lists = [
         lines(numbers.iter().map(|key| key >> (key % 64))),
@@ -35,8 +36,10 @@ fn the_same_keys_give_the_same_bytes() {
     }
 }
 
+/// A run is a sorted batch of keys in a temporary file. This build has too many to merge in one
+/// pass.
 #[test]
-fn more_runs_than_can_merge_at_once_need_few_descriptors() {
+fn a_sort_with_many_spilled_runs_does_not_run_out_of_file_descriptors() {
     let script = "sortedfind generate random -n 1500000 > list; mkdir spill; sortedfind build list a.bin
         (ulimit -n 12; sortedfind build --memory 1M --temp-dir spill - b.bin < list) && cmp a.bin b.bin && ls -A spill";
     run(script).prints("");
@@ -58,7 +61,7 @@ fn integers_take_four_bytes_when_all_fit() {
 }
 
 #[test]
-fn a_bad_line_is_named_and_the_old_file_stays() {
+fn an_invalid_line_is_reported_by_number_and_keeps_the_old_index() {
     let dir = Folder::after(
         "seq 5 | sortedfind build - k.bin; cp k.bin old.bin; (seq 200000; printf '\\n2\\033x\\n'; seq 200000; echo 9y) > ids.txt",
     );
@@ -81,7 +84,7 @@ fn skipping_every_line_is_an_error() {
 }
 
 #[test]
-fn an_empty_list_holds_no_key_of_any_type() {
+fn an_empty_index_accepts_queries_of_any_type() {
     for list in ["", "\\n \\n", "\\xef\\xbb\\xbf", "# nothing today\\n"] {
         let dir = Folder::new();
         dir.run(&format!("printf '{list}' | sortedfind build - k.bin"))
@@ -93,7 +96,7 @@ fn an_empty_list_holds_no_key_of_any_type() {
 }
 
 #[test]
-fn only_its_own_files_are_replaced_unforced() {
+fn a_file_that_is_not_an_index_is_only_replaced_with_force() {
     let dir = Folder::after(
         "seq 3 > a.txt; seq 4 6 > b.txt; : > empty; mkdir dir; sortedfind build a.txt a.bin",
     );
@@ -112,20 +115,20 @@ fn only_its_own_files_are_replaced_unforced() {
 }
 
 #[test]
-fn a_symbolic_link_is_written_through() {
+fn an_output_that_is_a_symbolic_link_is_followed_and_not_replaced() {
     run("mkdir d; ln -s d/real.bin link.bin; seq 3 | sortedfind build - link.bin; test -L link.bin && sortedfind range -c d/real.bin").prints("3\n");
 }
 
 #[test]
-fn info_has_every_field() {
-    let facts = run("seq 3 2000 | sortedfind build - k.bin; sortedfind info k.bin --json").json();
+fn info_reports_every_field() {
+    let info = run("seq 3 2000 | sortedfind build - k.bin; sortedfind info k.bin --json").json();
     let expected = serde_json::json!({"type": "u64", "keys": 1998, "min": "3", "max": "2000", "key_bytes": 4,
         "bytes": 12288, "pages": 3, "guide_pages": 0, "format_version": 1});
-    assert_eq!(facts, expected);
+    assert_eq!(info, expected);
 }
 
 #[test]
-fn a_builder_refuses_values_of_another_type_and_leaves_nothing_if_dropped() {
+fn a_builder_rejects_keys_of_another_type_and_leaves_no_file_if_dropped() {
     let dir = Folder::new();
     let mut builder = Builder::new(dir.path("k.bin"), KeyType::Hex).unwrap();
     builder.insert([1, 2, 3]).unwrap();
@@ -137,7 +140,7 @@ fn a_builder_refuses_values_of_another_type_and_leaves_nothing_if_dropped() {
 }
 
 #[test]
-fn options_may_stand_between_the_paths() {
+fn options_are_accepted_between_the_paths() {
     run("seq 3 > a; sortedfind build a -t text a -q k.bin && sortedfind query k.bin 02 2")
         .prints("2\n");
 }

@@ -1,4 +1,4 @@
-//! A build or a merge that is told to stop does so soon, and leaves the old file.
+//! Tests that a cancelled build or merge stops promptly and leaves the old index in place.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -15,9 +15,9 @@ fn options(flag: &Arc<AtomicBool>) -> BuildOptions {
 }
 
 #[test]
-fn a_build_stops_wherever_it_is_told_to() {
+fn a_build_can_be_cancelled_at_the_start_or_the_end_of_the_write() {
     let dir = Folder::after("echo 7 | sortedfind build - k");
-    for (stop_at, most_written) in [(1, KEYS / 4), (KEYS, KEYS)] {
+    for (stop_at, max_written) in [(1, KEYS / 4), (KEYS, KEYS)] {
         let flag = Arc::default();
         let mut builder =
             Builder::with_options(dir.path("k"), KeyType::U64, &options(&flag)).unwrap();
@@ -25,17 +25,17 @@ fn a_build_stops_wherever_it_is_told_to() {
         let written = Cell::new(0);
         let outcome = builder.finish_with(|keys| {
             written.set(keys);
-            // The count leaves out the keys of the last page.
+            // The reported count omits the keys of the last page, so it never reaches `KEYS`.
             flag.store(keys + 1000 >= stop_at, Relaxed);
         });
         assert!(matches!(outcome, Err(Error::Cancelled)), "{outcome:?}");
-        assert!(written.get() <= most_written, "{written:?}");
+        assert!(written.get() <= max_written, "{written:?}");
         dir.run("ls -A; sortedfind range k").prints("k\n7\n");
     }
 }
 
 #[test]
-fn every_kind_of_merge_stops_before_it_writes_much() {
+fn every_kind_of_cancelled_merge_stops_early() {
     let dir = Folder::after("echo 7 | sortedfind build - k");
     let numbers = dir.build("numbers", KeyType::U64, (0..KEYS).map(|key| key << 20));
     let words = dir.build("words", KeyType::Text, ["a", "b"]);

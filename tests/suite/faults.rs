@@ -1,4 +1,5 @@
-//! Crashes, full disks, races, and files changed under a running command.
+//! Tests of failures outside the program: signals, full disks, memory limits, concurrent builds,
+//! and files that change while a command is using them.
 
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::process::ExitStatusExt;
@@ -11,16 +12,19 @@ use crate::harness::{Folder, Outcome};
 #[cfg(target_os = "linux")]
 use crate::stopped_process::StoppedProcess;
 
-const SET_UP: &str = "seq 5 | sortedfind build - out.bin; cp out.bin old.bin
+/// Creates a small index `out.bin`, a copy `old.bin`, and a large `list` with its index `new.bin`.
+const SETUP: &str = "seq 5 | sortedfind build - out.bin; cp out.bin old.bin
     sortedfind generate random -n 300000 > list; sortedfind build list new.bin";
+/// Commands that replace `out.bin` with the contents of `new.bin`.
 const WRITERS: [&str; 2] = ["build --memory 1M list out.bin", "merge new.bin new.bin out.bin"];
-/// Elsewhere a signal can leave the hidden draft behind.
+/// Whether the output is written to an unnamed file. If not, a signal can leave a hidden temporary
+/// file behind.
 const HAS_UNNAMED_FILES: bool = crate::harness::IS_LINUX;
 
 #[test]
 #[cfg(target_os = "linux")]
 fn a_signal_during_the_write_leaves_the_old_index() {
-    let dir = Folder::after(&format!("{SET_UP}; mkdir spill"));
+    let dir = Folder::after(&format!("{SETUP}; mkdir spill"));
     let names = dir.names();
     // The old index is open too, and it is smaller than any part of the new one.
     let [old_size, new_size] = ["old.bin", "new.bin"].map(|name| dir.read(name).len() as u64);
@@ -50,8 +54,8 @@ fn a_signal_during_the_write_leaves_the_old_index() {
 
 /// The delays spread the signals over the whole run, including the moments around the rename.
 #[test]
-fn a_signal_at_any_moment_leaves_the_old_file_or_the_new() {
-    let dir = Folder::after(SET_UP);
+fn a_signal_at_any_moment_leaves_the_old_index_or_the_new_one() {
+    let dir = Folder::after(SETUP);
     let (names, old, new) = (dir.names(), dir.read("old.bin"), dir.read("new.bin"));
     for writer in WRITERS {
         for (signal, delay) in
@@ -69,7 +73,8 @@ fn a_signal_at_any_moment_leaves_the_old_file_or_the_new() {
                 assert_eq!(status.signal(), Some(signal.as_raw()), "{writer}");
                 assert!(output == old || output == new, "{writer}");
             }
-            // Only a kill between the last two system calls can leave anything: a whole file.
+            // Only a SIGKILL between the final link and rename can leave a file behind, and that
+            // file is complete.
             for extra in dir.names().iter().filter(|name| !names.contains(name)) {
                 assert!(
                     !HAS_UNNAMED_FILES || signal == Signal::KILL && dir.read(extra) == new,
@@ -82,8 +87,8 @@ fn a_signal_at_any_moment_leaves_the_old_file_or_the_new() {
 }
 
 #[test]
-fn a_failed_write_leaves_the_old_file_and_no_litter() {
-    let dir = Folder::after(SET_UP);
+fn a_failed_write_leaves_the_old_index_and_no_temporary_file() {
+    let dir = Folder::after(SETUP);
     let names = dir.names();
     for writer in WRITERS.into_iter().chain(["build list out.bin"]) {
         for kilobytes in [0, 1, 700, 2100] {
@@ -96,7 +101,7 @@ fn a_failed_write_leaves_the_old_file_and_no_litter() {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn a_build_fits_the_address_space_or_says_that_it_does_not() {
+fn a_build_stays_within_the_address_space_limit_or_reports_it() {
     let dir = Folder::after("sortedfind generate random -n 14M > list");
     let build =
         |flags| dir.run(&format!("ulimit -v 110000; sortedfind build {flags} --threads 1 list k"));
@@ -106,7 +111,7 @@ fn a_build_fits_the_address_space_or_says_that_it_does_not() {
 }
 
 #[test]
-fn a_zstd_window_beyond_the_budget_is_told_of() {
+fn a_zstd_window_larger_than_the_memory_budget_is_reported() {
     let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
     encoder.window_log(28).unwrap();
     encoder.write_all(b"1\n2\n").unwrap();
@@ -121,8 +126,8 @@ fn a_zstd_window_beyond_the_budget_is_told_of() {
 }
 
 #[test]
-fn racing_builds_leave_one_of_their_files() {
-    let dir = Folder::after(SET_UP);
+fn concurrent_builds_leave_one_valid_index() {
+    let dir = Folder::after(SETUP);
     for _ in 0..5 {
         let race = "rm out.bin; for n in 1 2 3 4; do seq ${n}000 | sortedfind build -q - out.bin || echo failed & done; wait";
         dir.run(race).prints("");
@@ -133,20 +138,21 @@ fn racing_builds_leave_one_of_their_files() {
     assert_eq!(dir.names(), ["list", "new.bin", "old.bin", "out.bin"]);
 }
 
-/// Asks a running filter for a key, runs `meanwhile`, and asks for another.
+/// Starts a query and waits for its first answer. Then runs the script `meanwhile`, and sends the
+/// key `second`. The outcome has the output that follows the first answer.
 fn interrupt_query(meanwhile: &str, second: &str) -> Outcome {
     let dir = Folder::after(
         "seq 100000 | sortedfind build - keys.bin; seq 2 100001 | sortedfind build - other.bin",
     );
     let mut child =
         dir.command("exec sortedfind query keys.bin").stdin(Stdio::piped()).spawn().unwrap();
-    let (mut asked, mut answer) = (child.stdin.take().unwrap(), String::new());
-    writeln!(asked, "1").unwrap();
+    let (mut input, mut answer) = (child.stdin.take().unwrap(), String::new());
+    writeln!(input, "1").unwrap();
     BufReader::new(child.stdout.as_mut().unwrap()).read_line(&mut answer).unwrap();
     assert_eq!(answer, "1\n");
     dir.run(meanwhile).exits(0);
-    writeln!(asked, "{second}").unwrap();
-    drop(asked);
+    writeln!(input, "{second}").unwrap();
+    drop(input);
     Outcome::from_output(meanwhile, child.wait_with_output().unwrap())
 }
 
@@ -156,10 +162,10 @@ fn a_running_query_survives_a_rebuild() {
 }
 
 #[test]
-fn a_file_changed_in_place_is_an_error_and_never_absent() {
+fn an_index_changed_in_place_is_an_error_and_not_a_missing_key() {
     let shrink = |bytes: u32| format!("dd if=/dev/null of=keys.bin bs=1 seek={bytes}");
     interrupt_query(&shrink(8192), "99999").fails(&["keys.bin", "cut short"]);
-    // Inside a page that has passed its check, where no signal tells of it.
+    // This cuts a page whose checksum has already been checked, and reading it raises no SIGBUS.
     interrupt_query(&shrink(4100), "900").fails(&["keys.bin", "cut short"]);
     interrupt_query("cp other.bin keys.bin", "1").fails(&["keys.bin", "rewritten"]);
 }
@@ -186,7 +192,7 @@ fn a_failed_write_to_standard_output_is_an_error() {
 }
 
 #[test]
-fn a_closed_pipe_is_quiet() {
+fn a_closed_output_pipe_is_not_reported_as_an_error() {
     let dir = Folder::after("seq 300000 | sortedfind build - k.bin");
     for command in ["range k.bin", "query k.bin < <(yes 1)", "generate outlier -n 1G"] {
         let outcome = dir.run(&format!("sortedfind {command} | head -n 1 > /dev/null")).exits(0);

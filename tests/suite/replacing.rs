@@ -1,5 +1,5 @@
-//! Taking an old file's place: whose turn it is, who may read the result, and what is refused
-//! before the work.
+//! Tests of how a build or merge replaces an existing index: locking between writers, file
+//! permissions, and outputs that are rejected before any work is done.
 
 use std::cell::Cell;
 use std::fs::{self, File};
@@ -13,7 +13,7 @@ use crate::harness::{Folder, Outcome, lines, report_skipped, run};
 use crate::stopped_process::StoppedProcess;
 
 #[test]
-fn merges_into_one_file_keep_each_other_s_keys() {
+fn concurrent_merges_into_one_index_lose_no_keys() {
     let dir = Folder::after("seq 100 400000 | sortedfind build - all.bin; ln -s all.bin link");
     let script = "for n in 1 2 3 4 5 6; do echo $n | sortedfind build - $n; done
         for n in 1 2 3; do
@@ -26,7 +26,7 @@ fn merges_into_one_file_keep_each_other_s_keys() {
 }
 
 #[test]
-fn the_library_s_merges_take_turns_too() {
+fn concurrent_merges_through_the_library_lose_no_keys() {
     let dir = Folder::new();
     let (path, options) = (dir.path("all"), BuildOptions::default());
     let old = dir.build("all", KeyType::U64, 100..50_000);
@@ -38,11 +38,12 @@ fn the_library_s_merges_take_turns_too() {
         }
     });
     assert_eq!(Index::open(&path).unwrap().len(), 49_904);
-    // An old file that is held on purpose is read as it is.
+    // An outdated index is read as it is if the current one is also an input, or if it is the only
+    // input. In both cases the caller must have meant the old version.
     let new = dir.build("all", KeyType::U64, [7]);
     assert_eq!(merge(Operation::Union, [&old, &new], &path, &options).unwrap(), 49_901);
     assert_eq!(merge(Operation::Union, [&old], &path, &options).unwrap(), 49_900);
-    // One that is only given twice is not.
+    // Passing the outdated index twice does not count, so the current one is read instead.
     dir.build("all", KeyType::U64, [8]);
     let one = dir.build("one", KeyType::U64, [1]);
     assert_eq!(merge(Operation::Union, [&old, &old, &one], &path, &options).unwrap(), 2);
@@ -50,7 +51,7 @@ fn the_library_s_merges_take_turns_too() {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn a_stopped_writer_holds_up_no_reader_and_a_killed_one_no_writer() {
+fn a_stopped_writer_blocks_no_reader_and_a_killed_one_blocks_no_writer() {
     let dir = Folder::after("seq 500000 | sortedfind build - old; echo 0 | sortedfind build - new");
     let old = dir.read("old");
     let script = "cp old all; exec sortedfind merge all new all";
@@ -67,12 +68,12 @@ fn a_stopped_writer_holds_up_no_reader_and_a_killed_one_no_writer() {
 }
 
 #[test]
-fn a_script_s_own_flock_is_no_deadlock() {
+fn a_merge_run_under_flock_does_not_deadlock() {
     run("seq 3 | sortedfind build - a; timeout 60 flock a sortedfind merge a a a").exits(0);
 }
 
 #[test]
-fn merges_keep_each_other_s_keys_under_another_program_s_lock() {
+fn concurrent_merges_lose_no_keys_while_another_program_holds_a_lock() {
     let dir = Folder::after("for n in 1 2 3; do echo $n | sortedfind build - $n; done");
     let merges = "for n in 1 2 3; do timeout 60 sortedfind merge all $n all || echo failed & done
         wait; sortedfind range all --to 99";
@@ -89,9 +90,9 @@ fn merges_keep_each_other_s_keys_under_another_program_s_lock() {
     }
 }
 
-/// A rename takes no turn, like any writer where locks fail.
+/// A plain rename ignores the lock, as any writer does on a file system where locking fails.
 #[test]
-fn a_merge_starts_again_if_its_input_is_replaced_out_of_turn() {
+fn a_merge_restarts_if_its_input_is_replaced_without_the_lock() {
     for is_from_draft in [true, false] {
         let dir = Folder::new();
         let path = dir.path("all");
@@ -113,7 +114,7 @@ fn a_merge_starts_again_if_its_input_is_replaced_out_of_turn() {
 }
 
 #[test]
-fn a_merge_that_is_always_overtaken_fails_and_changes_nothing() {
+fn a_merge_whose_input_keeps_being_replaced_fails_and_changes_nothing() {
     let dir = Folder::new();
     let path = dir.path("all");
     let old = dir.build("all", KeyType::U64, [1]);
@@ -128,25 +129,26 @@ fn a_merge_that_is_always_overtaken_fails_and_changes_nothing() {
     dir.run("sortedfind range all").prints("1\n");
 }
 
+/// Returns the hidden name that a new index has just before it is renamed to `output`.
 fn staging_name(output: &str) -> String {
     format!(".sortedfind-{:08x}", crc32c::crc32c(output.as_bytes()))
 }
 
 #[test]
-fn what_a_killed_writer_left_under_the_staging_name_stops_no_merge() {
+fn a_staging_file_left_by_a_killed_writer_does_not_block_a_merge() {
     let dir = Folder::after("echo 1 | sortedfind build - all; echo 2 | sortedfind build - new");
     let merge = "timeout 60 sortedfind merge all new all && sortedfind range all";
     let staged = staging_name("all");
     dir.run(&format!("cp new {staged}; {merge}")).prints("1\n2\n");
     assert_eq!(dir.names(), ["all", "new"]);
-    // A folder stands in for another user's file, which cannot be removed either.
+    // A directory stands in for another user's file, because the merge cannot unlink either.
     dir.run(&format!("mkdir {staged}; echo 3 | sortedfind build - new; {merge}"))
         .prints("1\n2\n3\n");
     assert_eq!(dir.names(), [&staged, "all", "new"]);
 }
 
 #[test]
-fn permissions_are_ordinary_or_the_old_file_s() {
+fn permissions_come_from_the_umask_or_from_the_old_index() {
     let build = "seq 5 | sortedfind build - k.bin; ls -l k.bin | cut -c -10";
     run(&format!("umask 022; {build}; chmod 600 k.bin; {build}"))
         .prints("-rw-r--r--\n-rw-------\n");
@@ -154,19 +156,19 @@ fn permissions_are_ordinary_or_the_old_file_s() {
 
 #[test]
 fn a_mode_set_during_the_build_is_kept() {
-    // A pipe holds less than this, so the build has begun when `seq` ends.
+    // This is more than a pipe can buffer, so the build has started by the time `seq` ends.
     run("umask 022; seq 5 | sortedfind build - k; (seq 400000; chmod 600 k) | sortedfind build - k; ls -l k | cut -c -10")
         .prints("-rw-------\n");
 }
 
 #[test]
 #[cfg(all(target_os = "linux", not(sortedfind_portable)))]
-fn an_access_control_list_is_kept_and_none_is_gained() {
+fn an_access_control_list_is_kept_and_a_default_one_is_not_inherited() {
     use rustix::fs::{XattrFlags, getxattr, setxattr};
-    // The owner may read and write, user 4242 may read, and the group and others nothing.
+    // The owner may read and write, user 4242 may read, and nobody else has access.
     let entries = [(1u16, 6u16, !0u32), (2, 4, 4242), (4, 0, !0), (16, 4, !0), (32, 0, !0)];
-    let entries = entries.map(|(tag, may, id)| {
-        [&tag.to_le_bytes()[..], &may.to_le_bytes(), &id.to_le_bytes()].concat()
+    let entries = entries.map(|(tag, permissions, id)| {
+        [&tag.to_le_bytes()[..], &permissions.to_le_bytes(), &id.to_le_bytes()].concat()
     });
     let acl = [&[2, 0, 0, 0], &entries.concat()[..]].concat();
     let dir = Folder::after("mkdir d; seq 3 | sortedfind build - k; cp k d/k; chmod 640 d/k");
@@ -184,21 +186,23 @@ fn an_access_control_list_is_kept_and_none_is_gained() {
     assert_eq!([acl_of("k"), acl_of("d/k")], [Some(acl), None]);
 }
 
-/// Runs a build whose input never ends.
-fn refused_at_once(dir: &Folder, script: &str) -> Outcome {
+/// Runs a script whose standard input never ends, so a build can only exit by failing before it
+/// reads its input.
+fn run_with_open_stdin(dir: &Folder, script: &str) -> Outcome {
     let mut child = dir.command(script).stdin(Stdio::piped()).spawn().unwrap();
     let _still_open = child.stdin.take();
     Outcome::from_output(script, child.wait_with_output().unwrap())
 }
 
 #[test]
-fn an_output_that_cannot_be_written_is_refused_before_the_work() {
+fn an_unwritable_output_is_rejected_before_the_input_is_read() {
     let dir = Folder::after("ln -s new/ link");
     for output in ["new/", "new/.", "link", "new/k", &"k".repeat(300)] {
-        refused_at_once(&dir, &format!("timeout 60 sortedfind build - {output}")).fails(&[output]);
+        run_with_open_stdin(&dir, &format!("timeout 60 sortedfind build - {output}"))
+            .fails(&[output]);
     }
     if cfg!(target_os = "linux") {
-        refused_at_once(
+        run_with_open_stdin(
             &dir,
             "exec 3> gone; rm gone; timeout 60 sortedfind build - /dev/stdout >&3",
         )
@@ -220,7 +224,7 @@ fn own_files_and_links_in_a_sticky_directory_are_replaced() {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn another_user_s_file_in_a_sticky_folder_is_refused_before_the_work() {
+fn another_users_file_in_a_sticky_directory_is_rejected_before_the_input_is_read() {
     if !rustix::process::geteuid().is_root() {
         report_skipped("only root can run the command as a second user");
         return;
@@ -230,11 +234,11 @@ fn another_user_s_file_in_a_sticky_folder_is_refused_before_the_work() {
         "d=$(mktemp -d); trap 'rm -r $d' EXIT; chmod 1777 $d; cp $(which sortedfind) $d; cd $d
         seq 3 | sortedfind build - k; chmod 666 k
         timeout 60 setpriv --reuid 4242 --regid 4242 --clear-groups ./sortedfind build - k";
-    refused_at_once(&Folder::new(), script).fails(&["another user's"]);
+    run_with_open_stdin(&Folder::new(), script).fails(&["another user's"]);
 }
 
 #[test]
-fn a_stranger_s_link_in_a_shared_folder_is_not_followed() {
+fn another_users_link_in_a_shared_directory_is_not_followed() {
     if !rustix::process::geteuid().is_root() {
         report_skipped("only root can create a link that belongs to another user");
         return;
@@ -248,7 +252,7 @@ fn a_stranger_s_link_in_a_shared_folder_is_not_followed() {
             dir.run(&format!("sortedfind {writer} {link}")).fails(&["another user's symbolic"]);
         }
     }
-    // A pipe holds less than this, so the build has begun when `seq` ends.
+    // This is more than a pipe can buffer, so the build has started by the time `seq` ends.
     let plant = "ln -s ../old shared/late; chown -h 4242 shared/late";
     dir.run(&format!("(seq 400000; {plant}) | sortedfind build - shared/late"))
         .fails(&["another user's symbolic"]);
@@ -268,7 +272,8 @@ fn a_stranger_s_link_in_a_shared_folder_is_not_followed() {
     }
 }
 
-/// The directory belongs to the whole process, so the test runs itself again in one of its own.
+/// The working directory is shared by all the tests in a process, so this test reruns itself in a
+/// child process.
 #[test]
 fn a_builder_keeps_its_paths_when_the_program_changes_directory() {
     const NAME: &str = "replacing::a_builder_keeps_its_paths_when_the_program_changes_directory";
@@ -290,8 +295,9 @@ fn a_builder_keeps_its_paths_when_the_program_changes_directory() {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn a_file_under_a_lease_is_waited_for() {
-    // F_SETLEASE with F_WRLCK. The holder gives the lease up when it is signalled.
+fn an_index_under_a_lease_is_waited_for_and_not_an_error() {
+    // The `fcntl` call is F_SETLEASE with F_WRLCK. The holder releases the lease by exiting,
+    // shortly after the kernel signals that another process is opening the file.
     let script = r#"seq 3 | sortedfind build - k; mkfifo held
         perl -e 'open F, "+<k"; $SIG{IO} = sub { select undef, undef, undef, 0.2; exit }; fcntl F, 1024, 1 or die; open H, ">held"; close H; sleep 60' &
         timeout 60 cat held && sortedfind query k 2"#;

@@ -1,5 +1,8 @@
-//! What programs and scripts were promised by each release. Add to this file, and never change it.
-//! The Python package's promises are in `python/tests/test_promises.py`.
+//! The API, flags and JSON fields that each release guarantees to programs and scripts. Add tests
+//! for a new release, but never change what an existing test asserts. The tests at the top level
+//! are for release 1.0, and those of the Python package are in `python/tests/test_promises.py`.
+//!
+//! The explicit types are deliberate: they stop this file from compiling if a signature changes.
 
 use std::fmt::{Debug, Display};
 use std::hash::Hash;
@@ -18,7 +21,7 @@ use crate::harness::Folder;
 
 #[test]
 fn the_types_keep_their_traits() {
-    fn shared<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + Debug>() {}
+    fn thread_safe<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + Debug>() {}
     fn plain<T: Copy + Eq + Hash + Send + Sync + Debug>() {}
     fn ordered<T: Clone + Ord + Hash + Display>() {}
     fn settings<T: Clone + Default>() {}
@@ -27,12 +30,12 @@ fn the_types_keep_their_traits() {
     fn keys<T: FusedIterator<Item = Result<Key>> + Clone>() {}
     fn key<T: AsKey + ?Sized>() {}
     let _ = [
-        shared::<Index>,
-        shared::<Builder>,
-        shared::<Keys<'_>>,
-        shared::<Key>,
-        shared::<BuildOptions>,
-        shared::<Cost>,
+        thread_safe::<Index>,
+        thread_safe::<Builder>,
+        thread_safe::<Keys<'_>>,
+        thread_safe::<Key>,
+        thread_safe::<BuildOptions>,
+        thread_safe::<Cost>,
     ];
     let _ = [plain::<KeyType>, plain::<Algorithm>, plain::<Strategy>, plain::<Operation>];
     let _ = [ordered::<Key>, ordered::<KeyType>, settings::<BuildOptions>, counts::<Cost>];
@@ -70,7 +73,7 @@ fn the_types_keep_their_traits() {
 }
 
 #[test]
-fn every_function_keeps_its_arguments_and_answers() -> Result<(), Error> {
+fn every_function_keeps_its_signature_and_result() -> Result<(), Error> {
     let dir = Folder::new();
     let (path, out) = (dir.path("k"), dir.path("out"));
     let options = BuildOptions::default()
@@ -122,7 +125,7 @@ fn every_function_keeps_its_arguments_and_answers() -> Result<(), Error> {
 
 #[test]
 fn errors_keep_their_fields() {
-    fn evidence(error: Error) -> (PathBuf, String) {
+    fn destructure(error: Error) -> (PathBuf, String) {
         match error {
             Error::Io { path, action, cause, .. } => {
                 (path, format!("{}{:?}", str::to_owned(action), cause.kind()))
@@ -142,7 +145,7 @@ fn errors_keep_their_fields() {
         }
     }
     assert_eq!(
-        evidence(Index::open("none").unwrap_err()),
+        destructure(Index::open("none").unwrap_err()),
         (Path::new("none").into(), "openNotFound".into())
     );
 }
@@ -192,23 +195,23 @@ fn every_flag_keeps_its_meaning() {
 }
 
 #[test]
-fn every_json_field_keeps_its_name_and_kind() {
-    let has = |object: &serde_json::Value, strings: &str, numbers: &str| {
+fn every_json_field_keeps_its_name_and_type() {
+    let assert_fields = |object: &serde_json::Value, strings: &str, numbers: &str| {
         strings.split_whitespace().for_each(|name| assert!(object[name].is_string(), "{name}"));
         numbers.split_whitespace().for_each(|name| assert!(object[name].is_number(), "{name}"));
     };
     let dir = Folder::after("seq 9 | sortedfind build - k");
     let info = dir.run("sortedfind info --json k").json();
-    has(&info, "type min max", "keys key_bytes bytes pages guide_pages format_version");
+    assert_fields(&info, "type min max", "keys key_bytes bytes pages guide_pages format_version");
     let stats = dir.run("sortedfind query --stats=json k 1").stats();
-    has(
+    assert_fields(
         &stats,
         "",
         "lookups found accesses iterations pages_touched pages_max pages_distinct major_faults minor_faults bytes_read",
     );
     let run = &dir.run("sortedfind bench -n 5 --cold --json k").json()["runs"][0];
-    has(run, "data", "keys instances queries found round_limit");
-    has(
+    assert_fields(run, "data", "keys instances queries found round_limit");
+    assert_fields(
         &run["searches"][4],
         "search",
         "accesses iterations pages pages_max nanoseconds major_faults bytes_read bounded",
@@ -233,7 +236,7 @@ mod release_1_1 {
 
     #[test]
     fn the_types_keep_their_traits() {
-        fn shared<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + Debug>() {}
+        fn thread_safe<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + Debug>() {}
         fn plain<T: Copy + Eq + Hash>() {}
         fn copied<T: Copy>() {}
         fn cloned<T: Clone>() {}
@@ -241,18 +244,18 @@ mod release_1_1 {
         fn schema<T: Display + From<KeyType>>() {}
         fn key<T: AsKey>() {}
         let _ = [
-            shared::<Answers<'_>>,
-            shared::<Batch>,
-            shared::<Draft>,
-            shared::<Duplicates>,
-            shared::<Info>,
-            shared::<Probe>,
-            shared::<Schema>,
-            shared::<Search>,
-            shared::<Searcher<'_>>,
-            shared::<Step>,
-            shared::<Trace>,
-            shared::<Values<'_>>,
+            thread_safe::<Answers<'_>>,
+            thread_safe::<Batch>,
+            thread_safe::<Draft>,
+            thread_safe::<Duplicates>,
+            thread_safe::<Info>,
+            thread_safe::<Probe>,
+            thread_safe::<Schema>,
+            thread_safe::<Search>,
+            thread_safe::<Searcher<'_>>,
+            thread_safe::<Step>,
+            thread_safe::<Trace>,
+            thread_safe::<Values<'_>>,
         ];
         let _ = [plain::<Schema>, plain::<Duplicates>, schema::<Schema>];
         let _ = [copied::<Answers<'_>>, copied::<Step>];
@@ -303,8 +306,9 @@ mod release_1_1 {
         Ok(())
     }
 
-    /// The keys 10, 20 and 30, whose value `name` is `a`, `b` and `b`.
-    fn named_numbers(dir: &Folder) -> Result<Info> {
+    /// Builds the index `k` of the keys 10, 20 and 30, with the values `a`, `b` and `b` in the
+    /// column `name`.
+    fn build_with_values(dir: &Folder) -> Result<Info> {
         let options = BuildOptions::default().memory(64 << 20).threads(2);
         assert_eq!((options.memory_bytes(), options.thread_count()), (64usize << 20, 2usize));
         let draft: Draft = Draft::new(dir.path("k"), &options)?;
@@ -323,7 +327,7 @@ mod release_1_1 {
     #[test]
     fn drafts_and_indexes_keep_their_functions() -> Result<()> {
         let dir = Folder::new();
-        let info: Info = named_numbers(&dir)?;
+        let info: Info = build_with_values(&dir)?;
         let Info { schema, keys, key_bytes, bytes, pages, guide_pages, .. } = info;
         assert_eq!((schema.key_type(), keys, key_bytes), (KeyType::U64, 3u64, 4usize));
         assert_eq!((bytes, guide_pages), (4096 * pages, 0u64));
@@ -354,7 +358,7 @@ mod release_1_1 {
     #[test]
     fn searchers_keep_their_functions() -> Result<()> {
         let dir = Folder::new();
-        named_numbers(&dir)?;
+        build_with_values(&dir)?;
         let index = Index::open(dir.path("k"))?;
         let searcher: Searcher<'_> = index.searcher().strategy(Strategy::Plain(Algorithm::Binary));
         let mut searcher = searcher.counted(true).with_values(true).round_limit(99u64);
@@ -446,7 +450,7 @@ mod release_1_1 {
     }
 
     #[test]
-    fn every_json_field_keeps_its_name_and_kind() {
+    fn every_json_field_keeps_its_name_and_type() {
         let dir = Folder::after(
             "printf 'net,owner\\n192.0.2.0/24,lab\\n' | sortedfind build -k net --value owner - nets
              echo Ab | sortedfind build -i - folded",
@@ -474,7 +478,7 @@ mod release_1_2 {
         "printf 'net,owner\\n192.0.2.0/24,=lab\\n' | sortedfind build -k net --value owner - nets";
 
     #[test]
-    fn every_function_keeps_its_arguments_and_answers() -> Result<()> {
+    fn every_function_keeps_its_signature_and_result() -> Result<()> {
         let dir = Folder::after(NETS);
         let index: Index = Index::open(dir.path("nets"))?.clone();
         let () = index.disable_sweep();
@@ -528,7 +532,7 @@ mod release_1_2 {
     }
 
     #[test]
-    fn every_json_field_keeps_its_name_and_kind() {
+    fn every_json_field_keeps_its_name_and_type() {
         let dir = Folder::after(&format!("{NETS}; printf '192.0.2.7\\nnone\\n' > log"));
         let outcome = dir.run("sortedfind query --json --passthru -f nets log");
         let lines: Vec<Value> = outcome.out.lines().map(|line| line.parse().unwrap()).collect();

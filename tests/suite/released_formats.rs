@@ -1,9 +1,10 @@
-//! Files of format version 1, which every release must read. Never make them again.
+//! Tests that the indexes written by earlier releases can still be read. Never regenerate their
+//! fixtures: the tests would then only show that the current code agrees with itself.
 
 use crate::harness::Folder;
 
 #[test]
-fn version_1_files_open_whole() {
+fn indexes_from_release_1_0_are_read_correctly() {
     let dir = Folder::new();
     for name in [
         "u64",
@@ -26,13 +27,14 @@ fn version_1_files_open_whole() {
         let range_status = if name == "empty" { 1 } else { 0 };
         dir.run(&format!("sortedfind range {stem}.bin")).exits(range_status).stdout_is(&keys);
         dir.run(&format!("sortedfind query --all {stem}.bin < {stem}.txt")).prints(&keys);
-        let facts = dir.run(&format!("sortedfind info --json {stem}.bin")).exits(0).json();
+        let info = dir.run(&format!("sortedfind info --json {stem}.bin")).exits(0).json();
         assert_eq!(
-            (&facts["type"], &facts["format_version"]),
+            (&info["type"], &info["format_version"]),
             (&key_type.as_str().into(), &1.into())
         );
-        assert_eq!(facts["guide_pages"] != 0, name == "text-guided");
-        // Text is now built with sections, and a merge brings an old file to that layout.
+        assert_eq!(info["guide_pages"] != 0, name == "text-guided");
+        // A build writes text in the layout with sections, and a merge converts a 1.0 index to that
+        // layout.
         let old = if name.starts_with("text") { "merged.bin" } else { &format!("{stem}.bin") };
         let script = format!(
             "sortedfind merge {stem}.bin merged.bin; sortedfind build -t {key_type} {stem}.txt new.bin"
@@ -41,22 +43,29 @@ fn version_1_files_open_whole() {
     }
 }
 
-/// Numbers need megabytes of keys before they have guide pages, so those files are frozen as their
-/// checksums: while a build gives the same bytes, reading it is reading a version 1 file.
+/// An index of numbers has guide pages (the tree that leads to a key's page) only when it is
+/// megabytes long, so this test stores checksums instead of fixtures. If a build produces the same
+/// bytes, then reading its output is the same as reading the 1.0 file.
 #[test]
-fn large_version_1_files_keep_their_bytes() {
+fn large_indexes_have_the_same_bytes_as_in_release_1_0() {
     for (unit, checksum) in [(1u64, 2742395910u32), (1 << 20, 2368175491)] {
-        let (dir, key) = (Folder::new(), |at: u64| (at / 7000 * 1_000_000 + at) * unit);
+        let (dir, key) =
+            (Folder::new(), |position: u64| (position / 7000 * 1_000_000 + position) * unit);
         let index = dir.build("k.bin", sortedfind::KeyType::U64, (0..3_000_000).map(key));
         assert_ne!(dir.run("sortedfind info --json k.bin").json()["guide_pages"], 0);
         dir.run("cksum < k.bin | cut -d ' ' -f 1").prints(&format!("{checksum}\n"));
         index.verify().unwrap();
-        assert!((0..3_000_000).step_by(997).all(|at| index.rank(key(at)).unwrap() == Some(at)));
+        assert!(
+            (0..3_000_000)
+                .step_by(997)
+                .all(|position| index.rank(key(position)).unwrap() == Some(position))
+        );
     }
 }
 
-/// A file of each kind that needs a feature bit: its name, the bits, and a key that it holds without
-/// listing it, or else one that it lists.
+/// One fixture for each kind of index that needs a feature bit. Each entry has the name, the
+/// feature bits, and a key that must be found. Where possible, that key does not appear literally
+/// in the list.
 const WITH_FEATURES: [(&str, u8, &str); 11] = [
     ("text", 1, "two words"),
     ("hex-mixed", 1, "CFCD208495D565EF66E7DFF9F98764DA"),
@@ -72,10 +81,10 @@ const WITH_FEATURES: [(&str, u8, &str); 11] = [
 ];
 
 #[test]
-fn files_with_features_open_whole() {
+fn indexes_from_release_1_1_are_read_correctly() {
     let dir = Folder::after(&format!("cp '{}'/fixtures/v1.1/* .", env!("CARGO_MANIFEST_DIR")));
     for (name, features, key) in WITH_FEATURES {
-        // Release 1.0 says "upgrade" to any bit here.
+        // Release 1.0 asks for an upgrade if any of these bits is set.
         assert_eq!(dir.read(&format!("{name}.bin"))[8..16], [0, 0, 0, 1, 0, 0, 0, features]);
         let value = if name.ends_with("values") { "--value" } else { "" };
         let script = format!(
@@ -86,13 +95,14 @@ fn files_with_features_open_whole() {
         );
         dir.run(&script).exits(0);
     }
-    let facts = dir.run("sortedfind info --json ipv4-ranges-values.bin").json();
-    assert_eq!(facts["values"], serde_json::json!(["country", "network"]));
+    let info = dir.run("sortedfind info --json ipv4-ranges-values.bin").json();
+    assert_eq!(info["values"], serde_json::json!(["country", "network"]));
     assert_ne!(dir.run("sortedfind info --json text.bin").json()["guide_pages"], 0);
 }
 
-/// A file of each kind that has hash pages: its name, its feature bits, and a script that lists it.
-/// The text has keys of every length up to 300, since the hash has a way for each range of lengths.
+/// One fixture for each kind of index that has hash pages. Each entry has the name, the feature
+/// bits, and a script that prints the keys. The text keys have every length up to 300, because the
+/// hash function has a separate code path for each range of lengths.
 const WITH_HASHES: [(&str, u8, &str); 2] = [
     (
         "text-hashed",
@@ -107,10 +117,10 @@ const WITH_HASHES: [(&str, u8, &str); 2] = [
 ];
 
 #[test]
-fn files_with_hash_pages_open_whole() {
+fn indexes_from_release_1_2_are_read_correctly() {
     let dir = Folder::after(&format!("cp '{}'/fixtures/v1.2/* .", env!("CARGO_MANIFEST_DIR")));
     for (name, features, list) in WITH_HASHES {
-        // Release 1.1 says "upgrade" to bit 0x40.
+        // Release 1.1 asks for an upgrade if bit 0x40 is set.
         assert_eq!(dir.read(&format!("{name}.bin"))[8..16], [0, 0, 0, 1, 0, 0, 0, features]);
         let value = if name.ends_with("values") { "--value" } else { "" };
         let script = format!(

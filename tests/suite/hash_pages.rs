@@ -1,4 +1,5 @@
-//! The hash pages of a large file of strings: answers, pages read, size, and damage.
+//! Tests of hash pages, which lead from the hash of a string to its position in a large index. They
+//! cover answers, page counts, file size and damage. A bucket is one cache line of a hash page.
 
 use std::collections::BTreeSet;
 
@@ -9,12 +10,14 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::harness::{Folder, PAGE, lines, random_keys, recompute_checksums, report_skipped};
 
-/// The fewest keys that get hashes.
-const LEAST_KEYS: usize = 32_768;
-/// The same answers with no hashes.
-const IN_ORDER: Search = Search::Guided(Algorithm::Binary);
+/// The minimum number of keys for an index to have hash pages.
+const MIN_KEYS: usize = 32_768;
+/// A strategy that does not use the hash pages.
+const ORDERED_SEARCH: Search = Search::Guided(Algorithm::Binary);
 
-/// Long enough for a few tens of thousands to need guide pages, and of several sections' widths.
+/// Returns a long email address. An index needs 512 data pages to get hash pages, and `MIN_KEYS` of
+/// these keys are enough for that. They have four different lengths, so that they are stored in
+/// several sections (one sorted array for each key width).
 fn address(number: u64) -> String {
     let padding = "n".repeat([100, 110, 180, 400][number as usize % 4]);
     format!("{:x}.{padding}@host{}.example", number >> 24, number % 11)
@@ -24,6 +27,7 @@ fn addresses(count: usize, seed: u64) -> Vec<String> {
     random_keys(count, seed).into_iter().map(address).collect()
 }
 
+/// Returns the numbers of the hash pages, which are at the end of an index of `keys` keys.
 fn hash_pages(bytes: &[u8], keys: usize) -> std::ops::Range<usize> {
     assert_ne!(bytes[15] & 0x40, 0, "the feature bit");
     bytes.len() / PAGE - keys.div_ceil(552)..bytes.len() / PAGE
@@ -35,35 +39,37 @@ fn mean_pages(index: &Index, search: Search, keys: &[String]) -> f64 {
 
 #[test]
 fn every_lookup_agrees_with_a_set() {
-    for count in [LEAST_KEYS - 1, LEAST_KEYS, 70_000] {
+    for count in [MIN_KEYS - 1, MIN_KEYS, 70_000] {
         let dir = Folder::new();
         let keys: BTreeSet<String> = addresses(count, 1).into_iter().collect();
         let index = dir.build("k", KeyType::Text, &keys);
-        assert_eq!(dir.read("k")[15] & 0x40 != 0, count >= LEAST_KEYS);
+        assert_eq!(dir.read("k")[15] & 0x40 != 0, count >= MIN_KEYS);
         let near_misses = |key: &String| [key.clone(), key[1..].to_owned(), format!("{key}x")];
-        let asked: Vec<String> = keys.iter().flat_map(near_misses).collect();
-        let expected: Vec<bool> = asked.iter().map(|key| keys.contains(key)).collect();
-        assert!(asked.iter().map(|key| index.contains(key).unwrap()).eq(expected.iter().copied()));
-        assert_eq!(index.contains_batch(&asked).unwrap(), expected);
+        let queries: Vec<String> = keys.iter().flat_map(near_misses).collect();
+        let expected: Vec<bool> = queries.iter().map(|key| keys.contains(key)).collect();
+        assert!(
+            queries.iter().map(|key| index.contains(key).unwrap()).eq(expected.iter().copied())
+        );
+        assert_eq!(index.contains_batch(&queries).unwrap(), expected);
         index.verify().unwrap();
 
-        // A hash tells nothing of an absent key's neighbours, which are found all the same.
+        // A hash page cannot locate the neighbours of an absent key, but they must still be found.
         let sorted = Vec::from_iter(&keys);
         let mut batch = Batch::new(index.schema());
-        asked.iter().step_by(50).for_each(|key| batch.push(key).unwrap());
+        queries.iter().step_by(50).for_each(|key| batch.push(key).unwrap());
         let mut searcher = index.searcher();
         let answers = searcher.find(&batch).unwrap();
-        for (at, key) in asked.iter().step_by(50).enumerate() {
+        for (position, key) in queries.iter().step_by(50).enumerate() {
             let rank = sorted.partition_point(|stored| *stored < key);
-            assert_eq!(answers.rank(at).unwrap(), rank as u64);
-            let ceil = answers.ceil(at).unwrap().map(|ceil| ceil.to_string());
+            assert_eq!(answers.rank(position).unwrap(), rank as u64);
+            let ceil = answers.ceil(position).unwrap().map(|ceil| ceil.to_string());
             assert_eq!(ceil.as_ref(), sorted.get(rank).copied());
         }
     }
 }
 
 #[test]
-fn a_small_file_has_none() {
+fn a_small_index_has_no_hash_pages() {
     let dir = Folder::after("seq -f key-%g 100000 | sortedfind build - k");
     assert_eq!(dir.read("k")[15] & 0x40, 0);
 }
@@ -76,7 +82,7 @@ fn a_present_key_takes_three_pages_and_an_absent_one_two() {
     let index = dir.build("k", KeyType::Text, &present);
     assert!(mean_pages(&index, Search::default(), &present) <= 3.05);
     assert!(mean_pages(&index, Search::default(), &absent) <= 2.1);
-    assert!(mean_pages(&index, IN_ORDER, &absent) > 2.5);
+    assert!(mean_pages(&index, ORDERED_SEARCH, &absent) > 2.5);
     assert!(hash_pages(&dir.read("k"), present.len()).len() * PAGE <= 8 * present.len());
 
     drop(index);
@@ -103,31 +109,31 @@ fn each_parent_of_a_domain_takes_one_page() {
     random_keys(60_000, 4).into_iter().for_each(|number| builder.insert(name(number)).unwrap());
     builder.finish().unwrap();
     let index = Index::open(dir.path("k")).unwrap();
-    let under =
+    let subdomains =
         |seed| Vec::from_iter(random_keys(60_000, seed).iter().map(|&n| format!("w.{}", name(n))));
-    assert_eq!(index.cost(Search::default(), &under(4)).unwrap().found, 60_000);
-    assert!(mean_pages(&index, Search::default(), &under(4)) <= 3.05);
-    assert!(mean_pages(&index, Search::default(), &under(5)) <= 2.1);
+    assert_eq!(index.cost(Search::default(), &subdomains(4)).unwrap().found, 60_000);
+    assert!(mean_pages(&index, Search::default(), &subdomains(4)) <= 3.05);
+    assert!(mean_pages(&index, Search::default(), &subdomains(5)) <= 2.1);
 }
 
 #[test]
-fn keys_that_crowd_one_bucket_take_the_ordered_search() {
+fn keys_that_overflow_a_bucket_fall_back_to_the_ordered_search() {
     let dir = Folder::new();
-    // These hashes are so close together that they are on one page, and in one bucket or two.
+    // These keys have such similar hashes that they fall into one or two buckets of the same page.
     let candidates = (0..).map(|number| address(3 + (number << 26)));
-    let crowd: Vec<String> =
+    let colliding: Vec<String> =
         candidates.filter(|key| xxh3_64(key.as_bytes()) >> 52 == 0).take(400).collect();
-    let (present, absent) = crowd.split_at(300);
+    let (present, absent) = colliding.split_at(300);
     let index = dir.build("k", KeyType::Text, addresses(100_000, 6).iter().chain(present));
     assert!(!index.contains_batch(present).unwrap().contains(&false));
     assert!(!index.contains_batch(absent).unwrap().contains(&true));
     index.verify().unwrap();
 
     let mut searched_in_order = 0;
-    for (at, key) in crowd.iter().enumerate() {
-        assert_eq!(index.contains(key).unwrap(), at < present.len());
+    for (position, key) in colliding.iter().enumerate() {
+        assert_eq!(index.contains(key).unwrap(), position < present.len());
         let [hashed, ordered] =
-            [Search::default(), IN_ORDER].map(|search| index.cost(search, &[key]).unwrap());
+            [Search::default(), ORDERED_SEARCH].map(|search| index.cost(search, &[key]).unwrap());
         assert!(hashed.pages_touched <= ordered.pages_touched + 1);
         let trace = index.searcher().trace(key, 99).unwrap();
         let steps = Vec::from_iter(trace.searches[0].probes.iter().map(|probe| probe.step));
@@ -138,7 +144,7 @@ fn keys_that_crowd_one_bucket_take_the_ordered_search() {
 }
 
 #[test]
-fn the_bytes_do_not_depend_on_memory_order_or_the_way_there() {
+fn the_bytes_do_not_depend_on_memory_input_order_or_merging() {
     let dir = Folder::new();
     dir.write("list", lines(random_keys(700_000, 7).iter().map(|number| format!("k{number:x}"))));
     let script = "sortedfind build -q list a
@@ -150,23 +156,24 @@ fn the_bytes_do_not_depend_on_memory_order_or_the_way_there() {
 }
 
 #[test]
-fn a_damaged_hash_page_is_never_absence() {
+fn a_damaged_hash_page_never_makes_a_key_look_absent() {
     let dir = Folder::new();
     let keys = addresses(40_000, 8);
-    let [own, other] = [&keys, &addresses(40_000, 9)].map(|keys| {
+    let [original, other] = [&keys, &addresses(40_000, 9)].map(|keys| {
         drop(dir.build("k", KeyType::Text, keys));
         dir.read("k")
     });
-    let pages = hash_pages(&own, keys.len());
+    let pages = hash_pages(&original, keys.len());
     for page in [pages.start, pages.start + 30, pages.end - 1] {
-        let mut flipped = own.clone();
+        let mut flipped = original.clone();
         flipped[page * PAGE + 70] ^= 4;
-        let replaced =
-            |source: &[u8]| [&own[..page * PAGE], source, &own[(page + 1) * PAGE..]].concat();
+        let replaced = |source: &[u8]| {
+            [&original[..page * PAGE], source, &original[(page + 1) * PAGE..]].concat()
+        };
         let zeroed = replaced(&[0; PAGE]);
-        let moved = replaced(&own[(pages.start + 1) * PAGE..][..PAGE]);
-        let pieced = replaced(&other[other.len() - (pages.end - page) * PAGE..][..PAGE]);
-        for bytes in [flipped, zeroed, moved, pieced] {
+        let moved = replaced(&original[(pages.start + 1) * PAGE..][..PAGE]);
+        let foreign = replaced(&other[other.len() - (pages.end - page) * PAGE..][..PAGE]);
+        for bytes in [flipped, zeroed, moved, foreign] {
             dir.write("k", bytes);
             let index = Index::open(dir.path("k")).unwrap();
             let mut errors = 0;
@@ -178,8 +185,8 @@ fn a_damaged_hash_page_is_never_absence() {
                 assert!(index.contains(&some_keys[0]).unwrap_or(true));
             }
             assert!(errors > 0);
-            let fault = index.verify().unwrap_err();
-            assert!(matches!(fault, Error::Damaged { page: bad, .. } if bad as usize == page));
+            let error = index.verify().unwrap_err();
+            assert!(matches!(error, Error::Damaged { page: bad, .. } if bad as usize == page));
         }
     }
 }
@@ -188,23 +195,24 @@ fn a_damaged_hash_page_is_never_absence() {
 fn verify_checks_the_hashes_against_the_keys() {
     let dir = Folder::new();
     drop(dir.build("k", KeyType::Text, addresses(40_000, 10)));
-    let sound = dir.read("k");
-    let page = hash_pages(&sound, 40_000).start + 5;
-    let mut resealed = sound.clone();
-    recompute_checksums(&mut resealed);
-    assert!(resealed == sound);
-    // The fingerprint of a bucket's first entry, and the low byte of its position.
+    let valid = dir.read("k");
+    let page = hash_pages(&valid, 40_000).start + 5;
+    let mut recomputed = valid.clone();
+    recompute_checksums(&mut recomputed);
+    assert!(recomputed == valid);
+    // These offsets are the fingerprint of a bucket's first entry, and the low byte of its
+    // position.
     for offset in [0, 48] {
-        let mut forged = sound.clone();
-        forged[page * PAGE + offset] ^= 1;
-        recompute_checksums(&mut forged);
-        dir.write("k", forged);
+        let mut crafted = valid.clone();
+        crafted[page * PAGE + offset] ^= 1;
+        recompute_checksums(&mut crafted);
+        dir.write("k", crafted);
         dir.run("sortedfind verify k").fails(&["hashes", &format!("page {page}")]);
     }
 }
 
 #[test]
-fn explain_shows_what_the_hash_page_says() {
+fn explain_shows_the_hash_lookup() {
     let dir = Folder::new();
     let keys = addresses(100_000, 11);
     drop(dir.build("k", KeyType::Text, &keys));

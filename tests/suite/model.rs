@@ -1,4 +1,5 @@
-//! Every strategy, on every stored form, against a sorted `Vec`.
+//! Compares every search strategy, on every key type, with a sorted `Vec` as the model. The guide
+//! is the small tree that leads from the header of an index to a key's page.
 
 use std::collections::BTreeSet;
 
@@ -7,15 +8,16 @@ use sortedfind::{Algorithm, Batch, Index, KeyType, Strategy as Search};
 
 use crate::harness::{Folder, bursty_keys, padded_key, random_keys, seeded};
 
-/// Checks a file of `keys`, which are sorted, on each of `queries`, and returns it.
+/// Builds an index of the sorted `keys`, checks every query against the model, and returns the
+/// index.
 fn check<T: PartialOrd>(
     key_type: KeyType,
     keys: &[T],
     queries: &[T],
-    spell: impl Fn(&T) -> String,
+    format_key: impl Fn(&T) -> String,
 ) -> Index {
     let dir = Folder::new();
-    let index = dir.build("keys.bin", key_type, keys.iter().rev().map(&spell));
+    let index = dir.build("keys.bin", key_type, keys.iter().rev().map(&format_key));
     index.verify().unwrap();
     assert_eq!(index.len(), keys.len() as u64);
     let model = |query: &T| {
@@ -24,7 +26,8 @@ fn check<T: PartialOrd>(
     };
     for &algorithm in Algorithm::ALL {
         for search in [Search::Guided(algorithm), Search::Plain(algorithm)] {
-            // Plain interpolation may take linear time, so it gets a sample.
+            // Interpolation search without the guide can take linear time, so it gets fewer
+            // queries.
             let step = if search == Search::Plain(Algorithm::Interpolation) {
                 1 + queries.len() * keys.len() / 2_000_000
             } else {
@@ -32,17 +35,17 @@ fn check<T: PartialOrd>(
             };
             let (mut batch, mut searcher) =
                 (Batch::new(index.schema()), index.searcher().strategy(search));
-            queries.iter().step_by(step).for_each(|query| batch.push(spell(query)).unwrap());
+            queries.iter().step_by(step).for_each(|query| batch.push(format_key(query)).unwrap());
             let answers = searcher.find(&batch).unwrap();
             assert_eq!(answers.found().len(), batch.len());
-            for (query, (at, found)) in
+            for (query, (position, found)) in
                 queries.iter().step_by(step).zip(answers.found().enumerate())
             {
                 assert_eq!(
-                    (answers.rank(at).unwrap(), found),
+                    (answers.rank(position).unwrap(), found),
                     model(query),
                     "{search:?}: {} of {}",
-                    spell(query),
+                    format_key(query),
                     keys.len()
                 );
             }
@@ -50,17 +53,25 @@ fn check<T: PartialOrd>(
     }
     for query in queries {
         let (rank, found) = model(query);
-        assert_eq!(index.rank(spell(query)).unwrap(), found.then_some(rank), "{}", spell(query));
+        assert_eq!(
+            index.rank(format_key(query)).unwrap(),
+            found.then_some(rank),
+            "{}",
+            format_key(query)
+        );
     }
     index
 }
 
-/// Both ends of the number line, and the keys at page edges and some others, with their neighbours.
-fn around(keys: &[u64], per_page: usize) -> Vec<u64> {
-    let is_picked = |at: &usize| {
-        (at + 1) % per_page < 3 || at.is_multiple_of(1 + keys.len() / 500) || at + 2 >= keys.len()
+/// Returns the keys at page boundaries and a sample of the others, each with the numbers before and
+/// after it, and both extremes of the key space.
+fn queries_around(keys: &[u64], per_page: usize) -> Vec<u64> {
+    let is_picked = |position: &usize| {
+        (position + 1) % per_page < 3
+            || position.is_multiple_of(1 + keys.len() / 500)
+            || position + 2 >= keys.len()
     };
-    let picked = (0..keys.len()).filter(is_picked).map(|at| keys[at]);
+    let picked = (0..keys.len()).filter(is_picked).map(|position| keys[position]);
     picked
         .flat_map(|key| [key.wrapping_sub(1), key, key.wrapping_add(1)])
         .chain([0, 1, u64::MAX])
@@ -68,36 +79,40 @@ fn around(keys: &[u64], per_page: usize) -> Vec<u64> {
 }
 
 #[test]
-fn sizes_around_page_boundaries() {
+fn lookups_are_correct_for_sizes_around_page_boundaries() {
     for (per_page, gap) in [(510, 1 << 40), (1022, 3)] {
         for count in
             [0, 1, 2, 7, 8, 9, per_page - 1, per_page, per_page + 1, 2 * per_page, 2 * per_page + 1]
         {
-            let keys: Vec<u64> = (1..=count as u64).map(|at| at * gap).collect();
-            check(KeyType::U64, &keys, &around(&keys, 1), u64::to_string);
+            let keys: Vec<u64> = (1..=count as u64).map(|position| position * gap).collect();
+            check(KeyType::U64, &keys, &queries_around(&keys, 1), u64::to_string);
         }
     }
 }
 
 #[test]
-fn sizes_around_the_largest_file_that_the_header_alone_can_guide() {
+fn lookups_are_correct_for_sizes_where_the_guide_outgrows_the_header() {
     for count in [502 * 510, 502 * 510 + 1, 3 * 494 * 510 + 1] {
         for mut keys in [bursty_keys(count - 2, 1), random_keys(count - 2, 2)] {
             keys.insert(0, 0);
             keys.push(u64::MAX);
-            check(KeyType::U64, &keys, &around(&keys, 510), u64::to_string);
+            check(KeyType::U64, &keys, &queries_around(&keys, 510), u64::to_string);
         }
     }
 }
 
-/// Checks a file of `keys`, and returns the most guide pages that a lookup in it reads.
-fn checked_depth(key_type: KeyType, keys: &[u64], spell: impl Fn(&u64) -> String) -> usize {
-    let queries = around(keys, 620);
-    let index = check(key_type, keys, &queries, &spell);
-    // The guide is the end of the file.
+/// Checks an index of `keys`, and returns the maximum number of guide pages that one lookup reads.
+fn check_and_measure_depth(
+    key_type: KeyType,
+    keys: &[u64],
+    format_key: impl Fn(&u64) -> String,
+) -> usize {
+    let queries = queries_around(keys, 620);
+    let index = check(key_type, keys, &queries, &format_key);
+    // The guide pages are the last pages of the index.
     let first_guide_page = index.info().pages - index.info().guide_pages;
     let depth_of = |query: &u64| {
-        let trace = index.searcher().trace(spell(query), usize::MAX).unwrap();
+        let trace = index.searcher().trace(format_key(query), usize::MAX).unwrap();
         let probes = trace.searches.iter().flat_map(|search| &search.probes);
         let pages: BTreeSet<u64> = probes.map(|probe| probe.page).collect();
         pages.range(first_guide_page..).count()
@@ -106,83 +121,87 @@ fn checked_depth(key_type: KeyType, keys: &[u64], spell: impl Fn(&u64) -> String
 }
 
 #[test]
-fn guides_of_every_depth() {
-    // Samples. Wide digests give small nodes, and bursty ones need every level.
+fn lookups_are_correct_for_guides_of_every_depth() {
+    // A guide for fixed-width keys stores sampled keys. Few wide digests fit in a node, and
+    // clustered keys need every level of the guide.
     let digest = |key: &u64| format!("{key:0128x}");
     let depths = [3000, 4000, 150_000, 250_000]
-        .map(|count| checked_depth(KeyType::Hex, &bursty_keys(count, 3), digest));
+        .map(|count| check_and_measure_depth(KeyType::Hex, &bursty_keys(count, 3), digest));
     assert_eq!(depths, [0, 1, 1, 2]);
 
-    // Separators. Neighbours that differ only at their ends need long ones, so a node holds few.
+    // A guide for strings stores separators. Adjacent keys that differ only at the end need long
+    // separators, so few fit in a node.
     let text = |key: &u64| format!("{:020}{}", key / 4, padded_key(key % 4, 980));
     let depths = [20, 100, 600, 1500, 4000].map(|count| {
-        let keys: Vec<u64> = (0..count).map(|at| 2 * at).collect();
-        checked_depth(KeyType::Text, &keys, text)
+        let keys: Vec<u64> = (0..count).map(|position| 2 * position).collect();
+        check_and_measure_depth(KeyType::Text, &keys, text)
     });
     assert_eq!(depths, [0, 1, 2, 3, 4]);
 }
 
 #[test]
-fn rough_four_byte_keys() {
+fn lookups_are_correct_for_uneven_four_byte_keys() {
     let mut keys: Vec<u64> =
         random_keys(1_200_000, 4).iter().map(|key| key >> 32 >> (key % 12)).collect();
     keys.extend([0, u32::MAX.into()]);
     keys.sort_unstable();
     keys.dedup();
-    check(KeyType::U64, &keys, &around(&keys, 1022), u64::to_string);
+    check(KeyType::U64, &keys, &queries_around(&keys, 1022), u64::to_string);
 }
 
 #[test]
-fn the_highest_digest_is_not_taken_for_a_node_s_padding() {
+fn the_maximum_digest_is_not_mistaken_for_padding_in_a_guide_node() {
     let mut keys = bursty_keys(20_001, 5);
     keys.push(u64::MAX);
-    let spell = |key: &u64| format!("{}{key:016x}", "f".repeat(112));
-    check(KeyType::Hex, &keys, &around(&keys, 62), spell);
-    check(KeyType::Hex, &keys[..20_000], &around(&keys, 62), spell);
+    let format_key = |key: &u64| format!("{}{key:016x}", "f".repeat(112));
+    check(KeyType::Hex, &keys, &queries_around(&keys, 62), format_key);
+    check(KeyType::Hex, &keys[..20_000], &queries_around(&keys, 62), format_key);
 }
 
-/// Sorted keys in clumps, with queries in and around them.
-fn clumped() -> impl Strategy<Value = (Vec<u64>, Vec<u64>)> {
-    let clump = (prop_oneof![Just(0), Just(u64::MAX - 40), any::<u64>()], 0..64u32, 0..1500u64);
-    prop::collection::vec(clump, 0..5).prop_map(|clumps| {
+/// Generates sorted keys in clusters, and queries in and around the clusters.
+fn clustered() -> impl Strategy<Value = (Vec<u64>, Vec<u64>)> {
+    let cluster = (prop_oneof![Just(0), Just(u64::MAX - 40), any::<u64>()], 0..64u32, 0..1500u64);
+    prop::collection::vec(cluster, 0..5).prop_map(|clusters| {
         let spread = |&(start, shift, count): &(u64, u32, u64)| {
-            (0..count)
-                .map(move |at| start.saturating_add((at * at).saturating_mul(1 << (shift / 2))))
+            (0..count).map(move |position| {
+                start.saturating_add((position * position).saturating_mul(1 << (shift / 2)))
+            })
         };
-        let mut keys: Vec<u64> = clumps.iter().flat_map(spread).collect();
+        let mut keys: Vec<u64> = clusters.iter().flat_map(spread).collect();
         keys.sort_unstable();
         keys.dedup();
-        let queries = around(&keys, 510);
+        let queries = queries_around(&keys, 510);
         (keys, queries)
     })
 }
 
+/// Converts the keys and queries to another type with `map`, and checks an index of that type.
 fn check_mapped<T: PartialOrd>(
     key_type: KeyType,
     (keys, queries): &(Vec<u64>, Vec<u64>),
     map: impl Fn(u64) -> T,
-    spell: impl Fn(&T) -> String,
+    format_key: impl Fn(&T) -> String,
 ) {
     let mut keys: Vec<T> = keys.iter().copied().map(&map).collect();
     keys.sort_by(|a, b| a.partial_cmp(b).unwrap());
     keys.dedup();
-    check(key_type, &keys, &queries.iter().copied().map(map).collect::<Vec<T>>(), spell);
+    check(key_type, &keys, &queries.iter().copied().map(map).collect::<Vec<T>>(), format_key);
 }
 
 proptest! {
     #![proptest_config(seeded(24))]
 
     #[test]
-    fn integers(data in clumped()) {
+    fn integers_agree_with_the_model(data in clustered()) {
         check_mapped(KeyType::U64, &data, |key| key, u64::to_string);
         check_mapped(KeyType::I64, &data, |key| key as i64, i64::to_string);
-        // Stored in four bytes, and asked for keys that do not fit them.
+        // These keys are stored in four bytes, while some of the queries need eight.
         let narrow = data.0.iter().map(|&key| key as i32 as u64).collect();
         check_mapped(KeyType::I64, &(narrow, data.1), |key| key as i64, i64::to_string);
     }
 
     #[test]
-    fn doubles(data in clumped()) {
+    fn floats_agree_with_the_model(data in clustered()) {
         let double = |key: u64| match f64::from_bits(key) {
             value if value.is_nan() => if key.is_multiple_of(2) { f64::INFINITY } else { f64::NEG_INFINITY },
             value => value,
@@ -191,7 +210,7 @@ proptest! {
     }
 
     #[test]
-    fn addresses_and_digests(data in clumped()) {
+    fn addresses_and_digests_agree_with_the_model(data in clustered()) {
         check_mapped(KeyType::Ipv4, &data, |key| std::net::Ipv4Addr::from(key as u32), ToString::to_string);
         check_mapped(KeyType::Ipv6, &data, |key| std::net::Ipv6Addr::from(u128::from(key) << 7), ToString::to_string);
         check_mapped(KeyType::Uuid, &data, |key| u128::from(key) << 64, |key| format!("{key:032x}"));
@@ -199,7 +218,7 @@ proptest! {
     }
 
     #[test]
-    fn words(data in clumped(), prefix in 0..40usize) {
+    fn text_agrees_with_the_model(data in clustered(), prefix in 0..40usize) {
         let word = |key: u64| if key == 1 { "!".to_owned() } else { format!("{}{key}", "w".repeat(prefix)) };
         check_mapped(KeyType::Text, &data, word, String::clone);
     }

@@ -1,4 +1,4 @@
-//! Ranges, ranks and nearest keys, against `BTreeSet`.
+//! Tests of range scans, prefix scans, ranks and nearest keys, with `BTreeSet` as the model.
 
 use std::collections::BTreeSet;
 use std::ops::Bound;
@@ -8,7 +8,7 @@ use sortedfind::{Key, KeyType, Keys};
 
 use crate::harness::{Folder, PAGE, lines, seeded};
 
-fn all(keys: Keys<'_>) -> Vec<String> {
+fn to_strings(keys: Keys<'_>) -> Vec<String> {
     keys.map(|key| key.unwrap().to_string()).collect()
 }
 
@@ -24,7 +24,7 @@ proptest! {
     #![proptest_config(seeded(48))]
 
     #[test]
-    fn ranges(set in prop_oneof![Just(BTreeSet::new()), prop::collection::btree_set(-3000..3000i64, 0..2500)],
+    fn ranges_and_neighbours_agree_with_the_model(set in prop_oneof![Just(BTreeSet::new()), prop::collection::btree_set(-3000..3000i64, 0..2500)],
               bounds in prop::collection::vec((bound(), bound(), 0..1500usize), 8)) {
         let index = Folder::new().build("k.bin", KeyType::I64, &set);
         let value = |key: Option<Key>| key.map(|key| key.as_i64().unwrap());
@@ -32,7 +32,7 @@ proptest! {
             let expected: Vec<String> = set.iter().filter(|key| std::ops::RangeBounds::contains(&(from, to), *key)).map(i64::to_string).collect();
             let mut keys = index.range((from, to)).unwrap();
             prop_assert_eq!(keys.remaining(), expected.len() as u64);
-            prop_assert_eq!(&all(keys.clone()), &expected);
+            prop_assert_eq!(&to_strings(keys.clone()), &expected);
             prop_assert_eq!(keys.nth(skip).map(|key| key.unwrap().to_string()), expected.get(skip).cloned());
             prop_assert_eq!(value(index.get(skip as u64).unwrap()), set.iter().nth(skip).copied());
         }
@@ -43,14 +43,14 @@ proptest! {
     }
 
     #[test]
-    fn prefixes(words in prop::collection::btree_set("[aé~]{1,5}", 0..200), digests in prop::collection::btree_set("[01f]{4}", 0..60),
+    fn prefix_scans_agree_with_the_model(words in prop::collection::btree_set("[aé~]{1,5}", 0..200), digests in prop::collection::btree_set("[01f]{4}", 0..60),
                 starts in prop::collection::vec(("[aé~]{0,6}", "[01f]{0,5}"), 30)) {
         let dir = Folder::new();
         let (text, hex) = (dir.build("t.bin", KeyType::Text, &words), dir.build("h.bin", KeyType::Hex, &digests));
         for (word, digits) in starts {
             for (index, set, prefix) in [(&text, &words, word), (&hex, &digests, digits)] {
                 let expected: Vec<String> = set.iter().filter(|key| key.starts_with(&prefix)).cloned().collect();
-                prop_assert_eq!(all(index.prefix(&prefix).unwrap()), expected);
+                prop_assert_eq!(to_strings(index.prefix(&prefix).unwrap()), expected);
             }
         }
     }
@@ -72,8 +72,9 @@ fn range_options_combine() {
     dir.run("sortedfind range h.bin --prefix 0a --from 0a20").prints("0a20\n0aff\n");
 }
 
+/// The pages in between are zeroed, so reading one of them would be an error.
 #[test]
-fn counting_and_skipping_read_nothing_between() {
+fn counting_and_skipping_do_not_read_the_pages_in_between() {
     let dir = Folder::after("seq 100000 | sortedfind build - k.bin");
     let mut bytes = dir.read("k.bin");
     bytes[3 * PAGE..90 * PAGE].fill(0);
@@ -83,7 +84,7 @@ fn counting_and_skipping_read_nothing_between() {
 }
 
 #[test]
-fn ranks_and_neighbours_for_arguments_and_streams() {
+fn ranks_and_neighbours_are_the_same_for_arguments_and_streams() {
     let dir = Folder::after("seq 10 10 30 | sortedfind build - k.bin");
     for (flag, out) in [
         ("--rank", "020\t1\n"),
@@ -100,12 +101,12 @@ fn ranks_and_neighbours_for_arguments_and_streams() {
 #[test]
 fn threads_can_share_an_index() {
     let index = Folder::new().build("k.bin", KeyType::U64, (0..400_000u64).map(|key| 2 * key));
-    let asked: Vec<u64> = (0..800_000).step_by(7).collect();
-    let expected: Vec<bool> = asked.iter().map(|key| key % 2 == 0).collect();
+    let queries: Vec<u64> = (0..800_000).step_by(7).collect();
+    let expected: Vec<bool> = queries.iter().map(|key| key % 2 == 0).collect();
     std::thread::scope(|scope| {
         for _ in 0..4 {
-            scope.spawn(|| assert_eq!(index.contains_batch(&asked).unwrap(), expected));
+            scope.spawn(|| assert_eq!(index.contains_batch(&queries).unwrap(), expected));
         }
     });
-    assert_eq!(lines(all(index.range(..5).unwrap())), "0\n2\n4\n");
+    assert_eq!(lines(to_strings(index.range(..5).unwrap())), "0\n2\n4\n");
 }

@@ -1,4 +1,4 @@
-//! Ranges and values, against a model that holds every key by itself.
+//! Tests of ranges and values, against a model that stores every key of a range separately.
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, Ipv6Addr};
@@ -10,44 +10,54 @@ use sortedfind::{
 
 use crate::harness::{Folder, seeded};
 
-/// The model's keys are 0 to `TOP`. Its lower half is the bottom of the real key space, and its
-/// upper half the top.
-const TOP: u32 = 79;
+/// The model's keys are the points 0 to `MAX_POINT`. The lower half maps to the smallest keys of
+/// the real type and the upper half to the largest, so that both limits are tested for overflow.
+const MAX_POINT: u32 = 79;
 const VALUES: [&str; 4] = ["", "a", "8 bytes!", "a value that needs a page"];
 
+/// The first point of a range, its last point, and the position of its value in `VALUES`.
 type Row = (u32, u32, usize);
+/// Maps each covered point to the position of its value in `VALUES`.
 type Model = BTreeMap<u32, usize>;
 
-fn spell(key_type: KeyType, point: u32) -> String {
-    let at = |least: u128, most: u128| {
-        if point <= TOP / 2 { least + u128::from(point) } else { most - u128::from(TOP - point) }
+/// Returns the text of the real key that a point of the model stands for.
+fn format_key(key_type: KeyType, point: u32) -> String {
+    let scale = |min: u128, max: u128| {
+        if point <= MAX_POINT / 2 {
+            min + u128::from(point)
+        } else {
+            max - u128::from(MAX_POINT - point)
+        }
     };
     match key_type {
-        KeyType::U64 => at(0, u64::MAX.into()).to_string(),
-        KeyType::I64 => (at(0, u64::MAX.into()) as i128 + i128::from(i64::MIN)).to_string(),
-        KeyType::Ipv4 => Ipv4Addr::from(at(0, u32::MAX.into()) as u32).to_string(),
-        _ => Ipv6Addr::from(at(0, u128::MAX)).to_string(),
+        KeyType::U64 => scale(0, u64::MAX.into()).to_string(),
+        KeyType::I64 => (scale(0, u64::MAX.into()) as i128 + i128::from(i64::MIN)).to_string(),
+        KeyType::Ipv4 => Ipv4Addr::from(scale(0, u32::MAX.into()) as u32).to_string(),
+        _ => Ipv6Addr::from(scale(0, u128::MAX)).to_string(),
     }
 }
 
-/// Ranges that stay in one half.
+/// Generates ranges that do not cross from the lower half of the points to the upper half.
 fn rows() -> impl Strategy<Value = Vec<Row>> {
-    let row = (0..=TOP, prop_oneof![0..3u32, 0..40u32], 0..VALUES.len());
+    let row = (0..=MAX_POINT, prop_oneof![0..3u32, 0..40u32], 0..VALUES.len());
     let within = |(first, size, value): Row| {
         (
             first,
-            (first + size).min(if first <= TOP / 2 { TOP / 2 - 1 } else { TOP }).max(first),
+            (first + size)
+                .min(if first <= MAX_POINT / 2 { MAX_POINT / 2 - 1 } else { MAX_POINT })
+                .max(first),
             value,
         )
     };
     prop::collection::vec(row.prop_map(within), 0..12)
 }
 
-/// The narrowest range wins. `None` if two of one size disagree and there is no rule.
+/// Builds the model, in which the narrowest range supplies a point's value. Returns `None` if two
+/// overlapping ranges of equal size have different values and `rule` refuses duplicates.
 fn model(rows: &[Row], rule: Duplicates) -> Option<Model> {
-    let clash =
+    let conflict =
         |a: &Row, b: &Row| a.1 - a.0 == b.1 - b.0 && a.0.max(b.0) <= a.1.min(b.1) && a.2 != b.2;
-    if rule == Duplicates::Refuse && rows.iter().any(|a| rows.iter().any(|b| clash(a, b))) {
+    if rule == Duplicates::Refuse && rows.iter().any(|a| rows.iter().any(|b| conflict(a, b))) {
         return None;
     }
     let mut rows = rows.to_vec();
@@ -73,45 +83,52 @@ fn build(
         Draft::new(dir.path(name), &BuildOptions::default())?.values(["tag"]).duplicates(rule);
     let mut builder = draft.build(Schema::from(key_type).with_ranges())?;
     for &(first, last, value) in rows {
-        builder.insert_with(spell(key_type, first)..=spell(key_type, last), [VALUES[value]])?;
+        builder.insert_with(
+            format_key(key_type, first)..=format_key(key_type, last),
+            [VALUES[value]],
+        )?;
     }
     builder.finish().and_then(|_| Index::open(dir.path(name)))
 }
 
+/// Compares every kind of lookup with the model. Also asserts that the index has the same bytes as
+/// one that is built from the model's points one by one.
 fn check(dir: &Folder, name: &str, key_type: KeyType, model: &Model) {
     let index = Index::open(dir.path(name)).unwrap();
     index.verify().unwrap();
     assert_eq!(index.info().covered, Some(model.len().to_string()));
-    let (spell, mut batch, mut searcher) =
-        (|point: u32| spell(key_type, point), Batch::new(index.schema()), index.searcher());
-    (0..=TOP).for_each(|point| batch.push(spell(point)).unwrap());
+    let (format_key, mut batch, mut searcher) =
+        (|point: u32| format_key(key_type, point), Batch::new(index.schema()), index.searcher());
+    (0..=MAX_POINT).for_each(|point| batch.push(format_key(point)).unwrap());
     let answers = searcher.find(&batch).unwrap();
-    for point in 0..=TOP {
-        let (text, at) = (|key: Option<Key>| key.map(|key| key.to_string()), point as usize);
+    for point in 0..=MAX_POINT {
+        let (text, position) = (|key: Option<Key>| key.map(|key| key.to_string()), point as usize);
         let expected = model.get(&point).map(|&value| VALUES[value].to_owned());
-        for values in [index.values(spell(point)), answers.values(at)] {
+        for values in [index.values(format_key(point)), answers.values(position)] {
             assert_eq!(values.unwrap().map(|values| values.iter().collect()), expected, "{point}");
         }
         assert_eq!(
-            text(answers.floor(at).unwrap()),
-            model.range(..=point).next_back().map(|(&key, _)| spell(key))
+            text(answers.floor(position).unwrap()),
+            model.range(..=point).next_back().map(|(&key, _)| format_key(key))
         );
         assert_eq!(
-            text(index.ceil(spell(point)).unwrap()),
-            model.range(point..).next().map(|(&key, _)| spell(key))
+            text(index.ceil(format_key(point)).unwrap()),
+            model.range(point..).next().map(|(&key, _)| format_key(key))
         );
-        let end = (point + 5).min(if point <= TOP / 2 { TOP / 2 } else { TOP });
-        let held = model.range(point..=end).count();
+        let end = (point + 5).min(if point <= MAX_POINT / 2 { MAX_POINT / 2 } else { MAX_POINT });
+        let covered = model.range(point..=end).count();
         assert_eq!(
-            index.contains(spell(point)..=spell(end)).unwrap(),
-            held == (point..=end).count()
+            index.contains(format_key(point)..=format_key(end)).unwrap(),
+            covered == (point..=end).count()
         );
-        let ends =
-            index.range(spell(point)..=spell(end)).unwrap().flat_map(|range| range.unwrap().ends());
+        let ends = index
+            .range(format_key(point)..=format_key(end))
+            .unwrap()
+            .flat_map(|range| range.unwrap().ends());
         let ends: Vec<u32> = ends
-            .map(|key| (point..=end).find(|&near| spell(near) == key.to_string()).unwrap())
+            .map(|key| (point..=end).find(|&near| format_key(near) == key.to_string()).unwrap())
             .collect();
-        assert_eq!(ends.chunks(2).map(|ends| (ends[0]..=ends[1]).count()).sum::<usize>(), held);
+        assert_eq!(ends.chunks(2).map(|ends| (ends[0]..=ends[1]).count()).sum::<usize>(), covered);
     }
     let singles: Vec<Row> = model.iter().map(|(&key, &value)| (key, key, value)).collect();
     build(dir, "singly", index.key_type(), &singles, Duplicates::Refuse).unwrap();
@@ -140,25 +157,25 @@ proptest! {
         for operation in [Operation::Union, Operation::Intersect, Operation::Subtract] {
             let mut expected = first.clone();
             expected.retain(|key, _| operation == Operation::Union || second.contains_key(key) == (operation == Operation::Intersect));
-            let is_news = |(key, _): &(u32, usize)| operation == Operation::Union && (rule == Duplicates::Last || !first.contains_key(key));
-            expected.extend(second.clone().into_iter().filter(is_news));
+            let takes_second = |(key, _): &(u32, usize)| operation == Operation::Union && (rule == Duplicates::Last || !first.contains_key(key));
+            expected.extend(second.clone().into_iter().filter(takes_second));
             let draft = Draft::new(dir.path("out"), &BuildOptions::default()).unwrap().duplicates(rule);
-            let clashes = first.iter().any(|(key, value)| second.get(key).is_some_and(|other| other != value));
+            let has_conflict = first.iter().any(|(key, value)| second.get(key).is_some_and(|other| other != value));
             match draft.merge(operation, [one, two], drop) {
                 Ok(info) if info.keys == 0 => prop_assert!(expected.is_empty()),
                 Ok(_) => check(&dir, "out", key_type, &expected),
                 Err(error) => assert!(matches!(error, Error::Duplicate { .. })),
             }
-            prop_assert_eq!(!dir.path("out").exists(), clashes && rule == Duplicates::Refuse && operation == Operation::Union);
+            prop_assert_eq!(!dir.path("out").exists(), has_conflict && rule == Duplicates::Refuse && operation == Operation::Union);
             let _ = std::fs::remove_file(dir.path("out"));
         }
     }
 }
 
 #[test]
-fn a_range_and_a_short_value_cost_the_pages_of_a_key() {
+fn a_range_with_a_short_value_takes_no_more_pages_than_a_key() {
     let (dir, keys) = (Folder::new(), crate::harness::random_keys(150_000, 1));
-    for (length, most) in [(8, 2.1), (1000, 3.1)] {
+    for (length, max) in [(8, 2.1), (1000, 3.1)] {
         let draft = Draft::new(dir.path("k"), &BuildOptions::default().memory(4 << 20))
             .unwrap()
             .values([""]);
@@ -176,21 +193,16 @@ fn a_range_and_a_short_value_cost_the_pages_of_a_key() {
             (Batch::new(index.schema()), index.searcher().counted(true).with_values(true));
         keys.iter().for_each(|key| batch.push(key + key % 100).unwrap());
         let answers = searcher.find(&batch).unwrap();
-        assert!(
-            keys.iter().enumerate().all(|(at, &key)| answers
-                .values(at)
-                .unwrap()
-                .unwrap()
-                .iter()
-                .eq([value(key)]))
-        );
+        assert!(keys.iter().enumerate().all(|(position, &key)| {
+            answers.values(position).unwrap().unwrap().iter().eq([value(key)])
+        }));
         let mean = searcher.cost().pages_touched as f64 / keys.len() as f64;
-        assert!((most - 0.1..most).contains(&mean), "{mean}");
+        assert!((max - 0.1..max).contains(&mean), "{mean}");
     }
 }
 
 #[test]
-fn values_of_any_length_give_the_same_bytes_in_any_memory() {
+fn values_of_any_length_give_the_same_bytes_with_any_memory_budget() {
     let dir = Folder::new();
     let value =
         |key: u64| "é".repeat(if key.is_multiple_of(700) { 32 << 10 } else { key as usize % 60 });
@@ -219,11 +231,12 @@ fn values_of_any_length_give_the_same_bytes_in_any_memory() {
     }));
 }
 
+/// A script that writes 40,000 ranges to `list`, each inside the one before.
 const NESTED: &str = "seq 0 39999 | awk '{ print $1 \",\" 80000 - $1 \",value-\" $1 }' > list";
 const BUILD_RANGES: &str = "sortedfind build -k 1 --end 2 --value 3";
 
 #[test]
-fn deeply_nested_ranges_give_the_same_bytes_in_any_memory() {
+fn deeply_nested_ranges_give_the_same_bytes_with_any_memory_budget() {
     let dir = Folder::after(NESTED);
     for rule in ["", "--duplicates first", "--duplicates last"] {
         for memory in ["1M", "1G"] {
@@ -238,10 +251,10 @@ fn deeply_nested_ranges_give_the_same_bytes_in_any_memory() {
     }
 }
 
-/// The sort has made its own temporary file by the time that the folder goes, so only the open
-/// ranges can miss it.
+/// The test detects a spill by removing the temporary directory. The sort has already created its
+/// own file by then, so only an attempt to spill the overlapping ranges can fail.
 #[test]
-fn nested_ranges_beyond_the_memory_are_spilled() {
+fn nested_ranges_that_exceed_the_memory_budget_are_spilled_to_disk() {
     let build = |is_nested: bool| {
         let dir = Folder::after("mkdir spill");
         let options = BuildOptions::default().memory(1 << 20).temp_dir(dir.path("spill"));
@@ -259,8 +272,9 @@ fn nested_ranges_beyond_the_memory_are_spilled() {
 }
 
 #[test]
-fn hidden_ranges_that_contradict_each_other_are_refused_in_any_memory() {
-    // The two are of one size, and far enough apart in the list to be spilled apart.
+fn conflicting_ranges_are_rejected_even_if_narrower_ranges_hide_them() {
+    // The two conflicting ranges have the same size, and start far enough apart to be spilled
+    // separately.
     let dir = Folder::after(&format!(
         "{NESTED}; echo 1,900001,one >> list; echo 30000,930000,two >> list"
     ));
@@ -268,7 +282,7 @@ fn hidden_ranges_that_contradict_each_other_are_refused_in_any_memory() {
         dir.run(&format!("{BUILD_RANGES} --memory {memory} list k"))
             .fails(&["30000 has two different values, `one` and `two`"]);
     }
-    // Here a narrower range hides them to the end of the key space.
+    // Here narrower ranges hide the conflict all the way to the end of the key space.
     let top = "ffff:ffff:ffff:ffff:ffff:ffff:ffff";
     dir.write(
         "list",

@@ -1,4 +1,5 @@
-//! Lookups that must not allocate. This is a binary of its own because it replaces the allocator.
+//! Tests that lookups do not allocate. They are a separate binary because they replace the global
+//! allocator.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
@@ -7,7 +8,7 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 use sortedfind::{AsKey, Batch, BuildOptions, Draft, Index, KeyType, Schema};
 
 thread_local! {
-    /// Counted by thread, since the tests run side by side.
+    /// Each thread has its own count, because the tests run in parallel.
     static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
 }
 
@@ -16,23 +17,25 @@ struct CountingAllocator;
 #[global_allocator]
 static ALLOCATOR: CountingAllocator = CountingAllocator;
 
-// SAFETY: the system's allocator does the work, and the count needs no allocation. The provided
+// SAFETY: The system allocator does the work, and updating the count does not allocate. The default
 // `realloc` and `alloc_zeroed` call `alloc`, so they are counted too.
 #[allow(unsafe_code)]
 unsafe impl GlobalAlloc for CountingAllocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller's contract is the same.
+        // SAFETY: The caller meets the same requirements that `System.alloc` has.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: the caller's contract is the same, and the pointer came from `System`.
+        // SAFETY: The caller meets the same requirements that `System.dealloc` has, and the pointer
+        // came from `System`.
         unsafe { System.dealloc(pointer, layout) }
     }
 }
 
-/// How often `work` allocates when it is done for the second time.
+/// Runs `work` twice, and returns the number of allocations in the second run. The first run fills
+/// any caches and reusable buffers.
 fn steady_allocations(mut work: impl FnMut()) -> u64 {
     work();
     let before = ALLOCATIONS.get();
@@ -40,13 +43,14 @@ fn steady_allocations(mut work: impl FnMut()) -> u64 {
     ALLOCATIONS.get() - before
 }
 
-/// Enough for many pages, and for guide pages among wide strings.
+/// The number of keys to look up. It is enough for many data pages, and for long strings to need
+/// guide pages (the tree that leads to a key's data page).
 const KEYS: u32 = 20_000;
 
-/// A file of the keys for the even numbers.
+/// Builds an index of `key(number)` for each even number below `KEYS`.
 fn build<K: AsKey>(schema: impl Into<Schema>, key: impl Fn(u32) -> K) -> Index {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("keys");
+    let dir = tempfile::tempdir().unwrap();
+    let path = dir.path().join("keys");
     let draft = Draft::new(&path, &BuildOptions::default()).unwrap();
     let mut builder = draft.build(schema.into()).unwrap();
     for number in (0..KEYS).step_by(2) {
@@ -56,7 +60,8 @@ fn build<K: AsKey>(schema: impl Into<Schema>, key: impl Fn(u32) -> K) -> Index {
     Index::open(path).unwrap()
 }
 
-/// Looks up the key for every number, of which the file must hold those for the even ones.
+/// Looks up `key(number)` for every number below `KEYS`. Asserts that exactly the even numbers are
+/// found, and that no lookup allocates.
 #[track_caller]
 fn assert_no_allocation<K: AsKey>(index: &Index, key: impl Fn(u32) -> K) {
     let keys: Vec<K> = (0..KEYS).map(key).collect();
@@ -68,14 +73,18 @@ fn assert_no_allocation<K: AsKey>(index: &Index, key: impl Fn(u32) -> K) {
     assert_eq!(allocations, 0, "{} keys", index.schema());
 }
 
-/// The same for a file of those very keys, given as values and as text.
+/// Builds an index from `key`, and checks lookups both with typed values and with their text form.
 #[track_caller]
-fn assert_none_in_either_form<K: AsKey + ToString>(key_type: KeyType, key: impl Fn(u32) -> K) {
+fn assert_no_allocation_as_value_or_text<K: AsKey + ToString>(
+    key_type: KeyType,
+    key: impl Fn(u32) -> K,
+) {
     let index = build(key_type, &key);
     assert_no_allocation(&index, &key);
     assert_no_allocation(&index, |number| key(number).to_string());
 }
 
+/// The other tests would pass trivially if the counter did not work.
 #[test]
 fn the_allocator_counts() {
     assert_eq!(steady_allocations(|| drop(std::hint::black_box(vec![1]))), 1);
@@ -83,17 +92,17 @@ fn the_allocator_counts() {
 
 #[test]
 fn contains_does_not_allocate_for_numbers() {
-    assert_none_in_either_form(KeyType::U64, |number| u64::from(number).pow(3));
-    assert_none_in_either_form(KeyType::I64, |number| -i64::from(number));
-    assert_none_in_either_form(KeyType::F64, |number| f64::from(number) / 8.0);
+    assert_no_allocation_as_value_or_text(KeyType::U64, |number| u64::from(number).pow(3));
+    assert_no_allocation_as_value_or_text(KeyType::I64, |number| -i64::from(number));
+    assert_no_allocation_as_value_or_text(KeyType::F64, |number| f64::from(number) / 8.0);
 }
 
 #[test]
 fn contains_does_not_allocate_for_addresses_and_blocks() {
     let ipv4 = |number: u32| Ipv4Addr::from(number << 8);
     let ipv6 = |number: u32| Ipv6Addr::from(u128::from(number) << 100);
-    assert_none_in_either_form(KeyType::Ipv4, ipv4);
-    assert_none_in_either_form(KeyType::Ipv6, ipv6);
+    assert_no_allocation_as_value_or_text(KeyType::Ipv4, ipv4);
+    assert_no_allocation_as_value_or_text(KeyType::Ipv6, ipv6);
 
     let block = |number: u32| match number % 4 {
         0 | 1 => format!("{}/24", ipv4(number)),
@@ -114,10 +123,10 @@ fn contains_does_not_allocate_for_digests() {
         assert_no_allocation(&index, bytes);
         assert_no_allocation(&index, digits);
     }
-    assert_none_in_either_form(KeyType::Uuid, |number| {
+    assert_no_allocation_as_value_or_text(KeyType::Uuid, |number| {
         format!("{number:08x}-0000-4000-8000-000000000000")
     });
-    assert_none_in_either_form(KeyType::Hex, |number| {
+    assert_no_allocation_as_value_or_text(KeyType::Hex, |number| {
         digits(number).repeat(1 + number as usize % 3 / 2)
     });
 }
@@ -125,8 +134,8 @@ fn contains_does_not_allocate_for_digests() {
 #[test]
 fn contains_does_not_allocate_for_text() {
     let word = |number: u32| format!("É{}{number}", "w".repeat(number as usize % 5 * 400));
-    assert_none_in_either_form(KeyType::Text, word);
-    assert_none_in_either_form(KeyType::Bytes, word);
+    assert_no_allocation_as_value_or_text(KeyType::Text, word);
+    assert_no_allocation_as_value_or_text(KeyType::Bytes, word);
     let folded = build(Schema::from(KeyType::Text).ignoring_case(), word);
     assert_no_allocation(&folded, |number| word(number).to_uppercase());
 }
@@ -134,7 +143,7 @@ fn contains_does_not_allocate_for_text() {
 #[test]
 fn contains_does_not_allocate_for_domains() {
     let name = |number: u32| format!("site{number}.example.com");
-    assert_none_in_either_form(KeyType::Domain, name);
+    assert_no_allocation_as_value_or_text(KeyType::Domain, name);
     let covering = build(Schema::from(KeyType::Domain).with_subdomains(), name);
     assert_no_allocation(&covering, name);
     assert_no_allocation(&covering, |number| format!("A.b.{}", name(number)));

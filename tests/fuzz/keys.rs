@@ -1,6 +1,8 @@
-//! Parses and scans any bytes as keys of every kind. The fast parser and the scanner must give only
-//! keys that the general parser reads from the same bytes, and a line's keys must not depend on the
-//! lines around it. Hosts, escapes, versions and hex groups are held to their plain definitions.
+//! Fuzzes the key parsers and the scanner, which finds keys in running text, for every key type.
+//!
+//! The fast parser and the scanner may only return keys that the general parser reads from the same
+//! bytes, and the keys of a line must not depend on the lines around it. The rules for host names,
+//! escapes, version numbers and hex groups are compared with simple reference implementations.
 
 #![no_main]
 
@@ -10,17 +12,20 @@ use std::sync::LazyLock;
 use sortedfind::{Batch, Builder, Index, Key, KeyType, Schema};
 use url::{Host, ParseError, Url};
 
-/// Only a file's schema reads a URL or an e-mail address as its host.
+/// The schema for queries of a domain index. It has to come from an open index, because only that
+/// schema reduces a URL or an email address to its host.
 static HOST_QUERIES: LazyLock<Schema> = LazyLock::new(|| {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("hosts.bin");
+    let dir = tempfile::tempdir().unwrap();
+    let path = dir.path().join("hosts.bin");
     let mut builder = Builder::new(&path, KeyType::Domain).unwrap();
     builder.insert("a.example").unwrap();
     builder.finish().unwrap();
     Index::open(&path).unwrap().schema()
 });
 
-fn scanned(schema: Schema, text: &[u8]) -> Vec<Key> {
+/// Returns the keys that the scanner finds in `text`. Asserts that no IPv4 address is taken for a
+/// hex key, and that no version number is taken for an address.
+fn scan_and_check(schema: Schema, text: &[u8]) -> Vec<Key> {
     let (mut batch, mut spans) = (Batch::new(schema), Vec::new());
     let _ = batch.scan(text, &mut spans);
     assert!(spans.len() == batch.len() && spans.is_sorted_by_key(|span| span.start));
@@ -32,11 +37,12 @@ fn scanned(schema: Schema, text: &[u8]) -> Vec<Key> {
             _ => {}
         }
     }
-    checked(&batch, text, &spans)
+    check_against_parser(&batch, text, &spans)
 }
 
-fn checked(batch: &Batch, text: &[u8], spans: &[Range<u32>]) -> Vec<Key> {
-    let keys: Vec<Key> = (0..).map_while(|at| batch.get(at)).collect();
+/// Returns the keys of a batch, and asserts that the general parser reads each one from its span.
+fn check_against_parser(batch: &Batch, text: &[u8], spans: &[Range<u32>]) -> Vec<Key> {
+    let keys: Vec<Key> = (0..).map_while(|position| batch.get(position)).collect();
     for (key, span) in keys.iter().zip(spans) {
         assert_eq!(
             *key,
@@ -46,7 +52,7 @@ fn checked(batch: &Batch, text: &[u8], spans: &[Range<u32>]) -> Vec<Key> {
     keys
 }
 
-fn has_any(text: &[u8], bytes: &[u8]) -> bool {
+fn contains_any(text: &[u8], bytes: &[u8]) -> bool {
     text.iter().any(|byte| bytes.contains(byte))
 }
 
@@ -54,7 +60,8 @@ fn is_dotted_address(text: &[u8]) -> bool {
     !text.contains(&b':') && Schema::from(KeyType::Ipv4).accepts(text)
 }
 
-/// Whether a span is `N.0.0.0` after a letter and a slash, with nothing like a slash after it.
+/// Returns whether a span is a version number as in `Chrome/120.0.0.0`: it has the form `N.0.0.0`,
+/// follows a letter and a slash, and is not followed by a slash or an escape that could be one.
 fn is_plain_version(text: &[u8], span: Range<usize>) -> bool {
     let is_after_word = matches!(text[..span.start], [.., b'a'..=b'z' | b'A'..=b'Z', b'/']);
     let may_have_prefix = matches!(text[span.end..], [b'/' | b'\\' | b'%', ..]);
@@ -62,12 +69,13 @@ fn is_plain_version(text: &[u8], span: Range<usize>) -> bool {
     is_after_word && !may_have_prefix && address.ends_with(b".0.0.0") && is_dotted_address(address)
 }
 
-/// A URL's host is the one that the `url` crate finds.
+/// Asserts that the host of a URL is the one that the `url` crate finds.
 fn check_url(line: &[u8]) {
     let found = HOST_QUERIES.parse(line).ok();
     let text = String::from_utf8_lossy(line);
     let is_defanged = text.contains("[.]") || text.to_ascii_lowercase().contains("hxxp");
-    // `ftp:21` is a host and a port, and the spaces and quotes around a key are no part of it.
+    // The parser differs from the `url` crate on purpose in these cases: it restores defanged URLs,
+    // reads `ftp:21` as a host and a port, and trims spaces and quotes.
     let may_be_port = text
         .split_once(':')
         .is_some_and(|(_, rest)| rest.bytes().all(|byte| byte.is_ascii_digit()));
@@ -79,18 +87,19 @@ fn check_url(line: &[u8]) {
         Err(_) => None,
         Ok(url) => match url.host() {
             None => return,
-            Some(Host::Domain(name)) => key_of_name(name),
+            Some(Host::Domain(name)) => parse_host_name(name),
             Some(_) => None,
         },
     };
-    let may_be_columns = has_any(line, b" \t\r,;|");
+    let may_be_columns = contains_any(line, b" \t\r,;|");
     if found.is_some() || !may_be_columns {
         assert_eq!(found, expected, "{text}");
     }
 }
 
-/// The key for a name, which may have `%` escapes but is no wildcard or other entry of a list.
-fn key_of_name(name: &str) -> Option<Key> {
+/// Parses a host name, which may contain `%` escapes. Returns `None` for syntax that only a list
+/// may use, such as a wildcard.
+fn parse_host_name(name: &str) -> Option<Key> {
     let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_%".contains(&byte));
     if !is_plain || name.starts_with('.') {
         return None;
@@ -98,9 +107,9 @@ fn key_of_name(name: &str) -> Option<Key> {
     Schema::from(KeyType::Domain).parse(name.as_bytes()).ok()
 }
 
-/// An e-mail address and a second one after it have no host.
+/// Asserts that two email addresses on one line are not accepted as a single host.
 fn check_two_mailboxes(line: &[u8]) {
-    let may_be_url_or_quoted = has_any(line, b"/?#\\:\"");
+    let may_be_url_or_quoted = contains_any(line, b"/?#\\:\"");
     if line.contains(&b'@') && !may_be_url_or_quoted {
         for second in [", b@good.example", ";b@good.example", ", B <b@good.example>"] {
             assert!(!HOST_QUERIES.accepts(&[line, second.as_bytes()].concat()));
@@ -108,7 +117,8 @@ fn check_two_mailboxes(line: &[u8]) {
     }
 }
 
-/// `$important` and `$all` change nothing in an adblock rule.
+/// Asserts that `$important` and `$all` do not change an adblock rule's key, and that a narrower
+/// option makes the rule invalid.
 fn check_adblock_rule(host: &[u8]) {
     let key = |options: &[u8]| {
         Schema::from(KeyType::Domain).parse(&[b"||", host, b"^", options].concat()).ok()
@@ -118,11 +128,11 @@ fn check_adblock_rule(host: &[u8]) {
     assert_eq!(key(b"$all,image"), None);
 }
 
-/// Escaping every third character of the names in a line changes none of its keys.
+/// Asserts that escaping every third character of the names in a line does not change its keys.
 fn check_escaped_names(line: &[u8]) {
     let Ok(text) = str::from_utf8(line) else { return };
-    // Escapes are undone once, so one cannot be part of another.
-    if has_any(line, b"%\\&[") {
+    // Escapes are decoded only once, so a line that may already contain one is skipped.
+    if contains_any(line, b"%\\&[") {
         return;
     }
     let mut escaped = String::new();
@@ -138,10 +148,13 @@ fn check_escaped_names(line: &[u8]) {
             _ => escaped += &plain,
         }
     }
-    assert_eq!(scanned(*HOST_QUERIES, escaped.as_bytes()), scanned(*HOST_QUERIES, line));
+    assert_eq!(
+        scan_and_check(*HOST_QUERIES, escaped.as_bytes()),
+        scan_and_check(*HOST_QUERIES, line)
+    );
 }
 
-/// The schema that an input's first two bytes choose.
+/// Returns the schema that the first two bytes of the fuzzer's input select.
 fn schema_for(kind: u8, options: u8) -> Schema {
     let key_type = KeyType::ALL[usize::from(kind) % KeyType::ALL.len()];
     let plain = Schema::from(key_type).with_digest_bytes(usize::from(options / 4));
@@ -165,13 +178,13 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         start = span.end + 1;
         let spans = std::slice::from_ref(&span);
         batch.parse_plain(text, spans);
-        checked(&batch, text, spans);
+        check_against_parser(&batch, text, spans);
         assert_eq!(schema.parse(line).is_ok(), batch.parse(line));
         batch.parse_range(&line[..line.len() / 2], &line[line.len() / 2..]);
-        by_lines.extend(scanned(schema, line));
+        by_lines.extend(scan_and_check(schema, line));
         if schema == *HOST_QUERIES {
             check_url(line);
-            // The fuzzer seldom hits on a scheme by itself.
+            // The fuzzer rarely generates a URL scheme by itself.
             check_url(&[b"http://", line].concat());
             check_url(&[b"app://", line].concat());
             check_two_mailboxes(line);
@@ -182,5 +195,5 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             assert!(!schema.accepts(line));
         }
     }
-    assert_eq!(scanned(schema, text), by_lines);
+    assert_eq!(scan_and_check(schema, text), by_lines);
 });

@@ -1,6 +1,6 @@
 //! Tests of the subcommands for studying the search algorithms: `generate`, `bench` and `explain`.
 
-use crate::harness::{Folder, run};
+use crate::harness::{TestDir, run};
 
 /// Runs `sortedfind generate`, and returns the keys that it prints.
 fn generate(arguments: &str) -> Vec<f64> {
@@ -32,7 +32,7 @@ fn every_distribution_is_reproducible_and_builds_as_u64_or_f64() {
             let script = format!(
                 "sortedfind generate {kind} -n 3K -t {key_type} | sortedfind build - k.bin"
             );
-            run(&script).exits(0).says(&[&format!("3000 {key_type} keys")]);
+            run(&script).exits(0).stderr_contains(&[&format!("3000 {key_type} keys")]);
         }
     }
 }
@@ -48,7 +48,8 @@ fn the_paretian_distribution_follows_the_80_20_rule() {
 
 #[test]
 fn bench_reports_the_expected_counts_for_each_algorithm() {
-    let dir = Folder::after("sortedfind generate fixed-gap -n 65536 | sortedfind build - k.bin");
+    let dir =
+        TestDir::with_setup("sortedfind generate fixed-gap -n 65536 | sortedfind build - k.bin");
     let report =
         dir.run("sortedfind bench k.bin -n 500 --hits 100 --json --svg chart.svg").exits(0).json();
     let searches = report["runs"][0]["searches"].as_array().unwrap();
@@ -86,8 +87,9 @@ fn bench_limits_a_slow_interpolation_search_and_reports_it() {
 
 #[test]
 fn explain_and_query_report_the_same_counts() {
-    let dir =
-        Folder::after("sortedfind generate bursty -n 600000 > list; sortedfind build list k.bin");
+    let dir = TestDir::with_setup(
+        "sortedfind generate bursty -n 600000 > list; sortedfind build list k.bin",
+    );
     let key = dir.run("sed -n 400001p list").out;
     for flags in ["", "--plain", "--algorithm ibs", "--algorithm binary --plain"] {
         let stats = dir.run(&format!("sortedfind query --stats=json {flags} k.bin {key}")).stats();
@@ -107,17 +109,18 @@ fn explain_and_query_report_the_same_counts() {
 /// comparison of algorithms would mislead.
 #[test]
 fn choosing_an_algorithm_without_plain_prints_a_note() {
-    let dir = Folder::after("seq 100000 | sortedfind build - k");
+    let dir = TestDir::with_setup("seq 100000 | sortedfind build - k");
     for subcommand in ["query", "explain"] {
         let look_up = |flags: &str| {
             dir.run(&format!("sortedfind {subcommand} --stats=json {flags} k 777")).exits(0)
         };
         for name in ["binary", "interpolation", "ibs"] {
-            let guided = look_up(&format!("--algorithm {name}")).says(&[name, "add --plain"]);
+            let guided =
+                look_up(&format!("--algorithm {name}")).stderr_contains(&[name, "add --plain"]);
             assert_eq!(guided.stats()["found"], 1);
-            look_up(&format!("--algorithm {name} --plain")).never_says("--plain");
+            look_up(&format!("--algorithm {name} --plain")).stderr_omits("--plain");
         }
-        look_up("--algorithm adaptive").never_says("--plain");
-        look_up("").never_says("--plain");
+        look_up("--algorithm adaptive").stderr_omits("--plain");
+        look_up("").stderr_omits("--plain");
     }
 }

@@ -4,7 +4,7 @@
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
-use crate::harness::{Folder, build_and_dump, build_and_query, lines, run};
+use crate::harness::{TestDir, build_and_dump, build_and_query, lines, run};
 
 /// A list of two address blocks with values, and the flags that build it.
 const BLOCKS: (&str, &str) = ("192.0.2.0/24,lab\n2001:db8::/32,\"a, b\"\n", "-k 1 --value 2");
@@ -42,7 +42,7 @@ fn strict_and_all_apply_to_the_keys_found_in_each_line() {
     build_and_query(BLOCKS, LOG, "--anywhere --strict")
         .exits(2)
         .stdout_is("# 192.0.2.1\n")
-        .says(&["line 2"]);
+        .stderr_contains(&["line 2"]);
     build_and_query(BLOCKS, "title\n192.0.2.1 192.0.2.2\n", "--anywhere -q --all").exits(0);
     build_and_query(BLOCKS, "192.0.2.1 10.0.0.1\n", "--anywhere -q --all").exits(1);
     // A word can be split into keys in several ways. It is present if any of those matches.
@@ -95,10 +95,10 @@ fn keys_that_the_scanner_cannot_find_are_reported() {
     let words = lines(0..20_000);
     build_and_query((&(words.clone() + "a=b\n"), "-t text"), "a=b 7\n", "-o")
         .prints("7\n")
-        .says(&["warning", "cannot find"]);
-    build_and_query((&words, "-t text"), "7\n", "-o").prints("7\n").never_says("warning");
+        .stderr_contains(&["warning", "cannot find"]);
+    build_and_query((&words, "-t text"), "7\n", "-o").prints("7\n").stderr_omits("warning");
     let old = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/v1/text.bin");
-    run(&format!("sortedfind query -o '{old}'")).says(&["cannot find"]);
+    run(&format!("sortedfind query -o '{old}'")).stderr_contains(&["cannot find"]);
     for key_type in ["f64", "bytes"] {
         build_and_query(("1\n", &format!("-t {key_type}")), "1\n", "--anywhere")
             .fails(&["--anywhere", key_type]);
@@ -112,7 +112,7 @@ fn lines_with_embedded_keys_get_anywhere_suggested() {
         .fails(&["no line"])
         .suggests("--anywhere k < stream  # finds 192.0.2.1");
     build_and_query(BLOCKS, "title 192.0.2.1:80\n", "").fails(&["--anywhere"]);
-    build_and_query(BLOCKS, "no: key\n", "").fails(&["no line"]).never_says("--anywhere");
+    build_and_query(BLOCKS, "no: key\n", "").fails(&["no line"]).stderr_omits("--anywhere");
     build_and_query(("bob\n", ""), "user=bob\n", "")
         .exits(1)
         .suggests("--anywhere k < stream  # finds bob");
@@ -142,7 +142,7 @@ fn a_build_extracts_keys_from_running_text() {
 
 #[test]
 fn keys_are_found_across_chunks_and_in_long_lines() {
-    let dir = Folder::after("echo 192.0.2.1 | sortedfind build - k");
+    let dir = TestDir::with_setup("echo 192.0.2.1 | sortedfind build - k");
     dir.write(
         "log",
         lines((0..60_000).map(|number| format!("{:>1$} 192.0.2.{2}", "", number % 67, number % 3))),
@@ -167,7 +167,7 @@ fn keys_are_found_across_chunks_and_in_long_lines() {
 
 #[test]
 fn each_line_of_a_live_log_is_printed_without_waiting_for_more() {
-    let dir = Folder::after("echo 192.0.2.1 | sortedfind build - k");
+    let dir = TestDir::with_setup("echo 192.0.2.1 | sortedfind build - k");
     let mut child =
         dir.command("sortedfind query --anywhere -v k").stdin(Stdio::piped()).spawn().unwrap();
     let (mut input, mut output) =

@@ -3,7 +3,7 @@
 
 use sortedfind::{Builder, Error, KeyType};
 
-use crate::harness::{Folder, lines, random_keys, run};
+use crate::harness::{TestDir, lines, random_keys, run};
 
 #[test]
 fn the_same_keys_give_the_same_bytes_in_any_order_and_with_any_options() {
@@ -17,7 +17,7 @@ fn the_same_keys_give_the_same_bytes_in_any_order_and_with_any_options() {
         lines(numbers.iter().map(|key| format!("{:024x}{key:016x}", key % 3))),
     ];
     for list in lists {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         dir.write("list", &list);
         let distinct = list.lines().collect::<std::collections::BTreeSet<_>>().len();
         dir.run(
@@ -54,7 +54,7 @@ fn integers_take_four_bytes_when_all_fit() {
         ("-2147483649 0", 8),
         ("-1 2147483648", 8),
     ] {
-        let dir = Folder::after(&format!("printf '%s\\n' {list} | sortedfind build - k.bin"));
+        let dir = TestDir::with_setup(&format!("printf '%s\\n' {list} | sortedfind build - k.bin"));
         assert_eq!(dir.run("sortedfind info --json k.bin").json()["key_bytes"], width, "{list}");
         dir.run("sortedfind range k.bin | xargs").prints(&format!("{list}\n"));
     }
@@ -62,7 +62,7 @@ fn integers_take_four_bytes_when_all_fit() {
 
 #[test]
 fn an_invalid_line_is_reported_by_number_and_keeps_the_old_index() {
-    let dir = Folder::after(
+    let dir = TestDir::with_setup(
         "seq 5 | sortedfind build - k.bin; cp k.bin old.bin; (seq 200000; printf '\\n2\\033x\\n'; seq 200000; echo 9y) > ids.txt",
     );
     dir.run("sortedfind build --threads 4 ids.txt k.bin").fails(&[
@@ -71,9 +71,14 @@ fn an_invalid_line_is_reported_by_number_and_keeps_the_old_index() {
         "--skip-invalid",
     ]);
     assert_eq!(dir.read("k.bin"), dir.read("old.bin"));
-    assert_eq!(dir.names(), ["ids.txt", "k.bin", "old.bin"]);
+    assert_eq!(dir.file_names(), ["ids.txt", "k.bin", "old.bin"]);
     let skipped = dir.run("sortedfind build --skip-invalid ids.txt k.bin").exits(0);
-    skipped.says(&["2 lines skipped", "line 200002", "200000 u64 keys", "200000 repeats"]);
+    skipped.stderr_contains(&[
+        "2 lines skipped",
+        "line 200002",
+        "200000 u64 keys",
+        "200000 repeats",
+    ]);
 }
 
 #[test]
@@ -86,10 +91,10 @@ fn skipping_every_line_is_an_error() {
 #[test]
 fn an_empty_index_accepts_queries_of_any_type() {
     for list in ["", "\\n \\n", "\\xef\\xbb\\xbf", "# nothing today\\n"] {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         dir.run(&format!("printf '{list}' | sortedfind build - k.bin"))
             .exits(0)
-            .says(&["warning", "empty"]);
+            .stderr_contains(&["warning", "empty"]);
         dir.run("sortedfind query -v k.bin 5 1.2.3.4 word").prints("5\n1.2.3.4\nword\n");
         assert!(dir.run("sortedfind info --json k.bin").json()["min"].is_null());
     }
@@ -97,7 +102,7 @@ fn an_empty_index_accepts_queries_of_any_type() {
 
 #[test]
 fn a_file_that_is_not_an_index_is_only_replaced_with_force() {
-    let dir = Folder::after(
+    let dir = TestDir::with_setup(
         "seq 3 > a.txt; seq 4 6 > b.txt; : > empty; mkdir dir; sortedfind build a.txt a.bin",
     );
     for command in ["build *.txt", "build a.bin b.txt", "merge a.bin a.bin b.txt"] {
@@ -129,14 +134,14 @@ fn info_reports_every_field() {
 
 #[test]
 fn a_builder_rejects_keys_of_another_type_and_leaves_no_file_if_dropped() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let mut builder = Builder::new(dir.path("k.bin"), KeyType::Hex).unwrap();
     builder.insert([1, 2, 3]).unwrap();
     for refused in [builder.insert("0102"), builder.insert(7), builder.insert(1.5)] {
         assert!(matches!(refused, Err(Error::InvalidKey { .. })));
     }
     drop(builder);
-    assert!(dir.names().is_empty());
+    assert!(dir.file_names().is_empty());
 }
 
 #[test]

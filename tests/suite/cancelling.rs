@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use sortedfind::{BuildOptions, Builder, Draft, Error, KeyType, Operation};
 
-use crate::harness::Folder;
+use crate::harness::TestDir;
 
 const KEYS: u64 = 2_000_000;
 
@@ -16,7 +16,7 @@ fn options(flag: &Arc<AtomicBool>) -> BuildOptions {
 
 #[test]
 fn a_build_can_be_cancelled_at_the_start_or_the_end_of_the_write() {
-    let dir = Folder::after("echo 7 | sortedfind build - k");
+    let dir = TestDir::with_setup("echo 7 | sortedfind build - k");
     for (stop_at, max_written) in [(1, KEYS / 4), (KEYS, KEYS)] {
         let flag = Arc::default();
         let mut builder =
@@ -36,7 +36,7 @@ fn a_build_can_be_cancelled_at_the_start_or_the_end_of_the_write() {
 
 #[test]
 fn every_kind_of_cancelled_merge_stops_early() {
-    let dir = Folder::after("echo 7 | sortedfind build - k");
+    let dir = TestDir::with_setup("echo 7 | sortedfind build - k");
     let numbers = dir.build("numbers", KeyType::U64, (0..KEYS).map(|key| key << 20));
     let words = dir.build("words", KeyType::Text, ["a", "b"]);
     let flag = Arc::new(AtomicBool::new(true));

@@ -1,10 +1,10 @@
 //! Tests of tabular input to `build` and `query`: delimiters, quoting and headers.
 
-use crate::harness::{Folder, Outcome};
+use crate::harness::{Outcome, TestDir};
 
 /// Runs a script in a directory where the file `table` contains the given text.
 fn with_table(table: &str, script: &str) -> Outcome {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     dir.write("table", table);
     dir.run(script)
 }
@@ -99,9 +99,9 @@ fn a_header_is_passed_through_and_never_selected() {
     query_table("name,id\n", "-k id").exits(1).stdout_is("name,id\n");
     query_table("Report\n\nname,id\nann,2\n", "-k 2")
         .prints("name,id\nann,2\n")
-        .says(&["line 1", "line 3"]);
+        .stderr_contains(&["line 1", "line 3"]);
     query_table("3\n2\n9\n", "--header -c").prints("1\n");
-    query_table("id\n2\n", "--no-header").prints("2\n").says(&["1 line"]);
+    query_table("id\n2\n", "--no-header").prints("2\n").stderr_contains(&["1 line"]);
     query_table("name,id\nann,2\n", "-k id --rank").prints("2\t1\n");
 }
 
@@ -123,7 +123,7 @@ fn a_hashtag_does_not_make_a_row_a_comment() {
 
 #[test]
 fn a_table_whose_rows_all_start_with_a_hash_is_not_read_as_comments() {
-    build_from("order,id\n#1001,2\n#1002,1\n", "-k id").prints("1\n2\n").says(&["u64"]);
+    build_from("order,id\n#1001,2\n#1002,1\n", "-k id").prints("1\n2\n").stderr_contains(&["u64"]);
     query_table("order,id\n#1001,2\n#N/A,9\n", "-k id -v").prints("order,id\n#N/A,9\n");
     build_from("#TYPE Process\n1,ann\n2,bob\n", "-k 2").prints("ann\nbob\n");
 }
@@ -138,14 +138,20 @@ fn a_text_table_with_two_possible_delimiters_is_rejected() {
 #[test]
 fn quotes_that_may_join_rows_of_a_tsv_get_a_warning() {
     let table = "1\t\"hello\n2\tplain\n3\t6 ft 2\"\n4\tz\n";
-    build_from(table, "-q -k 1").prints("1\n4\n").says(&["warning", "line 1", "spans lines"]);
-    query_table(table, "-c -k 1").prints("2\n").says(&["spans lines"]);
+    build_from(table, "-q -k 1").prints("1\n4\n").stderr_contains(&[
+        "warning",
+        "line 1",
+        "spans lines",
+    ]);
+    query_table(table, "-c -k 1").prints("2\n").stderr_contains(&["spans lines"]);
     assert_eq!(query_table("1\t\"two\nlines\"\n", "-c -k 1").prints("1\n").err, "");
 }
 
 #[test]
 fn the_first_line_of_a_log_is_not_mistaken_for_a_header() {
-    query_table("Dec 1 a b\nDec 1 from 3\n", "-k 4").prints("Dec 1 from 3\n").says(&["1 line"]);
+    query_table("Dec 1 a b\nDec 1 from 3\n", "-k 4")
+        .prints("Dec 1 from 3\n")
+        .stderr_contains(&["1 line"]);
 }
 
 #[test]

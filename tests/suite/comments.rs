@@ -7,8 +7,8 @@ fn a_list_of_numbers_drops_every_style_of_comment() {
     let list = "; made today\n!title\n7 # why\n// more\n  # indented\n8\t; ref 1\n9 #x\n10\n";
     build_and_dump(list, "")
         .prints("7\n8\n9\n10\n")
-        .says(&["u64", "4 comments"])
-        .never_says("warning");
+        .stderr_contains(&["u64", "4 comments"])
+        .stderr_omits("warning");
     build_and_dump("a;1\n;2\n!x;3\n// note\n", "-k 2").prints("1\n2\n3\n");
     build_and_dump("1#2\n3\n4\n", "").fails(&["line 1"]);
 }
@@ -17,7 +17,7 @@ fn a_list_of_numbers_drops_every_style_of_comment() {
 #[test]
 fn a_text_list_keeps_lines_that_only_look_like_comments() {
     let list = "# mine\nann\nbob # why\nc#d\n";
-    build_and_dump(list, "-q").prints("# mine\nann\nbob # why\nc#d\n").says(&[
+    build_and_dump(list, "-q").prints("# mine\nann\nbob # why\nc#d\n").stderr_contains(&[
         "warning",
         "2 lines",
         "line 1",
@@ -25,20 +25,20 @@ fn a_text_list_keeps_lines_that_only_look_like_comments() {
     ]);
     build_and_dump(format!("{}late ; one\n", "word\n".repeat(90_000)), "-q")
         .exits(0)
-        .says(&["line 90001", "as `late`"]);
-    build_and_dump(list, "-t text").exits(0).never_says("warning");
-    build_and_dump(list, "--comments").prints("ann\nbob\nc#d\n").never_says("warning");
-    build_and_dump("#rust\n#go\n!bang\n", "").prints("!bang\n#go\n#rust\n").never_says("warning");
-    build_and_dump("!a\n!b\n;c\n12\n", "").exits(0).says(&["4 text keys"]);
+        .stderr_contains(&["line 90001", "as `late`"]);
+    build_and_dump(list, "-t text").exits(0).stderr_omits("warning");
+    build_and_dump(list, "--comments").prints("ann\nbob\nc#d\n").stderr_omits("warning");
+    build_and_dump("#rust\n#go\n!bang\n", "").prints("!bang\n#go\n#rust\n").stderr_omits("warning");
+    build_and_dump("!a\n!b\n;c\n12\n", "").exits(0).stderr_contains(&["4 text keys"]);
     build_and_dump("12 #4 Main\n14 #2 High\n", "-t text").prints("12 #4 Main\n14 #2 High\n");
 }
 
 #[test]
 fn a_stream_drops_or_keeps_comments_on_request() {
     let stream = "1 # one\n; two\n# three\n9\n";
-    build_and_query(ONE_TO_FIVE, stream, "").prints("1 # one\n").says(&["line 2"]);
+    build_and_query(ONE_TO_FIVE, stream, "").prints("1 # one\n").stderr_contains(&["line 2"]);
     build_and_query(ONE_TO_FIVE, stream, "-v").prints("; two\n9\n");
-    build_and_query(ONE_TO_FIVE, stream, "-v --comments").prints("9\n").never_says("warning");
+    build_and_query(ONE_TO_FIVE, stream, "-v --comments").prints("9\n").stderr_omits("warning");
     build_and_query(ONE_TO_FIVE, stream, "-n --comments --keep-comments")
         .prints("1:1 # one\n2:; two\n3:# three\n");
     build_and_query(ONE_TO_FIVE, stream, "-c --keep-comments").prints("1\n");
@@ -72,21 +72,23 @@ fn a_later_header_that_moves_the_key_column_is_an_error() {
         .fails(&["line 3", "second header"]);
     build_and_query(ONE_TO_FIVE, log("day from to"), "-k from")
         .exits(2)
-        .says(&["line 3", "second header"]);
+        .stderr_contains(&["line 3", "second header"]);
 }
 
 #[test]
 fn a_spreadsheet_error_value_is_not_mistaken_for_a_comment() {
     build_and_dump("#N/A\n1\n#REF!\n2\n", "-q")
         .prints("1\n2\n")
-        .says(&["warning", "2 lines", "line 1"]);
-    build_and_dump("n,id\n#DIV/0!,4\nx,#VALUE!\ny,5\n", "-k id").prints("4\n5\n").says(&["1 line"]);
+        .stderr_contains(&["warning", "2 lines", "line 1"]);
+    build_and_dump("n,id\n#DIV/0!,4\nx,#VALUE!\ny,5\n", "-k id")
+        .prints("4\n5\n")
+        .stderr_contains(&["1 line"]);
     build_and_query(ONE_TO_FIVE, "id,n\n1,a\n#N/A,b\n", "-v -k id").prints("id,n\n#N/A,b\n");
 }
 
 #[test]
 fn an_uncertain_delimiter_or_header_gets_a_warning() {
-    build_and_dump("1:101:A 0.3\n2:5:G 0.1\n", "-q -k 1").prints("1\n2\n").says(&[
+    build_and_dump("1:101:A 0.3\n2:5:G 0.1\n", "-q -k 1").prints("1\n2\n").stderr_contains(&[
         "warning",
         "`1`",
         "`1:101:A`",
@@ -94,13 +96,15 @@ fn an_uncertain_delimiter_or_header_gets_a_warning() {
     ]);
     build_and_dump("c1:101 0.3\nc2:5 0.1\n", "-q -k 1")
         .prints("c1:101\nc2:5\n")
-        .says(&["warning", "`c1`", "-d :"]);
-    build_and_dump("1:101:A 0.3\n", "-q -k 1 -d space").prints("1:101:A\n").never_says("warning");
+        .stderr_contains(&["warning", "`c1`", "-d :"]);
+    build_and_dump("1:101:A 0.3\n", "-q -k 1 -d space").prints("1:101:A\n").stderr_omits("warning");
     build_and_dump("ann - [1/Jan:00:01] x\nbob - [1/Jan:00:02] y\n", "-k 1")
         .exits(0)
-        .never_says("warning");
-    build_and_dump("admin\nroot\n1\n2\n3\n4\n", "-q").exits(0).says(&["warning", "admin", "root"]);
-    build_and_dump("uid\n1\n2\n", "-q").exits(0).never_says("warning");
+        .stderr_omits("warning");
+    build_and_dump("admin\nroot\n1\n2\n3\n4\n", "-q")
+        .exits(0)
+        .stderr_contains(&["warning", "admin", "root"]);
+    build_and_dump("uid\n1\n2\n", "-q").exits(0).stderr_omits("warning");
 }
 
 #[test]

@@ -17,7 +17,7 @@ use sortedfind::{
     Result, Strategy, merge,
 };
 
-use crate::harness::Folder;
+use crate::harness::TestDir;
 
 #[test]
 fn the_types_keep_their_traits() {
@@ -74,7 +74,7 @@ fn the_types_keep_their_traits() {
 
 #[test]
 fn every_function_keeps_its_signature_and_result() -> Result<(), Error> {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let (path, out) = (dir.path("k"), dir.path("out"));
     let options = BuildOptions::default()
         .memory(1usize << 20)
@@ -152,8 +152,9 @@ fn errors_keep_their_fields() {
 
 #[test]
 fn every_flag_keeps_its_meaning() {
-    let dir =
-        Folder::after("printf 'n;id\\na;10\\nb;20\\nc;30\\n' > t; echo 20 | sortedfind build - b");
+    let dir = TestDir::with_setup(
+        "printf 'n;id\\na;10\\nb;20\\nc;30\\n' > t; echo 20 | sortedfind build - b",
+    );
     for (command, out) in [
         ("build -q -t u64 -k 2 -d ';' --header t k", ""),
         (
@@ -200,7 +201,7 @@ fn every_json_field_keeps_its_name_and_type() {
         strings.split_whitespace().for_each(|name| assert!(object[name].is_string(), "{name}"));
         numbers.split_whitespace().for_each(|name| assert!(object[name].is_number(), "{name}"));
     };
-    let dir = Folder::after("seq 9 | sortedfind build - k");
+    let dir = TestDir::with_setup("seq 9 | sortedfind build - k");
     let info = dir.run("sortedfind info --json k").json();
     assert_fields(&info, "type min max", "keys key_bytes bytes pages guide_pages format_version");
     let stats = dir.run("sortedfind query --stats=json k 1").stats();
@@ -232,7 +233,7 @@ mod release_1_1 {
         Strategy, Trace, Values,
     };
 
-    use crate::harness::Folder;
+    use crate::harness::TestDir;
 
     #[test]
     fn the_types_keep_their_traits() {
@@ -308,7 +309,7 @@ mod release_1_1 {
 
     /// Builds the index `k` of the keys 10, 20 and 30, with the values `a`, `b` and `b` in the
     /// column `name`.
-    fn build_with_values(dir: &Folder) -> Result<Info> {
+    fn build_with_values(dir: &TestDir) -> Result<Info> {
         let options = BuildOptions::default().memory(64 << 20).threads(2);
         assert_eq!((options.memory_bytes(), options.thread_count()), (64usize << 20, 2usize));
         let draft: Draft = Draft::new(dir.path("k"), &options)?;
@@ -326,7 +327,7 @@ mod release_1_1 {
 
     #[test]
     fn drafts_and_indexes_keep_their_functions() -> Result<()> {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         let info: Info = build_with_values(&dir)?;
         let Info { schema, keys, key_bytes, bytes, pages, guide_pages, .. } = info;
         assert_eq!((schema.key_type(), keys, key_bytes), (KeyType::U64, 3u64, 4usize));
@@ -357,7 +358,7 @@ mod release_1_1 {
 
     #[test]
     fn searchers_keep_their_functions() -> Result<()> {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         build_with_values(&dir)?;
         let index = Index::open(dir.path("k"))?;
         let searcher: Searcher<'_> = index.searcher().strategy(Strategy::Plain(Algorithm::Binary));
@@ -388,7 +389,7 @@ mod release_1_1 {
 
     #[test]
     fn errors_keep_their_fields() -> Result<()> {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         let draft = Draft::new(dir.path("k"), &BuildOptions::default())?;
         let mut builder = draft.values([""]).build(KeyType::U64)?;
         builder.insert_with(7, ["red"])?;
@@ -405,7 +406,7 @@ mod release_1_1 {
 
     #[test]
     fn every_flag_keeps_its_meaning() {
-        let dir = Folder::after(
+        let dir = TestDir::with_setup(
             r#"printf 'from,to,name\n1,5,low\n7,9,high\n' > ranges; printf '1,a\n1,b\n' > twice
                printf '# note\n3 ; why\nid=8 id=6\n' > log; printf '"a,1\n' > quote"#,
         );
@@ -451,7 +452,7 @@ mod release_1_1 {
 
     #[test]
     fn every_json_field_keeps_its_name_and_type() {
-        let dir = Folder::after(
+        let dir = TestDir::with_setup(
             "printf 'net,owner\\n192.0.2.0/24,lab\\n' | sortedfind build -k net --value owner - nets
              echo Ab | sortedfind build -i - folded",
         );
@@ -472,14 +473,14 @@ mod release_1_2 {
         Step, Values,
     };
 
-    use crate::harness::Folder;
+    use crate::harness::TestDir;
 
     const NETS: &str =
         "printf 'net,owner\\n192.0.2.0/24,=lab\\n' | sortedfind build -k net --value owner - nets";
 
     #[test]
     fn every_function_keeps_its_signature_and_result() -> Result<()> {
-        let dir = Folder::after(NETS);
+        let dir = TestDir::with_setup(NETS);
         let index: Index = Index::open(dir.path("nets"))?.clone();
         let () = index.disable_sweep();
         let labels: Vec<String> = index.value_labels()?;
@@ -508,7 +509,7 @@ mod release_1_2 {
 
     #[test]
     fn every_flag_keeps_its_meaning() {
-        let dir = Folder::after(&format!(
+        let dir = TestDir::with_setup(&format!(
             "{NETS}; seq 5 | sortedfind build - k; mkdir d; printf '1\\n9\\n' > d/a; echo 8 > d/b"
         ));
         for (command, out) in [
@@ -533,7 +534,7 @@ mod release_1_2 {
 
     #[test]
     fn every_json_field_keeps_its_name_and_type() {
-        let dir = Folder::after(&format!("{NETS}; printf '192.0.2.7\\nnone\\n' > log"));
+        let dir = TestDir::with_setup(&format!("{NETS}; printf '192.0.2.7\\nnone\\n' > log"));
         let outcome = dir.run("sortedfind query --json --passthru -f nets log");
         let lines: Vec<Value> = outcome.out.lines().map(|line| line.parse().unwrap()).collect();
         let hit = &lines[0]["hits"][0];

@@ -8,7 +8,9 @@ use std::os::unix::fs::FileExt;
 use proptest::prelude::*;
 use sortedfind::{Algorithm, AsKey, Index, KeyType, Strategy as Search};
 
-use crate::harness::{Folder, PAGE, bursty_keys, padded_key, random_keys, report_skipped, seeded};
+use crate::harness::{
+    PAGE, TestDir, bursty_keys, padded_key, random_keys, report_skipped, seeded_config,
+};
 
 /// Returns the mean and the maximum number of pages that the default lookup reads.
 fn page_counts(index: &Index, queries: &[impl AsKey]) -> (f64, u64) {
@@ -27,7 +29,7 @@ fn hits_and_misses(keys: &[u64]) -> Vec<u64> {
 
 #[test]
 fn uniform_keys_take_two_pages_and_need_no_guide_page() {
-    let (dir, keys) = (Folder::new(), random_keys(2_000_000, 1));
+    let (dir, keys) = (TestDir::new(), random_keys(2_000_000, 1));
     let (mean, max) =
         page_counts(&dir.build("keys.bin", KeyType::U64, &keys), &hits_and_misses(&keys));
     assert!(mean < 2.1 && max <= 3, "{mean} {max}");
@@ -42,7 +44,7 @@ fn skewed_keys_take_three_pages_and_one_percent_more_space() {
             .collect()
     };
     for keys in [bursty_keys(2_000_000, 2), stepped(300), stepped(510), stepped(1400)] {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         let (mean, max) =
             page_counts(&dir.build("keys.bin", KeyType::U64, &keys), &hits_and_misses(&keys));
         assert!(mean <= 3.05 && max <= 4, "{mean} {max}");
@@ -52,7 +54,7 @@ fn skewed_keys_take_three_pages_and_one_percent_more_space() {
 
 #[test]
 fn keys_with_a_long_common_prefix_do_not_cause_a_linear_scan() {
-    let (dir, keys) = (Folder::new(), bursty_keys(100_000, 3));
+    let (dir, keys) = (TestDir::new(), bursty_keys(100_000, 3));
     let index = dir.build("keys.bin", KeyType::Text, keys.iter().map(|&key| padded_key(key, 100)));
     let queries: Vec<String> =
         hits_and_misses(&keys).into_iter().map(|key| padded_key(key, 100)).collect();
@@ -66,7 +68,7 @@ fn keys_with_a_long_common_prefix_do_not_cause_a_linear_scan() {
 #[test]
 fn a_lookup_costs_the_same_alone_and_in_a_batch() {
     for keys in [random_keys(600_000, 4), bursty_keys(600_000, 4)] {
-        let (dir, queries) = (Folder::new(), hits_and_misses(&keys));
+        let (dir, queries) = (TestDir::new(), hits_and_misses(&keys));
         let index = dir.build("keys.bin", KeyType::U64, &keys);
         let counts = |keys: &[u64]| {
             let cost = index.cost(Search::default(), keys).unwrap();
@@ -84,7 +86,7 @@ fn a_lookup_costs_the_same_alone_and_in_a_batch() {
 /// lookup uses that page, so the number of such pages must equal the reported count.
 #[test]
 fn the_pages_counted_are_the_pages_used() {
-    let (dir, keys) = (Folder::new(), bursty_keys(15_000, 5));
+    let (dir, keys) = (TestDir::new(), bursty_keys(15_000, 5));
     let key = padded_key(keys[3210], 255);
     let index = dir.build("keys.bin", KeyType::Text, keys.iter().map(|&key| padded_key(key, 255)));
     let valid = dir.read("keys.bin");
@@ -104,8 +106,9 @@ fn the_pages_counted_are_the_pages_used() {
 
 #[test]
 fn stats_are_the_last_line_and_the_same_on_any_number_of_threads() {
-    let dir =
-        Folder::after("seq 1 3 900000 | sortedfind build - keys.bin; (seq 200000; echo x) > asked");
+    let dir = TestDir::with_setup(
+        "seq 1 3 900000 | sortedfind build - keys.bin; (seq 200000; echo x) > asked",
+    );
     let [one, four] = [1, 4].map(|threads| {
         dir.run(&format!("sortedfind query -c --stats=json --threads {threads} keys.bin < asked"))
             .prints("66667\n")
@@ -118,12 +121,14 @@ fn stats_are_the_last_line_and_the_same_on_any_number_of_threads() {
     for field in ["major_faults", "minor_faults", "bytes_read"] {
         assert!(one[field].is_u64(), "{field}");
     }
-    dir.run("sortedfind query --stats keys.bin 4").prints("4\n").says(&["pages touched  2 "]);
+    dir.run("sortedfind query --stats keys.bin 4")
+        .prints("4\n")
+        .stderr_contains(&["pages touched  2 "]);
 }
 
 #[test]
 fn a_cold_lookup_reads_only_the_pages_that_it_uses_from_disk() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let keys = bursty_keys(600_000, 6);
     drop(dir.build("keys.bin", KeyType::U64, &keys));
     for key in keys.iter().step_by(100_003) {
@@ -144,7 +149,7 @@ fn a_cold_lookup_reads_only_the_pages_that_it_uses_from_disk() {
 /// Returns the most keys that Adaptive Search reads for any one query, when it runs without the
 /// guide.
 fn max_adaptive_accesses(keys: &[u64], queries: &[u64]) -> u64 {
-    let index = Folder::new().build("keys.bin", KeyType::U64, keys);
+    let index = TestDir::new().build("keys.bin", KeyType::U64, keys);
     let accesses = |query| index.cost(Search::Plain(Algorithm::Adaptive), query).unwrap().accesses;
     queries.chunks(1).map(accesses).max().unwrap()
 }
@@ -162,7 +167,7 @@ fn an_outlier_drives_adaptive_search_close_to_its_limit() {
 }
 
 proptest! {
-    #![proptest_config(seeded(64))]
+    #![proptest_config(seeded_config(64))]
 
     #[test]
     fn adaptive_search_never_exceeds_its_limit(draws in prop::collection::vec((any::<u64>(), 0..64u32), 1..600)) {

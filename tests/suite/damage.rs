@@ -6,11 +6,11 @@ use std::os::unix::fs::FileExt;
 
 use sortedfind::{Algorithm, Error, Index, KeyType, Strategy};
 
-use crate::harness::{Folder, PAGE, bursty_keys, lines, padded_key};
+use crate::harness::{PAGE, TestDir, bursty_keys, lines, padded_key};
 
 /// A small index that a test damages, with the answers that the undamaged index gives.
 struct Fixture {
-    dir: Folder,
+    dir: TestDir,
     keys: Vec<String>,
     /// The first key of each page and some keys from the middle, each followed by an absent key.
     queries: Vec<String>,
@@ -23,7 +23,7 @@ impl Fixture {
     /// Loads an index that release 1.0.0 built. It is about the smallest one in the simple layout
     /// that has a guide page (a page of the tree that leads to a key's data page).
     fn new() -> Self {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         let numbers: Vec<u64> =
             (0..220).map(|position| 2 * position + ((position / 29) << 40)).collect();
         let keys: Vec<String> = numbers.iter().map(|&key| padded_key(key, 255)).collect();
@@ -220,7 +220,7 @@ fn a_newer_format_asks_for_an_upgrade_and_is_not_called_damaged() {
 
 #[test]
 fn a_page_from_another_build_fails_verify() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let (keys, mut others) = (bursty_keys(2000, 1), bursty_keys(2000, 1));
     others.remove(700);
     others.insert(900, others[899] + 1);
@@ -233,7 +233,7 @@ fn a_page_from_another_build_fails_verify() {
 
 #[test]
 fn files_that_are_not_indexes_are_rejected_with_the_reason() {
-    let dir = Folder::after(
+    let dir = TestDir::with_setup(
         "seq 5000 > ids.txt; : > empty; mkdir dir; mkfifo pipe; sortedfind build ids.txt good.bin",
     );
     for (name, text) in [
@@ -251,7 +251,7 @@ fn files_that_are_not_indexes_are_rejected_with_the_reason() {
 /// With keys out of order, both ends of the range being searched can exclude the target at once.
 #[test]
 fn keys_out_of_order_under_a_valid_checksum_do_not_hang_a_search() {
-    let (dir, mut bytes) = (Folder::new(), include_bytes!("../../fixtures/v1/uuid.bin").to_vec());
+    let (dir, mut bytes) = (TestDir::new(), include_bytes!("../../fixtures/v1/uuid.bin").to_vec());
     let page = &mut bytes[PAGE..2 * PAGE];
     page[0] = 0xff;
     let suffix = [&1u64.to_be_bytes()[..], &20u64.to_be_bytes(), &[5, 0, 16]].concat();
@@ -259,7 +259,7 @@ fn keys_out_of_order_under_a_valid_checksum_do_not_hang_a_search() {
     page[PAGE - 4..].copy_from_slice(&checksum.to_be_bytes());
     dir.write("k", bytes);
     dir.write("keys", include_bytes!("../../fixtures/v1/uuid.txt"));
-    dir.run("sortedfind verify k").fails(&["damaged"]).never_says("checksum");
+    dir.run("sortedfind verify k").fails(&["damaged"]).stderr_omits("checksum");
     for algorithm in Algorithm::ALL.iter().map(|algorithm| algorithm.name()) {
         let script =
             format!("timeout 60 sortedfind query -c --stats --algorithm {algorithm} k < keys");

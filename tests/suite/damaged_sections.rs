@@ -4,7 +4,7 @@
 
 use sortedfind::{BuildOptions, Draft, Error, Index, KeyType, Schema};
 
-use crate::harness::{Folder, PAGE};
+use crate::harness::{PAGE, TestDir};
 
 type FormatKey = fn(u64) -> String;
 
@@ -35,7 +35,11 @@ struct Fixture {
 
 impl Fixture {
     /// Builds an index whose values all start with `tag`, so that two builds can differ.
-    fn new(dir: &Folder, (schema, count, format_key): (Schema, u64, FormatKey), tag: &str) -> Self {
+    fn new(
+        dir: &TestDir,
+        (schema, count, format_key): (Schema, u64, FormatKey),
+        tag: &str,
+    ) -> Self {
         let keys: Vec<String> = (0..count).map(format_key).collect();
         let values: Vec<String> =
             (0..count).map(|number| format!("{tag}{number:>0$}", number as usize % 30)).collect();
@@ -53,7 +57,7 @@ impl Fixture {
 
     /// Asserts that the damaged `bytes` give no wrong answer, and returns the error with which they
     /// fail to open or verify.
-    fn check_damaged(&self, dir: &Folder, bytes: &[u8]) -> Error {
+    fn check_damaged(&self, dir: &TestDir, bytes: &[u8]) -> Error {
         dir.write("k", bytes);
         let index = match Index::open(dir.path("k")) {
             Ok(index) => index,
@@ -79,7 +83,7 @@ impl Fixture {
 #[test]
 fn flipped_truncated_swapped_and_foreign_pages_are_detected() {
     for kind in index_kinds() {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         let [original, other] = ["a", "b"].map(|tag| Fixture::new(&dir, kind, tag));
         let pages = original.bytes.len() / PAGE;
         for offset in (8..original.bytes.len()).step_by(1021) {
@@ -108,7 +112,7 @@ fn flipped_truncated_swapped_and_foreign_pages_are_detected() {
 #[test]
 fn invalid_header_fields_cause_no_panic_and_fail_verify() {
     for kind in index_kinds() {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         let original = Fixture::new(&dir, kind, "a");
         for (offset, change) in
             (8..200).flat_map(|offset| [1, 8, 0xff].map(|change| (offset, change)))
@@ -133,7 +137,7 @@ fn invalid_header_fields_cause_no_panic_and_fail_verify() {
 #[test]
 fn a_header_with_column_names_but_no_values_is_rejected() {
     let (dir, mut bytes) =
-        (Folder::new(), include_bytes!("../../fixtures/v1.1/domain.bin").to_vec());
+        (TestDir::new(), include_bytes!("../../fixtures/v1.1/domain.bin").to_vec());
     bytes[52] = 1;
     recompute_header_checksum(&mut bytes);
     dir.write("k", bytes);

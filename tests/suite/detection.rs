@@ -1,11 +1,11 @@
 //! Tests of key type detection. A wrong guess must never lead silently to wrong answers.
 
-use crate::harness::{Folder, Outcome, run};
+use crate::harness::{Outcome, TestDir, run};
 
 /// Builds an index and prints its keys on one line. In `list`, a space separates two lines and an
 /// underscore stands for a space.
 fn build(list: &str, flags: &str) -> Outcome {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     dir.write("list", list.replace(' ', "\n").replace('_', " "));
     dir.run(&format!(
         "sortedfind build {flags} list k.bin && sortedfind range k.bin | tr '\\n' ' '"
@@ -30,7 +30,9 @@ fn each_type_is_detected_and_reported() {
         ("#a #b", "text", "#a #b"),
         ("http://a:80/x http://b:81/y", "text", "http://a:80/x http://b:81/y"),
     ] {
-        build(list, "").prints(&format!("{keys} ")).says(&[&format!(" {name} key"), "detected"]);
+        build(list, "")
+            .prints(&format!("{keys} "))
+            .stderr_contains(&[&format!(" {name} key"), "detected"]);
     }
 }
 
@@ -75,7 +77,7 @@ fn a_late_line_widens_the_type_even_in_a_pipe() {
 
 #[test]
 fn leading_zeros_get_a_note() {
-    build("007 7 8", "").prints("7 8 ").says(&["line 1", "--type text"]);
+    build("007 7 8", "").prints("7 8 ").stderr_contains(&["line 1", "--type text"]);
     build("007 7 8", "-t text").prints("007 7 8 ");
 }
 
@@ -83,7 +85,7 @@ fn leading_zeros_get_a_note() {
 fn a_title_or_header_is_skipped_with_a_note() {
     build("Export_2024-01-05 user-id ------- 3 1 2", "")
         .prints("1 2 3 ")
-        .says(&["line 1", "line 2", "header"]);
+        .stderr_contains(&["line 1", "line 2", "header"]);
     build("sha256 1 2", "--no-header").fails(&["line 1"]);
     build("2024 1 2", "--header").prints("1 2 ");
     build("name bob ann", "").prints("ann bob name ");
@@ -96,5 +98,5 @@ fn the_type_is_detected_from_all_inputs_together() {
         "echo id > a; echo '# none' > b; printf 'id\\n2\\n1\\n' > c; printf 'ID\\n3\\n4\\n' > d";
     run(&format!("{lists}; sortedfind build a b c d k.bin && sortedfind range k.bin"))
         .prints("1\n2\n3\n4\n")
-        .says(&["u64"]);
+        .stderr_contains(&["u64"]);
 }

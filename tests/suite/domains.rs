@@ -1,7 +1,7 @@
 //! Tests of the `domain` key type: the forms that host names take in lists and in queries, and the
 //! entries that cover subdomains.
 
-use crate::harness::{Folder, build_and_dump, build_and_query};
+use crate::harness::{TestDir, build_and_dump, build_and_query};
 
 #[test]
 fn hosts_files_and_adblock_lists_are_read() {
@@ -27,7 +27,7 @@ fn hosts_files_and_adblock_lists_are_read() {
     }
     build_and_dump("domain\na.example\nintranet\n", "-t domain")
         .prints("a.example\nintranet\n")
-        .says(&["header"]);
+        .stderr_contains(&["header"]);
     build_and_dump("zip\nmov\n", "-t domain --subdomains").prints(".mov\n.zip\n");
     build_and_dump("a.example\n", "--subdomains").fails(&["--type domain"]);
 }
@@ -57,7 +57,7 @@ fn a_query_may_be_a_url_or_an_email_address() {
                 a/b@plain.example\nAnn <ann@xn--bcher-kva.example>\nhxxp://plain[.]example\n*.x.ads.example\n";
     let absent = "badads.example\nwww.plain.example\nads.example.evil.test\nhttp://evil.test/plain.example\n\
                   http://plain.example@evil.test\n.plain.example\n";
-    build_and_query(list, format!("{absent}{present}"), "").prints(present).never_says("warning");
+    build_and_query(list, format!("{absent}{present}"), "").prints(present).stderr_omits("warning");
     build_and_query(list, format!("{present}{absent}"), "-v --plain").prints(absent);
     build_and_query(list, "x.ads.example\nplain.example\n", "--rank")
         .prints("x.ads.example\t0\nplain.example\t1\n");
@@ -69,7 +69,7 @@ fn text_with_several_urls_or_addresses_is_not_a_key() {
     let present = "http://evil.test/<a@good.example>\nEve <e@evil.test>\n";
     build_and_query(list, format!("{present}A <a@good.example>, B <b@evil.test>\n"), "")
         .prints(present)
-        .says(&["warning", "line 3", "not one URL"]);
+        .stderr_contains(&["warning", "line 3", "not one URL"]);
     build_and_query(list, "GET\thttp://evil.test/\nPUT\thttp://good.example/\n", "-v")
         .fails(&["--field"]);
 }
@@ -91,7 +91,7 @@ fn a_column_of_words_without_dots_is_reported_as_the_wrong_column() {
     build_and_query(list, "who,host\nann,a.example\n", "-k 2").prints("who,host\nann,a.example\n");
     build_and_dump("ann,a.example\nbob,b.example\n", "-q -t domain -k 1")
         .exits(0)
-        .says(&["warning", "wrong column"]);
+        .stderr_contains(&["warning", "wrong column"]);
 }
 
 #[test]
@@ -108,7 +108,7 @@ fn set_operations_take_covered_subdomains_into_account() {
         let build = |names: &str, file: &str| {
             format!("printf '%s\\n' {names} | sortedfind build -q -t domain - {file}")
         };
-        Folder::after(&format!("{}; {}", build(one, "one"), build(other, "other")))
+        TestDir::with_setup(&format!("{}; {}", build(one, "one"), build(other, "other")))
             .run(&format!("sortedfind merge {flag} one other out && sortedfind range out | xargs"))
     };
     merged("--intersect", ".a.test x.b.test c.test", "x.a.test .y.a.test .b.test .d.test")

@@ -5,7 +5,7 @@ use crate::harness::{build_and_dump, build_and_query};
 #[test]
 fn a_build_takes_each_match_or_its_first_group() {
     let list = "# id=9\nid=3 id=1 # id=8\nnone\n\nid=2\n";
-    build_and_dump(list, r"--extract 'id=(\d+)'").prints("1\n2\n3\n").says(&[
+    build_and_dump(list, r"--extract 'id=(\d+)'").prints("1\n2\n3\n").stderr_contains(&[
         "u64",
         "1 comment dropped",
         "1 line with no match",
@@ -51,10 +51,10 @@ fn a_query_selects_lines_by_their_extracted_keys() {
     query("--color=always -m 1").prints("a=\x1b[1;31m7\x1b[m b=9\n");
     build_and_query(list, "a=7\na=x\n", "--extract 'a=(.+)'")
         .prints("a=7\n")
-        .says(&["warning", "line 2", "`x`"]);
+        .stderr_contains(&["warning", "line 2", "`x`"]);
     build_and_query(list, "a=x\n", "--extract 'a=(.+)'").fails(&["no line has a key"]);
     build_and_query(list, "7\n", "--extract 'a=(.+)'")
         .exits(1)
-        .says(&["warning", "matches no line"]);
+        .stderr_contains(&["warning", "matches no line"]);
     build_and_query(list, "7,x\n", "-vk 2 --extract '[0-9]'").fails(&["no line has a key"]);
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::harness::{Folder, Outcome};
+use crate::harness::{Outcome, TestDir};
 #[cfg(target_os = "linux")]
 use crate::stopped_process::StoppedProcess;
 
@@ -24,8 +24,8 @@ const HAS_UNNAMED_FILES: bool = crate::harness::IS_LINUX;
 #[test]
 #[cfg(target_os = "linux")]
 fn a_signal_during_the_write_leaves_the_old_index() {
-    let dir = Folder::after(&format!("{SETUP}; mkdir spill"));
-    let names = dir.names();
+    let dir = TestDir::with_setup(&format!("{SETUP}; mkdir spill"));
+    let names = dir.file_names();
     // The old index is open too, and it is smaller than any part of the new one.
     let [old_size, new_size] = ["old.bin", "new.bin"].map(|name| dir.read(name).len() as u64);
     let partial_sizes = old_size + 1..new_size;
@@ -46,7 +46,7 @@ fn a_signal_during_the_write_leaves_the_old_index() {
             assert!(dir.read("out.bin") == dir.read("old.bin"), "{writer}");
             if HAS_UNNAMED_FILES {
                 dir.run("ls -A spill").prints("");
-                assert_eq!(dir.names(), names);
+                assert_eq!(dir.file_names(), names);
             }
         }
     }
@@ -55,8 +55,8 @@ fn a_signal_during_the_write_leaves_the_old_index() {
 /// The delays spread the signals over the whole run, including the moments around the rename.
 #[test]
 fn a_signal_at_any_moment_leaves_the_old_index_or_the_new_one() {
-    let dir = Folder::after(SETUP);
-    let (names, old, new) = (dir.names(), dir.read("old.bin"), dir.read("new.bin"));
+    let dir = TestDir::with_setup(SETUP);
+    let (names, old, new) = (dir.file_names(), dir.read("old.bin"), dir.read("new.bin"));
     for writer in WRITERS {
         for (signal, delay) in
             [Signal::KILL, Signal::INT].into_iter().cycle().zip((0..12).map(|step| step * step))
@@ -75,7 +75,7 @@ fn a_signal_at_any_moment_leaves_the_old_index_or_the_new_one() {
             }
             // Only a SIGKILL between the final link and rename can leave a file behind, and that
             // file is complete.
-            for extra in dir.names().iter().filter(|name| !names.contains(name)) {
+            for extra in dir.file_names().iter().filter(|name| !names.contains(name)) {
                 assert!(
                     !HAS_UNNAMED_FILES || signal == Signal::KILL && dir.read(extra) == new,
                     "{extra}"
@@ -88,13 +88,16 @@ fn a_signal_at_any_moment_leaves_the_old_index_or_the_new_one() {
 
 #[test]
 fn a_failed_write_leaves_the_old_index_and_no_temporary_file() {
-    let dir = Folder::after(SETUP);
-    let names = dir.names();
+    let dir = TestDir::with_setup(SETUP);
+    let names = dir.file_names();
     for writer in WRITERS.into_iter().chain(["build list out.bin"]) {
         for kilobytes in [0, 1, 700, 2100] {
             dir.run(&format!("ulimit -f {kilobytes}; sortedfind {writer}"))
                 .fails(&["cannot write"]);
-            assert_eq!((dir.read("out.bin"), dir.names()), (dir.read("old.bin"), names.clone()));
+            assert_eq!(
+                (dir.read("out.bin"), dir.file_names()),
+                (dir.read("old.bin"), names.clone())
+            );
         }
     }
 }
@@ -102,7 +105,7 @@ fn a_failed_write_leaves_the_old_index_and_no_temporary_file() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_build_stays_within_the_address_space_limit_or_reports_it() {
-    let dir = Folder::after("sortedfind generate random -n 14M > list");
+    let dir = TestDir::with_setup("sortedfind generate random -n 14M > list");
     let build =
         |flags| dir.run(&format!("ulimit -v 110000; sortedfind build {flags} --threads 1 list k"));
     build("--memory 1G").fails(&["out of memory", "--memory"]);
@@ -116,9 +119,11 @@ fn a_zstd_window_larger_than_the_memory_budget_is_reported() {
     encoder.window_log(28).unwrap();
     encoder.write_all(b"1\n2\n").unwrap();
     encoder.flush().unwrap();
-    let dir = Folder::new();
+    let dir = TestDir::new();
     dir.write("long", encoder.finish().unwrap());
-    dir.run("sortedfind build -q --memory 64M long k").exits(0).says(&["warning", "256 MiB"]);
+    dir.run("sortedfind build -q --memory 64M long k")
+        .exits(0)
+        .stderr_contains(&["warning", "256 MiB"]);
     assert_eq!(dir.run("sortedfind build -q --memory 300M long k").exits(0).err, "");
     if cfg!(target_os = "linux") {
         dir.run("ulimit -v 200000; sortedfind query k < long").fails(&["out of memory", "--long"]);
@@ -127,7 +132,7 @@ fn a_zstd_window_larger_than_the_memory_budget_is_reported() {
 
 #[test]
 fn concurrent_builds_leave_one_valid_index() {
-    let dir = Folder::after(SETUP);
+    let dir = TestDir::with_setup(SETUP);
     for _ in 0..5 {
         let race = "rm out.bin; for n in 1 2 3 4; do seq ${n}000 | sortedfind build -q - out.bin || echo failed & done; wait";
         dir.run(race).prints("");
@@ -135,13 +140,13 @@ fn concurrent_builds_leave_one_valid_index() {
             dir.run("sortedfind verify -q out.bin && sortedfind range -c out.bin").exits(0).out;
         assert!(["1000\n", "2000\n", "3000\n", "4000\n"].contains(&count.as_str()));
     }
-    assert_eq!(dir.names(), ["list", "new.bin", "old.bin", "out.bin"]);
+    assert_eq!(dir.file_names(), ["list", "new.bin", "old.bin", "out.bin"]);
 }
 
 /// Starts a query and waits for its first answer. Then runs the script `meanwhile`, and sends the
 /// key `second`. The outcome has the output that follows the first answer.
 fn interrupt_query(meanwhile: &str, second: &str) -> Outcome {
-    let dir = Folder::after(
+    let dir = TestDir::with_setup(
         "seq 100000 | sortedfind build - keys.bin; seq 2 100001 | sortedfind build - other.bin",
     );
     let mut child =
@@ -173,7 +178,7 @@ fn an_index_changed_in_place_is_an_error_and_not_a_missing_key() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_failed_write_to_standard_output_is_an_error() {
-    let dir = Folder::after("seq 5 | sortedfind build - k.bin");
+    let dir = TestDir::with_setup("seq 5 | sortedfind build - k.bin");
     for command in [
         "query k.bin 1",
         "query -c k.bin 1",
@@ -193,7 +198,7 @@ fn a_failed_write_to_standard_output_is_an_error() {
 
 #[test]
 fn a_closed_output_pipe_is_not_reported_as_an_error() {
-    let dir = Folder::after("seq 300000 | sortedfind build - k.bin");
+    let dir = TestDir::with_setup("seq 300000 | sortedfind build - k.bin");
     for command in ["range k.bin", "query k.bin < <(yes 1)", "generate outlier -n 1G"] {
         let outcome = dir.run(&format!("sortedfind {command} | head -n 1 > /dev/null")).exits(0);
         assert_eq!(outcome.err, "");

@@ -20,7 +20,7 @@ pub const IS_LINUX: bool = cfg!(all(target_os = "linux", not(sortedfind_portable
 pub const ONE_TO_FIVE: (&str, &str) = ("1\n2\n3\n4\n5\n", "");
 
 /// A temporary directory for one test. It is deleted when it is dropped.
-pub struct Folder(tempfile::TempDir);
+pub struct TestDir(tempfile::TempDir);
 
 /// The result of running a script. Its assertions return it, so that they can be chained.
 #[derive(Debug)]
@@ -32,7 +32,7 @@ pub struct Outcome {
     pub err: String,
 }
 
-impl Folder {
+impl TestDir {
     pub fn new() -> Self {
         // The directory is under `target`, because `/tmp` may be a memory file system, and some
         // tests measure reads from disk.
@@ -40,7 +40,7 @@ impl Folder {
     }
 
     /// Creates a directory and runs a setup script in it, which must succeed.
-    pub fn after(script: &str) -> Self {
+    pub fn with_setup(script: &str) -> Self {
         let dir = Self::new();
         dir.run(script).exits(0);
         dir
@@ -59,7 +59,7 @@ impl Folder {
     }
 
     /// Returns the sorted names of the directory's entries, including hidden ones.
-    pub fn names(&self) -> Vec<String> {
+    pub fn file_names(&self) -> Vec<String> {
         let entries = fs::read_dir(self.0.path()).unwrap();
         let mut names: Vec<_> =
             entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
@@ -109,7 +109,8 @@ impl Folder {
     /// Reruns a script in a copy of the directory, with a wrapper around `sortedfind` that runs
     /// each suggested command as soon as it is printed. Fails unless every suggestion worked.
     fn check_suggestions(&self, outcome: &Outcome) {
-        let replay = Self::after(&format!("cp -a '{}' copy; : > worked", self.0.path().display()));
+        let replay =
+            Self::with_setup(&format!("cp -a '{}' copy; : > worked", self.0.path().display()));
         let wrapper = include_str!("run_suggestions.sh");
         let script = format!("WORKED=$PWD/worked; cd copy\n{wrapper}\n{}", outcome.script);
         let replayed = Outcome::from_output(&script, replay.command(&script).output().unwrap());
@@ -138,12 +139,12 @@ impl Folder {
 
 /// Runs a script in a new, empty directory.
 pub fn run(script: &str) -> Outcome {
-    Folder::new().run(script)
+    TestDir::new().run(script)
 }
 
 /// Returns a directory with the index `k.bin` of the numbers 1 to 5.
-pub fn with_five_keys() -> Folder {
-    Folder::after("seq 5 | sortedfind build - k.bin")
+pub fn with_five_keys() -> TestDir {
+    TestDir::with_setup("seq 5 | sortedfind build - k.bin")
 }
 
 impl Outcome {
@@ -177,7 +178,7 @@ impl Outcome {
 
     /// Asserts that standard error contains each of `texts`.
     #[track_caller]
-    pub fn says(self, texts: &[&str]) -> Self {
+    pub fn stderr_contains(self, texts: &[&str]) -> Self {
         for text in texts {
             assert!(self.err.contains(text), "{}\nno {text:?} in: {}", self.script, self.err);
         }
@@ -186,7 +187,7 @@ impl Outcome {
 
     /// Asserts that standard error does not contain `text`.
     #[track_caller]
-    pub fn never_says(self, text: &str) -> Self {
+    pub fn stderr_omits(self, text: &str) -> Self {
         assert!(!self.err.contains(text), "{}\n{text:?} in: {}", self.script, self.err);
         self
     }
@@ -194,7 +195,7 @@ impl Outcome {
     /// Asserts exit status 2, empty standard output, and an error message with each of `texts`.
     #[track_caller]
     pub fn fails(self, texts: &[&str]) -> Self {
-        self.exits(2).stdout_is("").says(texts)
+        self.exits(2).stdout_is("").stderr_contains(texts)
     }
 
     /// Returns the commands that the program suggested on `try:` lines.
@@ -240,7 +241,7 @@ pub fn wait_until(mut condition: impl FnMut() -> bool) {
 }
 
 /// Returns a proptest configuration with a fixed seed, so that every run tests the same cases.
-pub fn seeded(cases: u32) -> Config {
+pub fn seeded_config(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 
@@ -288,7 +289,7 @@ pub fn gzip(bytes: &[u8]) -> Vec<u8> {
 
 /// Builds an index from `list` with `flags`, and prints its keys and any values with `range`.
 pub fn build_and_dump(list: impl AsRef<[u8]>, flags: &str) -> Outcome {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     dir.write("list", list);
     let value = if flags.contains("--value") { "--value" } else { "" };
     dir.run(&format!("sortedfind build {flags} list k && sortedfind range {value} k"))
@@ -300,7 +301,7 @@ pub fn build_and_query(
     stream: impl AsRef<[u8]>,
     flags: &str,
 ) -> Outcome {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     dir.write("list", list);
     dir.write("stream", stream);
     dir.run(&format!("sortedfind build {build_flags} list k")).exits(0);

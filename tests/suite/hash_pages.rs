@@ -8,7 +8,7 @@ use sortedfind::{
 };
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::harness::{Folder, PAGE, lines, random_keys, recompute_checksums, report_skipped};
+use crate::harness::{PAGE, TestDir, lines, random_keys, recompute_checksums, report_skipped};
 
 /// The minimum number of keys for an index to have hash pages.
 const MIN_KEYS: usize = 32_768;
@@ -40,7 +40,7 @@ fn mean_pages(index: &Index, search: Search, keys: &[String]) -> f64 {
 #[test]
 fn every_lookup_agrees_with_a_set() {
     for count in [MIN_KEYS - 1, MIN_KEYS, 70_000] {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         let keys: BTreeSet<String> = addresses(count, 1).into_iter().collect();
         let index = dir.build("k", KeyType::Text, &keys);
         assert_eq!(dir.read("k")[15] & 0x40 != 0, count >= MIN_KEYS);
@@ -70,13 +70,13 @@ fn every_lookup_agrees_with_a_set() {
 
 #[test]
 fn a_small_index_has_no_hash_pages() {
-    let dir = Folder::after("seq -f key-%g 100000 | sortedfind build - k");
+    let dir = TestDir::with_setup("seq -f key-%g 100000 | sortedfind build - k");
     assert_eq!(dir.read("k")[15] & 0x40, 0);
 }
 
 #[test]
 fn a_present_key_takes_three_pages_and_an_absent_one_two() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let present = addresses(100_000, 2);
     let absent = addresses(20_000, 3);
     let index = dir.build("k", KeyType::Text, &present);
@@ -102,7 +102,7 @@ fn a_present_key_takes_three_pages_and_an_absent_one_two() {
 
 #[test]
 fn each_parent_of_a_domain_takes_one_page() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let name = |number: u64| format!("{}{number:016x}.{}.example", "a".repeat(45), "b".repeat(60));
     let draft = Draft::new(dir.path("k"), &BuildOptions::default()).unwrap();
     let mut builder = draft.build(Schema::from(KeyType::Domain).with_subdomains()).unwrap();
@@ -118,7 +118,7 @@ fn each_parent_of_a_domain_takes_one_page() {
 
 #[test]
 fn keys_that_overflow_a_bucket_fall_back_to_the_ordered_search() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     // These keys have such similar hashes that they fall into one or two buckets of the same page.
     let candidates = (0..).map(|number| address(3 + (number << 26)));
     let colliding: Vec<String> =
@@ -145,7 +145,7 @@ fn keys_that_overflow_a_bucket_fall_back_to_the_ordered_search() {
 
 #[test]
 fn the_bytes_do_not_depend_on_memory_input_order_or_merging() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     dir.write("list", lines(random_keys(700_000, 7).iter().map(|number| format!("k{number:x}"))));
     let script = "sortedfind build -q list a
         tac list | sortedfind build -q --memory 16M --threads 1 - b; cmp a b
@@ -157,7 +157,7 @@ fn the_bytes_do_not_depend_on_memory_input_order_or_merging() {
 
 #[test]
 fn a_damaged_hash_page_never_makes_a_key_look_absent() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let keys = addresses(40_000, 8);
     let [original, other] = [&keys, &addresses(40_000, 9)].map(|keys| {
         drop(dir.build("k", KeyType::Text, keys));
@@ -193,7 +193,7 @@ fn a_damaged_hash_page_never_makes_a_key_look_absent() {
 
 #[test]
 fn verify_checks_the_hashes_against_the_keys() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     drop(dir.build("k", KeyType::Text, addresses(40_000, 10)));
     let valid = dir.read("k");
     let page = hash_pages(&valid, 40_000).start + 5;
@@ -213,7 +213,7 @@ fn verify_checks_the_hashes_against_the_keys() {
 
 #[test]
 fn explain_shows_the_hash_lookup() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let keys = addresses(100_000, 11);
     drop(dir.build("k", KeyType::Text, &keys));
     let explain = |key: &str| dir.run(&format!("sortedfind explain k {key}"));

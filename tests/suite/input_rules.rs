@@ -9,13 +9,13 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use crate::harness::{
-    Folder, ONE_TO_FIVE, Outcome, build_and_dump, build_and_query, gzip, lines, run, utf16,
+    ONE_TO_FIVE, Outcome, TestDir, build_and_dump, build_and_query, gzip, lines, run, utf16,
     wait_until,
 };
 
 /// Runs a script with `bytes` on a pipe, and pauses at each offset in `cuts`. A pause is longer
 /// than the time that the command waits for more input before it answers.
-fn with_pauses(dir: &Folder, script: &str, bytes: &[u8], cuts: &[usize]) -> Outcome {
+fn with_pauses(dir: &TestDir, script: &str, bytes: &[u8], cuts: &[usize]) -> Outcome {
     let mut child = dir.command(script).stdin(Stdio::piped()).spawn().unwrap();
     let mut pipe = child.stdin.take().unwrap();
     let mut done = 0;
@@ -38,7 +38,7 @@ fn with_pauses(dir: &Folder, script: &str, bytes: &[u8], cuts: &[usize]) -> Outc
 
 #[test]
 fn a_pause_in_the_input_changes_neither_output_nor_status() {
-    let dir = Folder::after("printf '1,a\\n3,c\\n' | sortedfind build --value 2 - k");
+    let dir = TestDir::with_setup("printf '1,a\\n3,c\\n' | sortedfind build --value 2 - k");
     let table = "Report\nname,id\r\n\"a\nb\",1\r\n#7,x\r\nc,3\r\n";
     let compressed = gzip(lines(0..400).as_bytes());
     let cases: [(&str, &[u8]); 8] = [
@@ -69,14 +69,14 @@ fn a_pause_in_the_input_changes_neither_output_nor_status() {
 /// that sample is complete.
 #[test]
 fn an_early_answer_that_later_rows_contradict_is_an_error() {
-    let dir = Folder::after("printf 'ann\\nbob\\n' | sortedfind build - k");
+    let dir = TestDir::with_setup("printf 'ann\\nbob\\n' | sortedfind build - k");
     for rest in [12, 3000] {
         // The remaining rows are sent only after the first answer has been printed.
         let script = format!(
             "rm -f out; (echo ann,admin; until [ -s out ]; do sleep 0.05; done; head -n {rest} <(yes bob said so)) |
              sortedfind query -k 1 k > out"
         );
-        dir.run(&script).exits(2).says(&["--delimiter"]).suggests("-d space");
+        dir.run(&script).exits(2).stderr_contains(&["--delimiter"]).suggests("-d space");
     }
 }
 
@@ -84,12 +84,14 @@ fn an_early_answer_that_later_rows_contradict_is_an_error() {
 fn comments_do_not_use_up_the_detection_sample() {
     for filler in ["# a line of a very long licence", "", "; so", "#old"] {
         let above = format!("{filler}\n").repeat(200_000);
-        build_and_dump(format!("{above}3\n1\n"), "").prints("1\n3\n").says(&["u64"]);
+        build_and_dump(format!("{above}3\n1\n"), "").prints("1\n3\n").stderr_contains(&["u64"]);
     }
     let above = "# a line of a very long licence\n".repeat(200_000);
     build_and_query(ONE_TO_FIVE, format!("{above}name,id\nann,2\n"), "-k id")
         .prints("name,id\nann,2\n");
-    build_and_dump(format!("{above}id=7\n"), r"--extract 'id=(\d+)'").prints("7\n").says(&["u64"]);
+    build_and_dump(format!("{above}id=7\n"), r"--extract 'id=(\d+)'")
+        .prints("7\n")
+        .stderr_contains(&["u64"]);
 }
 
 #[test]
@@ -106,7 +108,7 @@ fn the_summary_accounts_for_every_line() {
             .map(|(number, &kind)| kinds[kind].replace("{}", &number.to_string())),
     );
     let count = |targets: &[usize]| chosen.iter().filter(|kind| targets.contains(kind)).count();
-    build_and_dump(format!("id\n{list}"), "--skip-invalid").exits(0).says(&[
+    build_and_dump(format!("id\n{list}"), "--skip-invalid").exits(0).stderr_contains(&[
         "line 1: `id` was skipped as a title or header",
         &format!(" {} u64 keys", count(&[0, 1])),
         &format!(" {} comments dropped", count(&[2])),
@@ -136,7 +138,7 @@ fn a_row_that_begins_with_a_hash_is_not_dropped_as_a_comment() {
         .prints("2:#1002 9 b\n");
     build_and_query(ONE_TO_FIVE, "#name,id\nann,5\n", "-k 2")
         .prints("ann,5\n")
-        .says(&["`#name,id`"]);
+        .stderr_contains(&["`#name,id`"]);
     build_and_query(("a.test\n", "-t domain"), "#rust,a.test\n", "-k 2").prints("#rust,a.test\n");
     build_and_dump("a,1\n#b,-5\n", "-k 2").prints("-5\n1\n");
 }
@@ -150,7 +152,7 @@ fn compressed_data_appended_to_text_is_reported() {
         let joined = [b"1\n2", &compressed[..]].concat();
         for flags in ["--anywhere", "", "--encoding latin1"] {
             build_and_query(ONE_TO_FIVE, &joined, &format!("-c {flags}"))
-                .says(&["warning", "line 2", name]);
+                .stderr_contains(&["warning", "line 2", name]);
         }
         build_and_dump(&joined, "-t u64").fails(&[name]);
         build_and_dump(&joined, "-t u64 --anywhere --strict").fails(&[name]);
@@ -179,7 +181,7 @@ fn values_survive_a_round_trip_through_every_format() {
         .collect();
     let rows = || values.iter().enumerate();
     let as_json = lines(rows().map(|(id, value)| serde_json::json!({"id": id, "v": value})));
-    let dir = Folder::new();
+    let dir = TestDir::new();
     dir.write("from.json", &as_json);
     dir.write(
         "from.csv",
@@ -211,34 +213,35 @@ fn an_appended_value_lines_up_with_its_header() {
         join("id,a\n1,x\n2,x,y\n1,x,\n", "--value")
             .exits(2)
             .stdout_is("id,a,v,w\n1,x,,one\n")
-            .says(&["line 4", "more fields"]);
+            .stderr_contains(&["line 4", "more fields"]);
     }
     build_and_query(list, "a,id\nx,1\nx,y,1\n", "-k id --value")
         .exits(2)
-        .says(&["line 3", "more fields"]);
+        .stderr_contains(&["line 3", "more fields"]);
     build_and_query(list, "Report\n1,x,y\n", "-k 1 --value").prints("Report,v,w\n1,x,y,,one\n");
     build_and_query(list, "x 1\n", "-k 2 --value").prints("x 1 \"\" one\n");
 }
 
 #[test]
 fn a_value_that_the_output_encoding_cannot_represent_is_an_error() {
-    let dir = Folder::after("printf '1,café\\n2,Łódź\\n3,¥\\n' | sortedfind build --value 2 - k");
+    let dir =
+        TestDir::with_setup("printf '1,café\\n2,Łódź\\n3,¥\\n' | sortedfind build --value 2 - k");
     let join = |rows: &str, label: &str| {
         dir.run(&format!("printf '{rows}' | sortedfind query --encoding {label} -k 1 --value k | od -An -c | tr -d ' \\n'"))
     };
     join(r"1,\xe9\n", "latin1").prints(r"1,351,caf351\n");
-    join(r"1,a\n2,b\n1,c\n", "latin1").exits(2).stdout_is(r"1,a,caf351\n").says(&[
+    join(r"1,a\n2,b\n1,c\n", "latin1").exits(2).stdout_is(r"1,a,caf351\n").stderr_contains(&[
         "line 2",
         "Łódź",
         "windows-1252",
     ]);
     // Shift JIS would encode the yen sign as the byte for a backslash.
-    join(r"3,a\n", "shift_jis").exits(2).says(&["¥"]);
+    join(r"3,a\n", "shift_jis").exits(2).stderr_contains(&["¥"]);
 }
 
 #[test]
 fn control_characters_are_escaped_on_a_terminal() {
-    let dir = Folder::after(
+    let dir = TestDir::with_setup(
         r"printf 'id,\033v\n\033]0;k,\302\233v\n' | sortedfind build -k 1 --header --value 2 - k",
     );
     for (command, status) in [
@@ -250,12 +253,13 @@ fn control_characters_are_escaped_on_a_terminal() {
     ] {
         let run_with = |redirection: &str| {
             let script = format!("NO_COLOR=1 sortedfind {command} {redirection}");
-            dir.run_on_terminal(&script).exits(status).never_says("\x1b").never_says("\u{9b}")
+            dir.run_on_terminal(&script).exits(status).stderr_omits("\x1b").stderr_omits("\u{9b}")
         };
         run_with("| cat > piped");
-        run_with(">&2").says(&["]0;k"]);
+        run_with(">&2").stderr_contains(&["]0;k"]);
     }
-    dir.run_on_terminal("sortedfind range --value k >&2").says(&["\\u001b]0;k\t\\u009bv"]);
+    dir.run_on_terminal("sortedfind range --value k >&2")
+        .stderr_contains(&["\\u001b]0;k\t\\u009bv"]);
     dir.run("sortedfind range --value k").prints("\x1b]0;k\t\u{9b}v\n");
 }
 
@@ -270,11 +274,11 @@ fn values_that_look_like_formulas_get_one_warning_or_are_escaped() {
         .prints(
             "id,n,v\n1,=n,'=1+1\n2,=n,-5\n3,=n,-\n4,=n,'@x\n5,=n,\"'\tx\"\n6,=n,+1e3\n7,=n,'-inf\n",
         )
-        .never_says("warning");
+        .stderr_omits("warning");
     build_and_query(list, "id,n\n2,a\n9,b\n", "-k id --default =x")
         .prints("id,n,v\n2,a,-5\n9,b,=x\n")
-        .never_says("warning");
-    build_and_query(list, "{\"id\":1}\n", "-k id --value").exits(0).never_says("warning");
+        .stderr_omits("warning");
+    build_and_query(list, "{\"id\":1}\n", "-k id --value").exits(0).stderr_omits("warning");
     build_and_query(list, "{\"id\":1}\n", "-k id --value --escape-formulas").fails(&["JSON"]);
     build_and_query(list, &table, "-k id --escape-formulas").fails(&["--value"]);
 }
@@ -284,7 +288,7 @@ fn a_long_line_gives_the_same_matches_as_many_short_lines() {
     let mut rng = Rng::with_seed(6);
     let words = ["a", "b/c", "c", "a.", "x", "y:a", "b/c!"];
     let text: Vec<&str> = (0..400_000).map(|_| rng.choice(words).unwrap()).collect();
-    let dir = Folder::after("printf 'a,1\\nb/c,2\\n' | sortedfind build --value 2 - k");
+    let dir = TestDir::with_setup("printf 'a,1\\nb/c,2\\n' | sortedfind build --value 2 - k");
     dir.write("long", format!("x\n{}\nx a\n", text.join(" ")));
     dir.write("short", format!("x\n{}\nx a\n", text.join("\n")));
     for flags in ["-o", "-o --default -", "-o --all", r"-o --extract '\S+'"] {

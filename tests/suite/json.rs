@@ -4,7 +4,9 @@
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
-use crate::harness::{Folder, ONE_TO_FIVE, build_and_dump, build_and_query, lines, run, seeded};
+use crate::harness::{
+    ONE_TO_FIVE, TestDir, build_and_dump, build_and_query, lines, run, seeded_config,
+};
 
 /// Generates JSON values, including strings of characters that need escapes or look like syntax.
 fn values() -> impl Strategy<Value = Value> {
@@ -59,12 +61,12 @@ fn keys_at(row: &Value, path: &str, is_list: bool) -> Vec<String> {
 }
 
 proptest! {
-    #![proptest_config(seeded(8))]
+    #![proptest_config(seeded_config(8))]
 
     #[test]
     fn fields_are_read_as_serde_json_reads_them(mut rows in prop::collection::vec(objects(values()), 60)) {
         rows.push(json!({"a": {"b": 1, "0": 2}, "é": 3}));
-        let dir = Folder::new();
+        let dir = TestDir::new();
         let serialize = |(position, row): (usize, &Value)| match position % 3 {
             0 => row.to_string().replace('é', "\\u00e9").replace('🦀', "\\ud83e\\udd80"),
             1 => format!("{row:#}").replace('\n', " "),
@@ -90,13 +92,13 @@ fn a_line_is_selected_if_any_element_is_present() {
     let stream = "{\"id\":[9,2,3]}\n{\"id\":[8,9]}\n{\"id\":null}\n{\"id\":[\"x\",4]}\n{\"id\":5\n{\"id\":1,\"cut\n";
     build_and_query(ONE_TO_FIVE, stream, "-k id -n")
         .prints("1:{\"id\":[9,2,3]}\n4:{\"id\":[\"x\",4]}\n6:{\"id\":1,\"cut\n")
-        .says(&["2 lines", "line 3"]);
+        .stderr_contains(&["2 lines", "line 3"]);
     build_and_query(ONE_TO_FIVE, stream, "-k id -v")
         .prints("{\"id\":[8,9]}\n{\"id\":null}\n{\"id\":5\n");
     build_and_query(ONE_TO_FIVE, stream, "-k id -c -m 2").prints("2\n");
     build_and_dump("{\"id\":9007199254740993}\n{\"id\":\"7\"}\n", "-k id")
         .prints("7\n9007199254740993\n")
-        .says(&["u64"]);
+        .stderr_contains(&["u64"]);
     build_and_dump("{\"id\":[1,2,\"x\"]}\n", "-k id").fails(&["line 1", "`x`"]);
 }
 
@@ -186,13 +188,13 @@ fn a_document_gives_the_same_keys_with_any_whitespace() {
         build_and_dump(document, "-k groups.0.name").prints("north\n");
         build_and_dump(document, "-k groups.nets.block --value date --skip-invalid")
             .fails(&["outside the array"])
-            .never_says("nets.date");
+            .stderr_omits("nets.date");
         build_and_dump(document, "-k groups.nets.block --value groups.nets.usr")
             .exits(0)
-            .says(&["has a value at `groups.nets.usr`", "`groups.nets.use`"]);
+            .stderr_contains(&["has a value at `groups.nets.usr`", "`groups.nets.use`"]);
         build_and_dump(document, "-k groups.nets.block --value groups.nets.use")
             .exits(0)
-            .never_says("has a value");
+            .stderr_omits("has a value");
         build_and_dump(document, "-k groups.nets.block --value use")
             .exits(2)
             .suggests("--value groups.nets.use");
@@ -240,8 +242,8 @@ fn appending_a_field_that_already_exists_gets_a_warning() {
     let list = ("1,a\n", "--value 2");
     build_and_query(list, "{\"id\":1,\"value\":5}\n", "-k id --value")
         .exits(0)
-        .says(&["`value` already"]);
-    build_and_query(list, "{\"id\":1}\n", "-k id --value").exits(0).never_says("warning");
+        .stderr_contains(&["`value` already"]);
+    build_and_query(list, "{\"id\":1}\n", "-k id --value").exits(0).stderr_omits("warning");
 }
 
 #[test]

@@ -12,7 +12,7 @@ use sortedfind::{
     Searcher, Strategy, Values,
 };
 
-use crate::harness::{Folder, PAGE};
+use crate::harness::{PAGE, TestDir};
 
 /// Returns sorted words of many different lengths, so that their index has several sections.
 fn words() -> Vec<String> {
@@ -21,14 +21,14 @@ fn words() -> Vec<String> {
 
 /// Builds an index in which each word is its own value. Short values are stored beside their keys,
 /// and long ones in value pages.
-fn words_with_values(folder: &Folder) -> Result<Index> {
-    let draft = Draft::new(folder.path("words"), &BuildOptions::default())?;
+fn words_with_values(dir: &TestDir) -> Result<Index> {
+    let draft = Draft::new(dir.path("words"), &BuildOptions::default())?;
     let mut builder = draft.values(["itself"]).build(KeyType::Text)?;
     for word in words() {
         builder.insert_with(&word, [&word])?;
     }
     builder.finish()?;
-    Index::open(folder.path("words"))
+    Index::open(dir.path("words"))
 }
 
 fn to_strings(keys: impl Iterator<Item = Result<Key>>) -> Vec<String> {
@@ -37,9 +37,9 @@ fn to_strings(keys: impl Iterator<Item = Result<Key>>) -> Vec<String> {
 
 #[test]
 fn a_clone_answers_from_the_file_that_was_opened() -> Result<()> {
-    let folder = Folder::new();
-    let index = folder.build("k", KeyType::U64, [1, 2]);
-    folder.build("k", KeyType::U64, [3]);
+    let dir = TestDir::new();
+    let index = dir.build("k", KeyType::U64, [1, 2]);
+    dir.build("k", KeyType::U64, [3]);
     let clone = index.clone();
     drop(index);
     assert_eq!(clone.contains_batch(&[1, 2, 3])?, [true, true, false]);
@@ -48,8 +48,8 @@ fn a_clone_answers_from_the_file_that_was_opened() -> Result<()> {
 
 #[test]
 fn an_owned_searcher_outlives_its_index_and_keeps_its_settings_and_cost() -> Result<()> {
-    let folder = Folder::new();
-    let index = words_with_values(&folder)?;
+    let dir = TestDir::new();
+    let index = words_with_values(&dir)?;
     let word = words().swap_remove(1234);
     let mut batch = Batch::new(index.schema());
     batch.push(&word)?;
@@ -90,8 +90,8 @@ fn an_owned_searcher_absorbs_the_cost_of_a_borrowed_one() -> Result<()> {
 
 #[test]
 fn owned_keys_continue_where_the_borrowed_iterator_stopped() -> Result<()> {
-    let folder = Folder::new();
-    let index = words_with_values(&folder)?;
+    let dir = TestDir::new();
+    let index = words_with_values(&dir)?;
     let words = words();
     let mut borrowed = index.range("1000".."2000")?;
     borrowed.nth(9).transpose()?;
@@ -108,13 +108,13 @@ fn owned_keys_continue_where_the_borrowed_iterator_stopped() -> Result<()> {
 
 #[test]
 fn owned_keys_clip_ranges_to_their_bounds() -> Result<()> {
-    let folder = Folder::new();
-    let draft = Draft::new(folder.path("k"), &BuildOptions::default())?;
+    let dir = TestDir::new();
+    let draft = Draft::new(dir.path("k"), &BuildOptions::default())?;
     let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges())?;
     builder.insert(10..=20)?;
     builder.insert(30..=40)?;
     builder.finish()?;
-    let keys = Index::open(folder.path("k"))?.range(15..36)?.into_owned();
+    let keys = Index::open(dir.path("k"))?.range(15..36)?.into_owned();
     assert_eq!(to_strings(keys), ["15-20", "30-35"]);
     Ok(())
 }
@@ -122,12 +122,12 @@ fn owned_keys_clip_ranges_to_their_bounds() -> Result<()> {
 /// Whether the call fails must not depend on the keys, so absent keys and no keys are tried too.
 #[test]
 fn every_way_to_ask_for_a_rank_fails_on_an_index_of_ranges() -> Result<()> {
-    let folder = Folder::new();
-    let draft = Draft::new(folder.path("k"), &BuildOptions::default())?;
+    let dir = TestDir::new();
+    let draft = Draft::new(dir.path("k"), &BuildOptions::default())?;
     let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges())?;
     builder.insert(10..=20)?;
     builder.finish()?;
-    let index = Index::open(folder.path("k"))?;
+    let index = Index::open(dir.path("k"))?;
 
     let (present, absent) = (15, 25);
     for key in [present, absent] {
@@ -147,8 +147,8 @@ fn every_way_to_ask_for_a_rank_fails_on_an_index_of_ranges() -> Result<()> {
 
 #[test]
 fn the_values_of_owned_keys_outlive_the_open_file() -> Result<()> {
-    let folder = Folder::new();
-    let mut keys = words_with_values(&folder)?.iter().into_owned();
+    let dir = TestDir::new();
+    let mut keys = words_with_values(&dir)?.iter().into_owned();
     let mut all: Vec<Values<'static>> = Vec::new();
     while keys.next().transpose()?.is_some() {
         all.push(keys.values()?);
@@ -171,8 +171,8 @@ fn borrowed_handles_keep_their_lifetimes() -> Result<()> {
     }
     let _ = shorter;
 
-    let folder = Folder::new();
-    let index = words_with_values(&folder)?;
+    let dir = TestDir::new();
+    let index = words_with_values(&dir)?;
     assert!(first_values(&index)?.iter().eq(["0000"]));
     // An index can be moved while handles that borrow it are in scope, if they are not used again.
     let _keys = index.iter();
@@ -193,8 +193,8 @@ fn a_destructor_can_look_up_a_key_while_its_thread_exits() -> Result<()> {
         static BEFORE: OnceCell<LastLookup> = const { OnceCell::new() };
         static AFTER: OnceCell<LastLookup> = const { OnceCell::new() };
     }
-    let folder = Folder::new();
-    let index = folder.build("k", KeyType::Domain, [".example.com"]);
+    let dir = TestDir::new();
+    let index = dir.build("k", KeyType::Domain, [".example.com"]);
     let (sender, answers) = mpsc::channel();
     // Whatever the order of destruction, one of the two is dropped after the library's thread-local
     // buffers.
@@ -215,13 +215,13 @@ fn a_destructor_can_look_up_a_key_while_its_thread_exits() -> Result<()> {
 /// pages report damage.
 fn pages_left_unchecked(look_up: impl FnOnce(&Index, &[u64])) -> usize {
     const KEYS_PER_PAGE: u64 = 1022;
-    let folder = Folder::new();
-    let index = folder.build("k", KeyType::U64, 0..1000 * KEYS_PER_PAGE);
+    let dir = TestDir::new();
+    let index = dir.build("k", KeyType::U64, 0..1000 * KEYS_PER_PAGE);
     assert_eq!(index.info().pages, 1001);
     let keys: Vec<u64> = (0..1000).map(|page| page * KEYS_PER_PAGE + 500).collect();
     look_up(&index, &keys[..400]);
 
-    let file = File::options().write(true).open(folder.path("k")).unwrap();
+    let file = File::options().write(true).open(dir.path("k")).unwrap();
     for page in 1..=1000 {
         file.write_all_at(b"junk", (page + 1) * PAGE as u64 - 4).unwrap();
     }
@@ -253,23 +253,23 @@ fn without_the_sweep_each_page_is_checked_on_its_first_use() {
 fn a_key_crafted_into_the_padding_of_a_full_last_page_is_not_counted_as_a_range() -> Result<()> {
     const RANGES_PER_PAGE: usize = 510;
     const CRAFTED: u32 = 1_000_000;
-    let folder = Folder::new();
-    let draft = Draft::new(folder.path("k"), &BuildOptions::default())?;
+    let dir = TestDir::new();
+    let draft = Draft::new(dir.path("k"), &BuildOptions::default())?;
     let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges())?;
     for number in 0..RANGES_PER_PAGE {
         builder.insert(10 * number..=10 * number + 5)?;
     }
     assert_eq!(builder.finish_with(drop)?.pages, 2);
 
-    let mut bytes = folder.read("k");
+    let mut bytes = dir.read("k");
     let (header, page) = bytes.split_at_mut(PAGE);
     page[4 * RANGES_PER_PAGE..][..4].copy_from_slice(&CRAFTED.to_be_bytes());
     let digest = &header[32..36];
     let sealed = [&page[..PAGE - 4], &1u64.to_be_bytes(), &[0; 4], digest, &[0; 3]].concat();
     page[PAGE - 4..].copy_from_slice(&crc32c::crc32c(&sealed).to_be_bytes());
-    folder.write("crafted", bytes);
+    dir.write("crafted", bytes);
 
-    let index = Index::open(folder.path("crafted"))?;
+    let index = Index::open(dir.path("crafted"))?;
     assert_eq!(index.floor(CRAFTED)?.and_then(|key| key.as_u64()), Some(5095));
     assert_eq!(index.range(CRAFTED..)?.remaining(), 0);
     assert!(matches!(index.verify(), Err(Error::Damaged { page: 1, .. })));
@@ -278,12 +278,12 @@ fn a_key_crafted_into_the_padding_of_a_full_last_page_is_not_counted_as_a_range(
 
 #[test]
 fn ensure_unchanged_reports_a_write_to_a_used_page_but_not_a_touch() {
-    let folder = Folder::new();
-    let index = folder.build("k", KeyType::U64, 0..5000);
+    let dir = TestDir::new();
+    let index = dir.build("k", KeyType::U64, 0..5000);
     assert!(index.contains(7).unwrap());
-    folder.run("touch -d 2001-01-01 k").exits(0);
+    dir.run("touch -d 2001-01-01 k").exits(0);
     index.ensure_unchanged().unwrap();
-    folder.run("printf x | dd of=k bs=1 seek=4100 conv=notrunc status=none").exits(0);
+    dir.run("printf x | dd of=k bs=1 seek=4100 conv=notrunc status=none").exits(0);
     for _ in 0..2 {
         assert!(matches!(index.ensure_unchanged(), Err(Error::Damaged { page: 1, .. })));
     }

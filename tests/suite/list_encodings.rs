@@ -4,7 +4,7 @@
 
 use std::io::Write;
 
-use crate::harness::{Folder, gzip, run, utf16};
+use crate::harness::{TestDir, gzip, run, utf16};
 
 const CLEAN: &str = "70\n12345\n3\n";
 
@@ -51,7 +51,7 @@ fn common_variants_give_the_same_index_as_the_plain_list() {
         ]);
     }
     variants.push([gzip(b"70\n"), vec![0; 9], gzip(b"12345\n3\n"), vec![0; 200_000]].concat());
-    let dir = Folder::new();
+    let dir = TestDir::new();
     dir.write("clean", CLEAN);
     dir.run("sortedfind build clean clean.bin").exits(0);
     for (number, variant) in variants.iter().enumerate() {
@@ -75,7 +75,7 @@ fn every_kind_of_list_gives_the_same_index_however_it_is_saved() {
         ("{\"id\":\"é\"}\n{\"id\":[\"b\"]}\n", "-k id"),
         ("[\n{\"id\":1},\n{\"id\":2}\n]\n", "-k id"),
     ] {
-        let (dir, with_bom) = (Folder::new(), format!("\u{feff}{}", list.replace('\n', "\r\n")));
+        let (dir, with_bom) = (TestDir::new(), format!("\u{feff}{}", list.replace('\n', "\r\n")));
         dir.write("clean", list);
         let spaced = format!("\n{}", list.replace('\n', "\n\n"));
         for variant in [
@@ -95,8 +95,10 @@ fn every_kind_of_list_gives_the_same_index_however_it_is_saved() {
 
 #[test]
 fn a_truncated_compressed_file_is_an_error() {
-    let (dir, list) =
-        (Folder::after("seq 5 | sortedfind build - k.bin"), crate::harness::lines(0..100_000));
+    let (dir, list) = (
+        TestDir::with_setup("seq 5 | sortedfind build - k.bin"),
+        crate::harness::lines(0..100_000),
+    );
     for (compressed, name) in [gzip, zstd, xz, bzip2]
         .map(|compress| compress(list.as_bytes()))
         .into_iter()
@@ -112,7 +114,7 @@ fn a_truncated_compressed_file_is_an_error() {
 
 #[test]
 fn unsupported_formats_are_rejected_by_name() {
-    let dir = Folder::after(
+    let dir = TestDir::with_setup(
         "seq 5 | sortedfind build - index; seq 5 > list; tar cf tar list; gzip < tar > tgz",
     );
     dir.write("zip", b"PK\x03\x04\x14\0ids.txt");
@@ -134,7 +136,7 @@ fn unsupported_formats_are_rejected_by_name() {
 
 #[test]
 fn a_legacy_encoding_is_never_guessed() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     dir.write("latin", b"tea\ncaf\xe9\n");
     dir.run("sortedfind build latin k.bin").fails(&["line 2", "caf\\xe9", "--encoding"]);
     dir.run("sortedfind build --encoding latin-1 latin k.bin && sortedfind query k.bin café")
@@ -164,7 +166,7 @@ fn an_endless_line_is_rejected() {
 
 #[test]
 fn a_mix_of_8_bit_text_and_utf16_is_rejected() {
-    let (dir, wide) = (Folder::new(), utf16("\u{feff}a@b.c\r\n", u16::to_le_bytes));
+    let (dir, wide) = (TestDir::new(), utf16("\u{feff}a@b.c\r\n", u16::to_le_bytes));
     dir.write("appended", [&wide[..], b"d@e.f\r\ng@h.i\r\n"].concat());
     dir.write("prepended", [b"d@e.f\n", &wide[..]].concat());
     for list in ["appended", "prepended"] {

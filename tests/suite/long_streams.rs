@@ -4,7 +4,7 @@
 
 use sortedfind::{Index, KeyType};
 
-use crate::harness::{Folder, PAGE, bursty_keys, random_keys};
+use crate::harness::{PAGE, TestDir, bursty_keys, random_keys};
 
 /// Returns each key and the number after it, in random order.
 fn shuffled_queries(keys: &[u64]) -> Vec<u64> {
@@ -30,7 +30,8 @@ fn every_key_type_agrees_with_a_sorted_vec() {
         let queries = shuffled_queries(&keys);
         let expected = Vec::from_iter(queries.iter().map(|key| keys.binary_search(key).is_ok()));
         for (key_type, format_key) in kinds {
-            let index = Folder::new().build("k", key_type, keys.iter().map(|&key| format_key(key)));
+            let index =
+                TestDir::new().build("k", key_type, keys.iter().map(|&key| format_key(key)));
             let query_texts = Vec::from_iter(queries.iter().map(|&key| format_key(key)));
             assert!(index.contains_batch(&query_texts).unwrap() == expected, "{}", query_texts[0]);
         }
@@ -39,7 +40,7 @@ fn every_key_type_agrees_with_a_sorted_vec() {
 
 #[test]
 fn a_damaged_page_fails_only_the_lookups_that_need_it() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let keys = random_keys(200_000, 3);
     drop(dir.build("k", KeyType::U64, &keys));
     let mut bytes = dir.read("k");
@@ -58,7 +59,7 @@ fn a_damaged_page_fails_only_the_lookups_that_need_it() {
 
 #[test]
 fn every_answer_from_a_mixed_index_is_correct_for_one_build() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let new = random_keys(100_000, 4);
     // The old build has extra keys at the start, so the shared keys are on different pages.
     let old: Vec<u64> = (1 << 32..).take(20_000).chain(new[..80_000].iter().copied()).collect();

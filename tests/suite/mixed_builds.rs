@@ -4,21 +4,21 @@
 
 use sortedfind::{Algorithm, BuildOptions, Error, Index, KeyType, Operation, Strategy, merge};
 
-use crate::harness::{Folder, PAGE};
+use crate::harness::{PAGE, TestDir};
 
 type FormatKey = fn(u64) -> String;
 
 /// Joins the first pages of one build to the remaining pages of another, at every page boundary.
 /// For each result that opens, calls `check` with the mixed index, the two builds, and keys to look
 /// up.
-fn for_each_mixed_index(check: impl Fn(&Folder, &Index, [&Index; 2], &[String])) {
+fn for_each_mixed_index(check: impl Fn(&TestDir, &Index, [&Index; 2], &[String])) {
     let kinds: [(KeyType, u64, FormatKey); 2] = [
         (KeyType::U64, 2041, |key| (key << 33).to_string()),
         (KeyType::Hex, 311, |key| format!("{key:0128x}")),
     ];
     for (key_type, count, format_key) in kinds {
         for shift in [1, 2, 9] {
-            let dir = Folder::new();
+            let dir = TestDir::new();
             let [old, new] = [("old", 0), ("new", shift)].map(|(name, shift)| {
                 dir.build(
                     name,
@@ -76,7 +76,7 @@ fn every_answer_is_correct_for_one_build() {
 #[test]
 fn a_guide_page_from_another_build_is_not_read_as_keys() {
     let (dir, key) =
-        (Folder::new(), |position: u64| format!("{:0128x}", position + ((position / 290) << 40)));
+        (TestDir::new(), |position: u64| format!("{:0128x}", position + ((position / 290) << 40)));
     assert_eq!(dir.build("old", KeyType::Hex, (0..62 * 70).map(key)).info().guide_pages, 1);
     drop(dir.build("new", KeyType::Hex, (0..62 * 73).map(key)));
     dir.run("dd if=old of=new bs=4096 skip=71 seek=71 count=1 conv=notrunc").exits(0);
@@ -129,7 +129,7 @@ fn a_full_scan_fails_and_nothing_is_merged() {
 /// differ only in the middle of a page, so only the digest in the header can reveal the mix.
 #[test]
 fn the_digest_detects_a_foreign_page_whose_fences_match() {
-    let dir = Folder::after(
+    let dir = TestDir::with_setup(
         "seq 2 2 9000 | sortedfind build - old; seq 2 2 9000 | sed s/^3000$/3001/ | sortedfind build - new
          dd if=old of=new bs=4096 skip=2 seek=2 count=1 conv=notrunc",
     );

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use sortedfind::{Algorithm, Batch, Index, KeyType, Strategy as Search};
 
-use crate::harness::{Folder, bursty_keys, padded_key, random_keys, seeded};
+use crate::harness::{TestDir, bursty_keys, padded_key, random_keys, seeded_config};
 
 /// Builds an index of the sorted `keys`, checks every query against the model, and returns the
 /// index.
@@ -16,7 +16,7 @@ fn check<T: PartialOrd>(
     queries: &[T],
     format_key: impl Fn(&T) -> String,
 ) -> Index {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let index = dir.build("keys.bin", key_type, keys.iter().rev().map(&format_key));
     index.verify().unwrap();
     assert_eq!(index.len(), keys.len() as u64);
@@ -189,7 +189,7 @@ fn check_mapped<T: PartialOrd>(
 }
 
 proptest! {
-    #![proptest_config(seeded(24))]
+    #![proptest_config(seeded_config(24))]
 
     #[test]
     fn integers_agree_with_the_model(data in clustered()) {

@@ -1,20 +1,22 @@
 //! Tests of `-k a -k b` where each field contains a key of its own, such as a source and a
 //! destination address.
 
-use crate::harness::{Folder, build_and_dump};
+use crate::harness::{TestDir, build_and_dump};
 
 #[test]
 fn a_build_takes_the_keys_from_every_field() {
     let flags = "-t ipv4 -k dst -k src";
     build_and_dump("src,dst\n10.0.0.1,10.0.0.2\n10.0.0.3,\n-,10.0.0.4\n10.0.0.5\n", flags)
         .prints("10.0.0.1\n10.0.0.2\n10.0.0.3\n10.0.0.4\n10.0.0.5\n")
-        .never_says("warning");
+        .stderr_omits("warning");
     build_and_dump("src,dst\n10.0.0.1,10.1.0.0/16\n", flags).prints("10.0.0.1\n10.1.0.0/16\n");
     build_and_dump("src,dst,n\n10.0.0.1,10.0.0.2,a\n", &format!("{flags} --value n"))
         .prints("10.0.0.1\ta\n10.0.0.2\ta\n");
     build_and_dump("a,b\nto 10.0.0.1,by 10.0.0.2\n", "--anywhere -t ipv4 -k a -k b")
         .prints("10.0.0.1\n10.0.0.2\n");
-    build_and_dump("a,b\nid7,id8\n", "--extract 'id(.)' -k a -k b").prints("7\n8\n").says(&["u64"]);
+    build_and_dump("a,b\nid7,id8\n", "--extract 'id(.)' -k a -k b")
+        .prints("7\n8\n")
+        .stderr_contains(&["u64"]);
     build_and_dump("a,b\n1,2\n", "-k a -k b").prints("1\t2\n");
 }
 
@@ -22,14 +24,12 @@ fn a_build_takes_the_keys_from_every_field() {
 fn a_build_reports_every_field_that_it_cannot_use() {
     let flags = "-t ipv4 -k src -k dst";
     build_and_dump("src,dst,n\n10.0.0.1,10.0.0.2,a\n,,b\n", flags).fails(&["line 3"]);
-    build_and_dump("src,dst\n10.0.0.1,10.0.0.2\n10.0.0.3,10.0.0.\n", flags).exits(0).says(&[
-        "warning",
-        "line 3",
-        "`10.0.0.`",
-    ]);
+    build_and_dump("src,dst\n10.0.0.1,10.0.0.2\n10.0.0.3,10.0.0.\n", flags)
+        .exits(0)
+        .stderr_contains(&["warning", "line 3", "`10.0.0.`"]);
     build_and_dump("10.0.0.1,a\n", "-t ipv4 -k 1 -k 2")
         .exits(0)
-        .says(&["no line has a key in --field 2"]);
+        .stderr_contains(&["no line has a key in --field 2"]);
     build_and_dump("1,2,3\n", "-t u64 -k 1 -k 2 --end 3").fails(&["--field once"]);
 }
 
@@ -44,8 +44,8 @@ fn json_gives_the_same_keys_with_any_whitespace() {
 }
 
 /// Returns a directory with the index `k`, which maps two address blocks to their owners.
-fn with_owners() -> Folder {
-    Folder::after(
+fn with_owners() -> TestDir {
+    TestDir::with_setup(
         "printf 'net,owner\\n192.0.2.0/25,lab\\n192.0.2.128/25,shop\\n' |
          sortedfind build -k net --value owner - k",
     )
@@ -76,6 +76,8 @@ fn a_query_appends_separate_values_for_each_field() {
 fn a_query_reports_a_field_that_never_contains_a_key() {
     let dir = with_owners();
     dir.write("t", "192.0.2.1,x,y\n");
-    dir.run("sortedfind query -c -k 1 -k 2 k t").prints("1\n").says(&["key in --field 2"]);
+    dir.run("sortedfind query -c -k 1 -k 2 k t")
+        .prints("1\n")
+        .stderr_contains(&["key in --field 2"]);
     dir.run("sortedfind query -k 2 -k 3 k t").fails(&["no line has a key"]);
 }

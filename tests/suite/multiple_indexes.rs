@@ -5,14 +5,14 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use crate::harness::{Folder, build_and_dump, lines};
+use crate::harness::{TestDir, build_and_dump, lines};
 
 const DIGEST: &str = "0123456789abcdef0123456789abcdef";
 
 /// Returns a directory with five indexes of different types: `md5`, `users`, `nets`, `ips` and
 /// `hosts`.
-fn with_feeds() -> Folder {
-    Folder::after(&format!(
+fn with_feeds() -> TestDir {
+    TestDir::with_setup(&format!(
         "echo {DIGEST} | sortedfind build - md5; echo mallory | sortedfind build - users
          printf 'net,owner\\n192.0.2.0/24,lab\\n10.0.0.1-10.0.0.6,home\\n' | sortedfind build -k net --value owner - nets
          printf 'ip,seen\\n192.0.2.9,May\\n' | sortedfind build -k ip --value seen - ips
@@ -80,7 +80,7 @@ fn a_line_is_invalid_only_if_no_index_can_parse_it() {
     dir.write("mixed", "a.evil.test\n192.0.2.1\n");
     query("--all -q").exits(0);
     dir.write("mixed", "192.0.2.1\n???\n");
-    query("").prints("192.0.2.1\n").says(&["1 line with no key", "another list"]);
+    query("").prints("192.0.2.1\n").stderr_contains(&["1 line with no key", "another list"]);
 }
 
 #[test]
@@ -109,7 +109,7 @@ fn each_index_appends_its_own_value_columns() {
 /// A query without line numbers appends values through a fast path, which `-n` turns off.
 #[test]
 fn a_join_is_the_same_with_and_without_line_numbers() {
-    let dir = Folder::after(
+    let dir = TestDir::with_setup(
         "seq -f '%g,\"a,b\",=c' 1 2 99999 | sortedfind build -k 1 --value 2 --value 3 - k",
     );
     let rows = (0..99_999).map(|id| format!("{id}{}", [",x\r", "", ",\"y,z\""][id % 3]));
@@ -132,9 +132,9 @@ fn two_indexes_with_the_same_value_name_add_distinct_json_fields() {
 fn a_list_of_mixed_types_gets_a_suggestion_for_each_type() {
     let outcome = build_and_dump(format!("192.0.2.1\nevil.test\n{DIGEST}\n"), "")
         .exits(0)
-        .says(&["mixes kinds"]);
+        .stderr_contains(&["mixes kinds"]);
     assert_eq!(outcome.suggestions().len(), 3);
-    build_and_dump("192.0.2.1\nevil.test\npear\nplum\n", "").exits(0).never_says("mixes");
+    build_and_dump("192.0.2.1\nevil.test\npear\nplum\n", "").exits(0).stderr_omits("mixes");
 }
 
 #[test]

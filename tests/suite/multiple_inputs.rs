@@ -1,11 +1,13 @@
 //! Tests of `query` with several input files, and with directories of them.
 
-use crate::harness::{Folder, lines};
+use crate::harness::{TestDir, lines};
 
 /// Returns a directory with the index `k` of the key 5. The inputs `a` and `b` contain that key,
 /// and `c` does not.
-fn with_inputs() -> Folder {
-    Folder::after("echo 5 | sortedfind build - k; echo 5 > a; printf '6\\n5\\n5' > b; echo 7 > c")
+fn with_inputs() -> TestDir {
+    TestDir::with_setup(
+        "echo 5 | sortedfind build - k; echo 5 > a; printf '6\\n5\\n5' > b; echo 7 > c",
+    )
 }
 
 #[test]
@@ -42,7 +44,7 @@ fn file_names_counts_and_line_numbers_match_grep() {
 
 #[test]
 fn the_output_is_in_order_on_any_number_of_threads() {
-    let dir = Folder::after("seq 1 2 2000000 | sortedfind build - k; mkdir logs");
+    let dir = TestDir::with_setup("seq 1 2 2000000 | sortedfind build - k; mkdir logs");
     // Some inputs are long enough to be split among threads, and to produce more output than is
     // buffered while an earlier input is printed.
     let lengths = [900_000, 3, 0, 1_800_000, 70_000].into_iter().chain([5; 60]);
@@ -64,7 +66,7 @@ fn an_unreadable_input_does_not_stop_the_others() {
     dir.run("sortedfind query -f k gone a d cut.gz words b")
         .exits(2)
         .stdout_is("a:5\ncut.gz:5\nb:5\nb:5\n")
-        .says(&[
+        .stderr_contains(&[
             "gone: cannot open",
             "d: is a directory",
             "cut.gz: line",
@@ -72,7 +74,9 @@ fn an_unreadable_input_does_not_stop_the_others() {
         ]);
     dir.run("sortedfind query -q -f k gone a").exits(2);
     dir.run("sortedfind query -q -f k a gone").exits(0);
-    dir.run("sortedfind query -f k a b >> b").exits(2).says(&["b: the input is also the output"]);
+    dir.run("sortedfind query -f k a b >> b")
+        .exits(2)
+        .stderr_contains(&["b: the input is also the output"]);
 }
 
 #[test]
@@ -94,25 +98,24 @@ fn an_input_that_changes_during_the_run_is_reported() {
         // first, so the change happens during the run.
         let script =
             format!("mkfifo p; {{ {change}; echo 5; }} > p & sortedfind query -c -f k p b a");
-        let outcome = with_inputs().run(&script).exits(2).says(&[message]);
+        let outcome = with_inputs().run(&script).exits(2).stderr_contains(&[message]);
         assert!(outcome.out.starts_with("p:1\n") && outcome.out.ends_with("a:1\n"), "{outcome:?}");
     }
 }
 
 #[test]
 fn a_recursive_query_skips_links_special_files_and_binary_files() {
-    let dir = Folder::after(
+    let dir = TestDir::with_setup(
         "echo 192.0.2.1 | sortedfind build - k; mkdir -p logs/b; cd logs; echo 'to 192.0.2.1' > z
          xz < z > b/old.xz; iconv -t utf-16 z > .wide; cp ../k index; mkfifo pipe; ln -s z link
          { head -c 9000 /dev/zero; cat z; } > rotated; { echo x; head -c 99 /dev/zero; cat z; } > crashed
          printf 'a\\0b 192.0.2.1\\n' > program; head -c 99999 /dev/zero > lastlog",
     );
     let found = ".wide\nb/old.xz\ncrashed\nrotated\nz\n";
-    let outcome = dir.run("cd logs; sortedfind query -rl --anywhere ../k").prints(found).says(&[
-        "3 files",
-        "not text (index, lastlog, program)",
-        "2 files as links",
-    ]);
+    let outcome = dir
+        .run("cd logs; sortedfind query -rl --anywhere ../k")
+        .prints(found)
+        .stderr_contains(&["3 files", "not text (index, lastlog, program)", "2 files as links"]);
     assert_eq!(outcome.err.lines().count(), 1);
     dir.run("sortedfind query -rc --anywhere k logs/link logs/program")
         .prints("logs/link:1\nlogs/program:1\n");
@@ -177,7 +180,7 @@ fn colors_follow_the_grep_colors_variable() {
 
 #[test]
 fn short_help_fits_a_screen() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let short = dir.run("COLUMNS=80 sortedfind query -h").exits(0).out;
     assert!(short.lines().count() <= 50 && short.contains("--recursive"), "{short}");
     let long = dir.run("sortedfind query --help").exits(0).out;

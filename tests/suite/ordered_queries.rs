@@ -6,7 +6,7 @@ use std::ops::Bound;
 use proptest::prelude::*;
 use sortedfind::{Key, KeyType, Keys};
 
-use crate::harness::{Folder, PAGE, lines, seeded};
+use crate::harness::{PAGE, TestDir, lines, seeded_config};
 
 fn to_strings(keys: Keys<'_>) -> Vec<String> {
     keys.map(|key| key.unwrap().to_string()).collect()
@@ -21,12 +21,12 @@ fn bound() -> impl Strategy<Value = Bound<i64>> {
 }
 
 proptest! {
-    #![proptest_config(seeded(48))]
+    #![proptest_config(seeded_config(48))]
 
     #[test]
     fn ranges_and_neighbours_agree_with_the_model(set in prop_oneof![Just(BTreeSet::new()), prop::collection::btree_set(-3000..3000i64, 0..2500)],
               bounds in prop::collection::vec((bound(), bound(), 0..1500usize), 8)) {
-        let index = Folder::new().build("k.bin", KeyType::I64, &set);
+        let index = TestDir::new().build("k.bin", KeyType::I64, &set);
         let value = |key: Option<Key>| key.map(|key| key.as_i64().unwrap());
         for (from, to, skip) in bounds {
             let expected: Vec<String> = set.iter().filter(|key| std::ops::RangeBounds::contains(&(from, to), *key)).map(i64::to_string).collect();
@@ -45,7 +45,7 @@ proptest! {
     #[test]
     fn prefix_scans_agree_with_the_model(words in prop::collection::btree_set("[aé~]{1,5}", 0..200), digests in prop::collection::btree_set("[01f]{4}", 0..60),
                 starts in prop::collection::vec(("[aé~]{0,6}", "[01f]{0,5}"), 30)) {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         let (text, hex) = (dir.build("t.bin", KeyType::Text, &words), dir.build("h.bin", KeyType::Hex, &digests));
         for (word, digits) in starts {
             for (index, set, prefix) in [(&text, &words, word), (&hex, &digests, digits)] {
@@ -58,7 +58,7 @@ proptest! {
 
 #[test]
 fn range_options_combine() {
-    let dir = Folder::after(
+    let dir = TestDir::with_setup(
         "seq -50 10 50 | sortedfind build - n.bin; printf '%s\\n' 0a1f 0a20 0AFF 0b00 | sortedfind build -t hex - h.bin",
     );
     dir.run("sortedfind range n.bin --from -15 --to 10").prints("-10\n0\n10\n");
@@ -75,7 +75,7 @@ fn range_options_combine() {
 /// The pages in between are zeroed, so reading one of them would be an error.
 #[test]
 fn counting_and_skipping_do_not_read_the_pages_in_between() {
-    let dir = Folder::after("seq 100000 | sortedfind build - k.bin");
+    let dir = TestDir::with_setup("seq 100000 | sortedfind build - k.bin");
     let mut bytes = dir.read("k.bin");
     bytes[3 * PAGE..90 * PAGE].fill(0);
     dir.write("k.bin", bytes);
@@ -85,7 +85,7 @@ fn counting_and_skipping_do_not_read_the_pages_in_between() {
 
 #[test]
 fn ranks_and_neighbours_are_the_same_for_arguments_and_streams() {
-    let dir = Folder::after("seq 10 10 30 | sortedfind build - k.bin");
+    let dir = TestDir::with_setup("seq 10 10 30 | sortedfind build - k.bin");
     for (flag, out) in [
         ("--rank", "020\t1\n"),
         ("--floor", "020\t20\n25\t20\n35\t30\n"),
@@ -100,7 +100,7 @@ fn ranks_and_neighbours_are_the_same_for_arguments_and_streams() {
 
 #[test]
 fn threads_can_share_an_index() {
-    let index = Folder::new().build("k.bin", KeyType::U64, (0..400_000u64).map(|key| 2 * key));
+    let index = TestDir::new().build("k.bin", KeyType::U64, (0..400_000u64).map(|key| 2 * key));
     let queries: Vec<u64> = (0..800_000).step_by(7).collect();
     let expected: Vec<bool> = queries.iter().map(|key| key % 2 == 0).collect();
     std::thread::scope(|scope| {

@@ -4,11 +4,11 @@
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
-use crate::harness::{Folder, lines, random_keys, with_five_keys};
+use crate::harness::{TestDir, lines, random_keys, with_five_keys};
 
 #[test]
 fn flags_give_the_same_output_and_status_as_grep() {
-    let (dir, keys) = (Folder::new(), random_keys(3000, 1));
+    let (dir, keys) = (TestDir::new(), random_keys(3000, 1));
     let mut rng = fastrand::Rng::with_seed(2);
     dir.write("keys", lines(&keys));
     let input = lines((0..60_000).map(|_| rng.choice(&keys).unwrap() + rng.u64(..2)));
@@ -64,11 +64,16 @@ fn all_succeeds_only_if_every_key_is_present() {
 fn an_invalid_line_counts_as_absent_with_one_warning() {
     let dir = with_five_keys();
     let stream = "printf '1\\n\\n# note\\n2x\\n9\\n3x\\n2\\n' | sortedfind query";
-    let warned =
-        dir.run(&format!("{stream} k.bin")).prints("1\n2\n").says(&["2 lines", "line 4", "`2x`"]);
+    let warned = dir
+        .run(&format!("{stream} k.bin"))
+        .prints("1\n2\n")
+        .stderr_contains(&["2 lines", "line 4", "`2x`"]);
     assert_eq!(warned.err.lines().count(), 1);
     dir.run(&format!("{stream} -v k.bin")).prints("2x\n9\n3x\n");
-    dir.run(&format!("{stream} --strict k.bin")).exits(2).stdout_is("1\n").says(&["line 4"]);
+    dir.run(&format!("{stream} --strict k.bin"))
+        .exits(2)
+        .stdout_is("1\n")
+        .stderr_contains(&["line 4"]);
     dir.run(&format!("{stream} --strict -m 1 k.bin")).prints("1\n");
 }
 
@@ -88,14 +93,16 @@ fn a_stream_with_no_key_is_an_error_whatever_the_flags() {
 
 #[test]
 fn a_table_queried_against_a_text_index_is_not_silently_all_absent() {
-    let dir = Folder::after("printf 'ann\\nbob\\n' | sortedfind build - k.bin");
+    let dir = TestDir::with_setup("printf 'ann\\nbob\\n' | sortedfind build - k.bin");
     dir.run("printf 'ann,x\\nbob,y\\n' | sortedfind query k.bin").fails(&["--field"]);
     dir.run("printf 'ann,x\\nbob,y\\n' | sortedfind query -v k.bin").fails(&["--field"]);
-    dir.run("echo ann:secret | sortedfind query k.bin").exits(1).says(&["`ann`", "--field 1"]);
+    dir.run("echo ann:secret | sortedfind query k.bin")
+        .exits(1)
+        .stderr_contains(&["`ann`", "--field 1"]);
     dir.run("echo 10:00,123 bob | sortedfind query -k 2 k.bin")
         .exits(1)
-        .says(&["`bob`", "-d space"]);
-    dir.run("touch list; sortedfind query k.bin list").exits(1).says(&["--input list"]);
+        .stderr_contains(&["`bob`", "-d space"]);
+    dir.run("touch list; sortedfind query k.bin list").exits(1).stderr_contains(&["--input list"]);
     dir.run("printf 'cy 1\\ndi 2\\n' | sortedfind query k.bin").exits(1);
 }
 

@@ -8,7 +8,7 @@ use sortedfind::{
     Batch, BuildOptions, Draft, Duplicates, Error, Index, Key, KeyType, Operation, Schema,
 };
 
-use crate::harness::{Folder, seeded};
+use crate::harness::{TestDir, seeded_config};
 
 /// The model's keys are the points 0 to `MAX_POINT`. The lower half maps to the smallest keys of
 /// the real type and the upper half to the largest, so that both limits are tested for overflow.
@@ -73,7 +73,7 @@ fn model(rows: &[Row], rule: Duplicates) -> Option<Model> {
 }
 
 fn build(
-    dir: &Folder,
+    dir: &TestDir,
     name: &str,
     key_type: KeyType,
     rows: &[Row],
@@ -93,7 +93,7 @@ fn build(
 
 /// Compares every kind of lookup with the model. Also asserts that the index has the same bytes as
 /// one that is built from the model's points one by one.
-fn check(dir: &Folder, name: &str, key_type: KeyType, model: &Model) {
+fn check(dir: &TestDir, name: &str, key_type: KeyType, model: &Model) {
     let index = Index::open(dir.path(name)).unwrap();
     index.verify().unwrap();
     assert_eq!(index.info().covered, Some(model.len().to_string()));
@@ -136,12 +136,12 @@ fn check(dir: &Folder, name: &str, key_type: KeyType, model: &Model) {
 }
 
 proptest! {
-    #![proptest_config(seeded(96))]
+    #![proptest_config(seeded_config(96))]
 
     #[test]
     fn builds_and_merges_agree_with_the_model(lists in [rows(), rows()], kind in 0..4usize, rule in 0..3usize) {
         let key_type = [KeyType::U64, KeyType::I64, KeyType::Ipv4, KeyType::Ipv6][kind];
-        let (dir, rule) = (Folder::new(), [Duplicates::Refuse, Duplicates::First, Duplicates::Last][rule]);
+        let (dir, rule) = (TestDir::new(), [Duplicates::Refuse, Duplicates::First, Duplicates::Last][rule]);
         let mut built = Vec::new();
         for (name, rows) in ["one", "two"].into_iter().zip(&lists) {
             match (build(&dir, name, key_type, rows, rule), model(rows, rule)) {
@@ -174,7 +174,7 @@ proptest! {
 
 #[test]
 fn a_range_with_a_short_value_takes_no_more_pages_than_a_key() {
-    let (dir, keys) = (Folder::new(), crate::harness::random_keys(150_000, 1));
+    let (dir, keys) = (TestDir::new(), crate::harness::random_keys(150_000, 1));
     for (length, max) in [(8, 2.1), (1000, 3.1)] {
         let draft = Draft::new(dir.path("k"), &BuildOptions::default().memory(4 << 20))
             .unwrap()
@@ -203,7 +203,7 @@ fn a_range_with_a_short_value_takes_no_more_pages_than_a_key() {
 
 #[test]
 fn values_of_any_length_give_the_same_bytes_with_any_memory_budget() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let value =
         |key: u64| "é".repeat(if key.is_multiple_of(700) { 32 << 10 } else { key as usize % 60 });
     for (name, memory) in [("a", 1 << 20), ("b", 1 << 30)] {
@@ -237,7 +237,7 @@ const BUILD_RANGES: &str = "sortedfind build -k 1 --end 2 --value 3";
 
 #[test]
 fn deeply_nested_ranges_give_the_same_bytes_with_any_memory_budget() {
-    let dir = Folder::after(NESTED);
+    let dir = TestDir::with_setup(NESTED);
     for rule in ["", "--duplicates first", "--duplicates last"] {
         for memory in ["1M", "1G"] {
             dir.run(&format!("{BUILD_RANGES} {rule} --memory {memory} list {memory}")).exits(0);
@@ -256,7 +256,7 @@ fn deeply_nested_ranges_give_the_same_bytes_with_any_memory_budget() {
 #[test]
 fn nested_ranges_that_exceed_the_memory_budget_are_spilled_to_disk() {
     let build = |is_nested: bool| {
-        let dir = Folder::after("mkdir spill");
+        let dir = TestDir::with_setup("mkdir spill");
         let options = BuildOptions::default().memory(1 << 20).temp_dir(dir.path("spill"));
         let draft = Draft::new(dir.path("k"), &options).unwrap().values(["tag"]);
         let mut builder = draft.build(Schema::from(KeyType::U64).with_ranges()).unwrap();
@@ -275,7 +275,7 @@ fn nested_ranges_that_exceed_the_memory_budget_are_spilled_to_disk() {
 fn conflicting_ranges_are_rejected_even_if_narrower_ranges_hide_them() {
     // The two conflicting ranges have the same size, and start far enough apart to be spilled
     // separately.
-    let dir = Folder::after(&format!(
+    let dir = TestDir::with_setup(&format!(
         "{NESTED}; echo 1,900001,one >> list; echo 30000,930000,two >> list"
     ));
     for memory in ["1M", "1G"] {

@@ -1,27 +1,27 @@
 //! Tests of ranges, CIDR blocks and stored values, through the command line.
 
-use crate::harness::{Folder, build_and_dump, build_and_query, lines};
+use crate::harness::{TestDir, build_and_dump, build_and_query, lines};
 
 #[test]
 fn ranges_are_printed_as_the_fewest_cidr_blocks() {
     let list = "192.0.2.128/25\n192.0.2.7/255.255.255.128\n192.0.2.9\n203.0.113.1 - 203.0.113.6\n";
     build_and_dump(list, "")
         .prints("192.0.2.0/24\n203.0.113.1\n203.0.113.2/31\n203.0.113.4/31\n203.0.113.6\n")
-        .says(&["line 2", "host bits"]);
+        .stderr_contains(&["line 2", "host bits"]);
     build_and_dump("::/0\n0.0.0.0/0\n", "")
         .prints("0.0.0.0/0\n::/0\n")
-        .says(&["1 of IPv4 and 1 of IPv6"])
-        .never_says("host bits");
+        .stderr_contains(&["1 of IPv4 and 1 of IPv6"])
+        .stderr_omits("host bits");
     build_and_dump(r#"{"nets":["192.0.2.0/24","198.51.100.0\/24"]}"#, "-k nets")
         .exits(0)
-        .never_says("host bits");
+        .stderr_omits("host bits");
     build_and_dump(r#"{"nets":["192.0.2.0/24","198.51.100.7\/24"]}"#, "-k nets")
-        .says(&["`198.51.100.7/24` has host bits"]);
+        .stderr_contains(&["`198.51.100.7/24` has host bits"]);
     build_and_dump("255.255.255.253-255.255.255.255\n", "")
         .prints("255.255.255.253\n255.255.255.254/31\n");
     build_and_dump("::ffff:0:0/96\n::ffff:1.2.3.0/120\n", "")
         .prints("1.2.3.0/24\n::ffff:0.0.0.0/96\n");
-    let dir = Folder::after("printf '10.0.0.0/8\\n2001:db8::/32\\n' | sortedfind build - k");
+    let dir = TestDir::with_setup("printf '10.0.0.0/8\\n2001:db8::/32\\n' | sortedfind build - k");
     dir.run("sortedfind range k --from 10.0.0.1 --to 10.0.0.8 --skip 1 --limit 2")
         .prints("10.0.0.2/31\n10.0.0.4/30\n");
     dir.run("sortedfind range k -c --from 10.255.255.253").prints("3\n");
@@ -43,7 +43,7 @@ fn a_block_late_in_the_list_gives_the_same_index_as_an_early_one() {
     let singles =
         lines((0..70_000).map(|number| std::net::Ipv4Addr::from(0x0a00_0000 + 2 * number)));
     for late in ["192.0.2.0/24\n", "::1\n10.0.0.1-10.0.0.3\n", "2001:db8::/32\n"] {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         dir.write("late", format!("{singles}{late}{singles}"));
         dir.write("early", format!("{late}{singles}"));
         dir.run("sortedfind build --memory 1M late a && sortedfind build early b && cmp a b && sortedfind query a 10.0.0.4 10.0.0.5").prints("10.0.0.4\n");
@@ -78,7 +78,7 @@ fn an_invalid_row_is_a_clear_error_and_keeps_the_old_index() {
         ("1,x\n2\n", "-k 1 -d , --value 2", &["line 2", "no field 2"]),
         ("1\n", "--duplicates last", &["--value"]),
     ] {
-        let dir = Folder::after("seq 3 | sortedfind build - k");
+        let dir = TestDir::with_setup("seq 3 | sortedfind build - k");
         dir.write("list", list);
         dir.run(&format!("sortedfind build {flags} list k")).fails(texts);
         dir.run("sortedfind range -c k").prints("3\n");
@@ -114,7 +114,7 @@ fn values_are_appended_in_the_format_of_the_input_line() {
 
 #[test]
 fn merges_combine_single_keys_ranges_and_address_families() {
-    let dir = Folder::after(
+    let dir = TestDir::with_setup(
         "b() { f=$1; shift; printf '%s\\n' \"$@\" | sortedfind build -q $flags - $f; }
          b block 192.0.2.0/29; b one 192.0.2.2; b six ::1 192.0.2.4 2001:db8::1; b both 192.0.2.0/29 2001:db8::/32; b wide 2001:db8::/32
          flags='-k 1 --value 2'; b old 7,red 8,x; b new 7,blue; b nets 192.0.2.0/30,a; b net 192.0.2.1,b",

@@ -1,12 +1,12 @@
 //! Tests that the examples in the README and `docs/input.md` run and print what the pages show.
 
-use crate::harness::Folder;
+use crate::harness::TestDir;
 
 const README: &str = include_str!("../../README.md");
 
 /// Returns a directory in which the examples find `fixtures`, as they do in a checkout.
-fn with_fixtures() -> Folder {
-    Folder::after(&format!("ln -s '{}/fixtures' fixtures", env!("CARGO_MANIFEST_DIR")))
+fn with_fixtures() -> TestDir {
+    TestDir::with_setup(&format!("ln -s '{}/fixtures' fixtures", env!("CARGO_MANIFEST_DIR")))
 }
 
 #[test]
@@ -16,7 +16,7 @@ fn the_first_command_line_works() {
         .replace("cargo build --release && ", "")
         .replace("target/release/", "")
         .replace("target/", "");
-    with_fixtures().run(&script).prints("12345\n").says(&["pages touched  2 "]);
+    with_fixtures().run(&script).prints("12345\n").stderr_contains(&["pages touched  2 "]);
 }
 
 #[test]

@@ -1,11 +1,11 @@
 //! Tests that the indexes written by earlier releases can still be read. Never regenerate their
 //! fixtures: the tests would then only show that the current code agrees with itself.
 
-use crate::harness::Folder;
+use crate::harness::TestDir;
 
 #[test]
 fn indexes_from_release_1_0_are_read_correctly() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     for name in [
         "u64",
         "u64-wide",
@@ -50,7 +50,7 @@ fn indexes_from_release_1_0_are_read_correctly() {
 fn large_indexes_have_the_same_bytes_as_in_release_1_0() {
     for (unit, checksum) in [(1u64, 2742395910u32), (1 << 20, 2368175491)] {
         let (dir, key) =
-            (Folder::new(), |position: u64| (position / 7000 * 1_000_000 + position) * unit);
+            (TestDir::new(), |position: u64| (position / 7000 * 1_000_000 + position) * unit);
         let index = dir.build("k.bin", sortedfind::KeyType::U64, (0..3_000_000).map(key));
         assert_ne!(dir.run("sortedfind info --json k.bin").json()["guide_pages"], 0);
         dir.run("cksum < k.bin | cut -d ' ' -f 1").prints(&format!("{checksum}\n"));
@@ -82,7 +82,8 @@ const WITH_FEATURES: [(&str, u8, &str); 11] = [
 
 #[test]
 fn indexes_from_release_1_1_are_read_correctly() {
-    let dir = Folder::after(&format!("cp '{}'/fixtures/v1.1/* .", env!("CARGO_MANIFEST_DIR")));
+    let dir =
+        TestDir::with_setup(&format!("cp '{}'/fixtures/v1.1/* .", env!("CARGO_MANIFEST_DIR")));
     for (name, features, key) in WITH_FEATURES {
         // Release 1.0 asks for an upgrade if any of these bits is set.
         assert_eq!(dir.read(&format!("{name}.bin"))[8..16], [0, 0, 0, 1, 0, 0, 0, features]);
@@ -118,7 +119,8 @@ const WITH_HASHES: [(&str, u8, &str); 2] = [
 
 #[test]
 fn indexes_from_release_1_2_are_read_correctly() {
-    let dir = Folder::after(&format!("cp '{}'/fixtures/v1.2/* .", env!("CARGO_MANIFEST_DIR")));
+    let dir =
+        TestDir::with_setup(&format!("cp '{}'/fixtures/v1.2/* .", env!("CARGO_MANIFEST_DIR")));
     for (name, features, list) in WITH_HASHES {
         // Release 1.1 asks for an upgrade if bit 0x40 is set.
         assert_eq!(dir.read(&format!("{name}.bin"))[8..16], [0, 0, 0, 1, 0, 0, 0, features]);

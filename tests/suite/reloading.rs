@@ -4,14 +4,14 @@ use std::fs;
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
-use crate::harness::{Folder, IS_LINUX, lines};
+use crate::harness::{IS_LINUX, TestDir, lines};
 
 /// Sends 10.0.0.5 and 10.0.0.6 to a running query, once before the script `change` and twice after
 /// it, and waits for each reply. At first the index contains only 10.0.0.5.
 ///
 /// Returns one character for each reply (`:` for a match and `-` otherwise), and standard error.
 fn query_across_change(change: &str, flags: &str) -> (String, String) {
-    let dir = Folder::after("echo 10.0.0.5 | sortedfind build - k");
+    let dir = TestDir::with_setup("echo 10.0.0.5 | sortedfind build - k");
     let outcome = dir.run(&format!(
         "coproc sortedfind query --passthru -n {flags} k
          ask() {{ for key in 5 6; do echo 10.0.0.$key >&${{COPROC[1]}}; read -r -t 20 reply <&${{COPROC[0]}}; printf %s ${{reply:1:1}}; done; }}
@@ -61,7 +61,7 @@ fn without_reload_the_old_index_stays_in_use_with_one_note() {
 fn a_thousand_reloads_lose_no_line_and_leak_no_mapping() {
     const ROUNDS: usize = 1000;
     const LINES_PER_ROUND: usize = 300;
-    let dir = Folder::after(
+    let dir = TestDir::with_setup(
         "for v in a b; do seq -f \"%g,$v\" 0 2999 | sortedfind build -k 1 --value 2 - $v; done; cp a k",
     );
     let script = "exec sortedfind query -on --value --reload --threads 3 k";

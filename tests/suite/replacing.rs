@@ -8,13 +8,14 @@ use std::process::Stdio;
 use rustix::fs::{FlockOperation, fcntl_lock, flock};
 use sortedfind::{BuildOptions, Builder, Draft, Index, KeyType, Operation, merge};
 
-use crate::harness::{Folder, Outcome, lines, report_skipped, run};
+use crate::harness::{Outcome, TestDir, lines, report_skipped, run};
 #[cfg(target_os = "linux")]
 use crate::stopped_process::StoppedProcess;
 
 #[test]
 fn concurrent_merges_into_one_index_lose_no_keys() {
-    let dir = Folder::after("seq 100 400000 | sortedfind build - all.bin; ln -s all.bin link");
+    let dir =
+        TestDir::with_setup("seq 100 400000 | sortedfind build - all.bin; ln -s all.bin link");
     let script = "for n in 1 2 3 4 5 6; do echo $n | sortedfind build - $n; done
         for n in 1 2 3; do
             sortedfind merge all.bin $n all.bin || echo failed &
@@ -22,12 +23,12 @@ fn concurrent_merges_into_one_index_lose_no_keys() {
         done
         wait; rm ?; sortedfind range all.bin --to 99";
     dir.run(script).prints(&lines(1..=6));
-    assert_eq!(dir.names(), ["all.bin", "link"]);
+    assert_eq!(dir.file_names(), ["all.bin", "link"]);
 }
 
 #[test]
 fn concurrent_merges_through_the_library_lose_no_keys() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let (path, options) = (dir.path("all"), BuildOptions::default());
     let old = dir.build("all", KeyType::U64, 100..50_000);
     std::thread::scope(|scope| {
@@ -52,7 +53,8 @@ fn concurrent_merges_through_the_library_lose_no_keys() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_stopped_writer_blocks_no_reader_and_a_killed_one_blocks_no_writer() {
-    let dir = Folder::after("seq 500000 | sortedfind build - old; echo 0 | sortedfind build - new");
+    let dir =
+        TestDir::with_setup("seq 500000 | sortedfind build - old; echo 0 | sortedfind build - new");
     let old = dir.read("old");
     let script = "cp old all; exec sortedfind merge all new all";
     let writer =
@@ -74,7 +76,7 @@ fn a_merge_run_under_flock_does_not_deadlock() {
 
 #[test]
 fn concurrent_merges_lose_no_keys_while_another_program_holds_a_lock() {
-    let dir = Folder::after("for n in 1 2 3; do echo $n | sortedfind build - $n; done");
+    let dir = TestDir::with_setup("for n in 1 2 3; do echo $n | sortedfind build - $n; done");
     let merges = "for n in 1 2 3; do timeout 60 sortedfind merge all $n all || echo failed & done
         wait; sortedfind range all --to 99";
     let locks: [fn(&File, FlockOperation) -> rustix::io::Result<()>; 2] =
@@ -85,7 +87,7 @@ fn concurrent_merges_lose_no_keys_while_another_program_holds_a_lock() {
             let file = File::options().read(true).write(true).open(dir.path("all")).unwrap();
             lock(&file, kind).unwrap();
             dir.run(merges).prints("1\n2\n3\n");
-            assert_eq!(dir.names(), ["1", "2", "3", "all"]);
+            assert_eq!(dir.file_names(), ["1", "2", "3", "all"]);
         }
     }
 }
@@ -94,7 +96,7 @@ fn concurrent_merges_lose_no_keys_while_another_program_holds_a_lock() {
 #[test]
 fn a_merge_restarts_if_its_input_is_replaced_without_the_lock() {
     for is_from_draft in [true, false] {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         let path = dir.path("all");
         let old = dir.build("all", KeyType::U64, [1]);
         let new = dir.build("new", KeyType::U64, [2]);
@@ -109,13 +111,13 @@ fn a_merge_restarts_if_its_input_is_replaced_without_the_lock() {
         };
         draft.merge(Operation::Union, [&old, &new], replace_once).unwrap();
         dir.run("sortedfind range all").prints("2\n3\n");
-        assert_eq!(dir.names(), ["all", "new"]);
+        assert_eq!(dir.file_names(), ["all", "new"]);
     }
 }
 
 #[test]
 fn a_merge_whose_input_keeps_being_replaced_fails_and_changes_nothing() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     let path = dir.path("all");
     let old = dir.build("all", KeyType::U64, [1]);
     let new = dir.build("new", KeyType::U64, [2]);
@@ -136,15 +138,16 @@ fn staging_name(output: &str) -> String {
 
 #[test]
 fn a_staging_file_left_by_a_killed_writer_does_not_block_a_merge() {
-    let dir = Folder::after("echo 1 | sortedfind build - all; echo 2 | sortedfind build - new");
+    let dir =
+        TestDir::with_setup("echo 1 | sortedfind build - all; echo 2 | sortedfind build - new");
     let merge = "timeout 60 sortedfind merge all new all && sortedfind range all";
     let staged = staging_name("all");
     dir.run(&format!("cp new {staged}; {merge}")).prints("1\n2\n");
-    assert_eq!(dir.names(), ["all", "new"]);
+    assert_eq!(dir.file_names(), ["all", "new"]);
     // A directory stands in for another user's file, because the merge cannot unlink either.
     dir.run(&format!("mkdir {staged}; echo 3 | sortedfind build - new; {merge}"))
         .prints("1\n2\n3\n");
-    assert_eq!(dir.names(), [&staged, "all", "new"]);
+    assert_eq!(dir.file_names(), [&staged, "all", "new"]);
 }
 
 #[test]
@@ -171,7 +174,7 @@ fn an_access_control_list_is_kept_and_a_default_one_is_not_inherited() {
         [&tag.to_le_bytes()[..], &permissions.to_le_bytes(), &id.to_le_bytes()].concat()
     });
     let acl = [&[2, 0, 0, 0], &entries.concat()[..]].concat();
-    let dir = Folder::after("mkdir d; seq 3 | sortedfind build - k; cp k d/k; chmod 640 d/k");
+    let dir = TestDir::with_setup("mkdir d; seq 3 | sortedfind build - k; cp k d/k; chmod 640 d/k");
     for (name, kind) in [("k", "system.posix_acl_access"), ("d", "system.posix_acl_default")] {
         setxattr(dir.path(name), kind, &acl, XattrFlags::empty())
             .expect("the file system has ACLs");
@@ -188,7 +191,7 @@ fn an_access_control_list_is_kept_and_a_default_one_is_not_inherited() {
 
 /// Runs a script whose standard input never ends, so a build can only exit by failing before it
 /// reads its input.
-fn run_with_open_stdin(dir: &Folder, script: &str) -> Outcome {
+fn run_with_open_stdin(dir: &TestDir, script: &str) -> Outcome {
     let mut child = dir.command(script).stdin(Stdio::piped()).spawn().unwrap();
     let _still_open = child.stdin.take();
     Outcome::from_output(script, child.wait_with_output().unwrap())
@@ -196,7 +199,7 @@ fn run_with_open_stdin(dir: &Folder, script: &str) -> Outcome {
 
 #[test]
 fn an_unwritable_output_is_rejected_before_the_input_is_read() {
-    let dir = Folder::after("ln -s new/ link");
+    let dir = TestDir::with_setup("ln -s new/ link");
     for output in ["new/", "new/.", "link", "new/k", &"k".repeat(300)] {
         run_with_open_stdin(&dir, &format!("timeout 60 sortedfind build - {output}"))
             .fails(&[output]);
@@ -208,14 +211,14 @@ fn an_unwritable_output_is_rejected_before_the_input_is_read() {
         )
         .fails(&["deleted"]);
     }
-    assert_eq!(dir.names(), ["link"]);
+    assert_eq!(dir.file_names(), ["link"]);
     dir.run("seq 3 | sortedfind build - /dev/stdout > k; sortedfind range -c k").prints("3\n");
 }
 
 /// The checks for other users' files must not refuse the ordinary use of a directory like `/tmp`.
 #[test]
 fn own_files_and_links_in_a_sticky_directory_are_replaced() {
-    let dir = Folder::after("mkdir -m 1777 shared; ln -s k shared/link");
+    let dir = TestDir::with_setup("mkdir -m 1777 shared; ln -s k shared/link");
     for (key, output) in [(1, "shared/k"), (2, "shared/k"), (3, "shared/link")] {
         dir.run(&format!("echo {key} | sortedfind build - {output}; sortedfind range shared/k"))
             .prints(&format!("{key}\n"));
@@ -234,7 +237,7 @@ fn another_users_file_in_a_sticky_directory_is_rejected_before_the_input_is_read
         "d=$(mktemp -d); trap 'rm -r $d' EXIT; chmod 1777 $d; cp $(which sortedfind) $d; cd $d
         seq 3 | sortedfind build - k; chmod 666 k
         timeout 60 setpriv --reuid 4242 --regid 4242 --clear-groups ./sortedfind build - k";
-    run_with_open_stdin(&Folder::new(), script).fails(&["another user's"]);
+    run_with_open_stdin(&TestDir::new(), script).fails(&["another user's"]);
 }
 
 #[test]
@@ -243,7 +246,7 @@ fn another_users_link_in_a_shared_directory_is_not_followed() {
         report_skipped("only root can create a link that belongs to another user");
         return;
     }
-    let dir = Folder::after(
+    let dir = TestDir::with_setup(
         "echo 1 | sortedfind build - old; mkdir -m 1777 shared; ln -s shared/to-old mine
         ln -s ../old shared/to-old; ln -s ../absent shared/dangling; chown -h 4242 shared/*",
     );
@@ -257,7 +260,7 @@ fn another_users_link_in_a_shared_directory_is_not_followed() {
     dir.run(&format!("(seq 400000; {plant}) | sortedfind build - shared/late"))
         .fails(&["another user's symbolic"]);
     dir.run("sortedfind range old").prints("1\n");
-    assert_eq!(dir.names(), ["mine", "old", "shared"]);
+    assert_eq!(dir.file_names(), ["mine", "old", "shared"]);
 
     let harmless = [
         "chmod 777 shared",

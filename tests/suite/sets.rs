@@ -7,16 +7,16 @@ use sortedfind::{
     BuildOptions, Draft, Duplicates, Error, Index, KeyType, Operation, Schema, merge,
 };
 
-use crate::harness::{Folder, PAGE, seeded};
+use crate::harness::{PAGE, TestDir, seeded_config};
 
 const OPERATIONS: [Operation; 3] = [Operation::Union, Operation::Intersect, Operation::Subtract];
 
 /// Checks that each operation produces the same bytes as building an index from the expected keys.
 /// `to_text` converts an element of a set to the text form of a key.
 fn check_operations(key_type: KeyType, sets: &[BTreeSet<u32>], to_text: impl Fn(&u32) -> String) {
-    let folder = Folder::new();
+    let dir = TestDir::new();
     let build =
-        |name: &str, set: &BTreeSet<u32>| folder.build(name, key_type, set.iter().map(&to_text));
+        |name: &str, set: &BTreeSet<u32>| dir.build(name, key_type, set.iter().map(&to_text));
     let inputs: Vec<_> =
         sets.iter().enumerate().map(|(position, set)| build(&position.to_string(), set)).collect();
     for operation in OPERATIONS {
@@ -26,15 +26,15 @@ fn check_operations(key_type: KeyType, sets: &[BTreeSet<u32>], to_text: impl Fn(
             _ => &kept - set,
         });
         let count =
-            merge(operation, &inputs, folder.path("merged"), &BuildOptions::default().threads(3))
+            merge(operation, &inputs, dir.path("merged"), &BuildOptions::default().threads(3))
                 .unwrap();
         assert_eq!(count, build("expected", &expected).len());
-        assert!(folder.read("merged") == folder.read("expected"), "{operation:?} of {key_type}");
+        assert!(dir.read("merged") == dir.read("expected"), "{operation:?} of {key_type}");
     }
 }
 
 proptest! {
-    #![proptest_config(seeded(24))]
+    #![proptest_config(seeded_config(24))]
 
     #[test]
     fn small_sets_with_mixed_key_widths_match_the_reference(sets in prop::collection::vec(prop_oneof![
@@ -56,69 +56,68 @@ fn large_sets_are_merged_in_many_rounds() {
 
 #[test]
 fn the_output_may_be_an_input() {
-    let folder = Folder::after(
+    let dir = TestDir::with_setup(
         "seq 3 | sortedfind build - a; seq 3 5 | sortedfind build - b; seq 2 4 | sortedfind build - c; sortedfind build - none",
     );
-    folder
-        .run("sortedfind merge a b none a && sortedfind range a")
+    dir.run("sortedfind merge a b none a && sortedfind range a")
         .prints("1\n2\n3\n4\n5\n")
-        .says(&["5 u64 keys"]);
-    folder.run("sortedfind merge --subtract a c a && sortedfind range a").prints("1\n5\n");
-    folder.run("sortedfind merge --intersect a b a && sortedfind range a").prints("5\n");
+        .stderr_contains(&["5 u64 keys"]);
+    dir.run("sortedfind merge --subtract a c a && sortedfind range a").prints("1\n5\n");
+    dir.run("sortedfind merge --intersect a b a && sortedfind range a").prints("5\n");
 }
 
 #[test]
 fn summary_reports_replacing_an_index_that_was_not_an_input() {
-    let folder = Folder::after("seq 3 | sortedfind build - a; seq 5 | sortedfind build - b");
-    folder
-        .run("sortedfind merge a --intersect a b && cmp a b")
+    let dir = TestDir::with_setup("seq 3 | sortedfind build - a; seq 5 | sortedfind build - b");
+    dir.run("sortedfind merge a --intersect a b && cmp a b")
         .exits(0)
-        .says(&["in place of 5 keys"]);
-    assert!(!folder.run("sortedfind merge a b b").exits(0).err.contains("in place"));
-    folder.run("sortedfind merge a").fails(&["OUTPUT"]);
+        .stderr_contains(&["in place of 5 keys"]);
+    assert!(!dir.run("sortedfind merge a b b").exits(0).err.contains("in place"));
+    dir.run("sortedfind merge a").fails(&["OUTPUT"]);
 }
 
 #[test]
 fn single_input_subtract_or_intersect_warns_in_scripts_and_fails_on_a_terminal() {
     for flag in ["--subtract", "--intersect"] {
-        let folder = Folder::after(
+        let dir = TestDir::with_setup(
             "seq 3 | sortedfind build - a; seq 3 5 | sortedfind build - b; cp b kept",
         );
         let merge = format!("sortedfind merge -q {flag} a b");
-        folder.run_on_terminal(&merge).fails(&[flag, "--force", "a b OUTPUT"]);
-        assert!(folder.read("b") == folder.read("kept"));
-        folder.run_on_terminal(&format!("{merge} out")).exits(0).never_says("warning");
+        dir.run_on_terminal(&merge).fails(&[flag, "--force", "a b OUTPUT"]);
+        assert!(dir.read("b") == dir.read("kept"));
+        dir.run_on_terminal(&format!("{merge} out")).exits(0).stderr_omits("warning");
 
-        folder.run_on_terminal(&format!("{merge} --force")).exits(0).says(&["warning"]);
-        assert!(folder.read("b") == folder.read("a"));
+        dir.run_on_terminal(&format!("{merge} --force")).exits(0).stderr_contains(&["warning"]);
+        assert!(dir.read("b") == dir.read("a"));
 
-        folder.run(&format!("cp kept b; {merge}")).exits(0).says(&["warning", "replaces b"]);
-        assert!(folder.read("b") == folder.read("a"));
-        folder.run_on_terminal("sortedfind merge -q a b").exits(0).never_says("warning");
+        dir.run(&format!("cp kept b; {merge}"))
+            .exits(0)
+            .stderr_contains(&["warning", "replaces b"]);
+        assert!(dir.read("b") == dir.read("a"));
+        dir.run_on_terminal("sortedfind merge -q a b").exits(0).stderr_omits("warning");
     }
 }
 
 #[test]
 fn incompatible_key_types_do_not_merge() {
-    let folder = Folder::after(
+    let dir = TestDir::with_setup(
         "seq 3 | sortedfind build - n; echo 1.2.3.4 | sortedfind build - ip
         echo aa | sortedfind build -t hex - h1; echo aabb | sortedfind build -t hex - h2",
     );
-    folder.run("sortedfind merge n ip out").fails(&["ip: holds ipv4", "n holds u64"]);
-    folder.run("sortedfind merge --subtract h1 h2 out").fails(&["4-digit hex", "2-digit hex"]);
-    assert_eq!(folder.names(), ["h1", "h2", "ip", "n"]);
+    dir.run("sortedfind merge n ip out").fails(&["ip: holds ipv4", "n holds u64"]);
+    dir.run("sortedfind merge --subtract h1 h2 out").fails(&["4-digit hex", "2-digit hex"]);
+    assert_eq!(dir.file_names(), ["h1", "h2", "ip", "n"]);
 }
 
 #[test]
 fn intersection_with_a_small_index_reads_only_the_pages_it_needs() {
-    let folder = Folder::after(
+    let dir = TestDir::with_setup(
         "seq 1000000 | sortedfind build - big; printf '%s\\n' 0 7 999999 | sortedfind build - few",
     );
-    let mut bytes = folder.read("big");
+    let mut bytes = dir.read("big");
     bytes[3 * PAGE..970 * PAGE].fill(0);
-    folder.write("big", bytes);
-    folder
-        .run("sortedfind merge --intersect big few out && sortedfind range out")
+    dir.write("big", bytes);
+    dir.run("sortedfind merge --intersect big few out && sortedfind range out")
         .prints("7\n999999\n");
 }
 
@@ -131,20 +130,20 @@ type IntegerMap = BTreeMap<i128, String>;
 
 /// Builds an index of the keys in `map`. With ranges, the builder joins consecutive keys.
 fn build_integers(
-    folder: &Folder,
+    dir: &TestDir,
     name: &str,
     schema: Schema,
     has_values: bool,
     map: &IntegerMap,
 ) -> Index {
     let columns = has_values.then_some("source");
-    let draft = Draft::new(folder.path(name), &BuildOptions::default()).unwrap();
+    let draft = Draft::new(dir.path(name), &BuildOptions::default()).unwrap();
     let mut builder = draft.values(columns).build(schema).unwrap();
     for (&key, value) in map {
         builder.insert_with(key, has_values.then_some(value)).unwrap();
     }
     builder.finish().unwrap();
-    Index::open(folder.path(name)).unwrap()
+    Index::open(dir.path(name)).unwrap()
 }
 
 /// Applies an operation to the reference maps. A key keeps the value from its first map.
@@ -169,7 +168,7 @@ fn apply(operation: Operation, maps: &[IntegerMap]) -> IntegerMap {
 /// If every key of the result fits in an `i64`, the result must have the same bytes as a build of
 /// those keys. Otherwise, the merge must fail and leave the output unchanged.
 fn check_mixed_integers(inputs: &[(Schema, &[i128])]) {
-    let folder = Folder::new();
+    let dir = TestDir::new();
     let mut result_schema = Schema::from(KeyType::I64);
     let mut maps: Vec<IntegerMap> = Vec::new();
     for (position, &(schema, keys)) in inputs.iter().enumerate() {
@@ -184,27 +183,27 @@ fn check_mixed_integers(inputs: &[(Schema, &[i128])]) {
         let mut indexes = Vec::new();
         for (position, map) in maps.iter().enumerate() {
             let name = format!("input-{position}");
-            indexes.push(build_integers(&folder, &name, inputs[position].0, has_values, map));
+            indexes.push(build_integers(&dir, &name, inputs[position].0, has_values, map));
         }
         for operation in OPERATIONS {
             let case = format!("{operation:?}, values: {has_values}, inputs: {inputs:?}");
-            let old_output = folder.read("input-0");
-            folder.write("merged", &old_output);
-            let draft = Draft::new(folder.path("merged"), &BuildOptions::default()).unwrap();
+            let old_output = dir.read("input-0");
+            dir.write("merged", &old_output);
+            let draft = Draft::new(dir.path("merged"), &BuildOptions::default()).unwrap();
             let result = draft.duplicates(Duplicates::First).merge(operation, &indexes, drop);
 
             let expected = apply(operation, &maps);
             if expected.keys().all(|&key| key <= I64_MAX) {
                 assert!(result.is_ok(), "{result:?} for {case}");
-                build_integers(&folder, "expected", result_schema, has_values, &expected);
-                assert!(folder.read("merged") == folder.read("expected"), "{case}");
+                build_integers(&dir, "expected", result_schema, has_values, &expected);
+                assert!(dir.read("merged") == dir.read("expected"), "{case}");
             } else {
                 let Err(Error::InvalidKey { text, .. }) = result else {
                     panic!("{result:?} for {case}");
                 };
                 let reported_key: i128 = text.trim_matches('`').parse().unwrap();
                 assert!(reported_key > I64_MAX && expected.contains_key(&reported_key), "{case}");
-                assert!(folder.read("merged") == old_output, "{case}");
+                assert!(dir.read("merged") == old_output, "{case}");
             }
         }
     }
@@ -261,18 +260,17 @@ fn u64_merges_with_i64_across_long_gaps() {
 
 #[test]
 fn merge_command_names_the_u64_key_that_does_not_fit() {
-    let folder = Folder::after(
+    let dir = TestDir::with_setup(
         "seq -1 1 | sortedfind build - signed; cp signed kept; seq 1 2 | sortedfind build - small
         printf '%s\\n' 1 18446744073709551615 | sortedfind build - large",
     );
     let message = ["18446744073709551615", "too large", "from large", "i64"];
-    folder.run("sortedfind merge signed large signed").fails(&message);
-    folder.run("sortedfind merge --subtract large signed signed").fails(&message);
-    assert!(folder.read("signed") == folder.read("kept"));
-    assert_eq!(folder.names(), ["kept", "large", "signed", "small"]);
+    dir.run("sortedfind merge signed large signed").fails(&message);
+    dir.run("sortedfind merge --subtract large signed signed").fails(&message);
+    assert!(dir.read("signed") == dir.read("kept"));
+    assert_eq!(dir.file_names(), ["kept", "large", "signed", "small"]);
 
-    folder
-        .run("sortedfind merge small signed small && sortedfind range small")
+    dir.run("sortedfind merge small signed small && sortedfind range small")
         .prints("-1\n0\n1\n2\n")
-        .says(&["4 i64 keys"]);
+        .stderr_contains(&["4 i64 keys"]);
 }

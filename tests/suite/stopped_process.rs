@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, waitid};
 
-use crate::harness::Folder;
+use crate::harness::TestDir;
 
 /// On a busy machine the process can run past the chosen point between two checks.
 const MAX_ATTEMPTS: usize = 100;
@@ -20,7 +20,7 @@ impl StoppedProcess {
     /// Runs a script, and stops it at a moment when `condition` is true. The script must end by
     /// calling `exec`, and must be safe to repeat, because it is restarted if it finishes first.
     #[track_caller]
-    pub fn when(dir: &Folder, script: &str, condition: impl Fn(&Self) -> bool) -> Self {
+    pub fn when(dir: &TestDir, script: &str, condition: impl Fn(&Self) -> bool) -> Self {
         for _ in 0..MAX_ATTEMPTS {
             let process = Self(dir.command(script).spawn().unwrap());
             while process.stop() {

@@ -3,7 +3,7 @@
 
 use proptest::prelude::*;
 
-use crate::harness::{Folder, build_and_dump, build_and_query, seeded};
+use crate::harness::{TestDir, build_and_dump, build_and_query, seeded_config};
 
 /// Generates lines of bytes that other key types would trim, unquote, decode or treat as comments.
 fn text() -> impl Strategy<Value = Vec<u8>> {
@@ -27,11 +27,11 @@ fn text() -> impl Strategy<Value = Vec<u8>> {
 }
 
 proptest! {
-    #![proptest_config(seeded(40))]
+    #![proptest_config(seeded_config(40))]
 
     #[test]
     fn the_bytes_type_matches_exactly_what_grep_matches(list in text(), stream in text()) {
-        let dir = Folder::new();
+        let dir = TestDir::new();
         dir.write("list", list);
         dir.write("stream", stream);
         dir.run("sortedfind build -t bytes list k && sortedfind range k | cmp - <(sort -u list)").exits(0);
@@ -63,8 +63,9 @@ fn case_is_ignored_only_if_the_index_was_built_that_way() {
         .prints("ANN@example.com\néMILE\nσοφος\nSTRAẞE\n");
     build_and_query(("Ann\n", ""), "ann\n", "-i").fails(&["build -i"]);
     build_and_query(("0xAB\n", ""), "ab\n", "-i").prints("ab\n");
-    let dir =
-        Folder::after("echo Ab | sortedfind build -i - folded; echo Ab | sortedfind build - exact");
+    let dir = TestDir::with_setup(
+        "echo Ab | sortedfind build -i - folded; echo Ab | sortedfind build - exact",
+    );
     dir.run(
         "sortedfind range --prefix A folded && sortedfind info --json folded | grep -c ignore_case",
     )
@@ -81,12 +82,16 @@ fn a_text_list_that_resembles_another_type_gets_a_note() {
         ("00-00-5E-00-53-01\n00-00-5e-00-53-af\n", "--type hex", "gives 00005e005301"),
         ("192.0.2[.]1\n192[.]0[.]2[.]9\n", "--type ipv4", "gives 192.0.2.1"),
     ] {
-        build_and_dump(list, "").exits(0).says(&["2 text keys", flag, key]);
-        build_and_dump(list, flag).exits(0).never_says(flag);
-        build_and_dump(list, "-q").exits(0).never_says(flag);
+        build_and_dump(list, "").exits(0).stderr_contains(&["2 text keys", flag, key]);
+        build_and_dump(list, flag).exits(0).stderr_omits(flag);
+        build_and_dump(list, "-q").exits(0).stderr_omits(flag);
     }
-    build_and_dump("face\ncafe\npear\n", "").exits(0).never_says("--");
-    build_and_dump("345.10\n401.9\n", "").exits(0).says(&["f64", "`345.10`", "--type text"]);
+    build_and_dump("face\ncafe\npear\n", "").exits(0).stderr_omits("--");
+    build_and_dump("345.10\n401.9\n", "").exits(0).stderr_contains(&[
+        "f64",
+        "`345.10`",
+        "--type text",
+    ]);
 }
 
 #[test]
@@ -99,6 +104,8 @@ fn colon_separated_pairs_are_hex_unless_they_could_be_columns() {
 #[test]
 fn email_addresses_followed_by_a_colon_and_more_text_get_a_note() {
     let list = "ann@example.org:one\nbob@example.org:two\n";
-    build_and_dump(list, "").prints(list).says(&["--field 1 list k  # gives ann@example.org"]);
+    build_and_dump(list, "")
+        .prints(list)
+        .stderr_contains(&["--field 1 list k  # gives ann@example.org"]);
     build_and_dump(list, "-k 1 -d :").prints("ann@example.org\nbob@example.org\n");
 }

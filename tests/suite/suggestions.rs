@@ -4,12 +4,12 @@
 
 use fastrand::Rng;
 
-use crate::harness::{Folder, Outcome, build_and_dump, build_and_query, lines, run};
+use crate::harness::{Outcome, TestDir, build_and_dump, build_and_query, lines, run};
 
 /// Builds from a list, runs the first suggested command, and prints the resulting keys on one line.
 /// The outcome has the standard error of the original build.
 fn follow_first_suggestion(list: &str, flags: &str) -> Outcome {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     dir.write("list", list);
     let first = dir.run(&format!("sortedfind build {flags} list k"));
     let line = first
@@ -18,7 +18,7 @@ fn follow_first_suggestion(list: &str, flags: &str) -> Outcome {
         .map(|line| line.to_string())
         .unwrap_or_else(|| panic!("{first:?}"));
     let pasted = dir.run(&format!("rm -f k; {line}\nsortedfind range k | xargs"));
-    Outcome { err: first.err, ..pasted.never_says("warning") }
+    Outcome { err: first.err, ..pasted.stderr_omits("warning") }
 }
 
 #[test]
@@ -113,7 +113,7 @@ fn an_invalid_row_after_the_sample_also_gets_a_suggestion() {
     let list = lines(0..5000);
     build_and_dump(format!("{list}2.5\n"), "").fails(&["line 5001"]).suggests("--type f64");
     build_and_dump(format!("{list}x\n"), "").fails(&["line 5001"]).suggests("--type text");
-    build_and_dump(format!("{list}1.25018E+18\n"), "").fails(&["spreadsheet"]).never_says("try:");
+    build_and_dump(format!("{list}1.25018E+18\n"), "").fails(&["spreadsheet"]).stderr_omits("try:");
     let rules =
         lines((0..2000).map(|number| format!("deny 10.0.{}.{};", number / 250, number % 250)));
     build_and_dump(format!("{rules}deny ::1;\n"), "").exits(2).suggests("build --extract");
@@ -123,7 +123,7 @@ fn an_invalid_row_after_the_sample_also_gets_a_suggestion() {
 fn ranges_misread_as_single_keys_or_as_the_wrong_type_get_a_warning() {
     let table = "from,to\n192.0.2.0,192.0.2.255\n198.51.100.0,198.51.100.127\n";
     follow_first_suggestion(table, "-qk from")
-        .says(&["warning"])
+        .stderr_contains(&["warning"])
         .suggests("--end to")
         .prints("192.0.2.0/24 198.51.100.0/25\n");
     follow_first_suggestion("{\"a\":\"10.0.0.0\",\"z\":\"10.0.0.3\"}\n", "-qk a")
@@ -131,7 +131,7 @@ fn ranges_misread_as_single_keys_or_as_the_wrong_type_get_a_warning() {
     let flows = "10.0.0.1,192.0.2.1\n10.0.0.2,192.0.2.1\n10.0.0.3,198.51.100.9\n";
     build_and_dump(flows, "--strict -k 1").exits(0);
     follow_first_suggestion("16777216,16777471\n", "-q -t ipv6 -k 1 --end 2")
-        .says(&["warning"])
+        .stderr_contains(&["warning"])
         .prints("1.0.0.0/24\n");
     follow_first_suggestion("281470698520576,281470698520577\n", "-t ipv4 -k 1 --end 2")
         .prints("1.0.0.0/31\n");
@@ -140,7 +140,7 @@ fn ranges_misread_as_single_keys_or_as_the_wrong_type_get_a_warning() {
         "A: 10.0.0.0 - 10.0.0.3 and 10.0.0.9\nsee 10.1.0.0/16\n",
         "-q --anywhere -t ipv4",
     )
-    .says(&["warning", "line 1"])
+    .stderr_contains(&["warning", "line 1"])
     .prints("10.0.0.0/30 10.0.0.9 10.1.0.0/16\n");
 }
 
@@ -161,7 +161,7 @@ fn a_query_with_no_match_suggests_the_field_that_would_match() {
     let flows = "src,dst\n10.0.0.1,192.0.2.1\n";
     build_and_query(list, flows, "-k src")
         .exits(1)
-        .says(&["warning"])
+        .stderr_contains(&["warning"])
         .suggests("--field dst k < stream  # finds 192.0.2.1");
     build_and_query(list, "{\"a\":\"10.0.0.1\",\"b\":[{\"c\":\"192.0.2.1\"}]}\n", "-k a")
         .exits(1)
@@ -176,7 +176,7 @@ fn a_stored_key_inside_an_unmatched_line_gets_a_warning() {
         let above = lines((0..lines_above).map(|number| format!("user{number}@x.test")));
         build_and_query(list, format!("{above}Cy <c@x.test>\nBea <B@x.test>\n"), "-vc")
             .prints(&format!("{}\n", lines_above + 2))
-            .says(&["warning", &format!("line {}", lines_above + 2)])
+            .stderr_contains(&["warning", &format!("line {}", lines_above + 2)])
             .suggests("--anywhere");
     }
     assert_eq!(
@@ -187,7 +187,7 @@ fn a_stored_key_inside_an_unmatched_line_gets_a_warning() {
 
 #[test]
 fn a_suggestion_is_a_complete_and_correctly_quoted_command() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     dir.write("-my list", "name,-$(touch ran) it's\nann,192.0.2.1\n");
     dir
         .run("sortedfind build --memory=64M -qtipv4 -- '-my list' $'new\\nline'")
@@ -199,7 +199,7 @@ fn a_suggestion_is_a_complete_and_correctly_quoted_command() {
 
 #[test]
 fn strict_keeps_the_old_index_after_any_warning() {
-    let dir = Folder::after("echo 192.0.2.1 | sortedfind build - k");
+    let dir = TestDir::with_setup("echo 192.0.2.1 | sortedfind build - k");
     for (list, flags) in [
         ("<html>\n<body>Not found</body>\n</html>\n", ""),
         ("404\n", ""),
@@ -215,7 +215,7 @@ fn strict_keeps_the_old_index_after_any_warning() {
     dir.run("echo ::/8 | sortedfind build --strict - k && echo word | sortedfind build --strict -t text - k").exits(0);
     dir.run("echo 7 | sortedfind build - k && sortedfind range k")
         .prints("7\n")
-        .says(&["warning", "held text"]);
+        .stderr_contains(&["warning", "held text"]);
     run(": | sortedfind build - k; echo 7 | sortedfind build --strict - k").exits(0);
 }
 
@@ -228,35 +228,35 @@ fn a_table_of_ranges_gets_the_end_flag_suggested() {
     build_and_dump(dotted, "").suggests("--end 2");
     build_and_dump(DECIMAL_TABLE, "").suggests("--end 2").suggests("--type ipv4");
     build_and_dump(DECIMAL_TABLE, "-t ipv4").suggests("--end 2");
-    build_and_dump(DECIMAL_TABLE, "-t ipv4 -k 1 --value 3").suggests("--end 2").never_says("hex");
+    build_and_dump(DECIMAL_TABLE, "-t ipv4 -k 1 --value 3").suggests("--end 2").stderr_omits("hex");
     // The source and destination addresses of connections must not be mistaken for ranges.
     let connections = "192.0.2.1,203.0.113.5\n192.0.2.2,203.0.113.5\n192.0.2.3,203.0.113.9\n";
-    build_and_dump(connections, "").exits(2).never_says("--end");
+    build_and_dump(connections, "").exits(2).stderr_omits("--end");
 }
 
 #[test]
 fn ranges_of_decimal_addresses_get_the_ipv4_type_suggested() {
     build_and_dump(DECIMAL_TABLE, "-k 1 --end 2").exits(0).suggests("--type ipv4");
-    build_and_dump("1,99\n200,299\n", "-k 1 --end 2").exits(0).never_says("ipv4");
-    build_and_dump(DECIMAL_TABLE, "-t u64 -k 1 --end 2").exits(0).never_says("ipv4");
+    build_and_dump("1,99\n200,299\n", "-k 1 --end 2").exits(0).stderr_omits("ipv4");
+    build_and_dump(DECIMAL_TABLE, "-t u64 -k 1 --end 2").exits(0).stderr_omits("ipv4");
 }
 
 #[test]
 fn no_suggestion_is_made_that_would_break_another_input() {
-    let dir = Folder::new();
+    let dir = TestDir::new();
     dir.write("v4", DECIMAL_TABLE);
     dir.write("v6", IPV6_TABLE);
     dir.write("long-v6", IPV6_TABLE.repeat(600));
     for inputs in ["long-v6 v4", "-t ipv6 v4 v6", "-t ipv6 v6 v4"] {
         dir.run(&format!("sortedfind build -k 1 --end 2 --value 3 {inputs} k"))
-            .says(&["v4: warning", "on its own with --type ipv4"])
-            .never_says("try:");
+            .stderr_contains(&["v4: warning", "on its own with --type ipv4"])
+            .stderr_omits("try:");
     }
-    dir.run("sortedfind build -k 1 --end 2 v4 v6 other").exits(2).never_says("try:");
+    dir.run("sortedfind build -k 1 --end 2 v4 v6 other").exits(2).stderr_omits("try:");
     dir.run("sortedfind build -t ipv6 -k 1 --end 2 v4 v4 k").suggests("--type ipv4");
     dir.write("ids", "1\n2\n");
     dir.write("addresses", "192.0.2.1\n192.0.2.2\n");
-    dir.run("sortedfind build -t u64 ids addresses k").exits(2).never_says("--type ipv4");
+    dir.run("sortedfind build -t u64 ids addresses k").exits(2).stderr_omits("--type ipv4");
     dir.run(
         "sortedfind build -q -t ipv4 -k 1 --end 2 --value 3 v4 a &&
              sortedfind build -q -k 1 --end 2 --value 3 v6 b && sortedfind merge -q a b c &&
@@ -269,6 +269,6 @@ fn no_suggestion_is_made_that_would_break_another_input() {
 fn no_suggestion_hides_a_number_that_a_spreadsheet_rounded() {
     let stream = "1250180000000000001\n1.25018E+18\n1250180000000000002\n";
     build_and_query(("1250180000000000001\n", ""), stream, "")
-        .says(&["rounding"])
-        .never_says("--anywhere");
+        .stderr_contains(&["rounding"])
+        .stderr_omits("--anywhere");
 }

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use sortedfind::{Index, Key, KeyType, Strategy as Search};
 
-use crate::harness::{Folder, lines, random_keys, seeded};
+use crate::harness::{TestDir, lines, random_keys, seeded_config};
 
 /// Compares scans, ranks, nearest keys and prefix counts with the set `keys`.
 fn check_order(index: &Index, keys: &BTreeSet<String>, queries: &[String]) {
@@ -41,7 +41,7 @@ fn check_order(index: &Index, keys: &BTreeSet<String>, queries: &[String]) {
 }
 
 proptest! {
-    #![proptest_config(seeded(24))]
+    #![proptest_config(seeded_config(24))]
 
     #[test]
     fn strings_are_ordered_across_sections(keys in prop::collection::btree_set("[ab]{1,9}(c{0,45}|L)[ab]?", 0..900),
@@ -49,7 +49,7 @@ proptest! {
         // `L` stands for a long run of letters, which proptest is slow to generate one by one.
         let keys: BTreeSet<String> = keys.iter().map(|key| key.replace('L', &"c".repeat(1900))).collect();
         let queries: Vec<String> = keys.iter().step_by(13).cloned().chain(others).collect();
-        check_order(&Folder::new().build("k", KeyType::Text, &keys), &keys, &queries);
+        check_order(&TestDir::new().build("k", KeyType::Text, &keys), &keys, &queries);
     }
 
     /// Many of the digests share a prefix, and some differ from others only by trailing zeros.
@@ -58,7 +58,7 @@ proptest! {
         let format_key = |position: usize, (start, kind): &(String, usize)| format!("{start:0<0$}", [32, 40, 64][if position < 3 { position } else { *kind }]);
         let all: Vec<String> = starts.iter().enumerate().map(|(position, start)| format_key(position, start)).collect();
         let keys = all.iter().take(3 + all.len() * 2 / 3).cloned().collect();
-        check_order(&Folder::new().build("k", KeyType::Hex, &keys), &keys, &all[all.len() / 2..]);
+        check_order(&TestDir::new().build("k", KeyType::Hex, &keys), &keys, &all[all.len() / 2..]);
     }
 }
 
@@ -73,7 +73,7 @@ fn digests_that_share_their_first_eight_bytes_are_distinguished() {
         .iter()
         .flat_map(|head| (0..=2 * tails(head).end).map(|tail| digest(head, tail)))
         .collect();
-    let (index, sorted) = (Folder::new().build("k", KeyType::Hex, &keys), Vec::from_iter(&keys));
+    let (index, sorted) = (TestDir::new().build("k", KeyType::Hex, &keys), Vec::from_iter(&keys));
     let expected: Vec<_> =
         queries.iter().map(|key| sorted.binary_search(&key).ok().map(|rank| rank as u64)).collect();
     assert!(index.rank_batch(&queries).unwrap() == expected);
@@ -111,7 +111,7 @@ fn strings_take_three_pages_and_a_quarter_more_space_than_their_text() {
         },
     ];
     for format_key in kinds {
-        let (dir, numbers) = (Folder::new(), random_keys(300_000, 2));
+        let (dir, numbers) = (TestDir::new(), random_keys(300_000, 2));
         let keys: BTreeSet<String> = numbers.iter().map(|&key| format_key(key)).collect();
         let index = dir.build("k", KeyType::Text, &keys);
         let queries: Vec<String> = numbers

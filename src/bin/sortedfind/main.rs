@@ -1,7 +1,6 @@
 //! The `sortedfind` command: arguments in, an exit status out.
 
 mod args;
-mod blocks;
 mod commands;
 mod cost;
 mod files;

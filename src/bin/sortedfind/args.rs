@@ -1,4 +1,4 @@
-//! The options and values that several verbs share.
+//! Command-line options and value parsers that several subcommands share.
 
 use std::num::NonZeroUsize;
 
@@ -45,7 +45,7 @@ pub struct TextArgs {
 }
 
 impl TextArgs {
-    /// The part of a reading that `build` and `query` have the same flags for.
+    /// Returns the input options set by the flags that `build` and `query` have in common.
     pub fn options(&self, is_anywhere: bool) -> InputOptions {
         let matcher = match &self.extract {
             Some(pattern) => Matcher::Extract(pattern.clone()),
@@ -83,15 +83,15 @@ pub struct DuplicatesArg {
     /// Which value a repeated key keeps, in input order
     /// [default: two different values are an error]
     #[arg(long, value_name = "WHICH")]
-    #[arg(value_parser = one_of(&[Duplicates::First, Duplicates::Last], rule_name))]
+    #[arg(value_parser = one_of(&[Duplicates::First, Duplicates::Last], duplicates_name))]
     pub duplicates: Option<Duplicates>,
 }
 
-fn rule_name(rule: Duplicates) -> &'static str {
+fn duplicates_name(rule: Duplicates) -> &'static str {
     if rule == Duplicates::First { "first" } else { "last" }
 }
 
-/// A parser for one of a library enum's values, by name.
+/// Returns a parser that accepts the name of any of the enum values in `all`.
 pub fn one_of<T: Copy + Send + Sync>(
     all: &'static [T],
     name: fn(T) -> &'static str,
@@ -101,8 +101,9 @@ pub fn one_of<T: Copy + Send + Sync>(
     })
 }
 
-/// A number that may end in K, M, G or T, each `unit` times the one before.
-fn scaled(text: &str, unit: u64) -> Option<u64> {
+/// Parses a number with an optional suffix K, M, G or T, which multiplies it by the first to fourth
+/// power of `unit`.
+fn parse_with_suffix(text: &str, unit: u64) -> Option<u64> {
     let (digits, factor) = match "KMGT".chars().position(|suffix| text.ends_with(suffix)) {
         Some(suffix) => (&text[..text.len() - 1], unit.pow(suffix as u32 + 1)),
         None => (text, 1),
@@ -117,17 +118,21 @@ fn scaled(text: &str, unit: u64) -> Option<u64> {
     }
 }
 
-pub fn count(text: &str) -> Result<u64, &'static str> {
-    scaled(&text.to_ascii_uppercase(), 1000).ok_or("expected a count such as 5000 or 50M")
+/// Parses a count, in which the suffixes are powers of 1000.
+pub fn parse_count(text: &str) -> Result<u64, &'static str> {
+    parse_with_suffix(&text.to_ascii_uppercase(), 1000)
+        .ok_or("expected a count such as 5000 or 50M")
 }
 
-pub fn positive_count(text: &str) -> Result<u64, &'static str> {
-    count(text).and_then(|count| if count > 0 { Ok(count) } else { Err("expected 1 or more") })
+pub fn parse_positive_count(text: &str) -> Result<u64, &'static str> {
+    parse_count(text)
+        .and_then(|count| if count > 0 { Ok(count) } else { Err("expected 1 or more") })
 }
 
-pub fn memory(text: &str) -> Result<usize, &'static str> {
+/// Parses a size of at least 1 MiB, in which the suffixes are powers of 1024.
+pub fn parse_memory_size(text: &str) -> Result<usize, &'static str> {
     let text = text.to_ascii_uppercase();
-    let bytes = scaled(text.trim_end_matches("IB").trim_end_matches('B'), 1024);
+    let bytes = parse_with_suffix(text.trim_end_matches("IB").trim_end_matches('B'), 1024);
     let bytes = bytes.and_then(|bytes| usize::try_from(bytes).ok());
     bytes
         .filter(|&bytes| bytes >= 1 << 20)

@@ -1,4 +1,4 @@
-//! The options that choose a search and report what it cost.
+//! The options that select a search algorithm and report the cost of its lookups.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -48,9 +48,11 @@ impl CostArgs {
         index.searcher().strategy(self.strategy()).counted(self.stats.is_some())
     }
 
-    /// Call it just before the files are opened. It returns the kernel's counts so far.
+    /// Evicts the indexes from the page cache if `--cold` was given, and returns the resource usage
+    /// so far. It must be called just before the indexes are opened.
     pub fn prepare(&self, paths: &[PathBuf]) -> Result<Usage> {
-        // Said before the work, so that `--stats=json` stays the last line.
+        // This note is printed before the search, so that the `--stats=json` report is the last
+        // line.
         if !self.plain && self.algorithm != Algorithm::default() {
             note!(
                 "--algorithm {0} chooses only the last probes, after the file's guide has narrowed \
@@ -59,15 +61,16 @@ impl CostArgs {
             );
         }
         for path in paths.iter().filter(|_| self.cold) {
-            // A file that is not ours gets its error, and is left in the cache.
+            // Opening the index first rejects any other kind of file without evicting it.
             drop(files::open(path)?);
             evict(&File::open(path).with_context(|| path.display().to_string())?, path)?;
         }
         Ok(Usage::now())
     }
 
+    /// Prints the `--stats` report to standard error, if it was requested.
     pub fn report(&self, cost: Cost, usage: Usage) {
-        let each = |total: u64| total as f64 / cost.lookups.max(1) as f64;
+        let per_lookup = |total: u64| total as f64 / cost.lookups.max(1) as f64;
         match self.stats {
             None => {}
             Some(StatsFormat::Json) => tell(json!({
@@ -87,17 +90,17 @@ impl CostArgs {
                 tell(format_args!(
                     "accesses       {} ({:.2} a lookup)",
                     cost.accesses,
-                    each(cost.accesses)
+                    per_lookup(cost.accesses)
                 ));
                 tell(format_args!(
                     "iterations     {} ({:.2} a lookup)",
                     cost.iterations,
-                    each(cost.iterations)
+                    per_lookup(cost.iterations)
                 ));
                 tell(format_args!(
                     "pages touched  {} ({:.2} a lookup, at most {}; {} distinct)",
                     cost.pages_touched,
-                    each(cost.pages_touched),
+                    per_lookup(cost.pages_touched),
                     cost.pages_max,
                     cost.pages_distinct
                 ));
@@ -112,7 +115,8 @@ pub fn describe_usage(usage: Usage) -> String {
     format!("{bytes_read} bytes read, {major_faults} major and {minor_faults} minor faults")
 }
 
-/// Evicts a file that this process has not mapped, and warns if some of it stays.
+/// Evicts a file from the page cache, and warns if some of its pages remain. This process must not
+/// have the file mapped.
 pub fn evict(file: &File, path: &Path) -> Result<()> {
     let pages = system::evict(file).with_context(|| path.display().to_string())? / 4096;
     if pages > 0 {

@@ -1,4 +1,5 @@
-//! Opening and naming sortedfind files for a command.
+//! Helpers for subcommands that take indexes as arguments: opening an index, parsing a key for it,
+//! and summarizing its contents.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -11,7 +12,8 @@ use sortedfind::{Index, Info, Key};
 
 use crate::system;
 
-/// Makes a read of these files that the system cannot serve end in a message, not a bus error.
+/// Installs a handler that prints an error naming these indexes if a read of a memory-mapped page
+/// fails. Without it, the process would be killed by a bus error.
 pub fn guard(paths: &[impl AsRef<Path>]) {
     let names: Vec<String> = paths.iter().map(|path| path.as_ref().display().to_string()).collect();
     system::exit_on_bus_error(format!(
@@ -21,12 +23,13 @@ pub fn guard(paths: &[impl AsRef<Path>]) {
     ));
 }
 
+/// Opens an index, after installing the bus error handler for it.
 pub fn open(path: &Path) -> Result<Index> {
     guard(&[path]);
     Ok(Index::open(path)?)
 }
 
-/// Reads an argument as a key for the file at `path`.
+/// Parses a command-line argument as a key for `index`. The error message names `path`.
 pub fn key(index: &Index, path: &Path, text: &OsStr) -> Result<Key> {
     let schema = index.schema();
     let text = text.as_bytes();
@@ -35,8 +38,8 @@ pub fn key(index: &Index, path: &Path, text: &OsStr) -> Result<Key> {
         .map_err(|_| anyhow!("{}: {}", path.display(), describe_invalid_key(schema, text)))
 }
 
-/// Parts the inputs from the output. They are one list to the parser, so that options may stand
-/// between them.
+/// Splits `paths` into the inputs and the output, which is last. The argument parser treats them as
+/// one list so that options can appear between them.
 pub fn split_output(paths: &[PathBuf]) -> Result<(&[PathBuf], &Path)> {
     match paths.split_last() {
         Some((output, _)) if output.as_os_str() == "-" => {
@@ -47,8 +50,8 @@ pub fn split_output(paths: &[PathBuf]) -> Result<(&[PathBuf], &Path)> {
     }
 }
 
-/// What a new file holds, for a summary.
-pub fn contents(info: &Info) -> String {
+/// Summarizes an index: the number and type of its keys, whether it has values, and its size.
+pub fn summarize(info: &Info) -> String {
     let noun = if info.schema.has_ranges() { "range" } else { "key" };
     let keys = pluralize(info.keys, &format!("{} {noun}", info.schema));
     format!(

@@ -1,4 +1,5 @@
-//! The `sortedfind` command: arguments in, an exit status out.
+//! The entry point of the `sortedfind` command. It runs a subcommand, prints any error, and chooses
+//! the exit status.
 
 mod args;
 mod commands;
@@ -18,7 +19,7 @@ use sortedfind::engine::diagnostics::Message;
 use crate::output::{ClosedPipe, note};
 
 #[global_allocator]
-static ALLOCATOR: system::ExitWhenFull = system::ExitWhenFull;
+static ALLOCATOR: system::ExitOnOutOfMemory = system::ExitOnOutOfMemory;
 
 fn main() -> ExitCode {
     system::ignore_file_size_signal();

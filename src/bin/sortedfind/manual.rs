@@ -1,5 +1,5 @@
-//! Holds the COMMANDS section of `man/sortedfind.1` to the flags. To bring it up to date, run the
-//! tests with `UPDATE_MANUAL=1`.
+//! Tests that the COMMANDS section of `man/sortedfind.1` matches the command-line definitions. To
+//! regenerate the section, run the tests with `UPDATE_MANUAL=1`.
 
 use clap::{Arg, Command, CommandFactory};
 
@@ -12,12 +12,12 @@ fn escape(text: &str) -> String {
     text.replace('\\', "\\e").replace('-', "\\-").replace('`', "\\(aq")
 }
 
-/// Each sentence on a line of its own, and no line longer than mandoc likes.
+/// Formats text as roff, with each sentence on a new line and lines short enough for mandoc.
 fn paragraph(text: &str) -> String {
     let mut out = String::new();
-    for reason in escape(text.trim_end_matches('.')).split(". ") {
+    for sentence in escape(text.trim_end_matches('.')).split(". ") {
         let mut line = String::new();
-        for word in format!("{reason}.").split(' ') {
+        for word in format!("{sentence}.").split(' ') {
             if line.len() + word.len() > 76 {
                 out += &format!("{}\n", std::mem::take(&mut line).trim_end());
             }
@@ -28,7 +28,7 @@ fn paragraph(text: &str) -> String {
     out
 }
 
-fn item(arg: &Arg) -> String {
+fn format_argument(arg: &Arg) -> String {
     let id = arg.get_id().as_str().to_uppercase();
     let value = arg.get_value_names().map_or(id, |names| names[0].to_string());
     let flags = [
@@ -66,17 +66,17 @@ fn item(arg: &Arg) -> String {
     out
 }
 
-fn section(command: &mut Command) -> String {
+fn format_subcommand(command: &mut Command) -> String {
     let usage = command.render_usage().to_string();
     let first_form = usage.trim_start_matches("Usage: ").lines().next().unwrap_or_default();
     let mut out = format!(".SS {}\n", escape(first_form));
     out += &paragraph(&command.get_about().map(ToString::to_string).unwrap_or_default());
-    out.extend(command.get_positionals().map(item));
+    out.extend(command.get_positionals().map(format_argument));
     out.extend(
         command
             .get_arguments()
             .filter(|arg| !arg.is_positional() && arg.get_id() != "help")
-            .map(item),
+            .map(format_argument),
     );
     let examples = command
         .get_after_long_help()
@@ -89,11 +89,11 @@ fn section(command: &mut Command) -> String {
 }
 
 #[test]
-fn the_manual_is_current() {
+fn man_page_is_up_to_date() {
     let mut cli = Cli::command();
     cli.build();
     let commands = cli.get_subcommands_mut().filter(|command| command.get_name() != "help");
-    let generated: String = commands.map(section).collect();
+    let generated: String = commands.map(format_subcommand).collect();
 
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/man/sortedfind.1");
     let manual = std::fs::read_to_string(path).unwrap();

@@ -1,4 +1,4 @@
-//! Standard output for results, and standard error for everything else.
+//! Writes results to standard output, and messages and progress bars to standard error.
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal};
@@ -12,19 +12,21 @@ use rustix::io::Errno;
 use sortedfind::Key;
 use sortedfind::engine::display::escape_controls;
 
-/// The reader of standard output has gone. That ends a command quietly.
+/// The reader of standard output has closed the pipe. The command then exits without a message.
 #[derive(Debug, thiserror::Error)]
 #[error("standard output is closed")]
 pub struct ClosedPipe;
 
+/// A write to standard output failed for a reason other than a closed pipe.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot write to standard output: {0}")]
 pub struct WriteFailure(Errno);
 
-/// The size at which a batch of output is worth writing.
-pub const BATCH: usize = 64 << 10;
+/// The number of buffered bytes at which output is flushed.
+pub const FLUSH_BYTES: usize = 64 << 10;
 
-/// Writes all of `bytes`. Another program may have left the stream non-blocking, so it waits.
+/// Writes all of `bytes`. Another program may have made the stream non-blocking, so this function
+/// waits whenever the stream is not ready.
 fn write_all(stream: impl AsFd, mut bytes: &[u8]) -> rustix::io::Result<()> {
     while !bytes.is_empty() {
         match rustix::io::write(&stream, bytes) {
@@ -37,7 +39,8 @@ fn write_all(stream: impl AsFd, mut bytes: &[u8]) -> rustix::io::Result<()> {
     Ok(())
 }
 
-/// Writes to standard output with no buffer: callers write in batches, and each is out at once.
+/// Writes to standard output without buffering. Callers batch their own output, and each batch must
+/// appear immediately.
 pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
     write_all(rustix::stdio::stdout(), text.as_ref()).map_err(|error| match error {
         Errno::PIPE => ClosedPipe.into(),
@@ -45,27 +48,28 @@ pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
     })
 }
 
-/// Prints for a command whose exit status is still owed when nobody is reading.
+/// Like [`print`], but ignores a closed pipe. It is for subcommands whose exit status must report
+/// their result even if nothing reads their output.
 pub fn print_if_read(text: impl AsRef<[u8]>) -> Result<()> {
     print(text).or_else(|error| if error.is::<ClosedPipe>() { Ok(()) } else { Err(error) })
 }
 
-/// Prints and empties `batch`, if it has grown large enough.
+/// Prints and clears `batch` if it has reached the flush size.
 #[inline]
 pub fn print_if_full(batch: &mut Vec<u8>) -> Result<()> {
-    if batch.len() >= BATCH {
+    if batch.len() >= FLUSH_BYTES {
         print(&batch)?;
         batch.clear();
     }
     Ok(())
 }
 
-/// Writes a line to standard error. If that fails there is nowhere left to say so.
+/// Writes a line to standard error. A failure is ignored, because there is nowhere to report it.
 pub fn tell(line: impl Display) {
     let _ = write_all(rustix::stdio::stderr(), format!("{line}\n").as_bytes());
 }
 
-/// Writes a line to standard error, under the program's name.
+/// Writes a line to standard error, prefixed with the program's name.
 macro_rules! note {
     ($($format:tt)+) => {
         $crate::output::tell(format_args!("sortedfind: {}", format_args!($($format)+)))
@@ -86,13 +90,14 @@ pub fn error_chain(error: &anyhow::Error) -> String {
     parts.join(": ")
 }
 
-/// Whether results go to a terminal.
+/// Returns whether standard output is a terminal.
 pub fn is_terminal() -> bool {
     static IS_TERMINAL: LazyLock<bool> = LazyLock::new(|| io::stdout().is_terminal());
     *IS_TERMINAL
 }
 
-/// Appends a key from a file, which may have come from anyone.
+/// Appends a key from an index. An index is untrusted, so control characters are escaped if the
+/// output is a terminal.
 #[inline]
 pub fn push_key(key: &Key, out: &mut Vec<u8>) {
     let start = out.len();
@@ -102,8 +107,9 @@ pub fn push_key(key: &Key, out: &mut Vec<u8>) {
     }
 }
 
-/// Text that holds something from a file, as it is to be printed.
-pub fn for_output(text: &str) -> String {
+/// Prepares text that contains data from an index for printing, by escaping its control characters
+/// if the output is a terminal.
+pub fn escape_for_terminal(text: &str) -> String {
     let mut bytes = text.as_bytes().to_vec();
     if is_terminal() {
         escape_controls(&mut bytes, 0);
@@ -111,14 +117,16 @@ pub fn for_output(text: &str) -> String {
     String::from_utf8(bytes).expect("escapes are ASCII")
 }
 
+/// Returns whether output should be colored by default.
 pub fn wants_colour() -> bool {
     is_terminal()
         && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
         && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
 }
 
-/// Lines of cells in columns. Those that `is_left` picks are aligned left, and the others right.
-pub fn columns(rows: &[Vec<String>], is_left: impl Fn(usize) -> bool) -> Vec<String> {
+/// Formats rows of cells as lines with aligned columns. A column is left-aligned if
+/// `is_left_aligned` returns true for its number, and right-aligned otherwise.
+pub fn columns(rows: &[Vec<String>], is_left_aligned: impl Fn(usize) -> bool) -> Vec<String> {
     let width_of =
         |column: usize| rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max();
     let widths: Vec<usize> = (0..).map_while(width_of).collect();
@@ -127,7 +135,7 @@ pub fn columns(rows: &[Vec<String>], is_left: impl Fn(usize) -> bool) -> Vec<Str
         let mut cells = Vec::new();
         for (column, text) in row.iter().enumerate() {
             let width = widths[column];
-            cells.push(if is_left(column) {
+            cells.push(if is_left_aligned(column) {
                 format!("{text:<width$}")
             } else {
                 format!("{text:>width$}")
@@ -138,15 +146,15 @@ pub fn columns(rows: &[Vec<String>], is_left: impl Fn(usize) -> bool) -> Vec<Str
     lines
 }
 
-/// What a progress bar counts.
+/// The unit that a progress bar counts in.
 #[derive(Clone, Copy)]
 pub enum Unit {
     Bytes,
     Items(&'static str),
 }
 
-/// A progress bar, which shows on a terminal only and is gone once dropped.
-pub fn progress(verb: &str, total: Option<u64>, unit: Unit, quiet: bool) -> ProgressBar {
+/// Creates a progress bar. It is only drawn on a terminal, and is erased when it is dropped.
+pub fn progress(label: &str, total: Option<u64>, unit: Unit, quiet: bool) -> ProgressBar {
     if quiet || !io::stderr().is_terminal() {
         return ProgressBar::hidden();
     }
@@ -156,9 +164,9 @@ pub fn progress(verb: &str, total: Option<u64>, unit: Unit, quiet: bool) -> Prog
     };
     let (bar, template) = match total {
         Some(total) => {
-            (ProgressBar::new(total), format!("{verb} [{{wide_bar}}] {amount}, {{eta}} left"))
+            (ProgressBar::new(total), format!("{label} [{{wide_bar}}] {amount}, {{eta}} left"))
         }
-        None => (ProgressBar::no_length(), format!("{verb} {amount}, {{elapsed}} so far")),
+        None => (ProgressBar::no_length(), format!("{label} {amount}, {{elapsed}} so far")),
     };
     let style = ProgressStyle::with_template(&template).expect("the template is valid");
     bar.with_style(style.progress_chars("=> ")).with_finish(ProgressFinish::AndClear)

@@ -1,5 +1,5 @@
-//! The process as a whole: its signals, its pipes, and what the kernel has counted against it. The
-//! command's unsafe code is all here.
+//! Process-level operations: signal handling, the allocator, resource usage and page cache
+//! eviction. All of the command's unsafe code is in this module.
 
 #![allow(unsafe_code)]
 
@@ -9,7 +9,7 @@ use std::io;
 use std::mem::zeroed;
 use std::sync::OnceLock;
 
-/// The kernel's counts for this process.
+/// The resource usage of this process, as reported by the kernel.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Usage {
     pub major_faults: u64,
@@ -19,7 +19,8 @@ pub struct Usage {
 
 impl Usage {
     pub fn now() -> Self {
-        // SAFETY: `rusage` is plain integers, so zeros are valid, and the pointer is to a live one.
+        // SAFETY: `rusage` contains only integers, so all zeros is a valid value, and the pointer
+        // refers to a live `rusage`.
         let usage = unsafe {
             let mut usage: libc::rusage = zeroed();
             libc::getrusage(libc::RUSAGE_SELF, &mut usage);
@@ -32,7 +33,7 @@ impl Usage {
         }
     }
 
-    /// What has been counted since `self` was taken.
+    /// Returns the usage since `self` was sampled.
     pub fn elapsed(self) -> Self {
         let now = Self::now();
         Self {
@@ -44,20 +45,21 @@ impl Usage {
 }
 
 /// Prints `message` and exits with status 2. It neither locks nor allocates.
-fn exit_at_once(message: &str) -> ! {
-    // SAFETY: the pointer and length are a live string's, and both calls may be made anywhere.
+fn exit_immediately(message: &str) -> ! {
+    // SAFETY: the pointer and length come from a live string, and both calls are async-signal-safe.
     unsafe {
         libc::write(libc::STDERR_FILENO, message.as_ptr().cast(), message.len());
         libc::_exit(2)
     }
 }
 
-/// The system's allocator, except that a failure ends in advice and exit status 2, not an abort.
-pub struct ExitWhenFull;
+/// A wrapper around the system allocator. If an allocation fails, it prints a suggestion and exits
+/// with status 2 instead of aborting.
+pub struct ExitOnOutOfMemory;
 
-fn granted(memory: *mut u8) -> *mut u8 {
+fn exit_if_null(memory: *mut u8) -> *mut u8 {
     if memory.is_null() {
-        exit_at_once(
+        exit_immediately(
             "sortedfind: out of memory; pass a smaller --memory or fewer --threads, or raise the \
              limit (ulimit -v)\n",
         );
@@ -65,21 +67,22 @@ fn granted(memory: *mut u8) -> *mut u8 {
     memory
 }
 
-// SAFETY: every call goes to the system's allocator unchanged, so its caller's promises carry over.
-unsafe impl GlobalAlloc for ExitWhenFull {
+// SAFETY: every call is forwarded unchanged to the system allocator, so the caller's guarantees
+// apply to it too.
+unsafe impl GlobalAlloc for ExitOnOutOfMemory {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: as above.
-        granted(unsafe { System.alloc(layout) })
+        exit_if_null(unsafe { System.alloc(layout) })
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: as above.
-        granted(unsafe { System.alloc_zeroed(layout) })
+        exit_if_null(unsafe { System.alloc_zeroed(layout) })
     }
 
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // SAFETY: as above.
-        granted(unsafe { System.realloc(memory, layout, size) })
+        exit_if_null(unsafe { System.realloc(memory, layout, size) })
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
@@ -88,13 +91,13 @@ unsafe impl GlobalAlloc for ExitWhenFull {
     }
 }
 
-/// Makes a bus error, which is how a mapped file that cannot be read shows, print `message` and
-/// exit with status 2. The first message given is the one kept.
+/// Installs a SIGBUS handler that prints `message` and exits with status 2. The kernel raises
+/// SIGBUS when a page of a mapped file cannot be read. Only the first call's message is kept.
 pub fn exit_on_bus_error(message: String) {
     static MESSAGE: OnceLock<String> = OnceLock::new();
 
     extern "C" fn handler(_signal: libc::c_int) {
-        exit_at_once(MESSAGE.get().map_or("", String::as_str));
+        exit_immediately(MESSAGE.get().map_or("", String::as_str));
     }
 
     MESSAGE.get_or_init(|| message);
@@ -102,28 +105,29 @@ pub fn exit_on_bus_error(message: String) {
     unsafe { libc::signal(libc::SIGBUS, handler as *const () as libc::sighandler_t) };
 }
 
-/// Turns a write past `ulimit -f` from a fatal signal into an error.
+/// Makes a write beyond the `ulimit -f` limit return an error instead of killing the process.
 pub fn ignore_file_size_signal() {
-    // SAFETY: installs no code of ours.
+    // SAFETY: ignoring a signal installs no handler.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 }
 
-/// Asks the kernel to drop a file from the page cache, and returns how many of its bytes stay.
+/// Asks the kernel to evict a file from the page cache, and returns the number of its bytes that
+/// are still cached.
 pub fn evict(file: &File) -> io::Result<u64> {
-    // Dirty pages cannot be dropped.
+    // Dirty pages cannot be evicted, so the file is synced first.
     #[cfg(all(target_os = "linux", not(sortedfind_portable)))]
     {
-        // A failure shows in the count below.
+        // Errors are ignored, because a failure shows up in the count of cached pages below.
         let _ = file.sync_data();
         let _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed);
     }
     let map = memmap2::MmapOptions::new().map_raw_read_only(file)?;
-    let page = rustix::param::page_size();
-    let mut flags = vec![0u8; map.len().div_ceil(page)];
-    debug_assert!(flags.len() * page >= map.len());
+    let page_size = rustix::param::page_size();
+    let mut flags = vec![0u8; map.len().div_ceil(page_size)];
+    debug_assert!(flags.len() * page_size >= map.len());
     // SAFETY: the range is the mapping, and `flags` has a byte for each of its pages.
     match unsafe { libc::mincore(map.as_ptr() as _, map.len(), flags.as_mut_ptr().cast()) } {
-        0 => Ok((flags.iter().filter(|&flag| flag & 1 == 1).count() * page) as u64),
+        0 => Ok((flags.iter().filter(|&flag| flag & 1 == 1).count() * page_size) as u64),
         _ => Err(io::Error::last_os_error()),
     }
 }

@@ -1,4 +1,4 @@
-//! `sortedfind build`: text lists in, a sorted file out.
+//! The `build` subcommand, which builds an index from text lists.
 
 use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
@@ -76,7 +76,7 @@ struct KeyArgs {
     #[arg(long, value_name = "N|NAME")]
     value: Vec<Field>,
     #[command(flatten)]
-    rule: DuplicatesArg,
+    on_duplicate: DuplicatesArg,
     /// Leave out lines that are not keys, and count them
     #[arg(long)]
     skip_invalid: bool,
@@ -87,7 +87,7 @@ struct KeyArgs {
 struct ResourceArgs {
     /// Memory to sort in; what does not fit goes to a temporary file [default: 1G, or less under a
     /// container's limit or ulimit]
-    #[arg(long, value_name = "SIZE", value_parser = args::memory)]
+    #[arg(long, value_name = "SIZE", value_parser = args::parse_memory_size)]
     memory: Option<usize>,
     /// Where the temporary file goes [default: the output's folder]
     #[arg(long, value_name = "DIR")]
@@ -103,13 +103,13 @@ impl Args {
         if let Some(bytes) = *memory {
             build_options = build_options.memory(bytes);
         }
-        if let Some(folder) = temp_dir {
-            build_options = build_options.temp_dir(folder);
+        if let Some(directory) = temp_dir {
+            build_options = build_options.temp_dir(directory);
         }
         build_options
     }
 
-    fn options(&self) -> Result<InputOptions> {
+    fn input_options(&self) -> Result<InputOptions> {
         let keys = &self.keys;
         let mut options = InputOptions {
             key_type: keys.key_type,
@@ -119,7 +119,7 @@ impl Args {
             ..self.text.options(keys.anywhere)
         };
         ensure!(
-            keys.rule.duplicates.is_none() || !keys.value.is_empty(),
+            keys.on_duplicate.duplicates.is_none() || !keys.value.is_empty(),
             "--duplicates chooses among values, so it needs --value; repeated keys are always dropped"
         );
         ensure!(
@@ -138,7 +138,7 @@ impl Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let options = args.options()?;
+    let options = args.input_options()?;
     build(args, &options)
         .map_err(|error| Message::explain_layout_error(error, &options, Goal::Build))
 }
@@ -150,7 +150,7 @@ fn build(args: &Args, options: &InputOptions) -> Result<()> {
     let inputs = Inputs::list(paths, false);
     let monitor = ReadMonitor::with_stall_handler(|text| note!("{text}"));
     let lists = Lists::open(&inputs, options, build_options.memory_bytes(), monitor)?;
-    let duplicates = args.keys.rule.duplicates.unwrap_or_default();
+    let duplicates = args.keys.on_duplicate.duplicates.unwrap_or_default();
     let builder = draft.values(lists.value_names()).duplicates(duplicates).build(lists.schema)?;
     let bar = progress("reading", inputs.total_bytes(), Unit::Bytes, args.quiet);
     let check =
@@ -200,8 +200,8 @@ fn print_summary(check: &BuildCheck<'_>, output: &Path, info: &Info) {
     }
     match &info.covered {
         Some(covered) => {
-            let extent =
-                by_family(output, info).unwrap_or_else(|| format!("holding {covered} keys"));
+            let extent = describe_address_families(output, info)
+                .unwrap_or_else(|| format!("holding {covered} keys"));
             remarks.push(format!("from {}, {extent}", pluralize(key_count, "row")));
         }
         None if key_count > info.keys => {
@@ -217,12 +217,12 @@ fn print_summary(check: &BuildCheck<'_>, output: &Path, info: &Info) {
     }
     let remarks =
         if remarks.is_empty() { String::new() } else { format!(" ({})", remarks.join("; ")) };
-    note!("{}: {}{remarks}", output.display(), files::contents(info));
+    note!("{}: {}{remarks}", output.display(), files::summarize(info));
 }
 
-/// The ranges of each family in an `ipv6` file. One IPv6 block outweighs all of IPv4, so the sum of
-/// their addresses would say nothing.
-fn by_family(output: &Path, info: &Info) -> Option<String> {
+/// Describes how many IPv4 and IPv6 ranges an `ipv6` index has. The total number of addresses would
+/// be uninformative, because one IPv6 block can be larger than all of IPv4.
+fn describe_address_families(output: &Path, info: &Info) -> Option<String> {
     if info.schema.key_type() != KeyType::Ipv6 {
         return None;
     }

@@ -1,4 +1,5 @@
-//! `sortedfind explain`: one real lookup, traced and drawn.
+//! The `explain` subcommand, which traces one lookup and draws each of its probes. The *bracket* is
+//! the range of positions at which the target key may still be, and it narrows with each probe.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -11,9 +12,10 @@ use crate::cost::{CostArgs, describe_usage};
 use crate::files;
 use crate::output::{self, columns};
 
-/// The probes shown from each end of a long trace.
-const SHOWN: usize = 60;
-const KEY_CHARS: usize = 20;
+/// The number of probes that are shown from each end of a long trace.
+const PROBES_PER_END: usize = 60;
+/// The maximum width of a key in the table of probes.
+const MAX_KEY_CHARS: usize = 20;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -37,34 +39,34 @@ pub fn run(args: &Args) -> Result<bool> {
     let index = files::open(&args.file)?;
     let mut searcher = args.cost.searcher(&index).counted(true);
     let key = files::key(&index, &args.file, &args.key)?;
-    let trace = searcher.trace(&key, SHOWN)?;
+    let trace = searcher.trace(&key, PROBES_PER_END)?;
     let usage = before.elapsed();
     let cost = searcher.cost();
 
-    let (algorithm, manner) = match args.cost.strategy() {
+    let (algorithm, method) = match args.cost.strategy() {
         Strategy::Plain(algorithm) => (algorithm, "as published"),
         Strategy::Guided(algorithm) => (algorithm, "from the guide"),
         _ => unreachable!("the options make no other strategy"),
     };
     let mut probes = trace.searches.iter().flat_map(|search| &search.probes);
     let is_hashed = probes.any(|probe| probe.step == Step::Hash);
-    let manner = if is_hashed { "by its hash" } else { manner };
-    let file = format!("{} ({})", args.file.display(), files::contents(&index.info()));
+    let method = if is_hashed { "by its hash" } else { method };
+    let file = format!("{} ({})", args.file.display(), files::summarize(&index.info()));
     let mut lines = vec![
-        format!("{} in {file}", shown(&key)),
-        format!("{} search, {manner}\n", algorithm.name()),
+        format!("{} in {file}", format_key(&key)),
+        format!("{} search, {method}\n", algorithm.name()),
     ];
     let has_ranges = index.schema().has_ranges();
     for search in &trace.searches {
-        let is_whole = search.among == index.len() && search.key == key;
-        if !is_whole {
+        let covers_whole_index = search.among == index.len() && search.key == key;
+        if !covers_whole_index {
             lines.push(format!(
                 "{} among the {} of its section",
-                shown(&search.key),
+                format_key(&search.key),
                 pluralize(search.among, "key")
             ));
         }
-        lines.extend(table(search));
+        lines.extend(probe_table(search));
         lines.push(if search.found {
             format!("found at position {}", search.position)
         } else if has_ranges {
@@ -74,7 +76,7 @@ pub fn run(args: &Args) -> Result<bool> {
         });
     }
     match &trace.holder {
-        Some(holder) if *holder != key => lines.push(format!("held by {}", shown(holder))),
+        Some(holder) if *holder != key => lines.push(format!("held by {}", format_key(holder))),
         Some(_) => {}
         None if trace.searches.is_empty() => {
             lines.push("absent: the header shows no key of its length or kind".to_owned())
@@ -82,7 +84,7 @@ pub fn run(args: &Args) -> Result<bool> {
         None if has_ranges => lines.push("absent: no range holds it".to_owned()),
         None => {}
     }
-    lines.push(totals(cost));
+    lines.push(format_totals(cost));
     if args.cost.cold {
         lines.push(format!("kernel: {}", describe_usage(usage)));
     }
@@ -92,20 +94,21 @@ pub fn run(args: &Args) -> Result<bool> {
     Ok(trace.holder.is_some())
 }
 
-fn shown(key: &Key) -> String {
-    output::for_output(&key.to_string())
+fn format_key(key: &Key) -> String {
+    output::escape_for_terminal(&key.to_string())
 }
 
-fn totals(cost: Cost) -> String {
+fn format_totals(cost: Cost) -> String {
     let accesses =
         format!("{} access{}", cost.accesses, if cost.accesses == 1 { "" } else { "es" });
-    let rounds = pluralize(cost.iterations, "iteration");
+    let iterations = pluralize(cost.iterations, "iteration");
     let pages = pluralize(cost.pages_touched, "page");
-    format!("{accesses}, {rounds}, {pages} (the header included)")
+    format!("{accesses}, {iterations}, {pages} (the header included)")
 }
 
-/// The probes of one search, a line each, with the bracket that each left drawn beside it.
-fn table(trace: &Search) -> Vec<String> {
+/// Formats one search as a table with a line per probe. Each line ends with a diagram of the
+/// bracket that remained after the probe.
+fn probe_table(trace: &Search) -> Vec<String> {
     let probes = &trace.probes;
     let key = trace.key.to_string();
     if probes.is_empty() {
@@ -131,21 +134,25 @@ fn table(trace: &Search) -> Vec<String> {
             left.to_string(),
         ]);
     }
-    let text = columns(&rows, |at| at == 1);
-    let room =
+    let text = columns(&rows, |column| column == 1);
+    let terminal_width =
         terminal_size::terminal_size_of(std::io::stdout()).map_or(100, |(width, _)| width.0.into());
-    let half = (usize::saturating_sub(room, text[0].len() + 3) / 2).clamp(4, 24);
-    let strip =
-        Strip { rank: trace.position, count: trace.among, half, coloured: output::wants_colour() };
+    let half_width = (usize::saturating_sub(terminal_width, text[0].len() + 3) / 2).clamp(4, 24);
+    let diagram = Diagram {
+        rank: trace.position,
+        count: trace.among,
+        half_width,
+        is_colored: output::wants_colour(),
+    };
 
     let mut lines =
-        vec![format!("{}  {:^2$}", text[0], "bracket", 2 * half + 1).trim_end().to_owned()];
+        vec![format!("{}  {:^2$}", text[0], "bracket", 2 * half_width + 1).trim_end().to_owned()];
     let mut expected = 1;
     for (probe @ Probe { number, .. }, text) in probes.iter().zip(&text[1..]) {
         if *number > expected {
             lines.push(format!("... {} not shown", pluralize(number - expected, "probe")));
         }
-        lines.push(format!("{text}  {}", strip.draw(probe)));
+        lines.push(format!("{text}  {}", diagram.draw(probe)));
         expected = number + 1;
     }
     lines.push(
@@ -161,61 +168,65 @@ fn table(trace: &Search) -> Vec<String> {
     lines
 }
 
-/// A hash leads to a position only if it leaves just one.
+/// Returns the position that a probe read. A hash probe has a position only if it leaves exactly
+/// one candidate.
 fn position_of(probe: &Probe) -> Option<u64> {
     let has_position = probe.step != Step::Hash || probe.left.end == probe.left.start + 1;
     has_position.then_some(probe.position)
 }
 
-/// A long key, cut down to where it parts from the wanted one.
-fn shorten(seen: &str, wanted: &str) -> String {
+/// Shortens a long key for display, keeping the part where it first differs from `target`.
+fn shorten(seen: &str, target: &str) -> String {
     let printable = |c: char| if c.is_control() { '?' } else { c };
     let mut chars: Vec<char> = seen.chars().map(printable).collect();
-    let shared = seen.chars().zip(wanted.chars()).take_while(|(a, b)| a == b).count();
-    let cut = shared.saturating_sub(KEY_CHARS / 2).min(chars.len().saturating_sub(KEY_CHARS));
+    let common_prefix = seen.chars().zip(target.chars()).take_while(|(a, b)| a == b).count();
+    let cut = common_prefix
+        .saturating_sub(MAX_KEY_CHARS / 2)
+        .min(chars.len().saturating_sub(MAX_KEY_CHARS));
     if cut > 0 {
         chars.splice(..cut + 2, ['.', '.']);
     }
-    if chars.len() > KEY_CHARS {
-        chars.splice(KEY_CHARS - 2.., ['.', '.']);
+    if chars.len() > MAX_KEY_CHARS {
+        chars.splice(MAX_KEY_CHARS - 2.., ['.', '.']);
     }
     chars.into_iter().collect()
 }
 
-/// The file as a row of cells, with the answer in the middle. On an even scale the bracket would
-/// vanish after two probes, so each cell out from the middle is a fixed factor further away.
-struct Strip {
-    /// The position of the answer, among so many keys.
+/// Draws the index as a row of cells with the answer in the middle. The scale is logarithmic in the
+/// distance from the answer, because on a linear scale the bracket would vanish after two probes.
+struct Diagram {
+    /// The position of the answer.
     rank: u64,
+    /// The number of keys that were searched.
     count: u64,
-    /// The cells on each side of the middle one.
-    half: usize,
-    coloured: bool,
+    /// The number of cells on each side of the middle cell.
+    half_width: usize,
+    is_colored: bool,
 }
 
-impl Strip {
+impl Diagram {
     fn cell(&self, position: u64) -> usize {
         let scale = |distance: u64| ((distance + 1) as f64).ln();
-        let share = scale(position.abs_diff(self.rank)) / scale(self.count);
-        let cells = ((share * self.half as f64).ceil() as usize).min(self.half);
-        if position < self.rank { self.half - cells } else { self.half + cells }
+        let fraction = scale(position.abs_diff(self.rank)) / scale(self.count);
+        let cells = ((fraction * self.half_width as f64).ceil() as usize).min(self.half_width);
+        if position < self.rank { self.half_width - cells } else { self.half_width + cells }
     }
 
     fn draw(&self, probe: &Probe) -> String {
-        let file = self.cell(0)..=self.cell(self.count - 1).max(self.half);
+        let file = self.cell(0)..=self.cell(self.count - 1).max(self.half_width);
         let bracket = self.cell(probe.left.start)..=self.cell(probe.left.end.saturating_sub(1));
-        // A character, and the code of its colour.
-        let mark = |at: usize| match at {
-            _ if position_of(probe).is_some_and(|position| at == self.cell(position)) => {
+        // Returns the character for a cell, and its ANSI color code.
+        let mark = |cell: usize| match cell {
+            _ if position_of(probe).is_some_and(|position| cell == self.cell(position)) => {
                 ('*', "1;33")
             }
-            _ if at == self.half => ('|', "1"),
-            _ if !probe.left.is_empty() && bracket.contains(&at) => ('=', "36"),
-            _ if file.contains(&at) => ('.', "2"),
+            _ if cell == self.half_width => ('|', "1"),
+            _ if !probe.left.is_empty() && bracket.contains(&cell) => ('=', "36"),
+            _ if file.contains(&cell) => ('.', "2"),
             _ => (' ', "0"),
         };
-        let paint = |(mark, colour): (char, &str)| {
-            if self.coloured { format!("\x1b[{colour}m{mark}\x1b[0m") } else { mark.to_string() }
+        let paint = |(mark, color): (char, &str)| {
+            if self.is_colored { format!("\x1b[{color}m{mark}\x1b[0m") } else { mark.to_string() }
         };
         (0..=*file.end()).map(mark).map(paint).collect()
     }

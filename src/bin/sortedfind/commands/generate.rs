@@ -1,9 +1,9 @@
-//! `sortedfind generate`: a synthetic list, as text.
+//! The `generate` subcommand, which prints a synthetic list of keys.
 
 use anyhow::{Result, ensure};
 use sortedfind::KeyType;
 
-use crate::synthetic::{Kind, as_double};
+use crate::synthetic::{Distribution, as_double};
 use crate::{args, output};
 
 const EXAMPLES: &str = "\
@@ -15,9 +15,9 @@ Examples:
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// How the keys are spread
-    kind: Kind,
+    kind: Distribution,
     /// How many keys; K, M and G are powers of 1000
-    #[arg(short = 'n', long, value_name = "N", value_parser = args::count)]
+    #[arg(short = 'n', long, value_name = "N", value_parser = args::parse_count)]
     count: u64,
     /// The same seed gives the same list
     #[arg(long, value_name = "N", default_value_t = 1)]
@@ -30,10 +30,11 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let mut out = Vec::new();
-    let mut made = 0;
+    let mut generated = 0;
     for key in args.kind.keys(args.count, args.seed) {
         if args.key_type == KeyType::F64 {
-            // Whole values get an exponent, so that `build` takes the list for doubles.
+            // Whole numbers are written with an exponent, so that `build` detects the keys as
+            // doubles.
             let value = as_double(key);
             let text = if value.fract() == 0.0 { format!("{value:e}") } else { value.to_string() };
             out.extend_from_slice(text.as_bytes());
@@ -42,9 +43,9 @@ pub fn run(args: &Args) -> Result<()> {
         }
         out.push(b'\n');
         output::print_if_full(&mut out)?;
-        made += 1;
+        generated += 1;
     }
     output::print(&out)?;
-    ensure!(made == args.count, "the keys outgrow 64 bits after {made}; ask for fewer");
+    ensure!(generated == args.count, "the keys outgrow 64 bits after {generated}; ask for fewer");
     Ok(())
 }

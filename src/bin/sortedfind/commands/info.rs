@@ -1,4 +1,4 @@
-//! `sortedfind info`: what a file's header says.
+//! The `info` subcommand, which prints the metadata of an index.
 
 use std::path::PathBuf;
 
@@ -26,7 +26,7 @@ pub fn run(args: &Args) -> Result<()> {
         Some(ends) => ends.map(|key| Some(key.to_string())),
         None => [None, None],
     };
-    let mut facts = json!({
+    let mut fields = json!({
         "type": info.schema.key_type().name(),
         "keys": info.keys,
         "min": min,
@@ -38,21 +38,21 @@ pub fn run(args: &Args) -> Result<()> {
         "format_version": info.format_version,
     });
     if let Some(covered) = info.covered {
-        facts["covered"] = covered.into();
+        fields["covered"] = covered.into();
     }
     if info.value_columns > 0 {
-        facts["values"] = values::names(&index, &args.file)?.into();
+        fields["values"] = values::names(&index, &args.file)?.into();
     }
     if info.schema.ignores_case() {
-        facts["ignore_case"] = true.into();
+        fields["ignore_case"] = true.into();
     }
     if args.json {
-        return output::print(output::for_output(&facts.to_string()) + "\n");
+        return output::print(output::escape_for_terminal(&fields.to_string()) + "\n");
     }
     let line = |(name, value): (&String, &Value)| match value {
-        Value::String(text) => format!("{name:<15} {}\n", output::for_output(text)),
+        Value::String(text) => format!("{name:<15} {}\n", output::escape_for_terminal(text)),
         Value::Null => format!("{name:<15} none\n"),
-        number => format!("{name:<15} {}\n", output::for_output(&number.to_string())),
+        number => format!("{name:<15} {}\n", output::escape_for_terminal(&number.to_string())),
     };
-    output::print(facts.as_object().into_iter().flatten().map(line).collect::<String>())
+    output::print(fields.as_object().into_iter().flatten().map(line).collect::<String>())
 }

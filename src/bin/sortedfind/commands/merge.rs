@@ -1,4 +1,4 @@
-//! `sortedfind merge`: set operations between files.
+//! The `merge` subcommand, which computes the union, intersection or difference of indexes.
 
 use std::io::{IsTerminal, stderr, stdin};
 use std::path::{Path, PathBuf};
@@ -32,7 +32,7 @@ pub struct Args {
     #[arg(long, conflicts_with = "duplicates")]
     subtract: bool,
     #[command(flatten)]
-    rule: DuplicatesArg,
+    on_duplicate: DuplicatesArg,
     #[command(flatten)]
     threads: Threads,
     /// Replace OUTPUT even if it is not a sortedfind file. On a terminal, --intersect and
@@ -47,16 +47,18 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<()> {
     let (paths, output) = files::split_output(&args.paths)?;
     if let [input] = paths {
-        check_lone_input(args, input, output)?;
+        check_single_input(args, input, output)?;
     }
     files::guard(paths);
     let options = BuildOptions::default().threads(args.threads.count()).force(args.force);
     let mut draft =
-        Draft::new(output, &options)?.duplicates(args.rule.duplicates.unwrap_or_default());
+        Draft::new(output, &options)?.duplicates(args.on_duplicate.duplicates.unwrap_or_default());
     let inputs = paths.iter().map(|path| draft.open(path)).collect::<Result<Vec<_>, _>>()?;
     let is_input = paths.iter().any(|path| path.canonicalize().ok() == output.canonicalize().ok());
-    // `merge day*.bin` takes the last day for the output, so the summary says what it held.
-    let displaced = if is_input { 0 } else { Index::open(output).map_or(0, |old| old.len()) };
+    // `merge day*.bin` treats the last file as the output, so the summary reports how many keys
+    // were overwritten.
+    let overwritten_keys =
+        if is_input { 0 } else { Index::open(output).map_or(0, |old| old.len()) };
     let operation = if args.intersect {
         Operation::Intersect
     } else if args.subtract {
@@ -64,27 +66,30 @@ pub fn run(args: &Args) -> Result<()> {
     } else {
         Operation::Union
     };
-    // Only of a union is it known about how many keys it will write.
+    // The number of output keys can only be estimated for a union.
     let total = (operation == Operation::Union).then(|| inputs.iter().map(Index::len).sum());
     let bar = progress("merging", total, Unit::Items("keys"), args.quiet);
     let info = draft.merge(operation, &inputs, |keys| bar.set_position(keys))?;
     drop(bar);
     if !args.quiet {
-        let replaced =
-            format!(" (in place of {} of a file that was no input)", pluralize(displaced, "key"));
+        let replaced = format!(
+            " (in place of {} of a file that was no input)",
+            pluralize(overwritten_keys, "key")
+        );
         note!(
             "{}: {}{}",
             output.display(),
-            files::contents(&info),
-            if displaced > 0 { &replaced } else { "" }
+            files::summarize(&info),
+            if overwritten_keys > 0 { &replaced } else { "" }
         );
     }
     Ok(())
 }
 
-/// `merge --subtract a b` reads as "a less b", but it copies `a` over `b`. Scripts may rely on
-/// that, so they get a warning, and only a person is stopped.
-fn check_lone_input(args: &Args, input: &Path, output: &Path) -> Result<()> {
+/// Guards against `merge --subtract a b`, which looks like "a minus b" but copies `a` over `b`.
+/// Scripts may rely on that behavior, so it is an error only in interactive use, and a warning
+/// otherwise.
+fn check_single_input(args: &Args, input: &Path, output: &Path) -> Result<()> {
     let flag = if args.intersect {
         "--intersect"
     } else if args.subtract {
@@ -98,12 +103,13 @@ fn check_lone_input(args: &Args, input: &Path, output: &Path) -> Result<()> {
         "the last path is the output, so {flag} has only one input and replaces {output} with \
          the keys of {input}"
     );
-    let suggest = format!("for two inputs, run `sortedfind merge {flag} {input} {output} OUTPUT`");
-    // A script that is started from a terminal often keeps one of the two.
+    let suggestion =
+        format!("for two inputs, run `sortedfind merge {flag} {input} {output} OUTPUT`");
+    // Both streams are tested, because a script started from a terminal often inherits one of them.
     let is_interactive = stdin().is_terminal() && stderr().is_terminal();
     if is_interactive && !args.force {
-        bail!("nothing was written: {meaning}; add --force if that is meant; {suggest}");
+        bail!("nothing was written: {meaning}; add --force if that is meant; {suggestion}");
     }
-    note!("warning: {meaning}; {suggest}");
+    note!("warning: {meaning}; {suggestion}");
     Ok(())
 }

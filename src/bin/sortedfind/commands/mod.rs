@@ -1,4 +1,5 @@
-//! The verbs. Each has a module, with its own options in it.
+//! Parses the command line and runs a subcommand. Each subcommand has its own module, which also
+//! defines its options.
 
 mod bench;
 mod build;
@@ -65,7 +66,7 @@ enum Command {
     },
 }
 
-/// Returns whether something was selected, or the command simply worked.
+/// Runs the command. Returns false if a search selected nothing, and true on any other success.
 pub fn run() -> Result<bool> {
     if let Some(args) = query::Args::without_flags(std::env::args_os()) {
         return query::run(&args);
@@ -73,13 +74,13 @@ pub fn run() -> Result<bool> {
     let matches = match Cli::command().try_get_matches() {
         Ok(matches) => matches,
         Err(usage) if usage.use_stderr() => usage.exit(),
-        // On a terminal the parser adds colour.
+        // On a terminal, clap prints the help itself so that it is colored.
         Err(help) if stdout().is_terminal() => return Ok(help.print().map(|()| true)?),
         Err(help) => return output::print(help.to_string()).map(|()| true),
     };
-    let (_, own_matches) = matches.subcommand().expect("a verb is required");
+    let (_, subcommand_matches) = matches.subcommand().expect("a subcommand is required");
     match Cli::from_arg_matches(&matches)?.command {
-        Command::Query(args) => return query::run(&args.with_order_of(own_matches)),
+        Command::Query(args) => return query::run(&args.with_order_of(subcommand_matches)),
         Command::Range(args) => return range::run(&args),
         Command::Explain(args) => return explain::run(&args),
         Command::Build(args) => build::run(&args)?,
@@ -98,10 +99,10 @@ pub fn run() -> Result<bool> {
 }
 
 #[test]
-fn the_short_cut_reads_arguments_as_the_parser_does() {
+fn query_fast_path_parses_arguments_like_clap() {
     let words = ["sortedfind", "query", "ids.bin", "5", "help"];
     let Command::Query(parsed) = Cli::parse_from(words).command else { panic!("not a query") };
-    let short = |words: &[&str]| query::Args::without_flags(words.iter().map(Into::into));
-    assert_eq!(format!("{:?}", short(&words).unwrap()), format!("{parsed:?}"));
-    assert!(short(&["sortedfind", "query", "ids.bin", "-v"]).is_none());
+    let fast_path = |words: &[&str]| query::Args::without_flags(words.iter().map(Into::into));
+    assert_eq!(format!("{:?}", fast_path(&words).unwrap()), format!("{parsed:?}"));
+    assert!(fast_path(&["sortedfind", "query", "ids.bin", "-v"]).is_none());
 }

@@ -1,4 +1,4 @@
-//! `sortedfind range`: a file's keys in order.
+//! The `range` subcommand, which prints the keys of an index in order.
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -36,10 +36,10 @@ pub struct Args {
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     prefix: Option<OsString>,
     /// Pass over the first N of them
-    #[arg(long, value_name = "N", value_parser = args::count)]
+    #[arg(long, value_name = "N", value_parser = args::parse_count)]
     skip: Option<u64>,
     /// Stop after N lines
-    #[arg(long, value_name = "N", value_parser = args::count)]
+    #[arg(long, value_name = "N", value_parser = args::parse_count)]
     limit: Option<u64>,
     /// Print only how many there are
     #[arg(short, long)]
@@ -73,12 +73,13 @@ pub fn run(args: &Args) -> Result<bool> {
     let values = ValueWriter::fields(Delimiter::TAB, index.info().value_columns, false);
     let mut printer = Printer { index: &index, args, values, out: Vec::new(), lines: 0 };
     if index.schema().has_ranges() && index.key_type().is_address() {
-        // A range is one line or several, so they can only be counted one by one.
-        printer.blocks(keys, skip, limit)?;
+        // An address range may print as several CIDR blocks, so the lines cannot be counted without
+        // visiting every range.
+        printer.print_blocks(keys, skip, limit)?;
     } else if args.count {
         printer.lines = keys.remaining().saturating_sub(skip).min(limit);
     } else {
-        printer.keys(keys, skip, limit)?;
+        printer.print_keys(keys, skip, limit)?;
     }
     index.ensure_unchanged()?;
     if args.count {
@@ -92,16 +93,17 @@ struct Printer<'a> {
     index: &'a Index,
     args: &'a Args,
     values: ValueWriter,
-    /// The lines that wait to be printed, and the count of all so far.
+    /// Output that has not been written yet.
     out: Vec<u8>,
+    /// The number of lines printed or counted so far.
     lines: u64,
 }
 
 impl Printer<'_> {
     /// Prints a line for each key, or for each range of integers.
-    fn keys(&mut self, mut keys: Keys<'_>, skip: u64, limit: u64) -> Result<()> {
+    fn print_keys(&mut self, mut keys: Keys<'_>, skip: u64, limit: u64) -> Result<()> {
         let has_ranges = self.index.schema().has_ranges();
-        // `nth` jumps, and reads none of the keys that it passes over.
+        // `nth` seeks directly to a key without reading the keys that it skips.
         let mut to_skip = skip as usize;
         while self.lines < limit
             && let Some(key) = keys.nth(to_skip)
@@ -118,12 +120,12 @@ impl Printer<'_> {
         Ok(())
     }
 
-    /// Prints or counts a line for each block that some ranges of addresses are made of.
-    fn blocks(&mut self, mut ranges: Keys<'_>, mut to_skip: u64, limit: u64) -> Result<()> {
+    /// Splits address ranges into CIDR blocks, and prints or counts one line for each block.
+    fn print_blocks(&mut self, mut ranges: Keys<'_>, mut to_skip: u64, limit: u64) -> Result<()> {
         while self.lines < limit
             && let Some(range) = ranges.next()
         {
-            for block in fewest_blocks(&range?) {
+            for block in cidr_blocks(&range?) {
                 if to_skip > 0 {
                     to_skip -= 1;
                 } else if self.lines == limit {
@@ -144,7 +146,8 @@ impl Printer<'_> {
         Ok(())
     }
 
-    /// Ends a line with the values of the key that `keys` gave last.
+    /// Ends the current line. With `--value`, it first appends the values of the key that `keys`
+    /// returned most recently.
     #[inline]
     fn end_line(&mut self, keys: &Keys<'_>) -> Result<()> {
         if self.args.value {
@@ -152,7 +155,7 @@ impl Printer<'_> {
         }
         self.out.push(b'\n');
         self.lines += 1;
-        if self.out.len() >= output::BATCH {
+        if self.out.len() >= output::FLUSH_BYTES {
             self.index.ensure_unchanged()?;
             output::print_if_full(&mut self.out)?;
         }
@@ -160,8 +163,9 @@ impl Printer<'_> {
     }
 }
 
-/// There are none unless the key is an address, or a range of them.
-fn fewest_blocks(range: &Key) -> impl Iterator<Item = IpNet> + use<> {
+/// Returns the fewest CIDR blocks that exactly cover `range`. The iterator is empty unless the key
+/// is an address or a range of addresses.
+fn cidr_blocks(range: &Key) -> impl Iterator<Item = IpNet> + use<> {
     let blocks: Option<IpSubnets> = match range.ends().map(|end| end.as_ip()) {
         [Some(IpAddr::V4(first)), Some(IpAddr::V4(last))] => {
             Some(Ipv4Subnets::new(first, last, 0).into())
@@ -175,7 +179,7 @@ fn fewest_blocks(range: &Key) -> impl Iterator<Item = IpNet> + use<> {
 }
 
 #[test]
-fn an_entry_is_a_block_exactly_if_one_block_makes_it() {
+fn range_prints_as_cidr_only_if_it_is_a_single_block() {
     let schema = sortedfind::Schema::from(sortedfind::KeyType::Ipv6).with_ranges();
     let mut ranges = vec!["0.0.0.0/0".to_owned(), "8000::/1".to_owned()];
     for first in 0..=16 {
@@ -186,7 +190,7 @@ fn an_entry_is_a_block_exactly_if_one_block_makes_it() {
     }
     for range in ranges {
         let key = schema.parse(range.as_bytes()).unwrap();
-        let expected = match fewest_blocks(&key).collect::<Vec<_>>()[..] {
+        let expected = match cidr_blocks(&key).collect::<Vec<_>>()[..] {
             [block] if block.prefix_len() < block.max_prefix_len() => block.to_string(),
             _ => key.to_string(),
         };

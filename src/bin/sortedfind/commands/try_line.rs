@@ -1,4 +1,5 @@
-//! The command that is running, written out again with some flags changed, so that it can be pasted.
+//! Prints diagnostics with `try:` lines. A `try:` line repeats the current command with some flags
+//! changed, and is quoted so that the user can paste it into a shell.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -13,7 +14,7 @@ use sortedfind::engine::display::pluralize;
 use super::Cli;
 use crate::output::note;
 
-/// Prints a message, and under it a `try:` line for each of its suggestions.
+/// Prints a message, followed by a `try:` line for each of its suggestions.
 pub fn print_message(message: &Message) {
     let mut text = message.to_string();
     for suggestion in &message.suggestions {
@@ -23,29 +24,29 @@ pub fn print_message(message: &Message) {
     note!("{text}");
 }
 
-/// Returns a shell comment that describes what a suggestion did to the sample.
+/// Returns a shell comment that describes the effect of a suggestion on the input's first rows.
 fn comment_on(suggestion: &Suggestion) -> String {
     let mut remarks = Vec::new();
     if let Some((skipped, total)) = suggestion.skipped_rows {
         remarks.push(format!("skips {} of the first {total}", pluralize(skipped as u64, "row")));
     }
-    if let Some((verb, key)) = &suggestion.example {
+    if let Some((action, key)) = &suggestion.example {
         // The key is quoted because not every shell treats a pasted `#` as a comment.
-        remarks.push(format!("{verb} {}", shell_word(key)));
+        remarks.push(format!("{action} {}", shell_quote(key)));
     }
     if remarks.is_empty() { String::new() } else { format!("  # {}", remarks.join(", and ")) }
 }
 
-/// This command with `changed` in place of the flags of the same names. A query reads
-/// `only_input`, if there is one, in place of all its own.
+/// Rebuilds the current command line, with `changed` replacing the flags of the same names. If
+/// `only_input` is given, it replaces all the inputs of a query.
 fn command_with(changed: &[Flag], only_input: Option<&Path>) -> String {
     let mut cli = Cli::command();
     cli.build();
     let matches = cli.clone().get_matches();
-    let (verb, matches) = matches.subcommand().expect("a verb is running");
-    let command = cli.find_subcommand(verb).expect("the verb was parsed");
+    let (subcommand, matches) = matches.subcommand().expect("a subcommand is running");
+    let command = cli.find_subcommand(subcommand).expect("the subcommand was parsed");
 
-    let mut words: Vec<OsString> = vec![program(), verb.into()];
+    let mut words: Vec<OsString> = vec![program_name(), subcommand.into()];
     let mut operands: Vec<OsString> = Vec::new();
     for arg in command.get_arguments() {
         let is_changed = changed.iter().any(|flag| arg.get_long() == Some(flag.name));
@@ -62,7 +63,7 @@ fn command_with(changed: &[Flag], only_input: Option<&Path>) -> String {
         if arg.is_positional() {
             operands.extend(given_values(matches, arg).map(OsStr::to_owned));
         } else {
-            push_given(matches, arg, &mut words);
+            push_original_flag(matches, arg, &mut words);
         }
     }
     for flag in changed {
@@ -76,7 +77,7 @@ fn command_with(changed: &[Flag], only_input: Option<&Path>) -> String {
     if let Some(path) = only_input.filter(|&path| path != "-") {
         push_flag("--input", Some(path.as_os_str()), false, &mut words);
     }
-    let reads_stdin = match verb {
+    let reads_stdin = match subcommand {
         "query" if only_input.is_some() => only_input == Some(Path::new("-")),
         "query" => matches.get_raw("input").is_none_or(|mut paths| paths.any(|path| path == "-")),
         _ => operands.iter().any(|operand| operand == "-"),
@@ -86,9 +87,9 @@ fn command_with(changed: &[Flag], only_input: Option<&Path>) -> String {
     }
     words.extend(operands);
 
-    let mut quoted: Vec<String> = words.iter().map(|word| shell_word(word.as_bytes())).collect();
+    let mut quoted: Vec<String> = words.iter().map(|word| shell_quote(word.as_bytes())).collect();
     if reads_stdin && let Some(path) = stdin_path() {
-        quoted.extend(["<".to_owned(), shell_word(path.as_os_str().as_bytes())]);
+        quoted.extend(["<".to_owned(), shell_quote(path.as_os_str().as_bytes())]);
     }
     quoted.join(" ")
 }
@@ -100,7 +101,8 @@ fn given_values<'a>(
     matches.get_raw(arg.get_id().as_str()).into_iter().flatten()
 }
 
-fn push_given(matches: &ArgMatches, arg: &Arg, words: &mut Vec<OsString>) {
+/// Appends a flag with the values that the user gave for it.
+fn push_original_flag(matches: &ArgMatches, arg: &Arg, words: &mut Vec<OsString>) {
     let name = match (arg.get_short(), arg.get_long()) {
         (Some(short), _) => format!("-{short}"),
         (None, long) => format!("--{}", long.expect("a flag has a name")),
@@ -117,7 +119,7 @@ fn push_flag(name: &str, value: Option<&OsStr>, needs_equals: bool, words: &mut 
     let mut word = OsString::from(name);
     match value {
         None => words.push(word),
-        // On its own, such a value would be taken for a flag.
+        // As a separate argument, a value that starts with `-` would be parsed as a flag.
         Some(value) if needs_equals || value.as_bytes().starts_with(b"-") => {
             word.push("=");
             word.push(value);
@@ -127,30 +129,31 @@ fn push_flag(name: &str, value: Option<&OsStr>, needs_equals: bool, words: &mut 
     }
 }
 
-/// The program's bare name if that leads to it, and else the path by which it was started.
-fn program() -> OsString {
+/// Returns the program's file name if a search of `PATH` finds this program, and otherwise the path
+/// that it was started with.
+fn program_name() -> OsString {
     let started_as = PathBuf::from(env::args_os().next().unwrap_or("sortedfind".into()));
     let Some(name) = started_as.file_name() else { return started_as.into() };
     let search_path = env::var_os("PATH").unwrap_or_default();
-    let first_found =
-        env::split_paths(&search_path).find_map(|folder| fs::canonicalize(folder.join(name)).ok());
+    let first_found = env::split_paths(&search_path)
+        .find_map(|directory| fs::canonicalize(directory.join(name)).ok());
     let is_this_program =
         first_found.is_some() && first_found == fs::canonicalize(&started_as).ok();
     if is_this_program { name.to_owned() } else { started_as.into() }
 }
 
-/// The file that standard input comes from, where the system tells.
+/// Returns the path of the file that standard input is redirected from, if the system exposes it.
 fn stdin_path() -> Option<PathBuf> {
     let path = fs::read_link("/proc/self/fd/0").ok().filter(|path| path.is_file())?;
-    let folder = env::current_dir().ok()?;
-    Some(path.strip_prefix(folder).map_or(path.clone(), Path::to_owned))
+    let directory = env::current_dir().ok()?;
+    Some(path.strip_prefix(directory).map_or(path.clone(), Path::to_owned))
 }
 
-/// A word as a shell must be given it. It stays on one line, and holds no control character.
-fn shell_word(word: &[u8]) -> String {
+/// Quotes an argument for a shell. The result is a single line with no control characters.
+fn shell_quote(word: &[u8]) -> String {
     let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"%+,-./:=@_".contains(byte);
     match str::from_utf8(word) {
-        // At the start of a word, zsh takes `=` for the name of a command.
+        // zsh expands a word that starts with `=` to the path of a command.
         Ok(text) if word.iter().all(is_plain) && !text.is_empty() && !text.starts_with('=') => {
             text.to_owned()
         }

@@ -1,4 +1,4 @@
-//! `sortedfind verify`: every byte of every file.
+//! The `verify` subcommand, which checks every byte of one or more indexes for damage.
 
 use std::path::{Path, PathBuf};
 
@@ -23,9 +23,9 @@ pub fn run(args: &Args) -> Result<()> {
     files::guard(&args.files);
     let mut failures = 0;
     for path in &args.files {
-        match check(path, args.quiet) {
+        match verify_index(path, args.quiet) {
             Ok(_) if args.quiet => {}
-            Ok(contents) => output::print_if_read(format!("{}: ok, {contents}\n", path.display()))?,
+            Ok(summary) => output::print_if_read(format!("{}: ok, {summary}\n", path.display()))?,
             Err(error) if args.files.len() == 1 => return Err(error),
             Err(error) => {
                 note!("{error}");
@@ -39,9 +39,10 @@ pub fn run(args: &Args) -> Result<()> {
     Ok(())
 }
 
-fn check(path: &Path, quiet: bool) -> Result<String> {
+/// Verifies one index, and returns a summary of its contents.
+fn verify_index(path: &Path, quiet: bool) -> Result<String> {
     let index = Index::open(path)?;
     let bar = progress("checking", Some(index.info().bytes), Unit::Bytes, quiet);
     index.verify_with(|bytes| bar.set_position(bytes))?;
-    Ok(files::contents(&index.info()))
+    Ok(files::summarize(&index.info()))
 }

@@ -1,13 +1,13 @@
-//! A benchmark's accesses and pages as two panels of bars, in SVG.
+//! Draws benchmark results as an SVG bar chart, with one panel for accesses and one for pages.
 
 use super::measure::{Experiment, SEARCHES, Totals};
 
-/// From the Okabe-Ito palette, which colour-blind readers can tell apart.
-const COLOURS: [&str; SEARCHES.len()] = ["#999999", "#e69f00", "#cc79a7", "#0072b2", "#009e73"];
+/// The bar colors come from the Okabe-Ito palette, which color-blind readers can distinguish.
+const COLORS: [&str; SEARCHES.len()] = ["#999999", "#e69f00", "#cc79a7", "#0072b2", "#009e73"];
 // Sizes, in pixels.
 const LABELS_WIDTH: f64 = 120.0;
 const PANEL_WIDTH: f64 = 340.0;
-const LONGEST_BAR: f64 = 255.0;
+const MAX_BAR_LENGTH: f64 = 255.0;
 const ROW_HEIGHT: f64 = 15.0;
 const TOP_MARGIN: f64 = 36.0;
 
@@ -61,8 +61,8 @@ fn draw_experiment(experiment: &Experiment, top: f64, scale: f64) -> String {
         for (number, panel) in PANELS.iter().enumerate() {
             let x = panel_left(number);
             let mean = experiment.mean((panel.total)(totals));
-            let length = (mean / scale).min(1.0) * LONGEST_BAR;
-            svg += &bar(x, y - 10.0, length, COLOURS[row], mean > scale);
+            let length = (mean / scale).min(1.0) * MAX_BAR_LENGTH;
+            svg += &bar(x, y - 10.0, length, COLORS[row], mean > scale);
             let qualifier = if totals.bounded > 0 { "over " } else { "" };
             let decimals = if mean < 100.0 { 1 } else { 0 };
             svg += &text(x + length + 5.0, y, "", &format!("{qualifier}{mean:.decimals$}"));
@@ -71,8 +71,8 @@ fn draw_experiment(experiment: &Experiment, top: f64, scale: f64) -> String {
     svg
 }
 
-/// The value of the longest bar. Interpolation can take thousands of probes, which would flatten
-/// every other bar, so it does not set the scale.
+/// Returns the value that a full-length bar represents. Interpolation search is excluded, because
+/// it can take thousands of probes, which would make every other bar too short to see.
 fn scale(experiments: &[Experiment]) -> f64 {
     let mut largest: f64 = 1.0;
     for experiment in experiments {
@@ -85,9 +85,9 @@ fn scale(experiments: &[Experiment]) -> f64 {
     1.1 * largest
 }
 
-fn bar(x: f64, y: f64, length: f64, colour: &str, is_broken: bool) -> String {
+fn bar(x: f64, y: f64, length: f64, color: &str, is_broken: bool) -> String {
     let mut svg =
-        format!("<rect x='{x}' y='{y}' width='{length:.1}' height='12' fill='{colour}'/>\n");
+        format!("<rect x='{x}' y='{y}' width='{length:.1}' height='12' fill='{color}'/>\n");
     if is_broken {
         svg += &format!("<path d='M{} {y}h5l-6 12h-5z' fill='white'/>\n", x + length - 16.0);
     }

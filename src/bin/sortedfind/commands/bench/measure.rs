@@ -1,4 +1,4 @@
-//! Running every search on the same queries, and adding up what each costs.
+//! Runs every search algorithm on the same queries, and totals the cost of each.
 
 use std::time::{Duration, Instant};
 
@@ -7,10 +7,10 @@ use fastrand::Rng;
 use indicatif::ProgressBar;
 use sortedfind::{Algorithm, Answers, Batch, Cost, Key, Strategy};
 
-use super::subject::{Subject, draw_hit, draw_miss};
+use super::dataset::{Dataset, draw_hit, draw_miss};
 use crate::system::Usage;
 
-/// Binary search comes first, and the others are checked against it.
+/// The searches to compare. Binary search is first, because the others are checked against it.
 pub const SEARCHES: [(&str, Strategy); 5] = [
     ("binary", Strategy::Plain(Algorithm::Binary)),
     ("interpolation", Strategy::Plain(Algorithm::Interpolation)),
@@ -19,18 +19,19 @@ pub const SEARCHES: [(&str, Strategy); 5] = [
     ("default", Strategy::Guided(Algorithm::Adaptive)),
 ];
 
-/// The rounds that plain interpolation may take over one file's queries, and for one of them.
+/// The total number of rounds that plain interpolation search may take for one index's queries.
+/// Each query gets an equal share, clamped between `MIN_ROUNDS` and `MAX_ROUNDS`.
 const ROUND_BUDGET: u64 = 100_000_000;
 const MAX_ROUNDS: u64 = 10_000;
 const MIN_ROUNDS: u64 = 100;
 
-/// The queries to put to one file.
+/// Describes the queries to run against one index.
 pub struct Workload {
     pub queries: u64,
-    /// The share of them that are present, from 0 to 1.
-    pub hit_share: f64,
+    /// The fraction of the queries whose key is in the index, from 0 to 1.
+    pub hit_rate: f64,
     pub seed: u64,
-    /// The file is evicted before each search is timed.
+    /// Whether the index is evicted from the page cache before each search is timed.
     pub is_cold: bool,
 }
 
@@ -44,7 +45,8 @@ pub struct Totals {
     pub time: Duration,
     pub major_faults: u64,
     pub bytes_read: u64,
-    /// Lookups given up at the bound. If there are any, the other sums are too low.
+    /// The number of lookups that were abandoned at the round limit. If it is not zero, the other
+    /// totals are lower bounds.
     pub bounded: u64,
 }
 
@@ -58,7 +60,7 @@ impl Totals {
     }
 }
 
-/// The searches on one kind of data, over one or more instances of it.
+/// The results of all searches on one data set, summed over one or more instances of it.
 #[derive(Default)]
 pub struct Experiment {
     pub name: String,
@@ -75,36 +77,36 @@ impl Experiment {
         Self { name, ..Self::default() }
     }
 
-    /// A sum as a mean for one query.
+    /// Converts a total to a mean per query.
     pub fn mean(&self, total: u64) -> f64 {
         total as f64 / self.queries as f64
     }
 
     /// Runs every search on one more instance of the data, and checks that they agree.
-    pub fn run(&mut self, subject: &Subject, workload: &Workload, bar: &ProgressBar) -> Result<()> {
-        let queries = self.draw_queries(subject, workload)?;
+    pub fn run(&mut self, dataset: &Dataset, workload: &Workload, bar: &ProgressBar) -> Result<()> {
+        let queries = self.draw_queries(dataset, workload)?;
         self.round_limit = (ROUND_BUDGET / workload.queries).clamp(MIN_ROUNDS, MAX_ROUNDS);
         let mut expected: Option<Vec<Answer>> = None;
         for ((name, strategy), totals) in SEARCHES.into_iter().zip(&mut self.totals) {
-            let mut index = subject.index()?;
+            let mut index = dataset.index()?;
             let mut counted =
                 index.searcher().strategy(strategy).round_limit(self.round_limit).counted(true);
-            let answers = each_answer(counted.find(&queries)?)?;
+            let answers = collect_answers(counted.find(&queries)?)?;
             totals.add_cost(counted.cost());
             let expected = expected.get_or_insert_with(|| answers.clone());
             let first_difference =
-                answers.iter().zip(&*expected).position(|(own, binary)| own != binary);
-            if let Some(key) = first_difference.and_then(|at| queries.get(at)) {
+                answers.iter().zip(&*expected).position(|(actual, binary)| actual != binary);
+            if let Some(key) = first_difference.and_then(|position| queries.get(position)) {
                 bail!(
                     "{name} and binary search disagree on {key}; run `sortedfind verify` on the file"
                 );
             }
 
-            // Time is taken on a second pass, with no counting.
+            // The time is measured in a second pass, with counting disabled.
             if workload.is_cold {
                 drop(index);
-                subject.evict()?;
-                index = subject.index()?;
+                dataset.evict()?;
+                index = dataset.index()?;
             }
             let mut timed = index.searcher().strategy(strategy).round_limit(self.round_limit);
             let usage_before = Usage::now();
@@ -122,15 +124,16 @@ impl Experiment {
         Ok(())
     }
 
-    fn draw_queries(&mut self, subject: &Subject, workload: &Workload) -> Result<Batch> {
-        let index = subject.index()?;
+    fn draw_queries(&mut self, dataset: &Dataset, workload: &Workload) -> Result<Batch> {
+        let index = dataset.index()?;
         self.keys = self.keys.max(index.len());
-        // Not the seed itself, which also made the synthetic keys.
+        // The seed is inverted so that the queries are independent of the synthetic keys, which
+        // were generated from the same seed.
         let mut rng = Rng::with_seed(!workload.seed);
         let mut queries = Batch::new(index.schema());
-        let mut hits_left = (workload.hit_share * workload.queries as f64).round() as u64;
+        let mut hits_left = (workload.hit_rate * workload.queries as f64).round() as u64;
         for queries_left in (1..=workload.queries).rev() {
-            // Drawn so, the hits fall at random and still come to just their share.
+            // Selection sampling places the hits at random while keeping their number exact.
             if rng.u64(..queries_left) < hits_left {
                 hits_left -= 1;
                 draw_hit(&index, &mut rng, &mut queries)?;
@@ -142,14 +145,14 @@ impl Experiment {
     }
 }
 
-/// What the searches must agree on for one query.
+/// The result of one query, on which all the searches must agree.
 #[derive(Clone, PartialEq)]
 struct Answer {
     is_found: bool,
     floor: Option<Key>,
 }
 
-fn each_answer(answers: Answers<'_>) -> Result<Vec<Answer>> {
-    let answer = |(at, is_found)| Ok(Answer { is_found, floor: answers.floor(at)? });
+fn collect_answers(answers: Answers<'_>) -> Result<Vec<Answer>> {
+    let answer = |(position, is_found)| Ok(Answer { is_found, floor: answers.floor(position)? });
     answers.found().enumerate().map(answer).collect()
 }

@@ -1,24 +1,32 @@
-//! `sortedfind bench`: the four published algorithms and the default lookup, on the same queries.
+//! The `bench` subcommand, which compares four published search algorithms and the default lookup
+//! on the same queries.
 
 mod chart;
+mod dataset;
 mod measure;
 mod report;
-mod subject;
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
+use self::dataset::Dataset;
 use self::measure::{Experiment, Workload};
-use self::subject::Subject;
 use crate::output::{self, Unit, progress};
-use crate::synthetic::Kind;
+use crate::synthetic::Distribution;
 use crate::{args, files};
 
-/// The paper's distributions; `random`, which its "uniform" figures look like; and the worst case.
-const KINDS: [Kind; 6] =
-    [Kind::FixedGap, Kind::Random, Kind::Increasing, Kind::Stepwise, Kind::Paretian, Kind::Outlier];
+/// The distributions from the Adaptive Search paper, plus `random`, which resembles the paper's
+/// "uniform" results, and `outlier`, the worst case for interpolation.
+const DISTRIBUTIONS: [Distribution; 6] = [
+    Distribution::FixedGap,
+    Distribution::Random,
+    Distribution::Increasing,
+    Distribution::Stepwise,
+    Distribution::Paretian,
+    Distribution::Outlier,
+];
 const SIZES: [u64; 2] = [100_000, 1_000_000];
 const INSTANCES: u64 = 10;
 
@@ -34,16 +42,16 @@ pub struct Args {
     /// The file to search. With none, the Adaptive Search paper's experiment is run
     file: Option<PathBuf>,
     /// Queries to make [default: 10000; with no FILE, one for each 1000 keys]
-    #[arg(short = 'n', long, value_name = "N", value_parser = args::positive_count)]
+    #[arg(short = 'n', long, value_name = "N", value_parser = args::parse_positive_count)]
     queries: Option<u64>,
     /// The share of queries that are present, as a percentage or a fraction of 1
-    #[arg(long, value_name = "SHARE", default_value = "80%", value_parser = share)]
+    #[arg(long, value_name = "SHARE", default_value = "80%", value_parser = parse_hit_rate)]
     hits: f64,
     /// The same seed gives the same queries and counts
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
     /// Run on each of N consecutive parts of FILE
-    #[arg(long, value_name = "N", requires = "file", value_parser = args::positive_count)]
+    #[arg(long, value_name = "N", requires = "file", value_parser = args::parse_positive_count)]
     slices: Option<u64>,
     /// Evict the file before each search's turn, and show the kernel's faults and bytes
     #[arg(long)]
@@ -56,7 +64,7 @@ pub struct Args {
     svg: Option<PathBuf>,
 }
 
-fn share(text: &str) -> Result<f64, &'static str> {
+fn parse_hit_rate(text: &str) -> Result<f64, &'static str> {
     const EXPECTED: &str = "expected a share such as 80% or 0.8";
     let number: f64 = text.trim_end_matches('%').parse().map_err(|_| EXPECTED)?;
     let is_percentage = text.ends_with('%') || number > 1.0;
@@ -70,13 +78,13 @@ pub fn run(args: &Args) -> Result<()> {
     }
     let workload = |queries: u64, instance: u64| Workload {
         queries: args.queries.unwrap_or(queries),
-        hit_share: args.hits,
+        hit_rate: args.hits,
         seed: args.seed.wrapping_add(instance),
         is_cold: args.cold,
     };
     let experiments = match &args.file {
-        Some(path) => on_file(path, args.slices, &workload(10_000, 0))?,
-        None => on_paper(workload)?,
+        Some(path) => bench_index(path, args.slices, &workload(10_000, 0))?,
+        None => reproduce_paper(workload)?,
     };
     if let Some(path) = &args.svg {
         let written = fs::write(path, chart::draw(&experiments));
@@ -89,7 +97,8 @@ pub fn run(args: &Args) -> Result<()> {
     })
 }
 
-/// A slip of the arguments must not put a chart in the place of a list or a sorted file.
+/// Rejects a path that names a non-empty file without the `.svg` extension, so that a mistake in
+/// the arguments cannot overwrite a list or an index with a chart.
 fn check_chart_path(path: &Path) -> Result<()> {
     let is_svg = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg"));
     if !is_svg && fs::metadata(path).is_ok_and(|old| old.is_file() && old.len() > 0) {
@@ -98,14 +107,15 @@ fn check_chart_path(path: &Path) -> Result<()> {
     Ok(())
 }
 
-fn on_file(path: &Path, slices: Option<u64>, workload: &Workload) -> Result<Vec<Experiment>> {
+/// Benchmarks the index at `path`, either whole or as consecutive slices.
+fn bench_index(path: &Path, slices: Option<u64>, workload: &Workload) -> Result<Vec<Experiment>> {
     let count = files::open(path)?.len();
     let parts = slices.unwrap_or(1);
     ensure!(count >= parts, "{}: has {count} keys, which are too few to search", path.display());
     let name = path.file_name().unwrap_or_default().display();
     let runs = parts * measure::SEARCHES.len() as u64;
     let bar = progress("searching", Some(runs), Unit::Items("runs"), false);
-    let whole = Subject::open(path)?;
+    let whole = Dataset::open(path)?;
     if slices.is_none() {
         let mut experiment = Experiment::new(name.to_string());
         experiment.run(&whole, workload, &bar)?;
@@ -123,17 +133,22 @@ fn on_file(path: &Path, slices: Option<u64>, workload: &Workload) -> Result<Vec<
     Ok(experiments)
 }
 
-/// `workload` is given the usual number of queries, and the number of the instance.
-fn on_paper(workload: impl Fn(u64, u64) -> Workload) -> Result<Vec<Experiment>> {
-    let runs = (KINDS.len() * SIZES.len() * measure::SEARCHES.len()) as u64 * INSTANCES;
+/// Runs the Adaptive Search paper's experiment. `workload` is called with the default number of
+/// queries and the instance number.
+fn reproduce_paper(workload: impl Fn(u64, u64) -> Workload) -> Result<Vec<Experiment>> {
+    let runs = (DISTRIBUTIONS.len() * SIZES.len() * measure::SEARCHES.len()) as u64 * INSTANCES;
     let bar = progress("searching", Some(runs), Unit::Items("runs"), false);
     let mut experiments = Vec::new();
-    for kind in KINDS {
+    for distribution in DISTRIBUTIONS {
         for size in SIZES {
-            let mut experiment = Experiment::new(kind.name());
+            let mut experiment = Experiment::new(distribution.name());
             for instance in 0..INSTANCES {
                 let workload = workload(size / 1000, instance);
-                experiment.run(&Subject::synthetic(kind, size, workload.seed)?, &workload, &bar)?;
+                experiment.run(
+                    &Dataset::synthetic(distribution, size, workload.seed)?,
+                    &workload,
+                    &bar,
+                )?;
             }
             experiments.push(experiment);
         }

@@ -1,4 +1,4 @@
-//! A benchmark's figures as a table, or as JSON.
+//! Formats benchmark results as a table or as JSON.
 
 use serde_json::{Value, json};
 use sortedfind::engine::display::pluralize;
@@ -6,25 +6,25 @@ use sortedfind::engine::display::pluralize;
 use super::measure::{Experiment, SEARCHES, Totals};
 use crate::output::columns;
 
-fn nanoseconds(experiment: &Experiment, totals: &Totals) -> f64 {
+fn mean_nanoseconds(experiment: &Experiment, totals: &Totals) -> f64 {
     experiment.mean(totals.time.as_nanos() as u64)
 }
 
 pub fn table(experiments: &[Experiment], cold: bool) -> String {
     let blocks: Vec<String> =
-        experiments.iter().map(|experiment| block(experiment, cold)).collect();
+        experiments.iter().map(|experiment| format_experiment(experiment, cold)).collect();
     blocks.join("\n")
         + "\nFigures are means for one query; pages include the header. All answers agreed.\n\
            The first four run as published, one query at a time. The default is adaptive\n\
            search from the file's guide, with its queries batched.\n"
 }
 
-fn block(experiment: &Experiment, cold: bool) -> String {
-    let mut heads = vec!["search", "accesses", "iterations", "pages", "max pages", "time, ns"];
+fn format_experiment(experiment: &Experiment, cold: bool) -> String {
+    let mut headings = vec!["search", "accesses", "iterations", "pages", "max pages", "time, ns"];
     if cold {
-        heads.extend(["faults", "bytes read"]);
+        headings.extend(["faults", "bytes read"]);
     }
-    let mut rows = vec![heads.into_iter().map(String::from).collect::<Vec<_>>()];
+    let mut rows = vec![headings.into_iter().map(String::from).collect::<Vec<_>>()];
     let mut notes = String::new();
     for ((name, _), totals) in SEARCHES.iter().zip(&experiment.totals) {
         let sign = if totals.bounded > 0 { ">" } else { "" };
@@ -36,7 +36,7 @@ fn block(experiment: &Experiment, cold: bool) -> String {
             mean(totals.pages),
         ];
         row.push(format!("{sign}{}", totals.pages_max));
-        row.push(format!("{sign}{:.0}", nanoseconds(experiment, totals)));
+        row.push(format!("{sign}{:.0}", mean_nanoseconds(experiment, totals)));
         if cold {
             row.extend([
                 mean(totals.major_faults),
@@ -55,7 +55,7 @@ fn block(experiment: &Experiment, cold: bool) -> String {
     let Experiment { name, keys, instances, queries, found, .. } = experiment;
     let instances = if *instances > 1 { format!(", {instances} instances") } else { String::new() };
     let lines: String =
-        columns(&rows, |at| at == 0).iter().map(|line| format!("  {line}\n")).collect();
+        columns(&rows, |column| column == 0).iter().map(|line| format!("  {line}\n")).collect();
     format!("{name}: {keys} keys{instances}, {queries} queries, {found} found\n{lines}{notes}")
 }
 
@@ -68,7 +68,7 @@ pub fn json(experiments: &[Experiment], cold: bool) -> String {
                 "iterations": experiment.mean(totals.iterations),
                 "pages": experiment.mean(totals.pages),
                 "pages_max": totals.pages_max,
-                "nanoseconds": nanoseconds(experiment, totals),
+                "nanoseconds": mean_nanoseconds(experiment, totals),
                 "major_faults": cold.then(|| experiment.mean(totals.major_faults)),
                 "bytes_read": cold.then(|| experiment.mean(totals.bytes_read)),
                 "bounded": totals.bounded,

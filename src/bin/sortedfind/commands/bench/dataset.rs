@@ -1,4 +1,4 @@
-//! A file to measure on, and the queries to put to it.
+//! Provides the index that a benchmark runs on, and generates random queries for it.
 
 use std::fs::File;
 use std::net::{IpAddr, Ipv4Addr};
@@ -11,34 +11,35 @@ use fastrand::Rng;
 use sortedfind::{Batch, BuildOptions, Builder, Draft, Index, Key, KeyType, Schema};
 
 use crate::cost;
-use crate::synthetic::{Kind, as_double};
+use crate::synthetic::{Distribution, as_double};
 
-/// A file that is open but not mapped, so that it can be evicted.
-pub struct Subject {
+/// An index file that is open but not memory-mapped, so that it can be evicted from the page cache.
+pub struct Dataset {
     file: File,
     path: PathBuf,
 }
 
-impl Subject {
+impl Dataset {
     pub fn open(path: &Path) -> Result<Self> {
         let file = File::open(path).with_context(|| path.display().to_string())?;
         Ok(Self { file, path: path.to_owned() })
     }
 
-    pub fn synthetic(kind: Kind, count: u64, seed: u64) -> Result<Self> {
+    pub fn synthetic(distribution: Distribution, count: u64, seed: u64) -> Result<Self> {
         Self::temporary(KeyType::F64.into(), |builder| {
-            kind.keys(count, seed).try_for_each(|key| builder.insert(as_double(key)))
+            distribution.keys(count, seed).try_for_each(|key| builder.insert(as_double(key)))
         })
     }
 
-    /// The keys at these positions, as a file of their own.
+    /// Builds a temporary index from the keys at these positions.
     pub fn slice(&self, positions: Range<u64>) -> Result<Self> {
         let index = self.index()?;
         let mut keys = index.iter().skip(positions.start as usize).take(positions.count());
         Self::temporary(index.schema(), |builder| keys.try_for_each(|key| builder.insert(key?)))
     }
 
-    /// The file loses its name at once, so that an interrupted run leaves nothing behind.
+    /// Builds a temporary index. The file is unlinked as soon as it is built, so that an
+    /// interrupted benchmark leaves nothing behind.
     fn temporary(
         schema: Schema,
         fill: impl FnOnce(&mut Builder) -> sortedfind::Result<()>,
@@ -60,24 +61,24 @@ impl Subject {
     }
 }
 
-/// Adds a stored key to `queries`. Of a range it takes the last.
+/// Adds a random key from the index to `queries`. For a range, it adds the range's last key.
 pub fn draw_hit(index: &Index, rng: &mut Rng, queries: &mut Batch) -> Result<()> {
     let [_, key] = index.get(rng.u64(..index.len()))?.context("the file is empty")?.ends();
     Ok(queries.push(key)?)
 }
 
-/// Adds an absent key just beside a stored one. So misses are spread as the keys are, and do not all
-/// fall into the widest gaps.
+/// Adds an absent key that is next to a random stored key. The misses therefore follow the
+/// distribution of the keys, instead of all falling into the widest gaps.
 pub fn draw_miss(index: &Index, rng: &mut Rng, queries: &mut Batch) -> Result<()> {
-    const TRIES: u32 = 32;
-    for _ in 0..TRIES {
+    const MAX_ATTEMPTS: u32 = 32;
+    for _ in 0..MAX_ATTEMPTS {
         let mut keys = index.iter().skip(rng.u64(..index.len()) as usize);
         // The gap after a range begins at its end.
         let [_, key] = keys.next().context("the file is empty")??.ends();
         let next = keys.next().transpose()?;
         if let Some([stem @ .., _]) = key.as_bytes() {
             let changed = [stem, &[rng.u8(b'!'..=b'~')]].concat();
-            if index.contains(&changed).is_ok_and(|is_held| !is_held) {
+            if index.contains(&changed).is_ok_and(|is_present| !is_present) {
                 return Ok(queries.push(changed)?);
             }
         } else if let Some(between) = next.and_then(|next| draw_between(&key, &next, rng))
@@ -86,11 +87,11 @@ pub fn draw_miss(index: &Index, rng: &mut Rng, queries: &mut Batch) -> Result<()
             return Ok(());
         }
     }
-    // Where the keys leave no gaps there are no such misses, and the report's count shows it.
+    // If the keys have no gaps, a hit is used instead. The report's count of found keys shows this.
     draw_hit(index, rng, queries)
 }
 
-/// The ordinal of a number between two others, if there is one.
+/// Returns the ordinal of a random number strictly between `low` and `high`, if there is one.
 fn draw_between(low: &Key, high: &Key, rng: &mut Rng) -> Option<i128> {
     let low = ordinal(low)?;
     let distance = u64::try_from(ordinal(high)? - low).ok()?;
@@ -100,7 +101,8 @@ fn draw_between(low: &Key, high: &Key, rng: &mut Rng) -> Option<i128> {
     Some(low + 1 + i128::from(rng.u64(..distance - 1)))
 }
 
-/// A number's place among all those of its type. Doubles of one sign are in the order of their bits.
+/// Returns a number's ordinal, which is its rank among all the values of its type. This relies on
+/// doubles of the same sign being ordered by their bit patterns.
 fn ordinal(key: &Key) -> Option<i128> {
     if let Some(IpAddr::V4(address)) = key.as_ip() {
         return Some(address.to_bits().into());

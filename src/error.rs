@@ -1,5 +1,5 @@
-//! The library's one error type. Each variant carries its evidence, and prints as a whole message
-//! that the command shows as it is.
+//! The library's error type. Each variant carries the details of the failure and displays as a
+//! complete message, which the command prints unchanged.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -9,23 +9,23 @@ use crate::key_type::KeyType;
 /// The result of every fallible call in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why a call gave no answer. A failure is never reported as "absent".
+/// The reason why a call failed. A failure is never reported as an absent key.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The operating system refused an operation.
+    /// An I/O operation failed.
     #[error("{}: cannot {action}: {cause}", path.display())]
     #[non_exhaustive]
     Io {
-        /// The file or folder concerned.
+        /// The file or directory that was being accessed.
         path: PathBuf,
-        /// What was being done, as a verb.
+        /// The operation that failed, as a verb such as `open`.
         action: &'static str,
-        /// The system's error.
+        /// The underlying error from the operating system.
         #[source]
         cause: io::Error,
     },
-    /// The file does not begin as a sortedfind file does.
+    /// The file does not start with the header of an index.
     #[error(
         "{0}: not a sortedfind file; if it is a list of keys, make one with `sortedfind build \
          {0} OUTPUT`",
@@ -33,91 +33,92 @@ pub enum Error {
     )]
     #[non_exhaustive]
     NotAnIndex {
-        /// The file.
+        /// The path of the file.
         path: PathBuf,
     },
-    /// The file is cut short, fails a checksum or contradicts itself.
+    /// The index is truncated, fails a checksum or is inconsistent.
     #[error("{}: damaged at page {page}: {reason}; restore the file or build it again", path.display())]
     #[non_exhaustive]
     Damaged {
-        /// The file.
+        /// The path of the file.
         path: PathBuf,
-        /// The first page found bad. The header is page 0.
+        /// The first page that was found to be damaged. The header is page 0.
         page: u64,
-        /// What is wrong there.
+        /// What is wrong with that page.
         reason: String,
     },
-    /// The file is sound, but a later release wrote it.
+    /// The index is valid, but reading it requires a later release.
     #[error("{}: uses {needs}, which this release cannot read; upgrade sortedfind", path.display())]
     #[non_exhaustive]
     NeedsUpgrade {
-        /// The file.
+        /// The path of the file.
         path: PathBuf,
-        /// The format version or feature that is unknown here.
+        /// The format version or feature that this release does not support.
         needs: String,
     },
-    /// A value is not a key of the file's type.
+    /// A value is not a valid key of the index's type.
     #[error("{text} is not a valid {key_type} key: {reason}")]
     #[non_exhaustive]
     InvalidKey {
         /// The value, quoted, shortened and escaped for display.
         text: String,
-        /// The type that it had to be.
+        /// The expected key type.
         key_type: KeyType,
-        /// Why it is not.
+        /// Why the value was rejected.
         reason: String,
     },
-    /// Files to be merged hold different kinds of key.
+    /// The indexes to be merged have incompatible key types.
     #[error(
         "{}: holds {found} keys, but {} holds {expected} keys; only files of one type merge",
         path.display(), other.display()
     )]
     #[non_exhaustive]
     TypeMismatch {
-        /// The file that differs.
+        /// The index whose key type does not match.
         path: PathBuf,
-        /// Its kind of key.
+        /// A description of the keys in `path`.
         found: String,
-        /// The file that it differs from.
+        /// The index that it was compared with.
         other: PathBuf,
-        /// That file's kind of key.
+        /// A description of the keys in `other`.
         expected: String,
     },
-    /// The output path holds something other than a sortedfind file, and was left alone.
+    /// The output path exists and is not an index, so it was left unchanged.
     #[error("{}: exists and is not a sortedfind file, so it was not replaced", path.display())]
     #[non_exhaustive]
     WouldOverwrite {
         /// The output path.
         path: PathBuf,
     },
-    /// A key was given two different values, and no [`Duplicates`](crate::Duplicates) rule.
+    /// A key has two different values, and no [`Duplicates`](crate::Duplicates) rule chooses
+    /// between them.
     #[error("{key} has two different values, {} and {}", values[0], values[1])]
     #[non_exhaustive]
     Duplicate {
-        /// The key, as it prints.
+        /// The key in its text form.
         key: String,
         /// The values, quoted, shortened and escaped for display.
         values: [String; 2],
     },
-    /// What was asked means nothing for these keys or this file.
+    /// The operation is not supported for this key type or this index.
     #[error("{reason}")]
     #[non_exhaustive]
     Unsupported {
-        /// Why not.
+        /// Why the operation is not supported.
         reason: String,
     },
-    /// A build or a merge was [told to stop](crate::BuildOptions::cancel_flag).
+    /// A build or a merge was [cancelled](crate::BuildOptions::cancel_flag).
     #[error("cancelled, so nothing was replaced")]
     Cancelled,
 }
 
 impl Error {
-    /// For `map_err`: says which file an I/O error is about.
+    /// Returns a function for `map_err` that adds the path and the action to an I/O error.
     pub(crate) fn io(path: &Path, action: &'static str) -> impl FnOnce(io::Error) -> Self {
         move |cause| Self::Io { path: path.to_owned(), action, cause }
     }
 
-    /// Says that `text` is no key of this type.
+    /// Creates the error for `text` that is not a valid key of `key_type`.
     pub(crate) fn invalid(text: &[u8], key_type: KeyType, reason: impl Into<String>) -> Self {
         Self::InvalidKey { text: excerpt(text), key_type, reason: reason.into() }
     }
@@ -131,12 +132,12 @@ impl Error {
     }
 }
 
-/// The start of a caller's text, made safe for a message: in backquotes, with its control
-/// characters escaped, and with `...` if there was more.
+/// Formats untrusted text for an error message. The result is in backquotes, has its control
+/// characters escaped, and ends with `...` if the text was truncated.
 pub(crate) fn excerpt(text: &[u8]) -> String {
-    const MOST_BYTES: usize = 72;
+    const MAX_BYTES: usize = 72;
     let text = String::from_utf8_lossy(text);
-    let start = &text[..text.floor_char_boundary(MOST_BYTES)];
+    let start = &text[..text.floor_char_boundary(MAX_BYTES)];
     let ellipsis = if start.len() < text.len() { "..." } else { "" };
     format!("`{}{ellipsis}`", start.escape_debug())
 }

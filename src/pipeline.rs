@@ -1,6 +1,6 @@
-//! Threads that take jobs from one source, and may hand in their results in the source's order.
+//! Runs jobs from one source on several threads, and optionally delivers the results in order.
 //!
-//! Each thread owns one *state*, which holds its buffers, and repeats three steps:
+//! Each thread owns one *state*, which contains its buffers, and repeats three steps:
 //!
 //! ```text
 //! load    fill the state with the next job     one thread at a time
@@ -8,38 +8,41 @@
 //! sink    use the result                       one thread at a time, in the order of loading
 //! ```
 //!
-//! A job never changes threads, so its data stays in one core's cache. The source and the sink have
-//! separate locks, so results are still handed in while a load blocks on a pipe.
+//! A job never moves between threads, so its data stays in one core's cache. The source and the
+//! sink have separate locks, so results are still delivered while a load blocks on a pipe.
 //!
-//! The calling thread is one of the workers. If the system has no more threads to give, fewer do
-//! the work. A panic in any step stops them all, and is passed on to the caller.
+//! The calling thread is one of the workers. If a thread cannot be spawned, the remaining threads
+//! do all the work. A panic in any step stops every thread and is propagated to the caller.
 //!
-//! A stop does not interrupt a load that is under way. If loads can block, as on a quiet pipe, the
-//! step that stops must also make them return.
+//! Stopping does not interrupt a load that is in progress. If a load can block, as it does on an
+//! idle pipe, the step that stops the pipeline must also make that load return.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::{panic, thread};
 
-/// More threads than this only queue for the source.
-const MOST_DEFAULT_THREADS: usize = 16;
+/// The limit on the default thread count. Additional threads would only wait for the source.
+const MAX_DEFAULT_THREADS: usize = 16;
 
-/// The threads to use when the caller names no number.
+/// Returns the number of threads to use when the caller does not specify one.
 pub fn default_threads() -> usize {
     let cores = thread::available_parallelism().map_or(1, |cores| cores.get());
-    cores.min(MOST_DEFAULT_THREADS)
+    cores.min(MAX_DEFAULT_THREADS)
 }
 
-/// Locks a mutex. A panic in another thread is passed on when that thread is joined, not here.
+/// Locks a mutex and ignores poisoning. A panic in another thread is propagated when that thread is
+/// joined.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Runs a thread for each of `states`, with no sink. `load` returns false when there are no more
-/// jobs. `work` is given the job's number, from 0, and returns false to stop early.
+/// Runs jobs on one thread for each of `states`, without a sink.
 ///
-/// If several jobs fail or stop, the earliest decides the result. Later ones may have been worked
-/// on by then.
+/// `load` returns false when there are no more jobs. `work` receives the job's number, starting at
+/// 0, and returns false to stop early.
+///
+/// If several jobs fail or stop, the earliest one determines the result. Later jobs may already
+/// have run by then.
 pub fn unordered<S: Send, E: Send>(
     states: &mut [S],
     load: impl FnMut(&mut S) -> Result<bool, E> + Send,
@@ -48,12 +51,15 @@ pub fn unordered<S: Send, E: Send>(
     run(states, load, work, || {})
 }
 
-/// As [`unordered`], but after its `work` each job goes to `sink`, in the order of loading. Once
-/// `sink` has returned false or an error, it is given no more. An error in `work` is kept in the
-/// state, for `sink` to return in its turn.
+/// Like [`unordered`], but passes each finished job to `sink`, in the order in which the jobs were
+/// loaded.
 ///
-/// `report` is for code that is not `Send`. The calling thread runs it after
-/// each of its own jobs, and once more when all the threads are done.
+/// Once `sink` has returned false or an error, it is not called again. `work` cannot return an
+/// error. Instead it stores the error in the state, and `sink` returns it when that job's turn
+/// comes.
+///
+/// `report` is for code that is not `Send`. The calling thread runs it after each of its own jobs,
+/// and once more when all the threads have finished.
 pub fn ordered_with_report<S: Send, E: Send>(
     states: &mut [S],
     load: impl FnMut(&mut S) -> Result<bool, E> + Send,
@@ -80,14 +86,15 @@ pub fn ordered_with_report<S: Send, E: Send>(
     result
 }
 
-/// Starts the threads, works beside them, and returns the result of the earliest job that stopped.
+/// Spawns the workers and runs jobs on the calling thread too. Returns the result of the earliest
+/// job that stopped.
 fn run<S: Send, E: Send>(
     states: &mut [S],
     load: impl FnMut(&mut S) -> Result<bool, E> + Send,
     work: impl Fn(&mut S, u64) -> Result<bool, E> + Sync,
     after_own_job: impl FnMut(),
 ) -> Result<(), E> {
-    let (own_state, other_states) = states.split_first_mut().expect("there is a thread at least");
+    let (own_state, other_states) = states.split_first_mut().expect("`states` is not empty");
     let queue = JobQueue {
         loader: Mutex::new(JobLoader { load, next_job: 0 }),
         is_stopped: AtomicBool::new(false),
@@ -95,12 +102,12 @@ fn run<S: Send, E: Send>(
     thread::scope(|scope| {
         let mut threads = Vec::new();
         for state in other_states {
-            let worker = || queue.serve(state, &work, || {});
+            let worker = || queue.run_worker(state, &work, || {});
             if let Ok(thread) = thread::Builder::new().spawn_scoped(scope, worker) {
                 threads.push(thread);
             }
         }
-        let mut stops = vec![queue.serve(own_state, &work, after_own_job)];
+        let mut stops = vec![queue.run_worker(own_state, &work, after_own_job)];
         for thread in threads {
             stops.push(thread.join().unwrap_or_else(|payload| panic::resume_unwind(payload)));
         }
@@ -109,10 +116,10 @@ fn run<S: Send, E: Send>(
     })
 }
 
-/// The jobs not yet loaded, which all the threads share.
+/// The source of jobs, which all the threads share.
 struct JobQueue<L> {
     loader: Mutex<JobLoader<L>>,
-    /// Outside the mutex, so that it can be set while a load blocks.
+    /// This flag is outside the mutex so that it can be set while a load blocks.
     is_stopped: AtomicBool,
 }
 
@@ -121,15 +128,17 @@ struct JobLoader<L> {
     next_job: u64,
 }
 
-/// The job at which a thread stopped the run.
+/// The job at which a thread stopped the pipeline, and that job's result.
 struct StoppedJob<E> {
     job: u64,
     result: Result<(), E>,
 }
 
 impl<L> JobQueue<L> {
-    /// One thread's loop. It returns `None` if another thread met the end, a stop or a panic first.
-    fn serve<S, E>(
+    /// Loads and runs jobs on the current thread until the pipeline stops. Returns `None` if
+    /// another thread stopped it, by reaching the end of the source, failing, stopping early or
+    /// panicking.
+    fn run_worker<S, E>(
         &self,
         state: &mut S,
         work: &impl Fn(&mut S, u64) -> Result<bool, E>,
@@ -140,7 +149,8 @@ impl<L> JobQueue<L> {
     {
         let _stop_the_others = SetOnDrop(&self.is_stopped);
         loop {
-            // The lock is poisoned if a load panicked. No later job would ever get its turn.
+            // The lock is poisoned if a load panicked. That job never finishes, so a later job
+            // would wait for its turn forever.
             let mut loader = self.loader.lock().ok()?;
             if self.is_stopped.load(Relaxed) {
                 return None;
@@ -149,7 +159,8 @@ impl<L> JobQueue<L> {
             loader.next_job += 1;
             let loaded = (loader.load)(state);
             if !matches!(loaded, Ok(true)) {
-                // Set while the lock is held, so that nothing is loaded after the end or an error.
+                // Set the flag before releasing the lock, so that nothing is loaded after the end
+                // of the source or after an error.
                 self.is_stopped.store(true, Relaxed);
                 return Some(StoppedJob { job, result: loaded.map(drop) });
             }
@@ -164,7 +175,7 @@ impl<L> JobQueue<L> {
     }
 }
 
-/// Sets a flag however its scope is left, even by a panic.
+/// A guard that sets a flag when it goes out of scope, including during a panic.
 struct SetOnDrop<'a>(&'a AtomicBool);
 
 impl Drop for SetOnDrop<'_> {
@@ -173,7 +184,7 @@ impl Drop for SetOnDrop<'_> {
     }
 }
 
-/// Lets numbered jobs take turns, in order from 0.
+/// Makes numbered jobs enter a critical section one at a time, in order, starting with job 0.
 #[derive(Default)]
 pub struct Turns {
     state: Mutex<TurnState>,
@@ -183,18 +194,19 @@ pub struct Turns {
 #[derive(Default)]
 struct TurnState {
     current_job: u64,
-    /// No more jobs get a turn.
-    is_closed: bool,
+    /// Whether a job has failed or stopped, so that no more jobs get a turn.
+    is_cancelled: bool,
 }
 
 impl Turns {
+    /// Returns the ticket with which `job` waits for its turn.
     pub fn ticket(&self, job: u64) -> Ticket<'_> {
         Ticket { turns: self, job, is_passed_on: false }
     }
 }
 
-/// A job's claim to a turn. Dropping it without [passing the turn on](Self::pass_on) closes the
-/// turns, so that an error or a panic leaves no thread waiting.
+/// A job's place in the queue. Dropping a ticket without calling [`pass_on`](Self::pass_on) cancels
+/// all remaining turns, so that an error or a panic leaves no thread waiting.
 pub struct Ticket<'a> {
     turns: &'a Turns,
     job: u64,
@@ -202,14 +214,14 @@ pub struct Ticket<'a> {
 }
 
 impl Ticket<'_> {
-    /// Waits for this job's turn. Returns false if the turns are closed first.
+    /// Waits for this job's turn. Returns false if the remaining turns were cancelled.
     pub fn wait(&self) -> bool {
-        let must_wait = |state: &mut TurnState| !state.is_closed && state.current_job < self.job;
+        let must_wait = |state: &mut TurnState| !state.is_cancelled && state.current_job < self.job;
         let state = self.turns.changed.wait_while(lock(&self.turns.state), must_wait);
-        !state.unwrap_or_else(PoisonError::into_inner).is_closed
+        !state.unwrap_or_else(PoisonError::into_inner).is_cancelled
     }
 
-    /// Ends this job's turn, and gives the next job its own.
+    /// Ends this job's turn and lets the next job proceed.
     pub fn pass_on(mut self) {
         self.is_passed_on = true;
     }
@@ -222,7 +234,7 @@ impl Drop for Ticket<'_> {
             debug_assert_eq!(state.current_job, self.job);
             state.current_job += 1;
         } else {
-            state.is_closed = true;
+            state.is_cancelled = true;
         }
         self.turns.changed.notify_all();
     }
@@ -240,21 +252,21 @@ mod tests {
 
     fn ordered(
         states: &mut [u64],
-        load: impl FnMut(&mut u64) -> Flow + Send,
+        load: impl FnMut(&mut u64) -> StepResult + Send,
         work: impl Fn(&mut u64) + Sync,
-        sink: impl FnMut(&mut u64) -> Flow + Send,
+        sink: impl FnMut(&mut u64) -> StepResult + Send,
     ) -> Result<(), u64> {
         ordered_with_report(states, load, work, sink, || {})
     }
 
     const THREAD_COUNTS: [usize; 3] = [1, 2, 7];
-    /// Only a test that would hang waits this long.
-    const PATIENCE: Duration = Duration::from_secs(60);
+    /// A test waits this long only if it would otherwise hang.
+    const TIMEOUT: Duration = Duration::from_secs(60);
 
-    type Flow = Result<bool, u64>;
+    type StepResult = Result<bool, u64>;
 
-    /// A source of the jobs below `end`. A state is its job's number.
-    fn count_to(end: u64) -> impl FnMut(&mut u64) -> Flow + Send {
+    /// Returns a source of the jobs `0..end`. Each state is just the number of its job.
+    fn count_to(end: u64) -> impl FnMut(&mut u64) -> StepResult + Send {
         let mut next = 0;
         move |job| {
             assert!(next <= end, "nothing is loaded after the end");
@@ -264,12 +276,12 @@ mod tests {
         }
     }
 
-    /// Runs 100 jobs, where `load` and `sink` have the last word on each. Returns the jobs that
-    /// reached the sink, and the result.
+    /// Runs up to 100 jobs, with `load` and `sink` deciding whether those steps succeed. Returns
+    /// the jobs that reached the sink, and the pipeline's result.
     fn run_ordered(
         threads: usize,
-        load: fn(u64) -> Flow,
-        sink: fn(u64) -> Flow,
+        load: fn(u64) -> StepResult,
+        sink: fn(u64) -> StepResult,
     ) -> (Vec<u64>, Result<(), u64>) {
         let mut source = count_to(100);
         let mut seen = Vec::new();
@@ -285,11 +297,11 @@ mod tests {
         (seen, result)
     }
 
-    fn go_on(_: u64) -> Flow {
+    fn succeed(_: u64) -> StepResult {
         Ok(true)
     }
 
-    fn fail_from<const FIRST: u64>(job: u64) -> Flow {
+    fn fail_from<const FIRST: u64>(job: u64) -> StepResult {
         if job < FIRST { Ok(true) } else { Err(job) }
     }
 
@@ -297,14 +309,14 @@ mod tests {
     fn jobs_reach_the_sink_in_order_up_to_the_first_error() {
         for threads in THREAD_COUNTS {
             let run = |load, sink| run_ordered(threads, load, sink);
-            assert_eq!(run(go_on, go_on), ((0..100).collect(), Ok(())));
-            assert_eq!(run(fail_from::<50>, go_on), ((0..50).collect(), Err(50)));
+            assert_eq!(run(succeed, succeed), ((0..100).collect(), Ok(())));
+            assert_eq!(run(fail_from::<50>, succeed), ((0..50).collect(), Err(50)));
             assert_eq!(run(fail_from::<51>, fail_from::<50>), ((0..=50).collect(), Err(50)));
         }
     }
 
     #[test]
-    fn a_sink_that_stops_gets_no_more_and_hides_later_errors() {
+    fn stopping_in_the_sink_discards_later_jobs_and_their_errors() {
         for threads in THREAD_COUNTS {
             let outcome = run_ordered(threads, fail_from::<51>, |job| Ok(job < 50));
             assert_eq!(outcome, ((0..=50).collect(), Ok(())));
@@ -312,7 +324,7 @@ mod tests {
     }
 
     #[test]
-    fn of_jobs_that_fail_together_the_earliest_decides() {
+    fn the_earliest_of_several_failing_jobs_determines_the_result() {
         let all_loaded = Barrier::new(4);
         let result = unordered(&mut [0; 4], count_to(100), |state, job| {
             assert_eq!(*state, job);
@@ -332,22 +344,22 @@ mod tests {
     }
 
     #[test]
-    fn a_result_is_handed_in_while_the_next_load_blocks() {
+    fn a_result_is_delivered_while_the_next_load_blocks() {
         let load_has_begun = &Barrier::new(2);
-        let (handed_in, wait_for_sink) = mpsc::channel();
+        let (delivered, wait_for_sink) = mpsc::channel();
         let mut source = count_to(1);
         let load = move |job: &mut u64| {
             let has_job = source(job)?;
             if !has_job {
                 load_has_begun.wait();
-                wait_for_sink.recv_timeout(PATIENCE).expect("the sink runs meanwhile");
+                wait_for_sink.recv_timeout(TIMEOUT).expect("the sink runs meanwhile");
             }
             Ok(has_job)
         };
         let work = |_: &mut u64| {
             load_has_begun.wait();
         };
-        let sink = |_: &mut u64| -> Flow { Ok(handed_in.send(()).is_ok()) };
+        let sink = |_: &mut u64| -> StepResult { Ok(delivered.send(()).is_ok()) };
         assert_eq!(ordered(&mut [0; 2], load, work, sink), Ok(()));
     }
 
@@ -364,11 +376,11 @@ mod tests {
         }
     }
 
-    /// Runs an endless source until one call of a step panics. Returns the message that the caller
-    /// gets.
+    /// Runs an endless source until one call of `failing_step` panics. Returns the panic payload
+    /// that reaches the caller.
     fn panic_in(threads: usize, failing_step: &'static str) -> &'static str {
         let calls = AtomicU64::new(0);
-        let enter = |step: &'static str| -> Flow {
+        let enter = |step: &'static str| -> StepResult {
             if step == failing_step && calls.fetch_add(1, Relaxed) == 20 {
                 panic::resume_unwind(Box::new(step));
             }
@@ -393,7 +405,7 @@ mod tests {
             for step in ["load", "work", "sink", "report"] {
                 let (sender, receiver) = mpsc::channel();
                 thread::spawn(move || sender.send(panic_in(threads, step)));
-                assert_eq!(receiver.recv_timeout(PATIENCE), Ok(step), "{threads} threads");
+                assert_eq!(receiver.recv_timeout(TIMEOUT), Ok(step), "{threads} threads");
             }
         }
     }

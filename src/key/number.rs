@@ -1,6 +1,6 @@
-//! Integers and doubles, read from text that has no spaces or quotes around it.
+//! Parses integers and floats from text that has already been trimmed of spaces and quotes.
 
-/// A whole number of any size, as it was written.
+/// The sign and digits of a whole number of any size.
 pub struct WholeNumber<'a> {
     is_negative: bool,
     /// One or more decimal digits.
@@ -8,7 +8,8 @@ pub struct WholeNumber<'a> {
 }
 
 impl<'a> WholeNumber<'a> {
-    /// Reads such as `42`, `+42` and `-0042`, and the `42.0` that a column of floats makes of one.
+    /// Parses forms such as `42`, `+42` and `-0042`. It also accepts `42.0`, which is how a column
+    /// of floats writes an integer.
     #[inline]
     pub fn parse(text: &'a [u8]) -> Option<Self> {
         let is_negative = text.starts_with(b"-");
@@ -27,7 +28,7 @@ impl<'a> WholeNumber<'a> {
     }
 }
 
-/// A whole number whose magnitude fits 64 bits.
+/// Parses a whole number whose magnitude fits in 64 bits.
 #[inline]
 pub fn parse_integer(text: &[u8]) -> Option<i128> {
     let number = WholeNumber::parse(text)?;
@@ -39,7 +40,8 @@ pub fn parse_integer(text: &[u8]) -> Option<i128> {
     Some(if number.is_negative { -magnitude } else { magnitude })
 }
 
-/// A double, which may be NaN. It is infinite only if it is spelled so, as `inf`.
+/// Parses an `f64`, which may be NaN. An explicit infinity such as `inf` is accepted, but a finite
+/// number that overflows is rejected.
 pub fn parse_float(text: &[u8]) -> Option<f64> {
     let value: f64 = str::from_utf8(text).ok()?.parse().ok()?;
     let has_overflowed = value.is_infinite() && text.iter().any(u8::is_ascii_digit);

@@ -1,8 +1,9 @@
-//! Moving a key to a wider schema, when a list or a merge turns out to need one.
+//! Converts keys to a wider schema, when a build or a merge turns out to need one.
 //!
-//! Most keys have the same raw form under both. Unsigned integers that join negative ones do not.
-//! Nor do IPv4 addresses beside IPv6 ones: they are 16 bytes in a set of single addresses, and
-//! numbers in a set of ranges.
+//! Most keys have the same raw (parsed) form under both schemas, with two exceptions. Unsigned
+//! integers are re-encoded when they are combined with negative ones. IPv4 addresses that are
+//! combined with IPv6 addresses become 16 bytes in an index of single addresses, but are numbers in
+//! an index of ranges.
 
 use super::address::{Address, AddressRange};
 use super::raw::{Raw, Scratch, Span, rank_i64};
@@ -10,7 +11,8 @@ use super::schema::Schema;
 use crate::error::{Error, Result};
 
 impl<'a> Span<'a> {
-    /// The same keys under the schema `to`, which [takes](Schema::joined) those of `from`.
+    /// Converts this key or range from the schema `from` to the schema `to`, which must be [wide
+    /// enough](Schema::joined) for the keys of `from`.
     #[inline]
     pub(crate) fn promote(
         self,
@@ -33,7 +35,8 @@ impl<'a> Span<'a> {
             let reason = "it is out of range, yet the list has negative keys too";
             return Err(Error::invalid(self.end().to_string().as_bytes(), to.key_type, reason));
         };
-        // Only a forged file has a range whose last key fits and whose first does not.
+        // Only a crafted index can contain a range whose last key fits but whose first key does
+        // not.
         let first = i64::try_from(self.first.ordinal()).unwrap_or(last);
         Ok(Self::new(Raw::Number(rank_i64(first)), rank_i64(last).into()))
     }

@@ -1,7 +1,8 @@
-//! A schema: a key type, and the settings that say which texts are keys of it and how they are
-//! held. Two schemas may [join](Schema::joined), so that one file takes the keys of both.
+//! A schema is a key type plus the settings that determine which texts are valid keys and how they
+//! are stored. Compatible schemas can be [joined](Schema::joined), so that one index stores the
+//! keys of both.
 //!
-//! The methods that read keys by a schema are in `parse`, `diagnose`, `canonical` and `prefix`.
+//! The methods that parse keys according to a schema are in `parse.rs`.
 
 use std::fmt;
 use std::str::FromStr;
@@ -9,18 +10,18 @@ use std::str::FromStr;
 use crate::error::{Error, Result, excerpt};
 use crate::key_type::{KeyType, MAX_DIGEST};
 
-/// The digest lengths that may share a file: those of MD5, SHA-1, SHA-256, SHA-384 and SHA-512.
-/// Any other odd one out in a list is probably a cut-off digest.
-const MIXING_LENGTHS: u64 =
+/// The digest lengths that may share an index: those of MD5, SHA-1, SHA-256, SHA-384 and SHA-512.
+/// Any other length that differs from the rest of a list probably indicates a truncated digest.
+const MIXABLE_LENGTHS: u64 =
     length_bit(16) | length_bit(20) | length_bit(32) | length_bit(48) | length_bit(64);
 
-/// The bit that stands for a digest of so many bytes in a set of lengths, or 0 if no digest has
-/// that many.
+/// Returns the bit that represents a length of `bytes` in a set of digest lengths, or 0 if that is
+/// not a valid digest length.
 pub(crate) const fn length_bit(bytes: usize) -> u64 {
     if matches!(bytes, 1..=MAX_DIGEST) { 1 << (bytes - 1) } else { 0 }
 }
 
-/// The keys that a file can hold: a [`KeyType`], and what else is settled about them.
+/// Describes the keys that an index can store: a [`KeyType`] and its settings.
 ///
 /// ```
 /// use sortedfind::{KeyType, Schema};
@@ -39,74 +40,83 @@ pub(crate) const fn length_bit(bytes: usize) -> u64 {
 /// assert_eq!(blocks.parse(b"192.0.2.0/30")?.to_string(), "192.0.2.0-192.0.2.3");
 ///
 /// let integers = Schema::from(KeyType::U64);
-/// assert_eq!(*integers.trim(b" \"007\" "), *b"007");
 /// assert_eq!(integers.parse(b"007")?.as_u64(), Some(7));
 /// # Ok::<(), sortedfind::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Schema {
     pub(crate) key_type: KeyType,
-    /// A [bit](length_bit) for each length that a `hex` key may have. With none, it may have any.
+    /// One [bit](length_bit) for each length that a `hex` key may have. Zero allows any length.
     pub(crate) lengths: u64,
-    /// Its `text` keys are held in Unicode simple case folding.
+    /// Whether `text` keys are stored after Unicode simple case folding.
     pub(crate) ignores_case: bool,
-    /// Each key is a range. A caller may set this for any type, so a build
-    /// [checks](Self::ensure_storable).
+    /// Whether each key is a range. A caller can set this for any type, so a build
+    /// [validates](Self::ensure_storable) it.
     pub(crate) has_ranges: bool,
-    /// Every `domain` key is read as covering the names under it.
+    /// Whether every `domain` key is parsed as also covering its subdomains.
     pub(crate) covers: bool,
-    /// It is a file's schema, so a URL or an e-mail address stands for its host.
+    /// Whether this is the schema of an existing index, which parses queries. In a query, a URL or
+    /// an email address is reduced to its host.
     pub(crate) is_for_queries: bool,
-    /// Its file holds a `domain` key with no dot, so a scan takes any word for a host name.
+    /// Whether the index contains a `domain` key without a dot. If so, a scan of free text treats
+    /// every word as a possible host name.
     pub(crate) has_dotless: bool,
 }
 
 impl Schema {
-    /// The type of the keys.
+    /// Returns the type of the keys.
     pub fn key_type(self) -> KeyType {
         self.key_type
     }
 
-    /// Allows only `hex` keys of this length, and of the [lengths](KeyType::Hex) that mix with it.
+    /// Restricts `hex` keys to this length and the [lengths](KeyType::Hex) that can share an index
+    /// with it.
     #[must_use]
     pub fn with_digest_bytes(self, bytes: usize) -> Self {
         let bit = if self.key_type.is_digest() { length_bit(bytes) } else { 0 };
-        let mixes_with_others = bit & MIXING_LENGTHS != 0;
-        let lengths = if mixes_with_others { MIXING_LENGTHS } else { bit };
+        let mixes_with_others = bit & MIXABLE_LENGTHS != 0;
+        let lengths = if mixes_with_others { MIXABLE_LENGTHS } else { bit };
         Self { lengths, ..self }
     }
 
-    /// Stores and looks up `text` keys in Unicode simple case folding. It changes no other type.
+    /// Applies Unicode simple case folding to `text` keys when they are stored and looked up. This
+    /// has no effect on other types.
     #[must_use]
     pub fn ignoring_case(self) -> Self {
         Self { ignores_case: self.key_type.properties().can_ignore_case, ..self }
     }
 
-    /// Whether `text` keys are folded.
+    /// Whether `text` keys are case-folded.
     pub fn ignores_case(self) -> bool {
         self.ignores_case
     }
 
-    /// Makes every `domain` key cover the names under it. It changes no other type.
+    /// Makes every `domain` key cover its subdomains. This has no effect on other types.
     #[must_use]
     pub fn with_subdomains(self) -> Self {
         Self { covers: self.key_type.is_host_name(), ..self }
     }
 
-    /// Makes it a set of ranges of addresses or integers, in which a single key is a range of one.
-    /// Addresses may then be written `192.0.2.0/24` or `192.0.2.5-192.0.2.9`, and any range as a
-    /// `RangeInclusive`. No other type can be built with ranges.
+    /// Makes the index store ranges of addresses or integers. A single key counts as a range of
+    /// one.
+    ///
+    /// Addresses may then be written as `192.0.2.0/24` or `192.0.2.5-192.0.2.9`, and any range may
+    /// be passed as a `RangeInclusive`. Building with ranges fails for any other type.
     #[must_use]
     pub fn with_ranges(self) -> Self {
         Self { has_ranges: true, ..self }
     }
 
-    /// Whether it is a set of ranges.
+    /// Whether the keys are ranges.
     pub fn has_ranges(self) -> bool {
         self.has_ranges
     }
 
-    /// Whether files of the two schemas can be [merged](crate::merge), values aside.
+    /// Whether indexes with these two schemas can be [merged](crate::merge), ignoring their values.
+    ///
+    /// A merge of compatible schemas can still fail. `u64` merges with `i64` only if every key fits
+    /// in an `i64`. Digests with no length in common can be united, but not intersected or
+    /// subtracted.
     ///
     /// ```
     /// use sortedfind::{KeyType, Schema};
@@ -119,7 +129,7 @@ impl Schema {
         self.joined(other).is_some()
     }
 
-    /// Fails if it asks for ranges of a type that has none.
+    /// Fails if the schema has ranges but its key type does not support them.
     pub(crate) fn ensure_storable(self) -> Result<()> {
         if self.has_ranges && !self.key_type.properties().can_have_ranges {
             return Err(Error::unsupported(format!(
@@ -130,15 +140,16 @@ impl Schema {
         Ok(())
     }
 
-    /// The schema of a file that takes the keys of both, if there can be one.
+    /// Returns the schema for an index that stores the keys of both schemas, or `None` if they are
+    /// incompatible.
     pub(crate) fn joined(self, other: Self) -> Option<Self> {
         let key_type = self.key_type.joined(other.key_type)?;
         if self.ignores_case != other.ignores_case {
             return None;
         }
         let lengths = self.lengths | other.lengths;
-        let may_share_a_file = lengths.count_ones() <= 1 || lengths & !MIXING_LENGTHS == 0;
-        if !may_share_a_file {
+        let may_share_an_index = lengths.count_ones() <= 1 || lengths & !MIXABLE_LENGTHS == 0;
+        if !may_share_an_index {
             return None;
         }
         let has_ranges = self.has_ranges || other.has_ranges;
@@ -171,7 +182,7 @@ impl Schema {
         self.key_type == old.key_type && self.ignores_case == old.ignores_case
     }
 
-    /// The fewest bytes that the raw form of one of its digests or UUIDs may have.
+    /// Returns the minimum length of a parsed digest or UUID, in bytes.
     pub(super) fn shortest_length(self) -> usize {
         if self.lengths == 0 {
             self.key_type.properties().min_width
@@ -180,7 +191,7 @@ impl Schema {
         }
     }
 
-    /// The lengths of its `hex` keys in digits, as `32, 40 or 64`.
+    /// Formats the allowed lengths of `hex` keys as digit counts, such as `32, 40 or 64`.
     pub(super) fn lengths_in_digits(self) -> String {
         let lengths: Vec<String> = (1..=MAX_DIGEST)
             .filter(|&bytes| self.lengths & length_bit(bytes) != 0)
@@ -220,8 +231,8 @@ impl fmt::Display for Schema {
     }
 }
 
-/// Reads a type's [name](KeyType::name), in any letter case. Any other text is
-/// [`Error::Unsupported`], with a message that lists the names.
+/// Parses a type's [name](KeyType::name), ignoring case. Any other text produces
+/// [`Error::Unsupported`], with a message that lists the valid names.
 ///
 /// ```
 /// use sortedfind::KeyType;
@@ -248,7 +259,7 @@ impl FromStr for KeyType {
 }
 
 #[test]
-fn a_type_is_read_from_its_name_and_from_nothing_else() {
+fn only_exact_type_names_parse_ignoring_case() {
     for &key_type in KeyType::ALL {
         assert_eq!(key_type.name().parse::<KeyType>().unwrap(), key_type);
         assert_eq!(key_type.name().to_uppercase().parse::<KeyType>().unwrap(), key_type);

@@ -1,7 +1,7 @@
-//! The kinds of key, and the questions that other code asks about them. The answers come from one
-//! [table].
+//! The key types, and methods to query their properties. The properties come from one [table].
 //!
-//! Errors name a key type, so this module stands beside `error`, and below the parsers in `key`.
+//! This module is separate from `key` because errors contain a key type, and the parsers in `key`
+//! depend on `error`.
 
 mod table;
 
@@ -10,7 +10,7 @@ use std::fmt;
 use self::table::TABLE;
 pub use self::table::{HeldAs, MAX_DIGEST, MAX_WIDTH, Pattern, Prefixes, Properties, Trimming};
 
-/// What a file's keys are. It decides how they are read, ordered and printed.
+/// The type of an index's keys. It determines how they are parsed, ordered and printed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum KeyType {
@@ -18,9 +18,9 @@ pub enum KeyType {
     U64,
     /// Integers from -2^63 to 2^63 - 1.
     I64,
-    /// Doubles, infinities included. `-0` is `0`, and NaN is refused.
+    /// Double-precision floats, including infinities. `-0` equals `0`, and NaN is rejected.
     F64,
-    /// Digests of up to 64 bytes. Those of 16, 20, 32, 48 and 64 may share a file.
+    /// Digests of up to 64 bytes. Digests of 16, 20, 32, 48 and 64 bytes may share an index.
     Hex,
     /// UUIDs.
     Uuid,
@@ -30,14 +30,14 @@ pub enum KeyType {
     Ipv6,
     /// One line of UTF-8, up to 2,000 bytes, compared bytewise.
     Text,
-    /// Up to 2,000 bytes with no NUL or LF, exactly as they are.
+    /// Up to 2,000 bytes other than NUL and LF, stored without trimming or decoding.
     Bytes,
-    /// Host names, in lower-case ASCII. One that begins with a dot covers every name under it too.
+    /// Host names, in lower-case ASCII. A name that starts with a dot also covers its subdomains.
     Domain,
 }
 
 impl KeyType {
-    /// Every type.
+    /// All key types.
     pub const ALL: &'static [Self] = &{
         let mut all = [Self::U64; TABLE.len()];
         let mut index = 0;
@@ -48,31 +48,33 @@ impl KeyType {
         all
     };
 
-    /// The type of a list that had no key to tell one by. Any key can be asked for in it.
+    /// The type given to an empty list, which has no keys to detect a type from. Looking up any key
+    /// in such an index is valid.
     pub(crate) const OF_EMPTY_LIST: Self = Self::Text;
 
-    /// The name that the command's `--type` takes.
+    /// Returns the name that the command's `--type` flag accepts.
     pub fn name(self) -> &'static str {
         self.properties().name
     }
 
-    /// The type's row in the table. Every variant has one, so this compiles to no bounds check.
+    /// Returns the type's row in the table. Every variant has one, so the compiler removes the
+    /// bounds check.
     #[inline]
     pub(crate) const fn properties(self) -> &'static Properties {
         &TABLE[self as usize]
     }
 
-    /// The type that a file's type code stands for.
+    /// Returns the type for a type code from an index's header, or `None` if the code is unknown.
     pub(crate) fn from_type_code(type_code: u8) -> Option<Self> {
         TABLE.iter().find(|row| row.type_code == type_code).map(|row| row.key_type)
     }
 
-    /// The feature bits of all types together.
+    /// Returns the union of the feature bits of all types.
     pub(crate) fn all_feature_bits() -> u32 {
         TABLE.iter().fold(0, |bits, row| bits | row.feature_bit)
     }
 
-    /// Whether keys of this type are held as numbers.
+    /// Whether a parsed key of this type is a number rather than a byte string.
     #[inline]
     pub(crate) fn is_number(self) -> bool {
         matches!(self.properties().held_as, HeldAs::Unsigned | HeldAs::Signed | HeldAs::Float)
@@ -84,29 +86,32 @@ impl KeyType {
         self.properties().held_as == HeldAs::Signed
     }
 
-    /// Whether a set of ranges holds some of these keys as numbers, and the others as bytes.
+    /// Whether an index of ranges stores some of these keys as numbers and the others as bytes.
     #[inline]
     pub(crate) fn has_number_subtype(self) -> bool {
         self.properties().number_subtype.is_some()
     }
 
-    /// The type of those of its keys that are held as numbers: its number subtype, or else itself.
+    /// Returns the type of the keys that are stored as numbers. This is the number subtype if there
+    /// is one, and otherwise the type itself.
     #[inline]
     pub(crate) fn number_type(self) -> Self {
         self.properties().number_subtype.unwrap_or(self)
     }
 
-    /// Whether one file may store these keys at several widths, each in a section of its own.
+    /// Whether one index may store these keys at several widths. Each width has its own section,
+    /// which is a sorted array of fixed-width keys.
     pub(crate) fn may_have_several_widths(self) -> bool {
         self.is_string() || self.is_digest() || self.has_number_subtype()
     }
 
-    /// The type that a list changes to when it has keys that this type cannot store.
+    /// Returns the type to switch to when a list contains keys that this type cannot represent.
     pub(crate) fn wider(self) -> Option<Self> {
         self.properties().wider_type
     }
 
-    /// The type of a list that has keys of both types, if there can be one.
+    /// Returns the type for a list that contains keys of both types, or `None` if they are
+    /// incompatible.
     pub(crate) fn joined(self, other: Self) -> Option<Self> {
         if self == other || other.wider() == Some(self) {
             Some(self)
@@ -190,7 +195,7 @@ impl fmt::Display for KeyType {
 }
 
 #[test]
-fn the_rows_agree_with_each_other() {
+fn the_table_is_consistent() {
     for (index, row) in TABLE.iter().enumerate() {
         assert_eq!(row.key_type as usize, index, "{} is out of order", row.name);
         assert!(1 <= row.min_width && row.min_width <= row.max_width, "{}", row.name);

@@ -1,98 +1,101 @@
-//! The table of key types: one row for each, which says what the type is and what it can do.
+//! The table of key types, with one row of properties for each type.
 //!
-//! Other code asks this table, and does not name types. So a new type needs a variant of
-//! [`KeyType`], a row here, a parser (`key/parse.rs`, and `key/diagnose.rs` to say why a text is
-//! refused) and a printer (`key/print.rs`).
+//! Other code looks up properties here instead of matching on specific types. A new type therefore
+//! needs only a variant of [`KeyType`], a row here, a parser (`key/parse.rs`, and `key/diagnose.rs`
+//! to explain why a text is rejected) and a printer (`key/print.rs`).
 
 use super::KeyType;
 
-/// The longest key, in bytes.
+/// The maximum length of a key, in bytes.
 pub const MAX_WIDTH: usize = 2000;
-/// The longest digest, in bytes.
+/// The maximum length of a digest, in bytes.
 pub const MAX_DIGEST: usize = 64;
 
-/// What one key type is and can do.
+/// The representation and capabilities of one key type.
 pub struct Properties {
     pub key_type: KeyType,
-    /// The name that users know it by, in lower case.
+    /// The name shown to users, in lower case.
     pub name: &'static str,
-    /// The number that stands for it in a file.
+    /// The number that identifies the type in an index's header.
     pub type_code: u8,
-    /// The required feature that a file of this type sets in its header, so that a release which
-    /// lacks the type asks for an upgrade. It is 0 for the types that every release has.
+    /// The required-feature bit that an index of this type sets in its header, so that a release
+    /// without the type asks for an upgrade. It is 0 for the types that every release supports.
     pub feature_bit: u32,
 
     pub held_as: HeldAs,
-    /// The fewest bytes that a stored key takes.
+    /// The minimum size of a stored key, in bytes.
     pub min_width: usize,
-    /// The most bytes that a stored key takes. A number takes this many or the fewest, and never
-    /// a width between the two.
+    /// The maximum size of a stored key, in bytes. A number is stored at either the minimum or the
+    /// maximum width, never in between.
     pub max_width: usize,
-    /// The type that a list moves to when it turns out to hold keys that this one lacks.
+    /// The type to switch to when a list contains keys that this type cannot represent.
     pub wider_type: Option<KeyType>,
-    /// A type of numbers that is a part of this one, as IPv4 is of IPv6. A set of ranges holds the
-    /// keys of that part as numbers, in a section of their own.
+    /// A type that is stored as a number and is a subset of this type, as IPv4 is of IPv6. An index
+    /// of ranges stores the keys in that subset as numbers, in a separate section (a sorted array
+    /// of keys of one width).
     pub number_subtype: Option<KeyType>,
 
-    /// The keys are IP addresses, so a range may be written as a block.
+    /// The keys are IP addresses, so a range may be written as a CIDR block.
     pub is_address: bool,
-    /// The keys are digests: a schema says which lengths they may have, and each length is stored
-    /// in a section of its own.
+    /// The keys are digests. The schema specifies the allowed lengths, and each length is stored in
+    /// a separate section.
     pub is_digest: bool,
-    /// The keys are host names: one may cover the names under it, and in a query a URL or an
-    /// e-mail address stands for its host.
+    /// The keys are host names. A key may cover its subdomains, and a query for a URL or an email
+    /// address looks up its host.
     pub is_host_name: bool,
-    /// The keys are usually random bytes, so that their first few tell them apart.
+    /// The keys are usually random bytes, so their first few bytes are enough to distinguish them.
     pub is_usually_random: bool,
     pub can_have_ranges: bool,
     pub can_ignore_case: bool,
 
     pub trimming: Trimming,
     pub prefixes: Prefixes,
-    /// The ways in which running text writes the keys, the usual one first. There is none if they
-    /// cannot be told from the text around them.
+    /// The forms that the keys take in free text, with the most common first. The slice is empty if
+    /// the keys cannot be distinguished from the surrounding text.
     pub patterns: &'static [Pattern],
 }
 
-/// The form of a key once it is parsed. In each, plain order is the order of the values.
+/// The representation of a parsed key. Each representation sorts in the same order as the values
+/// that it encodes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum HeldAs {
     /// A `u64` that is the value itself.
     Unsigned,
     /// A `u64` that is an `i64` with its sign bit flipped.
     Signed,
-    /// A `u64` that is made from the bits of a double.
+    /// A `u64` derived from the bits of an `f64`.
     Float,
-    /// Any bytes, stored at exactly their own length.
+    /// Arbitrary bytes, stored without padding.
     Binary,
     /// Bytes with no NUL, which are padded with zeros when they are stored.
     String,
 }
 
-/// What may stand around a key without being a part of it.
+/// The characters that are removed from around a key before it is parsed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Trimming {
     /// Every byte belongs to the key.
     Nothing,
     SpacesAndDoubleQuotes,
-    /// Also single quotes, and the `="0042"` and `'0042` with which spreadsheets keep digits.
+    /// Also removes single quotes, and the `="0042"` and `'0042` notations that spreadsheets use to
+    /// preserve digits.
     SpacesAndAnyQuotes,
 }
 
-/// How the start of a key is written, to ask for all the keys that begin so.
+/// How a prefix is written in a search for all the keys that start with it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Prefixes {
-    /// Keys that are spelled alike at the start are not neighbours in the order.
+    /// Keys whose text forms share a prefix are not adjacent in sort order.
     Unsupported,
-    /// As the key's own first bytes.
+    /// The prefix is the first bytes of the key.
     Literal,
-    /// As the key's first bytes, with ASCII letters in either case.
+    /// The prefix is the first bytes of the key, ignoring ASCII case.
     AnyAsciiCase,
-    /// As any number of hex digits.
+    /// The prefix is any number of hex digits.
     HexDigits,
 }
 
-/// One way in which keys are written in running text. `key/scan/` has the rules of each.
+/// A form that keys take in free text. The matching rules are in `key/scan/rules/`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pattern {
     /// `123`
@@ -101,7 +104,7 @@ pub enum Pattern {
     Ipv4,
     /// `2001:db8::1`
     Ipv6,
-    /// `::ffff:c000:201`, where no other IPv6 address is wanted.
+    /// `::ffff:c000:201`, for scans that ignore all other IPv6 addresses.
     MappedIpv4,
     /// `d41d8cd98f00b204e9800998ecf8427e`
     HexDigits,
@@ -111,7 +114,7 @@ pub enum Pattern {
     Uuid,
     /// `www.example.com`
     HostName,
-    /// Whatever stands between blanks or punctuation.
+    /// Any text delimited by whitespace or punctuation.
     Word,
 }
 

@@ -5,15 +5,18 @@ use std::path::Path;
 
 use crate::Key;
 
-/// Rewrites `out` from `start` on, so that a terminal shows all of it and obeys none. The escapes
-/// are JSON's, but for bytes that are not UTF-8. A tab stays, since it parts the fields of a key.
+/// Escapes the control characters in `out[start..]`, so that a terminal displays them instead of
+/// interpreting them.
+///
+/// Control characters use JSON's escapes, and invalid UTF-8 is written as `\xNN`. Tabs are kept,
+/// because they separate the fields of a key.
 pub fn escape_controls(out: &mut Vec<u8>, start: usize) {
     if out[start..].iter().all(|byte| matches!(byte, b' '..=b'~')) {
         return;
     }
     for chunk in out.split_off(start).utf8_chunks() {
         for character in chunk.valid().chars() {
-            let shown = match character {
+            let escaped = match character {
                 '\n' => "\\n".to_owned(),
                 '\r' => "\\r".to_owned(),
                 _ if character.is_control() && character != '\t' => {
@@ -21,32 +24,33 @@ pub fn escape_controls(out: &mut Vec<u8>, start: usize) {
                 }
                 _ => character.to_string(),
             };
-            out.extend_from_slice(shown.as_bytes());
+            out.extend_from_slice(escaped.as_bytes());
         }
         out.extend(chunk.invalid().escape_ascii());
     }
 }
 
-/// A path for a message. Anyone may have chosen it, so its control characters are escaped.
+/// Formats a path for a message. Paths are untrusted, so control characters are escaped.
 pub fn display_path(path: &Path) -> String {
     let mut bytes = path.as_os_str().as_bytes().to_vec();
     escape_controls(&mut bytes, 0);
-    String::from_utf8(bytes).expect("what is not UTF-8 has been escaped")
+    String::from_utf8(bytes).expect("invalid UTF-8 has been escaped")
 }
 
-/// A count and its noun: `1 key`, `2 keys`.
+/// Formats a count with its noun, such as `1 key` or `2 keys`.
 pub fn pluralize(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// A key as `query` takes it: a range is a block if it is just one, and else `FIRST-LAST`.
+/// Formats a key in a form that `query` accepts. A range is written as a CIDR block if it is
+/// exactly one block, and otherwise as `FIRST-LAST`.
 pub fn printed(key: &Key) -> Vec<u8> {
     let mut text = Vec::new();
     key.print_entry(&mut text);
     text
 }
 
-/// Text from a user's file, made safe and short enough for a message.
+/// Escapes, truncates and quotes untrusted text for a message.
 pub fn quoted(text: &[u8]) -> String {
     const MAX_CHARS: usize = 72;
     let mut pieces = text.utf8_chunks().flat_map(|chunk| {
@@ -56,6 +60,6 @@ pub fn quoted(text: &[u8]) -> String {
         });
         valid.chain(chunk.invalid().iter().map(|byte| format!("\\x{byte:02x}")))
     });
-    let shown: String = pieces.by_ref().take(MAX_CHARS).collect();
-    format!("`{shown}{}`", if pieces.next().is_some() { "..." } else { "" })
+    let escaped: String = pieces.by_ref().take(MAX_CHARS).collect();
+    format!("`{escaped}{}`", if pieces.next().is_some() { "..." } else { "" })
 }

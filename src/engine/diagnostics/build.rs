@@ -1,5 +1,7 @@
-//! What a build says of its inputs. A warning says that answers may be wrong, and a note that
-//! another reading may serve better.
+//! Produces the errors, warnings and notes about the inputs of a build.
+//!
+//! A warning means that the index may give wrong answers. A note means that other input options may
+//! work better.
 
 use std::path::Path;
 use std::ptr;
@@ -29,7 +31,7 @@ pub fn input_messages(
     let mut messages = Vec::new();
     messages.extend(window_warning(&reader.input, memory_limit));
     messages.extend(Message::for_layout(input, &suggester));
-    messages.extend(guessed_headers(input, &suggester));
+    messages.extend(guessed_headers_message(input, &suggester));
     messages
 }
 
@@ -45,6 +47,7 @@ fn suggester_among<'a>(
     suggester
 }
 
+/// Warns if decompressing a zstd input needs more memory than the limit allows.
 fn window_warning(input: &Input, memory: usize) -> Option<Message> {
     let text = format!(
         "the zstd archive's window of {} MiB is more than --memory allows, and comes on top of it; \
@@ -54,7 +57,8 @@ fn window_warning(input: &Input, memory: usize) -> Option<Message> {
     (input.zstd_window > memory as u64).then(|| Message::warning(&input.name, text))
 }
 
-fn guessed_headers(input: &SniffedInput, suggester: &Suggester<'_>) -> Option<Message> {
+/// Reports the lines that were skipped because they look like titles or headers.
+fn guessed_headers_message(input: &SniffedInput, suggester: &Suggester<'_>) -> Option<Message> {
     let headers = &input.layout().guessed_headers;
     let lines: Vec<String> =
         headers.iter().map(|(line, text)| format!("line {line}: {}", quoted(text))).collect();
@@ -182,18 +186,21 @@ impl BuildCheck<'_> {
     pub fn warnings(&self, output: &Path) -> Vec<Message> {
         let mut warnings = Vec::new();
         // The pattern that is suggested for embedded keys drops comments too.
-        warnings.extend(self.buried_keys().or_else(|| self.kept_comments()));
-        warnings.extend(self.missing_end());
-        warnings.extend(self.wrong_family());
-        warnings.extend(self.dashed_ranges());
+        warnings.extend(self.embedded_keys_warning().or_else(|| self.kept_comments_warning()));
+        warnings.extend(self.missing_end_warning());
+        warnings.extend(self.address_family_warning());
+        warnings.extend(self.dashed_range_warning());
         warnings.extend(self.diagnostics.joined_rows_warning(|input| self.suggester(input)));
         let keyless_field = self
             .diagnostics
             .keyless_field_warning(&self.first_input().name, &self.options.fields.key);
-        warnings.extend(keyless_field.or_else(|| self.stray_fields()));
-        warnings.extend(self.skipped_lines(Finding::InvalidRow, "as invalid"));
+        warnings.extend(keyless_field.or_else(|| self.invalid_fields_warning()));
+        warnings.extend(self.skipped_lines_warning(Finding::InvalidRow, "as invalid"));
         warnings.extend(
-            self.skipped_lines(Finding::SpreadsheetError, "for a spreadsheet's error value"),
+            self.skipped_lines_warning(
+                Finding::SpreadsheetError,
+                "for a spreadsheet's error value",
+            ),
         );
         warnings.extend(self.diagnostics.compressed_data_warning());
         if self.key_count() == 0 {
@@ -202,7 +209,7 @@ impl BuildCheck<'_> {
                 "the list is empty, so every key will be absent",
             ));
         } else {
-            warnings.extend(self.changed_type(output));
+            warnings.extend(self.changed_type_warning(output));
         }
         warnings.extend(self.input_messages_of(Severity::Warning));
         warnings
@@ -210,12 +217,12 @@ impl BuildCheck<'_> {
 
     pub fn notes(&self) -> Vec<Message> {
         let mut notes: Vec<Message> = self.input_messages_of(Severity::Note).collect();
-        notes.extend(self.padded_numbers());
-        notes.extend(self.host_bits());
-        notes.extend(self.decimal_addresses());
-        // The warning about comments has suggested that type already.
+        notes.extend(self.padded_number_note());
+        notes.extend(self.host_bits_note());
+        notes.extend(self.decimal_addresses_note());
+        // The warning about comments has already suggested a better type.
         if self.first_anomaly(Anomaly::KeptComment).is_none() {
-            notes.extend(self.better_than_text().or_else(|| self.mixed_kinds()));
+            notes.extend(self.better_type_note().or_else(|| self.mixed_types_note()));
         }
         notes
     }
@@ -224,8 +231,9 @@ impl BuildCheck<'_> {
         self.input_messages.iter().filter(move |message| message.severity == severity).cloned()
     }
 
-    /// A message about the first input, if some reading does better there.
-    fn if_improvable(
+    /// Returns a message about the first input, but only if other input options solve `problem`.
+    /// `text` receives the trial run of the first suggestion.
+    fn message_if_improvable(
         &self,
         severity: Severity,
         problem: &Problem<'_>,
@@ -237,8 +245,9 @@ impl BuildCheck<'_> {
         Some(message.suggesting(self.options, &trials))
     }
 
-    /// A message about one line, with the readings that would settle the matter.
-    fn about(
+    /// Returns a message about an ambiguous line. `variants` are the input options that would
+    /// resolve the ambiguity.
+    fn ambiguous_line_message(
         &self,
         severity: Severity,
         first: &Occurrence,
@@ -254,46 +263,50 @@ impl BuildCheck<'_> {
         self.is_type_detected() && self.schema.key_type() == KeyType::Text && self.key_count() > 0
     }
 
-    fn buried_keys(&self) -> Option<Message> {
+    /// Warns if whole lines were read as text although they contain keys of a more specific kind.
+    fn embedded_keys_warning(&self) -> Option<Message> {
         if !self.is_detected_text() || self.options.has_field() {
             return None;
         }
         let text =
-            |trial: &Trial| format!("read as text, but its lines hold {}", kind_of_keys(trial));
-        self.if_improvable(Severity::Warning, &Problem::EmbeddedKeys, text)
+            |trial: &Trial| format!("read as text, but its lines hold {}", describe_keys(trial));
+        self.message_if_improvable(Severity::Warning, &Problem::EmbeddedKeys, text)
     }
 
-    fn better_than_text(&self) -> Option<Message> {
+    /// Notes that a list that was detected as text would work better with another type or column.
+    fn better_type_note(&self) -> Option<Message> {
         if !self.is_detected_text() {
             return None;
         }
-        self.if_improvable(Severity::Note, &Problem::ReadAsText, |trial| {
+        self.message_if_improvable(Severity::Note, &Problem::ReadAsText, |trial| {
             if trial.options.fields != self.options.fields {
                 "read as text, but one of its columns looks like e-mail addresses".to_owned()
             } else {
                 format!(
                     "read as text, which is found only as it is spelled, but it looks like {}",
-                    kind_of_keys(trial)
+                    describe_keys(trial)
                 )
             }
         })
     }
 
-    /// A feed of indicators may have addresses, domains and digests, one to a line.
-    fn mixed_kinds(&self) -> Option<Message> {
+    /// Notes that a text list mixes several key types. For example, a threat feed may contain
+    /// addresses, domains and digests, one per line.
+    fn mixed_types_note(&self) -> Option<Message> {
         if !self.is_detected_text() || self.options.matcher.is_search() {
             return None;
         }
         let input = self.first_input();
-        let try_reading = |options: &InputOptions| Trial::run(options, Goal::Build, &input.excerpt);
-        let gather = |key_type| {
+        let run_trial = |options: &InputOptions| Trial::run(options, Goal::Build, &input.excerpt);
+        let search_for = |key_type| {
             let matcher = Matcher::Anywhere;
-            try_reading(&InputOptions { matcher, key_type: Some(key_type), ..self.options.clone() })
+            run_trial(&InputOptions { matcher, key_type: Some(key_type), ..self.options.clone() })
         };
-        let kinds = [KeyType::Ipv6, KeyType::Domain, KeyType::Hex].into_iter().filter_map(gather);
+        let kinds =
+            [KeyType::Ipv6, KeyType::Domain, KeyType::Hex].into_iter().filter_map(search_for);
         let trials: Vec<Trial> = kinds.filter(|trial| trial.rows > 0).collect();
-        let rows = try_reading(self.options)?.rows;
-        let is_nearly_all = |some: usize| 10 * some >= 9 * rows;
+        let rows = run_trial(self.options)?.rows;
+        let is_nearly_all = |count: usize| 10 * count >= 9 * rows;
         let is_mixed = is_nearly_all(trials.iter().map(|trial| trial.rows).sum())
             && !trials.iter().any(|trial| is_nearly_all(trial.rows));
         let text = "read as text, which is found only as it is spelled, but it mixes kinds of \
@@ -301,7 +314,8 @@ impl BuildCheck<'_> {
         is_mixed.then(|| Message::note(&input.name, text).suggesting(self.options, &trials))
     }
 
-    fn kept_comments(&self) -> Option<Message> {
+    /// Warns if keys were read from text that looks like a comment.
+    fn kept_comments_warning(&self) -> Option<Message> {
         let first = self.first_anomaly(Anomaly::KeptComment)?;
         let count = self.diagnostics.count(Finding::Anomaly(Anomaly::KeptComment));
         let suggester = self.suggester(&first.input);
@@ -332,20 +346,22 @@ impl BuildCheck<'_> {
             first.line,
             quoted(&first.record)
         );
-        Some(self.about(Severity::Warning, first, text, variants))
+        Some(self.ambiguous_line_message(Severity::Warning, first, text, variants))
     }
 
-    fn missing_end(&self) -> Option<Message> {
+    /// Warns if the rows look like address ranges but `--end` was not given.
+    fn missing_end_warning(&self) -> Option<Message> {
         let is_address = self.schema.key_type().is_address();
         if !is_address || !self.options.has_field() || self.options.fields.end.is_some() {
             return None;
         }
         let text =
             "its rows look like ranges, but without --end only the first address of each is stored";
-        self.if_improvable(Severity::Warning, &Problem::MissingEnd, |_| text.to_owned())
+        self.message_if_improvable(Severity::Warning, &Problem::MissingEnd, |_| text.to_owned())
     }
 
-    fn wrong_family(&self) -> Option<Message> {
+    /// Warns if decimal numbers that are probably IPv4 addresses were read as IPv6 addresses.
+    fn address_family_warning(&self) -> Option<Message> {
         if self.schema.key_type() != KeyType::Ipv6 || self.options.fields.end.is_none() {
             return None;
         }
@@ -365,7 +381,8 @@ impl BuildCheck<'_> {
         Some(Message::warning(&input.name, text).suggesting(self.options, &trials))
     }
 
-    fn decimal_addresses(&self) -> Option<Message> {
+    /// Notes that ranges of integers may really be ranges of IPv4 addresses.
+    fn decimal_addresses_note(&self) -> Option<Message> {
         let is_detected_u64 = self.is_type_detected() && self.schema.key_type() == KeyType::U64;
         if !is_detected_u64 || self.options.fields.end.is_none() {
             return None;
@@ -381,7 +398,7 @@ impl BuildCheck<'_> {
         Some(Message::note(&input.name, text).suggesting(self.options, &trials))
     }
 
-    fn dashed_ranges(&self) -> Option<Message> {
+    fn dashed_range_warning(&self) -> Option<Message> {
         let first = self.first_anomaly(Anomaly::DashedRange)?;
         let text = format!(
             "line {}: {} seems to hold a range, of which --anywhere takes only the two ends",
@@ -395,7 +412,7 @@ impl BuildCheck<'_> {
         ))
     }
 
-    fn stray_fields(&self) -> Option<Message> {
+    fn invalid_fields_warning(&self) -> Option<Message> {
         let first = self.first_anomaly(Anomaly::InvalidField)?;
         let count = self.diagnostics.count(Finding::Anomaly(Anomaly::InvalidField));
         let text = format!(
@@ -408,11 +425,11 @@ impl BuildCheck<'_> {
         Some(Message::warning(&first.input.name, text))
     }
 
-    fn skipped_lines(&self, finding: Finding, why: &str) -> Option<Message> {
+    fn skipped_lines_warning(&self, finding: Finding, reason: &str) -> Option<Message> {
         let first = self.diagnostics.first(finding)?;
         let count = self.diagnostics.count(finding);
         let text = format!(
-            "{} skipped {why}; the first is {}",
+            "{} skipped {reason}; the first is {}",
             pluralize(count, "line"),
             first.describe()
         );
@@ -424,14 +441,16 @@ impl BuildCheck<'_> {
         Some(warning.with_suggestions(&self.suggester(&first.input), &first.as_bad_row()))
     }
 
-    /// A download that has returned an error page is a list of text, in place of a blocklist.
-    fn changed_type(&self, output: &Path) -> Option<Message> {
+    /// Warns if the detected type is incompatible with the index that is being replaced. This
+    /// catches a failed download, where an error page is read as a text list and replaces a
+    /// blocklist.
+    fn changed_type_warning(&self, output: &Path) -> Option<Message> {
         if !self.is_type_detected() {
             return None;
         }
         let old = Index::open(output).ok()?;
         let new = self.schema;
-        // `-i` is the user's own word, and no part of what was detected.
+        // `-i` comes from the user rather than from detection, so it does not count as a change.
         let old_schema =
             if new.ignores_case() { old.schema().ignoring_case() } else { old.schema() };
         if old.is_empty() || old_schema.merges_with(new) {
@@ -445,7 +464,8 @@ impl BuildCheck<'_> {
         Some(Message::warning(output.display(), text))
     }
 
-    fn padded_numbers(&self) -> Option<Message> {
+    /// Notes that a number has leading or trailing zeros, which are lost when it is parsed.
+    fn padded_number_note(&self) -> Option<Message> {
         let first = self.first_anomaly(Anomaly::PaddedNumber)?;
         if !self.is_type_detected() {
             return None;
@@ -460,10 +480,11 @@ impl BuildCheck<'_> {
             first.line,
             quoted(&first.example)
         );
-        Some(self.about(Severity::Note, first, text, vec![as_text(self.options)]))
+        Some(self.ambiguous_line_message(Severity::Note, first, text, vec![as_text(self.options)]))
     }
 
-    fn host_bits(&self) -> Option<Message> {
+    /// Notes that a CIDR block has bits set beyond its prefix length.
+    fn host_bits_note(&self) -> Option<Message> {
         let first = self.first_anomaly(Anomaly::HostBits)?;
         let block = Schema::from(KeyType::Ipv6).with_ranges().parse(&first.example).ok()?;
         let text = format!(
@@ -475,7 +496,7 @@ impl BuildCheck<'_> {
     }
 }
 
-fn kind_of_keys(trial: &Trial) -> &'static str {
+fn describe_keys(trial: &Trial) -> &'static str {
     match trial.dialect.key_type() {
         KeyType::Ipv4 | KeyType::Ipv6 => "addresses",
         KeyType::Domain => "host names",

@@ -1,7 +1,8 @@
-//! Lines that `-v` passes although they hold a stored key.
+//! Detects *leaks*: lines that `-v` selects even though they contain a stored key.
 //!
-//! `Bea <b@example.org>` is not the text key `b@example.org`, so it slips through a suppression list.
-//! Such a line is truly absent, but the user must hear of it.
+//! For example, the line `Bea <b@example.org>` does not equal the text key `b@example.org`, so a
+//! suppression list does not remove it. Reporting the line as absent is correct, but the user needs
+//! a warning.
 
 use std::ops::Range;
 use std::sync::atomic::AtomicU64;
@@ -12,12 +13,13 @@ use crate::engine::sniff::InputOptions;
 use crate::engine::text::Chunk;
 use crate::{Batch, Result};
 
-/// Up to this offset every passed line is searched. Later ones are only if they stand out.
-const THOROUGH_BYTES: u64 = 64 << 10;
-/// No more of a line than this is searched.
+/// Every selected line before this offset is searched. A later line is searched only if it [has
+/// unexpected separators](has_unexpected_separators).
+const FULL_SEARCH_BYTES: u64 = 64 << 10;
+/// Only this many bytes at the start of each line are searched.
 const MAX_LINE_BYTES: usize = 8 << 10;
 
-/// Looks for such lines in one input. All the threads that search the input share it.
+/// Looks for leaks in one input. It is shared by all the threads that search that input.
 pub struct LeakFinder {
     /// Only chunks that begin before this offset are checked, since only the first leak is reported.
     end_offset: AtomicU64,
@@ -40,8 +42,8 @@ impl LeakFinder {
         if chunk.text_offset >= self.end_offset.load(Relaxed) {
             return Ok(None);
         }
-        for named in indexes.iter().filter(|named| has_words(named)) {
-            if let Some(record) = first_leak_of(named, chunk, output_lines)? {
+        for named in indexes.iter().filter(|named| has_word_keys(named)) {
+            if let Some(record) = find_first_leak(named, chunk, output_lines)? {
                 self.end_offset.fetch_min(chunk.text_offset, Relaxed);
                 return Ok(Some(record));
             }
@@ -50,28 +52,29 @@ impl LeakFinder {
     }
 }
 
-fn has_words(named: &NamedIndex) -> bool {
+fn has_word_keys(named: &NamedIndex) -> bool {
     named.index.key_type().is_scanned_by_word() && !named.index.is_empty()
 }
 
-fn first_leak_of(
+fn find_first_leak(
     named: &NamedIndex,
     chunk: &Chunk,
     output_lines: &[OutputLine],
 ) -> Result<Option<Range<u32>>> {
-    let is_thorough =
-        |record: &Range<u32>| chunk.text_offset + u64::from(record.start) < THOROUGH_BYTES;
-    if !is_thorough(&(0..0)) && !stands_out(chunk.text(), named) {
+    let is_near_start =
+        |record: &Range<u32>| chunk.text_offset + u64::from(record.start) < FULL_SEARCH_BYTES;
+    if !is_near_start(&(0..0)) && !has_unexpected_separators(chunk.text(), named) {
         return Ok(None);
     }
-    // The lines to search, end to end, and for each its end there and its record.
+    // Concatenate the lines to search. For each one, remember its end offset in `lines` and its
+    // range in the chunk.
     let mut lines = Vec::new();
     let mut records = Vec::new();
     for output_line in output_lines.iter().filter(|output_line| output_line.role == Role::Selected)
     {
         let line =
             &chunk.text()[output_line.record.start as usize..output_line.record.end as usize];
-        if is_thorough(&output_line.record) || stands_out(line, named) {
+        if is_near_start(&output_line.record) || has_unexpected_separators(line, named) {
             lines.extend_from_slice(&line[..line.len().min(MAX_LINE_BYTES)]);
             lines.push(b'\n');
             records.push((lines.len(), &output_line.record));
@@ -88,8 +91,8 @@ fn first_leak_of(
     Ok(Some(records[line].1.clone()))
 }
 
-/// Whether some text has several words on a line, although no key of the file has.
-fn stands_out(text: &[u8], named: &NamedIndex) -> bool {
+/// Whether `text` contains a word separator even though no key in the index has several words.
+fn has_unexpected_separators(text: &[u8], named: &NamedIndex) -> bool {
     let has_separator = memchr::memchr3(b' ', b'<', b',', text).is_some()
         || memchr::memchr3(b'\t', b';', b'|', text).is_some();
     has_separator && !named.has_phrases()

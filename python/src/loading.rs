@@ -1,8 +1,9 @@
-//! Turning a build's blocks into batches, by a schema that the first keys settle.
+//! Converts blocks of Python or Arrow elements into batches of keys for a build. The first keys
+//! determine the schema.
 //!
-//! With no `type`, the kind of the first element decides, and never what a string looks like. The
-//! schema may then widen, block by block, as the command's does: at a negative integer, or at a range
-//! among addresses. The builder joins the batches of either schema.
+//! Without `type=`, the key type is inferred from the data type of the first element, never from
+//! the contents of a string. As in the command, any block may then widen the schema, if it contains
+//! a negative integer or a range among addresses. The builder combines batches of both schemas.
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -18,9 +19,10 @@ use crate::keys::{self, Pushed};
 use crate::options::BadElements;
 use crate::rounds::{Block, Round};
 
-/// From here up, one double stands for several integers.
-const LEAST_ROUNDED: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+/// The magnitude from which several integers round to the same `f64`.
+const MIN_AMBIGUOUS_FLOAT: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
 
+/// The keyword arguments that control how a build parses its keys.
 #[derive(FromPyObject)]
 pub struct KeyOptions {
     key_type: Option<String>,
@@ -29,21 +31,23 @@ pub struct KeyOptions {
     errors: String,
 }
 
+/// Adds elements to a builder one round at a time. A round is a group of blocks that are processed
+/// in parallel.
 pub struct Loader<'a> {
     options: &'a KeyOptions,
     value_names: &'a [String],
     bad_elements: BadElements,
     declared_type: Option<KeyType>,
-    /// The type that the first element stands for, if none was declared.
-    implied_type: Option<KeyType>,
+    /// The type inferred from the first element, if none was declared.
+    inferred_type: Option<KeyType>,
     digest_bytes: usize,
     has_loaded_keys: AtomicBool,
 }
 
-/// How far a block was read by one schema.
+/// The result of reading a block with one schema.
 enum BlockOutcome {
     Read { skipped: usize },
-    Needs(Schema),
+    NeedsWiderSchema(Schema),
 }
 
 impl<'a> Loader<'a> {
@@ -63,14 +67,14 @@ impl<'a> Loader<'a> {
             value_names,
             bad_elements: BadElements::named(&options.errors)?,
             declared_type,
-            implied_type: None,
+            inferred_type: None,
             digest_bytes: 0,
             has_loaded_keys: AtomicBool::new(false),
         })
     }
 
     pub fn schema(&self) -> Schema {
-        let key_type = self.declared_type.or(self.implied_type).unwrap_or(KeyType::Text);
+        let key_type = self.declared_type.or(self.inferred_type).unwrap_or(KeyType::Text);
         let mut schema = Schema::from(key_type).with_digest_bytes(self.digest_bytes);
         if self.options.ignore_case {
             schema = schema.ignoring_case();
@@ -85,32 +89,33 @@ impl<'a> Loader<'a> {
         self.has_loaded_keys.load(Relaxed)
     }
 
-    /// Learns what the schema still lacks from a round. If that fails, the round has no key.
+    /// Infers the unknown parts of the schema from a round. Returns false if that is not possible,
+    /// which means that the round contains no key.
     pub fn settle_schema(&mut self, round: &Round) -> bool {
-        if self.declared_type.is_none() && self.implied_type.is_none() {
-            self.implied_type = first_implied_type(round);
+        if self.declared_type.is_none() && self.inferred_type.is_none() {
+            self.inferred_type = first_inferred_type(round);
         }
-        match self.declared_type.or(self.implied_type) {
+        match self.declared_type.or(self.inferred_type) {
             Some(KeyType::Hex) => {
-                self.digest_bytes = commonest_digest_length(round).unwrap_or(0);
+                self.digest_bytes = most_common_digest_length(round).unwrap_or(0);
                 self.digest_bytes > 0
             }
             key_type => key_type.is_some(),
         }
     }
 
-    /// Adds a round's keys to a builder, which only a round with no key may lack. Returns how many
-    /// bad elements were left out.
+    /// Adds a round's keys to the builder, and returns the number of invalid elements that were
+    /// skipped. `builder` may be `None` only if the round contains no key.
     pub fn load(&self, round: &Round, builder: Option<&Builder>) -> PyResult<usize> {
         let load_block = |batch: &mut Batch, block: &Block| {
             let skipped = loop {
                 match self.read(block, batch)? {
                     BlockOutcome::Read { skipped } => break skipped,
-                    BlockOutcome::Needs(wider) => *batch = Batch::new(wider),
+                    BlockOutcome::NeedsWiderSchema(wider) => *batch = Batch::new(wider),
                 }
             };
             if !batch.is_empty() {
-                let builder = builder.expect("a key has settled the schema");
+                let builder = builder.expect("the first key determined the schema");
                 builder.add_numbered(block.number, batch).map_err(exception)?;
                 self.has_loaded_keys.store(true, Relaxed);
             }
@@ -127,7 +132,7 @@ impl<'a> Loader<'a> {
         for row in 0..block.len {
             let fail = |reason: String| bad_element(block.start + row, &reason);
             let element = block.keys.get(row, &mut scratch);
-            self.ensure_implied_type(element).map_err(fail)?;
+            self.ensure_inferred_type(element).map_err(fail)?;
             match keys::push(batch, element) {
                 Pushed::Key if values.is_empty() => {}
                 Pushed::Key => {
@@ -137,14 +142,15 @@ impl<'a> Loader<'a> {
                 Pushed::Null => {}
                 Pushed::OutOfRange | Pushed::Refused => {
                     if let Some(wider) = self.wider_schema(batch.schema(), element) {
-                        return Ok(BlockOutcome::Needs(wider));
+                        return Ok(BlockOutcome::NeedsWiderSchema(wider));
                     }
-                    // Only a string is sure to be the bad one, and not the type that was implied.
-                    let blames_type =
+                    // If the type was inferred and the element is not a string, the type may be
+                    // wrong rather than the element, so the element must not be skipped.
+                    let suspects_type =
                         self.declared_type.is_none() && !matches!(element, Element::Text(_));
-                    if blames_type || self.bad_elements == BadElements::Raise {
-                        let advice = if blames_type { "; type= chooses another type" } else { "" };
-                        return Err(fail(keys::why_refused(batch.schema(), element) + advice));
+                    if suspects_type || self.bad_elements == BadElements::Raise {
+                        let hint = if suspects_type { "; type= chooses another type" } else { "" };
+                        return Err(fail(keys::why_refused(batch.schema(), element) + hint));
                     }
                     skipped += 1;
                 }
@@ -153,9 +159,10 @@ impl<'a> Loader<'a> {
         Ok(BlockOutcome::Read { skipped })
     }
 
-    /// With no `type`, the elements must all be of one kind, which leaves no doubt of the type.
+    /// Checks that the element unambiguously implies the same key type as the first one. This is
+    /// required only if no type was declared.
     #[inline]
-    fn ensure_implied_type(&self, element: Element<'_>) -> Result<(), String> {
+    fn ensure_inferred_type(&self, element: Element<'_>) -> Result<(), String> {
         if self.declared_type.is_some() {
             return Ok(());
         }
@@ -163,7 +170,7 @@ impl<'a> Loader<'a> {
             Element::Printed(_) => {
                 return Err(r#"addresses and UUIDs need a type, such as type="ipv4""#.to_owned());
             }
-            Element::Float(number) if number.is_finite() && number.abs() >= LEAST_ROUNDED => {
+            Element::Float(number) if number.is_finite() && number.abs() >= MIN_AMBIGUOUS_FLOAT => {
                 return Err(format!(
                     "{number:?} may be an integer that has lost digits; pass integers (in pandas, \
                      Int64 is the integer type that has nulls), or type=\"f64\""
@@ -171,15 +178,15 @@ impl<'a> Loader<'a> {
             }
             _ => {}
         }
-        match (self.implied_type, implied_type(element)) {
-            (Some(first), Some(own)) if first != own => Err(format!(
-                "the keys are of mixed types, {first} and {own}; pass type= to read them all as one"
+        match (self.inferred_type, inferred_type(element)) {
+            (Some(first), Some(current)) if first != current => Err(format!(
+                "the keys are of mixed types, {first} and {current}; pass type= to read them all as one"
             )),
             _ => Ok(()),
         }
     }
 
-    /// A schema that takes an element which `schema` does not, and that the file may widen to.
+    /// Returns a schema that `schema` may widen to and that accepts `element`, if there is one.
     fn wider_schema(&self, schema: Schema, element: Element<'_>) -> Option<Schema> {
         let widenings = schema.widenings(self.declared_type.is_none());
         let accepts_element =
@@ -187,7 +194,7 @@ impl<'a> Loader<'a> {
         widenings.into_iter().find(accepts_element)
     }
 
-    /// Makes `texts` the values of one row.
+    /// Replaces the contents of `texts` with the text forms of one row's values.
     fn print_values(&self, block: &Block, row: usize, texts: &mut [Vec<u8>]) -> Result<(), String> {
         let mut scratch = Vec::new();
         for ((column, name), text) in block.values.iter().zip(self.value_names).zip(texts) {
@@ -204,14 +211,14 @@ impl<'a> Loader<'a> {
                     return Err(format!("values are text, so cast {name:?} to strings"));
                 }
             };
-            written.expect("a vector takes any write");
+            written.expect("writing to a `Vec` cannot fail");
         }
         Ok(())
     }
 }
 
 #[inline]
-fn implied_type(element: Element<'_>) -> Option<KeyType> {
+fn inferred_type(element: Element<'_>) -> Option<KeyType> {
     match element {
         Element::Integer(_) | Element::HugeInteger => Some(KeyType::U64),
         Element::Float(_) => Some(KeyType::F64),
@@ -221,15 +228,16 @@ fn implied_type(element: Element<'_>) -> Option<KeyType> {
     }
 }
 
-fn first_implied_type(round: &Round) -> Option<KeyType> {
+fn first_inferred_type(round: &Round) -> Option<KeyType> {
     let mut scratch = Vec::new();
     round.blocks.iter().find_map(|block| {
-        (0..block.len).find_map(|row| implied_type(block.keys.get(row, &mut scratch)))
+        (0..block.len).find_map(|row| inferred_type(block.keys.get(row, &mut scratch)))
     })
 }
 
-/// Of the first digests in a round. The very first may be the one that is cut off.
-fn commonest_digest_length(round: &Round) -> Option<usize> {
+/// Returns the most common length among the first digests in a round. The first digest alone is not
+/// reliable, because it may be truncated.
+fn most_common_digest_length(round: &Round) -> Option<usize> {
     const SAMPLE_KEYS: usize = 1000;
     let mut sample = Batch::new(KeyType::Hex);
     let mut scratch = Vec::new();
@@ -241,8 +249,8 @@ fn commonest_digest_length(round: &Round) -> Option<usize> {
         }
     }
     let mut counts: BTreeMap<usize, usize> = BTreeMap::new();
-    for at in 0..sample.len() {
-        *counts.entry(sample.get(at)?.as_bytes()?.len()).or_default() += 1;
+    for position in 0..sample.len() {
+        *counts.entry(sample.get(position)?.as_bytes()?.len()).or_default() += 1;
     }
     counts.into_iter().max_by_key(|&(_, count)| count).map(|(length, _)| length)
 }

@@ -1,4 +1,4 @@
-//! The keyword arguments that several functions share.
+//! Parses the keyword arguments that several functions share.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -7,7 +7,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use sortedfind::{BuildOptions, Duplicates};
 
-/// What to do with an element that is not a key.
+/// How to handle an element that is not a valid key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BadElements {
     Raise,
@@ -15,6 +15,7 @@ pub enum BadElements {
 }
 
 impl BadElements {
+    /// Parses the `errors=` argument.
     pub fn named(errors: &str) -> PyResult<Self> {
         match errors {
             "raise" => Ok(Self::Raise),
@@ -24,7 +25,7 @@ impl BadElements {
     }
 }
 
-/// How a build or a merge writes its file.
+/// The arguments that control how a build or a merge writes its index.
 #[derive(FromPyObject)]
 pub struct WriteOptions {
     duplicates: Option<String>,
@@ -42,6 +43,7 @@ impl WriteOptions {
         }
     }
 
+    /// Converts these arguments to the library's build options.
     pub fn for_library(&self, cancel_flag: &Arc<AtomicBool>) -> BuildOptions {
         let options =
             BuildOptions::default().force(self.force).cancel_flag(Arc::clone(cancel_flag));
@@ -52,6 +54,7 @@ impl WriteOptions {
     }
 }
 
+/// Returns the `ValueError` for an argument that is not one of the allowed `choices`.
 pub fn bad_choice(argument: &str, given: &str, choices: &str) -> PyErr {
     PyValueError::new_err(format!("{argument} must be {choices}, not {given:?}"))
 }

@@ -27,8 +27,8 @@ pub enum Error {
     },
     /// The file does not start with the header of an index.
     #[error(
-        "{0}: not a sortedfind file; if it is a list of keys, make one with `sortedfind build \
-         {0} OUTPUT`",
+        "{0}: not a sortedfind index; if it is a list of keys, create an index with \
+         `sortedfind build {0} OUTPUT`",
         path.display()
     )]
     #[non_exhaustive]
@@ -37,7 +37,10 @@ pub enum Error {
         path: PathBuf,
     },
     /// The index is truncated, fails a checksum or is inconsistent.
-    #[error("{}: damaged at page {page}: {reason}; restore the file or build it again", path.display())]
+    #[error(
+        "{}: damaged at page {page}: {reason}; restore the index or build it again",
+        path.display()
+    )]
     #[non_exhaustive]
     Damaged {
         /// The path of the file.
@@ -69,7 +72,8 @@ pub enum Error {
     },
     /// The indexes to be merged have incompatible key types.
     #[error(
-        "{}: holds {found} keys, but {} holds {expected} keys; only files of one type merge",
+        "{}: contains {found} keys, but {} contains {expected} keys; only indexes with compatible \
+         key types can be merged",
         path.display(), other.display()
     )]
     #[non_exhaustive]
@@ -84,7 +88,7 @@ pub enum Error {
         expected: String,
     },
     /// The output path exists and is not an index, so it was left unchanged.
-    #[error("{}: exists and is not a sortedfind file, so it was not replaced", path.display())]
+    #[error("{}: exists and is not a sortedfind index, so it was not replaced", path.display())]
     #[non_exhaustive]
     WouldOverwrite {
         /// The output path.

@@ -55,11 +55,11 @@ impl<'a> Loader<'a> {
         let declared_type = options.key_type.as_deref().map(str::parse).transpose();
         let declared_type = declared_type.map_err(exception)?;
         if options.subdomains && declared_type != Some(KeyType::Domain) {
-            let reason = r#"subdomains is for host names, so it needs type="domain""#;
+            let reason = r#"subdomains applies only to host names, so it needs type="domain""#;
             return Err(PyValueError::new_err(reason));
         }
         if options.ignore_case && declared_type == Some(KeyType::Bytes) {
-            let reason = r#"bytes keys are exact; to ignore case, use type="text""#;
+            let reason = r#"bytes keys are compared exactly; to ignore case, use type="text""#;
             return Err(PyValueError::new_err(reason));
         }
         Ok(Self {
@@ -149,7 +149,11 @@ impl<'a> Loader<'a> {
                     let suspects_type =
                         self.declared_type.is_none() && !matches!(element, Element::Text(_));
                     if suspects_type || self.bad_elements == BadElements::Raise {
-                        let hint = if suspects_type { "; type= chooses another type" } else { "" };
+                        let hint = if suspects_type {
+                            "; use type= to choose another key type"
+                        } else {
+                            ""
+                        };
                         return Err(fail(keys::why_refused(batch.schema(), element) + hint));
                     }
                     skipped += 1;
@@ -168,19 +172,22 @@ impl<'a> Loader<'a> {
         }
         match element {
             Element::Printed(_) => {
-                return Err(r#"addresses and UUIDs need a type, such as type="ipv4""#.to_owned());
+                return Err(
+                    r#"addresses and UUIDs need an explicit type, such as type="ipv4""#.to_owned()
+                );
             }
             Element::Float(number) if number.is_finite() && number.abs() >= MIN_AMBIGUOUS_FLOAT => {
                 return Err(format!(
                     "{number:?} may be an integer that has lost digits; pass integers (in pandas, \
-                     Int64 is the integer type that has nulls), or type=\"f64\""
+                     use the nullable Int64 type), or pass type=\"f64\""
                 ));
             }
             _ => {}
         }
         match (self.inferred_type, inferred_type(element)) {
             (Some(first), Some(current)) if first != current => Err(format!(
-                "the keys are of mixed types, {first} and {current}; pass type= to read them all as one"
+                "the keys have mixed types, {first} and {current}; pass type= to read them all as \
+                 one type"
             )),
             _ => Ok(()),
         }
@@ -208,7 +215,9 @@ impl<'a> Loader<'a> {
                 }
                 Element::PaddedBytes(item) => text.write_all(keys::without_padding(item)),
                 Element::HugeInteger | Element::Other(_) => {
-                    return Err(format!("values are text, so cast {name:?} to strings"));
+                    return Err(format!(
+                        "values are stored as text, so cast column {name:?} to strings"
+                    ));
                 }
             };
             written.expect("writing to a `Vec` cannot fail");

@@ -227,7 +227,7 @@ impl InputFile {
             return Ok(());
         }
         let change = match Kind::of(fs::metadata(&self.path).ok()) {
-            Kind::Regular { id, length } if id == old_id && length < old_length => "cut short",
+            Kind::Regular { id, length } if id == old_id && length < old_length => "truncated",
             Kind::Regular { id, .. } if id == old_id => return Ok(()),
             _ if is_only_input => return Ok(()),
             Kind::Regular { .. } => "rotated or replaced",

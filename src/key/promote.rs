@@ -32,7 +32,8 @@ impl<'a> Span<'a> {
     #[inline]
     fn into_signed(self, to: Schema) -> Result<Self> {
         let Ok(last) = i64::try_from(self.end()) else {
-            let reason = "it is out of range, yet the list has negative keys too";
+            let reason =
+                "it is out of range for a signed integer, and there are also negative keys";
             return Err(Error::invalid(self.end().to_string().as_bytes(), to.key_type, reason));
         };
         // Only a crafted index can contain a range whose last key fits but whose first key does
@@ -56,6 +57,6 @@ impl<'a> Span<'a> {
         };
         range
             .to_key(to, scratch)
-            .ok_or_else(|| Error::unsupported("an IPv6 address has no IPv4 form"))
+            .ok_or_else(|| Error::unsupported("an IPv6 address cannot be converted to IPv4"))
     }
 }

@@ -133,7 +133,7 @@ impl Schema {
     pub(crate) fn ensure_storable(self) -> Result<()> {
         if self.has_ranges && !self.key_type.properties().can_have_ranges {
             return Err(Error::unsupported(format!(
-                "only addresses and integers have ranges, and these keys are {}",
+                "ranges are supported only for addresses and integers, but the key type is {}",
                 self.key_type
             )));
         }

@@ -50,8 +50,8 @@ fn suggester_among<'a>(
 /// Warns if decompressing a zstd input needs more memory than the limit allows.
 fn window_warning(input: &Input, memory: usize) -> Option<Message> {
     let text = format!(
-        "the zstd archive's window of {} MiB is more than --memory allows, and comes on top of it; \
-         to need less, compress it again without --long",
+        "the compressed file's zstd window of {} MiB exceeds --memory and is allocated in addition \
+         to it; to use less memory, recompress the file without --long",
         input.zstd_window >> 20
     );
     (input.zstd_window > memory as u64).then(|| Message::warning(&input.name, text))
@@ -69,7 +69,7 @@ fn guessed_headers_message(input: &SniffedInput, suggester: &Suggester<'_>) -> O
         }
         _ => {
             let text = format!(
-                "{} rows of words above the keys were skipped as titles or headers ({})",
+                "{} rows of text above the keys were skipped as titles or headers ({})",
                 lines.len(),
                 lines.join(", ")
             );
@@ -138,7 +138,7 @@ impl BuildCheck<'_> {
         let row = self.diagnostics.first(Finding::FatalRow)?;
         let mut text = row.describe();
         if can_skip(&row.dialect(), &row.record, row.error?) {
-            text += "; fix the line, or leave such lines out with --skip-invalid";
+            text += "; fix the line, or skip such lines with --skip-invalid";
         }
         Some(
             Message::error(&row.input.name, text)
@@ -158,7 +158,7 @@ impl BuildCheck<'_> {
         let (input, text) = if let Some(bad) = first_bad {
             (
                 &*bad.input,
-                format!("no line is a key, so check --field and --type; {}", bad.describe()),
+                format!("no line is a valid key, so check --field and --type; {}", bad.describe()),
             )
         } else if let Matcher::Extract(pattern) = &self.options.matcher {
             (
@@ -168,8 +168,8 @@ impl BuildCheck<'_> {
         } else {
             let header = first(Finding::GuessedHeader)?;
             let text = format!(
-                "line {}: {} is no {} key, and none follows it; check --field and --type, or \
-                 pass --header if the list is empty",
+                "line {}: {} is not a valid {} key, and no keys follow it; check --field and \
+                 --type, or pass --header if the list is empty",
                 header.line,
                 quoted(&header.record),
                 self.schema.key_type()
@@ -196,12 +196,10 @@ impl BuildCheck<'_> {
             .keyless_field_warning(&self.first_input().name, &self.options.fields.key);
         warnings.extend(keyless_field.or_else(|| self.invalid_fields_warning()));
         warnings.extend(self.skipped_lines_warning(Finding::InvalidRow, "as invalid"));
-        warnings.extend(
-            self.skipped_lines_warning(
-                Finding::SpreadsheetError,
-                "for a spreadsheet's error value",
-            ),
-        );
+        warnings.extend(self.skipped_lines_warning(
+            Finding::SpreadsheetError,
+            "because of a spreadsheet error value",
+        ));
         warnings.extend(self.diagnostics.compressed_data_warning());
         if self.key_count() == 0 {
             warnings.push(Message::warning(
@@ -269,7 +267,7 @@ impl BuildCheck<'_> {
             return None;
         }
         let text =
-            |trial: &Trial| format!("read as text, but its lines hold {}", describe_keys(trial));
+            |trial: &Trial| format!("read as text, but its lines contain {}", describe_keys(trial));
         self.message_if_improvable(Severity::Warning, &Problem::EmbeddedKeys, text)
     }
 
@@ -280,10 +278,10 @@ impl BuildCheck<'_> {
         }
         self.message_if_improvable(Severity::Note, &Problem::ReadAsText, |trial| {
             if trial.options.fields != self.options.fields {
-                "read as text, but one of its columns looks like e-mail addresses".to_owned()
+                "read as text, but one of its columns looks like email addresses".to_owned()
             } else {
                 format!(
-                    "read as text, which is found only as it is spelled, but it looks like {}",
+                    "read as text, which matches only exactly as written, but it looks like {}",
                     describe_keys(trial)
                 )
             }
@@ -309,8 +307,8 @@ impl BuildCheck<'_> {
         let is_nearly_all = |count: usize| 10 * count >= 9 * rows;
         let is_mixed = is_nearly_all(trials.iter().map(|trial| trial.rows).sum())
             && !trials.iter().any(|trial| is_nearly_all(trial.rows));
-        let text = "read as text, which is found only as it is spelled, but it mixes kinds of \
-                        keys; build a file of each kind, and give each to `query -f`";
+        let text = "read as text, which matches only exactly as written, but it mixes several key \
+                    types; build one index for each type, and pass each to `query -f`";
         is_mixed.then(|| Message::note(&input.name, text).suggesting(self.options, &trials))
     }
 
@@ -340,7 +338,7 @@ impl BuildCheck<'_> {
             format!("read as {}", quoted(without_trailing_comment(&first.record).trim_ascii()))
         };
         let text = format!(
-            "keys were taken from what looks like a comment on {}; the first is line {}: {}, which \
+            "keys were read from what looks like a comment on {}; the first is line {}: {}, which \
              --comments would {effect}",
             pluralize(count, "line"),
             first.line,
@@ -376,7 +374,7 @@ impl BuildCheck<'_> {
                             enough to be IPv4"
             .to_owned();
         if trials.is_empty() {
-            text.push_str("; build it on its own with --type ipv4, and merge the two files");
+            text.push_str("; build it separately with --type ipv4, and merge the two indexes");
         }
         Some(Message::warning(&input.name, text).suggesting(self.options, &trials))
     }
@@ -394,14 +392,16 @@ impl BuildCheck<'_> {
         if trials.is_empty() {
             return None;
         }
-        let text = "read as integers; if they are IPv4 addresses, as in a GeoIP table, say so";
+        let text = "read as integers; if they are IPv4 addresses, as in a GeoIP table, specify the \
+                    key type";
         Some(Message::note(&input.name, text).suggesting(self.options, &trials))
     }
 
     fn dashed_range_warning(&self) -> Option<Message> {
         let first = self.first_anomaly(Anomaly::DashedRange)?;
         let text = format!(
-            "line {}: {} seems to hold a range, of which --anywhere takes only the two ends",
+            "line {}: {} seems to contain a range, but --anywhere stores only its first and last \
+             address",
             first.line,
             quoted(&first.example)
         );
@@ -416,7 +416,7 @@ impl BuildCheck<'_> {
         let first = self.first_anomaly(Anomaly::InvalidField)?;
         let count = self.diagnostics.count(Finding::Anomaly(Anomaly::InvalidField));
         let text = format!(
-            "on {}, a field that is no {} key was left out; the first is line {}: {}",
+            "on {}, a field that is not a valid {} key was skipped; the first is line {}: {}",
             pluralize(count, "line"),
             self.schema.key_type(),
             first.line,
@@ -457,7 +457,8 @@ impl BuildCheck<'_> {
             return None;
         }
         let text = format!(
-            "it held {} keys, but the new list is detected as {new}; if that is right, say so with --type {}",
+            "the existing index has {} keys, but the new list is detected as {new}; if that is \
+             correct, confirm it with --type {}",
             old.schema(),
             new.key_type()
         );
@@ -488,7 +489,7 @@ impl BuildCheck<'_> {
         let first = self.first_anomaly(Anomaly::HostBits)?;
         let block = Schema::from(KeyType::Ipv6).with_ranges().parse(&first.example).ok()?;
         let text = format!(
-            "line {}: {} has host bits, which were masked: it stands for {block}",
+            "line {}: {} has host bits set, which were masked, so it is read as {block}",
             first.line,
             quoted(&first.example)
         );
@@ -502,6 +503,6 @@ fn describe_keys(trial: &Trial) -> &'static str {
         KeyType::Domain => "host names",
         KeyType::Uuid => "UUIDs",
         KeyType::Hex => "hex",
-        _ => "e-mail addresses",
+        _ => "email addresses",
     }
 }

@@ -212,8 +212,8 @@ impl Diagnostics {
         let Occurrence { input, line, example, .. } = self.first(Finding::CompressedData)?;
         let format = String::from_utf8_lossy(example);
         let text = format!(
-            "line {line}: a {format} archive begins in the middle of the text, and its keys are not \
-             read; unpack each file before joining them, as `zcat -f` does"
+            "line {line}: a compressed file ({format}) starts in the middle of the text, and its \
+             keys are not read; decompress each file before concatenating them, as `zcat -f` does"
         );
         Some(Message::warning(&input.name, text))
     }
@@ -226,7 +226,8 @@ impl Diagnostics {
         let Occurrence { input, line, record, .. } =
             self.first(Finding::Anomaly(Anomaly::JoinedRows))?;
         let text = format!(
-            "line {line}: a quoted field spans lines that each look like a row, and they were read as one"
+            "line {line}: a quoted field spans several lines that look like separate rows, but \
+             they were read as one row"
         );
         let suggester = suggester_for(input);
         let variants = vec![InputOptions { no_quotes: true, ..suggester.options.clone() }];

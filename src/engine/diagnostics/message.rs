@@ -136,8 +136,8 @@ impl Message {
             LayoutWarning::AmbiguousDelimiter(RivalDelimiter { rival, chosen_key, rival_key }) => {
                 let chosen = layout.dialect.splitter.delimiter;
                 let text = format!(
-                    "columns are taken to be parted by {chosen}, which gives the key {}, but {rival} \
-                     would give {}",
+                    "columns are assumed to be delimited by {chosen}, which gives the key {}, but \
+                     {rival} would give {}",
                     quoted(chosen_key),
                     quoted(rival_key)
                 );
@@ -151,7 +151,8 @@ impl Message {
             }
             LayoutWarning::NoDots { example } => {
                 let text = format!(
-                    "no name has a dot, as in {}, so this may be the wrong column",
+                    "no host name contains a dot (for example, {}), so this may be the wrong \
+                     column",
                     quoted(example)
                 );
                 Self::warning(&input.name, text).with_suggestions(suggester, &Problem::NoKeys)

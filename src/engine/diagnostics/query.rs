@@ -185,8 +185,8 @@ impl<'a> QueryCheck<'a> {
             if layout.guessed_headers.len() > 1 { Severity::Warning } else { Severity::Note };
         for (line, header) in &layout.guessed_headers {
             let text = format!(
-                "line {line}: {} is taken for a title or header, and not looked up (--header or \
-                 --no-header settles it)",
+                "line {line}: {} is treated as a title or header and is not looked up (specify \
+                 this with --header or --no-header)",
                 quoted(header)
             );
             messages.push(Message::new(severity, name, text));
@@ -198,8 +198,8 @@ impl<'a> QueryCheck<'a> {
             for added in self.added_fields {
                 if fields.contains(added) {
                     let text = format!(
-                        "the lines have a member {} already, and will have two; build the file with \
-                         another name for that column",
+                        "the lines already have a field named {}, so it will appear twice; build \
+                         the index with a different name for that column",
                         quoted(added.as_bytes())
                     );
                     messages.push(Message::warning(name, text));
@@ -214,7 +214,7 @@ impl<'a> QueryCheck<'a> {
         let first = self.diagnostics.first(Finding::Leak)?;
         let record = &first.record;
         let text = format!(
-            "line {}: {} passes as absent, but it holds a stored key",
+            "line {}: {} is treated as absent, but it contains a stored key",
             first.line,
             quoted(record)
         );
@@ -235,7 +235,7 @@ impl<'a> QueryCheck<'a> {
         let row = self.diagnostics.first(Finding::FatalRow)?;
         let mut text = row.describe();
         if is_strict && !row.error?.is_fatal() {
-            text += "; without --strict such a line counts as absent";
+            text += "; without --strict, such a line counts as absent";
         }
         let error = Message::error(&self.input.name, text);
         Some(error.with_suggestions(&self.suggester(0), &row.as_bad_row()))
@@ -264,20 +264,24 @@ impl QueryCheck<'_> {
         } else if let Some(row) = keyless_rows.min_by_key(|row| row.line) {
             row.describe()
         } else if let Some((line, header)) = self.input.layout().guessed_headers.first() {
-            format!("line {line}: {} is not one", quoted(header))
+            format!("line {line}: {} is not a valid key", quoted(header))
         } else {
             format!(
-                "no name has a dot, as in {}",
+                "no host name contains a dot (for example, {})",
                 quoted(&self.diagnostics.first(Finding::Key)?.record)
             )
         };
         let mut types = Vec::new();
         for named in self.indexes.iter() {
-            types.push(format!("{}, as {} needs", named.index.schema(), named.path.display()));
+            types.push(format!(
+                "{} (the key type of {})",
+                named.index.schema(),
+                named.path.display()
+            ));
         }
         Some(format!(
             "no line has a key of type {}, so check --field and --delimiter; {example}",
-            types.join(", or ")
+            types.join(" or ")
         ))
     }
 
@@ -288,14 +292,17 @@ impl QueryCheck<'_> {
             // A single line with a comma in it is not a table.
             Structure::Table { .. } if self.tally.absent_keys <= 1 => None,
             Structure::Table { columns, .. } => Some(format!(
-                "no whole line was found, and there are several columns ({columns}); choose one with --field"
+                "no whole line was found in the index, and the input has several columns \
+                 ({columns}); choose one with --field"
             )),
             Structure::Json { form: JsonForm::Lines, json_fields } => Some(format!(
-                "no whole line was found, and it is JSON, so --field must name a member ({json_fields})"
+                "no whole line was found in the index, and the input is JSON, so --field must name \
+                 a JSON field ({json_fields})"
             )),
-            Structure::Json { form: JsonForm::Document, .. } => {
-                Some(format!("no line was found, and {}", JsonForm::NOT_LINE_BASED_MESSAGE))
-            }
+            Structure::Json { form: JsonForm::Document, .. } => Some(format!(
+                "no line was found in the index, and {}",
+                JsonForm::NOT_LINE_BASED_MESSAGE
+            )),
         }
     }
 
@@ -325,7 +332,7 @@ impl QueryCheck<'_> {
         let trials = self.suggester(index).suggest(&Problem::NothingFound);
         let (key, _) = trials.first()?.example()?;
         let text = format!(
-            "nothing was found, but read in another way it has the stored key {}",
+            "nothing was found, but with other options the input contains the stored key {}",
             quoted(&key)
         );
         Some(Message::warning(&self.input.name, text).suggesting(self.options, &trials))
@@ -345,8 +352,10 @@ impl QueryCheck<'_> {
     fn invalid_rows(&self, wants_suggestions: bool) -> Option<Message> {
         let first = self.diagnostics.first(Finding::InvalidRow)?;
         let lines = pluralize(self.tally.bad_rows, "line");
-        let text =
-            format!("{lines} with no key counted as absent; the first is {}", first.describe());
+        let text = format!(
+            "{lines} with no valid key counted as absent; the first is {}",
+            first.describe()
+        );
         let warning = Message::warning(&self.input.name, text);
         if !wants_suggestions {
             return Some(warning);

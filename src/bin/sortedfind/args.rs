@@ -12,34 +12,37 @@ use sortedfind::engine::sniff::{Field, InputOptions};
 use sortedfind::engine::text::{Charset, Delimiter};
 
 #[derive(Args, Debug, Default)]
-#[command(next_help_heading = "Reading text")]
+#[command(next_help_heading = "Input options")]
 pub struct TextArgs {
-    /// Take keys from this column: a number from 1, a name in the header, or a JSON member such as
-    /// user.id. Given again, a key may be in either; but for text keys, which a build
-    /// with no --type then makes, the key is the fields joined by tabs
+    /// Read keys from this column or JSON field. Give a column number starting at 1, a name from
+    /// the header, or a JSON field such as user.id. If this flag is repeated, a key may be in any
+    /// of the columns. Text keys are the exception: the columns are joined with tabs to form one
+    /// key. A build with several columns and no --type uses text keys
     #[arg(short = 'k', long, value_name = "N|NAME")]
     field: Vec<Field>,
-    /// Take as a key each match of this pattern in the line, or in the column that -k names. If it
-    /// has a group, the first group is the key
+    /// Use each match of this regular expression as a key. It is matched against the whole line, or
+    /// against the column given by -k. If it has a capture group, the first group is the key
     #[arg(long, value_name = "REGEX", allow_hyphen_values = true)]
     extract: Option<Regex>,
-    /// What parts the columns: a character, `tab`, or `space` for runs of spaces
-    /// [default: detected]
+    /// The field delimiter: a single character, `tab`, or `space` for runs of spaces [default:
+    /// detected]
     #[arg(short, long, value_name = "C")]
     delimiter: Option<Delimiter>,
-    /// The first row is a header
+    /// Treat the first row as a header
     #[arg(long, overrides_with = "no_header")]
     header: bool,
-    /// No row is a header or title
+    /// Do not treat any row as a header or title
     #[arg(long)]
     no_header: bool,
-    /// Drop lines that begin with #, ;, // or !, and the rest of a line from a blank and # or ;
+    /// Ignore comments: lines that start with #, ;, // or !, and the rest of a line from a # or ;
+    /// that follows whitespace
     #[arg(long)]
     comments: bool,
-    /// A double quote is an ordinary character, and holds no field together
+    /// Treat double quotes as ordinary characters instead of as field quoting
     #[arg(long)]
     no_quotes: bool,
-    /// The text's encoding, such as latin1 or shift_jis [default: UTF-8, or UTF-16 if detected]
+    /// The text encoding of the input, such as latin1 or shift_jis [default: UTF-8, or UTF-16 if
+    /// detected]
     #[arg(long, value_name = "LABEL")]
     encoding: Option<Charset>,
 }
@@ -67,7 +70,7 @@ impl TextArgs {
 
 #[derive(Args, Debug, Default)]
 pub struct Threads {
-    /// Threads to use [default: one for each core, up to 16]
+    /// The number of threads to use [default: one per core, up to 16]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
 }
@@ -80,8 +83,8 @@ impl Threads {
 
 #[derive(Args, Debug, Default)]
 pub struct DuplicatesArg {
-    /// Which value a repeated key keeps, in input order
-    /// [default: two different values are an error]
+    /// Which value to keep, in input order, when a key appears more than once [default: conflicting
+    /// values are an error]
     #[arg(long, value_name = "WHICH")]
     #[arg(value_parser = one_of(&[Duplicates::First, Duplicates::Last], duplicates_name))]
     pub duplicates: Option<Duplicates>,
@@ -136,5 +139,5 @@ pub fn parse_memory_size(text: &str) -> Result<usize, &'static str> {
     let bytes = bytes.and_then(|bytes| usize::try_from(bytes).ok());
     bytes
         .filter(|&bytes| bytes >= 1 << 20)
-        .ok_or("expected a size such as 64M or 2G, and 1M at least")
+        .ok_or("expected a size of at least 1M, such as 64M or 2G")
 }

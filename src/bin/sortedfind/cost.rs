@@ -14,20 +14,22 @@ use crate::system::{self, Usage};
 use crate::{args, files};
 
 #[derive(Args, Debug, Default)]
-#[command(next_help_heading = "Cost")]
+#[command(next_help_heading = "Search algorithm and statistics")]
 pub struct CostArgs {
-    /// The search to use. Without --plain, the file's guide first narrows the search, often to one
-    /// page, and this chooses only the probes after that
+    /// The search algorithm to use. Unless --plain is given, the index's guide (a small tree of
+    /// keys) first narrows the search, often to one page, and the algorithm only chooses the
+    /// remaining probes
     #[arg(long, value_name = "NAME", default_value = "adaptive")]
     #[arg(value_parser = args::one_of(Algorithm::ALL, Algorithm::name))]
     algorithm: Algorithm,
-    /// Search as published: over the whole file, one key a probe, with no guide
+    /// Run the algorithm as published: search the whole index, read one key per probe, and do not
+    /// use the guide
     #[arg(long)]
     plain: bool,
-    /// First evict the file from the page cache
+    /// Evict the index from the page cache before searching
     #[arg(long)]
     pub cold: bool,
-    /// Report accesses, pages and faults on standard error
+    /// Print the number of key accesses, pages touched and page faults to standard error
     #[arg(long, value_name = "FORMAT", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "text")]
     stats: Option<StatsFormat>,
@@ -55,8 +57,8 @@ impl CostArgs {
         // line.
         if !self.plain && self.algorithm != Algorithm::default() {
             note!(
-                "--algorithm {0} chooses only the last probes, after the file's guide has narrowed \
-                 the search; add --plain for {0} search over the whole file",
+                "--algorithm {0} only affects the last probes, after the index's guide has \
+                 narrowed the search; add --plain to run {0} search over the whole index",
                 self.algorithm.name()
             );
         }
@@ -121,8 +123,8 @@ pub fn evict(file: &File, path: &Path) -> Result<()> {
     let pages = system::evict(file).with_context(|| path.display().to_string())? / 4096;
     if pages > 0 {
         note!(
-            "{}: warning: {} seem to have stayed in memory, so this may not be a cold run \
-             (the file is in use, on a memory file system, or not yours)",
+            "{}: warning: {} could not be confirmed as evicted, so this may not be a cold run \
+             (the file is in use, is on an in-memory file system, or belongs to another user)",
             path.display(),
             pluralize(pages, "page")
         );

@@ -17,8 +17,8 @@ use crate::system;
 pub fn guard(paths: &[impl AsRef<Path>]) {
     let names: Vec<String> = paths.iter().map(|path| path.as_ref().display().to_string()).collect();
     system::exit_on_bus_error(format!(
-        "sortedfind: {}: the file was cut short while in use, or the disk failed to read it; \
-         replace a file with `build`, `merge` or `mv`, never in place\n",
+        "sortedfind: {}: the index was truncated while in use, or a disk read failed; \
+             replace an index with `build`, `merge` or `mv`, and never overwrite it in place\n",
         names.join(" or ")
     ));
 }
@@ -43,10 +43,10 @@ pub fn key(index: &Index, path: &Path, text: &OsStr) -> Result<Key> {
 pub fn split_output(paths: &[PathBuf]) -> Result<(&[PathBuf], &Path)> {
     match paths.split_last() {
         Some((output, _)) if output.as_os_str() == "-" => {
-            bail!("the output must be a file, and comes last; `-` stands only for standard input")
+            bail!("the last path is the output and must be a file; `-` only means standard input")
         }
         Some((output, inputs)) if !inputs.is_empty() => Ok((inputs, output)),
-        _ => bail!("expected at least two paths: the inputs, and then the OUTPUT file"),
+        _ => bail!("expected at least two paths: one or more inputs, followed by OUTPUT"),
     }
 }
 

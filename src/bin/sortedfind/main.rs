@@ -35,10 +35,10 @@ fn main() -> ExitCode {
         Err(error) => {
             match error.downcast_ref() {
                 Some(sortedfind::Error::WouldOverwrite { .. }) => {
-                    note!("{error}; the output comes last, and --force replaces it anyway");
+                    note!("{error}; the last path is the output; use --force to replace it anyway");
                 }
                 Some(sortedfind::Error::Duplicate { .. }) => {
-                    note!("{error}; keep one with --duplicates first or --duplicates last");
+                    note!("{error}; use --duplicates first or --duplicates last to keep one");
                 }
                 _ => note!("{}", output::error_chain(&error)),
             }

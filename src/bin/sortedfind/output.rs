@@ -166,7 +166,7 @@ pub fn progress(label: &str, total: Option<u64>, unit: Unit, quiet: bool) -> Pro
         Some(total) => {
             (ProgressBar::new(total), format!("{label} [{{wide_bar}}] {amount}, {{eta}} left"))
         }
-        None => (ProgressBar::no_length(), format!("{label} {amount}, {{elapsed}} so far")),
+        None => (ProgressBar::no_length(), format!("{label} {amount}, {{elapsed}} elapsed")),
     };
     let style = ProgressStyle::with_template(&template).expect("the template is valid");
     bar.with_style(style.progress_chars("=> ")).with_finish(ProgressFinish::AndClear)

@@ -9,23 +9,23 @@ use libm::{cos, exp, log, pow, round};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Distribution {
-    /// Equal gaps; what the paper calls uniform
+    /// Equal gaps between keys, which the Adaptive Search paper calls uniform
     #[value(aliases = ["fixed", "uniform"])]
     FixedGap,
-    /// Gap number i is drawn from 1 to 2i
+    /// Growing gaps, where gap number i is random between 1 and 2i
     Increasing,
-    /// Ten zones of equal gaps, each zone's twice the last's
+    /// Ten zones of equal gaps, where the gap doubles from each zone to the next
     Stepwise,
-    /// Pareto values: the first 80% of the keys sum to as much as the last 20%
+    /// Pareto-distributed keys, where the first 80% have the same sum as the last 20%
     #[value(alias = "pareto")]
     Paretian,
-    /// Drawn evenly from 0 to 2^64, unsorted
+    /// Uniformly random keys from 0 to 2^64, unsorted
     Random,
-    /// 10^13 times e to a normal draw of deviation 2, unsorted
+    /// Log-normal keys with a median of 10^13 and a sigma of 2, unsorted
     Lognormal,
-    /// Gaps drawn from a Pareto distribution of shape 0.7
+    /// Random gaps from a Pareto distribution with shape 0.7
     Bursty,
-    /// 0, 1, 2 and so on, then 2^63: the worst case for interpolation
+    /// 0, 1, 2 and so on, followed by 2^63. This is the worst case for interpolation search
     Outlier,
 }
 

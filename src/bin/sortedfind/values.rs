@@ -17,7 +17,7 @@ pub fn names(index: &Index, path: &Path) -> Result<Vec<String>> {
     let names = index.value_labels()?;
     ensure!(
         !names.is_empty(),
-        "{}: holds no values; store some with `sortedfind build --value COLUMN`",
+        "{}: the index has no values; to store values, use `sortedfind build --value COLUMN`",
         path.display()
     );
     Ok(names)

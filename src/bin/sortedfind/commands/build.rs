@@ -32,17 +32,17 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, override_usage = "sortedfind build [OPTIONS] <INPUT>... <OUTPUT>")]
 pub struct Args {
-    /// The inputs: lists, tables or JSON, plain or compressed; `-` is standard input. Then the
-    /// output, which is replaced atomically
+    /// One or more inputs, followed by the index to write. An input is a list, a table or JSON, and
+    /// may be compressed. Use `-` for standard input. The output is replaced atomically
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// Replace OUTPUT even if it is not a sortedfind file
+    /// Replace OUTPUT even if it is not a sortedfind index
     #[arg(long)]
     force: bool,
-    /// Show no progress, summary or notes; warnings still show
+    /// Do not show progress, notes or the summary. Warnings are still shown
     #[arg(short, long)]
     quiet: bool,
-    /// Make every warning an error, so that OUTPUT stays as it was
+    /// Treat warnings as errors, and leave OUTPUT unchanged if there are any
     #[arg(long)]
     strict: bool,
     #[command(flatten)]
@@ -56,28 +56,29 @@ pub struct Args {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Keys, ranges and values")]
 struct KeyArgs {
-    /// The keys' type [default: detected, but never bytes or domain]
+    /// The key type [default: detected; bytes and domain are never detected]
     #[arg(short = 't', long = "type", value_name = "TYPE", ignore_case = true)]
     #[arg(value_parser = args::one_of(KeyType::ALL, KeyType::name))]
     key_type: Option<KeyType>,
-    /// Gather every key that stands anywhere in the text, or in the column that -k names
+    /// Collect keys from anywhere in each line, or anywhere in the column given by -k
     #[arg(long, conflicts_with_all = ["end", "extract"])]
     anywhere: bool,
-    /// Store text in one letter case, so that every lookup ignores case
+    /// Store text keys in a single letter case, so that all lookups are case-insensitive
     #[arg(short, long)]
     ignore_case: bool,
-    /// Make every domain cover the names under it
+    /// Make each domain also match its subdomains
     #[arg(long)]
     subdomains: bool,
-    /// Each row is a range of addresses or integers, whose last key is in this column
+    /// Read each row as a range of addresses or integers, with the last key of the range in this
+    /// column
     #[arg(long, value_name = "N|NAME")]
     end: Option<Field>,
-    /// Store this column beside each key or range. It may be given again
+    /// Store this column as a value with each key or range. This flag can be repeated
     #[arg(long, value_name = "N|NAME")]
     value: Vec<Field>,
     #[command(flatten)]
     on_duplicate: DuplicatesArg,
-    /// Leave out lines that are not keys, and count them
+    /// Skip lines that are not valid keys, and report how many were skipped
     #[arg(long)]
     skip_invalid: bool,
 }
@@ -85,11 +86,11 @@ struct KeyArgs {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Resources")]
 struct ResourceArgs {
-    /// Memory to sort in; what does not fit goes to a temporary file [default: 1G, or less under a
-    /// container's limit or ulimit]
+    /// The amount of memory to use for sorting. Data that does not fit is written to a temporary
+    /// file [default: 1G, or less under a container limit or ulimit]
     #[arg(long, value_name = "SIZE", value_parser = args::parse_memory_size)]
     memory: Option<usize>,
-    /// Where the temporary file goes [default: the output's folder]
+    /// The directory for the temporary file [default: the directory of OUTPUT]
     #[arg(long, value_name = "DIR")]
     temp_dir: Option<PathBuf>,
     #[command(flatten)]
@@ -120,12 +121,13 @@ impl Args {
         };
         ensure!(
             keys.on_duplicate.duplicates.is_none() || !keys.value.is_empty(),
-            "--duplicates chooses among values, so it needs --value; repeated keys are always dropped"
+            "--duplicates chooses which value to keep, so it needs --value; duplicate keys are \
+             always removed"
         );
         ensure!(
             !options.is_free_text() || keys.value.is_empty(),
-            "--value takes a column, so with --anywhere or --extract say by --field which column \
-             has the keys"
+            "to use --value with --anywhere or --extract, pass --field to name the column that \
+             contains the keys"
         );
         options.fields.end = keys.end.clone();
         options.fields.values = keys.value.clone();
@@ -166,7 +168,7 @@ fn build(args: &Args, options: &InputOptions) -> Result<()> {
     if args.strict && !warnings.is_empty() {
         let count = pluralize(warnings.len() as u64, "warning");
         bail!(
-            "{}: not written, since --strict makes an error of the {count} above",
+            "{}: not written because of the {count} above (--strict treats warnings as errors)",
             output.display()
         );
     }
@@ -196,16 +198,16 @@ fn print_summary(check: &BuildCheck<'_>, output: &Path, info: &Info) {
     }
     let delimiter = check.first_input().layout().dialect.splitter.delimiter;
     if options.delimiter.is_none() && delimiter != Delimiter::None {
-        remarks.push(format!("columns parted by {delimiter}"));
+        remarks.push(format!("columns delimited by {delimiter}"));
     }
     match &info.covered {
         Some(covered) => {
             let extent = describe_address_families(output, info)
-                .unwrap_or_else(|| format!("holding {covered} keys"));
+                .unwrap_or_else(|| format!("covering {covered} keys"));
             remarks.push(format!("from {}, {extent}", pluralize(key_count, "row")));
         }
         None if key_count > info.keys => {
-            remarks.push(format!("{} dropped", pluralize(key_count - info.keys, "repeat")))
+            remarks.push(format!("{} dropped", pluralize(key_count - info.keys, "duplicate")))
         }
         None => {}
     }
@@ -228,5 +230,5 @@ fn describe_address_families(output: &Path, info: &Info) -> Option<String> {
     }
     let index = Index::open(output).ok()?;
     let ipv4 = index.range(Ipv4Addr::UNSPECIFIED..=Ipv4Addr::BROADCAST).ok()?.remaining();
-    Some(format!("joined into {ipv4} of IPv4 and {} of IPv6", index.len() - ipv4))
+    Some(format!("joined into {ipv4} IPv4 and {} IPv6 ranges", index.len() - ipv4))
 }

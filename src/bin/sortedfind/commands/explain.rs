@@ -25,9 +25,10 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A file made by `build` or `merge`
+    /// An index created by `build` or `merge`
+    #[arg(value_name = "INDEX")]
     file: PathBuf,
-    /// The key to look up. The exit status is 1 if it is absent
+    /// The key to look up. The exit status is 1 if it is not found
     #[arg(allow_negative_numbers = true)]
     key: OsString,
     #[command(flatten)]

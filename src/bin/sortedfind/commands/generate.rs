@@ -14,15 +14,15 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// How the keys are spread
+    /// The distribution of the keys
     kind: Distribution,
-    /// How many keys; K, M and G are powers of 1000
+    /// The number of keys to generate. The suffixes K, M and G are powers of 1000
     #[arg(short = 'n', long, value_name = "N", value_parser = args::parse_count)]
     count: u64,
-    /// The same seed gives the same list
+    /// The random seed. The same seed always produces the same list
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
-    /// Integers, or the same divided by 1024 as doubles
+    /// The key type. The f64 keys are the u64 keys divided by 1024
     #[arg(short = 't', long = "type", value_name = "TYPE", default_value = "u64")]
     #[arg(value_parser = args::one_of(&[KeyType::U64, KeyType::F64], KeyType::name))]
     key_type: KeyType,
@@ -46,6 +46,9 @@ pub fn run(args: &Args) -> Result<()> {
         generated += 1;
     }
     output::print(&out)?;
-    ensure!(generated == args.count, "the keys outgrow 64 bits after {generated}; ask for fewer");
+    ensure!(
+        generated == args.count,
+        "the keys overflow 64 bits after {generated} keys; use a smaller --count"
+    );
     Ok(())
 }

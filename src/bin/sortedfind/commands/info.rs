@@ -10,11 +10,12 @@ use crate::{files, output, values};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  sortedfind info ids.bin --json | jq .keys")]
 pub struct Args {
-    /// A file made by `build` or `merge`
+    /// An index created by `build` or `merge`
+    #[arg(value_name = "INDEX")]
     file: PathBuf,
-    /// Print one JSON object, with type, keys, min, max, key_bytes, bytes, pages, guide_pages and
-    /// format_version, and where they apply covered, values and ignore_case. Its min, max and
-    /// covered are strings, so that no digit is lost
+    /// Print one JSON object with the fields type, keys, min, max, key_bytes, bytes, pages,
+    /// guide_pages and format_version, plus covered, values and ignore_case where they apply. The
+    /// fields min, max and covered are strings, so that no precision is lost
     #[arg(long)]
     json: bool,
 }

@@ -18,28 +18,30 @@ Examples:
   sortedfind merge --intersect ours.bin theirs.bin both.bin";
 
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES, override_usage = "sortedfind merge [OPTIONS] <FILE>... <OUTPUT>")]
+#[command(after_help = EXAMPLES, override_usage = "sortedfind merge [OPTIONS] <INDEX>... <OUTPUT>")]
 pub struct Args {
-    /// Files of one key type (ipv4 and ipv6 may mix), and then the output, which may be one of
-    /// them. By default it gets
-    /// the keys that are in any FILE
+    /// One or more indexes, followed by the output, which may be one of the inputs. The indexes
+    /// must have the same key type, except that ipv4 can be combined with ipv6, and u64 can be
+    /// combined with i64 if every key fits. By default, the output contains the keys that are in
+    /// any INDEX
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// Keep only the keys that are in every FILE
+    /// Keep only the keys that are in every INDEX
     #[arg(long, conflicts_with_all = ["subtract", "duplicates"])]
     intersect: bool,
-    /// Keep only the keys of the first FILE that are in no other
+    /// Keep only the keys of the first INDEX that are not in any of the others
     #[arg(long, conflicts_with = "duplicates")]
     subtract: bool,
     #[command(flatten)]
     on_duplicate: DuplicatesArg,
     #[command(flatten)]
     threads: Threads,
-    /// Replace OUTPUT even if it is not a sortedfind file. On a terminal, --intersect and
-    /// --subtract need this to run with only one FILE, which they then just copy to OUTPUT
+    /// Replace OUTPUT even if it is not a sortedfind index. On a terminal, this flag is also
+    /// required to run --intersect or --subtract with only one INDEX, which just copies that index
+    /// to OUTPUT
     #[arg(long)]
     force: bool,
-    /// Show no progress or summary
+    /// Do not show progress or the summary
     #[arg(short, long)]
     quiet: bool,
 }
@@ -73,7 +75,7 @@ pub fn run(args: &Args) -> Result<()> {
     drop(bar);
     if !args.quiet {
         let replaced = format!(
-            " (in place of {} of a file that was no input)",
+            " (replaced an index of {} that was not an input)",
             pluralize(overwritten_keys, "key")
         );
         note!(
@@ -108,7 +110,7 @@ fn check_single_input(args: &Args, input: &Path, output: &Path) -> Result<()> {
     // Both streams are tested, because a script started from a terminal often inherits one of them.
     let is_interactive = stdin().is_terminal() && stderr().is_terminal();
     if is_interactive && !args.force {
-        bail!("nothing was written: {meaning}; add --force if that is meant; {suggestion}");
+        bail!("nothing was written: {meaning}; add --force if you intended this; {suggestion}");
     }
     note!("warning: {meaning}; {suggestion}");
     Ok(())

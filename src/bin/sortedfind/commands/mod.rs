@@ -27,9 +27,9 @@ Examples:
   sortedfind query ids.bin 12345
   zcat events.csv.gz | sortedfind query -k user_id ids.bin
 
-Exit status: 0 if something was selected or the command worked, 1 if nothing was, 2 on an error.";
+The exit status is 0 on success, 1 if a search selected nothing, and 2 if an error occurred.";
 
-/// Build a sorted file from a list of keys, and look keys up in a few page reads
+/// Build an index from a list of keys, and look up keys in a few page reads
 #[derive(Parser)]
 #[command(name = "sortedfind", version, max_term_width = 100, after_help = EXAMPLES)]
 #[command(args_override_self = true)]
@@ -40,28 +40,28 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Make a sorted file from text lists of keys
+    /// Build an index from text lists of keys
     Build(build::Args),
-    /// Print the keys that are in a file, or filter a stream through it
+    /// Look up keys in an index, or filter lines by the keys they contain
     Query(Box<query::Args>),
-    /// Print a file's keys in order, all or some
+    /// Print all or some of the keys of an index, in order
     Range(range::Args),
-    /// Make the union, intersection or difference of files
+    /// Compute the union, intersection or difference of indexes
     Merge(merge::Args),
-    /// Describe a file
+    /// Show information about an index
     Info(info::Args),
-    /// Check every byte of some files
+    /// Check every byte of one or more indexes for damage
     Verify(verify::Args),
-    /// Draw one lookup, probe by probe
+    /// Show each step of one lookup
     Explain(explain::Args),
-    /// Compare what the search algorithms cost
+    /// Compare the cost of the search algorithms
     Bench(bench::Args),
-    /// Print a synthetic list of keys
+    /// Generate a synthetic list of keys
     Generate(generate::Args),
-    /// Print a completion script for a shell
+    /// Generate a shell completion script
     #[command(after_help = "Examples:\n  source <(sortedfind completions bash)")]
     Completions {
-        /// The shell to write for
+        /// The shell to generate the script for
         shell: clap_complete::Shell,
     },
 }

@@ -24,27 +24,28 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A file made by `build` or `merge`
+    /// An index created by `build` or `merge`
+    #[arg(value_name = "INDEX")]
     file: PathBuf,
-    /// Start at this key, or the next above it
+    /// Print only keys greater than or equal to KEY
     #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
     from: Option<OsString>,
-    /// End at this key, or the next below it
+    /// Print only keys less than or equal to KEY
     #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
     to: Option<OsString>,
-    /// Only keys that begin so; not for numbers or addresses
+    /// Print only keys that start with TEXT. This is not supported for numbers or addresses
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     prefix: Option<OsString>,
-    /// Pass over the first N of them
+    /// Skip the first N results
     #[arg(long, value_name = "N", value_parser = args::parse_count)]
     skip: Option<u64>,
-    /// Stop after N lines
+    /// Print at most N lines
     #[arg(long, value_name = "N", value_parser = args::parse_count)]
     limit: Option<u64>,
-    /// Print only how many there are
+    /// Print only the number of results
     #[arg(short, long)]
     count: bool,
-    /// Print each key's values after it
+    /// Print the stored values after each key
     #[arg(long)]
     value: bool,
 }
@@ -60,7 +61,7 @@ pub fn run(args: &Args) -> Result<bool> {
         let key_type = index.key_type();
         ensure!(
             key_type.has_prefixes(),
-            "--prefix is for text, hex and uuid keys, bytes and domains; \
+            "--prefix only works with text, hex, uuid, bytes and domain keys; \
              for {key_type} keys use --from and --to"
         );
         keys = keys.with_prefix(prefix.as_bytes()).context("--prefix")?;

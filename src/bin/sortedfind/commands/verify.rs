@@ -11,10 +11,10 @@ use crate::output::{self, Unit, note, progress};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  sortedfind verify *.bin")]
 pub struct Args {
-    /// Files made by `build` or `merge`
-    #[arg(required = true, value_name = "FILE")]
+    /// The indexes to check
+    #[arg(required = true, value_name = "INDEX")]
     files: Vec<PathBuf>,
-    /// Print nothing but errors
+    /// Print only errors
     #[arg(short, long)]
     quiet: bool,
 }
@@ -34,7 +34,7 @@ pub fn run(args: &Args) -> Result<()> {
         }
     }
     if failures > 0 {
-        bail!("{failures} of {} files failed", args.files.len());
+        bail!("{failures} of {} indexes failed verification", args.files.len());
     }
     Ok(())
 }

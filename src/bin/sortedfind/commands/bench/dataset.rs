@@ -44,7 +44,7 @@ impl Dataset {
         schema: Schema,
         fill: impl FnOnce(&mut Builder) -> sortedfind::Result<()>,
     ) -> Result<Self> {
-        let named = tempfile::NamedTempFile::new().context("cannot make a temporary file")?;
+        let named = tempfile::NamedTempFile::new().context("cannot create a temporary file")?;
         let mut builder = Draft::new(&named, &BuildOptions::default())?.build(schema)?;
         fill(&mut builder)?;
         builder.finish()?;
@@ -63,7 +63,7 @@ impl Dataset {
 
 /// Adds a random key from the index to `queries`. For a range, it adds the range's last key.
 pub fn draw_hit(index: &Index, rng: &mut Rng, queries: &mut Batch) -> Result<()> {
-    let [_, key] = index.get(rng.u64(..index.len()))?.context("the file is empty")?.ends();
+    let [_, key] = index.get(rng.u64(..index.len()))?.context("the index is empty")?.ends();
     Ok(queries.push(key)?)
 }
 
@@ -74,7 +74,7 @@ pub fn draw_miss(index: &Index, rng: &mut Rng, queries: &mut Batch) -> Result<()
     for _ in 0..MAX_ATTEMPTS {
         let mut keys = index.iter().skip(rng.u64(..index.len()) as usize);
         // The gap after a range begins at its end.
-        let [_, key] = keys.next().context("the file is empty")??.ends();
+        let [_, key] = keys.next().context("the index is empty")??.ends();
         let next = keys.next().transpose()?;
         if let Some([stem @ .., _]) = key.as_bytes() {
             let changed = [stem, &[rng.u8(b'!'..=b'~')]].concat();

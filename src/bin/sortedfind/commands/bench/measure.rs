@@ -98,7 +98,8 @@ impl Experiment {
                 answers.iter().zip(&*expected).position(|(actual, binary)| actual != binary);
             if let Some(key) = first_difference.and_then(|position| queries.get(position)) {
                 bail!(
-                    "{name} and binary search disagree on {key}; run `sortedfind verify` on the file"
+                    "{name} and binary search disagree on {key}; run `sortedfind verify` on the \
+                     index"
                 );
             }
 

@@ -39,33 +39,35 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The file to search. With none, the Adaptive Search paper's experiment is run
+    /// The index to search. If it is omitted, the experiment from the Adaptive Search paper is run
+    #[arg(value_name = "INDEX")]
     file: Option<PathBuf>,
-    /// Queries to make [default: 10000; with no FILE, one for each 1000 keys]
+    /// The number of queries to run [default: 10000, or one per 1000 keys if no INDEX is given]
     #[arg(short = 'n', long, value_name = "N", value_parser = args::parse_positive_count)]
     queries: Option<u64>,
-    /// The share of queries that are present, as a percentage or a fraction of 1
+    /// The proportion of queries whose key is in the index, as a percentage or a fraction of 1
     #[arg(long, value_name = "SHARE", default_value = "80%", value_parser = parse_hit_rate)]
     hits: f64,
-    /// The same seed gives the same queries and counts
+    /// The random seed. The same seed always produces the same queries and counts
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
-    /// Run on each of N consecutive parts of FILE
+    /// Split INDEX into N consecutive slices, and benchmark each one
     #[arg(long, value_name = "N", requires = "file", value_parser = args::parse_positive_count)]
     slices: Option<u64>,
-    /// Evict the file before each search's turn, and show the kernel's faults and bytes
+    /// Evict the index from the page cache before timing each algorithm, and report page faults and
+    /// bytes read
     #[arg(long)]
     cold: bool,
-    /// Print one JSON object in place of the table
+    /// Print one JSON object instead of the table
     #[arg(long)]
     json: bool,
-    /// Also draw the accesses and pages as a chart
+    /// Also write an SVG chart of the accesses and pages to PATH
     #[arg(long, value_name = "PATH")]
     svg: Option<PathBuf>,
 }
 
 fn parse_hit_rate(text: &str) -> Result<f64, &'static str> {
-    const EXPECTED: &str = "expected a share such as 80% or 0.8";
+    const EXPECTED: &str = "expected a percentage or fraction such as 80% or 0.8";
     let number: f64 = text.trim_end_matches('%').parse().map_err(|_| EXPECTED)?;
     let is_percentage = text.ends_with('%') || number > 1.0;
     let share = if is_percentage { number / 100.0 } else { number };
@@ -102,7 +104,10 @@ pub fn run(args: &Args) -> Result<()> {
 fn check_chart_path(path: &Path) -> Result<()> {
     let is_svg = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg"));
     if !is_svg && fs::metadata(path).is_ok_and(|old| old.is_file() && old.len() > 0) {
-        bail!("{}: exists and is not named *.svg, so no chart is written over it", path.display());
+        bail!(
+            "{}: refusing to overwrite a file that is not named *.svg with a chart",
+            path.display()
+        );
     }
     Ok(())
 }
@@ -111,7 +116,11 @@ fn check_chart_path(path: &Path) -> Result<()> {
 fn bench_index(path: &Path, slices: Option<u64>, workload: &Workload) -> Result<Vec<Experiment>> {
     let count = files::open(path)?.len();
     let parts = slices.unwrap_or(1);
-    ensure!(count >= parts, "{}: has {count} keys, which are too few to search", path.display());
+    ensure!(
+        count >= parts,
+        "{}: the index has too few keys to benchmark ({count})",
+        path.display()
+    );
     let name = path.file_name().unwrap_or_default().display();
     let runs = parts * measure::SEARCHES.len() as u64;
     let bar = progress("searching", Some(runs), Unit::Items("runs"), false);

@@ -1,4 +1,5 @@
-//! `--json`: one object for each line, with all that the lists have to say of it.
+//! Formats the output of `--json`: one object for each line, with the line's hits. A *hit* is a key
+//! in the line that was found in an index.
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -12,33 +13,35 @@ use sortedfind::engine::text::Chunk;
 
 use crate::output;
 
-pub struct HitWriter<'a> {
+/// Formats the lines of one chunk as JSON objects.
+pub struct JsonFormatter<'a> {
     chunk: &'a Chunk,
     lookups: &'a Lookups<'a>,
-    /// Keys that are arguments have none.
+    /// The input's path, or `None` for keys given on the command line.
     path: Option<&'a Path>,
-    /// For each list.
+    /// The names of each index's value columns.
     value_names: Vec<Vec<String>>,
 }
 
-impl<'a> HitWriter<'a> {
+impl<'a> JsonFormatter<'a> {
     pub fn new(chunk: &'a Chunk, lookups: &'a Lookups<'a>, path: Option<&'a Path>) -> Result<Self> {
-        let names = lookups.by_index.iter().map(|list| list.named.index.value_labels());
+        let names = lookups.by_index.iter().map(|lookup| lookup.named.index.value_labels());
         Ok(Self { chunk, lookups, path, value_names: names.collect::<Result<_, _>>()? })
     }
 
-    pub fn append(&self, line_to_print: &OutputLine, line: u64, out: &mut Vec<u8>) -> Result<()> {
-        let record = without_line_end(self.chunk.text(), &line_to_print.record);
+    /// Appends the object for `line` to `out`, followed by a newline.
+    pub fn append(&self, line: &OutputLine, line_number: u64, out: &mut Vec<u8>) -> Result<()> {
+        let record = without_line_end(self.chunk.text(), &line.record);
         let mut object = Map::new();
         if let Some(path) = self.path {
-            object.insert("path".into(), text(path.as_os_str().as_bytes()));
-            object.insert("line".into(), line.into());
+            object.insert("path".into(), json_string(path.as_os_str().as_bytes()));
+            object.insert("line".into(), line_number.into());
         }
-        object.insert("text".into(), text(record));
-        let hits = self.found_keys(line_to_print).into_iter().map(|key| self.hit(key));
+        object.insert("text".into(), json_string(record));
+        let hits = self.hit_keys(line).into_iter().map(|key| self.hit(key));
         object.insert("hits".into(), hits.collect::<Result<_>>()?);
-        if let Some(error) = self.error(line_to_print) {
-            let dialects = self.lookups.by_index.iter().map(|list| list.dialect);
+        if let Some(error) = self.row_error(line) {
+            let dialects = self.lookups.by_index.iter().map(|lookup| lookup.dialect);
             object.insert("error".into(), describe_for_all(dialects, record, error).into());
         }
         let start = out.len();
@@ -50,16 +53,16 @@ impl<'a> HitWriter<'a> {
         Ok(())
     }
 
-    /// In the order of the line, and then of the lists. Keys of one list that overlap, as a word
-    /// and its parts do, are one hit.
-    fn found_keys(&self, line_to_print: &OutputLine) -> Vec<usize> {
-        let Some(first) = line_to_print.first_key() else {
+    /// Returns the keys to report as hits, ordered by position in the line and then by index.
+    /// Overlapping keys from the same index, such as a word and its parts, count as one hit.
+    fn hit_keys(&self, line: &OutputLine) -> Vec<usize> {
+        let Some(first) = line.first_key() else {
             return Vec::new();
         };
         let spans = &self.lookups.rows.spans;
         let mut last_ends = vec![0; self.lookups.by_index.len()];
         let mut keys = Vec::new();
-        for key in self.lookups.found_before(first, line_to_print.record.end) {
+        for key in self.lookups.found_before(first, line.record.end) {
             let last_end = &mut last_ends[self.lookups.origin(key).index];
             if spans[key].start >= *last_end {
                 *last_end = spans[key].end;
@@ -70,38 +73,42 @@ impl<'a> HitWriter<'a> {
         keys
     }
 
+    /// Returns the object that describes a key that was found.
     fn hit(&self, key: usize) -> Result<Value> {
-        let KeyOrigin { index: number, key: own_key } = self.lookups.origin(key);
-        let list = &self.lookups.by_index[number];
+        let KeyOrigin { index: number, key: local_key } = self.lookups.origin(key);
+        let lookup = &self.lookups.by_index[number];
         let span = &self.lookups.rows.spans[key];
-        let mut written =
-            list.dialect.schema.trim(without_line_end(self.chunk.text(), span)).into_owned();
-        // A key of several fields is written in no one place.
+        let mut key_text =
+            lookup.dialect.schema.trim(without_line_end(self.chunk.text(), span)).into_owned();
+        // A key that is joined from several fields has no single span in the line, so it is printed
+        // from its parsed form.
         if span.is_empty() {
-            list.rows.keys.get(own_key).inspect(|joined| joined.print(&mut written));
+            lookup.rows.keys.get(local_key).inspect(|joined| joined.print(&mut key_text));
         }
-        let entry = list.answers.entry(own_key)?.expect("the key was found");
+        let entry = lookup.answers.entry(local_key)?.expect("the key was found");
         let mut hit = json!({
-            "list": text(list.named.path.as_os_str().as_bytes()),
-            "key": text(&written),
-            "entry": text(&sortedfind::engine::display::printed(&entry)),
+            "list": json_string(lookup.named.path.as_os_str().as_bytes()),
+            "key": json_string(&key_text),
+            "entry": json_string(&sortedfind::engine::display::printed(&entry)),
         });
         let names = &self.value_names[number];
-        if let Some(values) = list.answers.values(own_key)?.filter(|_| !names.is_empty()) {
+        if let Some(values) = lookup.answers.values(local_key)?.filter(|_| !names.is_empty()) {
             hit["values"] = names.iter().map(String::as_str).zip(values.iter()).collect();
         }
         Ok(hit)
     }
 
-    /// A line of a log may well have no key.
-    fn error(&self, line_to_print: &OutputLine) -> Option<RowError> {
-        let bad = &self.lookups.rows.bad;
-        let at =
-            bad.binary_search_by_key(&line_to_print.record.start, |bad| bad.span.start).ok()?;
-        Some(bad[at].error).filter(|&error| error != RowError::NoMatch)
+    /// Returns the error to report if the line is a bad row. A line in which a search found no key
+    /// is normal in a log, so it is not reported.
+    fn row_error(&self, line: &OutputLine) -> Option<RowError> {
+        let bad_rows = &self.lookups.rows.bad;
+        let position =
+            bad_rows.binary_search_by_key(&line.record.start, |row| row.span.start).ok()?;
+        Some(bad_rows[position].error).filter(|&error| error != RowError::NoMatch)
     }
 }
 
-fn text(bytes: &[u8]) -> Value {
+/// Converts bytes to a JSON string. Invalid UTF-8 is replaced with U+FFFD.
+fn json_string(bytes: &[u8]) -> Value {
     String::from_utf8_lossy(bytes).into()
 }

@@ -1,7 +1,7 @@
-//! The picked records of a chunk, as the bytes that are printed.
+//! Formats the selected records of a chunk as the bytes to print.
 //!
-//! A line comes out as it went in, in its own encoding. Only colour, values, a path and a number are
-//! added.
+//! A line is printed as it was read, in the input's own encoding. The printer only adds colors,
+//! values, a path and a line number.
 
 mod json;
 
@@ -21,13 +21,13 @@ use sortedfind::engine::text::cell::trim_key;
 use sortedfind::engine::text::{Chunk, Delimiter};
 use sortedfind::{Answers, KeyType};
 
-use self::json::HitWriter;
+use self::json::JsonFormatter;
 use super::color::Brush;
 use super::request::{OutputMode, Request, Summary};
-use crate::output::{self};
+use crate::output;
 use crate::values::ValueWriter;
 
-/// A record that cannot be printed rightly. The output ends before it.
+/// The error for a record that cannot be printed correctly. The output ends before that record.
 #[derive(Debug, thiserror::Error)]
 #[error("line {line}: {reason}")]
 pub struct Unprintable {
@@ -54,32 +54,36 @@ impl Output {
     }
 }
 
-/// Where a chunk is from.
+/// What the printer needs to know about the input that a chunk came from.
 #[derive(Clone, Copy)]
 pub struct PrintContext<'a> {
-    /// The first list's. The others cut the records as it does.
+    /// The input's format, as detected for the first index. All the indexes split the input into
+    /// the same records.
     pub dialect: &'a Dialect,
-    /// The number of fields that values must come after, if a header says.
+    /// The number of fields in the header, if there is one. Values are appended after this many
+    /// fields.
     pub header_width: Option<usize>,
-    /// Keys that are arguments have none.
+    /// The input, or `None` for keys given on the command line.
     pub file: Option<&'a InputFile>,
 }
 
+/// Formats the output for one chunk.
 pub struct Printer<'a> {
     request: &'a Request<'a>,
     context: PrintContext<'a>,
     chunk: &'a Chunk,
     values: ValueWriter,
-    /// Where in the output the header is, if tables are joined.
+    /// The span of the header in the output. It is only set when tables are concatenated.
     header: Option<Range<usize>>,
-    /// The input's path as it stands before each line, if it does.
+    /// The input's path, escaped and colored, if it is printed before each line.
     path: Option<Vec<u8>>,
-    /// The last line number that was worked out, and the offset in the chunk that it is for.
-    line: u64,
+    /// The line number at `line_offset` in the chunk. Counting resumes from there.
+    line_number: u64,
     line_offset: u32,
-    /// Room for the spans of a JSON line's objects.
+    /// A reusable buffer for the spans of the objects in a JSON line.
     objects: Vec<Range<usize>>,
-    // These hold for the whole chunk, and are asked of every line.
+    // These two are cached because they are the same for the whole chunk and are checked for every
+    // line.
     paints_lines: bool,
     is_unicode: bool,
 }
@@ -107,7 +111,7 @@ impl<'a> Printer<'a> {
             values,
             header: None,
             path,
-            line: chunk.first_line,
+            line_number: chunk.first_line,
             line_offset: 0,
             objects: Vec::new(),
             paints_lines: request.palette.paints_lines(),
@@ -115,7 +119,8 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// Formats the selection into `output`. After an error, that has the lines before the bad one.
+    /// Formats the selection into `output`. After an error, `output` contains the lines before the
+    /// one that failed.
     pub fn print(
         &mut self,
         selection: &Selection,
@@ -141,7 +146,7 @@ impl<'a> Printer<'a> {
         let distinct_keys = &selection.distinct_keys[..];
         let chunk = self.chunk;
         match self.request.mode {
-            OutputMode::Lines if self.is_as_it_came(lookups) => {
+            OutputMode::Lines if self.can_copy_verbatim(lookups) => {
                 let text = chunk.text();
                 for OutputLine { record, .. } in lines {
                     out.extend_from_slice(&text[record.start as usize..record.end as usize]);
@@ -149,50 +154,50 @@ impl<'a> Printer<'a> {
             }
             OutputMode::Lines if self.is_plain_join(lookups) => {
                 let answers = lookups.by_index[0].answers;
-                append_each(lines, out, |line_to_print, out| {
-                    self.joined_row(line_to_print, answers, out)
-                })?;
+                append_each(lines, out, |line, out| self.print_joined_row(line, answers, out))?;
             }
             OutputMode::Lines => {
                 let mut originals = chunk.originals();
-                append_each(lines, out, |line_to_print, out| {
-                    self.line(
-                        line_to_print,
-                        || originals.get(&line_to_print.record),
+                append_each(lines, out, |line, out| {
+                    self.print_line(
+                        line,
+                        || originals.get(&line.record),
                         distinct_keys,
                         lookups,
                         out,
                     )
                 })?;
             }
-            OutputMode::Keys => append_each(lines, out, |line_to_print, out| {
-                self.print_keys(&line_to_print.record, distinct_keys, lookups, out)
+            OutputMode::Keys => append_each(lines, out, |line, out| {
+                self.print_keys(&line.record, distinct_keys, lookups, out)
             })?,
             OutputMode::Json => {
                 let path = self.context.file.map(|input| &*input.path);
-                let hits = HitWriter::new(chunk, lookups, path)?;
-                append_each(lines, out, |line_to_print, out| {
-                    hits.append(line_to_print, self.line_of(&line_to_print.record), out)
+                let formatter = JsonFormatter::new(chunk, lookups, path)?;
+                append_each(lines, out, |line, out| {
+                    formatter.append(line, self.line_number_of(&line.record), out)
                 })?;
             }
             OutputMode::Rank | OutputMode::Floor | OutputMode::Ceil => {
-                append_each(lines, out, |line_to_print, out| {
-                    self.key_and_place(line_to_print, lookups, out)
+                append_each(lines, out, |line, out| {
+                    self.print_rank_or_neighbor(line, lookups, out)
                 })?
             }
         }
-        end_line(out);
+        ensure_line_end(out);
         Ok(())
     }
 
-    fn is_as_it_came(&self, lookups: &Lookups<'_>) -> bool {
+    /// Whether every line can be copied straight from the chunk, with nothing added or re-encoded.
+    fn can_copy_verbatim(&self, lookups: &Lookups<'_>) -> bool {
         let request = self.request;
         let has_header = lookups.rows.others.iter().any(|(_, kind)| *kind == LineKind::Header);
         let is_edited = self.paints_lines || request.has_values() || !self.is_unicode;
         !(is_edited || self.has_prefix() || has_header && request.joins_tables())
     }
 
-    /// Whether all that is printed is rows with a key of the one list, and its values after each.
+    /// Whether the output is a *plain join*: it consists only of rows whose key was found in a
+    /// single index, each followed by its values.
     fn is_plain_join(&self, lookups: &Lookups<'_>) -> bool {
         let request = self.request;
         let has_only_hits = !request.prints_unselected() && lookups.rows.others.is_empty();
@@ -205,57 +210,59 @@ impl<'a> Printer<'a> {
         self.request.has_line_numbers || self.path.is_some()
     }
 
-    /// What [`line`](Self::line) gives in a plain join, at half the cost.
+    /// A fast path for a plain join. It produces the same output as
+    /// [`print_line`](Self::print_line) at half the cost.
     #[inline(always)]
-    fn joined_row(
+    fn print_joined_row(
         &mut self,
-        line_to_print: &OutputLine,
+        line: &OutputLine,
         answers: Answers<'_>,
         out: &mut Vec<u8>,
     ) -> Result<()> {
         let text = self.chunk.text();
-        let row = without_line_end(text, &line_to_print.record);
+        let row = without_line_end(text, &line.record);
         out.extend_from_slice(row);
-        self.pad_to_header(&line_to_print.record, row, out)?;
-        let key = line_to_print.first_key().expect("a selected row has a key");
+        self.pad_to_header(&line.record, row, out)?;
+        let key = line.first_key().expect("a selected row has a key");
         let values = answers.values(key)?.expect("its first key is one that was found");
         self.values.append_stored(0, values.iter(), out);
-        match &text
-            [line_to_print.record.start as usize + row.len()..line_to_print.record.end as usize]
-        {
+        match &text[line.record.start as usize + row.len()..line.record.end as usize] {
             b"\n" => out.push(b'\n'),
             line_end => out.extend_from_slice(line_end),
         }
         Ok(())
     }
 
-    /// Records must be asked for in order.
+    /// Returns a record's line number. It must be called for records in input order.
     #[inline]
-    fn line_of(&mut self, record: &Range<u32>) -> u64 {
-        self.line += self.chunk.lines_between(self.line_offset, record.start);
+    fn line_number_of(&mut self, record: &Range<u32>) -> u64 {
+        self.line_number += self.chunk.lines_between(self.line_offset, record.start);
         self.line_offset = record.start;
-        self.line
+        self.line_number
     }
 
-    /// Appends any path and line number, each with `separator` after it.
+    /// Appends the path and the line number, if they were requested, each followed by `separator`.
     #[inline]
-    fn prefix(&mut self, record: &Range<u32>, separator: u8, out: &mut Vec<u8>) {
+    fn print_prefix(&mut self, record: &Range<u32>, separator: u8, out: &mut Vec<u8>) {
         let palette = &self.request.palette;
         if let Some(path) = &self.path {
             out.extend_from_slice(path);
             palette.separator.paint(&[separator], out);
         }
         if self.request.has_line_numbers {
-            palette.number.paint(itoa::Buffer::new().format(self.line_of(record)).as_bytes(), out);
+            palette
+                .number
+                .paint(itoa::Buffer::new().format(self.line_number_of(record)).as_bytes(), out);
             palette.separator.paint(&[separator], out);
         }
     }
 
-    /// A whole record. `original` gives its bytes in the input's encoding.
+    /// Appends a whole record, with any prefix, colors and values. `original` returns the record's
+    /// bytes in the input's encoding.
     #[inline]
-    fn line<'o>(
+    fn print_line<'o>(
         &mut self,
-        line_to_print: &OutputLine,
+        line: &OutputLine,
         original: impl FnOnce() -> &'o [u8],
         distinct_keys: &[usize],
         lookups: &Lookups<'_>,
@@ -263,43 +270,40 @@ impl<'a> Printer<'a> {
     ) -> Result<()> {
         let request = self.request;
         let line_start = out.len();
-        // As in ripgrep, a dash marks a line that is only passed through.
-        let is_passed =
-            request.passes_all && matches!(line_to_print.role, Role::Unselected | Role::NotARow);
-        self.prefix(&line_to_print.record, if is_passed { b'-' } else { b':' }, out);
-        let has_values = request.has_values() && self.takes_values(line_to_print.role);
+        // As in ripgrep, a dash marks a line that is printed only because of `--passthru`.
+        let is_passed_through =
+            request.passes_all && matches!(line.role, Role::Unselected | Role::NotARow);
+        self.print_prefix(&line.record, if is_passed_through { b'-' } else { b':' }, out);
+        let has_values = request.has_values() && self.takes_values(line.role);
         if self.paints_lines || has_values {
-            // The line is edited as UTF-8. In another encoding, the bytes before the first edit are
-            // then put back as they came, since encoding them again might not give the same.
+            // The line is edited as UTF-8. If the input has another encoding, the original bytes
+            // before the first edit are restored afterwards, because re-encoding that text might
+            // produce different bytes.
             let start = out.len();
-            let brush =
-                self.paints_lines.then(|| self.brush(line_to_print.role, distinct_keys, lookups));
-            let mut editor = LineEditor {
-                text: self.chunk.text(),
-                done: line_to_print.record.start,
-                brush,
-                out,
-            };
+            let brush = self.paints_lines.then(|| self.brush(line.role, distinct_keys, lookups));
+            let mut editor =
+                LineEditor { text: self.chunk.text(), copied_to: line.record.start, brush, out };
             if has_values && self.context.dialect.is_json() {
-                self.add_members(line_to_print, lookups, &mut editor)?;
+                self.add_json_values(line, lookups, &mut editor)?;
             } else if has_values {
-                self.add_fields(line_to_print, lookups, &mut editor)?;
+                self.add_table_values(line, lookups, &mut editor)?;
             }
-            editor.copy_to(line_to_print.record.end);
+            editor.copy_to(line.record.end);
             if !self.is_unicode {
-                self.restore_encoding(&line_to_print.record, original(), start, out)?;
+                self.restore_encoding(&line.record, original(), start, out)?;
             }
         } else {
             out.extend_from_slice(original());
         }
-        if line_to_print.role == Role::Header && request.joins_tables() {
-            end_line(out);
+        if line.role == Role::Header && request.joins_tables() {
+            ensure_line_end(out);
             self.header = Some(line_start..out.len());
         }
         Ok(())
     }
 
-    /// A row that is only passed through gets empty values in a table, which must keep its shape.
+    /// Whether values are appended to a line with this role. In a table, even an unselected row
+    /// gets empty values, so that all the rows have the same number of columns.
     #[inline]
     fn takes_values(&self, role: Role) -> bool {
         match role {
@@ -312,7 +316,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// Returns the colors for a line, in which the found ones among `keys` are highlighted.
+    /// Returns the colors for a line. Those of `keys` that were found are highlighted.
     fn brush<'b>(&self, role: Role, keys: &'b [usize], lookups: &'b Lookups<'b>) -> Brush<'b>
     where
         'a: 'b,
@@ -329,30 +333,28 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// Adds values after a row's last field.
+    /// Appends the values after a row's last field, or the names of the value columns after a
+    /// header.
     #[inline]
-    fn add_fields(
+    fn add_table_values(
         &mut self,
-        line_to_print: &OutputLine,
+        line: &OutputLine,
         lookups: &Lookups<'_>,
         editor: &mut LineEditor<'_>,
     ) -> Result<()> {
-        let row = without_line_end(self.chunk.text(), &line_to_print.record);
-        editor.copy_to(line_to_print.record.start + row.len() as u32);
-        if line_to_print.role == Role::Header {
-            self.add_names(row, editor.out);
+        let row = without_line_end(self.chunk.text(), &line.record);
+        editor.copy_to(line.record.start + row.len() as u32);
+        if line.role == Role::Header {
+            self.add_header_names(row, editor.out);
             return Ok(());
         }
-        self.pad_to_header(&line_to_print.record, row, editor.out)?;
-        let first_key = line_to_print.first_key().unwrap_or(usize::MAX);
-        self.append_values(
-            lookups.found_before(first_key, line_to_print.record.end),
-            lookups,
-            editor.out,
-        )
+        self.pad_to_header(&line.record, row, editor.out)?;
+        let first_key = line.first_key().unwrap_or(usize::MAX);
+        self.append_values(lookups.found_before(first_key, line.record.end), lookups, editor.out)
     }
 
-    /// Gives a short row the empty fields that put its values under their header.
+    /// Pads a short row with empty fields, so that its values line up with their column names.
+    /// Fails if the row has more fields than the header.
     #[inline]
     fn pad_to_header(&self, record: &Range<u32>, row: &[u8], out: &mut Vec<u8>) -> Result<()> {
         let splitter = self.context.dialect.splitter;
@@ -373,9 +375,10 @@ impl<'a> Printer<'a> {
         Ok(())
     }
 
-    /// A field that was given by its number is called what the header calls it.
+    /// Appends the names of the value columns to a header. Where a name includes a key field that
+    /// was given by number, it uses the name of that field in the header.
     #[cold]
-    fn add_names(&mut self, header: &[u8], out: &mut Vec<u8>) {
+    fn add_header_names(&mut self, header: &[u8], out: &mut Vec<u8>) {
         let name_of = |field: &Field| {
             let Field::Number(number) = field else { return field.to_string() };
             match self.context.dialect.splitter.fields(header).nth(number.get() - 1) {
@@ -387,22 +390,22 @@ impl<'a> Printer<'a> {
         self.values.append_stored(0, names.iter().map(String::as_str), out);
     }
 
-    /// Adds values to each object of a JSON line that has a key that was found, and any default
-    /// values to the others. A broken line has no place for them.
-    fn add_members(
+    /// Inserts values into each object of a JSON line that contains a key that was found. With
+    /// `--default`, the other objects get the default values. A malformed line is left unchanged.
+    fn add_json_values(
         &mut self,
-        line_to_print: &OutputLine,
+        line: &OutputLine,
         lookups: &Lookups<'_>,
         editor: &mut LineEditor<'_>,
     ) -> Result<()> {
         let mut objects = std::mem::take(&mut self.objects);
-        find_objects(without_line_end(self.chunk.text(), &line_to_print.record), &mut objects);
+        find_objects(without_line_end(self.chunk.text(), &line.record), &mut objects);
         let spans = &lookups.rows.spans;
-        let mut next_key = line_to_print.first_key().unwrap_or(spans.len());
+        let mut next_key = line.first_key().unwrap_or(spans.len());
         for object in &objects {
-            let start = line_to_print.record.start + object.start as u32;
-            let end = line_to_print.record.start + object.end as u32;
-            // A key of several members is marked at its line's start.
+            let start = line.record.start + object.start as u32;
+            let end = line.record.start + object.end as u32;
+            // A key that is joined from several fields has an empty span at the start of its line.
             let is_inside = |&key: &usize| spans[key].start >= start || spans[key].is_empty();
             let found_keys = lookups.found_before(next_key, end).filter(is_inside);
             if self.request.default.is_some() || found_keys.clone().next().is_some() {
@@ -426,7 +429,7 @@ impl<'a> Printer<'a> {
         self.request.columns.append(found_keys, default, lookups, &mut self.values, out)
     }
 
-    /// The keys of one record, each on a line of its own.
+    /// Appends the keys of one record for `-o`, each on its own line.
     pub fn print_keys(
         &mut self,
         record: &Range<u32>,
@@ -440,7 +443,7 @@ impl<'a> Printer<'a> {
             if !is_found && request.default.is_none() {
                 continue;
             }
-            self.prefix(record, b':', out);
+            self.print_prefix(record, b':', out);
             let start = out.len();
             let span = &lookups.rows.spans[key];
             let style =
@@ -457,49 +460,51 @@ impl<'a> Printer<'a> {
         Ok(())
     }
 
-    /// A key as it was asked, and its rank or neighbour in the one list.
-    fn key_and_place(
+    /// Appends a key as it was written, a tab, and its rank, floor or ceiling. These modes allow
+    /// only one index.
+    fn print_rank_or_neighbor(
         &mut self,
-        line_to_print: &OutputLine,
+        line: &OutputLine,
         lookups: &Lookups<'_>,
         out: &mut Vec<u8>,
     ) -> Result<()> {
-        self.prefix(&line_to_print.record, b':', out);
+        self.print_prefix(&line.record, b':', out);
         let Self { request, chunk, context: PrintContext { dialect, .. }, .. } = *self;
-        let at = line_to_print.first_key().expect("keys are selected");
-        let list = &lookups.by_index[0];
-        let own_key = lookups.origin(at).key;
+        let key_number = line.first_key().expect("keys are selected");
+        let lookup = &lookups.by_index[0];
+        let local_key = lookups.origin(key_number).key;
         let start = out.len();
-        let mut key = list.rows.keys.get(own_key);
-        let written = if dialect.matcher.is_search() || dialect.has_alternative_fields() {
-            Some(without_line_end(chunk.text(), &lookups.rows.spans[at]))
+        let mut key = lookup.rows.keys.get(local_key);
+        let key_text = if dialect.matcher.is_search() || dialect.has_alternative_fields() {
+            Some(without_line_end(chunk.text(), &lookups.rows.spans[key_number]))
         } else {
-            dialect.key_cell(without_line_end(chunk.text(), &line_to_print.record))
+            dialect.key_cell(without_line_end(chunk.text(), &line.record))
         };
-        match written.filter(|written| dialect.schema.accepts(written)) {
-            Some(written) => out.extend_from_slice(&dialect.schema.trim(written)),
+        match key_text.filter(|key_text| dialect.schema.accepts(key_text)) {
+            Some(key_text) => out.extend_from_slice(&dialect.schema.trim(key_text)),
             None => key.iter().for_each(|key| key.print(out)),
         }
         out.push(b'\t');
         if request.mode == OutputMode::Rank {
-            let rank = list.answers.rank(own_key)?;
+            let rank = lookup.answers.rank(local_key)?;
             out.extend_from_slice(itoa::Buffer::new().format(rank).as_bytes());
         } else {
-            key = request.selection_rules().unit.nearest(lookups, at)?;
+            key = request.selection_rules().unit.nearest(lookups, key_number)?;
             key.iter().for_each(|key| output::push_key(key, out));
         }
         if request.has_values()
             && let Some(key) = key
-            && let Some(values) = list.named.index.values(key)?
+            && let Some(values) = lookup.named.index.values(key)?
         {
             self.values.append_stored(0, values.iter(), out);
         }
-        self.encode_from(start, &line_to_print.record, out)?;
+        self.encode_from(start, &line.record, out)?;
         out.push(b'\n');
         Ok(())
     }
 
-    /// Puts an edited line, which is in `out` from `start` on, into the input's encoding.
+    /// Converts the edited line in `out[start..]` to the input's encoding. Where possible, the text
+    /// before the first edit is copied from `original` instead of being re-encoded.
     #[cold]
     fn restore_encoding(
         &self,
@@ -510,7 +515,7 @@ impl<'a> Printer<'a> {
     ) -> Result<()> {
         let text = &self.chunk.text()[record.start as usize..record.end as usize];
         let unedited = text.iter().zip(&out[start..]).take_while(|(old, new)| old == new).count();
-        // What follows the values is a line end or a brace, which is the same in every encoding.
+        // The values are followed by a line ending or a brace, which is the same in every encoding.
         let tail = &text[unedited..];
         if !tail.is_ascii() || !original.ends_with(tail) {
             return self.encode_from(start, record, out);
@@ -520,7 +525,7 @@ impl<'a> Printer<'a> {
         self.encode_from(start + kept.len(), record, out)
     }
 
-    /// Puts what was appended to `out` from `start` on into the input's encoding.
+    /// Converts `out[start..]` from UTF-8 to the input's encoding.
     #[inline]
     fn encode_from(&self, start: usize, record: &Range<u32>, out: &mut Vec<u8>) -> Result<()> {
         if self.is_unicode {
@@ -545,32 +550,32 @@ impl<'a> Printer<'a> {
     }
 }
 
-/// After an error, `out` ends where that record began.
+/// Calls `append` for each line. If it fails, the partial output for that line is removed.
 #[inline]
 fn append_each(
     lines: &[OutputLine],
     out: &mut Vec<u8>,
     mut append: impl FnMut(&OutputLine, &mut Vec<u8>) -> Result<()>,
 ) -> Result<()> {
-    for line_to_print in lines {
+    for line in lines {
         let length_before = out.len();
-        append(line_to_print, out).inspect_err(|_| out.truncate(length_before))?;
+        append(line, out).inspect_err(|_| out.truncate(length_before))?;
     }
     Ok(())
 }
 
-/// A last line gets the line end that it lacks, as in grep.
-fn end_line(out: &mut Vec<u8>) {
+/// Appends a newline if the last line has no line ending, as grep does.
+fn ensure_line_end(out: &mut Vec<u8>) {
     if out.last().is_some_and(|byte| !b"\r\n".contains(byte)) {
         out.push(b'\n');
     }
 }
 
-/// Copies a record piece by piece, so that values can be put in between.
+/// Copies a record to the output in pieces, so that values can be inserted between them.
 struct LineEditor<'a> {
     text: &'a [u8],
-    /// The offset up to which it has been copied.
-    done: u32,
+    /// The offset in `text` up to which the record has been copied.
+    copied_to: u32,
     brush: Option<Brush<'a>>,
     out: &'a mut Vec<u8>,
 }
@@ -579,10 +584,10 @@ impl LineEditor<'_> {
     #[inline]
     fn copy_to(&mut self, end: u32) {
         match &self.brush {
-            Some(brush) => brush.paint(self.text, self.done..end, self.out),
-            None => self.out.extend_from_slice(&self.text[self.done as usize..end as usize]),
+            Some(brush) => brush.paint(self.text, self.copied_to..end, self.out),
+            None => self.out.extend_from_slice(&self.text[self.copied_to as usize..end as usize]),
         }
-        self.done = end;
+        self.copied_to = end;
     }
 }
 

@@ -1,4 +1,4 @@
-//! The colours of the output, as `GREP_COLORS` sets them.
+//! Colors the output, using the styles in the `GREP_COLORS` environment variable.
 
 use std::ops::Range;
 
@@ -6,7 +6,8 @@ use sortedfind::engine::filter::Lookups;
 
 use crate::output;
 
-/// The parameters of a terminal's colour code, such as `1;31`. With none, text stays as it is.
+/// The parameters of an ANSI color escape sequence, such as `1;31`. An empty style leaves text
+/// unchanged.
 #[derive(Clone, Debug, Default)]
 pub struct Style(String);
 
@@ -15,16 +16,16 @@ impl Style {
         self.0.is_empty()
     }
 
-    /// Appends `text`. Its line end is left outside the colour.
+    /// Appends `text` in this style. The color is reset before any line ending.
     #[inline]
     pub fn paint(&self, text: &[u8], out: &mut Vec<u8>) {
         if self.is_plain() {
             return out.extend_from_slice(text);
         }
-        let line_end = text.iter().rev().take_while(|byte| b"\r\n".contains(byte)).count();
-        let (shown, line_end) = text.split_at(text.len() - line_end);
-        if !shown.is_empty() {
-            for part in [b"\x1b[", self.0.as_bytes(), b"m", shown, b"\x1b[m"] {
+        let line_end_len = text.iter().rev().take_while(|byte| b"\r\n".contains(byte)).count();
+        let (content, line_end) = text.split_at(text.len() - line_end_len);
+        if !content.is_empty() {
+            for part in [b"\x1b[", self.0.as_bytes(), b"m", content, b"\x1b[m"] {
                 out.extend_from_slice(part);
             }
         }
@@ -32,7 +33,7 @@ impl Style {
     }
 }
 
-/// The default has no colour at all.
+/// The style of each part of the output. The default palette has no colors.
 #[derive(Clone, Debug, Default)]
 pub struct Palette {
     pub key: Style,
@@ -44,11 +45,12 @@ pub struct Palette {
 }
 
 impl Palette {
-    /// `settings` are as in `ms=1;32:fn=34`. As in grep, what is not understood is passed over.
+    /// Parses `settings`, a value of `GREP_COLORS` such as `ms=1;32:fn=34`. As in grep, unknown and
+    /// malformed entries are ignored.
     pub fn new(settings: &str, shows_paths: bool, is_inverted: bool) -> Self {
         let style = |code: &str| Style(code.to_owned());
         let mut palette = Self { key: style("1;31"), path: style("35"), ..Self::default() };
-        // With no path before it, a line's number needs no colour to stand out.
+        // A line number stands out without color unless a path precedes it.
         if shows_paths {
             palette.number = style("32");
             palette.separator = style("36");
@@ -75,25 +77,25 @@ impl Palette {
         palette
     }
 
-    /// Whether anything within a line has a colour.
+    /// Whether any of a line's own text is colored, as opposed to only its prefix.
     pub fn paints_lines(&self) -> bool {
         ![&self.key, &self.selected_line, &self.other_line].into_iter().all(Style::is_plain)
     }
 
-    /// Appends a path, which anyone may have chosen.
+    /// Appends a path. File names are untrusted, so control characters are escaped on a terminal.
     pub fn push_path(&self, path: &[u8], out: &mut Vec<u8>) {
-        let mut shown = path.to_vec();
+        let mut escaped = path.to_vec();
         if output::is_terminal() {
-            sortedfind::engine::display::escape_controls(&mut shown, 0);
+            sortedfind::engine::display::escape_controls(&mut escaped, 0);
         }
-        self.path.paint(&shown, out);
+        self.path.paint(&escaped, out);
     }
 }
 
 /// Colors a line and highlights its keys.
 pub struct Brush<'a> {
     pub lookups: &'a Lookups<'a>,
-    /// The keys to highlight if they were found, in order and without overlaps.
+    /// The keys in the chunk, in order and without overlaps. Those that were found are highlighted.
     pub keys: &'a [usize],
     /// Whether the quotes around a key are highlighted with it, as they are in a table's cell.
     pub includes_quotes: bool,
@@ -104,7 +106,7 @@ pub struct Brush<'a> {
 impl Brush<'_> {
     /// Appends `span` of the chunk's `text` to `out`.
     pub fn paint(&self, text: &[u8], span: Range<u32>, out: &mut Vec<u8>) {
-        let mut done = span.start as usize;
+        let mut painted_to = span.start as usize;
         for &key in self.lookups.keys_within(self.keys, &span) {
             let key_span = &self.lookups.rows.spans[key];
             if !self.lookups.found[key] || key_span.is_empty() {
@@ -119,10 +121,10 @@ impl Brush<'_> {
                 start -= 1;
                 end += 1;
             }
-            self.line_style.paint(&text[done..start], out);
+            self.line_style.paint(&text[painted_to..start], out);
             self.key_style.paint(&text[start..end], out);
-            done = end;
+            painted_to = end;
         }
-        self.line_style.paint(&text[done..span.end as usize], out);
+        self.line_style.paint(&text[painted_to..span.end as usize], out);
     }
 }

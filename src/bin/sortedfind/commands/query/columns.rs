@@ -1,5 +1,7 @@
-//! The columns of values that a query adds: those of each list in turn, and where a key may be in
-//! several fields, those again for each field.
+//! Lays out the value columns that `--value` appends to a line.
+//!
+//! The columns of each index appear in the order of the indexes. If the key may be in any of
+//! several fields, as with `-k src -k dst`, the columns of an index are repeated for each field.
 
 use std::ops::Range;
 
@@ -9,85 +11,92 @@ use sortedfind::engine::sniff::{Field, InputOptions};
 
 use crate::values::{self, ValueWriter};
 
+/// All the value columns that are appended to a line.
 #[derive(Default)]
 pub struct ValueColumns {
     groups: Vec<ColumnGroup>,
-    /// Each column's name in its list.
-    own_names: Vec<String>,
+    /// Each column's name, as stored in its index.
+    stored_names: Vec<String>,
 }
 
-/// The columns that one key fills.
+/// Adjacent columns that are filled with the values of one key.
 struct ColumnGroup {
-    list: usize,
-    /// Its file's name, without the extension.
-    list_name: String,
-    /// The key must be from this one of the alternative fields.
+    /// The index's position among the indexes.
+    index: usize,
+    /// The index's file name, without the extension.
+    file_stem: String,
+    /// If there are alternative key fields, the one that the key must come from.
     field: Option<usize>,
     columns: Range<usize>,
 }
 
 impl ValueColumns {
-    /// Some list must have values. `by_field` is false if each key gets a line of its own.
-    pub fn new(lists: &Indexes, options: &InputOptions, by_field: bool) -> Result<Self> {
-        let mut all = Self::default();
-        for (number, list) in lists.iter().enumerate() {
-            let names = list.index.value_labels()?;
-            let list_name = list.path.file_stem().unwrap_or_default().to_string_lossy();
+    /// Fails if none of the indexes has values. `by_field` repeats the columns for each alternative
+    /// key field, and is false when each key is printed on its own line.
+    pub fn new(indexes: &Indexes, options: &InputOptions, by_field: bool) -> Result<Self> {
+        let mut columns = Self::default();
+        for (number, named) in indexes.iter().enumerate() {
+            let names = named.index.value_labels()?;
+            let file_stem = named.path.file_stem().unwrap_or_default().to_string_lossy();
             let mut fields = vec![None];
-            if by_field && options.has_alternative_fields(Some(list.index.key_type())) {
+            if by_field && options.has_alternative_fields(Some(named.index.key_type())) {
                 fields = (0..options.fields.key.len()).map(Some).collect();
             }
             for field in fields.into_iter().filter(|_| !names.is_empty()) {
-                let first = all.len();
-                all.own_names.extend_from_slice(&names);
-                all.groups.push(ColumnGroup {
-                    list: number,
-                    list_name: list_name.to_string(),
+                let first = columns.len();
+                columns.stored_names.extend_from_slice(&names);
+                columns.groups.push(ColumnGroup {
+                    index: number,
+                    file_stem: file_stem.to_string(),
                     field,
-                    columns: first..all.len(),
+                    columns: first..columns.len(),
                 });
             }
         }
-        if all.is_empty() {
-            values::names(&lists[0].index, &lists[0].path)?;
+        if columns.is_empty() {
+            // This call returns the usual error for an index without values.
+            values::names(&indexes[0].index, &indexes[0].path)?;
         }
-        Ok(all)
+        Ok(columns)
     }
 
     pub fn len(&self) -> usize {
-        self.own_names.len()
+        self.stored_names.len()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.own_names.is_empty()
+        self.stored_names.is_empty()
     }
 
-    /// What a header calls them.
+    /// Returns the column names for a table's header. A column that belongs to one of several key
+    /// fields is prefixed with `name_of` that field, as in `src_owner`.
     pub fn names(&self, options: &InputOptions, name_of: impl Fn(&Field) -> String) -> Vec<String> {
         let mut names = Vec::new();
         for group in &self.groups {
             let field = group.field.map(|field| name_of(&options.fields.key[field]));
             let prefix = field.map_or(String::new(), |field| field + "_");
-            let own_names = &self.own_names[group.columns.clone()];
-            names.extend(own_names.iter().map(|name| format!("{prefix}{name}")));
+            let stored_names = &self.stored_names[group.columns.clone()];
+            names.extend(stored_names.iter().map(|name| format!("{prefix}{name}")));
         }
         names
     }
 
-    /// What a JSON line calls them. Of two members with one name a reader keeps one, so a name that
-    /// an earlier list has too gets its own list's before it.
-    pub fn member_names(&self, options: &InputOptions) -> Vec<String> {
+    /// Returns the field names for a JSON line. A JSON parser keeps only one of two fields with the
+    /// same name, so a name that an earlier index also uses is prefixed with its own index's file
+    /// stem.
+    pub fn json_field_names(&self, options: &InputOptions) -> Vec<String> {
         let mut names = self.names(options, Field::to_string);
         for group in &self.groups {
-            let (earlier, own) = names[..group.columns.end].split_at_mut(group.columns.start);
-            for name in own.iter_mut().filter(|name| earlier.contains(name)) {
-                *name = format!("{}_{name}", group.list_name);
+            let (earlier, current) = names[..group.columns.end].split_at_mut(group.columns.start);
+            for name in current.iter_mut().filter(|name| earlier.contains(name)) {
+                *name = format!("{}_{name}", group.file_stem);
             }
         }
         names
     }
 
-    /// Appends every column, from the first of `found_keys` that belongs in it, or else `default`.
+    /// Appends all the columns. Each group gets the values of the first of `found_keys` that
+    /// belongs to its index and field, or `default` if there is no such key.
     #[inline]
     pub fn append(
         &self,
@@ -98,12 +107,12 @@ impl ValueColumns {
         out: &mut Vec<u8>,
     ) -> Result<()> {
         for group in &self.groups {
-            let list = &lookups.by_index[group.list];
+            let lookup = &lookups.by_index[group.index];
             let origin = found_keys.clone().map(|key| lookups.origin(key)).find(|origin| {
-                origin.index == group.list
-                    && group.field.is_none_or(|field| list.rows.fields[origin.key] == field)
+                origin.index == group.index
+                    && group.field.is_none_or(|field| lookup.rows.fields[origin.key] == field)
             });
-            match origin.map(|origin| list.answers.values(origin.key)).transpose()?.flatten() {
+            match origin.map(|origin| lookup.answers.values(origin.key)).transpose()?.flatten() {
                 Some(values) => writer.append_stored(group.columns.start, values.iter(), out),
                 None => writer.append_default(group.columns.clone(), default, out),
             }

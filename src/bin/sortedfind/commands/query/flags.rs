@@ -336,7 +336,7 @@ impl Args {
         let shows_paths = self.with_filename || has_several_inputs && !self.no_filename;
         Ok(Request {
             indexes: lists,
-            added_fields: columns.member_names(&options),
+            added_fields: columns.json_field_names(&options),
             cost: &self.cost,
             mode,
             prints: !self.quiet && self.summary().is_none(),

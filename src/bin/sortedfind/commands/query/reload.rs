@@ -1,4 +1,4 @@
-//! The sorted files that a query looks in, and going over to new ones while it runs.
+//! Keeps the indexes of a query open, and reloads them when their files are replaced.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -13,34 +13,37 @@ use sortedfind::engine::pipeline::lock;
 
 use crate::output::note;
 
-/// Notices when another file takes a list's path.
+/// Owns the open indexes, and detects when a different file appears at an index's path.
 pub struct IndexWatcher {
     state: Mutex<State>,
+    /// Whether `--reload` was given.
     reloads: bool,
 }
 
 struct State {
     current: Indexes,
-    /// For each list, the last file seen at its path, whether or not it was taken.
-    last_seen: Vec<Option<HeldFile>>,
-    has_told_of_flag: bool,
+    /// The last file seen at each index's path, whether it was loaded or rejected.
+    last_seen: Vec<Option<SeenFile>>,
+    has_suggested_reload: bool,
 }
 
-/// While it is open, no other file can have its identity.
-struct HeldFile {
+/// A file that was seen at an index's path. It is kept open so that the system cannot reuse its
+/// inode number for another file.
+struct SeenFile {
     _file: Option<File>,
     identity: FileId,
-    /// A file that was refused may only have been half written.
+    /// A rejected file may have been only partly written, so it is tried again if its length
+    /// changes.
     length: u64,
 }
 
-impl HeldFile {
-    /// It must be taken before the index is opened. If the path is replaced in between, the next
-    /// look then finds a change.
-    fn at(path: &Path) -> Option<Self> {
+impl SeenFile {
+    /// This must be called before the index is opened. If the file is replaced between the two
+    /// steps, the next check then detects a change.
+    fn open(path: &Path) -> Option<Self> {
         let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
         let file = rustix::fs::open(path, flags, Mode::empty()).ok().map(File::from);
-        // One that may not be read is still to be warned of only once.
+        // An unreadable file is recorded too, so that it causes only one warning.
         let metadata = file.as_ref().map_or_else(|| fs::metadata(path), File::metadata).ok()?;
         Some(Self { identity: FileId::of(&metadata), length: metadata.len(), _file: file })
     }
@@ -52,31 +55,34 @@ impl IndexWatcher {
         reloads: bool,
         open: impl Fn(&Path) -> Result<Index>,
     ) -> Result<Self> {
-        let last_seen = paths.iter().map(|path| HeldFile::at(path)).collect();
-        let lists = paths.iter().map(|path| Ok(NamedIndex::new(path, open(path)?)));
-        let current = lists.collect::<Result<_>>()?;
+        let last_seen = paths.iter().map(|path| SeenFile::open(path)).collect();
+        let indexes = paths.iter().map(|path| Ok(NamedIndex::new(path, open(path)?)));
+        let current = indexes.collect::<Result<_>>()?;
         Ok(Self {
-            state: Mutex::new(State { current, last_seen, has_told_of_flag: false }),
+            state: Mutex::new(State { current, last_seen, has_suggested_reload: false }),
             reloads,
         })
     }
 
+    /// Returns the open indexes, without checking for replacements.
     pub fn current(&self) -> Indexes {
         Arc::clone(&lock(&self.state).current)
     }
 
-    /// The lists for lines that have just been read.
+    /// Checks for replaced files, and returns the indexes to use for lines that have just been
+    /// read. Without `--reload`, it only prints one note about a replacement, and only if the input
+    /// is a live stream.
     pub fn latest(&self, is_live: bool) -> Indexes {
         let mut state = lock(&self.state);
         for number in 0..state.current.len() {
-            let is_watched = self.reloads || is_live && !state.has_told_of_flag;
+            let is_watched = self.reloads || is_live && !state.has_suggested_reload;
             if !is_watched || !state.is_replaced(number) {
                 continue;
             }
             if self.reloads {
                 state.reload(number);
             } else {
-                state.has_told_of_flag = true;
+                state.has_suggested_reload = true;
                 note!(
                     "{}: has been replaced, and the old file still answers; --reload goes over to \
                      each new one",
@@ -89,21 +95,23 @@ impl IndexWatcher {
 }
 
 impl State {
-    /// A path with no file is taken to be between two.
+    /// Whether the file at an index's path has changed. If the path does not exist, a replacement
+    /// is assumed to be in progress, and it does not count as a change yet.
     fn is_replaced(&self, number: usize) -> bool {
-        let Ok(now) = fs::metadata(&self.current[number].path) else { return false };
+        let Ok(metadata) = fs::metadata(&self.current[number].path) else { return false };
         let Some(seen) = &self.last_seen[number] else { return false };
-        seen.identity != FileId::of(&now) || seen.length != now.len()
+        seen.identity != FileId::of(&metadata) || seen.length != metadata.len()
     }
 
+    /// Switches to the new file, or warns and keeps the old index if the new one cannot be used.
     fn reload(&mut self, number: usize) {
         let old = &self.current[number];
-        let seen = HeldFile::at(&old.path);
-        match successor(old) {
+        let seen = SeenFile::open(&old.path);
+        match open_replacement(old) {
             Ok(new) => {
-                let mut lists = self.current.to_vec();
-                lists[number] = new;
-                self.current = lists.into();
+                let mut indexes = self.current.to_vec();
+                indexes[number] = new;
+                self.current = indexes.into();
             }
             Err(error) => {
                 note!("warning: the old list is kept; {}", crate::output::error_chain(&error))
@@ -115,14 +123,17 @@ impl State {
     }
 }
 
-/// The file that is now at a list's path, if it is sound and can take that list's place.
-fn successor(old: &NamedIndex) -> Result<Arc<NamedIndex>> {
+/// Opens the file that is at `old`'s path. Fails if it is damaged, or if its key type or value
+/// columns are incompatible with `old`.
+fn open_replacement(old: &NamedIndex) -> Result<Arc<NamedIndex>> {
     let index = Index::open(&old.path)?;
     let name = old.path.display();
-    let [was, is] = [&old.index, &index].map(Index::schema);
+    let old_schema = old.index.schema();
+    let new_schema = index.schema();
     ensure!(
-        is.can_replace(was),
-        "{name}: now has {is} keys, and had {was} keys; `build --type` fixes a list's type"
+        new_schema.can_replace(old_schema),
+        "{name}: now has {new_schema} keys, and had {old_schema} keys; `build --type` fixes a \
+         list's type"
     );
     ensure!(index.value_names()? == old.index.value_names()?, "{name}: now has other columns");
     index.verify()?;

@@ -1,4 +1,5 @@
-//! The flags of `query`, and the [`Request`] that they make.
+//! Defines the command-line arguments of `query`, validates them, and converts them to a
+//! [`Request`].
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
@@ -24,7 +25,7 @@ const PRINTING: &str = "Printing";
 
 #[derive(clap::Args, Debug, Default)]
 #[command(override_usage = help::USAGE, mut_args = help::shorten)]
-#[command(after_help = help::EXAMPLES, after_long_help = help::ALL_EXAMPLES)]
+#[command(after_help = help::SHORT_EXAMPLES, after_long_help = help::LONG_EXAMPLES)]
 #[command(group = clap::ArgGroup::new("ordered").conflicts_with("invert_match"))]
 pub struct Args {
     /// A file made by `build` or `merge`. With -f, it is the first input
@@ -37,8 +38,9 @@ pub struct Args {
     operands: Vec<OsString>,
 
     /// A sorted file to look in, in place of FILE. It may be given again, with files of any types
-    #[arg(short = 'f', long = "file", value_name = "LIST", help_heading = INPUTS)]
-    lists: Vec<PathBuf>,
+    #[arg(id = "lists", short = 'f', long = "file", value_name = "LIST")]
+    #[arg(help_heading = INPUTS)]
+    indexes: Vec<PathBuf>,
     /// Filter this file in place of standard input. It may be given again
     #[arg(long, value_name = "PATH", help_heading = INPUTS)]
     input: Vec<PathBuf>,
@@ -144,23 +146,25 @@ pub struct Args {
     #[command(flatten)]
     pub(super) cost: CostArgs,
 
-    /// Where on the command line each positional argument stood, and each `--input`.
+    /// The position on the command line of each positional argument.
     #[arg(skip)]
-    operand_places: Vec<usize>,
+    operand_positions: Vec<usize>,
+    /// The position on the command line of each `--input`.
     #[arg(skip)]
-    input_places: Vec<usize>,
+    input_positions: Vec<usize>,
 }
 
-/// What a query is to answer.
-pub enum Subject<'a> {
+/// What a query looks up: keys from the command line, or the lines of its inputs.
+pub enum Operands<'a> {
     Keys(&'a [OsString]),
-    /// In the order given. There may be none.
+    /// The paths of the inputs, in command-line order. The vector may be empty.
     Inputs(Vec<PathBuf>),
 }
 
 impl Args {
-    /// `sortedfind query FILE KEY...` with no flag. Scripts start that in loops, and setting up
-    /// the full parser would take longer than the lookup.
+    /// Parses `sortedfind query INDEX KEY...` without clap, or returns `None` for any other command
+    /// line. Scripts run this form in loops, and setting up the full parser would take longer than
+    /// the lookup.
     pub fn without_flags(words: impl Iterator<Item = OsString>) -> Option<Self> {
         let mut words = words.skip(1);
         if words.next()? != "query" {
@@ -168,35 +172,38 @@ impl Args {
         }
         let file = words.next()?;
         let operands: Vec<OsString> = words.collect();
-        let is_no_flag =
+        let is_positional =
             |word: &OsString| word.as_bytes().first().is_some_and(|&byte| byte != b'-');
-        if !is_no_flag(&file) || !operands.iter().all(is_no_flag) {
+        if !is_positional(&file) || !operands.iter().all(is_positional) {
             return None;
         }
         Some(Self { file: Some(file.into()), operands, ..Self::default() })
     }
 
-    /// Inputs may be given in two ways, and are read in the order in which they stood.
+    /// Records where each input appeared on the command line. Positional inputs and `--input` may
+    /// be mixed, and are read in the order given.
     pub fn with_order_of(self, matches: &ArgMatches) -> Self {
-        let places = |id: &str| matches.indices_of(id).into_iter().flatten();
-        let operand_places = places("file").chain(places("operands")).collect();
-        Self { operand_places, input_places: places("input").collect(), ..self }
+        let positions_of = |id: &str| matches.indices_of(id).into_iter().flatten();
+        let operand_positions = positions_of("file").chain(positions_of("operands")).collect();
+        Self { operand_positions, input_positions: positions_of("input").collect(), ..self }
     }
 
     pub(super) fn index_paths(&self) -> &[PathBuf] {
-        if self.lists.is_empty() { self.file.as_slice() } else { &self.lists }
+        if self.indexes.is_empty() { self.file.as_slice() } else { &self.indexes }
     }
 
-    pub(super) fn subject(&self) -> Result<Subject<'_>> {
+    /// Decides whether the positional arguments are keys or inputs. Fails if keys are combined with
+    /// a flag that only applies to inputs.
+    pub(super) fn resolve_operands(&self) -> Result<Operands<'_>> {
         let options = self.options();
-        let takes_no_keys = !self.lists.is_empty()
+        let operands_are_inputs = !self.indexes.is_empty()
             || options.matcher.is_search()
             || options.has_field()
             || self.recursive
             || self.with_filename
             || self.no_filename
             || self.prints_paths_only();
-        if let Some(key) = self.operands.first().filter(|_| !takes_no_keys) {
+        if let Some(key) = self.operands.first().filter(|_| !operands_are_inputs) {
             let stream_flags = [
                 ("--input", !self.input.is_empty()),
                 ("--reload", self.reload),
@@ -214,15 +221,16 @@ impl Args {
                     key.display()
                 );
             }
-            return Ok(Subject::Keys(&self.operands));
+            return Ok(Operands::Keys(&self.operands));
         }
         let positional = self.file.iter().cloned().chain(self.operands.iter().map(PathBuf::from));
-        let lists_among_them = usize::from(self.lists.is_empty());
+        // Without `-f`, the first positional argument is the index.
+        let index_operands = usize::from(self.indexes.is_empty());
         let mut inputs: Vec<(&usize, PathBuf)> =
-            self.operand_places.iter().zip(positional).skip(lists_among_them).collect();
-        inputs.extend(self.input_places.iter().zip(self.input.iter().cloned()));
+            self.operand_positions.iter().zip(positional).skip(index_operands).collect();
+        inputs.extend(self.input_positions.iter().zip(self.input.iter().cloned()));
         inputs.sort();
-        Ok(Subject::Inputs(inputs.into_iter().map(|(_, path)| path).collect()))
+        Ok(Operands::Inputs(inputs.into_iter().map(|(_, path)| path).collect()))
     }
 
     fn options(&self) -> InputOptions {
@@ -263,32 +271,33 @@ impl Args {
         }
     }
 
+    /// Returns the maximum number of lines to select in each input.
     fn limit(&self) -> u64 {
-        // A negative count is no limit.
-        let limit = self.max_count.and_then(|most| most.try_into().ok()).unwrap_or(u64::MAX);
-        let is_one_enough = (self.quiet || self.prints_paths_only()) && !self.all;
-        if is_one_enough { limit.min(1) } else { limit }
+        // A negative count means that there is no limit.
+        let limit = self.max_count.and_then(|count| count.try_into().ok()).unwrap_or(u64::MAX);
+        let stops_at_first_line = (self.quiet || self.prints_paths_only()) && !self.all;
+        if stops_at_first_line { limit.min(1) } else { limit }
     }
 
     fn palette(&self, options: &InputOptions, shows_paths: bool) -> Palette {
-        let wants_colour = match self.color {
+        let uses_color = match self.color {
             _ if self.json => false,
             Some(ColorChoice::Always) => true,
             Some(ColorChoice::Never) => false,
             Some(ColorChoice::Auto) => output::wants_colour(),
             None => options.matcher.is_search() && output::wants_colour(),
         };
-        if !wants_colour {
+        if !uses_color {
             return Palette::default();
         }
         let settings = std::env::var("GREP_COLORS").unwrap_or_default();
         Palette::new(&settings, shows_paths, self.invert_match)
     }
 
-    /// Fails if the flags do not go with a list.
-    fn check(&self, list: &NamedIndex) -> Result<()> {
-        let schema = list.index.schema();
-        let file = list.path.display();
+    /// Fails if a flag cannot be used with this index.
+    fn check_index(&self, named: &NamedIndex) -> Result<()> {
+        let schema = named.index.schema();
+        let file = named.path.display();
         ensure!(
             !self.rank || !schema.has_ranges(),
             "{file}: holds ranges, so a key has no rank in it"
@@ -301,10 +310,11 @@ impl Args {
         Ok(())
     }
 
-    pub(super) fn request(&self, subject: &Subject<'_>) -> Result<Request<'_>> {
+    /// Validates the flags, opens the indexes and builds the request.
+    pub(super) fn request(&self, operands: &Operands<'_>) -> Result<Request<'_>> {
         let mode = self.mode();
         ensure!(
-            !mode.selects_keys() || self.lists.len() < 2,
+            !mode.selects_keys() || self.indexes.len() < 2,
             "--rank, --floor and --ceil go by the order of one list, so give -f once"
         );
         let wants_values = self.value || self.default.is_some();
@@ -312,30 +322,30 @@ impl Args {
             wants_values || !self.escape_formulas,
             "--escape-formulas is for values, so it needs --value or --default"
         );
-        if let Some(folder) =
+        if let Some(directory) =
             self.index_paths().first().filter(|path| self.recursive && path.is_dir())
         {
             bail!(
                 "{}: is a folder, but the sorted file comes first, or after -f",
-                folder.display()
+                directory.display()
             );
         }
-        let lists = IndexWatcher::open(self.index_paths(), self.reload, crate::files::open)?;
-        lists.current().iter().try_for_each(|list| self.check(list))?;
+        let indexes = IndexWatcher::open(self.index_paths(), self.reload, crate::files::open)?;
+        indexes.current().iter().try_for_each(|named| self.check_index(named))?;
         let options = self.options();
         let columns = if wants_values {
-            ValueColumns::new(&lists.current(), &options, mode == OutputMode::Lines)?
+            ValueColumns::new(&indexes.current(), &options, mode == OutputMode::Lines)?
         } else {
             ValueColumns::default()
         };
-        let input_count = match subject {
-            Subject::Keys(_) => 0,
-            Subject::Inputs(paths) => paths.len(),
+        let input_count = match operands {
+            Operands::Keys(_) => 0,
+            Operands::Inputs(paths) => paths.len(),
         };
         let has_several_inputs = input_count > 1 || self.recursive;
         let shows_paths = self.with_filename || has_several_inputs && !self.no_filename;
         Ok(Request {
-            indexes: lists,
+            indexes,
             added_fields: columns.json_field_names(&options),
             cost: &self.cost,
             mode,
@@ -343,7 +353,7 @@ impl Args {
             summary: self.summary(),
             palette: self.palette(&options, shows_paths),
             is_inverted: self.invert_match,
-            passes_all: self.passthru,
+            is_passthru: self.passthru,
             has_line_numbers: self.line_number,
             shows_paths,
             has_several_inputs,

@@ -1,4 +1,5 @@
-//! `query -h`, which fits a screen: the flags that most people need, in a few words each.
+//! The usage, examples and short help of `query`. `query -h` must fit on one screen, so it lists
+//! only the most common flags, with one line for each.
 
 use clap::Arg;
 
@@ -6,13 +7,13 @@ pub const USAGE: &str = "\
 sortedfind query [OPTIONS] FILE [KEY|INPUT]...
        sortedfind query [OPTIONS] -f LIST [-f LIST]... [INPUT]...";
 
-pub const EXAMPLES: &str = "\
+pub const SHORT_EXAMPLES: &str = "\
 Examples:
   sortedfind query ids.bin 12345 67890
   sortedfind query -k user_id ids.bin events.csv
   sortedfind query -rn --anywhere -f addresses.bin -f domains.bin /var/log";
 
-pub const ALL_EXAMPLES: &str = "\
+pub const LONG_EXAMPLES: &str = "\
 Examples:
   sortedfind query ids.bin 12345 67890
   sortedfind query -v seen.bin < candidates.txt
@@ -21,8 +22,8 @@ Examples:
   tail -F auth.log | sortedfind query --anywhere --reload blocked.bin
   sortedfind query --cold --stats ids.bin 12345";
 
-/// By each argument's ID. The others are only in `--help`.
-const BRIEFS: [(&str, &str); 22] = [
+/// The description in `-h` for each argument ID. Other arguments appear only in `--help`.
+const SHORT_HELP: [(&str, &str); 22] = [
     ("file", "A file made by `build` or `merge`"),
     ("operands", "Keys; or files to filter, with -f, -k, -r or --anywhere"),
     ("lists", "Look in this sorted file; may be given again"),
@@ -47,11 +48,13 @@ const BRIEFS: [(&str, &str); 22] = [
     ("header", "The first row is a header"),
 ];
 
+/// Gives an argument its short description and keeps the full one for `--help`. An argument without
+/// a short description is hidden from `-h`.
 pub fn shorten(arg: Arg) -> Arg {
-    match BRIEFS.into_iter().find(|(id, _)| arg.get_id() == id) {
-        Some((_, brief)) => {
-            let whole = arg.get_help().cloned().unwrap_or_default();
-            arg.long_help(whole).help(brief)
+    match SHORT_HELP.into_iter().find(|(id, _)| arg.get_id() == id) {
+        Some((_, short_help)) => {
+            let long_help = arg.get_help().cloned().unwrap_or_default();
+            arg.long_help(long_help).help(short_help)
         }
         None => arg.hide_short_help(true),
     }

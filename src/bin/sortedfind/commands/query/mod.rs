@@ -36,7 +36,7 @@ use sortedfind::engine::inputs::Inputs;
 use sortedfind::engine::rows::Matcher;
 
 pub use self::flags::Args;
-use self::flags::Subject;
+use self::flags::Operands;
 use self::report::Report;
 use self::request::Request;
 use self::search::Search;
@@ -58,13 +58,13 @@ struct Outcome {
 
 /// Returns whether the exit status is 0.
 pub fn run(args: &Args) -> Result<bool> {
-    let subject = args.subject()?;
+    let operands = args.resolve_operands()?;
     files::guard(args.index_paths());
     let usage_before = args.cost.prepare(args.index_paths())?;
-    let request = args.request(&subject)?;
-    let Outcome { tally, cost, has_failed_input } = match subject {
-        Subject::Keys(keys) => search_arguments(keys, &request)?,
-        Subject::Inputs(paths) => {
+    let request = args.request(&operands)?;
+    let Outcome { tally, cost, has_failed_input } = match operands {
+        Operands::Keys(keys) => search_arguments(keys, &request)?,
+        Operands::Inputs(paths) => {
             check_input_options(&request)?;
             search_inputs(&Inputs::list(&paths, args.recursive), &request, args.threads.count())?
         }

@@ -1,4 +1,4 @@
-//! What a query asks, with the flags resolved, and how it has gone so far.
+//! Defines [`Request`], the settings of a query after its flags have been validated and resolved.
 
 use sortedfind::engine::filter::{Indexes, Searchers, SelectionRules, Tally, Unit};
 use sortedfind::engine::rows::RowError;
@@ -12,60 +12,69 @@ use crate::cost::CostArgs;
 /// What is printed for a selected row.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum OutputMode {
+    /// The whole line.
     Lines,
-    /// Each key that was found in it.
+    /// Each key that was found in the row (`-o`).
     Keys,
-    /// An object of JSON.
+    /// A JSON object that describes the row (`--json`).
     Json,
+    /// Each key and its position in the index (`--rank`).
     Rank,
+    /// Each key and the nearest stored key at or below it (`--floor`).
     Floor,
+    /// Each key and the nearest stored key at or above it (`--ceil`).
     Ceil,
 }
 
 impl OutputMode {
-    /// Whether keys are selected, and not lines.
+    /// Whether this mode selects individual keys instead of lines.
     pub fn selects_keys(self) -> bool {
         matches!(self, Self::Rank | Self::Floor | Self::Ceil)
     }
 }
 
-/// What is printed for an input, in place of its rows.
+/// What is printed for a whole input instead of its rows.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Summary {
+    /// The number of selected lines (`-c`).
     Count,
+    /// The input's path, if it has a selected line (`-l`) or if it has none (`-L`).
     PathIf { has_selected: bool },
 }
 
+/// The settings of a query, shared by all its threads.
 pub struct Request<'a> {
     pub indexes: IndexWatcher,
     pub options: InputOptions,
     pub cost: &'a CostArgs,
     pub mode: OutputMode,
-    /// False if only a summary or the exit status is wanted.
+    /// Whether rows are printed. It is false if only a summary or the exit status is needed.
     pub prints: bool,
     pub summary: Option<Summary>,
     pub palette: Palette,
     pub is_inverted: bool,
-    /// Every line is printed, selected or not.
-    pub passes_all: bool,
+    /// Whether every line is printed, selected or not (`--passthru`).
+    pub is_passthru: bool,
     pub has_line_numbers: bool,
     pub shows_paths: bool,
-    /// There are several, or there may be since folders are read.
+    /// Whether there is more than one input, or there may be because of `-r`.
     pub has_several_inputs: bool,
-    /// The inputs are named otherwise than by one `--input`.
+    /// Whether the inputs are anything other than a single `--input` or the default of standard
+    /// input. If so, a suggested command must name the input that it applies to.
     pub has_listed_inputs: bool,
-    /// A line with no key is an error.
+    /// Whether a line without a valid key is an error (`--strict`).
     pub is_strict: bool,
-    /// The exit status is to say whether every key is present.
+    /// Whether the exit status reports that every key is present (`--all`).
     pub needs_all: bool,
     pub is_quiet: bool,
-    /// The most lines to select in each input.
+    /// The maximum number of lines to select in each input.
     pub limit: u64,
-    /// There are none unless they were asked for.
+    /// The value columns to append. It is empty without `--value` or `--default`.
     pub columns: ValueColumns,
-    /// The names of the fields that the values are added as in JSON lines.
+    /// The field names under which values are added to JSON lines.
     pub added_fields: Vec<String>,
-    /// With this, lines that are not selected are printed too.
+    /// The text to print in place of a missing value. If it is set, unselected lines are printed
+    /// too.
     pub default: Option<&'a str>,
     pub escapes_formulas: bool,
 }
@@ -75,21 +84,21 @@ impl Request<'_> {
         !self.columns.is_empty()
     }
 
-    /// Whether the input's own lines are printed, so that its header is too.
+    /// Whether the input's own lines are printed, in which case its header is printed too.
     pub fn prints_lines(&self) -> bool {
         self.prints && self.mode == OutputMode::Lines
     }
 
     pub fn prints_unselected(&self) -> bool {
-        self.default.is_some() || self.passes_all
+        self.default.is_some() || self.is_passthru
     }
 
     pub fn colors_keys(&self) -> bool {
         !self.palette.key.is_plain()
     }
 
-    /// Whether the tables of several inputs come out as one.
-    pub fn joins_tables(&self) -> bool {
+    /// Whether the tables of several inputs are printed as one table, without repeated headers.
+    pub fn concatenates_tables(&self) -> bool {
         self.has_several_inputs && !self.shows_paths
     }
 
@@ -97,6 +106,7 @@ impl Request<'_> {
         self.limit < u64::MAX
     }
 
+    /// Creates one thread's searchers for `indexes`.
     pub fn searchers(&self, indexes: Indexes) -> Searchers {
         let needs_values = self.has_values() || self.mode == OutputMode::Json;
         Searchers::new(indexes, |index| {
@@ -115,9 +125,9 @@ impl Request<'_> {
             unit,
             is_inverted: self.is_inverted,
             prints_unselected_rows: self.prints_unselected(),
-            prints_header: self.passes_all || self.prints_lines(),
-            prints_comments: self.passes_all || self.prints_lines() && self.options.keeps_comments,
-            prints_titles_and_blanks: self.passes_all,
+            prints_header: self.is_passthru || self.prints_lines(),
+            prints_comments: self.is_passthru || self.prints_lines() && self.options.keeps_comments,
+            prints_titles_and_blanks: self.is_passthru,
             counts_absent_keys: self.needs_all,
             needs_distinct_keys: self.colors_keys() || self.mode == OutputMode::Keys,
         }
@@ -125,26 +135,27 @@ impl Request<'_> {
 
     /// Whether a bad row is an error, instead of counting as absent.
     pub fn is_fatal(&self, error: RowError) -> bool {
-        // A join would lose such a row, or put its values under the wrong header.
+        // When values are appended, a row with too many fields would either be dropped or get its
+        // values in the wrong columns.
         let is_join = self.has_values() && self.prints_lines();
         self.is_strict || error.is_fatal() || is_join && error == RowError::TooManyFields
     }
 
     /// Whether all the keys of a long record must be kept, even those that are absent. With several
-    /// indexes, a key that one does not contain is absent only if the others do not contain it.
+    /// indexes, a key is only known to be absent after it has been looked up in all of them.
     pub fn needs_every_key(&self) -> bool {
         let prints_absent_keys = self.mode == OutputMode::Keys && self.default.is_some();
         let has_several_indexes = self.indexes.current().len() > 1;
         self.mode.selects_keys() || has_several_indexes && (self.needs_all || prints_absent_keys)
     }
 
-    /// Whether the keys of a long record are printed part by part. With several indexes they must
-    /// be put in order first.
+    /// Whether the keys of a long record are printed as each part of it is searched. With several
+    /// indexes that is not possible, because the keys must first be sorted by position.
     pub fn prints_keys_in_parts(&self) -> bool {
         self.prints && self.mode == OutputMode::Keys && self.indexes.current().len() == 1
     }
 
-    /// Whether more input could change nothing.
+    /// Whether the result is final, so that no more input needs to be read.
     pub fn is_answered(&self, tally: &Tally) -> bool {
         let has_failed_quietly = self.is_quiet && self.needs_all && !tally.are_all_present();
         tally.selected_lines >= self.limit || has_failed_quietly

@@ -193,7 +193,7 @@ impl<'a> Printer<'a> {
         let request = self.request;
         let has_header = lookups.rows.others.iter().any(|(_, kind)| *kind == LineKind::Header);
         let is_edited = self.paints_lines || request.has_values() || !self.is_unicode;
-        !(is_edited || self.has_prefix() || has_header && request.joins_tables())
+        !(is_edited || self.has_prefix() || has_header && request.concatenates_tables())
     }
 
     /// Whether the output is a *plain join*: it consists only of rows whose key was found in a
@@ -272,7 +272,7 @@ impl<'a> Printer<'a> {
         let line_start = out.len();
         // As in ripgrep, a dash marks a line that is printed only because of `--passthru`.
         let is_passed_through =
-            request.passes_all && matches!(line.role, Role::Unselected | Role::NotARow);
+            request.is_passthru && matches!(line.role, Role::Unselected | Role::NotARow);
         self.print_prefix(&line.record, if is_passed_through { b'-' } else { b':' }, out);
         let has_values = request.has_values() && self.takes_values(line.role);
         if self.paints_lines || has_values {
@@ -295,7 +295,7 @@ impl<'a> Printer<'a> {
         } else {
             out.extend_from_slice(original());
         }
-        if line.role == Role::Header && request.joins_tables() {
+        if line.role == Role::Header && request.concatenates_tables() {
             ensure_line_end(out);
             self.header = Some(line_start..out.len());
         }

@@ -19,126 +19,136 @@ use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
 use crate::output;
 
-const INPUTS: &str = "Lists and inputs";
-const SELECTING: &str = "Selecting";
-const PRINTING: &str = "Printing";
+const INPUTS: &str = "Indexes and inputs";
+const SELECTION: &str = "Selection";
+const OUTPUT: &str = "Output";
 
 #[derive(clap::Args, Debug, Default)]
 #[command(override_usage = help::USAGE, mut_args = help::shorten)]
 #[command(after_help = help::SHORT_EXAMPLES, after_long_help = help::LONG_EXAMPLES)]
 #[command(group = clap::ArgGroup::new("ordered").conflicts_with("invert_match"))]
 pub struct Args {
-    /// A file made by `build` or `merge`. With -f, it is the first input
-    #[arg(required_unless_present = "lists")]
+    /// The index to search, created by `build` or `merge`. With -f, this argument is the first
+    /// input instead
+    #[arg(value_name = "INDEX", required_unless_present = "lists")]
     file: Option<PathBuf>,
-    /// Keys to look up; put `--` before one such as `-inf`. With none, the lines of standard input
-    /// are filtered. With -f, -k, -o, -r, -l, -L, -H, --no-filename, --anywhere or --extract, they
-    /// are files to filter, and `-` is standard input
+    /// The keys to look up. Put `--` before a key that looks like a flag, such as `-inf`. If there
+    /// are no keys, standard input is filtered. With -f, -k, -o, -r, -l, -L, -H, --no-filename,
+    /// --anywhere or --extract, these arguments are files to search instead, and `-` means standard
+    /// input
     #[arg(value_name = "KEY|INPUT", allow_negative_numbers = true)]
     operands: Vec<OsString>,
 
-    /// A sorted file to look in, in place of FILE. It may be given again, with files of any types
-    #[arg(id = "lists", short = 'f', long = "file", value_name = "LIST")]
+    /// Search this index, instead of taking the index from the first argument. This flag can be
+    /// repeated, and the indexes may have different key types
+    #[arg(id = "lists", short = 'f', long = "file", value_name = "INDEX")]
     #[arg(help_heading = INPUTS)]
     indexes: Vec<PathBuf>,
-    /// Filter this file in place of standard input. It may be given again
+    /// Search this file instead of standard input. This flag can be repeated
     #[arg(long, value_name = "PATH", help_heading = INPUTS)]
     input: Vec<PathBuf>,
-    /// Read the files of text in each folder, in name order, and follow no links there. With no
-    /// input, read the working folder
+    /// Search the text files in each directory recursively, in name order. Symbolic links inside a
+    /// directory are not followed. If no input is given, the current directory is searched
     #[arg(short, long, help_heading = INPUTS)]
     pub(super) recursive: bool,
-    /// Go over to a list's new file once it has been replaced, if that is sound and of the same type
-    /// and columns
+    /// Reload an index when its file is replaced. The old index is kept if the new one is damaged,
+    /// or has a different key type or different value columns
     #[arg(long, help_heading = INPUTS)]
     reload: bool,
     #[command(flatten)]
     pub(super) threads: Threads,
 
-    /// Find keys anywhere in a line, or in the column that -k names, and select it if any is
-    /// present
-    #[arg(long, conflicts_with = "extract", help_heading = SELECTING)]
+    /// Look for keys anywhere in a line, or anywhere in the column given by -k. A line is selected
+    /// if any of its keys is in the index
+    #[arg(long, conflicts_with = "extract", help_heading = SELECTION)]
     anywhere: bool,
-    /// Select the lines whose key is absent
-    #[arg(short = 'v', long, help_heading = SELECTING)]
+    /// Select the lines whose key is not in the index
+    #[arg(short = 'v', long, help_heading = SELECTION)]
     invert_match: bool,
-    /// Accepted where the file ignores case already, as after `build -i`
-    #[arg(short, long, help_heading = SELECTING)]
+    /// Require case-insensitive matching. Case sensitivity is set when an index is built, so this
+    /// flag is an error unless the index already ignores case, as after `build -i`
+    #[arg(short, long, help_heading = SELECTION)]
     ignore_case: bool,
-    /// Stop after N selected lines of each input; -1 is no limit
+    /// Stop reading each input after N selected lines. -1 means no limit
     #[arg(short, long, value_name = "N", conflicts_with = "all", allow_negative_numbers = true)]
-    #[arg(help_heading = SELECTING)]
+    #[arg(help_heading = SELECTION)]
     max_count: Option<i128>,
-    /// Exit with 0 only if every key is present
-    #[arg(long, help_heading = SELECTING)]
+    /// Exit with status 0 only if every key is in the index
+    #[arg(long, help_heading = SELECTION)]
     pub(super) all: bool,
-    /// Make a line that is not a key an error, where it is otherwise absent
-    #[arg(long, help_heading = SELECTING)]
+    /// Treat a line without a valid key as an error. By default, such a line counts as not found
+    #[arg(long, help_heading = SELECTION)]
     strict: bool,
 
-    /// Print only how many lines are selected in each input
-    #[arg(short, long, help_heading = PRINTING)]
+    /// Print only the number of selected lines in each input
+    #[arg(short, long, help_heading = OUTPUT)]
     count: bool,
-    /// Print only the path of each input that has a selected line
-    #[arg(short = 'l', long, overrides_with = "files_without_match", help_heading = PRINTING)]
+    /// Print only the paths of the inputs that have at least one selected line
+    #[arg(short = 'l', long, overrides_with = "files_without_match", help_heading = OUTPUT)]
     files_with_matches: bool,
-    /// Print only the path of each input that has none
-    #[arg(short = 'L', long, help_heading = PRINTING)]
+    /// Print only the paths of the inputs that have no selected lines
+    #[arg(short = 'L', long, help_heading = OUTPUT)]
     files_without_match: bool,
-    /// Print nothing, and stop once the exit status is known
-    #[arg(short, long, alias = "silent", help_heading = PRINTING)]
+    /// Print nothing, and stop as soon as the exit status is known
+    #[arg(short, long, alias = "silent", help_heading = OUTPUT)]
     quiet: bool,
-    /// Put its input's path before each line [default: with several inputs, or -r]
-    #[arg(short = 'H', long, overrides_with = "no_filename", help_heading = PRINTING)]
+    /// Print the input's path before each line. This is the default with multiple inputs or -r
+    #[arg(short = 'H', long, overrides_with = "no_filename", help_heading = OUTPUT)]
     with_filename: bool,
-    /// Put no path before a line, and leave out a header that repeats the last
-    #[arg(long, help_heading = PRINTING)]
+    /// Never print the input's path before a line. A header is omitted if it is the same as the
+    /// previous one
+    #[arg(long, help_heading = OUTPUT)]
     no_filename: bool,
-    /// Put its line number before each line
-    #[arg(short = 'n', long, help_heading = PRINTING)]
+    /// Print the line number before each line
+    #[arg(short = 'n', long, help_heading = OUTPUT)]
     line_number: bool,
-    /// Print only the keys found, each on a line. Without --extract, it implies --anywhere
+    /// Print only the keys that were found, each on its own line. This implies --anywhere, unless
+    /// --extract is given
     #[arg(short, long, conflicts_with_all = ["invert_match", "ordered", "keep_comments"])]
-    #[arg(help_heading = PRINTING)]
+    #[arg(help_heading = OUTPUT)]
     only_matching: bool,
-    /// Print an object for each selected line: its path, line, text and hits. A hit has its list,
-    /// the key as written, the entry that holds it, and any values
+    /// Print a JSON object for each selected line, with the fields `path`, `line`, `text` and
+    /// `hits`. Each hit has the path of the index (`list`), the `key` as it was written, the
+    /// `entry` that it matched, and any `values`
     #[arg(long, conflicts_with_all = ["count", "files_with_matches", "files_without_match"])]
-    #[arg(conflicts_with_all = ["ordered", "default", "escape_formulas"], help_heading = PRINTING)]
+    #[arg(conflicts_with_all = ["ordered", "default", "escape_formulas"], help_heading = OUTPUT)]
     json: bool,
-    /// Print every line, selected or not. With --json, each is answered at once
+    /// Print every line, whether or not it is selected. With --json, each input line immediately
+    /// produces one line of output
     #[arg(long, alias = "passthrough", conflicts_with_all = ["ordered", "only_matching"])]
-    #[arg(help_heading = PRINTING)]
+    #[arg(help_heading = OUTPUT)]
     passthru: bool,
-    /// Mark the keys found [default: auto with --anywhere or --extract, and else never]
+    /// When to highlight the keys that were found [default: auto with --anywhere or --extract,
+    /// otherwise never]
     #[arg(long, alias = "colour", value_name = "WHEN", num_args = 0..=1, require_equals = true)]
-    #[arg(default_missing_value = "auto", help_heading = PRINTING)]
+    #[arg(default_missing_value = "auto", help_heading = OUTPUT)]
     color: Option<ColorChoice>,
-    /// Append to each selected line the values of its first key found, for each list. With -o, each
-    /// key gets its own
-    #[arg(long, conflicts_with = "invert_match", help_heading = PRINTING)]
+    /// Append values to each selected line. For each index, these are the values of the first key
+    /// that was found in it. With -o, each key is printed with its own values
+    #[arg(long, conflicts_with = "invert_match", help_heading = OUTPUT)]
     value: bool,
-    /// As --value, and print the other lines too, with TEXT for each value
-    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = PRINTING)]
+    /// Like --value, but also print the unselected lines, with TEXT in place of each value
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = OUTPUT)]
     #[arg(conflicts_with_all = ["invert_match", "ordered"])]
     default: Option<String>,
-    /// Put ' before each value that a spreadsheet would run as a formula
-    #[arg(long, help_heading = PRINTING)]
+    /// Prefix a value with ' if a spreadsheet would run it as a formula
+    #[arg(long, help_heading = OUTPUT)]
     escape_formulas: bool,
-    /// Pass comment lines through, as a header is
-    #[arg(long, conflicts_with = "ordered", help_heading = PRINTING)]
+    /// Copy comment lines to the output, like a header
+    #[arg(long, conflicts_with = "ordered", help_heading = OUTPUT)]
     keep_comments: bool,
-    /// Print each key found, a tab, and its position from 0
-    #[arg(long, group = "ordered", help_heading = PRINTING)]
+    /// Print each key that was found, a tab, and its zero-based position in the index
+    #[arg(long, group = "ordered", help_heading = OUTPUT)]
     rank: bool,
-    /// Print each key, a tab, and the largest key held that is not above it
-    #[arg(long, group = "ordered", help_heading = PRINTING)]
+    /// Print each key, a tab, and the largest key in the index that is less than or equal to it
+    #[arg(long, group = "ordered", help_heading = OUTPUT)]
     floor: bool,
-    /// Print each key, a tab, and the smallest key held that is not below it
-    #[arg(long, group = "ordered", help_heading = PRINTING)]
+    /// Print each key, a tab, and the smallest key in the index that is greater than or equal to it
+    #[arg(long, group = "ordered", help_heading = OUTPUT)]
     ceil: bool,
-    /// Accepted as in grep. Output is always flushed before waiting for input
-    #[arg(long, help_heading = PRINTING)]
+    /// Accepted for compatibility with grep, and has no effect. Output is always flushed before
+    /// waiting for input
+    #[arg(long, help_heading = OUTPUT)]
     line_buffered: bool,
 
     #[command(flatten)]
@@ -216,8 +226,8 @@ impl Args {
             ];
             if let Some((flag, _)) = stream_flags.into_iter().find(|&(_, is_given)| is_given) {
                 bail!(
-                    "{flag} is for a stream, and cannot be used with a KEY; to filter a file, pass \
-                     --input {}",
+                    "{flag} only applies to an input stream, and cannot be used with a KEY; to \
+                     filter a file, pass --input {}",
                     key.display()
                 );
             }
@@ -300,12 +310,12 @@ impl Args {
         let file = named.path.display();
         ensure!(
             !self.rank || !schema.has_ranges(),
-            "{file}: holds ranges, so a key has no rank in it"
+            "{file}: --rank cannot be used with an index that contains ranges"
         );
         ensure!(
             !self.ignore_case || schema.key_type().is_typed() || schema.ignores_case(),
-            "{file}: tells letter cases apart; to ignore case, make it again as text with \
-             `sortedfind build -i`"
+            "{file}: the index is case-sensitive; to ignore case, rebuild it as a text \
+             index with `sortedfind build -i`"
         );
         Ok(())
     }
@@ -315,18 +325,19 @@ impl Args {
         let mode = self.mode();
         ensure!(
             !mode.selects_keys() || self.indexes.len() < 2,
-            "--rank, --floor and --ceil go by the order of one list, so give -f once"
+            "--rank, --floor and --ceil need a single index, so pass -f only once"
         );
         let wants_values = self.value || self.default.is_some();
         ensure!(
             wants_values || !self.escape_formulas,
-            "--escape-formulas is for values, so it needs --value or --default"
+            "--escape-formulas only applies to values, so it needs --value or --default"
         );
         if let Some(directory) =
             self.index_paths().first().filter(|path| self.recursive && path.is_dir())
         {
             bail!(
-                "{}: is a folder, but the sorted file comes first, or after -f",
+                "{}: is a directory, not an index; pass the index as the first argument or with \
+                 -f",
                 directory.display()
             );
         }

@@ -4,8 +4,8 @@
 use clap::Arg;
 
 pub const USAGE: &str = "\
-sortedfind query [OPTIONS] FILE [KEY|INPUT]...
-       sortedfind query [OPTIONS] -f LIST [-f LIST]... [INPUT]...";
+sortedfind query [OPTIONS] INDEX [KEY|INPUT]...
+       sortedfind query [OPTIONS] -f INDEX [-f INDEX]... [INPUT]...";
 
 pub const SHORT_EXAMPLES: &str = "\
 Examples:
@@ -24,28 +24,28 @@ Examples:
 
 /// The description in `-h` for each argument ID. Other arguments appear only in `--help`.
 const SHORT_HELP: [(&str, &str); 22] = [
-    ("file", "A file made by `build` or `merge`"),
-    ("operands", "Keys; or files to filter, with -f, -k, -r or --anywhere"),
-    ("lists", "Look in this sorted file; may be given again"),
-    ("recursive", "Read the files in folders"),
-    ("reload", "Go over to a list's new file when it is replaced"),
-    ("anywhere", "Find keys anywhere in a line"),
-    ("invert_match", "Select the lines whose key is absent"),
-    ("max_count", "Stop after N selected lines of each input"),
-    ("count", "Print only how many lines are selected"),
-    ("files_with_matches", "Print only the inputs with a selected line"),
-    ("quiet", "Print nothing"),
-    ("no_filename", "Put no path before a line"),
-    ("line_number", "Put its number before each line"),
-    ("only_matching", "Print only the keys found"),
-    ("json", "Say which file, line, key and list, as JSON"),
+    ("file", "An index created by `build` or `merge`"),
+    ("operands", "Keys, or files to search with -f, -k, -r or --anywhere"),
+    ("lists", "Search this index (can be repeated)"),
+    ("recursive", "Search directories recursively"),
+    ("reload", "Reload an index when its file is replaced"),
+    ("anywhere", "Look for keys anywhere in a line"),
+    ("invert_match", "Select lines whose key is not in the index"),
+    ("max_count", "Stop after N selected lines per input"),
+    ("count", "Print only the number of selected lines"),
+    ("files_with_matches", "Print only the paths with a selected line"),
+    ("quiet", "Print nothing; only set the exit status"),
+    ("no_filename", "Never print the path before a line"),
+    ("line_number", "Print line numbers"),
+    ("only_matching", "Print only the keys that were found"),
+    ("json", "Print the results as JSON Lines"),
     ("passthru", "Print every line, selected or not"),
-    ("value", "Append the key's values"),
-    ("default", "The same, with TEXT where a key is absent"),
-    ("field", "Take keys from this column or JSON member"),
-    ("extract", "Take keys from this pattern's matches"),
-    ("delimiter", "What parts the columns [default: detected]"),
-    ("header", "The first row is a header"),
+    ("value", "Append the key's values to each line"),
+    ("default", "Like --value, but print TEXT for absent keys"),
+    ("field", "Read keys from this column or JSON field"),
+    ("extract", "Use the matches of this pattern as keys"),
+    ("delimiter", "Field delimiter [default: detected]"),
+    ("header", "Treat the first row as a header"),
 ];
 
 /// Gives an argument its short description and keeps the full one for `--help`. An argument without

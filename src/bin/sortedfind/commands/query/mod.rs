@@ -99,8 +99,9 @@ fn check_input_options(request: &Request<'_>) -> Result<()> {
         request.options.validate(Some(named.index.key_type())).with_context(|| name.to_string())?;
         if request.options.matcher == Matcher::Anywhere && named.index.holds_phrases()? {
             note!(
-                "{name}: warning: some keys hold a blank or one of |,;\"'()[]{{}}<>=, which part \
-                 words, so --anywhere cannot find those; -k or --extract finds them whole"
+                "{name}: warning: --anywhere cannot find some keys in this index, because they \
+                 contain a word delimiter (whitespace or one of |,;\"'()[]{{}}<>=); use -k or \
+                 --extract to match them"
             );
         }
     }
@@ -132,6 +133,6 @@ fn search_arguments(arguments: &[OsString], request: &Request<'_>) -> Result<Out
 
 fn note_if_file(key: &OsStr) {
     if key == "-" || Path::new(key).is_file() {
-        note!("{0} is taken as a key; to filter that file, pass --input {0}", key.display());
+        note!("{0} is treated as a key; to filter that file, pass --input {0}", key.display());
     }
 }

@@ -84,8 +84,8 @@ impl IndexWatcher {
             } else {
                 state.has_suggested_reload = true;
                 note!(
-                    "{}: has been replaced, and the old file still answers; --reload goes over to \
-                     each new one",
+                    "{}: the index has been replaced, but this query still uses the old one; pass \
+                     --reload to switch to new versions automatically",
                     state.current[number].path.display()
                 );
             }
@@ -114,7 +114,7 @@ impl State {
                 self.current = indexes.into();
             }
             Err(error) => {
-                note!("warning: the old list is kept; {}", crate::output::error_chain(&error))
+                note!("warning: keeping the old index; {}", crate::output::error_chain(&error))
             }
         }
         if seen.is_some() {
@@ -132,10 +132,13 @@ fn open_replacement(old: &NamedIndex) -> Result<Arc<NamedIndex>> {
     let new_schema = index.schema();
     ensure!(
         new_schema.can_replace(old_schema),
-        "{name}: now has {new_schema} keys, and had {old_schema} keys; `build --type` fixes a \
-         list's type"
+        "{name}: the new index has {new_schema} keys, but the old one has {old_schema} \
+         keys; use `build --type` to keep the type the same"
     );
-    ensure!(index.value_names()? == old.index.value_names()?, "{name}: now has other columns");
+    ensure!(
+        index.value_names()? == old.index.value_names()?,
+        "{name}: the new index has different value columns"
+    );
     index.verify()?;
     Ok(NamedIndex::new(&old.path, index))
 }

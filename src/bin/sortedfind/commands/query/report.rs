@@ -127,8 +127,7 @@ impl<'a> Report<'a> {
 
 /// Prints one note about all the files in directories that were not searched.
 pub fn print_skipped(not_text: &[PathBuf], special_files: &[PathBuf]) {
-    let kinds =
-        [(not_text, "archives of files, or not text"), (special_files, "links, pipes or devices")];
+    let kinds = [(not_text, "archive or binary"), (special_files, "link, pipe or device")];
     let mut clauses = Vec::new();
     for (paths, kind) in kinds {
         if paths.is_empty() {
@@ -138,9 +137,12 @@ pub fn print_skipped(not_text: &[PathBuf], special_files: &[PathBuf]) {
         let named: Vec<String> =
             paths.iter().take(MAX_NAMED_FILES).map(|path| display_path(path)).collect();
         let more = if paths.len() > MAX_NAMED_FILES { ", ..." } else { "" };
-        clauses.push(format!("{count} as {kind} ({}{more})", named.join(", ")));
+        clauses.push(format!("{count} ({kind}: {}{more})", named.join(", ")));
     }
     if !clauses.is_empty() {
-        note!("skipped {}; name one to have it read", clauses.join(", and "));
+        note!(
+            "skipped {}; to search a skipped file, name it on the command line",
+            clauses.join(" and ")
+        );
     }
 }

@@ -186,11 +186,11 @@ impl<'a> Search<'a> {
         let file = &self.inputs.files[number];
         ensure!(
             !(request.prints && request.limit > 1 && self.inputs.is_output(file)),
-            "{}: the input is also the output; write to another file",
+            "{}: the input is also the output; redirect the output to a different file",
             file.name()
         );
         if file.is_stdin() && stdin().is_terminal() {
-            note!("reading keys from the terminal, one a line; Ctrl-D ends");
+            note!("reading keys from the terminal, one per line; press Ctrl-D to finish");
         }
         let repositions_stdin = file.is_stdin() && request.has_limit() && !request.is_quiet;
         let stdin_start = if repositions_stdin { rustix::fs::tell(stdin()).ok() } else { None };
@@ -215,7 +215,8 @@ impl<'a> Search<'a> {
         let is_json = reader.sniffed().layout().dialect.is_json();
         ensure!(
             !(request.escapes_formulas && request.prints_lines() && is_json),
-            "{}: --escape-formulas is for tables, and in JSON it would only change the values",
+            "{}: --escape-formulas only applies to tables, and cannot be used with JSON \
+             input",
             file.name()
         );
         let check =
@@ -238,11 +239,18 @@ fn explain_open_error(error: Error, file: &InputFile, indexes: &Indexes) -> Erro
         !schema.key_type().is_string() && schema.accepts(file.path.as_os_str().as_bytes())
     };
     if file.is_directory() && !file.is_stdin() {
-        anyhow!("{error:#}; -r reads the files in it")
+        anyhow!("{error:#}; pass -r to search the files in it")
     } else if !file.is_live() && Index::open(&file.path).is_ok() {
-        anyhow!("{}: is a sorted file; to look in several, give each with -f", file.name())
+        anyhow!(
+            "{}: is an index, not a text input; to search several indexes, pass each with \
+             -f",
+            file.name()
+        )
     } else if indexes.iter().any(is_key) && !file.path.exists() {
-        anyhow!("{error:#}; with these flags an argument is an input, so pipe a key in")
+        anyhow!(
+            "{error:#}; with these flags, arguments are input files, so pass keys on \
+             standard input"
+        )
     } else {
         error
     }

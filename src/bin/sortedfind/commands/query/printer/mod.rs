@@ -535,8 +535,8 @@ impl<'a> Printer<'a> {
         let text = out.split_off(start);
         let Some(bytes) = str::from_utf8(&text).ok().and_then(|text| charset.encode(text)) else {
             let reason = format!(
-                "{} cannot be written in {charset}, the encoding of the other lines; convert them \
-                 to UTF-8 first, as with `iconv`",
+                "{} cannot be written in {charset}, the input's encoding; convert the input to \
+                 UTF-8 first, for example with `iconv`",
                 quoted(text.trim_ascii())
             );
             return Err(self.unprintable(record, reason));

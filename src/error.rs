@@ -124,7 +124,7 @@ impl Error {
 
     /// Creates the error for `text` that is not a valid key of `key_type`.
     pub(crate) fn invalid(text: &[u8], key_type: KeyType, reason: impl Into<String>) -> Self {
-        Self::InvalidKey { text: excerpt(text), key_type, reason: reason.into() }
+        Self::InvalidKey { text: quoted(text), key_type, reason: reason.into() }
     }
 
     pub(crate) fn unsupported(reason: impl Into<String>) -> Self {
@@ -136,14 +136,18 @@ impl Error {
     }
 }
 
-/// Formats untrusted text for an error message. The result is in backquotes, has its control
-/// characters escaped, and ends with `...` if the text was truncated.
-pub(crate) fn excerpt(text: &[u8]) -> String {
-    const MAX_BYTES: usize = 72;
-    let text = String::from_utf8_lossy(text);
-    let start = &text[..text.floor_char_boundary(MAX_BYTES)];
-    let ellipsis = if start.len() < text.len() { "..." } else { "" };
-    format!("`{}{ellipsis}`", start.escape_debug())
+/// Escapes, truncates and quotes untrusted text for a message.
+pub fn quoted(text: &[u8]) -> String {
+    const MAX_CHARS: usize = 72;
+    let mut pieces = text.utf8_chunks().flat_map(|chunk| {
+        let valid = chunk.valid().chars().map(|c| match c {
+            '"' | '\'' | '\\' => c.to_string(),
+            _ => c.escape_debug().to_string(),
+        });
+        valid.chain(chunk.invalid().iter().map(|byte| format!("\\x{byte:02x}")))
+    });
+    let escaped: String = pieces.by_ref().take(MAX_CHARS).collect();
+    format!("`{escaped}{}`", if pieces.next().is_some() { "..." } else { "" })
 }
 
 #[test]

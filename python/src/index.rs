@@ -111,8 +111,8 @@ impl OpenFile {
         let mut batch = Batch::new(self.index.schema());
         match keys::push(&mut batch, element) {
             Pushed::Key | Pushed::Null => Ok(batch.get(0)),
-            Pushed::OutOfRange | Pushed::Refused => {
-                Err(PyValueError::new_err(keys::why_refused(batch.schema(), element)))
+            Pushed::OutOfRange | Pushed::Invalid => {
+                Err(PyValueError::new_err(keys::why_invalid(batch.schema(), element)))
             }
         }
     }

@@ -16,9 +16,9 @@ pub enum Pushed {
     Null,
     /// The element is an integer that the numeric key type cannot represent.
     OutOfRange,
-    /// The element is not a valid key. Finding the reason is much slower, so [`why_refused`] does
+    /// The element is not a valid key. Finding the reason is much slower, so [`why_invalid`] does
     /// that separately.
-    Refused,
+    Invalid,
 }
 
 /// Converts `element` to a key and adds it to `batch`. Adds nothing if it is not a valid key.
@@ -39,14 +39,14 @@ pub fn push(batch: &mut Batch, element: Element<'_>) -> Pushed {
         }
         Element::Integer(_) | Element::HugeInteger | Element::Other(_) => false,
     };
-    if is_key { Pushed::Key } else { Pushed::Refused }
+    if is_key { Pushed::Key } else { Pushed::Invalid }
 }
 
 /// Returns a message that explains why [`push`] rejected `element` for this schema.
 ///
 /// Panics if the element is null or is a valid key.
 #[cold]
-pub fn why_refused(schema: Schema, element: Element<'_>) -> String {
+pub fn why_invalid(schema: Schema, element: Element<'_>) -> String {
     let key_type = schema.key_type();
     let mut batch = Batch::new(schema);
     let outcome = match element {

@@ -91,7 +91,7 @@ impl<'a> Loader<'a> {
 
     /// Infers the unknown parts of the schema from a round. Returns false if that is not possible,
     /// which means that the round contains no key.
-    pub fn settle_schema(&mut self, round: &Round) -> bool {
+    pub fn infer_schema(&mut self, round: &Round) -> bool {
         if self.declared_type.is_none() && self.inferred_type.is_none() {
             self.inferred_type = first_inferred_type(round);
         }
@@ -140,7 +140,7 @@ impl<'a> Loader<'a> {
                     batch.attach(&values).map_err(|error| fail(error.to_string()))?;
                 }
                 Pushed::Null => {}
-                Pushed::OutOfRange | Pushed::Refused => {
+                Pushed::OutOfRange | Pushed::Invalid => {
                     if let Some(wider) = self.wider_schema(batch.schema(), element) {
                         return Ok(BlockOutcome::NeedsWiderSchema(wider));
                     }
@@ -154,7 +154,7 @@ impl<'a> Loader<'a> {
                         } else {
                             ""
                         };
-                        return Err(fail(keys::why_refused(batch.schema(), element) + hint));
+                        return Err(fail(keys::why_invalid(batch.schema(), element) + hint));
                     }
                     skipped += 1;
                 }

@@ -126,12 +126,12 @@ impl KeyReader {
         match keys::push(&mut self.batch, element) {
             Pushed::Key => Ok(true),
             Pushed::Null | Pushed::OutOfRange => Ok(false),
-            Pushed::Refused if self.is_untyped => Ok(false),
-            Pushed::Refused if bad_elements == BadElements::AreAbsent => {
+            Pushed::Invalid if self.is_untyped => Ok(false),
+            Pushed::Invalid if bad_elements == BadElements::AreAbsent => {
                 self.saw_invalid = true;
                 Ok(false)
             }
-            Pushed::Refused => Err(keys::why_refused(self.batch.schema(), element)),
+            Pushed::Invalid => Err(keys::why_invalid(self.batch.schema(), element)),
         }
     }
 }

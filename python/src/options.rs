@@ -44,7 +44,7 @@ impl WriteOptions {
     }
 
     /// Converts these arguments to the library's build options.
-    pub fn for_library(&self, cancel_flag: &Arc<AtomicBool>) -> BuildOptions {
+    pub fn to_build_options(&self, cancel_flag: &Arc<AtomicBool>) -> BuildOptions {
         let options =
             BuildOptions::default().force(self.force).cancel_flag(Arc::clone(cancel_flag));
         match self.memory {

@@ -33,7 +33,7 @@ pub fn build<'py>(
     let names: Vec<String> = values.iter().map(|(name, _)| name.clone()).collect();
     let mut loader = Loader::new(&key_options, &names)?;
     let cancel_flag = Arc::default();
-    let options = write_options.for_library(&cancel_flag);
+    let options = write_options.to_build_options(&cancel_flag);
     let draft = Draft::new(path, &options).map_err(exception)?;
     let draft = draft.values(&names).duplicates(write_options.duplicates()?);
 
@@ -43,7 +43,7 @@ pub fn build<'py>(
     // A builder needs its schema up front, and the schema can depend on the first key. Any rounds
     // before that key are therefore only validated.
     while let Some(round) = &next_round
-        && !py.detach(|| loader.settle_schema(round))
+        && !py.detach(|| loader.infer_schema(round))
     {
         skipped += py.detach(|| loader.load(round, None))?;
         next_round = rounds.next()?;
@@ -89,7 +89,7 @@ pub fn merge(
     };
     let duplicates = options.duplicates()?;
     let cancel_flag = Arc::default();
-    let options = options.for_library(&cancel_flag);
+    let options = options.to_build_options(&cancel_flag);
     interruptible(py, &cancel_flag, || {
         let mut draft = Draft::new(output, &options)?.duplicates(duplicates);
         let mut indexes = Vec::new();

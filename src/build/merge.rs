@@ -150,8 +150,9 @@ fn inputs_to_read<'a>(operation: Operation, inputs: &[&'a Reader]) -> Vec<&'a Re
 /// An empty list has no key to detect a type from, so it is stored as `text`. Such an index can be
 /// merged with an index of any type.
 fn typed_inputs<'a>(inputs: &[&'a Reader]) -> Vec<&'a Reader> {
-    let is_typed =
-        |input: &&Reader| input.count() > 0 || input.schema().key_type != KeyType::OF_EMPTY_LIST;
+    let is_typed = |input: &&Reader| {
+        input.count() > 0 || input.schema().key_type != KeyType::EMPTY_LIST_DEFAULT
+    };
     inputs.iter().copied().filter(is_typed).collect()
 }
 
@@ -162,7 +163,7 @@ fn common_schema(operation: Operation, inputs: &[&Reader]) -> Result<Schema> {
     // Move empty inputs to the end. An empty `hex` index has no digest length, so it must not be
     // the first input, which all the others are compared with.
     typed.sort_by_key(|input| input.count() == 0);
-    let Some(first) = typed.first() else { return Ok(KeyType::OF_EMPTY_LIST.into()) };
+    let Some(first) = typed.first() else { return Ok(KeyType::EMPTY_LIST_DEFAULT.into()) };
     let expected = first.schema();
     let mut common = expected;
     for other in &typed {

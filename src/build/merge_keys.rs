@@ -135,7 +135,7 @@ struct LookupJob {
 impl LookupJob {
     fn new() -> Self {
         // The key type is a placeholder. `CandidateReader::load` sets the real schema.
-        let keys = Batch::new(KeyType::OF_EMPTY_LIST);
+        let keys = Batch::new(KeyType::EMPTY_LIST_DEFAULT);
         let kept = keys.clone();
         Self { keys, input: 0, kept, places: Vec::new(), lookup_buffers: LookupBuffers::default() }
     }

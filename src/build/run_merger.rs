@@ -103,7 +103,7 @@ impl RunMerger<'_> {
     fn needs_sections(&self, bin_count: usize) -> bool {
         let schema = self.format.schema;
         // An empty list has no key to detect a type from, so it is stored as `text`.
-        let is_untyped = schema == KeyType::OF_EMPTY_LIST.into() && bin_count == 0;
+        let is_untyped = schema == KeyType::EMPTY_LIST_DEFAULT.into() && bin_count == 0;
         let has_strings = schema.key_type.is_string() && !is_untyped;
         // The simple layout cannot record feature bits, which newer key types require.
         let has_feature_bit = schema.key_type.properties().feature_bit != 0;

@@ -4,6 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use crate::Key;
+pub use crate::error::quoted;
 
 /// Escapes the control characters in `out[start..]`, so that a terminal displays them instead of
 /// interpreting them.
@@ -44,22 +45,8 @@ pub fn pluralize(count: u64, noun: &str) -> String {
 
 /// Formats a key in a form that `query` accepts. A range is written as a CIDR block if it is
 /// exactly one block, and otherwise as `FIRST-LAST`.
-pub fn printed(key: &Key) -> Vec<u8> {
+pub fn format_key(key: &Key) -> Vec<u8> {
     let mut text = Vec::new();
     key.print_entry(&mut text);
     text
-}
-
-/// Escapes, truncates and quotes untrusted text for a message.
-pub fn quoted(text: &[u8]) -> String {
-    const MAX_CHARS: usize = 72;
-    let mut pieces = text.utf8_chunks().flat_map(|chunk| {
-        let valid = chunk.valid().chars().map(|c| match c {
-            '"' | '\'' | '\\' => c.to_string(),
-            _ => c.escape_debug().to_string(),
-        });
-        valid.chain(chunk.invalid().iter().map(|byte| format!("\\x{byte:02x}")))
-    });
-    let escaped: String = pieces.by_ref().take(MAX_CHARS).collect();
-    format!("`{escaped}{}`", if pieces.next().is_some() { "..." } else { "" })
 }

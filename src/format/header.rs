@@ -146,7 +146,7 @@ impl Header {
     pub fn new(schema: Schema, is_sectioned: bool, extras: Extras) -> Self {
         let is_for_queries = schema.key_type.is_host_name();
         let schema =
-            Schema { lengths: 0, covers: false, is_for_queries, has_dotless: false, ..schema };
+            Schema { lengths: 0, covers: false, is_for_queries, has_dotless_name: false, ..schema };
         Self {
             schema,
             sections: Vec::new(),
@@ -161,7 +161,7 @@ impl Header {
     /// Records that the index contains an [irregular](Extras::has_irregular) key.
     pub fn set_has_irregular(&mut self) {
         self.extras.has_irregular = true;
-        self.schema.has_dotless = self.schema.key_type.is_host_name();
+        self.schema.has_dotless_name = self.schema.key_type.is_host_name();
     }
 
     /// Appends a section of `count` keys. Its data pages follow those of the previous section.

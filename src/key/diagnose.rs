@@ -9,7 +9,7 @@ use super::hex::strip_hex_prefix;
 use super::host::contains_any;
 use super::number::{WholeNumber, parse_float};
 use super::schema::Schema;
-use crate::key_type::{KeyType, MAX_DIGEST, MAX_WIDTH};
+use crate::key_type::{KeyType, MAX_DIGEST_BYTES, MAX_WIDTH};
 
 /// Returns the reason why `text` is not a valid key of `schema`, for use in an error message.
 pub fn reason(schema: Schema, text: &[u8]) -> String {
@@ -63,7 +63,7 @@ fn digest_reason(schema: Schema, text: &[u8]) -> String {
     } else if !digits.iter().all(u8::is_ascii_hexdigit) {
         "expected hex digits".into()
     } else if schema.lengths == 0 {
-        format!("it has {count} digits; expected an even number up to {}", 2 * MAX_DIGEST)
+        format!("it has {count} digits; expected an even number up to {}", 2 * MAX_DIGEST_BYTES)
     } else {
         format!("it has {count} digits, but the other keys have {}", schema.lengths_in_digits())
     }

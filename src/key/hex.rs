@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::address;
 use super::raw::Scratch;
-use crate::key_type::MAX_DIGEST;
+use crate::key_type::MAX_DIGEST_BYTES;
 
 /// The characters that may separate groups of hex digits, as in a MAC address.
 pub const GROUP_SEPARATORS: &[u8] = b":-.";
@@ -54,7 +54,7 @@ fn remove_group_separators(text: &[u8]) -> Option<Vec<u8>> {
 #[inline]
 fn decode_digest(digits: &[u8], bytes: &mut Scratch) -> Option<()> {
     // Capping the length makes `decode` reject a digest that is too long.
-    bytes.resize(MAX_DIGEST.min(digits.len() / 2), 0);
+    bytes.resize(MAX_DIGEST_BYTES.min(digits.len() / 2), 0);
     decode(digits, bytes)
 }
 

@@ -7,8 +7,8 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::error::{Error, Result, excerpt};
-use crate::key_type::{KeyType, MAX_DIGEST};
+use crate::error::{Error, Result, quoted};
+use crate::key_type::{KeyType, MAX_DIGEST_BYTES};
 
 /// The digest lengths that may share an index: those of MD5, SHA-1, SHA-256, SHA-384 and SHA-512.
 /// Any other length that differs from the rest of a list probably indicates a truncated digest.
@@ -18,7 +18,7 @@ const MIXABLE_LENGTHS: u64 =
 /// Returns the bit that represents a length of `bytes` in a set of digest lengths, or 0 if that is
 /// not a valid digest length.
 pub(crate) const fn length_bit(bytes: usize) -> u64 {
-    if matches!(bytes, 1..=MAX_DIGEST) { 1 << (bytes - 1) } else { 0 }
+    if matches!(bytes, 1..=MAX_DIGEST_BYTES) { 1 << (bytes - 1) } else { 0 }
 }
 
 /// Describes the keys that an index can store: a [`KeyType`] and its settings.
@@ -60,7 +60,7 @@ pub struct Schema {
     pub(crate) is_for_queries: bool,
     /// Whether the index contains a `domain` key without a dot. If so, a scan of free text treats
     /// every word as a possible host name.
-    pub(crate) has_dotless: bool,
+    pub(crate) has_dotless_name: bool,
 }
 
 impl Schema {
@@ -183,7 +183,7 @@ impl Schema {
     }
 
     /// Returns the minimum length of a parsed digest or UUID, in bytes.
-    pub(super) fn shortest_length(self) -> usize {
+    pub(super) fn min_length(self) -> usize {
         if self.lengths == 0 {
             self.key_type.properties().min_width
         } else {
@@ -193,7 +193,7 @@ impl Schema {
 
     /// Formats the allowed lengths of `hex` keys as digit counts, such as `32, 40 or 64`.
     pub(super) fn lengths_in_digits(self) -> String {
-        let lengths: Vec<String> = (1..=MAX_DIGEST)
+        let lengths: Vec<String> = (1..=MAX_DIGEST_BYTES)
             .filter(|&bytes| self.lengths & length_bit(bytes) != 0)
             .map(|bytes| (2 * bytes).to_string())
             .collect();
@@ -214,7 +214,7 @@ impl From<KeyType> for Schema {
             has_ranges: false,
             covers: false,
             is_for_queries: false,
-            has_dotless: false,
+            has_dotless_name: false,
         }
     }
 }
@@ -252,7 +252,7 @@ impl FromStr for KeyType {
         let names: Vec<&str> = Self::ALL.iter().map(|key_type| key_type.name()).collect();
         Err(Error::unsupported(format!(
             "{} is not a key type; expected one of {}",
-            excerpt(name.as_bytes()),
+            quoted(name.as_bytes()),
             names.join(", ")
         )))
     }

@@ -7,7 +7,7 @@
 use byteorder::{BigEndian, ByteOrder};
 
 use super::raw::{Raw, rank_i64};
-use crate::key_type::{HeldAs, KeyType, Properties};
+use crate::key_type::{KeyType, Properties, Representation};
 
 /// A key type and the width at which its keys are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,13 +76,13 @@ impl Encoding {
     /// Returns the key stored in `slot`, which must be `width` bytes long.
     #[inline]
     pub fn load(self, slot: &[u8]) -> Raw<'_> {
-        match self.key_type.properties().held_as {
-            HeldAs::String => {
+        match self.key_type.properties().representation {
+            Representation::String => {
                 let length = memchr::memchr(0, slot).unwrap_or(slot.len());
                 Raw::Bytes(&slot[..length])
             }
-            HeldAs::Binary => Raw::Bytes(slot),
-            HeldAs::Unsigned | HeldAs::Signed | HeldAs::Float => {
+            Representation::Binary => Raw::Bytes(slot),
+            Representation::Unsigned | Representation::Signed | Representation::Float => {
                 Raw::Number(self.load_number(slot))
             }
         }

@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, Result, quoted};
 use crate::sys;
 
 const SEPARATOR: u8 = 0xff;
@@ -108,7 +108,7 @@ pub fn join(
     for value in values {
         let value = value.as_ref();
         if let Some(reason) = invalid_reason(value) {
-            let value = excerpt(value);
+            let value = quoted(value);
             return Err(Error::unsupported(format!("{value} is not a valid value: {reason}")));
         }
         if count > 0 {
@@ -151,7 +151,7 @@ pub fn is_valid(joined: &[u8], columns: usize) -> bool {
 /// Formats a key's joined values for an error message.
 pub fn shown(joined: &[u8]) -> String {
     let values: Vec<&str> = split(joined).map(as_text).collect();
-    excerpt(values.join(", ").as_bytes())
+    quoted(values.join(", ").as_bytes())
 }
 
 #[test]

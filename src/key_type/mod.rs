@@ -8,7 +8,9 @@ mod table;
 use std::fmt;
 
 use self::table::TABLE;
-pub use self::table::{HeldAs, MAX_DIGEST, MAX_WIDTH, Pattern, Prefixes, Properties, Trimming};
+pub use self::table::{
+    MAX_DIGEST_BYTES, MAX_WIDTH, Pattern, Prefixes, Properties, Representation, Trimming,
+};
 
 /// The type of an index's keys. It determines how they are parsed, ordered and printed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -50,7 +52,7 @@ impl KeyType {
 
     /// The type given to an empty list, which has no keys to detect a type from. Looking up any key
     /// in such an index is valid.
-    pub(crate) const OF_EMPTY_LIST: Self = Self::Text;
+    pub(crate) const EMPTY_LIST_DEFAULT: Self = Self::Text;
 
     /// Returns the name that the command's `--type` flag accepts.
     pub fn name(self) -> &'static str {
@@ -77,13 +79,16 @@ impl KeyType {
     /// Whether a parsed key of this type is a number rather than a byte string.
     #[inline]
     pub(crate) fn is_number(self) -> bool {
-        matches!(self.properties().held_as, HeldAs::Unsigned | HeldAs::Signed | HeldAs::Float)
+        matches!(
+            self.properties().representation,
+            Representation::Unsigned | Representation::Signed | Representation::Float
+        )
     }
 
     /// Whether keys of this type are integers that may be negative.
     #[inline]
     pub(crate) fn is_signed(self) -> bool {
-        self.properties().held_as == HeldAs::Signed
+        self.properties().representation == Representation::Signed
     }
 
     /// Whether an index of ranges stores some of these keys as numbers and the others as bytes.
@@ -148,7 +153,7 @@ impl KeyType {
     /// Whether the keys vary in length and are padded with zeros when stored.
     #[inline]
     pub fn is_string(self) -> bool {
-        self.properties().held_as == HeldAs::String
+        self.properties().representation == Representation::String
     }
 
     /// Whether the keys are stored as numbers and written as numbers, which excludes IPv4.
@@ -164,7 +169,7 @@ impl KeyType {
 
     #[inline]
     pub fn is_float(self) -> bool {
-        self.properties().held_as == HeldAs::Float
+        self.properties().representation == Representation::Float
     }
 
     #[inline]

@@ -9,7 +9,7 @@ use super::KeyType;
 /// The maximum length of a key, in bytes.
 pub const MAX_WIDTH: usize = 2000;
 /// The maximum length of a digest, in bytes.
-pub const MAX_DIGEST: usize = 64;
+pub const MAX_DIGEST_BYTES: usize = 64;
 
 /// The representation and capabilities of one key type.
 pub struct Properties {
@@ -22,7 +22,7 @@ pub struct Properties {
     /// without the type asks for an upgrade. It is 0 for the types that every release supports.
     pub feature_bit: u32,
 
-    pub held_as: HeldAs,
+    pub representation: Representation,
     /// The minimum size of a stored key, in bytes.
     pub min_width: usize,
     /// The maximum size of a stored key, in bytes. A number is stored at either the minimum or the
@@ -58,7 +58,7 @@ pub struct Properties {
 /// The representation of a parsed key. Each representation sorts in the same order as the values
 /// that it encodes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum HeldAs {
+pub enum Representation {
     /// A `u64` that is the value itself.
     Unsigned,
     /// A `u64` that is an `i64` with its sign bit flipped.
@@ -125,7 +125,7 @@ pub const TABLE: &[Properties] = &[
         name: "u64",
         type_code: 1,
         feature_bit: 0,
-        held_as: HeldAs::Unsigned,
+        representation: Representation::Unsigned,
         min_width: 4,
         max_width: 8,
         wider_type: Some(KeyType::I64),
@@ -145,7 +145,7 @@ pub const TABLE: &[Properties] = &[
         name: "i64",
         type_code: 2,
         feature_bit: 0,
-        held_as: HeldAs::Signed,
+        representation: Representation::Signed,
         min_width: 4,
         max_width: 8,
         wider_type: None,
@@ -165,7 +165,7 @@ pub const TABLE: &[Properties] = &[
         name: "f64",
         type_code: 3,
         feature_bit: 0,
-        held_as: HeldAs::Float,
+        representation: Representation::Float,
         min_width: 8,
         max_width: 8,
         wider_type: None,
@@ -185,9 +185,9 @@ pub const TABLE: &[Properties] = &[
         name: "hex",
         type_code: 4,
         feature_bit: 0,
-        held_as: HeldAs::Binary,
+        representation: Representation::Binary,
         min_width: 1,
-        max_width: MAX_DIGEST,
+        max_width: MAX_DIGEST_BYTES,
         wider_type: None,
         number_subtype: None,
         is_address: false,
@@ -205,7 +205,7 @@ pub const TABLE: &[Properties] = &[
         name: "uuid",
         type_code: 5,
         feature_bit: 0,
-        held_as: HeldAs::Binary,
+        representation: Representation::Binary,
         min_width: 16,
         max_width: 16,
         wider_type: None,
@@ -225,7 +225,7 @@ pub const TABLE: &[Properties] = &[
         name: "ipv4",
         type_code: 6,
         feature_bit: 0,
-        held_as: HeldAs::Unsigned,
+        representation: Representation::Unsigned,
         min_width: 4,
         max_width: 4,
         wider_type: Some(KeyType::Ipv6),
@@ -245,7 +245,7 @@ pub const TABLE: &[Properties] = &[
         name: "ipv6",
         type_code: 7,
         feature_bit: 0,
-        held_as: HeldAs::Binary,
+        representation: Representation::Binary,
         min_width: 16,
         max_width: 16,
         wider_type: None,
@@ -265,7 +265,7 @@ pub const TABLE: &[Properties] = &[
         name: "text",
         type_code: 8,
         feature_bit: 0,
-        held_as: HeldAs::String,
+        representation: Representation::String,
         min_width: 1,
         max_width: MAX_WIDTH,
         wider_type: None,
@@ -285,7 +285,7 @@ pub const TABLE: &[Properties] = &[
         name: "bytes",
         type_code: 9,
         feature_bit: 1 << 4,
-        held_as: HeldAs::String,
+        representation: Representation::String,
         min_width: 1,
         max_width: MAX_WIDTH,
         wider_type: None,
@@ -305,7 +305,7 @@ pub const TABLE: &[Properties] = &[
         name: "domain",
         type_code: 10,
         feature_bit: 1 << 5,
-        held_as: HeldAs::String,
+        representation: Representation::String,
         min_width: 1,
         max_width: MAX_WIDTH,
         wider_type: None,

@@ -9,7 +9,7 @@ use serde_json::json;
 use sortedfind::engine::display::pluralize;
 use sortedfind::{Algorithm, Cost, Index, Searcher, Strategy};
 
-use crate::output::{note, tell};
+use crate::output::{note, print_stderr};
 use crate::system::{self, Usage};
 use crate::{args, files};
 
@@ -75,7 +75,7 @@ impl CostArgs {
         let per_lookup = |total: u64| total as f64 / cost.lookups.max(1) as f64;
         match self.stats {
             None => {}
-            Some(StatsFormat::Json) => tell(json!({
+            Some(StatsFormat::Json) => print_stderr(json!({
                 "lookups": cost.lookups,
                 "found": cost.found,
                 "accesses": cost.accesses,
@@ -88,25 +88,28 @@ impl CostArgs {
                 "bytes_read": usage.bytes_read,
             })),
             Some(StatsFormat::Text) => {
-                tell(format_args!("lookups        {} ({} found)", cost.lookups, cost.found));
-                tell(format_args!(
+                print_stderr(format_args!(
+                    "lookups        {} ({} found)",
+                    cost.lookups, cost.found
+                ));
+                print_stderr(format_args!(
                     "accesses       {} ({:.2} a lookup)",
                     cost.accesses,
                     per_lookup(cost.accesses)
                 ));
-                tell(format_args!(
+                print_stderr(format_args!(
                     "iterations     {} ({:.2} a lookup)",
                     cost.iterations,
                     per_lookup(cost.iterations)
                 ));
-                tell(format_args!(
+                print_stderr(format_args!(
                     "pages touched  {} ({:.2} a lookup, at most {}; {} distinct)",
                     cost.pages_touched,
                     per_lookup(cost.pages_touched),
                     cost.pages_max,
                     cost.pages_distinct
                 ));
-                tell(format_args!("kernel         {}", describe_usage(usage)));
+                print_stderr(format_args!("kernel         {}", describe_usage(usage)));
             }
         }
     }

@@ -14,7 +14,7 @@ use crate::system;
 
 /// Installs a handler that prints an error naming these indexes if a read of a memory-mapped page
 /// fails. Without it, the process would be killed by a bus error.
-pub fn guard(paths: &[impl AsRef<Path>]) {
+pub fn install_bus_error_handler(paths: &[impl AsRef<Path>]) {
     let names: Vec<String> = paths.iter().map(|path| path.as_ref().display().to_string()).collect();
     system::exit_on_bus_error(format!(
         "sortedfind: {}: the index was truncated while in use, or a disk read failed; \
@@ -25,12 +25,12 @@ pub fn guard(paths: &[impl AsRef<Path>]) {
 
 /// Opens an index, after installing the bus error handler for it.
 pub fn open(path: &Path) -> Result<Index> {
-    guard(&[path]);
+    install_bus_error_handler(&[path]);
     Ok(Index::open(path)?)
 }
 
 /// Parses a command-line argument as a key for `index`. The error message names `path`.
-pub fn key(index: &Index, path: &Path, text: &OsStr) -> Result<Key> {
+pub fn parse_key(index: &Index, path: &Path, text: &OsStr) -> Result<Key> {
     let schema = index.schema();
     let text = text.as_bytes();
     schema

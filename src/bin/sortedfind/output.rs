@@ -50,7 +50,7 @@ pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
 
 /// Like [`print`], but ignores a closed pipe. It is for subcommands whose exit status must report
 /// their result even if nothing reads their output.
-pub fn print_if_read(text: impl AsRef<[u8]>) -> Result<()> {
+pub fn print_ignoring_closed_pipe(text: impl AsRef<[u8]>) -> Result<()> {
     print(text).or_else(|error| if error.is::<ClosedPipe>() { Ok(()) } else { Err(error) })
 }
 
@@ -65,14 +65,14 @@ pub fn print_if_full(batch: &mut Vec<u8>) -> Result<()> {
 }
 
 /// Writes a line to standard error. A failure is ignored, because there is nowhere to report it.
-pub fn tell(line: impl Display) {
+pub fn print_stderr(line: impl Display) {
     let _ = write_all(rustix::stdio::stderr(), format!("{line}\n").as_bytes());
 }
 
 /// Writes a line to standard error, prefixed with the program's name.
 macro_rules! note {
     ($($format:tt)+) => {
-        $crate::output::tell(format_args!("sortedfind: {}", format_args!($($format)+)))
+        $crate::output::print_stderr(format_args!("sortedfind: {}", format_args!($($format)+)))
     };
 }
 pub(crate) use note;
@@ -118,7 +118,7 @@ pub fn escape_for_terminal(text: &str) -> String {
 }
 
 /// Returns whether output should be colored by default.
-pub fn wants_colour() -> bool {
+pub fn should_use_color() -> bool {
     is_terminal()
         && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
         && std::env::var_os("TERM").is_none_or(|name| name != "dumb")

@@ -13,7 +13,7 @@ use sortedfind::engine::text::cell::trim_span;
 use crate::output;
 
 /// Returns the names of an index's value columns, or an error if it has none.
-pub fn names(index: &Index, path: &Path) -> Result<Vec<String>> {
+pub fn column_names(index: &Index, path: &Path) -> Result<Vec<String>> {
     let names = index.value_labels()?;
     ensure!(
         !names.is_empty(),

@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::{InputOptions, JsonForm, LayoutError, LayoutWarning, Reader, Sample};
 use crate::KeyType::{self, Bytes, Domain, F64, Hex, I64, Ipv4, Ipv6, Text, U64, Uuid};
-use crate::engine::display::printed;
+use crate::engine::display::format_key;
 use crate::engine::rows::{self, Rows};
 use crate::engine::text::{Chunk, Delimiter, Input, LineEnds};
 
@@ -54,7 +54,7 @@ fn keys(mut reader: Reader) -> Vec<String> {
         assert!(rows.bad.is_empty(), "{:?} in {}", rows.bad, chunk.text().escape_ascii());
         for position in 0..rows.keys.len() {
             let key = rows.keys.get(position).unwrap();
-            keys.push(String::from_utf8(printed(&key)).unwrap());
+            keys.push(String::from_utf8(format_key(&key)).unwrap());
         }
     }
     keys

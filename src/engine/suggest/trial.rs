@@ -7,7 +7,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use super::describe::is_type_too_narrow;
-use crate::engine::display::printed;
+use crate::engine::display::format_key;
 use crate::engine::rows;
 use crate::engine::rows::{Anomaly, Dialect, RowError, Rows, without_line_end};
 use crate::engine::sniff::{Excerpt, InputOptions, Reader, grouped_hex_digits};
@@ -227,7 +227,7 @@ impl Trial {
     }
 
     pub fn has_same_keys(&self, other: &Self) -> bool {
-        let printed = |kept: &TrialKey| printed(&kept.key);
+        let printed = |kept: &TrialKey| format_key(&kept.key);
         self.rows == other.rows && self.keys.iter().map(printed).eq(other.keys.iter().map(printed))
     }
 
@@ -256,9 +256,9 @@ impl Trial {
     /// Returns one key that illustrates what the options do, and whether the index contains it.
     pub fn example(&self) -> Option<(Vec<u8>, bool)> {
         let found = self.keys.iter().find(|kept| kept.is_found);
-        let normalized = || self.keys.iter().find(|kept| printed(&kept.key) != kept.written);
+        let normalized = || self.keys.iter().find(|kept| format_key(&kept.key) != kept.written);
         let kept = found.or_else(normalized).or(self.keys.first())?;
-        Some((printed(&kept.key), kept.is_found))
+        Some((format_key(&kept.key), kept.is_found))
     }
 }
 

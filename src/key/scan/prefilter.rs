@@ -33,7 +33,7 @@ const LONG_DIGEST_BYTES: usize = 6;
 /// `pattern`.
 pub fn find_words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec<Range<u32>>) {
     let prefilter = Prefilter { text, word_bytes: pattern.word_bytes(), words };
-    let has_long_digests = schema.shortest_length() >= LONG_DIGEST_BYTES;
+    let has_long_digests = schema.min_length() >= LONG_DIGEST_BYTES;
     match pattern {
         Pattern::Integer => prefilter.any_of(ByteSet::of(DIGITS)),
         Pattern::Ipv4 => prefilter.three_close_dots(),
@@ -43,7 +43,7 @@ pub fn find_words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec
         Pattern::HexDigits => prefilter.any_of(HEX_DIGITS),
         Pattern::HexGroups | Pattern::Uuid if has_long_digests => prefilter.several_hex_groups(),
         Pattern::HexGroups | Pattern::Uuid => prefilter.any_of(GROUP_SEPARATOR),
-        Pattern::HostName if schema.has_dotless => prefilter.every_word(),
+        Pattern::HostName if schema.has_dotless_name => prefilter.every_word(),
         Pattern::HostName => prefilter.letter_after_dot(),
         Pattern::Word => prefilter.every_word(),
     }

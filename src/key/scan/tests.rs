@@ -70,7 +70,7 @@ fn scanner_matches_the_reference_at_any_block_alignment() {
          Chrome/120.0.0.0 Edg%2F9.0.0.0 10.0.0.0 /8 %2D \\x2e \\x40 [.]"
     );
     let pieces: Vec<&str> = keys.split(' ').chain([" ", " ", " ", "\n", ".", ":", "-"]).collect();
-    let dotless = Schema { has_dotless: true, ..KeyType::Domain.into() };
+    let dotless = Schema { has_dotless_name: true, ..KeyType::Domain.into() };
     let types = KeyType::ALL.iter().filter(|&&key_type| !key_type.properties().patterns.is_empty());
     let others = [hex(2), hex(6), hex(16), dotless, Schema::from(KeyType::Text).ignoring_case()];
     let mut rng = fastrand::Rng::with_seed(1);
@@ -161,7 +161,7 @@ fn finds_keys_in_free_form_text() {
             "A.example b.example c.example d.example e.example f[.]example g.example h.example \
              Bücher.example 见i.example了 i.example",
         ),
-        (Schema { has_dotless: true, ..KeyType::Domain.into() }, "root@nas 12 a.b", "nas a.b"),
+        (Schema { has_dotless_name: true, ..KeyType::Domain.into() }, "root@nas 12 a.b", "nas a.b"),
         (
             KeyType::Text.into(),
             "a,b|(c) k=d@e.f. g:h/i?",

@@ -39,7 +39,7 @@ pub fn run(args: &Args) -> Result<bool> {
     let before = args.cost.prepare(std::slice::from_ref(&args.file))?;
     let index = files::open(&args.file)?;
     let mut searcher = args.cost.searcher(&index).counted(true);
-    let key = files::key(&index, &args.file, &args.key)?;
+    let key = files::parse_key(&index, &args.file, &args.key)?;
     let trace = searcher.trace(&key, PROBES_PER_END)?;
     let usage = before.elapsed();
     let cost = searcher.cost();
@@ -90,7 +90,7 @@ pub fn run(args: &Args) -> Result<bool> {
         lines.push(format!("kernel: {}", describe_usage(usage)));
     }
     index.ensure_unchanged()?;
-    output::print_if_read(lines.join("\n") + "\n")?;
+    output::print_ignoring_closed_pipe(lines.join("\n") + "\n")?;
     args.cost.report(cost, usage);
     Ok(trace.holder.is_some())
 }
@@ -143,7 +143,7 @@ fn probe_table(trace: &Search) -> Vec<String> {
         rank: trace.position,
         count: trace.among,
         half_width,
-        is_colored: output::wants_colour(),
+        is_colored: output::should_use_color(),
     };
 
     let mut lines =

@@ -42,7 +42,7 @@ pub fn run(args: &Args) -> Result<()> {
         fields["covered"] = covered.into();
     }
     if info.value_columns > 0 {
-        fields["values"] = values::names(&index, &args.file)?.into();
+        fields["values"] = values::column_names(&index, &args.file)?.into();
     }
     if info.schema.ignores_case() {
         fields["ignore_case"] = true.into();

@@ -51,7 +51,7 @@ pub fn run(args: &Args) -> Result<()> {
     if let [input] = paths {
         check_single_input(args, input, output)?;
     }
-    files::guard(paths);
+    files::install_bus_error_handler(paths);
     let options = BuildOptions::default().threads(args.threads.count()).force(args.force);
     let mut draft =
         Draft::new(output, &options)?.duplicates(args.on_duplicate.duplicates.unwrap_or_default());

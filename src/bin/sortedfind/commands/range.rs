@@ -53,7 +53,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<bool> {
     let index = files::open(&args.file)?;
     let bound = |text: &Option<OsString>| match text {
-        Some(text) => files::key(&index, &args.file, text).map(Bound::Included),
+        Some(text) => files::parse_key(&index, &args.file, text).map(Bound::Included),
         None => Ok(Bound::Unbounded),
     };
     let mut keys = index.range((bound(&args.from)?, bound(&args.to)?))?;
@@ -67,7 +67,7 @@ pub fn run(args: &Args) -> Result<bool> {
         keys = keys.with_prefix(prefix.as_bytes()).context("--prefix")?;
     }
     if args.value {
-        values::names(&index, &args.file)?;
+        values::column_names(&index, &args.file)?;
     }
     let skip = args.skip.unwrap_or(0);
     let limit = args.limit.unwrap_or(u64::MAX);
@@ -86,7 +86,7 @@ pub fn run(args: &Args) -> Result<bool> {
     if args.count {
         writeln!(printer.out, "{}", printer.lines)?;
     }
-    output::print_if_read(printer.out)?;
+    output::print_ignoring_closed_pipe(printer.out)?;
     Ok(printer.lines > 0)
 }
 
@@ -195,6 +195,6 @@ fn range_prints_as_cidr_only_if_it_is_a_single_block() {
             [block] if block.prefix_len() < block.max_prefix_len() => block.to_string(),
             _ => key.to_string(),
         };
-        assert_eq!(sortedfind::engine::display::printed(&key), expected.as_bytes(), "{range}");
+        assert_eq!(sortedfind::engine::display::format_key(&key), expected.as_bytes(), "{range}");
     }
 }

@@ -20,12 +20,14 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    files::guard(&args.files);
+    files::install_bus_error_handler(&args.files);
     let mut failures = 0;
     for path in &args.files {
         match verify_index(path, args.quiet) {
             Ok(_) if args.quiet => {}
-            Ok(summary) => output::print_if_read(format!("{}: ok, {summary}\n", path.display()))?,
+            Ok(summary) => {
+                output::print_ignoring_closed_pipe(format!("{}: ok, {summary}\n", path.display()))?
+            }
             Err(error) if args.files.len() == 1 => return Err(error),
             Err(error) => {
                 note!("{error}");

@@ -59,7 +59,7 @@ impl Pattern {
             Self::HexDigits => emit(0..word.len()),
             Self::HexGroups => hex::find_grouped_digests(word, emit),
             Self::Uuid => hex::find_uuids(word, emit),
-            Self::HostName => host::find_names(word, schema.has_dotless, emit),
+            Self::HostName => host::find_names(word, schema.has_dotless_name, emit),
             Self::Word => find_word_and_parts(word, emit),
         }
     }

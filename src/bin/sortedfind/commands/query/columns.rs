@@ -55,7 +55,7 @@ impl ValueColumns {
         }
         if columns.is_empty() {
             // This call returns the usual error for an index without values.
-            values::names(&indexes[0].index, &indexes[0].path)?;
+            values::column_names(&indexes[0].index, &indexes[0].path)?;
         }
         Ok(columns)
     }

@@ -294,8 +294,8 @@ impl Args {
             _ if self.json => false,
             Some(ColorChoice::Always) => true,
             Some(ColorChoice::Never) => false,
-            Some(ColorChoice::Auto) => output::wants_colour(),
-            None => options.matcher.is_search() && output::wants_colour(),
+            Some(ColorChoice::Auto) => output::should_use_color(),
+            None => options.matcher.is_search() && output::should_use_color(),
         };
         if !uses_color {
             return Palette::default();

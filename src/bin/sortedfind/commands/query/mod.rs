@@ -59,7 +59,7 @@ struct Outcome {
 /// Returns whether the exit status is 0.
 pub fn run(args: &Args) -> Result<bool> {
     let operands = args.resolve_operands()?;
-    files::guard(args.index_paths());
+    files::install_bus_error_handler(args.index_paths());
     let usage_before = args.cost.prepare(args.index_paths())?;
     let request = args.request(&operands)?;
     let Outcome { tally, cost, has_failed_input } = match operands {
@@ -113,7 +113,7 @@ fn search_arguments(arguments: &[OsString], request: &Request<'_>) -> Result<Out
     let named = &request.indexes.current()[0];
     let mut keys = Vec::new();
     for argument in arguments {
-        let key = files::key(&named.index, &named.path, argument);
+        let key = files::parse_key(&named.index, &named.path, argument);
         keys.push((argument.as_os_str(), key.inspect_err(|_| note_if_file(argument))?));
     }
     let mut worker = Worker::new(request);
@@ -123,11 +123,11 @@ fn search_arguments(arguments: &[OsString], request: &Request<'_>) -> Result<Out
     if tally.found_keys == 0 && could_be_a_path && !request.is_quiet {
         note_if_file(&arguments[0]);
     }
-    output::print_if_read(&worker.output.text)?;
+    output::print_ignoring_closed_pipe(&worker.output.text)?;
     if let Some(error) = print_error {
         return Err(error);
     }
-    output::print_if_read(printer::summary_line(request, b"", &tally))?;
+    output::print_ignoring_closed_pipe(printer::summary_line(request, b"", &tally))?;
     Ok(Outcome { tally, cost: Worker::total_cost(vec![worker]), has_failed_input: false })
 }
 

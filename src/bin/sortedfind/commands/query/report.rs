@@ -74,7 +74,7 @@ impl<'a> Report<'a> {
         if has_selected && !self.request.needs_all {
             output::print(bytes)
         } else {
-            output::print_if_read(bytes)
+            output::print_ignoring_closed_pipe(bytes)
         }
     }
 

@@ -89,7 +89,7 @@ impl<'a> JsonFormatter<'a> {
         let mut hit = json!({
             "list": json_string(lookup.named.path.as_os_str().as_bytes()),
             "key": json_string(&key_text),
-            "entry": json_string(&sortedfind::engine::display::printed(&entry)),
+            "entry": json_string(&sortedfind::engine::display::format_key(&entry)),
         });
         let names = &self.value_names[number];
         if let Some(values) = lookup.answers.values(local_key)?.filter(|_| !names.is_empty()) {

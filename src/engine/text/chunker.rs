@@ -137,6 +137,8 @@ impl Chunker {
     /// Fills `chunk` with the complete records that are buffered, and blocks only if there are
     /// none. Returns false at the end of the input. Error messages start with the line number.
     pub fn next(&mut self, splitter: Splitter, chunk: &mut Chunk) -> io::Result<bool> {
+        // The chunk may lose its buffer below, and must be empty if reading then fails.
+        chunk.length = 0;
         // Reading ahead may have buffered more than one chunk. Such a backlog is copied out one
         // chunk at a time, because moving all the remaining text for each chunk would take
         // quadratic time.

@@ -202,7 +202,7 @@ def test_failed_merge_reports_the_reason(make_index):
     numbers = make_index([1]).path
     words = make_index(["a"]).path
     for inputs, options, error, reason in [
-        ([numbers, words], {}, ValueError, "only files of one type merge"),
+        ([numbers, words], {}, ValueError, "compatible key types"),
         ([numbers], {"operation": "xor"}, ValueError, '"union"'),
         ([], {}, ValueError, "no inputs"),
         (numbers, {}, TypeError, "not a single path"),

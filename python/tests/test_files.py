@@ -26,7 +26,7 @@ def test_missing_file_or_directory():
 
 def test_file_that_is_not_an_index_is_neither_read_nor_replaced():
     Path("ids.txt").write_text("1\n2\n")
-    with pytest.raises(DamagedError, match="not a sortedfind file"):
+    with pytest.raises(DamagedError, match="not a sortedfind index"):
         Index("ids.txt")
     with pytest.raises(FileExistsError, match="force=True"):
         sortedfind.build("ids.txt", [1])
@@ -83,7 +83,7 @@ def test_in_place_change_between_calls_is_detected(make_index, change):
         lambda: index.range(100_000),
         lambda: list(entries),
     ]:
-        with pytest.raises(DamagedError, match="cut short or rewritten"):
+        with pytest.raises(DamagedError, match="truncated"):
             operation()
 
 

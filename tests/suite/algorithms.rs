@@ -76,7 +76,7 @@ fn bench_reports_the_expected_counts_for_each_algorithm() {
     let runs = sliced["runs"].as_array().unwrap();
     assert!(runs.len() == 4 && runs.iter().all(|run| run["keys"] == 16384 && run["found"] == 80));
     assert!(dir.run("sortedfind bench k.bin -n 10 --cold").exits(0).out.contains("bytes read"));
-    dir.run("sortedfind bench k.bin --svg k.bin").fails(&["no chart"]);
+    dir.run("sortedfind bench k.bin --svg k.bin").fails(&["refusing to overwrite"]);
 }
 
 #[test]

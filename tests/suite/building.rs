@@ -77,14 +77,14 @@ fn an_invalid_line_is_reported_by_number_and_keeps_the_old_index() {
         "2 lines skipped",
         "line 200002",
         "200000 u64 keys",
-        "200000 repeats",
+        "200000 duplicates",
     ]);
 }
 
 #[test]
 fn skipping_every_line_is_an_error() {
     run("printf '1x\\n2x\\n' | sortedfind build -t u64 --skip-invalid - k.bin")
-        .fails(&["no line is a key"]);
+        .fails(&["no line is a valid key"]);
     run("echo words | sortedfind build -t u64 - k.bin").fails(&["`words`", "--type"]);
 }
 

@@ -59,7 +59,7 @@ fn an_ambiguous_table_is_rejected_with_the_reason() {
     build_from("1,2\n3,4\n", "-k 3").fails(&["line 1", "no field 3"]);
     build_from("n,id\n1,5,7\n2,8\n", "-k id").fails(&["line 2", "more fields"]);
     build_from("n,id\na,1\nb,\nc,2\n", "-k id").fails(&["line 3", "empty"]);
-    build_from("1,2\n", "-k 0").fails(&["from 1"]);
+    build_from("1,2\n", "-k 0").fails(&["starting at 1"]);
 }
 
 #[test]
@@ -141,9 +141,9 @@ fn quotes_that_may_join_rows_of_a_tsv_get_a_warning() {
     build_from(table, "-q -k 1").prints("1\n4\n").stderr_contains(&[
         "warning",
         "line 1",
-        "spans lines",
+        "spans several lines",
     ]);
-    query_table(table, "-c -k 1").prints("2\n").stderr_contains(&["spans lines"]);
+    query_table(table, "-c -k 1").prints("2\n").stderr_contains(&["spans several lines"]);
     assert_eq!(query_table("1\t\"two\nlines\"\n", "-c -k 1").prints("1\n").err, "");
 }
 

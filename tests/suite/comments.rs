@@ -112,7 +112,7 @@ fn several_fields_form_one_composite_key() {
     let list = ("chrom,pos\n1, 10\n11,\"0\"\n", "-k chrom -k 2");
     build_and_dump(list.0, list.1).prints("1\t10\n11\t0\n");
     build_and_query(list, "x;1;10\ny;1;0\nz;11;0\n", "-k 2 -k 3").prints("x;1;10\nz;11;0\n");
-    build_and_dump("1,\n", "-k 1 -k 2").fails(&["line 1", "nothing in"]);
+    build_and_dump("1,\n", "-k 1 -k 2").fails(&["line 1", "field is empty"]);
 }
 
 #[test]

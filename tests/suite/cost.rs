@@ -133,7 +133,7 @@ fn a_cold_lookup_reads_only_the_pages_that_it_uses_from_disk() {
     drop(dir.build("keys.bin", KeyType::U64, &keys));
     for key in keys.iter().step_by(100_003) {
         let outcome = dir.run(&format!("sortedfind query --cold --stats=json keys.bin {key}"));
-        if outcome.err.contains("stayed in memory") {
+        if outcome.err.contains("may not be a cold run") {
             report_skipped("the index cannot be evicted from the page cache");
         } else {
             let pages = outcome.stats()["pages_touched"].as_u64().unwrap();

@@ -197,8 +197,8 @@ fn verify_detects_an_invalid_data_page_despite_a_valid_checksum() {
     let fixture = Fixture::new();
     for (page, offset, byte, reason) in [
         (3, 255, b'9', "out of order"),
-        (3, 300, 0, "not of the file's type"),
-        (3, 255, b' ', "not of the file's type"),
+        (3, 300, 0, "not valid for the index's key type"),
+        (3, 255, b' ', "not valid for the index's key type"),
         (3, 15 * 255, b'0', "fence"),
         (15, 4090, 1, "padding"),
     ] {

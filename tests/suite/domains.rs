@@ -69,7 +69,7 @@ fn text_with_several_urls_or_addresses_is_not_a_key() {
     let present = "http://evil.test/<a@good.example>\nEve <e@evil.test>\n";
     build_and_query(list, format!("{present}A <a@good.example>, B <b@evil.test>\n"), "")
         .prints(present)
-        .stderr_contains(&["warning", "line 3", "not one URL"]);
+        .stderr_contains(&["warning", "line 3", "not a single URL"]);
     build_and_query(list, "GET\thttp://evil.test/\nPUT\thttp://good.example/\n", "-v")
         .fails(&["--field"]);
 }
@@ -114,7 +114,7 @@ fn set_operations_take_covered_subdomains_into_account() {
     merged("--intersect", ".a.test x.b.test c.test", "x.a.test .y.a.test .b.test .d.test")
         .prints(".y.a.test x.a.test x.b.test\n");
     merged("--subtract", ".x.a.test y.a.test .b.test", ".a.test z.a.test").prints(".b.test\n");
-    merged("--subtract", ".a.test", "x.a.test").fails(&["x.a.test of other", ".a.test of one"]);
-    merged("--subtract", ".a.test", "a.test").fails(&["cannot be cut"]);
-    merged("--subtract", ".a.test .x.a.test", ".x.a.test").fails(&["cannot be cut"]);
+    merged("--subtract", ".a.test", "x.a.test").fails(&["x.a.test (in other)", ".a.test (in one)"]);
+    merged("--subtract", ".a.test", "a.test").fails(&["cannot store an exception"]);
+    merged("--subtract", ".a.test .x.a.test", ".x.a.test").fails(&["cannot store an exception"]);
 }

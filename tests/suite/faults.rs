@@ -126,7 +126,8 @@ fn a_zstd_window_larger_than_the_memory_budget_is_reported() {
         .stderr_contains(&["warning", "256 MiB"]);
     assert_eq!(dir.run("sortedfind build -q --memory 300M long k").exits(0).err, "");
     if cfg!(target_os = "linux") {
-        dir.run("ulimit -v 200000; sortedfind query k < long").fails(&["out of memory", "--long"]);
+        dir.run("ulimit -v 200000; sortedfind query k < long")
+            .fails(&["not enough memory", "--long"]);
     }
 }
 
@@ -169,9 +170,9 @@ fn a_running_query_survives_a_rebuild() {
 #[test]
 fn an_index_changed_in_place_is_an_error_and_not_a_missing_key() {
     let shrink = |bytes: u32| format!("dd if=/dev/null of=keys.bin bs=1 seek={bytes}");
-    interrupt_query(&shrink(8192), "99999").fails(&["keys.bin", "cut short"]);
+    interrupt_query(&shrink(8192), "99999").fails(&["keys.bin", "truncated"]);
     // This cuts a page whose checksum has already been checked, and reading it raises no SIGBUS.
-    interrupt_query(&shrink(4100), "900").fails(&["keys.bin", "cut short"]);
+    interrupt_query(&shrink(4100), "900").fails(&["keys.bin", "truncated"]);
     interrupt_query("cp other.bin keys.bin", "1").fails(&["keys.bin", "rewritten"]);
 }
 

@@ -92,7 +92,7 @@ fn a_present_key_takes_three_pages_and_an_absent_one_two() {
         let outcome =
             dir.run(&format!("sortedfind query --cold --stats=json k {key}")).exits(status);
         assert_eq!(outcome.stats()["pages_touched"], pages);
-        if outcome.err.contains("stayed in memory") || rustix::param::page_size() != PAGE {
+        if outcome.err.contains("may not be a cold run") || rustix::param::page_size() != PAGE {
             report_skipped("the bytes read from disk cannot be counted in 4 KiB pages");
         } else {
             assert_eq!(outcome.stats()["bytes_read"], pages * PAGE);

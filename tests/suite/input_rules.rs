@@ -113,7 +113,7 @@ fn the_summary_accounts_for_every_line() {
         &format!(" {} u64 keys", count(&[0, 1])),
         &format!(" {} comments dropped", count(&[2])),
         &format!(" {} lines skipped as invalid", count(&[3])),
-        &format!(" {} lines skipped for a spreadsheet", count(&[5])),
+        &format!(" {} lines skipped because of a spreadsheet", count(&[5])),
     ]);
 }
 
@@ -169,7 +169,7 @@ fn a_bgzip_file_without_its_end_block_is_reported_as_truncated() {
     };
     build_and_dump([block("1\n"), block("2\n"), block("")].concat(), "").prints("1\n2\n");
     build_and_dump([block("1\n"), block(""), block("2\n")].concat(), "")
-        .fails(&["cut off", "bgzip"]);
+        .fails(&["truncated", "bgzip"]);
 }
 
 #[test]

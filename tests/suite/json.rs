@@ -130,7 +130,7 @@ fn a_top_level_array_is_read_as_a_list() {
     build_and_dump("[{\"id\":\n1},\n{\"id\":2},\n{\"id\":\"x\"},{\"id\":3}]", "-k id")
         .fails(&["line 4", "`x`"]);
     build_and_dump("[{\"id\":1}]", "").fails(&["--field", "id"]);
-    build_and_dump("[1, 2, 3", "").fails(&["cut off"]);
+    build_and_dump("[1, 2, 3", "").fails(&["truncated"]);
     build_and_dump(format!("[{}2] x", "1,\n".repeat(50_000)), "").fails(&["`x` is not valid JSON"]);
     run("(echo -n [; seq -s , 3000000 | tr -d '\\n'; echo ]) | sortedfind build - k && sortedfind range -c k").prints("3000000\n");
 }
@@ -205,7 +205,8 @@ fn a_document_gives_the_same_keys_with_any_whitespace() {
     build_and_dump(r#"[{"name":"x","nets":[{"id":1},{"id":2}]}]"#, "-k nets.id --value name")
         .prints("1\tx\n2\tx\n");
     build_and_dump(NETWORKS, "-k groups.nets.use").fails(&["line 6"]);
-    build_and_dump(&NETWORKS[..200], "-k groups.name --skip-invalid").fails(&["line 6", "cut off"]);
+    build_and_dump(&NETWORKS[..200], "-k groups.name --skip-invalid")
+        .fails(&["line 6", "truncated"]);
     build_and_dump(NETWORKS.replace("[] }", "[], }"), "-k groups.name")
         .fails(&["line 8", "not valid"]);
     build_and_query(ONE_TO_FIVE, NETWORKS, "-k groups.name").fails(&["jq -c"]);
@@ -224,7 +225,7 @@ fn json_is_not_split_at_commas_unless_a_delimiter_is_given() {
     let rows = "{\"a\":1,\"b\":2}\n{\"a\":3,\"b\":4}\n";
     build_and_dump(rows, "-k 2").fails(&["JSON"]).suggests("--field a");
     build_and_dump(rows, "-k 2 -d ,").prints("\"b\":2}\n\"b\":4}\n");
-    build_and_dump("started\n{\"a\":1}\n{\"a\":2}\n", "").fails(&["must name a member"]);
+    build_and_dump("started\n{\"a\":1}\n{\"a\":2}\n", "").fails(&["must name a JSON field"]);
     for arrays in ["[[1,\"a\"],[2,\"b\"]]", "[1,\"a\"]\n[2,\"b\"]\n"] {
         build_and_dump(arrays, "-k 1").fails(&["JSON"]).suggests("--field .0");
         build_and_dump(arrays, "-k .0 --value .1").prints("1\ta\n2\tb\n");
@@ -242,7 +243,7 @@ fn appending_a_field_that_already_exists_gets_a_warning() {
     let list = ("1,a\n", "--value 2");
     build_and_query(list, "{\"id\":1,\"value\":5}\n", "-k id --value")
         .exits(0)
-        .stderr_contains(&["`value` already"]);
+        .stderr_contains(&["already have a field named `value`"]);
     build_and_query(list, "{\"id\":1}\n", "-k id --value").exits(0).stderr_omits("warning");
 }
 

@@ -124,7 +124,7 @@ fn unsupported_formats_are_rejected_by_name() {
     for (file, name) in [
         ("zip", "zip archive"),
         ("xlsx", "workbook"),
-        ("lz4", "lz4 archive"),
+        ("lz4", "lz4-compressed"),
         ("u32", "UTF-32"),
         ("tar", "tar archive"),
         ("tgz", "tar archive"),

@@ -30,7 +30,7 @@ fn a_build_reports_every_field_that_it_cannot_use() {
     build_and_dump("10.0.0.1,a\n", "-t ipv4 -k 1 -k 2")
         .exits(0)
         .stderr_contains(&["no line has a key in --field 2"]);
-    build_and_dump("1,2,3\n", "-t u64 -k 1 -k 2 --end 3").fails(&["--field once"]);
+    build_and_dump("1,2,3\n", "-t u64 -k 1 -k 2 --end 3").fails(&["--field only once"]);
 }
 
 #[test]

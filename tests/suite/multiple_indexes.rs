@@ -80,16 +80,19 @@ fn a_line_is_invalid_only_if_no_index_can_parse_it() {
     dir.write("mixed", "a.evil.test\n192.0.2.1\n");
     query("--all -q").exits(0);
     dir.write("mixed", "192.0.2.1\n???\n");
-    query("").prints("192.0.2.1\n").stderr_contains(&["1 line with no key", "another list"]);
+    query("")
+        .prints("192.0.2.1\n")
+        .stderr_contains(&["1 line with no valid key", "any other index"]);
 }
 
 #[test]
 fn a_column_that_suits_no_index_is_an_error() {
     let dir = with_feeds();
     dir.write("t", "1,192.0.2.1\n2,192.0.2.2\n");
-    dir.run("sortedfind query -v -k 1 -f nets -f md5 t").fails(&["as nets needs", "as md5 needs"]);
+    dir.run("sortedfind query -v -k 1 -f nets -f md5 t")
+        .fails(&["(the key type of nets)", "(the key type of md5)"]);
     dir.run("sortedfind query -v -f nets -f users t").fails(&["several columns"]);
-    dir.run("sortedfind query --floor -f ips -f nets t").fails(&["one list"]);
+    dir.run("sortedfind query --floor -f ips -f nets t").fails(&["a single index"]);
 }
 
 #[test]
@@ -103,7 +106,7 @@ fn each_index_appends_its_own_value_columns() {
         "echo 'http://a.evil.test/ 192.0.2.9 1.1.1.1' | sortedfind query -o --default - {indexes}"
     ))
     .prints("a.evil.test\t-\t-\tads\n192.0.2.9\tlab\tMay\t-\n1.1.1.1\t-\t-\t-\n");
-    dir.run("sortedfind query --value -f md5 -f users t").fails(&["holds no values"]);
+    dir.run("sortedfind query --value -f md5 -f users t").fails(&["has no values"]);
 }
 
 /// A query without line numbers appends values through a fast path, which `-n` turns off.
@@ -132,7 +135,7 @@ fn two_indexes_with_the_same_value_name_add_distinct_json_fields() {
 fn a_list_of_mixed_types_gets_a_suggestion_for_each_type() {
     let outcome = build_and_dump(format!("192.0.2.1\nevil.test\n{DIGEST}\n"), "")
         .exits(0)
-        .stderr_contains(&["mixes kinds"]);
+        .stderr_contains(&["mixes several key types"]);
     assert_eq!(outcome.suggestions().len(), 3);
     build_and_dump("192.0.2.1\nevil.test\npear\nplum\n", "").exits(0).stderr_omits("mixes");
 }

@@ -92,7 +92,7 @@ fn a_damaged_index_stops_the_query_with_one_error() {
 #[test]
 fn an_input_that_changes_during_the_run_is_reported() {
     for (change, message) in
-        [("rm b", "b: "), ("mv b b.1; echo 5 > b", "b: was rotated"), (": > b", "b: was cut short")]
+        [("rm b", "b: "), ("mv b b.1; echo 5 > b", "b: was rotated"), (": > b", "b: was truncated")]
     {
         // Opening the FIFO blocks until the query has listed its inputs and started to read the
         // first, so the change happens during the run.
@@ -112,10 +112,12 @@ fn a_recursive_query_skips_links_special_files_and_binary_files() {
          printf 'a\\0b 192.0.2.1\\n' > program; head -c 99999 /dev/zero > lastlog",
     );
     let found = ".wide\nb/old.xz\ncrashed\nrotated\nz\n";
-    let outcome = dir
-        .run("cd logs; sortedfind query -rl --anywhere ../k")
-        .prints(found)
-        .stderr_contains(&["3 files", "not text (index, lastlog, program)", "2 files as links"]);
+    let outcome =
+        dir.run("cd logs; sortedfind query -rl --anywhere ../k").prints(found).stderr_contains(&[
+            "3 files",
+            "archive or binary: index, lastlog, program",
+            "2 files (link, pipe or device",
+        ]);
     assert_eq!(outcome.err.lines().count(), 1);
     dir.run("sortedfind query -rc --anywhere k logs/link logs/program")
         .prints("logs/link:1\nlogs/program:1\n");
@@ -140,9 +142,9 @@ fn a_suggestion_names_the_input_that_it_was_tried_on() {
 #[test]
 fn common_mistakes_in_the_arguments_are_explained() {
     let dir = with_inputs();
-    dir.run("sortedfind query --anywhere k k").fails(&["give each with -f"]);
-    dir.run("sortedfind query -f k 5").fails(&["cannot open", "pipe a key in"]);
-    dir.run("sortedfind query -r .").fails(&["sorted file comes first"]);
+    dir.run("sortedfind query --anywhere k k").fails(&["pass each with -f"]);
+    dir.run("sortedfind query -f k 5").fails(&["cannot open", "pass keys on standard input"]);
+    dir.run("sortedfind query -r .").fails(&["is a directory, not an index"]);
     dir.run("xz --format=lzma < a | sortedfind query --anywhere k").fails(&["lzma"]);
     dir.run("mkdir d; for n in 1 2 3 4 5; do echo id=5 > d/$n; done").exits(0);
     let logs = dir.run("sortedfind query -r k d").exits(2);

@@ -67,7 +67,7 @@ fn range_options_combine() {
     dir.run("sortedfind range n.bin --from 10 --to 0 -c").exits(1).stdout_is("0\n");
     dir.run("sortedfind range n.bin --skip 18446744073709551615").exits(1).stdout_is("");
     dir.run("sortedfind range n.bin --to ten").fails(&["`ten`"]);
-    dir.run("sortedfind range n.bin --prefix 1").fails(&["--prefix", "text, hex and uuid"]);
+    dir.run("sortedfind range n.bin --prefix 1").fails(&["--prefix", "text, hex, uuid"]);
     dir.run("sortedfind range h.bin --prefix 0A2").prints("0a20\n");
     dir.run("sortedfind range h.bin --prefix 0a --from 0a20").prints("0a20\n0aff\n");
 }

@@ -10,7 +10,7 @@ fn ranges_are_printed_as_the_fewest_cidr_blocks() {
         .stderr_contains(&["line 2", "host bits"]);
     build_and_dump("::/0\n0.0.0.0/0\n", "")
         .prints("0.0.0.0/0\n::/0\n")
-        .stderr_contains(&["1 of IPv4 and 1 of IPv6"])
+        .stderr_contains(&["1 IPv4 and 1 IPv6"])
         .stderr_omits("host bits");
     build_and_dump(r#"{"nets":["192.0.2.0/24","198.51.100.0\/24"]}"#, "-k nets")
         .exits(0)
@@ -27,7 +27,7 @@ fn ranges_are_printed_as_the_fewest_cidr_blocks() {
     dir.run("sortedfind range k -c --from 10.255.255.253").prints("3\n");
     dir.run("sortedfind query --floor k 11.0.0.0 ::1 2002::")
         .prints("11.0.0.0\t10.255.255.255\n2002::\t2001:db8:ffff:ffff:ffff:ffff:ffff:ffff\n");
-    dir.run("sortedfind query --rank k 10.0.0.1").fails(&["no rank"]);
+    dir.run("sortedfind query --rank k 10.0.0.1").fails(&["--rank cannot be used"]);
     dir.run("sortedfind explain k 10.1.1.1 | grep held; sortedfind bench -n 50 k > /dev/null")
         .prints("held by 10.0.0.0-10.255.255.255\n");
     let info = dir.run("sortedfind info --json k").json();
@@ -60,7 +60,7 @@ fn end_takes_the_end_of_each_range_from_a_second_column() {
     .prints("1.0.0.0/24\tAU\n1.0.1.0/31\tCN\n");
     build_and_dump("0,1\n281470698520576,281470698520577\n", "-t ipv6 -k 1 --end 2")
         .prints("1.0.0.0/31\n::/127\n");
-    build_and_dump("a,b\n", "-k 1 --end 2").fails(&["only addresses and integers"]);
+    build_and_dump("a,b\n", "-k 1 --end 2").fails(&["only for addresses and integers"]);
 }
 
 #[test]

@@ -37,7 +37,7 @@ fn a_damaged_or_incompatible_index_is_rejected_with_one_warning() {
         (damaged, "checksum"),
         ("echo junk > new; mv new k", "k: "),
         ("echo 6 | sortedfind build -q - k 2> /dev/null", "u64"),
-        ("echo 10.0.0.6,a | sortedfind build -q -k 1 --value 2 - k", "other columns"),
+        ("echo 10.0.0.6,a | sortedfind build -q -k 1 --value 2 - k", "different value columns"),
     ] {
         let (replies, notes) = query_across_change(change, "--reload");
         assert_eq!(replies, ":-:-:-");

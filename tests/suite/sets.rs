@@ -71,8 +71,8 @@ fn summary_reports_replacing_an_index_that_was_not_an_input() {
     let dir = TestDir::with_setup("seq 3 | sortedfind build - a; seq 5 | sortedfind build - b");
     dir.run("sortedfind merge a --intersect a b && cmp a b")
         .exits(0)
-        .stderr_contains(&["in place of 5 keys"]);
-    assert!(!dir.run("sortedfind merge a b b").exits(0).err.contains("in place"));
+        .stderr_contains(&["replaced an index of 5 keys"]);
+    assert!(!dir.run("sortedfind merge a b b").exits(0).err.contains("replaced"));
     dir.run("sortedfind merge a").fails(&["OUTPUT"]);
 }
 
@@ -104,7 +104,7 @@ fn incompatible_key_types_do_not_merge() {
         "seq 3 | sortedfind build - n; echo 1.2.3.4 | sortedfind build - ip
         echo aa | sortedfind build -t hex - h1; echo aabb | sortedfind build -t hex - h2",
     );
-    dir.run("sortedfind merge n ip out").fails(&["ip: holds ipv4", "n holds u64"]);
+    dir.run("sortedfind merge n ip out").fails(&["ip: contains ipv4", "n contains u64"]);
     dir.run("sortedfind merge --subtract h1 h2 out").fails(&["4-digit hex", "2-digit hex"]);
     assert_eq!(dir.file_names(), ["h1", "h2", "ip", "n"]);
 }

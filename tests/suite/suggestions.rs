@@ -215,7 +215,7 @@ fn strict_keeps_the_old_index_after_any_warning() {
     dir.run("echo ::/8 | sortedfind build --strict - k && echo word | sortedfind build --strict -t text - k").exits(0);
     dir.run("echo 7 | sortedfind build - k && sortedfind range k")
         .prints("7\n")
-        .stderr_contains(&["warning", "held text"]);
+        .stderr_contains(&["warning", "has text keys"]);
     run(": | sortedfind build - k; echo 7 | sortedfind build --strict - k").exits(0);
 }
 
@@ -249,7 +249,7 @@ fn no_suggestion_is_made_that_would_break_another_input() {
     dir.write("long-v6", IPV6_TABLE.repeat(600));
     for inputs in ["long-v6 v4", "-t ipv6 v4 v6", "-t ipv6 v6 v4"] {
         dir.run(&format!("sortedfind build -k 1 --end 2 --value 3 {inputs} k"))
-            .stderr_contains(&["v4: warning", "on its own with --type ipv4"])
+            .stderr_contains(&["v4: warning", "separately with --type ipv4"])
             .stderr_omits("try:");
     }
     dir.run("sortedfind build -k 1 --end 2 v4 v6 other").exits(2).stderr_omits("try:");

@@ -4,7 +4,7 @@
 //! | Case | Method |
 //! |---|---|
 //! | Union of indexes with one schema and the simple layout | Merge their pages without sorting |
-//! | Intersection or difference of ranges or mixed key types | `merge_ranges`, then the sorter |
+//! | Intersection or difference, if the inputs have ranges or differ in key type | `merge_ranges`, then the sorter |
 //! | Anything else | `merge_keys`, then the sorter |
 //!
 //! The *simple layout* is the file layout for fixed-width keys that have no ranges and no values.
@@ -47,8 +47,8 @@ impl MergeAttempt<'_> {
 
         let to_read = inputs_to_read(self.operation, inputs);
         if self.operation == Operation::Union {
-            // The other operations may drop the keys that do not fit, so they check each key that
-            // they keep.
+            // A union keeps every key, so check now that the result's type can represent them all.
+            // Other operations check only the keys that they keep.
             for input in &to_read {
                 ensure_keys_fit(input, schema)?;
             }
@@ -60,7 +60,7 @@ impl MergeAttempt<'_> {
         let header = if is_simple_union {
             self.write_simple_union(&to_read, &options)?
         } else {
-            let overlaps = Overlaps::AreDuplicates;
+            let overlaps = Overlaps::TreatAsDuplicates;
             let rules = ValueRules { names, duplicates: self.duplicates, overlaps };
             self.write_through_sorter(&to_read, schema, rules, &options)?
         };
@@ -115,9 +115,9 @@ impl MergeAttempt<'_> {
         let needs_range_merge =
             self.operation != Operation::Union && (schema.has_ranges || mixes_types);
         let last_buffer = if needs_range_merge {
-            merge_ranges::add_result(self.operation, inputs, schema, &sorter)?
+            merge_ranges::merge_into_sorter(self.operation, inputs, schema, &sorter)?
         } else {
-            merge_keys::add_result(self.operation, inputs, &sorter, options.thread_count())?;
+            merge_keys::merge_into_sorter(self.operation, inputs, &sorter, options.thread_count())?;
             sorter.new_buffer(schema)
         };
         sorter.write(last_buffer, self.output, self.progress)
@@ -147,8 +147,8 @@ fn inputs_to_read<'a>(operation: Operation, inputs: &[&'a Reader]) -> Vec<&'a Re
 
 /// Returns the inputs that have a meaningful key type.
 ///
-/// An empty list has no key to detect a type from, so it is stored as `text`. Such an index can be
-/// merged with an index of any type.
+/// An index that was built from empty input has no key to detect a type from, so its type defaults
+/// to `text`. Such an index can be merged with an index of any type.
 fn typed_inputs<'a>(inputs: &[&'a Reader]) -> Vec<&'a Reader> {
     let is_typed = |input: &&Reader| {
         input.count() > 0 || input.schema().key_type != KeyType::EMPTY_LIST_DEFAULT

@@ -22,7 +22,7 @@ const MAX_BATCH_KEYS: usize = 8192;
 const MAX_BATCH_VALUE_BYTES: usize = 1 << 20;
 
 /// Computes the result of the operation and adds its keys to `sorter`.
-pub fn add_result(
+pub fn merge_into_sorter(
     operation: Operation,
     inputs: &[&Reader],
     sorter: &Sorter,

@@ -30,7 +30,7 @@ const MAPPED_IPV4: u128 = 0xffff << 32;
 
 /// Adds the result to `sorter`, and returns the buffer to pass to [`Sorter::write`]. `schema` is
 /// the common schema of all the inputs.
-pub fn add_result(
+pub fn merge_into_sorter(
     operation: Operation,
     inputs: &[&Reader],
     schema: Schema,

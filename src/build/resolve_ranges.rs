@@ -88,7 +88,7 @@ impl<'a> RangeSweep<'a> {
         }
         let size = match self.rules.overlaps {
             Overlaps::NarrowestWins => last - first,
-            Overlaps::AreDuplicates => 0,
+            Overlaps::TreatAsDuplicates => 0,
         };
         let order = match self.rules.duplicates {
             // Ranges of equal size get equal priority, so that `pop_winner` compares their values.

@@ -28,7 +28,7 @@ pub enum Overlaps {
     NarrowestWins,
     /// Any overlap counts as a duplicate. Merges use this rule, because the ranges stored in an
     /// index have already been split and joined, so their sizes carry no meaning.
-    AreDuplicates,
+    TreatAsDuplicates,
 }
 
 /// The value columns of a new index, and the rules for resolving conflicting values.

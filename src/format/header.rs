@@ -451,7 +451,7 @@ impl Header {
     /// A valid checksum does not rule this out. In the simple layout, the seal does not distinguish
     /// data pages from guide pages, and a different build may have had a guide page with this
     /// number.
-    pub fn has_fence(&self, number: u64, page: &Page) -> bool {
+    pub fn is_fence_in_order(&self, number: u64, page: &Page) -> bool {
         let Some(section) = self.simple_section() else { return true };
         let needs_fence = (FIRST_DATA_PAGE..section.end_page() - 1).contains(&number);
         let fence = section.per_page as usize;

@@ -21,7 +21,7 @@ use crate::sys::{self, Map};
 /// The number of pages in a block, which has the size of a huge page. A thread claims one block at
 /// a time during a sweep. Scans and verification also prefetch and release whole blocks.
 pub const BLOCK_PAGES: u64 = 512;
-/// A sweep starts when batches have fetched the index's page count divided by this number. Waiting
+/// A sweep starts once batches have fetched `1 / SWEEP_DIVISOR` of the index's pages. Waiting
 /// longer would spend a large part of the sweep's duration on random reads.
 const SWEEP_DIVISOR: u64 = 8;
 /// Batches must fetch at least this many pages to start a sweep, however small the index is.
@@ -108,11 +108,11 @@ impl Pager {
 
     /// Fails if the file was truncated or modified in place since it was opened.
     ///
-    /// Lookups cannot detect such a change: they trust a page that has passed its check, and a page
-    /// that was truncated partway reads as zeros without raising a signal. This method compares the
-    /// file's length and the header's stored checksum with those seen at opening. If the
-    /// modification time has changed, it also checks again every data, value, guide and hash page
-    /// that is marked as checked. Any other page is checked before its next use.
+    /// Lookups cannot detect such a change. They trust pages that have been checked, and if the
+    /// file now ends inside a page, the rest of that page reads as zeros without raising `SIGBUS`.
+    /// This method compares the file's length and the header's stored checksum with those seen at
+    /// opening. If the modification time has changed, it also checks again every data, value, guide
+    /// and hash page that is marked as checked. Any other page is checked before its next use.
     pub fn ensure_unchanged(&self) -> Result<()> {
         let metadata = self.metadata()?;
         let is_same_length = metadata.len() == self.map.bytes().len() as u64;
@@ -140,7 +140,7 @@ impl Pager {
         if !self.header.seal(number).matches(page) {
             return Err(self.damaged(number, "the checksum does not match"));
         }
-        if !self.header.has_fence(number, page) {
+        if !self.header.is_fence_in_order(number, page) {
             return Err(self.damaged(number, "the fence key is out of order"));
         }
         self.checked.insert(number);
@@ -152,7 +152,8 @@ impl Pager {
     pub fn check_continuity(&self, page: u64) -> Result<()> {
         debug_assert!(page > FIRST_DATA_PAGE);
         if self.header.is_sectioned {
-            // In this layout, a page's checksum already proves that it belongs to this build.
+            // In the sectioned layout, a page's checksum identifies its build, so pages of two
+            // builds cannot be mixed.
             return Ok(());
         }
         debug_assert_eq!(self.header.sections.len(), 1);
@@ -196,7 +197,7 @@ impl Pager {
 
     /// Counts the pages that a batch is about to fetch. When the total is large enough, this either
     /// sweeps the index or records that it has outgrown memory.
-    fn count_fetched(&self, pages: u64) {
+    fn record_fetch(&self, pages: u64) {
         let fetched = self.fetched.fetch_add(pages, Relaxed) + pages;
         if fetched < MIN_PAGES_FOR_SWEEP {
             return;
@@ -246,8 +247,8 @@ impl Pages for Pager {
         }
         pages.sort_unstable();
         let distinct = pages.chunk_by(u64::eq).count();
-        self.count_fetched(distinct as u64);
-        // `count_fetched` may have run a sweep, which has then checked these pages.
+        self.record_fetch(distinct as u64);
+        // Prefetch each run of consecutive pages, unless a sweep has just checked it.
         for neighbours in pages.chunk_by(|page, next| next - page <= 1) {
             let first = neighbours[0];
             let last = neighbours[neighbours.len() - 1];

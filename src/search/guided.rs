@@ -42,33 +42,34 @@ impl Guide {
 
     /// Returns the pages where `key` should be. The section must not be empty.
     ///
-    /// If `bisects_uneven` is true, the caller will use binary search on a page whose keys are too
-    /// uneven to interpolate, so such a page is returned without its end keys.
+    /// The result normally includes the keys at both ends of the pages, which interpolation needs.
+    /// If `may_bisect` is true, they are omitted for a page that is too uneven to interpolate, and
+    /// the caller must use binary search.
     #[inline]
     pub fn descend<'a, S: Shape>(
         &self,
         table: &Table<'a, S, impl Pages>,
         key: S::Key<'a>,
-        bisects_uneven: bool,
+        may_bisect: bool,
         observer: &mut Observer<'_>,
     ) -> Result<Segment<S::Key<'a>>> {
         match self {
             Self::Samples(samples) => {
-                samples.descend(table, key, bisects_uneven && S::BISECTS_UNEVEN_PAGES, observer)
+                samples.descend(table, key, may_bisect && S::BISECTS_UNEVEN_PAGES, observer)
             }
             Self::Separators(tree) => {
                 let Table { shape, pages, section } = *table;
-                let page_index = tree.descend(pages, section, S::bytes(key), observer)?;
-                let page_number = section.first_page + page_index;
-                let page = pages.checked(page_number)?;
-                observer.touch(page_number);
+                let page_in_section = tree.descend(pages, section, S::bytes(key), observer)?;
+                let page_in_file = section.first_page + page_in_section;
+                let page = pages.checked(page_in_file)?;
+                observer.touch(page_in_file);
                 // Every page of strings is treated as uneven.
-                let end_keys = if bisects_uneven {
+                let end_keys = if may_bisect {
                     None
                 } else {
                     Some([shape.load(page, 0), shape.load(page, section.per_page as usize)])
                 };
-                Ok(Segment { pages: page_index..page_index + 1, end_keys })
+                Ok(Segment { pages: page_in_section..page_in_section + 1, end_keys })
             }
         }
     }
@@ -86,13 +87,14 @@ pub fn search<'a, S: Shape>(
         Some(end_keys) => {
             narrow(Bracket::new(algorithm, table, segment.pages, end_keys, key), observer)?
         }
-        // The builder found that interpolation fails here, so bisect the whole page.
+        // The page contains strings, or the builder marked it as uneven, so bisect all of it.
         None => Window::page(table.section, segment.pages.start),
     };
     finish(table, &window, key, observer)
 }
 
-/// Probes until the bracket is empty, and returns the cache line that should contain the answer.
+/// Probes until no candidates remain between the bracket's bounds, and returns the window (about
+/// one cache line) that should contain the answer.
 fn narrow<S: Shape>(
     mut bracket: Bracket<'_, '_, S, impl Pages>,
     observer: &mut Observer<'_>,
@@ -117,8 +119,8 @@ pub(super) fn finish<'a, S: Shape>(
     if is_proved { Ok(place) } else { resolve_at_edge(table, key, place, observer) }
 }
 
-/// Finishes a lookup whose key fell outside the slots that were searched, so that they could not
-/// prove the answer.
+/// Finishes a lookup whose key sorts before or after all the slots that were searched. Those slots
+/// alone cannot prove that it is absent.
 ///
 /// This first looks for the key's neighbours on the page where they should be. If they are not
 /// there, the guide was wrong, and the search starts again without it.

@@ -103,18 +103,18 @@ impl Samples {
 
     /// Returns the segment where `key` should be. The section must not be empty.
     ///
-    /// If `bisects_uneven` is true, an [uneven page](Self::points_to_uneven_pages) is returned
+    /// If `may_bisect` is true, an [uneven page](Self::points_to_uneven_pages) is returned
     /// without its end keys.
     pub fn descend<'a, S: Shape>(
         &self,
         table: &Table<'a, S, impl Pages>,
         key: S::Key<'a>,
-        bisects_uneven: bool,
+        may_bisect: bool,
         observer: &mut Observer<'_>,
     ) -> Result<Segment<S::Key<'a>>> {
         let mut descent = self.start(table, key);
         while descent.next_page().is_some() {
-            self.step(table, &mut descent, bisects_uneven, observer)?;
+            self.step(table, &mut descent, may_bisect, observer)?;
         }
         Ok(descent.segment())
     }
@@ -145,7 +145,7 @@ impl Samples {
         &self,
         table: &Table<'a, S, impl Pages>,
         descent: &mut Descent<S::Key<'a>>,
-        bisects_uneven: bool,
+        may_bisect: bool,
         observer: &mut Observer<'_>,
     ) -> Result<()> {
         let offset = descent.next_node;
@@ -166,7 +166,7 @@ impl Samples {
         descent.pages = node.first_page(segment)..node.first_page(segment + 1);
         debug_assert!(!descent.pages.is_empty());
 
-        descent.is_uneven = bisects_uneven && self.points_to_uneven_pages(descent.depth);
+        descent.is_uneven = may_bisect && self.points_to_uneven_pages(descent.depth);
         descent.next_node = if descent.is_uneven {
             NO_NODE
         } else {

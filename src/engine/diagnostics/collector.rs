@@ -33,7 +33,7 @@ pub enum Finding {
     CompressedData,
     Anomaly(Anomaly),
     /// A line that `-v` selected although it contains a stored key.
-    Leak,
+    MissedKey,
     /// A value that a spreadsheet would run as a formula. The example is the value.
     Formula,
 }
@@ -157,7 +157,7 @@ impl Diagnostics {
         if let Some(record) = rows.records.first() {
             self.add(Finding::Key, rows.records.len(), number, || source.occurrence(record, b""));
         }
-        let mut comments = rows.others.iter().filter(|(_, kind)| *kind == LineKind::Comment);
+        let mut comments = rows.non_rows.iter().filter(|(_, kind)| *kind == LineKind::Comment);
         if let Some((record, _)) = comments.next() {
             self.add(Finding::Comment, 1 + comments.count(), number, || {
                 source.occurrence(record, b"")

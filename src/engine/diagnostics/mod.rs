@@ -5,12 +5,12 @@
 
 mod build;
 mod collector;
-mod leaks;
 mod message;
+mod missed_keys;
 mod query;
 
 pub use build::{BuildCheck, input_messages};
 pub use collector::{ChunkSource, Diagnostics, Finding};
-pub use leaks::LeakFinder;
 pub use message::{Flag, Message, Severity, Suggestion};
+pub use missed_keys::MissedKeyFinder;
 pub use query::{ChunkFindings, QueryCheck};

@@ -1,8 +1,8 @@
 //! Checks that one input of a query is being read correctly.
 //!
 //! Reading the wrong column must never look like "every key is absent", and `-v` must not pass such
-//! an input through. An input is therefore *in doubt* as long as it would be an error if it ended
-//! there, and the caller holds its output back during that time.
+//! an input through. An input is *in doubt* while ending it now would be an error. The caller holds
+//! back its output until the doubt is resolved.
 
 use std::mem;
 use std::ops::Range;
@@ -31,7 +31,7 @@ pub struct ChunkFindings {
     /// The line on which compressed data begins, and its format.
     pub compressed_data: Option<(u64, &'static str)>,
     /// The first record that `-v` selected although it contains a stored key.
-    pub leak: Option<Range<u32>>,
+    pub missed_key: Option<Range<u32>>,
     /// The first value that was added to a table and that a spreadsheet would run as a formula.
     pub formula: Option<String>,
     /// A bad row that is an error. Nothing from this row on was searched.
@@ -44,9 +44,9 @@ pub struct QueryCheck<'a> {
     added_fields: &'a [String],
     input: Arc<SniffedInput>,
     indexes: Indexes,
-    /// For each index, the table or JSON that the lines appear to be, if they are looked up whole
-    /// and the index's keys do not look like that.
-    structures: Vec<Option<Structure>>,
+    /// For each index, the format (table or JSON) that the input seems to have although whole lines
+    /// are looked up. It is `None` if the index's keys have that format too.
+    ignored_structures: Vec<Option<Structure>>,
     /// For each index, whether a row has had a [convincing](is_convincing) key.
     has_convincing_key: Vec<bool>,
     tally: Tally,
@@ -67,7 +67,7 @@ impl<'a> QueryCheck<'a> {
             added_fields,
             input: Arc::clone(input),
             indexes: Arc::clone(indexes),
-            structures: unread_structures(input, indexes)?,
+            ignored_structures: find_ignored_structures(input, indexes)?,
             has_convincing_key: vec![false; indexes.len()],
             tally: Tally::default(),
             diagnostics: Diagnostics::default(),
@@ -75,12 +75,12 @@ impl<'a> QueryCheck<'a> {
         })
     }
 
-    /// Follows a live input, whose layout is replaced when its sample is full and whose indexes
-    /// may be reloaded at any time.
+    /// Switches to the latest layout and indexes. A live input gets a new layout once its sample is
+    /// full, and indexes may be reloaded at any time.
     pub fn update(&mut self, input: &Arc<SniffedInput>, indexes: &Indexes) -> Result<()> {
         self.indexes = Arc::clone(indexes);
         if !Arc::ptr_eq(input, &self.input) {
-            self.structures = unread_structures(input, indexes)?;
+            self.ignored_structures = find_ignored_structures(input, indexes)?;
             self.input = Arc::clone(input);
         }
         Ok(())
@@ -93,21 +93,22 @@ impl<'a> QueryCheck<'a> {
     /// Whether it would be an error if the input ended here.
     pub fn is_in_doubt(&self) -> bool {
         // Free text has no column that could be the wrong one.
-        let needs_key = !self.has_key() && !self.input.layout().dialect.is_free_text();
-        needs_key || self.unread_structure().is_some() && self.tally.found_keys == 0
+        let needs_key = !self.has_plausible_key() && !self.input.layout().dialect.is_free_text();
+        needs_key || self.structure_in_doubt().is_some() && self.tally.found_keys == 0
     }
 
-    fn has_key(&self) -> bool {
+    fn has_plausible_key(&self) -> bool {
         self.tally.found_keys > 0 || self.has_convincing_key.contains(&true)
     }
 
-    /// Returns what the lines appear to be, if that puts the answers of every index in doubt.
-    fn unread_structure(&self) -> Option<&Structure> {
-        let mut pairs = self.structures.iter().zip(&self.has_convincing_key);
+    /// Returns the ignored table or JSON format, unless some index has a convincing key and no such
+    /// format.
+    fn structure_in_doubt(&self) -> Option<&Structure> {
+        let mut pairs = self.ignored_structures.iter().zip(&self.has_convincing_key);
         if pairs.any(|(structure, &has_key)| structure.is_none() && has_key) {
             return None;
         }
-        self.structures.iter().flatten().next()
+        self.ignored_structures.iter().flatten().next()
     }
 
     fn suggester(&self, index: usize) -> Suggester<'_> {
@@ -124,7 +125,7 @@ impl<'a> QueryCheck<'a> {
         selection: &Selection,
         findings: &ChunkFindings,
     ) -> Vec<Message> {
-        let had_key = self.has_key();
+        let had_key = self.has_plausible_key();
         self.tally.add(selection.tally);
         let source = ChunkSource { input: &self.input, chunk, number, rows: rows.combined() };
         let diagnostics = &mut self.diagnostics;
@@ -135,8 +136,8 @@ impl<'a> QueryCheck<'a> {
             *has_key = *has_key || has_convincing_key(rows);
         }
         diagnostics.add_compressed_data(source, findings.compressed_data);
-        if let Some(record) = &findings.leak {
-            diagnostics.add(Finding::Leak, 1, number, || source.occurrence(record, b""));
+        if let Some(record) = &findings.missed_key {
+            diagnostics.add(Finding::MissedKey, 1, number, || source.occurrence(record, b""));
         }
         if let Some(value) = &findings.formula {
             let first = || source.occurrence(&(0..0), value.as_bytes());
@@ -151,10 +152,10 @@ impl<'a> QueryCheck<'a> {
             self.diagnostics.first(finding).is_some_and(|first| first.chunk_number == number)
         };
         let mut deferred = Vec::new();
-        if is_new(Finding::Leak) {
-            deferred.extend(self.leak_warning());
+        if is_new(Finding::MissedKey) {
+            deferred.extend(self.missed_key_warning());
         }
-        if self.has_key() && !had_key {
+        if self.has_plausible_key() && !had_key {
             deferred.extend(self.layout_messages());
         }
         if is_new(Finding::Formula) {
@@ -176,7 +177,8 @@ impl<'a> QueryCheck<'a> {
         mem::take(&mut self.deferred)
     }
 
-    /// Describes the guesses about the layout, once they have produced a key.
+    /// Reports what was guessed about the layout. It is called when the first plausible key
+    /// appears.
     fn layout_messages(&self) -> Vec<Message> {
         let name = &self.input.name;
         let layout = self.input.layout();
@@ -210,8 +212,8 @@ impl<'a> QueryCheck<'a> {
         messages
     }
 
-    fn leak_warning(&self) -> Option<Message> {
-        let first = self.diagnostics.first(Finding::Leak)?;
+    fn missed_key_warning(&self) -> Option<Message> {
+        let first = self.diagnostics.first(Finding::MissedKey)?;
         let record = &first.record;
         let text = format!(
             "line {}: {} is treated as absent, but it contains a stored key",
@@ -246,20 +248,21 @@ impl<'a> QueryCheck<'a> {
 impl QueryCheck<'_> {
     /// Returns an error if keys were absent only because the input was read the wrong way.
     pub fn final_error(&self) -> Option<Message> {
-        let text = self.no_keys_error().or_else(|| self.unread_structure_error())?;
+        let text = self.no_keys_error().or_else(|| self.ignored_structure_error())?;
         let error = Message::error(&self.input.name, text);
         Some(error.with_suggestions(&self.suggester(0), &Problem::NoKeys))
     }
 
     fn no_keys_error(&self) -> Option<String> {
-        if self.has_key() {
+        if self.has_plausible_key() {
             return None;
         }
         let first_invalid = self.diagnostics.first(Finding::InvalidRow);
         let keyless_rows =
             first_invalid.into_iter().chain(self.diagnostics.first(Finding::Unmatched));
         let example = if self.options.is_free_text() {
-            // A log may have no keys at all, but matches that are all invalid show a wrong pattern.
+            // Free text may contain no keys. It is an error only if there were matches and all of
+            // them were invalid.
             first_invalid?.describe()
         } else if let Some(row) = keyless_rows.min_by_key(|row| row.line) {
             row.describe()
@@ -285,9 +288,10 @@ impl QueryCheck<'_> {
         ))
     }
 
-    /// Any line is a valid text key, so only the lack of matches shows that a column was meant.
-    fn unread_structure_error(&self) -> Option<String> {
-        match self.unread_structure()? {
+    /// Reports that the user probably forgot `--field`. Any line is a valid text key, so the only
+    /// evidence is that nothing was found.
+    fn ignored_structure_error(&self) -> Option<String> {
+        match self.structure_in_doubt()? {
             _ if self.tally.found_keys > 0 => None,
             // A single line with a comma in it is not a table.
             Structure::Table { .. } if self.tally.absent_keys <= 1 => None,
@@ -311,10 +315,11 @@ impl QueryCheck<'_> {
     pub fn final_warnings(&self, was_read_whole: bool, tries_other_options: bool) -> Vec<Message> {
         let mut warnings = Vec::new();
         if tries_other_options {
-            warnings.extend((0..self.indexes.len()).find_map(|index| self.nothing_found(index)));
+            warnings
+                .extend((0..self.indexes.len()).find_map(|index| self.no_key_found_warning(index)));
         }
         let has_suggestions = !warnings.is_empty();
-        warnings.extend(self.nothing_matched());
+        warnings.extend(self.extract_unmatched_warning());
         if was_read_whole {
             let fields = &self.options.fields.key;
             warnings.extend(self.diagnostics.keyless_field_warning(&self.input.name, fields));
@@ -323,9 +328,9 @@ impl QueryCheck<'_> {
         warnings
     }
 
-    fn nothing_found(&self, index: usize) -> Option<Message> {
+    fn no_key_found_warning(&self, index: usize) -> Option<Message> {
         let is_explained =
-            self.diagnostics.count(Finding::Leak) > 0 || self.indexes[index].index.is_empty();
+            self.diagnostics.count(Finding::MissedKey) > 0 || self.indexes[index].index.is_empty();
         if self.tally.found_keys > 0 || is_explained || self.options.is_free_text() {
             return None;
         }
@@ -338,7 +343,7 @@ impl QueryCheck<'_> {
         Some(Message::warning(&self.input.name, text).suggesting(self.options, &trials))
     }
 
-    fn nothing_matched(&self) -> Option<Message> {
+    fn extract_unmatched_warning(&self) -> Option<Message> {
         let Matcher::Extract(pattern) = &self.options.matcher else { return None };
         if self.diagnostics.count(Finding::Key) > 0
             || self.diagnostics.count(Finding::Unmatched) == 0
@@ -370,14 +375,18 @@ fn has_convincing_key(rows: &Rows) -> bool {
     keys.any(|key| is_convincing(key_type, key.as_bytes().unwrap_or_default()))
 }
 
-fn unread_structures(input: &SniffedInput, indexes: &Indexes) -> Result<Vec<Option<Structure>>> {
+fn find_ignored_structures(
+    input: &SniffedInput,
+    indexes: &Indexes,
+) -> Result<Vec<Option<Structure>>> {
     let pairs = indexes.iter().zip(&input.layouts);
-    pairs.map(|(named, layout)| unread_structure(&named.index, layout)).collect()
+    pairs.map(|(named, layout)| ignored_structure(&named.index, layout)).collect()
 }
 
-/// Returns the table or JSON that the lines appear to be, unless the index's keys are such lines.
-fn unread_structure(index: &Index, layout: &Layout) -> Result<Option<Structure>> {
-    let looks_like_lines: &dyn Fn(&[u8]) -> bool = match layout.unread_structure {
+/// Returns the input's apparent format (table or JSON), unless the index's keys look like rows of
+/// that format.
+fn ignored_structure(index: &Index, layout: &Layout) -> Result<Option<Structure>> {
+    let looks_like_lines: &dyn Fn(&[u8]) -> bool = match layout.ignored_structure {
         None => return Ok(None),
         // Too many keys contain spaces and colons for those to be a reliable sign of columns.
         Some(Structure::Table { delimiter, .. }) if delimiter.is_weak() => return Ok(None),
@@ -395,5 +404,5 @@ fn unread_structure(index: &Index, layout: &Layout) -> Result<Option<Structure>>
             return Ok(None);
         }
     }
-    Ok(layout.unread_structure.clone())
+    Ok(layout.ignored_structure.clone())
 }

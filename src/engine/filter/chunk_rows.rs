@@ -126,15 +126,15 @@ impl Merged {
     /// A record without a key is a comment, header or blank line if any index treats it as one.
     /// Otherwise it is a bad row.
     fn add_keyless_records(&mut self, by_index: &[&Rows]) {
-        let Rows { records, others, bad, .. } = &mut self.rows;
-        others.extend(by_index.iter().flat_map(|rows| &rows.others).cloned());
-        others.sort_by_key(|(span, _)| span.start);
-        others.dedup_by_key(|(span, _)| span.start);
+        let Rows { records, non_rows, bad, .. } = &mut self.rows;
+        non_rows.extend(by_index.iter().flat_map(|rows| &rows.non_rows).cloned());
+        non_rows.sort_by_key(|(span, _)| span.start);
+        non_rows.dedup_by_key(|(span, _)| span.start);
         let mut has_key = membership_test(records.iter());
-        others.retain(|(span, _)| !has_key(span));
+        non_rows.retain(|(span, _)| !has_key(span));
 
         let mut has_key = membership_test(records.iter());
-        let mut is_other = membership_test(others.iter().map(|(span, _)| span));
+        let mut is_other = membership_test(non_rows.iter().map(|(span, _)| span));
         let first_bad = by_index[0].bad.iter();
         bad.extend(first_bad.filter(|row| !has_key(&row.span) && !is_other(&row.span)).cloned());
     }

@@ -186,7 +186,7 @@ impl Selection {
             let bad_rows = lookups.rows.bad.iter();
             self.lines.extend(bad_rows.map(|bad| OutputLine::without_key(&bad.span, role)));
         }
-        for (record, kind) in &lookups.rows.others {
+        for (record, kind) in &lookups.rows.non_rows {
             let (is_printed, role) = match kind {
                 LineKind::Header => (rules.prints_header, Role::Header),
                 LineKind::Comment => (rules.prints_comments, Role::NotARow),

@@ -338,7 +338,7 @@ fn assert_each_record_is_stored_once(rows: &Rows, record_count: usize) {
     // `rows.records` repeats a record's span for each of its keys.
     let records_with_keys = rows.records.chunk_by(|left, right| left == right);
     let valid_count = records_with_keys.filter(|spans| !is_invalid(&spans[0])).count();
-    assert_eq!(valid_count + rows.bad.len() + rows.others.len(), record_count);
+    assert_eq!(valid_count + rows.bad.len() + rows.non_rows.len(), record_count);
 }
 
 fn assert_model_agrees(dialect: &Dialect, chunk: &Chunk, records: &[(Range<u32>, KindAndKeys)]) {

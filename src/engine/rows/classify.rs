@@ -17,8 +17,8 @@ use crate::engine::text::{Delimiter, Record};
 /// Returns the kind of a record, and adds its keys to `found`. `offset` is the record's offset in
 /// the input's text.
 ///
-/// Only a valid row has keys, with one exception. A line of a list may contain several JSON
-/// entries, and if one of them is invalid, the keys of the others are still added.
+/// Only a valid row has keys, with one exception. If a line has several JSON entries and one is
+/// invalid, the keys of the others are still added.
 #[inline]
 pub(super) fn classify(
     dialect: &Dialect,
@@ -27,7 +27,7 @@ pub(super) fn classify(
     offset: u64,
     found: &mut FoundKeys<'_>,
 ) -> LineKind {
-    if let Some(kind) = kind_without_keys(dialect, line, record, offset, found) {
+    if let Some(kind) = kind_before_parsing_keys(dialect, line, record, offset, found) {
         return kind;
     }
     let keys_before = found.len();
@@ -36,7 +36,7 @@ pub(super) fn classify(
     match error {
         Some(error) => kind_of_failed_row(dialect, line, error),
         None if has_keys => {
-            if dialect.comments.reports_kept && has_keys_in_comment(dialect, line, found) {
+            if dialect.comments.warns_about_kept && has_keys_in_comment(dialect, line, found) {
                 found.report_anomaly(Anomaly::KeptComment, line);
             }
             LineKind::Row
@@ -50,7 +50,7 @@ pub(super) fn classify(
 
 /// Returns the kind of a record if it can be decided before any key is parsed.
 #[inline]
-pub(super) fn kind_without_keys(
+pub(super) fn kind_before_parsing_keys(
     dialect: &Dialect,
     line: &[u8],
     record: Record,
@@ -100,8 +100,8 @@ fn kind_in_preamble(dialect: &Dialect, offset: u64) -> Option<LineKind> {
     dialect.preamble.iter().find(|&&(start, _)| start == offset).map(|&(_, kind)| kind)
 }
 
-/// Whether a line is a comment in this dialect. Where that depends on the line having a key, a key
-/// that needs a wider schema counts too.
+/// Whether a line is a comment in this dialect. Some comment rules ask whether the line has a key.
+/// A key that parses only with a wider schema counts as one.
 #[inline]
 pub fn is_comment(dialect: &Dialect, line: &[u8]) -> bool {
     dialect.comments.is_comment(dialect.splitter, line, || match row_error(dialect, line) {
@@ -112,7 +112,7 @@ pub fn is_comment(dialect: &Dialect, line: &[u8]) -> bool {
     })
 }
 
-/// Whether a comment is a later header that gives a different name to a column that is read.
+/// Whether this comment is a new header that renames one of the columns being read.
 fn changes_columns(dialect: &Dialect, comment: &[u8]) -> bool {
     let KeyLocation::Columns(columns) = &dialect.location else { return false };
     let (Some(first), Some(later)) = (&columns.comment_header, after_fields_marker(comment)) else {
@@ -135,8 +135,9 @@ fn has_keys_in_comment(dialect: &Dialect, line: &[u8], found: &FoundKeys<'_>) ->
     trailing.is_some() || looks_like_comment(line) && !looks_like_row
 }
 
-/// Returns the narrowest of the wider schemas that parse a record best, or `None` if none is better
-/// than the current schema. A parse without an error is best, and more keys break a tie.
+/// Returns the wider schema that parses the record best, or `None` if none beats the current one. A
+/// parse without errors wins, then more keys, then the narrower schema. A parse without an error is
+/// best, and more keys break a tie.
 pub(super) fn wider_schema_for(dialect: &Dialect, record: &[u8]) -> Option<Schema> {
     let score = |dialect: &Dialect| {
         let (error, key_count) = try_parse_row(dialect, record);

@@ -47,7 +47,7 @@ pub struct Comments {
     pub strips_trailing: bool,
     /// Whether to report rows that look like a comment or end in one, so that the user can be
     /// warned.
-    pub reports_kept: bool,
+    pub warns_about_kept: bool,
 }
 
 /// The result of parsing a possible comment as a row.

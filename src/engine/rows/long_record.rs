@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::vec;
 
 use super::cells::{Cell, Entry, visit_entries};
-use super::classify::{kind_of_failed_row, kind_without_keys};
+use super::classify::{kind_before_parsing_keys, kind_of_failed_row};
 use super::dialect::{Dialect, LineKind, Matcher, RowError};
 use super::keys::add_match;
 use super::result::{FoundKeys, Rows};
@@ -73,7 +73,8 @@ impl<'a> LongRecord<'a> {
 
         rows.reset(dialect.schema);
         let mut found = FoundKeys { rows, record: span.clone() };
-        let known_kind = kind_without_keys(dialect, line, record, chunk.text_offset, &mut found);
+        let known_kind =
+            kind_before_parsing_keys(dialect, line, record, chunk.text_offset, &mut found);
 
         let mut cells = Vec::new();
         let mut first_error = None;

@@ -196,7 +196,8 @@ impl PlainLines {
     fn reject_trailing_comments(&mut self, text: &[u8], dialect: &Dialect) {
         // `7 # note` is not a plain number, so it takes the general path anyway. It is a plain text
         // key, however, so only untyped keys need this check.
-        let handles_trailing = dialect.comments.strips_trailing || dialect.comments.reports_kept;
+        let handles_trailing =
+            dialect.comments.strips_trailing || dialect.comments.warns_about_kept;
         if handles_trailing && !dialect.key_type().is_typed() {
             self.special_bytes.fill(text, *b"#;");
             for cell in &mut self.cells {
@@ -309,7 +310,7 @@ impl PlainLines {
         let comments = dialect.comments;
         // `IfTooFewFields` needs no check. It only drops lines that do not have the key's column, and
         // their cells are already empty.
-        let has_comments = comments.reports_kept
+        let has_comments = comments.warns_about_kept
             || !matches!(comments.hash, CommentRule::Never | CommentRule::IfTooFewFields)
             || comments.other_markers != CommentRule::Never;
         // A plain typed key or a plain line of JSON cannot be mistaken for a comment or decoration.

@@ -9,7 +9,7 @@ use crate::{Batch, KeyType, Schema};
 
 /// The parsed records of one chunk.
 ///
-/// Every record appears in `records`, `bad` or `others`, each of which is in input order. All spans
+/// Every record appears in `records`, `bad` or `non_rows`, each of which is in input order. All spans
 /// are offsets in the chunk, and a record's span includes its line terminator.
 #[derive(Debug)]
 pub struct Rows {
@@ -26,7 +26,7 @@ pub struct Rows {
     pub has_multiple_keys: bool,
     pub bad: Vec<BadRow>,
     /// The header, titles, comments and blank lines.
-    pub others: Vec<(Range<u32>, LineKind)>,
+    pub non_rows: Vec<(Range<u32>, LineKind)>,
     pub(super) anomaly_counts: [Option<AnomalyCount>; Anomaly::ALL.len()],
     // These buffers are reused from one chunk to the next.
     pub(super) plain_lines: PlainLines,
@@ -93,7 +93,7 @@ impl Rows {
             fields: Vec::new(),
             has_multiple_keys: false,
             bad: Vec::new(),
-            others: Vec::new(),
+            non_rows: Vec::new(),
             anomaly_counts: Default::default(),
             plain_lines: PlainLines::default(),
             entry_buffer: Entry::default(),
@@ -115,7 +115,7 @@ impl Rows {
         match kind {
             LineKind::Row => {}
             LineKind::Bad(error) => self.bad.push(BadRow { span: span.clone(), error }),
-            kind => self.others.push((span.clone(), kind)),
+            kind => self.non_rows.push((span.clone(), kind)),
         }
         self.has_multiple_keys |= self.keys.len() > first_key + 1;
         self.records.resize(self.keys.len(), span);
@@ -129,7 +129,7 @@ impl Rows {
         self.spans.truncate(key_count);
         self.fields.truncate(key_count);
         self.bad.truncate(self.bad.partition_point(|bad| bad.span.start < offset));
-        self.others.truncate(self.others.partition_point(|(span, _)| span.start < offset));
+        self.non_rows.truncate(self.non_rows.partition_point(|(span, _)| span.start < offset));
         for anomaly_count in &mut self.anomaly_counts {
             anomaly_count.take_if(|anomaly_count| anomaly_count.record.start >= offset);
         }
@@ -143,7 +143,7 @@ impl Rows {
     pub fn kinds(&self) -> Vec<(Range<u32>, LineKind)> {
         let bad = self.bad.iter().map(|bad| (bad.span.clone(), LineKind::Bad(bad.error)));
         let rows = self.records.iter().map(|record| (record.clone(), LineKind::Row));
-        let mut kinds: Vec<_> = bad.chain(rows).chain(self.others.iter().cloned()).collect();
+        let mut kinds: Vec<_> = bad.chain(rows).chain(self.non_rows.iter().cloned()).collect();
         // An invalid row that still has some keys appears twice. The sort is stable, so its `Bad`
         // entry comes first and is the one that is kept.
         kinds.sort_by_key(|(span, _)| span.start);

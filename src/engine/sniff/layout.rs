@@ -48,7 +48,7 @@ pub struct Layout {
     /// The line number and text of each line that was guessed to be a title or a header.
     pub guessed_headers: Vec<(u64, Vec<u8>)>,
     /// The structure that the lines appear to have, if they are nevertheless read whole as text.
-    pub unread_structure: Option<Structure>,
+    pub ignored_structure: Option<Structure>,
     pub warning: Option<LayoutWarning>,
     /// Whether at least one row confirms the layout. Until one does, a live stream waits for more
     /// input.
@@ -127,7 +127,7 @@ impl Layout {
             .iter()
             .map(|row| (line_number(row), row.text.to_vec()))
             .collect();
-        let unread_structure = if reads_lines_as_text {
+        let ignored_structure = if reads_lines_as_text {
             detect_table(sample, options.delimiter)
                 .map(|(delimiter, columns)| Structure::Table { delimiter, columns })
         } else {
@@ -147,7 +147,7 @@ impl Layout {
             header_width: header.and_then(|header| header_width(&dialect, header, is_named)),
             value_names: value_names(&dialect, options, header),
             guessed_headers,
-            unread_structure,
+            ignored_structure,
             warning,
             is_confirmed,
             dialect,
@@ -189,7 +189,7 @@ fn comment_rules(dialect: &Dialect, sample: Sample<'_>, options: &InputOptions) 
         other_markers,
         row_width: None,
         strips_trailing: drops_trailing && dialect.location == KeyLocation::Line,
-        reports_kept: may_keep_comments && !is_drop_requested,
+        warns_about_kept: may_keep_comments && !is_drop_requested,
     }
 }
 

@@ -111,7 +111,8 @@ impl List {
             Purpose::List { is_type_detected },
             located,
         );
-        if is_type_detected && let Some(Structure::Table { columns, .. }) = &layout.unread_structure
+        if is_type_detected
+            && let Some(Structure::Table { columns, .. }) = &layout.ignored_structure
         {
             return Err(self.layout_error(format!(
                 "there are several columns ({columns}); choose one with --field, or pass \

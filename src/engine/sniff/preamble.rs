@@ -1,8 +1,8 @@
 //! Finds the preamble of an input: the title lines and the header above its data rows.
 //!
-//! The user *declares* a header by passing `--header` or by selecting a column by name. Rows of
-//! words can also be *guessed* to be titles or a header, but only if the key type is one that words
-//! cannot be mistaken for, such as numbers or addresses.
+//! The user *declares* a header by passing `--header` or by selecting a column by name. Titles and
+//! a header can also be *guessed*, but only if ordinary words cannot be mistaken for keys, as with
+//! numbers or addresses.
 
 use super::options::InputOptions;
 use super::sample::MAX_PREAMBLE_ROWS;
@@ -28,21 +28,24 @@ pub struct Preamble<'a> {
 }
 
 impl<'a> Preamble<'a> {
-    /// Finds the preamble of `sample`. `named` is the header in which a column name was found, if
+    /// Finds the preamble of `sample`. `named_header` is the header in which a column name was found, if
     /// the user selected a column by name.
     pub fn find(
         sample: &'a [u8],
         dialect: &Dialect,
         options: &InputOptions,
-        named: Option<SampleRow<'a>>,
+        named_header: Option<SampleRow<'a>>,
     ) -> Self {
         let is_named = |row: &SampleRow<'_>| {
-            named.as_ref().is_some_and(|named| named.span.start == row.span.start)
+            named_header
+                .as_ref()
+                .is_some_and(|named_header| named_header.span.start == row.span.start)
         };
         let mut table = SampleTable::filtered(dialect.splitter, sample, 0, |row, _| {
             is_named(row) || !dialect.is_blank(row.text) && !rows::is_comment(dialect, row.text)
         });
-        let is_declared = !dialect.is_json() && (named.is_some() || options.header == Some(true));
+        let is_declared =
+            !dialect.is_json() && (named_header.is_some() || options.header == Some(true));
         let can_guess = dialect.has_typed_cells()
             && !dialect.is_json()
             && options.header != Some(false)
@@ -52,8 +55,8 @@ impl<'a> Preamble<'a> {
             && !dialect.key_type().is_exact()
             && (dialect.has_typed_cells() || is_declared);
 
-        // A commented-out header has as many fields as the data rows, so the comment rules keep it
-        // even though it is not data.
+        // A commented-out header has as many fields as a data row, so `is_comment` did not filter
+        // it out above. Remove it here.
         let mut commented_out = Vec::new();
         if can_guess && !is_declared && dialect.comments.row_width.is_some() {
             let is_words = |row: &&SampleRow<'_>| {
@@ -65,8 +68,8 @@ impl<'a> Preamble<'a> {
             commented_out.extend(table.rows.drain(..count));
         }
 
-        let mut length = if let Some(named) = &named {
-            table.rows.iter().take_while(|row| row.span.start <= named.span.start).count()
+        let mut preamble_row_count = if let Some(named_header) = &named_header {
+            table.rows.iter().take_while(|row| row.span.start <= named_header.span.start).count()
         } else if is_declared {
             let top_borders = table
                 .rows
@@ -77,18 +80,23 @@ impl<'a> Preamble<'a> {
             0
         };
         if can_guess {
-            length += guessed_length(dialect, &table.rows, length, named.is_some());
+            preamble_row_count += guess_extra_preamble_rows(
+                dialect,
+                &table.rows,
+                preamble_row_count,
+                named_header.is_some(),
+            );
         } else if may_be_decorated
-            && length > 0
-            && table.rows.get(length).is_some_and(|row| is_horizontal_rule(row.text))
+            && preamble_row_count > 0
+            && table.rows.get(preamble_row_count).is_some_and(|row| is_horizontal_rule(row.text))
         {
-            length += 1;
+            preamble_row_count += 1;
         }
-        let rows = table.rows.split_off(length);
+        let rows = table.rows.split_off(preamble_row_count);
         let above = table.rows;
 
-        let header =
-            named.or_else(|| above.iter().rfind(|row| !is_horizontal_rule(row.text)).cloned());
+        let header = named_header
+            .or_else(|| above.iter().rfind(|row| !is_horizontal_rule(row.text)).cloned());
         let is_header = |row: &SampleRow<'_>| {
             header.as_ref().is_some_and(|header| header.span.start == row.span.start)
         };
@@ -144,7 +152,7 @@ fn non_empty_cells<'a>(
 }
 
 /// Guesses how many more rows belong to the preamble, given that the first `known` rows do.
-fn guessed_length(
+fn guess_extra_preamble_rows(
     dialect: &Dialect,
     rows: &[SampleRow<'_>],
     known: usize,
@@ -191,7 +199,7 @@ fn is_title(dialect: &Dialect, row: &[u8]) -> bool {
         // A header cell may be empty. For example, pandas does not name its index column.
         return cells.all(looks_like_words);
     }
-    let is_url_or_rule =
+    let is_url_or_blocklist_rule =
         dialect.key_type().is_host_name() && key_cell.contains(&b'.') && !key_cell.contains(&b' ');
-    !is_url_or_rule && looks_like_words(key_cell)
+    !is_url_or_blocklist_rule && looks_like_words(key_cell)
 }

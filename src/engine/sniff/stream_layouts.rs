@@ -130,7 +130,7 @@ impl<'a> StreamSniffer<'a> {
         let mut layout = Layout::new(self.sample, self.options, schema, Purpose::Stream, located);
         if let Some(form) = self.json_form.filter(|_| self.may_be_text(schema)) {
             let json_fields = format_paths(&form.paths(self.sample));
-            layout.unread_structure = Some(Structure::Json { form, json_fields });
+            layout.ignored_structure = Some(Structure::Json { form, json_fields });
         }
         debug_assert!(
             layout.dialect.location != KeyLocation::Line

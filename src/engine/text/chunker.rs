@@ -5,8 +5,8 @@
 //! precede it have been returned.
 //!
 //! The underlying stream retries interrupted reads and waits for an idle pipe. It fails with
-//! `WouldBlock` only if its monitor has a deadline, and a deadline is set only during
-//! [`Chunker::read_ahead`].
+//! `WouldBlock` only when a deadline on the shared [`ReadMonitor`] expires. A deadline is set only
+//! during [`Chunker::read_ahead`].
 
 use std::io::{self, ErrorKind, Read};
 use std::mem;
@@ -27,8 +27,8 @@ const MAX_READ_BYTES: usize = 256 << 10;
 const FIRST_READ_BYTES: usize = 4 << 10;
 /// The maximum size of a chunk with several records. A longer record gets a chunk of its own.
 pub const MAX_CHUNK_BYTES: usize = 2 * MAX_READ_BYTES;
-/// The record length that is always supported. The limit that is enforced is two bytes higher, and
-/// includes the line terminator.
+/// Records up to this length, excluding the terminator, are always accepted. The enforced limit is
+/// `RECORD_WINDOW`, which leaves room for a CRLF.
 pub const MAX_RECORD_BYTES: usize = 16 << 20;
 /// The number of bytes to search for the end of a record: the longest record plus a CRLF.
 const RECORD_WINDOW: usize = MAX_RECORD_BYTES + 2;
@@ -117,7 +117,7 @@ impl Chunker {
         self.line_ends = if has_cr && !has_lf { LineEnds::Any } else { LineEnds::LineFeeds };
     }
 
-    /// Reads until a possible terminator for the last, incomplete line arrives.
+    /// Reads until the incomplete last line may have ended, that is, until a CR or LF arrives.
     pub fn read_ahead(&mut self) -> ReadAhead {
         self.read_to_line_end(self.complete_lines().len())
     }
@@ -145,7 +145,7 @@ impl Chunker {
         let is_backlog = self.pending.len() > MAX_CHUNK_BYTES;
         if !is_backlog {
             // Read into the caller's buffer, which is already in the cache of the caller's core.
-            self.move_pending_to(&mut chunk.buffer);
+            self.swap_buffer_keeping_pending(&mut chunk.buffer);
         }
         let length = self.read_records(splitter)?;
         let records = self.pending.start..self.pending.start + length;
@@ -157,7 +157,7 @@ impl Chunker {
             // Give the caller its buffer back, with the records at the start, and copy the
             // remaining text to our own buffer.
             debug_assert_eq!(records.start, 0);
-            self.move_pending_to(&mut chunk.buffer);
+            self.swap_buffer_keeping_pending(&mut chunk.buffer);
         }
         chunk.length = length;
         chunk.line_ends = self.line_ends;
@@ -169,7 +169,7 @@ impl Chunker {
     }
 
     /// Copies the pending text to the start of `other`, and swaps the two buffers.
-    fn move_pending_to(&mut self, other: &mut Vec<u8>) {
+    fn swap_buffer_keeping_pending(&mut self, other: &mut Vec<u8>) {
         let length = self.pending.len();
         if other.len() < length {
             other.resize(length, 0);
@@ -228,9 +228,9 @@ impl Chunker {
 
         // No record ends within the normal chunk size. The chunk will be a single long record, once
         // all of that record has been read.
-        let is_full = text.len() >= RECORD_WINDOW;
+        let is_at_record_limit = text.len() >= RECORD_WINDOW;
         let window = &text[..text.len().min(RECORD_WINDOW)];
-        if self.has_ended() && !is_full {
+        if self.has_ended() && !is_at_record_limit {
             return Some(splitter.record(window, 0).next);
         }
         let window = strip_trailing_cr(window);
@@ -239,7 +239,7 @@ impl Chunker {
         }
         // Only CSV is required to close its quotes. With any other delimiter, a quote that is still
         // open at the size limit is treated as an ordinary character.
-        if is_full && !splitter.delimiter.is_csv() {
+        if is_at_record_limit && !splitter.delimiter.is_csv() {
             let record = splitter.record(window, 0);
             let has_line_end = record.end < record.next;
             return has_line_end.then_some(record.next);
@@ -247,8 +247,7 @@ impl Chunker {
         None
     }
 
-    /// Reads until a possible terminator arrives for the record at offset `start` of the pending
-    /// text.
+    /// Reads until the record at offset `start` of the pending text may have ended.
     fn read_to_line_end(&mut self, start: usize) -> ReadAhead {
         loop {
             let record = &self.pending()[start..];

@@ -4,14 +4,15 @@
 //! each pattern, the scanner narrows the text down in three steps:
 //!
 //! 1. The [`prefilter`] examines 64 bytes at a time to find the *words* that may contain a key.
-//!    [`escapes`] adds the words that are hidden by an adjacent escape sequence such as `\n`.
+//!    [`escapes`] adds the words that the prefilter misses because they touch an escape sequence,
+//!    as in `\n192.0.2.1`.
 //! 2. The pattern's [rule](rules) picks out *candidates* in each word, such as `192.0.2.1` in
 //!    `192.0.2.1.443`.
 //! 3. The key type's parser keeps the candidates that are valid keys.
 //!
 //! Most words that pass the prefilter are already exactly one key. Where possible, the scanner
-//! therefore passes words directly to the fast parser, and applies the rule only to the words that
-//! it rejects.
+//! therefore tries the key type's fast parser first, and applies the rule only if that parser
+//! rejects the word.
 
 mod escapes;
 mod masks;
@@ -156,8 +157,8 @@ impl<'a> TextScan<'a> {
         escapes::for_each_hidden_word(patterns, self.text, escape_starts, |pattern, word| {
             self.push_candidates(pattern, &(word.start as u32..word.end as u32), keys);
         });
-        // Any remaining span forces the whole text onto the slower sorting path, so drop the
-        // candidates that are not valid keys.
+        // Drop invalid candidates now, because the caller must take its slower, sorting path if
+        // `keys` is not empty.
         keys.retain(|span| self.batch.accepts(self.text_at(span)));
     }
 
@@ -190,10 +191,10 @@ impl<'a> TextScan<'a> {
         loop {
             let may_skip_rule = |word: &&Range<u32>| pattern.may_skip_rule(self.text_at(word));
             let count = words.iter().take_while(may_skip_rule).count();
-            let (mut plain_words, others) = words.split_at(count);
-            while let [rejected, rest @ ..] = self.add_plain_keys(plain_words) {
+            let (mut fast_path_words, others) = words.split_at(count);
+            while let [rejected, rest @ ..] = self.add_with_fast_parser(fast_path_words) {
                 self.add_by_rule(pattern, rejected, buffer);
-                plain_words = rest;
+                fast_path_words = rest;
             }
             let [needs_rule, rest @ ..] = others else { return };
             self.add_by_rule(pattern, needs_rule, buffer);
@@ -211,7 +212,7 @@ impl<'a> TextScan<'a> {
     /// Adds each candidate that is a valid key, falling back to the general parser when the fast
     /// parser stops.
     fn add_candidates(&mut self, mut candidates: &[Range<u32>]) {
-        while let [rejected, rest @ ..] = self.add_plain_keys(candidates) {
+        while let [rejected, rest @ ..] = self.add_with_fast_parser(candidates) {
             if self.batch.parse(self.text_at(rejected)) {
                 self.found.push(rejected.clone());
             }
@@ -221,7 +222,7 @@ impl<'a> TextScan<'a> {
 
     /// Adds keys until the fast parser stops, and returns the remaining spans.
     #[inline]
-    fn add_plain_keys<'s>(&mut self, spans: &'s [Range<u32>]) -> &'s [Range<u32>] {
+    fn add_with_fast_parser<'s>(&mut self, spans: &'s [Range<u32>]) -> &'s [Range<u32>] {
         if spans.is_empty() {
             return spans;
         }

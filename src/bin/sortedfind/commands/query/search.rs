@@ -8,7 +8,7 @@ use std::{panic, thread};
 
 use anyhow::{Error, Result, anyhow, ensure};
 use rustix::process::{Resource, getrlimit};
-use sortedfind::engine::diagnostics::{LeakFinder, Message, QueryCheck};
+use sortedfind::engine::diagnostics::{Message, MissedKeyFinder, QueryCheck};
 use sortedfind::engine::filter::{Indexes, NamedIndex};
 use sortedfind::engine::inputs::{InputFile, Inputs};
 use sortedfind::engine::pipeline::{Turns, lock};
@@ -47,7 +47,7 @@ struct OpenInput<'a> {
 /// The part of an open input that is used by all the threads that have one of its chunks.
 struct SharedInput<'a> {
     monitor: Arc<ReadMonitor>,
-    leak_finder: LeakFinder,
+    missed_key_finder: MissedKeyFinder,
     /// Admits the chunks to the sink in their order.
     turns: Turns,
     sink: Mutex<Sink<'a>>,
@@ -102,16 +102,21 @@ impl<'a> Search<'a> {
     }
 
     fn run_task(&self, task: Task<OpenInput<'a>>, worker: &mut Worker<'a>) {
-        let Task { number, input } = task;
-        match input.map_or_else(|| self.open(number), Ok) {
-            Ok(input) => self.search_next_chunk(number, input, worker),
-            Err(ending) => self.finish(number, ending),
+        let Task { number: input_number, input } = task;
+        match input.map_or_else(|| self.open(input_number), Ok) {
+            Ok(input) => self.search_next_chunk(input_number, input, worker),
+            Err(ending) => self.finish(input_number, ending),
         }
     }
 
-    fn search_next_chunk(&self, number: usize, mut input: OpenInput<'a>, worker: &mut Worker<'a>) {
+    fn search_next_chunk(
+        &self,
+        input_number: usize,
+        mut input: OpenInput<'a>,
+        worker: &mut Worker<'a>,
+    ) {
         let request = self.request;
-        let file = &self.inputs.files[number];
+        let file = &self.inputs.files[input_number];
         let shared = Arc::clone(&input.shared);
         let chunk_number = input.chunks_read;
         input.chunks_read += 1;
@@ -124,15 +129,16 @@ impl<'a> Search<'a> {
         if matches!(has_chunk, Ok(true)) {
             worker.use_indexes(request.indexes.latest(file.is_live()));
             if request.has_limit() {
-                // A chunk's share of the limit depends on all earlier chunks, so none is read ahead.
+                // How many lines this chunk may select depends on all earlier chunks, so with a
+                // limit no chunk is read ahead.
                 limit = lock(&shared.sink).remaining_limit();
                 kept_input = Some(input);
             } else {
-                self.scheduler.put_back(number, input);
+                self.scheduler.put_back(input_number, input);
             }
         }
         let searched = match has_chunk {
-            Ok(true) => worker.search(file, &sniffed, &shared.leak_finder, limit).map(Some),
+            Ok(true) => worker.search(file, &sniffed, &shared.missed_key_finder, limit).map(Some),
             Ok(false) => Ok(None),
             Err(error) => Err(error),
         };
@@ -150,17 +156,18 @@ impl<'a> Search<'a> {
             drop(sink);
             turn.pass_on();
             if let Some(input) = kept_input {
-                self.scheduler.put_back(number, input);
+                self.scheduler.put_back(input_number, input);
             }
             return;
         }
-        // Another thread may be waiting on a pipe that has gone quiet.
+        // This input is finished. Cancel any read that another thread is blocked in, such as on an
+        // idle pipe.
         shared.monitor.cancel();
         let outcome = needs_more.and_then(|_| sink.finish(&sniffed, &request.indexes.current()));
-        self.finish(number, outcome.map_or_else(Ending::Failed, Ending::Searched));
+        self.finish(input_number, outcome.map_or_else(Ending::Failed, Ending::Searched));
     }
 
-    fn finish(&self, number: usize, ending: Ending) {
+    fn finish(&self, input_number: usize, ending: Ending) {
         let ending = match ending {
             Ending::Failed(error) => {
                 let indexes = self.request.indexes.current();
@@ -169,21 +176,22 @@ impl<'a> Search<'a> {
             }
             ending => ending,
         };
-        self.writer.finish(number, ending);
-        self.scheduler.close(number);
+        self.writer.finish(input_number, ending);
+        self.scheduler.close(input_number);
     }
 
-    /// Opens and sniffs an input. If there is nothing to search, it returns how the input ended.
-    fn open(&self, number: usize) -> Result<OpenInput<'a>, Ending> {
+    /// Opens and sniffs an input. Returns `Err` with the input's ending if it cannot or need not be
+    /// searched.
+    fn open(&self, input_number: usize) -> Result<OpenInput<'a>, Ending> {
         if self.request.limit == 0 {
             return Err(Ending::Searched(Default::default()));
         }
-        self.try_open(number).map_err(Ending::Failed)?.ok_or(Ending::NotText)
+        self.try_open(input_number).map_err(Ending::Failed)?.ok_or(Ending::NotText)
     }
 
-    fn try_open(&self, number: usize) -> Result<Option<OpenInput<'a>>> {
+    fn try_open(&self, input_number: usize) -> Result<Option<OpenInput<'a>>> {
         let request = self.request;
-        let file = &self.inputs.files[number];
+        let file = &self.inputs.files[input_number];
         ensure!(
             !(request.prints && request.limit > 1 && self.inputs.is_output(file)),
             "{}: the input is also the output; redirect the output to a different file",
@@ -197,7 +205,8 @@ impl<'a> Search<'a> {
 
         let indexes = request.indexes.current();
         let schemas: Vec<Schema> = indexes.iter().map(|named| named.index.schema()).collect();
-        // The text is decoded unless every index needs its exact bytes.
+        // The text is decoded unless every index needs its exact bytes. `false` sorts first, so
+        // this picks an inexact key type if there is one.
         let key_type = schemas
             .iter()
             .map(|schema| schema.key_type())
@@ -223,9 +232,9 @@ impl<'a> Search<'a> {
             QueryCheck::new(&request.options, &request.added_fields, reader.sniffed(), &indexes)?;
         let shared = Arc::new(SharedInput {
             monitor,
-            leak_finder: LeakFinder::new(&request.options, request.is_inverted),
+            missed_key_finder: MissedKeyFinder::new(&request.options, request.is_inverted),
             turns: Turns::default(),
-            sink: Mutex::new(Sink::new(request, self.writer, number, check, stdin_start)),
+            sink: Mutex::new(Sink::new(request, self.writer, input_number, check, stdin_start)),
         });
         Ok(Some(OpenInput { reader, chunks_read: 0, shared }))
     }
@@ -235,7 +244,7 @@ impl<'a> Search<'a> {
 fn explain_open_error(error: Error, file: &InputFile, indexes: &Indexes) -> Error {
     let is_key = |named: &Arc<NamedIndex>| {
         let schema = named.index.schema();
-        // Most file names are valid text keys and host names.
+        // Skip string key types, because almost any file name would pass as one.
         !schema.key_type().is_string() && schema.accepts(file.path.as_os_str().as_bytes())
     };
     if file.is_directory() && !file.is_stdin() {
@@ -258,8 +267,8 @@ fn explain_open_error(error: Error, file: &InputFile, indexes: &Indexes) -> Erro
 
 /// Returns how many inputs may be open at once.
 fn spare_descriptors(request: &Request<'_>) -> usize {
-    // Reserve the standard streams and a few inherited descriptors. During a reload, each index has
-    // its old and its new file open twice.
+    // Reserve the standard streams and a few inherited descriptors. During a reload, an index needs
+    // four descriptors: two for the old file and two for the new one.
     let reserved = 8 + 4 * request.indexes.current().len();
     let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
     usize::try_from(limit).unwrap_or(usize::MAX).saturating_sub(reserved)

@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
 use anyhow::{Error, Result};
-use sortedfind::engine::diagnostics::{ChunkFindings, LeakFinder};
+use sortedfind::engine::diagnostics::{ChunkFindings, MissedKeyFinder};
 use sortedfind::engine::filter::{ChunkRows, Indexes, Searchers, Selection};
 use sortedfind::engine::inputs::InputFile;
 use sortedfind::engine::rows::{Dialect, LongRecord, Rows};
@@ -67,7 +67,7 @@ impl<'a> Worker<'a> {
         &mut self,
         file: &InputFile,
         input: &SniffedInput,
-        leak_finder: &LeakFinder,
+        missed_key_finder: &MissedKeyFinder,
         limit: u64,
     ) -> Result<Searched> {
         let request = self.request;
@@ -92,7 +92,11 @@ impl<'a> Worker<'a> {
         let print_error = self.answer_rows(&dialects, needs_printing.then_some(context), limit)?;
         let findings = ChunkFindings {
             compressed_data: self.chunk.find_compressed_data(),
-            leak: leak_finder.find(self.indexes(), &self.chunk, &self.selection.lines)?,
+            missed_key: missed_key_finder.find(
+                self.indexes(),
+                &self.chunk,
+                &self.selection.lines,
+            )?,
             formula: self.output.formula.take(),
             fatal_row,
         };

@@ -39,7 +39,8 @@ pub struct Unprintable {
 #[derive(Default)]
 pub struct Output {
     pub text: Vec<u8>,
-    /// The span of a table header in `text`, if it is to be left out when it repeats the last one.
+    /// The span of the table header in `text`. It is set only when tables are concatenated, so that
+    /// a repeated header can be dropped.
     pub header: Option<Range<usize>>,
     /// The first value that was added to a table and that a spreadsheet would run as a formula.
     pub formula: Option<String>,
@@ -85,7 +86,7 @@ pub struct Printer<'a> {
     // These two are cached because they are the same for the whole chunk and are checked for every
     // line.
     paints_lines: bool,
-    is_unicode: bool,
+    prints_utf8: bool,
 }
 
 impl<'a> Printer<'a> {
@@ -115,7 +116,7 @@ impl<'a> Printer<'a> {
             line_offset: 0,
             objects: Vec::new(),
             paints_lines: request.palette.paints_lines(),
-            is_unicode: chunk.charset.is_unicode(),
+            prints_utf8: chunk.charset.is_unicode(),
         }
     }
 
@@ -191,8 +192,8 @@ impl<'a> Printer<'a> {
     /// Whether every line can be copied straight from the chunk, with nothing added or re-encoded.
     fn can_copy_verbatim(&self, lookups: &Lookups<'_>) -> bool {
         let request = self.request;
-        let has_header = lookups.rows.others.iter().any(|(_, kind)| *kind == LineKind::Header);
-        let is_edited = self.paints_lines || request.has_values() || !self.is_unicode;
+        let has_header = lookups.rows.non_rows.iter().any(|(_, kind)| *kind == LineKind::Header);
+        let is_edited = self.paints_lines || request.has_values() || !self.prints_utf8;
         !(is_edited || self.has_prefix() || has_header && request.concatenates_tables())
     }
 
@@ -200,8 +201,8 @@ impl<'a> Printer<'a> {
     /// single index, each followed by its values.
     fn is_plain_join(&self, lookups: &Lookups<'_>) -> bool {
         let request = self.request;
-        let has_only_hits = !request.prints_unselected() && lookups.rows.others.is_empty();
-        let is_edited = self.paints_lines || !self.is_unicode || self.context.dialect.is_json();
+        let has_only_hits = !request.prints_unselected() && lookups.rows.non_rows.is_empty();
+        let is_edited = self.paints_lines || !self.prints_utf8 || self.context.dialect.is_json();
         let has_one_source = request.has_values() && !lookups.is_merged();
         has_only_hits && has_one_source && !is_edited && !self.has_prefix()
     }
@@ -224,7 +225,8 @@ impl<'a> Printer<'a> {
         out.extend_from_slice(row);
         self.pad_to_header(&line.record, row, out)?;
         let key = line.first_key().expect("a selected row has a key");
-        let values = answers.values(key)?.expect("its first key is one that was found");
+        let values =
+            answers.values(key)?.expect("in a plain join, every row's first key was found");
         self.values.append_stored(0, values.iter(), out);
         match &text[line.record.start as usize + row.len()..line.record.end as usize] {
             b"\n" => out.push(b'\n'),
@@ -289,7 +291,7 @@ impl<'a> Printer<'a> {
                 self.add_table_values(line, lookups, &mut editor)?;
             }
             editor.copy_to(line.record.end);
-            if !self.is_unicode {
+            if !self.prints_utf8 {
                 self.restore_encoding(&line.record, original(), start, out)?;
             }
         } else {
@@ -316,7 +318,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// Returns the colors for a line. Those of `keys` that were found are highlighted.
+    /// Returns the colors for a line. In a selected line, the keys that were found are highlighted.
     fn brush<'b>(&self, role: Role, keys: &'b [usize], lookups: &'b Lookups<'b>) -> Brush<'b>
     where
         'a: 'b,
@@ -375,8 +377,8 @@ impl<'a> Printer<'a> {
         Ok(())
     }
 
-    /// Appends the names of the value columns to a header. Where a name includes a key field that
-    /// was given by number, it uses the name of that field in the header.
+    /// Appends the names of the value columns to a header. If a column's name includes a key field
+    /// that was chosen by number, the number is replaced by that field's name in the header.
     #[cold]
     fn add_header_names(&mut self, header: &[u8], out: &mut Vec<u8>) {
         let name_of = |field: &Field| {
@@ -472,9 +474,9 @@ impl<'a> Printer<'a> {
         let Self { request, chunk, context: PrintContext { dialect, .. }, .. } = *self;
         let key_number = line.first_key().expect("keys are selected");
         let lookup = &lookups.by_index[0];
-        let local_key = lookups.origin(key_number).key;
+        let local_key_number = lookups.origin(key_number).key;
         let start = out.len();
-        let mut key = lookup.rows.keys.get(local_key);
+        let mut key = lookup.rows.keys.get(local_key_number);
         let key_text = if dialect.matcher.is_search() || dialect.has_alternative_fields() {
             Some(without_line_end(chunk.text(), &lookups.rows.spans[key_number]))
         } else {
@@ -486,7 +488,7 @@ impl<'a> Printer<'a> {
         }
         out.push(b'\t');
         if request.mode == OutputMode::Rank {
-            let rank = lookup.answers.rank(local_key)?;
+            let rank = lookup.answers.rank(local_key_number)?;
             out.extend_from_slice(itoa::Buffer::new().format(rank).as_bytes());
         } else {
             key = request.selection_rules().unit.nearest(lookups, key_number)?;
@@ -515,7 +517,8 @@ impl<'a> Printer<'a> {
     ) -> Result<()> {
         let text = &self.chunk.text()[record.start as usize..record.end as usize];
         let unedited = text.iter().zip(&out[start..]).take_while(|(old, new)| old == new).count();
-        // The values are followed by a line ending or a brace, which is the same in every encoding.
+        // Only a line ending or a brace comes after the values. These are ASCII, so `tail` has the
+        // same bytes in `original`.
         let tail = &text[unedited..];
         if !tail.is_ascii() || !original.ends_with(tail) {
             return self.encode_from(start, record, out);
@@ -528,7 +531,7 @@ impl<'a> Printer<'a> {
     /// Converts `out[start..]` from UTF-8 to the input's encoding.
     #[inline]
     fn encode_from(&self, start: usize, record: &Range<u32>, out: &mut Vec<u8>) -> Result<()> {
-        if self.is_unicode {
+        if self.prints_utf8 {
             return Ok(());
         }
         let charset = self.chunk.charset;

@@ -1,4 +1,4 @@
-//! Detects *leaks*: lines that `-v` selects even though they contain a stored key.
+//! Detects *missed keys*: lines that `-v` selects even though they contain a stored key.
 //!
 //! For example, the line `Bea <b@example.org>` does not equal the text key `b@example.org`, so a
 //! suppression list does not remove it. Reporting the line as absent is correct, but the user needs
@@ -19,17 +19,17 @@ const FULL_SEARCH_BYTES: u64 = 64 << 10;
 /// Only this many bytes at the start of each line are searched.
 const MAX_LINE_BYTES: usize = 8 << 10;
 
-/// Looks for leaks in one input. It is shared by all the threads that search that input.
-pub struct LeakFinder {
-    /// Only chunks that begin before this offset are checked, since only the first leak is reported.
+/// Looks for missed keys in one input. It is shared by all the threads that search that input.
+pub struct MissedKeyFinder {
+    /// Only chunks that begin before this offset are checked, since only the first one is reported.
     end_offset: AtomicU64,
 }
 
-impl LeakFinder {
+impl MissedKeyFinder {
     pub fn new(options: &InputOptions, is_inverted: bool) -> Self {
         let reads_whole_lines = !options.has_field() && !options.matcher.is_search();
-        let can_leak = is_inverted && reads_whole_lines;
-        Self { end_offset: AtomicU64::new(if can_leak { u64::MAX } else { 0 }) }
+        let is_enabled = is_inverted && reads_whole_lines;
+        Self { end_offset: AtomicU64::new(if is_enabled { u64::MAX } else { 0 }) }
     }
 
     /// Returns the first selected record of a chunk that contains a stored key.
@@ -43,7 +43,7 @@ impl LeakFinder {
             return Ok(None);
         }
         for named in indexes.iter().filter(|named| has_word_keys(named)) {
-            if let Some(record) = find_first_leak(named, chunk, output_lines)? {
+            if let Some(record) = find_in_index(named, chunk, output_lines)? {
                 self.end_offset.fetch_min(chunk.text_offset, Relaxed);
                 return Ok(Some(record));
             }
@@ -56,7 +56,7 @@ fn has_word_keys(named: &NamedIndex) -> bool {
     named.index.key_type().is_scanned_by_word() && !named.index.is_empty()
 }
 
-fn find_first_leak(
+fn find_in_index(
     named: &NamedIndex,
     chunk: &Chunk,
     output_lines: &[OutputLine],

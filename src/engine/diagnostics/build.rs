@@ -15,7 +15,6 @@ use crate::engine::rows::{Anomaly, Matcher};
 use crate::engine::sniff::{InputOptions, Reader, SniffedInput};
 use crate::engine::suggest::describe::can_skip;
 use crate::engine::suggest::{Goal, Problem, Suggester, Trial};
-use crate::engine::text::Input;
 use crate::{Index, KeyType, Schema};
 
 /// Returns the notes and warnings about a list that has just been opened. `earlier` are the lists
@@ -29,7 +28,8 @@ pub fn input_messages(
     let input = reader.sniffed();
     let suggester = suggester_among(input, earlier, options);
     let mut messages = Vec::new();
-    messages.extend(window_warning(&reader.input, memory_limit));
+    let memory_warning = reader.input.memory_warning(memory_limit);
+    messages.extend(memory_warning.map(|text| Message::warning(&input.name, text)));
     messages.extend(Message::for_layout(input, &suggester));
     messages.extend(guessed_headers_message(input, &suggester));
     messages
@@ -45,16 +45,6 @@ fn suggester_among<'a>(
     let others = inputs.iter().filter(|other| !ptr::eq(input, &***other));
     suggester.other_inputs.extend(others.map(|other| &other.excerpt));
     suggester
-}
-
-/// Warns if decompressing a zstd input needs more memory than the limit allows.
-fn window_warning(input: &Input, memory: usize) -> Option<Message> {
-    let text = format!(
-        "the compressed file's zstd window of {} MiB exceeds --memory and is allocated in addition \
-         to it; to use less memory, recompress the file without --long",
-        input.zstd_window >> 20
-    );
-    (input.zstd_window > memory as u64).then(|| Message::warning(&input.name, text))
 }
 
 /// Reports the lines that were skipped because they look like titles or headers.

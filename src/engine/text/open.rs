@@ -50,7 +50,7 @@ pub struct Input {
     pub charset: Charset,
     pub was_compressed: bool,
     /// The memory needed for the zstd decompression window, in bytes, or 0 if zstd is not used.
-    pub zstd_window: u64,
+    zstd_window: u64,
     chunker: Chunker,
     monitor: Arc<ReadMonitor>,
     original: Option<OriginalBytes>,
@@ -171,5 +171,15 @@ impl Input {
         chunk.byte_offset = self.byte_offset;
         self.byte_offset = chunk.byte_offset_of(chunk.text().len() as u32);
         Ok(has_more)
+    }
+
+    /// Returns a warning if decompressing this input takes more than `memory_limit` bytes.
+    pub fn memory_warning(&self, memory_limit: usize) -> Option<String> {
+        let text = format!(
+            "the compressed file's zstd window of {} MiB exceeds --memory and is allocated in \
+             addition to it; to use less memory, recompress the file without --long",
+            self.zstd_window >> 20
+        );
+        (self.zstd_window > memory_limit as u64).then_some(text)
     }
 }

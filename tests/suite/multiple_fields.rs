@@ -81,3 +81,21 @@ fn a_query_reports_a_field_that_never_contains_a_key() {
         .stderr_contains(&["key in --field 2"]);
     dir.run("sortedfind query -k 2 -k 3 k t").fails(&["no line has a key"]);
 }
+
+/// Joined fields can never match an index without tabs, so a suppression list would let every
+/// row through.
+#[test]
+fn text_fields_are_alternatives_unless_the_index_has_joined_keys() {
+    let dir = TestDir::new();
+    dir.write("mail", "from,to\nann,bob\ncy,ann\nbob,cy\n");
+    for (list, flags) in [("ann\n", ""), ("ann\nvan dyke\n", ""), ("ann\n", "-t bytes")] {
+        dir.write("list", list);
+        dir.run(&format!(
+            "sortedfind build {flags} list k; sortedfind query -v -k from -k to k mail"
+        ))
+        .prints("from,to\nbob,cy\n");
+    }
+    dir.write("list", "ann\nbob\tcy\n");
+    dir.run("sortedfind build -t text list k; sortedfind query -k from -k to k mail")
+        .prints("from,to\nbob,cy\n");
+}

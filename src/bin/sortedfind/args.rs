@@ -16,8 +16,9 @@ use sortedfind::engine::text::{Charset, Delimiter};
 pub struct TextArgs {
     /// Read keys from this column or JSON field. Give a column number starting at 1, a name from
     /// the header, or a JSON field such as user.id. If this flag is repeated, a key may be in any
-    /// of the columns. Text keys are the exception: the columns are joined with tabs to form one
-    /// key. A build with several columns and no --type uses text keys
+    /// of the columns. For text keys, the columns are instead joined with tabs to form one key,
+    /// unless no key of the index contains a tab. A build with several columns and no --type uses
+    /// text keys
     #[arg(short = 'k', long, value_name = "N|NAME")]
     field: Vec<Field>,
     /// Use each match of this regular expression as a key. It is matched against the whole line, or

@@ -17,7 +17,7 @@ use crate::engine::filter::{ChunkRows, Indexes, Selection, Tally};
 use crate::engine::json;
 use crate::engine::rows::{Anomaly, BadRow, Matcher, Rows};
 use crate::engine::sniff::{InputOptions, JsonForm, Layout, SniffedInput, Structure};
-use crate::engine::suggest::{Goal, Problem, Suggester};
+use crate::engine::suggest::{Problem, Suggester};
 use crate::engine::text::cell::is_convincing;
 use crate::engine::text::{Chunk, Splitter};
 use crate::{Index, Key};
@@ -112,7 +112,7 @@ impl<'a> QueryCheck<'a> {
     }
 
     fn suggester(&self, index: usize) -> Suggester<'_> {
-        Suggester::new(self.options, Goal::Query(&self.indexes[index].index), &self.input.excerpt)
+        Suggester::new(self.options, self.indexes[index].goal(), &self.input.excerpt)
     }
 
     /// Records the next chunk. Returns the warnings that must be shown even if the input turns out

@@ -7,18 +7,26 @@ use std::sync::{Arc, OnceLock};
 
 use super::chunk_rows::{ChunkRows, KeyOrigin};
 use crate::engine::rows::{Dialect, Rows};
+use crate::engine::sniff::IndexTraits;
+use crate::engine::suggest::Goal;
 use crate::{Answers, Cost, Index, Result, Searcher};
 
 /// An open index, and the path by which the user named it.
 pub struct NamedIndex {
     pub path: PathBuf,
     pub index: Index,
+    pub traits: IndexTraits,
     has_phrases: OnceLock<bool>,
 }
 
 impl NamedIndex {
-    pub fn new(path: &Path, index: Index) -> Arc<Self> {
-        Arc::new(Self { path: path.to_owned(), index, has_phrases: OnceLock::new() })
+    pub fn new(path: &Path, index: Index, traits: IndexTraits) -> Arc<Self> {
+        Arc::new(Self { path: path.to_owned(), index, traits, has_phrases: OnceLock::new() })
+    }
+
+    /// Returns the goal of suggestions for an input that is searched with this index.
+    pub fn goal(&self) -> Goal<'_> {
+        Goal::Query(&self.index, self.traits)
     }
 
     /// Whether any key consists of several words. If that cannot be read the index is damaged,

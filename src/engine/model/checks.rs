@@ -176,7 +176,7 @@ fn open_reader(config: &Config, bytes: &[u8], arrival: Arrival) -> Result<Reader
     options.validate(key_type)?;
     let text_options = TextOptions { keeps_original: true, ..options.text_options(key_type) };
     let input = open_input(bytes, arrival, text_options)?;
-    Reader::for_stream(input, options, &[schema])
+    Reader::for_stream(input, options, &[schema.into()])
 }
 
 /// Reads a whole input, and calls `visit` with each chunk and the rows parsed from it.

@@ -19,6 +19,8 @@ pub struct Dialect {
     pub splitter: Splitter,
     pub location: KeyLocation,
     pub matcher: Matcher,
+    /// Whether several key fields are alternatives even if the keys are plain text.
+    pub separates_fields: bool,
     pub comments: Comments,
     pub decoration: Decoration,
     /// The header and the title lines above the first row. Each is given by its offset in the
@@ -145,6 +147,7 @@ impl Dialect {
             splitter: Delimiter::None.into(),
             location: KeyLocation::Line,
             matcher: Matcher::Whole,
+            separates_fields: false,
             comments: Comments::default(),
             decoration: Decoration::Never,
             preamble: Vec::new(),
@@ -172,7 +175,7 @@ impl Dialect {
     }
 
     /// Whether there are several key fields that each contain keys of their own, so that a row
-    /// needs a key in only one of them. This is false for whole `text` and `bytes` keys, whose
+    /// needs a key in only one of them. This is normally false for whole `text` and `bytes` keys, whose
     /// fields are joined into one key.
     #[inline]
     pub fn has_alternative_fields(&self) -> bool {
@@ -181,7 +184,8 @@ impl Dialect {
             KeyLocation::Columns(columns) => columns.fields.key.len(),
             KeyLocation::Json(fields) => fields.key.len(),
         };
-        key_fields > 1 && (self.matcher.is_search() || self.key_type().is_typed())
+        key_fields > 1
+            && (self.matcher.is_search() || self.key_type().is_typed() || self.separates_fields)
     }
 
     /// Whether keys are searched for in whole lines, which are not split into columns.

@@ -30,7 +30,7 @@ pub use detect::TypeDetector;
 pub use json_form::{JsonForm, format_paths};
 pub use layout::{Layout, LayoutError, LayoutWarning, SniffedInput, Structure};
 pub use list::List;
-pub use options::{Field, InputOptions};
+pub use options::{Field, IndexTraits, InputOptions};
 pub use reader::Reader;
 pub use sample::{Excerpt, Sample};
 pub use table::{SampleTable, format_columns};

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use crate::engine::rows::{Fields, Matcher};
 use crate::engine::text::{Charset, Delimiter, TextKind, TextOptions};
-use crate::{Batch, KeyType};
+use crate::{Batch, Index, KeyType, Schema};
 
 /// A table column or a JSON field, as the user selects it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -77,6 +77,46 @@ pub struct InputOptions {
     pub ignores_case: bool,
     pub has_subdomains: bool,
     pub skips_invalid: bool,
+}
+
+/// What the reader of a query's input needs to know about one of its indexes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct IndexTraits {
+    pub schema: Schema,
+    /// Whether several key fields are looked up separately although the keys are plain text. This
+    /// is so if no stored key contains a tab, because then the joined fields could never match.
+    pub separates_fields: bool,
+}
+
+impl IndexTraits {
+    /// Examines an index. This may read all its keys, but only if `options` would join fields.
+    pub fn of(index: &Index, options: &InputOptions) -> crate::Result<Self> {
+        let key_type = index.key_type();
+        let would_join =
+            options.fields.key.len() > 1 && !options.has_alternative_fields(Some(key_type));
+        // An empty index may be replaced by one with joined keys while the query runs.
+        let separates_fields = would_join && !index.is_empty() && !has_key_with_tab(index)?;
+        Ok(Self { schema: index.schema(), separates_fields })
+    }
+}
+
+impl From<Schema> for IndexTraits {
+    fn from(schema: Schema) -> Self {
+        Self { schema, separates_fields: false }
+    }
+}
+
+fn has_key_with_tab(index: &Index) -> crate::Result<bool> {
+    // A tab separates words, and the header of a text index says whether any key has several.
+    if index.key_type().is_scanned_by_word() && !index.holds_phrases()? {
+        return Ok(false);
+    }
+    for key in index.iter() {
+        if key?.as_bytes().is_some_and(|bytes| bytes.contains(&b'\t')) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 impl InputOptions {

@@ -17,7 +17,7 @@ use anyhow::Result;
 use super::detect::TypeDetector;
 use super::layout::{LayoutError, SniffedInput};
 use super::list::List;
-use super::options::{Field, InputOptions};
+use super::options::{Field, IndexTraits, InputOptions};
 use super::sample::{Excerpt, MAX_PREAMBLE_ROWS, SampleMeter};
 use super::stream_layouts::{detect_layouts, placeholder_layouts};
 use crate::engine::rows::{self, Dialect, LineKind, Rows};
@@ -36,7 +36,7 @@ pub struct Reader {
 /// What is needed to sniff an input again once its sample is full.
 struct Provisional {
     options: InputOptions,
-    schemas: Vec<Schema>,
+    indexes: Vec<IndexTraits>,
     /// All the text that has been returned so far.
     text: Vec<u8>,
     meter: SampleMeter,
@@ -59,11 +59,11 @@ impl Reader {
         Self::for_list(list, options, detector.schema())
     }
 
-    /// Reads an input of a query whose indexes have these schemas. The input may be live.
+    /// Reads an input of a query that has these indexes. The input may be live.
     pub fn for_stream(
         mut input: Input,
         options: &InputOptions,
-        schemas: &[Schema],
+        indexes: &[IndexTraits],
     ) -> Result<Self> {
         let mut meter = SampleMeter::default();
         // In free text there is nothing to detect, and so nothing to wait for.
@@ -77,7 +77,7 @@ impl Reader {
             if !is_complete {
                 text = without_open_quote(text, options);
             }
-            let outcome = sniff(text, is_whole, &input, options, schemas);
+            let outcome = sniff(text, is_whole, &input, options, indexes);
             let is_confirmed = outcome.as_ref().is_ok_and(is_confirmed);
             if is_complete || is_confirmed || meter.rows > MAX_PREAMBLE_ROWS + 1 {
                 break outcome?;
@@ -85,7 +85,7 @@ impl Reader {
             if options.is_interactive && meter.length > 0 {
                 break outcome.or_else(|error| {
                     let layouts =
-                        placeholder_layouts(input.line_ends(), options, schemas).ok_or(error)?;
+                        placeholder_layouts(input.line_ends(), options, indexes).ok_or(error)?;
                     let name = input.name.clone();
                     anyhow::Ok(SniffedInput { name, layouts, excerpt: Excerpt::default() })
                 })?;
@@ -94,7 +94,7 @@ impl Reader {
         };
         let provisional = (!is_complete).then(|| Provisional {
             options: options.clone(),
-            schemas: schemas.to_vec(),
+            indexes: indexes.to_vec(),
             text: Vec::new(),
             meter: SampleMeter::default(),
         });
@@ -109,7 +109,7 @@ impl Reader {
     /// Fills `chunk` with the next records. Returns false at the end of the input.
     pub fn next(&mut self, chunk: &mut Chunk) -> Result<bool> {
         let has_more = self.input.next(self.sniffed.layout().dialect.splitter, chunk)?;
-        let Some(Provisional { options, schemas, text, meter }) = &mut self.provisional else {
+        let Some(Provisional { options, indexes, text, meter }) = &mut self.provisional else {
             return Ok(has_more);
         };
         text.extend_from_slice(chunk.text());
@@ -117,7 +117,7 @@ impl Reader {
         if options.is_interactive
             && has_more
             && !is_confirmed(&self.sniffed)
-            && let Ok(sniffed) = sniff(&text[..meter.length], false, &self.input, options, schemas)
+            && let Ok(sniffed) = sniff(&text[..meter.length], false, &self.input, options, indexes)
         {
             self.sniffed = Arc::new(sniffed);
         }
@@ -129,9 +129,9 @@ impl Reader {
 
     /// Sniffs the full sample, and fails if the provisional layout parsed it differently.
     fn confirm_layout(&mut self, has_ended: bool) -> Result<()> {
-        let Provisional { options, schemas, text, meter } =
+        let Provisional { options, indexes, text, meter } =
             self.provisional.take().expect("the layout is provisional");
-        let sniffed = sniff(&text[..meter.length], has_ended, &self.input, &options, &schemas)?;
+        let sniffed = sniff(&text[..meter.length], has_ended, &self.input, &options, &indexes)?;
         let text = Chunk::new(text);
         let differ = |&(early, late): &(&Dialect, &Dialect)| {
             early.splitter != late.splitter
@@ -219,11 +219,11 @@ fn sniff(
     is_whole: bool,
     input: &Input,
     options: &InputOptions,
-    schemas: &[Schema],
+    indexes: &[IndexTraits],
 ) -> Result<SniffedInput> {
     let name = input.name.clone();
     let excerpt = Excerpt::of(text, input.line_ends(), is_whole);
-    match detect_layouts(text, input.line_ends(), options, schemas) {
+    match detect_layouts(text, input.line_ends(), options, indexes) {
         Ok(layouts) => Ok(SniffedInput { name, layouts, excerpt }),
         Err(reason) => {
             // A sample that was truncated by a read error proves nothing, so report that error

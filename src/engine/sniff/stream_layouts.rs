@@ -10,7 +10,7 @@
 use super::json_form::{JsonForm, format_paths};
 use super::layout::{Layout, Structure};
 use super::locate::{Located, json_paths, locate};
-use super::options::InputOptions;
+use super::options::{IndexTraits, InputOptions};
 use super::preamble::has_convincing_key;
 use super::sample::{MAX_SAMPLE_BYTES, Sample};
 use super::table::SampleTable;
@@ -27,12 +27,12 @@ struct StreamSniffer<'a> {
     json_form: Option<JsonForm>,
 }
 
-/// Returns one layout for each of `schemas`, given the text of the stream's sample.
+/// Returns one layout for each of `indexes`, given the text of the stream's sample.
 pub(super) fn detect_layouts(
     text: &[u8],
     line_ends: LineEnds,
     options: &InputOptions,
-    schemas: &[Schema],
+    indexes: &[IndexTraits],
 ) -> Result<Vec<Layout>, String> {
     let sample = Sample::new(text, line_ends, options);
     if options.has_field()
@@ -45,13 +45,13 @@ pub(super) fn detect_layouts(
     let may_be_json = options.delimiter.is_none() && !options.is_free_text();
     let json_form = if may_be_json { JsonForm::detect(sample, json_paths.is_some()) } else { None };
     let sniffer = StreamSniffer { sample, options, json_paths, json_form };
-    if let [schema] = *schemas {
-        return Ok(vec![sniffer.layout(schema, sniffer.locate(schema)?)]);
+    if let [index] = *indexes {
+        return Ok(vec![sniffer.layout(index, sniffer.locate(index.schema)?)]);
     }
 
-    let located = sniffer.locate_for_all(schemas)?;
+    let located = sniffer.locate_for_all(indexes)?;
     let mut layouts: Vec<Layout> =
-        schemas.iter().map(|&schema| sniffer.layout(schema, located.clone())).collect();
+        indexes.iter().map(|&index| sniffer.layout(index, located.clone())).collect();
     let by_first_key = |layout: &&Layout| (!sniffer.has_key(layout), layout.dialect.preamble.len());
     let leader = layouts.iter().min_by_key(by_first_key).expect("there is at least one index");
     let preamble = leader.dialect.preamble.clone();
@@ -71,7 +71,7 @@ pub(super) fn detect_layouts(
 pub(super) fn placeholder_layouts(
     line_ends: LineEnds,
     options: &InputOptions,
-    schemas: &[Schema],
+    indexes: &[IndexTraits],
 ) -> Option<Vec<Layout>> {
     let sample = Sample::new(b"", line_ends, options);
     let location = if options.has_field() {
@@ -80,9 +80,19 @@ pub(super) fn placeholder_layouts(
         KeyLocation::Line
     };
     let located = Located::whole(sample, location);
-    let layout_for =
-        |&schema| Layout::new(sample, options, schema, Purpose::Stream, located.clone());
-    Some(schemas.iter().map(layout_for).collect())
+    let layout_for = |&index| stream_layout(sample, options, index, located.clone());
+    Some(indexes.iter().map(layout_for).collect())
+}
+
+fn stream_layout(
+    sample: Sample<'_>,
+    options: &InputOptions,
+    index: IndexTraits,
+    located: Located<'_>,
+) -> Layout {
+    let mut layout = Layout::new(sample, options, index.schema, Purpose::Stream, located);
+    layout.dialect.separates_fields = index.separates_fields;
+    layout
 }
 
 impl<'a> StreamSniffer<'a> {
@@ -110,13 +120,13 @@ impl<'a> StreamSniffer<'a> {
 
     /// Locates the fields using the first schema, other than plain text, for which the sample has a
     /// key. If there is none, locating must succeed for every schema.
-    fn locate_for_all(&self, schemas: &[Schema]) -> Result<Located<'a>, String> {
-        let mut choices: Vec<_> = schemas.iter().map(|&schema| self.locate(schema)).collect();
-        let finds_typed_key = |(&schema, choice): (&Schema, &Result<Located<'a>, String>)| {
+    fn locate_for_all(&self, indexes: &[IndexTraits]) -> Result<Located<'a>, String> {
+        let mut choices: Vec<_> = indexes.iter().map(|index| self.locate(index.schema)).collect();
+        let finds_typed_key = |(&index, choice): (&IndexTraits, &Result<Located<'a>, String>)| {
             let Ok(located) = choice else { return false };
-            schema.key_type().is_typed() && self.has_key(&self.layout(schema, located.clone()))
+            index.schema.key_type().is_typed() && self.has_key(&self.layout(index, located.clone()))
         };
-        let confirmed = schemas.iter().zip(&choices).position(finds_typed_key);
+        let confirmed = indexes.iter().zip(&choices).position(finds_typed_key);
         let chosen = confirmed.or_else(|| choices.iter().position(Result::is_err));
         choices.swap_remove(chosen.unwrap_or(0))
     }
@@ -126,9 +136,9 @@ impl<'a> StreamSniffer<'a> {
         table.rows.iter().any(|row| has_convincing_key(&layout.dialect, row.text))
     }
 
-    fn layout(&self, schema: Schema, located: Located<'a>) -> Layout {
-        let mut layout = Layout::new(self.sample, self.options, schema, Purpose::Stream, located);
-        if let Some(form) = self.json_form.filter(|_| self.may_be_text(schema)) {
+    fn layout(&self, index: IndexTraits, located: Located<'a>) -> Layout {
+        let mut layout = stream_layout(self.sample, self.options, index, located);
+        if let Some(form) = self.json_form.filter(|_| self.may_be_text(index.schema)) {
             let json_fields = format_paths(&form.paths(self.sample));
             layout.ignored_structure = Some(Structure::Json { form, json_fields });
         }

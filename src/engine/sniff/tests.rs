@@ -7,6 +7,7 @@ use anyhow::Result;
 
 use super::{InputOptions, JsonForm, LayoutError, LayoutWarning, Reader, Sample};
 use crate::KeyType::{self, Bytes, Domain, F64, Hex, I64, Ipv4, Ipv6, Text, U64, Uuid};
+use crate::Schema;
 use crate::engine::display::format_key;
 use crate::engine::rows::{self, Rows};
 use crate::engine::text::{Chunk, Delimiter, Input, LineEnds};
@@ -41,7 +42,11 @@ fn list(text: &str, options: &InputOptions) -> Result<Reader> {
 
 /// Sniffs `text` as the input of a query on one index.
 fn stream(text: &str, options: &InputOptions, key_type: KeyType) -> Result<Reader> {
-    Reader::for_stream(open(text, options, Some(key_type)), options, &[key_type.into()])
+    Reader::for_stream(
+        open(text, options, Some(key_type)),
+        options,
+        &[Schema::from(key_type).into()],
+    )
 }
 
 /// Reads the whole input and returns its keys. Panics if there is a bad row.

@@ -49,7 +49,7 @@ impl<'a> Candidates<'a> {
     fn given_schema(&self) -> Option<Schema> {
         match self.goal {
             Goal::Build => self.options.key_type.map(Schema::from),
-            Goal::Query(index) => Some(index.schema()),
+            Goal::Query(index, _) => Some(index.schema()),
         }
     }
 
@@ -143,7 +143,7 @@ impl<'a> Candidates<'a> {
         }
         // In a list, a line without a space is more likely to be a filter rule or a malformed key
         // than a sentence.
-        let may_be_sentence = matches!(self.goal, Goal::Query(_)) || record.contains(&b' ');
+        let may_be_sentence = matches!(self.goal, Goal::Query(..)) || record.contains(&b' ');
         // `--anywhere` would read the parts of a rounded number such as `1.25E+18` as keys, which
         // would only hide the damage.
         let has_rounded_key = self.baseline.is_some_and(|baseline| {

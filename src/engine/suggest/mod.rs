@@ -182,7 +182,7 @@ impl<'a> Suggester<'a> {
         }
         // In a query, `--anywhere` may find keys on later lines that a column would miss, so
         // different matchers are never equivalent.
-        let is_stream = matches!(self.goal, Goal::Query(_));
+        let is_stream = matches!(self.goal, Goal::Query(..));
         (!is_stream || first.options.matcher == second.options.matcher)
             && first.has_same_keys(second)
     }
@@ -258,7 +258,7 @@ fn other_locations(candidates: &Candidates<'_>) -> Vec<CandidateGroup> {
     let fields = [candidates.json_fields(), candidates.columns(&Delimiter::STRONG)].concat();
     let words = candidates.columns(&Delimiter::WEAK);
     let anywhere = candidates.anywhere();
-    if matches!(candidates.goal, Goal::Query(_)) {
+    if matches!(candidates.goal, Goal::Query(..)) {
         // Weak delimiters come last, because the words of a log rarely stay in fixed columns.
         let whole_lines = vec![candidates.whole_lines(), anywhere.clone(), candidates.free_text()];
         return vec![
@@ -297,12 +297,12 @@ fn does_better(
         (Problem::NothingFound | Problem::KeyInsideLine { .. }, _) => {
             trial.found() > baseline.map_or(0, Trial::found)
         }
-        (Problem::NoKeys, Goal::Query(_)) => trial.is_promising(),
+        (Problem::NoKeys, Goal::Query(..)) => trial.is_promising(),
         // A JSON field may legitimately be present in only some rows.
         (Problem::NoKeys, Goal::Build) => {
             trial.rows >= trial.bad + trial.unmatched || trial.dialect.is_json()
         }
-        (Problem::BadRow { .. }, Goal::Query(_)) => {
+        (Problem::BadRow { .. }, Goal::Query(..)) => {
             let reads_more = trial.rows > baseline_rows && trial.is_promising();
             let drops_most_bad_rows =
                 trial.rows == baseline_rows && 2 * trial.bad < baseline_bad && trial.unmatched == 0;

@@ -10,7 +10,7 @@ use super::describe::is_type_too_narrow;
 use crate::engine::display::format_key;
 use crate::engine::rows;
 use crate::engine::rows::{Anomaly, Dialect, RowError, Rows, without_line_end};
-use crate::engine::sniff::{Excerpt, InputOptions, Reader, grouped_hex_digits};
+use crate::engine::sniff::{Excerpt, IndexTraits, InputOptions, Reader, grouped_hex_digits};
 use crate::engine::text::cell::{is_convincing, is_convincing_key};
 use crate::engine::text::{Chunk, Input};
 use crate::{Batch, Index, Key, KeyType, Schema};
@@ -25,7 +25,7 @@ pub enum Goal<'a> {
     /// The input is a list from which an index is built.
     Build,
     /// The input is a stream that a query filters with this index.
-    Query(&'a Index),
+    Query(&'a Index, IndexTraits),
 }
 
 /// The result of parsing an excerpt with one set of input options.
@@ -70,7 +70,7 @@ impl Trial {
     pub fn run(options: &InputOptions, goal: Goal<'_>, excerpt: &Excerpt) -> Option<Self> {
         match goal {
             Goal::Build => Self::run_on_list(options, excerpt),
-            Goal::Query(index) => Self::run_on_stream(options, index, excerpt),
+            Goal::Query(index, traits) => Self::run_on_stream(options, index, traits, excerpt),
         }
     }
 
@@ -93,10 +93,15 @@ impl Trial {
         }
     }
 
-    fn run_on_stream(options: &InputOptions, index: &Index, excerpt: &Excerpt) -> Option<Self> {
+    fn run_on_stream(
+        options: &InputOptions,
+        index: &Index,
+        traits: IndexTraits,
+        excerpt: &Excerpt,
+    ) -> Option<Self> {
         options.validate(Some(index.key_type())).ok()?;
         let input = open(options, Some(index.key_type()), excerpt)?;
-        let mut reader = Reader::for_stream(input, options, &[index.schema()]).ok()?;
+        let mut reader = Reader::for_stream(input, options, &[traits]).ok()?;
         let sniffed = Arc::clone(reader.sniffed());
         let layout = sniffed.layout();
         let mut trial = Self::new(options, &layout.dialect, layout.warning.is_some());

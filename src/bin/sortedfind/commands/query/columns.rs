@@ -39,7 +39,9 @@ impl ValueColumns {
             let names = named.index.value_labels()?;
             let file_stem = named.path.file_stem().unwrap_or_default().to_string_lossy();
             let mut fields = vec![None];
-            if by_field && options.has_alternative_fields(Some(named.index.key_type())) {
+            let has_alternatives = named.traits.separates_fields
+                || options.has_alternative_fields(Some(named.index.key_type()));
+            if by_field && has_alternatives {
                 fields = (0..options.fields.key.len()).map(Some).collect();
             }
             for field in fields.into_iter().filter(|_| !names.is_empty()) {

@@ -341,9 +341,9 @@ impl Args {
                 directory.display()
             );
         }
-        let indexes = IndexWatcher::open(self.index_paths(), self.reload, crate::files::open)?;
-        indexes.current().iter().try_for_each(|named| self.check_index(named))?;
         let options = self.options();
+        let indexes = IndexWatcher::open(self.index_paths(), self.reload, &options)?;
+        indexes.current().iter().try_for_each(|named| self.check_index(named))?;
         let columns = if wants_values {
             ValueColumns::new(&indexes.current(), &options, mode == OutputMode::Lines)?
         } else {

@@ -10,6 +10,7 @@ use sortedfind::Index;
 use sortedfind::engine::filter::{Indexes, NamedIndex};
 use sortedfind::engine::inputs::FileId;
 use sortedfind::engine::pipeline::lock;
+use sortedfind::engine::sniff::{IndexTraits, InputOptions};
 
 use crate::output::note;
 
@@ -18,6 +19,7 @@ pub struct IndexWatcher {
     state: Mutex<State>,
     /// Whether `--reload` was given.
     reloads: bool,
+    options: InputOptions,
 }
 
 struct State {
@@ -50,17 +52,19 @@ impl SeenFile {
 }
 
 impl IndexWatcher {
-    pub fn open(
-        paths: &[PathBuf],
-        reloads: bool,
-        open: impl Fn(&Path) -> Result<Index>,
-    ) -> Result<Self> {
+    pub fn open(paths: &[PathBuf], reloads: bool, options: &InputOptions) -> Result<Self> {
         let last_seen = paths.iter().map(|path| SeenFile::open(path)).collect();
-        let indexes = paths.iter().map(|path| Ok(NamedIndex::new(path, open(path)?)));
-        let current = indexes.collect::<Result<_>>()?;
+        let mut indexes = Vec::new();
+        for path in paths {
+            let index = crate::files::open(path)?;
+            let traits = IndexTraits::of(&index, options)?;
+            indexes.push(NamedIndex::new(path, index, traits));
+        }
+        let current = indexes.into();
         Ok(Self {
             state: Mutex::new(State { current, last_seen, has_suggested_reload: false }),
             reloads,
+            options: options.clone(),
         })
     }
 
@@ -80,7 +84,7 @@ impl IndexWatcher {
                 continue;
             }
             if self.reloads {
-                state.reload(number);
+                state.reload(number, &self.options);
             } else {
                 state.has_suggested_reload = true;
                 note!(
@@ -104,10 +108,10 @@ impl State {
     }
 
     /// Switches to the new file, or warns and keeps the old index if the new one cannot be used.
-    fn reload(&mut self, number: usize) {
+    fn reload(&mut self, number: usize, options: &InputOptions) {
         let old = &self.current[number];
         let seen = SeenFile::open(&old.path);
-        match open_replacement(old) {
+        match open_replacement(old, options) {
             Ok(new) => {
                 let mut indexes = self.current.to_vec();
                 indexes[number] = new;
@@ -125,7 +129,7 @@ impl State {
 
 /// Opens the file that is at `old`'s path. Fails if it is damaged, or if its key type or value
 /// columns are incompatible with `old`.
-fn open_replacement(old: &NamedIndex) -> Result<Arc<NamedIndex>> {
+fn open_replacement(old: &NamedIndex, options: &InputOptions) -> Result<Arc<NamedIndex>> {
     let index = Index::open(&old.path)?;
     let name = old.path.display();
     let old_schema = old.index.schema();
@@ -140,5 +144,10 @@ fn open_replacement(old: &NamedIndex) -> Result<Arc<NamedIndex>> {
         "{name}: the new index has different value columns"
     );
     index.verify()?;
-    Ok(NamedIndex::new(&old.path, index))
+    let separates_fields = old.traits.separates_fields;
+    ensure!(
+        index.is_empty() || IndexTraits::of(&index, options)?.separates_fields == separates_fields,
+        "{name}: only one of the old and the new index has keys made of several fields"
+    );
+    Ok(NamedIndex::new(&old.path, index, IndexTraits { schema: new_schema, separates_fields }))
 }

@@ -12,10 +12,9 @@ use sortedfind::engine::diagnostics::{Message, MissedKeyFinder, QueryCheck};
 use sortedfind::engine::filter::{Indexes, NamedIndex};
 use sortedfind::engine::inputs::{InputFile, Inputs};
 use sortedfind::engine::pipeline::{Turns, lock};
-use sortedfind::engine::sniff::Reader;
-use sortedfind::engine::suggest::Goal;
+use sortedfind::engine::sniff::{IndexTraits, Reader};
 use sortedfind::engine::text::{ReadMonitor, TextOptions};
-use sortedfind::{Cost, Index, Schema};
+use sortedfind::{Cost, Index};
 
 use super::report::Ending;
 use super::request::Request;
@@ -171,7 +170,7 @@ impl<'a> Search<'a> {
         let ending = match ending {
             Ending::Failed(error) => {
                 let indexes = self.request.indexes.current();
-                let goal = Goal::Query(&indexes[0].index);
+                let goal = indexes[0].goal();
                 Ending::Failed(Message::explain_layout_error(error, &self.request.options, goal))
             }
             ending => ending,
@@ -204,12 +203,12 @@ impl<'a> Search<'a> {
         let stdin_start = if repositions_stdin { rustix::fs::tell(stdin()).ok() } else { None };
 
         let indexes = request.indexes.current();
-        let schemas: Vec<Schema> = indexes.iter().map(|named| named.index.schema()).collect();
+        let traits: Vec<IndexTraits> = indexes.iter().map(|named| named.traits).collect();
         // The text is decoded unless every index needs its exact bytes. `false` sorts first, so
         // this picks an inexact key type if there is one.
-        let key_type = schemas
+        let key_type = traits
             .iter()
-            .map(|schema| schema.key_type())
+            .map(|index| index.schema.key_type())
             .min_by_key(|key_type| key_type.is_exact());
         let text_options =
             TextOptions { keeps_original: true, ..request.options.text_options(key_type) };
@@ -220,7 +219,7 @@ impl<'a> Search<'a> {
         };
         let stdin_start = stdin_start.filter(|_| !input.was_compressed);
 
-        let reader = Reader::for_stream(input, &request.options, &schemas)?;
+        let reader = Reader::for_stream(input, &request.options, &traits)?;
         let is_json = reader.sniffed().layout().dialect.is_json();
         ensure!(
             !(request.escapes_formulas && request.prints_lines() && is_json),

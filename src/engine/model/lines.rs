@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::records::{SplitRecord, split_records};
 use super::tree::{self, JsonKind, JsonNode, PathTarget, follow_path};
 use crate::engine::json::Path;
-use crate::engine::rows::comments::{CommentRule, after_fields_marker};
+use crate::engine::rows::comments::{CommentRule, after_fields_marker, has_comment_marker};
 use crate::engine::rows::{Columns, Decoration, Dialect, Fields, KeyLocation, LineKind, Matcher};
 use crate::engine::text::Delimiter;
 use crate::engine::text::cell::{
@@ -39,7 +39,9 @@ fn classify(dialect: &Dialect, record: &SplitRecord<'_>) -> Option<KindAndKeys> 
     {
         return without_keys(kind);
     }
-    if is_comment(dialect, record)? {
+    let is_above_header =
+        dialect.preamble.iter().any(|&(start, _)| start > record.span.start as u64);
+    if is_above_header && has_comment_marker(record.line) || is_comment(dialect, record)? {
         return if changes_columns(dialect, record) {
             Some((None, Vec::new()))
         } else {

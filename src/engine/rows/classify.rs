@@ -63,7 +63,7 @@ pub(super) fn kind_before_parsing_keys(
     if record.has_quoted_field && dialect.splitter.may_be_several_rows(line) {
         found.report_anomaly(Anomaly::JoinedRows, line);
     }
-    if is_comment(dialect, line) {
+    if is_comment(dialect, line) || is_in_preamble(dialect, offset) && has_comment_marker(line) {
         if changes_columns(dialect, line) {
             return Some(LineKind::Bad(RowError::ColumnsChanged));
         }
@@ -93,11 +93,15 @@ pub(super) fn kind_of_failed_row(dialect: &Dialect, line: &[u8], error: RowError
 /// Returns the kind of the record at `offset` if it is the header or a title above the first row.
 #[inline]
 fn kind_in_preamble(dialect: &Dialect, offset: u64) -> Option<LineKind> {
-    let &(last_start, _) = dialect.preamble.last()?;
-    if offset > last_start {
+    if !is_in_preamble(dialect, offset) {
         return None;
     }
     dialect.preamble.iter().find(|&&(start, _)| start == offset).map(|&(_, kind)| kind)
+}
+
+#[inline]
+fn is_in_preamble(dialect: &Dialect, offset: u64) -> bool {
+    dialect.preamble.last().is_some_and(|&(last_start, _)| offset <= last_start)
 }
 
 /// Whether a line is a comment in this dialect. Some comment rules ask whether the line has a key.
@@ -136,8 +140,7 @@ fn has_keys_in_comment(dialect: &Dialect, line: &[u8], found: &FoundKeys<'_>) ->
 }
 
 /// Returns the wider schema that parses the record best, or `None` if none beats the current one. A
-/// parse without errors wins, then more keys, then the narrower schema. A parse without an error is
-/// best, and more keys break a tie.
+/// parse without errors wins, then more keys, then the narrower schema.
 pub(super) fn wider_schema_for(dialect: &Dialect, record: &[u8]) -> Option<Schema> {
     let score = |dialect: &Dialect| {
         let (error, key_count) = try_parse_row(dialect, record);

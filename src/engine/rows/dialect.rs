@@ -24,7 +24,8 @@ pub struct Dialect {
     pub comments: Comments,
     pub decoration: Decoration,
     /// The header and the title lines above the first row. Each is given by its offset in the
-    /// input's text, in ascending order.
+    /// input's text, in ascending order. Any other line above the last of them is a comment if it
+    /// has a comment marker.
     pub preamble: Vec<(u64, LineKind)>,
 }
 

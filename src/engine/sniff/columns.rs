@@ -8,8 +8,6 @@
 //! *Strong* delimiters (tab, `;`, `|` and `,`) rarely occur inside a value. *Weak* ones (whitespace
 //! and `:`) often do, so they need more evidence.
 
-use memchr::memmem;
-
 use super::sample::Sample;
 use super::table::{ColumnType, SampleTable, format_columns};
 use crate::Schema;
@@ -145,7 +143,7 @@ fn fallback_delimiter(
 }
 
 fn has_urls(sample: Sample<'_>) -> bool {
-    memmem::find(sample.text, b"://").is_some()
+    sample.contains(b"://")
 }
 
 /// Returns whether `other` splits a text column as plausibly as `chosen` does, but into different

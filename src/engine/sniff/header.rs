@@ -7,7 +7,7 @@ use super::sample::{MAX_PREAMBLE_ROWS, Sample};
 use super::table::{SampleRow, SampleTable, format_columns};
 use crate::KeyType;
 use crate::engine::display::quoted;
-use crate::engine::rows::comments::after_fields_marker;
+use crate::engine::rows::comments::{after_fields_marker, has_hash_marker};
 use crate::engine::text::cell::{trim_key, trim_start};
 use crate::engine::text::{Delimiter, Splitter};
 
@@ -55,7 +55,7 @@ pub fn find<'a>(
     for &delimiter in &delimiters {
         let mut rows_left = MAX_PREAMBLE_ROWS;
         for row in SampleTable::with_comments(sample, delimiter).rows {
-            if names_in_comment(row.text, name).is_none() {
+            if !has_hash_marker(row.text) {
                 rows_left -= 1;
             }
             if let Some(candidate) = score_row(sample, row, name, delimiter, given.is_some())
@@ -116,8 +116,8 @@ fn columns_named(splitter: Splitter, header: &[u8], name: &str) -> Vec<usize> {
     if exact.is_empty() { case_insensitive } else { exact }
 }
 
-/// Returns the text after the comment marker of a header that is written as a comment, such as `#
-/// id,name`. If the `target` name itself starts with `#`, that is not treated as a marker.
+/// Returns the text after the comment marker of a header that is written as a comment, such as
+/// `# id,name`. If the `target` name itself starts with `#`, that is not treated as a marker.
 pub fn names_in_comment<'a>(row: &'a [u8], target: &str) -> Option<&'a [u8]> {
     if target.starts_with('#') {
         return None;

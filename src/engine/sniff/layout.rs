@@ -113,7 +113,7 @@ impl Layout {
         let is_named = located.header.is_some();
         let is_delimiter_known =
             !options.has_field() || options.delimiter.is_some() || is_named || dialect.is_json();
-        let preamble = Preamble::find(sample.text, &dialect, options, located.header);
+        let preamble = Preamble::find(sample, &dialect, options, located.header);
         dialect.preamble = preamble.kinds;
         dialect.decoration = preamble.decoration;
 
@@ -212,7 +212,7 @@ fn row_width(
     let rows = SampleTable::starting_at(sample, dialect.splitter.delimiter, start);
     // If every row starts with `#`, they were all ignored as comments, so measure those instead.
     let tagged_rows = || {
-        SampleTable::filtered(dialect.splitter, sample.text, start, |row, _| {
+        SampleTable::filtered(sample, dialect.splitter, start, |row, _| {
             !has_space_after_hash(row.text)
         })
     };

@@ -20,7 +20,7 @@ use crate::engine::text::Input;
 /// is read.
 pub struct List {
     input: Input,
-    sample_length: usize,
+    meter: SampleMeter,
     json_paths: Option<Fields<Path>>,
     excerpt: Excerpt,
 }
@@ -44,13 +44,14 @@ impl List {
         } else {
             input.buffered_text()
         };
-        let sample = Sample::new(text, input.line_ends(), options);
-        let excerpt = Excerpt::of(text, input.line_ends(), !meter.is_full() && input.has_ended());
+        let sample = Sample::with_gaps(text, &meter.gaps, input.line_ends(), options);
+        let excerpt = Excerpt::of(sample, !meter.is_full() && input.has_ended());
         let paths = detect_json_paths(sample, options);
-        let mut list = Self { input, sample_length: meter.length, json_paths: None, excerpt };
+        let has_no_rows = meter.rows == 0 && meter.length >= MAX_SAMPLE_BYTES;
+        let mut list = Self { input, meter, json_paths: None, excerpt };
 
         let needs_rows = options.has_field() || options.known_type().is_none();
-        if meter.rows == 0 && meter.length >= MAX_SAMPLE_BYTES && needs_rows {
+        if has_no_rows && needs_rows {
             return Err(list.layout_error(
                 "cannot detect the key type or columns: the first 256 MiB contain no rows".into(),
             ));
@@ -68,18 +69,14 @@ impl List {
                 list.input = list.input.into_json_records(split_records);
                 let mut meter = SampleMeter::default();
                 meter.fill(&mut list.input, options, None);
-                Ok(Self { sample_length: meter.length, json_paths: Some(paths), ..list })
+                Ok(Self { meter, json_paths: Some(paths), ..list })
             }
             Err(reason) => Err(list.layout_error(reason)),
         }
     }
 
     pub(super) fn sample<'a>(&'a self, options: &'a InputOptions) -> Sample<'a> {
-        Sample::new(
-            &self.input.buffered_lines()[..self.sample_length],
-            self.input.line_ends(),
-            options,
-        )
+        self.meter.sample(self.input.buffered_lines(), self.input.line_ends(), options)
     }
 
     /// Locates the selected fields. `schema` is the schema of the keys, if it is already known.

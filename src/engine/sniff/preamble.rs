@@ -5,7 +5,7 @@
 //! numbers or addresses.
 
 use super::options::InputOptions;
-use super::sample::MAX_PREAMBLE_ROWS;
+use super::sample::{MAX_PREAMBLE_ROWS, Sample};
 use super::table::{SampleRow, SampleTable};
 use super::votes::looks_like_words;
 use crate::engine::rows;
@@ -16,7 +16,7 @@ use crate::engine::text::cell::{has_content, is_convincing, is_footer, is_horizo
 
 /// The records of a sample, divided into the preamble and the data rows.
 pub struct Preamble<'a> {
-    /// The offset and kind of each preamble record, except for blank lines and ordinary comments.
+    /// The offset and kind of each preamble record, except for blank lines and comments.
     pub kinds: Vec<(u64, LineKind)>,
     pub header: Option<SampleRow<'a>>,
     /// The records that were guessed to be titles or a header, rather than declared.
@@ -28,10 +28,10 @@ pub struct Preamble<'a> {
 }
 
 impl<'a> Preamble<'a> {
-    /// Finds the preamble of `sample`. `named_header` is the header in which a column name was found, if
-    /// the user selected a column by name.
+    /// Finds the preamble of `sample`. `named_header` is the header in which a column name was
+    /// found, if the user selected a column by name.
     pub fn find(
-        sample: &'a [u8],
+        sample: Sample<'a>,
         dialect: &Dialect,
         options: &InputOptions,
         named_header: Option<SampleRow<'a>>,
@@ -41,7 +41,7 @@ impl<'a> Preamble<'a> {
                 .as_ref()
                 .is_some_and(|named_header| named_header.span.start == row.span.start)
         };
-        let mut table = SampleTable::filtered(dialect.splitter, sample, 0, |row, _| {
+        let mut table = SampleTable::filtered(sample, dialect.splitter, 0, |row, _| {
             is_named(row) || !dialect.is_blank(row.text) && !rows::is_comment(dialect, row.text)
         });
         let is_declared =
@@ -107,12 +107,13 @@ impl<'a> Preamble<'a> {
             let kind = if is_header(row) {
                 LineKind::Header
             } else if has_hash_marker(row.text) {
-                LineKind::Comment
+                // It is a comment, as is any such line above the last one that `kinds` lists.
+                continue;
             } else {
                 LineKind::Title
             };
             let is_declared_header = kind == LineKind::Header && is_declared;
-            if kind != LineKind::Comment && !is_declared_header && !is_horizontal_rule(row.text) {
+            if !is_declared_header && !is_horizontal_rule(row.text) {
                 guessed_headers.push(row.clone());
             }
             kinds.push((row.span.start as u64, kind));

@@ -18,7 +18,7 @@ use super::detect::TypeDetector;
 use super::layout::{LayoutError, SniffedInput};
 use super::list::List;
 use super::options::{Field, IndexTraits, InputOptions};
-use super::sample::{Excerpt, MAX_PREAMBLE_ROWS, SampleMeter};
+use super::sample::{Excerpt, MAX_PREAMBLE_ROWS, Sample, SampleMeter};
 use super::stream_layouts::{detect_layouts, placeholder_layouts};
 use crate::engine::rows::{self, Dialect, LineKind, Rows};
 use crate::engine::text::{Chunk, Delimiter, Input, Splitter};
@@ -77,7 +77,8 @@ impl Reader {
             if !is_complete {
                 text = without_open_quote(text, options);
             }
-            let outcome = sniff(text, is_whole, &input, options, indexes);
+            let sample = meter.sample(text, input.line_ends(), options);
+            let outcome = sniff(sample, is_whole, &input, options, indexes);
             let is_confirmed = outcome.as_ref().is_ok_and(is_confirmed);
             if is_complete || is_confirmed || meter.rows > MAX_PREAMBLE_ROWS + 1 {
                 break outcome?;
@@ -114,12 +115,11 @@ impl Reader {
         };
         text.extend_from_slice(chunk.text());
         meter.measure(text, self.input.line_ends(), &counting_options(options));
-        if options.is_interactive
-            && has_more
-            && !is_confirmed(&self.sniffed)
-            && let Ok(sniffed) = sniff(&text[..meter.length], false, &self.input, options, indexes)
-        {
-            self.sniffed = Arc::new(sniffed);
+        if options.is_interactive && has_more && !is_confirmed(&self.sniffed) {
+            let sample = meter.sample(text, self.input.line_ends(), options);
+            if let Ok(sniffed) = sniff(sample, false, &self.input, options, indexes) {
+                self.sniffed = Arc::new(sniffed);
+            }
         }
         if meter.is_full() || !has_more {
             self.confirm_layout(!has_more)?;
@@ -131,7 +131,8 @@ impl Reader {
     fn confirm_layout(&mut self, has_ended: bool) -> Result<()> {
         let Provisional { options, indexes, text, meter } =
             self.provisional.take().expect("the layout is provisional");
-        let sniffed = sniff(&text[..meter.length], has_ended, &self.input, &options, &indexes)?;
+        let sample = meter.sample(&text, self.input.line_ends(), &options);
+        let sniffed = sniff(sample, has_ended, &self.input, &options, &indexes)?;
         let text = Chunk::new(text);
         let differ = |&(early, late): &(&Dialect, &Dialect)| {
             early.splitter != late.splitter
@@ -213,17 +214,17 @@ fn disambiguating_flag(
     ("--comments", fixed)
 }
 
-/// Detects the layouts of a stream from `text`. `is_whole` says whether that is the entire input.
+/// Detects the layouts of a stream from its sample. `is_whole` says whether that is the entire input.
 fn sniff(
-    text: &[u8],
+    sample: Sample<'_>,
     is_whole: bool,
     input: &Input,
     options: &InputOptions,
     indexes: &[IndexTraits],
 ) -> Result<SniffedInput> {
     let name = input.name.clone();
-    let excerpt = Excerpt::of(text, input.line_ends(), is_whole);
-    match detect_layouts(text, input.line_ends(), options, indexes) {
+    let excerpt = Excerpt::of(sample, is_whole);
+    match detect_layouts(sample, options, indexes) {
         Ok(layouts) => Ok(SniffedInput { name, layouts, excerpt }),
         Err(reason) => {
             // A sample that was truncated by a read error proves nothing, so report that error

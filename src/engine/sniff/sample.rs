@@ -1,8 +1,12 @@
 //! The sample: the first rows of an input, on which all format detection is based.
 //!
 //! Where the sample ends depends only on the bytes of the input, not on the sizes of the reads. Its
-//! size is counted in rows that may contain keys, so comments and blank lines do not count.
+//! size is counted in rows that may contain keys, so comments and blank lines do not count. There may
+//! be millions of those, and detection passes over the sample many times, so it jumps over the
+//! middle of each long run of them. Such a stretch is called a *gap*.
 
+use std::collections::VecDeque;
+use std::ops::Range;
 use std::time::Instant;
 
 use memchr::memmem;
@@ -29,13 +33,17 @@ const MAX_TAG_BYTES: usize = 16 << 20;
 pub const MAX_SAMPLE_BYTES: usize = 256 << 20;
 /// The maximum size of an [`Excerpt`].
 const MAX_EXCERPT_BYTES: usize = 1 << 20;
-/// Roughly how much of a truncated excerpt may be comments above the first row.
-const MAX_EXCERPT_COMMENT_BYTES: usize = 64 << 10;
+/// Gaps begin after this many comments and blank lines. Tag-like lines are counted separately.
+const LINES_BEFORE_GAPS: usize = 1000;
+/// A long line counts once more for each this many bytes, which leaves room for rows in an excerpt.
+const BYTES_PER_LINE: usize = 256;
 
 /// The first rows of an input, with the rules that say which lines detection ignores.
 #[derive(Clone, Copy, Debug)]
 pub struct Sample<'a> {
     pub text: &'a [u8],
+    /// The spans of `text` that detection jumps over, in ascending order.
+    gaps: &'a [Range<usize>],
     /// The rules for line endings and quoting. The delimiter is not set yet.
     pub splitter: Splitter,
     /// Whether the header is a `#fields` comment, as in Zeek and W3C logs. If so, every line that
@@ -47,10 +55,23 @@ pub struct Sample<'a> {
 }
 
 impl<'a> Sample<'a> {
+    /// Creates a sample that has no gaps.
     pub fn new(text: &'a [u8], line_ends: LineEnds, options: &'a InputOptions) -> Self {
+        Self::with_gaps(text, &[], line_ends, options)
+    }
+
+    /// Creates a sample with the `gaps` that a [`SampleMeter`] found in `text`.
+    pub fn with_gaps(
+        text: &'a [u8],
+        gaps: &'a [Range<usize>],
+        line_ends: LineEnds,
+        options: &'a InputOptions,
+    ) -> Self {
         let starts_a_line = |marker: &&[u8]| {
-            memmem::find_iter(text, marker)
-                .any(|offset| offset == 0 || b"\r\n".contains(&text[offset - 1]))
+            between_gaps(text, gaps).any(|part| {
+                memmem::find_iter(part, marker)
+                    .any(|offset| offset == 0 || b"\r\n".contains(&part[offset - 1]))
+            })
         };
         let line_pattern = match &options.matcher {
             Matcher::Extract(pattern) if !options.has_field() => Some(pattern),
@@ -58,11 +79,40 @@ impl<'a> Sample<'a> {
         };
         Self {
             text,
+            gaps,
             splitter: Splitter { has_quoting: !options.no_quotes, ..Splitter::lines(line_ends) },
             has_fields_marker: options.has_field() && FIELDS_MARKERS.iter().any(starts_a_line),
             drops_comments: options.drops_comments || line_pattern.is_some(),
             line_pattern,
         }
+    }
+
+    /// Returns the records from the offset `start` on, except those in gaps. Each is given by its
+    /// span, which includes the line ending, and its text, which does not.
+    pub fn records(
+        &self,
+        splitter: Splitter,
+        mut start: usize,
+    ) -> impl Iterator<Item = (Range<usize>, &'a [u8])> + use<'a> {
+        let text = self.text;
+        let mut gaps = self.gaps.iter().peekable();
+        std::iter::from_fn(move || {
+            while let Some(gap) = gaps.next_if(|gap| gap.start <= start) {
+                start = start.max(gap.end);
+            }
+            if start >= text.len() {
+                return None;
+            }
+            let record = splitter.record(text, start);
+            let span = start..record.next;
+            start = record.next;
+            Some((span.clone(), &text[span.start..record.end]))
+        })
+    }
+
+    /// Returns whether `needle` occurs outside the gaps.
+    pub fn contains(&self, needle: &[u8]) -> bool {
+        between_gaps(self.text, self.gaps).any(|part| memmem::find(part, needle).is_some())
     }
 
     /// Returns whether detection should ignore `record`: a comment, a table border or footer, or a
@@ -71,6 +121,19 @@ impl<'a> Sample<'a> {
     /// Doubtful lines are kept. Until the key type is known, `!bang` may be a key, and so may `---`
     /// unless it is near the top.
     pub fn is_ignored(&self, splitter: Splitter, record: &[u8], is_near_top: bool) -> bool {
+        self.is_comment_or_decoration(splitter, record, is_near_top) || self.is_unmatched(record)
+    }
+
+    fn is_unmatched(&self, record: &[u8]) -> bool {
+        self.line_pattern.is_some_and(|pattern| !pattern.is_match(record))
+    }
+
+    fn is_comment_or_decoration(
+        &self,
+        splitter: Splitter,
+        record: &[u8],
+        is_near_top: bool,
+    ) -> bool {
         let hash = if self.drops_comments || self.has_fields_marker {
             CommentRule::Always
         } else {
@@ -81,30 +144,29 @@ impl<'a> Sample<'a> {
             && (self.drops_comments || has_hash_marker(record) || looks_like_comment(record));
         let is_decoration = is_footer(record)
             || is_horizontal_rule(record) && (is_near_top || record.starts_with(b"+-"));
-        if is_comment || is_decoration {
-            return true;
-        }
-        self.line_pattern.is_some_and(|pattern| !pattern.is_match(record))
+        is_comment || is_decoration
     }
 
     /// Returns the offset of the first line that is neither blank nor ignored, or the length of the
     /// sample if there is none.
     pub fn first_row_start(&self) -> usize {
-        let mut start = 0;
-        while start < self.text.len() {
-            let record = self.splitter.record(self.text, start);
-            let line = &self.text[start..record.end];
-            if !self.splitter.is_blank(line) && !self.is_ignored(self.splitter, line, false) {
-                break;
-            }
-            start = record.next;
-        }
-        start
+        let is_row = |line: &[u8]| {
+            !self.splitter.is_blank(line) && !self.is_ignored(self.splitter, line, false)
+        };
+        let first_row = self.records(self.splitter, 0).find(|(_, line)| is_row(line));
+        first_row.map_or(self.text.len(), |(span, _)| span.start)
     }
 }
 
-/// The text on which alternative input options are tried before they are suggested. It is the whole
-/// sample or, if that is very large, the lines around its first row.
+/// Returns the parts of `text` that are not in `gaps`. Gaps may extend past the end of the text.
+fn between_gaps<'a>(text: &'a [u8], gaps: &'a [Range<usize>]) -> impl Iterator<Item = &'a [u8]> {
+    let starts = [0].into_iter().chain(gaps.iter().map(|gap| gap.end));
+    let ends = gaps.iter().map(|gap| gap.start).chain([text.len()]);
+    starts.zip(ends).filter_map(|(start, end)| text.get(start..end.min(text.len())))
+}
+
+/// The text on which alternative input options are tried before they are suggested. It is the start
+/// of the sample, without its gaps.
 #[derive(Clone, Debug, Default)]
 pub struct Excerpt {
     pub text: Vec<u8>,
@@ -114,16 +176,20 @@ pub struct Excerpt {
 
 impl Excerpt {
     /// Copies an excerpt from `sample`. `is_whole` says whether the sample is the entire input.
-    pub fn of(sample: &[u8], line_ends: LineEnds, is_whole: bool) -> Self {
-        if sample.len() <= MAX_EXCERPT_BYTES {
-            return Self { text: sample.to_vec(), is_whole };
+    pub fn of(sample: Sample<'_>, is_whole: bool) -> Self {
+        let mut text = Vec::new();
+        for part in between_gaps(sample.text, sample.gaps) {
+            let room = MAX_EXCERPT_BYTES - text.len();
+            if part.len() > room {
+                text.extend_from_slice(&part[..room]);
+                let last_line_end = memchr::memrchr2(b'\n', b'\r', &text);
+                text.truncate(last_line_end.map_or(text.len(), |end| end + 1));
+                break;
+            }
+            text.extend_from_slice(part);
         }
-        let last_line_start = |text: &[u8]| memchr::memrchr2(b'\n', b'\r', text).map(|end| end + 1);
-        let first_row = Sample::new(sample, line_ends, &InputOptions::default()).first_row_start();
-        let skipped = &sample[..first_row.saturating_sub(MAX_EXCERPT_COMMENT_BYTES)];
-        let text = &sample[last_line_start(skipped).unwrap_or(0)..];
-        let text = &text[..text.len().min(MAX_EXCERPT_BYTES)];
-        Self { text: text[..last_line_start(text).unwrap_or(text.len())].to_vec(), is_whole: false }
+        let is_whole = is_whole && text.len() == sample.text.len();
+        Self { text, is_whole }
     }
 }
 
@@ -135,6 +201,14 @@ pub struct SampleMeter {
     pub rows: usize,
     row_bytes: usize,
     tag_bytes: usize,
+    /// The gaps of the sample so far.
+    pub gaps: Vec<Range<usize>>,
+    /// The number of tag-like lines, and of other comments and blank lines.
+    tag_lines: usize,
+    other_ignored_lines: usize,
+    /// The spans of the latest ignored lines in a row. They join a gap once they are too far above
+    /// the next row to be its header.
+    recent_ignored: VecDeque<Range<usize>>,
 }
 
 impl SampleMeter {
@@ -152,18 +226,53 @@ impl SampleMeter {
         while self.length < lines.len() && !self.is_full() {
             let record = rules.splitter.record(lines, self.length);
             let line = &lines[self.length..record.end];
-            let bytes = record.next - self.length;
+            let span = self.length..record.next;
             self.length = record.next;
-            if rules.splitter.is_blank(line) {
+            if rules.splitter.is_blank(line)
+                || rules.is_comment_or_decoration(rules.splitter, line, false)
+            {
+                let is_tag =
+                    has_hash_marker(line) && !looks_like_comment(line) && !rules.drops_comments;
+                self.add_ignored_line(span, is_tag);
                 continue;
             }
-            if !rules.is_ignored(rules.splitter, line, false) {
+            self.recent_ignored.clear();
+            if !rules.is_unmatched(line) {
                 self.rows += 1;
-                self.row_bytes += bytes;
-            } else if has_hash_marker(line) && !looks_like_comment(line) && !rules.drops_comments {
-                self.tag_bytes += bytes;
+                self.row_bytes += span.len();
             }
         }
+    }
+
+    fn add_ignored_line(&mut self, span: Range<usize>, is_tag: bool) {
+        if is_tag {
+            self.tag_bytes += span.len();
+        }
+        let count = if is_tag { &mut self.tag_lines } else { &mut self.other_ignored_lines };
+        *count += 1 + span.len() / BYTES_PER_LINE;
+        if *count <= LINES_BEFORE_GAPS {
+            return;
+        }
+        self.recent_ignored.push_back(span);
+        if self.recent_ignored.len() > MAX_PREAMBLE_ROWS
+            && let Some(oldest) = self.recent_ignored.pop_front()
+        {
+            match self.gaps.last_mut() {
+                Some(gap) if gap.end == oldest.start => gap.end = oldest.end,
+                _ => self.gaps.push(oldest),
+            }
+        }
+    }
+
+    /// Returns the sample that has been measured. `lines` is the text that was passed to
+    /// [`measure`](Self::measure), or a prefix of it.
+    pub fn sample<'a>(
+        &'a self,
+        lines: &'a [u8],
+        line_ends: LineEnds,
+        options: &'a InputOptions,
+    ) -> Sample<'a> {
+        Sample::with_gaps(&lines[..self.length.min(lines.len())], &self.gaps, line_ends, options)
     }
 
     /// Reads ahead until the sample is full or the input ends, and returns true. Returns false if

@@ -27,14 +27,13 @@ struct StreamSniffer<'a> {
     json_form: Option<JsonForm>,
 }
 
-/// Returns one layout for each of `indexes`, given the text of the stream's sample.
+/// Returns one layout for each of `indexes`, given the stream's sample.
 pub(super) fn detect_layouts(
-    text: &[u8],
-    line_ends: LineEnds,
+    sample: Sample<'_>,
     options: &InputOptions,
     indexes: &[IndexTraits],
 ) -> Result<Vec<Layout>, String> {
-    let sample = Sample::new(text, line_ends, options);
+    let text = sample.text;
     if options.has_field()
         && text.len() >= MAX_SAMPLE_BYTES
         && sample.first_row_start() == text.len()

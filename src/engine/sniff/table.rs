@@ -53,7 +53,7 @@ impl<'a> SampleTable<'a> {
     /// Like [`new`](Self::new), but starts at the byte offset `start`.
     pub fn starting_at(sample: Sample<'a>, delimiter: Delimiter, start: usize) -> Self {
         let splitter = sample.splitter.with_delimiter(delimiter);
-        Self::filtered(splitter, sample.text, start, |row, rows_above| {
+        Self::filtered(sample, splitter, start, |row, rows_above| {
             !splitter.is_blank(row.text) && !sample.is_ignored(splitter, row.text, rows_above < 2)
         })
     }
@@ -61,28 +61,28 @@ impl<'a> SampleTable<'a> {
     /// Splits the sample, leaving out only blank lines.
     pub fn with_comments(sample: Sample<'a>, delimiter: Delimiter) -> Self {
         let splitter = sample.splitter.with_delimiter(delimiter);
-        Self::filtered(splitter, sample.text, 0, |row, _| !splitter.is_blank(row.text))
+        Self::filtered(sample, splitter, 0, |row, _| !splitter.is_blank(row.text))
     }
 
-    /// Splits `text` from the offset `start`, and keeps the records for which `keep` returns true.
+    /// Splits the sample from the offset `start`, and keeps the records for which `keep` returns true.
     ///
     /// `keep` receives a record whose `width` is not set yet, and the number of records kept so
     /// far.
     pub fn filtered(
+        sample: Sample<'a>,
         splitter: Splitter,
-        text: &'a [u8],
-        mut start: usize,
+        start: usize,
         keep: impl Fn(&SampleRow<'_>, usize) -> bool,
     ) -> Self {
         let mut rows = Vec::new();
         // Comments do not count towards the row limit: a VCF file may have thousands of them above
         // its header.
         let mut comment_rows = 0;
-        while start < text.len() && rows.len() - comment_rows < SAMPLE_ROWS {
-            let record = splitter.record(text, start);
-            let row =
-                SampleRow { text: &text[start..record.end], span: start..record.next, width: 0 };
-            start = record.next;
+        for (span, text) in sample.records(splitter, start) {
+            if rows.len() - comment_rows == SAMPLE_ROWS {
+                break;
+            }
+            let row = SampleRow { text, span, width: 0 };
             if keep(&row, rows.len()) {
                 comment_rows +=
                     usize::from(has_hash_marker(row.text) && looks_like_comment(row.text));

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::{InputOptions, JsonForm, LayoutError, LayoutWarning, Reader, Sample};
+use super::sample::SampleMeter;
+use super::{Excerpt, InputOptions, JsonForm, LayoutError, LayoutWarning, Reader, Sample};
 use crate::KeyType::{self, Bytes, Domain, F64, Hex, I64, Ipv4, Ipv6, Text, U64, Uuid};
 use crate::Schema;
 use crate::engine::display::format_key;
@@ -324,5 +325,33 @@ fn a_stream_may_be_json_lines_but_not_a_document() {
     assert_eq!(keys(stream(lines, &field("id"), U64).unwrap()), ["1", "2"]);
     for text in ["[{\"id\":1},{\"id\":2}]\n", "{\n  \"id\": 1\n}\n"] {
         assert_rejected(stream(text, &field("id"), U64), text, &["jq -c"]);
+    }
+}
+
+/// Detection passes over the sample many times, so it must not visit every ignored line.
+#[test]
+fn detection_jumps_over_long_runs_of_ignored_lines() {
+    for line in ["# a comment\n", "#tag\n", "; note\n", "\n", " \r\n", "+----+\n"] {
+        let run = line.repeat(20_000);
+        let text = format!("{run}1\n{run}2\n");
+        let options = defaults();
+        let mut meter = SampleMeter::default();
+        meter.measure(text.as_bytes(), LineEnds::Any, &options);
+        let sample = meter.sample(text.as_bytes(), LineEnds::Any, &options);
+        let visited = sample.records(sample.splitter, 0).count();
+        assert_eq!(visited, 1000 + 2 * 21, "{line:?}");
+        assert_eq!(Excerpt::of(sample, true).text.len(), 1040 * line.len() + 4, "{line:?}");
+        assert_eq!(keys(list(&text, &options).unwrap()), ["1", "2"], "{line:?}");
+    }
+}
+
+#[test]
+fn a_header_is_found_below_any_number_of_comments() {
+    for count in [0, 30, 5000] {
+        let comments = "##contig=<ID=1,length=5>\n".repeat(count);
+        let text = format!("{comments}#CHROM\tPOS\tID\nchr1\t100\trs1\nchr2\t200\trs2\n");
+        assert_eq!(keys(list(&text, &field("#CHROM")).unwrap()), ["chr1", "chr2"]);
+        assert_eq!(keys(list(&text, &field("CHROM")).unwrap()), ["chr1", "chr2"]);
+        assert_eq!(keys(stream(&text, &field("#CHROM"), Text).unwrap()), ["chr1", "chr2"]);
     }
 }

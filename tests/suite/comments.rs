@@ -122,3 +122,47 @@ fn no_quotes_makes_quotes_ordinary_characters() {
     build_and_dump("\"a,1\n\"b,2\n", "-k 2 -d ,").fails(&["--no-quotes"]);
     build_and_dump("\"a,1\n\"b,2\n", "-k 2 --no-quotes").prints("1\n2\n");
 }
+
+#[test]
+fn a_stream_keeps_a_row_whose_first_cell_looks_like_a_comment() {
+    let table = "title,id\nhello,1\n# Intro,9\n# Setup,2\n# a note\n# title,id\n## Part,8\n";
+    build_and_query(ONE_TO_FIVE, table, "--strict -k id").prints("title,id\nhello,1\n# Setup,2\n");
+    build_and_query(ONE_TO_FIVE, table, "-vc -k 2").prints("2\n");
+    build_and_query(ONE_TO_FIVE, table, "-k id --comments").prints("title,id\nhello,1\n");
+    build_and_query(ONE_TO_FIVE, "a,b\n# Intro,2\n", "-k a -k b").prints("a,b\n# Intro,2\n");
+    build_and_query(ONE_TO_FIVE, "x\t1\n#\t2\n", "-k 2").prints("x\t1\n#\t2\n");
+}
+
+#[test]
+fn a_list_warns_about_a_comment_that_could_be_a_row() {
+    for row in ["# Intro,4", "## Intro,4", " # Intro,-4"] {
+        build_and_dump(format!("title,id\nhello,1\n{row}\nok,5\n"), "-q -k id")
+            .prints("1\n5\n")
+            .stderr_contains(&["warning", "line 3", "--no-comments"]);
+    }
+    let table = "title,id\nhello,1\n# Intro,4\n";
+    build_and_dump(table, "--strict -k id --no-comments").prints("1\n4\n");
+    build_and_dump(table, "--strict -k id --comments").prints("1\n");
+    build_and_dump("# rank,domain\n1,a.test\n# Updated, daily\n", "--strict -t domain -k 2")
+        .prints("a.test\n");
+    build_and_dump("0.0.0.0 a.test\n# b.test\n0.0.0.0 c.test\n", "--strict -t domain -k 2")
+        .prints("a.test\nc.test\n");
+}
+
+#[test]
+fn no_comments_makes_every_line_a_row() {
+    build_and_dump("# mine\nann # why\n", "--strict --no-comments").prints("# mine\nann # why\n");
+    build_and_dump("# only\n", "--strict --no-comments").prints("# only\n");
+    build_and_dump("1\n2\n# note\n3\n", "--no-comments").fails(&["line 3"]);
+    build_and_dump("title,id\n# A,1\n# B,2\n", "--no-comments -k id")
+        .prints("1\n2\n")
+        .stderr_contains(&["u64"]);
+    build_and_query(ONE_TO_FIVE, "1\n# note\n", "-v --no-comments").prints("# note\n");
+    build_and_query(ONE_TO_FIVE, "1\n", "--no-comments --keep-comments").exits(2);
+}
+
+#[test]
+fn a_row_of_punctuation_is_not_a_table_border() {
+    build_and_dump("a|b\nx|y\n-|*\n(2 rows)\n", "-k b").prints("*\ny\n");
+    build_and_dump("a|b\n2 rows in set|y\n", "-k b").prints("y\n");
+}

@@ -39,6 +39,9 @@ pub struct TextArgs {
     /// that follows whitespace
     #[arg(long)]
     comments: bool,
+    /// Do not treat any line as a comment
+    #[arg(long, conflicts_with = "comments")]
+    no_comments: bool,
     /// Treat double quotes as ordinary characters instead of as field quoting
     #[arg(long)]
     no_quotes: bool,
@@ -63,6 +66,7 @@ impl TextArgs {
             header: (self.header || self.no_header).then_some(self.header),
             charset: self.encoding,
             drops_comments: self.comments,
+            no_comments: self.no_comments,
             no_quotes: self.no_quotes,
             ..InputOptions::default()
         }

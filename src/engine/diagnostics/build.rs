@@ -177,6 +177,7 @@ impl BuildCheck<'_> {
         let mut warnings = Vec::new();
         // The pattern that is suggested for embedded keys drops comments too.
         warnings.extend(self.embedded_keys_warning().or_else(|| self.kept_comments_warning()));
+        warnings.extend(self.dropped_rows_warning());
         warnings.extend(self.missing_end_warning());
         warnings.extend(self.address_family_warning());
         warnings.extend(self.dashed_range_warning());
@@ -334,6 +335,21 @@ impl BuildCheck<'_> {
             first.line,
             quoted(&first.record)
         );
+        Some(self.ambiguous_line_message(Severity::Warning, first, text, variants))
+    }
+
+    /// Warns if lines that could be rows of the table were dropped as comments.
+    fn dropped_rows_warning(&self) -> Option<Message> {
+        let first = self.first_anomaly(Anomaly::DroppedRow)?;
+        let count = self.diagnostics.count(Finding::Anomaly(Anomaly::DroppedRow));
+        let text = format!(
+            "{} dropped as a comment despite having a valid key; the first is line {}: {}; pass \
+             --no-comments to keep such lines, or --comments to drop them",
+            pluralize(count, "line"),
+            first.line,
+            quoted(&first.record)
+        );
+        let variants = vec![InputOptions { no_comments: true, ..self.options.clone() }];
         Some(self.ambiguous_line_message(Severity::Warning, first, text, variants))
     }
 

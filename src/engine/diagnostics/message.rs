@@ -206,6 +206,7 @@ fn flags_of(options: &InputOptions) -> Vec<Flag> {
         Flag::switch("header", options.header == Some(true)),
         Flag::switch("no-header", options.header == Some(false)),
         Flag::switch("comments", options.drops_comments),
+        Flag::switch("no-comments", options.no_comments),
         Flag::switch("no-quotes", options.no_quotes),
         Flag::with_values("encoding", options.charset),
         Flag::switch("skip-invalid", options.skips_invalid),

@@ -12,8 +12,8 @@ use crate::engine::rows::comments::{CommentRule, after_fields_marker, has_commen
 use crate::engine::rows::{Columns, Decoration, Dialect, Fields, KeyLocation, LineKind, Matcher};
 use crate::engine::text::Delimiter;
 use crate::engine::text::cell::{
-    has_content, is_address, is_footer, is_horizontal_rule, is_spreadsheet_error, trim_span,
-    trim_start,
+    has_content, is_address, is_convincing, is_footer, is_horizontal_rule, is_spreadsheet_error,
+    trim_span, trim_start,
 };
 use crate::{Batch, Key, KeyType, Schema};
 
@@ -49,7 +49,9 @@ fn classify(dialect: &Dialect, record: &SplitRecord<'_>) -> Option<KindAndKeys> 
         };
     }
     let is_decoration = is_horizontal_rule(record.line) || is_footer(record.line);
-    if is_decoration && dialect.decoration == Decoration::Always {
+    let skips_decoration = dialect.decoration == Decoration::Always
+        || dialect.decoration == Decoration::IfUndelimited && record.fields.len() == 1;
+    if is_decoration && skips_decoration {
         return without_keys(LineKind::Title);
     }
     let row = if record.has_unclosed_quote {
@@ -107,6 +109,13 @@ fn is_comment(dialect: &Dialect, record: &SplitRecord<'_>) -> Option<bool> {
             .collect();
         Some(rows?.iter().any(|row| !row.is_bad || row.needs_wider_type))
     };
+    if !dialect.is_list()
+        && dialect.comments.keyed_row_width == Some(record.fields.len())
+        && is_convincing(dialect.key_type(), dialect.key_cell(record.line).unwrap_or(record.line))
+        && has_key()?
+    {
+        return Some(false);
+    }
     let is_tagged = matches!(dialect.splitter.delimiter, Delimiter::Byte(_))
         && line.get(1).is_some_and(|next| !b" \t#".contains(next))
         && record.fields.len() > 1;

@@ -11,7 +11,7 @@ use super::dialect::{Decoration, Dialect, KeyLocation, LineKind, Matcher, RowErr
 use super::keys::{add_keys, row_error, try_parse_row};
 use super::result::{Anomaly, FoundKeys};
 use crate::Schema;
-use crate::engine::text::cell::{is_footer, is_horizontal_rule};
+use crate::engine::text::cell::{is_convincing, is_footer, is_horizontal_rule};
 use crate::engine::text::{Delimiter, Record};
 
 /// Returns the kind of a record, and adds its keys to `found`. `offset` is the record's offset in
@@ -67,9 +67,19 @@ pub(super) fn kind_before_parsing_keys(
         if changes_columns(dialect, line) {
             return Some(LineKind::Bad(RowError::ColumnsChanged));
         }
+        if dialect.is_list() && could_be_row(dialect, line) {
+            found.report_anomaly(Anomaly::DroppedRow, line);
+        }
         return Some(LineKind::Comment);
     }
-    if dialect.decoration == Decoration::Always && is_decoration(line) {
+    let is_skipped_decoration = match dialect.decoration {
+        Decoration::Never | Decoration::IfKeyless => false,
+        Decoration::IfUndelimited => {
+            is_decoration(line) && dialect.splitter.fields(line).nth(1).is_none()
+        }
+        Decoration::Always => is_decoration(line),
+    };
+    if is_skipped_decoration {
         return Some(LineKind::Title);
     }
     if record.has_unclosed_quote {
@@ -108,12 +118,25 @@ fn is_in_preamble(dialect: &Dialect, offset: u64) -> bool {
 /// A key that parses only with a wider schema counts as one.
 #[inline]
 pub fn is_comment(dialect: &Dialect, line: &[u8]) -> bool {
-    dialect.comments.is_comment(dialect.splitter, line, || match row_error(dialect, line) {
+    dialect.comments.is_comment(dialect.splitter, line, || row_outcome(dialect, line))
+        && (dialect.is_list() || !could_be_row(dialect, line))
+}
+
+fn row_outcome(dialect: &Dialect, line: &[u8]) -> RowOutcome {
+    match row_error(dialect, line) {
         None | Some(RowError::NeedsWiderType) => RowOutcome::Key,
         Some(RowError::MissingColumn(_)) => RowOutcome::NoColumn,
         Some(_) if wider_schema_for(dialect, line).is_some() => RowOutcome::Key,
         Some(_) => RowOutcome::NoKey,
-    })
+    }
+}
+
+/// Whether a line that looks like a comment also has the fields and the key of a table row.
+fn could_be_row(dialect: &Dialect, line: &[u8]) -> bool {
+    let has_width = |width| dialect.splitter.fields(line).count() == width;
+    dialect.comments.keyed_row_width.is_some_and(has_width)
+        && row_outcome(dialect, line) == RowOutcome::Key
+        && is_convincing(dialect.key_type(), dialect.key_cell(line).unwrap_or(line))
 }
 
 /// Whether this comment is a new header that renames one of the columns being read.

@@ -42,6 +42,9 @@ pub struct Comments {
     /// A `#` line with exactly this many fields is a row regardless of the rule, unless a space or
     /// a tab follows the `#`.
     pub row_width: Option<usize>,
+    /// A comment with exactly this many fields and a valid key could be a row whose first cell is
+    /// free text. In a stream it is a row. In a list it is dropped and reported.
+    pub keyed_row_width: Option<usize>,
     /// Whether trailing comments are removed. One starts at a `#` or `;` that follows a space or a
     /// tab.
     pub strips_trailing: bool,

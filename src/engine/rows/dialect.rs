@@ -136,6 +136,8 @@ pub enum Decoration {
     Never,
     /// Such a line is skipped only if it cannot be parsed as a row.
     IfKeyless,
+    /// Such a line is skipped only if it has a single field.
+    IfUndelimited,
     Always,
 }
 

@@ -304,7 +304,8 @@ impl PlainLines {
     /// Empties the cell of each line that may not be a row even though its cell is a valid key: a
     /// comment, a line of dashes under a header, or a footer such as `2 rows in set`.
     fn reject_comments_and_decoration(&mut self, text: &[u8], dialect: &Dialect) {
-        let has_decoration = dialect.decoration == Decoration::Always;
+        let has_decoration =
+            matches!(dialect.decoration, Decoration::Always | Decoration::IfUndelimited);
         let is_whole_typed_line =
             dialect.location == KeyLocation::Line && dialect.key_type().is_typed();
         let comments = dialect.comments;

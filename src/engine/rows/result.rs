@@ -40,13 +40,15 @@ pub struct BadRow {
     pub error: RowError,
 }
 
-/// Something suspicious about a row that was accepted, which may deserve a warning.
+/// Something suspicious about a record that was not rejected, which may deserve a warning.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Anomaly {
     /// The record may be several rows that two stray quotes have joined.
     JoinedRows,
     /// Keys were read from text that looks like a whole-line or trailing comment.
     KeptComment,
+    /// A line was dropped as a comment, although it could be a row of the table.
+    DroppedRow,
     /// Two addresses with a dash between them were read as two keys rather than as a range.
     DashedRange,
     /// A number has leading or trailing zeros, which are not stored in the key.
@@ -58,9 +60,10 @@ pub enum Anomaly {
 }
 
 impl Anomaly {
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 7] = [
         Self::JoinedRows,
         Self::KeptComment,
+        Self::DroppedRow,
         Self::DashedRange,
         Self::PaddedNumber,
         Self::HostBits,

@@ -71,8 +71,10 @@ impl<'a> TypeDetector<'a> {
             rows.remove(0);
         }
         if located.location == KeyLocation::Line {
-            for row in &mut rows {
-                row.text = without_definite_comment(row.text, sample.drops_comments);
+            if !options.no_comments {
+                for row in &mut rows {
+                    row.text = without_definite_comment(row.text, sample.drops_comments);
+                }
             }
             self.has_table |=
                 !options.matcher.is_search() && detect_table(sample, options.delimiter).is_some();
@@ -127,7 +129,7 @@ impl<'a> TypeDetector<'a> {
     /// Returns whether the inputs contain only comments, as a feed with no entries does. If they
     /// were read as text, the comments would become keys.
     pub fn has_only_comments(&self) -> bool {
-        self.has_no_evidence() && !self.has_possible_key
+        self.has_no_evidence() && !self.has_possible_key && !self.options.no_comments
     }
 }
 

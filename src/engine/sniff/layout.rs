@@ -108,7 +108,7 @@ impl Layout {
             ..Dialect::lines(schema)
         };
         dialect.comments = comment_rules(&dialect, sample, options);
-        dialect.comments.row_width = row_width(&dialect, sample, options, located.header.as_ref());
+        add_row_widths(&mut dialect, sample, options, located.header.as_ref());
 
         let is_named = located.header.is_some();
         let is_delimiter_known =
@@ -159,6 +159,9 @@ impl Layout {
 /// guess.
 fn comment_rules(dialect: &Dialect, sample: Sample<'_>, options: &InputOptions) -> Comments {
     use CommentRule::{Always, IfKeyless, IfTooFewFields, Never, UnlessHashtagRow};
+    if options.no_comments {
+        return Comments::default();
+    }
     let is_list = dialect.is_list();
     let is_extracted_list = is_list && matches!(dialect.matcher, Matcher::Extract(_));
     let is_drop_requested = options.drops_comments;
@@ -188,26 +191,45 @@ fn comment_rules(dialect: &Dialect, sample: Sample<'_>, options: &InputOptions) 
         hash: if sample.has_fields_marker { Always } else { hash },
         other_markers,
         row_width: None,
+        keyed_row_width: None,
         strips_trailing: drops_trailing && dialect.location == KeyLocation::Line,
         warns_about_kept: may_keep_comments && !is_drop_requested,
     }
 }
 
-/// Returns the number of fields in a data row, for a stream whose first column may contain data
-/// that starts with `#`. A line with that many fields is then a row rather than a comment.
-fn row_width(
-    dialect: &Dialect,
+/// Tells the comment rules how wide a row is, if the first column of a table may contain data that
+/// starts with a comment marker.
+fn add_row_widths(
+    dialect: &mut Dialect,
     sample: Sample<'_>,
     options: &InputOptions,
     header: Option<&SampleRow<'_>>,
-) -> Option<usize> {
-    let KeyLocation::Columns(columns) = &dialect.location else { return None };
-    let is_key_after_first_column = columns.fields.key.iter().all(|&column| column > 0);
-    let has_explicit_comment_rule =
-        options.drops_comments || options.keeps_comments || sample.has_fields_marker;
-    if dialect.is_list() || !is_key_after_first_column || has_explicit_comment_rule {
-        return None;
+) {
+    let KeyLocation::Columns(columns) = &dialect.location else { return };
+    let has_explicit_comment_rule = options.drops_comments
+        || options.keeps_comments
+        || options.no_comments
+        || sample.has_fields_marker;
+    let key_columns = &columns.fields.key;
+    if has_explicit_comment_rule || key_columns.iter().all(|&column| column == 0) {
+        return;
     }
+    let width = row_width(dialect, sample, header);
+    if !dialect.is_list() && !key_columns.contains(&0) {
+        dialect.comments.row_width = width;
+    }
+    // Spaces and colons occur in any comment, so on their own they do not make it look like a row.
+    if header.is_some() || !dialect.splitter.delimiter.is_weak() {
+        dialect.comments.keyed_row_width = width;
+    }
+}
+
+/// Returns the number of fields in a data row.
+fn row_width(
+    dialect: &Dialect,
+    sample: Sample<'_>,
+    header: Option<&SampleRow<'_>>,
+) -> Option<usize> {
     let start = header.map_or(0, |header| header.span.end);
     let rows = SampleTable::starting_at(sample, dialect.splitter.delimiter, start);
     // If every row starts with `#`, they were all ignored as comments, so measure those instead.

@@ -32,7 +32,7 @@ impl List {
         // Free text with a known key type needs no detection, and it may have any number of lines
         // without a key. So every line counts towards the sample, whether or not it matches.
         let counting_options = if options.is_free_text() && options.key_type.is_some() {
-            &InputOptions::default()
+            &InputOptions { no_comments: options.no_comments, ..InputOptions::default() }
         } else {
             options
         };

@@ -66,6 +66,8 @@ pub struct InputOptions {
     pub header: Option<bool>,
     pub charset: Option<Charset>,
     pub drops_comments: bool,
+    /// Whether no line is a comment, whatever it starts with.
+    pub no_comments: bool,
     pub no_quotes: bool,
     /// Whether comment lines are passed through to the output. Applies only to queries.
     pub keeps_comments: bool,

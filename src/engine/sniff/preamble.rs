@@ -106,7 +106,7 @@ impl<'a> Preamble<'a> {
         for row in &above {
             let kind = if is_header(row) {
                 LineKind::Header
-            } else if has_hash_marker(row.text) {
+            } else if has_hash_marker(row.text) && (is_declared || !options.no_comments) {
                 // It is a comment, as is any such line above the last one that `kinds` lists.
                 continue;
             } else {
@@ -136,7 +136,7 @@ fn decoration(dialect: &Dialect, above: &[SampleRow<'_>], rows: &[SampleRow<'_>]
     // the input.
     let is_pipe_delimited = dialect.splitter.delimiter == Delimiter::Byte(b'|');
     let has_footer = rows.last().is_some_and(|row| is_footer(row.text));
-    if is_pipe_delimited || has_footer { Decoration::Always } else { Decoration::Never }
+    if is_pipe_delimited || has_footer { Decoration::IfUndelimited } else { Decoration::Never }
 }
 
 /// Returns whether a row has a key that is valid and [convincing](is_convincing).

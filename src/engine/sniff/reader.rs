@@ -175,7 +175,8 @@ fn without_open_quote<'t>(lines: &'t [u8], options: &InputOptions) -> &'t [u8] {
 /// Returns the options used to count the rows of a stream's sample. In a stream, a line counts as a
 /// row even if it does not match the `--extract` pattern.
 fn counting_options(options: &InputOptions) -> InputOptions {
-    InputOptions { drops_comments: options.drops_comments, ..InputOptions::default() }
+    let InputOptions { drops_comments, no_comments, .. } = *options;
+    InputOptions { drops_comments, no_comments, ..InputOptions::default() }
 }
 
 /// Parses `text`, and returns the offset and kind of each record along with all the keys.

@@ -50,6 +50,7 @@ pub struct Sample<'a> {
     /// starts with `#` is a comment.
     pub has_fields_marker: bool,
     pub drops_comments: bool,
+    no_comments: bool,
     /// The `--extract` pattern, if it applies to whole lines. Lines that do not match are not rows.
     line_pattern: Option<&'a Regex>,
 }
@@ -82,7 +83,9 @@ impl<'a> Sample<'a> {
             gaps,
             splitter: Splitter { has_quoting: !options.no_quotes, ..Splitter::lines(line_ends) },
             has_fields_marker: options.has_field() && FIELDS_MARKERS.iter().any(starts_a_line),
-            drops_comments: options.drops_comments || line_pattern.is_some(),
+            drops_comments: options.drops_comments
+                || line_pattern.is_some() && !options.no_comments,
+            no_comments: options.no_comments,
             line_pattern,
         }
     }
@@ -140,7 +143,8 @@ impl<'a> Sample<'a> {
             CommentRule::UnlessHashtagRow
         };
         let comments = Comments { hash, other_markers: CommentRule::Always, ..Comments::default() };
-        let is_comment = comments.is_comment(splitter, record, || RowOutcome::Key)
+        let is_comment = !self.no_comments
+            && comments.is_comment(splitter, record, || RowOutcome::Key)
             && (self.drops_comments || has_hash_marker(record) || looks_like_comment(record));
         let is_decoration = is_footer(record)
             || is_horizontal_rule(record) && (is_near_top || record.starts_with(b"+-"));

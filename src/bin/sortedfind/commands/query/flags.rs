@@ -136,6 +136,7 @@ pub struct Args {
     escape_formulas: bool,
     /// Copy comment lines to the output, like a header
     #[arg(long, conflicts_with = "ordered", help_heading = OUTPUT)]
+    #[arg(conflicts_with = "no_comments")]
     keep_comments: bool,
     /// Print each key that was found, a tab, and its zero-based position in the index
     #[arg(long, group = "ordered", help_heading = OUTPUT)]

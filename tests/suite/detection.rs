@@ -1,6 +1,6 @@
 //! Tests of key type detection. A wrong guess must never lead silently to wrong answers.
 
-use crate::harness::{Outcome, TestDir, run};
+use crate::harness::{Outcome, TestDir, build_and_dump, build_and_query, run};
 
 /// Builds an index and prints its keys on one line. In `list`, a space separates two lines and an
 /// underscore stands for a space.
@@ -99,4 +99,58 @@ fn the_type_is_detected_from_all_inputs_together() {
     run(&format!("{lists}; sortedfind build a b c d k.bin && sortedfind range k.bin"))
         .prints("1\n2\n3\n4\n")
         .stderr_contains(&["u64"]);
+}
+
+#[test]
+fn a_first_word_is_a_host_name_if_the_sample_shows_that_it_is() {
+    let flags = "-q --strict -t domain";
+    build_and_dump("zip\nmov\nevil.test\n", flags).prints("evil.test\nmov\nzip\n");
+    build_and_dump("zip,3\nevil.test,4\n", &format!("{flags} -k 1")).prints("evil.test\nzip\n");
+    build_and_query(("zip\n", "-t domain"), "zip\nevil.test\nmov\n", "-c").prints("1\n");
+}
+
+#[test]
+fn an_ordinary_column_name_is_a_header_without_a_warning() {
+    for header in ["id", "Domain", "\"hostnames\"", "qname", "dst_apex", "target-1"] {
+        build_and_dump(format!("{header}\nzip\na.test\n"), "--strict -t domain")
+            .prints("a.test\nzip\n");
+    }
+    build_and_dump("rank,apex\n1,a.test\n", "--strict -t domain -k 2").prints("a.test\n");
+    for header in ["source.ip", "id.orig_h", "Bad addresses"] {
+        build_and_dump(format!("{header}\n192.0.2.1\n"), "--strict").prints("192.0.2.1\n");
+    }
+}
+
+#[test]
+fn a_guessed_header_that_could_be_data_gets_a_warning() {
+    let warning = ["warning", "line 1", "--header", "--no-header"];
+    for word in ["zip", "localhost"] {
+        let list = format!("{word}\na.test\n");
+        build_and_dump(&list, "-q -t domain").prints("a.test\n").stderr_contains(&warning);
+        build_and_dump(&list, "--strict -t domain --header").prints("a.test\n");
+        build_and_dump(&list, "--strict -t domain --no-header")
+            .prints(&format!("a.test\n{word}\n"));
+    }
+    for first in ["evil.test", "evil.site", "https://evil.test/a", "bob@evil.test"] {
+        let list = format!("{first}\n192.0.2.1\n192.0.2.2\n");
+        build_and_dump(&list, "-q").exits(0).stderr_contains(&warning);
+        build_and_query(("192.0.2.1\n", ""), &list, "-c").prints("1\n").stderr_contains(&warning);
+    }
+    build_and_dump("ip\nevil.test\n192.0.2.1\n192.0.2.2\n", "-q --header")
+        .exits(0)
+        .stderr_contains(&["warning", "evil.test"]);
+    build_and_dump("7,a\nid,name\n8,b\n", "-q -k id").prints("8\n").stderr_contains(&warning);
+}
+
+#[test]
+fn a_header_that_starts_with_a_hash_is_never_a_key() {
+    let head = "##fileformat=VCFv4.2\n##contig=<ID=1,length=5>\n#CHROM\tPOS\tID\n";
+    let vcf = format!("{head}chr1\t100\trs1\nchr2\t200\trs2\n");
+    build_and_dump(&vcf, "--strict -k 3").prints("rs1\nrs2\n");
+    build_and_dump(&vcf, "--strict -k 1").prints("chr1\nchr2\n");
+    build_and_dump(&vcf, "--strict -k 1 -k 2").prints("chr1\t100\nchr2\t200\n");
+    build_and_dump(&vcf, "--strict -k 2 --header").prints("100\n200\n");
+    build_and_dump(head, "-t text -d tab -k 3").stderr_contains(&["empty"]);
+    build_and_dump("#name,age\nann,31\n", "--strict -k 1").prints("ann\n");
+    build_and_dump("#rust,lang\ngo,game\n", "--strict -k 2").prints("game\nlang\n");
 }

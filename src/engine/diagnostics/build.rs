@@ -54,9 +54,9 @@ fn guessed_headers_message(input: &SniffedInput, suggester: &Suggester<'_>) -> O
         headers.iter().map(|(line, text)| format!("line {line}: {}", quoted(text))).collect();
     match &lines[..] {
         [] => None,
-        [line] => {
+        [line] => Message::for_doubtful_header(input).or_else(|| {
             Some(Message::note(&input.name, format!("{line} was skipped as a title or header")))
-        }
+        }),
         _ => {
             let text = format!(
                 "{} rows of text above the keys were skipped as titles or headers ({})",

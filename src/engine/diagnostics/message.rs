@@ -129,6 +129,17 @@ impl Message {
         Self::error(name, reason).with_suggestions(&suggester, &problem).into()
     }
 
+    /// Returns the warning that a line that could be data was taken for a title or a header.
+    pub(super) fn for_doubtful_header(input: &SniffedInput) -> Option<Self> {
+        let (line, text) = input.layout().doubtful_header.as_ref()?;
+        let text = format!(
+            "line {line}: {} was taken for a title or header, but it could be data; pass --header \
+             if it is a header, or --no-header to read it as a row",
+            quoted(text)
+        );
+        Some(Self::warning(&input.name, text))
+    }
+
     /// Returns the warning that an input's keys or values may be in another place, if there is one.
     pub(super) fn for_layout(input: &SniffedInput, suggester: &Suggester<'_>) -> Option<Self> {
         let layout = input.layout();

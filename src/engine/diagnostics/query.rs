@@ -185,7 +185,9 @@ impl<'a> QueryCheck<'a> {
         let mut messages = Vec::new();
         let severity =
             if layout.guessed_headers.len() > 1 { Severity::Warning } else { Severity::Note };
-        for (line, header) in &layout.guessed_headers {
+        messages.extend(Message::for_doubtful_header(&self.input));
+        let is_doubtful = |header| layout.doubtful_header.as_ref() == Some(header);
+        for (line, header) in layout.guessed_headers.iter().filter(|&header| !is_doubtful(header)) {
             let text = format!(
                 "line {line}: {} is treated as a title or header and is not looked up (specify \
                  this with --header or --no-header)",

@@ -8,6 +8,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | `comments` | decides whether a line, or the end of one, is a comment |
+//! | `indicator` | recognizes addresses, hashes, host names, URLs and email addresses |
 //! | `dialect` | describes how an input is parsed |
 //! | `cells` | finds the cells of a record that contain keys and values |
 //! | `plain_lines` | the fast path, which finds the key cells of many simple lines at once |
@@ -20,6 +21,7 @@ mod cells;
 mod classify;
 pub mod comments;
 mod dialect;
+pub mod indicator;
 mod keys;
 mod long_record;
 mod plain_lines;

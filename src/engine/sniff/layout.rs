@@ -47,6 +47,8 @@ pub struct Layout {
     pub value_names: Vec<String>,
     /// The line number and text of each line that was guessed to be a title or a header.
     pub guessed_headers: Vec<(u64, Vec<u8>)>,
+    /// The line number and text of the first such line that could be data.
+    pub doubtful_header: Option<(u64, Vec<u8>)>,
     /// The structure that the lines appear to have, if they are nevertheless read whole as text.
     pub ignored_structure: Option<Structure>,
     pub warning: Option<LayoutWarning>,
@@ -120,13 +122,9 @@ impl Layout {
         let reads_lines_as_text = dialect.location == KeyLocation::Line
             && !dialect.matcher.is_search()
             && !schema.key_type().is_typed();
-        let line_number =
-            |row: &SampleRow<'_>| 1 + LineEnds::Any.count(&sample.text[..row.span.start]);
-        let guessed_headers = preamble
-            .guessed_headers
-            .iter()
-            .map(|row| (line_number(row), row.text.to_vec()))
-            .collect();
+        let numbered = |row: &SampleRow<'_>| {
+            (1 + LineEnds::Any.count(&sample.text[..row.span.start]), row.text.to_vec())
+        };
         let ignored_structure = if reads_lines_as_text {
             detect_table(sample, options.delimiter)
                 .map(|(delimiter, columns)| Structure::Table { delimiter, columns })
@@ -146,7 +144,8 @@ impl Layout {
         Self {
             header_width: header.and_then(|header| header_width(&dialect, header, is_named)),
             value_names: value_names(&dialect, options, header),
-            guessed_headers,
+            guessed_headers: preamble.guessed_headers.iter().map(numbered).collect(),
+            doubtful_header: preamble.doubtful_header.as_ref().map(numbered),
             ignored_structure,
             warning,
             is_confirmed,

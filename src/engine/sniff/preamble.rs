@@ -2,17 +2,23 @@
 //!
 //! The user *declares* a header by passing `--header` or by selecting a column by name. Titles and
 //! a header can also be *guessed*, but only if ordinary words cannot be mistaken for keys, as with
-//! numbers or addresses.
+//! numbers or addresses. A guess that skips a line that could be data is *doubtful*, and gets a
+//! warning.
 
 use super::options::InputOptions;
 use super::sample::{MAX_PREAMBLE_ROWS, Sample};
 use super::table::{SampleRow, SampleTable};
-use super::votes::looks_like_words;
+use super::votes::{is_column_name, looks_like_words};
+use crate::KeyType;
 use crate::engine::rows;
-use crate::engine::rows::comments::has_hash_marker;
-use crate::engine::rows::{Decoration, Dialect, LineKind};
+use crate::engine::rows::comments::{has_hash_marker, starts_with_hashtag};
+use crate::engine::rows::indicator::Indicator;
+use crate::engine::rows::{Decoration, Dialect, KeyLocation, LineKind};
 use crate::engine::text::Delimiter;
-use crate::engine::text::cell::{has_content, is_convincing, is_footer, is_horizontal_rule};
+use crate::engine::text::cell::{
+    has_content, is_convincing, is_footer, is_horizontal_rule, trim_key,
+};
+use crate::key::number::parse_float;
 
 /// The records of a sample, divided into the preamble and the data rows.
 pub struct Preamble<'a> {
@@ -21,6 +27,8 @@ pub struct Preamble<'a> {
     pub header: Option<SampleRow<'a>>,
     /// The records that were guessed to be titles or a header, rather than declared.
     pub guessed_headers: Vec<SampleRow<'a>>,
+    /// The first of those records that could be data.
+    pub doubtful_header: Option<SampleRow<'a>>,
     /// When to skip the borders and footer that a database client prints around a table.
     pub decoration: Decoration,
     /// The records below the preamble, except for blank lines and comments.
@@ -36,6 +44,9 @@ impl<'a> Preamble<'a> {
         options: &InputOptions,
         named_header: Option<SampleRow<'a>>,
     ) -> Self {
+        let is_declared =
+            !dialect.is_json() && (named_header.is_some() || options.header == Some(true));
+        let named_header = named_header.or_else(|| commented_header(sample, dialect, options));
         let is_named = |row: &SampleRow<'_>| {
             named_header
                 .as_ref()
@@ -44,8 +55,6 @@ impl<'a> Preamble<'a> {
         let mut table = SampleTable::filtered(sample, dialect.splitter, 0, |row, _| {
             is_named(row) || !dialect.is_blank(row.text) && !rows::is_comment(dialect, row.text)
         });
-        let is_declared =
-            !dialect.is_json() && (named_header.is_some() || options.header == Some(true));
         let can_guess = dialect.has_typed_cells()
             && !dialect.is_json()
             && options.header != Some(false)
@@ -79,6 +88,7 @@ impl<'a> Preamble<'a> {
         } else {
             0
         };
+        let known_row_count = preamble_row_count;
         if can_guess {
             preamble_row_count += guess_extra_preamble_rows(
                 dialect,
@@ -94,6 +104,12 @@ impl<'a> Preamble<'a> {
         }
         let rows = table.rows.split_off(preamble_row_count);
         let above = table.rows;
+        let (known, guessed) = above.split_at(known_row_count);
+        let doubtful_header = match &named_header {
+            Some(header) => known.iter().find(|row| is_row_above_header(dialect, row, header)),
+            None => guessed.iter().find(|row| could_be_data(dialect, row, &rows)),
+        };
+        let doubtful_header = doubtful_header.cloned();
 
         let header = named_header
             .or_else(|| above.iter().rfind(|row| !is_horizontal_rule(row.text)).cloned());
@@ -106,7 +122,7 @@ impl<'a> Preamble<'a> {
         for row in &above {
             let kind = if is_header(row) {
                 LineKind::Header
-            } else if has_hash_marker(row.text) && (is_declared || !options.no_comments) {
+            } else if has_hash_marker(row.text) && (known_row_count > 0 || !options.no_comments) {
                 // It is a comment, as is any such line above the last one that `kinds` lists.
                 continue;
             } else {
@@ -120,8 +136,97 @@ impl<'a> Preamble<'a> {
         }
         let decoration =
             if may_be_decorated { decoration(dialect, &above, &rows) } else { Decoration::Never };
-        Self { kinds, header, guessed_headers, decoration, rows }
+        Self { kinds, header, guessed_headers, doubtful_header, decoration, rows }
     }
+}
+
+/// Returns a header that is written as a comment, such as the `#CHROM` line of a VCF file, if it
+/// would otherwise be stored as a key, or if `--header` would otherwise skip the first row instead.
+fn commented_header<'a>(
+    sample: Sample<'a>,
+    dialect: &Dialect,
+    options: &InputOptions,
+) -> Option<SampleRow<'a>> {
+    let may_store_words = dialect.is_list() && !dialect.has_typed_cells();
+    let is_wanted = options.header.unwrap_or(may_store_words);
+    if !is_wanted || !matches!(dialect.location, KeyLocation::Columns(_)) {
+        return None;
+    }
+    let lines = SampleTable::with_comments(sample, dialect.splitter.delimiter).rows;
+    let comment_count = lines.iter().take_while(|line| has_hash_marker(line.text)).count();
+    let (header, comments_above) = lines[..comment_count].split_last()?;
+    let first_row = lines.get(comment_count);
+
+    let is_read_as_row =
+        !rows::is_comment(dialect, header.text) && rows::row_error(dialect, header.text).is_none();
+    let has_shape_of_header = header.width > 1
+        && first_row.is_none_or(|row| row.width == header.width)
+        && non_empty_cells(dialect, header.text).all(looks_like_words);
+    // In a VCF file, `##` marks the comments and a single `#` marks the header.
+    let follows_double_hash = starts_with_hashtag(header.text)
+        && comments_above.last().is_some_and(|line| line.text.starts_with(b"##"));
+    let is_header = has_shape_of_header
+        && (follows_double_hash
+            || first_row.is_some_and(|row| names_typed_cell(dialect, header, row)));
+    (is_header && (is_read_as_row || options.header == Some(true))).then(|| header.clone())
+}
+
+/// Returns whether `header` has a word in a column in which `row` has a number, an address or a
+/// hash. A whole typed key does not count, because the word above it is the one in question.
+fn names_typed_cell(dialect: &Dialect, header: &SampleRow<'_>, row: &SampleRow<'_>) -> bool {
+    let is_typed_key = |column: usize| match &dialect.location {
+        KeyLocation::Columns(columns) => {
+            dialect.has_typed_cells() && columns.fields.key.contains(&column)
+        }
+        _ => true,
+    };
+    let is_typed = |cell: &[u8]| {
+        let is_number = parse_float(&trim_key(cell, KeyType::F64)).is_some();
+        is_number || Indicator::of(cell).is_some() && !looks_like_words(cell)
+    };
+    let pairs = dialect.splitter.fields(header.text).zip(dialect.splitter.fields(row.text));
+    pairs.enumerate().any(|(column, (name, cell))| {
+        !is_typed_key(column) && looks_like_words(name) && is_typed(cell)
+    })
+}
+
+/// Returns whether `line` is clearly the header of the `rows` below it.
+fn is_clearly_header(dialect: &Dialect, line: &SampleRow<'_>, rows: &[SampleRow<'_>]) -> bool {
+    dialect.key_cell(line.text).is_some_and(is_column_name)
+        || rows.first().is_some_and(|row| names_typed_cell(dialect, line, row))
+}
+
+/// Returns whether a line that was guessed to be a title or a header could be data instead, because
+/// it has a valid key or clearly has a key of another type.
+fn could_be_data(dialect: &Dialect, line: &SampleRow<'_>, rows: &[SampleRow<'_>]) -> bool {
+    let Some(cell) = dialect.key_cell(line.text) else { return false };
+    let has_key = rows::row_error(dialect, line.text).is_none() || Indicator::of(cell).is_some();
+    has_key && !is_clearly_header(dialect, line, rows)
+}
+
+/// Returns whether a line above the header has the header's fields and a valid typed key.
+fn is_row_above_header(dialect: &Dialect, line: &SampleRow<'_>, header: &SampleRow<'_>) -> bool {
+    dialect.has_typed_cells()
+        && line.span.start < header.span.start
+        && line.width == header.width
+        && has_convincing_key(dialect, line.text)
+}
+
+/// Returns whether the first of `rows` is a header, although its key is a valid host name. That is
+/// so if it is a single word and the names below have dots, unless the sample shows it to be data.
+fn is_word_above_hosts(dialect: &Dialect, rows: &[SampleRow<'_>]) -> bool {
+    let Some((first, below)) = rows.split_first() else { return false };
+    let has_dot = |row: &SampleRow<'_>| has_convincing_key(dialect, row.text);
+    if has_dot(first) || !below.iter().any(has_dot) {
+        return false;
+    }
+    let is_word = |row: &SampleRow<'_>| {
+        let is_valid = rows::row_error(dialect, row.text).is_none();
+        is_valid && !has_dot(row) && dialect.key_cell(row.text).is_some_and(looks_like_words)
+    };
+    let is_data =
+        below.iter().any(is_word) || !non_empty_cells(dialect, first.text).all(looks_like_words);
+    !is_data || is_clearly_header(dialect, first, below)
 }
 
 /// Decides when table borders and footers are skipped. `above` contains the preamble's records.
@@ -170,11 +275,8 @@ fn guess_extra_preamble_rows(
     let mut count = 0;
     for (position, row) in rows.iter().enumerate().skip(known) {
         if !is_horizontal_rule(row.text) {
-            // A single word is also a valid host name. It counts as a header only if it is in the
-            // first row and host names with dots follow.
-            let is_word_above_hosts =
-                position == 0 && first_key_row.is_some() && !has_convincing_key(dialect, row.text);
-            let is_key = rows::row_error(dialect, row.text).is_none() && !is_word_above_hosts;
+            let is_key = rows::row_error(dialect, row.text).is_none()
+                && !(position == 0 && is_word_above_hosts(dialect, rows));
             if has_header || is_key || !is_title(dialect, row.text) {
                 break;
             }

@@ -55,10 +55,12 @@ pub(super) fn detect_layouts(
     let leader = layouts.iter().min_by_key(by_first_key).expect("there is at least one index");
     let preamble = leader.dialect.preamble.clone();
     let guessed_headers = leader.guessed_headers.clone();
+    let doubtful_header = leader.doubtful_header.clone();
     let header_width = leader.header_width;
     for layout in &mut layouts {
         layout.dialect.preamble.clone_from(&preamble);
         layout.guessed_headers.clone_from(&guessed_headers);
+        layout.doubtful_header.clone_from(&doubtful_header);
         layout.header_width = header_width;
     }
     Ok(layouts)

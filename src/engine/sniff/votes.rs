@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use memchr::memmem;
 
+use crate::engine::rows::indicator::DIGEST_DIGITS;
 use crate::engine::text::cell::{
     has_number_commas, integer_digits, is_address, is_address_range, is_rounded_integer,
     is_spreadsheet_error, trim_key,
@@ -12,8 +13,13 @@ use crate::key::number::parse_float;
 use crate::{KeyType, Schema};
 
 const MAX_HEX_DIGITS: usize = 128;
-/// The lengths of MD5, SHA-1 and SHA-2 digests, in hex digits.
-const DIGEST_DIGITS: [usize; 6] = [32, 40, 56, 64, 96, 128];
+/// Words that commonly name a column of keys.
+const COLUMN_WORDS: &str = "addr address client column data dest destination dns dst email entry \
+                            fqdn hash id indicator ioc ip item key link mail origin query record \
+                            referer referrer remote sender server site source src target uri \
+                            user value website x zone";
+/// Words that do so also at the end of a longer word, as in `qname` or `RemoteHost`.
+const COLUMN_SUFFIXES: [&str; 4] = ["domain", "host", "name", "url"];
 /// The placeholders that exported data uses for a missing value. They are never column names.
 const MISSING_VALUES: [&str; 7] = ["n/a", "na", "null", "none", "nil", "undefined", "\\N"];
 
@@ -198,6 +204,22 @@ pub fn looks_like_words(cell: &[u8]) -> bool {
         && !is_missing_value
         && !is_spreadsheet_error(&cell)
         && parse_float(&cell).is_none()
+}
+
+/// Returns whether a cell is an ordinary column name such as `domain`, `dst_host` or `source.ip`,
+/// although it may also be a valid host name.
+pub fn is_column_name(cell: &[u8]) -> bool {
+    let name = String::from_utf8_lossy(&trim_key(cell, KeyType::Text)).to_lowercase();
+    let is_column_word = |word: &str| {
+        let word = word.trim_start_matches('#').trim_end_matches(|c: char| c.is_ascii_digit());
+        let is_listed = |word: &str| {
+            COLUMN_WORDS.split(' ').any(|listed| word == listed)
+                || COLUMN_SUFFIXES.iter().any(|suffix| word.ends_with(suffix))
+        };
+        word != "localhost" && (is_listed(word) || word.strip_suffix('s').is_some_and(is_listed))
+    };
+    let is_column_label = |label: &str| label.contains('_') || label.split('-').any(is_column_word);
+    !name.contains(['/', '@']) && name.split('.').all(is_column_label)
 }
 
 /// Returns whether the first token of `text` is a word. `id`, `x`, `V1` and `sha256` are words, but

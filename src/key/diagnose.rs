@@ -5,7 +5,7 @@
 //! parser rejected it.
 
 use super::address::{self, AddressRange};
-use super::hex::strip_hex_prefix;
+use super::hex::{GROUP_SEPARATORS, strip_hex_prefix};
 use super::host::contains_any;
 use super::number::{WholeNumber, parse_float};
 use super::schema::Schema;
@@ -56,12 +56,21 @@ fn float_reason(text: &[u8]) -> &'static str {
 }
 
 fn digest_reason(schema: Schema, text: &[u8]) -> String {
-    let digits = strip_hex_prefix(text);
-    let count = digits.len();
     if address::is_ipv4(text) {
-        "it is an IPv4 address".into()
-    } else if !digits.iter().all(u8::is_ascii_hexdigit) {
-        "expected hex digits".into()
+        return "it is an IPv4 address".into();
+    }
+    let groups = strip_hex_prefix(text).split(|byte| GROUP_SEPARATORS.contains(byte));
+    let digits: Vec<u8> = groups.clone().flatten().copied().collect();
+    if digits.is_empty() || !digits.iter().all(u8::is_ascii_hexdigit) {
+        return "expected hex digits".into();
+    }
+    let count = digits.len();
+    let has_valid_length = schema.accepts(&digits);
+    let has_empty_group = groups.clone().any(<[u8]>::is_empty);
+    if has_valid_length || has_empty_group {
+        "groups of hex digits must all have 2 or all have 4 digits, with the same separator and no \
+         prefix"
+            .into()
     } else if schema.lengths == 0 {
         format!("it has {count} digits; expected an even number up to {}", 2 * MAX_DIGEST_BYTES)
     } else {

@@ -243,3 +243,28 @@ fn errors_explain_why_a_key_is_invalid() {
         assert!(message.contains(reason), "{message}");
     }
 }
+
+#[test]
+fn a_hex_key_of_the_wrong_length_is_blamed_on_its_length() {
+    let any_length = Schema::from(KeyType::Hex);
+    let six_digits = any_length.with_digest_bytes(3);
+    let too_long = ["ab"; 65].join(":");
+    for (schema, text, reason) in [
+        (six_digits, "e043db010203", "it has 12 digits, but the other keys have 6"),
+        (six_digits, "0xe043db010203", "it has 12 digits"),
+        (six_digits, "e0:43:db:01:02:03", "it has 12 digits"),
+        (six_digits, " \"E0-43-DB-01-02-03\"", "it has 12 digits"),
+        (six_digits, "e043.db01.0203", "it has 12 digits"),
+        (six_digits, "e0:43:d", "it has 5 digits"),
+        (six_digits, "123e4567-e89b-12d3-a456-426614174000", "it has 32 digits"),
+        (any_length, "e0:43:d", "it has 5 digits; expected an even number"),
+        (any_length, &too_long, "it has 130 digits"),
+        (six_digits, "e04:3db", "groups"),
+        (six_digits, "e0:43:", "groups"),
+        (six_digits, "e0:43:dg:01", "expected hex digits"),
+        (six_digits, "-", "expected hex digits"),
+    ] {
+        let message = schema.parse(text.as_bytes()).unwrap_err().to_string();
+        assert!(message.contains(reason), "{message}");
+    }
+}

@@ -76,8 +76,12 @@ impl AddressRange {
         Self { first: address, last: address }
     }
 
-    /// Parses `FIRST-LAST`, `ADDRESS/PREFIX_LENGTH` or `ADDRESS/NETMASK`.
+    /// Parses `FIRST-LAST`, `ADDRESS/PREFIX_LENGTH`, `ADDRESS/NETMASK`, or an IPv4 address with
+    /// wildcards.
     pub fn parse(text: &[u8]) -> Option<Self> {
+        if text.ends_with(b"*") {
+            return Self::parse_wildcards(text);
+        }
         let separator = memchr::memchr2(b'/', b'-', text)?;
         let first = Address::parse(text[..separator].trim_ascii())?;
         let after_separator = text[separator + 1..].trim_ascii();
@@ -91,6 +95,19 @@ impl AddressRange {
             Ipv6Addr::BITS.checked_sub(prefix_length.into())?
         };
         Some(Self::cidr_block(first, host_bits))
+    }
+
+    /// Parses an IPv4 address whose last octets are wildcards, such as `192.0.2.*` or `10.*.*.*`.
+    pub fn parse_wildcards(text: &[u8]) -> Option<Self> {
+        let parts = text.rsplit(|&byte| byte == b'.');
+        let wildcards = parts.take_while(|&part| part == b"*").count();
+        let has_other_wildcard = memchr::memchr_iter(b'*', text).count() > wildcards;
+        if wildcards == 0 || has_other_wildcard {
+            return None;
+        }
+        let first =
+            parse_octets(text, |part| if part == b"*" { Some(0) } else { parse_octet(part) })?;
+        Some(Self::cidr_block(Address::from_ipv4(first.to_bits()), wildcards as u32 * u8::BITS))
     }
 
     /// Returns the CIDR block that contains `address` and has `host_bits` host bits.
@@ -167,10 +184,20 @@ fn parse_short_decimal(digits: &[u8]) -> Option<u16> {
 /// Parses four decimal octets. Unlike the standard library's parser, this accepts zero padding,
 /// which some lists use: `010` is ten.
 fn parse_ipv4(text: &[u8]) -> Option<Ipv4Addr> {
+    parse_octets(text, parse_octet)
+}
+
+fn parse_octet(digits: &[u8]) -> Option<u8> {
+    parse_short_decimal(digits)?.try_into().ok()
+}
+
+/// Parses exactly four parts that are separated by dots.
+#[inline]
+fn parse_octets(text: &[u8], parse_part: impl Fn(&[u8]) -> Option<u8>) -> Option<Ipv4Addr> {
     let mut parts = text.split(|&byte| byte == b'.');
     let mut octets = [0; 4];
     for octet in &mut octets {
-        *octet = parse_short_decimal(parts.next()?)?.try_into().ok()?;
+        *octet = parse_part(parts.next()?)?;
     }
     let has_fifth_part = parts.next().is_some();
     if has_fifth_part { None } else { Some(octets.into()) }

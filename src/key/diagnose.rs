@@ -81,6 +81,12 @@ fn digest_reason(schema: Schema, text: &[u8]) -> String {
 /// Returns the reason if `text` looks like an address range, and `None` otherwise.
 fn range_reason(schema: Schema, text: &[u8]) -> Option<&'static str> {
     let Some(AddressRange { first, last }) = AddressRange::parse(text) else {
+        if has_address_wildcard(text) {
+            return Some(
+                "expected an IPv4 address with four parts, in which * replaces only whole numbers \
+                 at the end, as in 192.0.2.* or 10.*.*.*",
+            );
+        }
         return text.contains(&b'/').then_some(
             "expected an address followed by a netmask or by a prefix length of at most 32 (128 \
              for IPv6)",
@@ -95,6 +101,12 @@ fn range_reason(schema: Schema, text: &[u8]) -> Option<&'static str> {
     } else {
         "it is an IPv6 range"
     })
+}
+
+/// Returns true if `text` contains a `*`, and otherwise only digits and address punctuation.
+fn has_address_wildcard(text: &[u8]) -> bool {
+    let is_in_address = |byte: &u8| byte.is_ascii_hexdigit() || b"*.:/-[] ".contains(byte);
+    text.contains(&b'*') && text.iter().all(is_in_address)
 }
 
 fn ipv4_reason(text: &[u8]) -> &'static str {

@@ -100,8 +100,9 @@ impl Schema {
     /// Makes the index store ranges of addresses or integers. A single key counts as a range of
     /// one.
     ///
-    /// Addresses may then be written as `192.0.2.0/24` or `192.0.2.5-192.0.2.9`, and any range may
-    /// be passed as a `RangeInclusive`. Building with ranges fails for any other type.
+    /// Addresses may then be written as `192.0.2.0/24`, `192.0.2.*` or `192.0.2.5-192.0.2.9`, and
+    /// any range may be passed as a `RangeInclusive`. Building with ranges fails for any other
+    /// type.
     #[must_use]
     pub fn with_ranges(self) -> Self {
         Self { has_ranges: true, ..self }

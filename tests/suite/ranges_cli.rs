@@ -37,6 +37,38 @@ fn ranges_are_printed_as_the_fewest_cidr_blocks() {
     );
 }
 
+#[test]
+fn trailing_wildcards_are_cidr_blocks() {
+    build_and_dump("192.0.2.*\n10.*.*.*\n172.016.*.* # lab\n", "--strict")
+        .prints("10.0.0.0/8\n172.16.0.0/16\n192.0.2.0/24\n");
+    build_and_dump("*.*.*.*\n::1\n", "--strict").prints("0.0.0.0/0\n::1\n");
+    build_and_dump("192.0.2[.]*\n", "-t ipv4").prints("192.0.2.0/24\n");
+    build_and_dump("net,site\n192.0.2.*,lab\n", "-k net --value site")
+        .prints("192.0.2.0/24\tlab\n");
+    build_and_query(("192.0.2.0/23\n", ""), "192.0.3.*\n192.0.*.*\n", "--strict")
+        .prints("192.0.3.*\n");
+    build_and_query(("192.0.2.1\n", ""), "", "'192.0.2.*'").fails(&["it is a CIDR block"]);
+    build_and_dump(
+        "From 10.0.0.1, 192.0.2[.]* and (172.16.*.*), 198.51.100.*.\n\
+         Not *.*.*.* v1.2.3.* 1.2.3.4.*5 1.2.3.*.5 1.2.3.*** 1.*.3.4\n",
+        "--anywhere -t ipv4",
+    )
+    .prints("1.2.3.4\n10.0.0.1\n172.16.0.0/16\n192.0.2.0/24\n198.51.100.0/24\n");
+}
+
+#[test]
+fn a_misplaced_wildcard_is_an_error() {
+    for bad in ["10.*.3.4", "10.*.3.*", "*.0.2.1", "192.0.2.1*", "192.0.256.*", "192.0.2.*/24"] {
+        build_and_dump(format!("{bad}\n"), "").fails(&["line 1", "as in 192.0.2.*"]);
+    }
+    for bad in ["10.*", "192.168.*", "10.*.*.*.*", "2001:db8::*"] {
+        build_and_dump(format!("192.0.2.1\n192.0.2.2\n{bad}\n"), "")
+            .fails(&["line 3", "as in 192.0.2.*"]);
+    }
+    let versions = "1.*\n1.2.*\n10.0.19041.*\n";
+    build_and_dump(versions, "").prints(versions);
+}
+
 /// The build starts with single addresses, and has to convert them when it meets the first block.
 #[test]
 fn a_block_late_in_the_list_gives_the_same_index_as_an_early_one() {

@@ -8,6 +8,7 @@ use regex::bytes::Regex;
 use super::cells::Cell;
 use super::dialect::{Dialect, RowError};
 use super::result::{Anomaly, FoundKeys};
+use crate::key::scan::find_wildcard_blocks;
 use crate::{Batch, Schema};
 
 /// The text of a cell with its quoting or escapes undone, in which keys are searched for.
@@ -74,6 +75,14 @@ pub(super) fn add_listed_keys(
     found.rows.keys.truncate(keys_before);
 
     let is_address = dialect.key_type().is_address();
+    if is_address {
+        let blocks = find_wildcard_blocks(text);
+        if !blocks.is_empty() && !dialect.schema.has_ranges() {
+            return Err(RowError::NeedsWiderType);
+        }
+        spans.extend(blocks);
+        spans.sort_by_key(|span| span.start);
+    }
     let mut previous_end = 0;
     let mut is_in_path = false;
     for span in spans {

@@ -146,6 +146,9 @@ pub fn is_address(text: &[u8]) -> bool {
 /// Returns true if `text` has the form of a CIDR block or an address range, even if it is not a
 /// valid one.
 pub fn is_address_range(text: &[u8]) -> bool {
+    if text.contains(&b'*') {
+        return is_wildcard_address(text);
+    }
     let Some(separator) = memchr::memchr2(b'/', b'-', text) else { return false };
     let rest = &text[separator + 1..];
     let has_second_part = if text[separator] == b'/' {
@@ -154,4 +157,16 @@ pub fn is_address_range(text: &[u8]) -> bool {
         is_address(rest)
     };
     has_second_part && is_address(&text[..separator])
+}
+
+/// Returns true if `text`, which contains a `*`, has the four short parts of an IPv4 address. With
+/// fewer parts, as in `1.2.*`, it is as likely to be a version number.
+fn is_wildcard_address(text: &[u8]) -> bool {
+    let has_only_address_bytes =
+        text.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'*' | b'.' | b'/' | b'-'));
+    let address_end = memchr::memchr2(b'/', b'-', text).unwrap_or(text.len());
+    let mut parts = text[..address_end].split(|&byte| byte == b'.');
+    has_only_address_bytes
+        && parts.clone().count() == 4
+        && parts.all(|part| matches!(part.len(), 1..=3))
 }

@@ -238,6 +238,33 @@ impl<'a> TextScan<'a> {
     }
 }
 
+/// Returns the spans of the address blocks in free-form text that are written with wildcards, such
+/// as `192.0.2.*`. [`Batch::scan`] leaves them out, because it finds only single keys.
+#[cfg(feature = "engine")]
+pub fn find_wildcard_blocks(original: &[u8]) -> Vec<Range<u32>> {
+    if !original.contains(&b'*') {
+        return Vec::new();
+    }
+    let unescaped = Unescaped::defanged_dots(original);
+    let text = unescaped.as_ref().map_or(original, |unescaped| &unescaped.text);
+    let in_original = |offset: usize| {
+        unescaped.as_ref().map_or(offset, |unescaped| unescaped.original_offset(offset)) as u32
+    };
+    let word_bytes = Pattern::Ipv4.word_bytes().with(b"*");
+    let mut blocks = Vec::new();
+    for mut word in rules::runs(text, |byte| word_bytes.contains(byte)) {
+        word.end -= rules::count_trailing(&text[word.clone()], |byte| byte == b'.');
+        // In prose, `*.*.*.*` is a placeholder, and does not list every address.
+        let starts_with_number = text[word.start].is_ascii_digit();
+        if starts_with_number
+            && super::address::AddressRange::parse_wildcards(&text[word.clone()]).is_some()
+        {
+            blocks.push(in_original(word.start)..in_original(word.end));
+        }
+    }
+    blocks
+}
+
 /// Returns true if any key in `slots`, which contains stored keys of `width` bytes each, is
 /// *irregular*. The index header records whether there are such keys, because they affect scanning:
 ///

@@ -124,12 +124,29 @@ pub fn parse_name_escape(text: &[u8]) -> Option<EscapedChar> {
         [b'[', b'.', b']', ..] => EscapedChar { character: '.', length: DEFANGED_DOT.len() },
         [b'\\' | b'%', b'u', ..] => parse_utf16_escapes(text, &text[..2])?,
         [b'\\', b'x', ..] => parse_utf8_escapes(text, br"\x")?,
-        [b'%', ..] => parse_utf8_escapes(text, b"%")?,
+        [b'%', ..] => parse_utf8_escapes(text, percent_prefix(text))?,
         [b'&', b'#', ..] => parse_character_reference(text)?,
         _ => return None,
     };
     let is_in_name = !escaped.character.is_ascii() || is_name_byte(escaped.character as u8);
     is_in_name.then_some(escaped)
+}
+
+/// Returns the part of the percent escape at the start of `text` that precedes its last two digits.
+///
+/// Encoding an escape again turns its `%` into `%25`. The prefix is therefore `%` for `%2F`, and
+/// `%25` for the *nested* escape `%252F`.
+#[inline]
+pub fn percent_prefix(text: &[u8]) -> &[u8] {
+    debug_assert!(text.starts_with(b"%"));
+    let mut length = 1;
+    while let [b'2', b'5', high, low, ..] = text[length..]
+        && high.is_ascii_hexdigit()
+        && low.is_ascii_hexdigit()
+    {
+        length += 2;
+    }
+    &text[..length]
 }
 
 /// Decodes one character written as UTF-8 bytes, each as `prefix` and two hex digits, such as

@@ -64,9 +64,14 @@ fn is_dotted_address(text: &[u8]) -> bool {
 /// follows a letter and a slash, and is not followed by a slash or an escape that could be one.
 fn is_plain_version(text: &[u8], span: Range<usize>) -> bool {
     let is_after_word = matches!(text[..span.start], [.., b'a'..=b'z' | b'A'..=b'Z', b'/']);
+    let may_be_after_escaped_slash = matches!(text[..span.start], [.., b'2', b'f' | b'F', b'/']);
     let may_have_prefix = matches!(text[span.end..], [b'/' | b'\\' | b'%', ..]);
     let address = &text[span];
-    is_after_word && !may_have_prefix && address.ends_with(b".0.0.0") && is_dotted_address(address)
+    is_after_word
+        && !may_be_after_escaped_slash
+        && !may_have_prefix
+        && address.ends_with(b".0.0.0")
+        && is_dotted_address(address)
 }
 
 /// Asserts that the host of a URL is the one that the `url` crate finds.
@@ -131,7 +136,7 @@ fn check_adblock_rule(host: &[u8]) {
 /// Asserts that escaping every third character of the names in a line does not change its keys.
 fn check_escaped_names(line: &[u8]) {
     let Ok(text) = str::from_utf8(line) else { return };
-    // Escapes are decoded only once, so a line that may already contain one is skipped.
+    // A new escape could combine with an existing one, so a line that may contain one is skipped.
     if contains_any(line, b"%\\&[") {
         return;
     }
@@ -140,11 +145,12 @@ fn check_escaped_names(line: &[u8]) {
         let is_in_name =
             character.is_ascii_alphanumeric() || ".-_".contains(character) || !character.is_ascii();
         let plain = character.to_string();
-        match index % 9 {
+        match index % 12 {
             _ if !is_in_name => escaped += &plain,
             0 => escaped.extend(plain.bytes().map(|byte| format!("%{byte:02X}"))),
             3 => escaped.extend(plain.bytes().map(|byte| format!(r"\x{byte:02x}"))),
             6 => escaped.extend(plain.encode_utf16().map(|unit| format!(r"\u{unit:04x}"))),
+            9 => escaped.extend(plain.bytes().map(|byte| format!("%25{byte:02X}"))),
             _ => escaped += &plain,
         }
     }

@@ -158,10 +158,12 @@ fn keys_are_found_across_chunks_and_in_long_lines() {
         ("domain", "é.example"),
         ("text", "9"),
     ] {
-        let long = [".", "1", ":", "1.", "1:", "a-", "ab:", "a.b@", "é", "例a", "[.]", "?"]
-            .map(|unit| unit.repeat(300_000 / unit.len()));
-        build_and_query((key, &format!("-t {key_type}")), lines(long) + key, "-o")
-            .prints(&format!("{key}\n"));
+        let plain = [".", "1", ":", "1.", "1:", "a-", "ab:", "a.b@", "é", "例a", "[.]", "?"];
+        let escaped = ["%252F", r"a\b"];
+        let long = plain.iter().chain(&escaped).map(|unit| unit.repeat(300_000 / unit.len()));
+        let deeply_nested = format!("%{}2F\n", "25".repeat(150_000));
+        let log = lines(long) + &deeply_nested + key;
+        build_and_query((key, &format!("-t {key_type}")), log, "-o").prints(&format!("{key}\n"));
     }
 }
 
@@ -192,4 +194,26 @@ fn keys_are_extracted_only_from_the_chosen_field_of_a_json_array() {
     let array =
         "[\n {\n  \"m\": \"to 10.0.0.1\",\n  \"n\": \"10.0.0.9\"\n },\n {\"m\": \"10.0.0.2\"}\n]\n";
     build_and_dump(array, "--anywhere -t ipv4 -k m").prints("10.0.0.1\n10.0.0.2\n");
+}
+
+#[test]
+fn keys_in_text_that_was_encoded_twice_are_shown_as_written() {
+    let hosts = ("*.evil.test\n", "-t domain");
+    let log = "GET /?u=http%253A%252F%252Fwww%252Eevil.test%252Fa\nGET /?u=not%252Devil.test\n";
+    build_and_query(hosts, log, "-o").prints("www%252Eevil.test\n");
+    build_and_query(hosts, log, "--anywhere --color=always")
+        .prints("GET /?u=http%253A%252F%252F\x1b[1;31mwww%252Eevil.test\x1b[m%252Fa\n");
+    let json = build_and_query(hosts, log, "--anywhere --json").json();
+    assert_eq!(json["hits"][0]["key"], "www%252Eevil.test");
+}
+
+#[test]
+fn file_and_user_names_are_found_after_a_backslash() {
+    let log = r#"ran C:\new\Tool.exe
+{"image":"C:\\new\\tool.exe\r\n"}
+ran C:\notool.exe
+login:CORP\ann OTHER\bob
+"#;
+    build_and_query(("tool.exe\ncorp\\ann\nbob\n", "-i"), log, "-on")
+        .prints("1:Tool.exe\n2:tool.exe\n4:CORP\\ann\n4:bob\n");
 }

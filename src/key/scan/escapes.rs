@@ -5,28 +5,32 @@
 //! longer word. In `\n192.0.2.1`, for example, the address appears to follow an `n`. This module
 //! finds the words that are hidden in this way, and the scanner tries them in addition to the
 //! ordinary words. Escape sequences *inside* a key are handled by `key::unescape`.
+//!
+//! A percent escape is *nested* if the text was encoded more than once, as in `%252F`.
 
 use std::ops::Range;
 
 use super::rules::{count_leading, count_trailing};
-use crate::key::unescape::{NAME_ESCAPE_STARTS, is_name_byte, parse_digits};
+use crate::key::unescape::{NAME_ESCAPE_STARTS, is_name_byte, parse_digits, percent_prefix};
 use crate::key_type::Pattern;
 use crate::sys::{self, ByteSet};
 
 /// The control character that starts a terminal color code.
 const ESC: u8 = 0x1b;
 const ESCAPE_STARTS: ByteSet = ByteSet::of(&[b'\\', b'%', b'#', ESC]);
+/// An escaped `%`, with which every nested escape starts.
+const ESCAPED_PERCENT: &[u8] = b"%25";
 
 /// An escape sequence that represents an ASCII character, and its location in the text.
-struct AsciiEscape {
-    span: Range<usize>,
-    character: u8,
+pub struct AsciiEscape {
+    pub span: Range<usize>,
+    pub character: u8,
 }
 
 impl AsciiEscape {
     /// Parses the escape sequence at `start`, if there is one. An entire color code is treated as
     /// an escaped space.
-    fn parse_at(text: &[u8], start: usize) -> Option<Self> {
+    pub fn parse_at(text: &[u8], start: usize) -> Option<Self> {
         let escape = Self::parse_character_at(text, start)?;
         // The ESC of a color code may itself be escaped, as in `\u001b[31m`.
         let is_color_code = escape.character == ESC && text[escape.span.end..].starts_with(b"[");
@@ -59,9 +63,18 @@ impl AsciiEscape {
             [b'\\', b'u', ..] => numeric(2..6, 16),
             // A control character in octal: `\011`, or `#011` as rsyslog writes it.
             [b'\\' | b'#', b'0', ..] => numeric(1..4, 8).filter(|escape| escape.character < b' '),
-            [b'%', ..] => numeric(1..3, 16),
+            [b'%', ..] => {
+                let digits_start = percent_prefix(rest).len();
+                // In `%25face`, the digits `fa` are not ASCII, so the escape is just `%25`.
+                numeric(digits_start..digits_start + 2, 16).or_else(|| numeric(1..3, 16))
+            }
             _ => None,
         }
+    }
+
+    fn is_nested(&self, text: &[u8]) -> bool {
+        self.span.len() > ESCAPED_PERCENT.len()
+            && text[self.span.start..].starts_with(ESCAPED_PERCENT)
     }
 
     /// Returns true if the escaped character separates two keys, rather than being part of one.
@@ -81,8 +94,10 @@ impl AsciiEscape {
 pub fn find_starts(patterns: &[Pattern], text: &[u8], starts: &mut Vec<usize>) {
     starts.clear();
     let bytes = match patterns {
-        // Numbers too often follow a `%` or `#` that does not start an escape sequence.
-        [Pattern::Integer] => return,
+        // Only nested escapes separate integers.
+        [Pattern::Integer] => {
+            return starts.extend(memchr::memmem::find_iter(text, ESCAPED_PERCENT));
+        }
         [Pattern::HostName] => const { ESCAPE_STARTS.with(NAME_ESCAPE_STARTS) },
         _ => ESCAPE_STARTS,
     };
@@ -112,9 +127,48 @@ pub fn for_each_hidden_word(
     starts: &[usize],
     mut visit: impl FnMut(Pattern, Range<usize>),
 ) {
-    let escapes = find_escapes(text, starts);
-    for &pattern in patterns {
-        visit_adjacent_words(&escapes, pattern, text, |word| visit(pattern, word));
+    let mut visit_all_patterns = |escapes: &[AsciiEscape]| {
+        for &pattern in patterns {
+            visit_adjacent_words(escapes, pattern, text, |word| visit(pattern, word));
+        }
+    };
+    let mut escapes = find_escapes(text, starts);
+    match patterns[0] {
+        Pattern::Integer => {
+            // Numbers too often follow a `%` or `#` that does not start an escape sequence.
+            escapes.retain(|escape| escape.is_nested(text));
+            visit_all_patterns(&escapes);
+        }
+        // The digits of a nested escape must not become part of a name, because
+        // `2Fwww.example.com` would match as a subdomain.
+        Pattern::HostName => visit_all_patterns(&escapes),
+        _ => {
+            visit_all_patterns(&escapes);
+            for_each_unnested_line(text, &mut escapes, visit_all_patterns);
+        }
+    }
+}
+
+/// Calls `visit` with the escapes of each line that has a nested one, after shortening the nested
+/// ones to `%25`. They may really be a `%` followed by a key, as in `%2510.0.0.1`.
+fn for_each_unnested_line(
+    text: &[u8],
+    escapes: &mut [AsciiEscape],
+    mut visit: impl FnMut(&[AsciiEscape]),
+) {
+    let has_nested = |escapes: &[AsciiEscape]| escapes.iter().any(|escape| escape.is_nested(text));
+    if !has_nested(escapes) {
+        return;
+    }
+    let are_on_same_line = |first: &AsciiEscape, second: &AsciiEscape| {
+        memchr::memchr(b'\n', &text[first.span.end..second.span.start]).is_none()
+    };
+    for line in escapes.chunk_by_mut(are_on_same_line).filter(|line| has_nested(line)) {
+        for escape in line.iter_mut().filter(|escape| escape.is_nested(text)) {
+            escape.span.end = escape.span.start + ESCAPED_PERCENT.len();
+            escape.character = b'%';
+        }
+        visit(line);
     }
 }
 

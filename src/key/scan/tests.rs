@@ -67,7 +67,8 @@ fn scanner_matches_the_reference_at_any_block_alignment() {
         "192.0.2.1 1.2.3.4 010.200.255.000 2001:db8::1 ::ffff:c000:201 0:0:0:0:0:FFFF:1:2 1:2:3:4:5:6:1.2.3.4 \
          1111:2222:3333:4444:5555:6666:7777:8888 {MD5} {UUID} 00:00:5e:00:53:01 0000.5e00.53af 00005e0053af \
          ab-cd beef a.example Bücher.example 例 x.1a 18446744073709551615 7 0 ff com \
-         Chrome/120.0.0.0 Edg%2F9.0.0.0 10.0.0.0 /8 %2D \\x2e \\x40 [.]"
+         Chrome/120.0.0.0 Edg%2F9.0.0.0 10.0.0.0 /8 %2D \\x2e \\x40 [.] \
+         %25 %252F %25252f %2520 %252E %25C3%25BC \\ \\\\ \\n \\/ %5C"
     );
     let pieces: Vec<&str> = keys.split(' ').chain([" ", " ", " ", "\n", ".", ":", "-"]).collect();
     let dotless = Schema { has_dotless_name: true, ..KeyType::Domain.into() };
@@ -107,7 +108,7 @@ fn finds_keys_in_free_form_text() {
             r"\na.example \\nas.example %2Fb.example",
             "na.example a.example nas.example b.example",
         ),
-        (KeyType::Text.into(), r#"a\n \"b\""#, r"a\n a \ b\ b"),
+        (KeyType::Text.into(), r#"a\n \"b\""#, r"a\n a n \ b\ b"),
         (KeyType::U64.into(), "%2F1", ""),
         (
             KeyType::Ipv4.into(),
@@ -214,6 +215,8 @@ fn browser_versions_are_not_addresses() {
             "Chrome/120.0.0.0/33",
             r"Chrome\/120.0.0.0",
             "Chrome%2f120.0.0.0%20Safari",
+            "Chrome%252F120.0.0.0%2520Safari",
+            "Chrome%25252f120.0.0.0",
         ] {
             assert_eq!(matched_text(key_type, version), "", "{version}");
         }
@@ -226,6 +229,9 @@ fn browser_versions_are_not_addresses() {
             (r"http:\/\/10.0.0.0", "10.0.0.0"),
             ("net/10.0.0.0/8.", "10.0.0.0"),
             ("net%2F10.0.0.0%2F8", "10.0.0.0"),
+            ("net%252F10.0.0.0%252F8", "10.0.0.0"),
+            ("http%3A%2F%2F10.0.0.0", "10.0.0.0"),
+            ("http%253A%252F%252F10.0.0.0", "10.0.0.0"),
             ("net/10.0.0.0/255.0.0.0", "10.0.0.0 255.0.0.0"),
         ] {
             assert_eq!(matched_text(key_type, text), addresses, "{text}");
@@ -238,6 +244,8 @@ fn escapes_inside_a_name_are_decoded() {
     let query_schema = Schema { is_for_queries: true, ..KeyType::Domain.into() };
     for (escaped, name) in [
         ("not%2Devil.test", "not-evil.test"),
+        ("not%252Devil%25252etest", "not-evil.test"),
+        ("b%25C3%25BCcher.example", "xn--bcher-kva.example"),
         (r"not\x2devil.test", "not-evil.test"),
         (r"not\u002Devil.test", "not-evil.test"),
         ("not%u002devil.test", "not-evil.test"),
@@ -309,6 +317,66 @@ fn randomly_escape(character: char, rng: &mut fastrand::Rng) -> String {
         1 => plain.bytes().map(|byte| format!(r"\x{byte:02x}")).collect(),
         2 => plain.encode_utf16().map(|unit| format!(r"\u{unit:04x}")).collect(),
         3 => format!("&#{};", u32::from(character)),
+        4 => plain.bytes().map(|byte| format!("%25{byte:02X}")).collect(),
         _ => plain,
+    }
+}
+
+#[test]
+fn nested_percent_escapes_separate_keys_of_every_type() {
+    for (schema, key) in [
+        (KeyType::U64.into(), "123"),
+        (KeyType::I64.into(), "-123"),
+        (KeyType::Ipv4.into(), "192.0.2.1"),
+        (KeyType::Ipv6.into(), "2001:db8::1"),
+        (hex(16), MD5),
+        (hex(6), "00-00-5e-00-53-01"),
+        (KeyType::Uuid.into(), UUID),
+        (KeyType::Domain.into(), "www.evil.test"),
+        (KeyType::Text.into(), "tool.exe"),
+    ] {
+        for escape in ["%252F", "%253d", "%2520", "%2522", "%250A", "%2526", "%255C", "%25252F"] {
+            let text = format!("x{escape}{key}{escape}x");
+            let start = 1 + escape.len();
+            let expected = (start..start + key.len(), schema.parse(key.as_bytes()).unwrap());
+            assert!(scanned(schema, text.as_bytes()).contains(&expected), "{schema}: {text}");
+        }
+    }
+    assert_eq!(matched_text(KeyType::Domain, "u=%252F%252Fwww.evil.test%252Fa"), "www.evil.test");
+    assert_eq!(matched_text(KeyType::Ipv4, "%2541192.0.2.1 %252E192.0.2.1"), "");
+}
+
+#[test]
+fn a_key_may_follow_an_escaped_percent_sign() {
+    assert_eq!(
+        matched_text(KeyType::Ipv4, "%2510.0.0.1\n%25203.0.113.9"),
+        "10.0.0.1 203.0.113.9 3.0.113.9"
+    );
+    let digest = format!("2f{}", &MD5[2..]);
+    assert_eq!(matched_text(hex(16), &format!("like%20%25{digest}%25")), digest);
+    assert_eq!(
+        matched_text(KeyType::Domain, "%25face.example %25163.example"),
+        "face.example 163.example 3.example"
+    );
+    let words = matched_text(KeyType::Text, r#"\"a%2520b\""#);
+    assert!(words.split(' ').any(|word| word == "a%2520b"), "{words}");
+}
+
+#[test]
+fn backslashes_and_escaped_separators_split_a_word() {
+    for (text, expected) in [
+        (r"C:\Temp\a.exe", r"C:\Temp\a.exe C \Temp\a.exe Temp a.exe"),
+        (
+            r"C:\\new\\tool.exe.",
+            r"C:\\new\\tool.exe. C:\\new\\tool.exe C \\new\\tool.exe new tool.exe",
+        ),
+        (r"C:\new\tool.exe", r"C:\new\tool.exe C: C \new\tool.exe new ew tool.exe ool.exe"),
+        (r"user:CORP\ann", r"user:CORP\ann user CORP\ann CORP ann"),
+        (r"a\/b\/c", r"a\/b\/c a\ a b\ b c"),
+        (r"a%2Fb%255cc\u0026d", r"a%2Fb%255cc\u0026d a b c d"),
+        ("x/a%2Fb", "x/a%2Fb x a%2Fb a b"),
+        ("100% a%41b", "100% a%41b"),
+    ] {
+        assert_eq!(matched_text(KeyType::Text, text), expected);
     }
 }

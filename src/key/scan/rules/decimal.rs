@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::{Emit, count_leading, is_letter_at};
 use crate::key::address;
+use crate::key::scan::escapes::AsciiEscape;
 
 /// A run of numbers joined by single dots. Offsets are relative to the word.
 pub struct DottedNumbers {
@@ -88,8 +89,9 @@ pub fn find_ipv4_addresses(word: &[u8], emit: Emit<'_>) {
     }
 }
 
-/// A slash, and the ways that logs escape it. `\/` must come before `/`, which is its suffix.
-const SLASHES: [&[u8]; 5] = [br"\/", b"/", b"%2F", br"\x2F", br"\u002F"];
+/// A slash, and the ways that logs escape it with a backslash. `\/` must come before `/`, which is
+/// its suffix.
+const SLASHES: [&[u8]; 4] = [br"\/", b"/", br"\x2F", br"\u002F"];
 
 /// Returns true if `span` is a version number that looks like an IPv4 address: `N.0.0.0`, preceded
 /// by a word and a slash, and not followed by a prefix length.
@@ -107,23 +109,36 @@ pub fn is_version(text: &[u8], span: Range<usize>) -> bool {
         && !strip_leading_slash(&text[span.end..]).is_some_and(starts_with_prefix_length)
 }
 
+/// Removes a plain or escaped slash from the end of `text`.
 fn strip_trailing_slash(text: &[u8]) -> Option<&[u8]> {
-    SLASHES.iter().find_map(|slash| {
-        let (rest, end) = text.split_at(text.len().checked_sub(slash.len())?);
-        end.eq_ignore_ascii_case(slash).then_some(rest)
-    })
+    let strip = |suffix: &[u8]| {
+        let (rest, end) = text.split_at(text.len().checked_sub(suffix.len())?);
+        end.eq_ignore_ascii_case(suffix).then_some(rest)
+    };
+    if let Some(rest) = SLASHES.into_iter().find_map(strip) {
+        return Some(rest);
+    }
+    let mut rest = strip(b"2F")?;
+    while let Some(shorter) = rest.strip_suffix(b"25") {
+        rest = shorter;
+    }
+    rest.strip_suffix(b"%")
 }
 
+/// Removes a plain or escaped slash from the start of `text`.
 fn strip_leading_slash(text: &[u8]) -> Option<&[u8]> {
-    SLASHES.iter().find_map(|slash| {
-        let (start, rest) = text.split_at_checked(slash.len())?;
-        start.eq_ignore_ascii_case(slash).then_some(rest)
-    })
+    match AsciiEscape::parse_at(text, 0) {
+        Some(escape) if escape.character == b'/' => Some(&text[escape.span.end..]),
+        _ => text.strip_prefix(b"/"),
+    }
 }
 
 /// Returns true if `text` ends in a letter, optionally followed by digits. A number alone does not
-/// count, because `192.0.2.1/10.0.0.0` is two addresses.
+/// count, because `192.0.2.1/10.0.0.0` is two addresses. Nor does the `F` of an escaped slash.
 fn ends_in_word(text: &[u8]) -> bool {
+    if strip_trailing_slash(text).is_some() {
+        return false;
+    }
     let before_digits = text.iter().rfind(|byte| !byte.is_ascii_digit());
     before_digits.is_some_and(u8::is_ascii_alphabetic)
 }

@@ -8,6 +8,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::{Emit, HEX_DIGITS, count_leading, count_trailing, runs};
+use crate::key::scan::escapes::AsciiEscape;
 
 /// A host name has at most 253 characters, and a character takes at most 4 bytes in UTF-8.
 const MAX_NAME_BYTES: usize = 4 * 253;
@@ -71,7 +72,7 @@ fn next_separator(word: &[u8], start: usize) -> Range<usize> {
         match word[offset..] {
             [] => return offset..offset,
             [b'%', high, low, ..] if HEX_DIGITS.contains(high) && HEX_DIGITS.contains(low) => {
-                return offset..offset + 3;
+                return percent_escape_at(word, offset);
             }
             [b'%' | b'+', ..] | [b'.', b'.', ..] => return offset..offset + 1,
             [byte, ..] if byte.is_ascii() => offset += 1,
@@ -82,6 +83,16 @@ fn next_separator(word: &[u8], start: usize) -> Range<usize> {
             },
         }
     }
+}
+
+/// Returns the span of the percent escape at `start`. A nested escape of a control character is
+/// more likely to be a `%` followed by a name, as in `%25163.example`.
+fn percent_escape_at(word: &[u8], start: usize) -> Range<usize> {
+    let is_printable = |escape: &AsciiEscape| {
+        escape.character.is_ascii_graphic() || escape.character.is_ascii_whitespace()
+    };
+    let escape = AsciiEscape::parse_at(word, start).filter(is_printable);
+    escape.map_or(start..start + "%XX".len(), |escape| escape.span)
 }
 
 /// Returns the first character of `text`, or `None` if it does not start with valid UTF-8.

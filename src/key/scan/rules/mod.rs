@@ -13,10 +13,12 @@ mod decimal;
 mod hex;
 mod host;
 mod ipv6;
+pub mod word;
 
 use std::ops::Range;
 
 pub use self::decimal::is_version;
+pub use self::word::WORD_SEPARATORS;
 use crate::key::hex::GROUP_SEPARATORS;
 use crate::key::schema::Schema;
 use crate::key_type::Pattern;
@@ -26,11 +28,6 @@ pub const DIGITS: &[u8] = b"0123456789";
 pub const LETTERS: &[u8] = b"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
 pub const HEX_DIGITS: ByteSet = ByteSet::of(DIGITS).with(b"abcdefABCDEF");
 const ALPHANUMERIC: ByteSet = ByteSet::of(DIGITS).with(LETTERS);
-
-/// The bytes that separate words when scanning for `text` keys.
-pub const WORD_SEPARATORS: ByteSet = ByteSet::of(b" \t\r\n\x0c|,;\"'()[]{}<>=");
-const PART_SEPARATORS: ByteSet = ByteSet::of(b":/&?");
-const TRAILING_PUNCTUATION: &[u8] = b".:!?";
 
 /// A callback that receives each candidate as a span of the word.
 type Emit<'a> = &'a mut dyn FnMut(Range<usize>);
@@ -60,7 +57,7 @@ impl Pattern {
             Self::HexGroups => hex::find_grouped_digests(word, emit),
             Self::Uuid => hex::find_uuids(word, emit),
             Self::HostName => host::find_names(word, schema.has_dotless_name, emit),
-            Self::Word => find_word_and_parts(word, emit),
+            Self::Word => word::find_word_and_parts(word, emit),
         }
     }
 
@@ -71,40 +68,10 @@ impl Pattern {
         match self {
             // The rule strips a leading hyphen from a name, but the parser does not.
             Self::HostName => !word.starts_with(b"-"),
-            Self::Word => !has_parts(word),
+            Self::Word => !word::may_have_parts(word),
             _ => true,
         }
     }
-}
-
-/// The rule for `text` keys. Any word could be such a key, so this emits the whole word, the word
-/// without its trailing punctuation, and each of its parts:
-///
-/// ```text
-/// g:h/i?   ->   g:h/i?   g:h/i   g   h   i
-/// ```
-fn find_word_and_parts(word: &[u8], emit: Emit<'_>) {
-    emit(0..word.len());
-
-    let punctuation = count_trailing(word, |byte| TRAILING_PUNCTUATION.contains(&byte));
-    let trimmed = &word[..word.len() - punctuation];
-    if punctuation > 0 && !trimmed.is_empty() {
-        emit(0..trimmed.len());
-    }
-
-    for part in runs(trimmed, |byte| !PART_SEPARATORS.contains(byte)) {
-        let is_duplicate = part.len() == trimmed.len();
-        if !is_duplicate {
-            emit(part);
-        }
-    }
-}
-
-/// Returns true if the rule for `text` keys may emit more than just the whole of `word`.
-#[inline]
-fn has_parts(word: &[u8]) -> bool {
-    word.last().is_some_and(|last| TRAILING_PUNCTUATION.contains(last))
-        || word.iter().any(|&byte| PART_SEPARATORS.contains(byte))
 }
 
 /// Returns the maximal runs of bytes in `text` that satisfy `predicate`.

@@ -16,6 +16,7 @@ mod address;
 mod batch;
 mod convert;
 mod diagnose;
+mod dns_log;
 pub mod domain;
 mod fast;
 mod hex;

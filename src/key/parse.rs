@@ -17,7 +17,7 @@ use super::raw::{Raw, Scratch, Span, copy_to, rank_f64, rank_i64, unrank_f64};
 use super::schema::{Schema, length_bit};
 use super::trim::{trim, trim_spaces};
 use super::unescape::Unescaped;
-use super::{diagnose, domain};
+use super::{diagnose, dns_log, domain};
 use crate::error::{Error, Result};
 use crate::key_type::{KeyType, MAX_WIDTH, Prefixes, Properties, Trimming};
 
@@ -105,7 +105,8 @@ impl Schema {
     #[inline]
     fn read_domain<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Option<Raw<'s>> {
         if domain::read(self, text, scratch).is_none() {
-            domain::read(self, &refang(text)?, scratch)?;
+            let dotted = dns_log::to_dotted(text).or_else(|| refang(text))?;
+            domain::read(self, &dotted, scratch)?;
         }
         if scratch.len() <= MAX_WIDTH { Some(Raw::Bytes(scratch)) } else { None }
     }

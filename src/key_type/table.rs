@@ -114,6 +114,8 @@ pub enum Pattern {
     Uuid,
     /// `www.example.com`
     HostName,
+    /// `(3)www(7)example(3)com(0)`
+    DnsLogName,
     /// Any text delimited by whitespace or punctuation.
     Word,
 }
@@ -318,6 +320,6 @@ pub const TABLE: &[Properties] = &[
         can_ignore_case: false,
         trimming: Trimming::SpacesAndAnyQuotes,
         prefixes: Prefixes::AnyAsciiCase,
-        patterns: &[Pattern::HostName],
+        patterns: &[Pattern::HostName, Pattern::DnsLogName],
     },
 ];

@@ -160,6 +160,18 @@ fn check_escaped_names(line: &[u8]) {
     );
 }
 
+/// Asserts that a valid name is also found in the form that a Windows DNS log uses.
+fn check_dns_log_name(line: &[u8]) {
+    let Some(key) = str::from_utf8(line).ok().and_then(parse_host_name) else { return };
+    let name = key.to_string();
+    if name.contains('.') && name.split('.').all(|label| label.len() < 64) {
+        let labels: String =
+            name.split('.').map(|label| format!("({}){label}", label.len())).collect();
+        let logged = format!("[C00C]{labels}(0)");
+        assert_eq!(scan_and_check(*HOST_QUERIES, logged.as_bytes()), [key]);
+    }
+}
+
 /// Returns the schema that the first two bytes of the fuzzer's input select.
 fn schema_for(kind: u8, options: u8) -> Schema {
     let key_type = KeyType::ALL[usize::from(kind) % KeyType::ALL.len()];
@@ -196,6 +208,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             check_two_mailboxes(line);
             check_adblock_rule(line);
             check_escaped_names(line);
+            check_dns_log_name(line);
         }
         if schema.key_type() == KeyType::Hex && is_dotted_address(line) {
             assert!(!schema.accepts(line));

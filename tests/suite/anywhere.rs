@@ -159,7 +159,7 @@ fn keys_are_found_across_chunks_and_in_long_lines() {
         ("text", "9"),
     ] {
         let plain = [".", "1", ":", "1.", "1:", "a-", "ab:", "a.b@", "é", "例a", "[.]", "?"];
-        let escaped = ["%252F", r"a\b"];
+        let escaped = ["%252F", r"a\b", "(1)a", "(0)"];
         let long = plain.iter().chain(&escaped).map(|unit| unit.repeat(300_000 / unit.len()));
         let deeply_nested = format!("%{}2F\n", "25".repeat(150_000));
         let log = lines(long) + &deeply_nested + key;

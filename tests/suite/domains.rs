@@ -118,3 +118,14 @@ fn set_operations_take_covered_subdomains_into_account() {
     merged("--subtract", ".a.test", "a.test").fails(&["cannot store an exception"]);
     merged("--subtract", ".a.test .x.a.test", ".x.a.test").fails(&["cannot store an exception"]);
 }
+
+#[test]
+fn names_in_windows_dns_logs_are_read() {
+    let log = "Q A (3)cdn(4)evil(4)test(0)\r\nQ A (4)evil(4)test(7)example(0)\r\n\
+               Q A [C00C](4)evil(4)test(0)\r\nQ A (7)notevil(4)test(0)\r\n";
+    let hosts = ("evil.test\n", "-t domain --subdomains");
+    build_and_query(hosts, log, "-on").prints("1:(3)cdn(4)evil(4)test(0)\n3:(4)evil(4)test(0)\n");
+    build_and_query(hosts, log, "--strict -c -k 3").prints("2\n");
+    build_and_dump(log, "--anywhere -t domain")
+        .prints("cdn.evil.test\nevil.test\nevil.test.example\nnotevil.test\n");
+}

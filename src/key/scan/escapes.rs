@@ -83,6 +83,8 @@ impl AsciiEscape {
             // The word bytes of this pattern also include `@`, `+` and `%`, which are not part of a
             // name.
             Pattern::HostName => !is_name_byte(self.character),
+            // Such a name starts and ends with a parenthesis, so an escape cannot hide it.
+            Pattern::DnsLogName => false,
             _ => !pattern.word_bytes().contains(self.character),
         }
     }
@@ -98,7 +100,7 @@ pub fn find_starts(patterns: &[Pattern], text: &[u8], starts: &mut Vec<usize>) {
         [Pattern::Integer] => {
             return starts.extend(memchr::memmem::find_iter(text, ESCAPED_PERCENT));
         }
-        [Pattern::HostName] => const { ESCAPE_STARTS.with(NAME_ESCAPE_STARTS) },
+        [Pattern::HostName, ..] => const { ESCAPE_STARTS.with(NAME_ESCAPE_STARTS) },
         _ => ESCAPE_STARTS,
     };
     sys::for_each_position(text, bytes, |start| starts.push(start));

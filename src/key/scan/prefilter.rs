@@ -10,7 +10,8 @@
 use std::ops::Range;
 
 use super::masks::{Lookbehind, RunAdder, find_marked_words};
-use super::rules::{DIGITS, HEX_DIGITS, LETTERS};
+use super::rules::{DIGITS, HEX_DIGITS, LETTERS, count_leading, count_trailing};
+use crate::key::dns_log::ROOT_LABEL;
 use crate::key::hex::GROUP_SEPARATORS;
 use crate::key::schema::Schema;
 use crate::key_type::Pattern;
@@ -45,6 +46,7 @@ pub fn find_words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec
         Pattern::HexGroups | Pattern::Uuid => prefilter.any_of(GROUP_SEPARATOR),
         Pattern::HostName if schema.has_dotless_name => prefilter.every_word(),
         Pattern::HostName => prefilter.letter_after_dot(),
+        Pattern::DnsLogName => prefilter.rare_substring(ROOT_LABEL),
         Pattern::Word => prefilter.every_word(),
     }
 }
@@ -64,6 +66,21 @@ impl Prefilter<'_> {
 
     fn any_of(self, set: ByteSet) {
         find_marked_words(self.text, self.words, [self.word_bytes, set], |[_, matches]| matches);
+    }
+
+    /// A substring search is faster than computing masks, as long as most text has no match.
+    fn rare_substring(self, needle: &[u8]) {
+        let is_word_byte = |byte: u8| self.word_bytes.contains(byte);
+        debug_assert!(needle.iter().all(|&byte| is_word_byte(byte)));
+        let mut end = 0;
+        for offset in memchr::memmem::find_iter(self.text, needle) {
+            let is_in_previous_word = offset < end;
+            if !is_in_previous_word {
+                let start = offset - count_trailing(&self.text[..offset], is_word_byte);
+                end = offset + count_leading(&self.text[offset..], is_word_byte);
+                self.words.push(start as u32..end as u32);
+            }
+        }
     }
 
     fn three_close_dots(self) {

@@ -68,7 +68,8 @@ fn scanner_matches_the_reference_at_any_block_alignment() {
          1111:2222:3333:4444:5555:6666:7777:8888 {MD5} {UUID} 00:00:5e:00:53:01 0000.5e00.53af 00005e0053af \
          ab-cd beef a.example Bücher.example 例 x.1a 18446744073709551615 7 0 ff com \
          Chrome/120.0.0.0 Edg%2F9.0.0.0 10.0.0.0 /8 %2D \\x2e \\x40 [.] \
-         %25 %252F %25252f %2520 %252E %25C3%25BC \\ \\\\ \\n \\/ %5C"
+         %25 %252F %25252f %2520 %252E %25C3%25BC \\ \\\\ \\n \\/ %5C \
+         (3)www (4)evil(4)test(0) (2)ü[C00C](4)test (0) [C00C]"
     );
     let pieces: Vec<&str> = keys.split(' ').chain([" ", " ", " ", "\n", ".", ":", "-"]).collect();
     let dotless = Schema { has_dotless_name: true, ..KeyType::Domain.into() };
@@ -378,5 +379,36 @@ fn backslashes_and_escaped_separators_split_a_word() {
         ("100% a%41b", "100% a%41b"),
     ] {
         assert_eq!(matched_text(KeyType::Text, text), expected);
+    }
+}
+
+#[test]
+fn finds_names_as_windows_dns_logs_write_them() {
+    let schema = Schema::from(KeyType::Domain);
+    for (before, written, name) in [
+        ("Q A ", "(3)WWW(4)evil(4)test(0)", "www.evil.test"),
+        ("Name \"[C00C]", "(4)evil(4)test(0)", "evil.test"),
+        ("DATA ", "(3)cdn[C02B](1)a[c010](4)test(0)", "cdn.a.test"),
+        (r"\t", "(5)_ldap(12)not-evil-123(4)test(0)", "_ldap.not-evil-123.test"),
+        ("(1)*", "(7)bücher(4)test(0)", "xn--bcher-kva.test"),
+        ("(1)a(9)short", "(3)a%2Db(4)test(0)", "a-b.test"),
+    ] {
+        let key = schema.parse(written.as_bytes()).unwrap();
+        assert_eq!(key.to_string(), name);
+        let text = format!("{before}{written}\"\r\n");
+        let span = before.len()..before.len() + written.len();
+        assert_eq!(scanned(schema, text.as_bytes()), [(span, key)], "{text}");
+    }
+    for text in [
+        "(0)",
+        "(4)evil(4)test",
+        "(4)evil(4)test(7)exa",
+        "(4)evil(4)tests(0)",
+        "(4)notevil(4)test(0)",
+        "(4)evil[100C](4)test(0)",
+        "(3)192(1)0(1)2(1)1(0)",
+    ] {
+        assert_eq!(matched_text(schema, text), "", "{text}");
+        assert!(!schema.accepts(text.as_bytes()), "{text}");
     }
 }

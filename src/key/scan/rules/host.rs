@@ -1,6 +1,6 @@
-//! The scanning rule for host names.
+//! The scanning rules for host names.
 //!
-//! The words of this pattern contain more than host names. They also include the local part of an
+//! The words of the usual pattern contain more than host names. They include the local part of an
 //! email address, the `+` and `%2F` of a URL's query string, and all non-ASCII characters. The rule
 //! splits a word at the *separators* that cannot be part of a name, and trims punctuation and any
 //! port from each piece.
@@ -8,6 +8,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::{Emit, HEX_DIGITS, count_leading, count_trailing, runs};
+use crate::key::dns_log::{ROOT_LABEL, read_labels};
 use crate::key::scan::escapes::AsciiEscape;
 
 /// A host name has at most 253 characters, and a character takes at most 4 bytes in UTF-8.
@@ -48,6 +49,24 @@ pub fn find_names(word: &[u8], allow_dotless: bool, emit: Emit<'_>) {
         }
         debug_assert!(separator.end > start);
         start = separator.end;
+    }
+}
+
+/// Emits the names in `word` that are written as in a [Windows DNS log](crate::key::dns_log). Names
+/// of one label are emitted only if `allow_dotless` is true.
+pub fn find_dns_log_names(word: &[u8], allow_dotless: bool, emit: Emit<'_>) {
+    let min_labels = if allow_dotless { 1 } else { 2 };
+    let mut consumed = 0;
+    while let Some(distance) = memchr::memchr(b'(', &word[consumed..]) {
+        let start = consumed + distance;
+        let mut labels = 0;
+        let rest = read_labels(&word[start..], |_| labels += 1);
+        let labels_end = word.len() - rest.len();
+        if labels >= min_labels && rest.starts_with(ROOT_LABEL) {
+            emit(start..labels_end + ROOT_LABEL.len());
+        }
+        // A name that started at a later one of these labels would end in the same place.
+        consumed = labels_end.max(start + 1);
     }
 }
 

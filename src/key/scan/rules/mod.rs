@@ -42,6 +42,7 @@ impl Pattern {
             Self::HexDigits => ALPHANUMERIC,
             Self::HexGroups | Self::Uuid => ALPHANUMERIC.with(GROUP_SEPARATORS),
             Self::HostName => ByteSet::NON_ASCII.with(DIGITS).with(LETTERS).with(b".-_@+%"),
+            Self::DnsLogName => ByteSet::NON_ASCII.with(DIGITS).with(LETTERS).with(b"-_()[]"),
             Self::Word => WORD_SEPARATORS.with(b"\0").complement(),
         }
     }
@@ -57,6 +58,7 @@ impl Pattern {
             Self::HexGroups => hex::find_grouped_digests(word, emit),
             Self::Uuid => hex::find_uuids(word, emit),
             Self::HostName => host::find_names(word, schema.has_dotless_name, emit),
+            Self::DnsLogName => host::find_dns_log_names(word, schema.has_dotless_name, emit),
             Self::Word => word::find_word_and_parts(word, emit),
         }
     }

@@ -5,7 +5,7 @@
 //! | Modules | Job |
 //! |---|---|
 //! | `file`, `searcher`, `trace`, `keys` | the public types |
-//! | `lookup`, `order`, `positions`, `verify` | the operations on a whole index |
+//! | `lookup`, `order`, `positions`, `sample`, `verify` | the operations on a whole index |
 //! | `reader` | opens an index, and selects the section (sorted array) for a key |
 //! | `section`, `scan`, `guide_cache` | search one section, or read it in order |
 //! | `values` | reads the values that are stored with the keys |
@@ -20,6 +20,8 @@ mod order;
 mod pager;
 mod positions;
 mod reader;
+#[cfg(feature = "engine")]
+mod sample;
 mod scan;
 mod searcher;
 mod section;

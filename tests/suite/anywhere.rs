@@ -106,6 +106,18 @@ fn keys_that_the_scanner_cannot_find_are_reported() {
 }
 
 #[test]
+fn one_key_with_several_parts_is_enough_for_a_warning() {
+    let words = lines(0..20_000);
+    for key in ["15/0", "15:0", "15&0", "15?0", r"15\0"] {
+        build_and_query((&format!("{words}{key}\n"), "-t text"), format!("{key}\n"), "-o")
+            .prints(&format!("{key}\n"))
+            .stderr_contains(&["warning", "cannot find keys such as `15", "inside a longer word"]);
+    }
+    build_and_query(("a/b\n", ""), "a/b\n", "--extract '.+'").exits(0).stderr_omits("warning");
+    build_and_query(("a,x/y\n", "-k 1 --value 2"), "a\n", "-o").exits(0).stderr_omits("warning");
+}
+
+#[test]
 fn lines_with_embedded_keys_get_anywhere_suggested() {
     let log = "nothing here\n".repeat(40) + "peer 192.0.2.1:80 up\n";
     build_and_query(BLOCKS, &log, "")

@@ -8,9 +8,11 @@ mod collector;
 mod message;
 mod missed_keys;
 mod query;
+mod unfindable_keys;
 
 pub use build::{BuildCheck, input_messages};
 pub use collector::{ChunkSource, Diagnostics, Finding};
 pub use message::{Flag, Message, Severity, Suggestion};
 pub use missed_keys::MissedKeyFinder;
 pub use query::{ChunkFindings, QueryCheck};
+pub use unfindable_keys::unfindable_keys_warning;

@@ -31,6 +31,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use sortedfind::Cost;
+use sortedfind::engine::diagnostics::unfindable_keys_warning;
 use sortedfind::engine::filter::Tally;
 use sortedfind::engine::inputs::Inputs;
 use sortedfind::engine::rows::Matcher;
@@ -97,12 +98,10 @@ fn check_input_options(request: &Request<'_>) -> Result<()> {
     for named in request.indexes.current().iter() {
         let name = named.path.display();
         request.options.validate(Some(named.index.key_type())).with_context(|| name.to_string())?;
-        if request.options.matcher == Matcher::Anywhere && named.index.holds_phrases()? {
-            note!(
-                "{name}: warning: --anywhere cannot find some keys in this index, because they \
-                 contain a word delimiter (whitespace or one of |,;\"'()[]{{}}<>=); use -k or \
-                 --extract to match them"
-            );
+        if request.options.matcher == Matcher::Anywhere
+            && let Some(warning) = unfindable_keys_warning(&named.index, &name)?
+        {
+            note!("{warning}");
         }
     }
     Ok(())

@@ -41,7 +41,7 @@ def build(
     values: Mapping[str, object] | None = None,
     ignore_case: bool = False,
     subdomains: bool = False,
-    duplicates: Literal["first", "last"] | None = None,
+    duplicates: Literal["first", "last", "join"] | None = None,
     errors: Literal["raise", "absent"] = "raise",
     memory: int | str | None = None,
     force: bool = False,
@@ -61,7 +61,8 @@ def build(
         ignore_case: Make text keys case-insensitive, both in the build and in later lookups.
         subdomains: Make each domain also match all of its subdomains.
         duplicates: Whether to keep the first or the last values when a key is repeated with
-            different values. By default, such a key is an error.
+            different values, or to "join" all its distinct values with `|`. By default, such a key
+            is an error.
         errors: Pass "absent" to skip invalid keys instead of raising `ValueError`.
         memory: The memory limit for sorting, as a number of bytes or a string such as "64M". Data
             beyond the limit spills to a temporary file in the directory of `path`.
@@ -88,7 +89,7 @@ def merge(
     output: str | os.PathLike[str],
     *,
     operation: Literal["union", "intersect", "subtract"] = "union",
-    duplicates: Literal["first", "last"] | None = None,
+    duplicates: Literal["first", "last", "join"] | None = None,
     memory: int | str | None = None,
     force: bool = False,
 ) -> int:

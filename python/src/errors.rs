@@ -34,7 +34,7 @@ pub fn exception(error: Error) -> PyErr {
             PyFileExistsError::new_err(format!("{error}; pass force=True to replace it"))
         }
         Error::Duplicate { .. } => {
-            PyValueError::new_err(format!(r#"{error}; pass duplicates="first" or "last""#))
+            PyValueError::new_err(format!(r#"{error}; pass duplicates="first", "last" or "join""#))
         }
         _ => PyValueError::new_err(error.to_string()),
     }

@@ -39,7 +39,8 @@ impl WriteOptions {
             None => Ok(Duplicates::Refuse),
             Some("first") => Ok(Duplicates::First),
             Some("last") => Ok(Duplicates::Last),
-            Some(other) => Err(bad_choice("duplicates", other, r#""first" or "last""#)),
+            Some("join") => Ok(Duplicates::Join),
+            Some(other) => Err(bad_choice("duplicates", other, r#""first", "last" or "join""#)),
         }
     }
 

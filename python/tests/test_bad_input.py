@@ -166,7 +166,7 @@ def test_arrow_capsule_cannot_be_consumed_twice(make_index):
         ([1], {"memory": "lots"}, "64M"),
         ([1], {"memory": 64}, "at least 1M"),
         ([1], {"duplicates": "first"}, "requires values="),
-        ([1], {"values": {"v": ["a"]}, "duplicates": "any"}, '"first" or "last"'),
+        ([1], {"values": {"v": ["a"]}, "duplicates": "any"}, '"first", "last" or "join"'),
         ([1, 1], {"values": {"v": ["a", "b"]}}, "1 has two different values.*duplicates="),
         ([1, 2], {"values": {"v": ["a"]}}, '"v" has fewer rows than the key column'),
         ([1], {"values": {"v": ["a", "b"]}}, '"v" has more rows than the key column'),

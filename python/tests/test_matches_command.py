@@ -92,7 +92,7 @@ def test_index_without_values_matches_the_command(command, kind, size):
     assert all(key in index for key in selected)
 
 
-@pytest.mark.parametrize("duplicates", ["first", "last"])
+@pytest.mark.parametrize("duplicates", ["first", "last", "join"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_index_with_values_matches_the_command(command, kind, duplicates):
     make_key, options, flags = KINDS[kind]

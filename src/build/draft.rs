@@ -132,7 +132,7 @@ impl Draft {
     /// Sets which value a key keeps when it is given more than one.
     ///
     /// When ranges overlap in a build, the narrowest range provides the value, so this rule only
-    /// decides between ranges of equal size.
+    /// applies to ranges of equal size.
     #[must_use]
     pub fn duplicates(mut self, rule: Duplicates) -> Self {
         self.rules.duplicates = rule;

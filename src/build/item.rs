@@ -53,7 +53,7 @@ pub struct RecordFormat {
     pub schema: Schema,
     pub has_values: bool,
     /// Whether records include the input order. It is only needed when there are values and the
-    /// first or last duplicate is to be kept.
+    /// duplicates rule depends on their order.
     pub has_order: bool,
 }
 

@@ -12,7 +12,7 @@
 use super::block::{Framing, RecordBlock};
 use super::options::BuildOptions;
 use super::publish::Output;
-use super::rules::{Duplicates, Operation, Overlaps, ValueRules, out_of_range_error};
+use super::rules::{Duplicates, Operation, Origin, ValueRules, out_of_range_error};
 use super::sorter::Sorter;
 use super::union::{UnionBudget, union};
 use super::writer::Writer;
@@ -60,8 +60,7 @@ impl MergeAttempt<'_> {
         let header = if is_simple_union {
             self.write_simple_union(&to_read, &options)?
         } else {
-            let overlaps = Overlaps::TreatAsDuplicates;
-            let rules = ValueRules { names, duplicates: self.duplicates, overlaps };
+            let rules = ValueRules { names, duplicates: self.duplicates, origin: Origin::Merge };
             self.write_through_sorter(&to_read, schema, rules, &options)?
         };
         for input in inputs {

@@ -9,8 +9,8 @@
 //! | The key is encoded as a record of bytes | `item`, `block` |
 //! | Records are sorted into runs | `sorter`, `sort_buffer`, `sort`, `run`, `spill` |
 //! | The runs are merged | `run_merger`, `union` |
-//! | Duplicate keys are resolved | `rules`, `resolve` |
-//! | Overlapping ranges are resolved | `resolve_ranges`, `open_ranges`, `interval` |
+//! | Duplicate keys are resolved | `rules`, `resolve`, `value_list` |
+//! | Overlapping ranges are resolved | `resolve_ranges`, `join_ranges`, `open_ranges`, `interval` |
 //! | The pages of the index are written | `writer`, `guides`, `hashes`, `pages` |
 //! | The new index replaces the old file | `publish`, `target` |
 
@@ -21,6 +21,7 @@ mod guides;
 mod hashes;
 mod interval;
 mod item;
+mod join_ranges;
 mod merge;
 mod merge_keys;
 mod merge_ranges;
@@ -39,6 +40,7 @@ mod sorter;
 mod spill;
 mod target;
 mod union;
+mod value_list;
 mod writer;
 
 pub use builder::Builder;

@@ -23,7 +23,8 @@ const MAX_RUNS: usize = 16;
 /// Among the ranges that contain a key, the one with the smallest `Priority` provides the value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Priority {
-    pub size: u128,
+    /// Usually the [rank](super::rules::Origin::rank) of the range.
+    pub rank: u128,
     pub order: u128,
 }
 
@@ -44,7 +45,7 @@ impl OpenRange {
     }
 
     fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        for number in [self.priority.size, self.priority.order, self.first, self.last] {
+        for number in [self.priority.rank, self.priority.order, self.first, self.last] {
             out.write_u128::<NativeEndian>(number)?;
         }
         out.write_u64::<NativeEndian>(self.value.len() as u64)?;
@@ -58,10 +59,10 @@ impl OpenRange {
         }
         let mut numbers = [0; 4];
         file.read_u128_into::<NativeEndian>(&mut numbers)?;
-        let [size, order, first, last] = numbers;
+        let [rank, order, first, last] = numbers;
         let mut value = vec![0; file.read_u64::<NativeEndian>()? as usize];
         file.read_exact(&mut value)?;
-        Ok(Some(Self { priority: Priority { size, order }, first, last, value }))
+        Ok(Some(Self { priority: Priority { rank, order }, first, last, value }))
     }
 }
 
@@ -123,6 +124,12 @@ pub struct OpenRanges<'a> {
 impl<'a> OpenRanges<'a> {
     pub fn new(max_heap_bytes: usize, temp_dir: &'a Path) -> Self {
         Self { heap: BinaryHeap::new(), heap_bytes: 0, max_heap_bytes, runs: Vec::new(), temp_dir }
+    }
+
+    /// Turns an empty queue into two that each have half of its memory budget.
+    pub fn into_halves(self) -> [Self; 2] {
+        debug_assert!(self.peek().is_none());
+        std::array::from_fn(|_| Self::new(self.max_heap_bytes / 2, self.temp_dir))
     }
 
     pub fn push(&mut self, range: OpenRange) -> Result<()> {

@@ -7,9 +7,11 @@
 use super::block::RecordBlock;
 use super::interval::Interval;
 use super::item::{RecordFormat, SortItem};
+use super::join_ranges::JoiningSweep;
 use super::open_ranges::OpenRanges;
 use super::resolve_ranges::{RangeJoiner, RangeSweep};
-use super::rules::{Duplicates, ValueRules, duplicate_error};
+use super::rules::{Duplicates, ValueRules, duplicate_error, joined_too_long_error};
+use super::value_list::{TooLong, ValueList};
 use super::writer::Writer;
 use crate::error::Result;
 use crate::key::Encoding;
@@ -24,6 +26,8 @@ pub enum Resolver<'a> {
     BareRanges(RangeJoiner),
     /// Ranges may overlap or be adjacent, and may have different values.
     RangesWithValues(RangeSweep<'a>),
+    /// The same, but the values of duplicates are joined.
+    RangesWithJoinedValues(JoiningSweep<'a>),
 }
 
 impl<'a> Resolver<'a> {
@@ -38,9 +42,11 @@ impl<'a> Resolver<'a> {
         if format.is_bare_keys() {
             Self::BareKeys
         } else if !format.schema.has_ranges {
-            Self::KeysWithValues(ValueChooser::new(encoding, rules.duplicates))
+            Self::KeysWithValues(ValueChooser::new(encoding, rules))
         } else if !format.has_values {
             Self::BareRanges(RangeJoiner::new(encoding))
+        } else if rules.duplicates == Duplicates::Join {
+            Self::RangesWithJoinedValues(JoiningSweep::new(encoding, rules.origin, open_ranges))
         } else {
             Self::RangesWithValues(RangeSweep::new(encoding, rules, open_ranges))
         }
@@ -62,6 +68,9 @@ impl<'a> Resolver<'a> {
                 items.try_for_each(|item| joiner.push(Interval::of(item.key), &[], writer))
             }
             Self::RangesWithValues(sweep) => items.try_for_each(|item| sweep.push(item, writer)),
+            Self::RangesWithJoinedValues(sweep) => {
+                items.try_for_each(|item| sweep.push(item, writer))
+            }
         }
     }
 
@@ -72,11 +81,12 @@ impl<'a> Resolver<'a> {
             Self::KeysWithValues(mut chooser) => chooser.flush(writer),
             Self::BareRanges(mut joiner) => joiner.flush(writer),
             Self::RangesWithValues(sweep) => sweep.finish(writer),
+            Self::RangesWithJoinedValues(sweep) => sweep.finish(writer),
         }
     }
 }
 
-/// Chooses one value for each key.
+/// Chooses one value for each key, or joins its values.
 ///
 /// All the items for one key arrive consecutively, and in input order if the duplicates rule
 /// depends on it. A key therefore stays pending until a different key arrives.
@@ -85,12 +95,14 @@ pub struct ValueChooser {
     duplicates: Duplicates,
     /// The pending key in its stored form, or empty if no key is pending.
     key: Vec<u8>,
-    value: Vec<u8>,
+    /// The value of the pending key. Only `Duplicates::Join` puts more than one row in the list.
+    values: ValueList,
 }
 
 impl ValueChooser {
-    fn new(encoding: Encoding, duplicates: Duplicates) -> Self {
-        Self { encoding, duplicates, key: Vec::new(), value: Vec::new() }
+    fn new(encoding: Encoding, rules: &ValueRules) -> Self {
+        let values = ValueList::new(rules.origin);
+        Self { encoding, duplicates: rules.duplicates, key: Vec::new(), values }
     }
 
     fn push(&mut self, item: SortItem<'_>, writer: &mut Writer<'_>) -> Result<()> {
@@ -99,22 +111,26 @@ impl ValueChooser {
         if !is_duplicate {
             self.flush(writer)?;
             self.encoding.store(key, &mut self.key);
-            item.value.clone_into(&mut self.value);
+            self.values.restart(item.value);
             return Ok(());
         }
         match self.duplicates {
-            Duplicates::Refuse if self.value != item.value => {
-                return Err(duplicate_error(self.encoding, key, &self.value, item.value));
+            Duplicates::Refuse if self.values.to_row() != item.value => {
+                return Err(duplicate_error(self.encoding, key, &self.values.to_row(), item.value));
             }
             Duplicates::Refuse | Duplicates::First => {}
-            Duplicates::Last => item.value.clone_into(&mut self.value),
+            Duplicates::Last => self.values.restart(item.value),
+            Duplicates::Join => {
+                let added = self.values.add(item.value);
+                added.map_err(|TooLong| joined_too_long_error(self.encoding, key))?;
+            }
         }
         Ok(())
     }
 
     fn flush(&mut self, writer: &mut Writer<'_>) -> Result<()> {
         if !self.key.is_empty() {
-            writer.push(self.encoding.load(&self.key).into(), &self.value)?;
+            writer.push(self.encoding.load(&self.key).into(), &self.values.to_row())?;
             self.key.clear();
         }
         Ok(())

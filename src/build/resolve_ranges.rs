@@ -16,7 +16,7 @@
 use super::interval::{Interval, KeyFamily};
 use super::item::SortItem;
 use super::open_ranges::{OpenRange, OpenRanges, Priority};
-use super::rules::{Duplicates, Overlaps, ValueRules, duplicate_error};
+use super::rules::{Duplicates, ValueRules, duplicate_error};
 use super::writer::Writer;
 use crate::error::Result;
 use crate::key::Encoding;
@@ -86,17 +86,14 @@ impl<'a> RangeSweep<'a> {
             self.sweep_through(first - 1, writer)?;
             self.position = first;
         }
-        let size = match self.rules.overlaps {
-            Overlaps::NarrowestWins => last - first,
-            Overlaps::TreatAsDuplicates => 0,
-        };
         let order = match self.rules.duplicates {
-            // Ranges of equal size get equal priority, so that `pop_winner` compares their values.
+            // Ranges of equal rank get equal priority, so that `pop_winner` compares their values.
             Duplicates::Refuse => 0,
             Duplicates::First => item.order,
             Duplicates::Last => u128::MAX - item.order,
+            Duplicates::Join => unreachable!("a `JoiningSweep` handles this rule"),
         };
-        let priority = Priority { size, order };
+        let priority = Priority { rank: self.rules.origin.rank(first, last), order };
         self.open.push(OpenRange { priority, first, last, value: item.value.to_vec() })
     }
 

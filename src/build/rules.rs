@@ -17,18 +17,52 @@ pub enum Duplicates {
     First,
     /// Keep the value that came last in the input.
     Last,
+    /// Keep all the distinct values, in input order, joined by `|`.
+    ///
+    /// With several columns, two rows are distinct if any of their columns differ, and each
+    /// distinct row is added to every column, so that the parts stay aligned. A merge splits values
+    /// at `|` before it compares them, so it joins `a|b` and `b|c` into `a|b|c`. It is an error if a
+    /// joined value is longer than 64 KiB.
+    ///
+    /// ```
+    /// use sortedfind::{BuildOptions, Draft, Duplicates, Index, KeyType};
+    ///
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("tags.bin");
+    /// let draft = Draft::new(&path, &BuildOptions::default())?.values(["tag", "feed"]);
+    /// let mut builder = draft.duplicates(Duplicates::Join).build(KeyType::U64)?;
+    /// builder.insert_with(7, ["spam", "a"])?;
+    /// builder.insert_with(7, ["scan", "a"])?;
+    /// builder.insert_with(7, ["spam", "a"])?;
+    /// builder.finish()?;
+    ///
+    /// assert!(Index::open(&path)?.values(7)?.unwrap().iter().eq(["spam|scan", "a|a"]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    Join,
 }
 
-/// How to resolve overlapping ranges that have different values.
+/// Whether the keys and values come from a build or from a merge. This affects how conflicting
+/// values are resolved.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Overlaps {
-    /// The narrowest range provides the value, so only ranges of equal size count as duplicates.
-    /// Builds use this rule.
+pub enum Origin {
     #[default]
-    NarrowestWins,
-    /// Any overlap counts as a duplicate. Merges use this rule, because the ranges stored in an
-    /// index have already been split and joined, so their sizes carry no meaning.
-    TreatAsDuplicates,
+    Build,
+    Merge,
+}
+
+impl Origin {
+    /// Returns the rank of a range. Where ranges overlap, the lowest rank provides the value, and
+    /// ranges of equal rank count as duplicates.
+    #[inline]
+    pub fn rank(self, first: u128, last: u128) -> u128 {
+        match self {
+            Self::Build => last - first,
+            // The ranges stored in an index have already been split and joined, so their sizes
+            // carry no meaning.
+            Self::Merge => 0,
+        }
+    }
 }
 
 /// The value columns of a new index, and the rules for resolving conflicting values.
@@ -37,16 +71,25 @@ pub struct ValueRules {
     /// The name of each value column. A name may be empty.
     pub names: Vec<String>,
     pub duplicates: Duplicates,
-    pub overlaps: Overlaps,
+    pub origin: Origin,
 }
 
 /// Returns the error for a key that was given two different values.
 pub fn duplicate_error(encoding: Encoding, key: Raw<'_>, one: &[u8], other: &[u8]) -> Error {
-    let printed = Key::new(encoding.key_type, key).to_string();
-    Error::Duplicate {
-        key: printed.escape_debug().to_string(),
-        values: [one, other].map(values::shown),
-    }
+    Error::Duplicate { key: shown_key(encoding, key), values: [one, other].map(values::shown) }
+}
+
+/// Returns the error for a key whose values are too long to be joined.
+pub fn joined_too_long_error(encoding: Encoding, key: Raw<'_>) -> Error {
+    Error::unsupported(format!(
+        "the values of {} cannot be joined, because the result would be longer than 64 KiB; keep \
+         only the first or the last value, or store a column with fewer distinct values",
+        shown_key(encoding, key)
+    ))
+}
+
+fn shown_key(encoding: Encoding, key: Raw<'_>) -> String {
+    Key::new(encoding.key_type, key).to_string().escape_debug().to_string()
 }
 
 /// Returns the error for an unsigned key in the input at `path` that belongs in the result of a

@@ -12,7 +12,7 @@ use super::open_ranges::OpenRanges;
 use super::options::CancelFlag;
 use super::publish::Output;
 use super::resolve::Resolver;
-use super::rules::ValueRules;
+use super::rules::{Duplicates, ValueRules};
 use super::run::{Run, RunStorage, SlotSize};
 use super::spill::SpillFile;
 use super::union::{UnionBudget, union};
@@ -57,6 +57,10 @@ impl RunMerger<'_> {
         let is_sectioned = self.needs_sections(bins.len());
         let mut max_value_length =
             bins.iter().map(|bin| bin.slot_size.max_value_length).max().unwrap_or(0);
+        if self.rules.duplicates == Duplicates::Join {
+            // The joined lengths are not known yet, but some value probably needs the widest slot.
+            max_value_length = max_value_length.max(value::MAX_INLINE_BYTES);
+        }
         loop {
             let mut writer = Writer::new(
                 output,
@@ -72,9 +76,9 @@ impl RunMerger<'_> {
             if value::slot_width(writer.max_value_length()) == value::slot_width(max_value_length) {
                 return writer.finish();
             }
-            // The longest values were all discarded as duplicates, so the space reserved for each
-            // value is too large. The same contents must always produce the same bytes, so write
-            // the index again with the correct size.
+            // The longest values were all discarded as duplicates, or the joined values are short,
+            // so the space reserved for each value is too large. The same contents must always
+            // produce the same bytes, so write the index again with the correct size.
             max_value_length = writer.max_value_length();
         }
     }

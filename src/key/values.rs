@@ -8,9 +8,9 @@ use std::borrow::Cow;
 use crate::error::{Error, Result, quoted};
 use crate::sys;
 
-const SEPARATOR: u8 = 0xff;
+pub const SEPARATOR: u8 = 0xff;
 /// The maximum length of one value.
-const MAX_VALUE_BYTES: usize = 64 << 10;
+pub const MAX_VALUE_BYTES: usize = 64 << 10;
 /// The maximum number of columns. It ensures that the length of a key's joined values fits in the
 /// 23 bits that the file format has for it.
 pub const MAX_COLUMNS: usize = 100;
@@ -85,8 +85,9 @@ impl Values<'_> {
     }
 }
 
+/// Returns the value of each column.
 #[inline]
-fn split(joined: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub fn split(joined: &[u8]) -> impl Iterator<Item = &[u8]> {
     joined.split(|&byte| byte == SEPARATOR)
 }
 

@@ -269,7 +269,7 @@ mod release_1_1 {
         assert!(KeyType::ALL[..10].is_sorted());
         assert_eq!([KeyType::Bytes, KeyType::Domain].map(KeyType::name), ["bytes", "domain"]);
         assert_eq!(Duplicates::default(), Duplicates::Refuse);
-        let _ = [Duplicates::First, Duplicates::Last];
+        let _ = [Duplicates::First, Duplicates::Last, Duplicates::Join];
         let _ = [Step::Guide, Step::End, Step::Interpolation, Step::Halving, Step::Finish];
     }
 

@@ -20,6 +20,7 @@ mod extract;
 mod faults;
 mod hash_pages;
 mod input_rules;
+mod joined_values;
 mod json;
 mod library;
 mod list_encodings;

@@ -17,8 +17,24 @@ const VALUES: [&str; 4] = ["", "a", "8 bytes!", "a value that needs a page"];
 
 /// The first point of a range, its last point, and the position of its value in `VALUES`.
 type Row = (u32, u32, usize);
-/// Maps each covered point to the position of its value in `VALUES`.
-type Model = BTreeMap<u32, usize>;
+/// Maps each covered point to the positions of its values in `VALUES`. There are several only if
+/// duplicates are joined.
+type Model = BTreeMap<u32, Vec<usize>>;
+
+fn format_values(values: &[usize]) -> String {
+    values.iter().map(|&value| VALUES[value]).collect::<Vec<_>>().join("|")
+}
+
+/// Updates the model with a value for a point, which is a duplicate if the point has one already.
+fn add_value(model: &mut Model, point: u32, value: usize, rule: Duplicates) {
+    let values = model.entry(point).or_default();
+    if rule == Duplicates::Last {
+        values.clear();
+    }
+    if values.is_empty() || rule == Duplicates::Join && !values.contains(&value) {
+        values.push(value);
+    }
+}
 
 /// Returns the text of the real key that a point of the model stands for.
 fn format_key(key_type: KeyType, point: u32) -> String {
@@ -60,33 +76,44 @@ fn model(rows: &[Row], rule: Duplicates) -> Option<Model> {
     if rule == Duplicates::Refuse && rows.iter().any(|a| rows.iter().any(|b| conflict(a, b))) {
         return None;
     }
-    let mut rows = rows.to_vec();
-    if rule != Duplicates::Last {
-        rows.reverse();
+    let mut model = Model::new();
+    for point in 0..=MAX_POINT {
+        let containing = || rows.iter().filter(|row| (row.0..=row.1).contains(&point));
+        let narrowest = containing().map(|row| row.1 - row.0).min();
+        for row in containing().filter(|row| Some(row.1 - row.0) == narrowest) {
+            add_value(&mut model, point, row.2, rule);
+        }
     }
-    rows.sort_by_key(|row| std::cmp::Reverse(row.1 - row.0));
-    Some(
-        rows.iter()
-            .flat_map(|&(first, last, value)| (first..=last).map(move |key| (key, value)))
-            .collect(),
-    )
+    Some(model)
+}
+
+fn with_text(rows: &[Row]) -> impl Iterator<Item = (u32, u32, String)> {
+    rows.iter().map(|&(first, last, value)| (first, last, VALUES[value].to_owned()))
+}
+
+/// Generates many ranges of only a few sizes, so that most points have several narrowest ranges.
+fn rows_of_few_sizes() -> impl Strategy<Value = Vec<Row>> {
+    let size = prop_oneof![1 => Just(0u32), 2 => Just(4), 8 => Just(11), 4 => Just(18)];
+    let row = (0..=20u32, size, 0..VALUES.len(), any::<bool>());
+    let place = |(offset, size, value, is_at_top): (u32, u32, usize, bool)| {
+        let first = if is_at_top { MAX_POINT - offset - size } else { offset };
+        (first, first + size, value)
+    };
+    prop::collection::vec(row.prop_map(place), 0..50)
 }
 
 fn build(
     dir: &TestDir,
     name: &str,
     key_type: KeyType,
-    rows: &[Row],
+    rows: impl IntoIterator<Item = (u32, u32, String)>,
     rule: Duplicates,
 ) -> Result<Index, Error> {
     let draft =
         Draft::new(dir.path(name), &BuildOptions::default())?.values(["tag"]).duplicates(rule);
     let mut builder = draft.build(Schema::from(key_type).with_ranges())?;
-    for &(first, last, value) in rows {
-        builder.insert_with(
-            format_key(key_type, first)..=format_key(key_type, last),
-            [VALUES[value]],
-        )?;
+    for (first, last, value) in rows {
+        builder.insert_with(format_key(key_type, first)..=format_key(key_type, last), [value])?;
     }
     builder.finish().and_then(|_| Index::open(dir.path(name)))
 }
@@ -103,7 +130,7 @@ fn check(dir: &TestDir, name: &str, key_type: KeyType, model: &Model) {
     let answers = searcher.find(&batch).unwrap();
     for point in 0..=MAX_POINT {
         let (text, position) = (|key: Option<Key>| key.map(|key| key.to_string()), point as usize);
-        let expected = model.get(&point).map(|&value| VALUES[value].to_owned());
+        let expected = model.get(&point).map(|values| format_values(values));
         for values in [index.values(format_key(point)), answers.values(position)] {
             assert_eq!(values.unwrap().map(|values| values.iter().collect()), expected, "{point}");
         }
@@ -130,8 +157,8 @@ fn check(dir: &TestDir, name: &str, key_type: KeyType, model: &Model) {
             .collect();
         assert_eq!(ends.chunks(2).map(|ends| (ends[0]..=ends[1]).count()).sum::<usize>(), covered);
     }
-    let singles: Vec<Row> = model.iter().map(|(&key, &value)| (key, key, value)).collect();
-    build(dir, "singly", index.key_type(), &singles, Duplicates::Refuse).unwrap();
+    let singles = model.iter().map(|(&key, values)| (key, key, format_values(values)));
+    build(dir, "singly", index.key_type(), singles, Duplicates::Refuse).unwrap();
     assert!(dir.read(name) == dir.read("singly"));
 }
 
@@ -139,12 +166,12 @@ proptest! {
     #![proptest_config(seeded_config(96))]
 
     #[test]
-    fn builds_and_merges_agree_with_the_model(lists in [rows(), rows()], kind in 0..4usize, rule in 0..3usize) {
+    fn builds_and_merges_agree_with_the_model(lists in [rows(), rows()], kind in 0..4usize, rule in 0..4usize) {
         let key_type = [KeyType::U64, KeyType::I64, KeyType::Ipv4, KeyType::Ipv6][kind];
-        let (dir, rule) = (TestDir::new(), [Duplicates::Refuse, Duplicates::First, Duplicates::Last][rule]);
+        let (dir, rule) = (TestDir::new(), [Duplicates::Refuse, Duplicates::First, Duplicates::Last, Duplicates::Join][rule]);
         let mut built = Vec::new();
         for (name, rows) in ["one", "two"].into_iter().zip(&lists) {
-            match (build(&dir, name, key_type, rows, rule), model(rows, rule)) {
+            match (build(&dir, name, key_type, with_text(rows), rule), model(rows, rule)) {
                 (Ok(index), Some(model)) => {
                     check(&dir, name, key_type, &model);
                     built.push((index, model));
@@ -157,8 +184,11 @@ proptest! {
         for operation in [Operation::Union, Operation::Intersect, Operation::Subtract] {
             let mut expected = first.clone();
             expected.retain(|key, _| operation == Operation::Union || second.contains_key(key) == (operation == Operation::Intersect));
-            let takes_second = |(key, _): &(u32, usize)| operation == Operation::Union && (rule == Duplicates::Last || !first.contains_key(key));
-            expected.extend(second.clone().into_iter().filter(takes_second));
+            if operation == Operation::Union {
+                for (&point, values) in second {
+                    values.iter().for_each(|&value| add_value(&mut expected, point, value, rule));
+                }
+            }
             let draft = Draft::new(dir.path("out"), &BuildOptions::default()).unwrap().duplicates(rule);
             let has_conflict = first.iter().any(|(key, value)| second.get(key).is_some_and(|other| other != value));
             match draft.merge(operation, [one, two], drop) {
@@ -169,6 +199,13 @@ proptest! {
             prop_assert_eq!(!dir.path("out").exists(), has_conflict && rule == Duplicates::Refuse && operation == Operation::Union);
             let _ = std::fs::remove_file(dir.path("out"));
         }
+    }
+
+    #[test]
+    fn joined_ranges_of_equal_size_agree_with_the_model(rows in rows_of_few_sizes(), kind in 0..2usize) {
+        let (dir, key_type) = (TestDir::new(), [KeyType::U64, KeyType::Ipv6][kind]);
+        build(&dir, "k", key_type, with_text(&rows), Duplicates::Join).unwrap();
+        check(&dir, "k", key_type, &model(&rows, Duplicates::Join).unwrap());
     }
 }
 
@@ -238,7 +275,7 @@ const BUILD_RANGES: &str = "sortedfind build -k 1 --end 2 --value 3";
 #[test]
 fn deeply_nested_ranges_give_the_same_bytes_with_any_memory_budget() {
     let dir = TestDir::with_setup(NESTED);
-    for rule in ["", "--duplicates first", "--duplicates last"] {
+    for rule in ["", "--duplicates first", "--duplicates last", "--duplicates join"] {
         for memory in ["1M", "1G"] {
             dir.run(&format!("{BUILD_RANGES} {rule} --memory {memory} list {memory}")).exits(0);
         }

@@ -88,15 +88,20 @@ impl Threads {
 
 #[derive(Args, Debug, Default)]
 pub struct DuplicatesArg {
-    /// Which value to keep, in input order, when a key appears more than once [default: conflicting
-    /// values are an error]
+    /// Which value to keep, in input order, when a key appears more than once. `join` keeps all the
+    /// distinct values, separated by | [default: conflicting values are an error]
     #[arg(long, value_name = "WHICH")]
-    #[arg(value_parser = one_of(&[Duplicates::First, Duplicates::Last], duplicates_name))]
+    #[arg(value_parser = one_of(&[Duplicates::First, Duplicates::Last, Duplicates::Join], duplicates_name))]
     pub duplicates: Option<Duplicates>,
 }
 
 fn duplicates_name(rule: Duplicates) -> &'static str {
-    if rule == Duplicates::First { "first" } else { "last" }
+    match rule {
+        Duplicates::First => "first",
+        Duplicates::Last => "last",
+        Duplicates::Join => "join",
+        _ => unreachable!("the flag offers no other rule"),
+    }
 }
 
 /// Returns a parser that accepts the name of any of the enum values in `all`.

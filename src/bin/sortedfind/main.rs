@@ -38,7 +38,10 @@ fn main() -> ExitCode {
                     note!("{error}; the last path is the output; use --force to replace it anyway");
                 }
                 Some(sortedfind::Error::Duplicate { .. }) => {
-                    note!("{error}; use --duplicates first or --duplicates last to keep one");
+                    note!(
+                        "{error}; use --duplicates first or --duplicates last to keep one, or \
+                         --duplicates join to keep both"
+                    );
                 }
                 _ => note!("{}", output::error_chain(&error)),
             }

@@ -12,7 +12,7 @@ use sortedfind::engine::rows::Matcher;
 use sortedfind::engine::sniff::{Field, InputOptions};
 use sortedfind::engine::suggest::Goal;
 use sortedfind::engine::text::{Delimiter, ReadMonitor};
-use sortedfind::{BuildOptions, Draft, Error, Index, Info, KeyType};
+use sortedfind::{BuildOptions, Draft, Duplicates, Error, Index, Info, KeyType};
 
 use super::try_line::print_message;
 use crate::args::{self, DuplicatesArg, TextArgs, Threads};
@@ -181,13 +181,13 @@ fn build(args: &Args, options: &InputOptions) -> Result<()> {
     drop(bar);
     if !args.quiet {
         check.notes().iter().for_each(print_message);
-        print_summary(&check, output, &info);
+        print_summary(&check, output, &info, duplicates);
     }
     Ok(())
 }
 
 /// Prints what the new index contains, and what happened to the other lines.
-fn print_summary(check: &BuildCheck<'_>, output: &Path, info: &Info) {
+fn print_summary(check: &BuildCheck<'_>, output: &Path, info: &Info, duplicates: Duplicates) {
     let options = check.options;
     let key_count = check.key_count();
     let comments = check.diagnostics.count(Finding::Comment);
@@ -207,7 +207,8 @@ fn print_summary(check: &BuildCheck<'_>, output: &Path, info: &Info) {
             remarks.push(format!("from {}, {extent}", pluralize(key_count, "row")));
         }
         None if key_count > info.keys => {
-            remarks.push(format!("{} dropped", pluralize(key_count - info.keys, "duplicate")))
+            let action = if duplicates == Duplicates::Join { "joined" } else { "dropped" };
+            remarks.push(format!("{} {action}", pluralize(key_count - info.keys, "duplicate")))
         }
         None => {}
     }

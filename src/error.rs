@@ -94,6 +94,16 @@ pub enum Error {
         /// The output path.
         path: PathBuf,
     },
+    /// The new index is not within the [limit](crate::BuildOptions::max_change) on how much it may
+    /// differ from the index at the output path, so that index was left unchanged.
+    #[error("{}: not replaced, because {reason}", path.display())]
+    #[non_exhaustive]
+    ChangeRejected {
+        /// The output path.
+        path: PathBuf,
+        /// The old and the new size, or why they could not be compared.
+        reason: String,
+    },
     /// A key has two different values, and no [`Duplicates`](crate::Duplicates) rule chooses
     /// between them.
     #[error("{key} has two different values, {} and {}", values[0], values[1])]

@@ -12,10 +12,11 @@
 //! | Duplicate keys are resolved | `rules`, `resolve`, `value_list` |
 //! | Overlapping ranges are resolved | `resolve_ranges`, `join_ranges`, `open_ranges`, `interval` |
 //! | The pages of the index are written | `writer`, `guides`, `hashes`, `pages` |
-//! | The new index replaces the old file | `publish`, `target` |
+//! | The new index replaces the old file | `publish`, `target`, `change_limit` |
 
 mod block;
 mod builder;
+mod change_limit;
 mod draft;
 mod guides;
 mod hashes;

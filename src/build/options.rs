@@ -1,4 +1,5 @@
-//! The options of a build or a merge: memory, threads, the temporary directory and cancellation.
+//! The options of a build or a merge: memory, threads, the temporary directory, cancellation, and
+//! which files may be replaced.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -28,6 +29,7 @@ pub struct BuildOptions {
     threads: usize,
     pub(super) temp_dir: Option<PathBuf>,
     pub(super) force: bool,
+    pub(super) max_change: Option<f64>,
     pub(super) cancel: CancelFlag,
 }
 
@@ -54,6 +56,34 @@ impl BuildOptions {
     /// default, such a file causes [`Error::WouldOverwrite`].
     pub fn force(self, force: bool) -> Self {
         Self { force, ..self }
+    }
+
+    /// Keeps the index at the output path if its size would change by more than `percent` percent.
+    /// The build or merge then fails with [`Error::ChangeRejected`]. By default, there is no limit.
+    ///
+    /// The size is the number of keys. If either index has ranges, it is the number of keys that
+    /// are covered, and IPv4 and IPv6 are compared separately. Growth from zero exceeds any finite
+    /// limit. The old index is also kept if it is damaged, or if the new keys have an incompatible
+    /// type. A negative or NaN limit makes the build or merge fail before it starts.
+    ///
+    /// ```
+    /// use sortedfind::{BuildOptions, Builder, Error, KeyType};
+    ///
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("ids.bin");
+    /// let options = BuildOptions::default().max_change(20.0);
+    /// let build = |count: u64| {
+    ///     let mut builder = Builder::with_options(&path, KeyType::U64, &options)?;
+    ///     (0..count).try_for_each(|id| builder.insert(id))?;
+    ///     builder.finish()
+    /// };
+    /// assert_eq!(build(100)?, 100);
+    /// assert!(matches!(build(79), Err(Error::ChangeRejected { .. })));
+    /// assert_eq!(build(80)?, 80);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn max_change(self, percent: f64) -> Self {
+        Self { max_change: Some(percent), ..self }
     }
 
     /// Sets a flag that any thread can use to cancel the work.

@@ -18,9 +18,11 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempPath;
 
+use super::change_limit::ChangeLimit;
 use super::options::{BuildOptions, CancelFlag};
 use super::target::{FilePermissions, Target};
 use crate::error::{Error, Result};
+use crate::index::Reader;
 use crate::sys;
 
 const HIDDEN_PREFIX: &str = ".sortedfind-";
@@ -43,6 +45,7 @@ pub struct Output {
     /// The file's temporary name. It only has one if the system does not support unnamed files.
     temporary_name: Option<TempPath>,
     target: Target,
+    change_limit: Option<ChangeLimit>,
     /// The permissions that were last copied from the old file.
     permissions: Option<FilePermissions>,
     /// The old file, which is kept open to hold the lock on it.
@@ -57,17 +60,23 @@ impl Output {
     /// Creates the file. This fails before any work is done if `path` cannot be written or must not
     /// be replaced.
     pub fn new(path: &Path, options: &BuildOptions) -> Result<Self> {
-        Self::create(Target::new(path, options.force)?, options.cancel.clone())
+        let target = Target::new(path, options.force)?;
+        let change_limit = options.max_change.map(|percent| ChangeLimit::new(percent, &target));
+        Self::create(target, change_limit.transpose()?, options.cancel.clone())
     }
 
     /// Discards this file and returns a new, empty one for the same output path.
     pub fn restart(self) -> Result<Self> {
         // Release the lock first, so that the new `Output` can take it.
         drop(self.lock);
-        Self::create(self.target, self.cancel)
+        Self::create(self.target, self.change_limit, self.cancel)
     }
 
-    fn create(target: Target, cancel: CancelFlag) -> Result<Self> {
+    fn create(
+        target: Target,
+        change_limit: Option<ChangeLimit>,
+        cancel: CancelFlag,
+    ) -> Result<Self> {
         let (file, temporary_name) = match sys::unnamed_file(target.directory()) {
             Some(file) => (file, None),
             None => {
@@ -88,6 +97,7 @@ impl Output {
             file,
             temporary_name,
             target,
+            change_limit,
             permissions: None,
             lock: None,
             staging_name,
@@ -160,6 +170,14 @@ impl Output {
             if self.inherit_permissions()? {
                 continue;
             }
+            if let Err(error) = self.check_change_limit() {
+                // An outdated result says nothing about the size that the next attempt will have.
+                return if self.is_outdated(sources) {
+                    Ok(PublishOutcome::Outdated)
+                } else {
+                    Err(error)
+                };
+            }
             self.cancel.ensure_not_cancelled()?;
             match sys::with_signals_blocked(|| self.rename(sources)) {
                 Ok(PublishOutcome::Published) => {
@@ -170,6 +188,18 @@ impl Output {
                 Err(error) => return Err(Error::io(&self.target.name, "replace")(error)),
             }
         }
+    }
+
+    fn check_change_limit(&self) -> Result<()> {
+        let Some(limit) = self.change_limit else { return Ok(()) };
+        let name = &self.target.name;
+        let file = self.file.try_clone().map_err(Error::io(name, "read back"))?;
+        limit.check(&self.target, &Reader::from_file(file, name)?)
+    }
+
+    /// Returns whether any of `sources` has been replaced at the output path.
+    fn is_outdated(&self, sources: &[Metadata]) -> bool {
+        sources.iter().any(|source| self.target.has_file_other_than(source))
     }
 
     fn sync_directory(&self) -> Result<()> {
@@ -196,7 +226,7 @@ impl Output {
             return Ok(PublishOutcome::Published);
         }
         let staged = self.stage()?;
-        if sources.iter().any(|source| self.target.has_file_other_than(source)) {
+        if self.is_outdated(sources) {
             return Ok(PublishOutcome::Outdated);
         }
         staged.persist(&self.target.path)?;

@@ -116,7 +116,7 @@ pub struct Extras {
 
 /// The total number of keys in a set of ranges. It has 129 bits, because the size of the whole IPv6
 /// address space is `u128::MAX + 1`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Covered {
     carry: bool,
     low: u128,
@@ -127,6 +127,25 @@ impl Covered {
     pub fn add(&mut self, first: u128, last: u128) {
         let (low, carry) = self.low.carrying_add(last.wrapping_sub(first), true);
         *self = Self { carry: self.carry | carry, low };
+    }
+
+    /// Returns the absolute difference between two totals.
+    pub fn abs_diff(self, other: Self) -> Self {
+        let (larger, smaller) = (self.max(other), self.min(other));
+        let (low, borrow) = larger.low.overflowing_sub(smaller.low);
+        Self { carry: larger.carry ^ smaller.carry ^ borrow, low }
+    }
+
+    /// Returns the total, rounded to the precision of a double.
+    pub fn to_f64(self) -> f64 {
+        let high = if self.carry { 2f64.powi(128) } else { 0.0 };
+        high + self.low as f64
+    }
+}
+
+impl From<u64> for Covered {
+    fn from(count: u64) -> Self {
+        Self { carry: false, low: count.into() }
     }
 }
 

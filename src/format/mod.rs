@@ -22,6 +22,6 @@ mod section;
 pub mod separators;
 pub mod value;
 
-pub use header::{Extras, Header, VERSION, has_magic};
+pub use header::{Covered, Extras, Header, VERSION, has_magic};
 pub use page::{BODY_BYTES, FIRST_DATA_PAGE, PAGE_BYTES, Page, Seal, extend_digest, mark};
 pub use section::{Section, Stored};

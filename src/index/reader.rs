@@ -6,7 +6,7 @@
 //! the `lookup` module.
 
 use std::borrow::Cow;
-use std::fs::Metadata;
+use std::fs::{File, Metadata};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -37,6 +37,11 @@ pub struct Reader {
 impl Reader {
     pub fn open(path: &Path) -> Result<Self> {
         let file = sys::open_nonblocking(path).map_err(Error::io(path, "open"))?;
+        Self::from_file(file, path)
+    }
+
+    /// Reads the index in an open file. `path` is the name to use for it.
+    pub fn from_file(file: File, path: &Path) -> Result<Self> {
         let pager = Pager::new(file, path)?;
         let sections = &pager.header.sections;
         Ok(Self {

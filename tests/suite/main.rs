@@ -25,6 +25,7 @@ mod json;
 mod library;
 mod list_encodings;
 mod long_streams;
+mod max_change;
 mod mixed_builds;
 mod model;
 mod multiple_fields;

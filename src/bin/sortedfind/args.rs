@@ -5,11 +5,11 @@ use std::num::NonZeroUsize;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use regex::bytes::Regex;
-use sortedfind::Duplicates;
 use sortedfind::engine::pipeline::default_threads;
 use sortedfind::engine::rows::{Fields, Matcher};
 use sortedfind::engine::sniff::{Field, InputOptions};
 use sortedfind::engine::text::{Charset, Delimiter};
+use sortedfind::{BuildOptions, Duplicates};
 
 #[derive(Args, Debug, Default)]
 #[command(next_help_heading = "Input options")]
@@ -102,6 +102,33 @@ fn duplicates_name(rule: Duplicates) -> &'static str {
         Duplicates::Join => "join",
         _ => unreachable!("the flag offers no other rule"),
     }
+}
+
+#[derive(Args, Debug, Default)]
+pub struct MaxChangeArg {
+    /// Fail and keep OUTPUT if its number of keys would grow or shrink by more than this
+    /// percentage. For ranges, compare the number of addresses or integers that are covered,
+    /// separately for IPv4 and IPv6
+    #[arg(long, value_name = "PERCENT", value_parser = parse_percentage)]
+    #[arg(allow_negative_numbers = true)]
+    max_change: Option<f64>,
+}
+
+impl MaxChangeArg {
+    pub fn apply_to(&self, options: BuildOptions) -> BuildOptions {
+        match self.max_change {
+            Some(percent) => options.max_change(percent),
+            None => options,
+        }
+    }
+}
+
+/// Parses a number that is not negative, with an optional `%` after it.
+fn parse_percentage(text: &str) -> Result<f64, &'static str> {
+    let number = text.strip_suffix('%').unwrap_or(text).parse::<f64>().ok();
+    number
+        .filter(|number| number.is_finite() && number.is_sign_positive())
+        .ok_or("expected a percentage of 0 or more, such as 20, 2.5 or 20%")
 }
 
 /// Returns a parser that accepts the name of any of the enum values in `all`.

@@ -37,6 +37,9 @@ fn main() -> ExitCode {
                 Some(sortedfind::Error::WouldOverwrite { .. }) => {
                     note!("{error}; the last path is the output; use --force to replace it anyway");
                 }
+                Some(sortedfind::Error::ChangeRejected { .. }) => {
+                    note!("{error}; to replace it anyway, run the command without --max-change");
+                }
                 Some(sortedfind::Error::Duplicate { .. }) => {
                     note!(
                         "{error}; use --duplicates first or --duplicates last to keep one, or \

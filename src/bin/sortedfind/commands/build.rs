@@ -15,7 +15,7 @@ use sortedfind::engine::text::{Delimiter, ReadMonitor};
 use sortedfind::{BuildOptions, Draft, Duplicates, Error, Index, Info, KeyType};
 
 use super::try_line::print_message;
-use crate::args::{self, DuplicatesArg, TextArgs, Threads};
+use crate::args::{self, DuplicatesArg, MaxChangeArg, TextArgs, Threads};
 use crate::files;
 use crate::output::{Unit, note, progress};
 
@@ -27,6 +27,7 @@ Examples:
   sortedfind build -t ipv4 -k 1 --end 2 --value 3 geoip.csv countries.bin
   sortedfind build --anywhere -t ipv4 report.txt seen-in-report.bin
   sortedfind build --strict --extract '^deny (.+);' blocked.conf blocked.bin
+  sortedfind build --strict --max-change 20 feed.txt feed.bin
   sha256sum *.jpg | sortedfind build -k 1 - seen.bin";
 
 #[derive(clap::Args)]
@@ -45,6 +46,8 @@ pub struct Args {
     /// Treat warnings as errors, and leave OUTPUT unchanged if there are any
     #[arg(long)]
     strict: bool,
+    #[command(flatten)]
+    max_change: MaxChangeArg,
     #[command(flatten)]
     keys: KeyArgs,
     #[command(flatten)]
@@ -107,7 +110,7 @@ impl Args {
         if let Some(directory) = temp_dir {
             build_options = build_options.temp_dir(directory);
         }
-        build_options
+        self.max_change.apply_to(build_options)
     }
 
     fn input_options(&self) -> Result<InputOptions> {

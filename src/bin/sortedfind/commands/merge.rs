@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use sortedfind::engine::display::pluralize;
 use sortedfind::{BuildOptions, Draft, Index, Operation};
 
-use crate::args::{DuplicatesArg, Threads};
+use crate::args::{DuplicatesArg, MaxChangeArg, Threads};
 use crate::files;
 use crate::output::{Unit, note, progress};
 
@@ -36,6 +36,8 @@ pub struct Args {
     on_duplicate: DuplicatesArg,
     #[command(flatten)]
     threads: Threads,
+    #[command(flatten)]
+    max_change: MaxChangeArg,
     /// Replace OUTPUT even if it is not a sortedfind index. On a terminal, this flag is also
     /// required to run --intersect or --subtract with only one INDEX, which just copies that index
     /// to OUTPUT
@@ -53,6 +55,7 @@ pub fn run(args: &Args) -> Result<()> {
     }
     files::install_bus_error_handler(paths);
     let options = BuildOptions::default().threads(args.threads.count()).force(args.force);
+    let options = args.max_change.apply_to(options);
     let mut draft =
         Draft::new(output, &options)?.duplicates(args.on_duplicate.duplicates.unwrap_or_default());
     let inputs = paths.iter().map(|path| draft.open(path)).collect::<Result<Vec<_>, _>>()?;

@@ -125,6 +125,42 @@ fn an_output_that_is_a_symbolic_link_is_followed_and_not_replaced() {
 }
 
 #[test]
+fn value_names_replace_the_names_from_the_input() {
+    for (list, flags) in [
+        ("1,x,y", "--value 2 --value 3 --value-names 'tag, seen by'"),
+        ("id,a,b\n1,x,y", "-k id --value a --value b --value-names 'tag,seen by'"),
+        (
+            r#"{"id":1,"a":"x","b":"y"}"#,
+            "-k id --value a --value-names tag --value b --value-names 'seen by'",
+        ),
+    ] {
+        let dir = TestDir::new();
+        dir.write("list", list);
+        dir.run(&format!("sortedfind build {flags} list k")).exits(0);
+        dir.run("printf 'id,n\\n1,2\\n' | sortedfind query -k id --value k")
+            .prints("id,n,tag,seen by\n1,2,x,y\n");
+    }
+    run("printf 'id,a,b\\n1,x,y\\n' > list
+         sortedfind build -k ids --value a --value b --value-names c,d list k")
+    .exits(2)
+    .suggests("--value-names c --value-names d");
+}
+
+#[test]
+fn value_names_must_name_each_column_once() {
+    for (flags, error) in [
+        ("--value-names a", "needs --value"),
+        ("--value 2 --value-names a,b", "2 names for 1 column"),
+        ("--value 2 --value 3 --value-names a", "1 name for 2 columns"),
+        ("--value 2 --value 3 --value-names a,a", "`a` twice"),
+        ("--value 2 --value 3 --value-names a,", "cannot be empty"),
+        ("--value 2 --value-names ''", "cannot be empty"),
+    ] {
+        run(&format!("echo 1,x,y > list; sortedfind build {flags} list k")).fails(&[error]);
+    }
+}
+
+#[test]
 fn info_reports_every_field() {
     let info = run("seq 3 2000 | sortedfind build - k.bin; sortedfind info k.bin --json").json();
     let expected = serde_json::json!({"type": "u64", "keys": 1998, "min": "3", "max": "2000", "key_bytes": 4,

@@ -1,11 +1,12 @@
 //! The `build` subcommand, which builds an index from text lists.
 
+use std::collections::HashSet;
 use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail, ensure};
 use sortedfind::engine::diagnostics::{BuildCheck, Finding, Message};
-use sortedfind::engine::display::pluralize;
+use sortedfind::engine::display::{pluralize, quoted};
 use sortedfind::engine::inputs::Inputs;
 use sortedfind::engine::lists::Lists;
 use sortedfind::engine::rows::Matcher;
@@ -79,11 +80,49 @@ struct KeyArgs {
     /// Store this column as a value with each key or range. This flag can be repeated
     #[arg(long, value_name = "N|NAME")]
     value: Vec<Field>,
+    /// Give the value columns these names, one for each --value [default: their names in the input]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = parse_column_name)]
+    value_names: Vec<String>,
     #[command(flatten)]
     on_duplicate: DuplicatesArg,
     /// Skip lines that are not valid keys, and report how many were skipped
     #[arg(long)]
     skip_invalid: bool,
+}
+
+impl KeyArgs {
+    fn validate_value_names(&self) -> Result<()> {
+        let names = &self.value_names;
+        if names.is_empty() {
+            return Ok(());
+        }
+        ensure!(
+            !self.value.is_empty(),
+            "--value-names names the value columns, so it needs --value"
+        );
+        ensure!(
+            names.len() == self.value.len(),
+            "--value-names needs one name for each --value, but it has {} for {}",
+            pluralize(names.len() as u64, "name"),
+            pluralize(self.value.len() as u64, "column")
+        );
+        let mut seen = HashSet::new();
+        for name in names {
+            ensure!(
+                seen.insert(name),
+                "--value-names has {} twice, but each column needs its own name",
+                quoted(name.as_bytes())
+            );
+        }
+        Ok(())
+    }
+}
+
+fn parse_column_name(text: &str) -> Result<String, &'static str> {
+    match text.trim() {
+        "" => Err("a name cannot be empty"),
+        name => Ok(name.to_owned()),
+    }
 }
 
 #[derive(clap::Args)]
@@ -132,6 +171,7 @@ impl Args {
             "to use --value with --anywhere or --extract, pass --field to name the column that \
              contains the keys"
         );
+        keys.validate_value_names()?;
         options.fields.end = keys.end.clone();
         options.fields.values = keys.value.clone();
         if !options.has_field() && options.fields.all().next().is_some() {
@@ -156,7 +196,9 @@ fn build(args: &Args, options: &InputOptions) -> Result<()> {
     let monitor = ReadMonitor::with_stall_handler(|text| note!("{text}"));
     let lists = Lists::open(&inputs, options, build_options.memory_bytes(), monitor)?;
     let duplicates = args.keys.on_duplicate.duplicates.unwrap_or_default();
-    let builder = draft.values(lists.value_names()).duplicates(duplicates).build(lists.schema)?;
+    let given_names = &args.keys.value_names;
+    let names = if given_names.is_empty() { lists.value_names() } else { given_names.clone() };
+    let builder = draft.values(names).duplicates(duplicates).build(lists.schema)?;
     let bar = progress("reading", inputs.total_bytes(), Unit::Bytes, args.quiet);
     let check =
         lists.load(&builder, build_options.thread_count(), |bytes| bar.set_position(bytes))?;

@@ -161,6 +161,22 @@ fn value_names_must_name_each_column_once() {
 }
 
 #[test]
+fn summaries_count_each_address_family() {
+    for (list, summary) in [
+        ("0.0.0.0 10.0.0.1 255.255.255.255 ::1 2001:db8::1", "3 IPv4 and 2 IPv6 keys"),
+        ("10.0.0.0/24 10.0.2.0/24 ::/8", "2 IPv4 and 1 IPv6 ranges"),
+        ("::1 2001:db8::1", "2 ipv6 keys"),
+        ("10.0.0.1", "1 ipv4 key"),
+    ] {
+        let dir = TestDir::new();
+        dir.write("list", lines(list.split(' ')));
+        for command in ["build list k", "merge k k", "verify k >&2"] {
+            dir.run(&format!("sortedfind {command}")).exits(0).stderr_contains(&[summary]);
+        }
+    }
+}
+
+#[test]
 fn info_reports_every_field() {
     let info = run("seq 3 2000 | sortedfind build - k.bin; sortedfind info k.bin --json").json();
     let expected = serde_json::json!({"type": "u64", "keys": 1998, "min": "3", "max": "2000", "key_bytes": 4,

@@ -2,13 +2,14 @@
 //! and summarizing its contents.
 
 use std::ffi::OsStr;
+use std::net::Ipv4Addr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail};
 use sortedfind::engine::display::pluralize;
 use sortedfind::engine::suggest::describe::describe_invalid_key;
-use sortedfind::{Index, Info, Key};
+use sortedfind::{Index, Info, Key, KeyType};
 
 use crate::system;
 
@@ -51,9 +52,35 @@ pub fn split_output(paths: &[PathBuf]) -> Result<(&[PathBuf], &Path)> {
 }
 
 /// Summarizes an index: the number and type of its keys, whether it has values, and its size.
-pub fn summarize(info: &Info) -> String {
+pub fn summarize(index: &Index) -> String {
+    format_summary(&index.info(), count_ipv4_in_ipv6(index))
+}
+
+/// Summarizes the index that was just written to `path`. Another writer may already have replaced
+/// it, in which case `info` is all that is known.
+pub fn summarize_output(path: &Path, info: &Info) -> String {
+    match Index::open(path) {
+        Ok(index) if index.info() == *info => summarize(&index),
+        _ => format_summary(info, None),
+    }
+}
+
+/// Returns the number of IPv4 keys or ranges in an index of type `ipv6`, if it has any. One IPv6
+/// address is enough to give a list that type, so the type alone would be misleading.
+fn count_ipv4_in_ipv6(index: &Index) -> Option<u64> {
+    if index.key_type() != KeyType::Ipv6 {
+        return None;
+    }
+    let count = index.range(Ipv4Addr::UNSPECIFIED..=Ipv4Addr::BROADCAST).ok()?.remaining();
+    (count > 0).then_some(count)
+}
+
+fn format_summary(info: &Info, ipv4_count: Option<u64>) -> String {
     let noun = if info.schema.has_ranges() { "range" } else { "key" };
-    let keys = pluralize(info.keys, &format!("{} {noun}", info.schema));
+    let keys = match ipv4_count {
+        Some(ipv4) => format!("{ipv4} IPv4 and {} IPv6 {noun}s", info.keys - ipv4),
+        None => pluralize(info.keys, &format!("{} {noun}", info.schema)),
+    };
     format!(
         "{keys}{}, {}",
         if info.value_columns > 0 { " with values" } else { "" },

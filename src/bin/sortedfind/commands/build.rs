@@ -1,7 +1,6 @@
 //! The `build` subcommand, which builds an index from text lists.
 
 use std::collections::HashSet;
-use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail, ensure};
@@ -13,7 +12,7 @@ use sortedfind::engine::rows::Matcher;
 use sortedfind::engine::sniff::{Field, InputOptions};
 use sortedfind::engine::suggest::Goal;
 use sortedfind::engine::text::{Delimiter, ReadMonitor};
-use sortedfind::{BuildOptions, Draft, Duplicates, Error, Index, Info, KeyType};
+use sortedfind::{BuildOptions, Draft, Duplicates, Error, Info, KeyType};
 
 use super::try_line::print_message;
 use crate::args::{self, DuplicatesArg, MaxChangeArg, TextArgs, Threads};
@@ -246,10 +245,12 @@ fn print_summary(check: &BuildCheck<'_>, output: &Path, info: &Info, duplicates:
         remarks.push(format!("columns delimited by {delimiter}"));
     }
     match &info.covered {
+        // A total would be uninformative, because one IPv6 block can be larger than all of IPv4.
+        Some(_) if info.schema.key_type() == KeyType::Ipv6 => {
+            remarks.push(format!("from {}", pluralize(key_count, "row")));
+        }
         Some(covered) => {
-            let extent = describe_address_families(output, info)
-                .unwrap_or_else(|| format!("covering {covered} keys"));
-            remarks.push(format!("from {}, {extent}", pluralize(key_count, "row")));
+            remarks.push(format!("from {}, covering {covered} keys", pluralize(key_count, "row")));
         }
         None if key_count > info.keys => {
             let action = if duplicates == Duplicates::Join { "joined" } else { "dropped" };
@@ -265,16 +266,5 @@ fn print_summary(check: &BuildCheck<'_>, output: &Path, info: &Info, duplicates:
     }
     let remarks =
         if remarks.is_empty() { String::new() } else { format!(" ({})", remarks.join("; ")) };
-    note!("{}: {}{remarks}", output.display(), files::summarize(info));
-}
-
-/// Describes how many IPv4 and IPv6 ranges an `ipv6` index has. The total number of addresses would
-/// be uninformative, because one IPv6 block can be larger than all of IPv4.
-fn describe_address_families(output: &Path, info: &Info) -> Option<String> {
-    if info.schema.key_type() != KeyType::Ipv6 {
-        return None;
-    }
-    let index = Index::open(output).ok()?;
-    let ipv4 = index.range(Ipv4Addr::UNSPECIFIED..=Ipv4Addr::BROADCAST).ok()?.remaining();
-    Some(format!("joined into {ipv4} IPv4 and {} IPv6 ranges", index.len() - ipv4))
+    note!("{}: {}{remarks}", output.display(), files::summarize_output(output, info));
 }

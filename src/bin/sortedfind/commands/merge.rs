@@ -84,7 +84,7 @@ pub fn run(args: &Args) -> Result<()> {
         note!(
             "{}: {}{}",
             output.display(),
-            files::summarize(&info),
+            files::summarize_output(output, &info),
             if overwritten_keys > 0 { &replaced } else { "" }
         );
     }

@@ -46,5 +46,5 @@ fn verify_index(path: &Path, quiet: bool) -> Result<String> {
     let index = Index::open(path)?;
     let bar = progress("checking", Some(index.info().bytes), Unit::Bytes, quiet);
     index.verify_with(|bytes| bar.set_position(bytes))?;
-    Ok(files::summarize(&index.info()))
+    Ok(files::summarize(&index))
 }

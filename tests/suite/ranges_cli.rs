@@ -47,7 +47,9 @@ fn trailing_wildcards_are_cidr_blocks() {
         .prints("192.0.2.0/24\tlab\n");
     build_and_query(("192.0.2.0/23\n", ""), "192.0.3.*\n192.0.*.*\n", "--strict")
         .prints("192.0.3.*\n");
-    build_and_query(("192.0.2.1\n", ""), "", "'192.0.2.*'").fails(&["it is a CIDR block"]);
+    TestDir::with_setup("echo 192.0.2.1 | sortedfind build - k")
+        .run("sortedfind query k '192.0.2.*'")
+        .fails(&["it is a CIDR block"]);
     build_and_dump(
         "From 10.0.0.1, 192.0.2[.]* and (172.16.*.*), 198.51.100.*.\n\
          Not *.*.*.* v1.2.3.* 1.2.3.4.*5 1.2.3.*.5 1.2.3.*** 1.*.3.4\n",

@@ -98,7 +98,10 @@ pub fn find_starts(patterns: &[Pattern], text: &[u8], starts: &mut Vec<usize>) {
     let bytes = match patterns {
         // Only nested escapes separate integers.
         [Pattern::Integer] => {
-            return starts.extend(memchr::memmem::find_iter(text, ESCAPED_PERCENT));
+            let percent_signs = memchr::memchr_iter(b'%', text);
+            starts
+                .extend(percent_signs.filter(|&start| text[start..].starts_with(ESCAPED_PERCENT)));
+            return;
         }
         [Pattern::HostName, ..] => const { ESCAPE_STARTS.with(NAME_ESCAPE_STARTS) },
         _ => ESCAPE_STARTS,

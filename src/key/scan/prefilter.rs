@@ -8,6 +8,9 @@
 //! In the filters below, each variable is a mask of the bytes that its name describes.
 
 use std::ops::Range;
+use std::sync::LazyLock;
+
+use memchr::memmem::Finder;
 
 use super::masks::{Lookbehind, RunAdder, find_marked_words};
 use super::rules::{DIGITS, HEX_DIGITS, LETTERS, count_leading, count_trailing};
@@ -46,7 +49,7 @@ pub fn find_words(pattern: Pattern, schema: Schema, text: &[u8], words: &mut Vec
         Pattern::HexGroups | Pattern::Uuid => prefilter.any_of(GROUP_SEPARATOR),
         Pattern::HostName if schema.has_dotless_name => prefilter.every_word(),
         Pattern::HostName => prefilter.letter_after_dot(),
-        Pattern::DnsLogName => prefilter.rare_substring(ROOT_LABEL),
+        Pattern::DnsLogName => prefilter.root_label(),
         Pattern::Word => prefilter.every_word(),
     }
 }
@@ -69,11 +72,12 @@ impl Prefilter<'_> {
     }
 
     /// A substring search is faster than computing masks, as long as most text has no match.
-    fn rare_substring(self, needle: &[u8]) {
+    fn root_label(self) {
+        static FINDER: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new(ROOT_LABEL));
         let is_word_byte = |byte: u8| self.word_bytes.contains(byte);
-        debug_assert!(needle.iter().all(|&byte| is_word_byte(byte)));
+        debug_assert!(ROOT_LABEL.iter().all(|&byte| is_word_byte(byte)));
         let mut end = 0;
-        for offset in memchr::memmem::find_iter(self.text, needle) {
+        for offset in FINDER.find_iter(self.text) {
             let is_in_previous_word = offset < end;
             if !is_in_previous_word {
                 let start = offset - count_trailing(&self.text[..offset], is_word_byte);

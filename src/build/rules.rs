@@ -21,8 +21,8 @@ pub enum Duplicates {
     ///
     /// With several columns, two rows are distinct if any of their columns differ, and each
     /// distinct row is added to every column, so that the parts stay aligned. A merge splits values
-    /// at `|` before it compares them, so it joins `a|b` and `b|c` into `a|b|c`. It is an error if a
-    /// joined value is longer than 64 KiB.
+    /// at `|` before it compares them, so it joins `a|b` and `b|c` into `a|b|c`. It is an error if
+    /// a joined value is longer than 64 KiB.
     ///
     /// ```
     /// use sortedfind::{BuildOptions, Draft, Duplicates, Index, KeyType};

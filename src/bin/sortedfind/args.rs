@@ -91,9 +91,11 @@ pub struct DuplicatesArg {
     /// Which value to keep, in input order, when a key appears more than once. `join` keeps all the
     /// distinct values, separated by | [default: conflicting values are an error]
     #[arg(long, value_name = "WHICH")]
-    #[arg(value_parser = one_of(&[Duplicates::First, Duplicates::Last, Duplicates::Join], duplicates_name))]
+    #[arg(value_parser = one_of(DUPLICATES_RULES, duplicates_name))]
     pub duplicates: Option<Duplicates>,
 }
+
+const DUPLICATES_RULES: &[Duplicates] = &[Duplicates::First, Duplicates::Last, Duplicates::Join];
 
 fn duplicates_name(rule: Duplicates) -> &'static str {
     match rule {

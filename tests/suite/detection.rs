@@ -23,7 +23,7 @@ fn each_type_is_detected_and_reported() {
         (&format!("{zeros}2 {zeros}1"), "32-digit hex", &format!("{zeros}1 {zeros}2")),
         (&format!("{{{uuid}}} {}", uuid.replace('-', "")), "uuid", uuid),
         ("10.0.0.1 9.0.0.1", "ipv4", "9.0.0.1 10.0.0.1"),
-        ("10.0.0.1 2001:DB8::1 ::ffff:10.0.0.1", "ipv6", "::ffff:10.0.0.1 2001:db8::1"),
+        ("10.0.0.1 2001:DB8::1 ::ffff:10.0.0.1", "IPv6", "::ffff:10.0.0.1 2001:db8::1"),
         ("face cafe Beef", "text", "Beef cafe face"),
         ("pear apple 42", "text", "42 apple pear"),
         ("#rust word New_York", "text", "#rust New York word"),

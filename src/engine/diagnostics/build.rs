@@ -181,6 +181,7 @@ impl BuildCheck<'_> {
         warnings.extend(self.missing_end_warning());
         warnings.extend(self.address_family_warning());
         warnings.extend(self.dashed_range_warning());
+        warnings.extend(self.prefix_length_warning());
         warnings.extend(self.diagnostics.joined_rows_warning(|input| self.suggester(input)));
         let keyless_field = self
             .diagnostics
@@ -416,6 +417,18 @@ impl BuildCheck<'_> {
             &self.suggester(&first.input),
             &Problem::DashedRange { record: &first.record },
         ))
+    }
+
+    fn prefix_length_warning(&self) -> Option<Message> {
+        let first = self.first_anomaly(Anomaly::PrefixLengthAsSize)?;
+        let text = format!(
+            "line {}: the size in {} was read as a number of addresses, but it may be a prefix \
+             length, as in the IPv6 rows of the regional registries' files; write such rows as \
+             CIDR blocks",
+            first.line,
+            quoted(&first.record)
+        );
+        Some(Message::warning(&first.input.name, text))
     }
 
     fn invalid_fields_warning(&self) -> Option<Message> {

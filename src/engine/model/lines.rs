@@ -9,6 +9,7 @@ use super::records::{SplitRecord, split_records};
 use super::tree::{self, JsonKind, JsonNode, PathTarget, follow_path};
 use crate::engine::json::Path;
 use crate::engine::rows::comments::{CommentRule, after_fields_marker, has_comment_marker};
+use crate::engine::rows::sized_range::last_key;
 use crate::engine::rows::{Columns, Decoration, Dialect, Fields, KeyLocation, LineKind, Matcher};
 use crate::engine::text::Delimiter;
 use crate::engine::text::cell::{
@@ -269,6 +270,8 @@ fn parse_entry(dialect: &Dialect, mut texts: EntryTexts) -> Row {
         };
         for key_text in key_texts {
             let is_key = match &texts.end {
+                Some(size) if dialect.end_is_size => last_key(schema.key_type(), key_text, size)
+                    .is_ok_and(|last| batch.parse_range(key_text, last.as_bytes())),
                 Some(end) => batch.parse_range(key_text, end),
                 None => batch.parse(key_text),
             };

@@ -21,6 +21,8 @@ pub struct Dialect {
     pub matcher: Matcher,
     /// Whether several key fields are alternatives even if the keys are plain text.
     pub separates_fields: bool,
+    /// Whether the [end field](Fields::end) contains the size of a range instead of its last key.
+    pub end_is_size: bool,
     pub comments: Comments,
     pub decoration: Decoration,
     /// The header and the title lines above the first row. Each is given by its offset in the
@@ -151,6 +153,7 @@ impl Dialect {
             location: KeyLocation::Line,
             matcher: Matcher::Whole,
             separates_fields: false,
+            end_is_size: false,
             comments: Comments::default(),
             decoration: Decoration::Never,
             preamble: Vec::new(),

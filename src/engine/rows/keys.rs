@@ -11,6 +11,7 @@ use super::cells::{Cell, Entry, Escaping, visit_entries};
 use super::dialect::{Dialect, Matcher, RowError};
 use super::result::{Anomaly, FoundKeys, Rows};
 use super::search::{Haystack, add_listed_keys, for_each_match, scan_whole};
+use super::sized_range;
 use crate::engine::text::cell::{
     has_content, integer_digits, is_spreadsheet_error, trim_key, trim_span,
 };
@@ -170,8 +171,18 @@ fn add_whole_cell(
         trim_span(record, cell.span.clone())
     };
     let Some(end) = end else { return add_key(dialect, &text, span, found) };
-    if !found.rows.keys.parse_range(&text, &end.text(record)) {
-        return Err(error_for_rejected_key(dialect, &text, RowError::InvalidRange));
+    let invalid_range = || error_for_rejected_key(dialect, &text, RowError::InvalidRange);
+    let mut last = end.text(record);
+    if dialect.end_is_size {
+        let size = last;
+        let last_key = sized_range::last_key(dialect.key_type(), &text, &size);
+        last = last_key.map_err(|_| invalid_range())?.into_bytes().into();
+        if dialect.key_type() == KeyType::Ipv6 && sized_range::may_be_prefix_length(&text, &size) {
+            found.report_anomaly(Anomaly::PrefixLengthAsSize, record);
+        }
+    }
+    if !found.rows.keys.parse_range(&text, &last) {
+        return Err(invalid_range());
     }
     finish_key(dialect, &text, span, found)
 }

@@ -9,6 +9,7 @@
 //! |---|---|
 //! | `comments` | decides whether a line, or the end of one, is a comment |
 //! | `indicator` | recognizes addresses, hashes, host names, URLs and email addresses |
+//! | `sized_range` | computes the last key of a range from its size |
 //! | `dialect` | describes how an input is parsed |
 //! | `cells` | finds the cells of a record that contain keys and values |
 //! | `plain_lines` | the fast path, which finds the key cells of many simple lines at once |
@@ -28,6 +29,7 @@ mod plain_lines;
 mod read;
 mod result;
 mod search;
+pub mod sized_range;
 
 pub use cells::{Entry, visit_entries};
 pub use classify::is_comment;

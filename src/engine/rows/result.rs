@@ -57,10 +57,12 @@ pub enum Anomaly {
     HostBits,
     /// One alternative field has a key, and another contains something that is not a valid key.
     InvalidField,
+    /// The size of an IPv6 range may be meant as a prefix length.
+    PrefixLengthAsSize,
 }
 
 impl Anomaly {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::JoinedRows,
         Self::KeptComment,
         Self::DroppedRow,
@@ -68,6 +70,7 @@ impl Anomaly {
         Self::PaddedNumber,
         Self::HostBits,
         Self::InvalidField,
+        Self::PrefixLengthAsSize,
     ];
 }
 

@@ -107,6 +107,7 @@ impl Layout {
             splitter: located.splitter,
             location: located.location,
             matcher: options.matcher.clone(),
+            end_is_size: options.end_is_size,
             ..Dialect::lines(schema)
         };
         dialect.comments = comment_rules(&dialect, sample, options);

@@ -79,6 +79,8 @@ pub struct InputOptions {
     pub ignores_case: bool,
     pub has_subdomains: bool,
     pub skips_invalid: bool,
+    /// Whether `fields.end` contains the size of a range instead of its last key.
+    pub end_is_size: bool,
 }
 
 /// What the reader of a query's input needs to know about one of its indexes.
@@ -159,14 +161,15 @@ impl InputOptions {
             self.matcher != Matcher::Anywhere || self.key_type.is_some(),
             "--anywhere needs --type to specify which kind of key to search for"
         );
+        let end_flag = if self.end_is_size { "--size" } else { "--end" };
         ensure!(
             !self.matcher.is_search() || self.fields.end.is_none(),
-            "--end reads a range from two whole fields, so it cannot be used with --anywhere or \
+            "{end_flag} reads a range from two whole fields, so it cannot be used with --anywhere or \
              --extract"
         );
         ensure!(
             self.fields.key.len() < 2 || self.fields.end.is_none(),
-            "--end needs a single field for the start of the range, so pass --field only once"
+            "{end_flag} needs a single field for the start of the range, so pass --field only once"
         );
         self.validate(self.known_type())
     }

@@ -99,7 +99,7 @@ pub fn describe(dialect: &Dialect, record: &[u8], error: RowError) -> String {
         RowError::EmptyKeyPart => {
             format!("{quoted_record} has a key whose first or last field is empty")
         }
-        RowError::InvalidRange => describe_bad_range(dialect.schema, record, &key, &entry),
+        RowError::InvalidRange => describe_bad_range(dialect, record, &key, &entry),
         RowError::InvalidValue => {
             let values = entry.values.iter().map(|cell| cell.text(record));
             match Batch::new(dialect.schema).attach(values) {
@@ -157,10 +157,26 @@ fn describe_no_match(dialect: &Dialect, record: &[u8]) -> String {
     }
 }
 
-fn describe_bad_range(schema: Schema, record: &[u8], first: &[u8], entry: &Entry) -> String {
-    let last = entry.end.as_ref().map(|cell| cell.text(record)).unwrap_or_default();
+fn describe_bad_range(dialect: &Dialect, record: &[u8], first: &[u8], entry: &Entry) -> String {
+    let schema = dialect.schema;
+    let mut last = entry.end.as_ref().map(|cell| cell.text(record)).unwrap_or_default();
+    if dialect.end_is_size {
+        match rows::sized_range::last_key(schema.key_type(), first, &last) {
+            Ok(last_key) => last = last_key.into_bytes().into(),
+            Err(reason) => {
+                let size = quoted(&last);
+                return format!(
+                    "{} with size {size} is not a valid range: {reason}",
+                    quoted(first)
+                );
+            }
+        }
+    }
     let mut batch = Batch::new(schema);
     if let Some(end) = [first, &last].into_iter().find(|end| !batch.parse_range(end, end)) {
+        if schema.accepts(end) {
+            return format!("{} is itself a range, so it cannot start or end one", quoted(end));
+        }
         return describe_invalid_key(schema, end);
     }
     if batch.parse_range(&last, first) {

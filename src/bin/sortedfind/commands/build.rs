@@ -76,6 +76,9 @@ struct KeyArgs {
     /// column
     #[arg(long, value_name = "N|NAME")]
     end: Option<Field>,
+    /// Like --end, but the column contains the number of addresses or integers in the range
+    #[arg(long, value_name = "N|NAME", conflicts_with = "end")]
+    size: Option<Field>,
     /// Store this column as a value with each key or range. This flag can be repeated
     #[arg(long, value_name = "N|NAME")]
     value: Vec<Field>,
@@ -158,6 +161,7 @@ impl Args {
             ignores_case: keys.ignore_case,
             has_subdomains: keys.subdomains,
             skips_invalid: keys.skip_invalid,
+            end_is_size: keys.size.is_some(),
             ..self.text.options(keys.anywhere)
         };
         ensure!(
@@ -171,7 +175,7 @@ impl Args {
              contains the keys"
         );
         keys.validate_value_names()?;
-        options.fields.end = keys.end.clone();
+        options.fields.end = keys.end.clone().or(keys.size.clone());
         options.fields.values = keys.value.clone();
         if !options.has_field() && options.fields.all().next().is_some() {
             options.fields.key.push(Field::at_index(0));

@@ -201,7 +201,7 @@ impl Worker {
 
 fn stops_build(dialect: &Dialect, chunk: &Chunk, bad: &BadRow, skips_invalid: bool) -> bool {
     match bad.error {
-        RowError::NoMatch | RowError::SpreadsheetError => false,
+        RowError::NoMatch | RowError::OtherType | RowError::SpreadsheetError => false,
         error => {
             !skips_invalid || !can_skip(dialect, without_line_end(chunk.text(), &bad.span), error)
         }

@@ -27,6 +27,7 @@ mod list_encodings;
 mod long_streams;
 mod max_change;
 mod mixed_builds;
+mod mixed_feeds;
 mod model;
 mod multiple_fields;
 mod multiple_indexes;

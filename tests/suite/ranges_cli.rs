@@ -174,7 +174,7 @@ fn merges_combine_single_keys_ranges_and_address_families() {
 fn a_range_may_be_given_by_its_start_and_size() {
     let registry = "rir|AU|ipv4|192.0.2.0|256|20110811\nrir|JP|ipv4|198.51.100.0|3|20110414\n";
     build_and_dump(registry, "--strict -k 4 --size 5 --value 2")
-        .prints("192.0.2.0/24\tAU\n198.51.100.0-198.51.100.2\tJP\n");
+        .prints("192.0.2.0/24\tAU\n198.51.100.0/31\tJP\n198.51.100.2\tJP\n");
     build_and_dump("0.0.0.0,4294967296\n", "--size 2").prints("0.0.0.0/0\n");
     build_and_dump("2001:db8::,18446744073709551616\n", "--strict --size 2")
         .prints("2001:db8::/64\n");
@@ -195,7 +195,7 @@ fn a_bad_size_is_explained() {
         build_and_dump(format!("192.0.2.0,4\n{row}\n"), "-t ipv4 --size 2")
             .fails(&["line 2", reason]);
     }
-    build_and_dump("18446744073709551615,2\n", "-t u64 --size 2").fails(&["line 1"]);
+    build_and_dump("18446744073709551615,2\n1,x\n", "-t u64 --size 2").fails(&["line 1"]);
     build_and_dump("1,2\n", "--size 2 --end 2").fails(&["--end"]);
     build_and_dump("10.0.0.0,10.0.0.0/8\n", "--end 2").fails(&["itself a range"]);
     build_and_dump("2001:db8::,32\n", "--size 2 --strict").fails(&["prefix length"]);

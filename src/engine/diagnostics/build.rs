@@ -11,9 +11,10 @@ use super::collector::{Diagnostics, Finding, Occurrence};
 use super::message::{Message, Severity};
 use crate::engine::display::{pluralize, quoted};
 use crate::engine::rows::comments::{looks_like_comment, without_trailing_comment};
-use crate::engine::rows::{Anomaly, Matcher};
+use crate::engine::rows::indicator::{Indicator, other_type};
+use crate::engine::rows::{Anomaly, Matcher, RowError};
 use crate::engine::sniff::{InputOptions, Reader, SniffedInput};
-use crate::engine::suggest::describe::can_skip;
+use crate::engine::suggest::describe::{can_skip, find_invalid_key};
 use crate::engine::suggest::{Goal, Problem, Suggester, Trial};
 use crate::{Index, KeyType, Schema};
 
@@ -130,6 +131,14 @@ impl BuildCheck<'_> {
         if can_skip(&row.dialect(), &row.record, row.error?) {
             text += "; fix the line, or skip such lines with --skip-invalid";
         }
+        let dialect = row.dialect();
+        if row.error == Some(RowError::InvalidKey)
+            && let Some(kind) = other_type(dialect.schema, &find_invalid_key(&dialect, &row.record))
+        {
+            let kind = kind.description();
+            text +=
+                &format!(". It is {kind}, which --type with --skip-other-types would leave out");
+        }
         Some(
             Message::error(&row.input.name, text)
                 .with_suggestions(&self.suggester(&row.input), &row.as_bad_row()),
@@ -150,6 +159,8 @@ impl BuildCheck<'_> {
                 &*bad.input,
                 format!("no line is a valid key, so check --field and --type; {}", bad.describe()),
             )
+        } else if self.first_anomaly(Anomaly::OtherType).is_some() {
+            return None;
         } else if let Matcher::Extract(pattern) = &self.options.matcher {
             (
                 self.first_input(),
@@ -178,6 +189,8 @@ impl BuildCheck<'_> {
         // The pattern that is suggested for embedded keys drops comments too.
         warnings.extend(self.embedded_keys_warning().or_else(|| self.kept_comments_warning()));
         warnings.extend(self.dropped_rows_warning());
+        warnings.extend(self.hosts_of_indicators_warning());
+        warnings.extend(self.joined_hashes_warning());
         warnings.extend(self.missing_end_warning());
         warnings.extend(self.address_family_warning());
         warnings.extend(self.dashed_range_warning());
@@ -185,7 +198,8 @@ impl BuildCheck<'_> {
         warnings.extend(self.diagnostics.joined_rows_warning(|input| self.suggester(input)));
         let keyless_field = self
             .diagnostics
-            .keyless_field_warning(&self.first_input().name, &self.options.fields.key);
+            .keyless_field_warning(&self.first_input().name, &self.options.fields.key)
+            .filter(|_| self.first_anomaly(Anomaly::OtherType).is_none());
         warnings.extend(keyless_field.or_else(|| self.invalid_fields_warning()));
         warnings.extend(self.skipped_lines_warning(Finding::InvalidRow, "as invalid"));
         warnings.extend(self.skipped_lines_warning(
@@ -212,7 +226,8 @@ impl BuildCheck<'_> {
         notes.extend(self.decimal_addresses_note());
         // The warning about comments has already suggested a better type.
         if self.first_anomaly(Anomaly::KeptComment).is_none() {
-            notes.extend(self.better_type_note().or_else(|| self.mixed_types_note()));
+            let note = self.better_type_note().or_else(|| self.mixed_types_note());
+            notes.extend(note.or_else(|| self.exact_spelling_note()));
         }
         notes
     }
@@ -283,25 +298,90 @@ impl BuildCheck<'_> {
     /// Notes that a text list mixes several key types. For example, a threat feed may contain
     /// addresses, domains and digests, one per line.
     fn mixed_types_note(&self) -> Option<Message> {
-        if !self.is_detected_text() || self.options.matcher.is_search() {
+        use Indicator::{Email, Hash, HostName, Ipv4, Ipv6, Url, Uuid};
+        const TYPES: [(KeyType, &[Indicator]); 5] = [
+            (KeyType::Ipv6, &[Ipv4, Ipv6]),
+            (KeyType::Domain, &[HostName]),
+            (KeyType::Hex, &[Hash]),
+            (KeyType::Uuid, &[Uuid]),
+            (KeyType::Text, &[Url, Email]),
+        ];
+        let input = self.first_input();
+        let census = &input.layout().census;
+        let counts = TYPES.map(|(_, kinds)| census.count(kinds));
+        let is_nearly_all = |count: usize| 10 * count >= 9 * census.cells;
+        let is_mixed = is_nearly_all(counts.iter().sum()) && !counts.into_iter().any(is_nearly_all);
+        if !self.is_detected_text() || !is_mixed {
             return None;
         }
-        let input = self.first_input();
-        let run_trial = |options: &InputOptions| Trial::run(options, Goal::Build, &input.excerpt);
-        let search_for = |key_type| {
-            let matcher = Matcher::Anywhere;
-            run_trial(&InputOptions { matcher, key_type: Some(key_type), ..self.options.clone() })
-        };
-        let kinds =
-            [KeyType::Ipv6, KeyType::Domain, KeyType::Hex].into_iter().filter_map(search_for);
-        let trials: Vec<Trial> = kinds.filter(|trial| trial.rows > 0).collect();
-        let rows = run_trial(self.options)?.rows;
-        let is_nearly_all = |count: usize| 10 * count >= 9 * rows;
-        let is_mixed = is_nearly_all(trials.iter().map(|trial| trial.rows).sum())
-            && !trials.iter().any(|trial| is_nearly_all(trial.rows));
+        let mut trials = Vec::new();
+        for (key_type, kinds) in TYPES {
+            let key_type = Some(key_type);
+            let options =
+                InputOptions { key_type, skips_other_types: true, ..self.options.clone() };
+            let trial = Trial::run(&options, Goal::Build, &input.excerpt);
+            trials.extend(trial.filter(|trial| census.count(kinds) > 0 && trial.bad == 0));
+        }
         let text = "read as text, which matches only exactly as written, but it mixes several key \
-                    types; build one index for each type, and pass each to `query -f`";
-        is_mixed.then(|| Message::note(&input.name, text).suggesting(self.options, &trials))
+                    types; build one index for each type with --type and --skip-other-types, and \
+                    pass each to `query -f`";
+        Some(Message::note(&input.name, text).suggesting(self.options, &trials))
+    }
+
+    /// Notes that a text list has keys with several spellings, of which only one will match.
+    fn exact_spelling_note(&self) -> Option<Message> {
+        if self.options.ignores_case || self.joined_hashes_input().is_some() {
+            return None;
+        }
+        self.sampled.iter().find_map(|input| {
+            let (kind, example) =
+                [Indicator::Hash, Indicator::Uuid, Indicator::Ipv6]
+                    .into_iter()
+                    .find_map(|kind| Some((kind, input.layout().census.example(kind)?)))?;
+            let text = format!(
+                "read as text, so {}, which looks like {}, matches only exactly as written and is \
+                 case-sensitive; pass --ignore-case, or build such keys separately with --type {}",
+                quoted(example),
+                kind.description(),
+                kind.key_type()
+            );
+            Some(Message::note(&input.name, text))
+        })
+    }
+
+    /// Returns a list in which most of the fields that are joined into one key are hashes.
+    fn joined_hashes_input(&self) -> Option<&SniffedInput> {
+        let has_mostly_hashes = |input: &&SniffedInput| {
+            let census = &input.layout().census;
+            2 * census.count(&[Indicator::Hash]) > census.cells
+        };
+        let mut inputs = self.sampled.iter().map(|input| &**input);
+        inputs.find(has_mostly_hashes).filter(|_| self.options.fields.key.len() > 1)
+    }
+
+    fn joined_hashes_warning(&self) -> Option<Message> {
+        let input = self.joined_hashes_input()?;
+        let text = "the hashes in each row are joined with tabs into one text key, so no single \
+                    hash will match; pass --type hex to store each of them, or --type text to \
+                    join them";
+        let as_hex = InputOptions { key_type: Some(KeyType::Hex), ..self.options.clone() };
+        let problem = Problem::Ambiguous { record: b"", variants: vec![as_hex] };
+        Some(Message::warning(&input.name, text).with_suggestions(&self.suggester(input), &problem))
+    }
+
+    /// Warns if host names were taken from the URLs or email addresses that a feed lists.
+    fn hosts_of_indicators_warning(&self) -> Option<Message> {
+        let first = self.first_anomaly(Anomaly::HostOfIndicator)?;
+        let kind = Indicator::of(&first.example)?.description();
+        let text = format!(
+            "line {}: {} is {kind}, and storing its host makes everything on that host match; pass \
+             --skip-other-types to leave out URLs and email addresses, or select their hosts with \
+             --extract",
+            first.line,
+            quoted(&first.example)
+        );
+        let variants = vec![InputOptions { skips_other_types: true, ..self.options.clone() }];
+        Some(self.ambiguous_line_message(Severity::Warning, first, text, variants))
     }
 
     /// Warns if keys were read from text that looks like a comment.

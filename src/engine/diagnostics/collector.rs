@@ -171,7 +171,9 @@ impl Diagnostics {
             _ => Finding::InvalidRow,
         };
         let bad_rows = &rows.bad[..rows.bad.partition_point(|bad| bad.span.start < end)];
-        for run in bad_rows.chunk_by(|one, next| one.error == next.error) {
+        let runs = bad_rows.chunk_by(|one, next| one.error == next.error);
+        // Keys of other types are counted one by one, as an anomaly.
+        for run in runs.filter(|run| run[0].error != RowError::OtherType) {
             self.add(finding_of(&run[0]), run.len(), number, || source.bad_row(&run[0]));
         }
     }

@@ -222,5 +222,6 @@ fn flags_of(options: &InputOptions) -> Vec<Flag> {
         Flag::switch("no-quotes", options.no_quotes),
         Flag::with_values("encoding", options.charset),
         Flag::switch("skip-invalid", options.skips_invalid),
+        Flag::switch("skip-other-types", options.skips_other_types),
     ]
 }

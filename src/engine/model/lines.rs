@@ -9,6 +9,7 @@ use super::records::{SplitRecord, split_records};
 use super::tree::{self, JsonKind, JsonNode, PathTarget, follow_path};
 use crate::engine::json::Path;
 use crate::engine::rows::comments::{CommentRule, after_fields_marker, has_comment_marker};
+use crate::engine::rows::indicator::other_type;
 use crate::engine::rows::sized_range::last_key;
 use crate::engine::rows::{Columns, Decoration, Dialect, Fields, KeyLocation, LineKind, Matcher};
 use crate::engine::text::Delimiter;
@@ -170,6 +171,8 @@ struct Row {
     is_bad: bool,
     /// Whether a key is valid, but the detected key type cannot represent it exactly.
     needs_wider_type: bool,
+    /// Whether a key of another type was left out.
+    has_skipped_key: bool,
 }
 
 fn parse_row(dialect: &Dialect, record: &SplitRecord<'_>) -> Option<Row> {
@@ -207,6 +210,7 @@ fn parse_row(dialect: &Dialect, record: &SplitRecord<'_>) -> Option<Row> {
                 }
                 row.is_bad |= entry_row.is_bad;
                 row.needs_wider_type |= entry_row.needs_wider_type;
+                row.has_skipped_key |= entry_row.has_skipped_key;
             }
             Err(EntryError::MissingJsonField) if dialect.matcher.is_search() => {}
             Err(_) => row.is_bad = true,
@@ -215,7 +219,7 @@ fn parse_row(dialect: &Dialect, record: &SplitRecord<'_>) -> Option<Row> {
     if !dialect.is_list() {
         row.is_bad = row.keys.is_empty();
     }
-    row.is_bad |= row.keys.is_empty() && dialect.matcher.is_search();
+    row.is_bad |= row.keys.is_empty() && (dialect.matcher.is_search() || row.has_skipped_key);
     Some(row)
 }
 
@@ -269,6 +273,10 @@ fn parse_entry(dialect: &Dialect, mut texts: EntryTexts) -> Row {
             }
         };
         for key_text in key_texts {
+            if dialect.skips_other_types && other_type(schema, key_text).is_some() {
+                row.has_skipped_key = true;
+                continue;
+            }
             let is_key = match &texts.end {
                 Some(size) if dialect.end_is_size => last_key(schema.key_type(), key_text, size)
                     .is_ok_and(|last| batch.parse_range(key_text, last.as_bytes())),

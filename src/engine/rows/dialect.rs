@@ -23,6 +23,8 @@ pub struct Dialect {
     pub separates_fields: bool,
     /// Whether the [end field](Fields::end) contains the size of a range instead of its last key.
     pub end_is_size: bool,
+    /// Whether cells that are clearly [another type](super::indicator::other_type) are left out.
+    pub skips_other_types: bool,
     pub comments: Comments,
     pub decoration: Decoration,
     /// The header and the title lines above the first row. Each is given by its offset in the
@@ -154,6 +156,7 @@ impl Dialect {
             matcher: Matcher::Whole,
             separates_fields: false,
             end_is_size: false,
+            skips_other_types: false,
             comments: Comments::default(),
             decoration: Decoration::Never,
             preamble: Vec::new(),
@@ -260,6 +263,8 @@ pub enum RowError {
     InvalidKey,
     /// The record was searched for keys and has none. This is normal in a log.
     NoMatch,
+    /// The row has no key because keys of another type were skipped, as the user asked.
+    OtherType,
     /// The key is valid, but the current schema cannot represent it exactly.
     NeedsWiderType,
     /// The key's cell contains a spreadsheet error such as `#N/A`.
@@ -287,6 +292,11 @@ pub enum RowError {
 }
 
 impl RowError {
+    /// Whether the user's flags imply that some rows have no key, so that this is not a fault.
+    pub fn is_expected(self) -> bool {
+        matches!(self, Self::NoMatch | Self::OtherType)
+    }
+
     /// Whether the following rows would be misread too, so that skipping this one would not help.
     pub fn is_fatal(self) -> bool {
         matches!(self, Self::ColumnsChanged | Self::UnrelatedJsonField)

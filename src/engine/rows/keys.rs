@@ -55,6 +55,7 @@ pub(super) fn add_keys(
     found: &mut FoundKeys<'_>,
 ) -> Option<RowError> {
     let keys_before_record = found.len();
+    let skipped_before_record = found.skipped_cells();
     let has_alternative_fields = dialect.has_alternative_fields();
     let mut first_error = None;
     // The first error that does not matter if an alternative field has a key.
@@ -91,7 +92,8 @@ pub(super) fn add_keys(
     found.rows.entry_buffer = entry_buffer;
 
     let has_keys = found.len() > keys_before_record;
-    if !has_keys {
+    let has_skipped_cells = found.skipped_cells() > skipped_before_record;
+    if !has_keys && (!has_skipped_cells || ignored_cell.is_some()) {
         first_error = first_error.or(ignorable_error);
     } else if let Some(span) = ignored_cell.filter(|_| dialect.is_list()) {
         found.report_anomaly(Anomaly::InvalidField, &record[span]);
@@ -101,6 +103,7 @@ pub(super) fn add_keys(
         Some(_) if has_keys && !dialect.is_list() => None,
         Some(error) => Some(error),
         None if has_keys => None,
+        None if has_skipped_cells => Some(RowError::OtherType),
         None if dialect.matcher.is_search() => Some(RowError::NoMatch),
         None if dialect.is_list() => None,
         None => Some(RowError::MissingJsonField),
@@ -165,6 +168,9 @@ fn add_whole_cell(
     found: &mut FoundKeys<'_>,
 ) -> Result<(), RowError> {
     let text = key_text(record, cell)?;
+    if found.skip_if_other_type(dialect, &text) {
+        return Ok(());
+    }
     let span = if dialect.key_type().is_exact() {
         cell.span.clone()
     } else {
@@ -217,7 +223,11 @@ pub(super) fn add_match(
     span: Range<usize>,
     found: &mut FoundKeys<'_>,
 ) -> Result<(), RowError> {
-    add_key(dialect, &haystack.text[span.clone()], haystack.in_record(span), found)
+    let text = &haystack.text[span.clone()];
+    if found.skip_if_other_type(dialect, text) {
+        return Ok(());
+    }
+    add_key(dialect, text, haystack.in_record(span), found)
 }
 
 /// Adds one key that is made by joining several cells with tabs.

@@ -20,7 +20,7 @@ pub fn read<'d>(dialect: &'d Dialect, chunk: &Chunk, rows: &mut Rows) -> Cow<'d,
     read_without_widening(dialect, chunk, rows);
     let mut widest = dialect.schema;
     if !dialect.wider_schemas().is_empty() {
-        for bad in rows.bad.iter().filter(|bad| bad.error != RowError::NoMatch) {
+        for bad in rows.bad.iter().filter(|bad| !bad.error.is_expected()) {
             if let Some(needed) =
                 wider_schema_for(dialect, without_line_end(chunk.text(), &bad.span))
             {
@@ -48,7 +48,9 @@ pub fn read_reusing_lines(dialect: &Dialect, earlier: &mut Rows, chunk: &Chunk, 
 fn read_without_widening(dialect: &Dialect, chunk: &Chunk, rows: &mut Rows) {
     rows.reset(dialect.schema);
     let has_preamble = dialect.preamble.last().is_some_and(|&(last, _)| last >= chunk.text_offset);
-    if !dialect.matcher.is_search() {
+    // The fast path would accept a hash as a host name.
+    let must_check_each_key = dialect.skips_other_types && dialect.key_type().is_host_name();
+    if !dialect.matcher.is_search() && !must_check_each_key {
         read_with_fast_path(dialect, chunk, rows);
     } else if is_plain_log(dialect) && !has_preamble {
         scan_log(chunk.text(), rows);

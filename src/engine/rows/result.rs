@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::cells::Entry;
-use super::dialect::{LineKind, RowError};
+use super::dialect::{Dialect, LineKind, RowError};
+use super::indicator::other_type;
 use super::plain_lines::PlainLines;
 use crate::{Batch, KeyType, Schema};
 
@@ -59,10 +60,14 @@ pub enum Anomaly {
     InvalidField,
     /// The size of an IPv6 range may be meant as a prefix length.
     PrefixLengthAsSize,
+    /// A cell was skipped because it is a key of another type.
+    OtherType,
+    /// A host name was taken from a field that is a whole URL or email address.
+    HostOfIndicator,
 }
 
 impl Anomaly {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 10] = [
         Self::JoinedRows,
         Self::KeptComment,
         Self::DroppedRow,
@@ -71,6 +76,8 @@ impl Anomaly {
         Self::HostBits,
         Self::InvalidField,
         Self::PrefixLengthAsSize,
+        Self::OtherType,
+        Self::HostOfIndicator,
     ];
 }
 
@@ -192,6 +199,22 @@ impl FoundKeys<'_> {
 
     pub(super) fn has_anomaly(&self, anomaly: Anomaly) -> bool {
         self.rows.anomaly_count(anomaly).is_some()
+    }
+
+    /// Returns the number of cells in the chunk so far that were skipped as another type.
+    #[inline]
+    pub(super) fn skipped_cells(&self) -> u64 {
+        self.rows.anomaly_count(Anomaly::OtherType).map_or(0, |skipped| skipped.count)
+    }
+
+    /// Counts `cell` and returns true if the dialect skips it as a key of another type.
+    #[inline]
+    pub(super) fn skip_if_other_type(&mut self, dialect: &Dialect, cell: &[u8]) -> bool {
+        let is_skipped = dialect.skips_other_types && other_type(dialect.schema, cell).is_some();
+        if is_skipped {
+            self.report_anomaly(Anomaly::OtherType, cell);
+        }
+        is_skipped
     }
 
     pub(super) fn report_anomaly(&mut self, anomaly: Anomaly, example: &[u8]) {

@@ -6,8 +6,11 @@ use std::ops::Range;
 use regex::bytes::Regex;
 
 use super::cells::Cell;
+use super::comments::without_trailing_comment;
 use super::dialect::{Dialect, RowError};
+use super::indicator::Indicator;
 use super::result::{Anomaly, FoundKeys};
+use crate::engine::text::Delimiter;
 use crate::key::scan::find_wildcard_blocks;
 use crate::{Batch, Schema};
 
@@ -83,6 +86,11 @@ pub(super) fn add_listed_keys(
         spans.extend(blocks);
         spans.sort_by_key(|span| span.start);
     }
+    let skipped_fields = check_other_types(dialect, text, found);
+    spans.retain(|span| {
+        let next = skipped_fields.partition_point(|field| field.end <= span.start as usize);
+        skipped_fields.get(next).is_none_or(|field| field.start > span.start as usize)
+    });
     let mut previous_end = 0;
     let mut is_in_path = false;
     for span in spans {
@@ -115,6 +123,40 @@ pub(super) fn add_listed_keys(
         }
     }
     Ok(())
+}
+
+/// Finds the fields of `text` that are whole indicators of another type. Returns their spans if
+/// they are to be skipped. Otherwise it reports the URLs and email addresses in a search for host
+/// names, because a feed that lists `bob@mail.example` does not mean all of `mail.example`.
+fn check_other_types(
+    dialect: &Dialect,
+    text: &[u8],
+    found: &mut FoundKeys<'_>,
+) -> Vec<Range<usize>> {
+    let reports_hosts = dialect.key_type().is_host_name()
+        && !dialect.skips_other_types
+        && !found.has_anomaly(Anomaly::HostOfIndicator);
+    let mut skipped_fields = Vec::new();
+    if !dialect.skips_other_types && !reports_hosts {
+        return skipped_fields;
+    }
+    // Whole lines are searched without knowing their delimiter, so any strong one ends a field.
+    let is_one_field = !dialect.is_free_text() && Indicator::of(text).is_some();
+    let is_delimiter = |&byte: &u8| !is_one_field && Delimiter::Byte(byte).is_strong();
+    let mut start = 0;
+    for field in text.split(is_delimiter) {
+        let cell = without_trailing_comment(field);
+        if found.skip_if_other_type(dialect, cell) {
+            skipped_fields.push(start..start + cell.len());
+        } else if reports_hosts
+            && cell.iter().any(|byte| b"/@[".contains(byte))
+            && matches!(Indicator::of(cell), Some(Indicator::Url | Indicator::Email))
+        {
+            found.report_anomaly(Anomaly::HostOfIndicator, cell);
+        }
+        start += field.len() + 1;
+    }
+    skipped_fields
 }
 
 /// Returns the end offset of the CIDR block that starts with the address at `address`. Returns

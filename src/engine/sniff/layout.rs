@@ -3,6 +3,7 @@
 //!
 //! An input is either a *list*, from which an index is built, or a *stream*, which a query filters.
 
+use super::census::Census;
 use super::columns::{RivalDelimiter, detect_table};
 use super::header::names_in_comment;
 use super::json_form::{JsonForm, format_paths};
@@ -51,6 +52,8 @@ pub struct Layout {
     pub doubtful_header: Option<(u64, Vec<u8>)>,
     /// The structure that the lines appear to have, if they are nevertheless read whole as text.
     pub ignored_structure: Option<Structure>,
+    /// The indicators among the keys of a list that is read as text, if the user named no type.
+    pub census: Census,
     pub warning: Option<LayoutWarning>,
     /// Whether at least one row confirms the layout. Until one does, a live stream waits for more
     /// input.
@@ -108,6 +111,7 @@ impl Layout {
             location: located.location,
             matcher: options.matcher.clone(),
             end_is_size: options.end_is_size,
+            skips_other_types: options.skips_other_types,
             ..Dialect::lines(schema)
         };
         dialect.comments = comment_rules(&dialect, sample, options);
@@ -141,6 +145,15 @@ impl Layout {
             .rows
             .iter()
             .any(|row| is_delimiter_known || has_convincing_key(&dialect, row.text));
+        let is_unconfirmed_text = dialect.is_list()
+            && options.key_type.is_none()
+            && dialect.key_type() == KeyType::Text
+            && !dialect.matcher.is_search();
+        let census = if is_unconfirmed_text {
+            Census::of(&dialect, preamble.rows.iter().map(|row| row.text))
+        } else {
+            Census::default()
+        };
         let header = preamble.header.as_ref();
         Self {
             header_width: header.and_then(|header| header_width(&dialect, header, is_named)),
@@ -148,6 +161,7 @@ impl Layout {
             guessed_headers: preamble.guessed_headers.iter().map(numbered).collect(),
             doubtful_header: preamble.doubtful_header.as_ref().map(numbered),
             ignored_structure,
+            census,
             warning,
             is_confirmed,
             dialect,

@@ -8,6 +8,7 @@
 //! An input is either a *list*, from which an index is built, or a *stream*, which a query filters.
 //! A [`Reader`] sniffs and reads both.
 
+mod census;
 mod columns;
 mod detect;
 mod header;

@@ -79,6 +79,7 @@ pub struct InputOptions {
     pub ignores_case: bool,
     pub has_subdomains: bool,
     pub skips_invalid: bool,
+    pub skips_other_types: bool,
     /// Whether `fields.end` contains the size of a range instead of its last key.
     pub end_is_size: bool,
 }
@@ -160,6 +161,15 @@ impl InputOptions {
         ensure!(
             self.matcher != Matcher::Anywhere || self.key_type.is_some(),
             "--anywhere needs --type to specify which kind of key to search for"
+        );
+        ensure!(
+            !self.skips_other_types || self.key_type.is_some(),
+            "--skip-other-types needs --type to specify which kind of key to keep"
+        );
+        ensure!(
+            !self.skips_other_types || self.key_type.is_some_and(KeyType::is_typed),
+            "--skip-other-types cannot be used with text or bytes keys, because every kind of \
+             indicator is a valid one"
         );
         let end_flag = if self.end_is_size { "--size" } else { "--end" };
         ensure!(

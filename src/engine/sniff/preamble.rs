@@ -13,7 +13,7 @@ use crate::KeyType;
 use crate::engine::rows;
 use crate::engine::rows::comments::{has_hash_marker, starts_with_hashtag};
 use crate::engine::rows::indicator::Indicator;
-use crate::engine::rows::{Decoration, Dialect, KeyLocation, LineKind};
+use crate::engine::rows::{Decoration, Dialect, KeyLocation, LineKind, RowError};
 use crate::engine::text::Delimiter;
 use crate::engine::text::cell::{
     has_content, is_convincing, is_footer, is_horizontal_rule, trim_key,
@@ -277,7 +277,9 @@ fn guess_extra_preamble_rows(
         if !is_horizontal_rule(row.text) {
             let is_key = rows::row_error(dialect, row.text).is_none()
                 && !(position == 0 && is_word_above_hosts(dialect, rows));
-            if has_header || is_key || !is_title(dialect, row.text) {
+            let is_skipped = rows::row_error(dialect, row.text) == Some(RowError::OtherType)
+                && !is_clearly_header(dialect, row, &rows[position + 1..]);
+            if has_header || is_key || is_skipped || !is_title(dialect, row.text) {
                 break;
             }
             has_header = names_columns(row);

@@ -84,6 +84,7 @@ pub fn describe(dialect: &Dialect, record: &[u8], error: RowError) -> String {
         ),
         RowError::InvalidKey => describe_invalid_key(dialect.schema, &key),
         RowError::NoMatch => describe_no_match(dialect, record),
+        RowError::OtherType => format!("{quoted_record} has only keys of other types"),
         RowError::NeedsWiderType => {
             format!("{} has more digits than an f64 can store", quoted(&key))
         }

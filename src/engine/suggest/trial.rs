@@ -143,7 +143,7 @@ impl Trial {
             self.has_fatal_row |=
                 bad.error.is_fatal() || is_type_too_narrow(&dialect, record, bad.error);
             match bad.error {
-                RowError::NoMatch => self.unmatched += 1,
+                RowError::NoMatch | RowError::OtherType => self.unmatched += 1,
                 RowError::SpreadsheetError if dialect.is_list() => {}
                 _ => self.bad += 1,
             }

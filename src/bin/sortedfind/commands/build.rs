@@ -8,7 +8,7 @@ use sortedfind::engine::diagnostics::{BuildCheck, Finding, Message};
 use sortedfind::engine::display::{pluralize, quoted};
 use sortedfind::engine::inputs::Inputs;
 use sortedfind::engine::lists::Lists;
-use sortedfind::engine::rows::Matcher;
+use sortedfind::engine::rows::{Anomaly, Matcher};
 use sortedfind::engine::sniff::{Field, InputOptions};
 use sortedfind::engine::suggest::Goal;
 use sortedfind::engine::text::{Delimiter, ReadMonitor};
@@ -90,6 +90,10 @@ struct KeyArgs {
     /// Skip lines that are not valid keys, and report how many were skipped
     #[arg(long)]
     skip_invalid: bool,
+    /// Skip keys that are clearly not of the kind that --type names: addresses, hashes, host names,
+    /// URLs and email addresses. Use this to build one index for each type in a mixed feed
+    #[arg(long)]
+    skip_other_types: bool,
 }
 
 impl KeyArgs {
@@ -161,6 +165,7 @@ impl Args {
             ignores_case: keys.ignore_case,
             has_subdomains: keys.subdomains,
             skips_invalid: keys.skip_invalid,
+            skips_other_types: keys.skip_other_types,
             end_is_size: keys.size.is_some(),
             ..self.text.options(keys.anywhere)
         };
@@ -264,6 +269,10 @@ fn print_summary(check: &BuildCheck<'_>, output: &Path, info: &Info, duplicates:
     }
     if comments > 0 {
         remarks.push(format!("{} dropped", pluralize(comments, "comment")));
+    }
+    let other_types = check.diagnostics.count(Finding::Anomaly(Anomaly::OtherType));
+    if other_types > 0 {
+        remarks.push(format!("{} of another type skipped", pluralize(other_types, "key")));
     }
     if matches!(options.matcher, Matcher::Extract(_)) && unmatched > 0 {
         remarks.push(format!("{} with no match", pluralize(unmatched, "line")));

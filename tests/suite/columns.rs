@@ -1,6 +1,6 @@
 //! Tests of tabular input to `build` and `query`: delimiters, quoting and headers.
 
-use crate::harness::{Outcome, TestDir};
+use crate::harness::{Outcome, TestDir, build_and_dump};
 
 /// Runs a script in a directory where the file `table` contains the given text.
 fn with_table(table: &str, script: &str) -> Outcome {
@@ -165,4 +165,13 @@ fn the_borders_and_footer_of_sql_client_output_are_not_read_as_rows() {
     let boxed = "+----+-----+\n| id | who |\n+----+-----+\n|  2 | ann |\n|  1 | bob |\n+----+-----+\n2 rows in set (0.00 sec)\n";
     build_from(boxed, "-k id").prints("1\n2\n");
     build_from(boxed, "-k who").prints("ann\nbob\n");
+}
+
+#[test]
+fn a_delimiter_inside_quotes_is_not_chosen() {
+    for inner in [";", "|", "\t"] {
+        let table = format!("\"a{inner}b\",1\n\"c{inner}d\",2\n");
+        build_and_dump(&table, "--strict -k 2").prints("1\n2\n");
+        build_and_dump(&table, "--strict -k 1").prints(&format!("a{inner}b\nc{inner}d\n"));
+    }
 }

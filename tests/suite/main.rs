@@ -32,6 +32,7 @@ mod model;
 mod multiple_fields;
 mod multiple_indexes;
 mod multiple_inputs;
+mod no_silent_loss;
 mod ordered_queries;
 mod querying;
 mod ranges;

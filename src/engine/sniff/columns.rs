@@ -8,6 +8,8 @@
 //! *Strong* delimiters (tab, `;`, `|` and `,`) rarely occur inside a value. *Weak* ones (whitespace
 //! and `:`) often do, so they need more evidence.
 
+use std::cmp::Reverse;
+
 use super::sample::Sample;
 use super::table::{ColumnType, SampleTable, format_columns};
 use crate::Schema;
@@ -75,7 +77,7 @@ pub fn choose_delimiter(
     let by_shape = best_table(tables.iter(), |table| {
         let fits = table.delimiter().is_strong()
             && table.is_majority(table.multi_field_rows_with(column.index));
-        fits.then(|| table.rows_with_common_width())
+        fits.then(|| (table.rows_with_common_width(), Reverse(table.rows_with_cut_quotes())))
     });
     let by_type = best_table(tables.iter(), |table| {
         if table.delimiter() == Delimiter::COLON && has_colons_in_values && line_type.is_some() {
@@ -161,6 +163,7 @@ fn is_rival(chosen: &SampleTable<'_>, other: &SampleTable<'_>, column: usize) ->
     } else {
         other.delimiter().is_strong()
             && other.rows_with_common_width() >= chosen.rows_with_common_width()
+            && other.rows_with_cut_quotes() <= chosen.rows_with_cut_quotes()
     };
     let other_cells = || other.cells(column).map(<[u8]>::trim_ascii);
     fits && other_cells().next().is_some()

@@ -128,6 +128,17 @@ impl<'a> SampleTable<'a> {
         self.most_common_width().map_or(0, |(_, rows)| rows)
     }
 
+    /// Returns the number of rows in which the delimiter cuts a quoted field in two, as `;` does in
+    /// `"a;b",1`.
+    pub fn rows_with_cut_quotes(&self) -> usize {
+        let is_cut = |field: &[u8]| memchr::memchr_iter(b'"', field).count() % 2 == 1;
+        let has_cut_field = |row: &&SampleRow<'_>| {
+            self.splitter.has_quoting
+                && self.splitter.fields(row.text).filter(|field| is_cut(field)).count() > 1
+        };
+        self.rows.iter().filter(has_cut_field).count()
+    }
+
     /// Returns whether `rows` is more than half of the table's rows.
     pub fn is_majority(&self, rows: usize) -> bool {
         2 * rows > self.rows.len()

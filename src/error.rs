@@ -2,6 +2,7 @@
 //! complete message, which the command prints unchanged.
 
 use std::io;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use crate::key_type::KeyType;
@@ -14,7 +15,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[non_exhaustive]
 pub enum Error {
     /// An I/O operation failed.
-    #[error("{}: cannot {action}: {cause}", path.display())]
+    #[error("{}: cannot {action}: {cause}", display_path(path))]
     #[non_exhaustive]
     Io {
         /// The file or directory that was being accessed.
@@ -29,7 +30,7 @@ pub enum Error {
     #[error(
         "{0}: not a sortedfind index; if it is a list of keys, create an index with \
          `sortedfind build {0} OUTPUT`",
-        path.display()
+        display_path(path)
     )]
     #[non_exhaustive]
     NotAnIndex {
@@ -39,7 +40,7 @@ pub enum Error {
     /// The index is truncated, fails a checksum or is inconsistent.
     #[error(
         "{}: damaged at page {page}: {reason}; restore the index or build it again",
-        path.display()
+        display_path(path)
     )]
     #[non_exhaustive]
     Damaged {
@@ -51,7 +52,7 @@ pub enum Error {
         reason: String,
     },
     /// The index is valid, but reading it requires a later release.
-    #[error("{}: uses {needs}, which this release cannot read; upgrade sortedfind", path.display())]
+    #[error("{}: uses {needs}, which this release cannot read; upgrade sortedfind", display_path(path))]
     #[non_exhaustive]
     NeedsUpgrade {
         /// The path of the file.
@@ -74,7 +75,7 @@ pub enum Error {
     #[error(
         "{}: contains {found} keys, but {} contains {expected} keys; only indexes with compatible \
          key types can be merged",
-        path.display(), other.display()
+        display_path(path), display_path(other)
     )]
     #[non_exhaustive]
     TypeMismatch {
@@ -88,7 +89,7 @@ pub enum Error {
         expected: String,
     },
     /// The output path exists and is not an index, so it was left unchanged.
-    #[error("{}: exists and is not a sortedfind index, so it was not replaced", path.display())]
+    #[error("{}: exists and is not a sortedfind index, so it was not replaced", display_path(path))]
     #[non_exhaustive]
     WouldOverwrite {
         /// The output path.
@@ -146,6 +147,28 @@ impl Error {
     }
 }
 
+/// Escapes the control characters in untrusted text, so that a terminal displays them instead of
+/// interpreting them. They use JSON's escapes, and invalid UTF-8 is written as `\xNN`.
+pub fn escaped(text: &[u8]) -> String {
+    let mut out = String::new();
+    for chunk in text.utf8_chunks() {
+        for character in chunk.valid().chars() {
+            match character {
+                '\t' | '\n' | '\r' => out.extend(character.escape_default()),
+                _ if character.is_control() => out += &format!("\\u{:04x}", u32::from(character)),
+                _ => out.push(character),
+            }
+        }
+        out.extend(chunk.invalid().escape_ascii().map(char::from));
+    }
+    out
+}
+
+/// Formats a path for a message. Paths are untrusted, so control characters are escaped.
+pub fn display_path(path: &Path) -> String {
+    escaped(path.as_os_str().as_bytes())
+}
+
 /// Escapes, truncates and quotes untrusted text for a message.
 pub fn quoted(text: &[u8]) -> String {
     const MAX_CHARS: usize = 72;
@@ -165,4 +188,10 @@ fn an_io_error_has_the_system_error_as_its_source() {
     let error = Error::io(Path::new("ids.bin"), "open")(io::ErrorKind::NotFound.into());
     let source = std::error::Error::source(&error).unwrap();
     assert_eq!(source.downcast_ref::<io::Error>().unwrap().kind(), io::ErrorKind::NotFound);
+}
+
+#[test]
+fn control_characters_in_a_path_are_escaped() {
+    let error = Error::damaged(Path::new("a\x1b[2J\n\t\u{9b}é"), 1, "reason");
+    assert!(error.to_string().starts_with(r"a\u001b[2J\n\t\u009bé: damaged"), "{error}");
 }

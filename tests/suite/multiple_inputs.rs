@@ -165,6 +165,38 @@ fn control_characters_in_a_path_are_escaped() {
 }
 
 #[test]
+fn control_characters_in_the_names_of_an_index_are_escaped() {
+    let dir = TestDir::new();
+    dir.write("list", "id,v\x1b[2J\u{9b}\n5,x\n");
+    dir.write("table", "id,n\n5,a\n6,b\n");
+    dir.write("json", "{\"id\":6}\n");
+    let setup = r"k=$'k\e]0;x\a\r\xc2\x9b'; cp list $k.txt; echo a | sortedfind build -q - text";
+    for command in [
+        "build -k 1 --value 2 $k.txt $k",
+        "build table $k.txt",
+        "merge $k $k $k.2",
+        "merge $k text out",
+        "verify $k $k.txt $k.gone",
+        "info $k",
+        "info $k $k",
+        "explain $k 5",
+        "explain $k word",
+        "range --from word $k",
+        "bench --queries 1 $k",
+        "query -i text $k --input $k",
+        "query -k n $k table",
+        "query -k id --json $k table",
+        "query -k id --value -f $k -f $k table",
+        "query -k id --default none -f $k -f $k json",
+    ] {
+        let shown = dir.run_on_terminal(&format!("{setup}; NO_COLOR=1 sortedfind {command} >&2")).err;
+        // A progress bar erases itself with this sequence, and the terminal ends lines with CRLF.
+        let shown = shown.replace("\r\x1b[2K", "").replace("\r\n", "");
+        assert!(!shown.is_empty() && !shown.contains(char::is_control), "{command}: {shown:?}");
+    }
+}
+
+#[test]
 fn colors_follow_the_grep_colors_variable() {
     let dir = with_inputs();
     dir.write("a", "x 5\n6\n");

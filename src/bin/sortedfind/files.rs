@@ -7,7 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail};
-use sortedfind::engine::display::pluralize;
+use sortedfind::engine::display::{display_path, pluralize};
 use sortedfind::engine::suggest::describe::describe_invalid_key;
 use sortedfind::{Index, Info, Key, KeyType};
 
@@ -16,10 +16,10 @@ use crate::system;
 /// Installs a handler that prints an error naming these indexes if a read of a memory-mapped page
 /// fails. Without it, the process would be killed by a bus error.
 pub fn install_bus_error_handler(paths: &[impl AsRef<Path>]) {
-    let names: Vec<String> = paths.iter().map(|path| path.as_ref().display().to_string()).collect();
+    let names: Vec<String> = paths.iter().map(|path| display_path(path.as_ref())).collect();
     system::exit_on_bus_error(format!(
         "sortedfind: {}: the index was truncated while in use, or a disk read failed; \
-             replace an index with `build`, `merge` or `mv`, and never overwrite it in place\n",
+         replace an index with `build`, `merge` or `mv`, and never overwrite it in place\n",
         names.join(" or ")
     ));
 }

@@ -10,7 +10,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 use sortedfind::Key;
-use sortedfind::engine::display::escape_controls;
+use sortedfind::engine::display::{escape_controls, escaped};
 
 /// The reader of standard output has closed the pipe. The command then exits without a message.
 #[derive(Debug, thiserror::Error)]
@@ -64,9 +64,11 @@ pub fn print_if_full(batch: &mut Vec<u8>) -> Result<()> {
     Ok(())
 }
 
-/// Writes a line to standard error. A failure is ignored, because there is nowhere to report it.
+/// Writes a line to standard error. Messages contain file names and other untrusted text, so all
+/// control characters are escaped. A failure is ignored, because there is nowhere to report it.
 pub fn print_stderr(line: impl Display) {
-    let _ = write_all(rustix::stdio::stderr(), format!("{line}\n").as_bytes());
+    let line = escaped(line.to_string().as_bytes()) + "\n";
+    let _ = write_all(rustix::stdio::stderr(), line.as_bytes());
 }
 
 /// Writes a line to standard error, prefixed with the program's name.
@@ -107,8 +109,8 @@ pub fn push_key(key: &Key, out: &mut Vec<u8>) {
     }
 }
 
-/// Prepares text that contains data from an index for printing, by escaping its control characters
-/// if the output is a terminal.
+/// Prepares a file name or data from an index for printing, by escaping its control characters if
+/// the output is a terminal.
 pub fn escape_for_terminal(text: &str) -> String {
     let mut bytes = text.as_bytes().to_vec();
     if is_terminal() {

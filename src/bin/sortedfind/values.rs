@@ -75,7 +75,8 @@ impl ValueWriter {
 
     /// Creates a writer of JSON fields with the given names.
     pub fn json_fields(names: &[String]) -> Self {
-        let labels = names.iter().map(|name| format!("{}:", serde_json::json!(name)));
+        let label_of = |name| output::escape_for_terminal(&format!("{}:", serde_json::json!(name)));
+        let labels = names.iter().map(label_of);
         Self::new(ValueStyle::Json(labels.collect()), names.len(), false)
     }
 
@@ -113,7 +114,8 @@ impl ValueWriter {
     /// Appends one value with any quoting and escaping that it needs. This is the slow path.
     #[inline(never)]
     fn append_escaped(&mut self, column: usize, value: &str, out: &mut Vec<u8>) {
-        let start = self.write_prefix(column, out);
+        self.write_prefix(column, out);
+        let start = out.len();
         let is_last = column + 1 == self.columns;
         if matches!(self.style, ValueStyle::Json(_)) || !is_formula(value) {
             // A parser would trim the surrounding whitespace from an unquoted field.
@@ -136,10 +138,9 @@ impl ValueWriter {
         }
     }
 
-    /// Writes the delimiter or JSON label that precedes a value. Returns the offset from which
-    /// control characters must be escaped, which includes a label but not a delimiter.
+    /// Writes the delimiter or JSON label that precedes a value.
     #[inline]
-    fn write_prefix(&self, column: usize, out: &mut Vec<u8>) -> usize {
+    fn write_prefix(&self, column: usize, out: &mut Vec<u8>) {
         match &self.style {
             ValueStyle::Delimited(Delimiter::Byte(byte)) => out.push(*byte),
             ValueStyle::Delimited(_) => out.push(b' '),
@@ -147,13 +148,10 @@ impl ValueWriter {
                 if !out.trim_ascii_end().ends_with(b"{") {
                     out.push(b',');
                 }
-                let start = out.len();
                 // Only a crafted index has more values than names.
                 out.extend_from_slice(labels.get(column).map_or(b"\"\":", String::as_bytes));
-                return start;
             }
         }
-        out.len()
     }
 
     #[cold]

@@ -52,7 +52,8 @@ pub fn run(args: &Args) -> Result<bool> {
     let mut probes = trace.searches.iter().flat_map(|search| &search.probes);
     let is_hashed = probes.any(|probe| probe.step == Step::Hash);
     let method = if is_hashed { "by its hash" } else { method };
-    let file = format!("{} ({})", args.file.display(), files::summarize(&index));
+    let name = output::escape_for_terminal(&args.file.to_string_lossy());
+    let file = format!("{name} ({})", files::summarize(&index));
     let mut lines = vec![
         format!("{} in {file}", format_key(&key)),
         format!("{} search, {method}\n", algorithm.name()),

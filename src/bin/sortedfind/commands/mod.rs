@@ -73,7 +73,7 @@ pub fn run() -> Result<bool> {
     }
     let matches = match Cli::command().try_get_matches() {
         Ok(matches) => matches,
-        Err(usage) if usage.use_stderr() => usage.exit(),
+        Err(usage) if usage.use_stderr() => exit_with_usage_error(&usage),
         // On a terminal, clap prints the help itself so that it is colored.
         Err(help) if stdout().is_terminal() => return Ok(help.print().map(|()| true)?),
         Err(help) => return output::print(help.to_string()).map(|()| true),
@@ -96,6 +96,17 @@ pub fn run() -> Result<bool> {
         }
     }
     Ok(true)
+}
+
+/// Prints a usage error and exits. The message may repeat an argument, such as a file name that a
+/// wildcard matched, and clap would print its control characters unchanged.
+fn exit_with_usage_error(error: &clap::Error) -> ! {
+    let has_controls = std::env::args_os().any(|word| word.to_string_lossy().contains(char::is_control));
+    if !has_controls {
+        error.exit();
+    }
+    error.to_string().lines().for_each(output::print_stderr);
+    std::process::exit(error.exit_code())
 }
 
 #[test]

@@ -12,16 +12,15 @@ use sortedfind::engine::diagnostics::{Flag, Message, Suggestion};
 use sortedfind::engine::display::pluralize;
 
 use super::Cli;
-use crate::output::note;
+use crate::output::{note, print_stderr};
 
 /// Prints a message, followed by a `try:` line for each of its suggestions.
 pub fn print_message(message: &Message) {
-    let mut text = message.to_string();
+    note!("{message}");
     for suggestion in &message.suggestions {
         let command = command_with(&suggestion.flags, message.only_input.as_deref());
-        text += &format!("\n  try: {command}{}", comment_on(suggestion));
+        print_stderr(format_args!("  try: {command}{}", comment_on(suggestion)));
     }
-    note!("{text}");
 }
 
 /// Returns a shell comment that describes the effect of a suggestion on the input's first rows.

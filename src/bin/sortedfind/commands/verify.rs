@@ -26,7 +26,8 @@ pub fn run(args: &Args) -> Result<()> {
         match verify_index(path, args.quiet) {
             Ok(_) if args.quiet => {}
             Ok(summary) => {
-                output::print_ignoring_closed_pipe(format!("{}: ok, {summary}\n", path.display()))?
+                let name = output::escape_for_terminal(&path.to_string_lossy());
+                output::print_ignoring_closed_pipe(format!("{name}: ok, {summary}\n"))?
             }
             Err(error) if args.files.len() == 1 => return Err(error),
             Err(error) => {

@@ -121,7 +121,7 @@ fn bench_index(path: &Path, slices: Option<u64>, workload: &Workload) -> Result<
         "{}: the index has too few keys to benchmark ({count})",
         path.display()
     );
-    let name = path.file_name().unwrap_or_default().display();
+    let name = output::escape_for_terminal(&path.file_name().unwrap_or_default().to_string_lossy());
     let runs = parts * measure::SEARCHES.len() as u64;
     let bar = progress("searching", Some(runs), Unit::Items("runs"), false);
     let whole = Dataset::open(path)?;

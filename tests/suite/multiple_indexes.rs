@@ -132,6 +132,17 @@ fn two_indexes_with_the_same_value_name_add_distinct_json_fields() {
 }
 
 #[test]
+fn indexes_with_the_same_value_name_add_distinct_columns() {
+    let dir = with_feeds();
+    dir.write("t", "a,b\n192.0.2.9,1.1.1.1\n");
+    dir.run("mkdir old; cp ips copy.bin; cp ips old/copy.bin").exits(0);
+    dir.run("sortedfind query -k a --value -f ips -f nets -f copy.bin -f old/copy.bin t")
+        .prints("a,b,seen,owner,copy_seen,copy_seen_2\n192.0.2.9,1.1.1.1,May,lab,May,May\n");
+    dir.run("sortedfind query -k a -k b --value -f ips -f copy.bin t")
+        .prints("a,b,a_seen,b_seen,copy_a_seen,copy_b_seen\n192.0.2.9,1.1.1.1,May,,May,\n");
+}
+
+#[test]
 fn a_list_of_mixed_types_gets_a_suggestion_for_each_type() {
     let outcome = build_and_dump(format!("192.0.2.1\nevil.test\n{DIGEST}\n"), "")
         .exits(0)

@@ -3,6 +3,7 @@
 //! The columns of each index appear in the order of the indexes. If the key may be in any of
 //! several fields, as with `-k src -k dst`, the columns of an index are repeated for each field.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use anyhow::Result;
@@ -70,29 +71,22 @@ impl ValueColumns {
         self.stored_names.is_empty()
     }
 
-    /// Returns the column names for a table's header. A column that belongs to one of several key
-    /// fields is prefixed with `name_of` that field, as in `src_owner`.
+    /// Returns the names of the columns, for a table's header or a JSON line.
+    ///
+    /// A column that belongs to one of several key fields is prefixed with `name_of` that field, as
+    /// in `src_owner`. A name that an earlier index uses is prefixed with its own index's file stem,
+    /// and is also numbered if that is not enough to make it distinct.
     pub fn names(&self, options: &InputOptions, name_of: impl Fn(&Field) -> String) -> Vec<String> {
         let mut names = Vec::new();
+        let mut taken = HashSet::new();
         for group in &self.groups {
             let field = group.field.map(|field| name_of(&options.fields.key[field]));
             let prefix = field.map_or(String::new(), |field| field + "_");
-            let stored_names = &self.stored_names[group.columns.clone()];
-            names.extend(stored_names.iter().map(|name| format!("{prefix}{name}")));
-        }
-        names
-    }
-
-    /// Returns the field names for a JSON line. A JSON parser keeps only one of two fields with the
-    /// same name, so a name that an earlier index also uses is prefixed with its own index's file
-    /// stem.
-    pub fn json_field_names(&self, options: &InputOptions) -> Vec<String> {
-        let mut names = self.names(options, Field::to_string);
-        for group in &self.groups {
-            let (earlier, current) = names[..group.columns.end].split_at_mut(group.columns.start);
-            for name in current.iter_mut().filter(|name| earlier.contains(name)) {
-                *name = format!("{}_{name}", group.file_stem);
+            for stored_name in &self.stored_names[group.columns.clone()] {
+                let name = format!("{prefix}{stored_name}");
+                names.push(distinct_name(name, &group.file_stem, &taken));
             }
+            taken.extend(names[group.columns.clone()].iter().cloned());
         }
         names
     }
@@ -121,4 +115,12 @@ impl ValueColumns {
         }
         Ok(())
     }
+}
+
+/// Returns the first of `name`, `stem_name`, `stem_name_2` and so on that is not taken.
+fn distinct_name(name: String, stem: &str, taken: &HashSet<String>) -> String {
+    let prefixed = format!("{stem}_{name}");
+    let numbered = (2..).map(|number| format!("{prefixed}_{number}"));
+    let mut candidates = [name, prefixed.clone()].into_iter().chain(numbered);
+    candidates.find(|candidate| !taken.contains(candidate)).expect("the candidates never end")
 }

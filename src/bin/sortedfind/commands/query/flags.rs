@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use anyhow::{Result, bail, ensure};
 use clap::{ArgMatches, ColorChoice};
 use sortedfind::engine::filter::NamedIndex;
-use sortedfind::engine::sniff::InputOptions;
+use sortedfind::engine::sniff::{Field, InputOptions};
 
 use super::color::Palette;
 use super::columns::ValueColumns;
@@ -358,7 +358,7 @@ impl Args {
         let shows_paths = self.with_filename || has_several_inputs && !self.no_filename;
         Ok(Request {
             indexes,
-            added_fields: columns.json_field_names(&options),
+            added_fields: columns.names(&options, Field::to_string),
             cost: &self.cost,
             mode,
             prints: !self.quiet && self.summary().is_none(),

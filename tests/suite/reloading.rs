@@ -49,6 +49,25 @@ fn a_damaged_or_incompatible_index_is_rejected_with_one_warning() {
 }
 
 #[test]
+fn a_rejected_index_is_loaded_once_it_is_complete() {
+    let fill_in = "dd if=whole of=k conv=notrunc status=none";
+    for (incomplete, wait) in [
+        ("head -c 5000 whole > new", ""),
+        // A download may allocate the whole file first, so that its length never changes.
+        ("head -c 5000 whole > new; truncate -r whole new", ""),
+        ("truncate -r whole new", "sleep 3.1;"),
+    ] {
+        let change = format!(
+            "echo 10.0.0.6 | sortedfind build -q - whole; {incomplete}; mv new k
+             {wait} ask; {fill_in}"
+        );
+        let (replies, notes) = query_across_change(&change, "--reload");
+        assert_eq!(replies, ":-:--:-:", "{incomplete}");
+        assert!(notes.matches("warning").count() == 1 && notes.contains("now valid"), "{notes}");
+    }
+}
+
+#[test]
 fn without_reload_the_old_index_stays_in_use_with_one_note() {
     let (replies, notes) = query_across_change("echo 10.0.0.6 | sortedfind build -q - k", "");
     assert_eq!(replies, ":-:-:-");

@@ -1,10 +1,12 @@
 //! Keeps the indexes of a query open, and reloads them when their files are replaced.
 
-use std::fs::{self, File};
+use std::fs::{self, File, Metadata};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
+use std::time::SystemTime;
 
-use anyhow::{Result, ensure};
+use anyhow::{Error, Result, ensure};
 use rustix::fs::{Mode, OFlags};
 use sortedfind::Index;
 use sortedfind::engine::filter::{Indexes, NamedIndex};
@@ -12,7 +14,11 @@ use sortedfind::engine::inputs::FileId;
 use sortedfind::engine::pipeline::lock;
 use sortedfind::engine::sniff::{IndexTraits, InputOptions};
 
-use crate::output::note;
+use crate::output::{error_chain, note};
+
+/// The coarsest resolution of file timestamps. A file that changed more recently than this can
+/// change again without getting a new timestamp.
+const TIMESTAMP_RESOLUTION_SECONDS: u64 = 2;
 
 /// Owns the open indexes, and detects when a different file appears at an index's path.
 pub struct IndexWatcher {
@@ -34,9 +40,32 @@ struct State {
 struct SeenFile {
     _file: Option<File>,
     identity: FileId,
-    /// A rejected file may have been only partly written, so it is tried again if its length
-    /// changes.
     length: u64,
+    /// The time of the last change to the file's contents or permissions. It is `None` if that was
+    /// too recent to be distinguished from the next change.
+    change_time: Option<(i64, i64)>,
+    rejection: Option<Rejection>,
+}
+
+/// Why a file was not loaded.
+#[derive(PartialEq)]
+enum Rejection {
+    /// An I/O error, which may go away without any change to the file.
+    Unreadable,
+    /// The file is damaged, or it is still being written.
+    Damaged,
+    /// Any other error, with its message.
+    Unsuitable(String),
+}
+
+impl Rejection {
+    fn of(error: &Error) -> Self {
+        match error.downcast_ref() {
+            Some(sortedfind::Error::Io { .. }) => Self::Unreadable,
+            Some(sortedfind::Error::Damaged { .. }) => Self::Damaged,
+            _ => Self::Unsuitable(error.to_string()),
+        }
+    }
 }
 
 impl SeenFile {
@@ -47,8 +76,31 @@ impl SeenFile {
         let file = rustix::fs::open(path, flags, Mode::empty()).ok().map(File::from);
         // An unreadable file is recorded too, so that it causes only one warning.
         let metadata = file.as_ref().map_or_else(|| fs::metadata(path), File::metadata).ok()?;
-        Some(Self { identity: FileId::of(&metadata), length: metadata.len(), _file: file })
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs() as i64;
+        let is_settled = now.abs_diff(metadata.ctime()) > TIMESTAMP_RESOLUTION_SECONDS;
+        Some(Self {
+            _file: file,
+            identity: FileId::of(&metadata),
+            length: metadata.len(),
+            change_time: is_settled.then(|| change_time(&metadata)),
+            rejection: None,
+        })
     }
+
+    /// Whether the file that `metadata` describes is worth loading. A rejected file is tried again
+    /// whenever it may have changed, because a download can fill it in without changing its length.
+    fn is_outdated_by(&self, metadata: &Metadata) -> bool {
+        let needs_retry = match self.rejection {
+            None => false,
+            Some(Rejection::Unreadable) => true,
+            Some(_) => self.change_time != Some(change_time(metadata)),
+        };
+        needs_retry || self.identity != FileId::of(metadata) || self.length != metadata.len()
+    }
+}
+
+fn change_time(metadata: &Metadata) -> (i64, i64) {
+    (metadata.ctime(), metadata.ctime_nsec())
 }
 
 impl IndexWatcher {
@@ -103,27 +155,33 @@ impl State {
     /// is assumed to be in progress, and it does not count as a change yet.
     fn is_replaced(&self, number: usize) -> bool {
         let Ok(metadata) = fs::metadata(&self.current[number].path) else { return false };
-        let Some(seen) = &self.last_seen[number] else { return false };
-        seen.identity != FileId::of(&metadata) || seen.length != metadata.len()
+        self.last_seen[number].as_ref().is_none_or(|seen| seen.is_outdated_by(&metadata))
     }
 
-    /// Switches to the new file, or warns and keeps the old index if the new one cannot be used.
+    /// Switches to the new file, or warns and keeps the old index if the new one cannot be used. A
+    /// file that is rejected again for the same reason causes no further warning.
     fn reload(&mut self, number: usize, options: &InputOptions) {
         let old = &self.current[number];
-        let seen = SeenFile::open(&old.path);
+        let Some(mut seen) = SeenFile::open(&old.path) else { return };
+        let same_file = self.last_seen[number].take().filter(|last| last.identity == seen.identity);
+        let earlier_rejection = same_file.and_then(|last| last.rejection);
         match open_replacement(old, options) {
             Ok(new) => {
+                if earlier_rejection.is_some() {
+                    note!("{}: the new index is now valid, and is in use", old.path.display());
+                }
                 let mut indexes = self.current.to_vec();
                 indexes[number] = new;
                 self.current = indexes.into();
             }
             Err(error) => {
-                note!("warning: keeping the old index; {}", crate::output::error_chain(&error))
+                seen.rejection = Some(Rejection::of(&error));
+                if seen.rejection != earlier_rejection {
+                    note!("warning: keeping the old index; {}", error_chain(&error));
+                }
             }
         }
-        if seen.is_some() {
-            self.last_seen[number] = seen;
-        }
+        self.last_seen[number] = Some(seen);
     }
 }
 

@@ -52,7 +52,10 @@ pub enum Error {
         reason: String,
     },
     /// The index is valid, but reading it requires a later release.
-    #[error("{}: uses {needs}, which this release cannot read; upgrade sortedfind", display_path(path))]
+    #[error(
+        "{}: uses {needs}, which this release cannot read; upgrade sortedfind",
+        display_path(path)
+    )]
     #[non_exhaustive]
     NeedsUpgrade {
         /// The path of the file.
@@ -75,7 +78,8 @@ pub enum Error {
     #[error(
         "{}: contains {found} keys, but {} contains {expected} keys; only indexes with compatible \
          key types can be merged",
-        display_path(path), display_path(other)
+        display_path(path),
+        display_path(other)
     )]
     #[non_exhaustive]
     TypeMismatch {

@@ -1,5 +1,7 @@
 //! Formats untrusted text, paths, keys and counts for messages.
 
+use std::path::PathBuf;
+
 use crate::Key;
 pub use crate::error::{display_path, escaped, quoted};
 
@@ -12,6 +14,14 @@ pub fn escape_controls(out: &mut Vec<u8>, start: usize) {
     let text = out.split_off(start);
     let fields: Vec<String> = text.split(|&byte| byte == b'\t').map(escaped).collect();
     out.extend_from_slice(fields.join("\t").as_bytes());
+}
+
+/// Formats the first few of some paths for a message.
+pub fn display_paths(paths: &[PathBuf]) -> String {
+    const MAX_PATHS: usize = 10;
+    let names: Vec<String> = paths.iter().take(MAX_PATHS).map(|path| display_path(path)).collect();
+    let ellipsis = if paths.len() > MAX_PATHS { ", ..." } else { "" };
+    names.join(", ") + ellipsis
 }
 
 /// Formats a count with its noun, such as `1 key` or `2 keys`.

@@ -4,6 +4,7 @@
 //! All inputs are listed before the first is read. Logs that are rotated in the meantime exchange
 //! names, so one could be read twice and another never. [`InputFile::ensure_unchanged`] detects that.
 
+use std::collections::HashSet;
 use std::fs::{self, File, Metadata};
 use std::io::{stdin, stdout};
 use std::os::fd::AsFd;
@@ -51,7 +52,7 @@ enum Kind {
 }
 
 /// Identifies a file regardless of its path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FileId {
     device: u64,
     inode: u64,
@@ -133,6 +134,15 @@ impl Inputs {
                 self.files.push(file);
             }
         }
+    }
+
+    /// Leaves out these files if they were found in a directory.
+    pub fn exclude(&mut self, paths: &[PathBuf]) {
+        let id_of = |path| Kind::of(fs::metadata(path).ok()).file_id();
+        let ids: HashSet<FileId> = paths.iter().filter_map(id_of).collect();
+        let is_excluded =
+            |file: &InputFile| file.kind.file_id().is_some_and(|id| ids.contains(&id));
+        self.files.retain(|file| !(file.is_from_directory && is_excluded(file)));
     }
 
     /// Whether standard output is redirected to this input, in which case reading might never end.

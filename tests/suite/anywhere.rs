@@ -34,7 +34,7 @@ fn every_line_is_searched_including_comments_and_blank_lines() {
         assert_eq!(build_and_query(BLOCKS, LOG, flags).prints(out).err, "", "{flags}");
     }
     build_and_query(BLOCKS, b"\xe9 192.0.2.1\r\xff\r", "--anywhere -c").prints("1\n");
-    assert_eq!(build_and_query(BLOCKS, "no key\n", "--anywhere").exits(1).err, "");
+    assert_eq!(build_and_query(BLOCKS, "no key\n10.0.0.1\n", "--anywhere").exits(1).err, "");
 }
 
 #[test]

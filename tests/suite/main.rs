@@ -12,6 +12,7 @@ mod columns;
 mod comments;
 mod compatibility;
 mod cost;
+mod coverage;
 mod damage;
 mod damaged_sections;
 mod detection;

@@ -114,11 +114,10 @@ fn a_recursive_query_skips_links_special_files_and_binary_files() {
     let found = ".wide\nb/old.xz\ncrashed\nrotated\nz\n";
     let outcome =
         dir.run("cd logs; sortedfind query -rl --anywhere ../k").prints(found).stderr_contains(&[
-            "3 files",
-            "archive or binary: index, lastlog, program",
+            "index, lastlog, program: warning: skipped 3 archive or binary files",
             "2 files (link, pipe or device",
         ]);
-    assert_eq!(outcome.err.lines().count(), 1);
+    assert_eq!(outcome.err.lines().count(), 2);
     dir.run("sortedfind query -rc --anywhere k logs/link logs/program")
         .prints("logs/link:1\nlogs/program:1\n");
     dir.run("sortedfind query -ro k logs > logs/zz; wc -l < logs/zz").prints("5\n");
@@ -189,7 +188,8 @@ fn control_characters_in_the_names_of_an_index_are_escaped() {
         "query -k id --value -f $k -f $k table",
         "query -k id --default none -f $k -f $k json",
     ] {
-        let shown = dir.run_on_terminal(&format!("{setup}; NO_COLOR=1 sortedfind {command} >&2")).err;
+        let shown =
+            dir.run_on_terminal(&format!("{setup}; NO_COLOR=1 sortedfind {command} >&2")).err;
         // A progress bar erases itself with this sequence, and the terminal ends lines with CRLF.
         let shown = shown.replace("\r\x1b[2K", "").replace("\r\n", "");
         assert!(!shown.is_empty() && !shown.contains(char::is_control), "{command}: {shown:?}");

@@ -11,19 +11,18 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::collector::{ChunkSource, Diagnostics, Finding};
+use super::coverage::InputCoverage;
+use super::joined_keys::{FieldSample, JoinedKey, probe_keys};
 use super::message::{Message, Severity};
+use crate::Index;
 use crate::engine::display::{pluralize, quoted};
-use crate::engine::filter::{ChunkRows, Indexes, Selection, Tally};
+use crate::engine::filter::{ChunkRows, Indexes, Selection, Tally, describe_key_types};
 use crate::engine::json;
 use crate::engine::rows::{Anomaly, BadRow, Matcher, Rows};
 use crate::engine::sniff::{InputOptions, JsonForm, Layout, SniffedInput, Structure};
 use crate::engine::suggest::{Problem, Suggester};
 use crate::engine::text::cell::is_convincing;
 use crate::engine::text::{Chunk, Splitter};
-use crate::{Index, Key};
-
-/// The number of an index's keys that are examined to see whether they look like table rows.
-const PROBED_KEYS: u64 = 16;
 
 /// What a search found in a chunk, apart from its rows and its selection.
 #[derive(Default)]
@@ -49,6 +48,11 @@ pub struct QueryCheck<'a> {
     ignored_structures: Vec<Option<Structure>>,
     /// For each index, whether a row has had a [convincing](is_convincing) key.
     has_convincing_key: Vec<bool>,
+    is_binary: bool,
+    /// Whether the input has had anything but whitespace and NUL bytes.
+    has_text: bool,
+    /// It is only filled if text fields are looked up separately.
+    field_sample: FieldSample,
     tally: Tally,
     diagnostics: Diagnostics,
     /// Messages that wait with the output, because an error would make them irrelevant.
@@ -61,6 +65,7 @@ impl<'a> QueryCheck<'a> {
         added_fields: &'a [String],
         input: &Arc<SniffedInput>,
         indexes: &Indexes,
+        is_binary: bool,
     ) -> Result<Self> {
         Ok(Self {
             options,
@@ -69,6 +74,9 @@ impl<'a> QueryCheck<'a> {
             indexes: Arc::clone(indexes),
             ignored_structures: find_ignored_structures(input, indexes)?,
             has_convincing_key: vec![false; indexes.len()],
+            is_binary,
+            has_text: false,
+            field_sample: FieldSample::default(),
             tally: Tally::default(),
             diagnostics: Diagnostics::default(),
             deferred: Vec::new(),
@@ -127,6 +135,11 @@ impl<'a> QueryCheck<'a> {
     ) -> Vec<Message> {
         let had_key = self.has_plausible_key();
         self.tally.add(selection.tally);
+        let is_text = |byte: &u8| *byte != 0 && !byte.is_ascii_whitespace();
+        self.has_text = self.has_text || chunk.text().iter().any(is_text);
+        if let Some(index) = self.indexes.iter().position(|named| named.traits.separates_fields) {
+            self.field_sample.add(rows.of_index(index), self.options.fields.key.len());
+        }
         let source = ChunkSource { input: &self.input, chunk, number, rows: rows.combined() };
         let diagnostics = &mut self.diagnostics;
         diagnostics.add_lines(source, selection.limit_offset.unwrap_or(u32::MAX));
@@ -276,17 +289,9 @@ impl QueryCheck<'_> {
                 quoted(&self.diagnostics.first(Finding::Key)?.record)
             )
         };
-        let mut types = Vec::new();
-        for named in self.indexes.iter() {
-            types.push(format!(
-                "{} (the key type of {})",
-                named.index.schema(),
-                named.path.display()
-            ));
-        }
         Some(format!(
             "no line has a key of type {}, so check --field and --delimiter; {example}",
-            types.join(" or ")
+            describe_key_types(&self.indexes)
         ))
     }
 
@@ -328,6 +333,29 @@ impl QueryCheck<'_> {
         }
         warnings.extend(self.invalid_rows(!has_suggestions));
         warnings
+    }
+
+    /// Returns what this input contributes to the [`Coverage`](super::Coverage) of the query.
+    pub fn coverage(&self, was_read_whole: bool) -> Result<InputCoverage> {
+        let has_hit = self.tally.found_keys > 0;
+        // In the other modes, an input without a key gets an error or a warning of its own.
+        let is_scanned = self.options.is_free_text() && self.options.matcher == Matcher::Anywhere;
+        Ok(InputCoverage {
+            name: self.input.name.clone(),
+            is_binary_without_hit: self.is_binary && self.has_text && was_read_whole && !has_hit,
+            has_scanned_text: is_scanned && self.has_text,
+            has_key: self.diagnostics.count(Finding::Key) > 0,
+            joined_key: if has_hit { None } else { self.find_joined_key()? },
+        })
+    }
+
+    fn find_joined_key(&self) -> Result<Option<JoinedKey>> {
+        for named in self.indexes.iter().filter(|named| named.traits.separates_fields) {
+            if let Some(key) = self.field_sample.find_joined_key(named)? {
+                return Ok(Some(key));
+            }
+        }
+        Ok(None)
     }
 
     fn no_key_found_warning(&self, index: usize) -> Option<Message> {
@@ -397,14 +425,8 @@ fn ignored_structure(index: &Index, layout: &Layout) -> Result<Option<Structure>
         }
         Some(Structure::Json { .. }) => &json::is_json_line,
     };
-    if index.is_empty() {
+    if index.is_empty() || probe_keys(index)?.iter().any(|key| looks_like_lines(key)) {
         return Ok(None);
-    }
-    for probe in 0..PROBED_KEYS {
-        let key = index.get(index.len() * probe / PROBED_KEYS)?;
-        if key.as_ref().and_then(Key::as_bytes).is_some_and(looks_like_lines) {
-            return Ok(None);
-        }
     }
     Ok(layout.ignored_structure.clone())
 }

@@ -1,11 +1,13 @@
 //! Looks the keys of a chunk up in the indexes of a query.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use super::chunk_rows::{ChunkRows, KeyOrigin};
+use crate::engine::display::display_path;
 use crate::engine::rows::{Dialect, Rows};
 use crate::engine::sniff::IndexTraits;
 use crate::engine::suggest::Goal;
@@ -39,6 +41,20 @@ impl NamedIndex {
 /// The indexes of a query, in the order given. A reload creates a new set, and each chunk is
 /// answered by a single set.
 pub type Indexes = Arc<[Arc<NamedIndex>]>;
+
+/// Lists the distinct key types of some indexes for a message, each with the first index that has it.
+pub fn describe_key_types(indexes: &Indexes) -> String {
+    let mut seen = HashSet::new();
+    let mut descriptions = Vec::new();
+    for named in indexes.iter() {
+        let key_type = named.index.schema().to_string();
+        if seen.insert(key_type.clone()) {
+            let path = display_path(&named.path);
+            descriptions.push(format!("{key_type} (the key type of {path})"));
+        }
+    }
+    descriptions.join(" or ")
+}
 
 /// One thread's searchers, one for each index.
 pub struct Searchers {

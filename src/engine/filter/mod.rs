@@ -11,5 +11,5 @@ mod lookup;
 mod select;
 
 pub use chunk_rows::{ChunkRows, KeyOrigin};
-pub use lookup::{IndexAnswers, Indexes, Lookups, NamedIndex, Searchers};
+pub use lookup::{IndexAnswers, Indexes, Lookups, NamedIndex, Searchers, describe_key_types};
 pub use select::{OutputLine, Role, Selection, SelectionRules, Tally, Unit};

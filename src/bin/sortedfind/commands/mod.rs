@@ -101,7 +101,8 @@ pub fn run() -> Result<bool> {
 /// Prints a usage error and exits. The message may repeat an argument, such as a file name that a
 /// wildcard matched, and clap would print its control characters unchanged.
 fn exit_with_usage_error(error: &clap::Error) -> ! {
-    let has_controls = std::env::args_os().any(|word| word.to_string_lossy().contains(char::is_control));
+    let has_controls =
+        std::env::args_os().any(|word| word.to_string_lossy().contains(char::is_control));
     if !has_controls {
         error.exit();
     }

@@ -76,7 +76,9 @@ pub struct Args {
     /// Exit with status 0 only if every key is in the index
     #[arg(long, help_heading = SELECTION)]
     pub(super) all: bool,
-    /// Treat a line without a valid key as an error. By default, such a line counts as not found
+    /// Treat a line without a valid key as an error. By default, such a line counts as not found.
+    /// Also exit with status 2 after a warning that some input could not really be searched, such as
+    /// an archive that -r skipped
     #[arg(long, help_heading = SELECTION)]
     strict: bool,
 

@@ -32,17 +32,19 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use sortedfind::Cost;
 use sortedfind::engine::diagnostics::unfindable_keys_warning;
+use sortedfind::engine::display::{display_paths, pluralize};
 use sortedfind::engine::filter::Tally;
 use sortedfind::engine::inputs::Inputs;
 use sortedfind::engine::rows::Matcher;
 
 pub use self::flags::Args;
 use self::flags::Operands;
-use self::report::Report;
+use self::report::{Report, Totals};
 use self::request::Request;
 use self::search::Search;
 use self::worker::Worker;
 use self::writer::OrderedWriter;
+use crate::commands::print_message;
 use crate::output::{ClosedPipe, note};
 use crate::{files, output};
 
@@ -55,6 +57,8 @@ struct Outcome {
     tally: Tally,
     cost: Cost,
     has_failed_input: bool,
+    /// Whether there was a warning that some input was not really searched.
+    has_gap: bool,
 }
 
 /// Returns whether the exit status is 0.
@@ -63,17 +67,19 @@ pub fn run(args: &Args) -> Result<bool> {
     files::install_bus_error_handler(args.index_paths());
     let usage_before = args.cost.prepare(args.index_paths())?;
     let request = args.request(&operands)?;
-    let Outcome { tally, cost, has_failed_input } = match operands {
+    let Outcome { tally, cost, has_failed_input, has_gap } = match operands {
         Operands::Keys(keys) => search_arguments(keys, &request)?,
         Operands::Inputs(paths) => {
             check_input_options(&request)?;
-            search_inputs(&Inputs::list(&paths, args.recursive), &request, args.threads.count())?
+            let mut inputs = Inputs::list(&paths, args.recursive);
+            inputs.exclude(args.index_paths());
+            search_inputs(&inputs, &request, args.threads.count())?
         }
     };
     if !has_failed_input || request.has_several_inputs {
         args.cost.report(cost, usage_before.elapsed());
     }
-    if has_failed_input {
+    if has_failed_input || has_gap && request.is_strict {
         return Err(AlreadyReported.into());
     }
     Ok(if args.all { tally.are_all_present() } else { tally.selected_lines > 0 })
@@ -82,15 +88,26 @@ pub fn run(args: &Args) -> Result<bool> {
 fn search_inputs(inputs: &Inputs, request: &Request<'_>, threads: usize) -> Result<Outcome> {
     let writer = OrderedWriter::new(&inputs.files, Report::new(request));
     let cost = Search::new(request, inputs, &writer, threads).run();
-    let (totals, error) = writer.take_outcome();
+    let (Totals { tally, coverage }, error) = writer.take_outcome();
+    let has_failed_input = coverage.has_failed_input();
     match error {
-        Some(error) if error.is::<ClosedPipe>() && totals.has_failed => Err(AlreadyReported.into()),
-        Some(error) => Err(error),
-        None => {
-            report::print_skipped(&totals.not_text, &inputs.special_files);
-            Ok(Outcome { tally: totals.tally, cost, has_failed_input: totals.has_failed })
+        Some(error) if error.is::<ClosedPipe>() && has_failed_input => {
+            return Err(AlreadyReported.into());
         }
+        Some(error) => return Err(error),
+        None => {}
     }
+    if !inputs.special_files.is_empty() {
+        note!(
+            "skipped {} (link, pipe or device: {}); to search such a file, name it on the command \
+             line",
+            pluralize(inputs.special_files.len() as u64, "file"),
+            display_paths(&inputs.special_files)
+        );
+    }
+    let warnings = coverage.warnings(&tally, &request.indexes.current());
+    warnings.iter().for_each(print_message);
+    Ok(Outcome { tally, cost, has_failed_input, has_gap: !warnings.is_empty() })
 }
 
 /// Fails if the input options do not suit the key type of some index.
@@ -127,7 +144,12 @@ fn search_arguments(arguments: &[OsString], request: &Request<'_>) -> Result<Out
         return Err(error);
     }
     output::print_ignoring_closed_pipe(printer::summary_line(request, b"", &tally))?;
-    Ok(Outcome { tally, cost: Worker::total_cost(vec![worker]), has_failed_input: false })
+    Ok(Outcome {
+        tally,
+        cost: Worker::total_cost(vec![worker]),
+        has_failed_input: false,
+        has_gap: false,
+    })
 }
 
 fn note_if_file(key: &OsStr) {

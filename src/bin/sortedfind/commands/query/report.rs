@@ -4,8 +4,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Error, Result};
-use sortedfind::engine::diagnostics::Message;
-use sortedfind::engine::display::{display_path, pluralize};
+use sortedfind::engine::diagnostics::{Coverage, InputCoverage, Message};
 use sortedfind::engine::filter::Tally;
 use sortedfind::engine::inputs::InputFile;
 
@@ -14,14 +13,12 @@ use super::request::Request;
 use crate::commands::try_line::print_message;
 use crate::output::{self, ClosedPipe, WriteFailure, note};
 
-/// The note about skipped files names this many of each kind.
-const MAX_NAMED_FILES: usize = 10;
 /// Only this many inputs get suggestions, since the same flag is probably missing for all of them.
 const MAX_INPUTS_WITH_SUGGESTIONS: usize = 3;
 
 /// How an input ended.
 pub enum Ending {
-    Searched(Tally),
+    Searched(Tally, InputCoverage),
     /// It was found in a directory, and was skipped because it is not text.
     NotText,
     Failed(Error),
@@ -31,10 +28,7 @@ pub enum Ending {
 #[derive(Default)]
 pub struct Totals {
     pub tally: Tally,
-    /// Whether some input could not be searched. Its error has been printed.
-    pub has_failed: bool,
-    /// The files in directories that were skipped because they are not text.
-    pub not_text: Vec<PathBuf>,
+    pub coverage: Coverage,
 }
 
 pub struct Report<'a> {
@@ -97,8 +91,9 @@ impl<'a> Report<'a> {
     /// returned only if it would affect every other input too.
     pub fn end_input(&mut self, file: &InputFile, ending: Ending) -> Result<bool> {
         match ending {
-            Ending::NotText => self.totals.not_text.push(file.path.clone()),
-            Ending::Searched(tally) => {
+            Ending::NotText => self.totals.coverage.add_skipped(file.path.clone()),
+            Ending::Searched(tally, coverage) => {
+                self.totals.coverage.add_searched(coverage);
                 self.totals.tally.add(tally);
                 self.print(&summary_line(self.request, file.label(), &tally), false)?;
                 if let Err(error) = file.ensure_unchanged(!self.request.has_several_inputs) {
@@ -116,33 +111,11 @@ impl<'a> Report<'a> {
         {
             return Err(error);
         }
-        self.totals.has_failed = true;
+        self.totals.coverage.add_failed();
         match error.downcast::<Message>() {
             Ok(message) => self.print_message(file, message),
             Err(error) => note!("{error:#}"),
         }
         Ok(())
-    }
-}
-
-/// Prints one note about all the files in directories that were not searched.
-pub fn print_skipped(not_text: &[PathBuf], special_files: &[PathBuf]) {
-    let kinds = [(not_text, "archive or binary"), (special_files, "link, pipe or device")];
-    let mut clauses = Vec::new();
-    for (paths, kind) in kinds {
-        if paths.is_empty() {
-            continue;
-        }
-        let count = pluralize(paths.len() as u64, "file");
-        let named: Vec<String> =
-            paths.iter().take(MAX_NAMED_FILES).map(|path| display_path(path)).collect();
-        let more = if paths.len() > MAX_NAMED_FILES { ", ..." } else { "" };
-        clauses.push(format!("{count} ({kind}: {}{more})", named.join(", ")));
-    }
-    if !clauses.is_empty() {
-        note!(
-            "skipped {}; to search a skipped file, name it on the command line",
-            clauses.join(" and ")
-        );
     }
 }

@@ -62,7 +62,7 @@ pub struct Request<'a> {
     /// Whether the inputs are anything other than a single `--input` or the default of standard
     /// input. If so, a suggested command must name the input that it applies to.
     pub has_listed_inputs: bool,
-    /// Whether a line without a valid key is an error (`--strict`).
+    /// Whether a line without a valid key is an error, and so is a gap in the search (`--strict`).
     pub is_strict: bool,
     /// Whether the exit status reports that every key is present (`--all`).
     pub needs_all: bool,

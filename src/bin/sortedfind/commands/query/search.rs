@@ -8,8 +8,8 @@ use std::{panic, thread};
 
 use anyhow::{Error, Result, anyhow, ensure};
 use rustix::process::{Resource, getrlimit};
-use sortedfind::engine::diagnostics::{Message, MissedKeyFinder, QueryCheck};
-use sortedfind::engine::filter::{Indexes, NamedIndex};
+use sortedfind::engine::diagnostics::{InputCoverage, Message, MissedKeyFinder, QueryCheck};
+use sortedfind::engine::filter::{Indexes, NamedIndex, Tally};
 use sortedfind::engine::inputs::{InputFile, Inputs};
 use sortedfind::engine::pipeline::{Turns, lock};
 use sortedfind::engine::sniff::{IndexTraits, Reader};
@@ -163,7 +163,7 @@ impl<'a> Search<'a> {
         // idle pipe.
         shared.monitor.cancel();
         let outcome = needs_more.and_then(|_| sink.finish(&sniffed, &request.indexes.current()));
-        self.finish(input_number, outcome.map_or_else(Ending::Failed, Ending::Searched));
+        self.finish(input_number, outcome.unwrap_or_else(Ending::Failed));
     }
 
     fn finish(&self, input_number: usize, ending: Ending) {
@@ -183,7 +183,7 @@ impl<'a> Search<'a> {
     /// searched.
     fn open(&self, input_number: usize) -> Result<OpenInput<'a>, Ending> {
         if self.request.limit == 0 {
-            return Err(Ending::Searched(Default::default()));
+            return Err(Ending::Searched(Tally::default(), InputCoverage::default()));
         }
         self.try_open(input_number).map_err(Ending::Failed)?.ok_or(Ending::NotText)
     }
@@ -214,10 +214,12 @@ impl<'a> Search<'a> {
             TextOptions { keeps_original: true, ..request.options.text_options(key_type) };
         let monitor = ReadMonitor::with_stall_handler(|text| note!("{text}"));
         let opened = file.open(text_options, &monitor);
-        let Some(input) = opened.map_err(|error| explain_open_error(error, file, &indexes))? else {
+        let Some(mut input) = opened.map_err(|error| explain_open_error(error, file, &indexes))?
+        else {
             return Ok(None);
         };
         let stdin_start = stdin_start.filter(|_| !input.was_compressed);
+        let is_binary = !file.is_live() && input.is_binary();
 
         let reader = Reader::for_stream(input, &request.options, &traits)?;
         let is_json = reader.sniffed().layout().dialect.is_json();
@@ -227,8 +229,13 @@ impl<'a> Search<'a> {
              input",
             file.name()
         );
-        let check =
-            QueryCheck::new(&request.options, &request.added_fields, reader.sniffed(), &indexes)?;
+        let check = QueryCheck::new(
+            &request.options,
+            &request.added_fields,
+            reader.sniffed(),
+            &indexes,
+            is_binary,
+        )?;
         let shared = Arc::new(SharedInput {
             monitor,
             missed_key_finder: MissedKeyFinder::new(&request.options, request.is_inverted),

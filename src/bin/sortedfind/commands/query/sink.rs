@@ -8,10 +8,11 @@ use std::sync::Arc;
 use anyhow::{Result, anyhow};
 use rustix::fs::{SeekFrom, seek};
 use sortedfind::engine::diagnostics::QueryCheck;
-use sortedfind::engine::filter::{Indexes, Tally};
+use sortedfind::engine::filter::Indexes;
 use sortedfind::engine::sniff::SniffedInput;
 
 use super::printer::{Output, Unprintable};
+use super::report::Ending;
 use super::request::Request;
 use super::worker::{Searched, Worker};
 use super::writer::OrderedWriter;
@@ -125,7 +126,7 @@ impl<'a> Sink<'a> {
     }
 
     /// Ends the input. If it was read the wrong way, that is an error and held output is dropped.
-    pub fn finish(&mut self, input: &Arc<SniffedInput>, indexes: &Indexes) -> Result<Tally> {
+    pub fn finish(&mut self, input: &Arc<SniffedInput>, indexes: &Indexes) -> Result<Ending> {
         // As with grep, the next reader of standard input continues after the last selected line.
         if let (Some(start), Some(offset)) = (self.stdin_start, self.limit_offset) {
             seek(stdin(), SeekFrom::Start(start + offset))?;
@@ -140,6 +141,6 @@ impl<'a> Sink<'a> {
             self.check.final_warnings(was_read_whole, self.number < MAX_INPUTS_WITH_TRIALS);
         self.writer.write_messages(self.number, warnings);
         self.release();
-        Ok(tally)
+        Ok(Ending::Searched(tally, self.check.coverage(was_read_whole)?))
     }
 }

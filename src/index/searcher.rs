@@ -214,6 +214,34 @@ impl<'a> Searcher<'a> {
     }
 }
 
+/// These let a query of many indexes keep only the places of its hits, and share one set of buffers.
+#[cfg(feature = "engine")]
+impl Searcher<'_> {
+    /// Exchanges the buffers, whose size depends on the largest batch, with another searcher.
+    pub(crate) fn swap_buffers(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.places, &mut other.places);
+        std::mem::swap(&mut self.value_slots, &mut other.value_slots);
+        std::mem::swap(&mut self.buffers, &mut other.buffers);
+    }
+
+    /// Returns the place of each key of the last batch.
+    pub(crate) fn places(&self) -> &[Place] {
+        &self.places
+    }
+
+    /// Like [`Answers::values`], for a place that this searcher has found.
+    #[inline]
+    pub(crate) fn values_at(&self, place: &Place) -> Result<Option<Values<'_>>> {
+        let slot = values::value_slot(&self.reader.pager, place);
+        slot.map(|slot| self.reader.values(slot)).transpose()
+    }
+
+    /// Like [`Answers::entry`], for a place that this searcher has found.
+    pub(crate) fn entry_at(&self, place: &Place) -> Result<Option<Key>> {
+        Ok(self.reader.holder(*place)?.map(|entry| self.reader.key(entry.key)))
+    }
+}
+
 /// Fails unless the batch encodes its keys in the same way as the index. The two schemas may still
 /// differ in which keys they accept, such as the allowed digest lengths.
 fn ensure_same_kind(batch: Schema, index: Schema) -> Result<()> {

@@ -25,6 +25,7 @@ mod joined_values;
 mod json;
 mod library;
 mod list_encodings;
+mod long_lines;
 mod long_streams;
 mod max_change;
 mod mixed_builds;

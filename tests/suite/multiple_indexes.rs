@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
+use sortedfind::KeyType;
 
 use crate::harness::{TestDir, build_and_dump, lines};
 
@@ -67,6 +68,20 @@ fn several_indexes_find_the_union_of_what_each_finds_alone() {
         let script = format!("sortedfind query -c {flags} -f {} {input}", indexes.join(" -f "));
         dir.run(&script).prints(&format!("{selected}\n"));
     }
+}
+
+/// Storing every key once for each index would take 200 MB.
+#[test]
+fn memory_does_not_grow_with_the_number_of_indexes() {
+    let dir = TestDir::new();
+    for number in 0..100 {
+        dir.build(&format!("{number}.bin"), KeyType::Text, [format!("key{number}")]);
+    }
+    dir.write("log", lines(["a b c d e f g h"; 4000]) + "key99 and key0\n");
+    let script = "ulimit -v 100000
+        sortedfind query --threads 1 --anywhere --json $(printf -- '-f %s ' *.bin) log";
+    let line = dir.run(script).exits(0).json();
+    assert_eq!([&line["hits"][0]["list"], &line["hits"][1]["list"]], ["99.bin", "0.bin"]);
 }
 
 #[test]

@@ -16,7 +16,7 @@ use super::joined_keys::{FieldSample, JoinedKey, probe_keys};
 use super::message::{Message, Severity};
 use crate::Index;
 use crate::engine::display::{pluralize, quoted};
-use crate::engine::filter::{ChunkRows, Indexes, Selection, Tally, describe_key_types};
+use crate::engine::filter::{ChunkRows, Group, Indexes, Selection, Tally, describe_key_types};
 use crate::engine::json;
 use crate::engine::rows::{Anomaly, BadRow, Matcher, Rows};
 use crate::engine::sniff::{InputOptions, JsonForm, Layout, SniffedInput, Structure};
@@ -137,16 +137,20 @@ impl<'a> QueryCheck<'a> {
         self.tally.add(selection.tally);
         let is_text = |byte: &u8| *byte != 0 && !byte.is_ascii_whitespace();
         self.has_text = self.has_text || chunk.text().iter().any(is_text);
-        if let Some(index) = self.indexes.iter().position(|named| named.traits.separates_fields) {
-            self.field_sample.add(rows.of_index(index), self.options.fields.key.len());
+        let separates_fields =
+            |group: &&Group| self.indexes[group.indexes[0]].traits.separates_fields;
+        if let Some(group) = rows.groups().iter().find(separates_fields) {
+            self.field_sample.add(&group.rows, self.options.fields.key.len());
         }
         let source = ChunkSource { input: &self.input, chunk, number, rows: rows.combined() };
         let diagnostics = &mut self.diagnostics;
         diagnostics.add_lines(source, selection.limit_offset.unwrap_or(u32::MAX));
-        for (index, has_key) in self.has_convincing_key.iter_mut().enumerate() {
-            let rows = rows.of_index(index);
+        for Group { indexes, rows } in rows.groups() {
             diagnostics.add_anomalies(ChunkSource { rows, ..source });
-            *has_key = *has_key || has_convincing_key(rows);
+            let has_key = &mut self.has_convincing_key;
+            if indexes.iter().any(|&index| !has_key[index]) && has_convincing_key(rows) {
+                indexes.iter().for_each(|&index| has_key[index] = true);
+            }
         }
         diagnostics.add_compressed_data(source, findings.compressed_data);
         if let Some(record) = &findings.missed_key {

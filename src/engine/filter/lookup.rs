@@ -6,12 +6,13 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use super::chunk_rows::{ChunkRows, KeyOrigin};
+use super::chunk_rows::{ChunkRows, Group, KeyOrigin};
 use crate::engine::display::display_path;
 use crate::engine::rows::{Dialect, Rows};
 use crate::engine::sniff::IndexTraits;
 use crate::engine::suggest::Goal;
-use crate::{Answers, Cost, Index, Result, Searcher};
+use crate::search::Place;
+use crate::{Answers, Cost, Index, Key, Result, Searcher, Values};
 
 /// An open index, and the path by which the user named it.
 pub struct NamedIndex {
@@ -56,17 +57,93 @@ pub fn describe_key_types(indexes: &Indexes) -> String {
     descriptions.join(" or ")
 }
 
+/// Fails if an index was changed in place, in which case its answers cannot be trusted.
+pub fn ensure_unchanged(indexes: &Indexes) -> Result<()> {
+    indexes.iter().try_for_each(|named| named.index.ensure_unchanged())
+}
+
 /// One thread's searchers, one for each index.
+///
+/// With several indexes, only the hits are kept, so that the memory for a chunk does not grow with
+/// the number of indexes.
 pub struct Searchers {
     indexes: Indexes,
     searchers: Vec<Searcher<'static>>,
+    /// It never searches, and only owns the buffers that the others borrow in turn.
+    buffer_owner: Searcher<'static>,
+    keeps_hits: bool,
+    by_group: Vec<GroupAnswers>,
     found: Vec<bool>,
 }
 
+/// A key that is in an index.
+struct Hit {
+    /// The key's number in its group's rows.
+    key: u32,
+    index: u32,
+    place: Place,
+}
+
+/// The answers of all the indexes in a group.
+#[derive(Default)]
+struct GroupAnswers {
+    /// For each key, whether any of the indexes contains it.
+    found: Vec<bool>,
+    /// Sorted by key, and then by index.
+    hits: Vec<Hit>,
+    /// For each key, the position of its first hit in `hits`. The length of `hits` comes last.
+    hit_starts: Vec<usize>,
+}
+
+impl GroupAnswers {
+    fn reset(&mut self, key_count: usize) {
+        self.found.clear();
+        self.found.resize(key_count, false);
+        self.hits.clear();
+    }
+
+    fn add_found(&mut self, places: &[Place]) {
+        for (is_found, place) in self.found.iter_mut().zip(places) {
+            *is_found |= place.found;
+        }
+    }
+
+    fn add_hits(&mut self, index: usize, places: &[Place]) {
+        let found = (0..).zip(places).filter(|(_, place)| place.found);
+        self.hits.extend(found.map(|(key, &place)| Hit { key, index: index as u32, place }));
+    }
+
+    fn sort_hits(&mut self) {
+        self.hits.sort_by_key(|hit| hit.key);
+        self.hit_starts.clear();
+        for (position, hit) in self.hits.iter().enumerate() {
+            self.hit_starts.resize(hit.key as usize + 1, position);
+        }
+        self.hit_starts.resize(self.found.len() + 1, self.hits.len());
+    }
+
+    #[inline]
+    fn hits_of(&self, key: usize) -> &[Hit] {
+        &self.hits[self.hit_starts[key]..self.hit_starts[key + 1]]
+    }
+}
+
 impl Searchers {
-    pub fn new(indexes: Indexes, create: impl Fn(&Index) -> Searcher<'static>) -> Self {
-        let searchers = indexes.iter().map(|named| create(&named.index)).collect();
-        Self { indexes, searchers, found: Vec::new() }
+    /// Unless `keeps_hits` is set, the lookups only report whether any index contains a key, and
+    /// must not be asked for its indexes, entries or values.
+    pub fn new(
+        indexes: Indexes,
+        keeps_hits: bool,
+        create: impl Fn(&Index) -> Searcher<'static>,
+    ) -> Self {
+        Self {
+            searchers: indexes.iter().map(|named| create(&named.index)).collect(),
+            buffer_owner: indexes[0].index.searcher().into_owned(),
+            indexes,
+            keeps_hits,
+            by_group: Vec::new(),
+            found: Vec::new(),
+        }
     }
 
     pub fn indexes(&self) -> &Indexes {
@@ -79,31 +156,50 @@ impl Searchers {
         rows: &'a ChunkRows,
         dialects: &'a [Cow<'a, Dialect>],
     ) -> Result<Lookups<'a>> {
-        let mut by_index = Vec::new();
-        for (number, searcher) in self.searchers.iter_mut().enumerate() {
-            let rows = rows.of_index(number);
-            let answers = searcher.find(&rows.keys)?;
-            let dialect = &dialects[number];
-            by_index.push(IndexAnswers { named: &self.indexes[number], dialect, rows, answers });
+        let groups = rows.groups();
+        self.by_group.resize_with(groups.len(), GroupAnswers::default);
+        let results = if self.searchers.len() == 1 {
+            let answers = self.searchers[0].find(&groups[0].rows.keys)?;
+            self.by_group[0].found.clear();
+            self.by_group[0].found.extend(answers.found());
+            Results::OneIndex(answers)
+        } else {
+            for (number, group) in groups.iter().enumerate() {
+                self.look_up_group(number, group)?;
+            }
+            Results::Several { searchers: &self.searchers, by_group: &self.by_group }
+        };
+        let origins = rows.origins();
+        let found = match origins {
+            None => &self.by_group[0].found,
+            Some(origins) => {
+                let is_found = |origin: &KeyOrigin| self.by_group[origin.group].found[origin.key];
+                self.found.clear();
+                self.found.extend(origins.iter().map(is_found));
+                &self.found
+            }
+        };
+        let indexes = &self.indexes;
+        Ok(Lookups { rows: rows.combined(), found, indexes, dialects, groups, origins, results })
+    }
+
+    fn look_up_group(&mut self, number: usize, group: &Group) -> Result<()> {
+        let answers = &mut self.by_group[number];
+        answers.reset(group.rows.keys.len());
+        for &index in &group.indexes {
+            let searcher = &mut self.searchers[index];
+            searcher.swap_buffers(&mut self.buffer_owner);
+            searcher.find(&group.rows.keys)?;
+            answers.add_found(searcher.places());
+            if self.keeps_hits {
+                answers.add_hits(index, searcher.places());
+            }
+            searcher.swap_buffers(&mut self.buffer_owner);
         }
-        Ok(Lookups::new(rows.combined(), rows.origins(), by_index, &mut self.found))
-    }
-
-    /// Looks up some keys in one index only. In the result, that index has the number 0.
-    pub fn look_up_in<'a>(
-        &'a mut self,
-        number: usize,
-        rows: &'a Rows,
-        dialect: &'a Dialect,
-    ) -> Result<Lookups<'a>> {
-        let answers = self.searchers[number].find(&rows.keys)?;
-        let by_index = vec![IndexAnswers { named: &self.indexes[number], dialect, rows, answers }];
-        Ok(Lookups::new(rows, None, by_index, &mut self.found))
-    }
-
-    /// Fails if an index was changed in place, in which case its answers cannot be trusted.
-    pub fn ensure_unchanged(&self) -> Result<()> {
-        self.indexes.iter().try_for_each(|named| named.index.ensure_unchanged())
+        if self.keeps_hits {
+            answers.sort_hits();
+        }
+        Ok(())
     }
 
     /// Returns the cost of all the lookups so far.
@@ -129,50 +225,90 @@ impl Searchers {
     }
 }
 
-/// One index's keys in a chunk, and its answers for them.
-pub struct IndexAnswers<'a> {
-    pub named: &'a NamedIndex,
-    pub dialect: &'a Dialect,
-    pub rows: &'a Rows,
-    pub answers: Answers<'a>,
-}
-
 /// The answers for a chunk. Keys are numbered in the order of `rows.spans`.
 pub struct Lookups<'a> {
     /// The [combined](ChunkRows::combined) rows of all the indexes.
     pub rows: &'a Rows,
-    /// For each key, whether its index contains it.
+    /// For each key, whether any index contains it.
     pub found: &'a [bool],
-    pub by_index: Vec<IndexAnswers<'a>>,
+    pub indexes: &'a Indexes,
+    /// The dialect of each index.
+    pub dialects: &'a [Cow<'a, Dialect>],
+    pub(super) groups: &'a [Group],
     origins: Option<&'a [KeyOrigin]>,
+    results: Results<'a>,
+}
+
+enum Results<'a> {
+    OneIndex(Answers<'a>),
+    Several { searchers: &'a [Searcher<'static>], by_group: &'a [GroupAnswers] },
 }
 
 impl<'a> Lookups<'a> {
-    fn new(
-        rows: &'a Rows,
-        origins: Option<&'a [KeyOrigin]>,
-        by_index: Vec<IndexAnswers<'a>>,
-        found: &'a mut Vec<bool>,
-    ) -> Self {
-        found.clear();
-        if let Some(origins) = origins {
-            let found_by_index: Vec<Vec<bool>> =
-                by_index.iter().map(|index| index.answers.found().collect()).collect();
-            found.extend(origins.iter().map(|origin| found_by_index[origin.index][origin.key]));
-        } else {
-            found.extend(by_index[0].answers.found());
-        }
-        Self { rows, found, by_index, origins }
-    }
-
-    /// Whether the keys come from several indexes or from several fields.
-    pub fn is_merged(&self) -> bool {
-        self.origins.is_some()
-    }
-
     #[inline]
-    pub fn origin(&self, key: usize) -> KeyOrigin {
-        self.origins.map_or(KeyOrigin { index: 0, key }, |origins| origins[key])
+    pub(super) fn origin(&self, key: usize) -> KeyOrigin {
+        self.origins.map_or(KeyOrigin { group: 0, key }, |origins| origins[key])
+    }
+
+    /// Returns the answers of the only index, unless there are several indexes or several fields.
+    /// They number the keys in the same way.
+    pub fn plain_answers(&self) -> Option<Answers<'a>> {
+        match self.results {
+            Results::OneIndex(answers) if self.origins.is_none() => Some(answers),
+            _ => None,
+        }
+    }
+
+    /// Returns the answers of the only index, and the position of a key among them.
+    pub fn only_answers(&self, key: usize) -> (Answers<'a>, usize) {
+        let Results::OneIndex(answers) = self.results else { panic!("there are several indexes") };
+        (answers, self.origin(key).key)
+    }
+
+    /// Returns a key in its parsed form.
+    pub fn key(&self, key: usize) -> Key {
+        let KeyOrigin { group, key } = self.origin(key);
+        self.groups[group].rows.keys.get(key).expect("each span has a key")
+    }
+
+    /// Returns the number of the alternative field that a key comes from.
+    #[inline]
+    pub fn field(&self, key: usize) -> Option<usize> {
+        let KeyOrigin { group, key } = self.origin(key);
+        self.groups[group].rows.fields.get(key).copied()
+    }
+
+    /// Returns the numbers of the indexes that contain a key, in ascending order.
+    pub fn indexes_with(&self, key: usize) -> impl Iterator<Item = usize> {
+        let origin = self.origin(key);
+        let (only_index, hits) = match self.results {
+            Results::OneIndex(_) => (self.found[key].then_some(0), &[][..]),
+            Results::Several { by_group, .. } => (None, by_group[origin.group].hits_of(origin.key)),
+        };
+        only_index.into_iter().chain(hits.iter().map(|hit| hit.index as usize))
+    }
+
+    /// Returns a key's values in one index, or `None` if that index does not contain it.
+    #[inline]
+    pub fn values(&self, key: usize, index: usize) -> Result<Option<Values<'a>>> {
+        match self.results {
+            Results::OneIndex(answers) => answers.values(self.origin(key).key),
+            Results::Several { searchers, by_group } => {
+                let place = find_place(by_group, self.origin(key), index);
+                place.map_or(Ok(None), |place| searchers[index].values_at(place))
+            }
+        }
+    }
+
+    /// Returns the entry that matched a key in one index, or `None` if there is none.
+    pub fn entry(&self, key: usize, index: usize) -> Result<Option<Key>> {
+        match self.results {
+            Results::OneIndex(answers) => answers.entry(self.origin(key).key),
+            Results::Several { searchers, by_group } => {
+                let place = find_place(by_group, self.origin(key), index);
+                place.map_or(Ok(None), |place| searchers[index].entry_at(place))
+            }
+        }
     }
 
     /// Returns the keys that were found, from number `first` up to the chunk offset `end`.
@@ -193,9 +329,9 @@ impl<'a> Lookups<'a> {
         let mut distinct: Vec<usize> = Vec::new();
         let mut furthest_end = 0;
         for (key, (span, &is_found)) in spans.iter().zip(self.found).enumerate() {
-            // A key made of several fields has an empty span, which is the same for every index.
-            let is_for_later_index = key > 0 && self.origin(key).index > self.origin(key - 1).index;
-            let repeats_span = is_for_later_index && *span == spans[key - 1];
+            // A key made of several fields has an empty span, which is the same for every group.
+            let is_for_later_group = key > 0 && self.origin(key).group > self.origin(key - 1).group;
+            let repeats_span = is_for_later_group && *span == spans[key - 1];
             if span.start >= furthest_end && !repeats_span {
                 distinct.push(key);
             } else if is_found {
@@ -215,20 +351,11 @@ impl<'a> Lookups<'a> {
             |offset: u32| keys.partition_point(|&key| self.rows.spans[key].start < offset);
         &keys[count_before(span.start)..count_before(span.end)]
     }
+}
 
-    /// Copies the keys that decide the outcome for a long record into `kept`. They are the first
-    /// key that was found, the first text that is absent, and optionally all other found keys.
-    pub fn copy_deciding_keys(&self, keeps_all_found: bool, kept: &mut Rows) -> Result<()> {
-        debug_assert!(!self.is_merged());
-        let first_found = self.found.iter().position(|&is_found| is_found);
-        let first_absent = self.distinct_keys().into_iter().find(|&key| !self.found[key]);
-        for (key, &is_found) in self.found.iter().enumerate() {
-            let is_first = [first_found, first_absent].contains(&Some(key));
-            if is_first || is_found && keeps_all_found {
-                kept.keys.push(self.rows.keys.get(key).expect("each answer has a key"))?;
-                kept.spans.push(self.rows.spans[key].clone());
-            }
-        }
-        Ok(())
-    }
+#[inline]
+fn find_place(by_group: &[GroupAnswers], origin: KeyOrigin, index: usize) -> Option<&Place> {
+    let hits = by_group[origin.group].hits_of(origin.key);
+    let position = hits.binary_search_by_key(&index, |hit| hit.index as usize).ok()?;
+    Some(&hits[position].place)
 }

@@ -4,12 +4,15 @@
 //! 2. [`Searchers`] look the keys up, which gives [`Lookups`].
 //! 3. A [`Selection`] decides which lines are printed.
 //!
-//! After the first step, a key is identified by its number in the order of the text.
+//! After the first step, a key is identified by its number in the order of the text. A chunk that
+//! is one [`LongLine`] goes through the first two steps in parts.
 
 mod chunk_rows;
+mod long_line;
 mod lookup;
 mod select;
 
-pub use chunk_rows::{ChunkRows, KeyOrigin};
-pub use lookup::{IndexAnswers, Indexes, Lookups, NamedIndex, Searchers, describe_key_types};
+pub use chunk_rows::{ChunkRows, Group};
+pub use long_line::LongLine;
+pub use lookup::{Indexes, Lookups, NamedIndex, Searchers, describe_key_types, ensure_unchanged};
 pub use select::{OutputLine, Role, Selection, SelectionRules, Tally, Unit};

@@ -22,9 +22,7 @@ pub enum Unit {
 impl Unit {
     /// Returns the floor or ceiling of a key. The query must have exactly one index.
     pub fn nearest(self, lookups: &Lookups<'_>, key: usize) -> Result<Option<Key>> {
-        debug_assert_eq!(lookups.by_index.len(), 1);
-        let answers = lookups.by_index[0].answers;
-        let key = lookups.origin(key).key;
+        let (answers, key) = lookups.only_answers(key);
         if self == Self::Floor { answers.floor(key) } else { answers.ceil(key) }
     }
 }
@@ -221,11 +219,11 @@ impl Selection {
     }
 
     fn count(&mut self, rules: &SelectionRules, lookups: &Lookups<'_>, selected_lines: u64) {
-        // The same text may be several keys: a word and its components, or one cell for each index.
-        let counts_distinct = if lookups.by_index[0].dialect.matcher.is_search() {
+        // The same text may be several keys: a word and its components, or one cell for each group.
+        let counts_distinct = if lookups.dialects[0].matcher.is_search() {
             rules.counts_absent_keys
         } else {
-            lookups.by_index.len() > 1
+            lookups.groups.len() > 1
         };
         self.distinct_keys.clear();
         if counts_distinct || rules.needs_distinct_keys {

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use crate::engine::rows::indicator::Indicator;
 use crate::engine::rows::{self, Dialect, Entry};
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Census {
     /// The number of key cells in the sample.
     pub cells: usize,

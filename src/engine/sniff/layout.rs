@@ -39,7 +39,7 @@ impl SniffedInput {
 }
 
 /// How to parse an input for one key schema, and what to tell the user about the guesses made.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Layout {
     pub dialect: Dialect,
     /// The number of fields in the header, if it names the columns of a table.

@@ -33,6 +33,24 @@ pub(super) fn detect_layouts(
     options: &InputOptions,
     indexes: &[IndexTraits],
 ) -> Result<Vec<Layout>, String> {
+    // There may be hundreds of indexes, but only a few kinds of them.
+    let mut distinct = Vec::new();
+    let mut positions = Vec::new();
+    for index in indexes {
+        positions.push(distinct.iter().position(|other| other == index).unwrap_or_else(|| {
+            distinct.push(*index);
+            distinct.len() - 1
+        }));
+    }
+    let layouts = detect_distinct_layouts(sample, options, &distinct)?;
+    Ok(positions.into_iter().map(|position| layouts[position].clone()).collect())
+}
+
+fn detect_distinct_layouts(
+    sample: Sample<'_>,
+    options: &InputOptions,
+    indexes: &[IndexTraits],
+) -> Result<Vec<Layout>, String> {
     let text = sample.text;
     if options.has_field()
         && text.len() >= MAX_SAMPLE_BYTES

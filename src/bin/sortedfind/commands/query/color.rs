@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use sortedfind::engine::filter::Lookups;
+use anyhow::Result;
 
+use super::printer::OutputBuffer;
 use crate::output;
 
 /// The parameters of an ANSI color escape sequence, such as `1;31`. An empty style leaves text
@@ -94,9 +95,8 @@ impl Palette {
 
 /// Colors a line and highlights its keys.
 pub struct Brush<'a> {
-    pub lookups: &'a Lookups<'a>,
-    /// The keys in the chunk, in order and without overlaps. Those that were found are highlighted.
-    pub keys: &'a [usize],
+    /// The spans of the chunk to highlight, in order and without overlaps.
+    pub keys: &'a [Range<u32>],
     /// Whether the quotes around a key are highlighted with it, as they are in a table's cell.
     pub includes_quotes: bool,
     pub key_style: &'a Style,
@@ -105,13 +105,11 @@ pub struct Brush<'a> {
 
 impl Brush<'_> {
     /// Appends `span` of the chunk's `text` to `out`.
-    pub fn paint(&self, text: &[u8], span: Range<u32>, out: &mut Vec<u8>) {
+    pub fn paint(&self, text: &[u8], span: Range<u32>, out: &mut OutputBuffer<'_>) -> Result<()> {
+        let count_before = |offset: u32| self.keys.partition_point(|key| key.start < offset);
         let mut painted_to = span.start as usize;
-        for &key in self.lookups.keys_within(self.keys, &span) {
-            let key_span = &self.lookups.rows.spans[key];
-            if !self.lookups.found[key] || key_span.is_empty() {
-                continue;
-            }
+        for key_span in &self.keys[count_before(span.start)..count_before(span.end)] {
+            out.flush_within_line()?;
             let mut start = key_span.start as usize;
             let mut end = key_span.end as usize;
             if self.includes_quotes
@@ -126,5 +124,6 @@ impl Brush<'_> {
             painted_to = end;
         }
         self.line_style.paint(&text[painted_to..span.end as usize], out);
+        Ok(())
     }
 }

@@ -103,12 +103,10 @@ impl ValueColumns {
         out: &mut Vec<u8>,
     ) -> Result<()> {
         for group in &self.groups {
-            let lookup = &lookups.by_index[group.index];
-            let origin = found_keys.clone().map(|key| lookups.origin(key)).find(|origin| {
-                origin.index == group.index
-                    && group.field.is_none_or(|field| lookup.rows.fields[origin.key] == field)
-            });
-            match origin.map(|origin| lookup.answers.values(origin.key)).transpose()?.flatten() {
+            let is_in_field =
+                |&key: &usize| group.field.is_none() || lookups.field(key) == group.field;
+            let mut keys = found_keys.clone().filter(is_in_field);
+            match keys.find_map(|key| lookups.values(key, group.index).transpose()).transpose()? {
                 Some(values) => writer.append_stored(group.columns.start, values.iter(), out),
                 None => writer.append_default(group.columns.clone(), default, out),
             }

@@ -133,8 +133,9 @@ fn search_arguments(arguments: &[OsString], request: &Request<'_>) -> Result<Out
         keys.push((argument.as_os_str(), key.inspect_err(|_| note_if_file(argument))?));
     }
     let mut worker = Worker::new(request);
-    let print_error = worker.search_arguments(&keys)?;
-    let tally = worker.selection.tally;
+    let print_error =
+        worker.search_arguments(&keys, &|part| output::print_ignoring_closed_pipe(&part.text))?;
+    let tally = worker.filter.selection.tally;
     let could_be_a_path = named.index.key_type().is_string();
     if tally.found_keys == 0 && could_be_a_path && !request.is_quiet {
         note_if_file(&arguments[0]);

@@ -109,7 +109,7 @@ impl Request<'_> {
     /// Creates one thread's searchers for `indexes`.
     pub fn searchers(&self, indexes: Indexes) -> Searchers {
         let needs_values = self.has_values() || self.mode == OutputMode::Json;
-        Searchers::new(indexes, |index| {
+        Searchers::new(indexes, needs_values, |index| {
             self.cost.searcher(index).with_values(needs_values).into_owned()
         })
     }
@@ -139,20 +139,6 @@ impl Request<'_> {
         // values in the wrong columns.
         let is_join = self.has_values() && self.prints_lines();
         self.is_strict || error.is_fatal() || is_join && error == RowError::TooManyFields
-    }
-
-    /// Whether all the keys of a long record must be kept, even those that are absent. With several
-    /// indexes, a key is only known to be absent after it has been looked up in all of them.
-    pub fn needs_every_key(&self) -> bool {
-        let prints_absent_keys = self.mode == OutputMode::Keys && self.default.is_some();
-        let has_several_indexes = self.indexes.current().len() > 1;
-        self.mode.selects_keys() || has_several_indexes && (self.needs_all || prints_absent_keys)
-    }
-
-    /// Whether the keys of a long record are printed as each part of it is searched. With several
-    /// indexes that is not possible, because the keys must first be sorted by position.
-    pub fn prints_keys_in_parts(&self) -> bool {
-        self.prints && self.mode == OutputMode::Keys && self.indexes.current().len() == 1
     }
 
     /// Whether the result is final, so that no more input needs to be read.

@@ -4,6 +4,10 @@
 //! the chunk. A thread stays with its input while it can, then opens the next one, and when none is
 //! left it helps with the earliest. Many files are therefore decompressed in parallel, and a single
 //! large file is still searched by every thread.
+//!
+//! A thread with a lot of output for a later input waits for the writer, and so for the current
+//! input. That input must therefore never be left without a thread. Whichever thread finishes the
+//! input before it takes it over, unless another thread is reading from it.
 
 use std::collections::BTreeMap;
 use std::sync::{Condvar, Mutex, PoisonError};
@@ -48,6 +52,7 @@ impl<'a, T> Scheduler<'a, T> {
         let mut state = lock(&self.state);
         while !self.writer.is_done() {
             let task = previous
+                .map(|number| number.max(self.writer.current()))
                 .and_then(|number| self.take_open(&mut state, number))
                 .or_else(|| self.take_unopened(&mut state))
                 .or_else(|| self.take_earliest(&mut state));
@@ -107,7 +112,7 @@ impl<'a, T> Scheduler<'a, T> {
 
     /// Ends the query at once, and wakes every thread that is waiting for an input.
     pub fn abort(&self) {
-        self.writer.stop();
+        self.writer.abort();
         lock(&self.state).open.clear();
         self.changed.notify_all();
     }

@@ -16,6 +16,7 @@ use sortedfind::engine::sniff::{IndexTraits, Reader};
 use sortedfind::engine::text::{ReadMonitor, TextOptions};
 use sortedfind::{Cost, Index};
 
+use super::printer::Output;
 use super::report::Ending;
 use super::request::Request;
 use super::scheduler::{Scheduler, Task};
@@ -136,8 +137,17 @@ impl<'a> Search<'a> {
                 self.scheduler.put_back(input_number, input);
             }
         }
+        let flush = |output: &mut Output| {
+            let is_wanted = turn.wait() && self.writer.wait_for_capacity(input_number);
+            // This error only ends the formatting. Nobody is left to report it.
+            ensure!(is_wanted, "the output is no longer needed");
+            lock(&shared.sink).write(output);
+            Ok(())
+        };
         let searched = match has_chunk {
-            Ok(true) => worker.search(file, &sniffed, &shared.missed_key_finder, limit).map(Some),
+            Ok(true) => {
+                worker.search(file, &sniffed, &shared.missed_key_finder, limit, &flush).map(Some)
+            }
             Ok(false) => Ok(None),
             Err(error) => Err(error),
         };

@@ -14,7 +14,7 @@ use sortedfind::engine::sniff::SniffedInput;
 use super::printer::{Output, Unprintable};
 use super::report::Ending;
 use super::request::Request;
-use super::worker::{Searched, Worker};
+use super::worker::{Filter, Searched, Worker};
 use super::writer::OrderedWriter;
 
 /// The most output that is held back while an input is in doubt. If there is more, it is printed.
@@ -73,7 +73,7 @@ impl<'a> Sink<'a> {
         searched: Searched,
     ) -> Result<bool> {
         self.check.update(input, worker.indexes())?;
-        let Worker { chunk, rows, selection, output, .. } = worker;
+        let Worker { chunk, filter: Filter { rows, selection, .. }, output, .. } = worker;
         let warnings =
             self.check.add_chunk(chunk, chunk_number, rows, selection, &searched.findings);
         self.writer.write_messages(self.number, warnings);
@@ -100,7 +100,9 @@ impl<'a> Sink<'a> {
         Ok(needs_more && !self.writer.is_done())
     }
 
-    fn write(&mut self, output: &mut Output) {
+    /// Passes on some output of the next chunk. The end of it comes with
+    /// [`add_chunk`](Self::add_chunk).
+    pub fn write(&mut self, output: &mut Output) {
         output.has_selected = self.check.tally().selected_lines > 0;
         if let Some(held) = &mut self.held
             && self.check.is_in_doubt()

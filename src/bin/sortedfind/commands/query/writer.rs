@@ -5,9 +5,9 @@
 
 use std::collections::BTreeMap;
 use std::mem;
-use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Condvar, Mutex, PoisonError};
 
 use anyhow::{Error, Result};
 use sortedfind::engine::diagnostics::Message;
@@ -31,6 +31,8 @@ pub struct OrderedWriter<'a> {
     current: AtomicUsize,
     queued_bytes: AtomicUsize,
     state: Mutex<State<'a>>,
+    /// Signalled when an input has finished or the query has stopped.
+    progressed: Condvar,
 }
 
 struct State<'a> {
@@ -59,7 +61,17 @@ impl Item {
 impl<'a> OrderedWriter<'a> {
     pub fn new(files: &'a [InputFile], report: Report<'a>) -> Self {
         let state = Mutex::new(State { report, queues: BTreeMap::new(), error: None });
-        Self { files, current: AtomicUsize::new(0), queued_bytes: AtomicUsize::new(0), state }
+        Self {
+            files,
+            current: AtomicUsize::new(0),
+            queued_bytes: AtomicUsize::new(0),
+            state,
+            progressed: Condvar::new(),
+        }
+    }
+
+    pub fn current(&self) -> usize {
+        self.current.load(Relaxed)
     }
 
     pub fn is_current(&self, number: usize) -> bool {
@@ -71,13 +83,28 @@ impl<'a> OrderedWriter<'a> {
         self.is_current(number) || self.queued_bytes.load(Relaxed) <= MAX_QUEUED_BYTES
     }
 
+    /// Waits until more output of this input can be accepted. Returns false if the query has stopped.
+    pub fn wait_for_capacity(&self, number: usize) -> bool {
+        let must_wait = |_: &mut State<'a>| !self.is_done() && !self.has_capacity_for(number);
+        let state = self.progressed.wait_while(lock(&self.state), must_wait);
+        drop(state.unwrap_or_else(PoisonError::into_inner));
+        !self.is_done()
+    }
+
     /// Whether every input has finished, or the query has stopped early.
     pub fn is_done(&self) -> bool {
         self.current.load(Relaxed) >= self.files.len()
     }
 
-    pub fn stop(&self) {
+    pub fn abort(&self) {
+        let _state = lock(&self.state);
+        self.stop();
+    }
+
+    /// The caller must hold the lock.
+    fn stop(&self) {
         self.current.store(STOPPED, Relaxed);
+        self.progressed.notify_all();
     }
 
     /// Prints or queues a chunk's output. The buffer is only taken if it has to be queued.
@@ -110,6 +137,7 @@ impl<'a> OrderedWriter<'a> {
                 self.submit(&mut state, number, item);
             }
         }
+        self.progressed.notify_all();
     }
 
     fn submit(&self, state: &mut State<'a>, number: usize, item: Item) {

@@ -3,10 +3,11 @@
 //! A line is printed as it was read, in the input's own encoding. The printer only adds colors,
 //! values, a path and a line number.
 
+mod buffer;
 mod json;
 
-use std::iter;
 use std::ops::Range;
+use std::{iter, mem};
 
 use anyhow::Result;
 use memchr::memchr_iter;
@@ -21,6 +22,7 @@ use sortedfind::engine::text::cell::trim_key;
 use sortedfind::engine::text::{Chunk, Delimiter};
 use sortedfind::{Answers, KeyType};
 
+pub use self::buffer::{Flush, Output, OutputBuffer};
 use self::json::JsonFormatter;
 use super::color::Brush;
 use super::request::{OutputMode, Request, Summary};
@@ -33,26 +35,6 @@ use crate::values::ValueWriter;
 pub struct Unprintable {
     pub line: u64,
     pub reason: String,
-}
-
-/// The text to print for one chunk.
-#[derive(Default)]
-pub struct Output {
-    pub text: Vec<u8>,
-    /// The span of the table header in `text`. It is set only when tables are concatenated, so that
-    /// a repeated header can be dropped.
-    pub header: Option<Range<usize>>,
-    /// The first value that was added to a table and that a spreadsheet would run as a formula.
-    pub formula: Option<String>,
-    /// Whether the input has had a selected line, in this chunk or an earlier one.
-    pub has_selected: bool,
-}
-
-impl Output {
-    pub fn clear(&mut self) {
-        self.text.clear();
-        self.header = None;
-    }
 }
 
 /// What the printer needs to know about the input that a chunk came from.
@@ -74,8 +56,12 @@ pub struct Printer<'a> {
     context: PrintContext<'a>,
     chunk: &'a Chunk,
     values: ValueWriter,
-    /// The span of the header in the output. It is only set when tables are concatenated.
-    header: Option<Range<usize>>,
+    /// It is created for the first line that `--json` prints.
+    json: Option<JsonFormatter<'a>>,
+    /// The spans of the keys to highlight.
+    highlights: Vec<Range<u32>>,
+    /// Whether the chunk is a long line whose keys have been [passed in parts](Self::print_part).
+    has_seen_parts: bool,
     /// The input's path, escaped and colored, if it is printed before each line.
     path: Option<Vec<u8>>,
     /// The line number at `line_offset` in the chunk. Counting resumes from there.
@@ -110,7 +96,9 @@ impl<'a> Printer<'a> {
             context,
             chunk,
             values,
-            header: None,
+            json: None,
+            highlights: Vec::new(),
+            has_seen_parts: false,
             path,
             line_number: chunk.first_line,
             line_offset: 0,
@@ -120,19 +108,46 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// Formats the selection into `output`. After an error, `output` contains the lines before the
-    /// one that failed.
+    /// Takes the next keys of a long line, and prints at once whatever is needed for each of them.
+    /// [`print`](Self::print) must be called after the last part, and finishes the line.
+    pub fn print_part(
+        &mut self,
+        distinct_keys: &[usize],
+        lookups: &Lookups<'_>,
+        out: &mut OutputBuffer<'_>,
+    ) -> Result<()> {
+        self.has_seen_parts = true;
+        let request = self.request;
+        let record = &lookups.rows.records[0];
+        let prints_line_with_hit = !request.is_inverted || request.prints_unselected();
+        match request.mode {
+            OutputMode::Keys => self.print_keys(record, distinct_keys, lookups, out)?,
+            OutputMode::Json if prints_line_with_hit && lookups.found.contains(&true) => {
+                let is_first_hit = self.json.is_none();
+                let line_number = self.line_number_of(record);
+                let json = self.json_formatter(lookups)?;
+                if is_first_hit {
+                    json.start_line(record, line_number, out);
+                }
+                json.add_hits(lookups.found_before(0, record.end), lookups, out)?;
+            }
+            _ => self.add_highlights(distinct_keys, lookups),
+        }
+        Ok(())
+    }
+
+    /// Formats the selection. After an error, `out` ends before the line that failed, unless a part
+    /// of that line has been flushed.
     pub fn print(
         &mut self,
         selection: &Selection,
         lookups: &Lookups<'_>,
-        output: &mut Output,
+        out: &mut OutputBuffer<'_>,
     ) -> Result<()> {
-        let outcome = self.print_lines(selection, lookups, &mut output.text);
-        output.header = self.header.take();
+        let outcome = self.print_lines(selection, lookups, out);
         let is_table = matches!(self.context.dialect.location, KeyLocation::Columns(_));
         if is_table && self.request.prints_lines() {
-            output.formula = self.values.first_formula.take();
+            out.output.formula = self.values.first_formula.take();
         }
         outcome
     }
@@ -141,7 +156,7 @@ impl<'a> Printer<'a> {
         &mut self,
         selection: &Selection,
         lookups: &Lookups<'_>,
-        out: &mut Vec<u8>,
+        out: &mut OutputBuffer<'_>,
     ) -> Result<()> {
         let lines = &selection.lines[..];
         let distinct_keys = &selection.distinct_keys[..];
@@ -153,32 +168,31 @@ impl<'a> Printer<'a> {
                     out.extend_from_slice(&text[record.start as usize..record.end as usize]);
                 }
             }
-            OutputMode::Lines if self.is_plain_join(lookups) => {
-                let answers = lookups.by_index[0].answers;
+            OutputMode::Lines
+                if self.is_plain_join(lookups)
+                    && let Some(answers) = lookups.plain_answers() =>
+            {
                 append_each(lines, out, |line, out| self.print_joined_row(line, answers, out))?;
             }
             OutputMode::Lines => {
+                if !self.has_seen_parts {
+                    self.add_highlights(distinct_keys, lookups);
+                }
+                let highlights = mem::take(&mut self.highlights);
                 let mut originals = chunk.originals();
                 append_each(lines, out, |line, out| {
-                    self.print_line(
-                        line,
-                        || originals.get(&line.record),
-                        distinct_keys,
-                        lookups,
-                        out,
-                    )
+                    self.print_line(line, || originals.get(&line.record), &highlights, lookups, out)
                 })?;
             }
+            OutputMode::Keys if self.has_seen_parts => {}
             OutputMode::Keys => append_each(lines, out, |line, out| {
                 self.print_keys(&line.record, distinct_keys, lookups, out)
             })?,
-            OutputMode::Json => {
-                let path = self.context.file.map(|input| &*input.path);
-                let formatter = JsonFormatter::new(chunk, lookups, path)?;
-                append_each(lines, out, |line, out| {
-                    formatter.append(line, self.line_number_of(&line.record), out)
-                })?;
-            }
+            OutputMode::Json => match &mut self.json {
+                // The object of a long line was started by its first hit.
+                Some(json) => json.end_line(&lines[0].record, lookups, out),
+                None => append_each(lines, out, |line, out| self.print_json(line, lookups, out))?,
+            },
             OutputMode::Rank | OutputMode::Floor | OutputMode::Ceil => {
                 append_each(lines, out, |line, out| {
                     self.print_rank_or_neighbor(line, lookups, out)
@@ -186,6 +200,38 @@ impl<'a> Printer<'a> {
             }
         }
         ensure_line_end(out);
+        Ok(())
+    }
+
+    fn add_highlights(&mut self, distinct_keys: &[usize], lookups: &Lookups<'_>) {
+        if self.request.colors_keys() {
+            let found_keys = distinct_keys.iter().filter(|&&key| lookups.found[key]);
+            let spans = found_keys.map(|&key| lookups.rows.spans[key].clone());
+            self.highlights.extend(spans.filter(|span| !span.is_empty()));
+        }
+    }
+
+    fn json_formatter(&mut self, lookups: &Lookups<'_>) -> Result<&mut JsonFormatter<'a>> {
+        if self.json.is_none() {
+            let path = self.context.file.map(|input| &*input.path);
+            self.json = Some(JsonFormatter::new(self.chunk, lookups.indexes, path)?);
+        }
+        Ok(self.json.as_mut().expect("it was just created"))
+    }
+
+    fn print_json(
+        &mut self,
+        line: &OutputLine,
+        lookups: &Lookups<'_>,
+        out: &mut OutputBuffer<'_>,
+    ) -> Result<()> {
+        let line_number = self.line_number_of(&line.record);
+        let json = self.json_formatter(lookups)?;
+        json.start_line(&line.record, line_number, out);
+        if let Some(first_key) = line.first_key() {
+            json.add_hits(lookups.found_before(first_key, line.record.end), lookups, out)?;
+        }
+        json.end_line(&line.record, lookups, out);
         Ok(())
     }
 
@@ -197,21 +243,20 @@ impl<'a> Printer<'a> {
         !(is_edited || self.has_prefix() || has_header && request.concatenates_tables())
     }
 
-    /// Whether the output is a *plain join*: it consists only of rows whose key was found in a
-    /// single index, each followed by its values.
+    /// Whether the output is a *plain join*: it consists only of rows whose key was found,
+    /// each followed by its values.
     fn is_plain_join(&self, lookups: &Lookups<'_>) -> bool {
         let request = self.request;
         let has_only_hits = !request.prints_unselected() && lookups.rows.non_rows.is_empty();
         let is_edited = self.paints_lines || !self.prints_utf8 || self.context.dialect.is_json();
-        let has_one_source = request.has_values() && !lookups.is_merged();
-        has_only_hits && has_one_source && !is_edited && !self.has_prefix()
+        has_only_hits && request.has_values() && !is_edited && !self.has_prefix()
     }
 
     fn has_prefix(&self) -> bool {
         self.request.has_line_numbers || self.path.is_some()
     }
 
-    /// A fast path for a plain join. It produces the same output as
+    /// A fast path for a plain join with one index and one field. It produces the same output as
     /// [`print_line`](Self::print_line) at half the cost.
     #[inline(always)]
     fn print_joined_row(
@@ -266,9 +311,9 @@ impl<'a> Printer<'a> {
         &mut self,
         line: &OutputLine,
         original: impl FnOnce() -> &'o [u8],
-        distinct_keys: &[usize],
+        highlights: &[Range<u32>],
         lookups: &Lookups<'_>,
-        out: &mut Vec<u8>,
+        out: &mut OutputBuffer<'_>,
     ) -> Result<()> {
         let request = self.request;
         let line_start = out.len();
@@ -282,7 +327,7 @@ impl<'a> Printer<'a> {
             // before the first edit are restored afterwards, because re-encoding that text might
             // produce different bytes.
             let start = out.len();
-            let brush = self.paints_lines.then(|| self.brush(line.role, distinct_keys, lookups));
+            let brush = self.paints_lines.then(|| self.brush(line.role, highlights));
             let mut editor =
                 LineEditor { text: self.chunk.text(), copied_to: line.record.start, brush, out };
             if has_values && self.context.dialect.is_json() {
@@ -290,7 +335,7 @@ impl<'a> Printer<'a> {
             } else if has_values {
                 self.add_table_values(line, lookups, &mut editor)?;
             }
-            editor.copy_to(line.record.end);
+            editor.copy_to(line.record.end)?;
             if !self.prints_utf8 {
                 self.restore_encoding(&line.record, original(), start, out)?;
             }
@@ -299,7 +344,7 @@ impl<'a> Printer<'a> {
         }
         if line.role == Role::Header && request.concatenates_tables() {
             ensure_line_end(out);
-            self.header = Some(line_start..out.len());
+            out.output.header = Some(line_start..out.len());
         }
         Ok(())
     }
@@ -319,7 +364,7 @@ impl<'a> Printer<'a> {
     }
 
     /// Returns the colors for a line. In a selected line, the keys that were found are highlighted.
-    fn brush<'b>(&self, role: Role, keys: &'b [usize], lookups: &'b Lookups<'b>) -> Brush<'b>
+    fn brush<'b>(&self, role: Role, keys: &'b [Range<u32>]) -> Brush<'b>
     where
         'a: 'b,
     {
@@ -327,7 +372,6 @@ impl<'a> Printer<'a> {
         let dialect = self.context.dialect;
         let is_selected = role == Role::Selected;
         Brush {
-            lookups,
             keys: if is_selected { keys } else { &[] },
             includes_quotes: dialect.is_json() && !dialect.matcher.is_search(),
             key_style: &palette.key,
@@ -342,10 +386,10 @@ impl<'a> Printer<'a> {
         &mut self,
         line: &OutputLine,
         lookups: &Lookups<'_>,
-        editor: &mut LineEditor<'_>,
+        editor: &mut LineEditor<'_, '_>,
     ) -> Result<()> {
         let row = without_line_end(self.chunk.text(), &line.record);
-        editor.copy_to(line.record.start + row.len() as u32);
+        editor.copy_to(line.record.start + row.len() as u32)?;
         if line.role == Role::Header {
             self.add_header_names(row, editor.out);
             return Ok(());
@@ -398,9 +442,9 @@ impl<'a> Printer<'a> {
         &mut self,
         line: &OutputLine,
         lookups: &Lookups<'_>,
-        editor: &mut LineEditor<'_>,
+        editor: &mut LineEditor<'_, '_>,
     ) -> Result<()> {
-        let mut objects = std::mem::take(&mut self.objects);
+        let mut objects = mem::take(&mut self.objects);
         find_objects(without_line_end(self.chunk.text(), &line.record), &mut objects);
         let spans = &lookups.rows.spans;
         let mut next_key = line.first_key().unwrap_or(spans.len());
@@ -411,7 +455,8 @@ impl<'a> Printer<'a> {
             let is_inside = |&key: &usize| spans[key].start >= start || spans[key].is_empty();
             let found_keys = lookups.found_before(next_key, end).filter(is_inside);
             if self.request.default.is_some() || found_keys.clone().next().is_some() {
-                editor.copy_to(end - 1);
+                editor.out.flush_within_line()?;
+                editor.copy_to(end - 1)?;
                 self.append_values(found_keys, lookups, editor.out)?;
             }
             next_key += spans[next_key..].iter().take_while(|span| span.start < end).count();
@@ -432,12 +477,12 @@ impl<'a> Printer<'a> {
     }
 
     /// Appends the keys of one record for `-o`, each on its own line.
-    pub fn print_keys(
+    fn print_keys(
         &mut self,
         record: &Range<u32>,
         distinct_keys: &[usize],
         lookups: &Lookups<'_>,
-        out: &mut Vec<u8>,
+        out: &mut OutputBuffer<'_>,
     ) -> Result<()> {
         let request = self.request;
         for &key in lookups.keys_within(distinct_keys, record) {
@@ -445,6 +490,7 @@ impl<'a> Printer<'a> {
             if !is_found && request.default.is_none() {
                 continue;
             }
+            out.flush_if_full()?;
             self.print_prefix(record, b':', out);
             let start = out.len();
             let span = &lookups.rows.spans[key];
@@ -473,10 +519,8 @@ impl<'a> Printer<'a> {
         self.print_prefix(&line.record, b':', out);
         let Self { request, chunk, context: PrintContext { dialect, .. }, .. } = *self;
         let key_number = line.first_key().expect("keys are selected");
-        let lookup = &lookups.by_index[0];
-        let local_key_number = lookups.origin(key_number).key;
         let start = out.len();
-        let mut key = lookup.rows.keys.get(local_key_number);
+        let mut key = Some(lookups.key(key_number));
         let key_text = if dialect.matcher.is_search() || dialect.has_alternative_fields() {
             Some(without_line_end(chunk.text(), &lookups.rows.spans[key_number]))
         } else {
@@ -488,7 +532,8 @@ impl<'a> Printer<'a> {
         }
         out.push(b'\t');
         if request.mode == OutputMode::Rank {
-            let rank = lookup.answers.rank(local_key_number)?;
+            let (answers, position) = lookups.only_answers(key_number);
+            let rank = answers.rank(position)?;
             out.extend_from_slice(itoa::Buffer::new().format(rank).as_bytes());
         } else {
             key = request.selection_rules().unit.nearest(lookups, key_number)?;
@@ -496,7 +541,7 @@ impl<'a> Printer<'a> {
         }
         if request.has_values()
             && let Some(key) = key
-            && let Some(values) = lookup.named.index.values(key)?
+            && let Some(values) = lookups.indexes[0].index.values(key)?
         {
             self.values.append_stored(0, values.iter(), out);
         }
@@ -557,12 +602,12 @@ impl<'a> Printer<'a> {
 #[inline]
 fn append_each(
     lines: &[OutputLine],
-    out: &mut Vec<u8>,
-    mut append: impl FnMut(&OutputLine, &mut Vec<u8>) -> Result<()>,
+    out: &mut OutputBuffer<'_>,
+    mut append: impl FnMut(&OutputLine, &mut OutputBuffer<'_>) -> Result<()>,
 ) -> Result<()> {
     for line in lines {
-        let length_before = out.len();
-        append(line, out).inspect_err(|_| out.truncate(length_before))?;
+        out.start_line()?;
+        append(line, out).inspect_err(|_| out.discard_line())?;
     }
     Ok(())
 }
@@ -575,22 +620,23 @@ fn ensure_line_end(out: &mut Vec<u8>) {
 }
 
 /// Copies a record to the output in pieces, so that values can be inserted between them.
-struct LineEditor<'a> {
+struct LineEditor<'a, 'o> {
     text: &'a [u8],
     /// The offset in `text` up to which the record has been copied.
     copied_to: u32,
     brush: Option<Brush<'a>>,
-    out: &'a mut Vec<u8>,
+    out: &'a mut OutputBuffer<'o>,
 }
 
-impl LineEditor<'_> {
+impl LineEditor<'_, '_> {
     #[inline]
-    fn copy_to(&mut self, end: u32) {
+    fn copy_to(&mut self, end: u32) -> Result<()> {
         match &self.brush {
-            Some(brush) => brush.paint(self.text, self.copied_to..end, self.out),
+            Some(brush) => brush.paint(self.text, self.copied_to..end, self.out)?,
             None => self.out.extend_from_slice(&self.text[self.copied_to as usize..end as usize]),
         }
         self.copied_to = end;
+        Ok(())
     }
 }
 

@@ -21,6 +21,8 @@ use super::writer::OrderedWriter;
 const MAX_HELD_BYTES: usize = 8 << 20;
 /// If nothing is found, other input options are tried on this many inputs. Each takes milliseconds.
 const MAX_INPUTS_WITH_TRIALS: usize = 16;
+/// They are tried for each index, so no further input gets them after this many such trials.
+const MAX_TRIALS: usize = 256;
 
 pub struct Sink<'a> {
     request: &'a Request<'a>,
@@ -139,8 +141,9 @@ impl<'a> Sink<'a> {
         }
         let tally = self.check.tally();
         let was_read_whole = !self.request.is_answered(&tally);
-        let warnings =
-            self.check.final_warnings(was_read_whole, self.number < MAX_INPUTS_WITH_TRIALS);
+        let has_trials =
+            self.number < MAX_INPUTS_WITH_TRIALS && self.number * indexes.len() < MAX_TRIALS;
+        let warnings = self.check.final_warnings(was_read_whole, has_trials);
         self.writer.write_messages(self.number, warnings);
         self.release();
         Ok(Ending::Searched(tally, self.check.coverage(was_read_whole)?))

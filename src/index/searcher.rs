@@ -214,7 +214,8 @@ impl<'a> Searcher<'a> {
     }
 }
 
-/// These let a query of many indexes keep only the places of its hits, and share one set of buffers.
+/// These let a query of many indexes keep only the places of its hits, and share one set of
+/// buffers.
 #[cfg(feature = "engine")]
 impl Searcher<'_> {
     /// Exchanges the buffers, whose size depends on the largest batch, with another searcher.

@@ -7,8 +7,8 @@ use crate::harness::{TestDir, lines};
 
 const INDEXES: &str = "-f ips -f hosts -f words -f nets";
 
-/// Returns a directory with the `INDEXES`, which all have values, and a text of 540 KB with hits for
-/// each of them. The text is in pieces that are short enough to be ordinary lines.
+/// Returns a directory with the `INDEXES`, which all have values, and a text of 540 KB with hits
+/// for each of them. The text is in pieces that are short enough to be ordinary lines.
 fn with_pieces() -> (TestDir, Vec<String>) {
     let dir = TestDir::with_setup(
         "index() { printf \"$1\" | sortedfind build -t $2 -k 1 --value 2 --no-header - $3; }

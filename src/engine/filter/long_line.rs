@@ -1,8 +1,8 @@
 //! Filters a line that may have millions of keys, without storing them all.
 //!
 //! The keys of all the indexes are taken in the order of the text, one part at a time. After a part
-//! has been looked up, only its *deciding* keys are kept. They give the line the same outcome as all
-//! its keys would, so the line can then be selected like any other.
+//! has been looked up, only its *deciding* keys are kept. They give the line the same outcome as
+//! all its keys would, so the line can then be selected like any other.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -74,8 +74,8 @@ impl<'a> LongLine<'a> {
         self.first_hits = Some(FirstHits { boundaries: boundaries.collect(), last_sections });
     }
 
-    /// Replaces `part` with the next keys. Returns false if there are no more. Keys that overlap are
-    /// always in the same part.
+    /// Replaces `part` with the next keys. Returns false if there are no more. Keys that overlap
+    /// are always in the same part.
     pub fn next_part(&mut self, part: &mut ChunkRows) -> bool {
         part.assign_groups(self.dialects);
         for group in &mut part.groups {

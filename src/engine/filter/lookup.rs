@@ -43,7 +43,8 @@ impl NamedIndex {
 /// answered by a single set.
 pub type Indexes = Arc<[Arc<NamedIndex>]>;
 
-/// Lists the distinct key types of some indexes for a message, each with the first index that has it.
+/// Lists the distinct key types of some indexes for a message, each with the first index that has
+/// it.
 pub fn describe_key_types(indexes: &Indexes) -> String {
     let mut seen = HashSet::new();
     let mut descriptions = Vec::new();

@@ -74,8 +74,8 @@ impl ValueColumns {
     /// Returns the names of the columns, for a table's header or a JSON line.
     ///
     /// A column that belongs to one of several key fields is prefixed with `name_of` that field, as
-    /// in `src_owner`. A name that an earlier index uses is prefixed with its own index's file stem,
-    /// and is also numbered if that is not enough to make it distinct.
+    /// in `src_owner`. A name that an earlier index uses is prefixed with its own index's file
+    /// stem, and is also numbered if that is not enough to make it distinct.
     pub fn names(&self, options: &InputOptions, name_of: impl Fn(&Field) -> String) -> Vec<String> {
         let mut names = Vec::new();
         let mut taken = HashSet::new();

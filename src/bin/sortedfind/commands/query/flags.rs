@@ -77,8 +77,8 @@ pub struct Args {
     #[arg(long, help_heading = SELECTION)]
     pub(super) all: bool,
     /// Treat a line without a valid key as an error. By default, such a line counts as not found.
-    /// Also exit with status 2 after a warning that some input could not really be searched, such as
-    /// an archive that -r skipped
+    /// Also exit with status 2 after a warning that some input could not really be searched, such
+    /// as an archive that -r skipped
     #[arg(long, help_heading = SELECTION)]
     strict: bool,
 

@@ -18,7 +18,7 @@ const MAX_INPUTS_WITH_SUGGESTIONS: usize = 3;
 
 /// How an input ended.
 pub enum Ending {
-    Searched(Tally, InputCoverage),
+    Searched(Tally, Box<InputCoverage>),
     /// It was found in a directory, and was skipped because it is not text.
     NotText,
     Failed(Error),
@@ -93,7 +93,7 @@ impl<'a> Report<'a> {
         match ending {
             Ending::NotText => self.totals.coverage.add_skipped(file.path.clone()),
             Ending::Searched(tally, coverage) => {
-                self.totals.coverage.add_searched(coverage);
+                self.totals.coverage.add_searched(*coverage);
                 self.totals.tally.add(tally);
                 self.print(&summary_line(self.request, file.label(), &tally), false)?;
                 if let Err(error) = file.ensure_unchanged(!self.request.has_several_inputs) {

@@ -8,7 +8,7 @@ use std::{panic, thread};
 
 use anyhow::{Error, Result, anyhow, ensure};
 use rustix::process::{Resource, getrlimit};
-use sortedfind::engine::diagnostics::{InputCoverage, Message, MissedKeyFinder, QueryCheck};
+use sortedfind::engine::diagnostics::{Message, MissedKeyFinder, QueryCheck};
 use sortedfind::engine::filter::{Indexes, NamedIndex, Tally};
 use sortedfind::engine::inputs::{InputFile, Inputs};
 use sortedfind::engine::pipeline::{Turns, lock};
@@ -193,7 +193,7 @@ impl<'a> Search<'a> {
     /// searched.
     fn open(&self, input_number: usize) -> Result<OpenInput<'a>, Ending> {
         if self.request.limit == 0 {
-            return Err(Ending::Searched(Tally::default(), InputCoverage::default()));
+            return Err(Ending::Searched(Tally::default(), Box::default()));
         }
         self.try_open(input_number).map_err(Ending::Failed)?.ok_or(Ending::NotText)
     }

@@ -146,6 +146,6 @@ impl<'a> Sink<'a> {
         let warnings = self.check.final_warnings(was_read_whole, has_trials);
         self.writer.write_messages(self.number, warnings);
         self.release();
-        Ok(Ending::Searched(tally, self.check.coverage(was_read_whole)?))
+        Ok(Ending::Searched(tally, Box::new(self.check.coverage(was_read_whole)?)))
     }
 }

@@ -83,7 +83,8 @@ impl<'a> OrderedWriter<'a> {
         self.is_current(number) || self.queued_bytes.load(Relaxed) <= MAX_QUEUED_BYTES
     }
 
-    /// Waits until more output of this input can be accepted. Returns false if the query has stopped.
+    /// Waits until more output of this input can be accepted. Returns false if the query has
+    /// stopped.
     pub fn wait_for_capacity(&self, number: usize) -> bool {
         let must_wait = |_: &mut State<'a>| !self.is_done() && !self.has_capacity_for(number);
         let state = self.progressed.wait_while(lock(&self.state), must_wait);

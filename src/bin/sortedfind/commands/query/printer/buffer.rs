@@ -1,7 +1,7 @@
 //! Collects the output for one chunk.
 //!
-//! The output can be hundreds of times larger than the chunk, as with `--json` or long values. It is
-//! normally passed on whole, but a buffer that fills up is flushed first.
+//! The output can be hundreds of times larger than the chunk, as with `--json` or long values. It
+//! is normally passed on whole, but a buffer that fills up is flushed first.
 
 use std::ops::{Deref, DerefMut, Range};
 

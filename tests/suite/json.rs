@@ -136,11 +136,52 @@ fn a_top_level_array_is_read_as_a_list() {
 }
 
 #[test]
-fn the_length_of_a_row_is_limited_but_its_depth_is_not() {
+fn the_length_of_a_row_is_limited_but_other_fields_may_be_deep() {
     let nested = format!("{{\"x\":{}{},\"id\":1}}\n", "[".repeat(1_000_000), "]".repeat(1_000_000));
     build_and_dump(&nested, "-k id").prints("1\n");
     build_and_query(ONE_TO_FIVE, &nested, "-ck id").prints("1\n");
     run("(echo -n '[\"'; tr '\\0' a < /dev/zero) | sortedfind build - k").fails(&["16 MiB"]);
+}
+
+#[test]
+fn the_depth_of_the_arrays_around_a_key_is_limited() {
+    let nested = |depth: usize, inner: &str| {
+        format!("{{\"a\":{}{inner}{}}}\n", "[".repeat(depth), "]".repeat(depth))
+    };
+    let too_deep = ["line 1", "nested more than 64 deep"];
+    let object = "{\"id\":1}";
+    for indent in ["", "\n"] {
+        let text = |depth, inner| nested(depth, inner).replace('{', &format!("{{{indent}"));
+        build_and_dump(text(64, object), "-k a.id").prints("1\n");
+        for depth in [65, 300_000] {
+            build_and_dump(text(depth, object), "-k a.id").fails(&too_deep[1..]);
+            build_and_dump(text(depth, object), "-k a.id --anywhere -t u64").fails(&too_deep[1..]);
+            build_and_dump(text(depth, "1"), "-k a").fails(&too_deep[1..]);
+        }
+    }
+    let stream = nested(65, object) + &nested(64, object);
+    build_and_query(ONE_TO_FIVE, &stream, "-ck a.id").prints("1\n").stderr_contains(&too_deep);
+    build_and_query(ONE_TO_FIVE, &stream, "-k a.id --strict").exits(2).stderr_contains(&too_deep);
+    run("(echo '{\"x\":'; tr '\\0' [ < /dev/zero) | sortedfind build -k id - k")
+        .fails(&["nested more than"]);
+}
+
+/// If each key searched the array for its fields, each command would scan tens of gigabytes.
+#[test]
+fn the_keys_of_a_long_inner_array_share_the_fields_after_it() {
+    let ids = Vec::from_iter((0..50_000).map(|id| json!({"id": id, "own": id % 2})));
+    let dir = TestDir::new();
+    let short = json!({"h": [{"id": 50_000, "own": 0}], "v": "y", "last": 50_001});
+    dir.write("s", format!("{}\n", json!({"r": [{"h": ids, "v": "x", "last": 49_999}, short]})));
+    dir.run(
+        "sortedfind build -k r.h.id --value r.v --value r.h.own s k
+         sortedfind query --value k 0 49999 50000",
+    )
+    .prints("0\tx\t0\n49999\tx\t1\n50000\ty\t0\n");
+    dir.run("sortedfind build -k r.h.id --end r.last s k; sortedfind query k 50001")
+        .prints("50001\n");
+    dir.run("printf '49999\\tx\\n' | sortedfind build -t text - k; sortedfind query -ck r.h.id -k r.v k < s")
+        .prints("1\n");
 }
 
 #[test]

@@ -23,7 +23,9 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 
-pub use path::{FieldMatch, Path, Sibling, elements, objects, visit_fields};
+pub use path::{
+    FieldMatch, MAX_ARRAY_DEPTH, Path, Sibling, elements, is_too_deep, objects, visit_fields,
+};
 pub use plain::PlainField;
 pub use records::RecordReader;
 pub use shape::{

@@ -4,8 +4,8 @@
 //!   precedence over a nested field. If two fields have the same name, the first one is used.
 //! - In an array, a number selects an element, counting from 0. Any other name is looked up in
 //!   every element.
-//! - A record may contain several top-level values, separated by whitespace or commas. The path is
-//!   applied to each of them.
+//! - A record may contain several top-level values, separated by whitespace, commas or NULs. The
+//!   path is applied to each of them.
 //!
 //! A record is scanned only as far as necessary, so the selected fields are still found if the line
 //! is truncated after them.
@@ -18,12 +18,13 @@ use memchr::{memchr2_iter, memmem};
 
 use super::string::unescape;
 use super::syntax::{
-    FieldStart, Result, SyntaxError, field_at, first_item, is_whitespace, next_byte, next_item,
-    starts_with_object, value_end,
+    FieldStart, Result, SyntaxError, expect, field_at, first_item, is_whitespace, next_byte,
+    next_item, starts_with_object, value_end,
 };
 
-/// The maximum number of nested arrays whose elements are searched. This bounds the recursion.
-const MAX_ARRAY_DEPTH: usize = 64;
+/// The maximum number of nested arrays on the way to a key. This bounds the recursion. Fields that
+/// are only skipped may be nested more deeply.
+pub const MAX_ARRAY_DEPTH: usize = 64;
 
 /// A sequence of field names and array indexes, separated by dots. The empty path selects the
 /// top-level value itself.
@@ -200,6 +201,8 @@ struct Scope {
 pub struct FieldMatch<'a> {
     /// The span of the selected value, or `None` if the field is missing.
     pub span: Option<Range<usize>>,
+    /// Whether the field was not searched for, because that would exceed [`MAX_ARRAY_DEPTH`].
+    pub is_too_deep: bool,
     text: &'a [u8],
     key_path: &'a [u8],
     /// The offset of the enclosing top-level value.
@@ -213,22 +216,42 @@ pub struct FieldMatch<'a> {
 pub enum Sibling {
     Value(Range<usize>),
     Missing,
-    /// No single value corresponds to the key, because the path is outside the outermost array that
-    /// contains the key, or enters an array that does not contain it.
+    /// No single value corresponds to the key, because the path enters an array that does not
+    /// contain it.
     Unrelated,
 }
 
+/// The place from which another path is followed for a key. Keys that have the same origin for a
+/// path have the same [`Sibling`] there.
+#[derive(Clone, Copy, Debug)]
+pub struct Origin<'p> {
+    /// The offset of a top-level value or an array element.
+    pub start: usize,
+    /// The part of the path that remains to be followed.
+    rest: &'p [u8],
+}
+
 impl FieldMatch<'_> {
-    /// Finds the value at `path` that corresponds to this key. In each array that both paths pass
-    /// through, it uses the element that contains the key.
-    pub fn sibling(&self, path: &Path) -> Result<Sibling> {
+    /// Returns true if the key is in an array, and so may share its siblings with other keys.
+    pub fn is_in_array(&self) -> bool {
+        !self.scopes.is_empty()
+    }
+
+    /// Returns the origin of `path` for this key, which is the innermost array element that both
+    /// paths pass through. Returns `None` if the path is outside the arrays that contain the key.
+    pub fn origin<'p>(&self, path: &'p Path) -> Option<Origin<'p>> {
         let path = path.as_bytes();
+        if !self.is_in_array() {
+            return Some(Origin { start: self.root, rest: path });
+        }
         let is_shared = |scope: &&Scope| path.starts_with(&self.key_path[..scope.prefix_length]);
-        let destination = match self.scopes.iter().rfind(is_shared) {
-            Some(scope) => follow(self.text, scope.element, &path[scope.prefix_length..])?,
-            None if self.scopes.is_empty() => follow(self.text, self.root, path)?,
-            None => return Ok(Sibling::Unrelated),
-        };
+        let scope = self.scopes.iter().rfind(is_shared)?;
+        Some(Origin { start: scope.element, rest: &path[scope.prefix_length..] })
+    }
+
+    /// Finds the value that corresponds to this key. This may scan the whole of the origin.
+    pub fn sibling(&self, origin: Origin<'_>) -> Result<Sibling> {
+        let destination = follow(self.text, origin.start, origin.rest)?;
         Ok(match destination {
             Destination::Value(start) => Sibling::Value(inner_value(self.text, start)?),
             Destination::Missing => Sibling::Missing,
@@ -272,35 +295,58 @@ struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    fn enter(&mut self, start: usize, path: &[u8]) -> Result<()> {
+    /// Visits the matches of `path` in the value at `start`. Returns the end of that value if it was
+    /// reached, so that nested arrays are not scanned again at each level.
+    fn enter(&mut self, start: usize, path: &[u8]) -> Result<Option<usize>> {
         let Self { text, key_path, root, .. } = *self;
-        let span = match follow(text, start, path)? {
+        let destination = follow(text, start, path)?;
+        let span = match destination {
             Destination::Value(position) if position == root => {
                 Some(position..value_end(text, position)?)
             }
             Destination::Value(position) => Some(inner_value(text, position)?),
-            Destination::Array { start, rest } if self.scopes.len() < MAX_ARRAY_DEPTH => {
-                let mut item = first_item(text, start)?;
-                while let Some(element) = item {
-                    self.scopes.push(Scope { element, prefix_length: key_path.len() - rest.len() });
-                    self.enter(element, rest)?;
-                    self.scopes.pop();
-                    item = next_item(text, value_end(text, element)?, b']')?;
-                }
-                return Ok(());
+            Destination::Array { start: array, rest } if self.scopes.len() < MAX_ARRAY_DEPTH => {
+                let end = self.enter_elements(array, rest)?;
+                return Ok((array == start).then_some(end));
             }
             Destination::Array { .. } | Destination::Missing => None,
         };
-        (self.visit)(FieldMatch { span, text, key_path, root, scopes: &self.scopes });
-        Ok(())
+        let is_too_deep = matches!(destination, Destination::Array { .. });
+        (self.visit)(FieldMatch { span, is_too_deep, text, key_path, root, scopes: &self.scopes });
+        Ok(None)
+    }
+
+    /// Visits the matches of `path` in each element of an array, and returns the array's end.
+    fn enter_elements(&mut self, array: usize, path: &[u8]) -> Result<usize> {
+        let text = self.text;
+        let prefix_length = self.key_path.len() - path.len();
+        let mut end = array + 1;
+        let mut item = first_item(text, array)?;
+        while let Some(element) = item {
+            self.scopes.push(Scope { element, prefix_length });
+            end = match self.enter(element, path)? {
+                Some(end) => end,
+                None => value_end(text, element)?,
+            };
+            self.scopes.pop();
+            item = next_item(text, end, b']')?;
+        }
+        expect(text, end, b']')
     }
 }
 
-/// Skips whitespace and commas, and returns the offset of the next top-level value, if there is
-/// one.
+/// Returns true if `element`, which is an element of an array, starts with so many nested arrays
+/// that the total exceeds [`MAX_ARRAY_DEPTH`].
+pub fn is_too_deep(element: &[u8]) -> bool {
+    let tokens = element.iter().filter(|&&byte| !is_whitespace(byte)).take(MAX_ARRAY_DEPTH);
+    tokens.take_while(|&&byte| byte == b'[').count() == MAX_ARRAY_DEPTH
+}
+
+/// Skips whitespace, commas and NULs, and returns the offset of the next top-level value, if there
+/// is one.
 fn skip_separators(record: &[u8], position: usize) -> Option<usize> {
-    let separators =
-        record[position..].iter().take_while(|&&byte| is_whitespace(byte) || byte == b',').count();
+    let is_separator = |&&byte: &&u8| is_whitespace(byte) || byte == b',' || byte == 0;
+    let separators = record[position..].iter().take_while(is_separator).count();
     (position + separators < record.len()).then_some(position + separators)
 }
 
@@ -354,14 +400,15 @@ pub fn elements(text: &[u8], array: usize) -> impl Iterator<Item = Range<usize>>
 /// and of the objects directly inside a top-level array.
 pub fn objects(record: &[u8], objects: &mut Vec<Range<usize>>) {
     objects.clear();
+    let record = record.trim_ascii_end();
     let mut end = 0;
     while let Some(start) = skip_separators(record, end) {
         // Most lines are a single object, whose end can be found without parsing it.
         let is_last = record[start] == b'{'
-            && record.trim_ascii_end().ends_with(b"}")
+            && record.ends_with(b"}")
             && !may_have_another_root(record, start + 1);
         if is_last {
-            objects.push(start..record.trim_ascii_end().len());
+            objects.push(start..record.len());
             break;
         }
         let Ok(value_end) = value_end(record, start) else { break };

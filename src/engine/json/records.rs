@@ -40,6 +40,9 @@ use crate::engine::text::{ByteStream, MAX_RECORD_BYTES, clone_error};
 const READ_BYTES: usize = 256 << 10;
 /// A line of this length or more is processed in pieces instead of being buffered completely.
 const LONG_LINE_BYTES: usize = 1 << 20;
+/// The maximum depth of a value that is skipped. Each level takes a byte of memory. No value that
+/// fits in a record is this deep.
+const MAX_SKIPPED_DEPTH: usize = MAX_RECORD_BYTES;
 
 /// An object or an array of the current document whose closing bracket has not been read yet.
 enum OpenContainer {
@@ -219,14 +222,14 @@ impl RecordReader {
         // If a container is still open after the final `}`, one of these bytes must come next.
         let may_continue = matches!(next, Some(b',' | b']' | b'}'));
         let is_long = line_length >= LONG_LINE_BYTES;
-        let must_split = self.must_split(line);
+        let must_split = is_long || self.must_split(line);
         Ok(match line.trim_ascii_end() {
             // This is the common case, which can be recognized without parsing the line.
-            [b'{', .., b'}'] if !may_continue && !is_long && !must_split => false,
+            [b'{', .., b'}'] if !may_continue && !must_split => false,
             [b'{', ..] => match syntax::value_end(line, 0) {
                 // A second object on the line might continue on the next line, so the two objects
                 // must be separated.
-                Ok(end) => is_long || must_split || line[end..].contains(&b'{'),
+                Ok(end) => must_split || line[end..].contains(&b'{'),
                 // The last line of a log may be truncated and still contain its key.
                 Err(SyntaxError::Truncated) => {
                     is_long || next.is_some() && starts_multiline_document(text)
@@ -504,6 +507,10 @@ impl BufferedInput {
                 if copy.len() > max_bytes {
                     return Err(too_long_error());
                 }
+            }
+            if skipper.depth() > MAX_SKIPPED_DEPTH {
+                let message = format!("the JSON is nested more than {MAX_SKIPPED_DEPTH} deep");
+                return Err(io::Error::other(message));
             }
             self.consume(length);
             match result {

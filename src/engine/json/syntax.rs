@@ -192,6 +192,11 @@ enum Expected {
 }
 
 impl Skipper {
+    /// Returns the number of open objects and arrays.
+    pub fn depth(&self) -> usize {
+        self.closers.len()
+    }
+
     /// Advances `position` to the end of the value.
     ///
     /// After [`SyntaxError::Truncated`], `position` is at the start of the incomplete token, and

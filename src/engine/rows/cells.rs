@@ -3,12 +3,14 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
+use std::ptr;
 
 use memchr::memchr_iter;
 
 use super::dialect::{Columns, Dialect, Fields, KeyLocation, RowError};
 use crate::engine::json::{self, FieldMatch, Path, Sibling};
 use crate::engine::text::cell::{has_content, is_address, trim_span};
+use crate::key::values::MAX_VALUE_BYTES;
 
 /// The names that hosts files contain by default. They are left out when such a file is a list.
 const DEFAULT_HOSTS: &str = "localhost localhost.localdomain local broadcasthost localhost4 \
@@ -175,11 +177,18 @@ pub fn visit_entries(
         }
         KeyLocation::Json(fields) => {
             for (field, key_paths) in alternatives(dialect, &fields.key).enumerate() {
+                let mut siblings = Siblings::default();
                 let outcome = json::visit_fields(record, &key_paths[0], &mut |key_field| {
                     entry.clear();
                     entry.field = field;
-                    let outcome =
-                        select_from_json(record, &key_field, &key_paths[1..], fields, entry);
+                    let outcome = select_from_json(
+                        record,
+                        &key_field,
+                        &key_paths[1..],
+                        fields,
+                        &mut siblings,
+                        entry,
+                    );
                     visit(outcome.map(|()| &*entry));
                 });
                 if outcome.is_err() {
@@ -288,19 +297,18 @@ fn is_default_host(name: &[u8]) -> bool {
 
 /// Adds the cells that belong to one match of the first key path to `entry`. If the match is an
 /// array, each element is a key, unless the key is joined from several fields.
-fn select_from_json(
+fn select_from_json<'p>(
     record: &[u8],
     key_field: &FieldMatch<'_>,
-    other_key_paths: &[Path],
-    fields: &Fields<Path>,
+    other_key_paths: &'p [Path],
+    fields: &'p Fields<Path>,
+    siblings: &mut Siblings<'p>,
     entry: &mut Entry,
 ) -> Result<(), RowError> {
-    let sibling = |path: &Path| match key_field.sibling(path) {
-        Ok(Sibling::Value(span)) => Ok(Cell::json(record, span)),
-        Ok(Sibling::Missing) => Ok(None),
-        Ok(Sibling::Unrelated) => Err(RowError::UnrelatedJsonField),
-        Err(_) => Err(RowError::InvalidJson),
-    };
+    if key_field.is_too_deep {
+        return Err(RowError::JsonTooDeep);
+    }
+    let mut sibling = |path| siblings.get(record, key_field, path);
     let span = key_field.span.clone().ok_or(RowError::MissingJsonField)?;
     entry.is_joined = !other_key_paths.is_empty();
     if record[span.start] == b'[' && !entry.is_joined {
@@ -319,4 +327,83 @@ fn select_from_json(
         entry.values.push(sibling(path)?.unwrap_or_default());
     }
     Ok(())
+}
+
+/// The cell that each of the other paths selected for the previous key of a JSON record.
+///
+/// The keys of an inner array share the fields of the element around it. Finding such a field may
+/// take a scan of the whole array, which must not be repeated for each key.
+#[derive(Default)]
+struct Siblings<'p>(Vec<CachedSibling<'p>>);
+
+struct CachedSibling<'p> {
+    path: &'p Path,
+    /// The offset from which the path was followed.
+    origin: usize,
+    cell: Result<Option<Cell>, RowError>,
+}
+
+impl<'p> Siblings<'p> {
+    /// Returns the cell at `path` that corresponds to a key, or `None` if it is missing or `null`.
+    fn get(
+        &mut self,
+        record: &[u8],
+        key_field: &FieldMatch<'_>,
+        path: &'p Path,
+    ) -> Result<Option<Cell>, RowError> {
+        let origin = key_field.origin(path).ok_or(RowError::UnrelatedJsonField)?;
+        let find = || match key_field.sibling(origin) {
+            Ok(Sibling::Value(span)) => Ok(Cell::json(record, span)),
+            Ok(Sibling::Missing) => Ok(None),
+            Ok(Sibling::Unrelated) => Err(RowError::UnrelatedJsonField),
+            Err(_) => Err(RowError::InvalidJson),
+        };
+        if !key_field.is_in_array() {
+            return find();
+        }
+        let position = self.0.iter().position(|cached| ptr::eq(cached.path, path));
+        if let Some(cached) = position.map(|position| &self.0[position])
+            && cached.origin == origin.start
+        {
+            return cached.cell.clone();
+        }
+
+        let cell = find();
+        // A cell that is too long for a key or a value is passed on only once, for the message.
+        // Rejecting it takes time in proportion to its length.
+        let is_too_long = |cell: &Cell| {
+            cell.span.len() > MAX_VALUE_BYTES && cell.text(record).len() > MAX_VALUE_BYTES
+        };
+        let shared = match &cell {
+            Ok(Some(cell)) if is_too_long(cell) => Err(RowError::InvalidValue),
+            _ => cell.clone(),
+        };
+        let cached = CachedSibling { path, origin: origin.start, cell: shared };
+        match position {
+            Some(position) => self.0[position] = cached,
+            None => self.0.push(cached),
+        }
+        cell
+    }
+}
+
+#[test]
+fn a_shared_value_that_is_too_long_is_passed_on_only_once() {
+    let path = |name| Path::new(name, b"");
+    let fields = Fields { key: vec![path("r.h.id")], values: vec![path("r.v")], end: None };
+    let dialect = Dialect {
+        location: KeyLocation::Json(fields),
+        ..Dialect::lines(crate::KeyType::U64.into())
+    };
+    for (length, second_error) in
+        [(MAX_VALUE_BYTES, None), (MAX_VALUE_BYTES + 1, Some(RowError::InvalidValue))]
+    {
+        let value = r"\n".repeat(length);
+        let record = format!(r#"{{"r":[{{"h":[{{"id":1}},{{"id":2}}],"v":"{value}"}}]}}"#);
+        let mut errors = Vec::new();
+        visit_entries(&dialect, record.as_bytes(), &mut Entry::default(), |entry| {
+            errors.push(entry.err());
+        });
+        assert_eq!(errors, [None, second_error]);
+    }
 }

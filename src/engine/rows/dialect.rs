@@ -287,6 +287,8 @@ pub enum RowError {
     /// Another JSON field that is read is not in the same array element as the key's field.
     UnrelatedJsonField,
     InvalidJson,
+    /// The key is inside more nested arrays than are searched.
+    JsonTooDeep,
     /// The record is a later header that puts the columns in different positions.
     ColumnsChanged,
 }

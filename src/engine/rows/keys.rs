@@ -12,6 +12,7 @@ use super::dialect::{Dialect, Matcher, RowError};
 use super::result::{Anomaly, FoundKeys, Rows};
 use super::search::{Haystack, add_listed_keys, for_each_match, scan_whole};
 use super::sized_range;
+use crate::engine::json;
 use crate::engine::text::cell::{
     has_content, integer_digits, is_spreadsheet_error, trim_key, trim_span,
 };
@@ -328,7 +329,8 @@ fn is_placeholder(cell: &[u8]) -> bool {
 #[inline]
 fn key_text<'a>(record: &'a [u8], cell: &Cell) -> Result<Cow<'a, [u8]>, RowError> {
     if cell.escaping == Escaping::JsonContainer {
-        return Err(RowError::NotScalar);
+        let is_too_deep = json::is_too_deep(&record[cell.span.clone()]);
+        return Err(if is_too_deep { RowError::JsonTooDeep } else { RowError::NotScalar });
     }
     if cell.has_bad_escape(record) {
         return Err(RowError::InvalidJson);

@@ -114,6 +114,10 @@ pub fn describe(dialect: &Dialect, record: &[u8], error: RowError) -> String {
              keys, or is in a separate array"
         ),
         RowError::InvalidJson => format!("{quoted_record} is not valid JSON"),
+        RowError::JsonTooDeep => format!(
+            "{quoted_record} has JSON arrays that are nested more than {} deep",
+            json::MAX_ARRAY_DEPTH
+        ),
         RowError::ColumnsChanged => format!(
             "{quoted_record} is a second header with the columns in different positions; read each \
              part of the log separately"

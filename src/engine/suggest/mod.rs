@@ -223,7 +223,7 @@ fn candidate_groups(problem: &Problem<'_>, candidates: &Candidates<'_>) -> Vec<C
     match problem {
         Problem::NoKeys | Problem::NothingFound => other_locations(candidates),
         // JSON is either parsed as JSON or rejected, so no other options can fix invalid JSON.
-        Problem::BadRow { error: RowError::InvalidJson, .. } => Vec::new(),
+        Problem::BadRow { error: RowError::InvalidJson | RowError::JsonTooDeep, .. } => Vec::new(),
         Problem::BadRow { record, error } => {
             let mut groups = Vec::new();
             // Look for keys elsewhere only if most rows are bad. Otherwise the user selected the

@@ -176,6 +176,18 @@ pub fn display_path(path: &Path) -> String {
 /// Escapes, truncates and quotes untrusted text for a message.
 pub fn quoted(text: &[u8]) -> String {
     const MAX_CHARS: usize = 72;
+    /// Text with more unprintable bytes than this is described, because a dump would not help.
+    const MAX_UNPRINTABLE: usize = 8;
+    let start = &text[..text.len().min(MAX_CHARS)];
+    // The other control characters occur in text, as whitespace, escapes or field delimiters.
+    let controls = start.iter().filter(|byte| matches!(byte, 0 | 2..=8 | 0x0e..=0x1a));
+    let invalid: usize = start.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
+    // Without control characters, it is probably text in a legacy encoding.
+    if let controls @ 1.. = controls.count()
+        && controls + invalid > MAX_UNPRINTABLE
+    {
+        return "(binary data)".to_owned();
+    }
     let mut pieces = text.utf8_chunks().flat_map(|chunk| {
         let valid = chunk.valid().chars().map(|c| match c {
             '"' | '\'' | '\\' => c.to_string(),

@@ -163,8 +163,12 @@ impl<'a> Lists<'a> {
 }
 
 fn open_list(file: &InputFile, options: &InputOptions, monitor: &Arc<ReadMonitor>) -> Result<List> {
-    let input = file.open(options.text_options(options.known_type()), monitor)?;
-    List::new(input.expect("a file that was named is never skipped"), options)
+    let text_options = options.text_options(options.known_type()).for_list();
+    let mut input = file.open(text_options, monitor)?.expect("a named file is never skipped");
+    // Otherwise, binary data may be in a part of the input that is not read as keys.
+    let is_all_keys = !options.has_field() && !options.is_free_text() && !options.skips_invalid;
+    input.ensure_list(is_all_keys)?;
+    List::new(input, options)
 }
 
 impl Worker {

@@ -132,6 +132,35 @@ fn a_zstd_window_larger_than_the_memory_budget_is_reported() {
 }
 
 #[test]
+fn a_large_xz_dictionary_is_reported_and_is_not_called_damage() {
+    // The dictionary size is changed afterwards, because compressing with it takes gigabytes.
+    let default = liblzma::encode_all(&b"1\n2\n"[..], 6).unwrap();
+    let mut large = default.clone();
+    assert_eq!(large[12..17], [2, 0, 0x21, 1, 22]);
+    large[16] = 32;
+    let mut checksum = flate2::Crc::new();
+    checksum.update(&large[12..20]);
+    large[20..24].copy_from_slice(&checksum.sum().to_le_bytes());
+
+    let dir = TestDir::new();
+    dir.write("default", default);
+    dir.write("nested", crate::harness::gzip(&large));
+    dir.write("large", large);
+    dir.run("sortedfind build -q --strict --memory 1M default k").exits(0);
+    dir.run("sortedfind build -q --strict --memory 300M large k").exits(0);
+    for file in ["large", "nested"] {
+        dir.run(&format!("sortedfind build -q --memory 64M {file} k"))
+            .exits(0)
+            .stderr_contains(&["warning", "xz dictionary of 256 MiB"]);
+        if cfg!(target_os = "linux") {
+            dir.run(&format!("ulimit -v 200000; sortedfind query k < {file}"))
+                .fails(&["not enough memory for the xz dictionary"])
+                .stderr_omits("damaged");
+        }
+    }
+}
+
+#[test]
 fn concurrent_builds_leave_one_valid_index() {
     let dir = TestDir::with_setup(SETUP);
     for _ in 0..5 {

@@ -4,6 +4,8 @@
 
 use std::io::Write;
 
+use liblzma::stream::{LzmaOptions, Stream};
+
 use crate::harness::{TestDir, gzip, run, utf16};
 
 const CLEAN: &str = "70\n12345\n3\n";
@@ -48,9 +50,9 @@ fn common_variants_give_the_same_index_as_the_plain_list() {
         variants.extend([
             compress(CLEAN.as_bytes()),
             [compress(b"70\n123"), compress(b"45\n3\n")].concat(),
+            [compress(b"70\n"), vec![0; 9], compress(b"12345\n3\n"), vec![0; 200_001]].concat(),
         ]);
     }
-    variants.push([gzip(b"70\n"), vec![0; 9], gzip(b"12345\n3\n"), vec![0; 200_000]].concat());
     let dir = TestDir::new();
     dir.write("clean", CLEAN);
     dir.run("sortedfind build clean clean.bin").exits(0);
@@ -110,6 +112,68 @@ fn a_truncated_compressed_file_is_an_error() {
             dir.run("sortedfind query -c k.bin < cut").fails(&[name]);
         }
     }
+}
+
+#[test]
+fn every_line_before_trailing_data_is_read() {
+    let dir = TestDir::with_setup("seq 20000 | sortedfind build - k.bin");
+    let list = crate::harness::lines(1..=20_000);
+    for compress in [gzip, zstd, xz, bzip2] {
+        for text in [&list, list.trim_end()] {
+            dir.write("junk", [compress(text.as_bytes()), b"junk at the end\n".to_vec()].concat());
+            let message = ["followed by other data"];
+            dir.run("sortedfind query k.bin < junk")
+                .exits(2)
+                .stdout_is(&list)
+                .stderr_contains(&message);
+            dir.run("sortedfind build junk out.bin").fails(&message);
+        }
+    }
+}
+
+#[test]
+fn the_lzma_format_is_recognized_with_any_settings() {
+    let dir = TestDir::with_setup("seq 5 | sortedfind build - k.bin");
+    // The third combination is encoded as an LF.
+    for (lc, lp, pb, dictionary) in [(3, 0, 2, 1 << 20), (0, 2, 0, 4096), (1, 1, 0, 100_000)] {
+        let mut options = LzmaOptions::new_preset(1).unwrap();
+        options.literal_context_bits(lc).literal_position_bits(lp).position_bits(pb);
+        let stream = Stream::new_lzma_encoder(options.dict_size(dictionary)).unwrap();
+        let mut encoder = liblzma::write::XzEncoder::new_stream(Vec::new(), stream);
+        encoder.write_all(b"1\n2\n3\n4\n5\n").unwrap();
+        let mut bytes = encoder.finish().unwrap();
+        for size in [u64::MAX, 10] {
+            bytes[5..13].copy_from_slice(&size.to_le_bytes());
+            dir.write("old", &bytes);
+            dir.run("sortedfind query --anywhere k.bin old").fails(&["lzma-compressed"]);
+        }
+    }
+}
+
+#[test]
+fn binary_input_is_named_and_not_dumped() {
+    let dir = TestDir::with_setup("seq 5 | sortedfind build - k.bin");
+    let nodes = (1..60_000u32).flat_map(|node| [node, 60_000]);
+    let tree = Vec::from_iter(nodes.flat_map(|record| record.to_be_bytes()[1..].to_vec()));
+    let metadata = b"\xab\xcd\xefMaxMind.com\xe9\x5bbinary_format_major_version";
+    let mmdb = [&tree[..], &[0; 16], metadata].concat();
+    dir.write("geo", &mmdb);
+    dir.write("geo.gz", gzip(&mmdb));
+    dir.write("cut", &tree);
+    dir.write("program", &std::fs::read(env!("CARGO_BIN_EXE_sortedfind")).unwrap()[..100_000]);
+    let assert_named = |script: &str, name: &str| {
+        dir.run(script).fails(&[name]).stderr_omits("\\0").stderr_omits("--encoding");
+    };
+    for (file, name) in [("geo", "MMDB"), ("geo.gz", "MMDB"), ("cut", "binary data")] {
+        for command in ["build - out.bin", "build -k 1 - out.bin", "query k.bin"] {
+            assert_named(&format!("sortedfind {command} < {file}"), name);
+            assert_named(&format!("sortedfind {command} < <(cat {file})"), name);
+        }
+    }
+    assert_named("sortedfind build program out.bin", "binary data");
+    assert_named("sortedfind build -k id program out.bin", "binary data");
+    dir.write("noise", b"\x98\x87\xe4t\x04\xfd\xb2\x13\xe6J\x88\xf3\xdb\0\x02\n");
+    assert_named("sortedfind build -t ipv4 --skip-invalid noise out.bin", "binary data");
 }
 
 #[test]

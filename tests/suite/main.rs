@@ -20,6 +20,7 @@ mod domains;
 mod extract;
 mod faults;
 mod hash_pages;
+mod holes;
 mod input_rules;
 mod joined_values;
 mod json;

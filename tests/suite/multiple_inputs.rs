@@ -109,7 +109,7 @@ fn a_recursive_query_skips_links_special_files_and_binary_files() {
         "echo 192.0.2.1 | sortedfind build - k; mkdir -p logs/b; cd logs; echo 'to 192.0.2.1' > z
          xz < z > b/old.xz; iconv -t utf-16 z > .wide; cp ../k index; mkfifo pipe; ln -s z link
          { head -c 9000 /dev/zero; cat z; } > rotated; { echo x; head -c 99 /dev/zero; cat z; } > crashed
-         printf 'a\\0b 192.0.2.1\\n' > program; head -c 99999 /dev/zero > lastlog",
+         printf '\\177ELF\\0 192.0.2.1\\n' > program; { head -c 99999 /dev/zero; cat ../k; } > lastlog",
     );
     let found = ".wide\nb/old.xz\ncrashed\nrotated\nz\n";
     let outcome =

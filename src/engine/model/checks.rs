@@ -169,7 +169,8 @@ fn open_reader(config: &Config, bytes: &[u8], arrival: Arrival) -> Result<Reader
     let options = &config.options;
     let Some(schema) = config.stream_schema else {
         options.validate_for_build()?;
-        let input = open_input(bytes, arrival, options.text_options(options.known_type()))?;
+        let input =
+            open_input(bytes, arrival, options.text_options(options.known_type()).for_list())?;
         return Reader::for_single_list(input, options);
     };
     let key_type = Some(schema.key_type());

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::engine::rows::{Fields, Matcher};
-use crate::engine::text::{Charset, Delimiter, TextKind, TextOptions};
+use crate::engine::text::{Charset, Delimiter, NulPolicy, TextKind, TextOptions};
 use crate::{Batch, Index, KeyType, Schema};
 
 /// A table column or a JSON field, as the user selects it.
@@ -212,6 +212,11 @@ impl InputOptions {
         } else {
             TextKind::Rows
         };
-        TextOptions { kind, charset: self.charset, keeps_original: false }
+        let nuls = match kind {
+            _ if self.is_free_text() => NulPolicy::Trim,
+            TextKind::Rows if !self.has_field() => NulPolicy::SplitAtAll,
+            _ => NulPolicy::SplitAtHoles,
+        };
+        TextOptions { kind, nuls, charset: self.charset, keeps_original: false }
     }
 }

@@ -4,6 +4,7 @@ use crate::engine::display::quoted;
 use crate::engine::rows::{Dialect, Entry, KeyLocation, Matcher, RowError, for_each_match};
 use crate::engine::sniff::{format_columns, format_paths};
 use crate::engine::text::cell::{has_number_commas, is_footer, is_rounded_integer};
+use crate::engine::text::is_binary_data;
 use crate::engine::{json, rows};
 use crate::{Batch, Error, KeyType, Schema};
 
@@ -151,7 +152,9 @@ pub fn describe_too_many_fields(record: &[u8]) -> String {
 }
 
 fn needs_encoding(dialect: &Dialect, key: &[u8]) -> bool {
-    !dialect.key_type().is_exact() && (str::from_utf8(key).is_err() || key.contains(&0))
+    let is_misread = str::from_utf8(key).is_err() || key.contains(&0);
+    let has_hole = key.windows(2).any(|pair| pair == [0, 0]);
+    !dialect.key_type().is_exact() && is_misread && !has_hole && !is_binary_data(key)
 }
 
 fn describe_no_match(dialect: &Dialect, record: &[u8]) -> String {

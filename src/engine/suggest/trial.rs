@@ -268,7 +268,8 @@ impl Trial {
 }
 
 fn open(options: &InputOptions, key_type: Option<KeyType>, excerpt: &Excerpt) -> Option<Input> {
-    let mut text_options = options.text_options(key_type);
+    // The holes of a stream have already been removed from its excerpt.
+    let mut text_options = options.text_options(key_type).for_list();
     // The excerpt has already been decoded, so do not decode it again. If it is not valid UTF-8, no
     // encoding was applied to it, and the candidate's encoding still has to be.
     if str::from_utf8(&excerpt.text).is_ok() {

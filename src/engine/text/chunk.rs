@@ -3,9 +3,10 @@
 
 use std::ops::Range;
 
-use memchr::{memchr, memchr_iter};
+use memchr::{memchr, memchr_iter, memrchr2};
 
 use super::decode::{Charset, original_length};
+use super::holes::Hole;
 
 /// The byte sequences that terminate a line.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -58,6 +59,8 @@ pub struct Chunk {
     /// The bytes from before decoding. They are kept only if lines will be printed and the encoding
     /// is not Unicode.
     pub(super) original: Option<Vec<u8>>,
+    /// The holes that were removed from the text, in order.
+    pub(super) holes: Vec<Hole>,
 }
 
 impl Chunk {
@@ -77,7 +80,15 @@ impl Chunk {
 
     /// Counts the line terminators between two offsets.
     pub fn lines_between(&self, start: u32, end: u32) -> u64 {
-        self.line_ends.count(&self.text()[start as usize..end as usize])
+        let breaks = self.holes_between(start, end).iter().filter(|hole| hole.is_break).count();
+        self.line_ends.count(&self.text()[start as usize..end as usize]) - breaks as u64
+    }
+
+    fn holes_between(&self, start: u32, end: u32) -> &[Hole] {
+        let count_before = |offset: u32| {
+            self.holes.partition_point(|hole| hole.offset < self.text_offset + u64::from(offset))
+        };
+        &self.holes[count_before(start)..count_before(end)]
     }
 
     /// Returns a cursor that maps lines of this chunk to their bytes from before decoding.
@@ -89,13 +100,14 @@ impl Chunk {
     /// before decoding.
     pub fn byte_offset_of(&self, end: u32) -> u64 {
         let lines = self.originals().get(&(0..end));
+        let nuls: u64 = self.holes_between(0, end).iter().map(|hole| hole.removed).sum();
         if !self.charset.is_utf16() {
-            return self.byte_offset + lines.len() as u64;
+            return self.byte_offset + nuls + lines.len() as u64;
         }
         // A character takes one UTF-16 code unit, or two if it takes four bytes in UTF-8.
         let characters = lines.iter().filter(|&&byte| byte & 0xc0 != 0x80).count();
         let surrogate_pairs = lines.iter().filter(|&&byte| byte >= 0xf0).count();
-        self.byte_offset + 2 * (characters + surrogate_pairs) as u64
+        self.byte_offset + 2 * (nuls + (characters + surrogate_pairs) as u64)
     }
 
     /// Searches the chunk for the start of compressed data. Returns its line number and the name of
@@ -103,7 +115,10 @@ impl Chunk {
     pub fn find_compressed_data(&self) -> Option<(u64, &'static str)> {
         let bytes = self.original.as_deref().unwrap_or(self.text());
         let (offset, format) = super::container::find_compressed_data(bytes)?;
-        Some((self.first_line + self.line_ends.count(&bytes[..offset]), format))
+        let line_start = memrchr2(b'\n', b'\r', &bytes[..offset]).map_or(0, |end| end + 1);
+        // The mapping between the text and its original bytes works in both directions.
+        let line_start = original_length(&bytes[..line_start], self.text());
+        Some((self.line_at(line_start as u32), format))
     }
 }
 

@@ -16,7 +16,9 @@ use std::sync::Arc;
 use memchr::{memchr, memchr2, memrchr2};
 
 use super::chunk::{Chunk, LineEnds};
-use super::source::{ByteStream, ReadMonitor, clone_error};
+use super::decompress::TrailingDataError;
+use super::holes::{HoleFilter, NulPolicy, leading_nuls};
+use super::source::{ByteStream, ReadMonitor, RegularFile, clone_error};
 use super::split::Splitter;
 
 /// The maximum size of one read. It is small enough for the data to stay in the CPU cache while it
@@ -57,6 +59,9 @@ pub enum ReadAhead {
 pub struct Chunker {
     pub line_ends: LineEnds,
     source: SourceState,
+    /// The file that the source reads, if no decompressor or decoder is in between.
+    pub file: Option<RegularFile>,
+    filter: HoleFilter,
     buffer: Vec<u8>,
     /// The part of the buffer that has been read but not yet returned in a chunk.
     pending: Range<usize>,
@@ -70,11 +75,18 @@ pub struct Chunker {
 }
 
 impl Chunker {
-    pub fn new(text: ByteStream, line_ends: LineEnds, monitor: Arc<ReadMonitor>) -> Self {
+    pub fn new(
+        text: ByteStream,
+        line_ends: LineEnds,
+        nuls: NulPolicy,
+        monitor: Arc<ReadMonitor>,
+    ) -> Self {
         let source = SourceState::Open(text);
         Self {
             line_ends,
             source,
+            file: None,
+            filter: HoleFilter::new(nuls),
             buffer: Vec::new(),
             pending: 0..0,
             line: 1,
@@ -99,6 +111,15 @@ impl Chunker {
         &text[..memrchr2(b'\n', other_terminator, text).map_or(0, |end| end + 1)]
     }
 
+    /// Returns true if the first `count` bytes of the pending text contain a NUL, or did before
+    /// holes were removed.
+    pub fn has_nul_within(&self, count: usize) -> bool {
+        let text = self.pending();
+        let end = self.text_offset + count as u64;
+        memchr(0, &text[..text.len().min(count)]).is_some()
+            || self.filter.holes.first().is_some_and(|hole| hole.offset < end)
+    }
+
     /// Returns true if the end of the input was reached without an error.
     pub fn has_ended(&self) -> bool {
         matches!(self.source, SourceState::Ended)
@@ -112,8 +133,9 @@ impl Chunker {
             && memchr(b'\n', self.pending()).is_none()
             && self.read(MAX_READ_BYTES - self.pending.len()) == ReadAhead::More
         {}
-        let has_lf = memchr(b'\n', self.pending()).is_some();
-        let has_cr = memchr(b'\r', strip_trailing_cr(self.pending())).is_some();
+        let start = &self.pending()[..self.pending.len().min(MAX_READ_BYTES)];
+        let has_lf = memchr(b'\n', start).is_some();
+        let has_cr = memchr(b'\r', strip_trailing_cr(start)).is_some();
         self.line_ends = if has_cr && !has_lf { LineEnds::Any } else { LineEnds::LineFeeds };
     }
 
@@ -126,6 +148,7 @@ impl Chunker {
     pub fn into_remaining(mut self) -> (Vec<u8>, ByteStream) {
         self.buffer.truncate(self.pending.end);
         self.buffer.drain(..self.pending.start);
+        self.filter.hand_over(&mut self.buffer);
         let rest: ByteStream = match self.source {
             SourceState::Open(rest) => rest,
             SourceState::Failed(error) => Box::new(FailingReader(error)),
@@ -163,8 +186,11 @@ impl Chunker {
         chunk.line_ends = self.line_ends;
         chunk.first_line = self.line;
         chunk.text_offset = self.text_offset;
-        self.line += self.line_ends.count(chunk.text());
         self.text_offset += length as u64;
+        let hole_count = self.filter.holes.partition_point(|hole| hole.offset < self.text_offset);
+        chunk.holes.clear();
+        chunk.holes.extend(self.filter.holes.drain(..hole_count));
+        self.line = chunk.line_at(length as u32);
         Ok(length > 0)
     }
 
@@ -210,7 +236,8 @@ impl Chunker {
     /// Returns the error that stopped reading, if there was one, prefixed with its line number.
     pub fn read_error(&self) -> Option<io::Error> {
         let SourceState::Failed(error) = &self.source else { return None };
-        let line = self.line + self.line_ends.count(self.pending());
+        let breaks = self.filter.holes.iter().filter(|hole| hole.is_break).count();
+        let line = self.line + self.line_ends.count(self.pending()) - breaks as u64;
         Some(io::Error::other(format!("line {line}: {error}")))
     }
 
@@ -266,7 +293,7 @@ impl Chunker {
         }
     }
 
-    /// Reads once, and appends up to `max_bytes` bytes to the pending text.
+    /// Reads up to `max_bytes` bytes at once, and appends them to the pending text without holes.
     fn read(&mut self, max_bytes: usize) -> ReadAhead {
         let SourceState::Open(text) = &mut self.source else { return ReadAhead::Exhausted };
         let max_bytes = max_bytes.min(self.read_size);
@@ -280,19 +307,48 @@ impl Chunker {
                 // Free the unused capacity, because a build may have many short inputs open at
                 // once.
                 self.buffer.truncate(end);
+                self.filter.finish(&mut self.buffer);
+                self.pending.end = self.buffer.len();
                 self.buffer.shrink_to_fit();
             }
             Ok(count) => {
-                self.pending.end += count;
+                self.accept(count);
                 if count == self.read_size {
                     self.read_size = MAX_READ_BYTES.min(4 * count);
                 }
                 return ReadAhead::More;
             }
             Err(error) if error.kind() == ErrorKind::WouldBlock => return ReadAhead::Paused,
-            Err(error) => self.source = SourceState::Failed(error),
+            Err(error) => {
+                let is_mid_line = self.pending().last().is_some_and(|&byte| byte != b'\n');
+                if is_mid_line && TrailingDataError::is_cause_of(&error) {
+                    // The text is complete, so its last line only lacks a terminator.
+                    self.buffer[end] = b'\n';
+                    self.pending.end += 1;
+                }
+                self.source = SourceState::Failed(error);
+            }
         }
         ReadAhead::Exhausted
+    }
+
+    /// Removes the holes from the `count` bytes that follow the pending text, and extends the
+    /// pending text over the result.
+    fn accept(&mut self, count: usize) {
+        let end = self.pending.end;
+        let new = &self.buffer[end..end + count];
+        if self.filter.passes(new) {
+            self.pending.end += count;
+        } else if leading_nuls(new) == count {
+            // A read of this size cannot have come from the bytes that format detection buffered.
+            let file = self.file.as_ref().filter(|_| count > MAX_READ_BYTES / 2);
+            self.filter.push_nuls(count as u64 + file.map_or(0, RegularFile::skip_unallocated));
+        } else {
+            let new = new.to_vec();
+            self.buffer.truncate(end);
+            self.filter.push(&new, &mut self.buffer);
+            self.pending.end = self.buffer.len();
+        }
     }
 }
 

@@ -5,13 +5,15 @@
 
 use std::fmt;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::mem;
 use std::str::FromStr;
 use std::sync::{Arc, Mutex};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use memchr::{memchr2_iter, memmem};
 
-use super::source::{ByteStream, Head};
+use super::holes::{HoleFilter, NulPolicy};
+use super::source::{ByteStream, Head, RegularFile};
 use crate::pipeline::lock;
 
 /// UTF-16 without a byte order mark is detected only if a line ends within this many bytes.
@@ -75,6 +77,8 @@ impl Charset {
 pub struct Decoded {
     pub text: ByteStream,
     pub charset: Charset,
+    /// The number of NUL bytes that were removed from the start.
+    pub leading_nuls: u64,
     /// The length of the byte order mark (BOM) that was removed, or 0 if there was none.
     pub bom_length: usize,
     /// A copy of the undecoded bytes, if the caller requested it and the encoding is not Unicode.
@@ -84,57 +88,85 @@ pub struct Decoded {
 impl Decoded {
     /// Wraps a stream that needs no conversion.
     pub fn raw(text: ByteStream) -> Self {
-        Self { text, charset: Charset::default(), bom_length: 0, original: None }
+        Self { text, charset: Charset::default(), leading_nuls: 0, bom_length: 0, original: None }
     }
 }
 
 /// Decodes a stream to UTF-8. A byte order mark takes precedence over the `declared` encoding.
+/// `file` is the stream's direct source, if that is a regular file.
+///
+/// A copy of the undecoded bytes is kept if `original_policy` is given. It must be the policy that
+/// is applied to the decoded text.
 pub fn decode(
     mut head: Head,
+    file: Option<&RegularFile>,
     declared: Option<Charset>,
-    keeps_original: bool,
+    original_policy: Option<NulPolicy>,
 ) -> io::Result<Decoded> {
-    // Format detection has already buffered the first line, so any BOM is in the buffer.
-    let (encoding, bom_length) = match (Encoding::for_bom(head.read_until(|_| true)?), declared) {
+    // A hole at the start says nothing about the encoding.
+    let mut leading_nuls = head.skip_nuls(file)?;
+    let has_room_for_bom =
+        |start: &[u8]| start.len() >= 3 || start.first().is_some_and(u8::is_ascii);
+    let from_bom = Encoding::for_bom(head.read_until(has_room_for_bom)?);
+    // In UTF-16, an odd NUL is half of the first character.
+    let has_odd_nul = from_bom.is_none() && leading_nuls % 2 == 1;
+    if has_odd_nul {
+        head.restore_nul();
+    }
+    let (encoding, bom_length) = match (from_bom, declared) {
         (Some(from_bom), _) => from_bom,
         (None, Some(charset)) => (charset.0, 0),
-        (None, None) => return detect_and_decode(head),
+        (None, None) => match detect_encoding(&mut head)? {
+            Some(encoding) => (encoding, 0),
+            None => {
+                let text = Box::new(b"\n".chain(AssumedUtf8::Unchecked(head)));
+                return Ok(Decoded { leading_nuls, ..Decoded::raw(text) });
+            }
+        },
     };
     let charset = Charset(encoding);
-    let mut text = head.into_stream(bom_length);
+    let mut start = bom_length;
+    if has_odd_nul && charset.is_utf16() {
+        leading_nuls -= 1;
+    } else if has_odd_nul {
+        start = 1;
+    }
+
+    let mut text = head.into_stream(start);
     let mut original = None;
-    if keeps_original && !charset.is_unicode() {
-        text = original.insert(OriginalBytes::default()).record(text);
+    if let Some(policy) = original_policy.filter(|_| !charset.is_unicode()) {
+        text = original.insert(OriginalBytes::default()).record(text, policy);
     }
     if encoding != UTF_8 {
         text = Box::new(Transcoder::new(text, encoding));
     }
-    Ok(Decoded { text, charset, bom_length, original })
+    Ok(Decoded { text, charset, leading_nuls, bom_length, original })
 }
 
-/// Decodes a stream that has neither a BOM nor a declared encoding. It is treated as UTF-8 unless
-/// it looks like UTF-16.
-fn detect_and_decode(mut head: Head) -> io::Result<Decoded> {
-    let is_little_endian = |start: &[u8]| is_utf16(start, u16::from_le_bytes);
-    let is_big_endian = |start: &[u8]| is_utf16(start, u16::from_be_bytes);
-    // If a live stream starts with an empty line, that line must be answered without waiting to see
-    // whether a zero byte follows, as it would in UTF-16LE.
+/// Detects the encoding of a stream that has no BOM. It is UTF-8 unless it looks like UTF-16.
+///
+/// Returns `None` if only an LF has arrived. In a live stream, that line must be answered without
+/// waiting to see whether a zero byte follows, as it would in UTF-16LE.
+fn detect_encoding(head: &mut Head) -> io::Result<Option<&'static Encoding>> {
     let is_empty_line = |start: &[u8]| start == b"\n";
     let start = head.read_until(|start| {
-        is_empty_line(start) || is_little_endian(start).is_some() && is_big_endian(start).is_some()
+        is_empty_line(start) || is_utf16le(start).is_some() && is_utf16be(start).is_some()
     })?;
-    let encoding = if is_little_endian(start) == Some(true) {
-        UTF_16LE
-    } else if is_big_endian(start) == Some(true) {
-        UTF_16BE
-    } else if is_empty_line(start) {
-        let rest = AssumedUtf8 { rest: head.into_stream(1), has_checked: false };
-        return Ok(Decoded::raw(Box::new(b"\n".chain(rest))));
+    Ok(if is_utf16le(start) == Some(true) {
+        Some(UTF_16LE)
+    } else if is_utf16be(start) == Some(true) {
+        Some(UTF_16BE)
     } else {
-        return Ok(Decoded::raw(head.into_stream(0)));
-    };
-    let text = Box::new(Transcoder::new(head.into_stream(0), encoding));
-    Ok(Decoded { text, charset: Charset(encoding), bom_length: 0, original: None })
+        (!is_empty_line(start)).then_some(UTF_8)
+    })
+}
+
+fn is_utf16le(start: &[u8]) -> Option<bool> {
+    is_utf16(start, u16::from_le_bytes)
+}
+
+fn is_utf16be(start: &[u8]) -> Option<bool> {
+    is_utf16(start, u16::from_be_bytes)
 }
 
 /// Checks whether `start` looks like UTF-16, or returns `None` if more bytes are needed to decide.
@@ -157,22 +189,27 @@ fn is_utf16(start: &[u8], to_code_unit: fn([u8; 2]) -> u16) -> Option<bool> {
 }
 
 /// The rest of a stream that was assumed to be UTF-8 when only its first byte, an LF, had arrived.
-/// Reading fails if the second byte shows that the stream is UTF-16.
-struct AssumedUtf8 {
-    rest: ByteStream,
-    has_checked: bool,
+/// Reading fails if the next bytes show that the stream is UTF-16.
+enum AssumedUtf8 {
+    /// The head still includes the LF.
+    Unchecked(Head),
+    Checked(ByteStream),
 }
 
 impl Read for AssumedUtf8 {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.rest.read(buffer)?;
-        if !self.has_checked && buffer[..count].first() == Some(&0) {
+        let head = match self {
+            Self::Checked(rest) => return rest.read(buffer),
+            Self::Unchecked(head) => head,
+        };
+        if is_utf16le(head.read_until(|start| is_utf16le(start).is_some())?) == Some(true) {
             return Err(io::Error::other(
                 "the text appears to be UTF-16; pass --encoding utf-16le",
             ));
         }
-        self.has_checked = true;
-        Ok(count)
+        let head = mem::replace(head, Head::new(Box::new(io::empty())));
+        *self = Self::Checked(head.into_stream(1));
+        self.read(buffer)
     }
 }
 
@@ -253,24 +290,30 @@ impl Read for Transcoder {
 #[derive(Clone, Default)]
 pub struct OriginalBytes(Arc<Mutex<Vec<u8>>>);
 
-/// A reader that appends everything it reads to `copy`.
+/// A reader that appends everything it reads to `copy`, apart from holes.
 struct Recorder {
     bytes: ByteStream,
+    filter: HoleFilter,
     copy: OriginalBytes,
 }
 
 impl Read for Recorder {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.bytes.read(buffer)?;
-        lock(&self.copy.0).extend_from_slice(&buffer[..count]);
+        let mut copy = lock(&self.copy.0);
+        match count {
+            0 => self.filter.finish(&mut copy),
+            _ => self.filter.push(&buffer[..count], &mut copy),
+        }
+        self.filter.holes.clear();
         Ok(count)
     }
 }
 
 impl OriginalBytes {
     /// Wraps `bytes` so that everything read from it is also added to this queue.
-    pub fn record(&self, bytes: ByteStream) -> ByteStream {
-        Box::new(Recorder { bytes, copy: self.clone() })
+    pub fn record(&self, bytes: ByteStream, policy: NulPolicy) -> ByteStream {
+        Box::new(Recorder { bytes, filter: HoleFilter::new(policy), copy: self.clone() })
     }
 
     /// Removes and returns the original bytes of `text`, which must be the next complete lines.

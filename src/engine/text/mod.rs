@@ -13,15 +13,18 @@ mod container;
 mod decode;
 mod decompress;
 mod delimiter;
+mod holes;
 mod open;
 mod source;
 mod split;
 
 pub use chunk::{Chunk, LineEnds};
 pub use chunker::{MAX_CHUNK_BYTES, MAX_RECORD_BYTES, ReadAhead};
+pub use container::is_binary_data;
 pub use decode::Charset;
 pub use decompress::NotTextError;
 pub use delimiter::Delimiter;
+pub use holes::NulPolicy;
 pub use open::{Input, TextKind, TextOptions};
 pub use source::{ByteStream, ReadMonitor, clone_error};
 pub use split::{Record, Splitter};

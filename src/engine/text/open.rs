@@ -2,28 +2,47 @@
 //! splitting into chunks of complete records.
 
 use std::fs::File;
+use std::io::{self, Read};
 use std::sync::Arc;
 use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
+use encoding_rs::Encoding;
+use memchr::memmem;
 
 use super::chunk::{Chunk, LineEnds};
 use super::chunker::{Chunker, ReadAhead};
-use super::container;
+use super::container::{
+    self, BINARY_CHECK_BYTES, Content, MMDB_MARKER, MMDB_TAIL_BYTES, SUGGEST_EXPORT,
+};
 use super::decode::{Charset, Decoded, OriginalBytes, decode};
-use super::decompress::decompress;
-use super::source::{ByteStream, ReadMonitor, monitored};
+use super::decompress::{Decompressed, Window, decompress, not_text_error};
+use super::holes::NulPolicy;
+use super::source::{ByteStream, Head, ReadMonitor, RegularFile, monitored};
 use super::split::Splitter;
+
+const BINARY_DATA: &str = "binary data";
+/// The number of bytes of a pipe or a compressed file that are searched for the marker of an MMDB
+/// file, once it is clear that they are not text.
+const MAX_MMDB_BYTES: u64 = 2 << 30;
 
 /// Options that control how the bytes of an input are converted to lines of text.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct TextOptions {
     pub kind: TextKind,
+    pub nuls: NulPolicy,
     /// The character encoding, if the user specified one.
     pub charset: Option<Charset>,
     /// Whether to keep a copy of the bytes from before decoding, so that lines can be printed in
     /// their original encoding.
     pub keeps_original: bool,
+}
+
+impl TextOptions {
+    /// Adapts the options for a stream to a list.
+    pub fn for_list(self) -> Self {
+        Self { nuls: NulPolicy::Keep, ..self }
+    }
 }
 
 /// The kind of text that an input contains, which determines how it is decoded and split into
@@ -49,8 +68,9 @@ pub struct Input {
     pub name: String,
     pub charset: Charset,
     pub was_compressed: bool,
-    /// The memory needed for the zstd decompression window, in bytes, or 0 if zstd is not used.
-    zstd_window: u64,
+    window: Option<Window>,
+    /// Whether NUL bytes were removed from the start of the input.
+    has_leading_nuls: bool,
     chunker: Chunker,
     monitor: Arc<ReadMonitor>,
     original: Option<OriginalBytes>,
@@ -66,7 +86,8 @@ impl Input {
         options: TextOptions,
         monitor: &Arc<ReadMonitor>,
     ) -> Result<Self> {
-        Self::new(name, monitored(name, file, monitor), options, monitor)
+        let (bytes, file) = monitored(name, file, monitor);
+        Self::open(name, bytes, file, options, monitor).with_context(|| name.to_owned())
     }
 
     /// Reads from any byte stream. This blocks until enough bytes have arrived to detect the
@@ -77,29 +98,53 @@ impl Input {
         options: TextOptions,
         monitor: &Arc<ReadMonitor>,
     ) -> Result<Self> {
-        let name = name.to_owned();
-        let decompressed = decompress(bytes).with_context(|| name.clone())?;
+        Self::open(name, bytes, None, options, monitor).with_context(|| name.to_owned())
+    }
+
+    /// Reads from `bytes`. If they come from a regular file, `file` is that file.
+    fn open(
+        name: &str,
+        bytes: ByteStream,
+        file: Option<RegularFile>,
+        options: TextOptions,
+        monitor: &Arc<ReadMonitor>,
+    ) -> io::Result<Self> {
+        let Decompressed { mut head, was_compressed, window } = decompress(bytes)?;
+        let file = file.filter(|_| !was_compressed);
+        // Free text can be searched for in any file.
+        if options.kind != TextKind::Log {
+            head = reject_mmdb(head, file.as_ref(), options.nuls == NulPolicy::Keep)?;
+        }
+        // Splitting binary data at its NULs would turn fragments of it into keys.
+        let first_line = container::first_line(head.read_until(container::can_identify)?);
+        let is_encoded = options.charset.is_some() || Encoding::for_bom(first_line).is_some();
+        let is_binary =
+            !is_encoded && first_line.contains(&0) && container::is_binary_data(first_line);
+        let nuls = if is_binary { NulPolicy::Keep } else { options.nuls };
+
         let decoded = if options.kind == TextKind::Raw {
-            Decoded::raw(decompressed.head.into_stream(0))
+            Decoded::raw(head.into_stream(0))
         } else {
-            decode(decompressed.head, options.charset, options.keeps_original)
-                .with_context(|| name.clone())?
+            let original_policy = options.keeps_original.then_some(nuls);
+            decode(head, file.as_ref(), options.charset, original_policy)?
         };
-        let mut chunker = Chunker::new(decoded.text, LineEnds::Any, Arc::clone(monitor));
+        let mut chunker = Chunker::new(decoded.text, LineEnds::Any, nuls, Arc::clone(monitor));
+        chunker.file = file.filter(|_| decoded.charset == Charset::default());
         match options.kind {
             TextKind::Rows => {}
             TextKind::Log => chunker.detect_line_ends(),
             TextKind::Raw => chunker.line_ends = LineEnds::LineFeeds,
         }
         Ok(Self {
-            name,
+            name: name.to_owned(),
             charset: decoded.charset,
-            was_compressed: decompressed.was_compressed,
-            zstd_window: decompressed.zstd_window,
+            was_compressed,
+            window,
+            has_leading_nuls: decoded.leading_nuls > 0,
             chunker,
             monitor: Arc::clone(monitor),
             original: decoded.original,
-            byte_offset: decoded.bom_length as u64,
+            byte_offset: decoded.leading_nuls + decoded.bom_length as u64,
         })
     }
 
@@ -114,7 +159,9 @@ impl Input {
         debug_assert!(self.original.is_none(), "rewritten lines have no original to print");
         let (start, rest) = self.chunker.into_remaining();
         let monitor = Arc::clone(&self.monitor);
-        Self { chunker: Chunker::new(rewrite(start, rest), LineEnds::JsonRecords, monitor), ..self }
+        let records = rewrite(start, rest);
+        let chunker = Chunker::new(records, LineEnds::JsonRecords, NulPolicy::Keep, monitor);
+        Self { chunker, ..self }
     }
 
     pub fn line_ends(&self) -> LineEnds {
@@ -148,18 +195,54 @@ impl Input {
     /// Returns true if the start of the input looks like binary data. Do not call this on a pipe,
     /// because it blocks until it has enough bytes to decide.
     pub fn is_binary(&mut self) -> bool {
-        while self.buffered_text().len() < container::BINARY_CHECK_BYTES
-            && self.read_ahead(None) == ReadAhead::More
-        {}
-        container::is_binary(self.buffered_text())
+        self.read_ahead_to(BINARY_CHECK_BYTES);
+        self.buffered_content() != Content::Text
     }
 
-    /// Returns the error that occurred while reading ahead, if there was one. Without this call,
-    /// [`next`](Self::next) reports the error after it has returned the records that precede it.
+    /// Fails if the input has nothing but NUL bytes, which is what a crash leaves of a new file.
+    /// With `rejects_binary`, it also fails if the input is binary data. This blocks, like
+    /// [`is_binary`](Self::is_binary).
+    pub fn ensure_list(&mut self, rejects_binary: bool) -> Result<()> {
+        self.read_ahead_to(BINARY_CHECK_BYTES);
+        if self.has_leading_nuls && self.has_ended() && self.buffered_text().is_empty() {
+            bail!("{}: it contains only NUL bytes; download or copy it again", self.name);
+        }
+        if rejects_binary { self.ensure_not_binary() } else { Ok(()) }
+    }
+
+    fn read_ahead_to(&mut self, length: usize) {
+        while self.buffered_text().len() < length && self.read_ahead(None) == ReadAhead::More {}
+    }
+
+    /// Classifies the text that has been read ahead. Without a NUL near its start, it is text.
+    fn buffered_content(&self) -> Content {
+        if self.has_leading_nuls || self.chunker.has_nul_within(BINARY_CHECK_BYTES) {
+            container::classify(self.buffered_text())
+        } else {
+            Content::Text
+        }
+    }
+
+    /// Fails if the text that has been read ahead is binary data. Text that is followed by
+    /// compressed data has a more specific message.
+    fn ensure_not_binary(&self) -> Result<()> {
+        let text = self.buffered_text();
+        let start = &text[..text.len().min(BINARY_CHECK_BYTES)];
+        if self.buffered_content() == Content::Binary
+            && container::find_compressed_data(start).is_none()
+        {
+            return Err(not_text_error(BINARY_DATA, SUGGEST_EXPORT)).context(self.name.clone());
+        }
+        Ok(())
+    }
+
+    /// Returns the reason why the text that was read ahead proves nothing about the layout of the
+    /// input, if there is one: it is binary data, or reading failed. Without this call,
+    /// [`next`](Self::next) reports a read error after it has returned the records that precede it.
     pub fn ensure_readable(&self) -> Result<()> {
         match self.chunker.read_error() {
             Some(error) => Err(error).context(self.name.clone()),
-            None => Ok(()),
+            None => self.ensure_not_binary(),
         }
     }
 
@@ -175,11 +258,44 @@ impl Input {
 
     /// Returns a warning if decompressing this input takes more than `memory_limit` bytes.
     pub fn memory_warning(&self, memory_limit: usize) -> Option<String> {
-        let text = format!(
-            "the compressed file's zstd window of {} MiB exceeds --memory and is allocated in \
-             addition to it; to use less memory, recompress the file without --long",
-            self.zstd_window >> 20
-        );
-        (self.zstd_window > memory_limit as u64).then_some(text)
+        self.window?.memory_warning(memory_limit)
     }
+}
+
+/// Fails if the stream is a MaxMind database, which has its magic number near the end. Otherwise
+/// returns the stream intact. `may_wait` says whether this may block on a stream that is text.
+fn reject_mmdb(mut head: Head, file: Option<&RegularFile>, may_wait: bool) -> io::Result<Head> {
+    let has_marker = |bytes: &[u8]| memmem::find(bytes, MMDB_MARKER).is_some();
+    let mmdb_error = || not_text_error("a MaxMind database (MMDB)", "export it as CSV or JSON");
+    let start = head.read_until(container::can_identify)?;
+    if !container::first_line(start).contains(&0) {
+        return Ok(head);
+    }
+    let is_binary = container::starts_like_mmdb(start);
+    let is_mmdb = match file.and_then(|file| file.tail(MMDB_TAIL_BYTES)) {
+        Some(tail) => has_marker(&tail),
+        None if is_binary => {
+            let is_mmdb = stream_contains(head.into_stream(0).take(MAX_MMDB_BYTES), MMDB_MARKER);
+            let binary_error = || not_text_error(BINARY_DATA, SUGGEST_EXPORT);
+            return Err(if is_mmdb? { mmdb_error() } else { binary_error() });
+        }
+        None => may_wait && has_marker(head.peek(MMDB_TAIL_BYTES)?),
+    };
+    match (is_mmdb, is_binary) {
+        (true, _) => Err(mmdb_error()),
+        (false, true) => Err(not_text_error(BINARY_DATA, SUGGEST_EXPORT)),
+        (false, false) => Ok(head),
+    }
+}
+
+/// Reads `stream` until `needle` occurs in it, and returns false if it ends first.
+fn stream_contains(mut stream: impl Read, needle: &[u8]) -> io::Result<bool> {
+    let mut window = Vec::new();
+    while stream.by_ref().take(256 << 10).read_to_end(&mut window)? > 0 {
+        if memmem::find(&window, needle).is_some() {
+            return Ok(true);
+        }
+        window.drain(..window.len().saturating_sub(needle.len()));
+    }
+    Ok(false)
 }

@@ -5,13 +5,15 @@
 
 use std::fs::File;
 use std::io::{self, Cursor, ErrorKind, Read};
+use std::os::unix::fs::FileExt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
+use super::holes::leading_nuls;
 use crate::pipeline::lock;
 
 pub type ByteStream = Box<dyn Read + Send>;
@@ -75,19 +77,73 @@ impl ReadMonitor {
 }
 
 /// Returns a stream that reads `file`, reports its progress to `monitor`, and obeys the monitor's
-/// deadline and cancellation. Messages refer to the file as `name`.
-pub fn monitored(name: &str, file: File, monitor: &Arc<ReadMonitor>) -> ByteStream {
+/// deadline and cancellation. Messages refer to the file as `name`. For a regular file, this also
+/// returns a handle for random access.
+pub fn monitored(
+    name: &str,
+    file: File,
+    monitor: &Arc<ReadMonitor>,
+) -> (ByteStream, Option<RegularFile>) {
     let is_regular = file.metadata().is_ok_and(|metadata| metadata.is_file());
     if !is_regular {
         enlarge_pipe(&file);
     }
+    let file = Arc::new(file);
+    let regular = RegularFile { file: Arc::downgrade(&file), monitor: Arc::clone(monitor) };
     let monitor = Arc::clone(monitor);
-    Box::new(MonitoredFile { name: name.to_owned(), file, may_block: !is_regular, monitor })
+    let stream = MonitoredFile { name: name.to_owned(), file, may_block: !is_regular, monitor };
+    (Box::new(stream), is_regular.then_some(regular))
+}
+
+/// The regular file that a stream reads. It is closed as soon as the stream is dropped.
+pub struct RegularFile {
+    file: Weak<File>,
+    monitor: Arc<ReadMonitor>,
+}
+
+impl RegularFile {
+    /// Returns up to `count` bytes from the end of the file, without affecting the stream.
+    pub fn tail(&self, count: usize) -> Option<Vec<u8>> {
+        let file = self.file.upgrade()?;
+        let length = file.metadata().ok()?.len();
+        let start = length.saturating_sub(count as u64);
+        let mut bytes = vec![0; (length - start) as usize];
+        file.read_exact_at(&mut bytes, start).ok()?;
+        Some(bytes)
+    }
+
+    /// If the stream is in an unallocated part of a sparse file, moves it to the end of that part.
+    /// Returns the number of bytes skipped, all of which are NUL.
+    pub fn skip_unallocated(&self) -> u64 {
+        let skipped = self.file.upgrade().and_then(|file| seek_to_data(&file)).unwrap_or(0);
+        self.monitor.bytes_read.fetch_add(skipped, Relaxed);
+        skipped
+    }
+}
+
+/// Seeks to the next allocated byte, or to the end of the file. Returns the distance moved.
+#[cfg(all(target_os = "linux", not(sortedfind_portable)))]
+fn seek_to_data(file: &File) -> Option<u64> {
+    use rustix::fs::{SeekFrom, seek, tell};
+
+    let start = tell(file).ok()?;
+    // The length is read first, so that a line that is appended meanwhile is not skipped.
+    let length = file.metadata().ok()?.len();
+    let end = match seek(file, SeekFrom::Data(start)) {
+        Err(rustix::io::Errno::NXIO) => seek(file, SeekFrom::Start(length.max(start))),
+        result => result,
+    };
+    end.ok()?.checked_sub(start)
+}
+
+#[cfg(not(all(target_os = "linux", not(sortedfind_portable))))]
+fn seek_to_data(_: &File) -> Option<u64> {
+    None
 }
 
 struct MonitoredFile {
     name: String,
-    file: File,
+    file: Arc<File>,
     /// Whether a read can block indefinitely, which is assumed for anything but a regular file.
     may_block: bool,
     monitor: Arc<ReadMonitor>,
@@ -193,6 +249,41 @@ impl Head {
     pub fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
         let bytes = self.read_until(|bytes| bytes.len() >= count)?;
         Ok(&bytes[..bytes.len().min(count)])
+    }
+
+    /// Removes the NUL bytes at the start of the stream, and returns their number. `file` must be
+    /// the stream's direct source, if it is given.
+    pub fn skip_nuls(&mut self, file: Option<&RegularFile>) -> io::Result<u64> {
+        let mut count = 0;
+        loop {
+            let nuls = leading_nuls(self.read_until(|bytes| !bytes.is_empty())?);
+            if nuls == 0 {
+                return Ok(count);
+            }
+            self.bytes.drain(..nuls);
+            count += nuls as u64;
+            if self.bytes.is_empty() {
+                count += file.map_or(0, RegularFile::skip_unallocated);
+                self.read_block()?;
+            }
+        }
+    }
+
+    /// Reads once into the empty buffer, with more room than format detection needs.
+    fn read_block(&mut self) -> io::Result<()> {
+        debug_assert!(self.bytes.is_empty());
+        let Some(rest) = &mut self.rest else { return Ok(()) };
+        let mut block = vec![0; 64 << 10];
+        match rest.read(&mut block)? {
+            0 => self.rest = None,
+            count => self.bytes.extend_from_slice(&block[..count]),
+        }
+        Ok(())
+    }
+
+    /// Puts back one of the bytes that [`skip_nuls`](Self::skip_nuls) removed.
+    pub fn restore_nul(&mut self) {
+        self.bytes.insert(0, 0);
     }
 
     /// Returns the stream starting at offset `start`, which must be within the buffered bytes.

@@ -3,6 +3,7 @@
 //!
 //! This module is not part of the public API, and any release may change it.
 
+pub mod allow_list;
 pub mod diagnostics;
 pub mod display;
 pub mod filter;

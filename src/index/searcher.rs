@@ -230,6 +230,18 @@ impl Searcher<'_> {
         &self.places
     }
 
+    /// Changes the answer for a key of the last batch to absent. Its floor and ceiling become
+    /// meaningless.
+    pub(crate) fn mark_absent(&mut self, at: usize) {
+        self.places[at].found = false;
+    }
+
+    /// Returns the answers for `keys`, which must be the last batch.
+    pub(crate) fn answers<'s>(&'s self, keys: &'s Batch) -> Answers<'s> {
+        debug_assert_eq!(self.places.len(), keys.len());
+        Answers { reader: &self.reader, keys, places: &self.places, value_slots: &self.value_slots }
+    }
+
     /// Like [`Answers::values`], for a place that this searcher has found.
     #[inline]
     pub(crate) fn values_at(&self, place: &Place) -> Result<Option<Values<'_>>> {

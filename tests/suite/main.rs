@@ -5,6 +5,7 @@ mod harness;
 mod stopped_process;
 
 mod algorithms;
+mod allow_lists;
 mod anywhere;
 mod building;
 mod cancelling;

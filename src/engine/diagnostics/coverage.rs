@@ -74,7 +74,7 @@ impl Coverage {
         if tally.selected_lines == 0 && !self.has_key {
             warnings.extend(self.no_key_warning(indexes));
         }
-        if tally.found_keys == 0 {
+        if !tally.has_stored_key() {
             warnings.extend(self.joined_key.as_ref().map(joined_key_warning));
         }
         warnings

@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::engine::allow_list::is_allowed;
 use crate::engine::filter::{Indexes, NamedIndex, OutputLine, Role};
 use crate::engine::sniff::InputOptions;
 use crate::engine::text::Chunk;
@@ -83,12 +84,16 @@ fn find_in_index(
     let mut words = Batch::new(named.index.schema());
     let mut spans = Vec::new();
     words.scan(&lines, &mut spans)?;
-    let Some(word) = named.index.searcher().find(&words)?.found().position(|is_found| is_found)
-    else {
-        return Ok(None);
-    };
-    let line = records.partition_point(|&(end, _)| end <= spans[word].start as usize);
-    Ok(Some(records[line].1.clone()))
+    let mut searcher = named.index.searcher();
+    for (word, _) in searcher.find(&words)?.found().enumerate().filter(|&(_, is_found)| is_found) {
+        let key = words.get(word).expect("each answer has a key");
+        let span = spans[word].start as usize..spans[word].end as usize;
+        if !is_allowed(&named.allow_lists, words.schema(), &key, &lines[span.clone()])? {
+            let line = records.partition_point(|&(end, _)| end <= span.start);
+            return Ok(Some(records[line].1.clone()));
+        }
+    }
+    Ok(None)
 }
 
 /// Whether `text` contains a word separator even though no key in the index has several words.

@@ -102,11 +102,11 @@ impl<'a> QueryCheck<'a> {
     pub fn is_in_doubt(&self) -> bool {
         // Free text has no column that could be the wrong one.
         let needs_key = !self.has_plausible_key() && !self.input.layout().dialect.is_free_text();
-        needs_key || self.structure_in_doubt().is_some() && self.tally.found_keys == 0
+        needs_key || self.structure_in_doubt().is_some() && !self.tally.has_stored_key()
     }
 
     fn has_plausible_key(&self) -> bool {
-        self.tally.found_keys > 0 || self.has_convincing_key.contains(&true)
+        self.tally.has_stored_key() || self.has_convincing_key.contains(&true)
     }
 
     /// Returns the ignored table or JSON format, unless some index has a convincing key and no such
@@ -303,7 +303,7 @@ impl QueryCheck<'_> {
     /// evidence is that nothing was found.
     fn ignored_structure_error(&self) -> Option<String> {
         match self.structure_in_doubt()? {
-            _ if self.tally.found_keys > 0 => None,
+            _ if self.tally.has_stored_key() => None,
             // A single line with a comma in it is not a table.
             Structure::Table { .. } if self.tally.absent_keys <= 1 => None,
             Structure::Table { columns, .. } => Some(format!(
@@ -341,7 +341,7 @@ impl QueryCheck<'_> {
 
     /// Returns what this input contributes to the [`Coverage`](super::Coverage) of the query.
     pub fn coverage(&self, was_read_whole: bool) -> Result<InputCoverage> {
-        let has_hit = self.tally.found_keys > 0;
+        let has_hit = self.tally.has_stored_key();
         // In the other modes, an input without a key gets an error or a warning of its own.
         let is_scanned = self.options.is_free_text() && self.options.matcher == Matcher::Anywhere;
         Ok(InputCoverage {
@@ -365,7 +365,7 @@ impl QueryCheck<'_> {
     fn no_key_found_warning(&self, index: usize) -> Option<Message> {
         let is_explained =
             self.diagnostics.count(Finding::MissedKey) > 0 || self.indexes[index].index.is_empty();
-        if self.tally.found_keys > 0 || is_explained || self.options.is_free_text() {
+        if self.tally.has_stored_key() || is_explained || self.options.is_free_text() {
             return None;
         }
         let trials = self.suggester(index).suggest(&Problem::NothingFound);

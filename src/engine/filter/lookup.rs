@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use super::chunk_rows::{ChunkRows, Group, KeyOrigin};
+use crate::engine::allow_list::{AllowList, ParsedText};
 use crate::engine::display::display_path;
 use crate::engine::rows::{Dialect, Rows};
 use crate::engine::sniff::IndexTraits;
@@ -15,21 +16,52 @@ use crate::search::Place;
 use crate::{Answers, Cost, Index, Key, Result, Searcher, Values};
 
 /// An open index, and the path by which the user named it.
+#[derive(Clone)]
 pub struct NamedIndex {
     pub path: PathBuf,
     pub index: Index,
     pub traits: IndexTraits,
+    /// A key in any of these counts as absent from the index.
+    pub allow_lists: Vec<AllowList>,
     has_phrases: OnceLock<bool>,
 }
 
 impl NamedIndex {
     pub fn new(path: &Path, index: Index, traits: IndexTraits) -> Arc<Self> {
-        Arc::new(Self { path: path.to_owned(), index, traits, has_phrases: OnceLock::new() })
+        let path = path.to_owned();
+        Arc::new(Self {
+            path,
+            index,
+            traits,
+            allow_lists: Vec::new(),
+            has_phrases: OnceLock::new(),
+        })
+    }
+
+    /// Returns the same index with other allow-lists.
+    pub fn with_allow_lists(&self, allow_lists: Vec<AllowList>) -> Arc<Self> {
+        Arc::new(Self { allow_lists, ..self.clone() })
+    }
+
+    /// Looks up the keys of some rows, and leaves the answers in `searcher`. Returns the number of
+    /// keys that are absent only because of an allow-list.
+    fn look_up(&self, searcher: &mut Searcher<'_>, source: ParsedText<'_>) -> Result<u64> {
+        searcher.find(&source.rows.keys)?;
+        let mut allowed_keys = 0;
+        for list in &self.allow_lists {
+            let places = searcher.places();
+            let found: Vec<usize> = (0..places.len()).filter(|&key| places[key].found).collect();
+            for key in list.select(source, &found)? {
+                searcher.mark_absent(key);
+                allowed_keys += 1;
+            }
+        }
+        Ok(allowed_keys)
     }
 
     /// Returns the goal of suggestions for an input that is searched with this index.
     pub fn goal(&self) -> Goal<'_> {
-        Goal::Query(&self.index, self.traits)
+        Goal::Query(&self.index, self.traits, &self.allow_lists)
     }
 
     /// Whether any key consists of several words. If that cannot be read the index is damaged,
@@ -60,7 +92,11 @@ pub fn describe_key_types(indexes: &Indexes) -> String {
 
 /// Fails if an index was changed in place, in which case its answers cannot be trusted.
 pub fn ensure_unchanged(indexes: &Indexes) -> Result<()> {
-    indexes.iter().try_for_each(|named| named.index.ensure_unchanged())
+    for named in indexes.iter() {
+        named.index.ensure_unchanged()?;
+        named.allow_lists.iter().try_for_each(AllowList::ensure_unchanged)?;
+    }
+    Ok(())
 }
 
 /// One thread's searchers, one for each index.
@@ -151,22 +187,31 @@ impl Searchers {
         &self.indexes
     }
 
-    /// Looks up all the keys of a chunk, which was parsed with these dialects.
+    /// Looks up all the keys of a chunk, which was parsed from `text` with these dialects.
     pub fn look_up<'a>(
         &'a mut self,
+        text: &[u8],
         rows: &'a ChunkRows,
         dialects: &'a [Cow<'a, Dialect>],
     ) -> Result<Lookups<'a>> {
         let groups = rows.groups();
         self.by_group.resize_with(groups.len(), GroupAnswers::default);
+        let source_of = |group: &'a Group| ParsedText {
+            text,
+            dialect: &dialects[group.indexes[0]],
+            rows: &group.rows,
+        };
+        let mut allowed_keys = 0;
         let results = if self.searchers.len() == 1 {
-            let answers = self.searchers[0].find(&groups[0].rows.keys)?;
+            allowed_keys =
+                self.indexes[0].look_up(&mut self.searchers[0], source_of(&groups[0]))?;
+            let answers = self.searchers[0].answers(&groups[0].rows.keys);
             self.by_group[0].found.clear();
             self.by_group[0].found.extend(answers.found());
             Results::OneIndex(answers)
         } else {
             for (number, group) in groups.iter().enumerate() {
-                self.look_up_group(number, group)?;
+                allowed_keys += self.look_up_group(number, group, source_of(group))?;
             }
             Results::Several { searchers: &self.searchers, by_group: &self.by_group }
         };
@@ -181,16 +226,32 @@ impl Searchers {
             }
         };
         let indexes = &self.indexes;
-        Ok(Lookups { rows: rows.combined(), found, indexes, dialects, groups, origins, results })
+        Ok(Lookups {
+            rows: rows.combined(),
+            found,
+            allowed_keys,
+            indexes,
+            dialects,
+            groups,
+            origins,
+            results,
+        })
     }
 
-    fn look_up_group(&mut self, number: usize, group: &Group) -> Result<()> {
+    /// Returns the number of hits that allow-lists have removed.
+    fn look_up_group(
+        &mut self,
+        number: usize,
+        group: &Group,
+        source: ParsedText<'_>,
+    ) -> Result<u64> {
+        let mut allowed_keys = 0;
         let answers = &mut self.by_group[number];
         answers.reset(group.rows.keys.len());
         for &index in &group.indexes {
             let searcher = &mut self.searchers[index];
             searcher.swap_buffers(&mut self.buffer_owner);
-            searcher.find(&group.rows.keys)?;
+            allowed_keys += self.indexes[index].look_up(searcher, source)?;
             answers.add_found(searcher.places());
             if self.keeps_hits {
                 answers.add_hits(index, searcher.places());
@@ -200,7 +261,7 @@ impl Searchers {
         if self.keeps_hits {
             answers.sort_hits();
         }
-        Ok(())
+        Ok(allowed_keys)
     }
 
     /// Returns the cost of all the lookups so far.
@@ -232,6 +293,8 @@ pub struct Lookups<'a> {
     pub rows: &'a Rows,
     /// For each key, whether any index contains it.
     pub found: &'a [bool],
+    /// The number of hits that allow-lists have removed.
+    pub allowed_keys: u64,
     pub indexes: &'a Indexes,
     /// The dialect of each index.
     pub dialects: &'a [Cow<'a, Dialect>],

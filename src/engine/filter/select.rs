@@ -81,6 +81,8 @@ impl OutputLine {
 pub struct Tally {
     pub found_keys: u64,
     pub absent_keys: u64,
+    /// The hits that allow-lists have removed.
+    pub allowed_keys: u64,
     pub selected_lines: u64,
     /// Rows that should have had a key and do not, up to where the limit was reached.
     pub bad_rows: u64,
@@ -90,8 +92,15 @@ impl Tally {
     pub fn add(&mut self, other: Self) {
         self.found_keys += other.found_keys;
         self.absent_keys += other.absent_keys;
+        self.allowed_keys += other.allowed_keys;
         self.selected_lines += other.selected_lines;
         self.bad_rows += other.bad_rows;
+    }
+
+    /// Whether any key is in an index, which shows that the input is read correctly. Such a key may
+    /// still count as absent because of an allow-list.
+    pub fn has_stored_key(&self) -> bool {
+        self.found_keys > 0 || self.allowed_keys > 0
     }
 
     pub fn are_all_present(&self) -> bool {
@@ -242,6 +251,7 @@ impl Selection {
         self.tally = Tally {
             found_keys: found_keys as u64,
             absent_keys: absent_keys as u64,
+            allowed_keys: lookups.allowed_keys,
             selected_lines,
             bad_rows: bad_rows.count() as u64,
         };

@@ -9,7 +9,7 @@ use memchr::memchr;
 
 use super::cells::{Cell, Entry, Escaping, visit_entries};
 use super::dialect::{Dialect, Matcher, RowError};
-use super::result::{Anomaly, FoundKeys, Rows};
+use super::result::{Anomaly, FoundKeys, Rows, without_line_end};
 use super::search::{Haystack, add_listed_keys, for_each_match, scan_whole};
 use super::sized_range;
 use crate::engine::json;
@@ -30,6 +30,14 @@ pub(super) fn try_parse_row(dialect: &Dialect, record: &[u8]) -> (Option<RowErro
     let mut rows = Rows::new(dialect.schema);
     let error = add_keys(dialect, record, &mut FoundKeys { rows: &mut rows, record: 0..0 });
     (error, rows.keys.len())
+}
+
+/// Parses the record at `span` of a chunk's text as a row. Only its keys and their spans are set.
+pub fn parse_row(dialect: &Dialect, text: &[u8], span: &Range<u32>) -> Rows {
+    let mut rows = Rows::new(dialect.schema);
+    let mut found = FoundKeys { rows: &mut rows, record: span.clone() };
+    add_keys(dialect, without_line_end(text, span), &mut found);
+    rows
 }
 
 /// Returns the first entry of a record whose keys or values are invalid. Entries whose cells could

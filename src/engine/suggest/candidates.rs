@@ -49,7 +49,7 @@ impl<'a> Candidates<'a> {
     fn given_schema(&self) -> Option<Schema> {
         match self.goal {
             Goal::Build => self.options.key_type.map(Schema::from),
-            Goal::Query(index, _) => Some(index.schema()),
+            Goal::Query(index, ..) => Some(index.schema()),
         }
     }
 

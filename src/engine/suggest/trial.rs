@@ -7,6 +7,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use super::describe::is_type_too_narrow;
+use crate::engine::allow_list::{AllowList, is_allowed};
 use crate::engine::display::format_key;
 use crate::engine::rows;
 use crate::engine::rows::{Anomaly, Dialect, RowError, Rows, without_line_end};
@@ -24,8 +25,8 @@ const KEYS_AT_EACH_END: usize = 256;
 pub enum Goal<'a> {
     /// The input is a list from which an index is built.
     Build,
-    /// The input is a stream that a query filters with this index.
-    Query(&'a Index, IndexTraits),
+    /// The input is a stream that a query filters with this index and its allow-lists.
+    Query(&'a Index, IndexTraits, &'a [AllowList]),
 }
 
 /// The result of parsing an excerpt with one set of input options.
@@ -70,7 +71,9 @@ impl Trial {
     pub fn run(options: &InputOptions, goal: Goal<'_>, excerpt: &Excerpt) -> Option<Self> {
         match goal {
             Goal::Build => Self::run_on_list(options, excerpt),
-            Goal::Query(index, traits) => Self::run_on_stream(options, index, traits, excerpt),
+            Goal::Query(index, traits, allow_lists) => {
+                Self::run_on_stream(options, index, traits, allow_lists, excerpt)
+            }
         }
     }
 
@@ -97,6 +100,7 @@ impl Trial {
         options: &InputOptions,
         index: &Index,
         traits: IndexTraits,
+        allow_lists: &[AllowList],
         excerpt: &Excerpt,
     ) -> Option<Self> {
         options.validate(Some(index.key_type())).ok()?;
@@ -115,7 +119,8 @@ impl Trial {
         }
         let mut searcher = index.searcher();
         for (kept, is_found) in trial.keys.iter_mut().zip(searcher.find(&batch).ok()?.found()) {
-            kept.is_found = is_found;
+            kept.is_found = is_found
+                && !is_allowed(allow_lists, index.schema(), &kept.key, &kept.written).ok()?;
         }
         Some(trial)
     }

@@ -12,6 +12,7 @@ use sortedfind::engine::sniff::{Field, InputOptions};
 
 use super::color::Palette;
 use super::columns::ValueColumns;
+use super::except::ExceptArgs;
 use super::help;
 use super::reload::IndexWatcher;
 use super::request::{OutputMode, Request, Summary};
@@ -20,7 +21,7 @@ use crate::cost::CostArgs;
 use crate::output;
 
 const INPUTS: &str = "Indexes and inputs";
-const SELECTION: &str = "Selection";
+pub(super) const SELECTION: &str = "Selection";
 const OUTPUT: &str = "Output";
 
 #[derive(clap::Args, Debug, Default)]
@@ -81,6 +82,8 @@ pub struct Args {
     /// as an archive that -r skipped
     #[arg(long, help_heading = SELECTION)]
     strict: bool,
+    #[command(flatten)]
+    pub(super) allow_lists: ExceptArgs,
 
     /// Print only the number of selected lines in each input
     #[arg(short, long, help_heading = OUTPUT)]
@@ -330,6 +333,11 @@ impl Args {
             !mode.selects_keys() || self.indexes.len() < 2,
             "--rank, --floor and --ceil need a single index, so pass -f only once"
         );
+        ensure!(
+            self.allow_lists.except.is_empty() || !self.floor && !self.ceil,
+            "--floor and --ceil print a neighbor whether or not a key is present, so --except \
+             cannot be used with them"
+        );
         let wants_values = self.value || self.default.is_some();
         ensure!(
             wants_values || !self.escape_formulas,
@@ -347,6 +355,7 @@ impl Args {
         let options = self.options();
         let indexes = IndexWatcher::open(self.index_paths(), self.reload, &options)?;
         indexes.current().iter().try_for_each(|named| self.check_index(named))?;
+        indexes.open_allow_lists(&self.allow_lists.except)?;
         let columns = if wants_values {
             ValueColumns::new(&indexes.current(), &options, mode == OutputMode::Lines)?
         } else {

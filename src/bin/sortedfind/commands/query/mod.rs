@@ -14,6 +14,7 @@
 
 mod color;
 mod columns;
+mod except;
 mod flags;
 mod help;
 mod printer;
@@ -64,7 +65,8 @@ struct Outcome {
 /// Returns whether the exit status is 0.
 pub fn run(args: &Args) -> Result<bool> {
     let operands = args.resolve_operands()?;
-    files::install_bus_error_handler(args.index_paths());
+    let index_paths = [args.index_paths(), &args.allow_lists.except].concat();
+    files::install_bus_error_handler(&index_paths);
     let usage_before = args.cost.prepare(args.index_paths())?;
     let request = args.request(&operands)?;
     let Outcome { tally, cost, has_failed_input, has_gap } = match operands {
@@ -72,7 +74,7 @@ pub fn run(args: &Args) -> Result<bool> {
         Operands::Inputs(paths) => {
             check_input_options(&request)?;
             let mut inputs = Inputs::list(&paths, args.recursive);
-            inputs.exclude(args.index_paths());
+            inputs.exclude(&index_paths);
             search_inputs(&inputs, &request, args.threads.count())?
         }
     };
@@ -137,7 +139,7 @@ fn search_arguments(arguments: &[OsString], request: &Request<'_>) -> Result<Out
         worker.search_arguments(&keys, &|part| output::print_ignoring_closed_pipe(&part.text))?;
     let tally = worker.filter.selection.tally;
     let could_be_a_path = named.index.key_type().is_string();
-    if tally.found_keys == 0 && could_be_a_path && !request.is_quiet {
+    if !tally.has_stored_key() && could_be_a_path && !request.is_quiet {
         note_if_file(&arguments[0]);
     }
     output::print_ignoring_closed_pipe(&worker.output.text)?;

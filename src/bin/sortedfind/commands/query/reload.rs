@@ -14,6 +14,7 @@ use sortedfind::engine::inputs::FileId;
 use sortedfind::engine::pipeline::lock;
 use sortedfind::engine::sniff::{IndexTraits, InputOptions};
 
+use super::except;
 use crate::output::{error_chain, note};
 
 /// The coarsest resolution of file timestamps. A file that changed more recently than this can
@@ -29,8 +30,11 @@ pub struct IndexWatcher {
 }
 
 struct State {
+    /// The indexes to search, with their allow-lists attached.
     current: Indexes,
-    /// The last file seen at each index's path, whether it was loaded or rejected.
+    /// The same indexes, followed by the allow-lists.
+    watched: Vec<Arc<NamedIndex>>,
+    /// The last file seen at each watched path, whether it was loaded or rejected.
     last_seen: Vec<Option<SeenFile>>,
     has_suggested_reload: bool,
 }
@@ -112,12 +116,34 @@ impl IndexWatcher {
             let traits = IndexTraits::of(&index, options)?;
             indexes.push(NamedIndex::new(path, index, traits));
         }
-        let current = indexes.into();
+        let current = indexes.clone().into();
         Ok(Self {
-            state: Mutex::new(State { current, last_seen, has_suggested_reload: false }),
+            state: Mutex::new(State {
+                current,
+                watched: indexes,
+                last_seen,
+                has_suggested_reload: false,
+            }),
             reloads,
             options: options.clone(),
         })
+    }
+
+    /// Opens the allow-lists for the indexes. They are watched for replacements too.
+    pub fn open_allow_lists(&self, paths: &[PathBuf]) -> Result<()> {
+        let mut state = lock(&self.state);
+        for path in paths {
+            state.last_seen.push(SeenFile::open(path));
+            let list = except::open(path, &state.current)?;
+            state.watched.push(list);
+            state.update_current();
+        }
+        Ok(())
+    }
+
+    /// Returns the number of open indexes and allow-lists.
+    pub fn file_count(&self) -> usize {
+        lock(&self.state).watched.len()
     }
 
     /// Returns the open indexes, without checking for replacements.
@@ -130,19 +156,22 @@ impl IndexWatcher {
     /// is a live stream.
     pub fn latest(&self, is_live: bool) -> Indexes {
         let mut state = lock(&self.state);
-        for number in 0..state.current.len() {
+        for number in 0..state.watched.len() {
             let is_watched = self.reloads || is_live && !state.has_suggested_reload;
             if !is_watched || !state.is_replaced(number) {
                 continue;
             }
             if self.reloads {
-                state.reload(number, &self.options);
+                // The input options only concern the indexes that the input is parsed for.
+                let is_allow_list = number >= state.current.len();
+                let options = if is_allow_list { &InputOptions::default() } else { &self.options };
+                state.reload(number, options);
             } else {
                 state.has_suggested_reload = true;
                 note!(
                     "{}: the index has been replaced, but this query still uses the old one; pass \
                      --reload to switch to new versions automatically",
-                    state.current[number].path.display()
+                    state.watched[number].path.display()
                 );
             }
         }
@@ -151,17 +180,22 @@ impl IndexWatcher {
 }
 
 impl State {
+    fn update_current(&mut self) {
+        let (indexes, allow_lists) = self.watched.split_at(self.current.len());
+        self.current = except::attach(indexes, allow_lists);
+    }
+
     /// Whether the file at an index's path has changed. If the path does not exist, a replacement
     /// is assumed to be in progress, and it does not count as a change yet.
     fn is_replaced(&self, number: usize) -> bool {
-        let Ok(metadata) = fs::metadata(&self.current[number].path) else { return false };
+        let Ok(metadata) = fs::metadata(&self.watched[number].path) else { return false };
         self.last_seen[number].as_ref().is_none_or(|seen| seen.is_outdated_by(&metadata))
     }
 
     /// Switches to the new file, or warns and keeps the old index if the new one cannot be used. A
     /// file that is rejected again for the same reason causes no further warning.
     fn reload(&mut self, number: usize, options: &InputOptions) {
-        let old = &self.current[number];
+        let old = &self.watched[number];
         let Some(mut seen) = SeenFile::open(&old.path) else { return };
         let same_file = self.last_seen[number].take().filter(|last| last.identity == seen.identity);
         let earlier_rejection = same_file.and_then(|last| last.rejection);
@@ -170,9 +204,8 @@ impl State {
                 if earlier_rejection.is_some() {
                     note!("{}: the new index is now valid, and is in use", old.path.display());
                 }
-                let mut indexes = self.current.to_vec();
-                indexes[number] = new;
-                self.current = indexes.into();
+                self.watched[number] = new;
+                self.update_current();
             }
             Err(error) => {
                 seen.rejection = Some(Rejection::of(&error));

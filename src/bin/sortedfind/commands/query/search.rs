@@ -285,7 +285,7 @@ fn explain_open_error(error: Error, file: &InputFile, indexes: &Indexes) -> Erro
 fn spare_descriptors(request: &Request<'_>) -> usize {
     // Reserve the standard streams and a few inherited descriptors. During a reload, an index needs
     // four descriptors: two for the old file and two for the new one.
-    let reserved = 8 + 4 * request.indexes.current().len();
+    let reserved = 8 + 4 * request.indexes.file_count();
     let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
     usize::try_from(limit).unwrap_or(usize::MAX).saturating_sub(reserved)
 }

@@ -93,8 +93,10 @@ impl<'a> Worker<'a> {
             (request.prints && limit > 0).then(|| Printer::new(request, context, chunk));
         let mut out = OutputBuffer::new(output, chunk, &indexes, flush);
 
+        let mut allowed_in_parts = 0;
         if LongRecord::applies_to(&dialects[0], chunk) && !request.mode.selects_keys() {
-            filter.read_long_line(&dialects, chunk, printer.as_mut(), &mut out)?;
+            allowed_in_parts =
+                filter.read_long_line(&dialects, chunk, printer.as_mut(), &mut out)?;
         } else {
             filter.rows.read(&dialects, chunk);
         }
@@ -104,7 +106,9 @@ impl<'a> Worker<'a> {
             filter.rows.truncate_at(bad.span.start);
         }
 
-        let print_error = filter.answer_rows(&dialects, limit, printer, &mut out)?;
+        let print_error = filter.answer_rows(chunk, &dialects, limit, printer, &mut out)?;
+        let tally = &mut filter.selection.tally;
+        tally.allowed_keys = tally.allowed_keys.max(allowed_in_parts);
         let findings = ChunkFindings {
             compressed_data: chunk.find_compressed_data(),
             missed_key: missed_key_finder.find(&indexes, chunk, &filter.selection.lines)?,
@@ -142,7 +146,7 @@ impl<'a> Worker<'a> {
         let context = PrintContext { dialect: &dialects[0], header_width: None, file: None };
         let printer = request.prints.then(|| Printer::new(request, context, &chunk));
         let mut out = OutputBuffer::new(output, &chunk, &indexes, flush);
-        filter.answer_rows(&dialects, request.limit, printer, &mut out)
+        filter.answer_rows(&chunk, &dialects, request.limit, printer, &mut out)
     }
 
     /// Returns the cost of all the workers' lookups.
@@ -159,12 +163,13 @@ impl Filter<'_> {
     /// Returns any error that occurred while formatting.
     fn answer_rows(
         &mut self,
+        chunk: &Chunk,
         dialects: &[Cow<'_, Dialect>],
         limit: u64,
         printer: Option<Printer<'_>>,
         out: &mut OutputBuffer<'_>,
     ) -> Result<Option<Error>> {
-        let lookups = self.searchers.look_up(&self.rows, dialects)?;
+        let lookups = self.searchers.look_up(chunk.text(), &self.rows, dialects)?;
         self.selection.select(&self.request.selection_rules(), &lookups, limit)?;
         let print_error =
             printer.and_then(|mut printer| printer.print(&self.selection, &lookups, out).err());
@@ -174,14 +179,16 @@ impl Filter<'_> {
 
     /// Parses a line that may have millions of keys. Each part is looked up and passed to the
     /// printer as it comes, and only the keys that affect the result are kept in `self.rows`.
+    /// Returns the number of hits that allow-lists have removed.
     fn read_long_line(
         &mut self,
         dialects: &[Cow<'_, Dialect>],
         chunk: &Chunk,
         mut printer: Option<&mut Printer<'_>>,
         out: &mut OutputBuffer<'_>,
-    ) -> Result<()> {
+    ) -> Result<u64> {
         let mut line = LongLine::new(dialects, chunk);
+        let mut allowed_keys = 0;
         if self.request.prints_lines() && self.request.has_values() {
             // Values are added to each object of a JSON line, and once to any other line.
             let mut objects = Vec::new();
@@ -191,15 +198,16 @@ impl Filter<'_> {
             line.keep_first_hits(&objects);
         }
         while line.next_part(&mut self.rows) {
-            let lookups = self.searchers.look_up(&self.rows, dialects)?;
+            let lookups = self.searchers.look_up(chunk.text(), &self.rows, dialects)?;
             let distinct_keys = lookups.distinct_keys();
             if let Some(printer) = &mut printer {
                 printer.print_part(&distinct_keys, &lookups, out)?;
             }
             line.keep_deciding_keys(&distinct_keys, &lookups);
+            allowed_keys += lookups.allowed_keys;
         }
         self.rows = line.finish();
-        Ok(())
+        Ok(allowed_keys)
     }
 }
 

@@ -12,6 +12,7 @@ pub mod json;
 pub mod lists;
 #[cfg(any(test, feature = "fuzzing"))]
 pub mod model;
+pub mod report;
 pub mod rows;
 pub mod sniff;
 pub mod suggest;

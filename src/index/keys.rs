@@ -162,6 +162,12 @@ impl<'a> Keys<'a> {
         }
     }
 
+    /// Returns the section and the position of the key that the iterator yielded last.
+    #[cfg(feature = "engine")]
+    pub(crate) fn last_position(&self) -> Option<(u8, u64)> {
+        self.last_returned.map(|location| (location.section, location.position))
+    }
+
     #[inline]
     fn take_smallest(&mut self) -> Result<Option<LocatedKey>> {
         let Self { reader, sections, heap, clip, .. } = self;

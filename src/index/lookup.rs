@@ -36,6 +36,16 @@ pub struct LookupBuffers {
     candidates: Option<DomainCandidates>,
 }
 
+#[cfg(feature = "engine")]
+impl LookupBuffers {
+    /// Returns the batch index of the name and the place of each candidate, for the last batch that
+    /// was looked up in an index with covering domains.
+    pub(super) fn domain_candidates(&self) -> impl Iterator<Item = (usize, &Place)> {
+        let candidates = self.candidates.iter();
+        candidates.flat_map(|all| all.key_indexes.iter().copied().zip(&all.places))
+    }
+}
+
 #[derive(Debug, Default)]
 struct KeysBySection {
     /// For each section, the batch indexes of the keys that belong to it.

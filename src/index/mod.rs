@@ -5,13 +5,15 @@
 //! | Modules | Job |
 //! |---|---|
 //! | `file`, `searcher`, `trace`, `keys` | the public types |
-//! | `lookup`, `order`, `positions`, `sample`, `verify` | the operations on a whole index |
+//! | `entries`, `lookup`, `order`, `positions`, `sample`, `verify` | the operations on a whole index |
 //! | `reader` | opens an index, and selects the section (sorted array) for a key |
 //! | `section`, `scan`, `guide_cache` | search one section, or read it in order |
 //! | `values` | reads the values that are stored with the keys |
 //! | `pager` | fetches pages, and checks each one before its first use |
 //! | `thread_buffers` | thread-local buffers for single lookups |
 
+#[cfg(feature = "engine")]
+mod entries;
 mod file;
 mod guide_cache;
 mod keys;
@@ -30,6 +32,8 @@ mod trace;
 mod values;
 mod verify;
 
+#[cfg(feature = "engine")]
+pub use entries::EntryNumbers;
 pub use file::{Index, Info};
 pub use keys::Keys;
 pub use lookup::LookupBuffers;

@@ -242,6 +242,40 @@ impl Searcher<'_> {
         Answers { reader: &self.reader, keys, places: &self.places, value_slots: &self.value_slots }
     }
 
+    /// Calls `visit` with the position of each key that was found in `keys`, which must be the last
+    /// batch, and the [number](super::EntryNumbers) of each entry that matches it. A name matches
+    /// all the domains that cover it, and a range matches all the stored ranges that it overlaps.
+    #[inline]
+    pub(crate) fn for_each_matched_entry(
+        &mut self,
+        keys: &Batch,
+        mut visit: impl FnMut(usize, u64),
+    ) -> Result<()> {
+        let numbers = super::EntryNumbers::new(&self.reader);
+        if self.reader.header().extras.covering != 0 {
+            // Only the default strategy searches for all the candidates.
+            if self.strategy != Strategy::default() {
+                self.reader.find_all(keys, KeyOrder::Any, &mut Vec::new(), &mut self.buffers)?;
+            }
+            for (at, place) in self.buffers.domain_candidates() {
+                if place.found && self.places[at].found {
+                    visit(at, numbers.at_place(place));
+                }
+            }
+            return Ok(());
+        }
+        let has_ranges = keys.has_ranges();
+        for (at, place) in self.places.iter().enumerate().filter(|(_, place)| place.found) {
+            let first = numbers.at_place(place);
+            visit(at, first);
+            if has_ranges && keys.span(at).last.is_some() {
+                let last = numbers.last_overlapped(keys.span(at), place)?;
+                (first + 1..=last).for_each(|entry| visit(at, entry));
+            }
+        }
+        Ok(())
+    }
+
     /// Like [`Answers::values`], for a place that this searcher has found.
     #[inline]
     pub(crate) fn values_at(&self, place: &Place) -> Result<Option<Values<'_>>> {

@@ -18,6 +18,7 @@ mod damage;
 mod damaged_sections;
 mod detection;
 mod domains;
+mod entry_reports;
 mod extract;
 mod faults;
 mod hash_pages;

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use super::chunk_rows::{ChunkRows, Group, KeyOrigin};
+use super::matches::Matches;
 use crate::engine::allow_list::{AllowList, ParsedText};
 use crate::engine::display::display_path;
 use crate::engine::rows::{Dialect, Rows};
@@ -111,6 +112,8 @@ pub struct Searchers {
     keeps_hits: bool,
     by_group: Vec<GroupAnswers>,
     found: Vec<bool>,
+    /// If it is set, every lookup adds to it until the caller clears it.
+    pub matches: Option<Matches>,
 }
 
 /// A key that is in an index.
@@ -180,7 +183,13 @@ impl Searchers {
             keeps_hits,
             by_group: Vec::new(),
             found: Vec::new(),
+            matches: None,
         }
+    }
+
+    /// Sets whether the lookups collect [`matches`](Self::matches).
+    pub fn collecting_matches(self, collects: bool) -> Self {
+        Self { matches: collects.then(|| Matches::new(&self.indexes)), ..self }
     }
 
     pub fn indexes(&self) -> &Indexes {
@@ -205,6 +214,9 @@ impl Searchers {
         let results = if self.searchers.len() == 1 {
             allowed_keys =
                 self.indexes[0].look_up(&mut self.searchers[0], source_of(&groups[0]))?;
+            if let Some(matches) = &mut self.matches {
+                matches.add(0, &mut self.searchers[0], &groups[0].rows)?;
+            }
             let answers = self.searchers[0].answers(&groups[0].rows.keys);
             self.by_group[0].found.clear();
             self.by_group[0].found.extend(answers.found());
@@ -252,6 +264,9 @@ impl Searchers {
             let searcher = &mut self.searchers[index];
             searcher.swap_buffers(&mut self.buffer_owner);
             allowed_keys += self.indexes[index].look_up(searcher, source)?;
+            if let Some(matches) = &mut self.matches {
+                matches.add(index, searcher, &group.rows)?;
+            }
             answers.add_found(searcher.places());
             if self.keeps_hits {
                 answers.add_hits(index, searcher.places());

@@ -10,9 +10,11 @@
 mod chunk_rows;
 mod long_line;
 mod lookup;
+mod matches;
 mod select;
 
 pub use chunk_rows::{ChunkRows, Group};
 pub use long_line::LongLine;
 pub use lookup::{Indexes, Lookups, NamedIndex, Searchers, describe_key_types, ensure_unchanged};
+pub use matches::{Match, Matches, entry_starts};
 pub use select::{OutputLine, Role, Selection, SelectionRules, Tally, Unit};

@@ -71,38 +71,92 @@ pub fn run(args: &Args) -> Result<bool> {
     }
     let skip = args.skip.unwrap_or(0);
     let limit = args.limit.unwrap_or(u64::MAX);
-    let values = ValueWriter::fields(Delimiter::TAB, index.info().value_columns, false);
-    let mut printer = Printer { index: &index, args, values, out: Vec::new(), lines: 0 };
-    if index.schema().has_ranges() && index.key_type().is_address() {
-        // An address range may print as several CIDR blocks, so the lines cannot be counted without
-        // visiting every range.
-        printer.print_blocks(keys, skip, limit)?;
-    } else if args.count {
+    let mut printer = EntryPrinter::new(&index);
+    printer.only_counts = args.count;
+    if args.value {
+        printer.add_values(false);
+    }
+    if args.count && !splits_into_blocks(&index) {
         printer.lines = keys.remaining().saturating_sub(skip).min(limit);
     } else {
-        printer.print_keys(keys, skip, limit)?;
+        printer.print(keys, skip, limit, |_| true)?;
     }
-    index.ensure_unchanged()?;
+    let lines = printer.finish()?;
     if args.count {
-        writeln!(printer.out, "{}", printer.lines)?;
+        output::print_ignoring_closed_pipe(format!("{lines}\n"))?;
     }
-    output::print_ignoring_closed_pipe(printer.out)?;
-    Ok(printer.lines > 0)
+    Ok(lines > 0)
 }
 
-struct Printer<'a> {
+/// Whether an entry may print as several CIDR blocks. If so, the lines cannot be counted without
+/// visiting every entry.
+fn splits_into_blocks(index: &Index) -> bool {
+    index.schema().has_ranges() && index.key_type().is_address()
+}
+
+/// Prints the entries of an index, for `range` and for `query --unmatched`.
+pub struct EntryPrinter<'a> {
     index: &'a Index,
-    args: &'a Args,
-    values: ValueWriter,
+    /// Whether the lines are counted instead of printed.
+    pub only_counts: bool,
+    /// The text that starts each line.
+    pub prefix: Vec<u8>,
+    values: Option<ValueWriter>,
     /// Output that has not been written yet.
     out: Vec<u8>,
     /// The number of lines printed or counted so far.
     lines: u64,
 }
 
-impl Printer<'_> {
+impl<'a> EntryPrinter<'a> {
+    pub fn new(index: &'a Index) -> Self {
+        Self {
+            index,
+            only_counts: false,
+            prefix: Vec::new(),
+            values: None,
+            out: Vec::new(),
+            lines: 0,
+        }
+    }
+
+    /// Appends each entry's values to its lines.
+    pub fn add_values(&mut self, escapes_formulas: bool) {
+        let columns = self.index.info().value_columns;
+        self.values = Some(ValueWriter::fields(Delimiter::TAB, columns, escapes_formulas));
+    }
+
+    /// Prints up to `limit` lines, after skipping `skip`. `is_wanted` is called with the iterator
+    /// each time that it has returned an entry, and decides whether that entry is printed.
+    pub fn print(
+        &mut self,
+        keys: Keys<'_>,
+        skip: u64,
+        limit: u64,
+        is_wanted: impl Fn(&Keys<'_>) -> bool,
+    ) -> Result<()> {
+        if splits_into_blocks(self.index) {
+            self.print_blocks(keys, skip, limit, is_wanted)
+        } else {
+            self.print_keys(keys, skip, limit, is_wanted)
+        }
+    }
+
+    /// Writes the remaining output, and returns the number of lines.
+    pub fn finish(self) -> Result<u64> {
+        self.index.ensure_unchanged()?;
+        output::print_ignoring_closed_pipe(self.out)?;
+        Ok(self.lines)
+    }
+
     /// Prints a line for each key, or for each range of integers.
-    fn print_keys(&mut self, mut keys: Keys<'_>, skip: u64, limit: u64) -> Result<()> {
+    fn print_keys(
+        &mut self,
+        mut keys: Keys<'_>,
+        skip: u64,
+        limit: u64,
+        is_wanted: impl Fn(&Keys<'_>) -> bool,
+    ) -> Result<()> {
         let has_ranges = self.index.schema().has_ranges();
         // `nth` seeks directly to a key without reading the keys that it skips.
         let mut to_skip = skip as usize;
@@ -110,11 +164,20 @@ impl Printer<'_> {
             && let Some(key) = keys.nth(to_skip)
         {
             to_skip = 0;
+            let key = key?;
+            if !is_wanted(&keys) {
+                continue;
+            }
+            if self.only_counts {
+                self.lines += 1;
+                continue;
+            }
+            self.start_line();
             if has_ranges {
-                let [first, last] = key?.ends();
+                let [first, last] = key.ends();
                 write!(self.out, "{first}\t{last}")?;
             } else {
-                output::push_key(&key?, &mut self.out);
+                output::push_key(&key, &mut self.out);
             }
             self.end_line(&keys)?;
         }
@@ -122,18 +185,29 @@ impl Printer<'_> {
     }
 
     /// Splits address ranges into CIDR blocks, and prints or counts one line for each block.
-    fn print_blocks(&mut self, mut ranges: Keys<'_>, mut to_skip: u64, limit: u64) -> Result<()> {
+    fn print_blocks(
+        &mut self,
+        mut ranges: Keys<'_>,
+        mut to_skip: u64,
+        limit: u64,
+        is_wanted: impl Fn(&Keys<'_>) -> bool,
+    ) -> Result<()> {
         while self.lines < limit
             && let Some(range) = ranges.next()
         {
-            for block in cidr_blocks(&range?) {
+            let range = range?;
+            if !is_wanted(&ranges) {
+                continue;
+            }
+            for block in cidr_blocks(&range) {
                 if to_skip > 0 {
                     to_skip -= 1;
                 } else if self.lines == limit {
                     break;
-                } else if self.args.count {
+                } else if self.only_counts {
                     self.lines += 1;
                 } else {
+                    self.start_line();
                     let is_one_address = block.prefix_len() == block.max_prefix_len();
                     if is_one_address {
                         write!(self.out, "{}", block.addr())?;
@@ -147,12 +221,19 @@ impl Printer<'_> {
         Ok(())
     }
 
+    #[inline]
+    fn start_line(&mut self) {
+        if !self.prefix.is_empty() {
+            self.out.extend_from_slice(&self.prefix);
+        }
+    }
+
     /// Ends the current line. With `--value`, it first appends the values of the key that `keys`
     /// returned most recently.
     #[inline]
     fn end_line(&mut self, keys: &Keys<'_>) -> Result<()> {
-        if self.args.value {
-            self.values.append_stored(0, keys.values()?.iter(), &mut self.out);
+        if let Some(values) = &mut self.values {
+            values.append_stored(0, keys.values()?.iter(), &mut self.out);
         }
         self.out.push(b'\n');
         self.lines += 1;

@@ -12,6 +12,7 @@ use sortedfind::engine::sniff::{Field, InputOptions};
 
 use super::color::Palette;
 use super::columns::ValueColumns;
+use super::entry_report::{EntryReportArgs, OtherFlags};
 use super::except::ExceptArgs;
 use super::help;
 use super::reload::IndexWatcher;
@@ -22,7 +23,7 @@ use crate::output;
 
 const INPUTS: &str = "Indexes and inputs";
 pub(super) const SELECTION: &str = "Selection";
-const OUTPUT: &str = "Output";
+pub(super) const OUTPUT: &str = "Output";
 
 #[derive(clap::Args, Debug, Default)]
 #[command(override_usage = help::USAGE, mut_args = help::shorten)]
@@ -156,6 +157,8 @@ pub struct Args {
     /// waiting for input
     #[arg(long, help_heading = OUTPUT)]
     line_buffered: bool,
+    #[command(flatten)]
+    entry_report: EntryReportArgs,
 
     #[command(flatten)]
     text: TextArgs,
@@ -215,6 +218,7 @@ impl Args {
         let operands_are_inputs = !self.indexes.is_empty()
             || options.matcher.is_search()
             || options.has_field()
+            || self.entry_report.flag().is_some()
             || self.recursive
             || self.with_filename
             || self.no_filename
@@ -278,7 +282,7 @@ impl Args {
     }
 
     fn summary(&self) -> Option<Summary> {
-        if self.quiet {
+        if self.quiet || self.entry_report.flag().is_some() {
             None
         } else if self.prints_paths_only() {
             Some(Summary::PathIf { has_selected: self.files_with_matches })
@@ -287,11 +291,16 @@ impl Args {
         }
     }
 
+    /// Whether `-q` may stop the search early. `--unmatched` has to read every line.
+    fn is_quiet(&self) -> bool {
+        self.quiet && !self.entry_report.is_unmatched()
+    }
+
     /// Returns the maximum number of lines to select in each input.
     fn limit(&self) -> u64 {
         // A negative count means that there is no limit.
         let limit = self.max_count.and_then(|count| count.try_into().ok()).unwrap_or(u64::MAX);
-        let stops_at_first_line = (self.quiet || self.prints_paths_only()) && !self.all;
+        let stops_at_first_line = (self.is_quiet() || self.prints_paths_only()) && !self.all;
         if stops_at_first_line { limit.min(1) } else { limit }
     }
 
@@ -326,8 +335,32 @@ impl Args {
         Ok(())
     }
 
+    /// Fails if `--summary` or `--unmatched` is given with a flag that makes no sense for it.
+    fn check_entry_report(&self) -> Result<()> {
+        self.entry_report.validate(&OtherFlags {
+            line_output: &[
+                ("--passthru", self.passthru),
+                ("--default", self.default.is_some()),
+                ("--keep-comments", self.keep_comments),
+                ("-o", self.only_matching),
+                ("-l", self.files_with_matches),
+                ("-L", self.files_without_match),
+                ("--rank", self.rank),
+                ("--floor", self.floor),
+                ("--ceil", self.ceil),
+            ],
+            is_inverted: self.invert_match,
+            reloads: self.reload,
+            counts: self.count,
+            has_limit: self.max_count.is_some_and(|count| count >= 0),
+            needs_all: self.all,
+            is_json: self.json,
+        })
+    }
+
     /// Validates the flags, opens the indexes and builds the request.
     pub(super) fn request(&self, operands: &Operands<'_>) -> Result<Request<'_>> {
+        self.check_entry_report()?;
         let mode = self.mode();
         ensure!(
             !mode.selects_keys() || self.indexes.len() < 2,
@@ -372,8 +405,9 @@ impl Args {
             added_fields: columns.names(&options, Field::to_string),
             cost: &self.cost,
             mode,
-            prints: !self.quiet && self.summary().is_none(),
+            prints: !self.quiet && self.summary().is_none() && self.entry_report.flag().is_none(),
             summary: self.summary(),
+            entry_report: self.entry_report.kind(self.quiet, self.count),
             palette: self.palette(&options, shows_paths),
             is_inverted: self.invert_match,
             is_passthru: self.passthru,
@@ -383,7 +417,7 @@ impl Args {
             has_listed_inputs: has_several_inputs || input_count > self.input.len(),
             is_strict: self.strict,
             needs_all: self.all,
-            is_quiet: self.quiet,
+            is_quiet: self.is_quiet(),
             limit: self.limit(),
             columns,
             default: self.default.as_deref(),

@@ -14,6 +14,7 @@
 
 mod color;
 mod columns;
+mod entry_report;
 mod except;
 mod flags;
 mod help;
@@ -38,6 +39,7 @@ use sortedfind::engine::filter::Tally;
 use sortedfind::engine::inputs::Inputs;
 use sortedfind::engine::rows::Matcher;
 
+use self::entry_report::EntryReport;
 pub use self::flags::Args;
 use self::flags::Operands;
 use self::report::{Report, Totals};
@@ -60,6 +62,8 @@ struct Outcome {
     has_failed_input: bool,
     /// Whether there was a warning that some input was not really searched.
     has_gap: bool,
+    /// Whether `--unmatched` has reported any entries. If it is set, it decides the exit status.
+    has_unmatched: Option<bool>,
 }
 
 /// Returns whether the exit status is 0.
@@ -69,7 +73,7 @@ pub fn run(args: &Args) -> Result<bool> {
     files::install_bus_error_handler(&index_paths);
     let usage_before = args.cost.prepare(args.index_paths())?;
     let request = args.request(&operands)?;
-    let Outcome { tally, cost, has_failed_input, has_gap } = match operands {
+    let Outcome { tally, cost, has_failed_input, has_gap, has_unmatched } = match operands {
         Operands::Keys(keys) => search_arguments(keys, &request)?,
         Operands::Inputs(paths) => {
             check_input_options(&request)?;
@@ -84,12 +88,18 @@ pub fn run(args: &Args) -> Result<bool> {
     if has_failed_input || has_gap && request.is_strict {
         return Err(AlreadyReported.into());
     }
+    if let Some(has_unmatched) = has_unmatched {
+        return Ok(has_unmatched);
+    }
     Ok(if args.all { tally.are_all_present() } else { tally.selected_lines > 0 })
 }
 
 fn search_inputs(inputs: &Inputs, request: &Request<'_>, threads: usize) -> Result<Outcome> {
     let writer = OrderedWriter::new(&inputs.files, Report::new(request));
-    let cost = Search::new(request, inputs, &writer, threads).run();
+    let new_report = |kind| EntryReport::new(kind, request.indexes.current(), inputs.files.len());
+    let entry_report = request.entry_report.map(new_report);
+    let cost =
+        Search::new(request, inputs, &writer, threads).reporting_to(entry_report.as_ref()).run();
     let (Totals { tally, coverage }, error) = writer.take_outcome();
     let has_failed_input = coverage.has_failed_input();
     match error {
@@ -109,7 +119,12 @@ fn search_inputs(inputs: &Inputs, request: &Request<'_>, threads: usize) -> Resu
     }
     let warnings = coverage.warnings(&tally, &request.indexes.current());
     warnings.iter().for_each(print_message);
-    Ok(Outcome { tally, cost, has_failed_input, has_gap: !warnings.is_empty() })
+    let has_gap = !warnings.is_empty();
+    let mut outcome = Outcome { tally, cost, has_failed_input, has_gap, has_unmatched: None };
+    if let Some(report) = entry_report {
+        outcome.has_unmatched = report.print(request, &inputs.files, &outcome)?;
+    }
+    Ok(outcome)
 }
 
 /// Fails if the input options do not suit the key type of some index.
@@ -152,6 +167,7 @@ fn search_arguments(arguments: &[OsString], request: &Request<'_>) -> Result<Out
         cost: Worker::total_cost(vec![worker]),
         has_failed_input: false,
         has_gap: false,
+        has_unmatched: None,
     })
 }
 

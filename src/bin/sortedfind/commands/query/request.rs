@@ -6,6 +6,7 @@ use sortedfind::engine::sniff::InputOptions;
 
 use super::color::Palette;
 use super::columns::ValueColumns;
+use super::entry_report::ReportKind;
 use super::reload::IndexWatcher;
 use crate::cost::CostArgs;
 
@@ -51,6 +52,8 @@ pub struct Request<'a> {
     /// Whether rows are printed. It is false if only a summary or the exit status is needed.
     pub prints: bool,
     pub summary: Option<Summary>,
+    /// The report on the entries that is printed instead of the rows, if any.
+    pub entry_report: Option<ReportKind>,
     pub palette: Palette,
     pub is_inverted: bool,
     /// Whether every line is printed, selected or not (`--passthru`).
@@ -108,10 +111,12 @@ impl Request<'_> {
 
     /// Creates one thread's searchers for `indexes`.
     pub fn searchers(&self, indexes: Indexes) -> Searchers {
-        let needs_values = self.has_values() || self.mode == OutputMode::Json;
+        let has_report = self.entry_report.is_some();
+        let needs_values = !has_report && (self.has_values() || self.mode == OutputMode::Json);
         Searchers::new(indexes, needs_values, |index| {
             self.cost.searcher(index).with_values(needs_values).into_owned()
         })
+        .collecting_matches(has_report)
     }
 
     pub fn selection_rules(&self) -> SelectionRules {

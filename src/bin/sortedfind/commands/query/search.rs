@@ -16,6 +16,7 @@ use sortedfind::engine::sniff::{IndexTraits, Reader};
 use sortedfind::engine::text::{ReadMonitor, TextOptions};
 use sortedfind::{Cost, Index};
 
+use super::entry_report::EntryReport;
 use super::printer::Output;
 use super::report::Ending;
 use super::request::Request;
@@ -33,6 +34,7 @@ pub struct Search<'a> {
     request: &'a Request<'a>,
     inputs: &'a Inputs,
     writer: &'a OrderedWriter<'a>,
+    entry_report: Option<&'a EntryReport>,
     scheduler: Scheduler<'a, OpenInput<'a>>,
     threads: usize,
 }
@@ -62,7 +64,12 @@ impl<'a> Search<'a> {
     ) -> Self {
         let max_open = threads.min(spare_descriptors(request)).max(1);
         let scheduler = Scheduler::new(&inputs.files, writer, max_open);
-        Self { request, inputs, writer, scheduler, threads }
+        Self { request, inputs, writer, entry_report: None, scheduler, threads }
+    }
+
+    /// Adds the matches of all the selected lines to `entry_report`.
+    pub fn reporting_to(self, entry_report: Option<&'a EntryReport>) -> Self {
+        Self { entry_report, ..self }
     }
 
     /// Searches all the inputs, and returns the cost of the lookups.
@@ -155,6 +162,12 @@ impl<'a> Search<'a> {
         if !turn.wait() {
             // An earlier chunk has ended the input.
             return;
+        }
+        if let Ok(Some(_)) = searched
+            && let Some(report) = self.entry_report
+            && let Some(matches) = &worker.filter.searchers.matches
+        {
+            report.add(input_number, &worker.chunk, matches);
         }
         let mut sink = lock(&shared.sink);
         let needs_more = searched.and_then(|searched| match searched {

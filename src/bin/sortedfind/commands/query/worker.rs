@@ -8,7 +8,7 @@ use std::sync::Arc;
 use anyhow::{Error, Result};
 use sortedfind::engine::diagnostics::{ChunkFindings, MissedKeyFinder};
 use sortedfind::engine::filter::{
-    ChunkRows, Indexes, LongLine, Searchers, Selection, ensure_unchanged,
+    ChunkRows, Indexes, LongLine, Matches, Searchers, Selection, ensure_unchanged,
 };
 use sortedfind::engine::inputs::InputFile;
 use sortedfind::engine::json;
@@ -33,7 +33,7 @@ pub struct Worker<'a> {
 /// The part of a worker that decides which lines of the chunk are selected.
 pub struct Filter<'a> {
     request: &'a Request<'a>,
-    searchers: Searchers,
+    pub searchers: Searchers,
     pub rows: ChunkRows,
     pub selection: Selection,
 }
@@ -93,6 +93,7 @@ impl<'a> Worker<'a> {
             (request.prints && limit > 0).then(|| Printer::new(request, context, chunk));
         let mut out = OutputBuffer::new(output, chunk, &indexes, flush);
 
+        filter.searchers.matches.iter_mut().for_each(Matches::clear);
         let mut allowed_in_parts = 0;
         if LongRecord::applies_to(&dialects[0], chunk) && !request.mode.selects_keys() {
             allowed_in_parts =
@@ -109,6 +110,9 @@ impl<'a> Worker<'a> {
         let print_error = filter.answer_rows(chunk, &dialects, limit, printer, &mut out)?;
         let tally = &mut filter.selection.tally;
         tally.allowed_keys = tally.allowed_keys.max(allowed_in_parts);
+        if let (Some(kind), Some(matches)) = (request.entry_report, &mut filter.searchers.matches) {
+            kind.prepare(matches, chunk, &filter.selection);
+        }
         let findings = ChunkFindings {
             compressed_data: chunk.find_compressed_data(),
             missed_key: missed_key_finder.find(&indexes, chunk, &filter.selection.lines)?,

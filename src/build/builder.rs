@@ -205,6 +205,22 @@ impl Builder {
     }
 }
 
+#[cfg(feature = "engine")]
+impl Builder {
+    /// Starts building an index in an unnamed file in the system's temporary directory. It must be
+    /// finished with [`into_index`](Self::into_index).
+    pub(crate) fn temporary(schema: Schema, options: &BuildOptions) -> Result<Self> {
+        let output = Output::temporary(&std::env::temp_dir(), options)?;
+        Self::start(output, schema, options, ValueRules::default())
+    }
+
+    /// Writes a temporary index and opens it. `name` is its name in messages.
+    pub(crate) fn into_index(self, name: &Path) -> Result<crate::Index> {
+        self.sorter.write(self.buffer, &self.output, &|_| {})?;
+        Ok(crate::Index { reader: self.output.into_reader(name)?.into() })
+    }
+}
+
 fn column_count_error(sorter: &Sorter) -> Error {
     Error::unsupported(format!(
         "every key in this index must have {} values",

@@ -24,6 +24,7 @@ pub struct PageFile<'a> {
     path: &'a Path,
     cancel: &'a CancelFlag,
     is_sectioned: bool,
+    is_temporary: bool,
     /// The pages that have not been written yet, and the page number of the first one.
     pending: Vec<Page>,
     first_pending: u64,
@@ -41,7 +42,16 @@ impl<'a> PageFile<'a> {
         let mut pending = Vec::with_capacity(PAGES_PER_WRITE);
         pending.resize(FIRST_DATA_PAGE as usize, [0; PAGE_BYTES]);
         let cancel = &output.cancel;
-        Ok(Self { file, path, cancel, is_sectioned, pending, first_pending: 0, digest: 0 })
+        Ok(Self {
+            file,
+            path,
+            cancel,
+            is_sectioned,
+            is_temporary: output.is_temporary,
+            pending,
+            first_pending: 0,
+            digest: 0,
+        })
     }
 
     /// Returns the page number that the next page will get.
@@ -104,7 +114,7 @@ impl<'a> PageFile<'a> {
         self.write_at(offset, bytes)?;
         // In the sectioned layout, the second pass rewrites these pages, so flushing them to disk
         // now would be wasted work.
-        if !self.is_sectioned {
+        if !self.is_sectioned && !self.is_temporary {
             sys::start_writeback(self.file, offset, bytes.len());
         }
         self.first_pending = self.next_page();
@@ -129,7 +139,9 @@ impl<'a> PageFile<'a> {
             }
             let bytes = pages.as_flattened();
             self.write_at(offset, bytes)?;
-            sys::start_writeback(self.file, offset, bytes.len());
+            if !self.is_temporary {
+                sys::start_writeback(self.file, offset, bytes.len());
+            }
         }
         Ok(())
     }

@@ -54,6 +54,8 @@ pub struct Output {
     /// random unused name is used instead.
     staging_name: Option<String>,
     pub cancel: CancelFlag,
+    /// Whether the file is never published, so that it need not reach the disk.
+    pub is_temporary: bool,
 }
 
 impl Output {
@@ -63,6 +65,30 @@ impl Output {
         let target = Target::new(path, options.force)?;
         let change_limit = options.max_change.map(|percent| ChangeLimit::new(percent, &target));
         Self::create(target, change_limit.transpose()?, options.cancel.clone())
+    }
+
+    /// Creates an unnamed file in `directory`, which must not be published.
+    #[cfg(feature = "engine")]
+    pub fn temporary(directory: &Path, options: &BuildOptions) -> Result<Self> {
+        let file = tempfile::tempfile_in(directory);
+        Ok(Self {
+            file: file.map_err(Error::io(directory, "create a temporary index"))?,
+            temporary_name: None,
+            target: Target::temporary(directory),
+            change_limit: None,
+            permissions: None,
+            lock: None,
+            staging_name: None,
+            cancel: options.cancel.clone(),
+            is_temporary: true,
+        })
+    }
+
+    /// Opens the index that was written to a temporary file. `name` is its name in messages.
+    #[cfg(feature = "engine")]
+    pub fn into_reader(self, name: &Path) -> Result<Reader> {
+        debug_assert!(self.is_temporary);
+        Reader::from_file(self.file, name)
     }
 
     /// Discards this file and returns a new, empty one for the same output path.
@@ -102,6 +128,7 @@ impl Output {
             lock: None,
             staging_name,
             cancel,
+            is_temporary: false,
         };
         output.inherit_permissions()?;
         Ok(output)

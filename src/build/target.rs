@@ -45,6 +45,12 @@ impl Target {
         target.ensure_replaceable().map(|()| target)
     }
 
+    /// Returns a target in `directory` for an index that is never published.
+    #[cfg(feature = "engine")]
+    pub fn temporary(directory: &Path) -> Self {
+        Self { name: directory.to_owned(), path: directory.join("index"), force: false }
+    }
+
     pub fn directory(&self) -> &Path {
         parent_directory(&self.path)
     }

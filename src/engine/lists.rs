@@ -2,6 +2,7 @@
 //! encoding, columns and header, and all of them share one key type.
 
 use std::collections::VecDeque;
+use std::path::Path;
 use std::slice;
 use std::sync::{Arc, Mutex};
 
@@ -9,12 +10,13 @@ use anyhow::Result;
 
 use super::diagnostics::{BuildCheck, ChunkSource, Diagnostics, Message, input_messages};
 use super::inputs::{InputFile, Inputs};
-use super::rows::{self, BadRow, Dialect, RowError, Rows, without_line_end};
+use super::rows::{self, BadRow, CaseRule, Dialect, RowError, Rows, without_line_end};
 use super::sniff::{InputOptions, List, Reader, SniffedInput, TypeDetector};
 use super::suggest::describe::can_skip;
-use super::text::{Chunk, ReadMonitor};
+use super::text::{Chunk, Input, ReadMonitor};
+use crate::key::Raw;
 use crate::pipeline::{lock, unordered};
-use crate::{Builder, Schema};
+use crate::{Batch, BuildOptions, Builder, Index, Schema};
 
 /// Suggestions are tried on the excerpts of this many lists, which are kept in memory for that.
 const MAX_SAMPLED_LISTS: usize = 8;
@@ -56,9 +58,32 @@ impl<'a> Lists<'a> {
         monitor: Arc<ReadMonitor>,
     ) -> Result<Self> {
         inputs.ensure_all_available()?;
-        let mut unopened = inputs.files.iter();
-        let mut opened = VecDeque::new();
+        Self::new(None, &inputs.files, options, memory_limit, monitor)
+    }
+
+    /// Like [`open`](Self::open), for a single list that has been opened with `monitor`.
+    pub fn of_one(
+        input: Input,
+        options: &'a InputOptions,
+        memory_limit: usize,
+        monitor: Arc<ReadMonitor>,
+    ) -> Result<Self> {
+        Self::new(Some(List::new(input, options)?), &[], options, memory_limit, monitor)
+    }
+
+    fn new(
+        first: Option<List>,
+        files: &'a [InputFile],
+        options: &'a InputOptions,
+        memory_limit: usize,
+        monitor: Arc<ReadMonitor>,
+    ) -> Result<Self> {
+        let mut unopened = files.iter();
+        let mut opened = VecDeque::from_iter(first);
         let mut detector = TypeDetector::new(options);
+        if let Some(list) = opened.front().filter(|_| detector.needs_more_rows()) {
+            detector.add(list)?;
+        }
         while detector.needs_more_rows()
             && let Some(file) = unopened.next()
         {
@@ -89,6 +114,21 @@ impl<'a> Lists<'a> {
         self.sampled[0].layout().value_names.clone()
     }
 
+    /// Builds an index in an unnamed temporary file, and opens it under `name`. The returned check
+    /// has no error.
+    pub fn into_temporary_index(
+        self,
+        name: &Path,
+        options: &BuildOptions,
+    ) -> Result<(Index, BuildCheck<'a>)> {
+        let builder = Builder::temporary(self.schema, options)?;
+        let check = self.load(&builder, options.thread_count(), |_| {})?;
+        match check.error() {
+            Some(error) => Err(error.into()),
+            None => Ok((builder.into_index(name)?, check)),
+        }
+    }
+
     /// Adds every key to `builder`, or stops at the first row that is an error. The returned check
     /// reports that error. `on_progress` is called with the number of bytes read so far.
     pub fn load(
@@ -99,7 +139,7 @@ impl<'a> Lists<'a> {
     ) -> Result<BuildCheck<'a>> {
         let monitor = Arc::clone(&self.monitor);
         let diagnostics = Arc::clone(&self.diagnostics);
-        let skips_invalid = self.options.skips_invalid;
+        let options = self.given_options;
         let mut workers: Vec<Worker> = (0..threads).map(|_| Worker::default()).collect();
         unordered(
             &mut workers,
@@ -109,7 +149,7 @@ impl<'a> Lists<'a> {
                 Ok(worker.input.is_some())
             },
             |worker, number| {
-                let outcome = worker.add_chunk(number, skips_invalid, builder, &diagnostics);
+                let outcome = worker.add_chunk(number, options, builder, &diagnostics);
                 if !matches!(outcome, Ok(true)) {
                     // Another thread may be waiting on a pipe that has gone quiet.
                     monitor.cancel();
@@ -172,12 +212,13 @@ impl Worker {
     fn add_chunk(
         &mut self,
         number: u64,
-        skips_invalid: bool,
+        options: &InputOptions,
         builder: &Builder,
         diagnostics: &Mutex<Diagnostics>,
     ) -> Result<bool> {
         let input = self.input.as_ref().expect("a chunk has been read");
         let chunk = &self.chunk;
+        let skips_invalid = options.skips_invalid;
         let dialect = rows::read(&input.layout().dialect, chunk, &mut self.rows);
         let fatal_row =
             self.rows.bad.iter().find(|bad| stops_build(&dialect, chunk, bad, skips_invalid));
@@ -194,9 +235,25 @@ impl Worker {
         diagnostics.add_anomalies(source);
         drop(diagnostics);
 
-        builder.add_numbered(number, &self.rows.keys)?;
+        if options.ignores_case && dialect.key_type().is_exact() {
+            builder.add_numbered(number, &fold_exact_keys(&self.rows.keys))?;
+        } else {
+            builder.add_numbered(number, &self.rows.keys)?;
+        }
         Ok(true)
     }
+}
+
+/// Folds the case of `bytes` keys as grep does. An index cannot record this, so it is only done for
+/// the temporary index of a query.
+fn fold_exact_keys(keys: &Batch) -> Batch {
+    let mut folded = Batch::new(keys.schema());
+    let mut buffer = Vec::new();
+    for number in 0..keys.len() {
+        let Raw::Bytes(key) = keys.raw(number) else { unreachable!("the keys are strings") };
+        folded.push_span(Raw::Bytes(CaseRule::SameUppercase.fold(key, &mut buffer)).into());
+    }
+    folded
 }
 
 fn stops_build(dialect: &Dialect, chunk: &Chunk, bad: &BadRow, skips_invalid: bool) -> bool {

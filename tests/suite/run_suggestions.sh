@@ -31,9 +31,10 @@ sortedfind() {
 is_in_an_index() {
     local key=$1
     shift
-    [[ " $* " == *' -f '* ]] || set -- -f "${@: -1}"
+    [[ " $* " == *' -'[ef]' '* ]] || set -- -f "${@: -1}"
     while [ $# -gt 1 ]; do
         [ "$1" = -f ] && sortedfind query -- "$2" "$key" && return
+        [ "$1" = -e ] && [ "$2" = "$key" ] && return
         shift
     done
     false
@@ -53,6 +54,8 @@ check_suggestion() {
     eval "key=${comment#* }"
     case $comment in
         gives*)
+            # A query that changes the type of a text list writes no index to check.
+            [ "${words[1]}" != query ] || { eval "$line" > /dev/null || [ $? = 1 ]; return; }
             output=${words[-1]}
             eval "$line" && sortedfind query -- "$output" "$key"
             ;;

@@ -84,6 +84,11 @@ impl Threads {
     pub fn count(&self) -> usize {
         self.threads.map_or_else(default_threads, |threads| threads.get().min(256))
     }
+
+    /// Returns the count for [`BuildOptions::threads`], without asking the system for its default.
+    pub fn requested(&self) -> usize {
+        self.threads.map_or(0, NonZeroUsize::get)
+    }
 }
 
 #[derive(Args, Debug, Default)]

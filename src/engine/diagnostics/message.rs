@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use crate::engine::display::quoted;
-use crate::engine::rows::Matcher;
+use crate::engine::rows::{Boundary, Matcher};
 use crate::engine::sniff::{
     InputOptions, LayoutError, LayoutWarning, RivalDelimiter, SniffedInput,
 };
@@ -74,6 +74,22 @@ impl Message {
     /// Makes the suggested commands read only this input.
     pub fn only_for(self, input: &Path) -> Self {
         Self { only_input: Some(input.to_owned()), ..self }
+    }
+
+    /// Adapts a message about a list to a query, where the input options apply to the inputs and
+    /// only `--type` applies to the list. `suggests_type` keeps the suggestions that just set that.
+    pub fn for_list_of_query(mut self, suggests_type: bool) -> Self {
+        let had_suggestions = !self.suggestions.is_empty();
+        self.suggestions.retain(|suggestion| {
+            suggests_type && suggestion.flags.iter().all(|flag| flag.name == "type")
+        });
+        let mut named_flags = self.text.split(" --").skip(1);
+        let names_other_flag = named_flags.any(|rest| !rest.starts_with("type"));
+        if names_other_flag || had_suggestions && self.suggestions.is_empty() {
+            self.text += " (in a query, only --type and -i apply to a list; for other options, \
+                          make an index with `sortedfind build`)";
+        }
+        self
     }
 
     /// Adds whatever the suggester finds for a problem.
@@ -209,6 +225,7 @@ fn flags_of(options: &InputOptions) -> Vec<Flag> {
         Flag::switch("ignore-case", options.ignores_case),
         Flag::switch("subdomains", options.has_subdomains),
         Flag::switch("anywhere", options.matcher == Matcher::Anywhere),
+        Flag::switch("word-regexp", options.matcher.boundary() == Some(Boundary::Word)),
         Flag::with_values("extract", pattern),
         Flag::with_values("field", &options.fields.key),
         Flag::with_values("end", options.fields.end.iter().filter(|_| !options.end_is_size)),

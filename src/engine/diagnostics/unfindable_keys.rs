@@ -34,5 +34,5 @@ pub fn unfindable_keys_warning(index: &Index, name: impl ToString) -> Result<Opt
             quoted(key.to_string().as_bytes())
         )
     };
-    Ok(Some(Message::warning(name, format!("{problem}; use -k or --extract to match them"))))
+    Ok(Some(Message::warning(name, format!("{problem}; use -w, -k or --extract to match them"))))
 }

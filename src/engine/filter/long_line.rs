@@ -15,6 +15,8 @@ use crate::engine::text::cell::is_convincing;
 
 /// A part ends at the first gap between keys after it has this many.
 const PART_KEYS: usize = 4 << 10;
+/// With `-w`, overlapping keys can form an endless chain, so a part ends here even without a gap.
+const MAX_PART_KEYS: usize = 4 * PART_KEYS;
 
 /// A chunk that consists of one [`LongRecord`].
 pub struct LongLine<'a> {
@@ -27,6 +29,8 @@ pub struct LongLine<'a> {
     has_absent_key: bool,
     has_convincing_key: bool,
     first_hits: Option<FirstHits>,
+    /// The offset at which the last distinct key that was found ends.
+    last_hit_end: u32,
 }
 
 /// The keys of one group that have not been put in a part yet.
@@ -64,6 +68,7 @@ impl<'a> LongLine<'a> {
             has_absent_key: false,
             has_convincing_key: false,
             first_hits: None,
+            last_hit_end: 0,
         }
     }
 
@@ -75,18 +80,21 @@ impl<'a> LongLine<'a> {
     }
 
     /// Replaces `part` with the next keys. Returns false if there are no more. Keys that overlap
-    /// are always in the same part.
+    /// are in the same part, unless they form a very long chain.
     pub fn next_part(&mut self, part: &mut ChunkRows) -> bool {
         part.assign_groups(self.dialects);
         for group in &mut part.groups {
             group.rows.reset(self.dialects[group.indexes[0]].schema);
         }
         let mut key_count = 0;
+        let mut last_start = 0;
         let mut furthest_end = 0;
         while let Some((group, span)) = self.earliest_key() {
-            if key_count >= PART_KEYS && span.start >= furthest_end {
+            let is_full = key_count >= MAX_PART_KEYS && span.start > last_start;
+            if is_full || key_count >= PART_KEYS && span.start >= furthest_end {
                 break;
             }
+            last_start = span.start;
             self.sources[group].move_key_to(&mut part.groups[group].rows);
             key_count += 1;
             furthest_end = furthest_end.max(span.end);
@@ -101,6 +109,15 @@ impl<'a> LongLine<'a> {
             Some((group, source.pending.spans.get(source.next)?.clone()))
         });
         next_keys.min_by_key(|(_, span)| span.start)
+    }
+
+    /// Returns the distinct keys of the last part that do not overlap a hit of an earlier part.
+    pub fn distinct_keys(&mut self, lookups: &Lookups<'_>) -> Vec<usize> {
+        let keys = lookups.distinct_keys_from(self.last_hit_end);
+        if let Some(&last) = keys.iter().rfind(|&&key| lookups.found[key]) {
+            self.last_hit_end = lookups.rows.spans[last].end;
+        }
+        keys
     }
 
     /// Keeps the deciding keys of the last part. They are the line's first hit, its first text that

@@ -19,12 +19,40 @@ pub struct NamedIndex {
     pub path: PathBuf,
     pub index: Index,
     pub traits: IndexTraits,
+    pub origin: Origin,
     has_phrases: OnceLock<bool>,
+}
+
+/// What the user gave for one of a query's indexes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Index,
+    /// A text list that was read as `build` reads it.
+    List,
+    /// A text list that was read as grep reads it. Each line is a `bytes` key.
+    Lines {
+        ignores_case: bool,
+    },
 }
 
 impl NamedIndex {
     pub fn new(path: &Path, index: Index, traits: IndexTraits) -> Arc<Self> {
-        Arc::new(Self { path: path.to_owned(), index, traits, has_phrases: OnceLock::new() })
+        Self::with_origin(path, index, traits, Origin::Index)
+    }
+
+    pub fn with_origin(
+        path: &Path,
+        index: Index,
+        traits: IndexTraits,
+        origin: Origin,
+    ) -> Arc<Self> {
+        let has_phrases = OnceLock::new();
+        Arc::new(Self { path: path.to_owned(), index, traits, origin, has_phrases })
+    }
+
+    /// Whether this is a text list that was read as grep reads it.
+    pub fn has_exact_lines(&self) -> bool {
+        matches!(self.origin, Origin::Lines { .. })
     }
 
     /// Returns the goal of suggestions for an input that is searched with this index.
@@ -326,10 +354,16 @@ impl<'a> Lookups<'a> {
     /// are interpretations of the same text. That text is absent only if all of them are absent.
     /// Otherwise the leftmost and longest of those that were found represent it.
     pub fn distinct_keys(&self) -> Vec<usize> {
+        self.distinct_keys_from(0)
+    }
+
+    /// Like [`distinct_keys`](Self::distinct_keys), but ignores the keys that start before `offset`.
+    pub(super) fn distinct_keys_from(&self, offset: u32) -> Vec<usize> {
         let spans = &self.rows.spans[..];
+        let skipped = spans.iter().take_while(|span| span.start < offset).count();
         let mut distinct: Vec<usize> = Vec::new();
         let mut furthest_end = 0;
-        for (key, (span, &is_found)) in spans.iter().zip(self.found).enumerate() {
+        for (key, (span, &is_found)) in spans.iter().zip(self.found).enumerate().skip(skipped) {
             // A key made of several fields has an empty span, which is the same for every group.
             let is_for_later_group = key > 0 && self.origin(key).group > self.origin(key - 1).group;
             let repeats_span = is_for_later_group && *span == spans[key - 1];

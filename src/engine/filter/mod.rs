@@ -8,11 +8,14 @@
 //! is one [`LongLine`] goes through the first two steps in parts.
 
 mod chunk_rows;
+mod literal_matchers;
 mod long_line;
 mod lookup;
 mod select;
 
 pub use chunk_rows::{ChunkRows, Group};
+pub use literal_matchers::LiteralMatchers;
 pub use long_line::LongLine;
+pub use lookup::Origin;
 pub use lookup::{Indexes, Lookups, NamedIndex, Searchers, describe_key_types, ensure_unchanged};
 pub use select::{OutputLine, Role, Selection, SelectionRules, Tally, Unit};

@@ -262,6 +262,7 @@ fn parse_entry(dialect: &Dialect, mut texts: EntryTexts) -> Row {
     for text in &texts.keys {
         let key_texts: Vec<&[u8]> = match &dialect.matcher {
             Matcher::Whole => vec![text],
+            Matcher::Literal(_) => unreachable!("its keys depend on an index"),
             Matcher::Anywhere => {
                 batch.scan(text, &mut Vec::new()).unwrap();
                 Vec::new()

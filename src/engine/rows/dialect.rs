@@ -7,6 +7,7 @@
 use regex::bytes::Regex;
 
 use super::comments::{Comments, without_trailing_comment};
+use super::literal::{Boundary, LiteralMatcher};
 use crate::engine::json::Path;
 use crate::engine::text::{Delimiter, Splitter};
 use crate::{KeyType, Schema};
@@ -114,6 +115,8 @@ pub enum Matcher {
     Anywhere,
     /// Each match of the pattern, or of its first capture group, is a key (`--extract`).
     Extract(Regex),
+    /// The stored keys themselves are searched for (`-w` and `-x`). Only a query can do this.
+    Literal(LiteralMatcher),
 }
 
 impl PartialEq for Matcher {
@@ -121,6 +124,7 @@ impl PartialEq for Matcher {
         match (self, other) {
             (Self::Whole, Self::Whole) | (Self::Anywhere, Self::Anywhere) => true,
             (Self::Extract(one), Self::Extract(other)) => one.as_str() == other.as_str(),
+            (Self::Literal(one), Self::Literal(other)) => one == other,
             _ => false,
         }
     }
@@ -131,6 +135,24 @@ impl Matcher {
     /// none.
     pub fn is_search(&self) -> bool {
         !matches!(self, Self::Whole)
+    }
+
+    /// Returns the boundary that keys must have, if this is a literal matcher.
+    pub fn boundary(&self) -> Option<Boundary> {
+        match self {
+            Self::Literal(matcher) => Some(matcher.boundary),
+            _ => None,
+        }
+    }
+
+    /// Returns the matcher that applies to keys of this type. Only `text` and `bytes` keys can be
+    /// matched literally, because the others have several spellings.
+    pub fn for_key_type(&self, key_type: KeyType) -> Self {
+        match self.boundary().filter(|_| key_type.is_typed()) {
+            Some(Boundary::Word) => Self::Anywhere,
+            Some(Boundary::Line) => Self::Whole,
+            None => self.clone(),
+        }
     }
 }
 

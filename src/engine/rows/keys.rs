@@ -9,6 +9,7 @@ use memchr::memchr;
 
 use super::cells::{Cell, Entry, Escaping, visit_entries};
 use super::dialect::{Dialect, Matcher, RowError};
+use super::literal::Cursor;
 use super::result::{Anomaly, FoundKeys, Rows};
 use super::search::{Haystack, add_listed_keys, for_each_match, scan_whole};
 use super::sized_range;
@@ -142,6 +143,12 @@ fn add_entry(
                 Matcher::Whole => add_whole_cell(dialect, record, cell, entry.end.as_ref(), found),
                 Matcher::Anywhere | Matcher::Extract(_) => {
                     search_cell(dialect, record, cell, found)
+                }
+                Matcher::Literal(_) if dialect.is_blank(record) => Ok(()),
+                Matcher::Literal(matcher) => {
+                    let haystack = Haystack::new(record, cell);
+                    matcher.add_keys(&haystack, &mut Cursor::default(), usize::MAX, found);
+                    Ok(())
                 }
             };
             outcome = outcome.and(cell_outcome);

@@ -11,6 +11,7 @@ use super::cells::{Cell, Entry, visit_entries};
 use super::classify::{kind_before_parsing_keys, kind_of_failed_row};
 use super::dialect::{Dialect, LineKind, Matcher, RowError};
 use super::keys::add_match;
+use super::literal::{Cursor, LiteralMatcher};
 use super::result::{FoundKeys, Rows};
 use super::search::{Haystack, for_each_match, scan, scan_whole};
 use crate::Batch;
@@ -51,6 +52,8 @@ enum Remaining {
     TextFrom(usize),
     /// For `--extract`: the spans of the pattern's matches.
     Matches(vec::IntoIter<Range<u32>>),
+    /// For `-w` and `-x`: the text from this cursor on.
+    Literal(LiteralMatcher, Cursor),
 }
 
 impl<'a> LongRecord<'a> {
@@ -97,7 +100,8 @@ impl<'a> LongRecord<'a> {
     }
 
     /// Replaces `part` with the next keys of the record. Returns false if there are no more. Keys
-    /// that overlap, such as a word and its components, are always in the same part.
+    /// that overlap, such as a word and its components, are in the same part unless the matcher is
+    /// literal.
     pub fn next_part(&mut self, part: &mut Rows) -> bool {
         part.reset(self.dialect.schema);
         let mut found = FoundKeys { rows: part, record: self.span.clone() };
@@ -136,6 +140,7 @@ impl<'a> LongRecord<'a> {
                 });
                 Remaining::Matches(spans.into_iter())
             }
+            Matcher::Literal(matcher) => Remaining::Literal(matcher.clone(), Cursor::default()),
             _ => Remaining::TextFrom(0),
         };
         Some(CellSearch { haystack, remaining })
@@ -164,6 +169,9 @@ impl<'a> LongRecord<'a> {
                     self.first_error = self.first_error.or(outcome.err());
                 }
                 spans.len() > 0
+            }
+            Remaining::Literal(matcher, cursor) => {
+                matcher.add_keys(haystack, cursor, PART_KEYS, found)
             }
         };
         has_more.then_some(search)

@@ -109,7 +109,7 @@ impl Layout {
             purpose,
             splitter: located.splitter,
             location: located.location,
-            matcher: options.matcher.clone(),
+            matcher: options.matcher.for_key_type(schema.key_type()),
             end_is_size: options.end_is_size,
             skips_other_types: options.skips_other_types,
             ..Dialect::lines(schema)
@@ -198,7 +198,7 @@ fn comment_rules(dialect: &Dialect, sample: Sample<'_>, options: &InputOptions) 
     let may_keep_comments = match dialect.matcher {
         Matcher::Whole => is_detected_text && !dialect.is_json(),
         Matcher::Anywhere => is_list && dialect.is_free_text(),
-        Matcher::Extract(_) => false,
+        Matcher::Extract(_) | Matcher::Literal(_) => false,
     };
     let drops_trailing = is_drop_requested || is_extracted_list || dialect.has_typed_cells();
     Comments {

@@ -186,8 +186,9 @@ impl InputOptions {
 
     /// Returns an error if the options conflict with each other or with the key type.
     pub fn validate(&self, key_type: Option<KeyType>) -> Result<()> {
+        let is_literal = self.matcher.boundary().is_some();
         ensure!(
-            !key_type.is_some_and(KeyType::is_exact) || self.charset.is_none(),
+            !key_type.is_some_and(KeyType::is_exact) || self.charset.is_none() || is_literal,
             "bytes keys are never decoded, so --encoding cannot be used with them"
         );
         if self.header == Some(false)
@@ -197,7 +198,9 @@ impl InputOptions {
                 "--field {name} needs a header; with --no-header, pass a column number to --field"
             );
         }
-        if let (Matcher::Anywhere, Some(key_type)) = (&self.matcher, key_type) {
+        if let Some(key_type) = key_type
+            && self.matcher.for_key_type(key_type) == Matcher::Anywhere
+        {
             Batch::new(key_type).scan(b"", &mut Vec::new()).context("--anywhere")?;
         }
         Ok(())
@@ -205,7 +208,7 @@ impl InputOptions {
 
     /// Returns the options for opening and decoding an input, given its key type if that is known.
     pub fn text_options(&self, key_type: Option<KeyType>) -> TextOptions {
-        let kind = if key_type.is_some_and(KeyType::is_exact) {
+        let kind = if key_type.is_some_and(KeyType::is_exact) && self.charset.is_none() {
             TextKind::Raw
         } else if self.is_free_text() {
             TextKind::Log

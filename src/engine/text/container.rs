@@ -72,6 +72,11 @@ fn is_line_end(byte: &u8) -> bool {
     matches!(byte, b'\r' | b'\n')
 }
 
+/// Returns true if `text` is an index that was cut off before [`identify`] could recognize it.
+pub fn is_index_fragment(text: &[u8]) -> bool {
+    !text.is_empty() && b"\x89SFIND".starts_with(text)
+}
+
 fn is_tar(start: &[u8]) -> bool {
     start.get(257..262) == Some(b"ustar") && start[..257].contains(&0)
 }

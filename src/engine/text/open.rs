@@ -154,6 +154,11 @@ impl Input {
         container::is_binary(self.buffered_text())
     }
 
+    /// Like [`is_binary`](Self::is_binary), but also true for the first few bytes of an index.
+    pub fn is_binary_or_index_fragment(&mut self) -> bool {
+        self.is_binary() || self.has_ended() && container::is_index_fragment(self.buffered_text())
+    }
+
     /// Returns the error that occurred while reading ahead, if there was one. Without this call,
     /// [`next`](Self::next) reports the error after it has returned the records that precede it.
     pub fn ensure_readable(&self) -> Result<()> {

@@ -48,10 +48,10 @@ fn command_with(changed: &[Flag], only_input: Option<&Path>) -> String {
     let mut words: Vec<OsString> = vec![program_name(), subcommand.into()];
     let mut operands: Vec<OsString> = Vec::new();
     for arg in command.get_arguments() {
-        let is_changed = changed.iter().any(|flag| arg.get_long() == Some(flag.name));
+        let is_changed = changed.iter().any(|flag| replaces(flag, arg));
         let is_input = || match arg.get_id().as_str() {
             "operands" | "input" | "recursive" => true,
-            id => id == "file" && matches.contains_id("lists"),
+            id => id == "file" && (matches.contains_id("lists") || matches.contains_id("keys")),
         };
         if is_changed
             || only_input.is_some() && is_input()
@@ -91,6 +91,16 @@ fn command_with(changed: &[Flag], only_input: Option<&Path>) -> String {
         quoted.extend(["<".to_owned(), shell_quote(path.as_os_str().as_bytes())]);
     }
     quoted.join(" ")
+}
+
+/// Whether a suggested flag takes the place of one that the user gave.
+fn replaces(flag: &Flag, arg: &Arg) -> bool {
+    match arg.get_long() {
+        Some("word-regexp" | "line-regexp" | "fixed-strings") => {
+            matches!(flag.name, "anywhere" | "extract" | "word-regexp")
+        }
+        long => long == Some(flag.name),
+    }
 }
 
 fn given_values<'a>(

@@ -10,11 +10,15 @@ use crate::output;
 /// The parameters of an ANSI color escape sequence, such as `1;31`. An empty style leaves text
 /// unchanged.
 #[derive(Clone, Debug, Default)]
-pub struct Style(String);
+pub struct Style {
+    code: String,
+    /// Whether each escape sequence is followed by one that erases the rest of the line.
+    erases_line: bool,
+}
 
 impl Style {
     pub fn is_plain(&self) -> bool {
-        self.0.is_empty()
+        self.code.is_empty()
     }
 
     /// Appends `text` in this style. The color is reset before any line ending.
@@ -26,7 +30,8 @@ impl Style {
         let line_end_len = text.iter().rev().take_while(|byte| b"\r\n".contains(byte)).count();
         let (content, line_end) = text.split_at(text.len() - line_end_len);
         if !content.is_empty() {
-            for part in [b"\x1b[", self.0.as_bytes(), b"m", content, b"\x1b[m"] {
+            let end: &[u8] = if self.erases_line { b"m\x1b[K" } else { b"m" };
+            for part in [b"\x1b[", self.code.as_bytes(), end, content, b"\x1b[", end] {
                 out.extend_from_slice(part);
             }
         }
@@ -49,7 +54,17 @@ impl Palette {
     /// Parses `settings`, a value of `GREP_COLORS` such as `ms=1;32:fn=34`. As in grep, unknown and
     /// malformed entries are ignored.
     pub fn new(settings: &str, shows_paths: bool, is_inverted: bool) -> Self {
-        let style = |code: &str| Style(code.to_owned());
+        Self::parse(settings, shows_paths, is_inverted, false)
+    }
+
+    /// Like [`new`](Self::new), but with exactly the escape sequences that GNU grep writes.
+    pub fn like_grep(settings: &str, is_inverted: bool) -> Self {
+        let erases_line = !settings.split(':').any(|setting| setting == "ne");
+        Self::parse(&format!("ms=01;31:{settings}"), true, is_inverted, erases_line)
+    }
+
+    fn parse(settings: &str, shows_paths: bool, is_inverted: bool, erases_line: bool) -> Self {
+        let style = |code: &str| Style { code: code.to_owned(), erases_line };
         let mut palette = Self { key: style("1;31"), path: style("35"), ..Self::default() };
         // A line number stands out without color unless a path precedes it.
         if shows_paths {

@@ -7,12 +7,15 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail, ensure};
 use clap::{ArgMatches, ColorChoice};
-use sortedfind::engine::filter::NamedIndex;
+use sortedfind::engine::filter::{LiteralMatchers, NamedIndex};
+use sortedfind::engine::rows::Boundary;
 use sortedfind::engine::sniff::{Field, InputOptions};
 
 use super::color::Palette;
 use super::columns::ValueColumns;
 use super::help;
+use super::list_flags::ListArgs;
+use super::lists::{KeySource, ListOptions};
 use super::reload::IndexWatcher;
 use super::request::{OutputMode, Request, Summary};
 use crate::args::{TextArgs, Threads};
@@ -28,18 +31,19 @@ const OUTPUT: &str = "Output";
 #[command(after_help = help::SHORT_EXAMPLES, after_long_help = help::LONG_EXAMPLES)]
 #[command(group = clap::ArgGroup::new("ordered").conflicts_with("invert_match"))]
 pub struct Args {
-    /// The index to search, created by `build` or `merge`. With -f, this argument is the first
-    /// input instead
-    #[arg(value_name = "INDEX", required_unless_present = "lists")]
+    /// The index to search, created by `build` or `merge`. With -f or -e, this argument is the
+    /// first input instead
+    #[arg(value_name = "INDEX", required_unless_present_any = ["lists", "keys"])]
     file: Option<PathBuf>,
     /// The keys to look up. Put `--` before a key that looks like a flag, such as `-inf`. If there
-    /// are no keys, standard input is filtered. With -f, -k, -o, -r, -l, -L, -H, --no-filename,
+    /// are no keys, standard input is filtered. With -f, -e, -w, -k, -o, -r, -l, -L, -H, --no-filename,
     /// --anywhere or --extract, these arguments are files to search instead, and `-` means standard
     /// input
     #[arg(value_name = "KEY|INPUT", allow_negative_numbers = true)]
     operands: Vec<OsString>,
 
-    /// Search this index, instead of taking the index from the first argument. This flag can be
+    /// Search this index or text list, instead of taking the index from the first argument. A list
+    /// is indexed into a temporary file, and `-` reads it from standard input. This flag can be
     /// repeated, and the indexes may have different key types
     #[arg(id = "lists", short = 'f', long = "file", value_name = "INDEX")]
     #[arg(help_heading = INPUTS)]
@@ -65,8 +69,8 @@ pub struct Args {
     /// Select the lines whose key is not in the index
     #[arg(short = 'v', long, help_heading = SELECTION)]
     invert_match: bool,
-    /// Require case-insensitive matching. Case sensitivity is set when an index is built, so this
-    /// flag is an error unless the index already ignores case, as after `build -i`
+    /// Ignore case in a text list. The case sensitivity of an index is set when it is built, so
+    /// this flag is an error unless the index already ignores case, as after `build -i`
     #[arg(short, long, help_heading = SELECTION)]
     ignore_case: bool,
     /// Stop reading each input after N selected lines. -1 means no limit
@@ -155,6 +159,8 @@ pub struct Args {
     line_buffered: bool,
 
     #[command(flatten)]
+    list: ListArgs,
+    #[command(flatten)]
     text: TextArgs,
     #[command(flatten)]
     pub(super) cost: CostArgs,
@@ -202,14 +208,55 @@ impl Args {
     }
 
     pub(super) fn index_paths(&self) -> &[PathBuf] {
-        if self.indexes.is_empty() { self.file.as_slice() } else { &self.indexes }
+        if self.has_index_operand() { self.file.as_slice() } else { &self.indexes }
+    }
+
+    /// Whether the first positional argument is the index.
+    fn has_index_operand(&self) -> bool {
+        self.indexes.is_empty() && self.list.keys.is_empty()
+    }
+
+    /// Returns the source of each index. All the keys of `-e` form one list, which comes last.
+    fn key_sources(&self) -> Vec<KeySource<'_>> {
+        if self.has_index_operand() {
+            return self.file.iter().map(|path| KeySource::Index(path)).collect();
+        }
+        let files = self.indexes.iter().map(|path| KeySource::IndexOrList(path));
+        let keys = &self.list.keys;
+        files.chain((!keys.is_empty()).then_some(KeySource::Arguments(keys))).collect()
+    }
+
+    fn list_options(&self) -> ListOptions {
+        ListOptions {
+            key_type: self.list.key_type,
+            ignores_case: self.ignore_case,
+            reads_exact_lines: self.list.reads_as_grep(&self.options()),
+            has_one_list: self.key_sources().len() == 1,
+            is_strict: self.strict,
+            is_quiet: self.quiet,
+            threads: self.threads.requested(),
+        }
+    }
+
+    /// Fails if standard input is both a list and something else.
+    fn check_stdin(&self, operands: &Operands<'_>) -> Result<()> {
+        let Operands::Inputs(inputs) = operands else { return Ok(()) };
+        let is_stdin = |path: &&PathBuf| *path == "-";
+        let is_input =
+            inputs.is_empty() && !self.recursive || inputs.iter().any(|path| is_stdin(&path));
+        ensure!(
+            self.indexes.iter().filter(is_stdin).count() + usize::from(is_input) <= 1,
+            "standard input can be read only once, so with `-f -`, name the files to search"
+        );
+        Ok(())
     }
 
     /// Decides whether the positional arguments are keys or inputs. Fails if keys are combined with
     /// a flag that only applies to inputs.
     pub(super) fn resolve_operands(&self) -> Result<Operands<'_>> {
         let options = self.options();
-        let operands_are_inputs = !self.indexes.is_empty()
+        let operands_are_inputs = !self.has_index_operand()
+            || self.only_matching
             || options.matcher.is_search()
             || options.has_field()
             || self.recursive
@@ -237,8 +284,7 @@ impl Args {
             return Ok(Operands::Keys(&self.operands));
         }
         let positional = self.file.iter().cloned().chain(self.operands.iter().map(PathBuf::from));
-        // Without `-f`, the first positional argument is the index.
-        let index_operands = usize::from(self.indexes.is_empty());
+        let index_operands = usize::from(self.has_index_operand());
         let mut inputs: Vec<(&usize, PathBuf)> =
             self.operand_positions.iter().zip(positional).skip(index_operands).collect();
         inputs.extend(self.input_positions.iter().zip(self.input.iter().cloned()));
@@ -247,10 +293,11 @@ impl Args {
     }
 
     fn options(&self) -> InputOptions {
+        let searches_for_keys = self.only_matching && !self.list.matches_lines();
         InputOptions {
             keeps_comments: self.keep_comments,
             is_interactive: self.json && self.passthru,
-            ..self.text.options(self.anywhere || self.only_matching)
+            ..self.text.options(self.anywhere || searches_for_keys || self.list.matches_words())
         }
     }
 
@@ -304,6 +351,9 @@ impl Args {
             return Palette::default();
         }
         let settings = std::env::var("GREP_COLORS").unwrap_or_default();
+        if options.matcher.boundary().is_some() && self.list.reads_as_grep(options) {
+            return Palette::like_grep(&settings, self.invert_match);
+        }
         Palette::new(&settings, shows_paths, self.invert_match)
     }
 
@@ -316,7 +366,10 @@ impl Args {
             "{file}: --rank cannot be used with an index that contains ranges"
         );
         ensure!(
-            !self.ignore_case || schema.key_type().is_typed() || schema.ignores_case(),
+            !self.ignore_case
+                || schema.key_type().is_typed()
+                || schema.ignores_case()
+                || named.has_exact_lines(),
             "{file}: the index is case-sensitive; to ignore case, rebuild it as a text \
              index with `sortedfind build -i`"
         );
@@ -327,7 +380,7 @@ impl Args {
     pub(super) fn request(&self, operands: &Operands<'_>) -> Result<Request<'_>> {
         let mode = self.mode();
         ensure!(
-            !mode.selects_keys() || self.indexes.len() < 2,
+            !mode.selects_keys() || self.key_sources().len() < 2,
             "--rank, --floor and --ceil need a single index, so pass -f only once"
         );
         let wants_values = self.value || self.default.is_some();
@@ -344,8 +397,21 @@ impl Args {
                 directory.display()
             );
         }
-        let options = self.options();
-        let indexes = IndexWatcher::open(self.index_paths(), self.reload, &options)?;
+        let mut options = self.options();
+        self.list.check_fixed_strings(&options, self.anywhere)?;
+        self.check_stdin(operands)?;
+        let indexes =
+            IndexWatcher::open(&self.key_sources(), &self.list_options(), self.reload, &options)?;
+        self.list.check_type(&indexes.current())?;
+        if let Some(matcher) = self.list.literal_matcher(&indexes.current()) {
+            options.matcher = matcher;
+        }
+        ensure!(
+            !(self.floor || self.ceil) || options.matcher.boundary() != Some(Boundary::Line),
+            "with -x, --floor and --ceil need the order of the list's keys, so pass --type"
+        );
+        // Each index reports its own hits, even where another index has an overlapping one.
+        let needs_overlapping_hits = (self.json || wants_values) && indexes.current().len() > 1;
         indexes.current().iter().try_for_each(|named| self.check_index(named))?;
         let columns = if wants_values {
             ValueColumns::new(&indexes.current(), &options, mode == OutputMode::Lines)?
@@ -360,6 +426,7 @@ impl Args {
         let shows_paths = self.with_filename || has_several_inputs && !self.no_filename;
         Ok(Request {
             indexes,
+            literal_matchers: LiteralMatchers::new(needs_overlapping_hits),
             added_fields: columns.names(&options, Field::to_string),
             cost: &self.cost,
             mode,

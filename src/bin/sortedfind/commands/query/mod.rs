@@ -16,6 +16,8 @@ mod color;
 mod columns;
 mod flags;
 mod help;
+mod list_flags;
+mod lists;
 mod printer;
 mod reload;
 mod report;
@@ -72,7 +74,7 @@ pub fn run(args: &Args) -> Result<bool> {
         Operands::Inputs(paths) => {
             check_input_options(&request)?;
             let mut inputs = Inputs::list(&paths, args.recursive);
-            inputs.exclude(args.index_paths());
+            inputs.exclude(&request.paths_to_skip());
             search_inputs(&inputs, &request, args.threads.count())?
         }
     };

@@ -2,18 +2,19 @@
 
 use std::fs::{self, File, Metadata};
 use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
 use anyhow::{Error, Result, ensure};
 use rustix::fs::{Mode, OFlags};
 use sortedfind::Index;
-use sortedfind::engine::filter::{Indexes, NamedIndex};
+use sortedfind::engine::filter::{Indexes, NamedIndex, Origin};
 use sortedfind::engine::inputs::FileId;
 use sortedfind::engine::pipeline::lock;
 use sortedfind::engine::sniff::{IndexTraits, InputOptions};
 
+use super::lists::{KeySource, ListOptions};
 use crate::output::{error_chain, note};
 
 /// The coarsest resolution of file timestamps. A file that changed more recently than this can
@@ -104,13 +105,27 @@ fn change_time(metadata: &Metadata) -> (i64, i64) {
 }
 
 impl IndexWatcher {
-    pub fn open(paths: &[PathBuf], reloads: bool, options: &InputOptions) -> Result<Self> {
-        let last_seen = paths.iter().map(|path| SeenFile::open(path)).collect();
+    pub fn open(
+        sources: &[KeySource<'_>],
+        list_options: &ListOptions,
+        reloads: bool,
+        options: &InputOptions,
+    ) -> Result<Self> {
+        let mut last_seen = Vec::new();
         let mut indexes = Vec::new();
-        for path in paths {
-            let index = crate::files::open(path)?;
+        for source in sources {
+            let path = source.name();
+            let is_file = !source.is_stream() && !matches!(source, KeySource::Arguments(_));
+            last_seen.push(if is_file { SeenFile::open(path) } else { None });
+            let (index, origin) = source.open(list_options)?;
+            ensure!(
+                !(reloads && is_file) || origin == Origin::Index,
+                "{}: --reload needs an index, because a text list may be read while it is only \
+                 partly written; create one with `sortedfind build`",
+                path.display()
+            );
             let traits = IndexTraits::of(&index, options)?;
-            indexes.push(NamedIndex::new(path, index, traits));
+            indexes.push(NamedIndex::with_origin(path, index, traits, origin));
         }
         let current = indexes.into();
         Ok(Self {
@@ -132,7 +147,8 @@ impl IndexWatcher {
         let mut state = lock(&self.state);
         for number in 0..state.current.len() {
             let is_watched = self.reloads || is_live && !state.has_suggested_reload;
-            if !is_watched || !state.is_replaced(number) {
+            let is_index = state.current[number].origin == Origin::Index;
+            if !is_watched || !is_index || !state.is_replaced(number) {
                 continue;
             }
             if self.reloads {

@@ -1,6 +1,10 @@
 //! Defines [`Request`], the settings of a query after its flags have been validated and resolved.
 
-use sortedfind::engine::filter::{Indexes, Searchers, SelectionRules, Tally, Unit};
+use std::path::PathBuf;
+
+use sortedfind::engine::filter::{
+    Indexes, LiteralMatchers, Searchers, SelectionRules, Tally, Unit,
+};
 use sortedfind::engine::rows::RowError;
 use sortedfind::engine::sniff::InputOptions;
 
@@ -45,6 +49,7 @@ pub enum Summary {
 /// The settings of a query, shared by all its threads.
 pub struct Request<'a> {
     pub indexes: IndexWatcher,
+    pub literal_matchers: LiteralMatchers,
     pub options: InputOptions,
     pub cost: &'a CostArgs,
     pub mode: OutputMode,
@@ -80,6 +85,14 @@ pub struct Request<'a> {
 }
 
 impl Request<'_> {
+    /// Returns the indexes and lists, which `-r` does not search. The exception is a list that is
+    /// read as in grep, because grep searches it.
+    pub fn paths_to_skip(&self) -> Vec<PathBuf> {
+        let indexes = self.indexes.current();
+        let skipped = indexes.iter().filter(|named| !named.has_exact_lines());
+        skipped.map(|named| named.path.clone()).collect()
+    }
+
     pub fn has_values(&self) -> bool {
         !self.columns.is_empty()
     }

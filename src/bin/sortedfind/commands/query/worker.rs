@@ -86,14 +86,16 @@ impl<'a> Worker<'a> {
         let Self { chunk, filter, output, .. } = self;
         let request = filter.request;
         let indexes = Arc::clone(filter.searchers.indexes());
-        let dialects = current_dialects(input, &indexes);
+        let mut dialects = current_dialects(input, &indexes);
+        request.literal_matchers.attach(&mut dialects, &indexes);
         let header_width = input.layout().header_width;
         let context = PrintContext { dialect: &dialects[0], header_width, file: Some(file) };
         let mut printer =
             (request.prints && limit > 0).then(|| Printer::new(request, context, chunk));
         let mut out = OutputBuffer::new(output, chunk, &indexes, flush);
 
-        if LongRecord::applies_to(&dialects[0], chunk) && !request.mode.selects_keys() {
+        let is_long_line = dialects.iter().all(|dialect| LongRecord::applies_to(dialect, chunk));
+        if is_long_line && !request.mode.selects_keys() {
             filter.read_long_line(&dialects, chunk, printer.as_mut(), &mut out)?;
         } else {
             filter.rows.read(&dialects, chunk);
@@ -192,7 +194,7 @@ impl Filter<'_> {
         }
         while line.next_part(&mut self.rows) {
             let lookups = self.searchers.look_up(&self.rows, dialects)?;
-            let distinct_keys = lookups.distinct_keys();
+            let distinct_keys = line.distinct_keys(&lookups);
             if let Some(printer) = &mut printer {
                 printer.print_part(&distinct_keys, &lookups, out)?;
             }

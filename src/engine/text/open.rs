@@ -199,6 +199,11 @@ impl Input {
         self.buffered_content() != Content::Text
     }
 
+    /// Like [`is_binary`](Self::is_binary), but also true for the first few bytes of an index.
+    pub fn is_binary_or_index_fragment(&mut self) -> bool {
+        self.is_binary() || self.has_ended() && container::is_index_fragment(self.buffered_text())
+    }
+
     /// Fails if the input has nothing but NUL bytes, which is what a crash leaves of a new file.
     /// With `rejects_binary`, it also fails if the input is binary data. This blocks, like
     /// [`is_binary`](Self::is_binary).

@@ -18,6 +18,8 @@ mod entry_report;
 mod except;
 mod flags;
 mod help;
+mod list_flags;
+mod lists;
 mod printer;
 mod reload;
 mod report;
@@ -78,7 +80,8 @@ pub fn run(args: &Args) -> Result<bool> {
         Operands::Inputs(paths) => {
             check_input_options(&request)?;
             let mut inputs = Inputs::list(&paths, args.recursive);
-            inputs.exclude(&index_paths);
+            inputs.exclude(&request.paths_to_skip());
+            inputs.exclude(&args.allow_lists.except);
             search_inputs(&inputs, &request, args.threads.count())?
         }
     };

@@ -86,7 +86,8 @@ impl<'a> Worker<'a> {
         let Self { chunk, filter, output, .. } = self;
         let request = filter.request;
         let indexes = Arc::clone(filter.searchers.indexes());
-        let dialects = current_dialects(input, &indexes);
+        let mut dialects = current_dialects(input, &indexes);
+        request.literal_matchers.attach(&mut dialects, &indexes);
         let header_width = input.layout().header_width;
         let context = PrintContext { dialect: &dialects[0], header_width, file: Some(file) };
         let mut printer =
@@ -95,7 +96,8 @@ impl<'a> Worker<'a> {
 
         filter.searchers.matches.iter_mut().for_each(Matches::clear);
         let mut allowed_in_parts = 0;
-        if LongRecord::applies_to(&dialects[0], chunk) && !request.mode.selects_keys() {
+        let is_long_line = dialects.iter().all(|dialect| LongRecord::applies_to(dialect, chunk));
+        if is_long_line && !request.mode.selects_keys() {
             allowed_in_parts =
                 filter.read_long_line(&dialects, chunk, printer.as_mut(), &mut out)?;
         } else {
@@ -203,7 +205,7 @@ impl Filter<'_> {
         }
         while line.next_part(&mut self.rows) {
             let lookups = self.searchers.look_up(chunk.text(), &self.rows, dialects)?;
-            let distinct_keys = lookups.distinct_keys();
+            let distinct_keys = line.distinct_keys(&lookups);
             if let Some(printer) = &mut printer {
                 printer.print_part(&distinct_keys, &lookups, out)?;
             }

@@ -1,6 +1,6 @@
 //! Allow-lists, whose keys count as absent from the indexes of a query.
 //!
-//! An allow-list applies to each index of a [compatible type](AllowList::fits). Only the keys that
+//! An allow-list applies to each index of a [compatible type](are_compatible). Only the keys that
 //! were found in such an index are looked up in it, so it costs nothing for the other keys.
 
 use std::ops::Range;
@@ -12,6 +12,8 @@ use crate::{Batch, Index, Key, KeyType, Result, Schema};
 #[derive(Clone)]
 pub struct AllowList {
     index: Index,
+    /// Whether the text of a key is looked up instead of the key.
+    uses_written_text: bool,
 }
 
 /// The rows of a chunk, with what they were parsed from.
@@ -40,12 +42,12 @@ pub fn is_allowed(lists: &[AllowList], schema: Schema, key: &Key, written: &[u8]
 
 impl AllowList {
     pub fn new(index: Index) -> Self {
-        Self { index }
+        Self { index, uses_written_text: false }
     }
 
-    /// Whether this list can contain keys of `key_type`.
-    pub fn fits(&self, key_type: KeyType) -> bool {
-        are_compatible(self.index.key_type(), key_type)
+    /// Declares whether the keys are `bytes` that were case-folded although this list was not.
+    pub fn unfolding_keys(self, are_folded: bool) -> Self {
+        Self { uses_written_text: are_folded, ..self }
     }
 
     pub fn ensure_unchanged(&self) -> Result<()> {
@@ -60,7 +62,14 @@ impl AllowList {
         let mut converter = Converter::new(keys.schema(), self.index.schema());
         let mut converted = Vec::with_capacity(numbers.len());
         for &number in numbers {
-            let spelling = if needs_spelling { spellings.get(number) } else { None };
+            let spelling = if self.uses_written_text {
+                let written = rows::without_line_end(source.text, &source.rows.spans[number]);
+                keys.schema().parse(written).ok()
+            } else if needs_spelling {
+                spellings.get(number)
+            } else {
+                None
+            };
             if converter.push(spelling.as_ref().map_or_else(|| keys.span(number), Key::span)) {
                 converted.push(number);
             }

@@ -110,3 +110,46 @@ fn reload_follows_both_the_index_and_the_allow_list() {
     )
     .prints("-:-\n-::\n:-:\n");
 }
+
+#[test]
+fn a_text_list_is_read_with_the_type_of_each_index() {
+    let dir = TestDir::with_setup(
+        "printf '%s\n' 10.0.0.5 192.0.2.1 | sortedfind build - addresses
+         printf '%s\n' .a.test | sortedfind build -t domain - domains
+         printf '%s\n' '# ours' '10.0.0.0/8 # office' 2001:db8::1 CDN.a.test '*.b.a.test' > ours
+         echo 10.0.0.5 192.0.2.1 cdn.a.test c.b.a.test www.a.test > log",
+    );
+    let query = |flags: &str| dir.run(&format!("sortedfind query -o -f addresses {flags} log"));
+    for list in ["ours", "<(gzip < ours)", "- < ours"] {
+        let outcome = query(&format!("-f domains --strict --except {list}"));
+        assert_eq!(outcome.prints("192.0.2.1\nwww.a.test\n").err, "");
+    }
+    query("--except ours").prints("192.0.2.1\n").stderr_contains(&["warning", "2 lines", "a.test"]);
+    query("--except ours --strict").fails(&["2 lines", "--strict"]);
+    query("--except <(echo a.test)").fails(&["no line", "ipv4"]);
+    query("--except ours --reload").fails(&["--reload needs an index"]);
+    query("--except /dev/null").prints("10.0.0.5\n192.0.2.1\n");
+    // A URL does not allow its whole host, and a mistyped address is not a host name.
+    query("-f domains --except <(printf '%s\n' http://www.a.test/x 10.0.0.256 .b.a.test)")
+        .prints("10.0.0.5\n192.0.2.1\ncdn.a.test\nwww.a.test\n")
+        .stderr_contains(&["2 lines"]);
+}
+
+#[test]
+fn a_text_list_follows_the_case_rule_of_each_index() {
+    let dir = TestDir::with_setup(
+        "echo ann | sortedfind build -i - folded; echo bob | sortedfind build - exact
+         printf '%s\n' ANN BOB > ours; printf '%s\n' Ann bob > log",
+    );
+    dir.run("sortedfind query --except ours -f folded -f exact log").prints("bob\n");
+}
+
+#[test]
+fn an_allowed_phrase_does_not_hide_the_keys_within_it() {
+    let dir = TestDir::with_setup(
+        "printf '%s\n' 'New York' york > list; echo 'New York' > ours; echo 'in New York' > log
+         echo 'in NEW YORK' >> log; sortedfind build ours ours.bin",
+    );
+    dir.run("sortedfind query -Fwio --except ours -f list log").prints("York\nYORK\n");
+    dir.run("sortedfind query -Fwio --except ours.bin -f list log").prints("York\nNEW YORK\n");
+}

@@ -228,3 +228,10 @@ fn senseless_combinations_are_errors() {
         }
     }
 }
+
+#[test]
+fn overlapping_phrases_each_match() {
+    let dir = TestDir::with_setup("printf '%s\n' 'new york' new york x > list; echo new york > s");
+    dir.run("sortedfind query -Fw --unmatched -f list s").prints("x\n");
+    dir.run("sortedfind query -Fw --summary -f list s | cut -f 3").prints("new\nnew york\nyork\n");
+}

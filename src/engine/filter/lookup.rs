@@ -67,6 +67,11 @@ impl NamedIndex {
         matches!(self.origin, Origin::Lines { .. })
     }
 
+    /// Whether the keys are bytes whose case was folded as in `grep -i`. The schema does not say so.
+    pub fn has_folded_bytes(&self) -> bool {
+        self.origin == Origin::Lines { ignores_case: true }
+    }
+
     /// Returns the same index with other allow-lists.
     pub fn with_allow_lists(&self, allow_lists: Vec<AllowList>) -> Arc<Self> {
         Arc::new(Self { allow_lists, ..self.clone() })

@@ -13,6 +13,7 @@ mod long_line;
 mod lookup;
 mod matches;
 mod select;
+mod text_allow_list;
 
 pub use chunk_rows::{ChunkRows, Group};
 pub use literal_matchers::LiteralMatchers;
@@ -21,3 +22,4 @@ pub use lookup::Origin;
 pub use lookup::{Indexes, Lookups, NamedIndex, Searchers, describe_key_types, ensure_unchanged};
 pub use matches::{Match, Matches, entry_starts};
 pub use select::{OutputLine, Role, Selection, SelectionRules, Tally, Unit};
+pub use text_allow_list::TextAllowList;

@@ -237,6 +237,7 @@ impl Args {
             key_type: self.list.key_type,
             ignores_case: self.ignore_case,
             reads_exact_lines: self.list.reads_as_grep(&self.options()),
+            drops_comments: false,
             has_one_list: self.key_sources().len() == 1,
             is_strict: self.strict,
             is_quiet: self.quiet,
@@ -251,8 +252,10 @@ impl Args {
         let is_input =
             inputs.is_empty() && !self.recursive || inputs.iter().any(|path| is_stdin(&path));
         ensure!(
-            self.indexes.iter().filter(is_stdin).count() + usize::from(is_input) <= 1,
-            "standard input can be read only once, so with `-f -`, name the files to search"
+            self.indexes.iter().chain(&self.allow_lists.except).filter(is_stdin).count()
+                + usize::from(is_input)
+                <= 1,
+            "standard input can be read only once, so if a list is `-`, name the files to search"
         );
         Ok(())
     }
@@ -453,8 +456,11 @@ impl Args {
         );
         // Each index reports its own hits, even where another index has an overlapping one.
         let needs_overlapping_hits = (self.json || wants_values) && indexes.current().len() > 1;
+        // A hit within another still counts for a report, or if the other one is allowed.
+        let needs_every_hit =
+            self.entry_report.flag().is_some() || !self.allow_lists.except.is_empty();
         indexes.current().iter().try_for_each(|named| self.check_index(named))?;
-        indexes.open_allow_lists(&self.allow_lists.except)?;
+        indexes.open_allow_lists(&self.allow_lists.except, &self.list_options())?;
         let columns = if wants_values {
             ValueColumns::new(&indexes.current(), &options, mode == OutputMode::Lines)?
         } else {
@@ -468,7 +474,7 @@ impl Args {
         let shows_paths = self.with_filename || has_several_inputs && !self.no_filename;
         Ok(Request {
             indexes,
-            literal_matchers: LiteralMatchers::new(needs_overlapping_hits),
+            literal_matchers: LiteralMatchers::new(needs_overlapping_hits || needs_every_hit),
             added_fields: columns.names(&options, Field::to_string),
             cost: &self.cost,
             mode,

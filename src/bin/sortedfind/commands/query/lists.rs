@@ -40,6 +40,8 @@ pub struct ListOptions {
     pub ignores_case: bool,
     /// Whether each line is a key exactly as it is, as in grep.
     pub reads_exact_lines: bool,
+    /// Whether every line that looks like a comment is one, even in a list of text keys.
+    pub drops_comments: bool,
     /// Whether `--type` would apply to one list only, and so can be suggested for it.
     pub has_one_list: bool,
     pub is_strict: bool,
@@ -88,6 +90,7 @@ impl KeySource<'_> {
             ignores_case: options.ignores_case,
             header: is_arguments.then_some(false),
             no_comments: is_arguments,
+            drops_comments: options.drops_comments,
             ..InputOptions::default()
         };
         input_options.validate_for_build()?;

@@ -2,14 +2,14 @@
 
 use std::fs::{self, File, Metadata};
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
 use anyhow::{Error, Result, ensure};
 use rustix::fs::{Mode, OFlags};
 use sortedfind::Index;
-use sortedfind::engine::filter::{Indexes, NamedIndex, Origin};
+use sortedfind::engine::filter::{Indexes, NamedIndex, Origin, TextAllowList};
 use sortedfind::engine::inputs::FileId;
 use sortedfind::engine::pipeline::lock;
 use sortedfind::engine::sniff::{IndexTraits, InputOptions};
@@ -33,8 +33,9 @@ pub struct IndexWatcher {
 struct State {
     /// The indexes to search, with their allow-lists attached.
     current: Indexes,
-    /// The same indexes, followed by the allow-lists.
+    /// The same indexes, followed by the allow-lists that are indexes.
     watched: Vec<Arc<NamedIndex>>,
+    text_allow_lists: Vec<TextAllowList>,
     /// The last file seen at each watched path, whether it was loaded or rejected.
     last_seen: Vec<Option<SeenFile>>,
     has_suggested_reload: bool,
@@ -108,6 +109,25 @@ fn change_time(metadata: &Metadata) -> (i64, i64) {
     (metadata.ctime(), metadata.ctime_nsec())
 }
 
+/// Opens an index or a text list, and records which file it came from.
+fn open_source(
+    source: &KeySource<'_>,
+    list_options: &ListOptions,
+    reloads: bool,
+) -> Result<(Index, Origin, Option<SeenFile>)> {
+    let path = source.name();
+    let is_file = !source.is_stream() && !matches!(source, KeySource::Arguments(_));
+    let seen = if is_file { SeenFile::open(path) } else { None };
+    let (index, origin) = source.open(list_options)?;
+    ensure!(
+        !(reloads && is_file) || origin == Origin::Index,
+        "{}: --reload needs an index, because a text list may be read while it is only \
+                 partly written; create one with `sortedfind build`",
+        path.display()
+    );
+    Ok((index, origin, seen))
+}
+
 impl IndexWatcher {
     pub fn open(
         sources: &[KeySource<'_>],
@@ -119,15 +139,8 @@ impl IndexWatcher {
         let mut indexes = Vec::new();
         for source in sources {
             let path = source.name();
-            let is_file = !source.is_stream() && !matches!(source, KeySource::Arguments(_));
-            last_seen.push(if is_file { SeenFile::open(path) } else { None });
-            let (index, origin) = source.open(list_options)?;
-            ensure!(
-                !(reloads && is_file) || origin == Origin::Index,
-                "{}: --reload needs an index, because a text list may be read while it is only \
-                 partly written; create one with `sortedfind build`",
-                path.display()
-            );
+            let (index, origin, seen) = open_source(source, list_options, reloads)?;
+            last_seen.push(seen);
             let traits = IndexTraits::of(&index, options)?;
             indexes.push(NamedIndex::with_origin(path, index, traits, origin));
         }
@@ -136,6 +149,7 @@ impl IndexWatcher {
             state: Mutex::new(State {
                 current,
                 watched: indexes,
+                text_allow_lists: Vec::new(),
                 last_seen,
                 has_suggested_reload: false,
             }),
@@ -144,21 +158,31 @@ impl IndexWatcher {
         })
     }
 
-    /// Opens the allow-lists for the indexes. They are watched for replacements too.
-    pub fn open_allow_lists(&self, paths: &[PathBuf]) -> Result<()> {
+    /// Opens the allow-lists for the indexes. Those that are indexes are watched too.
+    pub fn open_allow_lists(&self, paths: &[PathBuf], list_options: &ListOptions) -> Result<()> {
         let mut state = lock(&self.state);
+        let list_options = except::list_options(list_options, &state.current);
         for path in paths {
-            state.last_seen.push(SeenFile::open(path));
-            let list = except::open(path, &state.current)?;
-            state.watched.push(list);
+            let source = KeySource::IndexOrList(path);
+            let (index, origin, seen) = open_source(&source, &list_options, self.reloads)?;
+            if origin == Origin::Index {
+                except::check_type(&index, path, &state.current)?;
+                let traits = index.schema().into();
+                state.watched.push(NamedIndex::new(path, index, traits));
+                state.last_seen.push(seen);
+            } else {
+                let list = except::convert_lines(&index, path, &state.current, &list_options)?;
+                state.text_allow_lists.push(list);
+            }
             state.update_current();
         }
         Ok(())
     }
 
-    /// Returns the number of open indexes and allow-lists.
+    /// Returns an upper bound for the number of open indexes and allow-lists.
     pub fn file_count(&self) -> usize {
-        lock(&self.state).watched.len()
+        let state = lock(&self.state);
+        state.watched.len() + state.text_allow_lists.len() * state.current.len()
     }
 
     /// Returns the open indexes, without checking for replacements.
@@ -198,7 +222,7 @@ impl IndexWatcher {
 impl State {
     fn update_current(&mut self) {
         let (indexes, allow_lists) = self.watched.split_at(self.current.len());
-        self.current = except::attach(indexes, allow_lists);
+        self.current = except::attach(indexes, allow_lists, &self.text_allow_lists);
     }
 
     /// Whether the file at an index's path has changed. If the path does not exist, a replacement

@@ -51,6 +51,89 @@ fn configuration_files_of_other_programs_get_an_extract_pattern() {
     }
 }
 
+/// Builds from a list, and returns the keys that each suggested command stores, on one line each.
+fn keys_of_each_suggestion(list: &str, flags: &str) -> Vec<String> {
+    let dir = TestDir::new();
+    dir.write("list", list);
+    let first = dir.run(&format!("sortedfind build {flags} list k"));
+    let keys = |line| dir.run(&format!("rm -f k; {line}\nsortedfind range k | xargs")).out;
+    first.suggestions().into_iter().map(|line| keys(line).trim_end().to_owned()).collect()
+}
+
+const ZONE: &str = "$TTL 2h\n@ IN SOA localhost. root.localhost. (1 6h 1h 1w 2h)\n  IN NS \
+                    localhost.\nok.test CNAME rpz-passthru.\na.test CNAME .\nb.test CNAME .\n";
+
+#[test]
+fn an_exception_among_rules_never_becomes_a_key() {
+    for (list, flags, keys) in [
+        (ZONE, "-t domain", "a.test b.test"),
+        (&ZONE.replace(" CNAME ", "\tCNAME\t"), "", "a.test b.test"),
+        ("@@||ok.test^\n||a.test^\n||b.test^\n", "", ".a.test .b.test"),
+        ("server=/ok.test/#\naddress=/a.test/#\naddress=/b.test/#\n", "", "a.test b.test"),
+        ("192.0.2.1 1;\n10.0.0.1 0;\n192.0.2.2 1;\n", "", "192.0.2.1 192.0.2.2"),
+        ("add s 192.0.2.1\nadd s 10.0.0.1 nomatch\nadd s 192.0.2.2\n", "", "192.0.2.1 192.0.2.2"),
+    ] {
+        assert_eq!(keys_of_each_suggestion(list, flags), [keys], "{list}");
+    }
+    build_and_dump(ZONE, "-t domain").suggests("# skips 4 rows of the first 6");
+
+    let rules = lines((0..1500).map(|number| format!("local-zone: \"h{number}.test\" refuse")));
+    let late_exception = rules + "local-zone: \"ok.test\" transparent\n";
+    assert!(!follow_first_suggestion(&late_exception, "").out.contains("ok.test"));
+}
+
+#[test]
+fn rules_with_no_main_kind_get_a_warning_but_no_suggestion() {
+    let rules = "local-zone: \"a.test\" refuse\nlocal-zone: \"ok.test\" transparent\n";
+    build_and_dump(rules, "--strict").fails(&["contain host names"]).stderr_omits("try:");
+}
+
+#[test]
+fn nothing_is_suggested_if_every_choice_would_lose_or_invent_keys() {
+    for (list, flags) in [
+        ("a.test\nbad line\nb.test\nc.test\n", "-t domain"),
+        ("10.0.0.0/8\n192.0.2.1\n192.0.2.999\n", ""),
+        ("address=/a.test/b.test/#\naddress=/c.test/#\naddress=/d.test/#\n", "-t domain"),
+        ("deny 192.0.2.0 0.0.0.255\ndeny 198.51.100.0 0.0.0.255\n", "-t ipv4"),
+        ("https://code.test/a.exe\nbob@mail.test\nhttps://b.test/\n", "-t domain"),
+        ("In 2024 we saw 3 attacks.\nBy 2025 there were none left, or 1.\n", "-t u64"),
+        ("09:00 in\n10:07 out\n", "-t u64"),
+        ("allow 10.0.0.1;\nallow 10.0.0.2;\ndeny 192.0.2.1;\n", ""),
+    ] {
+        build_and_dump(list, flags).exits(2).stderr_omits("try:");
+    }
+}
+
+#[test]
+fn no_suggestion_stores_only_a_part_of_each_entry() {
+    let rules = "drop ip [192.0.2.1,192.0.2.3] any\ndrop ip [192.0.2.5,192.0.2.7] any\n";
+    assert_eq!(keys_of_each_suggestion(rules, ""), ["192.0.2.1 192.0.2.3 192.0.2.5 192.0.2.7"]);
+    let ranges = "192.0.2.0,192.0.2.3\n192.0.2.8,192.0.2.11\n";
+    assert_eq!(keys_of_each_suggestion("2001::1\n2001::2\n", "-t u64"), ["2001::1 2001::2"]);
+    assert_eq!(keys_of_each_suggestion(ranges, ""), ["192.0.2.0/30 192.0.2.8/30"]);
+}
+
+#[test]
+fn a_suggested_type_does_not_turn_a_header_or_a_comment_into_a_key() {
+    assert_eq!(keys_of_each_suggestion("# old\nid\n1\n2 # why\n3x\n4\n", ""), ["1 2 3x 4"]);
+    assert_eq!(keys_of_each_suggestion("zip\n00501\n10001\n", ""), ["00501 10001"]);
+}
+
+#[test]
+fn a_pattern_that_would_skip_a_whole_input_is_not_suggested() {
+    let dir = TestDir::new();
+    dir.write("rules", "address=/a.test/#\naddress=/b.test/#\n");
+    dir.write("words", "one\ntwo\n");
+    dir.run("sortedfind build rules words k").stderr_contains(&["warning"]).stderr_omits("try:");
+}
+
+#[test]
+fn no_suggestion_for_a_query_splits_a_clock_time() {
+    let table = "time,User Id,note\n09:00,12345,in\n09:07,70,out\n";
+    build_and_query(("70\n", ""), table, "-k user_id").suggests("'User Id'").stderr_omits("-d :");
+    build_and_query(("7\n", ""), "09:00 in\n09:07 out\n", "-k 9").stderr_omits("--field 2");
+}
+
 #[test]
 fn text_around_a_key_is_escaped_for_the_pattern_and_the_shell() {
     let mut rng = Rng::with_seed(4);
@@ -104,6 +187,8 @@ fn the_most_likely_column_is_suggested_first() {
     follow_first_suggestion("#fields\tts\thost\n1.5\t192.0.2.1\n2.5\t192.0.2.2\n", "-k nope")
         .prints("192.0.2.1 192.0.2.2\n");
     follow_first_suggestion("1,a;b\n3,c;d\n", "-k 1").suggests("-d ,").prints("1 3\n");
+    follow_first_suggestion("user ip\nann 192.0.2.1\nann 192.0.2.2\nbob 192.0.2.3\n", "")
+        .prints("192.0.2.1 192.0.2.2 192.0.2.3\n");
     let many = build_and_dump("a,b,c,d,e\nf,g,h,i,j\n", "").exits(2);
     assert_eq!(many.suggestions().len(), 3);
 }

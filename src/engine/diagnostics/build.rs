@@ -273,9 +273,14 @@ impl BuildCheck<'_> {
         if !self.is_detected_text() || self.options.has_field() {
             return None;
         }
-        let text =
-            |trial: &Trial| format!("read as text, but its lines contain {}", describe_keys(trial));
-        self.message_if_improvable(Severity::Warning, &Problem::EmbeddedKeys, text)
+        let input = self.first_input();
+        let suggester = suggester_among(input, &self.sampled, self.options);
+        let keys = describe_keys(suggester.embedded_key_type()?);
+        let text = format!("read as text, but its lines contain {keys}");
+        Some(
+            Message::warning(&input.name, text)
+                .with_suggestions(&suggester, &Problem::EmbeddedKeys),
+        )
     }
 
     /// Notes that a list that was detected as text would work better with another type or column.
@@ -289,7 +294,7 @@ impl BuildCheck<'_> {
             } else {
                 format!(
                     "read as text, which matches only exactly as written, but it looks like {}",
-                    describe_keys(trial)
+                    describe_keys(trial.dialect.key_type())
                 )
             }
         })
@@ -596,8 +601,8 @@ impl BuildCheck<'_> {
     }
 }
 
-fn describe_keys(trial: &Trial) -> &'static str {
-    match trial.dialect.key_type() {
+fn describe_keys(key_type: KeyType) -> &'static str {
+    match key_type {
         KeyType::Ipv4 | KeyType::Ipv6 => "addresses",
         KeyType::Domain => "host names",
         KeyType::Uuid => "UUIDs",

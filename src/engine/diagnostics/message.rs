@@ -88,8 +88,8 @@ impl Message {
             let mut flags = flags_of(&trial.options);
             flags.retain(|flag| !given_flags.contains(flag));
             let is_list = trial.dialect.is_list();
-            let skipped_rows =
-                (is_list && trial.bad > 0).then_some((trial.bad, trial.rows + trial.bad));
+            let skipped = trial.skipped_rows();
+            let skipped_rows = (is_list && skipped > 0).then_some((skipped, trial.rows + skipped));
             let example = match trial.example() {
                 Some((key, _)) if key.len() > MAX_EXAMPLE_BYTES => None,
                 Some((key, _)) if is_list => Some(("gives", key)),

@@ -7,6 +7,7 @@
 //! An input is either a *list*, from which an index is built, or a *stream*, whose keys are looked
 //! up.
 
+use std::collections::BTreeSet;
 use std::io::{self, Cursor, ErrorKind, Read};
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -25,7 +26,7 @@ use crate::engine::rows::{
 use crate::engine::sniff::{Excerpt, Field, InputOptions, LayoutError, Reader};
 use crate::engine::suggest::describe::describe;
 use crate::engine::suggest::{Goal, Problem, Suggester};
-use crate::engine::text::{Chunk, Input, TextOptions};
+use crate::engine::text::{Chunk, Delimiter, Input, TextOptions};
 use crate::{Index, Key, KeyType, Schema};
 
 /// Arbitrary bytes that select the options of a check. Every value is valid.
@@ -467,7 +468,8 @@ fn is_covered_by_model(value: &JsonNode<'_>) -> bool {
     has_only_objects && !tree::has_ambiguous_names(value)
 }
 
-/// Law 4: every set of options that is suggested for a list works on that list.
+/// Law 4: every set of options that is suggested for a list works on that list, and names no
+/// delimiter that the list does not contain.
 ///
 /// Returns the number of suggestions.
 pub fn every_suggestion_works(option_bytes: OptionBytes, bytes: &[u8]) -> usize {
@@ -491,22 +493,47 @@ pub fn every_suggestion_works(option_bytes: OptionBytes, bytes: &[u8]) -> usize 
     let suggestions = suggester.suggest(&problem);
     assert!(suggestions.len() <= 3);
     for suggestion in &suggestions {
-        assert_list_is_readable(&suggestion.options, bytes);
+        read_list(&suggestion.options, bytes);
+        if let Some(Delimiter::Byte(byte)) = suggestion.options.delimiter {
+            assert!(bytes.contains(&byte) || suggestion.options.delimiter == options.delimiter);
+        }
     }
     suggestions.len()
 }
 
-/// Checks that a list has at least one key, and no invalid row that would stop a build.
-fn assert_list_is_readable(options: &InputOptions, bytes: &[u8]) {
+/// Returns the keys that each suggestion would store, for the first problem that a build of this
+/// list meets.
+#[cfg(test)]
+pub fn suggested_keys(options: &InputOptions, bytes: &[u8]) -> Vec<BTreeSet<String>> {
     let config = Config { options: options.clone(), stream_schema: None };
-    let mut key_count = 0;
+    let mut first_bad_row = None;
+    let outcome = for_each_chunk(&config, bytes, Arrival::AtOnce, |_, chunk, rows| {
+        if let (None, Some(bad)) = (&first_bad_row, rows.bad.first()) {
+            first_bad_row = Some((without_line_end(chunk.text(), &bad.span).to_vec(), bad.error));
+        }
+    });
+    let problem = match &first_bad_row {
+        Some((record, error)) => Problem::BadRow { record, error: *error },
+        None if outcome.is_err() || options.key_type.is_some() => Problem::NoKeys,
+        None => Problem::EmbeddedKeys,
+    };
+    let excerpt = Excerpt { text: bytes.to_vec(), is_whole: true };
+    let suggestions = Suggester::new(options, Goal::Build, &excerpt).suggest(&problem);
+    suggestions.iter().map(|suggestion| read_list(&suggestion.options, bytes)).collect()
+}
+
+/// Returns the keys of a list. Checks that it has some, and no invalid row that would stop a build.
+fn read_list(options: &InputOptions, bytes: &[u8]) -> BTreeSet<String> {
+    let config = Config { options: options.clone(), stream_schema: None };
+    let mut keys = BTreeSet::new();
     let outcome = for_each_chunk(&config, bytes, Arrival::AtOnce, |_, _, rows| {
-        key_count += rows.keys.len();
+        keys.extend((0..).map_while(|position| rows.keys.get(position)).map(canonical_text));
         for bad in &rows.bad {
             let is_harmless = matches!(bad.error, RowError::NoMatch | RowError::SpreadsheetError);
             assert!(is_harmless || options.skips_invalid, "{options:?}");
         }
     });
     outcome.unwrap();
-    assert!(key_count > 0, "{options:?}");
+    assert!(!keys.is_empty(), "{options:?}");
+    keys
 }

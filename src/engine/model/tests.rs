@@ -1,12 +1,15 @@
 //! Runs the checks on seeded random inputs, which are assembled from fragments that exercise the
 //! parsing rules.
 
+use std::collections::BTreeSet;
 use std::panic::{catch_unwind, resume_unwind};
 
 use fastrand::Rng;
 
 use super::checks::{self, OptionBytes};
+use crate::KeyType;
 use crate::engine::rows::LineKind;
+use crate::engine::sniff::InputOptions;
 
 /// The cells that lines are made of. The first 18 are ordinary data, and the rest are edge cases.
 const CELLS: [&str; 44] = [
@@ -195,4 +198,131 @@ fn every_suggestion_works() {
     let suggestion_count: usize =
         run_seeded(4000, random_text, checks::every_suggestion_works).iter().sum();
     assert!(suggestion_count > 100, "{suggestion_count}");
+}
+
+/// A generated list, with the sets of keys that its author could have meant.
+struct KnownList {
+    lines: Vec<String>,
+    key_type: Option<KeyType>,
+    meanings: Vec<Vec<String>>,
+}
+
+fn random_word(rng: &mut Rng) -> String {
+    // These letters spell no number, digest or usual column name.
+    (0..rng.usize(3..8)).map(|_| char::from(rng.choice(*b"gjkmqsvwxz").unwrap())).collect()
+}
+
+/// Returns `count` distinct host names or addresses.
+fn random_keys(rng: &mut Rng, key_type: KeyType, count: usize) -> Vec<String> {
+    let key = |number| match key_type {
+        KeyType::Domain => format!("{}{number}.test", random_word(rng)),
+        _ => format!("198.51.{}.{number}", rng.u8(..)),
+    };
+    (0..count).map(key).collect()
+}
+
+/// Returns rules in an invented syntax, with a header and with exceptions that differ in one word.
+fn random_rules(rng: &mut Rng) -> KnownList {
+    const SYNTAXES: [&str; 9] = [
+        "VERB KEY;",
+        "VERB=/KEY/#",
+        "KEY IN VERB .",
+        "KEY\tIN\tVERB\t.",
+        "  zone: \"KEY\" VERB",
+        "-A IN -s KEY -p NUMBER -j VERB",
+        "add to=KEY comment=WORD list=VERB",
+        "VERB ip KEY any (msg:\"WORD WORD\"; sid:NUMBER;)",
+        "KEY VERB",
+    ];
+    const HEADER: [&str; 5] =
+        ["$TTL 2h", "@ SOA ns.home.test. (1 6h)", "server:", "# by home.test", "  IN NS here."];
+    let key_type = rng.choice([KeyType::Domain, KeyType::Ipv4]).unwrap();
+    let syntax = rng.choice(SYNTAXES).unwrap();
+    let (block, allow) = (random_word(rng), random_word(rng) + "y");
+    let blocked_count = rng.usize(3..12);
+    let key_count = blocked_count + rng.usize(..=blocked_count);
+    let mut keys = random_keys(rng, key_type, key_count);
+    let mut lines = Vec::new();
+    for (position, key) in keys.iter().enumerate() {
+        let verb = if position < blocked_count { &block } else { &allow };
+        let line = syntax.replace("VERB", verb).replace("KEY", key);
+        lines.push(
+            line.replace("WORD", &random_word(rng)).replace("NUMBER", &rng.u8(2..).to_string()),
+        );
+    }
+    rng.shuffle(&mut lines);
+    lines.splice(..0, HEADER.into_iter().filter(|_| rng.u8(..3) == 0).map(String::from));
+    keys.truncate(blocked_count);
+    KnownList { lines, key_type: rng.bool().then_some(key_type), meanings: vec![keys] }
+}
+
+/// Returns a table with a header, which may be in a comment or below a title.
+fn random_table(rng: &mut Rng) -> KnownList {
+    let count = rng.usize(3..9);
+    let mut columns = vec![
+        ("name", (0..count).map(|_| random_word(rng) + " " + &random_word(rng)).collect()),
+        ("seen", (0..count).map(|row| format!("09:{row:02}")).collect()),
+        ("from", (0..count).map(|_| random_word(rng) + "@a.test").collect()),
+        ("peer", random_keys(rng, KeyType::Ipv4, count)),
+        ("site", random_keys(rng, KeyType::Domain, count)),
+    ];
+    rng.shuffle(&mut columns);
+    columns.truncate(rng.usize(2..=columns.len()));
+    let (names, meanings): (Vec<&str>, Vec<Vec<String>>) = columns.into_iter().unzip();
+    let delimiter = rng.choice([",", ";", "\t", "|"]).unwrap();
+    let above = rng.choice(["", "Weekly export\n", "# Terms: none, really\n", "#\n# "]).unwrap();
+    let mut lines = vec![above.to_owned() + &names.join(delimiter)];
+    for row in 0..count {
+        let cells: Vec<&str> = meanings.iter().map(|column| column[row].as_str()).collect();
+        lines.push(cells.join(delimiter));
+    }
+    KnownList { lines, key_type: None, meanings }
+}
+
+/// Returns a plain list with a remark, which may mention another key.
+fn random_list_with_remark(rng: &mut Rng) -> KnownList {
+    let key_type = rng.choice([KeyType::Domain, KeyType::Ipv4]).unwrap();
+    let count = rng.usize(4..9);
+    let mut keys = random_keys(rng, key_type, count);
+    let mentioned = keys.pop().filter(|_| rng.bool()).unwrap_or("this".to_owned());
+    let mut lines = keys.clone();
+    lines.insert(rng.usize(1..=keys.len()), format!("do not block {mentioned}"));
+    KnownList { lines, key_type: Some(key_type), meanings: vec![keys] }
+}
+
+/// Returns identifiers whose parts are joined by colons.
+fn random_identifiers(rng: &mut Rng) -> KnownList {
+    let (prefix, parts) = (random_word(rng), rng.usize(1..6));
+    let identifier = |rng: &mut Rng| {
+        (0..parts).fold(prefix.clone(), |text, _| format!("{text}:{}", rng.u16(100..)))
+    };
+    let lines: Vec<String> = (0..rng.usize(2..9)).map(|_| identifier(rng)).collect();
+    KnownList { lines: lines.clone(), key_type: None, meanings: vec![lines] }
+}
+
+#[test]
+fn no_suggestion_loses_or_invents_keys() {
+    const ROUNDS: u64 = 300;
+    // Each generator comes with the number of its lists that must get a suggestion.
+    let generators: [(fn(&mut Rng) -> KnownList, u64); 4] = [
+        (random_rules, ROUNDS / 2),
+        (random_table, ROUNDS * 9 / 10),
+        (random_list_with_remark, 0),
+        (random_identifiers, ROUNDS),
+    ];
+    for (generate, min_helped) in generators {
+        let mut helped = 0;
+        for seed in 0..ROUNDS {
+            let KnownList { lines, key_type, meanings } = generate(&mut Rng::with_seed(seed));
+            let text = lines.join("\n") + "\n";
+            let options = InputOptions { key_type, ..InputOptions::default() };
+            let suggested = checks::suggested_keys(&options, text.as_bytes());
+            for keys in &suggested {
+                let is_meant = |meant: &Vec<String>| BTreeSet::from_iter(meant.clone()) == *keys;
+                assert!(meanings.iter().any(is_meant), "seed {seed}: {keys:?} from\n{text}");
+            }
+            helped += u64::from(!suggested.is_empty());
+        }
+        assert!(helped >= min_helped, "{helped} of {ROUNDS}");
+    }
 }

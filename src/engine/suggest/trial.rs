@@ -1,23 +1,48 @@
 //! Runs a trial: parses an excerpt of an input with one set of input options, using the real
 //! reader, and summarizes the result so that options can be compared.
 
-use std::collections::HashSet;
+use std::cell::Cell;
+use std::cmp::Reverse;
+use std::collections::{HashMap, HashSet};
 use std::io::Cursor;
 use std::net::IpAddr;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::describe::is_type_too_narrow;
 use crate::engine::display::format_key;
 use crate::engine::rows;
-use crate::engine::rows::{Anomaly, Dialect, RowError, Rows, without_line_end};
+use crate::engine::rows::{Anomaly, Dialect, LineKind, Matcher, RowError, Rows, without_line_end};
 use crate::engine::sniff::{Excerpt, IndexTraits, InputOptions, Reader, grouped_hex_digits};
 use crate::engine::text::cell::{is_convincing, is_convincing_key};
 use crate::engine::text::{Chunk, Input};
 use crate::{Batch, Index, Key, KeyType, Schema};
 
-/// The number of keys to keep from each end of an excerpt. It is small because the keys may have to
-/// be looked up in an index that is not cached.
-const KEYS_AT_EACH_END: usize = 256;
+/// The number of keys to keep from each end of an excerpt. A full sample with a few keys in each row
+/// is kept completely.
+const KEYS_AT_EACH_END: usize = 16 << 10;
+/// The number of keys to look up from each end. It is small because the index may not be cached.
+const LOOKUPS_AT_EACH_END: usize = 256;
+/// The number of headers and comments to keep.
+const MAX_NON_ROWS: usize = 4096;
+
+/// Limits the work of a series of trials. It counts the bytes that they parse and not the time that
+/// they take, so the same input always gets the same suggestions.
+pub struct Budget {
+    bytes_left: Cell<usize>,
+}
+
+impl Budget {
+    pub fn new(bytes: usize) -> Self {
+        Self { bytes_left: Cell::new(bytes) }
+    }
+
+    /// Like [`Trial::run`], but also returns `None` if the trial would exceed the budget.
+    pub fn run(&self, options: &InputOptions, goal: Goal<'_>, excerpt: &Excerpt) -> Option<Trial> {
+        self.bytes_left.set(self.bytes_left.get().checked_sub(excerpt.text.len())?);
+        Trial::run(options, goal, excerpt)
+    }
+}
 
 /// The purpose for which the input is read.
 #[derive(Clone, Copy)]
@@ -42,15 +67,26 @@ pub struct Trial {
     pub has_fatal_row: bool,
     /// Whether these options would themselves cause a warning.
     pub has_warning: bool,
-    keys: Vec<TrialKey>,
+    pub(super) keys: Vec<TrialKey>,
+    /// The text of the headers, titles and comments.
+    pub(super) non_rows: HashMap<Vec<u8>, LineKind>,
 }
 
-struct TrialKey {
-    key: Key,
-    /// The key as it is written in the input.
-    written: Vec<u8>,
-    /// Whether the index contains the key. This is always false for a build.
+pub(super) struct TrialKey {
+    pub key: Key,
+    /// The record that contains the key, without its line ending.
+    pub record: Arc<[u8]>,
+    /// The span of the key in the record.
+    pub span: Range<usize>,
+    /// Whether the key was looked up, and is in the index. This is always false for a build.
     is_found: bool,
+}
+
+impl TrialKey {
+    /// Returns the key as it is written in the input.
+    pub fn written(&self) -> &[u8] {
+        &self.record[self.span.clone()]
+    }
 }
 
 /// How unlikely it is that keys of some kind were matched by accident, from the weakest evidence to
@@ -59,7 +95,7 @@ struct TrialKey {
 pub enum Confidence {
     Words,
     Numbers,
-    /// Text that looks like email addresses or host names.
+    /// Text that looks like email addresses, host names or URLs.
     Names,
     /// IP addresses, digests or host names that are parsed as that type.
     Typed,
@@ -110,12 +146,13 @@ impl Trial {
             trial.read(&layout.dialect, &chunk);
         }
         let mut batch = Batch::new(index.schema());
-        for kept in &trial.keys {
-            batch.push(&kept.key).ok()?;
+        let positions = || near_ends(trial.keys.len(), LOOKUPS_AT_EACH_END);
+        for position in positions() {
+            batch.push(&trial.keys[position].key).ok()?;
         }
         let mut searcher = index.searcher();
-        for (kept, is_found) in trial.keys.iter_mut().zip(searcher.find(&batch).ok()?.found()) {
-            kept.is_found = is_found;
+        for (position, is_found) in positions().zip(searcher.find(&batch).ok()?.found()) {
+            trial.keys[position].is_found = is_found;
         }
         Some(trial)
     }
@@ -130,6 +167,7 @@ impl Trial {
             has_fatal_row: false,
             has_warning,
             keys: Vec::new(),
+            non_rows: HashMap::new(),
         }
     }
 
@@ -148,14 +186,31 @@ impl Trial {
                 _ => self.bad += 1,
             }
         }
-        let count = rows.keys.len();
-        let is_near_an_end =
-            |&position: &usize| position < KEYS_AT_EACH_END || count - position <= KEYS_AT_EACH_END;
-        for position in (0..count).filter(is_near_an_end) {
-            let key = rows.keys.get(position).expect("the position is in bounds");
-            let written = without_line_end(chunk.text(), &rows.spans[position]).to_vec();
-            self.keys.push(TrialKey { key, written, is_found: false });
+        let non_rows = rows.non_rows.iter().filter(|(_, kind)| *kind != LineKind::Blank);
+        for (span, kind) in non_rows.take(MAX_NON_ROWS) {
+            self.non_rows.insert(without_line_end(chunk.text(), span).to_vec(), *kind);
         }
+
+        // The keys of one record share a copy of it.
+        let mut record: Arc<[u8]> = Arc::default();
+        let mut copied_span = None;
+        for position in near_ends(rows.keys.len(), KEYS_AT_EACH_END) {
+            let record_span = &rows.records[position];
+            if copied_span.replace(record_span) != Some(record_span) {
+                record = without_line_end(chunk.text(), record_span).into();
+            }
+            let in_record = |offset: u32| record.len().min((offset - record_span.start) as usize);
+            let span = in_record(rows.spans[position].start)..in_record(rows.spans[position].end);
+            let key = rows.keys.get(position).expect("the position is in bounds");
+            self.keys.push(TrialKey { key, record: Arc::clone(&record), span, is_found: false });
+        }
+    }
+
+    /// Returns the number of rows that a build would leave out: the bad rows, and those that an
+    /// `--extract` pattern does not match.
+    pub fn skipped_rows(&self) -> usize {
+        let is_extracted = matches!(self.options.matcher, Matcher::Extract(_));
+        self.bad + if is_extracted { self.unmatched } else { 0 }
     }
 
     /// Returns how many of the kept keys are in the index.
@@ -163,8 +218,23 @@ impl Trial {
         self.keys.iter().filter(|kept| kept.is_found).count()
     }
 
-    fn most_keys_match(&self, predicate: impl Fn(&[u8]) -> bool) -> bool {
-        2 * self.keys.iter().filter(|kept| predicate(&kept.written)).count() > self.keys.len()
+    pub(super) fn most_keys_match(&self, predicate: impl Fn(&[u8]) -> bool) -> bool {
+        2 * self.keys.iter().filter(|kept| predicate(kept.written())).count() > self.keys.len()
+    }
+
+    /// Returns one key of each record that has any.
+    pub(super) fn first_keys(&self) -> impl Iterator<Item = &TrialKey> {
+        let records = self.keys.chunk_by(|one, other| Arc::ptr_eq(&one.record, &other.record));
+        records.map(|keys| &keys[0])
+    }
+
+    pub(super) fn most_rows_match(&self, predicate: impl Fn(&[u8]) -> bool) -> bool {
+        let matching = self.first_keys().filter(|kept| predicate(&kept.record)).count();
+        2 * matching > self.first_keys().count()
+    }
+
+    pub(super) fn distinct_keys(&self) -> usize {
+        self.keys.iter().map(|kept| &kept.key).collect::<HashSet<_>>().len()
     }
 
     pub fn has_email_addresses(&self) -> bool {
@@ -210,7 +280,7 @@ impl Trial {
             }
         } else if key_type.is_typed() {
             Confidence::Typed
-        } else if self.most_keys_match(is_email_or_host) {
+        } else if self.most_keys_match(is_name) {
             Confidence::Names
         } else {
             Confidence::Words
@@ -224,11 +294,11 @@ impl Trial {
 
     /// Returns a sort key that is highest for the trial that is most likely to be right.
     pub fn rank(&self) -> impl Ord + use<> {
-        let distinct = self.keys.iter().map(|kept| &kept.key).collect::<HashSet<_>>().len();
         // A JSON field that occurs only once is probably metadata, such as a date or a version.
         let is_lone_field = self.dialect.is_json() && self.keys.len() == 1 && self.found() == 0;
-        let are_keys_distinct = 2 * distinct > self.keys.len();
-        (self.found() > 0, !is_lone_field, are_keys_distinct, self.confidence(), self.is_clean())
+        let are_keys_distinct = 2 * self.distinct_keys() > self.keys.len();
+        let completeness = (self.is_clean(), Reverse(self.bad));
+        (self.found() > 0, !is_lone_field, are_keys_distinct, self.confidence(), completeness)
     }
 
     pub fn has_same_keys(&self, other: &Self) -> bool {
@@ -261,10 +331,16 @@ impl Trial {
     /// Returns one key that illustrates what the options do, and whether the index contains it.
     pub fn example(&self) -> Option<(Vec<u8>, bool)> {
         let found = self.keys.iter().find(|kept| kept.is_found);
-        let normalized = || self.keys.iter().find(|kept| format_key(&kept.key) != kept.written);
+        let normalized = || self.keys.iter().find(|kept| format_key(&kept.key) != kept.written());
         let kept = found.or_else(normalized).or(self.keys.first())?;
         Some((format_key(&kept.key), kept.is_found))
     }
+}
+
+/// Returns the positions below `count` that are among the first or the last `limit`.
+fn near_ends(count: usize, limit: usize) -> impl Iterator<Item = usize> {
+    let head_end = count.min(limit);
+    (0..head_end).chain(count.saturating_sub(limit).max(head_end)..count)
 }
 
 fn open(options: &InputOptions, key_type: Option<KeyType>, excerpt: &Excerpt) -> Option<Input> {
@@ -289,6 +365,9 @@ pub(super) fn is_email_address(text: &[u8]) -> bool {
         && memchr::memrchr(b'@', text).is_some_and(|sign| sign > 0 && is_host(&text[sign + 1..]))
 }
 
-fn is_email_or_host(text: &[u8]) -> bool {
-    is_email_address(text) || is_host(text)
+/// Returns whether `text` is an email address, a host name or a URL.
+pub(super) fn is_name(text: &[u8]) -> bool {
+    let is_url =
+        text.split(|&byte| byte == b':').nth(1).is_some_and(|rest| rest.starts_with(b"//"));
+    is_email_address(text) || is_host(text) || is_url && !text.trim_ascii().contains(&b' ')
 }

@@ -116,6 +116,7 @@ fn no_suggestion_stores_only_a_part_of_each_entry() {
 #[test]
 fn a_suggested_type_does_not_turn_a_header_or_a_comment_into_a_key() {
     assert_eq!(keys_of_each_suggestion("# old\nid\n1\n2 # why\n3x\n4\n", ""), ["1 2 3x 4"]);
+    build_and_dump("# some, tags\ngo,1\n#rust,2\nzig,3\n", "").stderr_omits("--comments");
     assert_eq!(keys_of_each_suggestion("zip\n00501\n10001\n", ""), ["00501 10001"]);
 }
 
@@ -171,6 +172,9 @@ fn lists_whose_keys_are_whole_lines_get_no_warning() {
         "https://a.test/x y\nhttps://b.test/x y\n",
         "ann@a.test\nbob@b.test\n",
         "/var/log/a.log\n/var/log/b.log\n",
+        "C:\\My Files\\a.exe\nC:\\My Files\\b.exe\nC:\\Temp\\c.exe\n",
+        "my report.pdf\nmy notes.txt\nphoto.jpg\n",
+        "Mr. Smith\nSt.John Lee\nJ.R. Ewing\n",
         "room 1\nroom two\nthe hall\n",
     ] {
         build_and_dump(list, "--strict")

@@ -207,6 +207,8 @@ struct KnownList {
     meanings: Vec<Vec<String>>,
 }
 
+type ListGenerator = fn(&mut Rng) -> KnownList;
+
 fn random_word(rng: &mut Rng) -> String {
     // These letters spell no number, digest or usual column name.
     (0..rng.usize(3..8)).map(|_| char::from(rng.choice(*b"gjkmqsvwxz").unwrap())).collect()
@@ -304,7 +306,7 @@ fn random_identifiers(rng: &mut Rng) -> KnownList {
 fn no_suggestion_loses_or_invents_keys() {
     const ROUNDS: u64 = 300;
     // Each generator comes with the number of its lists that must get a suggestion.
-    let generators: [(fn(&mut Rng) -> KnownList, u64); 4] = [
+    let generators: [(ListGenerator, u64); 4] = [
         (random_rules, ROUNDS / 2),
         (random_table, ROUNDS * 9 / 10),
         (random_list_with_remark, 0),

@@ -185,8 +185,9 @@ impl<'a> Candidates<'a> {
         if str::from_utf8(record).is_err() && !has_non_ascii_utf8 {
             variants.push(InputOptions { charset: "windows-1252".parse().ok(), ..options.clone() });
         }
-        // If most lines of a list are bare keys, a line with other text may be a remark or an exception, and what
-        // it mentions is not a key. A line without a space is probably a malformed key.
+        // If most lines of a list are bare keys, a line with other text may be a remark or an
+        // exception, and what it mentions is not a key. A line without a space is probably a
+        // malformed key.
         let is_mixed = self.baseline.is_some_and(|trial| (1..=trial.bad).contains(&trial.rows));
         let may_be_sentence =
             matches!(self.goal, Goal::Query(..)) || is_mixed && record.contains(&b' ');

@@ -13,7 +13,7 @@ use crate::engine::rows::comments::{looks_like_comment, trailing_comment_start};
 use crate::engine::rows::{KeyLocation, LineKind, Matcher};
 use crate::engine::sniff::{InputOptions, SampleTable, looks_like_words};
 use crate::engine::text::Delimiter;
-use crate::engine::text::cell::{has_content, is_address, is_convincing};
+use crate::engine::text::cell::{has_content, is_address, is_convincing, is_horizontal_rule};
 
 /// A reason not to suggest a set of input options.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,7 +60,8 @@ impl Judge<'_> {
         // A query stores nothing, and the fields of JSON are explicit.
         let may_invent_keys = self.trial.dialect.is_list() && !self.trial.dialect.is_json();
         let invented = may_invent_keys.then(|| self.invented_keys()).flatten();
-        invented.or_else(|| self.loses_key().then_some(Flaw::LosesKey))
+        let loses_keys = || self.loses_key() || self.drops_hashtag() || self.drops_rows_as_titles();
+        invented.or_else(|| loses_keys().then_some(Flaw::LosesKey))
     }
 
     fn invented_keys(&self) -> Option<Flaw> {
@@ -157,6 +158,32 @@ impl Judge<'_> {
             keeps_meaning && (kept.contains(key.written()) || kept.contains(&format_key(&key.key)))
         };
         !baseline.keys.iter().filter(is_data).all(is_kept)
+    }
+
+    /// Returns whether another key type would turn the first keys into titles above a header.
+    fn drops_rows_as_titles(&self) -> bool {
+        let Some(baseline) = self.reliable_baseline() else { return false };
+        let is_title = |key: &TrialKey| {
+            self.trial.non_rows.get(&*key.record) == Some(&LineKind::Title)
+                && !is_horizontal_rule(&key.record)
+        };
+        !self.is_relocated() && baseline.first_keys().any(is_title)
+    }
+
+    /// Returns whether an added `--comments` also drops a text key such as `#rust`.
+    fn drops_hashtag(&self) -> bool {
+        let adds_flag = self.trial.options.drops_comments && !self.input.options.drops_comments;
+        let dialect = &self.trial.dialect;
+        let was_dropped = |line: &[u8]| {
+            self.reliable_baseline().is_some_and(|baseline| baseline.non_rows.contains_key(line))
+        };
+        let may_be_row = |(line, kind): (&Vec<u8>, &LineKind)| {
+            *kind == LineKind::Comment && !looks_like_comment(line) && !was_dropped(line)
+        };
+        adds_flag
+            && dialect.is_list()
+            && !dialect.key_type().is_typed()
+            && self.trial.non_rows.iter().any(may_be_row)
     }
 
     /// Finds a key in a header or a comment that the user's options recognized.
@@ -282,7 +309,7 @@ impl Judge<'_> {
             match trial.confidence() {
                 Confidence::Numbers => return false,
                 Confidence::Words if template.is_configuration => return true,
-                // Semicolons and bars are also the punctuation of rules, and tabs align their parts.
+                // Rules also contain semicolons and bars, and tabs align their parts.
                 Confidence::Words if delimiter != Delimiter::Byte(b',') => {}
                 _ if delimiter == Delimiter::TAB => {}
                 _ => return false,

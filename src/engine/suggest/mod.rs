@@ -36,8 +36,8 @@ use crate::engine::text::Delimiter;
 
 const MAX_SUGGESTIONS: usize = 3;
 /// The number of bytes that the trials of the candidates may parse in total. The trials that
-/// confirm the best ones have a budget of the same size. It is enough to try the columns of one table,
-/// or the fields of JSON, on an excerpt of the maximum size.
+/// confirm the best ones have a budget of the same size. It is enough to try the columns of one
+/// table, or the fields of JSON, on an excerpt of the maximum size.
 const BUDGET_BYTES: usize = 48 << 20;
 
 /// The reason for seeking a suggestion. A `record` is an example of the problem, and may come from

@@ -37,8 +37,8 @@ pub fn key_pattern(key_type: KeyType) -> Option<&'static str> {
 /// Returns a pattern whose first group captures the key of each line.
 ///
 /// The lines must have the same syntax up to the first `tokens_after` tokens after the key, not
-/// counting comments. `key` is the pattern for a key that none of those tokens follows. `has_others`
-/// says whether the input also has keys on lines with another syntax.
+/// counting comments. `key` is the pattern for a key that none of those tokens follows.
+/// `has_others` says whether the input also has keys on lines with another syntax.
 pub fn line_pattern(
     lines: &[&KeyLine<'_>],
     tokens_after: usize,

@@ -113,7 +113,8 @@ impl Template {
             Schema::from(key_type)
         };
         if template.has_rules {
-            template.is_configuration |= have_most_rows_keys && share_rule_text(&main.lines);
+            template.is_configuration |=
+                have_most_rows_keys && main.has_symbols() && share_rule_text(&main.lines);
             // A pattern would lose the meaning of a line that is a key itself: `||a.test^` also
             // covers subdomains, and a line of a hosts file may have several names.
             if row_error(&Dialect::lines(schema), main.lines[0].text.as_bytes()).is_none() {
@@ -148,14 +149,21 @@ impl<'a> Kind<'_, 'a> {
         self.tokens().any(|token| token.class == class)
     }
 
+    fn has_words_and_punctuation(&self) -> bool {
+        self.has_token(TokenClass::Word) && self.has_token(TokenClass::Punctuation)
+    }
+
     /// Returns whether the lines have the syntax of a rule. A key that is only followed by labels
     /// and numbers is a row of a table.
     fn is_rule(&self) -> bool {
         let has_directive = self.lines[0].before.iter().any(Token::is_syntax);
-        let has_target = self.tokens().any(|token| is_address(token.text.as_bytes()));
-        has_directive
-            || self.has_token(TokenClass::Punctuation)
-            || self.has_token(TokenClass::Word) && has_target
+        has_directive || self.has_symbols()
+    }
+
+    /// Returns whether the lines have punctuation, or a keyword and an address, unlike a phrase.
+    fn has_symbols(&self) -> bool {
+        let has_address = self.tokens().any(|token| is_address(token.text.as_bytes()));
+        self.has_token(TokenClass::Punctuation) || self.has_token(TokenClass::Word) && has_address
     }
 
     fn may_be_exceptions(&self) -> bool {
@@ -241,9 +249,8 @@ fn find_kinds<'l, 'a>(lines: &'l [KeyLine<'a>], key_type: KeyType) -> Option<Vec
     let mut groupings = extents.into_iter().map(|extent| group_by_kind(lines, extent));
     let kinds = groupings.find(|kinds| differ_in_keywords(kinds))?;
     // Tabs delimit tables, but they also align the parts of rules.
-    let has_rule_syntax =
-        kinds[0].has_token(TokenClass::Word) && kinds[0].has_token(TokenClass::Punctuation);
-    let is_table = most_lines(&|line| is_whole_cell(line, &['\t'])) && !has_rule_syntax;
+    let is_table =
+        most_lines(&|line| is_whole_cell(line, &['\t'])) && !kinds[0].has_words_and_punctuation();
     (!is_table).then_some(kinds)
 }
 
@@ -334,9 +341,13 @@ fn share_rule_text(lines: &[&KeyLine<'_>]) -> bool {
     let is_shared_before = before.rfind(rule_punctuation).is_some_and(|offset| {
         lines.iter().all(|line| line.text_before().ends_with(&before[offset..]))
     });
+    // A dot and a space are more likely to end an abbreviation than a host name.
+    let ends_with_dot = lines.iter().any(|line| line.text[line.span.clone()].ends_with('.'));
     let is_shared_after = after.find(rule_punctuation).is_some_and(|offset| {
         have_same_end
-            || offset == 0 && lines.iter().all(|line| line.text_after().starts_with(&after[..1]))
+            || offset == 0
+                && !ends_with_dot
+                && lines.iter().all(|line| line.text_after().starts_with(&after[..1]))
     });
     (have_same_start || have_same_end) && (is_shared_before || is_shared_after)
 }

@@ -171,8 +171,8 @@ fn key_spans(text: &str, key_type: KeyType) -> Vec<Range<usize>> {
     for span in scanned {
         let mut span = span.start as usize..span.end as usize;
         let (before, after) = surroundings(line, &span);
-        let is_file_name =
-            key_type.is_host_name() && before.ends_with(b"/") && !after.starts_with(b"/");
+        let follows_slash = before.ends_with(b"/") || before.ends_with(b"\\");
+        let is_file_name = key_type.is_host_name() && follows_slash && !after.starts_with(b"/");
         if text.get(span.clone()).is_none() || is_file_name || is_in_url_or_email(before, after) {
             continue;
         }

@@ -18,8 +18,8 @@ use crate::engine::text::cell::{is_convincing, is_convincing_key};
 use crate::engine::text::{Chunk, Input};
 use crate::{Batch, Index, Key, KeyType, Schema};
 
-/// The number of keys to keep from each end of an excerpt. A full sample with a few keys in each row
-/// is kept completely.
+/// The number of keys to keep from each end of an excerpt. A full sample with a few keys in each
+/// row is kept completely.
 const KEYS_AT_EACH_END: usize = 16 << 10;
 /// The number of keys to look up from each end. It is small because the index may not be cached.
 const LOOKUPS_AT_EACH_END: usize = 256;

@@ -88,6 +88,7 @@ impl Config {
             header: [true, false].get(table_byte / 8 % 8).copied(),
             charset: charset.map(|label| label.parse().unwrap()),
             drops_comments: is_set(flag_byte, 0) && is_set(flag_byte, 1),
+            no_comments: flag_byte % 16 == 4,
             no_quotes: is_set(flag_byte, 2) && is_set(flag_byte, 3),
             ..InputOptions::default()
         };
@@ -106,6 +107,8 @@ impl Config {
         }
         options.key_type = key_type;
         options.ignores_case = type_byte >> 5 == 7;
+        options.skips_other_types = type_byte >> 5 == 6 && key_type.is_some_and(KeyType::is_typed);
+        options.end_is_size = is_set(charset_byte, 0);
         if options.has_field() {
             options.fields.end = field(value_byte % 64);
             options.fields.values.extend(field(value_byte / 16));
@@ -529,7 +532,7 @@ fn read_list(options: &InputOptions, bytes: &[u8]) -> BTreeSet<String> {
     let outcome = for_each_chunk(&config, bytes, Arrival::AtOnce, |_, _, rows| {
         keys.extend((0..).map_while(|position| rows.keys.get(position)).map(canonical_text));
         for bad in &rows.bad {
-            let is_harmless = matches!(bad.error, RowError::NoMatch | RowError::SpreadsheetError);
+            let is_harmless = bad.error.is_expected() || bad.error == RowError::SpreadsheetError;
             assert!(is_harmless || options.skips_invalid, "{options:?}");
         }
     });

@@ -8,7 +8,7 @@
 use super::options::InputOptions;
 use super::sample::{MAX_PREAMBLE_ROWS, Sample};
 use super::table::{SampleRow, SampleTable};
-use super::votes::{is_column_name, looks_like_words};
+use super::votes::{looks_like_words, names_key_column};
 use crate::KeyType;
 use crate::engine::rows;
 use crate::engine::rows::comments::{has_hash_marker, starts_with_hashtag};
@@ -192,7 +192,7 @@ fn names_typed_cell(dialect: &Dialect, header: &SampleRow<'_>, row: &SampleRow<'
 
 /// Returns whether `line` is clearly the header of the `rows` below it.
 fn is_clearly_header(dialect: &Dialect, line: &SampleRow<'_>, rows: &[SampleRow<'_>]) -> bool {
-    dialect.key_cell(line.text).is_some_and(is_column_name)
+    dialect.key_cell(line.text).is_some_and(names_key_column)
         || rows.first().is_some_and(|row| names_typed_cell(dialect, line, row))
 }
 

@@ -271,7 +271,7 @@ fn drops_comments_unless_they_could_be_keys() {
 
 #[test]
 fn a_stream_distinguishes_comments_from_rows_that_start_with_a_hash() {
-    let cases = [("# note\n1\n2\n", defaults()), ("# a note,9\n#1001,1\n#1002,2\n", field("2"))];
+    let cases = [("# note\n1\n2\n", defaults()), ("# a note,nine\n#1001,1\n#1002,2\n", field("2"))];
     for (text, options) in cases {
         assert_eq!(keys(stream(text, &options, U64).expect(text)), ["1", "2"], "{text:?}");
     }

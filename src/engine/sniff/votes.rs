@@ -206,9 +206,9 @@ pub fn looks_like_words(cell: &[u8]) -> bool {
         && parse_float(&cell).is_none()
 }
 
-/// Returns whether a cell is an ordinary column name such as `domain`, `dst_host` or `source.ip`,
-/// although it may also be a valid host name.
-pub fn is_column_name(cell: &[u8]) -> bool {
+/// Returns whether a cell is an ordinary name for a column of typed keys, such as `domain`,
+/// `dst_host` or `source.ip`, although it may also be a valid host name.
+pub fn names_key_column(cell: &[u8]) -> bool {
     let name = String::from_utf8_lossy(&trim_key(cell, KeyType::Text)).to_lowercase();
     let is_column_word = |word: &str| {
         let word = word.trim_start_matches('#').trim_end_matches(|c: char| c.is_ascii_digit());

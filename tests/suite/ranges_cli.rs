@@ -178,7 +178,7 @@ fn a_range_may_be_given_by_its_start_and_size() {
     build_and_dump("0.0.0.0,4294967296\n", "--size 2").prints("0.0.0.0/0\n");
     build_and_dump("2001:db8::,18446744073709551616\n", "--strict --size 2")
         .prints("2001:db8::/64\n");
-    build_and_dump("{\"a\":10,\"n\":3}\n", "-k a --size n").prints("10-12\n");
+    build_and_dump("{\"a\":10,\"n\":3}\n", "-k a --size n").prints("10\t12\n");
     build_and_query(("5,1\n-3,2\n", "--size 2"), "-4\n-3\n-2\n-1\n5\n6\n", "")
         .prints("-3\n-2\n5\n");
 }

@@ -11,6 +11,7 @@ mod cancelling;
 mod columns;
 mod comments;
 mod compatibility;
+mod context;
 mod cost;
 mod coverage;
 mod damage;

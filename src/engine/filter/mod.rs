@@ -8,11 +8,13 @@
 //! is one [`LongLine`] goes through the first two steps in parts.
 
 mod chunk_rows;
+mod context;
 mod long_line;
 mod lookup;
 mod select;
 
 pub use chunk_rows::{ChunkRows, Group};
+pub use context::ContextSize;
 pub use long_line::LongLine;
 pub use lookup::{Indexes, Lookups, NamedIndex, Searchers, describe_key_types, ensure_unchanged};
 pub use select::{OutputLine, Role, Selection, SelectionRules, Tally, Unit};

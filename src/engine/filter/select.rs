@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::context::{self, ContextSize};
 use super::lookup::Lookups;
 use crate::engine::rows::{LineKind, RowError};
 use crate::{Key, Result};
@@ -37,6 +38,9 @@ pub struct SelectionRules {
     pub prints_header: bool,
     pub prints_comments: bool,
     pub prints_titles_and_blanks: bool,
+    /// If this is set, any record may be printed as context, and `prints_unselected_rows` must be
+    /// set too. The selection then has only the unselected rows that could be context.
+    pub context: Option<ContextSize>,
     /// Whether the exit status depends on the number of absent keys.
     pub counts_absent_keys: bool,
     /// Whether the printer needs [`Selection::distinct_keys`].
@@ -61,6 +65,16 @@ pub enum Role {
     Header,
     /// A comment, a title or a blank line.
     NotARow,
+    /// A header, comment, title or blank line that is printed only if it is context.
+    NonRowContext,
+}
+
+impl Role {
+    /// Whether, in a query with context, the record is printed only if it is near a selected one.
+    #[inline]
+    pub fn is_context(self) -> bool {
+        matches!(self, Self::Unselected | Self::NonRowContext)
+    }
 }
 
 const NO_KEY: u32 = u32::MAX;
@@ -126,7 +140,15 @@ impl Selection {
             Unit::Row | Unit::Key => self.add_keys(rules, lookups),
         }
         self.add_keyless_records(rules, lookups);
-        let selected_lines = self.apply_limit(limit);
+        let selected_lines = if let Some(size) = rules.context {
+            debug_assert!(rules.prints_unselected_rows);
+            context::remove_duplicates(&mut self.lines);
+            let selected_lines = self.apply_limit(limit, Some(size));
+            size.remove_distant_lines(&mut self.lines);
+            selected_lines
+        } else {
+            self.apply_limit(limit, None)
+        };
         self.count(rules, lookups, selected_lines);
         Ok(())
     }
@@ -192,6 +214,8 @@ impl Selection {
             };
             if is_printed {
                 self.lines.push(OutputLine::without_key(record, role));
+            } else if rules.context.is_some() {
+                self.lines.push(OutputLine::without_key(record, Role::NonRowContext));
             }
         }
         if self.lines.len() > lines_with_keys {
@@ -199,8 +223,9 @@ impl Selection {
         }
     }
 
-    /// Drops everything after the first `limit` selected lines. Returns how many are selected.
-    fn apply_limit(&mut self, limit: u64) -> u64 {
+    /// Drops everything after the first `limit` selected lines, except for trailing context.
+    /// Returns how many are selected.
+    fn apply_limit(&mut self, limit: u64, context: Option<ContextSize>) -> u64 {
         let is_selected = |line: &OutputLine| line.role == Role::Selected;
         let selected = self.lines.iter().filter(|line| is_selected(line)).count() as u64;
         if selected < limit {
@@ -213,8 +238,11 @@ impl Selection {
             remaining -= u64::from(is_selected(&self.lines[length]));
             length += 1;
         }
-        self.lines.truncate(length);
-        self.limit_offset = Some(self.lines.last().map_or(0, |line| line.record.end));
+        self.limit_offset = Some(self.lines[..length].last().map_or(0, |line| line.record.end));
+        match context {
+            Some(size) => size.end_with_context(&mut self.lines, length),
+            None => self.lines.truncate(length),
+        }
         limit
     }
 

@@ -41,6 +41,7 @@ pub struct Palette {
     path: Style,
     pub number: Style,
     pub separator: Style,
+    pub group_separator: Style,
     pub selected_line: Style,
     pub other_line: Style,
 }
@@ -48,9 +49,12 @@ pub struct Palette {
 impl Palette {
     /// Parses `settings`, a value of `GREP_COLORS` such as `ms=1;32:fn=34`. As in grep, unknown and
     /// malformed entries are ignored.
-    pub fn new(settings: &str, shows_paths: bool, is_inverted: bool) -> Self {
+    pub fn new(settings: &str, shows_paths: bool, is_inverted: bool, has_context: bool) -> Self {
         let style = |code: &str| Style(code.to_owned());
         let mut palette = Self { key: style("1;31"), path: style("35"), ..Self::default() };
+        palette.group_separator = style("36");
+        // With `-v`, the keys that were found are in the context lines.
+        let key_entry = if is_inverted { "mc" } else { "ms" };
         // A line number stands out without color unless a path precedes it.
         if shows_paths {
             palette.number = style("32");
@@ -59,10 +63,13 @@ impl Palette {
         for (name, code) in settings.split(':').filter_map(|setting| setting.split_once('=')) {
             let target = match name {
                 _ if !code.bytes().all(|byte| byte.is_ascii_digit() || byte == b';') => continue,
-                "mt" | "ms" => &mut palette.key,
+                _ if name == "mt" || name == key_entry => &mut palette.key,
                 "fn" => &mut palette.path,
                 "ln" => &mut palette.number,
-                "se" => &mut palette.separator,
+                "se" => {
+                    palette.group_separator = style(code);
+                    &mut palette.separator
+                }
                 "sl" => &mut palette.selected_line,
                 "cx" => &mut palette.other_line,
                 _ => continue,
@@ -70,7 +77,9 @@ impl Palette {
             *target = style(code);
         }
         if is_inverted {
-            palette.key = Style::default();
+            if !has_context {
+                palette.key = Style::default();
+            }
             if settings.split(':').any(|setting| setting == "rv") {
                 std::mem::swap(&mut palette.selected_line, &mut palette.other_line);
             }

@@ -12,6 +12,7 @@ use sortedfind::engine::sniff::{Field, InputOptions};
 
 use super::color::Palette;
 use super::columns::ValueColumns;
+use super::context::{ContextArgs, ContextRules};
 use super::help;
 use super::reload::IndexWatcher;
 use super::request::{OutputMode, Request, Summary};
@@ -155,6 +156,8 @@ pub struct Args {
     line_buffered: bool,
 
     #[command(flatten)]
+    context: ContextArgs,
+    #[command(flatten)]
     text: TextArgs,
     #[command(flatten)]
     pub(super) cost: CostArgs,
@@ -212,6 +215,7 @@ impl Args {
         let operands_are_inputs = !self.indexes.is_empty()
             || options.matcher.is_search()
             || options.has_field()
+            || self.context.has_any_flag()
             || self.recursive
             || self.with_filename
             || self.no_filename
@@ -304,7 +308,26 @@ impl Args {
             return Palette::default();
         }
         let settings = std::env::var("GREP_COLORS").unwrap_or_default();
-        Palette::new(&settings, shows_paths, self.invert_match)
+        Palette::new(&settings, shows_paths, self.invert_match, self.context.size().is_some())
+    }
+
+    /// Returns `None` if no context is printed. Fails if context makes no sense with other flags.
+    fn context_rules(&self, palette: &Palette) -> Result<Option<ContextRules>> {
+        let Some(size) = self.context.size() else { return Ok(None) };
+        ensure!(
+            !self.passthru && self.default.is_none(),
+            "-A, -B and -C cannot be used with --passthru or --default, which already print the \
+             unselected lines"
+        );
+        ensure!(
+            !self.mode().selects_keys(),
+            "-A, -B and -C cannot be used with --rank, --floor or --ceil, which print keys instead \
+             of lines"
+        );
+        // Every line of JSON output must be an object.
+        let separator = if self.json { Vec::new() } else { self.context.separator_line(palette) };
+        let prints = !self.quiet && self.summary().is_none();
+        Ok(prints.then_some(ContextRules { size, separator }))
     }
 
     /// Fails if a flag cannot be used with this index.
@@ -358,6 +381,7 @@ impl Args {
         };
         let has_several_inputs = input_count > 1 || self.recursive;
         let shows_paths = self.with_filename || has_several_inputs && !self.no_filename;
+        let palette = self.palette(&options, shows_paths);
         Ok(Request {
             indexes,
             added_fields: columns.names(&options, Field::to_string),
@@ -365,7 +389,8 @@ impl Args {
             mode,
             prints: !self.quiet && self.summary().is_none(),
             summary: self.summary(),
-            palette: self.palette(&options, shows_paths),
+            context: self.context_rules(&palette)?,
+            palette,
             is_inverted: self.invert_match,
             is_passthru: self.passthru,
             has_line_numbers: self.line_number,

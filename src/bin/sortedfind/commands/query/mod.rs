@@ -8,12 +8,14 @@
 //! | parse rows, look keys up, select lines | [`worker`] | all |
 //! | format the selected lines | [`printer`] | all |
 //! | check that the input is read correctly | [`sink`] | in the order of the input's chunks |
+//! | choose the context lines | [`context`] | in the order of the input's chunks |
 //! | print | [`writer`], [`report`] | in the order of the inputs |
 //!
 //! [`flags`] turns the command line into a [`Request`], which all the steps consult.
 
 mod color;
 mod columns;
+mod context;
 mod flags;
 mod help;
 mod printer;

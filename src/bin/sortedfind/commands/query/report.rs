@@ -1,6 +1,7 @@
 //! Writes each input's lines, messages and summary when the [ordered writer](super::writer) gets to
 //! them, and keeps the totals that decide the exit status.
 
+use std::mem;
 use std::path::PathBuf;
 
 use anyhow::{Error, Result};
@@ -35,6 +36,8 @@ pub struct Report<'a> {
     request: &'a Request<'a>,
     pub totals: Totals,
     last_header: Vec<u8>,
+    /// Whether a group of lines has been printed, in a query with context.
+    has_group: bool,
     inputs_with_suggestions: Vec<PathBuf>,
 }
 
@@ -44,22 +47,31 @@ impl<'a> Report<'a> {
             request,
             totals: Totals::default(),
             last_header: Vec::new(),
+            has_group: false,
             inputs_with_suggestions: Vec::new(),
         }
     }
 
-    /// Prints a chunk's output. A header is left out if it repeats the previous one.
+    /// Prints a chunk's output. A header is left out if it repeats the previous one, and so is
+    /// the separator before the query's first group of lines.
     pub fn print_output(&mut self, output: &Output) -> Result<()> {
         let Output { text, has_selected, .. } = output;
+        let mut printed_to = 0;
         if let Some(span) = &output.header {
             let header = text[span.clone()].trim_ascii_end();
             if header == self.last_header {
                 self.print(&text[..span.start], *has_selected)?;
-                return self.print(&text[span.end..], *has_selected);
+                printed_to = span.end;
             }
             self.last_header = header.to_vec();
         }
-        self.print(text, *has_selected)
+        if let Some(span) = &output.first_separator
+            && !mem::replace(&mut self.has_group, true)
+        {
+            self.print(&text[printed_to..span.start], *has_selected)?;
+            printed_to = span.end;
+        }
+        self.print(&text[printed_to..], *has_selected)
     }
 
     /// A closed pipe ends the command only if the rest of the input cannot change the exit status.

@@ -6,6 +6,7 @@ use sortedfind::engine::sniff::InputOptions;
 
 use super::color::Palette;
 use super::columns::ValueColumns;
+use super::context::ContextRules;
 use super::reload::IndexWatcher;
 use crate::cost::CostArgs;
 
@@ -51,6 +52,8 @@ pub struct Request<'a> {
     /// Whether rows are printed. It is false if only a summary or the exit status is needed.
     pub prints: bool,
     pub summary: Option<Summary>,
+    /// It is set only if rows are printed.
+    pub context: Option<ContextRules>,
     pub palette: Palette,
     pub is_inverted: bool,
     /// Whether every line is printed, selected or not (`--passthru`).
@@ -124,10 +127,11 @@ impl Request<'_> {
         SelectionRules {
             unit,
             is_inverted: self.is_inverted,
-            prints_unselected_rows: self.prints_unselected(),
+            prints_unselected_rows: self.prints_unselected() || self.context.is_some(),
             prints_header: self.is_passthru || self.prints_lines(),
             prints_comments: self.is_passthru || self.prints_lines() && self.options.keeps_comments,
             prints_titles_and_blanks: self.is_passthru,
+            context: self.context.as_ref().map(|context| context.size),
             counts_absent_keys: self.needs_all,
             needs_distinct_keys: self.colors_keys() || self.mode == OutputMode::Keys,
         }

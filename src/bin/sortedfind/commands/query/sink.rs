@@ -11,6 +11,7 @@ use sortedfind::engine::diagnostics::QueryCheck;
 use sortedfind::engine::filter::Indexes;
 use sortedfind::engine::sniff::SniffedInput;
 
+use super::context::ContextFilter;
 use super::printer::{Output, Unprintable};
 use super::report::Ending;
 use super::request::Request;
@@ -30,6 +31,7 @@ pub struct Sink<'a> {
     /// The input's position among the inputs.
     number: usize,
     check: QueryCheck<'a>,
+    context: Option<ContextFilter<'a>>,
     /// The output that is held back while the input is in doubt. It is `None` once released.
     held: Option<Vec<Output>>,
     held_bytes: usize,
@@ -54,6 +56,7 @@ impl<'a> Sink<'a> {
             writer,
             number,
             check,
+            context: request.context.as_ref().map(ContextFilter::new),
             held,
             held_bytes: 0,
             stdin_start,
@@ -91,7 +94,9 @@ impl<'a> Sink<'a> {
             Some(error) => return Err(error),
             None => {}
         }
-        let needs_more = !self.request.is_answered(&self.check.tally()) || self.check.is_in_doubt();
+        let needs_more = !self.request.is_answered(&self.check.tally())
+            || self.check.is_in_doubt()
+            || self.context.as_ref().is_some_and(ContextFilter::needs_more_lines);
         // A bad row after the last line that was asked for is not an error.
         let has_stopped_at_limit = selection.limit_offset.is_some() && !needs_more;
         if !has_stopped_at_limit
@@ -105,6 +110,9 @@ impl<'a> Sink<'a> {
     /// Passes on some output of the next chunk. The end of it comes with
     /// [`add_chunk`](Self::add_chunk).
     pub fn write(&mut self, output: &mut Output) {
+        if let Some(context) = &mut self.context {
+            context.apply(output);
+        }
         output.has_selected = self.check.tally().selected_lines > 0;
         if let Some(held) = &mut self.held
             && self.check.is_in_doubt()

@@ -88,9 +88,14 @@ impl<'a> Worker<'a> {
         let indexes = Arc::clone(filter.searchers.indexes());
         let dialects = current_dialects(input, &indexes);
         let header_width = input.layout().header_width;
-        let context = PrintContext { dialect: &dialects[0], header_width, file: Some(file) };
-        let mut printer =
-            (request.prints && limit > 0).then(|| Printer::new(request, context, chunk));
+        let context = PrintContext {
+            dialect: &dialects[0],
+            header_width,
+            file: Some(file),
+            is_past_limit: limit == 0,
+        };
+        let prints = request.prints && (limit > 0 || request.context.is_some());
+        let mut printer = prints.then(|| Printer::new(request, context, chunk));
         let mut out = OutputBuffer::new(output, chunk, &indexes, flush);
 
         if LongRecord::applies_to(&dialects[0], chunk) && !request.mode.selects_keys() {
@@ -139,7 +144,12 @@ impl<'a> Worker<'a> {
         let chunk = Chunk::new(text);
         filter.rows = ChunkRows::of_one_index(rows);
         let dialects = [Cow::Owned(Dialect::lines(schema))];
-        let context = PrintContext { dialect: &dialects[0], header_width: None, file: None };
+        let context = PrintContext {
+            dialect: &dialects[0],
+            header_width: None,
+            file: None,
+            is_past_limit: false,
+        };
         let printer = request.prints.then(|| Printer::new(request, context, &chunk));
         let mut out = OutputBuffer::new(output, &chunk, &indexes, flush);
         filter.answer_rows(&dialects, request.limit, printer, &mut out)

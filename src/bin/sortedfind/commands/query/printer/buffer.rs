@@ -6,7 +6,7 @@
 use std::ops::{Deref, DerefMut, Range};
 
 use anyhow::Result;
-use sortedfind::engine::filter::{Indexes, ensure_unchanged};
+use sortedfind::engine::filter::{Indexes, Role, ensure_unchanged};
 use sortedfind::engine::text::Chunk;
 
 /// The size at which the buffer is flushed. A flush waits for all the earlier chunks, which stalls
@@ -20,16 +20,33 @@ pub struct Output {
     /// The span of the table header in `text`. It is set only when tables are concatenated, so that
     /// a repeated header can be dropped.
     pub header: Option<Range<usize>>,
+    /// The start of each line in `text`, in a query with context. Any text before the first mark
+    /// continues the last line of the previous output.
+    pub marks: Vec<Mark>,
+    /// The span in `text` of the separator before the input's first group of lines. It is dropped
+    /// unless an earlier input had a group.
+    pub first_separator: Option<Range<usize>>,
     /// The first value that was added to a table and that a spreadsheet would run as a formula.
     pub formula: Option<String>,
     /// Whether the input has had a selected line, in this chunk or an earlier one.
     pub has_selected: bool,
 }
 
+/// The start of the text that was formatted for one record.
+pub struct Mark {
+    /// The offset in the output's text.
+    pub start: usize,
+    /// The span of the record in the input's decoded text.
+    pub record: Range<u64>,
+    pub role: Role,
+}
+
 impl Output {
     fn clear(&mut self) {
         self.text.clear();
         self.header = None;
+        self.marks.clear();
+        self.first_separator = None;
     }
 }
 
@@ -69,6 +86,7 @@ impl<'a> OutputBuffer<'a> {
     /// Removes what has been appended since [`start_line`](Self::start_line) and not yet flushed.
     pub fn discard_line(&mut self) {
         self.output.text.truncate(self.line_start);
+        self.output.marks.pop();
     }
 
     /// Must be followed by more text, so that the end of the output is always in the buffer.

@@ -87,8 +87,17 @@ impl<'a> JsonFormatter<'a> {
     }
 
     /// Appends everything that comes after the last hit of a line, including the newline.
-    pub fn end_line(&self, record: &Range<u32>, lookups: &Lookups<'_>, out: &mut Vec<u8>) {
+    pub fn end_line(
+        &self,
+        record: &Range<u32>,
+        is_context: bool,
+        lookups: &Lookups<'_>,
+        out: &mut Vec<u8>,
+    ) {
         out.push(b']');
+        if is_context {
+            out.extend_from_slice(b",\"context\":true");
+        }
         if let Some(error) = row_error(record, lookups) {
             let dialects = lookups.dialects.iter().map(|dialect| &**dialect);
             let text = without_line_end(self.chunk.text(), record);

@@ -4,6 +4,7 @@
 //! values, a path and a line number.
 
 mod buffer;
+mod context;
 mod json;
 
 use std::ops::Range;
@@ -22,7 +23,7 @@ use sortedfind::engine::text::cell::trim_key;
 use sortedfind::engine::text::{Chunk, Delimiter};
 use sortedfind::{Answers, KeyType};
 
-pub use self::buffer::{Flush, Output, OutputBuffer};
+pub use self::buffer::{Flush, Mark, Output, OutputBuffer};
 use self::json::JsonFormatter;
 use super::color::Brush;
 use super::request::{OutputMode, Request, Summary};
@@ -48,6 +49,8 @@ pub struct PrintContext<'a> {
     pub header_width: Option<usize>,
     /// The input, or `None` for keys given on the command line.
     pub file: Option<&'a InputFile>,
+    /// Whether earlier chunks have reached the limit, so that this one has only trailing context.
+    pub is_past_limit: bool,
 }
 
 /// Formats the output for one chunk.
@@ -62,6 +65,8 @@ pub struct Printer<'a> {
     highlights: Vec<Range<u32>>,
     /// Whether the chunk is a long line whose keys have been [passed in parts](Self::print_part).
     has_seen_parts: bool,
+    /// In a query with context, the role of that line once its output has been started.
+    long_line_role: Option<Role>,
     /// The input's path, escaped and colored, if it is printed before each line.
     path: Option<Vec<u8>>,
     /// The line number at `line_offset` in the chunk. Counting resumes from there.
@@ -99,6 +104,7 @@ impl<'a> Printer<'a> {
             json: None,
             highlights: Vec::new(),
             has_seen_parts: false,
+            long_line_role: None,
             path,
             line_number: chunk.first_line,
             line_offset: 0,
@@ -119,8 +125,14 @@ impl<'a> Printer<'a> {
         self.has_seen_parts = true;
         let request = self.request;
         let record = &lookups.rows.records[0];
-        let prints_line_with_hit = !request.is_inverted || request.prints_unselected();
+        let has_context = request.context.is_some();
+        if has_context {
+            self.mark_long_line(lookups, out);
+        }
+        let prints_line_with_hit =
+            !request.is_inverted || request.prints_unselected() || has_context;
         match request.mode {
+            OutputMode::Keys if self.context.is_past_limit => {}
             OutputMode::Keys => self.print_keys(record, distinct_keys, lookups, out)?,
             OutputMode::Json if prints_line_with_hit && lookups.found.contains(&true) => {
                 let is_first_hit = self.json.is_none();
@@ -162,6 +174,9 @@ impl<'a> Printer<'a> {
         let distinct_keys = &selection.distinct_keys[..];
         let chunk = self.chunk;
         match self.request.mode {
+            _ if self.request.context.is_some() => {
+                self.print_with_context(selection, lookups, out)?
+            }
             OutputMode::Lines if self.can_copy_verbatim(lookups) => {
                 let text = chunk.text();
                 for OutputLine { record, .. } in lines {
@@ -190,7 +205,7 @@ impl<'a> Printer<'a> {
             })?,
             OutputMode::Json => match &mut self.json {
                 // The object of a long line was started by its first hit.
-                Some(json) => json.end_line(&lines[0].record, lookups, out),
+                Some(json) => json.end_line(&lines[0].record, false, lookups, out),
                 None => append_each(lines, out, |line, out| self.print_json(line, lookups, out))?,
             },
             OutputMode::Rank | OutputMode::Floor | OutputMode::Ceil => {
@@ -226,12 +241,13 @@ impl<'a> Printer<'a> {
         out: &mut OutputBuffer<'_>,
     ) -> Result<()> {
         let line_number = self.line_number_of(&line.record);
+        let is_context = self.is_context(line);
         let json = self.json_formatter(lookups)?;
         json.start_line(&line.record, line_number, out);
         if let Some(first_key) = line.first_key() {
             json.add_hits(lookups.found_before(first_key, line.record.end), lookups, out)?;
         }
-        json.end_line(&line.record, lookups, out);
+        json.end_line(&line.record, is_context, lookups, out);
         Ok(())
     }
 
@@ -317,10 +333,13 @@ impl<'a> Printer<'a> {
     ) -> Result<()> {
         let request = self.request;
         let line_start = out.len();
-        // As in ripgrep, a dash marks a line that is printed only because of `--passthru`.
-        let is_passed_through =
-            request.is_passthru && matches!(line.role, Role::Unselected | Role::NotARow);
-        self.print_prefix(&line.record, if is_passed_through { b'-' } else { b':' }, out);
+        // As in ripgrep, a dash marks a line that is printed only as context or for `--passthru`.
+        let separator = match line.role {
+            Role::Selected | Role::Header => b':',
+            _ if request.is_passthru || self.is_context(line) => b'-',
+            _ => b':',
+        };
+        self.print_prefix(&line.record, separator, out);
         let has_values = request.has_values() && self.takes_values(line.role);
         if self.paints_lines || has_values {
             // The line is edited as UTF-8. If the input has another encoding, the original bytes
@@ -359,11 +378,12 @@ impl<'a> Printer<'a> {
                 self.request.default.is_some()
                     || matches!(self.context.dialect.location, KeyLocation::Columns(_))
             }
-            Role::NotARow => false,
+            Role::NotARow | Role::NonRowContext => false,
         }
     }
 
-    /// Returns the colors for a line. In a selected line, the keys that were found are highlighted.
+    /// Returns the colors for a line. The keys that were found are highlighted in a selected line,
+    /// or with `-v` in a context line.
     fn brush<'b>(&self, role: Role, keys: &'b [Range<u32>]) -> Brush<'b>
     where
         'a: 'b,
@@ -372,7 +392,7 @@ impl<'a> Printer<'a> {
         let dialect = self.context.dialect;
         let is_selected = role == Role::Selected;
         Brush {
-            keys: if is_selected { keys } else { &[] },
+            keys: if is_selected != self.request.is_inverted { keys } else { &[] },
             includes_quotes: dialect.is_json() && !dialect.matcher.is_search(),
             key_style: &palette.key,
             line_style: if is_selected { &palette.selected_line } else { &palette.other_line },
@@ -392,6 +412,10 @@ impl<'a> Printer<'a> {
         editor.copy_to(line.record.start + row.len() as u32)?;
         if line.role == Role::Header {
             self.add_header_names(row, editor.out);
+            return Ok(());
+        }
+        // A line that may never be printed must not be an error.
+        if self.is_context(line) && self.is_wider_than_header(row) {
             return Ok(());
         }
         self.pad_to_header(&line.record, row, editor.out)?;

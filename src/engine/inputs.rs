@@ -16,7 +16,7 @@ use std::time::SystemTime;
 
 use anyhow::{Context, Result, bail, ensure};
 use rustix::fs::{Mode, OFlags};
-use walkdir::WalkDir;
+use walkdir::{DirEntry, WalkDir};
 
 use super::display::display_path;
 use super::text::{Input, NotTextError, ReadMonitor, TextOptions};
@@ -37,6 +37,18 @@ pub struct InputFile {
     /// Whether it was found by walking a directory. Such a file is skipped unless it is text.
     is_from_directory: bool,
 }
+
+/// A file or directory that may be left out of the inputs.
+#[derive(Clone, Copy)]
+pub struct Candidate<'a> {
+    pub path: &'a Path,
+    pub is_directory: bool,
+    /// Whether it was found by walking a directory, as opposed to named by the user.
+    pub is_from_directory: bool,
+}
+
+/// Returns false for a file or directory that is to be left out.
+pub type PathFilter<'a> = &'a dyn Fn(Candidate<'_>) -> bool;
 
 /// What was at an input's path when it was listed.
 enum Kind {
@@ -89,20 +101,37 @@ impl Inputs {
     /// Lists `paths`. If there are none, the input is standard input, or the working directory if
     /// `is_recursive` is set.
     pub fn list(paths: &[PathBuf], is_recursive: bool) -> Self {
+        Self::list_filtered(paths, is_recursive, &|_| true)
+    }
+
+    /// Like [`list`](Self::list), but silently leaves out whatever `filter` rejects. The filter
+    /// does not apply to standard input, to a missing file, or to the implicit working directory.
+    pub fn list_filtered(paths: &[PathBuf], is_recursive: bool, filter: PathFilter<'_>) -> Self {
         let output = Kind::of(metadata_of(stdout())).file_id();
         let mut inputs = Self { files: Vec::new(), special_files: Vec::new(), output };
         match paths {
-            [] if is_recursive => inputs.add_directory(Path::new("."), true),
-            [] => inputs.add(Path::new("-"), false),
-            _ => paths.iter().for_each(|path| inputs.add(path, is_recursive)),
+            [] if is_recursive => inputs.add_directory(Path::new("."), true, filter),
+            [] => inputs.add(Path::new("-"), false, filter),
+            _ => paths.iter().for_each(|path| inputs.add(path, is_recursive, filter)),
         }
         inputs
     }
 
-    fn add(&mut self, path: &Path, is_recursive: bool) {
+    fn add(&mut self, path: &Path, is_recursive: bool, filter: PathFilter<'_>) {
         let metadata = if is_stdin(path) { metadata_of(stdin()) } else { fs::metadata(path).ok() };
+        if let Some(metadata) = metadata.as_ref().filter(|_| !is_stdin(path))
+            && !filter(Candidate {
+                path,
+                is_directory: metadata.is_dir(),
+                is_from_directory: false,
+            })
+        {
+            return;
+        }
         match Kind::of(metadata) {
-            Kind::Directory if is_recursive && !is_stdin(path) => self.add_directory(path, false),
+            Kind::Directory if is_recursive && !is_stdin(path) => {
+                self.add_directory(path, false, filter)
+            }
             kind => {
                 self.files.push(InputFile { path: path.to_owned(), kind, is_from_directory: false })
             }
@@ -111,12 +140,20 @@ impl Inputs {
 
     /// Adds the files under `directory` in name order. If the user did not name the directory, it
     /// is left out of their paths.
-    fn add_directory(&mut self, directory: &Path, is_implicit: bool) {
+    fn add_directory(&mut self, directory: &Path, is_implicit: bool, filter: PathFilter<'_>) {
         let shorten = |path: &Path| match path.strip_prefix(directory) {
             Ok(rest) if is_implicit && rest != "" && !is_stdin(rest) => rest.to_owned(),
             _ => path.to_owned(),
         };
-        for entry in WalkDir::new(directory).sort_by_file_name() {
+        let is_wanted = |entry: &DirEntry| {
+            // A link to a directory is not followed, but is excluded as a directory.
+            let is_directory =
+                entry.file_type().is_dir() || entry.path_is_symlink() && entry.path().is_dir();
+            let candidate = Candidate { path: entry.path(), is_directory, is_from_directory: true };
+            entry.depth() == 0 || filter(candidate)
+        };
+        let entries = WalkDir::new(directory).sort_by_file_name().into_iter();
+        for entry in entries.filter_entry(is_wanted) {
             let (path, kind) = match entry {
                 Ok(entry) if entry.depth() == 0 || entry.file_type().is_dir() => continue,
                 Ok(entry) if !entry.file_type().is_file() => {

@@ -20,6 +20,7 @@ mod detection;
 mod domains;
 mod extract;
 mod faults;
+mod globs;
 mod hash_pages;
 mod holes;
 mod input_rules;

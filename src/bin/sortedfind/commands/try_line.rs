@@ -51,6 +51,7 @@ fn command_with(changed: &[Flag], only_input: Option<&Path>) -> String {
         let is_changed = changed.iter().any(|flag| arg.get_long() == Some(flag.name));
         let is_input = || match arg.get_id().as_str() {
             "operands" | "input" | "recursive" => true,
+            "include" | "exclude" | "exclude_dir" => true,
             id => id == "file" && matches.contains_id("lists"),
         };
         if is_changed

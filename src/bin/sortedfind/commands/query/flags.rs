@@ -13,6 +13,7 @@ use sortedfind::engine::sniff::{Field, InputOptions};
 use super::color::Palette;
 use super::columns::ValueColumns;
 use super::context::{ContextArgs, ContextRules};
+use super::globs::GlobArgs;
 use super::help;
 use super::reload::IndexWatcher;
 use super::request::{OutputMode, Request, Summary};
@@ -20,7 +21,7 @@ use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
 use crate::output;
 
-const INPUTS: &str = "Indexes and inputs";
+pub(super) const INPUTS: &str = "Indexes and inputs";
 const SELECTION: &str = "Selection";
 const OUTPUT: &str = "Output";
 
@@ -52,6 +53,8 @@ pub struct Args {
     /// directory are not followed. If no input is given, the current directory is searched
     #[arg(short, long, help_heading = INPUTS)]
     pub(super) recursive: bool,
+    #[command(flatten)]
+    pub(super) globs: GlobArgs,
     /// Reload an index when its file is replaced. The old index is kept if the new one is damaged,
     /// or has a different key type or different value columns
     #[arg(long, help_heading = INPUTS)]
@@ -201,7 +204,8 @@ impl Args {
     pub fn with_order_of(self, matches: &ArgMatches) -> Self {
         let positions_of = |id: &str| matches.indices_of(id).into_iter().flatten();
         let operand_positions = positions_of("file").chain(positions_of("operands")).collect();
-        Self { operand_positions, input_positions: positions_of("input").collect(), ..self }
+        let globs = self.globs.with_order_of(matches);
+        Self { operand_positions, input_positions: positions_of("input").collect(), globs, ..self }
     }
 
     pub(super) fn index_paths(&self) -> &[PathBuf] {
@@ -217,6 +221,7 @@ impl Args {
             || options.has_field()
             || self.context.has_any_flag()
             || self.recursive
+            || !self.globs.is_empty()
             || self.with_filename
             || self.no_filename
             || self.prints_paths_only();

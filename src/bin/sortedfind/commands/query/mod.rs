@@ -17,6 +17,7 @@ mod color;
 mod columns;
 mod context;
 mod flags;
+mod globs;
 mod help;
 mod printer;
 mod reload;
@@ -73,7 +74,8 @@ pub fn run(args: &Args) -> Result<bool> {
         Operands::Keys(keys) => search_arguments(keys, &request)?,
         Operands::Inputs(paths) => {
             check_input_options(&request)?;
-            let mut inputs = Inputs::list(&paths, args.recursive);
+            let mut inputs =
+                Inputs::list_filtered(&paths, args.recursive, &|path| args.globs.selects(path));
             inputs.exclude(args.index_paths());
             search_inputs(&inputs, &request, args.threads.count())?
         }

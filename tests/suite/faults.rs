@@ -222,8 +222,12 @@ fn a_failed_write_to_standard_output_is_an_error() {
         "completions bash",
         "--help",
     ] {
-        dir.run(&format!("sortedfind {command} > /dev/full")).fails(&["standard output"]);
+        for redirection in ["> /dev/full", ">&-"] {
+            dir.run(&format!("sortedfind {command} {redirection}")).fails(&["standard output"]);
+        }
     }
+    // Without any output, no write fails.
+    dir.run("sortedfind query -q k.bin 1 >&- <&-; sortedfind query k.bin 1 1<> /dev/null").exits(0);
 }
 
 #[test]

@@ -111,6 +111,24 @@ pub fn ignore_file_size_signal() {
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 }
 
+/// Runs before the Rust runtime, which would replace a closed standard output with `/dev/null`, so
+/// that the output would be lost without an error.
+#[used]
+#[cfg_attr(target_vendor = "apple", unsafe(link_section = "__DATA,__mod_init_func"))]
+#[cfg_attr(not(target_vendor = "apple"), unsafe(link_section = ".init_array"))]
+static BEFORE_MAIN: extern "C" fn() = keep_closed_stdout_unwritable;
+
+/// If standard output is closed, opens a read-only file in its place. Every write then still fails,
+/// and no other file can get that descriptor.
+extern "C" fn keep_closed_stdout_unwritable() {
+    // SAFETY: the path is a C string, and the only descriptor that is replaced is a closed one.
+    unsafe {
+        if libc::fcntl(libc::STDOUT_FILENO, libc::F_GETFD) == -1 {
+            libc::dup2(libc::open(c"/dev/null".as_ptr(), libc::O_RDONLY), libc::STDOUT_FILENO);
+        }
+    }
+}
+
 /// Asks the kernel to evict a file from the page cache, and returns the number of its bytes that
 /// are still cached.
 pub fn evict(file: &File) -> io::Result<u64> {

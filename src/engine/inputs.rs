@@ -266,6 +266,13 @@ impl InputFile {
         Ok(rustix::fs::open(&self.path, flags, Mode::empty())?.into())
     }
 
+    /// Whether `error`, which ended this input, means that the file is missing or cannot be read,
+    /// as opposed to a fault in its content.
+    pub fn is_unreadable(&self, error: &anyhow::Error) -> bool {
+        let os_error = error.downcast_ref().and_then(std::io::Error::raw_os_error);
+        os_error.is_some() || matches!(self.kind, Kind::Directory | Kind::Unreadable(_))
+    }
+
     /// Fails if the file was truncated, replaced or removed after it was listed. The only input of
     /// a command cannot be confused with another, so it may be renamed.
     pub fn ensure_unchanged(&self, is_only_input: bool) -> Result<()> {

@@ -21,6 +21,7 @@ mod domains;
 mod extract;
 mod faults;
 mod globs;
+mod grep_flags;
 mod hash_pages;
 mod holes;
 mod input_rules;

@@ -72,7 +72,7 @@ fn an_unreadable_input_does_not_stop_the_others() {
             "cut.gz: line",
             "words: no line has a key",
         ]);
-    dir.run("sortedfind query -q -f k gone a").exits(2);
+    dir.run("sortedfind query -q -f k gone a").exits(0);
     dir.run("sortedfind query -q -f k a gone").exits(0);
     dir.run("sortedfind query -f k a b >> b")
         .exits(2)

@@ -217,6 +217,6 @@ impl InputOptions {
             TextKind::Rows if !self.has_field() => NulPolicy::SplitAtAll,
             _ => NulPolicy::SplitAtHoles,
         };
-        TextOptions { kind, nuls, charset: self.charset, keeps_original: false }
+        TextOptions { kind, nuls, charset: self.charset, ..TextOptions::default() }
     }
 }

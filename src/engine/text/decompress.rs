@@ -92,12 +92,17 @@ impl TrailingDataError {
 }
 
 /// Detects the compression formats of `stream` from its magic numbers, and wraps it in a decoder
-/// for each. An uncompressed stream is passed through.
-pub fn decompress(mut stream: ByteStream) -> io::Result<Decompressed> {
+/// for each. An uncompressed stream is passed through. So is a format that cannot be read, if
+/// `accepts_binary` is set.
+pub fn decompress(mut stream: ByteStream, accepts_binary: bool) -> io::Result<Decompressed> {
     let mut windows: Vec<Window> = Vec::new();
     for layers in 0..=MAX_LAYERS {
         let mut head = Head::new(stream);
-        stream = match container::identify(head.read_until(container::can_identify)?) {
+        let format = match container::identify(head.read_until(container::can_identify)?) {
+            Some(Container::Zip | Container::Unsupported { .. }) if accepts_binary => None,
+            format => format,
+        };
+        stream = match format {
             None => {
                 let window = windows.into_iter().max_by_key(|window| window.bytes);
                 return Ok(Decompressed { head, was_compressed: layers > 0, window });

@@ -36,6 +36,8 @@ pub struct TextOptions {
     /// Whether to keep a copy of the bytes from before decoding, so that lines can be printed in
     /// their original encoding.
     pub keeps_original: bool,
+    /// Whether archives and other binary data count as text. Compressed data is still decompressed.
+    pub accepts_binary: bool,
 }
 
 impl TextOptions {
@@ -71,6 +73,7 @@ pub struct Input {
     window: Option<Window>,
     /// Whether NUL bytes were removed from the start of the input.
     has_leading_nuls: bool,
+    accepts_binary: bool,
     chunker: Chunker,
     monitor: Arc<ReadMonitor>,
     original: Option<OriginalBytes>,
@@ -109,10 +112,11 @@ impl Input {
         options: TextOptions,
         monitor: &Arc<ReadMonitor>,
     ) -> io::Result<Self> {
-        let Decompressed { mut head, was_compressed, window } = decompress(bytes)?;
+        let Decompressed { mut head, was_compressed, window } =
+            decompress(bytes, options.accepts_binary)?;
         let file = file.filter(|_| !was_compressed);
         // Free text can be searched for in any file.
-        if options.kind != TextKind::Log {
+        if options.kind != TextKind::Log && !options.accepts_binary {
             head = reject_mmdb(head, file.as_ref(), options.nuls == NulPolicy::Keep)?;
         }
         // Splitting binary data at its NULs would turn fragments of it into keys.
@@ -141,6 +145,7 @@ impl Input {
             was_compressed,
             window,
             has_leading_nuls: decoded.leading_nuls > 0,
+            accepts_binary: options.accepts_binary,
             chunker,
             monitor: Arc::clone(monitor),
             original: decoded.original,
@@ -216,7 +221,8 @@ impl Input {
 
     /// Classifies the text that has been read ahead. Without a NUL near its start, it is text.
     fn buffered_content(&self) -> Content {
-        if self.has_leading_nuls || self.chunker.has_nul_within(BINARY_CHECK_BYTES) {
+        let has_nuls = self.has_leading_nuls || self.chunker.has_nul_within(BINARY_CHECK_BYTES);
+        if has_nuls && !self.accepts_binary {
             container::classify(self.buffered_text())
         } else {
             Content::Text

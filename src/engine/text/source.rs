@@ -197,7 +197,10 @@ impl Read for MonitoredFile {
 /// Copies the kind and the message of an error. `io::Error` is not `Clone`, and a reader that has
 /// failed must return its error again on every later read.
 pub fn clone_error(error: &io::Error) -> io::Error {
-    io::Error::new(error.kind(), error.to_string())
+    match error.raw_os_error() {
+        Some(code) => io::Error::from_raw_os_error(code),
+        None => io::Error::new(error.kind(), error.to_string()),
+    }
 }
 
 /// Waits until a read would not block. Returns false if the timeout expires first.

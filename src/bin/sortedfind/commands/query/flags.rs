@@ -14,6 +14,7 @@ use super::color::Palette;
 use super::columns::ValueColumns;
 use super::context::{ContextArgs, ContextRules};
 use super::globs::GlobArgs;
+use super::grep_flags::GrepArgs;
 use super::help;
 use super::reload::IndexWatcher;
 use super::request::{OutputMode, Request, Summary};
@@ -23,7 +24,7 @@ use crate::output;
 
 pub(super) const INPUTS: &str = "Indexes and inputs";
 const SELECTION: &str = "Selection";
-const OUTPUT: &str = "Output";
+pub(super) const OUTPUT: &str = "Output";
 
 #[derive(clap::Args, Debug, Default)]
 #[command(override_usage = help::USAGE, mut_args = help::shorten)]
@@ -95,7 +96,8 @@ pub struct Args {
     /// Print only the paths of the inputs that have no selected lines
     #[arg(short = 'L', long, help_heading = OUTPUT)]
     files_without_match: bool,
-    /// Print nothing, and stop as soon as the exit status is known
+    /// Print nothing, and stop as soon as the exit status is known. If a line is selected, the
+    /// status is 0 even if an input had an error, except with --all or --strict
     #[arg(short, long, alias = "silent", help_heading = OUTPUT)]
     quiet: bool,
     /// Print the input's path before each line. This is the default with multiple inputs or -r
@@ -157,6 +159,8 @@ pub struct Args {
     /// waiting for input
     #[arg(long, help_heading = OUTPUT)]
     line_buffered: bool,
+    #[command(flatten)]
+    grep: GrepArgs,
 
     #[command(flatten)]
     context: ContextArgs,
@@ -222,6 +226,7 @@ impl Args {
             || self.context.has_any_flag()
             || self.recursive
             || !self.globs.is_empty()
+            || self.grep.accepts_binary()
             || self.with_filename
             || self.no_filename
             || self.prints_paths_only();
@@ -400,6 +405,9 @@ impl Args {
             is_passthru: self.passthru,
             has_line_numbers: self.line_number,
             shows_paths,
+            ends_paths_with_nul: self.grep.null,
+            accepts_binary: self.grep.accepts_binary(),
+            hides_unreadable: self.grep.no_messages,
             has_several_inputs,
             has_listed_inputs: has_several_inputs || input_count > self.input.len(),
             is_strict: self.strict,

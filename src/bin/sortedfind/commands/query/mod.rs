@@ -18,6 +18,7 @@ mod columns;
 mod context;
 mod flags;
 mod globs;
+mod grep_flags;
 mod help;
 mod printer;
 mod reload;
@@ -82,6 +83,9 @@ pub fn run(args: &Args) -> Result<bool> {
     };
     if !has_failed_input || request.has_several_inputs {
         args.cost.report(cost, usage_before.elapsed());
+    }
+    if request.match_overrides_errors() && tally.selected_lines > 0 {
+        return Ok(true);
     }
     if has_failed_input || has_gap && request.is_strict {
         return Err(AlreadyReported.into());

@@ -124,6 +124,9 @@ impl<'a> Report<'a> {
             return Err(error);
         }
         self.totals.coverage.add_failed();
+        if self.request.hides_unreadable && file.is_unreadable(&error) {
+            return Ok(());
+        }
         match error.downcast::<Message>() {
             Ok(message) => self.print_message(file, message),
             Err(error) => note!("{error:#}"),

@@ -60,6 +60,12 @@ pub struct Request<'a> {
     pub is_passthru: bool,
     pub has_line_numbers: bool,
     pub shows_paths: bool,
+    /// Whether a NUL byte replaces the character that normally follows a path (`-Z`).
+    pub ends_paths_with_nul: bool,
+    /// Whether binary files and archives are searched as text (`-a`).
+    pub accepts_binary: bool,
+    /// Whether a missing or unreadable input gets no message (`-s`).
+    pub hides_unreadable: bool,
     /// Whether there is more than one input, or there may be because of `-r`.
     pub has_several_inputs: bool,
     /// Whether the inputs are anything other than a single `--input` or the default of standard
@@ -143,6 +149,22 @@ impl Request<'_> {
         // values in the wrong columns.
         let is_join = self.has_values() && self.prints_lines();
         self.is_strict || error.is_fatal() || is_join && error == RowError::TooManyFields
+    }
+
+    /// Appends the character that follows a path at the start of a line.
+    #[inline]
+    pub fn end_path(&self, separator: u8, out: &mut Vec<u8>) {
+        if self.ends_paths_with_nul {
+            out.push(0);
+        } else {
+            self.palette.separator.paint(&[separator], out);
+        }
+    }
+
+    /// Whether a selected line makes the exit status 0 even if an input failed, as with `grep -q`.
+    /// `--all` and `--strict` make a claim about all the input, so they need all of it.
+    pub fn match_overrides_errors(&self) -> bool {
+        self.is_quiet && !self.needs_all && !self.is_strict
     }
 
     /// Whether the result is final, so that no more input needs to be read.

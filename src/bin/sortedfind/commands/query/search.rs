@@ -220,12 +220,18 @@ impl<'a> Search<'a> {
             .iter()
             .map(|index| index.schema.key_type())
             .min_by_key(|key_type| key_type.is_exact());
-        let text_options =
-            TextOptions { keeps_original: true, ..request.options.text_options(key_type) };
+        let text_options = TextOptions {
+            keeps_original: true,
+            accepts_binary: request.accepts_binary,
+            ..request.options.text_options(key_type)
+        };
         let monitor = ReadMonitor::with_stall_handler(|text| note!("{text}"));
         let opened = file.open(text_options, &monitor);
-        let Some(mut input) = opened.map_err(|error| explain_open_error(error, file, &indexes))?
-        else {
+        let explain = |error| {
+            let is_hidden = request.hides_unreadable && file.is_unreadable(&error);
+            if is_hidden { error } else { explain_open_error(error, file, &indexes) }
+        };
+        let Some(mut input) = opened.map_err(explain)? else {
             return Ok(None);
         };
         let stdin_start = stdin_start.filter(|_| !input.was_compressed);

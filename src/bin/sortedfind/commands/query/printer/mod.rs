@@ -310,7 +310,7 @@ impl<'a> Printer<'a> {
         let palette = &self.request.palette;
         if let Some(path) = &self.path {
             out.extend_from_slice(path);
-            palette.separator.paint(&[separator], out);
+            self.request.end_path(separator, out);
         }
         if self.request.has_line_numbers {
             palette
@@ -671,13 +671,13 @@ pub fn summary_line(request: &Request<'_>, label: &[u8], tally: &Tally) -> Vec<u
         Some(Summary::Count) => {
             if request.shows_paths {
                 request.palette.push_path(label, &mut line);
-                request.palette.separator.paint(b":", &mut line);
+                request.end_path(b':', &mut line);
             }
             line.extend(format!("{}\n", tally.selected_lines).bytes());
         }
         Some(Summary::PathIf { has_selected }) if has_selected == (tally.selected_lines > 0) => {
             request.palette.push_path(label, &mut line);
-            line.push(b'\n');
+            line.push(if request.ends_paths_with_nul { 0 } else { b'\n' });
         }
         Some(Summary::PathIf { .. }) | None => {}
     }

@@ -1,0 +1,28 @@
+//! Defines the flags that only exist because grep has them.
+
+use super::flags::{INPUTS, OUTPUT};
+
+#[derive(clap::Args, Debug, Default)]
+pub struct GrepArgs {
+    /// Search binary files and archives as if they were text, instead of skipping or rejecting
+    /// them. Compressed files are still decompressed, but the compressed members of an archive are
+    /// not; use --pre for those
+    #[arg(short = 'a', long, help_heading = INPUTS)]
+    text: bool,
+    /// With the value `text`, the same as -a
+    #[arg(long, value_name = "TYPE", value_parser = ["text"], help_heading = INPUTS)]
+    binary_files: Option<String>,
+    /// Print no error message for an input that is missing or unreadable. The exit status is not
+    /// affected
+    #[arg(short = 's', long, help_heading = OUTPUT)]
+    pub no_messages: bool,
+    /// Print a NUL byte after each path, instead of the colon or newline that normally follows it
+    #[arg(short = 'Z', long, conflicts_with = "json", help_heading = OUTPUT)]
+    pub null: bool,
+}
+
+impl GrepArgs {
+    pub fn accepts_binary(&self) -> bool {
+        self.text || self.binary_files.is_some()
+    }
+}

@@ -234,8 +234,8 @@ impl InputFile {
         if self.is_stdin() { b"(standard input)" } else { self.path.as_os_str().as_bytes() }
     }
 
-    /// Opens the input. Returns `None` for a file that was found in a directory and is not text.
-    pub fn open(&self, options: TextOptions, monitor: &Arc<ReadMonitor>) -> Result<Option<Input>> {
+    /// Opens the file without reading from it.
+    pub fn open_raw(&self) -> Result<File> {
         let name = self.name();
         match &self.kind {
             Kind::Directory => bail!("{name}: is a directory"),
@@ -243,14 +243,26 @@ impl InputFile {
             Kind::Regular { .. } | Kind::Other => {}
         }
         let file = self.open_file().with_context(|| format!("{name}: cannot open"))?;
-        if !self.is_from_directory {
-            return Input::from_file(&name, file, options, monitor).map(Some);
+        if self.is_from_directory {
+            ensure!(file.metadata()?.is_file(), "{name}: is no longer a regular file");
         }
-        ensure!(file.metadata()?.is_file(), "{name}: is no longer a regular file");
-        match Input::from_file(&name, file, options, monitor) {
-            Ok(mut input) => Ok((!input.is_binary()).then_some(input)),
-            Err(error) if NotTextError::is_cause_of(&error) => Ok(None),
-            Err(error) => Err(error),
+        Ok(file)
+    }
+
+    /// Opens the input. Returns `None` for a file that was found in a directory and is not text.
+    pub fn open(&self, options: TextOptions, monitor: &Arc<ReadMonitor>) -> Result<Option<Input>> {
+        let opened = Input::from_file(&self.name(), self.open_raw()?, options, monitor);
+        let mut input = self.skip_unsupported(opened)?;
+        input.take_if(|input| self.is_from_directory && input.is_binary());
+        Ok(input)
+    }
+
+    /// Returns `None` instead of the error for a format that cannot be read, if the file was found
+    /// in a directory.
+    pub fn skip_unsupported(&self, opened: Result<Input>) -> Result<Option<Input>> {
+        match opened {
+            Err(error) if self.is_from_directory && NotTextError::is_cause_of(&error) => Ok(None),
+            opened => opened.map(Some),
         }
     }
 

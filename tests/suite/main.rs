@@ -40,6 +40,7 @@ mod multiple_indexes;
 mod multiple_inputs;
 mod no_silent_loss;
 mod ordered_queries;
+mod preprocessor;
 mod querying;
 mod ranges;
 mod ranges_cli;

@@ -5,9 +5,10 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::fs::File;
-use std::io;
+use std::io::{self, PipeWriter, Read};
 use std::mem::zeroed;
 use std::sync::OnceLock;
+use std::thread;
 
 /// The resource usage of this process, as reported by the kernel.
 #[derive(Clone, Copy, Debug, Default)]
@@ -109,6 +110,53 @@ pub fn exit_on_bus_error(message: String) {
 pub fn ignore_file_size_signal() {
     // SAFETY: ignoring a signal installs no handler.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+}
+
+/// Calls `clean_up` on a new thread when the process is interrupted, hung up or told to terminate.
+/// The signal then kills the process, before the result of `clean_up` is dropped. A signal that is
+/// being ignored, as under `nohup`, stays ignored. This must be called at most once.
+pub fn on_termination<T: 'static>(clean_up: fn() -> T) -> io::Result<()> {
+    static PIPE: OnceLock<PipeWriter> = OnceLock::new();
+
+    extern "C" fn handler(signal: libc::c_int) {
+        if let Some(pipe) = PIPE.get() {
+            let _ = rustix::io::write(pipe, &[signal as u8]);
+        }
+    }
+
+    let (mut reader, writer) = io::pipe()?;
+    assert!(PIPE.set(writer).is_ok(), "a handler is already installed");
+    thread::Builder::new().spawn(move || {
+        let mut signal = [0];
+        reader.read_exact(&mut signal).expect("the pipe is never closed");
+        let _result = clean_up();
+        // SAFETY: restoring the default action installs no handler.
+        unsafe {
+            libc::signal(signal[0].into(), libc::SIG_DFL);
+            libc::raise(signal[0].into());
+            // The first process of a container is not killed by its own signal.
+            libc::_exit(128 + libc::c_int::from(signal[0]))
+        }
+    })?;
+    for signal in [libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM] {
+        // SAFETY: all zeros is a valid `sigaction`, and the pointer refers to a live one. The
+        // handler has the right signature, and neither locks nor allocates.
+        unsafe {
+            let mut current: libc::sigaction = zeroed();
+            libc::sigaction(signal, std::ptr::null(), &mut current);
+            if current.sa_sigaction != libc::SIG_IGN {
+                libc::signal(signal, handler as *const () as libc::sighandler_t);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Makes the kernel keep the exit status of child processes. It discards them if this program was
+/// started with SIGCHLD ignored.
+pub fn keep_child_statuses() {
+    // SAFETY: restoring the default action installs no handler.
+    unsafe { libc::signal(libc::SIGCHLD, libc::SIG_DFL) };
 }
 
 /// Runs before the Rust runtime, which would replace a closed standard output with `/dev/null`, so

@@ -85,8 +85,8 @@ impl Coverage {
             return None;
         }
         let text = format!(
-            "skipped {}; extract an archive to search it, or name a binary file on the command \
-             line",
+            "skipped {}; pass --pre COMMAND to convert such files to text, or -a to search their \
+             bytes as they are",
             pluralize(self.skipped.len() as u64, "archive or binary file")
         );
         Some(Message::warning(display_paths(&self.skipped), text))

@@ -26,5 +26,5 @@ pub use decompress::NotTextError;
 pub use delimiter::Delimiter;
 pub use holes::NulPolicy;
 pub use open::{Input, TextKind, TextOptions};
-pub use source::{ByteStream, ReadMonitor, clone_error};
+pub use source::{ByteStream, ReadMonitor, clone_error, monitored};
 pub use split::{Record, Splitter};

@@ -16,6 +16,7 @@ use super::context::{ContextArgs, ContextRules};
 use super::globs::GlobArgs;
 use super::grep_flags::GrepArgs;
 use super::help;
+use super::preprocess::PreArgs;
 use super::reload::IndexWatcher;
 use super::request::{OutputMode, Request, Summary};
 use crate::args::{TextArgs, Threads};
@@ -56,6 +57,8 @@ pub struct Args {
     pub(super) recursive: bool,
     #[command(flatten)]
     pub(super) globs: GlobArgs,
+    #[command(flatten)]
+    pre: PreArgs,
     /// Reload an index when its file is replaced. The old index is kept if the new one is damaged,
     /// or has a different key type or different value columns
     #[arg(long, help_heading = INPUTS)]
@@ -226,6 +229,7 @@ impl Args {
             || self.context.has_any_flag()
             || self.recursive
             || !self.globs.is_empty()
+            || self.pre.is_given()
             || self.grep.accepts_binary()
             || self.with_filename
             || self.no_filename
@@ -406,6 +410,7 @@ impl Args {
             has_line_numbers: self.line_number,
             shows_paths,
             ends_paths_with_nul: self.grep.null,
+            preprocessor: self.pre.preprocessor()?,
             accepts_binary: self.grep.accepts_binary(),
             hides_unreadable: self.grep.no_messages,
             has_several_inputs,

@@ -13,6 +13,7 @@
 //!
 //! [`flags`] turns the command line into a [`Request`], which all the steps consult.
 
+mod child;
 mod color;
 mod columns;
 mod context;
@@ -20,6 +21,7 @@ mod flags;
 mod globs;
 mod grep_flags;
 mod help;
+mod preprocess;
 mod printer;
 mod reload;
 mod report;

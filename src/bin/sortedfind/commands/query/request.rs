@@ -7,6 +7,7 @@ use sortedfind::engine::sniff::InputOptions;
 use super::color::Palette;
 use super::columns::ValueColumns;
 use super::context::ContextRules;
+use super::preprocess::Preprocessor;
 use super::reload::IndexWatcher;
 use crate::cost::CostArgs;
 
@@ -62,6 +63,7 @@ pub struct Request<'a> {
     pub shows_paths: bool,
     /// Whether a NUL byte replaces the character that normally follows a path (`-Z`).
     pub ends_paths_with_nul: bool,
+    pub preprocessor: Option<Preprocessor<'a>>,
     /// Whether binary files and archives are searched as text (`-a`).
     pub accepts_binary: bool,
     /// Whether a missing or unreadable input gets no message (`-s`).

@@ -13,9 +13,10 @@ use sortedfind::engine::filter::{Indexes, NamedIndex, Tally};
 use sortedfind::engine::inputs::{InputFile, Inputs};
 use sortedfind::engine::pipeline::{Turns, lock};
 use sortedfind::engine::sniff::{IndexTraits, Reader};
-use sortedfind::engine::text::{ReadMonitor, TextOptions};
+use sortedfind::engine::text::{NotTextError, ReadMonitor, TextOptions};
 use sortedfind::{Cost, Index};
 
+use super::child::DESCRIPTORS_PER_CHILD;
 use super::printer::Output;
 use super::report::Ending;
 use super::request::Request;
@@ -97,6 +98,10 @@ impl<'a> Search<'a> {
         while let Some(task) = self.scheduler.next_task(previous) {
             previous = Some(task.number);
             self.run_task(task, &mut worker);
+        }
+        // If the query has stopped early, other threads may be waiting for later inputs.
+        if let Some(preprocessor) = &self.request.preprocessor {
+            preprocessor.cancel();
         }
         worker
     }
@@ -226,7 +231,11 @@ impl<'a> Search<'a> {
             ..request.options.text_options(key_type)
         };
         let monitor = ReadMonitor::with_stall_handler(|text| note!("{text}"));
-        let opened = file.open(text_options, &monitor);
+        let preprocessor = request.preprocessor.as_ref().filter(|pre| pre.applies_to(file));
+        let opened = match preprocessor {
+            Some(preprocessor) => preprocessor.open(file, text_options, &monitor),
+            None => file.open(text_options, &monitor),
+        };
         let explain = |error| {
             let is_hidden = request.hides_unreadable && file.is_unreadable(&error);
             if is_hidden { error } else { explain_open_error(error, file, &indexes) }
@@ -235,7 +244,7 @@ impl<'a> Search<'a> {
             return Ok(None);
         };
         let stdin_start = stdin_start.filter(|_| !input.was_compressed);
-        let is_binary = !file.is_live() && input.is_binary();
+        let is_binary = !file.is_live() && preprocessor.is_none() && input.is_binary();
 
         let reader = Reader::for_stream(input, &request.options, &traits)?;
         let is_json = reader.sniffed().layout().dialect.is_json();
@@ -277,6 +286,8 @@ fn explain_open_error(error: Error, file: &InputFile, indexes: &Indexes) -> Erro
              -f",
             file.name()
         )
+    } else if NotTextError::is_cause_of(&error) && !file.is_stdin() {
+        anyhow!("{error:#}; --pre COMMAND can do that for each input")
     } else if indexes.iter().any(is_key) && !file.path.exists() {
         anyhow!(
             "{error:#}; with these flags, arguments are input files, so pass keys on \
@@ -293,7 +304,8 @@ fn spare_descriptors(request: &Request<'_>) -> usize {
     // four descriptors: two for the old file and two for the new one.
     let reserved = 8 + 4 * request.indexes.current().len();
     let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
-    usize::try_from(limit).unwrap_or(usize::MAX).saturating_sub(reserved)
+    let per_input = if request.preprocessor.is_some() { DESCRIPTORS_PER_CHILD } else { 1 };
+    usize::try_from(limit).unwrap_or(usize::MAX).saturating_sub(reserved) / per_input
 }
 
 /// Keeps the other threads from waiting forever for an input whose thread has panicked.

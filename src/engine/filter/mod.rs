@@ -8,6 +8,7 @@
 //! is one [`LongLine`] goes through the first two steps in parts.
 
 mod chunk_rows;
+mod context;
 mod literal_matchers;
 mod long_line;
 mod lookup;
@@ -16,6 +17,7 @@ mod select;
 mod text_allow_list;
 
 pub use chunk_rows::{ChunkRows, Group};
+pub use context::ContextSize;
 pub use literal_matchers::LiteralMatchers;
 pub use long_line::LongLine;
 pub use lookup::Origin;

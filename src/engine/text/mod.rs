@@ -28,5 +28,5 @@ pub use delimiter::Delimiter;
 pub use holes::NulPolicy;
 pub use line_counter::LineCounter;
 pub use open::{Input, TextKind, TextOptions};
-pub use source::{ByteStream, ReadMonitor, clone_error};
+pub use source::{ByteStream, ReadMonitor, clone_error, monitored};
 pub use split::{Record, Splitter};

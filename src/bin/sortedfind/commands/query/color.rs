@@ -46,6 +46,7 @@ pub struct Palette {
     path: Style,
     pub number: Style,
     pub separator: Style,
+    pub group_separator: Style,
     pub selected_line: Style,
     pub other_line: Style,
 }
@@ -53,19 +54,28 @@ pub struct Palette {
 impl Palette {
     /// Parses `settings`, a value of `GREP_COLORS` such as `ms=1;32:fn=34`. As in grep, unknown and
     /// malformed entries are ignored.
-    pub fn new(settings: &str, shows_paths: bool, is_inverted: bool) -> Self {
-        Self::parse(settings, shows_paths, is_inverted, false)
+    pub fn new(settings: &str, shows_paths: bool, is_inverted: bool, has_context: bool) -> Self {
+        Self::parse(settings, shows_paths, is_inverted, has_context, false)
     }
 
     /// Like [`new`](Self::new), but with exactly the escape sequences that GNU grep writes.
-    pub fn like_grep(settings: &str, is_inverted: bool) -> Self {
+    pub fn like_grep(settings: &str, is_inverted: bool, has_context: bool) -> Self {
         let erases_line = !settings.split(':').any(|setting| setting == "ne");
-        Self::parse(&format!("ms=01;31:{settings}"), true, is_inverted, erases_line)
+        Self::parse(&format!("ms=01;31:{settings}"), true, is_inverted, has_context, erases_line)
     }
 
-    fn parse(settings: &str, shows_paths: bool, is_inverted: bool, erases_line: bool) -> Self {
+    fn parse(
+        settings: &str,
+        shows_paths: bool,
+        is_inverted: bool,
+        has_context: bool,
+        erases_line: bool,
+    ) -> Self {
         let style = |code: &str| Style { code: code.to_owned(), erases_line };
         let mut palette = Self { key: style("1;31"), path: style("35"), ..Self::default() };
+        palette.group_separator = style("36");
+        // With `-v`, the keys that were found are in the context lines.
+        let key_entry = if is_inverted { "mc" } else { "ms" };
         // A line number stands out without color unless a path precedes it.
         if shows_paths {
             palette.number = style("32");
@@ -74,10 +84,13 @@ impl Palette {
         for (name, code) in settings.split(':').filter_map(|setting| setting.split_once('=')) {
             let target = match name {
                 _ if !code.bytes().all(|byte| byte.is_ascii_digit() || byte == b';') => continue,
-                "mt" | "ms" => &mut palette.key,
+                _ if name == "mt" || name == key_entry => &mut palette.key,
                 "fn" => &mut palette.path,
                 "ln" => &mut palette.number,
-                "se" => &mut palette.separator,
+                "se" => {
+                    palette.group_separator = style(code);
+                    &mut palette.separator
+                }
                 "sl" => &mut palette.selected_line,
                 "cx" => &mut palette.other_line,
                 _ => continue,
@@ -85,7 +98,9 @@ impl Palette {
             *target = style(code);
         }
         if is_inverted {
-            palette.key = Style::default();
+            if !has_context {
+                palette.key = Style::default();
+            }
             if settings.split(':').any(|setting| setting == "rv") {
                 std::mem::swap(&mut palette.selected_line, &mut palette.other_line);
             }

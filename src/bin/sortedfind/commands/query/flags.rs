@@ -13,18 +13,22 @@ use sortedfind::engine::sniff::{Field, InputOptions};
 
 use super::color::Palette;
 use super::columns::ValueColumns;
+use super::context::{ContextArgs, ContextRules};
 use super::entry_report::{EntryReportArgs, OtherFlags};
 use super::except::ExceptArgs;
+use super::globs::GlobArgs;
+use super::grep_flags::GrepArgs;
 use super::help;
 use super::list_flags::ListArgs;
 use super::lists::{KeySource, ListOptions};
+use super::preprocess::PreArgs;
 use super::reload::IndexWatcher;
 use super::request::{OutputMode, Request, Summary};
 use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
 use crate::output;
 
-const INPUTS: &str = "Indexes and inputs";
+pub(super) const INPUTS: &str = "Indexes and inputs";
 pub(super) const SELECTION: &str = "Selection";
 pub(super) const OUTPUT: &str = "Output";
 
@@ -57,6 +61,10 @@ pub struct Args {
     /// directory are not followed. If no input is given, the current directory is searched
     #[arg(short, long, help_heading = INPUTS)]
     pub(super) recursive: bool,
+    #[command(flatten)]
+    pub(super) globs: GlobArgs,
+    #[command(flatten)]
+    pre: PreArgs,
     /// Reload an index when its file is replaced. The old index is kept if the new one is damaged,
     /// or has a different key type or different value columns
     #[arg(long, help_heading = INPUTS)]
@@ -99,7 +107,8 @@ pub struct Args {
     /// Print only the paths of the inputs that have no selected lines
     #[arg(short = 'L', long, help_heading = OUTPUT)]
     files_without_match: bool,
-    /// Print nothing, and stop as soon as the exit status is known
+    /// Print nothing, and stop as soon as the exit status is known. If a line is selected, the
+    /// status is 0 even if an input had an error, except with --all or --strict
     #[arg(short, long, alias = "silent", help_heading = OUTPUT)]
     quiet: bool,
     /// Print the input's path before each line. This is the default with multiple inputs or -r
@@ -167,6 +176,11 @@ pub struct Args {
     #[command(flatten)]
     list: ListArgs,
     #[command(flatten)]
+    grep: GrepArgs,
+
+    #[command(flatten)]
+    context: ContextArgs,
+    #[command(flatten)]
     text: TextArgs,
     #[command(flatten)]
     pub(super) cost: CostArgs,
@@ -210,7 +224,8 @@ impl Args {
     pub fn with_order_of(self, matches: &ArgMatches) -> Self {
         let positions_of = |id: &str| matches.indices_of(id).into_iter().flatten();
         let operand_positions = positions_of("file").chain(positions_of("operands")).collect();
-        Self { operand_positions, input_positions: positions_of("input").collect(), ..self }
+        let globs = self.globs.with_order_of(matches);
+        Self { operand_positions, input_positions: positions_of("input").collect(), globs, ..self }
     }
 
     pub(super) fn index_paths(&self) -> &[PathBuf] {
@@ -269,7 +284,11 @@ impl Args {
             || options.matcher.is_search()
             || options.has_field()
             || self.entry_report.flag().is_some()
+            || self.context.has_any_flag()
             || self.recursive
+            || !self.globs.is_empty()
+            || self.pre.is_given()
+            || self.grep.accepts_binary()
             || self.with_filename
             || self.no_filename
             || self.prints_paths_only();
@@ -366,10 +385,30 @@ impl Args {
             return Palette::default();
         }
         let settings = std::env::var("GREP_COLORS").unwrap_or_default();
+        let has_context = self.context.size().is_some();
         if options.matcher.boundary().is_some() && self.list.reads_as_grep(options) {
-            return Palette::like_grep(&settings, self.invert_match);
+            return Palette::like_grep(&settings, self.invert_match, has_context);
         }
-        Palette::new(&settings, shows_paths, self.invert_match)
+        Palette::new(&settings, shows_paths, self.invert_match, has_context)
+    }
+
+    /// Returns `None` if no context is printed. Fails if context makes no sense with other flags.
+    fn context_rules(&self, palette: &Palette) -> Result<Option<ContextRules>> {
+        let Some(size) = self.context.size() else { return Ok(None) };
+        ensure!(
+            !self.passthru && self.default.is_none(),
+            "-A, -B and -C cannot be used with --passthru or --default, which already print the \
+             unselected lines"
+        );
+        ensure!(
+            !self.mode().selects_keys(),
+            "-A, -B and -C cannot be used with --rank, --floor or --ceil, which print keys instead \
+             of lines"
+        );
+        // Every line of JSON output must be an object.
+        let separator = if self.json { Vec::new() } else { self.context.separator_line(palette) };
+        let prints = !self.quiet && self.summary().is_none();
+        Ok(prints.then_some(ContextRules { size, separator }))
     }
 
     /// Fails if a flag cannot be used with this index.
@@ -472,6 +511,7 @@ impl Args {
         };
         let has_several_inputs = input_count > 1 || self.recursive;
         let shows_paths = self.with_filename || has_several_inputs && !self.no_filename;
+        let palette = self.palette(&options, shows_paths);
         Ok(Request {
             indexes,
             literal_matchers: LiteralMatchers::new(needs_overlapping_hits || needs_every_hit),
@@ -481,11 +521,16 @@ impl Args {
             prints: !self.quiet && self.summary().is_none() && self.entry_report.flag().is_none(),
             summary: self.summary(),
             entry_report: self.entry_report.kind(self.quiet, self.count),
-            palette: self.palette(&options, shows_paths),
+            context: self.context_rules(&palette)?,
+            palette,
             is_inverted: self.invert_match,
             is_passthru: self.passthru,
             has_line_numbers: self.line_number,
             shows_paths,
+            ends_paths_with_nul: self.grep.null,
+            preprocessor: self.pre.preprocessor()?,
+            accepts_binary: self.grep.accepts_binary(),
+            hides_unreadable: self.grep.no_messages,
             has_several_inputs,
             has_listed_inputs: has_several_inputs || input_count > self.input.len(),
             is_strict: self.strict,

@@ -8,18 +8,24 @@
 //! | parse rows, look keys up, select lines | [`worker`] | all |
 //! | format the selected lines | [`printer`] | all |
 //! | check that the input is read correctly | [`sink`] | in the order of the input's chunks |
+//! | choose the context lines | [`context`] | in the order of the input's chunks |
 //! | print | [`writer`], [`report`] | in the order of the inputs |
 //!
 //! [`flags`] turns the command line into a [`Request`], which all the steps consult.
 
+mod child;
 mod color;
 mod columns;
+mod context;
 mod entry_report;
 mod except;
 mod flags;
+mod globs;
+mod grep_flags;
 mod help;
 mod list_flags;
 mod lists;
+mod preprocess;
 mod printer;
 mod reload;
 mod report;
@@ -79,7 +85,8 @@ pub fn run(args: &Args) -> Result<bool> {
         Operands::Keys(keys) => search_arguments(keys, &request)?,
         Operands::Inputs(paths) => {
             check_input_options(&request)?;
-            let mut inputs = Inputs::list(&paths, args.recursive);
+            let mut inputs =
+                Inputs::list_filtered(&paths, args.recursive, &|path| args.globs.selects(path));
             inputs.exclude(&request.paths_to_skip());
             inputs.exclude(&args.allow_lists.except);
             search_inputs(&inputs, &request, args.threads.count())?
@@ -87,6 +94,9 @@ pub fn run(args: &Args) -> Result<bool> {
     };
     if !has_failed_input || request.has_several_inputs {
         args.cost.report(cost, usage_before.elapsed());
+    }
+    if request.match_overrides_errors() && tally.selected_lines > 0 {
+        return Ok(true);
     }
     if has_failed_input || has_gap && request.is_strict {
         return Err(AlreadyReported.into());

@@ -10,7 +10,9 @@ use sortedfind::engine::sniff::InputOptions;
 
 use super::color::Palette;
 use super::columns::ValueColumns;
+use super::context::ContextRules;
 use super::entry_report::ReportKind;
+use super::preprocess::Preprocessor;
 use super::reload::IndexWatcher;
 use crate::cost::CostArgs;
 
@@ -59,12 +61,21 @@ pub struct Request<'a> {
     pub summary: Option<Summary>,
     /// The report on the entries that is printed instead of the rows, if any.
     pub entry_report: Option<ReportKind>,
+    /// It is set only if rows are printed.
+    pub context: Option<ContextRules>,
     pub palette: Palette,
     pub is_inverted: bool,
     /// Whether every line is printed, selected or not (`--passthru`).
     pub is_passthru: bool,
     pub has_line_numbers: bool,
     pub shows_paths: bool,
+    /// Whether a NUL byte replaces the character that normally follows a path (`-Z`).
+    pub ends_paths_with_nul: bool,
+    pub preprocessor: Option<Preprocessor<'a>>,
+    /// Whether binary files and archives are searched as text (`-a`).
+    pub accepts_binary: bool,
+    /// Whether a missing or unreadable input gets no message (`-s`).
+    pub hides_unreadable: bool,
     /// Whether there is more than one input, or there may be because of `-r`.
     pub has_several_inputs: bool,
     /// Whether the inputs are anything other than a single `--input` or the default of standard
@@ -142,10 +153,11 @@ impl Request<'_> {
         SelectionRules {
             unit,
             is_inverted: self.is_inverted,
-            prints_unselected_rows: self.prints_unselected(),
+            prints_unselected_rows: self.prints_unselected() || self.context.is_some(),
             prints_header: self.is_passthru || self.prints_lines(),
             prints_comments: self.is_passthru || self.prints_lines() && self.options.keeps_comments,
             prints_titles_and_blanks: self.is_passthru,
+            context: self.context.as_ref().map(|context| context.size),
             counts_absent_keys: self.needs_all,
             needs_distinct_keys: self.colors_keys() || self.mode == OutputMode::Keys,
         }
@@ -157,6 +169,22 @@ impl Request<'_> {
         // values in the wrong columns.
         let is_join = self.has_values() && self.prints_lines();
         self.is_strict || error.is_fatal() || is_join && error == RowError::TooManyFields
+    }
+
+    /// Appends the character that follows a path at the start of a line.
+    #[inline]
+    pub fn end_path(&self, separator: u8, out: &mut Vec<u8>) {
+        if self.ends_paths_with_nul {
+            out.push(0);
+        } else {
+            self.palette.separator.paint(&[separator], out);
+        }
+    }
+
+    /// Whether a selected line makes the exit status 0 even if an input failed, as with `grep -q`.
+    /// `--all` and `--strict` make a claim about all the input, so they need all of it.
+    pub fn match_overrides_errors(&self) -> bool {
+        self.is_quiet && !self.needs_all && !self.is_strict
     }
 
     /// Whether the result is final, so that no more input needs to be read.

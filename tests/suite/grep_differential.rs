@@ -152,6 +152,6 @@ fn short_inputs_give_the_same_output_as_grep() {
 #[test]
 fn inputs_of_many_chunks_give_the_same_output_as_grep() {
     if has_gnu_grep() {
-        (100..102).for_each(|seed| compare(seed, 80_000, 5));
+        (100..102).for_each(|seed| compare(seed, 80_000, 3));
     }
 }

@@ -77,11 +77,12 @@ impl Message {
     }
 
     /// Adapts a message about a list to a query, where the input options apply to the inputs and
-    /// only `--type` applies to the list. `suggests_type` keeps the suggestions that just set that.
-    pub fn for_list_of_query(mut self, suggests_type: bool) -> Self {
+    /// only `--type` and `-i` apply to the list. `keeps_suggestions` keeps those that set no other flag.
+    pub fn for_list_of_query(mut self, keeps_suggestions: bool) -> Self {
         let had_suggestions = !self.suggestions.is_empty();
         self.suggestions.retain(|suggestion| {
-            suggests_type && suggestion.flags.iter().all(|flag| flag.name == "type")
+            keeps_suggestions
+                && suggestion.flags.iter().all(|flag| matches!(flag.name, "type" | "ignore-case"))
         });
         let mut named_flags = self.text.split(" --").skip(1);
         let names_other_flag = named_flags.any(|rest| !rest.starts_with("type"));

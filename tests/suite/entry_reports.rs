@@ -208,6 +208,10 @@ fn a_report_on_input_that_was_not_searched_does_not_pass_for_complete() {
         .prints("5\n")
         .stderr_contains(&["may occur"]);
     dir.run("sortedfind query --unmatched -r --strict k.bin d").fails(&["b.tar", "not reported"]);
+    dir.run("sortedfind query --unmatched -qs k.bin d/a missing").fails(&["not reported"]);
+    dir.run("sortedfind query --unmatched --pre false k.bin d/a").fails(&["not reported"]);
+    dir.run("mkdir e; ln -s ../d/a e; sortedfind query --unmatched -r --strict k.bin e")
+        .fails(&["link", "not reported"]);
     dir.run("sortedfind query --summary --strict k.bin bad")
         .exits(2)
         .stdout_is("1\tk.bin\t1\tbad:1\tbad:1\n")
@@ -217,7 +221,8 @@ fn a_report_on_input_that_was_not_searched_does_not_pass_for_complete() {
 #[test]
 fn senseless_combinations_are_errors() {
     let dir = with_five_keys();
-    let common = ["-v", "--passthru", "-o", "-l", "-L", "--rank", "--default x", "--reload"];
+    let common =
+        ["-v", "--passthru", "-o", "-l", "-L", "--rank", "--default x", "--reload", "-A 1", "-Z"];
     for (report, own) in
         [("--summary", &["-c", "--unmatched"][..]), ("--unmatched", &["-m 1", "--all", "--json"])]
     {

@@ -437,6 +437,8 @@ impl Args {
                 ("--passthru", self.passthru),
                 ("--default", self.default.is_some()),
                 ("--keep-comments", self.keep_comments),
+                ("-A, -B, -C or a group separator", self.context.has_any_flag()),
+                ("-Z", self.grep.null),
                 ("-o", self.only_matching),
                 ("-l", self.files_with_matches),
                 ("-L", self.files_without_match),

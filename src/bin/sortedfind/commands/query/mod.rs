@@ -132,7 +132,9 @@ fn search_inputs(inputs: &Inputs, request: &Request<'_>, threads: usize) -> Resu
     }
     let warnings = coverage.warnings(&tally, &request.indexes.current());
     warnings.iter().for_each(print_message);
-    let has_gap = !warnings.is_empty();
+    // Even a link that was not followed could make `--unmatched` print a key that does occur.
+    let needs_every_file = matches!(entry_report, Some(EntryReport::Unmatched(..)));
+    let has_gap = !warnings.is_empty() || needs_every_file && !inputs.special_files.is_empty();
     let mut outcome = Outcome { tally, cost, has_failed_input, has_gap, has_unmatched: None };
     if let Some(report) = entry_report {
         outcome.has_unmatched = report.print(request, &inputs.files, &outcome)?;

@@ -80,3 +80,91 @@ fn a_failed_write_is_an_error_in_every_output_mode() {
         }
     }
 }
+
+#[test]
+fn h_hides_paths_unless_it_is_the_only_argument() {
+    let dir = with_inputs();
+    for (flags, out) in [
+        ("-h", "7\n"),
+        ("-hch", "1\n0\n"),
+        ("-hH", "a:7\n"),
+        ("-Hh", "7\n"),
+        ("-h --no-filename -H", "a:7\n"),
+        ("-H -h --no-filename", "7\n"),
+    ] {
+        dir.run(&format!("sortedfind query {flags} k a b")).prints(out);
+    }
+    dir.run("sortedfind query -h k < a; sortedfind query -h k - < a").prints("7\n7\n");
+    dir.run("sortedfind query -h k a missing").exits(2).stdout_is("7\n");
+    dir.run("sortedfind query -qh k 7").prints("");
+    dir.run("sortedfind query -qh k 8").exits(1).stdout_is("");
+    dir.run("sortedfind query -qh").fails(&["INDEX", "--help"]);
+    assert!(dir.run("sortedfind query -h").exits(0).out.contains("Usage:"));
+}
+
+#[test]
+fn long_names_and_repeated_flags_work_as_in_grep() {
+    let dir = with_inputs();
+    for (flags, out) in [
+        ("--silent --quiet -q", ""),
+        ("--color --colour --colour=never", "a:7\n"),
+        ("-nn -ss -aa --line-buffered", "a:1:7\n"),
+        ("-m 0 --max-count=1", "a:7\n"),
+        ("-lL", "b\n"),
+        ("-Llc", "a\n"),
+    ] {
+        dir.run(&format!("sortedfind query --file=k {flags} a b")).prints(out);
+    }
+    dir.run("echo x | sortedfind build - words; sortedfind query -i --no-ignore-case words x")
+        .prints("x\n");
+}
+
+#[test]
+fn an_unsupported_flag_of_grep_gets_one_line() {
+    let dir = with_inputs();
+    for (flags, flag, advice) in [
+        ("-rnE", "-E", "--extract"),
+        ("-Pn", "-P", "--extract"),
+        ("--basic-regexp", "--basic-regexp", "--extract"),
+        ("-Rl", "-R", "-r"),
+        ("-rI", "-I", "binary"),
+        ("-ob", "-b", "-n"),
+        ("--label=x", "--label", "standard input"),
+        ("--exclude-from x", "--exclude-from", "--exclude"),
+        ("--binary-files=without-match", "--binary-files=without-match", "-a"),
+        ("-d recurse", "-d recurse", "-r"),
+        ("--directories=skip", "--directories", "-r"),
+        ("-12", "-NUM", "-C"),
+        ("-n3", "-NUM", "-C"),
+    ] {
+        let outcome = dir.run(&format!("sortedfind query {flags} -f k a"));
+        let outcome = outcome.fails(&[&format!("grep's {flag} is not supported"), advice]);
+        assert_eq!(outcome.err.lines().count(), 1);
+    }
+    dir.run("sortedfind query -f k a -rnE").fails(&["grep's -E"]);
+    dir.run("sortedfind query --recursiv k").fails(&["--recursive"]).stderr_omits("grep");
+    dir.run("sortedfind build -E a out").exits(2).stderr_omits("grep");
+}
+
+/// Returns the words of a help page that are flags.
+fn flags_in(page: &str) -> Vec<&str> {
+    let words = page.split(|character: char| !character.is_alphanumeric() && character != '-');
+    let is_flag = |word: &&str| word.len() == 2 || word.len() > 2 && word.starts_with("--");
+    words.filter(|word| word.starts_with('-') && *word != "--").filter(is_flag).collect()
+}
+
+#[test]
+#[ignore = "needs text lists, context lines and reports"]
+fn every_flag_in_the_short_help_and_in_grep_is_known() {
+    let dir = TestDir::new();
+    let parse = |flag| dir.run(&format!("sortedfind query {flag} --no-such-flag=")).err;
+    for flag in flags_in(&dir.run("sortedfind query -h").out) {
+        let error = parse(flag.to_owned());
+        assert!(!error.contains(&format!("unexpected argument '{flag}'")), "{error}");
+        assert!(!error.contains("not supported"), "{error}");
+    }
+    for flag in flags_in(&dir.run("grep --help").out) {
+        let error = parse(flag.to_owned());
+        assert!(!error.contains(&format!("unexpected argument '{flag}'")), "{error}");
+    }
+}

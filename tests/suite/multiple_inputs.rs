@@ -217,6 +217,7 @@ fn short_help_fits_a_screen() {
     let dir = TestDir::new();
     let short = dir.run("COLUMNS=80 sortedfind query -h").exits(0).out;
     assert!(short.lines().count() <= 50 && short.contains("--recursive"), "{short}");
+    assert!(short.lines().all(|line| line.len() <= 80), "{short}");
     let long = dir.run("sortedfind query --help").exits(0).out;
     assert!(long.contains("--algorithm") && !short.contains("--algorithm"));
 }

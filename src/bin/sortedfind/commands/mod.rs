@@ -14,7 +14,7 @@ mod verify;
 
 use std::io::{IsTerminal, stdout};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 pub use self::query::AlreadyReported;
@@ -71,8 +71,18 @@ pub fn run() -> Result<bool> {
     if let Some(args) = query::Args::without_flags(std::env::args_os()) {
         return query::run(&args);
     }
+    if std::env::args_os().skip(1).eq(["query", "-h"]) {
+        return output::print(query::SHORT_HELP).map(|()| true);
+    }
+    let is_query = || std::env::args_os().nth(1).is_some_and(|word| word == "query");
     let matches = match Cli::command().try_get_matches() {
         Ok(matches) => matches,
+        Err(usage)
+            if is_query()
+                && let Some(explanation) = query::explain_grep_flag(&usage) =>
+        {
+            bail!(explanation)
+        }
         Err(usage) if usage.use_stderr() => exit_with_usage_error(&usage),
         // On a terminal, clap prints the help itself so that it is colored.
         Err(help) if stdout().is_terminal() => return Ok(help.print().map(|()| true)?),

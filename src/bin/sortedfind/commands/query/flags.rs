@@ -24,12 +24,12 @@ use crate::cost::CostArgs;
 use crate::output;
 
 pub(super) const INPUTS: &str = "Indexes and inputs";
-const SELECTION: &str = "Selection";
+pub(super) const SELECTION: &str = "Selection";
 pub(super) const OUTPUT: &str = "Output";
 
 #[derive(clap::Args, Debug, Default)]
-#[command(override_usage = help::USAGE, mut_args = help::shorten)]
-#[command(after_help = help::SHORT_EXAMPLES, after_long_help = help::LONG_EXAMPLES)]
+#[command(override_usage = help::USAGE, disable_help_flag = true, arg = help::flag())]
+#[command(after_long_help = help::EXAMPLES)]
 #[command(group = clap::ArgGroup::new("ordered").conflicts_with("invert_match"))]
 pub struct Args {
     /// The index to search, created by `build` or `merge`. With -f, this argument is the first
@@ -37,9 +37,9 @@ pub struct Args {
     #[arg(value_name = "INDEX", required_unless_present = "lists")]
     file: Option<PathBuf>,
     /// The keys to look up. Put `--` before a key that looks like a flag, such as `-inf`. If there
-    /// are no keys, standard input is filtered. With -f, -k, -o, -r, -l, -L, -H, --no-filename,
-    /// --anywhere or --extract, these arguments are files to search instead, and `-` means standard
-    /// input
+    /// are no keys, standard input is filtered. With -f, -k, -o, -r, -l, -L, -H, -a, --no-filename,
+    /// --anywhere, --extract, --pre or a glob flag, these arguments are files to search instead,
+    /// and `-` means standard input
     #[arg(value_name = "KEY|INPUT", allow_negative_numbers = true)]
     operands: Vec<OsString>,
 
@@ -180,6 +180,10 @@ pub struct Args {
     input_positions: Vec<usize>,
 }
 
+fn names_a_file(operand: &OsString) -> bool {
+    operand == "-" || std::fs::symlink_metadata(operand).is_ok()
+}
+
 /// What a query looks up: keys from the command line, or the lines of its inputs.
 pub enum Operands<'a> {
     Keys(&'a [OsString]),
@@ -233,6 +237,7 @@ impl Args {
             || self.grep.accepts_binary()
             || self.with_filename
             || self.no_filename
+            || self.grep.hides_paths && self.operands.iter().any(names_a_file)
             || self.prints_paths_only();
         if let Some(key) = self.operands.first().filter(|_| !operands_are_inputs) {
             let stream_flags = [
@@ -394,7 +399,8 @@ impl Args {
             Operands::Inputs(paths) => paths.len(),
         };
         let has_several_inputs = input_count > 1 || self.recursive;
-        let shows_paths = self.with_filename || has_several_inputs && !self.no_filename;
+        let hides_paths = self.no_filename || self.grep.hides_paths;
+        let shows_paths = self.with_filename || has_several_inputs && !hides_paths;
         let palette = self.palette(&options, shows_paths);
         Ok(Request {
             indexes,

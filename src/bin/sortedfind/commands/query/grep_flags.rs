@@ -1,6 +1,6 @@
 //! Defines the flags that only exist because grep has them.
 
-use super::flags::{INPUTS, OUTPUT};
+use super::flags::{INPUTS, OUTPUT, SELECTION};
 
 #[derive(clap::Args, Debug, Default)]
 pub struct GrepArgs {
@@ -19,6 +19,13 @@ pub struct GrepArgs {
     /// Print a NUL byte after each path, instead of the colon or newline that normally follows it
     #[arg(short = 'Z', long, conflicts_with = "json", help_heading = OUTPUT)]
     pub null: bool,
+    /// The same as --no-filename, except that arguments are still keys if none of them names a
+    /// file. With no other argument, print a summary of the flags
+    #[arg(short = 'h', overrides_with = "with_filename", help_heading = OUTPUT)]
+    pub hides_paths: bool,
+    /// Cancel an earlier -i
+    #[arg(long, overrides_with = "ignore_case", help_heading = SELECTION)]
+    no_ignore_case: bool,
 }
 
 impl GrepArgs {

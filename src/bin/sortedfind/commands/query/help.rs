@@ -1,19 +1,12 @@
-//! The usage, examples and short help of `query`. `query -h` must fit on one screen, so it lists
-//! only the most common flags, with one line for each.
+//! The usage, examples and short help of `query`.
 
-use clap::Arg;
+use clap::{Arg, ArgAction};
 
 pub const USAGE: &str = "\
 sortedfind query [OPTIONS] INDEX [KEY|INPUT]...
        sortedfind query [OPTIONS] -f INDEX [-f INDEX]... [INPUT]...";
 
-pub const SHORT_EXAMPLES: &str = "\
-Examples:
-  sortedfind query ids.bin 12345 67890
-  sortedfind query -k user_id ids.bin events.csv
-  sortedfind query -rn --anywhere -f addresses.bin -f domains.bin /var/log";
-
-pub const LONG_EXAMPLES: &str = "\
+pub const EXAMPLES: &str = "\
 Examples:
   sortedfind query ids.bin 12345 67890
   sortedfind query -v seen.bin < candidates.txt
@@ -22,40 +15,64 @@ Examples:
   tail -F auth.log | sortedfind query --anywhere --reload blocked.bin
   sortedfind query --cold --stats ids.bin 12345";
 
-/// The description in `-h` for each argument ID. Other arguments appear only in `--help`.
-const SHORT_HELP: [(&str, &str); 22] = [
-    ("file", "An index created by `build` or `merge`"),
-    ("operands", "Keys, or files to search with -f, -k, -r or --anywhere"),
-    ("lists", "Search this index (can be repeated)"),
-    ("recursive", "Search directories recursively"),
-    ("reload", "Reload an index when its file is replaced"),
-    ("anywhere", "Look for keys anywhere in a line"),
-    ("invert_match", "Select lines whose key is not in the index"),
-    ("max_count", "Stop after N selected lines per input"),
-    ("count", "Print only the number of selected lines"),
-    ("files_with_matches", "Print only the paths with a selected line"),
-    ("quiet", "Print nothing; only set the exit status"),
-    ("no_filename", "Never print the path before a line"),
-    ("line_number", "Print line numbers"),
-    ("only_matching", "Print only the keys that were found"),
-    ("json", "Print the results as JSON Lines"),
-    ("passthru", "Print every line, selected or not"),
-    ("value", "Append the key's values to each line"),
-    ("default", "Like --value, but print TEXT for absent keys"),
-    ("field", "Read keys from this column or JSON field"),
-    ("extract", "Use the matches of this pattern as keys"),
-    ("delimiter", "Field delimiter [default: detected]"),
-    ("header", "Treat the first row as a header"),
-];
+/// The output of `query -h`. It must fit in 50 lines of 80 columns, so it lists only the most
+/// common flags, and puts related ones on one line.
+pub const SHORT_HELP: &str = "\
+Look up keys in an index, or filter lines by the keys they contain
 
-/// Gives an argument its short description and keeps the full one for `--help`. An argument without
-/// a short description is hidden from `-h`.
-pub fn shorten(arg: Arg) -> Arg {
-    match SHORT_HELP.into_iter().find(|(id, _)| arg.get_id() == id) {
-        Some((_, short_help)) => {
-            let long_help = arg.get_help().cloned().unwrap_or_default();
-            arg.long_help(long_help).help(short_help)
-        }
-        None => arg.hide_short_help(true),
-    }
+Usage: sortedfind query [OPTIONS] INDEX [KEY|INPUT]...
+       sortedfind query [OPTIONS] {-f LIST|-e KEY}... [INPUT]...
+
+Keys:
+  -f, --file LIST       Look for the keys of this index or text list
+  -e, --regexp KEY      Look for this key (it is not a regular expression)
+  --type TYPE           The key type of a text list [default: detected]
+  --except LIST         Ignore the keys of this index or text list
+  --reload              Reload an index when its file is replaced
+
+Matching:
+  -k, --field N|NAME    Read keys from this column or JSON field
+  -d C, --header        Set the field delimiter; treat the first row as a header
+  --anywhere            Look for addresses, domains or IDs anywhere in a line
+  --extract REGEX       Use the matches of this pattern as keys
+  -w, -x                Match whole words; whole lines (-F is accepted too)
+  -i, --ignore-case     Ignore case in a text list
+  -v, --invert-match    Select the lines that do not match
+  -m, --max-count N     Stop after N selected lines per input
+
+Inputs:
+  -r, --recursive       Search directories recursively
+  --include GLOB        Search only these files (also --exclude, --exclude-dir)
+  --pre COMMAND         Search COMMAND's output for each file (also --pre-glob)
+  -a, --text            Search binary files as if they were text
+
+Output:
+  -c, -l, -L            Print only counts; paths with a match; paths without one
+  -q, -s                Print no output; no errors about unreadable files
+  -n, -H, -h, -Z        Print line numbers; paths; no paths; NUL after paths
+  -o, --only-matching   Print only the keys that were found
+  -A N, -B N, -C N      Print N lines after; before; around each selected line
+  --passthru            Print every line, selected or not
+  --value               Append the key's values to each line
+  --default TEXT        Like --value, but print TEXT for absent keys
+  --json                Print the results as JSON Lines
+  --summary             Print each entry that matched, how often, and where
+  --unmatched           Print the entries that no line matched
+
+Examples:
+  sortedfind query ids.bin 12345 67890
+  sortedfind query -k user_id ids.bin events.csv
+  sortedfind query -rnFwf indicators.txt /var/log
+  sortedfind query -r --anywhere --summary -f ips.bin -f domains.bin /var/log
+
+Run `sortedfind query --help` for all the flags.
+";
+
+/// Returns `--help` without clap's short form, because `-h` has the same meaning as in grep.
+pub fn flag() -> Arg {
+    Arg::new("help")
+        .long("help")
+        .help_heading(None)
+        .action(ArgAction::HelpLong)
+        .help("Print this help. With no other argument, -h prints a summary")
 }

@@ -29,6 +29,7 @@ mod request;
 mod scheduler;
 mod search;
 mod sink;
+mod unsupported;
 mod worker;
 mod writer;
 
@@ -45,9 +46,11 @@ use sortedfind::engine::rows::Matcher;
 
 pub use self::flags::Args;
 use self::flags::Operands;
+pub use self::help::SHORT_HELP;
 use self::report::{Report, Totals};
 use self::request::Request;
 use self::search::Search;
+pub use self::unsupported::explain_grep_flag;
 use self::worker::Worker;
 use self::writer::OrderedWriter;
 use crate::commands::print_message;

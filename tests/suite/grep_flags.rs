@@ -154,7 +154,6 @@ fn flags_in(page: &str) -> Vec<&str> {
 }
 
 #[test]
-#[ignore = "needs text lists, context lines and reports"]
 fn every_flag_in_the_short_help_and_in_grep_is_known() {
     let dir = TestDir::new();
     let parse = |flag| dir.run(&format!("sortedfind query {flag} --no-such-flag=")).err;

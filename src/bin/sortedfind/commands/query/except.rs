@@ -17,7 +17,7 @@ pub struct ExceptArgs {
     /// Treat the keys in this allow-list as absent. Other keys on the same line still match. An
     /// index applies to each index of a compatible key type. A text list is read with the key type
     /// of each index, so it may mix addresses and host names. This flag can be repeated
-    #[arg(long, value_name = "INDEX", help_heading = super::flags::SELECTION)]
+    #[arg(long, value_name = "LIST", help_heading = super::flags::SELECTION)]
     pub except: Vec<PathBuf>,
 }
 

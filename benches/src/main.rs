@@ -3,6 +3,7 @@
 mod clickhouse;
 mod commands;
 mod data;
+mod grep;
 mod harness;
 mod joins;
 mod logs;
@@ -30,7 +31,7 @@ const INTEGER_SECTIONS: [(&str, IntegerSection); 8] = [
 type StandaloneSection = fn(usize) -> Result<()>;
 
 /// These sections generate their own data. Their argument is the number of keys, `KEYS / 5`.
-const STANDALONE_SECTIONS: [(&str, StandaloneSection); 9] = [
+const STANDALONE_SECTIONS: [(&str, StandaloneSection); 10] = [
     ("clickhouse", clickhouse::run),
     ("types", types::run),
     ("wide-scale", types::scale),
@@ -40,6 +41,7 @@ const STANDALONE_SECTIONS: [(&str, StandaloneSection); 9] = [
     ("anywhere", logs::anywhere),
     ("directories", logs::directories),
     ("json", logs::json),
+    ("grep", grep::run),
 ];
 
 fn main() -> Result<()> {

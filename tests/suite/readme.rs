@@ -1,4 +1,4 @@
-//! Tests that the examples in the README and `docs/input.md` run and print what the pages show.
+//! Tests that the examples in the README and the docs run and print what the pages show.
 
 use crate::harness::TestDir;
 
@@ -21,9 +21,15 @@ fn the_first_command_line_works() {
 
 #[test]
 fn each_console_example_prints_what_is_shown() {
+    assert!(check_examples(README) >= 8);
+    assert!(check_examples(include_str!("../../docs/guide.md")) >= 30);
+    assert!(check_examples(include_str!("../../docs/input.md")) >= 2);
+}
+
+/// Runs the console examples of a page in one directory, and returns their number.
+fn check_examples(page: &str) -> usize {
     let (dir, mut commands) = (with_fixtures(), 0);
-    let pages = [README, include_str!("../../docs/input.md")].concat();
-    for block in pages.split("```console").skip(1).map(|rest| rest.split("```").next().unwrap()) {
+    for block in page.split("```console").skip(1).map(|rest| rest.split("```").next().unwrap()) {
         for example in block.split("\n$ ").skip(1) {
             let (command, shown) = example.split_once('\n').unwrap_or((example, ""));
             let outcome = dir.run(command);
@@ -32,7 +38,7 @@ fn each_console_example_prints_what_is_shown() {
             commands += 1;
         }
     }
-    assert!(commands >= 8);
+    commands
 }
 
 #[test]

@@ -11,8 +11,24 @@ use crate::{KeyType, Schema};
 const INVISIBLE: [&str; 3] = ["\u{a0}", "\u{200b}", "\u{feff}"];
 
 /// The error values that a spreadsheet shows for a failed formula, without their leading `#`.
-const SPREADSHEET_ERRORS: &str = "N/A REF! VALUE! DIV/0! NAME? NUM! NULL! SPILL! CALC! FIELD! \
-                                  BLOCKED! CONNECT! BUSY! UNKNOWN! ERROR! GETTING_DATA";
+const SPREADSHEET_ERRORS: [&str; 16] = [
+    "N/A",
+    "REF!",
+    "VALUE!",
+    "DIV/0!",
+    "NAME?",
+    "NUM!",
+    "NULL!",
+    "SPILL!",
+    "CALC!",
+    "FIELD!",
+    "BLOCKED!",
+    "CONNECT!",
+    "BUSY!",
+    "UNKNOWN!",
+    "ERROR!",
+    "GETTING_DATA",
+];
 
 /// Removes the surrounding spaces and quotes that are not part of a key of this type.
 pub fn trim_key(cell: &[u8], key_type: KeyType) -> Cow<'_, [u8]> {
@@ -70,7 +86,7 @@ pub fn has_content(cell: &[u8]) -> bool {
 pub fn is_spreadsheet_error(text: &[u8]) -> bool {
     let Some(text) = trim_start(text).strip_prefix(b"#") else { return false };
     let mut remainders =
-        SPREADSHEET_ERRORS.split(' ').filter_map(|error| text.strip_prefix(error.as_bytes()));
+        SPREADSHEET_ERRORS.iter().filter_map(|error| text.strip_prefix(error.as_bytes()));
     remainders.any(|rest| !rest.first().is_some_and(u8::is_ascii_alphanumeric))
 }
 

@@ -60,6 +60,9 @@ pub(super) fn kind_before_parsing_keys(
     if let Some(kind) = kind_in_preamble(dialect, offset) {
         return Some(kind);
     }
+    if line.is_empty() && dialect.is_blank(line) {
+        return Some(LineKind::Blank);
+    }
     if record.has_quoted_field && dialect.splitter.may_be_several_rows(line) {
         found.report_anomaly(Anomaly::JoinedRows, line);
     }

@@ -235,10 +235,7 @@ impl Dialect {
             // In a log, an empty line is an ordinary line without a match, which `-v` selects.
             return false;
         }
-        if self.key_type().is_exact() {
-            return line.is_empty();
-        }
-        self.splitter.is_blank(line)
+        line.is_empty() || !self.key_type().is_exact() && self.splitter.is_blank(line)
     }
 
     /// Returns the cell that contains a record's key, without unquoting it. Returns `None` for

@@ -192,21 +192,36 @@ fn add_whole_cell(
     } else {
         trim_span(record, cell.span.clone())
     };
-    let Some(end) = end else { return add_key(dialect, &text, span, found) };
-    let invalid_range = || error_for_rejected_key(dialect, &text, RowError::InvalidRange);
+    match end {
+        None => add_key(dialect, &text, span, found),
+        Some(end) => add_range(dialect, record, &text, span, end, found),
+    }
+}
+
+/// Adds the range that starts at the key `first`, which is at `span` of the record.
+#[inline(never)]
+fn add_range(
+    dialect: &Dialect,
+    record: &[u8],
+    first: &[u8],
+    span: Range<usize>,
+    end: &Cell,
+    found: &mut FoundKeys<'_>,
+) -> Result<(), RowError> {
+    let invalid_range = || error_for_rejected_key(dialect, first, RowError::InvalidRange);
     let mut last = end.text(record);
     if dialect.end_is_size {
         let size = last;
-        let last_key = sized_range::last_key(dialect.key_type(), &text, &size);
+        let last_key = sized_range::last_key(dialect.key_type(), first, &size);
         last = last_key.map_err(|_| invalid_range())?.into_bytes().into();
-        if dialect.key_type() == KeyType::Ipv6 && sized_range::may_be_prefix_length(&text, &size) {
+        if dialect.key_type() == KeyType::Ipv6 && sized_range::may_be_prefix_length(first, &size) {
             found.report_anomaly(Anomaly::PrefixLengthAsSize, record);
         }
     }
-    if !found.rows.keys.parse_range(&text, &last) {
+    if !found.rows.keys.parse_range(first, &last) {
         return Err(invalid_range());
     }
-    finish_key(dialect, &text, span, found)
+    finish_key(dialect, first, span, found)
 }
 
 /// Adds the keys that `--anywhere` or `--extract` finds within a cell.

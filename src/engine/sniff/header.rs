@@ -31,6 +31,10 @@ struct Score {
     fits_rows: bool,
 }
 
+impl Score {
+    const MAX: Self = Self { has_reliable_delimiter: true, is_not_comment: true, fits_rows: true };
+}
+
 struct Candidate<'a> {
     score: Score,
     header: NamedHeader<'a>,
@@ -52,7 +56,7 @@ pub fn find<'a>(
         }
     };
     let mut best: Option<Candidate<'_>> = None;
-    for &delimiter in &delimiters {
+    'search: for &delimiter in &delimiters {
         let mut rows_left = MAX_PREAMBLE_ROWS;
         for row in SampleTable::with_comments(sample, delimiter).rows {
             if !has_hash_marker(row.text) {
@@ -62,6 +66,9 @@ pub fn find<'a>(
                 && best.as_ref().is_none_or(|best| candidate.score > best.score)
             {
                 best = Some(candidate);
+            }
+            if best.as_ref().is_some_and(|best| best.score == Score::MAX) {
+                break 'search;
             }
             if rows_left == 0 {
                 break;
@@ -106,10 +113,14 @@ fn columns_named(splitter: Splitter, header: &[u8], name: &str) -> Vec<usize> {
     let mut case_insensitive = Vec::new();
     for (column, field) in splitter.fields(header).enumerate() {
         let field = trim_key(field, KeyType::Text);
-        let field = String::from_utf8_lossy(&field);
-        if field == name {
+        let is_same_word = if field.is_ascii() {
+            field.eq_ignore_ascii_case(lower_name.as_bytes())
+        } else {
+            String::from_utf8_lossy(&field).to_lowercase() == lower_name
+        };
+        if *field == *name.as_bytes() {
             exact.push(column);
-        } else if field.to_lowercase() == lower_name {
+        } else if is_same_word {
             case_insensitive.push(column);
         }
     }

@@ -232,7 +232,8 @@ impl SampleMeter {
             let line = &lines[self.length..record.end];
             let span = self.length..record.next;
             self.length = record.next;
-            if rules.splitter.is_blank(line)
+            if line.is_empty()
+                || rules.splitter.is_blank(line)
                 || rules.is_comment_or_decoration(rules.splitter, line, false)
             {
                 let is_tag =

@@ -18,7 +18,8 @@ const FLAG_TABLE: &[&[&str]] = &[
     &["", "", "", "", "", "", "-c", "-l", "-L", "-q"],
     &["", "", "", "-m1", "-m3"],
     &["", "", "--color=always"],
-    &["", "", "-H"],
+    &["", "", "-H", "-h", "-HZ"],
+    &["", "", "", "", "-A1", "-B2", "-C1", "-C0", "-A2 --no-group-separator"],
     &["-f list", "-f list", "-f list -f list2", "-f list -e a.b -e -"],
     &["input", "input", "input input2"],
 ];

@@ -61,7 +61,7 @@ impl Palette {
     /// Like [`new`](Self::new), but with exactly the escape sequences that GNU grep writes.
     pub fn like_grep(settings: &str, is_inverted: bool, has_context: bool) -> Self {
         let erases_line = !settings.split(':').any(|setting| setting == "ne");
-        Self::parse(&format!("ms=01;31:{settings}"), true, is_inverted, has_context, erases_line)
+        Self::parse(&format!("mt=01;31:{settings}"), true, is_inverted, has_context, erases_line)
     }
 
     fn parse(

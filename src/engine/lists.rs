@@ -226,11 +226,11 @@ impl Worker {
         let dialect = rows::read(&input.layout().dialect, chunk, &mut self.rows);
         let fatal_row =
             self.rows.bad.iter().find(|bad| stops_build(&dialect, chunk, bad, skips_invalid));
-        let compressed_data = chunk.find_compressed_data();
+        let unreadable_data = chunk.find_unreadable_data();
 
         let source = ChunkSource { input, chunk, number, rows: &self.rows };
         let mut diagnostics = lock(diagnostics);
-        diagnostics.add_compressed_data(source, compressed_data);
+        diagnostics.add_unreadable_data(source, unreadable_data);
         if let Some(bad) = fatal_row {
             diagnostics.add_fatal_row(source, bad);
             return Ok(false);

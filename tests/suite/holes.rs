@@ -118,3 +118,15 @@ fn a_recursive_query_tells_logs_with_nuls_from_binary_files() {
     dir.run("cd logs; sortedfind query -rl --anywhere ../k")
         .prints("text-fix\ntext-latin\ntext-like-lzma\ntext-like-utf16\ntext-one\n");
 }
+
+#[test]
+fn utf16_that_was_appended_to_a_log_gets_a_warning() {
+    for mark in ["", "\u{feff}"] {
+        for unit in [u16::to_le_bytes, u16::to_be_bytes] {
+            let appended = utf16(&format!("{mark}from 192.0.2.1\r\n"), unit);
+            let log = ["from 10.0.0.1\n".repeat(400).as_bytes(), &appended].concat();
+            build_and_query(("192.0.2.1\n", ""), log, "--anywhere")
+                .stderr_contains(&["warning", "line 401", "UTF-16"]);
+        }
+    }
+}

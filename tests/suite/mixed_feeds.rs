@@ -64,7 +64,11 @@ fn a_malformed_key_is_still_an_error() {
 #[test]
 fn a_mixed_feed_is_pointed_to_skip_other_types() {
     let feed = feed().replace(" # block", "");
-    build_and_dump(&feed, "-t domain").fails(&["line 2", "email address", "--skip-other-types"]);
+    build_and_dump(&feed, "-t domain")
+        .fails(&["line 2", "email address"])
+        .suggests("--skip-other-types");
+    build_and_dump("192.0.2.1\n192.0.2.2\nevil.test\n", "")
+        .suggests("--type ipv6 --skip-other-types");
     build_and_dump(&feed, "")
         .exits(0)
         .stderr_contains(&["mixes several", "--type domain --skip-other-types"]);

@@ -118,31 +118,50 @@ impl BuildCheck<'_> {
     /// Returns a warning that may explain the [error](Self::error).
     pub fn cause_of_error(&self) -> Option<Message> {
         let fatal_row = self.diagnostics.first(Finding::FatalRow)?;
-        let compressed = self.diagnostics.first(Finding::CompressedData)?;
+        let compressed = self.diagnostics.first(Finding::UnreadableData)?;
         // Whether a later chunk was read at all depends on the timing of the threads.
         self.diagnostics
-            .compressed_data_warning()
+            .unreadable_data_warning()
             .filter(|_| compressed.chunk_number <= fatal_row.chunk_number)
     }
 
     fn fatal_row_error(&self) -> Option<Message> {
         let row = self.diagnostics.first(Finding::FatalRow)?;
         let mut text = row.describe();
-        if can_skip(&row.dialect(), &row.record, row.error?) {
+        let suggester = self.suggester(&row.input);
+        if let Some((kind, options)) = self.options_to_skip(row) {
+            let key_type = options.key_type?;
+            text += &format!(
+                "; it is {}. To leave out keys of other types, pass --type {key_type} \
+                 --skip-other-types, or to skip every invalid line, pass --skip-invalid",
+                kind.description()
+            );
+            let problem = Problem::Ambiguous { record: &row.record, variants: vec![options] };
+            let mut trials = suggester.suggest(&problem);
+            trials.retain(|trial| trial.bad == 0);
+            if !trials.is_empty() {
+                return Some(
+                    Message::error(&row.input.name, text).suggesting(self.options, &trials),
+                );
+            }
+        } else if can_skip(&row.dialect(), &row.record, row.error?) {
             text += "; fix the line, or skip such lines with --skip-invalid";
         }
+        Some(Message::error(&row.input.name, text).with_suggestions(&suggester, &row.as_bad_row()))
+    }
+
+    /// If a bad row is clearly a key of another type, returns its kind and the options that skip it.
+    fn options_to_skip(&self, row: &Occurrence) -> Option<(Indicator, InputOptions)> {
         let dialect = row.dialect();
-        if row.error == Some(RowError::InvalidKey)
-            && let Some(kind) = other_type(dialect.schema, &find_invalid_key(&dialect, &row.record))
-        {
-            let kind = kind.description();
-            text +=
-                &format!(". It is {kind}, which --type with --skip-other-types would leave out");
+        if row.error != Some(RowError::InvalidKey) || !dialect.key_type().is_typed() {
+            return None;
         }
-        Some(
-            Message::error(&row.input.name, text)
-                .with_suggestions(&self.suggester(&row.input), &row.as_bad_row()),
-        )
+        let kind = other_type(dialect.schema, &find_invalid_key(&dialect, &row.record))?;
+        // A list that was detected as IPv4 may have IPv6 addresses further down.
+        let detected =
+            if dialect.key_type().is_address() { KeyType::Ipv6 } else { dialect.key_type() };
+        let key_type = self.options.key_type.or(Some(detected));
+        Some((kind, InputOptions { key_type, skips_other_types: true, ..self.options.clone() }))
     }
 
     /// A list without keys is accepted as empty only if it has no rows at all.
@@ -206,7 +225,7 @@ impl BuildCheck<'_> {
             Finding::SpreadsheetError,
             "because of a spreadsheet error value",
         ));
-        warnings.extend(self.diagnostics.compressed_data_warning());
+        warnings.extend(self.diagnostics.unreadable_data_warning());
         if self.key_count() == 0 {
             warnings.push(Message::warning(
                 output.display(),

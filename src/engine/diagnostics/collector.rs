@@ -11,7 +11,7 @@ use crate::engine::rows::{Anomaly, BadRow, Dialect, LineKind, RowError, Rows, wi
 use crate::engine::sniff::{Field, InputOptions, SniffedInput};
 use crate::engine::suggest::describe::describe_for_all;
 use crate::engine::suggest::{Problem, Suggester};
-use crate::engine::text::Chunk;
+use crate::engine::text::{Chunk, UTF16};
 
 /// A kind of line that is counted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,8 +29,8 @@ pub enum Finding {
     Unmatched,
     /// An invalid row that stops the command.
     FatalRow,
-    /// Compressed data in the middle of the text. The example is the name of its format.
-    CompressedData,
+    /// Compressed data or UTF-16 in the middle of the text. The example is the name of its format.
+    UnreadableData,
     Anomaly(Anomaly),
     /// A line that `-v` selected although it contains a stored key.
     MissedKey,
@@ -194,11 +194,11 @@ impl Diagnostics {
         }
     }
 
-    /// Records the result of [`Chunk::find_compressed_data`].
-    pub fn add_compressed_data(&mut self, source: ChunkSource<'_>, found: Option<(u64, &str)>) {
+    /// Records the result of [`Chunk::find_unreadable_data`].
+    pub fn add_unreadable_data(&mut self, source: ChunkSource<'_>, found: Option<(u64, &str)>) {
         if let Some((line, format)) = found {
             let first = || Occurrence { line, ..source.occurrence(&(0..0), format.as_bytes()) };
-            self.add(Finding::CompressedData, 1, source.number, first);
+            self.add(Finding::UnreadableData, 1, source.number, first);
         }
     }
 
@@ -209,14 +209,22 @@ impl Diagnostics {
 
 /// The warnings that are the same for `build` and `query`.
 impl Diagnostics {
-    /// Warns about a compressed file that was concatenated with text, as `cat logs*` does.
-    pub(super) fn compressed_data_warning(&self) -> Option<Message> {
-        let Occurrence { input, line, example, .. } = self.first(Finding::CompressedData)?;
+    /// Warns about a compressed or UTF-16 file that was concatenated with text, as `cat logs*` does.
+    pub(super) fn unreadable_data_warning(&self) -> Option<Message> {
+        let Occurrence { input, line, example, .. } = self.first(Finding::UnreadableData)?;
         let format = String::from_utf8_lossy(example);
-        let text = format!(
-            "line {line}: a compressed file ({format}) starts in the middle of the text, and its \
-             keys are not read; decompress each file before concatenating them, as `zcat -f` does"
-        );
+        let text = if format == UTF16 {
+            format!(
+                "line {line}: the text is UTF-16 here, but was not decoded as that, so its keys \
+                 are not read; convert that part to UTF-8"
+            )
+        } else {
+            format!(
+                "line {line}: a compressed file ({format}) starts in the middle of the text, and \
+                 its keys are not read; decompress each file before concatenating them, as \
+                 `zcat -f` does"
+            )
+        };
         Some(Message::warning(&input.name, text))
     }
 

@@ -28,7 +28,7 @@ use crate::engine::text::{Chunk, Splitter};
 #[derive(Default)]
 pub struct ChunkFindings {
     /// The line on which compressed data begins, and its format.
-    pub compressed_data: Option<(u64, &'static str)>,
+    pub unreadable_data: Option<(u64, &'static str)>,
     /// The first record that `-v` selected although it contains a stored key.
     pub missed_key: Option<Range<u32>>,
     /// The first value that was added to a table and that a spreadsheet would run as a formula.
@@ -152,7 +152,7 @@ impl<'a> QueryCheck<'a> {
                 indexes.iter().for_each(|&index| has_key[index] = true);
             }
         }
-        diagnostics.add_compressed_data(source, findings.compressed_data);
+        diagnostics.add_unreadable_data(source, findings.unreadable_data);
         if let Some(record) = &findings.missed_key {
             diagnostics.add(Finding::MissedKey, 1, number, || source.occurrence(record, b""));
         }
@@ -179,8 +179,8 @@ impl<'a> QueryCheck<'a> {
             deferred.extend(self.formula_warning());
         }
         let mut urgent = Vec::new();
-        if is_new(Finding::CompressedData) {
-            urgent.extend(self.diagnostics.compressed_data_warning());
+        if is_new(Finding::UnreadableData) {
+            urgent.extend(self.diagnostics.unreadable_data_warning());
         }
         if is_new(Finding::Anomaly(Anomaly::JoinedRows)) {
             urgent.extend(self.diagnostics.joined_rows_warning(|_| self.suggester(0)));
@@ -256,7 +256,7 @@ impl<'a> QueryCheck<'a> {
         let row = self.diagnostics.first(Finding::FatalRow)?;
         let mut text = row.describe();
         if is_strict && !row.error?.is_fatal() {
-            text += "; without --strict, such a line counts as absent";
+            text += "; --strict stops at such a line, which otherwise counts as absent";
         }
         let error = Message::error(&self.input.name, text);
         Some(error.with_suggestions(&self.suggester(0), &row.as_bad_row()))

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use memchr::{memchr, memchr_iter, memrchr2};
 
+use super::container;
 use super::decode::{Charset, original_length};
 use super::holes::Hole;
 
@@ -110,11 +111,17 @@ impl Chunk {
         self.byte_offset + 2 * (nuls + (characters + surrogate_pairs) as u64)
     }
 
-    /// Searches the chunk for the start of compressed data. Returns its line number and the name of
-    /// its format.
-    pub fn find_compressed_data(&self) -> Option<(u64, &'static str)> {
+    /// Searches the chunk for the start of data that cannot be read as part of this text: compressed
+    /// data or UTF-16. Returns its line number and the name of its format.
+    pub fn find_unreadable_data(&self) -> Option<(u64, &'static str)> {
         let bytes = self.original.as_deref().unwrap_or(self.text());
-        let (offset, format) = super::container::find_compressed_data(bytes)?;
+        if !container::may_have_unreadable_data(bytes) {
+            return None;
+        }
+        let Some((offset, format)) = container::find_compressed_data(bytes) else {
+            let offset = container::find_utf16(self.text())?;
+            return Some((self.line_at(offset as u32), container::UTF16));
+        };
         let line_start = memrchr2(b'\n', b'\r', &bytes[..offset]).map_or(0, |end| end + 1);
         // The mapping between the text and its original bytes works in both directions.
         let line_start = original_length(&bytes[..line_start], self.text());

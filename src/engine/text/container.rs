@@ -1,7 +1,10 @@
 //! Recognizes input that is not plain text: compressed files, archives and workbooks by their magic
 //! numbers, and other binary data by its content.
 
+use std::sync::LazyLock;
+
 use memchr::memmem;
+use regex::bytes::Regex;
 
 /// The maximum number of bytes that [`identify`] examines. The tar magic number is the furthest
 /// from the start, and ends at byte 262.
@@ -25,7 +28,7 @@ pub enum Container {
     },
 }
 
-pub const SUGGEST_EXTRACT: &str = "extract the list first, or pipe it to standard input";
+pub const SUGGEST_EXTRACT: &str = "extract its files first, or pipe them to standard input";
 pub const SUGGEST_EXPORT: &str = "export the keys as CSV or text";
 
 /// Returns true if `start` is long enough that more bytes could not change the result of
@@ -174,6 +177,24 @@ pub fn is_binary_data(bytes: &[u8]) -> bool {
     classify(bytes) == Content::Binary
 }
 
+/// Compressed data and UTF-16 contain these bytes and other text almost never does, so one fast pass
+/// rules out nearly all text.
+pub fn may_have_unreadable_data(text: &[u8]) -> bool {
+    memchr::memchr3(0, 0x1f, 0xfd, text).is_some()
+}
+
+/// The name under which [`find_utf16`] text is reported.
+pub const UTF16: &str = "UTF-16";
+
+/// Returns the offset of the first line that is UTF-16, as PowerShell's `>>` appends it to a file.
+pub fn find_utf16(text: &[u8]) -> Option<usize> {
+    static LINE_START: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new(r"(?m-u)^(?:\xff\xfe|\xfe\xff\x00|\x00)?(?:[\t -~]\x00){7}")
+            .expect("it is valid")
+    });
+    LINE_START.find(text).map(|found| found.start())
+}
+
 /// Searches `text` for the start of compressed data, which `cat logs*` produces when only some of
 /// the files are compressed. Returns the offset of the first match and the name of its format.
 pub fn find_compressed_data(text: &[u8]) -> Option<(usize, &'static str)> {
@@ -185,8 +206,5 @@ pub fn find_compressed_data(text: &[u8]) -> Option<(usize, &'static str)> {
         (b"\x04\x22\x4d\x18", "lz4"),
         (b"PK\x03\x04", "zip"),
     ];
-    // Compressed data contains these bytes and text almost never does, so one fast pass rules out
-    // nearly all text.
-    memchr::memchr3(0, 0x1f, 0xfd, text)?;
     MAGIC_NUMBERS.iter().filter_map(|&(magic, name)| Some((memmem::find(text, magic)?, name))).min()
 }

@@ -136,7 +136,7 @@ pub fn decompress(mut stream: ByteStream, accepts_binary: bool) -> io::Result<De
 }
 
 pub fn not_text_error(description: &str, suggestion: &str) -> io::Error {
-    io::Error::other(NotTextError(format!("it is {description}, not a text list; {suggestion}")))
+    io::Error::other(NotTextError(format!("it is {description}, not text; {suggestion}")))
 }
 
 /// Returns true if the start of a zip archive contains a name that is typical of an xlsx or ods

@@ -21,6 +21,7 @@ mod split;
 
 pub use chunk::{Chunk, LineEnds};
 pub use chunker::{MAX_CHUNK_BYTES, MAX_RECORD_BYTES, ReadAhead};
+pub use container::UTF16;
 pub use container::is_binary_data;
 pub use decode::Charset;
 pub use decompress::NotTextError;

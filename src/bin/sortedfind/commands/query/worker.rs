@@ -121,7 +121,7 @@ impl<'a> Worker<'a> {
             kind.prepare(matches, chunk, &filter.selection);
         }
         let findings = ChunkFindings {
-            compressed_data: chunk.find_compressed_data(),
+            unreadable_data: chunk.find_unreadable_data(),
             missed_key: missed_key_finder.find(&indexes, chunk, &filter.selection.lines)?,
             formula: output.formula.take(),
             fatal_row,

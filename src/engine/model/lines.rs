@@ -26,7 +26,8 @@ pub type KindAndKeys = (Option<LineKind>, Vec<Key>);
 ///
 /// The kind and keys are `None` where the model does not define them: for invalid JSON, for JSON
 /// with escapes that is searched, for a list that is searched with `--anywhere` for anything but
-/// text, and for a list's row in which one of several alternative fields is invalid.
+/// text, for a list's row in which one of several alternative fields is invalid, and for a keyless
+/// comment that lacks one of them.
 pub fn read(dialect: &Dialect, text: &[u8]) -> Vec<(Range<usize>, Option<KindAndKeys>)> {
     split_records(dialect.splitter, text)
         .iter()
@@ -124,7 +125,12 @@ fn is_comment(dialect: &Dialect, record: &SplitRecord<'_>) -> Option<bool> {
     Some(match (rule, &dialect.location) {
         (CommentRule::Never, _) => false,
         (CommentRule::IfTooFewFields, KeyLocation::Columns(columns)) => {
-            columns.fields.all().any(|&column| column >= record.fields.len())
+            let has_too_few = columns.fields.all().any(|&column| column >= record.fields.len());
+            if has_too_few && dialect.has_alternative_fields() {
+                // The line is a row if one of the fields that it does have contains a key.
+                return has_key()?.then_some(false);
+            }
+            has_too_few
         }
         (CommentRule::IfTooFewFields, _) => false,
         (CommentRule::IfKeyless, _) => !has_key()?,

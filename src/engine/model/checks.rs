@@ -271,6 +271,12 @@ pub fn arrival_does_not_change_the_result(option_bytes: OptionBytes, bytes: &[u8
 
     let (expected, expected_outcome) = summarize(&config, bytes, Arrival::AtOnce);
     let has_invalid_row = expected.iter().any(|record| record.kind.is_none());
+    if expected_outcome.as_ref().is_err_and(|error| format!("{error:#}").contains("an lzma"))
+        && bytes.iter().take(4).any(|byte| b"\r\n".contains(byte))
+    {
+        // A live stream is answered after its first line, which is shorter than this header.
+        return false;
+    }
     let mut has_asked_for_flag = false;
     for arrival in arrivals {
         let (actual, outcome) = summarize(&config, bytes, arrival);

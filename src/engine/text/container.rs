@@ -43,7 +43,8 @@ pub fn can_identify(start: &[u8]) -> bool {
 /// Identifies the format of a stream from its first bytes, or returns `None` for plain text.
 ///
 /// Only the first line is examined, so that the first line of a live stream can be answered before
-/// the second one arrives.
+/// the second one arrives. The exception is an `.lzma` header, whose first bytes may be a line ending.
+/// It is not recognized if the stream pauses there.
 pub fn identify(start: &[u8]) -> Option<Container> {
     let start = &start[..start.len().min(MAX_IDENTIFY_BYTES)];
     let line = start.split_inclusive(is_line_end).next()?;

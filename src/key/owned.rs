@@ -4,6 +4,7 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
+use super::print::print_ipv4;
 use super::raw::{Raw, Span, unrank_f64, unrank_i64};
 use crate::key_type::KeyType;
 
@@ -111,7 +112,10 @@ impl Key {
         let host_mask = first ^ last;
         let is_block = host_mask & host_mask.wrapping_add(1) == 0 && first & host_mask == 0;
         if host_mask == 0 {
-            out.extend(address.to_canonical().to_string().bytes());
+            match address.to_canonical() {
+                IpAddr::V4(address) => print_ipv4(address, out),
+                IpAddr::V6(address) => out.extend(address.to_string().bytes()),
+            }
         } else if is_block {
             let address_bits = if address.is_ipv4() { Ipv4Addr::BITS } else { Ipv6Addr::BITS };
             let prefix_length = address_bits - host_mask.count_ones();

@@ -19,7 +19,7 @@ impl Raw<'_> {
             Self::Number(number) => match key_type.number_type() {
                 KeyType::I64 => print_integer(unrank_i64(number), out),
                 KeyType::F64 => print_float(unrank_f64(number), out),
-                KeyType::Ipv4 => print_displayed(Ipv4Addr::from(number as u32), out),
+                KeyType::Ipv4 => print_ipv4(Ipv4Addr::from(number as u32), out),
                 _ => print_integer(number, out),
             },
             Self::Bytes(bytes) => match key_type {
@@ -64,6 +64,16 @@ fn print_uuid(bytes: &[u8], out: &mut Vec<u8>) {
         out.push(b'-');
     }
     print_hex(&bytes[10..], out);
+}
+
+/// This is several times as fast as `Display`, which matters when a whole index is printed.
+pub(super) fn print_ipv4(address: Ipv4Addr, out: &mut Vec<u8>) {
+    let [first, rest @ ..] = address.octets();
+    print_integer(first, out);
+    for octet in rest {
+        out.push(b'.');
+        print_integer(octet, out);
+    }
 }
 
 fn print_ipv6(bytes: &[u8], out: &mut Vec<u8>) {

@@ -45,7 +45,15 @@ pub fn run(count: usize) -> Result<()> {
     write_list_and_log(key_count, &address, |key, rng| {
         format!("sshd[{}]: Invalid user {} from {key} port 22", rng.u16(..), words.pick(rng))
     })?;
-    compare_summary_with_count("IPv4 addresses", "--anywhere")
+    compare_summary_with_count("IPv4 addresses", "--anywhere")?;
+
+    // As many lines match, but the summary has a hundredth of the rows.
+    shell(&format!(
+        "head -n {} stream.txt > part.txt
+         for _ in $(seq 100); do cat part.txt; done > stream.txt",
+        key_count / 100
+    ))?;
+    compare_summary_with_count("few distinct addresses", "--anywhere")
 }
 
 /// Writes `list.txt` and `stream.txt`. `line` returns a line of the log that contains a key.

@@ -7,12 +7,12 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | [`syntax`] | Finds the end of a token or a value |
-//! | [`string`] | Decodes the escape sequences in strings |
-//! | [`path`] | Finds the fields of a record that a path selects |
-//! | [`plain`] | Does the same, faster, for the most common kind of line |
-//! | [`shape`] | Detects whether text is JSON, and lists the paths in it |
-//! | [`records`] | Splits a document of any size into records |
+//! | `syntax` | Finds the end of a token or a value |
+//! | `string` | Decodes the escape sequences in strings |
+//! | `path` | Finds the fields of a record that a path selects |
+//! | `plain` | Does the same, faster, for the most common kind of line |
+//! | `shape` | Detects whether text is JSON, and lists the paths in it |
+//! | `records` | Splits a document of any size into records |
 
 mod path;
 mod plain;

@@ -4,13 +4,13 @@
 //! [`Suggester::suggest`] takes the same four steps for every [`Problem`]:
 //!
 //! 1. It generates alternative [`InputOptions`], in groups ordered from the most likely to the
-//!    least ([`candidates`]).
-//! 2. It parses the excerpt with each of them, using the real reader ([`trial`]).
-//! 3. It rejects those that would lose or invent keys ([`judge`]).
+//!    least (`candidates`).
+//! 2. It parses the excerpt with each of them, using the real reader (`trial`).
+//! 3. It rejects those that would lose or invent keys (`judge`).
 //! 4. It returns the first three that do better than the user's options.
 //!
 //! No suggestion is better than a wrong one, so the result may be empty. The trials have a fixed
-//! [`Budget`], and the candidates that do not fit in it are not suggested.
+//! `Budget`, and the candidates that do not fit in it are not suggested.
 //!
 //! The [`describe`] module writes the message that says what was wrong.
 

@@ -184,7 +184,7 @@ pub fn may_have_unreadable_data(text: &[u8]) -> bool {
     memchr::memchr3(0, 0x1f, 0xfd, text).is_some()
 }
 
-/// The name under which [`find_utf16`] text is reported.
+/// The name under which undecoded UTF-16 text is reported.
 pub const UTF16: &str = "UTF-16";
 
 /// Returns the offset of the first line that is UTF-16, as PowerShell's `>>` appends it to a file.

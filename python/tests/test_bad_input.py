@@ -143,7 +143,7 @@ def test_arrow_capsule_cannot_be_consumed_twice(make_index):
 @pytest.mark.parametrize(
     ("keys", "options", "reason"),
     [
-        ([1, "2"], {}, "position 1: the keys are of mixed types, u64 and text"),
+        ([1, "2"], {}, "position 1: the keys have mixed types, u64 and text"),
         ([1, 2.0], {"errors": "absent"}, "mixed types"),
         ([1.0], {"type": "u64"}, "position 0: 1.0 is a float"),
         ([1.0], {"type": "u64", "errors": "absent"}, "none of the 1 elements"),
@@ -152,13 +152,13 @@ def test_arrow_capsule_cannot_be_consumed_twice(make_index):
         ([2**63, *range(9000), -1], {"errors": "absent"}, "9223372036854775808"),
         (pd.Series([2**60 + 1, None]), {}, "position 0: .*lost digits"),
         ([b"alice", b"bob", b"carol"], {"errors": "absent"}, "position 1: .*type="),
-        (pa.array([MD5], pa.uuid()), {}, "need a type"),
+        (pa.array([MD5], pa.uuid()), {}, "need an explicit type"),
         ([None, 2**64], {}, "position 1"),
         ([None, True], {}, "position 1: .*bool"),
         (["a", ""], {}, "position 1"),
         (["::1"], {"type": "ipv4"}, "IPv6"),
         (["xyz"], {"type": "hex"}, "position 0"),
-        ([ipaddress.ip_address("::1")], {}, "need a type"),
+        ([ipaddress.ip_address("::1")], {}, "need an explicit type"),
         ([1], {"type": "integer"}, "expected one of u64"),
         (["a.test"], {"subdomains": True}, 'type="domain"'),
         ([b"a"], {"type": "bytes", "ignore_case": True}, "exact"),
@@ -171,7 +171,7 @@ def test_arrow_capsule_cannot_be_consumed_twice(make_index):
         ([1, 2], {"values": {"v": ["a"]}}, '"v" has fewer rows than the key column'),
         ([1], {"values": {"v": ["a", "b"]}}, '"v" has more rows than the key column'),
         ([1, 2], {"values": {"v": ["a", "\0"]}}, "position 1: .*NUL"),
-        ([1], {"values": {"v": [True]}}, 'cast "v" to strings'),
+        ([1], {"values": {"v": [True]}}, 'cast column "v" to strings'),
     ],
 )
 def test_failed_build_reports_the_reason_and_keeps_the_old_index(keys, options, reason):

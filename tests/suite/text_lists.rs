@@ -59,9 +59,11 @@ fn a_broken_index_or_another_binary_file_is_not_a_list() {
     let dir = TestDir::with_setup(
         r"seq 5000 | sortedfind build -q - i.bin; head -c 5000 i.bin > cut; head -c 4 i.bin > stub
         gzip < i.bin > compressed; tail -c +9 i.bin > headless; printf 'a\0b\n' > binary
-        head -c 9000 /dev/zero > zeros; seq 3 > s",
+        head -c 9000 /dev/zero > zeros; seq 3 > s; { seq 5000; cat zeros; seq 3; } > holed",
     );
-    for list in ["cut", "stub", "compressed", "headless", "binary", "zeros", "<(cat i.bin)", "."] {
+    for list in
+        ["cut", "stub", "compressed", "headless", "binary", "zeros", "holed", "<(cat i.bin)", "."]
+    {
         for flags in ["", "-w", "-x"] {
             dir.run(&format!("sortedfind query {flags} -f {list} s")).fails(&[]);
         }

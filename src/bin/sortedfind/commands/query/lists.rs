@@ -135,7 +135,7 @@ impl KeySource<'_> {
     }
 
     fn open_text(&self, options: &InputOptions, monitor: &Arc<ReadMonitor>) -> Result<Input> {
-        let text_options = options.text_options(options.key_type);
+        let text_options = options.text_options(options.key_type).for_list();
         if let Self::Arguments(keys) = self {
             let lines = keys.iter().flat_map(|key| [key.as_bytes(), b"\n"]);
             let text = Cursor::new(Vec::from_iter(lines.flatten().copied()));
@@ -150,6 +150,7 @@ impl KeySource<'_> {
              restore it or build it again",
             input.name
         );
+        input.ensure_list(true)?;
         Ok(input)
     }
 

@@ -140,6 +140,7 @@ fn a_list_warns_about_a_comment_that_could_be_a_row() {
             .prints("1\n5\n")
             .stderr_contains(&["warning", "line 3", "--no-comments"]);
     }
+    build_and_dump("title,id\n; A,1\n// B,2\n", "-k id").suggests("--no-comments");
     let table = "title,id\nhello,1\n# Intro,4\n";
     build_and_dump(table, "--strict -k id --no-comments").prints("1\n4\n");
     build_and_dump(table, "--strict -k id --comments").prints("1\n");

@@ -152,5 +152,6 @@ fn a_header_that_starts_with_a_hash_is_never_a_key() {
     build_and_dump(&vcf, "--strict -k 2 --header").prints("100\n200\n");
     build_and_dump(head, "-t text -d tab -k 3").stderr_contains(&["empty"]);
     build_and_dump("#name,age\nann,31\n", "--strict -k 1").prints("ann\n");
+    build_and_dump("#chrom\tname\nchr1\tann\n", "--strict -k 2").prints("ann\n");
     build_and_dump("#rust,lang\ngo,game\n", "--strict -k 2").prints("game\nlang\n");
 }

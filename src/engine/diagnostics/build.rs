@@ -132,8 +132,8 @@ impl BuildCheck<'_> {
         if let Some((kind, options)) = self.options_to_skip(row) {
             let key_type = options.key_type?;
             text += &format!(
-                "; it is {}. To leave out keys of other types, pass --type {key_type} \
-                 --skip-other-types, or to skip every invalid line, pass --skip-invalid",
+                ". To leave out keys of other types, such as {}, pass --type {key_type} \
+                 --skip-other-types. To skip every invalid line, pass --skip-invalid",
                 kind.description()
             );
             let problem = Problem::Ambiguous { record: &row.record, variants: vec![options] };
@@ -422,8 +422,12 @@ impl BuildCheck<'_> {
             variants
                 .extend(typed.take(1).filter(|trial| trial.bad == 0).map(|trial| trial.options));
         }
+        // In a table, the line has the fields of a row, so it is more likely to be one.
+        if self.options.has_field() {
+            variants.push(InputOptions { no_comments: true, ..self.options.clone() });
+        }
         variants.push(InputOptions { drops_comments: true, ..self.options.clone() });
-        if self.is_detected_text() {
+        if self.is_detected_text() && !self.options.has_field() {
             variants.push(as_text(self.options));
         }
         let effect = if looks_like_comment(&first.record)
@@ -435,7 +439,7 @@ impl BuildCheck<'_> {
         };
         let text = format!(
             "keys were read from what looks like a comment on {}; the first is line {}: {}, which \
-             --comments would {effect}",
+             --comments would {effect}; pass --no-comments if such lines are data",
             pluralize(count, "line"),
             first.line,
             quoted(&first.record)

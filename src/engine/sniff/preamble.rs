@@ -165,9 +165,15 @@ fn commented_header<'a>(
     // In a VCF file, `##` marks the comments and a single `#` marks the header.
     let follows_double_hash = starts_with_hashtag(header.text)
         && comments_above.last().is_some_and(|line| line.text.starts_with(b"##"));
-    let is_header = has_shape_of_header
-        && (follows_double_hash
-            || first_row.is_some_and(|row| names_typed_cell(dialect, header, row)));
+    // An underscore is no evidence here, because text keys often contain one.
+    let has_column_name = |cell: &[u8]| names_key_column(cell) && !cell.contains(&b'_');
+    let is_only_hash_row = !lines[comment_count..].iter().any(|line| has_hash_marker(line.text));
+    let names_keys = may_store_words
+        && is_only_hash_row
+        && dialect.key_cell(header.text).is_some_and(has_column_name);
+    let names_typed_column = first_row.is_some_and(|row| names_typed_cell(dialect, header, row));
+    let is_header =
+        has_shape_of_header && (follows_double_hash || names_keys || names_typed_column);
     (is_header && (is_read_as_row || options.header == Some(true))).then(|| header.clone())
 }
 

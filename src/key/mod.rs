@@ -24,7 +24,7 @@ mod host;
 pub(crate) mod number;
 mod owned;
 mod packed;
-mod parse;
+pub mod parse;
 mod print;
 mod promote;
 mod raw;

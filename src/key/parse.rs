@@ -220,12 +220,17 @@ impl Schema {
 pub fn fold_case<'s>(text: &[u8], scratch: &'s mut Scratch) -> Option<&'s [u8]> {
     scratch.clear();
     for character in str::from_utf8(text).ok()?.chars() {
-        let folded = unicode_case_mapping::case_folded(character)
-            .and_then(|code| char::from_u32(code.get()))
-            .unwrap_or(character);
+        let folded = fold_character_case(character);
         scratch.extend_from_slice(folded.encode_utf8(&mut [0; 4]).as_bytes());
     }
     Some(scratch)
+}
+
+/// Applies Unicode simple case folding to one character.
+#[inline]
+pub fn fold_character_case(character: char) -> char {
+    let code = unicode_case_mapping::case_folded(character);
+    code.and_then(|code| char::from_u32(code.get())).unwrap_or(character)
 }
 
 /// Replaces each `[.]` in `text` with a dot, or returns `None` if there are none. Threat reports

@@ -5,6 +5,8 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
+use crate::key::parse::fold_character_case;
+
 /// How text is converted to the form in which keys are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CaseRule {
@@ -38,9 +40,7 @@ impl CaseRule {
     fn fold_character(self, character: char) -> char {
         match self {
             Self::Exact => character,
-            Self::SimpleFolding => unicode_case_mapping::case_folded(character)
-                .and_then(|code| char::from_u32(code.get()))
-                .unwrap_or(character),
+            Self::SimpleFolding => fold_character_case(character),
             Self::SameUppercase => {
                 let upper = only(character.to_uppercase()).unwrap_or(character);
                 // Lowercase is easier to read, but it must not make a key too long to store.

@@ -7,8 +7,8 @@ use std::net::Ipv4Addr;
 use super::target::Target;
 use crate::error::{Error, Result};
 use crate::format::Covered;
-use crate::index::Reader;
-use crate::key::{KeyType, Raw};
+use crate::index::{Index, Reader};
+use crate::key::KeyType;
 
 /// The largest change that is allowed, as a percentage of the old size.
 #[derive(Clone, Copy, Debug)]
@@ -26,26 +26,26 @@ impl ChangeLimit {
     }
 
     /// Fails if replacing the index at `target` with `new` would exceed the limit.
-    pub fn check(self, target: &Target, new: &Reader) -> Result<()> {
+    pub fn check(self, target: &Target, new: &Index) -> Result<()> {
         let Some(old) = open_old_index(target)? else { return Ok(()) };
         let [old_type, new_type] = [&old, new].map(|index| index.schema().key_type);
         // The type of an empty index says nothing about the list that it was built from.
-        let both_have_keys = old.count() > 0 && new.count() > 0;
+        let both_have_keys = !old.is_empty() && !new.is_empty();
         if both_have_keys && old_type.joined(new_type).is_none() {
             let reason = format!(
                 "all its keys would change, from {} of type {old_type} to {} of type {new_type}",
-                old.count(),
-                new.count()
+                old.len(),
+                new.len()
             );
             return Err(rejected(target, reason));
         }
         if !old.schema().has_ranges && !new.schema().has_ranges {
-            return self.compare(target, "keys", old.count().into(), new.count().into());
+            return self.compare(target, "keys", old.len().into(), new.len().into());
         }
 
         let before = Coverage::of(&old).map_err(|error| unreadable(target, &error))?;
         let after = Coverage::of(new)?;
-        let key_type = if new.count() > 0 { new_type } else { old_type };
+        let key_type = if new.is_empty() { old_type } else { new_type };
         let noun = if key_type.is_address() { "IPv4 addresses" } else { "keys" };
         self.compare(target, noun, before.other, after.other)?;
         self.compare(target, "IPv6 addresses", before.ipv6, after.ipv6)
@@ -72,8 +72,8 @@ impl ChangeLimit {
 }
 
 /// Opens the index at `target`, or returns `None` if there is no index to compare with.
-fn open_old_index(target: &Target) -> Result<Option<Reader>> {
-    match Reader::open(&target.path) {
+fn open_old_index(target: &Target) -> Result<Option<Index>> {
+    match Index::open(&target.path) {
         Ok(old) => Ok(Some(old)),
         Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::NotFound => Ok(None),
         // The target decides whether a file that is not an index may be replaced.
@@ -105,13 +105,18 @@ struct Coverage {
 }
 
 impl Coverage {
-    fn of(index: &Reader) -> Result<Self> {
+    fn of(index: &Index) -> Result<Self> {
         let schema = index.schema();
-        let total =
-            if schema.has_ranges { index.header().extras.covered } else { index.count().into() };
+        let total = if schema.has_ranges {
+            index.reader.header().extras.covered
+        } else {
+            index.len().into()
+        };
         let other = match schema.key_type {
-            KeyType::Ipv6 if schema.has_ranges => sum_ipv4_ranges(index)?,
-            KeyType::Ipv6 => count_mapped_ipv4(index)?.into(),
+            KeyType::Ipv6 if schema.has_ranges => sum_ipv4_ranges(&index.reader)?,
+            KeyType::Ipv6 => {
+                index.range(Ipv4Addr::UNSPECIFIED..=Ipv4Addr::BROADCAST)?.remaining().into()
+            }
             _ => total,
         };
         Ok(Self { ipv6: total.abs_diff(other), other })
@@ -128,16 +133,4 @@ fn sum_ipv4_ranges(index: &Reader) -> Result<Covered> {
         }
     }
     Ok(covered)
-}
-
-/// Counts the IPv4 addresses in an `ipv6` index of single addresses.
-fn count_mapped_ipv4(index: &Reader) -> Result<u64> {
-    let [first, last] = [Ipv4Addr::UNSPECIFIED, Ipv4Addr::BROADCAST]
-        .map(|address| address.to_ipv6_mapped().octets());
-    let mut count = 0;
-    for section in index.sections() {
-        let below = section.count_below(Raw::Bytes(&first))?;
-        count += section.count_up_to(Raw::Bytes(&last))?.saturating_sub(below);
-    }
-    Ok(count)
 }

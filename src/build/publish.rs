@@ -22,7 +22,7 @@ use super::change_limit::ChangeLimit;
 use super::options::{BuildOptions, CancelFlag};
 use super::target::{FilePermissions, Target};
 use crate::error::{Error, Result};
-use crate::index::Reader;
+use crate::index::{Index, Reader};
 use crate::sys;
 
 const HIDDEN_PREFIX: &str = ".sortedfind-";
@@ -221,7 +221,8 @@ impl Output {
         let Some(limit) = self.change_limit else { return Ok(()) };
         let name = &self.target.name;
         let file = self.file.try_clone().map_err(Error::io(name, "read back"))?;
-        limit.check(&self.target, &Reader::from_file(file, name)?)
+        let new = Index { reader: Reader::from_file(file, name)?.into() };
+        limit.check(&self.target, &new)
     }
 
     /// Returns whether any of `sources` has been replaced at the output path.

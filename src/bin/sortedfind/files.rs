@@ -59,6 +59,10 @@ pub fn summarize(index: &Index) -> String {
 /// Summarizes the index that was just written to `path`. Another writer may already have replaced
 /// it, in which case `info` is all that is known.
 pub fn summarize_output(path: &Path, info: &Info) -> String {
+    // Only the count of each address family has to be read from the index.
+    if info.schema.key_type() != KeyType::Ipv6 {
+        return format_summary(info, None);
+    }
     match Index::open(path) {
         Ok(index) if index.info() == *info => summarize(&index),
         _ => format_summary(info, None),

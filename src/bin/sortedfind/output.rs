@@ -98,24 +98,28 @@ pub fn is_terminal() -> bool {
     *IS_TERMINAL
 }
 
+/// Escapes the control characters in `out[start..]` if the output is a terminal.
+#[inline]
+pub fn escape_if_terminal(out: &mut Vec<u8>, start: usize) {
+    if is_terminal() {
+        escape_controls(out, start);
+    }
+}
+
 /// Appends a key from an index. An index is untrusted, so control characters are escaped if the
 /// output is a terminal.
 #[inline]
 pub fn push_key(key: &Key, out: &mut Vec<u8>) {
     let start = out.len();
     key.print(out);
-    if is_terminal() {
-        escape_controls(out, start);
-    }
+    escape_if_terminal(out, start);
 }
 
 /// Prepares a file name or data from an index for printing, by escaping its control characters if
 /// the output is a terminal.
 pub fn escape_for_terminal(text: &str) -> String {
     let mut bytes = text.as_bytes().to_vec();
-    if is_terminal() {
-        escape_controls(&mut bytes, 0);
-    }
+    escape_if_terminal(&mut bytes, 0);
     String::from_utf8(bytes).expect("escapes are ASCII")
 }
 

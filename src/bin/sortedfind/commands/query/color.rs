@@ -116,9 +116,7 @@ impl Palette {
     /// Appends a path. File names are untrusted, so control characters are escaped on a terminal.
     pub fn push_path(&self, path: &[u8], out: &mut Vec<u8>) {
         let mut escaped = path.to_vec();
-        if output::is_terminal() {
-            sortedfind::engine::display::escape_controls(&mut escaped, 0);
-        }
+        output::escape_if_terminal(&mut escaped, 0);
         self.path.paint(&escaped, out);
     }
 }

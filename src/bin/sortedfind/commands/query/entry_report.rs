@@ -7,7 +7,7 @@ use std::sync::Mutex;
 
 use anyhow::{Result, bail};
 use serde_json::json;
-use sortedfind::engine::display::{escape_controls, format_key};
+use sortedfind::engine::display::format_key;
 use sortedfind::engine::filter::{Indexes, Matches, Selection, ensure_unchanged};
 use sortedfind::engine::inputs::InputFile;
 use sortedfind::engine::pipeline::lock;
@@ -155,7 +155,6 @@ impl EntryReport {
         files: &[InputFile],
         outcome: &Outcome,
     ) -> Result<Option<bool>> {
-        let is_failure = outcome.has_failed_input || outcome.has_gap && request.is_strict;
         match self {
             Self::Summary(counts) => {
                 let counts = counts.into_inner().expect("no thread has panicked");
@@ -170,7 +169,7 @@ impl EntryReport {
                 Ok(None)
             }
             // Nothing in the list would show that it is wrong, and it may be used to delete keys.
-            Self::Unmatched(..) if is_failure => {
+            Self::Unmatched(..) if outcome.is_failure(request) => {
                 note!("unmatched entries are not reported, because some input was not searched");
                 Ok(None)
             }
@@ -334,7 +333,5 @@ fn finish_field(out: &mut Vec<u8>, start: usize) {
         out.extend(pieces.join(&b"\"\""[..]));
         out.push(b'"');
     }
-    if output::is_terminal() {
-        escape_controls(out, start);
-    }
+    output::escape_if_terminal(out, start);
 }

@@ -59,14 +59,19 @@ impl KeySource<'_> {
     }
 
     /// Whether this is a pipe or a device, which can be read only once and cannot be an index.
-    pub fn is_stream(&self) -> bool {
+    fn is_stream(&self) -> bool {
         let Self::IndexOrList(path) = *self else { return false };
         path == "-" || fs::metadata(path).is_ok_and(|file| !file.is_file() && !file.is_dir())
     }
 
+    /// Whether this is a path that can be opened more than once.
+    pub fn is_file(&self) -> bool {
+        !matches!(self, Self::Arguments(_)) && !self.is_stream()
+    }
+
     /// Opens the index, or builds one from the list. Any warnings about a list are printed.
     pub fn open(&self, options: &ListOptions) -> Result<(Index, Origin)> {
-        if !self.is_stream() && !matches!(self, Self::Arguments(_)) {
+        if self.is_file() {
             let opened = files::open(self.name());
             let is_other_file = |error: &anyhow::Error| {
                 matches!(error.downcast_ref(), Some(Error::NotAnIndex { .. }))

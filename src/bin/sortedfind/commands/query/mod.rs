@@ -77,6 +77,13 @@ struct Outcome {
     has_unmatched: Option<bool>,
 }
 
+impl Outcome {
+    /// Whether some input was not searched, and that counts as an error.
+    fn is_failure(&self, request: &Request<'_>) -> bool {
+        self.has_failed_input || self.has_gap && request.is_strict
+    }
+}
+
 /// Returns whether the exit status is 0.
 pub fn run(args: &Args) -> Result<bool> {
     let operands = args.resolve_operands()?;
@@ -84,7 +91,7 @@ pub fn run(args: &Args) -> Result<bool> {
     files::install_bus_error_handler(&index_paths);
     let usage_before = args.cost.prepare(args.index_paths())?;
     let request = args.request(&operands)?;
-    let Outcome { tally, cost, has_failed_input, has_gap, has_unmatched } = match operands {
+    let outcome = match operands {
         Operands::Keys(keys) => search_arguments(keys, &request)?,
         Operands::Inputs(paths) => {
             check_input_options(&request)?;
@@ -95,13 +102,14 @@ pub fn run(args: &Args) -> Result<bool> {
             search_inputs(&inputs, &request, args.threads.count())?
         }
     };
+    let Outcome { tally, cost, has_failed_input, has_unmatched, .. } = outcome;
     if !has_failed_input || request.has_several_inputs {
         args.cost.report(cost, usage_before.elapsed());
     }
     if request.match_overrides_errors() && tally.selected_lines > 0 {
         return Ok(true);
     }
-    if has_failed_input || has_gap && request.is_strict {
+    if outcome.is_failure(&request) {
         return Err(AlreadyReported.into());
     }
     if let Some(has_unmatched) = has_unmatched {

@@ -116,13 +116,13 @@ fn open_source(
     reloads: bool,
 ) -> Result<(Index, Origin, Option<SeenFile>)> {
     let path = source.name();
-    let is_file = !source.is_stream() && !matches!(source, KeySource::Arguments(_));
+    let is_file = source.is_file();
     let seen = if is_file { SeenFile::open(path) } else { None };
     let (index, origin) = source.open(list_options)?;
     ensure!(
         !(reloads && is_file) || origin == Origin::Index,
         "{}: --reload needs an index, because a text list may be read while it is only \
-                 partly written; create one with `sortedfind build`",
+         partly written; create one with `sortedfind build`",
         path.display()
     );
     Ok((index, origin, seen))

@@ -1,7 +1,6 @@
 //! Formats the lines of a query with context. Each line is marked, so that the
 //! [`ContextFilter`](crate::commands::query::context::ContextFilter) can keep it or drop it.
 
-use std::mem;
 use std::ops::Range;
 
 use anyhow::Result;
@@ -24,10 +23,7 @@ impl Printer<'_> {
             return Ok(());
         }
         let distinct_keys = &selection.distinct_keys[..];
-        if !self.has_seen_parts {
-            self.add_highlights(distinct_keys, lookups);
-        }
-        let highlights = mem::take(&mut self.highlights);
+        let highlights = self.take_highlights(distinct_keys, lookups);
         let mut originals = self.chunk.originals();
         append_each(&selection.lines, out, |line, out| {
             let record = &line.record;

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use serde_json::{Value, json};
-use sortedfind::engine::display::{escape_controls, format_key};
+use sortedfind::engine::display::format_key;
 use sortedfind::engine::filter::{Indexes, Lookups};
 use sortedfind::engine::rows::{RowError, without_line_end};
 use sortedfind::engine::suggest::describe::describe_for_all;
@@ -144,9 +144,7 @@ fn row_error(record: &Range<u32>, lookups: &Lookups<'_>) -> Option<RowError> {
 fn push_json(out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>) -> serde_json::Result<()>) {
     let start = out.len();
     write(out).expect("a Vec takes every write");
-    if output::is_terminal() {
-        escape_controls(out, start);
-    }
+    output::escape_if_terminal(out, start);
 }
 
 /// Appends bytes as a [JSON string](json_string), without making a copy of valid UTF-8.

@@ -190,10 +190,7 @@ impl<'a> Printer<'a> {
                 append_each(lines, out, |line, out| self.print_joined_row(line, answers, out))?;
             }
             OutputMode::Lines => {
-                if !self.has_seen_parts {
-                    self.add_highlights(distinct_keys, lookups);
-                }
-                let highlights = mem::take(&mut self.highlights);
+                let highlights = self.take_highlights(distinct_keys, lookups);
                 let mut originals = chunk.originals();
                 append_each(lines, out, |line, out| {
                     self.print_line(line, || originals.get(&line.record), &highlights, lookups, out)
@@ -224,6 +221,18 @@ impl<'a> Printer<'a> {
             let spans = found_keys.map(|&key| lookups.rows.spans[key].clone());
             self.highlights.extend(spans.filter(|span| !span.is_empty()));
         }
+    }
+
+    /// Returns the spans to highlight. Those of a long line were collected from its parts.
+    fn take_highlights(
+        &mut self,
+        distinct_keys: &[usize],
+        lookups: &Lookups<'_>,
+    ) -> Vec<Range<u32>> {
+        if !self.has_seen_parts {
+            self.add_highlights(distinct_keys, lookups);
+        }
+        mem::take(&mut self.highlights)
     }
 
     fn json_formatter(&mut self, lookups: &Lookups<'_>) -> Result<&mut JsonFormatter<'a>> {

@@ -28,8 +28,7 @@ pub struct MissedKeyFinder {
 
 impl MissedKeyFinder {
     pub fn new(options: &InputOptions, is_inverted: bool) -> Self {
-        let reads_whole_lines = !options.has_field() && !options.matcher.is_search();
-        let is_enabled = is_inverted && reads_whole_lines;
+        let is_enabled = is_inverted && options.reads_whole_lines();
         Self { end_offset: AtomicU64::new(if is_enabled { u64::MAX } else { 0 }) }
     }
 

@@ -27,7 +27,7 @@ use crate::engine::text::{Chunk, Splitter};
 /// What a search found in a chunk, apart from its rows and its selection.
 #[derive(Default)]
 pub struct ChunkFindings {
-    /// The line on which compressed data begins, and its format.
+    /// The line on which compressed data or UTF-16 begins, and its format.
     pub unreadable_data: Option<(u64, &'static str)>,
     /// The first record that `-v` selected although it contains a stored key.
     pub missed_key: Option<Range<u32>>,

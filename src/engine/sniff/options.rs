@@ -134,6 +134,11 @@ impl InputOptions {
         self.matcher.is_search() && !self.has_field()
     }
 
+    /// Whether each whole line is a key.
+    pub fn reads_whole_lines(&self) -> bool {
+        !self.has_field() && !self.matcher.is_search()
+    }
+
     /// Returns whether there are several key fields that each contain their own keys. Otherwise,
     /// several key fields are joined into one key.
     pub fn has_alternative_fields(&self, key_type: Option<KeyType>) -> bool {

@@ -281,9 +281,9 @@ fn guess_extra_preamble_rows(
     let mut count = 0;
     for (position, row) in rows.iter().enumerate().skip(known) {
         if !is_horizontal_rule(row.text) {
-            let is_key = rows::row_error(dialect, row.text).is_none()
-                && !(position == 0 && is_word_above_hosts(dialect, rows));
-            let is_skipped = rows::row_error(dialect, row.text) == Some(RowError::OtherType)
+            let error = rows::row_error(dialect, row.text);
+            let is_key = error.is_none() && !(position == 0 && is_word_above_hosts(dialect, rows));
+            let is_skipped = error == Some(RowError::OtherType)
                 && !is_clearly_header(dialect, row, &rows[position + 1..]);
             if has_header || is_key || is_skipped || !is_title(dialect, row.text) {
                 break;

@@ -291,10 +291,9 @@ impl Judge<'_> {
 
     fn mixes_rules(&self) -> bool {
         let trial = self.trial;
-        let reads_whole_lines = !trial.options.has_field() && !trial.options.matcher.is_search();
         // A user who searches the lines has already chosen which of them count.
         let was_searching = self.input.options.matcher.is_search();
-        if !self.is_relocated() || reads_whole_lines || was_searching {
+        if !self.is_relocated() || trial.options.reads_whole_lines() || was_searching {
             return false;
         }
         let Some(template) = self.input.template() else { return false };

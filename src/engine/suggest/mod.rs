@@ -264,10 +264,10 @@ impl<'a> Suggester<'a> {
             return true;
         }
         // If the whole lines of a list are valid keys, parts of them are no alternative.
-        let reads_lines =
-            |trial: &Trial| !trial.options.has_field() && !trial.options.matcher.is_search();
-        let has_typed_lines = reads_lines(first) && first.confidence() == Confidence::Typed;
-        if first.dialect.is_list() && has_typed_lines && first.bad == 0 && !reads_lines(second) {
+        let has_typed_lines =
+            first.options.reads_whole_lines() && first.confidence() == Confidence::Typed;
+        let reads_parts = !second.options.reads_whole_lines();
+        if first.dialect.is_list() && has_typed_lines && first.bad == 0 && reads_parts {
             return true;
         }
         // In a query, `--anywhere` may find keys on later lines that a column would miss, so

@@ -188,6 +188,20 @@ impl RecordBlock {
         }
     }
 
+    /// Appends the numbers in this block to `numbers`. The records must be bare numbers.
+    pub fn load_numbers(&self, numbers: &mut Vec<u64>) {
+        debug_assert!(self.framing.is_bare_keys());
+        let encoding = self.framing.encoding;
+        if encoding.width == 8 {
+            let (keys, _) = self.bytes.as_chunks();
+            numbers.extend(keys.iter().map(|&key| u64::from_be_bytes(key)));
+        } else {
+            let (keys, _) = self.bytes.as_chunks();
+            let bias = encoding.bias();
+            numbers.extend(keys.iter().map(|&key| u64::from(u32::from_be_bytes(key)) + bias));
+        }
+    }
+
     /// Removes the first `count` records.
     pub fn remove_first(&mut self, count: usize) {
         let removed_bytes = self.offset(count);

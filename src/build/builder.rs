@@ -8,6 +8,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::item::{SortItem, input_order};
+use super::layout::{Layout, Packing};
 use super::options::BuildOptions;
 use super::publish::Output;
 use super::rules::ValueRules;
@@ -42,6 +43,7 @@ use crate::key::{AsKey, Batch, KeyType, Raw, Schema, values};
 pub struct Builder {
     output: Output,
     schema: Schema,
+    packing: Packing,
     sorter: Sorter,
     /// The buffer for single inserts. Batches use the sorter's own buffers.
     buffer: SortBuffer,
@@ -69,7 +71,7 @@ impl Builder {
         options: &BuildOptions,
     ) -> Result<Self> {
         let output = Output::new(path.as_ref(), options)?;
-        Self::start(output, key_type.into(), options, ValueRules::default())
+        Self::start(output, key_type.into(), options, ValueRules::default(), None)
     }
 
     pub(super) fn start(
@@ -77,6 +79,7 @@ impl Builder {
         schema: Schema,
         options: &BuildOptions,
         rules: ValueRules,
+        is_packed: Option<bool>,
     ) -> Result<Self> {
         schema.ensure_storable()?;
         // Column names are stored in the same way as values, so joining them also validates them.
@@ -87,11 +90,14 @@ impl Builder {
                 values::MAX_COLUMNS
             )));
         }
+        let packing = Packing::requested_or(is_packed, Packing::Never);
+        packing.applies_to(schema, rules.names.len())?;
         let sorter = Sorter::new(options, &output, rules)?;
         let buffer = sorter.new_buffer(schema);
         Ok(Self {
             output,
             schema,
+            packing,
             sorter,
             buffer,
             next_sequence_number: AtomicU64::new(0),
@@ -184,6 +190,7 @@ impl Builder {
                 "the batch has {given} keys, but the builder has {own} keys"
             )));
         }
+        self.packing.applies_to(given, self.sorter.value_columns())?;
         if !keys.has_columns(self.sorter.value_columns()) {
             return Err(column_count_error(&self.sorter));
         }
@@ -199,9 +206,14 @@ impl Builder {
     /// Like [`finish`](Self::finish), but reports progress and returns a full description of the
     /// index. `progress` is called with the number of keys written so far.
     pub fn finish_with(self, progress: impl Fn(u64)) -> Result<Info> {
-        let header = self.sorter.write(self.buffer, &self.output, &progress)?;
+        let layout = self.layout();
+        let header = self.sorter.write(self.buffer, layout, &self.output, &progress)?;
         self.output.publish()?;
         Ok(Info::new(&header))
+    }
+
+    fn layout(&self) -> Layout {
+        Layout { packing: self.packing }
     }
 }
 
@@ -211,12 +223,13 @@ impl Builder {
     /// finished with [`into_index`](Self::into_index).
     pub(crate) fn temporary(schema: Schema, options: &BuildOptions) -> Result<Self> {
         let output = Output::temporary(&std::env::temp_dir(), options)?;
-        Self::start(output, schema, options, ValueRules::default())
+        Self::start(output, schema, options, ValueRules::default(), None)
     }
 
     /// Writes a temporary index and opens it. `name` is its name in messages.
     pub(crate) fn into_index(self, name: &Path) -> Result<crate::Index> {
-        self.sorter.write(self.buffer, &self.output, &|_| {})?;
+        let layout = self.layout();
+        self.sorter.write(self.buffer, layout, &self.output, &|_| {})?;
         Ok(crate::Index { reader: self.output.into_reader(name)?.into() })
     }
 }

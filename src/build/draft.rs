@@ -83,6 +83,7 @@ pub struct Draft {
     output: Output,
     options: BuildOptions,
     rules: ValueRules,
+    is_packed: Option<bool>,
     /// The metadata of each file that [`open`](Self::open) found at the output path.
     opened: Vec<Metadata>,
 }
@@ -96,6 +97,7 @@ impl Draft {
             output: Output::new(path.as_ref(), options)?,
             options: options.clone(),
             rules: ValueRules::default(),
+            is_packed: None,
             opened: Vec::new(),
         })
     }
@@ -139,12 +141,42 @@ impl Draft {
         self
     }
 
+    /// Sets whether to pack the keys, which must then be integers or IPv4 addresses without ranges
+    /// or values.
+    ///
+    /// A packed key takes about 3 bits more than the base-2 logarithm of the average gap between the
+    /// keys, instead of 32 or 64 bits. Every query works as before, and reads no more pages.
+    ///
+    /// By default, a build does not pack its keys. A merge packs them if its first input is packed
+    /// and the result can be packed.
+    ///
+    /// ```
+    /// use sortedfind::{BuildOptions, Draft, Index, KeyType};
+    ///
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("ids.bin");
+    /// let draft = Draft::new(&path, &BuildOptions::default())?.packed(true);
+    /// let mut builder = draft.build(KeyType::U64)?;
+    /// (0..100_000).try_for_each(|number| builder.insert(10 * number))?;
+    /// builder.finish()?;
+    ///
+    /// let index = Index::open(&path)?;
+    /// assert_eq!(index.rank(12340)?, Some(1234));
+    /// assert!(index.info().packed && index.info().bytes < 100_000);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[must_use]
+    pub fn packed(mut self, is_packed: bool) -> Self {
+        self.is_packed = Some(is_packed);
+        self
+    }
+
     /// Returns a [`Builder`] that builds the index from keys of the given schema.
     ///
     /// Pass a [`KeyType`](crate::KeyType) for plain keys, or a [`Schema`] for ranges, case folding
     /// or covering domains.
     pub fn build(self, schema: impl Into<Schema>) -> Result<Builder> {
-        Builder::start(self.output, schema.into(), &self.options, self.rules)
+        Builder::start(self.output, schema.into(), &self.options, self.rules, self.is_packed)
     }
 
     /// Opens an index as an input for [`merge`](Self::merge).
@@ -199,6 +231,7 @@ impl Draft {
             let attempt = MergeAttempt {
                 operation,
                 duplicates: self.rules.duplicates,
+                is_packed: self.is_packed,
                 output: &self.output,
                 options: &self.options,
                 progress: &progress,
@@ -237,8 +270,8 @@ impl Draft {
 /// Writes the union, intersection or difference of `inputs` to `output`, and returns the number of
 /// keys in the result.
 ///
-/// The result is byte for byte the index that a [`Builder`] would build from the same keys.
-/// `output` is replaced atomically and may be one of the inputs. This is how to add keys to an
+/// The result is byte for byte the index that a [`Builder`] would build from the same keys, and
+/// is [packed](Draft::packed) like the first input. `output` is replaced atomically and may be one of the inputs. This is how to add keys to an
 /// existing index or remove keys from it.
 ///
 /// The inputs must have [compatible schemas](Schema::merges_with). Mixing `u64` and `i64` inputs

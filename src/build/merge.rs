@@ -3,13 +3,14 @@
 //!
 //! | Case | Method |
 //! |---|---|
-//! | Union of indexes with one schema and the simple layout | Merge their pages without sorting |
+//! | Union of indexes with one schema, in the simple layout or packed | Merge their pages without sorting |
 //! | Intersection or difference, if the inputs have ranges or differ in key type | `merge_ranges`, then the sorter |
 //! | Anything else | `merge_keys`, then the sorter |
 //!
 //! The *simple layout* is the file layout for fixed-width keys that have no ranges and no values.
 
 use super::block::{Framing, RecordBlock};
+use super::layout::{Layout, Packing};
 use super::options::BuildOptions;
 use super::publish::Output;
 use super::rules::{Duplicates, Operation, Origin, ValueRules, out_of_range_error};
@@ -31,6 +32,8 @@ const MAX_SIMPLE_UNION_MEMORY: usize = 32 << 20;
 pub struct MergeAttempt<'a> {
     pub operation: Operation,
     pub duplicates: Duplicates,
+    /// Whether to pack the result. By default, it follows the first input.
+    pub is_packed: Option<bool>,
     pub output: &'a Output,
     pub options: &'a BuildOptions,
     /// Called with the number of keys written so far.
@@ -42,6 +45,7 @@ impl MergeAttempt<'_> {
     pub fn write(&self, inputs: &[&Reader]) -> Result<Header> {
         let schema = common_schema(self.operation, inputs)?;
         let names = value_names(self.operation, inputs)?;
+        let layout = self.layout(inputs);
         let memory = self.options.memory_bytes().min(MAX_MEMORY);
         let options = self.options.clone().memory(memory);
 
@@ -58,10 +62,10 @@ impl MergeAttempt<'_> {
             && !to_read.is_empty()
             && to_read.iter().all(|input| can_copy_keys(input, schema));
         let header = if is_simple_union {
-            self.write_simple_union(&to_read, &options)?
+            self.write_simple_union(&to_read, layout.header(schema, 0, 1)?, &options)?
         } else {
             let rules = ValueRules { names, duplicates: self.duplicates, origin: Origin::Merge };
-            self.write_through_sorter(&to_read, schema, rules, &options)?
+            self.write_through_sorter(&to_read, schema, layout, rules, &options)?
         };
         for input in inputs {
             input.ensure_unchanged()?;
@@ -69,8 +73,20 @@ impl MergeAttempt<'_> {
         Ok(header)
     }
 
+    fn layout(&self, inputs: &[&Reader]) -> Layout {
+        let is_first_packed =
+            typed_inputs(inputs).first().is_some_and(|first| first.header().is_packed);
+        let inherited = if is_first_packed { Packing::IfPossible } else { Packing::Never };
+        Layout { packing: Packing::requested_or(self.is_packed, inherited) }
+    }
+
     /// Merges the sorted pages of the inputs directly into the output.
-    fn write_simple_union(&self, inputs: &[&Reader], options: &BuildOptions) -> Result<Header> {
+    fn write_simple_union(
+        &self,
+        inputs: &[&Reader],
+        header: Header,
+        options: &BuildOptions,
+    ) -> Result<Header> {
         let sections = inputs.iter().flat_map(|input| input.sections());
         let scans: Vec<_> = sections.map(|section| section.scan(0)).collect();
         let encodings = scans.iter().map(|scan| scan.section.encoding);
@@ -82,15 +98,8 @@ impl MergeAttempt<'_> {
         };
 
         let temp_dir = options.temp_dir.as_deref().unwrap_or(self.output.directory());
-        let is_sectioned = false;
         let memory_for_hashes = 0;
-        let mut writer = Writer::new(
-            self.output,
-            inputs[0].schema(),
-            is_sectioned,
-            memory_for_hashes,
-            temp_dir,
-        )?;
+        let mut writer = Writer::new(self.output, header, memory_for_hashes, temp_dir)?;
         writer.begin_section(widest);
         let write = |block: &RecordBlock| {
             writer.push_keys(block)?;
@@ -106,6 +115,7 @@ impl MergeAttempt<'_> {
         &self,
         inputs: &[&Reader],
         schema: Schema,
+        layout: Layout,
         rules: ValueRules,
         options: &BuildOptions,
     ) -> Result<Header> {
@@ -119,7 +129,7 @@ impl MergeAttempt<'_> {
             merge_keys::merge_into_sorter(self.operation, inputs, &sorter, options.thread_count())?;
             sorter.new_buffer(schema)
         };
-        sorter.write(last_buffer, self.output, self.progress)
+        sorter.write(last_buffer, layout, self.output, self.progress)
     }
 }
 
@@ -127,7 +137,8 @@ impl MergeAttempt<'_> {
 /// schema. A `text` index in the simple layout does not qualify, because strings are always written
 /// in the sectioned layout.
 fn can_copy_keys(input: &Reader, schema: Schema) -> bool {
-    !input.header().is_sectioned && input.schema() == schema && !schema.key_type.is_string()
+    let has_bare_keys = !input.header().is_sectioned || input.header().is_packed;
+    has_bare_keys && input.schema() == schema && !schema.key_type.is_string()
 }
 
 /// Returns the non-empty inputs, or nothing if an empty input makes the whole result empty.

@@ -11,7 +11,7 @@
 //! | The runs are merged | `run_merger`, `union` |
 //! | Duplicate keys are resolved | `rules`, `resolve`, `value_list` |
 //! | Overlapping ranges are resolved | `resolve_ranges`, `join_ranges`, `open_ranges`, `interval` |
-//! | The pages of the index are written | `writer`, `guides`, `hashes`, `pages` |
+//! | The pages of the index are written | `layout`, `writer`, `guides`, `hashes`, `pages` |
 //! | The new index replaces the old file | `publish`, `target`, `change_limit` |
 
 mod block;
@@ -23,6 +23,7 @@ mod hashes;
 mod interval;
 mod item;
 mod join_ranges;
+mod layout;
 mod merge;
 mod merge_keys;
 mod merge_ranges;

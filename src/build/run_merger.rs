@@ -8,6 +8,7 @@ use std::path::Path;
 
 use super::block::{Framing, RecordBlock};
 use super::item::{BIN_COUNT, RecordFormat};
+use super::layout::Layout;
 use super::open_ranges::OpenRanges;
 use super::options::CancelFlag;
 use super::publish::Output;
@@ -19,7 +20,6 @@ use super::union::{UnionBudget, union};
 use super::writer::Writer;
 use crate::error::Result;
 use crate::format::{Header, value};
-use crate::key::KeyType;
 
 /// The minimum size of a run's read buffer, in bytes and in records. It limits how many runs can be
 /// merged at once.
@@ -49,12 +49,18 @@ struct BinRuns {
 
 impl RunMerger<'_> {
     /// Writes the index. `progress` is called with the number of keys written so far.
-    pub fn write(&self, runs: Vec<Run>, output: &Output, progress: &dyn Fn(u64)) -> Result<Header> {
+    pub fn write(
+        &self,
+        runs: Vec<Run>,
+        layout: Layout,
+        output: &Output,
+        progress: &dyn Fn(u64),
+    ) -> Result<Header> {
         let mut bins = self.group_by_bin(runs);
         for bin in &mut bins {
             self.limit_run_count(bin)?;
         }
-        let is_sectioned = self.needs_sections(bins.len());
+        let header = layout.header(self.format.schema, self.rules.names.len(), bins.len())?;
         let mut max_value_length =
             bins.iter().map(|bin| bin.slot_size.max_value_length).max().unwrap_or(0);
         if self.rules.duplicates == Duplicates::Join {
@@ -62,13 +68,7 @@ impl RunMerger<'_> {
             max_value_length = max_value_length.max(value::MAX_INLINE_BYTES);
         }
         loop {
-            let mut writer = Writer::new(
-                output,
-                self.format.schema,
-                is_sectioned,
-                self.memory / 16,
-                self.temp_dir,
-            )?;
+            let mut writer = Writer::new(output, header.clone(), self.memory / 16, self.temp_dir)?;
             writer.set_value_columns(&self.rules.names, max_value_length)?;
             for bin in &bins {
                 self.write_section(bin, &mut writer, progress)?;
@@ -100,18 +100,6 @@ impl RunMerger<'_> {
             bins.push(BinRuns { runs, framing, slot_size });
         }
         bins
-    }
-
-    /// Returns whether the index needs the sectioned layout. If it does not, it is written in the
-    /// simple layout, which every release can read.
-    fn needs_sections(&self, bin_count: usize) -> bool {
-        let schema = self.format.schema;
-        // An empty list has no key to detect a type from, so it is stored as `text`.
-        let is_untyped = schema == KeyType::EMPTY_LIST_DEFAULT.into() && bin_count == 0;
-        let has_strings = schema.key_type.is_string() && !is_untyped;
-        // The simple layout cannot record feature bits, which newer key types require.
-        let has_feature_bit = schema.key_type.properties().feature_bit != 0;
-        bin_count > 1 || !self.format.is_bare_keys() || has_strings || has_feature_bit
     }
 
     /// Merges groups of a bin's runs until few enough remain to be merged in one pass.

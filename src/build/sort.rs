@@ -80,15 +80,8 @@ impl BlockSorter {
     }
 
     fn load_numbers(&mut self, block: &RecordBlock) {
-        let encoding = block.framing.encoding;
         self.words.clear();
-        if encoding.width == 8 {
-            let (keys, _) = block.bytes.as_chunks();
-            self.words.extend(keys.iter().map(|&key| u64::from_be_bytes(key)));
-        } else {
-            let keys = block.bytes.chunks_exact(encoding.width);
-            self.words.extend(keys.map(|key| encoding.load(key).ordinal() as u64));
-        }
+        block.load_numbers(&mut self.words);
     }
 
     fn store_numbers(&mut self, encoding: Encoding) {

@@ -14,6 +14,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::block::RecordBlock;
 use super::item::{RecordFormat, SortItem, input_order};
+use super::layout::Layout;
 use super::options::{BuildOptions, CancelFlag};
 use super::publish::Output;
 use super::rules::{Duplicates, ValueRules};
@@ -180,6 +181,7 @@ impl Sorter {
     pub fn write(
         self,
         last: SortBuffer,
+        layout: Layout,
         output: &Output,
         progress: &dyn Fn(u64),
     ) -> Result<Header> {
@@ -203,7 +205,7 @@ impl Sorter {
             temp_dir: &self.temp_dir,
             cancel: &self.cancel,
         };
-        merger.write(runs, output, progress)
+        merger.write(runs, layout, output, progress)
     }
 
     /// Converts the runs that have a narrower schema than `schema`, and sorts them again.

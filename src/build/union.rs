@@ -19,6 +19,7 @@ use std::sync::mpsc;
 use super::block::{Framing, RecordBlock};
 use super::sort::BlockSorter;
 use crate::error::Result;
+use crate::format::packed::PackedPage;
 use crate::index::Scan;
 use crate::pipeline;
 
@@ -42,7 +43,12 @@ impl SortedInput for Scan<'_> {
         let target_length = into.len() + requested;
         while into.len() < target_length && !self.left.is_empty() {
             let (page, slots) = self.take(target_length - into.len())?;
-            into.append_keys(self.section.encoding, self.section.keys(page, slots));
+            if self.section.is_packed() {
+                let keys: Vec<u64> = PackedPage::new(page).keys(slots).collect();
+                into.append_numbers(&keys);
+            } else {
+                into.append_keys(self.section.encoding, self.section.keys(page, slots));
+            }
         }
         Ok(!self.left.is_empty())
     }

@@ -24,9 +24,10 @@ use super::pages::PageFile;
 use super::publish::Output;
 use super::spill::SpillBuffer;
 use crate::error::Result;
+use crate::format::packed::{self, Contents, MAX_KEYS_PER_PAGE};
 use crate::format::value::{self, MAX_INLINE_BYTES, Slot, Value};
-use crate::format::{BODY_BYTES, Extras, Header, Seal, Section};
-use crate::key::{Encoding, Schema, Span, domain, scan, values};
+use crate::format::{BODY_BYTES, Header, Seal, Section};
+use crate::key::{Encoding, Raw, Span, domain, scan, values};
 
 /// Keys that are pushed one at a time are buffered up to this many bytes before they are written as
 /// pages.
@@ -40,6 +41,8 @@ pub struct Writer<'a> {
     pending_keys: RecordBlock,
     /// The data stored next to each pending key: the end of its range and the slot for its value.
     pending_payloads: Vec<u8>,
+    /// In a packed index, the keys that have not been written to a page yet.
+    pending_numbers: Vec<u64>,
     guides: Guides,
     hashes: HashPages,
     pool: ValuePool,
@@ -47,21 +50,16 @@ pub struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    /// Starts writing to `output`. `memory` is the budget for building the hash pages, which only
-    /// an index of strings has.
-    pub fn new(
-        output: &'a Output,
-        schema: Schema,
-        is_sectioned: bool,
-        memory: usize,
-        temp_dir: &Path,
-    ) -> Result<Self> {
-        let empty_encoding = Encoding::narrowest(schema.key_type);
+    /// Starts writing to `output`. `header` describes the index, and has no sections yet. `memory`
+    /// is the budget for building the hash pages, which only an index of strings has.
+    pub fn new(output: &'a Output, header: Header, memory: usize, temp_dir: &Path) -> Result<Self> {
+        let empty_encoding = Encoding::narrowest(header.schema.key_type);
         Ok(Self {
-            out: PageFile::new(output, is_sectioned)?,
-            header: Header::new(schema, is_sectioned, Extras::default()),
+            out: PageFile::new(output, header.is_sectioned)?,
+            header,
             pending_keys: RecordBlock::new(Framing::bare_keys(empty_encoding)),
             pending_payloads: Vec::new(),
+            pending_numbers: Vec::new(),
             guides: Guides::new(temp_dir),
             hashes: HashPages::new(memory, temp_dir),
             pool: ValuePool::new(temp_dir),
@@ -91,7 +89,7 @@ impl<'a> Writer<'a> {
 
     /// Returns the number of keys pushed so far.
     pub fn count(&self) -> u64 {
-        self.header.count() + self.pending_keys.len() as u64
+        self.header.count() + (self.pending_keys.len() + self.pending_numbers.len()) as u64
     }
 
     /// Starts a section. At least one key must be pushed before the section ends.
@@ -110,6 +108,12 @@ impl<'a> Writer<'a> {
 
     /// Adds the next keys to an index that has no ranges and no values.
     pub fn push_keys(&mut self, block: &RecordBlock) -> Result<()> {
+        if self.header.is_packed {
+            block.load_numbers(&mut self.pending_numbers);
+            // While more keys are pending than a page can take, the next page does not depend on
+            // how the keys were divided into blocks.
+            return self.write_packed_pages(MAX_KEYS_PER_PAGE);
+        }
         self.pending_keys.append_keys(block.framing.encoding, &block.bytes);
         self.write_fenced_pages()
     }
@@ -117,6 +121,7 @@ impl<'a> Writer<'a> {
     /// Adds the next key or range, with its joined values.
     #[inline]
     pub fn push(&mut self, key: Span<'_>, value: &[u8]) -> Result<()> {
+        debug_assert!(!self.header.is_packed);
         let encoding = self.pending_keys.framing.encoding;
         let extras = &mut self.header.extras;
         encoding.store(key.first, &mut self.pending_keys.bytes);
@@ -135,7 +140,46 @@ impl<'a> Writer<'a> {
     }
 
     pub fn end_section(&mut self) -> Result<()> {
+        if self.header.is_packed {
+            return self.write_packed_pages(0);
+        }
         self.write_pages(self.pending_keys.len())
+    }
+
+    /// Writes packed pages until at most `max_pending` keys are pending.
+    fn write_packed_pages(&mut self, max_pending: usize) -> Result<()> {
+        let mut numbers = std::mem::take(&mut self.pending_numbers);
+        let mut written = 0;
+        while numbers.len() - written > max_pending {
+            written += self.write_packed_page(&numbers[written..])?;
+        }
+        numbers.drain(..written);
+        self.pending_numbers = numbers;
+        Ok(())
+    }
+
+    /// Writes as many of the leading `numbers` as fit in one page, and returns their count. The
+    /// page ends the section if it takes all of them.
+    fn write_packed_page(&mut self, numbers: &[u64]) -> Result<usize> {
+        let (count, coding) = packed::fit(numbers);
+        let ends_section = count == numbers.len();
+        let section = self.section();
+        let fence = numbers[if ends_section { count - 1 } else { count }];
+        let contents = Contents { keys: &numbers[..count], coding, fence, position: section.count };
+        section.count += count as u64;
+        section.packed_pages = Some(section.page_count() + 1);
+        let mut first = Vec::new();
+        section.encoding.store(Raw::Number(numbers[0]), &mut first);
+
+        // A packed index has the sectioned layout, which ignores the seal passed here.
+        self.out.push(Seal::HEADER, |page| {
+            contents.write(page);
+            Ok(())
+        })?;
+        // The guide of a packed section ends with the first key of the last page.
+        self.guides
+            .add_page(&self.header, &PageKeys { first: &first, last: &first, ends_section })?;
+        Ok(count)
     }
 
     /// Writes every full page whose fence key has arrived. At least one key stays pending.

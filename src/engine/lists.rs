@@ -24,6 +24,8 @@ const MAX_SAMPLED_LISTS: usize = 8;
 /// The lists of a build, as one sequence of chunks.
 pub struct Lists<'a> {
     pub schema: Schema,
+    /// Whether the type was given, or there were rows to detect it from.
+    pub has_type: bool,
     /// The options that the user gave.
     given_options: &'a InputOptions,
     /// The options that the lists are read with, which type detection may have adjusted.
@@ -94,6 +96,7 @@ impl<'a> Lists<'a> {
         let drops_comments = options.drops_comments || detector.has_only_comments();
         let mut lists = Self {
             schema: detector.schema(),
+            has_type: !detector.has_no_evidence(),
             given_options: options,
             options: InputOptions { drops_comments, ..options.clone() },
             memory_limit,

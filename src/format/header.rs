@@ -62,14 +62,23 @@ fn section_fields(index: usize) -> [Range<usize>; 4] {
     [count, width, root_start, root_end]
 }
 
+/// Returns the byte range of the field that follows the section table in a packed index, and
+/// contains its number of data pages.
+fn packed_pages_field(sections: usize) -> Range<usize> {
+    let start = IRREGULAR_FIELD.end + sections * SECTION_ENTRY_BYTES;
+    start..start + 8
+}
+
 const HAS_SECTIONS: u32 = 1;
 const FOLDS_CASE: u32 = 1 << 1;
 const HAS_RANGES: u32 = 1 << 2;
 const HAS_VALUES: u32 = 1 << 3;
 const HAS_HASHES: u32 = 1 << 6;
+const IS_PACKED: u32 = 1 << 7;
 /// The feature bits that describe the layout. The other known bits identify key types, and are
 /// defined in the table of key types.
-const LAYOUT_FEATURES: u32 = HAS_SECTIONS | FOLDS_CASE | HAS_RANGES | HAS_VALUES | HAS_HASHES;
+const LAYOUT_FEATURES: u32 =
+    HAS_SECTIONS | FOLDS_CASE | HAS_RANGES | HAS_VALUES | HAS_HASHES | IS_PACKED;
 
 /// The maximum key width in the simple layout. Only text keys can reach it.
 const MAX_SIMPLE_KEY_WIDTH: usize = 255;
@@ -88,6 +97,9 @@ pub struct Header {
     pub sections: Vec<Section>,
     /// Whether the index has the sectioned layout, as opposed to the simple layout.
     pub is_sectioned: bool,
+    /// Whether the data pages are [packed](super::packed). This requires the sectioned layout, and
+    /// allows at most one section.
+    pub is_packed: bool,
     pub extras: Extras,
     pub guide_pages: u64,
     /// A checksum of the page checksums, which distinguishes this build from any other.
@@ -170,6 +182,7 @@ impl Header {
             schema,
             sections: Vec::new(),
             is_sectioned,
+            is_packed: false,
             extras,
             guide_pages: 0,
             digest: 0,
@@ -192,6 +205,7 @@ impl Header {
             self.first_value_page(),
         );
         section.count = count;
+        section.packed_pages = self.is_packed.then_some(0);
         section.root = SIMPLE_ROOT_OFFSET..BODY_BYTES;
         self.sections.push(section);
         if encoding.key_type.is_digest() && count > 0 {
@@ -241,6 +255,7 @@ impl Header {
             schema = schema.ignoring_case();
         }
         let mut header = Self::new(schema, features != 0, Extras::default());
+        header.is_packed = features & IS_PACKED != 0;
         if header.is_sectioned {
             schema.ensure_storable().ok()?;
             header.parse_extras(page)?;
@@ -294,7 +309,8 @@ impl Header {
     fn parse_section_table(&mut self, page: &Page) -> Option<()> {
         let Schema { key_type, has_ranges, .. } = self.schema;
         let number_type = key_type.number_type();
-        for index in 0..read_field(page, SECTIONS_FIELD) as usize {
+        let section_count = read_field(page, SECTIONS_FIELD) as usize;
+        for index in 0..section_count {
             let [count, width, root_start, root_end] = section_fields(index);
             let width = read_field(page, width) as usize;
             // An index of IPv6 ranges stores its IPv4 ranges as numbers, in a separate section.
@@ -306,7 +322,11 @@ impl Header {
             }
             self.add_section(encoding, read_count(page, count)?);
             let root = read_field(page, root_start) as usize..read_field(page, root_end) as usize;
-            self.sections.last_mut()?.root = root;
+            let section = self.sections.last_mut()?;
+            section.root = root;
+            if let Some(pages) = &mut section.packed_pages {
+                *pages = read_count(page, packed_pages_field(section_count))?;
+            }
         }
         Some(())
     }
@@ -320,7 +340,8 @@ impl Header {
             let min_length = samples::min_root_bytes(section.encoding.width);
             let fits_samples = root.len() >= min_length && root.start.is_multiple_of(8);
             let is_in_page = root.start < root.end && root.end <= BODY_BYTES;
-            section.count > 0 && is_in_page && (self.has_separators() || fits_samples)
+            let has_keys_in_every_page = (1..=section.count).contains(&section.page_count());
+            has_keys_in_every_page && is_in_page && (self.has_separators() || fits_samples)
         };
         let may_have_several = key_type.may_have_several_widths();
         let are_widths_increasing = self
@@ -335,6 +356,7 @@ impl Header {
             && are_widths_increasing
             && are_value_fields_valid
             && (covering == 0 || key_type.is_host_name())
+            && (!self.is_packed || self.schema.ensure_packable(columns).is_ok())
     }
 
     /// Fails unless the file's length, `actual`, is the one that the header implies.
@@ -358,6 +380,7 @@ impl Header {
             | bit(self.schema.has_ranges, HAS_RANGES)
             | bit(self.extras.columns > 0, HAS_VALUES)
             | bit(self.hashes.is_some(), HAS_HASHES)
+            | bit(self.is_packed, IS_PACKED)
             | self.schema.key_type.properties().feature_bit
     }
 
@@ -370,13 +393,12 @@ impl Header {
 
     /// Returns the byte range of the header page that is available for the roots of all guides.
     pub fn root_area(&self) -> Range<usize> {
-        match self.is_sectioned {
-            true => {
-                (IRREGULAR_FIELD.end + self.sections.len() * SECTION_ENTRY_BYTES)
-                    .next_multiple_of(8)..BODY_BYTES
-            }
-            false => SIMPLE_ROOT_OFFSET..BODY_BYTES,
+        if !self.is_sectioned {
+            return SIMPLE_ROOT_OFFSET..BODY_BYTES;
         }
+        let packed_pages = packed_pages_field(self.sections.len());
+        let fields_end = if self.is_packed { packed_pages.end } else { packed_pages.start };
+        fields_end.next_multiple_of(8)..BODY_BYTES
     }
 
     /// Encodes the header page. `roots` has the bytes with which each section's `root` range
@@ -423,6 +445,9 @@ impl Header {
                 put(width, section.encoding.width as u128);
                 put(root_start, section.root.start as u128);
                 put(root_end, section.root.end as u128);
+                if let Some(pages) = section.packed_pages {
+                    put(packed_pages_field(self.sections.len()), pages.into());
+                }
             }
             page[NAMES_FIELD].copy_from_slice(&names);
         }
@@ -464,13 +489,25 @@ impl Header {
         self.hashes.map_or(self.guide().end, |hashes| hashes.pages().end)
     }
 
+    /// Checks the structure of a page whose checksum is valid, and describes any problem.
+    pub fn structure_error(&self, number: u64, page: &Page) -> Option<&'static str> {
+        if let [section] = self.sections.as_slice()
+            && section.is_packed()
+        {
+            let is_data_page = number < section.end_page();
+            let is_invalid = is_data_page && !section.is_valid_packed_page(number, page);
+            return is_invalid.then_some("the packed keys are inconsistent");
+        }
+        (!self.is_fence_in_order(number, page)).then_some("the fence key is out of order")
+    }
+
     /// Returns false if `page` should end with a fence (a copy of the next page's first key), but
     /// its last slot is not greater than the key before it.
     ///
     /// A valid checksum does not rule this out. In the simple layout, the seal does not distinguish
     /// data pages from guide pages, and a different build may have had a guide page with this
     /// number.
-    pub fn is_fence_in_order(&self, number: u64, page: &Page) -> bool {
+    fn is_fence_in_order(&self, number: u64, page: &Page) -> bool {
         let Some(section) = self.simple_section() else { return true };
         let needs_fence = (FIRST_DATA_PAGE..section.end_page() - 1).contains(&number);
         let fence = section.per_page as usize;

@@ -13,9 +13,12 @@
 //!
 //! There are two layouts. The *simple* layout has exactly one [`Section`] and no optional features.
 //! The *sectioned* layout has any number of sections, and may have ranges, values and hash pages.
+//! In that layout, a section of numbers may have [`packed`] pages instead of fixed-width slots.
 
+mod bits;
 pub mod hashes;
 mod header;
+pub mod packed;
 mod page;
 pub mod samples;
 mod section;

@@ -119,7 +119,8 @@ pub struct Segment {
 /// write the guide. Verification implements it to read the index and compare the guide.
 pub trait GuideVisitor {
     /// Copies the first key of a data page into `key`. `page` is counted from the section's first
-    /// page. For the page after the last, this copies the section's largest key.
+    /// page. For the page after the last, this copies the section's largest key, or in a packed
+    /// section the first key of the last page.
     fn first_key(&mut self, page: u64, key: &mut [u8]) -> Result<()>;
     /// Returns true if the segment is too uneven for interpolation, and should get a child node.
     fn is_uneven(&mut self, segment: &Segment) -> Result<bool>;

@@ -2,13 +2,17 @@
 //!
 //! A data page has an array of keys followed by an array of their payloads. A *slot* is an index
 //! into these arrays, and a *position* is the index of a key in the whole section.
+//!
+//! A section of numbers may have [packed](super::packed) pages instead. Those contain different
+//! numbers of keys, so the methods that compute with slots do not apply to them.
 
 use std::ops::Range;
 
 use byteorder::{BigEndian, ByteOrder};
 
+use super::packed::PackedPage;
 use super::page::{BODY_BYTES, Page};
-use crate::key::{Encoding, Span};
+use crate::key::{Encoding, Raw, Span};
 
 /// The location and the dimensions of one section.
 #[derive(Clone, Debug)]
@@ -30,6 +34,9 @@ pub struct Section {
     pub last_width: usize,
     /// The width of a value slot, or 0 if the index has no values.
     pub value_width: usize,
+    /// The number of data pages if they are packed, or `None` if they have fixed-width slots. In a
+    /// packed section, `encoding` applies only to the keys in the guide.
+    pub packed_pages: Option<u64>,
 }
 
 /// A key or range read from a data page, with its value slot.
@@ -39,6 +46,14 @@ pub struct Stored<'a> {
     pub value_slot: &'a [u8],
 }
 
+impl Stored<'_> {
+    /// Returns a key of a packed page, which has no range and no value.
+    #[inline]
+    pub fn number(number: u64) -> Self {
+        Self { key: Raw::Number(number).into(), value_slot: &[] }
+    }
+}
+
 impl Section {
     /// Creates an empty section. At least two keys with their payloads must fit in a page.
     pub fn new(encoding: Encoding, has_ranges: bool, value_width: usize, first_page: u64) -> Self {
@@ -46,7 +61,21 @@ impl Section {
         let mut per_page = (BODY_BYTES / (encoding.width + last_width + value_width) - 1) as u64;
         // Avoid a multiple of 8, so that the fence shares a cache line with the page's last keys.
         per_page -= u64::from(last_width + value_width > 0 && per_page.is_multiple_of(8));
-        Self { encoding, count: 0, first_page, per_page, root: 0..0, last_width, value_width }
+        Self {
+            encoding,
+            count: 0,
+            first_page,
+            per_page,
+            root: 0..0,
+            last_width,
+            value_width,
+            packed_pages: None,
+        }
+    }
+
+    #[inline]
+    pub fn is_packed(&self) -> bool {
+        self.packed_pages.is_some()
     }
 
     pub fn payload_width(&self) -> usize {
@@ -63,6 +92,7 @@ impl Section {
     /// Returns the bytes of the keys in `slots`.
     #[inline]
     pub fn keys<'a>(&self, page: &'a Page, slots: Range<usize>) -> &'a [u8] {
+        debug_assert!(!self.is_packed());
         &page[slots.start * self.encoding.width..slots.end * self.encoding.width]
     }
 
@@ -75,6 +105,9 @@ impl Section {
     /// Decodes the key or range in a slot.
     #[inline]
     pub fn stored<'a>(&self, page: &'a Page, slot: usize) -> Stored<'a> {
+        if self.is_packed() {
+            return Stored::number(PackedPage::new(page).key(slot));
+        }
         let first = self.encoding.load(self.keys(page, slot..slot + 1));
         let (last, value_slot) = self.payloads(page, slot..slot + 1).split_at(self.last_width);
         let key = if last.is_empty() {
@@ -125,11 +158,21 @@ impl Section {
     }
 
     pub fn page_count(&self) -> u64 {
-        self.count.div_ceil(self.per_page)
+        self.packed_pages.unwrap_or_else(|| self.count.div_ceil(self.per_page))
+    }
+
+    /// Returns the two pages of a packed section whose first keys the guide has for the segment
+    /// `pages`. They are its first page and the page after its last, or the section's last page if
+    /// none follows. That page may be almost empty, so its end would be misleading.
+    #[inline]
+    pub fn guide_anchors(&self, pages: &Range<u64>) -> Range<u64> {
+        debug_assert!(self.is_packed());
+        pages.start..pages.end.min(self.page_count() - 1)
     }
 
     /// Returns the byte range of the header page that contains the smallest key followed by the
-    /// largest. Only a section with a guide of samples stores them.
+    /// largest. Only a section with a guide of samples stores them. A packed section stores the
+    /// first key of its last page instead of the largest key.
     pub fn ends(&self) -> Range<usize> {
         self.root.start..self.root.start + 2 * self.encoding.width
     }
@@ -137,12 +180,38 @@ impl Section {
     /// Converts a position to a page number and a slot.
     #[inline]
     pub fn locate(&self, position: u64) -> (u64, usize) {
+        debug_assert!(!self.is_packed());
         (self.first_page + position / self.per_page, (position % self.per_page) as usize)
     }
 
     /// Converts a page number and a slot to a position.
     #[inline]
     pub fn position(&self, page: u64, slot: usize) -> u64 {
+        debug_assert!(!self.is_packed());
         (page - self.first_page) * self.per_page + slot as u64
+    }
+
+    /// Returns the positions of the keys in a data page of either kind, without its fence.
+    #[inline]
+    pub fn positions(&self, number: u64, page: &Page) -> Range<u64> {
+        if self.is_packed() {
+            return PackedPage::new(page).positions();
+        }
+        self.position(number, 0)..self.position(number + 1, 0).min(self.count)
+    }
+
+    /// Returns true if a packed page is valid by itself, and its positions are possible for the page
+    /// with this number.
+    pub fn is_valid_packed_page(&self, number: u64, page: &Page) -> bool {
+        let page = PackedPage::new(page);
+        let positions = page.positions();
+        let is_last_page = number + 1 == self.end_page();
+        let has_valid_start = (positions.start == 0) == (number == self.first_page);
+        let has_valid_end =
+            if is_last_page { positions.end == self.count } else { positions.end < self.count };
+        let mut needed = self.encoding;
+        needed.widen(Raw::Number(page.first_key()));
+        needed.widen(Raw::Number(page.fence()));
+        has_valid_start && has_valid_end && needed == self.encoding && page.is_valid(is_last_page)
     }
 }

@@ -42,8 +42,8 @@ impl<'a> EntryNumbers<'a> {
     #[inline]
     pub fn at_place(&self, place: &Place) -> u64 {
         debug_assert!(place.found);
-        let section = &self.reader.header().sections[usize::from(place.section)];
-        self.at_position(place.section, section.position(place.page, place.slot as usize))
+        let section = self.reader.section(place.section).expect("the key was found");
+        self.at_position(place.section, section.position(*place))
     }
 
     /// Returns the number of the last entry that `key` overlaps. It was found at `place`, and may

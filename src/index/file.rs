@@ -423,7 +423,8 @@ pub struct Info {
     pub schema: Schema,
     /// The number of keys. A stored range counts as one key.
     pub keys: u64,
-    /// The stored width of the widest key, in bytes.
+    /// The stored width of the widest key, in bytes. For a packed index, this is the width that the
+    /// keys would have if they were not packed.
     pub key_bytes: usize,
     /// The size of the file in bytes.
     pub bytes: u64,
@@ -438,6 +439,8 @@ pub struct Info {
     /// The total number of keys in all stored ranges, or `None` if the index does not store ranges.
     /// It is a decimal string because it can exceed `u128::MAX`.
     pub covered: Option<String>,
+    /// Whether the keys are [packed](crate::Draft::packed).
+    pub packed: bool,
 }
 
 impl Info {
@@ -453,6 +456,7 @@ impl Info {
             format_version: VERSION,
             value_columns: header.extras.columns,
             covered: header.schema.has_ranges.then(|| header.extras.covered.to_string()),
+            packed: header.is_packed,
         }
     }
 }

@@ -65,10 +65,10 @@ impl SectionKeys {
             return Ok(None);
         }
         let layout = &reader.header().sections[usize::from(self.number)];
-        let (page, slot) = self.cursor.seek(&reader.pager, layout, &self.unread)?;
+        let stored = self.cursor.read(&reader.pager, layout, &self.unread)?;
         let location = KeyLocation { section: self.number, position: self.unread.start };
         self.unread.start += 1;
-        let key = reader.key(clip.apply(layout.stored(page, slot).key, &mut [0; 16]));
+        let key = reader.key(clip.apply(stored.key, &mut [0; 16]));
         Ok(Some(LocatedKey { key, location }))
     }
 }

@@ -45,7 +45,7 @@ pub fn ensure_has_ranks(reader: &Reader) -> Result<()> {
 pub fn rank(reader: &Reader, key: Raw<'_>, place: Place) -> Result<u64> {
     ensure_has_ranks(reader)?;
     if let Some(section) = only_section(reader, place) {
-        return Ok(place.rank(section.layout));
+        return Ok(section.position(place));
     }
     let key = match reader.holder(place)? {
         Some(entry) => entry.key.first,
@@ -118,7 +118,7 @@ fn nearest_on_page(
     place: Place,
 ) -> Result<Option<Key>> {
     debug_assert!(!place.found);
-    let keys_before_page = section.layout.position(place.page, 0);
+    let keys_before_page = section.position(Place { slot: 0, ..place });
     let keys_from_page_on = section.layout.count.saturating_sub(keys_before_page);
     let Some(slot) = side.neighbour(place.slot.into(), keys_from_page_on) else {
         return Ok(None);

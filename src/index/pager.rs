@@ -14,8 +14,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
 
 use crate::error::{Error, Result};
-use crate::format::{FIRST_DATA_PAGE, Header, PAGE_BYTES, Page};
-use crate::search::Pages;
+use crate::format::{FIRST_DATA_PAGE, Header, PAGE_BYTES, Page, Section};
+use crate::search::{Pages, packed};
 use crate::sys::{self, Map};
 
 /// The number of pages in a block, which has the size of a huge page. A thread claims one block at
@@ -140,11 +140,21 @@ impl Pager {
         if !self.header.seal(number).matches(page) {
             return Err(self.damaged(number, "the checksum does not match"));
         }
-        if !self.header.is_fence_in_order(number, page) {
-            return Err(self.damaged(number, "the fence key is out of order"));
+        if let Some(reason) = self.header.structure_error(number, page) {
+            return Err(self.damaged(number, reason));
         }
         self.checked.insert(number);
         Ok(())
+    }
+
+    /// Returns the page and the slot of the key at `position`. In a packed section, this takes a
+    /// search.
+    #[inline]
+    pub fn locate(&self, section: &Section, position: u64) -> Result<(u64, usize)> {
+        if section.is_packed() {
+            return packed::locate(self, section, position);
+        }
+        Ok(section.locate(position))
     }
 
     /// Checks that a data page continues the previous one. The previous page ends with a *fence*,

@@ -55,14 +55,16 @@ fn positions_in(
     // the lower bound has a later position than the upper bound.
     let are_bounds_in_order = key_of(from).zip(key_of(to)).is_some_and(|(from, to)| from < to);
     if are_bounds_in_order && start > end {
-        let (page, _) = layout.locate(end);
+        let (page, _) = reader.pager.locate(layout, end)?;
         return Err(reader.pager.mismatch_error(page));
     }
     // The second is that a page's first key differs from the copy at the end of the previous page
     // (the fence). A lookup whose result is the first slot of a page may have read only the
     // previous page. A scan from `start` compares all later pairs of pages, but not this one.
-    let (page, slot) = layout.locate(start);
-    if slot == 0 && (1..layout.count).contains(&start) {
+    if !layout.is_packed()
+        && (1..layout.count).contains(&start)
+        && let (page, 0) = layout.locate(start)
+    {
         reader.pager.check_continuity(page)?;
     }
     Ok(start.min(layout.count)..end.max(start).min(layout.count))

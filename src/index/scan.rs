@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use super::pager::{BLOCK_PAGES, Pager};
 use crate::error::Result;
+use crate::format::packed::{KeyCursor, PackedPage};
 use crate::format::{self, FIRST_DATA_PAGE, Page, Section, Stored};
 use crate::search::Pages;
 
@@ -44,8 +45,12 @@ impl<'a> Scan<'a> {
     /// Returns the next key, or `None` at the end of the scan.
     #[inline]
     pub fn next(&mut self) -> Result<Option<Stored<'a>>> {
-        let (page, mut slots) = self.take(1)?;
-        Ok(slots.next().map(|slot| self.section.stored(page, slot)))
+        if self.left.is_empty() {
+            return Ok(None);
+        }
+        let stored = self.cursor.read(self.pager, self.section, &self.left)?;
+        self.left.start += 1;
+        Ok(Some(stored))
     }
 }
 
@@ -61,18 +66,46 @@ pub struct PageCursor {
     /// layout does not need this check.
     digest: Option<u32>,
     read_ahead: ReadAhead,
+    /// If the current page is packed, the state after the key that was last read from it.
+    packed_keys: Option<KeyCursor>,
 }
 
 impl PageCursor {
     pub fn new(pager: &Pager) -> Self {
         let digest = if pager.header.is_sectioned { None } else { Some(0) };
-        Self { page: 0, positions: 0..0, digest, read_ahead: ReadAhead::starting_at(0) }
+        Self {
+            page: 0,
+            positions: 0..0,
+            digest,
+            read_ahead: ReadAhead::starting_at(0),
+            packed_keys: None,
+        }
     }
 
-    /// Returns the page and the slot of the first position in `unread`, which is the range that
-    /// remains to be scanned. All calls must pass the same section.
+    /// Returns the key at the first position in `unread`, which is the range that remains to be
+    /// scanned. All calls must pass the same section.
     #[inline]
-    pub fn seek<'a>(
+    pub fn read<'a>(
+        &mut self,
+        pager: &'a Pager,
+        section: &Section,
+        unread: &Range<u64>,
+    ) -> Result<Stored<'a>> {
+        let (page, slot) = self.seek(pager, section, unread)?;
+        if !section.is_packed() {
+            return Ok(section.stored(page, slot));
+        }
+        let page = PackedPage::new(page);
+        let keys = match &mut self.packed_keys {
+            Some(keys) if keys.slot == slot => keys,
+            other => other.insert(page.cursor(slot)),
+        };
+        Ok(Stored::number(keys.next(page)))
+    }
+
+    /// Returns the page and the slot of the first position in `unread`.
+    #[inline]
+    fn seek<'a>(
         &mut self,
         pager: &'a Pager,
         section: &Section,
@@ -83,7 +116,6 @@ impl PageCursor {
             self.move_to_page(pager, section, unread)?;
         }
         let slot = unread.start - self.positions.start;
-        debug_assert!(slot < section.per_page);
         Ok((&pager.all()[self.page as usize], slot as usize))
     }
 
@@ -94,11 +126,16 @@ impl PageCursor {
         section: &Section,
         unread: &Range<u64>,
     ) -> Result<()> {
-        let (number, _) = section.locate(unread.start);
-        let (last_needed, _) = section.locate(unread.end - 1);
-        self.read_ahead.advance(pager, number..last_needed + 1);
+        let continues_scan = self.page != 0 && unread.start == self.positions.end;
+        let number =
+            if continues_scan { self.page + 1 } else { pager.locate(section, unread.start)?.0 };
+        self.read_ahead.advance(pager, number..end_of_needed_pages(section, number, unread));
 
         let page = pager.checked(number)?;
+        let positions = section.positions(number, page);
+        if continues_scan && positions.start != unread.start {
+            return Err(pager.mismatch_error(self.page));
+        }
         let is_next_page = number == self.page + 1;
         if is_next_page {
             if number > FIRST_DATA_PAGE {
@@ -115,9 +152,25 @@ impl PageCursor {
             );
         }
         self.page = number;
-        self.positions = section.position(number, 0)..section.position(number + 1, 0);
+        self.positions = positions;
+        self.packed_keys = None;
         Ok(())
     }
+}
+
+/// Returns the number of the page after the last one that a scan of `unread` needs, if it starts on
+/// `first_page`. For a packed section, this is an estimate.
+fn end_of_needed_pages(section: &Section, first_page: u64, unread: &Range<u64>) -> u64 {
+    if !section.is_packed() {
+        let (last_page, _) = section.locate(unread.end - 1);
+        return last_page + 1;
+    }
+    if unread.end == section.count {
+        return section.end_page();
+    }
+    let mean_keys_per_page = section.count / section.page_count();
+    let pages = (unread.end - unread.start).div_ceil(mean_keys_per_page);
+    section.end_page().min(first_page + pages)
 }
 
 /// Prefetches the pages ahead of a scan, and releases the pages behind it. The distance starts

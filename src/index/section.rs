@@ -13,9 +13,9 @@ use crate::format::hashes::HashTable;
 use crate::format::{Page, Section, Stored};
 use crate::key::{Raw, word};
 use crate::search::lanes::{self, LANES, PerLane};
-use crate::search::shape::{ByteString, Heads, Shape, with_shape};
+use crate::search::shape::{ByteString, Heads, Shape, with_integer_shape, with_shape};
 use crate::search::{
-    FineGuide, Guide, Observer, Pages, Place, Samples, Strategy, Table, guided, hashed, plain,
+    FineGuide, Guide, Observer, Pages, Place, Strategy, Table, guided, hashed, packed, plain,
 };
 
 /// The minimum average distance between the heads of adjacent digests for a search by heads to be
@@ -116,6 +116,13 @@ impl<'a> SectionReader<'a> {
         observer: &mut Observer<'_>,
     ) -> Result<Place> {
         let guide = &self.plan.guide;
+        if let Guide::Samples(samples) = guide
+            && self.layout.is_packed()
+        {
+            return with_integer_shape!(self.layout.encoding, |shape| {
+                packed::search(strategy, (&self.table(shape), samples), shape.target(key), observer)
+            });
+        }
         let algorithm = match strategy {
             Strategy::Guided(algorithm) if self.layout.count > 0 => algorithm,
             // An empty section has no guide.
@@ -175,14 +182,27 @@ impl<'a> SectionReader<'a> {
                     None => lanes::strings::search(&table, tree, target, places),
                 }
             }
+            Guide::Samples(samples) if self.layout.is_packed() => {
+                with_integer_shape!(self.layout.encoding, |shape| {
+                    let table = self.table(shape);
+                    self.find_in_groups(shape, &key, places, |fine, _, keys, places| {
+                        lanes::packed::search(&table, samples, fine, keys, places)
+                    })
+                })
+            }
             Guide::Samples(samples) if self.plan.has_distinct_heads => {
-                let after_group = |first: usize, group: &mut [Place]| {
-                    self.redo_false_matches(|index| key(first + index), group)
-                };
-                self.find_by_samples(Heads { width }, samples, &key, places, after_group)
+                let shape = Heads { width };
+                self.find_in_groups(shape, &key, places, |fine, first, keys, places| {
+                    let slow_lookups =
+                        lanes::search(&self.table(shape), samples, fine, keys, places)?;
+                    self.redo_false_matches(|index| key(first + index), places)?;
+                    Ok(slow_lookups)
+                })
             }
             Guide::Samples(samples) => with_shape!(self.layout.encoding, |shape| {
-                self.find_by_samples(shape, samples, &key, places, |_, _| Ok(()))
+                self.find_in_groups(shape, &key, places, |fine, _, keys, places| {
+                    lanes::search(&self.table(shape), samples, fine, keys, places)
+                })
             }),
         }
     }
@@ -191,24 +211,26 @@ impl<'a> SectionReader<'a> {
     /// groups of [`LANES`] that advance in lockstep, and an in-memory [`FineGuide`] is built when
     /// that becomes worthwhile.
     ///
-    /// `shape` must be the same in every call for a section. `after_group` is called with the index
-    /// of each group's first key and the group's places, while their pages are still in the CPU
-    /// cache.
-    fn find_by_samples<'k, S: Shape>(
+    /// `shape` must be the same in every call for a section. `search` is called with the fine guide,
+    /// the index of a group's first key, its keys and its places. It returns the number of keys that
+    /// the fine guide did not cover.
+    fn find_in_groups<'k, S: Shape>(
         self,
         shape: S,
-        samples: &Samples,
         key: impl Fn(usize) -> Raw<'k>,
         places: &mut [Place],
-        mut after_group: impl FnMut(usize, &mut [Place]) -> Result<()>,
+        search: impl Fn(Option<&FineGuide>, usize, &[S::Key<'k>], &mut [Place]) -> Result<usize>,
     ) -> Result<()> {
         let cache = &self.plan.fine_guide;
         let table = self.table(shape);
         let mut fine = cache.get(self.pager);
         for (first, places) in (0..).step_by(LANES).zip(places.chunks_mut(LANES)) {
-            let target = |lane| shape.target(key(first + lane));
-            let slow_lookups = lanes::search(&table, samples, fine.as_deref(), target, places)?;
-            after_group(first, places)?;
+            let mut keys = [S::Key::default(); LANES];
+            let keys = &mut keys[..places.len()];
+            for (lane, target) in keys.iter_mut().enumerate() {
+                *target = shape.target(key(first + lane));
+            }
+            let slow_lookups = search(fine.as_deref(), first, keys, places)?;
             if slow_lookups > 0 {
                 // Fetch the guide again, because another thread may have built a newer one.
                 drop(fine);
@@ -253,6 +275,18 @@ impl<'a> SectionReader<'a> {
         Ok(())
     }
 
+    /// Returns the position of a place on one of this section's data pages. For the result of a
+    /// search, this is the number of keys that are less than the target.
+    #[inline]
+    pub fn position(self, place: Place) -> u64 {
+        if !self.layout.is_packed() {
+            return place.rank(self.layout);
+        }
+        // The search has already checked this page.
+        let page = &self.pager.all()[place.page as usize];
+        self.layout.positions(place.page, page).start + u64::from(place.slot)
+    }
+
     /// Returns the number of keys in this section that are less than `key`, and whether the section
     /// contains `key`. The key may belong to a different section.
     pub fn rank(self, key: Raw<'_>) -> Result<(u64, bool)> {
@@ -266,7 +300,7 @@ impl<'a> SectionReader<'a> {
             _ => {}
         }
         let place = self.find_in_order(key)?;
-        let below = place.rank(self.layout);
+        let below = self.position(place);
         // A crafted last page may contain a key in its padding, beyond the last valid position.
         let is_match = place.found && below < self.layout.count;
         if let Raw::Bytes(digest) = key
@@ -307,7 +341,7 @@ impl<'a> SectionReader<'a> {
     /// Returns the entry at a position in this section.
     pub fn get(self, position: u64) -> Result<Stored<'a>> {
         debug_assert!(position < self.layout.count);
-        let (page, slot) = self.layout.locate(position);
+        let (page, slot) = self.pager.locate(self.layout, position)?;
         self.stored(page, slot)
     }
 

@@ -116,7 +116,7 @@ impl<'a> Tracer<'a> {
         self.searches.push(Search {
             key: self.reader.key(key),
             found: place.found,
-            position: ranked.rank(layout),
+            position: section.position(ranked),
             among: layout.count,
             probes: probes.into(),
         });

@@ -141,6 +141,23 @@ impl Schema {
         Ok(())
     }
 
+    /// Fails unless an index with this schema and this many value columns can have packed pages.
+    pub(crate) fn ensure_packable(self, value_columns: usize) -> Result<()> {
+        let key_type = self.key_type;
+        let reason = if !key_type.is_number() || key_type.is_float() {
+            format!(
+                "only integers and IPv4 addresses can be packed, but the key type is {key_type}"
+            )
+        } else if self.has_ranges {
+            "an index of ranges cannot be packed".to_owned()
+        } else if value_columns > 0 {
+            "an index with values cannot be packed".to_owned()
+        } else {
+            return Ok(());
+        };
+        Err(Error::unsupported(reason))
+    }
+
     /// Returns the schema for an index that stores the keys of both schemas, or `None` if they are
     /// incompatible.
     pub(crate) fn joined(self, other: Self) -> Option<Self> {

@@ -6,6 +6,9 @@
 
 use std::ops::Range;
 
+use super::table::Pages;
+use crate::format::Section;
+
 /// The kind of a probe, which tells how a search chose the key to read.
 ///
 /// [`Searcher::trace`](crate::Searcher::trace) records a lookup as a series of
@@ -87,6 +90,23 @@ impl Observer<'_> {
         if let Some(trace) = &mut self.trace {
             trace(read);
         }
+    }
+
+    /// Returns the position at which a page starts, to describe a read. `page` is numbered from the
+    /// start of the section, and may be the page after the last.
+    ///
+    /// Only a packed page itself has this position, and only a trace shows it. So the page is read
+    /// only for a trace, and does not count toward the cost.
+    pub fn first_position(&self, pages: &impl Pages, section: &Section, page: u64) -> u64 {
+        if !section.is_packed() {
+            return section.count.min(page * section.per_page);
+        }
+        let number = section.first_page + page;
+        if self.trace.is_none() || number >= section.end_page() {
+            return section.count;
+        }
+        // A damaged page fails only the lookups that need it.
+        pages.checked(number).map_or(0, |page| section.positions(number, page).start)
     }
 
     /// Records that the current lookup needs `page`.

@@ -8,7 +8,9 @@
 //! apart. Adding 2^52 to a value therefore rounds it to an integer, and leaves that integer in the
 //! low bits of the sum.
 
-use super::shape::Shape;
+use std::ops::Range;
+
+use super::shape::{Shape, fraction_of_integers};
 
 const TWO_TO_52: f64 = (1u64 << 52) as f64;
 
@@ -73,4 +75,18 @@ pub fn reach<S: Shape>(keys: [S::Key<'_>; 3], start: f64, end: f64, per_page: f6
     let estimate = round(estimate::<S>(keys, start, end));
     let page = quotient(estimate, per_page);
     [(page - 1.0) * per_page, estimate, (page + 2.0) * per_page]
+}
+
+/// Returns the packed page that `key` would be on if the pages `anchors.start` and `anchors.end`
+/// began with `low` and `high`, and every page covered an equal range of keys. The result is between
+/// those two pages, inclusive.
+///
+/// The builder ensures that a key is at most one page away from this estimate, as it does for
+/// [`reach`]. Changing the result of this function therefore changes the file format too.
+#[inline]
+pub fn estimate_page([low, key, high]: [u64; 3], anchors: &Range<u64>) -> u64 {
+    let pages = anchors.end.saturating_sub(anchors.start);
+    // The conversion turns NaN into 0.
+    let offset = (fraction_of_integers(low, key, high) * pages as f64) as u64;
+    anchors.start + offset.min(pages)
 }

@@ -15,12 +15,16 @@
 //! | `first_keys` | entry | the entry's first key |
 //! | `marks` | *window* of slots, up to 64 per page | the [`Mark`] of the window's first key |
 //!
+//! A packed page has no windows, so for a packed section the fine guide only selects the page.
+//!
 //! Like the stored guide, the fine guide is only a hint. The page that it leads to must still prove
 //! the answer.
 
 use super::shape::Shape;
 use super::table::{Pages, Table};
-use crate::format::PAGE_BYTES;
+use crate::format::packed::PackedPage;
+use crate::format::{PAGE_BYTES, Page, Section};
+use crate::key::Raw;
 use crate::sys;
 
 /// The maximum number of windows per page.
@@ -88,21 +92,24 @@ impl FineGuide {
         };
 
         let section_ends = &pages.all()[0][section.ends()];
-        let mut next_key = table.slot(section_ends, 0);
+        let mut next_key = table.slot(section_ends, 0).to_vec();
         for page_number in page_numbers {
             if pages.is_checked(page_number.into()) {
                 let page = &pages.all()[page_number as usize];
-                guide.first_keys.extend_from_slice(table.slot(page, 0));
+                let [first_key, fence] = first_key_and_fence(section, page);
+                guide.first_keys.extend_from_slice(&first_key);
                 guide.pages.push(page_number);
-                next_key = table.slot(page, fence);
+                next_key = fence;
             } else if guide.pages.last() != Some(&NO_PAGE) {
-                guide.first_keys.extend_from_slice(next_key);
+                guide.first_keys.extend_from_slice(&next_key);
                 guide.pages.push(NO_PAGE);
             }
         }
         guide.first_keys.extend_from_slice(table.slot(section_ends, 1));
         guide.first_keys.shrink_to_fit();
-        guide.marks = guide.pages.iter().map(|&page| guide.marks_of(table, page)).collect();
+        if !section.is_packed() {
+            guide.marks = guide.pages.iter().map(|&page| guide.marks_of(table, page)).collect();
+        }
         guide.fill_first_candidates(shape);
         Some(guide)
     }
@@ -167,7 +174,7 @@ impl FineGuide {
             smallest: shape.load(&self.first_keys, 0),
             largest: shape.load(&self.first_keys, entries),
             pages: &self.pages,
-            marks: &self.marks[..entries],
+            marks: &self.marks,
             // For shapes with aligned windows, a constant here lets the compiler unroll loops.
             window_slots: if S::ALIGN > 1 { S::ALIGN } else { self.window_slots },
             last_window_start: self.last_window_start,
@@ -246,6 +253,20 @@ impl<'a, S: Shape> GuideReader<'a, S> {
         let window = MAX_WINDOWS - usize::from(above);
         self.last_window_start.min(window * self.window_slots)
     }
+}
+
+/// Returns the first key and the fence of a data page, in their stored form.
+fn first_key_and_fence(section: &Section, page: &Page) -> [Vec<u8>; 2] {
+    if !section.is_packed() {
+        return [0, section.per_page as usize]
+            .map(|slot| section.keys(page, slot..slot + 1).to_vec());
+    }
+    let page = PackedPage::new(page);
+    [page.first_key(), page.fence()].map(|key| {
+        let mut stored = Vec::new();
+        section.encoding.store(Raw::Number(key), &mut stored);
+        stored
+    })
 }
 
 /// Returns the mark of `key` on a page whose keys range from `low` to `high`.

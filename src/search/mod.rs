@@ -8,8 +8,8 @@
 //! to the pages where a key should be.
 //!
 //! Start reading at [`guided`], the default lookup for a single key. [`plain`] implements the
-//! algorithms as they were published, [`hashed`] finds strings by their hashes, and [`lanes`] looks
-//! up many keys at once.
+//! algorithms as they were published, [`hashed`] finds strings by their hashes, [`packed`] searches
+//! pages that have no fixed-width slots, and [`lanes`] looks up many keys at once.
 
 mod bisect;
 mod bracket;
@@ -19,6 +19,7 @@ mod fine_guide;
 pub mod guided;
 pub mod hashed;
 pub mod lanes;
+pub mod packed;
 pub mod plain;
 mod samples;
 mod separators;
@@ -33,6 +34,5 @@ mod window;
 pub use cost::{Cost, KeyRead, Meter, Observer, Step};
 pub use fine_guide::FineGuide;
 pub use guided::Guide;
-pub use samples::Samples;
 pub use strategy::{Algorithm, Strategy};
 pub use table::{Pages, Place, Table};

@@ -198,10 +198,9 @@ impl<K: Copy> Descent<K> {
         (self.next_node != NO_NODE).then_some((self.next_node / PAGE_BYTES) as u64)
     }
 
-    /// Returns the segment where the descent ended.
+    /// Returns the segment that the descent has reached. At the start, this is the whole section.
     #[inline]
     pub fn segment(&self) -> Segment<K> {
-        debug_assert_eq!(self.next_node, NO_NODE);
         let end_keys = if self.is_uneven { None } else { Some([self.low, self.high]) };
         Segment { pages: self.pages.clone(), end_keys }
     }
@@ -242,21 +241,22 @@ impl<'a> SampleNode<'a, '_> {
         key: S::Key<'a>,
         observer: &mut Observer<'_>,
     ) -> usize {
-        let Table { shape, section, .. } = *table;
+        let Table { shape, pages, section } = *table;
         let slots =
             Slots { bytes: self.samples, width: shape.width(), count: self.level.fanout - 1 };
         // Use `&` because `&&` would add a branch. Padding is as safe to load as a sample.
         let predicate = |slot| self.is_sample(slot) & (shape.load(self.samples, slot) <= key);
 
-        let position = |segment| section.count.min(self.first_page(segment) * section.per_page);
         let is_observed = observer.is_active();
         let report = |slot, remaining: Range<usize>| {
             if self.is_sample(slot) {
                 let stored_key = table.slot(self.samples, slot);
+                let position =
+                    |segment| observer.first_position(pages, section, self.first_page(segment));
                 let remaining = position(remaining.start)..position(remaining.end);
-                observer.record_read(|| {
-                    KeyRead::one(Step::Guide, self.page, stored_key, position(slot + 1), remaining)
-                });
+                let read =
+                    KeyRead::one(Step::Guide, self.page, stored_key, position(slot + 1), remaining);
+                observer.record_read(|| read);
             }
         };
         bisect(slots, predicate, is_observed.then_some(report))

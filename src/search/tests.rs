@@ -4,17 +4,21 @@
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::net::Ipv6Addr;
+use std::path::Path;
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::lanes::LANES;
-use super::shape::{ByteString, Heads, Shape, with_shape};
-use super::{Algorithm, FineGuide, Guide, Meter, Observer, Pages, Place, Table, guided, lanes};
+use super::shape::{ByteString, Heads, Shape, with_integer_shape, with_shape};
+use super::{
+    Algorithm, FineGuide, Guide, Meter, Observer, Pages, Place, Table, guided, lanes, packed,
+};
 use crate::error::{Error, Result};
+use crate::format::packed::PackedPage;
 use crate::format::{Header, Page};
 use crate::key::{Batch, Raw};
-use crate::{Builder, KeyType};
+use crate::{BuildOptions, Builder, Draft, KeyType};
 
 /// An in-memory index that records which pages a search asks for.
 struct RecordingPages {
@@ -78,8 +82,8 @@ fn assert_lookups_agree<'a, S: Shape>(
         let mut places = vec![Place::default(); keys.len()];
         match guide {
             Guide::Samples(samples) => {
-                let target = |lane| table.shape.target(keys[lane]);
-                lanes::search(table, samples, None, target, &mut places).unwrap();
+                let targets: Vec<_> = keys.iter().map(|&key| table.shape.target(key)).collect();
+                lanes::search(table, samples, None, &targets, &mut places).unwrap();
             }
             Guide::Separators(tree) => {
                 let target = |lane| strings.shape.target(keys[lane]).bytes;
@@ -111,16 +115,16 @@ fn assert_fine_guide_agrees<'a, S: Shape>(
     let Some(fine) = FineGuide::new(table) else { return };
     for keys in keys.chunks(LANES) {
         checked.replace(covered.clone());
-        let target = |lane: usize| table.shape.target(keys[lane]);
+        let targets: Vec<_> = keys.iter().map(|&key| table.shape.target(key)).collect();
         let mut places = vec![Place::default(); keys.len()];
-        let uncovered = lanes::search(table, samples, Some(&fine), target, &mut places).unwrap();
+        let uncovered = lanes::search(table, samples, Some(&fine), &targets, &mut places).unwrap();
         assert!(stride > 1 || uncovered == 0);
 
         let batch_pages = checked.replace(covered.clone());
         for (lane, place) in places.iter().enumerate() {
             let observer = &mut Observer::default();
             let expected =
-                guided::search(Algorithm::Adaptive, (table, guide), target(lane), observer);
+                guided::search(Algorithm::Adaptive, (table, guide), targets[lane], observer);
             let answer = |place: &Place| (place.found, place.rank(table.section));
             assert_eq!(answer(place), answer(&expected.unwrap()), "{:?}", keys[lane]);
         }
@@ -137,10 +141,7 @@ fn check_index(key_type: KeyType, numbers: &[u64], to_text: impl Fn(u64) -> Stri
         builder.insert(to_text(number)).unwrap();
     }
     builder.finish().unwrap();
-    let bytes = std::fs::read(&file).unwrap();
-    let header = Header::read(&bytes, file.path()).unwrap();
-    let (pages, _) = bytes.as_chunks();
-    let pages = &RecordingPages { pages: pages.to_vec(), checked: RefCell::default() };
+    let (header, pages) = &read_index(file.path());
 
     // Query about 300 keys spread over the index and up to 100 that start a page, each with the
     // numbers on either side of it. Also query below and above all the keys.
@@ -154,7 +155,7 @@ fn check_index(key_type: KeyType, numbers: &[u64], to_text: impl Fn(u64) -> Stri
     }
 
     for section in &header.sections {
-        let guide = Guide::new(&header, section, pages.all());
+        let guide = Guide::new(header, section, pages.all());
         let width = section.encoding.width;
         let fits = |key: &Raw<'_>| !matches!(key, Raw::Bytes(bytes) if bytes.len() > width);
         let keys: Vec<_> = (0..queries.len()).map(|i| queries.raw(i)).filter(fits).collect();
@@ -165,6 +166,61 @@ fn check_index(key_type: KeyType, numbers: &[u64], to_text: impl Fn(u64) -> Stri
             assert_lookups_agree(&Table { shape: Heads { width }, pages, section }, &guide, &keys);
         }
     }
+}
+
+/// Compares the lookups in a packed index of `numbers`, without a fine guide and with fine guides
+/// that cover some or all of the pages.
+fn check_packed_index(numbers: &[u64]) {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let draft = Draft::new(&file, &BuildOptions::default()).unwrap();
+    let mut builder = draft.packed(true).build(KeyType::U64).unwrap();
+    numbers.iter().for_each(|&number| builder.insert(number).unwrap());
+    builder.finish().unwrap();
+    let (header, pages) = &read_index(file.path());
+    let section = &header.sections[0];
+    let Guide::Samples(samples) = &Guide::new(header, section, pages.all()) else { unreachable!() };
+
+    let data_pages = &pages.all()[1..section.end_page() as usize];
+    let page_starts = data_pages.iter().map(|page| PackedPage::new(page).first_key());
+    let picked = numbers.iter().copied().step_by(1 + numbers.len() / 300).chain(page_starts);
+    let nearby = picked.flat_map(|key| [key.saturating_sub(1), key, key + 1]);
+    let queries: Vec<u64> = nearby.chain([0, u64::MAX]).collect();
+    with_integer_shape!(section.encoding, |shape| {
+        let table = &Table { shape, pages, section };
+        for stride in [None, Some(1), Some(2), Some(7)] {
+            let mut covered = BTreeSet::from([0]);
+            covered.extend(stride.iter().flat_map(|&stride| (0..header.pages()).step_by(stride)));
+            pages.checked.replace(covered.clone());
+            let fine = stride.and_then(|_| FineGuide::new(table));
+            for keys in queries.chunks(LANES) {
+                pages.checked.replace(covered.clone());
+                let mut places = vec![Place::default(); keys.len()];
+                lanes::packed::search(table, samples, fine.as_ref(), keys, &mut places).unwrap();
+                let batch_pages = pages.checked.replace(covered.clone());
+                for (&key, place) in keys.iter().zip(places) {
+                    let observer = &mut Observer::default();
+                    let single =
+                        packed::search(Default::default(), (table, samples), key, observer);
+                    let rank = numbers.partition_point(|&number| number < key);
+                    for place in [place, single.unwrap()] {
+                        let page = PackedPage::new(&pages.all()[place.page as usize]);
+                        assert_eq!(page.positions().start + u64::from(place.slot), rank as u64);
+                        assert_eq!(place.found, numbers.get(rank) == Some(&key), "{key}");
+                    }
+                }
+                let single_pages = pages.checked.borrow();
+                assert!(batch_pages.is_subset(&single_pages));
+                assert!(stride.is_some() || batch_pages == *single_pages);
+            }
+        }
+    });
+}
+
+fn read_index(path: &Path) -> (Header, RecordingPages) {
+    let bytes = std::fs::read(path).unwrap();
+    let (pages, _) = bytes.as_chunks();
+    let pages = RecordingPages { pages: pages.to_vec(), checked: RefCell::default() };
+    (Header::read(&bytes, path).unwrap(), pages)
 }
 
 /// Generates increasing numbers in one to four zones of fewer than `max_zone_length` numbers each.
@@ -201,6 +257,13 @@ proptest! {
         check_index(KeyType::U64, &numbers, |key| key.to_string());
         check_index(KeyType::I64, &numbers, |key| (key as i64 - (1 << 40)).to_string());
         check_index(KeyType::F64, fewer, |key| (key as f64 / 8.0).to_string());
+    }
+
+    #[test]
+    fn batched_lookup_matches_single_lookup_for_packed_numbers(numbers in increasing_numbers(400_000)) {
+        check_packed_index(&numbers);
+        // Wide gaps make so many pages that the guide's segments span several of them.
+        check_packed_index(&Vec::from_iter(numbers.iter().map(|number| number << 30)));
     }
 
     #[test]

@@ -8,8 +8,8 @@
 
 use std::ops::Range;
 
-use super::estimate::reach;
-use super::shape::{Shape, with_shape};
+use super::estimate::{estimate_page, reach};
+use super::shape::{Shape, fraction_of_integers, with_shape};
 use crate::error::Result;
 use crate::format::Section;
 use crate::format::samples::GuideVisitor;
@@ -26,7 +26,38 @@ pub fn mean_error(
     pages: Range<u64>,
     visitor: &mut impl GuideVisitor,
 ) -> Result<Option<f64>> {
+    if section.is_packed() {
+        return measure_packed(section, pages, visitor);
+    }
     with_shape!(section.encoding, |shape| measure(shape, section, pages, visitor))
+}
+
+fn measure_packed(
+    section: &Section,
+    pages: Range<u64>,
+    visitor: &mut impl GuideVisitor,
+) -> Result<Option<f64>> {
+    let mut first_key = |page: u64| {
+        let slot = &mut [0; 8][..section.encoding.width];
+        visitor.first_key(page, slot)?;
+        Ok(section.encoding.load(slot).ordinal() as u64)
+    };
+    let anchors = section.guide_anchors(&pages);
+    let high = first_key(anchors.end)?;
+    let low = first_key(anchors.start)?;
+    let mut total_error = 0.0;
+    for page in anchors.start + 1..anchors.end {
+        let keys = [low, first_key(page)?, high];
+        // Slightly smaller keys are on the previous page, which must be within reach too.
+        if !(page - 1..=page).contains(&estimate_page(keys, &anchors)) {
+            return Ok(None);
+        }
+        let fraction = fraction_of_integers(low, keys[1], high);
+        let length = (anchors.end - anchors.start) as f64;
+        total_error += (fraction * length - (page - anchors.start) as f64).abs();
+    }
+    let inner_keys = (anchors.end - anchors.start).saturating_sub(1).max(1);
+    Ok(Some(total_error / inner_keys as f64))
 }
 
 fn measure<S: Shape>(

@@ -48,4 +48,5 @@ pub(super) fn has_avx2() -> bool {
         && is_x86_feature_detected!("bmi2")
         && is_x86_feature_detected!("lzcnt")
         && is_x86_feature_detected!("movbe")
+        && is_x86_feature_detected!("popcnt")
 }

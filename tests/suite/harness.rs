@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use proptest::test_runner::{Config, RngSeed};
 use rustix::fs::{Mode, OFlags};
 use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
-use sortedfind::{AsKey, Builder, Index, KeyType};
+use sortedfind::{AsKey, BuildOptions, Builder, Draft, Index, KeyType};
 
 /// The size in bytes of one page of an index.
 pub const PAGE: usize = 4096;
@@ -74,7 +74,26 @@ impl TestDir {
         key_type: KeyType,
         keys: impl IntoIterator<Item = impl AsKey>,
     ) -> Index {
-        let mut builder = Builder::new(self.path(name), key_type).unwrap();
+        self.finish_build(name, Builder::new(self.path(name), key_type).unwrap(), keys)
+    }
+
+    /// Like [`build`](Self::build), but packs the keys.
+    pub fn build_packed(
+        &self,
+        name: &str,
+        key_type: KeyType,
+        keys: impl IntoIterator<Item = impl AsKey>,
+    ) -> Index {
+        let draft = Draft::new(self.path(name), &BuildOptions::default()).unwrap();
+        self.finish_build(name, draft.packed(true).build(key_type).unwrap(), keys)
+    }
+
+    fn finish_build(
+        &self,
+        name: &str,
+        mut builder: Builder,
+        keys: impl IntoIterator<Item = impl AsKey>,
+    ) -> Index {
         keys.into_iter().for_each(|key| builder.insert(key).unwrap());
         builder.finish().unwrap();
         Index::open(self.path(name)).unwrap()

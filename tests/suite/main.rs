@@ -43,6 +43,7 @@ mod multiple_indexes;
 mod multiple_inputs;
 mod no_silent_loss;
 mod ordered_queries;
+mod packed;
 mod preprocessor;
 mod querying;
 mod ranges;

@@ -4,12 +4,12 @@
 use std::collections::BTreeSet;
 
 use proptest::prelude::*;
-use sortedfind::{Algorithm, Batch, Index, KeyType, Strategy as Search};
+use sortedfind::{Algorithm, Batch, Index, Key, KeyType, Strategy as Search};
 
 use crate::harness::{TestDir, bursty_keys, padded_key, random_keys, seeded_config};
 
 /// Builds an index of the sorted `keys`, checks every query against the model, and returns the
-/// index.
+/// index. If the keys can be packed, this checks a packed index too.
 fn check<T: PartialOrd>(
     key_type: KeyType,
     keys: &[T],
@@ -17,7 +17,21 @@ fn check<T: PartialOrd>(
     format_key: impl Fn(&T) -> String,
 ) -> Index {
     let dir = TestDir::new();
+    if matches!(key_type, KeyType::U64 | KeyType::I64 | KeyType::Ipv4) {
+        let packed = dir.build_packed("packed.bin", key_type, keys.iter().map(&format_key));
+        check_index(&packed, keys, queries, &format_key);
+    }
     let index = dir.build("keys.bin", key_type, keys.iter().rev().map(&format_key));
+    check_index(&index, keys, queries, &format_key);
+    index
+}
+
+fn check_index<T: PartialOrd>(
+    index: &Index,
+    keys: &[T],
+    queries: &[T],
+    format_key: impl Fn(&T) -> String,
+) {
     index.verify().unwrap();
     assert_eq!(index.len(), keys.len() as u64);
     let model = |query: &T| {
@@ -60,7 +74,17 @@ fn check<T: PartialOrd>(
             format_key(query)
         );
     }
-    index
+    let texts = |key: Option<Key>| key.map(|key| key.to_string());
+    for query in queries.iter().step_by(1 + queries.len() / 2000) {
+        let (rank, found) = model(query);
+        let stored = |position: Option<u64>| {
+            let key = keys.get(position? as usize)?;
+            index.schema().parse(format_key(key).as_bytes()).ok()
+        };
+        let floor = stored((rank + u64::from(found)).checked_sub(1));
+        assert_eq!(texts(index.floor(format_key(query)).unwrap()), texts(floor));
+        assert_eq!(texts(index.ceil(format_key(query)).unwrap()), texts(stored(Some(rank))));
+    }
 }
 
 /// Returns the keys at page boundaries and a sample of the others, each with the numbers before and
@@ -147,6 +171,32 @@ fn lookups_are_correct_for_uneven_four_byte_keys() {
     keys.sort_unstable();
     keys.dedup();
     check(KeyType::U64, &keys, &queries_around(&keys, 1022), u64::to_string);
+}
+
+#[test]
+fn lookups_are_correct_for_extreme_gaps_and_crowded_buckets() {
+    let top = u64::MAX;
+    let powers: Vec<u64> = (0..64).map(|shift| 1 << shift).collect();
+    let sets: [Vec<u64>; 9] = [
+        vec![0],
+        vec![top],
+        vec![0, top],
+        vec![0, 1, top - 1, top],
+        powers,
+        // With a distant key on the same page, all the others are in its first or last bucket.
+        (0..3000).chain([1 << 20]).collect(),
+        [0].into_iter().chain(top - 500..=top).collect(),
+        // Full bitmap pages at both ends of the key space.
+        (0..70_000).chain(top - 70_000..=top).collect(),
+        // Runs that alternate with gaps of every size.
+        (0..12_800).map(|number| (1 << (number / 256 + 12)) + number % 256).collect(),
+    ];
+    for keys in sets {
+        let queries = queries_around(&keys, 11);
+        check(KeyType::U64, &keys, &queries, u64::to_string);
+        let signed = |key: u64| i64::MIN.wrapping_add_unsigned(key);
+        check_mapped(KeyType::I64, &(keys, queries), signed, i64::to_string);
+    }
 }
 
 #[test]

@@ -86,8 +86,9 @@ fn format_summary(info: &Info, ipv4_count: Option<u64>) -> String {
         None => pluralize(info.keys, &format!("{} {noun}", info.schema)),
     };
     format!(
-        "{keys}{}, {}",
+        "{keys}{}{}, {}",
         if info.value_columns > 0 { " with values" } else { "" },
+        if info.packed { ", packed" } else { "" },
         indicatif::HumanBytes(info.bytes)
     )
 }

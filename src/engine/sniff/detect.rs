@@ -122,7 +122,8 @@ impl<'a> TypeDetector<'a> {
         schema
     }
 
-    fn has_no_evidence(&self) -> bool {
+    /// Returns true if no type was given, and there were no rows to detect one from.
+    pub fn has_no_evidence(&self) -> bool {
         self.options.known_type().is_none() && self.rows == 0
     }
 

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::format::hashes::{self, HashMatch};
+use crate::format::packed::{Contents, PackedPage};
 use crate::format::{BODY_BYTES, Extras, PAGE_BYTES, Page, Stored};
 use crate::index::reader::Reader;
 use crate::index::section::SectionReader;
@@ -47,13 +48,45 @@ impl<'a> SectionVerifier<'a> {
             debug_assert!(slots.start == 0 && slots.end > 0, "a scan takes whole pages");
             // The scan does not check a page again if it has passed before, so force a check.
             pager.check_page(number)?;
-            self.check_keys(number, page, slots.clone())?;
-            self.check_hashes(number, page, slots.clone())?;
-            self.check_bytes(number, page, slots)?;
+            if layout.is_packed() {
+                self.check_packed_page(number, page)?;
+            } else {
+                self.check_keys(number, page, slots.clone())?;
+                self.check_hashes(number, page, slots.clone())?;
+                self.check_bytes(number, page, slots)?;
+            }
             progress(number);
         }
         if self.narrowest != layout.encoding {
             return Err(pager.damaged(0, "the key width is larger than the keys need"));
+        }
+        Ok(())
+    }
+
+    /// Checks the order of the keys in a packed page. Then rebuilds the page from those keys, with
+    /// the coding that its builder chose, and compares it with the stored page.
+    fn check_packed_page(&mut self, number: u64, page: &Page) -> Result<()> {
+        let SectionReader { pager, layout, .. } = self.section;
+        let stored = PackedPage::new(page);
+        let keys: Vec<u64> = stored.keys(0..stored.key_count()).collect();
+        if !keys.is_sorted_by(|key, next| key < next) {
+            return Err(pager.damaged(number, "the keys are out of order"));
+        }
+        let last_key = keys[keys.len() - 1];
+        self.record(Raw::Number(keys[0]).into());
+        self.record(Raw::Number(last_key).into());
+
+        let is_last_page = number + 1 == layout.end_page();
+        let fence = if is_last_page {
+            last_key
+        } else {
+            PackedPage::new(pager.checked(number + 1)?).first_key()
+        };
+        let position = stored.positions().start;
+        let mut expected = [0; PAGE_BYTES];
+        Contents { keys: &keys, coding: stored.coding(), fence, position }.write(&mut expected);
+        if expected[..BODY_BYTES] != page[..BODY_BYTES] {
+            return Err(pager.damaged(number, "the fence or the padding is wrong"));
         }
         Ok(())
     }

@@ -60,6 +60,14 @@ impl GuideVisitor for GuideComparer<'_> {
     fn first_key(&mut self, page: u64, key: &mut [u8]) -> Result<()> {
         let section = self.section;
         debug_assert!(section.count > 0 && page <= section.page_count());
+        if section.is_packed() {
+            let number = section.first_page + page.min(section.page_count() - 1);
+            let first_key = section.stored(self.pager.checked(number)?, 0).key.first;
+            let mut stored = Vec::new();
+            section.encoding.store(first_key, &mut stored);
+            key.copy_from_slice(&stored);
+            return Ok(());
+        }
         // For the page after the last, this selects the largest key.
         let position = (page * section.per_page).min(section.count - 1);
         let (number, slot) = section.locate(position);

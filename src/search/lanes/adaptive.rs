@@ -61,7 +61,7 @@ pub fn search<'a, S: Shape>(
 }
 
 /// Advances all the descents together until each one has ended.
-fn descend<'a, S: Shape>(
+pub fn descend<'a, S: Shape>(
     table: &Table<'a, S, impl Pages>,
     guide: &Samples,
     descents: &mut [Descent<S::Key<'a>>],

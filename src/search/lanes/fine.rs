@@ -86,7 +86,10 @@ fn prove_beyond_ends<'a, S: Shape>(
 /// Returns, for each lane, the last guide entry whose first key is less than or equal to the
 /// target.
 #[inline(always)]
-fn find_entries<'a, S: Shape>(guide: GuideReader<'a, S>, keys: &[S::Key<'a>]) -> [usize; LANES] {
+pub fn find_entries<'a, S: Shape>(
+    guide: GuideReader<'a, S>,
+    keys: &[S::Key<'a>],
+) -> [usize; LANES] {
     let mut entries = [0; LANES];
     for (entry, &key) in entries.iter_mut().zip(keys) {
         *entry = guide.first_candidate(key);

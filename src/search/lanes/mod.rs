@@ -33,6 +33,7 @@
 //! |---|---|---|
 //! | [`adaptive`] | numbers and digests | the same steps and code as [`guided`](super::guided) |
 //! | [`fine`] | numbers and digests on pages in memory | a [`FineGuide`] points to the cache line |
+//! | [`packed`] | numbers in packed pages | either guide selects the page, and the high bits the bucket |
 //! | [`hashed`] | strings | the hash selects a bucket, which stores the key's position |
 //! | [`strings`] | strings without a hash table | descend the B-tree, then bisect the page |
 //!
@@ -49,6 +50,7 @@
 mod adaptive;
 mod fine;
 pub mod hashed;
+pub mod packed;
 mod pages;
 pub mod strings;
 
@@ -66,23 +68,18 @@ pub const LANES: usize = 256;
 /// A stack-allocated vector with at most one element per lane.
 pub type PerLane<T> = ArrayVec<T, LANES>;
 
-/// Looks up `key(lane)` for each lane, and stores the result in `places[lane]`. The section must
-/// not be empty, and there must be at most [`LANES`] places.
+/// Looks up `keys[lane]` for each lane, and stores the result in `places[lane]`. The section must
+/// have fixed-width slots and must not be empty, and there must be at most [`LANES`] keys.
 ///
 /// Returns the number of keys that were on pages not covered by `fine`.
 pub fn search<'a, S: Shape>(
     table: &Table<'a, S, impl Pages>,
     samples: &Samples,
     fine: Option<&'a FineGuide>,
-    key: impl Fn(usize) -> S::Key<'a>,
+    keys: &[S::Key<'a>],
     places: &mut [Place],
 ) -> Result<usize> {
     debug_assert!(table.section.count > 0);
-    let mut keys = [S::Key::default(); LANES];
-    let keys = &mut keys[..places.len()];
-    for (lane, target) in keys.iter_mut().enumerate() {
-        *target = key(lane);
-    }
     let mut uncovered = PerLane::new();
     match fine {
         Some(guide) => fine::search(table, guide, keys, places, &mut uncovered)?,

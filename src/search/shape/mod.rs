@@ -13,7 +13,7 @@ mod byte_string;
 mod number;
 
 pub use byte_string::{ByteString, Heads, Padded};
-pub use number::Number;
+pub use number::{Number, fraction_of_integers};
 
 use crate::key::Raw;
 
@@ -82,7 +82,19 @@ macro_rules! with_shape {
         } else if encoding.key_type.is_float() {
             let $shape = Number::<8, true> { bias: 0 };
             $body
-        } else if encoding.width == 8 {
+        } else {
+            $crate::search::shape::with_integer_shape!(encoding, |$shape| $body)
+        }
+    }};
+}
+pub(crate) use with_shape;
+
+/// Like [`with_shape`], for an encoding of integers. Every such shape has `u64` keys.
+macro_rules! with_integer_shape {
+    ($encoding:expr, |$shape:ident| $body:expr) => {{
+        use $crate::search::shape::Number;
+        let encoding: $crate::key::Encoding = $encoding;
+        if encoding.width == 8 {
             let $shape = Number::<8, false> { bias: 0 };
             $body
         } else {
@@ -91,4 +103,4 @@ macro_rules! with_shape {
         }
     }};
 }
-pub(crate) use with_shape;
+pub(crate) use with_integer_shape;

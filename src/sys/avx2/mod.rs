@@ -25,7 +25,7 @@ const VECTOR_BYTES: usize = 32;
 const LOWER_CASE_BIT: u8 = 0x20;
 
 /// Runs `work`. Any part of it that is inlined here is compiled with these CPU features enabled.
-#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe")]
+#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe,popcnt")]
 pub fn run<T>(work: impl FnOnce() -> T) -> T {
     work()
 }

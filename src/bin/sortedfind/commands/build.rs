@@ -94,6 +94,10 @@ struct KeyArgs {
     /// URLs and email addresses. Use this to build one index for each type in a mixed feed
     #[arg(long)]
     skip_other_types: bool,
+    /// Store integers or IPv4 addresses in a few bits each. The index is smaller, and gives the same
+    /// answers
+    #[arg(long)]
+    pack: bool,
 }
 
 impl KeyArgs {
@@ -206,7 +210,12 @@ fn build(args: &Args, options: &InputOptions) -> Result<()> {
     let duplicates = args.keys.on_duplicate.duplicates.unwrap_or_default();
     let given_names = &args.keys.value_names;
     let names = if given_names.is_empty() { lists.value_names() } else { given_names.clone() };
-    let builder = draft.values(names).duplicates(duplicates).build(lists.schema)?;
+    let mut draft = draft.values(names).duplicates(duplicates);
+    // Without any key, the type is unknown, and the index is stored as an empty index of any type.
+    if args.keys.pack && lists.has_type {
+        draft = draft.packed(true);
+    }
+    let builder = draft.build(lists.schema)?;
     let bar = progress("reading", inputs.total_bytes(), Unit::Bytes, args.quiet);
     let check =
         lists.load(&builder, build_options.thread_count(), |bytes| bar.set_position(bytes))?;

@@ -14,7 +14,7 @@ pub struct Args {
     #[arg(value_name = "INDEX")]
     file: PathBuf,
     /// Print one JSON object with the fields type, keys, min, max, key_bytes, bytes, pages,
-    /// guide_pages and format_version, plus covered, values and ignore_case where they apply. The
+    /// guide_pages and format_version, plus covered, values, ignore_case and packed where they apply. The
     /// fields min, max and covered are strings, so that no precision is lost
     #[arg(long)]
     json: bool,
@@ -46,6 +46,9 @@ pub fn run(args: &Args) -> Result<()> {
     }
     if info.schema.ignores_case() {
         fields["ignore_case"] = true.into();
+    }
+    if info.packed {
+        fields["packed"] = true.into();
     }
     if args.json {
         return output::print(output::escape_for_terminal(&fields.to_string()) + "\n");

@@ -15,6 +15,7 @@ const EXAMPLES: &str = "\
 Examples:
   sortedfind merge ids.bin new.bin ids.bin
   sortedfind merge --subtract ids.bin gone.bin ids.bin
+  sortedfind merge --pack ids.bin packed.bin
   sortedfind merge --intersect ours.bin theirs.bin both.bin";
 
 #[derive(clap::Args)]
@@ -32,6 +33,13 @@ pub struct Args {
     /// Keep only the keys of the first INDEX that are not in any of the others
     #[arg(long, conflicts_with = "duplicates")]
     subtract: bool,
+    /// Pack the integers or IPv4 addresses, as `build --pack` does [default: if the first INDEX is
+    /// packed]
+    #[arg(long)]
+    pack: bool,
+    /// Do not pack the keys, even if the first INDEX is packed
+    #[arg(long, conflicts_with = "pack")]
+    no_pack: bool,
     #[command(flatten)]
     on_duplicate: DuplicatesArg,
     #[command(flatten)]
@@ -58,6 +66,9 @@ pub fn run(args: &Args) -> Result<()> {
     let options = args.max_change.apply_to(options);
     let mut draft =
         Draft::new(output, &options)?.duplicates(args.on_duplicate.duplicates.unwrap_or_default());
+    if args.pack || args.no_pack {
+        draft = draft.packed(args.pack);
+    }
     let inputs = paths.iter().map(|path| draft.open(path)).collect::<Result<Vec<_>, _>>()?;
     let is_input = paths.iter().any(|path| path.canonicalize().ok() == output.canonicalize().ok());
     // `merge day*.bin` treats the last file as the output, so the summary reports how many keys
@@ -77,6 +88,13 @@ pub fn run(args: &Args) -> Result<()> {
     let info = draft.merge(operation, &inputs, |keys| bar.set_position(keys))?;
     drop(bar);
     if !args.quiet {
+        if inputs[0].info().packed && !args.no_pack && !info.packed {
+            note!(
+                "note: {} is not packed, because only integers and IPv4 addresses without ranges \
+                 or values can be",
+                output.display()
+            );
+        }
         let replaced = format!(
             " (replaced an index of {} that was not an input)",
             pluralize(overwritten_keys, "key")

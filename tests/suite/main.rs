@@ -16,6 +16,7 @@ mod context;
 mod cost;
 mod coverage;
 mod damage;
+mod damaged_packed;
 mod damaged_sections;
 mod detection;
 mod domains;

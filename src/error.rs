@@ -101,7 +101,7 @@ pub enum Error {
     },
     /// The new index is not within the [limit](crate::BuildOptions::max_change) on how much it may
     /// differ from the index at the output path, so that index was left unchanged.
-    #[error("{}: not replaced, because {reason}", path.display())]
+    #[error("{}: not replaced, because {reason}", display_path(path))]
     #[non_exhaustive]
     ChangeRejected {
         /// The output path.

@@ -31,6 +31,8 @@
 //! - To store **ranges** of addresses or integers, build with [`Schema::with_ranges`].
 //! - To store **values** with the keys, start from a [`Draft`], name the columns with
 //!   [`Draft::values`], and call [`Draft::build`] to get the builder.
+//! - To make the index **smaller**, [pack](Draft::packed) integers and IPv4 addresses, or store
+//!   [fingerprints](Schema::with_fingerprints) of other keys.
 //! - To build on several threads, parse keys into a [`Batch`] on each and [add](Builder::add) the
 //!   batches to one builder.
 //!

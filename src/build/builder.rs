@@ -6,6 +6,7 @@
 
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 
 use super::item::{SortItem, input_order};
 use super::layout::{Layout, Packing};
@@ -16,7 +17,8 @@ use super::sort_buffer::SortBuffer;
 use super::sorter::Sorter;
 use crate::error::{Error, Result};
 use crate::index::Info;
-use crate::key::{AsKey, Batch, KeyType, Raw, Schema, values};
+use crate::key::{AsKey, Batch, KeyTraits, KeyType, Raw, Schema, fingerprint, values};
+use crate::pipeline::lock;
 
 /// Builds an index in bounded memory. The keys may arrive in any order and may contain duplicates.
 ///
@@ -44,6 +46,8 @@ pub struct Builder {
     output: Output,
     schema: Schema,
     packing: Packing,
+    /// The traits of the keys so far, if only their fingerprints are stored.
+    key_traits: Mutex<KeyTraits>,
     sorter: Sorter,
     /// The buffer for single inserts. Batches use the sorter's own buffers.
     buffer: SortBuffer,
@@ -81,7 +85,7 @@ impl Builder {
         rules: ValueRules,
         is_packed: Option<bool>,
     ) -> Result<Self> {
-        schema.ensure_storable()?;
+        schema.ensure_storable(rules.names.len())?;
         // Column names are stored in the same way as values, so joining them also validates them.
         let columns = values::join(&rules.names, &mut Vec::new())?;
         if columns > values::MAX_COLUMNS {
@@ -90,14 +94,17 @@ impl Builder {
                 values::MAX_COLUMNS
             )));
         }
-        let packing = Packing::requested_or(is_packed, Packing::Never);
+        let has_fingerprints = schema.fingerprint_bits.is_some();
+        let default_packing = if has_fingerprints { Packing::IfPossible } else { Packing::Never };
+        let packing = Packing::requested_or(is_packed, default_packing);
         packing.applies_to(schema, rules.names.len())?;
         let sorter = Sorter::new(options, &output, rules)?;
-        let buffer = sorter.new_buffer(schema);
+        let buffer = sorter.new_buffer(schema.stored());
         Ok(Self {
             output,
             schema,
             packing,
+            key_traits: Mutex::default(),
             sorter,
             buffer,
             next_sequence_number: AtomicU64::new(0),
@@ -136,6 +143,12 @@ impl Builder {
         if has_no_digest_length && let Raw::Bytes(digest) = key.first {
             self.schema = self.schema.with_digest_bytes(digest.len());
         }
+        if let (Some(_), Raw::Bytes(bytes)) = (self.schema.fingerprint_bits, key.first) {
+            ensure_not_covering(self.schema, bytes)?;
+            let traits = self.key_traits.get_mut().unwrap_or_else(PoisonError::into_inner);
+            *traits = traits.union(KeyTraits::of_key(self.schema.key_type, bytes));
+        }
+        let key = self.schema.stored_key(key);
         // Each insert counts as a batch of one.
         let sequence_number = self.next_sequence_number.get_mut();
         let order = input_order(*sequence_number, 0);
@@ -177,24 +190,41 @@ impl Builder {
     /// one, regardless of which batch arrived first.
     pub fn add_numbered(&self, number: u64, keys: &Batch) -> Result<()> {
         let own = self.schema;
-        let given = keys.schema();
+        // A batch contains whole keys, so any batch of the right type can be fingerprinted.
+        let fingerprint_bits = own.fingerprint_bits.or(keys.schema().fingerprint_bits);
+        let given = Schema { fingerprint_bits, ..keys.schema() };
         if own.key_type.is_digest() && (own.lengths == 0 || given.lengths == 0) {
             return Err(Error::unsupported(
                 "to add batches of hex keys, both the batch and the builder need a schema with a \
                  digest length",
             ));
         }
-        given.ensure_storable()?;
+        given.ensure_storable(self.sorter.value_columns())?;
         if own.joined(given).is_none() {
             return Err(Error::unsupported(format!(
-                "the batch has {given} keys, but the builder has {own} keys"
+                "the batch has {} keys, but the builder has {} keys",
+                given.describe_type(),
+                own.describe_type()
             )));
         }
         self.packing.applies_to(given, self.sorter.value_columns())?;
         if !keys.has_columns(self.sorter.value_columns()) {
             return Err(column_count_error(&self.sorter));
         }
-        self.sorter.add_batch(keys, number)
+        match fingerprint_bits {
+            Some(bits) => self.add_fingerprints(number, keys, bits),
+            None => self.sorter.add_batch(keys, number),
+        }
+    }
+
+    fn add_fingerprints(&self, number: u64, keys: &Batch, bits: u32) -> Result<()> {
+        keys.byte_strings().try_for_each(|key| ensure_not_covering(self.schema, key))?;
+        let traits = KeyTraits::of_batch(keys);
+        let mut all_traits = lock(&self.key_traits);
+        *all_traits = all_traits.union(traits);
+        drop(all_traits);
+        let fingerprints = keys.byte_strings().map(|key| fingerprint(key, bits));
+        self.sorter.add_batch(&keys.with_numbers(fingerprints), number)
     }
 
     /// Writes the index, syncs it to disk and moves it to the output path. Returns the number of
@@ -213,7 +243,9 @@ impl Builder {
     }
 
     fn layout(&self) -> Layout {
-        Layout { packing: self.packing }
+        let fingerprinted =
+            self.schema.fingerprint_bits.map(|_| (self.schema, *lock(&self.key_traits)));
+        Layout { packing: self.packing, fingerprinted }
     }
 }
 
@@ -232,6 +264,16 @@ impl Builder {
         self.sorter.write(self.buffer, layout, &self.output, &|_| {})?;
         Ok(crate::Index { reader: self.output.into_reader(name)?.into() })
     }
+}
+
+/// Fails if `key` is a covering domain. The parser already rejects it for an index of fingerprints,
+/// unless the schema is that of an existing index or the batch has no fingerprints.
+#[inline]
+fn ensure_not_covering(schema: Schema, key: &[u8]) -> Result<()> {
+    if schema.key_type.is_host_name() && key.starts_with(b".") {
+        Schema { is_for_queries: false, ..schema }.parse(key)?;
+    }
+    Ok(())
 }
 
 fn column_count_error(sorter: &Sorter) -> Error {

@@ -147,7 +147,7 @@ impl Draft {
     /// A packed key takes about 3 bits more than the base-2 logarithm of the average gap between the
     /// keys, instead of 32 or 64 bits. Every query works as before, and reads no more pages.
     ///
-    /// By default, a build does not pack its keys. A merge packs them if its first input is packed
+    /// By default, a build packs only [fingerprints](Schema::with_fingerprints) without values. A merge packs its result if its first input is packed
     /// and the result can be packed.
     ///
     /// ```
@@ -277,6 +277,10 @@ impl Draft {
 /// The inputs must have [compatible schemas](Schema::merges_with). Mixing `u64` and `i64` inputs
 /// produces an `i64` index. If a key above `i64::MAX` would be part of that result, the merge fails
 /// with [`Error::InvalidKey`] and leaves `output` unchanged.
+///
+/// Indexes of [fingerprints](Schema::with_fingerprints) can be united and intersected with each
+/// other, and the result has the shortest of their fingerprints. They cannot be subtracted, because
+/// that could remove a key that should stay.
 ///
 /// Merges that replace one of their inputs run one at a time, across both threads and processes. If
 /// another writer has replaced that input since it was opened, the merge reads the new index

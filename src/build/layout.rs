@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::format::{Extras, Header};
-use crate::key::{KeyType, Schema};
+use crate::key::{KeyTraits, KeyType, Schema};
 
 /// Whether a new index gets packed pages.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -39,6 +39,8 @@ impl Packing {
 #[derive(Clone, Copy, Debug)]
 pub struct Layout {
     pub packing: Packing,
+    /// If the records are fingerprints, the schema and the traits of the keys that they stand for.
+    pub fingerprinted: Option<(Schema, KeyTraits)>,
 }
 
 impl Layout {
@@ -47,14 +49,22 @@ impl Layout {
     /// The index gets the simple layout, which every release can read, unless it needs a feature of
     /// the sectioned layout.
     pub fn header(self, schema: Schema, value_columns: usize, sections: usize) -> Result<Header> {
+        let schema = self.fingerprinted.map_or(schema, |(schema, _)| schema);
         let is_packed = self.packing.applies_to(schema, value_columns)?;
         // An empty list has no key to detect a type from, so it is stored as `text`.
         let is_untyped = schema == KeyType::EMPTY_LIST_DEFAULT.into() && sections == 0;
         let has_strings = schema.key_type.is_string() && !is_untyped;
         let has_payloads = schema.has_ranges || value_columns > 0;
         // The simple layout cannot record feature bits, which newer key types require.
-        let has_feature_bit = is_packed || schema.key_type.properties().feature_bit != 0;
+        let has_feature_bit = is_packed
+            || self.fingerprinted.is_some()
+            || schema.key_type.properties().feature_bit != 0;
         let is_sectioned = sections > 1 || has_payloads || has_strings || has_feature_bit;
-        Ok(Header { is_packed, ..Header::new(schema, is_sectioned, Extras::default()) })
+        let mut header =
+            Header { is_packed, ..Header::new(schema, is_sectioned, Extras::default()) };
+        if let Some((_, traits)) = self.fingerprinted {
+            header.set_key_traits(traits);
+        }
+        Ok(header)
     }
 }

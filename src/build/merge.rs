@@ -21,7 +21,7 @@ use super::{merge_keys, merge_ranges};
 use crate::error::{Error, Result};
 use crate::format::Header;
 use crate::index::Reader;
-use crate::key::{KeyType, Schema};
+use crate::key::{KeyTraits, KeyType, Schema};
 
 /// The memory limit for a merge. The keys are already sorted, so more memory would barely help.
 const MAX_MEMORY: usize = 256 << 20;
@@ -43,9 +43,15 @@ pub struct MergeAttempt<'a> {
 impl MergeAttempt<'_> {
     /// Writes the result to the output file, without moving that file to the output path.
     pub fn write(&self, inputs: &[&Reader]) -> Result<Header> {
+        if self.operation == Operation::Subtract {
+            for input in inputs {
+                input.ensure_has_keys("a subtraction could remove a key that should stay")?;
+            }
+        }
         let schema = common_schema(self.operation, inputs)?;
         let names = value_names(self.operation, inputs)?;
-        let layout = self.layout(inputs);
+        schema.ensure_storable(names.len())?;
+        let layout = self.layout(schema, inputs);
         let memory = self.options.memory_bytes().min(MAX_MEMORY);
         let options = self.options.clone().memory(memory);
 
@@ -73,11 +79,15 @@ impl MergeAttempt<'_> {
         Ok(header)
     }
 
-    fn layout(&self, inputs: &[&Reader]) -> Layout {
+    fn layout(&self, schema: Schema, inputs: &[&Reader]) -> Layout {
         let is_first_packed =
             typed_inputs(inputs).first().is_some_and(|first| first.header().is_packed);
         let inherited = if is_first_packed { Packing::IfPossible } else { Packing::Never };
-        Layout { packing: Packing::requested_or(self.is_packed, inherited) }
+        // The fingerprints do not show which keys remain, so the result gets the traits of them all.
+        let traits = inputs.iter().filter_map(|input| input.header().key_traits);
+        let traits = traits.fold(KeyTraits::default(), KeyTraits::union);
+        let fingerprinted = schema.fingerprint_bits.map(|_| (schema, traits));
+        Layout { packing: Packing::requested_or(self.is_packed, inherited), fingerprinted }
     }
 
     /// Merges the sorted pages of the inputs directly into the output.
@@ -126,8 +136,9 @@ impl MergeAttempt<'_> {
         let last_buffer = if needs_range_merge {
             merge_ranges::merge_into_sorter(self.operation, inputs, schema, &sorter)?
         } else {
-            merge_keys::merge_into_sorter(self.operation, inputs, &sorter, options.thread_count())?;
-            sorter.new_buffer(schema)
+            let threads = options.thread_count();
+            merge_keys::merge_into_sorter(self.operation, inputs, schema, &sorter, threads)?;
+            sorter.new_buffer(schema.stored())
         };
         sorter.write(last_buffer, layout, self.output, self.progress)
     }
@@ -138,7 +149,12 @@ impl MergeAttempt<'_> {
 /// in the sectioned layout.
 fn can_copy_keys(input: &Reader, schema: Schema) -> bool {
     let has_bare_keys = !input.header().is_sectioned || input.header().is_packed;
-    has_bare_keys && input.schema() == schema && !schema.key_type.is_string()
+    let has_same_bits = input.schema().fingerprint_bits == schema.fingerprint_bits;
+    let stored = schema.stored();
+    has_bare_keys
+        && has_same_bits
+        && input.schema().stored() == stored
+        && !stored.key_type.is_string()
 }
 
 /// Returns the non-empty inputs, or nothing if an empty input makes the whole result empty.
@@ -158,10 +174,14 @@ fn inputs_to_read<'a>(operation: Operation, inputs: &[&'a Reader]) -> Vec<&'a Re
 /// Returns the inputs that have a meaningful key type.
 ///
 /// An index that was built from empty input has no key to detect a type from, so its type defaults
-/// to `text`. Such an index can be merged with an index of any type.
+/// to `text`. Such an index can be merged with an index of any type, unless it was built for
+/// fingerprints.
 fn typed_inputs<'a>(inputs: &[&'a Reader]) -> Vec<&'a Reader> {
     let is_typed = |input: &&Reader| {
-        input.count() > 0 || input.schema().key_type != KeyType::EMPTY_LIST_DEFAULT
+        let schema = input.schema();
+        input.count() > 0
+            || schema.key_type != KeyType::EMPTY_LIST_DEFAULT
+            || schema.fingerprint_bits.is_some()
     };
     inputs.iter().copied().filter(is_typed).collect()
 }
@@ -185,9 +205,9 @@ fn common_schema(operation: Operation, inputs: &[&Reader]) -> Result<Schema> {
             _ => {
                 return Err(Error::TypeMismatch {
                     path: other.path().to_owned(),
-                    found: found.to_string(),
+                    found: found.describe_type(),
                     other: first.path().to_owned(),
-                    expected: expected.to_string(),
+                    expected: expected.describe_type(),
                 });
             }
         }

@@ -7,13 +7,15 @@
 //!
 //! A *covering domain*, such as `.example.com`, is a key that also matches all of its subdomains.
 
+use std::borrow::Cow;
+use std::cmp::Reverse;
 use std::collections::VecDeque;
 
 use super::rules::Operation;
 use super::sorter::Sorter;
 use crate::error::{Error, Result};
 use crate::index::{KeyOrder, LookupBuffers, Reader, Scan};
-use crate::key::{Batch, KeyType, Raw, Span, domain};
+use crate::key::{Batch, KeyType, Raw, Schema, Span, domain};
 use crate::pipeline;
 use crate::search::Place;
 
@@ -21,10 +23,12 @@ use crate::search::Place;
 const MAX_BATCH_KEYS: usize = 8192;
 const MAX_BATCH_VALUE_BYTES: usize = 1 << 20;
 
-/// Computes the result of the operation and adds its keys to `sorter`.
+/// Computes the result of the operation and adds its keys to `sorter`. `schema` is the common schema
+/// of all the inputs.
 pub fn merge_into_sorter(
     operation: Operation,
     inputs: &[&Reader],
+    schema: Schema,
     sorter: &Sorter,
     threads: usize,
 ) -> Result<()> {
@@ -42,10 +46,20 @@ pub fn merge_into_sorter(
         |job, number| {
             job.filter(operation, inputs)?;
             // Jobs are numbered in input order, and that number decides which duplicate came first.
-            sorter.add_batch(&job.keys, number)?;
+            sorter.add_batch(&shortened(&job.keys, inputs[job.input].schema(), schema), number)?;
             Ok(true)
         },
     )
+}
+
+/// Converts stored keys from one schema to another whose fingerprints may be shorter.
+fn shortened(keys: &Batch, from: Schema, to: Schema) -> Cow<'_, Batch> {
+    match from.fingerprint_bits.zip(to.fingerprint_bits) {
+        Some((from, to)) if from > to => {
+            Cow::Owned(keys.with_numbers(keys.numbers().iter().map(|key| key >> (from - to))))
+        }
+        _ => Cow::Borrowed(keys),
+    }
 }
 
 fn has_covering_domains(input: &Reader) -> bool {
@@ -61,7 +75,9 @@ fn inputs_to_scan(operation: Operation, inputs: &[&Reader]) -> Vec<usize> {
         // may be stored in any input.
         Operation::Intersect if inputs.iter().copied().any(has_covering_domains) => all.collect(),
         Operation::Intersect => {
-            let smallest = all.min_by_key(|&index| inputs[index].count());
+            // A longer fingerprint can be looked up among shorter ones, but not the other way round.
+            let bits = |index: usize| inputs[index].schema().fingerprint_bits;
+            let smallest = all.min_by_key(|&index| (Reverse(bits(index)), inputs[index].count()));
             smallest.into_iter().collect()
         }
         Operation::Subtract => all.take(1).collect(),
@@ -98,9 +114,10 @@ impl<'a> CandidateReader<'a> {
     fn load(&mut self, job: &mut LookupJob) -> Result<bool> {
         let Some(InputScan { input, scan }) = self.scans.front_mut() else { return Ok(false) };
         let reader = self.inputs[*input];
-        if job.keys.schema() != reader.schema() {
-            job.keys = Batch::new(reader.schema());
-            job.kept = Batch::new(reader.schema());
+        let schema = reader.schema().stored();
+        if job.keys.schema() != schema {
+            job.keys = Batch::new(schema);
+            job.kept = Batch::new(schema);
         }
         job.keys.clear();
         job.input = *input;
@@ -153,7 +170,7 @@ impl LookupJob {
                 continue;
             }
             other.find_all(
-                &self.keys,
+                &shortened(&self.keys, inputs[self.input].schema(), other.schema()),
                 KeyOrder::Sorted,
                 &mut self.places,
                 &mut self.lookup_buffers,

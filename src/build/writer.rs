@@ -53,7 +53,7 @@ impl<'a> Writer<'a> {
     /// Starts writing to `output`. `header` describes the index, and has no sections yet. `memory`
     /// is the budget for building the hash pages, which only an index of strings has.
     pub fn new(output: &'a Output, header: Header, memory: usize, temp_dir: &Path) -> Result<Self> {
-        let empty_encoding = Encoding::narrowest(header.schema.key_type);
+        let empty_encoding = Encoding::narrowest(header.schema.stored().key_type);
         Ok(Self {
             out: PageFile::new(output, header.is_sectioned)?,
             header,

@@ -15,7 +15,7 @@ use super::page::{BODY_BYTES, FIRST_DATA_PAGE, PAGE_BYTES, Page, Seal, extend_di
 use super::section::Section;
 use super::{samples, value};
 use crate::error::{Error, Result};
-use crate::key::{Encoding, KeyType, Schema, length_bit, values};
+use crate::key::{Encoding, KeyTraits, KeyType, Schema, length_bit, values};
 
 /// The format version that this release writes.
 pub const VERSION: u32 = 1;
@@ -62,12 +62,27 @@ fn section_fields(index: usize) -> [Range<usize>; 4] {
     [count, width, root_start, root_end]
 }
 
-/// Returns the byte range of the field that follows the section table in a packed index, and
-/// contains its number of data pages.
-fn packed_pages_field(sections: usize) -> Range<usize> {
-    let start = IRREGULAR_FIELD.end + sections * SECTION_ENTRY_BYTES;
-    start..start + 8
+/// The fields that follow the section table if the index is packed or has fingerprints.
+struct CompactFields {
+    packed_pages: Range<usize>,
+    fingerprint_bits: Range<usize>,
+    digest_lengths: Range<usize>,
+    key_traits: Range<usize>,
 }
+
+impl CompactFields {
+    fn after_sections(sections: usize) -> Self {
+        let start = IRREGULAR_FIELD.end + sections * SECTION_ENTRY_BYTES;
+        let packed_pages = start..start + 8;
+        let fingerprint_bits = after(&packed_pages, 1);
+        let digest_lengths = after(&fingerprint_bits, 8);
+        let key_traits = after(&digest_lengths, 1);
+        Self { packed_pages, fingerprint_bits, digest_lengths, key_traits }
+    }
+}
+
+const TRAIT_TAB: u64 = 1;
+const TRAIT_PART_SEPARATOR: u64 = 1 << 1;
 
 const HAS_SECTIONS: u32 = 1;
 const FOLDS_CASE: u32 = 1 << 1;
@@ -75,10 +90,11 @@ const HAS_RANGES: u32 = 1 << 2;
 const HAS_VALUES: u32 = 1 << 3;
 const HAS_HASHES: u32 = 1 << 6;
 const IS_PACKED: u32 = 1 << 7;
+const HAS_FINGERPRINTS: u32 = 1 << 8;
 /// The feature bits that describe the layout. The other known bits identify key types, and are
 /// defined in the table of key types.
 const LAYOUT_FEATURES: u32 =
-    HAS_SECTIONS | FOLDS_CASE | HAS_RANGES | HAS_VALUES | HAS_HASHES | IS_PACKED;
+    HAS_SECTIONS | FOLDS_CASE | HAS_RANGES | HAS_VALUES | HAS_HASHES | IS_PACKED | HAS_FINGERPRINTS;
 
 /// The maximum key width in the simple layout. Only text keys can reach it.
 const MAX_SIMPLE_KEY_WIDTH: usize = 255;
@@ -101,6 +117,8 @@ pub struct Header {
     /// allows at most one section.
     pub is_packed: bool,
     pub extras: Extras,
+    /// The traits of the keys, if the index has only their fingerprints.
+    pub key_traits: Option<KeyTraits>,
     pub guide_pages: u64,
     /// A checksum of the page checksums, which distinguishes this build from any other.
     pub digest: u32,
@@ -183,6 +201,7 @@ impl Header {
             sections: Vec::new(),
             is_sectioned,
             is_packed: false,
+            key_traits: None,
             extras,
             guide_pages: 0,
             digest: 0,
@@ -194,6 +213,16 @@ impl Header {
     pub fn set_has_irregular(&mut self) {
         self.extras.has_irregular = true;
         self.schema.has_dotless_name = self.schema.key_type.is_host_name();
+    }
+
+    /// Records the traits of the keys of an index of fingerprints.
+    pub fn set_key_traits(&mut self, traits: KeyTraits) {
+        debug_assert!(self.schema.fingerprint_bits.is_some());
+        self.key_traits = Some(traits);
+        self.schema.lengths = traits.lengths;
+        if traits.has_irregular {
+            self.set_has_irregular();
+        }
     }
 
     /// Appends a section of `count` keys. Its data pages follow those of the previous section.
@@ -257,8 +286,11 @@ impl Header {
         let mut header = Self::new(schema, features != 0, Extras::default());
         header.is_packed = features & IS_PACKED != 0;
         if header.is_sectioned {
-            schema.ensure_storable().ok()?;
             header.parse_extras(page)?;
+            if features & HAS_FINGERPRINTS != 0 {
+                header.parse_fingerprint_fields(page)?;
+            }
+            header.schema.ensure_storable(header.extras.columns).ok()?;
             header.parse_section_table(page)?;
         } else {
             let width = read_field(page, KEY_WIDTH_FIELD) as usize;
@@ -305,9 +337,24 @@ impl Header {
         Some(())
     }
 
+    fn parse_fingerprint_fields(&mut self, page: &Page) -> Option<()> {
+        let fields = CompactFields::after_sections(read_field(page, SECTIONS_FIELD) as usize);
+        let bits = read_field(page, fields.fingerprint_bits) as u32;
+        self.schema = self.schema.with_fingerprints(bits);
+        let flags = read_field(page, fields.key_traits);
+        let lengths = read_field(page, fields.digest_lengths);
+        self.set_key_traits(KeyTraits {
+            lengths,
+            has_irregular: self.extras.has_irregular,
+            has_tab: flags & TRAIT_TAB != 0,
+            has_part_separator: flags & TRAIT_PART_SEPARATOR != 0,
+        });
+        (lengths == 0 || self.schema.key_type.is_digest()).then_some(())
+    }
+
     /// Adds the sections. The extras must be parsed first, since they include the value width.
     fn parse_section_table(&mut self, page: &Page) -> Option<()> {
-        let Schema { key_type, has_ranges, .. } = self.schema;
+        let Schema { key_type, has_ranges, .. } = self.schema.stored();
         let number_type = key_type.number_type();
         let section_count = read_field(page, SECTIONS_FIELD) as usize;
         for index in 0..section_count {
@@ -325,7 +372,8 @@ impl Header {
             let section = self.sections.last_mut()?;
             section.root = root;
             if let Some(pages) = &mut section.packed_pages {
-                *pages = read_count(page, packed_pages_field(section_count))?;
+                *pages =
+                    read_count(page, CompactFields::after_sections(section_count).packed_pages)?;
             }
         }
         Some(())
@@ -334,7 +382,7 @@ impl Header {
     /// Returns true if the section table and the extras of a sectioned index are valid.
     fn has_valid_sections(&self) -> bool {
         let Extras { columns, value_width, value_pages, names, covering, .. } = self.extras;
-        let key_type = self.schema.key_type;
+        let key_type = self.schema.stored().key_type;
         let is_valid = |section: &Section| {
             let root = &section.root;
             let min_length = samples::min_root_bytes(section.encoding.width);
@@ -381,12 +429,13 @@ impl Header {
             | bit(self.extras.columns > 0, HAS_VALUES)
             | bit(self.hashes.is_some(), HAS_HASHES)
             | bit(self.is_packed, IS_PACKED)
+            | bit(self.schema.fingerprint_bits.is_some(), HAS_FINGERPRINTS)
             | self.schema.key_type.properties().feature_bit
     }
 
     /// Returns the width of the widest key, and that width plus the key's payload.
     pub fn widths(&self) -> [usize; 2] {
-        let narrowest = Encoding::narrowest(self.schema.key_type).width;
+        let narrowest = Encoding::narrowest(self.schema.stored().key_type).width;
         let widest = self.sections.last().map(|last| (last.encoding.width, last.payload_width()));
         widest.map_or([narrowest; 2], |(key, payload)| [key, key + payload])
     }
@@ -396,8 +445,9 @@ impl Header {
         if !self.is_sectioned {
             return SIMPLE_ROOT_OFFSET..BODY_BYTES;
         }
-        let packed_pages = packed_pages_field(self.sections.len());
-        let fields_end = if self.is_packed { packed_pages.end } else { packed_pages.start };
+        let fields = CompactFields::after_sections(self.sections.len());
+        let is_compact = self.is_packed || self.schema.fingerprint_bits.is_some();
+        let fields_end = if is_compact { fields.key_traits.end } else { fields.packed_pages.start };
         fields_end.next_multiple_of(8)..BODY_BYTES
     }
 
@@ -445,9 +495,18 @@ impl Header {
                 put(width, section.encoding.width as u128);
                 put(root_start, section.root.start as u128);
                 put(root_end, section.root.end as u128);
-                if let Some(pages) = section.packed_pages {
-                    put(packed_pages_field(self.sections.len()), pages.into());
-                }
+            }
+            let fields = CompactFields::after_sections(self.sections.len());
+            if let Some(pages) = self.sections.first().and_then(|section| section.packed_pages) {
+                put(fields.packed_pages, pages.into());
+            }
+            if let (Some(bits), Some(traits)) = (self.schema.fingerprint_bits, self.key_traits) {
+                let flag = |is_set: bool, flag: u64| if is_set { flag } else { 0 };
+                let flags = flag(traits.has_tab, TRAIT_TAB)
+                    | flag(traits.has_part_separator, TRAIT_PART_SEPARATOR);
+                put(fields.fingerprint_bits, bits.into());
+                put(fields.digest_lengths, traits.lengths.into());
+                put(fields.key_traits, flags.into());
             }
             page[NAMES_FIELD].copy_from_slice(&names);
         }
@@ -466,7 +525,7 @@ impl Header {
     /// Returns true if the guides are trees of [separators](super::separators), and false if they
     /// are trees of [samples].
     pub fn has_separators(&self) -> bool {
-        self.is_sectioned && self.schema.key_type.is_string()
+        self.is_sectioned && self.schema.stored().key_type.is_string()
     }
 
     /// Returns the number of keys in all sections. A range counts as one key.

@@ -30,6 +30,9 @@ const BATCH_KEYS: usize = 4096;
 /// wrong answer. It is also an error to pass a value that is not a valid key of the index's type.
 /// [`AsKey`] lists the values that can be used as keys.
 ///
+/// If the index stores [fingerprints](Schema::with_fingerprints), the methods that return keys or
+/// positions fail with [`Error::Unsupported`](crate::Error::Unsupported).
+///
 /// An `Index` is `Send` and `Sync`, so threads can share it. Cloning is cheap: a clone is another
 /// handle on the same open file, which is closed when the last handle is dropped.
 ///
@@ -421,7 +424,8 @@ impl<'a> IntoIterator for &'a Index {
 pub struct Info {
     /// The key type and its options.
     pub schema: Schema,
-    /// The number of keys. A stored range counts as one key.
+    /// The number of keys. A stored range counts as one key, and so do keys that have the same
+    /// fingerprint.
     pub keys: u64,
     /// The stored width of the widest key, in bytes. For a packed index, this is the width that the
     /// keys would have if they were not packed.
@@ -444,6 +448,13 @@ pub struct Info {
 }
 
 impl Info {
+    /// Returns the probability that a key which was never stored is reported present. It is 0
+    /// unless the index stores [fingerprints](Schema::with_fingerprints).
+    pub fn false_positive_rate(&self) -> f64 {
+        let rate = |bits: u32| self.keys as f64 / f64::from(bits).exp2();
+        self.schema.fingerprint_bits.map_or(0.0, rate)
+    }
+
     pub(crate) fn new(header: &Header) -> Self {
         let [key_bytes, _] = header.widths();
         Self {

@@ -20,11 +20,14 @@ use super::scan::PageCursor;
 use crate::error::{Error, Result};
 use crate::key::{Key, Raw, Span, Values};
 
+const CANNOT_LIST: &str = "its keys cannot be listed";
+
 /// An iterator over keys of an [`Index`](crate::Index), in ascending order.
 ///
 /// It is returned by [`Index::iter`](crate::Index::iter), [`Index::range`](crate::Index::range) and
 /// [`Index::prefix`](crate::Index::prefix). `nth` and `skip` jump ahead without reading through the
-/// keys that they skip. After yielding an error, the iterator ends.
+/// keys that they skip. After yielding an error, the iterator ends. For an index of fingerprints,
+/// the first item is an error.
 #[derive(Clone, Debug)]
 pub struct Keys<'a> {
     reader: ReaderHandle<'a>,
@@ -91,6 +94,7 @@ impl<'a> Keys<'a> {
 
     /// Restricts the remaining keys to those between two bounds.
     pub(super) fn between(mut self, from: Bound<Raw<'_>>, to: Bound<Raw<'_>>) -> Result<Self> {
+        self.reader.ensure_has_keys(CANNOT_LIST)?;
         self.unread_heap();
         let bounded = positions::between(&self.reader, from, to)?;
         for (SectionKeys { unread, .. }, bounded) in self.sections.iter_mut().zip(bounded) {
@@ -171,6 +175,9 @@ impl<'a> Keys<'a> {
     #[inline]
     fn take_smallest(&mut self) -> Result<Option<LocatedKey>> {
         let Self { reader, sections, heap, clip, .. } = self;
+        if !sections.is_empty() {
+            reader.ensure_has_keys(CANNOT_LIST)?;
+        }
         if let [only] = sections.as_mut_slice() {
             return only.read(reader, clip);
         }
@@ -201,6 +208,9 @@ impl<'a> Keys<'a> {
     }
 
     fn skip_keys(&mut self, count: u64) -> Result<()> {
+        if self.sections.is_empty() {
+            return Ok(());
+        }
         self.unread_heap();
         let mut ranges: Vec<Range<u64>> =
             self.sections.iter().map(|section| section.unread.clone()).collect();
@@ -214,9 +224,7 @@ impl<'a> Keys<'a> {
     /// Discards all remaining keys.
     fn clear(&mut self) {
         self.heap.clear();
-        for section in &mut self.sections {
-            section.unread = 0..0;
-        }
+        self.sections.clear();
     }
 
     #[cold]

@@ -8,6 +8,8 @@
 //! | a range | one search among the ranges' first keys, then a check of one range's last key |
 //! | a covering domain such as `.example.com` | one search for each candidate domain |
 //!
+//! In an index of fingerprints, the entry is the key's fingerprint, which is found like any number.
+//!
 //! If a key is found, its [`Place`] is the page and slot of the matching entry.
 //!
 //! A batch lookup returns the same answers as [`Reader::find`], but performs each step for all keys
@@ -22,7 +24,7 @@ use super::section::{KeyOrder, SectionReader};
 use super::thread_buffers;
 use crate::error::Result;
 use crate::format::{Section, Stored};
-use crate::key::{Batch, Raw, Span, domain};
+use crate::key::{Batch, Key, Raw, Span, domain, fingerprint};
 use crate::search::{Observer, Pages, Place, Strategy};
 
 /// The place of an absent key for which no data page was read.
@@ -34,6 +36,7 @@ pub struct LookupBuffers {
     by_section: KeysBySection,
     /// Created on first use, because it needs the schema.
     candidates: Option<DomainCandidates>,
+    fingerprints: Vec<u64>,
 }
 
 #[cfg(feature = "engine")]
@@ -93,6 +96,14 @@ impl Reader {
         }
     }
 
+    /// Returns the entry that matched in a lookup of `key`, or `None` if the key was not found. An
+    /// index of fingerprints does not have the entry, so it returns the key itself.
+    pub fn entry(&self, key: Span<'_>, place: Place) -> Result<Option<Key>> {
+        let has_fingerprints = self.schema().fingerprint_bits.is_some();
+        let holder = self.holder(place)?;
+        Ok(holder.map(|entry| self.key(if has_fingerprints { key } else { entry.key })))
+    }
+
     /// Looks up one key, and calls `search` for each search of a section that the lookup needs.
     pub(super) fn lookup(
         &self,
@@ -114,7 +125,7 @@ impl Reader {
         {
             return find_most_specific_domain(name, covering, find_exact);
         }
-        let mut place = find_exact(key.first)?;
+        let mut place = find_exact(self.schema().stored_key(key).first)?;
         if self.schema().has_ranges {
             self.match_range(key, &mut place, observer)?;
         }
@@ -165,6 +176,13 @@ impl Reader {
         if self.header().extras.covering != 0 {
             return self.find_all_domains(keys, order, places, buffers);
         }
+        if let Some(bits) = self.schema().fingerprint_bits
+            && !keys.schema().key_type.is_number()
+        {
+            buffers.fingerprints.clear();
+            buffers.fingerprints.extend(keys.byte_strings().map(|key| fingerprint(key, bits)));
+            return self.find_all_numbers(&buffers.fingerprints, order, places);
+        }
         self.find_all_exact(keys, order, places, &mut buffers.by_section)?;
         if self.schema().has_ranges {
             self.match_all_ranges(keys, places)?;
@@ -180,16 +198,10 @@ impl Reader {
         places: &mut Vec<Place>,
         by_section: &mut KeysBySection,
     ) -> Result<()> {
-        places.resize(keys.len(), ABSENT);
-        // All numbers belong to the same section, so they do not need to be grouped.
-        let numbers = keys.numbers();
-        if let Some(&first) = numbers.first()
-            && let Some(section) = self.section(self.section_for(Raw::Number(first)))
-        {
-            debug_assert_eq!(numbers.len(), keys.len());
-            debug_assert_eq!(self.section_for(Raw::Number(first)), 0, "a search reports section 0");
-            return section.find_all(|index| Raw::Number(numbers[index]), order, places);
+        if !keys.numbers().is_empty() {
+            return self.find_all_numbers(keys.numbers(), order, places);
         }
+        places.resize(keys.len(), ABSENT);
 
         // Digests and addresses usually have a single width, and do not need grouping either.
         if let Some((bytes, width)) = keys.fixed_width_keys()
@@ -221,6 +233,23 @@ impl Reader {
             }
         }
         Ok(())
+    }
+
+    /// Searches for numbers. They all belong to the same section, so they need no grouping.
+    fn find_all_numbers(
+        &self,
+        numbers: &[u64],
+        order: KeyOrder,
+        places: &mut Vec<Place>,
+    ) -> Result<()> {
+        places.resize(numbers.len(), ABSENT);
+        let number = self.section_for(Raw::Number(0));
+        let Some(section) = self.section(number) else {
+            places.fill(ABSENT);
+            return Ok(());
+        };
+        debug_assert_eq!(number, 0, "a search reports section 0");
+        section.find_all(|index| Raw::Number(numbers[index]), order, places)
     }
 
     /// Looks up a batch in an index with covering domains.

@@ -7,7 +7,7 @@
 
 use super::reader::Reader;
 use super::section::SectionReader;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, display_path};
 use crate::key::{Key, Raw, Span};
 use crate::search::Place;
 
@@ -29,12 +29,14 @@ impl NeighbourSide {
     }
 }
 
-/// Fails if the index stores ranges, because a key inside a range has no position of its own.
+/// Fails if the index stores ranges, because a key inside a range has no position of its own. It
+/// also fails if the index stores fingerprints.
 pub fn ensure_has_ranks(reader: &Reader) -> Result<()> {
+    reader.ensure_has_keys("keys have no rank")?;
     if reader.schema().has_ranges {
         return Err(Error::unsupported(format!(
             "{}: the index stores ranges, so keys have no rank",
-            reader.path().display()
+            display_path(reader.path())
         )));
     }
     Ok(())
@@ -62,6 +64,7 @@ pub fn nearest(
     key: Span<'_>,
     place: Place,
 ) -> Result<Option<Key>> {
+    reader.ensure_has_keys("keys have no neighbours")?;
     if reader.schema().has_ranges {
         if place.found {
             return Ok(Some(reader.key(key)));
@@ -79,6 +82,7 @@ pub fn nearest(
 
 /// Returns the smallest and the largest key, or `None` if the index is empty.
 pub fn ends(reader: &Reader) -> Result<Option<[Key; 2]>> {
+    reader.ensure_has_keys("its smallest and largest keys are unknown")?;
     let mut candidates: Vec<Key> = Vec::new();
     for section in reader.sections().filter(|section| section.layout.count > 0) {
         let layout = section.layout;

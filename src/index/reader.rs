@@ -13,7 +13,7 @@ use std::sync::Arc;
 use super::pager::Pager;
 use super::section::{SearchPlan, SectionReader};
 use super::values;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, display_path};
 use crate::format::{Header, Section};
 use crate::key::{Key, Raw, Schema, Span, Values, scan};
 use crate::sys;
@@ -109,9 +109,26 @@ impl Reader {
         (0..NO_SECTION).map_while(|number| self.section(number))
     }
 
-    /// Copies a borrowed key of this index's type into an owned [`Key`].
+    /// Fails if the index has only fingerprints. `consequence` says what is impossible without the
+    /// keys.
+    pub fn ensure_has_keys(&self, consequence: &str) -> Result<()> {
+        if self.schema().fingerprint_bits.is_none() {
+            return Ok(());
+        }
+        Err(Error::unsupported(format!(
+            "{}: the index stores fingerprints instead of keys, so {consequence}",
+            display_path(self.path())
+        )))
+    }
+
+    /// Copies a borrowed key into an owned [`Key`]. A fingerprint becomes a `u64` key.
     pub fn key<'a>(&self, key: impl Into<Span<'a>>) -> Key {
-        Key::new(self.schema().key_type, key)
+        let key = key.into();
+        let schema = match key.first {
+            Raw::Number(_) => self.schema().stored(),
+            Raw::Bytes(_) => self.schema(),
+        };
+        Key::new(schema.key_type, key)
     }
 
     /// Decodes a value slot. In an index without values, every slot is empty.

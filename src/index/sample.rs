@@ -21,6 +21,7 @@ impl Reader {
         max_pages: u64,
         find: impl Fn(&[u8]) -> Option<usize>,
     ) -> Result<Option<Key>> {
+        self.ensure_has_keys("its keys cannot be examined")?;
         // Small sections come first, so that the pages they do not need go to the larger ones.
         let mut sections: Vec<_> = self.sections().collect();
         sections.sort_by_key(|section| section.layout.page_count());

@@ -195,7 +195,7 @@ impl<'a> Searcher<'a> {
             values::count_value_pages(&reader.pager, &place, &mut observer);
         }
         observer.finish(place.found);
-        tracer.finish(place)
+        tracer.finish(key, place)
     }
 
     /// Returns the total cost of this searcher's lookups so far. All counts are zero unless
@@ -283,9 +283,9 @@ impl Searcher<'_> {
         slot.map(|slot| self.reader.values(slot)).transpose()
     }
 
-    /// Like [`Answers::entry`], for a place that this searcher has found.
-    pub(crate) fn entry_at(&self, place: &Place) -> Result<Option<Key>> {
-        Ok(self.reader.holder(*place)?.map(|entry| self.reader.key(entry.key)))
+    /// Like [`Answers::entry`], for the place at which this searcher has found `key`.
+    pub(crate) fn entry_at(&self, key: crate::key::Span<'_>, place: &Place) -> Result<Option<Key>> {
+        self.reader.entry(key, *place)
     }
 }
 
@@ -327,7 +327,7 @@ impl<'a> Answers<'a> {
     ///
     /// # Errors
     ///
-    /// Fails with [`Error::Unsupported`] if the index stores ranges.
+    /// Fails with [`Error::Unsupported`] if the index stores ranges or fingerprints.
     pub fn rank(&self, at: usize) -> Result<u64> {
         order::rank(self.reader, self.keys.raw(at), self.places[at])
     }
@@ -346,7 +346,8 @@ impl<'a> Answers<'a> {
     }
 
     /// Returns the stored entry that matched the key: the key itself, a range that contains it, or
-    /// a domain that covers it. Returns `None` if the key was not found.
+    /// a domain that covers it. Returns `None` if the key was not found. For an index of
+    /// fingerprints, this is the key that was looked up, in its normalised form.
     ///
     /// ```
     /// use sortedfind::{Batch, BuildOptions, Draft, Index, KeyType, Schema};
@@ -366,8 +367,7 @@ impl<'a> Answers<'a> {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn entry(&self, at: usize) -> Result<Option<Key>> {
-        let entry = self.reader.holder(self.places[at])?;
-        Ok(entry.map(|entry| self.reader.key(entry.key)))
+        self.reader.entry(self.keys.span(at), self.places[at])
     }
 
     /// Returns the largest key in the index that is less than or equal to the key, if there is one.

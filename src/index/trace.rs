@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::reader::Reader;
 use super::section::SectionReader;
 use crate::error::Result;
-use crate::key::{Key, Raw};
+use crate::key::{Key, Raw, Span};
 use crate::search::{KeyRead, Observer, Place, Step, Strategy};
 
 /// The record of one lookup. See [`Searcher::trace`](crate::Searcher::trace) for an example.
@@ -29,7 +29,7 @@ pub struct Trace {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Search {
-    /// The key that was searched for.
+    /// The key that was searched for. In an index of fingerprints, this is the key's fingerprint.
     pub key: Key,
     /// Whether the array contains exactly that key.
     pub found: bool,
@@ -77,9 +77,9 @@ impl<'a> Tracer<'a> {
         Self { reader, strategy, shown, searches: Vec::new() }
     }
 
-    /// Returns the trace, given the result of the lookup.
-    pub fn finish(self, place: Place) -> Result<Trace> {
-        let holder = self.reader.holder(place)?.map(|holder| self.reader.key(holder.key));
+    /// Returns the trace, given the key and the result of its lookup.
+    pub fn finish(self, key: Span<'_>, place: Place) -> Result<Trace> {
+        let holder = self.reader.entry(key, place)?;
         Ok(Trace { holder, searches: self.searches })
     }
 

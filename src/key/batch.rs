@@ -12,6 +12,7 @@ use super::packed::{PackedKeys, PackedValues};
 use super::raw::{Raw, Scratch, Span};
 use super::schema::Schema;
 use crate::error::Result;
+use crate::key_type::KeyType;
 
 /// A reusable list of parsed keys, for looking up or inserting many keys at once.
 ///
@@ -247,6 +248,31 @@ impl Batch {
         let mut pairs = self.keys.ends.windows(2);
         let all_same_width = pairs.all(|pair| pair[1] - pair[0] == first.len());
         all_same_width.then_some((&self.keys.bytes, first.len()))
+    }
+
+    /// Returns the keys if they are byte strings, and nothing otherwise.
+    #[inline]
+    pub(crate) fn byte_strings(&self) -> impl Iterator<Item = &[u8]> {
+        let mut start = 0;
+        self.keys
+            .ends
+            .iter()
+            .map(move |&end| &self.keys.bytes[std::mem::replace(&mut start, end)..end])
+    }
+
+    /// Returns all the [byte strings](Self::byte_strings), with nothing between them.
+    pub(crate) fn concatenated_keys(&self) -> &[u8] {
+        &self.keys.bytes
+    }
+
+    /// Returns a batch of `u64` keys that has these numbers in place of this batch's keys, and the
+    /// same values.
+    pub(crate) fn with_numbers(&self, numbers: impl Iterator<Item = u64>) -> Self {
+        let mut batch = Self { values: self.values.clone(), ..Self::new(KeyType::U64) };
+        batch.keys.numbers.reserve_exact(self.len());
+        batch.keys.numbers.extend(numbers);
+        debug_assert_eq!(batch.len(), self.len());
+        batch
     }
 
     /// Returns the raw keys if they are stored as numbers, and an empty slice otherwise.

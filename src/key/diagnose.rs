@@ -16,7 +16,12 @@ pub fn reason(schema: Schema, text: &[u8]) -> String {
     if text.is_empty() {
         return "it is empty".into();
     }
-    if schema.key_type.is_string() && text.len() > MAX_WIDTH {
+    let has_fingerprints = schema.fingerprint_bits.is_some();
+    if has_fingerprints && (Schema { fingerprint_bits: None, ..schema }).accepts(text) {
+        return "it also covers subdomains, which an index of fingerprints cannot do".into();
+    }
+    let has_length_limit = !has_fingerprints || schema.key_type.is_host_name();
+    if schema.key_type.is_string() && has_length_limit && text.len() > MAX_WIDTH {
         return format!("it has {} bytes, but the maximum is {MAX_WIDTH}", text.len());
     }
     match schema.key_type {

@@ -19,6 +19,7 @@ mod diagnose;
 mod dns_log;
 pub mod domain;
 mod fast;
+mod fingerprint;
 mod hex;
 mod host;
 pub(crate) mod number;
@@ -39,6 +40,7 @@ pub mod values;
 
 pub use batch::Batch;
 pub use convert::AsKey;
+pub use fingerprint::{KeyTraits, fingerprint};
 pub use owned::Key;
 pub use raw::{Raw, Span, unrank_f64};
 pub use schema::Schema;

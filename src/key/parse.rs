@@ -94,7 +94,7 @@ impl Schema {
 
     #[inline]
     fn read_string<'s>(self, text: &[u8], scratch: &'s mut Scratch) -> Option<Raw<'s>> {
-        if text.len() > MAX_LENGTH_BEFORE_FOLDING {
+        if text.len() > MAX_LENGTH_BEFORE_FOLDING && self.fingerprint_bits.is_none() {
             return None;
         }
         let bytes =
@@ -108,7 +108,14 @@ impl Schema {
             let dotted = dns_log::to_dotted(text).or_else(|| refang(text))?;
             domain::read(self, &dotted, scratch)?;
         }
-        if scratch.len() <= MAX_WIDTH { Some(Raw::Bytes(scratch)) } else { None }
+        let is_storable = scratch.len() <= MAX_WIDTH && !self.refuses_covering_domain(scratch);
+        is_storable.then_some(Raw::Bytes(scratch))
+    }
+
+    /// Returns true if `name` is a covering domain in a list of keys for an index of fingerprints.
+    #[inline]
+    fn refuses_covering_domain(self, name: &[u8]) -> bool {
+        self.fingerprint_bits.is_some() && !self.is_for_queries && name.starts_with(b".")
     }
 
     /// Returns `bytes` as a raw key if they are [valid](Self::is_valid_bytes).
@@ -172,6 +179,11 @@ impl Schema {
             KeyType::Uuid | KeyType::Ipv6 => fits,
             KeyType::Hex if self.lengths == 0 => fits,
             KeyType::Hex => self.lengths & length_bit(bytes.len()) != 0,
+            // Only the hash of such a key is stored, and it is never printed as a line.
+            KeyType::Text | KeyType::Bytes if self.fingerprint_bits.is_some() => {
+                let is_encoded = self.key_type.is_exact() || str::from_utf8(bytes).is_ok();
+                !bytes.is_empty() && is_encoded && memchr::memchr(0, bytes).is_none()
+            }
             KeyType::Text => {
                 fits && memchr::memchr3(0, b'\n', b'\r', bytes).is_none()
                     && str::from_utf8(bytes).is_ok()

@@ -7,6 +7,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::fingerprint::FINGERPRINT_BITS;
 use crate::error::{Error, Result, quoted};
 use crate::key_type::{KeyType, MAX_DIGEST_BYTES};
 
@@ -61,6 +62,8 @@ pub struct Schema {
     /// Whether the index contains a `domain` key without a dot. If so, a scan of free text treats
     /// every word as a possible host name.
     pub(crate) has_dotless_name: bool,
+    /// The number of bits in a fingerprint, if an index stores those in place of the keys.
+    pub(crate) fingerprint_bits: Option<u32>,
 }
 
 impl Schema {
@@ -113,11 +116,50 @@ impl Schema {
         self.has_ranges
     }
 
+    /// Makes the index store a *fingerprint* of each key, which is a hash of `bits` bits, instead of
+    /// the key. The keys must be `text`, `bytes`, `domain`, `hex` or `uuid`, and `bits` must be from
+    /// 24 to 64. Building fails otherwise.
+    ///
+    /// A stored key is never reported absent. Any other key is reported present with the probability
+    /// that [`Info::false_positive_rate`](crate::Info::false_positive_rate) gives. The hash is not
+    /// cryptographic, so an attacker can craft a key that matches.
+    ///
+    /// `text` and `bytes` keys may then have any length, and may contain line breaks. Values need
+    /// all 64 bits, and covering domains are refused. The methods of [`Index`](crate::Index) that
+    /// need the keys themselves or their order fail with [`Error::Unsupported`].
+    ///
+    /// ```
+    /// use sortedfind::{BuildOptions, Draft, Index, KeyType, Schema};
+    ///
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("documents.bin");
+    /// let schema = Schema::from(KeyType::Text).with_fingerprints(64);
+    /// let mut builder = Draft::new(&path, &BuildOptions::default())?.build(schema)?;
+    /// let document = "A long text\nwith many lines.\n".repeat(1000);
+    /// builder.insert(&document)?;
+    /// builder.finish()?;
+    ///
+    /// let index = Index::open(&path)?;
+    /// assert!(index.contains(&document)? && !index.contains("Another text")?);
+    /// assert!(index.floor("A").is_err());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[must_use]
+    pub fn with_fingerprints(self, bits: u32) -> Self {
+        Self { fingerprint_bits: Some(bits), ..self }
+    }
+
+    /// Returns the number of bits in a [fingerprint](Self::with_fingerprints), or `None` if the keys
+    /// themselves are stored.
+    pub fn fingerprint_bits(self) -> Option<u32> {
+        self.fingerprint_bits
+    }
+
     /// Whether indexes with these two schemas can be [merged](crate::merge), ignoring their values.
     ///
     /// A merge of compatible schemas can still fail. `u64` merges with `i64` only if every key fits
     /// in an `i64`. Digests with no length in common can be united, but not intersected or
-    /// subtracted.
+    /// subtracted. Fingerprints merge only with fingerprints, and cannot be subtracted.
     ///
     /// ```
     /// use sortedfind::{KeyType, Schema};
@@ -130,8 +172,12 @@ impl Schema {
         self.joined(other).is_some()
     }
 
-    /// Fails if the schema has ranges but its key type does not support them.
-    pub(crate) fn ensure_storable(self) -> Result<()> {
+    /// Fails if the schema has settings that its key type does not support, or that rule out
+    /// `value_columns` columns of values.
+    pub(crate) fn ensure_storable(self, value_columns: usize) -> Result<()> {
+        if let Some(bits) = self.fingerprint_bits {
+            self.ensure_fingerprintable(bits, value_columns)?;
+        }
         if self.has_ranges && !self.key_type.properties().can_have_ranges {
             return Err(Error::unsupported(format!(
                 "ranges are supported only for addresses and integers, but the key type is {}",
@@ -141,9 +187,32 @@ impl Schema {
         Ok(())
     }
 
+    fn ensure_fingerprintable(self, bits: u32, value_columns: usize) -> Result<()> {
+        let key_type = self.key_type;
+        let reason = if !key_type.can_have_fingerprints() {
+            format!(
+                "fingerprints are supported only for text, bytes, domain, hex and uuid keys, but \
+                 the key type is {key_type}"
+            )
+        } else if !FINGERPRINT_BITS.contains(&bits) {
+            let (min, max) = FINGERPRINT_BITS.into_inner();
+            format!("a fingerprint must have {min} to {max} bits, not {bits}")
+        } else if value_columns > 0 && bits < u64::BITS {
+            format!(
+                "values need fingerprints of 64 bits, because with {bits} bits different keys \
+                 would get each other's values"
+            )
+        } else if self.covers {
+            "fingerprints cannot be used with domains that cover their subdomains".to_owned()
+        } else {
+            return Ok(());
+        };
+        Err(Error::unsupported(reason))
+    }
+
     /// Fails unless an index with this schema and this many value columns can have packed pages.
     pub(crate) fn ensure_packable(self, value_columns: usize) -> Result<()> {
-        let key_type = self.key_type;
+        let key_type = self.stored().key_type;
         let reason = if !key_type.is_number() || key_type.is_float() {
             format!(
                 "only integers and IPv4 addresses can be packed, but the key type is {key_type}"
@@ -162,7 +231,9 @@ impl Schema {
     /// incompatible.
     pub(crate) fn joined(self, other: Self) -> Option<Self> {
         let key_type = self.key_type.joined(other.key_type)?;
-        if self.ignores_case != other.ignores_case {
+        let mixes_fingerprints =
+            self.fingerprint_bits.is_some() != other.fingerprint_bits.is_some();
+        if self.ignores_case != other.ignores_case || mixes_fingerprints {
             return None;
         }
         let lengths = self.lengths | other.lengths;
@@ -171,7 +242,8 @@ impl Schema {
             return None;
         }
         let has_ranges = self.has_ranges || other.has_ranges;
-        Some(Self { key_type, lengths, has_ranges, ..self })
+        let fingerprint_bits = self.fingerprint_bits.min(other.fingerprint_bits);
+        Some(Self { key_type, lengths, has_ranges, fingerprint_bits, ..self })
     }
 
     /// Returns the schemas that a list may change to when it has a key that this one rejects,
@@ -198,6 +270,14 @@ impl Schema {
     #[doc(hidden)]
     pub fn can_replace(self, old: Self) -> bool {
         self.key_type == old.key_type && self.ignores_case == old.ignores_case
+    }
+
+    /// Like the schema's `Display`, but also mentions fingerprints.
+    pub(crate) fn describe_type(self) -> String {
+        match self.fingerprint_bits {
+            Some(_) => format!("fingerprints of {self}"),
+            None => self.to_string(),
+        }
     }
 
     /// Returns the minimum length of a parsed digest or UUID, in bytes.
@@ -233,6 +313,7 @@ impl From<KeyType> for Schema {
             covers: false,
             is_for_queries: false,
             has_dotless_name: false,
+            fingerprint_bits: None,
         }
     }
 }

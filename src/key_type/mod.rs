@@ -187,6 +187,11 @@ impl KeyType {
         self.properties().is_host_name
     }
 
+    /// Whether an index can store hashes of these keys in place of the keys.
+    pub fn can_have_fingerprints(self) -> bool {
+        !self.is_number() && !self.is_address()
+    }
+
     /// Whether the keys that share a prefix can be listed.
     pub fn has_prefixes(self) -> bool {
         self.properties().prefixes != Prefixes::Unsupported

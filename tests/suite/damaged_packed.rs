@@ -112,7 +112,7 @@ fn a_forged_field_directory_or_high_array_hides_no_key() {
 #[test]
 fn a_forged_guide_hides_no_key() {
     let fixture = Fixture::new(1);
-    let root_start = 120;
+    let root_start = 128;
     for offset in root_start..root_start + 8 * fixture.pages() {
         fixture.check_damaged(&fixture.forged(offset, 0x55), &format!("byte {offset}"));
     }

@@ -23,6 +23,7 @@ mod domains;
 mod entry_reports;
 mod extract;
 mod faults;
+mod fingerprints;
 mod globs;
 mod grep_differential;
 mod grep_flags;

@@ -417,8 +417,10 @@ impl<'a> Lookups<'a> {
         match self.results {
             Results::OneIndex(answers) => answers.entry(self.origin(key).key),
             Results::Several { searchers, by_group } => {
-                let place = find_place(by_group, self.origin(key), index);
-                place.map_or(Ok(None), |place| searchers[index].entry_at(place))
+                let origin = self.origin(key);
+                let key = self.groups[origin.group].rows.keys.span(origin.key);
+                let place = find_place(by_group, origin, index);
+                place.map_or(Ok(None), |place| searchers[index].entry_at(key, place))
             }
         }
     }

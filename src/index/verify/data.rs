@@ -57,6 +57,12 @@ impl<'a> SectionVerifier<'a> {
             }
             progress(number);
         }
+        if let (Some(bits), Some(largest)) =
+            (self.reader.schema().fingerprint_bits, self.previous_key)
+            && largest.end() >> bits != 0
+        {
+            return Err(pager.damaged(layout.end_page() - 1, "a fingerprint has too many bits"));
+        }
         if self.narrowest != layout.encoding {
             return Err(pager.damaged(0, "the key width is larger than the keys need"));
         }

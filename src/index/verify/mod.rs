@@ -25,7 +25,7 @@ pub fn verify(reader: &Reader, progress: &dyn Fn(u64)) -> Result<()> {
     let mut rebuilt = header.clone();
     rebuilt.extras.covering = 0;
     rebuilt.extras.covered = Default::default();
-    rebuilt.extras.has_irregular = false;
+    rebuilt.extras.has_irregular = header.key_traits.is_some_and(|traits| traits.has_irregular);
 
     // Report progress only for the first pass over the file, which is the one that waits for the
     // disk.

@@ -284,7 +284,6 @@ pub fn has_irregular(key_type: KeyType, slots: &[u8], width: usize) -> bool {
 
 /// Returns the offset of the first byte in the `text` keys `slots` that separates the parts of a
 /// word. A scan misses a key with such a byte if the key is inside a longer word.
-#[cfg(feature = "engine")]
 pub fn find_part_separator(slots: &[u8]) -> Option<usize> {
     let mut first = None;
     sys::for_each_position(slots, rules::word::PART_SEPARATORS, |offset| {

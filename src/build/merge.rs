@@ -174,16 +174,16 @@ fn inputs_to_read<'a>(operation: Operation, inputs: &[&'a Reader]) -> Vec<&'a Re
 /// Returns the inputs that have a meaningful key type.
 ///
 /// An index that was built from empty input has no key to detect a type from, so its type defaults
-/// to `text`. Such an index can be merged with an index of any type, unless it was built for
-/// fingerprints.
+/// to `text`. Such an index can be merged with an index of any type. If there is no other input,
+/// those that were built for fingerprints count, so that the result has fingerprints too.
 fn typed_inputs<'a>(inputs: &[&'a Reader]) -> Vec<&'a Reader> {
     let is_typed = |input: &&Reader| {
-        let schema = input.schema();
-        input.count() > 0
-            || schema.key_type != KeyType::EMPTY_LIST_DEFAULT
-            || schema.fingerprint_bits.is_some()
+        input.count() > 0 || input.schema().key_type != KeyType::EMPTY_LIST_DEFAULT
     };
-    inputs.iter().copied().filter(is_typed).collect()
+    if inputs.iter().any(is_typed) {
+        return inputs.iter().copied().filter(is_typed).collect();
+    }
+    inputs.iter().copied().filter(|input| input.schema().fingerprint_bits.is_some()).collect()
 }
 
 /// Returns the schema of the result. [`Schema::joined`] decides which key types are compatible and

@@ -237,3 +237,15 @@ fn fingerprints_are_not_subtracted_or_mixed_with_whole_keys() {
     assert!(matches!(error, Error::TypeMismatch { .. }));
     assert!(error.to_string().contains("contains fingerprints of text keys"), "{error}");
 }
+
+#[test]
+fn an_index_of_an_empty_list_merges_with_fingerprints_of_any_type() {
+    let dir = TestDir::new();
+    let empty = build(&dir, "empty", text(64), &[""; 0]);
+    let hosts =
+        build(&dir, "hosts", Schema::from(KeyType::Domain).with_fingerprints(40), &["a.test"]);
+    for (other, expected) in [(&hosts, "hosts"), (&empty, "empty")] {
+        merge(Operation::Union, [&empty, other], dir.path("k"), &BuildOptions::default()).unwrap();
+        assert!(dir.read("k") == dir.read(expected), "{expected}");
+    }
+}

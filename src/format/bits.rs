@@ -1,7 +1,7 @@
 //! Reads and writes the bit arrays of a packed page. Bit `n` of a page is bit `n % 8` of its byte
 //! `n / 8`, where bit 0 is the least significant.
 //!
-//! An index past the end of the page gives a meaningless result, but never a panic.
+//! A read that would go past the end of the page gives zeros, and never a panic.
 
 use std::hint::select_unpredictable as select;
 use std::ops::Range;
@@ -9,6 +9,7 @@ use std::ops::Range;
 use byteorder::{ByteOrder, LittleEndian};
 
 use super::page::{PAGE_BYTES, Page};
+use crate::sys::BitOps;
 
 /// The number of bits that one [`read`] returns.
 pub const CHUNK_BITS: usize = 56;
@@ -23,13 +24,19 @@ pub fn lowest(value: u64, count: usize) -> u64 {
 /// Reads the 64 bits that start at byte `offset`.
 #[inline(always)]
 fn word(page: &Page, offset: usize) -> u64 {
-    LittleEndian::read_u64(&page[offset.min(PAGE_BYTES - 8)..])
+    if offset <= PAGE_BYTES - 8 { LittleEndian::read_u64(&page[offset..]) } else { 0 }
 }
 
 /// Reads the [`CHUNK_BITS`] bits that start at bit `start`.
 #[inline(always)]
 pub fn read(page: &Page, start: usize) -> u64 {
-    lowest(word(page, start / 8) >> (start % 8), CHUNK_BITS)
+    read_field(page, start, CHUNK_BITS)
+}
+
+/// Reads the `width` bits that start at bit `start`. `width` must be at most [`CHUNK_BITS`].
+#[inline(always)]
+pub fn read_field(page: &Page, start: usize, width: usize) -> u64 {
+    lowest(word(page, start / 8) >> (start % 8), width)
 }
 
 #[inline(always)]
@@ -37,7 +44,7 @@ pub fn count_ones(page: &Page, mut range: Range<usize>) -> usize {
     let mut ones = 0;
     while !range.is_empty() {
         let length = range.len().min(CHUNK_BITS);
-        ones += lowest(read(page, range.start), length).count_ones() as usize;
+        ones += read_field(page, range.start, length).count_ones() as usize;
         range.start += length;
     }
     ones
@@ -60,9 +67,11 @@ pub fn rank_in_256(page: &Page, offset: usize, count: usize) -> usize {
 pub fn count_leading_ones(page: &Page, start: usize) -> usize {
     let mut length = 0;
     loop {
-        let in_chunk = read(page, start + length).trailing_ones() as usize;
-        length += in_chunk;
-        if in_chunk < CHUNK_BITS || length >= PAGE_BITS {
+        let bit = start + length;
+        let in_word = (word(page, bit / 8) >> (bit % 8)).trailing_ones() as usize;
+        length += in_word;
+        // The shift may have cut a longer run short.
+        if in_word <= CHUNK_BITS {
             return length;
         }
     }
@@ -79,78 +88,42 @@ pub fn next_one(page: &Page, mut start: usize) -> usize {
 
 /// Moves from bit `start` past `count` ones, and returns the index of the bit after the last.
 #[inline]
-pub fn skip_ones(page: &Page, start: usize, count: usize) -> usize {
-    skip(start, count, |bit| read(page, bit))
+pub fn skip_ones(ops: BitOps, page: &Page, start: usize, count: usize) -> usize {
+    skip(ops, start, count, |offset| word(page, offset))
 }
 
 /// Moves from bit `start` past `count` zeros, and returns the index of the bit after the last.
 #[inline(always)]
-pub fn skip_zeros(page: &Page, start: usize, count: usize) -> usize {
-    skip(start, count, |bit| lowest(!read(page, bit), CHUNK_BITS))
+pub fn skip_zeros(ops: BitOps, page: &Page, start: usize, count: usize) -> usize {
+    skip(ops, start, count, |offset| !word(page, offset))
 }
 
-/// Moves from bit `start` past `count` of the bits that are set in the results of `read_chunk`.
+/// Moves from bit `start` past `count` of the bits that are set in the results of `word_at`.
 #[inline(always)]
-fn skip(mut start: usize, mut count: usize, read_chunk: impl Fn(usize) -> u64) -> usize {
-    // One chunk is too short just often enough for a branch to be mispredicted. A second chunk is
+fn skip(ops: BitOps, start: usize, mut count: usize, word_at: impl Fn(usize) -> u64) -> usize {
+    // The bit before `start` is treated as set, so that there is a last bit even if `count` is 0.
+    debug_assert!(start > 0);
+    let mut offset = (start - 1) / 8;
+    let ignored_bits = (start - 1) % 8;
+    let mut word = (word_at(offset) >> ignored_bits | 1) << ignored_bits;
+
+    // One word is too short just often enough for a branch to be mispredicted. A second word is
     // almost always enough, so the first step does not branch.
-    let in_first_chunk = read_chunk(start).count_ones() as usize;
-    let is_past_first_chunk = count > in_first_chunk;
-    start += select(is_past_first_chunk, CHUNK_BITS, 0);
-    count -= select(is_past_first_chunk, in_first_chunk, 0);
-    loop {
-        let chunk = read_chunk(start);
-        let in_chunk = chunk.count_ones() as usize;
-        if count <= in_chunk {
-            // An extra one in front of the chunk makes this correct for a count of zero too.
-            return start + nth_one(chunk << 1 | 1, count);
+    let in_first_word = word.count_ones() as usize;
+    let is_past_first_word = count >= in_first_word;
+    word = select(is_past_first_word, word_at(offset + 8), word);
+    offset += select(is_past_first_word, 8, 0);
+    count -= select(is_past_first_word, in_first_word, 0);
+    while count >= word.count_ones() as usize {
+        if offset >= PAGE_BYTES {
+            return PAGE_BITS;
         }
-        if start >= PAGE_BITS {
-            return start;
-        }
-        start += CHUNK_BITS;
-        count -= in_chunk;
+        count -= word.count_ones() as usize;
+        offset += 8;
+        word = word_at(offset);
     }
+    8 * offset + ops.nth_one(word, count) + 1
 }
-
-/// Returns the index of the one in `word` that has `n` ones below it. There must be such a bit.
-///
-/// This finds the right byte with arithmetic on all eight bytes at once, and then uses a table. See
-/// Vigna, "Broadword Implementation of Rank/Select Queries".
-#[inline(always)]
-fn nth_one(word: u64, n: usize) -> usize {
-    const LOW_BITS: u64 = 0x0101_0101_0101_0101;
-    const HIGH_BITS: u64 = LOW_BITS << 7;
-    debug_assert!(n < word.count_ones() as usize);
-    let per_pair = word - ((word >> 1) & (0x55 * LOW_BITS));
-    let per_nibble = (per_pair & (0x33 * LOW_BITS)) + ((per_pair >> 2) & (0x33 * LOW_BITS));
-    let per_byte = (per_nibble + (per_nibble >> 4)) & (0x0f * LOW_BITS);
-    // Byte `i` of the product is the number of ones in bytes 0 to `i`.
-    let running_totals = per_byte.wrapping_mul(LOW_BITS);
-    // The high bit of a byte survives the subtraction if its total is at most `n`.
-    let earlier_bytes = (((n as u64 * LOW_BITS) | HIGH_BITS) - running_totals) & HIGH_BITS;
-    let shift = 8 * earlier_bytes.count_ones() as usize;
-    let earlier_ones = usize::from((running_totals << 8 >> shift) as u8);
-    let byte = usize::from((word >> shift) as u8);
-    shift + usize::from(NTH_ONE_IN_BYTE[byte][(n - earlier_ones) % 8])
-}
-
-/// For each byte, the indexes of its ones in increasing order.
-static NTH_ONE_IN_BYTE: [[u8; 8]; 256] = {
-    let mut table = [[0; 8]; 256];
-    let mut byte: usize = 0;
-    while byte < 256 {
-        let mut remaining = byte;
-        let mut n = 0;
-        while remaining != 0 {
-            table[byte][n] = remaining.trailing_zeros() as u8;
-            remaining &= remaining - 1;
-            n += 1;
-        }
-        byte += 1;
-    }
-    table
-};
 
 /// Appends numbers of any width to a zeroed bit array. It needs eight spare bytes after the array.
 pub struct BitWriter<'a> {
@@ -190,13 +163,13 @@ fn the_bit_searches_agree_with_a_scan_of_single_bits() {
         let page: &Page = bytes.first_chunk().unwrap();
 
         for _ in 0..2000 {
-            let start = rng.usize(..PAGE_BITS / 4);
+            let start = rng.usize(1..PAGE_BITS / 4);
             let indexes = |value| (start..).zip(&bits[start..]).filter(move |bit| *bit.1 == value);
             let after =
                 |value, count| indexes(value).take(count).last().map_or(start, |bit| bit.0 + 1);
             let count = rng.usize(..40);
-            assert_eq!(skip_ones(page, start, count), after(true, count));
-            assert_eq!(skip_zeros(page, start, count), after(false, count));
+            assert_eq!(skip_ones(BitOps::new(), page, start, count), after(true, count));
+            assert_eq!(skip_zeros(BitOps::new(), page, start, count), after(false, count));
             assert_eq!(next_one(page, start), after(true, 1) - 1);
             assert_eq!(start + count_leading_ones(page, start), after(false, 1) - 1);
 

@@ -31,7 +31,7 @@ use byteorder::{BigEndian, ByteOrder};
 
 use super::bits::{self, BitWriter, CHUNK_BITS};
 use super::page::{PAGE_BYTES, Page};
-use crate::sys;
+use crate::sys::{self, BitOps};
 
 const FIRST_KEY_FIELD: Range<usize> = 0..8;
 const LAST_KEY_FIELD: Range<usize> = 8..16;
@@ -48,15 +48,20 @@ const CAPACITY: usize = PAGE_BYTES - 8;
 const BUCKETS_PER_GROUP: usize = 32;
 const BUCKETS_PER_BITMAP_GROUP: usize = 256;
 /// With this limit, one read is enough for the low bits of a key.
-const MAX_LOW_WIDTH: u8 = CHUNK_BITS as u8;
+const MAX_LOW_WIDTH: u32 = CHUNK_BITS as u32;
 
 /// An upper bound on the number of keys in a page. Each key takes at least one bit.
 pub const MAX_KEYS_PER_PAGE: usize = 8 * CAPACITY;
 
+#[inline(always)]
+fn directory_offset(group: usize) -> usize {
+    DIRECTORY_OFFSET + DIRECTORY_ENTRY_BYTES * group
+}
+
 /// How a page stores its offsets: either [`BITMAP`](Self::BITMAP), or the width in bits of the low
 /// part of an offset in Elias–Fano coding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Coding(u8);
+pub struct Coding(u32);
 
 impl Coding {
     const BITMAP: Self = Self(0x80);
@@ -74,7 +79,7 @@ impl Coding {
     /// Returns the number of bits per key in the low array. It is 0 for a bitmap.
     #[inline(always)]
     fn low_width(self) -> usize {
-        usize::from(self.0) % 64
+        self.0 as usize % 64
     }
 
     #[inline(always)]
@@ -114,7 +119,7 @@ impl Dimensions {
     /// Returns the offset in bytes of the high array.
     #[inline(always)]
     fn high_start(self) -> usize {
-        DIRECTORY_OFFSET + DIRECTORY_ENTRY_BYTES * self.groups
+        directory_offset(self.groups)
     }
 
     /// Returns the offset in bytes of the low array.
@@ -174,7 +179,7 @@ impl Contents<'_> {
         BigEndian::write_u64(&mut page[POSITION_FIELD], position);
         BigEndian::write_u16(&mut page[KEY_COUNT_FIELD], keys.len() as u16);
         BigEndian::write_u16(&mut page[GROUPS_FIELD], dimensions.groups as u16);
-        page[CODING_OFFSET] = coding.0;
+        page[CODING_OFFSET] = coding.0 as u8;
 
         let low_width = coding.low_width();
         let bucket_of = |key: u64| ((key - first_key) >> low_width) as usize;
@@ -197,34 +202,76 @@ impl Contents<'_> {
     }
 }
 
+/// What a search needs from the header of a page, in a form that is small enough to keep in memory
+/// for every page.
+#[derive(Clone, Copy, Debug)]
+pub struct Outline {
+    /// The offset of the page's last key.
+    max_offset: u64,
+    /// The indexes in the page of the first bit of each array.
+    high_bit: u16,
+    low_bit: u16,
+    coding: Coding,
+}
+
+impl Outline {
+    /// The outline of no page.
+    pub const NONE: Self = Self { max_offset: 0, high_bit: 8, low_bit: 8, coding: Coding::BITMAP };
+}
+
 /// A packed page, with its header decoded. A *slot* is the index of a key within the page.
 #[derive(Clone, Copy, Debug)]
 pub struct PackedPage<'a> {
     page: &'a Page,
-    dimensions: Dimensions,
+    pub outline: Outline,
 }
 
-/// Where a key would be in a page: its bucket, and its low bits.
-#[derive(Clone, Copy, Debug, Default)]
+/// Where a key would be in a page.
+#[derive(Clone, Copy, Debug)]
 pub struct Target {
     bucket: usize,
+    /// The key's distance from the start of that bucket. A key that is greater than all the keys
+    /// in the page is assigned to the bucket of the last key, so this may exceed the bucket's width.
     pub low: u64,
 }
 
 impl<'a> PackedPage<'a> {
     #[inline(always)]
     pub fn new(page: &'a Page) -> Self {
-        let dimensions = Dimensions {
-            coding: Coding(page[CODING_OFFSET]),
-            key_count: BigEndian::read_u16(&page[KEY_COUNT_FIELD]).into(),
-            groups: BigEndian::read_u16(&page[GROUPS_FIELD]).into(),
+        let page = Self { page, outline: Outline::NONE };
+        let dimensions = page.dimensions();
+        let outline = Outline {
+            max_offset: page.last_key().wrapping_sub(page.first_key()),
+            high_bit: 8 * dimensions.high_start().min(CAPACITY) as u16,
+            low_bit: 8 * dimensions.low_start().min(CAPACITY) as u16,
+            coding: dimensions.coding,
         };
-        Self { page, dimensions }
+        Self { outline, ..page }
+    }
+
+    /// Like [`new`](Self::new), but does not read the page.
+    #[inline(always)]
+    pub fn with_outline(page: &'a Page, outline: Outline) -> Self {
+        Self { page, outline }
+    }
+
+    #[inline(always)]
+    fn dimensions(self) -> Dimensions {
+        Dimensions {
+            coding: Coding(self.page[CODING_OFFSET].into()),
+            key_count: self.key_count(),
+            groups: BigEndian::read_u16(&self.page[GROUPS_FIELD]).into(),
+        }
     }
 
     #[inline(always)]
     pub fn first_key(self) -> u64 {
         BigEndian::read_u64(&self.page[FIRST_KEY_FIELD])
+    }
+
+    #[inline(always)]
+    fn last_key(self) -> u64 {
+        BigEndian::read_u64(&self.page[LAST_KEY_FIELD])
     }
 
     /// Returns the first key of the next page, or the largest key if this is the last page.
@@ -235,12 +282,12 @@ impl<'a> PackedPage<'a> {
 
     #[inline(always)]
     pub fn key_count(self) -> usize {
-        self.dimensions.key_count
+        BigEndian::read_u16(&self.page[KEY_COUNT_FIELD]).into()
     }
 
     #[inline(always)]
     pub fn coding(self) -> Coding {
-        self.dimensions.coding
+        self.outline.coding
     }
 
     /// Returns the positions of the page's keys in their section.
@@ -250,24 +297,19 @@ impl<'a> PackedPage<'a> {
         start..start.saturating_add(self.key_count() as u64)
     }
 
-    /// Returns where `key` would be. A key that is below the first key is treated as the first key.
+    /// Returns where the key with this offset from the first key would be.
     #[inline(always)]
-    pub fn target(self, key: u64) -> Target {
-        let Dimensions { coding, groups, .. } = self.dimensions;
-        let offset = key.saturating_sub(self.first_key());
-        let bucket = offset >> coding.low_width();
-        let last_bucket = (groups * coding.buckets_per_group()).saturating_sub(1) as u64;
-        // A key past the last bucket is placed in that bucket, after any key that it can contain.
-        let is_past_end = bucket > last_bucket;
-        let low = bits::lowest(offset, coding.low_width()) | u64::from(is_past_end) << 63;
-        Target { bucket: bucket.min(last_bucket) as usize, low }
+    pub fn target(self, offset: u64) -> Target {
+        let low_width = self.coding().low_width();
+        let bucket = u64::from((offset.min(self.outline.max_offset) >> low_width) as u16);
+        Target { bucket: bucket as usize, low: offset - (bucket << low_width) }
     }
 
     /// Returns the number of keys before a group, according to the directory.
     #[inline(always)]
     fn keys_before(self, group: usize) -> usize {
-        let offset = (DIRECTORY_OFFSET + DIRECTORY_ENTRY_BYTES * group).min(CAPACITY);
-        BigEndian::read_u16(&self.page[offset..]).into()
+        let offset = directory_offset(group);
+        if offset < CAPACITY { BigEndian::read_u16(&self.page[offset..]).into() } else { 0 }
     }
 
     /// Returns the index in the page of the first bit of a group in the high array.
@@ -275,56 +317,74 @@ impl<'a> PackedPage<'a> {
     fn group_start(self, group: usize, keys_before: usize) -> usize {
         let coding = self.coding();
         let buckets_before = group * coding.buckets_per_group();
-        8 * self.dimensions.high_start() + coding.high_bits(buckets_before, keys_before)
+        usize::from(self.outline.high_bit) + coding.high_bits(buckets_before, keys_before)
     }
 
-    /// Prefetches the parts of the arrays that a search for `target` is likely to read.
+    /// Prefetches what the first step of a search reads, which is [`find_group`](Self::find_group)
+    /// or [`find_in_bitmap`](Self::find_in_bitmap).
     #[inline(always)]
     pub fn prefetch(self, target: Target) {
-        if self.coding().is_bitmap() {
-            return sys::prefetch(self.page, self.dimensions.high_start() + target.bucket / 8);
+        if !self.coding().is_bitmap() {
+            return sys::prefetch_near(
+                self.page,
+                directory_offset(target.bucket / BUCKETS_PER_GROUP),
+            );
         }
-        let group = target.bucket / BUCKETS_PER_GROUP;
-        let keys_before = self.keys_before(group);
-        sys::prefetch(self.page, self.group_start(group, keys_before) / 8);
-        // The coding is smallest with about one key per bucket.
-        self.prefetch_low(keys_before + target.bucket % BUCKETS_PER_GROUP);
+        let group = target.bucket / BUCKETS_PER_BITMAP_GROUP;
+        let start = (usize::from(self.outline.high_bit) + group * BUCKETS_PER_BITMAP_GROUP) / 8;
+        sys::prefetch_near(self.page, directory_offset(group));
+        sys::prefetch_near(self.page, start);
+        sys::prefetch_near(self.page, start + BUCKETS_PER_BITMAP_GROUP / 8 - 1);
     }
 
+    /// In Elias–Fano coding, returns the index in the page of the first bit of the target's group.
+    /// It also prefetches what [`find_bucket`](Self::find_bucket) is likely to read.
     #[inline(always)]
-    pub fn prefetch_low(self, slot: usize) {
-        sys::prefetch(self.page, self.low_bit(slot) / 8);
+    pub fn find_group(self, target: Target) -> usize {
+        debug_assert!(!self.coding().is_bitmap());
+        let group = target.bucket / BUCKETS_PER_GROUP;
+        let buckets_before = group * BUCKETS_PER_GROUP;
+        let start = usize::from(self.outline.high_bit) + buckets_before + self.keys_before(group);
+        sys::prefetch_near(self.page, start / 8 - 1);
+        sys::prefetch_near(self.page, start / 8 + 16);
+        start
     }
 
-    /// Returns the slots of the keys in the bucket of `target`. If there are none, the range is
-    /// empty, and starts at the slot of the next larger key.
+    /// In Elias–Fano coding, returns the slots of the keys in the target's bucket, and prefetches
+    /// their low bits. If there are none, the range starts at the slot of the next larger key.
     #[inline(always)]
-    pub fn bucket(self, target: Target) -> Range<usize> {
-        if self.coding().is_bitmap() {
-            let group = target.bucket / BUCKETS_PER_BITMAP_GROUP;
-            let start = self.group_start(group, 0);
-            let index = target.bucket % BUCKETS_PER_BITMAP_GROUP;
-            let slot = self.keys_before(group) + bits::rank_in_256(self.page, start / 8, index);
-            let is_set = bits::read(self.page, start + index) & 1;
-            return slot..slot + is_set as usize;
-        }
-        let group = target.bucket / BUCKETS_PER_GROUP;
-        let start = self.group_start(group, self.keys_before(group));
-        let bit = bits::skip_zeros(self.page, start, target.bucket % BUCKETS_PER_GROUP);
+    pub fn find_bucket(self, ops: BitOps, target: Target, group_start: usize) -> Range<usize> {
+        let bit = bits::skip_zeros(ops, self.page, group_start, target.bucket % BUCKETS_PER_GROUP);
         // Every earlier bit of the high array is either the end of a bucket or a key.
-        let slot = bit.saturating_sub(8 * self.dimensions.high_start() + target.bucket);
-        slot..slot + bits::count_leading_ones(self.page, bit)
+        let start = bit.saturating_sub(usize::from(self.outline.high_bit) + target.bucket);
+        let end = start + bits::count_leading_ones(self.page, bit);
+        sys::prefetch_near(self.page, self.low_bit(start) / 8);
+        sys::prefetch_near(self.page, self.low_bit(end) / 8 + 7);
+        start..end
+    }
+
+    /// In a bitmap, returns the number of keys below the target, and whether the target is a key.
+    #[inline(always)]
+    pub fn find_in_bitmap(self, target: Target) -> (usize, bool) {
+        debug_assert!(self.coding().is_bitmap());
+        let group = target.bucket / BUCKETS_PER_BITMAP_GROUP;
+        let start = usize::from(self.outline.high_bit) + group * BUCKETS_PER_BITMAP_GROUP;
+        let index = target.bucket % BUCKETS_PER_BITMAP_GROUP;
+        let slot = self.keys_before(group) + bits::rank_in_256(self.page, start / 8, index);
+        let is_past_last_key = target.low > 0;
+        let is_set = bits::read_field(self.page, start + index, 1) == 1;
+        (slot + usize::from(is_past_last_key), is_set & !is_past_last_key)
     }
 
     #[inline(always)]
     fn low_bit(self, slot: usize) -> usize {
-        8 * self.dimensions.low_start() + slot * self.coding().low_width()
+        usize::from(self.outline.low_bit) + slot * self.coding().low_width()
     }
 
     /// Returns the low bits of the key in a slot. They increase within a bucket.
     #[inline(always)]
     pub fn low(self, slot: usize) -> u64 {
-        bits::lowest(bits::read(self.page, self.low_bit(slot)), self.coding().low_width())
+        bits::read_field(self.page, self.low_bit(slot), self.coding().low_width())
     }
 
     /// Returns the key in a slot. The slot after the page's own keys contains the fence.
@@ -335,7 +395,7 @@ impl<'a> PackedPage<'a> {
     /// Returns a cursor whose next key is the one in `slot`.
     pub fn cursor(self, slot: usize) -> KeyCursor {
         // Find the last group that starts at or before the slot.
-        let mut groups = 0..self.dimensions.groups;
+        let mut groups = 0..self.dimensions().groups;
         while groups.len() > 1 {
             let middle = groups.start.midpoint(groups.end);
             if self.keys_before(middle) <= slot {
@@ -346,7 +406,8 @@ impl<'a> PackedPage<'a> {
         }
         let keys_before = self.keys_before(groups.start);
         let start = self.group_start(groups.start, keys_before);
-        KeyCursor { slot, bit: bits::skip_ones(self.page, start, slot.saturating_sub(keys_before)) }
+        let keys_to_skip = slot.saturating_sub(keys_before);
+        KeyCursor { slot, bit: bits::skip_ones(BitOps::new(), self.page, start, keys_to_skip) }
     }
 
     /// Returns the keys in `slots`.
@@ -359,9 +420,9 @@ impl<'a> PackedPage<'a> {
     /// keys end before the fence. Each key then has exactly one place where a search looks for it.
     /// This does not compare the low bits of the keys within a bucket.
     pub fn is_valid(self, is_last_page: bool) -> bool {
-        let Dimensions { coding, key_count, groups } = self.dimensions;
+        let Dimensions { coding, key_count, groups } = self.dimensions();
         let is_known_coding = coding.is_bitmap() || coding.0 <= MAX_LOW_WIDTH;
-        if !is_known_coding || key_count == 0 || self.dimensions.end() > CAPACITY {
+        if !is_known_coding || key_count == 0 || self.dimensions().end() > CAPACITY {
             return false;
         }
         if !sys::with_simd(
@@ -370,7 +431,7 @@ impl<'a> PackedPage<'a> {
         ) {
             return false;
         }
-        let last_key = BigEndian::read_u64(&self.page[LAST_KEY_FIELD]);
+        let last_key = self.last_key();
         let ends_at_fence =
             if is_last_page { last_key == self.fence() } else { last_key < self.fence() };
         let max_offset = last_key.checked_sub(self.first_key());
@@ -382,7 +443,7 @@ impl<'a> PackedPage<'a> {
 
     #[inline(always)]
     fn has_valid_directory(self) -> bool {
-        let Dimensions { coding, key_count, groups } = self.dimensions;
+        let Dimensions { coding, key_count, groups } = self.dimensions();
         let mut keys_before = 0;
         let mut is_valid = groups > 0 && self.keys_before(0) == 0;
         for group in 0..groups {
@@ -414,7 +475,7 @@ impl KeyCursor {
         let coding = page.coding();
         let bit = bits::next_one(page.page, self.bit);
         let bucket =
-            bit.saturating_sub(8 * page.dimensions.high_start() + coding.high_bits(0, self.slot));
+            bit.saturating_sub(usize::from(page.outline.high_bit) + coding.high_bits(0, self.slot));
         let offset = (bucket as u64) << coding.low_width() | page.low(self.slot);
         self.slot += 1;
         self.bit = bit + 1;

@@ -72,7 +72,7 @@ impl Index {
     /// file. With the sweep disabled, each page is still checked before its first use. Single-key
     /// lookups never start a sweep.
     ///
-    /// After many batches, the index still builds an in-memory table that speeds up lookups in the
+    /// After many lookups, the index still builds an in-memory table that speeds up lookups in the
     /// pages already read. The table takes at most a sixteenth of the size of those pages, and
     /// building it reads no other pages.
     ///
@@ -90,11 +90,13 @@ impl Index {
     }
 
     /// Returns the type of the keys.
+    #[inline]
     pub fn key_type(&self) -> KeyType {
         self.reader.schema().key_type
     }
 
     /// Returns the schema: the key type, together with options such as ranges and case folding.
+    #[inline]
     pub fn schema(&self) -> Schema {
         self.reader.schema()
     }
@@ -125,13 +127,19 @@ impl Index {
     /// # Ok::<(), sortedfind::Error>(())
     /// ```
     ///
+    /// # Many lookups
+    ///
+    /// After thousands of lookups of numbers, addresses, digests or fingerprints, the index builds an
+    /// in-memory table that speeds up lookups in the pages already read. The work is spread over many
+    /// calls, and reads no other pages.
+    ///
     /// # Allocation
     ///
-    /// This method does not allocate, once a thread-local buffer has grown to fit the keys and the
-    /// guide pages (the index's search tree) for those keys have been read. It may allocate to
-    /// return an error, for a `RangeInclusive` key, and for text that must be rewritten before it
-    /// is parsed: escapes, doubled quotes, grouped hex digits, a non-ASCII host name, or an unusual
-    /// URL or e-mail address.
+    /// Apart from building that table, this method does not allocate once a thread-local buffer has
+    /// grown to fit the keys and the guide pages (the index's search tree) for those keys have been
+    /// read. It may allocate to return an error, for a `RangeInclusive` key, and for text that must
+    /// be rewritten before it is parsed: escapes, doubled quotes, grouped hex digits, a non-ASCII host
+    /// name, or an unusual URL or e-mail address.
     pub fn contains(&self, key: impl AsKey) -> Result<bool> {
         Ok(self.find(key)?.found)
     }
@@ -360,6 +368,10 @@ impl Index {
         key: impl AsKey,
         work: impl FnOnce(Span<'_>) -> Result<T>,
     ) -> Result<T> {
+        if self.key_type().is_number() {
+            // A number is not written to the buffer.
+            return work(key.encode(self.schema(), &mut Vec::new())?);
+        }
         thread_buffers::for_key(|buffer| work(key.encode(self.schema(), buffer)?))
     }
 

@@ -5,29 +5,42 @@
 //! any other page is *slow*: it uses the guide that is stored in the index. A new fine guide is
 //! built once the slow lookups have taken as long as building it would. As a result, a short stream
 //! of lookups never builds one, and a long stream spends at most half of its time building.
+//!
+//! A batch builds the whole guide at once. A single lookup only takes one short step of the build,
+//! and the lookups after it continue.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
+use arc_swap::{ArcSwapOption, Guard};
+
 use super::pager::Pager;
-use crate::pipeline::lock;
-use crate::search::{FineGuide, Pages};
+use crate::search::shape::Shape;
+use crate::search::{FineGuide, FineGuideBuilder, PAGE_COST, Pages, Table};
 
 /// Adding one page to a guide takes about as long as this many slow lookups.
 const LOOKUPS_PER_PAGE: u64 = 2;
-/// Skipping this many unchecked pages during a build takes about as long as one slow lookup.
-const SKIPPED_PAGES_PER_LOOKUP: u64 = 128;
 /// The minimum number of slow lookups before a guide is built, however small the index is.
 const MIN_SLOW_LOOKUPS: u64 = 8192;
+/// The number of pages that a single lookup may add to a guide.
+const PAGES_PER_STEP: u64 = 64;
 
 #[derive(Debug, Default)]
 pub struct FineGuideCache {
-    /// The current guide. The lock is held only to clone or replace the `Arc`.
-    guide: Mutex<Option<Arc<FineGuide>>>,
+    /// The current guide. Threads can read it without contending for a lock.
+    guide: ArcSwapOption<FineGuide>,
     slow_lookups: AtomicU64,
-    /// The number of checked pages when the guide was last built. A thread holds this lock while it
-    /// builds a guide.
-    pages_at_last_build: Mutex<u64>,
+    /// Whether the section will never get a guide, so that slow lookups need not be counted.
+    is_disabled: AtomicBool,
+    /// A thread holds this lock while it works on a guide.
+    build: Mutex<BuildState>,
+}
+
+#[derive(Debug, Default)]
+struct BuildState {
+    /// The number of checked pages when the latest build started.
+    checked_pages: u64,
+    unfinished: Option<FineGuideBuilder>,
 }
 
 impl FineGuideCache {
@@ -35,36 +48,72 @@ impl FineGuideCache {
     ///
     /// The guide is discarded once the kernel may have evicted its pages, because lookups through
     /// it would then fault those pages in one by one.
-    pub fn get(&self, pager: &Pager) -> Option<Arc<FineGuide>> {
-        if pager.has_outgrown_memory() {
-            *lock(&self.guide) = None;
+    #[inline]
+    pub fn get(&self, pager: &Pager) -> Guard<Option<Arc<FineGuide>>> {
+        if pager.has_outgrown_memory() && !self.is_disabled.load(Relaxed) {
+            self.disable();
         }
-        lock(&self.guide).clone()
+        self.guide.load()
     }
 
-    /// Records lookups whose pages were not covered by a fine guide. Returns true if it is time to
-    /// build a new guide.
-    pub fn record_slow_lookups(&self, lookups: usize, pager: &Pager) -> bool {
-        let total = self.slow_lookups.fetch_add(lookups as u64, Relaxed) + lookups as u64;
-        let build_cost = LOOKUPS_PER_PAGE * pager.checked_count()
-            + pager.all().len() as u64 / SKIPPED_PAGES_PER_LOOKUP;
-        total >= build_cost.max(MIN_SLOW_LOOKUPS) && !pager.has_outgrown_memory()
+    #[cold]
+    fn disable(&self) {
+        self.is_disabled.store(true, Relaxed);
+        self.guide.store(None);
     }
 
-    /// Rebuilds the guide, unless the number of checked pages is unchanged. Other threads do not
-    /// wait for the build, and use the slow path in the meantime.
-    pub fn rebuild(&self, pager: &Pager, build: impl FnOnce() -> Option<FineGuide>) {
-        let Ok(mut pages_at_last_build) = self.pages_at_last_build.try_lock() else {
+    /// Records the lookups of a batch whose pages the guide did not cover, and builds a new guide
+    /// if it is time to.
+    pub fn record_slow_batch<S: Shape>(&self, table: &Table<'_, S, Pager>, lookups: usize) {
+        if self.is_build_due(table.pages, lookups as u64) {
+            self.build(table, u64::MAX);
+        }
+    }
+
+    /// Records a single lookup whose page the guide did not cover, and takes one step toward a new
+    /// guide if it is time to.
+    #[inline]
+    pub fn record_slow_lookup<S: Shape>(&self, table: &Table<'_, S, Pager>) {
+        if self.is_build_due(table.pages, 1) {
+            self.build(table, PAGES_PER_STEP * PAGE_COST);
+        }
+    }
+
+    /// Counts slow lookups, and returns true if they have taken as long as a build would.
+    #[inline]
+    fn is_build_due(&self, pager: &Pager, lookups: u64) -> bool {
+        if self.is_disabled.load(Relaxed) {
+            return false;
+        }
+        let total = self.slow_lookups.fetch_add(lookups, Relaxed) + lookups;
+        let pages = pager.checked_count() + pager.all().len() as u64 / PAGE_COST;
+        total >= MIN_SLOW_LOOKUPS.max(LOOKUPS_PER_PAGE * pages)
+    }
+
+    /// Continues the unfinished guide within `budget`, or starts one if more pages have been checked
+    /// since the last. Other threads do not wait, and use the slow path in the meantime.
+    #[cold]
+    fn build<S: Shape>(&self, table: &Table<'_, S, Pager>, budget: u64) {
+        let Ok(mut state) = self.build.try_lock() else {
             return;
         };
-        if *pages_at_last_build != pager.checked_count() {
-            *pages_at_last_build = pager.checked_count();
+        let checked_pages = table.pages.checked_count();
+        if state.unfinished.is_none() && state.checked_pages != checked_pages {
+            state.checked_pages = checked_pages;
             // Drop the old guide first, to free its memory for the new one.
-            *lock(&self.guide) = None;
-            let guide = build().map(Arc::new);
-            *lock(&self.guide) = guide;
+            self.guide.store(None);
+            state.unfinished = FineGuideBuilder::new(table, checked_pages);
+            if state.unfinished.is_none() || !table.pages.do_checked_pages_fit_in_memory() {
+                state.unfinished = None;
+                return self.disable();
+            }
         }
-        self.slow_lookups.store(0, Relaxed);
+        if let Some(builder) = state.unfinished.take_if(|builder| builder.advance(table, budget)) {
+            self.guide.store(Some(Arc::new(builder.finish(table))));
+        }
+        if state.unfinished.is_none() {
+            self.slow_lookups.store(0, Relaxed);
+        }
     }
 }
 
@@ -91,7 +140,7 @@ mod tests {
         let keys: Vec<u64> = (0..lookups).map(|_| rng.u64(..KEYS) << 33).collect();
         assert!(!index.contains_batch(&keys).unwrap().contains(&false));
         let section = index.reader.section(0).unwrap();
-        section.plan.fine_guide.get(section.pager).map(|guide| guide.heap_bytes())
+        section.plan.fine_guide.get(section.pager).as_ref().map(|guide| guide.heap_bytes())
     }
 
     #[test]
@@ -102,8 +151,40 @@ mod tests {
         assert!(bytes as u64 <= index.info().bytes / 16, "{bytes}");
     }
 
+    /// Looks up random keys one at a time. Returns the number of calls before there was a guide, and
+    /// how many of those worked on it.
+    fn single_lookups_until_guide(index: &Index, max_lookups: usize) -> Option<(usize, usize)> {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let section = index.reader.section(0).unwrap();
+        let cache = &section.plan.fine_guide;
+        let mut steps = 0;
+        for lookups in 1..=max_lookups {
+            let key = rng.u64(..KEYS) << 33;
+            assert!(index.contains(key).unwrap());
+            steps += usize::from(cache.build.lock().unwrap().unfinished.is_some());
+            if cache.get(section.pager).is_some() {
+                return Some((lookups, steps));
+            }
+        }
+        None
+    }
+
+    #[test]
+    fn single_lookups_build_a_guide_in_short_steps_without_reading_other_pages() {
+        let index = index(u64::MAX);
+        let (lookups, steps) = single_lookups_until_guide(&index, 10_000).unwrap();
+        assert!(lookups > 8192 && steps >= 2000 / 64 - 2, "{lookups} {steps}");
+        assert!(!index.reader.pager.is_all_checked());
+        for position in (0..KEYS).step_by(7) {
+            assert_eq!(index.rank(position << 33).unwrap(), Some(position));
+            let next = index.ceil((position << 33) + 1).unwrap().and_then(|key| key.as_u64());
+            assert_eq!(next, (position + 1 < KEYS).then_some((position + 1) << 33));
+        }
+    }
+
     #[test]
     fn an_index_too_big_for_memory_gets_no_guide() {
         assert_eq!(guide_bytes_after(&index(600), 100_000), None);
+        assert_eq!(single_lookups_until_guide(&index(600), 100_000), None);
     }
 }

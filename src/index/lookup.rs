@@ -72,7 +72,14 @@ struct DomainCandidates {
 impl Reader {
     /// Looks up one key with the default strategy.
     pub fn find(&self, key: Span<'_>) -> Result<Place> {
-        self.search(Strategy::default(), key, &mut Observer::default())
+        // A lookup of a number is so fast that the general steps would take a large part of it.
+        if let Raw::Number(_) = key.first
+            && !self.schema().has_ranges
+            && let Some(section) = self.section(0)
+        {
+            return section.find(key.first);
+        }
+        self.lookup(key, &mut Observer::default(), |section, key, _| section.find(key))
     }
 
     /// Looks up one key with the given strategy, and reports each read to `observer`.

@@ -89,8 +89,13 @@ impl Pager {
     }
 
     /// Returns true if batches have fetched more pages than fit in memory.
+    #[inline]
     pub fn has_outgrown_memory(&self) -> bool {
         self.has_outgrown_memory.load(Relaxed)
+    }
+
+    pub fn do_checked_pages_fit_in_memory(&self) -> bool {
+        self.checked_count() <= self.memory_pages()
     }
 
     pub fn header_page(&self) -> &Page {

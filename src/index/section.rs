@@ -15,8 +15,10 @@ use crate::key::{Raw, word};
 use crate::search::lanes::{self, LANES, PerLane};
 use crate::search::shape::{ByteString, Heads, Shape, with_integer_shape, with_shape};
 use crate::search::{
-    FineGuide, Guide, Observer, Pages, Place, Strategy, Table, guided, hashed, packed, plain,
+    FineGuide, FineGuideMiss, Guide, Observer, Pages, Place, Strategy, Table, guided, hashed,
+    packed, plain,
 };
+use crate::sys;
 
 /// The minimum average distance between the heads of adjacent digests for a search by heads to be
 /// used.
@@ -80,7 +82,16 @@ impl<'a> SectionReader<'a> {
         self.search_in_order(Strategy::default(), key, &mut Observer::default())
     }
 
-    /// Looks up one key. The key must be a number if the section stores numbers, and bytes
+    /// Looks up one key in the fastest way.
+    #[inline(always)]
+    pub fn find(self, key: Raw<'_>) -> Result<Place> {
+        match self.find_by_fine_guide(key) {
+            Some(place) => Ok(place),
+            None => self.search(Strategy::default(), key, &mut Observer::default()),
+        }
+    }
+
+    /// Looks up one key with the guide that is stored in the index. The key must be a number if the section stores numbers, and bytes
     /// otherwise.
     pub fn search(
         self,
@@ -98,6 +109,62 @@ impl<'a> SectionReader<'a> {
             }
         }
         self.search_in_order(strategy, key, observer)
+    }
+
+    /// Looks up one key in the section's [`FineGuide`], if it has one that covers the key.
+    #[inline(always)]
+    fn find_by_fine_guide(self, key: Raw<'_>) -> Option<Place> {
+        if !matches!(self.plan.guide, Guide::Samples(_)) || self.layout.count == 0 {
+            return None;
+        }
+        let encoding = self.layout.encoding;
+        if self.layout.is_packed() {
+            return with_integer_shape!(encoding, |shape| {
+                self.with_fine_guide(
+                    shape,
+                    #[inline(always)]
+                    |guide| guide.find_packed(&self.table(shape), shape.target(key)),
+                )
+            });
+        }
+        if self.plan.has_distinct_heads {
+            let shape = Heads { width: encoding.width };
+            let place = self.with_fine_guide(
+                shape,
+                #[inline(always)]
+                |guide| guide.find(&self.table(shape), shape.target(key)),
+            );
+            return place.filter(|&place| !self.is_false_match(place, key));
+        }
+        with_shape!(encoding, |shape| {
+            self.with_fine_guide(
+                shape,
+                #[inline(always)]
+                |guide| guide.find(&self.table(shape), shape.target(key)),
+            )
+        })
+    }
+
+    /// Calls `find` with the fine guide. If the key's page is not in a guide yet, this counts toward
+    /// building one.
+    #[inline(always)]
+    fn with_fine_guide<S: Shape>(
+        self,
+        shape: S,
+        find: impl FnOnce(&FineGuide) -> Result<Place, FineGuideMiss>,
+    ) -> Option<Place> {
+        let cache = &self.plan.fine_guide;
+        let result = match cache.get(self.pager).as_deref() {
+            Some(guide) => sys::with_simd(
+                #[inline(always)]
+                || find(guide),
+            ),
+            None => Err(FineGuideMiss::Uncovered),
+        };
+        if result == Err(FineGuideMiss::Uncovered) {
+            cache.record_slow_lookup(&self.table(shape));
+        }
+        result.ok()
     }
 
     /// Returns the index's hash table, unless the header alone leads to this section's data pages.
@@ -160,7 +227,7 @@ impl<'a> SectionReader<'a> {
         // empty section does not have.
         if places.len() <= 1 || self.layout.count == 0 {
             for (index, place) in places.iter_mut().enumerate() {
-                *place = self.search(Strategy::default(), key(index), &mut Observer::default())?;
+                *place = self.find(key(index))?;
             }
             return Ok(());
         }
@@ -234,9 +301,7 @@ impl<'a> SectionReader<'a> {
             if slow_lookups > 0 {
                 // Fetch the guide again, because another thread may have built a newer one.
                 drop(fine);
-                if cache.record_slow_lookups(slow_lookups, self.pager) {
-                    cache.rebuild(self.pager, || FineGuide::new(&table));
-                }
+                cache.record_slow_batch(&table, slow_lookups);
                 fine = cache.get(self.pager);
             }
         }

@@ -30,7 +30,7 @@ use super::window::Window;
 use crate::error::Result;
 use crate::sys;
 
-const CACHE_LINE: usize = 64;
+pub const CACHE_LINE: usize = 64;
 /// The number of cache lines on each side of a probe that are prefetched for the next probe.
 const NEARBY_LINES: usize = 4;
 

@@ -32,7 +32,7 @@ pub mod unevenness;
 mod window;
 
 pub use cost::{Cost, KeyRead, Meter, Observer, Step};
-pub use fine_guide::FineGuide;
+pub use fine_guide::{FineGuide, FineGuideBuilder, FineGuideMiss, PAGE_COST};
 pub use guided::Guide;
 pub use strategy::{Algorithm, Strategy};
 pub use table::{Pages, Place, Table};

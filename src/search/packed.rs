@@ -5,8 +5,8 @@
 //!
 //! 1. A [`PageBracket`] finds the page, by running the search algorithm on the pages' first keys.
 //!    The section's guide selects the pages to start from, as it does for fixed-width keys.
-//! 2. The key's high bits select its bucket in that page, which is an exact interpolation step. A
-//!    [`BucketSearch`] then bisects the low bits of the keys in the bucket.
+//! 2. The key's high bits select its bucket in that page, which is an exact interpolation step.
+//!    The search then bisects the low bits of the keys in the bucket.
 //!
 //! A page proves the answer for every key from its first key to its fence (the first key of the
 //! next page). If the guide leads to the wrong pages, the search is repeated without it.
@@ -25,6 +25,7 @@ use crate::error::Result;
 use crate::format::Section;
 use crate::format::packed::{PackedPage, Target};
 use crate::key::Raw;
+use crate::sys::{self, BitOps};
 
 /// Finds `key` in a packed section. The table's shape is that of the keys in the guide.
 pub fn search<'a, S: Shape<Key<'a> = u64>>(
@@ -48,7 +49,10 @@ pub fn search<'a, S: Shape<Key<'a> = u64>>(
         page = bracket.find_key(pages, section, observer)?;
     }
     let page = page.ok_or_else(|| pages.mismatch_error(section.first_page))?;
-    Ok(search_page(pages, section, page, key, observer))
+    Ok(sys::with_simd(
+        #[inline(always)]
+        || search_page(pages, section, page, key, observer),
+    ))
 }
 
 /// Returns the page and the slot of the key at `position` in a packed section.
@@ -212,7 +216,7 @@ pub fn proves(section: &Section, number: u64, page: PackedPage<'_>, key: u64) ->
 
 /// Searches a checked page that [`proves`] the answer for `key`.
 #[inline(always)]
-pub fn search_page(
+fn search_page(
     pages: &impl Pages,
     section: &Section,
     number: u64,
@@ -223,18 +227,68 @@ pub fn search_page(
     if let Some(place) = place_at_edge(section, number, page, key) {
         return place;
     }
-    let target = page.target(key);
-    page.prefetch(target);
-    let mut search = BucketSearch::new(page, target);
-    while !search.is_done() {
-        let slot = search.step(page);
+    let (slot, found) = search_offset(page, key - page.first_key(), |slot, left| {
         if observer.is_active() {
             let start = page.positions().start;
-            let left = start + search.slots.start as u64..start + search.slots.end as u64;
+            let left = start + left.start as u64..start + left.end as u64;
             report(observer, section, (number, page), slot, Step::Finish, left);
         }
+    });
+    Place::new(number, slot, found)
+}
+
+/// Searches a page for the key with this offset from its first key. Returns the number of keys below
+/// it, and whether it is present. `on_read` receives each slot that is compared, and the slots that
+/// remain.
+#[inline(always)]
+pub fn search_offset(
+    page: PackedPage<'_>,
+    offset: u64,
+    mut on_read: impl FnMut(usize, Range<usize>),
+) -> (usize, bool) {
+    let target = page.target(offset);
+    if page.coding().is_bitmap() {
+        page.prefetch(target);
+        let (slot, found) = page.find_in_bitmap(target);
+        on_read(slot, slot..slot);
+        return (slot, found);
     }
-    search.place(number)
+    let bucket = page.find_bucket(BitOps::new(), target, page.find_group(target));
+    bisect_bucket(page, target, bucket, on_read)
+}
+
+/// Compares the target with the low bits of the keys in its bucket, as [`search_offset`] describes.
+#[inline(always)]
+pub fn bisect_bucket(
+    page: PackedPage<'_>,
+    target: Target,
+    bucket: Range<usize>,
+    mut on_read: impl FnMut(usize, Range<usize>),
+) -> (usize, bool) {
+    // `slot` ends at the last key that is at most the target, or stays at the start if there is none.
+    let mut slot = bucket.start;
+    let mut candidates = bucket.end - bucket.start;
+    let has_keys = candidates > 0;
+    // Most buckets have up to two keys. Taking the first step unconditionally saves a misprediction
+    // for those, and does nothing if there are fewer.
+    loop {
+        let half = candidates / 2;
+        let middle = slot + half;
+        slot = select(page.low(middle) <= target.low, middle, slot);
+        candidates -= half;
+        if half > 0 {
+            on_read(middle, slot..slot + candidates);
+        }
+        if candidates <= 1 {
+            break;
+        }
+    }
+    let low = page.low(slot);
+    let below = slot + usize::from(has_keys & (low < target.low));
+    if has_keys {
+        on_read(slot, below..below);
+    }
+    (below, has_keys & (low == target.low))
 }
 
 /// Returns the place of `key` if it is below the first key of a page that [`proves`] its answer, or
@@ -257,47 +311,6 @@ pub fn place_at_edge(
             Some(Place::new(number, slot, true))
         }
         Ordering::Greater => Some(Place::new(number, page.key_count(), false)),
-    }
-}
-
-/// A binary search among the low bits of the keys in one bucket.
-#[derive(Clone, Default)]
-pub struct BucketSearch {
-    low: u64,
-    /// The slots that have not been compared. The keys before them are less than the target, and
-    /// the keys after them are not.
-    pub slots: Range<usize>,
-    found: bool,
-}
-
-impl BucketSearch {
-    #[inline(always)]
-    pub fn new(page: PackedPage<'_>, target: Target) -> Self {
-        Self { low: target.low, slots: page.bucket(target), found: false }
-    }
-
-    #[inline(always)]
-    pub fn is_done(&self) -> bool {
-        self.slots.start == self.slots.end
-    }
-
-    /// Compares the target with the middle slot, and returns that slot.
-    #[inline(always)]
-    pub fn step(&mut self, page: PackedPage<'_>) -> usize {
-        debug_assert!(!self.is_done());
-        let Range { start, end } = self.slots;
-        let middle = (start + end) / 2;
-        let low = page.low(middle);
-        self.found = low == self.low;
-        self.slots.start = select(low <= self.low, middle + usize::from(!self.found), start);
-        self.slots.end = select(low < self.low, end, middle);
-        middle
-    }
-
-    /// Returns the result, once the search is done. `page` is the number of the page.
-    #[inline(always)]
-    pub fn place(&self, page: u64) -> Place {
-        Place::new(page, self.slots.start, self.found)
     }
 }
 

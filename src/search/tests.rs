@@ -12,7 +12,8 @@ use proptest::test_runner::{Config, RngSeed};
 use super::lanes::LANES;
 use super::shape::{ByteString, Heads, Shape, with_integer_shape, with_shape};
 use super::{
-    Algorithm, FineGuide, Guide, Meter, Observer, Pages, Place, Table, guided, lanes, packed,
+    Algorithm, FineGuide, FineGuideBuilder, Guide, Meter, Observer, Pages, Place, Table, guided,
+    lanes, packed,
 };
 use crate::error::{Error, Result};
 use crate::format::packed::PackedPage;
@@ -50,6 +51,13 @@ impl Pages for RecordingPages {
     fn mismatch_error(&self, page: u64) -> Error {
         panic!("valid page {page} was reported as inconsistent")
     }
+}
+
+/// Builds a fine guide of the checked pages, in several steps.
+fn fine_guide<S: Shape>(table: &Table<'_, S, RecordingPages>) -> Option<FineGuide> {
+    let mut builder = FineGuideBuilder::new(table, 1)?;
+    while !builder.advance(table, 1000) {}
+    Some(builder.finish(table))
 }
 
 /// Asserts that the batched and single-key lookups agree on `keys`, in both answers and pages read.
@@ -112,7 +120,7 @@ fn assert_fine_guide_agrees<'a, S: Shape>(
     let checked = &table.pages.checked;
     let covered: BTreeSet<u64> = (0..table.pages.all().len() as u64).step_by(stride).collect();
     checked.replace(covered.clone());
-    let Some(fine) = FineGuide::new(table) else { return };
+    let Some(fine) = fine_guide(table) else { return };
     for keys in keys.chunks(LANES) {
         checked.replace(covered.clone());
         let targets: Vec<_> = keys.iter().map(|&key| table.shape.target(key)).collect();
@@ -126,7 +134,10 @@ fn assert_fine_guide_agrees<'a, S: Shape>(
             let expected =
                 guided::search(Algorithm::Adaptive, (table, guide), targets[lane], observer);
             let answer = |place: &Place| (place.found, place.rank(table.section));
-            assert_eq!(answer(place), answer(&expected.unwrap()), "{:?}", keys[lane]);
+            let expected = answer(&expected.unwrap());
+            for place in fine.find(table, targets[lane]).iter().chain([place]) {
+                assert_eq!(answer(place), expected, "{:?}", keys[lane]);
+            }
         }
         assert!(batch_pages.is_subset(&checked.borrow()));
     }
@@ -191,7 +202,7 @@ fn check_packed_index(numbers: &[u64]) {
             let mut covered = BTreeSet::from([0]);
             covered.extend(stride.iter().flat_map(|&stride| (0..header.pages()).step_by(stride)));
             pages.checked.replace(covered.clone());
-            let fine = stride.and_then(|_| FineGuide::new(table));
+            let fine = stride.and_then(|_| fine_guide(table));
             for keys in queries.chunks(LANES) {
                 pages.checked.replace(covered.clone());
                 let mut places = vec![Place::default(); keys.len()];
@@ -202,7 +213,9 @@ fn check_packed_index(numbers: &[u64]) {
                     let single =
                         packed::search(Default::default(), (table, samples), key, observer);
                     let rank = numbers.partition_point(|&number| number < key);
-                    for place in [place, single.unwrap()] {
+                    let by_fine_guide =
+                        fine.as_ref().and_then(|fine| fine.find_packed(table, key).ok());
+                    for place in [place, single.unwrap()].into_iter().chain(by_fine_guide) {
                         let page = PackedPage::new(&pages.all()[place.page as usize]);
                         assert_eq!(page.positions().start + u64::from(place.slot), rank as u64);
                         assert_eq!(place.found, numbers.get(rank) == Some(&key), "{key}");

@@ -1,4 +1,4 @@
-//! Determines how much memory this process can use, and allocates lazily zeroed memory.
+//! Determines how much memory this process can use, and helps with large allocations.
 //!
 //! There are three limits: the machine's memory, the control group (cgroup) of a container, and
 //! `ulimit`. A limit that cannot be read, for example on a system without `/proc`, is ignored.
@@ -97,6 +97,25 @@ fn read_limit(file: &Path) -> Option<u64> {
 pub fn zeroed_words(count: usize) -> Box<[AtomicU64]> {
     // SAFETY: all-zero bytes are a valid `AtomicU64`.
     unsafe { Box::new_zeroed_slice(count).assume_init() }
+}
+
+/// Asks the kernel to back the unused capacity of a large vector with huge pages, which makes random
+/// accesses to it faster.
+#[cfg_attr(not(target_os = "linux"), allow(unused_variables))]
+pub fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
+    #[cfg(target_os = "linux")]
+    if super::NATIVE {
+        const HUGE_PAGE_BYTES: usize = 2 << 20;
+        let spare = vector.spare_capacity_mut();
+        let padding = spare.as_ptr().cast::<u8>().align_offset(HUGE_PAGE_BYTES);
+        let length = size_of_val(spare).saturating_sub(padding) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES;
+        if length > 0 {
+            let start = spare.as_mut_ptr().wrapping_byte_add(padding);
+            // SAFETY: the range is within the vector's allocation, and this advice does not change
+            // the contents of memory.
+            unsafe { libc::madvise(start.cast(), length, libc::MADV_HUGEPAGE) };
+        }
+    }
 }
 
 #[test]

@@ -9,6 +9,7 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod bit_ops;
 mod byte_set;
 mod cpu;
 mod file;
@@ -16,10 +17,11 @@ mod memory;
 mod replace;
 mod text;
 
+pub use bit_ops::BitOps;
 pub use byte_set::{AsciiKind, BLOCK_BYTES, ByteSet};
-pub use cpu::{prefetch, with_simd};
+pub use cpu::{prefetch, prefetch_near, with_simd};
 pub use file::{Map, is_same_file, open_nonblocking, start_writeback};
-pub use memory::{available_memory, build_memory_budget, zeroed_words};
+pub use memory::{available_memory, build_memory_budget, prefer_huge_pages, zeroed_words};
 pub use replace::{
     link_unnamed, lock_for_writing, read_acl, rename_obstacle, unnamed_file, with_signals_blocked,
     write_acl,

@@ -5,18 +5,15 @@
 //! interpolate in the section, then bisect a few first keys  -> the page
 //! interpolate in the page                                   -> the key's 16-bit mark
 //! count the page's marks that are at most the key's mark    -> the window of slots
-//! bisect the window                                         -> the slot
-//! read that slot and the previous one                       -> the answer and its proof
+//! bisect the window                                         -> the slot and the answer
 //! ```
 //!
-//! Only the last two steps read the index, and they usually read just one cache line. If many keys
-//! on a page are too close together for their marks to differ, the proof fails and the lane falls
-//! back to bisecting the whole page.
-
-use std::hint::select_unpredictable as select;
+//! Only the last step reads the index, and it usually reads just one cache line. If many keys on a
+//! page are too close together for their marks to differ, the window may start above the key. The
+//! lane then falls back to bisecting the whole page.
 
 use super::pages::bisect_pages;
-use super::{LANES, PerLane, keep};
+use super::{LANES, NEAR_LANES, PerLane, keep};
 use crate::error::Result;
 use crate::format::Page;
 use crate::search::bisect::steps;
@@ -42,17 +39,12 @@ pub fn search<'a, S: Shape>(
         #[inline(always)]
         || {
             let guide = guide.reader(shape);
-            let entries = find_entries(guide, keys);
-            find_slots(file, guide, keys, &entries, places);
-            for (lane, (place, &key)) in places.iter_mut().zip(keys).enumerate() {
-                if !prove(shape, file, key, place) {
-                    unproved.push(lane);
-                }
+            let groups = keys.chunks(NEAR_LANES).zip(places.chunks_mut(NEAR_LANES));
+            for (first_lane, (keys, places)) in (0..).step_by(NEAR_LANES).zip(groups) {
+                search_windows(file, guide, keys, places, |lane| unproved.push(first_lane + lane));
             }
         },
     );
-    // Lanes without a page ran against the header page as a dummy, which avoids a branch in the
-    // loops above.
     let is_covered = |lane: usize| places[lane].is_on_page();
     uncovered.extend(unproved.iter().copied().filter(|&lane| !is_covered(lane)));
     keep(&mut unproved, is_covered);
@@ -60,8 +52,8 @@ pub fn search<'a, S: Shape>(
     bisect_pages(table, &unproved, keys, places)
 }
 
-/// Like [`prove`], but for a key that is below or above all the keys in the section and so has only
-/// one neighbour. This is the common case for new keys when keys increase over time.
+/// Completes the place of a key that is below or above all the keys in the section, or returns false
+/// for any other key. This is the common case for new keys when keys increase over time.
 #[inline]
 fn prove_beyond_ends<'a, S: Shape>(
     table: &Table<'a, S, impl Pages>,
@@ -89,87 +81,48 @@ fn prove_beyond_ends<'a, S: Shape>(
 pub fn find_entries<'a, S: Shape>(
     guide: GuideReader<'a, S>,
     keys: &[S::Key<'a>],
-) -> [usize; LANES] {
-    let mut entries = [0; LANES];
+) -> [usize; NEAR_LANES] {
+    debug_assert!(keys.len() <= NEAR_LANES);
+    let mut entries = [0; NEAR_LANES];
     for (entry, &key) in entries.iter_mut().zip(keys) {
         *entry = guide.first_candidate(key);
     }
     for step in steps(guide.candidate_count) {
         for (entry, &key) in entries.iter_mut().zip(keys) {
-            let is_at_or_below_key = guide.first_key(*entry + step) <= key;
-            *entry = select(is_at_or_below_key, *entry + step, *entry);
+            *entry = guide.step(*entry, step, key);
         }
     }
     entries
 }
 
-/// Sets the page of each place, and sets its slot by bisecting the window that the guide selects.
+/// Sets each place by searching the window that the guide selects. `on_unproved` receives each lane
+/// whose window does not prove its answer. Only the page of such a lane is meaningful.
 #[inline(always)]
-fn find_slots<'a, S: Shape>(
+fn search_windows<'a, S: Shape>(
     file: &'a [Page],
     guide: GuideReader<'a, S>,
     keys: &[S::Key<'a>],
-    entries: &[usize; LANES],
     places: &mut [Place],
+    mut on_unproved: impl FnMut(usize),
 ) {
-    let GuideReader { shape, window_slots, .. } = guide;
-    let mut marks = [0; LANES];
-    for ((mark, &entry), &key) in marks.iter_mut().zip(entries).zip(keys) {
-        guide.prefetch_marks(entry);
-        *mark = guide.mark_of(entry, key);
+    let entries = find_entries(guide, keys);
+    let mut marks = [0; NEAR_LANES];
+    let mut are_within = [false; NEAR_LANES];
+    for (lane, &key) in keys.iter().enumerate().take(NEAR_LANES) {
+        guide.prefetch_marks(entries[lane]);
+        let offset = guide.offset(entries[lane], key);
+        marks[lane] = offset.mark();
+        are_within[lane] = offset.is_within();
     }
-    for ((place, &entry), &mark) in places.iter_mut().zip(entries).zip(&marks) {
+    // A lane without a page runs against the header page as a dummy, which avoids a branch.
+    for ((place, &entry), &mark) in places.iter_mut().zip(&entries).zip(&marks) {
         *place = Place::new(guide.page(entry), guide.window_start(entry, mark), false);
+        guide.prefetch_window(&file[place.page as usize], place.slot as usize);
     }
-    for place in places.iter() {
-        let page = &file[place.page as usize];
-        let slot = place.slot as usize;
-        sys::prefetch(page, slot * shape.width());
-        if S::ALIGN == 1 {
-            sys::prefetch(page, (slot + window_slots) * shape.width() - 1);
+    for (lane, (place, &key)) in places.iter_mut().zip(keys).enumerate().take(NEAR_LANES) {
+        let is_proved = guide.search_window(&file[place.page as usize], key, place);
+        if !(is_proved & are_within[lane] & place.is_on_page()) {
+            on_unproved(lane);
         }
     }
-    for (place, &key) in places.iter_mut().zip(keys) {
-        let page = &file[place.page as usize];
-        let slot = bisect_window(shape, page, place.slot as usize, window_slots, key);
-        // If the target is greater than every key in its window, the proof needs the next cache
-        // line.
-        sys::prefetch(page, (slot + 1) * shape.width() - 1);
-        place.slot = slot as u32;
-    }
-}
-
-/// Returns the first slot of the window at `start` whose key is not less than `key`. If there is
-/// none, returns the slot just after the window.
-#[inline(always)]
-fn bisect_window<'a, S: Shape>(
-    shape: S,
-    page: &'a Page,
-    start: usize,
-    window_slots: usize,
-    key: S::Key<'a>,
-) -> usize {
-    debug_assert!(window_slots.is_power_of_two());
-    let window = &page[start * shape.width()..][..window_slots * shape.width()];
-    let mut slot = 0;
-    let mut step = window_slots / 2;
-    while step > 0 {
-        slot = select(shape.load(window, slot + step - 1) < key, slot + step, slot);
-        step /= 2;
-    }
-    start + slot + usize::from(shape.load(window, slot) < key)
-}
-
-/// Sets `place.found`, and returns true if the page proves that answer.
-#[inline(always)]
-fn prove<'a, S: Shape>(shape: S, file: &'a [Page], key: S::Key<'a>, place: &mut Place) -> bool {
-    let page = &file[place.page as usize];
-    let slot = place.slot as usize;
-    let stored_key = shape.load(page, slot);
-    place.found = stored_key == key;
-    // The lower neighbour of an absent key is in its window, so it is already cached. That of a
-    // present key may not be cached, and is not needed, so the same slot is read again instead.
-    let lower = shape.load(page, slot.saturating_sub(usize::from(!place.found)));
-    let is_between_neighbours = (lower < key) & (key < stored_key);
-    (place.found | is_between_neighbours) & place.is_on_page()
 }

@@ -23,10 +23,6 @@
 //! ran. One loop over the lanes is called a *pass*. Passes avoid branches that depend on a key,
 //! because one misprediction costs as much as the rest of the step.
 //!
-//! A prefetch must first translate its virtual address, and few of the following instructions can
-//! run until that finishes. Prefetches of distant parts of the file therefore get a pass of their
-//! own, in which those delays overlap.
-//!
 //! # The searches
 //!
 //! | Module | Keys | Method |
@@ -40,7 +36,7 @@
 //! # Invariants
 //!
 //! - A page is never read before it has been checked. A prefetch does not count as a read.
-//! - Whatever led a lane to a page is only a hint. The lane's answer is accepted if that page
+//! - The stored guide is only a hint. A lane's answer is accepted if one page
 //!   contains the key or both of its neighbours. Otherwise, the key is looked up on its own.
 //!
 //! All of this code is safe and portable. Some of it is compiled a second time for AVX2, by being
@@ -64,6 +60,10 @@ use crate::error::Result;
 
 /// The maximum number of lookups that run together.
 pub const LANES: usize = 256;
+
+/// The number of lookups that run together on pages that are in memory. The cache lines that so few
+/// lookups prefetch stay in the L1 cache until they are read.
+const NEAR_LANES: usize = 64;
 
 /// A stack-allocated vector with at most one element per lane.
 pub type PerLane<T> = ArrayVec<T, LANES>;

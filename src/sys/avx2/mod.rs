@@ -30,6 +30,21 @@ pub fn run<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
+/// Returns how many of `numbers` are greater than `limit`.
+#[inline]
+#[target_feature(enable = "avx2,popcnt")]
+pub fn count_greater(numbers: &[i16; 64], limit: i16) -> usize {
+    // SAFETY: both types are 128 bytes long, and every bit pattern is valid for both.
+    let vectors: [__m256i; 4] = unsafe { std::mem::transmute(*numbers) };
+    let limit = _mm256_set1_epi16(limit);
+    let count_pair = |one, other| {
+        let results =
+            _mm256_packs_epi16(_mm256_cmpgt_epi16(one, limit), _mm256_cmpgt_epi16(other, limit));
+        top_bits(results).count_ones() as usize
+    };
+    count_pair(vectors[0], vectors[1]) + count_pair(vectors[2], vectors[3])
+}
+
 /// Loads the first 32 bytes of a slice. Panics if the slice is shorter.
 #[inline]
 #[target_feature(enable = "avx2")]

@@ -7,7 +7,9 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use sortedfind::{Algorithm, BuildOptions, Index, Key, Operation, Strategy};
+use sortedfind::{
+    Algorithm, BuildOptions, Draft, Index, Key, KeyType, Operation, Schema, Strategy,
+};
 
 const PAGE: usize = 4096;
 /// The size of a page without its checksum.
@@ -17,7 +19,7 @@ const DIGEST_BYTES: std::ops::Range<usize> = 32..36;
 
 type Page = [u8; PAGE];
 
-/// The indexes of every released format, in a fixed order so that a saved input stays reproducible.
+/// The indexes of every format, in a fixed order so that a saved input stays reproducible.
 static FIXTURES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../fixtures");
     let entries =
@@ -25,8 +27,31 @@ static FIXTURES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|extension| extension == "bin"));
     paths.sort();
-    paths.iter().map(|path| std::fs::read(path).unwrap()).collect()
+    let released = paths.iter().map(|path| std::fs::read(path).unwrap());
+    released.chain(compact_indexes()).collect()
 });
+
+/// Builds packed indexes with pages of every coding, and indexes of fingerprints.
+fn compact_indexes() -> [Vec<u8>; 4] {
+    let build = |schema: Schema, is_packed: bool, keys: &mut dyn Iterator<Item = u64>| {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let draft = Draft::new(&file, &BuildOptions::default().threads(1)).unwrap();
+        let mut builder = draft.packed(is_packed).build(schema).unwrap();
+        keys.for_each(|key| builder.insert(key.to_string()).unwrap());
+        builder.finish().unwrap();
+        std::fs::read(&file).unwrap()
+    };
+    let dense = (0..9000).filter(|number| number % 7 != 3);
+    let bursts = (0..3000).map(|number: u64| (number / 100).pow(3) * 999 + 100_000 + number % 100);
+    let sparse = (1..700).map(|number| number << 54);
+    let fingerprints = Schema::from(KeyType::Text).with_fingerprints(40);
+    [
+        build(KeyType::U64.into(), true, &mut dense.chain(sparse)),
+        build(KeyType::I64.into(), true, &mut { bursts }),
+        build(fingerprints, true, &mut (0..1500)),
+        build(fingerprints, false, &mut (0..600)),
+    ]
+}
 
 /// Stores and returns the checksum of the page's body followed by `suffix`.
 fn write_checksum(page: &mut Page, suffix: &[u8]) -> [u8; 4] {
@@ -96,6 +121,8 @@ fn exercise(index: &Index, should_merge: bool) {
             assert!(!is_valid || cost.unwrap().found == keys.len() as u64);
         }
     }
+    // These reach the pages of an index of fingerprints, whose keys cannot be listed.
+    let _ = (index.contains("7"), index.contains_batch(&["1", "20", "300", "4000"]));
     let _ = (index.ends(), index.value_names(), index.holds_phrases());
     let _ = keys.last().map(|key| index.searcher().trace(key, 9));
     if should_merge {
@@ -119,6 +146,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         let offset = match page % 4 {
             0 => usize::from(low),
             1 => within,
+            // A packed page has its own fields at its start.
+            2 if high >= 0xc0 => usize::from(page / 4) % pages * PAGE + usize::from(low % 64),
             2 => usize::from(page / 4) % pages * PAGE + within,
             // Count from the end, where the pages that guide a search and the hash pages are.
             _ => (pages - 1 - usize::from(page / 4) % pages) * PAGE + within,

@@ -16,11 +16,11 @@ use crate::harness::shell;
 /// - `queries.txt`: the queries
 /// - `hits.txt`: the queries that are present, which is the expected output of a filter
 pub struct Data {
-    /// The distribution of the keys, as named by `sortedfind generate`.
+    /// The name of the distribution of the keys.
     pub kind: &'static str,
     /// The distinct keys, parsed and sorted independently of sortedfind.
     pub keys: Vec<u64>,
-    /// There is one query for every five keys, and half of the queries are present. Each absent
+    /// Half of the queries are present. Each absent
     /// query lies in the gap after a random key. The queries thus follow the distribution of the
     /// keys, and no contender benefits from an unrealistically high cache hit rate.
     pub queries: Vec<u64>,
@@ -29,17 +29,19 @@ pub struct Data {
 }
 
 impl Data {
+    /// Generates `count` keys, and one query for every five keys.
     pub fn prepare(kind: &'static str, count: usize) -> Result<Self> {
-        let list = shell(&format!("sortedfind generate {kind} -n {count}"))?;
-        let mut keys = list.lines().map(str::parse).collect::<Result<Vec<u64>, _>>()?;
-        drop(list);
+        Self::from_keys(kind, generate(kind, count)?, count / 5)
+    }
+
+    pub fn from_keys(kind: &'static str, mut keys: Vec<u64>, query_count: usize) -> Result<Self> {
         let mut rng = Rng::with_seed(2);
         rng.shuffle(&mut keys);
         write_lines("keys.txt", &keys)?;
         keys.sort_unstable();
         keys.dedup();
 
-        let answers: Vec<bool> = (0..count / 5).map(|_| rng.bool()).collect();
+        let answers: Vec<bool> = (0..query_count).map(|_| rng.bool()).collect();
         let random_query = |&hit: &bool| loop {
             let position = rng.usize(..keys.len() - 1);
             if hit {
@@ -62,6 +64,19 @@ impl Data {
     pub fn hits(&self, count: usize) -> usize {
         self.answers[..count].iter().filter(|&&hit| hit).count()
     }
+}
+
+/// Returns the keys that `sortedfind generate` prints.
+pub fn generate(kind: &str, count: usize) -> Result<Vec<u64>> {
+    let list = shell(&format!("sortedfind generate {kind} -n {count}"))?;
+    Ok(list.lines().map(str::parse).collect::<Result<_, _>>()?)
+}
+
+/// Prints the first `count` digests to standard output.
+pub fn print_digests(count: usize) -> Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 20, std::io::stdout().lock());
+    (0..count).try_for_each(|number| writeln!(out, "{}", digest(&mut rng_for_key(number))))?;
+    Ok(out.flush()?)
 }
 
 pub fn write_lines(path: &str, lines: impl IntoIterator<Item = impl Display>) -> Result<()> {

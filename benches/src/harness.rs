@@ -47,12 +47,12 @@ pub fn time_script(runs: usize, before: &str, script: &str) -> Result<f64> {
 pub fn time_interleaved<const N: usize>(
     runs: usize,
     before: &str,
-    scripts: [&str; N],
+    scripts: [impl AsRef<str>; N],
 ) -> Result<[f64; N]> {
     let mut times = [const { Vec::new() }; N];
     for _ in 0..runs {
-        for (times, script) in times.iter_mut().zip(scripts) {
-            times.push(time_script(1, before, script)?);
+        for (times, script) in times.iter_mut().zip(&scripts) {
+            times.push(time_script(1, before, script.as_ref())?);
         }
     }
     Ok(times.map(median))
@@ -61,14 +61,17 @@ pub fn time_interleaved<const N: usize>(
 /// Builds an index with `--memory 64M`, checks that it is identical to the file `expected`, and
 /// reports the peak memory use.
 pub fn report_bounded_build(arguments: &str, expected: &str) -> Result<()> {
-    let peak = shell(&format!(
-        "rm -f out.bin
-         /usr/bin/time -o peak.txt -f %M sortedfind build -q --memory 64M {arguments} out.bin
-         cmp out.bin {expected}
-         cat peak.txt"
-    ))?;
-    report_limit("peak resident set with --memory 64M, MiB", peak.parse::<f64>()? / 1024.0, 96.0);
+    shell("rm -f out.bin")?;
+    let peak = peak_mebibytes(&format!("sortedfind build -q --memory 64M {arguments} out.bin"))?;
+    shell(&format!("cmp out.bin {expected}"))?;
+    report_limit("peak resident set with --memory 64M, MiB", peak, 96.0);
     Ok(())
+}
+
+/// Runs one command, and returns the peak size of its resident set.
+pub fn peak_mebibytes(command: &str) -> Result<f64> {
+    shell(&format!("/usr/bin/time -o peak.txt -f %M {command}"))?;
+    Ok(shell("cat peak.txt")?.parse::<f64>()? / 1024.0)
 }
 
 pub fn file_size(path: &str) -> Result<f64> {

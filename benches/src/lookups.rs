@@ -19,7 +19,10 @@ use crate::harness::{
 const MAX_WARM_QUERIES: usize = 2_000_000;
 
 /// Returns the time per lookup, as the median of five passes after one warm-up pass.
-fn time_per_lookup(data: &Data, contender: impl Fn(&[u64]) -> Result<Vec<bool>>) -> Result<f64> {
+pub fn time_per_lookup(
+    data: &Data,
+    contender: impl Fn(&[u64]) -> Result<Vec<bool>>,
+) -> Result<f64> {
     let count = MAX_WARM_QUERIES.min(data.queries.len());
     let pass = || {
         let (time, answers) = timed(|| contender(&data.queries[..count]))?;
@@ -34,6 +37,8 @@ fn time_per_lookup(data: &Data, contender: impl Fn(&[u64]) -> Result<Vec<bool>>)
 pub fn warm(data: &Data) -> Result<()> {
     let index = Index::open("keys.bin")?;
     let batch = time_per_lookup(data, |queries| Ok(index.contains_batch(queries)?))?;
+    // Reopen the index, so that single lookups do not profit from the work of the batches.
+    let index = Index::open("keys.bin")?;
     let single = time_per_lookup(data, |queries| {
         queries.iter().map(|key| Ok(index.contains(key)?)).collect()
     })?;

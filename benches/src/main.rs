@@ -1,13 +1,16 @@
 //! Benchmarks sortedfind against other tools. Run it with `benches/run`, which sets up those tools.
 
+mod baseline;
 mod clickhouse;
 mod commands;
+mod compact;
 mod data;
 mod grep;
 mod harness;
 mod joins;
 mod logs;
 mod lookups;
+mod peers;
 mod types;
 
 use anyhow::{Context, Result, ensure};
@@ -31,7 +34,7 @@ const INTEGER_SECTIONS: [(&str, IntegerSection); 8] = [
 type StandaloneSection = fn(usize) -> Result<()>;
 
 /// These sections generate their own data. Their argument is the number of keys, `KEYS / 5`.
-const STANDALONE_SECTIONS: [(&str, StandaloneSection); 10] = [
+const STANDALONE_SECTIONS: [(&str, StandaloneSection); 15] = [
     ("clickhouse", clickhouse::run),
     ("types", types::run),
     ("wide-scale", types::scale),
@@ -42,10 +45,23 @@ const STANDALONE_SECTIONS: [(&str, StandaloneSection); 10] = [
     ("directories", logs::directories),
     ("json", logs::json),
     ("grep", grep::run),
+    ("packed", compact::packed),
+    ("limited", compact::limited),
+    ("fingerprints", compact::fingerprints),
+    ("fingerprint-scale", compact::scale),
+    ("baseline", baseline::run),
 ];
 
 fn main() -> Result<()> {
     let requested: Vec<String> = std::env::args().skip(1).collect();
+    // The sections run this program again for work that needs a process of its own.
+    match &requested[..] {
+        [flag, count] if flag == "--print-digests" => return data::print_digests(count.parse()?),
+        [flag, name, list, output] if flag == "--build-peer" => {
+            return peers::Peer::build(name, list, output);
+        }
+        _ => {}
+    }
     for name in &requested {
         let is_integer_section = INTEGER_SECTIONS.iter().any(|(known, _)| known == name);
         let is_standalone_section = STANDALONE_SECTIONS.iter().any(|(known, _)| known == name);
@@ -53,8 +69,8 @@ fn main() -> Result<()> {
     }
     let should_run = |name: &str| {
         if requested.is_empty() {
-            // The scaling sections use ten times as many keys, so they run only on request.
-            !name.ends_with("scale")
+            // The scaling sections use many more keys, and the baseline needs another binary.
+            !name.ends_with("scale") && name != "baseline"
         } else {
             requested.iter().any(|requested| requested == name)
         }

@@ -2,11 +2,12 @@
 //! encoding, columns and header, and all of them share one key type.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::path::Path;
 use std::slice;
 use std::sync::{Arc, Mutex};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use super::diagnostics::{BuildCheck, ChunkSource, Diagnostics, Message, input_messages};
 use super::inputs::{InputFile, Inputs};
@@ -109,6 +110,9 @@ impl<'a> Lists<'a> {
             diagnostics: Arc::default(),
         };
         lists.start_next_list()?;
+        if lists.has_type {
+            options.ensure_storable(lists.schema).with_context(|| lists.sampled[0].name.clone())?;
+        }
         Ok(lists)
     }
 
@@ -227,14 +231,19 @@ impl Worker {
         let chunk = &self.chunk;
         let skips_invalid = options.skips_invalid;
         let dialect = rows::read(&input.layout().dialect, chunk, &mut self.rows);
-        let fatal_row =
-            self.rows.bad.iter().find(|bad| stops_build(&dialect, chunk, bad, skips_invalid));
+        let is_widened = dialect.schema != input.layout().dialect.schema;
+        let fatal_row = if !is_widened || options.ensure_storable(dialect.schema).is_ok() {
+            let mut bad_rows = self.rows.bad.iter();
+            bad_rows.find(|bad| stops_build(&dialect, chunk, bad, skips_invalid)).cloned()
+        } else {
+            find_widening_row(&input.layout().dialect, chunk, &self.rows)
+        };
         let unreadable_data = chunk.find_unreadable_data();
 
         let source = ChunkSource { input, chunk, number, rows: &self.rows };
         let mut diagnostics = lock(diagnostics);
         diagnostics.add_unreadable_data(source, unreadable_data);
-        if let Some(bad) = fatal_row {
+        if let Some(bad) = &fatal_row {
             diagnostics.add_fatal_row(source, bad);
             return Ok(false);
         }
@@ -261,6 +270,15 @@ fn fold_exact_keys(keys: &Batch) -> Batch {
         folded.push_span(Raw::Bytes(CaseRule::SameUppercase.fold(key, &mut buffer)).into());
     }
     folded
+}
+
+/// Returns the first row that `narrow` cannot parse, given the `rows` of a wider dialect.
+fn find_widening_row(narrow: &Dialect, chunk: &Chunk, rows: &Rows) -> Option<BadRow> {
+    let is_rejected = |span: &&Range<u32>| {
+        rows::row_error(narrow, without_line_end(chunk.text(), span)).is_some()
+    };
+    let span = rows.records.iter().find(is_rejected)?.clone();
+    Some(BadRow { span, error: RowError::NeedsWiderType })
 }
 
 fn stops_build(dialect: &Dialect, chunk: &Chunk, bad: &BadRow, skips_invalid: bool) -> bool {

@@ -40,6 +40,8 @@ pub mod values;
 
 pub use batch::Batch;
 pub use convert::AsKey;
+#[cfg(feature = "engine")]
+pub use fingerprint::FINGERPRINT_BITS;
 pub use fingerprint::{KeyTraits, fingerprint};
 pub use owned::Key;
 pub use raw::{Raw, Span, unrank_f64};

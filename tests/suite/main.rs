@@ -24,6 +24,7 @@ mod entry_reports;
 mod extract;
 mod faults;
 mod fingerprints;
+mod fingerprints_cli;
 mod globs;
 mod grep_differential;
 mod grep_flags;

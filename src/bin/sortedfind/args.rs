@@ -7,7 +7,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use regex::bytes::Regex;
 use sortedfind::engine::pipeline::default_threads;
 use sortedfind::engine::rows::{Fields, Matcher};
-use sortedfind::engine::sniff::{Field, InputOptions};
+use sortedfind::engine::sniff::{FINGERPRINT_BITS, Field, InputOptions};
 use sortedfind::engine::text::{Charset, Delimiter};
 use sortedfind::{BuildOptions, Duplicates};
 
@@ -71,6 +71,33 @@ impl TextArgs {
             ..InputOptions::default()
         }
     }
+}
+
+/// The flags that make a new index smaller.
+#[derive(Args, Debug, Default)]
+pub struct CompactArgs {
+    /// Store integers or IPv4 addresses in a few bits each. The index is smaller, and gives the same
+    /// answers
+    #[arg(long)]
+    pack: bool,
+    /// Store a hash of each text, bytes, domain, hex or uuid key instead of the key, which may then
+    /// have any length. A stored key is always found. With N keys, any other key is found with
+    /// probability N / 2^BITS. The keys cannot be listed again. BITS is 24 to 64 [default: 64]
+    #[arg(long, value_name = "BITS", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "64", value_parser = parse_fingerprint_bits)]
+    fingerprint: Option<u32>,
+}
+
+impl CompactArgs {
+    pub fn apply_to(&self, options: InputOptions) -> InputOptions {
+        InputOptions { is_packed: self.pack, fingerprint_bits: self.fingerprint, ..options }
+    }
+}
+
+fn parse_fingerprint_bits(text: &str) -> Result<u32, String> {
+    let (min, max) = FINGERPRINT_BITS.into_inner();
+    let bits = text.parse().ok().filter(|bits| FINGERPRINT_BITS.contains(bits));
+    bits.ok_or_else(|| format!("expected a number of bits from {min} to {max}"))
 }
 
 #[derive(Args, Debug, Default)]

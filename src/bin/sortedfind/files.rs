@@ -11,7 +11,11 @@ use sortedfind::engine::display::{display_path, pluralize};
 use sortedfind::engine::suggest::describe::describe_invalid_key;
 use sortedfind::{Index, Info, Key, KeyType};
 
+use crate::output::note;
 use crate::system;
+
+/// A higher false-positive rate than this gets a note.
+const MAX_UNREMARKABLE_RATE: f64 = 0.001;
 
 /// Installs a handler that prints an error naming these indexes if a read of a memory-mapped page
 /// fails. Without it, the process would be killed by a bus error.
@@ -85,10 +89,40 @@ fn format_summary(info: &Info, ipv4_count: Option<u64>) -> String {
         Some(ipv4) => format!("{ipv4} IPv4 and {} IPv6 {noun}s", info.keys - ipv4),
         None => pluralize(info.keys, &format!("{} {noun}", info.schema)),
     };
-    format!(
-        "{keys}{}{}, {}",
-        if info.value_columns > 0 { " with values" } else { "" },
-        if info.packed { ", packed" } else { "" },
-        indicatif::HumanBytes(info.bytes)
-    )
+    let values = if info.value_columns > 0 { " with values" } else { "" };
+    let layout = match info.schema.fingerprint_bits() {
+        Some(bits) => {
+            let rate = format_rate(info.false_positive_rate());
+            format!(", {bits}-bit fingerprints, false-positive rate {rate}")
+        }
+        None if info.packed => ", packed".to_owned(),
+        None => String::new(),
+    };
+    format!("{keys}{values}{layout}, {}", indicatif::HumanBytes(info.bytes))
+}
+
+/// Prints a note if the fingerprints of a new index have too few bits for its number of keys.
+pub fn note_if_imprecise(path: &Path, info: &Info) {
+    let rate = info.false_positive_rate();
+    if let Some(bits) = info.schema.fingerprint_bits().filter(|_| rate > MAX_UNREMARKABLE_RATE) {
+        note!(
+            "{}: {} of the keys that are not in the index will be reported present, because {bits} \
+             bits are few for {}; each further bit in --fingerprint=BITS halves that rate",
+            path.display(),
+            format_rate(rate),
+            pluralize(info.keys, "key")
+        );
+    }
+}
+
+/// Formats a probability as `1 in 2.5`, `1 in 840` or `1 in 9.2e13`.
+fn format_rate(rate: f64) -> String {
+    if rate == 0.0 {
+        return "0".to_owned();
+    }
+    match rate.recip() {
+        odds @ ..10.0 => format!("1 in {odds:.1}"),
+        odds @ ..1e6 => format!("1 in {odds:.0}"),
+        odds => format!("1 in {odds:.1e}"),
+    }
 }

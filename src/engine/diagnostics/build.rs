@@ -127,6 +127,9 @@ impl BuildCheck<'_> {
 
     fn fatal_row_error(&self) -> Option<Message> {
         let row = self.diagnostics.first(Finding::FatalRow)?;
+        if let Some(error) = self.unstorable_row_error(row) {
+            return Some(error);
+        }
         let mut text = row.describe();
         let suggester = self.suggester(&row.input);
         if let Some((kind, options)) = self.options_to_skip(row) {
@@ -150,6 +153,20 @@ impl BuildCheck<'_> {
         Some(Message::error(&row.input.name, text).with_suggestions(&suggester, &row.as_bad_row()))
     }
 
+    /// Returns the error for a row that needs a wider schema than `--pack` allows.
+    fn unstorable_row_error(&self, row: &Occurrence) -> Option<Message> {
+        if row.error != Some(RowError::NeedsWiderType) {
+            return None;
+        }
+        let reason = self.options.ensure_storable(row.dialect().schema).err()?;
+        let text = format!(
+            "line {}: {} has a key that is not a single IPv4 address: {reason}",
+            row.line,
+            quoted(&row.record)
+        );
+        Some(Message::error(&row.input.name, text))
+    }
+
     /// If a bad row is clearly a key of another type, returns its kind and the options that skip it.
     fn options_to_skip(&self, row: &Occurrence) -> Option<(Indicator, InputOptions)> {
         let dialect = row.dialect();
@@ -158,8 +175,8 @@ impl BuildCheck<'_> {
         }
         let kind = other_type(dialect.schema, &find_invalid_key(&dialect, &row.record))?;
         // A list that was detected as IPv4 may have IPv6 addresses further down.
-        let detected =
-            if dialect.key_type().is_address() { KeyType::Ipv6 } else { dialect.key_type() };
+        let may_widen = dialect.key_type().is_address() && !self.options.is_packed;
+        let detected = if may_widen { KeyType::Ipv6 } else { dialect.key_type() };
         let key_type = self.options.key_type.or(Some(detected));
         Some((kind, InputOptions { key_type, skips_other_types: true, ..self.options.clone() }))
     }
@@ -577,9 +594,12 @@ impl BuildCheck<'_> {
         }
         let old = Index::open(output).ok()?;
         let new = self.schema;
-        // `-i` comes from the user rather than from detection, so it does not count as a change.
-        let old_schema =
-            if new.ignores_case() { old.schema().ignoring_case() } else { old.schema() };
+        // `-i` and `--fingerprint` come from the user rather than from detection, so they do not
+        // count as a change.
+        let mut old_schema = Schema { fingerprint_bits: new.fingerprint_bits, ..old.schema() };
+        if new.ignores_case() {
+            old_schema = old_schema.ignoring_case();
+        }
         if old.is_empty() || old_schema.merges_with(new) {
             return None;
         }

@@ -119,6 +119,11 @@ impl<'a> TypeDetector<'a> {
         if self.options.has_subdomains {
             schema = schema.with_subdomains();
         }
+        if let Some(bits) = self.options.fingerprint_bits
+            && schema.key_type().can_have_fingerprints()
+        {
+            schema = schema.with_fingerprints(bits);
+        }
         schema
     }
 

@@ -36,3 +36,5 @@ pub use reader::Reader;
 pub use sample::{Excerpt, Sample};
 pub use table::{SampleTable, format_columns};
 pub use votes::{grouped_hex_digits, looks_like_words};
+
+pub use crate::key::FINGERPRINT_BITS;

@@ -82,6 +82,9 @@ pub struct InputOptions {
     pub skips_other_types: bool,
     /// Whether `fields.end` contains the size of a range instead of its last key.
     pub end_is_size: bool,
+    /// Whether the index must be packed, which only some schemas allow.
+    pub is_packed: bool,
+    pub fingerprint_bits: Option<u32>,
 }
 
 /// What the reader of a query's input needs to know about one of its indexes.
@@ -186,7 +189,71 @@ impl InputOptions {
             self.fields.key.len() < 2 || self.fields.end.is_none(),
             "{end_flag} needs a single field for the start of the range, so pass --field only once"
         );
+        self.validate_compact_flags(end_flag)?;
         self.validate(self.known_type())
+    }
+
+    /// Returns an error if `--pack` or `--fingerprint` conflicts with another option.
+    fn validate_compact_flags(&self, end_flag: &str) -> Result<()> {
+        let has_values = !self.fields.values.is_empty();
+        let has_end = self.fields.end.is_some();
+        if let Some(bits) = self.fingerprint_bits {
+            ensure!(
+                !has_end,
+                "--fingerprint cannot be used with {end_flag}, because a hash does not show which \
+                 keys a range contains; remove --fingerprint"
+            );
+            ensure!(
+                !self.has_subdomains,
+                "--fingerprint cannot be used with --subdomains, because an index of fingerprints \
+                 matches only whole names; remove one of them"
+            );
+            ensure!(
+                !has_values || bits == u64::BITS,
+                "--value needs fingerprints of 64 bits, because with {bits} bits different keys \
+                 would get each other's values; pass --fingerprint without a number"
+            );
+        }
+        ensure!(
+            !self.is_packed || !has_end,
+            "an index of ranges cannot be packed; remove --pack or {end_flag}"
+        );
+        ensure!(
+            !self.is_packed || !has_values,
+            "an index with values cannot be packed; remove --pack or --value"
+        );
+        self.known_type().map_or(Ok(()), |key_type| self.ensure_storable(key_type.into()))
+    }
+
+    /// Returns an error if `--pack` or `--fingerprint` cannot store keys of this schema.
+    pub fn ensure_storable(&self, schema: Schema) -> Result<()> {
+        let key_type = schema.key_type();
+        let is_packable = schema.ensure_packable(0).is_ok();
+        if self.fingerprint_bits.is_some() {
+            let remedy = if is_packable {
+                "replace it with --pack for a small index that is exact"
+            } else {
+                "remove it"
+            };
+            ensure!(
+                key_type.can_have_fingerprints(),
+                "--fingerprint needs text, bytes, domain, hex or uuid keys, but the key type is \
+                 {key_type}; {remedy}, or pass --type text to hash the keys as they are written"
+            );
+        } else if self.is_packed {
+            ensure!(!schema.has_ranges(), "an index of ranges cannot be packed; remove --pack");
+            let remedy = if key_type.can_have_fingerprints() {
+                "replace --pack with --fingerprint to store a short hash of each key"
+            } else {
+                "remove --pack"
+            };
+            ensure!(
+                is_packable,
+                "only integers and IPv4 addresses can be packed, but the key type is {key_type}; \
+                 {remedy}"
+            );
+        }
+        Ok(())
     }
 
     /// Returns an error if the options conflict with each other or with the key type.

@@ -64,7 +64,7 @@ pub struct Trial {
     pub bad: usize,
     /// The number of records that were searched for keys but contained none.
     pub unmatched: usize,
-    /// Whether some bad row would stop a build even with `--skip-invalid`.
+    /// Whether some row would stop a build even with `--skip-invalid`.
     pub has_fatal_row: bool,
     /// Whether these options would themselves cause a warning.
     pub has_warning: bool,
@@ -180,6 +180,7 @@ impl Trial {
     fn read(&mut self, dialect: &Dialect, chunk: &Chunk) {
         let mut rows = Rows::default();
         let dialect = rows::read(dialect, chunk, &mut rows);
+        self.has_fatal_row |= self.options.ensure_storable(dialect.schema).is_err();
         self.has_warning |= rows.anomaly_count(Anomaly::KeptComment).is_some();
         self.rows += rows.records.chunk_by(|one, other| one == other).count();
         for bad in &rows.bad {

@@ -15,7 +15,7 @@ use sortedfind::engine::text::{Delimiter, ReadMonitor};
 use sortedfind::{BuildOptions, Draft, Duplicates, Error, Info, KeyType};
 
 use super::try_line::print_message;
-use crate::args::{self, DuplicatesArg, MaxChangeArg, TextArgs, Threads};
+use crate::args::{self, CompactArgs, DuplicatesArg, MaxChangeArg, TextArgs, Threads};
 use crate::files;
 use crate::output::{Unit, note, progress};
 
@@ -28,6 +28,8 @@ Examples:
   sortedfind build --anywhere -t ipv4 report.txt seen-in-report.bin
   sortedfind build --strict --extract '^deny (.+);' blocked.conf blocked.bin
   sortedfind build --strict --max-change 20 feed.txt feed.bin
+  sortedfind build --pack ids.txt ids.bin
+  sortedfind build --fingerprint=48 urls.txt urls.bin
   sha256sum *.jpg | sortedfind build -k 1 - seen.bin";
 
 #[derive(clap::Args)]
@@ -94,10 +96,8 @@ struct KeyArgs {
     /// URLs and email addresses. Use this to build one index for each type in a mixed feed
     #[arg(long)]
     skip_other_types: bool,
-    /// Store integers or IPv4 addresses in a few bits each. The index is smaller, and gives the same
-    /// answers
-    #[arg(long)]
-    pack: bool,
+    #[command(flatten)]
+    compact: CompactArgs,
 }
 
 impl KeyArgs {
@@ -171,7 +171,7 @@ impl Args {
             skips_invalid: keys.skip_invalid,
             skips_other_types: keys.skip_other_types,
             end_is_size: keys.size.is_some(),
-            ..self.text.options(keys.anywhere)
+            ..keys.compact.apply_to(self.text.options(keys.anywhere))
         };
         ensure!(
             keys.on_duplicate.duplicates.is_none() || !keys.value.is_empty(),
@@ -212,7 +212,7 @@ fn build(args: &Args, options: &InputOptions) -> Result<()> {
     let names = if given_names.is_empty() { lists.value_names() } else { given_names.clone() };
     let mut draft = draft.values(names).duplicates(duplicates);
     // Without any key, the type is unknown, and the index is stored as an empty index of any type.
-    if args.keys.pack && lists.has_type {
+    if options.is_packed && lists.has_type {
         draft = draft.packed(true);
     }
     let builder = draft.build(lists.schema)?;
@@ -243,6 +243,7 @@ fn build(args: &Args, options: &InputOptions) -> Result<()> {
     drop(bar);
     if !args.quiet {
         check.notes().iter().for_each(print_message);
+        files::note_if_imprecise(output, &info);
         print_summary(&check, output, &info, duplicates);
     }
     Ok(())
@@ -272,7 +273,10 @@ fn print_summary(check: &BuildCheck<'_>, output: &Path, info: &Info, duplicates:
         }
         None if key_count > info.keys => {
             let action = if duplicates == Duplicates::Join { "joined" } else { "dropped" };
-            remarks.push(format!("{} {action}", pluralize(key_count - info.keys, "duplicate")))
+            // Different keys may have the same fingerprint.
+            let has_fingerprints = info.schema.fingerprint_bits().is_some();
+            let noun = if has_fingerprints { "duplicate fingerprint" } else { "duplicate" };
+            remarks.push(format!("{} {action}", pluralize(key_count - info.keys, noun)))
         }
         None => {}
     }

@@ -3,7 +3,7 @@
 use std::io::{IsTerminal, stderr, stdin};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use sortedfind::engine::display::pluralize;
 use sortedfind::{BuildOptions, Draft, Index, Operation};
 
@@ -23,14 +23,16 @@ Examples:
 pub struct Args {
     /// One or more indexes, followed by the output, which may be one of the inputs. The indexes
     /// must have the same key type, except that ipv4 can be combined with ipv6, and u64 can be
-    /// combined with i64 if every key fits. By default, the output contains the keys that are in
+    /// combined with i64 if every key fits. Indexes of fingerprints can be merged only with each
+    /// other, and the output gets the smallest number of bits. By default, the output contains the keys that are in
     /// any INDEX
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Keep only the keys that are in every INDEX
     #[arg(long, conflicts_with_all = ["subtract", "duplicates"])]
     intersect: bool,
-    /// Keep only the keys of the first INDEX that are not in any of the others
+    /// Keep only the keys of the first INDEX that are not in any of the others. This does not work
+    /// with fingerprints
     #[arg(long, conflicts_with = "duplicates")]
     subtract: bool,
     /// Pack the integers or IPv4 addresses, as `build --pack` does [default: if the first INDEX is
@@ -70,6 +72,9 @@ pub fn run(args: &Args) -> Result<()> {
         draft = draft.packed(args.pack);
     }
     let inputs = paths.iter().map(|path| draft.open(path)).collect::<Result<Vec<_>, _>>()?;
+    if args.pack {
+        check_packable(&inputs[0], &paths[0])?;
+    }
     let is_input = paths.iter().any(|path| path.canonicalize().ok() == output.canonicalize().ok());
     // `merge day*.bin` treats the last file as the output, so the summary reports how many keys
     // were overwritten.
@@ -95,6 +100,7 @@ pub fn run(args: &Args) -> Result<()> {
                 output.display()
             );
         }
+        files::note_if_imprecise(output, &info);
         let replaced = format!(
             " (replaced an index of {} that was not an input)",
             pluralize(overwritten_keys, "key")
@@ -106,6 +112,19 @@ pub fn run(args: &Args) -> Result<()> {
             if overwritten_keys > 0 { &replaced } else { "" }
         );
     }
+    Ok(())
+}
+
+/// Fails if `--pack` is given for keys that only fingerprints can make smaller.
+fn check_packable(index: &Index, path: &Path) -> Result<()> {
+    let key_type = index.key_type();
+    let has_keys = !index.is_empty() && index.schema().fingerprint_bits().is_none();
+    ensure!(
+        !has_keys || !key_type.can_have_fingerprints(),
+        "{}: only integers and IPv4 addresses can be packed, but the key type is {key_type}; to \
+         store a short hash of each key instead, build the index with --fingerprint",
+        path.display()
+    );
     Ok(())
 }
 

@@ -1,0 +1,120 @@
+//! Tests of `--fingerprint` in every subcommand, and of the errors that it shares with `--pack`.
+
+use crate::harness::{Outcome, TestDir, build_and_query, run};
+
+/// Runs `build` with `flags` on a list.
+fn build(list: impl AsRef<[u8]>, flags: &str) -> Outcome {
+    let dir = TestDir::new();
+    dir.write("list", list);
+    dir.run(&format!("sortedfind build {flags} list k"))
+}
+
+#[test]
+fn each_way_to_read_a_list_finds_the_same_keys_as_an_exact_index() {
+    let sha1 = "3F786850E387550FDAB836ED7E6DC881DE23001B";
+    let uuid = "123e4567-e89b-12d3-a456-426614174000";
+    let stream = format!(
+        "ann\nANN\n\"bob\"\neve\nann\t7\n{}\n{}\nhttp://Ads.example/x\nsee ads.example or ann\n",
+        sha1.to_lowercase(),
+        uuid.to_uppercase()
+    );
+    for (list, build_flags, query_flags) in [
+        ("ann\nbob\n", "", ""),
+        ("ann\nbob\n", "--pack", "-x"),
+        ("Ann\n", "-i", "-i --json"),
+        ("ann\n", "-t bytes", "-v"),
+        ("ann\n", "", "--anywhere"),
+        ("ann\n", "", "-o"),
+        ("id,name\n7,ann\n", "-k name -k id", ""),
+        ("id,name\n7,ann\n", "-k name --value id", "--value"),
+        ("user=ann;\n", "--extract 'user=(.+);'", ""),
+        (&format!("# digests\nsha1\n{sha1}\n"), "", "--json"),
+        (&format!("{sha1}:12\n"), "-k 1", "-w"),
+        (&format!("{uuid}\n"), "", "-w"),
+        ("0.0.0.0 ads.example\n", "-t domain", "--json"),
+        ("blocked ads.example today\n", "-t domain --anywhere", "-ow"),
+    ] {
+        let exact_flags = build_flags.replace("--pack", "");
+        let exact = build_and_query((list, &exact_flags), &stream, query_flags).exits(0);
+        let flags = format!("--fingerprint {build_flags}");
+        let hashed = build_and_query((list, &flags), &stream, query_flags).prints(&exact.out);
+        assert_eq!(hashed.err, exact.err, "{flags}");
+    }
+}
+
+#[test]
+fn the_index_does_not_depend_on_the_memory_limit() {
+    run("seq 300000 | sed s/^/key/ > list
+         sortedfind build -q --fingerprint=40 list a
+         sortedfind build -q --fingerprint=40 --memory 1M list b; cmp a b
+         sortedfind query -c a < list")
+    .prints("300000\n");
+}
+
+#[test]
+fn a_type_or_flag_that_cannot_be_stored_is_an_error_that_names_the_alternative() {
+    let sha1 = "3f786850e387550fdab836ed7e6dc881de23001b\n";
+    for (list, flags, texts) in [
+        ("ann\n", "--pack", &["is text", "--fingerprint"][..]),
+        (sha1, "--pack", &["is hex", "--fingerprint"]),
+        ("", "--pack -t bytes", &["is bytes", "--fingerprint"]),
+        ("1.5\n", "--pack", &["is f64", "remove --pack"]),
+        ("10.0.0.0/8\n", "--pack", &["ranges", "remove --pack"]),
+        ("1,2\n", "--pack -k 1 --end 2", &["ranges", "--end"]),
+        ("1,a\n", "--pack -k 1 --value 2", &["values", "--value"]),
+        ("a,a\n", "--pack --fingerprint -k 1 --value 2", &["values", "remove --pack"]),
+        ("7\n", "--fingerprint", &["is u64", "--pack", "--type text"]),
+        ("", "--fingerprint -t ipv4", &["is ipv4", "--pack", "--type text"]),
+        ("::1\n", "--fingerprint", &["is ipv6", "remove it", "--type text"]),
+        ("a.test\n", "--fingerprint -t domain --subdomains", &["--subdomains"]),
+        ("*.a.test\nb.test\n", "--fingerprint -t domain", &["line 1", "subdomains"]),
+        ("a,b\n", "--fingerprint=63 -k 1 --value 2", &["--value", "64 bits"]),
+        ("a\n", "--fingerprint=23", &["24 to 64"]),
+        ("a\n", "--fingerprint=65", &["24 to 64"]),
+    ] {
+        build(list, flags).fails(texts);
+    }
+    run("echo ann | sortedfind build -q - a; sortedfind merge --pack a b")
+        .fails(&["--fingerprint"]);
+}
+
+#[test]
+fn a_late_key_that_cannot_be_packed_is_an_error_even_with_skip_invalid() {
+    for (key, reason) in [("2001:db8::1", "is ipv6"), ("10.1.0.0/16", "ranges")] {
+        let list = format!("{}{key}\n", "10.0.0.1\n".repeat(50_000));
+        build(list, "--pack --skip-invalid").fails(&["line 50001", key, reason, "remove --pack"]);
+    }
+    run("{ seq 2000; echo -1; } | sortedfind build -q --pack - k; sortedfind query k -- -1")
+        .prints("-1\n");
+}
+
+#[test]
+fn suggestions_keep_the_flag_and_choose_a_column_that_suits_it() {
+    let table = "id,email\n1,ann@example.com\n2,bob@example.com\n";
+    for (flag, column) in [("--fingerprint=40", "email"), ("--pack", "id")] {
+        let outcome = build(table, flag).exits(2).suggests(&format!("{flag} --field {column}"));
+        assert_eq!(outcome.suggestions().len(), 1, "{}", outcome.err);
+    }
+}
+
+#[test]
+fn summaries_give_the_false_positive_rate() {
+    let dir = TestDir::with_setup("seq 20000 | sed s/^/key/ > list");
+    dir.run("sortedfind build --fingerprint list a")
+        .stderr_contains(&["20000 text keys, 64-bit fingerprints, false-positive rate 1 in 9.2e14"])
+        .stderr_omits("bits are few");
+    dir.run("sortedfind build --strict --fingerprint=24 list b")
+        .exits(0)
+        .stderr_contains(&["24 bits are few", "duplicate fingerprints dropped"]);
+    dir.run("sortedfind merge a b c").stderr_contains(&["24-bit fingerprints", "24 bits are few"]);
+    assert!(dir.run("sortedfind verify a").exits(0).out.contains("ok, 20000 text keys, 64-bit"));
+}
+
+#[test]
+fn replacing_an_exact_index_is_not_a_change_of_type() {
+    let dir = TestDir::with_setup("echo ann > list; sortedfind build list k");
+    dir.run("sortedfind build --strict --max-change 0 --fingerprint list k").exits(0);
+    dir.run("sortedfind build --strict --max-change 0 list k").exits(0);
+    dir.run("echo bob >> list; sortedfind build --max-change 50 --fingerprint list k")
+        .fails(&["from 1 to 2"]);
+}

@@ -114,7 +114,7 @@ pub enum Error {
     #[error("{key} has two different values, {} and {}", values[0], values[1])]
     #[non_exhaustive]
     Duplicate {
-        /// The key in its text form.
+        /// The key in its text form, or a description of it if only its fingerprint is known.
         key: String,
         /// The values, quoted, shortened and escaped for display.
         values: [String; 2],

@@ -98,7 +98,7 @@ impl Builder {
         let default_packing = if has_fingerprints { Packing::IfPossible } else { Packing::Never };
         let packing = Packing::requested_or(is_packed, default_packing);
         packing.applies_to(schema, rules.names.len())?;
-        let sorter = Sorter::new(options, &output, rules)?;
+        let sorter = Sorter::new(options, &output, ValueRules { has_fingerprints, ..rules })?;
         let buffer = sorter.new_buffer(schema.stored());
         Ok(Self {
             output,

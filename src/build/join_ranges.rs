@@ -21,7 +21,7 @@ use super::interval::{Interval, KeyFamily};
 use super::item::SortItem;
 use super::open_ranges::{OpenRange, OpenRanges, Priority};
 use super::resolve_ranges::RangeJoiner;
-use super::rules::{Origin, joined_too_long_error};
+use super::rules::{Origin, joined_too_long_error, shown_key};
 use super::value_list::{TooLong, ValueList};
 use super::writer::Writer;
 use crate::error::Result;
@@ -150,7 +150,7 @@ impl<'a> JoiningSweep<'a> {
                     list.add(&range.value).map_err(|TooLong| {
                         let mut key_buffer = [0; 16];
                         let key = KeyFamily::of(self.encoding).key(self.position, &mut key_buffer);
-                        joined_too_long_error(self.encoding, key)
+                        joined_too_long_error(&shown_key(self.encoding, key))
                     })?;
                     provided_through.insert(range.value.clone(), range.last);
                     ranges.push(range);

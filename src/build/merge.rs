@@ -70,7 +70,12 @@ impl MergeAttempt<'_> {
         let header = if is_simple_union {
             self.write_simple_union(&to_read, layout.header(schema, 0, 1)?, &options)?
         } else {
-            let rules = ValueRules { names, duplicates: self.duplicates, origin: Origin::Merge };
+            let rules = ValueRules {
+                names,
+                duplicates: self.duplicates,
+                origin: Origin::Merge,
+                has_fingerprints: schema.fingerprint_bits.is_some(),
+            };
             self.write_through_sorter(&to_read, schema, layout, rules, &options)?
         };
         for input in inputs {

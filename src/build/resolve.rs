@@ -10,11 +10,11 @@ use super::item::{RecordFormat, SortItem};
 use super::join_ranges::JoiningSweep;
 use super::open_ranges::OpenRanges;
 use super::resolve_ranges::{RangeJoiner, RangeSweep};
-use super::rules::{Duplicates, ValueRules, duplicate_error, joined_too_long_error};
+use super::rules::{Duplicates, ValueRules, duplicate_error, joined_too_long_error, shown_key};
 use super::value_list::{TooLong, ValueList};
 use super::writer::Writer;
 use crate::error::Result;
-use crate::key::Encoding;
+use crate::key::{Encoding, Raw};
 
 /// Resolves the sorted records of one section and passes the result to the writer.
 pub enum Resolver<'a> {
@@ -93,6 +93,7 @@ impl<'a> Resolver<'a> {
 pub struct ValueChooser {
     encoding: Encoding,
     duplicates: Duplicates,
+    has_fingerprints: bool,
     /// The pending key in its stored form, or empty if no key is pending.
     key: Vec<u8>,
     /// The value of the pending key. Only `Duplicates::Join` puts more than one row in the list.
@@ -102,7 +103,14 @@ pub struct ValueChooser {
 impl ValueChooser {
     fn new(encoding: Encoding, rules: &ValueRules) -> Self {
         let values = ValueList::new(rules.origin);
-        Self { encoding, duplicates: rules.duplicates, key: Vec::new(), values }
+        let ValueRules { duplicates, has_fingerprints, .. } = *rules;
+        Self { encoding, duplicates, has_fingerprints, key: Vec::new(), values }
+    }
+
+    /// Describes a key for an error message.
+    fn describe(&self, key: Raw<'_>) -> String {
+        let key = shown_key(self.encoding, key);
+        if self.has_fingerprints { format!("a key with the fingerprint {key}") } else { key }
     }
 
     fn push(&mut self, item: SortItem<'_>, writer: &mut Writer<'_>) -> Result<()> {
@@ -116,13 +124,13 @@ impl ValueChooser {
         }
         match self.duplicates {
             Duplicates::Refuse if self.values.to_row() != item.value => {
-                return Err(duplicate_error(self.encoding, key, &self.values.to_row(), item.value));
+                return Err(duplicate_error(self.describe(key), &self.values.to_row(), item.value));
             }
             Duplicates::Refuse | Duplicates::First => {}
             Duplicates::Last => self.values.restart(item.value),
             Duplicates::Join => {
                 let added = self.values.add(item.value);
-                added.map_err(|TooLong| joined_too_long_error(self.encoding, key))?;
+                added.map_err(|TooLong| joined_too_long_error(&self.describe(key)))?;
             }
         }
         Ok(())

@@ -16,7 +16,7 @@
 use super::interval::{Interval, KeyFamily};
 use super::item::SortItem;
 use super::open_ranges::{OpenRange, OpenRanges, Priority};
-use super::rules::{Duplicates, ValueRules, duplicate_error};
+use super::rules::{Duplicates, ValueRules, duplicate_error, shown_key};
 use super::writer::Writer;
 use crate::error::Result;
 use crate::key::Encoding;
@@ -144,7 +144,8 @@ impl<'a> RangeSweep<'a> {
             } else {
                 let mut key_buffer = [0; 16];
                 let key = KeyFamily::of(self.encoding).key(later.first, &mut key_buffer);
-                return Err(duplicate_error(self.encoding, key, &range.value, &later.value));
+                let key = shown_key(self.encoding, key);
+                return Err(duplicate_error(key, &range.value, &later.value));
             }
         }
         Ok(Some(range))

@@ -72,23 +72,24 @@ pub struct ValueRules {
     pub names: Vec<String>,
     pub duplicates: Duplicates,
     pub origin: Origin,
+    /// Whether the sorted keys are fingerprints, which an error must not present as keys.
+    pub has_fingerprints: bool,
 }
 
 /// Returns the error for a key that was given two different values.
-pub fn duplicate_error(encoding: Encoding, key: Raw<'_>, one: &[u8], other: &[u8]) -> Error {
-    Error::Duplicate { key: shown_key(encoding, key), values: [one, other].map(values::shown) }
+pub fn duplicate_error(key: String, one: &[u8], other: &[u8]) -> Error {
+    Error::Duplicate { key, values: [one, other].map(values::shown) }
 }
 
 /// Returns the error for a key whose values are too long to be joined.
-pub fn joined_too_long_error(encoding: Encoding, key: Raw<'_>) -> Error {
+pub fn joined_too_long_error(key: &str) -> Error {
     Error::unsupported(format!(
-        "the values of {} cannot be joined, because the result would be longer than 64 KiB; keep \
-         only the first or the last value, or store a column with fewer distinct values",
-        shown_key(encoding, key)
+        "the values of {key} cannot be joined, because the result would be longer than 64 KiB; keep \
+         only the first or the last value, or store a column with fewer distinct values"
     ))
 }
 
-fn shown_key(encoding: Encoding, key: Raw<'_>) -> String {
+pub fn shown_key(encoding: Encoding, key: Raw<'_>) -> String {
     Key::new(encoding.key_type, key).to_string().escape_debug().to_string()
 }
 

@@ -118,3 +118,12 @@ fn replacing_an_exact_index_is_not_a_change_of_type() {
     dir.run("echo bob >> list; sortedfind build --max-change 50 --fingerprint list k")
         .fails(&["from 1 to 2"]);
 }
+
+#[test]
+fn a_duplicate_error_does_not_present_the_fingerprint_as_the_key() {
+    let message = "a key with the fingerprint 16629034431890738719 has two different values";
+    build("a,1\na,2\n", "--fingerprint -k 1 --value 2").fails(&[message, "--duplicates"]);
+    run("for n in 1 2; do echo a,$n | sortedfind build -q --fingerprint -k 1 --value 2 - $n; done
+         sortedfind merge 1 2 k")
+    .fails(&[message]);
+}

@@ -127,3 +127,29 @@ fn a_duplicate_error_does_not_present_the_fingerprint_as_the_key() {
          sortedfind merge 1 2 k")
     .fails(&[message]);
 }
+
+#[test]
+fn info_explain_and_bench_describe_the_fingerprints() {
+    let dir = TestDir::with_setup("printf 'a\nb\n' | sortedfind build --fingerprint=24 - k");
+    let info = dir.run("sortedfind info --json k").json();
+    assert_eq!(info["fingerprint_bits"], 24);
+    assert!((info["false_positive_rate"].as_f64().unwrap() * 2f64.powi(23) - 1.0).abs() < 1e-9);
+    assert!(info["min"].is_null() && info["max"].is_null());
+    assert!(dir.run("sortedfind info k").out.contains("\nfingerprint_bits    24\n"));
+    let trace = dir.run("sortedfind explain k a").exits(0).out;
+    assert!(trace.contains("the key's 24-bit fingerprint, 15124018"), "{trace}");
+    dir.run("sortedfind explain k c").exits(1);
+    dir.run("sortedfind bench k").fails(&["stores fingerprints", "query --stats"]);
+    dir.run("seq 1 3 9000 | sortedfind build --pack - p; sortedfind bench -n 50 --slices 2 p")
+        .exits(0);
+}
+
+#[test]
+fn an_empty_list_gives_an_empty_index_of_fingerprints() {
+    let dir = TestDir::with_setup("sortedfind build --fingerprint=32 - k");
+    let info = dir.run("sortedfind info --json k").json();
+    assert_eq!(info["fingerprint_bits"], 32);
+    assert_eq!(info["false_positive_rate"], 0.0);
+    dir.run("sortedfind verify -q k; sortedfind query k ann").exits(1);
+    dir.run("sortedfind range -c k").fails(&["stores fingerprints"]);
+}

@@ -61,7 +61,13 @@ pub fn run(args: &Args) -> Result<bool> {
     let has_ranges = index.schema().has_ranges();
     for search in &trace.searches {
         let covers_whole_index = search.among == index.len() && search.key == key;
-        if !covers_whole_index {
+        if let Some(bits) = index.schema().fingerprint_bits() {
+            lines.push(format!(
+                "searching for the key's {bits}-bit fingerprint, {}; the keys below are \
+                 fingerprints too",
+                search.key
+            ));
+        } else if !covers_whole_index {
             lines.push(format!(
                 "{} among the {} of its section",
                 format_key(&search.key),
@@ -80,6 +86,9 @@ pub fn run(args: &Args) -> Result<bool> {
     match &trace.holder {
         Some(holder) if *holder != key => lines.push(format!("held by {}", format_key(holder))),
         Some(_) => {}
+        None if trace.searches.is_empty() && index.schema().fingerprint_bits().is_some() => {
+            lines.push("absent: the index is empty".to_owned())
+        }
         None if trace.searches.is_empty() => {
             lines.push("absent: the header shows no key of its length or kind".to_owned())
         }

@@ -7,6 +7,9 @@ use serde_json::{Value, json};
 
 use crate::{files, output, values};
 
+/// The minimum width of the column of field names.
+const MIN_NAME_WIDTH: usize = 15;
+
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  sortedfind info ids.bin --json | jq .keys")]
 pub struct Args {
@@ -14,8 +17,9 @@ pub struct Args {
     #[arg(value_name = "INDEX")]
     file: PathBuf,
     /// Print one JSON object with the fields type, keys, min, max, key_bytes, bytes, pages,
-    /// guide_pages and format_version, plus covered, values, ignore_case and packed where they apply. The
-    /// fields min, max and covered are strings, so that no precision is lost
+    /// guide_pages and format_version, plus covered, values, ignore_case, packed, fingerprint_bits
+    /// and false_positive_rate where they apply. The fields min, max and covered are strings, so
+    /// that no precision is lost. With fingerprints, min and max are null
     #[arg(long)]
     json: bool,
 }
@@ -23,7 +27,9 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<()> {
     let index = files::open(&args.file)?;
     let info = index.info();
-    let [min, max] = match index.ends()? {
+    let fingerprint_bits = info.schema.fingerprint_bits();
+    let ends = if fingerprint_bits.is_some() { None } else { index.ends()? };
+    let [min, max] = match ends {
         Some(ends) => ends.map(|key| Some(key.to_string())),
         None => [None, None],
     };
@@ -38,8 +44,8 @@ pub fn run(args: &Args) -> Result<()> {
         "guide_pages": info.guide_pages,
         "format_version": info.format_version,
     });
-    if let Some(covered) = info.covered {
-        fields["covered"] = covered.into();
+    if let Some(covered) = &info.covered {
+        fields["covered"] = covered.as_str().into();
     }
     if info.value_columns > 0 {
         fields["values"] = values::column_names(&index, &args.file)?.into();
@@ -50,13 +56,19 @@ pub fn run(args: &Args) -> Result<()> {
     if info.packed {
         fields["packed"] = true.into();
     }
+    if let Some(bits) = fingerprint_bits {
+        fields["fingerprint_bits"] = bits.into();
+        fields["false_positive_rate"] = info.false_positive_rate().into();
+    }
     if args.json {
         return output::print(output::escape_for_terminal(&fields.to_string()) + "\n");
     }
+    let names = fields.as_object().into_iter().flat_map(|fields| fields.keys());
+    let width = names.map(String::len).fold(MIN_NAME_WIDTH, usize::max);
     let line = |(name, value): (&String, &Value)| match value {
-        Value::String(text) => format!("{name:<15} {}\n", output::escape_for_terminal(text)),
-        Value::Null => format!("{name:<15} none\n"),
-        number => format!("{name:<15} {}\n", output::escape_for_terminal(&number.to_string())),
+        Value::String(text) => format!("{name:<width$} {}\n", output::escape_for_terminal(text)),
+        Value::Null => format!("{name:<width$} none\n"),
+        number => format!("{name:<width$} {}\n", output::escape_for_terminal(&number.to_string())),
     };
     output::print(fields.as_object().into_iter().flatten().map(line).collect::<String>())
 }

@@ -26,7 +26,7 @@ impl Dataset {
     }
 
     pub fn synthetic(distribution: Distribution, count: u64, seed: u64) -> Result<Self> {
-        Self::temporary(KeyType::F64.into(), |builder| {
+        Self::temporary(KeyType::F64.into(), false, |builder| {
             distribution.keys(count, seed).try_for_each(|key| builder.insert(as_double(key)))
         })
     }
@@ -35,17 +35,21 @@ impl Dataset {
     pub fn slice(&self, positions: Range<u64>) -> Result<Self> {
         let index = self.index()?;
         let mut keys = index.iter().skip(positions.start as usize).take(positions.count());
-        Self::temporary(index.schema(), |builder| keys.try_for_each(|key| builder.insert(key?)))
+        Self::temporary(index.schema(), index.info().packed, |builder| {
+            keys.try_for_each(|key| builder.insert(key?))
+        })
     }
 
     /// Builds a temporary index. The file is unlinked as soon as it is built, so that an
     /// interrupted benchmark leaves nothing behind.
     fn temporary(
         schema: Schema,
+        is_packed: bool,
         fill: impl FnOnce(&mut Builder) -> sortedfind::Result<()>,
     ) -> Result<Self> {
         let named = tempfile::NamedTempFile::new().context("cannot create a temporary file")?;
-        let mut builder = Draft::new(&named, &BuildOptions::default())?.build(schema)?;
+        let draft = Draft::new(&named, &BuildOptions::default())?;
+        let mut builder = draft.packed(is_packed).build(schema)?;
         fill(&mut builder)?;
         builder.finish()?;
         let file = File::open(&named)?;

@@ -114,7 +114,14 @@ fn check_chart_path(path: &Path) -> Result<()> {
 
 /// Benchmarks the index at `path`, either whole or as consecutive slices.
 fn bench_index(path: &Path, slices: Option<u64>, workload: &Workload) -> Result<Vec<Experiment>> {
-    let count = files::open(path)?.len();
+    let info = files::open(path)?.info();
+    ensure!(
+        info.schema.fingerprint_bits().is_none(),
+        "{}: the index stores fingerprints instead of keys, so no queries can be drawn from it; to \
+         measure lookups of your own keys, run `sortedfind query --stats`",
+        path.display()
+    );
+    let count = info.keys;
     let parts = slices.unwrap_or(1);
     ensure!(
         count >= parts,

@@ -153,3 +153,19 @@ fn an_empty_list_gives_an_empty_index_of_fingerprints() {
     dir.run("sortedfind verify -q k; sortedfind query k ann").exits(1);
     dir.run("sortedfind range -c k").fails(&["stores fingerprints"]);
 }
+
+#[test]
+fn diagnostics_work_without_the_keys() {
+    let table = "a,b\nann,7\n";
+    build_and_query(("ann\n", "--fingerprint"), table, "-k a -k b").prints(table);
+    build_and_query(("ann\t7\n", "--fingerprint -t text"), table, "-k a -k b").prints(table);
+    build_and_query(("bob,8\n", "--fingerprint -t text"), table, "-k a -k b").exits(1);
+    build_and_query(("ann,7\n", "--fingerprint -t text"), table, "").prints("ann,7\n");
+    build_and_query(("bob,8\n", "--fingerprint -t text"), table, "").exits(1);
+    build_and_query(("ann\n", "--fingerprint"), table, "").suggests("--field a");
+    for list in ["a/b\n", "a b\n"] {
+        build_and_query((list, "--fingerprint -t text"), "x\n", "--anywhere")
+            .exits(1)
+            .stderr_contains(&["cannot find some keys", "use -k or --extract"]);
+    }
+}

@@ -73,8 +73,11 @@ impl FieldSample {
     }
 }
 
-/// Returns evenly spaced keys of an index. There are none unless its keys are strings.
+/// Returns evenly spaced keys of an index. There are none unless it stores strings.
 pub(super) fn probe_keys(index: &Index) -> Result<Vec<Vec<u8>>> {
+    if index.schema().fingerprint_bits().is_some() {
+        return Ok(Vec::new());
+    }
     let count = index.len().min(PROBED_KEYS);
     let mut keys = Vec::new();
     for probe in 0..count {

@@ -429,7 +429,12 @@ fn ignored_structure(index: &Index, layout: &Layout) -> Result<Option<Structure>
         }
         Some(Structure::Json { .. }) => &json::is_json_line,
     };
-    if index.is_empty() || probe_keys(index)?.iter().any(|key| looks_like_lines(key)) {
+    let may_store_lines = match index.reader.header().key_traits {
+        // A row of a table or of JSON has several words. Only a `text` index records such keys.
+        Some(traits) => traits.has_irregular || !index.key_type().is_scanned_by_word(),
+        None => probe_keys(index)?.iter().any(|key| looks_like_lines(key)),
+    };
+    if index.is_empty() || may_store_lines {
         return Ok(None);
     }
     Ok(layout.ignored_structure.clone())

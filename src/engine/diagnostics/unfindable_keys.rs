@@ -22,6 +22,14 @@ pub fn unfindable_keys_warning(index: &Index, name: impl ToString) -> Result<Opt
              ({WORD_SEPARATORS}), and inside a longer word it also misses any key that contains \
              {PART_SEPARATORS}"
         )
+    } else if let Some(traits) = index.reader.header().key_traits {
+        if !traits.has_part_separator {
+            return Ok(None);
+        }
+        format!(
+            "--anywhere cannot find some keys in this index inside a longer word, such as a URL or \
+             a path, because they contain {PART_SEPARATORS}"
+        )
     } else {
         // A damaged page is an error only for the lookups that need it.
         let Ok(Some(key)) = index.reader.find_in_sample(MAX_SAMPLE_PAGES, find_part_separator)
@@ -34,5 +42,7 @@ pub fn unfindable_keys_warning(index: &Index, name: impl ToString) -> Result<Opt
             quoted(key.to_string().as_bytes())
         )
     };
-    Ok(Some(Message::warning(name, format!("{problem}; use -w, -k or --extract to match them"))))
+    let has_fingerprints = index.schema().fingerprint_bits().is_some();
+    let flags = if has_fingerprints { "-k or --extract" } else { "-w, -k or --extract" };
+    Ok(Some(Message::warning(name, format!("{problem}; use {flags} to match them"))))
 }

@@ -115,6 +115,9 @@ impl From<Schema> for IndexTraits {
 }
 
 fn has_key_with_tab(index: &Index) -> crate::Result<bool> {
+    if let Some(traits) = index.reader.header().key_traits {
+        return Ok(traits.has_tab);
+    }
     // A tab separates words, and the header of a text index says whether any key has several.
     if index.key_type().is_scanned_by_word() && !index.holds_phrases()? {
         return Ok(false);

@@ -169,3 +169,44 @@ fn diagnostics_work_without_the_keys() {
             .stderr_contains(&["cannot find some keys", "use -k or --extract"]);
     }
 }
+
+#[test]
+fn whatever_needs_the_keys_fails_before_any_input_is_read() {
+    let dir = TestDir::with_setup(
+        "echo ann | sortedfind build --fingerprint - k
+         echo ann | sortedfind build --fingerprint -t bytes - bytes
+         sortedfind build --fingerprint - empty",
+    );
+    for index in ["k", "bytes", "empty"] {
+        for flag in ["--floor", "--ceil", "--rank", "--unmatched", "-w"] {
+            dir.run(&format!("sortedfind query {flag} -f {index} missing"))
+                .fails(&["stores fingerprints", flag])
+                .stderr_omits("missing");
+        }
+        for flags in ["", "-c", "--prefix a", "--from a --limit 0"] {
+            dir.run(&format!("sortedfind range {flags} {index}")).fails(&["stores fingerprints"]);
+        }
+    }
+}
+
+/// Sends `ann` and `bob` to a running query after each rebuild of its index. Prints `:` for each
+/// match and `-` otherwise.
+fn query_across_rebuilds(flags: &str) -> Outcome {
+    run(&format!(
+        "echo ann | sortedfind build -q - k
+         coproc sortedfind query --reload --passthru -n {flags} k
+         ask() {{ for key in ann bob; do echo $key >&${{COPROC[1]}}; read -r -t 20 reply <&${{COPROC[0]}}; printf %s ${{reply:1:1}}; done; }}
+         ask; echo bob | sortedfind build -q --fingerprint - k
+         ask; echo ann | sortedfind build -q - k; ask"
+    ))
+}
+
+#[test]
+fn reload_switches_to_fingerprints_unless_the_query_needs_the_keys() {
+    for flags in ["", "-x", "--anywhere"] {
+        query_across_rebuilds(flags).prints(":--::-").stderr_omits("warning");
+    }
+    query_across_rebuilds("-w")
+        .prints(":-:-:-")
+        .stderr_contains(&["keeping the old index", "-w needs the keys"]);
+}

@@ -22,7 +22,7 @@ use super::help;
 use super::list_flags::ListArgs;
 use super::lists::{KeySource, ListOptions};
 use super::preprocess::PreArgs;
-use super::reload::IndexWatcher;
+use super::reload::{IndexWatcher, KeyNeeds};
 use super::request::{OutputMode, Request, Summary};
 use crate::args::{TextArgs, Threads};
 use crate::cost::CostArgs;
@@ -66,7 +66,8 @@ pub struct Args {
     #[command(flatten)]
     pre: PreArgs,
     /// Reload an index when its file is replaced. The old index is kept if the new one is damaged,
-    /// or has a different key type or different value columns
+    /// has a different key type or different value columns, or stores fingerprints although another
+    /// flag needs the keys
     #[arg(long, help_heading = INPUTS)]
     reload: bool,
     #[command(flatten)]
@@ -416,6 +417,17 @@ impl Args {
         Ok(prints.then_some(ContextRules { size, separator }))
     }
 
+    fn key_needs(&self) -> KeyNeeds {
+        let flags = [
+            ("--rank", self.rank),
+            ("--floor", self.floor),
+            ("--ceil", self.ceil),
+            ("--unmatched", self.entry_report.is_unmatched()),
+        ];
+        let flag = flags.into_iter().find_map(|(flag, is_given)| is_given.then_some(flag));
+        KeyNeeds { flag, matches_words: self.list.matches_words() }
+    }
+
     /// Fails if a flag cannot be used with this index.
     fn check_index(&self, named: &NamedIndex) -> Result<()> {
         let schema = named.index.schema();
@@ -490,8 +502,13 @@ impl Args {
         let mut options = self.options();
         self.list.check_fixed_strings(&options, self.anywhere)?;
         self.check_stdin(operands)?;
-        let indexes =
-            IndexWatcher::open(&self.key_sources(), &self.list_options(), self.reload, &options)?;
+        let indexes = IndexWatcher::open(
+            &self.key_sources(),
+            &self.list_options(),
+            self.reload,
+            &options,
+            self.key_needs(),
+        )?;
         self.list.check_type(&indexes.current())?;
         if let Some(matcher) = self.list.literal_matcher(&indexes.current()) {
             options.matcher = matcher;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
-use anyhow::{Error, Result, ensure};
+use anyhow::{Error, Result, bail, ensure};
 use rustix::fs::{Mode, OFlags};
 use sortedfind::Index;
 use sortedfind::engine::filter::{Indexes, NamedIndex, Origin, TextAllowList};
@@ -22,12 +22,42 @@ use crate::output::{error_chain, note};
 /// change again without getting a new timestamp.
 const TIMESTAMP_RESOLUTION_SECONDS: u64 = 2;
 
+/// The flags of a query that need the keys of an index, and so do not work with fingerprints.
+#[derive(Clone, Copy, Default)]
+pub struct KeyNeeds {
+    /// A flag that needs the keys of every index.
+    pub flag: Option<&'static str>,
+    /// Whether `-w` applies, which needs only `text` and `bytes` keys.
+    pub matches_words: bool,
+}
+
+impl KeyNeeds {
+    fn check(self, index: &Index, path: &Path) -> Result<()> {
+        if index.schema().fingerprint_bits().is_none() {
+            return Ok(());
+        }
+        let problem = format!("{}: the index stores fingerprints instead of keys", path.display());
+        if let Some(flag) = self.flag {
+            bail!("{problem}, but {flag} needs the keys; build it without --fingerprint");
+        }
+        let key_type = index.key_type();
+        let alternatives = if key_type.is_exact() { "-x, -k" } else { "--anywhere, -x, -k" };
+        ensure!(
+            !self.matches_words || key_type.is_typed(),
+            "{problem}, but -w needs the keys of a {key_type} index; use {alternatives} or \
+             --extract instead, or build it without --fingerprint"
+        );
+        Ok(())
+    }
+}
+
 /// Owns the open indexes, and detects when a different file appears at an index's path.
 pub struct IndexWatcher {
     state: Mutex<State>,
     /// Whether `--reload` was given.
     reloads: bool,
     options: InputOptions,
+    needs: KeyNeeds,
 }
 
 struct State {
@@ -134,6 +164,7 @@ impl IndexWatcher {
         list_options: &ListOptions,
         reloads: bool,
         options: &InputOptions,
+        needs: KeyNeeds,
     ) -> Result<Self> {
         let mut last_seen = Vec::new();
         let mut indexes = Vec::new();
@@ -141,6 +172,7 @@ impl IndexWatcher {
             let path = source.name();
             let (index, origin, seen) = open_source(source, list_options, reloads)?;
             last_seen.push(seen);
+            needs.check(&index, path)?;
             let traits = IndexTraits::of(&index, options)?;
             indexes.push(NamedIndex::with_origin(path, index, traits, origin));
         }
@@ -155,6 +187,7 @@ impl IndexWatcher {
             }),
             reloads,
             options: options.clone(),
+            needs,
         })
     }
 
@@ -202,10 +235,13 @@ impl IndexWatcher {
                 continue;
             }
             if self.reloads {
-                // The input options only concern the indexes that the input is parsed for.
+                // The flags only concern the indexes that the input is parsed for.
                 let is_allow_list = number >= state.current.len();
-                let options = if is_allow_list { &InputOptions::default() } else { &self.options };
-                state.reload(number, options);
+                if is_allow_list {
+                    state.reload(number, &InputOptions::default(), KeyNeeds::default());
+                } else {
+                    state.reload(number, &self.options, self.needs);
+                }
             } else {
                 state.has_suggested_reload = true;
                 note!(
@@ -234,12 +270,12 @@ impl State {
 
     /// Switches to the new file, or warns and keeps the old index if the new one cannot be used. A
     /// file that is rejected again for the same reason causes no further warning.
-    fn reload(&mut self, number: usize, options: &InputOptions) {
+    fn reload(&mut self, number: usize, options: &InputOptions, needs: KeyNeeds) {
         let old = &self.watched[number];
         let Some(mut seen) = SeenFile::open(&old.path) else { return };
         let same_file = self.last_seen[number].take().filter(|last| last.identity == seen.identity);
         let earlier_rejection = same_file.and_then(|last| last.rejection);
-        match open_replacement(old, options) {
+        match open_replacement(old, options, needs) {
             Ok(new) => {
                 if earlier_rejection.is_some() {
                     note!("{}: the new index is now valid, and is in use", old.path.display());
@@ -258,9 +294,13 @@ impl State {
     }
 }
 
-/// Opens the file that is at `old`'s path. Fails if it is damaged, or if its key type or value
-/// columns are incompatible with `old`.
-fn open_replacement(old: &NamedIndex, options: &InputOptions) -> Result<Arc<NamedIndex>> {
+/// Opens the file that is at `old`'s path. Fails if it is damaged, if its key type or value columns
+/// are incompatible with `old`, or if it has only fingerprints and the query needs keys.
+fn open_replacement(
+    old: &NamedIndex,
+    options: &InputOptions,
+    needs: KeyNeeds,
+) -> Result<Arc<NamedIndex>> {
     let index = Index::open(&old.path)?;
     let name = old.path.display();
     let old_schema = old.index.schema();
@@ -274,6 +314,7 @@ fn open_replacement(old: &NamedIndex, options: &InputOptions) -> Result<Arc<Name
         index.value_names()? == old.index.value_names()?,
         "{name}: the new index has different value columns"
     );
+    needs.check(&index, &old.path)?;
     index.verify()?;
     let separates_fields = old.traits.separates_fields;
     ensure!(

@@ -210,3 +210,51 @@ fn reload_switches_to_fingerprints_unless_the_query_needs_the_keys() {
         .prints(":-:-:-")
         .stderr_contains(&["keeping the old index", "-w needs the keys"]);
 }
+
+#[test]
+fn whole_lines_of_any_length_match_beside_a_text_list() {
+    let dir = TestDir::new();
+    let long = "long line ".repeat(1000);
+    dir.write("list", format!("{long}\n"));
+    dir.write("stream", format!("{long}\n\nbob\neve\n"));
+    dir.run(
+        "sortedfind build -q -t bytes --fingerprint list k; sortedfind query -x -f k -e bob stream",
+    )
+    .prints(&format!("{long}\nbob\n"));
+}
+
+/// Returns a key other than `key` with the same fingerprint of 24 bits.
+fn colliding_key(key: &[u8]) -> String {
+    let fingerprint = |key: &[u8]| xxhash_rust::xxh3::xxh3_64(key) >> 40;
+    let mut candidates = (0u64..).map(|number| format!("k{number}"));
+    candidates.find(|other| fingerprint(other.as_bytes()) == fingerprint(key)).unwrap()
+}
+
+/// With `-x`, a placeholder is looked up for each line that cannot be a key.
+#[test]
+fn a_line_that_cannot_be_a_key_is_never_a_false_positive() {
+    let list = format!("{}\n", colliding_key(b"\0\n"));
+    let dir =
+        TestDir::with_setup(&format!("printf '{list}' | sortedfind build --fingerprint=24 - k"));
+    dir.run("printf '\nbob\n\\xff\n' | sortedfind query -nx -f k -e bob").prints("2:bob\n");
+}
+
+#[test]
+fn exact_indexes_and_fingerprints_work_together_and_as_allow_lists() {
+    let dir = TestDir::with_setup(
+        "printf 'ann\nbob\n' > ab; printf 'bob\neve\n' > be; printf 'ann\nbob\neve\nzed\n' > stream
+         for list in ab be; do
+             sortedfind build $list $list.exact; sortedfind build --fingerprint $list $list.hashed
+         done",
+    );
+    for indexes in ["-f ab.exact -f be.hashed", "-f ab.hashed -f be", "-f ab.hashed -f be.hashed"] {
+        dir.run(&format!("sortedfind query {indexes} stream")).prints("ann\nbob\neve\n");
+    }
+    for index in ["ab", "ab.exact", "ab.hashed"] {
+        for allowed in ["be", "be.exact", "be.hashed"] {
+            dir.run(&format!("sortedfind query -f {index} --except {allowed} stream"))
+                .prints("ann\n");
+        }
+    }
+    dir.run("sortedfind query -w -f ab --except be.hashed stream").prints("ann\n");
+}

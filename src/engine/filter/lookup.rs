@@ -10,9 +10,10 @@ use super::chunk_rows::{ChunkRows, Group, KeyOrigin};
 use super::matches::Matches;
 use crate::engine::allow_list::{AllowList, ParsedText};
 use crate::engine::display::display_path;
-use crate::engine::rows::{Dialect, Rows};
+use crate::engine::rows::{ABSENT_KEY, Dialect, Rows};
 use crate::engine::sniff::IndexTraits;
 use crate::engine::suggest::Goal;
+use crate::key::Raw;
 use crate::search::Place;
 use crate::{Answers, Cost, Index, Key, Result, Searcher, Values};
 
@@ -80,7 +81,14 @@ impl NamedIndex {
     /// Looks up the keys of some rows, and leaves the answers in `searcher`. Returns the number of
     /// keys that are absent only because of an allow-list.
     fn look_up(&self, searcher: &mut Searcher<'_>, source: ParsedText<'_>) -> Result<u64> {
-        searcher.find(&source.rows.keys)?;
+        let keys = &source.rows.keys;
+        searcher.find(keys)?;
+        let has_placeholders = source.dialect.matcher.boundary().is_some();
+        if has_placeholders && self.index.schema().fingerprint_bits().is_some() {
+            let placeholders =
+                (0..keys.len()).filter(|&key| keys.raw(key) == Raw::Bytes(ABSENT_KEY));
+            placeholders.for_each(|key| searcher.mark_absent(key));
+        }
         let mut allowed_keys = 0;
         for list in &self.allow_lists {
             let places = searcher.places();

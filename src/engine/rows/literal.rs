@@ -23,10 +23,12 @@ use super::result::FoundKeys;
 use super::search::Haystack;
 use super::words::{CaseRule, Prefixes, ascii_word_length, first_character};
 use crate::Index;
+use crate::engine::text::MAX_RECORD_BYTES;
 use crate::key::Raw;
 
-/// A key that no index contains, because keys cannot contain line feeds.
-const ABSENT_KEY: &[u8] = b"\n";
+/// A key that was never stored, because keys cannot contain NUL. Its fingerprint may still equal
+/// that of a stored key, so a lookup in an index of fingerprints must discard such a hit.
+pub const ABSENT_KEY: &[u8] = b"\0\n";
 /// Building the filter takes about as long as one lookup for this many keys.
 const KEYS_PER_UNFILTERED_LOOKUP: u64 = 8;
 
@@ -98,7 +100,7 @@ impl LiteralMatcher {
         let keys = KeySet {
             case,
             overlaps,
-            max_key_bytes: indexes.iter().map(|index| index.info().key_bytes).max().unwrap_or(0),
+            max_key_bytes: indexes.iter().map(max_key_bytes).max().unwrap_or(0),
             filter: OnceLock::new(),
             unfiltered_lookups: AtomicU64::new(0),
             max_unfiltered_lookups: key_count / KEYS_PER_UNFILTERED_LOOKUP,
@@ -137,6 +139,12 @@ impl LiteralMatcher {
         }
         false
     }
+}
+
+/// Returns an upper bound for the length of the keys of an index.
+fn max_key_bytes(index: &Index) -> usize {
+    let has_fingerprints = index.schema().fingerprint_bits().is_some();
+    if has_fingerprints { MAX_RECORD_BYTES } else { index.info().key_bytes }
 }
 
 /// Adds a key exactly as it is, without the trimming that parsing would apply.

@@ -42,7 +42,7 @@ pub use dialect::{
     Columns, Decoration, Dialect, Fields, KeyLocation, LineKind, Matcher, Purpose, RowError,
 };
 pub use keys::{invalid_entry, parse_row, row_error};
-pub use literal::{Boundary, LiteralMatcher, Overlaps};
+pub use literal::{ABSENT_KEY, Boundary, LiteralMatcher, Overlaps};
 pub use long_record::LongRecord;
 pub use read::{read, read_reusing_lines};
 pub use result::{Anomaly, BadRow, Rows, without_line_end};

@@ -258,3 +258,28 @@ fn exact_indexes_and_fingerprints_work_together_and_as_allow_lists() {
     }
     dir.run("sortedfind query -w -f ab --except be.hashed stream").prints("ann\n");
 }
+
+#[test]
+fn a_summary_has_the_same_rows_as_with_an_exact_index() {
+    let dir = TestDir::with_setup(
+        "seq 3000 | sed 's/.*/Key&,v&/' > list; echo key7 > other
+         for step in 1 2 3 5 7; do seq 1 $step 200000; done | awk '{ print \"KEY\" $1 % 5000, \"key\" $1 % 9 }' > log",
+    );
+    for flags in ["", "--value", "--json", "--threads 3 -m 70000"] {
+        let summary = |layout: &str| {
+            let script = format!(
+                "sortedfind build -q -i -k 1 --value 2 {layout} list k; cp k k2
+                 sortedfind query --anywhere --summary {flags} -f k -f other -f k2 log"
+            );
+            dir.run(&script).exits(0).out
+        };
+        assert!(summary("--fingerprint") == summary(""), "{flags}");
+    }
+}
+
+#[test]
+fn keys_with_the_same_fingerprint_get_their_own_rows_in_a_summary() {
+    let other = colliding_key(b"ann");
+    build_and_query(("ann\n", "--fingerprint=24"), format!("{other}\nann\n"), "--summary")
+        .prints(&format!("1\tk\tann\t-:2\t-:2\n1\tk\t{other}\t-:1\t-:1\n"));
+}

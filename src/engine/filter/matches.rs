@@ -2,14 +2,22 @@
 //!
 //! A record matches every entry that would select it on its own. That includes each covering domain
 //! of a name, although values only come from the most specific one.
+//!
+//! An index of fingerprints does not have its entries. Each distinct key that is found in it counts
+//! as an entry instead, even if several have the same fingerprint.
+
+use std::collections::HashMap;
 
 use super::lookup::Indexes;
 use crate::engine::rows::Rows;
 use crate::engine::text::{Chunk, LineCounter};
-use crate::{Result, Searcher};
+use crate::{Key, Result, Searcher};
 
 /// The matches of a long line are deduplicated as they arrive, once there are this many.
 const MIN_MATCHES_TO_DEDUPLICATE: usize = 64 << 10;
+/// The number of entry numbers that an index of fingerprints gets. It exceeds the number of keys
+/// that fit in memory.
+const NUMBERS_FOR_FOUND_KEYS: u64 = 1 << 40;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Match {
@@ -28,6 +36,37 @@ pub struct Matches {
     list: Vec<Match>,
     /// The length of `list` when it was last deduplicated.
     distinct_length: usize,
+    /// The entry numbers of these keys are valid only within this chunk.
+    pub found_keys: FoundKeyNumbers,
+}
+
+/// Assigns entry numbers to the keys that are found in indexes of fingerprints.
+#[derive(Default)]
+pub struct FoundKeyNumbers {
+    /// The number of each key, given the number of its index's first entry.
+    numbers: HashMap<(u64, Key), u64>,
+}
+
+impl FoundKeyNumbers {
+    /// Returns the entry number of a key of the index whose numbers begin at `start`.
+    fn number_of(&mut self, start: u64, key: Key) -> u64 {
+        let unused = start + self.numbers.len() as u64;
+        *self.numbers.entry((start, key)).or_insert(unused)
+    }
+
+    /// Adds the keys of `other`, and returns a map from their numbers there to their numbers here.
+    pub fn absorb(&mut self, other: &Self) -> HashMap<u64, u64> {
+        let mut renumbered = HashMap::with_capacity(other.numbers.len());
+        for ((start, key), &number) in &other.numbers {
+            renumbered.insert(number, self.number_of(*start, key.clone()));
+        }
+        renumbered
+    }
+
+    /// Returns the key that has each number.
+    pub fn into_keys(self) -> HashMap<u64, Key> {
+        self.numbers.into_iter().map(|((_, key), number)| (number, key)).collect()
+    }
 }
 
 /// Numbers the entries of all the indexes consecutively. Returns the number of each index's first
@@ -35,14 +74,21 @@ pub struct Matches {
 pub fn entry_starts(indexes: &Indexes) -> Vec<u64> {
     let mut starts = vec![0];
     for named in indexes.iter() {
-        starts.push(starts[starts.len() - 1] + named.index.len());
+        let has_fingerprints = named.index.schema().fingerprint_bits().is_some();
+        let count = if has_fingerprints { NUMBERS_FOR_FOUND_KEYS } else { named.index.len() };
+        starts.push(starts[starts.len() - 1] + count);
     }
     starts
 }
 
 impl Matches {
     pub(super) fn new(indexes: &Indexes) -> Self {
-        Self { entry_starts: entry_starts(indexes), list: Vec::new(), distinct_length: 0 }
+        Self {
+            entry_starts: entry_starts(indexes),
+            list: Vec::new(),
+            distinct_length: 0,
+            found_keys: FoundKeyNumbers::default(),
+        }
     }
 
     pub fn as_slice(&self) -> &[Match] {
@@ -51,6 +97,7 @@ impl Matches {
 
     pub fn clear(&mut self) {
         self.list.clear();
+        self.found_keys.numbers.clear();
         self.distinct_length = 0;
     }
 
@@ -65,9 +112,15 @@ impl Matches {
             self.deduplicate();
         }
         let start = self.entry_starts[index];
-        searcher.for_each_matched_entry(&rows.keys, |key, entry| {
+        let has_fingerprints = rows.keys.schema().fingerprint_bits().is_some();
+        searcher.for_each_matched_entry(&rows.keys, |key, stored_entry| {
             let record = rows.records[key].start;
-            self.list.push(Match { entry: start + entry, record, earlier_lines: 0 });
+            let entry = if has_fingerprints {
+                self.found_keys.number_of(start, rows.keys.get(key).expect("the key was found"))
+            } else {
+                start + stored_entry
+            };
+            self.list.push(Match { entry, record, earlier_lines: 0 });
         })
     }
 

@@ -22,6 +22,6 @@ pub use literal_matchers::LiteralMatchers;
 pub use long_line::LongLine;
 pub use lookup::Origin;
 pub use lookup::{Indexes, Lookups, NamedIndex, Searchers, describe_key_types, ensure_unchanged};
-pub use matches::{Match, Matches, entry_starts};
+pub use matches::{FoundKeyNumbers, Match, Matches, entry_starts};
 pub use select::{OutputLine, Role, Selection, SelectionRules, Tally, Unit};
 pub use text_allow_list::TextAllowList;

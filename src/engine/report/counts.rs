@@ -7,7 +7,7 @@
 use std::cmp::Reverse;
 use std::mem;
 
-use crate::engine::filter::{Indexes, Matches, entry_starts};
+use crate::engine::filter::{FoundKeyNumbers, Indexes, Matches, entry_starts};
 use crate::index::EntryNumbers;
 use crate::{Key, Result, Values, sys};
 
@@ -54,12 +54,18 @@ pub struct EntryCounts {
     used: usize,
     /// The number of bits for the line in a location.
     line_bits: u32,
+    found_keys: FoundKeyNumbers,
 }
 
 impl EntryCounts {
     pub fn new(input_count: usize) -> Self {
         let line_bits = (input_count.max(1) as u64).leading_zeros();
-        Self { slots: vec![Counter::default(); MIN_SLOTS], used: 0, line_bits }
+        Self {
+            slots: vec![Counter::default(); MIN_SLOTS],
+            used: 0,
+            line_bits,
+            found_keys: FoundKeyNumbers::default(),
+        }
     }
 
     /// Adds the matches of the chunk that begins at `start`. They must be distinct, and their lines
@@ -67,20 +73,22 @@ impl EntryCounts {
     pub fn add(&mut self, start: Location, matches: &Matches) {
         debug_assert!(start.line >> self.line_bits == 0);
         let start = (start.input as u64) << self.line_bits | start.line;
+        let renumbered = self.found_keys.absorb(&matches.found_keys);
         let matches = matches.as_slice();
         for (number, matched) in matches.iter().enumerate() {
             if let Some(later) = matches.get(number + PREFETCH_DISTANCE) {
                 sys::prefetch(&self.slots, self.home_of(later.entry));
             }
             let location = start + u64::from(matched.earlier_lines);
-            let counter = self.slot_for(matched.entry);
+            let entry = renumbered.get(&matched.entry).copied().unwrap_or(matched.entry);
+            let counter = self.slot_for(entry);
             if counter.lines > 0 {
                 counter.lines += 1;
                 counter.first = counter.first.min(location);
                 counter.last = counter.last.max(location);
                 continue;
             }
-            *counter = Counter { entry: matched.entry, lines: 1, first: location, last: location };
+            *counter = Counter { entry, lines: 1, first: location, last: location };
             self.used += 1;
             if 4 * self.used > 3 * self.slots.len() {
                 self.grow();
@@ -123,7 +131,8 @@ impl EntryCounts {
         indexes: &Indexes,
         with_values: bool,
     ) -> Result<impl Iterator<Item = Result<SummaryRow<'_>>>> {
-        let Self { slots: mut counters, line_bits, .. } = self;
+        let Self { slots: mut counters, line_bits, found_keys, .. } = self;
+        let mut found_keys = found_keys.into_keys();
         let starts = entry_starts(indexes);
         let numbers: Vec<_> =
             indexes.iter().map(|named| EntryNumbers::new(&named.index.reader)).collect();
@@ -134,7 +143,11 @@ impl EntryCounts {
         for (index, numbers) in numbers.iter().enumerate() {
             let count_before = |entry| counters.partition_point(|counter| counter.entry < entry);
             let own = count_before(starts[index])..count_before(starts[index + 1]);
-            sort_by_key_order(&mut counters[own], numbers, starts[index])?;
+            if indexes[index].index.schema().fingerprint_bits().is_some() {
+                counters[own].sort_by_cached_key(|counter| &found_keys[&counter.entry]);
+            } else {
+                sort_by_key_order(&mut counters[own], numbers, starts[index])?;
+            }
         }
         counters.sort_by_key(|counter| Reverse(counter.lines));
 
@@ -145,9 +158,18 @@ impl EntryCounts {
         Ok(counters.into_iter().map(move |Counter { entry, lines, first, last }| {
             let index = starts.partition_point(|&start| start <= entry) - 1;
             let reader = &indexes[index].index.reader;
-            let stored = numbers[index].get(entry - starts[index])?;
-            let values = with_values.then(|| reader.values(stored.value_slot)).transpose()?;
-            let entry = reader.key(stored.key);
+            let (entry, stored) = match found_keys.remove(&entry) {
+                Some(key) => {
+                    let stored = reader.holder(reader.find(key.span())?)?;
+                    (key, stored)
+                }
+                None => {
+                    let stored = numbers[index].get(entry - starts[index])?;
+                    (reader.key(stored.key), Some(stored))
+                }
+            };
+            let value_slot = stored.filter(|_| with_values).map(|stored| stored.value_slot);
+            let values = value_slot.map(|slot| reader.values(slot)).transpose()?;
             Ok(SummaryRow { lines, index, entry, values, first: unpack(first), last: unpack(last) })
         }))
     }

@@ -283,3 +283,69 @@ fn keys_with_the_same_fingerprint_get_their_own_rows_in_a_summary() {
     build_and_query(("ann\n", "--fingerprint=24"), format!("{other}\nann\n"), "--summary")
         .prints(&format!("1\tk\tann\t-:2\t-:2\n1\tk\t{other}\t-:1\t-:1\n"));
 }
+
+#[test]
+fn a_key_may_be_a_long_line_a_quoted_cell_or_a_json_string() {
+    let line = |end| format!("{}{end}\n", "Word".repeat(200_000));
+    let cell = |end| format!("7,\"{}{end}\"\n", "Hello, \"\"you\"\"\r\nagain\n".repeat(40_000));
+    let object = |end| format!("{{\"text\":\"{}{end}\"}}\n", "line\\n".repeat(200_000));
+    let formats = [
+        ("", ['a', 'b'].map(line), ""),
+        ("id,text\n", ['a', 'b'].map(cell), "-k text"),
+        ("", ['a', 'b'].map(cell), "-k 2"),
+        ("", ['a', 'b'].map(object), "-k text"),
+    ];
+    for (header, [stored, other], field) in formats {
+        let list = format!("{header}{stored}");
+        let stream = format!("{header}{other}{stored}");
+        for key_type in ["", "-t text", "-t bytes", "-i"] {
+            let flags = format!("--strict --fingerprint {key_type} {field}");
+            let outcome = build_and_query((&list, &flags), &stream, field).exits(0);
+            assert!(outcome.out == list && outcome.err.is_empty(), "{flags}: {}", outcome.err);
+        }
+    }
+    build(line('a'), "").fails(&["the maximum is 2000", "--fingerprint"]);
+    build("{\"k\":\"a\\nb\"}\n", "-k k").fails(&["a line break", "--fingerprint"]);
+}
+
+#[test]
+fn a_long_word_is_found_anywhere_in_a_long_line() {
+    let word = "w".repeat(100_000);
+    let line = format!("{}{word} {word}x {word}\n", "a ".repeat(300_000));
+    build_and_query((&format!("{word}\n"), "--fingerprint"), line, "-o")
+        .prints(&format!("{word}\n{word}\n"));
+}
+
+#[test]
+fn line_breaks_in_a_key_are_quoted_in_reports() {
+    let list = "{\"k\":\"A\\n\\\"b\\\" c\"}\n";
+    let query = |flags| build_and_query((list, "--fingerprint -i -k k"), list, flags).exits(0);
+    query("-k k --summary").prints("1\tk\t\"a\n\"\"b\"\" c\"\t-:1\t-:1\n");
+    assert_eq!(query("-k k --summary --json").json()["entry"], "a\n\"b\" c");
+    assert_eq!(query("-k k --json").json()["hits"][0]["entry"], "a\n\"b\" c");
+    run(r#"echo '{"k":"a\nb"}' | sortedfind build -q --fingerprint -k k - k; sortedfind query k $'a\nb' ab"#)
+        .prints("a\nb\n");
+}
+
+#[test]
+fn lines_that_end_in_cr_never_become_one_key() {
+    let lines = "ann\rbob\r".repeat(500);
+    build_and_query((&lines, "--fingerprint"), "bob\n", "").prints("bob\n");
+    build(&lines, "--fingerprint -t bytes").fails(&["lines that end in CR"]);
+    build(&lines, "-t bytes").fails(&["maximum"]).stderr_omits("--fingerprint");
+    build("eve\nann\rbob\r", "--fingerprint --extract '.+'").fails(&["lines that end in CR"]);
+    build_and_query(("ann\n", "--fingerprint -t bytes"), &lines, "").fails(&["end in CR"]);
+    build_and_query(("a\rb\n", "--fingerprint -t bytes"), "a\rb\n", "").prints("a\rb\n");
+}
+
+#[test]
+fn stray_quotes_never_silently_join_rows_into_one_key() {
+    let joined = "id,name\n1,\"ann\n2,bob\n3,eve\"\n4,zed\n";
+    for list in [joined.to_owned(), joined.replace(',', "\t"), joined.replace('\n', "\r")] {
+        build(list, "--strict --fingerprint -k name")
+            .fails(&["line 2", "look like separate rows"])
+            .suggests("--no-quotes");
+    }
+    build("id,name\n1,\"ann\n2,bob\n", "--fingerprint -k name").fails(&["never closed"]);
+    build("id,name\n1,\"Hello\nworld, again\"\n", "--strict --fingerprint -k name").exits(0);
+}

@@ -63,7 +63,9 @@ pub(super) fn kind_before_parsing_keys(
     if line.is_empty() && dialect.is_blank(line) {
         return Some(LineKind::Blank);
     }
-    if record.has_quoted_field && dialect.splitter.may_be_several_rows(line) {
+    if record.has_quoted_field
+        && (dialect.splitter.may_be_several_rows(line) || may_have_rows_in_key(dialect, line))
+    {
         found.report_anomaly(Anomaly::JoinedRows, line);
     }
     if is_comment(dialect, line) || is_in_preamble(dialect, offset) && has_comment_marker(line) {
@@ -89,6 +91,30 @@ pub(super) fn kind_before_parsing_keys(
         return Some(kind_of_failed_row(dialect, line, RowError::UnclosedQuote));
     }
     None
+}
+
+/// Whether a key spans lines that look like separate rows, which stray quotes may have joined. Only
+/// an index of fingerprints accepts such a key.
+fn may_have_rows_in_key(dialect: &Dialect, record: &[u8]) -> bool {
+    let (KeyLocation::Columns(columns), Delimiter::Byte(delimiter), Some(_)) =
+        (&dialect.location, dialect.splitter.delimiter, dialect.schema.fingerprint_bits())
+    else {
+        return false;
+    };
+    let is_line_break = |byte: &u8| matches!(byte, b'\r' | b'\n');
+    let cell = |&column: &usize| dialect.splitter.fields(record).nth(column);
+    if !columns.fields.key.iter().filter_map(cell).flatten().any(is_line_break) {
+        return false;
+    }
+    // In prose, a space follows each comma or semicolon.
+    let count_delimiters = |line: &[u8]| {
+        let later_fields = line.split(|&byte| byte == delimiter).skip(1);
+        later_fields.filter(|field| !field.starts_with(b" ")).count()
+    };
+    let lines = record.split(is_line_break).filter(|line| !line.is_empty());
+    let mut counts = lines.map(count_delimiters);
+    let first = counts.next().unwrap_or(0);
+    first > 0 && counts.all(|count| count == first)
 }
 
 /// Returns the kind of a record that could not be parsed as a row.

@@ -289,6 +289,9 @@ pub enum RowError {
     /// The key's cell contains a spreadsheet error such as `#N/A`.
     SpreadsheetError,
     UnclosedQuote,
+    /// The key is probably several lines that end in CR. Only fingerprints need this error, because
+    /// any other index rejects such a key as invalid.
+    JoinedLines,
     /// The row does not have this column, counted from 0.
     MissingColumn(usize),
     /// The row has more fields than [`Columns::max_fields`] allows.

@@ -8,7 +8,7 @@ use std::ops::Range;
 use memchr::memchr;
 
 use super::cells::{Cell, Entry, Escaping, visit_entries};
-use super::dialect::{Dialect, Matcher, RowError};
+use super::dialect::{Dialect, KeyLocation, Matcher, RowError};
 use super::literal::Cursor;
 use super::result::{Anomaly, FoundKeys, Rows, without_line_end};
 use super::search::{Haystack, add_listed_keys, for_each_match, scan_whole};
@@ -18,7 +18,7 @@ use crate::engine::text::cell::{
     has_content, integer_digits, is_spreadsheet_error, trim_key, trim_span,
 };
 use crate::key::number::parse_float;
-use crate::{Key, KeyType};
+use crate::{Key, KeyType, Schema};
 
 /// Returns the error that parsing a record as a row would produce, if any.
 pub fn row_error(dialect: &Dialect, record: &[u8]) -> Option<RowError> {
@@ -288,10 +288,23 @@ fn add_key(
     span: Range<usize>,
     found: &mut FoundKeys<'_>,
 ) -> Result<(), RowError> {
+    if dialect.schema.fingerprint_bits().is_some() && is_several_lines(dialect, text) {
+        return Err(RowError::JoinedLines);
+    }
     if !found.rows.keys.parse(text) {
         return Err(error_for_rejected_key(dialect, text, RowError::InvalidKey));
     }
     finish_key(dialect, text, span, found)
+}
+
+/// Whether `text` is a valid key only because fingerprints allow line breaks and any length,
+/// although it is not quoted and contains a CR.
+fn is_several_lines(dialect: &Dialect, text: &[u8]) -> bool {
+    if dialect.location != KeyLocation::Line || memchr(b'\r', text).is_none() {
+        return false;
+    }
+    let exact = Schema { fingerprint_bits: None, ..dialect.schema };
+    dialect.schema.accepts(text) && !exact.accepts(text)
 }
 
 /// Returns the error for text that failed to parse: `default`, unless the text is a spreadsheet

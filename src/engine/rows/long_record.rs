@@ -16,12 +16,14 @@ use super::result::{FoundKeys, Rows};
 use super::search::{Haystack, for_each_match, scan, scan_whole};
 use crate::Batch;
 use crate::engine::text::{Chunk, MAX_CHUNK_BYTES};
+use crate::key::scan::is_word_separator;
 
 /// A part ends once it has at least this many keys.
 const PART_KEYS: usize = 16 << 10;
 /// A long cell is scanned in windows of this size.
 const WINDOW_BYTES: usize = 64 << 10;
-/// The context on each side of a window that is scanned with it. It is longer than any key.
+/// The context on each side of a window that is scanned with it. It is longer than any key,
+/// except in an index of fingerprints.
 const MARGIN_BYTES: usize = 8 << 10;
 
 /// The keys of a chunk that consists of one long record.
@@ -183,11 +185,17 @@ impl<'a> LongRecord<'a> {
 fn scan_window(haystack: &Haystack<'_>, start: usize, found: &mut FoundKeys<'_>) -> usize {
     let text = &haystack.text;
     let mut end = start + WINDOW_BYTES;
+    let schema = found.rows.keys.schema();
+    // A word of any length may be a key, so the window must not end inside one.
+    if schema.fingerprint_bits().is_some() && schema.key_type().is_scanned_by_word() {
+        let rest = text.get(end..).unwrap_or_default();
+        end += rest.iter().take_while(|&&byte| !is_word_separator(byte)).count();
+    }
     let max_end = end + MARGIN_BYTES;
     let scan_start = start.saturating_sub(MARGIN_BYTES);
     let scan_end = text.len().min(max_end + MARGIN_BYTES);
 
-    let mut keys = Batch::new(found.rows.keys.schema());
+    let mut keys = Batch::new(schema);
     let mut spans = Vec::new();
     scan(&mut keys, &text[scan_start..scan_end], &mut spans);
     for (number, span) in spans.iter().enumerate() {

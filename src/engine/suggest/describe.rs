@@ -91,6 +91,9 @@ pub fn describe(dialect: &Dialect, record: &[u8], error: RowError) -> String {
         }
         RowError::SpreadsheetError => format!("{} is a spreadsheet error value", quoted(&key)),
         RowError::UnclosedQuote => format!("{quoted_record} has a quote that is never closed"),
+        RowError::JoinedLines => format!(
+            "{quoted_record} seems to be several lines that end in CR; convert the line endings to LF"
+        ),
         RowError::MissingColumn(column) => format!(
             "{quoted_record} has no field {} (delimited by {}, its columns are {})",
             column + 1,

@@ -292,6 +292,12 @@ pub fn find_part_separator(slots: &[u8]) -> Option<usize> {
     first
 }
 
+/// Whether this byte separates the words in which a scan looks for `text` keys.
+#[cfg(feature = "engine")]
+pub fn is_word_separator(byte: u8) -> bool {
+    rules::word::WORD_SEPARATORS.contains(byte)
+}
+
 /// Searches all the slots in one pass, which works because their zero padding is not a separator.
 fn has_word_separator(slots: &[u8]) -> bool {
     let mut separators = 0;

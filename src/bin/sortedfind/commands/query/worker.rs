@@ -144,7 +144,12 @@ impl<'a> Worker<'a> {
         let mut rows = Rows::new(schema);
         for (argument, key) in keys {
             let start = text.len();
-            text.extend(argument.as_bytes().iter().filter(|byte| !b"\r\n".contains(byte)));
+            let is_line_break = |byte: &u8| b"\r\n".contains(byte);
+            let is_multi_line_key = schema.fingerprint_bits().is_some()
+                && !schema.key_type().is_typed()
+                && key.as_bytes().is_some_and(|key| key.iter().any(is_line_break));
+            let is_printed = |byte: &&u8| is_multi_line_key || !is_line_break(byte);
+            text.extend(argument.as_bytes().iter().filter(is_printed));
             let span = trim_span(&text, start..text.len());
             text.push(b'\n');
             rows.keys.push(key)?;

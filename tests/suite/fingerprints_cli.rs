@@ -138,6 +138,7 @@ fn info_explain_and_bench_describe_the_fingerprints() {
     assert!(dir.run("sortedfind info k").out.contains("\nfingerprint_bits    24\n"));
     let trace = dir.run("sortedfind explain k a").exits(0).out;
     assert!(trace.contains("the key's 24-bit fingerprint, 15124018"), "{trace}");
+    assert!(trace.contains("both ends of a packed page"), "{trace}");
     dir.run("sortedfind explain k c").exits(1);
     dir.run("sortedfind bench k").fails(&["stores fingerprints", "query --stats"]);
     dir.run("seq 1 3 9000 | sortedfind build --pack - p; sortedfind bench -n 50 --slices 2 p")

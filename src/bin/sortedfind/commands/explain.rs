@@ -74,7 +74,7 @@ pub fn run(args: &Args) -> Result<bool> {
                 pluralize(search.among, "key")
             ));
         }
-        lines.extend(probe_table(search));
+        lines.extend(probe_table(search, index.info().packed));
         lines.push(if search.found {
             format!("found at position {}", search.position)
         } else if has_ranges {
@@ -119,7 +119,7 @@ fn format_totals(cost: Cost) -> String {
 
 /// Formats one search as a table with a line per probe. Each line ends with a diagram of the
 /// bracket that remained after the probe.
-fn probe_table(trace: &Search) -> Vec<String> {
+fn probe_table(trace: &Search, is_packed: bool) -> Vec<String> {
     let probes = &trace.probes;
     let key = trace.key.to_string();
     if probes.is_empty() {
@@ -170,7 +170,13 @@ fn probe_table(trace: &Search) -> Vec<String> {
         "\n`=` is the bracket left and `*` the probe, on a log scale around the answer `|`."
             .to_owned(),
     );
-    if probes.iter().any(|probe| probe.accesses > 1) {
+    if is_packed {
+        lines.push(
+            "An interpolation or halving reads both ends of a packed page; one is shown.\n\
+             The key's high bits then select a bucket in the page. An empty bucket needs no probe."
+                .to_owned(),
+        );
+    } else if probes.iter().any(|probe| probe.accesses > 1) {
         lines.push(
             "An interpolation or halving reads both ends of a few keys; one is shown.".to_owned(),
         );

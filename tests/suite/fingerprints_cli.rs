@@ -342,11 +342,36 @@ fn lines_that_end_in_cr_never_become_one_key() {
 #[test]
 fn stray_quotes_never_silently_join_rows_into_one_key() {
     let joined = "id,name\n1,\"ann\n2,bob\n3,eve\"\n4,zed\n";
-    for list in [joined.to_owned(), joined.replace(',', "\t"), joined.replace('\n', "\r")] {
+    let one_column = "name\n\"ann\nbob\neve\"\nzed\n";
+    for list in [
+        joined.to_owned(),
+        joined.replace(',', "\t"),
+        joined.replace('\n', "\r"),
+        one_column.to_owned(),
+    ] {
         build(list, "--strict --fingerprint -k name")
             .fails(&["line 2", "look like separate rows"])
             .suggests("--no-quotes");
     }
     build("id,name\n1,\"ann\n2,bob\n", "--fingerprint -k name").fails(&["never closed"]);
     build("id,name\n1,\"Hello\nworld, again\"\n", "--strict --fingerprint -k name").exits(0);
+}
+
+#[test]
+fn the_delimiter_is_detected_although_the_keys_span_many_lines() {
+    let document = |number: usize, lines| format!("\"{}{number}\"", "some words\n".repeat(lines));
+    for lines in [1, 700, 1500] {
+        for (header, prefix, field) in [
+            ("text\n", "", "text"),
+            ("", "", "1"),
+            ("id,text\n", "7,", "text"),
+            ("", "7,", "2"),
+            ("", "7\t", "2"),
+        ] {
+            let rows = (0..3).map(|number| format!("{prefix}{}\n", document(number, lines)));
+            let table = header.to_owned() + &String::from_iter(rows);
+            let flags = format!("--strict --fingerprint -k {field}");
+            build_and_query((&table, &flags), &table, &format!("-c -k {field}")).prints("3\n");
+        }
+    }
 }

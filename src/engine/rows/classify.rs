@@ -106,6 +106,10 @@ fn may_have_rows_in_key(dialect: &Dialect, record: &[u8]) -> bool {
     if !columns.fields.key.iter().filter_map(cell).flatten().any(is_line_break) {
         return false;
     }
+    // A single column has no delimiters to compare, but its rows would be single words.
+    if !record.contains(&delimiter) {
+        return !record.contains(&b' ');
+    }
     // In prose, a space follows each comma or semicolon.
     let count_delimiters = |line: &[u8]| {
         let later_fields = line.split(|&byte| byte == delimiter).skip(1);

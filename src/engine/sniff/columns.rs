@@ -10,12 +10,12 @@
 
 use std::cmp::Reverse;
 
-use super::sample::Sample;
+use super::sample::{SAMPLE_ROWS, Sample};
 use super::table::{ColumnType, SampleTable, format_columns};
 use crate::Schema;
 use crate::engine::display::quoted;
 use crate::engine::rows::comments::without_trailing_comment;
-use crate::engine::text::Delimiter;
+use crate::engine::text::{Delimiter, LineEnds};
 
 /// The maximum number of columns to examine when looking for a typed one.
 const MAX_COLUMNS: usize = 32;
@@ -97,6 +97,27 @@ pub fn choose_delimiter(
         (None, Some(typed)) => Ok(typed.delimiter()),
         (None, None) => Ok(fallback_delimiter(&tables, column.index, has_colons_in_values)),
     }
+}
+
+/// Returns the delimiter of a table whose quoted cells span lines, if the sample is one.
+///
+/// The usual evidence fails if the keys are such cells, as they may be with fingerprints. The table
+/// may have a single column, and the sample may end inside a cell whose lines outnumber the rows.
+pub fn delimiter_of_multi_line_cells(sample: Sample<'_>) -> Option<Delimiter> {
+    let may_be_cut = LineEnds::Any.count(sample.text) >= SAMPLE_ROWS as u64;
+    let tables = Delimiter::STRONG.map(|delimiter| SampleTable::new(sample, delimiter));
+    let width_of = |table: &SampleTable<'_>| {
+        let complete_length = table.splitter.complete_records_length(sample.text);
+        let is_cut = may_be_cut && LineEnds::Any.count(&sample.text[complete_length..]) > 0;
+        let end = if is_cut { complete_length } else { sample.text.len() };
+        let mut rows = table.rows.iter().take_while(|row| row.span.end <= end);
+        let has_multi_line_row = rows.clone().any(|row| LineEnds::Any.count(row.text) > 0);
+        let width = rows.next().map_or(0, |first| first.width);
+        let is_table = rows.all(|row| row.width == width);
+        let is_comma = table.delimiter() == Delimiter::Byte(b',');
+        (is_table && (is_cut || has_multi_line_row)).then_some((width, is_comma))
+    };
+    best_table(tables.iter(), width_of).map(SampleTable::delimiter)
 }
 
 /// Decides between the table with the best shape and the one with the best-typed column.

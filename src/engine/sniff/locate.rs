@@ -1,6 +1,8 @@
 //! Resolves the fields that the user selected to column positions or JSON paths.
 
-use super::columns::{KeyColumn, RivalDelimiter, choose_delimiter, weak_rival};
+use super::columns::{
+    KeyColumn, RivalDelimiter, choose_delimiter, delimiter_of_multi_line_cells, weak_rival,
+};
 use super::header;
 use super::options::{Field, InputOptions};
 use super::sample::Sample;
@@ -50,6 +52,13 @@ pub fn locate<'a>(
     let is_empty = SampleTable::with_comments(sample, Delimiter::None).rows.is_empty();
     if !options.has_field() || is_empty {
         return Ok(Located::whole(sample, KeyLocation::Line));
+    }
+    let fingerprint_bits = options.fingerprint_bits.or(schema.and_then(Schema::fingerprint_bits));
+    if fingerprint_bits.is_some()
+        && options.delimiter.is_none()
+        && let delimiter @ Some(_) = delimiter_of_multi_line_cells(sample)
+    {
+        return locate(sample, &InputOptions { delimiter, ..options.clone() }, schema);
     }
     // The key type is evidence about a column only if each cell of that column is a whole key.
     let is_joined = options.fields.key.len() > 1

@@ -147,6 +147,9 @@ impl<'a> StreamSniffer<'a> {
         };
         let confirmed = indexes.iter().zip(&choices).position(finds_typed_key);
         let chosen = confirmed.or_else(|| choices.iter().position(Result::is_err));
+        // Only fingerprints make `locate` allow for keys that span lines.
+        let has_fingerprints = |index: &IndexTraits| index.schema.fingerprint_bits().is_some();
+        let chosen = chosen.or_else(|| indexes.iter().position(has_fingerprints));
         choices.swap_remove(chosen.unwrap_or(0))
     }
 

@@ -129,9 +129,9 @@ impl Index {
     ///
     /// # Many lookups
     ///
-    /// After thousands of lookups of numbers, addresses, digests or fingerprints, the index builds an
-    /// in-memory table that speeds up lookups in the pages already read. The work is spread over many
-    /// calls, and reads no other pages.
+    /// After thousands of lookups of numbers, addresses, digests or fingerprints, an index of 1 MiB
+    /// or more builds an in-memory table that speeds up lookups in the pages already read. The work is
+    /// spread over many calls, and reads no other pages.
     ///
     /// # Allocation
     ///

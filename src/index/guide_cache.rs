@@ -22,6 +22,9 @@ use crate::search::{FineGuide, FineGuideBuilder, PAGE_COST, Pages, Table};
 const LOOKUPS_PER_PAGE: u64 = 2;
 /// The minimum number of slow lookups before a guide is built, however small the index is.
 const MIN_SLOW_LOOKUPS: u64 = 8192;
+/// Single lookups build no guide for a smaller section, and so never allocate. Its pages stay in the
+/// CPU's caches, which leaves little to gain.
+const MIN_PAGES_FOR_SINGLE_LOOKUPS: u64 = 256;
 /// The number of pages that a single lookup may add to a guide.
 const PAGES_PER_STEP: u64 = 64;
 
@@ -74,7 +77,8 @@ impl FineGuideCache {
     /// guide if it is time to.
     #[inline]
     pub fn record_slow_lookup<S: Shape>(&self, table: &Table<'_, S, Pager>) {
-        if self.is_build_due(table.pages, 1) {
+        let is_large = table.section.page_count() >= MIN_PAGES_FOR_SINGLE_LOOKUPS;
+        if is_large && self.is_build_due(table.pages, 1) {
             self.build(table, PAGES_PER_STEP * PAGE_COST);
         }
     }

@@ -116,6 +116,24 @@ impl RecordBlock {
         }
     }
 
+    /// Returns the index of the first of `records` that does not satisfy `predicate`. All those that
+    /// do must come first.
+    pub fn partition_point(
+        &self,
+        mut records: Range<usize>,
+        predicate: impl Fn(&[u8]) -> bool,
+    ) -> usize {
+        while !records.is_empty() {
+            let middle = records.start.midpoint(records.end);
+            if predicate(self.record(middle)) {
+                records.start = middle + 1;
+            } else {
+                records.end = middle;
+            }
+        }
+        records.start
+    }
+
     /// Adds one record. `write` must append the bytes of the record to the buffer that it is given.
     #[inline]
     pub fn push(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
@@ -167,9 +185,12 @@ impl RecordBlock {
             }
         } else {
             // Strings are padded with zeros, so truncating one that fits only removes padding.
-            debug_assert!(to.width <= from.width);
-            for key in keys.chunks_exact(from.width) {
-                self.bytes.extend_from_slice(&key[..to.width]);
+            let start = self.bytes.len();
+            self.bytes.resize(start + keys.len() / from.width * to.width, 0);
+            let width = from.width.min(to.width);
+            let slots = self.bytes[start..].chunks_exact_mut(to.width);
+            for (slot, key) in slots.zip(keys.chunks_exact(from.width)) {
+                slot[..width].copy_from_slice(&key[..width]);
             }
         }
     }

@@ -237,7 +237,7 @@ impl Builder {
     /// index. `progress` is called with the number of keys written so far.
     pub fn finish_with(self, progress: impl Fn(u64)) -> Result<Info> {
         let layout = self.layout();
-        let header = self.sorter.write(self.buffer, layout, &self.output, &progress)?;
+        let header = self.sorter.write(self.buffer, &[], layout, &self.output, &progress)?;
         self.output.publish()?;
         Ok(Info::new(&header))
     }
@@ -261,7 +261,7 @@ impl Builder {
     /// Writes a temporary index and opens it. `name` is its name in messages.
     pub(crate) fn into_index(self, name: &Path) -> Result<crate::Index> {
         let layout = self.layout();
-        self.sorter.write(self.buffer, layout, &self.output, &|_| {})?;
+        self.sorter.write(self.buffer, &[], layout, &self.output, &|_| {})?;
         Ok(crate::Index { reader: self.output.into_reader(name)?.into() })
     }
 }

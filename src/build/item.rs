@@ -144,6 +144,23 @@ impl RecordFormat {
     }
 }
 
+/// Returns the bin of the keys in a section of an index that has this encoding.
+pub fn bin_of_section(encoding: Encoding) -> usize {
+    if encoding.key_type.is_number() {
+        NUMBER_BIN
+    } else if encoding.key_type.is_string() {
+        CLASS_OF_LENGTH[encoding.width].into()
+    } else {
+        encoding.width
+    }
+}
+
+/// Returns the length of the shortest key in the same bin as the keys of this encoding.
+pub fn min_string_length(encoding: Encoding) -> usize {
+    debug_assert!(encoding.key_type.is_string());
+    bin_of_section(encoding).checked_sub(1).map_or(0, |class| CLASS_MAX_LENGTHS[class]) + 1
+}
+
 /// The maximum key length in each length class.
 ///
 /// Up to 255 bytes, the classes are spaced so that a key takes at most 1.16 times its size as a

@@ -3,20 +3,15 @@
 //!
 //! | Case | Method |
 //! |---|---|
-//! | Union of indexes with one schema, in the simple layout or packed | Merge their pages without sorting |
+//! | Union, for an input that has only keys, of the result's type | Its pages are merged without sorting |
 //! | Intersection or difference, if the inputs have ranges or differ in key type | `merge_ranges`, then the sorter |
 //! | Anything else | `merge_keys`, then the sorter |
-//!
-//! The *simple layout* is the file layout for fixed-width keys that have no ranges and no values.
 
-use super::block::{Framing, RecordBlock};
 use super::layout::{Layout, Packing};
 use super::options::BuildOptions;
 use super::publish::Output;
 use super::rules::{Duplicates, Operation, Origin, ValueRules, out_of_range_error};
 use super::sorter::Sorter;
-use super::union::{UnionBudget, union};
-use super::writer::Writer;
 use super::{merge_keys, merge_ranges};
 use crate::error::{Error, Result};
 use crate::format::Header;
@@ -25,8 +20,6 @@ use crate::key::{KeyTraits, KeyType, Schema};
 
 /// The memory limit for a merge. The keys are already sorted, so more memory would barely help.
 const MAX_MEMORY: usize = 256 << 20;
-/// The memory limit for a union that skips the sorter and only needs read buffers.
-const MAX_SIMPLE_UNION_MEMORY: usize = 32 << 20;
 
 /// One attempt at a merge. The caller makes another attempt if an input is replaced meanwhile.
 pub struct MergeAttempt<'a> {
@@ -63,21 +56,13 @@ impl MergeAttempt<'_> {
                 ensure_keys_fit(input, schema)?;
             }
         }
-        let is_simple_union = self.operation == Operation::Union
-            && names.is_empty()
-            && !to_read.is_empty()
-            && to_read.iter().all(|input| can_copy_keys(input, schema));
-        let header = if is_simple_union {
-            self.write_simple_union(&to_read, layout.header(schema, 0, 1)?, &options)?
-        } else {
-            let rules = ValueRules {
-                names,
-                duplicates: self.duplicates,
-                origin: Origin::Merge,
-                has_fingerprints: schema.fingerprint_bits.is_some(),
-            };
-            self.write_through_sorter(&to_read, schema, layout, rules, &options)?
+        let rules = ValueRules {
+            names,
+            duplicates: self.duplicates,
+            origin: Origin::Merge,
+            has_fingerprints: schema.fingerprint_bits.is_some(),
         };
+        let header = self.write_keys(to_read, schema, layout, rules, &options)?;
         for input in inputs {
             input.ensure_unchanged()?;
         }
@@ -95,45 +80,22 @@ impl MergeAttempt<'_> {
         Layout { packing: Packing::requested_or(self.is_packed, inherited), fingerprinted }
     }
 
-    /// Merges the sorted pages of the inputs directly into the output.
-    fn write_simple_union(
-        &self,
-        inputs: &[&Reader],
-        header: Header,
-        options: &BuildOptions,
-    ) -> Result<Header> {
-        let sections = inputs.iter().flat_map(|input| input.sections());
-        let scans: Vec<_> = sections.map(|section| section.scan(0)).collect();
-        let encodings = scans.iter().map(|scan| scan.section.encoding);
-        let widest = encodings.max_by_key(|encoding| encoding.width).expect("there is an input");
-        let budget = UnionBudget {
-            memory: options.memory_bytes().min(MAX_SIMPLE_UNION_MEMORY) / 2,
-            threads: options.thread_count(),
-            record_bytes: widest.width,
-        };
-
-        let temp_dir = options.temp_dir.as_deref().unwrap_or(self.output.directory());
-        let memory_for_hashes = 0;
-        let mut writer = Writer::new(self.output, header, memory_for_hashes, temp_dir)?;
-        writer.begin_section(widest);
-        let write = |block: &RecordBlock| {
-            writer.push_keys(block)?;
-            Ok(writer.count())
-        };
-        union(scans.into_iter(), Framing::bare_keys(widest), budget, write, self.progress)?;
-        writer.end_section()?;
-        writer.finish()
-    }
-
     /// Computes the keys of the result and passes them to the external sort, as a build does.
-    fn write_through_sorter(
+    fn write_keys(
         &self,
-        inputs: &[&Reader],
+        mut inputs: Vec<&Reader>,
         schema: Schema,
         layout: Layout,
         rules: ValueRules,
         options: &BuildOptions,
     ) -> Result<Header> {
+        let is_union_of_bare_keys =
+            self.operation == Operation::Union && rules.names.is_empty() && !schema.has_ranges;
+        let copied =
+            inputs.extract_if(.., |input| is_union_of_bare_keys && can_copy_keys(input, schema));
+        let sections: Vec<_> = copied.flat_map(Reader::sections).collect();
+        let inputs = &inputs[..];
+
         let sorter = Sorter::new(options, self.output, rules)?;
         let mixes_types = inputs.iter().any(|input| input.schema().key_type != schema.key_type);
         let needs_range_merge =
@@ -145,21 +107,19 @@ impl MergeAttempt<'_> {
             merge_keys::merge_into_sorter(self.operation, inputs, schema, &sorter, threads)?;
             sorter.new_buffer(schema.stored())
         };
-        sorter.write(last_buffer, layout, self.output, self.progress)
+        sorter.write(last_buffer, &sections, layout, self.output, self.progress)
     }
 }
 
 /// Returns whether the stored keys of `input` can be copied unchanged into a result with this
-/// schema. A `text` index in the simple layout does not qualify, because strings are always written
-/// in the sectioned layout.
+/// schema. A `text` index in the simple layout does not qualify, because its only section has
+/// strings of all lengths.
 fn can_copy_keys(input: &Reader, schema: Schema) -> bool {
-    let has_bare_keys = !input.header().is_sectioned || input.header().is_packed;
-    let has_same_bits = input.schema().fingerprint_bits == schema.fingerprint_bits;
-    let stored = schema.stored();
-    has_bare_keys
-        && has_same_bits
-        && input.schema().stored() == stored
-        && !stored.key_type.is_string()
+    let own = input.schema();
+    let has_mixed_lengths = own.key_type.is_string() && !input.header().is_sectioned;
+    own.key_type == schema.key_type
+        && own.fingerprint_bits == schema.fingerprint_bits
+        && !has_mixed_lengths
 }
 
 /// Returns the non-empty inputs, or nothing if an empty input makes the whole result empty.

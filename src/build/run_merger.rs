@@ -3,11 +3,13 @@
 //! Each run belongs to a *bin*, a group of keys with the same width. The union of a bin's runs
 //! becomes one *section* of the index. Every run in a union needs a read buffer. If a bin has more
 //! runs than the memory allows, some of them are first merged into longer runs in the spill file.
+//!
+//! A section of an existing index is sorted too, so a union reads it in the same way as a run.
 
 use std::path::Path;
 
 use super::block::{Framing, RecordBlock};
-use super::item::{BIN_COUNT, RecordFormat};
+use super::item::{BIN_COUNT, RecordFormat, bin_of_section};
 use super::layout::Layout;
 use super::open_ranges::OpenRanges;
 use super::options::CancelFlag;
@@ -16,10 +18,11 @@ use super::resolve::Resolver;
 use super::rules::{Duplicates, ValueRules};
 use super::run::{Run, RunStorage, SlotSize};
 use super::spill::SpillFile;
-use super::union::{UnionBudget, union};
+use super::union::{SortedInput, UnionBudget, union};
 use super::writer::Writer;
 use crate::error::Result;
 use crate::format::{Header, value};
+use crate::index::SectionReader;
 
 /// The minimum size of a run's read buffer, in bytes and in records. It limits how many runs can be
 /// merged at once.
@@ -39,24 +42,28 @@ pub struct RunMerger<'a> {
     pub cancel: &'a CancelFlag,
 }
 
-/// All the runs of one bin. There is always at least one.
-struct BinRuns {
+/// All the runs and sections of one bin. There is always at least one of either.
+struct BinRuns<'a> {
     runs: Vec<Run>,
+    sections: Vec<SectionReader<'a>>,
     /// The framing that the records have while they are merged.
     framing: Framing,
     slot_size: SlotSize,
 }
 
 impl RunMerger<'_> {
-    /// Writes the index. `progress` is called with the number of keys written so far.
+    /// Writes the index from `runs` and `sections`, which must have the same schema. `progress` is
+    /// called with the number of keys written so far.
     pub fn write(
         &self,
         runs: Vec<Run>,
+        sections: &[SectionReader<'_>],
         layout: Layout,
         output: &Output,
         progress: &dyn Fn(u64),
     ) -> Result<Header> {
-        let mut bins = self.group_by_bin(runs);
+        debug_assert!(sections.is_empty() || self.format.is_bare_keys());
+        let mut bins = self.group_by_bin(runs, sections);
         for bin in &mut bins {
             self.limit_run_count(bin)?;
         }
@@ -83,29 +90,35 @@ impl RunMerger<'_> {
         }
     }
 
-    fn group_by_bin(&self, mut all_runs: Vec<Run>) -> Vec<BinRuns> {
+    fn group_by_bin<'a>(
+        &self,
+        mut all_runs: Vec<Run>,
+        all_sections: &[SectionReader<'a>],
+    ) -> Vec<BinRuns<'a>> {
         let mut bins = Vec::new();
         for bin in 0..BIN_COUNT {
             let runs: Vec<Run> = all_runs.extract_if(.., |run| run.bin == bin).collect();
-            let Some(slot_size) = runs.iter().map(|run| run.slot_size).reduce(SlotSize::max) else {
-                continue;
-            };
-            let framing = if self.format.is_bare_numbers() {
-                // Each run of bare numbers is only as wide as its own numbers need, so use the
-                // widest.
+            let mut sections = all_sections.to_vec();
+            sections.retain(|section| bin_of_section(section.layout.encoding) == bin);
+            let section_sizes = sections
+                .iter()
+                .map(|section| SlotSize { encoding: section.layout.encoding, max_value_length: 0 });
+            let slot_sizes = runs.iter().map(|run| run.slot_size).chain(section_sizes);
+            let Some(slot_size) = slot_sizes.reduce(SlotSize::max) else { continue };
+            let framing = if self.format.is_bare_keys() {
                 Framing::bare_keys(slot_size.encoding)
             } else {
                 self.format.framing(bin)
             };
-            bins.push(BinRuns { runs, framing, slot_size });
+            bins.push(BinRuns { runs, sections, framing, slot_size });
         }
         bins
     }
 
     /// Merges groups of a bin's runs until few enough remain to be merged in one pass.
-    fn limit_run_count(&self, bin: &mut BinRuns) -> Result<()> {
+    fn limit_run_count(&self, bin: &mut BinRuns<'_>) -> Result<()> {
         let min_read_bytes = MIN_READ_BYTES
-            .max(MIN_READ_RECORDS * mean_record_bytes(&bin.runs))
+            .max(MIN_READ_RECORDS * mean_record_bytes(bin.framing, &bin.runs))
             .max(bin.slot_size.max_value_length);
         let fan_in = (self.read_buffer_memory() / min_read_bytes).max(2);
         while bin.runs.len() > fan_in {
@@ -120,7 +133,7 @@ impl RunMerger<'_> {
 
     /// Merges a group of runs that were removed from `bin` into one new run at the end of the spill
     /// file.
-    fn merge_into_run(&self, group: &[Run], bin: &BinRuns) -> Result<Run> {
+    fn merge_into_run(&self, group: &[Run], bin: &BinRuns<'_>) -> Result<Run> {
         // Nothing else appends to the spill file in this phase, so the blocks are contiguous.
         let offset = self.spill.length();
         let mut record_count = 0;
@@ -129,7 +142,7 @@ impl RunMerger<'_> {
             record_count += block.len() as u64;
             Ok(record_count)
         };
-        self.merge(group, bin.framing, append, &|_| {})?;
+        self.merge(group, &[], bin.framing, append, &|_| {})?;
         Ok(Run {
             format: group[0].format,
             bin: group[0].bin,
@@ -143,7 +156,7 @@ impl RunMerger<'_> {
 
     fn write_section(
         &self,
-        bin: &BinRuns,
+        bin: &BinRuns<'_>,
         writer: &mut Writer<'_>,
         progress: &dyn Fn(u64),
     ) -> Result<()> {
@@ -155,15 +168,17 @@ impl RunMerger<'_> {
             resolver.push(self.format, block, writer)?;
             Ok(writer.count())
         };
-        self.merge(&bin.runs, bin.framing, resolve, progress)?;
+        self.merge(&bin.runs, &bin.sections, bin.framing, resolve, progress)?;
         resolver.finish(writer)?;
         writer.end_section()
     }
 
-    /// Passes the [`union`] of `runs` to `sink`, and checks for cancellation before each block.
+    /// Passes the [`union`] of `runs` and `sections` to `sink`, and checks for cancellation before
+    /// each block.
     fn merge(
         &self,
         runs: &[Run],
+        sections: &[SectionReader<'_>],
         framing: Framing,
         mut sink: impl FnMut(&RecordBlock) -> Result<u64> + Send,
         progress: &dyn Fn(u64),
@@ -171,14 +186,16 @@ impl RunMerger<'_> {
         let budget = UnionBudget {
             memory: self.read_buffer_memory(),
             threads: self.threads,
-            record_bytes: framing.width.unwrap_or_else(|| mean_record_bytes(runs)),
+            record_bytes: mean_record_bytes(framing, runs),
         };
-        let readers = runs.iter().map(|run| run.reader(self.spill));
+        let mut inputs: Vec<Box<dyn SortedInput>> = Vec::new();
+        inputs.extend(sections.iter().map(|section| Box::new(section.scan(0)) as _));
+        inputs.extend(runs.iter().map(|run| Box::new(run.reader(self.spill)) as _));
         let cancellable_sink = |block: &RecordBlock| {
             self.cancel.ensure_not_cancelled()?;
             sink(block)
         };
-        union(readers, framing, budget, cancellable_sink, progress)
+        union(inputs, framing, budget, cancellable_sink, progress)
     }
 
     fn read_buffer_memory(&self) -> usize {
@@ -186,7 +203,10 @@ impl RunMerger<'_> {
     }
 }
 
-fn mean_record_bytes(runs: &[Run]) -> usize {
+fn mean_record_bytes(framing: Framing, runs: &[Run]) -> usize {
+    if let Some(width) = framing.width {
+        return width;
+    }
     let bytes: u64 = runs.iter().map(|run| run.byte_count).sum();
     let records: u64 = runs.iter().map(|run| run.record_count).sum();
     debug_assert!(records > 0, "there is a run, and no run is empty");

@@ -16,6 +16,8 @@
 //! compare equal, because variable-length records end in a value, and a value contains no zero
 //! byte.
 
+use std::ops::Range;
+
 use super::block::{Framing, RecordBlock};
 use crate::key::{Encoding, KeyType, Raw, word};
 
@@ -26,6 +28,10 @@ const TAG_BYTES: usize = (u64::BITS - INDEX_BITS) as usize / 8;
 
 /// For up to this many concatenated sorted runs, merging is faster than sorting from scratch.
 const MAX_RUNS_TO_MERGE: usize = 4;
+
+/// If one run has this many times as many records as all the others, inserting those into it is
+/// faster than merging.
+const MIN_RECORDS_PER_INSERTION: usize = 32;
 
 /// Sorts blocks. Each thread has its own `BlockSorter` and reuses its buffers for every block.
 #[derive(Debug)]
@@ -63,20 +69,47 @@ impl BlockSorter {
         self.store_numbers(encoding);
     }
 
-    /// Sorts a block that is a concatenation of at most `run_count` sorted runs. The result has the
-    /// same framing as the block.
-    pub fn merge_runs(&mut self, block: &RecordBlock, run_count: usize) {
+    /// Sorts a block that is a concatenation of sorted runs, each without duplicates. `run_ends` has
+    /// the number of records up to the end of each run. The result has the same framing as the block.
+    pub fn merge_runs(&mut self, block: &RecordBlock, run_ends: &[usize]) {
+        let starts = std::iter::once(&0).chain(run_ends);
+        let runs = starts.zip(run_ends).map(|(&start, &end)| start..end);
+        let longest = runs.max_by_key(Range::len).unwrap_or_default();
+        if block.len() - longest.len() <= block.len() / MIN_RECORDS_PER_INSERTION {
+            return self.insert_into_run(block, longest);
+        }
         if !contains_bare_numbers(block) {
             return self.sort_by_tags(block);
         }
         self.load_numbers(block);
-        if run_count <= MAX_RUNS_TO_MERGE {
+        if run_ends.len() <= MAX_RUNS_TO_MERGE {
             // The standard library's stable sort detects the runs and merges them.
             self.words.sort();
         } else {
             self.words.sort_unstable();
         }
         self.store_numbers(block.framing.encoding);
+    }
+
+    /// Sorts a block that has only a few records outside of one sorted `run`. The parts of the run
+    /// between those records are copied without being examined.
+    fn insert_into_run(&mut self, block: &RecordBlock, mut run: Range<usize>) {
+        let mut others: Vec<usize> = (0..run.start).chain(run.end..block.len()).collect();
+        others.sort_unstable_by_key(|&index| block.record(index));
+        others.dedup_by_key(|&mut index| block.record(index));
+        self.sorted.clear();
+        self.sorted.framing = block.framing;
+        for index in others {
+            let record = block.record(index);
+            let end = block.partition_point(run.clone(), |other| other <= record);
+            self.sorted.append(block.framed(run.start..end));
+            let is_duplicate = end > run.start && block.record(end - 1) == record;
+            if !is_duplicate {
+                self.sorted.append(block.framed(index..index + 1));
+            }
+            run.start = end;
+        }
+        self.sorted.append(block.framed(run));
     }
 
     fn load_numbers(&mut self, block: &RecordBlock) {

@@ -25,6 +25,7 @@ use super::spill::SpillFile;
 use super::union::SortedInput;
 use crate::error::{Error, Result};
 use crate::format::Header;
+use crate::index::SectionReader;
 use crate::key::{Batch, Schema};
 use crate::pipeline::lock;
 
@@ -174,13 +175,15 @@ impl Sorter {
         }
     }
 
-    /// Writes the index from all the items that were added.
+    /// Writes the index from all the items that were added, and from the keys of `sections`, which
+    /// must already have the index's schema.
     ///
     /// `last` is the caller's own buffer. The index gets the schema of that buffer, unless a batch
     /// has widened it. `progress` is called with the number of keys written so far.
     pub fn write(
         self,
         last: SortBuffer,
+        sections: &[SectionReader<'_>],
         layout: Layout,
         output: &Output,
         progress: &dyn Fn(u64),
@@ -205,7 +208,7 @@ impl Sorter {
             temp_dir: &self.temp_dir,
             cancel: &self.cancel,
         };
-        merger.write(runs, layout, output, progress)
+        merger.write(runs, sections, layout, output, progress)
     }
 
     /// Converts the runs that have a narrower schema than `schema`, and sorts them again.

@@ -17,6 +17,7 @@
 use std::sync::mpsc;
 
 use super::block::{Framing, RecordBlock};
+use super::item::min_string_length;
 use super::sort::BlockSorter;
 use crate::error::Result;
 use crate::format::packed::PackedPage;
@@ -46,9 +47,18 @@ impl SortedInput for Scan<'_> {
             if self.section.is_packed() {
                 let keys: Vec<u64> = PackedPage::new(page).keys(slots).collect();
                 into.append_numbers(&keys);
-            } else {
-                into.append_keys(self.section.encoding, self.section.keys(page, slots));
+                continue;
             }
+            let encoding = self.section.encoding;
+            let keys = self.section.keys(page, slots);
+            // A shorter string would end up in a section where no lookup finds it.
+            if encoding.key_type.is_string() {
+                let last_byte = min_string_length(encoding) - 1;
+                if keys.chunks_exact(encoding.width).any(|key| key[last_byte] == 0) {
+                    return Err(self.damaged("a key is too short for its section"));
+                }
+            }
+            into.append_keys(encoding, keys);
         }
         Ok(!self.left.is_empty())
     }
@@ -71,24 +81,23 @@ pub struct UnionBudget {
 /// `progress` receives each of these counts on the calling thread, because it is user code and does
 /// not have to be `Send`.
 pub fn union(
-    inputs: impl ExactSizeIterator<Item = impl SortedInput>,
+    inputs: Vec<Box<dyn SortedInput + '_>>,
     framing: Framing,
     budget: UnionBudget,
     mut sink: impl FnMut(&RecordBlock) -> Result<u64> + Send,
     progress: &dyn Fn(u64),
 ) -> Result<()> {
-    let input_count = inputs.len();
     let mut rounds = Rounds::new(inputs, framing, budget)?;
 
     // Use one extra thread, so that the budgeted number can sort while one thread runs the sink.
     let threads = if budget.threads == 1 { 1 } else { budget.threads + 1 };
-    let new_job = |_| RoundJob { round: RecordBlock::new(framing), sorter: BlockSorter::new() };
+    let new_job = |_| RoundJob { round: Round::new(framing), sorter: BlockSorter::new() };
     let mut jobs: Vec<RoundJob> = (0..threads).map(new_job).collect();
 
     let (count_sender, counts) = mpsc::channel();
     let load_round = |job: &mut RoundJob| rounds.next(&mut job.round);
-    // A round contains one sorted run per active input, so it has at most `input_count` runs.
-    let sort_round = |job: &mut RoundJob| job.sorter.merge_runs(&job.round, input_count);
+    let sort_round =
+        |job: &mut RoundJob| job.sorter.merge_runs(&job.round.records, &job.round.run_ends);
     let sink_round = |job: &mut RoundJob| {
         let count = sink(job.sorter.sorted())?;
         count_sender.send(count).expect("the receiver outlives the threads");
@@ -101,27 +110,40 @@ pub fn union(
 
 /// One thread's buffers.
 struct RoundJob {
-    round: RecordBlock,
+    round: Round,
     sorter: BlockSorter,
 }
 
+/// A concatenation of sorted runs, one from each input that contributes any records.
+struct Round {
+    records: RecordBlock,
+    /// The number of records up to the end of each run.
+    run_ends: Vec<usize>,
+}
+
+impl Round {
+    fn new(framing: Framing) -> Self {
+        Self { records: RecordBlock::new(framing), run_ends: Vec::new() }
+    }
+}
+
 /// Divides the records of the inputs into rounds.
-struct Rounds<I> {
+struct Rounds<'a> {
     /// The inputs whose first record has been reached by a bound. If the inputs barely overlap,
     /// only a few are active at a time, and each of them gets a much larger quota.
-    active: Vec<BufferedInput<I>>,
+    active: Vec<BufferedInput<'a>>,
     /// The inputs that are not active yet, in descending order of their first records. None of them
     /// is empty.
-    waiting: Vec<BufferedInput<I>>,
+    waiting: Vec<BufferedInput<'a>>,
     /// The number of typical records that fit in a round, and in the buffer of one input.
     round_records: usize,
     buffer_records: usize,
     record_bytes: usize,
 }
 
-impl<I: SortedInput> Rounds<I> {
+impl<'a> Rounds<'a> {
     fn new(
-        inputs: impl ExactSizeIterator<Item = I>,
+        inputs: Vec<Box<dyn SortedInput + 'a>>,
         framing: Framing,
         budget: UnionBudget,
     ) -> Result<Self> {
@@ -150,18 +172,21 @@ impl<I: SortedInput> Rounds<I> {
 
     /// Fills `round` with one sorted run from each active input. Returns false when no records
     /// remain.
-    fn next(&mut self, round: &mut RecordBlock) -> Result<bool> {
+    fn next(&mut self, round: &mut Round) -> Result<bool> {
         let mut bound = self.bound()?;
         // Activating an input lowers the quota, so the bound must be computed again.
         while self.activate(bound.as_deref()) {
             bound = self.bound()?;
         }
         let quota = self.quota();
-        round.clear();
+        round.records.clear();
+        round.run_ends.clear();
         for input in &mut self.active {
-            round.append(input.take_through(bound.as_deref(), quota));
+            if round.records.append(input.take_through(bound.as_deref(), quota)) > 0 {
+                round.run_ends.push(round.records.len());
+            }
         }
-        Ok(!round.is_empty())
+        Ok(!round.records.is_empty())
     }
 
     /// Returns the maximum number of records that one input may contribute to a round.
@@ -198,8 +223,8 @@ impl<I: SortedInput> Rounds<I> {
 }
 
 /// An input, and the records that have been read ahead from it.
-struct BufferedInput<I> {
-    input: I,
+struct BufferedInput<'a> {
+    input: Box<dyn SortedInput + 'a>,
     buffer: RecordBlock,
     /// The number of records at the start of the buffer that earlier rounds have taken.
     taken: usize,
@@ -207,8 +232,8 @@ struct BufferedInput<I> {
     has_more: bool,
 }
 
-impl<I: SortedInput> BufferedInput<I> {
-    fn new(input: I, framing: Framing) -> Self {
+impl<'a> BufferedInput<'a> {
+    fn new(input: Box<dyn SortedInput + 'a>, framing: Framing) -> Self {
         Self { input, buffer: RecordBlock::new(framing), taken: 0, has_more: true }
     }
 
@@ -249,18 +274,9 @@ impl<I: SortedInput> BufferedInput<I> {
     /// records.
     fn take_through(&mut self, bound: Option<&[u8]>, quota: usize) -> &[u8] {
         let start = self.taken;
-        // Binary search for the first record above the bound.
-        let mut low = start;
-        let mut high = start + self.buffered().min(quota);
-        while low < high {
-            let middle = low.midpoint(high);
-            if bound.is_none_or(|bound| self.buffer.record(middle) <= bound) {
-                low = middle + 1;
-            } else {
-                high = middle;
-            }
-        }
-        self.taken = low;
-        self.buffer.framed(start..low)
+        let candidates = start..start + self.buffered().min(quota);
+        let is_taken = |record: &[u8]| bound.is_none_or(|bound| record <= bound);
+        self.taken = self.buffer.partition_point(candidates, is_taken);
+        self.buffer.framed(start..self.taken)
     }
 }

@@ -40,5 +40,5 @@ pub use lookup::LookupBuffers;
 pub use reader::Reader;
 pub use scan::Scan;
 pub use searcher::{Answers, Searcher};
-pub use section::KeyOrder;
+pub use section::{KeyOrder, SectionReader};
 pub use trace::{Probe, Search, Trace};

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::pager::{BLOCK_PAGES, Pager};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::packed::{KeyCursor, PackedPage};
 use crate::format::{self, FIRST_DATA_PAGE, Page, Section, Stored};
 use crate::search::Pages;
@@ -40,6 +40,11 @@ impl<'a> Scan<'a> {
         let count = on_this_page.min(max_count as u64);
         self.left.start += count;
         Ok((page, first..first + count as usize))
+    }
+
+    /// Returns an error that reports damage in the page that was read last.
+    pub fn damaged(&self, reason: &str) -> Error {
+        self.pager.damaged(self.cursor.page, reason)
     }
 
     /// Returns the next key, or `None` at the end of the scan.

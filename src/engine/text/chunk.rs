@@ -47,8 +47,8 @@ impl LineEnds {
 #[derive(Debug, Default)]
 pub struct Chunk {
     pub(super) buffer: Vec<u8>,
-    /// The number of bytes at the start of `buffer` that contain records.
-    pub(super) length: usize,
+    /// The part of `buffer` that contains records.
+    pub(super) records: Range<usize>,
     pub(super) line_ends: LineEnds,
     /// The line number of the first line, starting from 1.
     pub first_line: u64,
@@ -66,12 +66,12 @@ pub struct Chunk {
 
 impl Chunk {
     pub fn new(text: Vec<u8>) -> Self {
-        Self { length: text.len(), buffer: text, first_line: 1, ..Self::default() }
+        Self { records: 0..text.len(), buffer: text, first_line: 1, ..Self::default() }
     }
 
     #[inline]
     pub fn text(&self) -> &[u8] {
-        &self.buffer[..self.length]
+        &self.buffer[self.records.clone()]
     }
 
     /// Returns the number of the line that contains `offset`.

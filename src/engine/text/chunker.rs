@@ -27,6 +27,10 @@ const MAX_READ_BYTES: usize = 256 << 10;
 /// The size of the first read. It is small so that a short input does not pay for zeroing a large
 /// buffer.
 const FIRST_READ_BYTES: usize = 4 << 10;
+/// The alignment of the address that a chunk is read to. Linux copies from the page cache with
+/// `rep movsb`, which on AMD Zen 3 is several times slower if the destination is 1 to 31 bytes
+/// further into its page than the source. A large allocation starts 16 bytes into a page.
+const READ_ALIGNMENT: usize = 64;
 /// The maximum size of a chunk with several records. A longer record gets a chunk of its own.
 pub const MAX_CHUNK_BYTES: usize = 2 * MAX_READ_BYTES;
 /// Records up to this length, excluding the terminator, are always accepted. The enforced limit is
@@ -161,7 +165,7 @@ impl Chunker {
     /// none. Returns false at the end of the input. Error messages start with the line number.
     pub fn next(&mut self, splitter: Splitter, chunk: &mut Chunk) -> io::Result<bool> {
         // The chunk may lose its buffer below, and must be empty if reading then fails.
-        chunk.length = 0;
+        chunk.records = 0..0;
         // Reading ahead may have buffered more than one chunk. Such a backlog is copied out one
         // chunk at a time, because moving all the remaining text for each chunk would take
         // quadratic time.
@@ -176,13 +180,12 @@ impl Chunker {
         if is_backlog {
             chunk.buffer.clear();
             chunk.buffer.extend_from_slice(&self.buffer[records]);
+            chunk.records = 0..length;
         } else {
-            // Give the caller its buffer back, with the records at the start, and copy the
-            // remaining text to our own buffer.
-            debug_assert_eq!(records.start, 0);
+            // Give the caller its buffer back, and copy the remaining text to our own buffer.
             self.swap_buffer_keeping_pending(&mut chunk.buffer);
+            chunk.records = records;
         }
-        chunk.length = length;
         chunk.line_ends = self.line_ends;
         chunk.first_line = self.line;
         chunk.text_offset = self.text_offset;
@@ -194,15 +197,19 @@ impl Chunker {
         Ok(length > 0)
     }
 
-    /// Copies the pending text to the start of `other`, and swaps the two buffers.
+    /// Copies the pending text to `other`, and swaps the two buffers. The text is placed so that it
+    /// ends at a multiple of [`READ_ALIGNMENT`].
     fn swap_buffer_keeping_pending(&mut self, other: &mut Vec<u8>) {
         let length = self.pending.len();
-        if other.len() < length {
-            other.resize(length, 0);
+        if other.len() < length + READ_ALIGNMENT {
+            other.resize(length + READ_ALIGNMENT, 0);
         }
-        other[..length].copy_from_slice(self.pending());
+        let unpadded_end = other.as_ptr().addr() + length;
+        let padding = unpadded_end.next_multiple_of(READ_ALIGNMENT) - unpadded_end;
+        let pending = padding..padding + length;
+        other[pending.clone()].copy_from_slice(self.pending());
         mem::swap(&mut self.buffer, other);
-        self.pending = 0..length;
+        self.pending = pending;
     }
 
     /// Reads until the pending text starts with a complete record, and returns the length of the
@@ -365,4 +372,28 @@ impl Read for FailingReader {
     fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
         Err(clone_error(&self.0))
     }
+}
+
+#[test]
+fn chunks_are_read_to_aligned_addresses() {
+    let text = "1234567890123456789\n".repeat(200_000).into_bytes();
+    let stream = Box::new(io::Cursor::new(text.clone()));
+    let mut chunker = Chunker::new(stream, LineEnds::Any, NulPolicy::Keep, Arc::default());
+    let splitter = crate::engine::rows::Dialect::lines(crate::KeyType::U64.into()).splitter;
+    let mut chunk = Chunk::default();
+    let mut copy = Vec::new();
+    loop {
+        let carried_over = chunker.pending().len();
+        let old_capacity = chunk.buffer.capacity();
+        if !chunker.next(splitter, &mut chunk).unwrap() {
+            break;
+        }
+        // A buffer may move when it grows.
+        if chunk.buffer.capacity() == old_capacity {
+            let destination = chunk.text().as_ptr().addr() + carried_over;
+            assert_eq!(destination % READ_ALIGNMENT, 0);
+        }
+        copy.extend_from_slice(chunk.text());
+    }
+    assert!(copy == text);
 }

@@ -18,8 +18,8 @@ use memchr::{memchr2_iter, memmem};
 
 use super::string::unescape;
 use super::syntax::{
-    FieldStart, Result, SyntaxError, expect, field_at, first_item, is_whitespace, next_byte,
-    next_item, starts_with_object, value_end,
+    FieldStart, Result, SyntaxError, expect, field_at, first_item, has_opening_bracket,
+    is_whitespace, next_byte, next_item, starts_with_object, value_end,
 };
 
 /// The maximum number of nested arrays on the way to a key. This bounds the recursion. Fields that
@@ -377,8 +377,19 @@ fn next_container(record: &[u8], root: usize) -> Result<Option<usize>> {
 ///
 /// An opening bracket that follows `:` or `[` is always nested. Most lines have no other opening
 /// brackets, so this check avoids parsing them to the end.
-#[inline]
+#[inline(always)]
 pub(super) fn may_have_another_root(record: &[u8], position: usize) -> bool {
+    /// Up to this length, searching inline is faster than a call to `memchr`.
+    const MAX_INLINE_BYTES: usize = 128;
+    let is_short = record.len() - position <= MAX_INLINE_BYTES;
+    if is_short && !has_opening_bracket(record, position) {
+        return false;
+    }
+    has_unnested_bracket(record, position)
+}
+
+/// Returns true if an opening bracket at or after `position` follows neither `:` nor `[`.
+fn has_unnested_bracket(record: &[u8], position: usize) -> bool {
     memchr2_iter(b'{', b'[', &record[position..]).any(|found| {
         let previous = record[..position + found].iter().rfind(|&&byte| !is_whitespace(byte));
         !matches!(previous, Some(b':' | b'['))

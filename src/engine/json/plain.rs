@@ -12,6 +12,8 @@
 
 use std::ops::Range;
 
+use wide::u8x16;
+
 use super::path::{Destination, Path, decoded_name, follow_in_object, may_have_another_root};
 use super::syntax::{
     field_at, first_item, is_whitespace, next_item, string_at, value_end, word_end,
@@ -22,7 +24,7 @@ pub struct PlainField<'a> {
     path: &'a Path,
     /// The text before each value of the example line, up to the target value. This is empty if the
     /// example could not be used.
-    labels: Vec<&'a [u8]>,
+    labels: Vec<Label<'a>>,
 }
 
 impl<'a> PlainField<'a> {
@@ -32,7 +34,7 @@ impl<'a> PlainField<'a> {
 
     /// Returns the span of the field's value, without quotes. Returns `None` if the line does not
     /// qualify for the fast path.
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, line: &[u8]) -> Option<Range<usize>> {
         let start = self.follow_labels(line).or_else(|| self.follow_path(line))?;
         let span = match line.get(start)? {
@@ -50,18 +52,18 @@ impl<'a> PlainField<'a> {
     }
 
     /// Returns the offset of the target value, if the line has the same labels as the example.
-    #[inline]
+    #[inline(always)]
     fn follow_labels(&self, line: &[u8]) -> Option<usize> {
         let (last, earlier) = self.labels.split_last()?;
         let mut position = 0;
         for label in earlier {
-            position = value_end(line, after_label(line, position, label)?).ok()?;
+            position = value_end(line, label.skip(line, position)?).ok()?;
         }
-        after_label(line, position, last)
+        last.skip(line, position)
     }
 
     /// Returns the offset of the target value by parsing the field names.
-    #[inline]
+    #[inline(never)]
     fn follow_path(&self, line: &[u8]) -> Option<usize> {
         if line.first() != Some(&b'{') || self.path.as_bytes().is_empty() {
             return None;
@@ -73,19 +75,50 @@ impl<'a> PlainField<'a> {
     }
 }
 
-/// If `label` occurs at `position` and is directly followed by a value, returns the offset of that
-/// value.
-#[inline]
-fn after_label(line: &[u8], position: usize, label: &[u8]) -> Option<usize> {
-    let end = position + label.len();
-    (!is_whitespace(*line.get(end)?) && line[position..end] == *label).then_some(end)
+/// The text before a value.
+struct Label<'a> {
+    text: &'a [u8],
+    /// The first 16 bytes of the text, padded with zeros.
+    prefix: u8x16,
+    /// A bit for each byte of `prefix` that is not padding.
+    prefix_mask: u32,
+}
+
+impl<'a> Label<'a> {
+    fn new(text: &'a [u8]) -> Self {
+        let length = text.len().min(16);
+        let mut prefix = [0; 16];
+        prefix[..length].copy_from_slice(&text[..length]);
+        Self { text, prefix: u8x16::from_array(prefix), prefix_mask: (1 << length) - 1 }
+    }
+
+    /// If the label occurs at `position` and is directly followed by a value, returns the offset of
+    /// that value.
+    #[inline(always)]
+    fn skip(&self, line: &[u8], position: usize) -> Option<usize> {
+        let end = position + self.text.len();
+        let has_value = !is_whitespace(*line.get(end)?);
+        (has_value && self.is_prefix_of(&line[position..])).then_some(end)
+    }
+
+    /// Most labels fit in one SIMD comparison, which avoids a call to `memcmp`.
+    #[inline(always)]
+    fn is_prefix_of(&self, rest: &[u8]) -> bool {
+        match rest.first_chunk() {
+            Some(lanes) if self.text.len() <= 16 && !cfg!(sortedfind_portable) => {
+                let equal_bytes = u8x16::from_array(*lanes).simd_eq(self.prefix).to_bitmask();
+                equal_bytes & self.prefix_mask == self.prefix_mask
+            }
+            _ => rest.starts_with(self.text),
+        }
+    }
 }
 
 /// Extracts the labels from an example line.
 ///
 /// Returns `None` for a path that contains a dot, because a later field whose name is the entire
 /// path would take precedence over a nested match.
-fn extract_labels<'a>(line: &'a [u8], path: &Path) -> Option<Vec<&'a [u8]>> {
+fn extract_labels<'a>(line: &'a [u8], path: &Path) -> Option<Vec<Label<'a>>> {
     let name = path.as_bytes();
     if line.first() != Some(&b'{') || name.is_empty() || name.contains(&b'.') {
         return None;
@@ -95,7 +128,7 @@ fn extract_labels<'a>(line: &'a [u8], path: &Path) -> Option<Vec<&'a [u8]>> {
     let mut item = first_item(line, 0).ok()??;
     loop {
         let field = field_at(line, item).ok()?;
-        labels.push(&line[previous_end..field.value_start]);
+        labels.push(Label::new(&line[previous_end..field.value_start]));
         if decoded_name(&field).as_deref() == Some(name) {
             return Some(labels);
         }

@@ -59,6 +59,7 @@ fn find_stop_byte(
     stop_mask: impl Fn(u8x16) -> u8x16,
     is_stop: impl Fn(u8) -> bool,
 ) -> usize {
+    debug_assert!(position <= text.len());
     if !cfg!(sortedfind_portable) {
         while let Some(lanes) = text.get(position..).and_then(<[u8]>::first_chunk) {
             match stop_mask(u8x16::from_array(*lanes)).to_bitmask() {
@@ -66,11 +67,25 @@ fn find_stop_byte(
                 mask => return position + mask.trailing_zeros() as usize,
             }
         }
+        // Fewer than 16 bytes remain. Test the last 16, and drop those before `position`.
+        if let Some(lanes) = text.last_chunk() {
+            let remaining = text.len() - position;
+            let mask = stop_mask(u8x16::from_array(*lanes)).to_bitmask() >> (16 - remaining);
+            return position + remaining.min(mask.trailing_zeros() as usize);
+        }
     }
     while text.get(position).is_some_and(|&byte| !is_stop(byte)) {
         position += 1;
     }
-    position.min(text.len())
+    position
+}
+
+/// Returns true if there is a `{` or a `[` at or after `position`, even if it is inside a string.
+#[inline(always)]
+pub fn has_opening_bracket(text: &[u8], position: usize) -> bool {
+    // The two brackets differ in only one bit.
+    let stop_mask = |lanes: u8x16| (lanes | u8x16::splat(b'{' ^ b'[')).simd_eq(u8x16::splat(b'{'));
+    find_stop_byte(text, position, stop_mask, |byte| matches!(byte, b'{' | b'[')) < text.len()
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -30,12 +30,13 @@
 use std::io::{self, Read};
 use std::mem;
 
-use memchr::{memchr2, memchr2_iter};
+use memchr::{memchr2, memchr2_iter, memrchr};
 
 use super::path::{Path, decoded_name, split_index, strip_name};
 use super::shape::{LOOKAHEAD_BYTES, first_element, starts_multiline_document};
 use super::syntax::{self, Skipper, SyntaxError, is_whitespace};
 use crate::engine::text::{ByteStream, MAX_RECORD_BYTES, clone_error};
+use crate::sys;
 
 const READ_BYTES: usize = 256 << 10;
 /// A line of this length or more is processed in pieces instead of being buffered completely.
@@ -76,6 +77,8 @@ pub struct RecordReader {
     has_key_field: bool,
     /// Whether the reader is partway through copying a line that is too long to buffer.
     is_in_long_line: bool,
+    /// Whether the last step ended with a [plain line](PlainRun), just before its terminator.
+    is_in_plain_run: bool,
     /// The error that stopped reading. It is returned after the records that precede it.
     pending_error: Option<io::Error>,
 }
@@ -93,6 +96,7 @@ impl RecordReader {
                 buffer: start,
                 position: 0,
                 rest: Some(rest),
+                deferred_error: None,
                 line: 1,
                 searched_to: 0,
             },
@@ -111,6 +115,7 @@ impl RecordReader {
             has_row_array: false,
             has_key_field: false,
             is_in_long_line: false,
+            is_in_plain_run: false,
             pending_error: None,
         }
     }
@@ -126,6 +131,7 @@ impl RecordReader {
 
     /// Processes one line, field or element. Returns false at the end of the input.
     fn step(&mut self) -> io::Result<bool> {
+        self.is_in_plain_run = false;
         let closer = match self.open.last() {
             None => return self.step_between_documents(),
             Some(OpenContainer::Object { .. }) => b'}',
@@ -187,30 +193,50 @@ impl RecordReader {
         Ok(true)
     }
 
-    /// A fast path for JSON Lines that copies many lines at once. Returns true if it copied any.
-    ///
-    /// It copies consecutive lines that start with `{`, end with `}`, and are followed by LF and
-    /// another `{`. [`is_at_document`](Self::is_at_document) would classify each of them as
-    /// standalone.
+    /// A fast path for JSON Lines that copies many [plain lines](PlainRun) at once. Returns true if
+    /// it copied any.
     fn copy_plain_lines(&mut self) -> bool {
         let text = self.input.text();
         let text = &text[..text.len().min(READ_BYTES)];
         if text[0] != b'{' || self.has_alternative_fields() {
             return false;
         }
-        let mut run = None;
-        for (count, end) in (0..).zip(memchr2_iter(b'\n', b'\r', text)) {
-            if text.get(end - 1..end + 2) != Some(b"}\n{") {
-                break;
-            }
-            run = Some((count, end));
-        }
-        let Some((inner_line_ends, length)) = run else { return false };
-        self.output.begin_record(self.input.line).extend_from_slice(&text[..length]);
-        self.input.advance(length);
-        self.input.line += inner_line_ends;
-        self.output.line = self.input.line;
+        let Some(run) = PlainRun::at_start_of(text) else { return false };
+        self.output.begin_record(self.input.line).extend_from_slice(&text[..run.length]);
+        self.input.advance(run.length);
+        self.end_plain_run(run.inner_line_ends);
         true
+    }
+
+    /// Continues a run of plain lines by reading straight into `buffer`, which saves copying them
+    /// twice. Returns the number of bytes that belong to the run. Any others are put back.
+    fn read_plain_lines(&mut self, buffer: &mut [u8]) -> usize {
+        debug_assert!(self.output.unread().is_empty());
+        let capacity = buffer.len().min(READ_BYTES);
+        let count = self.input.read_into(&mut buffer[..capacity]);
+        // The text starts with the terminator of the last line that was passed on.
+        let text = &buffer[..count];
+        let terminator_length = match text {
+            [b'\n', b'{', ..] => 1,
+            [b'\r', b'\n', b'{', ..] => 2,
+            _ => 0,
+        };
+        let mut length = 0;
+        self.is_in_plain_run = false;
+        if terminator_length > 0
+            && let Some(run) = PlainRun::at_start_of(&text[terminator_length..])
+        {
+            length = terminator_length + run.length;
+            self.end_plain_run(1 + run.inner_line_ends);
+        }
+        self.input.put_back(&text[length..]);
+        length
+    }
+
+    fn end_plain_run(&mut self, line_ends: u64) {
+        self.input.line += line_ends;
+        self.output.line = self.input.line;
+        self.is_in_plain_run = true;
     }
 
     /// Returns true if the current line starts a document, and false if it is standalone.
@@ -347,6 +373,15 @@ impl RecordReader {
 impl Read for RecordReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.output.unread().len() < buffer.len() && self.pending_error.is_none() {
+            if self.is_in_plain_run && self.input.should_bypass_buffer(buffer.len()) {
+                if !self.output.unread().is_empty() {
+                    break;
+                }
+                let count = self.read_plain_lines(buffer);
+                if count > 0 {
+                    return Ok(count);
+                }
+            }
             match self.step() {
                 Ok(true) => {}
                 Ok(false) => break,
@@ -362,6 +397,77 @@ impl Read for RecordReader {
             0 => self.pending_error.as_ref().map_or(Ok(0), |error| Err(clone_error(error))),
             count => Ok(count),
         }
+    }
+}
+
+/// Consecutive *plain lines*, each of which starts with `{`, ends with `}`, and is followed by LF or
+/// CRLF and another `{`. [`RecordReader::is_at_document`] would classify them all as standalone.
+#[derive(Debug, PartialEq, Eq)]
+struct PlainRun {
+    /// The length of the lines, without the last terminator.
+    length: usize,
+    inner_line_ends: u64,
+}
+
+impl PlainRun {
+    /// The number of bytes that are checked at once. Their LFs are counted in a `u8`, which is
+    /// enough because valid ones are at least three bytes apart.
+    const BLOCK_BYTES: usize = 512;
+
+    /// Returns the plain lines at the start of `text`, which must start with `{`.
+    fn at_start_of(text: &[u8]) -> Option<Self> {
+        debug_assert_eq!(text[0], b'{');
+        let (mut checked, mut line_feeds) = sys::with_simd(
+            #[inline(always)]
+            || Self::check_blocks(text),
+        );
+        let block_end = checked;
+        for found in memchr2_iter(b'\n', b'\r', &text[block_end..]) {
+            let position = block_end + found;
+            match text[position - 1..] {
+                [before, byte, after, ..] if !Self::is_ended_by(before, byte, after) => {
+                    line_feeds += u64::from(byte == b'\n');
+                    checked = position + 1;
+                }
+                _ => break,
+            }
+        }
+        let last_line_feed = memrchr(b'\n', &text[..checked])?;
+        let length = last_line_feed - usize::from(text[last_line_feed - 1] == b'\r');
+        Some(Self { length, inner_line_ends: line_feeds - 1 })
+    }
+
+    /// Checks whole blocks, up to the first one in which the run ends. Returns the offset of the
+    /// first byte that was not accepted, and the number of LFs before it.
+    #[inline(always)]
+    fn check_blocks(text: &[u8]) -> (usize, u64) {
+        let mut checked = 1;
+        let mut line_feeds = 0;
+        // The window has one more byte on each side of the block.
+        while let Some(window) = text[checked - 1..].first_chunk::<{ Self::BLOCK_BYTES + 2 }>() {
+            let mut has_end = false;
+            let mut count = 0u8;
+            for offset in 0..Self::BLOCK_BYTES {
+                let byte = window[offset + 1];
+                has_end |= Self::is_ended_by(window[offset], byte, window[offset + 2]);
+                count = count.wrapping_add(u8::from(byte == b'\n'));
+            }
+            if has_end {
+                break;
+            }
+            checked += Self::BLOCK_BYTES;
+            line_feeds += u64::from(count);
+        }
+        (checked, line_feeds)
+    }
+
+    /// Returns true if `byte` is a CR or an LF that cannot occur between these neighbours in a run.
+    /// This has no branches, so that the compiler can vectorize a loop over it.
+    #[inline(always)]
+    fn is_ended_by(before: u8, byte: u8, after: u8) -> bool {
+        let allows_cr = (before == b'}') & (after == b'\n');
+        let allows_lf = ((before == b'}') | (before == b'\r')) & (after == b'{');
+        ((byte == b'\r') & !allows_cr) | ((byte == b'\n') & !allows_lf)
     }
 }
 
@@ -388,6 +494,8 @@ struct BufferedInput {
     position: usize,
     /// The unread part of the input, or `None` once it has ended.
     rest: Option<ByteStream>,
+    /// An error from `rest` that is returned once more than the buffered text is needed.
+    deferred_error: Option<io::Error>,
     line: u64,
     /// The buffer contains no line terminator between `position` and this offset. Remembering this
     /// avoids repeated searches when many documents share one long line.
@@ -403,6 +511,9 @@ impl BufferedInput {
     /// first.
     fn fill(&mut self, count: usize) -> io::Result<bool> {
         while self.text().len() < count {
+            if let Some(error) = self.deferred_error.take() {
+                return Err(error);
+            }
             let Some(rest) = &mut self.rest else { return Ok(false) };
             self.buffer.drain(..self.position);
             self.searched_to = self.searched_to.saturating_sub(self.position);
@@ -412,6 +523,40 @@ impl BufferedInput {
             }
         }
         Ok(true)
+    }
+
+    /// Returns true if most of the next `count` bytes have yet to be read from the stream.
+    fn should_bypass_buffer(&self, count: usize) -> bool {
+        self.rest.is_some() && self.text().len() < count.min(READ_BYTES) / 2
+    }
+
+    /// Moves the buffered text to `out`, which must have room for it, and fills the rest of `out`
+    /// from the stream. Returns the number of bytes in `out`.
+    fn read_into(&mut self, out: &mut [u8]) -> usize {
+        let mut length = self.text().len();
+        out[..length].copy_from_slice(self.text());
+        self.buffer.clear();
+        self.position = 0;
+        self.searched_to = 0;
+        while length < out.len()
+            && let Some(rest) = &mut self.rest
+        {
+            match rest.read(&mut out[length..]) {
+                Ok(0) => self.rest = None,
+                Ok(count) => length += count,
+                Err(error) => {
+                    self.rest = None;
+                    self.deferred_error = Some(error);
+                }
+            }
+        }
+        length
+    }
+
+    /// Puts back the end of the text from [`read_into`](Self::read_into).
+    fn put_back(&mut self, text: &[u8]) {
+        debug_assert!(self.buffer.is_empty());
+        self.buffer.extend_from_slice(text);
     }
 
     /// Consumes `count` bytes without updating the line number.
@@ -577,5 +722,114 @@ impl RecordWriter {
             self.bytes_read = 0;
         }
         count
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Cursor;
+
+    use fastrand::Rng;
+
+    use super::*;
+
+    /// Returns JSON lines with occasional documents, blank lines and other interruptions.
+    fn random_lines(rng: &mut Rng) -> Vec<u8> {
+        const INTERRUPTIONS: [&str; 8] = [
+            "\n",
+            "\r",
+            " ",
+            ",",
+            "# note\n",
+            "[{\"id\":1}]\n",
+            "{\"id\":\n{}\n}\n",
+            "{\"id\":2\r\n",
+        ];
+        let line_end = rng.choice(["\n", "\r\n"]).unwrap();
+        let max_padding = rng.choice([1, 40, 700]).unwrap();
+        let mut text = String::new();
+        for number in 0..rng.usize(1..300) {
+            let padding = " ".repeat(rng.usize(..max_padding));
+            text += &if rng.bool() { format!("{{\"id\":{padding}{number}}}") } else { "{}".into() };
+            text += line_end;
+            if rng.u8(..100) == 0 {
+                text += rng.choice(INTERRUPTIONS).unwrap();
+            }
+        }
+        text.truncate(text.len() - rng.usize(..3));
+        text.into_bytes()
+    }
+
+    fn plain_run_line_by_line(text: &[u8]) -> Option<PlainRun> {
+        let mut run = None;
+        let mut start = 0;
+        for (inner_line_ends, terminated) in (0..).zip(text.split_inclusive(|&byte| byte == b'\n'))
+        {
+            let Some(line) = terminated.strip_suffix(b"\n") else { break };
+            let line = line.strip_suffix(b"\r").unwrap_or(line);
+            let next = start + terminated.len();
+            if !line.ends_with(b"}") || line.contains(&b'\r') || text.get(next) != Some(&b'{') {
+                break;
+            }
+            run = Some(PlainRun { length: start + line.len(), inner_line_ends });
+            start = next;
+        }
+        run
+    }
+
+    #[test]
+    fn plain_runs_match_a_check_of_each_line() {
+        let mut rng = Rng::with_seed(1);
+        for _ in 0..3000 {
+            let text = random_lines(&mut rng);
+            if !text.is_empty() {
+                assert_eq!(PlainRun::at_start_of(&text), plain_run_line_by_line(&text));
+            }
+        }
+    }
+
+    struct Failure;
+
+    impl Read for Failure {
+        fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+            Err(io::Error::other("failed"))
+        }
+    }
+
+    /// Reads `size` bytes at a time. Returns the records with LF for CRLF, and the error, if any.
+    fn read_records(start: &[u8], rest: ByteStream, size: usize) -> (String, Option<String>) {
+        let mut reader =
+            RecordReader::new(start.to_vec(), rest, vec![Path::new("id", b"")], vec![]);
+        let mut buffer = vec![0; size];
+        let mut records = String::new();
+        let error = loop {
+            match reader.read(&mut buffer) {
+                Ok(0) => break None,
+                Ok(count) => records += str::from_utf8(&buffer[..count]).unwrap(),
+                Err(error) => break Some(error.to_string()),
+            }
+        };
+        (records.replace("\r\n", "\n"), error)
+    }
+
+    #[test]
+    fn reading_into_the_callers_buffer_does_not_change_the_records() {
+        let mut rng = Rng::with_seed(2);
+        for _ in 0..3000 {
+            let text = random_lines(&mut rng);
+            let (start, rest) = text.split_at(rng.usize(..=text.len().min(500)));
+            let read = |size| read_records(start, Box::new(Cursor::new(rest.to_vec())), size);
+            // The buffer is never bypassed for a read of one byte.
+            assert_eq!(read(rng.usize(2..4000)), read(1), "{}", text.escape_ascii());
+        }
+    }
+
+    #[test]
+    fn a_read_error_follows_the_plain_lines_before_it() {
+        let lines = "{\"id\":1}\n".repeat(100);
+        let rest = Cursor::new(lines.clone() + "{\"id").chain(Failure);
+        let (records, error) = read_records(b"{}\n{}\n", Box::new(rest), 4096);
+        assert_eq!(records, format!("{{}}\n{{}}\n{lines}"));
+        assert_eq!(error.as_deref(), Some("failed"));
     }
 }

@@ -139,16 +139,16 @@ impl PlainLines {
         self.find_lines(text);
         let is_first_dialect = !mem::replace(&mut self.has_cells, true);
         if is_first_dialect {
-            self.select_whole_lines(text);
+            self.select_whole_lines(chunk);
         }
         match &dialect.location {
             KeyLocation::Line => self.reject_trailing_comments(text, dialect),
             _ if !is_first_dialect => {}
             KeyLocation::Columns(columns) => {
-                self.narrow_to_field(text, columns, dialect.splitter.delimiter)
+                self.narrow_to_field(chunk, columns, dialect.splitter.delimiter)
             }
             KeyLocation::Json(fields) => match fields.sole_key() {
-                Some(path) => self.narrow_to_json_field(text, path),
+                Some(path) => self.narrow_to_json_field(chunk, path),
                 None => self.cells.fill(NO_CELL),
             },
         }
@@ -180,10 +180,11 @@ impl PlainLines {
     }
 
     /// Sets each line's cell to the whole line without its LF or CRLF.
-    fn select_whole_lines(&mut self, text: &[u8]) {
+    fn select_whole_lines(&mut self, chunk: &Chunk) {
         self.cells.clear();
         self.cells.extend(self.spans.iter().map(|line| line.start..line.end - 1));
-        if memchr(b'\r', text).is_some() {
+        if chunk.has_carriage_returns() {
+            let text = chunk.text();
             for cell in &mut self.cells {
                 let line = &text[cell.start as usize..cell.end as usize];
                 cell.end -= u32::from(line.ends_with(b"\r"));
@@ -209,12 +210,12 @@ impl PlainLines {
     }
 
     /// Narrows each cell to the key's field. The fast path applies only if no other field is read.
-    fn narrow_to_field(&mut self, text: &[u8], columns: &Columns, delimiter: Delimiter) {
+    fn narrow_to_field(&mut self, chunk: &Chunk, columns: &Columns, delimiter: Delimiter) {
         match (columns.fields.sole_key(), delimiter) {
             (Some(&column), Delimiter::Byte(byte)) => {
-                self.narrow_to_column(text, byte, column, columns.max_fields)
+                self.narrow_to_column(chunk.text(), byte, column, columns.max_fields)
             }
-            (Some(&column), Delimiter::Spaces) => self.narrow_to_word(text, column),
+            (Some(&column), Delimiter::Spaces) => self.narrow_to_word(chunk, column),
             (Some(0), Delimiter::None) => {}
             _ => self.cells.fill(NO_CELL),
         }
@@ -258,8 +259,8 @@ impl PlainLines {
 
     /// Narrows each cell to one column of a whitespace-separated table. Such a table has no maximum
     /// number of fields, because its last column may be free text.
-    fn narrow_to_word(&mut self, text: &[u8], column: usize) {
-        self.narrow_each(text, |line| {
+    fn narrow_to_word(&mut self, chunk: &Chunk, column: usize) {
+        self.narrow_each(chunk, |line| {
             let mut word = 0..0;
             for _ in 0..=column {
                 let whitespace_len =
@@ -278,17 +279,22 @@ impl PlainLines {
         });
     }
 
-    fn narrow_to_json_field(&mut self, text: &[u8], path: &Path) {
+    fn narrow_to_json_field(&mut self, chunk: &Chunk, path: &Path) {
         let first = self.cells.first().map_or(0..0, |line| line.start as usize..line.end as usize);
-        let finder = PlainField::new(path, &text[first]);
-        self.narrow_each(text, |line| finder.find(line));
+        let finder = PlainField::new(path, &chunk.text()[first]);
+        self.narrow_each(
+            chunk,
+            #[inline(always)]
+            |line| finder.find(line),
+        );
     }
 
     /// Narrows each cell to the span that `find` returns for its line. A line that contains a lone
     /// CR may be several records, so it gets an empty cell.
     #[inline]
-    fn narrow_each(&mut self, text: &[u8], find: impl Fn(&[u8]) -> Option<Range<usize>>) {
-        let has_carriage_returns = memchr(b'\r', text).is_some();
+    fn narrow_each(&mut self, chunk: &Chunk, find: impl Fn(&[u8]) -> Option<Range<usize>>) {
+        let text = chunk.text();
+        let has_carriage_returns = chunk.has_carriage_returns();
         for cell in &mut self.cells {
             let line = &text[cell.start as usize..cell.end as usize];
             let is_one_record = !has_carriage_returns || memchr(b'\r', line).is_none();

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use memchr::{memchr, memchr_iter, memrchr2};
 
+use super::byte_summary::ByteSummary;
 use super::container;
 use super::decode::{Charset, original_length};
 use super::holes::Hole;
@@ -48,7 +49,8 @@ impl LineEnds {
 pub struct Chunk {
     pub(super) buffer: Vec<u8>,
     /// The part of `buffer` that contains records.
-    pub(super) records: Range<usize>,
+    records: Range<usize>,
+    summary: ByteSummary,
     pub(super) line_ends: LineEnds,
     /// The line number of the first line, starting from 1.
     pub first_line: u64,
@@ -66,12 +68,32 @@ pub struct Chunk {
 
 impl Chunk {
     pub fn new(text: Vec<u8>) -> Self {
-        Self { records: 0..text.len(), buffer: text, first_line: 1, ..Self::default() }
+        let mut chunk = Self { buffer: text, first_line: 1, ..Self::default() };
+        chunk.set_records(0..chunk.buffer.len());
+        chunk
+    }
+
+    /// Makes a part of the buffer the chunk's text.
+    pub(super) fn set_records(&mut self, records: Range<usize>) {
+        self.records = records;
+        self.summary = ByteSummary::of(self.text());
     }
 
     #[inline]
     pub fn text(&self) -> &[u8] {
         &self.buffer[self.records.clone()]
+    }
+
+    pub fn has_carriage_returns(&self) -> bool {
+        self.summary.has_carriage_returns
+    }
+
+    /// Returns the number of the line at which the next chunk starts.
+    pub(super) fn next_line(&self) -> u64 {
+        if self.has_carriage_returns() || !self.holes.is_empty() {
+            return self.line_at(self.text().len() as u32);
+        }
+        self.first_line + self.summary.line_feeds as u64
     }
 
     /// Returns the number of the line that contains `offset`.
@@ -114,10 +136,11 @@ impl Chunk {
     /// Searches the chunk for the start of data that cannot be read as part of this text: compressed
     /// data or UTF-16. Returns its line number and the name of its format.
     pub fn find_unreadable_data(&self) -> Option<(u64, &'static str)> {
-        let bytes = self.original.as_deref().unwrap_or(self.text());
-        if !container::may_have_unreadable_data(bytes) {
+        let summary = self.original.as_deref().map_or(self.summary, ByteSummary::of);
+        if !summary.may_have_unreadable_data {
             return None;
         }
+        let bytes = self.original.as_deref().unwrap_or(self.text());
         let Some((offset, format)) = container::find_compressed_data(bytes) else {
             let offset = container::find_utf16(self.text())?;
             return Some((self.line_at(offset as u32), container::UTF16));

@@ -165,7 +165,7 @@ impl Chunker {
     /// none. Returns false at the end of the input. Error messages start with the line number.
     pub fn next(&mut self, splitter: Splitter, chunk: &mut Chunk) -> io::Result<bool> {
         // The chunk may lose its buffer below, and must be empty if reading then fails.
-        chunk.records = 0..0;
+        chunk.set_records(0..0);
         // Reading ahead may have buffered more than one chunk. Such a backlog is copied out one
         // chunk at a time, because moving all the remaining text for each chunk would take
         // quadratic time.
@@ -180,11 +180,11 @@ impl Chunker {
         if is_backlog {
             chunk.buffer.clear();
             chunk.buffer.extend_from_slice(&self.buffer[records]);
-            chunk.records = 0..length;
+            chunk.set_records(0..length);
         } else {
             // Give the caller its buffer back, and copy the remaining text to our own buffer.
             self.swap_buffer_keeping_pending(&mut chunk.buffer);
-            chunk.records = records;
+            chunk.set_records(records);
         }
         chunk.line_ends = self.line_ends;
         chunk.first_line = self.line;
@@ -193,7 +193,7 @@ impl Chunker {
         let hole_count = self.filter.holes.partition_point(|hole| hole.offset < self.text_offset);
         chunk.holes.clear();
         chunk.holes.extend(self.filter.holes.drain(..hole_count));
-        self.line = chunk.line_at(length as u32);
+        self.line = chunk.next_line();
         Ok(length > 0)
     }
 

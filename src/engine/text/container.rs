@@ -180,8 +180,9 @@ pub fn is_binary_data(bytes: &[u8]) -> bool {
 
 /// Compressed data and UTF-16 contain these bytes and other text almost never does, so one fast pass
 /// rules out nearly all text.
-pub fn may_have_unreadable_data(text: &[u8]) -> bool {
-    memchr::memchr3(0, 0x1f, 0xfd, text).is_some()
+#[inline(always)]
+pub fn is_sign_of_unreadable_data(byte: u8) -> bool {
+    (byte == 0) | (byte == 0x1f) | (byte == 0xfd)
 }
 
 /// The name under which undecoded UTF-16 text is reported.

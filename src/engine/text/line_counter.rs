@@ -49,7 +49,8 @@ fn agrees_with_counting_from_the_start() {
     let mut rng = fastrand::Rng::with_seed(1);
     for line_ends in [LineEnds::Any, LineEnds::LineFeeds, LineEnds::JsonRecords] {
         let text: Vec<u8> = (0..2000).map(|_| b"ab\r\n"[rng.usize(..4)]).collect();
-        let chunk = Chunk { line_ends, ..Chunk::new(text.clone()) };
+        let mut chunk = Chunk::new(text.clone());
+        chunk.line_ends = line_ends;
         let counter = LineCounter::new(&chunk);
         for offset in (0..2000).filter(|&offset| text[offset as usize] != b'\n') {
             assert_eq!(u64::from(counter.lines_before(offset)), chunk.lines_between(0, offset));

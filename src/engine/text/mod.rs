@@ -6,6 +6,7 @@
 //! [`Splitter`] finds the boundaries of records and fields, and [`cell`] has helpers for inspecting
 //! the text of one field.
 
+mod byte_summary;
 pub mod cell;
 mod chunk;
 mod chunker;

@@ -15,6 +15,7 @@
 //! `classify` would report a row with exactly that key. The caller is responsible for skipping the
 //! continuation lines of a quoted field, and for parsing a last line that has no LF.
 
+use std::hint::select_unpredictable;
 use std::mem;
 use std::ops::Range;
 
@@ -136,7 +137,7 @@ impl PlainLines {
     /// another dialect, this only empties those that need the general path in this dialect.
     pub fn find_cells(&mut self, chunk: &Chunk, dialect: &Dialect) {
         let text = chunk.text();
-        self.find_lines(text);
+        self.find_lines(chunk);
         let is_first_dialect = !mem::replace(&mut self.has_cells, true);
         if is_first_dialect {
             self.select_whole_lines(chunk);
@@ -163,20 +164,35 @@ impl PlainLines {
     }
 
     /// Finds the lines of a chunk without their cells, unless that has already been done.
-    pub fn find_lines(&mut self, text: &[u8]) {
+    pub fn find_lines(&mut self, chunk: &Chunk) {
         if mem::replace(&mut self.has_spans, true) {
             return;
         }
-        self.spans.clear();
+        // A block without an LF writes a span too, which the next block overwrites. This avoids a
+        // branch that the processor could not predict for lines longer than a block.
+        self.spans.resize(chunk.line_feed_count() + 1, 0..0);
+        let spans = &mut self.spans[..];
+        let mut count = 0;
         let mut start = 0;
-        for (block_start, mut line_feeds) in (0..).step_by(64).zip(block_masks(text, [b'\n'])) {
-            while line_feeds != 0 {
-                let end: u32 = block_start + line_feeds.trailing_zeros() + 1;
-                line_feeds &= line_feeds - 1;
-                self.spans.push(start..end);
-                start = end;
-            }
-        }
+        let mut block_start = 0;
+        block_masks(chunk.text(), [b'\n']).for_each(
+            #[inline(always)]
+            |mut line_feeds| {
+                loop {
+                    let has_line = line_feeds != 0;
+                    let end = block_start + line_feeds.trailing_zeros() + 1;
+                    spans[count] = start..end;
+                    count += usize::from(has_line);
+                    start = select_unpredictable(has_line, end, start);
+                    line_feeds &= line_feeds.wrapping_sub(1);
+                    if line_feeds == 0 {
+                        break;
+                    }
+                }
+                block_start += 64;
+            },
+        );
+        self.spans.truncate(count);
     }
 
     /// Sets each line's cell to the whole line without its LF or CRLF.
@@ -335,5 +351,23 @@ impl PlainLines {
                 *cell = NO_CELL;
             }
         }
+    }
+}
+
+#[test]
+fn lines_end_after_each_line_feed() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut lines = PlainLines::default();
+    for _ in 0..2000 {
+        let mean_length = rng.choice([1, 3, 20, 200]).unwrap();
+        let length = rng.usize(..600);
+        let random_byte = |_| if rng.usize(..mean_length) == 0 { b'\n' } else { b'a' };
+        let chunk = Chunk::new((0..length).map(random_byte).collect());
+        let mut start = 0;
+        let ends = memchr::memchr_iter(b'\n', chunk.text()).map(|position| position as u32 + 1);
+        let expected: Vec<_> = ends.map(|end| mem::replace(&mut start, end)..end).collect();
+        lines.invalidate();
+        lines.find_lines(&chunk);
+        assert_eq!(lines.spans, expected);
     }
 }

@@ -53,7 +53,7 @@ fn read_without_widening(dialect: &Dialect, chunk: &Chunk, rows: &mut Rows) {
     if !dialect.matcher.is_search() && !must_check_each_key {
         read_with_fast_path(dialect, chunk, rows);
     } else if is_plain_log(dialect) && !has_preamble {
-        scan_log(chunk.text(), rows);
+        scan_log(chunk, rows);
     } else {
         read_records(dialect, chunk, 0..chunk.text().len(), rows);
     }
@@ -124,10 +124,11 @@ fn is_plain_log(dialect: &Dialect) -> bool {
 }
 
 /// Scans a whole chunk of a log for keys in one pass, and then assigns the keys to their lines.
-fn scan_log(text: &[u8], rows: &mut Rows) {
+fn scan_log(chunk: &Chunk, rows: &mut Rows) {
+    let text = chunk.text();
     let Rows { keys, spans, records, bad, plain_lines, .. } = rows;
     scan(keys, text, spans);
-    plain_lines.find_lines(text);
+    plain_lines.find_lines(chunk);
     let tail_start = plain_lines.spans.last().map_or(0, |line| line.end);
     let tail = tail_start..text.len() as u32;
     let unterminated_line = (!tail.is_empty()).then_some(&tail);

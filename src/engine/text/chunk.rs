@@ -84,6 +84,10 @@ impl Chunk {
         &self.buffer[self.records.clone()]
     }
 
+    pub fn line_feed_count(&self) -> usize {
+        self.summary.line_feeds
+    }
+
     pub fn has_carriage_returns(&self) -> bool {
         self.summary.has_carriage_returns
     }

@@ -162,6 +162,25 @@ impl Selection {
         Ok(())
     }
 
+    /// Appends the text of each record to `out`.
+    pub fn copy_records(&self, text: &[u8], out: &mut Vec<u8>) {
+        /// A record of up to this length is copied with the bytes that follow it, which are then
+        /// dropped. A copy of a fixed size is much faster than a call to `memcpy`.
+        const WINDOW_BYTES: usize = 32;
+        for OutputLine { record, .. } in &self.lines {
+            let rest = &text[record.start as usize..];
+            let length = record.len();
+            match rest.first_chunk::<WINDOW_BYTES>() {
+                Some(window) if length <= WINDOW_BYTES => {
+                    let end = out.len() + length;
+                    out.extend_from_slice(window);
+                    out.truncate(end);
+                }
+                _ => out.extend_from_slice(&rest[..length]),
+            }
+        }
+    }
+
     /// Handles the usual case, in which each key stands for one row.
     fn add_keys(&mut self, rules: &SelectionRules, lookups: &Lookups<'_>) {
         let SelectionRules { is_inverted, prints_unselected_rows, .. } = *rules;
@@ -283,5 +302,27 @@ impl Selection {
             selected_lines,
             bad_rows: bad_rows.count() as u64,
         };
+    }
+}
+
+#[test]
+fn copied_records_have_no_extra_bytes() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for _ in 0..500 {
+        let mut text = Vec::new();
+        let mut selection = Selection::default();
+        let mut expected = b"earlier".to_vec();
+        let mut out = expected.clone();
+        for _ in 0..rng.usize(..20) {
+            let start = text.len();
+            text.extend((0..rng.usize(1..100)).map(|_| rng.u8(..)));
+            if rng.bool() {
+                let record = start as u32..text.len() as u32;
+                selection.lines.push(OutputLine::without_key(&record, Role::Selected));
+                expected.extend_from_slice(&text[start..]);
+            }
+        }
+        selection.copy_records(&text, &mut out);
+        assert_eq!(out, expected);
     }
 }

@@ -178,10 +178,7 @@ impl<'a> Printer<'a> {
                 self.print_with_context(selection, lookups, out)?
             }
             OutputMode::Lines if self.can_copy_verbatim(lookups) => {
-                let text = chunk.text();
-                for OutputLine { record, .. } in lines {
-                    out.extend_from_slice(&text[record.start as usize..record.end as usize]);
-                }
+                selection.copy_records(chunk.text(), out)
             }
             OutputMode::Lines
                 if self.is_plain_join(lookups)

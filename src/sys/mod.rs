@@ -15,6 +15,8 @@ mod cpu;
 mod file;
 mod memory;
 mod replace;
+#[cfg(feature = "engine")]
+mod simple_json;
 mod text;
 
 pub use bit_ops::BitOps;
@@ -26,6 +28,8 @@ pub use replace::{
     link_unnamed, lock_for_writing, read_acl, rename_obstacle, unnamed_file, with_signals_blocked,
     write_acl,
 };
+#[cfg(feature = "engine")]
+pub use simple_json::SimpleLabels;
 pub use text::{
     as_ascii, classify, for_each_position, parse_ascii, parse_decimals, parse_hex_batch,
     parse_ipv4_batch,

@@ -18,6 +18,7 @@ use super::path::{Destination, Path, decoded_name, follow_in_object, may_have_an
 use super::syntax::{
     field_at, first_item, is_whitespace, next_item, string_at, value_end, word_end,
 };
+use crate::sys::SimpleLabels;
 
 /// Finds the value at one path in lines that qualify for the fast path.
 pub struct PlainField<'a> {
@@ -25,17 +26,45 @@ pub struct PlainField<'a> {
     /// The text before each value of the example line, up to the target value. This is empty if the
     /// example could not be used.
     labels: Vec<Label<'a>>,
+    /// The same labels, for the lines that have only the simplest values.
+    simple_labels: Option<SimpleLabels>,
 }
 
 impl<'a> PlainField<'a> {
     pub fn new(path: &'a Path, example: &'a [u8]) -> Self {
-        Self { path, labels: extract_labels(example, path).unwrap_or_default() }
+        let texts = extract_labels(example, path).unwrap_or_default();
+        let labels = texts.iter().map(|text| Label::new(text)).collect();
+        Self { path, labels, simple_labels: SimpleLabels::new(&texts) }
+    }
+
+    /// Replaces the span of each line in `text` with the span of the field's value, without quotes.
+    /// A line that does not qualify for the fast path gets an empty span.
+    pub fn narrow(&self, text: &[u8], spans: &mut [Range<u32>]) {
+        /// If this many lines in a row are not simple, the remaining ones probably are not either.
+        const MAX_FAILURES: usize = 4;
+        let mut next = 0;
+        let mut failures = 0;
+        loop {
+            if failures < MAX_FAILURES
+                && let Some(labels) = &self.simple_labels
+            {
+                let count = labels.narrow(text, &mut spans[next..]);
+                next += count;
+                failures = if count == 0 { failures + 1 } else { 1 };
+            }
+            let Some(span) = spans.get_mut(next) else { return };
+            *span = match self.find(&text[span.start as usize..span.end as usize]) {
+                Some(value) => span.start + value.start as u32..span.start + value.end as u32,
+                None => 0..0,
+            };
+            next += 1;
+        }
     }
 
     /// Returns the span of the field's value, without quotes. Returns `None` if the line does not
     /// qualify for the fast path.
     #[inline(always)]
-    pub fn find(&self, line: &[u8]) -> Option<Range<usize>> {
+    fn find(&self, line: &[u8]) -> Option<Range<usize>> {
         let start = self.follow_labels(line).or_else(|| self.follow_path(line))?;
         let span = match line.get(start)? {
             b'"' => {
@@ -118,7 +147,7 @@ impl<'a> Label<'a> {
 ///
 /// Returns `None` for a path that contains a dot, because a later field whose name is the entire
 /// path would take precedence over a nested match.
-fn extract_labels<'a>(line: &'a [u8], path: &Path) -> Option<Vec<Label<'a>>> {
+fn extract_labels<'a>(line: &'a [u8], path: &Path) -> Option<Vec<&'a [u8]>> {
     let name = path.as_bytes();
     if line.first() != Some(&b'{') || name.is_empty() || name.contains(&b'.') {
         return None;
@@ -128,7 +157,7 @@ fn extract_labels<'a>(line: &'a [u8], path: &Path) -> Option<Vec<Label<'a>>> {
     let mut item = first_item(line, 0).ok()??;
     loop {
         let field = field_at(line, item).ok()?;
-        labels.push(Label::new(&line[previous_end..field.value_start]));
+        labels.push(&line[previous_end..field.value_start]);
         if decoded_name(&field).as_deref() == Some(name) {
             return Some(labels);
         }
@@ -139,19 +168,47 @@ fn extract_labels<'a>(line: &'a [u8], path: &Path) -> Option<Vec<Label<'a>>> {
 
 #[test]
 fn labels_do_not_change_the_result() {
-    let example = br#"{"at":17, "what": "a\"b","list":[1,{"id":2}],"id":70,"id":8}"#;
-    let path = Path::new("id", example);
-    let [with_labels, without_labels] =
-        [&example[..], b""].map(|example| PlainField::new(&path, example));
-    assert_eq!((with_labels.labels.len(), with_labels.find(example)), (4, Some(50..52)));
+    const EXAMPLES: [(&str, usize); 5] = [
+        (
+            r#"{"at":17, "what": "a\"b","list":[1,{"id":2}],"a rather long name":0.5,"id":70,"id":8}"#,
+            5,
+        ),
+        (r#"{"at":17,"what":"a","ok":true,"n":0 , "no":false,"x":null,"id":70,"page":"/a"}"#, 7),
+        (r#"{"a name with thirty-two bytes":1234567890123456789012345678901,"id":"7 e"}"#, 2),
+        (
+            r#"{"text":"a string that is longer than one vector","id":1234567890123456789012345678901}"#,
+            2,
+        ),
+        (r#"{"id":"70","text":"a string that is longer than one vector, after the key"}"#, 1),
+    ];
+    let path = Path::new("id", b"");
+    let without_labels = PlainField::new(&path, b"");
     let mut rng = fastrand::Rng::with_seed(1);
-    for _ in 0..50_000 {
-        let mut line = example[..example.len() - rng.usize(..12)].to_vec();
-        for _ in 0..rng.usize(..3) {
-            let position = rng.usize(..line.len());
-            let new = rng.choice(*b" \"\\,:{}[]id7e.").filter(|_| rng.bool());
-            line.splice(position..position + rng.usize(..2), new);
+    for _ in 0..10_000 {
+        let (example, label_count) = rng.choice(EXAMPLES).unwrap();
+        let with_labels = PlainField::new(&path, example.as_bytes());
+        assert_eq!(with_labels.labels.len(), label_count);
+        assert!(with_labels.find(example.as_bytes()).is_some());
+        let mut text = Vec::new();
+        let mut spans = Vec::new();
+        let mut expected = Vec::new();
+        for _ in 0..rng.usize(..30) {
+            let mut line = example.as_bytes().to_vec();
+            for _ in 0..rng.usize(..3) {
+                let position = rng.usize(..line.len());
+                let new = rng.choice(*b" \"\\,:{}[]id07e.-\t\r\xe9").filter(|_| rng.bool());
+                line.splice(position..position + rng.usize(..2), new);
+            }
+            let in_text = |span: Range<usize>| {
+                (text.len() + span.start) as u32..(text.len() + span.end) as u32
+            };
+            // The text after a truncated line would continue it, but must not be used.
+            let length = if rng.u8(..8) == 0 { rng.usize(..line.len()) } else { line.len() };
+            spans.push(in_text(0..length));
+            expected.push(without_labels.find(&line[..length]).map_or(0..0, in_text));
+            text.extend(line);
         }
-        assert_eq!(with_labels.find(&line), without_labels.find(&line), "{}", line.escape_ascii());
+        with_labels.narrow(&text, &mut spans);
+        assert_eq!(spans, expected, "{}", text.escape_ascii());
     }
 }

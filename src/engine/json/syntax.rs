@@ -135,7 +135,7 @@ pub fn word_end(text: &[u8], start: usize) -> Result<usize> {
         |lanes: u8x16| !lanes.max(u8x16::splat(b'0')).min(u8x16::splat(b'9')).simd_eq(lanes);
     let digits_end = find_stop_byte(text, start, stop_mask, |byte| !byte.is_ascii_digit());
     let is_plain_integer = matches!(text[start], b'1'..=b'9')
-        && text.get(digits_end).is_none_or(|&next| !is_word_byte(next));
+        && text.get(digits_end).is_none_or(|&next| next == b',' || !is_word_byte(next));
     if is_plain_integer { Ok(digits_end) } else { word_end_slow(text, start) }
 }
 

@@ -41,7 +41,9 @@ fn a_truncated_line_yields_only_its_complete_keys() {
 fn two_lines_spliced_together_are_an_error() {
     let line = br#"{"id":1,"text":"cut{"id":2}"#;
     assert!(visit_fields(line, &Path::new("id", b""), &mut |_| {}).is_err());
-    assert_eq!(PlainField::new(&Path::new("id", b""), line).find(line), None);
+    let mut span = 0..line.len() as u32;
+    PlainField::new(&Path::new("id", b""), line).narrow(line, std::slice::from_mut(&mut span));
+    assert!(span.is_empty());
 }
 
 #[test]

@@ -276,50 +276,34 @@ impl PlainLines {
     /// Narrows each cell to one column of a whitespace-separated table. Such a table has no maximum
     /// number of fields, because its last column may be free text.
     fn narrow_to_word(&mut self, chunk: &Chunk, column: usize) {
-        self.narrow_each(chunk, |line| {
-            let mut word = 0..0;
-            for _ in 0..=column {
-                let whitespace_len =
-                    line[word.end..].iter().take_while(|byte| b" \t".contains(byte)).count();
-                let start = word.end + whitespace_len;
-                // At the start of a word, a quote may join several words into one field, and a
-                // control character may count as whitespace. Neither is special inside a word.
-                let first = *line.get(start)?;
-                if first == b'"' || first < b' ' {
-                    return None;
-                }
-                word = start
-                    ..memchr2(b' ', b'\t', &line[start..]).map_or(line.len(), |end| start + end);
-            }
-            Some(word)
-        });
+        self.reject_lone_carriage_returns(chunk);
+        let text = chunk.text();
+        for cell in &mut self.cells {
+            let line = &text[cell.start as usize..cell.end as usize];
+            *cell = match nth_word(line, column) {
+                Some(word) => cell.start + word.start as u32..cell.start + word.end as u32,
+                None => NO_CELL,
+            };
+        }
     }
 
     fn narrow_to_json_field(&mut self, chunk: &Chunk, path: &Path) {
+        self.reject_lone_carriage_returns(chunk);
+        let text = chunk.text();
         let first = self.cells.first().map_or(0..0, |line| line.start as usize..line.end as usize);
-        let finder = PlainField::new(path, &chunk.text()[first]);
-        self.narrow_each(
-            chunk,
-            #[inline(always)]
-            |line| finder.find(line),
-        );
+        PlainField::new(path, &text[first]).narrow(text, &mut self.cells);
     }
 
-    /// Narrows each cell to the span that `find` returns for its line. A line that contains a lone
-    /// CR may be several records, so it gets an empty cell.
-    #[inline]
-    fn narrow_each(&mut self, chunk: &Chunk, find: impl Fn(&[u8]) -> Option<Range<usize>>) {
+    /// Empties each cell that contains a CR, because its line may be several records.
+    fn reject_lone_carriage_returns(&mut self, chunk: &Chunk) {
+        if !chunk.has_carriage_returns() {
+            return;
+        }
         let text = chunk.text();
-        let has_carriage_returns = chunk.has_carriage_returns();
         for cell in &mut self.cells {
-            let line = &text[cell.start as usize..cell.end as usize];
-            let is_one_record = !has_carriage_returns || memchr(b'\r', line).is_none();
-            *cell = match find(line) {
-                Some(span) if is_one_record => {
-                    cell.start + span.start as u32..cell.start + span.end as u32
-                }
-                _ => NO_CELL,
-            };
+            if memchr(b'\r', &text[cell.start as usize..cell.end as usize]).is_some() {
+                *cell = NO_CELL;
+            }
         }
     }
 
@@ -352,6 +336,25 @@ impl PlainLines {
             }
         }
     }
+}
+
+/// Returns the span of word number `column` of a line, unless the line needs the general path.
+#[inline]
+fn nth_word(line: &[u8], column: usize) -> Option<Range<usize>> {
+    let mut word = 0..0;
+    for _ in 0..=column {
+        let whitespace_len =
+            line[word.end..].iter().take_while(|byte| b" \t".contains(byte)).count();
+        let start = word.end + whitespace_len;
+        // At the start of a word, a quote may join several words into one field, and a control
+        // character may count as whitespace. Neither is special inside a word.
+        let first = *line.get(start)?;
+        if first == b'"' || first < b' ' {
+            return None;
+        }
+        word = start..memchr2(b' ', b'\t', &line[start..]).map_or(line.len(), |end| start + end);
+    }
+    Some(word)
 }
 
 #[test]

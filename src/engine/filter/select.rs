@@ -185,18 +185,22 @@ impl Selection {
     fn add_keys(&mut self, rules: &SelectionRules, lookups: &Lookups<'_>) {
         let SelectionRules { is_inverted, prints_unselected_rows, .. } = *rules;
         let records = &lookups.rows.records;
-        self.lines.resize(records.len(), OutputLine::without_key(&(0..0), Role::Unselected));
-        // Every row is written, and the next one overwrites it unless it is kept. This avoids a
-        // branch on the answer, which the processor could not predict.
-        let lines = &mut self.lines[..];
-        let mut kept = 0;
-        for (key, (record, &is_found)) in records.iter().zip(lookups.found).enumerate() {
-            let is_selected = is_found != is_inverted;
-            let role = if is_selected { Role::Selected } else { Role::Unselected };
-            lines[kept] = OutputLine { record: record.clone(), key: key as u32, role };
-            kept += usize::from(is_selected | prints_unselected_rows);
+        // The answers are turned into bit masks, 64 at a time. This avoids a branch on each answer,
+        // which the processor could not predict.
+        for (first_key, found) in (0..).step_by(64).zip(lookups.found.chunks(64)) {
+            let all = u64::MAX >> (64 - found.len());
+            let present = found.iter().rfold(0, |mask, &is_found| mask << 1 | u64::from(is_found));
+            let selected = if is_inverted { all & !present } else { present };
+            let mut printed = if prints_unselected_rows { all } else { selected };
+            self.lines.extend((0..printed.count_ones()).map(move |_| {
+                let bit = printed.trailing_zeros();
+                printed &= printed - 1;
+                let is_selected = selected >> bit & 1 == 1;
+                let role = if is_selected { Role::Selected } else { Role::Unselected };
+                let key = first_key + bit;
+                OutputLine { record: records[key as usize].clone(), key, role }
+            }));
         }
-        self.lines.truncate(kept);
     }
 
     /// Handles rows with several keys. Such a row is present if any of its keys is.

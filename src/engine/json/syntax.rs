@@ -189,9 +189,43 @@ fn container_end(text: &[u8], start: usize) -> Result<usize> {
 /// depth.
 #[derive(Debug, Default)]
 pub struct Skipper {
-    /// The closing bracket of each open object or array, from outermost to innermost.
-    closers: Vec<u8>,
+    closers: Closers,
     expected: Expected,
+}
+
+/// A stack with the closing bracket of each open object or array. It allocates memory only for
+/// deeply nested values.
+#[derive(Debug, Default)]
+struct Closers {
+    /// The innermost closers, one in each byte, starting with the lowest. Unused bytes are zero.
+    inner: u64,
+    /// The closers that do not fit in `inner`, from outermost to innermost.
+    outer: Vec<u8>,
+}
+
+impl Closers {
+    fn len(&self) -> usize {
+        self.inner.to_le_bytes().iter().filter(|&&closer| closer != 0).count() + self.outer.len()
+    }
+
+    fn last(&self) -> Option<u8> {
+        (self.inner != 0).then_some(self.inner as u8)
+    }
+
+    #[inline]
+    fn push(&mut self, closer: u8) {
+        let displaced = (self.inner >> 56) as u8;
+        if displaced != 0 {
+            self.outer.push(displaced);
+        }
+        self.inner = self.inner << 8 | u64::from(closer);
+    }
+
+    #[inline]
+    fn pop(&mut self) {
+        let restored = self.outer.pop().unwrap_or(0);
+        self.inner = self.inner >> 8 | u64::from(restored) << 56;
+    }
 }
 
 /// The tokens that are valid next. A *closer* is the closing bracket of the innermost container.
@@ -224,7 +258,7 @@ impl Skipper {
                 return Err(SyntaxError::Truncated);
             };
             *position = start;
-            let closer = self.closers.last().copied();
+            let closer = self.closers.last();
             (*position, self.expected) = match (self.expected, byte) {
                 (ValueOrCloser | NameOrCloser | CommaOrCloser, _) if closer == Some(byte) => {
                     self.closers.pop();
@@ -249,7 +283,7 @@ impl Skipper {
                 (CommaOrCloser, b',') => (start + 1, Value),
                 _ => return Err(SyntaxError::Invalid),
             };
-            if self.closers.is_empty() {
+            if self.closers.last().is_none() {
                 return Ok(());
             }
         }
@@ -306,4 +340,22 @@ pub fn field_at(text: &[u8], start: usize) -> Result<FieldStart<'_>> {
 pub fn starts_with_object(line: &[u8]) -> bool {
     let Some(rest) = line.trim_ascii_start().strip_prefix(b"{") else { return false };
     matches!(rest.trim_ascii_start(), [b'"' | b'}', ..])
+}
+
+#[test]
+fn closers_behave_like_a_vector() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut closers = Closers::default();
+    let mut expected = Vec::new();
+    for _ in 0..10_000 {
+        if rng.usize(..16) >= expected.len() {
+            let closer = rng.choice(*b"]}").unwrap();
+            closers.push(closer);
+            expected.push(closer);
+        } else {
+            closers.pop();
+            expected.pop();
+        }
+        assert_eq!((closers.len(), closers.last()), (expected.len(), expected.last().copied()));
+    }
 }

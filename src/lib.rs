@@ -33,6 +33,7 @@
 //!   [`Draft::values`], and call [`Draft::build`] to get the builder.
 //! - To make the index **smaller**, [pack](Draft::packed) integers and IPv4 addresses, or store
 //!   [fingerprints](Schema::with_fingerprints) of other keys.
+//! - To **add** keys to an index and learn which of them are new, use an [`Adder`].
 //! - To build on several threads, parse keys into a [`Batch`] on each and [add](Builder::add) the
 //!   batches to one builder.
 //!
@@ -71,7 +72,7 @@ mod pipeline;
 mod search;
 mod sys;
 
-pub use build::{BuildOptions, Builder, Draft, Duplicates, Operation, merge};
+pub use build::{Adder, BuildOptions, Builder, Draft, Duplicates, Operation, merge};
 pub use error::{Error, Result};
 pub use index::{Answers, Index, Info, Keys, Searcher};
 pub use key::{AsKey, Batch, Key, Schema, Values};

@@ -9,6 +9,7 @@ use std::fs::Metadata;
 use std::io;
 use std::path::Path;
 
+use super::adder::Adder;
 use super::builder::Builder;
 use super::merge::MergeAttempt;
 use super::options::BuildOptions;
@@ -24,7 +25,7 @@ use crate::sys;
 /// A merge only retries after another writer has finished, so this many concurrent merges all
 /// succeed even without locks. The limit ends the loop when an index keeps being replaced faster
 /// than it can be merged.
-const MAX_ATTEMPTS: usize = 100;
+pub const MAX_ATTEMPTS: usize = 100;
 
 /// An index that is about to be written to a path, by either a build or a merge.
 ///
@@ -179,6 +180,24 @@ impl Draft {
         Builder::start(self.output, schema.into(), &self.options, self.rules, self.is_packed)
     }
 
+    /// Returns an [`Adder`] that adds keys to the index at this draft's path.
+    ///
+    /// If there is no index yet, it is created with `schema`. Otherwise, `schema` must have the key
+    /// type, the case folding and the fingerprints of that index, as [`Index::schema`] does.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Error::Unsupported`] if the index differs from `schema` or from the
+    /// [`packed`](Self::packed) setting, or if there are ranges, values or covering domains.
+    #[allow(clippy::should_implement_trait)] // This is the `add` subcommand, not an operator.
+    pub fn add(self, schema: impl Into<Schema>) -> Result<Adder> {
+        if !self.rules.names.is_empty() {
+            return Err(Error::unsupported("only keys without values can be added"));
+        }
+        let path = self.output.target().name.clone();
+        Adder::start(Some(self.output), &path, schema.into(), self.is_packed, &self.options)
+    }
+
     /// Opens an index as an input for [`merge`](Self::merge).
     ///
     /// If the index is the one that this draft will replace, this method waits for other writers of
@@ -244,9 +263,7 @@ impl Draft {
             self.output.lock_target();
             replacement = Some(Reader::open(&self.output.target().path)?);
         }
-        let reason =
-            "other programs kept replacing the index during the merge, so nothing was merged";
-        Err(Error::io(&self.output.target().name, "replace")(io::Error::other(reason)))
+        Err(too_many_attempts_error(&self.output))
     }
 
     /// Returns the positions of the inputs that represent the current index at the output path.
@@ -265,6 +282,11 @@ impl Draft {
         }
         Ok(positions)
     }
+}
+
+pub fn too_many_attempts_error(output: &Output) -> Error {
+    let reason = "other programs kept replacing the index during the merge, so nothing was merged";
+    Error::io(&output.target().name, "replace")(io::Error::other(reason))
 }
 
 /// Writes the union, intersection or difference of `inputs` to `output`, and returns the number of

@@ -5,6 +5,7 @@
 //! | Step | Modules |
 //! |---|---|
 //! | The caller adds the key | `builder`, `draft`, `options` |
+//! | Or an adder finds that it is new | `adder`, `key_set` |
 //! | Or a merge reads it from an index | `merge`, `merge_keys`, `merge_ranges` |
 //! | The key is encoded as a record of bytes | `item`, `block` |
 //! | Records are sorted into runs | `sorter`, `sort_buffer`, `sort`, `run`, `spill` |
@@ -14,6 +15,7 @@
 //! | The pages of the index are written | `layout`, `writer`, `guides`, `hashes`, `pages` |
 //! | The new index replaces the old file | `publish`, `target`, `change_limit` |
 
+mod adder;
 mod block;
 mod builder;
 mod change_limit;
@@ -23,6 +25,7 @@ mod hashes;
 mod interval;
 mod item;
 mod join_ranges;
+mod key_set;
 mod layout;
 mod merge;
 mod merge_keys;
@@ -45,6 +48,7 @@ mod union;
 mod value_list;
 mod writer;
 
+pub use adder::Adder;
 pub use builder::Builder;
 pub use draft::{Draft, merge};
 pub use options::BuildOptions;

@@ -68,7 +68,6 @@ impl Output {
     }
 
     /// Creates an unnamed file in `directory`, which must not be published.
-    #[cfg(feature = "engine")]
     pub fn temporary(directory: &Path, options: &BuildOptions) -> Result<Self> {
         let file = tempfile::tempfile_in(directory);
         Ok(Self {
@@ -85,7 +84,6 @@ impl Output {
     }
 
     /// Opens the index that was written to a temporary file. `name` is its name in messages.
-    #[cfg(feature = "engine")]
     pub fn into_reader(self, name: &Path) -> Result<Reader> {
         debug_assert!(self.is_temporary);
         Reader::from_file(self.file, name)
@@ -132,6 +130,11 @@ impl Output {
         };
         output.inherit_permissions()?;
         Ok(output)
+    }
+
+    /// Returns the metadata of the new file.
+    pub fn metadata(&self) -> Result<Metadata> {
+        self.file.metadata().map_err(Error::io(&self.target.name, "read back"))
     }
 
     pub fn target(&self) -> &Target {

@@ -46,7 +46,6 @@ impl Target {
     }
 
     /// Returns a target in `directory` for an index that is never published.
-    #[cfg(feature = "engine")]
     pub fn temporary(directory: &Path) -> Self {
         Self { name: directory.to_owned(), path: directory.join("index"), force: false }
     }

@@ -194,8 +194,14 @@ impl Header {
     /// Creates a header without any sections.
     pub fn new(schema: Schema, is_sectioned: bool, extras: Extras) -> Self {
         let is_for_queries = schema.key_type.is_host_name();
-        let schema =
-            Schema { lengths: 0, covers: false, is_for_queries, has_dotless_name: false, ..schema };
+        let schema = Schema {
+            lengths: 0,
+            covers: false,
+            is_for_queries,
+            has_dotless_name: false,
+            refuses_covering: false,
+            ..schema
+        };
         Self {
             schema,
             sections: Vec::new(),
@@ -340,7 +346,7 @@ impl Header {
     fn parse_fingerprint_fields(&mut self, page: &Page) -> Option<()> {
         let fields = CompactFields::after_sections(read_field(page, SECTIONS_FIELD) as usize);
         let bits = read_field(page, fields.fingerprint_bits) as u32;
-        self.schema = self.schema.with_fingerprints(bits);
+        self.schema.fingerprint_bits = Some(bits);
         let flags = read_field(page, fields.key_traits);
         let lengths = read_field(page, fields.digest_lengths);
         self.set_key_traits(KeyTraits {

@@ -52,6 +52,12 @@ impl Reader {
         })
     }
 
+    /// Replaces the schema with one that stores keys in the same way, but accepts other texts.
+    pub fn restrict_schema(&mut self, schema: Schema) {
+        debug_assert!(schema.joined(self.schema()).is_some());
+        self.pager.header.schema = schema;
+    }
+
     /// Returns the path of the index, which was made absolute when the index was opened.
     pub fn origin(&self) -> &Path {
         &self.absolute_path

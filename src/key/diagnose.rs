@@ -17,8 +17,9 @@ pub fn reason(schema: Schema, text: &[u8]) -> String {
         return "it is empty".into();
     }
     let has_fingerprints = schema.fingerprint_bits.is_some();
-    if has_fingerprints && (Schema { fingerprint_bits: None, ..schema }).accepts(text) {
-        return "it also covers subdomains, which an index of fingerprints cannot do".into();
+    if schema.refuses_covering && (Schema { refuses_covering: false, ..schema }).accepts(text) {
+        let index = if has_fingerprints { "an index of fingerprints" } else { "an added key" };
+        return format!("it also covers subdomains, which {index} cannot do");
     }
     let has_length_limit = !has_fingerprints || schema.key_type.is_host_name();
     if schema.key_type.is_string() && has_length_limit && text.len() > MAX_WIDTH {

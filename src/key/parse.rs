@@ -108,14 +108,20 @@ impl Schema {
             let dotted = dns_log::to_dotted(text).or_else(|| refang(text))?;
             domain::read(self, &dotted, scratch)?;
         }
-        let is_storable = scratch.len() <= MAX_WIDTH && !self.refuses_covering_domain(scratch);
-        is_storable.then_some(Raw::Bytes(scratch))
+        let is_refused = self.refuses_covering && scratch.starts_with(b".");
+        (scratch.len() <= MAX_WIDTH && !is_refused).then_some(Raw::Bytes(scratch))
     }
 
-    /// Returns true if `name` is a covering domain in a list of keys for an index of fingerprints.
-    #[inline]
-    fn refuses_covering_domain(self, name: &[u8]) -> bool {
-        self.fingerprint_bits.is_some() && !self.is_for_queries && name.starts_with(b".")
+    /// Fails unless the bytes of a raw key of this type are also valid under this schema's settings.
+    pub(crate) fn ensure_accepts_raw(self, key: &[u8]) -> Result<()> {
+        let is_refused =
+            self.refuses_covering && self.key_type.is_host_name() && key.starts_with(b".");
+        if self.is_valid_bytes(key) && !is_refused {
+            return Ok(());
+        }
+        let mut text = Vec::new();
+        Raw::Bytes(key).print(self.key_type, &mut text);
+        Err(Error::invalid(&text, self.key_type, diagnose::reason(self, &text)))
     }
 
     /// Returns `bytes` as a raw key if they are [valid](Self::is_valid_bytes).

@@ -62,6 +62,9 @@ pub struct Schema {
     /// Whether the index contains a `domain` key without a dot. If so, a scan of free text treats
     /// every word as a possible host name.
     pub(crate) has_dotless_name: bool,
+    /// Whether a `domain` key that covers its subdomains is invalid, because it is to be stored in
+    /// an index that cannot have such keys.
+    pub(crate) refuses_covering: bool,
     /// The number of bits in a fingerprint, if an index stores those in place of the keys.
     pub(crate) fingerprint_bits: Option<u32>,
 }
@@ -146,7 +149,7 @@ impl Schema {
     /// ```
     #[must_use]
     pub fn with_fingerprints(self, bits: u32) -> Self {
-        Self { fingerprint_bits: Some(bits), ..self }
+        Self { fingerprint_bits: Some(bits), refuses_covering: true, ..self }
     }
 
     /// Returns the number of bits in a [fingerprint](Self::with_fingerprints), or `None` if the keys
@@ -313,6 +316,7 @@ impl From<KeyType> for Schema {
             covers: false,
             is_for_queries: false,
             has_dotless_name: false,
+            refuses_covering: false,
             fingerprint_bits: None,
         }
     }

@@ -95,7 +95,7 @@ fn a_scan_finds_names_without_a_dot_and_digests_of_each_stored_length() {
     {
         let exact = build(&dir, "exact", key_type.into(), &keys);
         let index = build(&dir, "k", Schema::from(key_type).with_fingerprints(40), &keys);
-        assert_eq!(index.schema(), exact.schema().with_fingerprints(40));
+        assert_eq!(index.schema().to_string(), exact.schema().to_string());
         let mut batch = Batch::new(index.schema());
         batch.scan(format!("see {}, or {}", keys[0], keys[1]).as_bytes(), &mut Vec::new()).unwrap();
         assert_eq!(

@@ -1,6 +1,7 @@
 //! Command-line options and value parsers that several subcommands share.
 
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -115,6 +116,33 @@ impl Threads {
     /// Returns the count for [`BuildOptions::threads`], without asking the system for its default.
     pub fn requested(&self) -> usize {
         self.threads.map_or(0, NonZeroUsize::get)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Resources")]
+pub struct ResourceArgs {
+    /// The amount of memory to use for the keys. Those that do not fit are written to temporary
+    /// files [default: 1G, or less under a container limit or ulimit]
+    #[arg(long, value_name = "SIZE", value_parser = parse_memory_size)]
+    memory: Option<usize>,
+    /// The directory for temporary files [default: the directory of the index that is written]
+    #[arg(long, value_name = "DIR")]
+    temp_dir: Option<PathBuf>,
+    #[command(flatten)]
+    threads: Threads,
+}
+
+impl ResourceArgs {
+    pub fn build_options(&self) -> BuildOptions {
+        let mut options = BuildOptions::default().threads(self.threads.count());
+        if let Some(bytes) = self.memory {
+            options = options.memory(bytes);
+        }
+        if let Some(directory) = &self.temp_dir {
+            options = options.temp_dir(directory);
+        }
+        options
     }
 }
 

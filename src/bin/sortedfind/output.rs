@@ -7,8 +7,9 @@ use std::sync::LazyLock;
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use rustix::event::{PollFd, PollFlags, poll};
-use rustix::io::Errno;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::fs::{FileType, Stat, fstat};
+use rustix::io::{Errno, ioctl_fionread};
 use sortedfind::Key;
 use sortedfind::engine::display::{escape_controls, escaped};
 
@@ -52,6 +53,27 @@ pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
 /// their result even if nothing reads their output.
 pub fn print_ignoring_closed_pipe(text: impl AsRef<[u8]>) -> Result<()> {
     print(text).or_else(|error| if error.is::<ClosedPipe>() { Ok(()) } else { Err(error) })
+}
+
+/// Waits until the reader of a pipe has taken all the output, and fails with [`ClosedPipe`] if it
+/// exits first. A successful write only means that the output fits in the pipe's buffer.
+pub fn ensure_delivered() -> Result<()> {
+    let stdout = rustix::stdio::stdout();
+    let is_pipe = |stat: Stat| FileType::from_raw_mode(stat.st_mode) == FileType::Fifo;
+    if !fstat(stdout).is_ok_and(is_pipe) {
+        return Ok(());
+    }
+    // No event reports that a pipe has become empty, but an error event reports that it was closed.
+    let mut is_closed = false;
+    while ioctl_fionread(stdout).is_ok_and(|unread| unread > 0) {
+        if is_closed {
+            return Err(ClosedPipe.into());
+        }
+        let interval = Timespec { tv_sec: 0, tv_nsec: 2_000_000 };
+        let events = poll(&mut [PollFd::new(&stdout, PollFlags::empty())], Some(&interval));
+        is_closed = events.is_ok_and(|count| count > 0);
+    }
+    Ok(())
 }
 
 /// Prints and clears `batch` if it has reached the flush size.

@@ -112,6 +112,10 @@ impl<'a> QueryCheck<'a> {
     /// Returns the ignored table or JSON format, unless some index has a convincing key and no such
     /// format.
     fn structure_in_doubt(&self) -> Option<&Structure> {
+        // As in a build, naming the type confirms that each whole line is a key.
+        if self.options.key_type.is_some() {
+            return None;
+        }
         let mut pairs = self.ignored_structures.iter().zip(&self.has_convincing_key);
         if pairs.any(|(structure, &has_key)| structure.is_none() && has_key) {
             return None;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, MutexGuard, OnceLock};
 
 use super::chunk_rows::{ChunkRows, Group, KeyOrigin};
 use super::matches::Matches;
@@ -15,7 +15,7 @@ use crate::engine::sniff::IndexTraits;
 use crate::engine::suggest::Goal;
 use crate::key::Raw;
 use crate::search::Place;
-use crate::{Answers, Cost, Index, Key, Result, Searcher, Values};
+use crate::{Adder, Answers, Cost, Index, Key, Result, Searcher, Values};
 
 /// An open index, and the path by which the user named it.
 #[derive(Clone)]
@@ -288,6 +288,35 @@ impl Searchers {
             groups,
             origins,
             results,
+        })
+    }
+
+    /// Like [`look_up`](Self::look_up), for the only index, which is that of an [`Adder`]. The absent
+    /// keys are added to it, and those that are not new count as found.
+    ///
+    /// `take_adder` is called after the lookups. It must wait until all earlier chunks have been added.
+    pub fn look_up_and_add<'a, 'm>(
+        &'a mut self,
+        rows: &'a ChunkRows,
+        dialects: &'a [Cow<'a, Dialect>],
+        take_adder: impl FnOnce() -> anyhow::Result<MutexGuard<'m, Adder>>,
+    ) -> anyhow::Result<Lookups<'a>> {
+        let ([searcher], groups @ [group]) = (&mut self.searchers[..], rows.groups()) else {
+            unreachable!("an adder has one index");
+        };
+        let answers = searcher.find(&group.rows.keys)?;
+        self.found.clear();
+        self.found.extend(answers.found());
+        take_adder()?.add_absent(&group.rows.keys, &mut self.found)?;
+        Ok(Lookups {
+            rows: &group.rows,
+            found: &self.found,
+            allowed_keys: 0,
+            indexes: &self.indexes,
+            dialects,
+            groups,
+            origins: None,
+            results: Results::OneIndex(answers),
         })
     }
 

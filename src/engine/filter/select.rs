@@ -37,7 +37,8 @@ pub struct SelectionRules {
     pub prints_unselected_rows: bool,
     pub prints_header: bool,
     pub prints_comments: bool,
-    pub prints_titles_and_blanks: bool,
+    pub prints_titles: bool,
+    pub prints_blanks: bool,
     /// If this is set, any record may be printed as context, and `prints_unselected_rows` must be
     /// set too. The selection then has only the unselected rows that could be context.
     pub context: Option<ContextSize>,
@@ -242,7 +243,8 @@ impl Selection {
             let (is_printed, role) = match kind {
                 LineKind::Header => (rules.prints_header, Role::Header),
                 LineKind::Comment => (rules.prints_comments, Role::NotARow),
-                _ => (rules.prints_titles_and_blanks, Role::NotARow),
+                LineKind::Title => (rules.prints_titles, Role::NotARow),
+                _ => (rules.prints_blanks, Role::NotARow),
             };
             if is_printed {
                 self.lines.push(OutputLine::without_key(record, role));

@@ -1,11 +1,16 @@
 //! Detects the key type of a build from the samples of its input lists.
 
+use std::io::Cursor;
+use std::sync::Arc;
+use std::time::Instant;
+
 use anyhow::Result;
 
 use super::columns::detect_table;
 use super::list::List;
 use super::options::InputOptions;
-use super::sample::SAMPLE_ROWS;
+use super::reader::SAMPLE_TIMEOUT;
+use super::sample::{SAMPLE_ROWS, SampleMeter};
 use super::table::SampleTable;
 use super::votes::Votes;
 use crate::engine::rows;
@@ -13,8 +18,8 @@ use crate::engine::rows::comments::{
     has_hash_marker, starts_with_hashtag, trailing_comment_start, without_trailing_comment,
 };
 use crate::engine::rows::{Columns, Dialect, Entry, Fields, KeyLocation, Matcher, for_each_match};
-use crate::engine::text::Delimiter;
 use crate::engine::text::cell::{has_content, trim_key};
+use crate::engine::text::{Delimiter, Input, TextOptions};
 use crate::key::number::parse_float;
 use crate::{KeyType, Schema};
 
@@ -137,6 +142,37 @@ impl<'a> TypeDetector<'a> {
     pub fn has_only_comments(&self) -> bool {
         self.has_no_evidence() && !self.has_possible_key && !self.options.no_comments
     }
+}
+
+/// Detects the schema for the keys of a stream, as for a list, and without consuming any of it.
+/// Returns `None` if the stream has no rows. If it pauses, only the rows so far count.
+pub fn detect_stream_schema(input: &mut Input, options: &InputOptions) -> Result<Option<Schema>> {
+    let mut meter = SampleMeter::default();
+    let deadline = Instant::now() + SAMPLE_TIMEOUT;
+    // The first row of a table may be its header, which says nothing about the type.
+    let min_rows = if options.has_field() || options.header == Some(true) { 2 } else { 1 };
+    let is_json = |input: &Input| input.buffered_lines().trim_ascii_start().starts_with(b"{");
+    while !meter.fill(input, options, Some(deadline))
+        && meter.rows < if is_json(input) { 1 } else { min_rows }
+    {
+        input.read_ahead(None);
+    }
+    input.ensure_readable()?;
+
+    // The sample has already been decoded.
+    let text_options = TextOptions { charset: None, ..options.text_options(options.known_type()) };
+    let text = Box::new(Cursor::new(input.buffered_lines()[..meter.length].to_vec()));
+    let copy = Input::new(&input.name, text, text_options.for_list(), &Arc::default())?;
+    let list = List::new(copy, options)?;
+    let mut detector = TypeDetector::new(options);
+    detector.add(&list)?;
+    if detector.rows == 0 && !detector.has_possible_key {
+        return Ok(None);
+    }
+    // This fails if the keys would be whole rows of a table.
+    let schema = detector.schema();
+    list.sniff(options, schema)?;
+    Ok(Some(schema))
 }
 
 /// Reduces `location` to the key fields, so that a row votes even if it is missing a value or has

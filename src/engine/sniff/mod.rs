@@ -27,7 +27,7 @@ mod tests;
 mod votes;
 
 pub use columns::RivalDelimiter;
-pub use detect::TypeDetector;
+pub use detect::{TypeDetector, detect_stream_schema};
 pub use json_form::{JsonForm, format_paths};
 pub use layout::{Layout, LayoutError, LayoutWarning, SniffedInput, Structure};
 pub use list::List;

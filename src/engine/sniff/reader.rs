@@ -25,7 +25,7 @@ use crate::engine::text::{Chunk, Delimiter, Input, Splitter};
 use crate::{Key, Schema};
 
 /// How long a pipe has to fill the sample before its first rows are answered provisionally.
-const SAMPLE_TIMEOUT: Duration = Duration::from_millis(50);
+pub(super) const SAMPLE_TIMEOUT: Duration = Duration::from_millis(50);
 
 pub struct Reader {
     pub input: Input,

@@ -15,7 +15,7 @@ use sortedfind::engine::text::{Delimiter, ReadMonitor};
 use sortedfind::{BuildOptions, Draft, Duplicates, Error, Info, KeyType};
 
 use super::try_line::print_message;
-use crate::args::{self, CompactArgs, DuplicatesArg, MaxChangeArg, TextArgs, Threads};
+use crate::args::{self, CompactArgs, DuplicatesArg, MaxChangeArg, ResourceArgs, TextArgs};
 use crate::files;
 use crate::output::{Unit, note, progress};
 
@@ -135,31 +135,9 @@ fn parse_column_name(text: &str) -> Result<String, &'static str> {
     }
 }
 
-#[derive(clap::Args)]
-#[command(next_help_heading = "Resources")]
-struct ResourceArgs {
-    /// The amount of memory to use for sorting. Data that does not fit is written to a temporary
-    /// file [default: 1G, or less under a container limit or ulimit]
-    #[arg(long, value_name = "SIZE", value_parser = args::parse_memory_size)]
-    memory: Option<usize>,
-    /// The directory for the temporary file [default: the directory of OUTPUT]
-    #[arg(long, value_name = "DIR")]
-    temp_dir: Option<PathBuf>,
-    #[command(flatten)]
-    threads: Threads,
-}
-
 impl Args {
     fn build_options(&self) -> BuildOptions {
-        let ResourceArgs { memory, temp_dir, threads } = &self.resources;
-        let mut build_options = BuildOptions::default().threads(threads.count()).force(self.force);
-        if let Some(bytes) = *memory {
-            build_options = build_options.memory(bytes);
-        }
-        if let Some(directory) = temp_dir {
-            build_options = build_options.temp_dir(directory);
-        }
-        self.max_change.apply_to(build_options)
+        self.max_change.apply_to(self.resources.build_options().force(self.force))
     }
 
     fn input_options(&self) -> Result<InputOptions> {

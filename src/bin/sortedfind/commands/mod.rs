@@ -1,6 +1,7 @@
 //! Parses the command line and runs a subcommand. Each subcommand has its own module, which also
 //! defines its options.
 
+mod add;
 mod bench;
 mod build;
 mod explain;
@@ -44,6 +45,8 @@ enum Command {
     Build(build::Args),
     /// Look up keys in an index, or filter lines by the keys they contain
     Query(Box<query::Args>),
+    /// Print the lines whose keys are new, and add those keys to an index
+    Add(add::Args),
     /// Print all or some of the keys of an index, in order
     Range(range::Args),
     /// Compute the union, intersection or difference of indexes
@@ -91,6 +94,7 @@ pub fn run() -> Result<bool> {
     let (_, subcommand_matches) = matches.subcommand().expect("a subcommand is required");
     match Cli::from_arg_matches(&matches)?.command {
         Command::Query(args) => return query::run(&args.with_order_of(subcommand_matches)),
+        Command::Add(args) => return add::run(&args),
         Command::Range(args) => return range::run(&args),
         Command::Explain(args) => return explain::run(&args),
         Command::Build(args) => build::run(&args)?,

@@ -18,7 +18,9 @@ use crate::output::{note, print_stderr};
 pub fn print_message(message: &Message) {
     note!("{message}");
     for suggestion in &message.suggestions {
-        let command = command_with(&suggestion.flags, message.only_input.as_deref());
+        let Some(command) = command_with(&suggestion.flags, message.only_input.as_deref()) else {
+            continue;
+        };
         print_stderr(format_args!("  try: {command}{}", comment_on(suggestion)));
     }
 }
@@ -37,13 +39,19 @@ fn comment_on(suggestion: &Suggestion) -> String {
 }
 
 /// Rebuilds the current command line, with `changed` replacing the flags of the same names. If
-/// `only_input` is given, it replaces all the inputs of a query.
-fn command_with(changed: &[Flag], only_input: Option<&Path>) -> String {
+/// `only_input` is given, it replaces all the inputs of a query. Returns `None` if the subcommand
+/// does not have one of the flags.
+fn command_with(changed: &[Flag], only_input: Option<&Path>) -> Option<String> {
     let mut cli = Cli::command();
     cli.build();
     let matches = cli.clone().get_matches();
     let (subcommand, matches) = matches.subcommand().expect("a subcommand is running");
     let command = cli.find_subcommand(subcommand).expect("the subcommand was parsed");
+    let is_known =
+        |flag: &Flag| command.get_arguments().any(|arg| arg.get_long() == Some(flag.name));
+    if !changed.iter().all(|flag| flag.uses.is_empty() || is_known(flag)) {
+        return None;
+    }
 
     let mut words: Vec<OsString> = vec![program_name(), subcommand.into()];
     let mut operands: Vec<OsString> = Vec::new();
@@ -80,6 +88,7 @@ fn command_with(changed: &[Flag], only_input: Option<&Path>) -> String {
     let reads_stdin = match subcommand {
         "query" if only_input.is_some() => only_input == Some(Path::new("-")),
         "query" => matches.get_raw("input").is_none_or(|mut paths| paths.any(|path| path == "-")),
+        "add" if operands.len() == 1 => true,
         _ => operands.iter().any(|operand| operand == "-"),
     };
     if operands.iter().any(|operand| operand.len() > 1 && operand.as_bytes().starts_with(b"-")) {
@@ -91,7 +100,7 @@ fn command_with(changed: &[Flag], only_input: Option<&Path>) -> String {
     if reads_stdin && let Some(path) = stdin_path() {
         quoted.extend(["<".to_owned(), shell_quote(path.as_os_str().as_bytes())]);
     }
-    quoted.join(" ")
+    Some(quoted.join(" "))
 }
 
 /// Whether a suggested flag takes the place of one that the user gave.

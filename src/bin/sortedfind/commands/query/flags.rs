@@ -538,6 +538,7 @@ impl Args {
         let shows_paths = self.with_filename || has_several_inputs && !hides_paths;
         let palette = self.palette(&options, shows_paths);
         Ok(Request {
+            adder: None,
             indexes,
             literal_matchers: LiteralMatchers::new(needs_overlapping_hits || needs_every_hit),
             added_fields: columns.names(&options, Field::to_string),

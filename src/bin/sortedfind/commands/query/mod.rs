@@ -11,7 +11,8 @@
 //! | choose the context lines | [`context`] | in the order of the input's chunks |
 //! | print | [`writer`], [`report`] | in the order of the inputs |
 //!
-//! [`flags`] turns the command line into a [`Request`], which all the steps consult.
+//! [`flags`] turns the command line into a [`Request`], which all the steps consult. For the `add`
+//! subcommand, [`new_lines`] creates the request instead.
 
 mod child;
 mod color;
@@ -25,6 +26,7 @@ mod grep_flags;
 mod help;
 mod list_flags;
 mod lists;
+mod new_lines;
 mod preprocess;
 mod printer;
 mod reload;
@@ -52,9 +54,11 @@ use self::entry_report::EntryReport;
 pub use self::flags::Args;
 use self::flags::Operands;
 pub use self::help::SHORT_HELP;
+pub use self::new_lines::NewLines;
 use self::report::{Report, Totals};
 use self::request::Request;
 use self::search::Search;
+pub use self::search::{OpenedInputs, open_input};
 pub use self::unsupported::explain_grep_flag;
 use self::worker::Worker;
 use self::writer::OrderedWriter;
@@ -99,7 +103,7 @@ pub fn run(args: &Args) -> Result<bool> {
                 Inputs::list_filtered(&paths, args.recursive, &|path| args.globs.selects(path));
             inputs.exclude(&request.paths_to_skip());
             inputs.exclude(&args.allow_lists.except);
-            search_inputs(&inputs, &request, args.threads.count())?
+            search_inputs(&inputs, &OpenedInputs::default(), &request, args.threads.count())?
         }
     };
     let Outcome { tally, cost, has_failed_input, has_unmatched, .. } = outcome;
@@ -118,12 +122,18 @@ pub fn run(args: &Args) -> Result<bool> {
     Ok(if args.all { tally.are_all_present() } else { tally.selected_lines > 0 })
 }
 
-fn search_inputs(inputs: &Inputs, request: &Request<'_>, threads: usize) -> Result<Outcome> {
+fn search_inputs(
+    inputs: &Inputs,
+    opened: &OpenedInputs,
+    request: &Request<'_>,
+    threads: usize,
+) -> Result<Outcome> {
     let writer = OrderedWriter::new(&inputs.files, Report::new(request));
     let new_report = |kind| EntryReport::new(kind, request.indexes.current(), inputs.files.len());
     let entry_report = request.entry_report.map(new_report);
-    let cost =
-        Search::new(request, inputs, &writer, threads).reporting_to(entry_report.as_ref()).run();
+    let cost = Search::new(request, inputs, opened, &writer, threads)
+        .reporting_to(entry_report.as_ref())
+        .run();
     let (Totals { tally, coverage }, error) = writer.take_outcome();
     let has_failed_input = coverage.has_failed_input();
     match error {

@@ -191,6 +191,23 @@ impl IndexWatcher {
         })
     }
 
+    /// Returns a watcher that always has this index, whatever happens to its file.
+    pub fn fixed(index: Arc<NamedIndex>) -> Self {
+        let state = State {
+            current: [index].into(),
+            watched: Vec::new(),
+            text_allow_lists: Vec::new(),
+            last_seen: Vec::new(),
+            has_suggested_reload: false,
+        };
+        Self {
+            state: Mutex::new(state),
+            reloads: false,
+            options: InputOptions::default(),
+            needs: KeyNeeds::default(),
+        }
+    }
+
     /// Opens the allow-lists for the indexes. Those that are indexes are watched too.
     pub fn open_allow_lists(&self, paths: &[PathBuf], list_options: &ListOptions) -> Result<()> {
         let mut state = lock(&self.state);

@@ -77,7 +77,8 @@ impl<'a> Report<'a> {
     /// A closed pipe ends the command only if the rest of the input cannot change the exit status.
     fn print(&self, bytes: &[u8], has_selected: bool) -> Result<()> {
         let has_selected = has_selected || self.totals.tally.selected_lines > 0;
-        if has_selected && !self.request.needs_all {
+        // `add` must not store the keys of lines that nobody has received.
+        if has_selected && !self.request.needs_all || self.request.adder.is_some() {
             output::print(bytes)
         } else {
             output::print_ignoring_closed_pipe(bytes)
@@ -115,7 +116,10 @@ impl<'a> Report<'a> {
             Ending::Failed(error) => self.fail(file, error)?,
         }
         let is_status_known = self.request.is_quiet && self.request.is_answered(&self.totals.tally);
-        Ok(!is_status_known)
+        // The keys of a failed input may hide lines of later ones, although they were not printed.
+        let has_failed_to_add =
+            self.request.adder.is_some() && self.totals.coverage.has_failed_input();
+        Ok(!is_status_known && !has_failed_to_add)
     }
 
     fn fail(&mut self, file: &InputFile, error: Error) -> Result<()> {

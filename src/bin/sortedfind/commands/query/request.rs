@@ -1,7 +1,9 @@
 //! Defines [`Request`], the settings of a query after its flags have been validated and resolved.
 
 use std::path::PathBuf;
+use std::sync::Mutex;
 
+use sortedfind::Adder;
 use sortedfind::engine::filter::{
     Indexes, LiteralMatchers, Searchers, SelectionRules, Tally, Unit,
 };
@@ -51,6 +53,8 @@ pub enum Summary {
 
 /// The settings of a query, shared by all its threads.
 pub struct Request<'a> {
+    /// For `add`, this receives every absent key in input order, and a repeated key counts as found.
+    pub adder: Option<&'a Mutex<Adder>>,
     pub indexes: IndexWatcher,
     pub literal_matchers: LiteralMatchers,
     pub options: InputOptions,
@@ -156,7 +160,9 @@ impl Request<'_> {
             prints_unselected_rows: self.prints_unselected() || self.context.is_some(),
             prints_header: self.is_passthru || self.prints_lines(),
             prints_comments: self.is_passthru || self.prints_lines() && self.options.keeps_comments,
-            prints_titles_and_blanks: self.is_passthru,
+            // A line that was only guessed to be a title may be new.
+            prints_titles: self.is_passthru || self.adder.is_some() && self.prints,
+            prints_blanks: self.is_passthru,
             context: self.context.as_ref().map(|context| context.size),
             counts_absent_keys: self.needs_all,
             needs_distinct_keys: self.colors_keys() || self.mode == OutputMode::Keys,

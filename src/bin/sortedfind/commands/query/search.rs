@@ -1,6 +1,7 @@
 //! Runs the threads of a query. Each repeats the same steps: it takes an input from the scheduler,
 //! reads a chunk, searches it, and hands the result to the input's sink.
 
+use std::collections::BTreeMap;
 use std::io::{IsTerminal, stdin};
 use std::os::unix::ffi::OsStrExt;
 use std::sync::{Arc, Mutex};
@@ -12,8 +13,8 @@ use sortedfind::engine::diagnostics::{Message, MissedKeyFinder, QueryCheck};
 use sortedfind::engine::filter::{Indexes, NamedIndex, Tally};
 use sortedfind::engine::inputs::{InputFile, Inputs};
 use sortedfind::engine::pipeline::{Turns, lock};
-use sortedfind::engine::sniff::{IndexTraits, Reader};
-use sortedfind::engine::text::{NotTextError, ReadMonitor, TextOptions};
+use sortedfind::engine::sniff::{IndexTraits, InputOptions, Reader};
+use sortedfind::engine::text::{Input, NotTextError, ReadMonitor, TextOptions};
 use sortedfind::{Cost, Index};
 
 use super::child::DESCRIPTORS_PER_CHILD;
@@ -34,10 +35,38 @@ const MIN_PARALLEL_BYTES: usize = 512 << 10;
 pub struct Search<'a> {
     request: &'a Request<'a>,
     inputs: &'a Inputs,
+    opened: &'a OpenedInputs,
     writer: &'a OrderedWriter<'a>,
     entry_report: Option<&'a EntryReport>,
     scheduler: Scheduler<'a, OpenInput<'a>>,
     threads: usize,
+}
+
+/// The inputs that were opened before the search, by their number. None of their text has been
+/// consumed.
+#[derive(Default)]
+pub struct OpenedInputs(Mutex<BTreeMap<usize, (Input, Arc<ReadMonitor>)>>);
+
+impl OpenedInputs {
+    pub fn insert(&self, number: usize, input: Input, monitor: Arc<ReadMonitor>) {
+        lock(&self.0).insert(number, (input, monitor));
+    }
+}
+
+/// Opens an input for [`OpenedInputs`], in the way that a search for the keys of `options` would.
+pub fn open_input(file: &InputFile, options: &InputOptions) -> Result<(Input, Arc<ReadMonitor>)> {
+    note_if_terminal(file);
+    let text_options =
+        TextOptions { keeps_original: true, ..options.text_options(options.key_type) };
+    let monitor = ReadMonitor::with_stall_handler(|text| note!("{text}"));
+    let input = file.open(text_options, &monitor)?.expect("a named file is never skipped");
+    Ok((input, monitor))
+}
+
+fn note_if_terminal(file: &InputFile) {
+    if file.is_stdin() && stdin().is_terminal() {
+        note!("reading keys from the terminal, one per line; press Ctrl-D to finish");
+    }
 }
 
 /// The part of an open input that only the thread which is reading from it may use.
@@ -60,12 +89,18 @@ impl<'a> Search<'a> {
     pub fn new(
         request: &'a Request<'a>,
         inputs: &'a Inputs,
+        opened: &'a OpenedInputs,
         writer: &'a OrderedWriter<'a>,
         threads: usize,
     ) -> Self {
-        let max_open = threads.min(spare_descriptors(request)).max(1);
+        // Which keys are new depends on all earlier inputs.
+        let max_open = if request.adder.is_some() {
+            1
+        } else {
+            threads.min(spare_descriptors(request)).max(1)
+        };
         let scheduler = Scheduler::new(&inputs.files, writer, max_open);
-        Self { request, inputs, writer, entry_report: None, scheduler, threads }
+        Self { request, inputs, opened, writer, entry_report: None, scheduler, threads }
     }
 
     /// Adds the matches of all the selected lines to `entry_report`.
@@ -157,9 +192,9 @@ impl<'a> Search<'a> {
             Ok(())
         };
         let searched = match has_chunk {
-            Ok(true) => {
-                worker.search(file, &sniffed, &shared.missed_key_finder, limit, &flush).map(Some)
-            }
+            Ok(true) => worker
+                .search(file, &sniffed, &shared.missed_key_finder, limit, &turn, &flush)
+                .map(Some),
             Ok(false) => Ok(None),
             Err(error) => Err(error),
         };
@@ -224,8 +259,9 @@ impl<'a> Search<'a> {
             "{}: the input is also the output; redirect the output to a different file",
             file.name()
         );
-        if file.is_stdin() && stdin().is_terminal() {
-            note!("reading keys from the terminal, one per line; press Ctrl-D to finish");
+        let already_open = lock(&self.opened.0).remove(&input_number);
+        if already_open.is_none() {
+            note_if_terminal(file);
         }
         let repositions_stdin = file.is_stdin() && request.has_limit() && !request.is_quiet;
         let stdin_start = if repositions_stdin { rustix::fs::tell(stdin()).ok() } else { None };
@@ -243,15 +279,24 @@ impl<'a> Search<'a> {
             accepts_binary: request.accepts_binary,
             ..request.options.text_options(key_type)
         };
-        let monitor = ReadMonitor::with_stall_handler(|text| note!("{text}"));
+        let mut monitor = ReadMonitor::with_stall_handler(|text| note!("{text}"));
         let preprocessor = request.preprocessor.as_ref().filter(|pre| pre.applies_to(file));
-        let opened = match preprocessor {
-            Some(preprocessor) => preprocessor.open(file, text_options, &monitor),
-            None => file.open(text_options, &monitor),
+        let opened = match (already_open, preprocessor) {
+            (Some((input, its_monitor)), _) => {
+                monitor = its_monitor;
+                Ok(Some(input))
+            }
+            (None, Some(preprocessor)) => preprocessor.open(file, text_options, &monitor),
+            (None, None) => file.open(text_options, &monitor),
         };
         let explain = |error| {
             let is_hidden = request.hides_unreadable && file.is_unreadable(&error);
-            if is_hidden { error } else { explain_open_error(error, file, &indexes) }
+            // The hints name flags that only `query` has.
+            if is_hidden || request.adder.is_some() {
+                error
+            } else {
+                explain_open_error(error, file, &indexes)
+            }
         };
         let Some(mut input) = opened.map_err(explain)? else {
             return Ok(None);
@@ -276,7 +321,10 @@ impl<'a> Search<'a> {
         )?;
         let shared = Arc::new(SharedInput {
             monitor,
-            missed_key_finder: MissedKeyFinder::new(&request.options, request.is_inverted),
+            missed_key_finder: MissedKeyFinder::new(
+                &request.options,
+                request.is_inverted && request.adder.is_none(),
+            ),
             turns: Turns::default(),
             sink: Mutex::new(Sink::new(request, self.writer, input_number, check, stdin_start)),
         });

@@ -5,17 +5,18 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
-use anyhow::{Error, Result};
+use anyhow::{Error, Result, bail, ensure};
 use sortedfind::engine::diagnostics::{ChunkFindings, MissedKeyFinder};
 use sortedfind::engine::filter::{
-    ChunkRows, Indexes, LongLine, Matches, Searchers, Selection, ensure_unchanged,
+    ChunkRows, Indexes, LongLine, Lookups, Matches, Searchers, Selection, ensure_unchanged,
 };
 use sortedfind::engine::inputs::InputFile;
 use sortedfind::engine::json;
+use sortedfind::engine::pipeline::{Ticket, lock};
 use sortedfind::engine::rows::{Dialect, LongRecord, Rows};
 use sortedfind::engine::sniff::SniffedInput;
-use sortedfind::engine::text::Chunk;
 use sortedfind::engine::text::cell::trim_span;
+use sortedfind::engine::text::{Chunk, LineCounter};
 use sortedfind::{Cost, Key};
 
 use super::printer::{Flush, Output, OutputBuffer, PrintContext, Printer};
@@ -74,13 +75,14 @@ impl<'a> Worker<'a> {
     }
 
     /// Searches `self.chunk`, and stops after `limit` selected lines. If the output grows too large
-    /// to keep, all but the end of it is passed to `flush`.
+    /// to keep, all but the end of it is passed to `flush`. Keys are only added to an adder during `turn`.
     pub fn search(
         &mut self,
         file: &InputFile,
         input: &SniffedInput,
         missed_key_finder: &MissedKeyFinder,
         limit: u64,
+        turn: &Ticket<'_>,
         flush: Flush<'_>,
     ) -> Result<Searched> {
         let Self { chunk, filter, output, .. } = self;
@@ -102,7 +104,7 @@ impl<'a> Worker<'a> {
         filter.searchers.matches.iter_mut().for_each(Matches::clear);
         let mut allowed_in_parts = 0;
         let is_long_line = dialects.iter().all(|dialect| LongRecord::applies_to(dialect, chunk));
-        if is_long_line && !request.mode.selects_keys() {
+        if is_long_line && !request.mode.selects_keys() && request.adder.is_none() {
             allowed_in_parts =
                 filter.read_long_line(&dialects, chunk, printer.as_mut(), &mut out)?;
         } else {
@@ -114,7 +116,27 @@ impl<'a> Worker<'a> {
             filter.rows.truncate_at(bad.span.start);
         }
 
-        let print_error = filter.answer_rows(chunk, &dialects, limit, printer, &mut out)?;
+        let print_error = match request.adder {
+            Some(adder) => {
+                ensure_one_key_per_row(filter.rows.combined(), chunk, input)?;
+                let take_adder = || {
+                    // This error only ends the search. Nobody is left to report it.
+                    ensure!(turn.wait(), "the output is no longer needed");
+                    Ok(lock(adder))
+                };
+                let lookups =
+                    filter.searchers.look_up_and_add(&filter.rows, &dialects, take_adder)?;
+                select_and_print(
+                    request,
+                    &mut filter.selection,
+                    &lookups,
+                    limit,
+                    printer,
+                    &mut out,
+                )?
+            }
+            None => filter.answer_rows(chunk, &dialects, limit, printer, &mut out)?,
+        };
         let tally = &mut filter.selection.tally;
         tally.allowed_keys = tally.allowed_keys.max(allowed_in_parts);
         if let (Some(kind), Some(matches)) = (request.entry_report, &mut filter.searchers.matches) {
@@ -191,11 +213,7 @@ impl Filter<'_> {
         out: &mut OutputBuffer<'_>,
     ) -> Result<Option<Error>> {
         let lookups = self.searchers.look_up(chunk.text(), &self.rows, dialects)?;
-        self.selection.select(&self.request.selection_rules(), &lookups, limit)?;
-        let print_error =
-            printer.and_then(|mut printer| printer.print(&self.selection, &lookups, out).err());
-        ensure_unchanged(lookups.indexes)?;
-        Ok(print_error)
+        select_and_print(self.request, &mut self.selection, &lookups, limit, printer, out)
     }
 
     /// Parses a line that may have millions of keys. Each part is looked up and passed to the
@@ -230,6 +248,33 @@ impl Filter<'_> {
         self.rows = line.finish();
         Ok(allowed_keys)
     }
+}
+
+/// Selects the rows that have been looked up, and prints them if there is a printer. Returns any
+/// error that occurred while formatting.
+fn select_and_print(
+    request: &Request<'_>,
+    selection: &mut Selection,
+    lookups: &Lookups<'_>,
+    limit: u64,
+    printer: Option<Printer<'_>>,
+    out: &mut OutputBuffer<'_>,
+) -> Result<Option<Error>> {
+    selection.select(&request.selection_rules(), lookups, limit)?;
+    let print_error = printer.and_then(|mut printer| printer.print(selection, lookups, out).err());
+    ensure_unchanged(lookups.indexes)?;
+    Ok(print_error)
+}
+
+/// Fails if a row has several keys, because such a row could be both new and known.
+fn ensure_one_key_per_row(rows: &Rows, chunk: &Chunk, input: &SniffedInput) -> Result<()> {
+    if rows.has_multiple_keys
+        && let Some([record, _]) = rows.records.array_windows().find(|[one, next]| one == next)
+    {
+        let line = chunk.first_line + u64::from(LineCounter::new(chunk).lines_before(record.start));
+        bail!("{}: line {line} has several keys, but add needs one key in each line", input.name);
+    }
+    Ok(())
 }
 
 /// Returns each index's dialect. A reloaded index may have another schema than the one that the

@@ -1,5 +1,6 @@
 //! Benchmarks sortedfind against other tools. Run it with `benches/run`, which sets up those tools.
 
+mod add;
 mod baseline;
 mod clickhouse;
 mod commands;
@@ -34,7 +35,7 @@ const INTEGER_SECTIONS: [(&str, IntegerSection); 8] = [
 type StandaloneSection = fn(usize) -> Result<()>;
 
 /// These sections generate their own data. Their argument is the number of keys, `KEYS / 5`.
-const STANDALONE_SECTIONS: [(&str, StandaloneSection); 15] = [
+const STANDALONE_SECTIONS: [(&str, StandaloneSection); 16] = [
     ("clickhouse", clickhouse::run),
     ("types", types::run),
     ("wide-scale", types::scale),
@@ -49,6 +50,7 @@ const STANDALONE_SECTIONS: [(&str, StandaloneSection); 15] = [
     ("limited", compact::limited),
     ("fingerprints", compact::fingerprints),
     ("fingerprint-scale", compact::scale),
+    ("add", add::run),
     ("baseline", baseline::run),
 ];
 

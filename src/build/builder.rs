@@ -16,7 +16,7 @@ use super::rules::ValueRules;
 use super::sort_buffer::SortBuffer;
 use super::sorter::Sorter;
 use crate::error::{Error, Result};
-use crate::index::{Info, Reader};
+use crate::index::Info;
 use crate::key::{AsKey, Batch, KeyTraits, KeyType, Raw, Schema, fingerprint, values};
 use crate::pipeline::lock;
 
@@ -219,17 +219,12 @@ impl Builder {
 
     fn add_fingerprints(&self, number: u64, keys: &Batch, bits: u32) -> Result<()> {
         keys.byte_strings().try_for_each(|key| ensure_not_covering(self.schema, key))?;
-        let fingerprints = keys.byte_strings().map(|key| fingerprint(key, bits));
-        self.add_stored(number, &keys.with_numbers(fingerprints), KeyTraits::of_batch(keys))
-    }
-
-    /// Adds valid keys in their [stored](Schema::stored) form. If those are fingerprints, `traits`
-    /// must cover the keys that they stand for.
-    pub(super) fn add_stored(&self, number: u64, keys: &Batch, traits: KeyTraits) -> Result<()> {
+        let traits = KeyTraits::of_batch(keys);
         let mut all_traits = lock(&self.key_traits);
         *all_traits = all_traits.union(traits);
         drop(all_traits);
-        self.sorter.add_batch(keys, number)
+        let fingerprints = keys.byte_strings().map(|key| fingerprint(key, bits));
+        self.sorter.add_batch(&keys.with_numbers(fingerprints), number)
     }
 
     /// Writes the index, syncs it to disk and moves it to the output path. Returns the number of
@@ -245,14 +240,6 @@ impl Builder {
         let header = self.sorter.write(self.buffer, &[], layout, &self.output, &progress)?;
         self.output.publish()?;
         Ok(Info::new(&header))
-    }
-
-    /// Writes an index to a [temporary output](Output::temporary) and opens it. `name` is its name in
-    /// messages.
-    pub(super) fn into_reader(self, name: &Path) -> Result<Reader> {
-        let layout = self.layout();
-        self.sorter.write(self.buffer, &[], layout, &self.output, &|_| {})?;
-        self.output.into_reader(name)
     }
 
     fn layout(&self) -> Layout {
@@ -273,7 +260,9 @@ impl Builder {
 
     /// Writes a temporary index and opens it. `name` is its name in messages.
     pub(crate) fn into_index(self, name: &Path) -> Result<crate::Index> {
-        Ok(crate::Index { reader: self.into_reader(name)?.into() })
+        let layout = self.layout();
+        self.sorter.write(self.buffer, &[], layout, &self.output, &|_| {})?;
+        Ok(crate::Index { reader: self.output.into_reader(name)?.into() })
     }
 }
 
@@ -282,7 +271,7 @@ impl Builder {
 #[inline]
 fn ensure_not_covering(schema: Schema, key: &[u8]) -> Result<()> {
     if schema.key_type.is_host_name() && key.starts_with(b".") {
-        Schema { refuses_covering: true, ..schema }.ensure_accepts_raw(key)?;
+        Schema { is_for_queries: false, ..schema }.parse(key)?;
     }
     Ok(())
 }

@@ -17,12 +17,15 @@ use super::spill::SpillFile;
 use crate::error::Result;
 use crate::format::hashes::{self, HashTable};
 use crate::format::{PAGE_BYTES, Page, Seal};
+use crate::sys;
 
 const PARTITIONS: usize = 256;
 /// The size of an entry: a hash followed by a position, both in native byte order.
 const ENTRY_BYTES: usize = 8 + 4;
 /// The memory limit for the partitions. More memory would barely help.
 const MAX_MEMORY: usize = 32 << 20;
+/// How many insertions ahead a bucket is prefetched.
+const PREFETCH_DISTANCE: usize = 8;
 
 #[derive(Default)]
 struct Partition {
@@ -102,7 +105,16 @@ impl HashPages {
     /// Fills `window` with the entries that belong on the pages in `page_numbers`.
     fn fill(&self, table: HashTable, page_numbers: Range<u64>, window: &mut [Page]) -> Result<()> {
         let mut insert_all = |entries: &[u8]| {
-            for entry in entries.as_chunks::<ENTRY_BYTES>().0 {
+            let (entries, _) = entries.as_chunks::<ENTRY_BYTES>();
+            for (index, entry) in entries.iter().enumerate() {
+                if let Some(later) = entries.get(index + PREFETCH_DISTANCE) {
+                    let home = table.home(read_entry(later).0);
+                    if let Some(page) =
+                        window.get(home.page.wrapping_sub(page_numbers.start) as usize)
+                    {
+                        sys::prefetch_near(page, home.offset());
+                    }
+                }
                 let (hash, position) = read_entry(entry);
                 let home = table.home(hash);
                 if page_numbers.contains(&home.page) {

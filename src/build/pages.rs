@@ -127,14 +127,18 @@ impl<'a> PageFile<'a> {
     fn complete_seals(&mut self, header: &Header) -> Result<()> {
         debug_assert!(self.pending.is_empty());
         let page_count = self.next_page();
-        let mut pages = std::mem::take(&mut self.pending);
+        self.pending = Vec::new();
+        // Some processors read several times more slowly into a buffer that is not aligned.
+        let mut buffer = vec![0; (PAGES_PER_WRITE.min(page_count as usize) + 1) * PAGE_BYTES];
+        let padding = buffer.as_ptr().align_offset(PAGE_BYTES);
+        let (buffer, _) = buffer[padding..].as_chunks_mut::<PAGE_BYTES>();
         for first in (0..page_count).step_by(PAGES_PER_WRITE) {
             let offset = first * PAGE_BYTES as u64;
             let count = (page_count - first).min(PAGES_PER_WRITE as u64);
-            pages.resize(count as usize, [0; PAGE_BYTES]);
+            let pages = &mut buffer[..count as usize];
             let read = self.file.read_exact_at(pages.as_flattened_mut(), offset);
             read.map_err(Error::io(self.path, "read back"))?;
-            for (number, page) in (first..).zip(&mut pages) {
+            for (number, page) in (first..).zip(&mut *pages) {
                 header.seal(number).complete(page);
             }
             let bytes = pages.as_flattened();

@@ -51,7 +51,16 @@ pub fn hash(key: &[u8]) -> u64 {
 /// Hashes a string key as it is stored in a data page, ignoring the zeros that pad it.
 #[inline]
 pub fn hash_of_padded(slot: &[u8]) -> u64 {
-    hash(&slot[..memchr::memchr(0, slot).unwrap_or(slot.len())])
+    // A key contains no zero, and nearly fills its slot, so its end is usually in the last word.
+    let mut key = slot;
+    while let Some((rest, &last)) = key.split_last_chunk() {
+        let padding = u64::from_le_bytes(last).leading_zeros() as usize / 8;
+        if padding < last.len() {
+            return hash(&key[..key.len() - padding]);
+        }
+        key = rest;
+    }
+    hash(&key[..memchr::memchr(0, key).unwrap_or(key.len())])
 }
 
 /// The location of the hash pages, and the split of an entry into fingerprint and position. All of

@@ -16,23 +16,25 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use super::builder::Builder;
 use super::draft::{MAX_ATTEMPTS, too_many_attempts_error};
 use super::key_set::KeySet;
-use super::merge::MergeAttempt;
+use super::merge::{AddedKeys, MergeAttempt};
 use super::options::BuildOptions;
 use super::publish::{Output, PublishOutcome};
-use super::rules::{Duplicates, Operation, ValueRules};
+use super::rules::{Duplicates, Operation};
 use crate::error::{Error, Result, display_path};
 use crate::format::Header;
 use crate::index::{Index, Info, KeyOrder, LookupBuffers, Reader};
 use crate::key::{AsKey, Batch, KeyTraits, KeyType, Schema};
 use crate::search::Place;
-use crate::{pipeline, sys};
+use crate::sys;
 
 const INDEXES_PER_TIER: usize = 6;
 /// The keys of a batch are handled in groups of this many, and the memory is checked between them.
 const GROUP_KEYS: usize = 4096;
+/// A fine guide has about a thirtieth of the size of its index, so this limits the guides to about a
+/// quarter of the memory for temporary indexes.
+const GUIDED_BYTES_PER_MEMORY_BYTE: u64 = 8;
 /// The name of a temporary index in messages.
 const TEMPORARY_NAME: &str = "a temporary index of new keys";
 
@@ -131,11 +133,13 @@ impl Adder {
             }
             None => {
                 let output = Output::temporary(&temp_dir, &options)?;
-                let builder =
-                    Builder::start(output, schema, &options, ValueRules::default(), is_packed)?;
-                builder.into_reader(path)?
+                let stored = &Batch::new(schema.stored());
+                let no_keys = AddedKeys { stored, schema, traits: KeyTraits::default() };
+                write_union(&[], no_keys, is_packed, &output, &options)?;
+                output.into_reader(path)?
             }
         };
+        limit_guide_memory(&reader, &options, 1);
         let own = reader.schema();
         let lengths = if own.lengths == 0 { schema.lengths } else { own.lengths };
         let schema = Schema { lengths, refuses_covering: true, ..own };
@@ -247,72 +251,46 @@ impl Adder {
         Ok(())
     }
 
-    /// Moves the recent keys to a temporary index, and merges the tiers that are then full.
+    /// Moves the recent keys to a temporary index. The indexes of any tiers that this would fill are
+    /// merged into it.
     fn spill(&mut self) -> Result<()> {
-        self.write_recent_keys()?;
-        while let Some(first) = self.spilled.len().checked_sub(INDEXES_PER_TIER)
-            && self.spilled[first].tier == self.spilled[self.spilled.len() - 1].tier
+        let mut kept = &self.spilled[..];
+        let mut tier = 0;
+        while let Some((rest, last)) = kept.split_last_chunk::<{ INDEXES_PER_TIER - 1 }>()
+            && last.iter().all(|spilled| spilled.tier == tier)
         {
-            let output = Output::temporary(&self.temp_dir, &self.options)?;
-            let inputs: Vec<&Reader> =
-                self.spilled[first..].iter().map(|spilled| &spilled.reader).collect();
-            self.write_union(&inputs, &output, false)?;
-            let reader = output.into_reader(Path::new(TEMPORARY_NAME))?;
-            let tier = self.spilled[first].tier + 1;
-            self.spilled.truncate(first);
-            self.spilled.push(Spilled { tier, reader });
+            kept = rest;
+            tier += 1;
         }
-        Ok(())
-    }
-
-    /// Writes the recent keys to a temporary index of tier 0, and empties the set.
-    fn write_recent_keys(&mut self) -> Result<()> {
+        let kept_count = kept.len();
+        let merged: Vec<&Reader> =
+            self.spilled[kept_count..].iter().map(|spilled| &spilled.reader).collect();
         let output = Output::temporary(&self.temp_dir, &self.options)?;
-        let builder =
-            Builder::start(output, self.schema, &self.options, ValueRules::default(), Some(false))?;
-        let keys = self.recent.keys();
-        let mut starts = (0..keys.len()).step_by(GROUP_KEYS);
-        let mut groups = vec![(0, Batch::new(keys.schema())); self.options.thread_count()];
-        pipeline::unordered(
-            &mut groups,
-            |(start, _)| Ok(starts.next().map(|next| *start = next).is_some()),
-            |(start, group), _| {
-                group.clear();
-                for index in *start..keys.len().min(*start + GROUP_KEYS) {
-                    group.push_span(keys.span(index));
-                }
-                builder.add_stored(0, group, self.key_traits).map(|()| true)
-            },
-        )?;
-        let reader = builder.into_reader(Path::new(TEMPORARY_NAME))?;
-        self.spilled.push(Spilled { tier: 0, reader });
-        self.recent = KeySet::new(self.schema.stored());
+        self.write_union(&merged, &output, false)?;
+        let reader = output.into_reader(Path::new(TEMPORARY_NAME))?;
+        limit_guide_memory(&reader, &self.options, INDEXES_PER_TIER as u64);
+        self.spilled.truncate(kept_count);
+        self.spilled.push(Spilled { tier, reader });
+        self.recent.clear();
+        sys::release_free_memory();
         Ok(())
     }
 
+    /// Writes the union of `inputs` and the recent keys.
     fn write_union(&self, inputs: &[&Reader], output: &Output, is_packed: bool) -> Result<Header> {
-        let attempt = MergeAttempt {
-            operation: Operation::Union,
-            duplicates: Duplicates::default(),
-            is_packed: Some(is_packed),
-            output,
-            options: &self.options,
-            progress: &|_| {},
-        };
-        attempt.write(inputs)
+        let added =
+            AddedKeys { stored: self.recent.keys(), schema: self.schema, traits: self.key_traits };
+        write_union(inputs, added, Some(is_packed), output, &self.options)
     }
 
     /// Adds the new keys to the index, syncs it to disk, and returns a description of it. If no key
     /// was new, an existing index is not written again.
     ///
     /// If another writer has replaced the index in the meantime, the keys are added to that writer's
-    /// index.
+    /// index, which must still have the same kind of keys.
     pub fn finish(mut self) -> Result<Info> {
-        if !self.recent.is_empty() {
-            self.write_recent_keys()?;
-        }
         let mut output = self.output.take().expect("a dry run is never finished");
-        if self.spilled.is_empty() && self.has_existed {
+        if self.recent.is_empty() && self.spilled.is_empty() && self.has_existed {
             return Ok(Info::new(self.index.reader.header()));
         }
         for _ in 0..MAX_ATTEMPTS {
@@ -325,7 +303,7 @@ impl Adder {
             let current = open_if_present(&path, &name)?;
             let current = current.filter(|reader| !is_placeholder_for(reader, self.schema));
             if let Some(current) = &current {
-                ensure_addable(current.header(), &name)?;
+                ensure_compatible(current, self.schema, None)?;
                 version = current.metadata()?;
             }
             // If the index has been deleted, the keys that it had at the start are restored.
@@ -359,6 +337,34 @@ impl Adder {
         options: &BuildOptions,
     ) -> Result<Self> {
         Self::start(None, path, schema, is_packed, options)
+    }
+}
+
+fn write_union(
+    inputs: &[&Reader],
+    added: AddedKeys<'_>,
+    is_packed: Option<bool>,
+    output: &Output,
+    options: &BuildOptions,
+) -> Result<Header> {
+    let attempt = MergeAttempt {
+        operation: Operation::Union,
+        duplicates: Duplicates::default(),
+        is_packed,
+        added: Some(added),
+        output,
+        options,
+        progress: &|_| {},
+    };
+    attempt.write(inputs)
+}
+
+/// Keeps an index from getting fine guides if those of `count` such indexes would take much of the
+/// memory.
+fn limit_guide_memory(index: &Reader, options: &BuildOptions, count: u64) {
+    let bytes = Info::new(index.header()).bytes;
+    if count * bytes > GUIDED_BYTES_PER_MEMORY_BYTE * options.memory_bytes() as u64 {
+        index.disable_fine_guides();
     }
 }
 

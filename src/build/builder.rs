@@ -271,7 +271,7 @@ impl Builder {
 #[inline]
 fn ensure_not_covering(schema: Schema, key: &[u8]) -> Result<()> {
     if schema.key_type.is_host_name() && key.starts_with(b".") {
-        Schema { is_for_queries: false, ..schema }.parse(key)?;
+        Schema { refuses_covering: true, ..schema }.ensure_accepts_raw(key)?;
     }
     Ok(())
 }

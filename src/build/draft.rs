@@ -248,6 +248,7 @@ impl Draft {
                 versions_read.push(readers[position].metadata()?);
             }
             let attempt = MergeAttempt {
+                added: None,
                 operation,
                 duplicates: self.rules.duplicates,
                 is_packed: self.is_packed,

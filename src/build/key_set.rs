@@ -56,6 +56,12 @@ impl KeySet {
         self.keys.is_empty()
     }
 
+    /// Removes all the keys, but keeps their memory for the next ones.
+    pub fn clear(&mut self) {
+        self.keys.clear();
+        self.slots.fill(Slot::default());
+    }
+
     /// Returns true if inserting `count` more keys might take the set beyond `memory` bytes, apart
     /// from the size of those keys.
     pub fn would_exceed(&self, memory: usize, count: usize) -> bool {

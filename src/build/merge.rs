@@ -16,10 +16,24 @@ use super::{merge_keys, merge_ranges};
 use crate::error::{Error, Result};
 use crate::format::Header;
 use crate::index::Reader;
-use crate::key::{KeyTraits, KeyType, Schema};
+use crate::key::{Batch, KeyTraits, KeyType, Schema};
+use crate::pipeline;
 
 /// The memory limit for a merge. The keys are already sorted, so more memory would barely help.
 const MAX_MEMORY: usize = 256 << 20;
+/// The number of keys in memory that a thread passes to the sorter at a time.
+const KEYS_PER_JOB: usize = 4096;
+
+/// Keys in memory that go into a union, in any order.
+#[derive(Clone, Copy)]
+pub struct AddedKeys<'a> {
+    /// The keys in their [stored](Schema::stored) form.
+    pub stored: &'a Batch,
+    /// The schema of the result. The inputs must store their keys in the same way.
+    pub schema: Schema,
+    /// If the stored keys are fingerprints, the traits of the keys that they stand for.
+    pub traits: KeyTraits,
+}
 
 /// One attempt at a merge. The caller makes another attempt if an input is replaced meanwhile.
 pub struct MergeAttempt<'a> {
@@ -27,6 +41,7 @@ pub struct MergeAttempt<'a> {
     pub duplicates: Duplicates,
     /// Whether to pack the result. By default, it follows the first input.
     pub is_packed: Option<bool>,
+    pub added: Option<AddedKeys<'a>>,
     pub output: &'a Output,
     pub options: &'a BuildOptions,
     /// Called with the number of keys written so far.
@@ -41,7 +56,10 @@ impl MergeAttempt<'_> {
                 input.ensure_has_keys("a subtraction could remove a key that should stay")?;
             }
         }
-        let schema = common_schema(self.operation, inputs)?;
+        let schema = match self.added {
+            Some(added) => added.schema,
+            None => common_schema(self.operation, inputs)?,
+        };
         let names = value_names(self.operation, inputs)?;
         schema.ensure_storable(names.len())?;
         let layout = self.layout(schema, inputs);
@@ -75,7 +93,8 @@ impl MergeAttempt<'_> {
         let inherited = if is_first_packed { Packing::IfPossible } else { Packing::Never };
         // The fingerprints do not show which keys remain, so the result gets the traits of them all.
         let traits = inputs.iter().filter_map(|input| input.header().key_traits);
-        let traits = traits.fold(KeyTraits::default(), KeyTraits::union);
+        let added_traits = self.added.map(|added| added.traits).unwrap_or_default();
+        let traits = traits.fold(added_traits, KeyTraits::union);
         let fingerprinted = schema.fingerprint_bits.map(|_| (schema, traits));
         Layout { packing: Packing::requested_or(self.is_packed, inherited), fingerprinted }
     }
@@ -97,6 +116,10 @@ impl MergeAttempt<'_> {
         let inputs = &inputs[..];
 
         let sorter = Sorter::new(options, self.output, rules)?;
+        if let Some(added) = self.added {
+            debug_assert!(is_union_of_bare_keys);
+            add_in_parallel(added.stored, &sorter, options.thread_count())?;
+        }
         let mixes_types = inputs.iter().any(|input| input.schema().key_type != schema.key_type);
         let needs_range_merge =
             self.operation != Operation::Union && (schema.has_ranges || mixes_types);
@@ -109,6 +132,18 @@ impl MergeAttempt<'_> {
         };
         sorter.write(last_buffer, &sections, layout, self.output, self.progress)
     }
+}
+
+fn add_in_parallel(keys: &Batch, sorter: &Sorter, threads: usize) -> Result<()> {
+    let mut starts = (0..keys.len()).step_by(KEYS_PER_JOB);
+    pipeline::unordered(
+        &mut vec![0; threads],
+        |start| Ok(starts.next().map(|next| *start = next).is_some()),
+        |&mut start, number| {
+            let positions = start..keys.len().min(start + KEYS_PER_JOB);
+            sorter.add_part_of_batch(keys, positions, number).map(|()| true)
+        },
+    )
 }
 
 /// Returns whether the stored keys of `input` can be copied unchanged into a result with this

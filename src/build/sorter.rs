@@ -8,6 +8,7 @@
 //! the threads' buffers and then for the merge. An eighth of the budget is left as headroom, and
 //! the rest stores runs.
 
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -107,9 +108,14 @@ impl Sorter {
 
     /// Adds a batch. Any thread may call this. `number` is the position of the batch in the input.
     pub fn add_batch(&self, keys: &Batch, number: u64) -> Result<()> {
+        self.add_part_of_batch(keys, 0..keys.len(), number)
+    }
+
+    /// Like [`add_batch`](Self::add_batch), for the keys at some positions of the batch.
+    pub fn add_part_of_batch(&self, keys: &Batch, part: Range<usize>, number: u64) -> Result<()> {
         self.cancel.ensure_not_cancelled()?;
         let mut buffer = self.take_idle_buffer(keys.schema());
-        let added = self.add_batch_to(&mut buffer, keys, number);
+        let added = self.add_batch_to(&mut buffer, keys, part, number);
         // Return the buffer even after an error, because it contains items from other batches.
         lock(&self.idle_buffers).push(buffer);
         added
@@ -124,11 +130,17 @@ impl Sorter {
         }
     }
 
-    fn add_batch_to(&self, buffer: &mut SortBuffer, keys: &Batch, number: u64) -> Result<()> {
+    fn add_batch_to(
+        &self,
+        buffer: &mut SortBuffer,
+        keys: &Batch,
+        part: Range<usize>,
+        number: u64,
+    ) -> Result<()> {
         if buffer.format().is_bare_keys() && !keys.numbers().is_empty() {
-            return self.add_numbers(buffer, keys.numbers());
+            return self.add_numbers(buffer, &keys.numbers()[part]);
         }
-        for index in 0..keys.len() {
+        for index in part {
             let order = input_order(number, index);
             self.add(buffer, SortItem { key: keys.span(index), order, value: keys.value(index) })?;
         }

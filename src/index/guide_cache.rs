@@ -59,8 +59,9 @@ impl FineGuideCache {
         self.guide.load()
     }
 
+    /// Discards the guide, and never builds another.
     #[cold]
-    fn disable(&self) {
+    pub fn disable(&self) {
         self.is_disabled.store(true, Relaxed);
         self.guide.store(None);
     }

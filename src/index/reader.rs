@@ -52,6 +52,11 @@ impl Reader {
         })
     }
 
+    /// Makes all lookups use the guides that are stored in the index, which need no memory.
+    pub fn disable_fine_guides(&self) {
+        self.sections().for_each(|section| section.plan.fine_guide.disable());
+    }
+
     /// Replaces the schema with one that stores keys in the same way, but accepts other texts.
     pub fn restrict_schema(&mut self, schema: Schema) {
         debug_assert!(schema.joined(self.schema()).is_some());

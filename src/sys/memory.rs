@@ -118,6 +118,16 @@ pub fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
     }
 }
 
+/// Returns freed memory to the system. glibc otherwise keeps it in a separate pool for each thread, so
+/// that a sequence of sorts on new threads takes several times the memory of one.
+pub fn release_free_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: this call has no preconditions, and only affects memory that has been freed.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
 #[test]
 fn cgroup_limit_is_the_lowest_among_the_group_and_its_ancestors() {
     let limit = |groups: &str, files: &[(&str, &str)]| {

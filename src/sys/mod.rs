@@ -23,7 +23,9 @@ pub use bit_ops::BitOps;
 pub use byte_set::{AsciiKind, BLOCK_BYTES, ByteSet};
 pub use cpu::{prefetch, prefetch_near, with_simd};
 pub use file::{Map, is_same_file, open_nonblocking, start_writeback};
-pub use memory::{available_memory, build_memory_budget, prefer_huge_pages, zeroed_words};
+pub use memory::{
+    available_memory, build_memory_budget, prefer_huge_pages, release_free_memory, zeroed_words,
+};
 pub use replace::{
     link_unnamed, lock_for_writing, read_acl, rename_obstacle, unnamed_file, with_signals_blocked,
     write_acl,

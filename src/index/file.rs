@@ -67,10 +67,10 @@ impl Index {
     /// Prevents batch lookups from reading pages that they do not need.
     ///
     /// By default, once batches have fetched an eighth of an index that fits in memory, the next
-    /// batch *sweeps* the index: it reads and checks all remaining pages sequentially. That is the
-    /// fastest way to run a large job, but in a server it makes one request wait for the whole
-    /// file. With the sweep disabled, each page is still checked before its first use. Single-key
-    /// lookups never start a sweep.
+    /// batch *sweeps* the index: it reads and checks all remaining pages sequentially. A call with
+    /// more keys than the index has pages sweeps sooner. That is the fastest way to run a large job,
+    /// but in a server it makes one request wait for the whole file. With the sweep disabled, each
+    /// page is still checked before its first use. Single-key lookups never start a sweep.
     ///
     /// After many lookups, the index still builds an in-memory table that speeds up lookups in the
     /// pages already read. The table takes at most a sixteenth of the size of those pages, and
@@ -87,6 +87,13 @@ impl Index {
     /// ```
     pub fn disable_sweep(&self) {
         self.reader.pager.disable_sweep();
+    }
+
+    /// Announces that batches are about to look up roughly this many keys, so that a sweep can start
+    /// earlier.
+    #[doc(hidden)]
+    pub fn expect_lookups(&self, count: u64) {
+        self.reader.pager.expect_lookups(count);
     }
 
     /// Returns the type of the keys.
@@ -403,6 +410,7 @@ impl Index {
         keys: &[impl AsKey],
         mut consume: impl FnMut(Answers<'_>) -> Result<()>,
     ) -> Result<()> {
+        self.expect_lookups(keys.len() as u64);
         let mut batch = Batch::new(self.schema());
         for keys in keys.chunks(BATCH_KEYS) {
             batch.clear();

@@ -24,6 +24,9 @@ pub const BLOCK_PAGES: u64 = 512;
 /// A sweep starts once batches have fetched `1 / SWEEP_DIVISOR` of the index's pages. Waiting
 /// longer would spend a large part of the sweep's duration on random reads.
 const SWEEP_DIVISOR: u64 = 8;
+/// The divisor if at least one lookup per page is known to follow. The sweep will then almost certainly
+/// be needed, and every page that is read before it keeps a block from becoming a huge page.
+const EARLY_SWEEP_DIVISOR: u64 = 64;
 /// Batches must fetch at least this many pages to start a sweep, however small the index is.
 const MIN_PAGES_FOR_SWEEP: u64 = 256;
 
@@ -76,6 +79,13 @@ impl Pager {
 
     pub fn disable_sweep(&self) {
         self.sweep.disable();
+    }
+
+    /// Announces that batches are about to look up roughly this many keys.
+    pub fn expect_lookups(&self, count: u64) {
+        if count >= self.header.pages() {
+            self.sweep.is_early.store(true, Relaxed);
+        }
     }
 
     /// Returns the number of pages that have passed their check.
@@ -220,7 +230,7 @@ impl Pager {
         let file_pages = self.header.pages();
         let fits_in_memory = file_pages <= self.memory_pages();
         if fits_in_memory {
-            if fetched >= file_pages / SWEEP_DIVISOR {
+            if fetched >= file_pages / self.sweep.divisor() {
                 // A damaged page stays unchecked, and fails the lookups that need it.
                 let check = |page| _ = self.checked(page);
                 self.sweep.run(&self.map, file_pages, check);
@@ -357,12 +367,17 @@ impl CheckedPages {
 #[derive(Debug, Default)]
 struct Sweep {
     is_disabled: AtomicBool,
+    is_early: AtomicBool,
     has_started: AtomicBool,
     /// The first page that no thread has claimed.
     next_page: AtomicU64,
 }
 
 impl Sweep {
+    fn divisor(&self) -> u64 {
+        if self.is_early.load(Relaxed) { EARLY_SWEEP_DIVISOR } else { SWEEP_DIVISOR }
+    }
+
     /// Prevents threads from starting or joining the sweep. Threads that are already sweeping
     /// finish it.
     fn disable(&self) {
@@ -419,6 +434,16 @@ mod tests {
     fn batches_sweep_the_file_once_they_have_touched_an_eighth() {
         let pager = pager(u64::MAX);
         assert_eq!([checked_after(&pager, 1..301), checked_after(&pager, 301..401)], [300, 2937]);
+    }
+
+    #[test]
+    fn the_sweep_starts_earlier_if_a_lookup_per_page_is_expected() {
+        for (lookups, checked) in [(2000, 300), (3000, 2937)] {
+            let pager = pager(u64::MAX);
+            pager.expect_lookups(lookups);
+            assert_eq!(checked_after(&pager, 1..101), 100);
+            assert_eq!(checked_after(&pager, 101..301), checked);
+        }
     }
 
     #[test]

@@ -31,6 +31,8 @@ use crate::output::note;
 /// A single input is searched by one thread until it has produced this much text. For less, more
 /// threads would cost more to start than they save.
 const MIN_PARALLEL_BYTES: usize = 512 << 10;
+/// The number of lookups is estimated from the size of the inputs, with lines of this length.
+const TYPICAL_LINE_BYTES: u64 = 64;
 
 pub struct Search<'a> {
     request: &'a Request<'a>,
@@ -111,8 +113,17 @@ impl<'a> Search<'a> {
     /// Searches all the inputs, and returns the cost of the lookups.
     pub fn run(self) -> Cost {
         let mut worker = Worker::new(self.request);
+        let known_bytes = self.inputs.total_bytes().unwrap_or(0);
+        for named in self.request.indexes.current().iter() {
+            named.index.expect_lookups(known_bytes / TYPICAL_LINE_BYTES);
+        }
+        // With `-q` or `-m`, the first chunk of even a large input may be the last.
+        let is_long = known_bytes >= MIN_PARALLEL_BYTES as u64
+            && self.request.limit == u64::MAX
+            && !self.request.is_quiet;
         let mut bytes_read = 0;
         while self.inputs.files.len() == 1
+            && !is_long
             && bytes_read < MIN_PARALLEL_BYTES
             && let Some(task) = self.scheduler.next_task(None)
         {

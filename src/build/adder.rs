@@ -135,6 +135,8 @@ impl Adder {
                 let output = Output::temporary(&temp_dir, &options)?;
                 let stored = &Batch::new(schema.stored());
                 let no_keys = AddedKeys { stored, schema, traits: KeyTraits::default() };
+                // As in a build, fingerprints are packed by default.
+                let is_packed = is_packed.unwrap_or(schema.fingerprint_bits.is_some());
                 write_union(&[], no_keys, is_packed, &output, &options)?;
                 output.into_reader(path)?
             }
@@ -201,11 +203,11 @@ impl Adder {
             let Buffers { candidates, origins, .. } = &mut self.buffers;
             candidates.clear();
             origins.clear();
-            for index in start..keys.len().min(start + GROUP_KEYS) {
-                if !is_known[index] {
+            for (index, is_known) in (start..).zip(&mut is_known[start..]).take(GROUP_KEYS) {
+                if !*is_known {
                     candidates.push_span(self.schema.stored_key(keys.span(index)));
                     origins.push(index);
-                    is_known[index] = true;
+                    *is_known = true;
                 }
             }
             self.add_candidates(|index| is_known[index] = false)?;
@@ -280,7 +282,7 @@ impl Adder {
     fn write_union(&self, inputs: &[&Reader], output: &Output, is_packed: bool) -> Result<Header> {
         let added =
             AddedKeys { stored: self.recent.keys(), schema: self.schema, traits: self.key_traits };
-        write_union(inputs, added, Some(is_packed), output, &self.options)
+        write_union(inputs, added, is_packed, output, &self.options)
     }
 
     /// Adds the new keys to the index, syncs it to disk, and returns a description of it. If no key
@@ -343,14 +345,14 @@ impl Adder {
 fn write_union(
     inputs: &[&Reader],
     added: AddedKeys<'_>,
-    is_packed: Option<bool>,
+    is_packed: bool,
     output: &Output,
     options: &BuildOptions,
 ) -> Result<Header> {
     let attempt = MergeAttempt {
         operation: Operation::Union,
         duplicates: Duplicates::default(),
-        is_packed,
+        is_packed: Some(is_packed),
         added: Some(added),
         output,
         options,

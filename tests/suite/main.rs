@@ -4,6 +4,8 @@ mod harness;
 #[cfg(target_os = "linux")]
 mod stopped_process;
 
+mod adding;
+mod adding_faults;
 mod algorithms;
 mod allow_lists;
 mod anywhere;

@@ -12,7 +12,7 @@ use super::message::{Message, Severity};
 use crate::engine::display::{pluralize, quoted};
 use crate::engine::rows::comments::{looks_like_comment, without_trailing_comment};
 use crate::engine::rows::indicator::{Indicator, other_type};
-use crate::engine::rows::{Anomaly, Matcher, RowError, row_error};
+use crate::engine::rows::{Anomaly, Matcher, RowError};
 use crate::engine::sniff::{InputOptions, Reader, SniffedInput};
 use crate::engine::suggest::describe::{can_skip, find_invalid_key};
 use crate::engine::suggest::{Goal, Problem, Suggester, Trial};
@@ -150,9 +150,7 @@ impl BuildCheck<'_> {
         } else if can_skip(&row.dialect(), &row.record, row.error?) {
             text += "; fix the line, or skip such lines with --skip-invalid";
         }
-        if needs_fingerprints(row) {
-            text += ". With --fingerprint, a key may have any length and contain line breaks";
-        }
+        text += row.fingerprint_hint();
         Some(Message::error(&row.input.name, text).with_suggestions(&suggester, &row.as_bad_row()))
     }
 
@@ -645,13 +643,6 @@ impl BuildCheck<'_> {
         );
         Some(Message::note(&first.input.name, text))
     }
-}
-
-/// Whether a bad row would be valid in an index of fingerprints.
-fn needs_fingerprints(row: &Occurrence) -> bool {
-    let dialect = row.dialect();
-    let hashing = dialect.with_schema(dialect.schema.with_fingerprints(u64::BITS));
-    row.error == Some(RowError::InvalidKey) && row_error(&hashing, &row.record).is_none()
 }
 
 fn describe_keys(key_type: KeyType) -> &'static str {

@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use super::message::Message;
 use crate::Schema;
-use crate::engine::rows::{Anomaly, BadRow, Dialect, LineKind, RowError, Rows, without_line_end};
+use crate::engine::rows::{
+    Anomaly, BadRow, Dialect, LineKind, RowError, Rows, row_error, without_line_end,
+};
 use crate::engine::sniff::{Field, InputOptions, SniffedInput};
 use crate::engine::suggest::describe::describe_for_all;
 use crate::engine::suggest::{Problem, Suggester};
@@ -56,6 +58,17 @@ impl Occurrence {
     /// Returns the dialect that the record was parsed with.
     pub fn dialect(&self) -> Dialect {
         self.input.layout().dialect.with_schema(self.schema)
+    }
+
+    /// Returns a sentence to append to a message about a bad row, if the row would be valid in an index
+    /// of fingerprints.
+    pub fn fingerprint_hint(&self) -> &'static str {
+        let hashing = self.dialect().with_schema(self.schema.with_fingerprints(u64::BITS));
+        if self.error == Some(RowError::InvalidKey) && row_error(&hashing, &self.record).is_none() {
+            ". With --fingerprint, a key may have any length and contain line breaks"
+        } else {
+            ""
+        }
     }
 
     /// Returns the line number of a bad row, and what is wrong with it.

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::collector::{ChunkSource, Diagnostics, Finding};
+use super::collector::{ChunkSource, Diagnostics, Finding, Occurrence};
 use super::coverage::InputCoverage;
 use super::joined_keys::{FieldSample, JoinedKey, probe_keys};
 use super::message::{Message, Severity};
@@ -49,6 +49,8 @@ pub struct QueryCheck<'a> {
     /// For each index, whether a row has had a [convincing](is_convincing) key.
     has_convincing_key: Vec<bool>,
     is_binary: bool,
+    /// Whether the absent keys are added to the index.
+    adds_keys: bool,
     /// Whether the input has had anything but whitespace and NUL bytes.
     has_text: bool,
     /// It is only filled if text fields are looked up separately.
@@ -66,6 +68,7 @@ impl<'a> QueryCheck<'a> {
         input: &Arc<SniffedInput>,
         indexes: &Indexes,
         is_binary: bool,
+        adds_keys: bool,
     ) -> Result<Self> {
         Ok(Self {
             options,
@@ -75,6 +78,7 @@ impl<'a> QueryCheck<'a> {
             ignored_structures: find_ignored_structures(input, indexes)?,
             has_convincing_key: vec![false; indexes.len()],
             is_binary,
+            adds_keys,
             has_text: false,
             field_sample: FieldSample::default(),
             tally: Tally::default(),
@@ -271,7 +275,13 @@ impl<'a> QueryCheck<'a> {
 impl QueryCheck<'_> {
     /// Returns an error if keys were absent only because the input was read the wrong way.
     pub fn final_error(&self) -> Option<Message> {
-        let text = self.no_keys_error().or_else(|| self.ignored_structure_error())?;
+        let text = self.no_keys_error().or_else(|| {
+            let text = self.ignored_structure_error()?;
+            // It is normal for all the lines to be new.
+            let key_type = self.indexes[0].index.key_type();
+            let hint = format!(", or pass --type {key_type} to use each whole line as a key");
+            Some(if self.adds_keys { text + &hint } else { text })
+        })?;
         let error = Message::error(&self.input.name, text);
         Some(error.with_suggestions(&self.suggester(0), &Problem::NoKeys))
     }
@@ -297,8 +307,10 @@ impl QueryCheck<'_> {
                 quoted(&self.diagnostics.first(Finding::Key)?.record)
             )
         };
+        let new_row = first_invalid.filter(|_| self.adds_keys);
+        let hint = new_row.map_or("", Occurrence::fingerprint_hint);
         Some(format!(
-            "no line has a key of type {}, so check --field and --delimiter; {example}",
+            "no line has a key of type {}, so check --field and --delimiter; {example}{hint}",
             describe_key_types(&self.indexes)
         ))
     }
@@ -395,8 +407,13 @@ impl QueryCheck<'_> {
     fn invalid_rows(&self, wants_suggestions: bool) -> Option<Message> {
         let first = self.diagnostics.first(Finding::InvalidRow)?;
         let lines = pluralize(self.tally.bad_rows, "line");
+        let (outcome, hint) = if self.adds_keys {
+            ("new, but not added to the index", first.fingerprint_hint())
+        } else {
+            ("absent", "")
+        };
         let text = format!(
-            "{lines} with no valid key counted as absent; the first is {}",
+            "{lines} with no valid key counted as {outcome}; the first is {}{hint}",
             first.describe()
         );
         let warning = Message::warning(&self.input.name, text);

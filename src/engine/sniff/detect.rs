@@ -146,6 +146,9 @@ impl<'a> TypeDetector<'a> {
 
 /// Detects the schema for the keys of a stream, as for a list, and without consuming any of it.
 /// Returns `None` if the stream has no rows. If it pauses, only the rows so far count.
+///
+/// Decimals and integers with leading zeros are detected as text, unless they are to be packed. As
+/// numbers, different lines such as `1.1` and `1.10` would be taken for repeats.
 pub fn detect_stream_schema(input: &mut Input, options: &InputOptions) -> Result<Option<Schema>> {
     let mut meter = SampleMeter::default();
     let deadline = Instant::now() + SAMPLE_TIMEOUT;
@@ -169,8 +172,14 @@ pub fn detect_stream_schema(input: &mut Input, options: &InputOptions) -> Result
     if detector.rows == 0 && !detector.has_possible_key {
         return Ok(None);
     }
+    let mut schema = detector.schema();
+    let key_type = schema.key_type();
+    let is_lossy = key_type.is_float() || key_type.is_integer() && detector.votes.has_leading_zero;
+    if is_lossy && options.known_type().is_none() && !options.is_packed {
+        detector.votes = Votes::default();
+        schema = detector.schema();
+    }
     // This fails if the keys would be whole rows of a table.
-    let schema = detector.schema();
     list.sniff(options, schema)?;
     Ok(Some(schema))
 }

@@ -36,6 +36,7 @@ pub struct Votes {
     integers: usize,
     has_negative: bool,
     has_above_i64: bool,
+    pub has_leading_zero: bool,
     /// Integers that a spreadsheet has rounded, such as `1.25018E+18`.
     rounded: usize,
     fractions: usize,
@@ -93,8 +94,9 @@ impl Votes {
         // Released versions detect defanged addresses such as `192.0.2[.]1` as text. For
         // compatibility they stay text unless the user specifies a type.
         let is_defanged = || memmem::find(cell, b"[.]").is_some();
-        if integer_digits(cell).is_some() {
+        if let Some(digits) = integer_digits(cell) {
             self.integers += 1;
+            self.has_leading_zero |= matches!(digits, [b'0', _, ..]);
             self.has_negative |= parses_as(KeyType::I64) && !parses_as(KeyType::U64);
             self.has_above_i64 |= parses_as(KeyType::U64) && !parses_as(KeyType::I64);
         } else if is_rounded_integer(cell)

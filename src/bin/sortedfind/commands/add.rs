@@ -18,17 +18,26 @@ use sortedfind::{Adder, BuildOptions, Draft, Error, Index, KeyType, Schema};
 use super::query::{NewLines, OpenedInputs, open_input};
 use crate::args::{self, CompactArgs, ResourceArgs, TextArgs};
 use crate::files;
-use crate::output::{self, note};
+use crate::output::{self, ClosedPipe, note};
 
 const EXAMPLES: &str = "\
 Examples:
-  crawl | sortedfind add seen.bin > new-urls.txt
+  crawl | sortedfind add -t text seen.bin > new-urls.txt
   sortedfind add -k email subscribers.bin today.csv.gz
   sortedfind add -t text -k text --fingerprint seen.bin documents.jsonl
-  sortedfind add --dry-run -t bytes none.bin lines.txt
+  sortedfind add -t bytes --dry-run none.bin lines.txt    # Only remove the repeats in one file.
+
+Keys are compared by their type. As integers, 7 and 007 are equal. As text, the spaces and quotes
+around a key are ignored. With --type bytes, only line endings are. Empty lines are not printed.
+Headers and comments are printed, but are not counted or added.
+
+The index records the type of its keys, but not the input options, so pass those every time. A line
+must have only one key: --field can be repeated only to join text columns, and --extract must match
+at most once.
 
 The exit status is 0 if a line was new, 1 if none was, and 2 if an error occurred. After an error,
-a signal or a closed pipe, INDEX is unchanged.";
+a signal or a closed pipe, INDEX is unchanged. Concurrent runs lose no key, but may print the same
+line.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -86,6 +95,16 @@ enum KeySchema {
 
 /// Returns whether any line was new.
 pub fn run(args: &Args) -> Result<bool> {
+    match print_and_add(args) {
+        Err(error) if error.is::<ClosedPipe>() && !args.dry_run => bail!(
+            "{}: no keys were added, because the output was closed before all of it was read",
+            display_path(&args.index)
+        ),
+        result => result,
+    }
+}
+
+fn print_and_add(args: &Args) -> Result<bool> {
     let options = InputOptions {
         key_type: args.keys.key_type,
         ignores_case: args.keys.ignore_case,
@@ -168,8 +187,8 @@ fn open_existing(path: &Path) -> Result<Option<Index>> {
     }
 }
 
-/// Returns true if the index is empty and leaves part of the schema open. That is so for the length
-/// of digests, and for the type of an index that was built from an empty list, if a flag sets it.
+/// Returns true if the index was built from an empty list, so that its type is only a default, and a
+/// flag asks for another.
 fn is_untyped(index: Option<&Index>, options: &InputOptions) -> bool {
     let Some(schema) = index.filter(|index| index.is_empty()).map(Index::schema) else {
         return false;
@@ -206,6 +225,12 @@ fn detect_schema(
         let schema = detect_stream_schema(&mut input, options)?;
         opened.insert(number, input, monitor);
         if let Some(schema) = schema {
+            ensure!(
+                !schema.has_ranges(),
+                "{}: the lines are address blocks or ranges, which cannot be added; pass --type text \
+                 to compare them as text",
+                file.name()
+            );
             options.ensure_storable(schema)?;
             return Ok(KeySchema::New(schema));
         }

@@ -154,14 +154,17 @@ impl Request<'_> {
             OutputMode::Floor => Unit::Floor,
             OutputMode::Ceil => Unit::Ceil,
         };
+        // For `add`, a line that was only guessed to be a comment or a title may be new.
+        let prints_guesses = self.is_passthru || self.adder.is_some() && self.prints;
         SelectionRules {
             unit,
             is_inverted: self.is_inverted,
             prints_unselected_rows: self.prints_unselected() || self.context.is_some(),
             prints_header: self.is_passthru || self.prints_lines(),
-            prints_comments: self.is_passthru || self.prints_lines() && self.options.keeps_comments,
-            // A line that was only guessed to be a title may be new.
-            prints_titles: self.is_passthru || self.adder.is_some() && self.prints,
+            prints_comments: self.is_passthru
+                || prints_guesses && !self.options.drops_comments
+                || self.prints_lines() && self.options.keeps_comments,
+            prints_titles: prints_guesses,
             prints_blanks: self.is_passthru,
             context: self.context.as_ref().map(|context| context.size),
             counts_absent_keys: self.needs_all,

@@ -329,6 +329,7 @@ impl<'a> Search<'a> {
             reader.sniffed(),
             &indexes,
             is_binary,
+            request.adder.is_some(),
         )?;
         let shared = Arc::new(SharedInput {
             monitor,

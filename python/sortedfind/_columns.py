@@ -85,9 +85,14 @@ def _pandas_chunks(column: Any) -> Iterator[Chunk]:
 
 
 def _masked_array_chunks(array: Any) -> Iterator[Chunk]:
-    # The array's buffer does not include the mask, but `tolist` returns None for masked elements.
-    for start in range(0, len(array), OBJECTS_PER_CHUNK):
-        yield Chunk.from_objects(array[start : start + OBJECTS_PER_CHUNK].tolist())
+    # Read the data like any other array. `tolist` would strip the trailing zero bytes of a digest,
+    # and turn a timestamp into an integer.
+    mask = _import("numpy.ma").getmaskarray(array)
+    start = 0
+    for chunk in chunks_of(array.data):
+        end = start + len(chunk)
+        yield chunk.masked(mask[start:end].tobytes())
+        start = end
 
 
 def _buffer_chunks(column: Any) -> Iterator[Chunk] | None:
@@ -100,7 +105,8 @@ def _buffer_chunks(column: Any) -> Iterator[Chunk] | None:
         return None
     step = max(BYTES_PER_CHUNK // view.itemsize, 1)
     pieces = (view[start : start + step].tobytes() for start in range(0, len(view), step))
-    return filter(None, (Chunk.from_buffer(piece, view.format, view.itemsize) for piece in pieces))
+    chunks = (Chunk.from_buffer(piece, view.format, view.itemsize) for piece in pieces)
+    return (chunk for chunk in chunks if chunk is not None)
 
 
 def _iterable_chunks(iterable: Iterable[Any]) -> Iterator[Chunk]:
@@ -118,7 +124,9 @@ def _iterable_chunks(iterable: Iterable[Any]) -> Iterator[Chunk]:
 
 def _is_batch(item: object) -> bool:
     is_arrow = hasattr(item, "__arrow_c_array__") or hasattr(item, "__arrow_c_stream__")
-    return is_arrow or _is_pandas(item) or _is_instance(item, "numpy", "ndarray")
+    # `numpy.ma.masked` is an array without dimensions.
+    is_numpy = _is_instance(item, "numpy", "ndarray") and getattr(item, "ndim", 0) > 0
+    return is_arrow or is_numpy or _is_pandas(item)
 
 
 def mask_like(column: Any, mask: Answer) -> Any:

@@ -101,9 +101,29 @@ fn ensure_success(stream: &mut FFI_ArrowArrayStream, status: c_int) -> PyResult<
     Err(PyOSError::new_err(format!("the Arrow stream failed: {message}")))
 }
 
+/// Converts a schema to a field. A dictionary gets the extension type of its values.
+///
+/// The C data interface describes those values in a schema of their own. A `DataType` has no place
+/// for that schema's metadata, so the `arrow` crate's conversion drops the extension type.
 fn field_from_ffi(schema: &FFI_ArrowSchema) -> PyResult<Field> {
     schema.release().ok_or_else(released_error)?;
-    Field::try_from(schema).map_err(unsupported_column_error)
+    let mut field = Field::try_from(schema).map_err(unsupported_column_error)?;
+    match (field.data_type().clone(), schema.dictionary()) {
+        (DataType::Dictionary(index_type, _), Some(dictionary)) => {
+            let values = field_from_ffi(dictionary)?;
+            let value_type = Box::new(values.data_type().clone());
+            field.set_data_type(DataType::Dictionary(index_type, value_type));
+            if field.extension_type_name().is_none() {
+                field.set_metadata(values.metadata().clone());
+            }
+        }
+        (DataType::Struct(_), _) => {
+            let children = schema.children().map(field_from_ffi).collect::<PyResult<_>>()?;
+            field.set_data_type(DataType::Struct(children));
+        }
+        _ => {}
+    }
+    Ok(field)
 }
 
 /// Converts an FFI array to a Rust array of type `data_type`.

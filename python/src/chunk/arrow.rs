@@ -9,12 +9,11 @@ use arrow_array::types::{
     Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
 };
 use arrow_array::{Array, ArrowPrimitiveType, FixedSizeBinaryArray, StructArray};
-use arrow_buffer::NullBuffer;
 use arrow_schema::{DataType, Field};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::{Chunk, Element, Elements};
+use super::{Chunk, Element, Elements, with_nulls};
 
 pub fn chunk(array: &dyn Array, field: &Field) -> PyResult<Chunk> {
     Ok(Chunk { elements: elements(array, field.extension_type_name())?, len: array.len() })
@@ -23,6 +22,12 @@ pub fn chunk(array: &dyn Array, field: &Field) -> PyResult<Chunk> {
 /// Creates a reader for `array` that respects its nulls and its extension type.
 fn elements(array: &dyn Array, extension_type: Option<&str>) -> PyResult<Arc<dyn Elements>> {
     let values = match (extension_type, array.data_type()) {
+        (_, DataType::Dictionary(..)) => {
+            let dictionary = array.as_any_dictionary();
+            let indices = elements_ignoring_nulls(dictionary.keys())?;
+            let values = elements(dictionary.values(), extension_type)?;
+            Arc::new(Dictionary { indices, values })
+        }
         (None, _) => elements_ignoring_nulls(array)?,
         (Some("arrow.uuid"), DataType::FixedSizeBinary(16)) => {
             Arc::new(Uuids(array.as_fixed_size_binary().clone()))
@@ -31,12 +36,7 @@ fn elements(array: &dyn Array, extension_type: Option<&str>) -> PyResult<Arc<dyn
         // example, a pandas period is stored as an integer.
         (Some(name), _) => reader(name.to_owned(), |name, _| Element::Other(name)),
     };
-    match array.nulls() {
-        Some(nulls) if nulls.null_count() > 0 => {
-            Ok(Arc::new(Nullable { values, nulls: nulls.clone() }))
-        }
-        _ => Ok(values),
-    }
+    Ok(with_nulls(values, array.nulls()))
 }
 
 /// Creates a reader for the data of `array` that does not consult its null bitmap.
@@ -84,11 +84,6 @@ fn elements_ignoring_nulls(array: &dyn Array) -> PyResult<Arc<dyn Elements>> {
             reader(array.as_fixed_size_binary().clone(), |array, row| {
                 Element::Bytes(array.value(row))
             })
-        }
-        DataType::Dictionary(..) => {
-            let dictionary = array.as_any_dictionary();
-            let indices = elements_ignoring_nulls(dictionary.keys())?;
-            Arc::new(Dictionary { indices, values: elements(dictionary.values(), None)? })
         }
         DataType::Struct(_) => only_column(array.as_struct())?,
         other => reader(other.to_string(), |name, _| Element::Other(name)),
@@ -154,19 +149,6 @@ impl Elements for Uuids {
             text.insert(hyphen, b'-');
         }
         Element::Printed(text)
-    }
-}
-
-/// Applies a null bitmap to another reader.
-struct Nullable {
-    /// These are never read at a null row, where their content is unspecified.
-    values: Arc<dyn Elements>,
-    nulls: NullBuffer,
-}
-
-impl Elements for Nullable {
-    fn get<'a>(&'a self, row: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
-        if self.nulls.is_null(row) { Element::Null } else { self.values.get(row, scratch) }
     }
 }
 

@@ -9,6 +9,8 @@ mod objects;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use arrow_buffer::NullBuffer;
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
@@ -48,6 +50,28 @@ pub trait Elements: Send + Sync {
     fn get<'a>(&'a self, row: usize, scratch: &'a mut Vec<u8>) -> Element<'a>;
 }
 
+/// Makes the rows that `nulls` marks null, if there are any.
+fn with_nulls(values: Arc<dyn Elements>, nulls: Option<&NullBuffer>) -> Arc<dyn Elements> {
+    match nulls {
+        Some(nulls) if nulls.null_count() > 0 => {
+            Arc::new(Nullable { values, nulls: nulls.clone() })
+        }
+        _ => values,
+    }
+}
+
+struct Nullable {
+    /// These are never read at a null row, where their content is unspecified.
+    values: Arc<dyn Elements>,
+    nulls: NullBuffer,
+}
+
+impl Elements for Nullable {
+    fn get<'a>(&'a self, row: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
+        if self.nulls.is_null(row) { Element::Null } else { self.values.get(row, scratch) }
+    }
+}
+
 #[pyclass(frozen, module = "sortedfind._native")]
 pub struct Chunk {
     pub elements: Arc<dyn Elements>,
@@ -79,6 +103,19 @@ impl Chunk {
             objects.push(&item?)?;
         }
         Ok(Self { len: objects.len(), elements: Arc::new(objects) })
+    }
+
+    /// Returns this chunk with a null in each row whose byte in `mask` is not zero.
+    fn masked(&self, mask: &[u8]) -> PyResult<Self> {
+        if mask.len() != self.len {
+            return Err(PyValueError::new_err("expected a mask with one flag for each element"));
+        }
+        let nulls: NullBuffer = mask.iter().map(|&flag| flag == 0).collect();
+        Ok(Self { elements: with_nulls(Arc::clone(&self.elements), Some(&nulls)), ..*self })
+    }
+
+    fn __len__(&self) -> usize {
+        self.len
     }
 }
 

@@ -91,7 +91,16 @@ impl Objects {
             ("numpy", "float16" | "float32") => {
                 Copied::Fixed(Element::from_float(object.extract()?))
             }
-            ("numpy", "bool_") => Copied::Fixed(Element::Other("bool")),
+            // Before NumPy 2.3, a boolean has `__index__`. NumPy 2.0 renamed its class.
+            ("numpy", "bool" | "bool_") => Copied::Fixed(Element::Other("bool")),
+            ("numpy", "MaskedConstant") => Copied::Fixed(Element::Null),
+            // `as_py` would return the storage of these, such as the integer inside a period.
+            ("pyarrow", "ExtensionScalar") if object.getattr("is_valid")?.is_truthy()? => {
+                Copied::Other(object.getattr("type")?.getattr("extension_name")?.extract()?)
+            }
+            ("pyarrow", "DictionaryScalar") if object.getattr("is_valid")?.is_truthy()? => {
+                self.copy(&object.getattr("value")?)?
+            }
             // Iterating over a PyArrow array yields these scalar objects.
             ("pyarrow", name) if name.ends_with("Scalar") => {
                 self.copy(&object.call_method0(intern!(object.py(), "as_py"))?)?

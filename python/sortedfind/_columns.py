@@ -29,7 +29,7 @@ def chunks_of(column: Any) -> Iterator[Chunk]:
     if _is_pandas(column):
         return _pandas_chunks(column)
     if _must_be_iterated(column):
-        return _iterable_chunks(column)
+        return _iterable_chunks(column, _is_typed(column))
     if hasattr(column, "__arrow_c_array__"):
         return iter([Chunk.from_arrow(column)])
     if hasattr(column, "__arrow_c_stream__"):
@@ -42,7 +42,12 @@ def chunks_of(column: Any) -> Iterator[Chunk]:
         raise ValueError("expected a one-dimensional column")
     if _is_instance(column, "numpy.ma", "MaskedArray"):
         return _masked_array_chunks(column)
-    return _buffer_chunks(column) or _iterable_chunks(column)
+    return _buffer_chunks(column) or _iterable_chunks(column, _is_typed(column))
+
+
+def _is_typed(column: object) -> bool:
+    """Return whether the column has a data type, as opposed to containing any Python objects."""
+    return str(getattr(column, "dtype", "object")).lower() != "object"
 
 
 def _is_pandas(column: object) -> bool:
@@ -81,7 +86,7 @@ def _pandas_chunks(column: Any) -> Iterator[Chunk]:
             return chunks_of(pyarrow.array(column))
         except (pyarrow.ArrowException, TypeError, OverflowError):
             pass  # Arrow cannot represent some columns, such as mixed categories or sparse data.
-    return _iterable_chunks(column.astype(object))
+    return _iterable_chunks(column.astype(object), is_typed=True)
 
 
 def _masked_array_chunks(array: Any) -> Iterator[Chunk]:
@@ -109,7 +114,7 @@ def _buffer_chunks(column: Any) -> Iterator[Chunk] | None:
     return (chunk for chunk in chunks if chunk is not None)
 
 
-def _iterable_chunks(iterable: Iterable[Any]) -> Iterator[Chunk]:
+def _iterable_chunks(iterable: Iterable[Any], is_typed: bool) -> Iterator[Chunk]:
     """Read an iterable of keys, or of whole columns such as the batches of a Parquet file."""
     items = iter(iterable)
     first = list(itertools.islice(items, 1))
@@ -119,7 +124,7 @@ def _iterable_chunks(iterable: Iterable[Any]) -> Iterator[Chunk]:
             yield from chunks_of(batch)
         return
     while objects := list(itertools.islice(items, OBJECTS_PER_CHUNK)):
-        yield Chunk.from_objects(objects)
+        yield Chunk.from_objects(objects, is_typed)
 
 
 def _is_batch(item: object) -> bool:

@@ -97,8 +97,9 @@ impl OpenFile {
     /// lookup, as a null or an out-of-range integer does.
     fn lookup_key(&self, object: &Bound<'_, PyAny>) -> PyResult<Option<Key>> {
         let objects = Objects::from_object(object)?;
-        let mut reader = KeyReader::new(&self.index);
-        let pushed = reader.push(objects.get(0, &mut Vec::new()), BadElements::Raise);
+        let mut reader = KeyReader::new(&self.index, BadElements::Raise);
+        let is_typed = false;
+        let pushed = reader.push(objects.get(0, &mut Vec::new()), is_typed);
         pushed.map_err(PyValueError::new_err)?;
         Ok(reader.batch.get(0))
     }
@@ -111,9 +112,7 @@ impl OpenFile {
         let mut batch = Batch::new(self.index.schema());
         match keys::push(&mut batch, element) {
             Pushed::Key | Pushed::Null => Ok(batch.get(0)),
-            Pushed::OutOfRange | Pushed::Invalid => {
-                Err(PyValueError::new_err(keys::why_invalid(batch.schema(), element)))
-            }
+            _ => Err(PyValueError::new_err(keys::why_invalid(batch.schema(), element))),
         }
     }
 }

@@ -6,9 +6,11 @@
 
 use sortedfind::{Batch, KeyType, Schema};
 
+use crate::bytes::{self, Form};
 use crate::chunk::Element;
 
-/// The outcome of [`push`].
+/// The outcome of [`push`]. Finding the reason for a rejection is much slower, so [`why_invalid`]
+/// does that separately.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pushed {
     /// The element is a valid key and was added to the batch.
@@ -16,30 +18,68 @@ pub enum Pushed {
     Null,
     /// The element is an integer that the numeric key type cannot represent.
     OutOfRange,
-    /// The element is not a valid key. Finding the reason is much slower, so [`why_invalid`] does
-    /// that separately.
+    /// The element has a type that can be a key, but it is not a valid one.
     Invalid,
+    /// No element of this type is a key.
+    WrongType,
+    /// The element is not a key as it is, but may stand for one, as the float 7.0 may stand for 7.
+    Ambiguous,
+}
+
+impl Pushed {
+    /// Returns whether `errors="absent"` may skip an element with this outcome. `is_typed` says
+    /// whether the element's column has a data type, as opposed to containing any Python objects.
+    #[inline]
+    pub fn is_skippable(self, is_typed: bool) -> bool {
+        match self {
+            Self::Null | Self::OutOfRange | Self::Invalid => true,
+            Self::WrongType => !is_typed,
+            Self::Key | Self::Ambiguous => false,
+        }
+    }
 }
 
 /// Converts `element` to a key and adds it to `batch`. Adds nothing if it is not a valid key.
 #[inline]
 pub fn push(batch: &mut Batch, element: Element<'_>) -> Pushed {
-    let key_type = batch.schema().key_type();
-    let is_key = match element {
-        Element::Null => return Pushed::Null,
-        Element::Integer(integer) if is_number(key_type) => {
-            return if batch.push(integer).is_ok() { Pushed::Key } else { Pushed::OutOfRange };
+    let schema = batch.schema();
+    let key_type = schema.key_type();
+    match element {
+        Element::Null => Pushed::Null,
+        Element::Integer(integer) if key_type.is_numeric() => {
+            if batch.push(integer).is_ok() {
+                Pushed::Key
+            } else {
+                Pushed::OutOfRange
+            }
         }
-        Element::HugeInteger if is_integer(key_type) => return Pushed::OutOfRange,
-        Element::Float(number) => key_type == KeyType::F64 && batch.push(number).is_ok(),
-        Element::Text(text) | Element::Printed(text) => batch.parse(text),
-        Element::Bytes(bytes) => batch.push(bytes).is_ok(),
-        Element::PaddedBytes(item) => {
-            unpadded(item, key_type).is_some_and(|bytes| batch.push(bytes).is_ok())
+        Element::HugeInteger if key_type.is_integer() => Pushed::OutOfRange,
+        Element::Float(number) if key_type.is_float() => key_if(batch.push(number).is_ok()),
+        Element::Float(number) if key_type.is_integer() && number.fract() != 0.0 => {
+            Pushed::WrongType
         }
-        Element::Integer(_) | Element::HugeInteger | Element::Other(_) => false,
-    };
-    if is_key { Pushed::Key } else { Pushed::Invalid }
+        Element::Integer(_) | Element::HugeInteger | Element::Float(_) => Pushed::Ambiguous,
+        Element::Printed(_) if key_type.is_numeric() => Pushed::WrongType,
+        Element::Text(text) | Element::Printed(text) => key_if(batch.parse(text)),
+        Element::Bytes(item) => push_bytes(batch, bytes::form(schema, item)),
+        Element::PaddedBytes(item) => push_bytes(batch, bytes::padded_form(schema, item)),
+        Element::Invalid(_) => Pushed::Invalid,
+        Element::Other(_) => Pushed::WrongType,
+    }
+}
+
+#[inline]
+fn push_bytes(batch: &mut Batch, form: Form<'_>) -> Pushed {
+    match form {
+        Form::Raw(bytes) => key_if(batch.push(bytes).is_ok()),
+        Form::Text(text) => key_if(batch.parse(text)),
+        Form::Ambiguous(_) => Pushed::Ambiguous,
+    }
+}
+
+#[inline]
+fn key_if(is_valid: bool) -> Pushed {
+    if is_valid { Pushed::Key } else { Pushed::Invalid }
 }
 
 /// Returns a message that explains why [`push`] rejected `element` for this schema.
@@ -49,67 +89,36 @@ pub fn push(batch: &mut Batch, element: Element<'_>) -> Pushed {
 pub fn why_invalid(schema: Schema, element: Element<'_>) -> String {
     let key_type = schema.key_type();
     let mut batch = Batch::new(schema);
-    let outcome = match element {
+    match element {
         Element::Null => unreachable!("a null is never refused"),
-        Element::Integer(integer) if is_number(key_type) => batch.push(integer),
+        Element::Integer(integer) if key_type.is_numeric() => message(batch.push(integer)),
         Element::Integer(integer) => {
-            return format!("{integer} is an integer, but the key type is {schema}; pass strings");
+            format!("{integer} is an integer, but the key type is {schema}; pass strings")
         }
         Element::HugeInteger => {
-            return format!("an integer of more than 127 bits is not a valid {schema} key");
+            format!("an integer of more than 127 bits is not a valid {schema} key")
         }
-        Element::Float(number) if is_integer(key_type) => {
-            return format!(
-                "{number:?} is a float and may have lost digits, so it is not a valid {key_type} \
-                 key; pass integers (in pandas, use the nullable Int64 type)"
-            );
-        }
-        Element::Float(number) => batch.push(number),
-        Element::Text(text) | Element::Printed(text) => schema.parse(text).map(drop),
-        Element::Bytes(bytes) => batch.push(bytes),
-        Element::PaddedBytes(item) => match unpadded(item, key_type) {
-            Some(bytes) => batch.push(bytes),
-            None => {
-                return "this element may be a shorter digest padded with zeros; pass digests of \
-                        different lengths as a list or an Arrow array"
-                    .to_owned();
-            }
-        },
-        Element::Other(name) => return format!("a value of type {name} cannot be used as a key"),
-    };
+        Element::Float(number) if key_type == KeyType::F64 => message(batch.push(number)),
+        Element::Float(number) => format!(
+            "{number:?} is a float and may have lost digits, so it is not a valid {key_type} key; \
+             pass integers or strings (in pandas, use the nullable Int64 type)"
+        ),
+        Element::Text(text) | Element::Printed(text) => message(schema.parse(text)),
+        Element::Bytes(item) => why_invalid_bytes(schema, bytes::form(schema, item)),
+        Element::PaddedBytes(item) => why_invalid_bytes(schema, bytes::padded_form(schema, item)),
+        Element::Invalid(reason) => reason.to_owned(),
+        Element::Other(name) => format!("a value of type {name} cannot be used as a key"),
+    }
+}
+
+fn why_invalid_bytes(schema: Schema, form: Form<'_>) -> String {
+    match form {
+        Form::Raw(bytes) => message(Batch::new(schema).push(bytes)),
+        Form::Text(text) => message(schema.parse(text)),
+        Form::Ambiguous(reason) => reason.to_owned(),
+    }
+}
+
+fn message<T: std::fmt::Debug>(outcome: sortedfind::Result<T>) -> String {
     outcome.expect_err("`push` has refused the element").to_string()
-}
-
-fn is_integer(key_type: KeyType) -> bool {
-    matches!(key_type, KeyType::U64 | KeyType::I64)
-}
-
-fn is_number(key_type: KeyType) -> bool {
-    is_integer(key_type) || key_type == KeyType::F64
-}
-
-/// Returns the key bytes in an item of a NumPy `S` array, or `None` if they are ambiguous.
-///
-/// NumPy pads short items with zero bytes. Trailing zeros in a string are always padding, but in a
-/// digest they may be data. A digest is therefore used whole, unless it looks like a shorter digest
-/// followed by at least four bytes of padding.
-fn unpadded(item: &[u8], key_type: KeyType) -> Option<&[u8]> {
-    /// The lengths, in bytes, of the digests that one index can store beside longer digests.
-    const SHORTER_DIGEST_LENGTHS: [usize; 4] = [16, 20, 32, 48];
-    let trimmed = without_padding(item);
-    let may_be_padded =
-        trimmed.len() + 4 <= item.len() && SHORTER_DIGEST_LENGTHS.contains(&trimmed.len());
-    match key_type {
-        KeyType::Text | KeyType::Bytes | KeyType::Domain => Some(trimmed),
-        KeyType::Hex if may_be_padded => None,
-        _ => Some(item),
-    }
-}
-
-/// Removes trailing zero bytes.
-pub fn without_padding(mut item: &[u8]) -> &[u8] {
-    while let [before @ .., 0] = item {
-        item = before;
-    }
-    item
 }

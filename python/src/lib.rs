@@ -9,13 +9,14 @@
 //! | `index`, `writing` | the classes and functions that the Python code calls |
 //! | `lookups`, `loading` | process blocks of rows, for a lookup and for a build respectively |
 //! | `rounds` | splits columns into blocks of rows and distributes the blocks among threads |
-//! | `keys` | converts an element of a column to a key |
+//! | `keys`, `bytes` | convert an element of a column to a key |
 //! | `chunk`, `answer` | input columns and result columns |
 //! | `arrow_ffi` | the Arrow C data interface; contains all the unsafe code |
 //! | `errors`, `options`, `fork` | exceptions, keyword arguments and fork safety |
 
 mod answer;
 mod arrow_ffi;
+mod bytes;
 mod chunk;
 mod errors;
 mod fork;

@@ -13,6 +13,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use sortedfind::{Batch, Builder, KeyType, Schema};
 
+use crate::bytes;
 use crate::chunk::Element;
 use crate::errors::{bad_element, exception};
 use crate::keys::{self, Pushed};
@@ -91,16 +92,16 @@ impl<'a> Loader<'a> {
 
     /// Infers the unknown parts of the schema from a round. Returns false if that is not possible,
     /// which means that the round contains no key.
-    pub fn infer_schema(&mut self, round: &Round) -> bool {
+    pub fn infer_schema(&mut self, round: &Round) -> PyResult<bool> {
         if self.declared_type.is_none() && self.inferred_type.is_none() {
             self.inferred_type = first_inferred_type(round);
         }
         match self.declared_type.or(self.inferred_type) {
             Some(KeyType::Hex) => {
-                self.digest_bytes = most_common_digest_length(round).unwrap_or(0);
-                self.digest_bytes > 0
+                self.digest_bytes = most_common_digest_length(round)?.unwrap_or(0);
+                Ok(self.digest_bytes > 0)
             }
-            key_type => key_type.is_some(),
+            key_type => Ok(key_type.is_some()),
         }
     }
 
@@ -140,7 +141,7 @@ impl<'a> Loader<'a> {
                     batch.attach(&values).map_err(|error| fail(error.to_string()))?;
                 }
                 Pushed::Null => {}
-                Pushed::OutOfRange | Pushed::Invalid => {
+                rejection => {
                     if let Some(wider) = self.wider_schema(batch.schema(), element) {
                         return Ok(BlockOutcome::NeedsWiderSchema(wider));
                     }
@@ -148,7 +149,9 @@ impl<'a> Loader<'a> {
                     // wrong rather than the element, so the element must not be skipped.
                     let suspects_type =
                         self.declared_type.is_none() && !matches!(element, Element::Text(_));
-                    if suspects_type || self.bad_elements == BadElements::Raise {
+                    let is_skipped = self.bad_elements == BadElements::AreAbsent
+                        && rejection.is_skippable(block.keys.is_typed);
+                    if suspects_type || !is_skipped {
                         let hint = if suspects_type {
                             "; use type= to choose another key type"
                         } else {
@@ -210,10 +213,11 @@ impl<'a> Loader<'a> {
                 Element::Null => Ok(()),
                 Element::Integer(integer) => write!(text, "{integer}"),
                 Element::Float(number) => write!(text, "{number:?}"),
-                Element::Text(bytes) | Element::Printed(bytes) | Element::Bytes(bytes) => {
-                    text.write_all(bytes)
+                Element::Text(value) | Element::Printed(value) | Element::Bytes(value) => {
+                    text.write_all(value)
                 }
-                Element::PaddedBytes(item) => text.write_all(keys::without_padding(item)),
+                Element::PaddedBytes(item) => text.write_all(bytes::without_padding(item)),
+                Element::Invalid(reason) => return Err(format!("column {name:?}: {reason}")),
                 Element::HugeInteger | Element::Other(_) => {
                     return Err(format!(
                         "values are stored as text, so cast column {name:?} to strings"
@@ -233,7 +237,7 @@ fn inferred_type(element: Element<'_>) -> Option<KeyType> {
         Element::Float(_) => Some(KeyType::F64),
         Element::Text(_) => Some(KeyType::Text),
         Element::Bytes(_) | Element::PaddedBytes(_) => Some(KeyType::Hex),
-        Element::Null | Element::Printed(_) | Element::Other(_) => None,
+        Element::Null | Element::Printed(_) | Element::Invalid(_) | Element::Other(_) => None,
     }
 }
 
@@ -246,20 +250,34 @@ fn first_inferred_type(round: &Round) -> Option<KeyType> {
 
 /// Returns the most common length among the first digests in a round. The first digest alone is not
 /// reliable, because it may be truncated.
-fn most_common_digest_length(round: &Round) -> Option<usize> {
+///
+/// Fails if most of the elements are ambiguous, because the few others would then set a length at
+/// which hex text passes for raw bytes.
+fn most_common_digest_length(round: &Round) -> PyResult<Option<usize>> {
     const SAMPLE_KEYS: usize = 1000;
     let mut sample = Batch::new(KeyType::Hex);
     let mut scratch = Vec::new();
+    let mut first_ambiguous = None;
+    let mut ambiguous_count = 0;
     let rows = round.blocks.iter().flat_map(|block| (0..block.len).map(move |row| (block, row)));
     for (block, row) in rows {
-        keys::push(&mut sample, block.keys.get(row, &mut scratch));
-        if sample.len() == SAMPLE_KEYS {
+        let element = block.keys.get(row, &mut scratch);
+        if keys::push(&mut sample, element) == Pushed::Ambiguous {
+            ambiguous_count += 1;
+            first_ambiguous.get_or_insert_with(|| {
+                bad_element(block.start + row, &keys::why_invalid(sample.schema(), element))
+            });
+        }
+        if sample.len() + ambiguous_count == SAMPLE_KEYS {
             break;
         }
     }
-    let mut counts: BTreeMap<usize, usize> = BTreeMap::new();
-    for position in 0..sample.len() {
-        *counts.entry(sample.get(position)?.as_bytes()?.len()).or_default() += 1;
+    if let Some(error) = first_ambiguous.filter(|_| ambiguous_count >= sample.len()) {
+        return Err(error);
     }
-    counts.into_iter().max_by_key(|&(_, count)| count).map(|(length, _)| length)
+    let mut counts: BTreeMap<usize, usize> = BTreeMap::new();
+    for digest in (0..sample.len()).filter_map(|position| sample.get(position)) {
+        *counts.entry(digest.as_bytes().map_or(0, <[u8]>::len)).or_default() += 1;
+    }
+    Ok(counts.into_iter().max_by_key(|&(_, count)| count).map(|(length, _)| length))
 }

@@ -1,12 +1,13 @@
 //! Looks up every element of a column, with each thread processing one block of rows at a time.
 
 use std::ffi::CString;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use arrow_array::StringArray;
 use arrow_array::builder::StringBuilder;
 use arrow_buffer::BooleanBuffer;
-use pyo3::exceptions::PyUserWarning;
+use pyo3::exceptions::{PyUserWarning, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
 use sortedfind::{Answers, Batch, Index, KeyType, Searcher};
@@ -53,16 +54,20 @@ fn look_up_blocks<Output: Send>(
 ) -> PyResult<Vec<Output>> {
     let py = chunks.py();
     let new_worker = || Worker {
-        reader: KeyReader::new(index),
+        reader: KeyReader::new(index, bad_elements),
         searcher: index.searcher().with_values(with_values),
         rows: Vec::new(),
     };
     let saw_valid = AtomicBool::new(false);
     let saw_invalid = AtomicBool::new(false);
+    let type_error = OnceLock::new();
     let work = |worker: &mut Worker<'_>, block: &Block| {
-        let output = convert(worker.look_up(block, bad_elements)?);
+        let output = convert(worker.look_up(block)?);
         saw_valid.fetch_or(!worker.rows.is_empty(), Relaxed);
         saw_invalid.fetch_or(worker.reader.saw_invalid, Relaxed);
+        if let Some(reason) = &worker.reader.type_error {
+            type_error.get_or_init(|| reason.clone());
+        }
         output
     };
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
@@ -79,6 +84,9 @@ fn look_up_blocks<Output: Send>(
     }
     index.ensure_unchanged().map_err(exception)?;
     if saw_invalid.into_inner() && !saw_valid.into_inner() {
+        if let Some(reason) = type_error.into_inner() {
+            return Err(PyValueError::new_err(format!("no element is a valid key: {reason}")));
+        }
         warn_no_valid_keys(py, index)?;
     }
     Ok(outputs)
@@ -102,37 +110,43 @@ pub struct KeyReader {
     /// Whether the index is empty and has the type `text`. A build falls back to `text` when there
     /// is no key to infer the type from, so such an index accepts lookups of any type.
     is_untyped: bool,
+    bad_elements: BadElements,
     /// Whether any invalid element has been treated as absent.
     saw_invalid: bool,
+    /// Describes the first element of the wrong type that was treated as absent.
+    type_error: Option<String>,
 }
 
 impl KeyReader {
-    pub fn new(index: &Index) -> Self {
+    pub fn new(index: &Index, bad_elements: BadElements) -> Self {
         Self {
             batch: Batch::new(index.schema()),
             is_untyped: index.is_empty() && index.key_type() == KeyType::Text,
+            bad_elements,
             saw_invalid: false,
+            type_error: None,
         }
     }
 
     /// Adds the element's key to the batch and returns `true`, or returns `false` if the element
     /// counts as absent without a lookup. The error explains why an element is invalid.
     #[inline]
-    pub fn push(
-        &mut self,
-        element: Element<'_>,
-        bad_elements: BadElements,
-    ) -> Result<bool, String> {
-        match keys::push(&mut self.batch, element) {
-            Pushed::Key => Ok(true),
-            Pushed::Null | Pushed::OutOfRange => Ok(false),
-            Pushed::Invalid if self.is_untyped => Ok(false),
-            Pushed::Invalid if bad_elements == BadElements::AreAbsent => {
-                self.saw_invalid = true;
-                Ok(false)
-            }
-            Pushed::Invalid => Err(keys::why_invalid(self.batch.schema(), element)),
+    pub fn push(&mut self, element: Element<'_>, is_typed: bool) -> Result<bool, String> {
+        let rejection = match keys::push(&mut self.batch, element) {
+            Pushed::Key => return Ok(true),
+            Pushed::Null | Pushed::OutOfRange => return Ok(false),
+            _ if self.is_untyped => return Ok(false),
+            rejection => rejection,
+        };
+        let explain = || keys::why_invalid(self.batch.schema(), element);
+        if self.bad_elements == BadElements::Raise || !rejection.is_skippable(is_typed) {
+            return Err(explain());
         }
+        if rejection == Pushed::WrongType {
+            self.type_error.get_or_insert_with(explain);
+        }
+        self.saw_invalid = true;
+        Ok(false)
     }
 }
 
@@ -145,12 +159,12 @@ struct Worker<'a> {
 }
 
 impl Worker<'_> {
-    fn look_up(&mut self, block: &Block, bad_elements: BadElements) -> PyResult<BlockAnswers<'_>> {
+    fn look_up(&mut self, block: &Block) -> PyResult<BlockAnswers<'_>> {
         self.reader.batch.clear();
         self.rows.clear();
         let mut scratch = Vec::new();
         for row in 0..block.len {
-            match self.reader.push(block.keys.get(row, &mut scratch), bad_elements) {
+            match self.reader.push(block.keys.get(row, &mut scratch), block.keys.is_typed) {
                 Ok(true) => self.rows.push(row),
                 Ok(false) => {}
                 Err(reason) => return Err(bad_element(block.start + row, &reason)),

@@ -36,6 +36,8 @@ pub struct Block {
 pub struct Slice {
     elements: Arc<dyn Elements>,
     start: usize,
+    /// See [`Chunk::is_typed`].
+    pub is_typed: bool,
 }
 
 impl Slice {
@@ -48,7 +50,7 @@ impl Slice {
 /// A read position in an iterator of chunks.
 struct Cursor<'py> {
     chunks: Bound<'py, PyIterator>,
-    current: Option<Arc<dyn Elements>>,
+    current: Option<Bound<'py, Chunk>>,
     /// The rows of the current chunk that have not been taken yet.
     unread: Range<usize>,
 }
@@ -65,8 +67,8 @@ impl<'py> Cursor<'py> {
             && let Some(chunk) = self.chunks.next()
         {
             let chunk = chunk?.cast_into::<Chunk>()?;
-            self.current = Some(Arc::clone(&chunk.get().elements));
             self.unread = 0..chunk.get().len;
+            self.current = Some(chunk);
         }
         Ok(self.unread.len())
     }
@@ -76,7 +78,8 @@ impl<'py> Cursor<'py> {
         debug_assert!(0 < rows && rows <= self.unread.len());
         let start = self.unread.start;
         self.unread.start += rows;
-        Slice { elements: self.current.clone().expect("a chunk has been read"), start }
+        let chunk = self.current.as_ref().expect("a chunk has been read").get();
+        Slice { elements: Arc::clone(&chunk.elements), start, is_typed: chunk.is_typed }
     }
 }
 

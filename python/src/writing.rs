@@ -43,7 +43,7 @@ pub fn build<'py>(
     // A builder needs its schema up front, and the schema can depend on the first key. Any rounds
     // before that key are therefore only validated.
     while let Some(round) = &next_round
-        && !py.detach(|| loader.infer_schema(round))
+        && !py.detach(|| loader.infer_schema(round))?
     {
         skipped += py.detach(|| loader.load(round, None))?;
         next_round = rounds.next()?;

@@ -25,47 +25,75 @@ def test_out_of_range_integer_is_absent(make_index):
     assert -1 not in make_index([1]) and None not in make_index([1])
 
 
+def assert_position_1_is_invalid(index, column, reason, errors):
+    for method in (index.contains, index.lookup):
+        with pytest.raises(ValueError, match=f"^position 1: .*{reason}"):
+            method(column, errors=errors)
+
+
+@pytest.mark.parametrize(
+    ("keys", "column", "reason"),
+    [
+        ([1], [1, 1.5], "1.5 is a float"),
+        ([1], [1, "one"], "`one` is not a valid u64 key"),
+        ([1], [1, ""], "not a valid u64 key"),
+        ([1], [1, b"one"], "`one` is not a valid u64 key"),
+        ([1], [1, True], "bool"),
+        ([1], [1, np.True_], "bool"),
+        ([1], [1, np.timedelta64(1, "s")], "timedelta64"),
+        ([1], pd.Series([1, {}]), "dict"),
+        ([1], [1, (1,)], "tuple"),
+        ([1], [1, decimal.Decimal("1.5")], "(?i:decimal)"),
+        (["1"], ["1", "a\nb"], "not a valid text key"),
+        (["1"], ["1", "\ud800"], "surrogate"),
+        (["1"], np.array(["1", "\ud800"]), "surrogate"),
+        ([MD5], [MD5, b"\xff\xfe\xfd"], "3 bytes"),
+    ],
+)
+def test_invalid_element_raises_with_its_position_or_is_absent(make_index, keys, column, reason):
+    index = make_index(keys, values={"name": ["x"] * len(keys)})
+    assert_position_1_is_invalid(index, column, reason, "raise")
+    assert list(index.contains(column, errors="absent")) == [True, False]
+
+
+@pytest.mark.parametrize("errors", ["raise", "absent"])
 @pytest.mark.parametrize(
     ("keys", "column", "reason"),
     [
         ([1], [1, 1.0], "1.0 is a float"),
         ([1], pd.Series([None, 1]), "Int64"),
-        ([1], pa.array([None, 1.0]), "is a float"),
-        ([1], [1, "one"], "`one` is not a valid u64 key"),
-        ([1], [1, ""], "not a valid u64 key"),
-        ([1], [1, True], "bool"),
-        ([1], [1, np.True_], "bool"),
-        ([1], [1, np.timedelta64(1)], "timedelta64"),
-        ([1], [1, b"\x01"], "not a valid u64 key"),
-        ([1], [1, (1,)], "tuple"),
-        ([1], pa.array([None, True]), "Boolean"),
-        ([1], pl.Series([None, datetime.date(1970, 1, 2)]), "Date32"),
+        ([1], [pd.Series([1]), pd.Series([1, None])], "Int64"),
+        ([1], pa.array([None, 1.5]), "is a float"),
+        ([1], [1, b"\x01"], "not text"),
+        ([1], pa.array([None, True]), "(?i:bool)"),
+        ([1], [np.array([1]), np.array([True])], "bool"),
+        ([1], pl.Series([None, datetime.date(1970, 1, 2)]), "(?i:date)"),
         ([1], pd.Series([None, "2020-01"], dtype="period[M]"), "pandas.period"),
-        ([1], [1, decimal.Decimal("1.5")], "Decimal with a decimal point"),
         ([1.0], [1, 2**200], "more than 127 bits"),
         (["1"], ["1", 1], "1 is an integer, but the key type is text"),
-        (["1"], ["1", "a\nb"], "not a valid text key"),
-        (["1"], ["1", "\ud800"], "surrogate"),
-        (["1"], np.array(["1", "\ud800"]), "surrogate"),
-        ([MD5], [MD5, b"abc"], "3 bytes"),
-        ([MD5], [MD5, MD5.hex().encode()], "32 bytes"),
+        (["1"], [pd.Series(["1"]), pd.Series([1])], "1 is an integer"),
+        (["1"], pd.Series([None, 1]), "1.0 is a float"),
         ([MD5, SHA1], np.array([SHA1, MD5]), "padded with zeros"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:no element is a")
-def test_invalid_element_raises_with_its_position(make_index, keys, column, reason):
+def test_wrong_type_is_an_error_whatever_errors_says(make_index, keys, column, reason, errors):
     index = make_index(keys, values={"name": ["x"] * len(keys)})
-    for method in (index.contains, index.lookup):
-        with pytest.raises(ValueError, match=f"^position 1: .*{reason}"):
-            method(column)
-    assert list(map(str, index.contains(column, errors="absent")))[1] == "False"
+    assert_position_1_is_invalid(index, column, reason, errors)
+    with pytest.raises(ValueError, match="^position 1: "):
+        sortedfind.build("new.bin", column, type=index.type, errors=errors)
+
+
+def test_objects_that_all_have_the_wrong_type_are_an_error(make_index):
+    index = make_index(["2020-01-02"])
+    with pytest.raises(ValueError, match="no element is a valid key: .*date"):
+        index.contains([None, datetime.date(2020, 1, 2)], errors="absent")
 
 
 @pytest.mark.filterwarnings("error")
 def test_column_without_any_valid_key_warns(make_index):
     index = make_index([3])
     with pytest.warns(UserWarning, match="no element is a valid u64 key") as caught:
-        index.contains(pd.Series([3, None]), errors="absent")
+        index.contains(pd.Series(["three", None]), errors="absent")
     assert caught[0].filename == __file__
     for column in (["x", 4], [None, -1], []):
         assert not any(index.contains(column, errors="absent"))
@@ -146,7 +174,7 @@ def test_arrow_capsule_cannot_be_consumed_twice(make_index):
         ([1, "2"], {}, "position 1: the keys have mixed types, u64 and text"),
         ([1, 2.0], {"errors": "absent"}, "mixed types"),
         ([1.0], {"type": "u64"}, "position 0: 1.0 is a float"),
-        ([1.0], {"type": "u64", "errors": "absent"}, "none of the 1 elements"),
+        (["x"], {"type": "u64", "errors": "absent"}, "none of the 1 elements"),
         ([-1], {"type": "u64"}, "position 0: `-1` is not a valid u64 key"),
         ([-1, 2**63], {"errors": "absent"}, "position 1: `9223372036854775808`"),
         ([2**63, *range(9000), -1], {"errors": "absent"}, "9223372036854775808"),

@@ -16,7 +16,8 @@ use pyo3::prelude::*;
 use super::{Chunk, Element, Elements, with_nulls};
 
 pub fn chunk(array: &dyn Array, field: &Field) -> PyResult<Chunk> {
-    Ok(Chunk { elements: elements(array, field.extension_type_name())?, len: array.len() })
+    let elements = elements(array, field.extension_type_name())?;
+    Ok(Chunk { elements, len: array.len(), is_typed: true })
 }
 
 /// Creates a reader for `array` that respects its nulls and its extension type.

@@ -52,7 +52,11 @@ pub fn chunk(bytes: PyBackedBytes, format: &str, size: usize) -> Option<Chunk> {
     let is_big_endian =
         format.starts_with(['>', '!']) || cfg!(target_endian = "big") && !format.starts_with('<');
     let len = bytes.len() / size;
-    Some(Chunk { elements: Arc::new(Items { bytes, kind, size, is_big_endian }), len })
+    Some(Chunk {
+        elements: Arc::new(Items { bytes, kind, size, is_big_endian }),
+        len,
+        is_typed: true,
+    })
 }
 
 impl Items {
@@ -83,7 +87,7 @@ impl Items {
         utf8.clear();
         for code_point in code_points {
             let Some(character) = char::from_u32(self.unsigned(code_point) as u32) else {
-                return Element::Other(super::objects::INVALID_UNICODE);
+                return super::objects::INVALID_UNICODE;
             };
             utf8.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
         }

@@ -31,6 +31,8 @@ pub enum Element<'a> {
     PaddedBytes(&'a [u8]),
     /// The text form of an IP address, an IP network or a UUID object.
     Printed(&'a [u8]),
+    /// Text that is invalid for every key type. The string is the error message.
+    Invalid(&'static str),
     /// A value that can never be a key. The string names its type, for error messages.
     Other(&'a str),
 }
@@ -76,6 +78,8 @@ impl Elements for Nullable {
 pub struct Chunk {
     pub elements: Arc<dyn Elements>,
     pub len: usize,
+    /// Whether the column has a data type, as opposed to containing any Python objects.
+    pub is_typed: bool,
 }
 
 #[pymethods]
@@ -95,14 +99,15 @@ impl Chunk {
         buffer::chunk(bytes, format, item_size)
     }
 
-    /// Copies the items of a Python iterable.
+    /// Copies the items of a Python iterable. `is_typed` says whether they come from a column that
+    /// has a data type.
     #[staticmethod]
-    fn from_objects(items: &Bound<'_, PyAny>) -> PyResult<Self> {
+    fn from_objects(items: &Bound<'_, PyAny>, is_typed: bool) -> PyResult<Self> {
         let mut objects = Objects::default();
         for item in items.try_iter()? {
             objects.push(&item?)?;
         }
-        Ok(Self { len: objects.len(), elements: Arc::new(objects) })
+        Ok(Self { len: objects.len(), elements: Arc::new(objects), is_typed })
     }
 
     /// Returns this chunk with a null in each row whose byte in `mask` is not zero.

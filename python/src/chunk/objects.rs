@@ -8,8 +8,8 @@ use pyo3::types::{PyBool, PyByteArray, PyBytes, PyFloat, PyInt, PyString};
 
 use super::{Element, Elements};
 
-/// The type name that error messages use for a string that cannot be encoded as UTF-8.
-pub const INVALID_UNICODE: &str = "str with a lone surrogate";
+/// Stands for a string that cannot be encoded as UTF-8.
+pub const INVALID_UNICODE: Element<'static> = Element::Invalid("the string has a lone surrogate");
 
 #[derive(Default)]
 pub struct Objects {
@@ -49,7 +49,7 @@ impl Objects {
         let copy = if let Ok(text) = object.cast::<PyString>() {
             match text.to_str() {
                 Ok(text) => Copied::Text(self.store(text.as_bytes())),
-                Err(_) => Copied::Fixed(Element::Other(INVALID_UNICODE)),
+                Err(_) => Copied::Fixed(INVALID_UNICODE),
             }
         } else if object.is_instance_of::<PyBool>() {
             Copied::Fixed(Element::Other("bool"))

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, TypeVar, overload
 
-from sortedfind._columns import chunks_of, mask_like, values_like
+from sortedfind._columns import chunks_of
 from sortedfind._native import OpenFile
+from sortedfind._results import mask_like, values_like
 
 Default = TypeVar("Default")
 

@@ -1,0 +1,56 @@
+"""Converts a result of the compiled extension to the kind of column that the caller passed."""
+
+from typing import Any
+
+from sortedfind._columns import unwrap_frame
+from sortedfind._libraries import is_instance, is_pandas, load, pyarrow_if_installed
+from sortedfind._native import Answer
+
+
+def mask_like(column: Any, mask: Answer) -> Any:
+    """Convert a boolean mask to the same kind of column as `column`."""
+    column = unwrap_frame(column)
+    if not _is_numpy_or_pandas(column):
+        return _to_arrow_or_list(column, mask, name=None)
+    array = load("numpy").frombuffer(mask.to_bytearray(), dtype=bool)
+    return _pandas_series(column, array, name=None) if _has_row_labels(column) else array
+
+
+def values_like(column: Any, values: Answer, name: str) -> Any:
+    """Convert the values called `name` to the same kind of column as `column`."""
+    column = unwrap_frame(column)
+    if not _is_numpy_or_pandas(column):
+        return _to_arrow_or_list(column, values, name)
+    if not _has_row_labels(column):
+        return load("numpy").array(values.to_list(), dtype=object)
+    pandas = load("pandas")
+    pyarrow = pyarrow_if_installed()
+    if pyarrow is None:
+        return _pandas_series(column, pandas.array(values.to_list(), dtype="string"), name)
+    strings = pandas.StringDtype("pyarrow").__from_arrow__(pyarrow.array(values))
+    return _pandas_series(column, strings, name)
+
+
+def _is_numpy_or_pandas(column: object) -> bool:
+    return is_instance(column, "numpy", "ndarray") or is_pandas(column)
+
+
+def _has_row_labels(column: object) -> bool:
+    return is_instance(column, "pandas", "Series")
+
+
+def _pandas_series(column: Any, array: object, name: str | None) -> Any:
+    """Create a pandas series with the row labels of `column`, and by default its name."""
+    label = column.name if name is None else name
+    return load("pandas").Series(array, index=column.index, name=label, copy=False)
+
+
+def _to_arrow_or_list(column: Any, answer: Answer, name: str | None) -> Any:
+    if is_instance(column, "polars", "Series"):
+        return load("polars").Series(answer).alias(column.name if name is None else name)
+    if is_instance(column, "pyarrow", "Array", "RecordBatch"):
+        return load("pyarrow").array(answer)
+    if is_instance(column, "pyarrow", "ChunkedArray", "Table", "RecordBatchReader"):
+        pyarrow = load("pyarrow")
+        return pyarrow.chunked_array([pyarrow.array(answer)])
+    return answer.to_list()

@@ -268,16 +268,48 @@ fn add_joined_key(
     cells: &[Cell],
     found: &mut FoundKeys<'_>,
 ) -> Result<(), RowError> {
-    let mut parts = Vec::new();
+    let mut key = Vec::new();
+    let mut joiner = KeyJoiner::new(dialect.key_type(), &mut key);
     for cell in cells {
-        parts.push(trim_key(&key_text(record, cell)?, dialect.key_type()).into_owned());
+        joiner.push(&key_text(record, cell)?);
     }
-    // A tab at either end would be trimmed off, which would turn the key into a different one.
-    if parts[0].is_empty() || parts[parts.len() - 1].is_empty() {
-        return Err(RowError::EmptyKeyPart);
-    }
+    joiner.finish()?;
     // A joined key has no single location in the record, so its span is empty.
-    add_key(dialect, &parts.join(&b'\t'), 0..0, found)
+    add_key(dialect, &key, 0..0, found)
+}
+
+/// Makes one key from several fields, by trimming each and joining them with tabs.
+pub struct KeyJoiner<'a> {
+    key_type: KeyType,
+    key: &'a mut Vec<u8>,
+    /// Whether the first field and the latest field are empty, once there is a field.
+    empty_ends: Option<(bool, bool)>,
+}
+
+impl<'a> KeyJoiner<'a> {
+    /// Starts a key that replaces the contents of `key`.
+    pub fn new(key_type: KeyType, key: &'a mut Vec<u8>) -> Self {
+        key.clear();
+        Self { key_type, key, empty_ends: None }
+    }
+
+    #[inline]
+    pub fn push(&mut self, field: &[u8]) {
+        let field = trim_key(field, self.key_type);
+        let mut is_first_empty = field.is_empty();
+        if let Some((first, _)) = self.empty_ends {
+            is_first_empty = first;
+            self.key.push(b'\t');
+        }
+        self.key.extend_from_slice(&field);
+        self.empty_ends = Some((is_first_empty, field.is_empty()));
+    }
+
+    /// Fails if the first or the last field is empty. A tab at either end would be trimmed off,
+    /// which would turn the key into a different one.
+    pub fn finish(self) -> Result<(), RowError> {
+        if self.empty_ends == Some((false, false)) { Ok(()) } else { Err(RowError::EmptyKeyPart) }
+    }
 }
 
 /// Parses `text` and adds the key. `span` is its location in the record.

@@ -41,7 +41,7 @@ pub use classify::is_comment;
 pub use dialect::{
     Columns, Decoration, Dialect, Fields, KeyLocation, LineKind, Matcher, Purpose, RowError,
 };
-pub use keys::{invalid_entry, parse_row, row_error};
+pub use keys::{KeyJoiner, invalid_entry, parse_row, row_error};
 pub use literal::{ABSENT_KEY, Boundary, LiteralMatcher, Overlaps};
 pub use long_record::LongRecord;
 pub use read::{read, read_reusing_lines};

@@ -31,7 +31,7 @@ pub use detect::{TypeDetector, detect_stream_schema};
 pub use json_form::{JsonForm, format_paths};
 pub use layout::{Layout, LayoutError, LayoutWarning, SniffedInput, Structure};
 pub use list::List;
-pub use options::{Field, IndexTraits, InputOptions};
+pub use options::{Field, IndexTraits, InputOptions, has_key_with_tab};
 pub use reader::Reader;
 pub use sample::{Excerpt, Sample};
 pub use table::{SampleTable, format_columns};

@@ -114,7 +114,8 @@ impl From<Schema> for IndexTraits {
     }
 }
 
-fn has_key_with_tab(index: &Index) -> crate::Result<bool> {
+/// Returns whether any key could consist of joined fields. This may read all the keys.
+pub fn has_key_with_tab(index: &Index) -> crate::Result<bool> {
     if let Some(traits) = index.reader.header().key_traits {
         return Ok(traits.has_tab);
     }

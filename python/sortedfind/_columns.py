@@ -1,82 +1,114 @@
-"""Turns any column into the chunks that the compiled extension reads.
+"""Turns any column, table or stream into the chunks that the compiled extension reads.
 
 Arrow data is read in place, and a buffer is copied one part at a time. Anything else is read as
-individual Python objects, which is the slowest way.
+individual Python objects, which is the slowest way. A column is not converted until it is read.
 """
 
 import itertools
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
-from sortedfind._libraries import is_instance, is_pandas, load, pyarrow_if_installed
-from sortedfind._native import ArrowChunks, Chunk
+from sortedfind._libraries import is_frame, is_instance, is_pandas, load, pyarrow_if_installed
+from sortedfind._native import ArrowBatches, Chunk
 
 BYTES_PER_CHUNK = 1 << 20
 OBJECTS_PER_CHUNK = 8192
 
 
-def chunks_of(column: Any) -> Iterator[Chunk]:
-    """Return an iterator over the chunks of a column or of any iterable of keys."""
-    if isinstance(column, (str, bytes, bytearray)):
-        raise TypeError(
-            f"expected a column, not a single {type(column).__name__}; put it in a list"
-        )
-    column = unwrap_frame(column)
-    if is_pandas(column):
-        return _pandas_chunks(column)
-    if _must_be_iterated(column):
-        return _iterable_chunks(column, _is_typed(column))
-    if hasattr(column, "__arrow_c_array__"):
-        return iter([Chunk.from_arrow(column)])
-    if hasattr(column, "__arrow_c_stream__"):
-        return ArrowChunks(column)
-    if is_instance(column, "polars", "Expr"):
+class Column(NamedTuple):
+    # This is None unless the column is part of a table. pandas allows labels of any type.
+    name: object
+    # A column of a table can be read more than once, for example as the key and as a value.
+    read: Callable[[], Iterator[Chunk]]
+
+
+# The same rows of each column of a table. A single column is a batch of one.
+Batch = list[Column]
+
+
+def chunks_of(column: object) -> Iterator[Chunk]:
+    """Iterate over the chunks of a column, or of a table that has only one."""
+    for batch in batches_of(column):
+        if len(batch) != 1:
+            raise ValueError(
+                f"expected one column, but got {describe(batch)}; select one, or name the key "
+                "column of a build with key="
+            )
+        yield from batch[0].read()
+
+
+def describe(batch: Batch) -> str:
+    """Return the number and the names of a batch's columns, for an error message."""
+    return f"{len(batch)} ({', '.join(str(column.name) for column in batch)})"
+
+
+def batches_of(source: Any) -> Iterator[Batch]:
+    """Return an iterator over the batches of a table, a column or any iterable of keys."""
+    kind = type(source).__name__
+    if isinstance(source, (str, bytes, bytearray)):
+        raise TypeError(f"expected a column, not a single {kind}; put it in a list")
+    if is_frame(source):
+        return iter([_frame_batch(source)])
+    if is_pandas(source):
+        return _pandas_batches(source)
+    if is_instance(source, "polars", "Series"):
+        return _polars_batches(source)
+    if is_instance(source, "pyarrow", "RecordBatchReader"):
+        # The Arrow interface would turn any exception from the reader's source into an OSError,
+        # even KeyboardInterrupt.
+        return _iterable_batches(source, is_typed=True)
+    if hasattr(source, "__arrow_c_array__"):
+        return iter([_arrow_batch(Chunk.from_arrow(source))])
+    if hasattr(source, "__arrow_c_stream__"):
+        return map(_arrow_batch, ArrowBatches(source))
+    if is_instance(source, "polars", "Expr"):
         raise TypeError("expected a column, not a Polars expression; use Expr.map_batches")
-    if not isinstance(column, Iterable):
-        raise TypeError(f"expected a column or an iterable of keys, not {type(column).__name__}")
-    if getattr(column, "ndim", 1) != 1:
+    if not isinstance(source, Iterable):
+        raise TypeError(f"expected a column or an iterable of keys, not {kind}")
+    if getattr(source, "ndim", 1) != 1:
         raise ValueError("expected a one-dimensional column")
-    if is_instance(column, "numpy.ma", "MaskedArray"):
-        return _masked_array_chunks(column)
-    return _buffer_chunks(column) or _iterable_chunks(column, _is_typed(column))
+    if is_instance(source, "numpy.ma", "MaskedArray"):
+        return _one_column(_masked_array_chunks(source))
+    if (chunks := _buffer_chunks(source)) is not None:
+        return _one_column(chunks)
+    return _iterable_batches(source, is_typed=str(getattr(source, "dtype", "object")) != "object")
 
 
-def _is_typed(column: object) -> bool:
-    """Return whether the column has a data type, as opposed to containing any Python objects."""
-    return str(getattr(column, "dtype", "object")).lower() != "object"
+def _one_column(chunks: Iterator[Chunk]) -> Iterator[Batch]:
+    yield [Column(None, lambda: chunks)]
 
 
-def unwrap_frame(column: Any) -> Any:
-    """Return the only column of a pandas or Polars data frame. Return anything else unchanged."""
-    if not any(is_instance(column, module, "DataFrame") for module in ("pandas", "polars")):
-        return column
-    names = list(column.columns)
-    if len(names) != 1:
-        listed = ", ".join(map(str, names))
-        raise ValueError(f"expected one column, but got {len(names)} ({listed}); select one")
-    return column[names[0]]
+def _arrow_batch(columns: list[tuple[str | None, Chunk]]) -> Batch:
+    return [Column(name, [chunk].__iter__) for name, chunk in columns]
 
 
-def _must_be_iterated(column: Any) -> bool:
-    """Return whether reading the column through the Arrow interface would lose information."""
-    if is_instance(column, "polars", "Series"):
-        # Polars exports objects as their memory addresses, and Arrow has no 128-bit integers.
-        return str(column.dtype) in ("Object", "Int128", "UInt128")
-    # The Arrow interface would turn any exception from the reader's source into an OSError, even
-    # KeyboardInterrupt.
-    return is_instance(column, "pyarrow", "RecordBatchReader")
+def _frame_batch(frame: Any) -> Batch:
+    if is_pandas(frame):
+        return [Column(name, partial(chunks_of, series)) for name, series in frame.items()]
+    return [Column(series.name, partial(chunks_of, series)) for series in frame.get_columns()]
 
 
-def _pandas_chunks(column: Any) -> Iterator[Chunk]:
+def _pandas_batches(column: Any) -> Iterator[Batch]:
     if is_instance(column.dtype, "numpy", "dtype"):
-        return chunks_of(column.to_numpy())
+        return batches_of(column.to_numpy())
     pyarrow = pyarrow_if_installed()
     if pyarrow is not None:
         try:
-            return chunks_of(pyarrow.array(column))
+            return batches_of(pyarrow.array(column))
         except (pyarrow.ArrowException, TypeError, OverflowError):
             pass  # Arrow cannot represent some columns, such as mixed categories or sparse data.
-    return _iterable_chunks(column.astype(object), is_typed=True)
+    return _iterable_batches(column.astype(object), is_typed=True)
+
+
+def _polars_batches(series: Any) -> Iterator[Batch]:
+    dtype = str(series.dtype)
+    if dtype.startswith("Struct"):
+        return batches_of(series.struct.unnest())
+    # Polars exports objects as their memory addresses, and Arrow has no 128-bit integers.
+    if dtype in ("Object", "Int128", "UInt128"):
+        return _iterable_batches(series, is_typed=dtype != "Object")
+    return map(_arrow_batch, ArrowBatches(series))
 
 
 def _masked_array_chunks(array: Any) -> Iterator[Chunk]:
@@ -104,20 +136,27 @@ def _buffer_chunks(column: Any) -> Iterator[Chunk] | None:
     return (chunk for chunk in chunks if chunk is not None)
 
 
-def _iterable_chunks(iterable: Iterable[Any], is_typed: bool) -> Iterator[Chunk]:
-    """Read an iterable of keys, or of whole columns such as the batches of a Parquet file."""
+def _iterable_batches(iterable: Iterable[Any], is_typed: bool) -> Iterator[Batch]:
+    """Read an iterable of keys, or of whole columns or tables such as those of a Parquet file.
+
+    `is_typed` says whether the keys have a data type, as opposed to being any Python objects.
+    """
     items = iter(iterable)
     first = list(itertools.islice(items, 1))
     items = itertools.chain(first, items)
-    if first and _is_batch(first[0]):
-        for batch in items:
-            yield from chunks_of(batch)
-        return
+    if first and _is_column_or_table(first[0]):
+        for item in items:
+            yield from batches_of(item)
+    elif first:
+        yield from _one_column(_object_chunks(items, is_typed))
+
+
+def _object_chunks(items: Iterator[object], is_typed: bool) -> Iterator[Chunk]:
     while objects := list(itertools.islice(items, OBJECTS_PER_CHUNK)):
         yield Chunk.from_objects(objects, is_typed)
 
 
-def _is_batch(item: object) -> bool:
+def _is_column_or_table(item: object) -> bool:
     is_arrow = hasattr(item, "__arrow_c_array__") or hasattr(item, "__arrow_c_stream__")
     # `numpy.ma.masked` is an array without dimensions.
     is_numpy = is_instance(item, "numpy", "ndarray") and getattr(item, "ndim", 0) > 0

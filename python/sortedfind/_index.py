@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, TypeVar, overload
 
-from sortedfind._columns import chunks_of
 from sortedfind._native import OpenFile
 from sortedfind._results import mask_like, values_like
+from sortedfind._selection import all_as_keys
 
 Default = TypeVar("Default")
 
@@ -53,7 +53,7 @@ class Index:
         """Return whether the index contains `key`.
 
         A key also matches if it is inside a stored range, or if it is a subdomain of a stored
-        domain in an index built with `subdomains=True`.
+        domain in an index built with `subdomains=True`. Pass a composite key as a tuple.
 
         None is always absent, and so is an integer that is out of range for the key type. Any other
         invalid key raises `ValueError`.
@@ -77,12 +77,16 @@ class Index:
         The mask has no nulls. It is a NumPy, pandas, Polars or PyArrow column if `column` is one,
         and a list otherwise.
 
+        If the index has composite keys, pass a table that has only their columns, in the same order
+        as in the build.
+
         Strings are parsed as the index's key type. A digest can also be passed as its raw bytes.
         A null is always absent, and so is an integer that is out of range for the key type. Any
         other invalid element raises a `ValueError` that reports its position, unless
-        `errors="absent"` is passed to treat it as absent.
+        `errors="absent"` is passed to treat it as absent. A column of the wrong type, such as floats
+        for an index of integers, is always an error.
         """
-        return mask_like(column, self._file.contains(chunks_of(column), errors))
+        return mask_like(column, self._file.contains(all_as_keys(column), errors))
 
     def lookup(
         self,
@@ -103,7 +107,7 @@ class Index:
             name = names[0]
         if name not in names:
             raise ValueError(f"{self._path}: name must be one of {names}, not {name!r}")
-        values = self._file.lookup(chunks_of(column), names.index(name), errors)
+        values = self._file.lookup(all_as_keys(column), names.index(name), errors)
         return values_like(column, values, name)
 
     def range(self, first: object = None, last: object = None) -> Iterator[Any]:

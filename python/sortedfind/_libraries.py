@@ -35,3 +35,11 @@ def is_pandas(column: object) -> bool:
     if is_instance(column, "pandas", "Series", "Index", "DataFrame"):
         return True
     return is_instance(column, "pandas.api.extensions", "ExtensionArray")
+
+
+def is_frame(value: object) -> bool:
+    return is_instance(value, "pandas", "DataFrame") or is_instance(value, "polars", "DataFrame")
+
+
+def is_duckdb_relation(value: object) -> bool:
+    return is_instance(value, "duckdb", "DuckDBPyRelation")

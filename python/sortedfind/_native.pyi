@@ -1,12 +1,12 @@
 """Type stubs for the compiled extension, whose source is in python/src."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, Protocol, final, type_check_only
+from typing import Any, Protocol, TypeAlias, final, type_check_only
 
 __all__ = [
     "VERSION",
     "Answer",
-    "ArrowChunks",
+    "ArrowBatches",
     "Chunk",
     "DamagedError",
     "Entries",
@@ -17,12 +17,17 @@ __all__ = [
 
 VERSION: str
 
+_ArrowColumns: TypeAlias = list[tuple[str | None, Chunk]]
+_Columns: TypeAlias = list[tuple[str, Iterator[Chunk]]]
+# The key columns and the value columns.
+_Batch: TypeAlias = tuple[_Columns, _Columns]
+
 class DamagedError(OSError): ...
 
 @final
 class Chunk:
     @staticmethod
-    def from_arrow(array: object) -> Chunk: ...
+    def from_arrow(array: object) -> _ArrowColumns: ...
     @staticmethod
     def from_buffer(bytes: bytes, format: str, item_size: int) -> Chunk | None: ...
     @staticmethod
@@ -31,10 +36,10 @@ class Chunk:
     def __len__(self) -> int: ...
 
 @final
-class ArrowChunks:
-    def __new__(cls, producer: object) -> ArrowChunks: ...
-    def __iter__(self) -> ArrowChunks: ...
-    def __next__(self) -> Chunk: ...
+class ArrowBatches:
+    def __new__(cls, producer: object) -> ArrowBatches: ...
+    def __iter__(self) -> ArrowBatches: ...
+    def __next__(self) -> _ArrowColumns: ...
 
 @final
 class Answer:
@@ -58,8 +63,8 @@ class OpenFile:
     def value_names(self) -> list[str]: ...
     def has_key(self, key: object) -> bool: ...
     def get_values(self, key: object) -> list[str] | None: ...
-    def contains(self, chunks: Iterator[Chunk], errors: str) -> Answer: ...
-    def lookup(self, chunks: Iterator[Chunk], column: int, errors: str) -> Answer: ...
+    def contains(self, batches: Iterator[_Batch], errors: str) -> Answer: ...
+    def lookup(self, batches: Iterator[_Batch], column: int, errors: str) -> Answer: ...
     def range(self, first: object, last: object) -> Entries: ...
 
 @type_check_only
@@ -77,8 +82,8 @@ class WriteOptions(Protocol):
 
 def build(
     path: str,
-    keys: Iterator[Chunk],
-    values: list[tuple[str, Iterator[Chunk]]],
+    batches: Iterator[_Batch],
+    names: list[str],
     key_options: KeyOptions,
     write_options: WriteOptions,
 ) -> int: ...

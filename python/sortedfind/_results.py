@@ -2,14 +2,12 @@
 
 from typing import Any
 
-from sortedfind._columns import unwrap_frame
-from sortedfind._libraries import is_instance, is_pandas, load, pyarrow_if_installed
+from sortedfind._libraries import is_frame, is_instance, is_pandas, load, pyarrow_if_installed
 from sortedfind._native import Answer
 
 
 def mask_like(column: Any, mask: Answer) -> Any:
     """Convert a boolean mask to the same kind of column as `column`."""
-    column = unwrap_frame(column)
     if not _is_numpy_or_pandas(column):
         return _to_arrow_or_list(column, mask, name=None)
     array = load("numpy").frombuffer(mask.to_bytearray(), dtype=bool)
@@ -18,7 +16,6 @@ def mask_like(column: Any, mask: Answer) -> Any:
 
 def values_like(column: Any, values: Answer, name: str) -> Any:
     """Convert the values called `name` to the same kind of column as `column`."""
-    column = unwrap_frame(column)
     if not _is_numpy_or_pandas(column):
         return _to_arrow_or_list(column, values, name)
     if not _has_row_labels(column):
@@ -36,21 +33,30 @@ def _is_numpy_or_pandas(column: object) -> bool:
 
 
 def _has_row_labels(column: object) -> bool:
-    return is_instance(column, "pandas", "Series")
+    return is_instance(column, "pandas", "Series", "DataFrame")
 
 
 def _pandas_series(column: Any, array: object, name: str | None) -> Any:
     """Create a pandas series with the row labels of `column`, and by default its name."""
-    label = column.name if name is None else name
+    label = _name_of(column) if name is None else name
     return load("pandas").Series(array, index=column.index, name=label, copy=False)
 
 
 def _to_arrow_or_list(column: Any, answer: Answer, name: str | None) -> Any:
-    if is_instance(column, "polars", "Series"):
-        return load("polars").Series(answer).alias(column.name if name is None else name)
+    if is_instance(column, "polars", "Series", "DataFrame"):
+        return (
+            load("polars").Series(answer).alias((_name_of(column) or "") if name is None else name)
+        )
     if is_instance(column, "pyarrow", "Array", "RecordBatch"):
         return load("pyarrow").array(answer)
     if is_instance(column, "pyarrow", "ChunkedArray", "Table", "RecordBatchReader"):
         pyarrow = load("pyarrow")
         return pyarrow.chunked_array([pyarrow.array(answer)])
     return answer.to_list()
+
+
+def _name_of(column: Any) -> Any:
+    """Return the name of a series or of a data frame's only column, or None if it has several."""
+    if not is_frame(column):
+        return column.name
+    return column.columns[0] if len(column.columns) == 1 else None

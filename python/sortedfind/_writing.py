@@ -3,12 +3,14 @@
 import operator
 import os
 import re
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from sortedfind import _native
-from sortedfind._columns import chunks_of
+from sortedfind._libraries import is_duckdb_relation
+from sortedfind._selection import Name, Selection, by_name, paired_by_position
 
 MIN_MEMORY = 1 << 20
 SIZE_PATTERN = re.compile(r"(\d+(?:\.\d+)?)([KMGT]?)(?:I?B)?", re.IGNORECASE)
@@ -37,8 +39,9 @@ def build(
     path: str | os.PathLike[str],
     keys: object,
     *,
+    key: Name | Sequence[Name] | None = None,
     type: str | None = None,
-    values: Mapping[str, object] | None = None,
+    values: Name | Sequence[Name] | Mapping[str, object] | None = None,
     ignore_case: bool = False,
     subdomains: bool = False,
     duplicates: Literal["first", "last", "join"] | None = None,
@@ -52,12 +55,15 @@ def build(
 
     Args:
         path: The index file to write.
-        keys: A column, a stream of single-column Arrow batches, or any iterable. Nulls are skipped.
+        keys: A column or any iterable of keys. With `key`, it is a table: a data frame, an Arrow
+            table, a DuckDB relation, or a stream of batches. Null keys are skipped.
+        key: The name of the table's key column. Several names make a composite key.
         type: The key type: u64, i64, f64, hex, uuid, ipv4, ipv6, domain, text or bytes. By default,
             integers become u64 (or i64 if any is negative), floats become f64, strings become text,
             and bytes become hex.
-        values: A mapping from names to columns of values, which are paired with the keys by
-            position. Values are stored as text, and a null is stored as the empty string.
+        values: The names of the table's value columns. Without `key`, it is a mapping from names
+            to columns, which are paired with the keys by position. Values are stored as text, and
+            a null is stored as the empty string.
         ignore_case: Make text keys case-insensitive, both in the build and in later lookups.
         subdomains: Make each domain also match all of its subdomains.
         duplicates: Whether to keep the first or the last values when a key is repeated with
@@ -68,20 +74,52 @@ def build(
             beyond the limit spills to a temporary file in the directory of `path`.
         force: Replace `path` even if it is not a sortedfind index.
     """
-    if values is not None and not hasattr(values, "items"):
-        raise TypeError('values must map names to columns, as in values={"owner": owners}')
     if values is None and duplicates is not None:
         raise ValueError("duplicates= requires values=; without values, repeated keys are dropped")
-    if values is not None and isinstance(keys, (set, frozenset)):
+    key_options = KeyOptions(type, ignore_case, subdomains, errors)
+    write_options = WriteOptions(duplicates, _memory_bytes(memory), force)
+    if key is None:
+        batches, names = _pair_columns(keys, {} if values is None else values)
+    else:
+        value_names = _names("values", values)
+        batches = by_name(keys, _names("key", key), value_names)
+        names = [str(name) for name in value_names]
+    return _native.build(os.fspath(path), batches, names, key_options, write_options)
+
+
+def _pair_columns(keys: object, values: Any) -> tuple[Iterator[Selection], list[str]]:
+    """Return the batches and the value names of a build from separate columns."""
+    if not hasattr(values, "items"):
+        raise TypeError(
+            "to use values= with the names of columns, name the key column with key=; otherwise, "
+            'map names to columns, as in values={"owner": owners}'
+        )
+    columns = dict(values.items())
+    if columns and isinstance(keys, (set, frozenset)):
         raise TypeError("values are paired with keys by position, so keys cannot be a set")
-    named_columns = [] if values is None else values.items()
-    return _native.build(
-        os.fspath(path),
-        chunks_of(keys),
-        [(name, chunks_of(column)) for name, column in named_columns],
-        KeyOptions(type, ignore_case, subdomains, errors),
-        WriteOptions(duplicates, _memory_bytes(memory), force),
-    )
+    if is_duckdb_relation(keys) and any(map(is_duckdb_relation, columns.values())):
+        warnings.warn(
+            "keys and values are paired by position, but separate DuckDB queries may return their "
+            "rows in different orders; pass one relation, and name its columns with key= and values=",
+            stacklevel=3,
+        )
+    return paired_by_position(keys, columns), list(columns)
+
+
+def _names(argument: str, given: object) -> list[Name]:
+    """Convert the `key` or `values` argument to a list of column names."""
+    if given is None:
+        return []
+    names: list[Any] = [given]
+    if isinstance(given, Iterable) and not isinstance(given, (str, bytes, Mapping)):
+        names = list(given)
+    if not all(isinstance(name, (str, int)) for name in names):
+        raise TypeError(f"for a table, {argument}= must be a column's name or a list of names")
+    if len(set(names)) < len(names):
+        raise ValueError(f"{argument}= names a column more than once")
+    if argument == "key" and not names:
+        raise ValueError("key= must name at least one column")
+    return names
 
 
 def merge(

@@ -11,11 +11,12 @@ use std::path::PathBuf;
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyIterator};
+use pyo3::types::{PyBytes, PyIterator, PyTuple};
 use sortedfind::{Batch, Index, Key, KeyType, Keys, Schema};
 
 use crate::answer::Answer;
 use crate::chunk::{Elements, Objects};
+use crate::composite::CompositeKeys;
 use crate::errors::exception;
 use crate::keys::{self, Pushed};
 use crate::lookups::{self, KeyReader};
@@ -64,18 +65,18 @@ impl OpenFile {
         Ok(Some(values.iter().take(self.value_names.len()).map(str::to_owned).collect()))
     }
 
-    fn contains(&self, chunks: Bound<'_, PyIterator>, errors: &str) -> PyResult<Answer> {
-        lookups::contains(&self.index, chunks, BadElements::named(errors)?)
+    fn contains(&self, batches: Bound<'_, PyIterator>, errors: &str) -> PyResult<Answer> {
+        lookups::contains(&self.index, batches, BadElements::named(errors)?)
     }
 
-    /// Looks up every element of `chunks`. `column` is a position in `value_names`.
+    /// Looks up every element of `batches`. `column` is a position in `value_names`.
     fn lookup(
         &self,
-        chunks: Bound<'_, PyIterator>,
+        batches: Bound<'_, PyIterator>,
         column: usize,
         errors: &str,
     ) -> PyResult<Answer> {
-        lookups::values(&self.index, chunks, BadElements::named(errors)?, column)
+        lookups::values(&self.index, batches, BadElements::named(errors)?, column)
     }
 
     fn range(&self, first: &Bound<'_, PyAny>, last: &Bound<'_, PyAny>) -> PyResult<Entries> {
@@ -96,10 +97,13 @@ impl OpenFile {
     /// Converts a Python object to a key. Returns `None` if the object counts as absent without a
     /// lookup, as a null or an out-of-range integer does.
     fn lookup_key(&self, object: &Bound<'_, PyAny>) -> PyResult<Option<Key>> {
-        let objects = Objects::from_object(object)?;
+        let row: &dyn Elements = match object.cast::<PyTuple>() {
+            Ok(tuple) if tuple.len() > 1 => &CompositeKeys::from_tuple(tuple, &self.index)?,
+            _ => &Objects::from_object(object)?,
+        };
         let mut reader = KeyReader::new(&self.index, BadElements::Raise);
         let is_typed = false;
-        let pushed = reader.push(objects.get(0, &mut Vec::new()), is_typed);
+        let pushed = reader.push(row.get(0, &mut Vec::new()), is_typed);
         pushed.map_err(PyValueError::new_err)?;
         Ok(reader.batch.get(0))
     }

@@ -64,7 +64,7 @@ pub fn push(batch: &mut Batch, element: Element<'_>) -> Pushed {
         Element::Bytes(item) => push_bytes(batch, bytes::form(schema, item)),
         Element::PaddedBytes(item) => push_bytes(batch, bytes::padded_form(schema, item)),
         Element::Invalid(_) => Pushed::Invalid,
-        Element::Other(_) => Pushed::WrongType,
+        Element::WrongPart { .. } | Element::Other(_) => Pushed::WrongType,
     }
 }
 
@@ -107,6 +107,10 @@ pub fn why_invalid(schema: Schema, element: Element<'_>) -> String {
         Element::Bytes(item) => why_invalid_bytes(schema, bytes::form(schema, item)),
         Element::PaddedBytes(item) => why_invalid_bytes(schema, bytes::padded_form(schema, item)),
         Element::Invalid(reason) => reason.to_owned(),
+        Element::WrongPart { column } => format!(
+            "column {column:?} is part of a composite key, so it must contain strings or integers \
+             (in pandas, use the nullable Int64 type)"
+        ),
         Element::Other(name) => format!("a value of type {name} cannot be used as a key"),
     }
 }

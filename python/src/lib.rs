@@ -1,15 +1,15 @@
 //! `sortedfind._native`, the compiled part of the Python package. It uses only the public API of
 //! the `sortedfind` library.
 //!
-//! The Python code converts any column into an iterator of [chunks](chunk) and passes it to this
-//! extension. It then converts the result back into the kind of column that the caller passed.
+//! The Python code converts any column into an iterator of [chunks](chunk), and passes batches of
+//! such columns to this extension. It then converts the result back into the kind of column that the caller passed.
 //!
 //! | Modules | Job |
 //! |---|---|
 //! | `index`, `writing` | the classes and functions that the Python code calls |
 //! | `lookups`, `loading` | process blocks of rows, for a lookup and for a build respectively |
 //! | `rounds` | splits columns into blocks of rows and distributes the blocks among threads |
-//! | `keys`, `bytes` | convert an element of a column to a key |
+//! | `keys`, `bytes`, `composite` | convert an element, or one from each of several columns, to a key |
 //! | `chunk`, `answer` | input columns and result columns |
 //! | `arrow_ffi` | the Arrow C data interface; contains all the unsafe code |
 //! | `errors`, `options`, `fork` | exceptions, keyword arguments and fork safety |
@@ -18,6 +18,7 @@ mod answer;
 mod arrow_ffi;
 mod bytes;
 mod chunk;
+mod composite;
 mod errors;
 mod fork;
 mod index;
@@ -35,7 +36,7 @@ mod _native {
     #[pymodule_export]
     use crate::{
         answer::Answer,
-        chunk::{ArrowChunks, Chunk},
+        chunk::{ArrowBatches, Chunk},
         errors::DamagedError,
         index::{Entries, OpenFile},
         writing::{build, merge},

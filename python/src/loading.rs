@@ -86,6 +86,10 @@ impl<'a> Loader<'a> {
         schema
     }
 
+    pub fn declared_type(&self) -> Option<KeyType> {
+        self.declared_type
+    }
+
     pub fn has_loaded_keys(&self) -> bool {
         self.has_loaded_keys.load(Relaxed)
     }
@@ -147,8 +151,11 @@ impl<'a> Loader<'a> {
                     }
                     // If the type was inferred and the element is not a string, the type may be
                     // wrong rather than the element, so the element must not be skipped.
-                    let suspects_type =
-                        self.declared_type.is_none() && !matches!(element, Element::Text(_));
+                    let is_composite_or_string = matches!(
+                        element,
+                        Element::Text(_) | Element::Invalid(_) | Element::WrongPart { .. }
+                    );
+                    let suspects_type = self.declared_type.is_none() && !is_composite_or_string;
                     let is_skipped = self.bad_elements == BadElements::AreAbsent
                         && rejection.is_skippable(block.keys.is_typed);
                     if suspects_type || !is_skipped {
@@ -218,7 +225,7 @@ impl<'a> Loader<'a> {
                 }
                 Element::PaddedBytes(item) => text.write_all(bytes::without_padding(item)),
                 Element::Invalid(reason) => return Err(format!("column {name:?}: {reason}")),
-                Element::HugeInteger | Element::Other(_) => {
+                Element::HugeInteger | Element::WrongPart { .. } | Element::Other(_) => {
                     return Err(format!(
                         "values are stored as text, so cast column {name:?} to strings"
                     ));
@@ -235,9 +242,9 @@ fn inferred_type(element: Element<'_>) -> Option<KeyType> {
     match element {
         Element::Integer(_) | Element::HugeInteger => Some(KeyType::U64),
         Element::Float(_) => Some(KeyType::F64),
-        Element::Text(_) => Some(KeyType::Text),
+        Element::Text(_) | Element::Invalid(_) => Some(KeyType::Text),
         Element::Bytes(_) | Element::PaddedBytes(_) => Some(KeyType::Hex),
-        Element::Null | Element::Printed(_) | Element::Invalid(_) | Element::Other(_) => None,
+        _ => None,
     }
 }
 

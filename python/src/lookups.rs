@@ -14,6 +14,7 @@ use sortedfind::{Answers, Batch, Index, KeyType, Searcher};
 
 use crate::answer::Answer;
 use crate::chunk::Element;
+use crate::composite::Destination;
 use crate::errors::{bad_element, exception};
 use crate::fork::ForkGuard;
 use crate::keys::{self, Pushed};
@@ -23,36 +24,37 @@ use crate::rounds::{Block, Rounds};
 /// Returns a boolean mask that says which elements the index contains.
 pub fn contains(
     index: &Index,
-    chunks: Bound<'_, PyIterator>,
+    batches: Bound<'_, PyIterator>,
     bad_elements: BadElements,
 ) -> PyResult<Answer> {
     let with_values = false;
-    let masks = look_up_blocks(index, chunks, bad_elements, with_values, |found| Ok(found.mask()))?;
+    let masks =
+        look_up_blocks(index, batches, bad_elements, with_values, |found| Ok(found.mask()))?;
     Ok(Answer::from_masks(&masks))
 }
 
 /// Returns each element's value from value column number `column`, or null if it is absent.
 pub fn values(
     index: &Index,
-    chunks: Bound<'_, PyIterator>,
+    batches: Bound<'_, PyIterator>,
     bad_elements: BadElements,
     column: usize,
 ) -> PyResult<Answer> {
     let with_values = true;
     let to_values = |found: BlockAnswers<'_>| found.values(column).map_err(exception);
-    let values = look_up_blocks(index, chunks, bad_elements, with_values, to_values)?;
+    let values = look_up_blocks(index, batches, bad_elements, with_values, to_values)?;
     Ok(Answer::from_values(&values))
 }
 
-/// Looks up all the chunks, and returns the result of `convert` for each block, in row order.
+/// Looks up all the batches, and returns the result of `convert` for each block, in row order.
 fn look_up_blocks<Output: Send>(
     index: &Index,
-    chunks: Bound<'_, PyIterator>,
+    batches: Bound<'_, PyIterator>,
     bad_elements: BadElements,
     with_values: bool,
     convert: impl Fn(BlockAnswers<'_>) -> PyResult<Output> + Sync,
 ) -> PyResult<Vec<Output>> {
-    let py = chunks.py();
+    let py = batches.py();
     let new_worker = || Worker {
         reader: KeyReader::new(index, bad_elements),
         searcher: index.searcher().with_values(with_values),
@@ -71,7 +73,7 @@ fn look_up_blocks<Output: Send>(
         output
     };
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
-    let mut rounds = Rounds::new(chunks, Vec::new(), threads);
+    let mut rounds = Rounds::new(batches, Destination::Existing(index), threads);
     let mut outputs = Vec::new();
     while let Some(round) = rounds.next()? {
         // Touching a mapped page beyond the end of a truncated file would kill the interpreter.

@@ -13,15 +13,17 @@ use std::{panic, thread};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
+use sortedfind::KeyType;
 
-use crate::chunk::{Chunk, Element, Elements};
+use crate::chunk::{Chunk, Slice};
+use crate::composite::{CompositeKeys, Destination};
 
 const MAX_BLOCK_ROWS: usize = 8192;
 const BLOCKS_PER_THREAD: usize = 32;
 /// Starting a thread for fewer rows than this would save no time.
 const MIN_ROWS_PER_THREAD: usize = 2 * MAX_BLOCK_ROWS;
 
-/// Consecutive rows of the key column, together with the same rows of each value column.
+/// Consecutive rows of the keys, together with the same rows of each value column.
 pub struct Block {
     /// Blocks are numbered in order, from 0.
     pub number: u64,
@@ -32,23 +34,12 @@ pub struct Block {
     pub values: Vec<Slice>,
 }
 
-/// A view of a chunk that begins at row `start`.
-pub struct Slice {
-    elements: Arc<dyn Elements>,
-    start: usize,
-    /// See [`Chunk::is_typed`].
-    pub is_typed: bool,
-}
+/// The name of a column, and an iterator over its chunks.
+type Column<'py> = (String, Bound<'py, PyIterator>);
 
-impl Slice {
-    #[inline]
-    pub fn get<'a>(&'a self, row: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
-        self.elements.get(self.start + row, scratch)
-    }
-}
-
-/// A read position in an iterator of chunks.
+/// A read position in a column.
 struct Cursor<'py> {
+    name: String,
     chunks: Bound<'py, PyIterator>,
     current: Option<Bound<'py, Chunk>>,
     /// The rows of the current chunk that have not been taken yet.
@@ -56,8 +47,8 @@ struct Cursor<'py> {
 }
 
 impl<'py> Cursor<'py> {
-    fn new(chunks: Bound<'py, PyIterator>) -> Self {
-        Self { chunks, current: None, unread: 0..0 }
+    fn new((name, chunks): Column<'py>) -> Self {
+        Self { name, chunks, current: None, unread: 0..0 }
     }
 
     /// Returns the number of unread rows in the current chunk, after moving to the next chunk if
@@ -83,29 +74,44 @@ impl<'py> Cursor<'py> {
     }
 }
 
-/// Reads a key column and its value columns in step, one round at a time.
-pub struct Rounds<'py> {
-    keys: Cursor<'py>,
-    /// The name and the cursor of each value column.
-    values: Vec<(String, Cursor<'py>)>,
+/// Reads key columns and value columns in step, one round at a time.
+///
+/// The input is an iterator of *batches*. A batch is a pair of lists, the key columns and the value
+/// columns, and all its columns must have the same length.
+pub struct Rounds<'a, 'py> {
+    batches: Bound<'py, PyIterator>,
+    destination: Destination<'a>,
+    /// The columns of the current batch.
+    keys: Vec<Cursor<'py>>,
+    values: Vec<Cursor<'py>>,
+    /// The type of the keys, if the current batch has several key columns.
+    composite_type: Option<KeyType>,
     threads: usize,
     rows_read: usize,
     blocks_read: u64,
 }
 
-impl<'py> Rounds<'py> {
+impl<'a, 'py> Rounds<'a, 'py> {
     pub fn new(
-        keys: Bound<'py, PyIterator>,
-        values: Vec<(String, Bound<'py, PyIterator>)>,
+        batches: Bound<'py, PyIterator>,
+        destination: Destination<'a>,
         threads: usize,
     ) -> Self {
-        let values = values.into_iter().map(|(name, chunks)| (name, Cursor::new(chunks))).collect();
-        Self { keys: Cursor::new(keys), values, threads, rows_read: 0, blocks_read: 0 }
+        Self {
+            batches,
+            destination,
+            keys: Vec::new(),
+            values: Vec::new(),
+            composite_type: None,
+            threads,
+            rows_read: 0,
+            blocks_read: 0,
+        }
     }
 
     /// Handles pending signals, then reads the next round. Returns `None` at the end of the input.
     pub fn next(&mut self) -> PyResult<Option<Round>> {
-        self.keys.chunks.py().check_signals()?;
+        self.batches.py().check_signals()?;
         let mut blocks = Vec::new();
         let mut rows = 0;
         while rows < self.threads * BLOCKS_PER_THREAD * MAX_BLOCK_ROWS
@@ -120,33 +126,65 @@ impl<'py> Rounds<'py> {
 
     /// Reads the next block. A block never crosses a chunk boundary in any of the columns.
     fn next_block(&mut self) -> PyResult<Option<Block>> {
-        let mut len = self.keys.available_rows()?.min(MAX_BLOCK_ROWS);
-        let keys_have_ended = len == 0;
-        for (name, column) in &mut self.values {
-            let available = column.available_rows()?;
-            if (available == 0) != keys_have_ended {
-                let comparison = if keys_have_ended { "more" } else { "fewer" };
-                return Err(PyValueError::new_err(format!(
-                    "value column {name:?} has {comparison} rows than the key column; the shorter \
-                     one ends after {} rows",
-                    self.rows_read
-                )));
+        let len = loop {
+            match self.available_rows()? {
+                0 if self.start_next_batch()? => {}
+                0 => return Ok(None),
+                rows => break rows.min(MAX_BLOCK_ROWS),
             }
-            len = len.min(available);
-        }
-        if keys_have_ended {
-            return Ok(None);
-        }
+        };
         let block = Block {
             number: self.blocks_read,
             start: self.rows_read,
             len,
-            keys: self.keys.take(len),
-            values: self.values.iter_mut().map(|(_, column)| column.take(len)).collect(),
+            keys: self.take_keys(len),
+            values: self.values.iter_mut().map(|column| column.take(len)).collect(),
         };
         self.blocks_read += 1;
         self.rows_read += len;
         Ok(Some(block))
+    }
+
+    /// Returns the number of rows that every column has in its current chunk. Returns 0 only at the
+    /// end of the batch.
+    fn available_rows(&mut self) -> PyResult<usize> {
+        let Some((first, other_keys)) = self.keys.split_first_mut() else { return Ok(0) };
+        let mut rows = first.available_rows()?;
+        let keys_have_ended = rows == 0;
+        for column in other_keys.iter_mut().chain(&mut self.values) {
+            let available = column.available_rows()?;
+            if (available == 0) != keys_have_ended {
+                let comparison = if keys_have_ended { "more" } else { "fewer" };
+                return Err(PyValueError::new_err(format!(
+                    "column {:?} has {comparison} rows than the key column; the shorter one ends \
+                     after {} rows",
+                    column.name, self.rows_read
+                )));
+            }
+            rows = rows.min(available);
+        }
+        Ok(rows)
+    }
+
+    /// Returns false at the end of the input.
+    fn start_next_batch(&mut self) -> PyResult<bool> {
+        let Some(batch) = self.batches.next() else { return Ok(false) };
+        let (keys, values): (Vec<Column<'py>>, Vec<Column<'py>>) = batch?.extract()?;
+        let names: Vec<&str> = keys.iter().map(|(name, _)| name.as_str()).collect();
+        assert!(!names.is_empty(), "every batch has a key column");
+        let is_composite = names.len() > 1;
+        self.composite_type =
+            is_composite.then(|| self.destination.composite_type(&names)).transpose()?;
+        self.keys = keys.into_iter().map(Cursor::new).collect();
+        self.values = values.into_iter().map(Cursor::new).collect();
+        Ok(true)
+    }
+
+    fn take_keys(&mut self, rows: usize) -> Slice {
+        let Some(key_type) = self.composite_type else { return self.keys[0].take(rows) };
+        let columns = self.keys.iter_mut().map(|column| (column.name.clone(), column.take(rows)));
+        let keys = CompositeKeys { key_type, columns: columns.collect() };
+        Slice { elements: Arc::new(keys), start: 0, is_typed: true }
     }
 }
 

@@ -12,6 +12,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyIterator;
 use sortedfind::{Draft, Operation};
 
+use crate::composite::Destination;
 use crate::errors::exception;
 use crate::loading::{KeyOptions, Loader};
 use crate::options::{WriteOptions, bad_choice};
@@ -20,24 +21,25 @@ use crate::rounds::Rounds;
 /// How often [`interruptible`] checks for signals.
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
-/// Builds an index from a key column and named value columns. Returns the number of entries.
+/// Builds an index from [batches](Rounds) whose value columns are `names`. Returns the number of
+/// entries.
 #[pyfunction]
 pub fn build<'py>(
     py: Python<'py>,
     path: PathBuf,
-    keys: Bound<'py, PyIterator>,
-    values: Vec<(String, Bound<'py, PyIterator>)>,
+    batches: Bound<'py, PyIterator>,
+    names: Vec<String>,
     key_options: KeyOptions,
     write_options: WriteOptions,
 ) -> PyResult<u64> {
-    let names: Vec<String> = values.iter().map(|(name, _)| name.clone()).collect();
     let mut loader = Loader::new(&key_options, &names)?;
     let cancel_flag = Arc::default();
     let options = write_options.to_build_options(&cancel_flag);
     let draft = Draft::new(path, &options).map_err(exception)?;
     let draft = draft.values(&names).duplicates(write_options.duplicates()?);
 
-    let mut rounds = Rounds::new(keys, values, options.thread_count());
+    let destination = Destination::New(loader.declared_type());
+    let mut rounds = Rounds::new(batches, destination, options.thread_count());
     let mut skipped = 0;
     let mut next_round = rounds.next()?;
     // A builder needs its schema up front, and the schema can depend on the first key. Any rounds

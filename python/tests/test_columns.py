@@ -109,6 +109,7 @@ def test_result_has_the_same_kind_as_the_column(numbers, words, make_column, res
 
 
 @pytest.mark.parametrize(("make_column", "result_type"), COLUMN_KINDS)
+@pytest.mark.filterwarnings("ignore:keys and values are paired by position")
 def test_every_kind_of_column_builds_the_same_index(make_index, make_column, result_type):
     for items in (NUMBERS, WORDS):
         expected = make_index(items, values={"own": items}).path.read_bytes()

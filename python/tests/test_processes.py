@@ -48,9 +48,9 @@ def test_lookup_releases_the_gil(make_index):
     # With such a long switch interval, the other thread runs only if this one releases the GIL.
     sys.setswitchinterval(TIMEOUT_SECONDS)
     try:
-        chunks = sortedfind._columns.chunks_of(column)
+        batches = list(sortedfind._selection.all_as_keys(column))
         started.set()
-        index._file.contains(chunks, "raise")
+        index._file.contains(iter(batches), "raise")
         events.append("lookup")
     finally:
         sys.setswitchinterval(interval)

@@ -8,28 +8,35 @@ use arrow_array::types::{
     Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type, Float32Type, Float64Type,
     Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
 };
-use arrow_array::{Array, ArrowPrimitiveType, FixedSizeBinaryArray, StructArray};
+use arrow_array::{Array, ArrowPrimitiveType, FixedSizeBinaryArray};
 use arrow_schema::{DataType, Field};
-use pyo3::exceptions::PyValueError;
-use pyo3::prelude::*;
 
-use super::{Chunk, Element, Elements, with_nulls};
+use super::{ArrowColumns, Chunk, Element, Elements, with_nulls};
 
-pub fn chunk(array: &dyn Array, field: &Field) -> PyResult<Chunk> {
-    let elements = elements(array, field.extension_type_name())?;
-    Ok(Chunk { elements, len: array.len(), is_typed: true })
+pub fn columns(array: &dyn Array, field: &Field) -> ArrowColumns {
+    let to_chunk = |elements| Chunk { elements, len: array.len(), is_typed: true };
+    let extension_type = field.extension_type_name();
+    let Some(table) = array.as_struct_opt().filter(|_| extension_type.is_none()) else {
+        return vec![(None, to_chunk(elements(array, extension_type)))];
+    };
+    let mut columns = Vec::new();
+    for (field, column) in table.fields().iter().zip(table.columns()) {
+        let values = elements(column, field.extension_type_name());
+        columns.push((Some(field.name().clone()), to_chunk(with_nulls(values, table.nulls()))));
+    }
+    columns
 }
 
 /// Creates a reader for `array` that respects its nulls and its extension type.
-fn elements(array: &dyn Array, extension_type: Option<&str>) -> PyResult<Arc<dyn Elements>> {
+fn elements(array: &dyn Array, extension_type: Option<&str>) -> Arc<dyn Elements> {
     let values = match (extension_type, array.data_type()) {
         (_, DataType::Dictionary(..)) => {
             let dictionary = array.as_any_dictionary();
-            let indices = elements_ignoring_nulls(dictionary.keys())?;
-            let values = elements(dictionary.values(), extension_type)?;
+            let indices = elements_ignoring_nulls(dictionary.keys());
+            let values = elements(dictionary.values(), extension_type);
             Arc::new(Dictionary { indices, values })
         }
-        (None, _) => elements_ignoring_nulls(array)?,
+        (None, _) => elements_ignoring_nulls(array),
         (Some("arrow.uuid"), DataType::FixedSizeBinary(16)) => {
             Arc::new(Uuids(array.as_fixed_size_binary().clone()))
         }
@@ -37,12 +44,12 @@ fn elements(array: &dyn Array, extension_type: Option<&str>) -> PyResult<Arc<dyn
         // example, a pandas period is stored as an integer.
         (Some(name), _) => reader(name.to_owned(), |name, _| Element::Other(name)),
     };
-    Ok(with_nulls(values, array.nulls()))
+    with_nulls(values, array.nulls())
 }
 
 /// Creates a reader for the data of `array` that does not consult its null bitmap.
-fn elements_ignoring_nulls(array: &dyn Array) -> PyResult<Arc<dyn Elements>> {
-    let elements = match array.data_type() {
+fn elements_ignoring_nulls(array: &dyn Array) -> Arc<dyn Elements> {
+    match array.data_type() {
         DataType::Null => reader((), |(), _| Element::Null),
         DataType::Int8 => integers::<Int8Type>(array),
         DataType::Int16 => integers::<Int16Type>(array),
@@ -86,22 +93,11 @@ fn elements_ignoring_nulls(array: &dyn Array) -> PyResult<Arc<dyn Elements>> {
                 Element::Bytes(array.value(row))
             })
         }
-        DataType::Struct(_) => only_column(array.as_struct())?,
+        DataType::Struct(fields) if fields.len() == 1 => {
+            elements(array.as_struct().column(0), fields[0].extension_type_name())
+        }
         other => reader(other.to_string(), |name, _| Element::Other(name)),
-    };
-    Ok(elements)
-}
-
-/// Treats a table that has exactly one column as that column. Any other table is an error.
-fn only_column(table: &StructArray) -> PyResult<Arc<dyn Elements>> {
-    if let [column] = table.columns() {
-        return elements(column, table.fields()[0].extension_type_name());
     }
-    let names = table.column_names().join(", ");
-    let count = table.num_columns();
-    Err(PyValueError::new_err(format!(
-        "expected one column, but got {count} ({names}); select one"
-    )))
 }
 
 fn integers<T: ArrowPrimitiveType<Native: Into<i128>>>(array: &dyn Array) -> Arc<dyn Elements> {

@@ -33,6 +33,10 @@ pub enum Element<'a> {
     Printed(&'a [u8]),
     /// Text that is invalid for every key type. The string is the error message.
     Invalid(&'static str),
+    /// A composite key, one of whose columns has a type that cannot be part of one.
+    WrongPart {
+        column: &'a str,
+    },
     /// A value that can never be a key. The string names its type, for error messages.
     Other(&'a str),
 }
@@ -82,13 +86,32 @@ pub struct Chunk {
     pub is_typed: bool,
 }
 
+/// The columns of an Arrow array. A record batch or a struct array has named columns, and any other
+/// array is one column without a name.
+type ArrowColumns = Vec<(Option<String>, Chunk)>;
+
+/// A view of a chunk that begins at row `start`.
+pub struct Slice {
+    pub elements: Arc<dyn Elements>,
+    pub start: usize,
+    /// See [`Chunk::is_typed`].
+    pub is_typed: bool,
+}
+
+impl Slice {
+    #[inline]
+    pub fn get<'a>(&'a self, row: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
+        self.elements.get(self.start + row, scratch)
+    }
+}
+
 #[pymethods]
 impl Chunk {
-    /// Wraps an object that implements `__arrow_c_array__`, without copying its data.
+    /// Wraps the columns of an object that implements `__arrow_c_array__`, without copying them.
     #[staticmethod]
-    fn from_arrow(array: &Bound<'_, PyAny>) -> PyResult<Self> {
+    fn from_arrow(array: &Bound<'_, PyAny>) -> PyResult<ArrowColumns> {
         let (array, field) = arrow_ffi::import_array(array)?;
-        arrow::chunk(&array, &field)
+        Ok(arrow::columns(&array, &field))
     }
 
     /// Wraps bytes copied from a buffer whose items have the buffer protocol format `format`.
@@ -124,15 +147,15 @@ impl Chunk {
     }
 }
 
-/// A Python iterator over the chunks of an object that implements `__arrow_c_stream__`.
+/// A Python iterator over the batches of an object that implements `__arrow_c_stream__`.
 #[pyclass(frozen, module = "sortedfind._native")]
-pub struct ArrowChunks {
+pub struct ArrowBatches {
     /// This is `None` once the stream has ended or failed.
     stream: Mutex<Option<ArrayStream>>,
 }
 
 #[pymethods]
-impl ArrowChunks {
+impl ArrowBatches {
     #[new]
     fn new(producer: &Bound<'_, PyAny>) -> PyResult<Self> {
         Ok(Self { stream: Mutex::new(Some(ArrayStream::import(producer)?)) })
@@ -142,15 +165,15 @@ impl ArrowChunks {
         this
     }
 
-    fn __next__(&self, py: Python<'_>) -> PyResult<Option<Chunk>> {
+    fn __next__(&self, py: Python<'_>) -> PyResult<Option<ArrowColumns>> {
         // Release the GIL, because the producer may wait for one of its own threads that needs it.
         py.detach(|| {
             let mut guard = self.stream.lock().unwrap_or_else(PoisonError::into_inner);
             let Some(mut stream) = guard.take() else { return Ok(None) };
             let Some(array) = stream.next()? else { return Ok(None) };
-            let chunk = arrow::chunk(&array, &stream.field)?;
+            let columns = arrow::columns(&array, &stream.field);
             *guard = Some(stream);
-            Ok(Some(chunk))
+            Ok(Some(columns))
         })
     }
 }

@@ -62,8 +62,8 @@ def build(
             integers become u64 (or i64 if any is negative), floats become f64, strings become text,
             and bytes become hex.
         values: The names of the table's value columns. Without `key`, it is a mapping from names
-            to columns, which are paired with the keys by position. Values are stored as text, and
-            a null is stored as the empty string.
+            to columns, which are paired with the keys by position. Strings, numbers, booleans,
+            decimals and dates are all stored as text, and a null as the empty string.
         ignore_case: Make text keys case-insensitive, both in the build and in later lookups.
         subdomains: Make each domain also match all of its subdomains.
         duplicates: Whether to keep the first or the last values when a key is repeated with

@@ -110,6 +110,7 @@ impl Elements for CompositeKeys {
                     joiner.push(text);
                 }
                 Element::PaddedBytes(item) => joiner.push(without_padding(item)),
+                Element::Date(date) => joiner.push(date.to_string().as_bytes()),
                 Element::Invalid(reason) => return Element::Invalid(reason),
                 _ => return Element::WrongPart { column: name },
             }

@@ -64,7 +64,12 @@ pub fn push(batch: &mut Batch, element: Element<'_>) -> Pushed {
         Element::Bytes(item) => push_bytes(batch, bytes::form(schema, item)),
         Element::PaddedBytes(item) => push_bytes(batch, bytes::padded_form(schema, item)),
         Element::Invalid(_) => Pushed::Invalid,
-        Element::WrongPart { .. } | Element::Other(_) => Pushed::WrongType,
+        Element::Bool(_)
+        | Element::Decimal(_)
+        | Element::Date(_)
+        | Element::Timestamp { .. }
+        | Element::WrongPart { .. }
+        | Element::Other(_) => Pushed::WrongType,
     }
 }
 
@@ -89,6 +94,7 @@ fn key_if(is_valid: bool) -> Pushed {
 pub fn why_invalid(schema: Schema, element: Element<'_>) -> String {
     let key_type = schema.key_type();
     let mut batch = Batch::new(schema);
+    let wrong_type = |name: &str| format!("a value of type {name} cannot be used as a key");
     match element {
         Element::Null => unreachable!("a null is never refused"),
         Element::Integer(integer) if key_type.is_numeric() => message(batch.push(integer)),
@@ -108,10 +114,14 @@ pub fn why_invalid(schema: Schema, element: Element<'_>) -> String {
         Element::PaddedBytes(item) => why_invalid_bytes(schema, bytes::padded_form(schema, item)),
         Element::Invalid(reason) => reason.to_owned(),
         Element::WrongPart { column } => format!(
-            "column {column:?} is part of a composite key, so it must contain strings or integers \
-             (in pandas, use the nullable Int64 type)"
+            "column {column:?} is part of a composite key, so it must contain strings, integers or \
+             dates (in pandas, use the nullable Int64 type)"
         ),
-        Element::Other(name) => format!("a value of type {name} cannot be used as a key"),
+        Element::Bool(_) => wrong_type("bool"),
+        Element::Decimal(_) => wrong_type("decimal with a decimal point"),
+        Element::Date(_) => wrong_type("date"),
+        Element::Timestamp { .. } => wrong_type("timestamp"),
+        Element::Other(name) => wrong_type(name),
     }
 }
 

@@ -10,6 +10,7 @@
 //! | `lookups`, `loading` | process blocks of rows, for a lookup and for a build respectively |
 //! | `rounds` | splits columns into blocks of rows and distributes the blocks among threads |
 //! | `keys`, `bytes`, `composite` | convert an element, or one from each of several columns, to a key |
+//! | `values` | converts values to and from their stored text |
 //! | `chunk`, `answer` | input columns and result columns |
 //! | `arrow_ffi` | the Arrow C data interface; contains all the unsafe code |
 //! | `errors`, `options`, `fork` | exceptions, keyword arguments and fork safety |
@@ -27,6 +28,7 @@ mod loading;
 mod lookups;
 mod options;
 mod rounds;
+mod values;
 mod writing;
 
 #[pyo3::pymodule(gil_used = true)]

@@ -6,22 +6,18 @@
 //! a negative integer or a range among addresses. The builder combines batches of both schemas.
 
 use std::collections::BTreeMap;
-use std::io::Write;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use sortedfind::{Batch, Builder, KeyType, Schema};
 
-use crate::bytes;
 use crate::chunk::Element;
 use crate::errors::{bad_element, exception};
 use crate::keys::{self, Pushed};
 use crate::options::BadElements;
 use crate::rounds::{Block, Round};
-
-/// The magnitude from which several integers round to the same `f64`.
-const MIN_AMBIGUOUS_FLOAT: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+use crate::values;
 
 /// The keyword arguments that control how a build parses its keys.
 #[derive(FromPyObject)]
@@ -186,7 +182,7 @@ impl<'a> Loader<'a> {
                     r#"addresses and UUIDs need an explicit type, such as type="ipv4""#.to_owned()
                 );
             }
-            Element::Float(number) if number.is_finite() && number.abs() >= MIN_AMBIGUOUS_FLOAT => {
+            Element::Float(number) if element.may_be_rounded_integer() => {
                 return Err(format!(
                     "{number:?} may be an integer that has lost digits; pass integers (in pandas, \
                      use the nullable Int64 type), or pass type=\"f64\""
@@ -215,23 +211,8 @@ impl<'a> Loader<'a> {
     fn print_values(&self, block: &Block, row: usize, texts: &mut [Vec<u8>]) -> Result<(), String> {
         let mut scratch = Vec::new();
         for ((column, name), text) in block.values.iter().zip(self.value_names).zip(texts) {
-            text.clear();
-            let written = match column.get(row, &mut scratch) {
-                Element::Null => Ok(()),
-                Element::Integer(integer) => write!(text, "{integer}"),
-                Element::Float(number) => write!(text, "{number:?}"),
-                Element::Text(value) | Element::Printed(value) | Element::Bytes(value) => {
-                    text.write_all(value)
-                }
-                Element::PaddedBytes(item) => text.write_all(bytes::without_padding(item)),
-                Element::Invalid(reason) => return Err(format!("column {name:?}: {reason}")),
-                Element::HugeInteger | Element::WrongPart { .. } | Element::Other(_) => {
-                    return Err(format!(
-                        "values are stored as text, so cast column {name:?} to strings"
-                    ));
-                }
-            };
-            written.expect("writing to a `Vec` cannot fail");
+            let printed = values::print(column.get(row, &mut scratch), text);
+            printed.map_err(|reason| format!("column {name:?}: {reason}"))?;
         }
         Ok(())
     }

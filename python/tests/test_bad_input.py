@@ -199,7 +199,9 @@ def test_arrow_capsule_cannot_be_consumed_twice(make_index):
         ([1, 2], {"values": {"v": ["a"]}}, '"v" has fewer rows than the key column'),
         ([1], {"values": {"v": ["a", "b"]}}, '"v" has more rows than the key column'),
         ([1, 2], {"values": {"v": ["a", "\0"]}}, "position 1: .*NUL"),
-        ([1], {"values": {"v": [True]}}, 'cast column "v" to strings'),
+        ([1], {"values": {"v": [{}]}}, 'column "v": .*dict.*cast it to a string'),
+        ([1, 2], {"values": {"v": pd.Series([None, 2**53 + 1])}}, "position 1: .*lost digits"),
+        ([1], {"values": {"v": [-(2.0**53)]}, "errors": "absent"}, "lost digits"),
     ],
 )
 def test_failed_build_reports_the_reason_and_keeps_the_old_index(keys, options, reason):

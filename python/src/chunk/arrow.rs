@@ -4,14 +4,19 @@ use std::io::Write;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
+use arrow_array::temporal_conversions::{as_date, as_datetime};
 use arrow_array::types::{
-    Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type, Float32Type, Float64Type,
-    Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
+    ArrowTimestampType, Date32Type, Date64Type, Decimal32Type, Decimal64Type, Decimal128Type,
+    Decimal256Type, DecimalType, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type,
+    Int64Type, TimestampMicrosecondType, TimestampMillisecondType, TimestampNanosecondType,
+    TimestampSecondType, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
 };
-use arrow_array::{Array, ArrowPrimitiveType, FixedSizeBinaryArray};
-use arrow_schema::{DataType, Field};
+use arrow_array::{Array, ArrowPrimitiveType, FixedSizeBinaryArray, PrimitiveArray};
+use arrow_schema::{DataType, Field, TimeUnit};
 
 use super::{ArrowColumns, Chunk, Element, Elements, with_nulls};
+
+const DATE_OUT_OF_RANGE: Element<'static> = Element::Other("date that is out of range");
 
 pub fn columns(array: &dyn Array, field: &Field) -> ArrowColumns {
     let to_chunk = |elements| Chunk { elements, len: array.len(), is_typed: true };
@@ -51,6 +56,9 @@ fn elements(array: &dyn Array, extension_type: Option<&str>) -> Arc<dyn Elements
 fn elements_ignoring_nulls(array: &dyn Array) -> Arc<dyn Elements> {
     match array.data_type() {
         DataType::Null => reader((), |(), _| Element::Null),
+        DataType::Boolean => {
+            reader(array.as_boolean().clone(), |array, row| Element::Bool(array.value(row)))
+        }
         DataType::Int8 => integers::<Int8Type>(array),
         DataType::Int16 => integers::<Int16Type>(array),
         DataType::Int32 => integers::<Int32Type>(array),
@@ -68,6 +76,18 @@ fn elements_ignoring_nulls(array: &dyn Array) -> Arc<dyn Elements> {
                 numbers[row].to_i128().map_or(Element::HugeInteger, Element::Integer)
             })
         }
+        DataType::Decimal32(..) => decimals::<Decimal32Type>(array),
+        DataType::Decimal64(..) => decimals::<Decimal64Type>(array),
+        DataType::Decimal128(..) => decimals::<Decimal128Type>(array),
+        DataType::Decimal256(..) => decimals::<Decimal256Type>(array),
+        DataType::Date32 => dates::<Date32Type>(array),
+        DataType::Date64 => dates::<Date64Type>(array),
+        DataType::Timestamp(unit, zone) => match unit {
+            TimeUnit::Second => timestamps::<TimestampSecondType>(array, zone.is_some()),
+            TimeUnit::Millisecond => timestamps::<TimestampMillisecondType>(array, zone.is_some()),
+            TimeUnit::Microsecond => timestamps::<TimestampMicrosecondType>(array, zone.is_some()),
+            TimeUnit::Nanosecond => timestamps::<TimestampNanosecondType>(array, zone.is_some()),
+        },
         DataType::Float32 => floats::<Float32Type>(array),
         DataType::Float64 => floats::<Float64Type>(array),
         DataType::Utf8 => reader(array.as_string::<i32>().clone(), |array, row| {
@@ -110,6 +130,26 @@ fn floats<T: ArrowPrimitiveType<Native: Into<f64>>>(array: &dyn Array) -> Arc<dy
     reader(numbers, |numbers, row| Element::from_float(numbers[row].into()))
 }
 
+fn decimals<T: DecimalType>(array: &dyn Array) -> Arc<dyn Elements> {
+    Arc::new(Decimals(array.as_primitive::<T>().clone()))
+}
+
+fn dates<T: ArrowPrimitiveType<Native: Into<i64>>>(array: &dyn Array) -> Arc<dyn Elements> {
+    let numbers = array.as_primitive::<T>().values().clone();
+    reader(numbers, |numbers, row| {
+        as_date::<T>(numbers[row].into()).map_or(DATE_OUT_OF_RANGE, Element::Date)
+    })
+}
+
+/// Arrow stores a timestamp in UTC if it has any time zone.
+fn timestamps<T: ArrowTimestampType>(array: &dyn Array, is_utc: bool) -> Arc<dyn Elements> {
+    let numbers = array.as_primitive::<T>().values().clone();
+    reader(numbers, move |numbers, row| {
+        let time = as_datetime::<T>(numbers[row]);
+        time.map_or(DATE_OUT_OF_RANGE, |time| Element::Timestamp { time, is_utc })
+    })
+}
+
 fn reader<A, F>(array: A, read: F) -> Arc<dyn Elements>
 where
     A: Send + Sync + 'static,
@@ -131,6 +171,16 @@ where
 {
     fn get<'a>(&'a self, row: usize, _: &'a mut Vec<u8>) -> Element<'a> {
         (self.read)(&self.array, row)
+    }
+}
+
+/// An array of decimals whose scale is not 0.
+struct Decimals<T: DecimalType>(PrimitiveArray<T>);
+
+impl<T: DecimalType> Elements for Decimals<T> {
+    fn get<'a>(&'a self, row: usize, text: &'a mut Vec<u8>) -> Element<'a> {
+        *text = self.0.value_as_string(row).into_bytes();
+        Element::Decimal(text)
     }
 }
 

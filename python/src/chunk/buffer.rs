@@ -12,6 +12,7 @@ use super::{Chunk, Element, Elements};
 
 #[derive(Clone, Copy)]
 enum ItemKind {
+    Bool,
     Signed,
     Unsigned,
     Float32,
@@ -40,6 +41,7 @@ pub fn chunk(bytes: PyBackedBytes, format: &str, size: usize) -> Option<Chunk> {
     let type_code = count_and_code.trim_start_matches(|digit: char| digit.is_ascii_digit());
     let is_scalar = type_code == count_and_code && matches!(size, 1 | 2 | 4 | 8);
     let kind = match type_code {
+        "?" if is_scalar => ItemKind::Bool,
         "b" | "h" | "i" | "l" | "q" | "n" if is_scalar => ItemKind::Signed,
         "B" | "H" | "I" | "L" | "Q" | "N" if is_scalar => ItemKind::Unsigned,
         "f" if size == 4 => ItemKind::Float32,
@@ -99,6 +101,7 @@ impl Elements for Items {
     fn get<'a>(&'a self, row: usize, scratch: &'a mut Vec<u8>) -> Element<'a> {
         let item = &self.bytes[row * self.size..][..self.size];
         match self.kind {
+            ItemKind::Bool => Element::Bool(self.unsigned(item) != 0),
             ItemKind::Signed => Element::Integer(self.signed(item).into()),
             ItemKind::Unsigned => Element::Integer(self.unsigned(item).into()),
             ItemKind::Float32 => {

@@ -10,6 +10,7 @@ mod objects;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_buffer::NullBuffer;
+use chrono::{NaiveDate, NaiveDateTime};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
@@ -21,10 +22,19 @@ use crate::arrow_ffi::{self, ArrayStream};
 #[derive(Clone, Copy, Debug)]
 pub enum Element<'a> {
     Null,
+    Bool(bool),
     Integer(i128),
     /// An integer that does not fit in an `i128`.
     HugeInteger,
     Float(f64),
+    /// The digits of a decimal whose scale is not 0. Any other decimal is an integer.
+    Decimal(&'a [u8]),
+    Date(NaiveDate),
+    /// A date and time. If it had a time zone, it has been converted to UTC.
+    Timestamp {
+        time: NaiveDateTime,
+        is_utc: bool,
+    },
     Text(&'a [u8]),
     Bytes(&'a [u8]),
     /// An item of a NumPy `S` array, whose trailing zero bytes may be either padding or data.
@@ -37,11 +47,18 @@ pub enum Element<'a> {
     WrongPart {
         column: &'a str,
     },
-    /// A value that can never be a key. The string names its type, for error messages.
+    /// Something that is neither a key nor a value. The string names its type, for error messages.
     Other(&'a str),
 }
 
 impl Element<'_> {
+    /// Returns whether this is a float so large that several integers round to it.
+    #[inline]
+    pub fn may_be_rounded_integer(self) -> bool {
+        const MIN_MAGNITUDE: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+        matches!(self, Self::Float(number) if number.is_finite() && number.abs() >= MIN_MAGNITUDE)
+    }
+
     /// Converts a float, treating NaN as null. An index cannot store NaN, and pandas and NumPy use
     /// it to mark a missing value.
     #[inline]

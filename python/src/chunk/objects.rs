@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use chrono::{DateTime, Utc};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyByteArray, PyBytes, PyFloat, PyInt, PyString};
@@ -25,6 +26,7 @@ enum Copied {
     Text(Range<usize>),
     Bytes(Range<usize>),
     Printed(Range<usize>),
+    Decimal(Range<usize>),
     Other(String),
 }
 
@@ -52,7 +54,7 @@ impl Objects {
                 Err(_) => Copied::Fixed(INVALID_UNICODE),
             }
         } else if object.is_instance_of::<PyBool>() {
-            Copied::Fixed(Element::Other("bool"))
+            Copied::Fixed(Element::Bool(object.is_truthy()?))
         } else if let Ok(integer) = object.cast::<PyInt>() {
             Copied::Fixed(integer_element(integer))
         } else if object.is_none() {
@@ -81,18 +83,17 @@ impl Objects {
             ("ipaddress", _) | (_, "UUID") => {
                 Copied::Printed(self.store(object.str()?.to_str()?.as_bytes()))
             }
-            // A decimal without a decimal point counts as an integer, as in an Arrow column.
-            ("decimal", "Decimal") => match object.str()?.to_str()?.parse() {
-                Ok(integer) => Copied::Fixed(Element::Integer(integer)),
-                Err(_) => {
-                    Copied::Fixed(Element::Other("Decimal with a decimal point or an exponent"))
-                }
-            },
+            ("decimal", "Decimal") => self.copy_decimal(object)?,
+            ("datetime", "date" | "datetime") | ("pandas", "Timestamp") => {
+                let text = object.call_method0(intern!(object.py(), "isoformat"))?;
+                Copied::Fixed(time_element(text.extract()?))
+            }
+            ("numpy", "datetime64") => Copied::Fixed(time_element(object.str()?.to_str()?)),
             ("numpy", "float16" | "float32") => {
                 Copied::Fixed(Element::from_float(object.extract()?))
             }
             // Before NumPy 2.3, a boolean has `__index__`. NumPy 2.0 renamed its class.
-            ("numpy", "bool" | "bool_") => Copied::Fixed(Element::Other("bool")),
+            ("numpy", "bool" | "bool_") => Copied::Fixed(Element::Bool(object.is_truthy()?)),
             ("numpy", "MaskedConstant") => Copied::Fixed(Element::Null),
             // `as_py` would return the storage of these, such as the integer inside a period.
             ("pyarrow", "ExtensionScalar") if object.getattr("is_valid")?.is_truthy()? => {
@@ -114,6 +115,19 @@ impl Objects {
         Ok(copy)
     }
 
+    /// Copies a decimal. Without a decimal point it counts as an integer, as in an Arrow column.
+    fn copy_decimal(&mut self, decimal: &Bound<'_, PyAny>) -> PyResult<Copied> {
+        // Unlike `str`, this format never uses an exponent.
+        let text = decimal.call_method1(intern!(decimal.py(), "__format__"), ("f",))?;
+        let text: &str = text.extract()?;
+        let copy = match text.parse() {
+            Ok(integer) => Copied::Fixed(Element::Integer(integer)),
+            Err(_) if text == "NaN" => Copied::Fixed(Element::Null),
+            Err(_) => Copied::Decimal(self.store(text.as_bytes())),
+        };
+        Ok(copy)
+    }
+
     /// Appends `bytes` to the shared buffer and returns their range in it.
     fn store(&mut self, bytes: &[u8]) -> Range<usize> {
         let start = self.bytes.len();
@@ -128,6 +142,21 @@ fn integer_element(integer: &Bound<'_, PyInt>) -> Element<'static> {
     narrow.or_else(|_| integer.extract()).map_or(Element::HugeInteger, Element::Integer)
 }
 
+/// Parses a date, or a date and time, in ISO 8601 format.
+fn time_element(text: &str) -> Element<'static> {
+    if let Ok(time) = text.parse() {
+        Element::Timestamp { time, is_utc: false }
+    } else if let Ok(time) = text.parse::<DateTime<Utc>>() {
+        Element::Timestamp { time: time.naive_utc(), is_utc: true }
+    } else if let Ok(date) = text.parse() {
+        Element::Date(date)
+    } else if text == "NaT" {
+        Element::Null
+    } else {
+        Element::Other("date or time with an unusual unit or time zone")
+    }
+}
+
 impl Elements for Objects {
     fn get<'a>(&'a self, row: usize, _: &'a mut Vec<u8>) -> Element<'a> {
         match &self.copies[row] {
@@ -135,6 +164,7 @@ impl Elements for Objects {
             Copied::Text(range) => Element::Text(&self.bytes[range.clone()]),
             Copied::Bytes(range) => Element::Bytes(&self.bytes[range.clone()]),
             Copied::Printed(range) => Element::Printed(&self.bytes[range.clone()]),
+            Copied::Decimal(range) => Element::Decimal(&self.bytes[range.clone()]),
             Copied::Other(name) => Element::Other(name),
         }
     }

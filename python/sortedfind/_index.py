@@ -1,7 +1,7 @@
 """The public `Index` class."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeVar, overload
 
@@ -10,6 +10,7 @@ from sortedfind._results import mask_like, values_like
 from sortedfind._selection import all_as_keys
 
 Default = TypeVar("Default")
+DType = Literal["int64", "uint64", "float64", "bool"]
 
 
 class Index:
@@ -91,24 +92,51 @@ class Index:
     def lookup(
         self,
         column: object,
-        name: str | None = None,
+        name: str | Sequence[str] | None = None,
         *,
+        dtype: DType | Mapping[str, DType] | None = None,
         errors: Literal["raise", "absent"] = "raise",
     ) -> Any:
         """Return the stored value for each element of `column`, or null where it is absent.
 
-        The values are strings. `name` selects the value column, and can be omitted if the index has
-        only one. The kind of result and the handling of invalid elements are as in `contains`.
+        `name` selects the value column, and can be omitted if the index has only one. With a list
+        of names, each key is searched for once, and the result is a dict of columns.
+
+        The values are strings, unless `dtype` is "int64", "uint64", "float64" or "bool", or a
+        mapping from names to those types. An empty value then becomes null, and a value that does
+        not parse raises `ValueError`.
+
+        The kind of result and the handling of invalid elements are as in `contains`. A typed result
+        is a masked array in NumPy, and has a nullable type such as Int64 in pandas.
         """
-        names = self.value_names
-        if not names:
+        names = self._wanted_names(name)
+        dtypes = dtype if isinstance(dtype, Mapping) else dict.fromkeys(names, dtype)
+        if unused := [other for other in dtypes if other not in names]:
+            raise ValueError(f"dtype= has {unused}, but the columns to look up are {names}")
+        if not all(isinstance(given, str | None) for given in dtypes.values()):
+            raise TypeError(f'dtype must be the name of a type, such as "int64", not {dtype!r}')
+        wanted = [(self.value_names.index(label), dtypes.get(label)) for label in names]
+        answers = self._file.lookup(all_as_keys(column), wanted, errors)
+        results = {
+            label: values_like(column, answer, label, dtypes.get(label))
+            for label, answer in zip(names, answers, strict=True)
+        }
+        return results[names[0]] if isinstance(name, str | None) else results
+
+    def _wanted_names(self, name: str | Sequence[str] | None) -> list[str]:
+        """Convert the `name` argument of `lookup` to a list of the index's value names."""
+        known = self.value_names
+        if not known:
             raise ValueError(f"{self._path}: the index has no values; build it with values=")
-        if name is None and len(names) == 1:
-            name = names[0]
-        if name not in names:
-            raise ValueError(f"{self._path}: name must be one of {names}, not {name!r}")
-        values = self._file.lookup(all_as_keys(column), names.index(name), errors)
-        return values_like(column, values, name)
+        if name is None and len(known) == 1:
+            return known
+        names: list[Any] = [name]
+        if isinstance(name, Iterable) and not isinstance(name, str):
+            names = list(name)
+        for label in names:
+            if label not in known:
+                raise ValueError(f"{self._path}: name must be one of {known}, not {label!r}")
+        return names
 
     def range(self, first: object = None, last: object = None) -> Iterator[Any]:
         """Iterate in order over the entries from `first` to `last`, both inclusive.

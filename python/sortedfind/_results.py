@@ -14,18 +14,36 @@ def mask_like(column: Any, mask: Answer) -> Any:
     return _pandas_series(column, array, name=None) if _has_row_labels(column) else array
 
 
-def values_like(column: Any, values: Answer, name: str) -> Any:
+def values_like(column: Any, values: Answer, name: str, dtype: str | None) -> Any:
     """Convert the values called `name` to the same kind of column as `column`."""
     if not _is_numpy_or_pandas(column):
         return _to_arrow_or_list(column, values, name)
-    if not _has_row_labels(column):
+    if _has_row_labels(column):
+        array = _pandas_strings(values) if dtype is None else _pandas_nullable(values, dtype)
+        return _pandas_series(column, array, name)
+    if dtype is None:
         return load("numpy").array(values.to_list(), dtype=object)
+    return load("numpy.ma").MaskedArray(*_data_and_nulls(values, dtype))
+
+
+def _pandas_strings(values: Answer) -> Any:
     pandas = load("pandas")
     pyarrow = pyarrow_if_installed()
     if pyarrow is None:
-        return _pandas_series(column, pandas.array(values.to_list(), dtype="string"), name)
-    strings = pandas.StringDtype("pyarrow").__from_arrow__(pyarrow.array(values))
-    return _pandas_series(column, strings, name)
+        return pandas.array(values.to_list(), dtype="string")
+    return pandas.StringDtype("pyarrow").__from_arrow__(pyarrow.array(values))
+
+
+def _pandas_nullable(values: Answer, dtype: str) -> Any:
+    arrays = load("pandas.arrays")
+    classes = {"bool": arrays.BooleanArray, "float64": arrays.FloatingArray}
+    return classes.get(dtype, arrays.IntegerArray)(*_data_and_nulls(values, dtype))
+
+
+def _data_and_nulls(values: Answer, dtype: str) -> tuple[Any, Any]:
+    numpy = load("numpy")
+    data = numpy.frombuffer(values.to_bytearray(), dtype)
+    return data, numpy.frombuffer(values.null_flags(), bool)
 
 
 def _is_numpy_or_pandas(column: object) -> bool:

@@ -2,20 +2,23 @@
 
 use std::sync::Arc;
 
-use arrow_array::builder::{LargeStringBuilder, StringBuilder};
+use arrow_array::builder::{BooleanBuilder, LargeStringBuilder, PrimitiveBuilder, StringBuilder};
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, BooleanArray, StringArray};
+use arrow_array::types::{Float64Type, Int64Type, UInt64Type};
+use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, BooleanArray};
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
+use arrow_schema::DataType;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyList};
 
 use crate::arrow_ffi::{self, Capsules};
+use crate::values::ValueType;
 
 /// A result column, stored as an Arrow array with one element per input row.
 ///
-/// It is either a boolean mask without nulls (from `contains`), or a string array in which absent
-/// keys are null (from `lookup`).
+/// It is either a boolean mask without nulls (from `contains`), or an array of values in which
+/// absent keys are null (from `lookup`).
 #[pyclass(frozen, module = "sortedfind._native")]
 pub struct Answer(ArrayRef);
 
@@ -29,23 +32,49 @@ impl Answer {
         Self(Arc::new(BooleanArray::new(mask.finish(), None)))
     }
 
-    /// Concatenates the values of consecutive blocks of rows.
-    ///
-    /// The Arrow type is `string`, or `large_string` if 32-bit offsets would overflow.
-    pub fn from_values(blocks: &[StringArray]) -> Self {
-        let rows = blocks.iter().map(Array::len).sum();
-        let bytes = blocks.iter().map(|block| block.value_data().len()).sum();
-        if i32::try_from(bytes).is_err() {
-            let mut values = LargeStringBuilder::with_capacity(rows, bytes);
-            values.extend(blocks.iter().flatten());
-            return Self(Arc::new(values.finish()));
-        }
-        let mut values = StringBuilder::with_capacity(rows, bytes);
-        for block in blocks {
-            values.append_array(block).expect("the total size fits in 32-bit offsets");
-        }
-        Self(Arc::new(values.finish()))
+    /// Concatenates the values of consecutive blocks of rows, which must be of type `value_type`.
+    pub fn from_values(blocks: &[&dyn Array], value_type: ValueType) -> Self {
+        let rows = blocks.iter().map(|block| block.len()).sum();
+        Self(match value_type {
+            ValueType::String => concatenate_strings(blocks, rows),
+            ValueType::Int64 => concatenate_numbers::<Int64Type>(blocks, rows),
+            ValueType::UInt64 => concatenate_numbers::<UInt64Type>(blocks, rows),
+            ValueType::Float64 => concatenate_numbers::<Float64Type>(blocks, rows),
+            ValueType::Bool => concatenate_booleans(blocks, rows),
+        })
     }
+}
+
+/// The Arrow type of the result is `string`, or `large_string` if 32-bit offsets would overflow.
+fn concatenate_strings(blocks: &[&dyn Array], rows: usize) -> ArrayRef {
+    let blocks = blocks.iter().map(|block| block.as_string::<i32>());
+    let bytes = blocks.clone().map(|block| block.value_data().len()).sum();
+    if i32::try_from(bytes).is_err() {
+        let mut values = LargeStringBuilder::with_capacity(rows, bytes);
+        values.extend(blocks.flatten());
+        return Arc::new(values.finish());
+    }
+    let mut values = StringBuilder::with_capacity(rows, bytes);
+    for block in blocks {
+        values.append_array(block).expect("the total size fits in 32-bit offsets");
+    }
+    Arc::new(values.finish())
+}
+
+fn concatenate_numbers<T: ArrowPrimitiveType>(blocks: &[&dyn Array], rows: usize) -> ArrayRef {
+    let mut values = PrimitiveBuilder::<T>::with_capacity(rows);
+    for block in blocks {
+        values.append_array(block.as_primitive());
+    }
+    Arc::new(values.finish())
+}
+
+fn concatenate_booleans(blocks: &[&dyn Array], rows: usize) -> ArrayRef {
+    let mut values = BooleanBuilder::with_capacity(rows);
+    for block in blocks {
+        values.append_array(block.as_boolean());
+    }
+    Arc::new(values.finish())
 }
 
 #[pymethods]
@@ -63,26 +92,45 @@ impl Answer {
     }
 
     fn to_list<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
-        if let Some(mask) = self.0.as_boolean_opt() {
-            PyList::new(py, mask.values())
-        } else if let Some(values) = self.0.as_string_opt::<i32>() {
-            PyList::new(py, values)
-        } else {
-            PyList::new(py, self.0.as_string::<i64>())
+        match self.0.data_type() {
+            DataType::Boolean => PyList::new(py, self.0.as_boolean()),
+            DataType::Int64 => PyList::new(py, self.0.as_primitive::<Int64Type>()),
+            DataType::UInt64 => PyList::new(py, self.0.as_primitive::<UInt64Type>()),
+            DataType::Float64 => PyList::new(py, self.0.as_primitive::<Float64Type>()),
+            DataType::Utf8 => PyList::new(py, self.0.as_string::<i32>()),
+            _ => PyList::new(py, self.0.as_string::<i64>()),
         }
     }
 
-    /// Returns the mask with one byte per row, which is the layout of a NumPy boolean array.
+    /// Returns booleans or numbers in the layout of a NumPy array. A null is zero.
     fn to_bytearray<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyByteArray>> {
-        let mask = self
-            .0
-            .as_boolean_opt()
-            .ok_or_else(|| PyTypeError::new_err("the result is not a boolean mask"))?;
-        PyByteArray::new_with(py, mask.len(), |bytes| {
-            for row in mask.values().set_indices() {
-                bytes[row] = 1;
-            }
-            Ok(())
-        })
+        if let Some(flags) = self.0.as_boolean_opt() {
+            return one_byte_per_bit(py, flags.values());
+        }
+        if !self.0.data_type().is_numeric() {
+            return Err(PyTypeError::new_err("strings have no layout as a NumPy array"));
+        }
+        Ok(PyByteArray::new(py, self.0.to_data().buffers()[0].as_slice()))
     }
+
+    /// Returns which rows are null, in the layout of a NumPy boolean array.
+    fn null_flags<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyByteArray>> {
+        let is_null = match self.0.nulls() {
+            Some(nulls) => !nulls.inner(),
+            None => BooleanBuffer::new_unset(self.0.len()),
+        };
+        one_byte_per_bit(py, &is_null)
+    }
+}
+
+fn one_byte_per_bit<'py>(
+    py: Python<'py>,
+    bits: &BooleanBuffer,
+) -> PyResult<Bound<'py, PyByteArray>> {
+    PyByteArray::new_with(py, bits.len(), |bytes| {
+        for row in bits.set_indices() {
+            bytes[row] = 1;
+        }
+        Ok(())
+    })
 }

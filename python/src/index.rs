@@ -19,8 +19,9 @@ use crate::chunk::{Elements, Objects};
 use crate::composite::CompositeKeys;
 use crate::errors::exception;
 use crate::keys::{self, Pushed};
-use crate::lookups::{self, KeyReader};
+use crate::lookups::{self, KeyReader, WantedColumn};
 use crate::options::BadElements;
+use crate::values::ValueType;
 
 /// An open index. The Python `Index` class wraps it and documents the public behavior.
 #[pyclass(frozen, module = "sortedfind._native")]
@@ -69,14 +70,20 @@ impl OpenFile {
         lookups::contains(&self.index, batches, BadElements::named(errors)?)
     }
 
-    /// Looks up every element of `batches`. `column` is a position in `value_names`.
+    /// Looks up every element of `batches`. Each of `columns` is a position in `value_names` and a
+    /// `dtype`.
     fn lookup(
         &self,
         batches: Bound<'_, PyIterator>,
-        column: usize,
+        columns: Vec<(usize, Option<String>)>,
         errors: &str,
-    ) -> PyResult<Answer> {
-        lookups::values(&self.index, batches, BadElements::named(errors)?, column)
+    ) -> PyResult<Vec<Answer>> {
+        let mut wanted = Vec::new();
+        for (position, dtype) in columns {
+            let value_type = ValueType::named(dtype.as_deref())?;
+            wanted.push(WantedColumn { position, name: &self.value_names[position], value_type });
+        }
+        lookups::values(&self.index, batches, BadElements::named(errors)?, &wanted)
     }
 
     fn range(&self, first: &Bound<'_, PyAny>, last: &Bound<'_, PyAny>) -> PyResult<Entries> {

@@ -4,12 +4,12 @@ use std::ffi::CString;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use arrow_array::StringArray;
-use arrow_array::builder::StringBuilder;
+use arrow_array::{Array, ArrayRef};
 use arrow_buffer::BooleanBuffer;
 use pyo3::exceptions::{PyUserWarning, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
+use sortedfind::engine::display::quoted;
 use sortedfind::{Answers, Batch, Index, KeyType, Searcher};
 
 use crate::answer::Answer;
@@ -20,6 +20,7 @@ use crate::fork::ForkGuard;
 use crate::keys::{self, Pushed};
 use crate::options::BadElements;
 use crate::rounds::{Block, Rounds};
+use crate::values::{ColumnBuilder, ValueType};
 
 /// Returns a boolean mask that says which elements the index contains.
 pub fn contains(
@@ -33,17 +34,32 @@ pub fn contains(
     Ok(Answer::from_masks(&masks))
 }
 
-/// Returns each element's value from value column number `column`, or null if it is absent.
+/// A value column that a lookup is to return.
+pub struct WantedColumn<'a> {
+    /// The column's position among the values of the index.
+    pub position: usize,
+    pub name: &'a str,
+    pub value_type: ValueType,
+}
+
+/// Returns one result for each of `columns`, with each element's value or null if it is absent.
 pub fn values(
     index: &Index,
     batches: Bound<'_, PyIterator>,
     bad_elements: BadElements,
-    column: usize,
-) -> PyResult<Answer> {
+    columns: &[WantedColumn<'_>],
+) -> PyResult<Vec<Answer>> {
     let with_values = true;
-    let to_values = |found: BlockAnswers<'_>| found.values(column).map_err(exception);
-    let values = look_up_blocks(index, batches, bad_elements, with_values, to_values)?;
-    Ok(Answer::from_values(&values))
+    let to_values = |found: BlockAnswers<'_>| -> PyResult<Vec<ArrayRef>> {
+        columns.iter().map(|column| found.values(column)).collect()
+    };
+    let blocks = look_up_blocks(index, batches, bad_elements, with_values, to_values)?;
+    let mut answers = Vec::new();
+    for (number, column) in columns.iter().enumerate() {
+        let parts: Vec<&dyn Array> = blocks.iter().map(|block| &*block[number]).collect();
+        answers.push(Answer::from_values(&parts, column.value_type));
+    }
+    Ok(answers)
 }
 
 /// Looks up all the batches, and returns the result of `convert` for each block, in row order.
@@ -174,7 +190,7 @@ impl Worker<'_> {
         }
         debug_assert_eq!(self.rows.len(), self.reader.batch.len());
         let answers = self.searcher.find(&self.reader.batch).map_err(exception)?;
-        Ok(BlockAnswers { answers, rows: &self.rows, len: block.len })
+        Ok(BlockAnswers { answers, rows: &self.rows, start: block.start, len: block.len })
     }
 }
 
@@ -183,6 +199,8 @@ struct BlockAnswers<'a> {
     answers: Answers<'a>,
     /// For each key that was looked up, its row in the block. The rows are in increasing order.
     rows: &'a [usize],
+    /// The position of the block's first row in the whole column.
+    start: usize,
     /// The number of rows in the block, including those that had no key to look up.
     len: usize,
 }
@@ -196,16 +214,22 @@ impl BlockAnswers<'_> {
         BooleanBuffer::collect_bool(self.len, |row| mask[row])
     }
 
-    fn values(&self, column: usize) -> sortedfind::Result<StringArray> {
-        let mut strings = StringBuilder::with_capacity(self.len, 0);
+    fn values(&self, column: &WantedColumn<'_>) -> PyResult<ArrayRef> {
+        let mut builder = ColumnBuilder::new(column.value_type, self.len);
         let mut next_row = 0;
         for (position, &row) in self.rows.iter().enumerate() {
-            let Some(values) = self.answers.values(position)? else { continue };
-            strings.append_nulls(row - next_row);
-            strings.append_option(values.iter().nth(column));
+            let Some(values) = self.answers.values(position).map_err(exception)? else { continue };
+            let Some(value) = values.iter().nth(column.position) else { continue };
+            builder.push_nulls(row - next_row);
+            if let Err(dtype) = builder.push(value) {
+                let value = quoted(value.as_bytes());
+                let reason =
+                    format!("value {value} in column {:?} is not a valid {dtype}", column.name);
+                return Err(bad_element(self.start + row, &reason));
+            }
             next_row = row + 1;
         }
-        strings.append_nulls(self.len - next_row);
-        Ok(strings.finish())
+        builder.push_nulls(self.len - next_row);
+        Ok(builder.finish())
     }
 }

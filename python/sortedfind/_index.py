@@ -3,11 +3,14 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 from sortedfind._native import OpenFile
 from sortedfind._results import mask_like, values_like
 from sortedfind._selection import all_as_keys
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 Default = TypeVar("Default")
 DType = Literal["int64", "uint64", "float64", "bool"]
@@ -19,17 +22,39 @@ class Index:
     The file can come from `build`, `merge` or the `sortedfind` command. Opening it reads one page,
     regardless of its size. Every other page is verified before its first use, so a lookup in a
     damaged index either returns the correct answer or raises `DamagedError`. If the file is
-    replaced, this object keeps using the file that it opened.
+    replaced, this object keeps using the file that it opened. The file is released by `close`, at
+    the end of a `with` block, or when the object is garbage collected.
 
     Threads can share an `Index`, and a forked process can use the one that its parent opened.
     Pickling an `Index` stores only its path.
     """
 
-    __slots__ = ("__weakref__", "_file", "_path")
+    __slots__ = ("__weakref__", "_open_file", "_path")
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._file = OpenFile(os.fspath(path))
+        self._open_file: OpenFile | None = OpenFile(os.fspath(path))
         self._path = Path(path).absolute()
+
+    @property
+    def _file(self) -> OpenFile:
+        file = self._open_file
+        if file is None:
+            raise ValueError(f"{self._path}: the index is closed")
+        return file
+
+    def close(self) -> None:
+        """Release the file. Any later lookup raises `ValueError`.
+
+        A lookup that is running in another thread can finish, and so can an iterator. The file is
+        released after the last of them.
+        """
+        self._open_file = None
+
+    def __enter__(self) -> "Self":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     @property
     def path(self) -> Path:
@@ -157,4 +182,6 @@ class Index:
         return self.__class__, (str(self._path),)
 
     def __repr__(self) -> str:
+        if self._open_file is None:
+            return f"<sortedfind.Index {str(self._path)!r}: closed>"
         return f"<sortedfind.Index {str(self._path)!r}: {len(self)} {self.type} entries>"

@@ -4,6 +4,7 @@ import os
 import pickle
 import random
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -137,3 +138,28 @@ def test_every_fixture_opens_and_contains_its_own_entries(checkout):
         index = Index(path)
         entries = [entry[1] if isinstance(entry, tuple) else entry for entry in index]
         assert len(entries) == len(index) and all(index.contains(entries)), path
+
+
+def is_mapped(path):
+    return str(path) in Path("/proc/self/maps").read_text()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the test reads /proc")
+def test_close_releases_the_file_after_the_last_iterator(make_index):
+    with make_index(KEYS) as index:
+        entries = iter(index)
+        assert 2 in index
+    assert is_mapped(index.path) and sum(1 for _ in entries) == len(KEYS)
+    del entries
+    assert not is_mapped(index.path)
+
+
+def test_closed_index_raises_instead_of_reporting_absent_keys(make_index):
+    index = make_index([1], values={"v": ["a"]})
+    with pytest.raises(KeyError), index:
+        raise KeyError
+    index.close()
+    assert "closed" in repr(index)
+    for method in (index.__contains__, index.get, index.contains, index.lookup, index.range):
+        with pytest.raises(ValueError, match="the index is closed"):
+            method([1])

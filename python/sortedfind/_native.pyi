@@ -75,6 +75,7 @@ class KeyOptions(Protocol):
     key_type: str | None
     ignore_case: bool
     subdomains: bool
+    fingerprint: int | None
     errors: str
 
 @type_check_only
@@ -82,6 +83,8 @@ class WriteOptions(Protocol):
     duplicates: str | None
     memory: int | None
     force: bool
+    pack: bool | None
+    max_change: float | None
 
 def build(
     path: str,

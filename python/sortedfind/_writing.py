@@ -12,6 +12,7 @@ from sortedfind import _native
 from sortedfind._libraries import is_duckdb_relation
 from sortedfind._selection import Name, Selection, by_name, paired_by_position
 
+DEFAULT_FINGERPRINT_BITS = 64
 MIN_MEMORY = 1 << 20
 SIZE_PATTERN = re.compile(r"(\d+(?:\.\d+)?)([KMGT]?)(?:I?B)?", re.IGNORECASE)
 
@@ -23,6 +24,7 @@ class KeyOptions:
     key_type: str | None
     ignore_case: bool
     subdomains: bool
+    fingerprint: int | None
     errors: str
 
 
@@ -33,6 +35,8 @@ class WriteOptions:
     duplicates: str | None
     memory: int | None
     force: bool
+    pack: bool | None
+    max_change: float | None
 
 
 def build(
@@ -44,8 +48,11 @@ def build(
     values: Name | Sequence[Name] | Mapping[str, object] | None = None,
     ignore_case: bool = False,
     subdomains: bool = False,
+    fingerprint: int | None = None,
+    pack: bool = False,
     duplicates: Literal["first", "last", "join"] | None = None,
     errors: Literal["raise", "absent"] = "raise",
+    max_change: float | None = None,
     memory: int | str | None = None,
     force: bool = False,
 ) -> int:
@@ -66,18 +73,23 @@ def build(
             decimals and dates are all stored as text, and a null as the empty string.
         ignore_case: Make text keys case-insensitive, both in the build and in later lookups.
         subdomains: Make each domain also match all of its subdomains.
+        fingerprint: Store a hash of this many bits, from 24 to 64, instead of each key. True means
+            64. A stored key is always found, and any other key with probability n / 2**bits.
+        pack: Store integers or IPv4 addresses in a few bits each. The answers are the same.
         duplicates: Whether to keep the first or the last values when a key is repeated with
             different values, or to "join" all its distinct values with `|`. By default, such a key
             is an error.
         errors: Pass "absent" to skip invalid keys instead of raising `ValueError`.
+        max_change: Keep the existing index and raise `ValueError` if its number of keys would grow
+            or shrink by more than this percentage.
         memory: The memory limit for sorting, as a number of bytes or a string such as "64M". Data
             beyond the limit spills to a temporary file in the directory of `path`.
         force: Replace `path` even if it is not a sortedfind index.
     """
     if values is None and duplicates is not None:
         raise ValueError("duplicates= requires values=; without values, repeated keys are dropped")
-    key_options = KeyOptions(type, ignore_case, subdomains, errors)
-    write_options = WriteOptions(duplicates, _memory_bytes(memory), force)
+    key_options = KeyOptions(type, ignore_case, subdomains, _fingerprint_bits(fingerprint), errors)
+    write_options = WriteOptions(duplicates, _memory_bytes(memory), force, pack or None, max_change)
     if key is None:
         batches, names = _pair_columns(keys, {} if values is None else values)
     else:
@@ -127,7 +139,9 @@ def merge(
     output: str | os.PathLike[str],
     *,
     operation: Literal["union", "intersect", "subtract"] = "union",
+    pack: bool | None = None,
     duplicates: Literal["first", "last", "join"] | None = None,
+    max_change: float | None = None,
     memory: int | str | None = None,
     force: bool = False,
 ) -> int:
@@ -137,15 +151,22 @@ def merge(
     ("intersect"), or those in the first input and in no other ("subtract").
 
     `output` can be one of the inputs, which is how to add keys to an index or remove keys from it.
-    The other arguments work as in `build`.
+    The result is packed if the first input is, unless `pack` is True or False. The other arguments
+    work as in `build`.
     """
     if isinstance(inputs, (str, os.PathLike)):
         raise TypeError("inputs must be a list of paths, not a single path")
     paths = [os.fspath(path) for path in inputs]
     if not paths:
         raise ValueError("there are no inputs to merge")
-    options = WriteOptions(duplicates, _memory_bytes(memory), force)
+    options = WriteOptions(duplicates, _memory_bytes(memory), force, pack, max_change)
     return _native.merge(paths, os.fspath(output), operation, options)
+
+
+def _fingerprint_bits(fingerprint: int | None) -> int | None:
+    if fingerprint is None or fingerprint is False:
+        return None
+    return DEFAULT_FINGERPRINT_BITS if fingerprint is True else operator.index(fingerprint)
 
 
 def _memory_bytes(memory: int | str | None) -> int | None:

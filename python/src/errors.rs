@@ -33,6 +33,9 @@ pub fn exception(error: Error) -> PyErr {
         Error::WouldOverwrite { .. } => {
             PyFileExistsError::new_err(format!("{error}; pass force=True to replace it"))
         }
+        Error::ChangeRejected { .. } => {
+            PyValueError::new_err(format!("{error}; to replace it anyway, omit max_change="))
+        }
         Error::Duplicate { .. } => {
             PyValueError::new_err(format!(r#"{error}; pass duplicates="first", "last" or "join""#))
         }

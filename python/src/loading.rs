@@ -8,33 +8,21 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use sortedfind::{Batch, Builder, KeyType, Schema};
 
 use crate::chunk::Element;
 use crate::errors::{bad_element, exception};
 use crate::keys::{self, Pushed};
-use crate::options::BadElements;
+use crate::options::{BadElements, KeyRules};
 use crate::rounds::{Block, Round};
 use crate::values;
-
-/// The keyword arguments that control how a build parses its keys.
-#[derive(FromPyObject)]
-pub struct KeyOptions {
-    key_type: Option<String>,
-    ignore_case: bool,
-    subdomains: bool,
-    errors: String,
-}
 
 /// Adds elements to a builder one round at a time. A round is a group of blocks that are processed
 /// in parallel.
 pub struct Loader<'a> {
-    options: &'a KeyOptions,
+    rules: KeyRules,
     value_names: &'a [String],
-    bad_elements: BadElements,
-    declared_type: Option<KeyType>,
     /// The type inferred from the first element, if none was declared.
     inferred_type: Option<KeyType>,
     digest_bytes: usize,
@@ -48,42 +36,24 @@ enum BlockOutcome {
 }
 
 impl<'a> Loader<'a> {
-    pub fn new(options: &'a KeyOptions, value_names: &'a [String]) -> PyResult<Self> {
-        let declared_type = options.key_type.as_deref().map(str::parse).transpose();
-        let declared_type = declared_type.map_err(exception)?;
-        if options.subdomains && declared_type != Some(KeyType::Domain) {
-            let reason = r#"subdomains applies only to host names, so it needs type="domain""#;
-            return Err(PyValueError::new_err(reason));
-        }
-        if options.ignore_case && declared_type == Some(KeyType::Bytes) {
-            let reason = r#"bytes keys are compared exactly; to ignore case, use type="text""#;
-            return Err(PyValueError::new_err(reason));
-        }
-        Ok(Self {
-            options,
+    pub fn new(rules: KeyRules, value_names: &'a [String]) -> Self {
+        Self {
+            rules,
             value_names,
-            bad_elements: BadElements::named(&options.errors)?,
-            declared_type,
             inferred_type: None,
             digest_bytes: 0,
             has_loaded_keys: AtomicBool::new(false),
-        })
+        }
+    }
+
+    /// Returns the key type, if it was declared or has been inferred.
+    pub fn key_type(&self) -> Option<KeyType> {
+        self.rules.key_type.or(self.inferred_type)
     }
 
     pub fn schema(&self) -> Schema {
-        let key_type = self.declared_type.or(self.inferred_type).unwrap_or(KeyType::Text);
-        let mut schema = Schema::from(key_type).with_digest_bytes(self.digest_bytes);
-        if self.options.ignore_case {
-            schema = schema.ignoring_case();
-        }
-        if self.options.subdomains {
-            schema = schema.with_subdomains();
-        }
-        schema
-    }
-
-    pub fn declared_type(&self) -> Option<KeyType> {
-        self.declared_type
+        let key_type = self.key_type().unwrap_or(KeyType::Text);
+        self.rules.schema(key_type).with_digest_bytes(self.digest_bytes)
     }
 
     pub fn has_loaded_keys(&self) -> bool {
@@ -93,10 +63,10 @@ impl<'a> Loader<'a> {
     /// Infers the unknown parts of the schema from a round. Returns false if that is not possible,
     /// which means that the round contains no key.
     pub fn infer_schema(&mut self, round: &Round) -> PyResult<bool> {
-        if self.declared_type.is_none() && self.inferred_type.is_none() {
+        if self.key_type().is_none() {
             self.inferred_type = first_inferred_type(round);
         }
-        match self.declared_type.or(self.inferred_type) {
+        match self.key_type() {
             Some(KeyType::Hex) => {
                 self.digest_bytes = most_common_digest_length(round)?.unwrap_or(0);
                 Ok(self.digest_bytes > 0)
@@ -151,8 +121,8 @@ impl<'a> Loader<'a> {
                         element,
                         Element::Text(_) | Element::Invalid(_) | Element::WrongPart { .. }
                     );
-                    let suspects_type = self.declared_type.is_none() && !is_composite_or_string;
-                    let is_skipped = self.bad_elements == BadElements::AreAbsent
+                    let suspects_type = self.rules.key_type.is_none() && !is_composite_or_string;
+                    let is_skipped = self.rules.bad_elements == BadElements::AreAbsent
                         && rejection.is_skippable(block.keys.is_typed);
                     if suspects_type || !is_skipped {
                         let hint = if suspects_type {
@@ -173,7 +143,7 @@ impl<'a> Loader<'a> {
     /// required only if no type was declared.
     #[inline]
     fn ensure_inferred_type(&self, element: Element<'_>) -> Result<(), String> {
-        if self.declared_type.is_some() {
+        if self.rules.key_type.is_some() {
             return Ok(());
         }
         match element {
@@ -201,7 +171,7 @@ impl<'a> Loader<'a> {
 
     /// Returns a schema that `schema` may widen to and that accepts `element`, if there is one.
     fn wider_schema(&self, schema: Schema, element: Element<'_>) -> Option<Schema> {
-        let widenings = schema.widenings(self.declared_type.is_none());
+        let widenings = schema.widenings(self.rules.key_type.is_none());
         let accepts_element =
             |&wider: &Schema| matches!(keys::push(&mut Batch::new(wider), element), Pushed::Key);
         widenings.into_iter().find(accepts_element)

@@ -10,12 +10,12 @@ use std::{panic, thread};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
-use sortedfind::{Draft, Operation};
+use sortedfind::Operation;
 
 use crate::composite::Destination;
 use crate::errors::exception;
-use crate::loading::{KeyOptions, Loader};
-use crate::options::{WriteOptions, bad_choice};
+use crate::loading::Loader;
+use crate::options::{KeyOptions, WriteOptions, bad_choice};
 use crate::rounds::Rounds;
 
 /// How often [`interruptible`] checks for signals.
@@ -32,13 +32,13 @@ pub fn build<'py>(
     key_options: KeyOptions,
     write_options: WriteOptions,
 ) -> PyResult<u64> {
-    let mut loader = Loader::new(&key_options, &names)?;
+    let rules = key_options.validate()?;
+    let mut loader = Loader::new(rules, &names);
     let cancel_flag = Arc::default();
     let options = write_options.to_build_options(&cancel_flag);
-    let draft = Draft::new(path, &options).map_err(exception)?;
-    let draft = draft.values(&names).duplicates(write_options.duplicates()?);
+    let draft = write_options.draft(&path, &options)?.values(&names);
 
-    let destination = Destination::New(loader.declared_type());
+    let destination = Destination::New(rules.key_type);
     let mut rounds = Rounds::new(batches, destination, options.thread_count());
     let mut skipped = 0;
     let mut next_round = rounds.next()?;
@@ -50,6 +50,7 @@ pub fn build<'py>(
         skipped += py.detach(|| loader.load(round, None))?;
         next_round = rounds.next()?;
     }
+    let draft = write_options.set_layout(draft, loader.key_type().is_some());
     let builder = draft.build(loader.schema()).map_err(exception)?;
     while let Some(round) = next_round {
         skipped += py.detach(|| loader.load(&round, Some(&builder)))?;
@@ -89,11 +90,11 @@ pub fn merge(
             ));
         }
     };
-    let duplicates = options.duplicates()?;
     let cancel_flag = Arc::default();
-    let options = options.to_build_options(&cancel_flag);
+    let draft = options.draft(&output, &options.to_build_options(&cancel_flag))?;
+    let has_type = true;
+    let mut draft = options.set_layout(draft, has_type);
     interruptible(py, &cancel_flag, || {
-        let mut draft = Draft::new(output, &options)?.duplicates(duplicates);
         let mut indexes = Vec::new();
         for path in inputs {
             indexes.push(draft.open(path)?);

@@ -163,3 +163,19 @@ def test_closed_index_raises_instead_of_reporting_absent_keys(make_index):
     for method in (index.__contains__, index.get, index.contains, index.lookup, index.range):
         with pytest.raises(ValueError, match="the index is closed"):
             method([1])
+
+
+def test_max_change_allows_only_small_changes(make_index):
+    path = make_index(range(100)).path
+    assert sortedfind.build(path, range(80), max_change=20) == 80
+    with pytest.raises(ValueError, match="shrink from 80 to 1"):
+        sortedfind.merge([path, make_index([1]).path], path, operation="intersect", max_change=20)
+    assert len(Index(path)) == 80
+
+
+def test_fingerprints_accept_whole_documents_but_cannot_be_listed(make_index):
+    document = "A line of text.\n" * 1000
+    index = make_index([document], fingerprint=64, values={"id": [7]})
+    assert index.lookup([document, document + "!"], dtype="int64") == [7, None]
+    with pytest.raises(ValueError, match="fingerprints"):
+        list(index)

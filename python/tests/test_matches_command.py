@@ -63,6 +63,12 @@ KINDS = {
     "ignore case": (word, {"ignore_case": True}, "-t text -i"),
     "bytes": (word, {"type": "bytes"}, "-t bytes"),
 }
+COMPACT_KINDS = {
+    "packed": (KINDS["i64"][0], {"pack": True}, "--pack"),
+    "packed ipv4": (ipv4, {"type": "ipv4", "pack": True}, "-t ipv4 --pack"),
+    "fingerprints": (word, {"fingerprint": True, "ignore_case": True}, "-t text -i --fingerprint"),
+    "short fingerprints": (digest, {"type": "hex", "fingerprint": 40}, "-t hex --fingerprint=40"),
+}
 COLUMN_TYPES = [list, pa.array, pl.Series]
 
 
@@ -71,9 +77,9 @@ def assert_same_bytes():
 
 
 @pytest.mark.parametrize("size", [1, 300, 50_000])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS | COMPACT_KINDS)
 def test_index_without_values_matches_the_command(command, kind, size):
-    make_key, options, flags = KINDS[kind]
+    make_key, options, flags = (KINDS | COMPACT_KINDS)[kind]
     rng = random.Random(f"{kind} {size}")
     keys = [make_key(rng) for _ in range(size)]
     column = rng.choice(COLUMN_TYPES)
@@ -148,6 +154,22 @@ def test_range_matches_the_command(command, make_index, kind):
 def test_empty_index_matches_the_command(command, key_type):
     assert sortedfind.build("package.bin", [None], type=key_type) == 0
     command("build", *(["-t", key_type] if key_type else []), "-", "command.bin")
+    assert_same_bytes()
+
+
+def test_empty_index_without_a_type_is_not_packed(command):
+    sortedfind.build("package.bin", [], pack=True)
+    command("build", "--pack", "-", "command.bin")
+    assert_same_bytes()
+
+
+@pytest.mark.parametrize(
+    ("pack", "flags"), [(None, []), (False, ["--no-pack"]), (True, ["--pack"])]
+)
+def test_merge_chooses_its_layout_as_the_command_does(command, pack, flags):
+    sortedfind.build("a.bin", range(9000), pack=not pack)
+    sortedfind.merge(["a.bin"], "package.bin", pack=pack)
+    command("merge", *flags, "a.bin", "command.bin")
     assert_same_bytes()
 
 

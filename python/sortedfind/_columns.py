@@ -47,7 +47,10 @@ def batches_of(source: Any) -> Iterator[Batch]:
     """Return an iterator over the batches of a table, a column or any iterable of keys."""
     kind = type(source).__name__
     if isinstance(source, (str, bytes, bytearray)):
-        raise TypeError(f"expected a column, not a single {kind}; put it in a list")
+        raise TypeError(
+            f"expected a column, not a single {kind}; put it in a list, or pass a pathlib.Path to "
+            "build from a file"
+        )
     if is_frame(source):
         return iter([_frame_batch(source)])
     if is_pandas(source):

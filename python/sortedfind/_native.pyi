@@ -12,6 +12,7 @@ __all__ = [
     "Entries",
     "OpenFile",
     "build",
+    "build_from_file",
     "merge",
 ]
 
@@ -90,6 +91,14 @@ def build(
     path: str,
     batches: Iterator[_Batch],
     names: list[str],
+    key_options: KeyOptions,
+    write_options: WriteOptions,
+) -> int: ...
+def build_from_file(
+    path: str,
+    source: str,
+    keys: list[str],
+    values: list[str],
     key_options: KeyOptions,
     write_options: WriteOptions,
 ) -> int: ...

@@ -63,11 +63,13 @@ def build(
     Args:
         path: The index file to write.
         keys: A column or any iterable of keys. With `key`, it is a table: a data frame, an Arrow
-            table, a DuckDB relation, or a stream of batches. Null keys are skipped.
-        key: The name of the table's key column. Several names make a composite key.
+            table, a DuckDB relation, or a stream of batches. Null keys are skipped. A
+            `pathlib.Path` is a text file, which is read as `sortedfind build` reads it.
+        key: The name of the table's key column. Several names make a composite key. For a text
+            file, this can also be a JSON field or a column number starting at 1.
         type: The key type: u64, i64, f64, hex, uuid, ipv4, ipv6, domain, text or bytes. By default,
             integers become u64 (or i64 if any is negative), floats become f64, strings become text,
-            and bytes become hex.
+            and bytes become hex. The type of a text file is detected from its contents.
         values: The names of the table's value columns. Without `key`, it is a mapping from names
             to columns, which are paired with the keys by position. Strings, numbers, booleans,
             decimals and dates are all stored as text, and a null as the empty string.
@@ -90,6 +92,12 @@ def build(
         raise ValueError("duplicates= requires values=; without values, repeated keys are dropped")
     key_options = KeyOptions(type, ignore_case, subdomains, _fingerprint_bits(fingerprint), errors)
     write_options = WriteOptions(duplicates, _memory_bytes(memory), force, pack or None, max_change)
+    if isinstance(keys, os.PathLike):
+        fields = [str(name) for name in _names("key", key)]
+        names = [str(name) for name in _names("values", values)]
+        return _native.build_from_file(
+            os.fspath(path), os.fspath(keys), fields, names, key_options, write_options
+        )
     if key is None:
         batches, names = _pair_columns(keys, {} if values is None else values)
     else:
@@ -126,7 +134,9 @@ def _names(argument: str, given: object) -> list[Name]:
     if isinstance(given, Iterable) and not isinstance(given, (str, bytes, Mapping)):
         names = list(given)
     if not all(isinstance(name, (str, int)) for name in names):
-        raise TypeError(f"for a table, {argument}= must be a column's name or a list of names")
+        raise TypeError(
+            f"for a table or a file, {argument}= must be a column's name or a list of names"
+        )
     if len(set(names)) < len(names):
         raise ValueError(f"{argument}= names a column more than once")
     if argument == "key" and not names:

@@ -1,8 +1,13 @@
-//! Converts the library's errors to Python exceptions.
+//! Converts the library's errors to Python exceptions, and issues warnings.
 
-use pyo3::exceptions::{PyFileExistsError, PyOSError, PyValueError};
+use std::ffi::CString;
+use std::io;
+use std::path::Path;
+
+use pyo3::exceptions::{PyFileExistsError, PyOSError, PyUserWarning, PyValueError};
 use pyo3::prelude::*;
 use sortedfind::Error;
+use sortedfind::engine::display::display_path;
 
 // This is deliberately not a `ValueError`. Code that catches `ValueError` to skip invalid keys must
 // not mistake a damaged index for an absent key.
@@ -16,16 +21,7 @@ pyo3::create_exception!(
 /// Converts a library error to the matching Python exception. The caller does not need the GIL.
 pub fn exception(error: Error) -> PyErr {
     match &error {
-        Error::Io { path, action, cause, .. } => match cause.raw_os_error() {
-            // Python uses the errno to choose a subclass, such as `FileNotFoundError`.
-            Some(errno) => {
-                let description = cause.to_string();
-                let reason = description.split(" (os error").next().unwrap_or_default();
-                let message = format!("cannot {action}: {reason}");
-                PyOSError::new_err((errno, message, path.clone().into_os_string()))
-            }
-            None => std::io::Error::new(cause.kind(), error.to_string()).into(),
-        },
+        Error::Io { path, action, cause, .. } => os_error(cause, action, path),
         Error::Damaged { .. } | Error::NotAnIndex { .. } => {
             DamagedError::new_err(error.to_string())
         }
@@ -41,6 +37,25 @@ pub fn exception(error: Error) -> PyErr {
         }
         _ => PyValueError::new_err(error.to_string()),
     }
+}
+
+/// Creates the `OSError` for a failure to perform `action`, a verb such as "open", on `path`.
+pub fn os_error(cause: &io::Error, action: &str, path: &Path) -> PyErr {
+    let description = cause.to_string();
+    let reason = description.split(" (os error").next().unwrap_or_default();
+    let message = format!("cannot {action}: {reason}");
+    match cause.raw_os_error() {
+        // Python uses the errno to choose a subclass, such as `FileNotFoundError`.
+        Some(errno) => PyOSError::new_err((errno, message, path.as_os_str().to_owned())),
+        None => io::Error::new(cause.kind(), format!("{}: {message}", display_path(path))).into(),
+    }
+}
+
+/// Issues a `UserWarning`. This fails if a warnings filter turns it into an exception.
+pub fn warn(py: Python<'_>, message: &str) -> PyResult<()> {
+    // Level 2 attributes the warning to the code that called the public function.
+    let stack_level = 2;
+    PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(message)?, stack_level)
 }
 
 /// Creates the `ValueError` for an invalid element at the zero-based `position` of a column.

@@ -1,12 +1,11 @@
 //! Looks up every element of a column, with each thread processing one block of rows at a time.
 
-use std::ffi::CString;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use arrow_array::{Array, ArrayRef};
 use arrow_buffer::BooleanBuffer;
-use pyo3::exceptions::{PyUserWarning, PyValueError};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
 use sortedfind::engine::display::quoted;
@@ -15,7 +14,7 @@ use sortedfind::{Answers, Batch, Index, KeyType, Searcher};
 use crate::answer::Answer;
 use crate::chunk::Element;
 use crate::composite::Destination;
-use crate::errors::{bad_element, exception};
+use crate::errors::{bad_element, exception, warn};
 use crate::fork::ForkGuard;
 use crate::keys::{self, Pushed};
 use crate::options::BadElements;
@@ -117,9 +116,7 @@ fn warn_no_valid_keys(py: Python<'_>, index: &Index) -> PyResult<()> {
         r#"no element is a valid {} key, so all count as absent; omit errors="absent" to see why"#,
         index.schema()
     );
-    // Level 2 attributes the warning to the code that called the `Index` method.
-    let stack_level = 2;
-    PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(message)?, stack_level)
+    warn(py, &message)
 }
 
 /// Converts elements to a batch of keys to look up in one index.

@@ -1,11 +1,8 @@
-//! `build` and `merge`, the two functions that write an index, and their handling of Ctrl-C.
+//! `build` and `merge`, which write an index from columns and from other indexes.
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
-use std::{panic, thread};
+use std::sync::atomic::Ordering::Relaxed;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -14,12 +11,10 @@ use sortedfind::Operation;
 
 use crate::composite::Destination;
 use crate::errors::exception;
+use crate::interrupt::interruptible;
 use crate::loading::Loader;
 use crate::options::{KeyOptions, WriteOptions, bad_choice};
 use crate::rounds::Rounds;
-
-/// How often [`interruptible`] checks for signals.
-const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 /// Builds an index from [batches](Rounds) whose value columns are `names`. Returns the number of
 /// entries.
@@ -66,7 +61,7 @@ pub fn build<'py>(
         )));
     }
     py.check_signals()?;
-    interruptible(py, &cancel_flag, || builder.finish())
+    interruptible(py, || cancel_flag.store(true, Relaxed), || builder.finish().map_err(exception))
 }
 
 /// Combines several indexes into one with a set operation. Returns the number of entries.
@@ -94,44 +89,12 @@ pub fn merge(
     let draft = options.draft(&output, &options.to_build_options(&cancel_flag))?;
     let has_type = true;
     let mut draft = options.set_layout(draft, has_type);
-    interruptible(py, &cancel_flag, || {
+    let merge_all = || {
         let mut indexes = Vec::new();
         for path in inputs {
             indexes.push(draft.open(path)?);
         }
         Ok(draft.merge(operation, &indexes, |_| {})?.keys)
-    })
-}
-
-/// Runs `work` without the GIL, in a way that Ctrl-C can interrupt.
-///
-/// Python runs signal handlers only on its main thread, and only when native code asks it to. So
-/// `work` runs on a new thread while the calling thread polls for signals. If a handler raises an
-/// exception, this function sets `cancel_flag`, waits for `work` to stop, and returns that
-/// exception.
-fn interruptible<T: Send>(
-    py: Python<'_>,
-    cancel_flag: &AtomicBool,
-    work: impl FnOnce() -> sortedfind::Result<T> + Send,
-) -> PyResult<T> {
-    py.detach(|| {
-        thread::scope(|scope| {
-            // No message is ever sent. The channel disconnects when `work` returns or panics.
-            let (sender, receiver) = mpsc::channel::<()>();
-            let worker = thread::Builder::new().spawn_scoped(scope, move || {
-                let _sender = sender;
-                work()
-            })?;
-            let mut signal_check = Ok(());
-            while signal_check.is_ok()
-                && receiver.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout)
-            {
-                signal_check = Python::attach(|py| py.check_signals());
-            }
-            cancel_flag.store(signal_check.is_err(), Relaxed);
-            let outcome = worker.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
-            signal_check?;
-            outcome.map_err(exception)
-        })
-    })
+    };
+    interruptible(py, || cancel_flag.store(true, Relaxed), || merge_all().map_err(exception))
 }

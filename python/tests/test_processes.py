@@ -3,11 +3,13 @@
 import itertools
 import multiprocessing
 import os
+import select
 import signal
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -124,6 +126,16 @@ def test_ctrl_c_stops_a_build_that_is_reading():
     endless = itertools.count()
     interrupt_when(lambda: next(endless) > 100_000)
     assert_interrupted_cleanly(lambda: sortedfind.build("k.bin", endless))
+
+
+def test_ctrl_c_stops_a_build_that_waits_for_a_pipe():
+    sortedfind.build("k.bin", [7])
+    os.mkfifo("pipe")
+    # The pipe never ends while this process has it open for writing.
+    with open("pipe", "r+b", buffering=0) as pipe:
+        pipe.write(b"1\n")
+        interrupt_when(lambda: not select.select([pipe], [], [], 0)[0])
+        assert_interrupted_cleanly(lambda: sortedfind.build("k.bin", Path("pipe")))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the test reads /proc")

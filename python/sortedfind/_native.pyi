@@ -1,6 +1,6 @@
 """Type stubs for the compiled extension, whose source is in python/src."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Protocol, TypeAlias, final, type_check_only
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "DamagedError",
     "Entries",
     "OpenFile",
+    "add",
     "build",
     "build_from_file",
     "merge",
@@ -87,6 +88,13 @@ class WriteOptions(Protocol):
     pack: bool | None
     max_change: float | None
 
+def add(
+    path: str,
+    batches: Iterator[_Batch],
+    convert: Callable[[Answer], Any],
+    key_options: KeyOptions,
+    write_options: WriteOptions,
+) -> Any: ...
 def build(
     path: str,
     batches: Iterator[_Batch],

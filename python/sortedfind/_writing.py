@@ -1,4 +1,4 @@
-"""`build` and `merge`, the public functions that write an index."""
+"""`build`, `add` and `merge`, the public functions that write an index."""
 
 import operator
 import os
@@ -6,11 +6,13 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 from sortedfind import _native
 from sortedfind._libraries import is_duckdb_relation
-from sortedfind._selection import Name, Selection, by_name, paired_by_position
+from sortedfind._results import mask_like
+from sortedfind._selection import Name, Selection, all_as_keys, by_name, paired_by_position
 
 DEFAULT_FINGERPRINT_BITS = 64
 MIN_MEMORY = 1 << 20
@@ -19,7 +21,7 @@ SIZE_PATTERN = re.compile(r"(\d+(?:\.\d+)?)([KMGT]?)(?:I?B)?", re.IGNORECASE)
 
 @dataclass
 class KeyOptions:
-    """How `build` interprets its keys. The extension reads these fields by name."""
+    """How keys are interpreted. The extension reads these fields by name."""
 
     key_type: str | None
     ignore_case: bool
@@ -30,7 +32,7 @@ class KeyOptions:
 
 @dataclass
 class WriteOptions:
-    """How `build` or `merge` writes its index. The extension reads these fields by name."""
+    """How an index is written. The extension reads these fields by name."""
 
     duplicates: str | None
     memory: int | None
@@ -142,6 +144,36 @@ def _names(argument: str, given: object) -> list[Name]:
     if argument == "key" and not names:
         raise ValueError("key= must name at least one column")
     return names
+
+
+def add(
+    path: str | os.PathLike[str],
+    keys: object,
+    *,
+    type: str | None = None,
+    ignore_case: bool = False,
+    fingerprint: int | None = None,
+    pack: bool = False,
+    errors: Literal["raise", "absent"] = "raise",
+    memory: int | str | None = None,
+) -> Any:
+    """Add keys to an index, and return a boolean mask that says which of them are new.
+
+    A key is new if it is neither in the index nor earlier in `keys`. The mask is also true for a
+    null, and for an invalid element with `errors="absent"`, although these are not stored. It is
+    the same kind of column as `keys`. A table with several columns has composite keys.
+
+    A missing index is created, with the options as in `build`. An existing index must agree with
+    any that are given, and cannot have ranges, values or domains that cover their subdomains.
+
+    Each call that finds a new key rewrites the whole file, so pass as many keys at once as you can.
+    The file is replaced atomically, and an error leaves it unchanged. Concurrent calls lose no key,
+    but more than one of them may report it as new.
+    """
+    key_options = KeyOptions(type, ignore_case, False, _fingerprint_bits(fingerprint), errors)
+    write_options = WriteOptions(None, _memory_bytes(memory), False, pack or None, None)
+    convert = partial(mask_like, keys)
+    return _native.add(os.fspath(path), all_as_keys(keys), convert, key_options, write_options)
 
 
 def merge(

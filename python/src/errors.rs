@@ -6,8 +6,8 @@ use std::path::Path;
 
 use pyo3::exceptions::{PyFileExistsError, PyOSError, PyUserWarning, PyValueError};
 use pyo3::prelude::*;
-use sortedfind::Error;
 use sortedfind::engine::display::display_path;
+use sortedfind::{Error, Schema};
 
 // This is deliberately not a `ValueError`. Code that catches `ValueError` to skip invalid keys must
 // not mistake a damaged index for an absent key.
@@ -56,6 +56,15 @@ pub fn warn(py: Python<'_>, message: &str) -> PyResult<()> {
     // Level 2 attributes the warning to the code that called the public function.
     let stack_level = 2;
     PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(message)?, stack_level)
+}
+
+/// Warns that no element was a valid key. The caller asked for invalid elements to count as absent,
+/// but a column without a single valid key most likely has the wrong type.
+pub fn warn_no_valid_keys(py: Python<'_>, schema: Schema) -> PyResult<()> {
+    let message = format!(
+        r#"no element is a valid {schema} key, so all count as absent; omit errors="absent" to see why"#
+    );
+    warn(py, &message)
 }
 
 /// Creates the `ValueError` for an invalid element at the zero-based `position` of a column.

@@ -6,8 +6,8 @@
 //!
 //! | Modules | Job |
 //! |---|---|
-//! | `index`, `writing`, `text_file` | the classes and functions that the Python code calls |
-//! | `lookups`, `loading` | process blocks of rows, for a lookup and for a build respectively |
+//! | `index`, `writing`, `text_file`, `adding` | the classes and functions that the Python code calls |
+//! | `lookups`, `loading` | process blocks of rows, for reading and for writing an index respectively |
 //! | `rounds` | splits columns into blocks of rows and distributes the blocks among threads |
 //! | `keys`, `bytes`, `composite` | convert an element, or one from each of several columns, to a key |
 //! | `values` | converts values to and from their stored text |
@@ -15,6 +15,7 @@
 //! | `arrow_ffi` | the Arrow C data interface; contains all the unsafe code |
 //! | `errors`, `options`, `fork`, `interrupt` | exceptions, keyword arguments, fork safety and Ctrl-C |
 
+mod adding;
 mod answer;
 mod arrow_ffi;
 mod bytes;
@@ -39,6 +40,7 @@ mod _native {
 
     #[pymodule_export]
     use crate::{
+        adding::add,
         answer::Answer,
         chunk::{ArrowBatches, Chunk},
         errors::DamagedError,

@@ -1,32 +1,46 @@
-//! Converts blocks of Python or Arrow elements into batches of keys for a build. The first keys
-//! determine the schema.
+//! Converts blocks of Python or Arrow elements into batches of keys for `build` and `add`. The first
+//! keys determine the schema.
 //!
 //! Without `type=`, the key type is inferred from the data type of the first element, never from
 //! the contents of a string. As in the command, any block may then widen the schema, if it contains
-//! a negative integer or a range among addresses. The builder combines batches of both schemas.
+//! a negative integer or a range among addresses. A builder combines batches of both schemas, but an
+//! adder needs a fixed one.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use sortedfind::{Batch, Builder, KeyType, Schema};
+use sortedfind::{Batch, KeyType, Schema};
 
 use crate::chunk::Element;
-use crate::errors::{bad_element, exception};
+use crate::errors::bad_element;
 use crate::keys::{self, Pushed};
 use crate::options::{BadElements, KeyRules};
-use crate::rounds::{Block, Round};
+use crate::rounds::{Block, Round, Rounds};
 use crate::values;
 
-/// Adds elements to a builder one round at a time. A round is a group of blocks that are processed
-/// in parallel.
+/// Parses elements one round at a time. A round is a group of blocks that are processed in parallel.
 pub struct Loader<'a> {
     rules: KeyRules,
     value_names: &'a [String],
     /// The type inferred from the first element, if none was declared.
     inferred_type: Option<KeyType>,
     digest_bytes: usize,
-    has_loaded_keys: AtomicBool,
+    /// The schema of every batch, once it may no longer widen.
+    fixed_schema: Option<Schema>,
+    has_keys: AtomicBool,
+    /// The number of invalid elements that were skipped.
+    skipped: AtomicUsize,
+    has_skipped_wrong_type: AtomicBool,
+}
+
+/// The keys of one block.
+#[derive(Clone)]
+pub struct BlockKeys {
+    pub batch: Batch,
+    /// For each key in the batch, its position in the whole column.
+    pub positions: Vec<usize>,
 }
 
 /// The result of reading a block with one schema.
@@ -42,7 +56,10 @@ impl<'a> Loader<'a> {
             value_names,
             inferred_type: None,
             digest_bytes: 0,
-            has_loaded_keys: AtomicBool::new(false),
+            fixed_schema: None,
+            has_keys: AtomicBool::new(false),
+            skipped: AtomicUsize::new(0),
+            has_skipped_wrong_type: AtomicBool::new(false),
         }
     }
 
@@ -53,16 +70,38 @@ impl<'a> Loader<'a> {
 
     pub fn schema(&self) -> Schema {
         let key_type = self.key_type().unwrap_or(KeyType::Text);
-        self.rules.schema(key_type).with_digest_bytes(self.digest_bytes)
+        let initial = self.rules.schema(key_type).with_digest_bytes(self.digest_bytes);
+        self.fixed_schema.unwrap_or(initial)
     }
 
-    pub fn has_loaded_keys(&self) -> bool {
-        self.has_loaded_keys.load(Relaxed)
+    /// Parses all later keys with `schema`. A key that would need a wider one is then invalid.
+    pub fn fix_schema(&mut self, schema: Schema) {
+        self.fixed_schema = Some(schema);
+    }
+
+    /// Reads rounds until the schema is known, and returns the last of them, which is still to be
+    /// parsed. The rounds before it contain no key, and are only validated.
+    pub fn infer_schema(
+        &mut self,
+        py: Python<'_>,
+        rounds: &mut Rounds<'_, '_>,
+    ) -> PyResult<Option<Round>> {
+        while let Some(round) = rounds.next()? {
+            if py.detach(|| self.infer_from(&round))? {
+                return Ok(Some(round));
+            }
+            let expect_no_keys = |_: &Block, keys: &BlockKeys| {
+                assert!(keys.batch.is_empty(), "a key would have determined the schema");
+                Ok(())
+            };
+            py.detach(|| self.parse(&round, expect_no_keys))?;
+        }
+        Ok(None)
     }
 
     /// Infers the unknown parts of the schema from a round. Returns false if that is not possible,
     /// which means that the round contains no key.
-    pub fn infer_schema(&mut self, round: &Round) -> PyResult<bool> {
+    fn infer_from(&mut self, round: &Round) -> PyResult<bool> {
         if self.key_type().is_none() {
             self.inferred_type = first_inferred_type(round);
         }
@@ -75,28 +114,49 @@ impl<'a> Loader<'a> {
         }
     }
 
-    /// Adds a round's keys to the builder, and returns the number of invalid elements that were
-    /// skipped. `builder` may be `None` only if the round contains no key.
-    pub fn load(&self, round: &Round, builder: Option<&Builder>) -> PyResult<usize> {
-        let load_block = |batch: &mut Batch, block: &Block| {
+    /// Parses the blocks of a round in parallel, and returns the result of `consume` for each.
+    pub fn parse<Output: Send>(
+        &self,
+        round: &Round,
+        consume: impl Fn(&Block, &BlockKeys) -> PyResult<Output> + Sync,
+    ) -> PyResult<Vec<Output>> {
+        let new_keys = || BlockKeys { batch: Batch::new(self.schema()), positions: Vec::new() };
+        round.map(new_keys, |keys, block| {
             let skipped = loop {
-                match self.read(block, batch)? {
+                match self.read(block, keys)? {
                     BlockOutcome::Read { skipped } => break skipped,
-                    BlockOutcome::NeedsWiderSchema(wider) => *batch = Batch::new(wider),
+                    BlockOutcome::NeedsWiderSchema(wider) => keys.batch = Batch::new(wider),
                 }
             };
-            if !batch.is_empty() {
-                let builder = builder.expect("the first key determined the schema");
-                builder.add_numbered(block.number, batch).map_err(exception)?;
-                self.has_loaded_keys.store(true, Relaxed);
-            }
-            Ok(skipped)
-        };
-        Ok(round.map(|| Batch::new(self.schema()), load_block)?.into_iter().sum())
+            self.skipped.fetch_add(skipped, Relaxed);
+            self.has_keys.fetch_or(!keys.batch.is_empty(), Relaxed);
+            consume(block, keys)
+        })
     }
 
-    fn read(&self, block: &Block, batch: &mut Batch) -> PyResult<BlockOutcome> {
+    /// Returns whether elements were skipped as invalid and none was a key. The caller has then most
+    /// likely passed the wrong column or type.
+    pub fn has_only_invalid_elements(&self) -> bool {
+        self.skipped.load(Relaxed) > 0 && !self.has_keys.load(Relaxed)
+    }
+
+    pub fn has_skipped_wrong_type(&self) -> bool {
+        self.has_skipped_wrong_type.load(Relaxed)
+    }
+
+    /// Returns the error for a column that [has only invalid elements](Self::has_only_invalid_elements).
+    pub fn no_keys_error(&self) -> PyErr {
+        PyValueError::new_err(format!(
+            "none of the {} elements is a valid {} key, so nothing was written",
+            self.skipped.load(Relaxed),
+            self.schema()
+        ))
+    }
+
+    fn read(&self, block: &Block, keys: &mut BlockKeys) -> PyResult<BlockOutcome> {
+        let BlockKeys { batch, positions } = keys;
         batch.clear();
+        positions.clear();
         let mut scratch = Vec::new();
         let mut values = vec![Vec::new(); block.values.len()];
         let mut skipped = 0;
@@ -105,38 +165,50 @@ impl<'a> Loader<'a> {
             let element = block.keys.get(row, &mut scratch);
             self.ensure_inferred_type(element).map_err(fail)?;
             match keys::push(batch, element) {
-                Pushed::Key if values.is_empty() => {}
-                Pushed::Key => {
-                    self.print_values(block, row, &mut values).map_err(fail)?;
-                    batch.attach(&values).map_err(|error| fail(error.to_string()))?;
-                }
-                Pushed::Null => {}
+                Pushed::Key => positions.push(block.start + row),
+                Pushed::Null => continue,
                 rejection => {
                     if let Some(wider) = self.wider_schema(batch.schema(), element) {
                         return Ok(BlockOutcome::NeedsWiderSchema(wider));
                     }
-                    // If the type was inferred and the element is not a string, the type may be
-                    // wrong rather than the element, so the element must not be skipped.
-                    let is_composite_or_string = matches!(
-                        element,
-                        Element::Text(_) | Element::Invalid(_) | Element::WrongPart { .. }
-                    );
-                    let suspects_type = self.rules.key_type.is_none() && !is_composite_or_string;
-                    let is_skipped = self.rules.bad_elements == BadElements::AreAbsent
-                        && rejection.is_skippable(block.keys.is_typed);
-                    if suspects_type || !is_skipped {
-                        let hint = if suspects_type {
-                            "; use type= to choose another key type"
-                        } else {
-                            ""
-                        };
-                        return Err(fail(keys::why_invalid(batch.schema(), element) + hint));
-                    }
+                    self.skip(element, rejection, batch.schema(), block.keys.is_typed)
+                        .map_err(fail)?;
                     skipped += 1;
+                    continue;
                 }
             }
+            if !values.is_empty() {
+                self.print_values(block, row, &mut values).map_err(fail)?;
+                batch.attach(&values).map_err(|error| fail(error.to_string()))?;
+            }
         }
+        debug_assert_eq!(batch.len(), positions.len());
         Ok(BlockOutcome::Read { skipped })
+    }
+
+    /// Skips an element that `schema` has rejected, or explains the rejection if that is not allowed.
+    fn skip(
+        &self,
+        element: Element<'_>,
+        rejection: Pushed,
+        schema: Schema,
+        is_typed: bool,
+    ) -> Result<(), String> {
+        // If the type was inferred and the element is not a string, the type may be wrong rather
+        // than the element.
+        let is_string_or_composite =
+            matches!(element, Element::Text(_) | Element::Invalid(_) | Element::WrongPart { .. });
+        if self.rules.key_type.is_none() && !is_string_or_composite {
+            let reason = keys::why_invalid(schema, element);
+            return Err(format!("{reason}; use type= to choose another key type"));
+        }
+        if self.rules.bad_elements == BadElements::Raise || !rejection.is_skippable(is_typed) {
+            return Err(keys::why_invalid(schema, element));
+        }
+        if rejection == Pushed::WrongType {
+            self.has_skipped_wrong_type.store(true, Relaxed);
+        }
+        Ok(())
     }
 
     /// Checks that the element unambiguously implies the same key type as the first one. This is
@@ -171,6 +243,9 @@ impl<'a> Loader<'a> {
 
     /// Returns a schema that `schema` may widen to and that accepts `element`, if there is one.
     fn wider_schema(&self, schema: Schema, element: Element<'_>) -> Option<Schema> {
+        if self.fixed_schema.is_some() {
+            return None;
+        }
         let widenings = schema.widenings(self.rules.key_type.is_none());
         let accepts_element =
             |&wider: &Schema| matches!(keys::push(&mut Batch::new(wider), element), Pushed::Key);

@@ -14,7 +14,7 @@ use sortedfind::{Answers, Batch, Index, KeyType, Searcher};
 use crate::answer::Answer;
 use crate::chunk::Element;
 use crate::composite::Destination;
-use crate::errors::{bad_element, exception, warn};
+use crate::errors::{bad_element, exception, warn_no_valid_keys};
 use crate::fork::ForkGuard;
 use crate::keys::{self, Pushed};
 use crate::options::BadElements;
@@ -104,19 +104,9 @@ fn look_up_blocks<Output: Send>(
         if let Some(reason) = type_error.into_inner() {
             return Err(PyValueError::new_err(format!("no element is a valid key: {reason}")));
         }
-        warn_no_valid_keys(py, index)?;
+        warn_no_valid_keys(py, index.schema())?;
     }
     Ok(outputs)
-}
-
-/// Warns that no element was a valid key. The caller asked for invalid elements to count as absent,
-/// but a column without a single valid key most likely has the wrong type.
-fn warn_no_valid_keys(py: Python<'_>, index: &Index) -> PyResult<()> {
-    let message = format!(
-        r#"no element is a valid {} key, so all count as absent; omit errors="absent" to see why"#,
-        index.schema()
-    );
-    warn(py, &message)
 }
 
 /// Converts elements to a batch of keys to look up in one index.

@@ -109,6 +109,10 @@ impl<'a, 'py> Rounds<'a, 'py> {
         }
     }
 
+    pub fn rows_read(&self) -> usize {
+        self.rows_read
+    }
+
     /// Handles pending signals, then reads the next round. Returns `None` at the end of the input.
     pub fn next(&mut self) -> PyResult<Option<Round>> {
         self.batches.py().check_signals()?;

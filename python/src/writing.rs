@@ -4,7 +4,6 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
 use sortedfind::Operation;
@@ -12,9 +11,9 @@ use sortedfind::Operation;
 use crate::composite::Destination;
 use crate::errors::exception;
 use crate::interrupt::interruptible;
-use crate::loading::Loader;
+use crate::loading::{BlockKeys, Loader};
 use crate::options::{KeyOptions, WriteOptions, bad_choice};
-use crate::rounds::Rounds;
+use crate::rounds::{Block, Rounds};
 
 /// Builds an index from [batches](Rounds) whose value columns are `names`. Returns the number of
 /// entries.
@@ -35,30 +34,22 @@ pub fn build<'py>(
 
     let destination = Destination::New(rules.key_type);
     let mut rounds = Rounds::new(batches, destination, options.thread_count());
-    let mut skipped = 0;
-    let mut next_round = rounds.next()?;
-    // A builder needs its schema up front, and the schema can depend on the first key. Any rounds
-    // before that key are therefore only validated.
-    while let Some(round) = &next_round
-        && !py.detach(|| loader.infer_schema(round))?
-    {
-        skipped += py.detach(|| loader.load(round, None))?;
-        next_round = rounds.next()?;
-    }
+    let mut next_round = loader.infer_schema(py, &mut rounds)?;
     let draft = write_options.set_layout(draft, loader.key_type().is_some());
     let builder = draft.build(loader.schema()).map_err(exception)?;
+    let add_block = |block: &Block, keys: &BlockKeys| {
+        if keys.batch.is_empty() {
+            return Ok(());
+        }
+        builder.add_numbered(block.number, &keys.batch).map_err(exception)
+    };
     while let Some(round) = next_round {
-        skipped += py.detach(|| loader.load(&round, Some(&builder)))?;
+        py.detach(|| loader.parse(&round, add_block))?;
         drop(round);
         next_round = rounds.next()?;
     }
-    // If every element was invalid, the caller most likely passed the wrong column or type and does
-    // not want an empty index.
-    if skipped > 0 && !loader.has_loaded_keys() {
-        return Err(PyValueError::new_err(format!(
-            "none of the {skipped} elements is a valid {} key, so nothing was written",
-            loader.schema()
-        )));
+    if loader.has_only_invalid_elements() {
+        return Err(loader.no_keys_error());
     }
     py.check_signals()?;
     interruptible(py, || cancel_flag.store(true, Relaxed), || builder.finish().map_err(exception))

@@ -121,11 +121,12 @@ def assert_interrupted_cleanly(work):
     assert sorted(os.listdir()) == before and list(sortedfind.Index("k.bin")) == [7]
 
 
-def test_ctrl_c_stops_a_build_that_is_reading():
+@pytest.mark.parametrize("write", [sortedfind.build, sortedfind.add])
+def test_ctrl_c_stops_a_writer_that_is_reading(write):
     sortedfind.build("k.bin", [7])
     endless = itertools.count()
     interrupt_when(lambda: next(endless) > 100_000)
-    assert_interrupted_cleanly(lambda: sortedfind.build("k.bin", endless))
+    assert_interrupted_cleanly(lambda: write("k.bin", endless))
 
 
 def test_ctrl_c_stops_a_build_that_waits_for_a_pipe():

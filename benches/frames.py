@@ -26,9 +26,12 @@ RUNS = 7
 MAX_SECONDS = 15
 # The required speed-up over the Polars semi join.
 TARGET_SPEEDUP = 2
+SCATTERED_TARGET_SPEEDUP = 2.5
 
 # The timed work of a contender, which returns the number of hits.
 CountHits = Callable[[], int]
+# For each contender: the function that loads the queries, and the one that loads the keys.
+Contenders = dict[str, tuple[Callable[[], Any], Callable[[Any], CountHits]]]
 
 
 @dataclass
@@ -101,6 +104,11 @@ def queries_in_polars() -> pl.DataFrame:
     return read("queries")
 
 
+def scattered_queries_in_polars() -> pl.DataFrame:
+    """Reorder the rows, as a sort or a join does. Polars leaves the strings where they were."""
+    return read("queries").sample(fraction=1, shuffle=True, seed=1)
+
+
 def queries_in_duckdb() -> duckdb.DuckDBPyConnection:
     db = duckdb.connect()
     db.sql("SET enable_progress_bar = false")
@@ -112,14 +120,17 @@ def queries_in_numpy() -> Any:
     return np.load("queries.npy")
 
 
-# For each contender: the function that loads the queries, and the one that loads the keys.
-CONTENDERS: dict[str, tuple[Callable[[], Any], Callable[[Any], CountHits]]] = {
+CONTENDERS: Contenders = {
     "index.contains": (queries_in_polars, contains),
     "contains, then filter": (queries_in_polars, contains_and_filter),
     "Polars, semi join": (queries_in_polars, polars_semi_join),
     "Polars, is_in": (queries_in_polars, polars_is_in),
     "DuckDB, semi join": (queries_in_duckdb, duckdb_semi_join),
     "numpy.isin": (queries_in_numpy, numpy_isin),
+}
+SCATTERED_CONTENDERS: Contenders = {
+    "index.contains": (scattered_queries_in_polars, contains),
+    "Polars, semi join": (scattered_queries_in_polars, polars_semi_join),
 }
 
 
@@ -129,8 +140,7 @@ def memory_mib(field: str) -> float:
     return next(int(line.split()[1]) / 1024 for line in lines if line.startswith(f"{field}:"))
 
 
-def measure(name: str) -> Result:
-    load_queries, load_keys = CONTENDERS[name]
+def measure(load_queries: Callable[[], Any], load_keys: Callable[[Any], CountHits]) -> Result:
     queries = load_queries()
     baseline_mib = memory_mib("VmRSS")
     # Reset the peak resident set size, so that it excludes loading the queries.
@@ -160,26 +170,33 @@ def write_inputs(candidates: pl.Series, count: int) -> None:
     sortedfind.build("keys.bin", frames["keys"])
 
 
+def compare(contenders: Contenders, target: float) -> None:
+    spawn = multiprocessing.get_context("spawn")
+    results = {}
+    for name, loaders in contenders.items():
+        with ProcessPoolExecutor(1, spawn) as process:
+            results[name] = process.submit(measure, *loaders).result()
+    ours = results["index.contains"]
+    for name, result in results.items():
+        assert result.hits == ours.hits > 0, f"{name} finds {result.hits}, not {ours.hits}"
+        print(
+            f"  {name:<22} {result.seconds:6.2f} s {result.seconds / ours.seconds:6.1f}x"
+            f"   keys {result.keys_mib:4.0f} MiB   peak {result.peak_mib:4.0f} MiB"
+        )
+    is_met = results["Polars, semi join"].seconds >= target * ours.seconds
+    print(f"  target {target}x Polars' semi join: {'met' if is_met else 'MISSED'}")
+
+
 def main() -> None:
     count = int(os.environ.get("KEYS", "50000000")) // 5
     print(f"\n## frames: {count} keys; Polars {pl.__version__}, NumPy {np.__version__}")
-    spawn = multiprocessing.get_context("spawn")
     for generate in (integers, email_addresses):
         write_inputs(generate(np.random.default_rng(1), 2 * count), count)
         print(f"{generate.__name__}: the index is {os.path.getsize('keys.bin') / 2**20:.0f} MiB")
-        results = {}
-        for name in CONTENDERS:
-            with ProcessPoolExecutor(1, spawn) as process:
-                results[name] = process.submit(measure, name).result()
-        ours = results["index.contains"]
-        for name, result in results.items():
-            assert result.hits == ours.hits > 0, f"{name} finds {result.hits}, not {ours.hits}"
-            print(
-                f"  {name:<22} {result.seconds:6.2f} s {result.seconds / ours.seconds:6.1f}x"
-                f"   keys {result.keys_mib:4.0f} MiB   peak {result.peak_mib:4.0f} MiB"
-            )
-        is_met = results["Polars, semi join"].seconds >= TARGET_SPEEDUP * ours.seconds
-        print(f"  target {TARGET_SPEEDUP}x Polars' semi join: {'met' if is_met else 'MISSED'}")
+        compare(CONTENDERS, TARGET_SPEEDUP)
+        if generate is email_addresses:
+            print(f"{generate.__name__}, scattered in memory by a gather")
+            compare(SCATTERED_CONTENDERS, SCATTERED_TARGET_SPEEDUP)
 
 
 if __name__ == "__main__":

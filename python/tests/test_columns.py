@@ -229,6 +229,15 @@ def test_long_column_in_uneven_chunks_keeps_its_order(make_index):
     assert halves.equals(pa.chunked_array([pa.array(queries // 2, mask=~found)]))
 
 
+@pytest.mark.parametrize("dtype", [pl.String, pl.Binary])
+def test_gathered_views_of_short_long_and_null_strings(make_index, dtype):
+    strings = [None if n % 9 == 0 else f"{n:0{n % 40}}" for n in range(30_000)]
+    index = make_index(strings[::2])
+    order = np.random.default_rng(1).permutation(len(strings))
+    mask = index.contains(pl.Series(strings).cast(dtype).gather(order))
+    assert np.array_equal(mask.to_numpy(), (order % 2 == 0) & (order % 9 != 0))
+
+
 @pytest.mark.parametrize(
     ("missing", "script"),
     [

@@ -22,3 +22,6 @@ pub mod text;
 pub mod pipeline {
     pub use crate::pipeline::*;
 }
+
+/// For callers that read their keys from scattered places in memory.
+pub use crate::sys::prefetch_near;

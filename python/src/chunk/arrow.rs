@@ -6,16 +6,21 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::temporal_conversions::{as_date, as_datetime};
 use arrow_array::types::{
-    ArrowTimestampType, Date32Type, Date64Type, Decimal32Type, Decimal64Type, Decimal128Type,
-    Decimal256Type, DecimalType, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type,
-    Int64Type, TimestampMicrosecondType, TimestampMillisecondType, TimestampNanosecondType,
-    TimestampSecondType, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
+    ArrowTimestampType, ByteViewType, Date32Type, Date64Type, Decimal32Type, Decimal64Type,
+    Decimal128Type, Decimal256Type, DecimalType, Float32Type, Float64Type, Int8Type, Int16Type,
+    Int32Type, Int64Type, TimestampMicrosecondType, TimestampMillisecondType,
+    TimestampNanosecondType, TimestampSecondType, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
 };
-use arrow_array::{Array, ArrowPrimitiveType, FixedSizeBinaryArray, PrimitiveArray};
+use arrow_array::{
+    Array, ArrowPrimitiveType, FixedSizeBinaryArray, GenericByteViewArray, PrimitiveArray,
+};
 use arrow_schema::{DataType, Field, TimeUnit};
+use sortedfind::engine::prefetch_near;
 
 use super::{ArrowColumns, Chunk, Element, Elements, with_nulls};
 
+/// How far ahead of the current row the strings of a view array are prefetched.
+const PREFETCH_ROWS: usize = 16;
 const DATE_OUT_OF_RANGE: Element<'static> = Element::Other("date that is out of range");
 
 pub fn columns(array: &dyn Array, field: &Field) -> ArrowColumns {
@@ -97,6 +102,7 @@ fn elements_ignoring_nulls(array: &dyn Array) -> Arc<dyn Elements> {
             Element::Text(array.value(row).as_bytes())
         }),
         DataType::Utf8View => reader(array.as_string_view().clone(), |array, row| {
+            prefetch_view(array, row + PREFETCH_ROWS);
             Element::Text(array.value(row).as_bytes())
         }),
         DataType::Binary => {
@@ -105,9 +111,10 @@ fn elements_ignoring_nulls(array: &dyn Array) -> Arc<dyn Elements> {
         DataType::LargeBinary => {
             reader(array.as_binary::<i64>().clone(), |array, row| Element::Bytes(array.value(row)))
         }
-        DataType::BinaryView => {
-            reader(array.as_binary_view().clone(), |array, row| Element::Bytes(array.value(row)))
-        }
+        DataType::BinaryView => reader(array.as_binary_view().clone(), |array, row| {
+            prefetch_view(array, row + PREFETCH_ROWS);
+            Element::Bytes(array.value(row))
+        }),
         DataType::FixedSizeBinary(_) => {
             reader(array.as_fixed_size_binary().clone(), |array, row| {
                 Element::Bytes(array.value(row))
@@ -148,6 +155,25 @@ fn timestamps<T: ArrowTimestampType>(array: &dyn Array, is_utc: bool) -> Arc<dyn
         let time = as_datetime::<T>(numbers[row]);
         time.map_or(DATE_OUT_OF_RANGE, |time| Element::Timestamp { time, is_utc })
     })
+}
+
+/// Starts loading the string at `row`, which may be out of bounds.
+///
+/// Sorting or gathering a view array moves only its views. The strings stay where they were, so
+/// reading the rows in order would miss the cache for every one.
+#[inline]
+fn prefetch_view<T: ByteViewType>(array: &GenericByteViewArray<T>, row: usize) {
+    /// A string of up to this many bytes is stored in its view.
+    const MAX_INLINE_BYTES: usize = 12;
+    let Some(&view) = array.views().get(row) else { return };
+    // The fields of a view are the length, a prefix, the number of a buffer and an offset in it.
+    let [length, _, buffer, offset] = [0, 32, 64, 96].map(|shift| (view >> shift) as u32 as usize);
+    if length > MAX_INLINE_BYTES
+        && let Some(buffer) = array.data_buffers().get(buffer)
+    {
+        prefetch_near(buffer.as_slice(), offset);
+        prefetch_near(buffer.as_slice(), offset + length - 1);
+    }
 }
 
 fn reader<A, F>(array: A, read: F) -> Arc<dyn Elements>

@@ -1,7 +1,7 @@
 """Fixtures that all the tests share."""
 
-import json
 import subprocess
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -23,11 +23,8 @@ def checkout():
 
 @pytest.fixture(scope="session")
 def program():
-    """Build the `sortedfind` command from this checkout, and return its path."""
-    build = ["cargo", "build", "--locked", "--message-format=json"]
-    result = subprocess.run(build, cwd=CHECKOUT, check=True, stdout=subprocess.PIPE, text=True)
-    paths = (json.loads(line).get("executable") for line in result.stdout.splitlines())
-    return next(filter(None, paths))
+    """Return the path of the `sortedfind` command that was installed with the package."""
+    return Path(sysconfig.get_path("scripts"), "sortedfind")
 
 
 @pytest.fixture

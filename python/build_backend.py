@@ -1,0 +1,90 @@
+"""The build backend (PEP 517). It is maturin's, but adds the `sortedfind` command to the wheel.
+
+maturin puts either an extension or a program into a wheel, but not both. So this backend builds one
+wheel of each kind with the same arguments, and copies the program into the wheel of the extension.
+An installer puts that program on the PATH as it is, with no Python launcher in front of it.
+"""
+
+import base64
+import hashlib
+import io
+import os
+import stat
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
+
+import maturin  # type: ignore[import-untyped]
+from maturin import (
+    build_sdist,
+    get_requires_for_build_editable,
+    get_requires_for_build_sdist,
+    get_requires_for_build_wheel,
+    prepare_metadata_for_build_editable,
+    prepare_metadata_for_build_wheel,
+)
+
+__all__ = [
+    "build_editable",
+    "build_sdist",
+    "build_wheel",
+    "get_requires_for_build_editable",
+    "get_requires_for_build_sdist",
+    "get_requires_for_build_wheel",
+    "prepare_metadata_for_build_editable",
+    "prepare_metadata_for_build_wheel",
+]
+
+
+COMMAND_SUFFIX = ".data/scripts/sortedfind"
+RECORD_SUFFIX = ".dist-info/RECORD"
+Settings = Mapping[str, Any] | None
+
+# maturin would warn that it is not the backend, although it does the work.
+os.environ["MATURIN_NO_MISSING_BUILD_BACKEND_WARNING"] = "1"
+
+
+def build_wheel(
+    wheel_directory: str, config_settings: Settings = None, metadata_directory: str | None = None
+) -> str:
+    name: str = maturin.build_wheel(wheel_directory, config_settings, metadata_directory)
+    _add_command(Path(wheel_directory, name), _build_command(config_settings))
+    return name
+
+
+def build_editable(
+    wheel_directory: str, config_settings: Settings = None, metadata_directory: str | None = None
+) -> str:
+    name: str = maturin.build_editable(wheel_directory, config_settings, metadata_directory)
+    _add_command(Path(wheel_directory, name), _build_command(config_settings))
+    return name
+
+
+def _build_command(config_settings: Settings) -> bytes:
+    """Build a wheel of the command, and return the program in it."""
+    # A source distribution has pyproject.toml at its root, and the path of our manifest in it.
+    manifest = Path(maturin.get_config().get("manifest-path", "Cargo.toml")).absolute()
+    arguments = ["--bindings", "bin", "--locked", "--strip"]
+    arguments += ["--manifest-path", str(manifest.parents[1] / "Cargo.toml")]
+    arguments += maturin.get_maturin_pep517_args(config_settings)
+    with tempfile.TemporaryDirectory() as scratch:
+        name = maturin.build_wheel(scratch, {"maturin.build-args": arguments})
+        with ZipFile(Path(scratch, name)) as wheel:
+            (path,) = (path for path in wheel.namelist() if path.endswith(COMMAND_SUFFIX))
+            return wheel.read(path)
+
+
+def _add_command(wheel: Path, command: bytes) -> None:
+    """Rewrite a wheel with the command among its scripts and in its list of files."""
+    with ZipFile(io.BytesIO(wheel.read_bytes())) as old, ZipFile(wheel, "w") as new:
+        (record,) = (file for file in old.infolist() if file.filename.endswith(RECORD_SUFFIX))
+        script = ZipInfo(record.filename.removesuffix(RECORD_SUFFIX) + COMMAND_SUFFIX)
+        script.external_attr = (stat.S_IFREG | 0o755) << 16
+        new.writestr(script, command, ZIP_DEFLATED)
+        digest = base64.urlsafe_b64encode(hashlib.sha256(command).digest()).rstrip(b"=").decode()
+        entry = f"{script.filename},sha256={digest},{len(command)}\n".encode()
+        for file in old.infolist():
+            contents = old.read(file)
+            new.writestr(file, entry + contents if file is record else contents)

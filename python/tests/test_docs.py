@@ -1,5 +1,6 @@
 """The examples in the README and the docs run, and print the output shown in their comments."""
 
+import functools
 import os
 import re
 import stat
@@ -24,16 +25,33 @@ def examples(page):
 def test_examples_print_the_documented_output(checkout, capsys, page):
     source = examples(checkout / page)
     exec(source, {})  # noqa: S102
-    shown = re.findall(r"^print\(.*  # (.*)$", source, re.MULTILINE)
+    shown = re.findall(r"^ *print\(.*  # (.*)$", source, re.MULTILINE)
     assert capsys.readouterr().out.splitlines() == shown != []
 
 
+def test_duckdb_recipe_accepts_any_integer_type_and_nulls(checkout):
+    namespace = {}
+    exec(examples(checkout / "docs/python.md"), namespace)  # noqa: S102
+    for kind, other in [
+        ("INTEGER", -1),
+        ("BIGINT", -1),
+        ("UBIGINT", 2**64 - 1),
+        ("HUGEINT", 2**70),
+    ]:
+        query = f"""SELECT is_known(id::{kind}), NOT is_known(id::{kind})
+                    FROM (VALUES ('70'), (NULL), ('{other}')) AS ids(id)"""
+        assert namespace["db"].sql(query).fetchall() == [
+            (True, False),
+            (False, True),
+            (False, True),
+        ]
+
+
 @pytest.fixture
-def spark(monkeypatch, program):
+def spark(monkeypatch):
     sql = pytest.importorskip("pyspark.sql", reason="Spark is optional, and needs Java 17")
     monkeypatch.setenv("PYSPARK_PYTHON", sys.executable)
     monkeypatch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
-    monkeypatch.setenv("PATH", f"{Path(program).parent}:{os.environ['PATH']}")
     builder = sql.SparkSession.builder.master("local[3]").config("spark.ui.enabled", "false")
     with builder.config("spark.sql.shuffle.partitions", 3).getOrCreate() as session:
         yield session
@@ -67,7 +85,14 @@ def test_spark_recipes(checkout, spark, monkeypatch):
     assert sorted(namespace["known"].collect()) == sorted(joined.collect()) != []
     owners = namespace["owned"].select("client", "owner").distinct().collect()
     assert dict(map(tuple, owners)) == {"192.0.2.7": "lab", "192.0.3.7": None}
+    assert_value_replaces_a_column(namespace, events.select("client").distinct())
+
+    # The executors must use the shipped copy, and not a file in the driver's directory.
+    os.rename("nets.bin", "moved.bin")
     assert namespace["hits"].collect() == ["from 192.0.2.9"]
+    shipped = namespace["ship"](spark, "moved.bin")
+    with pytest.raises(Exception, match="exit status 2"):
+        namespace["search_lines"](namespace["hits"], shipped, "--no-such-flag").collect()
 
     assert_each_worker_opens_once(spark, namespace["ship"](spark, "ids.bin"))
     sortedfind.build("ids.bin", [1])
@@ -91,6 +116,18 @@ def test_spark_recipes(checkout, spark, monkeypatch):
         assert list(sortedfind.Index("few.bin")) == list(range(count))
     assert set(modes) == {stat.S_IMODE(os.stat("users/0.csv").st_mode)} and len(modes) > 2
     assert os.listdir("shared") == []
+
+
+def assert_value_replaces_a_column(namespace, clients):
+    # This is how Spark Connect opens an index, from a shared path.
+    index = functools.partial(sortedfind.Index, os.path.abspath("nets.bin"))
+    for frame, key, columns in [
+        (clients.selectExpr("1 AS Owner", "client"), "client", ["owner", "client"]),
+        (clients.selectExpr("client AS owner"), "owner", ["owner"]),
+    ]:
+        owned = namespace["add_value"](frame, key, index, "owner")
+        assert owned.columns == columns
+        assert {row.owner for row in owned.collect()} == {"lab", None}
 
 
 def assert_each_worker_opens_once(spark, index):

@@ -1,6 +1,8 @@
-"""The API that release 1.2.0 guarantees. Add tests here, but never change what one asserts."""
+"""The API that releases 1.2.0 and 1.3.0 guarantee. Add tests here, but never change what one asserts."""
 
 import inspect
+from datetime import date, datetime
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -79,3 +81,47 @@ def test_entries_and_value_names_of_an_index_built_by_the_command(command, make_
     assert list(index.range(2)) == [(2, 5)]
     assert index.get(3) == {"value": "low", "value2": "-1"}
     assert list(make_index([b"\xff "], type="bytes")) == [b"\xff "]
+
+
+# The remaining tests cover what release 1.3.0 added.
+
+COMPACT_DEFAULTS = {"fingerprint": None, "pack": False}
+ADD_DEFAULTS = {"type": None, "ignore_case": False, "errors": "raise", "memory": None}
+
+
+@pytest.mark.parametrize(
+    ("function", "positional", "defaults"),
+    [
+        (build, "path keys", {**COMPACT_DEFAULTS, "key": None, "max_change": None}),
+        (sortedfind.add, "path keys", {**COMPACT_DEFAULTS, **ADD_DEFAULTS}),
+        (merge, "inputs output", {"pack": None, "max_change": None}),
+        (Index.lookup, "self column name", {"dtype": None}),
+        (Index.close, "self", {}),
+    ],
+)
+def test_signatures_since_1_3(function, positional, defaults):
+    test_signatures(function, positional, defaults)
+
+
+def test_results_since_1_3():
+    Path("users.csv").write_text("tenant,user,age,admin\nacme,7,41,true\nacme,8,,false\n")
+    assert build("k", Path("users.csv"), key=["tenant", "user"], values=["age", "admin"]) == 2
+    keys = ["acme\t7", "acme\t8", "acme\t9"]
+    with Index("k") as index:
+        assert ("acme", 7) in index and index.get(("acme", 8)) == {"age": "", "admin": "false"}
+        assert index.lookup(keys, "age", dtype="int64") == [41, None, None]
+        columns = index.lookup(keys, ["age", "admin"], dtype={"admin": "bool"})
+        assert columns == {"age": ["41", "", None], "admin": [True, False, None]}
+    with pytest.raises(ValueError):
+        index.contains(keys)
+
+    assert "add" in sortedfind.__all__
+    assert sortedfind.add("seen.bin", ["a", None, "a", None]) == [True, True, False, True]
+    assert sortedfind.add("seen.bin", ["b", "a"]) == [True, False]
+
+
+def test_stored_form_of_values(make_index):
+    values = [True, 7.0, 0.5, Decimal("1.50"), date(2026, 1, 2), datetime(2026, 1, 2, 3, 4, 5)]
+    texts = ["true", "7", "0.5", "1.50", "2026-01-02", "2026-01-02T03:04:05"]
+    assert make_index(range(6), values={"v": values}).lookup(range(6)) == texts
+    assert make_index([1, 1], values={"v": ["a", "b"]}, duplicates="join").get(1) == {"v": "a|b"}

@@ -9,7 +9,14 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from sortedfind._libraries import is_frame, is_instance, is_pandas, load, pyarrow_if_installed
+from sortedfind._libraries import (
+    ensure_supported,
+    is_frame,
+    is_instance,
+    is_pandas,
+    load,
+    pyarrow_if_usable,
+)
 from sortedfind._native import ArrowBatches, Chunk
 
 BYTES_PER_CHUNK = 1 << 20
@@ -45,6 +52,7 @@ def describe(batch: Batch) -> str:
 
 def batches_of(source: Any) -> Iterator[Batch]:
     """Return an iterator over the batches of a table, a column or any iterable of keys."""
+    ensure_supported(source)
     kind = type(source).__name__
     if isinstance(source, (str, bytes, bytearray)):
         raise TypeError(
@@ -95,7 +103,7 @@ def _frame_batch(frame: Any) -> Batch:
 def _pandas_batches(column: Any) -> Iterator[Batch]:
     if is_instance(column.dtype, "numpy", "dtype"):
         return batches_of(column.to_numpy())
-    pyarrow = pyarrow_if_installed()
+    pyarrow = pyarrow_if_usable()
     if pyarrow is not None:
         try:
             return batches_of(pyarrow.array(column))
@@ -111,6 +119,9 @@ def _polars_batches(series: Any) -> Iterator[Batch]:
     # Polars exports objects as their memory addresses, and Arrow has no 128-bit integers.
     if dtype in ("Object", "Int128", "UInt128"):
         return _iterable_batches(series, is_typed=dtype != "Object")
+    # Early versions of Polars can export these types only as part of a data frame.
+    if dtype.startswith(("Categorical", "Enum", "Decimal", "Date", "Duration", "Time")):
+        return map(_arrow_batch, ArrowBatches(series.to_frame()))
     return map(_arrow_batch, ArrowBatches(series))
 
 
@@ -147,10 +158,13 @@ def _iterable_batches(iterable: Iterable[Any], is_typed: bool) -> Iterator[Batch
     items = iter(iterable)
     first = list(itertools.islice(items, 1))
     items = itertools.chain(first, items)
-    if first and _is_column_or_table(first[0]):
+    if not first:
+        return
+    ensure_supported(first[0])
+    if _is_column_or_table(first[0]):
         for item in items:
             yield from batches_of(item)
-    elif first:
+    else:
         yield from _one_column(_object_chunks(items, is_typed))
 
 

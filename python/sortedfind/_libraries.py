@@ -1,11 +1,42 @@
-"""Recognizes the objects of NumPy, pandas, Polars, PyArrow and DuckDB.
+"""Recognizes the objects of NumPy, pandas, Polars, PyArrow and DuckDB, and checks their versions.
 
 All of these libraries are optional, so none of them is imported up front.
 """
 
 import importlib
+import re
 import sys
 from typing import Any
+
+# The versions of NumPy and pandas are the first that support Python 3.10. The others are the first
+# that export their columns through the Arrow PyCapsule protocol.
+MIN_VERSIONS = {
+    "duckdb": (1, 1),
+    "numpy": (1, 21),
+    "pandas": (1, 3),
+    "polars": (1, 4),
+    "pyarrow": (16, 0),
+}
+
+
+def ensure_supported(value: object) -> None:
+    """Raise `ImportError` if the value belongs to a library that is too old."""
+    for base in type(value).__mro__:
+        # The classes of DuckDB are in the module `_duckdb`.
+        library = str(base.__module__).partition(".")[0].lstrip("_")
+        if library in MIN_VERSIONS and _is_too_old(library):
+            minimum = ".".join(map(str, MIN_VERSIONS[library]))
+            raise ImportError(
+                f"sortedfind needs {library} {minimum} or later, but {load(library).__version__} "
+                f"is installed; upgrade it with `pip install --upgrade {library}`",
+                name=library,
+            )
+
+
+def _is_too_old(library: str) -> bool:
+    """Return false if the version is not known, as in a build from source."""
+    version = re.match(r"(\d+)\.(\d+)", getattr(sys.modules.get(library), "__version__", ""))
+    return version is not None and tuple(map(int, version.groups())) < MIN_VERSIONS[library]
 
 
 def is_instance(value: object, module_name: str, *class_names: str) -> bool:
@@ -24,11 +55,13 @@ def load(name: str) -> Any:
     return importlib.import_module(name)
 
 
-def pyarrow_if_installed() -> Any:
+def pyarrow_if_usable() -> Any:
+    """Return PyArrow, or None if it is missing or too old. pandas columns work without it."""
     try:
-        return load("pyarrow")
+        pyarrow = load("pyarrow")
     except ImportError:
         return None
+    return None if _is_too_old("pyarrow") else pyarrow
 
 
 def is_pandas(column: object) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sortedfind._libraries import is_frame, is_instance, is_pandas, load, pyarrow_if_installed
+from sortedfind._libraries import is_frame, is_instance, is_pandas, load, pyarrow_if_usable
 from sortedfind._native import Answer
 
 
@@ -28,7 +28,7 @@ def values_like(column: Any, values: Answer, name: str, dtype: str | None) -> An
 
 def _pandas_strings(values: Answer) -> Any:
     pandas = load("pandas")
-    pyarrow = pyarrow_if_installed()
+    pyarrow = pyarrow_if_usable()
     if pyarrow is None:
         return pandas.array(values.to_list(), dtype="string")
     return pandas.StringDtype("pyarrow").__from_arrow__(pyarrow.array(values))

@@ -5,6 +5,7 @@ import decimal
 import hashlib
 import ipaddress
 import os
+import uuid
 
 import numpy as np
 import pandas as pd
@@ -180,7 +181,7 @@ def test_arrow_capsule_cannot_be_consumed_twice(make_index):
         ([2**63, *range(9000), -1], {"errors": "absent"}, "9223372036854775808"),
         (pd.Series([2**60 + 1, None]), {}, "position 0: .*lost digits"),
         ([b"alice", b"bob", b"carol"], {"errors": "absent"}, "position 1: .*type="),
-        (pa.array([MD5], pa.uuid()), {}, "need an explicit type"),
+        ([uuid.UUID(int=1)], {}, "need an explicit type"),
         ([None, 2**64], {}, "position 1"),
         ([None, True], {}, "position 1: .*bool"),
         (["a", ""], {}, "position 1"),

@@ -56,8 +56,23 @@ def null_struct(items):
     return pa.StructArray.from_arrays([filled], ["key"], mask=nulls)
 
 
+def with_nan(items):
+    return pd.Series([np.nan if item is None else item for item in items], dtype=object)
+
+
+def arrow_backed(items):
+    if not hasattr(pd.arrays, "ArrowExtensionArray"):
+        pytest.skip("this pandas has no Arrow-backed columns")
+    return pd.Series(pd.arrays.ArrowExtensionArray(sliced(items)))
+
+
+# In early versions of DuckDB, a relation does not keep its connection open.
+CONNECTIONS = []
+
+
 def from_duckdb(items):
-    return duckdb.connect().sql("select unnest(?)", params=[items])
+    CONNECTIONS.append(duckdb.connect())
+    return CONNECTIONS[-1].sql("select unnest(?)", params=[items])
 
 
 # Each pair is a function that makes a column from a list, and the expected type of the result.
@@ -73,9 +88,9 @@ COLUMN_KINDS = [
     (pd.array, np.ndarray),
     (lambda items: pd.Index(pd.array(items)), np.ndarray),
     (lambda items: pd.Series(pd.array(items)), pd.Series),
-    (lambda items: pd.Series(items, dtype=object).fillna(np.nan), pd.Series),
+    (with_nan, pd.Series),
     (lambda items: pd.Series(pd.array(items), dtype="category"), pd.Series),
-    (lambda items: pd.Series(pd.arrays.ArrowExtensionArray(sliced(items))), pd.Series),
+    (arrow_backed, pd.Series),
     (lambda items: pd.DataFrame({"key": pd.array(items)}), pd.Series),
     (pl.Series, pl.Series),
     (lambda items: pl.Series([items[1], *items])[1:], pl.Series),
@@ -121,7 +136,9 @@ def test_every_kind_of_column_builds_the_same_index(make_index, make_column, res
 
 def test_every_supported_arrow_type(numbers, words):
     integers = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
-    decimals = [pa.decimal32(9), pa.decimal64(9), pa.decimal128(20), pa.decimal256(50)]
+    decimals = [pa.decimal128(20), pa.decimal256(50)]
+    if hasattr(pa, "decimal32"):
+        decimals += [pa.decimal32(9), pa.decimal64(9)]
     for dtype in [*map(pa.type_for_alias, integers), *decimals]:
         assert_answers(numbers, lambda dtype=dtype: sliced(NUMBERS, dtype), pa.Array)
     strings = [pa.string(), pa.large_string(), pa.string_view()]
@@ -146,7 +163,7 @@ def test_other_buffers(numbers, make_index):
     assert numbers.contains(array.array("I", [3, 4])) == [True, False]
     assert numbers.contains(range(2, 5)) == [False, True, False]
     words = make_index(["a", "né😀"])
-    for dtype in ["<U5", ">U5", np.dtypes.StringDType()]:
+    for dtype in ["<U5", ">U5", np.dtypes.StringDType() if hasattr(np, "dtypes") else object]:
         assert words.contains(np.array(["né😀", "né", "a"], dtype)).tolist() == [True, False, True]
     assert words.contains(np.array([b"a", b"abc"])).tolist() == [True, False]
     halves = make_index([0.5, -2.0])
@@ -175,14 +192,18 @@ def test_addresses_and_uuids_may_be_objects(make_index):
     one = uuid.UUID(bytes=bytes(range(16)))
     ids = make_index([one], type="uuid")
     assert ids.contains([one, str(one), one.bytes, uuid.UUID(int=8)]) == [True, True, True, False]
-    assert ids.contains(pa.array([one.bytes], pa.uuid())).to_pylist() == [True]
+    if hasattr(pa, "uuid"):
+        assert ids.contains(pa.array([one.bytes], pa.uuid())).to_pylist() == [True]
 
 
 def test_decimals_with_no_fraction_are_integers(make_index):
     index = make_index([2**64 - 1])
     column = [decimal.Decimal(2**64 - 1), decimal.Decimal(2**64)]
-    for make_column in (list, pa.array, lambda items: pl.Series(map(int, items), dtype=pl.Int128)):
-        assert as_list(index.contains(make_column(column))) == [True, False]
+    columns = [column, pa.array(column)]
+    if hasattr(pl, "Int128"):
+        columns.append(pl.Series(map(int, column), dtype=pl.Int128))
+    for column in columns:
+        assert as_list(index.contains(column)) == [True, False]
 
 
 def test_result_series_keeps_the_row_labels_and_name(numbers):

@@ -69,6 +69,8 @@ def test_dictionary_of_uuids_keeps_its_type(make_index):
     key = uuid.UUID(int=7)
     column = encode(pa.array([key.bytes], pa.uuid()))
     assert make_index([str(key)]).contains(column).to_pylist() == [True]
+    with pytest.raises(ValueError, match="need an explicit type"):
+        make_index(column)
 
 
 def test_masked_digests_keep_their_trailing_zero_bytes(make_index):

@@ -36,7 +36,7 @@ TABLE_KINDS = [
     lambda table: table.to_reader(2),
     lambda table: iter(in_batches(table)),
     lambda table: map(to_pandas, in_batches(table)),
-    lambda table: duckdb.connect().from_arrow(table),
+    duckdb.from_arrow,
     to_pandas,
     pl.from_arrow,
     lambda table: pl.from_arrow(table).to_struct(),
@@ -66,12 +66,13 @@ def test_composite_keys_from_every_kind_of_table(make_index, make_table):
 
 def test_values_stay_with_their_keys_in_a_query_without_an_order(make_index):
     query = "SELECT range AS old, sum(range * 3) AS new FROM range(300000) GROUP BY old"
-    index = make_index(duckdb.connect().sql(query), key="old", values=["new"])
+    index = make_index(duckdb.sql(query), key="old", values=["new"])
     assert np.array_equal(index.lookup(np.arange(300_000)).astype(int), np.arange(300_000) * 3)
 
 
 def test_separate_queries_for_keys_and_values_get_a_warning(make_index):
-    keys, values = (duckdb.connect().sql("FROM range(3)") for _ in range(2))
+    connections = [duckdb.connect(), duckdb.connect()]
+    keys, values = (connection.sql("FROM range(3)") for connection in connections)
     with pytest.warns(UserWarning, match="different orders"):
         assert make_index(keys, values={"same": values}).get(2) == {"same": "2"}
 

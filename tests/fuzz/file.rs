@@ -7,9 +7,7 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use sortedfind::{
-    Algorithm, BuildOptions, Draft, Index, Key, KeyType, Operation, Schema, Strategy,
-};
+use sortedfind::{Algorithm, BuildOptions, Draft, Index, Key, Operation, Strategy};
 
 const PAGE: usize = 4096;
 /// The size of a page without its checksum.
@@ -22,36 +20,14 @@ type Page = [u8; PAGE];
 /// The indexes of every format, in a fixed order so that a saved input stays reproducible.
 static FIXTURES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../fixtures");
-    let entries =
-        ["v1", "v1.1", "v1.2"].into_iter().flat_map(|name| fixtures.join(name).read_dir().unwrap());
+    let entries = ["v1", "v1.1", "v1.2", "v1.3"]
+        .into_iter()
+        .flat_map(|name| fixtures.join(name).read_dir().unwrap());
     let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|extension| extension == "bin"));
     paths.sort();
-    let released = paths.iter().map(|path| std::fs::read(path).unwrap());
-    released.chain(compact_indexes()).collect()
+    paths.iter().map(|path| std::fs::read(path).unwrap()).collect()
 });
-
-/// Builds packed indexes with pages of every coding, and indexes of fingerprints.
-fn compact_indexes() -> [Vec<u8>; 4] {
-    let build = |schema: Schema, is_packed: bool, keys: &mut dyn Iterator<Item = u64>| {
-        let file = tempfile::NamedTempFile::new().unwrap();
-        let draft = Draft::new(&file, &BuildOptions::default().threads(1)).unwrap();
-        let mut builder = draft.packed(is_packed).build(schema).unwrap();
-        keys.for_each(|key| builder.insert(key.to_string()).unwrap());
-        builder.finish().unwrap();
-        std::fs::read(&file).unwrap()
-    };
-    let dense = (0..9000).filter(|number| number % 7 != 3);
-    let bursts = (0..3000).map(|number: u64| (number / 100).pow(3) * 999 + 100_000 + number % 100);
-    let sparse = (1..700).map(|number| number << 54);
-    let fingerprints = Schema::from(KeyType::Text).with_fingerprints(40);
-    [
-        build(KeyType::U64.into(), true, &mut dense.chain(sparse)),
-        build(KeyType::I64.into(), true, &mut { bursts }),
-        build(fingerprints, true, &mut (0..1500)),
-        build(fingerprints, false, &mut (0..600)),
-    ]
-}
 
 /// Stores and returns the checksum of the page's body followed by `suffix`.
 fn write_checksum(page: &mut Page, suffix: &[u8]) -> [u8; 4] {

@@ -138,3 +138,84 @@ fn indexes_from_release_1_2_are_read_correctly() {
     let query = format!("sortedfind query --value domain-hashed-values.bin {covered}");
     dir.run(&query).prints(&format!("{covered}\t2\n"));
 }
+
+/// One fixture for each type of packed key. Each entry has the name, and a script that prints the
+/// keys in order. The `u64` keys fill pages of both codings.
+const PACKED: [(&str, &str); 3] = [
+    ("u64-packed", "seq 0 60000 | grep -v 37; seq 100000 997 5000000; echo 18446744073709551615"),
+    (
+        "i64-packed",
+        "echo -9223372036854775808; seq -3000000 1009 3000000; echo 9223372036854775807",
+    ),
+    (
+        "ipv4-packed",
+        r"echo 0.0.0.0; printf '10.%s\n' {0..9}.{0..200..8}.{0..255..9}; echo 255.255.255.255",
+    ),
+];
+
+#[test]
+fn packed_indexes_from_release_1_3_are_read_correctly() {
+    let dir =
+        TestDir::with_setup(&format!("cp '{}'/fixtures/v1.3/* .", env!("CARGO_MANIFEST_DIR")));
+    for (name, list) in PACKED {
+        // Release 1.2 asks for an upgrade if bit 0x80 is set.
+        assert_eq!(dir.read(&format!("{name}.bin"))[8..16], [0, 0, 0, 1, 0, 0, 0, 0x81]);
+        let script = format!(
+            "sortedfind verify -q {name}.bin; {{ {list}; }} > listed
+             sortedfind range {name}.bin | cmp - listed
+             sortedfind query {name}.bin < listed | cmp - listed
+             sortedfind merge -q {name}.bin again.bin; cmp again.bin {name}.bin"
+        );
+        dir.run(&script).exits(0);
+    }
+    dir.run("sortedfind query u64-packed.bin 36 37 100996 100997").prints("36\n100997\n");
+}
+
+/// One fixture for each kind of index that has fingerprints. Each entry has the name, the feature
+/// bits, and a script that prints the keys. The keys cannot be listed, so only a lookup shows that
+/// they are still normalized and hashed in the same way.
+const WITH_FINGERPRINTS: [(&str, u16, &str); 7] = [
+    (
+        "text-fingerprints",
+        0x181,
+        r#"seq -f 'key-%g' 2000; for n in $(seq 300) 2500; do printf "%0${n}d\n" 7; done"#,
+    ),
+    ("text-folded-fingerprints", 0x183, "echo ΣΊΣΥΦΟς; seq -f 'Key-%g' 50"),
+    ("bytes-fingerprints", 0x191, r#"seq -f ' "%g" ' 50"#),
+    ("hex-fingerprints", 0x181, "seq -f 'AB%038g' 50; seq -f 'cd%030g' 50"),
+    ("uuid-fingerprints", 0x181, "seq -f '0000ABCD-0000-4000-8000-%012g' 50"),
+    ("domain-fingerprints", 0x1a1, "echo bücher.example; seq -f 'host%g.example' 50"),
+    ("text-fingerprints-values", 0x109, r#"seq 700 | awk '{ printf "key-%d\t%d\n", $1, $1 % 7 }'"#),
+];
+
+#[test]
+fn fingerprints_from_release_1_3_are_read_correctly() {
+    let dir =
+        TestDir::with_setup(&format!("cp '{}'/fixtures/v1.3/* .", env!("CARGO_MANIFEST_DIR")));
+    for (name, features, list) in WITH_FINGERPRINTS {
+        // Release 1.2 asks for an upgrade if bit 0x100 is set.
+        let [high, low] = features.to_be_bytes();
+        assert_eq!(dir.read(&format!("{name}.bin"))[8..16], [0, 0, 0, 1, 0, 0, high, low]);
+        let value = if name.ends_with("values") { "--value" } else { "" };
+        let script = format!(
+            "sortedfind verify -q {name}.bin; {{ {list}; }} > listed
+             cut -f 1 listed | sortedfind query {value} {name}.bin | cmp - listed
+             sortedfind merge -q {name}.bin again.bin; cmp again.bin {name}.bin"
+        );
+        dir.run(&script).exits(0);
+        let others = format!("cut -f 1 listed | sed '1d; s/./f/' | sortedfind query -c {name}.bin");
+        dir.run(&others).exits(1).stdout_is("0\n");
+    }
+}
+
+/// As for release 1.0, a checksum stands in for an index that is large enough to have guide pages.
+#[test]
+fn a_large_packed_index_has_the_same_bytes_as_in_release_1_3() {
+    let dir = TestDir::with_setup(
+        r#"seq 2000000 | awk '{ printf "%.0f\n", int($1 / 7000) * 1e12 + $1 * 1000003 }' > listed
+           sortedfind build --pack listed k.bin"#,
+    );
+    assert_ne!(dir.run("sortedfind info --json k.bin").json()["guide_pages"], 0);
+    dir.run("cksum < k.bin | cut -d ' ' -f 1").prints("2562466367\n");
+    dir.run("sortedfind verify -q k.bin; sortedfind query -q --all k.bin < listed").exits(0);
+}

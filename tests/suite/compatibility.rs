@@ -553,3 +553,183 @@ mod release_1_2 {
         assert!(lines[1]["error"].is_string());
     }
 }
+
+mod release_1_3 {
+    use std::fmt::Debug;
+    use std::path::PathBuf;
+
+    use serde_json::{Value, json};
+    use sortedfind::{
+        Adder, Algorithm, Batch, BuildOptions, Cost, Draft, Error, Info, KeyType, Probe, Result,
+        Schema, Search, Step, Strategy, Trace, research,
+    };
+
+    use crate::harness::TestDir;
+
+    const NETS: &str = "printf 'net,owner\\n192.0.2.0/24,lab\\n10.0.0.0/8,office\\n' |
+                        sortedfind build -k net --value owner - nets";
+
+    #[test]
+    fn the_types_keep_their_traits_and_paths() {
+        fn thread_safe<T: Send + Sync + Debug>() {}
+        fn same<T>(_: Option<T>, _: Option<T>) {}
+        thread_safe::<Adder>();
+        same(None::<Algorithm>, None::<research::Algorithm>);
+        same(None::<Cost>, None::<research::Cost>);
+        same(None::<Probe>, None::<research::Probe>);
+        same(None::<Search>, None::<research::Search>);
+        same(None::<Step>, None::<research::Step>);
+        same(None::<Strategy>, None::<research::Strategy>);
+        same(None::<Trace>, None::<research::Trace>);
+    }
+
+    #[test]
+    fn every_function_keeps_its_signature_and_result() -> Result<()> {
+        let dir = TestDir::new();
+        let options = BuildOptions::default();
+        let draft: Draft = Draft::new(dir.path("k"), &options)?.packed(true);
+        let mut adder: Adder = draft.add(KeyType::U64)?;
+        let schema: Schema = adder.schema();
+        let is_new: bool = adder.insert(7)?;
+        let mut batch = Batch::new(schema);
+        batch.push(7)?;
+        batch.push(8)?;
+        let are_new: Vec<bool> = adder.add(&batch)?;
+        assert_eq!((is_new, are_new), (true, vec![false, true]));
+        let info: Info = adder.finish()?;
+        assert_eq!((info.keys, info.packed, info.false_positive_rate()), (2, true, 0f64));
+
+        let hashed: Schema = Schema::from(KeyType::Text).with_fingerprints(32u32);
+        assert_eq!([hashed, schema].map(Schema::fingerprint_bits), [Some(32u32), None]);
+        let mut builder = Draft::new(dir.path("hashed"), &options)?.build(hashed)?;
+        builder.insert("a")?;
+        assert_eq!(builder.finish_with(|_| {})?.false_positive_rate(), 0.5f64.powi(32));
+
+        let options: BuildOptions = options.max_change(20f64);
+        let emptied = Draft::new(dir.path("k"), &options)?.build(schema)?.finish();
+        let Err(Error::ChangeRejected { path, reason, .. }) = emptied else { panic!() };
+        assert_eq!(PathBuf::as_path(&path), dir.path("k"));
+        assert!(!String::is_empty(&reason));
+        Ok(())
+    }
+
+    #[test]
+    fn every_flag_of_query_keeps_its_meaning() {
+        let dir = TestDir::with_setup(
+            r"seq 2 | sortedfind build - k; echo 2 > allowed; echo cat > words
+              mkdir -p d/old; printf '1\n8\n9\n2\n' > d/a.log; echo 1 > d/b.txt; echo 2 > d/old/c.log
+              printf 'cat\nCat\na cat\ncats\n' > text",
+        );
+        for (command, out) in [
+            ("query -Fwf words text", "cat\na cat\n"),
+            ("query --fixed-strings --word-regexp -f words text", "cat\na cat\n"),
+            ("query -xf words text && sortedfind query --line-regexp -f words text", "cat\ncat\n"),
+            ("query -ixf words text", "cat\nCat\n"),
+            ("query -i --no-ignore-case -xf words text", "cat\n"),
+            ("query -e 8 --regexp 9 d/a.log", "8\n9\n"),
+            ("query -t u64 -e 08 d/a.log && sortedfind query --type u64 -e 09 d/a.log", "8\n9\n"),
+            ("query -A 1 -f k d/a.log", "1\n8\n--\n2\n"),
+            ("query -B 1 -f k d/a.log", "1\n--\n9\n2\n"),
+            ("query -C 1 -f k d/a.log", "1\n8\n9\n2\n"),
+            ("query --after-context 1 --group-separator = -f k d/a.log", "1\n8\n=\n2\n"),
+            ("query --before-context 1 --no-group-separator -f k d/a.log", "1\n9\n2\n"),
+            ("query --context 1 -f k d/a.log", "1\n8\n9\n2\n"),
+            ("query -rlf k --include '*.log' --exclude-dir old d", "d/a.log\n"),
+            ("query -rlf k --exclude '*.log' d", "d/b.txt\n"),
+            ("query -h -f k d/a.log d/b.txt", "1\n2\n1\n"),
+            (
+                "query -lZf k d/b.txt && sortedfind query -l --null -f k d/b.txt",
+                "d/b.txt\0d/b.txt\0",
+            ),
+            (
+                "query -sf k none 2>&1 || sortedfind query --no-messages -f k none 2>&1 || echo $?",
+                "2\n",
+            ),
+            ("query -a --text --binary-files text -f k d/b.txt", "1\n"),
+            ("query --pre tac --pre-glob '*.log' -f k d/a.log", "2\n1\n"),
+            ("query --except allowed -f k d/a.log", "1\n"),
+            ("query --summary -f k d/b.txt", "1\tk\t1\td/b.txt:1\td/b.txt:1\n"),
+            ("query --unmatched -f k d/b.txt", "2\n"),
+            ("query --no-comments -k 2 k <<< '# a,1'", "# a,1\n"),
+        ] {
+            dir.run(&format!("sortedfind {command}")).prints(out);
+        }
+    }
+
+    #[test]
+    fn every_flag_of_build_and_merge_keeps_its_meaning() {
+        let dir =
+            TestDir::with_setup("seq 2 | sortedfind build - k; seq 9 | sortedfind build - big");
+        let is_packed = "sortedfind info --json x | grep -c '\"packed\":true'";
+        for (command, out) in [
+            ("build -k 1 --size 2 - x <<< 192.0.2.0,256 && sortedfind range x", "192.0.2.0/24\n"),
+            (
+                "build -t ipv4 --skip-other-types - x <<< $'192.0.2.1\\nevil.test' && sortedfind range x",
+                "192.0.2.1\n",
+            ),
+            ("build --no-comments -t text - x <<< '# a' && sortedfind range x", "# a\n"),
+            (
+                "build --value 2 --value-names tag --duplicates join - x <<< $'1,a\\n1,b'
+                 sortedfind range --value x; sortedfind info --json x | grep -c tag",
+                "1\ta|b\n1\n",
+            ),
+            ("build --max-change 20% - k <<< 1 || echo $?; sortedfind range -c k", "2\n2\n"),
+            ("merge --max-change 20 big k || echo $?; sortedfind range -c k", "2\n2\n"),
+            (&format!("build --pack - x <<< 1; {is_packed}"), "1\n"),
+            (&format!("merge --no-pack x x; {is_packed} || true"), "0\n"),
+            (&format!("merge --pack k x; {is_packed}"), "1\n"),
+            ("build --fingerprint - x <<< a && sortedfind query x a b", "a\n"),
+            ("build --fingerprint=24 - x <<< a; sortedfind range x || echo $?", "2\n"),
+        ] {
+            dir.run(&format!("sortedfind {command}")).prints(out);
+        }
+    }
+
+    #[test]
+    fn every_flag_of_add_keeps_its_meaning() {
+        let dir = TestDir::with_setup("printf 'n;id\\na;10\\nb;10\\n' > t");
+        for (command, out) in [
+            ("add -t u64 -k id -d ';' --header --pack k t", "n;id\na;10\n"),
+            (
+                "add k <<< 10 || echo $?; sortedfind add --strict k <<< $'1\\nx' > /dev/null || echo $?",
+                "1\n2\n",
+            ),
+            ("add --dry-run k <<< 1 && sortedfind add -c k <<< $'1\\n2'", "1\n2\n"),
+            ("add --count --memory 64M --temp-dir . --threads 2 --encoding latin1 k <<< 3", "1\n"),
+            ("add -q k <<< 4 && sortedfind add --quiet k - <<< 5 && sortedfind range -c k", "6\n"),
+            ("add --field 2 --delimiter , --no-header --no-quotes k <<< '\"a,6'", "\"a,6\n"),
+            ("add --extract 'id=(\\d+)' k <<< $'id=6\\nid=7'", "id=7\n"),
+            ("add --comments k <<< $'# note\\n8'", "8\n"),
+            ("add --type text -i --fingerprint=40 w <<< $'Ab\\naB'", "Ab\n"),
+            ("add --ignore-case --no-comments w <<< $'# a\\n# A'", "# a\n"),
+        ] {
+            dir.run(&format!("sortedfind {command}")).prints(out);
+        }
+    }
+
+    #[test]
+    fn every_json_field_keeps_its_name_and_type() {
+        let dir = TestDir::with_setup(&format!(
+            "{NETS}; printf '192.0.2.7\\nnone\\n' > log; echo a | sortedfind build --fingerprint=32 - f"
+        ));
+        let info = dir.run("sortedfind info --json f").json();
+        let summary = dir.run("sortedfind query --json --summary -f nets log").json();
+        let outcome = dir.run("sortedfind query --json --anywhere -A 1 -f nets log");
+        let lines: Vec<Value> = outcome.out.lines().map(|line| line.parse().unwrap()).collect();
+        for (field, value) in [
+            (&info["packed"], json!(true)),
+            (&info["fingerprint_bits"], json!(32)),
+            (&info["min"], json!(null)),
+            (&summary["count"], json!(1)),
+            (&summary["list"], json!("nets")),
+            (&summary["entry"], json!("192.0.2.0/24")),
+            (&summary["first"], json!("log:1")),
+            (&summary["last"], json!("log:1")),
+            (&summary["values"], json!({"owner": "lab"})),
+            (&lines[1]["context"], json!(true)),
+        ] {
+            assert_eq!(*field, value);
+        }
+        assert!(info["false_positive_rate"].is_f64());
+    }
+}

@@ -189,9 +189,11 @@ pub fn evict(file: &File) -> io::Result<u64> {
     }
     let map = memmap2::MmapOptions::new().map_raw_read_only(file)?;
     let page_size = rustix::param::page_size();
-    let mut flags = vec![0u8; map.len().div_ceil(page_size)];
-    debug_assert!(flags.len() * page_size >= map.len());
-    // SAFETY: the range is the mapping, and `flags` has a byte for each of its pages.
+    // An emulator such as qemu-user writes a flag for each page of its host, which may be smaller.
+    const MIN_PAGE_SIZE: usize = 4096;
+    assert!(page_size >= MIN_PAGE_SIZE);
+    let mut flags = vec![0u8; map.len().next_multiple_of(page_size) / MIN_PAGE_SIZE];
+    // SAFETY: the range is the mapping, and `flags` has at least a byte for each of its pages.
     match unsafe { libc::mincore(map.as_ptr() as _, map.len(), flags.as_mut_ptr().cast()) } {
         0 => Ok((flags.iter().filter(|&flag| flag & 1 == 1).count() * page_size) as u64),
         _ => Err(io::Error::last_os_error()),

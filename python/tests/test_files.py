@@ -136,8 +136,16 @@ def test_every_fixture_opens_and_contains_its_own_entries(checkout):
     assert len(paths) > 20
     for path in paths:
         index = Index(path)
+        if "fingerprints" in path.name:
+            assert len(index) > 0, path  # Fingerprints cannot be listed.
+            continue
         entries = [entry[1] if isinstance(entry, tuple) else entry for entry in index]
         assert len(entries) == len(index) and all(index.contains(entries)), path
+
+
+def test_frozen_fingerprints_contain_their_keys(checkout):
+    index = Index(checkout / "fixtures/v1.3/text-fingerprints.bin")
+    assert index.contains(["key-1", "key-2000", "key-2001"]) == [True, True, False]
 
 
 def is_mapped(path):

@@ -138,3 +138,14 @@ fn a_key_of_any_kind_on_the_first_line_is_never_dropped_silently() {
         }
     }
 }
+
+#[test]
+fn a_first_hex_key_that_looks_like_a_word_gets_a_warning() {
+    // A list whose start was cut off can begin with the end of a digest.
+    let digest = "9e107d9d372bb6826bd81d3542a419d6";
+    for flags in ["-q", "-q -t hex"] {
+        let build = |first: &str| build_and_dump(format!("{first}\n{digest}\n{digest}\n"), flags);
+        build("face").exits(0).stderr_contains(&["warning", "`face`", "--no-header"]);
+        build("md5").exits(0).stderr_omits("warning");
+    }
+}

@@ -9,7 +9,6 @@ use super::options::InputOptions;
 use super::sample::{MAX_PREAMBLE_ROWS, Sample};
 use super::table::{SampleRow, SampleTable};
 use super::votes::{looks_like_words, names_key_column};
-use crate::KeyType;
 use crate::engine::rows;
 use crate::engine::rows::comments::{has_hash_marker, starts_with_hashtag};
 use crate::engine::rows::indicator::Indicator;
@@ -19,6 +18,7 @@ use crate::engine::text::cell::{
     has_content, is_convincing, is_footer, is_horizontal_rule, trim_key,
 };
 use crate::key::number::parse_float;
+use crate::{KeyType, Schema};
 
 /// The records of a sample, divided into the preamble and the data rows.
 pub struct Preamble<'a> {
@@ -206,7 +206,11 @@ fn is_clearly_header(dialect: &Dialect, line: &SampleRow<'_>, rows: &[SampleRow<
 /// it has a valid key or clearly has a key of another type.
 fn could_be_data(dialect: &Dialect, line: &SampleRow<'_>, rows: &[SampleRow<'_>]) -> bool {
     let Some(cell) = dialect.key_cell(line.text) else { return false };
-    let has_key = rows::row_error(dialect, line.text).is_none() || Indicator::of(cell).is_some();
+    // Hex digits are a key even if the rows below have another number of them.
+    let is_hex_key = dialect.key_type() == KeyType::Hex && Schema::from(KeyType::Hex).accepts(cell);
+    let has_key = is_hex_key
+        || rows::row_error(dialect, line.text).is_none()
+        || Indicator::of(cell).is_some();
     has_key && !is_clearly_header(dialect, line, rows)
 }
 

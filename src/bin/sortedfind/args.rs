@@ -16,10 +16,9 @@ use sortedfind::{BuildOptions, Duplicates};
 #[command(next_help_heading = "Input options")]
 pub struct TextArgs {
     /// Read keys from this column or JSON field. Give a column number starting at 1, a name from
-    /// the header, or a JSON field such as user.id. If this flag is repeated, a key may be in any
-    /// of the columns. For text keys, the columns are instead joined with tabs to form one key,
-    /// unless no key of the index contains a tab. A build with several columns and no --type uses
-    /// text keys
+    /// the header, or a JSON field such as user.id. If this flag is repeated, the columns are
+    /// joined with tabs into one text key. Each column has its own key instead if the key type is
+    /// not text or bytes, or if `query` searches an index whose keys have no tabs
     #[arg(short = 'k', long, value_name = "N|NAME")]
     field: Vec<Field>,
     /// Use each match of this regular expression as a key. It is matched against the whole line, or
@@ -36,8 +35,8 @@ pub struct TextArgs {
     /// Do not treat any row as a header or title
     #[arg(long)]
     no_header: bool,
-    /// Ignore comments: lines that start with #, ;, // or !, and the rest of a line from a # or ;
-    /// that follows whitespace
+    /// Ignore comments: lines that start with #, ;, // or !, and, without -k, the rest of a line
+    /// from a # or ; that follows whitespace
     #[arg(long)]
     comments: bool,
     /// Do not treat any line as a comment
@@ -77,13 +76,14 @@ impl TextArgs {
 /// The flags that make a new index smaller.
 #[derive(Args, Debug, Default)]
 pub struct CompactArgs {
-    /// Store integers or IPv4 addresses in a few bits each. The index is smaller, and gives the same
-    /// answers
+    /// Store integers or IPv4 addresses in a few bits each. The index is smaller, and gives the
+    /// same answers. It cannot have ranges or values
     #[arg(long)]
     pack: bool,
     /// Store a hash of each text, bytes, domain, hex or uuid key instead of the key, which may then
     /// have any length. A stored key is always found. With N keys, any other key is found with
-    /// probability N / 2^BITS. The keys cannot be listed again. BITS is 24 to 64 [default: 64]
+    /// probability N / 2^BITS. The keys cannot be listed again. BITS is 24 to 64, and must follow
+    /// an `=` [default: 64]
     #[arg(long, value_name = "BITS", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "64", value_parser = parse_fingerprint_bits)]
     fingerprint: Option<u32>,
@@ -122,8 +122,9 @@ impl Threads {
 #[derive(Args)]
 #[command(next_help_heading = "Resources")]
 pub struct ResourceArgs {
-    /// The amount of memory to use for the keys. Those that do not fit are written to temporary
-    /// files [default: 1G, or less under a container limit or ulimit]
+    /// The amount of memory to use for the keys, such as 64M or 2G, and at least 1M. Keys that do
+    /// not fit are written to temporary files [default: 1G, or less under a container limit or
+    /// ulimit]
     #[arg(long, value_name = "SIZE", value_parser = parse_memory_size)]
     memory: Option<usize>,
     /// The directory for temporary files [default: the directory of the index that is written]

@@ -1,6 +1,8 @@
 //! Tests that the COMMANDS section of `man/sortedfind.1` matches the command-line definitions. To
 //! regenerate the section, run the tests with `UPDATE_MANUAL=1`.
 
+use std::collections::{BTreeMap, HashMap};
+
 use clap::{Arg, Command, CommandFactory};
 
 use crate::commands::Cli;
@@ -66,25 +68,48 @@ fn format_argument(arg: &Arg) -> String {
     out
 }
 
-fn format_subcommand(command: &mut Command) -> String {
+/// Maps the description of each flag so far to the first subcommand that has that flag.
+type DescribedFlags = HashMap<String, String>;
+
+/// Describes the flags of a subcommand. A flag that an earlier subcommand has too is only named.
+fn format_flags(command: &Command, described: &mut DescribedFlags) -> String {
+    let mut out = String::new();
+    let mut repeated: BTreeMap<String, Vec<String>> = BTreeMap::new();
+    for flag in command.get_arguments().filter(|arg| !arg.is_positional() && arg.get_id() != "help")
+    {
+        let description = format_argument(flag);
+        match (described.get(&description), flag.get_long()) {
+            (Some(earlier), Some(name)) => {
+                repeated.entry(earlier.clone()).or_default().push(format!("--{name}"));
+            }
+            _ => {
+                out += &description;
+                described.insert(description, command.get_name().to_owned());
+            }
+        }
+    }
+    for (earlier, names) in repeated {
+        out += ".PP\n";
+        out += &paragraph(&format!("See `{earlier}` for {}", names.join(", ")));
+    }
+    out
+}
+
+fn format_subcommand(command: &mut Command, described: &mut DescribedFlags) -> String {
     let usage = command.render_usage().to_string();
     let first_form = usage.trim_start_matches("Usage: ").lines().next().unwrap_or_default();
     let mut out = format!(".SS {}\n", escape(first_form));
     out += &paragraph(&command.get_about().map(ToString::to_string).unwrap_or_default());
     out.extend(command.get_positionals().map(format_argument));
-    out.extend(
-        command
-            .get_arguments()
-            .filter(|arg| !arg.is_positional() && arg.get_id() != "help")
-            .map(format_argument),
-    );
+    out += &format_flags(command, described);
     let examples = command
         .get_after_long_help()
         .or(command.get_after_help())
         .map(ToString::to_string)
         .unwrap_or_default();
-    let examples: String =
-        examples.lines().skip(1).map(|line| escape(line.trim()) + "\n").collect();
+    // Any text after the examples has a section of its own in the manual.
+    let examples = examples.lines().skip(1).take_while(|line| !line.is_empty());
+    let examples: String = examples.map(|line| escape(line.trim()) + "\n").collect();
     out + &format!(".PP\nFor example:\n.RS\n.nf\n{examples}.fi\n.RE\n")
 }
 
@@ -93,7 +118,9 @@ fn man_page_is_up_to_date() {
     let mut cli = Cli::command();
     cli.build();
     let commands = cli.get_subcommands_mut().filter(|command| command.get_name() != "help");
-    let generated: String = commands.map(format_subcommand).collect();
+    let mut described = DescribedFlags::new();
+    let generated: String =
+        commands.map(|command| format_subcommand(command, &mut described)).collect();
 
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/man/sortedfind.1");
     let manual = std::fs::read_to_string(path).unwrap();

@@ -28,8 +28,9 @@ Examples:
   sortedfind add -t bytes --dry-run none.bin lines.txt    # Only remove the repeats in one file.
 
 Keys are compared by their type. As integers, 7 and 007 are equal. As text, the spaces and quotes
-around a key are ignored. With --type bytes, only line endings are. Empty lines are not printed.
-Headers and comments are printed, but are not counted or added.
+around a key are ignored. With --type bytes, only line endings are ignored. Empty lines are not
+printed. A header is printed, but is not counted or added. So is a line that begins with #, unless
+the type is text or bytes.
 
 The index records the type of its keys, but not the input options, so pass those every time. A line
 must have only one key: --field can be repeated only to join text columns, and --extract must match

@@ -25,7 +25,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// An index created by `build` or `merge`
+    /// The index to read
     #[arg(value_name = "INDEX")]
     file: PathBuf,
     /// The key to look up. The exit status is 1 if it is not found

@@ -13,7 +13,7 @@ const MIN_NAME_WIDTH: usize = 15;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  sortedfind info ids.bin --json | jq .keys")]
 pub struct Args {
-    /// An index created by `build` or `merge`
+    /// The index to read
     #[arg(value_name = "INDEX")]
     file: PathBuf,
     /// Print one JSON object with the fields type, keys, min, max, key_bytes, bytes, pages,

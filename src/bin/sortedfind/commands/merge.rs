@@ -21,11 +21,11 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, override_usage = "sortedfind merge [OPTIONS] <INDEX>... <OUTPUT>")]
 pub struct Args {
-    /// One or more indexes, followed by the output, which may be one of the inputs. The indexes
-    /// must have the same key type, except that ipv4 can be combined with ipv6, and u64 can be
-    /// combined with i64 if every key fits. Indexes of fingerprints can be merged only with each
-    /// other, and the output gets the smallest number of bits. By default, the output contains the keys that are in
-    /// any INDEX
+    /// One or more indexes, followed by the output, which may be one of the inputs. As with cp, the
+    /// last path is always the output, and is replaced. The indexes must have the same key type,
+    /// except that ipv4 can be combined with ipv6, and u64 can be combined with i64 if every key
+    /// fits. Indexes of fingerprints can be merged only with each other, and the output gets the
+    /// smallest number of bits. By default, the output contains the keys that are in any INDEX
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Keep only the keys that are in every INDEX

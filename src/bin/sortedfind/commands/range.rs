@@ -24,7 +24,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// An index created by `build` or `merge`
+    /// The index to read
     #[arg(value_name = "INDEX")]
     file: PathBuf,
     /// Print only keys greater than or equal to KEY

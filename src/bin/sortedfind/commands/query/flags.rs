@@ -37,8 +37,7 @@ pub(super) const OUTPUT: &str = "Output";
 #[command(after_long_help = help::EXAMPLES)]
 #[command(group = clap::ArgGroup::new("ordered").conflicts_with("invert_match"))]
 pub struct Args {
-    /// The index to search, created by `build` or `merge`. With -f or -e, this argument is the
-    /// first input instead
+    /// The index to search. With -f or -e, this argument is the first input instead
     #[arg(value_name = "INDEX", required_unless_present_any = ["lists", "keys"])]
     file: Option<PathBuf>,
     /// The keys to look up. Put `--` before a key that looks like a flag, such as `-inf`. If there
@@ -81,7 +80,8 @@ pub struct Args {
     #[arg(short = 'v', long, help_heading = SELECTION)]
     invert_match: bool,
     /// Ignore case in a text list. The case sensitivity of an index is set when it is built, so
-    /// this flag is an error unless the index already ignores case, as after `build -i`
+    /// this flag is an error with a text or bytes index that was built without -i. It has no effect
+    /// on other indexes
     #[arg(short, long, help_heading = SELECTION)]
     ignore_case: bool,
     /// Stop reading each input after N selected lines. -1 means no limit
@@ -92,8 +92,8 @@ pub struct Args {
     #[arg(long, help_heading = SELECTION)]
     pub(super) all: bool,
     /// Treat a line without a valid key as an error. By default, such a line counts as not found.
-    /// Also exit with status 2 after a warning that some input could not really be searched, such
-    /// as an archive that -r skipped
+    /// Also exit with status 2 after a warning that some input was not searched, such as an archive
+    /// that -r skipped
     #[arg(long, help_heading = SELECTION)]
     strict: bool,
     #[command(flatten)]
@@ -138,8 +138,8 @@ pub struct Args {
     #[arg(long, alias = "passthrough", conflicts_with_all = ["ordered", "only_matching"])]
     #[arg(help_heading = OUTPUT)]
     passthru: bool,
-    /// When to highlight the keys that were found [default: auto with --anywhere or --extract,
-    /// otherwise never]
+    /// When to highlight the keys that were found [default: auto with --anywhere, --extract, -w or
+    /// -x, otherwise never]
     #[arg(long, alias = "colour", value_name = "WHEN", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "auto", help_heading = OUTPUT)]
     color: Option<ColorChoice>,

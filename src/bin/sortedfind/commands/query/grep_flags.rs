@@ -9,7 +9,7 @@ pub struct GrepArgs {
     /// not; use --pre for those
     #[arg(short = 'a', long, help_heading = INPUTS)]
     text: bool,
-    /// With the value `text`, the same as -a
+    /// The same as -a. Only the value `text` is supported
     #[arg(long, value_name = "TYPE", value_parser = ["text"], help_heading = INPUTS)]
     binary_files: Option<String>,
     /// Print no error message for an input that is missing or unreadable. The exit status is not

@@ -23,8 +23,9 @@ pub struct ListArgs {
     #[arg(short = 't', long = "type", value_name = "TYPE", ignore_case = true)]
     #[arg(value_parser = args::one_of(KeyType::ALL, KeyType::name))]
     pub key_type: Option<KeyType>,
-    /// Match a text or bytes key wherever it has no letter, digit or underscore on either side. For
-    /// other key types, this is the same as --anywhere
+    /// Match a text or bytes key wherever it has no letter, digit or underscore on either side. A
+    /// text list has such keys, unless you pass --type or -k. For other key types, this is the same
+    /// as --anywhere
     #[arg(short = 'w', long, conflicts_with_all = ["extract", "floor", "ceil"])]
     word_regexp: bool,
     /// Match only whole lines, or whole fields with -k. This flag overrides -w

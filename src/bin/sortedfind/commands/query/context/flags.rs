@@ -13,8 +13,8 @@ const CONTEXT: &str = "Context";
 #[derive(clap::Args, Debug, Default)]
 pub struct ContextArgs {
     /// Print N lines after each selected line. Comments and blank lines count, and a CSV record
-    /// with line breaks counts as one line. With any flag of this section, the arguments after the
-    /// index are files to search
+    /// with line breaks counts as one line. With any context flag, the arguments after the index
+    /// are files to search
     #[arg(short = 'A', long, value_name = "N", value_parser = parse_line_count)]
     #[arg(allow_negative_numbers = true, help_heading = CONTEXT)]
     after_context: Option<usize>,

@@ -51,7 +51,7 @@ impl Index {
     /// Opens an index by memory-mapping the file and validating its header. This reads one page,
     /// regardless of the size of the file.
     ///
-    /// # The mmap contract
+    /// # Changing an index that is open
     ///
     /// The file must not be modified **in place** while it is open. Truncating it raises `SIGBUS`,
     /// as does a disk failure, and writing to it can change the answers.

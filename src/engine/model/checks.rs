@@ -1,8 +1,8 @@
-//! Checks that the reading engine obeys the first four of the five laws in `docs/input.md`.
+//! Checks that the reading engine keeps the guarantees in `docs/input.md`.
 //!
 //! Each check takes arbitrary input, and a few arbitrary bytes that select the input options. It
-//! panics if its law is broken. Its return value lets the seeded tests confirm that they reach the
-//! interesting cases.
+//! panics if its guarantee is broken. Its return value lets the seeded tests confirm that they
+//! reach the interesting cases.
 //!
 //! An input is either a *list*, from which an index is built, or a *stream*, whose keys are looked
 //! up.
@@ -257,7 +257,7 @@ fn canonical_text(key: Key) -> String {
     }
 }
 
-/// Law 1: the same bytes produce the same records, however they arrive.
+/// Checks that the same bytes produce the same records, however they arrive.
 ///
 /// A stream that pauses may instead end in an error that names a flag to pass, because its first
 /// lines were answered before the layout was certain. Returns whether that happened.
@@ -312,8 +312,8 @@ fn is_late_utf16_error(error: &anyhow::Error) -> bool {
     format!("{error:#}").contains("--encoding utf-16le")
 }
 
-/// Law 2: every record has exactly one kind. The fast path, the general path and the model all
-/// agree on that kind and on the keys.
+/// Checks that every record has exactly one kind. The fast path, the general path and the model
+/// all agree on that kind and on the keys.
 ///
 /// Returns the kind of each record, where `None` is an invalid row.
 pub fn every_record_matches_the_model(
@@ -406,8 +406,8 @@ fn assert_errors_are_printable(dialect: &Dialect, chunk: &Chunk, rows: &Rows) {
     }
 }
 
-/// Law 3: a JSON document produces the keys that its parse tree contains, however it is indented.
-/// A truncated or invalid document does not cause a panic.
+/// Checks that a JSON document produces the keys that its parse tree contains, however it is
+/// indented. A truncated or invalid document does not cause a panic.
 ///
 /// Returns the number of keys that were compared.
 pub fn json_document_matches_its_tree(option_bytes: OptionBytes, document: &[u8]) -> usize {
@@ -477,7 +477,7 @@ fn is_covered_by_model(value: &JsonNode<'_>) -> bool {
     has_only_objects && !tree::has_ambiguous_names(value)
 }
 
-/// Law 4: every set of options that is suggested for a list works on that list, and names no
+/// Checks that every set of options that is suggested for a list works on that list, and names no
 /// delimiter that the list does not contain.
 ///
 /// Returns the number of suggestions.

@@ -7,7 +7,7 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use sortedfind::{Algorithm, BuildOptions, Draft, Index, Key, Operation, Strategy};
+use sortedfind::{Algorithm, BuildOptions, Index, Key, Operation, Strategy};
 
 const PAGE: usize = 4096;
 /// The size of a page without its checksum.

@@ -20,7 +20,7 @@ pub fn prefetch<T>(items: &[T], index: usize) {
     let _ = address;
 }
 
-/// Like [`prefetch`], but loads into the L1 cache. This is faster if only a few dozen lines are
+/// Like `prefetch`, but loads into the L1 cache. This is faster if only a few dozen lines are
 /// prefetched before the first of them is read.
 #[inline]
 pub fn prefetch_near<T>(items: &[T], index: usize) {

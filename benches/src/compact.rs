@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
 use sortedfind::Index;
 
-use crate::data::{Data, Words, digest, generate, rng_for_key, write_lines, write_lists};
+use crate::data::{Data, Words, digest, generate, real_ids, rng_for_key, write_lines, write_lists};
 use crate::harness::{
     check_cold_page_count, evict, file_size, format_time, json_number, median_of_runs, page_counts,
     peak_mebibytes, read_csv, report_bounded_build, report_limit, report_speedup, shell,
@@ -31,10 +31,7 @@ pub fn packed(count: usize) -> Result<()> {
         ("random 64-bit", random, 45.0),
         ("bursty", generate("bursty", count)?, 11.0),
     ];
-    if let Ok(path) = std::env::var("IDS") {
-        let list = shell(&format!("zcat -f '{path}'"))?;
-        sets.push(("real IDs", list.lines().map(str::parse).collect::<Result<_, _>>()?, 32.0));
-    }
+    sets.extend(real_ids()?.map(|keys| ("real IDs", keys, 32.0)));
     for (name, keys, max_bits) in sets {
         let data = Data::from_keys(name, keys, count)?;
         println!("\n### {name}: {} keys", data.keys.len());

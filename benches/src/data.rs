@@ -176,3 +176,10 @@ pub fn write_list_with_values() -> Result<()> {
     )?;
     Ok(())
 }
+
+/// Reads the list of integers that `$IDS` names, if it is set. The list may be compressed with gzip.
+pub fn real_ids() -> Result<Option<Vec<u64>>> {
+    let Ok(path) = std::env::var("IDS") else { return Ok(None) };
+    let list = shell(&format!("zcat -f '{path}'"))?;
+    Ok(Some(list.lines().map(str::parse).collect::<Result<_, _>>()?))
+}

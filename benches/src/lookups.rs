@@ -10,7 +10,7 @@ use heed::types::{U64, Unit};
 use heed::{CommitOrAbort, EnvOpenOptions, IntegerComparator, PutFlags};
 use sortedfind::Index;
 
-use crate::data::{Data, write_lines};
+use crate::data::{Data, real_ids, write_lines};
 use crate::harness::{
     check_cold_page_count, evict, file_size, format_time, json_number, median_of_runs, page_counts,
     report_limit, report_speedup, shell, timed,
@@ -53,6 +53,15 @@ pub fn warm(data: &Data) -> Result<()> {
     let sizes = [megabytes("keys.bin")?, megabytes("lmdb/data.mdb")?, megabytes("keys.fst")?];
     println!("file sizes, MB: sortedfind {}, LMDB {}, fst {}", sizes[0], sizes[1], sizes[2]);
     Ok(())
+}
+
+/// Like [`warm`], on the list in `$IDS`.
+pub fn warm_on_real_ids(query_count: usize) -> Result<()> {
+    let Some(keys) = real_ids()? else {
+        println!("skipped, because IDS is not set");
+        return Ok(());
+    };
+    warm(&Data::from_keys("real IDs", keys, query_count)?)
 }
 
 /// Returns the time per lookup in LMDB. The database has integer keys that are appended in order,

@@ -35,7 +35,7 @@ const INTEGER_SECTIONS: [(&str, IntegerSection); 8] = [
 type StandaloneSection = fn(usize) -> Result<()>;
 
 /// These sections generate their own data. Their argument is the number of keys, `KEYS / 5`.
-const STANDALONE_SECTIONS: [(&str, StandaloneSection); 16] = [
+const STANDALONE_SECTIONS: [(&str, StandaloneSection); 17] = [
     ("clickhouse", clickhouse::run),
     ("types", types::run),
     ("wide-scale", types::scale),
@@ -51,6 +51,7 @@ const STANDALONE_SECTIONS: [(&str, StandaloneSection); 16] = [
     ("fingerprints", compact::fingerprints),
     ("fingerprint-scale", compact::scale),
     ("add", add::run),
+    ("ids", lookups::warm_on_real_ids),
     ("baseline", baseline::run),
 ];
 

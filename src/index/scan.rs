@@ -98,7 +98,12 @@ impl PageCursor {
     ) -> Result<Stored<'a>> {
         let (page, slot) = self.seek(pager, section, unread)?;
         if !section.is_packed() {
-            return Ok(section.stored(page, slot));
+            let stored = section.stored(page, slot);
+            // A forged page can have a valid checksum, and a merge relies on this order.
+            if stored.key.last.is_some() && stored.key.end() < stored.key.first.ordinal() {
+                return Err(pager.damaged(self.page, "a range ends before it starts"));
+            }
+            return Ok(stored);
         }
         let page = PackedPage::new(page);
         let keys = match &mut self.packed_keys {

@@ -327,3 +327,16 @@ fn conflicting_ranges_are_rejected_even_if_narrower_ranges_hide_them() {
     );
     dir.run("sortedfind build --value 2 list k").fails(&["`one` and `two`"]);
 }
+
+#[test]
+fn a_forged_range_that_ends_before_it_starts_is_damage() {
+    let dir = TestDir::with_setup("echo 100,200 | sortedfind build -k 1 --end 2 - k.bin");
+    let mut bytes = dir.read("k.bin");
+    let last = bytes[4096..].iter().position(|&byte| byte == 200).unwrap();
+    bytes[4096 + last] = 50;
+    crate::harness::recompute_checksums(&mut bytes);
+    dir.write("k.bin", bytes);
+    for command in ["range k.bin", "merge k.bin out.bin", "merge --intersect k.bin k.bin out.bin"] {
+        dir.run(&format!("sortedfind {command}")).fails(&["damaged at page 1"]);
+    }
+}

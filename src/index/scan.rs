@@ -100,7 +100,7 @@ impl PageCursor {
         if !section.is_packed() {
             let stored = section.stored(page, slot);
             // A forged page can have a valid checksum, and a merge relies on this order.
-            if stored.key.last.is_some() && stored.key.end() < stored.key.first.ordinal() {
+            if stored.key.is_backward() {
                 return Err(pager.damaged(self.page, "a range ends before it starts"));
             }
             return Ok(stored);

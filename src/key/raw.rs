@@ -62,6 +62,12 @@ impl<'a> Span<'a> {
     pub fn end(self) -> u128 {
         self.last.unwrap_or_else(|| self.first.ordinal())
     }
+
+    /// Returns true if this is a range that ends before it starts, which no valid index contains.
+    #[inline]
+    pub fn is_backward(self) -> bool {
+        self.last.is_some_and(|last| last < self.first.ordinal())
+    }
 }
 
 impl<'a> From<Raw<'a>> for Span<'a> {

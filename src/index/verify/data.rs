@@ -126,8 +126,7 @@ impl<'a> SectionVerifier<'a> {
             return Ok(Some("a key is not valid for the index's key type"));
         }
         let is_in_order = self.previous_key.is_none_or(|previous| is_before(previous, key));
-        let is_backward_range = key.end() < key.first.ordinal();
-        if !is_in_order || is_backward_range {
+        if !is_in_order || key.is_backward() {
             return Ok(Some("the keys are out of order"));
         }
         let has_values = reader.header().extras.columns > 0;

@@ -282,33 +282,35 @@ fn add_joined_key(
 pub struct KeyJoiner<'a> {
     key_type: KeyType,
     key: &'a mut Vec<u8>,
-    /// Whether the first field and the latest field are empty, once there is a field.
-    empty_ends: Option<(bool, bool)>,
+    has_field: bool,
+    is_first_empty: bool,
+    is_last_empty: bool,
 }
 
 impl<'a> KeyJoiner<'a> {
     /// Starts a key that replaces the contents of `key`.
     pub fn new(key_type: KeyType, key: &'a mut Vec<u8>) -> Self {
         key.clear();
-        Self { key_type, key, empty_ends: None }
+        Self { key_type, key, has_field: false, is_first_empty: true, is_last_empty: true }
     }
 
     #[inline]
     pub fn push(&mut self, field: &[u8]) {
         let field = trim_key(field, self.key_type);
-        let mut is_first_empty = field.is_empty();
-        if let Some((first, _)) = self.empty_ends {
-            is_first_empty = first;
+        if self.has_field {
             self.key.push(b'\t');
+        } else {
+            self.is_first_empty = field.is_empty();
         }
         self.key.extend_from_slice(&field);
-        self.empty_ends = Some((is_first_empty, field.is_empty()));
+        self.is_last_empty = field.is_empty();
+        self.has_field = true;
     }
 
     /// Fails if the first or the last field is empty. A tab at either end would be trimmed off,
     /// which would turn the key into a different one.
     pub fn finish(self) -> Result<(), RowError> {
-        if self.empty_ends == Some((false, false)) { Ok(()) } else { Err(RowError::EmptyKeyPart) }
+        if self.is_first_empty || self.is_last_empty { Err(RowError::EmptyKeyPart) } else { Ok(()) }
     }
 }
 

@@ -1,14 +1,13 @@
 //! `add`, which finds the keys of a column that an index does not have yet, and adds them to it.
 
-use std::io::ErrorKind;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_buffer::BooleanBufferBuilder;
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
-use sortedfind::{Adder, Error, Index, KeyType, Schema};
+use sortedfind::{Adder, Schema};
 
 use crate::answer::Answer;
 use crate::composite::Destination;
@@ -33,7 +32,8 @@ pub fn add<'py>(
     write_options: WriteOptions,
 ) -> PyResult<Bound<'py, PyAny>> {
     let mut rules = key_options.validate()?;
-    let existing = open_if_typed(&path).map_err(exception)?;
+    let existing = Adder::open_existing(&path).map_err(exception)?;
+    let existing = existing.filter(|index| !Adder::can_retype(index));
     let mut destination = Destination::New(rules.key_type);
     if let Some(index) = &existing {
         rules = with_defaults_from(index.schema(), rules);
@@ -75,18 +75,6 @@ pub fn add<'py>(
         interruptible(py, cancel, || adder.finish().map_err(exception))?;
     }
     Ok(result)
-}
-
-/// Opens the index, unless it is missing or was built without any key to infer its type from.
-fn open_if_typed(path: &Path) -> sortedfind::Result<Option<Index>> {
-    let is_empty_file = || path.metadata().is_ok_and(|file| file.len() == 0);
-    match Index::open(path) {
-        Ok(index) if index.is_empty() && index.schema() == KeyType::Text.into() => Ok(None),
-        Ok(index) => Ok(Some(index)),
-        Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::NotFound => Ok(None),
-        Err(Error::NotAnIndex { .. }) if is_empty_file() => Ok(None),
-        Err(error) => Err(error),
-    }
 }
 
 /// Takes the options that the caller has not given from an existing index. The adder rejects those

@@ -324,6 +324,19 @@ impl Adder {
 
 #[cfg(feature = "engine")]
 impl Adder {
+    /// Opens the index that an adder would start from. Returns `None` if its file is missing or empty.
+    #[doc(hidden)]
+    pub fn open_existing(path: &Path) -> Result<Option<Index>> {
+        let reader = open_if_present(path, path)?;
+        Ok(reader.map(|reader| Index { reader: reader.into() }))
+    }
+
+    /// Returns true if an adder may give the index another key type.
+    #[doc(hidden)]
+    pub fn can_retype(index: &Index) -> bool {
+        is_untyped(&index.reader)
+    }
+
     /// Returns the index as it was at the start, for looking keys up before they are added.
     #[doc(hidden)]
     pub fn index(&self) -> &Index {
@@ -383,12 +396,14 @@ fn open_if_present(path: &Path, name: &Path) -> Result<Option<Reader>> {
     Reader::from_file(file, name).map(Some)
 }
 
-/// Returns true if the index was built from an empty list, so that its type means nothing and keys of
-/// `schema` can take its place.
+/// Returns true if the index was built from an empty list, so that its type is only a default.
+fn is_untyped(index: &Reader) -> bool {
+    index.count() == 0 && index.schema() == KeyType::EMPTY_LIST_DEFAULT.into()
+}
+
+/// Returns true if the index is to be replaced by a new one with keys of `schema`.
 fn is_placeholder_for(index: &Reader, schema: Schema) -> bool {
-    index.count() == 0
-        && index.schema() == KeyType::EMPTY_LIST_DEFAULT.into()
-        && schema != index.schema()
+    is_untyped(index) && schema != index.schema()
 }
 
 /// Fails if the index has entries that a new key could not be added beside.

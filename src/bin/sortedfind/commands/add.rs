@@ -3,7 +3,6 @@
 //! The lines are read and printed as by `query -v`. An [`Adder`] decides which of the absent keys
 //! are repeats, and writes the index once all the output has been written.
 
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
@@ -120,9 +119,9 @@ fn print_and_add(args: &Args) -> Result<bool> {
     inputs.ensure_all_available()?;
 
     let opened = OpenedInputs::default();
-    let key_schema = match existing.as_ref().map(Index::schema) {
-        Some(schema) if !is_untyped(existing.as_ref(), &options) => {
-            KeySchema::Existing(with_flags(schema, &options))
+    let key_schema = match &existing {
+        Some(index) if !is_retyped(index, &options) => {
+            KeySchema::Existing(with_flags(index.schema(), &options))
         }
         _ => detect_schema(&inputs, &options, &opened)
             .map_err(|error| Message::explain_layout_error(error, &options, Goal::Build))?,
@@ -166,12 +165,8 @@ fn print_and_add(args: &Args) -> Result<bool> {
 
 /// Opens the index, or returns `None` if its file is missing or empty.
 fn open_existing(path: &Path) -> Result<Option<Index>> {
-    match Index::open(path) {
-        Ok(index) => Ok(Some(index)),
-        Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::NotFound => Ok(None),
-        Err(Error::NotAnIndex { .. }) if path.metadata().is_ok_and(|file| file.len() == 0) => {
-            Ok(None)
-        }
+    match Adder::open_existing(path) {
+        Ok(index) => Ok(index),
         Err(Error::NotAnIndex { .. }) => {
             let new_path = if path.extension() == Some("bin".as_ref()) {
                 path.with_extension("index")
@@ -190,11 +185,8 @@ fn open_existing(path: &Path) -> Result<Option<Index>> {
 
 /// Returns true if the index was built from an empty list, so that its type is only a default, and a
 /// flag asks for another.
-fn is_untyped(index: Option<&Index>, options: &InputOptions) -> bool {
-    let Some(schema) = index.filter(|index| index.is_empty()).map(Index::schema) else {
-        return false;
-    };
-    schema == KeyType::Text.into() && (options.key_type.is_some() || options.is_packed)
+fn is_retyped(index: &Index, options: &InputOptions) -> bool {
+    Adder::can_retype(index) && (options.key_type.is_some() || options.is_packed)
 }
 
 /// Applies the flags to the schema of an existing index. The adder fails if that changes it.

@@ -1,15 +1,16 @@
 //! Builds an index from a text file. The engine reads the file, as it does for the command.
 
-use std::fmt::Write;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use sortedfind::engine::diagnostics::Message;
+use sortedfind::engine::diagnostics::{Flag, Message};
 use sortedfind::engine::inputs::Inputs;
 use sortedfind::engine::lists::Lists;
+use sortedfind::engine::shell::shell_quote;
 use sortedfind::engine::sniff::{Field, InputOptions};
 use sortedfind::engine::suggest::Goal;
 use sortedfind::engine::text::ReadMonitor;
@@ -114,16 +115,9 @@ fn with_suggestions(message: &Message) -> String {
     let mut text = message.to_string();
     for suggestion in &message.suggestions {
         text += "\n  try: sortedfind build";
-        for flag in &suggestion.flags {
-            for value in &flag.uses {
-                let written = match value {
-                    Some(value) => {
-                        write!(text, " --{} '{}'", flag.name, value.replace('\'', r"'\''"))
-                    }
-                    None => write!(text, " --{}", flag.name),
-                };
-                written.expect("writing to a `String` cannot fail");
-            }
+        for word in suggestion.flags.iter().flat_map(Flag::words) {
+            text += " ";
+            text += &shell_quote(word.as_bytes());
         }
         text += " ...";
     }

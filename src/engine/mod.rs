@@ -14,6 +14,7 @@ pub mod lists;
 pub mod model;
 pub mod report;
 pub mod rows;
+pub mod shell;
 pub mod sniff;
 pub mod suggest;
 pub mod text;

@@ -1,10 +1,12 @@
 //! A note, warning or error about how an input is read, with any flags that would do better.
 
+use std::ffi::{OsStr, OsString};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
 use crate::engine::display::quoted;
 use crate::engine::rows::{Boundary, Matcher};
+use crate::engine::shell::push_flag;
 use crate::engine::sniff::{
     InputOptions, LayoutError, LayoutWarning, RivalDelimiter, SniffedInput,
 };
@@ -206,6 +208,18 @@ impl fmt::Display for Message {
 impl std::error::Error for Message {}
 
 impl Flag {
+    /// Returns the arguments that give this flag, without any quoting.
+    pub fn words(&self) -> Vec<OsString> {
+        // `-d ,` reads better than its long form.
+        let name =
+            if self.name == "delimiter" { "-d".to_owned() } else { format!("--{}", self.name) };
+        let mut words = Vec::new();
+        for value in &self.uses {
+            push_flag(&name, value.as_deref().map(OsStr::new), false, &mut words);
+        }
+        words
+    }
+
     fn switch(name: &'static str, is_on: bool) -> Self {
         Self { name, uses: if is_on { vec![None] } else { Vec::new() } }
     }

@@ -10,6 +10,7 @@ use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, CommandFactory};
 use sortedfind::engine::diagnostics::{Flag, Message, Suggestion};
 use sortedfind::engine::display::pluralize;
+use sortedfind::engine::shell::{push_flag, shell_quote};
 
 use super::Cli;
 use crate::output::{note, print_stderr};
@@ -74,14 +75,7 @@ fn command_with(changed: &[Flag], only_input: Option<&Path>) -> Option<String> {
             push_original_flag(matches, arg, &mut words);
         }
     }
-    for flag in changed {
-        // `-d ,` reads better than its long form.
-        let name =
-            if flag.name == "delimiter" { "-d".to_owned() } else { format!("--{}", flag.name) };
-        for value in &flag.uses {
-            push_flag(&name, value.as_deref().map(OsStr::new), false, &mut words);
-        }
-    }
+    words.extend(changed.iter().flat_map(Flag::words));
     if let Some(path) = only_input.filter(|&path| path != "-") {
         push_flag("--input", Some(path.as_os_str()), false, &mut words);
     }
@@ -134,20 +128,6 @@ fn push_original_flag(matches: &ArgMatches, arg: &Arg, words: &mut Vec<OsString>
     }
 }
 
-fn push_flag(name: &str, value: Option<&OsStr>, needs_equals: bool, words: &mut Vec<OsString>) {
-    let mut word = OsString::from(name);
-    match value {
-        None => words.push(word),
-        // As a separate argument, a value that starts with `-` would be parsed as a flag.
-        Some(value) if needs_equals || value.as_bytes().starts_with(b"-") => {
-            word.push("=");
-            word.push(value);
-            words.push(word);
-        }
-        Some(value) => words.extend([word, value.to_owned()]),
-    }
-}
-
 /// Returns the program's file name if a search of `PATH` finds this program, and otherwise the path
 /// that it was started with.
 fn program_name() -> OsString {
@@ -166,19 +146,4 @@ fn stdin_path() -> Option<PathBuf> {
     let path = fs::read_link("/proc/self/fd/0").ok().filter(|path| path.is_file())?;
     let directory = env::current_dir().ok()?;
     Some(path.strip_prefix(directory).map_or(path.clone(), Path::to_owned))
-}
-
-/// Quotes an argument for a shell. The result is a single line with no control characters.
-fn shell_quote(word: &[u8]) -> String {
-    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"%+,-./:=@_".contains(byte);
-    match str::from_utf8(word) {
-        // zsh expands a word that starts with `=` to the path of a command.
-        Ok(text) if word.iter().all(is_plain) && !text.is_empty() && !text.starts_with('=') => {
-            text.to_owned()
-        }
-        Ok(text) if !text.contains(char::is_control) => {
-            format!("'{}'", text.replace('\'', r"'\''"))
-        }
-        _ => format!("$'{}'", word.escape_ascii()),
-    }
 }
